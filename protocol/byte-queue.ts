@@ -1,0 +1,83 @@
+import type { TapeError } from '../shared/errors.js';
+
+const NEWLINE = 0x0a;
+const NOTHING = Buffer.alloc(0);
+
+/** Received chunks, taken as bytes, lines and payloads. Each call gives undefined until its part is whole. */
+export class ByteQueue {
+  private chunks: Buffer[] = [];
+  private taken = 0;
+  private current: Buffer = NOTHING;
+  private at = 0;
+  private lineSoFar = '';
+  private payloadSoFar: Buffer | undefined;
+  private payloadFilled = 0;
+  private waitingBytes = 0;
+
+  /** A rough measure of the memory held: each chunk counts for its bookkeeping too. */
+  get weight(): number {
+    return this.waitingBytes + (this.chunks.length - this.taken) * 256;
+  }
+
+  push(chunk: Buffer): void {
+    if (chunk.length === 0) return;
+    this.chunks.push(chunk);
+    this.waitingBytes += chunk.length;
+  }
+
+  byte(): number | undefined {
+    return this.refill() ? this.current[this.at++] : undefined;
+  }
+
+  /** One line without its newline, a character to a byte. Throws `tooLong` as soon as it exceeds `limit`. */
+  line(limit: number, tooLong: (start: string) => TapeError): string | undefined {
+    while (this.refill()) {
+      const { current, at } = this;
+      const stop = Math.min(current.length, at + limit + 1 - this.lineSoFar.length);
+      let end = at;
+      while (end < stop && current[end] !== NEWLINE) end++;
+      const line = this.lineSoFar + current.toString('latin1', at, end);
+      if (line.length > limit) throw tooLong(line);
+      const whole = end < stop;
+      this.at = whole ? end + 1 : end;
+      this.lineSoFar = whole ? '' : line;
+      if (whole) return line;
+    }
+    return undefined;
+  }
+
+  /** A view when the payload lies in one chunk; otherwise it is copied, once. */
+  payload(size: number): Buffer | undefined {
+    if (size === 0) return NOTHING;
+    while (this.refill()) {
+      if (!this.payloadSoFar && this.current.length - this.at >= size) {
+        return this.current.subarray(this.at, (this.at += size));
+      }
+      const payload = (this.payloadSoFar ??= Buffer.allocUnsafe(size));
+      const copied = this.current.copy(payload, this.payloadFilled, this.at);
+      this.at += copied;
+      this.payloadFilled += copied;
+      if (this.payloadFilled === size) {
+        this.payloadSoFar = undefined;
+        this.payloadFilled = 0;
+        return payload;
+      }
+    }
+    return undefined;
+  }
+
+  private refill(): boolean {
+    if (this.at < this.current.length) return true;
+    const next = this.chunks[this.taken];
+    this.current = next ?? NOTHING;
+    this.at = 0;
+    if (!next) return false;
+    this.waitingBytes -= next.length;
+    this.chunks[this.taken++] = NOTHING;
+    if (this.taken * 2 >= this.chunks.length) {
+      this.chunks = this.chunks.slice(this.taken);
+      this.taken = 0;
+    }
+    return true;
+  }
+}

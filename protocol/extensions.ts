@@ -1,0 +1,27 @@
+// What Tapewire adds to rmt. docs/protocol.md is the specification; none of it may change its meaning.
+
+/** No system can have this file, so a stock server refuses to open it and carries on. */
+export const PROBE_NAME = '/dev/null/tapewire/1';
+/** Our server answers the probe with this errno, which no system has. The message is the greeting. */
+export const GREETING_ERRNO = 7420;
+export const HEARTBEAT_LINE = 'K';
+export const HEARTBEAT_SECONDS = 5;
+export const MAX_TOKEN_BYTES = 1024;
+
+export const CAPABILITIES = ['chained-write', 'read-ahead', 'promise', 'heartbeat'] as const;
+export type Capability = (typeof CAPABILITIES)[number];
+
+export interface Greeting {
+  version: number;
+  /** Names that a reader does not know are kept and mean nothing to it. */
+  capabilities: string[];
+}
+
+export function encodeGreeting({ version, capabilities }: Greeting): string {
+  return ['tapewire', version, ...capabilities].join(' ');
+}
+
+export function decodeGreeting(errno: number, message: string): Greeting | undefined {
+  const [product, version, ...capabilities] = message.split(' ');
+  return errno === GREETING_ERRNO && product === 'tapewire' ? { version: Number(version), capabilities } : undefined;
+}

@@ -1,0 +1,6 @@
+export { DIALECTS, type Dialect, type DialectName } from './dialects.js';
+export { decodeOpenFlags, encodeOpenFlags } from './open-flags.js';
+export { encodeReply, ReplyDecoder, type Reply } from './replies.js';
+export { RequestDecoder, type InvalidRequest } from './request-decoder.js';
+export { encodeRequest, type Request, type RequestStyle } from './requests.js';
+export { decodeStatus, encodeStatus } from './status.js';

@@ -1,0 +1,41 @@
+import type { OpenFlags } from '../shared/device.js';
+import type { Dialect } from './dialects.js';
+
+const ACCESS_MODES = ['read', 'write', 'read-write'] as const;
+const ACCESS_NAMES = ['RDONLY', 'WRONLY', 'RDWR'];
+const OPTION_NAMES = { create: 'CREAT', truncate: 'TRUNC', append: 'APPEND', exclusive: 'EXCL', nonBlocking: 'NONBLOCK' } as const;
+const OPTIONS = Object.keys(OPTION_NAMES) as (keyof typeof OPTION_NAMES)[];
+// The sync flags need no effect, because every close and filemark is synced.
+const HARMLESS_NAMES = ['NOCTTY', 'SYNC', 'DSYNC', 'RSYNC', 'FSYNC', 'ASYNC', 'LARGEFILE', 'TEXT', 'BINARY', 'PRIV', 'CLOEXEC'];
+
+function fromBits(bits: number, dialect: Dialect): OpenFlags | undefined {
+  const access = ACCESS_MODES[bits & 3];
+  if (!access) return undefined;
+  const flags: OpenFlags = { access };
+  for (const option of OPTIONS) if (bits & dialect.flagBits[option]) flags[option] = true;
+  return flags;
+}
+
+/** Reads a number, names, or both. Names win, as they mean the same on every system. Undefined if unreadable. */
+export function decodeOpenFlags(line: string, dialect: Dialect): OpenFlags | undefined {
+  const [, number, names] = /^(\d{1,10})?\s*(\D.*)?$/.exec(line.trim()) ?? [];
+  if (names === undefined) return number === undefined ? undefined : fromBits(Number(number), dialect);
+  let bits = 0;
+  for (const word of names.split('|')) {
+    const name = word.trim().replace(/^O_/, '').replace('NDELAY', 'NONBLOCK');
+    const option = OPTIONS.find((candidate) => OPTION_NAMES[candidate] === name);
+    if (option) bits |= dialect.flagBits[option];
+    else if (ACCESS_NAMES.includes(name)) bits |= ACCESS_NAMES.indexOf(name);
+    else if (!HARMLESS_NAMES.includes(name)) return undefined;
+  }
+  return fromBits(bits, dialect);
+}
+
+/** The number holds more than the access mode only when the server's dialect is known: one system's "create" is another's "truncate". */
+export function encodeOpenFlags(flags: OpenFlags, dialect?: Dialect): string {
+  const mode = ACCESS_MODES.indexOf(flags.access);
+  const options = OPTIONS.filter((option) => flags[option]);
+  const bits = options.reduce((sum, option) => sum | (dialect?.flagBits[option] ?? 0), mode);
+  const names = [ACCESS_NAMES[mode], ...options.map((option) => OPTION_NAMES[option])];
+  return `${bits} ${names.map((name) => `O_${name}`).join('|')}`;
+}

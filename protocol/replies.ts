@@ -1,0 +1,100 @@
+import { MAX_NAME_BYTES } from '../shared/device.js';
+import { TapeError } from '../shared/errors.js';
+import { decodeName } from '../shared/names.js';
+import { printable } from '../shared/quoting.js';
+import { ByteQueue } from './byte-queue.js';
+import { HEARTBEAT_LINE } from './extensions.js';
+
+export type Reply = { kind: 'ok'; value: number; data?: Buffer } | { kind: 'error'; errno: number; message: string };
+
+/** star's client allows 80 bytes for a message line, newline included. */
+const STOCK_MESSAGE_BYTES = 79;
+const QUOTED_BYTES = 200;
+
+/** The bytes to send, in order. A message is made one line and cut to `messageBytes`. */
+export function encodeReply(reply: Reply, messageBytes = STOCK_MESSAGE_BYTES): Uint8Array[] {
+  if (reply.kind === 'ok') {
+    const head = Buffer.from(`A${reply.value}\n`, 'latin1');
+    return reply.data?.length ? [head, reply.data] : [head];
+  }
+  const message = Buffer.from(printable(reply.message)).toString('utf8', 0, messageBytes).replace(/\ufffd$/, '');
+  return [Buffer.from(`E${reply.errno}\n${message}\n`)];
+}
+
+/** The peer sent text where a reply belongs. */
+export class UnexpectedText extends TapeError {
+  readonly text: string;
+
+  constructor(line: string) {
+    const text = printable(decodeName(Buffer.from(line.slice(0, QUOTED_BYTES), 'latin1')));
+    super('ERR_PROTOCOL', `the server sent "${text}" where an rmt reply belongs; check that it is an rmt server`);
+    this.text = text;
+  }
+}
+
+const unexpected = (line: string): TapeError => new UnexpectedText(line);
+
+/** The client's half of the codec: push bytes in, pull replies out. */
+export class ReplyDecoder {
+  /** Set once the server's greeting has named the `heartbeat` capability. */
+  skipsHeartbeats = false;
+  private readonly bytes = new ByteQueue();
+  private head: { ok: boolean; number: number } | undefined;
+  private blankLines = 0;
+  private failure: Error | undefined;
+
+  /** About how much memory the undecoded input holds. */
+  get backlog(): number {
+    return this.bytes.weight;
+  }
+
+  /** Data may be a view of `chunk`, so it must not change afterwards. */
+  push(chunk: Buffer): void {
+    if (!this.failure) this.bytes.push(chunk);
+  }
+
+  /**
+   * The next reply, or undefined until more input comes. Only the request tells whether data follows, so pass
+   * `dataLimit` for a read or a status. Broken framing throws a TapeError, now and ever after.
+   */
+  next(dataLimit?: number): Reply | undefined {
+    if (this.failure) throw this.failure;
+    try {
+      const reply = this.decode(dataLimit);
+      if (reply) this.head = undefined;
+      return reply;
+    } catch (error) {
+      throw (this.failure = error as Error);
+    }
+  }
+
+  private decode(dataLimit: number | undefined): Reply | undefined {
+    if (!this.head && !this.takeHead()) return undefined;
+    const { ok, number } = this.head!;
+    if (!ok) {
+      const line = this.bytes.line(MAX_NAME_BYTES, unexpected);
+      return line === undefined ? undefined : { kind: 'error', errno: number, message: decodeName(Buffer.from(line, 'latin1')) };
+    }
+    if (dataLimit === undefined) return { kind: 'ok', value: number };
+    if (number < 0 || number > dataLimit) {
+      throw new TapeError('ERR_PROTOCOL', `the server announced ${number} bytes where at most ${dataLimit} were asked for`);
+    }
+    const data = this.bytes.payload(number);
+    return data && { kind: 'ok', value: number, data };
+  }
+
+  private takeHead(): boolean {
+    for (;;) {
+      const line = this.bytes.line(QUOTED_BYTES, unexpected);
+      if (line === undefined) return false;
+      if (line === HEARTBEAT_LINE && this.skipsHeartbeats) continue;
+      // Banners often open with blank lines. The first words make the better quote.
+      if (line.trim() === '' && this.blankLines++ < QUOTED_BYTES) continue;
+      const number = Number(line.slice(1));
+      if (!/^(?:A-?|[EF])\d+$/.test(line) || !Number.isSafeInteger(number)) throw unexpected(line);
+      if (this.blankLines > 0) throw unexpected('\n');
+      this.head = { ok: line.startsWith('A'), number };
+      return true;
+    }
+  }
+}

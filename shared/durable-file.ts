@@ -1,0 +1,35 @@
+import { open, rename, rm } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { hasCode } from './errors.js';
+import { fsPath } from './names.js';
+
+/** Makes a new, renamed or removed name in `folder` survive a power loss. */
+export async function syncFolder(folder: string): Promise<void> {
+  try {
+    const handle = await open(fsPath(folder), 'r');
+    await handle.sync().finally(() => handle.close());
+  } catch (error) {
+    // A drop folder cannot be opened, and some file systems cannot sync a folder.
+    if (!hasCode(error, 'EACCES', 'EINVAL', 'ENOTSUP')) throw error;
+  }
+}
+
+/** Replaces a file so that, after any crash, it holds either the old content or the new. */
+export async function replaceFile(path: string, content: string | Uint8Array | Iterable<Uint8Array>, mode = 0o666): Promise<void> {
+  const draft = `${path}.${process.pid}-${Math.random().toString(36).slice(2, 8)}.tmp`;
+  try {
+    const handle = await open(draft, 'wx', mode);
+    try {
+      const pieces = typeof content === 'string' || content instanceof Uint8Array ? [content] : content;
+      for (const piece of pieces) await handle.writeFile(piece);
+      await handle.sync();
+    } finally {
+      await handle.close();
+    }
+    await rename(draft, path);
+  } catch (error) {
+    await rm(draft, { force: true });
+    throw error;
+  }
+  await syncFolder(dirname(path));
+}
