@@ -6,7 +6,6 @@ export const PROBE_NAME = '/dev/null/tapewire/1';
 export const GREETING_ERRNO = 7420;
 export const HEARTBEAT_LINE = 'K';
 export const HEARTBEAT_SECONDS = 5;
-export const MAX_TOKEN_BYTES = 1024;
 
 export const CAPABILITIES = ['chained-write', 'read-ahead', 'promise', 'heartbeat'] as const;
 export type Capability = (typeof CAPABILITIES)[number];

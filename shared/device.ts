@@ -62,6 +62,8 @@ export interface WriteOutcome {
   stored: number;
   partial?: number;
   error?: TapeError;
+  /** A stock server took a later record all the same, so the medium no longer holds a prefix. */
+  gap?: boolean;
 }
 
 /** What our own loops need from a device, beyond what users see, to keep many records in flight. */

@@ -1,0 +1,47 @@
+// What the three programs share: how they end, and how they say why.
+import { readFileSync, writeSync } from 'node:fs';
+import { hasCode, reasonOf, TapeError } from '../shared/errors.js';
+import { packageFile } from '../shared/folders.js';
+import { printable } from '../shared/quoting.js';
+
+export const EXIT_USAGE = 1;
+export const EXIT_FAILED = 2;
+
+export function version(): string {
+  return (JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;
+}
+
+export function describeError(error: unknown): string {
+  if (error instanceof TapeError) return error.message;
+  const { path } = error as { path?: string };
+  return path ? `${path}: ${reasonOf(error)}` : reasonOf(error);
+}
+
+/** One line on stderr. It is written at once, and does not touch the mode of a descriptor that others share. */
+export function complain(program: string, message: string): void {
+  try {
+    writeSync(2, `${program}: ${printable(message)}\n`);
+  } catch {
+    // Nobody is listening. The exit status still tells.
+  }
+}
+
+/** Runs `main` for its exit status. A failure is one line and no stack trace, unless TAPEWIRE_DEBUG is set. */
+export async function runProgram(program: string, main: () => Promise<number>): Promise<void> {
+  const report = (error: unknown): number => {
+    complain(program, describeError(error));
+    if (process.env.TAPEWIRE_DEBUG) console.error(error);
+    return hasCode(error, 'ERR_USAGE') ? EXIT_USAGE : EXIT_FAILED;
+  };
+  process.on('uncaughtException', (error) => process.exit(Math.max(report(error), EXIT_FAILED)));
+  // If the event loop empties while `main` is still waiting, that must not pass for success.
+  process.exitCode = EXIT_FAILED;
+  process.exitCode = await main().catch(report);
+}
+
+/** Fires on the first of these signals. A second one ends the process in the usual way. */
+export function abortOn(...signals: NodeJS.Signals[]): AbortSignal {
+  const controller = new AbortController();
+  for (const signal of signals) process.once(signal, () => controller.abort(signal));
+  return controller.signal;
+}

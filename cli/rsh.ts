@@ -1,0 +1,54 @@
+import { Relay } from '../client/relay.js';
+import { DIALECTS, type Dialect } from '../protocol/dialects.js';
+import { asksForUname } from '../protocol/remote-commands.js';
+import type { SessionEvent } from '../server/request-handler.js';
+import { runSession } from '../server/session.js';
+import { complain, EXIT_FAILED, runProgram, version } from './program.js';
+import { parseRshArguments } from './rsh-arguments.js';
+import { stdioLink } from './stdio-link.js';
+
+const HELP = `Usage: tapewire-rsh [-l USER] HOST [-l USER] [RMT-COMMAND]
+
+Stands in for rsh, and carries a stock program's rmt requests to a server, one at a time.
+It uses ssh, or the server in TAPEWIRE_SERVER with the token in TAPEWIRE_TOKEN_FILE.
+
+Examples:
+  tar --rsh-command="$(command -v tapewire-rsh)" -cf vault:/dev/nrmt0 /home
+  RSH=tapewire-rsh dump -0f vault:/dev/nrmt0 /home
+`;
+
+/** What stock programs ask for when their user has said nothing. */
+const DEFAULT_COMMANDS = ['', '/etc/rmt', '/usr/sbin/rmt', '/sbin/rmt', '/usr/libexec/rmt', '/usr/lib/tar/rmt', '/usr/local/libexec/rmt'];
+
+/** The stock program runs on this machine, so it sends this system's numbers. */
+function localDialect(): Dialect {
+  const bySystem: Record<string, Dialect> = { ...DIALECTS, android: DIALECTS.linux, sunos: DIALECTS.solaris };
+  return bySystem[process.platform] ?? DIALECTS.bsd;
+}
+
+await runProgram('tapewire-rsh', async () => {
+  const words = process.argv.slice(2);
+  const print = (text: string): number => (process.stdout.write(text), 0);
+  if (words[0] === '--help' || words[0] === '-h') return print(HELP);
+  if (words[0] === '--version') return print(`${version()}\n`);
+  const { remote, command } = parseRshArguments(words);
+  const dialect = localDialect();
+  if (asksForUname(command)) return print(`${dialect.uname}\n`);
+
+  const relay = new Relay(remote, DEFAULT_COMMANDS.includes(command) ? {} : { rmtCommand: command });
+  const stop = new AbortController();
+  // GNU programs throw the server's words away and print only their own for the errno.
+  const report = (event: SessionEvent): void => {
+    if (event.type === 'open' || !event.error || stop.signal.aborted) return;
+    const { code, reason } = event.error;
+    // Failed motion and a full tape are part of a normal run of tar.
+    const routine = event.type === 'failure' && !code.startsWith('ERR_') && (code === 'ENOSPC' || (event.request !== 'read' && event.request !== 'write' && code !== 'EACCES'));
+    const name = event.type === 'refusal' ? event.name : event.transfer.name;
+    if (!routine) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${reason}`);
+    // dump would try a dead connection again for ever.
+    if (code.startsWith('ERR_') && code !== 'ERR_DIALECT') stop.abort();
+  };
+  const { error } = await runSession(stdioLink(), { dialect, open: (name, flags) => relay.open(name, flags), report }, stop.signal);
+  relay.end();
+  return error || stop.signal.aborted ? EXIT_FAILED : 0;
+});

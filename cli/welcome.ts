@@ -1,0 +1,47 @@
+import { statSync } from 'node:fs';
+import { DataFolder } from '../devices/tape/data-folder.js';
+import { readDriveFile } from '../devices/tape/drive-file.js';
+import { tapesHeldBy } from '../devices/tape/tape-library.js';
+import type { TapeServer } from '../server/server.js';
+import { packageFile } from '../shared/folders.js';
+import { printable, shellQuote } from '../shared/quoting.js';
+
+function holdsBlankTape(data: string): boolean {
+  try {
+    const folder = new DataFolder(data);
+    const [tape] = tapesHeldBy(readDriveFile(folder.drivePath(0)));
+    return tape !== undefined && statSync(folder.imagePath(tape)).size === 0;
+  } catch {
+    return false;
+  }
+}
+
+/** A command that is safe to paste: it writes only to a tape that is blank. */
+function example({ urls, tokenFile, exports, data }: TapeServer): string[] {
+  const url = urls.tcp ?? urls.ws ?? Object.values(urls)[0]!;
+  const [first] = exports;
+  if (!first) return [];
+  const writes = first.endsWith('/') || (first === '/dev/rmt0' && holdsBlankTape(data));
+  const device = first.endsWith('/') ? `${first}tapewire-trial-${Date.now()}.tar` : first;
+  const words = [
+    `TAPEWIRE_SERVER=${shellQuote(url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//localhost:'))}`,
+    ...(tokenFile && !url.startsWith('ssh') ? [`TAPEWIRE_TOKEN_FILE=${shellQuote(tokenFile)}`] : []),
+    `tar --rsh-command=${shellQuote(packageFile('bin/tapewire-rsh'))}`,
+    `${writes ? '-cvf' : '-tvf'} ${shellQuote(`localhost:${device}`)}`,
+    ...(writes ? [`-C ${shellQuote(packageFile(''))} README.md`] : []),
+  ];
+  return ['', writes ? 'Try a backup, in another terminal:' : 'List the tape, in another terminal:', `  ${words.join(' ')}`];
+}
+
+export function welcome(server: TapeServer): string[] {
+  const { urls, exports, data, tokenFile, authorizedKeys } = server;
+  return [
+    'Tapewire is ready.',
+    ...Object.values(urls).map((url) => `  listening  ${url}`),
+    `  devices    ${exports.join(' ') || 'none'}`,
+    `  data       ${data}`,
+    `  token      ${tokenFile ?? 'not needed (--no-auth)'}`,
+    ...(urls.ssh ? [`  ssh keys   ${authorizedKeys}`] : []),
+    ...example(server),
+  ].map(printable);
+}

@@ -1,0 +1,70 @@
+import { usageError } from '../shared/errors.js';
+import { decodeName, encodeName } from '../shared/names.js';
+
+const SCHEMES = ['ssh', 'tcp', 'tls', 'ws', 'wss'] as const;
+export type Scheme = (typeof SCHEMES)[number];
+
+/** A server. Without a scheme, the settings decide how it is reached. */
+export interface Remote {
+  scheme?: Scheme | undefined;
+  user?: string | undefined;
+  host: string;
+  port?: number | undefined;
+}
+
+export interface Address {
+  remote?: Remote;
+  path: string;
+}
+
+const URL_FORM = /^([a-z][a-z\d+.-]*):\/\/([^/]*)(.*)$/is;
+const AUTHORITY = /^(?:(.*)@)?(?:\[([^\]]+)\]|([^:[\]]+))(?::(\d{1,5}))?$/s;
+const HOST_AND_PATH = /^(?:([^/:]*)@)?(?:\[([\da-f:.]+(?:%[\w.-]+)?)\]|([^/:@]+)):(.*)$/is;
+
+/** A name that began with a dash would be an option to ssh. */
+export function checkedRemote(remote: Remote): Remote {
+  for (const [what, name] of [['host', remote.host], ['user', remote.user]] as const) {
+    if (name !== undefined && /^-|^$|[\s\p{Cc}'"`;|&<>(){}]|\$./u.test(name)) {
+      throw usageError(`"${name}" cannot be a ${what} name; for a local file with a colon in its name, put ./ in front`);
+    }
+  }
+  return remote;
+}
+
+function percentDecoded(text: string): string {
+  const bytes = encodeName(text).toString('latin1').replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  return decodeName(Buffer.from(bytes, 'latin1'));
+}
+
+function parseUrl(text: string): Required<Address> | undefined {
+  const [, schemeText, authority = '', path = ''] = URL_FORM.exec(text) ?? [];
+  if (schemeText === undefined) return undefined;
+  const scheme = SCHEMES.find((known) => known === schemeText.toLowerCase());
+  if (!scheme) throw usageError(`there is no transport "${schemeText}"; use one of ${SCHEMES.map((known) => `${known}://`).join(', ')}`);
+  const [, user, bracketed, plain, port] = AUTHORITY.exec(authority) ?? [];
+  if (user !== undefined && (scheme !== 'ssh' || user.includes(':'))) {
+    throw usageError('an address must hold no token or password; set TAPEWIRE_TOKEN_FILE, or use an ssh key');
+  }
+  const host = bracketed ?? plain;
+  if (!host || Number(port) > 65535 || Number(port) === 0) throw usageError(`"${text}" has no usable host and port; write ${scheme}://HOST:PORT/dev/rmt0`);
+  const remote = checkedRemote({ scheme, user: user ? percentDecoded(user) : undefined, host, port: port ? Number(port) : undefined });
+  return { remote, path: percentDecoded(scheme === 'ssh' ? path.replace(/^\/~\//, '') : path) };
+}
+
+export function parseAddress(text: string, forceLocal = false): Address {
+  if (text === '') throw usageError('the address is empty; name a file, a drive or host:path');
+  if (forceLocal) return { path: text };
+  const url = parseUrl(text);
+  if (url && url.path.length > 0 && url.path !== '/') return url;
+  const [, user, bracketed, plain, path] = HOST_AND_PATH.exec(text) ?? [];
+  if (url || path === '') throw usageError(`"${text}" names no device; add one, such as /dev/rmt0`);
+  if (path === undefined) return { path: text };
+  return { remote: checkedRemote({ user: user || undefined, host: (bracketed ?? plain)! }), path };
+}
+
+/** Reads a URL that names a server alone. `source` says where it was set. */
+export function parseServerUrl(text: string, source: string): Remote {
+  const url = parseUrl(text.trim());
+  if (!url || !['', '/'].includes(url.path)) throw usageError(`${source} must be a URL with no path, such as tcp://127.0.0.1:7420`);
+  return url.remote;
+}

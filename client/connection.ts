@@ -1,0 +1,102 @@
+import { nameOf, UNIVERSAL_ERRNOS } from '../protocol/dialects.js';
+import type { Capability } from '../protocol/extensions.js';
+import { UnexpectedText, type Reply } from '../protocol/replies.js';
+import type { Request } from '../protocol/requests.js';
+import { abortError, TapeError, throwIfAborted, toTapeError } from '../shared/errors.js';
+import { printable } from '../shared/quoting.js';
+import type { Remote } from './address.js';
+import { identifyServer, type ServerProfile } from './identify.js';
+import { Requester } from './requester.js';
+import { resolveRoute, type ConnectOptions, type Route } from './route.js';
+import { connectTransport } from './transports/connect.js';
+import { CONNECT_TIMEOUT_MS, wrongToken } from './transports/transport.js';
+
+type Refusal = Extract<Reply, { kind: 'error' }>;
+type Success = Extract<Reply, { kind: 'ok' }>;
+
+/** A stock server sends only the system's own words. */
+const STOCK_ADVICE: Record<string, string> = {
+  ENOENT: 'no such device or file; check its name on the server',
+  ENOMEM: 'the record is larger than the buffer; use a larger block size',
+  ENOTTY: 'it is a plain file, not a tape; name a drive',
+  ENOSPC: 'the tape or the disk is full; go on with another volume',
+  EBUSY: 'the drive is in use; wait until its user has closed it',
+};
+
+async function logInAndProbe(requester: Requester, route: Route): Promise<Reply> {
+  const overSocket = route.scheme === 'tcp' || route.scheme === 'tls';
+  const login = overSocket && route.token !== undefined ? requester.ask({ kind: 'login', token: route.token }) : undefined;
+  const probe = requester.ask({ kind: 'probe' });
+  // The server hangs up after a refused login.
+  probe.catch(() => undefined);
+  const first = await (login ?? probe);
+  if (overSocket && first.kind === 'error' && /token/.test(first.message)) throw wrongToken(route);
+  if (overSocket && first.kind === 'error' && first.errno === UNIVERSAL_ERRNOS.EBUSY) throw new TapeError('EBUSY', printable(first.message));
+  return probe;
+}
+
+function explainFirstWords(error: unknown, route: Route): TapeError {
+  if (!(error instanceof UnexpectedText)) return toTapeError(error);
+  if (route.scheme !== 'ssh') {
+    return new TapeError('ERR_PROTOCOL', `the server said "${error.text}", which is not rmt; check that the port is the one for ${route.scheme}://`);
+  }
+  return new TapeError('ERR_BANNER', `the login on ${route.host} printed "${error.text}" before rmt started; make its shell start-up files silent when there is no terminal`);
+}
+
+/** A link to a server whose kind is known. It holds one open device at a time. */
+export class Connection {
+  private constructor(
+    readonly requester: Requester,
+    readonly server: ServerProfile,
+    readonly route: Route,
+    private readonly stopListening: () => void,
+  ) {}
+
+  static async to(remote: Remote, options: ConnectOptions): Promise<Connection> {
+    const { signal } = options;
+    throwIfAborted(signal);
+    const route = await resolveRoute(remote, options);
+    const requester = new Requester(await connectTransport(route));
+    const abort = (): void => requester.fail(abortError(signal));
+    const stopListening = (): void => signal?.removeEventListener('abort', abort);
+    signal?.addEventListener('abort', abort);
+    // ssh may be waiting for a password, so only the other transports get a time limit.
+    const silence = new TapeError('ERR_CONNECT', `${route.host} accepted the connection but does not answer; check that the port is the one for ${route.scheme}://`);
+    const timer = route.scheme === 'ssh' ? undefined : setTimeout(() => requester.fail(silence), CONNECT_TIMEOUT_MS);
+    try {
+      throwIfAborted(signal);
+      const server = await identifyServer(requester, await logInAndProbe(requester, route), route.dialect);
+      const connection = new Connection(requester, server, route, stopListening);
+      requester.style = { whenceFirst: server.kind === 'gnu' || server.kind === 'tapewire', newlineAfterStatus: server.kind === 'gnu' };
+      if (connection.can('heartbeat')) requester.expectHeartbeats();
+      return connection;
+    } catch (error) {
+      stopListening();
+      requester.fail(toTapeError(error));
+      throw explainFirstWords(error, route);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  can(capability: Capability): boolean {
+    return this.server.greeting?.capabilities.includes(capability) ?? false;
+  }
+
+  /** Throws the server's refusal as a TapeError. */
+  async call(request: Request, dataLimit?: number): Promise<Success> {
+    const reply = await this.requester.ask(request, dataLimit);
+    if (reply.kind === 'error') throw this.errorFrom(reply);
+    return reply;
+  }
+
+  errorFrom({ errno, message }: Refusal): TapeError {
+    const code = nameOf(this.server.dialect?.errnos ?? UNIVERSAL_ERRNOS, errno) ?? 'EIO';
+    return new TapeError(code, (this.server.kind !== 'tapewire' && STOCK_ADVICE[code]) || printable(message));
+  }
+
+  end(): void {
+    this.stopListening();
+    this.requester.end();
+  }
+}

@@ -1,0 +1,33 @@
+// Finds out which server is at the far end, using only requests that open nothing and that every server survives.
+import { DIALECTS, UNIVERSAL_ERRNOS, type Dialect } from '../protocol/dialects.js';
+import { decodeGreeting, PROBE_NAME, type Greeting } from '../protocol/extensions.js';
+import type { Reply } from '../protocol/replies.js';
+import type { Requester } from './requester.js';
+
+export interface ServerProfile {
+  /** `version-1` is dump's rmt, star's or Solaris's, after the hello. `classic` is any other. */
+  kind: 'tapewire' | 'gnu' | 'version-1' | 'classic';
+  /** Undefined when it is not known. It is never guessed. */
+  dialect: Dialect | undefined;
+  greeting?: Greeting;
+}
+
+const errnoOf = (reply: Reply): number | undefined => (reply.kind === 'error' ? reply.errno : undefined);
+
+export async function identifyServer(requester: Requester, probeReply: Reply, given: Dialect | undefined): Promise<ServerProfile> {
+  const greeting = probeReply.kind === 'error' ? decodeGreeting(probeReply.errno, probeReply.message) : undefined;
+  if (greeting) return { kind: 'tapewire', dialect: DIALECTS.linux, greeting };
+
+  // Only GNU rmt minds a flag that it does not know.
+  const unknownFlag = await requester.ask({ kind: 'open', name: PROBE_NAME, flags: '0 O_RDONLY|O_TAPEWIRE' });
+  if (errnoOf(unknownFlag) === UNIVERSAL_ERRNOS.EINVAL && errnoOf(probeReply) !== UNIVERSAL_ERRNOS.EINVAL) {
+    if (given) return { kind: 'gnu', dialect: given };
+    // GNU rmt runs on any system, and only Linux has this number for a name that is too long.
+    const longName = await requester.ask({ kind: 'open', name: `/${'x'.repeat(300)}/x`, flags: '0 O_RDONLY' });
+    return { kind: 'gnu', dialect: errnoOf(longName) === DIALECTS.linux.errnos.ENAMETOOLONG ? DIALECTS.linux : undefined };
+  }
+  // The hello renumbers the operations for good, so it is not sent when the user has named the numbers.
+  if (given) return { kind: 'classic', dialect: given };
+  const hello = await requester.ask({ kind: 'hello' });
+  return { kind: hello.kind === 'ok' && hello.value === 1 ? 'version-1' : 'classic', dialect: undefined };
+}

@@ -1,0 +1,92 @@
+import { checkRecordSize, type BulkDevice, type Device, type OpenFlags, type TapeOperation, type TapeStatus, type Whence } from '../shared/device.js';
+import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/errors.js';
+import { LINUX_OPERATIONS } from '../shared/linux-mtio.js';
+import { openAddress, type AddressOptions } from './open-address.js';
+
+/** `access` is 'read' by default. With 'write', a plain file is created and truncated unless you say otherwise. */
+export interface OpenOptions extends AddressOptions, Partial<OpenFlags> {}
+
+/** What users hold: it checks arguments, runs one call at a time, and names the address in each error. */
+class CheckedDevice implements Device {
+  private queue: Promise<unknown> = Promise.resolve();
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    private readonly device: BulkDevice,
+    private readonly address: string,
+    private readonly signal: AbortSignal | undefined,
+  ) {}
+
+  read(size: number): Promise<Buffer> {
+    return this.run('read', () => {
+      checkRecordSize(size);
+      return this.device.read(size);
+    });
+  }
+
+  write(record: Uint8Array): Promise<number> {
+    return this.run('write', () => {
+      if (!(record instanceof Uint8Array)) throw usageError('a record must be a Buffer or a Uint8Array');
+      checkRecordSize(record.length);
+      return this.device.write(record);
+    });
+  }
+
+  operate(operation: TapeOperation, count = 1): Promise<void> {
+    return this.run(operation, () => {
+      if (!Object.hasOwn(LINUX_OPERATIONS, operation)) throw usageError(`there is no such operation; use one of ${Object.keys(LINUX_OPERATIONS).join(', ')}`);
+      if ((count | 0) !== count) throw usageError(`a count must be a whole number below 2^31, not ${count}`);
+      return this.device.operate(operation, count);
+    });
+  }
+
+  status(): Promise<TapeStatus> {
+    return this.run('status', () => this.device.status());
+  }
+
+  tell(): Promise<number> {
+    return this.run('tell', () => this.device.tell());
+  }
+
+  seek(offset: number, whence: Whence = 'start'): Promise<number> {
+    return this.run('seek', () => {
+      if (!Number.isSafeInteger(offset) || !['start', 'current', 'end'].includes(whence)) {
+        throw usageError("a seek takes a whole number, and 'start', 'current' or 'end'");
+      }
+      return this.device.seek(offset, whence);
+    });
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.run('close', () => this.device.close()));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    // A close that was already asked for has told its caller how it went.
+    return this.closing ? this.closing.catch(() => undefined) : this.close();
+  }
+
+  private run<T>(operation: string, call: () => Promise<T>): Promise<T> {
+    const closed = this.closing !== undefined;
+    const result = this.queue.then(async () => {
+      try {
+        if (closed) throw new TapeError('EBADF', 'the device is closed; open it again');
+        if (operation !== 'close') throwIfAborted(this.signal);
+        return await call();
+      } catch (error) {
+        throw toTapeError(error, { operation, address: this.address });
+      }
+    });
+    this.queue = result.catch(() => undefined);
+    return result;
+  }
+}
+
+/** Opens a file, a drive or a .tap image, here or on a server. */
+export async function openDevice(address: string, options: OpenOptions = {}): Promise<Device> {
+  const { access = 'read', append, exclusive, nonBlocking } = options;
+  if (!['read', 'write', 'read-write'].includes(access)) throw usageError("access must be 'read', 'write' or 'read-write'");
+  const { create = access === 'write', truncate = access === 'write' && !append } = options;
+  const device = await openAddress(address, { access, create, truncate, append, exclusive, nonBlocking }, options);
+  return new CheckedDevice(device, address, options.signal);
+}

@@ -1,0 +1,138 @@
+import { encodeOpenFlags } from '../protocol/open-flags.js';
+import type { Request } from '../protocol/requests.js';
+import { decodeStatus, STATUS_LETTERS } from '../protocol/status.js';
+import { BaseDevice } from '../shared/base-device.js';
+import { endOfTape, type OpenFlags, type TapeOperation, type TapeStatus, type Whence, type WriteOutcome } from '../shared/device.js';
+import { hasCode, TapeError, toTapeError } from '../shared/errors.js';
+import { fromMtget } from '../shared/linux-mtio.js';
+import { encodeName } from '../shared/names.js';
+import type { Connection } from './connection.js';
+import { requestsFor } from './remote-operations.js';
+
+/** dump's rmt opens a longer name cut short, which could overwrite another file. */
+const SHORT_NAME_BYTES = 62;
+const MAX_STATUS_BYTES = 1024;
+
+/** A device on any rmt server. */
+export class RemoteDevice extends BaseDevice {
+  /** Whether writes may be sent to a stock server before earlier ones are answered. */
+  private writesMayOverlap = false;
+  private isSeekableFile = false;
+
+  private constructor(
+    readonly connection: Connection,
+    private readonly afterClose: () => void,
+  ) {
+    super();
+  }
+
+  static async open(connection: Connection, name: string, flags: OpenFlags, afterClose: () => void): Promise<RemoteDevice> {
+    const { kind, dialect } = connection.server;
+    if (kind !== 'tapewire' && kind !== 'gnu' && encodeName(name).length > SHORT_NAME_BYTES) {
+      throw new TapeError('ENAMETOOLONG', `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`);
+    }
+    await connection.call({ kind: 'open', name, flags: encodeOpenFlags(flags, dialect) });
+    return new RemoteDevice(connection, afterClose);
+  }
+
+  override get pipelined(): boolean {
+    return this.connection.can('chained-write') || this.writesMayOverlap;
+  }
+
+  /**
+   * A stock server runs the requests queued behind a refused one. On a tape that leaves a gap or passes a filemark, so
+   * requests overlap only on a plain file, or for writes with `writeBehind`.
+   */
+  async allowOverlap(writeBehind: boolean): Promise<void> {
+    if (this.connection.server.kind === 'tapewire') return;
+    const isFile = await this.status().then(() => false, (error) => hasCode(error, 'ENOTTY'));
+    this.isSeekableFile = isFile && (await this.seek(0, 'current').then(() => true, () => false));
+    this.writesMayOverlap = writeBehind || this.isSeekableFile;
+  }
+
+  async read(size: number): Promise<Buffer> {
+    return (await this.connection.call({ kind: 'read', size }, size)).data!;
+  }
+
+  override async readAhead(size: number, budget: number): Promise<Buffer[]> {
+    const extended = this.connection.can('read-ahead');
+    if (size === 0 || !(extended || this.isSeekableFile)) return [];
+    const plainReads = Array<Request>(extended ? 0 : Math.ceil(budget / size)).fill({ kind: 'read', size });
+    const records: Buffer[] = [];
+    let replies = 0;
+    // An error is left for a plain read to meet.
+    await this.connection.requester.exchange(extended ? [{ kind: 'read-ahead', size, budget }] : plainReads, size, (reply) => {
+      const data = reply.kind === 'ok' && reply.value > 0 ? reply.data : undefined;
+      if (data) records.push(data);
+      return extended ? !data : ++replies === plainReads.length;
+    });
+    return records;
+  }
+
+  override async unread(records: number, bytes: number): Promise<void> {
+    if (this.connection.can('read-ahead')) await this.connection.call({ kind: 'unread', records, bytes });
+    else if (bytes > 0) await this.seek(-bytes, 'current');
+  }
+
+  async write(record: Uint8Array): Promise<number> {
+    // An empty write kills dump's rmt.
+    if (record.length === 0 && this.connection.server.kind !== 'tapewire') return 0;
+    const { value } = await this.connection.call({ kind: 'write', data: record });
+    if (value >= 0 && value <= record.length) return value;
+    throw new TapeError('ERR_PROTOCOL', `the server claims to have taken ${value} of ${record.length} bytes; do not trust this archive`);
+  }
+
+  override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
+    if (!this.pipelined || records.length === 0) return super.writeMany(records);
+    const chained = this.connection.can('chained-write');
+    const outcome: WriteOutcome = { stored: 0 };
+    let replies = 0;
+    try {
+      await this.connection.requester.exchange(records.map((data) => ({ kind: 'write', data, chained })), undefined, (reply) => {
+        const { length } = records[replies++]!;
+        if (outcome.error) outcome.gap ||= reply.kind === 'ok' && reply.value > 0;
+        else if (reply.kind === 'error') outcome.error = this.connection.errorFrom(reply);
+        else if (reply.value === length) outcome.stored++;
+        else Object.assign(outcome, { partial: Math.min(Math.max(0, reply.value), length), error: endOfTape() });
+        return replies === records.length;
+      });
+    } catch (error) {
+      outcome.error = toTapeError(error);
+    }
+    return outcome;
+  }
+
+  override async promiseRoom(wanted: number): Promise<number> {
+    return this.connection.can('promise') ? (await this.connection.call({ kind: 'promise', wanted })).value : 0;
+  }
+
+  async operate(operation: TapeOperation, count = 1): Promise<void> {
+    for (const request of requestsFor(operation, count, this.connection.server)) await this.connection.call(request);
+  }
+
+  async status(): Promise<TapeStatus> {
+    const { kind, dialect } = this.connection.server;
+    if (kind === 'version-1') {
+      // After the hello, dump's rmt garbles the answer to S.
+      const fields = Object.entries(STATUS_LETTERS).map(async ([letter, field]) => [field, (await this.connection.call({ kind: 'status-field', letter })).value]);
+      return fromMtget(Object.fromEntries(await Promise.all(fields)) as Record<string, number>);
+    }
+    const { data } = await this.connection.call({ kind: 'status' }, MAX_STATUS_BYTES);
+    return dialect ? decodeStatus(data!, dialect) : fromMtget({});
+  }
+
+  async tell(): Promise<number> {
+    if (this.connection.server.kind !== 'gnu') return (await this.connection.call({ kind: 'tell' })).value;
+    // GNU rmt exits when it is asked.
+    if (await this.status().then(() => false, (error) => hasCode(error, 'ENOTTY'))) return this.seek(0, 'current');
+    throw new TapeError('ENOSYS', "GNU rmt cannot tell a tape's position; run tapewire-rmt on the server");
+  }
+
+  async seek(offset: number, whence: Whence = 'start'): Promise<number> {
+    return (await this.connection.call({ kind: 'seek', offset, whence })).value;
+  }
+
+  async close(): Promise<void> {
+    await this.connection.call({ kind: 'close' }).finally(this.afterClose);
+  }
+}

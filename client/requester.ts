@@ -1,0 +1,106 @@
+import { HEARTBEAT_SECONDS } from '../protocol/extensions.js';
+import { ReplyDecoder, type Reply } from '../protocol/replies.js';
+import { encodeRequest, type Request, type RequestStyle } from '../protocol/requests.js';
+import { TapeError, toTapeError } from '../shared/errors.js';
+import { printable } from '../shared/quoting.js';
+import type { Transport } from './transports/transport.js';
+
+const MISSED_HEARTBEATS = 12;
+
+interface Exchange {
+  /** The most data that a reply may carry; undefined if it carries none. */
+  dataLimit: number | undefined;
+  /** Takes a reply, and says whether it was the last. */
+  take(reply: Reply): boolean;
+  reject(error: TapeError): void;
+}
+
+function connectionLost(how: string): TapeError {
+  return new TapeError('ERR_CONNECTION_LOST', `the connection was lost (${how}); what was not confirmed may not be stored`);
+}
+
+/** Sends requests and hands out the replies in order, as rmt has no request ids. A lost link fails every waiter. */
+export class Requester {
+  style: RequestStyle = {};
+  failure: TapeError | undefined;
+  private readonly decoder = new ReplyDecoder();
+  private readonly waiting: Exchange[] = [];
+  private answered = false;
+  private silentBeats = 0;
+  private watchdog: NodeJS.Timeout | undefined;
+
+  constructor(private readonly transport: Transport) {
+    const ended = (how: string): void => {
+      if (this.failure) return;
+      void (transport.explainEnd?.(this.answered) ?? Promise.resolve(undefined)).then((error) => this.fail(error ?? connectionLost(how)));
+    };
+    transport.link.start({
+      data: (chunk) => this.receive(chunk),
+      end: () => ended('the server hung up'),
+      broken: (error) => ended(toTapeError(error).reason),
+    });
+  }
+
+  /** Sends all the requests at once, and feeds replies to `take` until it returns true. */
+  exchange(requests: Request[], dataLimit: number | undefined, take: (reply: Reply) => boolean): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.failure) throw this.failure;
+      const parts = requests.flatMap((request) => encodeRequest(request, this.style));
+      const takeAndSettle = (reply: Reply): boolean => {
+        const last = take(reply);
+        if (last) resolve();
+        return last;
+      };
+      this.waiting.push({ dataLimit, take: takeAndSettle, reject });
+      // Callers bound what they have in flight, so there is no need to wait for the link as well.
+      void this.transport.link.send(parts);
+    });
+  }
+
+  async ask(request: Request, dataLimit?: number): Promise<Reply> {
+    let answer: Reply | undefined;
+    await this.exchange([request], dataLimit, (reply) => Boolean((answer = reply)));
+    return answer!;
+  }
+
+  /** A rewind may take minutes, so no request has a time limit. A server that has gone silent altogether does. */
+  expectHeartbeats(): void {
+    this.decoder.skipsHeartbeats = true;
+    // Counts ticks, not time: a process that was blocked or suspended has had no chance to hear anything.
+    this.watchdog = setInterval(() => {
+      if (++this.silentBeats > MISSED_HEARTBEATS) this.fail(connectionLost(`the server has been silent for ${MISSED_HEARTBEATS * HEARTBEAT_SECONDS} s`));
+    }, HEARTBEAT_SECONDS * 1000).unref();
+  }
+
+  end(): void {
+    if (this.settle(new TapeError('EBADF', 'the connection is closed'))) this.transport.link.end();
+  }
+
+  fail(error: TapeError): void {
+    if (this.settle(error)) this.transport.link.destroy();
+  }
+
+  private settle(error: TapeError): boolean {
+    if (this.failure) return false;
+    this.failure = error;
+    clearInterval(this.watchdog);
+    for (const exchange of this.waiting.splice(0)) exchange.reject(error);
+    return true;
+  }
+
+  private receive(chunk: Buffer): void {
+    if (this.failure) return;
+    this.silentBeats = 0;
+    this.decoder.push(chunk);
+    try {
+      for (let reply; (reply = this.decoder.next(this.waiting[0]?.dataLimit)); ) {
+        this.answered = true;
+        const [exchange] = this.waiting;
+        if (!exchange) throw connectionLost(reply.kind === 'error' ? printable(reply.message) : 'the server answered twice');
+        if (exchange.take(reply)) this.waiting.shift();
+      }
+    } catch (error) {
+      this.fail(toTapeError(error));
+    }
+  }
+}

@@ -1,0 +1,66 @@
+import { dialectNamed, type Dialect, type DialectName } from '../protocol/dialects.js';
+import { checkedToken, readTokenFile } from '../shared/token-file.js';
+import { parseServerUrl, type Remote, type Scheme } from './address.js';
+
+/** Passing any of these selects the built-in ssh client in place of the system's. */
+export interface SshOptions {
+  privateKey?: string | Buffer;
+  passphrase?: string;
+  /** The path of an agent's socket. */
+  agent?: string;
+  /** The path of a known_hosts file; by default the user's and the system's. */
+  knownHosts?: string;
+  /** The one host key to accept, as `ssh-ed25519 AAAA…`, in place of known_hosts. */
+  hostKey?: string;
+}
+
+/** How to reach a server. Each option beats its environment variable. */
+export interface ConnectOptions {
+  /** Where `host:path` addresses go, such as `tcp://127.0.0.1:7420`. `TAPEWIRE_SERVER`. */
+  server?: string;
+  /** `TAPEWIRE_TOKEN`, or the file in `TAPEWIRE_TOKEN_FILE`. */
+  token?: string;
+  /** A shell command line that runs ssh. `TAPEWIRE_SSH`. */
+  sshCommand?: string;
+  /** One program, called as tar calls it: `PROGRAM host [-l user] command`. */
+  rshCommand?: string;
+  /** The server program on the far side, when it is none of the usual ones. `TAPEWIRE_RMT`. */
+  rmtCommand?: string;
+  /** A stock server's operating system, when it cannot be told. `TAPEWIRE_DIALECT`. */
+  dialect?: DialectName;
+  ssh?: SshOptions;
+  /** PEM certificates to trust for tls:// and wss://, in place of the system's. The file in `TAPEWIRE_CA_FILE`. */
+  ca?: string | Buffer;
+  signal?: AbortSignal;
+}
+
+/** A server and every setting needed to reach it. */
+export interface Route extends Omit<ConnectOptions, 'server' | 'dialect'>, Remote {
+  scheme: Scheme;
+  dialect: Dialect | undefined;
+}
+
+const variable = (name: string): string | undefined => process.env[name] || undefined;
+
+function tokenFor(options: ConnectOptions): string | undefined {
+  if (options.token !== undefined) return checkedToken(options.token, 'the token option');
+  const [token, file] = [variable('TAPEWIRE_TOKEN'), variable('TAPEWIRE_TOKEN_FILE')];
+  return token ? checkedToken(token, 'TAPEWIRE_TOKEN') : file && readTokenFile(file);
+}
+
+export async function resolveRoute(remote: Remote, options: ConnectOptions): Promise<Route> {
+  const server = remote.scheme || options.rshCommand ? undefined : (options.server ?? variable('TAPEWIRE_SERVER'));
+  const target = server ? parseServerUrl(server, options.server ? 'the server option' : 'TAPEWIRE_SERVER') : remote;
+  const scheme = target.scheme ?? 'ssh';
+  const dialect = options.dialect ?? variable('TAPEWIRE_DIALECT');
+  return {
+    ...options,
+    ...target,
+    scheme,
+    user: target.user ?? remote.user,
+    token: scheme === 'ssh' ? undefined : tokenFor(options),
+    sshCommand: options.sshCommand ?? variable('TAPEWIRE_SSH'),
+    rmtCommand: options.rmtCommand ?? variable('TAPEWIRE_RMT'),
+    dialect: dialect ? dialectNamed(dialect) : undefined,
+  };
+}

@@ -1,0 +1,81 @@
+import { spawn } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
+import { reasonOf, TapeError } from '../../shared/errors.js';
+import { streamLink } from '../../shared/link.js';
+import { printable } from '../../shared/quoting.js';
+import type { Route } from '../route.js';
+import { loginRefused, noRmt, type Transport } from './transport.js';
+
+const KEPT_STDERR = 4096;
+const EXIT_WAIT_MS = 1000;
+const SSH_FAILED = 255;
+const CANNOT_RUN = [126, 127];
+/** Printed by our own wrapper, to tell a missing ssh from a missing rmt: both exit with 127. */
+const NO_SSH_MARK = 'tapewire-no-ssh';
+
+function commandLine(route: Route): [string, ...string[]] {
+  const { host, user, port, rshCommand, sshCommand } = route;
+  const login = user === undefined ? [] : ['-l', user];
+  const command = route.rmtCommand ?? FIND_RMT_COMMAND;
+  if (rshCommand) return [rshCommand, host, ...login, command];
+  const parameters = [...login, ...(port === undefined ? [] : ['-p', String(port)]), host, command];
+  if (!sshCommand) return ['ssh', ...parameters];
+  // `exec` leaves no shell between us and ssh, but it cannot take a line that starts with an assignment.
+  const [program] = /^\s*(?:[\w./~$+-]+|"[^"]*"|'[^']*')(?=\s|$)/.exec(sshCommand) ?? [];
+  const check = program ? `command -v ${program} >/dev/null || { echo ${NO_SSH_MARK} >&2; exit 127; }; ` : '';
+  const simple = program && !/[;&|]/.test(sshCommand);
+  return ['/bin/sh', '-c', `${check}${simple ? 'exec ' : ''}${sshCommand} "$@"`, 'ssh', ...parameters];
+}
+
+function noSsh(program: string, reason: string): TapeError {
+  return new TapeError('ERR_NO_SSH', `no ssh program: cannot run "${program}" (${reason}); install OpenSSH, or correct TAPEWIRE_SSH or --rsh-command`);
+}
+
+function explainExit(route: Route, status: number | null, stderr: string, answered: boolean): TapeError | undefined {
+  const lines = stderr.split(/\r?\n/).filter((line) => line.trim() !== '' && !line.startsWith('Warning: Permanently added'));
+  const said = printable(lines.slice(-2).join(' '));
+  if (answered) return said ? new TapeError('ERR_CONNECTION_LOST', `the connection was lost (${said}); what was not confirmed may not be stored`) : undefined;
+  if (stderr.includes(NO_SSH_MARK)) return noSsh(route.sshCommand ?? 'ssh', 'not found');
+  if (CANNOT_RUN.includes(status ?? 0)) return noRmt(route);
+  if (/Host key verification failed/i.test(stderr)) {
+    return new TapeError('ERR_HOST_KEY', `the host key of ${route.host} is unknown or has changed; check it by logging in once with ssh`);
+  }
+  if (status === SSH_FAILED && /Permission denied|Too many authentication failures/i.test(stderr)) return loginRefused(route, said);
+  const how = status === SSH_FAILED ? `ssh could not reach ${route.host}` : `the server on ${route.host} ended before it answered`;
+  return new TapeError('ERR_CONNECT', `${how}: ${said || `exit status ${status}`}; check that ssh to it works`);
+}
+
+/** The system's ssh, so that its config, agent, certificates and jump hosts all work. */
+export function connectSystemSsh(route: Route): Transport {
+  const [program, ...parameters] = commandLine(route);
+  const child = spawn(program, parameters, { stdio: 'pipe' });
+  let stderr = '';
+  child.stderr.setEncoding('utf8').on('data', (text: string) => (stderr = (stderr + text).slice(-KEPT_STDERR)));
+  const ended = new Promise<Error | undefined>((resolve) => child.on('error', resolve).on('close', () => resolve(undefined)));
+  const link = streamLink(child.stdout, child.stdin, { gathers: true });
+  // A ControlMaster that ssh leaves behind holds these pipes open.
+  const letGo = (): void => [child.stdout, child.stderr].forEach((pipe) => (pipe as Socket).unref());
+  return {
+    link: {
+      ...link,
+      // A write fails as soon as ssh has gone, but its last words may still be in the other pipe.
+      start: (receiver) => link.start({ ...receiver, broken: (error) => void setTimeout(() => receiver.broken(error), 50) }),
+      end() {
+        link.end();
+        letGo();
+      },
+      destroy() {
+        link.destroy();
+        child.kill();
+        letGo();
+      },
+    },
+    async explainEnd(answered) {
+      const patience = new AbortController();
+      const spawnError = await Promise.race([ended, sleep(EXIT_WAIT_MS, undefined, patience)]).finally(() => patience.abort());
+      return spawnError ? noSsh(program, reasonOf(spawnError)) : explainExit(route, child.exitCode, stderr, answered);
+    },
+  };
+}

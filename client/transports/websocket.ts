@@ -1,0 +1,36 @@
+import { WebSocket } from 'ws';
+import { DEFAULT_PORTS, formatEndpoint } from '../../shared/endpoint.js';
+import { TapeError } from '../../shared/errors.js';
+import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/websocket-link.js';
+import type { Route } from '../route.js';
+import { openSocket } from './tcp.js';
+import { cannotConnect, CONNECT_TIMEOUT_MS, wrongToken, type Transport } from './transport.js';
+
+function refusal(route: Route, status = 0): TapeError {
+  if (status === 401) return wrongToken(route);
+  if (status === 429 || status === 503) return new TapeError('EBUSY', 'the server has too many connections or failed logins; try again in a minute');
+  return new TapeError('ERR_CONNECT', `${route.host} answered HTTP ${status} and no WebSocket; check that this is Tapewire's --http port`);
+}
+
+export async function connectWebSocket(route: Route): Promise<Transport> {
+  const secure = route.scheme === 'wss';
+  const endpoint = { host: route.host, port: route.port ?? DEFAULT_PORTS[secure ? 'https' : 'http'] };
+  const socket = await openSocket(endpoint, route, secure);
+  const websocket = new WebSocket(`${route.scheme}://${formatEndpoint(endpoint)}/rmt`, {
+    createConnection: () => socket,
+    headers: route.token === undefined ? {} : { Authorization: `Bearer ${route.token}` },
+    handshakeTimeout: CONNECT_TIMEOUT_MS,
+    maxPayload: MAX_MESSAGE_BYTES,
+    perMessageDeflate: false,
+    // Masks keep a web page's script from choosing the bytes that a proxy sees. We run no one's script, and a zero mask saves a copy.
+    generateMask: (mask) => void mask.fill(0),
+  });
+  return new Promise<Transport>((resolve, reject) => {
+    websocket.on('open', () => resolve({ link: websocketLink(websocket) }));
+    websocket.on('unexpected-response', (_request, response) => reject(refusal(route, response.statusCode)));
+    websocket.on('error', (error) => reject(cannotConnect(endpoint, error)));
+  }).catch((error: unknown) => {
+    socket.destroy();
+    throw error;
+  });
+}

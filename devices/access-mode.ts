@@ -1,0 +1,19 @@
+import { constants } from 'node:fs';
+import type { OpenFlags } from '../shared/device.js';
+import { TapeError } from '../shared/errors.js';
+
+export function accessBits({ access }: OpenFlags): number {
+  return { read: constants.O_RDONLY, write: constants.O_WRONLY, 'read-write': constants.O_RDWR }[access];
+}
+
+export function checkReadable({ access }: OpenFlags): void {
+  if (access === 'write') throw new TapeError('EBADF', 'it is open for writing only; open it for reading');
+}
+
+export function checkWritable({ access }: OpenFlags): void {
+  if (access === 'read') throw new TapeError('EBADF', 'it is open for reading only; open it for writing');
+}
+
+export function notATape(): TapeError {
+  return new TapeError('ENOTTY', 'it is a plain file, not a tape; name a drive or a .tap image');
+}

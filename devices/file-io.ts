@@ -1,0 +1,67 @@
+// A hand-over to the thread pool costs more than a small transfer, so small ones run in place. Large ones go to the
+// pool, where they overlap with the network and hold up no other connection.
+import * as fs from 'node:fs';
+import { promisify } from 'node:util';
+import { totalBytes } from '../shared/device.js';
+import { hasCode, TapeError } from '../shared/errors.js';
+import { KIB } from '../shared/sizes.js';
+
+const IN_PLACE_BYTES = 128 * KIB;
+
+const pooledRead = promisify(fs.read);
+const pooledWrite = promisify(fs.writev);
+export const openFile = promisify(fs.open);
+export const closeFile = promisify(fs.close);
+export const syncFile = promisify(fs.fdatasync);
+export const truncateFile = promisify(fs.ftruncate);
+
+/** One read call, so it may give less than `size`. */
+export async function readAt(fd: number, size: number, position: number | null): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafe(size);
+  const count =
+    size <= IN_PLACE_BYTES && position !== null
+      ? fs.readSync(fd, bytes, 0, size, position)
+      : (await pooledRead(fd, bytes, 0, size, position)).bytesRead;
+  // A small result must not pin a large buffer while it waits in a queue.
+  return count < size / 2 ? Buffer.from(bytes.subarray(0, count)) : bytes.subarray(0, count);
+}
+
+function afterBytes(parts: Uint8Array[], count: number): Uint8Array[] {
+  let first = 0;
+  while (count >= parts[first]!.length) count -= parts[first++]!.length;
+  return [parts[first]!.subarray(count), ...parts.slice(first + 1)];
+}
+
+/** Writes until all is written or a call fails, and tells how far it came. */
+export async function writeAt(fd: number, parts: Uint8Array[], position: number | null): Promise<{ written: number; error?: unknown }> {
+  const total = totalBytes(parts);
+  let written = 0;
+  try {
+    while (written < total) {
+      const at = position === null ? undefined : position + written;
+      const rest = written === 0 ? parts : afterBytes(parts, written);
+      const count =
+        total <= IN_PLACE_BYTES && position !== null ? fs.writevSync(fd, rest, at) : (await pooledWrite(fd, rest, at)).bytesWritten;
+      if (count === 0) throw new TapeError('ENOSPC', 'no space left on device');
+      written += count;
+    }
+    return { written };
+  } catch (error) {
+    return { written, error };
+  }
+}
+
+export function isDiskFull(error: unknown): boolean {
+  // Node 20 has no name for EDQUOT.
+  return hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG', 'Unknown system error -122');
+}
+
+/** Bytes that can be promised on the disk under `path`. Only a share of the free space, as others write there too. */
+export function diskRoom(path: string | Buffer): number {
+  try {
+    const { bavail, bsize } = fs.statfsSync(path);
+    return Math.max(0, Math.floor((bavail * bsize) / 4) - 64 * KIB);
+  } catch {
+    return 0;
+  }
+}

@@ -1,0 +1,76 @@
+import { existsSync, realpathSync, statSync, type Stats } from 'node:fs';
+import { resolve } from 'node:path';
+import type { BulkDevice, OpenFlags } from '../shared/device.js';
+import { ignoring, TapeError } from '../shared/errors.js';
+import { fsPath } from '../shared/names.js';
+import { openFifo } from './fifo.js';
+import { PlainFile, type FileRoute } from './plain-file.js';
+import type { RealDriveOptions } from './real/real-drive.js';
+import { DataFolder, parseVirtualName, type VirtualName } from './tape/data-folder.js';
+import { DriveBay } from './tape/drive-bay.js';
+import { ImageBay } from './tape/image-bay.js';
+import { VirtualDrive } from './tape/virtual-drive.js';
+
+const ST_MAJOR = 9;
+const REAL_DRIVE_NAME = /^\/dev\/n?st\d+[lma]?$/;
+
+export interface LocalOptions extends RealDriveOptions {
+  /** The data folder whose drives answer to /dev/rmtN and /dev/nrmtN. */
+  dataFolder?: string | undefined;
+  /** Whether a name that ends in .tap is a tape. Over rmt it is not: stock clients expect a file's bytes. */
+  images?: boolean;
+}
+
+export function noSuchDevice(hint: string): TapeError {
+  return new TapeError('ENOENT', `no such device; ${hint}`);
+}
+
+function statIfThere(path: string): Stats | undefined {
+  return statSync(fsPath(path), { throwIfNoEntry: false });
+}
+
+export async function openVirtualDrive(folder: DataFolder, name: VirtualName, flags: OpenFlags, signal?: AbortSignal): Promise<BulkDevice> {
+  return VirtualDrive.open(await DriveBay.open(folder, name.drive, signal), flags, name.rewinds);
+}
+
+/** A regular file or a FIFO. */
+export function openPlain(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<BulkDevice> {
+  return statIfThere(route.via ?? path)?.isFIFO() ? openFifo(path, flags, route, signal) : PlainFile.open(path, flags, route);
+}
+
+async function openRealDrive(path: string, stats: Stats | undefined, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
+  if (process.platform !== 'linux' || !['x64', 'arm64'].includes(process.arch)) {
+    throw new TapeError('ENODEV', 'real drives need the st driver of 64-bit Linux; use a virtual drive such as /dev/rmt0, or a remote one');
+  }
+  if (!stats) throw noSuchDevice('check that the drive is attached and the Linux st driver is loaded, or use a virtual drive such as /dev/rmt0');
+  if (!isStNode(stats)) throw new TapeError('ENODEV', 'this is a stray file where a real drive belongs; move it away');
+  const { RealDrive } = await import('./real/real-drive.js');
+  return RealDrive.open(path, stats.rdev, flags, options);
+}
+
+function isStNode(stats: Stats): boolean {
+  return process.platform === 'linux' && stats.isCharacterDevice() && ((stats.rdev >> 8) & 0xfff) === ST_MAJOR;
+}
+
+/** Whether a missing name is a mistyped device, which must never be created as a file. */
+function liesInDev(path: string): boolean {
+  const folder = ignoring(['ENOENT', 'ENOTDIR'], () => realpathSync(resolve(path, '..'))) ?? resolve(path, '..');
+  return /^\/dev(\/|$)/.test(folder) && !/^\/dev\/shm(\/|$)/.test(folder);
+}
+
+/** Opens whatever this user may open under that name. A real node always wins over a virtual drive. */
+export async function openLocal(path: string, flags: OpenFlags, options: LocalOptions = {}): Promise<BulkDevice> {
+  const stats = statIfThere(path);
+  if (REAL_DRIVE_NAME.test(resolve(path)) || (stats && isStNode(stats))) return openRealDrive(path, stats, flags, options);
+
+  const virtual = parseVirtualName(path);
+  // A regular file of that name is what a program leaves behind that knew nothing of virtual drives.
+  if (virtual && (!stats || stats.isFile())) {
+    const folder = options.dataFolder && existsSync(options.dataFolder) ? new DataFolder(options.dataFolder) : undefined;
+    if (folder?.hasDrive(virtual.drive)) return openVirtualDrive(folder, virtual, flags, options.signal);
+    throw noSuchDevice(`${folder?.path ?? 'there is no data folder, so this host'} has no virtual drive ${virtual.drive}; "tapewire serve --drives ${virtual.drive + 1}" makes it`);
+  }
+  if (!stats && liesInDev(path)) throw noSuchDevice('check its name');
+  if (options.images && /\.tap$/i.test(path)) return VirtualDrive.open(await ImageBay.open(path, flags, options.signal), flags, false);
+  return openPlain(path, flags, {}, options.signal);
+}

@@ -1,0 +1,53 @@
+import { Worker } from 'node:worker_threads';
+import { TapeError } from '../../shared/errors.js';
+import { packageFile } from '../../shared/folders.js';
+import { MIB } from '../../shared/sizes.js';
+import { ALIGNMENT, type StCall, type StResult } from './st-calls.js';
+
+const idle: StThread[] = [];
+const MAX_IDLE = 2;
+
+/** A thread to a drive, so that a long rewind holds up neither the event loop nor Node's small pool. */
+export class StThread {
+  private readonly worker = new Worker(packageFile('dist/devices/real/st-worker.js'), { execArgv: [] });
+  private waiting: ((result: StResult) => void) | undefined;
+  private dead = false;
+  private shared: Buffer = Buffer.alloc(0);
+
+  private constructor() {
+    const died = (): void => {
+      this.dead = true;
+      this.waiting?.({ values: [], code: 'EIO' });
+    };
+    this.worker.on('message', (result: StResult) => this.waiting?.(result));
+    this.worker.on('error', died).on('exit', died);
+  }
+
+  static take(): StThread {
+    return idle.pop() ?? new StThread();
+  }
+
+  giveBack(): void {
+    if (!this.dead && idle.length < MAX_IDLE) idle.push(this);
+    else void this.worker.terminate();
+  }
+
+  /** One call at a time. */
+  async call(request: StCall): Promise<StResult> {
+    if (this.dead) return { values: [], code: 'EIO' };
+    this.worker.ref();
+    this.worker.postMessage(request);
+    const result = await new Promise<StResult>((resolve) => (this.waiting = resolve));
+    this.worker.unref();
+    return result;
+  }
+
+  /** Page-aligned memory of at least `size` bytes that both threads see. */
+  async buffer(size: number): Promise<Buffer> {
+    if (this.shared.length >= size) return this.shared;
+    const memory = new SharedArrayBuffer(Math.max(size, 2 * this.shared.length, MIB) + ALIGNMENT);
+    const [offset] = (await this.call({ call: 'buffer', memory })).values;
+    if (offset === undefined) throw new TapeError('ENOSYS', 'the koffi package did not load; install Tapewire again, without --omit=optional');
+    return (this.shared = Buffer.from(memory, offset));
+  }
+}

@@ -1,0 +1,52 @@
+import type { Readable, Writable } from 'node:stream';
+import { BaseDevice } from '../shared/base-device.js';
+import type { TapeStatus } from '../shared/device.js';
+import { TapeError } from '../shared/errors.js';
+import { notATape } from './access-mode.js';
+
+/** A pipe as a device: bytes pass in order, and it cannot move. */
+export class StreamDevice extends BaseDevice {
+  private readonly chunks: AsyncIterator<Buffer, undefined> | undefined;
+  private rest: Buffer = Buffer.alloc(0);
+
+  constructor(private readonly ends: { input?: Readable | undefined; output?: Writable | undefined; release?: () => void }) {
+    super();
+    this.chunks = ends.input?.[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined> | undefined;
+    // Errors reach the caller through the read or the write that meets them.
+    for (const stream of [ends.input, ends.output]) stream?.on('error', () => undefined);
+  }
+
+  async read(size: number): Promise<Buffer> {
+    if (!this.chunks) throw new TapeError('EBADF', 'it is open for writing only; open it for reading');
+    if (this.rest.length === 0 && size > 0) this.rest = (await this.chunks.next()).value ?? this.rest;
+    const data = this.rest.subarray(0, size);
+    this.rest = this.rest.subarray(data.length);
+    return data;
+  }
+
+  async write(record: Uint8Array): Promise<number> {
+    const { output } = this.ends;
+    if (!output) throw new TapeError('EBADF', 'it is open for reading only; open it for writing');
+    return new Promise((resolve, reject) => output.write(record, (error) => (error ? reject(error) : resolve(record.length))));
+  }
+
+  async seek(): Promise<number> {
+    throw new TapeError('ESPIPE', 'a pipe cannot seek; use a file or a tape');
+  }
+
+  tell(): Promise<number> {
+    return this.seek();
+  }
+
+  async operate(): Promise<void> {
+    throw notATape();
+  }
+
+  async status(): Promise<TapeStatus> {
+    throw notATape();
+  }
+
+  async close(): Promise<void> {
+    this.ends.release?.();
+  }
+}

@@ -1,0 +1,18 @@
+import type { DriverState } from './driver-state.js';
+import type { TapeImage } from './tape-image.js';
+
+/** Where the next opener should find the head if this process dies: where it is now, or at one end of the data. */
+export type Resume = 'here' | 'start' | 'end';
+
+/** The part of a virtual drive that holds a tape and remembers the head's place. */
+export interface Bay {
+  /** Tells this drive from others, across processes. */
+  readonly key: string;
+  readonly tape: TapeImage | undefined;
+  readonly state: DriverState;
+  /** With `durable`, what is remembered survives a power loss too. */
+  remember(resume: Resume, durable: boolean): Promise<void>;
+  eject(): Promise<void>;
+  load(): Promise<void>;
+  release(): Promise<void>;
+}

@@ -1,0 +1,124 @@
+import { framedSize, WORD } from './simh.js';
+
+/** A point between two items. Records and filemarks are both items. */
+export interface Place {
+  /** Items before it. */
+  readonly item: number;
+  /** Filemarks before it. */
+  readonly file: number;
+  /** Record bytes before it. */
+  readonly bytes: number;
+  /** Its offset in the image. */
+  readonly offset: number;
+}
+
+/** A stretch of the image that cannot be parsed. It counts as one item. */
+export interface Damage {
+  readonly item: number;
+  readonly from: number;
+  readonly to: number;
+}
+
+export const START: Place = { item: 0, file: 0, bytes: 0, offset: 0 };
+
+const COLUMNS = { item: 0, file: 1, bytes: 2, offset: 3 } as const;
+const ROW = 4;
+const RECORDS_PER_ROW = 1024;
+
+export function afterRecord({ item, file, bytes, offset }: Place, length: number, next = offset + framedSize(length)): Place {
+  return { item: item + 1, file, bytes: bytes + length, offset: next };
+}
+
+export function afterMarks({ item, file, bytes, offset }: Place, count: number, next = offset + count * WORD): Place {
+  return { item: item + count, file: file + count, bytes, offset: next };
+}
+
+/** Where things lie in an image. Each row starts a run: up to 1,024 records, or any number of adjacent filemarks. */
+export class TapeIndex {
+  private count: number;
+
+  constructor(
+    private rows: Float64Array = new Float64Array(0),
+    public end: Place = START,
+    public damage: Damage | undefined = undefined,
+  ) {
+    this.count = rows.length / ROW;
+  }
+
+  get table(): Float64Array {
+    return this.rows.subarray(0, this.count * ROW);
+  }
+
+  addRecord(length: number, next?: number): void {
+    const last = (this.count - 1) * ROW;
+    const { item, file } = this.end;
+    const continuesRun = last >= 0 && this.rows[last + COLUMNS.file] === file && item - this.rows[last]! < RECORDS_PER_ROW;
+    if (!continuesRun || this.damage?.item === item - 1) this.startRun();
+    this.end = afterRecord(this.end, length, next);
+  }
+
+  addMarks(count: number, start = this.end.offset): void {
+    const continuesRun = this.count > 0 && this.row(this.count - 1).file < this.end.file && start === this.end.offset;
+    if (!continuesRun) this.startRun();
+    this.end = afterMarks(this.end, count, start + count * WORD);
+  }
+
+  addDamage(to: number): void {
+    this.startRun();
+    this.damage = { item: this.end.item, from: this.end.offset, to };
+    this.end = afterRecord(this.end, 0, to);
+  }
+
+  truncate(place: Place): void {
+    this.count = place.item === 0 ? 0 : this.lastRowWith('item', place.item - 1) + 1;
+    this.end = place;
+    if (this.damage && this.damage.item >= place.item) this.damage = undefined;
+  }
+
+  /** The place of `item` if the index holds it, else the nearest one before it, with only records in between. */
+  nearest(item: number): Place {
+    if (item >= this.end.item) return this.end;
+    const number = this.lastRowWith('item', item);
+    const [run, next] = [this.row(number), this.row(number + 1)];
+    if (run.file === next.file || item === run.item) return run;
+    return afterMarks(run, item - run.item, next.offset - (next.item - item) * WORD);
+  }
+
+  /** The item number of the filemark that ends `file`, or the end of the data if none does. */
+  endOfFile(file: number): number {
+    if (file >= this.end.file) return this.end.item;
+    const run = this.row(this.lastRowWith('file', file));
+    return run.item + file - run.file;
+  }
+
+  startOfFile(file: number): number {
+    return file === 0 ? 0 : this.endOfFile(file - 1) + 1;
+  }
+
+  private row(number: number): Place {
+    if (number >= this.count) return this.end;
+    const { rows } = this;
+    const at = number * ROW;
+    return { item: rows[at]!, file: rows[at + 1]!, bytes: rows[at + 2]!, offset: rows[at + 3]! };
+  }
+
+  private lastRowWith(column: keyof Place, atMost: number): number {
+    let [low, high] = [0, this.count - 1];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if (this.rows[middle * ROW + COLUMNS[column]]! <= atMost) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+
+  private startRun(): void {
+    if (this.count * ROW === this.rows.length) {
+      const larger = new Float64Array(Math.max(64, 2 * this.count) * ROW);
+      larger.set(this.rows);
+      this.rows = larger;
+    }
+    const { item, file, bytes, offset } = this.end;
+    this.rows.set([item, file, bytes, offset], this.count++ * ROW);
+  }
+}

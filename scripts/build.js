@@ -1,0 +1,62 @@
+// Installs and builds, each only when it is out of date, so that `npm start` and `npm test` work on a fresh clone.
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const STAMP = 'dist/.sources';
+const SOURCE_FOLDERS = JSON.parse(readFileSync('tsconfig.json', 'utf8')).include.filter((path) => existsSync(path));
+
+// stdout stays clean: `npm pack` prints the tarball's name there.
+const run = (program, ...parameters) => execFileSync(program, parameters, { stdio: ['ignore', 2, 2] });
+
+function isInstalled() {
+  const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
+  const { dependencies, devDependencies } = packages[''];
+  return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
+    const manifest = `node_modules/${name}/package.json`;
+    return existsSync(manifest) && JSON.parse(readFileSync(manifest, 'utf8')).version === packages[`node_modules/${name}`].version;
+  });
+}
+
+function sourceDigest() {
+  const files = SOURCE_FOLDERS.flatMap((path) => (path.endsWith('.ts') ? path : readdirSync(path, { recursive: true }).map((file) => join(path, file))));
+  const hash = createHash('sha256');
+  for (const file of [...files.filter((name) => name.endsWith('.ts')).sort(), 'package-lock.json', 'tsconfig.json', 'scripts/build.js']) {
+    hash.update(file).update(readFileSync(file));
+  }
+  return hash.digest('hex');
+}
+
+/** The small programs start once for every open, and Node loads a few files much faster than many. */
+async function bundlePrograms() {
+  const { build } = await import('esbuild');
+  for (const program of ['main', 'rmt', 'rsh']) {
+    await build({
+      entryPoints: [`dist/cli/${program}.js`],
+      outdir: 'dist/bundle',
+      bundle: true,
+      splitting: true,
+      format: 'esm',
+      platform: 'node',
+      packages: 'external',
+      logLevel: 'warning',
+    });
+  }
+}
+
+// `npm ci` runs this script again, as "prepare". The variable keeps that run from installing in its turn.
+if (!process.env.TAPEWIRE_INSTALLING && !isInstalled()) {
+  process.env.TAPEWIRE_INSTALLING = '1';
+  run('npm', 'ci', '--global=false', '--dry-run=false', '--include=dev', '--include=optional', '--no-audit', '--no-fund');
+}
+const digest = sourceDigest();
+if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== digest) {
+  rmSync('dist', { recursive: true, force: true });
+  run(process.execPath, 'node_modules/typescript/bin/tsc', '--noCheck');
+  await bundlePrograms();
+  writeFileSync(STAMP, digest);
+}

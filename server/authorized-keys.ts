@@ -1,0 +1,35 @@
+import ssh2, { type ParsedKey } from 'ssh2';
+
+export interface AuthorizedKey {
+  key: ParsedKey;
+  comment: string;
+}
+
+/** These forbid things that this server never does. */
+const ENFORCED_OPTIONS = ['restrict', 'no-pty', 'no-port-forwarding', 'no-agent-forwarding', 'no-x11-forwarding', 'no-user-rc'];
+const KEY_TYPE = /^(?:ssh-|ecdsa-|sk-)\S+\s/;
+const QUOTED = /"(?:\\.|[^"\\])*"/g;
+
+/** Gives the key, or the reason why it may not log in. */
+export function parseKeyLine(line: string): AuthorizedKey | string {
+  const masked = line.replace(QUOTED, (quoted) => '_'.repeat(quoted.length));
+  const options = KEY_TYPE.test(line) ? '' : /^\S*/.exec(masked)![0];
+  const [type, blob, ...comment] = line.slice(options.length).trim().split(/\s+/);
+  const key = ssh2.utils.parseKey(`${type} ${blob}`);
+  if (key instanceof Error) return 'it is not an ed25519, ECDSA or RSA public key; paste the one line of a .pub file';
+  const names = options === '' ? [] : options.split(',').map((option) => option.split('=')[0]!.toLowerCase());
+  const unenforced = names.find((name) => !ENFORCED_OPTIONS.includes(name));
+  if (unenforced !== undefined) return `Tapewire does not enforce its option "${unenforced}"; remove the option to use the key`;
+  return { key, comment: comment.join(' ') };
+}
+
+export function parseAuthorizedKeys(text: string, disabled: (line: number, reason: string) => void): AuthorizedKey[] {
+  return text.split('\n').flatMap((raw, index) => {
+    const line = raw.trim();
+    if (line === '' || line.startsWith('#')) return [];
+    const parsed = parseKeyLine(line);
+    if (typeof parsed !== 'string') return [parsed];
+    disabled(index + 1, parsed);
+    return [];
+  });
+}

@@ -1,0 +1,23 @@
+import { existsSync, readFileSync } from 'node:fs';
+import ssh2 from 'ssh2';
+import { replaceFile } from '../shared/durable-file.js';
+import { usageError } from '../shared/errors.js';
+
+/** About one key in a thousand that ssh2 makes is one that it cannot read back. */
+export function generateKeyPair(): { private: string; public: string } {
+  for (;;) {
+    const pair = ssh2.utils.generateKeyPairSync('ed25519');
+    if (!(ssh2.utils.parseKey(pair.private) instanceof Error)) return pair;
+  }
+}
+
+/** Made once and kept, so that clients go on trusting it. The public half is in the form that known_hosts takes. */
+export async function ensureHostKey(path: string): Promise<{ privateKey: Buffer; publicKey: string }> {
+  if (!existsSync(path)) await replaceFile(path, generateKeyPair().private, 0o600);
+  const privateKey = readFileSync(path);
+  const key = ssh2.utils.parseKey(privateKey);
+  if (key instanceof Error || !key.isPrivateKey()) throw usageError(`${path} is not a usable ssh host key; restore it, or delete it to get a new one`);
+  const publicKey = `${key.type} ${key.getPublicSSH().toString('base64')}`;
+  if (!existsSync(`${path}.pub`)) await replaceFile(`${path}.pub`, `${publicKey}\n`);
+  return { privateKey, publicKey };
+}

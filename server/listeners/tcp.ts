@@ -1,0 +1,54 @@
+import type { Socket } from 'node:net';
+import { UNIVERSAL_ERRNOS } from '../../protocol/dialects.js';
+import { encodeReply } from '../../protocol/replies.js';
+import { streamLink } from '../../shared/link.js';
+import { MAX_TOKEN_BYTES } from '../../shared/token-file.js';
+import { LINGER_MS, type Gate, type Peer } from './gate.js';
+
+/** The token of a leading `T<token>\n`, which stays in the stream for the session to answer. */
+function peekToken(socket: Socket): Promise<string | undefined> {
+  return new Promise((resolve) => {
+    let received: Buffer = Buffer.alloc(0);
+    const finish = (token?: string): void => {
+      socket.pause().off('data', onData).off('end', finish).off('close', onClose);
+      resolve(token);
+    };
+    const onClose = (): void => finish();
+    const onData = (chunk: Buffer): void => {
+      received = Buffer.concat([received, chunk]);
+      const lineEnd = received.indexOf('\n');
+      if (received.toString('latin1', 0, 1) !== 'T' || (lineEnd < 0 ? received.length : lineEnd) > MAX_TOKEN_BYTES + 2) return finish();
+      if (lineEnd < 0) return;
+      finish(received.toString('latin1', 1, lineEnd).trim());
+      socket.unshift(received);
+    };
+    socket.on('data', onData).on('end', finish).on('close', onClose);
+  });
+}
+
+export function hangUp(socket: Socket, lastWords?: Uint8Array): void {
+  if (lastWords) socket.write(lastWords);
+  socket.resume().end();
+  // A client that is still taking replies keeps the timer from firing.
+  socket.setTimeout(LINGER_MS, () => socket.writableLength === 0 && socket.destroy());
+  const limit = setTimeout(() => socket.destroy(), 30 * LINGER_MS).unref();
+  socket.on('close', () => clearTimeout(limit));
+}
+
+export function refusalReply(message: string, code = 'EACCES'): Uint8Array {
+  return encodeReply({ kind: 'error', errno: UNIVERSAL_ERRNOS[code]!, message })[0]!;
+}
+
+/** rmt on a socket, after a token unless the server needs none. */
+export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise<void> {
+  const token = gate.needsToken ? await peekToken(socket) : undefined;
+  const user = gate.userWithToken(token);
+  if (user) {
+    await gate.serve(streamLink(socket, socket, { gathers: true }), peer, user);
+    return hangUp(socket);
+  }
+  // A port scan or a health check sends nothing, and is no attempt to log in.
+  if (socket.bytesRead === 0) return void socket.destroy();
+  gate.refused(peer, token === undefined ? 'no token' : 'wrong token');
+  hangUp(socket, refusalReply(token === undefined ? 'this server needs a token; set TAPEWIRE_TOKEN_FILE' : 'wrong token'));
+}

@@ -1,0 +1,17 @@
+import type { LogFields, Logger } from './log.js';
+import type { SessionEvent } from './request-handler.js';
+
+/** One line for each open, close and refusal. A failed read or write shows in the line of its close. */
+export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): void {
+  if (event.type === 'refusal') {
+    logger.warn('refused', { ...who, device: event.name, code: event.error.code, reason: event.error.reason });
+  } else if (event.type === 'open') {
+    logger.info('open', { ...who, device: event.transfer.name, access: event.transfer.access });
+  } else if (event.type === 'close') {
+    const { transfer, ending, error } = event;
+    const fault = error ?? transfer.lastError;
+    const fields = { ...who, device: transfer.name, read: transfer.bytesRead, written: transfer.bytesWritten };
+    const clean = !fault && ending !== 'connection lost' && ending !== 'broken request';
+    logger[clean ? 'info' : 'warn']('close', { ...fields, ending: error ? 'close failed' : ending, code: fault?.code, reason: fault?.reason });
+  }
+}

@@ -1,0 +1,44 @@
+import type * as Koffi from 'koffi';
+import { createRequire } from 'node:module';
+import { constants } from 'node:os';
+import { getSystemErrorMap } from 'node:util';
+import { TapeError } from './errors.js';
+
+type CFunction = (...parameters: unknown[]) => number;
+
+let loaded: { koffi: typeof Koffi; libc: ReturnType<typeof Koffi.load> } | undefined;
+
+/** Loaded on first use, so that plain files cost nothing and work without it. */
+function native(): NonNullable<typeof loaded> {
+  try {
+    if (loaded) return loaded;
+    const koffi = createRequire(import.meta.url)('koffi') as typeof Koffi;
+    // The C library is already part of this process, whatever its file name.
+    return (loaded = { koffi, libc: koffi.load(null as unknown as string) });
+  } catch (cause) {
+    throw new TapeError('ENOSYS', 'the koffi package did not load; install Tapewire again, without --omit=optional', { cause });
+  }
+}
+
+export function addressOf(bytes: Uint8Array): bigint {
+  return native().koffi.address(bytes);
+}
+
+function errnoError(errno: number): TapeError {
+  const [code, reason] = getSystemErrorMap().get(-errno) ?? [];
+  const name = Object.entries(constants.errno).find(([, number]) => number === errno)?.[0];
+  const linuxOnly = errno === 123 ? 'ENOMEDIUM' : 'EIO';
+  return new TapeError(code ?? name ?? linuxOnly, reason ?? name ?? `system error ${errno}`);
+}
+
+/** Binds a C function that returns -1 on failure, as one that throws. It blocks the calling thread. */
+export function systemCall(prototype: string): CFunction {
+  let bound: CFunction | undefined;
+  return (...parameters) => {
+    const { koffi, libc } = native();
+    bound ??= libc.func(prototype) as CFunction;
+    const result = bound(...parameters);
+    if (result === -1) throw errnoError(koffi.errno());
+    return result;
+  };
+}

@@ -1,0 +1,87 @@
+import test from 'ava';
+import { spawn } from 'node:child_process';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { findProgram } from '../../dist/shared/programs.js';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url)).replace(/\/$/, '');
+export const TAPEWIRE = join(ROOT, 'bin/tapewire');
+export const RMT = join(ROOT, 'bin/tapewire-rmt');
+export const RSH = join(ROOT, 'bin/tapewire-rsh');
+/** Stands in for ssh: it drops the host and runs the command here. */
+export const LOCAL_SHELL = join(ROOT, 'test/tools/local-shell');
+
+const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'tw-')));
+const children = new Set();
+process.on('exit', () => {
+  for (const child of children) child.kill('SIGKILL');
+  rmSync(scratch, { recursive: true, force: true });
+});
+
+// No test may see the settings or the tapes of the person who runs it.
+for (const name of Object.keys(process.env)) if (/^(TAPE|RSH$|RMT$|TAR_|SSH_AUTH_SOCK)/.test(name)) delete process.env[name];
+Object.assign(process.env, {
+  PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
+  XDG_DATA_HOME: join(scratch, 'data'),
+  XDG_CONFIG_HOME: join(scratch, 'config'),
+  XDG_STATE_HOME: join(scratch, 'state'),
+  LC_ALL: 'C.UTF-8',
+});
+
+export function tempFolder() {
+  return mkdtempSync(join(scratch, 't'));
+}
+
+/** `test.serial`, or a stand-in that skips and says why. In CI a skip is a failure. */
+export function testUnless(obstacle) {
+  if (!obstacle) return test.serial;
+  return (title) => (process.env.CI ? test(title, (t) => t.fail(obstacle)) : test.skip(`${title} (${obstacle})`, (t) => t.fail()));
+}
+
+export function missing(...programs) {
+  const absent = programs.filter((program) => !findProgram(program));
+  return absent.length > 0 ? `needs ${absent.join(', ')}` : undefined;
+}
+
+export const testWith = (...programs) => testUnless(missing(...programs));
+
+/** Starts a program. `done` gives its status and output, and `waitFor` the first match in either stream. */
+export function start(program, parameters = [], { env, input, ...options } = {}) {
+  const child = spawn(program, parameters, { ...options, env: { ...process.env, ...env } });
+  children.add(child);
+  const chunks = [];
+  let stderr = '';
+  child.stdout?.on('data', (chunk) => chunks.push(chunk));
+  child.stderr?.setEncoding('utf8').on('data', (text) => (stderr += text));
+  child.stdin?.on('error', () => {});
+  if (input !== null) child.stdin?.end(input);
+  const output = () => Buffer.concat(chunks).toString() + stderr;
+  const done = new Promise((resolve, reject) => {
+    child.on('error', reject).on('close', (status, signal) => {
+      children.delete(child);
+      const bytes = Buffer.concat(chunks);
+      resolve({ status: status ?? signal, bytes, stdout: bytes.toString(), stderr });
+    });
+  });
+  const waitFor = (pattern) =>
+    new Promise((resolve, reject) => {
+      const check = () => pattern.test(output()) && resolve(pattern.exec(output()));
+      for (const stream of [child.stdout, child.stderr]) stream.on('data', check);
+      done.then(() => reject(new Error(`${program} ended before printing ${pattern}:\n${output()}`)), reject);
+      check();
+    });
+  return { child, done, waitFor, output };
+}
+
+export const run = (program, parameters, options) => start(program, parameters, options).done;
+
+/** Runs a program that has to succeed, and gives its standard output. */
+export async function succeed(program, parameters, options) {
+  const { status, stdout, stderr } = await run(program, parameters, options);
+  if (status !== 0) throw new Error(`${program} ${parameters.join(' ')} ended with ${status}:\n${stderr}${stdout.slice(-2000)}`);
+  return stdout;
+}
+
+export const bash = (script, options) => succeed('bash', ['-euo', 'pipefail', '-c', script], options);

@@ -1,0 +1,79 @@
+import { once } from 'node:events';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { userInfo } from 'node:os';
+import { join } from 'node:path';
+import { generateKeyPair } from '../../dist/server/host-key.js';
+import { findProgram } from '../../dist/shared/programs.js';
+import { ROOT, start, TAPEWIRE, tempFolder } from './programs.js';
+
+export function writeKeyPair(path) {
+  const pair = generateKeyPair();
+  writeFileSync(path, pair.private, { mode: 0o600 });
+  writeFileSync(`${path}.pub`, `${pair.public}\n`);
+  return pair;
+}
+
+/** An ssh that knows one key and one host, as a single program: that is all tar's --rsh-command takes. */
+function sshProgram(folder, port, hostKey) {
+  writeFileSync(join(folder, 'known_hosts'), `[127.0.0.1]:${port} ${hostKey}\n`);
+  const options = [`UserKnownHostsFile=${folder}/known_hosts`, 'HostName=127.0.0.1', 'IdentitiesOnly=yes', 'BatchMode=yes'];
+  const path = join(folder, 'ssh');
+  const flags = `-F /dev/null -p ${port} -i ${folder}/id ${options.map((option) => `-o ${option}`).join(' ')}`;
+  writeFileSync(path, `#!/bin/sh\nexec ssh $SSH_FLAGS ${flags} "$@"\n`, { mode: 0o755 });
+  return path;
+}
+
+/** Runs `tapewire serve` on free ports until the test ends. */
+export async function serve(t, flags = [], { data = tempFolder(), env, listeners = ['tcp', 'ssh', 'http'] } = {}) {
+  const keys = tempFolder();
+  const { private: privateKey } = writeKeyPair(join(keys, 'id'));
+  const listen = listeners.flatMap((kind) => [`--${kind}`, '127.0.0.1:0']);
+  const server = start(TAPEWIRE, ['serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags], { env });
+  const stop = (signal = 'SIGTERM') => (server.child.kill(signal), server.done);
+  t.teardown(() => stop());
+  await server.waitFor(/ {2}token .*\n/);
+  const urls = Object.fromEntries([...server.output().matchAll(/listening +((\w+):\/\/\S+)/g)].map(([, url, scheme]) => [scheme, url]));
+  const port = (scheme) => Number(urls[scheme].split(':').at(-1));
+  const tokenFile = join(data, 'token');
+  const hostKey = urls.ssh && readFileSync(join(data, 'ssh_host_key.pub'), 'utf8').trim();
+  const ssh = urls.ssh && sshProgram(keys, port('ssh'), hostKey);
+  return {
+    ...server,
+    ...{ data, urls, port, stop, tokenFile, ssh, keys, privateKey, hostKey },
+    token: readFileSync(tokenFile, 'utf8').trim(),
+    image: (name = 'tape0') => join(data, 'tapes', `${name}.tap`),
+    /** The environment that sends host:path addresses to this server. */
+    env: (scheme = 'tcp') => ({ TAPEWIRE_SERVER: urls[scheme], TAPEWIRE_TOKEN_FILE: tokenFile, ...(ssh && { TAPEWIRE_SSH: ssh }) }),
+  };
+}
+
+export async function freePort() {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address();
+  await once(probe.close(), 'close');
+  return port;
+}
+
+/** Runs OpenSSH's own server, with our programs on its PATH. */
+export async function realSshd(t, { env = {} } = {}) {
+  const folder = tempFolder();
+  const port = await freePort();
+  const hostKey = writeKeyPair(join(folder, 'host')).public;
+  const { private: privateKey } = writeKeyPair(join(folder, 'id'));
+  const variables = { PATH: `${ROOT}/bin:${process.env.PATH}`, HOME: folder, XDG_DATA_HOME: folder, XDG_CONFIG_HOME: folder, ...env };
+  const settings = [
+    `ListenAddress 127.0.0.1:${port}`,
+    `HostKey ${folder}/host`,
+    `AuthorizedKeysFile ${folder}/id.pub`,
+    `SetEnv ${Object.entries(variables).map(([name, value]) => `"${name}=${value}"`).join(' ')}`,
+    ...['PidFile none', 'StrictModes no', 'UsePAM no', 'PasswordAuthentication no', 'KbdInteractiveAuthentication no'],
+  ];
+  writeFileSync(join(folder, 'config'), settings.join('\n'));
+  if (process.getuid() === 0) mkdirSync('/run/sshd', { recursive: true });
+  const server = start(findProgram('sshd'), ['-D', '-e', '-f', join(folder, 'config')]);
+  t.teardown(() => server.child.kill());
+  await server.waitFor(/Server listening/);
+  return { port, folder, hostKey, privateKey, user: userInfo().username, ssh: sshProgram(folder, port, hostKey) };
+}

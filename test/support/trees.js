@@ -1,0 +1,38 @@
+import { createHash } from 'node:crypto';
+import { lstatSync, mkdirSync, readdirSync, readFileSync, readlinkSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { tempFolder } from './programs.js';
+import { seeded } from './random.js';
+
+/** A small tree of ordinary files, about `bytes` in all. */
+export function plainTree(seed, bytes = 300_000) {
+  const root = tempFolder();
+  const random = seeded(seed);
+  mkdirSync(join(root, 'docs/deep'), { recursive: true });
+  writeFileSync(join(root, 'empty'), '');
+  writeFileSync(join(root, 'big.bin'), random.bytes(Math.floor(bytes * 0.7)));
+  for (let i = 0; i < 6; i++) writeFileSync(join(root, i % 2 ? 'docs' : 'docs/deep', `file ${i}`), random.bytes(random.below(Math.floor(bytes / 10))));
+  symlinkSync('docs/file 1', join(root, 'link'));
+  return root;
+}
+
+/** Each path under `root`, a character to a byte, with its content. `times` is 'seconds' or 'nanoseconds'. */
+export function describeTree(root, { times, owners = false } = {}) {
+  const found = {};
+  const firstNameOf = new Map();
+  const visit = (name) => {
+    const path = Buffer.concat([Buffer.from(`${root}/`), Buffer.from(name, 'latin1')]);
+    const stats = lstatSync(path, { bigint: true });
+    const facts = [stats.mode.toString(8)];
+    if (stats.isFile()) facts.push(stats.size, createHash('sha1').update(readFileSync(path)).digest('hex'));
+    if (stats.isSymbolicLink()) facts.push(readlinkSync(path, 'latin1'));
+    if (stats.isCharacterDevice() || stats.isBlockDevice()) facts.push(stats.rdev);
+    if (!stats.isDirectory() && stats.nlink > 1n) facts.push(`same as ${firstNameOf.get(stats.ino) ?? (firstNameOf.set(stats.ino, name), name)}`);
+    if (times) facts.push(times === 'seconds' ? Math.floor(Number(stats.mtimeNs / 1000n) / 1e6) : stats.mtimeNs);
+    if (owners) facts.push(stats.uid, stats.gid);
+    if (name !== '.') found[name.slice(2)] = facts.join(' ');
+    if (stats.isDirectory()) for (const child of readdirSync(path, 'latin1').sort()) visit(`${name}/${child}`);
+  };
+  visit('.');
+  return found;
+}
