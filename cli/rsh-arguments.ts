@@ -16,6 +16,9 @@ export function parseRshArguments(words: string[]): { remote: Remote; command: s
   }
   if (host === undefined) throw usageError('no host was given; see tapewire-rsh --help');
   const at = host.lastIndexOf('@');
-  const remote = { user: user ?? (at > 0 ? host.slice(0, at) : undefined), host: host.slice(at + 1).replace(/^\[(.*)\]$/, '$1') };
+  const remote = {
+    user: user ?? (at > 0 ? host.slice(0, at) : undefined),
+    host: host.slice(at + 1).replace(/^\[(.*)\]$/, '$1'),
+  };
   return { remote: checkedRemote(remote), command: words.slice(next).join(' ') };
 }

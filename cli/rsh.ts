@@ -18,7 +18,15 @@ Examples:
 `;
 
 /** What stock programs ask for when their user has said nothing. */
-const DEFAULT_COMMANDS = ['', '/etc/rmt', '/usr/sbin/rmt', '/sbin/rmt', '/usr/libexec/rmt', '/usr/lib/tar/rmt', '/usr/local/libexec/rmt'];
+const DEFAULT_COMMANDS = [
+  '',
+  '/etc/rmt',
+  '/usr/sbin/rmt',
+  '/sbin/rmt',
+  '/usr/libexec/rmt',
+  '/usr/lib/tar/rmt',
+  '/usr/local/libexec/rmt',
+];
 
 /** The stock program runs on this machine, so it sends this system's numbers. */
 function localDialect(): Dialect {
@@ -42,13 +50,20 @@ await runProgram('tapewire-rsh', async () => {
     if (event.type === 'open' || !event.error || stop.signal.aborted) return;
     const { code, reason } = event.error;
     // Failed motion and a full tape are part of a normal run of tar.
-    const routine = event.type === 'failure' && !code.startsWith('ERR_') && (code === 'ENOSPC' || (event.request !== 'read' && event.request !== 'write' && code !== 'EACCES'));
+    const routine =
+      event.type === 'failure' &&
+      !code.startsWith('ERR_') &&
+      (code === 'ENOSPC' || (event.request !== 'read' && event.request !== 'write' && code !== 'EACCES'));
     const name = event.type === 'refusal' ? event.name : event.transfer.name;
     if (!routine) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${reason}`);
     // dump would try a dead connection again for ever.
     if (code.startsWith('ERR_') && code !== 'ERR_DIALECT') stop.abort();
   };
-  const { error } = await runSession(stdioLink(), { dialect, open: (name, flags) => relay.open(name, flags), report }, stop.signal);
+  const { error } = await runSession(
+    stdioLink(),
+    { dialect, open: (name, flags) => relay.open(name, flags), report },
+    stop.signal,
+  );
   relay.end();
   return error || stop.signal.aborted ? EXIT_FAILED : 0;
 });

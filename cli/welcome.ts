@@ -30,7 +30,11 @@ function example({ urls, tokenFile, exports, data }: TapeServer): string[] {
     `${writes ? '-cvf' : '-tvf'} ${shellQuote(`localhost:${device}`)}`,
     ...(writes ? [`-C ${shellQuote(packageFile(''))} README.md`] : []),
   ];
-  return ['', writes ? 'Try a backup, in another terminal:' : 'List the tape, in another terminal:', `  ${words.join(' ')}`];
+  return [
+    '',
+    writes ? 'Try a backup, in another terminal:' : 'List the tape, in another terminal:',
+    `  ${words.join(' ')}`,
+  ];
 }
 
 export function welcome(server: TapeServer): string[] {

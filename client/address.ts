@@ -23,16 +23,23 @@ const HOST_AND_PATH = /^(?:([^/:]*)@)?(?:\[([\da-f:.]+(?:%[\w.-]+)?)\]|([^/:@]+)
 
 /** A name that began with a dash would be an option to ssh. */
 export function checkedRemote(remote: Remote): Remote {
-  for (const [what, name] of [['host', remote.host], ['user', remote.user]] as const) {
+  for (const [what, name] of [
+    ['host', remote.host],
+    ['user', remote.user],
+  ] as const) {
     if (name !== undefined && /^-|^$|[\s\p{Cc}'"`;|&<>(){}]|\$./u.test(name)) {
-      throw usageError(`"${name}" cannot be a ${what} name; for a local file with a colon in its name, put ./ in front`);
+      throw usageError(
+        `"${name}" cannot be a ${what} name; for a local file with a colon in its name, put ./ in front`,
+      );
     }
   }
   return remote;
 }
 
 function percentDecoded(text: string): string {
-  const bytes = encodeName(text).toString('latin1').replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  const bytes = encodeName(text)
+    .toString('latin1')
+    .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
   return decodeName(Buffer.from(bytes, 'latin1'));
 }
 
@@ -40,14 +47,23 @@ function parseUrl(text: string): Required<Address> | undefined {
   const [, schemeText, authority = '', path = ''] = URL_FORM.exec(text) ?? [];
   if (schemeText === undefined) return undefined;
   const scheme = SCHEMES.find((known) => known === schemeText.toLowerCase());
-  if (!scheme) throw usageError(`there is no transport "${schemeText}"; use one of ${SCHEMES.map((known) => `${known}://`).join(', ')}`);
+  if (!scheme)
+    throw usageError(
+      `there is no transport "${schemeText}"; use one of ${SCHEMES.map((known) => `${known}://`).join(', ')}`,
+    );
   const [, user, bracketed, plain, port] = AUTHORITY.exec(authority) ?? [];
   if (user !== undefined && (scheme !== 'ssh' || user.includes(':'))) {
     throw usageError('an address must hold no token or password; set TAPEWIRE_TOKEN_FILE, or use an ssh key');
   }
   const host = bracketed ?? plain;
-  if (!host || Number(port) > 65535 || Number(port) === 0) throw usageError(`"${text}" has no usable host and port; write ${scheme}://HOST:PORT/dev/rmt0`);
-  const remote = checkedRemote({ scheme, user: user ? percentDecoded(user) : undefined, host, port: port ? Number(port) : undefined });
+  if (!host || Number(port) > 65535 || Number(port) === 0)
+    throw usageError(`"${text}" has no usable host and port; write ${scheme}://HOST:PORT/dev/rmt0`);
+  const remote = checkedRemote({
+    scheme,
+    user: user ? percentDecoded(user) : undefined,
+    host,
+    port: port ? Number(port) : undefined,
+  });
   return { remote, path: percentDecoded(scheme === 'ssh' ? path.replace(/^\/~\//, '') : path) };
 }
 
@@ -65,6 +81,7 @@ export function parseAddress(text: string, forceLocal = false): Address {
 /** Reads a URL that names a server alone. `source` says where it was set. */
 export function parseServerUrl(text: string, source: string): Remote {
   const url = parseUrl(text.trim());
-  if (!url || !['', '/'].includes(url.path)) throw usageError(`${source} must be a URL with no path, such as tcp://127.0.0.1:7420`);
+  if (!url || !['', '/'].includes(url.path))
+    throw usageError(`${source} must be a URL with no path, such as tcp://127.0.0.1:7420`);
   return url.remote;
 }

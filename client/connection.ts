@@ -25,22 +25,30 @@ const STOCK_ADVICE: Record<string, string> = {
 
 async function logInAndProbe(requester: Requester, route: Route): Promise<Reply> {
   const overSocket = route.scheme === 'tcp' || route.scheme === 'tls';
-  const login = overSocket && route.token !== undefined ? requester.ask({ kind: 'login', token: route.token }) : undefined;
+  const login =
+    overSocket && route.token !== undefined ? requester.ask({ kind: 'login', token: route.token }) : undefined;
   const probe = requester.ask({ kind: 'probe' });
   // The server hangs up after a refused login.
   probe.catch(() => undefined);
   const first = await (login ?? probe);
   if (overSocket && first.kind === 'error' && /token/.test(first.message)) throw wrongToken(route);
-  if (overSocket && first.kind === 'error' && first.errno === UNIVERSAL_ERRNOS.EBUSY) throw new TapeError('EBUSY', printable(first.message));
+  if (overSocket && first.kind === 'error' && first.errno === UNIVERSAL_ERRNOS.EBUSY)
+    throw new TapeError('EBUSY', printable(first.message));
   return probe;
 }
 
 function explainFirstWords(error: unknown, route: Route): TapeError {
   if (!(error instanceof UnexpectedText)) return toTapeError(error);
   if (route.scheme !== 'ssh') {
-    return new TapeError('ERR_PROTOCOL', `the server said "${error.text}", which is not rmt; check that the port is the one for ${route.scheme}://`);
+    return new TapeError(
+      'ERR_PROTOCOL',
+      `the server said "${error.text}", which is not rmt; check that the port is the one for ${route.scheme}://`,
+    );
   }
-  return new TapeError('ERR_BANNER', `the login on ${route.host} printed "${error.text}" before rmt started; make its shell start-up files silent when there is no terminal`);
+  return new TapeError(
+    'ERR_BANNER',
+    `the login on ${route.host} printed "${error.text}" before rmt started; make its shell start-up files silent when there is no terminal`,
+  );
 }
 
 /** A link to a server whose kind is known. It holds one open device at a time. */
@@ -61,13 +69,19 @@ export class Connection {
     const stopListening = (): void => signal?.removeEventListener('abort', abort);
     signal?.addEventListener('abort', abort);
     // ssh may be waiting for a password, so only the other transports get a time limit.
-    const silence = new TapeError('ERR_CONNECT', `${route.host} accepted the connection but does not answer; check that the port is the one for ${route.scheme}://`);
+    const silence = new TapeError(
+      'ERR_CONNECT',
+      `${route.host} accepted the connection but does not answer; check that the port is the one for ${route.scheme}://`,
+    );
     const timer = route.scheme === 'ssh' ? undefined : setTimeout(() => requester.fail(silence), CONNECT_TIMEOUT_MS);
     try {
       throwIfAborted(signal);
       const server = await identifyServer(requester, await logInAndProbe(requester, route), route.dialect);
       const connection = new Connection(requester, server, route, stopListening);
-      requester.style = { whenceFirst: server.kind === 'gnu' || server.kind === 'tapewire', newlineAfterStatus: server.kind === 'gnu' };
+      requester.style = {
+        whenceFirst: server.kind === 'gnu' || server.kind === 'tapewire',
+        newlineAfterStatus: server.kind === 'gnu',
+      };
       if (connection.can('heartbeat')) requester.expectHeartbeats();
       return connection;
     } catch (error) {

@@ -14,7 +14,11 @@ export interface ServerProfile {
 
 const errnoOf = (reply: Reply): number | undefined => (reply.kind === 'error' ? reply.errno : undefined);
 
-export async function identifyServer(requester: Requester, probeReply: Reply, given: Dialect | undefined): Promise<ServerProfile> {
+export async function identifyServer(
+  requester: Requester,
+  probeReply: Reply,
+  given: Dialect | undefined,
+): Promise<ServerProfile> {
   const greeting = probeReply.kind === 'error' ? decodeGreeting(probeReply.errno, probeReply.message) : undefined;
   if (greeting) return { kind: 'tapewire', dialect: DIALECTS.linux, greeting };
 
@@ -24,7 +28,10 @@ export async function identifyServer(requester: Requester, probeReply: Reply, gi
     if (given) return { kind: 'gnu', dialect: given };
     // GNU rmt runs on any system, and only Linux has this number for a name that is too long.
     const longName = await requester.ask({ kind: 'open', name: `/${'x'.repeat(300)}/x`, flags: '0 O_RDONLY' });
-    return { kind: 'gnu', dialect: errnoOf(longName) === DIALECTS.linux.errnos.ENAMETOOLONG ? DIALECTS.linux : undefined };
+    return {
+      kind: 'gnu',
+      dialect: errnoOf(longName) === DIALECTS.linux.errnos.ENAMETOOLONG ? DIALECTS.linux : undefined,
+    };
   }
   // The hello renumbers the operations for good, so it is not sent when the user has named the numbers.
   if (given) return { kind: 'classic', dialect: given };

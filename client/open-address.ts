@@ -16,14 +16,23 @@ export interface AddressOptions extends ConnectOptions {
 }
 
 /** Opens any address. With `streaming`, a stock server is first asked what kind of device it is. */
-export async function openAddress(address: string, flags: OpenFlags, options: AddressOptions, streaming = false): Promise<BulkDevice> {
+export async function openAddress(
+  address: string,
+  flags: OpenFlags,
+  options: AddressOptions,
+  streaming = false,
+): Promise<BulkDevice> {
   const { remote, path } = parseAddress(address, options.forceLocal);
   let connection: Connection | undefined;
   try {
     throwIfAborted(options.signal);
     if (!remote) {
       const { openLocal } = await import('../devices/open-local.js');
-      return await openLocal(path, flags, { images: true, dataFolder: options.dataFolder ?? defaultDataFolder(), signal: options.signal });
+      return await openLocal(path, flags, {
+        images: true,
+        dataFolder: options.dataFolder ?? defaultDataFolder(),
+        signal: options.signal,
+      });
     }
     connection = await Connection.to(remote, options);
     const device = await RemoteDevice.open(connection, path, flags, () => connection?.end());

@@ -2,7 +2,14 @@ import { encodeOpenFlags } from '../protocol/open-flags.js';
 import type { Request } from '../protocol/requests.js';
 import { decodeStatus, STATUS_LETTERS } from '../protocol/status.js';
 import { BaseDevice } from '../shared/base-device.js';
-import { endOfTape, type OpenFlags, type TapeOperation, type TapeStatus, type Whence, type WriteOutcome } from '../shared/device.js';
+import {
+  endOfTape,
+  type OpenFlags,
+  type TapeOperation,
+  type TapeStatus,
+  type Whence,
+  type WriteOutcome,
+} from '../shared/device.js';
 import { hasCode, TapeError, toTapeError } from '../shared/errors.js';
 import { fromMtget } from '../shared/linux-mtio.js';
 import { encodeName } from '../shared/names.js';
@@ -26,10 +33,18 @@ export class RemoteDevice extends BaseDevice {
     super();
   }
 
-  static async open(connection: Connection, name: string, flags: OpenFlags, afterClose: () => void): Promise<RemoteDevice> {
+  static async open(
+    connection: Connection,
+    name: string,
+    flags: OpenFlags,
+    afterClose: () => void,
+  ): Promise<RemoteDevice> {
     const { kind, dialect } = connection.server;
     if (kind !== 'tapewire' && kind !== 'gnu' && encodeName(name).length > SHORT_NAME_BYTES) {
-      throw new TapeError('ENAMETOOLONG', `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`);
+      throw new TapeError(
+        'ENAMETOOLONG',
+        `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
+      );
     }
     await connection.call({ kind: 'open', name, flags: encodeOpenFlags(flags, dialect) });
     return new RemoteDevice(connection, afterClose);
@@ -45,8 +60,16 @@ export class RemoteDevice extends BaseDevice {
    */
   async allowOverlap(writeBehind: boolean): Promise<void> {
     if (this.connection.server.kind === 'tapewire') return;
-    const isFile = await this.status().then(() => false, (error) => hasCode(error, 'ENOTTY'));
-    this.isSeekableFile = isFile && (await this.seek(0, 'current').then(() => true, () => false));
+    const isFile = await this.status().then(
+      () => false,
+      (error) => hasCode(error, 'ENOTTY'),
+    );
+    this.isSeekableFile =
+      isFile &&
+      (await this.seek(0, 'current').then(
+        () => true,
+        () => false,
+      ));
     this.writesMayOverlap = writeBehind || this.isSeekableFile;
   }
 
@@ -61,11 +84,15 @@ export class RemoteDevice extends BaseDevice {
     const records: Buffer[] = [];
     let replies = 0;
     // An error is left for a plain read to meet.
-    await this.connection.requester.exchange(extended ? [{ kind: 'read-ahead', size, budget }] : plainReads, size, (reply) => {
-      const data = reply.kind === 'ok' && reply.value > 0 ? reply.data : undefined;
-      if (data) records.push(data);
-      return extended ? !data : ++replies === plainReads.length;
-    });
+    await this.connection.requester.exchange(
+      extended ? [{ kind: 'read-ahead', size, budget }] : plainReads,
+      size,
+      (reply) => {
+        const data = reply.kind === 'ok' && reply.value > 0 ? reply.data : undefined;
+        if (data) records.push(data);
+        return extended ? !data : ++replies === plainReads.length;
+      },
+    );
     return records;
   }
 
@@ -79,7 +106,10 @@ export class RemoteDevice extends BaseDevice {
     if (record.length === 0 && this.connection.server.kind !== 'tapewire') return 0;
     const { value } = await this.connection.call({ kind: 'write', data: record });
     if (value >= 0 && value <= record.length) return value;
-    throw new TapeError('ERR_PROTOCOL', `the server claims to have taken ${value} of ${record.length} bytes; do not trust this archive`);
+    throw new TapeError(
+      'ERR_PROTOCOL',
+      `the server claims to have taken ${value} of ${record.length} bytes; do not trust this archive`,
+    );
   }
 
   override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
@@ -88,14 +118,18 @@ export class RemoteDevice extends BaseDevice {
     const outcome: WriteOutcome = { stored: 0 };
     let replies = 0;
     try {
-      await this.connection.requester.exchange(records.map((data) => ({ kind: 'write', data, chained })), undefined, (reply) => {
-        const { length } = records[replies++]!;
-        if (outcome.error) outcome.gap ||= reply.kind === 'ok' && reply.value > 0;
-        else if (reply.kind === 'error') outcome.error = this.connection.errorFrom(reply);
-        else if (reply.value === length) outcome.stored++;
-        else Object.assign(outcome, { partial: Math.min(Math.max(0, reply.value), length), error: endOfTape() });
-        return replies === records.length;
-      });
+      await this.connection.requester.exchange(
+        records.map((data) => ({ kind: 'write', data, chained })),
+        undefined,
+        (reply) => {
+          const { length } = records[replies++]!;
+          if (outcome.error) outcome.gap ||= reply.kind === 'ok' && reply.value > 0;
+          else if (reply.kind === 'error') outcome.error = this.connection.errorFrom(reply);
+          else if (reply.value === length) outcome.stored++;
+          else Object.assign(outcome, { partial: Math.min(Math.max(0, reply.value), length), error: endOfTape() });
+          return replies === records.length;
+        },
+      );
     } catch (error) {
       outcome.error = toTapeError(error);
     }
@@ -114,7 +148,10 @@ export class RemoteDevice extends BaseDevice {
     const { kind, dialect } = this.connection.server;
     if (kind === 'version-1') {
       // After the hello, dump's rmt garbles the answer to S.
-      const fields = Object.entries(STATUS_LETTERS).map(async ([letter, field]) => [field, (await this.connection.call({ kind: 'status-field', letter })).value]);
+      const fields = Object.entries(STATUS_LETTERS).map(async ([letter, field]) => [
+        field,
+        (await this.connection.call({ kind: 'status-field', letter })).value,
+      ]);
       return fromMtget(Object.fromEntries(await Promise.all(fields)) as Record<string, number>);
     }
     const { data } = await this.connection.call({ kind: 'status' }, MAX_STATUS_BYTES);
@@ -124,7 +161,13 @@ export class RemoteDevice extends BaseDevice {
   async tell(): Promise<number> {
     if (this.connection.server.kind !== 'gnu') return (await this.connection.call({ kind: 'tell' })).value;
     // GNU rmt exits when it is asked.
-    if (await this.status().then(() => false, (error) => hasCode(error, 'ENOTTY'))) return this.seek(0, 'current');
+    if (
+      await this.status().then(
+        () => false,
+        (error) => hasCode(error, 'ENOTTY'),
+      )
+    )
+      return this.seek(0, 'current');
     throw new TapeError('ENOSYS', "GNU rmt cannot tell a tape's position; run tapewire-rmt on the server");
   }
 

@@ -16,7 +16,10 @@ interface Exchange {
 }
 
 function connectionLost(how: string): TapeError {
-  return new TapeError('ERR_CONNECTION_LOST', `the connection was lost (${how}); what was not confirmed may not be stored`);
+  return new TapeError(
+    'ERR_CONNECTION_LOST',
+    `the connection was lost (${how}); what was not confirmed may not be stored`,
+  );
 }
 
 /** Sends requests and hands out the replies in order, as rmt has no request ids. A lost link fails every waiter. */
@@ -32,7 +35,9 @@ export class Requester {
   constructor(private readonly transport: Transport) {
     const ended = (how: string): void => {
       if (this.failure) return;
-      void (transport.explainEnd?.(this.answered) ?? Promise.resolve(undefined)).then((error) => this.fail(error ?? connectionLost(how)));
+      void (transport.explainEnd?.(this.answered) ?? Promise.resolve(undefined)).then((error) =>
+        this.fail(error ?? connectionLost(how)),
+      );
     };
     transport.link.start({
       data: (chunk) => this.receive(chunk),
@@ -68,7 +73,8 @@ export class Requester {
     this.decoder.skipsHeartbeats = true;
     // Counts ticks, not time: a process that was blocked or suspended has had no chance to hear anything.
     this.watchdog = setInterval(() => {
-      if (++this.silentBeats > MISSED_HEARTBEATS) this.fail(connectionLost(`the server has been silent for ${MISSED_HEARTBEATS * HEARTBEAT_SECONDS} s`));
+      if (++this.silentBeats > MISSED_HEARTBEATS)
+        this.fail(connectionLost(`the server has been silent for ${MISSED_HEARTBEATS * HEARTBEAT_SECONDS} s`));
     }, HEARTBEAT_SECONDS * 1000).unref();
   }
 
@@ -93,10 +99,11 @@ export class Requester {
     this.silentBeats = 0;
     this.decoder.push(chunk);
     try {
-      for (let reply; (reply = this.decoder.next(this.waiting[0]?.dataLimit)); ) {
+      for (let reply; (reply = this.decoder.next(this.waiting[0]?.dataLimit));) {
         this.answered = true;
         const [exchange] = this.waiting;
-        if (!exchange) throw connectionLost(reply.kind === 'error' ? printable(reply.message) : 'the server answered twice');
+        if (!exchange)
+          throw connectionLost(reply.kind === 'error' ? printable(reply.message) : 'the server answered twice');
         if (exchange.take(reply)) this.waiting.shift();
       }
     } catch (error) {

@@ -28,7 +28,9 @@ export async function announceClosing(key: string, close: () => Promise<void>): 
 async function isClosing(key: string): Promise<boolean> {
   if (closingHere.has(key) || process.platform !== 'linux') return closingHere.has(key);
   const visitor = connect(beaconOf(key));
-  const answered = new Promise<boolean>((resolve) => visitor.on('connect', () => resolve(true)).on('error', () => resolve(false)));
+  const answered = new Promise<boolean>((resolve) =>
+    visitor.on('connect', () => resolve(true)).on('error', () => resolve(false)),
+  );
   return answered.finally(() => visitor.destroy());
 }
 

@@ -11,7 +11,12 @@ import { StreamDevice } from './stream-device.js';
 const POLL_MS = 20;
 
 /** Never blocks a thread: a few FIFOs with nobody at the other end would use up Node's pool. */
-export async function openFifo(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<BulkDevice> {
+export async function openFifo(
+  path: string,
+  flags: OpenFlags,
+  route: FileRoute,
+  signal?: AbortSignal,
+): Promise<BulkDevice> {
   const bits = accessBits(flags) | constants.O_NONBLOCK | (route.noFollow ? constants.O_NOFOLLOW : 0);
   const untilThereIsAReader = flags.nonBlocking ? [] : ['ENXIO'];
   let fd: number | undefined;

@@ -33,7 +33,11 @@ function afterBytes(parts: Uint8Array[], count: number): Uint8Array[] {
 }
 
 /** Writes until all is written or a call fails, and tells how far it came. */
-export async function writeAt(fd: number, parts: Uint8Array[], position: number | null): Promise<{ written: number; error?: unknown }> {
+export async function writeAt(
+  fd: number,
+  parts: Uint8Array[],
+  position: number | null,
+): Promise<{ written: number; error?: unknown }> {
   const total = totalBytes(parts);
   let written = 0;
   try {
@@ -41,7 +45,9 @@ export async function writeAt(fd: number, parts: Uint8Array[], position: number 
       const at = position === null ? undefined : position + written;
       const rest = written === 0 ? parts : afterBytes(parts, written);
       const count =
-        total <= IN_PLACE_BYTES && position !== null ? fs.writevSync(fd, rest, at) : (await pooledWrite(fd, rest, at)).bytesWritten;
+        total <= IN_PLACE_BYTES && position !== null
+          ? fs.writevSync(fd, rest, at)
+          : (await pooledWrite(fd, rest, at)).bytesWritten;
       if (count === 0) throw new TapeError('ENOSPC', 'no space left on device');
       written += count;
     }

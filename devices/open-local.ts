@@ -29,20 +29,38 @@ function statIfThere(path: string): Stats | undefined {
   return statSync(fsPath(path), { throwIfNoEntry: false });
 }
 
-export async function openVirtualDrive(folder: DataFolder, name: VirtualName, flags: OpenFlags, signal?: AbortSignal): Promise<BulkDevice> {
+export async function openVirtualDrive(
+  folder: DataFolder,
+  name: VirtualName,
+  flags: OpenFlags,
+  signal?: AbortSignal,
+): Promise<BulkDevice> {
   return VirtualDrive.open(await DriveBay.open(folder, name.drive, signal), flags, name.rewinds);
 }
 
 /** A regular file or a FIFO. */
 export function openPlain(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<BulkDevice> {
-  return statIfThere(route.via ?? path)?.isFIFO() ? openFifo(path, flags, route, signal) : PlainFile.open(path, flags, route);
+  return statIfThere(route.via ?? path)?.isFIFO()
+    ? openFifo(path, flags, route, signal)
+    : PlainFile.open(path, flags, route);
 }
 
-async function openRealDrive(path: string, stats: Stats | undefined, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
+async function openRealDrive(
+  path: string,
+  stats: Stats | undefined,
+  flags: OpenFlags,
+  options: LocalOptions,
+): Promise<BulkDevice> {
   if (process.platform !== 'linux' || !['x64', 'arm64'].includes(process.arch)) {
-    throw new TapeError('ENODEV', 'real drives need the st driver of 64-bit Linux; use a virtual drive such as /dev/rmt0, or a remote one');
+    throw new TapeError(
+      'ENODEV',
+      'real drives need the st driver of 64-bit Linux; use a virtual drive such as /dev/rmt0, or a remote one',
+    );
   }
-  if (!stats) throw noSuchDevice('check that the drive is attached and the Linux st driver is loaded, or use a virtual drive such as /dev/rmt0');
+  if (!stats)
+    throw noSuchDevice(
+      'check that the drive is attached and the Linux st driver is loaded, or use a virtual drive such as /dev/rmt0',
+    );
   if (!isStNode(stats)) throw new TapeError('ENODEV', 'this is a stray file where a real drive belongs; move it away');
   const { RealDrive } = await import('./real/real-drive.js');
   return RealDrive.open(path, stats.rdev, flags, options);
@@ -61,16 +79,21 @@ function liesInDev(path: string): boolean {
 /** Opens whatever this user may open under that name. A real node always wins over a virtual drive. */
 export async function openLocal(path: string, flags: OpenFlags, options: LocalOptions = {}): Promise<BulkDevice> {
   const stats = statIfThere(path);
-  if (REAL_DRIVE_NAME.test(resolve(path)) || (stats && isStNode(stats))) return openRealDrive(path, stats, flags, options);
+  if (REAL_DRIVE_NAME.test(resolve(path)) || (stats && isStNode(stats)))
+    return openRealDrive(path, stats, flags, options);
 
   const virtual = parseVirtualName(path);
   // A regular file of that name is what a program leaves behind that knew nothing of virtual drives.
   if (virtual && (!stats || stats.isFile())) {
-    const folder = options.dataFolder && existsSync(options.dataFolder) ? new DataFolder(options.dataFolder) : undefined;
+    const folder =
+      options.dataFolder && existsSync(options.dataFolder) ? new DataFolder(options.dataFolder) : undefined;
     if (folder?.hasDrive(virtual.drive)) return openVirtualDrive(folder, virtual, flags, options.signal);
-    throw noSuchDevice(`${folder?.path ?? 'there is no data folder, so this host'} has no virtual drive ${virtual.drive}; "tapewire serve --drives ${virtual.drive + 1}" makes it`);
+    throw noSuchDevice(
+      `${folder?.path ?? 'there is no data folder, so this host'} has no virtual drive ${virtual.drive}; "tapewire serve --drives ${virtual.drive + 1}" makes it`,
+    );
   }
   if (!stats && liesInDev(path)) throw noSuchDevice('check its name');
-  if (options.images && /\.tap$/i.test(path)) return VirtualDrive.open(await ImageBay.open(path, flags, options.signal), flags, false);
+  if (options.images && /\.tap$/i.test(path))
+    return VirtualDrive.open(await ImageBay.open(path, flags, options.signal), flags, false);
   return openPlain(path, flags, {}, options.signal);
 }

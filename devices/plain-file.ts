@@ -33,7 +33,11 @@ export class PlainFile extends BaseDevice {
     const { O_CREAT, O_TRUNC, O_APPEND, O_EXCL, O_NOFOLLOW, O_NOCTTY } = constants;
     let bits = accessBits(flags) | O_NOCTTY | (route.noFollow ? O_NOFOLLOW : 0);
     if (flags.access !== 'read') {
-      bits |= (flags.create ? O_CREAT : 0) | (flags.truncate ? O_TRUNC : 0) | (flags.append ? O_APPEND : 0) | (flags.exclusive ? O_EXCL : 0);
+      bits |=
+        (flags.create ? O_CREAT : 0) |
+        (flags.truncate ? O_TRUNC : 0) |
+        (flags.append ? O_APPEND : 0) |
+        (flags.exclusive ? O_EXCL : 0);
     }
     const fd = await openFile(fsPath(route.via ?? path), bits, 0o666);
     const stats = fstatSync(fd);
@@ -73,7 +77,8 @@ export class PlainFile extends BaseDevice {
     try {
       checkWritable(this.flags);
       if (this.flags.append) this.position = fstatSync(this.fd).size;
-      if (!Number.isSafeInteger(this.position + totalBytes(records))) throw new TapeError('EFBIG', 'offsets end at 2^53');
+      if (!Number.isSafeInteger(this.position + totalBytes(records)))
+        throw new TapeError('EFBIG', 'offsets end at 2^53');
     } catch (error) {
       return { stored: 0, error: toTapeError(error) };
     }
@@ -97,9 +102,11 @@ export class PlainFile extends BaseDevice {
   }
 
   async seek(offset: number, whence: Whence = 'start'): Promise<number> {
-    if (!this.seekable || (whence === 'end' && !this.stats.isFile())) throw new TapeError('ESPIPE', 'this device cannot seek there');
+    if (!this.seekable || (whence === 'end' && !this.stats.isFile()))
+      throw new TapeError('ESPIPE', 'this device cannot seek there');
     const base = whence === 'end' ? fstatSync(this.fd).size : whence === 'current' ? this.position : 0;
-    if (base + offset < 0 || !Number.isSafeInteger(base + offset)) throw new TapeError('EINVAL', 'offsets run from 0 to 2^53');
+    if (base + offset < 0 || !Number.isSafeInteger(base + offset))
+      throw new TapeError('EINVAL', 'offsets run from 0 to 2^53');
     return (this.position = base + offset);
   }
 

@@ -9,7 +9,9 @@ export class StreamDevice extends BaseDevice {
   private readonly chunks: AsyncIterator<Buffer, undefined> | undefined;
   private rest: Buffer = Buffer.alloc(0);
 
-  constructor(private readonly ends: { input?: Readable | undefined; output?: Writable | undefined; release?: () => void }) {
+  constructor(
+    private readonly ends: { input?: Readable | undefined; output?: Writable | undefined; release?: () => void },
+  ) {
     super();
     this.chunks = ends.input?.[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined> | undefined;
     // Errors reach the caller through the read or the write that meets them.
@@ -27,7 +29,9 @@ export class StreamDevice extends BaseDevice {
   async write(record: Uint8Array): Promise<number> {
     const { output } = this.ends;
     if (!output) throw new TapeError('EBADF', 'it is open for reading only; open it for writing');
-    return new Promise((resolve, reject) => output.write(record, (error) => (error ? reject(error) : resolve(record.length))));
+    return new Promise((resolve, reject) =>
+      output.write(record, (error) => (error ? reject(error) : resolve(record.length))),
+    );
   }
 
   async seek(): Promise<number> {

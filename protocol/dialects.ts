@@ -31,16 +31,43 @@ export interface Dialect {
 /** The only numbers that mean the same on every system. */
 export const UNIVERSAL_OPERATIONS: OperationNumbers = { fsf: 1, bsf: 2, fsr: 3, bsr: 4 };
 /** What `I` means after the version 1 hello, and on every system but Linux. */
-export const PORTABLE_OPERATIONS: OperationNumbers = { ...UNIVERSAL_OPERATIONS, weof: 0, rewind: 5, offline: 6, nop: 7 };
+export const PORTABLE_OPERATIONS: OperationNumbers = {
+  ...UNIVERSAL_OPERATIONS,
+  weof: 0,
+  rewind: 5,
+  offline: 6,
+  nop: 7,
+};
 /** Servers disagree on `I` above 7 after the hello. Those that accept them agree on these, so we read but never send them. */
 export const VERSION_1_OPERATIONS: OperationNumbers = { ...PORTABLE_OPERATIONS, retension: 8, erase: 9, eod: 10 };
 /** The `i` request of version 1. */
 export const EXTENDED_OPERATIONS: OperationNumbers = { retension: 2, erase: 3, eod: 4, nbsf: 5 };
 
 export const UNIVERSAL_ERRNOS: Readonly<Record<string, number>> = {
-  EPERM: 1, ENOENT: 2, EINTR: 4, EIO: 5, ENXIO: 6, EBADF: 9, ENOMEM: 12, EACCES: 13, EFAULT: 14, EBUSY: 16, EEXIST: 17,
-  ENODEV: 19, ENOTDIR: 20, EISDIR: 21, EINVAL: 22, ENFILE: 23, EMFILE: 24, ENOTTY: 25, ETXTBSY: 26, EFBIG: 27,
-  ENOSPC: 28, ESPIPE: 29, EROFS: 30, EPIPE: 32,
+  EPERM: 1,
+  ENOENT: 2,
+  EINTR: 4,
+  EIO: 5,
+  ENXIO: 6,
+  EBADF: 9,
+  ENOMEM: 12,
+  EACCES: 13,
+  EFAULT: 14,
+  EBUSY: 16,
+  EEXIST: 17,
+  ENODEV: 19,
+  ENOTDIR: 20,
+  EISDIR: 21,
+  EINVAL: 22,
+  ENFILE: 23,
+  EMFILE: 24,
+  ENOTTY: 25,
+  ETXTBSY: 26,
+  EFBIG: 27,
+  ENOSPC: 28,
+  ESPIPE: 29,
+  EROFS: 30,
+  EPIPE: 32,
 };
 
 const SHORT_FIELDS = { type: [0, 2], dsreg: [2, 2], erreg: [4, 2], resid: [6, 2] } as const;
@@ -51,7 +78,16 @@ const NETBSD_OPERATIONS = { ...VERSION_1_OPERATIONS, nbsf: 11, setblk: 14 };
 
 const BSD = {
   flagBits: { append: 8, create: 512, truncate: 1024, exclusive: 2048, nonBlocking: 4 },
-  errnos: { ...UNIVERSAL_ERRNOS, EAGAIN: 35, ENAMETOOLONG: 63, ENOSYS: 78, ELOOP: 62, ENOTSUP: 45, EDQUOT: 69, ETIMEDOUT: 60 },
+  errnos: {
+    ...UNIVERSAL_ERRNOS,
+    EAGAIN: 35,
+    ENAMETOOLONG: 63,
+    ENOSYS: 78,
+    ELOOP: 62,
+    ENOTSUP: 45,
+    EDQUOT: 69,
+    ETIMEDOUT: 60,
+  },
 };
 
 export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
@@ -61,15 +97,53 @@ export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     operations: LINUX_OPERATIONS,
     flagBits: { append: 1024, create: 64, truncate: 512, exclusive: 128, nonBlocking: 2048 },
     errnos: {
-      ...UNIVERSAL_ERRNOS, EAGAIN: 11, ENAMETOOLONG: 36, ENOSYS: 38, ELOOP: 40, EOVERFLOW: 75, ENOTSUP: 95,
-      ETIMEDOUT: 110, EDQUOT: 122, ENOMEDIUM: 123, EMEDIUMTYPE: 124, ECANCELED: 125,
+      ...UNIVERSAL_ERRNOS,
+      EAGAIN: 11,
+      ENAMETOOLONG: 36,
+      ENOSYS: 38,
+      ELOOP: 40,
+      EOVERFLOW: 75,
+      ENOTSUP: 95,
+      ETIMEDOUT: 110,
+      EDQUOT: 122,
+      ENOMEDIUM: 123,
+      EMEDIUMTYPE: 124,
+      ECANCELED: 125,
     },
     statusLayouts: [
-      { size: 48, fields: { type: [0, 8], resid: [8, 8], dsreg: [16, 8], gstat: [24, 8], erreg: [32, 8], fileno: [40, 4], blkno: [44, 4] } },
-      { size: 28, fields: { type: [0, 4], resid: [4, 4], dsreg: [8, 4], gstat: [12, 4], erreg: [16, 4], fileno: [20, 4], blkno: [24, 4] } },
+      {
+        size: 48,
+        fields: {
+          type: [0, 8],
+          resid: [8, 8],
+          dsreg: [16, 8],
+          gstat: [24, 8],
+          erreg: [32, 8],
+          fileno: [40, 4],
+          blkno: [44, 4],
+        },
+      },
+      {
+        size: 28,
+        fields: {
+          type: [0, 4],
+          resid: [4, 4],
+          dsreg: [8, 4],
+          gstat: [12, 4],
+          erreg: [16, 4],
+          fileno: [20, 4],
+          blkno: [24, 4],
+        },
+      },
     ],
   },
-  bsd: { ...BSD, name: 'bsd', uname: 'BSD', operations: PORTABLE_OPERATIONS, statusLayouts: [{ size: 16, fields: BSD_FIELDS }] },
+  bsd: {
+    ...BSD,
+    name: 'bsd',
+    uname: 'BSD',
+    operations: PORTABLE_OPERATIONS,
+    statusLayouts: [{ size: 16, fields: BSD_FIELDS }],
+  },
   freebsd: {
     ...BSD,
     name: 'freebsd',
@@ -78,14 +152,36 @@ export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     errnos: { ...BSD.errnos, EOVERFLOW: 84 },
     statusLayouts: [{ size: 24, fields: { ...SHORT_FIELDS, blockSize: [8, 4], density: [12, 4] } }],
   },
-  netbsd: { ...BSD, name: 'netbsd', uname: 'NetBSD', operations: NETBSD_OPERATIONS, statusLayouts: [{ size: 56, fields: NETBSD_FIELDS }] },
-  openbsd: { ...BSD, name: 'openbsd', uname: 'OpenBSD', operations: NETBSD_OPERATIONS, statusLayouts: [{ size: 32, fields: NETBSD_FIELDS }] },
+  netbsd: {
+    ...BSD,
+    name: 'netbsd',
+    uname: 'NetBSD',
+    operations: NETBSD_OPERATIONS,
+    statusLayouts: [{ size: 56, fields: NETBSD_FIELDS }],
+  },
+  openbsd: {
+    ...BSD,
+    name: 'openbsd',
+    uname: 'OpenBSD',
+    operations: NETBSD_OPERATIONS,
+    statusLayouts: [{ size: 32, fields: NETBSD_FIELDS }],
+  },
   solaris: {
     name: 'solaris',
     uname: 'SunOS',
     operations: { ...VERSION_1_OPERATIONS, nbsf: 11, setblk: 12, load: 14 },
     flagBits: { append: 8, create: 256, truncate: 512, exclusive: 1024, nonBlocking: 128 },
-    errnos: { ...UNIVERSAL_ERRNOS, EAGAIN: 11, ENAMETOOLONG: 78, ENOSYS: 89, ELOOP: 90, EOVERFLOW: 79, ENOTSUP: 122, EDQUOT: 49, ETIMEDOUT: 145 },
+    errnos: {
+      ...UNIVERSAL_ERRNOS,
+      EAGAIN: 11,
+      ENAMETOOLONG: 78,
+      ENOSYS: 89,
+      ELOOP: 90,
+      EOVERFLOW: 79,
+      ENOTSUP: 122,
+      EDQUOT: 49,
+      ETIMEDOUT: 145,
+    },
     statusLayouts: [
       { size: 24, fields: { ...SOLARIS_FIELDS, resid: [8, 4], fileno: [12, 4], blkno: [16, 4] } },
       { size: 40, fields: { ...SOLARIS_FIELDS, resid: [8, 8], fileno: [16, 8], blkno: [24, 8] } },
@@ -100,7 +196,10 @@ export function dialectNamed(name: string): Dialect {
 }
 
 /** The name that a table gives to a number. */
-export function nameOf<Name extends string>(table: Readonly<Partial<Record<Name, number>>>, number: number): Name | undefined {
+export function nameOf<Name extends string>(
+  table: Readonly<Partial<Record<Name, number>>>,
+  number: number,
+): Name | undefined {
   return (Object.keys(table) as Name[]).find((name) => table[name] === number);
 }
 

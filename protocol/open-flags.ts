@@ -3,10 +3,28 @@ import type { Dialect } from './dialects.js';
 
 const ACCESS_MODES = ['read', 'write', 'read-write'] as const;
 const ACCESS_NAMES = ['RDONLY', 'WRONLY', 'RDWR'];
-const OPTION_NAMES = { create: 'CREAT', truncate: 'TRUNC', append: 'APPEND', exclusive: 'EXCL', nonBlocking: 'NONBLOCK' } as const;
+const OPTION_NAMES = {
+  create: 'CREAT',
+  truncate: 'TRUNC',
+  append: 'APPEND',
+  exclusive: 'EXCL',
+  nonBlocking: 'NONBLOCK',
+} as const;
 const OPTIONS = Object.keys(OPTION_NAMES) as (keyof typeof OPTION_NAMES)[];
 // The sync flags need no effect, because every close and filemark is synced.
-const HARMLESS_NAMES = ['NOCTTY', 'SYNC', 'DSYNC', 'RSYNC', 'FSYNC', 'ASYNC', 'LARGEFILE', 'TEXT', 'BINARY', 'PRIV', 'CLOEXEC'];
+const HARMLESS_NAMES = [
+  'NOCTTY',
+  'SYNC',
+  'DSYNC',
+  'RSYNC',
+  'FSYNC',
+  'ASYNC',
+  'LARGEFILE',
+  'TEXT',
+  'BINARY',
+  'PRIV',
+  'CLOEXEC',
+];
 
 function fromBits(bits: number, dialect: Dialect): OpenFlags | undefined {
   const access = ACCESS_MODES[bits & 3];

@@ -6,7 +6,9 @@ export const RMT_PROGRAMS = ['tapewire-rmt', '/etc/rmt', '/usr/sbin/rmt'];
 export const FIND_RMT_COMMAND = `sh -c 'for p in ${RMT_PROGRAMS.join(' ')}; do command -v $p >/dev/null && exec $p; done; exit 127'`;
 
 export function asksForRmt(command: string): boolean {
-  return command === FIND_RMT_COMMAND || /^(?:[\w./@+-]*\/)?(?:[gs]?rmt|rmt-tar|rmt-dump|tapewire-rmt)$/.test(command.trim());
+  return (
+    command === FIND_RMT_COMMAND || /^(?:[\w./@+-]*\/)?(?:[gs]?rmt|rmt-tar|rmt-dump|tapewire-rmt)$/.test(command.trim())
+  );
 }
 
 export function asksForUname(command: string): boolean {

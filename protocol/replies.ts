@@ -17,7 +17,9 @@ export function encodeReply(reply: Reply, messageBytes = STOCK_MESSAGE_BYTES): U
     const head = Buffer.from(`A${reply.value}\n`, 'latin1');
     return reply.data?.length ? [head, reply.data] : [head];
   }
-  const message = Buffer.from(printable(reply.message)).toString('utf8', 0, messageBytes).replace(/\ufffd$/, '');
+  const message = Buffer.from(printable(reply.message))
+    .toString('utf8', 0, messageBytes)
+    .replace(/\ufffd$/, '');
   return [Buffer.from(`E${reply.errno}\n${message}\n`)];
 }
 
@@ -73,11 +75,16 @@ export class ReplyDecoder {
     const { ok, number } = this.head!;
     if (!ok) {
       const line = this.bytes.line(MAX_NAME_BYTES, unexpected);
-      return line === undefined ? undefined : { kind: 'error', errno: number, message: decodeName(Buffer.from(line, 'latin1')) };
+      return line === undefined
+        ? undefined
+        : { kind: 'error', errno: number, message: decodeName(Buffer.from(line, 'latin1')) };
     }
     if (dataLimit === undefined) return { kind: 'ok', value: number };
     if (number < 0 || number > dataLimit) {
-      throw new TapeError('ERR_PROTOCOL', `the server announced ${number} bytes where at most ${dataLimit} were asked for`);
+      throw new TapeError(
+        'ERR_PROTOCOL',
+        `the server announced ${number} bytes where at most ${dataLimit} were asked for`,
+      );
     }
     const data = this.bytes.payload(number);
     return data && { kind: 'ok', value: number, data };

@@ -14,7 +14,8 @@ export interface InvalidRequest {
 const STOCK_LINES: Record<string, number> = { O: 2, C: 1, R: 1, W: 1, L: 2, I: 2, i: 2, S: 0, s: 0, V: 1, v: 1, T: 1 };
 const EXTENDED_LINES: Record<string, number> = { ...STOCK_LINES, w: 1, r: 2, u: 2, p: 1 };
 
-const lineTooLong = (): TapeError => new TapeError('ENAMETOOLONG', `a request line holds at most ${MAX_NAME_BYTES} bytes`);
+const lineTooLong = (): TapeError =>
+  new TapeError('ENAMETOOLONG', `a request line holds at most ${MAX_NAME_BYTES} bytes`);
 
 function invalid(reason: string): InvalidRequest {
   return { kind: 'invalid', reason };
@@ -154,7 +155,8 @@ export class RequestDecoder {
   private takeRecord(): Request | undefined {
     const size = integer(this.lines[0]!);
     // Without a usable size there is no telling where the next request starts.
-    if (!isRecordSize(size)) throw new TapeError('EINVAL', `a write takes 0 to ${MAX_RECORD_BYTES} bytes; use smaller records`);
+    if (!isRecordSize(size))
+      throw new TapeError('EINVAL', `a write takes 0 to ${MAX_RECORD_BYTES} bytes; use smaller records`);
     const data = this.bytes.payload(size);
     if (!data) return undefined;
     return this.letter === 'w' ? { kind: 'write', data, chained: true } : { kind: 'write', data };

@@ -5,7 +5,13 @@ import type { Dialect, StatusField, StatusLayout } from './dialects.js';
 
 /** The letters of the version 1 `s` request. */
 export const STATUS_LETTERS = {
-  T: 'type', D: 'dsreg', E: 'erreg', R: 'resid', F: 'fileno', B: 'blkno', f: 'gstat',
+  T: 'type',
+  D: 'dsreg',
+  E: 'erreg',
+  R: 'resid',
+  F: 'fileno',
+  B: 'blkno',
+  f: 'gstat',
 } as const satisfies Record<string, StatusField>;
 
 function fieldsOf(layout: StatusLayout): [StatusField, readonly [number, number]][] {
@@ -40,7 +46,9 @@ export function decodeStatus(bytes: Buffer, dialect: Dialect): TapeStatus {
     values[field] = bigEndian ? bytes.readIntBE(offset + width - low, low) : bytes.readIntLE(offset, low);
   }
   const status = fromMtget(values);
-  return dialect.name === 'linux' ? status : { ...status, blockSize: values.blockSize ?? 0, density: values.density ?? 0 };
+  return dialect.name === 'linux'
+    ? status
+    : { ...status, blockSize: values.blockSize ?? 0, density: values.density ?? 0 };
 }
 
 /** The answer to `s<letter>`, or undefined for a letter that has no meaning. */

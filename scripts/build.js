@@ -18,14 +18,24 @@ function isInstalled() {
   const { dependencies, devDependencies } = packages[''];
   return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
     const manifest = `node_modules/${name}/package.json`;
-    return existsSync(manifest) && JSON.parse(readFileSync(manifest, 'utf8')).version === packages[`node_modules/${name}`].version;
+    return (
+      existsSync(manifest) &&
+      JSON.parse(readFileSync(manifest, 'utf8')).version === packages[`node_modules/${name}`].version
+    );
   });
 }
 
 function sourceDigest() {
-  const files = SOURCE_FOLDERS.flatMap((path) => (path.endsWith('.ts') ? path : readdirSync(path, { recursive: true }).map((file) => join(path, file))));
+  const files = SOURCE_FOLDERS.flatMap((path) =>
+    path.endsWith('.ts') ? path : readdirSync(path, { recursive: true }).map((file) => join(path, file)),
+  );
   const hash = createHash('sha256');
-  for (const file of [...files.filter((name) => name.endsWith('.ts')).sort(), 'package-lock.json', 'tsconfig.json', 'scripts/build.js']) {
+  for (const file of [
+    ...files.filter((name) => name.endsWith('.ts')).sort(),
+    'package-lock.json',
+    'tsconfig.json',
+    'scripts/build.js',
+  ]) {
     hash.update(file).update(readFileSync(file));
   }
   return hash.digest('hex');
@@ -51,7 +61,16 @@ async function bundlePrograms() {
 // `npm ci` runs this script again, as "prepare". The variable keeps that run from installing in its turn.
 if (!process.env.TAPEWIRE_INSTALLING && !isInstalled()) {
   process.env.TAPEWIRE_INSTALLING = '1';
-  run('npm', 'ci', '--global=false', '--dry-run=false', '--include=dev', '--include=optional', '--no-audit', '--no-fund');
+  run(
+    'npm',
+    'ci',
+    '--global=false',
+    '--dry-run=false',
+    '--include=dev',
+    '--include=optional',
+    '--no-audit',
+    '--no-fund',
+  );
 }
 const digest = sourceDigest();
 if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== digest) {

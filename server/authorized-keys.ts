@@ -6,7 +6,14 @@ export interface AuthorizedKey {
 }
 
 /** These forbid things that this server never does. */
-const ENFORCED_OPTIONS = ['restrict', 'no-pty', 'no-port-forwarding', 'no-agent-forwarding', 'no-x11-forwarding', 'no-user-rc'];
+const ENFORCED_OPTIONS = [
+  'restrict',
+  'no-pty',
+  'no-port-forwarding',
+  'no-agent-forwarding',
+  'no-x11-forwarding',
+  'no-user-rc',
+];
 const KEY_TYPE = /^(?:ssh-|ecdsa-|sk-)\S+\s/;
 const QUOTED = /"(?:\\.|[^"\\])*"/g;
 
@@ -19,7 +26,8 @@ export function parseKeyLine(line: string): AuthorizedKey | string {
   if (key instanceof Error) return 'it is not an ed25519, ECDSA or RSA public key; paste the one line of a .pub file';
   const names = options === '' ? [] : options.split(',').map((option) => option.split('=')[0]!.toLowerCase());
   const unenforced = names.find((name) => !ENFORCED_OPTIONS.includes(name));
-  if (unenforced !== undefined) return `Tapewire does not enforce its option "${unenforced}"; remove the option to use the key`;
+  if (unenforced !== undefined)
+    return `Tapewire does not enforce its option "${unenforced}"; remove the option to use the key`;
   return { key, comment: comment.join(' ') };
 }
 

@@ -23,11 +23,14 @@ export function resolveExisting(path: string): string {
  * again, so that swapping part of the path for a link at the last moment leads nowhere.
  */
 export async function openConfined(path: string, flags: OpenFlags, signal: AbortSignal): Promise<BulkDevice> {
-  const folder = process.platform === 'linux' ? openSync(fsPath(dirname(path)), O_PATH | constants.O_DIRECTORY) : undefined;
+  const folder =
+    process.platform === 'linux' ? openSync(fsPath(dirname(path)), O_PATH | constants.O_DIRECTORY) : undefined;
   try {
     const held = `/proc/self/fd/${folder}`;
-    const heldPath = folder === undefined ? undefined : ignoring(['ENOENT'], () => decodeName(readlinkSync(held, 'buffer')));
-    if (heldPath !== undefined && heldPath !== dirname(path)) throw new TapeError('EACCES', 'the path changed while it was being opened');
+    const heldPath =
+      folder === undefined ? undefined : ignoring(['ENOENT'], () => decodeName(readlinkSync(held, 'buffer')));
+    if (heldPath !== undefined && heldPath !== dirname(path))
+      throw new TapeError('EACCES', 'the path changed while it was being opened');
     const via = heldPath === undefined ? path : join(held, basename(path));
     const stats = lstatSync(fsPath(via), { throwIfNoEntry: false });
     if (stats && !stats.isFile() && !stats.isFIFO() && !stats.isDirectory()) {

@@ -42,7 +42,12 @@ export class Exports {
 
   async open(name: string, flags: OpenFlags, signal: AbortSignal): Promise<BulkDevice> {
     const device = this.devices.get(name) ?? [...this.devices.values()].find((path) => resolveExisting(path) === name);
-    if (device) return openLocal(device, { ...flags, create: false, exclusive: false }, { driveWindow: this.options.driveWindow, signal });
+    if (device)
+      return openLocal(
+        device,
+        { ...flags, create: false, exclusive: false },
+        { driveWindow: this.options.driveWindow, signal },
+      );
 
     const virtual = parseVirtualName(name);
     if (virtual && virtual.drive < this.options.drives) return openVirtualDrive(this.data, virtual, flags, signal);
@@ -50,14 +55,25 @@ export class Exports {
 
     const path = isAbsolute(name) ? resolveExisting(name) : undefined;
     // The data folder holds the token and the host key, and its tapes have rules of their own.
-    if (path && this.folders.some((folder) => isInside(path, folder)) && !isInside(path, resolveExisting(this.data.path))) {
+    if (
+      path &&
+      this.folders.some((folder) => isInside(path, folder)) &&
+      !isInside(path, resolveExisting(this.data.path))
+    ) {
       return openConfined(path, flags, signal);
     }
-    throw new TapeError('EACCES', `${name.startsWith('/dev/') ? 'no such device is' : 'that path is not'} exported; ${this.offer()}`);
+    throw new TapeError(
+      'EACCES',
+      `${name.startsWith('/dev/') ? 'no such device is' : 'that path is not'} exported; ${this.offer()}`,
+    );
   }
 
   private offer(): string {
-    const names = [...this.virtualNames.slice(0, 4), ...this.devices.keys(), ...this.folders.map((folder) => `${folder}/*`)];
+    const names = [
+      ...this.virtualNames.slice(0, 4),
+      ...this.devices.keys(),
+      ...this.folders.map((folder) => `${folder}/*`),
+    ];
     return names.length > 0 ? `this server has ${names.join(', ')}` : 'this server exports nothing';
   }
 }

@@ -18,7 +18,12 @@ function fieldText(value: unknown): string {
 
 const textLine = winston.format.printf(({ timestamp, level, message, ...fields }) => {
   const pairs = Object.entries(fields).filter(([, value]) => value !== undefined);
-  return [timestamp, level, printable(String(message)), ...pairs.map(([key, value]) => `${key}=${fieldText(value)}`)].join(' ');
+  return [
+    timestamp,
+    level,
+    printable(String(message)),
+    ...pairs.map(([key, value]) => `${key}=${fieldText(value)}`),
+  ].join(' ');
 });
 
 /** Logs to stderr at every level: stdout may be carrying rmt. */

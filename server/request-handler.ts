@@ -1,4 +1,12 @@
-import { errnoFor, EXTENDED_OPERATIONS, DIALECTS, nameOf, VERSION_1_OPERATIONS, type Dialect, type WireOperation } from '../protocol/dialects.js';
+import {
+  errnoFor,
+  EXTENDED_OPERATIONS,
+  DIALECTS,
+  nameOf,
+  VERSION_1_OPERATIONS,
+  type Dialect,
+  type WireOperation,
+} from '../protocol/dialects.js';
 import { CAPABILITIES, encodeGreeting, GREETING_ERRNO } from '../protocol/extensions.js';
 import { decodeOpenFlags } from '../protocol/open-flags.js';
 import { encodeReply, type Reply } from '../protocol/replies.js';
@@ -83,7 +91,7 @@ export class RequestHandler {
 
   /** Takes a run of writes at once, so that a device can store them with one call. */
   async handleWrites(requests: WriteRequest[]): Promise<void> {
-    for (let next = 0; next < requests.length; ) {
+    for (let next = 0; next < requests.length;) {
       if (this.writeRefused && requests[next]!.chained) {
         this.replyError(new TapeError('ECANCELED', 'an earlier write was refused'));
         next++;
@@ -186,7 +194,11 @@ export class RequestHandler {
         this.probed = true;
         this.greeted = false;
         this.dialect = DIALECTS.linux;
-        return { kind: 'error', errno: GREETING_ERRNO, message: encodeGreeting({ version: 1, capabilities: [...CAPABILITIES] }) };
+        return {
+          kind: 'error',
+          errno: GREETING_ERRNO,
+          message: encodeGreeting({ version: 1, capabilities: [...CAPABILITIES] }),
+        };
       case 'read-ahead':
         return this.readAhead(request.size, request.budget);
       case 'unread':
@@ -228,7 +240,11 @@ export class RequestHandler {
 
   private async operate(operation: WireOperation | undefined, count: number): Promise<void> {
     const { device } = this;
-    if (!operation) throw new TapeError('EINVAL', `the ${this.greeted ? 'version 1' : this.dialect.name} dialect has no such operation`);
+    if (!operation)
+      throw new TapeError(
+        'EINVAL',
+        `the ${this.greeted ? 'version 1' : this.dialect.name} dialect has no such operation`,
+      );
     return operation === 'nbsf' ? backToFileStart(device, count) : device.operate(operation, count);
   }
 
@@ -236,7 +252,10 @@ export class RequestHandler {
     try {
       // A tape's block numbers have 32 bits. A larger one must not wrap around, but may be an offset in a file.
       if ((block | 0) === block) await this.device.operate('seek', block);
-      else await this.device.status().then(() => Promise.reject(new TapeError('EINVAL', 'a block number has at most 31 bits')));
+      else
+        await this.device
+          .status()
+          .then(() => Promise.reject(new TapeError('EINVAL', 'a block number has at most 31 bits')));
       return ok(block);
     } catch (error) {
       if (!hasCode(error, 'ENOTTY')) throw error;

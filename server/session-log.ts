@@ -12,6 +12,11 @@ export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): v
     const fault = error ?? transfer.lastError;
     const fields = { ...who, device: transfer.name, read: transfer.bytesRead, written: transfer.bytesWritten };
     const clean = !fault && ending !== 'connection lost' && ending !== 'broken request';
-    logger[clean ? 'info' : 'warn']('close', { ...fields, ending: error ? 'close failed' : ending, code: fault?.code, reason: fault?.reason });
+    logger[clean ? 'info' : 'warn']('close', {
+      ...fields,
+      ending: error ? 'close failed' : ending,
+      code: fault?.code,
+      reason: fault?.reason,
+    });
   }
 }

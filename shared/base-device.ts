@@ -1,4 +1,11 @@
-import { endOfTape, type BulkDevice, type TapeOperation, type TapeStatus, type Whence, type WriteOutcome } from './device.js';
+import {
+  endOfTape,
+  type BulkDevice,
+  type TapeOperation,
+  type TapeStatus,
+  type Whence,
+  type WriteOutcome,
+} from './device.js';
 import { toTapeError } from './errors.js';
 
 /** The bulk calls in their slow, always correct form: one record at a time, no reading ahead, no promises. */

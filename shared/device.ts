@@ -7,9 +7,35 @@ export const MAX_NAME_BYTES = 4096;
 
 /** Named as in `mt`. docs/library.md says where each leaves the head. */
 export type TapeOperation =
-  | 'weof' | 'weofi' | 'fsf' | 'bsf' | 'fsr' | 'bsr' | 'fsfm' | 'bsfm' | 'rewind' | 'offline' | 'nop' | 'retension'
-  | 'eod' | 'erase' | 'seek' | 'load' | 'unload' | 'lock' | 'unlock' | 'setblk' | 'setdensity' | 'setdrvbuffer'
-  | 'compression' | 'fss' | 'bss' | 'wsm' | 'setpart' | 'mkpart' | 'reset';
+  | 'weof'
+  | 'weofi'
+  | 'fsf'
+  | 'bsf'
+  | 'fsr'
+  | 'bsr'
+  | 'fsfm'
+  | 'bsfm'
+  | 'rewind'
+  | 'offline'
+  | 'nop'
+  | 'retension'
+  | 'eod'
+  | 'erase'
+  | 'seek'
+  | 'load'
+  | 'unload'
+  | 'lock'
+  | 'unlock'
+  | 'setblk'
+  | 'setdensity'
+  | 'setdrvbuffer'
+  | 'compression'
+  | 'fss'
+  | 'bss'
+  | 'wsm'
+  | 'setpart'
+  | 'mkpart'
+  | 'reset';
 
 export type TapeFlag = 'BOT' | 'EOF' | 'EOD' | 'EOT' | 'SM' | 'WR_PROT' | 'ONLINE' | 'DR_OPEN' | 'IM_REP_EN' | 'CLN';
 

@@ -15,7 +15,11 @@ export async function syncFolder(folder: string): Promise<void> {
 }
 
 /** Replaces a file so that, after any crash, it holds either the old content or the new. */
-export async function replaceFile(path: string, content: string | Uint8Array | Iterable<Uint8Array>, mode = 0o666): Promise<void> {
+export async function replaceFile(
+  path: string,
+  content: string | Uint8Array | Iterable<Uint8Array>,
+  mode = 0o666,
+): Promise<void> {
   const draft = `${path}.${process.pid}-${Math.random().toString(36).slice(2, 8)}.tmp`;
   try {
     const handle = await open(draft, 'wx', mode);

@@ -16,7 +16,9 @@ function native(): NonNullable<typeof loaded> {
     // The C library is already part of this process, whatever its file name.
     return (loaded = { koffi, libc: koffi.load(null as unknown as string) });
   } catch (cause) {
-    throw new TapeError('ENOSYS', 'the koffi package did not load; install Tapewire again, without --omit=optional', { cause });
+    throw new TapeError('ENOSYS', 'the koffi package did not load; install Tapewire again, without --omit=optional', {
+      cause,
+    });
   }
 }
 

@@ -8,7 +8,7 @@ export function decodeName(bytes: Buffer): string {
   const text = bytes.toString();
   if (!text.includes('\ufffd')) return text;
   let name = '';
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     const length = [1, 2, 3, 4].find((candidate) => isUtf8(bytes.subarray(at, at + candidate)));
     name += length ? bytes.toString('utf8', at, at + length) : String.fromCharCode(0xdc00 + bytes.readUInt8(at));
     at += length ?? 1;
@@ -19,7 +19,9 @@ export function decodeName(bytes: Buffer): string {
 export function encodeName(name: string): Buffer {
   if (!ESCAPED_BYTE.test(name)) return Buffer.from(name);
   const pieces = name.split(ESCAPED_BYTE);
-  return Buffer.concat(pieces.map((piece, i) => (i % 2 ? Buffer.of(piece.charCodeAt(0) - 0xdc00) : Buffer.from(piece))));
+  return Buffer.concat(
+    pieces.map((piece, i) => (i % 2 ? Buffer.of(piece.charCodeAt(0) - 0xdc00) : Buffer.from(piece))),
+  );
 }
 
 /** A name in the form that `node:fs` passes on unchanged. */

@@ -11,6 +11,8 @@ function isProgram(path: string): boolean {
 }
 
 export function findProgram(name: string): string | undefined {
-  const candidates = name.includes('/') ? [name] : (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name));
+  const candidates = name.includes('/')
+    ? [name]
+    : (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name));
   return candidates.find(isProgram);
 }

@@ -17,7 +17,9 @@ export function websocketLink(socket: WebSocket): Link {
     start(receiver) {
       socket.on('message', (data) => receiver.data(data as Buffer));
       // A close frame comes after all the data, so the requests before it are still served.
-      socket.on('close', (code) => (code === 1006 || failure ? receiver.broken(failure ?? new Error('the connection was closed')) : receiver.end()));
+      socket.on('close', (code) =>
+        code === 1006 || failure ? receiver.broken(failure ?? new Error('the connection was closed')) : receiver.end(),
+      );
       socket.resume();
     },
     pause: () => socket.pause(),
@@ -25,9 +27,11 @@ export function websocketLink(socket: WebSocket): Link {
     send(parts) {
       const bytes = parts.length === 1 ? parts[0]! : Buffer.concat(parts, totalBytes(parts));
       let at = 0;
-      for (; bytes.length - at > MESSAGE_BYTES; at += MESSAGE_BYTES) socket.send(bytes.subarray(at, at + MESSAGE_BYTES));
+      for (; bytes.length - at > MESSAGE_BYTES; at += MESSAGE_BYTES)
+        socket.send(bytes.subarray(at, at + MESSAGE_BYTES));
       const last = bytes.subarray(at);
-      if (socket.bufferedAmount + last.length > HIGH_WATER) return new Promise((resolve) => socket.send(last, () => resolve()));
+      if (socket.bufferedAmount + last.length > HIGH_WATER)
+        return new Promise((resolve) => socket.send(last, () => resolve()));
       socket.send(last);
       return undefined;
     },

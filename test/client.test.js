@@ -21,7 +21,15 @@ test('addresses', (t) => {
   t.deepEqual(plain('me@[::1]:x'), { remote: { user: 'me', host: '::1' }, path: 'x' });
   t.deepEqual(plain('TCP://[::1]:1/a%20b#?'), { remote: { scheme: 'tcp', host: '::1', port: 1 }, path: '/a b#?' });
   t.deepEqual(plain('ssh://me@h/~/a'), { remote: { scheme: 'ssh', user: 'me', host: 'h' }, path: 'a' });
-  for (const text of ['', 'h:', '-oProxyCommand=x:y', 'ftp://h/x', 'tcp://h:99999/x', 'tcp://h:1', 'tcp://secret@h/x']) {
+  for (const text of [
+    '',
+    'h:',
+    '-oProxyCommand=x:y',
+    'ftp://h/x',
+    'tcp://h:99999/x',
+    'tcp://h:1',
+    'tcp://secret@h/x',
+  ]) {
     t.false(t.throws(() => parseAddress(text), { code: 'ERR_USAGE' }).message.includes('secret'));
   }
 });
@@ -35,9 +43,20 @@ test("tapewire-rsh takes every stock client's argument order", (t) => {
 for (const server of ['rmt-tar', 'rmt-dump', RMT]) {
   testWith(server)(`our client writes, seeks and reads against ${server.split('/').at(-1)}`, async (t) => {
     const path = join(tempFolder(), 'f');
-    const device = await openDevice(`host:${path}`, { access: 'read-write', create: true, sshCommand: LOCAL_SHELL, rmtCommand: server });
+    const device = await openDevice(`host:${path}`, {
+      access: 'read-write',
+      create: true,
+      sshCommand: LOCAL_SHELL,
+      rmtCommand: server,
+    });
     await device.write(Buffer.from('0123456789'));
-    for (const [offset, whence, expected] of [[1, 'start', 1], [2, 'start', 2], [1, 'current', 4], [-2, 'end', 8], [-9, 'current', 0]]) {
+    for (const [offset, whence, expected] of [
+      [1, 'start', 1],
+      [2, 'start', 2],
+      [1, 'current', 4],
+      [-2, 'end', 8],
+      [-9, 'current', 0],
+    ]) {
       t.is(await device.seek(offset, whence), expected);
       t.is(String(await device.read(1)), String(expected));
     }
@@ -45,7 +64,11 @@ for (const server of ['rmt-tar', 'rmt-dump', RMT]) {
     t.is(await device.tell(), 2 ** 33);
     t.is(await device.write(Buffer.alloc(0)), 0);
     await t.throwsAsync(device.status(), { code: 'ENOTTY' });
-    t.like(await t.throwsAsync(device.operate('rewind')), { code: 'ENOTTY', operation: 'rewind', address: `host:${path}` });
+    t.like(await t.throwsAsync(device.operate('rewind')), {
+      code: 'ENOTTY',
+      operation: 'rewind',
+      address: `host:${path}`,
+    });
     await device.close();
     t.is(readFileSync(path, 'utf8'), '0123456789');
   });
@@ -58,7 +81,9 @@ testWith('rmt-dump')("a name that dump's rmt would cut short is not sent", async
 
 test.serial('an operation number is never guessed', async (t) => {
   const log = join(tempFolder(), 'log');
-  const bsdServer = script(`while read a && read b; do echo "$a" >>${log}; case $a in O/dev/null*|I-1) printf 'E20\\nno\\n';; *) echo A0;; esac; done`);
+  const bsdServer = script(
+    `while read a && read b; do echo "$a" >>${log}; case $a in O/dev/null*|I-1) printf 'E20\\nno\\n';; *) echo A0;; esac; done`,
+  );
   const operations = async (dialect, ...names) => {
     writeFileSync(log, '');
     const stop = new AbortController();
@@ -77,10 +102,23 @@ testWith('ssh', 'sshd')('each way of failing to connect has its own message', as
   writeKeyPair(stranger);
   const cases = [
     [{ TAPEWIRE_SSH: '/no/such/ssh -v' }, /no ssh program/],
-    [{ TAPEWIRE_SSH: readFileSync(sshd.ssh, 'utf8').match(/ssh \$SSH_FLAGS.*(?= "\$@")/)[0].replace(/-i \S+/, `-i ${stranger}`) }, /refused the login/],
-    [{ TAPEWIRE_SSH: script('echo "sh: not found" >&2; exit 127') }, /no rmt program .*tried tapewire-rmt, \/etc\/rmt, \/usr\/sbin\/rmt/],
+    [
+      {
+        TAPEWIRE_SSH: readFileSync(sshd.ssh, 'utf8')
+          .match(/ssh \$SSH_FLAGS.*(?= "\$@")/)[0]
+          .replace(/-i \S+/, `-i ${stranger}`),
+      },
+      /refused the login/,
+    ],
+    [
+      { TAPEWIRE_SSH: script('echo "sh: not found" >&2; exit 127') },
+      /no rmt program .*tried tapewire-rmt, \/etc\/rmt, \/usr\/sbin\/rmt/,
+    ],
     [{ TAPEWIRE_SSH: sshd.ssh, TAPEWIRE_RMT: '/no/rmt' }, /no rmt program .*tried \/no\/rmt/],
-    [{ TAPEWIRE_SSH: script(`printf '\\nAuthorized use \\033[1monly\\n'; exec '${RMT}'`) }, /printed "Authorized use \\033\[1monly"/],
+    [
+      { TAPEWIRE_SSH: script(`printf '\\nAuthorized use \\033[1monly\\n'; exec '${RMT}'`) },
+      /printed "Authorized use \\033\[1monly"/,
+    ],
     [server.env('tcp'), /no such device; this server has \/dev\/rmt0/],
     [{ ...server.env('tcp'), TAPEWIRE_TOKEN: 'guess' }, /wrong token/],
     [{ ...server.env('ws'), TAPEWIRE_TOKEN: 'guess' }, /wrong token/],
@@ -100,7 +138,8 @@ testWith('ssh-keygen', 'sshd')('the built-in ssh client trusts only known hosts'
   const [server, sshd] = [await serve(t), await realSshd(t)];
   const knownHosts = join(tempFolder(), 'known_hosts');
   const host = `[127.0.0.1]:${server.port('ssh')}`;
-  const open = (privateKey = server.privateKey) => openDevice(`${server.urls.ssh}/dev/rmt0`, { ssh: { privateKey, knownHosts } });
+  const open = (privateKey = server.privateKey) =>
+    openDevice(`${server.urls.ssh}/dev/rmt0`, { ssh: { privateKey, knownHosts } });
   const refusals = [
     ['', /is unknown/],
     [`127.0.0.1 ${server.hostKey}`, /is unknown/],

@@ -1,6 +1,16 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { decodeOpenFlags, decodeStatus, DIALECTS, encodeOpenFlags, encodeReply, encodeRequest, encodeStatus, ReplyDecoder, RequestDecoder } from 'tapewire/protocol';
+import {
+  decodeOpenFlags,
+  decodeStatus,
+  DIALECTS,
+  encodeOpenFlags,
+  encodeReply,
+  encodeRequest,
+  encodeStatus,
+  ReplyDecoder,
+  RequestDecoder,
+} from 'tapewire/protocol';
 
 const SEED = { seed: 7420, numRuns: 400 };
 const bytes = (text) => Buffer.from(text, 'latin1');
@@ -11,7 +21,7 @@ function decodeRequests(chunks) {
   const requests = [];
   for (const chunk of chunks) {
     decoder.push(chunk);
-    for (let request; (request = decoder.next()); ) requests.push(request);
+    for (let request; (request = decoder.next());) requests.push(request);
   }
   return requests;
 }
@@ -56,7 +66,8 @@ const REQUESTS = [
 
 for (const [text, expected] of REQUESTS) {
   test(`decodes ${JSON.stringify(text)} wherever it is cut`, (t) => {
-    for (const chunks of everyCut(bytes(`${text}C\n`))) t.deepEqual(decodeRequests(chunks), [expected, { kind: 'close' }]);
+    for (const chunks of everyCut(bytes(`${text}C\n`)))
+      t.deepEqual(decodeRequests(chunks), [expected, { kind: 'close' }]);
   });
 }
 
@@ -65,13 +76,36 @@ test('a bare S is answered without waiting for a newline', (t) => {
 });
 
 test('bad arguments in good framing are refused, and the stream goes on', (t) => {
-  for (const text of ['R-1\n', 'Rx\n', 'R16777216\n', 'L5\n5\n', 'L9007199254740993\n0\n', 'I5\n4294967297\n', 'I\n\n', 'Oa\0b\n0\n']) {
-    t.deepEqual(decodeRequests([bytes(`${text}C\n`)]).map(({ kind }) => kind), ['invalid', 'close'], text);
+  for (const text of [
+    'R-1\n',
+    'Rx\n',
+    'R16777216\n',
+    'L5\n5\n',
+    'L9007199254740993\n0\n',
+    'I5\n4294967297\n',
+    'I\n\n',
+    'Oa\0b\n0\n',
+  ]) {
+    t.deepEqual(
+      decodeRequests([bytes(`${text}C\n`)]).map(({ kind }) => kind),
+      ['invalid', 'close'],
+      text,
+    );
   }
 });
 
 test('broken framing throws before any payload is waited for, and stays broken', (t) => {
-  for (const text of ['X', '\n', 'S\n\n', 'W16777216\n', 'W-1\n', 'Wx\n', `O${'a'.repeat(4097)}`, 'w1\n', 'OPTIONS / HTTP/1.1\r\nHost: a\r\n']) {
+  for (const text of [
+    'X',
+    '\n',
+    'S\n\n',
+    'W16777216\n',
+    'W-1\n',
+    'Wx\n',
+    `O${'a'.repeat(4097)}`,
+    'w1\n',
+    'OPTIONS / HTTP/1.1\r\nHost: a\r\n',
+  ]) {
     const decoder = new RequestDecoder();
     decoder.push(bytes(text));
     const error = t.throws(() => [decoder.next(), decoder.next()], { name: 'TapeError' }, text);
@@ -92,7 +126,7 @@ test('replies are decoded wherever they are cut', (t) => {
     const replies = [];
     for (const chunk of chunks) {
       decoder.push(chunk);
-      for (let reply; (reply = decoder.next(3)); ) replies.push(reply);
+      for (let reply; (reply = decoder.next(3));) replies.push(reply);
     }
     t.deepEqual(replies, expected);
   }
@@ -128,13 +162,33 @@ test('open flags: names win, and a number alone follows the dialect', (t) => {
 });
 
 test('status has the size and the offsets of each system', (t) => {
-  const status = { fileNumber: 3, blockNumber: -1, blockSize: 512, density: 0x58, driveType: 0x72, partition: 0, softErrors: 0, flags: ['EOF', 'ONLINE'] };
+  const status = {
+    fileNumber: 3,
+    blockNumber: -1,
+    blockSize: 512,
+    density: 0x58,
+    driveType: 0x72,
+    partition: 0,
+    softErrors: 0,
+    flags: ['EOF', 'ONLINE'],
+  };
   const linux = encodeStatus(status, DIALECTS.linux);
-  t.is(linux.toString('hex'), '7200000000000000' + '0'.repeat(16) + '0002005800000000' + '0000008100000000' + '0'.repeat(16) + '03000000ffffffff');
+  t.is(
+    linux.toString('hex'),
+    '7200000000000000' + '0'.repeat(16) + '0002005800000000' + '0000008100000000' + '0'.repeat(16) + '03000000ffffffff',
+  );
   t.deepEqual(decodeStatus(linux, DIALECTS.linux), status);
-  for (const [name, size, fileOffset] of [['bsd', 16, 8], ['openbsd', 32, 8], ['netbsd', 56, 8], ['solaris', 24, 12]]) {
+  for (const [name, size, fileOffset] of [
+    ['bsd', 16, 8],
+    ['openbsd', 32, 8],
+    ['netbsd', 56, 8],
+    ['solaris', 24, 12],
+  ]) {
     const encoded = encodeStatus(status, DIALECTS[name]);
-    t.deepEqual([encoded.length, encoded.readInt32LE(fileOffset), decodeStatus(encoded, DIALECTS[name]).fileNumber], [size, 3, 3]);
+    t.deepEqual(
+      [encoded.length, encoded.readInt32LE(fileOffset), decodeStatus(encoded, DIALECTS[name]).fileNumber],
+      [size, 3, 3],
+    );
   }
   t.is(decodeStatus(Buffer.from('0072000000000000' + '00000007' + '00000009', 'hex'), DIALECTS.bsd).blockNumber, 9);
   t.throws(() => decodeStatus(Buffer.alloc(9), DIALECTS.linux), { code: 'ERR_DIALECT' });
@@ -145,14 +199,25 @@ test('property: any requests survive encoding and any chunking', (t) => {
     fc.record({ kind: fc.constant('open'), name: fc.string({ unit: 'grapheme' }), flags: fc.constant('0') }),
     fc.record({ kind: fc.constant('write'), data: fc.uint8Array().map((data) => Buffer.from(data)) }),
     fc.record({ kind: fc.constant('read'), size: fc.nat(2 ** 24 - 1) }),
-    fc.record({ kind: fc.constant('seek'), offset: fc.maxSafeInteger(), whence: fc.constantFrom('start', 'current', 'end') }),
+    fc.record({
+      kind: fc.constant('seek'),
+      offset: fc.maxSafeInteger(),
+      whence: fc.constantFrom('start', 'current', 'end'),
+    }),
     fc.record({ kind: fc.constant('operation'), number: fc.nat(99), count: fc.integer() }),
     fc.constantFrom({ kind: 'status' }, { kind: 'close' }, { kind: 'tell' }, { kind: 'hello' }),
   );
   const survives = (requests, step, newlineAfterStatus) => {
-    const whole = Buffer.concat(requests.flatMap((one) => encodeRequest(one, { whenceFirst: true, newlineAfterStatus })));
-    const chunks = Array.from({ length: Math.ceil(whole.length / step) }, (_, i) => whole.subarray(i * step, (i + 1) * step));
-    t.deepEqual(decodeRequests(chunks), requests.map((one) => ({ ...one })));
+    const whole = Buffer.concat(
+      requests.flatMap((one) => encodeRequest(one, { whenceFirst: true, newlineAfterStatus })),
+    );
+    const chunks = Array.from({ length: Math.ceil(whole.length / step) }, (_, i) =>
+      whole.subarray(i * step, (i + 1) * step),
+    );
+    t.deepEqual(
+      decodeRequests(chunks),
+      requests.map((one) => ({ ...one })),
+    );
   };
   fc.assert(fc.property(fc.array(request), fc.integer({ min: 1, max: 40 }), fc.boolean(), survives), SEED);
 });
@@ -160,7 +225,9 @@ test('property: any requests survive encoding and any chunking', (t) => {
 test('property: arbitrary bytes give messages or a TapeError, and nothing piles up', (t) => {
   const piece = fc.oneof(
     fc.constantFrom(...'OCRWLISisVvAEF\n\n\n-0129').map(bytes),
-    fc.constantFrom('16777215', '16777216', '9'.repeat(30), 'x'.repeat(5000), 'O/dev/null/tapewire/1\n0\n', 'w', 'r').map(bytes),
+    fc
+      .constantFrom('16777215', '16777216', '9'.repeat(30), 'x'.repeat(5000), 'O/dev/null/tapewire/1\n0\n', 'w', 'r')
+      .map(bytes),
     fc.uint8Array().map((data) => Buffer.from(data)),
   );
   const bounded = (chunks) => {

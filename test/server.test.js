@@ -11,7 +11,10 @@ const talk = async (input, flags = []) => (await run(RMT, flags, { input })).std
 
 test.serial('a device error is a reply; broken framing is one reply and the end', async (t) => {
   const file = join(tempFolder(), 'f');
-  t.regex(await talk(`R1\nO${file}\n0\nO${file}\n66\nW2\nabI6\n1\nS\nC\nO${file}\n0\nR9\nV\nv\nI-1\n0\n`), /^E9\n.*\nE2\n.*\nA0\nA2\nE25\n.*\nE25\n.*\nA0\nA0\nA2\nabA2\nA1\nA1\n$/);
+  t.regex(
+    await talk(`R1\nO${file}\n0\nO${file}\n66\nW2\nabI6\n1\nS\nC\nO${file}\n0\nR9\nV\nv\nI-1\n0\n`),
+    /^E9\n.*\nE2\n.*\nA0\nA2\nE25\n.*\nE25\n.*\nA0\nA0\nA2\nabA2\nA1\nA1\n$/,
+  );
   t.regex(await talk(`O${file}\n1\nW1\nzGarbage\nC\n`), /^A0\nA1\nE22\n.*\n$/);
   t.regex(await talk(`O${file}\n1\nW9\nshort`), /^A0\nE5\n.*\n$/);
   t.is(readFileSync(file, 'utf8'), 'zb');
@@ -19,7 +22,10 @@ test.serial('a device error is a reply; broken framing is one reply and the end'
 
 test.serial('plain files take 64-bit offsets', async (t) => {
   const file = join(tempFolder(), 'f');
-  t.is(await talk(`O${file}\n66\nL5368709120\n0\nW1\nxL0\n2\nL0\n5368709120\nR5\nL0\n10\n`), 'A0\nA5368709120\nA1\nA5368709121\nA5368709120\nA1\nxA5368709121\n');
+  t.is(
+    await talk(`O${file}\n66\nL5368709120\n0\nW1\nxL0\n2\nL0\n5368709120\nR5\nL0\n10\n`),
+    'A0\nA5368709120\nA1\nA5368709121\nA5368709120\nA1\nxA5368709121\n',
+  );
 });
 
 test.serial('a mistyped device is never created', async (t) => {
@@ -55,7 +61,10 @@ testWith('mkfifo')('FIFOs pass data, and those that wait hold nobody up', async 
 test.serial('a dialect and the version 1 hello renumber the operations', async (t) => {
   const { data } = await serve(t);
   const afterMarkAndRewind = /^(A1\n)?A0\nA2\nA2\nA1\nA0\n$/;
-  t.regex(await talk('O/dev/rmt0\n2\nI0\n2\nsFI5\n1\nsF', ['--data', data, '--dialect', 'freebsd']), afterMarkAndRewind);
+  t.regex(
+    await talk('O/dev/rmt0\n2\nI0\n2\nsFI5\n1\nsF', ['--data', data, '--dialect', 'freebsd']),
+    afterMarkAndRewind,
+  );
   t.regex(await talk('I-1\n0\nO/dev/rmt0\n2\nI0\n2\nsFI5\n1\nsF', ['--data', data]), afterMarkAndRewind);
   t.is(await talk('O/dev/rmt0\n0\ni4\n1\nsFi5\n1\nsFi5\n1\nsF', ['--data', data]), 'A0\nA1\nA2\nA1\nA1\nA1\nA0\n');
   t.regex(await talk(`O/${'x'.repeat(300)}\n0\n`, ['--dialect', 'solaris']), /^E78\n/);
@@ -69,8 +78,13 @@ test.serial('without the token nothing is opened, over TCP or WebSocket', async 
     t.is((await client.ask(`${opening}O/dev/rmt0\n1\nW1\nx`)).errno, 13);
     await client.closed;
   }
-  const attempts = [{}, { headers: { Authorization: 'Bearer no' } }, { headers: { Authorization: `Bearer ${server.token}` }, origin: 'http://example.test' }];
-  for (const options of attempts) t.regex((await once(new WebSocket(server.urls.ws, options), 'error'))[0].message, /40[13]/);
+  const attempts = [
+    {},
+    { headers: { Authorization: 'Bearer no' } },
+    { headers: { Authorization: `Bearer ${server.token}` }, origin: 'http://example.test' },
+  ];
+  for (const options of attempts)
+    t.regex((await once(new WebSocket(server.urls.ws, options), 'error'))[0].message, /40[13]/);
   t.is(statSync(server.image()).size, 0);
   t.false(server.output().includes(server.token));
 });
@@ -83,15 +97,37 @@ test.serial('nothing leads out of an export', async (t) => {
   writeFileSync(join(root, 'secret'), 'secret');
   writeFileSync(join(root, 'single'), 'single');
   writeFileSync(join(shared, 'inside'), 'inside');
-  for (const [name, target] of Object.entries({ up: root, out: '../secret', dangling: '../made', in: 'inside' })) symlinkSync(target, join(shared, name));
+  for (const [name, target] of Object.entries({ up: root, out: '../secret', dangling: '../made', in: 'inside' }))
+    symlinkSync(target, join(shared, name));
   const server = await serve(t, ['--no-auth', '--files', shared, '--device', join(root, 'single')], { data });
   const client = rawTcp(server.port('tcp'));
-  const inShared = ['../secret', 'up/secret', 'up/made', 'out', 'dangling', 'gone/../../made', '../shared-not/made', 'data/token', 'data/tapes/tape0.tap'];
-  for (const name of [...inShared.map((rest) => `${shared}/${rest}`), `${root}/secret`, `${root}/made`, 'inside', '', '/dev/null', '/dev/nst0']) {
+  const inShared = [
+    '../secret',
+    'up/secret',
+    'up/made',
+    'out',
+    'dangling',
+    'gone/../../made',
+    '../shared-not/made',
+    'data/token',
+    'data/tapes/tape0.tap',
+  ];
+  for (const name of [
+    ...inShared.map((rest) => `${shared}/${rest}`),
+    `${root}/secret`,
+    `${root}/made`,
+    'inside',
+    '',
+    '/dev/null',
+    '/dev/nst0',
+  ]) {
     t.is((await client.ask(`O${name}\n578\n`)).errno, 13, name);
   }
   t.is((await client.ask('O/dev/rmt1\n0\n')).errno, 2);
-  for (const [name, content] of [[`${shared}/in`, 'inside'], [`${root}/single`, 'single']]) {
+  for (const [name, content] of [
+    [`${shared}/in`, 'inside'],
+    [`${root}/single`, 'single'],
+  ]) {
     await client.ask(`O${name}\n0\n`);
     t.is(String((await client.ask('R99\n')).data), content);
   }
@@ -102,11 +138,18 @@ test.serial('nothing leads out of an export', async (t) => {
 
 test.serial('a second opener gets EBUSY, in this process or another, unless the first is about to end', async (t) => {
   const server = await serve(t, ['--no-auth']);
-  const [first, second, other] = [rawTcp(server.port('tcp')), rawTcp(server.port('tcp')), rawProgram(RMT, ['--data', server.data])];
+  const [first, second, other] = [
+    rawTcp(server.port('tcp')),
+    rawTcp(server.port('tcp')),
+    rawProgram(RMT, ['--data', server.data]),
+  ];
   await first.ask('O/dev/nrmt0\n1\n');
   await first.ask('W1\nx');
   const refusals = await Promise.all([second.ask('O/dev/rmt0\n0\n'), other.ask('O/dev/nrmt0\n0\n')]);
-  t.deepEqual(refusals.map(({ errno }) => errno), [16, 16]);
+  t.deepEqual(
+    refusals.map(({ errno }) => errno),
+    [16, 16],
+  );
   const waiting = other.ask('O/dev/nrmt0\n0\n');
   await first.end();
   t.deepEqual(await waiting, { ok: 0 });

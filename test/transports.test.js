@@ -10,21 +10,37 @@ async function restoresSecondArchive(t, shell, env) {
   const [first, second, target] = [plainTree(1), plainTree(2), tempFolder()];
   const to = `--rsh-command=${shell} -f localhost:/dev/nrmt0`;
   // tar -z exits before its close has arrived, so the rewind meets a drive that is still busy.
-  await bash(`tar ${to} -c -C ${first} .; tar ${to} -cz -C ${second} .; mt-gnu ${to} rewind; mt-gnu ${to} fsf 1; tar ${to} -xz -C ${target}`, { env });
+  await bash(
+    `tar ${to} -c -C ${first} .; tar ${to} -cz -C ${second} .; mt-gnu ${to} rewind; mt-gnu ${to} fsf 1; tar ${to} -xz -C ${target}`,
+    { env },
+  );
   t.deepEqual(describeTree(target), describeTree(second));
 }
 
-testWith('tar', 'mt-gnu', 'ssh')("OpenSSH's client against our ssh server", async (t) => {
+testWith(
+  'tar',
+  'mt-gnu',
+  'ssh',
+)("OpenSSH's client against our ssh server", async (t) => {
   await restoresSecondArchive(t, (await serve(t)).ssh);
 });
 
 for (const scheme of ['tcp', 'ws', 'ssh']) {
-  testWith('tar', 'mt-gnu', 'ssh')(`tapewire-rsh over ${scheme}`, async (t) => {
+  testWith(
+    'tar',
+    'mt-gnu',
+    'ssh',
+  )(`tapewire-rsh over ${scheme}`, async (t) => {
     await restoresSecondArchive(t, RSH, (await serve(t)).env(scheme));
   });
 }
 
-testWith('tar', 'mt-gnu', 'ssh', 'sshd')('tapewire-rmt behind a real sshd, found by tapewire-rsh and as a forced command', async (t) => {
+testWith(
+  'tar',
+  'mt-gnu',
+  'ssh',
+  'sshd',
+)('tapewire-rmt behind a real sshd, found by tapewire-rsh and as a forced command', async (t) => {
   const { data, stop } = await serve(t);
   await stop();
   const sshd = await realSshd(t, { env: { TAPEWIRE_DATA: data } });
@@ -35,15 +51,20 @@ testWith('tar', 'mt-gnu', 'ssh', 'sshd')('tapewire-rmt behind a real sshd, found
   await restoresSecondArchive(t, sshd.ssh);
 });
 
-testWith('tar', 'ssh')('256 MiB passes our ssh server intact, both ways, while the keys change every MiB', async (t) => {
-  const server = await serve(t);
-  const source = tempFolder();
-  const content = seeded(1).bytes(256 << 20);
-  writeFileSync(join(source, 'big'), content);
-  const tar = `tar --rsh-command=${server.ssh} -b 512 -f localhost:/dev/rmt0`;
-  const digest = await bash(`${tar} -c -C ${source} big; ${tar} -xO | sha1sum`, { env: { SSH_FLAGS: '-o RekeyLimit=1M' } });
-  t.is(digest.slice(0, 40), createHash('sha1').update(content).digest('hex'));
-});
+testWith('tar', 'ssh')(
+  '256 MiB passes our ssh server intact, both ways, while the keys change every MiB',
+  async (t) => {
+    const server = await serve(t);
+    const source = tempFolder();
+    const content = seeded(1).bytes(256 << 20);
+    writeFileSync(join(source, 'big'), content);
+    const tar = `tar --rsh-command=${server.ssh} -b 512 -f localhost:/dev/rmt0`;
+    const digest = await bash(`${tar} -c -C ${source} big; ${tar} -xO | sha1sum`, {
+      env: { SSH_FLAGS: '-o RekeyLimit=1M' },
+    });
+    t.is(digest.slice(0, 40), createHash('sha1').update(content).digest('hex'));
+  },
+);
 
 testWith('ssh')('the ssh server answers uname, executes nothing, and takes only its keys', async (t) => {
   const [server, stranger] = [await serve(t), await serve(t)];
@@ -56,7 +77,15 @@ testWith('ssh')('the ssh server answers uname, executes nothing, and takes only 
   await server.stop();
   const again = await serve(t, [], { data: server.data });
   t.is(again.hostKey, server.hostKey);
-  const refused = await run('ssh', ['-F/dev/null', `-p${again.port('ssh')}`, `-i${stranger.keys}/id`, `-oUserKnownHostsFile=${again.keys}/known_hosts`, '-oBatchMode=yes', '127.0.0.1', '/etc/rmt']);
+  const refused = await run('ssh', [
+    '-F/dev/null',
+    `-p${again.port('ssh')}`,
+    `-i${stranger.keys}/id`,
+    `-oUserKnownHostsFile=${again.keys}/known_hosts`,
+    '-oBatchMode=yes',
+    '127.0.0.1',
+    '/etc/rmt',
+  ]);
   t.regex(refused.stderr, /Permission denied \(publickey\)/);
 });
 

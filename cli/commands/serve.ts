@@ -27,7 +27,11 @@ export const serveCommand: Command = (parser, run) =>
         .example('$0 serve --ssh 0.0.0.0:7422 --device /dev/nst0', 'A real drive, over ssh'),
     (flags) =>
       run(async () => {
-        const [{ startServer }, { createLogger }, { welcome }] = await Promise.all([import('../../server/server.js'), import('../../server/log.js'), import('../welcome.js')]);
+        const [{ startServer }, { createLogger }, { welcome }] = await Promise.all([
+          import('../../server/server.js'),
+          import('../../server/log.js'),
+          import('../welcome.js'),
+        ]);
         const stop = abortOn('SIGTERM', 'SIGINT');
         const server = await startServer({ ...flags, devices: flags.device, logger: createLogger() });
         printLines(welcome(server));

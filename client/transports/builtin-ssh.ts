@@ -12,18 +12,28 @@ import { judgeHostKey, knownHostName, knownKeysFor, type KnownKey } from './know
 import { openSocket } from './tcp.js';
 import { cannotConnect, CONNECT_TIMEOUT_MS, loginRefused, noRmt, type Transport } from './transport.js';
 
-const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = ['ssh-ed25519', 'ecdsa-sha2-nistp256', 'ecdsa-sha2-nistp384', 'ecdsa-sha2-nistp521', 'rsa-sha2-512', 'rsa-sha2-256'];
+const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
+  'ssh-ed25519',
+  'ecdsa-sha2-nistp256',
+  'ecdsa-sha2-nistp384',
+  'ecdsa-sha2-nistp521',
+  'rsa-sha2-512',
+  'rsa-sha2-256',
+];
 const DEFAULT_IDENTITIES = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
 
 function knownKeys({ ssh = {} }: Route, name: string): KnownKey[] {
   if (ssh.hostKey) return knownKeysFor(`* ${ssh.hostKey}`, name);
   const files = ssh.knownHosts ? [ssh.knownHosts] : [join(homedir(), '.ssh/known_hosts'), '/etc/ssh/ssh_known_hosts'];
-  return files.filter((file) => existsSync(file)).flatMap((file) => knownKeysFor(readTextFile(file, 'the known hosts'), name));
+  return files
+    .filter((file) => existsSync(file))
+    .flatMap((file) => knownKeysFor(readTextFile(file, 'the known hosts'), name));
 }
 
 /** Asks first for a kind of key that we can check. */
 function preferKnown(known: KnownKey[]): ServerHostKeyAlgorithm[] {
-  const isKnown = (algorithm: string): boolean => known.some(({ type }) => type === algorithm.replace(/^rsa-.*/, 'ssh-rsa'));
+  const isKnown = (algorithm: string): boolean =>
+    known.some(({ type }) => type === algorithm.replace(/^rsa-.*/, 'ssh-rsa'));
   return [...HOST_KEY_ALGORITHMS.filter(isKnown), ...HOST_KEY_ALGORITHMS.filter((algorithm) => !isKnown(algorithm))];
 }
 
@@ -31,23 +41,32 @@ function loginMethods({ ssh, user }: Route): AnyAuthMethod[] {
   const username = user ?? userInfo().username;
   if (ssh?.privateKey) {
     const key = ssh2.utils.parseKey(ssh.privateKey, ssh.passphrase);
-    if (key instanceof Error) throw usageError(`the private key cannot be used: ${key.message}; check it and its passphrase`);
+    if (key instanceof Error)
+      throw usageError(`the private key cannot be used: ${key.message}; check it and its passphrase`);
     return [{ type: 'publickey', username, key }];
   }
   const agent = ssh?.agent ?? process.env.SSH_AUTH_SOCK;
   const methods: AnyAuthMethod[] = agent ? [{ type: 'agent', username, agent }] : [];
-  for (const file of DEFAULT_IDENTITIES.map((name) => join(homedir(), '.ssh', name)).filter((path) => existsSync(path))) {
+  for (const file of DEFAULT_IDENTITIES.map((name) => join(homedir(), '.ssh', name)).filter((path) =>
+    existsSync(path),
+  )) {
     const key = ssh2.utils.parseKey(readFileSync(file), ssh?.passphrase);
     if (!(key instanceof Error)) methods.push({ type: 'publickey', username, key });
   }
   if (methods.length > 0) return methods;
-  throw new TapeError('ERR_NO_SSH', 'there is no ssh program on the PATH, and no agent or key in ~/.ssh for the built-in client; install OpenSSH, or make a key');
+  throw new TapeError(
+    'ERR_NO_SSH',
+    'there is no ssh program on the PATH, and no agent or key in ~/.ssh for the built-in client; install OpenSSH, or make a key',
+  );
 }
 
 function hostKeyError(name: string, verdict: string, offered: Buffer): TapeError {
   const fingerprint = `SHA256:${createHash('sha256').update(offered).digest('base64').replace(/=+$/, '')}`;
   const problem = verdict === 'changed' ? 'has changed' : `is ${verdict}`;
-  return new TapeError('ERR_HOST_KEY', `the host key of ${name} ${problem} (${fingerprint}); check it with the server's owner, then put it in known_hosts`);
+  return new TapeError(
+    'ERR_HOST_KEY',
+    `the host key of ${name} ${problem} (${fingerprint}); check it with the server's owner, then put it in known_hosts`,
+  );
 }
 
 /** ssh by way of ssh2, for a machine without an ssh program and for a program that holds its own keys. */
@@ -62,11 +81,19 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
     client.on('error', (error) => {
       // The next way of logging in is tried after an agent that does not answer.
       if (error.level === 'agent') return;
-      reject(error.level === 'client-authentication' ? loginRefused(route, 'no key was accepted') : cannotConnect(endpoint, error));
+      reject(
+        error.level === 'client-authentication'
+          ? loginRefused(route, 'no key was accepted')
+          : cannotConnect(endpoint, error),
+      );
       socket.destroy();
     });
     client.on('close', () => reject(cannotConnect(endpoint, new Error('the server hung up'))));
-    client.on('ready', () => client.exec(route.rmtCommand ?? FIND_RMT_COMMAND, (error, channel) => (error ? reject(noRmt(route)) : resolve(channel))));
+    client.on('ready', () =>
+      client.exec(route.rmtCommand ?? FIND_RMT_COMMAND, (error, channel) =>
+        error ? reject(noRmt(route)) : resolve(channel),
+      ),
+    );
     client.connect({
       sock: socket,
       username: methods[0]!.username,

@@ -7,5 +7,7 @@ export async function connectTransport(route: Route): Promise<Transport> {
   if (route.scheme === 'tcp' || route.scheme === 'tls') return (await import('./tcp.js')).connectTcp(route);
   if (route.scheme === 'ws' || route.scheme === 'wss') return (await import('./websocket.js')).connectWebSocket(route);
   const useSystem = route.rshCommand || (!route.ssh && (route.sshCommand || findProgram('ssh')));
-  return useSystem ? (await import('./system-ssh.js')).connectSystemSsh(route) : (await import('./builtin-ssh.js')).connectBuiltinSsh(route);
+  return useSystem
+    ? (await import('./system-ssh.js')).connectSystemSsh(route)
+    : (await import('./builtin-ssh.js')).connectBuiltinSsh(route);
 }

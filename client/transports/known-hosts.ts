@@ -12,7 +12,10 @@ export function knownHostName(host: string, port: number): string {
 }
 
 function matchesPattern(pattern: string, name: string): boolean {
-  const source = pattern.replace(/[.+^${}()|[\]\\]/g, '\\$&').replace(/\*+/g, '.*').replaceAll('?', '.');
+  const source = pattern
+    .replace(/[.+^${}()|[\]\\]/g, '\\$&')
+    .replace(/\*+/g, '.*')
+    .replaceAll('?', '.');
   return new RegExp(`^${source}$`, 'i').test(name);
 }
 
@@ -29,7 +32,15 @@ export function knownKeysFor(text: string, name: string): KnownKey[] {
     const words = line.trim().split(/\s+/);
     const marker = words[0]?.startsWith('@') ? words.shift() : undefined;
     const [hosts, type, blob] = words;
-    if (!hosts || !type || !blob || hosts.startsWith('#') || (marker && marker !== '@revoked') || !matchesHosts(hosts, name)) return [];
+    if (
+      !hosts ||
+      !type ||
+      !blob ||
+      hosts.startsWith('#') ||
+      (marker && marker !== '@revoked') ||
+      !matchesHosts(hosts, name)
+    )
+      return [];
     return [{ type, blob: Buffer.from(blob, 'base64'), revoked: marker === '@revoked' }];
   });
 }

@@ -30,20 +30,38 @@ function commandLine(route: Route): [string, ...string[]] {
 }
 
 function noSsh(program: string, reason: string): TapeError {
-  return new TapeError('ERR_NO_SSH', `no ssh program: cannot run "${program}" (${reason}); install OpenSSH, or correct TAPEWIRE_SSH or --rsh-command`);
+  return new TapeError(
+    'ERR_NO_SSH',
+    `no ssh program: cannot run "${program}" (${reason}); install OpenSSH, or correct TAPEWIRE_SSH or --rsh-command`,
+  );
 }
 
 function explainExit(route: Route, status: number | null, stderr: string, answered: boolean): TapeError | undefined {
-  const lines = stderr.split(/\r?\n/).filter((line) => line.trim() !== '' && !line.startsWith('Warning: Permanently added'));
+  const lines = stderr
+    .split(/\r?\n/)
+    .filter((line) => line.trim() !== '' && !line.startsWith('Warning: Permanently added'));
   const said = printable(lines.slice(-2).join(' '));
-  if (answered) return said ? new TapeError('ERR_CONNECTION_LOST', `the connection was lost (${said}); what was not confirmed may not be stored`) : undefined;
+  if (answered)
+    return said
+      ? new TapeError(
+          'ERR_CONNECTION_LOST',
+          `the connection was lost (${said}); what was not confirmed may not be stored`,
+        )
+      : undefined;
   if (stderr.includes(NO_SSH_MARK)) return noSsh(route.sshCommand ?? 'ssh', 'not found');
   if (CANNOT_RUN.includes(status ?? 0)) return noRmt(route);
   if (/Host key verification failed/i.test(stderr)) {
-    return new TapeError('ERR_HOST_KEY', `the host key of ${route.host} is unknown or has changed; check it by logging in once with ssh`);
+    return new TapeError(
+      'ERR_HOST_KEY',
+      `the host key of ${route.host} is unknown or has changed; check it by logging in once with ssh`,
+    );
   }
-  if (status === SSH_FAILED && /Permission denied|Too many authentication failures/i.test(stderr)) return loginRefused(route, said);
-  const how = status === SSH_FAILED ? `ssh could not reach ${route.host}` : `the server on ${route.host} ended before it answered`;
+  if (status === SSH_FAILED && /Permission denied|Too many authentication failures/i.test(stderr))
+    return loginRefused(route, said);
+  const how =
+    status === SSH_FAILED
+      ? `ssh could not reach ${route.host}`
+      : `the server on ${route.host} ended before it answered`;
   return new TapeError('ERR_CONNECT', `${how}: ${said || `exit status ${status}`}; check that ssh to it works`);
 }
 
@@ -53,7 +71,9 @@ export function connectSystemSsh(route: Route): Transport {
   const child = spawn(program, parameters, { stdio: 'pipe' });
   let stderr = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => (stderr = (stderr + text).slice(-KEPT_STDERR)));
-  const ended = new Promise<Error | undefined>((resolve) => child.on('error', resolve).on('close', () => resolve(undefined)));
+  const ended = new Promise<Error | undefined>((resolve) =>
+    child.on('error', resolve).on('close', () => resolve(undefined)),
+  );
   const link = streamLink(child.stdout, child.stdin, { gathers: true });
   // A ControlMaster that ssh leaves behind holds these pipes open.
   const letGo = (): void => [child.stdout, child.stderr].forEach((pipe) => (pipe as Socket).unref());
@@ -61,7 +81,8 @@ export function connectSystemSsh(route: Route): Transport {
     link: {
       ...link,
       // A write fails as soon as ssh has gone, but its last words may still be in the other pipe.
-      start: (receiver) => link.start({ ...receiver, broken: (error) => void setTimeout(() => receiver.broken(error), 50) }),
+      start: (receiver) =>
+        link.start({ ...receiver, broken: (error) => void setTimeout(() => receiver.broken(error), 50) }),
       end() {
         link.end();
         letGo();
@@ -74,7 +95,9 @@ export function connectSystemSsh(route: Route): Transport {
     },
     async explainEnd(answered) {
       const patience = new AbortController();
-      const spawnError = await Promise.race([ended, sleep(EXIT_WAIT_MS, undefined, patience)]).finally(() => patience.abort());
+      const spawnError = await Promise.race([ended, sleep(EXIT_WAIT_MS, undefined, patience)]).finally(() =>
+        patience.abort(),
+      );
       return spawnError ? noSsh(program, reasonOf(spawnError)) : explainExit(route, child.exitCode, stderr, answered);
     },
   };

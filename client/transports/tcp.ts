@@ -9,7 +9,9 @@ import { cannotConnect, CONNECT_TIMEOUT_MS, KEEPALIVE_MS, type Transport } from 
 /** A connected socket. With `secure`, the server's certificate and name have been verified. */
 export async function openSocket(endpoint: Endpoint, route: Route, secure = false): Promise<Socket> {
   const servername = isIP(endpoint.host) ? undefined : endpoint.host;
-  const socket = secure ? (await import('node:tls')).connect({ ...endpoint, ca: route.ca, servername, rejectUnauthorized: true }) : connect(endpoint);
+  const socket = secure
+    ? (await import('node:tls')).connect({ ...endpoint, ca: route.ca, servername, rejectUnauthorized: true })
+    : connect(endpoint);
   const timer = setTimeout(() => socket.destroy(new Error('no answer in time')), CONNECT_TIMEOUT_MS);
   try {
     await once(socket, secure ? 'secureConnect' : 'connect', { signal: route.signal });
@@ -25,6 +27,10 @@ export async function openSocket(endpoint: Endpoint, route: Route, secure = fals
 
 export async function connectTcp(route: Route): Promise<Transport> {
   const secure = route.scheme === 'tls';
-  const socket = await openSocket({ host: route.host, port: route.port ?? DEFAULT_PORTS[secure ? 'tls' : 'tcp'] }, route, secure);
+  const socket = await openSocket(
+    { host: route.host, port: route.port ?? DEFAULT_PORTS[secure ? 'tls' : 'tcp'] },
+    route,
+    secure,
+  );
   return { link: { ...streamLink(socket, socket, { gathers: true }), end: () => socket.destroySoon() } };
 }

@@ -17,24 +17,41 @@ export function cannotConnect(endpoint: Endpoint, cause: unknown): TapeError {
   const where = formatEndpoint(endpoint);
   const code = codeOf(cause) ?? '';
   if (/CERT|SIGNATURE|ERR_TLS/.test(code)) {
-    return new TapeError('ERR_CERTIFICATE', `the certificate of ${where} is not trusted: ${reasonOf(cause)}; name its authority in TAPEWIRE_CA_FILE, and use the host name that it was made for`, { cause });
+    return new TapeError(
+      'ERR_CERTIFICATE',
+      `the certificate of ${where} is not trusted: ${reasonOf(cause)}; name its authority in TAPEWIRE_CA_FILE, and use the host name that it was made for`,
+      { cause },
+    );
   }
   // A name with several addresses fails with one error for each.
   const first: unknown = cause instanceof AggregateError ? cause.errors[0] : cause;
   const reason = /SSL|EPROTO/.test(code) ? 'it does not speak TLS' : reasonOf(first);
-  return new TapeError('ERR_CONNECT', `cannot connect to ${where}: ${reason}; check the address, and that the server is running`, { cause });
+  return new TapeError(
+    'ERR_CONNECT',
+    `cannot connect to ${where}: ${reason}; check the address, and that the server is running`,
+    { cause },
+  );
 }
 
 export function wrongToken(route: Route): TapeError {
   const problem = route.token === undefined ? 'the server needs a token' : 'the server refused the token (wrong token)';
-  return new TapeError('ERR_TOKEN', `${problem}; set TAPEWIRE_TOKEN_FILE to a copy of the file "token" in the server's data folder`);
+  return new TapeError(
+    'ERR_TOKEN',
+    `${problem}; set TAPEWIRE_TOKEN_FILE to a copy of the file "token" in the server's data folder`,
+  );
 }
 
 export function loginRefused(route: Route, detail: string): TapeError {
-  return new TapeError('ERR_LOGIN_REFUSED', `${route.host} refused the login (${detail}); check the user name, and that your key is authorized there`);
+  return new TapeError(
+    'ERR_LOGIN_REFUSED',
+    `${route.host} refused the login (${detail}); check the user name, and that your key is authorized there`,
+  );
 }
 
 export function noRmt(route: Route): TapeError {
   const tried = route.rmtCommand ?? RMT_PROGRAMS.join(', ');
-  return new TapeError('ERR_NO_RMT', `no rmt program was found on ${route.host} (tried ${tried}); install Tapewire or rmt there, or name it with --rmt-command`);
+  return new TapeError(
+    'ERR_NO_RMT',
+    `no rmt program was found on ${route.host} (tried ${tried}); install Tapewire or rmt there, or name it with --rmt-command`,
+  );
 }

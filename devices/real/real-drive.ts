@@ -1,6 +1,13 @@
 import { constants } from 'node:fs';
 import { BaseDevice } from '../../shared/base-device.js';
-import { endOfTape, totalBytes, type OpenFlags, type TapeOperation, type TapeStatus, type WriteOutcome } from '../../shared/device.js';
+import {
+  endOfTape,
+  totalBytes,
+  type OpenFlags,
+  type TapeOperation,
+  type TapeStatus,
+  type WriteOutcome,
+} from '../../shared/device.js';
 import { TapeError } from '../../shared/errors.js';
 import { fromMtget, LINUX_OPERATIONS } from '../../shared/linux-mtio.js';
 import { KIB, MIB } from '../../shared/sizes.js';
@@ -14,7 +21,8 @@ const REASONS: Record<string, string> = {
   ENOMEM: 'the record is larger than the buffer; use a larger block size',
   ENOMEDIUM: 'the drive holds no tape; load one',
   EROFS: 'the tape is write-protected; slide its tab or load another',
-  EACCES: 'permission denied: the tape is write-protected, the drive is open for reading only, or this user is not in its group',
+  EACCES:
+    'permission denied: the tape is write-protected, the drive is open for reading only, or this user is not in its group',
   EBUSY: 'the drive is in use; wait until its user has closed it',
   EBADF: 'the drive is not open for that; check the access mode',
   EINVAL: 'the drive refused that size or operation; check its block size with "mt status"',
@@ -122,7 +130,8 @@ export class RealDrive extends BaseDevice {
   override async promiseRoom(wanted: number): Promise<number> {
     // Only a second success in a row shows that the head did not start out past the warning.
     if (this.writesInARow < 2 || this.pastWarning) return Math.min(wanted, this.promised);
-    const window = this.window ?? (LTO_DENSITIES.includes((await this.currentSettings()).density) ? LTO_WINDOW : CAUTIOUS_WINDOW);
+    const window =
+      this.window ?? (LTO_DENSITIES.includes((await this.currentSettings()).density) ? LTO_WINDOW : CAUTIOUS_WINDOW);
     this.promised = Math.max(this.promised, Math.min(wanted, window));
     return Math.min(wanted, this.promised);
   }

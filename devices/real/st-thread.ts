@@ -47,7 +47,8 @@ export class StThread {
     if (this.shared.length >= size) return this.shared;
     const memory = new SharedArrayBuffer(Math.max(size, 2 * this.shared.length, MIB) + ALIGNMENT);
     const [offset] = (await this.call({ call: 'buffer', memory })).values;
-    if (offset === undefined) throw new TapeError('ENOSYS', 'the koffi package did not load; install Tapewire again, without --omit=optional');
+    if (offset === undefined)
+      throw new TapeError('ENOSYS', 'the koffi package did not load; install Tapewire again, without --omit=optional');
     return (this.shared = Buffer.from(memory, offset));
   }
 }

@@ -31,7 +31,9 @@ export class DataFolder {
 
   imagePath(tape: string): string {
     if (TAPE_NAME.test(tape)) return join(this.tapesPath, `${tape}.tap`);
-    throw usageError(`"${tape}" cannot name a tape; use up to 100 letters, digits, spaces and _ . , + @ = ( ) -, a letter or digit first`);
+    throw usageError(
+      `"${tape}" cannot name a tape; use up to 100 letters, digits, spaces and _ . , + @ = ( ) -, a letter or digit first`,
+    );
   }
 
   drivePath(drive: number): string {
@@ -47,7 +49,10 @@ export class DataFolder {
   }
 
   driveNumbers(): number[] {
-    return this.namesIn(this.drivesPath, '.json').map(Number).filter(Number.isInteger).sort((a, b) => a - b);
+    return this.namesIn(this.drivesPath, '.json')
+      .map(Number)
+      .filter(Number.isInteger)
+      .sort((a, b) => a - b);
   }
 
   private namesIn(folder: string, suffix: string): string[] {

@@ -71,12 +71,16 @@ export class DriveBay implements Bay {
 
   private async openTape(): Promise<TapeImage> {
     const name = this.state.stack[this.state.slot];
-    if (name === undefined) throw new TapeError('ENOMEDIUM', 'the drive has no tape to load; give it one with "tapewire tape load"');
+    if (name === undefined)
+      throw new TapeError('ENOMEDIUM', 'the drive has no tape to load; give it one with "tapewire tape load"');
     try {
       return await TapeImage.open(realpathSync(this.folder.imagePath(name)));
     } catch (error) {
       if (!hasCode(error, 'ENOENT')) throw error;
-      throw new TapeError('ENOMEDIUM', `the drive's tape ${name}.tap is gone; put it back, or use "tapewire tape load"`);
+      throw new TapeError(
+        'ENOMEDIUM',
+        `the drive's tape ${name}.tap is gone; put it back, or use "tapewire tape load"`,
+      );
     }
   }
 
@@ -89,6 +93,10 @@ export class DriveBay implements Bay {
     // The last writer died, or another program changed the image. At the end of the data a write destroys nothing.
     tape.moveTo(end.item);
     const blockNumber = end.item - tape.index.startOfFile(end.file);
-    Object.assign(state, { fileNumber: end.file, blockNumber, edge: blockNumber === 0 && end.file > 0 ? 'mark' : 'none' });
+    Object.assign(state, {
+      fileNumber: end.file,
+      blockNumber,
+      edge: blockNumber === 0 && end.file > 0 ? 'mark' : 'none',
+    });
   }
 }

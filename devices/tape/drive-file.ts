@@ -39,7 +39,16 @@ const CHECKS: FieldChecks<DriveRecord> = {
 };
 
 export function driveHolding(stack: string[]): DriveRecord {
-  return { slot: 0, loaded: stack.length > 0, loadsOnOpen: false, item: 0, imageSize: 0, ...AT_START, blockSize: 0, stack };
+  return {
+    slot: 0,
+    loaded: stack.length > 0,
+    loadsOnOpen: false,
+    item: 0,
+    imageSize: 0,
+    ...AT_START,
+    blockSize: 0,
+    stack,
+  };
 }
 
 export function driveFileText({ stack, ...changing }: DriveRecord): string {
@@ -79,7 +88,7 @@ export class DriveFile {
       const bytes = Buffer.from(text);
       const padded = Buffer.alloc(Math.max(bytes.length, fstatSync(this.fd).size), ' ');
       bytes.copy(padded);
-      for (let at = 0; at < padded.length; ) at += writeSync(this.fd, padded, at, padded.length - at, at);
+      for (let at = 0; at < padded.length;) at += writeSync(this.fd, padded, at, padded.length - at, at);
       this.text = text;
       this.unsynced = true;
     }

@@ -28,7 +28,10 @@ async function scanForward(frames: FrameReader, index: TapeIndex): Promise<TapeO
 }
 
 /** Walks back from the end of the file, no lower than `floor`, while the framing holds. */
-async function scanBackward(frames: FrameReader, floor: number): Promise<{ soundFrom: number; records: number; stop: TapeObject }> {
+async function scanBackward(
+  frames: FrameReader,
+  floor: number,
+): Promise<{ soundFrom: number; records: number; stop: TapeObject }> {
   let [soundFrom, records, marks] = [frames.size, 0, 0];
   for (let step = 1; ; step++) {
     const stop = frames.objectBefore(soundFrom);
@@ -76,7 +79,10 @@ export async function scanImage(frames: FrameReader, name: string, { syncedTo, o
 
   const { soundFrom, records, stop } = await scanBackward(frames, fault.start);
   if (!ours && !unsynced && records === 0 && index.end.item === index.end.file) {
-    throw new TapeError('EMEDIUMTYPE', `${name} is not a SIMH tape image; move it away, or rename it to use it as a plain file`);
+    throw new TapeError(
+      'EMEDIUMTYPE',
+      `${name} is not a SIMH tape image; move it away, or rename it to use it as a plain file`,
+    );
   }
   const torn = records === 0 && (unsynced || runsPastTheEnd(frames, fault)) && !endsWithTrailerOf(frames, fault.start);
   if (torn) return index;

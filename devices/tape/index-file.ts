@@ -39,7 +39,9 @@ export function loadIndex(image: string, fd: number): TapeIndex | undefined {
     const header = JSON.parse(text) as Header;
     if (header.version !== FORMAT_VERSION || header.image !== fingerprint(fd)) return undefined;
     const table = new Float64Array(new Uint8Array(bytes.subarray(lineEnd + 1)).buffer);
-    return checksum(text, table) === bytes.toString('latin1', 0, 8) ? new TapeIndex(table, header.end, header.damage) : undefined;
+    return checksum(text, table) === bytes.toString('latin1', 0, 8)
+      ? new TapeIndex(table, header.end, header.damage)
+      : undefined;
   } catch {
     return undefined;
   }

@@ -3,8 +3,10 @@ import { TapeError } from '../../shared/errors.js';
 import { AT_START, counted, LOST, passedMarks, type DriverState } from './driver-state.js';
 import type { TapeImage } from './tape-image.js';
 
-const pastTheEnd = (): TapeError => new TapeError('EIO', 'the head reached the end of the data first; use a smaller count');
-const pastTheStart = (): TapeError => new TapeError('EIO', 'the head reached the start of the tape first; use a smaller count');
+const pastTheEnd = (): TapeError =>
+  new TapeError('EIO', 'the head reached the end of the data first; use a smaller count');
+const pastTheStart = (): TapeError =>
+  new TapeError('EIO', 'the head reached the start of the tape first; use a smaller count');
 const metAMark = (): TapeError => new TapeError('EIO', 'the head met a filemark first; use fsf or bsf to pass one');
 
 /** Damage may have swallowed filemarks, so no count is carried across it: the head stops just past it. */
@@ -34,7 +36,11 @@ export function backFiles(tape: TapeImage, state: DriverState, count: number): v
   const { index, head } = tape;
   const passed = Math.min(count, head.file);
   if (count > 0) travel(tape, state, passed < count ? 0 : index.endOfFile(head.file - count));
-  Object.assign(state, { fileNumber: counted(state.fileNumber, -passed), blockNumber: passed < count ? 0 : -1, edge: 'none' });
+  Object.assign(state, {
+    fileNumber: counted(state.fileNumber, -passed),
+    blockNumber: passed < count ? 0 : -1,
+    edge: 'none',
+  });
   if (passed < count) throw pastTheStart();
 }
 
@@ -65,7 +71,11 @@ export function backRecords(tape: TapeImage, state: DriverState, count: number):
 export function toEndOfData(tape: TapeImage, state: DriverState): void {
   const { index, head } = tape;
   travel(tape, state, index.end.item);
-  Object.assign(state, { fileNumber: counted(state.fileNumber, index.end.file - head.file), blockNumber: -1, edge: 'end' });
+  Object.assign(state, {
+    fileNumber: counted(state.fileNumber, index.end.file - head.file),
+    blockNumber: -1,
+    edge: 'end',
+  });
 }
 
 export function toItem(tape: TapeImage, state: DriverState, item: number): void {

@@ -38,7 +38,10 @@ function readNonRecord(tape: TapeImage, state: DriverState, object: TapeObject):
   }
   passedRecords(state, 1);
   if (damaged) throw tape.damageError(object.start);
-  throw new TapeError('EIO', `the record at byte ${object.start} of ${basename(tape.path)} is marked as bad; read again to go on after it`);
+  throw new TapeError(
+    'EIO',
+    `the record at byte ${object.start} of ${basename(tape.path)} is marked as bad; read again to go on after it`,
+  );
 }
 
 export async function readVariable(tape: TapeImage, state: DriverState, size: number): Promise<Buffer> {
@@ -51,11 +54,19 @@ export async function readVariable(tape: TapeImage, state: DriverState, size: nu
     return data;
   }
   state.blockNumber = counted(state.blockNumber, 1);
-  throw new TapeError('ENOMEM', `the record has ${object.length} bytes and the buffer ${size}; use a larger block size`);
+  throw new TapeError(
+    'ENOMEM',
+    `the record has ${object.length} bytes and the buffer ${size}; use a larger block size`,
+  );
 }
 
 /** Joins whole blocks until there are at least `size` bytes. With `holdsData`, an obstacle waits for the next read. */
-export async function readFixed(tape: TapeImage, state: DriverState, size: number, holdsData: boolean): Promise<Buffer> {
+export async function readFixed(
+  tape: TapeImage,
+  state: DriverState,
+  size: number,
+  holdsData: boolean,
+): Promise<Buffer> {
   const blocks: Buffer[] = [];
   while (blocks.length * state.blockSize < size) {
     const object = tape.peek();
@@ -63,7 +74,10 @@ export async function readFixed(tape: TapeImage, state: DriverState, size: numbe
       if (holdsData || blocks.length > 0) break;
       if (object.kind !== 'record') return readNonRecord(tape, state, object);
       state.edge = 'none';
-      throw new TapeError('EIO', `the record has ${object.length} bytes and the drive is set to ${state.blockSize}; use "mt setblk 0"`);
+      throw new TapeError(
+        'EIO',
+        `the record has ${object.length} bytes and the drive is set to ${state.blockSize}; use "mt setblk 0"`,
+      );
     }
     blocks.push(await tape.readData(object));
     tape.pass(object);

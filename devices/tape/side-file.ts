@@ -21,7 +21,9 @@ export function parseSideFile<T extends object>(text: string, path: string, chec
     refuse('is not valid JSON; correct it or delete it');
   }
   if (content?.version !== SIDE_FILE_VERSION) {
-    refuse(`has format version ${JSON.stringify(content?.version)}, and this Tapewire reads ${SIDE_FILE_VERSION}; upgrade Tapewire`);
+    refuse(
+      `has format version ${JSON.stringify(content?.version)}, and this Tapewire reads ${SIDE_FILE_VERSION}; upgrade Tapewire`,
+    );
   }
   const fields = Object.entries<(value: unknown) => boolean>(checks).map(([field, check]) =>
     check(content![field]) ? [field, content![field]] : refuse(`has a bad "${field}"; correct it or delete the file`),

@@ -65,7 +65,7 @@ export class FrameReader {
   }
 
   objectAt(offset: number): TapeObject {
-    for (let start = offset; ; ) {
+    for (let start = offset; ;) {
       const word = this.word(start);
       if (word === END_OF_MEDIUM || start >= this.size) return { kind: 'end', start, next: start, length: 0 };
       if (word === 0) return { kind: 'mark', start, next: start + WORD, length: 0 };
@@ -87,7 +87,8 @@ export class FrameReader {
   /** The object that ends at `next`. Gaps and end markers count as marks here: they are one word long too. */
   objectBefore(next: number): TapeObject {
     const word = this.word(next - WORD);
-    if (word === 0 || word === GAP || word === END_OF_MEDIUM) return { kind: 'mark', start: next - WORD, next, length: 0 };
+    if (word === 0 || word === GAP || word === END_OF_MEDIUM)
+      return { kind: 'mark', start: next - WORD, next, length: 0 };
     const length = (word ?? 0) & LENGTH_MASK;
     const start = next - framedSize(length);
     return { kind: word !== undefined && this.word(start) === word ? 'record' : 'invalid', start, next, length };

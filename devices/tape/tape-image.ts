@@ -19,7 +19,8 @@ export function lockImage(path: string): { fd: number; writable: boolean } {
   const fd = writableFd ?? openSync(path, O_RDONLY | O_NONBLOCK);
   try {
     const stats = fstatSync(fd);
-    if (!stats.isFile()) throw new TapeError('EMEDIUMTYPE', `${basename(path)} is not a file, so not a tape image; move it away`);
+    if (!stats.isFile())
+      throw new TapeError('EMEDIUMTYPE', `${basename(path)} is not a file, so not a tape image; move it away`);
     if (!tryLock(fd)) throw new TapeError('EBUSY', `${basename(path)} is in use; wait until its user has closed it`);
     if (fstatSync(fd).nlink === 0) throw new TapeError('ENOENT', `${basename(path)} has just been deleted`);
     return { fd, writable: writableFd !== undefined && (stats.mode & 0o222) !== 0 };
@@ -91,7 +92,10 @@ export class TapeImage {
   }
 
   pass(object: TapeObject): void {
-    this.head = object.kind === 'mark' ? afterMarks(this.head, 1, object.next) : afterRecord(this.head, object.length, object.next);
+    this.head =
+      object.kind === 'mark'
+        ? afterMarks(this.head, 1, object.next)
+        : afterRecord(this.head, object.length, object.next);
   }
 
   moveTo(item: number): void {
@@ -117,9 +121,13 @@ export class TapeImage {
     if (first.kind !== 'record' || first.length > maxLength) return [];
     const stop = this.index.nearest(this.index.endOfFile(this.head.file));
     const stride = framedSize(first.length);
-    const bytes = await readAt(this.fd, Math.min(stride * Math.ceil(budget / stride), stop.offset - first.start), first.start);
+    const bytes = await readAt(
+      this.fd,
+      Math.min(stride * Math.ceil(budget / stride), stop.offset - first.start),
+      first.start,
+    );
     const records: Buffer[] = [];
-    for (let at = 0; at + WORD <= bytes.length && this.head.item !== this.index.damage?.item; ) {
+    for (let at = 0; at + WORD <= bytes.length && this.head.item !== this.index.damage?.item;) {
       const length = bytes.readUInt32LE(at);
       const next = at + framedSize(length);
       const good = length > 0 && length <= Math.min(maxLength, MAX_RECORD_BYTES) && next <= bytes.length;
@@ -146,7 +154,12 @@ export class TapeImage {
     this.head = this.index.end;
     if (!error) return { stored };
     await this.discardRest();
-    return { stored, error: isDiskFull(error) ? new TapeError('ENOSPC', 'the disk under the tape is full; free some space') : toTapeError(error) };
+    return {
+      stored,
+      error: isDiskFull(error)
+        ? new TapeError('ENOSPC', 'the disk under the tape is full; free some space')
+        : toTapeError(error),
+    };
   }
 
   /** Writes filemarks at the head, and returns once they and all before them are on the disk. */
@@ -162,7 +175,10 @@ export class TapeImage {
       }
       if (result.error) {
         await this.cutAt(this.head.offset);
-        throw new TapeError('EIO', `the filemark could not be written: ${reasonOf(result.error)}; check the disk under the tape`);
+        throw new TapeError(
+          'EIO',
+          `the filemark could not be written: ${reasonOf(result.error)}; check the disk under the tape`,
+        );
       }
       this.index.addMarks(marks.length / WORD);
       this.head = this.index.end;
@@ -198,7 +214,10 @@ export class TapeImage {
   }
 
   damageError(offset: number): TapeError {
-    return new TapeError('EIO', `${basename(this.path)} is damaged at byte ${offset}; copy what can be read to another tape`);
+    return new TapeError(
+      'EIO',
+      `${basename(this.path)} is damaged at byte ${offset}; copy what can be read to another tape`,
+    );
   }
 
   private async settle(): Promise<void> {
@@ -229,7 +248,10 @@ export class TapeImage {
     try {
       await call;
     } catch (error) {
-      throw (this.failure = new TapeError('EIO', `the disk under the tape failed: ${reasonOf(error)}; write this archive again elsewhere`));
+      throw (this.failure = new TapeError(
+        'EIO',
+        `the disk under the tape failed: ${reasonOf(error)}; write this archive again elsewhere`,
+      ));
     }
   }
 }

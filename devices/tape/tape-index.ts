@@ -25,7 +25,11 @@ const COLUMNS = { item: 0, file: 1, bytes: 2, offset: 3 } as const;
 const ROW = 4;
 const RECORDS_PER_ROW = 1024;
 
-export function afterRecord({ item, file, bytes, offset }: Place, length: number, next = offset + framedSize(length)): Place {
+export function afterRecord(
+  { item, file, bytes, offset }: Place,
+  length: number,
+  next = offset + framedSize(length),
+): Place {
   return { item: item + 1, file, bytes: bytes + length, offset: next };
 }
 
@@ -52,7 +56,8 @@ export class TapeIndex {
   addRecord(length: number, next?: number): void {
     const last = (this.count - 1) * ROW;
     const { item, file } = this.end;
-    const continuesRun = last >= 0 && this.rows[last + COLUMNS.file] === file && item - this.rows[last]! < RECORDS_PER_ROW;
+    const continuesRun =
+      last >= 0 && this.rows[last + COLUMNS.file] === file && item - this.rows[last]! < RECORDS_PER_ROW;
     if (!continuesRun || this.damage?.item === item - 1) this.startRun();
     this.end = afterRecord(this.end, length, next);
   }

@@ -24,9 +24,16 @@ async function withLockedImage(path: string, action: () => Promise<void>): Promi
   await action().finally(() => closeSync(fd));
 }
 
-async function changeDrive(folder: DataFolder, drive: number, change: (record: DriveRecord) => Promise<DriveRecord>): Promise<void> {
+async function changeDrive(
+  folder: DataFolder,
+  drive: number,
+  change: (record: DriveRecord) => Promise<DriveRecord>,
+): Promise<void> {
   if (!folder.hasDrive(drive)) {
-    throw new TapeError('ENOENT', `there is no drive ${drive} in ${folder.path}; "tapewire serve --drives ${drive + 1}" makes it`);
+    throw new TapeError(
+      'ENOENT',
+      `there is no drive ${drive} in ${folder.path}; "tapewire serve --drives ${drive + 1}" makes it`,
+    );
   }
   const file = await whenFree(driveKey(folder, drive), async () => DriveFile.lock(folder.drivePath(drive)));
   try {
@@ -45,7 +52,11 @@ export function driveThatHolds(folder: DataFolder, name: string): number | undef
   return folder.driveNumbers().find((drive) => tapesHeldBy(readDriveFile(folder.drivePath(drive))).includes(name));
 }
 
-export async function createTape(folder: DataFolder, name: string, settings: Partial<TapeSettings> = {}): Promise<void> {
+export async function createTape(
+  folder: DataFolder,
+  name: string,
+  settings: Partial<TapeSettings> = {},
+): Promise<void> {
   const path = folder.imagePath(name);
   mkdirSync(folder.tapesPath, { recursive: true, mode: 0o700 });
   const fd = ignoring(['EEXIST'], () => openSync(path, 'wx'));
@@ -65,7 +76,8 @@ export async function deleteTape(folder: DataFolder, name: string): Promise<void
   const path = existingImage(folder, name);
   await withLockedImage(path, async () => {
     const { writeProtected, appendOnly } = readSettings(path) ?? DEFAULT_SETTINGS;
-    if (writeProtected || appendOnly) throw new TapeError('EACCES', `the tape "${name}" is protected; unprotect it first`);
+    if (writeProtected || appendOnly)
+      throw new TapeError('EACCES', `the tape "${name}" is protected; unprotect it first`);
     const drive = driveThatHolds(folder, name);
     if (drive !== undefined) throw new TapeError('EBUSY', `the tape "${name}" is in drive ${drive}; unload it first`);
     // For a link, only the link goes.
@@ -78,12 +90,14 @@ export async function deleteTape(folder: DataFolder, name: string): Promise<void
 /** Loads the first tape at its start. Each time the drive goes offline, the next takes its place. */
 export async function loadTapes(folder: DataFolder, drive: number, names: string[]): Promise<void> {
   const repeated = names.find((name, i) => names.indexOf(name) !== i);
-  if (repeated !== undefined) throw usageError(`"${repeated}" is in the stack twice, so it would be overwritten; name it once`);
+  if (repeated !== undefined)
+    throw usageError(`"${repeated}" is in the stack twice, so it would be overwritten; name it once`);
   await changeDrive(folder, drive, async ({ blockSize }) => {
     for (const name of names) {
       const path = existingImage(folder, name);
       const holder = driveThatHolds(folder, name) ?? drive;
-      if (holder !== drive) throw new TapeError('EBUSY', `the tape "${name}" is in drive ${holder}; unload it there first`);
+      if (holder !== drive)
+        throw new TapeError('EBUSY', `the tape "${name}" is in drive ${holder}; unload it there first`);
       // Opening it shows now, and not in the night, whether it is a tape at all.
       await (await whenFree(path, () => TapeImage.open(path))).close();
     }
@@ -105,7 +119,10 @@ export async function prepareDrives(folder: DataFolder, count: number, size: Tap
     if (folder.hasDrive(drive)) continue;
     if (!exists) await createTape(folder, name, size);
     // A tape that is already there may hold backups, so its head starts where a write destroys nothing.
-    const record: DriveRecord = { ...driveHolding(driveThatHolds(folder, name) === undefined ? [name] : []), item: exists ? 'end' : 0 };
+    const record: DriveRecord = {
+      ...driveHolding(driveThatHolds(folder, name) === undefined ? [name] : []),
+      item: exists ? 'end' : 0,
+    };
     const draft = `${folder.drivePath(drive)}.${process.pid}.new`;
     await replaceFile(draft, driveFileText(record));
     // Unlike a rename, a link cannot replace a drive that another process has just made and locked.

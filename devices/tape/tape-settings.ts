@@ -12,7 +12,12 @@ export interface TapeSettings {
   appendOnly: boolean;
 }
 
-export const DEFAULT_SETTINGS: TapeSettings = { capacity: null, reserve: 512 * KIB, writeProtected: false, appendOnly: false };
+export const DEFAULT_SETTINGS: TapeSettings = {
+  capacity: null,
+  reserve: 512 * KIB,
+  writeProtected: false,
+  appendOnly: false,
+};
 
 export const settingsPathOf = (image: string): string => `${image}.json`;
 

@@ -1,5 +1,13 @@
 import { BaseDevice } from '../../shared/base-device.js';
-import { MAX_RECORD_BYTES, endOfTape, type OpenFlags, type TapeFlag, type TapeOperation, type TapeStatus, type WriteOutcome } from '../../shared/device.js';
+import {
+  MAX_RECORD_BYTES,
+  endOfTape,
+  type OpenFlags,
+  type TapeFlag,
+  type TapeOperation,
+  type TapeStatus,
+  type WriteOutcome,
+} from '../../shared/device.js';
 import { TapeError, toTapeError } from '../../shared/errors.js';
 import { SCSI_2_DRIVE } from '../../shared/linux-mtio.js';
 import { checkReadable, checkWritable } from '../access-mode.js';
@@ -18,7 +26,8 @@ const MAX_COUNT = 2 ** 24 - 1;
 const WRITE_OWED_MARK: TapeOperation[] = ['rewind', 'offline', 'seek', 'bsf', 'bsfm'];
 const KEEP_OWED_MARK: TapeOperation[] = ['nop', 'setblk', 'setdensity', 'setdrvbuffer', 'wsm', 'setpart'];
 
-const noTape = (code = 'ENOMEDIUM'): TapeError => new TapeError(code, 'the drive holds no tape; load one with "tapewire tape load"');
+const noTape = (code = 'ENOMEDIUM'): TapeError =>
+  new TapeError(code, 'the drive holds no tape; load one with "tapewire tape load"');
 
 /** A tape image behind the behaviour of the Linux st driver. docs/virtual-tapes.md lists where the two differ. */
 export class VirtualDrive extends BaseDevice {
@@ -68,7 +77,10 @@ export class VirtualDrive extends BaseDevice {
     const known = restOfBlock.length === 0 ? readAtKnownEnd(state) : undefined;
     if (known) return known;
     if (state.blockSize === 0) return readVariable(tape, state, size);
-    const data = Buffer.concat([restOfBlock, await readFixed(tape, state, size - restOfBlock.length, restOfBlock.length > 0)]);
+    const data = Buffer.concat([
+      restOfBlock,
+      await readFixed(tape, state, size - restOfBlock.length, restOfBlock.length > 0),
+    ]);
     this.restOfBlock = data.subarray(size);
     return data.subarray(0, size);
   }
@@ -76,7 +88,14 @@ export class VirtualDrive extends BaseDevice {
   override async readAhead(size: number, budget: number): Promise<Buffer[]> {
     const { state } = this;
     // Only in this state does spacing back undo a read exactly.
-    if (this.flags.access === 'write' || !this.bay.tape || this.owesMark || state.blockSize !== 0 || state.edge !== 'none') return [];
+    if (
+      this.flags.access === 'write' ||
+      !this.bay.tape ||
+      this.owesMark ||
+      state.blockSize !== 0 ||
+      state.edge !== 'none'
+    )
+      return [];
     const records = await this.tape.readRun(size, budget).catch(() => []);
     passedRecords(state, records.length);
     return records;
@@ -89,7 +108,10 @@ export class VirtualDrive extends BaseDevice {
     checkMayChange(tape);
     const { blockSize } = state;
     if (blockSize !== 0 && record.length % blockSize !== 0) {
-      throw new TapeError('EINVAL', `the drive is set to blocks of ${blockSize} bytes; write whole blocks, or use "mt setblk 0"`);
+      throw new TapeError(
+        'EINVAL',
+        `the drive is set to blocks of ${blockSize} bytes; write whole blocks, or use "mt setblk 0"`,
+      );
     }
     if (state.edge === 'warned') {
       state.edge = 'refused';
@@ -147,7 +169,16 @@ export class VirtualDrive extends BaseDevice {
     if (edge === 'warned') flags.push('EOT');
     if (tape?.settings.writeProtected) flags.push('WR_PROT');
     flags.push(tape ? 'ONLINE' : 'DR_OPEN', 'IM_REP_EN');
-    return { fileNumber, blockNumber, blockSize, density: 0, driveType: SCSI_2_DRIVE, partition: 0, softErrors: 0, flags };
+    return {
+      fileNumber,
+      blockNumber,
+      blockSize,
+      density: 0,
+      driveType: SCSI_2_DRIVE,
+      partition: 0,
+      softErrors: 0,
+      flags,
+    };
   }
 
   async tell(): Promise<number> {
@@ -211,7 +242,8 @@ export class VirtualDrive extends BaseDevice {
         this.rewindsOnClose = false;
         return bay.eject();
       case 'setblk':
-        if (count < 0 || count > MAX_RECORD_BYTES) throw new TapeError('EINVAL', `a block size is 0 to ${MAX_RECORD_BYTES}`);
+        if (count < 0 || count > MAX_RECORD_BYTES)
+          throw new TapeError('EINVAL', `a block size is 0 to ${MAX_RECORD_BYTES}`);
         state.blockSize = count;
         return;
       case 'nop':
@@ -234,7 +266,8 @@ export class VirtualDrive extends BaseDevice {
   }
 
   private checkOpenForChange(): void {
-    if (this.flags.access === 'read') throw new TapeError('EACCES', 'the drive is open for reading only; open it for writing');
+    if (this.flags.access === 'read')
+      throw new TapeError('EACCES', 'the drive is open for reading only; open it for writing');
   }
 
   private async store(records: Uint8Array[]): Promise<WriteOutcome> {

@@ -7,8 +7,10 @@ import type { TapeImage } from './tape-image.js';
 /** Refuses a write, a filemark or an erase that the tape does not allow at the head. */
 export function checkMayChange(tape: TapeImage): void {
   const { settings, index, head, atEnd } = tape;
-  if (settings.writeProtected) throw new TapeError('EACCES', 'the tape is write-protected; unprotect it or load another');
-  if (settings.appendOnly && !atEnd) throw new TapeError('EACCES', 'the tape is append-only; go to its end first with "mt eod"');
+  if (settings.writeProtected)
+    throw new TapeError('EACCES', 'the tape is write-protected; unprotect it or load another');
+  if (settings.appendOnly && !atEnd)
+    throw new TapeError('EACCES', 'the tape is append-only; go to its end first with "mt eod"');
   // Starting over from the very beginning is a choice. Anywhere else, the head may only have stopped at the damage.
   if (index.damage && !atEnd && (head.item > 0 || index.damage.item === 0)) throw tape.damageError(index.damage.from);
 }
@@ -34,7 +36,8 @@ export function countPlainWrites(tape: TapeImage, state: DriverState, records: U
 /** One command to the drive: stores records up to the physical end, and notes the early warning. */
 export async function storeRecords(tape: TapeImage, state: DriverState, records: Uint8Array[]): Promise<WriteOutcome> {
   const fitting = countFitting(records, roomBeforeWarning(tape) + tape.settings.reserve);
-  const { stored, error } = fitting > 0 ? await tape.writeRecords(records.slice(0, fitting)) : { stored: 0, error: undefined };
+  const { stored, error } =
+    fitting > 0 ? await tape.writeRecords(records.slice(0, fitting)) : { stored: 0, error: undefined };
   state.blockNumber = counted(state.blockNumber, stored);
   if (error && error.code !== 'ENOSPC') return { stored, error };
   const short = stored < records.length;

@@ -10,7 +10,12 @@ export function bearerToken(request: IncomingMessage): string | undefined {
 }
 
 export function httpRefusal(status: number, reason: string): Buffer {
-  const head = [`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, 'Connection: close', 'Content-Type: text/plain', `Content-Length: ${reason.length + 1}`];
+  const head = [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
+    'Connection: close',
+    'Content-Type: text/plain',
+    `Content-Length: ${reason.length + 1}`,
+  ];
   return Buffer.from(`${head.join('\r\n')}\r\n\r\n${reason}\n`);
 }
 
@@ -32,7 +37,12 @@ export function httpAcceptor(gate: Gate): (socket: Socket, peer: Peer) => void {
     const token = bearerToken(request);
     const user = gate.userWithToken(token);
     if (!user) return refuse(401, token === undefined ? 'no token' : 'wrong token');
-    websockets.handleUpgrade(request, socket, head, (websocket) => void gate.serve(websocketLink(websocket), peer, user));
+    websockets.handleUpgrade(
+      request,
+      socket,
+      head,
+      (websocket) => void gate.serve(websocketLink(websocket), peer, user),
+    );
   });
   return (socket, peer) => {
     peers.set(socket, peer);

@@ -17,7 +17,9 @@ function checkKey(context: AuthContext, gate: Gate): User | undefined {
   if (!user || !context.signature) return user;
   const key = ssh2.utils.parseKey(context.key.data);
   // verify() gives an Error, which is truthy, for a malformed signature.
-  return !(key instanceof Error) && key.verify(context.blob!, context.signature, context.hashAlgo) === true ? user : undefined;
+  return !(key instanceof Error) && key.verify(context.blob!, context.signature, context.hashAlgo) === true
+    ? user
+    : undefined;
 }
 
 function finish(channel: ServerChannel, status: number): void {
@@ -33,7 +35,9 @@ async function runCommand(command: string, channel: ServerChannel, peer: Peer, u
     return finish(channel, error ? 1 : 0);
   }
   if (asksForUname(command)) return void channel.write(`${gate.unameFor(user)}\n`, () => finish(channel, 0));
-  channel.stderr.write('This is a Tapewire server. It runs no commands; ask for /etc/rmt.\n', () => finish(channel, NOT_FOUND));
+  channel.stderr.write('This is a Tapewire server. It runs no commands; ask for /etc/rmt.\n', () =>
+    finish(channel, NOT_FOUND),
+  );
 }
 
 function serveClient(client: Connection, peer: Peer, gate: Gate): void {
@@ -62,7 +66,11 @@ function serveClient(client: Connection, peer: Peer, gate: Gate): void {
 /** Gives the function that takes each new connection. Nothing is ever executed: a command is only recognised. */
 export function sshAcceptor(hostKey: Buffer, gate: Gate): (socket: Socket, peer: Peer) => void {
   return (socket, peer) => {
-    const config = { hostKeys: [hostKey], algorithms: { cipher: [...CIPHERS], compress: ['none' as const] }, ident: 'Tapewire' };
+    const config = {
+      hostKeys: [hostKey],
+      algorithms: { cipher: [...CIPHERS], compress: ['none' as const] },
+      ident: 'Tapewire',
+    };
     const server = new ssh2.Server(config, (client) => serveClient(client, peer, gate));
     server.on('error', () => socket.destroy());
     socket.on('end', () => socket.end());

@@ -17,7 +17,8 @@ function peekToken(socket: Socket): Promise<string | undefined> {
     const onData = (chunk: Buffer): void => {
       received = Buffer.concat([received, chunk]);
       const lineEnd = received.indexOf('\n');
-      if (received.toString('latin1', 0, 1) !== 'T' || (lineEnd < 0 ? received.length : lineEnd) > MAX_TOKEN_BYTES + 2) return finish();
+      if (received.toString('latin1', 0, 1) !== 'T' || (lineEnd < 0 ? received.length : lineEnd) > MAX_TOKEN_BYTES + 2)
+        return finish();
       if (lineEnd < 0) return;
       finish(received.toString('latin1', 1, lineEnd).trim());
       socket.unshift(received);
@@ -50,5 +51,8 @@ export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise
   // A port scan or a health check sends nothing, and is no attempt to log in.
   if (socket.bytesRead === 0) return void socket.destroy();
   gate.refused(peer, token === undefined ? 'no token' : 'wrong token');
-  hangUp(socket, refusalReply(token === undefined ? 'this server needs a token; set TAPEWIRE_TOKEN_FILE' : 'wrong token'));
+  hangUp(
+    socket,
+    refusalReply(token === undefined ? 'this server needs a token; set TAPEWIRE_TOKEN_FILE' : 'wrong token'),
+  );
 }

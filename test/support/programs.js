@@ -21,7 +21,8 @@ process.on('exit', () => {
 });
 
 // No test may see the settings or the tapes of the person who runs it.
-for (const name of Object.keys(process.env)) if (/^(TAPE|RSH$|RMT$|TAR_|SSH_AUTH_SOCK)/.test(name)) delete process.env[name];
+for (const name of Object.keys(process.env))
+  if (/^(TAPE|RSH$|RMT$|TAR_|SSH_AUTH_SOCK)/.test(name)) delete process.env[name];
 Object.assign(process.env, {
   PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
   XDG_DATA_HOME: join(scratch, 'data'),
@@ -37,7 +38,8 @@ export function tempFolder() {
 /** `test.serial`, or a stand-in that skips and says why. In CI a skip is a failure. */
 export function testUnless(obstacle) {
   if (!obstacle) return test.serial;
-  return (title) => (process.env.CI ? test(title, (t) => t.fail(obstacle)) : test.skip(`${title} (${obstacle})`, (t) => t.fail()));
+  return (title) =>
+    process.env.CI ? test(title, (t) => t.fail(obstacle)) : test.skip(`${title} (${obstacle})`, (t) => t.fail());
 }
 
 export function missing(...programs) {
@@ -80,7 +82,8 @@ export const run = (program, parameters, options) => start(program, parameters, 
 /** Runs a program that has to succeed, and gives its standard output. */
 export async function succeed(program, parameters, options) {
   const { status, stdout, stderr } = await run(program, parameters, options);
-  if (status !== 0) throw new Error(`${program} ${parameters.join(' ')} ended with ${status}:\n${stderr}${stdout.slice(-2000)}`);
+  if (status !== 0)
+    throw new Error(`${program} ${parameters.join(' ')} ended with ${status}:\n${stderr}${stdout.slice(-2000)}`);
   return stdout;
 }
 

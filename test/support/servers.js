@@ -17,7 +17,12 @@ export function writeKeyPair(path) {
 /** An ssh that knows one key and one host, as a single program: that is all tar's --rsh-command takes. */
 function sshProgram(folder, port, hostKey) {
   writeFileSync(join(folder, 'known_hosts'), `[127.0.0.1]:${port} ${hostKey}\n`);
-  const options = [`UserKnownHostsFile=${folder}/known_hosts`, 'HostName=127.0.0.1', 'IdentitiesOnly=yes', 'BatchMode=yes'];
+  const options = [
+    `UserKnownHostsFile=${folder}/known_hosts`,
+    'HostName=127.0.0.1',
+    'IdentitiesOnly=yes',
+    'BatchMode=yes',
+  ];
   const path = join(folder, 'ssh');
   const flags = `-F /dev/null -p ${port} -i ${folder}/id ${options.map((option) => `-o ${option}`).join(' ')}`;
   writeFileSync(path, `#!/bin/sh\nexec ssh $SSH_FLAGS ${flags} "$@"\n`, { mode: 0o755 });
@@ -29,11 +34,17 @@ export async function serve(t, flags = [], { data = tempFolder(), env, listeners
   const keys = tempFolder();
   const { private: privateKey } = writeKeyPair(join(keys, 'id'));
   const listen = listeners.flatMap((kind) => [`--${kind}`, '127.0.0.1:0']);
-  const server = start(TAPEWIRE, ['serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags], { env });
+  const server = start(
+    TAPEWIRE,
+    ['serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags],
+    { env },
+  );
   const stop = (signal = 'SIGTERM') => (server.child.kill(signal), server.done);
   t.teardown(() => stop());
   await server.waitFor(/ {2}token .*\n/);
-  const urls = Object.fromEntries([...server.output().matchAll(/listening +((\w+):\/\/\S+)/g)].map(([, url, scheme]) => [scheme, url]));
+  const urls = Object.fromEntries(
+    [...server.output().matchAll(/listening +((\w+):\/\/\S+)/g)].map(([, url, scheme]) => [scheme, url]),
+  );
   const port = (scheme) => Number(urls[scheme].split(':').at(-1));
   const tokenFile = join(data, 'token');
   const hostKey = urls.ssh && readFileSync(join(data, 'ssh_host_key.pub'), 'utf8').trim();
@@ -44,7 +55,11 @@ export async function serve(t, flags = [], { data = tempFolder(), env, listeners
     token: readFileSync(tokenFile, 'utf8').trim(),
     image: (name = 'tape0') => join(data, 'tapes', `${name}.tap`),
     /** The environment that sends host:path addresses to this server. */
-    env: (scheme = 'tcp') => ({ TAPEWIRE_SERVER: urls[scheme], TAPEWIRE_TOKEN_FILE: tokenFile, ...(ssh && { TAPEWIRE_SSH: ssh }) }),
+    env: (scheme = 'tcp') => ({
+      TAPEWIRE_SERVER: urls[scheme],
+      TAPEWIRE_TOKEN_FILE: tokenFile,
+      ...(ssh && { TAPEWIRE_SSH: ssh }),
+    }),
   };
 }
 
@@ -62,12 +77,20 @@ export async function realSshd(t, { env = {} } = {}) {
   const port = await freePort();
   const hostKey = writeKeyPair(join(folder, 'host')).public;
   const { private: privateKey } = writeKeyPair(join(folder, 'id'));
-  const variables = { PATH: `${ROOT}/bin:${process.env.PATH}`, HOME: folder, XDG_DATA_HOME: folder, XDG_CONFIG_HOME: folder, ...env };
+  const variables = {
+    PATH: `${ROOT}/bin:${process.env.PATH}`,
+    HOME: folder,
+    XDG_DATA_HOME: folder,
+    XDG_CONFIG_HOME: folder,
+    ...env,
+  };
   const settings = [
     `ListenAddress 127.0.0.1:${port}`,
     `HostKey ${folder}/host`,
     `AuthorizedKeysFile ${folder}/id.pub`,
-    `SetEnv ${Object.entries(variables).map(([name, value]) => `"${name}=${value}"`).join(' ')}`,
+    `SetEnv ${Object.entries(variables)
+      .map(([name, value]) => `"${name}=${value}"`)
+      .join(' ')}`,
     ...['PidFile none', 'StrictModes no', 'UsePAM no', 'PasswordAuthentication no', 'KbdInteractiveAuthentication no'],
   ];
   writeFileSync(join(folder, 'config'), settings.join('\n'));

@@ -11,7 +11,11 @@ export function plainTree(seed, bytes = 300_000) {
   mkdirSync(join(root, 'docs/deep'), { recursive: true });
   writeFileSync(join(root, 'empty'), '');
   writeFileSync(join(root, 'big.bin'), random.bytes(Math.floor(bytes * 0.7)));
-  for (let i = 0; i < 6; i++) writeFileSync(join(root, i % 2 ? 'docs' : 'docs/deep', `file ${i}`), random.bytes(random.below(Math.floor(bytes / 10))));
+  for (let i = 0; i < 6; i++)
+    writeFileSync(
+      join(root, i % 2 ? 'docs' : 'docs/deep', `file ${i}`),
+      random.bytes(random.below(Math.floor(bytes / 10))),
+    );
   symlinkSync('docs/file 1', join(root, 'link'));
   return root;
 }
@@ -27,7 +31,8 @@ export function describeTree(root, { times, owners = false } = {}) {
     if (stats.isFile()) facts.push(stats.size, createHash('sha1').update(readFileSync(path)).digest('hex'));
     if (stats.isSymbolicLink()) facts.push(readlinkSync(path, 'latin1'));
     if (stats.isCharacterDevice() || stats.isBlockDevice()) facts.push(stats.rdev);
-    if (!stats.isDirectory() && stats.nlink > 1n) facts.push(`same as ${firstNameOf.get(stats.ino) ?? (firstNameOf.set(stats.ino, name), name)}`);
+    if (!stats.isDirectory() && stats.nlink > 1n)
+      facts.push(`same as ${firstNameOf.get(stats.ino) ?? (firstNameOf.set(stats.ino, name), name)}`);
     if (times) facts.push(times === 'seconds' ? Math.floor(Number(stats.mtimeNs / 1000n) / 1e6) : stats.mtimeNs);
     if (owners) facts.push(stats.uid, stats.gid);
     if (name !== '.') found[name.slice(2)] = facts.join(' ');
