@@ -10,7 +10,7 @@ function last(value: string | string[]): string {
   return Array.isArray(value) ? value.at(-1)! : value;
 }
 
-interface ValueOption<T> {
+export interface ValueOption<T> {
   type: 'string';
   requiresArg: true;
   describe: string;

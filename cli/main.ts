@@ -1,30 +1,22 @@
-import yargs from 'yargs';
-import { usageError } from '../shared/errors.js';
-import { serveCommand } from './commands/serve.js';
-import { EXIT_FAILED, runProgram, version } from './program.js';
+import { readFileSync } from 'node:fs';
+import { ignoring, reasonOf } from '../shared/errors.js';
+import { decodeName } from '../shared/names.js';
+import { complain, EXIT_FAILED, runProgram } from './program.js';
 
-const COMMANDS = [serveCommand];
-
-async function main(words: string[]): Promise<number> {
-  // A reader such as `head` has seen enough. That is no news, but it is no success either.
-  process.stdout.on('error', () => process.exit(EXIT_FAILED));
-  let work: (() => Promise<number | void>) | undefined;
-  const parser = yargs(words)
-    .scriptName('tapewire')
-    .locale('en')
-    .version(version())
-    .alias('help', 'h')
-    .strict()
-    .demandCommand(1, 'name a command')
-    .parserConfiguration({ 'parse-numbers': false, 'parse-positional-numbers': false, 'dot-notation': false })
-    .wrap(Math.min(110, process.stdout.columns || 110))
-    .exitProcess(false)
-    .fail((message, error) => {
-      throw usageError(`${(message ?? error.message).replace(/\s*\n\s*/g, ' ')}; see --help`);
-    });
-  for (const add of COMMANDS) add(parser, (chosen) => (work = chosen));
-  await parser.parseAsync();
-  return (await work?.()) ?? 0;
+/** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
+function exactArguments(): string[] {
+  const words = process.argv.slice(2);
+  const raw = words.some((word) => word.includes('\ufffd')) ? ignoring(['ENOENT'], () => readFileSync('/proc/self/cmdline')) : undefined;
+  return raw ? decodeName(raw).split('\0').slice(-1 - words.length, -1) : words;
 }
 
-await runProgram('tapewire', () => main(process.argv.slice(2)));
+await runProgram('tapewire', async () => {
+  const words = exactArguments();
+  // A reader such as `head` has seen enough. That is no news, but it is no success either.
+  if (words[0] !== 'run') process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') complain('tapewire', `cannot write to standard output: ${reasonOf(error)}`);
+    process.exit(EXIT_FAILED);
+  });
+  if (words[0] === 'tar') return (await import('./tar/tar.js')).tar(words.slice(1));
+  return (await import('./commands.js')).runCommand(words);
+});

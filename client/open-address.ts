@@ -1,9 +1,9 @@
+import type { Readable, Writable } from 'node:stream';
 import type { BulkDevice, OpenFlags } from '../shared/device.js';
-import { throwIfAborted, toTapeError } from '../shared/errors.js';
+import { throwIfAborted, toTapeError, usageError } from '../shared/errors.js';
 import { defaultDataFolder } from '../shared/folders.js';
 import { parseAddress } from './address.js';
-import { Connection } from './connection.js';
-import { RemoteDevice } from './remote-device.js';
+import type { Connection } from './connection.js';
 import type { ConnectOptions } from './route.js';
 
 export interface AddressOptions extends ConnectOptions {
@@ -11,35 +11,47 @@ export interface AddressOptions extends ConnectOptions {
   forceLocal?: boolean;
   /** The data folder whose drives answer to a local /dev/rmt0. `TAPEWIRE_DATA`. */
   dataFolder?: string;
+}
+
+export interface TransferOptions extends AddressOptions {
+  /** The most bytes in flight; 16 MiB by default. The rate cannot exceed this once for each round trip. */
+  window?: number;
   /** Keeps writes in flight to a tape on a stock server too. If one is refused, the volume is then unusable. */
   writeBehind?: boolean;
 }
 
-/** Opens any address. With `streaming`, a stock server is first asked what kind of device it is. */
-export async function openAddress(
-  address: string,
-  flags: OpenFlags,
-  options: AddressOptions,
-  streaming = false,
-): Promise<BulkDevice> {
-  const { remote, path } = parseAddress(address, options.forceLocal);
+/** An address, or a stream that stays open afterwards. */
+export type Target = string | Readable | Writable;
+
+export function nameOfTarget(target: Target): string {
+  return typeof target === 'string' ? target : '-';
+}
+
+/** With `overlap`, a stock server is first asked what kind of device it has, to keep requests in flight where that is safe. */
+export async function openAddress(target: Target, flags: OpenFlags, options: TransferOptions, overlap = false): Promise<BulkDevice> {
+  if (typeof target !== 'string') {
+    if (typeof target?.on !== 'function') throw usageError('an address must be a string or a stream');
+    const { StreamDevice } = await import('../devices/stream-device.js');
+    return new StreamDevice(flags.access === 'read' ? { input: target as Readable } : { output: target as Writable });
+  }
+  const { remote, path } = parseAddress(target, options.forceLocal);
   let connection: Connection | undefined;
   try {
     throwIfAborted(options.signal);
     if (!remote) {
       const { openLocal } = await import('../devices/open-local.js');
-      return await openLocal(path, flags, {
-        images: true,
-        dataFolder: options.dataFolder ?? defaultDataFolder(),
-        signal: options.signal,
-      });
+      return await openLocal(path, flags, { images: true, dataFolder: options.dataFolder ?? defaultDataFolder(), signal: options.signal });
     }
+    const [{ Connection }, { RemoteDevice }] = await Promise.all([import('./connection.js'), import('./remote-device.js')]);
     connection = await Connection.to(remote, options);
     const device = await RemoteDevice.open(connection, path, flags, () => connection?.end());
-    if (streaming) await device.allowOverlap(options.writeBehind ?? false);
+    if (overlap) await device.allowOverlap(options.writeBehind ?? false);
     return device;
   } catch (error) {
     connection?.end();
-    throw toTapeError(error, { operation: 'open', address });
+    throw toTapeError(error, { operation: 'open', address: target });
   }
 }
+
+export const TO_READ: OpenFlags = { access: 'read' };
+export const TO_REPLACE: OpenFlags = { access: 'write', create: true, truncate: true };

@@ -1,7 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
 import { BaseDevice } from '../shared/base-device.js';
-import type { TapeStatus } from '../shared/device.js';
-import { TapeError } from '../shared/errors.js';
+import type { TapeStatus, WriteOutcome } from '../shared/device.js';
+import { TapeError, toTapeError } from '../shared/errors.js';
 import { notATape } from './access-mode.js';
 
 /** A pipe as a device: bytes pass in order, and it cannot move. */
@@ -32,6 +32,12 @@ export class StreamDevice extends BaseDevice {
     return new Promise((resolve, reject) =>
       output.write(record, (error) => (error ? reject(error) : resolve(record.length))),
     );
+  }
+
+  /** Joined into a copy: a stream may keep a chunk after it has called back, and the caller reuses its memory. */
+  override writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
+    const failed = (error: unknown): WriteOutcome => ({ stored: 0, error: toTapeError(error) });
+    return this.write(Buffer.concat(records)).then(() => ({ stored: records.length }), failed);
   }
 
   async seek(): Promise<number> {

@@ -8,10 +8,6 @@ import { decodeName, fsPath } from '../shared/names.js';
 const O_PATH = 0o10000000;
 const UNRESOLVABLE = ['ENOENT', 'ENOTDIR', 'ELOOP', 'EACCES', 'ENAMETOOLONG'];
 
-export function isInside(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
-}
-
 /** The real path of as much of `path` as exists, with the rest appended. */
 export function resolveExisting(path: string): string {
   const real = ignoring(UNRESOLVABLE, () => realpathSync.native(fsPath(path), 'buffer'));

@@ -4,7 +4,8 @@ import { noSuchDevice, openLocal, openVirtualDrive } from '../devices/open-local
 import { parseVirtualName, virtualNamesOf, type DataFolder } from '../devices/tape/data-folder.js';
 import type { BulkDevice, OpenFlags } from '../shared/device.js';
 import { reasonOf, TapeError, usageError } from '../shared/errors.js';
-import { isInside, openConfined, resolveExisting } from './confined-file.js';
+import { isInside } from '../shared/names.js';
+import { openConfined, resolveExisting } from './confined-file.js';
 
 export interface ExportOptions {
   drives: number;

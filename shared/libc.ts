@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { TapeError } from './errors.js';
+import { encodeName } from './names.js';
 
 type CFunction = (...parameters: unknown[]) => number;
 
@@ -14,7 +15,7 @@ function native(): NonNullable<typeof loaded> {
     if (loaded) return loaded;
     const koffi = createRequire(import.meta.url)('koffi') as typeof Koffi;
     // The C library is already part of this process, whatever its file name.
-    return (loaded = { koffi, libc: koffi.load(null as unknown as string) });
+    return (loaded = { koffi, libc: koffi.load(null) });
   } catch (cause) {
     throw new TapeError('ENOSYS', 'the koffi package did not load; install Tapewire again, without --omit=optional', {
       cause,
@@ -24,6 +25,21 @@ function native(): NonNullable<typeof loaded> {
 
 export function addressOf(bytes: Uint8Array): bigint {
   return native().koffi.address(bytes);
+}
+
+export function cString(text: string): Buffer {
+  return encodeName(`${text}\0`);
+}
+
+/** Binds getpwnam or one of its three kin, whose results all begin with a name, a password and an id. */
+export function accountLookup(prototype: string): (key: unknown) => { name: string; id: number } | undefined {
+  let bound: ((key: unknown) => unknown) | undefined;
+  return (key) => {
+    const { koffi, libc } = native();
+    const entry = (bound ??= libc.func(prototype) as (key: unknown) => unknown)(key);
+    if (!entry) return undefined;
+    return { name: koffi.decode(entry, 'char *') as string, id: koffi.decode(entry, 2 * koffi.sizeof('void *'), 'uint32') as number };
+  };
 }
 
 function errnoError(errno: number): TapeError {

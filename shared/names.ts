@@ -28,3 +28,7 @@ export function encodeName(name: string): Buffer {
 export function fsPath(name: string): string | Buffer {
   return ESCAPED_BYTE.test(name) ? encodeName(name) : name;
 }
+
+export function isInside(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
+}

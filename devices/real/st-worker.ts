@@ -25,7 +25,7 @@ function query(request: number): Buffer {
 }
 
 /** Yields after each system call, so that those before a failure are still reported. */
-function* perform(request: StCall): Generator<number> {
+function* perform(request: StCall): Generator<number, void, void> {
   let at = 0;
   switch (request.call) {
     case 'buffer': {

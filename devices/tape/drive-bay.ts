@@ -1,15 +1,15 @@
 import { realpathSync, statSync } from 'node:fs';
 import { hasCode, TapeError } from '../../shared/errors.js';
+import { identityOf } from '../../shared/file-identity.js';
 import { whenFree } from '../busy-wait.js';
 import type { Bay, Resume } from './bay.js';
 import type { DataFolder } from './data-folder.js';
 import { DriveFile, type DriveRecord } from './drive-file.js';
 import { AT_START } from './driver-state.js';
-import { keyOf } from './image-bay.js';
 import { TapeImage } from './tape-image.js';
 
 export function driveKey(folder: DataFolder, drive: number): string {
-  return keyOf(statSync(folder.drivePath(drive), { bigint: true }));
+  return identityOf(statSync(folder.drivePath(drive), { bigint: true }));
 }
 
 /** A drive of a data folder: it has a stack of tapes, and keeps its place from one open and one process to the next. */

@@ -1,16 +1,13 @@
-import { closeSync, openSync, realpathSync, statSync, type BigIntStats } from 'node:fs';
+import { closeSync, openSync, realpathSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { OpenFlags } from '../../shared/device.js';
 import { syncFolder } from '../../shared/durable-file.js';
 import { ignoring } from '../../shared/errors.js';
+import { identityOf } from '../../shared/file-identity.js';
 import { whenFree } from '../busy-wait.js';
 import type { Bay } from './bay.js';
 import { AT_START, type DriverState } from './driver-state.js';
 import { TapeImage } from './tape-image.js';
-
-export function keyOf({ dev, ino }: BigIntStats): string {
-  return `${dev}-${ino}`;
-}
 
 /** An image opened by its own path. No drive remembers a place in it, so each open starts at the beginning. */
 export class ImageBay implements Bay {
@@ -30,7 +27,7 @@ export class ImageBay implements Bay {
     }
     // The side files lie beside the image itself, whatever link leads to it.
     const path = realpathSync(name);
-    const key = keyOf(statSync(path, { bigint: true }));
+    const key = identityOf(statSync(path, { bigint: true }));
     return new ImageBay(key, path, await whenFree(key, () => TapeImage.open(path), signal));
   }
 

@@ -184,6 +184,8 @@ export class VirtualDrive extends BaseDevice {
   async tell(): Promise<number> {
     this.restOfBlock = NOTHING;
     if (!this.bay.tape) throw noTape('EIO');
+    // The drive's answer shows st that the head is at the start, so it regains its count.
+    if (this.tape.head.item === 0) Object.assign(this.state, { fileNumber: 0, blockNumber: 0 });
     return this.tape.head.item;
   }
 

@@ -1,0 +1,77 @@
+import { nameOfTarget, type Target } from '../client/open-address.js';
+import { usageError } from '../shared/errors.js';
+import { identityOfTarget } from '../shared/file-identity.js';
+import type { ByteSink } from './bytes.js';
+import { BLOCK } from './format/block.js';
+import { bareMember } from './format/member.js';
+import { encodeVolumeHeader, volumeLabel } from './format/volume-header.js';
+import { ChangeTracker } from './incremental/change-tracker.js';
+import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
+import { Job, type Progress } from './job.js';
+import { FileStorer } from './storing/file-storer.js';
+import { TreeWalk, type Source } from './storing/tree-walk.js';
+import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
+import { TarWriter } from './tar-writer.js';
+import { isMultiVolume } from './volumes/volume-changer.js';
+import { VolumeWriter } from './volumes/volume-writer.js';
+
+export interface CreateOptions extends WriteOptions {
+  /** A snapshot file, as for `tar -g`. Only what has changed since it is stored, and it is then replaced. */
+  snapshot?: string;
+  /** With 0, what the snapshot says is disregarded. */
+  level?: 0;
+  /** Stores each folder's listing without a snapshot, as `tar -G` does. */
+  incremental?: boolean;
+}
+
+/** What a backup needs beyond the public options. */
+export interface CreateHooks {
+  changes?: ChangeTracker | undefined;
+  onBytes?: (bytes: Buffer) => void;
+  onVolumeClosed?: () => void;
+}
+
+export async function writeArchive(target: Target, sources: readonly Source[], options: WriteOptions, job: Job, hooks: CreateHooks): Promise<void> {
+  const { format = 'gnu', blockingFactor = 20, compression } = options;
+  const { changes, onBytes, onVolumeClosed } = hooks;
+  const multiVolume = isMultiVolume(options);
+  const recordSize = recordSizeOf(blockingFactor);
+  const volumes = await VolumeWriter.open(target, { ...options, format, recordSize, onVolumeClosed }, job);
+  let sink: ByteSink = volumes;
+  try {
+    if (compression) sink = (await import('./compression.js')).compressingSink(volumes, compression, volumes.onTape ? recordSize : undefined);
+    const writer = new TarWriter(sink, format, { onBytes, stamped: multiVolume, onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined });
+    if (options.label !== undefined) {
+      const label = multiVolume ? volumeLabel(options.label, 1) : options.label;
+      job.member(bareMember(label, 'label'));
+      await writer.write([encodeVolumeHeader({ label }, format)]);
+    }
+    const walkHooks = { archive: identityOfTarget(target), planFolder: changes?.planFolder.bind(changes) };
+    // With listings, a file that is too old is still named as one that exists.
+    const walk = new TreeWalk(new FileStorer(writer, job, options), job, changes ? { ...options, newer: undefined } : options, walkHooks);
+    for (const source of sources) await walk.add(source);
+    await writer.finish(multiVolume ? BLOCK : recordSize);
+  } catch (error) {
+    await sink.abandon();
+    throw error;
+  }
+}
+
+/** Writes a new archive, at the head on a tape. Resolves only when every file is stored exactly. */
+export async function createArchive(target: Target, sources: readonly Source[], options: CreateOptions = {}): Promise<Progress> {
+  const job = new Job('create', nameOfTarget(target), options);
+  return job.run(async () => {
+    const { snapshot, newer, format = 'gnu' } = options;
+    const incremental = snapshot !== undefined || options.incremental;
+    checkWriteOptions(options, format);
+    if (incremental && format === 'ustar') throw usageError('ustar cannot hold an incremental archive; use the gnu or pax format');
+    if (snapshot !== undefined && newer) throw usageError('a snapshot already says what is new; leave out --newer');
+    if (options.level !== undefined && options.level !== 0) throw usageError('the level can only be 0; for higher ones, go on with a copy of the snapshot');
+    checkSomeSourceExists(sources, options.cwd);
+    if (snapshot !== undefined) checkSnapshotWritable(snapshot);
+    const previous = snapshot === undefined || options.level === 0 ? undefined : loadSnapshot(snapshot);
+    const changes = incremental ? await ChangeTracker.start(previous, newer) : undefined;
+    await writeArchive(target, sources, options, job, { changes });
+    if (snapshot !== undefined) await saveSnapshot(snapshot, changes!.snapshot);
+  });
+}

@@ -1,0 +1,60 @@
+import type { Writable } from 'node:stream';
+import { nameOfTarget, type Target } from '../client/open-address.js';
+import { usageError } from '../shared/errors.js';
+import type { Member } from './format/member.js';
+import type { PaxRecords } from './format/pax.js';
+import { Job, type Progress } from './job.js';
+import { OpenArchive, type OpenHooks, type ReadOptions } from './open-archive.js';
+import { Extractor, type ExtractorOptions } from './restoring/extractor.js';
+import { eachByte } from './restoring/file-content.js';
+
+export interface ExtractOptions extends ReadOptions, ExtractorOptions {
+  /** Writes the files' content here, one after another, and makes no file. The stream stays open. */
+  output?: Writable;
+}
+
+/** Whether the member stands for a whole file system object. If it cannot be used, the job is told. */
+export function isWholeObject({ name, type, size, continuedAt }: Member, job: Job): boolean {
+  if (type === 'continuation' && size > 0 && continuedAt !== 0) job.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
+  if (type === 'unknown') job.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
+  return type !== 'continuation' && type !== 'unknown' && type !== 'label';
+}
+
+function reportUnrestorable(member: Member, records: PaxRecords, job: Job): void {
+  // Three entries are only the mode again.
+  const hasAcl = records.some(([key, value]) => key.startsWith('SCHILY.acl.') && (key.endsWith('default') ? value.length > 0 : /mask|:[^:,\n]+:/.test(String(value))));
+  if (hasAcl && ![...(member.xattrs?.keys() ?? [])].some((key) => key.startsWith('system.posix_acl'))) {
+    job.problem(member.name, 'ERR_FORMAT', 'its ACL is not restored; use GNU tar with --acls');
+  }
+  if (records.some(([key, value]) => key === 'SCHILY.fflags' && value.length > 0)) job.problem(member.name, 'ERR_FORMAT', 'its file flags are not restored; use bsdtar');
+}
+
+function writeTo(output: Writable, bytes: Buffer): Promise<boolean> {
+  return new Promise((resolve, reject) => output.write(bytes, (error) => (error ? reject(error) : resolve(true))));
+}
+
+export async function extractMembers(target: Target, options: ExtractOptions, job: Job, hooks: OpenHooks & { wanted?: (member: Member) => boolean } = {}): Promise<void> {
+  const { output } = options;
+  if (options.incremental && options.keepOldFiles) throw usageError('an incremental restore deletes and replaces files; leave out -k');
+  const extractor = output ? undefined : new Extractor(options, job);
+  const archive = await OpenArchive.open(target, options, job, hooks);
+  const work = async (): Promise<void> => {
+    for await (const { member, chosen } of archive.entries()) {
+      if (!chosen || hooks.wanted?.(member) === false || !isWholeObject(member, job)) continue;
+      if (extractor) {
+        if (archive.reader.records.length > 0) reportUnrestorable(member, archive.reader.records, job);
+        await extractor.extract(member, archive.reader);
+      } else {
+        job.member(member);
+        if (member.type === 'file') await eachByte(archive.reader, member, (bytes) => writeTo(output!, bytes));
+      }
+    }
+  };
+  await archive.during(work).finally(() => extractor?.finish());
+}
+
+/** Restores into `cwd`, and never outside it. Resolves only when every member is restored and synced to the disk. */
+export async function extractArchive(target: Target, options: ExtractOptions = {}): Promise<Progress> {
+  const job = new Job('extract', nameOfTarget(target), options);
+  return job.run(() => extractMembers(target, options, job));
+}

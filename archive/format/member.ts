@@ -1,0 +1,54 @@
+export type ArchiveFormat = 'gnu' | 'pax' | 'ustar';
+
+export type MemberType =
+  | 'file' | 'directory' | 'symlink' | 'hardlink' | 'character-device' | 'block-device' | 'fifo' | 'label'
+  | 'continuation' | 'unknown';
+
+/** A stretch of a sparse file that holds data. */
+export interface Extent {
+  offset: number;
+  length: number;
+}
+
+/** What a header says about one member. */
+export interface Member {
+  /** A byte that is not UTF-8 stands as U+DC00 plus the byte; `nameToBytes` gives the exact name. */
+  name: string;
+  type: MemberType;
+  /** The length of the file, holes included. */
+  size: number;
+  mode: number;
+  uid: number;
+  gid: number;
+  user: string;
+  group: string;
+  /** Nanoseconds since 1970. */
+  mtime: bigint;
+  /** The target of a symbolic or hard link. */
+  linkTarget?: string | undefined;
+  device?: { major: number; minor: number } | undefined;
+  xattrs?: Map<string, Buffer> | undefined;
+  /** Set for a file with holes. */
+  extents?: Extent[] | undefined;
+  /** For a folder in an incremental archive: GNU's entries, each a code letter and a name. */
+  listing?: string[] | undefined;
+  /** For a continuation: how much of the file lies on earlier volumes. */
+  continuedAt?: number | undefined;
+}
+
+export const NANOSECONDS = 1_000_000_000n;
+
+/** Whole seconds, rounded down also before 1970, and the nanoseconds after them. */
+export function splitTime(time: bigint): [seconds: bigint, nanoseconds: bigint] {
+  const nanoseconds = ((time % NANOSECONDS) + NANOSECONDS) % NANOSECONDS;
+  return [(time - nanoseconds) / NANOSECONDS, nanoseconds];
+}
+
+export function bareMember(name: string, type: MemberType, size = 0): Member {
+  return { name, type, size, mode: 0, uid: 0, gid: 0, user: '', group: '', mtime: 0n };
+}
+
+/** The bytes of file data that the archive holds. */
+export function dataSize({ extents, size }: Member): number {
+  return extents ? extents.reduce((sum, { length }) => sum + length, 0) : size;
+}

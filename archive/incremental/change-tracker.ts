@@ -1,0 +1,75 @@
+import { statfsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fsPath } from '../../shared/names.js';
+import type { FolderContent, FolderPlan } from '../storing/tree-walk.js';
+import type { Snapshot, SnapshotFolder } from './snapshot.js';
+
+const NFS_MAGIC = 0x6969;
+/** File times come from a clock that lags by up to one tick of the kernel. */
+const CLOCK_TICK_MS = 15;
+const MILLISECOND = 1_000_000n;
+const SECOND = 1000n * MILLISECOND;
+
+/** GNU tar tidies some spellings of a name before it writes it down. */
+const keyOf = (name: string): string => name.replace(/(^|\/)(?:\.(?:\/|$)|(?<=\/)\/)+/g, '$1').replace(/(?<=.)\/$/, '');
+
+/**
+ * Decides what an incremental archive holds, and gathers the next snapshot. A folder that was renamed counts as new,
+ * so a restore never has to replay renames, which GNU tar gets wrong when two folders swap names.
+ */
+export class ChangeTracker {
+  readonly snapshot: Snapshot;
+  private readonly earlier: Map<string, SnapshotFolder>;
+  private readonly nfsByDevice = new Map<bigint, boolean>();
+
+  private constructor(
+    private readonly previous: Snapshot | undefined,
+    private readonly newer: Date | undefined,
+  ) {
+    this.snapshot = { format: 2, time: BigInt(Date.now() + 1) * MILLISECOND, folders: [] };
+    this.earlier = new Map(previous?.folders.map((folder) => [keyOf(folder.name), folder]));
+  }
+
+  /** Waits a moment, so that any change made after the walk has begun is stamped later than the snapshot. */
+  static async start(previous: Snapshot | undefined, newer?: Date): Promise<ChangeTracker> {
+    const tracker = new ChangeTracker(previous, newer);
+    await sleep(CLOCK_TICK_MS);
+    return tracker;
+  }
+
+  planFolder({ typed, path, stats, names, excluded, look }: FolderContent): FolderPlan {
+    const nfs = this.isNfs(path, stats.dev);
+    const old = this.earlier.get(keyOf(typed));
+    const isSame = old !== undefined && old.inode === stats.ino && (old.device === stats.dev || (old.nfs && nfs));
+    const since = this.newer ? BigInt(this.newer.getTime()) * MILLISECOND : isSame ? this.previous!.time : undefined;
+    const oldFiles = isSame && old.listing ? new Set(old.listing.filter((entry) => entry[0] !== 'D').map((entry) => entry.slice(1))) : undefined;
+
+    const entries = names.map((name) => {
+      const file = look(name);
+      if (file?.isDirectory()) return `D${name}`;
+      if (!file || since === undefined || oldFiles?.has(name) === false) return `Y${name}`;
+      // A file system that keeps whole seconds stamps a change up to two of them early.
+      const limit = file.ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
+      return `${file.mtimeNs >= limit || file.ctimeNs >= limit ? 'Y' : 'N'}${name}`;
+    });
+    const folder: SnapshotFolder = { name: typed, nfs, mtime: stats.mtimeNs, device: stats.dev, inode: stats.ino, listing: entries };
+    this.snapshot.folders.push(folder);
+    return {
+      listing: [...entries, ...excluded.map((name) => `N${name}`)],
+      toVisit: entries.filter((entry) => entry[0] !== 'N').map((entry) => entry.slice(1)),
+      // Like what was excluded, these stay out of the snapshot, so they count as new when they are next seen.
+      missed: (missed) => void (folder.listing = entries.filter((entry) => !missed.has(entry.slice(1)))),
+    };
+  }
+
+  private isNfs(path: string, device: bigint): boolean {
+    if (!this.nfsByDevice.has(device)) {
+      try {
+        this.nfsByDevice.set(device, statfsSync(fsPath(path)).type === NFS_MAGIC);
+      } catch {
+        return false;
+      }
+    }
+    return this.nfsByDevice.get(device)!;
+  }
+}

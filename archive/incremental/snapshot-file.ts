@@ -1,0 +1,44 @@
+import { accessSync, constants, readFileSync, realpathSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { replaceFile } from '../../shared/durable-file.js';
+import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/errors.js';
+import { decodeSnapshot, encodeSnapshot, type Snapshot } from './snapshot.js';
+
+function cannot(what: string, path: string, error: unknown, next: string): TapeError {
+  return new TapeError(codeOf(error) ?? 'EIO', `cannot ${what} the snapshot ${path}: ${reasonOf(error)}; ${next}`);
+}
+
+/** Undefined for a file that is missing or empty, which is how a chain starts. */
+export function loadSnapshot(path: string): Snapshot | undefined {
+  let bytes: Buffer | undefined;
+  try {
+    bytes = ignoring(['ENOENT'], () => readFileSync(path));
+  } catch (error) {
+    throw cannot('read', path, error, 'check the path');
+  }
+  return bytes?.length ? decodeSnapshot(bytes, path) : undefined;
+}
+
+/** The file to replace; undefined for /dev/null and the like, which must stay what they are. */
+function replaceable(path: string): { path: string; mode?: number } | undefined {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  return !stats ? { path } : stats.isFile() ? { path: realpathSync(path), mode: stats.mode & 0o777 } : undefined;
+}
+
+export function checkSnapshotWritable(path: string): void {
+  try {
+    const file = replaceable(path);
+    if (file) accessSync(dirname(file.path), constants.W_OK);
+  } catch (error) {
+    throw cannot('write', path, error, 'keep it in a folder that you may write to');
+  }
+}
+
+export async function saveSnapshot(path: string, snapshot: Snapshot): Promise<void> {
+  try {
+    const file = replaceable(path);
+    if (file) await replaceFile(file.path, encodeSnapshot(snapshot), file.mode);
+  } catch (error) {
+    throw cannot('write', path, error, 'the archive is stored, and the next one will repeat its changes');
+  }
+}

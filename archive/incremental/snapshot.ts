@@ -1,0 +1,119 @@
+// GNU tar's snapshot files: formats 0, 1 and 2 are read, and 2 is written.
+import { TapeError } from '../../shared/errors.js';
+import { decodeName, encodeName } from '../../shared/names.js';
+import { NANOSECONDS, splitTime } from '../format/member.js';
+
+export interface SnapshotFolder {
+  name: string;
+  nfs: boolean;
+  /** Nanoseconds since 1970. */
+  mtime: bigint;
+  device: bigint;
+  inode: bigint;
+  /** Each entry is Y, N or D and a name. Formats 0 and 1 have none. */
+  listing: string[] | undefined;
+}
+
+export interface Snapshot {
+  format: number;
+  /** When the backup began, in nanoseconds since 1970. */
+  time: bigint;
+  folders: SnapshotFolder[];
+}
+
+export const FIELD_RANGES = {
+  nfs: [0n, 1n],
+  timestamp_sec: [-(2n ** 63n), 2n ** 63n - 1n],
+  timestamp_nsec: [0n, NANOSECONDS - 1n],
+  dev: [0n, 2n ** 64n - 1n],
+  ino: [0n, 2n ** 64n - 1n],
+} as const;
+
+const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v', '?': '\x7f', '\\': '\\' };
+
+function unquoted(bytes: Buffer): string {
+  const plain = bytes.toString('latin1').replace(/\\(?:([0-7]{1,3})|(.))/gs, (whole, octal?: string, letter?: string) => (octal ? String.fromCharCode(parseInt(octal, 8) & 0xff) : (ESCAPES[letter!] ?? whole)));
+  return decodeName(Buffer.from(plain, 'latin1'));
+}
+
+class Fields {
+  at = 0;
+
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly path: string,
+  ) {}
+
+  get ended(): boolean {
+    return this.at >= this.bytes.length;
+  }
+
+  bad(field: string, at: number, problem: string): TapeError {
+    return new TapeError('ERR_SNAPSHOT', `${this.path}: the field ${field} at byte ${at} ${problem}; restore the snapshot from a copy, or start again with --level=0`);
+  }
+
+  /** Passes the character if it is next. */
+  takes(character: string): boolean {
+    return this.bytes[this.at] === character.charCodeAt(0) && ++this.at > 0;
+  }
+
+  upTo(terminator: string, field: string): Buffer {
+    const end = this.bytes.indexOf(terminator, this.at);
+    if (end < 0) throw this.bad(field, this.at, 'is cut short');
+    return this.bytes.subarray(this.at, (this.at = end + 1) - 1);
+  }
+
+  number(terminator: string, field: keyof typeof FIELD_RANGES): bigint {
+    const { at } = this;
+    const text = this.upTo(terminator, field).toString('latin1', 0, 40);
+    if (!/^-?\d{1,30}$/.test(text)) throw this.bad(field, at, `is not a number: ${JSON.stringify(text)}`);
+    const [[least, most], value] = [FIELD_RANGES[field], BigInt(text)];
+    if (value < least || value > most) throw this.bad(field, at, `is ${text}, outside ${least} to ${most}`);
+    return value;
+  }
+
+  time(between: string, terminator: string): bigint {
+    return this.number(between, 'timestamp_sec') * NANOSECONDS + this.number(terminator, 'timestamp_nsec');
+  }
+}
+
+function readLine(fields: Fields, format: number): SnapshotFolder {
+  const nfs = fields.takes('+');
+  const mtime = format === 1 ? fields.time(' ', ' ') : 0n;
+  return { nfs, mtime, device: fields.number(' ', 'dev'), inode: fields.number(' ', 'ino'), name: unquoted(fields.upTo('\n', 'name')), listing: undefined };
+}
+
+function readRecord(fields: Fields): SnapshotFolder {
+  const [nfs, mtime] = [fields.number('\0', 'nfs') === 1n, fields.time('\0', '\0')];
+  const [device, inode] = [fields.number('\0', 'dev'), fields.number('\0', 'ino')];
+  const name = decodeName(fields.upTo('\0', 'name'));
+  const start = fields.at;
+  const listing = fields.takes('\0') ? [] : decodeName(fields.upTo('\0\0', 'listing')).split('\0');
+  if (listing.length > 0) fields.at++;
+  if (listing.some((entry) => !/^[YND]./s.test(entry))) throw fields.bad('listing', start, 'has an entry that does not start with Y, N or D');
+  if (!fields.takes('\0')) throw fields.bad('listing', start, 'has no end');
+  return { name, nfs, mtime, device, inode, listing };
+}
+
+export function decodeSnapshot(bytes: Buffer, path: string): Snapshot {
+  const fields = new Fields(bytes, path);
+  const head = bytes.toString('latin1', 0, 7) === 'GNU tar' ? fields.upTo('\n', 'format').toString('latin1', 0, 100) : undefined;
+  const format = head === undefined ? 0 : Number(/^GNU tar-.*-([12])$/.exec(head)?.[1]);
+  if (Number.isNaN(format)) throw fields.bad('format', 0, `is not 1 or 2: ${JSON.stringify(head)}`);
+  const time = format === 2 ? fields.time('\0', '\0') : format === 1 ? fields.time(' ', '\n') : fields.number('\n', 'timestamp_sec') * NANOSECONDS;
+  const folders: SnapshotFolder[] = [];
+  while (!fields.ended) folders.push(format === 2 ? readRecord(fields) : readLine(fields, format));
+  return { format, time, folders };
+}
+
+/** In pieces of about 64 KiB. */
+export function* encodeSnapshot({ time, folders }: Snapshot): Generator<Buffer> {
+  let text = `GNU tar-1.34-2\n${splitTime(time).join('\0')}\0`;
+  for (const { nfs, mtime, device, inode, name, listing = [] } of folders) {
+    text += [Number(nfs), ...splitTime(mtime), device, inode, name, ...listing, '', '', ''].join('\0');
+    if (text.length < 65536) continue;
+    yield encodeName(text);
+    text = '';
+  }
+  yield encodeName(text);
+}

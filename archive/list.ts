@@ -1,0 +1,25 @@
+import { nameOfTarget, type Target } from '../client/open-address.js';
+import type { Member } from './format/member.js';
+import { Job } from './job.js';
+import { OpenArchive, type ReadOptions } from './open-archive.js';
+
+/** Gives each member in turn. It throws at the end if the archive was damaged or a name was not found. */
+export async function* listArchive(target: Target, options: ReadOptions = {}): AsyncGenerator<Member, void> {
+  const job = new Job('list', nameOfTarget(target), options);
+  let archive: OpenArchive | undefined;
+  try {
+    archive = await OpenArchive.open(target, options, job);
+    for await (const { member, chosen } of archive.entries()) {
+      if (!chosen) continue;
+      job.member(member);
+      yield member;
+    }
+  } catch (error) {
+    await archive?.close().catch(() => undefined);
+    archive = undefined;
+    throw job.explain(error);
+  } finally {
+    await archive?.close().catch((error: unknown) => Promise.reject(job.explain(error)));
+  }
+  job.throwIfIncomplete();
+}

@@ -1,0 +1,116 @@
+import type { Target } from '../client/open-address.js';
+import { windowBytes } from '../client/write-window.js';
+import type { OpenFlags } from '../shared/device.js';
+import { TapeError } from '../shared/errors.js';
+import { ByteInput, type ByteSource } from './bytes.js';
+import { decompressingSource, detectCompression, type Compression } from './compression.js';
+import { BLOCK } from './format/block.js';
+import type { Member } from './format/member.js';
+import { withoutVolumeNumber } from './format/volume-header.js';
+import type { Job, JobOptions } from './job.js';
+import { excluder, matchesPattern, NameSet } from './patterns.js';
+import { recordSizeOf } from './storing/write-options.js';
+import { TarReader } from './tar-reader.js';
+import type { VolumeOptions } from './volumes/volume-changer.js';
+import { VolumeReader } from './volumes/volume-reader.js';
+
+export interface ReadOptions extends VolumeOptions, JobOptions {
+  /** Only these members, and what lies in them. One that is not in the archive is a problem. */
+  members?: string[];
+  /** Takes `members` for shell patterns. */
+  wildcards?: boolean;
+  exclude?: string[];
+  /** Only members modified since then. */
+  newer?: Date;
+  /** A pattern that the archive's label must match. */
+  label?: string;
+  /** The largest record to accept, in blocks of 512 bytes. By default any is. */
+  blockingFactor?: number;
+  /** gzip, bzip2, xz and zstd are recognised, so only another program has to be named. */
+  compression?: Compression;
+  /** Reads on after end blocks, for archives that were joined with `cat`. */
+  ignoreZeros?: boolean;
+}
+
+export interface OpenHooks {
+  flags?: OpenFlags;
+  /** Takes a file or a tape that has nothing at the head for an archive without members. */
+  mayBeBlank?: boolean;
+  onBytes?: (bytes: Buffer) => void;
+}
+
+/** An archive that is being read: its volumes, its compression, its label and the choice of members. */
+export class OpenArchive {
+  readonly reader: TarReader;
+  private ended = false;
+
+  private constructor(
+    readonly volumes: VolumeReader,
+    private readonly source: ByteSource,
+    readonly state: 'blank' | 'compressed' | 'plain',
+    private readonly options: ReadOptions,
+    private readonly job: Job,
+    onBytes: OpenHooks['onBytes'],
+  ) {
+    this.reader = new TarReader(new ByteInput(source, onBytes), job, options.ignoreZeros);
+    volumes.openMember = () => this.reader.openMember;
+  }
+
+  static async open(target: Target, options: ReadOptions, job: Job, hooks: OpenHooks = {}): Promise<OpenArchive> {
+    const { blockingFactor, compression } = options;
+    windowBytes(options.window);
+    const recordSize = blockingFactor === undefined ? undefined : recordSizeOf(blockingFactor);
+    const volumes = await VolumeReader.open(target, { ...options, recordSize }, job, hooks.flags);
+    try {
+      const start = await volumes.volume.input.peek(BLOCK);
+      if (start.length === 0 && !hooks.mayBeBlank) {
+        throw new TapeError('ERR_NO_ARCHIVE', 'there is no archive here: the file is empty, or the tape stood at a filemark or at the end of its data; see "tapewire tape map"');
+      }
+      const filter = start.length === 0 ? undefined : typeof compression === 'object' ? compression : detectCompression(start);
+      const source = filter ? decompressingSource(volumes, filter) : volumes;
+      return new OpenArchive(volumes, source, filter ? 'compressed' : start.length === 0 ? 'blank' : 'plain', options, job, hooks.onBytes);
+    } catch (error) {
+      await volumes.close(false).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  /** Every member, with whether the options choose it. While one is in hand, `reader` gives its data. */
+  async *entries(): AsyncGenerator<{ member: Member; chosen: boolean }> {
+    const { members = [], wildcards = false, exclude, newer } = this.options;
+    const [wanted, isExcluded] = [new NameSet(members, wildcards), excluder(exclude)];
+    const unseen = new Set(wanted.all);
+    const since = newer && BigInt(newer.getTime()) * 1_000_000n;
+    let member = this.state === 'blank' ? undefined : await this.reader.next();
+    if (this.state !== 'blank') this.checkLabel(member);
+    for (; member; member = await this.reader.next()) {
+      const matches = wanted.matches(member.name);
+      for (const match of matches) unseen.delete(match);
+      yield { member, chosen: (members.length === 0 || matches.length > 0) && !isExcluded(member.name) && (since === undefined || member.mtime >= since) };
+    }
+    this.ended = true;
+    for (const name of unseen) this.job.problem(name, 'ERR_NOT_FOUND', `not found in the archive${!wildcards && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : ''}`);
+  }
+
+  close(): Promise<void> {
+    return this.source.close(this.ended);
+  }
+
+  /** Runs `work` and closes. An error of the work comes before one of the close. */
+  async during(work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      await this.source.close(false).catch(() => undefined);
+      throw error;
+    }
+    await this.close();
+  }
+
+  private checkLabel(first: Member | undefined): void {
+    const pattern = this.options.label;
+    const label = first?.type === 'label' ? first.name : undefined;
+    if (pattern === undefined || (label !== undefined && [label, withoutVolumeNumber(label)].some((text) => text === pattern || matchesPattern(pattern, text)))) return;
+    throw new TapeError('ERR_LABEL', `the archive ${label === undefined ? 'has no label' : `is labelled "${label}"`}, which does not match "${pattern}"; load the right one`);
+  }
+}

@@ -1,0 +1,146 @@
+import * as fs from 'node:fs';
+import { hasCode, ignoring, TapeError } from '../../shared/errors.js';
+import { identityOf } from '../../shared/file-identity.js';
+import { fsPath } from '../../shared/names.js';
+import type { Member } from '../format/member.js';
+import { applyListing } from '../incremental/apply-listing.js';
+import type { Job } from '../job.js';
+import { makeNode, syncFileSystem } from '../system/file-calls.js';
+import { childOf, TYPE_BITS } from '../system/folders.js';
+import type { TarReader } from '../tar-reader.js';
+import { Destination, parentOf, type DestinationOptions } from './destination.js';
+import { eachPiece } from './file-content.js';
+import { MetadataSetter, type MetadataOptions } from './metadata.js';
+
+export interface ExtractorOptions extends DestinationOptions, MetadataOptions {
+  /** Replaces no file. Each one that is in the way is a problem. */
+  keepOldFiles?: boolean;
+  /** Obeys folders' listings, as `tar -G` does: what a listing does not name is deleted. */
+  incremental?: boolean;
+}
+
+const { O_WRONLY, O_CREAT, O_EXCL, O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
+
+const lookAt = (path: string): fs.BigIntStats | undefined => fs.lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false });
+
+/** Makes file system objects from members. It never writes into an old file, which may have other names elsewhere. */
+export class Extractor {
+  private readonly destination: Destination;
+  private readonly metadata: MetadataSetter;
+  /** Folders get their metadata last: filling one changes its time, and its mode may forbid filling it. */
+  private readonly folders = new Map<string, { member: Member; identity: string }>();
+
+  constructor(
+    private readonly options: ExtractorOptions,
+    private readonly job: Job,
+  ) {
+    this.destination = new Destination(options, job);
+    this.metadata = new MetadataSetter(options, job);
+  }
+
+  /** Throws only if the archive cannot be read. Any other failure is a problem of the job. */
+  async extract(member: Member, reader: TarReader): Promise<void> {
+    const { job, destination } = this;
+    const path = job.attempt(member.name, 'not restored', () => {
+      const target = destination.pathFor(member.name);
+      if (target !== undefined) destination.reach(target, true);
+      if (target === destination.root && member.type !== 'directory') throw new TapeError('EISDIR', 'it has the name of the folder itself');
+      return target;
+    });
+    if (path === undefined) return;
+    job.member(member);
+    if (member.type === 'file') return this.makeFile(member, path, reader);
+    job.attempt(member.name, 'not restored', () => (member.type === 'directory' ? this.makeFolder(member, path) : this.makeOther(member, path)));
+  }
+
+  finish(): void {
+    for (const [path, { member, identity }] of [...this.folders].reverse()) {
+      this.job.attempt(member.name, 'cannot set its metadata', () => {
+        // A later member may have put something else at this path, or a link on the way to it.
+        const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () => fs.openSync(fsPath(path), O_RDONLY | O_DIRECTORY | O_NOFOLLOW));
+        if (fd === undefined) return;
+        if (identityOf(fs.fstatSync(fd, { bigint: true })) === identity) this.metadata.apply(member, path, fd);
+        fs.closeSync(fd);
+      });
+    }
+    this.job.attempt(this.destination.root, 'cannot sync it to the disk', () => syncFileSystem(this.destination.root));
+  }
+
+  private checkMayReplace(): void {
+    if (this.options.keepOldFiles) throw new TapeError('EEXIST', 'a file of that name exists, and -k keeps it');
+  }
+
+  /** Makes the object at `path`, or beside it if that is taken. The old one stays until the new one is whole. */
+  private begin<T>(path: string, make: (at: string) => T): { at: string; made: T } {
+    try {
+      return { at: path, made: make(path) };
+    } catch (error) {
+      if (!hasCode(error, 'EEXIST')) throw error;
+    }
+    this.checkMayReplace();
+    const at = childOf(parentOf(path), `.tapewire-${Math.random().toString(36).slice(2, 10)}`);
+    return { at, made: make(at) };
+  }
+
+  private commit(at: string, path: string): void {
+    if (at === path) return;
+    try {
+      const old = lookAt(path);
+      if (old?.isDirectory()) fs.rmdirSync(fsPath(path));
+      if (!old?.isFile()) this.destination.forget();
+      fs.renameSync(fsPath(at), fsPath(path));
+    } finally {
+      // After a failure, and after a rename between two names of one file, which does nothing.
+      ignoring(['ENOENT'], () => fs.unlinkSync(fsPath(at)));
+    }
+  }
+
+  private async makeFile(member: Member, path: string, reader: TarReader): Promise<void> {
+    const { job } = this;
+    const begun = job.attempt(member.name, 'not restored', () => this.begin(path, (at) => fs.openSync(fsPath(at), O_WRONLY | O_CREAT | O_EXCL, 0o600)));
+    if (!begun) return;
+    const { at, made: fd } = begun;
+    const succeeds = (action: () => void): boolean => job.attempt(member.name, 'cannot write', () => (action(), true)) ?? false;
+    const write = (bytes: Buffer, position: number): boolean =>
+      succeeds(() => {
+        for (let done = 0; done < bytes.length; ) done += fs.writeSync(fd, bytes, done, bytes.length - done, position + done);
+      });
+    let whole = false;
+    try {
+      whole = (await eachPiece(reader, member, write)) && (!member.extents || succeeds(() => fs.ftruncateSync(fd, member.size)));
+      if (whole) this.metadata.apply(member, at, fd);
+    } finally {
+      whole = succeeds(() => fs.closeSync(fd)) && whole;
+      if (at !== path) job.attempt(member.name, 'not restored', () => (whole ? this.commit(at, path) : fs.unlinkSync(fsPath(at))));
+    }
+  }
+
+  private makeFolder(member: Member, path: string): void {
+    const old = lookAt(path);
+    if (old && !old.isDirectory()) {
+      this.checkMayReplace();
+      fs.unlinkSync(fsPath(path));
+      this.destination.forget();
+    }
+    if (!old?.isDirectory()) fs.mkdirSync(fsPath(path), 0o700);
+    else if (this.options.keepOldFiles) return;
+    else if ((old.mode & 0o700n) !== 0o700n) ignoring(['EPERM'], () => fs.chmodSync(fsPath(path), Number(old.mode & 0o7777n) | 0o700));
+    this.folders.set(path, { member, identity: identityOf(lookAt(path)!) });
+    if (member.listing && this.options.incremental) applyListing(member, path, this.destination, this.job);
+  }
+
+  private makeOther(member: Member, path: string): void {
+    const { type, linkTarget = '' } = member;
+    const original = type === 'hardlink' ? this.destination.pathFor(linkTarget) : undefined;
+    if (type === 'hardlink' && original === undefined) throw new TapeError('ENOENT', `nothing is left of its target's name, ${linkTarget}`);
+    if (original !== undefined) this.destination.reach(original, false);
+    const { at } = this.begin(path, (place) => {
+      if (original !== undefined) return fs.linkSync(fsPath(original), fsPath(place));
+      if (type === 'symlink') return fs.symlinkSync(fsPath(linkTarget), fsPath(place));
+      makeNode(place, TYPE_BITS[type as 'fifo'] | 0o600, member.device);
+    });
+    if (type !== 'hardlink') this.metadata.apply(member, at);
+    this.destination.madeLink(path);
+    this.commit(at, path);
+  }
+}

@@ -1,0 +1,64 @@
+import { chmodSync, fchmodSync, fchownSync, futimesSync, lchownSync, lutimesSync } from 'node:fs';
+import { fsPath } from '../../shared/names.js';
+import { NANOSECONDS, type Member } from '../format/member.js';
+import type { Job } from '../job.js';
+import { loadOwners, type Owners } from '../system/accounts.js';
+import { HAS_LINUX_CALLS, setExactTime, writeXattr } from '../system/file-calls.js';
+
+export interface MetadataOptions {
+  /** Sets modes exactly, with no umask. True by default for root, who also gets the owners. */
+  preservePermissions?: boolean;
+  /** Goes by numbers, whatever the names of users and groups. */
+  numericOwner?: boolean;
+  /** Extended attributes are restored unless this is false. */
+  xattrs?: boolean;
+}
+
+/** Gives a restored object its owner, mode, attributes and time. */
+export class MetadataSetter {
+  private readonly isRoot = process.geteuid?.() === 0;
+  private readonly owners: Owners | undefined;
+  private readonly modeMask: number;
+  private readonly now = Date.now() / 1000;
+
+  constructor(
+    private readonly options: MetadataOptions,
+    private readonly job: Job,
+  ) {
+    this.owners = options.numericOwner ? undefined : loadOwners();
+    this.modeMask = (options.preservePermissions ?? this.isRoot) ? 0o7777 : 0o777 & ~process.umask();
+  }
+
+  ownerOf(member: Member): [uid: number, gid: number] {
+    return [this.owners?.users.idOf(member.user) ?? member.uid, this.owners?.groups.idOf(member.group) ?? member.gid];
+  }
+
+  /** In this order: a change of owner clears set-id bits and capabilities, and a mode may forbid attributes. */
+  apply(member: Member, path: string, fd?: number): void {
+    const { job } = this;
+    const { name } = member;
+    const owned = !this.isRoot || job.attempt(name, 'cannot set its owner', () => this.setOwner(member, path, fd));
+    for (const [key, value] of this.options.xattrs === false ? [] : (member.xattrs ?? [])) {
+      job.attempt(name, `cannot set its attribute ${key} (--no-xattrs leaves them out)`, () => writeXattr(path, key, value));
+    }
+    const mode = member.mode & this.modeMask & (owned ? 0o7777 : 0o1777);
+    if (member.type !== 'symlink') job.attempt(name, 'cannot set its mode', () => (fd === undefined ? chmodSync(fsPath(path), mode) : fchmodSync(fd, mode)));
+    job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
+  }
+
+  private setOwner(member: Member, path: string, fd: number | undefined): true {
+    const [uid, gid] = this.ownerOf(member);
+    if (fd === undefined) lchownSync(fsPath(path), uid, gid);
+    else fchownSync(fd, uid, gid);
+    return true;
+  }
+
+  private setTime(mtime: bigint, path: string, fd: number | undefined): void {
+    if (mtime % NANOSECONDS !== 0n && HAS_LINUX_CALLS) return setExactTime(path, mtime);
+    const seconds = Number(mtime / 1000n) / 1e6;
+    // Node takes a negative number for "now", and a string for what it says.
+    const time = seconds < 0 ? String(seconds) : Number(mtime / NANOSECONDS) + Number(mtime % NANOSECONDS) / 1e9;
+    if (fd === undefined) lutimesSync(fsPath(path), this.now, time);
+    else futimesSync(fd, this.now, time);
+  }
+}

@@ -1,0 +1,126 @@
+import { closeSync, constants, fstatSync, openSync, readSync, type BigIntStats } from 'node:fs';
+import { fsPath } from '../../shared/names.js';
+import { identityOf } from '../../shared/file-identity.js';
+import { encodeHeader } from '../format/encode-header.js';
+import type { Member } from '../format/member.js';
+import type { Job } from '../job.js';
+import { loadOwners, type Owners } from '../system/accounts.js';
+import { findExtents, HAS_LINUX_CALLS, readXattrs, splitDevice } from '../system/file-calls.js';
+import { linkTargetOf, typeOf } from '../system/folders.js';
+import type { TarWriter } from '../tar-writer.js';
+
+export interface StoreOptions {
+  /** Stores what a symbolic link leads to, in its place. */
+  dereference?: boolean;
+  /** Stores holes as holes. */
+  sparse?: boolean;
+  /** Leaves out the names of users and groups. */
+  numericOwner?: boolean;
+  /** Extended attributes, which only pax holds. There they are stored unless this is false. */
+  xattrs?: boolean;
+}
+
+/** A file as the walk has found it. */
+export interface Found {
+  path: string;
+  name: string;
+  stats: BigIntStats;
+  listing?: string[] | undefined;
+}
+
+function hasChanged(before: BigIntStats, after: BigIntStats): boolean {
+  return before.ctimeNs !== after.ctimeNs || before.mtimeNs !== after.mtimeNs || before.size !== after.size || before.ino !== after.ino;
+}
+
+/** Writes one file system object after another. It uses blocking calls, which cost a small file far less. */
+export class FileStorer {
+  private readonly firstNames = new Map<string, string>();
+  private readonly owners: Owners | undefined;
+  private readonly openBits: number;
+
+  constructor(
+    private readonly writer: TarWriter,
+    private readonly job: Job,
+    private readonly options: StoreOptions,
+  ) {
+    this.owners = options.numericOwner ? undefined : loadOwners();
+    // A file may be swapped for a link or a FIFO after it has been looked at.
+    this.openBits = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | (options.dereference ? 0 : constants.O_NOFOLLOW);
+  }
+
+  /** Says whether the object is now in the archive, exactly. If not, the job has been told why. */
+  async store(found: Found): Promise<boolean> {
+    const { job } = this;
+    const { path, name, stats } = found;
+    const problemsBefore = job.problemCount;
+    const member = job.attempt(name, 'cannot read', () => this.describe(found));
+    if (member?.type === 'unknown') job.problem(name, 'ERR_FORMAT', 'tar cannot hold a socket; exclude it', 'inexact');
+    if (!member || member.type === 'unknown') return false;
+
+    const identity = stats.nlink > 1n && member.type !== 'directory' ? identityOf(stats) : undefined;
+    const firstName = identity && this.firstNames.get(identity);
+    if (firstName && firstName !== name) Object.assign(member, { type: 'hardlink', linkTarget: firstName, size: 0, device: undefined, xattrs: undefined });
+
+    const fd = member.size > 0 ? job.attempt(name, 'cannot open', () => openSync(fsPath(path), this.openBits)) : undefined;
+    if (member.size > 0 && fd === undefined) return false;
+    try {
+      const header = job.attempt(name, 'not stored', () => {
+        if (this.options.sparse && fd !== undefined) member.extents = findExtents(fd, member.size);
+        return encodeHeader(member, this.writer.format);
+      });
+      if (!header) return false;
+      job.member(member);
+      await this.writer.writeHeader(member, header);
+      if (fd !== undefined) await this.copyData(fd, member, stats);
+    } finally {
+      if (fd !== undefined) closeSync(fd);
+    }
+    if (identity && !firstName) this.firstNames.set(identity, name);
+    return job.problemCount === problemsBefore;
+  }
+
+  private describe({ path, name, stats, listing }: Found): Member {
+    const type = typeOf(stats);
+    const [uid, gid] = [Number(stats.uid), Number(stats.gid)];
+    const member: Member = {
+      name: type === 'directory' && !name.endsWith('/') ? `${name}/` : name,
+      type,
+      size: type === 'file' ? Number(stats.size) : 0,
+      mode: Number(stats.mode) & 0o7777,
+      uid,
+      gid,
+      user: this.owners?.users.nameOf(uid) ?? '',
+      group: this.owners?.groups.nameOf(gid) ?? '',
+      mtime: stats.mtimeNs,
+    };
+    if (listing) member.listing = listing;
+    if (type === 'symlink') member.linkTarget = linkTargetOf(path);
+    if (type === 'character-device' || type === 'block-device') member.device = splitDevice(stats.rdev);
+    if (this.writer.format === 'pax' && (this.options.xattrs ?? HAS_LINUX_CALLS)) {
+      member.xattrs = this.job.attempt(name, 'cannot read its extended attributes', () => readXattrs(path, this.options.dereference ?? false));
+    }
+    return member;
+  }
+
+  /** The header has promised a length, so what cannot be read is filled with zeros, and reported. */
+  private async copyData(fd: number, member: Member, before: BigIntStats): Promise<void> {
+    const { job, writer } = this;
+    let short: 'shrank' | 'failed' | undefined;
+    for (const { offset, length } of member.extents ?? [{ offset: 0, length: member.size }]) {
+      let position = offset;
+      await writer.fill(length, (buffer, at, most) => {
+        const count = short ? 0 : job.attempt(member.name, 'cannot read, so zeros stand in', () => readSync(fd, buffer, at, most, position));
+        position += count ?? 0;
+        if (count) return count;
+        short ??= count === 0 ? 'shrank' : 'failed';
+        buffer.fill(0, at, at + most);
+        return most;
+      });
+    }
+    writer.padBlock();
+    if (short === 'failed') return;
+    const after = job.attempt(member.name, 'cannot check', () => fstatSync(fd, { bigint: true }));
+    if (short) job.problem(member.name, 'ERR_CHANGED', 'the file shrank while it was read, so zeros stand in for its end', 'inexact');
+    else if (after && hasChanged(before, after)) job.problem(member.name, 'ERR_CHANGED', 'the file changed while it was read; back it up again when it is at rest', 'inexact');
+  }
+}

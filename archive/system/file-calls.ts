@@ -1,0 +1,85 @@
+// The Linux calls that Node lacks.
+import { closeSync, openSync } from 'node:fs';
+import { ignoring, TapeError } from '../../shared/errors.js';
+import { cString, systemCall } from '../../shared/libc.js';
+import { decodeName, fsPath } from '../../shared/names.js';
+import { KIB } from '../../shared/sizes.js';
+import { splitTime, type Extent, type Member } from '../format/member.js';
+
+export const HAS_LINUX_CALLS = process.platform === 'linux' && ['x64', 'arm64'].includes(process.arch);
+
+const lseek = systemCall('int64 lseek(int, int64, int)');
+const mknod = systemCall('int mknod(const void *, uint32, uint64)');
+const utimensat = systemCall('int utimensat(int, const void *, const void *, int)');
+const syncfs = systemCall('int syncfs(int)');
+const lsetxattr = systemCall('int lsetxattr(const void *, const void *, const void *, size_t, int)');
+const xattrCalls = (prefix: string): Record<'list' | 'get', ReturnType<typeof systemCall>> => ({
+  list: systemCall(`long ${prefix}listxattr(const void *, void *, size_t)`),
+  get: systemCall(`long ${prefix}getxattr(const void *, const void *, void *, size_t)`),
+});
+const [OF_LINK, OF_TARGET] = [xattrCalls('l'), xattrCalls('')];
+
+const [SEEK_DATA, SEEK_HOLE] = [3, 4];
+const [AT_FDCWD, AT_SYMLINK_NOFOLLOW, UTIME_OMIT] = [-100, 0x100, (1n << 30n) - 2n];
+/** The kernel's limit on a value, and on a list of names. */
+let xattrSpace: Buffer | undefined;
+
+function needLinux(what: string): void {
+  if (!HAS_LINUX_CALLS) throw new TapeError('ENOSYS', `${what} need 64-bit Linux; use the system's tar for them`);
+}
+
+/** Where a file holds data; undefined if it has no holes, or the system cannot say. */
+export function findExtents(fd: number, size: number): Extent[] | undefined {
+  if (!HAS_LINUX_CALLS) return undefined;
+  const extents: Extent[] = [];
+  return ignoring(['EINVAL', 'ENOTSUP'], () => {
+    for (let offset: number | undefined = 0; (offset = ignoring(['ENXIO'], () => lseek(fd, offset, SEEK_DATA))) !== undefined && offset < size; ) {
+      const end = Math.min(size, lseek(fd, offset, SEEK_HOLE));
+      extents.push({ offset, length: end - offset });
+      offset = end;
+    }
+    return extents[0]?.length === size ? undefined : extents;
+  });
+}
+
+export function splitDevice(rdev: bigint): NonNullable<Member['device']> {
+  needLinux('device files');
+  return { major: Number(((rdev >> 8n) & 0xfffn) | ((rdev >> 32n) & 0xfffff000n)), minor: Number((rdev & 0xffn) | ((rdev >> 12n) & 0xffffff00n)) };
+}
+
+export function makeNode(path: string, mode: number, device: Member['device']): void {
+  needLinux('device files and FIFOs');
+  const [major, minor] = [BigInt(device?.major ?? 0), BigInt(device?.minor ?? 0)];
+  mknod(cString(path), mode, BigInt.asUintN(64, ((major & 0xfffn) << 8n) | ((major >> 12n) << 44n) | (minor & 0xffn) | ((minor >> 8n) << 20n)));
+}
+
+/** Node's own call stops at microseconds. This one follows no link. */
+export function setExactTime(path: string, mtime: bigint): void {
+  utimensat(AT_FDCWD, cString(path), BigInt64Array.of(0n, UTIME_OMIT, ...splitTime(mtime)), AT_SYMLINK_NOFOLLOW);
+}
+
+export function readXattrs(path: string, follow: boolean): Map<string, Buffer> | undefined {
+  needLinux('extended attributes');
+  const { list, get } = follow ? OF_TARGET : OF_LINK;
+  const [file, space] = [cString(path), (xattrSpace ??= Buffer.alloc(64 * KIB))];
+  const length = ignoring(['ENOTSUP'], () => list(file, space, space.length));
+  if (!length) return undefined;
+  const names = decodeName(space.subarray(0, length - 1)).split('\0');
+  return new Map(names.sort().map((name) => [name, Buffer.from(space.subarray(0, get(file, cString(name), space, space.length)))]));
+}
+
+export function writeXattr(path: string, name: string, value: Buffer): void {
+  needLinux('extended attributes');
+  lsetxattr(cString(path), cString(name), value, value.length, 0);
+}
+
+/** One call for a whole restore: syncing file by file would take many times as long. */
+export function syncFileSystem(folder: string): void {
+  const fd = HAS_LINUX_CALLS ? ignoring(['EACCES', 'ENOENT'], () => openSync(fsPath(folder), 'r')) : undefined;
+  if (fd === undefined) return;
+  try {
+    ignoring(['ENOSYS'], () => syncfs(fd));
+  } finally {
+    closeSync(fd);
+  }
+}

@@ -1,0 +1,85 @@
+// Brings a device to where an archive's end blocks start.
+import { tapeStatusOf, type BulkDevice } from '../../shared/device.js';
+import { hasCode, TapeError } from '../../shared/errors.js';
+import { isAtEndOfData } from '../tape-map.js';
+import { spaceBack } from './verify.js';
+import type { OpenVolume } from './volume-reader.js';
+
+/** More empty files than this in a row are taken for data. */
+const MAX_MARKS = 4;
+
+export interface AppendPoint {
+  /** Known on a tape that holds part of the archive. */
+  recordSize: number | undefined;
+  /** The bytes from the device's position up to the end blocks, which have to be written again. */
+  kept: Buffer;
+}
+
+function wouldDestroy(): TapeError {
+  return new TapeError('ERR_WOULD_DESTROY', 'there are later files on the tape, which an append would destroy; go to its end with "mt eod" and create a new archive');
+}
+
+/** Passes filemarks up to the end of the data and counts them. It stops in front of a record. */
+async function marksToTheEnd(device: BulkDevice): Promise<{ marks: number; atEnd: boolean }> {
+  for (let marks = 0; ; marks++) {
+    if (marks > MAX_MARKS) return { marks, atEnd: false };
+    try {
+      await device.operate('fsr');
+    } catch (error) {
+      if (!hasCode(error, 'EIO')) throw error;
+      if (await isAtEndOfData(device)) return { marks, atEnd: true };
+      continue;
+    }
+    await device.operate('bsr');
+    return { marks, atEnd: false };
+  }
+}
+
+async function readKept(device: BulkDevice, bytes: number, recordSize: number): Promise<Buffer> {
+  const kept = bytes === 0 ? Buffer.alloc(0) : (await device.read(recordSize)).subarray(0, bytes);
+  if (kept.length < bytes) throw new TapeError('EIO', 'the last record could not be read again; nothing was written');
+  return kept;
+}
+
+async function onTape(volume: OpenVolume, end: number, blockSize: number): Promise<AppendPoint> {
+  const { device } = volume;
+  const recordSize = blockSize || volume.firstRecordSize;
+  if (!blockSize && volume.bytes !== volume.records * recordSize) {
+    throw new TapeError('ERR_FORMAT', 'the records of this archive differ in size, so it cannot be extended; create a new archive after it');
+  }
+  while (!volume.ended) if ((await volume.read()).some(Boolean)) throw wouldDestroy();
+  await volume.reader.stop();
+  const passedMark = !(await isAtEndOfData(device));
+  const { marks, atEnd } = await marksToTheEnd(device);
+  if (!atEnd) throw wouldDestroy();
+  if (volume.bytes === 0) return { recordSize: undefined, kept: Buffer.alloc(0) };
+  if (passedMark) await device.operate('bsf', marks + 1);
+  await spaceBack(device, Math.ceil(volume.bytes / recordSize) - Math.floor(end / recordSize));
+  const kept = await readKept(device, end % recordSize, recordSize);
+  if (kept.length > 0) await device.operate('bsr');
+  return { recordSize: blockSize ? undefined : recordSize, kept };
+}
+
+/** `end` counts from where the reading of the volume began. */
+export async function moveToAppend(volume: OpenVolume, end: number, recordSize: number): Promise<AppendPoint> {
+  const { device } = volume;
+  await volume.reader.stop();
+  const tape = await tapeStatusOf(device);
+  if (tape) {
+    // A tape's head is best left where a careless write destroys nothing.
+    return onTape(volume, end, tape.blockSize).catch(async (error: unknown) => {
+      await volume.reader.stop().then(() => device.operate('eod')).catch(() => undefined);
+      throw error;
+    });
+  }
+  const start = end - (end % recordSize);
+  await seekExactly(device, start);
+  const kept = await readKept(device, end - start, recordSize);
+  await seekExactly(device, start);
+  return { recordSize, kept };
+}
+
+/** Stock servers disagree on how to read a seek, and a wrong one here would overwrite the archive. */
+async function seekExactly(device: BulkDevice, offset: number): Promise<void> {
+  if ((await device.seek(offset, 'start')) !== offset) throw new TapeError('ERR_PROTOCOL', 'the server did not confirm a seek, so nothing was written; run tapewire-rmt there');
+}

@@ -1,0 +1,59 @@
+import type { Target, TransferOptions } from '../../client/open-address.js';
+import { hasCode, TapeError, toTapeError } from '../../shared/errors.js';
+import type { Job } from '../job.js';
+
+export interface VolumeRequest {
+  /** The volume that is wanted, counted from 1. */
+  volume: number;
+  /** The address that was used last. */
+  address: string;
+  /** Why the last answer for this volume was refused. */
+  rejected?: TapeError | undefined;
+}
+
+export interface VolumeOptions extends TransferOptions {
+  /** The addresses of the second and later volumes. */
+  volumes?: string[];
+  /** Called when `volumes` are used up. Gives the next address once it is ready, or undefined to give up. */
+  nextVolume?: (request: VolumeRequest) => string | undefined | Promise<string | undefined>;
+}
+
+const MAX_REJECTIONS = 5;
+
+export function isMultiVolume({ volumes, nextVolume }: VolumeOptions): boolean {
+  return volumes !== undefined || nextVolume !== undefined;
+}
+
+export function wrongVolume(address: Target, reason: string): TapeError {
+  return new TapeError('ERR_WRONG_VOLUME', reason, { address: typeof address === 'string' ? address : '-' });
+}
+
+/** Finds each next volume: from the list, then from the callback, which may try again after a wrong one. */
+export class VolumeChanger {
+  private listed = 0;
+
+  constructor(
+    private readonly options: VolumeOptions,
+    private readonly job: Job,
+  ) {}
+
+  /** `accept` opens an address and checks it. */
+  async change(volume: number, accept: (address: string) => Promise<void>): Promise<void> {
+    const { volumes = [], nextVolume } = this.options;
+    let rejected: TapeError | undefined;
+    for (let attempt = 0; attempt < MAX_REJECTIONS; attempt++) {
+      const listed = rejected ? undefined : volumes[this.listed++];
+      const address = listed ?? (await nextVolume?.({ volume, address: this.job.address, rejected }));
+      this.job.checkSignal();
+      if (address === undefined) break;
+      this.job.address = address;
+      try {
+        return await accept(address);
+      } catch (error) {
+        if (hasCode(error, 'ABORT_ERR')) throw error;
+        rejected = toTapeError(error, { address });
+      }
+    }
+    throw rejected ?? new TapeError('ERR_NO_VOLUME', `the archive goes on in volume ${volume}, and none was given; name more volumes`);
+  }
+}

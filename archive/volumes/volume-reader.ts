@@ -1,0 +1,147 @@
+import { crc32 } from 'node:zlib';
+import { openAddress, TO_READ, type Target } from '../../client/open-address.js';
+import { isEndOfData, RecordReader } from '../../client/record-reader.js';
+import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device.js';
+import { ByteInput, type ByteSource } from '../bytes.js';
+import { BLOCK } from '../format/block.js';
+import { decodeVolumeHeader, isMarkedAsOurs } from '../format/volume-header.js';
+import type { Job } from '../job.js';
+import type { OpenMember } from '../tar-reader.js';
+import { isMultiVolume, VolumeChanger, wrongVolume, type VolumeOptions } from './volume-changer.js';
+import { objectionTo, type VolumeSequence } from './volume-check.js';
+
+export interface VolumeReadOptions extends VolumeOptions {
+  /** The largest record to accept. By default any is. */
+  recordSize?: number;
+}
+
+/** One open volume. */
+export class OpenVolume {
+  readonly input = new ByteInput({ read: () => this.read() });
+  readonly reader: RecordReader;
+  /** Bytes and records that have been read from it. */
+  bytes = 0;
+  records = 0;
+  firstRecordSize = 0;
+  /** Whether a read has met the filemark, the end of the data or the end of the file. */
+  ended = false;
+
+  constructor(
+    readonly device: BulkDevice,
+    private readonly options: VolumeReadOptions,
+    private readonly job: Job,
+  ) {
+    this.reader = new RecordReader(device, options);
+  }
+
+  async read(): Promise<Buffer> {
+    this.job.checkSignal();
+    const record = this.ended ? Buffer.alloc(0) : (this.reader.take() ?? (await this.reader.read().catch((error: unknown) => this.emptyAtEnd(error))));
+    this.ended = record.length === 0;
+    if (this.ended) return record;
+    this.firstRecordSize ||= record.length;
+    this.bytes += record.length;
+    this.records++;
+    this.job.moved(record.length, 1);
+    return record;
+  }
+
+  async close(): Promise<void> {
+    // After a cancellation or a lost link there is no head to put back.
+    await this.reader.stop().catch((error: unknown) => (this.options.signal?.aborted ? undefined : Promise.reject(error as Error))).finally(() => this.device.close());
+  }
+
+  private async emptyAtEnd(error: unknown): Promise<Buffer> {
+    if (await isEndOfData(this.device, error)) return Buffer.alloc(0);
+    throw error;
+  }
+}
+
+/** Joins volumes into one stream of bytes, after checking that each goes on where the last ended. */
+export class VolumeReader implements ByteSource {
+  /** Set by whoever parses the stream. */
+  openMember: () => OpenMember | undefined = () => undefined;
+  private readonly changer: VolumeChanger | undefined;
+  private readonly sequence: VolumeSequence = { volume: undefined, label: undefined, crc: undefined };
+  /** Bytes at the start of the stream that the CRC does not cover. */
+  private uncounted = 0;
+  private closed = false;
+
+  private constructor(
+    public volume: OpenVolume,
+    private readonly target: Target,
+    private readonly options: VolumeReadOptions,
+    private readonly job: Job,
+  ) {
+    this.changer = isMultiVolume(options) ? new VolumeChanger(options, job) : undefined;
+  }
+
+  static async open(target: Target, options: VolumeReadOptions, job: Job, flags: OpenFlags = TO_READ): Promise<VolumeReader> {
+    const reader = new VolumeReader(new OpenVolume(await openAddress(target, flags, options, true), options, job), target, options, job);
+    try {
+      if (reader.changer) await reader.startSequence();
+      return reader;
+    } catch (error) {
+      await reader.close(false).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  async read(): Promise<Buffer> {
+    for (;;) {
+      const bytes = await this.volume.input.some(Infinity);
+      if (!this.changer) return bytes;
+      const counted = bytes.subarray(this.uncounted);
+      this.uncounted -= bytes.length - counted.length;
+      if (this.sequence.crc !== undefined && counted.length > 0) this.sequence.crc = crc32(counted, this.sequence.crc);
+      if (bytes.length > 0) return bytes;
+      await this.close(false);
+      const wanted = (this.sequence.volume ?? this.job.progress.volumes) + 1;
+      await this.changer.change(wanted, (address) => this.accept(address, wanted));
+      this.job.progress.volumes++;
+    }
+  }
+
+  async skip(bytes: number): Promise<boolean> {
+    const { device, reader, input } = this.volume;
+    if (this.changer || input.buffered > 0 || typeof this.target !== 'string') return false;
+    await reader.stop();
+    if (await tapeStatusOf(device)) return false;
+    const position = await device.seek(bytes, 'current').catch(() => undefined);
+    if (position !== undefined) this.volume.bytes += bytes;
+    return position !== undefined;
+  }
+
+  async close(complete: boolean): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    // The program that feeds a pipe would be killed for its last zeros.
+    while (complete && typeof this.target !== 'string' && (await this.volume.read()).length > 0);
+    await this.volume.close();
+  }
+
+  private async startSequence(): Promise<void> {
+    const { input } = this.volume;
+    const { label, stamp, continuation, length } = await decodeVolumeHeader((size) => input.peek(size));
+    const isFirst = !stamp && isMarkedAsOurs(await input.peek(BLOCK));
+    const labelled = / Volume (\d+)$/.exec(label ?? '')?.[1];
+    const volume = stamp?.volume ?? (labelled ? Number(labelled) : continuation ? undefined : 1);
+    Object.assign(this.sequence, { volume, label, crc: isFirst ? 0 : stamp?.after });
+    if (stamp) this.uncounted = length;
+  }
+
+  private async accept(address: string, wanted: number): Promise<void> {
+    const volume = new OpenVolume(await openAddress(address, TO_READ, this.options, true), this.options, this.job);
+    try {
+      const header = await decodeVolumeHeader((size) => volume.input.peek(size));
+      const objection = volume.bytes === 0 ? 'it is blank' : objectionTo(header, this.sequence, this.openMember());
+      if (objection) throw wrongVolume(address, `this is not volume ${wanted}: ${objection}; load the right one`);
+      await volume.input.exactly(header.length);
+      if (this.sequence.volume !== undefined) this.sequence.volume++;
+      [this.volume, this.closed] = [volume, false];
+    } catch (error) {
+      await volume.close().catch(() => undefined);
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,143 @@
+import { crc32 } from 'node:zlib';
+import { openAddress, TO_READ, TO_REPLACE, type Target } from '../../client/open-address.js';
+import { RecordReader } from '../../client/record-reader.js';
+import { tapeStatusOf, type BulkDevice } from '../../shared/device.js';
+import { TapeError } from '../../shared/errors.js';
+import { ByteInput, type ByteSink } from '../bytes.js';
+import type { ArchiveFormat } from '../format/member.js';
+import { encodeVolumeHeader, volumeLabel } from '../format/volume-header.js';
+import type { Job } from '../job.js';
+import type { DataSpan } from '../tar-writer.js';
+import { isMultiVolume, VolumeChanger, wrongVolume, type VolumeOptions } from './volume-changer.js';
+import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
+
+export interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions {
+  format: ArchiveFormat;
+  label?: string | undefined;
+  /** Set when an archive is extended, so that its earlier bytes are not known. */
+  appending?: boolean;
+  /** Called when a volume that holds part of the archive has been closed. */
+  onVolumeClosed?: () => void;
+}
+
+/** Spreads a stream of bytes over volumes. What a full one did not confirm is written again to the next. */
+export class VolumeWriter implements ByteSink {
+  private current!: WrittenVolume;
+  private readonly changer: VolumeChanger | undefined;
+  private readonly earlier: WrittenVolume[] = [];
+  private spans: DataSpan[] = [];
+  /** Confirmed bytes of the stream, and their CRC. */
+  private archived = 0;
+  private crc = 0;
+  private headerBytes = 0;
+
+  private constructor(
+    private readonly options: VolumeWriteOptions,
+    private readonly job: Job,
+  ) {
+    this.changer = isMultiVolume(options) ? new VolumeChanger(options, job) : undefined;
+  }
+
+  /** Writes on `device` from where it stands, or opens the target anew. */
+  static async open(target: Target, options: VolumeWriteOptions, job: Job, device?: BulkDevice): Promise<VolumeWriter> {
+    const writer = new VolumeWriter(options, job);
+    await writer.use(target, device);
+    return writer;
+  }
+
+  get onTape(): boolean {
+    return this.current.tape !== undefined;
+  }
+
+  noteSpan(span: DataSpan): void {
+    this.spans.push(span);
+  }
+
+  async write(bytes: Buffer): Promise<void> {
+    this.job.checkSignal();
+    await this.current.writer.write(bytes);
+    await this.recover();
+    const firstNeeded = this.spans.findIndex(({ start, length }) => start + length > this.archived);
+    if (firstNeeded !== 0) this.spans = firstNeeded < 0 ? [] : this.spans.slice(firstNeeded);
+  }
+
+  async finish(): Promise<void> {
+    // Volume headers shift the records, so only here is it known how much padding the last one needs.
+    do await this.current.writer.finish(this.changer !== undefined);
+    while (await this.recover());
+    await this.current.close();
+    this.options.onVolumeClosed?.();
+  }
+
+  abandon(): Promise<void> {
+    return this.current.abandon();
+  }
+
+  private async use(target: Target, device?: BulkDevice): Promise<void> {
+    const flags = this.options.verify ? { ...TO_REPLACE, access: 'read-write' as const } : TO_REPLACE;
+    // A stock server goes on writing behind a refused record, so a volume that may fill up is written in lock-step.
+    device ??= await openAddress(target, flags, this.options, !this.changer);
+    this.current = await WrittenVolume.on(device, target, this.options, this.job, (bytes) => this.count(bytes));
+  }
+
+  private count(stored: Buffer): void {
+    const bytes = stored.subarray(this.headerBytes);
+    this.headerBytes -= stored.length - bytes.length;
+    if (bytes.length === 0) return;
+    this.archived += bytes.length;
+    if (this.changer) this.crc = crc32(bytes, this.crc);
+  }
+
+  /** Moves on to the next volume for as long as the one in use is full. Says whether it had to. */
+  private async recover(): Promise<boolean> {
+    const full = this.current.writer.window.refusal !== undefined;
+    while (this.current.writer.window.refusal) {
+      const volume = this.current;
+      if (!this.changer) throw volume.failure();
+      const unstored = Buffer.concat(await volume.takeUnstored()).subarray(this.headerBytes);
+      if (volume.stored > 0 && this.headerBytes > 0) throw new TapeError('ENOSPC', 'the volume has no room even for its header; use a larger one');
+      await volume.close();
+      if (volume.stored > 0) {
+        this.earlier.push(volume);
+        this.options.onVolumeClosed?.();
+      }
+      const number = (this.job.progress.volumes = this.earlier.length + 1);
+      await this.changer.change(number, (address) => this.refuseIfUsed(address).then(() => this.use(address)));
+      const header = number > 1 || this.options.appending ? this.headerFor(number) : Buffer.alloc(0);
+      this.headerBytes = header.length;
+      await this.current.writer.write(header);
+      await this.current.writer.write(unstored);
+    }
+    return full;
+  }
+
+  private headerFor(volume: number): Buffer {
+    const { label, format, appending } = this.options;
+    const span = this.spans.find(({ start, length }) => start <= this.archived && this.archived < start + length);
+    const left = span ? span.start + span.length - this.archived : 0;
+    // Between members the continuation is empty. It is there to carry the stamp.
+    const continuation = span ? { name: span.name, left, offset: span.size - left } : { name: '.', left: 0, offset: 0 };
+    const stamp = appending ? undefined : { volume, after: this.crc };
+    return encodeVolumeHeader({ label: label && volumeLabel(label, volume), continuation, stamp }, format);
+  }
+
+  /** Pressing return without changing the tape would overwrite the archive's own start, and still end in success. */
+  private async refuseIfUsed(address: string): Promise<void> {
+    if (!this.earlier.some(({ target, canBeReread }) => target === address && canBeReread)) return;
+    const device = await openAddress(address, TO_READ, this.options).catch(() => undefined);
+    if (!device) return;
+    try {
+      const tape = await tapeStatusOf(device);
+      if (tape && !tape.flags.includes('BOT')) return;
+      const reader = new RecordReader(device);
+      const input = new ByteInput({ read: () => reader.read().catch(() => Buffer.alloc(0)) });
+      const start = await input.exactly(Math.max(...this.earlier.map(({ fingerprint }) => fingerprint!.length)));
+      await reader.stop();
+      if (tape) await device.operate('rewind');
+      const used = this.earlier.findIndex(({ fingerprint }) => fingerprint!.equals(start.subarray(0, fingerprint!.length)));
+      if (used >= 0) throw wrongVolume(address, `it still holds volume ${used + 1} of this archive; load another`);
+    } finally {
+      await device.close();
+    }
+  }
+}

@@ -1,0 +1,39 @@
+// The flags of every command that takes an address.
+import type { TransferOptions } from '../client/open-address.js';
+import { dialectNamed, type DialectName } from '../protocol/dialects.js';
+import { usageError } from '../shared/errors.js';
+import { sizeOption, textOption, valueOption } from './command.js';
+
+export const ADDRESS_FLAGS = {
+  'rsh-command': textOption('The program to use in place of ssh'),
+  'rmt-command': textOption('The server program on the far side'),
+  dialect: valueOption("A stock server's system, when it cannot be told", (name) => dialectNamed(name).name),
+  'force-local': { type: 'boolean', describe: 'Take a name with a colon for a local path' },
+  data: textOption('The data folder of local virtual drives'),
+} as const;
+
+export const TRANSFER_FLAGS = {
+  window: sizeOption('--window', 'The most bytes in flight (default 16M)'),
+  'write-behind': { type: 'boolean', describe: "Keep writes in flight to a stock server's tape too" },
+} as const;
+
+interface AddressFlags {
+  window?: number | undefined;
+  writeBehind?: boolean | undefined;
+  rshCommand?: string | undefined;
+  rmtCommand?: string | undefined;
+  dialect?: DialectName | undefined;
+  forceLocal?: boolean | undefined;
+  data?: string | undefined;
+}
+
+export function addressOptions(flags: AddressFlags): TransferOptions {
+  const { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind } = flags;
+  return { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind, dataFolder: flags.data };
+}
+
+export function addressOrTape(given: string | undefined, how: string): string {
+  const address = given ?? process.env.TAPE;
+  if (address) return address;
+  throw usageError(`no address was given; ${how}, or set TAPE`);
+}

@@ -1,0 +1,34 @@
+import yargs from 'yargs';
+import { usageError } from '../shared/errors.js';
+import { ddCommand } from './commands/dd.js';
+import { mtCommand } from './commands/mt.js';
+import { serveCommand } from './commands/serve.js';
+import { tapeCommand } from './commands/tape.js';
+import { version } from './program.js';
+
+const COMMANDS = [serveCommand, mtCommand, ddCommand, tapeCommand];
+
+export async function runCommand(words: string[]): Promise<number> {
+  let work: (() => Promise<number | void>) | undefined;
+  const parser = yargs(words)
+    .scriptName('tapewire')
+    .locale('en')
+    .version(version())
+    .alias('help', 'h')
+    .strict()
+    .demandCommand(1, 'name a command')
+    .parserConfiguration({ 'parse-numbers': false, 'parse-positional-numbers': false, 'dot-notation': false })
+    .wrap(Math.min(110, process.stdout.columns || 110))
+    .exitProcess(false)
+    .fail((message, error) => {
+      throw usageError(`${(message ?? error.message).replace(/\s*\n\s*/g, ' ')}; see --help`);
+    })
+    // These two read their own arguments, in main.ts. They are named here for the help.
+    .command('tar', "Create, list and restore archives, with GNU tar's options")
+    .command('run', 'Run stock tar, cpio, dump, restore or mt at full speed')
+    .example('$0 serve', 'A server with one virtual drive')
+    .example('$0 tar -cf vault:/dev/nst0 /home', 'Back up to a remote drive');
+  for (const add of COMMANDS) add(parser, (chosen) => (work = chosen));
+  await parser.parseAsync();
+  return (await work?.()) ?? 0;
+}

@@ -1,0 +1,31 @@
+import { usageError } from '../shared/errors.js';
+
+const ISO = /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d?:\d\d)(:\d\d(?:\.\d+)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?)?$/i;
+const AGO = /^(\d+) +(second|minute|hour|day|week)s? +ago$/i;
+const SECONDS: Record<string, number> = { second: 1, minute: 60, hour: 3600, day: 86400, week: 604800 };
+
+function milliseconds(text: string, endOfDay: boolean): number {
+  if (/^@-?\d+(\.\d+)?$/.test(text)) return Number(text.slice(1)) * 1000;
+  const [, count, unit] = AGO.exec(text.replace(/^yesterday$/i, '1 day ago').replace(/^now$/i, '0 days ago')) ?? [];
+  if (unit) return Date.now() - Number(count) * SECONDS[unit.toLowerCase()]! * 1000;
+  const [, year, month, day, time, seconds = '', zone = ''] = ISO.exec(text) ?? [];
+  // Date would turn 30 February into March.
+  if (new Date(`${year}-${month}-${day}`).getUTCDate() !== Number(day)) return NaN;
+  const clock = time ? time.padStart(5, '0') + seconds : endOfDay ? '23:59:59.999' : '00:00';
+  return Date.parse(`${year}-${month}-${day}T${clock}${zone.toUpperCase().replace('UTC', 'Z')}`);
+}
+
+/** Local time unless a zone is given. A day alone means its start, or with `endOfDay` its end. */
+export function parseDate(text: string, what: string, endOfDay = false): Date {
+  const date = new Date(milliseconds(text.trim(), endOfDay));
+  if (!Number.isNaN(date.getTime())) return date;
+  throw usageError(`${what} takes a date such as 2026-12-20, "2026-12-20 18:30", @1797724800 or "2 days ago", not "${text}"`);
+}
+
+/** Local time, to the minute or the second. */
+export function formatDate(milliseconds: number, withSeconds = false): string {
+  const date = new Date(milliseconds);
+  if (Number.isNaN(date.getTime())) return `@${Math.floor(milliseconds / 1000)}`;
+  const [month, day, ...clock] = [date.getMonth() + 1, date.getDate(), date.getHours(), date.getMinutes(), date.getSeconds()].map((part) => String(part).padStart(2, '0'));
+  return `${date.getFullYear()}-${month}-${day} ${clock.slice(0, withSeconds ? 3 : 2).join(':')}`;
+}

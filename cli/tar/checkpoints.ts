@@ -1,0 +1,24 @@
+import { spawnSync } from 'node:child_process';
+import { usageError } from '../../shared/errors.js';
+import { parseCount } from '../command.js';
+import type { Given } from './request.js';
+
+const DEFAULT_RECORDS = 10;
+
+/** Gives the function to call with the count of records so far, if checkpoints were asked for. */
+export function checkpoints(given: Given, variables: Record<string, string | number>, report: (number: number) => void): ((records: number) => void) | undefined {
+  if (!given.has('checkpoint', 'checkpoint-action')) return undefined;
+  const every = parseCount(given.last('checkpoint') || String(DEFAULT_RECORDS), '--checkpoint') || Infinity;
+  const commands = given.all('checkpoint-action').map((action) => {
+    if (action.startsWith('exec=')) return action.slice('exec='.length);
+    throw usageError(`the only checkpoint action is exec=COMMAND, not "${action}"; for others, run GNU tar through Tapewire: tapewire run tar ...`);
+  });
+  let next = every;
+  return (records) => {
+    for (; next <= records; next += every) {
+      if (commands.length === 0) report(next);
+      const env = { ...process.env, ...variables, TAR_CHECKPOINT: next } as unknown as NodeJS.ProcessEnv;
+      for (const command of commands) spawnSync('/bin/sh', ['-c', command], { env, stdio: 'inherit' });
+    }
+  };
+}

@@ -1,0 +1,40 @@
+import type { Member, MemberType } from '../../archive/format/member.js';
+import { printable } from '../../shared/quoting.js';
+import { formatDate } from '../dates.js';
+
+const TYPE_LETTERS: Record<MemberType, string> = {
+  file: '-', directory: 'd', symlink: 'l', hardlink: 'h', 'character-device': 'c', 'block-device': 'b', fifo: 'p',
+  label: 'V', continuation: 'M', unknown: '?',
+};
+
+/** A backslash is doubled, so that an escape cannot be mistaken for part of a name. */
+export function quotedName(name: string): string {
+  return printable(name.replaceAll('\\', '\\\\'));
+}
+
+function modeText(mode: number): string {
+  const triplet = (shift: number, special: number, letter: string): string => {
+    const [bits, isSpecial] = [mode >> shift, mode & special];
+    const last = bits & 1 ? (isSpecial ? letter : 'x') : isSpecial ? letter.toUpperCase() : '-';
+    return `${bits & 4 ? 'r' : '-'}${bits & 2 ? 'w' : '-'}${last}`;
+  };
+  return triplet(6, 0o4000, 's') + triplet(3, 0o2000, 's') + triplet(0, 0o1000, 't');
+}
+
+function remark({ type, linkTarget = '', continuedAt }: Member): string {
+  if (type === 'symlink' || type === 'hardlink') return ` ${type === 'symlink' ? '->' : 'link to'} ${quotedName(linkTarget)}`;
+  return type === 'label' ? '--Volume Header--' : type === 'continuation' ? `--Continued at byte ${continuedAt}--` : '';
+}
+
+/** Lines in the layout of `tar -tv`, whose owner column only ever widens. */
+export function longLines(numericOwner = false): (member: Member) => string {
+  let width = 19;
+  return (member) => {
+    const { user, group, uid, gid, device } = member;
+    const owner = printable(numericOwner ? `${uid}/${gid}` : `${user || uid}/${group || gid}`);
+    const size = device ? `${device.major},${device.minor}` : String(member.size);
+    width = Math.max(width, owner.length + 1 + size.length);
+    const date = formatDate(Number(member.mtime / 1_000_000n));
+    return `${TYPE_LETTERS[member.type]}${modeText(member.mode)} ${owner}${size.padStart(width - owner.length)} ${date} ${quotedName(member.name)}${remark(member)}`;
+  };
+}

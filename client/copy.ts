@@ -1,0 +1,120 @@
+import { tapeStatusOf, totalBytes, type BulkDevice } from '../shared/device.js';
+import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/errors.js';
+import { identityOfTarget } from '../shared/file-identity.js';
+import { nameOfTarget, openAddress, TO_READ, TO_REPLACE, type Target, type TransferOptions } from './open-address.js';
+import { isEndOfData, RecordReader } from './record-reader.js';
+import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
+import { WriteWindow } from './write-window.js';
+
+export interface CopyProgress {
+  bytes: number;
+  records: number;
+  files: number;
+}
+
+export interface CopyOptions extends TransferOptions {
+  /** The size of the records that bytes from a file or a pipe are cut into; 10240 by default. */
+  recordSize?: number;
+  /** Fills the last of those records with zeros. */
+  pad?: boolean;
+  /** How many of a tape's files to copy: by default all of them to a tape, and one to anything else. */
+  files?: number;
+  onProgress?: (progress: Readonly<CopyProgress>) => void;
+}
+
+/** Names the end of the copy at which `work` failed. */
+function at<T>(target: Target, operation: string, work: Promise<T>): Promise<T> {
+  return work.catch((error: unknown) => Promise.reject(toTapeError(error, { operation, address: nameOfTarget(target) })));
+}
+
+class Copy {
+  readonly progress: CopyProgress = { bytes: 0, records: 0, files: 0 };
+  readonly reader: RecordReader;
+  readonly window: WriteWindow;
+
+  constructor(
+    private readonly from: { target: Target; device: BulkDevice },
+    private readonly to: { target: Target; device: BulkDevice },
+    private readonly options: CopyOptions,
+  ) {
+    this.reader = new RecordReader(from.device, { window: options.window });
+    const onStored = (records: Buffer[]): void => {
+      this.progress.bytes += totalBytes(records);
+      this.progress.records += records.length;
+      options.onProgress?.(this.progress);
+    };
+    this.window = new WriteWindow(to.device, { window: options.window, onStored });
+  }
+
+  async run(): Promise<void> {
+    const { from, to, window, options } = this;
+    const [source, sink] = [await at(from.target, 'status', tapeStatusOf(from.device)), await at(to.target, 'status', tapeStatusOf(to.device))];
+    const keepsRecords = source && sink && options.recordSize === undefined;
+    const writer = new RecordWriter(window, keepsRecords && source.blockSize ? source.blockSize : (options.recordSize ?? DEFAULT_RECORD_BYTES));
+    const files = source ? (options.files ?? (sink ? Infinity : 1)) : 1;
+    for (let file = 0; file < files; file++) {
+      const before = window.added;
+      let record: Buffer | undefined;
+      while ((record = this.reader.take() ?? (await at(from.target, 'read', this.read(source !== undefined))))?.length) {
+        if (keepsRecords && !source.blockSize) await window.addCopy(record);
+        else await writer.write(record);
+        this.check();
+      }
+      await writer.finish(options.pad ?? false);
+      this.check();
+      if (!record && window.added === before && files !== Infinity) {
+        throw new TapeError('EIO', `the tape has only ${file} more files; see "tapewire tape map"`, { operation: 'read', address: nameOfTarget(from.target) });
+      }
+      if (!record) return;
+      if (source && sink) await at(to.target, 'weof', to.device.operate('weof'));
+      this.progress.files++;
+    }
+  }
+
+  /** Empty at a filemark, and undefined at the end of a tape's data. */
+  private async read(isTape: boolean): Promise<Buffer | undefined> {
+    const { device } = this.from;
+    try {
+      const record = await this.reader.read();
+      return record.length === 0 && isTape && (await device.status()).flags.includes('EOD') ? undefined : record;
+    } catch (error) {
+      if (isTape && (await isEndOfData(device, error))) return undefined;
+      throw error;
+    }
+  }
+
+  private check(): void {
+    throwIfAborted(this.options.signal);
+    if (this.window.refusal) throw toTapeError(this.window.failure(), { address: nameOfTarget(this.to.target) });
+  }
+}
+
+/** Copies between any two addresses or streams. From tape to tape, records and filemarks are kept. */
+export async function copyData(from: Target, to: Target, options: CopyOptions = {}): Promise<CopyProgress> {
+  if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
+  if (from === to || isSameFile(from, to)) throw usageError('the source and the target are the same, and the copy would destroy it; name another target');
+  // The source comes first: opening the target may empty it.
+  const source = await openAddress(from, TO_READ, options, true);
+  let sink: BulkDevice | undefined;
+  let copy: Copy | undefined;
+  const close = async (): Promise<void> => {
+    await copy?.window.drain();
+    const closeSource = (): Promise<void> => at(from, 'close', (copy?.reader.stop() ?? Promise.resolve()).finally(() => source.close()));
+    await at(to, 'close', sink?.close() ?? Promise.resolve()).finally(closeSource);
+  };
+  try {
+    sink = await openAddress(to, TO_REPLACE, options, true);
+    copy = new Copy({ target: from, device: source }, { target: to, device: sink }, options);
+    await copy.run();
+  } catch (error) {
+    await close().catch(() => undefined);
+    throw error;
+  }
+  await close();
+  return copy.progress;
+}
+
+function isSameFile(from: Target, to: Target): boolean {
+  const identity = identityOfTarget(from);
+  return identity !== undefined && identity === identityOfTarget(to);
+}

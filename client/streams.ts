@@ -1,0 +1,98 @@
+import { Readable, Writable } from 'node:stream';
+import type { BulkDevice } from '../shared/device.js';
+import { toTapeError } from '../shared/errors.js';
+import { openAddress, TO_READ, TO_REPLACE, type TransferOptions } from './open-address.js';
+import { RecordReader } from './record-reader.js';
+import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
+import { BATCH_BYTES, windowBytes, WriteWindow } from './write-window.js';
+
+export interface ReadStreamOptions extends TransferOptions {
+  /** The largest record to accept. By default any is. */
+  recordSize?: number;
+  /** Gets the number of bytes read so far. */
+  onProgress?: (bytes: number) => void;
+}
+
+export interface WriteStreamOptions extends TransferOptions {
+  /** 10240 by default. */
+  recordSize?: number;
+  /** Fills the last record with zeros. By default it is short, so that the bytes read back exactly. */
+  pad?: boolean;
+  /** Gets the number of bytes that the device has taken so far. */
+  onProgress?: (bytes: number) => void;
+}
+
+type Callback = (error?: Error | null) => void;
+
+function checkSizes({ recordSize, window }: ReadStreamOptions): void {
+  if (recordSize !== undefined) checkedRecordSize(recordSize);
+  windowBytes(window);
+}
+
+function reporter(address: string): (operation: string, work: Promise<unknown>, callback: Callback) => void {
+  return (operation, work, callback) => void work.then(() => callback(), (error) => callback(toTapeError(error, { operation, address })));
+}
+
+/** Writes a file, or one file of a tape. `finish` comes only when all of it is stored. */
+export function createWriteStream(address: string, options: WriteStreamOptions = {}): Writable {
+  checkSizes(options);
+  const report = reporter(address);
+  let device: BulkDevice | undefined;
+  let writer: RecordWriter;
+  const open = async (): Promise<void> => {
+    device = await openAddress(address, TO_REPLACE, options, true);
+    const window: WriteWindow = new WriteWindow(device, { window: options.window, onStored: () => options.onProgress?.(window.stored) });
+    writer = new RecordWriter(window, options.recordSize ?? DEFAULT_RECORD_BYTES);
+  };
+  const check = (): void => {
+    if (writer.window.refusal) throw writer.window.failure();
+  };
+  const close = async (): Promise<void> => {
+    const closing = device;
+    device = undefined;
+    await writer?.window.drain();
+    await closing?.close();
+  };
+  return new Writable({
+    highWaterMark: BATCH_BYTES,
+    signal: options.signal,
+    construct: (callback) => report('open', open(), callback),
+    write: (chunk: Buffer, _encoding, callback) => report('write', writer.write(chunk).then(check), callback),
+    final: (callback) => report('write', writer.finish(options.pad ?? false).then(check), (error) => (error ? callback(error) : report('close', close(), callback))),
+    destroy: (error, callback) => report('close', close(), (closeError) => callback(error ?? closeError)),
+  });
+}
+
+/** Reads a file, or a tape up to its next filemark. If it is destroyed early, what it fetched ahead is given back. */
+export function createReadStream(address: string, options: ReadStreamOptions = {}): Readable {
+  checkSizes(options);
+  const report = reporter(address);
+  let device: BulkDevice | undefined;
+  let reader: RecordReader | undefined;
+  let bytes = 0;
+  const open = async (): Promise<void> => {
+    device = await openAddress(address, TO_READ, options, true);
+    reader = new RecordReader(device, options);
+  };
+  const close = async (): Promise<void> => {
+    const closing = device;
+    device = undefined;
+    if (closing) await reader!.stop().finally(() => closing.close());
+  };
+  const read = async (): Promise<void> => {
+    const record = await reader!.read();
+    options.onProgress?.((bytes += record.length));
+    // A reader that has seen the end may open the drive again at once.
+    if (record.length === 0) await close();
+    stream.push(record.length > 0 ? record : null);
+  };
+  const stream: Readable = new Readable({
+    // It buffers nothing itself, so that the head can be put back to just after the last record that was consumed.
+    highWaterMark: 0,
+    signal: options.signal,
+    construct: (callback) => report('open', open(), callback),
+    read: () => report('read', read(), (error) => error && stream.destroy(error)),
+    destroy: (error, callback) => report('close', close(), (closeError) => callback(error ?? closeError)),
+  });
+  return stream;
+}

@@ -1,0 +1,16 @@
+import { statSync, type BigIntStats } from 'node:fs';
+import { fsPath } from './names.js';
+
+export function identityOf({ dev, ino }: BigIntStats): string {
+  return `${dev}-${ino}`;
+}
+
+/** The identity of a regular file on this machine; undefined for any other address, and for a stream. */
+export function identityOfTarget(target: unknown): string | undefined {
+  try {
+    const stats = typeof target === 'string' ? statSync(fsPath(target), { bigint: true }) : undefined;
+    return stats?.isFile() ? identityOf(stats) : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,47 @@
+# Runs in the guest, the only place where dump may run: it has no disks.
+set -euo pipefail
+cd "$TMPDIR"
+export TAPEWIRE_SERVER=tcp://127.0.0.1:7420 RSH="$ROOT/bin/tapewire-rsh"
+mkfifo ready
+tapewire serve --data data --no-auth --tcp 7420 --device /dev/st0 --device /dev/nst0 >ready 2>server.log &
+exec 8<ready
+read -r -u 8
+
+# Given a path, dump would open the device under it. A link to a deleted file has none.
+cp "$IMAGE" fs.img
+exec 7<fs.img
+rm fs.img
+ln -s /proc/self/fd/7 fs
+dump -0 -a -b 64 -f localhost:/dev/st0 fs
+mkdir dumped
+(cd dumped && restore -r -b 64 -f localhost:/dev/st0 && rm -r restoresymtable lost+found)
+diff -r --no-dereference "$SOURCE" dumped
+echo 'passed: dump and restore'
+
+# The guest's drive holds one tape at a time, so each full volume is copied out before the next is loaded.
+cat >change <<'END'
+#!/bin/sh
+dd if=/dev/st0 of="$TMPDIR/volume$((TAR_VOLUME - 1))" bs=64k 2>/dev/null && new-tape 800000 200000
+END
+chmod +x change
+new-tape 800000 200000
+tar --rsh-command="$RSH" -cM -b 128 -F "$TMPDIR/change" -f localhost:/dev/st0 -C "$SOURCE" .
+dd if=/dev/st0 of=volume9 bs=64k 2>/dev/null
+test -s volume2
+mkdir spanned
+tar -xM -b 128 $(printf -- '-f %s ' volume?) -C spanned
+diff -r --no-dereference "$SOURCE" spanned
+echo 'passed: tar -M across a real end of tape'
+
+unset TAPEWIRE_SERVER
+export TAPEWIRE_SSH="$ROOT/test/tools/local-shell" TAPE=host:/dev/nst0
+new-tape
+tar -cf /dev/nst0 -V first -C "$SOURCE" empty
+tar -cf /dev/nst0 -b 1 -C "$SOURCE" empty
+for server in rmt-tar rmt-dump; do
+  export TAPEWIRE_RMT=$server
+  tapewire mt asf 1
+  tapewire tape map | tr -s ' ' | diff - <(printf 'FILE RECORDS RECORD SIZE LABEL\n0 1 10240 first\n1 3 512\n')
+  tapewire mt status | grep '^file number *1$'
+  echo "passed: mt and map through $server"
+done

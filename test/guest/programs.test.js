@@ -1,0 +1,19 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { guestTest, inGuest } from '../support/guest.js';
+import { ROOT, succeed, tempFolder } from '../support/programs.js';
+import { plainTree } from '../support/trees.js';
+
+guestTest('dump', 'restore', 'mke2fs', 'tar', 'rmt-tar', 'rmt-dump')('dump, restore, tar -M and mt on the real driver', async (t) => {
+  const source = plainTree(1, 2_000_000);
+  const image = join(tempFolder(), 'fs.img');
+  writeFileSync(image, '');
+  await succeed('mke2fs', ['-q', '-t', 'ext2', '-d', source, image, '8M']);
+  const output = await inGuest(`SOURCE=${source} IMAGE=${image} ROOT=${ROOT} bash test/guest/programs.sh`);
+  t.deepEqual(output.match(/^passed: .*/gm), [
+    'passed: dump and restore',
+    'passed: tar -M across a real end of tape',
+    'passed: mt and map through rmt-tar',
+    'passed: mt and map through rmt-dump',
+  ]);
+});

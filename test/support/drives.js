@@ -1,0 +1,14 @@
+import { startServer } from 'tapewire/server';
+import { DataFolder } from '../../dist/devices/tape/data-folder.js';
+import { changeTape } from '../../dist/devices/tape/tape-library.js';
+import { tempFolder } from './programs.js';
+import { stepPlayer } from './scenarios.js';
+
+/** A player on a blank virtual tape, sized as the guest's tapes are. */
+export async function virtualPlayer({ capacity = 64 << 20, reserve = 512 << 10, writeProtected = false } = {}) {
+  const data = tempFolder();
+  const server = await startServer({ data, tcp: '127.0.0.1:0', auth: false, capacity, reserve });
+  await changeTape(new DataFolder(data), 'tape0', { writeProtected });
+  const player = stepPlayer(Number(new URL(server.urls.tcp).port), { rewind: '/dev/rmt0', norewind: '/dev/nrmt0' });
+  return { play: player.play, end: () => player.end().then(server.close) };
+}
