@@ -39,7 +39,7 @@ function startFilter(compression: Compression, decompress: boolean): Filter {
   checkCompression(compression);
   if (compression === 'gzip') {
     const zlib = (decompress ? createGunzip : createGzip)({ chunkSize: 256 * KIB });
-    const failure = new Promise<string | undefined>((resolve) => zlib.on('error', (error) => resolve(`gzip: ${error.message}`)).on('close', resolve));
+    const failure = new Promise<string | undefined>((resolve) => zlib.on('error', (error) => resolve(`gzip: ${error.message}`)).on('end', resolve).on('close', resolve));
     return { input: zlib, output: zlib, failure, kill: () => zlib.destroy() };
   }
   const command = typeof compression === 'string' ? compression : compression.program;

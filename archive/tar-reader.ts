@@ -19,6 +19,8 @@ export interface OpenMember {
   left: number;
   done: number;
   size: number;
+  /** Up to the first block after a sparse map, writers disagree on the numbers. */
+  inMap: boolean;
 }
 
 /** Parses v7, ustar, GNU and pax. A bad header is reported, and the reader goes on at the next good one. */
@@ -41,6 +43,7 @@ export class TarReader {
   private readonly globals = new Map<string, Buffer>();
   private continuation: PaxRecords | undefined;
   private lost = false;
+  private mapEnd = -1;
 
   constructor(
     private readonly input: ByteInput,
@@ -54,7 +57,7 @@ export class TarReader {
   }
 
   get openMember(): OpenMember | undefined {
-    return this.left > 0 ? { name: this.name, left: this.left, done: this.input.offset - this.dataStart, size: this.size } : undefined;
+    return this.left > 0 ? { name: this.name, left: this.left, done: this.input.offset - this.dataStart, size: this.size, inMap: this.input.offset <= this.mapEnd } : undefined;
   }
 
   /** The next member, or undefined at the end of the archive. Data that was not read is passed. */
@@ -188,7 +191,9 @@ export class TarReader {
     this.size = member.size;
     this.dataStart = this.input.offset;
     this.dataEnd = this.dataStart + (hasData ? stored : 0);
+    this.mapEnd = Infinity;
     if (isPaxSparse) await this.readPaxMap(member);
+    this.mapEnd = member.extents ? this.input.offset : -1;
     if (member.extents) checkExtents(member.extents, member.size, this.left);
     if (flag === 'D') member.listing = decodeListing(await this.metadata(stored));
     if (member.type === 'directory') member.size = 0;

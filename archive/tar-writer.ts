@@ -13,6 +13,8 @@ export interface DataSpan {
   length: number;
   /** The length of the file, which for a sparse one is more. */
   size: number;
+  /** How much of the data is a sparse map. */
+  mapLength: number;
 }
 
 export interface WriterHooks {
@@ -46,7 +48,7 @@ export class TarWriter {
     if (onSpan) {
       const leading = leadingDataSize(member, this.format);
       const length = leading + dataSize(member);
-      onSpan({ name: member.name, start: this.offset + totalBytes(parts) - padded(leading), length, size: Math.max(member.size, length) });
+      onSpan({ name: member.name, start: this.offset + totalBytes(parts) - padded(leading), length, size: Math.max(member.size, length), mapLength: member.extents ? leading : 0 });
     }
     return this.write(parts);
   }

@@ -18,5 +18,6 @@ await runProgram('tapewire', async () => {
     process.exit(EXIT_FAILED);
   });
   if (words[0] === 'tar') return (await import('./tar/tar.js')).tar(words.slice(1));
+  if (words[0] === 'run') return (await import('./run/run.js')).run(words.slice(1));
   return (await import('./commands.js')).runCommand(words);
 });

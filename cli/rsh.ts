@@ -1,3 +1,4 @@
+import { basename, dirname } from 'node:path';
 import { Relay } from '../client/relay.js';
 import { DIALECTS, type Dialect } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
@@ -5,6 +6,7 @@ import type { SessionEvent } from '../server/request-handler.js';
 import { runSession } from '../server/session.js';
 import { complain, EXIT_FAILED, runProgram, version } from './program.js';
 import { parseRshArguments } from './rsh-arguments.js';
+import { RELAY_NAME } from './run/channel.js';
 import { stdioLink } from './stdio-link.js';
 
 const HELP = `Usage: tapewire-rsh [-l USER] HOST [-l USER] [RMT-COMMAND]
@@ -43,8 +45,12 @@ await runProgram('tapewire-rsh', async () => {
   const dialect = localDialect();
   if (asksForUname(command)) return print(`${dialect.uname}\n`);
 
-  const relay = new Relay(remote, DEFAULT_COMMANDS.includes(command) ? {} : { rmtCommand: command });
+  const calledAs = process.argv[1]!;
+  const supervisor = basename(calledAs) === RELAY_NAME ? await (await import('./run/supervisor.js')).joinRun(dirname(calledAs)) : undefined;
+  const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
+  const relay = new Relay(remote, { rshCommand: supervisor?.settings.rshCommand, dialect: supervisor?.settings.dialect, rmtCommand }, supervisor);
   const stop = new AbortController();
+  supervisor?.gone.addEventListener('abort', () => stop.abort());
   // GNU programs throw the server's words away and print only their own for the errno.
   const report = (event: SessionEvent): void => {
     if (event.type === 'open' || !event.error || stop.signal.aborted) return;
@@ -57,7 +63,9 @@ await runProgram('tapewire-rsh', async () => {
     const name = event.type === 'refusal' ? event.name : event.transfer.name;
     if (!routine) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${reason}`);
     // dump would try a dead connection again for ever.
-    if (code.startsWith('ERR_') && code !== 'ERR_DIALECT') stop.abort();
+    if (!code.startsWith('ERR_') || code === 'ERR_DIALECT') return;
+    supervisor?.loss(event.error);
+    stop.abort();
   };
   const { error } = await runSession(
     stdioLink(),
@@ -65,5 +73,7 @@ await runProgram('tapewire-rsh', async () => {
     stop.signal,
   );
   relay.end();
+  if (error) supervisor?.loss(error);
+  supervisor?.finish();
   return error || stop.signal.aborted ? EXIT_FAILED : 0;
 });

@@ -1,8 +1,27 @@
-import type { OpenFlags } from '../shared/device.js';
+import type { BulkDevice, OpenFlags } from '../shared/device.js';
+import type { TapeError } from '../shared/errors.js';
 import type { Remote } from './address.js';
 import { Connection } from './connection.js';
+import type { RelayTally } from './overlapped-device.js';
 import { RemoteDevice } from './remote-device.js';
 import type { ConnectOptions } from './route.js';
+
+/** What `tapewire run` knows about its program. */
+export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialect'> {
+  window?: number | undefined;
+  writeBehind: boolean;
+  multiVolume: boolean;
+  /** The access modes with which the program starts a new archive, though it does not ask for truncation. */
+  truncates: OpenFlags['access'][];
+}
+
+/** Someone who outlives the stock program and reports a loss. Only then may the relay answer early. */
+export interface Supervisor {
+  readonly settings: RunSettings;
+  readonly tally: RelayTally;
+  notice(text: string): void;
+  loss(error: TapeError): void;
+}
 
 /**
  * The far side of a stock program's rsh. The program's requests are decoded and made again in the server's own
@@ -14,16 +33,31 @@ export class Relay {
   constructor(
     private readonly remote: Remote,
     private readonly options: ConnectOptions,
+    private readonly supervisor?: Supervisor,
   ) {}
 
-  async open(name: string, flags: OpenFlags): Promise<RemoteDevice> {
+  async open(name: string, flags: OpenFlags): Promise<BulkDevice> {
+    const { supervisor } = this;
     const connection = (this.connection ??= await Connection.to(this.remote, this.options));
+    const truncate = flags.truncate || (flags.create && supervisor?.settings.truncates.includes(flags.access));
     // dump opens again after a close, and GNU rmt has exited by then.
-    return RemoteDevice.open(connection, name, flags, () => connection.server.kind === 'gnu' && this.end());
+    const device = await RemoteDevice.open(connection, name, { ...flags, truncate }, () => connection.server.kind === 'gnu' && this.end());
+    return supervisor ? overlapped(device, flags, supervisor) : device;
   }
 
   end(): void {
     this.connection?.end();
     this.connection = undefined;
   }
+}
+
+async function overlapped(device: RemoteDevice, { access }: OpenFlags, supervisor: Supervisor): Promise<BulkDevice> {
+  const { window, writeBehind, multiVolume } = supervisor.settings;
+  const isStock = !device.connection.can('promise');
+  const unpromised = isStock && writeBehind && !(multiVolume && access !== 'read');
+  if (unpromised) await device.allowOverlap(true);
+  else if (isStock && writeBehind) supervisor.notice('the server is a stock rmt, so a multi-volume archive is written in lock-step; tapewire-rmt there would be faster');
+  else if (isStock) supervisor.notice('the server is a stock rmt, so this runs in lock-step; for speed, install tapewire-rmt there, or pass --write-behind');
+  const { OverlappedDevice } = await import('./overlapped-device.js');
+  return new OverlappedDevice(device, { window, unpromised, tally: supervisor.tally, onLoss: (error) => supervisor.loss(error) });
 }

@@ -69,17 +69,21 @@ export function createReadStream(address: string, options: ReadStreamOptions = {
   const report = reporter(address);
   let device: BulkDevice | undefined;
   let reader: RecordReader | undefined;
+  let opening: Promise<void> | undefined;
   let bytes = 0;
   const open = async (): Promise<void> => {
     device = await openAddress(address, TO_READ, options, true);
     reader = new RecordReader(device, options);
   };
   const close = async (): Promise<void> => {
+    await opening?.catch(() => undefined);
     const closing = device;
     device = undefined;
     if (closing) await reader!.stop().finally(() => closing.close());
   };
   const read = async (): Promise<void> => {
+    if (!reader) await (opening = open());
+    if (stream.destroyed) return;
     const record = await reader!.read();
     options.onProgress?.((bytes += record.length));
     // A reader that has seen the end may open the drive again at once.
@@ -90,7 +94,6 @@ export function createReadStream(address: string, options: ReadStreamOptions = {
     // It buffers nothing itself, so that the head can be put back to just after the last record that was consumed.
     highWaterMark: 0,
     signal: options.signal,
-    construct: (callback) => report('open', open(), callback),
     read: () => report('read', read(), (error) => error && stream.destroy(error)),
     destroy: (error, callback) => report('close', close(), (closeError) => callback(error ?? closeError)),
   });

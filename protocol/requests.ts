@@ -22,7 +22,8 @@ export type Request =
   | { kind: 'probe' }
   | { kind: 'read-ahead'; size: number; budget: number }
   | { kind: 'unread'; records: number; bytes: number }
-  | { kind: 'promise'; wanted: number };
+  | { kind: 'promise'; wanted: number }
+  | { kind: 'timing' };
 
 /** The two points on which servers disagree about syntax. GNU rmt needs both set; ours takes either form. */
 export interface RequestStyle {
@@ -78,6 +79,8 @@ function requestText(request: Request, style: RequestStyle): string {
       return `u${request.records}\n${request.bytes}\n`;
     case 'promise':
       return `p${request.wanted}\n`;
+    case 'timing':
+      return 't\n';
   }
 }
 

@@ -66,6 +66,8 @@ export class RequestHandler {
   private dialect: Dialect;
   private greeted = false;
   private writeRefused = false;
+  /** Milliseconds spent on requests since the open. */
+  private busy = 0;
 
   constructor(
     private readonly host: SessionHost,
@@ -82,11 +84,13 @@ export class RequestHandler {
 
   async handle(request: Exclude<Request, WriteRequest> | InvalidRequest): Promise<void> {
     if (request.kind === 'invalid') return this.replyError(new TapeError('EINVAL', request.reason));
+    const start = performance.now();
     try {
       this.reply(await this.answer(request));
     } catch (error) {
       this.fail(request.kind, toTapeError(error));
     }
+    this.busy = request.kind === 'open' ? 0 : this.busy + performance.now() - start;
   }
 
   /** Takes a run of writes at once, so that a device can store them with one call. */
@@ -98,7 +102,9 @@ export class RequestHandler {
         continue;
       }
       const records = requests.slice(next, this.writeRefused ? next + 1 : undefined).map(({ data }) => data);
+      const start = performance.now();
       const { stored, partial, error } = await this.store(records);
+      this.busy += performance.now() - start;
       const taken = records.slice(0, stored).map(({ length }) => length);
       if (partial) taken.push(partial);
       if (taken.length > 0) this.outbox.push(Buffer.from(`A${taken.join('\nA')}\n`, 'latin1'));
@@ -205,6 +211,8 @@ export class RequestHandler {
         await this.device.unread(request.records, request.bytes);
         this.current!.transfer.bytesRead = Math.max(0, this.current!.transfer.bytesRead - request.bytes);
         return ok(0);
+      case 'timing':
+        return ok(Math.round(this.busy));
       case 'promise':
         return ok(this.writeRefused ? 0 : await this.device.promiseRoom(request.wanted));
     }

@@ -48,7 +48,9 @@ function applyPax(member: Member, records: PaxRecords): void {
     else if (key === 'mtime') member.mtime = decodePaxTime(value);
     else if (key === 'GNU.dumpdir') member.listing = decodeListing(value);
   }
-  member.name = sparseName ?? member.name;
+  // bsdtar 3.6 cuts a long name short in its sparse record, and keeps it whole in `path`.
+  const pathIsReal = !member.name.includes('GNUSparseFile.') && records.some(([key]) => key === 'path');
+  if (sparseName !== undefined && !pathIsReal) member.name = sparseName;
   const xattrs = xattrsIn(records);
   if (xattrs) member.xattrs = xattrs;
 }

@@ -32,7 +32,8 @@ export function objectionTo({ label, stamp, continuation }: VolumeHeader, sequen
   if (stamp && wanted !== undefined && stamp.volume !== wanted) return `it is volume ${stamp.volume}`;
   if (open) {
     if (!continuation || !isSameName(continuation.name, open.name)) return `${open.name} is not continued on it`;
-    if (continuation.left !== open.left || ![open.size, open.left + open.done].includes(continuation.left + continuation.offset)) {
+    const fits = continuation.left === open.left && [open.size, open.left + open.done].includes(continuation.left + continuation.offset);
+    if (!fits && !open.inMap) {
       return `it has the last ${continuation.left} bytes of ${open.name}, and the last ${open.left} are needed`;
     }
   } else if (continuation && continuation.offset > 0 && continuation.left > 0) {

@@ -114,7 +114,8 @@ export class VolumeWriter implements ByteSink {
   private headerFor(volume: number): Buffer {
     const { label, format, appending } = this.options;
     const span = this.spans.find(({ start, length }) => start <= this.archived && this.archived < start + length);
-    const left = span ? span.start + span.length - this.archived : 0;
+    // Until it has read a sparse file's first block, GNU tar takes none of the file to have passed.
+    const left = !span ? 0 : this.archived <= span.start + span.mapLength ? span.size : span.start + span.length - this.archived;
     // Between members the continuation is empty. It is there to carry the stamp.
     const continuation = span ? { name: span.name, left, offset: span.size - left } : { name: '.', left: 0, offset: 0 };
     const stamp = appending ? undefined : { volume, after: this.crc };

@@ -1,7 +1,7 @@
 import { startServer } from 'tapewire/server';
 import { DataFolder } from '../../dist/devices/tape/data-folder.js';
 import { changeTape } from '../../dist/devices/tape/tape-library.js';
-import { tempFolder } from './programs.js';
+import { tempFolder } from './folders.js';
 import { stepPlayer } from './scenarios.js';
 
 /** A player on a blank virtual tape, sized as the guest's tapes are. */

@@ -1,7 +1,5 @@
 import test from 'ava';
 import { spawn } from 'node:child_process';
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { findProgram } from '../../dist/shared/programs.js';
@@ -13,27 +11,12 @@ export const RSH = join(ROOT, 'bin/tapewire-rsh');
 /** Stands in for ssh: it drops the host and runs the command here. */
 export const LOCAL_SHELL = join(ROOT, 'test/tools/local-shell');
 
-const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'tw-')));
+export { tempFolder } from './folders.js';
+
 const children = new Set();
-process.on('exit', () => {
+process.prependListener('exit', () => {
   for (const child of children) child.kill('SIGKILL');
-  rmSync(scratch, { recursive: true, force: true });
 });
-
-// No test may see the settings or the tapes of the person who runs it.
-for (const name of Object.keys(process.env))
-  if (/^(TAPE|RSH$|RMT$|TAR_|SSH_AUTH_SOCK)/.test(name)) delete process.env[name];
-Object.assign(process.env, {
-  PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
-  XDG_DATA_HOME: join(scratch, 'data'),
-  XDG_CONFIG_HOME: join(scratch, 'config'),
-  XDG_STATE_HOME: join(scratch, 'state'),
-  LC_ALL: 'C.UTF-8',
-});
-
-export function tempFolder() {
-  return mkdtempSync(join(scratch, 't'));
-}
 
 /** `test.serial`, or a stand-in that skips and says why. In CI a skip is a failure. */
 export function testUnless(obstacle) {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { lstatSync, mkdirSync, readdirSync, readFileSync, readlinkSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { tempFolder } from './programs.js';
+import { tempFolder } from './folders.js';
 import { seeded } from './random.js';
 
 /** A small tree of ordinary files, about `bytes` in all. */

@@ -1,0 +1,31 @@
+// `tapewire run` gives its program an rsh that is a link in a private folder. The relay finds the socket beside it.
+import type { Socket } from 'node:net';
+import type { RelayTally } from '../../client/overlapped-device.js';
+
+export const RELAY_NAME = 'tapewire-run-rsh';
+export const SOCKET_NAME = 'socket';
+
+/** A relay whose last message is not `done` counts as a loss. */
+export interface RelayMessage {
+  tally?: RelayTally;
+  notice?: string;
+  loss?: string;
+  done?: true;
+}
+
+export function emptyTally(): RelayTally {
+  return { accepted: 0, stored: 0, read: 0, elapsed: 0, waited: 0, deviceBusy: 0, metEnd: false };
+}
+
+export function sendMessage(socket: Socket, message: object): void {
+  socket.write(`${JSON.stringify(message)}\n`);
+}
+
+export function onMessage<T>(socket: Socket, take: (message: T) => void): void {
+  let rest = '';
+  socket.setEncoding('utf8').on('data', (text: string) => {
+    const lines = (rest + text).split('\n');
+    rest = lines.pop()!;
+    for (const line of lines) take(JSON.parse(line) as T);
+  });
+}

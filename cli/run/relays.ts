@@ -1,0 +1,72 @@
+// The end of the channel in `tapewire run`: every relay that its program starts reports here.
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { createServer, type Server, type Socket } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { RelayTally } from '../../client/overlapped-device.js';
+import type { RunSettings } from '../../client/relay.js';
+import { packageFile } from '../../shared/folders.js';
+import { emptyTally, onMessage, RELAY_NAME, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
+
+/** A socket's whole path may have about 100 bytes. */
+const LONGEST_FOLDER = 70;
+
+export interface RelayEvents {
+  progress(): void;
+  notice(text: string): void;
+  loss(reason: string): void;
+}
+
+export class Relays {
+  private readonly folder = mkdtempSync(join(Buffer.byteLength(tmpdir()) < LONGEST_FOLDER ? tmpdir() : '/tmp', 'tapewire-'));
+  readonly rsh = join(this.folder, RELAY_NAME);
+  private readonly server: Server = createServer((socket) => this.accept(socket));
+  private readonly tallies: RelayTally[] = [];
+
+  private constructor(
+    private readonly settings: RunSettings,
+    private readonly events: RelayEvents,
+  ) {}
+
+  static async listen(settings: RunSettings, events: RelayEvents): Promise<Relays> {
+    const relays = new Relays(settings, events);
+    process.once('exit', () => rmSync(relays.folder, { recursive: true, force: true }));
+    symlinkSync(packageFile('bin/tapewire-rsh'), relays.rsh);
+    await once(relays.server.listen(join(relays.folder, SOCKET_NAME)), 'listening');
+    return relays;
+  }
+
+  get count(): number {
+    return this.tallies.length;
+  }
+
+  get total(): RelayTally {
+    const total = emptyTally();
+    for (const { metEnd, ...counts } of this.tallies) {
+      total.metEnd ||= metEnd;
+      for (const [key, value] of Object.entries(counts)) total[key as keyof typeof counts] += value;
+    }
+    return total;
+  }
+
+  /** Resolves when every relay has had its last word. One that has not joined by now has answered nothing. */
+  async drained(): Promise<void> {
+    await once(this.server.close(), 'close');
+  }
+
+  private accept(socket: Socket): void {
+    const index = this.tallies.push(emptyTally()) - 1;
+    let finished = false;
+    sendMessage(socket, this.settings);
+    onMessage<RelayMessage>(socket, ({ tally, notice, loss, done }) => {
+      if (tally) this.tallies[index] = tally;
+      if (notice) this.events.notice(notice);
+      if (loss) this.events.loss(loss);
+      finished ||= done === true;
+      this.events.progress();
+    });
+    const ended = (): void => void (finished || this.events.loss('the relay was ended before it had finished'));
+    socket.on('error', ended).on('end', ended);
+  }
+}

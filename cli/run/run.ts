@@ -1,0 +1,103 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { constants } from 'node:os';
+import { basename } from 'node:path';
+import type { RelayTally } from '../../client/overlapped-device.js';
+import type { RunSettings } from '../../client/relay.js';
+import { windowBytes } from '../../client/write-window.js';
+import { dialectNamed } from '../../protocol/dialects.js';
+import { usageError } from '../../shared/errors.js';
+import { formatSize, parseSize } from '../../shared/sizes.js';
+import { complain, EXIT_FAILED } from '../program.js';
+import { formatRate, ProgressBar } from '../progress-bar.js';
+import { Relays } from './relays.js';
+import { stockCommand } from './stock-command.js';
+
+const HELP = `Usage: tapewire run [OPTION...] tar|cpio|dump|restore|mt [ITS ARGUMENTS...]
+
+Runs a stock program with Tapewire as its rsh. Writes are answered early and reads are fetched ahead.
+It ends when all is stored, with the program's own exit status, or with 2 if anything was lost.
+
+  --write-behind   answer early against a stock rmt server too; a full tape then spoils the archive
+  --window SIZE    the most bytes in flight (default 16M)
+  --dialect NAME   a stock server's system, when it cannot be told
+  --quiet          show no progress and no summary
+
+Examples:
+  tapewire run tar -czf vault:/dev/nst0 /home
+  tapewire run dump -0 -a -f vault:/dev/nst0 /home
+`;
+
+/** A program that has been told to end gets this long to do it. */
+const GRACE_MS = 2000;
+const DUMP_AT_END = 'dump met the end of a tape, where it loses data without saying so; size its volumes with -B';
+
+type Flags = Pick<RunSettings, 'writeBehind' | 'window' | 'dialect'> & { quiet: boolean };
+
+/** Takes our own flags from the front of `words`. */
+function takeFlags(words: string[]): Flags {
+  const flags: Flags = { writeBehind: false, quiet: false };
+  while (words[0]?.startsWith('-')) {
+    const [name, attached] = words.shift()!.split('=');
+    const value = (): string => attached ?? words.shift() ?? '';
+    if (name === '--') break;
+    if (name === '--write-behind' && attached === undefined) flags.writeBehind = true;
+    else if (name === '--quiet' || name === '-q') flags.quiet = true;
+    else if (name === '--window') flags.window = windowBytes(parseSize(value(), name));
+    else if (name === '--dialect') flags.dialect = dialectNamed(value()).name;
+    else throw usageError(`run has no option ${name}; the program's own options go after its name`);
+  }
+  return flags;
+}
+
+export function summary({ stored, read, elapsed, waited, deviceBusy }: RelayTally, program: string): string {
+  const own = `the source (${program} itself)`;
+  const limit = waited < elapsed / 2 && deviceBusy < 0.8 * elapsed ? own : deviceBusy > waited / 2 ? 'the drive' : 'the link';
+  const moved = [stored > 0 && `${formatSize(stored)} stored`, read > 0 && `${formatSize(read)} read`].filter(Boolean).join(' and ');
+  return `${moved} in ${(elapsed / 1000).toFixed(1)} s, ${formatRate(stored + read, elapsed / 1000)}; held back by ${limit}`;
+}
+
+function exitStatus(child: ChildProcess): Promise<number> {
+  return new Promise((resolve, reject) => child.on('error', reject).on('exit', (code, signal) => resolve(code ?? 128 + constants.signals[signal!])));
+}
+
+export async function run(given: string[]): Promise<number> {
+  if (given[0] === '--help' || given[0] === '-h') return (process.stdout.write(HELP), 0);
+  const words = [...given];
+  const { quiet, ...flags } = takeFlags(words);
+  const [name, ...rest] = words;
+  if (name === undefined) throw usageError('name the program to run; see tapewire run --help');
+  const command = stockCommand(name, rest);
+
+  const bar = new ProgressBar();
+  const said = new Set<string>();
+  const say = (text: string): void => void (said.size < said.add(text).size && (bar.hide(), complain('tapewire', text)));
+  let loss: string | undefined;
+  const { multiVolume, truncates, rshCommand } = command;
+  const relays: Relays = await Relays.listen(
+    { ...flags, multiVolume, truncates, rshCommand },
+    {
+      progress: () => quiet || bar.show(relays.total.stored + relays.total.read),
+      notice: say,
+      loss(reason) {
+        loss ??= reason;
+        // Left alone, it might ask for volume after volume.
+        child.kill();
+        setTimeout(() => child.kill('SIGKILL'), GRACE_MS).unref();
+      },
+    },
+  );
+  const { parameters, env } = command.withRelay(relays.rsh);
+  const child = spawn(command.program, parameters, { stdio: 'inherit', env, argv0: basename(name) });
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.once(signal, () => child.kill(signal));
+  const status = await exitStatus(child).finally(() => relays.drained());
+  bar.hide();
+
+  const { total } = relays;
+  if (command.kind === 'dump' && total.metEnd) loss ??= DUMP_AT_END;
+  if (loss !== undefined && total.accepted === 0) say(loss);
+  else if (loss !== undefined) say(`the archive is NOT whole: ${loss} (${total.stored} of ${total.accepted} bytes arrived)`);
+  else if (status > 1 && total.accepted > 0) say(`${basename(name)} failed with status ${status} (${total.stored} bytes arrived)`);
+  else if (!quiet && total.stored + total.read > 0) say(summary(total, basename(name)));
+  else if (!quiet && relays.count === 0 && status === 0) say(`${basename(name)} opened no host:path address, so nothing went through Tapewire`);
+  return loss === undefined ? status : EXIT_FAILED;
+}

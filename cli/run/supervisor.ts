@@ -1,0 +1,41 @@
+// The relay's end of the channel to `tapewire run`.
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import type { RunSettings, Supervisor } from '../../client/relay.js';
+import { TapeError } from '../../shared/errors.js';
+import { emptyTally, onMessage, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
+
+const REPORT_MS = 200;
+
+export interface RunSupervisor extends Supervisor {
+  /** Fires when `tapewire run` has gone, and with it the only one who could report a loss. */
+  readonly gone: AbortSignal;
+  finish(): void;
+}
+
+export async function joinRun(folder: string): Promise<RunSupervisor> {
+  const socket = connect(join(folder, SOCKET_NAME));
+  const gone = new AbortController();
+  const settings = await new Promise<RunSettings>((resolve, reject) => {
+    onMessage(socket, resolve);
+    socket.on('error', () => undefined).on('close', () => {
+      gone.abort();
+      reject(new TapeError('ERR_CONNECT', 'the "tapewire run" that started this program has ended; start it again'));
+    });
+  });
+  const tally = emptyTally();
+  const send = (message: RelayMessage): void => sendMessage(socket, { ...message, tally });
+  const timer = setInterval(() => send({}), REPORT_MS).unref();
+  return {
+    settings,
+    tally,
+    gone: gone.signal,
+    notice: (notice) => send({ notice }),
+    loss: ({ reason }) => send({ loss: reason }),
+    finish() {
+      clearInterval(timer);
+      send({ done: true });
+      socket.destroySoon();
+    },
+  };
+}

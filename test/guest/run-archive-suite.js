@@ -1,0 +1,10 @@
+// Runs in the guest: the suite of archive operations on the real driver, directly and behind both stock servers.
+import { execFileSync } from 'node:child_process';
+import { archiveSuite } from '../support/archive-suite.js';
+
+for (const rmtCommand of [undefined, 'rmt-tar', 'rmt-dump']) {
+  execFileSync('new-tape');
+  const host = rmtCommand ? 'host:' : '';
+  await archiveSuite(`${host}/dev/st0`, { connect: { sshCommand: 'test/tools/local-shell', rmtCommand }, isTape: true, noRewind: `${host}/dev/nst0` });
+  console.log(`passed: ${rmtCommand ?? 'local'}`);
+}

@@ -1,0 +1,23 @@
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, realpathSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'tw-')));
+// Node's own rm gives up on names that are not UTF-8, and on folders that tests have made read-only.
+process.on('exit', () => execFileSync('sh', ['-c', 'chmod -R u+rwX "$0"; rm -rf "$0"; true', scratch], { stdio: 'ignore' }));
+
+// No test may see the settings or the tapes of the person who runs it.
+for (const name of Object.keys(process.env))
+  if (/^(TAPE|RSH$|RMT$|TAR_|SSH_AUTH_SOCK)/.test(name)) delete process.env[name];
+Object.assign(process.env, {
+  PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
+  XDG_DATA_HOME: join(scratch, 'data'),
+  XDG_CONFIG_HOME: join(scratch, 'config'),
+  XDG_STATE_HOME: join(scratch, 'state'),
+  LC_ALL: 'C.UTF-8',
+});
+
+export function tempFolder() {
+  return mkdtempSync(join(scratch, 't'));
+}
