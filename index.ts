@@ -13,7 +13,12 @@ export type { VolumeRequest } from './archive/volumes/volume-changer.js';
 export { copyData, type CopyOptions, type CopyProgress } from './client/copy.js';
 export { openDevice, type OpenOptions } from './client/open-device.js';
 export type { ConnectOptions, SshOptions } from './client/route.js';
-export { createReadStream, createWriteStream, type ReadStreamOptions, type WriteStreamOptions } from './client/streams.js';
+export {
+  createReadStream,
+  createWriteStream,
+  type ReadStreamOptions,
+  type WriteStreamOptions,
+} from './client/streams.js';
 export type { Device, TapeFlag, TapeOperation, TapeStatus, Whence } from './shared/device.js';
 export { TapeError } from './shared/errors.js';
 export { decodeName as nameFromBytes, encodeName as nameToBytes } from './shared/names.js';

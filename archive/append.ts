@@ -26,37 +26,67 @@ export interface AppendOptions extends WriteOptions {
 
 /** Of the options for writing, those that make sense for reading the same archive. */
 function forReading(options: AppendOptions): AppendOptions {
-  return { ...options, volumes: undefined, nextVolume: undefined, blockingFactor: undefined, exclude: undefined, newer: undefined };
+  return {
+    ...options,
+    volumes: undefined,
+    nextVolume: undefined,
+    blockingFactor: undefined,
+    exclude: undefined,
+    newer: undefined,
+  };
 }
 
 /** Reads the archive to its end, and gives a writer that stands there. */
-async function openAtEnd(address: string, options: AppendOptions, job: Job, onOld?: (member: Member) => void): Promise<{ writer: TarWriter; volumes: VolumeWriter; recordSize: number }> {
+async function openAtEnd(
+  address: string,
+  options: AppendOptions,
+  job: Job,
+  onOld?: (member: Member) => void,
+): Promise<{ writer: TarWriter; volumes: VolumeWriter; recordSize: number }> {
   const scan = new Job('append', address, { signal: options.signal });
-  const archive = await OpenArchive.open(address, forReading(options), scan, { flags: { access: 'read-write', create: true }, mayBeBlank: true });
+  const archive = await OpenArchive.open(address, forReading(options), scan, {
+    flags: { access: 'read-write', create: true },
+    mayBeBlank: true,
+  });
   try {
-    if (archive.state === 'compressed') throw new TapeError('ERR_FORMAT', 'a compressed archive cannot be extended; create a new one');
+    if (archive.state === 'compressed')
+      throw new TapeError('ERR_FORMAT', 'a compressed archive cannot be extended; create a new one');
     let label = archive.state === 'blank' ? options.label : undefined;
     for await (const { member } of archive.entries()) {
       if (member.type === 'label') label ??= withoutVolumeNumber(member.name);
       onOld?.(member);
     }
-    if (archive.reader.damaged) throw new TapeError('ERR_DAMAGED', 'the archive is damaged, so nothing was added; list it to see where');
+    if (archive.reader.damaged)
+      throw new TapeError('ERR_DAMAGED', 'the archive is damaged, so nothing was added; list it to see where');
     const own = archive.reader.format === 'ustar' ? 'pax' : archive.reader.format;
     const format = options.format ?? (options.xattrs ? 'pax' : own) ?? 'gnu';
     const asked = options.blockingFactor === undefined ? DEFAULT_RECORD_BYTES : recordSizeOf(options.blockingFactor);
     const { volume } = archive.volumes;
     const { recordSize = asked, kept } = await moveToAppend(volume, archive.reader.endOffset ?? 0, asked);
-    const volumes = await VolumeWriter.open(address, { ...options, format, label, recordSize, appending: true }, job, volume.device);
-    const writer = new TarWriter(volumes, format, { onSpan: isMultiVolume(options) ? (span) => volumes.noteSpan(span) : undefined });
+    const volumes = await VolumeWriter.open(
+      address,
+      { ...options, format, label, recordSize, appending: true },
+      job,
+      volume.device,
+    );
+    const writer = new TarWriter(volumes, format, {
+      onSpan: isMultiVolume(options) ? (span) => volumes.noteSpan(span) : undefined,
+    });
     await writer.write([archive.state === 'blank' ? encodeVolumeHeader({ label }, format) : kept]);
     return { writer, volumes, recordSize };
   } catch (error) {
-    await archive.volumes.close(false).catch(() => undefined);
+    await archive.abandon();
     throw error;
   }
 }
 
-async function extend(address: string, options: AppendOptions, job: Job, add: (writer: TarWriter) => Promise<void>, onOld?: (member: Member) => void): Promise<void> {
+async function extend(
+  address: string,
+  options: AppendOptions,
+  job: Job,
+  add: (writer: TarWriter) => Promise<void>,
+  onOld?: (member: Member) => void,
+): Promise<void> {
   if (typeof address !== 'string') throw usageError('a pipe cannot be extended; name a file or a drive');
   if (options.compression) throw usageError('a compressed archive cannot be extended; create a new one');
   checkWriteOptions(options, options.format ?? 'pax');
@@ -70,7 +100,12 @@ async function extend(address: string, options: AppendOptions, job: Job, add: (w
   }
 }
 
-function addFiles(operation: 'append' | 'update', address: string, sources: readonly Source[], options: AppendOptions): Promise<Progress> {
+function addFiles(
+  operation: 'append' | 'update',
+  address: string,
+  sources: readonly Source[],
+  options: AppendOptions,
+): Promise<Progress> {
   const job = new Job(operation, nameOfTarget(address), options);
   const archivedAt = new Map<string, bigint>();
   const note = ({ name, mtime }: Member): void => {
@@ -82,7 +117,10 @@ function addFiles(operation: 'append' | 'update', address: string, sources: read
     return time === undefined || (time % NANOSECONDS === 0n ? splitTime(mtimeNs)[0] * NANOSECONDS : mtimeNs) > time;
   };
   const add = async (writer: TarWriter): Promise<void> => {
-    const walk = new TreeWalk(new FileStorer(writer, job, options), job, options, { wanted, archive: identityOfTarget(address) });
+    const walk = new TreeWalk(new FileStorer(writer, job, options), job, options, {
+      wanted,
+      archive: identityOfTarget(address),
+    });
     for (const source of sources) await walk.add(source);
   };
   return job.run(async () => {
@@ -92,21 +130,38 @@ function addFiles(operation: 'append' | 'update', address: string, sources: read
 }
 
 /** Adds files to the archive at the head. On a tape that must be the last one. */
-export function appendToArchive(address: string, sources: readonly Source[], options: AppendOptions = {}): Promise<Progress> {
+export function appendToArchive(
+  address: string,
+  sources: readonly Source[],
+  options: AppendOptions = {},
+): Promise<Progress> {
   return addFiles('append', address, sources, options);
 }
 
 /** Adds the files that are new, or newer than their copy in the archive. */
-export function updateArchive(address: string, sources: readonly Source[], options: AppendOptions = {}): Promise<Progress> {
+export function updateArchive(
+  address: string,
+  sources: readonly Source[],
+  options: AppendOptions = {},
+): Promise<Progress> {
   return addFiles('update', address, sources, options);
 }
 
 /** Adds the members of other archives, which may be at any address and may be compressed. */
-export function concatenateArchives(address: string, others: readonly Target[], options: AppendOptions = {}): Promise<Progress> {
+export function concatenateArchives(
+  address: string,
+  others: readonly Target[],
+  options: AppendOptions = {},
+): Promise<Progress> {
   const job = new Job('concatenate', nameOfTarget(address), options);
   const copyAll = async (other: Target, writer: TarWriter): Promise<void> => {
-    const reading = new Job('concatenate', nameOfTarget(other), { signal: options.signal, onProblem: ({ name, code, reason }) => job.problem(name, code, reason) });
-    const archive = await OpenArchive.open(other, { ...forReading(options), label: undefined }, reading).catch((error: unknown) => job.failed(reading.address, 'not added', error));
+    const reading = new Job('concatenate', nameOfTarget(other), {
+      signal: options.signal,
+      onProblem: ({ name, code, reason }) => job.problem(name, code, reason),
+    });
+    const archive = await OpenArchive.open(other, { ...forReading(options), label: undefined }, reading).catch(
+      (error: unknown) => job.failed(reading.address, 'not added', error),
+    );
     const work = async (): Promise<void> => {
       for await (const { member } of archive!.entries()) {
         job.member(member);
@@ -116,11 +171,16 @@ export function concatenateArchives(address: string, others: readonly Target[], 
     };
     const before = writer.offset;
     // While nothing of it has been copied, the archive can still be ended properly.
-    await archive?.during(work).catch((error: unknown) => (writer.offset === before ? job.failed(reading.address, 'not added', error) : Promise.reject(error as Error)));
+    await archive
+      ?.during(work)
+      .catch((error: unknown) =>
+        writer.offset === before ? job.failed(reading.address, 'not added', error) : Promise.reject(error as Error),
+      );
   };
   return job.run(async () => {
     const own = identityOfTarget(address);
-    if (others.some((other) => other === address || (own !== undefined && identityOfTarget(other) === own))) throw usageError('an archive cannot be added to itself; copy it first');
+    if (others.some((other) => other === address || (own !== undefined && identityOfTarget(other) === own)))
+      throw usageError('an archive cannot be added to itself; copy it first');
     await extend(address, options, job, async (writer) => {
       for (const other of others) await copyAll(other, writer);
     });

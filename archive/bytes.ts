@@ -61,7 +61,7 @@ export class ByteInput {
   }
 
   async peek(size: number): Promise<Buffer> {
-    for (let more; this.buffered < size && (more = await this.source.read()).length > 0; ) {
+    for (let more; this.buffered < size && (more = await this.source.read()).length > 0;) {
       [this.chunk, this.at] = [this.buffered > 0 ? Buffer.concat([this.chunk.subarray(this.at), more]) : more, 0];
     }
     return this.chunk.subarray(this.at, this.at + size);

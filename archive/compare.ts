@@ -47,7 +47,9 @@ class Comparer {
     if (fd === undefined) return;
     const sameBytes = (bytes: Buffer, position: number): boolean => {
       if (this.scratch.length < bytes.length) this.scratch = Buffer.allocUnsafe(bytes.length);
-      const count = job.attempt(member.name, 'cannot read', () => readSync(fd, this.scratch, 0, bytes.length, position));
+      const count = job.attempt(member.name, 'cannot read', () =>
+        readSync(fd, this.scratch, 0, bytes.length, position),
+      );
       return bytes.equals(this.scratch.subarray(0, count ?? 0));
     };
     if (!(await eachByte(reader, member, sameBytes).finally(() => closeSync(fd)))) differs('the contents differ');
@@ -72,12 +74,14 @@ class Comparer {
     if (type !== typeOf(stats)) return yield 'the file type differs';
     if (type === 'symlink') return linkTargetOf(path) === linkTarget ? undefined : yield 'the link target differs';
     if ((Number(stats.mode) & 0o7777) !== member.mode) yield 'the mode differs';
-    if (member.device && JSON.stringify(splitDevice(stats.rdev)) !== JSON.stringify(member.device)) yield 'the device number differs';
+    if (member.device && JSON.stringify(splitDevice(stats.rdev)) !== JSON.stringify(member.device))
+      yield 'the device number differs';
     if (type !== 'file') return;
     const [uid, gid] = this.metadata.ownerOf(member);
     if (Number(stats.uid) !== uid) yield 'the uid differs';
     if (Number(stats.gid) !== gid) yield 'the gid differs';
-    if (mtime % NANOSECONDS === 0n ? splitTime(stats.mtimeNs)[0] !== splitTime(mtime)[0] : stats.mtimeNs !== mtime) yield 'the time differs';
+    if (mtime % NANOSECONDS === 0n ? splitTime(stats.mtimeNs)[0] !== splitTime(mtime)[0] : stats.mtimeNs !== mtime)
+      yield 'the time differs';
     if (stats.size !== BigInt(member.size)) yield 'the size differs';
   }
 }

@@ -15,7 +15,9 @@ export type Compression = keyof typeof MAGIC | { program: string };
 
 export function detectCompression(firstBlock: Buffer): keyof typeof MAGIC | undefined {
   const start = firstBlock.toString('hex', 0, 6);
-  return hasGoodChecksum(firstBlock) ? undefined : (Object.keys(MAGIC) as (keyof typeof MAGIC)[]).find((name) => start.startsWith(MAGIC[name]));
+  return hasGoodChecksum(firstBlock)
+    ? undefined
+    : (Object.keys(MAGIC) as (keyof typeof MAGIC)[]).find((name) => start.startsWith(MAGIC[name]));
 }
 
 /** Called before a device is opened, so that a missing program costs no archive. */
@@ -23,8 +25,10 @@ export function checkCompression(compression: Compression): void {
   if (typeof compression === 'string' ? !Object.hasOwn(MAGIC, compression) : !compression?.program?.trim()) {
     throw usageError(`compression is one of ${Object.keys(MAGIC).join(', ')}, or a program`);
   }
-  const program = typeof compression === 'string' ? compression : /^\s*([\w./+-]+)(?:\s|$)/.exec(compression.program)?.[1];
-  if (compression !== 'gzip' && program && !findProgram(program)) throw new TapeError('ERR_COMPRESSION', `the program ${program} was not found; install it`);
+  const program =
+    typeof compression === 'string' ? compression : /^\s*([\w./+-]+)(?:\s|$)/.exec(compression.program)?.[1];
+  if (compression !== 'gzip' && program && !findProgram(program))
+    throw new TapeError('ERR_COMPRESSION', `the program ${program} was not found; install it`);
 }
 
 interface Filter {
@@ -39,7 +43,12 @@ function startFilter(compression: Compression, decompress: boolean): Filter {
   checkCompression(compression);
   if (compression === 'gzip') {
     const zlib = (decompress ? createGunzip : createGzip)({ chunkSize: 256 * KIB });
-    const failure = new Promise<string | undefined>((resolve) => zlib.on('error', (error) => resolve(`gzip: ${error.message}`)).on('end', resolve).on('close', resolve));
+    const failure = new Promise<string | undefined>((resolve) =>
+      zlib
+        .on('error', (error) => resolve(`gzip: ${error.message}`))
+        .on('end', resolve)
+        .on('close', resolve),
+    );
     return { input: zlib, output: zlib, failure, kill: () => zlib.destroy() };
   }
   const command = typeof compression === 'string' ? compression : compression.program;
@@ -49,7 +58,11 @@ function startFilter(compression: Compression, decompress: boolean): Filter {
   child.stdin.on('error', () => undefined);
   const failure = new Promise<string | undefined>((resolve) => {
     child.on('error', (error) => resolve(`${command}: ${reasonOf(error)}`));
-    child.on('close', (status, signal) => resolve(status === 0 ? undefined : `${command} ended with ${status ?? signal}: ${said.replace(/\s+/g, ' ').trim()}`));
+    child.on('close', (status, signal) =>
+      resolve(
+        status === 0 ? undefined : `${command} ended with ${status ?? signal}: ${said.replace(/\s+/g, ' ').trim()}`,
+      ),
+    );
   });
   const kill = (): void => {
     child.kill();
@@ -84,7 +97,8 @@ export function compressingSink(sink: ByteSink, compression: Compression, padTo:
   pump.catch(() => filter.kill());
   const checkEnd = async (early: boolean): Promise<void> => {
     await pump;
-    const failure = (await filter.failure) ?? (early || written === 0 ? 'the program did not take the whole archive' : undefined);
+    const failure =
+      (await filter.failure) ?? (early || written === 0 ? 'the program did not take the whole archive' : undefined);
     if (failure) throw new TapeError('ERR_COMPRESSION', `compression failed (${failure}); this archive is not usable`);
   };
   return {
@@ -124,7 +138,11 @@ export function decompressingSource(source: ByteSource, compression: Compression
     const failure = await filter.failure;
     stopped = failure !== undefined;
     await pump;
-    if (failure) throw new TapeError('ERR_COMPRESSION', `the compressed archive is damaged or cut short (${failure}); try another copy`);
+    if (failure)
+      throw new TapeError(
+        'ERR_COMPRESSION',
+        `the compressed archive is damaged or cut short (${failure}); try another copy`,
+      );
     return Buffer.alloc(0);
   };
   return {

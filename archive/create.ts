@@ -31,7 +31,13 @@ export interface CreateHooks {
   onVolumeClosed?: () => void;
 }
 
-export async function writeArchive(target: Target, sources: readonly Source[], options: WriteOptions, job: Job, hooks: CreateHooks): Promise<void> {
+export async function writeArchive(
+  target: Target,
+  sources: readonly Source[],
+  options: WriteOptions,
+  job: Job,
+  hooks: CreateHooks,
+): Promise<void> {
   const { format = 'gnu', blockingFactor = 20, compression } = options;
   const { changes, onBytes, onVolumeClosed } = hooks;
   const multiVolume = isMultiVolume(options);
@@ -39,8 +45,17 @@ export async function writeArchive(target: Target, sources: readonly Source[], o
   const volumes = await VolumeWriter.open(target, { ...options, format, recordSize, onVolumeClosed }, job);
   let sink: ByteSink = volumes;
   try {
-    if (compression) sink = (await import('./compression.js')).compressingSink(volumes, compression, volumes.onTape ? recordSize : undefined);
-    const writer = new TarWriter(sink, format, { onBytes, stamped: multiVolume, onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined });
+    if (compression)
+      sink = (await import('./compression.js')).compressingSink(
+        volumes,
+        compression,
+        volumes.onTape ? recordSize : undefined,
+      );
+    const writer = new TarWriter(sink, format, {
+      onBytes,
+      stamped: multiVolume,
+      onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined,
+    });
     if (options.label !== undefined) {
       const label = multiVolume ? volumeLabel(options.label, 1) : options.label;
       job.member(bareMember(label, 'label'));
@@ -48,7 +63,12 @@ export async function writeArchive(target: Target, sources: readonly Source[], o
     }
     const walkHooks = { archive: identityOfTarget(target), planFolder: changes?.planFolder.bind(changes) };
     // With listings, a file that is too old is still named as one that exists.
-    const walk = new TreeWalk(new FileStorer(writer, job, options), job, changes ? { ...options, newer: undefined } : options, walkHooks);
+    const walk = new TreeWalk(
+      new FileStorer(writer, job, options),
+      job,
+      changes ? { ...options, newer: undefined } : options,
+      walkHooks,
+    );
     for (const source of sources) await walk.add(source);
     await writer.finish(multiVolume ? BLOCK : recordSize);
   } catch (error) {
@@ -58,15 +78,21 @@ export async function writeArchive(target: Target, sources: readonly Source[], o
 }
 
 /** Writes a new archive, at the head on a tape. Resolves only when every file is stored exactly. */
-export async function createArchive(target: Target, sources: readonly Source[], options: CreateOptions = {}): Promise<Progress> {
+export async function createArchive(
+  target: Target,
+  sources: readonly Source[],
+  options: CreateOptions = {},
+): Promise<Progress> {
   const job = new Job('create', nameOfTarget(target), options);
   return job.run(async () => {
     const { snapshot, newer, format = 'gnu' } = options;
     const incremental = snapshot !== undefined || options.incremental;
     checkWriteOptions(options, format);
-    if (incremental && format === 'ustar') throw usageError('ustar cannot hold an incremental archive; use the gnu or pax format');
+    if (incremental && format === 'ustar')
+      throw usageError('ustar cannot hold an incremental archive; use the gnu or pax format');
     if (snapshot !== undefined && newer) throw usageError('a snapshot already says what is new; leave out --newer');
-    if (options.level !== undefined && options.level !== 0) throw usageError('the level can only be 0; for higher ones, go on with a copy of the snapshot');
+    if (options.level !== undefined && options.level !== 0)
+      throw usageError('the level can only be 0; for higher ones, go on with a copy of the snapshot');
     checkSomeSourceExists(sources, options.cwd);
     if (snapshot !== undefined) checkSnapshotWritable(snapshot);
     const previous = snapshot === undefined || options.level === 0 ? undefined : loadSnapshot(snapshot);

@@ -19,19 +19,27 @@ export type DeleteOptions = Omit<ReadOptions, 'members' | 'volumes' | 'nextVolum
 async function survey(address: string, options: ReadOptions, job: Job): Promise<{ doomed: number; length: number }> {
   const device = await openAddress(address, { access: 'read-write' }, options);
   if (await tapeStatusOf(device).finally(() => device.close())) {
-    throw new TapeError('ERR_WOULD_DESTROY', 'a tape cannot be rewritten in the middle; copy the archive to a file with "tapewire dd", and delete there');
+    throw new TapeError(
+      'ERR_WOULD_DESTROY',
+      'a tape cannot be rewritten in the middle; copy the archive to a file with "tapewire dd", and delete there',
+    );
   }
   const archive = await OpenArchive.open(address, options, job);
   const doomed = new Set<string>();
   await archive.during(async () => {
-    if (archive.state === 'compressed') throw new TapeError('ERR_FORMAT', 'members cannot be deleted from a compressed archive; decompress it first');
+    if (archive.state === 'compressed')
+      throw new TapeError('ERR_FORMAT', 'members cannot be deleted from a compressed archive; decompress it first');
     for await (const { member, chosen } of archive.entries()) {
       if (chosen) doomed.add(member.name);
       else if (member.type === 'hardlink' && doomed.has(member.linkTarget!)) {
-        throw new TapeError('ERR_WOULD_DESTROY', `${member.linkTarget} holds the data of the hard link ${member.name}; delete both, or neither`);
+        throw new TapeError(
+          'ERR_WOULD_DESTROY',
+          `${member.linkTarget} holds the data of the hard link ${member.name}; delete both, or neither`,
+        );
       }
     }
-    if (archive.reader.damaged) throw new TapeError('ERR_DAMAGED', 'the archive is damaged, so nothing was deleted; list it to see where');
+    if (archive.reader.damaged)
+      throw new TapeError('ERR_DAMAGED', 'the archive is damaged, so nothing was deleted; list it to see where');
   });
   return { doomed: doomed.size, length: archive.reader.endOffset! };
 }
@@ -42,7 +50,12 @@ async function rewrite(from: string, to: string, length: number, options: ReadOp
   const quiet = new Job('delete', from, {});
   const archive = await OpenArchive.open(from, options, quiet);
   await archive.during(async () => {
-    const device = await openAddress(to, { access: 'write', create: true, exclusive: to !== from }, { ...options, forceLocal: options.forceLocal || to !== from }, true);
+    const device = await openAddress(
+      to,
+      { access: 'write', create: true, exclusive: to !== from },
+      { ...options, forceLocal: options.forceLocal || to !== from },
+      true,
+    );
     if (to !== from) chmodSync(to, 0o600);
     const volumes = await VolumeWriter.open(to, { recordSize, format: 'gnu' }, quiet, device);
     const writer = new TarWriter(volumes, 'gnu');
@@ -77,15 +90,21 @@ async function replaceLocal(address: string, options: ReadOptions, job: Job): Pr
 }
 
 /** Deletes members from an archive in a plain file. A local one is replaced in one step; a remote one is rewritten in place. */
-export function deleteFromArchive(address: string, members: readonly string[], options: DeleteOptions = {}): Promise<Progress> {
+export function deleteFromArchive(
+  address: string,
+  members: readonly string[],
+  options: DeleteOptions = {},
+): Promise<Progress> {
   const job = new Job('delete', nameOfTarget(address), options);
   const reading = { ...options, members: [...members] };
   return job.run(async () => {
-    if (typeof address !== 'string' || isMultiVolume(reading)) throw usageError('members can only be deleted from one plain file; name it with -f');
+    if (typeof address !== 'string' || isMultiVolume(reading))
+      throw usageError('members can only be deleted from one plain file; name it with -f');
     if (members.length === 0) throw usageError('name the members to delete');
     const { doomed, length } = await survey(address, reading, job);
     if (doomed === 0) return;
-    if (!parseAddress(address, options.forceLocal).remote && statSync(address).isFile()) return replaceLocal(address, reading, job);
+    if (!parseAddress(address, options.forceLocal).remote && statSync(address).isFile())
+      return replaceLocal(address, reading, job);
     // rmt can neither rename nor shorten a file. Stopping halfway would damage it, so this part cannot be cancelled.
     await rewrite(address, address, length, { ...reading, signal: undefined }, job);
   });

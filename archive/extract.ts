@@ -15,27 +15,40 @@ export interface ExtractOptions extends ReadOptions, ExtractorOptions {
 
 /** Whether the member stands for a whole file system object. If it cannot be used, the job is told. */
 export function isWholeObject({ name, type, size, continuedAt }: Member, job: Job): boolean {
-  if (type === 'continuation' && size > 0 && continuedAt !== 0) job.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
-  if (type === 'unknown') job.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
+  if (type === 'continuation' && size > 0 && continuedAt !== 0)
+    job.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
+  if (type === 'unknown')
+    job.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
   return type !== 'continuation' && type !== 'unknown' && type !== 'label';
 }
 
 function reportUnrestorable(member: Member, records: PaxRecords, job: Job): void {
   // Three entries are only the mode again.
-  const hasAcl = records.some(([key, value]) => key.startsWith('SCHILY.acl.') && (key.endsWith('default') ? value.length > 0 : /mask|:[^:,\n]+:/.test(String(value))));
+  const hasAcl = records.some(
+    ([key, value]) =>
+      key.startsWith('SCHILY.acl.') &&
+      (key.endsWith('default') ? value.length > 0 : /mask|:[^:,\n]+:/.test(String(value))),
+  );
   if (hasAcl && ![...(member.xattrs?.keys() ?? [])].some((key) => key.startsWith('system.posix_acl'))) {
     job.problem(member.name, 'ERR_FORMAT', 'its ACL is not restored; use GNU tar with --acls');
   }
-  if (records.some(([key, value]) => key === 'SCHILY.fflags' && value.length > 0)) job.problem(member.name, 'ERR_FORMAT', 'its file flags are not restored; use bsdtar');
+  if (records.some(([key, value]) => key === 'SCHILY.fflags' && value.length > 0))
+    job.problem(member.name, 'ERR_FORMAT', 'its file flags are not restored; use bsdtar');
 }
 
 function writeTo(output: Writable, bytes: Buffer): Promise<boolean> {
   return new Promise((resolve, reject) => output.write(bytes, (error) => (error ? reject(error) : resolve(true))));
 }
 
-export async function extractMembers(target: Target, options: ExtractOptions, job: Job, hooks: OpenHooks & { wanted?: (member: Member) => boolean } = {}): Promise<void> {
+export async function extractMembers(
+  target: Target,
+  options: ExtractOptions,
+  job: Job,
+  hooks: OpenHooks & { wanted?: (member: Member) => boolean } = {},
+): Promise<void> {
   const { output } = options;
-  if (options.incremental && options.keepOldFiles) throw usageError('an incremental restore deletes and replaces files; leave out -k');
+  if (options.incremental && options.keepOldFiles)
+    throw usageError('an incremental restore deletes and replaces files; leave out -k');
   const extractor = output ? undefined : new Extractor(options, job);
   const archive = await OpenArchive.open(target, options, job, hooks);
   const work = async (): Promise<void> => {

@@ -106,7 +106,10 @@ export class Job {
     const [first] = this.problems;
     if (!first) return;
     const more = this.problemCount > 1 ? ` (and ${this.problemCount - 1} more; see the error's problems)` : '';
-    throw new IncompleteError(this.problems, this.severity!, `${first.name}: ${first.reason}${more}`, { operation: this.operation, address: this.address });
+    throw new IncompleteError(this.problems, this.severity!, `${first.name}: ${first.reason}${more}`, {
+      operation: this.operation,
+      address: this.address,
+    });
   }
 
   /** Gives the counts, or rejects if anything fell short. */

@@ -15,7 +15,7 @@ export async function* listArchive(target: Target, options: ReadOptions = {}): A
       yield member;
     }
   } catch (error) {
-    await archive?.close().catch(() => undefined);
+    await archive?.abandon();
     archive = undefined;
     throw job.explain(error);
   } finally {

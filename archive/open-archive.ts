@@ -64,11 +64,22 @@ export class OpenArchive {
     try {
       const start = await volumes.volume.input.peek(BLOCK);
       if (start.length === 0 && !hooks.mayBeBlank) {
-        throw new TapeError('ERR_NO_ARCHIVE', 'there is no archive here: the file is empty, or the tape stood at a filemark or at the end of its data; see "tapewire tape map"');
+        throw new TapeError(
+          'ERR_NO_ARCHIVE',
+          'there is no archive here: the file is empty, or the tape stood at a filemark or at the end of its data; see "tapewire tape map"',
+        );
       }
-      const filter = start.length === 0 ? undefined : typeof compression === 'object' ? compression : detectCompression(start);
+      const filter =
+        start.length === 0 ? undefined : typeof compression === 'object' ? compression : detectCompression(start);
       const source = filter ? decompressingSource(volumes, filter) : volumes;
-      return new OpenArchive(volumes, source, filter ? 'compressed' : start.length === 0 ? 'blank' : 'plain', options, job, hooks.onBytes);
+      return new OpenArchive(
+        volumes,
+        source,
+        filter ? 'compressed' : start.length === 0 ? 'blank' : 'plain',
+        options,
+        job,
+        hooks.onBytes,
+      );
     } catch (error) {
       await volumes.close(false).catch(() => undefined);
       throw error;
@@ -86,14 +97,30 @@ export class OpenArchive {
     for (; member; member = await this.reader.next()) {
       const matches = wanted.matches(member.name);
       for (const match of matches) unseen.delete(match);
-      yield { member, chosen: (members.length === 0 || matches.length > 0) && !isExcluded(member.name) && (since === undefined || member.mtime >= since) };
+      yield {
+        member,
+        chosen:
+          (members.length === 0 || matches.length > 0) &&
+          !isExcluded(member.name) &&
+          (since === undefined || member.mtime >= since),
+      };
     }
     this.ended = true;
-    for (const name of unseen) this.job.problem(name, 'ERR_NOT_FOUND', `not found in the archive${!wildcards && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : ''}`);
+    for (const name of unseen)
+      this.job.problem(
+        name,
+        'ERR_NOT_FOUND',
+        `not found in the archive${!wildcards && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : ''}`,
+      );
   }
 
   close(): Promise<void> {
     return this.source.close(this.ended);
+  }
+
+  /** Lets go after a failure. It does not throw. */
+  abandon(): Promise<void> {
+    return this.source.close(false).catch(() => undefined);
   }
 
   /** Runs `work` and closes. An error of the work comes before one of the close. */
@@ -101,7 +128,7 @@ export class OpenArchive {
     try {
       await work();
     } catch (error) {
-      await this.source.close(false).catch(() => undefined);
+      await this.abandon();
       throw error;
     }
     await this.close();
@@ -110,7 +137,15 @@ export class OpenArchive {
   private checkLabel(first: Member | undefined): void {
     const pattern = this.options.label;
     const label = first?.type === 'label' ? first.name : undefined;
-    if (pattern === undefined || (label !== undefined && [label, withoutVolumeNumber(label)].some((text) => text === pattern || matchesPattern(pattern, text)))) return;
-    throw new TapeError('ERR_LABEL', `the archive ${label === undefined ? 'has no label' : `is labelled "${label}"`}, which does not match "${pattern}"; load the right one`);
+    if (
+      pattern === undefined ||
+      (label !== undefined &&
+        [label, withoutVolumeNumber(label)].some((text) => text === pattern || matchesPattern(pattern, text)))
+    )
+      return;
+    throw new TapeError(
+      'ERR_LABEL',
+      `the archive ${label === undefined ? 'has no label' : `is labelled "${label}"`}, which does not match "${pattern}"; load the right one`,
+    );
   }
 }

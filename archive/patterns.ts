@@ -1,8 +1,18 @@
 // Names and shell patterns, matched as GNU tar matches them: `*` passes slashes too.
 
 const CLASSES: Record<string, string> = {
-  alpha: '\\p{L}', digit: '0-9', alnum: '\\p{L}0-9', upper: '\\p{Lu}', lower: '\\p{Ll}', space: '\\s', blank: ' \\t',
-  punct: '\\p{P}\\p{S}', xdigit: '0-9A-Fa-f', cntrl: '\\p{Cc}', print: '\\P{Cc}', graph: '\\S',
+  alpha: '\\p{L}',
+  digit: '0-9',
+  alnum: '\\p{L}0-9',
+  upper: '\\p{Lu}',
+  lower: '\\p{Ll}',
+  space: '\\s',
+  blank: ' \\t',
+  punct: '\\p{P}\\p{S}',
+  xdigit: '0-9A-Fa-f',
+  cntrl: '\\p{Cc}',
+  print: '\\P{Cc}',
+  graph: '\\S',
 };
 const STAR = Symbol('*');
 const TOKEN = /\\(.)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|(.)/gsu;
@@ -28,11 +38,12 @@ function compile(pattern: string): Token[] {
 /** Goes back only to the last star, so no pattern takes exponential time. */
 function matchesFrom(tokens: Token[], name: string[], start: number, orFolder: boolean): boolean {
   let [next, starAt, afterStar] = [0, -1, 0];
-  for (let at = start; ; ) {
+  for (let at = start; ;) {
     const [token, character] = [tokens[next], name[at]];
     if (token === undefined && (character === undefined || (orFolder && character === '/'))) return true;
     if (token === STAR) [starAt, afterStar] = [++next, at];
-    else if (character !== undefined && (token === character || (token instanceof RegExp && token.test(character)))) [next, at] = [next + 1, at + 1];
+    else if (character !== undefined && (token === character || (token instanceof RegExp && token.test(character))))
+      [next, at] = [next + 1, at + 1];
     else if (starAt >= 0 && afterStar < name.length) [next, at] = [starAt, ++afterStar];
     else return false;
   }
@@ -67,7 +78,7 @@ export class NameSet {
   /** The entries that match the name from `start` on. */
   matches(name: string, start = 0): string[] {
     const found: string[] = [];
-    for (let end = start; this.literals.size > 0 && end < name.length; ) {
+    for (let end = start; this.literals.size > 0 && end < name.length;) {
       end = (name.indexOf('/', end + 1) + 1 || name.length + 1) - 1;
       if (this.literals.has(name.slice(start, end))) found.push(name.slice(start, end));
     }
@@ -81,7 +92,7 @@ export class NameSet {
 export function excluder(patterns: readonly string[] = []): (name: string) => boolean {
   const set = new NameSet(patterns, true);
   return (name) => {
-    for (let start = 0; patterns.length > 0; ) {
+    for (let start = 0; patterns.length > 0;) {
       if (set.matches(name, start).length > 0) return true;
       start = name.indexOf('/', start) + 1;
       if (start === 0) break;

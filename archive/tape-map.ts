@@ -14,9 +14,11 @@ export interface TapeFile {
   fault?: 'no filemark' | 'unreadable' | undefined;
 }
 
-const orUndefinedOn = (...codes: string[]) => (error: unknown): undefined => {
-  if (!hasCode(error, ...codes)) throw error;
-};
+const orUndefinedOn =
+  (...codes: string[]) =>
+  (error: unknown): undefined => {
+    if (!hasCode(error, ...codes)) throw error;
+  };
 
 export async function isAtEndOfData(device: Device): Promise<boolean> {
   return (await device.status()).flags.includes('EOD');
@@ -69,7 +71,12 @@ async function passFile(device: Device, file: number, canTell: boolean): Promise
 }
 
 /** Goes by files and records where it can, since a seek makes the driver lose count. */
-async function returnTo(device: Device, files: TapeFile[], item: number | undefined, status: TapeStatus): Promise<void> {
+async function returnTo(
+  device: Device,
+  files: TapeFile[],
+  item: number | undefined,
+  status: TapeStatus,
+): Promise<void> {
   if (item !== undefined && files.some(({ fault }) => fault === 'unreadable')) return device.operate('seek', item);
   let [file, record] = item === undefined ? [status.fileNumber, status.blockNumber] : [0, item];
   while (item !== undefined && files[file] && record > files[file]!.records) record -= files[file++]!.records + 1;
@@ -87,7 +94,7 @@ export async function mapTape(device: Device): Promise<TapeFile[]> {
   await device.operate('rewind');
   const files: TapeFile[] = [];
   try {
-    for (let file; (file = await passFile(device, files.length, item !== undefined)); ) {
+    for (let file; (file = await passFile(device, files.length, item !== undefined));) {
       files.push(file);
       if (file.fault === 'no filemark') break;
     }

@@ -1,11 +1,30 @@
 import { hasCode, reasonOf, TapeError } from '../shared/errors.js';
 import { MIB } from '../shared/sizes.js';
 import type { ByteInput } from './bytes.js';
-import { badHeader, BLOCK, hasGoodChecksum, isZeroBlock, MAX_METADATA_BYTES, padded, readNumber, readText, REAL_SIZE, SIZE, typeFlagOf } from './format/block.js';
+import {
+  badHeader,
+  BLOCK,
+  hasGoodChecksum,
+  isZeroBlock,
+  MAX_METADATA_BYTES,
+  padded,
+  readNumber,
+  readText,
+  REAL_SIZE,
+  SIZE,
+  typeFlagOf,
+} from './format/block.js';
 import { decodeHeader, decodeListing, formatOf, type Extensions } from './format/decode-header.js';
 import { bareMember, type ArchiveFormat, type Extent, type Member } from './format/member.js';
 import { decodePax, paxNumber, type PaxRecords } from './format/pax.js';
-import { checkExtents, EXTENSION_SLOTS, extentsFromNumbers, extentsFromPax, HEADER_SLOTS, readSlots } from './format/sparse.js';
+import {
+  checkExtents,
+  EXTENSION_SLOTS,
+  extentsFromNumbers,
+  extentsFromPax,
+  HEADER_SLOTS,
+  readSlots,
+} from './format/sparse.js';
 import type { Job } from './job.js';
 
 /** Less than this is read faster than a seek is answered. */
@@ -57,21 +76,33 @@ export class TarReader {
   }
 
   get openMember(): OpenMember | undefined {
-    return this.left > 0 ? { name: this.name, left: this.left, done: this.input.offset - this.dataStart, size: this.size, inMap: this.input.offset <= this.mapEnd } : undefined;
+    return this.left > 0
+      ? {
+          name: this.name,
+          left: this.left,
+          done: this.input.offset - this.dataStart,
+          size: this.size,
+          inMap: this.input.offset <= this.mapEnd,
+        }
+      : undefined;
   }
 
   /** The next member, or undefined at the end of the archive. Data that was not read is passed. */
   async next(): Promise<Member | undefined> {
     this.globalHeaders = [];
     for (;;) {
-      if (padded(this.dataEnd) - this.input.offset <= this.input.buffered) this.input.takeBuffered(Math.max(0, padded(this.dataEnd) - this.input.offset));
+      if (padded(this.dataEnd) - this.input.offset <= this.input.buffered)
+        this.input.takeBuffered(Math.max(0, padded(this.dataEnd) - this.input.offset));
       else await this.passData();
       const start = this.input.offset;
       try {
         return await this.readMember();
       } catch (error) {
         if (!hasCode(error, 'ERR_DAMAGED')) throw error;
-        if (!this.lost) this.reportDamage(`the header at byte ${start} is damaged (${reasonOf(error)}); going on at the next good one`);
+        if (!this.lost)
+          this.reportDamage(
+            `the header at byte ${start} is damaged (${reasonOf(error)}); going on at the next good one`,
+          );
         this.lost = true;
       }
     }
@@ -80,7 +111,8 @@ export class TarReader {
   /** The next piece of the member's data, of at most `most` bytes. Empty when there is no more. */
   async data(most = Infinity): Promise<Buffer> {
     const wanted = Math.min(most, this.left);
-    const bytes = wanted === 0 || this.input.buffered > 0 ? this.input.takeBuffered(wanted) : await this.input.some(wanted);
+    const bytes =
+      wanted === 0 || this.input.buffered > 0 ? this.input.takeBuffered(wanted) : await this.input.some(wanted);
     if (bytes.length === 0 && wanted > 0) throw this.cutShort();
     return bytes;
   }
@@ -92,20 +124,24 @@ export class TarReader {
 
   private cutShort(): TapeError {
     const where = this.left > 0 ? `inside ${this.name}` : 'before its end blocks';
-    return new TapeError('ERR_TRUNCATED', `the archive is cut short at byte ${this.input.offset}, ${where}; if it goes on in another volume, read it with -M`);
+    return new TapeError(
+      'ERR_TRUNCATED',
+      `the archive is cut short at byte ${this.input.offset}, ${where}; if it goes on in another volume, read it with -M`,
+    );
   }
 
   private async passData(): Promise<void> {
     // The last block is read, since a seek would succeed past the end of a file.
     if (this.left > WORTH_A_SEEK) await this.input.jump(this.left - BLOCK);
-    for (let rest; (rest = padded(this.dataEnd) - this.input.offset) > 0; ) {
+    for (let rest; (rest = padded(this.dataEnd) - this.input.offset) > 0;) {
       if ((await this.input.some(rest)).length === 0) throw this.cutShort();
     }
   }
 
   /** Reads blocks that belong to the member's header. */
   private async metadata(size: number): Promise<Buffer> {
-    if ((this.headerBytes += padded(size)) > 2 * MAX_METADATA_BYTES || size > MAX_METADATA_BYTES) throw badHeader('it claims to be over 64 MiB');
+    if ((this.headerBytes += padded(size)) > 2 * MAX_METADATA_BYTES || size > MAX_METADATA_BYTES)
+      throw badHeader('it claims to be over 64 MiB');
     const bytes = await this.input.exactly(padded(size));
     if (bytes.length < padded(size)) throw this.cutShort();
     this.headers.push(bytes);
@@ -117,8 +153,15 @@ export class TarReader {
     const start = this.input.offset;
     for (let zeros = 0; ; zeros++) {
       const block = this.input.buffered >= BLOCK ? this.input.takeBuffered(BLOCK) : await this.input.exactly(BLOCK);
-      if (this.input.offset <= BLOCK && block.length > 0 && !hasGoodChecksum(block) && block.some(Boolean) && (block.length < BLOCK || formatOf(block) === 'unknown')) {
-        if (!this.ignoreZeros) throw new TapeError('ERR_NOT_TAR', 'this is not a tar archive; check the address, and where the tape stands');
+      if (
+        this.input.offset <= BLOCK &&
+        block.length > 0 &&
+        !hasGoodChecksum(block) &&
+        block.some(Boolean) &&
+        (block.length < BLOCK || formatOf(block) === 'unknown')
+      ) {
+        if (!this.ignoreZeros)
+          throw new TapeError('ERR_NOT_TAR', 'this is not a tar archive; check the address, and where the tape stands');
       }
       if (block.length < BLOCK && (zeros === 0 || block.some(Boolean))) throw this.cutShort();
       // After damage, zeros may be part of a file's data.
@@ -127,7 +170,8 @@ export class TarReader {
         return undefined;
       }
       if (isZeroBlock(block)) continue;
-      if (zeros > 0 && !this.ignoreZeros && !this.lost) this.reportDamage(`the header at byte ${start} is all zeros, so a member may be lost`);
+      if (zeros > 0 && !this.ignoreZeros && !this.lost)
+        this.reportDamage(`the header at byte ${start} is all zeros, so a member may be lost`);
       return block;
     }
   }
@@ -162,7 +206,8 @@ export class TarReader {
   private takeGlobals(records: PaxRecords): Member | undefined {
     this.format = 'pax';
     for (const [key, value] of records) {
-      if (!key.startsWith('GNU.') && (this.globals.size < MAX_GLOBAL_RECORDS || this.globals.has(key))) this.globals.set(key, value);
+      if (!key.startsWith('GNU.') && (this.globals.size < MAX_GLOBAL_RECORDS || this.globals.has(key)))
+        this.globals.set(key, value);
     }
     if (records.some(([key]) => key === 'GNU.volume.filename')) this.continuation = records;
     const label = records.find(([key]) => key === 'GNU.volume.label')?.[1];
@@ -181,7 +226,11 @@ export class TarReader {
       const volume = new Map(this.continuation);
       this.continuation = undefined;
       const name = volume.get('GNU.volume.filename')!;
-      Object.assign(member, { type: 'continuation', name: readText(name, [0, name.length]), continuedAt: paxNumber(volume.get('GNU.volume.offset') ?? '', 'offset') });
+      Object.assign(member, {
+        type: 'continuation',
+        name: readText(name, [0, name.length]),
+        continuedAt: paxNumber(volume.get('GNU.volume.offset') ?? '', 'offset'),
+      });
     }
     if (flag === 'S') await this.readGnuMap(block, member);
     const isPaxSparse = member.type === 'file' && this.records.some(([key]) => key.startsWith('GNU.sparse.'));
@@ -213,7 +262,10 @@ export class TarReader {
 
   private async readPaxMap(member: Member): Promise<void> {
     const records = new Map(this.records);
-    this.size = member.size = paxNumber(records.get('GNU.sparse.realsize') ?? records.get('GNU.sparse.size') ?? '', 'sparse size');
+    this.size = member.size = paxNumber(
+      records.get('GNU.sparse.realsize') ?? records.get('GNU.sparse.size') ?? '',
+      'sparse size',
+    );
     const major = String(records.get('GNU.sparse.major') ?? 0);
     if (major !== '0' && major !== '1') throw badHeader(`its sparse form ${major} is unknown`);
     if (major === '0') return void (member.extents = extentsFromPax(this.records));

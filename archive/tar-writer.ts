@@ -48,14 +48,20 @@ export class TarWriter {
     if (onSpan) {
       const leading = leadingDataSize(member, this.format);
       const length = leading + dataSize(member);
-      onSpan({ name: member.name, start: this.offset + totalBytes(parts) - padded(leading), length, size: Math.max(member.size, length), mapLength: member.extents ? leading : 0 });
+      onSpan({
+        name: member.name,
+        start: this.offset + totalBytes(parts) - padded(leading),
+        length,
+        size: Math.max(member.size, length),
+        mapLength: member.extents ? leading : 0,
+      });
     }
     return this.write(parts);
   }
 
   async write(parts: Buffer[]): Promise<void> {
     for (const part of parts) {
-      for (let at = 0; at < part.length; ) {
+      for (let at = 0; at < part.length;) {
         if (this.filled === this.buffer.length) await this.flush();
         const copied = part.copy(this.buffer, this.filled, at);
         this.filled += copied;

@@ -16,7 +16,7 @@ export function skippableFrame(gap: number, recordSize: number): Buffer {
 type Step = { skip: number; read: number; startsFrame?: boolean };
 
 function* framing(): Generator<Step, void, number> {
-  for (let skip = 0; ; ) {
+  for (let skip = 0; ;) {
     const magic = (yield { skip, read: 1, startsFrame: true }) + 256 * (yield { skip: 0, read: 3 });
     if (magic - (magic % 16) === SKIPPABLE) skip = yield { skip: 0, read: 4 };
     else if (magic !== FRAME) return;
@@ -24,7 +24,8 @@ function* framing(): Generator<Step, void, number> {
       const descriptor = yield { skip: 0, read: 1 };
       const singleSegment = (descriptor >> 5) & 1;
       skip = 1 - singleSegment + [0, 1, 2, 4][descriptor & 3]! + [singleSegment, 2, 4, 8][descriptor >> 6]!;
-      for (let block = 0; !(block & 1); skip = ((block >> 1) & 3) === 1 ? 1 : block >> 3) block = yield { skip, read: 3 };
+      for (let block = 0; !(block & 1); skip = ((block >> 1) & 3) === 1 ? 1 : block >> 3)
+        block = yield { skip, read: 3 };
       if (descriptor & 4) skip += 4;
     }
   }
@@ -38,7 +39,7 @@ export class ZstdFrames {
   private inPadding = false;
 
   withoutPadding(chunk: Buffer): Buffer {
-    for (let at = 0; this.step; ) {
+    for (let at = 0; this.step;) {
       const passed = Math.min(this.step.skip, chunk.length - at);
       this.step.skip -= passed;
       at += passed;

@@ -19,13 +19,21 @@ function milliseconds(text: string, endOfDay: boolean): number {
 export function parseDate(text: string, what: string, endOfDay = false): Date {
   const date = new Date(milliseconds(text.trim(), endOfDay));
   if (!Number.isNaN(date.getTime())) return date;
-  throw usageError(`${what} takes a date such as 2026-12-20, "2026-12-20 18:30", @1797724800 or "2 days ago", not "${text}"`);
+  throw usageError(
+    `${what} takes a date such as 2026-12-20, "2026-12-20 18:30", @1797724800 or "2 days ago", not "${text}"`,
+  );
 }
 
 /** Local time, to the minute or the second. */
 export function formatDate(milliseconds: number, withSeconds = false): string {
   const date = new Date(milliseconds);
   if (Number.isNaN(date.getTime())) return `@${Math.floor(milliseconds / 1000)}`;
-  const [month, day, ...clock] = [date.getMonth() + 1, date.getDate(), date.getHours(), date.getMinutes(), date.getSeconds()].map((part) => String(part).padStart(2, '0'));
+  const [month, day, ...clock] = [
+    date.getMonth() + 1,
+    date.getDate(),
+    date.getHours(),
+    date.getMinutes(),
+    date.getSeconds(),
+  ].map((part) => String(part).padStart(2, '0'));
   return `${date.getFullYear()}-${month}-${day} ${clock.slice(0, withSeconds ? 3 : 2).join(':')}`;
 }

@@ -6,17 +6,24 @@ import { complain, EXIT_FAILED, runProgram } from './program.js';
 /** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
 function exactArguments(): string[] {
   const words = process.argv.slice(2);
-  const raw = words.some((word) => word.includes('\ufffd')) ? ignoring(['ENOENT'], () => readFileSync('/proc/self/cmdline')) : undefined;
-  return raw ? decodeName(raw).split('\0').slice(-1 - words.length, -1) : words;
+  const raw = words.some((word) => word.includes('\ufffd'))
+    ? ignoring(['ENOENT'], () => readFileSync('/proc/self/cmdline'))
+    : undefined;
+  return raw
+    ? decodeName(raw)
+        .split('\0')
+        .slice(-1 - words.length, -1)
+    : words;
 }
 
 await runProgram('tapewire', async () => {
   const words = exactArguments();
   // A reader such as `head` has seen enough. That is no news, but it is no success either.
-  if (words[0] !== 'run') process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') complain('tapewire', `cannot write to standard output: ${reasonOf(error)}`);
-    process.exit(EXIT_FAILED);
-  });
+  if (words[0] !== 'run')
+    process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+      if (error.code !== 'EPIPE') complain('tapewire', `cannot write to standard output: ${reasonOf(error)}`);
+      process.exit(EXIT_FAILED);
+    });
   if (words[0] === 'tar') return (await import('./tar/tar.js')).tar(words.slice(1));
   if (words[0] === 'run') return (await import('./run/run.js')).run(words.slice(1));
   return (await import('./commands.js')).runCommand(words);

@@ -25,10 +25,19 @@ export class ProgressBar {
   show(bytes: number): void {
     if (!this.enabled || performance.now() - this.drawnAt < REDRAW_MS) return;
     this.drawnAt = performance.now();
-    const payload = { size: formatSize(bytes), rate: formatRate(bytes, this.seconds), seconds: Math.floor(this.seconds) };
+    const payload = {
+      size: formatSize(bytes),
+      rate: formatRate(bytes, this.seconds),
+      seconds: Math.floor(this.seconds),
+    };
     if (!this.bar) {
       const { SingleBar } = createRequire(import.meta.url)('cli-progress') as typeof import('cli-progress');
-      this.bar = new SingleBar({ format: '[{bar}] {size}  {rate}  {seconds} s', barsize: SWEEP, clearOnComplete: true, linewrap: true });
+      this.bar = new SingleBar({
+        format: '[{bar}] {size}  {rate}  {seconds} s',
+        barsize: SWEEP,
+        clearOnComplete: true,
+        linewrap: true,
+      });
       this.bar.start(SWEEP, 0, payload);
     }
     this.bar.update(this.frame++ % (SWEEP + 1), payload);

@@ -46,9 +46,16 @@ await runProgram('tapewire-rsh', async () => {
   if (asksForUname(command)) return print(`${dialect.uname}\n`);
 
   const calledAs = process.argv[1]!;
-  const supervisor = basename(calledAs) === RELAY_NAME ? await (await import('./run/supervisor.js')).joinRun(dirname(calledAs)) : undefined;
+  const supervisor =
+    basename(calledAs) === RELAY_NAME
+      ? await (await import('./run/supervisor.js')).joinRun(dirname(calledAs))
+      : undefined;
   const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
-  const relay = new Relay(remote, { rshCommand: supervisor?.settings.rshCommand, dialect: supervisor?.settings.dialect, rmtCommand }, supervisor);
+  const relay = new Relay(
+    remote,
+    { rshCommand: supervisor?.settings.rshCommand, dialect: supervisor?.settings.dialect, rmtCommand },
+    supervisor,
+  );
   const stop = new AbortController();
   supervisor?.gone.addEventListener('abort', () => stop.abort());
   // GNU programs throw the server's words away and print only their own for the errno.

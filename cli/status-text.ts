@@ -1,8 +1,15 @@
 import type { TapeFlag, TapeStatus } from '../shared/device.js';
 
 const FLAG_WORDS: Partial<Record<TapeFlag, string>> = {
-  ONLINE: 'online', DR_OPEN: 'no tape', BOT: 'at the start of the tape', EOF: 'after a filemark', EOD: 'at the end of the data',
-  EOT: 'past the early warning', SM: 'at a setmark', WR_PROT: 'write-protected', CLN: 'needs cleaning',
+  ONLINE: 'online',
+  DR_OPEN: 'no tape',
+  BOT: 'at the start of the tape',
+  EOF: 'after a filemark',
+  EOD: 'at the end of the data',
+  EOT: 'past the early warning',
+  SM: 'at a setmark',
+  WR_PROT: 'write-protected',
+  CLN: 'needs cleaning',
 };
 
 export function statusRows(status: TapeStatus): [string, string][] {

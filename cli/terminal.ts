@@ -11,13 +11,19 @@ let lines: AsyncIterator<string, undefined> | undefined;
 let input: NodeJS.ReadableStream & { ref?(): unknown; unref?(): unknown };
 
 /** Asks on stderr and reads a line from standard input, or from the terminal if that is in use. Undefined at its end. */
-export async function ask(question: string, { signal, stdinIsFree = true }: { signal?: AbortSignal | undefined; stdinIsFree?: boolean }): Promise<string | undefined> {
+export async function ask(
+  question: string,
+  { signal, stdinIsFree = true }: { signal?: AbortSignal | undefined; stdinIsFree?: boolean },
+): Promise<string | undefined> {
   try {
     input ??= stdinIsFree ? process.stdin : new ReadStream(openSync('/dev/tty', 'r'));
   } catch {
     return undefined;
   }
-  lines ??= createInterface({ input, terminal: false, signal })[Symbol.asyncIterator]() as AsyncIterator<string, undefined>;
+  lines ??= createInterface({ input, terminal: false, signal })[Symbol.asyncIterator]() as AsyncIterator<
+    string,
+    undefined
+  >;
   process.stderr.write(printable(question));
   input.ref?.();
   const { value } = await lines.next();
@@ -27,11 +33,20 @@ export async function ask(question: string, { signal, stdinIsFree = true }: { si
 }
 
 /** Runs a user's shell command. Values reach it as variables, never as part of the line. Gives what it writes to descriptor 3. */
-export async function runHook(command: string, variables: Record<string, string | number>, signal?: AbortSignal): Promise<string> {
-  const env = { ...process.env, ...Object.fromEntries(Object.entries(variables).map(([name, value]) => [name, String(value)])) };
+export async function runHook(
+  command: string,
+  variables: Record<string, string | number>,
+  signal?: AbortSignal,
+): Promise<string> {
+  const env = {
+    ...process.env,
+    ...Object.fromEntries(Object.entries(variables).map(([name, value]) => [name, String(value)])),
+  };
   const child = spawn('/bin/sh', ['-c', command], { env, stdio: ['inherit', 'inherit', 'inherit', 'pipe'], signal });
   const reply = text(child.stdio[3] as Readable).catch(() => '');
-  const status = await new Promise((resolve) => child.on('error', ({ message }) => resolve(message)).on('exit', (code, killer) => resolve(code ?? killer)));
+  const status = await new Promise((resolve) =>
+    child.on('error', ({ message }) => resolve(message)).on('exit', (code, killer) => resolve(code ?? killer)),
+  );
   // Something that it has left running may hold the descriptor open.
   const timer = setTimeout(() => child.stdio[3]?.destroy(), 1000);
   const said = await reply.finally(() => clearTimeout(timer));

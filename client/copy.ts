@@ -24,7 +24,9 @@ export interface CopyOptions extends TransferOptions {
 
 /** Names the end of the copy at which `work` failed. */
 function at<T>(target: Target, operation: string, work: Promise<T>): Promise<T> {
-  return work.catch((error: unknown) => Promise.reject(toTapeError(error, { operation, address: nameOfTarget(target) })));
+  return work.catch((error: unknown) =>
+    Promise.reject(toTapeError(error, { operation, address: nameOfTarget(target) })),
+  );
 }
 
 class Copy {
@@ -48,14 +50,22 @@ class Copy {
 
   async run(): Promise<void> {
     const { from, to, window, options } = this;
-    const [source, sink] = [await at(from.target, 'status', tapeStatusOf(from.device)), await at(to.target, 'status', tapeStatusOf(to.device))];
+    const [source, sink] = [
+      await at(from.target, 'status', tapeStatusOf(from.device)),
+      await at(to.target, 'status', tapeStatusOf(to.device)),
+    ];
     const keepsRecords = source && sink && options.recordSize === undefined;
-    const writer = new RecordWriter(window, keepsRecords && source.blockSize ? source.blockSize : (options.recordSize ?? DEFAULT_RECORD_BYTES));
+    const writer = new RecordWriter(
+      window,
+      keepsRecords && source.blockSize ? source.blockSize : (options.recordSize ?? DEFAULT_RECORD_BYTES),
+    );
     const files = source ? (options.files ?? (sink ? Infinity : 1)) : 1;
     for (let file = 0; file < files; file++) {
       const before = window.added;
       let record: Buffer | undefined;
-      while ((record = this.reader.take() ?? (await at(from.target, 'read', this.read(source !== undefined))))?.length) {
+      while (
+        (record = this.reader.take() ?? (await at(from.target, 'read', this.read(source !== undefined))))?.length
+      ) {
         if (keepsRecords && !source.blockSize) await window.addCopy(record);
         else await writer.write(record);
         this.check();
@@ -63,7 +73,10 @@ class Copy {
       await writer.finish(options.pad ?? false);
       this.check();
       if (!record && window.added === before && files !== Infinity) {
-        throw new TapeError('EIO', `the tape has only ${file} more files; see "tapewire tape map"`, { operation: 'read', address: nameOfTarget(from.target) });
+        throw new TapeError('EIO', `the tape has only ${file} more files; see "tapewire tape map"`, {
+          operation: 'read',
+          address: nameOfTarget(from.target),
+        });
       }
       if (!record) return;
       if (source && sink) await at(to.target, 'weof', to.device.operate('weof'));
@@ -92,14 +105,20 @@ class Copy {
 /** Copies between any two addresses or streams. From tape to tape, records and filemarks are kept. */
 export async function copyData(from: Target, to: Target, options: CopyOptions = {}): Promise<CopyProgress> {
   if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
-  if (from === to || isSameFile(from, to)) throw usageError('the source and the target are the same, and the copy would destroy it; name another target');
+  if (from === to || isSameFile(from, to))
+    throw usageError('the source and the target are the same, and the copy would destroy it; name another target');
   // The source comes first: opening the target may empty it.
   const source = await openAddress(from, TO_READ, options, true);
   let sink: BulkDevice | undefined;
   let copy: Copy | undefined;
   const close = async (): Promise<void> => {
     await copy?.window.drain();
-    const closeSource = (): Promise<void> => at(from, 'close', (copy?.reader.stop() ?? Promise.resolve()).finally(() => source.close()));
+    const closeSource = (): Promise<void> =>
+      at(
+        from,
+        'close',
+        (copy?.reader.stop() ?? Promise.resolve()).finally(() => source.close()),
+      );
     await at(to, 'close', sink?.close() ?? Promise.resolve()).finally(closeSource);
   };
   try {

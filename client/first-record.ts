@@ -11,7 +11,7 @@ const SMALLEST_READ_BYTES = 32 * KIB;
  */
 export async function readAnySize(device: Device, start = USUAL_READ_BYTES): Promise<{ record: Buffer; size: number }> {
   let tooSmall = 0;
-  for (let size = start; ; ) {
+  for (let size = start; ;) {
     try {
       return { record: await device.read(size), size };
     } catch (error) {
@@ -21,7 +21,10 @@ export async function readAnySize(device: Device, start = USUAL_READ_BYTES): Pro
         tooSmall = size;
         size = Math.min(2 * size, MAX_RECORD_BYTES);
       } else if (hasCode(error, 'EINVAL', 'EOVERFLOW', 'EBUSY') && tooSmall > 0) {
-        throw new TapeError('ENOMEM', `the record is larger than the buffer of ${tooSmall} bytes, and the drive refuses one twice that size; name the exact record size`);
+        throw new TapeError(
+          'ENOMEM',
+          `the record is larger than the buffer of ${tooSmall} bytes, and the drive refuses one twice that size; name the exact record size`,
+        );
       } else if (hasCode(error, 'EINVAL', 'EOVERFLOW', 'EBUSY') && size > SMALLEST_READ_BYTES) {
         size /= 2;
       } else {

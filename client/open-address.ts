@@ -28,7 +28,12 @@ export function nameOfTarget(target: Target): string {
 }
 
 /** With `overlap`, a stock server is first asked what kind of device it has, to keep requests in flight where that is safe. */
-export async function openAddress(target: Target, flags: OpenFlags, options: TransferOptions, overlap = false): Promise<BulkDevice> {
+export async function openAddress(
+  target: Target,
+  flags: OpenFlags,
+  options: TransferOptions,
+  overlap = false,
+): Promise<BulkDevice> {
   if (typeof target !== 'string') {
     if (typeof target?.on !== 'function') throw usageError('an address must be a string or a stream');
     const { StreamDevice } = await import('../devices/stream-device.js');
@@ -40,9 +45,16 @@ export async function openAddress(target: Target, flags: OpenFlags, options: Tra
     throwIfAborted(options.signal);
     if (!remote) {
       const { openLocal } = await import('../devices/open-local.js');
-      return await openLocal(path, flags, { images: true, dataFolder: options.dataFolder ?? defaultDataFolder(), signal: options.signal });
+      return await openLocal(path, flags, {
+        images: true,
+        dataFolder: options.dataFolder ?? defaultDataFolder(),
+        signal: options.signal,
+      });
     }
-    const [{ Connection }, { RemoteDevice }] = await Promise.all([import('./connection.js'), import('./remote-device.js')]);
+    const [{ Connection }, { RemoteDevice }] = await Promise.all([
+      import('./connection.js'),
+      import('./remote-device.js'),
+    ]);
     connection = await Connection.to(remote, options);
     const device = await RemoteDevice.open(connection, path, flags, () => connection?.end());
     if (overlap) await device.allowOverlap(options.writeBehind ?? false);

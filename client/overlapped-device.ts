@@ -60,7 +60,8 @@ export class OverlappedDevice extends BaseDevice {
   async write(record: Uint8Array): Promise<number> {
     const { window } = this;
     this.wrote = true;
-    if (this.reading || !this.mayAnswerEarly(record)) await this.waitFor(this.reading ? this.settle() : this.renewPromise());
+    if (this.reading || !this.mayAnswerEarly(record))
+      await this.waitFor(this.reading ? this.settle() : this.renewPromise());
     if (!this.mayAnswerEarly(record)) return this.waitFor(this.writeInStep(record));
     const memory = window.reserve(record.length);
     memory.set(record);
@@ -103,7 +104,7 @@ export class OverlappedDevice extends BaseDevice {
     const { tally } = this.options;
     const settled = this.waitFor(this.settle());
     await settled.catch(() => undefined);
-    const busy = this.deviceBusy().catch(() => 0);
+    const busy = this.deviceBusy().catch(() => undefined);
     const start = performance.now();
     try {
       await this.waitFor(this.remote.close()).finally(() => settled);
@@ -111,7 +112,7 @@ export class OverlappedDevice extends BaseDevice {
       throw this.wrote ? this.lose(error) : error;
     } finally {
       const closing = performance.now() - start;
-      const { device, roundTrip } = (await busy) || { device: 0, roundTrip: closing };
+      const { device, roundTrip } = (await busy) ?? { device: 0, roundTrip: closing };
       tally.deviceBusy += device + Math.max(0, closing - roundTrip);
       tally.waited += this.waited;
       tally.elapsed += performance.now() - this.opened;
@@ -123,13 +124,23 @@ export class OverlappedDevice extends BaseDevice {
     const { connection } = this.remote;
     const { waited, roundTrips } = this;
     const start = performance.now();
-    const reply = await connection.requester.ask(connection.can('timing') ? { kind: 'timing' } : { kind: 'seek', offset: 0, whence: 'current' });
+    const reply = await connection.requester.ask(
+      connection.can('timing') ? { kind: 'timing' } : { kind: 'seek', offset: 0, whence: 'current' },
+    );
     const roundTrip = performance.now() - start;
-    return { roundTrip, device: connection.can('timing') && reply.kind === 'ok' ? reply.value : Math.max(0, waited - roundTrips * roundTrip) };
+    return {
+      roundTrip,
+      device:
+        connection.can('timing') && reply.kind === 'ok' ? reply.value : Math.max(0, waited - roundTrips * roundTrip),
+    };
   }
 
   private mayAnswerEarly({ length }: Uint8Array): boolean {
-    return length > 0 && !this.window.refusal && (this.options.unpromised || this.window.added + length <= this.promisedUntil);
+    return (
+      length > 0 &&
+      !this.window.refusal &&
+      (this.options.unpromised || this.window.added + length <= this.promisedUntil)
+    );
   }
 
   /** The answer counts from the writes that went before the question. */
@@ -156,7 +167,11 @@ export class OverlappedDevice extends BaseDevice {
       tally.accepted += taken;
       tally.stored += taken;
       // cpio would write the start of the record again on its next volume.
-      if (taken < record.length) throw new TapeError('EIO', 'the device took only part of a record; use the block size that the drive is set to');
+      if (taken < record.length)
+        throw new TapeError(
+          'EIO',
+          'the device took only part of a record; use the block size that the drive is set to',
+        );
       return taken;
     } catch (error) {
       // tar -M and cpio take any error for the end of a tape.

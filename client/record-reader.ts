@@ -49,7 +49,7 @@ export class RecordReader {
   }
 
   private async fetch(): Promise<Buffer> {
-    for (this.askAhead(); this.flights.length > 0; ) {
+    for (this.askAhead(); this.flights.length > 0;) {
       this.ready = await this.flights.shift()!;
       this.next = 0;
       // Nothing came, so a filemark or an error is next. A plain read meets it.
@@ -88,6 +88,9 @@ export async function isEndOfData(device: BulkDevice, error: unknown): Promise<b
   if (!hasCode(error, 'EIO')) return false;
   if ((await device.status().catch(() => undefined))?.flags.includes('EOD')) return true;
   // After a write or on a blank tape, st fails the read and sets no flag. Spacing does set it.
-  const moved = await device.operate('fsr').then(() => true, () => false);
+  const moved = await device.operate('fsr').then(
+    () => true,
+    () => false,
+  );
   return !moved && ((await device.status().catch(() => undefined))?.flags.includes('EOD') ?? false);
 }

@@ -29,7 +29,7 @@ export class RecordWriter {
   /** The caller may reuse `bytes` once this has resolved. */
   async write(bytes: Buffer): Promise<void> {
     const { window, recordSize } = this;
-    for (let at = 0; at < bytes.length; ) {
+    for (let at = 0; at < bytes.length;) {
       const copied = bytes.copy((this.record ??= window.reserve(recordSize)), this.filled, at);
       at += copied;
       this.filled += copied;

@@ -41,7 +41,12 @@ export class Relay {
     const connection = (this.connection ??= await Connection.to(this.remote, this.options));
     const truncate = flags.truncate || (flags.create && supervisor?.settings.truncates.includes(flags.access));
     // dump opens again after a close, and GNU rmt has exited by then.
-    const device = await RemoteDevice.open(connection, name, { ...flags, truncate }, () => connection.server.kind === 'gnu' && this.end());
+    const device = await RemoteDevice.open(
+      connection,
+      name,
+      { ...flags, truncate },
+      () => connection.server.kind === 'gnu' && this.end(),
+    );
     return supervisor ? overlapped(device, flags, supervisor) : device;
   }
 
@@ -56,8 +61,19 @@ async function overlapped(device: RemoteDevice, { access }: OpenFlags, superviso
   const isStock = !device.connection.can('promise');
   const unpromised = isStock && writeBehind && !(multiVolume && access !== 'read');
   if (unpromised) await device.allowOverlap(true);
-  else if (isStock && writeBehind) supervisor.notice('the server is a stock rmt, so a multi-volume archive is written in lock-step; tapewire-rmt there would be faster');
-  else if (isStock) supervisor.notice('the server is a stock rmt, so this runs in lock-step; for speed, install tapewire-rmt there, or pass --write-behind');
+  else if (isStock && writeBehind)
+    supervisor.notice(
+      'the server is a stock rmt, so a multi-volume archive is written in lock-step; tapewire-rmt there would be faster',
+    );
+  else if (isStock)
+    supervisor.notice(
+      'the server is a stock rmt, so this runs in lock-step; for speed, install tapewire-rmt there, or pass --write-behind',
+    );
   const { OverlappedDevice } = await import('./overlapped-device.js');
-  return new OverlappedDevice(device, { window, unpromised, tally: supervisor.tally, onLoss: (error) => supervisor.loss(error) });
+  return new OverlappedDevice(device, {
+    window,
+    unpromised,
+    tally: supervisor.tally,
+    onLoss: (error) => supervisor.loss(error),
+  });
 }

@@ -30,7 +30,11 @@ function checkSizes({ recordSize, window }: ReadStreamOptions): void {
 }
 
 function reporter(address: string): (operation: string, work: Promise<unknown>, callback: Callback) => void {
-  return (operation, work, callback) => void work.then(() => callback(), (error) => callback(toTapeError(error, { operation, address })));
+  return (operation, work, callback) =>
+    void work.then(
+      () => callback(),
+      (error) => callback(toTapeError(error, { operation, address })),
+    );
 }
 
 /** Writes a file, or one file of a tape. `finish` comes only when all of it is stored. */
@@ -41,7 +45,10 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
   let writer: RecordWriter;
   const open = async (): Promise<void> => {
     device = await openAddress(address, TO_REPLACE, options, true);
-    const window: WriteWindow = new WriteWindow(device, { window: options.window, onStored: () => options.onProgress?.(window.stored) });
+    const window: WriteWindow = new WriteWindow(device, {
+      window: options.window,
+      onStored: () => options.onProgress?.(window.stored),
+    });
     writer = new RecordWriter(window, options.recordSize ?? DEFAULT_RECORD_BYTES);
   };
   const check = (): void => {
@@ -58,7 +65,10 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
     signal: options.signal,
     construct: (callback) => report('open', open(), callback),
     write: (chunk: Buffer, _encoding, callback) => report('write', writer.write(chunk).then(check), callback),
-    final: (callback) => report('write', writer.finish(options.pad ?? false).then(check), (error) => (error ? callback(error) : report('close', close(), callback))),
+    final: (callback) =>
+      report('write', writer.finish(options.pad ?? false).then(check), (error) =>
+        error ? callback(error) : report('close', close(), callback),
+      ),
     destroy: (error, callback) => report('close', close(), (closeError) => callback(error ?? closeError)),
   });
 }

@@ -54,7 +54,10 @@ export class WriteWindow {
     if (this.filled + size > this.memory.length) {
       this.flush();
       const spare = this.spare.pop();
-      this.memory = spare && spare.length >= size ? spare : Buffer.allocUnsafeSlow(Math.max(size, Math.min(BATCH_BYTES, this.window)));
+      this.memory =
+        spare && spare.length >= size
+          ? spare
+          : Buffer.allocUnsafeSlow(Math.max(size, Math.min(BATCH_BYTES, this.window)));
     }
     return this.memory.subarray(this.filled, this.filled + size);
   }

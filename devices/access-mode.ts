@@ -17,3 +17,8 @@ export function checkWritable({ access }: OpenFlags): void {
 export function notATape(): TapeError {
   return new TapeError('ENOTTY', 'it is a plain file, not a tape; name a drive or a .tap image');
 }
+
+/** A closed device's descriptor may by now be another file's. */
+export function alreadyClosed(): TapeError {
+  return new TapeError('EBADF', 'the device is closed; open it again');
+}

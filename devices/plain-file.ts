@@ -5,7 +5,7 @@ import { totalBytes, type OpenFlags, type TapeStatus, type Whence, type WriteOut
 import { syncFolder } from '../shared/durable-file.js';
 import { hasCode, TapeError, toTapeError } from '../shared/errors.js';
 import { fsPath } from '../shared/names.js';
-import { accessBits, checkReadable, checkWritable, notATape } from './access-mode.js';
+import { accessBits, alreadyClosed, checkReadable, checkWritable, notATape } from './access-mode.js';
 import { closeFile, diskRoom, isDiskFull, openFile, readAt, syncFile, truncateFile, writeAt } from './file-io.js';
 
 export interface FileRoute {
@@ -20,7 +20,7 @@ export class PlainFile extends BaseDevice {
   private unsynced: boolean;
 
   private constructor(
-    private readonly fd: number,
+    private descriptor: number | undefined,
     private readonly path: string,
     private readonly flags: OpenFlags,
     private readonly stats: Stats,
@@ -44,6 +44,11 @@ export class PlainFile extends BaseDevice {
     if (!stats.isDirectory()) return new PlainFile(fd, path, flags, stats);
     await closeFile(fd);
     throw new TapeError('EISDIR', 'it is a folder; name a file in it');
+  }
+
+  private get fd(): number {
+    if (this.descriptor === undefined) throw alreadyClosed();
+    return this.descriptor;
   }
 
   private get seekable(): boolean {
@@ -123,15 +128,17 @@ export class PlainFile extends BaseDevice {
   }
 
   async close(): Promise<void> {
+    const { fd } = this;
+    this.descriptor = undefined;
     try {
       if (!this.unsynced || !this.seekable) return;
-      await syncFile(this.fd);
+      await syncFile(fd);
       if (this.flags.create) await syncFolder(dirname(this.path));
     } catch (error) {
       // Files under /proc and the like have nothing to sync.
       if (!hasCode(error, 'EINVAL')) throw error;
     } finally {
-      await closeFile(this.fd);
+      await closeFile(fd);
     }
   }
 }

@@ -38,7 +38,10 @@ export function accountLookup(prototype: string): (key: unknown) => { name: stri
     const { koffi, libc } = native();
     const entry = (bound ??= libc.func(prototype) as (key: unknown) => unknown)(key);
     if (!entry) return undefined;
-    return { name: koffi.decode(entry, 'char *') as string, id: koffi.decode(entry, 2 * koffi.sizeof('void *'), 'uint32') as number };
+    return {
+      name: koffi.decode(entry, 'char *') as string,
+      id: koffi.decode(entry, 2 * koffi.sizeof('void *'), 'uint32') as number,
+    };
   };
 }
 

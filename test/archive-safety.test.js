@@ -1,5 +1,14 @@
 import test from 'ava';
-import { appendFileSync, existsSync, linkSync, mkdirSync, readFileSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readFileSync,
+  symlinkSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
@@ -13,7 +22,11 @@ import { seeded } from './support/random.js';
 import { describeTree, plainTree } from './support/trees.js';
 
 const newArchive = () => join(tempFolder(), 'a.tar');
-const problemsOf = (work) => work.then(() => [], ({ problems, code }) => problems?.map((problem) => `${problem.code} ${problem.name}`) ?? code);
+const problemsOf = (work) =>
+  work.then(
+    () => [],
+    ({ problems, code }) => problems?.map((problem) => `${problem.code} ${problem.name}`) ?? code,
+  );
 
 test('nothing in an archive changes anything outside the folder', async (t) => {
   const link = (name, linkTarget) => [name, 'symlink', { linkTarget }];
@@ -47,12 +60,17 @@ test('nothing in an archive changes anything outside the folder', async (t) => {
     for (const path of [`${outside}/victim`, `${outside}/sub/victim`]) writeFileSync(path, 'old');
     symlinkSync(outside, join(cwd, 'old-link'));
     linkSync(join(outside, 'victim'), join(cwd, 'old-hard'));
-    const state = () => Object.entries(describeTree(root, { times: 'nanoseconds' })).filter(([name]) => !name.startsWith('inside')).map(([name, facts]) => name + facts.replace(/ same as \S+/, ''));
+    const state = () =>
+      Object.entries(describeTree(root, { times: 'nanoseconds' }))
+        .filter(([name]) => !name.startsWith('inside'))
+        .map(([name, facts]) => name + facts.replace(/ same as \S+/, ''));
     const before = state();
     await problemsOf(extractArchive(craftedArchive(...attacks(outside)[i]), { cwd, incremental: true }));
     t.deepEqual(state(), before, `attack ${i}`);
   }
-  t.deepEqual(await problemsOf(extractArchive(craftedArchive(['../x'], ['ok']), { cwd: tempFolder() })), ['ERR_OUTSIDE ../x']);
+  t.deepEqual(await problemsOf(extractArchive(craftedArchive(['../x'], ['ok']), { cwd: tempFolder() })), [
+    'ERR_OUTSIDE ../x',
+  ]);
 });
 
 test('an archive cut at any block is an error, and costs no file that was there', async (t) => {
@@ -84,10 +102,25 @@ test('what cannot be stored exactly is named', async (t) => {
   const socket = createServer().listen(join(cwd, 'socket'));
   t.teardown(() => socket.close());
   writeFileSync(join(cwd, 'n'.repeat(150)), '');
-  const onMember = ({ name }) => (name === 'big.bin' ? truncateSync(join(cwd, name), 5) : name === 'docs/file 1' && appendFileSync(join(cwd, name), 'x'));
+  const onMember = ({ name }) =>
+    name === 'big.bin'
+      ? truncateSync(join(cwd, name), 5)
+      : name === 'docs/file 1' && appendFileSync(join(cwd, name), 'x');
   const archive = newArchive();
-  const problems = await problemsOf(createArchive(archive, ['big.bin', 'docs/file 1', 'socket', 'gone', 'n'.repeat(150), 'empty'], { cwd, onMember, format: 'ustar' }));
-  t.deepEqual(problems, ['ERR_CHANGED big.bin', 'ERR_CHANGED docs/file 1', 'ERR_FORMAT socket', 'ENOENT gone', `ERR_FORMAT ${'n'.repeat(150)}`]);
+  const problems = await problemsOf(
+    createArchive(archive, ['big.bin', 'docs/file 1', 'socket', 'gone', 'n'.repeat(150), 'empty'], {
+      cwd,
+      onMember,
+      format: 'ustar',
+    }),
+  );
+  t.deepEqual(problems, [
+    'ERR_CHANGED big.bin',
+    'ERR_CHANGED docs/file 1',
+    'ERR_FORMAT socket',
+    'ENOENT gone',
+    `ERR_FORMAT ${'n'.repeat(150)}`,
+  ]);
   t.deepEqual(await namesIn(archive), ['big.bin', 'docs/file 1', 'empty']);
 });
 
@@ -95,46 +128,95 @@ test('a mistake in the call costs no archive', async (t) => {
   const [archive, cwd] = [newArchive(), plainTree(1)];
   writeFileSync(archive, 'precious');
   await t.throwsAsync(createArchive(archive, ['typo'], { cwd }), { code: 'ENOENT' });
-  for (const options of [{ format: 'zip' }, { blockingFactor: 0 }, { label: 'x'.repeat(100) }, { compression: { program: 'no-such-zip' } }, { window: -1 }, { snapshot: '/no/such/snapshot' }, { signal: AbortSignal.abort() }]) {
+  for (const options of [
+    { format: 'zip' },
+    { blockingFactor: 0 },
+    { label: 'x'.repeat(100) },
+    { compression: { program: 'no-such-zip' } },
+    { window: -1 },
+    { snapshot: '/no/such/snapshot' },
+    { signal: AbortSignal.abort() },
+  ]) {
     await t.throwsAsync(createArchive(archive, ['.'], { cwd, ...options }), { instanceOf: TapeError });
   }
   await t.throwsAsync(appendToArchive(archive, ['.'], { cwd }), { code: 'ERR_NOT_TAR' });
   t.is(readFileSync(archive, 'utf8'), 'precious');
-  await t.throwsAsync(deleteFromArchive(craftedArchive(['a'], ['b', 'hardlink', { linkTarget: 'a' }]), ['a']), { code: 'ERR_WOULD_DESTROY' });
-  await t.throwsAsync(createArchive(archive, ['.'], { cwd, compression: { program: 'cat; false' } }), { code: 'ERR_COMPRESSION' });
+  await t.throwsAsync(deleteFromArchive(craftedArchive(['a'], ['b', 'hardlink', { linkTarget: 'a' }]), ['a']), {
+    code: 'ERR_WOULD_DESTROY',
+  });
+  await t.throwsAsync(createArchive(archive, ['.'], { cwd, compression: { program: 'cat; false' } }), {
+    code: 'ERR_COMPRESSION',
+  });
 });
 
 test('a cancelled archive never reads as a whole one', async (t) => {
   const [archive, stop] = [newArchive(), new AbortController()];
   const options = { cwd: plainTree(1, 8_000_000), signal: stop.signal, onProgress: () => stop.abort() };
-  t.like(await t.throwsAsync(createArchive(archive, ['.'], options)), { code: 'ABORT_ERR', operation: 'create', address: archive });
+  t.like(await t.throwsAsync(createArchive(archive, ['.'], options)), {
+    code: 'ABORT_ERR',
+    operation: 'create',
+    address: archive,
+  });
   t.true(existsSync(archive));
   await t.throwsAsync(namesIn(archive), { code: 'ERR_TRUNCATED' });
 });
 
-test.serial('fuzz: mutated archives give members or a TapeError, and no header makes the reader allocate', async (t) => {
-  const random = seeded(7);
-  const values = ['77777777777', '\x80\x7f\xff\xff\xff\xff\xff\xff', '\xff\xff\xff\xff', '00377777777', '9999999999999999999', '-1', '\0\0\0\0', 'L', 'x', 'g', 'S', 'D', 'M', '\n'];
-  let most = 0;
-  for (const format of ['gnu', 'pax']) {
-    const archive = newArchive();
-    await createArchive(archive, ['.'], { cwd: awkwardTree(3, { xattrs: true }), format, sparse: true, incremental: true, label: 'fuzz' });
-    const sound = readFileSync(archive);
-    const headers = Array.from({ length: sound.length / 512 }, (_, i) => i * 512).filter((at) => hasGoodChecksum(sound.subarray(at)));
-    const bytes = Buffer.alloc(sound.length);
-    for (let round = 0; round < 400; round++) {
-      sound.copy(bytes);
-      for (let edits = 1 + random.below(4); edits > 0; edits--) {
-        const header = random.pick(headers);
-        bytes.write(random.pick(values), header + random.pick([124, 136, 156, 386, 398, 482, 483, 512, random.below(1024)]), 'latin1');
-        if (random.below(8)) writeChecksum(bytes.subarray(header));
+test.serial(
+  'fuzz: mutated archives give members or a TapeError, and no header makes the reader allocate',
+  async (t) => {
+    const random = seeded(7);
+    const values = [
+      '77777777777',
+      '\x80\x7f\xff\xff\xff\xff\xff\xff',
+      '\xff\xff\xff\xff',
+      '00377777777',
+      '9999999999999999999',
+      '-1',
+      '\0\0\0\0',
+      'L',
+      'x',
+      'g',
+      'S',
+      'D',
+      'M',
+      '\n',
+    ];
+    let most = 0;
+    for (const format of ['gnu', 'pax']) {
+      const archive = newArchive();
+      await createArchive(archive, ['.'], {
+        cwd: awkwardTree(3, { xattrs: true }),
+        format,
+        sparse: true,
+        incremental: true,
+        label: 'fuzz',
+      });
+      const sound = readFileSync(archive);
+      const headers = Array.from({ length: sound.length / 512 }, (_, i) => i * 512).filter((at) =>
+        hasGoodChecksum(sound.subarray(at)),
+      );
+      const bytes = Buffer.alloc(sound.length);
+      for (let round = 0; round < 400; round++) {
+        sound.copy(bytes);
+        for (let edits = 1 + random.below(4); edits > 0; edits--) {
+          const header = random.pick(headers);
+          bytes.write(
+            random.pick(values),
+            header + random.pick([124, 136, 156, 386, 398, 482, 483, 512, random.below(1024)]),
+            'latin1',
+          );
+          if (random.below(8)) writeChecksum(bytes.subarray(header));
+        }
+        const before = process.memoryUsage().arrayBuffers;
+        const error = await namesIn(Readable.from([bytes])).then(
+          () => undefined,
+          (thrown) => thrown,
+        );
+        most = Math.max(most, process.memoryUsage().arrayBuffers - before);
+        t.regex(error?.code ?? 'ERR_', /^ERR_/, `${format} ${round}: ${error?.cause?.stack}`);
+        t.is(error?.cause, undefined);
       }
-      const before = process.memoryUsage().arrayBuffers;
-      const error = await namesIn(Readable.from([bytes])).then(() => undefined, (thrown) => thrown);
-      most = Math.max(most, process.memoryUsage().arrayBuffers - before);
-      t.regex(error?.code ?? 'ERR_', /^ERR_/, `${format} ${round}: ${error?.cause?.stack}`);
-      t.is(error?.cause, undefined);
     }
-  }
-  t.true(most < 16 << 20);
-});
+    t.true(most < 16 << 20);
+  },
+);

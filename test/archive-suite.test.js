@@ -11,7 +11,9 @@ for (const scheme of ['tcp', 'ws', 'ssh']) {
   test.serial(`a virtual tape over ${scheme}`, async (t) => {
     const { urls, token, privateKey, hostKey } = await serve(t);
     const connect = { token, ssh: { privateKey, hostKey } };
-    await t.notThrowsAsync(archiveSuite(`${urls[scheme]}/dev/rmt0`, { connect, isTape: true, noRewind: `${urls[scheme]}/dev/nrmt0` }));
+    await t.notThrowsAsync(
+      archiveSuite(`${urls[scheme]}/dev/rmt0`, { connect, isTape: true, noRewind: `${urls[scheme]}/dev/nrmt0` }),
+    );
   });
 }
 

@@ -25,27 +25,35 @@ const append = (path, text) =>
     await device.write(Buffer.from(text));
   });
 
-test.serial('after kill -9, acknowledged files are whole, no lock stays, and the next backup is a file of its own', async (t) => {
-  const { data, image, stop } = await serve(t);
-  await stop();
-  const random = seeded(1);
-  const acknowledged = [];
-  for (let round = 0; round < 8; round++) {
-    const rmt = rawProgram(RMT, ['--data', data]);
-    t.deepEqual(await rmt.ask('O/dev/nrmt0\n1\n'), { ok: 0 });
-    const whole = random.bytes(1 + random.below(5000));
-    await rmt.ask(`W${whole.length}\n`, whole);
-    await rmt.ask('I5\n1\n');
-    acknowledged.push(whole);
-    for (let i = 0; i < 20; i++) rmt.send(Buffer.concat([Buffer.from('W300001\n'), Buffer.alloc(300001, 7)]));
-    for (let replies = random.below(10); replies > 0; replies--) await rmt.reply();
-    rmt.child.kill('SIGKILL');
-    await rmt.closed;
-  }
-  await succeed(TAPEWIRE, ['mt', '--data', data, '-f', '/dev/nrmt0', 'status']);
-  const files = filesOn(image()).filter((records) => !records.every((bytes) => bytes.equals(Buffer.alloc(300001, 7))));
-  t.deepEqual(files, acknowledged.map((whole) => [whole]));
-});
+test.serial(
+  'after kill -9, acknowledged files are whole, no lock stays, and the next backup is a file of its own',
+  async (t) => {
+    const { data, image, stop } = await serve(t);
+    await stop();
+    const random = seeded(1);
+    const acknowledged = [];
+    for (let round = 0; round < 8; round++) {
+      const rmt = rawProgram(RMT, ['--data', data]);
+      t.deepEqual(await rmt.ask('O/dev/nrmt0\n1\n'), { ok: 0 });
+      const whole = random.bytes(1 + random.below(5000));
+      await rmt.ask(`W${whole.length}\n`, whole);
+      await rmt.ask('I5\n1\n');
+      acknowledged.push(whole);
+      for (let i = 0; i < 20; i++) rmt.send(Buffer.concat([Buffer.from('W300001\n'), Buffer.alloc(300001, 7)]));
+      for (let replies = random.below(10); replies > 0; replies--) await rmt.reply();
+      rmt.child.kill('SIGKILL');
+      await rmt.closed;
+    }
+    await succeed(TAPEWIRE, ['mt', '--data', data, '-f', '/dev/nrmt0', 'status']);
+    const files = filesOn(image()).filter(
+      (records) => !records.every((bytes) => bytes.equals(Buffer.alloc(300001, 7))),
+    );
+    t.deepEqual(
+      files,
+      acknowledged.map((whole) => [whole]),
+    );
+  },
+);
 
 test.serial('a torn last record is never served, wherever it is cut, and the tape takes appends', async (t) => {
   const sound = Buffer.concat([record('one'), MARK, record('two')]);
@@ -85,16 +93,23 @@ test.serial('a full disk reads as the end of the tape and leaves a valid image',
   await rmt.ask('O/dev/nrmt0\n1\n');
   const replies = [];
   for (let i = 0; i < 8; i++) replies.push(await rmt.ask('W10240\n', Buffer.alloc(10240, i)));
-  t.deepEqual(replies.map(({ ok, errno }) => ok ?? -errno), [...Array(6).fill(10240), -28, -28]);
+  t.deepEqual(
+    replies.map(({ ok, errno }) => ok ?? -errno),
+    [...Array(6).fill(10240), -28, -28],
+  );
   t.deepEqual(await rmt.ask('C\n'), { ok: 0 });
   await rmt.end();
-  t.deepEqual(filesOn(image()).map(({ length }) => length), [6, 0]);
+  t.deepEqual(
+    filesOn(image()).map(({ length }) => length),
+    [6, 0],
+  );
 });
 
 test.serial('the position survives a restart, and a tape in use is locked by any name', async (t) => {
   const first = await serve(t, ['--no-auth']);
   const client = rawTcp(first.port('tcp'));
-  for (const request of ['O/dev/nrmt0\n2\n', 'W1\na', 'I5\n1\n', 'W1\nb', 'W1\nc', 'I6\n1\n', 'I1\n1\n', 'R9\n']) await client.ask(request);
+  for (const request of ['O/dev/nrmt0\n2\n', 'W1\na', 'I5\n1\n', 'W1\nb', 'W1\nc', 'I6\n1\n', 'I1\n1\n', 'R9\n'])
+    await client.ask(request);
   await t.throwsAsync(openDevice(first.image(), { access: 'write' }), { code: 'EBUSY' });
   await client.ask('C\n');
   await first.stop('SIGKILL');
@@ -106,12 +121,19 @@ test.serial('the position survives a restart, and a tape in use is locked by any
 });
 
 test.serial('an index is rebuilt when it is missing, damaged or stale', async (t) => {
-  const layout = (marksEvery) => Array.from({ length: 3000 }, (_, i) => (i % marksEvery === marksEvery - 1 ? [record('x'), MARK] : [record('x')])).flat();
+  const layout = (marksEvery) =>
+    Array.from({ length: 3000 }, (_, i) =>
+      i % marksEvery === marksEvery - 1 ? [record('x'), MARK] : [record('x')],
+    ).flat();
   const path = imageOf(...layout(100));
   const secondFileAt = () => using(path, {}, (device) => device.operate('fsf').then(() => device.tell()));
   t.is(await secondFileAt(), 101);
   const index = readFileSync(`${path}.index`);
-  for (const spoil of [() => rmSync(`${path}.index`), () => truncateSync(`${path}.index`, 300), () => writeFileSync(`${path}.index`, Buffer.from(index).fill(1, index.length - 900))]) {
+  for (const spoil of [
+    () => rmSync(`${path}.index`),
+    () => truncateSync(`${path}.index`, 300),
+    () => writeFileSync(`${path}.index`, Buffer.from(index).fill(1, index.length - 900)),
+  ]) {
     spoil();
     t.is(await secondFileAt(), 101);
     t.deepEqual(readFileSync(`${path}.index`), index);
@@ -125,7 +147,20 @@ test.serial('an index is rebuilt when it is missing, damaged or stale', async (t
 test.serial('an image from elsewhere is served as it is, and reading leaves it unchanged', async (t) => {
   const server = await serve(t, ['--no-auth']);
   const gap = word(0xfffffffe);
-  const bytes = Buffer.concat([gap, record('odd'), gap, gap, record('doubtful', 2 ** 31), record('even'), MARK, MARK, record('late'), MARK, word(0xffffffff), Buffer.from('dead bytes')]);
+  const bytes = Buffer.concat([
+    gap,
+    record('odd'),
+    gap,
+    gap,
+    record('doubtful', 2 ** 31),
+    record('even'),
+    MARK,
+    MARK,
+    record('late'),
+    MARK,
+    word(0xffffffff),
+    Buffer.from('dead bytes'),
+  ]);
   writeFileSync(server.image('foreign'), bytes);
   await succeed(TAPEWIRE, ['tape', 'load', 'foreign', '--data', server.data]);
   await using(`${server.urls.tcp}/dev/rmt0`, {}, async (device) => {

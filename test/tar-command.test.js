@@ -13,11 +13,19 @@ const tar = (line, cwd, options) => run(TAPEWIRE, ['tar', ...words(line)], { cwd
 
 test('bundled, short and long spellings mean the same', (t) => {
   const expected = parseArguments(words('--create --verbose --blocking-factor=4 --file a x'));
-  for (const line of ['cvbf 4 a x', '-cvb4 -fa x', '-c -v -b 4 -f a -- x', '--cr --verb --block 4 --file=a x']) t.deepEqual(parseArguments(words(line)), expected);
+  for (const line of ['cvbf 4 a x', '-cvb4 -fa x', '-c -v -b 4 -f a -- x', '--cr --verb --block 4 --file=a x'])
+    t.deepEqual(parseArguments(words(line)), expected);
 });
 
 test('patterns match as the shell does, in bounded time', (t) => {
-  for (const [pattern, text] of [['a*c', 'a/b/c'], ['[!a-c]?', 'd\u{1f4fc}'], ['\\*[]x]', '*]'], ['[[:digit:]]', '7'], ['a[', 'a[']]) t.true(matchesPattern(pattern, text), pattern);
+  for (const [pattern, text] of [
+    ['a*c', 'a/b/c'],
+    ['[!a-c]?', 'd\u{1f4fc}'],
+    ['\\*[]x]', '*]'],
+    ['[[:digit:]]', '7'],
+    ['a[', 'a['],
+  ])
+    t.true(matchesPattern(pattern, text), pattern);
   t.false(matchesPattern(`${'*a'.repeat(50)}b`, 'a'.repeat(2000)));
   t.deepEqual(['x/b/c', 'x/ab', 'b', 'x/y.o', '/b/'].map(excluder(['b', '*.o'])), [true, false, true, true, true]);
 });
@@ -94,11 +102,17 @@ test.serial('name lists work as editors save them', async (t) => {
 test.serial('pipes, TAPE, joined archives, stripped names, totals and checkpoints', async (t) => {
   const [cwd, target] = [plainTree(4), tempFolder()];
   const env = { PATH: `${join(TAPEWIRE, '..')}:${process.env.PATH}` };
-  await bash(`(tapewire tar -cf - docs; tapewire tar c docs/../empty) | tapewire tar -xi --strip-components=1 -C ${target}`, { cwd, env });
+  await bash(
+    `(tapewire tar -cf - docs; tapewire tar c docs/../empty) | tapewire tar -xi --strip-components=1 -C ${target}`,
+    { cwd, env },
+  );
   t.deepEqual(describeTree(target), describeTree(join(cwd, 'docs')));
   await bash(`touch $'\\xff'; TAPE=a:b tapewire tar -c --force-local $'\\xff'`, { cwd, env });
   t.is((await tar('-tf ./a:b', cwd)).stdout, '\\377\n');
-  const { stdout, stderr } = await tar(['-cf', 'a.tar', '--totals', '--checkpoint=7', '--checkpoint-action=exec=echo $TAR_CHECKPOINT', 'big.bin'], cwd);
+  const { stdout, stderr } = await tar(
+    ['-cf', 'a.tar', '--totals', '--checkpoint=7', '--checkpoint-action=exec=echo $TAR_CHECKPOINT', 'big.bin'],
+    cwd,
+  );
   t.is(stdout, '7\n14\n21\n');
   t.regex(stderr, /^Total bytes written: 215040 \(210 KiB, .*\/s\)\n$/);
 });
@@ -129,7 +143,10 @@ test.serial('dd keeps records and marks from tape to tape, and reblocks bytes', 
   await dd('if=vault:/dev/rmt0 of=b.tap');
   t.deepEqual(readFileSync(join(cwd, 'b.tap')), image);
   t.is((await dd('if=b.tap')).bytes.length, 700_003);
-  for (const [operand, last] of [['status=none', 'e'], ['conv=sync', 'e\0']]) {
+  for (const [operand, last] of [
+    ['status=none', 'e'],
+    ['conv=sync', 'e\0'],
+  ]) {
     await dd(`of=vault:/dev/rmt0 bs=2 ${operand}`, 'abcde');
     t.deepEqual(filesOn(server.image())[0].map(String), ['ab', 'cd', last]);
   }

@@ -12,7 +12,11 @@ const newArchive = () => join(tempFolder(), 'a.tar');
 const facts = (root, exact) => describeTree(root, { times: exact ? 'nanoseconds' : 'seconds', owners: true });
 
 for (const format of ['gnu', 'pax', 'ustar']) {
-  testWith('tar', 'bsdtar', 'getfattr')(`all three restore our ${format} archives`, async (t) => {
+  testWith(
+    'tar',
+    'bsdtar',
+    'getfattr',
+  )(`all three restore our ${format} archives`, async (t) => {
     const pax = format === 'pax';
     for (let seed = 1; seed <= 4; seed++) {
       const [source, archive] = [awkwardTree(seed, { plain: format === 'ustar', xattrs: pax }), newArchive()];
@@ -34,15 +38,27 @@ for (const format of ['gnu', 'pax', 'ustar']) {
 }
 
 const WRITERS = [
-  'tar -H gnu', 'tar -H gnu -S', 'tar -H oldgnu -S', 'tar -H ustar', 'tar -H pax --xattrs', 'tar -H pax -S --sparse-version=0.0',
-  'tar -H pax -S --sparse-version=0.1', 'tar -H pax -S --sparse-version=1.0', 'bsdtar --format pax --xattrs', 'bsdtar --format ustar',
+  'tar -H gnu',
+  'tar -H gnu -S',
+  'tar -H oldgnu -S',
+  'tar -H ustar',
+  'tar -H pax --xattrs',
+  'tar -H pax -S --sparse-version=0.0',
+  'tar -H pax -S --sparse-version=0.1',
+  'tar -H pax -S --sparse-version=1.0',
+  'bsdtar --format pax --xattrs',
+  'bsdtar --format ustar',
 ];
 for (const [i, writer] of WRITERS.entries()) {
   const [program, ...flags] = writer.split(' ');
   testWith(program, 'getfattr')(`we restore what "${writer}" writes`, async (t) => {
     const xattrs = writer.includes('xattrs');
     for (const seed of [10 + i, 30 + i]) {
-      const [source, archive, target] = [awkwardTree(seed, { plain: writer.includes('ustar'), xattrs }), newArchive(), tempFolder()];
+      const [source, archive, target] = [
+        awkwardTree(seed, { plain: writer.includes('ustar'), xattrs }),
+        newArchive(),
+        tempFolder(),
+      ];
       await succeed(program, ['-cf', archive, ...flags, '-C', source, '.']);
       await extractArchive(archive, { cwd: target, preservePermissions: true });
       t.deepEqual(facts(target, writer.includes('pax')), facts(source, writer.includes('pax')));
@@ -68,7 +84,11 @@ for (const format of ['gnu', 'pax']) {
     const [theirs, ours] = [tempFolder(), tempFolder()];
     await succeed('tar', ['-xf', archive, '-C', theirs]);
     await extractArchive(archive, { cwd: ours });
-    for (const folder of [theirs, ours]) t.is(await bash(`stat -c '%s %b' big | awk '{print $1, ($2 < 999)}'; tail -c3 big`, { cwd: folder }), `${size} 1\nend`);
+    for (const folder of [theirs, ours])
+      t.is(
+        await bash(`stat -c '%s %b' big | awk '{print $1, ($2 < 999)}'; tail -c3 big`, { cwd: folder }),
+        `${size} 1\nend`,
+      );
 
     // The data is a hole in the archive file, so that no test has to write 9 GiB.
     writeFileSync(archive, Buffer.concat(encodeHeader(bareMember('big', 'file', size), format)));

@@ -11,7 +11,8 @@ function mixedTree() {
   const root = tempFolder();
   const random = seeded(1);
   mkdirSync(join(root, 'd'));
-  for (const [i, size] of [0, 1, 512, 3000, 0, 700, 5000].entries()) writeFileSync(join(root, 'd', `f${i}`), random.bytes(size));
+  for (const [i, size] of [0, 1, 512, 3000, 0, 700, 5000].entries())
+    writeFileSync(join(root, 'd', `f${i}`), random.bytes(size));
   const fd = openSync(join(root, 'holes'), 'w');
   for (const at of [8192, 65536]) writeSync(fd, random.bytes(4000), 0, 4000, at);
   closeSync(fd);
@@ -37,12 +38,31 @@ for (const format of ['gnu', 'pax']) {
     for (let blocks = 8; blocks < 22; blocks++) {
       const label = blocks % 2 ? 'set' : undefined;
       const [ours, theirs, target] = [volumeNames(), volumeNames(), tempFolder()];
-      await createArchive(ours[0], ['.'], { cwd: source, volumes: ours.slice(1), volumeSize: blocks * 512, blockingFactor: 1, format, label, sparse: true });
+      await createArchive(ours[0], ['.'], {
+        cwd: source,
+        volumes: ours.slice(1),
+        volumeSize: blocks * 512,
+        blockingFactor: 1,
+        format,
+        label,
+        sparse: true,
+      });
       t.deepEqual(await restored(ours), describeTree(source));
       await succeed('tar', ['-xM', '-b1', ...flagsFor(ours), '-C', target]);
       t.deepEqual(describeTree(target), describeTree(source), `${blocks} blocks`);
 
-      await succeed('tar', ['-cMS', '-b1', `-L${blocks * 512}c`, '-H', format, ...(label ? ['-V', label] : []), ...theirs.flatMap((name) => ['-f', name]), '-C', source, '.']);
+      await succeed('tar', [
+        '-cMS',
+        '-b1',
+        `-L${blocks * 512}c`,
+        '-H',
+        format,
+        ...(label ? ['-V', label] : []),
+        ...theirs.flatMap((name) => ['-f', name]),
+        '-C',
+        source,
+        '.',
+      ]);
       t.deepEqual(await restored(theirs), describeTree(source), `${blocks} blocks from GNU tar`);
     }
   });
@@ -52,10 +72,14 @@ test('a wrong volume is refused by name, and the right one is then taken', async
   const source = mixedTree();
   for (const volumeSize of [2048, 2560, 3072]) {
     const [names, others] = [volumeNames(), volumeNames()];
-    for (const [first, ...volumes] of [names, others]) await createArchive(first, ['d'], { cwd: source, volumes, volumeSize, blockingFactor: 1 });
+    for (const [first, ...volumes] of [names, others])
+      await createArchive(first, ['d'], { cwd: source, volumes, volumeSize, blockingFactor: 1 });
     await createArchive(others[0], ['d'], { cwd: source });
     for (const wrong of [names[0], names[2], others[0], others[1]]) {
-      t.like(await t.throwsAsync(restored([names[0], wrong]), { message: /this is not volume 2/ }), { code: 'ERR_WRONG_VOLUME', address: wrong });
+      t.like(await t.throwsAsync(restored([names[0], wrong]), { message: /this is not volume 2/ }), {
+        code: 'ERR_WRONG_VOLUME',
+        address: wrong,
+      });
     }
     const nextVolume = ({ volume, rejected }) => (rejected ? names[volume - 1] : names[0]);
     t.is(Object.keys(await restored([names[0]], { nextVolume })).length, 8);
@@ -67,7 +91,13 @@ test('a wrong volume is refused by name, and the right one is then taken', async
 test('a later volume can be listed alone, and its first file is never taken for whole', async (t) => {
   const [source, names] = [plainTree(1), volumeNames()];
   for (const format of ['gnu', 'pax']) {
-    await createArchive(names[0], ['big.bin', 'empty'], { cwd: source, volumes: names.slice(1), volumeSize: 150_000, format, label: 'set' });
+    await createArchive(names[0], ['big.bin', 'empty'], {
+      cwd: source,
+      volumes: names.slice(1),
+      volumeSize: 150_000,
+      format,
+      label: 'set',
+    });
     const members = [];
     for await (const { type, name } of listArchive(names[1])) members.push(`${type} ${name}`);
     t.deepEqual(members, ['label set Volume 2', 'continuation big.bin', 'file empty']);
@@ -82,7 +112,9 @@ test.serial('a tape that was not changed is not overwritten', async (t) => {
   const address = `${server.urls.tcp}/dev/rmt0`;
   let image;
   const nextVolume = () => ((image ??= readFileSync(server.image())), address);
-  await t.throwsAsync(createArchive(address, ['.'], { cwd: plainTree(1), token: server.token, nextVolume }), { message: /still holds volume 1 of this archive/ });
+  await t.throwsAsync(createArchive(address, ['.'], { cwd: plainTree(1), token: server.token, nextVolume }), {
+    message: /still holds volume 1 of this archive/,
+  });
   t.deepEqual(readFileSync(server.image()), image);
 });
 

@@ -33,8 +33,15 @@ export const GNU_MAGIC = 'ustar  \0';
 export const POSIX_MAGIC = 'ustar\x0000';
 
 export const TYPE_FLAGS: Readonly<Record<Exclude<MemberType, 'unknown'>, string>> = {
-  file: '0', hardlink: '1', symlink: '2', 'character-device': '3', 'block-device': '4', directory: '5', fifo: '6',
-  label: 'V', continuation: 'M',
+  file: '0',
+  hardlink: '1',
+  symlink: '2',
+  'character-device': '3',
+  'block-device': '4',
+  directory: '5',
+  fifo: '6',
+  label: 'V',
+  continuation: 'M',
 };
 
 const ZERO_BLOCK = Buffer.alloc(BLOCK);
@@ -95,7 +102,8 @@ export function fitsOctal(value: number, field: Field): boolean {
 export function writeNumber(block: Buffer, field: Field, value: number): void {
   const start = field[0];
   if (!fitsOctal(value, field)) {
-    for (let at = start + field[1] - 1, rest = BigInt(value); at >= start; at--, rest >>= 8n) block[at] = Number(rest & 0xffn);
+    for (let at = start + field[1] - 1, rest = BigInt(value); at >= start; at--, rest >>= 8n)
+      block[at] = Number(rest & 0xffn);
     block[start]! |= 0x80;
     return;
   }
@@ -118,5 +126,8 @@ export function writeChecksum(block: Buffer): void {
 export function hasGoodChecksum(block: Buffer): boolean {
   if (block.length < BLOCK) return false;
   const [stated, sum] = [readOctal(block, CHECKSUM), unsignedSum(block)];
-  return stated === sum || (stated > 0 && stated === sum - 256 * block.subarray(0, BLOCK).filter((byte) => byte > 127).length);
+  return (
+    stated === sum ||
+    (stated > 0 && stated === sum - 256 * block.subarray(0, BLOCK).filter((byte) => byte > 127).length)
+  );
 }

@@ -6,7 +6,10 @@ import { decodePaxTime, paxNumber, xattrsIn, type PaxRecords } from './pax.js';
 
 const TYPES: Readonly<Record<string, MemberType>> = {
   ...Object.fromEntries(Object.entries(layout.TYPE_FLAGS).map(([type, flag]) => [flag, type as MemberType])),
-  '\0': 'file', '7': 'file', S: 'file', D: 'directory',
+  '\0': 'file',
+  '7': 'file',
+  S: 'file',
+  D: 'directory',
 };
 
 /** What earlier headers have said about the member that follows them. */
@@ -77,7 +80,11 @@ export function decodeHeader(block: Buffer, { longName, longLink, pax }: Extensi
     mtime: BigInt(readNumber(block, layout.MTIME, 'time', true)) * NANOSECONDS,
   };
   if (flag === '1' || flag === '2') member.linkTarget = longLink ?? readText(block, layout.LINK);
-  if (flag === '3' || flag === '4') member.device = { major: readNumber(block, layout.MAJOR, 'device'), minor: readNumber(block, layout.MINOR, 'device') };
+  if (flag === '3' || flag === '4')
+    member.device = {
+      major: readNumber(block, layout.MAJOR, 'device'),
+      minor: readNumber(block, layout.MINOR, 'device'),
+    };
   if (flag === 'M') member.continuedAt = readNumber(block, layout.CONTINUED_AT, 'offset');
   // Old tars put a size in these headers and no data after them.
   if (flag === '1' || flag === '5') member.size = 0;

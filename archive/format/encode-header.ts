@@ -33,7 +33,8 @@ function isLonger(text: string, bytes: number): boolean {
 /** A header without its checksum. Outside GNU's format, a number that does not fit is left to a pax record. */
 function fillHeader(member: Member, flag: string, size: number, format: ArchiveFormat): Buffer {
   const block = Buffer.allocUnsafe(BLOCK).fill(0);
-  const put = (field: Field, value: number): void => writeNumber(block, field, format === 'gnu' || fitsOctal(value, field) ? value : 0);
+  const put = (field: Field, value: number): void =>
+    writeNumber(block, field, format === 'gnu' || fitsOctal(value, field) ? value : 0);
   writeText(block, layout.NAME, member.name);
   put(layout.MODE, member.mode);
   put(layout.UID, member.uid);
@@ -61,8 +62,12 @@ function withPadding(content: Buffer): Buffer {
 }
 
 function carrier(name: string, flag: string, content: Buffer, format: ArchiveFormat): Buffer[] {
-  if (content.length > layout.MAX_METADATA_BYTES) throw new TapeError('ERR_FORMAT', 'its header would be over 64 MiB; leave it out or split it');
-  return [sealed(fillHeader({ ...bareMember(name, 'file'), mode: 0o644 }, flag, content.length, format)), withPadding(content)];
+  if (content.length > layout.MAX_METADATA_BYTES)
+    throw new TapeError('ERR_FORMAT', 'its header would be over 64 MiB; leave it out or split it');
+  return [
+    sealed(fillHeader({ ...bareMember(name, 'file'), mode: 0o644 }, flag, content.length, format)),
+    withPadding(content),
+  ];
 }
 
 export function encodeGlobalHeader(records: Records): Buffer[] {
@@ -80,27 +85,43 @@ const flagOf = ({ type }: Member): string => layout.TYPE_FLAGS[type === 'unknown
 function encodeGnu(member: Member): Buffer[] {
   const { name, linkTarget = '', extents, type } = member;
   const parts: Buffer[] = [];
-  if (isLonger(linkTarget, NAME_BYTES)) parts.push(...carrier('././@LongLink', 'K', encodeName(`${linkTarget}\0`), 'gnu'));
+  if (isLonger(linkTarget, NAME_BYTES))
+    parts.push(...carrier('././@LongLink', 'K', encodeName(`${linkTarget}\0`), 'gnu'));
   // GNU tar expects a continuation to be one block, with its name cut.
-  if (isLonger(name, NAME_BYTES) && type !== 'continuation') parts.push(...carrier('././@LongLink', 'L', encodeName(`${name}\0`), 'gnu'));
+  if (isLonger(name, NAME_BYTES) && type !== 'continuation')
+    parts.push(...carrier('././@LongLink', 'L', encodeName(`${name}\0`), 'gnu'));
   const listing = member.listing && encodeListing(member.listing);
-  const header = fillHeader(member, listing ? 'D' : extents ? 'S' : flagOf(member), listing?.length ?? dataSize(member), 'gnu');
+  const header = fillHeader(
+    member,
+    listing ? 'D' : extents ? 'S' : flagOf(member),
+    listing?.length ?? dataSize(member),
+    'gnu',
+  );
   if (type === 'continuation') writeNumber(header, layout.CONTINUED_AT, member.continuedAt ?? 0);
   if (extents) writeNumber(header, layout.REAL_SIZE, member.size);
-  const after = listing ? [withPadding(listing)] : extents ? writeSlots(header, withFinalExtent(extents, member.size)) : [];
+  const after = listing
+    ? [withPadding(listing)]
+    : extents
+      ? writeSlots(header, withFinalExtent(extents, member.size))
+      : [];
   parts.push(sealed(header));
   return after.length > 0 ? parts.concat(after) : parts;
 }
 
 function oversizedNumbers(member: Member, size: number): Records {
-  const numbers = [['uid', member.uid, layout.UID], ['gid', member.gid, layout.GID], ['size', size, layout.SIZE]] as const;
+  const numbers = [
+    ['uid', member.uid, layout.UID],
+    ['gid', member.gid, layout.GID],
+    ['size', size, layout.SIZE],
+  ] as const;
   return numbers.filter(([, value, field]) => !fitsOctal(value, field)).map(([key, value]) => [key, value]);
 }
 
 function encodeUstar(member: Member): Buffer[] {
   const [oversized] = oversizedNumbers(member, member.size);
   if (oversized) throw cannotStore(`a ${oversized[0]} of ${String(oversized[1])}`, 'ustar');
-  if (!fitsOctal(Number(splitTime(member.mtime)[0]), layout.MTIME)) throw cannotStore('a date before 1970 or after 2242', 'ustar');
+  if (!fitsOctal(Number(splitTime(member.mtime)[0]), layout.MTIME))
+    throw cannotStore('a date before 1970 or after 2242', 'ustar');
   if (isLonger(member.linkTarget ?? '', NAME_BYTES)) throw cannotStore('a link target of over 100 bytes', 'ustar');
   const header = fillHeader(member, flagOf(member), member.size, 'ustar');
   if (isLonger(member.name, NAME_BYTES)) {
@@ -117,10 +138,21 @@ function encodeWithPax(member: Member): Buffer[] {
   const { name, linkTarget = '', extents, mtime } = member;
   const map = extents && encodeLeadingMap(withFinalExtent(extents, member.size));
   const size = dataSize(member) + (map?.length ?? 0);
-  const texts = [['path', name, NAME_BYTES], ['linkpath', linkTarget, NAME_BYTES], ['uname', member.user, OWNER_BYTES], ['gname', member.group, OWNER_BYTES]] as const;
+  const texts = [
+    ['path', name, NAME_BYTES],
+    ['linkpath', linkTarget, NAME_BYTES],
+    ['uname', member.user, OWNER_BYTES],
+    ['gname', member.group, OWNER_BYTES],
+  ] as const;
   const long = texts.filter(([key, text, bytes]) => isLonger(text, bytes) && !(map && key === 'path'));
   const records: Records = long.map(([key, text]) => [key, text]);
-  if (map) records.push(['GNU.sparse.major', 1], ['GNU.sparse.minor', 0], ['GNU.sparse.name', name], ['GNU.sparse.realsize', member.size]);
+  if (map)
+    records.push(
+      ['GNU.sparse.major', 1],
+      ['GNU.sparse.minor', 0],
+      ['GNU.sparse.name', name],
+      ['GNU.sparse.realsize', member.size],
+    );
   // Without this, bsdtar refuses a name that is not UTF-8.
   if (records.some(([, text]) => !isUtf8(encodeName(String(text))))) records.unshift(['hdrcharset', 'BINARY']);
   records.push(...oversizedNumbers(member, size));
@@ -130,8 +162,14 @@ function encodeWithPax(member: Member): Buffer[] {
   for (const [key, value] of member.xattrs ?? []) records.push([xattrKey(key), value]);
 
   // A tar that knows no sparse files must not mistake the packed data for the file.
-  const header = sealed(fillHeader(map ? { ...member, name: `GNUSparseFile.0/${name}` } : member, flagOf(member), size, 'pax'));
-  return [...(records.length > 0 ? carrier('PaxHeader', 'x', encodePax(records), 'pax') : []), header, ...(map ? [map] : [])];
+  const header = sealed(
+    fillHeader(map ? { ...member, name: `GNUSparseFile.0/${name}` } : member, flagOf(member), size, 'pax'),
+  );
+  return [
+    ...(records.length > 0 ? carrier('PaxHeader', 'x', encodePax(records), 'pax') : []),
+    header,
+    ...(map ? [map] : []),
+  ];
 }
 
 /** Every block that comes before a member's file data. Throws `ERR_FORMAT` if the format cannot hold the member. */

@@ -1,8 +1,16 @@
 export type ArchiveFormat = 'gnu' | 'pax' | 'ustar';
 
 export type MemberType =
-  | 'file' | 'directory' | 'symlink' | 'hardlink' | 'character-device' | 'block-device' | 'fifo' | 'label'
-  | 'continuation' | 'unknown';
+  | 'file'
+  | 'directory'
+  | 'symlink'
+  | 'hardlink'
+  | 'character-device'
+  | 'block-device'
+  | 'fifo'
+  | 'label'
+  | 'continuation'
+  | 'unknown';
 
 /** A stretch of a sparse file that holds data. */
 export interface Extent {

@@ -9,7 +9,11 @@ export type PaxRecords = [key: string, value: Buffer][];
 export function encodePax(records: [key: string, value: string | number | Buffer][]): Buffer {
   return Buffer.concat(
     records.flatMap(([key, value]) => {
-      const parts = [encodeName(` ${key}=`), Buffer.isBuffer(value) ? value : encodeName(String(value)), Buffer.of(0x0a)];
+      const parts = [
+        encodeName(` ${key}=`),
+        Buffer.isBuffer(value) ? value : encodeName(String(value)),
+        Buffer.of(0x0a),
+      ];
       const rest = parts[0]!.length + parts[1]!.length + 1;
       // The length counts its own digits.
       return [Buffer.from(String(rest + String(rest + String(rest).length).length)), ...parts];
@@ -19,7 +23,7 @@ export function encodePax(records: [key: string, value: string | number | Buffer
 
 export function decodePax(bytes: Buffer): PaxRecords {
   const records: PaxRecords = [];
-  for (let at = 0; at < bytes.length && bytes[at] !== 0; ) {
+  for (let at = 0; at < bytes.length && bytes[at] !== 0;) {
     const [head, digits] = /^[ \t]*(\d+)[ \t]+/.exec(bytes.toString('latin1', at, at + 24)) ?? [];
     const record = bytes.subarray(at, at + Number(digits));
     const equals = record.indexOf('=');
@@ -66,8 +70,16 @@ export function xattrsIn(records: PaxRecords): Map<string, Buffer> | undefined {
   for (const [key, value] of records) {
     if (!key.startsWith(prefix)) continue;
     const escaped = encodeName(key.slice(prefix.length)).toString('latin1');
-    const name = decodeName(Buffer.from(escaped.replace(escape, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))), 'latin1'));
-    (xattrs ??= new Map()).set(name, fromLibarchive ? Buffer.from(value.toString('latin1'), 'base64') : Buffer.from(value));
+    const name = decodeName(
+      Buffer.from(
+        escaped.replace(escape, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))),
+        'latin1',
+      ),
+    );
+    (xattrs ??= new Map()).set(
+      name,
+      fromLibarchive ? Buffer.from(value.toString('latin1'), 'base64') : Buffer.from(value),
+    );
   }
   return xattrs;
 }

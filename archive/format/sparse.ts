@@ -17,7 +17,10 @@ export const EXTENSION_SLOTS: Slots = { start: 0, count: 21 };
 /** Adds a block's extents, and says whether another block follows. */
 export function readSlots(block: Buffer, { start, count }: Slots, extents: Extent[]): boolean {
   for (let at = start; at < start + count * SLOT && block[at + 12] !== 0; at += SLOT) {
-    extents.push({ offset: readNumber(block, [at, 12], 'sparse map'), length: readNumber(block, [at + 12, 12], 'sparse map') });
+    extents.push({
+      offset: readNumber(block, [at, 12], 'sparse map'),
+      length: readNumber(block, [at + 12, 12], 'sparse map'),
+    });
   }
   return block[start + count * SLOT] !== 0;
 }
@@ -52,7 +55,9 @@ export function extentsFromNumbers(numbers: (string | Buffer)[]): Extent[] {
 export function extentsFromPax(records: PaxRecords): Extent[] {
   const map = records.find(([key]) => key === 'GNU.sparse.map')?.[1];
   if (map) return extentsFromNumbers(map.length > 0 ? map.toString('latin1').split(',') : []);
-  return extentsFromNumbers(records.filter(([key]) => /^GNU\.sparse\.(offset|numbytes)$/.test(key)).map(([, value]) => value));
+  return extentsFromNumbers(
+    records.filter(([key]) => /^GNU\.sparse\.(offset|numbytes)$/.test(key)).map(([, value]) => value),
+  );
 }
 
 /** The map of form 1.0, which goes in front of the data. */

@@ -1,7 +1,18 @@
 // What stands at the start of a volume, in GNU tar's forms: a label, and which member goes on here.
 import { usageError } from '../../shared/errors.js';
 import { decodeName, encodeName } from '../../shared/names.js';
-import { BLOCK, hasGoodChecksum, LINK, NAME, padded, readNumber, readText, SIZE, typeFlagOf, writeChecksum } from './block.js';
+import {
+  BLOCK,
+  hasGoodChecksum,
+  LINK,
+  NAME,
+  padded,
+  readNumber,
+  readText,
+  SIZE,
+  typeFlagOf,
+  writeChecksum,
+} from './block.js';
 import { decodeHeader } from './decode-header.js';
 import { encodeGlobalHeader, encodeHeader } from './encode-header.js';
 import { bareMember, type ArchiveFormat } from './member.js';
@@ -44,10 +55,12 @@ export function withoutVolumeNumber(label: string): string {
 
 export function checkLabel(label: string, multiVolume: boolean): void {
   const most = NAME[1] - 1 - (multiVolume ? volumeLabel('', 99999).length : 0);
-  if (label === '' || label.includes('\0') || encodeName(label).length > most) throw usageError(`a label takes 1 to ${most} bytes of text; choose another`);
+  if (label === '' || label.includes('\0') || encodeName(label).length > most)
+    throw usageError(`a label takes 1 to ${most} bytes of text; choose another`);
 }
 
-const encodeStamp = (stamp: VolumeStamp | undefined): string => (stamp ? `tapewire volume ${stamp.volume} after ${stamp.after}` : '');
+const encodeStamp = (stamp: VolumeStamp | undefined): string =>
+  stamp ? `tapewire volume ${stamp.volume} after ${stamp.after}` : '';
 
 function decodeStamp(text: string): VolumeStamp | undefined {
   const match = /^tapewire volume (\d+) after (\d+)$/.exec(text);
@@ -81,16 +94,24 @@ export function encodeVolumeHeader({ label, continuation, stamp }: VolumeHeader,
     }
     return Buffer.concat(records.length > 0 ? [...encodeGlobalHeader(records), ...parts] : []);
   }
-  if (label !== undefined) parts.push(...encodeHeader({ ...bareMember(label, 'label'), mtime: BigInt(Date.now()) * 1_000_000n }, 'gnu'));
+  if (label !== undefined)
+    parts.push(...encodeHeader({ ...bareMember(label, 'label'), mtime: BigInt(Date.now()) * 1_000_000n }, 'gnu'));
   if (continuation) {
     const { name, left, offset } = continuation;
-    parts.push(...encodeHeader({ ...bareMember(name, 'continuation', left), continuedAt: offset, linkTarget: encodeStamp(stamp) }, 'gnu'));
+    parts.push(
+      ...encodeHeader(
+        { ...bareMember(name, 'continuation', left), continuedAt: offset, linkTarget: encodeStamp(stamp) },
+        'gnu',
+      ),
+    );
   }
   return Buffer.concat(parts);
 }
 
 /** `peek` gives the first `size` bytes of the volume, or all that it has. Gives the header and the bytes that it takes. */
-export async function decodeVolumeHeader(peek: (size: number) => Promise<Buffer>): Promise<VolumeHeader & { length: number }> {
+export async function decodeVolumeHeader(
+  peek: (size: number) => Promise<Buffer>,
+): Promise<VolumeHeader & { length: number }> {
   const header: VolumeHeader & { length: number } = { length: 0 };
   const take = async (flags: string): Promise<Buffer | undefined> => {
     const block = (await peek(header.length + BLOCK)).subarray(header.length);
@@ -109,7 +130,11 @@ export async function decodeVolumeHeader(peek: (size: number) => Promise<Buffer>
     header.stamp = decodeStamp(String(records.get('comment')));
     if (!name) return header;
     const number = (key: string): number => paxNumber(records.get(key) ?? '', key);
-    header.continuation = { name: decodeName(name), left: number('GNU.volume.size'), offset: number('GNU.volume.offset') };
+    header.continuation = {
+      name: decodeName(name),
+      left: number('GNU.volume.size'),
+      offset: number('GNU.volume.offset'),
+    };
     const extended = await take('x');
     if (extended) header.length += padded(Math.min(readNumber(extended, SIZE, 'size'), MAX_GLOBAL_BYTES));
     await take('0\0');
@@ -120,5 +145,9 @@ export async function decodeVolumeHeader(peek: (size: number) => Promise<Buffer>
   const continued = await take('M');
   if (!continued) return header;
   const { name, size, continuedAt = 0 } = decodeHeader(continued);
-  return { ...header, continuation: { name, left: size, offset: continuedAt }, stamp: decodeStamp(readText(continued, LINK)) };
+  return {
+    ...header,
+    continuation: { name, left: size, offset: continuedAt },
+    stamp: decodeStamp(readText(continued, LINK)),
+  };
 }

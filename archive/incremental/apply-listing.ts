@@ -9,13 +9,16 @@ import { childOf, namesIn, removeTree } from '../system/folders.js';
 import { replayRenames } from './renames.js';
 
 export function applyListing({ name, listing = [] }: Member, folder: string, destination: Destination, job: Job): void {
-  if (listing.some((entry) => !'YNDRTX'.includes(entry[0]!))) throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
+  if (listing.some((entry) => !'YNDRTX'.includes(entry[0]!)))
+    throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
   replayRenames(listing, destination);
   // The renames may have put a link on the way here.
   destination.reach(childOf(folder, 'any'), false);
   const own = lstatSync(fsPath(folder));
   if (!own.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
-  const codes = new Map(listing.filter((entry) => 'YND'.includes(entry[0]!)).map((entry) => [entry.slice(1), entry[0]]));
+  const codes = new Map(
+    listing.filter((entry) => 'YND'.includes(entry[0]!)).map((entry) => [entry.slice(1), entry[0]]),
+  );
   for (const child of namesIn(folder)) {
     const [path, code] = [childOf(folder, child), codes.get(child)];
     job.attempt(childOf(name, child), 'cannot delete', () => {

@@ -42,7 +42,10 @@ export class ChangeTracker {
     const old = this.earlier.get(keyOf(typed));
     const isSame = old !== undefined && old.inode === stats.ino && (old.device === stats.dev || (old.nfs && nfs));
     const since = this.newer ? BigInt(this.newer.getTime()) * MILLISECOND : isSame ? this.previous!.time : undefined;
-    const oldFiles = isSame && old.listing ? new Set(old.listing.filter((entry) => entry[0] !== 'D').map((entry) => entry.slice(1))) : undefined;
+    const oldFiles =
+      isSame && old.listing
+        ? new Set(old.listing.filter((entry) => entry[0] !== 'D').map((entry) => entry.slice(1)))
+        : undefined;
 
     const entries = names.map((name) => {
       const file = look(name);
@@ -52,7 +55,14 @@ export class ChangeTracker {
       const limit = file.ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
       return `${file.mtimeNs >= limit || file.ctimeNs >= limit ? 'Y' : 'N'}${name}`;
     });
-    const folder: SnapshotFolder = { name: typed, nfs, mtime: stats.mtimeNs, device: stats.dev, inode: stats.ino, listing: entries };
+    const folder: SnapshotFolder = {
+      name: typed,
+      nfs,
+      mtime: stats.mtimeNs,
+      device: stats.dev,
+      inode: stats.ino,
+      listing: entries,
+    };
     this.snapshot.folders.push(folder);
     return {
       listing: [...entries, ...excluded.map((name) => `N${name}`)],

@@ -22,7 +22,8 @@ function recordedRenames(listing: string[], destination: Destination): Map<strin
     if (entry[0] !== 'T') continue;
     if (name === '') parked = from;
     const [source, target] = name && from ? [destination.pathFor(from), destination.pathFor(name)] : [];
-    if (source === destination.root || target === destination.root) throw new TapeError('ERR_OUTSIDE', 'its listing would rename the folder itself');
+    if (source === destination.root || target === destination.root)
+      throw new TapeError('ERR_OUTSIDE', 'its listing would rename the folder itself');
     if (source !== undefined && target !== undefined) renames.set(target, source);
   }
   return renames;
@@ -42,7 +43,8 @@ function resolve(recorded: Map<string, string>): Map<string, string> {
     const candidates = [formerName(given, renames), formerName(given, recorded), given];
     const source = candidates.find((path) => path !== undefined && lookAt(path)?.isDirectory());
     if (source !== undefined) renames.set(target, source);
-    else if (!lookAt(target)) throw new TapeError('ENOENT', `${given} is not there to be renamed; restore the earlier levels first`);
+    else if (!lookAt(target))
+      throw new TapeError('ENOENT', `${given} is not there to be renamed; restore the earlier levels first`);
   }
   return renames;
 }
@@ -66,7 +68,9 @@ export function replayRenames(listing: string[], destination: Destination): void
   const places = new Map(deepestFirst.map((source) => [source, park(source)]));
   for (const [target, source] of renames) {
     // What is in the way was deleted before the backup.
-    const onTheWay = [...ancestorsOf(target)].filter((folder) => isInside(parentOf(folder), common) && folder !== '/').reverse();
+    const onTheWay = [...ancestorsOf(target)]
+      .filter((folder) => isInside(parentOf(folder), common) && folder !== '/')
+      .reverse();
     const obstacle = onTheWay.find((folder) => lookAt(folder)?.isDirectory() === false) ?? (lookAt(target) && target);
     if (obstacle) park(obstacle);
     destination.reach(target, true);

@@ -29,10 +29,24 @@ export const FIELD_RANGES = {
   ino: [0n, 2n ** 64n - 1n],
 } as const;
 
-const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v', '?': '\x7f', '\\': '\\' };
+const ESCAPES: Record<string, string> = {
+  a: '\x07',
+  b: '\b',
+  f: '\f',
+  n: '\n',
+  r: '\r',
+  t: '\t',
+  v: '\v',
+  '?': '\x7f',
+  '\\': '\\',
+};
 
 function unquoted(bytes: Buffer): string {
-  const plain = bytes.toString('latin1').replace(/\\(?:([0-7]{1,3})|(.))/gs, (whole, octal?: string, letter?: string) => (octal ? String.fromCharCode(parseInt(octal, 8) & 0xff) : (ESCAPES[letter!] ?? whole)));
+  const plain = bytes
+    .toString('latin1')
+    .replace(/\\(?:([0-7]{1,3})|(.))/gs, (whole, octal?: string, letter?: string) =>
+      octal ? String.fromCharCode(parseInt(octal, 8) & 0xff) : (ESCAPES[letter!] ?? whole),
+    );
   return decodeName(Buffer.from(plain, 'latin1'));
 }
 
@@ -49,7 +63,10 @@ class Fields {
   }
 
   bad(field: string, at: number, problem: string): TapeError {
-    return new TapeError('ERR_SNAPSHOT', `${this.path}: the field ${field} at byte ${at} ${problem}; restore the snapshot from a copy, or start again with --level=0`);
+    return new TapeError(
+      'ERR_SNAPSHOT',
+      `${this.path}: the field ${field} at byte ${at} ${problem}; restore the snapshot from a copy, or start again with --level=0`,
+    );
   }
 
   /** Passes the character if it is next. */
@@ -80,7 +97,14 @@ class Fields {
 function readLine(fields: Fields, format: number): SnapshotFolder {
   const nfs = fields.takes('+');
   const mtime = format === 1 ? fields.time(' ', ' ') : 0n;
-  return { nfs, mtime, device: fields.number(' ', 'dev'), inode: fields.number(' ', 'ino'), name: unquoted(fields.upTo('\n', 'name')), listing: undefined };
+  return {
+    nfs,
+    mtime,
+    device: fields.number(' ', 'dev'),
+    inode: fields.number(' ', 'ino'),
+    name: unquoted(fields.upTo('\n', 'name')),
+    listing: undefined,
+  };
 }
 
 function readRecord(fields: Fields): SnapshotFolder {
@@ -90,17 +114,24 @@ function readRecord(fields: Fields): SnapshotFolder {
   const start = fields.at;
   const listing = fields.takes('\0') ? [] : decodeName(fields.upTo('\0\0', 'listing')).split('\0');
   if (listing.length > 0) fields.at++;
-  if (listing.some((entry) => !/^[YND]./s.test(entry))) throw fields.bad('listing', start, 'has an entry that does not start with Y, N or D');
+  if (listing.some((entry) => !/^[YND]./s.test(entry)))
+    throw fields.bad('listing', start, 'has an entry that does not start with Y, N or D');
   if (!fields.takes('\0')) throw fields.bad('listing', start, 'has no end');
   return { name, nfs, mtime, device, inode, listing };
 }
 
 export function decodeSnapshot(bytes: Buffer, path: string): Snapshot {
   const fields = new Fields(bytes, path);
-  const head = bytes.toString('latin1', 0, 7) === 'GNU tar' ? fields.upTo('\n', 'format').toString('latin1', 0, 100) : undefined;
+  const head =
+    bytes.toString('latin1', 0, 7) === 'GNU tar' ? fields.upTo('\n', 'format').toString('latin1', 0, 100) : undefined;
   const format = head === undefined ? 0 : Number(/^GNU tar-.*-([12])$/.exec(head)?.[1]);
   if (Number.isNaN(format)) throw fields.bad('format', 0, `is not 1 or 2: ${JSON.stringify(head)}`);
-  const time = format === 2 ? fields.time('\0', '\0') : format === 1 ? fields.time(' ', '\n') : fields.number('\n', 'timestamp_sec') * NANOSECONDS;
+  const time =
+    format === 2
+      ? fields.time('\0', '\0')
+      : format === 1
+        ? fields.time(' ', '\n')
+        : fields.number('\n', 'timestamp_sec') * NANOSECONDS;
   const folders: SnapshotFolder[] = [];
   while (!fields.ended) folders.push(format === 2 ? readRecord(fields) : readLine(fields, format));
   return { format, time, folders };

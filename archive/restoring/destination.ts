@@ -41,7 +41,8 @@ export class Destination {
     const { absoluteNames, stripComponents = 0 } = this.options;
     const parts = name.split('/').filter(Boolean).slice(stripComponents);
     if (parts.length === 0 && stripComponents > 0) return undefined;
-    if (!absoluteNames && parts.includes('..')) throw new TapeError('ERR_OUTSIDE', `"${name}" has ".." in it, which could lead out of the folder; -P allows it`);
+    if (!absoluteNames && parts.includes('..'))
+      throw new TapeError('ERR_OUTSIDE', `"${name}" has ".." in it, which could lead out of the folder; -P allows it`);
     const absolute = name.startsWith('/') && stripComponents === 0;
     if (absolute && !absoluteNames) this.job.notice('removing the leading "/" from member names');
     const [base, rest] = [absolute && absoluteNames ? '/' : this.root, parts.filter((part) => part !== '.').join('/')];
@@ -55,10 +56,17 @@ export class Destination {
     this.reach(folder, create);
     const stats = lstatSync(fsPath(folder), { throwIfNoEntry: !create });
     if (!stats) mkdirSync(fsPath(folder));
-    if (stats?.isSymbolicLink() && (this.options.absoluteNames ? this.linksMade.has(folder) : !isInside(realPathOf(folder), this.root))) {
-      throw new TapeError('ERR_OUTSIDE', `the link ${folder} could lead out of the folder; extract this member on its own, elsewhere`);
+    if (
+      stats?.isSymbolicLink() &&
+      (this.options.absoluteNames ? this.linksMade.has(folder) : !isInside(realPathOf(folder), this.root))
+    ) {
+      throw new TapeError(
+        'ERR_OUTSIDE',
+        `the link ${folder} could lead out of the folder; extract this member on its own, elsewhere`,
+      );
     }
-    if (stats && !statSync(fsPath(folder)).isDirectory()) throw new TapeError('ENOTDIR', `${folder} is not a folder; move it away`);
+    if (stats && !statSync(fsPath(folder)).isDirectory())
+      throw new TapeError('ENOTDIR', `${folder} is not a folder; move it away`);
     this.checked.add(folder);
   }
 

@@ -21,7 +21,8 @@ export interface ExtractorOptions extends DestinationOptions, MetadataOptions {
 
 const { O_WRONLY, O_CREAT, O_EXCL, O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 
-const lookAt = (path: string): fs.BigIntStats | undefined => fs.lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false });
+const lookAt = (path: string): fs.BigIntStats | undefined =>
+  fs.lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false });
 
 /** Makes file system objects from members. It never writes into an old file, which may have other names elsewhere. */
 export class Extractor {
@@ -44,20 +45,25 @@ export class Extractor {
     const path = job.attempt(member.name, 'not restored', () => {
       const target = destination.pathFor(member.name);
       if (target !== undefined) destination.reach(target, true);
-      if (target === destination.root && member.type !== 'directory') throw new TapeError('EISDIR', 'it has the name of the folder itself');
+      if (target === destination.root && member.type !== 'directory')
+        throw new TapeError('EISDIR', 'it has the name of the folder itself');
       return target;
     });
     if (path === undefined) return;
     job.member(member);
     if (member.type === 'file') return this.makeFile(member, path, reader);
-    job.attempt(member.name, 'not restored', () => (member.type === 'directory' ? this.makeFolder(member, path) : this.makeOther(member, path)));
+    job.attempt(member.name, 'not restored', () =>
+      member.type === 'directory' ? this.makeFolder(member, path) : this.makeOther(member, path),
+    );
   }
 
   finish(): void {
     for (const [path, { member, identity }] of [...this.folders].reverse()) {
       this.job.attempt(member.name, 'cannot set its metadata', () => {
         // A later member may have put something else at this path, or a link on the way to it.
-        const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () => fs.openSync(fsPath(path), O_RDONLY | O_DIRECTORY | O_NOFOLLOW));
+        const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () =>
+          fs.openSync(fsPath(path), O_RDONLY | O_DIRECTORY | O_NOFOLLOW),
+        );
         if (fd === undefined) return;
         if (identityOf(fs.fstatSync(fd, { bigint: true })) === identity) this.metadata.apply(member, path, fd);
         fs.closeSync(fd);
@@ -97,21 +103,28 @@ export class Extractor {
 
   private async makeFile(member: Member, path: string, reader: TarReader): Promise<void> {
     const { job } = this;
-    const begun = job.attempt(member.name, 'not restored', () => this.begin(path, (at) => fs.openSync(fsPath(at), O_WRONLY | O_CREAT | O_EXCL, 0o600)));
+    const begun = job.attempt(member.name, 'not restored', () =>
+      this.begin(path, (at) => fs.openSync(fsPath(at), O_WRONLY | O_CREAT | O_EXCL, 0o600)),
+    );
     if (!begun) return;
     const { at, made: fd } = begun;
-    const succeeds = (action: () => void): boolean => job.attempt(member.name, 'cannot write', () => (action(), true)) ?? false;
+    const succeeds = (action: () => void): boolean =>
+      job.attempt(member.name, 'cannot write', () => (action(), true)) ?? false;
     const write = (bytes: Buffer, position: number): boolean =>
       succeeds(() => {
-        for (let done = 0; done < bytes.length; ) done += fs.writeSync(fd, bytes, done, bytes.length - done, position + done);
+        for (let done = 0; done < bytes.length;)
+          done += fs.writeSync(fd, bytes, done, bytes.length - done, position + done);
       });
     let whole = false;
     try {
-      whole = (await eachPiece(reader, member, write)) && (!member.extents || succeeds(() => fs.ftruncateSync(fd, member.size)));
+      whole =
+        (await eachPiece(reader, member, write)) &&
+        (!member.extents || succeeds(() => fs.ftruncateSync(fd, member.size)));
       if (whole) this.metadata.apply(member, at, fd);
     } finally {
       whole = succeeds(() => fs.closeSync(fd)) && whole;
-      if (at !== path) job.attempt(member.name, 'not restored', () => (whole ? this.commit(at, path) : fs.unlinkSync(fsPath(at))));
+      if (at !== path)
+        job.attempt(member.name, 'not restored', () => (whole ? this.commit(at, path) : fs.unlinkSync(fsPath(at))));
     }
   }
 
@@ -124,7 +137,8 @@ export class Extractor {
     }
     if (!old?.isDirectory()) fs.mkdirSync(fsPath(path), 0o700);
     else if (this.options.keepOldFiles) return;
-    else if ((old.mode & 0o700n) !== 0o700n) ignoring(['EPERM'], () => fs.chmodSync(fsPath(path), Number(old.mode & 0o7777n) | 0o700));
+    else if ((old.mode & 0o700n) !== 0o700n)
+      ignoring(['EPERM'], () => fs.chmodSync(fsPath(path), Number(old.mode & 0o7777n) | 0o700));
     this.folders.set(path, { member, identity: identityOf(lookAt(path)!) });
     if (member.listing && this.options.incremental) applyListing(member, path, this.destination, this.job);
   }
@@ -132,7 +146,8 @@ export class Extractor {
   private makeOther(member: Member, path: string): void {
     const { type, linkTarget = '' } = member;
     const original = type === 'hardlink' ? this.destination.pathFor(linkTarget) : undefined;
-    if (type === 'hardlink' && original === undefined) throw new TapeError('ENOENT', `nothing is left of its target's name, ${linkTarget}`);
+    if (type === 'hardlink' && original === undefined)
+      throw new TapeError('ENOENT', `nothing is left of its target's name, ${linkTarget}`);
     if (original !== undefined) this.destination.reach(original, false);
     const { at } = this.begin(path, (place) => {
       if (original !== undefined) return fs.linkSync(fsPath(original), fsPath(place));

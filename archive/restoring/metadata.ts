@@ -39,10 +39,15 @@ export class MetadataSetter {
     const { name } = member;
     const owned = !this.isRoot || job.attempt(name, 'cannot set its owner', () => this.setOwner(member, path, fd));
     for (const [key, value] of this.options.xattrs === false ? [] : (member.xattrs ?? [])) {
-      job.attempt(name, `cannot set its attribute ${key} (--no-xattrs leaves them out)`, () => writeXattr(path, key, value));
+      job.attempt(name, `cannot set its attribute ${key} (--no-xattrs leaves them out)`, () =>
+        writeXattr(path, key, value),
+      );
     }
     const mode = member.mode & this.modeMask & (owned ? 0o7777 : 0o1777);
-    if (member.type !== 'symlink') job.attempt(name, 'cannot set its mode', () => (fd === undefined ? chmodSync(fsPath(path), mode) : fchmodSync(fd, mode)));
+    if (member.type !== 'symlink')
+      job.attempt(name, 'cannot set its mode', () =>
+        fd === undefined ? chmodSync(fsPath(path), mode) : fchmodSync(fd, mode),
+      );
     job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
   }
 

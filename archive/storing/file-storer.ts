@@ -29,7 +29,12 @@ export interface Found {
 }
 
 function hasChanged(before: BigIntStats, after: BigIntStats): boolean {
-  return before.ctimeNs !== after.ctimeNs || before.mtimeNs !== after.mtimeNs || before.size !== after.size || before.ino !== after.ino;
+  return (
+    before.ctimeNs !== after.ctimeNs ||
+    before.mtimeNs !== after.mtimeNs ||
+    before.size !== after.size ||
+    before.ino !== after.ino
+  );
 }
 
 /** Writes one file system object after another. It uses blocking calls, which cost a small file far less. */
@@ -45,7 +50,8 @@ export class FileStorer {
   ) {
     this.owners = options.numericOwner ? undefined : loadOwners();
     // A file may be swapped for a link or a FIFO after it has been looked at.
-    this.openBits = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | (options.dereference ? 0 : constants.O_NOFOLLOW);
+    this.openBits =
+      constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | (options.dereference ? 0 : constants.O_NOFOLLOW);
   }
 
   /** Says whether the object is now in the archive, exactly. If not, the job has been told why. */
@@ -59,9 +65,11 @@ export class FileStorer {
 
     const identity = stats.nlink > 1n && member.type !== 'directory' ? identityOf(stats) : undefined;
     const firstName = identity && this.firstNames.get(identity);
-    if (firstName && firstName !== name) Object.assign(member, { type: 'hardlink', linkTarget: firstName, size: 0, device: undefined, xattrs: undefined });
+    if (firstName && firstName !== name)
+      Object.assign(member, { type: 'hardlink', linkTarget: firstName, size: 0, device: undefined, xattrs: undefined });
 
-    const fd = member.size > 0 ? job.attempt(name, 'cannot open', () => openSync(fsPath(path), this.openBits)) : undefined;
+    const fd =
+      member.size > 0 ? job.attempt(name, 'cannot open', () => openSync(fsPath(path), this.openBits)) : undefined;
     if (member.size > 0 && fd === undefined) return false;
     try {
       const header = job.attempt(name, 'not stored', () => {
@@ -97,7 +105,9 @@ export class FileStorer {
     if (type === 'symlink') member.linkTarget = linkTargetOf(path);
     if (type === 'character-device' || type === 'block-device') member.device = splitDevice(stats.rdev);
     if (this.writer.format === 'pax' && (this.options.xattrs ?? HAS_LINUX_CALLS)) {
-      member.xattrs = this.job.attempt(name, 'cannot read its extended attributes', () => readXattrs(path, this.options.dereference ?? false));
+      member.xattrs = this.job.attempt(name, 'cannot read its extended attributes', () =>
+        readXattrs(path, this.options.dereference ?? false),
+      );
     }
     return member;
   }
@@ -109,7 +119,9 @@ export class FileStorer {
     for (const { offset, length } of member.extents ?? [{ offset: 0, length: member.size }]) {
       let position = offset;
       await writer.fill(length, (buffer, at, most) => {
-        const count = short ? 0 : job.attempt(member.name, 'cannot read, so zeros stand in', () => readSync(fd, buffer, at, most, position));
+        const count = short
+          ? 0
+          : job.attempt(member.name, 'cannot read, so zeros stand in', () => readSync(fd, buffer, at, most, position));
         position += count ?? 0;
         if (count) return count;
         short ??= count === 0 ? 'shrank' : 'failed';
@@ -120,7 +132,19 @@ export class FileStorer {
     writer.padBlock();
     if (short === 'failed') return;
     const after = job.attempt(member.name, 'cannot check', () => fstatSync(fd, { bigint: true }));
-    if (short) job.problem(member.name, 'ERR_CHANGED', 'the file shrank while it was read, so zeros stand in for its end', 'inexact');
-    else if (after && hasChanged(before, after)) job.problem(member.name, 'ERR_CHANGED', 'the file changed while it was read; back it up again when it is at rest', 'inexact');
+    if (short)
+      job.problem(
+        member.name,
+        'ERR_CHANGED',
+        'the file shrank while it was read, so zeros stand in for its end',
+        'inexact',
+      );
+    else if (after && hasChanged(before, after))
+      job.problem(
+        member.name,
+        'ERR_CHANGED',
+        'the file changed while it was read; back it up again when it is at rest',
+        'inexact',
+      );
   }
 }

@@ -52,7 +52,10 @@ const VISITS_BETWEEN_YIELDS = 2000;
 
 export function locate(source: Source, cwd: string | undefined): { typed: string; path: string } {
   const given = typeof source === 'string' ? { path: source, cwd: undefined } : source;
-  return { typed: withoutTrailingSlashes(given.path), path: pathFrom(given.cwd === undefined ? cwd : pathFrom(cwd, given.cwd), given.path) };
+  return {
+    typed: withoutTrailingSlashes(given.path),
+    path: pathFrom(given.cwd === undefined ? cwd : pathFrom(cwd, given.cwd), given.path),
+  };
 }
 
 /** Goes through trees depth first, and hands what is to be stored to the storer. */
@@ -101,7 +104,8 @@ export class TreeWalk {
     try {
       stats = this.look(path);
     } catch (error) {
-      if (parent && !this.options.dereference && hasCode(error, 'ENOENT')) job.problem(name, 'ERR_CHANGED', 'the file was removed before it was read', 'inexact');
+      if (parent && !this.options.dereference && hasCode(error, 'ENOENT'))
+        job.problem(name, 'ERR_CHANGED', 'the file was removed before it was read', 'inexact');
       else job.failed(typed, 'cannot read', error);
       return false;
     }
@@ -113,7 +117,13 @@ export class TreeWalk {
     return this.isWanted(name, stats) ? this.storer.store({ path, name, stats }) : true;
   }
 
-  private async visitFolder(path: string, typed: string, name: string, stats: BigIntStats, parent: BigIntStats | undefined): Promise<boolean> {
+  private async visitFolder(
+    path: string,
+    typed: string,
+    name: string,
+    stats: BigIntStats,
+    parent: BigIntStats | undefined,
+  ): Promise<boolean> {
     const { job } = this;
     const identity = identityOf(stats);
     if (this.ancestors.has(identity)) {
@@ -135,7 +145,8 @@ export class TreeWalk {
     };
     // A folder that was not listed gets no listing: an empty one would have a restore delete what it holds.
     const plan = all && this.hooks.planFolder?.({ typed, path, stats, names, excluded, look });
-    const exact = !this.isWanted(name, stats) || (await this.storer.store({ path, name, stats, listing: plan?.listing }));
+    const exact =
+      !this.isWanted(name, stats) || (await this.storer.store({ path, name, stats, listing: plan?.listing }));
     this.ancestors.add(identity);
     const missed = new Set<string>();
     for (const child of plan?.toVisit ?? names) {

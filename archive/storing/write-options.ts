@@ -41,9 +41,11 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
   recordSizeOf(options.blockingFactor ?? 1);
   windowBytes(options.window);
   if (!FORMATS.includes(format)) throw usageError(`the format is one of ${FORMATS.join(', ')}, not "${format}"`);
-  if (format === 'ustar' && (multiVolume || label !== undefined || options.sparse)) throw usageError('ustar has no labels, volumes or holes; use the gnu or pax format');
+  if (format === 'ustar' && (multiVolume || label !== undefined || options.sparse))
+    throw usageError('ustar has no labels, volumes or holes; use the gnu or pax format');
   if (options.xattrs && format !== 'pax') throw usageError('only the pax format holds extended attributes');
-  if (compression && multiVolume) throw usageError('an archive of several volumes cannot be compressed; let the drive compress it');
+  if (compression && multiVolume)
+    throw usageError('an archive of several volumes cannot be compressed; let the drive compress it');
   if (volumeSize !== undefined && !(volumeSize >= 1)) throw usageError('the size of a volume must be above 0');
   if (newer && Number.isNaN(newer.getTime())) throw usageError('"newer" is not a valid date');
   if (compression) checkCompression(compression);

@@ -13,7 +13,9 @@ class Accounts {
     private readonly byId: Lookup,
     private readonly byName: Lookup,
   ) {
-    for (const [, name, id] of (attempt(() => readFileSync(file, 'utf8')) ?? '').matchAll(/^([^:\n#+-][^:\n]*):[^:\n]*:(\d+):/gm)) {
+    for (const [, name, id] of (attempt(() => readFileSync(file, 'utf8')) ?? '').matchAll(
+      /^([^:\n#+-][^:\n]*):[^:\n]*:(\d+):/gm,
+    )) {
       if (!this.names.has(Number(id))) this.names.set(Number(id), name!);
       if (!this.ids.has(name!)) this.ids.set(name!, Number(id));
     }
@@ -25,7 +27,11 @@ class Accounts {
   }
 
   idOf(name: string): number | undefined {
-    if (name !== '' && !this.ids.has(name)) this.ids.set(name, attempt(() => this.byName(cString(name))?.id));
+    if (name !== '' && !this.ids.has(name))
+      this.ids.set(
+        name,
+        attempt(() => this.byName(cString(name))?.id),
+      );
     return this.ids.get(name);
   }
 }
@@ -47,5 +53,8 @@ const LOOKUPS = {
 export type Owners = Record<'users' | 'groups', Accounts>;
 
 export function loadOwners(): Owners {
-  return { users: new Accounts('/etc/passwd', ...LOOKUPS.users), groups: new Accounts('/etc/group', ...LOOKUPS.groups) };
+  return {
+    users: new Accounts('/etc/passwd', ...LOOKUPS.users),
+    groups: new Accounts('/etc/group', ...LOOKUPS.groups),
+  };
 }

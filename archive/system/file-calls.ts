@@ -33,7 +33,10 @@ export function findExtents(fd: number, size: number): Extent[] | undefined {
   if (!HAS_LINUX_CALLS) return undefined;
   const extents: Extent[] = [];
   return ignoring(['EINVAL', 'ENOTSUP'], () => {
-    for (let offset: number | undefined = 0; (offset = ignoring(['ENXIO'], () => lseek(fd, offset, SEEK_DATA))) !== undefined && offset < size; ) {
+    for (
+      let offset: number | undefined = 0;
+      (offset = ignoring(['ENXIO'], () => lseek(fd, offset, SEEK_DATA))) !== undefined && offset < size;
+    ) {
       const end = Math.min(size, lseek(fd, offset, SEEK_HOLE));
       extents.push({ offset, length: end - offset });
       offset = end;
@@ -44,13 +47,20 @@ export function findExtents(fd: number, size: number): Extent[] | undefined {
 
 export function splitDevice(rdev: bigint): NonNullable<Member['device']> {
   needLinux('device files');
-  return { major: Number(((rdev >> 8n) & 0xfffn) | ((rdev >> 32n) & 0xfffff000n)), minor: Number((rdev & 0xffn) | ((rdev >> 12n) & 0xffffff00n)) };
+  return {
+    major: Number(((rdev >> 8n) & 0xfffn) | ((rdev >> 32n) & 0xfffff000n)),
+    minor: Number((rdev & 0xffn) | ((rdev >> 12n) & 0xffffff00n)),
+  };
 }
 
 export function makeNode(path: string, mode: number, device: Member['device']): void {
   needLinux('device files and FIFOs');
   const [major, minor] = [BigInt(device?.major ?? 0), BigInt(device?.minor ?? 0)];
-  mknod(cString(path), mode, BigInt.asUintN(64, ((major & 0xfffn) << 8n) | ((major >> 12n) << 44n) | (minor & 0xffn) | ((minor >> 8n) << 20n)));
+  mknod(
+    cString(path),
+    mode,
+    BigInt.asUintN(64, ((major & 0xfffn) << 8n) | ((major >> 12n) << 44n) | (minor & 0xffn) | ((minor >> 8n) << 20n)),
+  );
 }
 
 /** Node's own call stops at microseconds. This one follows no link. */
@@ -65,7 +75,9 @@ export function readXattrs(path: string, follow: boolean): Map<string, Buffer> |
   const length = ignoring(['ENOTSUP'], () => list(file, space, space.length));
   if (!length) return undefined;
   const names = decodeName(space.subarray(0, length - 1)).split('\0');
-  return new Map(names.sort().map((name) => [name, Buffer.from(space.subarray(0, get(file, cString(name), space, space.length)))]));
+  return new Map(
+    names.sort().map((name) => [name, Buffer.from(space.subarray(0, get(file, cString(name), space, space.length)))]),
+  );
 }
 
 export function writeXattr(path: string, name: string, value: Buffer): void {

@@ -1,4 +1,13 @@
-import { chmodSync, lstatSync, readdirSync, readlinkSync, realpathSync, rmdirSync, unlinkSync, type BigIntStats } from 'node:fs';
+import {
+  chmodSync,
+  lstatSync,
+  readdirSync,
+  readlinkSync,
+  realpathSync,
+  rmdirSync,
+  unlinkSync,
+  type BigIntStats,
+} from 'node:fs';
 import { ignoring, TapeError } from '../../shared/errors.js';
 import { decodeName, fsPath } from '../../shared/names.js';
 import type { MemberType } from '../format/member.js';
@@ -6,7 +15,9 @@ import type { MemberType } from '../format/member.js';
 /** Sorted, so that the same tree gives the same archive. */
 export function namesIn(folder: string): string[] {
   const names = readdirSync(fsPath(folder));
-  return (names.some((name) => name.includes('\ufffd')) ? readdirSync(fsPath(folder), 'buffer').map(decodeName) : names).sort();
+  return (
+    names.some((name) => name.includes('\ufffd')) ? readdirSync(fsPath(folder), 'buffer').map(decodeName) : names
+  ).sort();
 }
 
 export function linkTargetOf(path: string): string {
@@ -26,7 +37,14 @@ export function pathFrom(cwd: string | undefined, name: string): string {
   return cwd === undefined || name.startsWith('/') ? name : childOf(cwd, name);
 }
 
-export const TYPE_BITS = { fifo: 0o010000, 'character-device': 0o020000, directory: 0o040000, 'block-device': 0o060000, file: 0o100000, symlink: 0o120000 } as const;
+export const TYPE_BITS = {
+  fifo: 0o010000,
+  'character-device': 0o020000,
+  directory: 0o040000,
+  'block-device': 0o060000,
+  file: 0o100000,
+  symlink: 0o120000,
+} as const;
 const TYPES_BY_BITS = new Map(Object.entries(TYPE_BITS).map(([type, bits]) => [bits as number, type as MemberType]));
 
 /** A socket is `unknown`. */
@@ -38,7 +56,8 @@ export function typeOf(stats: BigIntStats): MemberType {
 export function removeTree(path: string, device?: number): void {
   const stats = lstatSync(fsPath(path));
   if (!stats.isDirectory()) return unlinkSync(fsPath(path));
-  if (stats.dev !== (device ?? stats.dev)) throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
+  if (stats.dev !== (device ?? stats.dev))
+    throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
   if ((stats.mode & 0o700) !== 0o700) ignoring(['EPERM'], () => chmodSync(fsPath(path), 0o700));
   for (const name of namesIn(path)) removeTree(childOf(path, name), stats.dev);
   rmdirSync(fsPath(path));

@@ -16,7 +16,10 @@ export interface AppendPoint {
 }
 
 function wouldDestroy(): TapeError {
-  return new TapeError('ERR_WOULD_DESTROY', 'there are later files on the tape, which an append would destroy; go to its end with "mt eod" and create a new archive');
+  return new TapeError(
+    'ERR_WOULD_DESTROY',
+    'there are later files on the tape, which an append would destroy; go to its end with "mt eod" and create a new archive',
+  );
 }
 
 /** Passes filemarks up to the end of the data and counts them. It stops in front of a record. */
@@ -45,7 +48,10 @@ async function onTape(volume: OpenVolume, end: number, blockSize: number): Promi
   const { device } = volume;
   const recordSize = blockSize || volume.firstRecordSize;
   if (!blockSize && volume.bytes !== volume.records * recordSize) {
-    throw new TapeError('ERR_FORMAT', 'the records of this archive differ in size, so it cannot be extended; create a new archive after it');
+    throw new TapeError(
+      'ERR_FORMAT',
+      'the records of this archive differ in size, so it cannot be extended; create a new archive after it',
+    );
   }
   while (!volume.ended) if ((await volume.read()).some(Boolean)) throw wouldDestroy();
   await volume.reader.stop();
@@ -68,7 +74,10 @@ export async function moveToAppend(volume: OpenVolume, end: number, recordSize: 
   if (tape) {
     // A tape's head is best left where a careless write destroys nothing.
     return onTape(volume, end, tape.blockSize).catch(async (error: unknown) => {
-      await volume.reader.stop().then(() => device.operate('eod')).catch(() => undefined);
+      await volume.reader
+        .stop()
+        .then(() => device.operate('eod'))
+        .catch(() => undefined);
       throw error;
     });
   }
@@ -81,5 +90,9 @@ export async function moveToAppend(volume: OpenVolume, end: number, recordSize: 
 
 /** Stock servers disagree on how to read a seek, and a wrong one here would overwrite the archive. */
 async function seekExactly(device: BulkDevice, offset: number): Promise<void> {
-  if ((await device.seek(offset, 'start')) !== offset) throw new TapeError('ERR_PROTOCOL', 'the server did not confirm a seek, so nothing was written; run tapewire-rmt there');
+  if ((await device.seek(offset, 'start')) !== offset)
+    throw new TapeError(
+      'ERR_PROTOCOL',
+      'the server did not confirm a seek, so nothing was written; run tapewire-rmt there',
+    );
 }

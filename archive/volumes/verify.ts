@@ -12,7 +12,11 @@ export async function spaceBack(device: BulkDevice, records: number): Promise<vo
 }
 
 /** Reads from the head on, and compares with what was sent. */
-export async function readBack(device: BulkDevice, written: { bytes: number; crc: number; recordSize: number }, job: Job): Promise<void> {
+export async function readBack(
+  device: BulkDevice,
+  written: { bytes: number; crc: number; recordSize: number },
+  job: Job,
+): Promise<void> {
   const reader = new RecordReader(device, { recordSize: written.recordSize });
   let [bytes, crc] = [0, 0];
   try {
@@ -24,6 +28,10 @@ export async function readBack(device: BulkDevice, written: { bytes: number; crc
     await reader.stop();
   }
   if (bytes < written.bytes || crc !== written.crc) {
-    throw new TapeError('ERR_VERIFY', 'what was read back differs from what was written; write the archive again, on another medium', { operation: 'verify' });
+    throw new TapeError(
+      'ERR_VERIFY',
+      'what was read back differs from what was written; write the archive again, on another medium',
+      { operation: 'verify' },
+    );
   }
 }

@@ -54,6 +54,9 @@ export class VolumeChanger {
         rejected = toTapeError(error, { address });
       }
     }
-    throw rejected ?? new TapeError('ERR_NO_VOLUME', `the archive goes on in volume ${volume}, and none was given; name more volumes`);
+    throw (
+      rejected ??
+      new TapeError('ERR_NO_VOLUME', `the archive goes on in volume ${volume}, and none was given; name more volumes`)
+    );
   }
 }

@@ -36,7 +36,9 @@ export class OpenVolume {
 
   async read(): Promise<Buffer> {
     this.job.checkSignal();
-    const record = this.ended ? Buffer.alloc(0) : (this.reader.take() ?? (await this.reader.read().catch((error: unknown) => this.emptyAtEnd(error))));
+    const record = this.ended
+      ? Buffer.alloc(0)
+      : (this.reader.take() ?? (await this.reader.read().catch((error: unknown) => this.emptyAtEnd(error))));
     this.ended = record.length === 0;
     if (this.ended) return record;
     this.firstRecordSize ||= record.length;
@@ -48,7 +50,10 @@ export class OpenVolume {
 
   async close(): Promise<void> {
     // After a cancellation or a lost link there is no head to put back.
-    await this.reader.stop().catch((error: unknown) => (this.options.signal?.aborted ? undefined : Promise.reject(error as Error))).finally(() => this.device.close());
+    await this.reader
+      .stop()
+      .catch((error: unknown) => (this.options.signal?.aborted ? undefined : Promise.reject(error as Error)))
+      .finally(() => this.device.close());
   }
 
   private async emptyAtEnd(error: unknown): Promise<Buffer> {
@@ -76,8 +81,18 @@ export class VolumeReader implements ByteSource {
     this.changer = isMultiVolume(options) ? new VolumeChanger(options, job) : undefined;
   }
 
-  static async open(target: Target, options: VolumeReadOptions, job: Job, flags: OpenFlags = TO_READ): Promise<VolumeReader> {
-    const reader = new VolumeReader(new OpenVolume(await openAddress(target, flags, options, true), options, job), target, options, job);
+  static async open(
+    target: Target,
+    options: VolumeReadOptions,
+    job: Job,
+    flags: OpenFlags = TO_READ,
+  ): Promise<VolumeReader> {
+    const reader = new VolumeReader(
+      new OpenVolume(await openAddress(target, flags, options, true), options, job),
+      target,
+      options,
+      job,
+    );
     try {
       if (reader.changer) await reader.startSequence();
       return reader;

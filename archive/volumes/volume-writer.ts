@@ -95,7 +95,8 @@ export class VolumeWriter implements ByteSink {
       const volume = this.current;
       if (!this.changer) throw volume.failure();
       const unstored = Buffer.concat(await volume.takeUnstored()).subarray(this.headerBytes);
-      if (volume.stored > 0 && this.headerBytes > 0) throw new TapeError('ENOSPC', 'the volume has no room even for its header; use a larger one');
+      if (volume.stored > 0 && this.headerBytes > 0)
+        throw new TapeError('ENOSPC', 'the volume has no room even for its header; use a larger one');
       await volume.close();
       if (volume.stored > 0) {
         this.earlier.push(volume);
@@ -115,7 +116,11 @@ export class VolumeWriter implements ByteSink {
     const { label, format, appending } = this.options;
     const span = this.spans.find(({ start, length }) => start <= this.archived && this.archived < start + length);
     // Until it has read a sparse file's first block, GNU tar takes none of the file to have passed.
-    const left = !span ? 0 : this.archived <= span.start + span.mapLength ? span.size : span.start + span.length - this.archived;
+    const left = !span
+      ? 0
+      : this.archived <= span.start + span.mapLength
+        ? span.size
+        : span.start + span.length - this.archived;
     // Between members the continuation is empty. It is there to carry the stamp.
     const continuation = span ? { name: span.name, left, offset: span.size - left } : { name: '.', left: 0, offset: 0 };
     const stamp = appending ? undefined : { volume, after: this.crc };
@@ -135,7 +140,9 @@ export class VolumeWriter implements ByteSink {
       const start = await input.exactly(Math.max(...this.earlier.map(({ fingerprint }) => fingerprint!.length)));
       await reader.stop();
       if (tape) await device.operate('rewind');
-      const used = this.earlier.findIndex(({ fingerprint }) => fingerprint!.equals(start.subarray(0, fingerprint!.length)));
+      const used = this.earlier.findIndex(({ fingerprint }) =>
+        fingerprint!.equals(start.subarray(0, fingerprint!.length)),
+      );
       if (used >= 0) throw wrongVolume(address, `it still holds volume ${used + 1} of this archive; load another`);
     } finally {
       await device.close();

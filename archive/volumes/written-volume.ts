@@ -38,12 +38,22 @@ export class WrittenVolume {
     private readonly job: Job,
     private readonly onStored: (bytes: Buffer) => void,
   ) {
-    const window = new WriteWindow(device, { window: options.window, limit: options.volumeSize, onStored: (records) => this.confirm(records) });
+    const window = new WriteWindow(device, {
+      window: options.window,
+      limit: options.volumeSize,
+      onStored: (records) => this.confirm(records),
+    });
     this.writer = new RecordWriter(window, options.recordSize);
   }
 
   /** Takes over the device, and writes from where it stands. */
-  static async on(device: BulkDevice, target: Target, options: WrittenVolumeOptions, job: Job, onStored: (bytes: Buffer) => void): Promise<WrittenVolume> {
+  static async on(
+    device: BulkDevice,
+    target: Target,
+    options: WrittenVolumeOptions,
+    job: Job,
+    onStored: (bytes: Buffer) => void,
+  ): Promise<WrittenVolume> {
     try {
       const tape = await tapeStatusOf(device);
       const start = tape ? undefined : await device.seek(0, 'current').catch(() => undefined);
@@ -70,7 +80,10 @@ export class WrittenVolume {
     await window.drain();
     const { error, gap, partial: taken = 0 } = window.refusal!;
     // GNU rmt does not say how much of a refused record it wrote.
-    const extra = this.start === undefined || !hasCode(error, 'ENOSPC') ? taken : (await this.device.seek(0, 'current')) - this.start - window.stored;
+    const extra =
+      this.start === undefined || !hasCode(error, 'ENOSPC')
+        ? taken
+        : (await this.device.seek(0, 'current')) - this.start - window.stored;
     if (!hasCode(error, 'ENOSPC') || gap || extra % BLOCK !== 0) throw this.failure();
     const [first, ...others] = window.unstored;
     if (extra > 0) this.confirm([first!.subarray(0, (this.extra = extra))]);
@@ -98,7 +111,10 @@ export class WrittenVolume {
     await device.close();
     if (!verify || tape) return;
     const file = await openAddress(this.target, TO_READ, options, true);
-    await file.seek(this.start!).then(() => readBack(file, written, this.job)).finally(() => file.close());
+    await file
+      .seek(this.start!)
+      .then(() => readBack(file, written, this.job))
+      .finally(() => file.close());
   }
 
   async abandon(): Promise<void> {

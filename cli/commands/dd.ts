@@ -16,7 +16,8 @@ function readOperands(words: string[]): { from: string; to: string; quiet: boole
     if (key === undefined) throw usageError(`dd has no operand "${word}"; it takes ${OPERANDS}`);
     values.set(key.replace('obs', 'bs'), value!);
   }
-  const read = <T>(key: string, parse: (text: string, what: string) => T): T | undefined => (values.has(key) ? parse(values.get(key)!, `${key}=`) : undefined);
+  const read = <T>(key: string, parse: (text: string, what: string) => T): T | undefined =>
+    values.has(key) ? parse(values.get(key)!, `${key}=`) : undefined;
   const options = { recordSize: read('bs', parseSize), files: read('files', parseCount), pad: values.has('conv') };
   if (options.files === 0) throw usageError('files= takes 1 or more');
   return { from: values.get('if') ?? '-', to: values.get('of') ?? '-', quiet: values.has('status'), options };
@@ -43,12 +44,19 @@ export const ddCommand: Command = (parser, run) =>
         if (from === '-' && to === '-' && isatty(0)) throw usageError('name a source with if=, or a target with of=');
         const { copyData } = await import('../../client/copy.js');
         const bar = new ProgressBar();
-        const { bytes, records, files } = await copyData(from === '-' ? process.stdin : from, to === '-' ? process.stdout : to, {
-          ...options,
-          ...addressOptions(flags),
-          signal: abortOn('SIGINT', 'SIGTERM', 'SIGHUP'),
-          onProgress: (progress) => quiet || (to === '-' && isatty(1)) || bar.show(progress.bytes),
-        }).finally(() => bar.hide());
-        if (!quiet) process.stderr.write(`${bytes} bytes (${formatSize(bytes)}) in ${records} records${files > 1 ? ` and ${files} files` : ''} copied, ${formatRate(bytes, bar.seconds)}\n`);
+        const { bytes, records, files } = await copyData(
+          from === '-' ? process.stdin : from,
+          to === '-' ? process.stdout : to,
+          {
+            ...options,
+            ...addressOptions(flags),
+            signal: abortOn('SIGINT', 'SIGTERM', 'SIGHUP'),
+            onProgress: (progress) => quiet || (to === '-' && isatty(1)) || bar.show(progress.bytes),
+          },
+        ).finally(() => bar.hide());
+        if (!quiet)
+          process.stderr.write(
+            `${bytes} bytes (${formatSize(bytes)}) in ${records} records${files > 1 ? ` and ${files} files` : ''} copied, ${formatRate(bytes, bar.seconds)}\n`,
+          );
       }),
   );

@@ -9,16 +9,40 @@ import { json, table } from '../table.js';
 type MtOperation = TapeOperation | 'asf' | 'tell' | 'status';
 
 const OPERATIONS: Readonly<Record<string, MtOperation>> = {
-  weof: 'weof', eof: 'weof', fsf: 'fsf', bsf: 'bsf', fsr: 'fsr', bsr: 'bsr', fsfm: 'fsfm', bsfm: 'bsfm', asf: 'asf',
-  eod: 'eod', eom: 'eod', seod: 'eod', rewind: 'rewind', offline: 'offline', rewoffl: 'offline', eject: 'offline',
-  load: 'load', erase: 'erase', retension: 'retension', seek: 'seek', tell: 'tell', setblk: 'setblk', status: 'status',
-  lock: 'lock', unlock: 'unlock', setdensity: 'setdensity', compression: 'compression',
+  weof: 'weof',
+  eof: 'weof',
+  fsf: 'fsf',
+  bsf: 'bsf',
+  fsr: 'fsr',
+  bsr: 'bsr',
+  fsfm: 'fsfm',
+  bsfm: 'bsfm',
+  asf: 'asf',
+  eod: 'eod',
+  eom: 'eod',
+  seod: 'eod',
+  rewind: 'rewind',
+  offline: 'offline',
+  rewoffl: 'offline',
+  eject: 'offline',
+  load: 'load',
+  erase: 'erase',
+  retension: 'retension',
+  seek: 'seek',
+  tell: 'tell',
+  setblk: 'setblk',
+  status: 'status',
+  lock: 'lock',
+  unlock: 'unlock',
+  setdensity: 'setdensity',
+  compression: 'compression',
 };
 const NEED_A_NUMBER: MtOperation[] = ['asf', 'seek', 'setblk', 'setdensity', 'compression'];
 const NEED_NO_TAPE: MtOperation[] = ['status', 'load'];
 
 function countFor(operation: MtOperation, text: string | undefined): number {
-  if (text === undefined && NEED_A_NUMBER.includes(operation)) throw usageError(`${operation} needs a number, as in "${operation} 0"`);
+  if (text === undefined && NEED_A_NUMBER.includes(operation))
+    throw usageError(`${operation} needs a number, as in "${operation} 0"`);
   if (text === undefined) return 1;
   // A drive takes 24 bits of a count, with a sign, and would drop the rest in silence.
   const most = operation === 'seek' ? undefined : operation === 'setblk' ? 2 ** 24 - 1 : 2 ** 23 - 1;
@@ -57,14 +81,21 @@ export const mtCommand: Command = (parser, run) =>
     (flags) =>
       run(async () => {
         const name = flags.operation.toLowerCase();
-        if (!Object.hasOwn(OPERATIONS, name)) throw usageError(`there is no operation "${flags.operation}"; see tapewire mt --help`);
+        if (!Object.hasOwn(OPERATIONS, name))
+          throw usageError(`there is no operation "${flags.operation}"; see tapewire mt --help`);
         const operation = OPERATIONS[name]!;
         const count = countFor(operation, flags.count);
         const address = addressOrTape(flags.file, 'name a drive with -f');
         const { openDevice } = await import('../../client/open-device.js');
         const access = operation === 'weof' || operation === 'erase' ? 'write' : 'read';
         const nonBlocking = NEED_NO_TAPE.includes(operation);
-        const device = await openDevice(address, { ...addressOptions(flags), access, create: false, truncate: false, nonBlocking });
+        const device = await openDevice(address, {
+          ...addressOptions(flags),
+          access,
+          create: false,
+          truncate: false,
+          nonBlocking,
+        });
         const lines = await perform(device, operation, count, flags.json ?? false).catch(async (error: unknown) => {
           await device.close().catch(() => undefined);
           throw error;

@@ -15,12 +15,18 @@ import { json, table } from '../table.js';
 const NAMES = { type: 'string', array: true, demandOption: true, describe: 'Names of tapes' } as const;
 const JSON_FLAG = { type: 'boolean', describe: 'Print JSON' } as const;
 const APPEND_ONLY = { type: 'boolean', describe: 'Allow writes only at the end of the data' } as const;
-const DRIVE = valueOption('The drive: a number or /dev/rmtN (default 0)', (text) => parseVirtualName(text)?.drive ?? parseCount(text, '--drive'));
+const DRIVE = valueOption(
+  'The drive: a number or /dev/rmtN (default 0)',
+  (text) => parseVirtualName(text)?.drive ?? parseCount(text, '--drive'),
+);
 
 const folderOf = ({ data }: { data?: string | undefined }): DataFolder => new DataFolder(data ?? defaultDataFolder());
 const tapeName = (text: string): string => text.replace(/\.tap$/, '');
 
-async function forEachTape(flags: { names: string[]; data?: string | undefined }, action: (folder: DataFolder, name: string) => Promise<void>): Promise<void> {
+async function forEachTape(
+  flags: { names: string[]; data?: string | undefined },
+  action: (folder: DataFolder, name: string) => Promise<void>,
+): Promise<void> {
   for (const name of flags.names) await action(folderOf(flags), tapeName(name));
 }
 
@@ -32,17 +38,26 @@ function listLines(tapes: TapeSummary[]): string[] {
     tape.drive === null ? '-' : `${tape.drive}${tape.loaded ? '' : ' (waiting)'}`,
     tape.problem ?? (tape.writeProtected ? 'write-protected' : tape.appendOnly ? 'append-only' : '-'),
   ]);
-  return rows.length > 0 ? table([['TAPE', 'SIZE', 'CAPACITY', 'DRIVE', 'PROTECTION'], ...rows]) : ['There are no tapes. Make one with "tapewire tape create NAME".'];
+  return rows.length > 0
+    ? table([['TAPE', 'SIZE', 'CAPACITY', 'DRIVE', 'PROTECTION'], ...rows])
+    : ['There are no tapes. Make one with "tapewire tape create NAME".'];
 }
 
 function mapLines(files: TapeFile[]): string[] {
-  const rows = files.map(({ file, records, recordSize, label, fault }) => [file, records, recordSize, [label, fault && `(${fault})`].filter(Boolean).join(' ')]);
+  const rows = files.map(({ file, records, recordSize, label, fault }) => [
+    file,
+    records,
+    recordSize,
+    [label, fault && `(${fault})`].filter(Boolean).join(' '),
+  ]);
   return rows.length > 0 ? table([['FILE', 'RECORDS', 'RECORD SIZE', 'LABEL'], ...rows]) : ['The tape is blank.'];
 }
 
 /** A bare word names a tape of the data folder, unless a file of that name is here. */
 function addressOf(target: string, folder: DataFolder): string {
-  return !existsSync(target) && folder.tapeNames().includes(tapeName(target)) ? folder.imagePath(tapeName(target)) : target;
+  return !existsSync(target) && folder.tapeNames().includes(tapeName(target))
+    ? folder.imagePath(tapeName(target))
+    : target;
 }
 
 function subcommands(parser: Argv, run: Parameters<Command>[1]): Argv {
@@ -92,7 +107,11 @@ function subcommands(parser: Argv, run: Parameters<Command>[1]): Argv {
     .command(
       'load <names..>',
       'Load a tape; each further one is loaded when the drive goes offline',
-      (command) => command.positional('names', NAMES).options({ drive: DRIVE }).example('$0 tape load mon tue --drive 1', 'A stack of two'),
+      (command) =>
+        command
+          .positional('names', NAMES)
+          .options({ drive: DRIVE })
+          .example('$0 tape load mon tue --drive 1', 'A stack of two'),
       (flags) => run(() => loadTapes(folderOf(flags), flags.drive ?? 0, flags.names.map(tapeName))),
     )
     .command(
@@ -104,14 +123,30 @@ function subcommands(parser: Argv, run: Parameters<Command>[1]): Argv {
     .command(
       'protect <names..>',
       'Refuse all writes, or all but appends',
-      (command) => command.positional('names', NAMES).options({ 'append-only': APPEND_ONLY }).example('$0 tape protect mon --append-only', 'Keep old backups safe'),
-      (flags) => run(() => forEachTape(flags, (folder, name) => changeTape(folder, name, flags.appendOnly ? { appendOnly: true, writeProtected: false } : { writeProtected: true }))),
+      (command) =>
+        command
+          .positional('names', NAMES)
+          .options({ 'append-only': APPEND_ONLY })
+          .example('$0 tape protect mon --append-only', 'Keep old backups safe'),
+      (flags) =>
+        run(() =>
+          forEachTape(flags, (folder, name) =>
+            changeTape(
+              folder,
+              name,
+              flags.appendOnly ? { appendOnly: true, writeProtected: false } : { writeProtected: true },
+            ),
+          ),
+        ),
     )
     .command(
       'unprotect <names..>',
       'Allow all writes again',
       (command) => command.positional('names', NAMES).example('$0 tape unprotect mon', 'Before reusing a tape'),
-      (flags) => run(() => forEachTape(flags, (folder, name) => changeTape(folder, name, { writeProtected: false, appendOnly: false }))),
+      (flags) =>
+        run(() =>
+          forEachTape(flags, (folder, name) => changeTape(folder, name, { writeProtected: false, appendOnly: false })),
+        ),
     )
     .command(
       'delete <names..>',
@@ -123,4 +158,5 @@ function subcommands(parser: Argv, run: Parameters<Command>[1]): Argv {
     .demandCommand(1, 'name what to do with tapes');
 }
 
-export const tapeCommand: Command = (parser, run) => parser.command('tape', 'Manage virtual tapes, and map any tape', (command) => subcommands(command, run));
+export const tapeCommand: Command = (parser, run) =>
+  parser.command('tape', 'Manage virtual tapes, and map any tape', (command) => subcommands(command, run));

@@ -19,7 +19,9 @@ export interface RelayEvents {
 }
 
 export class Relays {
-  private readonly folder = mkdtempSync(join(Buffer.byteLength(tmpdir()) < LONGEST_FOLDER ? tmpdir() : '/tmp', 'tapewire-'));
+  private readonly folder = mkdtempSync(
+    join(Buffer.byteLength(tmpdir()) < LONGEST_FOLDER ? tmpdir() : '/tmp', 'tapewire-'),
+  );
   readonly rsh = join(this.folder, RELAY_NAME);
   private readonly server: Server = createServer((socket) => this.accept(socket));
   private readonly tallies: RelayTally[] = [];

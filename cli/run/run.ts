@@ -51,13 +51,18 @@ function takeFlags(words: string[]): Flags {
 
 export function summary({ stored, read, elapsed, waited, deviceBusy }: RelayTally, program: string): string {
   const own = `the source (${program} itself)`;
-  const limit = waited < elapsed / 2 && deviceBusy < 0.8 * elapsed ? own : deviceBusy > waited / 2 ? 'the drive' : 'the link';
-  const moved = [stored > 0 && `${formatSize(stored)} stored`, read > 0 && `${formatSize(read)} read`].filter(Boolean).join(' and ');
+  const limit =
+    waited < elapsed / 2 && deviceBusy < 0.8 * elapsed ? own : deviceBusy > waited / 2 ? 'the drive' : 'the link';
+  const moved = [stored > 0 && `${formatSize(stored)} stored`, read > 0 && `${formatSize(read)} read`]
+    .filter(Boolean)
+    .join(' and ');
   return `${moved} in ${(elapsed / 1000).toFixed(1)} s, ${formatRate(stored + read, elapsed / 1000)}; held back by ${limit}`;
 }
 
 function exitStatus(child: ChildProcess): Promise<number> {
-  return new Promise((resolve, reject) => child.on('error', reject).on('exit', (code, signal) => resolve(code ?? 128 + constants.signals[signal!])));
+  return new Promise((resolve, reject) =>
+    child.on('error', reject).on('exit', (code, signal) => resolve(code ?? 128 + constants.signals[signal!])),
+  );
 }
 
 export async function run(given: string[]): Promise<number> {
@@ -70,7 +75,8 @@ export async function run(given: string[]): Promise<number> {
 
   const bar = new ProgressBar();
   const said = new Set<string>();
-  const say = (text: string): void => void (said.size < said.add(text).size && (bar.hide(), complain('tapewire', text)));
+  const say = (text: string): void =>
+    void (said.size < said.add(text).size && (bar.hide(), complain('tapewire', text)));
   let loss: string | undefined;
   const { multiVolume, truncates, rshCommand } = command;
   const relays: Relays = await Relays.listen(
@@ -95,9 +101,12 @@ export async function run(given: string[]): Promise<number> {
   const { total } = relays;
   if (command.kind === 'dump' && total.metEnd) loss ??= DUMP_AT_END;
   if (loss !== undefined && total.accepted === 0) say(loss);
-  else if (loss !== undefined) say(`the archive is NOT whole: ${loss} (${total.stored} of ${total.accepted} bytes arrived)`);
-  else if (status > 1 && total.accepted > 0) say(`${basename(name)} failed with status ${status} (${total.stored} bytes arrived)`);
+  else if (loss !== undefined)
+    say(`the archive is NOT whole: ${loss} (${total.stored} of ${total.accepted} bytes arrived)`);
+  else if (status > 1 && total.accepted > 0)
+    say(`${basename(name)} failed with status ${status} (${total.stored} bytes arrived)`);
   else if (!quiet && total.stored + total.read > 0) say(summary(total, basename(name)));
-  else if (!quiet && relays.count === 0 && status === 0) say(`${basename(name)} opened no host:path address, so nothing went through Tapewire`);
+  else if (!quiet && relays.count === 0 && status === 0)
+    say(`${basename(name)} opened no host:path address, so nothing went through Tapewire`);
   return loss === undefined ? status : EXIT_FAILED;
 }

@@ -7,8 +7,17 @@ import { findProgram } from '../../shared/programs.js';
 type Kind = 'tar' | 'cpio' | 'mt' | 'dump' | 'restore';
 
 const KINDS: Record<string, Kind> = {
-  tar: 'tar', gtar: 'tar', gnutar: 'tar', cpio: 'cpio', gcpio: 'cpio', mt: 'mt', 'mt-gnu': 'mt', dump: 'dump', rdump: 'dump',
-  restore: 'restore', rrestore: 'restore',
+  tar: 'tar',
+  gtar: 'tar',
+  gnutar: 'tar',
+  cpio: 'cpio',
+  gcpio: 'cpio',
+  mt: 'mt',
+  'mt-gnu': 'mt',
+  dump: 'dump',
+  rdump: 'dump',
+  restore: 'restore',
+  rrestore: 'restore',
 };
 const TAR_LETTERS_WITH_VALUES = /[bCfFgHIKLNTVX]/g;
 const RSH_OPTION = /^--rsh(?:-[a-z]*)?(?:=(.*))?$/s;
@@ -42,25 +51,37 @@ function takeRshOption(words: string[]): { rest: string[]; rshCommand: string | 
 
 export function stockCommand(name: string, words: string[]): StockCommand {
   const kind = Object.hasOwn(KINDS, basename(name)) ? KINDS[basename(name)] : undefined;
-  if (!kind) throw usageError(`run takes tar, cpio, dump, restore or mt, not "${name}"; any other program can use tapewire-rsh as its rsh`);
+  if (!kind)
+    throw usageError(
+      `run takes tar, cpio, dump, restore or mt, not "${name}"; any other program can use tapewire-rsh as its rsh`,
+    );
   // Debian's mt may be mt-st, which knows no remote drives.
   const program = (name === 'mt' && findProgram('mt-gnu')) || findProgram(name);
   if (!program) throw usageError(`${name} was not found; install it`);
   // Node can pass on only UTF-8, and a changed name would be another file.
-  if (words.some((word) => /\p{Cs}/u.test(word))) throw usageError('an argument is not UTF-8; put such names in a list file');
+  if (words.some((word) => /\p{Cs}/u.test(word)))
+    throw usageError('an argument is not UTF-8; put such names in a list file');
   const byVariable = kind === 'dump' || kind === 'restore';
   const { rest, rshCommand } = byVariable ? { rest: words, rshCommand: process.env.RSH } : takeRshOption(words);
   // After "tar cbf" come the values of its letters.
-  const at = kind === 'tar' && rest[0] && !rest[0].startsWith('-') ? 1 + (rest[0].match(TAR_LETTERS_WITH_VALUES)?.length ?? 0) : 0;
+  const at =
+    kind === 'tar' && rest[0] && !rest[0].startsWith('-')
+      ? 1 + (rest[0].match(TAR_LETTERS_WITH_VALUES)?.length ?? 0)
+      : 0;
   const mayEdit = kind === 'tar' && tarMayHave(rest, /[ruA]/, 'append', 'update', 'concatenate', 'catenate', 'delete');
   const verifies = kind === 'tar' && !mayEdit && tarMayHave(rest, /W/, 'verify') && tarMayHave(rest, /c/, 'create');
   return {
     kind,
     program,
     rshCommand: rshCommand && basename(rshCommand) !== 'tapewire-rsh' ? rshCommand : undefined,
-    multiVolume: kind === 'tar' ? tarMayHave(rest, /[MLF]/, 'multi-volume', 'tape-length', 'info-script', 'new-volume-script') : kind === 'dump' && rest.some((word) => /^-[^fL]*[MBF]/.test(word)),
+    multiVolume:
+      kind === 'tar'
+        ? tarMayHave(rest, /[MLF]/, 'multi-volume', 'tape-length', 'info-script', 'new-volume-script')
+        : kind === 'dump' && rest.some((word) => /^-[^fL]*[MBF]/.test(word)),
     truncates: kind !== 'tar' ? [] : verifies ? ['write', 'read-write'] : ['write'],
     withRelay: (relay) =>
-      byVariable ? { parameters: rest, env: { ...process.env, RSH: relay } } : { parameters: rest.toSpliced(at, 0, `--rsh-command=${relay}`), env: process.env },
+      byVariable
+        ? { parameters: rest, env: { ...process.env, RSH: relay } }
+        : { parameters: rest.toSpliced(at, 0, `--rsh-command=${relay}`), env: process.env },
   };
 }

@@ -18,10 +18,12 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
   const gone = new AbortController();
   const settings = await new Promise<RunSettings>((resolve, reject) => {
     onMessage(socket, resolve);
-    socket.on('error', () => undefined).on('close', () => {
-      gone.abort();
-      reject(new TapeError('ERR_CONNECT', 'the "tapewire run" that started this program has ended; start it again'));
-    });
+    socket
+      .on('error', () => undefined)
+      .on('close', () => {
+        gone.abort();
+        reject(new TapeError('ERR_CONNECT', 'the "tapewire run" that started this program has ended; start it again'));
+      });
   });
   const tally = emptyTally();
   const send = (message: RelayMessage): void => sendMessage(socket, { ...message, tally });

@@ -11,7 +11,9 @@ export interface Argument {
 type Row = (typeof ALL_ROWS)[number];
 
 function notOurs(option: string): TapeError {
-  return usageError(`tapewire tar has no option ${option}; for the rest of GNU tar's, run it through Tapewire: tapewire run tar ...`);
+  return usageError(
+    `tapewire tar has no option ${option}; for the rest of GNU tar's, run it through Tapewire: tapewire run tar ...`,
+  );
 }
 
 function rowForLetter(letter: string): Row {
@@ -23,7 +25,8 @@ function rowForLetter(letter: string): Row {
 function rowForName(name: string): Row {
   const exact = ALL_ROWS.find(([names]) => names.includes(name));
   const rows = exact ? [exact] : ALL_ROWS.filter(([names]) => names.some((candidate) => candidate.startsWith(name)));
-  if (rows.length > 1) throw usageError(`--${name} could be ${rows.map(([names]) => `--${names[0]}`).join(' or ')}; spell it out`);
+  if (rows.length > 1)
+    throw usageError(`--${name} could be ${rows.map(([names]) => `--${names[0]}`).join(' or ')}; spell it out`);
   if (!rows[0]) throw notOurs(`--${name}`);
   return rows[0];
 }
@@ -37,8 +40,9 @@ export function parseArguments(given: readonly string[]): Argument[] {
     if (value === undefined) throw usageError(`--${name} needs a value: ${valueName}`);
     parsed.push({ name: name as OptionName, value });
   };
-  if (words.length > 0 && !given[0]!.startsWith('-')) for (const letter of words.pop()!) add(rowForLetter(letter), undefined);
-  for (let word, optionsEnded = false; (word = words.pop()) !== undefined; ) {
+  if (words.length > 0 && !given[0]!.startsWith('-'))
+    for (const letter of words.pop()!) add(rowForLetter(letter), undefined);
+  for (let word, optionsEnded = false; (word = words.pop()) !== undefined;) {
     if (optionsEnded || word === '-' || !word.startsWith('-')) parsed.push({ name: 'operand', value: word });
     else if (word === '--') optionsEnded = true;
     else if (word.startsWith('--')) {

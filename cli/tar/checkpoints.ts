@@ -6,12 +6,18 @@ import type { Given } from './request.js';
 const DEFAULT_RECORDS = 10;
 
 /** Gives the function to call with the count of records so far, if checkpoints were asked for. */
-export function checkpoints(given: Given, variables: Record<string, string | number>, report: (number: number) => void): ((records: number) => void) | undefined {
+export function checkpoints(
+  given: Given,
+  variables: Record<string, string | number>,
+  report: (number: number) => void,
+): ((records: number) => void) | undefined {
   if (!given.has('checkpoint', 'checkpoint-action')) return undefined;
   const every = parseCount(given.last('checkpoint') || String(DEFAULT_RECORDS), '--checkpoint') || Infinity;
   const commands = given.all('checkpoint-action').map((action) => {
     if (action.startsWith('exec=')) return action.slice('exec='.length);
-    throw usageError(`the only checkpoint action is exec=COMMAND, not "${action}"; for others, run GNU tar through Tapewire: tapewire run tar ...`);
+    throw usageError(
+      `the only checkpoint action is exec=COMMAND, not "${action}"; for others, run GNU tar through Tapewire: tapewire run tar ...`,
+    );
   });
   let next = every;
   return (records) => {

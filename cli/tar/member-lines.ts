@@ -3,8 +3,16 @@ import { printable } from '../../shared/quoting.js';
 import { formatDate } from '../dates.js';
 
 const TYPE_LETTERS: Record<MemberType, string> = {
-  file: '-', directory: 'd', symlink: 'l', hardlink: 'h', 'character-device': 'c', 'block-device': 'b', fifo: 'p',
-  label: 'V', continuation: 'M', unknown: '?',
+  file: '-',
+  directory: 'd',
+  symlink: 'l',
+  hardlink: 'h',
+  'character-device': 'c',
+  'block-device': 'b',
+  fifo: 'p',
+  label: 'V',
+  continuation: 'M',
+  unknown: '?',
 };
 
 /** A backslash is doubled, so that an escape cannot be mistaken for part of a name. */
@@ -22,7 +30,8 @@ function modeText(mode: number): string {
 }
 
 function remark({ type, linkTarget = '', continuedAt }: Member): string {
-  if (type === 'symlink' || type === 'hardlink') return ` ${type === 'symlink' ? '->' : 'link to'} ${quotedName(linkTarget)}`;
+  if (type === 'symlink' || type === 'hardlink')
+    return ` ${type === 'symlink' ? '->' : 'link to'} ${quotedName(linkTarget)}`;
   return type === 'label' ? '--Volume Header--' : type === 'continuation' ? `--Continued at byte ${continuedAt}--` : '';
 }
 

@@ -18,6 +18,7 @@ export async function readNameList(path: string, endsWithNul: boolean): Promise<
   }
   if (endsWithNul) return decodeName(bytes).split('\0').filter(Boolean);
   const text = decodeText(bytes);
-  if (text.includes('\0')) throw usageError(`the list ${path} holds NUL bytes; put --null before it, or save it as UTF-8`);
+  if (text.includes('\0'))
+    throw usageError(`the list ${path} holds NUL bytes; put --null before it, or save it as UTF-8`);
   return text.split(text.includes('\n') ? /\r*\n/ : '\r').filter((line) => line.trim() !== '');
 }

@@ -60,10 +60,12 @@ const ONLY_WITH: Partial<Record<OptionName, Operation[]>> = {
 
 function operationOf(given: Given): Operation {
   const chosen = OPERATION_ROWS.map(([[name]]) => name).filter((name) => given.has(name));
-  if (chosen.length !== 1) throw usageError('give one of -c, -t, -x, -r, -u, -A, -d and --delete; see tapewire tar --help');
+  if (chosen.length !== 1)
+    throw usageError('give one of -c, -t, -x, -r, -u, -A, -d and --delete; see tapewire tar --help');
   const operation = chosen[0]!;
   for (const [name, operations] of Object.entries(ONLY_WITH)) {
-    if (given.has(name as OptionName) && !operations.includes(operation)) throw usageError(`--${name} does nothing with --${operation}; leave it out`);
+    if (given.has(name as OptionName) && !operations.includes(operation))
+      throw usageError(`--${name} does nothing with --${operation}; leave it out`);
   }
   return operation;
 }
@@ -88,7 +90,9 @@ function parseNewer(text: string, flag: string): Date {
 function parseFormat(text: string): ArchiveFormat {
   const format = text.toLowerCase().replace('posix', 'pax');
   if (format === 'gnu' || format === 'pax' || format === 'ustar') return format;
-  throw usageError(`tapewire tar writes gnu, pax and ustar, not "${text}"; for others, run GNU tar through Tapewire: tapewire run tar ...`);
+  throw usageError(
+    `tapewire tar writes gnu, pax and ustar, not "${text}"; for others, run GNU tar through Tapewire: tapewire run tar ...`,
+  );
 }
 
 function parseLevel(text: string): 0 | undefined {
@@ -96,7 +100,10 @@ function parseLevel(text: string): 0 | undefined {
   return parseCount(text, '--level') === 0 ? 0 : undefined;
 }
 
-async function namesOf(parsed: Argument[], operation: Operation): Promise<{ names: TarRequest['names']; cwd: string | undefined }> {
+async function namesOf(
+  parsed: Argument[],
+  operation: Operation,
+): Promise<{ names: TarRequest['names']; cwd: string | undefined }> {
   const names: TarRequest['names'] = [];
   let cwd: string | undefined;
   let [endsWithNul, directoryIsLast] = [false, false];
@@ -109,10 +116,12 @@ async function namesOf(parsed: Argument[], operation: Operation): Promise<{ name
   }
   if (names.some(({ path }) => path === '')) throw usageError('a name is empty; check the variables in the command');
   if (WRITING.includes(operation) || operation === 'concatenate') {
-    if (directoryIsLast && names.length > 0) throw usageError('-C applies to the names after it, and there are none; move it forward');
+    if (directoryIsLast && names.length > 0)
+      throw usageError('-C applies to the names after it, and there are none; move it forward');
     return { names, cwd: undefined };
   }
-  if (new Set(names.map((entry) => entry.cwd)).size > 1) throw usageError('members are restored into one folder; give -C once, or run once for each');
+  if (new Set(names.map((entry) => entry.cwd)).size > 1)
+    throw usageError('members are restored into one folder; give -C once, or run once for each');
   return { names, cwd };
 }
 
@@ -122,21 +131,27 @@ export async function readRequest(parsed: Argument[]): Promise<TarRequest> {
   const addresses = given.has('file') ? given.all('file') : [process.env.TAPE || '-'];
   const multiVolume = given.has('multi-volume', 'tape-length', 'info-script');
   if (addresses.length > 1 && !multiVolume) throw usageError('several -f need -M');
-  if (multiVolume && addresses.includes('-')) throw usageError('a standard stream cannot be one of several volumes; name a file or a drive with -f');
+  if (multiVolume && addresses.includes('-'))
+    throw usageError('a standard stream cannot be one of several volumes; name a file or a drive with -f');
   if (given.has('level') && !given.has('listed-incremental')) throw usageError('--level needs -g');
-  if (given.all('files-from').includes('-') && addresses[0] === '-' && operation !== 'create') throw usageError('the list and the archive cannot both come from standard input');
+  if (given.all('files-from').includes('-') && addresses[0] === '-' && operation !== 'create')
+    throw usageError('the list and the archive cannot both come from standard input');
   const { names, cwd } = await namesOf(parsed, operation);
-  if (names.length === 0 && !given.has('files-from') && [...WRITING, 'concatenate'].includes(operation)) throw usageError('name the files to store');
+  if (names.length === 0 && !given.has('files-from') && [...WRITING, 'concatenate'].includes(operation))
+    throw usageError('name the files to store');
 
   const lists = await Promise.all(given.all('exclude-from').map((path) => readNameList(path, false)));
   const flag = (name: OptionName): true | undefined => given.has(name) || undefined;
   const options: TarOptions = {
     cwd,
     exclude: [...given.all('exclude'), ...lists.flat().map((pattern) => pattern.trimEnd())],
-    blockingFactor: given.read('record-size', (text, name) => parseSize(text, name) / 512) ?? given.read('blocking-factor', parseCount),
+    blockingFactor:
+      given.read('record-size', (text, name) => parseSize(text, name) / 512) ??
+      given.read('blocking-factor', parseCount),
     format: given.read('format', parseFormat) ?? (given.has('xattrs') ? 'pax' : undefined),
     label: given.last('label'),
-    volumeSize: given.read('tape-length', (text, name) => parseSize(text, name) * (/\d$/.test(text) ? KIB : 1)) || undefined,
+    volumeSize:
+      given.read('tape-length', (text, name) => parseSize(text, name) * (/\d$/.test(text) ? KIB : 1)) || undefined,
     compression: compressionOf(given),
     snapshot: given.last('listed-incremental'),
     incremental: given.has('incremental', 'listed-incremental'),

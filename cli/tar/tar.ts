@@ -22,7 +22,10 @@ const READING = ['list', 'extract', 'compare'];
 function targetOf({ addresses: [address], operation }: TarRequest): Target {
   if (address !== '-') return address!;
   const reads = READING.includes(operation);
-  if (isatty(reads ? 0 : 1)) throw usageError(`an archive cannot be ${reads ? 'read from' : 'written to'} a terminal; name it with -f, or set TAPE`);
+  if (isatty(reads ? 0 : 1))
+    throw usageError(
+      `an archive cannot be ${reads ? 'read from' : 'written to'} a terminal; name it with -f, or set TAPE`,
+    );
   return reads ? process.stdin : process.stdout;
 }
 
@@ -45,8 +48,11 @@ async function perform(request: TarRequest, options: TarOptions): Promise<unknow
       return;
     default: {
       const { appendToArchive, updateArchive, concatenateArchives } = await import('../../archive/append.js');
-      if (operation !== 'concatenate') return (operation === 'append' ? appendToArchive : updateArchive)(target as string, names, options);
-      const others = names.map(({ path, cwd }) => (parseAddress(path, options.forceLocal).remote ? path : pathFrom(cwd, path)));
+      if (operation !== 'concatenate')
+        return (operation === 'append' ? appendToArchive : updateArchive)(target as string, names, options);
+      const others = names.map(({ path, cwd }) =>
+        parseAddress(path, options.forceLocal).remote ? path : pathFrom(cwd, path),
+      );
       return concatenateArchives(target as string, others, options);
     }
   }
@@ -56,7 +62,9 @@ function information(given: Given): string[] | undefined {
   if (given.has('help')) return tarHelp();
   if (given.has('version')) return [`tapewire tar ${version()}`];
   if (!given.has('show-snapshot-field-ranges')) return undefined;
-  const ranges = Object.entries(FIELD_RANGES).map(([field, [least, most]]) => `   ${field.padEnd(15)} => [ ${least}, ${most} ],`);
+  const ranges = Object.entries(FIELD_RANGES).map(
+    ([field, [least, most]]) => `   ${field.padEnd(15)} => [ ${least}, ${most} ],`,
+  );
   return ['The snapshot file field ranges are', `   (${'field name'.padEnd(15)} => [ min, max ]):`, '', ...ranges];
 }
 
@@ -66,7 +74,8 @@ function memberPrinter(given: Given, request: TarRequest, output: LineOutput): (
   if (detail === 0) return undefined;
   return (member) => {
     output.line(describe(member));
-    if (detail > 2 && request.options.incremental) for (const entry of member.listing ?? []) output.line(`${entry[0]} ${quotedName(entry.slice(1))}`);
+    if (detail > 2 && request.options.incremental)
+      for (const entry of member.listing ?? []) output.line(`${entry[0]} ${quotedName(entry.slice(1))}`);
   };
 }
 
@@ -79,17 +88,31 @@ async function runTar(words: string[]): Promise<number> {
   const { operation, addresses } = request;
   const reads = READING.includes(operation);
   // To GNU tar an empty list means every member, which is never what the maker of the list meant.
-  if (request.names.length === 0 && given.has('files-from') && reads) return (complain('tapewire', 'the list of names is empty, so nothing was read'), 0);
+  if (request.names.length === 0 && given.has('files-from') && reads)
+    return (complain('tapewire', 'the list of names is empty, so nothing was read'), 0);
 
   const signal = abortOn('SIGINT', 'SIGTERM', 'SIGHUP');
   const bar = new ProgressBar();
   const stdoutIsTaken = given.has('to-stdout') || (addresses[0] === '-' && !reads);
-  const output = new LineOutput(() => (stdoutIsTaken ? process.stderr : process.stdout), () => bar.hide());
+  const output = new LineOutput(
+    () => (stdoutIsTaken ? process.stderr : process.stdout),
+    () => bar.hide(),
+  );
   const quiet = (): void => (output.flush(), bar.hide());
   const say = (message: string): void => (quiet(), complain('tapewire', message));
   const letter = OPERATION_ROWS.find(([[name]]) => name === operation)![1];
-  const variables = { TAR_VERSION: version(), TAR_ARCHIVE: addresses[0]!, TAR_SUBCOMMAND: letter ? `-${letter}` : '--delete', TAR_BLOCKING_FACTOR: request.options.blockingFactor ?? 20, TAR_FORMAT: request.options.format?.replace('pax', 'posix') ?? 'gnu' };
-  const checkpoint = given.has('checkpoint', 'checkpoint-action') ? (await import('./checkpoints.js')).checkpoints(given, variables, (number) => say(`${reads ? 'Read' : 'Write'} checkpoint ${number}`)) : undefined;
+  const variables = {
+    TAR_VERSION: version(),
+    TAR_ARCHIVE: addresses[0]!,
+    TAR_SUBCOMMAND: letter ? `-${letter}` : '--delete',
+    TAR_BLOCKING_FACTOR: request.options.blockingFactor ?? 20,
+    TAR_FORMAT: request.options.format?.replace('pax', 'posix') ?? 'gnu',
+  };
+  const checkpoint = given.has('checkpoint', 'checkpoint-action')
+    ? (await import('./checkpoints.js')).checkpoints(given, variables, (number) =>
+        say(`${reads ? 'Read' : 'Write'} checkpoint ${number}`),
+      )
+    : undefined;
   let progress: Readonly<Progress> = { bytes: 0, records: 0, members: 0, volumes: 1 };
   const options: TarOptions = {
     ...request.options,
@@ -97,7 +120,8 @@ async function runTar(words: string[]): Promise<number> {
     output: given.has('to-stdout') ? process.stdout : undefined,
     onMember: memberPrinter(given, request, output),
     onNotice: say,
-    onProblem: ({ name, code, reason }) => (code === 'ERR_DIFFERS' ? output.line(`${quotedName(name)}: ${reason}`) : say(`${name}: ${reason}`)),
+    onProblem: ({ name, code, reason }) =>
+      code === 'ERR_DIFFERS' ? output.line(`${quotedName(name)}: ${reason}`) : say(`${name}: ${reason}`),
     onProgress(now) {
       progress = now;
       if (!options.output?.writable || !isatty(1)) bar.show(now.bytes);
@@ -109,8 +133,18 @@ async function runTar(words: string[]): Promise<number> {
   const volumes = request.multiVolume || volumeFile !== undefined ? await import('./volume-change.js') : undefined;
   const firstNumber = volumes?.readVolumeNumber(volumeFile) ?? 1;
   if (request.multiVolume) {
-    const change = volumes!.volumeChange({ addresses, script: given.last('info-script'), firstNumber, variables, stdinIsFree: !given.all('files-from').includes('-'), signal });
-    Object.assign(options, { volumes: addresses.slice(1), nextVolume: (next: Parameters<typeof change>[0]) => (quiet(), change(next)) });
+    const change = volumes!.volumeChange({
+      addresses,
+      script: given.last('info-script'),
+      firstNumber,
+      variables,
+      stdinIsFree: !given.all('files-from').includes('-'),
+      signal,
+    });
+    Object.assign(options, {
+      volumes: addresses.slice(1),
+      nextVolume: (next: Parameters<typeof change>[0]) => (quiet(), change(next)),
+    });
   }
 
   let status = 0;
@@ -122,7 +156,10 @@ async function runTar(words: string[]): Promise<number> {
     if (status === EXIT_FAILED) say('ending with a failure status because of the errors above');
   }
   if (volumeFile !== undefined) await volumes!.saveVolumeNumber(volumeFile, firstNumber + progress.volumes - 1);
-  if (given.has('totals')) process.stderr.write(`Total bytes ${reads ? 'read' : 'written'}: ${progress.bytes} (${formatSize(progress.bytes)}, ${formatRate(progress.bytes, bar.seconds)})\n`);
+  if (given.has('totals'))
+    process.stderr.write(
+      `Total bytes ${reads ? 'read' : 'written'}: ${progress.bytes} (${formatSize(progress.bytes)}, ${formatRate(progress.bytes, bar.seconds)})\n`,
+    );
   return status;
 }
 

@@ -27,7 +27,13 @@ interface ChangeSettings {
 }
 
 /** As in GNU tar, the -f addresses are used in turn, and from the second round on a script or a person changes the medium. */
-export function volumeChange({ addresses, script, firstNumber, variables, ...asking }: ChangeSettings): (request: VolumeRequest) => Promise<string | undefined> {
+export function volumeChange({
+  addresses,
+  script,
+  firstNumber,
+  variables,
+  ...asking
+}: ChangeSettings): (request: VolumeRequest) => Promise<string | undefined> {
   const rotation = [...addresses];
   let turn = -1;
   return async ({ volume, address, rejected }) => {
@@ -38,10 +44,15 @@ export function volumeChange({ addresses, script, firstNumber, variables, ...ask
     const number = firstNumber + volume - 1;
     let next = rejected ? address : rotation[turn]!;
     if (script !== undefined) {
-      next = (await runHook(script, { ...variables, TAR_ARCHIVE: next, TAR_VOLUME: number, TAR_FD: 3 }, asking.signal)) || next;
+      next =
+        (await runHook(script, { ...variables, TAR_ARCHIVE: next, TAR_VOLUME: number, TAR_FD: 3 }, asking.signal)) ||
+        next;
     } else {
       for (;;) {
-        const answer = await ask(`Prepare volume #${number} for ${next} and hit return (n NAME: another address; q: quit): `, asking);
+        const answer = await ask(
+          `Prepare volume #${number} for ${next} and hit return (n NAME: another address; q: quit): `,
+          asking,
+        );
         if (answer === undefined || /^q/i.test(answer)) return undefined;
         const named = /^n\s+(.+)$/i.exec(answer)?.[1];
         next = named ?? next;

@@ -11,7 +11,7 @@ import {
 import { TapeError } from '../../shared/errors.js';
 import { fromMtget, LINUX_OPERATIONS } from '../../shared/linux-mtio.js';
 import { KIB, MIB } from '../../shared/sizes.js';
-import { accessBits } from '../access-mode.js';
+import { accessBits, alreadyClosed } from '../access-mode.js';
 import { announceClosing, whenFree } from '../busy-wait.js';
 import { aligned, type StCall, type StResult } from './st-calls.js';
 import { StThread } from './st-thread.js';
@@ -57,7 +57,7 @@ export class RealDrive extends BaseDevice {
   private settings: TapeStatus | undefined;
 
   private constructor(
-    private readonly thread: StThread,
+    private ownThread: StThread | undefined,
     private readonly key: string,
     private readonly window: number | undefined,
   ) {
@@ -76,6 +76,11 @@ export class RealDrive extends BaseDevice {
       drive.thread.giveBack();
       throw error;
     }
+  }
+
+  private get thread(): StThread {
+    if (!this.ownThread) throw alreadyClosed();
+    return this.ownThread;
   }
 
   async read(size: number): Promise<Buffer> {
@@ -164,7 +169,10 @@ export class RealDrive extends BaseDevice {
       try {
         await this.undoOvershoot();
       } finally {
-        await this.call({ call: 'close' }).finally(() => this.thread.giveBack());
+        const { thread } = this;
+        const closing = this.call({ call: 'close' });
+        this.ownThread = undefined;
+        await closing.finally(() => thread.giveBack());
       }
     });
   }

@@ -19,14 +19,27 @@ export interface TapeSummary extends TapeSettings {
 export function listTapes(folder: DataFolder): TapeSummary[] {
   const places = new Map<string, { drive: number; loaded: boolean }>();
   for (const drive of folder.driveNumbers()) {
-    for (const [slot, name] of tapesHeldBy(readDriveFile(folder.drivePath(drive))).entries()) places.set(name, { drive, loaded: slot === 0 });
+    for (const [slot, name] of tapesHeldBy(readDriveFile(folder.drivePath(drive))).entries())
+      places.set(name, { drive, loaded: slot === 0 });
   }
   return folder.tapeNames().map((name) => {
-    const summary: TapeSummary = { name, imageBytes: 0, ...DEFAULT_SETTINGS, drive: null, loaded: false, ...places.get(name) };
+    const summary: TapeSummary = {
+      name,
+      imageBytes: 0,
+      ...DEFAULT_SETTINGS,
+      drive: null,
+      loaded: false,
+      ...places.get(name),
+    };
     try {
       const path = realpathSync(folder.imagePath(name));
       const { size, mode } = statSync(path);
-      return { ...summary, ...readSettings(path), imageBytes: size, ...((mode & 0o222) === 0 && { writeProtected: true }) };
+      return {
+        ...summary,
+        ...readSettings(path),
+        imageBytes: size,
+        ...((mode & 0o222) === 0 && { writeProtected: true }),
+      };
     } catch (error) {
       return { ...summary, problem: reasonOf(error) };
     }

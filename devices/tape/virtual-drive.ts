@@ -10,7 +10,7 @@ import {
 } from '../../shared/device.js';
 import { TapeError, toTapeError } from '../../shared/errors.js';
 import { SCSI_2_DRIVE } from '../../shared/linux-mtio.js';
-import { checkReadable, checkWritable } from '../access-mode.js';
+import { alreadyClosed, checkReadable, checkWritable } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
 import { diskRoom } from '../file-io.js';
 import type { Bay } from './bay.js';
@@ -39,12 +39,12 @@ export class VirtualDrive extends BaseDevice {
   private restOfBlock: Buffer = NOTHING;
 
   private constructor(
-    private readonly bay: Bay,
+    private ownBay: Bay | undefined,
     private readonly flags: OpenFlags,
     private rewindsOnClose: boolean,
   ) {
     super();
-    this.state = bay.state;
+    this.state = this.bay.state;
   }
 
   /** Takes over the bay, and releases it if the open is refused. */
@@ -62,6 +62,11 @@ export class VirtualDrive extends BaseDevice {
       await bay.release();
       throw error;
     }
+  }
+
+  private get bay(): Bay {
+    if (!this.ownBay) throw alreadyClosed();
+    return this.ownBay;
   }
 
   private get tape(): TapeImage {
@@ -193,15 +198,19 @@ export class VirtualDrive extends BaseDevice {
     return 0;
   }
 
-  close(): Promise<void> {
-    return announceClosing(this.bay.key, async () => {
+  async close(): Promise<void> {
+    const { bay } = this;
+    await announceClosing(bay.key, async () => {
       try {
         if (this.owesMark) await this.writeMarks(1);
         if (this.owesMark) this.state.edge = 'mark';
         if (this.rewindsOnClose) toItem(this.tape, this.state, 0);
         await this.bay.tape?.sync();
       } finally {
-        await this.rememberPlace(true).finally(() => this.bay.release());
+        await this.rememberPlace(true).finally(() => {
+          this.ownBay = undefined;
+          return bay.release();
+        });
       }
     });
   }

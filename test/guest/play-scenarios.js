@@ -5,10 +5,19 @@ import { startServer } from 'tapewire/server';
 import { playAll, stepPlayer } from '../support/scenarios.js';
 
 const devices = { rewind: '/dev/st0', norewind: '/dev/nst0' };
-const server = await startServer({ data: `${process.env.TMPDIR}/data`, tcp: '127.0.0.1:0', auth: false, drives: 0, devices: Object.values(devices) });
+const server = await startServer({
+  data: `${process.env.TMPDIR}/data`,
+  tcp: '127.0.0.1:0',
+  auth: false,
+  drives: 0,
+  devices: Object.values(devices),
+});
 const answers = [];
 for (const { tape = {}, steps } of JSON.parse(readFileSync(process.argv[2], 'utf8'))) {
-  execFileSync('new-tape', [tape.capacity ?? 64 << 20, tape.reserve ?? 512 << 10, tape.writeProtected ? 1 : 0].map(String));
+  execFileSync(
+    'new-tape',
+    [tape.capacity ?? 64 << 20, tape.reserve ?? 512 << 10, tape.writeProtected ? 1 : 0].map(String),
+  );
   answers.push(await playAll(stepPlayer(Number(new URL(server.urls.tcp).port), devices), steps));
 }
 await server.close();

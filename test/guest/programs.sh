@@ -12,7 +12,7 @@ cp "$IMAGE" fs.img
 exec 7<fs.img
 rm fs.img
 ln -s /proc/self/fd/7 fs
-dump -0 -a -b 64 -f localhost:/dev/st0 fs
+tapewire run dump -0 -a -b 64 -f localhost:/dev/st0 fs
 mkdir dumped
 (cd dumped && restore -r -b 64 -f localhost:/dev/st0 && rm -r restoresymtable lost+found)
 diff -r --no-dereference "$SOURCE" dumped
@@ -21,17 +21,33 @@ echo 'passed: dump and restore'
 # The guest's drive holds one tape at a time, so each full volume is copied out before the next is loaded.
 cat >change <<'END'
 #!/bin/sh
-dd if=/dev/st0 of="$TMPDIR/volume$((TAR_VOLUME - 1))" bs=64k 2>/dev/null && new-tape 800000 200000
+dd if=/dev/st0 of="$TMPDIR/volume$((TAR_VOLUME - 1))" bs=64k 2>/dev/null && new-tape 800000 400000
 END
 chmod +x change
-new-tape 800000 200000
-tar --rsh-command="$RSH" -cM -b 128 -F "$TMPDIR/change" -f localhost:/dev/st0 -C "$SOURCE" .
-dd if=/dev/st0 of=volume9 bs=64k 2>/dev/null
-test -s volume2
-mkdir spanned
-tar -xM -b 128 $(printf -- '-f %s ' volume?) -C spanned
-diff -r --no-dereference "$SOURCE" spanned
-echo 'passed: tar -M across a real end of tape'
+for writer in "tar --rsh-command=$RSH" 'tapewire run tar' 'tapewire tar'; do
+  new-tape 800000 400000
+  $writer -cM -b 128 -F "$TMPDIR/change" -f localhost:/dev/st0 -C "$SOURCE" .
+  dd if=/dev/st0 of=volume9 bs=64k 2>/dev/null
+  test -s volume1
+  mkdir spanned
+  tar -xM -b 128 $(printf -- '-f %s ' volume?) -C spanned
+  diff -r --no-dereference "$SOURCE" spanned
+  rm -r spanned volume?
+  echo "passed: ${writer%% --*} -M across a real end of tape"
+done
+
+new-tape
+tar -cf /dev/nst0 -C "$SOURCE" empty big.bin
+tar -cf /dev/nst0 -C "$SOURCE" empty
+for members in '--occurrence empty' ''; do
+  mt-st -f /dev/nst0 rewind
+  tar -tf /dev/nst0 $members >/dev/null
+  mt-st -f /dev/nst0 tell >in-step
+  mt-st -f /dev/nst0 rewind
+  tapewire run tar -tf localhost:/dev/nst0 $members >/dev/null
+  mt-st -f /dev/nst0 tell | diff - in-step
+done
+echo 'passed: reading ahead leaves no trace'
 
 unset TAPEWIRE_SERVER
 export TAPEWIRE_SSH="$ROOT/test/tools/local-shell" TAPE=host:/dev/nst0

@@ -4,7 +4,14 @@ import { guestTest, inGuest } from '../support/guest.js';
 import { ROOT, succeed, tempFolder } from '../support/programs.js';
 import { plainTree } from '../support/trees.js';
 
-guestTest('dump', 'restore', 'mke2fs', 'tar', 'rmt-tar', 'rmt-dump')('dump, restore, tar -M and mt on the real driver', async (t) => {
+guestTest(
+  'dump',
+  'restore',
+  'mke2fs',
+  'tar',
+  'rmt-tar',
+  'rmt-dump',
+)('dump, restore, tar -M and mt on the real driver', async (t) => {
   const source = plainTree(1, 2_000_000);
   const image = join(tempFolder(), 'fs.img');
   writeFileSync(image, '');
@@ -13,6 +20,9 @@ guestTest('dump', 'restore', 'mke2fs', 'tar', 'rmt-tar', 'rmt-dump')('dump, rest
   t.deepEqual(output.match(/^passed: .*/gm), [
     'passed: dump and restore',
     'passed: tar -M across a real end of tape',
+    'passed: tapewire run tar -M across a real end of tape',
+    'passed: tapewire tar -M across a real end of tape',
+    'passed: reading ahead leaves no trace',
     'passed: mt and map through rmt-tar',
     'passed: mt and map through rmt-dump',
   ]);

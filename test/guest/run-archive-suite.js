@@ -5,6 +5,10 @@ import { archiveSuite } from '../support/archive-suite.js';
 for (const rmtCommand of [undefined, 'rmt-tar', 'rmt-dump']) {
   execFileSync('new-tape');
   const host = rmtCommand ? 'host:' : '';
-  await archiveSuite(`${host}/dev/st0`, { connect: { sshCommand: 'test/tools/local-shell', rmtCommand }, isTape: true, noRewind: `${host}/dev/nst0` });
+  await archiveSuite(`${host}/dev/st0`, {
+    connect: { sshCommand: 'test/tools/local-shell', rmtCommand },
+    isTape: true,
+    noRewind: `${host}/dev/nst0`,
+  });
   console.log(`passed: ${rmtCommand ?? 'local'}`);
 }

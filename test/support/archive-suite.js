@@ -30,7 +30,10 @@ async function deviceContract(address, connect, isTape) {
 
 async function streams(address, connect) {
   const bytes = seeded(1).bytes(700_001);
-  await pipeline(Readable.from([bytes.subarray(0, 5), bytes.subarray(5)]), tapewire.createWriteStream(address, { ...connect, recordSize: 65536 }));
+  await pipeline(
+    Readable.from([bytes.subarray(0, 5), bytes.subarray(5)]),
+    tapewire.createWriteStream(address, { ...connect, recordSize: 65536 }),
+  );
   assert.deepEqual(await buffer(tapewire.createReadStream(address, connect)), bytes);
 }
 
@@ -45,14 +48,20 @@ export async function archiveSuite(address, { connect = {}, isTape = false, noRe
     await tapewire.extractArchive(address, { ...connect, cwd: target });
     assert.deepEqual(describeTree(target), describeTree(cwd));
   };
-  for (const more of [{ blockingFactor: 1, verify: true }, { blockingFactor: 2048 }, { compression: 'gzip', verify: true }]) {
+  for (const more of [
+    { blockingFactor: 1, verify: true },
+    { blockingFactor: 2048 },
+    { compression: 'gzip', verify: true },
+  ]) {
     await tapewire.createArchive(address, ['.'], { ...options, ...more });
     await restoresWhole();
   }
   await assert.rejects(tapewire.appendToArchive(address, ['empty'], options), { message: /compressed/ });
 
   await tapewire.createArchive(address, ['big.bin', 'empty'], { ...options, label: 'monday', blockingFactor: 7 });
-  await assert.rejects(tapewire.appendToArchive(address, ['link'], { ...options, label: 'tue*' }), { code: 'ERR_LABEL' });
+  await assert.rejects(tapewire.appendToArchive(address, ['link'], { ...options, label: 'tue*' }), {
+    code: 'ERR_LABEL',
+  });
   await tapewire.appendToArchive(address, ['link'], { ...options, label: 'mon*', verify: true });
   writeFileSync(join(cwd, 'empty'), 'no longer');
   utimesSync(join(cwd, 'empty'), 2e9, 2e9);
@@ -61,12 +70,22 @@ export async function archiveSuite(address, { connect = {}, isTape = false, noRe
   const other = join(plainTree(2), 'other.tgz');
   await tapewire.createArchive(other, ['docs'], { cwd, compression: 'gzip' });
   await tapewire.concatenateArchives(address, [other], connect);
-  assert.deepEqual((await namesIn(address, connect)).slice(0, 6), ['monday', 'big.bin', 'empty', 'link', 'empty', 'docs/']);
+  assert.deepEqual((await namesIn(address, connect)).slice(0, 6), [
+    'monday',
+    'big.bin',
+    'empty',
+    'link',
+    'empty',
+    'docs/',
+  ]);
   await restoresWhole();
 
   if (isTape) {
     await assert.rejects(tapewire.deleteFromArchive(address, ['empty'], connect), { code: 'ERR_WOULD_DESTROY' });
-    await assert.rejects(namesIn(address, { ...connect, blockingFactor: 2 }), { code: 'ENOMEM', message: /buffer.*larger block size/ });
+    await assert.rejects(namesIn(address, { ...connect, blockingFactor: 2 }), {
+      code: 'ENOMEM',
+      message: /buffer.*larger block size/,
+    });
   } else {
     await tapewire.deleteFromArchive(address, ['empty', 'docs'], connect);
     assert.deepEqual(await namesIn(address, { ...connect, ignoreZeros: true }), ['monday', 'big.bin', 'link']);

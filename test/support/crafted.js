@@ -7,10 +7,21 @@ import { tempFolder } from './folders.js';
 /** An archive of members that no file system would give. Each is `[name, type, fields]`, with `content` for a file. */
 export function craftedArchive(...members) {
   const path = join(tempFolder(), 'a.tar');
-  const blocks = members.flatMap(([name, type = 'file', { content = type === 'file' ? 'new' : '', ...fields } = {}]) => [
-    ...encodeHeader({ ...bareMember(name, type, content.length), mode: 0o777, uid: process.getuid(), gid: process.getgid(), ...fields }, 'gnu'),
-    Buffer.from(content.padEnd(Math.ceil(content.length / 512) * 512, '\0')),
-  ]);
+  const blocks = members.flatMap(
+    ([name, type = 'file', { content = type === 'file' ? 'new' : '', ...fields } = {}]) => [
+      ...encodeHeader(
+        {
+          ...bareMember(name, type, content.length),
+          mode: 0o777,
+          uid: process.getuid(),
+          gid: process.getgid(),
+          ...fields,
+        },
+        'gnu',
+      ),
+      Buffer.from(content.padEnd(Math.ceil(content.length / 512) * 512, '\0')),
+    ],
+  );
   writeFileSync(path, Buffer.concat([...blocks, Buffer.alloc(1024)]));
   return path;
 }

@@ -5,7 +5,9 @@ import { join } from 'node:path';
 
 const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'tw-')));
 // Node's own rm gives up on names that are not UTF-8, and on folders that tests have made read-only.
-process.on('exit', () => execFileSync('sh', ['-c', 'chmod -R u+rwX "$0"; rm -rf "$0"; true', scratch], { stdio: 'ignore' }));
+process.on('exit', () =>
+  execFileSync('sh', ['-c', 'chmod -R u+rwX "$0"; rm -rf "$0"; true', scratch], { stdio: 'ignore' }),
+);
 
 // No test may see the settings or the tapes of the person who runs it.
 for (const name of Object.keys(process.env))

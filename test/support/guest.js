@@ -3,10 +3,18 @@ import { missing, ROOT, succeed, testUnless } from './programs.js';
 
 /** `test`, where the guest with the real st driver can boot. */
 export const guestTest = (...programs) =>
-  testUnless(process.arch === 'x64' ? missing('qemu-system-x86_64', 'busybox', 'cpio', 'modprobe', 'python3', 'apt-get', ...programs) : 'needs x86-64');
+  testUnless(
+    process.arch === 'x64'
+      ? missing('qemu-system-x86_64', 'busybox', 'cpio', 'modprobe', 'python3', 'apt-get', ...programs)
+      : 'needs x86-64',
+  );
 
 /** Runs a bash script in the guest, with our programs on its PATH. It sees this machine's files read-only. */
 export function inGuest(script, { flags = [], input } = {}) {
   const parameters = [...flags, ...(input ? ['--stdin'] : []), 'bash', '-euo', 'pipefail', '-c', script];
-  return succeed(join(ROOT, 'test/tools/st-guest'), parameters, { cwd: ROOT, input, env: { PATH: `${ROOT}/bin:${process.env.PATH}` } });
+  return succeed(join(ROOT, 'test/tools/st-guest'), parameters, {
+    cwd: ROOT,
+    input,
+    env: { PATH: `${ROOT}/bin:${process.env.PATH}` },
+  });
 }

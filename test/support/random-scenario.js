@@ -34,7 +34,8 @@ export async function randomScenario(seed, length = 60) {
     else if (choice < 11 && !warned) await play({ op: 'read', size: random.pick([300, 1000, 1000]) });
     else if (choice < 15) {
       const name = random.pick(SPACING);
-      if (name !== 'MTBSR' || (fileno >= 0 && blkno >= 0)) await play({ op: 'ioctl', name, count: 1 + random.below(3) });
+      if (name !== 'MTBSR' || (fileno >= 0 && blkno >= 0))
+        await play({ op: 'ioctl', name, count: 1 + random.below(3) });
     } else if (choice < 18) {
       const name = random.pick(OTHERS);
       await play({ op: 'ioctl', name, count: name === 'MTSEEK' ? random.below(8) : 1 + random.below(2) });

@@ -65,5 +65,7 @@ export async function playAll(player, steps) {
 export function firstDifference({ name, steps }, answers) {
   const text = (value) => JSON.stringify(value);
   const at = steps.findIndex((step, i) => !step.quirk && text(step.expect) !== text(answers[i]));
-  return at < 0 ? undefined : { name, at, steps: steps.slice(Math.max(0, at - 8), at + 1).map(text), got: text(answers[at]) };
+  return at < 0
+    ? undefined
+    : { name, at, steps: steps.slice(Math.max(0, at - 8), at + 1).map(text), got: text(answers[at]) };
 }

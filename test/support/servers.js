@@ -30,15 +30,17 @@ function sshProgram(folder, port, hostKey) {
 }
 
 /** Runs `tapewire serve` on free ports until the test ends. */
-export async function serve(t, flags = [], { data = tempFolder(), env, listeners = ['tcp', 'ssh', 'http'] } = {}) {
+export async function serve(
+  t,
+  flags = [],
+  { data = tempFolder(), env, listeners = ['tcp', 'ssh', 'http'], fileLimit } = {},
+) {
   const keys = tempFolder();
   const { private: privateKey } = writeKeyPair(join(keys, 'id'));
   const listen = listeners.flatMap((kind) => [`--${kind}`, '127.0.0.1:0']);
-  const server = start(
-    TAPEWIRE,
-    ['serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags],
-    { env },
-  );
+  const command = [TAPEWIRE, 'serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags];
+  const limit = fileLimit ? `ulimit -f ${Math.ceil(fileLimit / 1024)}; ` : '';
+  const server = start('bash', ['-c', `${limit}exec "$@"`, 'bash', ...command], { env });
   const stop = (signal = 'SIGTERM') => (server.child.kill(signal), server.done);
   t.teardown(() => stop());
   await server.waitFor(/ {2}token .*\n/);
@@ -98,5 +100,13 @@ export async function realSshd(t, { env = {} } = {}) {
   const server = start(findProgram('sshd'), ['-D', '-e', '-f', join(folder, 'config')]);
   t.teardown(() => server.child.kill());
   await server.waitFor(/Server listening/);
-  return { port, folder, hostKey, privateKey, user: userInfo().username, ssh: sshProgram(folder, port, hostKey) };
+  return {
+    pid: server.child.pid,
+    port,
+    folder,
+    hostKey,
+    privateKey,
+    user: userInfo().username,
+    ssh: sshProgram(folder, port, hostKey),
+  };
 }

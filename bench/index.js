@@ -1,0 +1,17 @@
+// `npm run bench [SECTION...]` prints a Markdown table. docs/performance.md gives the method.
+import { sections as files } from './files.js';
+import { sections as memory } from './memory.js';
+import { sections as stockTar } from './stock-tar.js';
+import { sections as streams } from './streams.js';
+import { section } from './support/measure.js';
+
+const sections = { ...stockTar, ...streams, ...files, ...memory };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+const unknown = names.find((name) => !Object.hasOwn(sections, name));
+if (unknown) {
+  console.error(`There is no section "${unknown}"; choose from ${Object.keys(sections).join(', ')}.`);
+  process.exit(1);
+}
+process.on('SIGINT', () => process.exit(130));
+console.log('| Case | Result | Target | | Figures |\n| --- | --- | --- | --- | --- |');
+for (const name of names) await sections[name]().finally(() => section.end());

@@ -1,0 +1,94 @@
+// Peak memory as transfers grow, and motion on a very large tape.
+import { appendFileSync, existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { MARK, record } from '../test/support/images.js';
+import { bash, ROOT, start, succeed, TAPEWIRE } from '../test/support/programs.js';
+import { realSshd, serve } from '../test/support/servers.js';
+import { figure, memoryOf, ramFolder, report, section } from './support/measure.js';
+
+function descendants(pid) {
+  const path = `/proc/${pid}/task/${pid}/children`;
+  return [pid, ...(existsSync(path) ? readFileSync(path, 'utf8').split(' ').filter(Boolean).flatMap(descendants) : [])];
+}
+
+/** Watches every Node process under the script and the servers, and gives the highest mark of each kind. */
+async function peaks(script, env, ...servers) {
+  const client = start('bash', ['-euo', 'pipefail', '-c', script], { env });
+  const found = {};
+  const sample = () => {
+    try {
+      for (const pid of [client.child.pid, ...servers].flatMap(descendants)) {
+        const kind = /^node\0\S*?tapewire(?:-run)?(?:-|\0)(\w+)\0/.exec(
+          readFileSync(`/proc/${pid}/cmdline`, 'utf8'),
+        )?.[1];
+        if (kind) found[kind] = Math.max(found[kind] ?? 0, memoryOf(pid));
+      }
+    } catch {
+      // One of them has just ended. The next sample sees the rest.
+    }
+  };
+  const timer = setInterval(sample, 50);
+  const { status, stderr } = await client.done.finally(() => clearInterval(timer));
+  if (status !== 0) throw new Error(stderr);
+  return found;
+}
+
+export const sections = {
+  async memory() {
+    const folder = ramFolder();
+    const slowly = `node -e 'process.stdin.on("data", () => (process.stdin.pause(), setTimeout(() => process.stdin.resume(), 2)))'`;
+    const sshd = await realSshd(section);
+    const cases = (size) => ({
+      [`\`run tar\`, ${size}iB`]: `${TAPEWIRE} run tar -cf localhost:/dev/null ${size}`,
+      [`\`tapewire tar\`, ${size}iB`]: `${TAPEWIRE} tar -cf localhost:/dev/null ${size}`,
+      [`Restore, ${size}iB`]: `${TAPEWIRE} tar -xOf localhost:${folder}/${size}.tar >/dev/null`,
+    });
+    const all = {
+      ...cases('1G'),
+      ...cases('10G'),
+      'Slow reader, `run tar`': `${TAPEWIRE} run tar -xOf localhost:${folder}/256M.tar | ${slowly}`,
+      'Slow reader, `dd`': `${TAPEWIRE} dd if=localhost:${folder}/256M.tar | ${slowly}`,
+      'OpenSSH, 1GiB': `TAPEWIRE_SERVER= TAPEWIRE_SSH=${sshd.ssh} ${TAPEWIRE} tar -cf localhost:/dev/null 1G`,
+    };
+    // Holes stand in for data, so that 10 GiB takes no room.
+    await bash(
+      `for s in 256M 1G 10G; do truncate -s $s $s; (tar -c $s || true) | head -c 512 >$s.tar; truncate -s +$s $s.tar; truncate -s +9728 $s.tar; done`,
+      { cwd: folder },
+    );
+    for (const [name, script] of Object.entries(all)) {
+      const server = await serve(section, ['--files', folder, '--device', '/dev/null']);
+      const found = await peaks(`cd ${folder}; ${script}`, server.env(), server.child.pid, sshd.pid);
+      await server.stop();
+      report(
+        `Peak MB: ${name}`,
+        Math.max(...Object.values(found)),
+        { most: 150 },
+        Object.entries(found)
+          .map(([kind, peak]) => `${kind} ${Math.round(peak)}`)
+          .join(', '),
+      );
+    }
+  },
+
+  async 'large-tape'() {
+    const server = await serve(section, [], { data: ramFolder() });
+    const file = Buffer.concat([...Array(5000).fill(record(Buffer.alloc(512, 1))), MARK]);
+    for (let i = 0; i < 1000; i++) appendFileSync(server.image(), file);
+    const measure = async () =>
+      JSON.parse(await succeed(process.execPath, [join(ROOT, 'bench/support/time-motion.js'), server.data]));
+    const [first, { times, memory }] = [await measure(), await measure()];
+    const steps = Object.entries(times).map(([name, time]) => `${name} ${figure(time)}`);
+    report(
+      'Slowest step in ms, 1,000 files and 5 million records',
+      Math.max(...Object.values(times)),
+      { most: 50 },
+      steps.join(', '),
+    );
+    report(
+      'Its peak MB',
+      Math.max(memory, first.memory),
+      { most: 150 },
+      `building the index once took ${figure(first.times.open / 1000)} s`,
+    );
+  },
+};

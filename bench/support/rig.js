@@ -1,0 +1,28 @@
+// The servers and links that the speed cases share.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { bash, ROOT, start, tempFolder } from '../../test/support/programs.js';
+import { MIB, ramFolder, section } from './measure.js';
+
+/** The port of a relay to `port`, in a process of its own. */
+export async function delayed(port, roundTrip) {
+  if (roundTrip === 0) return port;
+  const relay = start(process.execPath, [join(ROOT, 'test/support/delay-relay.js'), String(port), String(roundTrip)]);
+  section.teardown(() => relay.child.kill());
+  return Number((await relay.waitFor(/port (\d+)/))[1]);
+}
+
+/** A server's `ssh` program, by way of a relay. All use one cipher, so that the peers differ in nothing else. */
+export async function delayedSsh(ssh, port, roundTrip) {
+  const path = join(tempFolder(), 'ssh');
+  const options = `-c aes128-gcm@openssh.com -o KexAlgorithms=curve25519-sha256 -o 'HostKeyAlias=[127.0.0.1]:${port}' -p ${await delayed(port, roundTrip)}`;
+  writeFileSync(path, readFileSync(ssh, 'utf8').replace(`-p ${port}`, options), { mode: 0o755 });
+  return path;
+}
+
+/** A folder on the RAM disk with one file of random bytes for each size, named by its MiB. */
+export async function sourceFiles(...mebibytes) {
+  const folder = ramFolder();
+  for (const size of mebibytes) await bash(`head -c ${size * MIB} /dev/urandom >${folder}/${size}`);
+  return folder;
+}

@@ -1,0 +1,72 @@
+// Whatever goes wrong, and wherever, status 0 means that the backup restores.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { extractArchive } from 'tapewire';
+import { delayRelay } from './support/delay-relay.js';
+import { run, TAPEWIRE, tempFolder, testWith } from './support/programs.js';
+import { seeded } from './support/random.js';
+import { serve } from './support/servers.js';
+import { describeTree, plainTree } from './support/trees.js';
+
+const CLIENTS = ['run tar -c', 'run tar -cz', 'tar -c', 'tar -cz', 'run tar -cM -F true'];
+const BYTES = 1_000_000;
+
+/** Each sets up a server that fails after about `point` bytes. */
+const FAULTS = {
+  'the tape is full': async (t, point) => ({
+    server: await serve(t, ['--capacity', String(point)], { listeners: ['tcp'] }),
+  }),
+  'the disk is full': async (t, point) => ({ server: await serve(t, [], { listeners: ['tcp'], fileLimit: point }) }),
+  'the link is cut': async (t, cutAfter) => ({ server: await serve(t, [], { listeners: ['tcp'] }), cutAfter }),
+  'the server is killed': async (t, cutAfter) => {
+    const server = await serve(t, [], { listeners: ['tcp'] });
+    return { server, cutAfter, onCut: () => server.child.kill('SIGKILL') };
+  },
+};
+
+for (const [fault, arrange] of Object.entries(FAULTS)) {
+  testWith('tar', 'gzip')(`when ${fault}, no client claims a backup that does not restore`, async (t) => {
+    const random = seeded(fault);
+    const source = tempFolder();
+    writeFileSync(join(source, 'data'), random.bytes(BYTES));
+    const statuses = new Set();
+    for (const client of CLIENTS.filter((words) => !(words.includes('-cM') && fault.includes('full')))) {
+      // The last records are where a loss is most easily missed.
+      for (const point of [
+        5000 + random.below(BYTES),
+        BYTES - random.below(9000),
+        ...(client === 'run tar -cz' ? [2 * BYTES] : []),
+      ]) {
+        const { server, ...cut } = await arrange(t, point);
+        const link = await delayRelay(server.port('tcp'), 4, cut);
+        const env = { ...server.env(), TAPEWIRE_SERVER: `tcp://127.0.0.1:${link.port}` };
+        const { status, stderr } = await run(TAPEWIRE, [...client.split(' '), '-f', 'localhost:/dev/rmt0', '.'], {
+          cwd: source,
+          env,
+        });
+        link.close();
+        await server.stop();
+        statuses.add(status);
+        if (status !== 0) t.regex(stderr, /bytes (had )?arrived|connection was lost/, `${client} at ${point}`);
+        if (status !== 0) continue;
+        const cwd = tempFolder();
+        await extractArchive(server.image(), { cwd });
+        t.deepEqual(describeTree(cwd), describeTree(source), `${client} at ${point}`);
+      }
+    }
+    t.deepEqual([...statuses].sort(), [0, 2]);
+  });
+}
+
+testWith('tar')('a restore whose link is cut fails, and does not hang', async (t) => {
+  const server = await serve(t);
+  const words = ['-f', 'localhost:/dev/rmt0'];
+  await run(TAPEWIRE, ['tar', '-cz', ...words, '.'], { cwd: plainTree(1, BYTES), env: server.env() });
+  for (const client of ['run tar -xz', 'tar -x']) {
+    const link = await delayRelay(server.port('tcp'), 4, { cutAfter: readFileSync(server.image()).length / 2 });
+    const env = { ...server.env(), TAPEWIRE_SERVER: `tcp://127.0.0.1:${link.port}` };
+    const { status, stderr } = await run(TAPEWIRE, [...client.split(' '), ...words], { cwd: tempFolder(), env });
+    t.is(status, 2);
+    t.regex(stderr, /connection was lost/);
+  }
+});
