@@ -1,10 +1,10 @@
 // GNU tar under `tapewire run` and in lock-step, against stock rmt and the pipe.
-import { bash, RMT, TAPEWIRE } from '../test/support/programs.js';
+import { bash, RMT, ROOT, TAPEWIRE } from '../test/support/programs.js';
 import { realSshd, serve } from '../test/support/servers.js';
 import { MIB, ramFolder, rate, reportRates, section, sideBySide } from './support/measure.js';
 import { delayed, delayedSsh, sourceFiles } from './support/rig.js';
 
-const LARGE = 1024;
+const LARGE = 768;
 
 async function rig(roundTrip, small) {
   const [source, out] = [await sourceFiles(LARGE, small), ramFolder()];
@@ -64,10 +64,16 @@ async function atDistance(roundTrip, small) {
 export const sections = {
   far: () => atDistance(20, 2),
   near: () => atDistance(0, 256),
+  async floor() {
+    const { stock, clear, source } = await rig(0, 256);
+    const discarding = `tar --rsh-command=${ROOT}/bench/support/discarding-rsh.js -cf localhost:/x -C ${source} 256`;
+    const times = await sideBySide({ discarding, stock: stock('-c 256') }, { before: clear });
+    reportRates('For scale: an rsh that discards the data', rate(256 * MIB, times.discarding), rate(256 * MIB, times.stock), 'stock');
+  },
   async 'lock-step'() {
-    const { stock, clear } = await rig(0, 512);
+    const { stock, clear } = await rig(0, 256);
     for (const [blocks, size] of [
-      [20, 512],
+      [20, 256],
       [512, LARGE],
     ]) {
       const words = `-b${blocks} -c ${size}`;

@@ -5,7 +5,7 @@ import { freePort, serve } from '../test/support/servers.js';
 import { figure, median, MIB, ramFolder, rate, report, reportRates, section, sideBySide } from './support/measure.js';
 import { sourceFiles } from './support/rig.js';
 
-const SIZE = 2048;
+const SIZE = 1024;
 
 const send = async (server, file, addresses) =>
   JSON.parse(

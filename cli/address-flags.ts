@@ -13,7 +13,7 @@ export const ADDRESS_FLAGS = {
 } as const;
 
 export const TRANSFER_FLAGS = {
-  window: sizeOption('--window', 'The most bytes in flight (default 16M)'),
+  window: sizeOption('--window', 'The most bytes in flight (default 8M)'),
   'write-behind': { type: 'boolean', describe: "Keep writes in flight to a stock server's tape too" },
 } as const;
 

@@ -1,6 +1,44 @@
-import { streamLink, type Link } from '../shared/link.js';
+import { fstatSync, writevSync } from 'node:fs';
+import { Socket, type SocketConstructorOpts } from 'node:net';
+import { afterBytes, totalBytes } from '../shared/device.js';
+import { codeOf } from '../shared/errors.js';
+import { streamLink, type Link, type Receiver } from '../shared/link.js';
+import { ReadSlab } from '../shared/read-slab.js';
+
+function isPipe(fd: number): boolean {
+  const stats = fstatSync(fd);
+  return stats.isFIFO() || stats.isSocket();
+}
+
+/**
+ * A lock-step client waits for each reply, so this path is its speed. Input lands in memory that is used again, and
+ * a reply is one system call. Node's streams take over only when the pipe is full.
+ */
+function pipeLink(): Link {
+  const slab = new ReadSlab();
+  let receiver: Receiver;
+  const input = new Socket({ fd: 0, readable: true, writable: false, onread: slab.onread((chunk) => receiver.data(chunk)) } as SocketConstructorOpts);
+  const output = process.stdout;
+  const streams = streamLink(input, output, { gathers: true });
+  return {
+    ...streams,
+    start: (given) => streams.start((receiver = given)),
+    recycle: () => slab.recycle(),
+    send(parts) {
+      if (output.writableLength > 0) return streams.send(parts);
+      let written = 0;
+      try {
+        written = writevSync(1, parts);
+      } catch (error) {
+        if (codeOf(error) !== 'EAGAIN') return void receiver.broken(error as Error);
+      }
+      return written === totalBytes(parts) ? undefined : streams.send(afterBytes(parts, written));
+    },
+    end: () => void input.destroy(),
+  };
+}
 
 export function stdioLink(): Link {
-  const link = streamLink(process.stdin, process.stdout);
-  return { ...link, end: () => void process.stdin.destroy() };
+  if (isPipe(0) && isPipe(1)) return pipeLink();
+  return { ...streamLink(process.stdin, process.stdout), end: () => void process.stdin.destroy() };
 }

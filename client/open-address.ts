@@ -14,7 +14,7 @@ export interface AddressOptions extends ConnectOptions {
 }
 
 export interface TransferOptions extends AddressOptions {
-  /** The most bytes in flight; 16 MiB by default. The rate cannot exceed this once for each round trip. */
+  /** The most bytes in flight; 8 MiB by default. The rate cannot exceed this once for each round trip. */
   window?: number;
   /** Keeps writes in flight to a tape on a stock server too. If one is refused, the volume is then unusable. */
   writeBehind?: boolean;

@@ -2,9 +2,9 @@ import { endOfTape, totalBytes, type BulkDevice, type WriteOutcome } from '../sh
 import { TapeError, toTapeError, usageError } from '../shared/errors.js';
 import { KIB, MIB } from '../shared/sizes.js';
 
-export const BATCH_BYTES = 256 * KIB;
+export const BATCH_BYTES = 512 * KIB;
 export const MAX_BATCH_RECORDS = 512;
-const DEFAULT_WINDOW = 16 * MIB;
+const DEFAULT_WINDOW = 8 * MIB;
 
 export function windowBytes(given = DEFAULT_WINDOW): number {
   if (Number.isSafeInteger(given) && given > 0 && given <= 1024 * MIB) return given;

@@ -1,12 +1,24 @@
-// A hand-over to the thread pool costs more than a small transfer, so small ones run in place. Large ones go to the
-// pool, where they overlap with the network and hold up no other connection.
+// A hand-over to the thread pool costs more than a transfer to or from the page cache, so those run in place. Once
+// a call has had to wait for the disk, the next ones go to the pool, where they hold up no other connection.
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
-import { totalBytes } from '../shared/device.js';
+import { afterBytes, totalBytes } from '../shared/device.js';
 import { hasCode, TapeError } from '../shared/errors.js';
-import { KIB } from '../shared/sizes.js';
+import { KIB, MIB } from '../shared/sizes.js';
 
-const IN_PLACE_BYTES = 128 * KIB;
+const IN_PLACE_BYTES = 4 * MIB;
+const SLOW_MS = 20;
+const POOLED_MS = 1000;
+let pooledUntil = 0;
+
+/** Gives undefined, without calling, if the transfer belongs in the pool. */
+function inPlace(bytes: number, position: number | null, transfer: () => number): number | undefined {
+  const start = performance.now();
+  if (position === null || bytes > IN_PLACE_BYTES || start < pooledUntil) return undefined;
+  const count = transfer();
+  if (performance.now() - start > SLOW_MS) pooledUntil = performance.now() + POOLED_MS;
+  return count;
+}
 
 const pooledRead = promisify(fs.read);
 const pooledWrite = promisify(fs.writev);
@@ -18,18 +30,9 @@ export const truncateFile = promisify(fs.ftruncate);
 /** One read call, so it may give less than `size`. */
 export async function readAt(fd: number, size: number, position: number | null): Promise<Buffer> {
   const bytes = Buffer.allocUnsafe(size);
-  const count =
-    size <= IN_PLACE_BYTES && position !== null
-      ? fs.readSync(fd, bytes, 0, size, position)
-      : (await pooledRead(fd, bytes, 0, size, position)).bytesRead;
+  const count = inPlace(size, position, () => fs.readSync(fd, bytes, 0, size, position)) ?? (await pooledRead(fd, bytes, 0, size, position)).bytesRead;
   // A small result must not pin a large buffer while it waits in a queue.
   return count < size / 2 ? Buffer.from(bytes.subarray(0, count)) : bytes.subarray(0, count);
-}
-
-function afterBytes(parts: Uint8Array[], count: number): Uint8Array[] {
-  let first = 0;
-  while (count >= parts[first]!.length) count -= parts[first++]!.length;
-  return [parts[first]!.subarray(count), ...parts.slice(first + 1)];
 }
 
 /** Writes until all is written or a call fails, and tells how far it came. */
@@ -44,10 +47,7 @@ export async function writeAt(
     while (written < total) {
       const at = position === null ? undefined : position + written;
       const rest = written === 0 ? parts : afterBytes(parts, written);
-      const count =
-        total <= IN_PLACE_BYTES && position !== null
-          ? fs.writevSync(fd, rest, at)
-          : (await pooledWrite(fd, rest, at)).bytesWritten;
+      const count = inPlace(total, position, () => fs.writevSync(fd, rest, at)) ?? (await pooledWrite(fd, rest, at)).bytesWritten;
       if (count === 0) throw new TapeError('ENOSPC', 'no space left on device');
       written += count;
     }

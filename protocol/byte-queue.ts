@@ -2,6 +2,8 @@ import type { TapeError } from '../shared/errors.js';
 
 const NEWLINE = 0x0a;
 const NOTHING = Buffer.alloc(0);
+const MAX_SPARE = 8;
+const MAX_SPARE_BYTES = 2 ** 20;
 
 /** Received chunks, taken as bytes, lines and payloads. Each call gives undefined until its part is whole. */
 export class ByteQueue {
@@ -13,6 +15,8 @@ export class ByteQueue {
   private payloadSoFar: Buffer | undefined;
   private payloadFilled = 0;
   private waitingBytes = 0;
+  private givenOut: Buffer[] | undefined;
+  private spare: Buffer[] = [];
 
   /** A rough measure of the memory held: each chunk counts for its bookkeeping too. */
   get weight(): number {
@@ -23,6 +27,13 @@ export class ByteQueue {
     if (chunk.length === 0) return;
     this.chunks.push(chunk);
     this.waitingBytes += chunk.length;
+  }
+
+  /** Says that no payload given out so far is in use any more. Fresh memory costs more than the copy into it. */
+  recycle(): void {
+    if (this.givenOut?.length === 0) return;
+    this.spare = [...(this.givenOut ?? []), ...this.spare].slice(0, MAX_SPARE);
+    this.givenOut = [];
   }
 
   byte(): number | undefined {
@@ -53,13 +64,14 @@ export class ByteQueue {
       if (!this.payloadSoFar && this.current.length - this.at >= size) {
         return this.current.subarray(this.at, (this.at += size));
       }
-      const payload = (this.payloadSoFar ??= Buffer.allocUnsafe(size));
+      const payload = (this.payloadSoFar ??= this.spare[0]?.length === size ? this.spare.shift()! : Buffer.allocUnsafe(size));
       const copied = this.current.copy(payload, this.payloadFilled, this.at);
       this.at += copied;
       this.payloadFilled += copied;
       if (this.payloadFilled === size) {
         this.payloadSoFar = undefined;
         this.payloadFilled = 0;
+        if (this.givenOut && this.givenOut.length < MAX_SPARE && size <= MAX_SPARE_BYTES) this.givenOut.push(payload);
         return payload;
       }
     }

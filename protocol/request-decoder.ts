@@ -109,6 +109,11 @@ export class RequestDecoder {
     if (!this.failure) this.bytes.push(chunk);
   }
 
+  /** Says that no record given out so far is in use any more, so that its memory may be used again. */
+  recycle(): void {
+    this.bytes.recycle();
+  }
+
   /** The next request, or undefined until more input comes. Broken framing throws a TapeError, now and ever after. */
   next(): Request | InvalidRequest | undefined {
     if (this.failure) throw this.failure;

@@ -4,10 +4,11 @@ import { RequestDecoder, type InvalidRequest } from '../protocol/request-decoder
 import type { Request } from '../protocol/requests.js';
 import { TapeError, toTapeError } from '../shared/errors.js';
 import type { Link } from '../shared/link.js';
-import { MIB } from '../shared/sizes.js';
+import { KIB, MIB } from '../shared/sizes.js';
 import { RequestHandler, type Ending, type SessionHost, type WriteRequest } from './request-handler.js';
 
 const MAX_BACKLOG = MIB;
+const FULL_CHUNK = 16 * KIB;
 const MAX_WRITE_RUN = 500;
 const REQUESTS_BETWEEN_YIELDS = 256;
 const HEARTBEAT = Buffer.from(`${HEARTBEAT_LINE}\n`);
@@ -89,6 +90,7 @@ class Session {
   }
 
   private async serve(): Promise<void> {
+    let streaming = false;
     for (let inARow = 1; !this.cutShort; inARow++) {
       const request = this.heldOver ?? this.decoder.next();
       this.heldOver = undefined;
@@ -100,11 +102,16 @@ class Session {
       if (!request) {
         if (this.inputEnded && this.decoder.midRequest) throw new TapeError('EIO', 'the input ended inside a request');
         if (this.inputEnded) return;
+        this.link.recycle?.();
         await this.sleep();
+        // A client that keeps records in flight has sent more than one chunk. Taken together, they cost one write and one reply.
+        if (streaming && this.decoder.backlog >= FULL_CHUNK) await yieldToOthers();
         inARow = 0;
         continue;
       }
       await (request.kind === 'write' ? this.handler.handleWrites(writes!) : this.handler.handle(request));
+      this.decoder.recycle();
+      if (request.kind === 'write') streaming = request.chained === true;
       const drained = this.link.send(this.handler.takeReplies());
       if (drained) await this.untilDrained(drained);
       if (this.handler.probed) this.heartbeat ??= setInterval(() => this.beat(), HEARTBEAT_SECONDS * 1000).unref();

@@ -121,6 +121,13 @@ export function totalBytes(parts: readonly Uint8Array[]): number {
   return total;
 }
 
+/** What is left of the parts after `count` bytes, which must be fewer than all. */
+export function afterBytes(parts: Uint8Array[], count: number): Uint8Array[] {
+  let first = 0;
+  while (count >= parts[first]!.length) count -= parts[first++]!.length;
+  return [parts[first]!.subarray(count), ...parts.slice(first + 1)];
+}
+
 /** The drive's status, or undefined for a plain file. */
 export async function tapeStatusOf(device: Device): Promise<TapeStatus | undefined> {
   try {

@@ -56,10 +56,9 @@ function errnoError(errno: number): TapeError {
 export function systemCall(prototype: string): CFunction {
   let bound: CFunction | undefined;
   return (...parameters) => {
-    const { koffi, libc } = native();
-    bound ??= libc.func(prototype) as CFunction;
+    bound ??= native().libc.func(prototype) as CFunction;
     const result = bound(...parameters);
-    if (result === -1) throw errnoError(koffi.errno());
+    if (result === -1) throw errnoError(native().koffi.errno());
     return result;
   };
 }

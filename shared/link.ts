@@ -16,6 +16,8 @@ export interface Link {
   resume(): void;
   /** The parts must not change afterwards. A promise asks the caller to wait before it sends more; it never rejects. */
   send(parts: Uint8Array[]): Promise<void> | undefined;
+  /** Says that no chunk received so far is in use any more, so that its memory may be used again. */
+  recycle?(): void;
   /** Sends what is queued, then ends. */
   end(): void;
   destroy(): void;

@@ -1,7 +1,8 @@
 import test from 'ava';
 import { join } from 'node:path';
 import { archiveSuite } from './support/archive-suite.js';
-import { LOCAL_SHELL, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { LOCAL_SHELL, tempFolder } from './support/programs.js';
 import { serve } from './support/servers.js';
 
 test.serial('a local file', (t) => t.notThrowsAsync(archiveSuite(join(tempFolder(), 'a.tar'))));

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { openDevice } from 'tapewire';
 import { parseRshArguments } from '../dist/cli/rsh-arguments.js';
 import { parseAddress } from '../dist/client/address.js';
-import { LOCAL_SHELL, RMT, RSH, run, succeed, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { LOCAL_SHELL, RMT, RSH, run, succeed, tempFolder } from './support/programs.js';
 import { freePort, realSshd, serve, writeKeyPair } from './support/servers.js';
 
 function script(body) {

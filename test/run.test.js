@@ -6,7 +6,8 @@ import { summary } from '../dist/cli/run/run.js';
 import { stockCommand } from '../dist/cli/run/stock-command.js';
 import { delayRelay } from './support/delay-relay.js';
 import { filesOn } from './support/images.js';
-import { bash, LOCAL_SHELL, RMT, RSH, run, succeed, TAPEWIRE, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { bash, LOCAL_SHELL, RMT, RSH, run, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
 import { serve } from './support/servers.js';
 import { describeTree, plainTree } from './support/trees.js';
 

@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { WebSocket } from 'ws';
-import { RMT, run, succeed, TAPEWIRE, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { RMT, run, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
 import { serve } from './support/servers.js';
 import { rawProgram, rawTcp } from './support/wire.js';
 

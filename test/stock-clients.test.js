@@ -1,7 +1,8 @@
 // GNU tar and cpio against plain files through tapewire-rmt, with nothing of ours on the client's side.
 import { appendFileSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { bash, LOCAL_SHELL, RMT, RSH, run, succeed, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { bash, LOCAL_SHELL, RMT, RSH, run, succeed, tempFolder } from './support/programs.js';
 import { describeTree, plainTree } from './support/trees.js';
 
 const test = testWith('tar');

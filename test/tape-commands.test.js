@@ -3,7 +3,8 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openDevice } from 'tapewire';
 import { MARK, record, textsOn } from './support/images.js';
-import { bash, RSH, run, succeed, TAPEWIRE, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { bash, RSH, run, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
 import { serve } from './support/servers.js';
 import { describeTree, plainTree } from './support/trees.js';
 

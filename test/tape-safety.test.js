@@ -3,7 +3,8 @@ import { existsSync, readFileSync, rmSync, statSync, truncateSync, utimesSync, w
 import { join } from 'node:path';
 import { openDevice } from 'tapewire';
 import { filesOn, MARK, reads, record, textsOn, word } from './support/images.js';
-import { RMT, run, succeed, TAPEWIRE, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { RMT, run, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
 import { seeded } from './support/random.js';
 import { serve } from './support/servers.js';
 import { rawProgram, rawTcp } from './support/wire.js';

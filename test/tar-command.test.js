@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { excluder, matchesPattern } from '../dist/archive/patterns.js';
 import { parseArguments } from '../dist/cli/tar/arguments.js';
 import { filesOn, MARK, record } from './support/images.js';
-import { bash, run, succeed, TAPEWIRE, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { bash, run, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
 import { serve } from './support/servers.js';
 import { describeTree, plainTree } from './support/trees.js';
 

@@ -5,7 +5,8 @@ import { compareArchive, createArchive, extractArchive, listArchive } from 'tape
 import { encodeHeader } from '../dist/archive/format/encode-header.js';
 import { bareMember } from '../dist/archive/format/member.js';
 import { awkwardTree, describeXattrs } from './support/awkward-tree.js';
-import { bash, run, succeed, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { bash, run, succeed, tempFolder } from './support/programs.js';
 import { describeTree, plainTree } from './support/trees.js';
 
 const newArchive = () => join(tempFolder(), 'a.tar');

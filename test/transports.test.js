@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { bash, RMT, RSH, run, succeed, tempFolder, testWith } from './support/programs.js';
+import { testWith } from './support/needs.js';
+import { bash, RMT, RSH, run, succeed, tempFolder } from './support/programs.js';
 import { seeded } from './support/random.js';
 import { realSshd, serve } from './support/servers.js';
 import { describeTree, plainTree } from './support/trees.js';

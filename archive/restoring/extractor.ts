@@ -7,6 +7,7 @@ import { applyListing } from '../incremental/apply-listing.js';
 import type { Job } from '../job.js';
 import { makeNode, syncFileSystem } from '../system/file-calls.js';
 import { childOf, TYPE_BITS } from '../system/folders.js';
+import { quickCalls } from '../system/quick-calls.js';
 import type { TarReader } from '../tar-reader.js';
 import { Destination, parentOf, type DestinationOptions } from './destination.js';
 import { eachPiece } from './file-content.js';
@@ -26,6 +27,7 @@ const lookAt = (path: string): fs.BigIntStats | undefined =>
 
 /** Makes file system objects from members. It never writes into an old file, which may have other names elsewhere. */
 export class Extractor {
+  private readonly calls = quickCalls();
   private readonly destination: Destination;
   private readonly metadata: MetadataSetter;
   /** Folders get their metadata last: filling one changes its time, and its mode may forbid filling it. */
@@ -104,7 +106,7 @@ export class Extractor {
   private async makeFile(member: Member, path: string, reader: TarReader): Promise<void> {
     const { job } = this;
     const begun = job.attempt(member.name, 'not restored', () =>
-      this.begin(path, (at) => fs.openSync(fsPath(at), O_WRONLY | O_CREAT | O_EXCL, 0o600)),
+      this.begin(path, (at) => this.calls.open(at, O_WRONLY | O_CREAT | O_EXCL, 0o600)),
     );
     if (!begun) return;
     const { at, made: fd } = begun;
@@ -113,7 +115,7 @@ export class Extractor {
     const write = (bytes: Buffer, position: number): boolean =>
       succeeds(() => {
         for (let done = 0; done < bytes.length;)
-          done += fs.writeSync(fd, bytes, done, bytes.length - done, position + done);
+          done += this.calls.write(fd, done ? bytes.subarray(done) : bytes, position + done);
       });
     let whole = false;
     try {
@@ -122,7 +124,7 @@ export class Extractor {
         (!member.extents || succeeds(() => fs.ftruncateSync(fd, member.size)));
       if (whole) this.metadata.apply(member, at, fd);
     } finally {
-      whole = succeeds(() => fs.closeSync(fd)) && whole;
+      whole = succeeds(() => this.calls.close(fd)) && whole;
       if (at !== path)
         job.attempt(member.name, 'not restored', () => (whole ? this.commit(at, path) : fs.unlinkSync(fsPath(at))));
     }

@@ -1,9 +1,10 @@
-import { chmodSync, fchmodSync, fchownSync, futimesSync, lchownSync, lutimesSync } from 'node:fs';
+import { chmodSync, lchownSync, lutimesSync } from 'node:fs';
 import { fsPath } from '../../shared/names.js';
-import { NANOSECONDS, type Member } from '../format/member.js';
+import { type Member } from '../format/member.js';
 import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { HAS_LINUX_CALLS, setExactTime, writeXattr } from '../system/file-calls.js';
+import { nodeTime, quickCalls } from '../system/quick-calls.js';
 
 export interface MetadataOptions {
   /** Sets modes exactly, with no umask. True by default for root, who also gets the owners. */
@@ -14,12 +15,14 @@ export interface MetadataOptions {
   xattrs?: boolean;
 }
 
+const MAX_ID = 2 ** 32 - 2;
+
 /** Gives a restored object its owner, mode, attributes and time. */
 export class MetadataSetter {
   private readonly isRoot = process.geteuid?.() === 0;
   private readonly owners: Owners | undefined;
   private readonly modeMask: number;
-  private readonly now = Date.now() / 1000;
+  private readonly calls = quickCalls();
 
   constructor(
     private readonly options: MetadataOptions,
@@ -46,24 +49,22 @@ export class MetadataSetter {
     const mode = member.mode & this.modeMask & (owned ? 0o7777 : 0o1777);
     if (member.type !== 'symlink')
       job.attempt(name, 'cannot set its mode', () =>
-        fd === undefined ? chmodSync(fsPath(path), mode) : fchmodSync(fd, mode),
+        fd === undefined ? chmodSync(fsPath(path), mode) : this.calls.setMode(fd, mode),
       );
     job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
   }
 
   private setOwner(member: Member, path: string, fd: number | undefined): true {
     const [uid, gid] = this.ownerOf(member);
+    if (uid > MAX_ID || gid > MAX_ID) throw new RangeError(`this system has no user ${uid} and group ${gid}`);
     if (fd === undefined) lchownSync(fsPath(path), uid, gid);
-    else fchownSync(fd, uid, gid);
+    else this.calls.setOwner(fd, uid, gid);
     return true;
   }
 
   private setTime(mtime: bigint, path: string, fd: number | undefined): void {
-    if (mtime % NANOSECONDS !== 0n && HAS_LINUX_CALLS) return setExactTime(path, mtime);
-    const seconds = Number(mtime / 1000n) / 1e6;
-    // Node takes a negative number for "now", and a string for what it says.
-    const time = seconds < 0 ? String(seconds) : Number(mtime / NANOSECONDS) + Number(mtime % NANOSECONDS) / 1e9;
-    if (fd === undefined) lutimesSync(fsPath(path), this.now, time);
-    else futimesSync(fd, this.now, time);
+    if (fd !== undefined) this.calls.setTime(fd, mtime);
+    else if (HAS_LINUX_CALLS) setExactTime(path, mtime);
+    else lutimesSync(fsPath(path), new Date(), nodeTime(mtime));
   }
 }

@@ -1,5 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, readSync, type BigIntStats } from 'node:fs';
-import { fsPath } from '../../shared/names.js';
+import { constants, type BigIntStats } from 'node:fs';
 import { identityOf } from '../../shared/file-identity.js';
 import { encodeHeader } from '../format/encode-header.js';
 import type { Member } from '../format/member.js';
@@ -7,6 +6,7 @@ import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { findExtents, HAS_LINUX_CALLS, readXattrs, splitDevice } from '../system/file-calls.js';
 import { linkTargetOf, typeOf } from '../system/folders.js';
+import { quickCalls } from '../system/quick-calls.js';
 import type { TarWriter } from '../tar-writer.js';
 
 export interface StoreOptions {
@@ -28,19 +28,11 @@ export interface Found {
   listing?: string[] | undefined;
 }
 
-function hasChanged(before: BigIntStats, after: BigIntStats): boolean {
-  return (
-    before.ctimeNs !== after.ctimeNs ||
-    before.mtimeNs !== after.mtimeNs ||
-    before.size !== after.size ||
-    before.ino !== after.ino
-  );
-}
-
 /** Writes one file system object after another. It uses blocking calls, which cost a small file far less. */
 export class FileStorer {
   private readonly firstNames = new Map<string, string>();
   private readonly owners: Owners | undefined;
+  private readonly calls = quickCalls();
   private readonly openBits: number;
 
   constructor(
@@ -69,7 +61,7 @@ export class FileStorer {
       Object.assign(member, { type: 'hardlink', linkTarget: firstName, size: 0, device: undefined, xattrs: undefined });
 
     const fd =
-      member.size > 0 ? job.attempt(name, 'cannot open', () => openSync(fsPath(path), this.openBits)) : undefined;
+      member.size > 0 ? job.attempt(name, 'cannot open', () => this.calls.open(path, this.openBits, 0)) : undefined;
     if (member.size > 0 && fd === undefined) return false;
     try {
       const header = job.attempt(name, 'not stored', () => {
@@ -81,7 +73,7 @@ export class FileStorer {
       await this.writer.writeHeader(member, header);
       if (fd !== undefined) await this.copyData(fd, member, stats);
     } finally {
-      if (fd !== undefined) closeSync(fd);
+      if (fd !== undefined) this.calls.close(fd);
     }
     if (identity && !firstName) this.firstNames.set(identity, name);
     return job.problemCount === problemsBefore;
@@ -121,7 +113,7 @@ export class FileStorer {
       await writer.fill(length, (buffer, at, most) => {
         const count = short
           ? 0
-          : job.attempt(member.name, 'cannot read, so zeros stand in', () => readSync(fd, buffer, at, most, position));
+          : job.attempt(member.name, 'cannot read, so zeros stand in', () => this.calls.read(fd, buffer.subarray(at, at + most), position));
         position += count ?? 0;
         if (count) return count;
         short ??= count === 0 ? 'shrank' : 'failed';
@@ -131,7 +123,7 @@ export class FileStorer {
     }
     writer.padBlock();
     if (short === 'failed') return;
-    const after = job.attempt(member.name, 'cannot check', () => fstatSync(fd, { bigint: true }));
+    const unchanged = job.attempt(member.name, 'cannot check', () => this.calls.isUnchanged(fd, before));
     if (short)
       job.problem(
         member.name,
@@ -139,7 +131,7 @@ export class FileStorer {
         'the file shrank while it was read, so zeros stand in for its end',
         'inexact',
       );
-    else if (after && hasChanged(before, after))
+    else if (unchanged === false)
       job.problem(
         member.name,
         'ERR_CHANGED',

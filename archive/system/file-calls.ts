@@ -20,7 +20,8 @@ const xattrCalls = (prefix: string): Record<'list' | 'get', ReturnType<typeof sy
 const [OF_LINK, OF_TARGET] = [xattrCalls('l'), xattrCalls('')];
 
 const [SEEK_DATA, SEEK_HOLE] = [3, 4];
-const [AT_FDCWD, AT_SYMLINK_NOFOLLOW, UTIME_OMIT] = [-100, 0x100, (1n << 30n) - 2n];
+const [AT_FDCWD, AT_SYMLINK_NOFOLLOW] = [-100, 0x100];
+export const UTIME_OMIT = (1n << 30n) - 2n;
 /** The kernel's limit on a value, and on a list of names. */
 let xattrSpace: Buffer | undefined;
 

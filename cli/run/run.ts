@@ -18,7 +18,7 @@ Runs a stock program with Tapewire as its rsh. Writes are answered early and rea
 It ends when all is stored, with the program's own exit status, or with 2 if anything was lost.
 
   --write-behind   answer early against a stock rmt server too; a full tape then spoils the archive
-  --window SIZE    the most bytes in flight (default 16M)
+  --window SIZE    the most bytes in flight (default 8M)
   --dialect NAME   a stock server's system, when it cannot be told
   --quiet          show no progress and no summary
 

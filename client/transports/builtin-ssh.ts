@@ -6,6 +6,7 @@ import ssh2, { type AnyAuthMethod, type ClientChannel, type ServerHostKeyAlgorit
 import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
 import { TapeError, usageError } from '../../shared/errors.js';
 import { streamLink } from '../../shared/link.js';
+import { widenWindow } from '../../shared/ssh-window.js';
 import { readTextFile } from '../../shared/text-file.js';
 import type { Route } from '../route.js';
 import { judgeHostKey, knownHostName, knownKeysFor, type KnownKey } from './known-hosts.js';
@@ -112,6 +113,7 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
     throw error;
   });
   channel.stderr.resume();
+  widenWindow(channel);
   const exitStatus = new Promise<unknown>((resolve) => channel.on('exit', resolve).on('close', resolve));
   const hangUp = (): void => {
     client.end();

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import ssh2, { type AuthContext, type Connection, type ServerChannel } from 'ssh2';
 import { asksForRmt, asksForUname } from '../../protocol/remote-commands.js';
 import { streamLink } from '../../shared/link.js';
+import { widenWindow } from '../../shared/ssh-window.js';
 import type { Gate, Peer, User } from './gate.js';
 
 /** ssh2 runs ChaCha20, which OpenSSH prefers, at a fraction of the speed of AES. */
@@ -30,6 +31,7 @@ function finish(channel: ServerChannel, status: number): void {
 async function runCommand(command: string, channel: ServerChannel, peer: Peer, user: User, gate: Gate): Promise<void> {
   channel.on('error', () => undefined);
   if (asksForRmt(command)) {
+    widenWindow(channel);
     // The exit status has to go out before the channel ends.
     const { error } = await gate.serve({ ...streamLink(channel, channel), end: () => undefined }, peer, user);
     return finish(channel, error ? 1 : 0);

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { missing, ROOT, succeed, testUnless } from './programs.js';
+import { missing, testUnless } from './needs.js';
+import { ROOT, succeed } from './programs.js';
 
 /** `test`, where the guest with the real st driver can boot. */
 export const guestTest = (...programs) =>

@@ -1,8 +1,6 @@
-import test from 'ava';
 import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { findProgram } from '../../dist/shared/programs.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url)).replace(/\/$/, '');
 export const TAPEWIRE = join(ROOT, 'bin/tapewire');
@@ -17,20 +15,6 @@ const children = new Set();
 process.prependListener('exit', () => {
   for (const child of children) child.kill('SIGKILL');
 });
-
-/** `test.serial`, or a stand-in that skips and says why. In CI a skip is a failure. */
-export function testUnless(obstacle) {
-  if (!obstacle) return test.serial;
-  return (title) =>
-    process.env.CI ? test(title, (t) => t.fail(obstacle)) : test.skip(`${title} (${obstacle})`, (t) => t.fail());
-}
-
-export function missing(...programs) {
-  const absent = programs.filter((program) => !findProgram(program));
-  return absent.length > 0 ? `needs ${absent.join(', ')}` : undefined;
-}
-
-export const testWith = (...programs) => testUnless(missing(...programs));
 
 /** Starts a program. `done` gives its status and output, and `waitFor` the first match in either stream. */
 export function start(program, parameters = [], { env, input, ...options } = {}) {

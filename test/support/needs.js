@@ -1,0 +1,17 @@
+import test from 'ava';
+import { findProgram } from '../../dist/shared/programs.js';
+import './folders.js';
+
+/** `test.serial`, or a stand-in that skips and says why. In CI a skip is a failure. */
+export function testUnless(obstacle) {
+  if (!obstacle) return test.serial;
+  return (title) =>
+    process.env.CI ? test(title, (t) => t.fail(obstacle)) : test.skip(`${title} (${obstacle})`, (t) => t.fail());
+}
+
+export function missing(...programs) {
+  const absent = programs.filter((program) => !findProgram(program));
+  return absent.length > 0 ? `needs ${absent.join(', ')}` : undefined;
+}
+
+export const testWith = (...programs) => testUnless(missing(...programs));
