@@ -33,6 +33,7 @@ export default defineConfig(
   { ignores: ['dist/'] },
   js.configs.recommended,
   { files: ['**/*.js', 'bin/*'], languageOptions: { globals: globals.node } },
+  { files: ['server/web/page/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],

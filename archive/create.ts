@@ -28,7 +28,6 @@ export interface CreateOptions extends WriteOptions {
 export interface CreateHooks {
   changes?: ChangeTracker | undefined;
   onBytes?: (bytes: Buffer) => void;
-  onVolumeClosed?: () => void;
 }
 
 export async function writeArchive(
@@ -39,10 +38,10 @@ export async function writeArchive(
   hooks: CreateHooks,
 ): Promise<void> {
   const { format = 'gnu', blockingFactor = 20, compression } = options;
-  const { changes, onBytes, onVolumeClosed } = hooks;
+  const { changes, onBytes } = hooks;
   const multiVolume = isMultiVolume(options);
   const recordSize = recordSizeOf(blockingFactor);
-  const volumes = await VolumeWriter.open(target, { ...options, format, recordSize, onVolumeClosed }, job);
+  const volumes = await VolumeWriter.open(target, { ...options, format, recordSize }, job);
   let sink: ByteSink = volumes;
   try {
     if (compression)

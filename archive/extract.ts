@@ -8,7 +8,7 @@ import { OpenArchive, type OpenHooks, type ReadOptions } from './open-archive.js
 import { Extractor, type ExtractorOptions } from './restoring/extractor.js';
 import { eachByte } from './restoring/file-content.js';
 
-export interface ExtractOptions extends ReadOptions, ExtractorOptions {
+export interface ExtractOptions extends ReadOptions, Omit<ExtractorOptions, 'otherKinds'> {
   /** Writes the files' content here, one after another, and makes no file. The stream stays open. */
   output?: Writable;
 }
@@ -44,7 +44,7 @@ export async function extractMembers(
   target: Target,
   options: ExtractOptions,
   job: Job,
-  hooks: OpenHooks & { wanted?: (member: Member) => boolean } = {},
+  hooks: OpenHooks & { choose?: (member: Member) => Member | undefined } = {},
 ): Promise<void> {
   const { output } = options;
   if (options.incremental && options.keepOldFiles)
@@ -52,8 +52,9 @@ export async function extractMembers(
   const extractor = output ? undefined : new Extractor(options, job);
   const archive = await OpenArchive.open(target, options, job, hooks);
   const work = async (): Promise<void> => {
-    for await (const { member, chosen } of archive.entries()) {
-      if (!chosen || hooks.wanted?.(member) === false || !isWholeObject(member, job)) continue;
+    for await (const entry of archive.entries()) {
+      const member = hooks.choose ? hooks.choose(entry.member) : entry.member;
+      if (!entry.chosen || !member || !isWholeObject(member, job)) continue;
       if (extractor) {
         if (archive.reader.records.length > 0) reportUnrestorable(member, archive.reader.records, job);
         await extractor.extract(member, archive.reader);

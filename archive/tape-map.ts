@@ -38,7 +38,7 @@ async function passByMark(device: Device): Promise<{ passed: number; marked: boo
 }
 
 /** With tiny records, a pax label lies beyond the first. The head stays inside the file. */
-async function readLabel(device: Device, first: Buffer): Promise<{ label: string | undefined; reads: number }> {
+export async function readLabel(device: Device, first: Buffer): Promise<{ label: string | undefined; reads: number; bytes: number }> {
   const records = [first];
   const peek = async (size: number): Promise<Buffer> => {
     while (hasGoodChecksum(first) && totalBytes(records) < size) {
@@ -50,7 +50,7 @@ async function readLabel(device: Device, first: Buffer): Promise<{ label: string
     return Buffer.concat(records, Math.min(size, totalBytes(records)));
   };
   const header = await decodeVolumeHeader(peek).catch(orUndefinedOn('EIO', 'ERR_DAMAGED'));
-  return { label: header?.label, reads: records.length };
+  return { label: header?.label, reads: records.length, bytes: totalBytes(records) };
 }
 
 /** Describes the file at the head and passes it. Undefined at the end of the data. */

@@ -17,7 +17,7 @@ export const TRANSFER_FLAGS = {
   'write-behind': { type: 'boolean', describe: "Keep writes in flight to a stock server's tape too" },
 } as const;
 
-interface AddressFlags {
+export interface AddressFlags {
   window?: number | undefined;
   writeBehind?: boolean | undefined;
   rshCommand?: string | undefined;

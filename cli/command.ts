@@ -1,5 +1,4 @@
 import type { Argv } from 'yargs';
-import { usageError } from '../shared/errors.js';
 import { parseSize } from '../shared/sizes.js';
 
 /** Adds a command to the parser. Its handler passes its work to `run`, which gives the exit status. */
@@ -31,15 +30,6 @@ export function listOption(describe: string): ValueOption<string[]> {
 
 export function sizeOption(flag: string, describe: string): ValueOption<number> {
   return valueOption(describe, (text) => parseSize(text, flag));
-}
-
-export function parseCount(text: string, what: string, most = 2 ** 31 - 1): number {
-  if (/^\d+$/.test(text.trim()) && Number(text) <= most) return Number(text);
-  throw usageError(`${what} takes a whole number from 0 to ${most}, not "${text}"`);
-}
-
-export function countOption(flag: string, describe: string, most?: number): ValueOption<number> {
-  return valueOption(describe, (text) => parseCount(text, flag, most));
 }
 
 export function printLines(lines: string[]): void {

@@ -7,6 +7,11 @@ import { printable } from '../shared/quoting.js';
 export const EXIT_USAGE = 1;
 export const EXIT_FAILED = 2;
 
+/** GNU tar's statuses: 1 when files differ or changed while being read, 2 when something failed. */
+export function exitStatusFor(severity: 'inexact' | 'failed' | undefined): number {
+  return severity === undefined ? 0 : severity === 'inexact' ? 1 : EXIT_FAILED;
+}
+
 export function version(): string {
   return (JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;
 }

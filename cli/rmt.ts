@@ -1,26 +1,37 @@
 import { parseArgs } from 'node:util';
-import { openLocal } from '../devices/open-local.js';
 import { dialectNamed } from '../protocol/dialects.js';
-import type { SessionHost } from '../server/request-handler.js';
+import { RIGHTS, type Right } from '../server/options.js';
 import { runSession } from '../server/session.js';
+import { resolveSettings } from '../server/settings/resolve.js';
+import { standaloneHost } from '../server/standalone.js';
 import { reasonOf, usageError } from '../shared/errors.js';
-import { defaultDataFolder } from '../shared/folders.js';
 import { abortOn, complain, runProgram, version } from './program.js';
 import { stdioLink } from './stdio-link.js';
 
-const HELP = `Usage: tapewire-rmt [--data DIR] [--dialect NAME]
+const HELP = `Usage: tapewire-rmt [OPTION...]
 
-Serves the rmt protocol on standard input and output, in place of /etc/rmt.
+Serves the rmt protocol on standard input and output, in place of /etc/rmt. It opens what its user
+may open. With a settings file, --files or --device, it opens only what is exported.
 
-  --data DIR      the data folder whose drives are /dev/rmt0, /dev/nrmt0, ...
-  --dialect NAME  the numbers that clients send: linux (default), bsd, freebsd, netbsd, openbsd, solaris
+  --config FILE    the settings of "tapewire serve"
+  --user NAME      act as this user of the settings
+  --files DIR      export the files in a folder; repeatable
+  --device PATH    export a real drive or one file, as PATH or NAME=PATH; repeatable
+  --right RIGHT    read, append or write (default)
+  --data DIR       the data folder whose drives are /dev/rmt0, /dev/nrmt0, ...
+  --dialect NAME   the numbers that clients send: linux (default), bsd, freebsd, netbsd, openbsd, solaris
 
 Examples:
   tar --rsh-command=/usr/bin/ssh --rmt-command=tapewire-rmt -cf vault:/dev/nst0 /home
-  RSH=ssh RMT=tapewire-rmt dump -0f vault:/dev/nst0 /home
+  restrict,command="tapewire-rmt --device /dev/nst0 --right append" ssh-ed25519 AAAA...
 `;
 
 const OPTIONS = {
+  config: { type: 'string' },
+  user: { type: 'string' },
+  files: { type: 'string', multiple: true },
+  device: { type: 'string', multiple: true },
+  right: { type: 'string' },
   data: { type: 'string' },
   dialect: { type: 'string' },
   // As a login shell it is called with "-c COMMAND". It serves rmt whatever the command.
@@ -31,24 +42,21 @@ const OPTIONS = {
 
 function readFlags(): ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'] {
   try {
-    return parseArgs({ options: OPTIONS }).values;
+    return process.argv.length > 2 ? parseArgs({ options: OPTIONS }).values : {};
   } catch (error) {
     throw usageError(`${reasonOf(error).split('. ')[0]}; see tapewire-rmt --help`);
   }
 }
 
 await runProgram('tapewire-rmt', async () => {
-  const flags = readFlags();
+  const { config, user, files, device: devices, right, data, dialect, ...flags } = readFlags();
   if (flags.help || flags.version) {
     process.stdout.write(flags.help ? HELP : `${version()}\n`);
     return 0;
   }
-  const dataFolder = flags.data ?? defaultDataFolder();
-  const host: SessionHost = {
-    dialect: dialectNamed(flags.dialect ?? 'linux'),
-    open: (name, openFlags, signal) => openLocal(name, openFlags, { dataFolder, signal }),
-    report: () => undefined,
-  };
+  if (right !== undefined && !RIGHTS.includes(right as Right)) throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
+  const settings = await resolveSettings({ files, devices, data, dialect: dialect === undefined ? undefined : dialectNamed(dialect).name }, config);
+  const host = await standaloneHost({ ...settings, user, right: right as Right | undefined });
   const { error } = await runSession(stdioLink(), host, abortOn('SIGTERM', 'SIGINT', 'SIGHUP'));
   if (error) complain('tapewire-rmt', error.message);
   return error ? 1 : 0;

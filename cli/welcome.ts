@@ -37,14 +37,16 @@ function example({ urls, tokenFile, exports, data }: TapeServer): string[] {
   ];
 }
 
-export function welcome(server: TapeServer): string[] {
+export function welcome(server: TapeServer, { auth, file }: { auth?: boolean; file: string | undefined }): string[] {
   const { urls, exports, data, tokenFile, authorizedKeys } = server;
   return [
     'Tapewire is ready.',
     ...Object.values(urls).map((url) => `  listening  ${url}`),
+    ...[urls.ws, urls.wss].flatMap((url) => (url ? `  status     ${url.replace('ws', 'http')}/` : [])),
     `  devices    ${exports.join(' ') || 'none'}`,
     `  data       ${data}`,
-    `  token      ${tokenFile ?? 'not needed (--no-auth)'}`,
+    `  token      ${tokenFile ?? (auth === false ? 'not needed (--no-auth)' : 'as set')}`,
+    ...(file ? [`  settings   ${file}`] : []),
     ...(urls.ssh ? [`  ssh keys   ${authorizedKeys}`] : []),
     ...example(server),
   ].map(printable);

@@ -12,7 +12,7 @@ import { LINUX_OPERATIONS } from '../shared/linux-mtio.js';
 import { openAddress, type AddressOptions } from './open-address.js';
 
 /** `access` is 'read' by default. With 'write', a plain file is created and truncated unless you say otherwise. */
-export interface OpenOptions extends AddressOptions, Partial<OpenFlags> {}
+export interface OpenOptions extends AddressOptions, Partial<Omit<OpenFlags, 'noRewind'>> {}
 
 /** What users hold: it checks arguments, runs one call at a time, and names the address in each error. */
 class CheckedDevice implements Device {

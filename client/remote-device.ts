@@ -46,7 +46,7 @@ export class RemoteDevice extends BaseDevice {
         `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
       );
     }
-    await connection.call({ kind: 'open', name, flags: encodeOpenFlags(flags, dialect) });
+    await connection.call({ kind: 'open', name, flags: encodeOpenFlags({ ...flags, noRewind: flags.noRewind && connection.can('no-rewind') }, dialect) });
     return new RemoteDevice(connection, afterClose);
   }
 
@@ -138,6 +138,11 @@ export class RemoteDevice extends BaseDevice {
 
   override async promiseRoom(wanted: number): Promise<number> {
     return this.connection.can('promise') ? (await this.connection.call({ kind: 'promise', wanted })).value : 0;
+  }
+
+  override async tapeName(): Promise<string | undefined> {
+    if (!this.connection.can('tape-name')) return undefined;
+    return (await this.connection.call({ kind: 'tape-name' }, MAX_STATUS_BYTES)).data?.toString() || undefined;
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {

@@ -1,6 +1,11 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { dialectNamed, type Dialect, type DialectName } from '../protocol/dialects.js';
+import { configFolder } from '../shared/folders.js';
+import { readTextFile } from '../shared/text-file.js';
 import { checkedToken, readTokenFile } from '../shared/token-file.js';
 import { parseServerUrl, type Remote, type Scheme } from './address.js';
+import type { HostSettings } from './hosts-file.js';
 
 /** Passing any of these selects the built-in ssh client in place of the system's. */
 export interface SshOptions {
@@ -42,25 +47,36 @@ export interface Route extends Omit<ConnectOptions, 'server' | 'dialect'>, Remot
 
 const variable = (name: string): string | undefined => process.env[name] || undefined;
 
-function tokenFor(options: ConnectOptions): string | undefined {
+function tokenFor(options: ConnectOptions, host: HostSettings | undefined): string | undefined {
   if (options.token !== undefined) return checkedToken(options.token, 'the token option');
-  const [token, file] = [variable('TAPEWIRE_TOKEN'), variable('TAPEWIRE_TOKEN_FILE')];
+  const [token, file] = [variable('TAPEWIRE_TOKEN'), variable('TAPEWIRE_TOKEN_FILE') ?? host?.['token-file']];
   return token ? checkedToken(token, 'TAPEWIRE_TOKEN') : file && readTokenFile(file);
 }
 
+async function settingsFor(host: string): Promise<HostSettings | undefined> {
+  const usual = join(configFolder(), 'hosts.toml');
+  const file = variable('TAPEWIRE_HOSTS') ?? (existsSync(usual) ? usual : undefined);
+  return file === undefined ? undefined : (await import('./hosts-file.js')).readHostSettings(file, host);
+}
+
+/** Options beat the environment, which beats the hosts file. */
 export async function resolveRoute(remote: Remote, options: ConnectOptions): Promise<Route> {
-  const server = remote.scheme || options.rshCommand ? undefined : (options.server ?? variable('TAPEWIRE_SERVER'));
-  const target = server ? parseServerUrl(server, options.server ? 'the server option' : 'TAPEWIRE_SERVER') : remote;
+  const host = await settingsFor(remote.host);
+  const server = options.server ?? variable('TAPEWIRE_SERVER');
+  const named = (): Remote | undefined => (server ? parseServerUrl(server, options.server ? 'the server option' : 'TAPEWIRE_SERVER') : host?.server);
+  const target = (remote.scheme || options.rshCommand ? undefined : named()) ?? remote;
   const scheme = target.scheme ?? 'ssh';
-  const dialect = options.dialect ?? variable('TAPEWIRE_DIALECT');
+  const dialect = options.dialect ?? variable('TAPEWIRE_DIALECT') ?? host?.dialect;
+  const caFile = scheme === 'tls' || scheme === 'wss' ? (variable('TAPEWIRE_CA_FILE') ?? host?.['ca-file']) : undefined;
   return {
     ...options,
     ...target,
     scheme,
     user: target.user ?? remote.user,
-    token: scheme === 'ssh' ? undefined : tokenFor(options),
-    sshCommand: options.sshCommand ?? variable('TAPEWIRE_SSH'),
-    rmtCommand: options.rmtCommand ?? variable('TAPEWIRE_RMT'),
+    token: scheme === 'ssh' ? undefined : tokenFor(options, host),
+    ca: options.ca ?? (caFile && readTextFile(caFile, 'the certificate authority')),
+    sshCommand: options.sshCommand ?? variable('TAPEWIRE_SSH') ?? host?.['ssh-command'],
+    rmtCommand: options.rmtCommand ?? variable('TAPEWIRE_RMT') ?? host?.['rmt-command'],
     dialect: dialect ? dialectNamed(dialect) : undefined,
   };
 }

@@ -1,5 +1,5 @@
 import { existsSync, realpathSync, statSync, type Stats } from 'node:fs';
-import { resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../shared/device.js';
 import { ignoring, TapeError } from '../shared/errors.js';
 import { fsPath } from '../shared/names.js';
@@ -12,6 +12,7 @@ import { ImageBay } from './tape/image-bay.js';
 import { VirtualDrive } from './tape/virtual-drive.js';
 
 const ST_MAJOR = 9;
+const NO_REWIND_BIT = 0x80;
 const REAL_DRIVE_NAME = /^\/dev\/n?st\d+[lma]?$/;
 
 export interface LocalOptions extends RealDriveOptions {
@@ -35,7 +36,7 @@ export async function openVirtualDrive(
   flags: OpenFlags,
   signal?: AbortSignal,
 ): Promise<BulkDevice> {
-  return VirtualDrive.open(await DriveBay.open(folder, name.drive, signal), flags, name.rewinds);
+  return VirtualDrive.open(await DriveBay.open(folder, name.drive, signal), flags, name.rewinds && !flags.noRewind);
 }
 
 /** A regular file or a FIFO. */
@@ -63,7 +64,14 @@ async function openRealDrive(
     );
   if (!isStNode(stats)) throw new TapeError('ENODEV', 'this is a stray file where a real drive belongs; move it away');
   const { RealDrive } = await import('./real/real-drive.js');
-  return RealDrive.open(path, stats.rdev, flags, options);
+  return RealDrive.open(flags.noRewind ? noRewindNode(path, stats) : path, stats.rdev, flags, options);
+}
+
+function noRewindNode(path: string, { rdev }: Stats): string {
+  if (rdev & NO_REWIND_BIT) return path;
+  const twin = `/dev/n${basename(realpathSync(path))}`;
+  if (statIfThere(twin)?.rdev === rdev + NO_REWIND_BIT) return twin;
+  throw new TapeError('EINVAL', 'closing this device would rewind the tape; use its no-rewind name');
 }
 
 function isStNode(stats: Stats): boolean {

@@ -39,14 +39,17 @@ export function decodeOpenFlags(line: string, dialect: Dialect): OpenFlags | und
   const [, number, names] = /^(\d{1,10})?\s*(\D.*)?$/.exec(line.trim()) ?? [];
   if (names === undefined) return number === undefined ? undefined : fromBits(Number(number), dialect);
   let bits = 0;
+  let noRewind = false;
   for (const word of names.split('|')) {
     const name = word.trim().replace(/^O_/, '').replace('NDELAY', 'NONBLOCK');
     const option = OPTIONS.find((candidate) => OPTION_NAMES[candidate] === name);
     if (option) bits |= dialect.flagBits[option];
     else if (ACCESS_NAMES.includes(name)) bits |= ACCESS_NAMES.indexOf(name);
+    else if (name === 'NOREWIND') noRewind = true;
     else if (!HARMLESS_NAMES.includes(name)) return undefined;
   }
-  return fromBits(bits, dialect);
+  const flags = fromBits(bits, dialect);
+  return flags && noRewind ? { ...flags, noRewind } : flags;
 }
 
 /** The number holds more than the access mode only when the server's dialect is known: one system's "create" is another's "truncate". */
@@ -54,6 +57,6 @@ export function encodeOpenFlags(flags: OpenFlags, dialect?: Dialect): string {
   const mode = ACCESS_MODES.indexOf(flags.access);
   const options = OPTIONS.filter((option) => flags[option]);
   const bits = options.reduce((sum, option) => sum | (dialect?.flagBits[option] ?? 0), mode);
-  const names = [ACCESS_NAMES[mode], ...options.map((option) => OPTION_NAMES[option])];
+  const names = [ACCESS_NAMES[mode], ...options.map((option) => OPTION_NAMES[option]), ...(flags.noRewind ? ['NOREWIND'] : [])];
   return `${bits} ${names.map((name) => `O_${name}`).join('|')}`;
 }

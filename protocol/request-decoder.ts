@@ -12,7 +12,7 @@ export interface InvalidRequest {
 }
 
 const STOCK_LINES: Record<string, number> = { O: 2, C: 1, R: 1, W: 1, L: 2, I: 2, i: 2, S: 0, s: 0, V: 1, v: 1, T: 1 };
-const EXTENDED_LINES: Record<string, number> = { ...STOCK_LINES, w: 1, r: 2, u: 2, p: 1, t: 1 };
+const EXTENDED_LINES: Record<string, number> = { ...STOCK_LINES, w: 1, r: 2, u: 2, p: 1, t: 1, n: 1 };
 
 const lineTooLong = (): TapeError =>
   new TapeError('ENAMETOOLONG', `a request line holds at most ${MAX_NAME_BYTES} bytes`);
@@ -78,6 +78,8 @@ function requestFromLines(letter: string, first = '', second = ''): Request | In
       return a >= 0 && b >= 0 ? { kind: 'unread', records: a, bytes: b } : invalid('bad counts to take back');
     case 'p':
       return a >= 0 ? { kind: 'promise', wanted: a } : invalid('bad size to promise');
+    case 'n':
+      return { kind: 'tape-name' };
     case 't':
       return { kind: 'timing' };
     default:

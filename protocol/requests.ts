@@ -23,7 +23,8 @@ export type Request =
   | { kind: 'read-ahead'; size: number; budget: number }
   | { kind: 'unread'; records: number; bytes: number }
   | { kind: 'promise'; wanted: number }
-  | { kind: 'timing' };
+  | { kind: 'timing' }
+  | { kind: 'tape-name' };
 
 /** The two points on which servers disagree about syntax. GNU rmt needs both set; ours takes either form. */
 export interface RequestStyle {
@@ -79,6 +80,8 @@ function requestText(request: Request, style: RequestStyle): string {
       return `u${request.records}\n${request.bytes}\n`;
     case 'promise':
       return `p${request.wanted}\n`;
+    case 'tape-name':
+      return 'n\n';
     case 'timing':
       return 't\n';
   }

@@ -1,2 +1,3 @@
 export type { Logger } from './log.js';
-export { startServer, type ServerOptions, type TapeServer } from './server.js';
+export type { Right, ServerOptions, UserOptions } from './options.js';
+export { startServer, type TapeServer } from './server.js';

@@ -1,4 +1,7 @@
+import { openSync, writeSync } from 'node:fs';
+import { Writable } from 'node:stream';
 import winston from 'winston';
+import { reasonOf, usageError } from '../shared/errors.js';
 import { printable } from '../shared/quoting.js';
 
 export type LogFields = Record<string, string | number | undefined>;
@@ -26,10 +29,30 @@ const textLine = winston.format.printf(({ timestamp, level, message, ...fields }
   ].join(' ');
 });
 
-/** Logs to stderr at every level: stdout may be carrying rmt. */
-export function createLogger(format: 'text' | 'json' = 'text'): Logger {
+/** Each line is written at once. A log that cannot be written must not end a backup. */
+function appendingTo(path: string): Writable {
+  let fd: number;
+  try {
+    fd = openSync(path, 'a', 0o640);
+  } catch (error) {
+    throw usageError(`cannot open the log ${path}: ${reasonOf(error)}; check log-file`);
+  }
+  return new Writable({
+    write(line: Buffer, _encoding, done) {
+      try {
+        writeSync(fd, line);
+      } catch {
+        // The next line may fit again.
+      }
+      done();
+    },
+  });
+}
+
+/** Logs to stderr or a file at every level: stdout may be carrying rmt. */
+export function createLogger(format: 'text' | 'json' = 'text', file?: string): Logger {
   return winston.createLogger({
     format: winston.format.combine(winston.format.timestamp(), format === 'json' ? winston.format.json() : textLine),
-    transports: [new winston.transports.Stream({ stream: process.stderr })],
+    transports: [new winston.transports.Stream({ stream: file === undefined ? process.stderr.on('error', () => undefined) : appendingTo(file) })],
   });
 }

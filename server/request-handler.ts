@@ -211,6 +211,10 @@ export class RequestHandler {
         await this.device.unread(request.records, request.bytes);
         this.current!.transfer.bytesRead = Math.max(0, this.current!.transfer.bytesRead - request.bytes);
         return ok(0);
+      case 'tape-name': {
+        const name = Buffer.from((await this.device.tapeName()) ?? '');
+        return ok(name.length, name);
+      }
       case 'timing':
         return ok(Math.round(this.busy));
       case 'promise':

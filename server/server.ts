@@ -1,162 +1,117 @@
-import { setMaxListeners } from 'node:events';
-import { existsSync, mkdirSync } from 'node:fs';
-import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
+import { mkdirSync } from 'node:fs';
+import type { Server, Socket } from 'node:net';
 import { join } from 'node:path';
+import type { SecureContext } from 'node:tls';
 import { DataFolder } from '../devices/tape/data-folder.js';
 import { prepareDrives } from '../devices/tape/tape-library.js';
-import { dialectNamed, type DialectName } from '../protocol/dialects.js';
-import { DEFAULT_PORTS, formatEndpoint, parseEndpoint, type Endpoint } from '../shared/endpoint.js';
-import { codeOf, reasonOf, TapeError } from '../shared/errors.js';
+import { formatEndpoint, type Endpoint } from '../shared/endpoint.js';
+import { usageError } from '../shared/errors.js';
 import { defaultDataFolder } from '../shared/folders.js';
-import { readTextFile } from '../shared/text-file.js';
-import { parseAuthorizedKeys } from './authorized-keys.js';
-import { Exports } from './exports.js';
+import { Policy } from './access/policy.js';
+import { Gatekeeper } from './gatekeeper.js';
 import { ensureHostKey } from './host-key.js';
-import type { Gate, Peer } from './listeners/gate.js';
-import { httpAcceptor } from './listeners/http.js';
+import type { Acceptor, Peer } from './listeners/gate.js';
+import { httpAcceptor, httpRefusal } from './listeners/http.js';
+import { checkExposure, chosenEndpoints, listen, loadCertificate, secured, usesTls } from './listeners/listen.js';
 import { sshAcceptor } from './listeners/ssh.js';
-import { acceptTcp } from './listeners/tcp.js';
+import { acceptTcp, hangUp, refusalReply } from './listeners/tcp.js';
+import { watchForVanishedPeers } from './listeners/vanished-peers.js';
 import { SILENT, type Logger } from './log.js';
-import { runSession } from './session.js';
-import { logEvent } from './session-log.js';
-import { ensureToken, sameToken } from './token.js';
-
-export interface ServerOptions {
-  data?: string;
-  tcp?: string;
-  ssh?: string;
-  http?: string;
-  authorizedKeys?: string;
-  auth?: boolean;
-  drives?: number;
-  capacity?: number;
-  reserve?: number;
-  files?: string[];
-  devices?: string[];
-  driveWindow?: number;
-  dialect?: DialectName;
-  logger?: Logger;
-}
+import type { ListenerKind, ServerOptions } from './options.js';
+import { webHandler } from './web/routes.js';
 
 export interface TapeServer {
-  readonly urls: { tcp?: string; ssh?: string; ws?: string };
+  /** With the ports that were really got. */
+  readonly urls: Partial<Record<Peer['transport'], string>>;
   readonly data: string;
+  /** Undefined when no token is needed, or it was given as a value. */
   readonly tokenFile: string | undefined;
   readonly authorizedKeys: string;
+  /** The names that can be opened. A folder ends in a slash. */
   readonly exports: string[];
+  /** Reads keys, tokens and certificates again, with new options if given. It drops no transfer. If it rejects, nothing has changed. */
+  reload(options?: ServerOptions): Promise<void>;
+  /** Closes every open device cleanly. */
   close(): Promise<void>;
 }
 
-function listen(server: Server, endpoint: Endpoint, flag: string): Promise<Endpoint> {
-  return new Promise((resolve, reject) => {
-    server.on('error', (error) =>
-      reject(
-        new TapeError(
-          codeOf(error) ?? 'EIO',
-          `cannot listen on ${formatEndpoint(endpoint)}: ${reasonOf(error)}; choose another address with ${flag}`,
-        ),
-      ),
-    );
-    server.listen(endpoint, () => resolve({ host: endpoint.host, port: (server.address() as AddressInfo).port }));
-  });
+const TRANSPORTS = { tcp: 'tcp', tls: 'tls', ssh: 'ssh', http: 'ws', https: 'wss' } as const;
+const KEEPALIVE_PROBING_SECONDS = 10;
+
+/** Everything that a reload replaces. Nothing is changed on the disk until all has been checked. */
+async function prepare(data: DataFolder, options: ServerOptions, endpoints: [ListenerKind, Endpoint][], logger: Logger): Promise<[Policy, SecureContext | undefined]> {
+  const { drives = 1, capacity, reserve } = options;
+  await checkExposure(endpoints, options);
+  const certificate = loadCertificate(options, endpoints.some(([kind]) => usesTls(kind)));
+  mkdirSync(data.path, { recursive: true, mode: 0o700 });
+  const policy = await Policy.load(data, options, logger);
+  await prepareDrives(data, drives, { ...(capacity !== undefined && { capacity }), ...(reserve !== undefined && { reserve }) });
+  return [policy, certificate];
+}
+
+async function acceptorFor(kind: ListenerKind, gate: Gatekeeper): Promise<Acceptor> {
+  if (kind === 'ssh') return sshAcceptor((await ensureHostKey(join(gate.data.path, 'ssh_host_key'))).privateKey, gate);
+  return kind === 'http' || kind === 'https' ? httpAcceptor(gate, webHandler(gate)) : (socket, peer) => void acceptTcp(socket, peer, gate);
+}
+
+/** Says why, where that costs no handshake. */
+function turnAway(kind: ListenerKind, socket: Socket, reason: string): void {
+  if (kind === 'tcp' || kind === 'http') hangUp(socket, kind === 'tcp' ? refusalReply(reason, 'EBUSY') : httpRefusal(429, reason));
+  else socket.destroy();
 }
 
 export async function startServer(options: ServerOptions = {}): Promise<TapeServer> {
-  const {
-    drives = 1,
-    files = [],
-    devices = [],
-    auth = true,
-    logger = SILENT,
-    capacity,
-    reserve,
-    driveWindow,
-  } = options;
-  const dialect = dialectNamed(options.dialect ?? 'linux');
+  const { logger = SILENT, peerTimeout = 90 } = options;
   const data = new DataFolder(options.data ?? defaultDataFolder());
-  const exports = new Exports(data, { drives, files, devices, driveWindow });
-  mkdirSync(data.path, { recursive: true, mode: 0o700 });
-  await prepareDrives(data, drives, {
-    ...(capacity !== undefined && { capacity }),
-    ...(reserve !== undefined && { reserve }),
-  });
-  const tokenFile = join(data.path, 'token');
-  const token = await ensureToken(tokenFile);
-  const authorizedKeys = options.authorizedKeys ?? join(data.path, 'authorized_keys');
-  const keys =
-    options.authorizedKeys || existsSync(authorizedKeys)
-      ? parseAuthorizedKeys(readTextFile(authorizedKeys, 'the authorized keys'), (line, reason) =>
-          logger.warn('key disabled', { file: authorizedKeys, line, reason }),
-        )
-      : [];
-
-  const stopping = new AbortController();
-  setMaxListeners(0, stopping.signal);
-  const sessions = new Set<Promise<unknown>>();
-  const gate: Gate = {
-    needsToken: auth,
-    userWithToken: (given) =>
-      !auth ? { name: 'anonymous' } : given !== undefined && sameToken(given, token) ? { name: 'token' } : undefined,
-    userWithKey(blob) {
-      const found = keys.find(({ key }) => key.getPublicSSH().equals(blob));
-      return found && { name: found.comment || 'key' };
-    },
-    refused: (peer, reason) => logger.warn('refused', { peer: peer.address, via: peer.transport, reason }),
-    unameFor: () => dialect.uname,
-    serve(link, peer, user) {
-      const who = { user: user.name, peer: peer.address, via: peer.transport };
-      const session = runSession(
-        link,
-        { dialect, open: (...call) => exports.open(...call), report: (event) => logEvent(logger, who, event) },
-        stopping.signal,
-      );
-      sessions.add(session);
-      return session.finally(() => sessions.delete(session));
-    },
-  };
-
+  const endpoints = chosenEndpoints(options);
+  const [policy, firstCertificate] = await prepare(data, options, endpoints, logger);
+  let certificate = firstCertificate;
+  const gate = new Gatekeeper(data, logger, options, policy);
+  const stopWatching = watchForVanishedPeers(gate.admission.sockets, peerTimeout);
   const listeners: Server[] = [];
-  const sockets = new Set<Socket>();
   const urls: TapeServer['urls'] = {};
   const close = async (): Promise<void> => {
     for (const listener of listeners) listener.close();
-    stopping.abort();
-    await Promise.all(sessions);
-    for (const socket of sockets) socket.destroy();
+    stopWatching();
+    await gate.stop();
   };
-  const named = options.tcp ?? options.ssh ?? options.http;
+
   try {
-    for (const kind of ['tcp', 'ssh', 'http'] as const) {
-      const text = named === undefined ? String(DEFAULT_PORTS[kind]) : options[kind];
-      if (text === undefined) continue;
-      const transport = kind === 'http' ? 'ws' : kind;
-      const accept =
-        kind === 'ssh'
-          ? sshAcceptor((await ensureHostKey(join(data.path, 'ssh_host_key'))).privateKey, gate)
-          : kind === 'http'
-            ? httpAcceptor(gate)
-            : (socket: Socket, peer: Peer) => void acceptTcp(socket, peer, gate);
-      const listener = createServer(
-        { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 },
-        (socket) => {
-          sockets.add(socket.on('error', () => undefined).on('close', () => sockets.delete(socket)));
-          accept(socket, { transport, address: socket.remoteAddress ?? 'unknown' });
-        },
-      );
+    for (const [kind, endpoint] of endpoints) {
+      const [transport, accept] = [TRANSPORTS[kind], await acceptorFor(kind, gate)];
+      const [listener, bound] = await listen(kind, endpoint, Math.max(1, peerTimeout - KEEPALIVE_PROBING_SECONDS) * 1000, (socket) => {
+        const peer = { transport, address: socket.remoteAddress ?? 'unknown', socket };
+        const obstacle = gate.admission.enter(socket, peer.address, () => gate.refused(peer, 'no login in time'));
+        if (obstacle === undefined) return accept(usesTls(kind) ? secured(socket, certificate!) : socket, peer);
+        gate.refused(peer, obstacle);
+        turnAway(kind, socket, obstacle);
+      });
       listeners.push(listener);
-      urls[transport] =
-        `${transport}://${formatEndpoint(await listen(listener, parseEndpoint(text, `--${kind}`), `--${kind}`))}`;
+      urls[transport] = `${transport}://${formatEndpoint(bound)}`;
     }
   } catch (error) {
     await close();
     throw error;
   }
+
+  const fixedAtStart = (given: ServerOptions): string => JSON.stringify([chosenEndpoints(given), given.data, given.testing, given.peerTimeout]);
   return {
     urls,
     data: data.path,
-    tokenFile: auth ? tokenFile : undefined,
-    authorizedKeys,
-    exports: [...exports.virtualNames, ...exports.devices.keys(), ...exports.folders.map((folder) => `${folder}/`)],
+    get tokenFile() {
+      return gate.needsToken ? gate.policy.tokenFile : undefined;
+    },
+    get authorizedKeys() {
+      return gate.policy.authorizedKeys;
+    },
+    get exports() {
+      return gate.policy.exports.names;
+    },
+    async reload(next = gate.options) {
+      if (fixedAtStart(next) !== fixedAtStart(options)) throw usageError('the listeners, data, testing and peer-timeout cannot be reloaded; restart the server');
+      [gate.policy, certificate] = await prepare(data, next, endpoints, logger);
+      gate.options = next;
+    },
     close,
   };
 }

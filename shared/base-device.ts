@@ -48,6 +48,10 @@ export abstract class BaseDevice implements BulkDevice {
     return 0;
   }
 
+  async tapeName(): Promise<string | undefined> {
+    return undefined;
+  }
+
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -63,6 +63,8 @@ export interface OpenFlags {
   exclusive?: boolean;
   /** Opens a drive that holds no tape, to ask for its status or load one. */
   nonBlocking?: boolean;
+  /** Leaves the head where it is on closing, whichever name of the drive was opened. Stock servers cannot. */
+  noRewind?: boolean;
 }
 
 /** A tape drive or a file, local or remote. */
@@ -104,6 +106,8 @@ export interface BulkDevice extends Device {
   unread(records: number, bytes: number): Promise<void>;
   /** How many of the next `wanted` bytes are sure to be taken. */
   promiseRoom(wanted: number): Promise<number>;
+  /** The name of a virtual tape. A cartridge has none. */
+  tapeName(): Promise<string | undefined>;
 }
 
 export function checkRecordSize(size: number): void {

@@ -11,6 +11,10 @@ export function defaultDataFolder(): string {
   return resolve(process.env.TAPEWIRE_DATA || xdgFolder('XDG_DATA_HOME', '.local/share'));
 }
 
+export function stateFolder(): string {
+  return xdgFolder('XDG_STATE_HOME', '.local/state');
+}
+
 export function configFolder(): string {
   return xdgFolder('XDG_CONFIG_HOME', '.config');
 }

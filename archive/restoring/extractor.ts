@@ -6,7 +6,7 @@ import type { Member } from '../format/member.js';
 import { applyListing } from '../incremental/apply-listing.js';
 import type { Job } from '../job.js';
 import { makeNode, syncFileSystem } from '../system/file-calls.js';
-import { childOf, TYPE_BITS } from '../system/folders.js';
+import { childOf, removeTree, TYPE_BITS } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { TarReader } from '../tar-reader.js';
 import { Destination, parentOf, type DestinationOptions } from './destination.js';
@@ -18,6 +18,8 @@ export interface ExtractorOptions extends DestinationOptions, MetadataOptions {
   keepOldFiles?: boolean;
   /** Obeys folders' listings, as `tar -G` does: what a listing does not name is deleted. */
   incremental?: boolean;
+  /** Where a folder is in a file's way, or the reverse. By default a file gives way, and so does an empty folder. */
+  otherKinds?: 'keep' | 'remove';
 }
 
 const { O_WRONLY, O_CREAT, O_EXCL, O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
@@ -78,6 +80,10 @@ export class Extractor {
     if (this.options.keepOldFiles) throw new TapeError('EEXIST', 'a file of that name exists, and -k keeps it');
   }
 
+  private checkMayChangeKind(): void {
+    if (this.options.otherKinds === 'keep') throw new TapeError('EEXIST', 'something of another kind has that name; move it away, or pass --delete');
+  }
+
   /** Makes the object at `path`, or beside it if that is taken. The old one stays until the new one is whole. */
   private begin<T>(path: string, make: (at: string) => T): { at: string; made: T } {
     try {
@@ -94,8 +100,12 @@ export class Extractor {
     if (at === path) return;
     try {
       const old = lookAt(path);
-      if (old?.isDirectory()) fs.rmdirSync(fsPath(path));
       if (!old?.isFile()) this.destination.forget();
+      if (old?.isDirectory()) {
+        this.checkMayChangeKind();
+        if (this.options.otherKinds === 'remove') removeTree(path);
+        else fs.rmdirSync(fsPath(path));
+      }
       fs.renameSync(fsPath(at), fsPath(path));
     } finally {
       // After a failure, and after a rename between two names of one file, which does nothing.
@@ -134,6 +144,7 @@ export class Extractor {
     const old = lookAt(path);
     if (old && !old.isDirectory()) {
       this.checkMayReplace();
+      this.checkMayChangeKind();
       fs.unlinkSync(fsPath(path));
       this.destination.forget();
     }

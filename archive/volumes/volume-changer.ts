@@ -1,4 +1,5 @@
 import type { Target, TransferOptions } from '../../client/open-address.js';
+import type { BulkDevice } from '../../shared/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/errors.js';
 import type { Job } from '../job.js';
 
@@ -16,6 +17,11 @@ export interface VolumeOptions extends TransferOptions {
   volumes?: string[];
   /** Called when `volumes` are used up. Gives the next address once it is ready, or undefined to give up. */
   nextVolume?: (request: VolumeRequest) => string | undefined | Promise<string | undefined>;
+}
+
+export interface OwnOpening {
+  /** Opens each volume and moves to its place, as a backup does. */
+  openVolume?: (address: string, volume: number) => Promise<BulkDevice>;
 }
 
 const MAX_REJECTIONS = 5;

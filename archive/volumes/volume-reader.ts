@@ -7,10 +7,10 @@ import { BLOCK } from '../format/block.js';
 import { decodeVolumeHeader, isMarkedAsOurs } from '../format/volume-header.js';
 import type { Job } from '../job.js';
 import type { OpenMember } from '../tar-reader.js';
-import { isMultiVolume, VolumeChanger, wrongVolume, type VolumeOptions } from './volume-changer.js';
+import { isMultiVolume, VolumeChanger, wrongVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { objectionTo, type VolumeSequence } from './volume-check.js';
 
-export interface VolumeReadOptions extends VolumeOptions {
+export interface VolumeReadOptions extends VolumeOptions, OwnOpening {
   /** The largest record to accept. By default any is. */
   recordSize?: number;
 }
@@ -88,7 +88,7 @@ export class VolumeReader implements ByteSource {
     flags: OpenFlags = TO_READ,
   ): Promise<VolumeReader> {
     const reader = new VolumeReader(
-      new OpenVolume(await openAddress(target, flags, options, true), options, job),
+      new OpenVolume(await (options.openVolume?.(target as string, 1) ?? openAddress(target, flags, options, true)), options, job),
       target,
       options,
       job,
@@ -146,7 +146,7 @@ export class VolumeReader implements ByteSource {
   }
 
   private async accept(address: string, wanted: number): Promise<void> {
-    const volume = new OpenVolume(await openAddress(address, TO_READ, this.options, true), this.options, this.job);
+    const volume = new OpenVolume(await (this.options.openVolume?.(address, wanted) ?? openAddress(address, TO_READ, this.options, true)), this.options, this.job);
     try {
       const header = await decodeVolumeHeader((size) => volume.input.peek(size));
       const objection = volume.bytes === 0 ? 'it is blank' : objectionTo(header, this.sequence, this.openMember());

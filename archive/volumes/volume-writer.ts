@@ -8,17 +8,17 @@ import type { ArchiveFormat } from '../format/member.js';
 import { encodeVolumeHeader, volumeLabel } from '../format/volume-header.js';
 import type { Job } from '../job.js';
 import type { DataSpan } from '../tar-writer.js';
-import { isMultiVolume, VolumeChanger, wrongVolume, type VolumeOptions } from './volume-changer.js';
+import { isMultiVolume, VolumeChanger, wrongVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
 
-export interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions {
+export interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, OwnOpening {
   format: ArchiveFormat;
   label?: string | undefined;
   /** Set when an archive is extended, so that its earlier bytes are not known. */
   appending?: boolean;
-  /** Called when a volume that holds part of the archive has been closed. */
-  onVolumeClosed?: () => void;
 }
+
+const MAX_FULL_IN_A_ROW = 10;
 
 /** Spreads a stream of bytes over volumes. What a full one did not confirm is written again to the next. */
 export class VolumeWriter implements ByteSink {
@@ -66,7 +66,6 @@ export class VolumeWriter implements ByteSink {
     do await this.current.writer.finish(this.changer !== undefined);
     while (await this.recover());
     await this.current.close();
-    this.options.onVolumeClosed?.();
   }
 
   abandon(): Promise<void> {
@@ -75,6 +74,7 @@ export class VolumeWriter implements ByteSink {
 
   private async use(target: Target, device?: BulkDevice): Promise<void> {
     const flags = this.options.verify ? { ...TO_REPLACE, access: 'read-write' as const } : TO_REPLACE;
+    device ??= await this.options.openVolume?.(target as string, this.earlier.length + 1);
     // A stock server goes on writing behind a refused record, so a volume that may fill up is written in lock-step.
     device ??= await openAddress(target, flags, this.options, !this.changer);
     this.current = await WrittenVolume.on(device, target, this.options, this.job, (bytes) => this.count(bytes));
@@ -91,17 +91,17 @@ export class VolumeWriter implements ByteSink {
   /** Moves on to the next volume for as long as the one in use is full. Says whether it had to. */
   private async recover(): Promise<boolean> {
     const full = this.current.writer.window.refusal !== undefined;
-    while (this.current.writer.window.refusal) {
+    for (let fullInARow = 0; this.current.writer.window.refusal; ) {
       const volume = this.current;
       if (!this.changer) throw volume.failure();
       const unstored = Buffer.concat(await volume.takeUnstored()).subarray(this.headerBytes);
       if (volume.stored > 0 && this.headerBytes > 0)
         throw new TapeError('ENOSPC', 'the volume has no room even for its header; use a larger one');
       await volume.close();
-      if (volume.stored > 0) {
-        this.earlier.push(volume);
-        this.options.onVolumeClosed?.();
-      }
+      if (volume.stored > 0) this.earlier.push(volume);
+      fullInARow = volume.stored > 0 ? 0 : fullInARow + 1;
+      // A script that changes nothing would be called for ever.
+      if (fullInARow === MAX_FULL_IN_A_ROW) throw volume.failure();
       const number = (this.job.progress.volumes = this.earlier.length + 1);
       await this.changer.change(number, (address) => this.refuseIfUsed(address).then(() => this.use(address)));
       const header = number > 1 || this.options.appending ? this.headerFor(number) : Buffer.alloc(0);
@@ -129,7 +129,7 @@ export class VolumeWriter implements ByteSink {
 
   /** Pressing return without changing the tape would overwrite the archive's own start, and still end in success. */
   private async refuseIfUsed(address: string): Promise<void> {
-    if (!this.earlier.some(({ target, canBeReread }) => target === address && canBeReread)) return;
+    if (this.options.openVolume || !this.earlier.some(({ target, canBeReread }) => target === address && canBeReread)) return;
     const device = await openAddress(address, TO_READ, this.options).catch(() => undefined);
     if (!device) return;
     try {

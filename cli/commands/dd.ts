@@ -1,9 +1,9 @@
 import { isatty } from 'node:tty';
 import type { CopyOptions } from '../../client/copy.js';
 import { usageError } from '../../shared/errors.js';
-import { formatSize, parseSize } from '../../shared/sizes.js';
+import { formatSize, parseCount, parseSize } from '../../shared/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS } from '../address-flags.js';
-import { parseCount, type Command } from '../command.js';
+import { type Command } from '../command.js';
 import { abortOn } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
 

@@ -1,8 +1,8 @@
 import type { Device, TapeOperation } from '../../shared/device.js';
 import { hasCode, usageError } from '../../shared/errors.js';
-import { parseSize } from '../../shared/sizes.js';
+import { parseCount, parseSize } from '../../shared/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape } from '../address-flags.js';
-import { parseCount, printLines, textOption, type Command } from '../command.js';
+import { printLines, textOption, type Command } from '../command.js';
 import { statusRows } from '../status-text.js';
 import { json, table } from '../table.js';
 

@@ -1,7 +1,51 @@
 import { once } from 'node:events';
-import { dialectNamed } from '../../protocol/dialects.js';
-import { countOption, listOption, printLines, sizeOption, textOption, valueOption, type Command } from '../command.js';
-import { abortOn } from '../program.js';
+import type { Options } from 'yargs';
+import { optionName, SETTINGS, type Setting, type Settings } from '../../server/settings/table.js';
+import { replaceFile } from '../../shared/durable-file.js';
+import { listOption, printLines, textOption, valueOption, type Command } from '../command.js';
+import { abortOn, describeError } from '../program.js';
+
+const FLAG_KEYS = Object.keys(SETTINGS).filter((key) => key !== 'token');
+/** Each use of the flag names one device. */
+const flagOf = (key: string): string => (key === 'devices' ? 'device' : key);
+
+function optionFor(key: string, { kind, help }: Setting): Options {
+  if (kind === 'switch') return { type: 'boolean', describe: help };
+  if (kind === 'path') return textOption(help);
+  return typeof kind === 'string' ? listOption(help) : valueOption(help, (text) => kind(text, `--${key}`));
+}
+
+async function serve(flags: Settings, config: string | undefined): Promise<void> {
+  const stop = abortOn('SIGTERM', 'SIGINT');
+  let reloading: Promise<void> = Promise.resolve();
+  let reload: (() => Promise<void>) | undefined;
+  process.on('SIGHUP', () => void (reloading = reloading.then(reload)));
+
+  const [{ startServer }, { createLogger }, { resolveSettings }, { welcome }] = await Promise.all([
+    import('../../server/server.js'),
+    import('../../server/log.js'),
+    import('../../server/settings/resolve.js'),
+    import('../welcome.js'),
+  ]);
+  const settings = await resolveSettings(flags, config);
+  const logger = createLogger(settings.log, settings.logFile);
+  const server = await startServer({ ...settings, logger });
+  reload = async () => {
+    try {
+      await server.reload({ ...(await resolveSettings(flags, config)), logger });
+      logger.info('reloaded');
+    } catch (error) {
+      logger.warn('reload failed, so the old settings stay', { reason: describeError(error) });
+    }
+  };
+  try {
+    if (settings.urlsFile) await replaceFile(settings.urlsFile, `${Object.values(server.urls).join('\n')}\n`);
+    printLines(welcome(server, settings));
+    if (!stop.aborted) await once(stop, 'abort');
+  } finally {
+    await server.close();
+  }
+}
 
 export const serveCommand: Command = (parser, run) =>
   parser.command(
@@ -9,33 +53,10 @@ export const serveCommand: Command = (parser, run) =>
     'Serve drives, virtual tapes and files over ssh, TCP and WebSocket',
     (command) =>
       command
-        .options({
-          data: textOption('Folder for tapes, the token and the host key'),
-          tcp: textOption('Listen for rmt on HOST:PORT'),
-          ssh: textOption('Listen for ssh on HOST:PORT'),
-          http: textOption('Listen for HTTP and WebSocket on HOST:PORT'),
-          'authorized-keys': textOption('Public keys that may log in by ssh'),
-          auth: { type: 'boolean', describe: 'Ask for the token; --no-auth turns it off' },
-          drives: countOption('--drives', 'Number of virtual drives (default 1)', 1000),
-          capacity: sizeOption('--capacity', "Bytes on each drive's own tape, up to the early warning"),
-          reserve: sizeOption('--reserve', 'Bytes that fit after the early warning (default 512K)'),
-          files: listOption('Export the files in a folder; repeatable'),
-          device: listOption('Export a real drive or one file; repeatable'),
-          dialect: valueOption("The stock clients' system (default linux)", (name) => dialectNamed(name).name),
-        })
+        .options({ config: textOption('A TOML file with the same settings, and users') })
+        .options(Object.fromEntries(FLAG_KEYS.map((key) => [flagOf(key), optionFor(key, SETTINGS[key]!)])))
+        .epilogue('Each setting is also a variable, such as TAPEWIRE_SERVE_TLS_CERT. SIGHUP reloads.')
         .example('$0 serve', 'One virtual drive, on loopback')
         .example('$0 serve --ssh 0.0.0.0:7422 --device /dev/nst0', 'A real drive, over ssh'),
-    (flags) =>
-      run(async () => {
-        const [{ startServer }, { createLogger }, { welcome }] = await Promise.all([
-          import('../../server/server.js'),
-          import('../../server/log.js'),
-          import('../welcome.js'),
-        ]);
-        const stop = abortOn('SIGTERM', 'SIGINT');
-        const server = await startServer({ ...flags, devices: flags.device, logger: createLogger() });
-        printLines(welcome(server));
-        if (!stop.aborted) await once(stop, 'abort');
-        await server.close();
-      }),
+    (flags) => run(() => serve(Object.fromEntries(FLAG_KEYS.map((key) => [optionName(key), flags[flagOf(key)]])), flags.config as string | undefined)),
   );

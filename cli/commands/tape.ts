@@ -6,9 +6,9 @@ import { DataFolder, parseVirtualName } from '../../devices/tape/data-folder.js'
 import { listTapes, type TapeSummary } from '../../devices/tape/inventory.js';
 import { changeTape, createTape, deleteTape, loadTapes, unloadDrive } from '../../devices/tape/tape-library.js';
 import { defaultDataFolder } from '../../shared/folders.js';
-import { formatSize } from '../../shared/sizes.js';
+import { formatSize, parseCount } from '../../shared/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape } from '../address-flags.js';
-import { parseCount, printLines, sizeOption, valueOption, type Command } from '../command.js';
+import { printLines, sizeOption, valueOption, type Command } from '../command.js';
 import { EXIT_FAILED } from '../program.js';
 import { json, table } from '../table.js';
 

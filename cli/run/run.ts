@@ -1,11 +1,12 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import type { RelayTally } from '../../client/overlapped-device.js';
 import type { RunSettings } from '../../client/relay.js';
 import { windowBytes } from '../../client/write-window.js';
 import { dialectNamed } from '../../protocol/dialects.js';
-import { usageError } from '../../shared/errors.js';
+import { ignoring, usageError } from '../../shared/errors.js';
 import { formatSize, parseSize } from '../../shared/sizes.js';
 import { complain, EXIT_FAILED } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
@@ -59,6 +60,15 @@ export function summary({ stored, read, elapsed, waited, deviceBusy }: RelayTall
   return `${moved} in ${(elapsed / 1000).toFixed(1)} s, ${formatRate(stored + read, elapsed / 1000)}; held back by ${limit}`;
 }
 
+/** Node closes low descriptors for its children, and a shell's `<(…)` or `3<file` would be lost. */
+function inheritedDescriptors(words: string[]): (number | 'ignore')[] {
+  return Array.from({ length: 16 }, (_, fd) => {
+    const stats = ignoring(['EBADF'], () => fstatSync(fd));
+    // Pipes may be Node's own, so one is passed on only if it is named.
+    return stats && (fd < 3 || stats.isFile() || words.some((word) => word.endsWith(`/fd/${fd}`))) ? fd : 'ignore';
+  });
+}
+
 function exitStatus(child: ChildProcess): Promise<number> {
   return new Promise((resolve, reject) =>
     child.on('error', reject).on('exit', (code, signal) => resolve(code ?? 128 + constants.signals[signal!])),
@@ -93,7 +103,7 @@ export async function run(given: string[]): Promise<number> {
     },
   );
   const { parameters, env } = command.withRelay(relays.rsh);
-  const child = spawn(command.program, parameters, { stdio: 'inherit', env, argv0: basename(name) });
+  const child = spawn(command.program, parameters, { stdio: inheritedDescriptors(parameters), env, argv0: basename(name) });
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.once(signal, () => child.kill(signal));
   const status = await exitStatus(child).finally(() => relays.drained());
   bar.hide();

@@ -1,6 +1,5 @@
 import { isatty } from 'node:tty';
 import type { Member } from '../../archive/format/member.js';
-import { FIELD_RANGES } from '../../archive/incremental/snapshot.js';
 import { IncompleteError, type Progress } from '../../archive/job.js';
 import { pathFrom } from '../../archive/system/folders.js';
 import { parseAddress } from '../../client/address.js';
@@ -9,14 +8,14 @@ import { usageError } from '../../shared/errors.js';
 import { formatSize } from '../../shared/sizes.js';
 import { printLines } from '../command.js';
 import { LineOutput } from '../line-output.js';
-import { abortOn, complain, describeError, EXIT_FAILED, version } from '../program.js';
+import { abortOn, complain, describeError, EXIT_FAILED, exitStatusFor, version } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
 import { parseArguments } from './arguments.js';
+import { fieldRangeLines } from '../snapshot-text.js';
 import { longLines, quotedName } from './member-lines.js';
 import { OPERATION_ROWS, tarHelp } from './option-table.js';
 import { Given, readRequest, type TarOptions, type TarRequest } from './request.js';
 
-const EXIT_INEXACT = 1;
 const READING = ['list', 'extract', 'compare'];
 
 function targetOf({ addresses: [address], operation }: TarRequest): Target {
@@ -61,11 +60,7 @@ async function perform(request: TarRequest, options: TarOptions): Promise<unknow
 function information(given: Given): string[] | undefined {
   if (given.has('help')) return tarHelp();
   if (given.has('version')) return [`tapewire tar ${version()}`];
-  if (!given.has('show-snapshot-field-ranges')) return undefined;
-  const ranges = Object.entries(FIELD_RANGES).map(
-    ([field, [least, most]]) => `   ${field.padEnd(15)} => [ ${least}, ${most} ],`,
-  );
-  return ['The snapshot file field ranges are', `   (${'field name'.padEnd(15)} => [ min, max ]):`, '', ...ranges];
+  return given.has('show-snapshot-field-ranges') ? fieldRangeLines() : undefined;
 }
 
 function memberPrinter(given: Given, request: TarRequest, output: LineOutput): ((member: Member) => void) | undefined {
@@ -152,7 +147,7 @@ async function runTar(words: string[]): Promise<number> {
     await perform(request, options).finally(quiet);
   } catch (error) {
     if (!(error instanceof IncompleteError)) throw error;
-    status = error.severity === 'inexact' ? EXIT_INEXACT : EXIT_FAILED;
+    status = exitStatusFor(error.severity);
     if (status === EXIT_FAILED) say('ending with a failure status because of the errors above');
   }
   if (volumeFile !== undefined) await volumes!.saveVolumeNumber(volumeFile, firstNumber + progress.volumes - 1);

@@ -9,6 +9,7 @@ export interface Bay {
   /** Tells this drive from others, across processes. */
   readonly key: string;
   readonly tape: TapeImage | undefined;
+  readonly tapeName: string | undefined;
   readonly state: DriverState;
   /** With `durable`, what is remembered survives a power loss too. */
   remember(resume: Resume, durable: boolean): Promise<void>;

@@ -41,6 +41,10 @@ export class DriveBay implements Bay {
     return whenFree(key, attempt, signal);
   }
 
+  get tapeName(): string | undefined {
+    return this.tape && this.state.stack[this.state.slot];
+  }
+
   remember(resume: Resume, durable: boolean): Promise<void> {
     const item = resume === 'end' ? 'end' : resume === 'start' ? 0 : (this.tape?.head.item ?? 0);
     const imageSize = this.tape?.size ?? 0;

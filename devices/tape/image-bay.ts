@@ -1,5 +1,5 @@
 import { closeSync, openSync, realpathSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import type { OpenFlags } from '../../shared/device.js';
 import { syncFolder } from '../../shared/durable-file.js';
 import { ignoring } from '../../shared/errors.js';
@@ -29,6 +29,10 @@ export class ImageBay implements Bay {
     const path = realpathSync(name);
     const key = identityOf(statSync(path, { bigint: true }));
     return new ImageBay(key, path, await whenFree(key, () => TapeImage.open(path), signal));
+  }
+
+  get tapeName(): string {
+    return basename(this.path, '.tap');
   }
 
   async remember(): Promise<void> {

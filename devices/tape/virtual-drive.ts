@@ -194,6 +194,10 @@ export class VirtualDrive extends BaseDevice {
     return this.tape.head.item;
   }
 
+  override async tapeName(): Promise<string | undefined> {
+    return this.bay.tapeName;
+  }
+
   async seek(): Promise<number> {
     return 0;
   }

@@ -1,26 +1,35 @@
+import type { Socket } from 'node:net';
 import type { Link } from '../../shared/link.js';
+import type { Credential, User } from '../access/policy.js';
 import type { SessionEnd } from '../session.js';
 
 export interface Peer {
-  transport: 'tcp' | 'tls' | 'ws' | 'wss' | 'ssh' | 'http';
+  transport: 'tcp' | 'tls' | 'ws' | 'wss' | 'ssh';
   address: string;
-}
-
-/** Someone who has logged in. */
-export interface User {
-  name: string;
+  /** The connection itself, beneath any TLS. */
+  socket: Socket;
 }
 
 /** What a listener needs from the server. A listener supplies a byte stream and a peer, and knows nothing of tapes. */
 export interface Gate {
   /** False under --no-auth. */
   readonly needsToken: boolean;
-  userWithToken(token: string | undefined): User | undefined;
-  /** `blob` is a public key in ssh's wire form. */
-  userWithKey(blob: Buffer): User | undefined;
-  refused(peer: Peer, reason: string): void;
-  unameFor(user: User): string;
-  serve(link: Link, peer: Peer, user: User): Promise<SessionEnd>;
+  /** Undefined also for a peer that has failed too often. */
+  userFor(credential: Credential, peer: Peer): User | undefined;
+  /** Ends the time limit on logging in. */
+  loggedIn(peer: Peer): void;
+  /** With `guessed`, it counts as a failed login. */
+  refused(peer: Peer, reason: string, guessed?: boolean): void;
+  serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd>;
+}
+
+export type Acceptor = (socket: Socket, peer: Peer) => void;
+
+/** The user of a token. Without one, the refusal is logged. */
+export function checkToken(gate: Gate, peer: Peer, token: string | undefined): User | undefined {
+  const user = gate.userFor({ token }, peer);
+  if (!user) gate.refused(peer, token === undefined ? 'no token' : 'wrong token', token !== undefined);
+  return user;
 }
 
 /** How long a peer gets to read our last reply and hang up. */

@@ -1,48 +1,44 @@
-import { createServer, STATUS_CODES, type IncomingMessage } from 'node:http';
+import { createServer, STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocketServer } from 'ws';
 import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/websocket-link.js';
-import type { Gate, Peer } from './gate.js';
+import { checkToken, type Acceptor, type Gate, type Peer } from './gate.js';
 import { hangUp } from './tcp.js';
+
+/** The part of the HTTP listener that is not rmt. */
+export interface WebHandler {
+  request(request: IncomingMessage, response: ServerResponse, peer: Peer): void;
+  /** Says whether it has taken the connection. */
+  upgrade(request: IncomingMessage, socket: Socket, head: Buffer, peer: Peer): boolean;
+}
 
 export function bearerToken(request: IncomingMessage): string | undefined {
   return /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
 }
 
 export function httpRefusal(status: number, reason: string): Buffer {
-  const head = [
-    `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
-    'Connection: close',
-    'Content-Type: text/plain',
-    `Content-Length: ${reason.length + 1}`,
-  ];
+  const head = [`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, 'Connection: close', 'Content-Type: text/plain', `Content-Length: ${reason.length + 1}`];
   return Buffer.from(`${head.join('\r\n')}\r\n\r\n${reason}\n`);
 }
 
-/** Gives the function that takes each new connection. */
-export function httpAcceptor(gate: Gate): (socket: Socket, peer: Peer) => void {
+export function httpAcceptor(gate: Gate, web: WebHandler): Acceptor {
   const peers = new WeakMap<Socket, Peer>();
   const websockets = new WebSocketServer({ noServer: true, maxPayload: MAX_MESSAGE_BYTES, clientTracking: false });
-  const server = createServer((_request, response) => {
-    response.writeHead(426, { 'Content-Type': 'text/plain' }).end('This port speaks rmt over WebSocket.\n');
-  });
+  const server = createServer((request, response) => web.request(request, response, peers.get(request.socket)!));
   server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
     const peer = peers.get(socket)!;
-    const refuse = (status: number, reason: string): void => {
-      gate.refused(peer, reason);
-      hangUp(socket, httpRefusal(status, reason));
-    };
+    if (web.upgrade(request, socket, head, peer)) return;
     // Only browsers send an Origin, and any page may ask a browser to connect to this machine.
-    if (request.headers.origin !== undefined) return refuse(403, 'a web page may not open a drive');
+    if (request.headers.origin !== undefined) {
+      gate.refused(peer, 'a web page may not open a drive');
+      return hangUp(socket, httpRefusal(403, 'a web page may not open a drive'));
+    }
     const token = bearerToken(request);
-    const user = gate.userWithToken(token);
-    if (!user) return refuse(401, token === undefined ? 'no token' : 'wrong token');
-    websockets.handleUpgrade(
-      request,
-      socket,
-      head,
-      (websocket) => void gate.serve(websocketLink(websocket), peer, user),
-    );
+    if (!checkToken(gate, peer, token)) return hangUp(socket, httpRefusal(401, 'the token is missing or wrong'));
+    websockets.handleUpgrade(request, socket, head, (websocket) => {
+      gate.loggedIn(peer);
+      void gate.serve(websocketLink(websocket), peer, { token });
+    });
   });
   return (socket, peer) => {
     peers.set(socket, peer);

@@ -3,7 +3,7 @@ import { UNIVERSAL_ERRNOS } from '../../protocol/dialects.js';
 import { encodeReply } from '../../protocol/replies.js';
 import { streamLink } from '../../shared/link.js';
 import { MAX_TOKEN_BYTES } from '../../shared/token-file.js';
-import { LINGER_MS, type Gate, type Peer } from './gate.js';
+import { checkToken, LINGER_MS, type Gate, type Peer } from './gate.js';
 
 /** The token of a leading `T<token>\n`, which stays in the stream for the session to answer. */
 function peekToken(socket: Socket): Promise<string | undefined> {
@@ -43,14 +43,13 @@ export function refusalReply(message: string, code = 'EACCES'): Uint8Array {
 /** rmt on a socket, after a token unless the server needs none. */
 export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise<void> {
   const token = gate.needsToken ? await peekToken(socket) : undefined;
-  const user = gate.userWithToken(token);
-  if (user) {
-    await gate.serve(streamLink(socket, socket, { gathers: true }), peer, user);
+  // A port scan or a health check sends nothing, and is no attempt to log in.
+  if (gate.needsToken && socket.bytesRead === 0) return void socket.destroy();
+  if (checkToken(gate, peer, token)) {
+    gate.loggedIn(peer);
+    await gate.serve(streamLink(socket, socket, { gathers: true }), peer, { token });
     return hangUp(socket);
   }
-  // A port scan or a health check sends nothing, and is no attempt to log in.
-  if (socket.bytesRead === 0) return void socket.destroy();
-  gate.refused(peer, token === undefined ? 'no token' : 'wrong token');
   hangUp(
     socket,
     refusalReply(token === undefined ? 'this server needs a token; set TAPEWIRE_TOKEN_FILE' : 'wrong token'),

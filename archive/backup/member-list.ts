@@ -1,0 +1,43 @@
+import type { Member } from '../format/member.js';
+import { withoutTrailingSlashes } from '../patterns.js';
+import { childOf } from '../system/folders.js';
+
+/**
+ * What one archive says about a name: `F` it holds the file, `D` the folder, `H` a hard link; `N` it is unchanged, so
+ * an earlier level holds it; `M` it should have been stored, and was missed.
+ */
+export type Standing = 'F' | 'D' | 'H' | 'N' | 'M';
+
+/** Every name that existed when an archive was made. A restore is planned from these, without the tapes. */
+export class MemberList {
+  readonly names = new Map<string, Standing>();
+  readonly linkTargets = new Map<string, string>();
+  count = 0;
+  /** The first member, if it is a folder with a listing. */
+  folder: string | null = null;
+
+  static decode(text: string): MemberList {
+    const list = new MemberList();
+    const fields = text.split('\0');
+    for (let i = 0; i < fields.length - 1; i++) {
+      const [standing, name] = [fields[i]![0] as Standing, fields[i]!.slice(1)];
+      list.names.set(name, standing);
+      if (standing === 'H') list.linkTargets.set(name, fields[++i]!);
+    }
+    return list;
+  }
+
+  add({ name: stored, type, linkTarget, listing }: Member): void {
+    if (type === 'label') return;
+    const name = withoutTrailingSlashes(stored);
+    if (this.count++ === 0 && listing) this.folder = name === '.' ? '/' : `/${name}`;
+    this.names.set(name, type === 'directory' ? 'D' : type === 'hardlink' ? 'H' : 'F');
+    if (type === 'hardlink') this.linkTargets.set(name, linkTarget!);
+    for (const entry of listing ?? []) this.names.set(name === '.' ? entry.slice(1) : childOf(name, entry.slice(1)), entry[0] === 'N' ? 'N' : 'M');
+  }
+
+  /** Each entry is its standing, its name and a NUL. A hard link's target follows it. */
+  encode(): string {
+    return Array.from(this.names, ([name, standing]) => `${standing}${name}\0${standing === 'H' ? `${this.linkTargets.get(name)}\0` : ''}`).join('');
+  }
+}

@@ -1,0 +1,52 @@
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync } from 'node:fs';
+import { TapeError } from '../../shared/errors.js';
+import { fsPath } from '../../shared/names.js';
+import { extractMembers } from '../extract.js';
+import type { Member } from '../format/member.js';
+import { Job } from '../job.js';
+import { withoutTrailingSlashes } from '../patterns.js';
+import { childOf } from '../system/folders.js';
+import type { RestoreStep, RestoreSteps } from './restore-steps.js';
+import { placesText, readingFrom, type BackupContext } from './tape-mounts.js';
+
+export interface RestoreOptions extends BackupContext {
+  to: string;
+  /** Also deletes, in the folders that are restored, what the backup does not have. */
+  delete?: boolean | undefined;
+  onStep?: (step: RestoreStep) => void;
+}
+
+/** A hard link whose file is not wanted under its own name gets that file's data. */
+function memberChooser({ names, linkTargets, isLatest }: RestoreStep, folders: Set<string>, ancestors: Set<string>): (member: Member) => Member | undefined {
+  const standIns = new Map<string, string>();
+  for (const [link, target] of linkTargets) if (names.has(link) && !names.has(target) && !standIns.has(target)) standIns.set(target, link);
+  return (member) => {
+    const name = withoutTrailingSlashes(member.name);
+    // Folders come from every level that is read, so that no file lies for a while in one that others may enter.
+    if (member.type === 'directory') return folders.has(name) || ancestors.has(name) ? { ...member, listing: isLatest && folders.has(name) ? member.listing : undefined } : undefined;
+    if (standIns.has(name)) return { ...member, name: standIns.get(name)! };
+    const standIn = member.type === 'hardlink' ? standIns.get(member.linkTarget!) : undefined;
+    if (!names.has(name) || standIn === name) return undefined;
+    return standIn === undefined ? member : { ...member, linkTarget: standIn };
+  };
+}
+
+export async function runRestore(address: string, plan: RestoreSteps, options: RestoreOptions): Promise<void> {
+  const job = new Job('restore', address, options);
+  await job.run(async () => {
+    mkdirSync(options.to, { recursive: true });
+    const ancestors = new Set([...plan.ancestors].filter((name) => !existsSync(fsPath(childOf(options.to, name)))));
+    for (const name of plan.missed) job.problem(name, 'ERR_CHANGED', 'this backup missed it, so only an older copy, if any, is restored', 'inexact');
+    for (const step of plan.steps) {
+      options.onStep?.(step);
+      const { archive } = step;
+      const hash = createHash('sha256');
+      const extracting = { ...readingFrom(address, archive, options), cwd: options.to, incremental: options.delete, otherKinds: options.delete ? ('remove' as const) : ('keep' as const) };
+      job.progress.volumes = 1;
+      await extractMembers(address, extracting, job, { choose: memberChooser(step, plan.folders, ancestors), onBytes: (bytes) => hash.update(bytes) });
+      if (hash.digest('hex') === archive.sha256) continue;
+      throw new TapeError('ERR_CHECKSUM', `the checksum of "${archive.label}" (${placesText(archive)}) is wrong, so what was restored from it cannot be trusted; try another backup with --at`);
+    }
+  });
+}

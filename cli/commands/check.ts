@@ -1,0 +1,31 @@
+import { printable } from '../../shared/quoting.js';
+import { ADDRESS_FLAGS, addressOptions, addressOrTape } from '../address-flags.js';
+import { printLines, type Command } from '../command.js';
+import { statusRows } from '../status-text.js';
+
+const line = ([topic, text]: [string, string]): string => `${topic.padEnd(14)}${printable(text)}`;
+
+export const checkCommand: Command = (parser, run) =>
+  parser.command(
+    'check [address]',
+    'Say what works at an address, without moving the tape',
+    (command) =>
+      command
+        .positional('address', { type: 'string', describe: 'TAPE by default' })
+        .options({ write: { type: 'boolean', describe: "Also write 4 MiB after the tape's data, and read it back" }, ...ADDRESS_FLAGS })
+        .example('$0 check backup@vault:/dev/nst0', 'Login, server, round trip and status'),
+    (flags) =>
+      run(async () => {
+        const { checkAddress } = await import('../../archive/check.js');
+        const advice: string[] = [];
+        try {
+          for await (const finding of checkAddress(addressOrTape(flags.address, 'name one'), addressOptions(flags), flags.write ?? false)) {
+            if ('status' in finding) printLines(statusRows(finding.status).map(line));
+            else if (finding.topic === 'advice') advice.push(line([finding.topic, finding.text]));
+            else printLines([line([finding.topic, finding.text])]);
+          }
+        } finally {
+          printLines(advice);
+        }
+      }),
+  );

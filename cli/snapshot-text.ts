@@ -1,0 +1,28 @@
+import { encodePaxTime } from '../archive/format/pax.js';
+import { FIELD_RANGES, type Snapshot } from '../archive/incremental/snapshot.js';
+import { formatDate } from './dates.js';
+import { json } from './table.js';
+import { quotedName } from './tar/member-lines.js';
+
+export function snapshotLines({ format, time, folders }: Snapshot): string[] {
+  const when = (nanoseconds: bigint): string => `${formatDate(Number(nanoseconds / 1_000_000n), true)} (@${encodePaxTime(nanoseconds)})`;
+  return [
+    `format ${format}, taken ${when(time)}, ${folders.length} folders`,
+    ...folders.flatMap(({ name, nfs, mtime, device, inode, listing = [] }) => [
+      `${quotedName(name)}: dev ${device}, inode ${inode}${nfs ? ', NFS' : ''}${format > 0 ? `, modified ${when(mtime)}` : ''}`,
+      ...listing.map((entry) => `  ${entry[0]} ${quotedName(entry.slice(1))}`),
+    ]),
+  ];
+}
+
+/** Times are seconds with a fraction. Like the 64-bit numbers they are strings, which JSON readers cannot round. */
+export function snapshotJson({ format, time, folders }: Snapshot): string[] {
+  return json({ format, time: encodePaxTime(time), folders: folders.map((folder) => ({ ...folder, mtime: format > 0 ? encodePaxTime(folder.mtime) : undefined })) });
+}
+
+export function fieldRangeLines(): string[] {
+  const ranges = Object.entries(FIELD_RANGES).map(
+    ([field, [least, most]]) => `   ${field.padEnd(15)} => [ ${least}, ${most} ],`,
+  );
+  return ['The snapshot file field ranges are', `   (${'field name'.padEnd(15)} => [ min, max ]):`, '', ...ranges];
+}

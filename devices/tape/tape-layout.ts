@@ -1,0 +1,41 @@
+import { closeSync, existsSync, fstatSync, openSync, realpathSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { scanImage } from './image-scan.js';
+import { loadIndex } from './index-file.js';
+import { FrameReader } from './simh.js';
+import { settingsPathOf } from './tape-settings.js';
+import { markerPathOf } from './write-marker.js';
+
+const MAX_SEGMENTS = 200;
+
+/** The record bytes of each file. Beyond 200 files, the rest count as one. It takes no lock and changes nothing. */
+async function readLayout(path: string): Promise<{ files: number[]; fileCount: number }> {
+  const fd = openSync(path, 'r');
+  try {
+    const index = loadIndex(path, fd) ?? (await scanImage(new FrameReader(fd, fstatSync(fd).size), basename(path), { syncedTo: undefined, ours: existsSync(settingsPathOf(path)) }));
+    const fileCount = index.end.file + Number(index.startOfFile(index.end.file) < index.end.item);
+    const ends = Array.from({ length: Math.min(fileCount, MAX_SEGMENTS) }, (_, file) => (file === MAX_SEGMENTS - 1 ? index.end : index.nearest(index.endOfFile(file))).bytes);
+    return { files: ends.map((end, file) => end - (ends[file - 1] ?? 0)), fileCount };
+  } finally {
+    closeSync(fd);
+  }
+}
+
+export interface TapeLayout extends Awaited<ReturnType<typeof readLayout>> {
+  writing: boolean;
+}
+
+/** Remembers each tape's layout until its image changes. One that is being written is not scanned again until it rests. */
+export class TapeLayouts {
+  private readonly known = new Map<string, { size: number; changed: number; layout: ReturnType<typeof readLayout> }>();
+
+  async of(image: string): Promise<TapeLayout> {
+    const path = realpathSync(image);
+    const { size, ctimeMs: changed } = statSync(path);
+    const writing = existsSync(markerPathOf(path));
+    let entry = this.known.get(path);
+    if (!entry || (entry.changed !== changed && (!writing || size < entry.size))) this.known.set(path, (entry = { size, changed, layout: readLayout(path) }));
+    const { files, fileCount } = await entry.layout;
+    return size > entry.size ? { files: [...files, size - entry.size], fileCount: fileCount + 1, writing } : { files, fileCount, writing };
+  }
+}

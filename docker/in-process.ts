@@ -1,0 +1,24 @@
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { startServer, type TapeServer } from '../server/server.js';
+import { startControlled, type TestServer, type TestServerOptions, type TestTransport } from './test-server.js';
+
+const ANY_PORT = '127.0.0.1:0';
+
+/** A test server that needs no Docker. It runs on this event loop, so start child processes without blocking. */
+export function startTestServer(options: TestServerOptions = {}): Promise<TestServer> {
+  return startControlled(options, async ({ token, keys }) => {
+    const data = await mkdtemp(join(tmpdir(), 'tapewire-test-'));
+    const remove = (): Promise<void> => rm(data, { recursive: true, force: true });
+    const start = (): Promise<TapeServer> => startServer({ data, token, drives: options.drives, testing: true, tcp: ANY_PORT, ssh: ANY_PORT, http: ANY_PORT });
+    await writeFile(join(data, 'authorized_keys'), keys.public);
+    let server = await start().catch((error: Error) => remove().then(() => Promise.reject(error)));
+    return {
+      urls: () => server.urls as Record<TestTransport, string>,
+      hostKey: (await readFile(join(data, 'ssh_host_key.pub'), 'utf8')).trim(),
+      restart: async () => void (server = await server.close().then(start)),
+      stop: () => server.close().finally(remove),
+    };
+  });
+}

@@ -1,0 +1,58 @@
+import type { Socket } from 'node:net';
+import type { ServerOptions } from '../options.js';
+
+const FAILURE_MEMORY_MS = 60_000;
+const MAX_ADDRESSES = 10_000;
+
+/** The limits on connections, on the time to log in, and on failed logins. */
+export class Admission {
+  readonly sockets = new Set<Socket>();
+  /** Those that have not logged in, oldest first. */
+  private readonly waiting = new Map<Socket, NodeJS.Timeout>();
+  private readonly failures = new Map<string, { count: number; until: number }>();
+
+  constructor(private readonly options: () => ServerOptions) {}
+
+  /** Takes the connection in, or gives the reason why not. */
+  enter(socket: Socket, address: string, onTimeout: () => void): string | undefined {
+    const { maxConnections = 256, loginTimeout = 30 } = this.options();
+    if (this.isBarred(address)) return 'too many failed logins; try again in a minute';
+    // Connections that say nothing must not keep out those who can log in.
+    const [oldest] = this.sockets.size >= maxConnections ? this.waiting.keys() : [];
+    if (oldest) this.leave(oldest.destroy());
+    if (this.sockets.size >= maxConnections) return 'too many connections; try again later';
+    const timer = setTimeout(() => {
+      onTimeout();
+      socket.destroy();
+    }, loginTimeout * 1000);
+    this.waiting.set(socket, timer);
+    this.sockets.add(socket.on('close', () => this.leave(socket)));
+    return undefined;
+  }
+
+  loggedIn(socket: Socket): void {
+    clearTimeout(this.waiting.get(socket));
+    this.waiting.delete(socket);
+  }
+
+  isBarred(address: string): boolean {
+    const record = this.failures.get(address);
+    return record !== undefined && record.until > performance.now() && record.count >= (this.options().maxFailedLogins ?? 20);
+  }
+
+  failedLogin(address: string): void {
+    const now = performance.now();
+    for (const [known, { until }] of this.failures) {
+      if (until > now && this.failures.size < MAX_ADDRESSES) break;
+      this.failures.delete(known);
+    }
+    const record = this.failures.get(address) ?? { count: 0, until: now + FAILURE_MEMORY_MS };
+    record.count++;
+    this.failures.set(address, record);
+  }
+
+  private leave(socket: Socket): void {
+    this.loggedIn(socket);
+    this.sockets.delete(socket);
+  }
+}

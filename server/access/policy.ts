@@ -1,0 +1,91 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { DataFolder } from '../../devices/tape/data-folder.js';
+import { dialectNamed, type Dialect } from '../../protocol/dialects.js';
+import { usageError } from '../../shared/errors.js';
+import { readTextFile } from '../../shared/text-file.js';
+import { checkedToken, readTokenFile } from '../../shared/token-file.js';
+import type { Logger } from '../log.js';
+import { RIGHTS, type Right, type ServerOptions, type UserOptions } from '../options.js';
+import { parseAuthorizedKeys, parseKeyLine } from './authorized-keys.js';
+import { Exports } from './exports.js';
+import { ensureToken, sameToken } from './token.js';
+
+/** What a peer has shown. It is looked up again at each open, so that a reload takes effect at once. */
+export type Credential = { token: string | undefined } | { key: Buffer };
+
+export interface User {
+  name: string;
+  right: Right;
+  exports: Exports;
+  dialect: Dialect;
+}
+
+/** Who may log in, and what each may open. A reload builds a new one. */
+export class Policy {
+  readonly exports: Exports;
+  readonly tokenFile: string | undefined;
+  readonly authorizedKeys: string;
+  private readonly tokens: [string, User][] = [];
+  private readonly keys = new Map<string, User>();
+
+  private constructor(
+    data: DataFolder,
+    private readonly options: ServerOptions,
+  ) {
+    this.exports = Exports.of(data, options);
+    this.tokenFile = options.token === undefined ? (options.tokenFile ?? join(data.path, 'token')) : undefined;
+    this.authorizedKeys = options.authorizedKeys ?? join(data.path, 'authorized_keys');
+  }
+
+  static async load(data: DataFolder, options: ServerOptions, logger: Logger): Promise<Policy> {
+    const policy = new Policy(data, options);
+    const { tokenFile, authorizedKeys: file } = policy;
+    const token = tokenFile === undefined ? checkedToken(options.token!, 'the token setting') : options.tokenFile ? readTokenFile(tokenFile) : await ensureToken(tokenFile);
+    policy.tokens.push([token, policy.userFrom({ name: 'token', right: 'write' })]);
+    const names = new Set<string>();
+    for (const user of options.users ?? []) {
+      if (names.size === names.add(user.name).size) throw usageError(`two users are named "${user.name}"; rename one`);
+      policy.add(user);
+    }
+    const text = options.authorizedKeys || existsSync(file) ? readTextFile(file, 'the authorized keys') : '';
+    for (const { key, comment } of parseAuthorizedKeys(text, (line, reason) => logger.warn('key disabled', { file, line, reason }))) {
+      // A key that is also a user's keeps that user's limits.
+      const blob = key.getPublicSSH().toString('base64');
+      if (!policy.keys.has(blob)) policy.keys.set(blob, policy.userFrom({ name: comment || 'key', right: 'write' }));
+    }
+    return policy;
+  }
+
+  get needsToken(): boolean {
+    return this.options.auth ?? true;
+  }
+
+  find(credential: Credential): User | undefined {
+    if ('key' in credential) return this.keys.get(credential.key.toString('base64'));
+    if (!this.needsToken) return this.userFrom({ name: 'anonymous', right: 'write' });
+    const { token } = credential;
+    // Every token is compared, so that the time taken does not tell which one matched.
+    return token === undefined ? undefined : this.tokens.filter(([known]) => sameToken(token, known))[0]?.[1];
+  }
+
+  private userFrom(user: UserOptions): User {
+    const { name, right } = user;
+    if (!RIGHTS.includes(right)) throw usageError(`the user "${name}" needs a right: ${RIGHTS.join(', ')}`);
+    return { name, right, exports: this.exports.narrowedTo(user), dialect: dialectNamed(user.dialect ?? this.options.dialect ?? 'linux') };
+  }
+
+  private add(options: UserOptions): void {
+    const user = this.userFrom(options);
+    const shared = (what: string): Error => usageError(`the ${what} of the user "${user.name}" is also someone else's; give each their own`);
+    const token = options.token === undefined ? options.tokenFile && readTokenFile(options.tokenFile) : checkedToken(options.token, `the token of "${user.name}"`);
+    if (token && this.tokens.some(([known]) => known === token)) throw shared('token');
+    if (token) this.tokens.push([token, user]);
+    if (options.key === undefined) return;
+    const parsed = parseKeyLine(options.key.trim());
+    if (typeof parsed === 'string') throw usageError(`the key of the user "${user.name}" cannot be used: ${parsed}`);
+    const blob = parsed.key.getPublicSSH().toString('base64');
+    if (this.keys.has(blob)) throw shared('key');
+    this.keys.set(blob, user);
+  }
+}

@@ -1,0 +1,105 @@
+import { tapeStatusOf, type BulkDevice, type OpenFlags, type TapeOperation, type WriteOutcome } from '../../shared/device.js';
+import { hasCode, TapeError, toTapeError } from '../../shared/errors.js';
+import { ForwardingDevice } from '../../shared/forwarding-device.js';
+import type { Right } from '../options.js';
+
+const HARMLESS: TapeOperation[] = [
+  'fsf', 'bsf', 'fsr', 'bsr', 'fsfm', 'bsfm', 'fss', 'bss', 'rewind', 'offline', 'nop', 'retension', 'eod', 'seek', 'load',
+  'unload', 'setblk', 'setpart',
+];
+const WRITE_MARKS: TapeOperation[] = ['weof', 'weofi'];
+
+function denied(right: Right, next = ''): TapeError {
+  return new TapeError('EACCES', `this login may only ${right}${next}`);
+}
+
+/** Holds a reader to motion and reads, and an appender to the end of the data, on real drives and files too. */
+class GuardedDevice extends ForwardingDevice {
+  /** Whether the head of a tape is known to be at the end of its data. */
+  private atEnd = false;
+
+  constructor(
+    inner: BulkDevice,
+    private readonly right: Right,
+    private readonly isTape: boolean,
+  ) {
+    super(inner);
+  }
+
+  override readAhead(size: number, budget: number): Promise<Buffer[]> {
+    return this.inner.readAhead(size, budget);
+  }
+
+  override unread(records: number, bytes: number): Promise<void> {
+    this.atEnd = false;
+    return this.inner.unread(records, bytes);
+  }
+
+  override async write(record: Uint8Array): Promise<number> {
+    await this.checkAtEnd();
+    return this.inner.write(record);
+  }
+
+  override writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
+    return this.checkAtEnd().then(
+      () => this.inner.writeMany(records),
+      (error: unknown) => ({ stored: 0, error: toTapeError(error) }),
+    );
+  }
+
+  override async operate(operation: TapeOperation, count?: number): Promise<void> {
+    if (this.isTape && WRITE_MARKS.includes(operation)) await this.checkAtEnd();
+    else if (this.isTape && !HARMLESS.includes(operation)) throw denied(this.right);
+    else if (operation !== 'nop') this.atEnd = false;
+    await this.inner.operate(operation, count);
+    if (operation === 'eod') this.atEnd = true;
+  }
+
+  private async checkAtEnd(): Promise<void> {
+    if (this.right === 'read') throw denied('read');
+    if (this.isTape && !(this.atEnd ||= await this.nothingFollows())) throw denied('append', '; go to the end first with "mt eod"');
+    if (!this.isTape && !(await this.isAtEndOfFile())) throw denied('append', '; write to a new file');
+  }
+
+  /** A drive cannot be asked, so the head tries one step forward, and steps back if it has moved. */
+  private async nothingFollows(): Promise<boolean> {
+    const { inner } = this;
+    try {
+      await inner.operate('fsr');
+    } catch (error) {
+      if (!hasCode(error, 'EIO')) throw error;
+      const { flags, blockNumber } = await inner.status();
+      if (flags.includes('EOD')) return true;
+      if (blockNumber === 0) await inner.operate('bsf');
+      return false;
+    }
+    await inner.operate('bsr');
+    return false;
+  }
+
+  private async isAtEndOfFile(): Promise<boolean> {
+    // A pipe has nothing to overwrite.
+    const position = await this.inner.seek(0, 'current').catch(() => undefined);
+    if (position === undefined) return true;
+    const size = await this.inner.seek(0, 'end').catch(() => undefined);
+    await this.inner.seek(position, 'start');
+    return position === size;
+  }
+}
+
+/** Opens with `open`, within what the right allows. */
+export async function openWithRight(right: Right, flags: OpenFlags, open: (flags: OpenFlags) => Promise<BulkDevice>): Promise<BulkDevice> {
+  if (right === 'write') return open(flags);
+  if (right === 'read' && flags.access !== 'read') throw denied(right);
+  const device = await open({ ...flags, truncate: false });
+  try {
+    const isTape = (await tapeStatusOf(device)) !== undefined;
+    const wouldTruncate = !isTape && flags.truncate && flags.access !== 'read' && (await device.seek(0, 'end').catch(() => 0)) > 0;
+    if (wouldTruncate) throw denied(right, '; write to a new file');
+    if (!isTape && flags.append) await device.seek(0, 'end').catch(() => 0);
+    return new GuardedDevice(device, right, isTape);
+  } catch (error) {
+    await device.close().catch(() => undefined);
+    throw error;
+  }
+}

@@ -1,0 +1,43 @@
+import type { SessionEvent, Transfer } from './request-handler.js';
+
+/** A type, not an interface, so that it can be logged as fields. */
+export type Who = { user: string; peer: string; via: string };
+
+export interface Totals {
+  bytesRead: number;
+  bytesWritten: number;
+  opens: number;
+  refusals: number;
+  failedTransfers: number;
+}
+
+/** What the server is doing and has done, for the status page and the metrics. */
+export class Activity {
+  readonly open = new Map<Transfer, Who>();
+  private readonly closed: Totals = { bytesRead: 0, bytesWritten: 0, opens: 0, refusals: 0, failedTransfers: 0 };
+
+  get totals(): Totals {
+    const totals = { ...this.closed };
+    for (const { bytesRead, bytesWritten } of this.open.keys()) {
+      totals.bytesRead += bytesRead;
+      totals.bytesWritten += bytesWritten;
+    }
+    return totals;
+  }
+
+  noteRefusal(): void {
+    this.closed.refusals++;
+  }
+
+  note(who: Who, event: SessionEvent): void {
+    const { closed } = this;
+    if (event.type === 'refusal') this.noteRefusal();
+    if (event.type === 'open') closed.opens++;
+    if (event.type === 'open') this.open.set(event.transfer, who);
+    if (event.type !== 'close') return;
+    this.open.delete(event.transfer);
+    closed.bytesRead += event.transfer.bytesRead;
+    closed.bytesWritten += event.transfer.bytesWritten;
+    if (event.error || event.ending === 'connection lost' || event.ending === 'broken request') closed.failedTransfers++;
+  }
+}

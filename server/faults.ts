@@ -1,0 +1,80 @@
+// Faults for other people's tests. Only a server started for testing has any.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { BulkDevice } from '../shared/device.js';
+import { TapeError, usageError } from '../shared/errors.js';
+import { ForwardingDevice } from '../shared/forwarding-device.js';
+
+/** They apply to each later open of any device, and count from that open. */
+export interface Faults {
+  /** This write fails with EIO, and stores nothing. The first is 1. */
+  writeErrorAt?: number;
+  /** This record is passed, and its read fails with EIO. The first is 1. */
+  readErrorAt?: number;
+  /** The close fails with EIO. */
+  failClose?: boolean;
+  /** The connection is dropped at the first record that would go beyond this many bytes. */
+  dropAfterBytes?: number;
+  /** The drive moves no more than this. */
+  bytesPerSecond?: number;
+}
+
+const LEAST = { writeErrorAt: 1, readErrorAt: 1, dropAfterBytes: 0, bytesPerSecond: 1 };
+
+export function checkedFaults(given: object): Faults {
+  for (const [name, value] of Object.entries(given)) {
+    if (name !== 'failClose' && !Object.hasOwn(LEAST, name)) throw usageError(`there is no fault "${name}"; choose from failClose, ${Object.keys(LEAST).join(', ')}`);
+    const least = LEAST[name as keyof typeof LEAST] as number | undefined;
+    if (least === undefined ? typeof value !== 'boolean' : !(Number.isSafeInteger(value) && value >= least)) {
+      throw usageError(`${name} takes ${least === undefined ? 'true or false' : `a whole number from ${least} up`}`);
+    }
+  }
+  return given;
+}
+
+const injected = (what: string): TapeError => new TapeError('EIO', `an injected fault: ${what}`);
+
+export class FaultyDevice extends ForwardingDevice {
+  private reads = 0;
+  private writes = 0;
+  private bytes = 0;
+  private busyUntil = 0;
+
+  constructor(
+    inner: BulkDevice,
+    private readonly faults: Faults,
+    private readonly connection: { drop(): void; signal: AbortSignal },
+  ) {
+    super(inner);
+  }
+
+  override async read(size: number): Promise<Buffer> {
+    const record = await super.read(size);
+    if (record.length === 0) return record;
+    if (++this.reads === this.faults.readErrorAt) throw injected('the record cannot be read');
+    await this.carry(record.length);
+    return record;
+  }
+
+  override async write(record: Uint8Array): Promise<number> {
+    if (++this.writes === this.faults.writeErrorAt) throw injected('the record cannot be written');
+    await this.carry(record.length);
+    return super.write(record);
+  }
+
+  override async close(): Promise<void> {
+    await super.close();
+    if (this.faults.failClose) throw injected('the close failed');
+  }
+
+  private async carry(length: number): Promise<void> {
+    const { dropAfterBytes = Infinity, bytesPerSecond = Infinity } = this.faults;
+    if ((this.bytes += length) > dropAfterBytes) {
+      this.connection.drop();
+      throw injected('the connection was dropped');
+    }
+    // A little credit makes up for timers that fire late.
+    this.busyUntil = Math.max(this.busyUntil, performance.now() - 5) + (1000 * length) / bytesPerSecond;
+    const wait = this.busyUntil - performance.now();
+    if (wait > 0) await sleep(wait, undefined, { signal: this.connection.signal });
+  }
+}

@@ -1,0 +1,57 @@
+import type { DialectName } from '../protocol/dialects.js';
+import type { Logger } from './log.js';
+
+/** `append` may also read, and `write` may do anything. */
+export type Right = 'read' | 'append' | 'write';
+export const RIGHTS: readonly Right[] = ['read', 'append', 'write'];
+
+/** A named key or token. With neither `devices` nor `folders`, it may use all that the server exports. */
+export interface UserOptions {
+  name: string;
+  right: Right;
+  /** A public key, as in a .pub file. */
+  key?: string | undefined;
+  token?: string | undefined;
+  tokenFile?: string | undefined;
+  devices?: string[] | undefined;
+  folders?: string[] | undefined;
+  dialect?: DialectName | undefined;
+}
+
+/** docs/server.md describes each, under the name of its flag. */
+export interface ServerOptions {
+  data?: string;
+  /** Listeners, each `HOST:PORT` or `off`. With none named, there are three on loopback. */
+  tcp?: string;
+  ssh?: string;
+  http?: string;
+  tls?: string;
+  https?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  authorizedKeys?: string;
+  /** In place of the one in the data folder. */
+  token?: string;
+  tokenFile?: string;
+  auth?: boolean;
+  insecure?: boolean;
+  users?: UserOptions[];
+  drives?: number;
+  capacity?: number;
+  reserve?: number;
+  files?: string[];
+  /** Each a path, or `NAME=PATH`. */
+  devices?: string[];
+  driveWindow?: number;
+  dialect?: DialectName;
+  maxConnections?: number;
+  loginTimeout?: number;
+  maxFailedLogins?: number;
+  peerTimeout?: number;
+  /** Lets whoever holds the token inject faults. */
+  testing?: boolean;
+  logger?: Logger;
+}
+
+export const LISTENER_KINDS = ['tcp', 'tls', 'ssh', 'http', 'https'] as const;
+export type ListenerKind = (typeof LISTENER_KINDS)[number];

@@ -1,0 +1,68 @@
+// Every setting once. Its key is the flag, the key in the file, and the end of the variable's name.
+import { dialectNamed } from '../../protocol/dialects.js';
+import { parseEndpoint } from '../../shared/endpoint.js';
+import { usageError } from '../../shared/errors.js';
+import { parseCount, parseSize } from '../../shared/sizes.js';
+import { checkedToken } from '../../shared/token-file.js';
+import type { ServerOptions } from '../options.js';
+
+export interface Settings extends Omit<ServerOptions, 'logger'> {
+  log?: 'text' | 'json';
+  logFile?: string;
+  urlsFile?: string;
+}
+
+type Parser = (text: string, what: string) => unknown;
+
+export interface Setting {
+  kind: 'path' | 'paths' | 'list' | 'switch' | Parser;
+  help: string;
+}
+
+function listener(text: string, what: string): string {
+  if (text.toLowerCase() === 'off') return 'off';
+  parseEndpoint(text, what);
+  return text;
+}
+
+function logFormat(text: string, what: string): string {
+  if (/^(text|json)$/i.test(text)) return text.toLowerCase();
+  throw usageError(`${what} takes text or json, not "${text}"`);
+}
+
+const countFrom = (least: number, most: number): Parser => (text, what) => parseCount(text, what, most, least);
+
+export const SETTINGS: Readonly<Record<string, Setting>> = {
+  data: { kind: 'path', help: 'Folder for tapes, the token and the host key' },
+  tcp: { kind: listener, help: 'Listen for rmt on HOST:PORT' },
+  ssh: { kind: listener, help: 'Listen for ssh on HOST:PORT' },
+  http: { kind: listener, help: 'Listen for WebSocket and the status page on HOST:PORT' },
+  tls: { kind: listener, help: 'As --tcp, with TLS' },
+  https: { kind: listener, help: 'As --http, with TLS' },
+  'tls-cert': { kind: 'path', help: 'The certificate chain, in PEM' },
+  'tls-key': { kind: 'path', help: "The certificate's private key, in PEM" },
+  'authorized-keys': { kind: 'path', help: 'Public keys that may log in by ssh' },
+  token: { kind: checkedToken, help: 'The token. It is never a flag, since any user can see those' },
+  'token-file': { kind: 'path', help: 'The token, in place of the one in the data folder' },
+  auth: { kind: 'switch', help: 'Ask for the token; --no-auth turns it off' },
+  insecure: { kind: 'switch', help: 'Allow listening beyond loopback without TLS, or with --no-auth' },
+  drives: { kind: countFrom(0, 1000), help: 'Number of virtual drives (default 1)' },
+  capacity: { kind: parseSize, help: "Bytes on each drive's own tape, up to the early warning" },
+  reserve: { kind: parseSize, help: 'Bytes that fit after the early warning (default 512K)' },
+  files: { kind: 'paths', help: 'Export the files in a folder; repeatable' },
+  devices: { kind: 'list', help: 'Export a real drive or one file, as PATH or NAME=PATH; repeatable' },
+  'drive-window': { kind: parseSize, help: 'Bytes promised ahead on a real drive (default 8M for LTO, else 256K)' },
+  dialect: { kind: (name) => dialectNamed(name).name, help: "The stock clients' system (default linux)" },
+  'max-connections': { kind: countFrom(1, 100_000), help: 'Connections at once (default 256)' },
+  'login-timeout': { kind: countFrom(1, 3600), help: 'Seconds to log in (default 30)' },
+  'max-failed-logins': { kind: countFrom(1, 100_000), help: 'Failed logins a minute from one address (default 20)' },
+  'peer-timeout': { kind: countFrom(2, 7200), help: 'Seconds after which a vanished peer is dropped (default 90)' },
+  log: { kind: logFormat, help: 'text (default) or json' },
+  'log-file': { kind: 'path', help: 'Append the log to this file, in place of stderr' },
+  'urls-file': { kind: 'path', help: "Write the listeners' URLs to this file when ready" },
+  testing: { kind: 'switch', help: 'Allow faults to be injected; for tapewire/testing only' },
+};
+
+export function optionName(key: string): string {
+  return key.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
+}

@@ -1,0 +1,40 @@
+// What a POST to /api/NAME does with its JSON body.
+import { readDriveFile } from '../../devices/tape/drive-file.js';
+import { isCount } from '../../devices/tape/side-file.js';
+import { changeTape, loadTapes, tapesHeldBy, unloadDrive } from '../../devices/tape/tape-library.js';
+import { TapeError, usageError } from '../../shared/errors.js';
+import { checkedFaults } from '../faults.js';
+import type { Gatekeeper } from '../gatekeeper.js';
+
+export type Body = Record<string, unknown>;
+
+function tapeIn({ tape }: Body): string {
+  if (typeof tape === 'string') return tape;
+  throw usageError('"tape" must be the name of a tape');
+}
+
+export function actionsOf(gate: Gatekeeper): Map<string, (body: Body) => Promise<void>> {
+  const { data } = gate;
+  const driveIn = ({ drive = 0 }: Body): number => {
+    if (gate.policy.exports.contents.drives.includes(drive as number)) return drive as number;
+    throw usageError('"drive" must be the number of a virtual drive');
+  };
+  const always = {
+    load: (body: Body) => loadTapes(data, driveIn(body), [tapeIn(body)]),
+    unload: (body: Body) => unloadDrive(data, driveIn(body)),
+    protect: (body: Body) => changeTape(data, tapeIn(body), { writeProtected: true }),
+    // An append-only tape stays so: that is lifted only on the server itself.
+    unprotect: (body: Body) => changeTape(data, tapeIn(body), { writeProtected: false }),
+  };
+  const forTesting = {
+    faults: async (body: Body) => void (gate.faults = checkedFaults(body)),
+    async capacity(body: Body) {
+      const { capacity } = body;
+      if (capacity !== null && !isCount(capacity)) throw usageError('a capacity is a whole number of bytes, or null');
+      const [tape] = tapesHeldBy(readDriveFile(data.drivePath(driveIn(body))));
+      if (tape === undefined) throw new TapeError('ENOMEDIUM', 'the drive holds no tape; load one');
+      await changeTape(data, tape, { capacity: capacity as number | null });
+    },
+  };
+  return new Map(Object.entries({ ...always, ...(gate.options.testing && forTesting) }));
+}

@@ -1,0 +1,129 @@
+// The status page, its API, the health check and the metrics.
+import { readFile } from 'node:fs/promises';
+import type { IncomingMessage } from 'node:http';
+import { isIP } from 'node:net';
+import { json } from 'node:stream/consumers';
+import type { Registry } from 'prom-client';
+import { WebSocketServer, type WebSocket } from 'ws';
+import { codeOf, reasonOf, TapeError, usageError } from '../../shared/errors.js';
+import { packageFile } from '../../shared/folders.js';
+import type { User } from '../access/policy.js';
+import type { Gatekeeper } from '../gatekeeper.js';
+import { checkToken, type Peer } from '../listeners/gate.js';
+import { bearerToken, type WebHandler } from '../listeners/http.js';
+import { actionsOf, type Body } from './actions.js';
+import { statusReader } from './status.js';
+
+type Answer = [status: number, type: string, content: string | Buffer];
+
+const MAX_BODY_BYTES = 4096;
+const LIVE_MS = 1000;
+const CLOSED_UNAUTHORIZED = 4401;
+const PAGE_FILES = new Map([['/page.js', 'text/javascript'], ['/page.css', 'text/css']]);
+const STATUS_FOR: Record<string, number> = { ERR_USAGE: 400, ERR_TOKEN: 401, EACCES: 403, ENOENT: 404, EBUSY: 409 };
+const HEADERS = {
+  'Content-Security-Policy': "default-src 'self'; img-src data:; frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
+  'X-Content-Type-Options': 'nosniff',
+  'Cache-Control': 'no-store',
+  Connection: 'close',
+};
+
+const pageFile = (name: string): Promise<Buffer> => readFile(packageFile(`server/web/page${name}`));
+
+class Web implements WebHandler {
+  private readonly status: ReturnType<typeof statusReader>;
+  private readonly actions: ReturnType<typeof actionsOf>;
+  private readonly websockets = new WebSocketServer({ noServer: true, maxPayload: MAX_BODY_BYTES, clientTracking: false });
+  private metrics: Promise<Registry> | undefined;
+
+  constructor(private readonly gate: Gatekeeper) {
+    this.status = statusReader(gate);
+    this.actions = actionsOf(gate);
+  }
+
+  request: WebHandler['request'] = (request, response, peer) => {
+    void this.answer(request, peer)
+      .catch((error: unknown): Answer => [STATUS_FOR[codeOf(error) ?? ''] ?? 500, 'application/json', JSON.stringify({ code: codeOf(error), error: reasonOf(error) })])
+      .then(([status, type, content]) => {
+        response.writeHead(status, { ...HEADERS, 'Content-Type': `${type}; charset=utf-8`, ...(status === 401 && { 'WWW-Authenticate': 'Bearer' }) }).end(content);
+      });
+  };
+
+  upgrade: WebHandler['upgrade'] = (request, socket, head, peer) => {
+    if (request.url !== '/api/live' || this.isForeign(request)) return false;
+    // A browser cannot send a header here, so the token is the first message.
+    this.websockets.handleUpgrade(request, socket, head, (websocket) => {
+      websocket.on('error', () => undefined).once('message', (token) => this.streamStatus(websocket, peer, (token as Buffer).toString() || undefined));
+    });
+    return true;
+  };
+
+  /** Without a token to stop it, another site could point its own name at this address and so become "the same origin". */
+  private isForeign({ headers: { origin, host = '' } }: IncomingMessage): boolean {
+    const name = host.replace(/:\d+$/, '').replace(/^\[|\]$/g, '');
+    if (!this.gate.needsToken && name !== 'localhost' && !isIP(name)) return true;
+    return origin !== undefined && origin.replace(/^https?:\/\//, '') !== host;
+  }
+
+  private overseer(peer: Peer, token: string | undefined): User {
+    const user = checkToken(this.gate, peer, token);
+    if (!user) throw new TapeError('ERR_TOKEN', 'the token is missing or wrong; send it as "Authorization: Bearer TOKEN"');
+    if (user.exports !== this.gate.policy.exports) throw this.forbidden(peer, 'this token is for some devices only, and the status shows them all');
+    return user;
+  }
+
+  private forbidden(peer: Peer, reason: string): TapeError {
+    this.gate.refused(peer, reason);
+    return new TapeError('EACCES', reason);
+  }
+
+  private async answer(request: IncomingMessage, peer: Peer): Promise<Answer> {
+    const [path = ''] = (request.url ?? '').split('?');
+    const token = bearerToken(request);
+    if (path === '/healthz') return [200, 'text/plain', 'ok\n'];
+    if (this.isForeign(request)) throw this.forbidden(peer, 'the request comes from another origin');
+    if (PAGE_FILES.has(path)) return [200, PAGE_FILES.get(path)!, await pageFile(path)];
+    // The page holds no data. Without the token it shows a form that asks for it.
+    if (path === '/') return [(token ?? !this.gate.needsToken) && checkToken(this.gate, peer, token) ? 200 : 401, 'text/html', await pageFile('/index.html')];
+    const user = this.overseer(peer, token);
+    if (path === '/api/status') return [200, 'application/json', JSON.stringify(await this.status())];
+    if (path === '/metrics') {
+      const registry = await (this.metrics ??= import('./metrics.js').then(({ metricsOf }) => metricsOf(this.gate)));
+      return [200, 'text/plain; version=0.0.4', await registry.metrics()];
+    }
+    const name = path.replace(/^\/api\//, '');
+    const action = request.method === 'POST' ? this.actions.get(name) : undefined;
+    if (!action) throw new TapeError('ENOENT', 'there is no such page or action');
+    if (user.right !== 'write') throw this.forbidden(peer, `this token may only ${user.right}`);
+    const body = await readBody(request);
+    await action(body);
+    this.gate.logger.info(name, { user: user.name, peer: peer.address, request: JSON.stringify(body) });
+    return [200, 'application/json', '{}'];
+  }
+
+  private streamStatus(websocket: WebSocket, peer: Peer, token: string | undefined): void {
+    const send = async (): Promise<void> => {
+      if (websocket.readyState !== websocket.OPEN) return;
+      try {
+        this.overseer(peer, token);
+      } catch (error) {
+        return websocket.close(CLOSED_UNAUTHORIZED, codeOf(error) === 'ERR_TOKEN' ? 'That token is wrong.' : reasonOf(error));
+      }
+      this.gate.loggedIn(peer);
+      const status = await this.status().catch((error: unknown) => ({ error: reasonOf(error) }));
+      websocket.send(JSON.stringify(status), () => setTimeout(() => void send(), LIVE_MS).unref());
+    };
+    void send();
+  }
+}
+
+async function readBody(request: IncomingMessage): Promise<Body> {
+  if (!(Number(request.headers['content-length']) <= MAX_BODY_BYTES)) throw usageError(`the body needs a Content-Length of at most ${MAX_BODY_BYTES}`);
+  const body: unknown = await json(request).catch(() => undefined);
+  if (typeof body === 'object' && body !== null) return body as Body;
+  throw usageError('the body must be a JSON object');
+}
+
+export function webHandler(gate: Gatekeeper): WebHandler {
+  return new Web(gate);
+}

@@ -1,0 +1,42 @@
+import { statfsSync } from 'node:fs';
+import { parseVirtualName, virtualNamesOf } from '../../devices/tape/data-folder.js';
+import { listTapes, type TapeSummary } from '../../devices/tape/inventory.js';
+import { TapeLayouts, type TapeLayout } from '../../devices/tape/tape-layout.js';
+import { reasonOf } from '../../shared/errors.js';
+import type { Who } from '../activity.js';
+import type { Gatekeeper } from '../gatekeeper.js';
+
+export interface Status {
+  /** Milliseconds on the server's own clock. A rate is the change in bytes over the change in this. */
+  clock: number;
+  drives: { name: string; drive: number | null }[];
+  transfers: (Who & { device: string; drive: number | null; access: string; bytes: number })[];
+  tapes: (TapeSummary & TapeLayout & { room: number })[];
+}
+
+export function statusReader(gate: Gatekeeper): () => Promise<Status> {
+  const layouts = new TapeLayouts();
+  const describeTape = async (tape: TapeSummary): Promise<Status['tapes'][number]> => {
+    try {
+      const path = gate.data.imagePath(tape.name);
+      const [layout, { bavail, bsize }] = [await layouts.of(path), statfsSync(path)];
+      const left = (tape.capacity ?? Infinity) - layout.files.reduce((sum, bytes) => sum + bytes, 0);
+      return { ...tape, ...layout, room: Math.max(0, Math.min(left, bavail * bsize)) };
+    } catch (error) {
+      return { ...tape, files: [], fileCount: 0, writing: false, room: 0, problem: reasonOf(error) };
+    }
+  };
+  return async () => {
+    const { drives, devices } = gate.policy.exports.contents;
+    const tapes: Status['tapes'] = [];
+    for (const tape of listTapes(gate.data)) tapes.push(await describeTape(tape));
+    return {
+      clock: performance.now(),
+      drives: [...drives.map((drive) => ({ name: virtualNamesOf(drive)[0], drive })), ...[...devices.keys()].map((name) => ({ name, drive: null }))],
+      transfers: [...gate.activity.open].map(([{ name, access, bytesRead, bytesWritten }, who]) => {
+        return { ...who, device: name, drive: devices.has(name) ? null : (parseVirtualName(name)?.drive ?? null), access, bytes: bytesRead + bytesWritten };
+      }),
+      tapes,
+    };
+  };
+}
