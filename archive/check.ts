@@ -17,7 +17,10 @@ const PINGS = 5;
 const TEST_BYTES = 4 * MIB;
 const TEST_RECORD = 64 * KIB;
 const SERVER_NAMES: Record<ServerProfile['kind'], string> = {
-  tapewire: 'Tapewire', gnu: 'GNU rmt', 'version-1': "dump's, star's or Solaris's rmt", classic: 'a stock rmt',
+  tapewire: 'Tapewire',
+  gnu: 'GNU rmt',
+  'version-1': "dump's, star's or Solaris's rmt",
+  classic: 'a stock rmt',
 };
 
 const advice = (text: string): Finding => ({ topic: 'advice', text });
@@ -31,7 +34,10 @@ function nameThatStays(path: string): string | undefined {
 async function* checkServer(connection: Connection, options: TransferOptions): AsyncGenerator<Finding> {
   const { server, route } = connection;
   yield { topic: 'login', text: `works, over ${route.scheme} to ${route.host}` };
-  yield { topic: 'server', text: SERVER_NAMES[server.kind] + (server.greeting ? `, extensions version ${server.greeting.version}` : '') };
+  yield {
+    topic: 'server',
+    text: SERVER_NAMES[server.kind] + (server.greeting ? `, extensions version ${server.greeting.version}` : ''),
+  };
   yield { topic: 'dialect', text: server.dialect?.name ?? (server.kind === 'version-1' ? 'version 1' : 'unknown') };
   let roundTrip = Infinity;
   for (let i = 0; i < PINGS; i++) {
@@ -41,18 +47,38 @@ async function* checkServer(connection: Connection, options: TransferOptions): A
   }
   yield { topic: 'round trip', text: `${roundTrip.toFixed(1)} ms` };
   const ceiling = (bytes: number): string => `${formatSize((bytes * 1000) / roundTrip)}/s`;
-  if (server.kind !== 'tapewire') yield advice('install Tapewire there: with tapewire-rmt, records stay in flight and the end of a tape is still exact');
-  else if (roundTrip > 1) yield advice(`stock tar alone cannot pass ${ceiling(10240)} here; use "tapewire run tar" or "tapewire tar"`);
-  if (server.kind === 'tapewire' && roundTrip > 30) yield advice(`the window allows ${ceiling(windowBytes(options.window))}; raise it with --window`);
-  if (server.kind === 'gnu') yield advice('tar 1.34 -r and -u destroy an archive in a plain file on GNU rmt, unless they go through tapewire-rsh');
-  if (server.kind === 'classic' && !server.dialect) yield advice("rewinding needs the server's system; name it with --dialect");
+  if (server.kind !== 'tapewire')
+    yield advice(
+      'install Tapewire there: with tapewire-rmt, records stay in flight and the end of a tape is still exact',
+    );
+  else if (roundTrip > 1)
+    yield advice(`stock tar alone cannot pass ${ceiling(10240)} here; use "tapewire run tar" or "tapewire tar"`);
+  if (server.kind === 'tapewire' && roundTrip > 30)
+    yield advice(`the window allows ${ceiling(windowBytes(options.window))}; raise it with --window`);
+  if (server.kind === 'gnu')
+    yield advice(
+      'tar 1.34 -r and -u destroy an archive in a plain file on GNU rmt, unless they go through tapewire-rsh',
+    );
+  if (server.kind === 'classic' && !server.dialect)
+    yield advice("rewinding needs the server's system; name it with --dialect");
 }
 
 /** Writes only where nothing can be lost: after the end of a tape's data, or to a file that does not exist. */
 async function writeTest(address: string, isTape: boolean, options: TransferOptions): Promise<string> {
-  const device = await openAddress(address, { access: 'read-write', create: !isTape, exclusive: !isTape, noRewind: true }, options, true);
+  const device = await openAddress(
+    address,
+    { access: 'read-write', create: !isTape, exclusive: !isTape, noRewind: true },
+    options,
+    true,
+  );
   const job = new Job('check', address, {});
-  const volume = await WrittenVolume.on(device, address, { ...options, recordSize: TEST_RECORD, verify: true }, job, () => undefined);
+  const volume = await WrittenVolume.on(
+    device,
+    address,
+    { ...options, recordSize: TEST_RECORD, verify: true },
+    job,
+    () => undefined,
+  );
   try {
     if (isTape) await device.operate('eod');
     await volume.writer.write(randomBytes(TEST_BYTES));
@@ -78,19 +104,30 @@ export async function* checkAddress(given: string, options: TransferOptions, wri
       connection.end();
     }
     const name = connection.can('no-rewind') ? path : nameThatStays(path);
-    if (name === undefined) throw new TapeError('EINVAL', `${path} was not opened, since closing it might rewind the tape; check its no-rewind name`);
+    if (name === undefined)
+      throw new TapeError(
+        'EINVAL',
+        `${path} was not opened, since closing it might rewind the tape; check its no-rewind name`,
+      );
     if (name !== path) address = given.slice(0, -path.length) + name;
   }
-  const device = await openAddress(address, { access: 'read', nonBlocking: true, noRewind: true }, options).catch((error: unknown) => {
-    if (!hasCode(error, 'ENOENT') || /^\/dev\/(?!shm\/)/.test(path)) throw error;
-  });
+  const device = await openAddress(address, { access: 'read', nonBlocking: true, noRewind: true }, options).catch(
+    (error: unknown) => {
+      if (!hasCode(error, 'ENOENT') || /^\/dev\/(?!shm\/)/.test(path)) throw error;
+    },
+  );
   const status = device && (await tapeStatusOf(device).finally(() => device.close()));
   yield { topic: 'device', text: status ? 'a tape drive' : device ? 'a plain file' : 'a file that does not exist yet' };
   if (status) yield { status };
   if (status?.flags.includes('DR_OPEN')) yield advice('load a tape');
   if (status?.flags.includes('WR_PROT')) yield advice('the tape is write-protected, so it can only be read');
-  if (status?.blockSize) yield advice('the drive has a fixed block size; "tapewire mt setblk 0" lets it take records of any size');
-  if (status && /^\/dev\/(rmt|st)\d/.test(path)) yield advice(`${path} rewinds after each use, so each archive replaces the last; ${path.replace('/dev/', '/dev/n')} does not`);
-  if (write && device && !status) throw new TapeError('EEXIST', 'a write test would overwrite this file; name one that does not exist');
+  if (status?.blockSize)
+    yield advice('the drive has a fixed block size; "tapewire mt setblk 0" lets it take records of any size');
+  if (status && /^\/dev\/(rmt|st)\d/.test(path))
+    yield advice(
+      `${path} rewinds after each use, so each archive replaces the last; ${path.replace('/dev/', '/dev/n')} does not`,
+    );
+  if (write && device && !status)
+    throw new TapeError('EEXIST', 'a write test would overwrite this file; name one that does not exist');
   if (write) yield { topic: 'write test', text: await writeTest(address, status !== undefined, options) };
 }

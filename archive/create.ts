@@ -11,7 +11,7 @@ import { Job, type Progress } from './job.js';
 import { FileStorer } from './storing/file-storer.js';
 import { TreeWalk, type Source } from './storing/tree-walk.js';
 import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
-import { TarWriter } from './tar-writer.js';
+import { TarWriter, type WriterHooks } from './tar-writer.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
 
@@ -25,9 +25,8 @@ export interface CreateOptions extends WriteOptions {
 }
 
 /** What a backup needs beyond the public options. */
-export interface CreateHooks {
+export interface CreateHooks extends Pick<WriterHooks, 'onBytes' | 'trailer'> {
   changes?: ChangeTracker | undefined;
-  onBytes?: (bytes: Buffer) => void;
 }
 
 export async function writeArchive(
@@ -38,7 +37,7 @@ export async function writeArchive(
   hooks: CreateHooks,
 ): Promise<void> {
   const { format = 'gnu', blockingFactor = 20, compression } = options;
-  const { changes, onBytes } = hooks;
+  const { changes, onBytes, trailer } = hooks;
   const multiVolume = isMultiVolume(options);
   const recordSize = recordSizeOf(blockingFactor);
   const volumes = await VolumeWriter.open(target, { ...options, format, recordSize }, job);
@@ -52,6 +51,7 @@ export async function writeArchive(
       );
     const writer = new TarWriter(sink, format, {
       onBytes,
+      trailer,
       stamped: multiVolume,
       onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined,
     });

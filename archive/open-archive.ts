@@ -41,6 +41,7 @@ export interface OpenHooks {
 
 /** An archive that is being read: its volumes, its compression, its label and the choice of members. */
 export class OpenArchive {
+  readonly input: ByteInput;
   readonly reader: TarReader;
   private ended = false;
 
@@ -52,7 +53,8 @@ export class OpenArchive {
     private readonly job: Job,
     onBytes: OpenHooks['onBytes'],
   ) {
-    this.reader = new TarReader(new ByteInput(source, onBytes), job, options.ignoreZeros);
+    this.input = new ByteInput(source, onBytes);
+    this.reader = new TarReader(this.input, job, options.ignoreZeros);
     volumes.openMember = () => this.reader.openMember;
   }
 

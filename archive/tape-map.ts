@@ -38,7 +38,10 @@ async function passByMark(device: Device): Promise<{ passed: number; marked: boo
 }
 
 /** With tiny records, a pax label lies beyond the first. The head stays inside the file. */
-export async function readLabel(device: Device, first: Buffer): Promise<{ label: string | undefined; reads: number; bytes: number }> {
+export async function readLabel(
+  device: Device,
+  first: Buffer,
+): Promise<{ label: string | undefined; reads: number; bytes: number }> {
   const records = [first];
   const peek = async (size: number): Promise<Buffer> => {
     while (hasGoodChecksum(first) && totalBytes(records) < size) {

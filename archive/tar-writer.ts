@@ -21,6 +21,8 @@ export interface WriterHooks {
   onSpan?: ((span: DataSpan) => void) | undefined;
   /** Gets every byte up to the last end block. */
   onBytes?: ((bytes: Buffer) => void) | undefined;
+  /** Gives blocks to put after the end blocks, where no tar looks. `onBytes` has had all its bytes by then. */
+  trailer?: (() => Buffer[]) | undefined;
   /** Marks the archive as one whose later volumes carry stamps. */
   stamped?: boolean;
 }
@@ -88,15 +90,19 @@ export class TarWriter {
   /** Writes the two end blocks, and zeros up to a multiple of `unit`. */
   async finish(unit = BLOCK): Promise<void> {
     this.end = this.offset + 2 * BLOCK;
-    await this.write([Buffer.alloc(Math.ceil(this.end / unit) * unit - this.offset)]);
+    await this.write([Buffer.alloc(2 * BLOCK)]);
+    await this.flush();
+    await this.write(this.hooks.trailer?.() ?? []);
+    await this.write([Buffer.alloc(Math.ceil(this.offset / unit) * unit - this.offset)]);
     await this.flush();
     await this.sink.finish();
   }
 
   private async flush(): Promise<void> {
+    if (this.filled === 0) return;
     const bytes = this.buffer.subarray(0, this.filled);
     if (this.hooks.stamped && this.flushed === 0) markAsOurs(bytes);
-    this.hooks.onBytes?.(bytes.subarray(0, Math.max(0, this.end - this.flushed)));
+    if (this.flushed < this.end) this.hooks.onBytes?.(bytes);
     await this.sink.write(bytes);
     this.flushed += this.filled;
     this.filled = 0;

@@ -1,11 +1,12 @@
 // `npm run bench [SECTION...]` prints a Markdown table. docs/performance.md gives the method.
 import { sections as files } from './files.js';
+import { sections as load } from './load.js';
 import { sections as memory } from './memory.js';
 import { sections as stockTar } from './stock-tar.js';
 import { sections as streams } from './streams.js';
 import { section } from './support/measure.js';
 
-const sections = { ...stockTar, ...streams, ...files, ...memory };
+const sections = { ...stockTar, ...streams, ...files, ...memory, ...load };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
 const unknown = names.find((name) => !Object.hasOwn(sections, name));
 if (unknown) {

@@ -68,7 +68,12 @@ export const sections = {
     const { stock, clear, source } = await rig(0, 256);
     const discarding = `tar --rsh-command=${ROOT}/bench/support/discarding-rsh.js -cf localhost:/x -C ${source} 256`;
     const times = await sideBySide({ discarding, stock: stock('-c 256') }, { before: clear });
-    reportRates('For scale: an rsh that discards the data', rate(256 * MIB, times.discarding), rate(256 * MIB, times.stock), 'stock');
+    reportRates(
+      'For scale: an rsh that discards the data',
+      rate(256 * MIB, times.discarding),
+      rate(256 * MIB, times.stock),
+      'stock',
+    );
   },
   async 'lock-step'() {
     const { stock, clear } = await rig(0, 256);

@@ -10,7 +10,16 @@ import { snapshotCommand } from './commands/snapshot.js';
 import { tapeCommand } from './commands/tape.js';
 import { version } from './program.js';
 
-const COMMANDS = [serveCommand, mtCommand, ddCommand, tapeCommand, checkCommand, snapshotCommand, backupCommand, restoreCommand];
+const COMMANDS = [
+  serveCommand,
+  mtCommand,
+  ddCommand,
+  tapeCommand,
+  checkCommand,
+  snapshotCommand,
+  backupCommand,
+  restoreCommand,
+];
 
 export async function runCommand(words: string[]): Promise<number> {
   let work: (() => Promise<number | void>) | undefined;
@@ -22,7 +31,11 @@ export async function runCommand(words: string[]): Promise<number> {
     .strict()
     .demandCommand(1, 'name a command')
     .parserConfiguration({ 'parse-numbers': false, 'parse-positional-numbers': false, 'dot-notation': false })
-    .check(() => !words.slice(0, -1).includes('--') || 'a name cannot follow --; write ./ in front of one that starts with a dash')
+    .check(
+      () =>
+        !words.slice(0, -1).includes('--') ||
+        'a name cannot follow --; write ./ in front of one that starts with a dash',
+    )
     .wrap(Math.min(110, process.stdout.columns || 110))
     .exitProcess(false)
     .fail((message, error) => {

@@ -15,7 +15,10 @@ export async function loadPlan(file: string | undefined): Promise<Plan> {
 }
 
 /** Says things on stderr, around a progress bar, and to `log` too. */
-export function planContext(plan: Plan, log: (line: string) => void = () => undefined): BackupContext & { say(line: string): void; hideBar(): void } {
+export function planContext(
+  plan: Plan,
+  log: (line: string) => void = () => undefined,
+): BackupContext & { say(line: string): void; hideBar(): void } {
   const signal = abortOn('SIGINT', 'SIGTERM', 'SIGHUP');
   const bar = new ProgressBar();
   const say = (line: string): void => {
@@ -26,10 +29,25 @@ export function planContext(plan: Plan, log: (line: string) => void = () => unde
   const changeTape = async ({ action, tape, reason }: TapeRequest): Promise<boolean> => {
     const wanted = action === 'read' ? `the tape ${tape}` : action === 'write' ? 'another tape' : 'the next tape';
     say(`${reason}; asking for ${wanted}`);
-    if (plan.onTapeChange === undefined) return !/^q/i.test((await ask(`Load ${wanted} in ${plan.tape} and hit return (q: ${action === 'scan' ? 'that was all' : 'quit'}): `, { signal })) ?? 'q');
-    const hook = runHook(plan.onTapeChange, { TAPE: plan.tape, TAPEWIRE_ACTION: action, TAPEWIRE_TAPE: tape ?? '' }, signal);
+    if (plan.onTapeChange === undefined)
+      return !/^q/i.test(
+        (await ask(
+          `Load ${wanted} in ${plan.tape} and hit return (q: ${action === 'scan' ? 'that was all' : 'quit'}): `,
+          { signal },
+        )) ?? 'q',
+      );
+    const hook = runHook(
+      plan.onTapeChange,
+      { TAPE: plan.tape, TAPEWIRE_ACTION: action, TAPEWIRE_TAPE: tape ?? '' },
+      signal,
+    );
     // In a scan, failing is how the command says that there are no more.
-    return action === 'scan' ? hook.then(() => true, () => false) : hook.then(() => true);
+    return action === 'scan'
+      ? hook.then(
+          () => true,
+          () => false,
+        )
+      : hook.then(() => true);
   };
   return {
     signal,

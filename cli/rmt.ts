@@ -54,8 +54,12 @@ await runProgram('tapewire-rmt', async () => {
     process.stdout.write(flags.help ? HELP : `${version()}\n`);
     return 0;
   }
-  if (right !== undefined && !RIGHTS.includes(right as Right)) throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
-  const settings = await resolveSettings({ files, devices, data, dialect: dialect === undefined ? undefined : dialectNamed(dialect).name }, config);
+  if (right !== undefined && !RIGHTS.includes(right as Right))
+    throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
+  const settings = await resolveSettings(
+    { files, devices, data, dialect: dialect === undefined ? undefined : dialectNamed(dialect).name },
+    config,
+  );
   const host = await standaloneHost({ ...settings, user, right: right as Right | undefined });
   const { error } = await runSession(stdioLink(), host, abortOn('SIGTERM', 'SIGINT', 'SIGHUP'));
   if (error) complain('tapewire-rmt', error.message);

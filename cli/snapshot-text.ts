@@ -5,7 +5,8 @@ import { json } from './table.js';
 import { quotedName } from './tar/member-lines.js';
 
 export function snapshotLines({ format, time, folders }: Snapshot): string[] {
-  const when = (nanoseconds: bigint): string => `${formatDate(Number(nanoseconds / 1_000_000n), true)} (@${encodePaxTime(nanoseconds)})`;
+  const when = (nanoseconds: bigint): string =>
+    `${formatDate(Number(nanoseconds / 1_000_000n), true)} (@${encodePaxTime(nanoseconds)})`;
   return [
     `format ${format}, taken ${when(time)}, ${folders.length} folders`,
     ...folders.flatMap(({ name, nfs, mtime, device, inode, listing = [] }) => [
@@ -17,7 +18,11 @@ export function snapshotLines({ format, time, folders }: Snapshot): string[] {
 
 /** Times are seconds with a fraction. Like the 64-bit numbers they are strings, which JSON readers cannot round. */
 export function snapshotJson({ format, time, folders }: Snapshot): string[] {
-  return json({ format, time: encodePaxTime(time), folders: folders.map((folder) => ({ ...folder, mtime: format > 0 ? encodePaxTime(folder.mtime) : undefined })) });
+  return json({
+    format,
+    time: encodePaxTime(time),
+    folders: folders.map((folder) => ({ ...folder, mtime: format > 0 ? encodePaxTime(folder.mtime) : undefined })),
+  });
 }
 
 export function fieldRangeLines(): string[] {

@@ -17,7 +17,12 @@ function isPipe(fd: number): boolean {
 function pipeLink(): Link {
   const slab = new ReadSlab();
   let receiver: Receiver;
-  const input = new Socket({ fd: 0, readable: true, writable: false, onread: slab.onread((chunk) => receiver.data(chunk)) } as SocketConstructorOpts);
+  const input = new Socket({
+    fd: 0,
+    readable: true,
+    writable: false,
+    onread: slab.onread((chunk) => receiver.data(chunk)),
+  } as SocketConstructorOpts);
   const output = process.stdout;
   const streams = streamLink(input, output, { gathers: true });
   return {

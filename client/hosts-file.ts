@@ -21,6 +21,10 @@ export function readHostSettings(file: string, host: string): HostSettings | und
     'rmt-command': z.string(),
     dialect: parsedWith((name) => dialectNamed(name).name),
   }).partial();
-  const { hosts = {} } = readTomlFile(file, 'the hosts file', strictTable({ hosts: z.record(z.string(), entry).optional() }));
+  const { hosts = {} } = readTomlFile(
+    file,
+    'the hosts file',
+    strictTable({ hosts: z.record(z.string(), entry).optional() }),
+  );
   return Object.entries(hosts).find(([name]) => name.toLowerCase() === host.toLowerCase())?.[1];
 }

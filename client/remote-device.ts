@@ -46,7 +46,11 @@ export class RemoteDevice extends BaseDevice {
         `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
       );
     }
-    await connection.call({ kind: 'open', name, flags: encodeOpenFlags({ ...flags, noRewind: flags.noRewind && connection.can('no-rewind') }, dialect) });
+    await connection.call({
+      kind: 'open',
+      name,
+      flags: encodeOpenFlags({ ...flags, noRewind: flags.noRewind && connection.can('no-rewind') }, dialect),
+    });
     return new RemoteDevice(connection, afterClose);
   }
 

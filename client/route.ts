@@ -63,7 +63,8 @@ async function settingsFor(host: string): Promise<HostSettings | undefined> {
 export async function resolveRoute(remote: Remote, options: ConnectOptions): Promise<Route> {
   const host = await settingsFor(remote.host);
   const server = options.server ?? variable('TAPEWIRE_SERVER');
-  const named = (): Remote | undefined => (server ? parseServerUrl(server, options.server ? 'the server option' : 'TAPEWIRE_SERVER') : host?.server);
+  const named = (): Remote | undefined =>
+    server ? parseServerUrl(server, options.server ? 'the server option' : 'TAPEWIRE_SERVER') : host?.server;
   const target = (remote.scheme || options.rshCommand ? undefined : named()) ?? remote;
   const scheme = target.scheme ?? 'ssh';
   const dialect = options.dialect ?? variable('TAPEWIRE_DIALECT') ?? host?.dialect;

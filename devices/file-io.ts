@@ -30,7 +30,9 @@ export const truncateFile = promisify(fs.ftruncate);
 /** One read call, so it may give less than `size`. */
 export async function readAt(fd: number, size: number, position: number | null): Promise<Buffer> {
   const bytes = Buffer.allocUnsafe(size);
-  const count = inPlace(size, position, () => fs.readSync(fd, bytes, 0, size, position)) ?? (await pooledRead(fd, bytes, 0, size, position)).bytesRead;
+  const count =
+    inPlace(size, position, () => fs.readSync(fd, bytes, 0, size, position)) ??
+    (await pooledRead(fd, bytes, 0, size, position)).bytesRead;
   // A small result must not pin a large buffer while it waits in a queue.
   return count < size / 2 ? Buffer.from(bytes.subarray(0, count)) : bytes.subarray(0, count);
 }
@@ -47,7 +49,8 @@ export async function writeAt(
     while (written < total) {
       const at = position === null ? undefined : position + written;
       const rest = written === 0 ? parts : afterBytes(parts, written);
-      const count = inPlace(total, position, () => fs.writevSync(fd, rest, at)) ?? (await pooledWrite(fd, rest, at)).bytesWritten;
+      const count =
+        inPlace(total, position, () => fs.writevSync(fd, rest, at)) ?? (await pooledWrite(fd, rest, at)).bytesWritten;
       if (count === 0) throw new TapeError('ENOSPC', 'no space left on device');
       written += count;
     }

@@ -11,7 +11,8 @@ export function startTestServer(options: TestServerOptions = {}): Promise<TestSe
   return startControlled(options, async ({ token, keys }) => {
     const data = await mkdtemp(join(tmpdir(), 'tapewire-test-'));
     const remove = (): Promise<void> => rm(data, { recursive: true, force: true });
-    const start = (): Promise<TapeServer> => startServer({ data, token, drives: options.drives, testing: true, tcp: ANY_PORT, ssh: ANY_PORT, http: ANY_PORT });
+    const start = (): Promise<TapeServer> =>
+      startServer({ data, token, drives: options.drives, testing: true, tcp: ANY_PORT, ssh: ANY_PORT, http: ANY_PORT });
     await writeFile(join(data, 'authorized_keys'), keys.public);
     let server = await start().catch((error: Error) => remove().then(() => Promise.reject(error)));
     return {

@@ -103,16 +103,26 @@ class ControlledServer implements TestServer {
 
   private async post(action: string, body: object): Promise<void> {
     const headers = { Authorization: `Bearer ${this.credentials.token}` };
-    const response = await fetch(`${this.urls.ws.replace(/^ws/, 'http')}/api/${action}`, { method: 'POST', headers, body: JSON.stringify(body) });
+    const response = await fetch(`${this.urls.ws.replace(/^ws/, 'http')}/api/${action}`, {
+      method: 'POST',
+      headers,
+      body: JSON.stringify(body),
+    });
     const answer = await response.text();
     if (response.ok) return;
-    const { code = 'EIO', error } = (answer.startsWith('{') ? JSON.parse(answer) : { error: answer.trim() }) as { code?: string; error: string };
+    const { code = 'EIO', error } = (answer.startsWith('{') ? JSON.parse(answer) : { error: answer.trim() }) as {
+      code?: string;
+      error: string;
+    };
     throw new TapeError(code, error, { operation: action });
   }
 }
 
 /** Makes fresh credentials, has `launch` start a server with them, and applies the options. */
-export async function startControlled(options: TestServerOptions, launch: (secrets: Secrets) => Promise<Backend>): Promise<TestServer> {
+export async function startControlled(
+  options: TestServerOptions,
+  launch: (secrets: Secrets) => Promise<Backend>,
+): Promise<TestServer> {
   const { drives = 1, capacity, faults } = options;
   const secrets = { token: randomBytes(32).toString('hex'), keys: generateKeyPair() };
   const server = new ControlledServer(await launch(secrets), secrets);

@@ -64,7 +64,8 @@ export class ByteQueue {
       if (!this.payloadSoFar && this.current.length - this.at >= size) {
         return this.current.subarray(this.at, (this.at += size));
       }
-      const payload = (this.payloadSoFar ??= this.spare[0]?.length === size ? this.spare.shift()! : Buffer.allocUnsafe(size));
+      const payload = (this.payloadSoFar ??=
+        this.spare[0]?.length === size ? this.spare.shift()! : Buffer.allocUnsafe(size));
       const copied = this.current.copy(payload, this.payloadFilled, this.at);
       this.at += copied;
       this.payloadFilled += copied;

@@ -7,7 +7,15 @@ export const GREETING_ERRNO = 7420;
 export const HEARTBEAT_LINE = 'K';
 export const HEARTBEAT_SECONDS = 5;
 
-export const CAPABILITIES = ['chained-write', 'read-ahead', 'promise', 'heartbeat', 'timing', 'no-rewind', 'tape-name'] as const;
+export const CAPABILITIES = [
+  'chained-write',
+  'read-ahead',
+  'promise',
+  'heartbeat',
+  'timing',
+  'no-rewind',
+  'tape-name',
+] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 
 export interface Greeting {

@@ -57,6 +57,10 @@ export function encodeOpenFlags(flags: OpenFlags, dialect?: Dialect): string {
   const mode = ACCESS_MODES.indexOf(flags.access);
   const options = OPTIONS.filter((option) => flags[option]);
   const bits = options.reduce((sum, option) => sum | (dialect?.flagBits[option] ?? 0), mode);
-  const names = [ACCESS_NAMES[mode], ...options.map((option) => OPTION_NAMES[option]), ...(flags.noRewind ? ['NOREWIND'] : [])];
+  const names = [
+    ACCESS_NAMES[mode],
+    ...options.map((option) => OPTION_NAMES[option]),
+    ...(flags.noRewind ? ['NOREWIND'] : []),
+  ];
   return `${bits} ${names.map((name) => `O_${name}`).join('|')}`;
 }

@@ -38,6 +38,7 @@ export class Activity {
     this.open.delete(event.transfer);
     closed.bytesRead += event.transfer.bytesRead;
     closed.bytesWritten += event.transfer.bytesWritten;
-    if (event.error || event.ending === 'connection lost' || event.ending === 'broken request') closed.failedTransfers++;
+    if (event.error || event.ending === 'connection lost' || event.ending === 'broken request')
+      closed.failedTransfers++;
   }
 }

@@ -22,7 +22,8 @@ const LEAST = { writeErrorAt: 1, readErrorAt: 1, dropAfterBytes: 0, bytesPerSeco
 
 export function checkedFaults(given: object): Faults {
   for (const [name, value] of Object.entries(given)) {
-    if (name !== 'failClose' && !Object.hasOwn(LEAST, name)) throw usageError(`there is no fault "${name}"; choose from failClose, ${Object.keys(LEAST).join(', ')}`);
+    if (name !== 'failClose' && !Object.hasOwn(LEAST, name))
+      throw usageError(`there is no fault "${name}"; choose from failClose, ${Object.keys(LEAST).join(', ')}`);
     const least = LEAST[name as keyof typeof LEAST] as number | undefined;
     if (least === undefined ? typeof value !== 'boolean' : !(Number.isSafeInteger(value) && value >= least)) {
       throw usageError(`${name} takes ${least === undefined ? 'true or false' : `a whole number from ${least} up`}`);

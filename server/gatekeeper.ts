@@ -59,7 +59,9 @@ export class Gatekeeper implements Gate {
         const user = this.policy.find(credential);
         if (!user) throw new TapeError('EACCES', "this login has been withdrawn; ask the server's owner");
         const device = await openWithRight(user.right, flags, (allowed) => user.exports.open(name, allowed, signal));
-        return Object.keys(this.faults).length > 0 ? new FaultyDevice(device, this.faults, { drop: () => peer.socket.destroy(), signal }) : device;
+        return Object.keys(this.faults).length > 0
+          ? new FaultyDevice(device, this.faults, { drop: () => peer.socket.destroy(), signal })
+          : device;
       },
       report: (event) => {
         this.activity.note(who, event);

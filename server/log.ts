@@ -53,6 +53,10 @@ function appendingTo(path: string): Writable {
 export function createLogger(format: 'text' | 'json' = 'text', file?: string): Logger {
   return winston.createLogger({
     format: winston.format.combine(winston.format.timestamp(), format === 'json' ? winston.format.json() : textLine),
-    transports: [new winston.transports.Stream({ stream: file === undefined ? process.stderr.on('error', () => undefined) : appendingTo(file) })],
+    transports: [
+      new winston.transports.Stream({
+        stream: file === undefined ? process.stderr.on('error', () => undefined) : appendingTo(file),
+      }),
+    ],
   });
 }

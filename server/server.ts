@@ -39,24 +39,38 @@ const TRANSPORTS = { tcp: 'tcp', tls: 'tls', ssh: 'ssh', http: 'ws', https: 'wss
 const KEEPALIVE_PROBING_SECONDS = 10;
 
 /** Everything that a reload replaces. Nothing is changed on the disk until all has been checked. */
-async function prepare(data: DataFolder, options: ServerOptions, endpoints: [ListenerKind, Endpoint][], logger: Logger): Promise<[Policy, SecureContext | undefined]> {
+async function prepare(
+  data: DataFolder,
+  options: ServerOptions,
+  endpoints: [ListenerKind, Endpoint][],
+  logger: Logger,
+): Promise<[Policy, SecureContext | undefined]> {
   const { drives = 1, capacity, reserve } = options;
   await checkExposure(endpoints, options);
-  const certificate = loadCertificate(options, endpoints.some(([kind]) => usesTls(kind)));
+  const certificate = loadCertificate(
+    options,
+    endpoints.some(([kind]) => usesTls(kind)),
+  );
   mkdirSync(data.path, { recursive: true, mode: 0o700 });
   const policy = await Policy.load(data, options, logger);
-  await prepareDrives(data, drives, { ...(capacity !== undefined && { capacity }), ...(reserve !== undefined && { reserve }) });
+  await prepareDrives(data, drives, {
+    ...(capacity !== undefined && { capacity }),
+    ...(reserve !== undefined && { reserve }),
+  });
   return [policy, certificate];
 }
 
 async function acceptorFor(kind: ListenerKind, gate: Gatekeeper): Promise<Acceptor> {
   if (kind === 'ssh') return sshAcceptor((await ensureHostKey(join(gate.data.path, 'ssh_host_key'))).privateKey, gate);
-  return kind === 'http' || kind === 'https' ? httpAcceptor(gate, webHandler(gate)) : (socket, peer) => void acceptTcp(socket, peer, gate);
+  return kind === 'http' || kind === 'https'
+    ? httpAcceptor(gate, webHandler(gate))
+    : (socket, peer) => void acceptTcp(socket, peer, gate);
 }
 
 /** Says why, where that costs no handshake. */
 function turnAway(kind: ListenerKind, socket: Socket, reason: string): void {
-  if (kind === 'tcp' || kind === 'http') hangUp(socket, kind === 'tcp' ? refusalReply(reason, 'EBUSY') : httpRefusal(429, reason));
+  if (kind === 'tcp' || kind === 'http')
+    hangUp(socket, kind === 'tcp' ? refusalReply(reason, 'EBUSY') : httpRefusal(429, reason));
   else socket.destroy();
 }
 
@@ -79,13 +93,18 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
   try {
     for (const [kind, endpoint] of endpoints) {
       const [transport, accept] = [TRANSPORTS[kind], await acceptorFor(kind, gate)];
-      const [listener, bound] = await listen(kind, endpoint, Math.max(1, peerTimeout - KEEPALIVE_PROBING_SECONDS) * 1000, (socket) => {
-        const peer = { transport, address: socket.remoteAddress ?? 'unknown', socket };
-        const obstacle = gate.admission.enter(socket, peer.address, () => gate.refused(peer, 'no login in time'));
-        if (obstacle === undefined) return accept(usesTls(kind) ? secured(socket, certificate!) : socket, peer);
-        gate.refused(peer, obstacle);
-        turnAway(kind, socket, obstacle);
-      });
+      const [listener, bound] = await listen(
+        kind,
+        endpoint,
+        Math.max(1, peerTimeout - KEEPALIVE_PROBING_SECONDS) * 1000,
+        (socket) => {
+          const peer = { transport, address: socket.remoteAddress ?? 'unknown', socket };
+          const obstacle = gate.admission.enter(socket, peer.address, () => gate.refused(peer, 'no login in time'));
+          if (obstacle === undefined) return accept(usesTls(kind) ? secured(socket, certificate!) : socket, peer);
+          gate.refused(peer, obstacle);
+          turnAway(kind, socket, obstacle);
+        },
+      );
       listeners.push(listener);
       urls[transport] = `${transport}://${formatEndpoint(bound)}`;
     }
@@ -94,7 +113,8 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
     throw error;
   }
 
-  const fixedAtStart = (given: ServerOptions): string => JSON.stringify([chosenEndpoints(given), given.data, given.testing, given.peerTimeout]);
+  const fixedAtStart = (given: ServerOptions): string =>
+    JSON.stringify([chosenEndpoints(given), given.data, given.testing, given.peerTimeout]);
   return {
     urls,
     data: data.path,
@@ -108,7 +128,8 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
       return gate.policy.exports.names;
     },
     async reload(next = gate.options) {
-      if (fixedAtStart(next) !== fixedAtStart(options)) throw usageError('the listeners, data, testing and peer-timeout cannot be reloaded; restart the server');
+      if (fixedAtStart(next) !== fixedAtStart(options))
+        throw usageError('the listeners, data, testing and peer-timeout cannot be reloaded; restart the server');
       [gate.policy, certificate] = await prepare(data, next, endpoints, logger);
       gate.options = next;
     },

@@ -20,9 +20,13 @@ export interface StandaloneOptions extends Settings {
 export async function standaloneHost(options: StandaloneOptions): Promise<SessionHost> {
   const data = new DataFolder(options.data ?? defaultDataFolder());
   const user = options.users?.find(({ name }) => name === options.user);
-  if (options.user !== undefined && !user) throw usageError(`there is no user "${options.user}" in ${options.file ?? 'the settings, as no file was found'}; add it under [[users]]`);
+  if (options.user !== undefined && !user)
+    throw usageError(
+      `there is no user "${options.user}" in ${options.file ?? 'the settings, as no file was found'}; add it under [[users]]`,
+    );
   if (user && options.right) throw usageError("--user brings that user's right; leave out --right");
-  let open: SessionHost['open'] = (name, flags, signal) => openLocal(name, flags, { dataFolder: data.path, driveWindow: options.driveWindow, signal });
+  let open: SessionHost['open'] = (name, flags, signal) =>
+    openLocal(name, flags, { dataFolder: data.path, driveWindow: options.driveWindow, signal });
   if (options.file ?? options.files ?? options.devices) {
     const { Exports } = await import('./access/exports.js');
     const all = Exports.of(data, { drives: data.driveNumbers().length, ...options });
@@ -30,11 +34,13 @@ export async function standaloneHost(options: StandaloneOptions): Promise<Sessio
     open = (...call) => exports.open(...call);
   }
   // stderr goes to the client, so there is a log only where a file is named for it.
-  const logger = options.logFile === undefined ? undefined : (await import('./log.js')).createLogger(options.log, options.logFile);
+  const logger =
+    options.logFile === undefined ? undefined : (await import('./log.js')).createLogger(options.log, options.logFile);
   const who = { user: user?.name ?? process.env.USER, peer: process.env.SSH_CONNECTION?.split(' ')[0], via: 'stdio' };
   return {
     dialect: dialectNamed(user?.dialect ?? options.dialect ?? 'linux'),
-    open: (name, flags, signal) => openWithRight(user?.right ?? options.right ?? 'write', flags, (allowed) => open(name, allowed, signal)),
+    open: (name, flags, signal) =>
+      openWithRight(user?.right ?? options.right ?? 'write', flags, (allowed) => open(name, allowed, signal)),
     report: (event) => logger && logEvent(logger, who, event),
   };
 }

@@ -7,19 +7,29 @@ import { reasonOf, usageError } from './errors.js';
 import { readTextFile } from './text-file.js';
 
 const TYPE_WORDS: Record<string, string> = {
-  string: 'text in quotes', number: 'a number', int: 'a whole number', boolean: 'true or false', array: 'a list in [ ]',
-  object: 'a table', record: 'a table',
+  string: 'text in quotes',
+  number: 'a number',
+  int: 'a whole number',
+  boolean: 'true or false',
+  array: 'a list in [ ]',
+  object: 'a table',
+  record: 'a table',
 };
 
 function keyOf(path: PropertyKey[]): string {
-  return path.map((part, i) => (typeof part === 'number' ? `[${part + 1}]` : `${i > 0 ? '.' : ''}${String(part)}`)).join('');
+  return path
+    .map((part, i) => (typeof part === 'number' ? `[${part + 1}]` : `${i > 0 ? '.' : ''}${String(part)}`))
+    .join('');
 }
 
 function describeIssue(issue: z.core.$ZodIssue): string {
   const key = keyOf(issue.path);
-  if (issue.code === 'unrecognized_keys') return `${keyOf([...issue.path, issue.keys[0]!])}: there is no such key; ${issue.message}`;
-  if (issue.code === 'invalid_type') return `${key}: ${issue.input === undefined ? 'it is missing; ' : ''}expected ${TYPE_WORDS[issue.expected] ?? issue.expected}`;
-  if (issue.code === 'invalid_value') return `${key}: expected one of ${issue.values.map((value) => JSON.stringify(value)).join(', ')}`;
+  if (issue.code === 'unrecognized_keys')
+    return `${keyOf([...issue.path, issue.keys[0]!])}: there is no such key; ${issue.message}`;
+  if (issue.code === 'invalid_type')
+    return `${key}: ${issue.input === undefined ? 'it is missing; ' : ''}expected ${TYPE_WORDS[issue.expected] ?? issue.expected}`;
+  if (issue.code === 'invalid_value')
+    return `${key}: expected one of ${issue.values.map((value) => JSON.stringify(value)).join(', ')}`;
   return `${key}: ${issue.message}`;
 }
 
@@ -30,19 +40,29 @@ export function strictTable<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObj
 
 /** A value that is read as a flag's would be. A number may stand without quotes. */
 export function parsedWith<T>(read: (text: string, what: string) => T): z.ZodType<T> {
-  return z.union([z.string(), z.number()], { error: 'expected text in quotes, or a number' }).transform((value, context) => {
-    try {
-      return read(String(value), 'it');
-    } catch (error) {
-      context.addIssue({ code: 'custom', message: reasonOf(error) });
-      return z.NEVER;
-    }
-  });
+  return z
+    .union([z.string(), z.number()], { error: 'expected text in quotes, or a number' })
+    .transform((value, context) => {
+      try {
+        return read(String(value), 'it');
+      } catch (error) {
+        context.addIssue({ code: 'custom', message: reasonOf(error) });
+        return z.NEVER;
+      }
+    });
 }
 
 /** A path, counted from the folder of the file that names it. */
 export function pathIn(file: string): z.ZodType<string> {
-  return z.string().min(1, 'expected a path').transform((path) => resolve(dirname(file), path.replace(/^~(?=\/|$)/, () => homedir())));
+  return z
+    .string()
+    .min(1, 'expected a path')
+    .transform((path) =>
+      resolve(
+        dirname(file),
+        path.replace(/^~(?=\/|$)/, () => homedir()),
+      ),
+    );
 }
 
 export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>): T {
@@ -54,7 +74,9 @@ export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>
     if (!(error instanceof TomlError)) throw error;
     // Its own message quotes the lines, which may hold a token.
     const problem = error.message.split('\n')[0]!.replace('Invalid TOML document: ', '');
-    throw usageError(`${path}, line ${error.line}, column ${error.column}: ${problem}; the file must be TOML, with text in straight quotes`);
+    throw usageError(
+      `${path}, line ${error.line}, column ${error.column}: ${problem}; the file must be TOML, with text in straight quotes`,
+    );
   }
   const result = schema.safeParse(content, { reportInput: true });
   if (result.success) return result.data;

@@ -38,7 +38,10 @@ export type CatalogArchive = z.infer<typeof ARCHIVE>;
 export type Run = z.infer<typeof RUN>;
 
 function damaged(path: string, why: string): TapeError {
-  return new TapeError('ERR_CATALOG', `${path} cannot be used (${why}); delete that run's folder, then run "tapewire restore --rebuild-catalog"`);
+  return new TapeError(
+    'ERR_CATALOG',
+    `${path} cannot be used (${why}); delete that run's folder, then run "tapewire restore --rebuild-catalog"`,
+  );
 }
 
 export class Catalog {
@@ -46,7 +49,9 @@ export class Catalog {
   runs: Run[];
 
   constructor(readonly folder: string) {
-    this.runs = this.runFolders().filter((id) => existsSync(this.runFile(id))).map((id) => this.readRun(id));
+    this.runs = this.runFolders()
+      .filter((id) => existsSync(this.runFile(id)))
+      .map((id) => this.readRun(id));
   }
 
   /** Runs `work` as the catalog's only writer. */
@@ -54,7 +59,8 @@ export class Catalog {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     const lock = openSync(join(folder, 'lock'), 'a');
     try {
-      if (!tryLock(lock)) throw new TapeError('EBUSY', `another backup is using the catalog ${folder}; wait until it has ended`);
+      if (!tryLock(lock))
+        throw new TapeError('EBUSY', `another backup is using the catalog ${folder}; wait until it has ended`);
       const catalog = new Catalog(folder);
       for (const id of catalog.runFolders()) if (!catalog.find(id)) rmSync(join(folder, id), { recursive: true });
       return await work(catalog);
@@ -127,7 +133,10 @@ export class Catalog {
       throw damaged(path, reasonOf(error));
     }
     if (Number(content?.version) > FORMAT_VERSION) {
-      throw new TapeError('ERR_CATALOG', `${path} has format version ${Number(content?.version)}, and this Tapewire reads ${FORMAT_VERSION}; upgrade Tapewire`);
+      throw new TapeError(
+        'ERR_CATALOG',
+        `${path} has format version ${Number(content?.version)}, and this Tapewire reads ${FORMAT_VERSION}; upgrade Tapewire`,
+      );
     }
     const { data, error } = RUN.extend({ version: z.literal(FORMAT_VERSION), id: z.literal(id) }).safeParse(content);
     if (!data) throw damaged(path, `its field "${error.issues[0]!.path.join('.')}" is bad`);

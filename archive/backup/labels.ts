@@ -32,5 +32,7 @@ export function labelText({ plan, run, level, part, parts, base }: ArchiveLabel)
 
 export function parseLabel(text: string | undefined): (ArchiveLabel & { volume: number }) | undefined {
   const [, plan, run, level, part, parts, base = null, volume] = LABEL.exec(text ?? '') ?? [];
-  return plan && run ? { plan, run, level: Number(level), part: Number(part), parts: Number(parts), base, volume: Number(volume) } : undefined;
+  return plan && run
+    ? { plan, run, level: Number(level), part: Number(part), parts: Number(parts), base, volume: Number(volume) }
+    : undefined;
 }

@@ -33,11 +33,15 @@ export class MemberList {
     if (this.count++ === 0 && listing) this.folder = name === '.' ? '/' : `/${name}`;
     this.names.set(name, type === 'directory' ? 'D' : type === 'hardlink' ? 'H' : 'F');
     if (type === 'hardlink') this.linkTargets.set(name, linkTarget!);
-    for (const entry of listing ?? []) this.names.set(name === '.' ? entry.slice(1) : childOf(name, entry.slice(1)), entry[0] === 'N' ? 'N' : 'M');
+    for (const entry of listing ?? [])
+      this.names.set(name === '.' ? entry.slice(1) : childOf(name, entry.slice(1)), entry[0] === 'N' ? 'N' : 'M');
   }
 
   /** Each entry is its standing, its name and a NUL. A hard link's target follows it. */
   encode(): string {
-    return Array.from(this.names, ([name, standing]) => `${standing}${name}\0${standing === 'H' ? `${this.linkTargets.get(name)}\0` : ''}`).join('');
+    return Array.from(
+      this.names,
+      ([name, standing]) => `${standing}${name}\0${standing === 'H' ? `${this.linkTargets.get(name)}\0` : ''}`,
+    ).join('');
   }
 }

@@ -22,7 +22,10 @@ export interface Plan {
 export function readPlan(file: string): Plan {
   const paths = z.array(pathIn(file)).default([]);
   const schema = strictTable({
-    name: z.string().regex(new RegExp(`^${PLAN_NAME}$`), 'expected up to 20 ASCII letters, digits, - and _').default('tapewire'),
+    name: z
+      .string()
+      .regex(new RegExp(`^${PLAN_NAME}$`), 'expected up to 20 ASCII letters, digits, - and _')
+      .default('tapewire'),
     tape: z.string().min(1, "expected a drive's address"),
     'blocking-factor': parsedWith((text, what) => parseCount(text, what, 32767, 1)).default(128),
     format: z.enum(['pax', 'gnu']).default('pax'),
@@ -34,8 +37,21 @@ export function readPlan(file: string): Plan {
     'on-tape-change': z.string().optional(),
     'on-finish': z.string().optional(),
   });
-  const { 'blocking-factor': blockingFactor, 'on-tape-change': onTapeChange, 'on-finish': onFinish, ...plan } = readTomlFile(file, 'the plan', schema);
+  const {
+    'blocking-factor': blockingFactor,
+    'on-tape-change': onTapeChange,
+    'on-finish': onFinish,
+    ...plan
+  } = readTomlFile(file, 'the plan', schema);
   // A local image is a path like any other in the file.
   const tape = plan.tape.includes(':') ? plan.tape : pathIn(file).parse(plan.tape);
-  return { ...plan, tape, folders: [...new Set(plan.folders)], catalog: plan.catalog ?? join(stateFolder(), plan.name), blockingFactor, onTapeChange, onFinish };
+  return {
+    ...plan,
+    tape,
+    folders: [...new Set(plan.folders)],
+    catalog: plan.catalog ?? join(stateFolder(), plan.name),
+    blockingFactor,
+    onTapeChange,
+    onFinish,
+  };
 }

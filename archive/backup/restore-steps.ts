@@ -31,14 +31,21 @@ function runAt(catalog: Catalog, at: Date | undefined): Run {
   const limit = at ? at.getTime() + (at.getMilliseconds() === 0 ? 999 : 0) : Infinity;
   const run = catalog.runs.findLast(({ id }) => timeOfRun(id) <= limit);
   if (run) return run;
-  const next = catalog.runs.length > 0 ? 'from that time or earlier; see "tapewire restore --backups"' : `in ${catalog.folder}; if it was lost, run "tapewire restore --rebuild-catalog"`;
+  const next =
+    catalog.runs.length > 0
+      ? 'from that time or earlier; see "tapewire restore --backups"'
+      : `in ${catalog.folder}; if it was lost, run "tapewire restore --rebuild-catalog"`;
   throw new TapeError('ERR_CATALOG', `there is no backup ${next}`);
 }
 
 export function planRestore(catalog: Catalog, at: Date | undefined, patterns: string[]): RestoreSteps {
   const run = runAt(catalog, at);
   const chain = catalog.chainOf(run);
-  if (!chain) throw new TapeError('ERR_CATALOG', `the backup ${run.id} builds on one that is not in the catalog; choose another with --at, or rebuild the catalog`);
+  if (!chain)
+    throw new TapeError(
+      'ERR_CATALOG',
+      `the backup ${run.id} builds on one that is not in the catalog; choose another with --at, or rebuild the catalog`,
+    );
   const relative = patterns.map((pattern) => pattern.replace(/^(\.?\/)+/, '') || '*');
   // A name is tried as it stands too, since it may have brackets or a backslash in it.
   const [asPatterns, asNames] = [new NameSet(relative, true), new NameSet(relative, false)];
@@ -56,7 +63,13 @@ export function planRestore(catalog: Catalog, at: Date | undefined, patterns: st
       const part = earlier.archives.findIndex((archive) => archive.folder === folder);
       if (part < 0 || sought?.length === 0) break;
       const { names: standings, linkTargets } = catalog.readMembers(earlier.id, part + 1);
-      const step: RestoreStep = { run: earlier, archive: earlier.archives[part]!, names: new Set(), linkTargets, isLatest: !sought };
+      const step: RestoreStep = {
+        run: earlier,
+        archive: earlier.archives[part]!,
+        names: new Set(),
+        linkTargets,
+        isLatest: !sought,
+      };
       sought = (sought ?? [...standings.keys()].filter(isChosen)).filter((name) => {
         const standing = standings.get(name);
         if (standing === 'F' || standing === 'H' || (standing === 'D' && step.isLatest)) step.names.add(name);
@@ -70,6 +83,10 @@ export function planRestore(catalog: Catalog, at: Date | undefined, patterns: st
   for (const name of patterns.length > 0 ? plan.steps.flatMap(({ names }) => [...names]) : []) {
     for (let end = name.indexOf('/'); end > 0; end = name.indexOf('/', end + 1)) plan.ancestors.add(name.slice(0, end));
   }
-  plan.steps.sort((a, b) => timeOfRun(a.run.id) - timeOfRun(b.run.id) || a.run.archives.indexOf(a.archive) - b.run.archives.indexOf(b.archive));
+  plan.steps.sort(
+    (a, b) =>
+      timeOfRun(a.run.id) - timeOfRun(b.run.id) ||
+      a.run.archives.indexOf(a.archive) - b.run.archives.indexOf(b.archive),
+  );
   return { ...plan, unmatched: [...unmatched] };
 }

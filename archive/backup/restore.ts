@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync } from 'node:fs';
 import { TapeError } from '../../shared/errors.js';
 import { fsPath } from '../../shared/names.js';
@@ -8,6 +7,7 @@ import { Job } from '../job.js';
 import { withoutTrailingSlashes } from '../patterns.js';
 import { childOf } from '../system/folders.js';
 import type { RestoreStep, RestoreSteps } from './restore-steps.js';
+import { Digest } from './seal.js';
 import { placesText, readingFrom, type BackupContext } from './tape-mounts.js';
 
 export interface RestoreOptions extends BackupContext {
@@ -18,13 +18,21 @@ export interface RestoreOptions extends BackupContext {
 }
 
 /** A hard link whose file is not wanted under its own name gets that file's data. */
-function memberChooser({ names, linkTargets, isLatest }: RestoreStep, folders: Set<string>, ancestors: Set<string>): (member: Member) => Member | undefined {
+function memberChooser(
+  { names, linkTargets, isLatest }: RestoreStep,
+  folders: Set<string>,
+  ancestors: Set<string>,
+): (member: Member) => Member | undefined {
   const standIns = new Map<string, string>();
-  for (const [link, target] of linkTargets) if (names.has(link) && !names.has(target) && !standIns.has(target)) standIns.set(target, link);
+  for (const [link, target] of linkTargets)
+    if (names.has(link) && !names.has(target) && !standIns.has(target)) standIns.set(target, link);
   return (member) => {
     const name = withoutTrailingSlashes(member.name);
     // Folders come from every level that is read, so that no file lies for a while in one that others may enter.
-    if (member.type === 'directory') return folders.has(name) || ancestors.has(name) ? { ...member, listing: isLatest && folders.has(name) ? member.listing : undefined } : undefined;
+    if (member.type === 'directory')
+      return folders.has(name) || ancestors.has(name)
+        ? { ...member, listing: isLatest && folders.has(name) ? member.listing : undefined }
+        : undefined;
     if (standIns.has(name)) return { ...member, name: standIns.get(name)! };
     const standIn = member.type === 'hardlink' ? standIns.get(member.linkTarget!) : undefined;
     if (!names.has(name) || standIn === name) return undefined;
@@ -37,16 +45,28 @@ export async function runRestore(address: string, plan: RestoreSteps, options: R
   await job.run(async () => {
     mkdirSync(options.to, { recursive: true });
     const ancestors = new Set([...plan.ancestors].filter((name) => !existsSync(fsPath(childOf(options.to, name)))));
-    for (const name of plan.missed) job.problem(name, 'ERR_CHANGED', 'this backup missed it, so only an older copy, if any, is restored', 'inexact');
+    for (const name of plan.missed)
+      job.problem(name, 'ERR_CHANGED', 'this backup missed it, so only an older copy, if any, is restored', 'inexact');
     for (const step of plan.steps) {
       options.onStep?.(step);
       const { archive } = step;
-      const hash = createHash('sha256');
-      const extracting = { ...readingFrom(address, archive, options), cwd: options.to, incremental: options.delete, otherKinds: options.delete ? ('remove' as const) : ('keep' as const) };
+      const digest = new Digest();
+      const extracting = {
+        ...readingFrom(address, archive, options),
+        cwd: options.to,
+        incremental: options.delete,
+        otherKinds: options.delete ? ('remove' as const) : ('keep' as const),
+      };
       job.progress.volumes = 1;
-      await extractMembers(address, extracting, job, { choose: memberChooser(step, plan.folders, ancestors), onBytes: (bytes) => hash.update(bytes) });
-      if (hash.digest('hex') === archive.sha256) continue;
-      throw new TapeError('ERR_CHECKSUM', `the checksum of "${archive.label}" (${placesText(archive)}) is wrong, so what was restored from it cannot be trusted; try another backup with --at`);
+      await extractMembers(address, extracting, job, {
+        choose: memberChooser(step, plan.folders, ancestors),
+        onBytes: digest.add,
+      });
+      if (digest.sums.sha256 === archive.sha256) continue;
+      throw new TapeError(
+        'ERR_CHECKSUM',
+        `the checksum of "${archive.label}" (${placesText(archive)}) is wrong, so what was restored from it cannot be trusted; try another backup with --at`,
+      );
     }
   });
 }

@@ -28,7 +28,13 @@ export function placesText({ volumes }: CatalogArchive): string {
 }
 
 /** Opens the drive and hands it to `prepare`, asking for another tape for as long as the one in it will not do. */
-export async function mount(address: string, flags: OpenFlags, context: BackupContext, wanted: Omit<TapeRequest, 'reason'>, prepare: (device: BulkDevice) => Promise<void>): Promise<BulkDevice> {
+export async function mount(
+  address: string,
+  flags: OpenFlags,
+  context: BackupContext,
+  wanted: Omit<TapeRequest, 'reason'>,
+  prepare: (device: BulkDevice) => Promise<void>,
+): Promise<BulkDevice> {
   for (let changes = 0; ; changes++) {
     let device: BulkDevice | undefined;
     try {
@@ -41,13 +47,21 @@ export async function mount(address: string, flags: OpenFlags, context: BackupCo
       const error = toTapeError(cause, { address });
       if (!hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EROFS')) throw error;
       if (changes < MAX_CHANGES && (await context.changeTape({ ...wanted, reason: error.reason }))) continue;
-      throw new TapeError('ERR_NO_TAPE', `${wanted.tape ? `the tape ${wanted.tape}` : 'another tape'} is needed (${error.reason}); load it, or set on-tape-change in the plan`, { address });
+      throw new TapeError(
+        'ERR_NO_TAPE',
+        `${wanted.tape ? `the tape ${wanted.tape}` : 'another tape'} is needed (${error.reason}); load it, or set on-tape-change in the plan`,
+        { address },
+      );
     }
   }
 }
 
 /** Options that read an archive from the places that the catalog gives. Its label, not a tape's name, decides. */
-export function readingFrom(address: string, { label, volumes }: Pick<CatalogArchive, 'label' | 'volumes'>, context: BackupContext): ReadOptions & { openVolume: (address: string, volume: number) => Promise<BulkDevice> } {
+export function readingFrom(
+  address: string,
+  { label, volumes }: Pick<CatalogArchive, 'label' | 'volumes'>,
+  context: BackupContext,
+): ReadOptions & { openVolume: (address: string, volume: number) => Promise<BulkDevice> } {
   return {
     ...context,
     label,
@@ -55,7 +69,8 @@ export function readingFrom(address: string, { label, volumes }: Pick<CatalogArc
     openVolume(_address, volume) {
       const { tape, file } = volumes[volume - 1]!;
       return mount(address, { access: 'read' }, context, { action: 'read', tape }, async (device) => {
-        if ((await moveToFile(device, file)) !== volumeLabel(label, volume)) throw wrongVolume(address, `file ${file} of the tape in the drive is not "${volumeLabel(label, volume)}"`);
+        if ((await moveToFile(device, file)) !== volumeLabel(label, volume))
+          throw wrongVolume(address, `file ${file} of the tape in the drive is not "${volumeLabel(label, volume)}"`);
       });
     },
   };

@@ -31,7 +31,8 @@ export async function nameOfTape(device: BulkDevice): Promise<string | undefined
   if (own !== undefined) return own;
   await device.operate('rewind');
   const first = await peekFile(device);
-  if (first) return nameFromLabel(first.label) ?? `tape-${createHash('sha256').update(first.record).digest('hex').slice(0, 8)}`;
+  if (first)
+    return nameFromLabel(first.label) ?? `tape-${createHash('sha256').update(first.record).digest('hex').slice(0, 8)}`;
   await device.operate('eod');
   return (await device.status()).fileNumber > 0 ? 'tape-with-empty-first-file' : undefined;
 }

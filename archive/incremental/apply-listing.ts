@@ -11,7 +11,7 @@ import { replayRenames } from './renames.js';
 export function applyListing({ name, listing = [] }: Member, folder: string, destination: Destination, job: Job): void {
   if (listing.some((entry) => !'YNDRTX'.includes(entry[0]!)))
     throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
-  replayRenames(listing, destination);
+  replayRenames(listing, destination, job);
   // The renames may have put a link on the way here.
   destination.reach(childOf(folder, 'any'), false);
   const own = lstatSync(fsPath(folder));

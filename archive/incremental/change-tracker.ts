@@ -48,6 +48,7 @@ export class ChangeTracker {
         : undefined;
 
     const entries = names.map((name) => {
+      if (excluded.has(name)) return `N${name}`;
       const file = look(name);
       if (file?.isDirectory()) return `D${name}`;
       if (!file || since === undefined || oldFiles?.has(name) === false) return `Y${name}`;
@@ -55,13 +56,22 @@ export class ChangeTracker {
       const limit = file.ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
       return `${file.mtimeNs >= limit || file.ctimeNs >= limit ? 'Y' : 'N'}${name}`;
     });
-    const folder: SnapshotFolder = {
+    // What was excluded or missed stays out of the snapshot, so it counts as new when it is next seen.
+    const without = (listing: string[], left: Set<string>): string[] =>
+      left.size > 0 ? listing.filter((entry) => !left.has(entry.slice(1))) : listing;
+    const folder = {
       name: typed,
       nfs,
       mtime: stats.mtimeNs,
       device: stats.dev,
       inode: stats.ino,
+      listing: without(entries, excluded),
+    };
+    this.snapshot.folders.push(folder);
+    return {
       listing: entries,
+      toVisit: entries.filter((entry) => entry[0] !== 'N').map((entry) => entry.slice(1)),
+      missed: (missed) => void (folder.listing = without(folder.listing, missed)),
     };
     this.snapshot.folders.push(folder);
     return {

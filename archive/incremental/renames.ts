@@ -3,6 +3,7 @@
 import { lstatSync, mkdirSync, renameSync, type Stats } from 'node:fs';
 import { ignoring, TapeError } from '../../shared/errors.js';
 import { fsPath, isInside } from '../../shared/names.js';
+import type { Job } from '../job.js';
 import { parentOf, type Destination } from '../restoring/destination.js';
 import { childOf, removeTree } from '../system/folders.js';
 
@@ -36,12 +37,18 @@ function formerName(path: string, renames: Map<string, string>): string | undefi
 }
 
 /** GNU tar may give a source by its parent's new name, and may list folders that merely move with their parent. */
-function resolve(recorded: Map<string, string>): Map<string, string> {
+function resolve(recorded: Map<string, string>, job: Job): Map<string, string> {
   const renames = new Map<string, string>();
   for (const [target, given] of [...recorded].sort(([a], [b]) => a.length - b.length)) {
     if (formerName(target, renames) === given) continue;
     const candidates = [formerName(given, renames), formerName(given, recorded), given];
-    const source = candidates.find((path) => path !== undefined && lookAt(path)?.isDirectory());
+    const [source, ...others] = new Set(candidates.filter((path) => path !== undefined && lookAt(path)?.isDirectory()));
+    if (others.length > 0)
+      job.problem(
+        target,
+        'ERR_DAMAGED',
+        `GNU tar has recorded a rename that could be from ${source} or from ${others[0]}; check this folder`,
+      );
     if (source !== undefined) renames.set(target, source);
     else if (!lookAt(target))
       throw new TapeError('ENOENT', `${given} is not there to be renamed; restore the earlier levels first`);
@@ -49,8 +56,8 @@ function resolve(recorded: Map<string, string>): Map<string, string> {
   return renames;
 }
 
-export function replayRenames(listing: string[], destination: Destination): void {
-  const renames = [...resolve(recordedRenames(listing, destination))];
+export function replayRenames(listing: string[], destination: Destination, job: Job): void {
+  const renames = [...resolve(recordedRenames(listing, destination), job)];
   const paths = renames.flat();
   if (paths.length === 0) return;
   const common = [...ancestorsOf(paths[0]!)].find((folder) => paths.every((path) => isInside(parentOf(path), folder)))!;

@@ -81,7 +81,8 @@ export class Extractor {
   }
 
   private checkMayChangeKind(): void {
-    if (this.options.otherKinds === 'keep') throw new TapeError('EEXIST', 'something of another kind has that name; move it away, or pass --delete');
+    if (this.options.otherKinds === 'keep')
+      throw new TapeError('EEXIST', 'something of another kind has that name; move it away, or pass --delete');
   }
 
   /** Makes the object at `path`, or beside it if that is taken. The old one stays until the new one is whole. */

@@ -113,7 +113,9 @@ export class FileStorer {
       await writer.fill(length, (buffer, at, most) => {
         const count = short
           ? 0
-          : job.attempt(member.name, 'cannot read, so zeros stand in', () => this.calls.read(fd, buffer.subarray(at, at + most), position));
+          : job.attempt(member.name, 'cannot read, so zeros stand in', () =>
+              this.calls.read(fd, buffer.subarray(at, at + most), position),
+            );
         position += count ?? 0;
         if (count) return count;
         short ??= count === 0 ? 'shrank' : 'failed';

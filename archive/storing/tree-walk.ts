@@ -30,7 +30,7 @@ export interface FolderContent {
   path: string;
   stats: BigIntStats;
   names: string[];
-  excluded: string[];
+  excluded: Set<string>;
   look: (name: string) => BigIntStats | undefined;
 }
 
@@ -133,8 +133,7 @@ export class TreeWalk {
     const elsewhere = this.options.oneFileSystem && parent && parent.dev !== stats.dev;
     if (elsewhere) job.notice(`${name} is on another file system, so what it holds is left out`);
     const all = elsewhere ? undefined : job.attempt(name, 'cannot list', () => namesIn(path));
-    const [names, excluded]: [string[], string[]] = [[], []];
-    for (const child of all ?? []) (this.isExcluded(childOf(typed, child)) ? excluded : names).push(child);
+    const excluded = new Set(all?.filter((child) => this.isExcluded(childOf(typed, child))));
     const look = (child: string): BigIntStats | undefined => {
       try {
         return this.look(childOf(path, child));
@@ -144,12 +143,12 @@ export class TreeWalk {
       }
     };
     // A folder that was not listed gets no listing: an empty one would have a restore delete what it holds.
-    const plan = all && this.hooks.planFolder?.({ typed, path, stats, names, excluded, look });
+    const plan = all && this.hooks.planFolder?.({ typed, path, stats, names: all, excluded, look });
     const exact =
       !this.isWanted(name, stats) || (await this.storer.store({ path, name, stats, listing: plan?.listing }));
     this.ancestors.add(identity);
     const missed = new Set<string>();
-    for (const child of plan?.toVisit ?? names) {
+    for (const child of plan?.toVisit ?? all?.filter((child) => !excluded.has(child)) ?? []) {
       if (!(await this.visit(childOf(path, child), childOf(typed, child), stats))) missed.add(child);
     }
     if (missed.size > 0) plan?.missed(missed);

@@ -12,12 +12,14 @@ import { ignoring, TapeError } from '../../shared/errors.js';
 import { decodeName, fsPath } from '../../shared/names.js';
 import type { MemberType } from '../format/member.js';
 
-/** Sorted, so that the same tree gives the same archive. */
+/** In the order of their bytes. GNU tar looks names up in a listing by bisection, and deletes those it misses. */
 export function namesIn(folder: string): string[] {
   const names = readdirSync(fsPath(folder));
-  return (
-    names.some((name) => name.includes('\ufffd')) ? readdirSync(fsPath(folder), 'buffer').map(decodeName) : names
-  ).sort();
+  // Below the surrogates, strings sort as their bytes do.
+  if (!names.some((name) => /[\ud800-\uffff]/.test(name))) return names.sort();
+  return readdirSync(fsPath(folder), 'buffer')
+    .sort((a, b) => a.compare(b))
+    .map(decodeName);
 }
 
 export function linkTargetOf(path: string): string {

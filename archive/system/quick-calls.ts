@@ -33,7 +33,9 @@ const THROUGH_NODE: QuickCalls = {
   setTime: (fd, mtime) => fs.futimesSync(fd, new Date(), nodeTime(mtime)),
   isUnchanged(fd, stats) {
     const now = fs.fstatSync(fd, { bigint: true });
-    return now.ctimeNs === stats.ctimeNs && now.mtimeNs === stats.mtimeNs && now.size === stats.size && now.ino === stats.ino;
+    return (
+      now.ctimeNs === stats.ctimeNs && now.mtimeNs === stats.mtimeNs && now.size === stats.size && now.ino === stats.ino
+    );
   },
 };
 
@@ -65,7 +67,12 @@ function throughLibc(): QuickCalls {
     },
     isUnchanged(fd, stats) {
       statx(fd, '', AT_EMPTY_PATH, STATX_BASIC_STATS, answer);
-      return timeAt(CTIME) === stats.ctimeNs && timeAt(MTIME) === stats.mtimeNs && answer[SIZE] === stats.size && BigInt.asIntN(64, stats.ino) === answer[INO];
+      return (
+        timeAt(CTIME) === stats.ctimeNs &&
+        timeAt(MTIME) === stats.mtimeNs &&
+        answer[SIZE] === stats.size &&
+        BigInt.asIntN(64, stats.ino) === answer[INO]
+      );
     },
   };
 }

@@ -88,7 +88,11 @@ export class VolumeReader implements ByteSource {
     flags: OpenFlags = TO_READ,
   ): Promise<VolumeReader> {
     const reader = new VolumeReader(
-      new OpenVolume(await (options.openVolume?.(target as string, 1) ?? openAddress(target, flags, options, true)), options, job),
+      new OpenVolume(
+        await (options.openVolume?.(target as string, 1) ?? openAddress(target, flags, options, true)),
+        options,
+        job,
+      ),
       target,
       options,
       job,
@@ -146,7 +150,11 @@ export class VolumeReader implements ByteSource {
   }
 
   private async accept(address: string, wanted: number): Promise<void> {
-    const volume = new OpenVolume(await (this.options.openVolume?.(address, wanted) ?? openAddress(address, TO_READ, this.options, true)), this.options, this.job);
+    const volume = new OpenVolume(
+      await (this.options.openVolume?.(address, wanted) ?? openAddress(address, TO_READ, this.options, true)),
+      this.options,
+      this.job,
+    );
     try {
       const header = await decodeVolumeHeader((size) => volume.input.peek(size));
       const objection = volume.bytes === 0 ? 'it is blank' : objectionTo(header, this.sequence, this.openMember());

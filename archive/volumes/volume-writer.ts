@@ -91,7 +91,7 @@ export class VolumeWriter implements ByteSink {
   /** Moves on to the next volume for as long as the one in use is full. Says whether it had to. */
   private async recover(): Promise<boolean> {
     const full = this.current.writer.window.refusal !== undefined;
-    for (let fullInARow = 0; this.current.writer.window.refusal; ) {
+    for (let fullInARow = 0; this.current.writer.window.refusal;) {
       const volume = this.current;
       if (!this.changer) throw volume.failure();
       const unstored = Buffer.concat(await volume.takeUnstored()).subarray(this.headerBytes);
@@ -129,7 +129,8 @@ export class VolumeWriter implements ByteSink {
 
   /** Pressing return without changing the tape would overwrite the archive's own start, and still end in success. */
   private async refuseIfUsed(address: string): Promise<void> {
-    if (this.options.openVolume || !this.earlier.some(({ target, canBeReread }) => target === address && canBeReread)) return;
+    if (this.options.openVolume || !this.earlier.some(({ target, canBeReread }) => target === address && canBeReread))
+      return;
     const device = await openAddress(address, TO_READ, this.options).catch(() => undefined);
     if (!device) return;
     try {

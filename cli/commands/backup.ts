@@ -37,9 +37,14 @@ async function backUp(flags: BackupFlags): Promise<number> {
       ...context,
       level: flags.level,
       overwrite: flags.overwrite,
-      onArchive: (archive) => report(`${archive.folder ?? 'single files'}: ${archive.members} members, ${formatSize(archive.bytes)}, on ${placesText(archive)}`),
+      onArchive: (archive) =>
+        report(
+          `${archive.folder ?? 'single files'}: ${archive.members} members, ${formatSize(archive.bytes)}, on ${placesText(archive)}`,
+        ),
     });
-    report(`backup ${run.id}, level ${run.level}, is stored${run.problems > 0 ? `, but ${run.problems} files are NOT exact; see ${logFile}` : ''}`);
+    report(
+      `backup ${run.id}, level ${run.level}, is stored${run.problems > 0 ? `, but ${run.problems} files are NOT exact; see ${logFile}` : ''}`,
+    );
     status = exitStatusFor(severity);
   } catch (error) {
     context.say(describeError(error));
@@ -47,7 +52,8 @@ async function backUp(flags: BackupFlags): Promise<number> {
     status = EXIT_FAILED;
   }
   try {
-    if (plan.onFinish) await runHook(plan.onFinish, { TAPE: plan.tape, TAPEWIRE_STATUS: status, TAPEWIRE_LOG: logFile });
+    if (plan.onFinish)
+      await runHook(plan.onFinish, { TAPE: plan.tape, TAPEWIRE_STATUS: status, TAPEWIRE_LOG: logFile });
   } catch (error) {
     context.say(`on-finish: ${describeError(error)}`);
     status = EXIT_FAILED;
@@ -63,7 +69,12 @@ export const backupCommand: Command = (parser, run) =>
     (command) =>
       command
         .options({
-          level: { ...valueOption('0 is everything; N is what changed since the latest lower level', (text) => parseCount(text, '--level', 9)), demandOption: true },
+          level: {
+            ...valueOption('0 is everything; N is what changed since the latest lower level', (text) =>
+              parseCount(text, '--level', 9),
+            ),
+            demandOption: true,
+          },
           plan: PLAN_FLAG,
           overwrite: { type: 'boolean', describe: 'Write each tape from its start, and forget what was on it' },
           ...ADDRESS_FLAGS,

@@ -12,14 +12,21 @@ export const checkCommand: Command = (parser, run) =>
     (command) =>
       command
         .positional('address', { type: 'string', describe: 'TAPE by default' })
-        .options({ write: { type: 'boolean', describe: "Also write 4 MiB after the tape's data, and read it back" }, ...ADDRESS_FLAGS })
+        .options({
+          write: { type: 'boolean', describe: "Also write 4 MiB after the tape's data, and read it back" },
+          ...ADDRESS_FLAGS,
+        })
         .example('$0 check backup@vault:/dev/nst0', 'Login, server, round trip and status'),
     (flags) =>
       run(async () => {
         const { checkAddress } = await import('../../archive/check.js');
         const advice: string[] = [];
         try {
-          for await (const finding of checkAddress(addressOrTape(flags.address, 'name one'), addressOptions(flags), flags.write ?? false)) {
+          for await (const finding of checkAddress(
+            addressOrTape(flags.address, 'name one'),
+            addressOptions(flags),
+            flags.write ?? false,
+          )) {
             if ('status' in finding) printLines(statusRows(finding.status).map(line));
             else if (finding.topic === 'advice') advice.push(line([finding.topic, finding.text]));
             else printLines([line([finding.topic, finding.text])]);

@@ -14,7 +14,10 @@ import { exitStatusFor } from '../program.js';
 import { table } from '../table.js';
 import { quotedName } from '../tar/member-lines.js';
 
-interface RestoreFlags extends AddressFlags, Partial<Record<'list' | 'dryRun' | 'backups' | 'rebuildCatalog' | 'delete', boolean | undefined>> {
+interface RestoreFlags
+  extends
+    AddressFlags,
+    Partial<Record<'list' | 'dryRun' | 'backups' | 'rebuildCatalog' | 'delete', boolean | undefined>> {
   plan?: string | undefined;
   at?: Date | undefined;
   to?: string | undefined;
@@ -35,31 +38,65 @@ function backupLines(catalog: Catalog): string[] {
 }
 
 function stepLine({ run, archive, names }: RestoreStep): string {
-  return printable(`${names.size} members of ${archive.folder ?? 'the single files'}, level ${run.level} of ${dateOf(run.id)}, from ${placesText(archive)}`);
+  return printable(
+    `${names.size} members of ${archive.folder ?? 'the single files'}, level ${run.level} of ${dateOf(run.id)}, from ${placesText(archive)}`,
+  );
 }
 
 async function restore(flags: RestoreFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
   const context = { ...addressOptions(flags), ...planContext(plan) };
   if (flags.rebuildCatalog) {
-    const added = await (await import('../../archive/backup/rebuild.js')).rebuildCatalog(plan, context).finally(context.hideBar);
+    const added = await (
+      await import('../../archive/backup/rebuild.js')
+    )
+      .rebuildCatalog(plan, context)
+      .finally(context.hideBar);
     printLines([`${added.length} backups were added to the catalog.`]);
   }
   const catalog = new (await import('../../archive/backup/catalog.js')).Catalog(plan.catalog);
   if (flags.backups || flags.rebuildCatalog) return (printLines(backupLines(catalog)), 0);
 
-  const steps = (await import('../../archive/backup/restore-steps.js')).planRestore(catalog, flags.at, flags.patterns ?? []);
+  const steps = (await import('../../archive/backup/restore-steps.js')).planRestore(
+    catalog,
+    flags.at,
+    flags.patterns ?? [],
+  );
   const { run, unmatched } = steps;
-  if (unmatched.length > 0) throw new TapeError('ERR_NOT_FOUND', `nothing in the backup of ${dateOf(run.id)} matches ${unmatched.join(', ')}; see --list, or try an earlier one with --at`);
-  if (flags.list) return (printLines(steps.steps.flatMap(({ names }) => [...names]).sort().map(quotedName)), 0);
+  if (unmatched.length > 0)
+    throw new TapeError(
+      'ERR_NOT_FOUND',
+      `nothing in the backup of ${dateOf(run.id)} matches ${unmatched.join(', ')}; see --list, or try an earlier one with --at`,
+    );
+  if (flags.list)
+    return (
+      printLines(
+        steps.steps
+          .flatMap(({ names }) => [...names])
+          .sort()
+          .map(quotedName),
+      ),
+      0
+    );
   const { to = '.' } = flags;
   const deleting = flags.delete ? 'deleting what it does not have' : 'deleting nothing';
-  printLines([printable(`${flags.dryRun ? 'Would restore' : 'Restoring'} the backup of ${dateOf(run.id)} into ${to}, ${deleting}:`)]);
-  if (run.problems > 0) context.say(`this backup had ${run.problems} files that were not stored exactly; see its log in ${plan.catalog}/logs`);
+  printLines([
+    printable(
+      `${flags.dryRun ? 'Would restore' : 'Restoring'} the backup of ${dateOf(run.id)} into ${to}, ${deleting}:`,
+    ),
+  ]);
+  if (run.problems > 0)
+    context.say(
+      `this backup had ${run.problems} files that were not stored exactly; see its log in ${plan.catalog}/logs`,
+    );
   if (flags.dryRun) return (printLines(steps.steps.map(stepLine)), 0);
   try {
     const onStep = (step: RestoreStep): void => (context.hideBar(), printLines([stepLine(step)]));
-    await (await import('../../archive/backup/restore.js')).runRestore(plan.tape, steps, { ...context, to, delete: flags.delete, onStep }).finally(context.hideBar);
+    await (
+      await import('../../archive/backup/restore.js')
+    )
+      .runRestore(plan.tape, steps, { ...context, to, delete: flags.delete, onStep })
+      .finally(context.hideBar);
     return 0;
   } catch (error) {
     if (error instanceof IncompleteError) return exitStatusFor(error.severity);
@@ -73,7 +110,11 @@ export const restoreCommand: Command = (parser, run) =>
     'Restore a backup, asking for each tape by name',
     (command) =>
       command
-        .positional('patterns', { type: 'string', array: true, describe: 'Names or shell patterns; everything by default' })
+        .positional('patterns', {
+          type: 'string',
+          array: true,
+          describe: 'Names or shell patterns; everything by default',
+        })
         .options({
           at: valueOption('The latest backup up to this time (default: now)', (text) => parseDate(text, '--at', true)),
           to: textOption('The folder to restore into (default: this one)'),
@@ -81,7 +122,11 @@ export const restoreCommand: Command = (parser, run) =>
           list: { type: 'boolean', describe: 'Only print the names that would be restored' },
           'dry-run': { type: 'boolean', describe: 'Only print the archives and tapes that would be read' },
           backups: { type: 'boolean', describe: "Only print the catalog's backups" },
-          'rebuild-catalog': { type: 'boolean', describe: 'Read tapes, and add the backups on them to the catalog', conflicts: ['list', 'dry-run', 'at', 'to'] },
+          'rebuild-catalog': {
+            type: 'boolean',
+            describe: 'Read tapes, and add the backups on them to the catalog',
+            conflicts: ['list', 'dry-run', 'at', 'to'],
+          },
           plan: PLAN_FLAG,
           ...ADDRESS_FLAGS,
           window: TRANSFER_FLAGS.window,

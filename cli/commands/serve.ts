@@ -58,5 +58,11 @@ export const serveCommand: Command = (parser, run) =>
         .epilogue('Each setting is also a variable, such as TAPEWIRE_SERVE_TLS_CERT. SIGHUP reloads.')
         .example('$0 serve', 'One virtual drive, on loopback')
         .example('$0 serve --ssh 0.0.0.0:7422 --device /dev/nst0', 'A real drive, over ssh'),
-    (flags) => run(() => serve(Object.fromEntries(FLAG_KEYS.map((key) => [optionName(key), flags[flagOf(key)]])), flags.config as string | undefined)),
+    (flags) =>
+      run(() =>
+        serve(
+          Object.fromEntries(FLAG_KEYS.map((key) => [optionName(key), flags[flagOf(key)]])),
+          flags.config as string | undefined,
+        ),
+      ),
   );

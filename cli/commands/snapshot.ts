@@ -14,14 +14,21 @@ export const snapshotCommand: Command = (parser, run) =>
       command
         .positional('action', { type: 'string', choices: ['show'] })
         .positional('file', { type: 'string', describe: 'A file written by tar -g, in format 0, 1 or 2' })
-        .options({ json: { type: 'boolean', describe: 'Print JSON' }, 'show-snapshot-field-ranges': { type: 'boolean', describe: 'Print the range of each field' } })
+        .options({
+          json: { type: 'boolean', describe: 'Print JSON' },
+          'show-snapshot-field-ranges': { type: 'boolean', describe: 'Print the range of each field' },
+        })
         .example('$0 snapshot show home.snar', 'Its folders and their listings'),
     ({ file, json: asJson, showSnapshotFieldRanges }) =>
       run(async () => {
         if (showSnapshotFieldRanges) return printLines(asJson ? json(FIELD_RANGES) : fieldRangeLines());
         if (file === undefined) throw usageError('name a file: tapewire snapshot show FILE');
         const snapshot = loadSnapshot(file);
-        if (!snapshot) throw new TapeError('ENOENT', `${file} ${existsSync(file) ? 'is empty, which to tar means no snapshot yet' : 'does not exist'}; check the path`);
+        if (!snapshot)
+          throw new TapeError(
+            'ENOENT',
+            `${file} ${existsSync(file) ? 'is empty, which to tar means no snapshot yet' : 'does not exist'}; check the path`,
+          );
         printLines(asJson ? snapshotJson(snapshot) : snapshotLines(snapshot));
       }),
   );

@@ -103,7 +103,11 @@ export async function run(given: string[]): Promise<number> {
     },
   );
   const { parameters, env } = command.withRelay(relays.rsh);
-  const child = spawn(command.program, parameters, { stdio: inheritedDescriptors(parameters), env, argv0: basename(name) });
+  const child = spawn(command.program, parameters, {
+    stdio: inheritedDescriptors(parameters),
+    env,
+    argv0: basename(name),
+  });
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.once(signal, () => child.kill(signal));
   const status = await exitStatus(child).finally(() => relays.drained());
   bar.hide();

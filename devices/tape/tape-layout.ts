@@ -12,9 +12,17 @@ const MAX_SEGMENTS = 200;
 async function readLayout(path: string): Promise<{ files: number[]; fileCount: number }> {
   const fd = openSync(path, 'r');
   try {
-    const index = loadIndex(path, fd) ?? (await scanImage(new FrameReader(fd, fstatSync(fd).size), basename(path), { syncedTo: undefined, ours: existsSync(settingsPathOf(path)) }));
+    const index =
+      loadIndex(path, fd) ??
+      (await scanImage(new FrameReader(fd, fstatSync(fd).size), basename(path), {
+        syncedTo: undefined,
+        ours: existsSync(settingsPathOf(path)),
+      }));
     const fileCount = index.end.file + Number(index.startOfFile(index.end.file) < index.end.item);
-    const ends = Array.from({ length: Math.min(fileCount, MAX_SEGMENTS) }, (_, file) => (file === MAX_SEGMENTS - 1 ? index.end : index.nearest(index.endOfFile(file))).bytes);
+    const ends = Array.from(
+      { length: Math.min(fileCount, MAX_SEGMENTS) },
+      (_, file) => (file === MAX_SEGMENTS - 1 ? index.end : index.nearest(index.endOfFile(file))).bytes,
+    );
     return { files: ends.map((end, file) => end - (ends[file - 1] ?? 0)), fileCount };
   } finally {
     closeSync(fd);
@@ -34,8 +42,11 @@ export class TapeLayouts {
     const { size, ctimeMs: changed } = statSync(path);
     const writing = existsSync(markerPathOf(path));
     let entry = this.known.get(path);
-    if (!entry || (entry.changed !== changed && (!writing || size < entry.size))) this.known.set(path, (entry = { size, changed, layout: readLayout(path) }));
+    if (!entry || (entry.changed !== changed && (!writing || size < entry.size)))
+      this.known.set(path, (entry = { size, changed, layout: readLayout(path) }));
     const { files, fileCount } = await entry.layout;
-    return size > entry.size ? { files: [...files, size - entry.size], fileCount: fileCount + 1, writing } : { files, fileCount, writing };
+    return size > entry.size
+      ? { files: [...files, size - entry.size], fileCount: fileCount + 1, writing }
+      : { files, fileCount, writing };
   }
 }

@@ -37,7 +37,9 @@ export class Admission {
 
   isBarred(address: string): boolean {
     const record = this.failures.get(address);
-    return record !== undefined && record.until > performance.now() && record.count >= (this.options().maxFailedLogins ?? 20);
+    return (
+      record !== undefined && record.until > performance.now() && record.count >= (this.options().maxFailedLogins ?? 20)
+    );
   }
 
   failedLogin(address: string): void {

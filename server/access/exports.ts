@@ -21,7 +21,8 @@ function namedDevices(entries: string[]): Map<string, string> {
   const devices = new Map<string, string>();
   for (const entry of entries) {
     const [, name, path = entry] = /^(\/[^=]+)=(\/.*)$/s.exec(entry) ?? [];
-    if (devices.has(name ?? resolve(path)) && devices.get(name ?? resolve(path)) !== resolve(path)) throw usageError(`two devices are exported as ${name ?? path}; rename one`);
+    if (devices.has(name ?? resolve(path)) && devices.get(name ?? resolve(path)) !== resolve(path))
+      throw usageError(`two devices are exported as ${name ?? path}; rename one`);
     devices.set(name ?? resolve(path), resolve(path));
   }
   return devices;
@@ -63,7 +64,13 @@ export class Exports {
 
   get names(): string[] {
     const { drives, devices, folders } = this.contents;
-    return [...new Set([...drives.flatMap(virtualNamesOf), ...devices.keys(), ...folders.map((folder) => folder.replace(/\/?$/, '/'))])];
+    return [
+      ...new Set([
+        ...drives.flatMap(virtualNamesOf),
+        ...devices.keys(),
+        ...folders.map((folder) => folder.replace(/\/?$/, '/')),
+      ]),
+    ];
   }
 
   /** The part of these exports that a user is given. Either name of a virtual drive gives both. */
@@ -71,11 +78,18 @@ export class Exports {
     if (!devices && !folders) return this;
     const all = this.contents;
     const granted = (folders ?? []).map(realFolder);
-    const stray = devices?.find((device) => device.endsWith('/') || !this.names.includes(device)) ?? granted.find((folder) => !all.folders.some((outer) => isInside(folder, outer)));
-    if (stray !== undefined) throw usageError(`the user "${name}" is given ${stray}, which is not exported; add it to drives, devices or files`);
+    const stray =
+      devices?.find((device) => device.endsWith('/') || !this.names.includes(device)) ??
+      granted.find((folder) => !all.folders.some((outer) => isInside(folder, outer)));
+    if (stray !== undefined)
+      throw usageError(
+        `the user "${name}" is given ${stray}, which is not exported; add it to drives, devices or files`,
+      );
     return new Exports({
       ...all,
-      drives: all.drives.filter((drive) => virtualNamesOf(drive).some((own) => devices?.includes(own) && !all.devices.has(own))),
+      drives: all.drives.filter((drive) =>
+        virtualNamesOf(drive).some((own) => devices?.includes(own) && !all.devices.has(own)),
+      ),
       devices: new Map([...all.devices].filter(([device]) => devices?.includes(device))),
       folders: granted,
     });
@@ -84,22 +98,37 @@ export class Exports {
   async open(name: string, flags: OpenFlags, signal: AbortSignal): Promise<BulkDevice> {
     const { data, drives, devices, folders, secrets, driveWindow } = this.contents;
     // A link such as /dev/tape/by-id/… is also served under the name of the node that it leads to.
-    const device = devices.get(name) ?? [...devices].find(([own, path]) => own === path && resolveExisting(path) === name)?.[1];
-    if (device) return openLocal(device, { ...flags, create: false, exclusive: false }, { driveWindow, dataFolder: data.path, signal });
+    const device =
+      devices.get(name) ?? [...devices].find(([own, path]) => own === path && resolveExisting(path) === name)?.[1];
+    if (device)
+      return openLocal(
+        device,
+        { ...flags, create: false, exclusive: false },
+        { driveWindow, dataFolder: data.path, signal },
+      );
 
     const virtual = parseVirtualName(name);
     if (virtual && drives.includes(virtual.drive)) return openVirtualDrive(data, virtual, flags, signal);
     if (virtual) throw noSuchDevice(this.offer());
 
     const path = isAbsolute(name) ? resolveExisting(name) : undefined;
-    if (path && folders.some((folder) => isInside(path, folder)) && !secrets.some((secret) => isInside(path, resolveExisting(secret)))) {
+    if (
+      path &&
+      folders.some((folder) => isInside(path, folder)) &&
+      !secrets.some((secret) => isInside(path, resolveExisting(secret)))
+    ) {
       return openConfined(path, flags, signal);
     }
-    throw new TapeError('EACCES', `${name.startsWith('/dev/') ? 'no such device is' : 'that path is not'} exported; ${this.offer()}`);
+    throw new TapeError(
+      'EACCES',
+      `${name.startsWith('/dev/') ? 'no such device is' : 'that path is not'} exported; ${this.offer()}`,
+    );
   }
 
   private offer(): string {
     const { names } = this;
-    return names.length > 0 ? `this server has ${names.slice(0, 8).join(', ')}${names.length > 8 ? ' and more' : ''}` : 'this server exports nothing';
+    return names.length > 0
+      ? `this server has ${names.slice(0, 8).join(', ')}${names.length > 8 ? ' and more' : ''}`
+      : 'this server exports nothing';
   }
 }

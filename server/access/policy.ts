@@ -41,7 +41,12 @@ export class Policy {
   static async load(data: DataFolder, options: ServerOptions, logger: Logger): Promise<Policy> {
     const policy = new Policy(data, options);
     const { tokenFile, authorizedKeys: file } = policy;
-    const token = tokenFile === undefined ? checkedToken(options.token!, 'the token setting') : options.tokenFile ? readTokenFile(tokenFile) : await ensureToken(tokenFile);
+    const token =
+      tokenFile === undefined
+        ? checkedToken(options.token!, 'the token setting')
+        : options.tokenFile
+          ? readTokenFile(tokenFile)
+          : await ensureToken(tokenFile);
     policy.tokens.push([token, policy.userFrom({ name: 'token', right: 'write' })]);
     const names = new Set<string>();
     for (const user of options.users ?? []) {
@@ -49,7 +54,9 @@ export class Policy {
       policy.add(user);
     }
     const text = options.authorizedKeys || existsSync(file) ? readTextFile(file, 'the authorized keys') : '';
-    for (const { key, comment } of parseAuthorizedKeys(text, (line, reason) => logger.warn('key disabled', { file, line, reason }))) {
+    for (const { key, comment } of parseAuthorizedKeys(text, (line, reason) =>
+      logger.warn('key disabled', { file, line, reason }),
+    )) {
       // A key that is also a user's keeps that user's limits.
       const blob = key.getPublicSSH().toString('base64');
       if (!policy.keys.has(blob)) policy.keys.set(blob, policy.userFrom({ name: comment || 'key', right: 'write' }));
@@ -72,13 +79,22 @@ export class Policy {
   private userFrom(user: UserOptions): User {
     const { name, right } = user;
     if (!RIGHTS.includes(right)) throw usageError(`the user "${name}" needs a right: ${RIGHTS.join(', ')}`);
-    return { name, right, exports: this.exports.narrowedTo(user), dialect: dialectNamed(user.dialect ?? this.options.dialect ?? 'linux') };
+    return {
+      name,
+      right,
+      exports: this.exports.narrowedTo(user),
+      dialect: dialectNamed(user.dialect ?? this.options.dialect ?? 'linux'),
+    };
   }
 
   private add(options: UserOptions): void {
     const user = this.userFrom(options);
-    const shared = (what: string): Error => usageError(`the ${what} of the user "${user.name}" is also someone else's; give each their own`);
-    const token = options.token === undefined ? options.tokenFile && readTokenFile(options.tokenFile) : checkedToken(options.token, `the token of "${user.name}"`);
+    const shared = (what: string): Error =>
+      usageError(`the ${what} of the user "${user.name}" is also someone else's; give each their own`);
+    const token =
+      options.token === undefined
+        ? options.tokenFile && readTokenFile(options.tokenFile)
+        : checkedToken(options.token, `the token of "${user.name}"`);
     if (token && this.tokens.some(([known]) => known === token)) throw shared('token');
     if (token) this.tokens.push([token, user]);
     if (options.key === undefined) return;

@@ -1,11 +1,33 @@
-import { tapeStatusOf, type BulkDevice, type OpenFlags, type TapeOperation, type WriteOutcome } from '../../shared/device.js';
+import {
+  tapeStatusOf,
+  type BulkDevice,
+  type OpenFlags,
+  type TapeOperation,
+  type WriteOutcome,
+} from '../../shared/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/errors.js';
 import { ForwardingDevice } from '../../shared/forwarding-device.js';
 import type { Right } from '../options.js';
 
 const HARMLESS: TapeOperation[] = [
-  'fsf', 'bsf', 'fsr', 'bsr', 'fsfm', 'bsfm', 'fss', 'bss', 'rewind', 'offline', 'nop', 'retension', 'eod', 'seek', 'load',
-  'unload', 'setblk', 'setpart',
+  'fsf',
+  'bsf',
+  'fsr',
+  'bsr',
+  'fsfm',
+  'bsfm',
+  'fss',
+  'bss',
+  'rewind',
+  'offline',
+  'nop',
+  'retension',
+  'eod',
+  'seek',
+  'load',
+  'unload',
+  'setblk',
+  'setpart',
 ];
 const WRITE_MARKS: TapeOperation[] = ['weof', 'weofi'];
 
@@ -57,7 +79,8 @@ class GuardedDevice extends ForwardingDevice {
 
   private async checkAtEnd(): Promise<void> {
     if (this.right === 'read') throw denied('read');
-    if (this.isTape && !(this.atEnd ||= await this.nothingFollows())) throw denied('append', '; go to the end first with "mt eod"');
+    if (this.isTape && !(this.atEnd ||= await this.nothingFollows()))
+      throw denied('append', '; go to the end first with "mt eod"');
     if (!this.isTape && !(await this.isAtEndOfFile())) throw denied('append', '; write to a new file');
   }
 
@@ -88,13 +111,18 @@ class GuardedDevice extends ForwardingDevice {
 }
 
 /** Opens with `open`, within what the right allows. */
-export async function openWithRight(right: Right, flags: OpenFlags, open: (flags: OpenFlags) => Promise<BulkDevice>): Promise<BulkDevice> {
+export async function openWithRight(
+  right: Right,
+  flags: OpenFlags,
+  open: (flags: OpenFlags) => Promise<BulkDevice>,
+): Promise<BulkDevice> {
   if (right === 'write') return open(flags);
   if (right === 'read' && flags.access !== 'read') throw denied(right);
   const device = await open({ ...flags, truncate: false });
   try {
     const isTape = (await tapeStatusOf(device)) !== undefined;
-    const wouldTruncate = !isTape && flags.truncate && flags.access !== 'read' && (await device.seek(0, 'end').catch(() => 0)) > 0;
+    const wouldTruncate =
+      !isTape && flags.truncate && flags.access !== 'read' && (await device.seek(0, 'end').catch(() => 0)) > 0;
     if (wouldTruncate) throw denied(right, '; write to a new file');
     if (!isTape && flags.append) await device.seek(0, 'end').catch(() => 0);
     return new GuardedDevice(device, right, isTape);

@@ -17,7 +17,12 @@ export function bearerToken(request: IncomingMessage): string | undefined {
 }
 
 export function httpRefusal(status: number, reason: string): Buffer {
-  const head = [`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, 'Connection: close', 'Content-Type: text/plain', `Content-Length: ${reason.length + 1}`];
+  const head = [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
+    'Connection: close',
+    'Content-Type: text/plain',
+    `Content-Length: ${reason.length + 1}`,
+  ];
   return Buffer.from(`${head.join('\r\n')}\r\n\r\n${reason}\n`);
 }
 

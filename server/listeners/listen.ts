@@ -13,10 +13,15 @@ async function isLoopback(host: string): Promise<boolean> {
   return addresses.every(({ address }) => /^(::ffff:)?127\.|^::1$/i.test(address));
 }
 
-export async function checkExposure(endpoints: [ListenerKind, Endpoint][], { auth = true, insecure }: ServerOptions): Promise<void> {
+export async function checkExposure(
+  endpoints: [ListenerKind, Endpoint][],
+  { auth = true, insecure }: ServerOptions,
+): Promise<void> {
   for (const [kind, endpoint] of insecure ? [] : endpoints) {
     if ((auth && (kind === 'ssh' || usesTls(kind))) || (await isLoopback(endpoint.host))) continue;
-    const risk = auth ? `would carry the token and the data unencrypted; use --${kind === 'tcp' ? 'tls' : 'https'} or --ssh` : 'is beyond loopback, and --no-auth lets anyone in; leave that out';
+    const risk = auth
+      ? `would carry the token and the data unencrypted; use --${kind === 'tcp' ? 'tls' : 'https'} or --ssh`
+      : 'is beyond loopback, and --no-auth lets anyone in; leave that out';
     throw usageError(`--${kind} ${formatEndpoint(endpoint)} ${risk}, or pass --insecure`);
   }
 }
@@ -32,7 +37,8 @@ export function chosenEndpoints(options: ServerOptions): [ListenerKind, Endpoint
 }
 
 export function loadCertificate({ tlsCert, tlsKey }: ServerOptions, needed: boolean): SecureContext | undefined {
-  if (!needed && (tlsCert ?? tlsKey)) throw usageError('a certificate is given, and no listener uses it; add --tls or --https');
+  if (!needed && (tlsCert ?? tlsKey))
+    throw usageError('a certificate is given, and no listener uses it; add --tls or --https');
   if (!needed) return undefined;
   if (!tlsCert || !tlsKey) throw usageError('--tls and --https need --tls-cert and --tls-key');
   const [cert, key] = [readTextFile(tlsCert, 'the certificate'), readTextFile(tlsKey, 'the key')];
@@ -40,7 +46,9 @@ export function loadCertificate({ tlsCert, tlsKey }: ServerOptions, needed: bool
     if (!cert.trim() || !key.trim()) throw new Error('one of them is empty');
     return createSecureContext({ cert, key, minVersion: 'TLSv1.2' });
   } catch (error) {
-    throw usageError(`${tlsCert} and ${tlsKey} are not a certificate and its key in PEM (${reasonOf(error)}); check both`);
+    throw usageError(
+      `${tlsCert} and ${tlsKey} are not a certificate and its key in PEM (${reasonOf(error)}); check both`,
+    );
   }
 }
 
@@ -49,10 +57,27 @@ export function secured(socket: Socket, secureContext: SecureContext): Socket {
 }
 
 /** Gives the listener and the endpoint that it got. */
-export function listen(kind: ListenerKind, endpoint: Endpoint, keepAliveMs: number, accept: (socket: Socket) => void): Promise<[Server, Endpoint]> {
-  const server = createServer({ allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: keepAliveMs }, (socket) => accept(socket.on('error', () => undefined)));
+export function listen(
+  kind: ListenerKind,
+  endpoint: Endpoint,
+  keepAliveMs: number,
+  accept: (socket: Socket) => void,
+): Promise<[Server, Endpoint]> {
+  const server = createServer(
+    { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: keepAliveMs },
+    (socket) => accept(socket.on('error', () => undefined)),
+  );
   return new Promise((resolve, reject) => {
-    server.on('error', (error) => reject(new TapeError(codeOf(error) ?? 'EIO', `cannot listen on ${formatEndpoint(endpoint)}: ${reasonOf(error)}; choose another address with --${kind}`)));
-    server.listen(endpoint, () => resolve([server, { host: endpoint.host, port: (server.address() as AddressInfo).port }]));
+    server.on('error', (error) =>
+      reject(
+        new TapeError(
+          codeOf(error) ?? 'EIO',
+          `cannot listen on ${formatEndpoint(endpoint)}: ${reasonOf(error)}; choose another address with --${kind}`,
+        ),
+      ),
+    );
+    server.listen(endpoint, () =>
+      resolve([server, { host: endpoint.host, port: (server.address() as AddressInfo).port }]),
+    );
   });
 }

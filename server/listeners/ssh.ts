@@ -17,7 +17,9 @@ function checkKey(context: AuthContext, peer: Peer, gate: Gate): Buffer | undefi
   if (!context.signature) return blob;
   const key = ssh2.utils.parseKey(blob);
   // verify() gives an Error, which is truthy, for a malformed signature.
-  return !(key instanceof Error) && key.verify(context.blob!, context.signature, context.hashAlgo) === true ? blob : undefined;
+  return !(key instanceof Error) && key.verify(context.blob!, context.signature, context.hashAlgo) === true
+    ? blob
+    : undefined;
 }
 
 function finish(channel: ServerChannel, status: number): void {
@@ -33,7 +35,8 @@ async function runCommand(command: string, channel: ServerChannel, peer: Peer, k
     const { error } = await gate.serve({ ...streamLink(channel, channel), end: () => undefined }, peer, { key });
     return finish(channel, error ? 1 : 0);
   }
-  if (asksForUname(command)) return void channel.write(`${gate.userFor({ key }, peer)?.dialect.uname ?? ''}\n`, () => finish(channel, 0));
+  if (asksForUname(command))
+    return void channel.write(`${gate.userFor({ key }, peer)?.dialect.uname ?? ''}\n`, () => finish(channel, 0));
   channel.stderr.write('This is a Tapewire server. It runs no commands; ask for /etc/rmt.\n', () =>
     finish(channel, NOT_FOUND),
   );

@@ -8,8 +8,14 @@ function withOptionNames(table: object): object {
 }
 
 export function readSettingsFile(file: string): Settings {
-  const kinds = { path: pathIn(file), paths: z.array(pathIn(file)), list: z.array(z.string().startsWith('/', 'expected a name that starts with /')), switch: z.boolean() };
-  const schemaOf = ({ kind }: Setting): z.ZodType => (typeof kind === 'string' ? kinds[kind] : parsedWith(kind)).optional();
+  const kinds = {
+    path: pathIn(file),
+    paths: z.array(pathIn(file)),
+    list: z.array(z.string().startsWith('/', 'expected a name that starts with /')),
+    switch: z.boolean(),
+  };
+  const schemaOf = ({ kind }: Setting): z.ZodType =>
+    (typeof kind === 'string' ? kinds[kind] : parsedWith(kind)).optional();
   const user = strictTable({
     name: z.string().min(1, 'expected a name'),
     right: z.enum(RIGHTS),

@@ -9,7 +9,11 @@ const PREFIX = 'TAPEWIRE_SERVE_';
 function fromText({ kind }: Setting, text: string, what: string): unknown {
   if (typeof kind === 'function') return kind(text, what);
   if (kind === 'path') return text;
-  if (kind !== 'switch') return text.split(',').map((item) => item.trim()).filter(Boolean);
+  if (kind !== 'switch')
+    return text
+      .split(',')
+      .map((item) => item.trim())
+      .filter(Boolean);
   if (/^(true|yes|on|1|false|no|off|0)$/i.test(text)) return /^(true|yes|on|1)$/i.test(text);
   throw usageError(`${what} takes true or false, not "${text}"`);
 }
@@ -19,18 +23,26 @@ function fromEnvironment(): Settings {
   for (const [name, text = ''] of Object.entries(process.env)) {
     if (!name.startsWith(PREFIX) || text.trim() === '') continue;
     const key = name.slice(PREFIX.length).toLowerCase().replaceAll('_', '-');
-    if (!Object.hasOwn(SETTINGS, key)) throw usageError(`${name} is not a setting; see tapewire serve --help for their names`);
+    if (!Object.hasOwn(SETTINGS, key))
+      throw usageError(`${name} is not a setting; see tapewire serve --help for their names`);
     settings[optionName(key)] = fromText(SETTINGS[key]!, text.trim(), name);
   }
   return settings;
 }
 
 /** Flags beat the environment, which beats the file. `file` says which was read, if any. */
-export async function resolveSettings(flags: Settings, config: string | undefined): Promise<Settings & { file: string | undefined }> {
+export async function resolveSettings(
+  flags: Settings,
+  config: string | undefined,
+): Promise<Settings & { file: string | undefined }> {
   const usual = [join(configFolder(), 'server.toml'), '/etc/tapewire/server.toml'];
   const file = config ?? (process.env.TAPEWIRE_CONFIG || usual.find((path) => existsSync(path)));
   const settings: Record<string, unknown> = {};
-  for (const layer of [file === undefined ? {} : (await import('./file.js')).readSettingsFile(file), fromEnvironment(), flags]) {
+  for (const layer of [
+    file === undefined ? {} : (await import('./file.js')).readSettingsFile(file),
+    fromEnvironment(),
+    flags,
+  ]) {
     // The two are one setting, so either outranks both from a lower layer.
     if (layer.token ?? layer.tokenFile) settings.token = settings.tokenFile = undefined;
     for (const [name, value] of Object.entries(layer)) if (value !== undefined) settings[name] = value;

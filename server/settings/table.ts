@@ -30,7 +30,10 @@ function logFormat(text: string, what: string): string {
   throw usageError(`${what} takes text or json, not "${text}"`);
 }
 
-const countFrom = (least: number, most: number): Parser => (text, what) => parseCount(text, what, most, least);
+const countFrom =
+  (least: number, most: number): Parser =>
+  (text, what) =>
+    parseCount(text, what, most, least);
 
 export const SETTINGS: Readonly<Record<string, Setting>> = {
   data: { kind: 'path', help: 'Folder for tapes, the token and the host key' },

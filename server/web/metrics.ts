@@ -7,7 +7,10 @@ const COUNTERS: Record<keyof Totals, [name: string, help: string]> = {
   bytesWritten: ['tapewire_written_bytes_total', 'Bytes written to devices'],
   opens: ['tapewire_opens_total', 'Devices opened'],
   refusals: ['tapewire_refusals_total', 'Connections, logins and opens refused'],
-  failedTransfers: ['tapewire_failed_transfers_total', 'Transfers that ended in a failed close, a lost connection or a broken request'],
+  failedTransfers: [
+    'tapewire_failed_transfers_total',
+    'Transfers that ended in a failed close, a lost connection or a broken request',
+  ],
 };
 
 export function metricsOf(gate: Gatekeeper): Registry {

@@ -19,10 +19,14 @@ type Answer = [status: number, type: string, content: string | Buffer];
 const MAX_BODY_BYTES = 4096;
 const LIVE_MS = 1000;
 const CLOSED_UNAUTHORIZED = 4401;
-const PAGE_FILES = new Map([['/page.js', 'text/javascript'], ['/page.css', 'text/css']]);
+const PAGE_FILES = new Map([
+  ['/page.js', 'text/javascript'],
+  ['/page.css', 'text/css'],
+]);
 const STATUS_FOR: Record<string, number> = { ERR_USAGE: 400, ERR_TOKEN: 401, EACCES: 403, ENOENT: 404, EBUSY: 409 };
 const HEADERS = {
-  'Content-Security-Policy': "default-src 'self'; img-src data:; frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
+  'Content-Security-Policy':
+    "default-src 'self'; img-src data:; frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
   'X-Content-Type-Options': 'nosniff',
   'Cache-Control': 'no-store',
   Connection: 'close',
@@ -33,7 +37,11 @@ const pageFile = (name: string): Promise<Buffer> => readFile(packageFile(`server
 class Web implements WebHandler {
   private readonly status: ReturnType<typeof statusReader>;
   private readonly actions: ReturnType<typeof actionsOf>;
-  private readonly websockets = new WebSocketServer({ noServer: true, maxPayload: MAX_BODY_BYTES, clientTracking: false });
+  private readonly websockets = new WebSocketServer({
+    noServer: true,
+    maxPayload: MAX_BODY_BYTES,
+    clientTracking: false,
+  });
   private metrics: Promise<Registry> | undefined;
 
   constructor(private readonly gate: Gatekeeper) {
@@ -43,9 +51,19 @@ class Web implements WebHandler {
 
   request: WebHandler['request'] = (request, response, peer) => {
     void this.answer(request, peer)
-      .catch((error: unknown): Answer => [STATUS_FOR[codeOf(error) ?? ''] ?? 500, 'application/json', JSON.stringify({ code: codeOf(error), error: reasonOf(error) })])
+      .catch((error: unknown): Answer => [
+        STATUS_FOR[codeOf(error) ?? ''] ?? 500,
+        'application/json',
+        JSON.stringify({ code: codeOf(error), error: reasonOf(error) }),
+      ])
       .then(([status, type, content]) => {
-        response.writeHead(status, { ...HEADERS, 'Content-Type': `${type}; charset=utf-8`, ...(status === 401 && { 'WWW-Authenticate': 'Bearer' }) }).end(content);
+        response
+          .writeHead(status, {
+            ...HEADERS,
+            'Content-Type': `${type}; charset=utf-8`,
+            ...(status === 401 && { 'WWW-Authenticate': 'Bearer' }),
+          })
+          .end(content);
       });
   };
 
@@ -53,7 +71,9 @@ class Web implements WebHandler {
     if (request.url !== '/api/live' || this.isForeign(request)) return false;
     // A browser cannot send a header here, so the token is the first message.
     this.websockets.handleUpgrade(request, socket, head, (websocket) => {
-      websocket.on('error', () => undefined).once('message', (token) => this.streamStatus(websocket, peer, (token as Buffer).toString() || undefined));
+      websocket
+        .on('error', () => undefined)
+        .once('message', (token) => this.streamStatus(websocket, peer, (token as Buffer).toString() || undefined));
     });
     return true;
   };
@@ -67,8 +87,10 @@ class Web implements WebHandler {
 
   private overseer(peer: Peer, token: string | undefined): User {
     const user = checkToken(this.gate, peer, token);
-    if (!user) throw new TapeError('ERR_TOKEN', 'the token is missing or wrong; send it as "Authorization: Bearer TOKEN"');
-    if (user.exports !== this.gate.policy.exports) throw this.forbidden(peer, 'this token is for some devices only, and the status shows them all');
+    if (!user)
+      throw new TapeError('ERR_TOKEN', 'the token is missing or wrong; send it as "Authorization: Bearer TOKEN"');
+    if (user.exports !== this.gate.policy.exports)
+      throw this.forbidden(peer, 'this token is for some devices only, and the status shows them all');
     return user;
   }
 
@@ -84,7 +106,12 @@ class Web implements WebHandler {
     if (this.isForeign(request)) throw this.forbidden(peer, 'the request comes from another origin');
     if (PAGE_FILES.has(path)) return [200, PAGE_FILES.get(path)!, await pageFile(path)];
     // The page holds no data. Without the token it shows a form that asks for it.
-    if (path === '/') return [(token ?? !this.gate.needsToken) && checkToken(this.gate, peer, token) ? 200 : 401, 'text/html', await pageFile('/index.html')];
+    if (path === '/')
+      return [
+        (token ?? !this.gate.needsToken) && checkToken(this.gate, peer, token) ? 200 : 401,
+        'text/html',
+        await pageFile('/index.html'),
+      ];
     const user = this.overseer(peer, token);
     if (path === '/api/status') return [200, 'application/json', JSON.stringify(await this.status())];
     if (path === '/metrics') {
@@ -107,7 +134,10 @@ class Web implements WebHandler {
       try {
         this.overseer(peer, token);
       } catch (error) {
-        return websocket.close(CLOSED_UNAUTHORIZED, codeOf(error) === 'ERR_TOKEN' ? 'That token is wrong.' : reasonOf(error));
+        return websocket.close(
+          CLOSED_UNAUTHORIZED,
+          codeOf(error) === 'ERR_TOKEN' ? 'That token is wrong.' : reasonOf(error),
+        );
       }
       this.gate.loggedIn(peer);
       const status = await this.status().catch((error: unknown) => ({ error: reasonOf(error) }));
@@ -118,7 +148,8 @@ class Web implements WebHandler {
 }
 
 async function readBody(request: IncomingMessage): Promise<Body> {
-  if (!(Number(request.headers['content-length']) <= MAX_BODY_BYTES)) throw usageError(`the body needs a Content-Length of at most ${MAX_BODY_BYTES}`);
+  if (!(Number(request.headers['content-length']) <= MAX_BODY_BYTES))
+    throw usageError(`the body needs a Content-Length of at most ${MAX_BODY_BYTES}`);
   const body: unknown = await json(request).catch(() => undefined);
   if (typeof body === 'object' && body !== null) return body as Body;
   throw usageError('the body must be a JSON object');

@@ -32,9 +32,18 @@ export function statusReader(gate: Gatekeeper): () => Promise<Status> {
     for (const tape of listTapes(gate.data)) tapes.push(await describeTape(tape));
     return {
       clock: performance.now(),
-      drives: [...drives.map((drive) => ({ name: virtualNamesOf(drive)[0], drive })), ...[...devices.keys()].map((name) => ({ name, drive: null }))],
+      drives: [
+        ...drives.map((drive) => ({ name: virtualNamesOf(drive)[0], drive })),
+        ...[...devices.keys()].map((name) => ({ name, drive: null })),
+      ],
       transfers: [...gate.activity.open].map(([{ name, access, bytesRead, bytesWritten }, who]) => {
-        return { ...who, device: name, drive: devices.has(name) ? null : (parseVirtualName(name)?.drive ?? null), access, bytes: bytesRead + bytesWritten };
+        return {
+          ...who,
+          device: name,
+          drive: devices.has(name) ? null : (parseVirtualName(name)?.drive ?? null),
+          access,
+          bytes: bytesRead + bytesWritten,
+        };
       }),
       tapes,
     };

@@ -21,7 +21,7 @@ export function plainTree(seed, bytes = 300_000) {
 }
 
 /** Each path under `root`, a character to a byte, with its content. `times` is 'seconds' or 'nanoseconds'. */
-export function describeTree(root, { times, owners = false } = {}) {
+export function describeTree(root, { times, owners = false, links = true } = {}) {
   const found = {};
   const firstNameOf = new Map();
   const visit = (name) => {
@@ -31,7 +31,7 @@ export function describeTree(root, { times, owners = false } = {}) {
     if (stats.isFile()) facts.push(stats.size, createHash('sha1').update(readFileSync(path)).digest('hex'));
     if (stats.isSymbolicLink()) facts.push(readlinkSync(path, 'latin1'));
     if (stats.isCharacterDevice() || stats.isBlockDevice()) facts.push(stats.rdev);
-    if (!stats.isDirectory() && stats.nlink > 1n)
+    if (links && !stats.isDirectory() && stats.nlink > 1n)
       facts.push(`same as ${firstNameOf.get(stats.ino) ?? (firstNameOf.set(stats.ino, name), name)}`);
     if (times) facts.push(times === 'seconds' ? Math.floor(Number(stats.mtimeNs / 1000n) / 1e6) : stats.mtimeNs);
     if (owners) facts.push(stats.uid, stats.gid);

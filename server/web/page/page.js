@@ -19,11 +19,15 @@ function size(bytes) {
 
 async function act(action, body) {
   const request = { method: 'POST', headers: { Authorization: `Bearer ${token}` }, body: JSON.stringify(body) };
-  const { error = '' } = await fetch(`api/${action}`, request).then((response) => response.json(), () => ({ error: 'the server does not answer' }));
+  const { error = '' } = await fetch(`api/${action}`, request).then(
+    (response) => response.json(),
+    () => ({ error: 'the server does not answer' }),
+  );
   find('#message').textContent = error && `Cannot ${action}: ${error}.`;
 }
 
-const button = (label, action, body, disabled) => element('button', { disabled, onclick: () => act(action, body()) }, label);
+const button = (label, action, body, disabled) =>
+  element('button', { disabled, onclick: () => act(action, body()) }, label);
 
 /** Replaces children only where they differ, so that a focused button or an open menu survives each update. */
 function update(parent, children) {
@@ -42,13 +46,22 @@ function keyed(made, key) {
 }
 
 function driveRow({ name, drive }, transfer, status) {
-  const [tape, ...waiting] = status.tapes.filter((held) => drive !== null && held.drive === drive).sort((a, b) => b.loaded - a.loaded);
+  const [tape, ...waiting] = status.tapes
+    .filter((held) => drive !== null && held.drive === drive)
+    .sort((a, b) => b.loaded - a.loaded);
   const before = previous?.transfers.find(({ device, peer }) => device === transfer?.device && peer === transfer.peer);
   const rate = before && (1000 * Math.max(0, transfer.bytes - before.bytes)) / (status.clock - previous.clock);
   const cells = [
     element('td', {}, name),
-    element('td', {}, tape?.name ?? (drive === null ? '' : 'empty'), waiting.length > 0 && element('span', { className: 'muted' }, ` and ${waiting.length} waiting`)),
-    transfer ? element('td', {}, `${transfer.user} at ${transfer.peer}, ${transfer.access}`) : element('td', { className: 'muted' }, 'idle'),
+    element(
+      'td',
+      {},
+      tape?.name ?? (drive === null ? '' : 'empty'),
+      waiting.length > 0 && element('span', { className: 'muted' }, ` and ${waiting.length} waiting`),
+    ),
+    transfer
+      ? element('td', {}, `${transfer.user} at ${transfer.peer}, ${transfer.access}`)
+      : element('td', { className: 'muted' }, 'idle'),
     element('td', { className: 'number' }, transfer && size(transfer.bytes)),
     element('td', { className: 'number' }, before && `${size(rate)}/s`),
     element('td', {}, tape && button('Unload', 'unload', () => ({ drive }), Boolean(transfer))),
@@ -59,7 +72,10 @@ function driveRow({ name, drive }, transfer, status) {
 function tapeBar({ files, room, writing }) {
   const total = files.reduce((sum, bytes) => sum + bytes, room) || 1;
   const segments = files.map((bytes, i) => {
-    const segment = element('div', { className: writing && i === files.length - 1 ? 'file writing' : 'file', title: `File ${i}: ${size(bytes)}` });
+    const segment = element('div', {
+      className: writing && i === files.length - 1 ? 'file writing' : 'file',
+      title: `File ${i}: ${size(bytes)}`,
+    });
     segment.style.width = `${(100 * bytes) / total}%`;
     return segment;
   });
@@ -68,25 +84,67 @@ function tapeBar({ files, room, writing }) {
 
 function tapeCard(tape, drives) {
   const { name, drive, writeProtected, fileCount } = tape;
-  const notes = [drive !== null && `${tape.loaded ? 'in' : 'waiting for'} /dev/rmt${drive}`, writeProtected && 'write-protected', tape.appendOnly && 'append-only'];
-  const choice = element('select', { ariaLabel: `Drive for ${name}` }, ...drives.map((option) => element('option', { value: option.drive }, option.name)));
-  const loading = drive === null && drives.length > 0 ? [choice, button('Load', 'load', () => ({ tape: name, drive: Number(choice.value) }))] : [];
-  const protection = button(writeProtected ? 'Unprotect' : 'Protect', writeProtected ? 'unprotect' : 'protect', () => ({ tape: name }), tape.writing);
+  const notes = [
+    drive !== null && `${tape.loaded ? 'in' : 'waiting for'} /dev/rmt${drive}`,
+    writeProtected && 'write-protected',
+    tape.appendOnly && 'append-only',
+  ];
+  const choice = element(
+    'select',
+    { ariaLabel: `Drive for ${name}` },
+    ...drives.map((option) => element('option', { value: option.drive }, option.name)),
+  );
+  const loading =
+    drive === null && drives.length > 0
+      ? [choice, button('Load', 'load', () => ({ tape: name, drive: Number(choice.value) }))]
+      : [];
+  const protection = button(
+    writeProtected ? 'Unprotect' : 'Protect',
+    writeProtected ? 'unprotect' : 'protect',
+    () => ({ tape: name }),
+    tape.writing,
+  );
   const used = tape.files.reduce((sum, bytes) => sum + bytes, 0);
   const facts = `${fileCount} ${fileCount === 1 ? 'file' : 'files'}, ${size(used)} used, ${size(tape.room)} left${tape.capacity === null ? ' on the disk' : ''}`;
-  const heading = element('div', { className: 'heading' }, element('strong', {}, name), element('span', { className: 'muted' }, notes.filter(Boolean).join(', ')), ...loading, protection);
-  return keyed(element('div', { className: 'tape' }, heading, tapeBar(tape), element('div', { className: 'muted' }, tape.problem ?? facts)), name);
+  const heading = element(
+    'div',
+    { className: 'heading' },
+    element('strong', {}, name),
+    element('span', { className: 'muted' }, notes.filter(Boolean).join(', ')),
+    ...loading,
+    protection,
+  );
+  return keyed(
+    element(
+      'div',
+      { className: 'tape' },
+      heading,
+      tapeBar(tape),
+      element('div', { className: 'muted' }, tape.problem ?? facts),
+    ),
+    name,
+  );
 }
 
 function render(status) {
-  const uses = (drive, transfer) => (drive.drive === null ? drive.name === transfer.device : drive.drive === transfer.drive);
+  const uses = (drive, transfer) =>
+    drive.drive === null ? drive.name === transfer.device : drive.drive === transfer.drive;
   const files = status.transfers.filter((transfer) => !status.drives.some((drive) => uses(drive, transfer)));
   update(find('#drives'), [
-    ...status.drives.map((drive) => driveRow(drive, status.transfers.find((transfer) => uses(drive, transfer)), status)),
+    ...status.drives.map((drive) =>
+      driveRow(
+        drive,
+        status.transfers.find((transfer) => uses(drive, transfer)),
+        status,
+      ),
+    ),
     ...files.map((transfer) => driveRow({ name: transfer.device, drive: null }, transfer, status)),
   ]);
   const virtual = status.drives.filter(({ drive }) => drive !== null);
-  update(find('#tapes'), status.tapes.map((tape) => tapeCard(tape, virtual)));
+  update(
+    find('#tapes'),
+    status.tapes.map((tape) => tapeCard(tape, virtual)),
+  );
   previous = status;
 }
 

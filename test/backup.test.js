@@ -1,0 +1,206 @@
+import test from 'ava';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { runBackup } from '../dist/archive/backup/backup.js';
+import { Catalog } from '../dist/archive/backup/catalog.js';
+import { rebuildCatalog } from '../dist/archive/backup/rebuild.js';
+import { planRestore } from '../dist/archive/backup/restore-steps.js';
+import { runRestore } from '../dist/archive/backup/restore.js';
+import { DataFolder } from '../dist/devices/tape/data-folder.js';
+import { createTape, loadTapes } from '../dist/devices/tape/tape-library.js';
+import { changeTree } from './support/changes.js';
+import { testWith } from './support/needs.js';
+import { bash, RSH, run, start, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
+import { seeded } from './support/random.js';
+import { serve } from './support/servers.js';
+import { describeTree, plainTree } from './support/trees.js';
+
+const exactly = (root) => describeTree(root, { times: 'nanoseconds', owners: true });
+
+test.serial('30 days on small tapes: every completed day restores exactly, also from a rebuilt catalog', async (t) => {
+  const server = await serve(t, ['--capacity', '600K']);
+  const [random, root, data] = [seeded(30), tempFolder(), new DataFolder(server.data)];
+  const folders = ['home', 'srv'].map((name) => join(root, name));
+  for (const folder of folders) fs.mkdirSync(folder);
+  const plan = {
+    name: 'sim',
+    tape: `${server.urls.tcp}/dev/nrmt0`,
+    blockingFactor: 20,
+    format: 'pax',
+    folders,
+    files: [join(root, 'single')],
+    exclude: [],
+    verify: true,
+    catalog: tempFolder(),
+  };
+  const tapes = ['tape0'];
+  let unscanned;
+  const changeTape = async ({ action, tape }) => {
+    if (action === 'write') await createTape(data, tapes[tapes.push(`t${tapes.length}`) - 1], { capacity: 600 << 10 });
+    const next = action === 'scan' ? unscanned.pop() : (tape ?? tapes.at(-1));
+    return next !== undefined && loadTapes(data, 0, [next]).then(() => true);
+  };
+  const context = { token: server.token, changeTape };
+
+  const days = [];
+  for (let day = 0; day < 30; day++) {
+    for (const folder of folders) changeTree(folder, random, day ? 5 : 30);
+    fs.writeFileSync(plan.files[0], `day ${day}`);
+    const level = day % 7 === 0 ? 0 : day % 7 < 5 ? 1 : 2;
+    if ([3, 7, 12, 22].includes(day)) {
+      const stop = new AbortController();
+      const moment = day % 2 ? 'onProgress' : 'onArchive';
+      await t.throwsAsync(runBackup(plan, { ...context, level, signal: stop.signal, [moment]: () => stop.abort() }));
+    } else {
+      const { run: done, severity } = await runBackup(plan, { ...context, level });
+      t.is(severity, undefined);
+      days.push({ at: new Date(done.time), trees: folders.map(exactly), day });
+    }
+  }
+  t.true(tapes.length > 10);
+
+  const { runs } = new Catalog(plan.catalog);
+  t.is(runs.length, 26);
+  fs.rmSync(plan.catalog, { recursive: true });
+  unscanned = tapes.slice(0, -1);
+  await rebuildCatalog(plan, context);
+  const catalog = new Catalog(plan.catalog);
+  t.deepEqual(catalog.runs, runs);
+  const reused = tempFolder();
+  for (const { at, trees, day } of days) {
+    for (const options of [{ to: tempFolder() }, { to: reused, delete: true }]) {
+      await runRestore(plan.tape, planRestore(catalog, at, []), { ...context, ...options });
+      t.deepEqual(
+        folders.map((folder) => exactly(options.to + folder)),
+        trees,
+        `day ${day}`,
+      );
+      t.is(fs.readFileSync(options.to + plan.files[0], 'utf8'), `day ${day}`);
+    }
+  }
+});
+
+async function site(t, { extra = '', flags } = {}) {
+  const server = await serve(t, flags);
+  const [source, home] = [plainTree(1), tempFolder()];
+  const env = {
+    ...server.env(),
+    TAPEWIRE_DATA: server.data,
+    PATH: `${join(TAPEWIRE, '..')}:${process.env.PATH}`,
+    XDG_CONFIG_HOME: home,
+  };
+  fs.mkdirSync(join(home, 'tapewire'));
+  const planFile = join(home, 'tapewire/backup.toml');
+  fs.writeFileSync(planFile, `tape = "localhost:/dev/nrmt0"\nfolders = ["${source}"]\ncatalog = "catalog"\n${extra}`);
+  const call = (how) => (line) => how(TAPEWIRE, line.split(' '), { env, cwd: home });
+  return {
+    server,
+    source,
+    env,
+    planFile,
+    catalog: join(home, 'tapewire/catalog'),
+    ok: call(succeed),
+    attempt: call(run),
+    begin: call(start),
+  };
+}
+
+testWith('tar', 'mt-gnu')('backup and restore from the command line, and with only GNU tar and mt', async (t) => {
+  const { source, ok, attempt, env, catalog } = await site(t, {
+    extra: 'exclude = ["*.bin"]\non-finish = "echo finished $TAPEWIRE_STATUS"',
+  });
+  fs.linkSync(join(source, 'docs/file 3'), join(source, 'hard'));
+  t.regex(await ok('backup --level 0'), /on tape0 file 0\nbackup .*, level 0, is stored\nfinished 0\n$/);
+  fs.rmSync(join(source, 'docs/deep'), { recursive: true });
+  fs.writeFileSync(join(source, 'empty'), 'changed');
+  await ok('mt -f localhost:/dev/nrmt0 rewind');
+  t.regex(await ok('backup --level 1'), /3 members.* on tape0 file 1\n/);
+  t.regex(
+    fs.readFileSync(join(catalog, 'logs', fs.readdirSync(join(catalog, 'logs')).at(-1)), 'utf8'),
+    /level 1.*begins\n.*exit status 0\n$/s,
+  );
+  fs.rmSync(join(source, 'big.bin'));
+
+  const [ours, theirs, some] = [tempFolder(), tempFolder(), tempFolder()];
+  t.regex(
+    await ok(`restore --dry-run --to ${ours}`),
+    /^Would restore.*\n.*level 0.*tape0 file 0\n.*level 1.*tape0 file 1\n$/,
+  );
+  t.deepEqual(fs.readdirSync(ours), []);
+  t.is(await ok('restore --list */file?[13]'), `${source.slice(1)}/docs/file 1\n${source.slice(1)}/docs/file 3\n`);
+  await ok(`restore --to ${ours}`);
+  await bash(
+    `for n in 0 1; do mt-gnu --rsh-command=${RSH} -f $TAPE asf $n; tar --rsh-command=${RSH} -xG -b 128 -C ${theirs}; done`,
+    { env: { ...env, TAPE: 'localhost:/dev/nrmt0' } },
+  );
+  for (const target of [ours, theirs])
+    t.deepEqual(exactly(target + source), exactly(source), target === ours ? 'ours' : 'GNU tar');
+  await ok(`restore --to ${some} ${source}/hard`);
+  t.deepEqual(fs.readdirSync(some + source), ['hard']);
+  t.deepEqual(fs.readFileSync(`${some}${source}/hard`), fs.readFileSync(join(source, 'hard')));
+
+  const mine = `${ours}${source}/empty/mine`;
+  fs.rmSync(join(mine, '..'));
+  fs.mkdirSync(mine, { recursive: true });
+  fs.writeFileSync(`${ours}${source}/extra`, '');
+  t.regex((await attempt(`restore --to ${ours}`)).stderr, /another kind has that name/);
+  t.true(fs.existsSync(mine) && fs.existsSync(`${ours}${source}/extra`));
+  await ok(`restore --to ${ours} --delete`);
+  t.deepEqual(exactly(ours + source), exactly(source));
+  for (const line of ['restore nothing-like-it', 'restore --at 2001-01-01']) t.is((await attempt(line)).status, 2);
+  t.regex(await ok('restore --backups'), /^TIME +LEVEL.*\n.* 0 .*tape0\n.* 1 .*tape0\n$/);
+});
+
+test.serial('a changed byte on the tape fails the restore, and keeps the run out of a rebuilt catalog', async (t) => {
+  const { server, ok, attempt, catalog } = await site(t);
+  await ok('backup --level 0');
+  const image = fs.readFileSync(server.image());
+  image[30_000] ^= 1;
+  fs.writeFileSync(server.image(), image);
+  const { status, stderr } = await attempt(`restore --to ${tempFolder()}`);
+  t.is(status, 2);
+  t.regex(stderr, /checksum of .*tape0 file 0.* is wrong/);
+  fs.rmSync(catalog, { recursive: true });
+  t.regex(await ok('restore --rebuild-catalog'), /^0 backups were added/);
+});
+
+test.serial('a run that is killed does not count, and damages no earlier one', async (t) => {
+  const { source, ok, begin, attempt } = await site(t, {
+    extra: `on-tape-change = 'echo waiting; exec sleep 2'`,
+    flags: ['--capacity', '450K'],
+  });
+  await ok('backup --level 0');
+  const before = exactly(source);
+  fs.appendFileSync(join(source, 'big.bin'), 'x');
+  const killed = begin('backup --level 1');
+  await killed.waitFor(/waiting/);
+  t.regex((await attempt('backup --level 1')).stderr, /another backup is using the catalog/);
+  killed.child.kill('SIGKILL');
+  const target = tempFolder();
+  await ok(`restore --to ${target}`);
+  t.deepEqual(exactly(target + source), before);
+});
+
+test.serial(
+  'tapes are asked for by name, and overwritten only on request and never under their own chain',
+  async (t) => {
+    const hook = `on-tape-change = 'if [ "$TAPEWIRE_TAPE" ]; then tapewire tape load "$TAPEWIRE_TAPE"; else tapewire mt offline; fi'`;
+    const { source, ok, attempt, catalog, planFile } = await site(t, { extra: hook });
+    await ok('tape create a b --capacity 200K');
+    await ok('tape load a b');
+    t.regex(await ok('backup --level 1'), /on a file 0, b file 0\n.*level 0/);
+    t.regex((await attempt('backup --level 1 --overwrite')).stderr, /a backup that this one builds on/);
+    fs.rmSync(catalog, { recursive: true });
+    await ok('tape load b a');
+    t.regex(await ok('restore --rebuild-catalog'), /^1 backups were added/);
+    const target = tempFolder();
+    t.regex((await attempt(`restore --to ${target}`)).stderr, /asking for the tape a\n.*asking for the tape b\n/s);
+    t.deepEqual(exactly(target + source), exactly(source));
+    await ok('tape load a b');
+    t.regex((await attempt('backup --level 0 --overwrite')).stderr, /is overwritten, and is taken out of the catalog/);
+    t.is(new Catalog(catalog).runs.length, 1);
+
+    fs.writeFileSync(planFile, fs.readFileSync(planFile, 'utf8').replace(source, `${source}/typo`));
+    t.like(await attempt('backup --level 0'), { status: 2, stdout: '' });
+  },
+);

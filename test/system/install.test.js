@@ -1,0 +1,70 @@
+// The package as users get it. These tests need the npm registry.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { testWith } from '../support/needs.js';
+import { bash, ROOT, tempFolder } from '../support/programs.js';
+
+const QUIET = '--no-audit --no-fund --prefer-offline --loglevel=error';
+// npm passes its own settings down to scripts, the checkout's prefix among them.
+for (const name of Object.keys(process.env))
+  if (/^npm_(config_(local_|global_)?prefix|package_|lifecycle_)/.test(name)) delete process.env[name];
+
+const PROGRAM = `
+import { createArchive, listArchive, type Member } from 'tapewire';
+import { RequestDecoder } from 'tapewire/protocol';
+import { startServer, type ServerOptions } from 'tapewire/server';
+import { startTestServer, TapeServerContainer } from 'tapewire/testing';
+
+// @ts-expect-error The types are real, not "any".
+const wrong: ServerOptions = { drives: 'two' };
+await using server = await startTestServer();
+await createArchive(server.address(), ['package.json'], server.credentials);
+const members: Member[] = [];
+for await (const member of listArchive(server.address('/dev/rmt0', 'ssh'), server.credentials)) members.push(member);
+const page = await fetch(server.urls.ws.replace('ws', 'http') + '/page.js');
+const refusal = await new TapeServerContainer().start().catch((error: Error) => error.message.slice(0, 44));
+console.log(members[0]?.name, page.status, typeof RequestDecoder, typeof startServer, refusal);
+`;
+
+const usePrograms = (bin) => `
+  export PATH=${bin}:$PATH TAPEWIRE_SSH=${ROOT}/test/tools/local-shell
+  echo data >file
+  tapewire run --quiet tar -cf localhost:$PWD/a.tar file
+  tar --rsh-command=${bin}/tapewire-rsh --rmt-command=tapewire-rmt -tf localhost:$PWD/a.tar
+  tapewire dd if=a.tar of=a.tap status=none`;
+
+testWith('npm', 'tar')('from npm pack: the three programs, and every entry point with its types', async (t) => {
+  const cwd = tempFolder();
+  writeFileSync(join(cwd, 'package.json'), '{"type":"module"}');
+  writeFileSync(join(cwd, 'use.ts'), PROGRAM);
+  await bash(`npm pack ${ROOT} --ignore-scripts ${QUIET}; npm install ./tapewire-*.tgz --ignore-scripts ${QUIET}`, {
+    cwd,
+  });
+  t.is(await bash(usePrograms(`${cwd}/node_modules/.bin`), { cwd }), 'file\n');
+  const output = await bash(
+    `${ROOT}/node_modules/.bin/tsc --strict --module nodenext --target es2022 use.ts; node use.js`,
+    { cwd },
+  );
+  t.is(output, 'package.json 200 function function TapeServerContainer needs the testcontainers\n');
+});
+
+testWith(
+  'npm',
+  'git',
+  'tar',
+)("from a git URL, with the README's command", async (t) => {
+  const [repository, cwd] = [tempFolder(), tempFolder()];
+  await bash(
+    `tar -c -C ${ROOT} --exclude=./{.git,node_modules,dist} . | tar -x; git init -q; git add -A; git -c user.name=test -c user.email=test@localhost commit -qm test`,
+    { cwd: repository },
+  );
+  await bash(`npm install -g --install-links --prefix ${cwd} ${QUIET} git+file://${repository}`, { cwd });
+  t.is(await bash(usePrograms(`${cwd}/bin`), { cwd }), 'file\n');
+  t.is(
+    await bash(
+      `node -e 'Promise.all(["", "/protocol", "/server", "/testing"].map((entry) => import("tapewire" + entry))).then(({ length }) => console.log(length))'`,
+      { cwd: `${cwd}/lib` },
+    ),
+    '4\n',
+  );
+});
