@@ -64,7 +64,7 @@ class Comparer {
     }
   }
 
-  private *differences(member: Member, path: string, stats: BigIntStats): Generator<string> {
+  private *differences(member: Member, path: string, stats: BigIntStats): Generator<string, void, void> {
     const { type, linkTarget = '', mtime } = member;
     if (type === 'hardlink') {
       const original = this.look(this.destination.pathFor(linkTarget) ?? '');

@@ -18,7 +18,7 @@ export async function loadPlan(file: string | undefined): Promise<Plan> {
 export function planContext(
   plan: Plan,
   log: (line: string) => void = () => undefined,
-): BackupContext & { say(line: string): void; hideBar(): void } {
+): BackupContext & { say: (line: string) => void; hideBar: () => void } {
   const signal = abortOn('SIGINT', 'SIGTERM', 'SIGHUP');
   const bar = new ProgressBar();
   const say = (line: string): void => {

@@ -1,7 +1,9 @@
 // GNU tar and bsdtar restore what we write, and we restore what they write.
-import { closeSync, openSync, readFileSync, statSync, writeFileSync, writeSync } from 'node:fs';
+import test from 'ava';
+import { closeSync, createReadStream, openSync, readFileSync, statSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { compareArchive, createArchive, extractArchive, listArchive } from 'tapewire';
+import tarStream from 'tar-stream';
+import { compareArchive, createArchive, extractArchive, listArchive, nameToBytes } from 'tapewire';
 import { encodeHeader } from '../dist/archive/format/encode-header.js';
 import { bareMember } from '../dist/archive/format/member.js';
 import { awkwardTree, describeXattrs } from './support/awkward-tree.js';
@@ -67,6 +69,16 @@ for (const [i, writer] of WRITERS.entries()) {
     }
   });
 }
+
+test('tar-stream, a third reader, sees the same members and sizes in our pax archives', async (t) => {
+  const archive = newArchive();
+  await createArchive(archive, ['.'], { cwd: awkwardTree(5, { plain: true }), format: 'pax' });
+  const [theirs, ours] = [[], []];
+  for await (const entry of createReadStream(archive).pipe(tarStream.extract({ filenameEncoding: 'latin1' })))
+    theirs.push([entry.header.name, entry.resume().header.size]);
+  for await (const { name, size } of listArchive(archive)) ours.push([nameToBytes(name).toString('latin1'), size]);
+  t.deepEqual(theirs, ours);
+});
 
 testWith('tar')('we restore v7', async (t) => {
   const [source, archive, target] = [plainTree(1), newArchive(), tempFolder()];

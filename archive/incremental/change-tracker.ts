@@ -73,13 +73,6 @@ export class ChangeTracker {
       toVisit: entries.filter((entry) => entry[0] !== 'N').map((entry) => entry.slice(1)),
       missed: (missed) => void (folder.listing = without(folder.listing, missed)),
     };
-    this.snapshot.folders.push(folder);
-    return {
-      listing: [...entries, ...excluded.map((name) => `N${name}`)],
-      toVisit: entries.filter((entry) => entry[0] !== 'N').map((entry) => entry.slice(1)),
-      // Like what was excluded, these stay out of the snapshot, so they count as new when they are next seen.
-      missed: (missed) => void (folder.listing = entries.filter((entry) => !missed.has(entry.slice(1)))),
-    };
   }
 
   private isNfs(path: string, device: bigint): boolean {

@@ -54,7 +54,7 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
 
 /** With its names the wrong way round, `tar -cf` would replace a file with an empty archive. */
 export function checkSomeSourceExists(sources: readonly Source[], cwd: string | undefined): void {
-  if (!Array.isArray(sources as unknown)) throw usageError('the files to store must be given as an array');
+  if (typeof sources !== 'object') throw usageError('the files to store must be given as an array');
   let failure: TapeError | undefined;
   for (const source of sources) {
     const { path } = locate(source, cwd);

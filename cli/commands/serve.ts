@@ -17,9 +17,8 @@ function optionFor(key: string, { kind, help }: Setting): Options {
 
 async function serve(flags: Settings, config: string | undefined): Promise<void> {
   const stop = abortOn('SIGTERM', 'SIGINT');
-  let reloading: Promise<void> = Promise.resolve();
-  let reload: (() => Promise<void>) | undefined;
-  process.on('SIGHUP', () => void (reloading = reloading.then(reload)));
+  // Until the server is up there is nothing to reload, and the signal must not end it.
+  process.on('SIGHUP', () => undefined);
 
   const [{ startServer }, { createLogger }, { resolveSettings }, { welcome }] = await Promise.all([
     import('../../server/server.js'),
@@ -30,7 +29,7 @@ async function serve(flags: Settings, config: string | undefined): Promise<void>
   const settings = await resolveSettings(flags, config);
   const logger = createLogger(settings.log, settings.logFile);
   const server = await startServer({ ...settings, logger });
-  reload = async () => {
+  const reload = async (): Promise<void> => {
     try {
       await server.reload({ ...(await resolveSettings(flags, config)), logger });
       logger.info('reloaded');
@@ -38,6 +37,8 @@ async function serve(flags: Settings, config: string | undefined): Promise<void>
       logger.warn('reload failed, so the old settings stay', { reason: describeError(error) });
     }
   };
+  let reloading = Promise.resolve();
+  process.on('SIGHUP', () => void (reloading = reloading.then(reload)));
   try {
     if (settings.urlsFile) await replaceFile(settings.urlsFile, `${Object.values(server.urls).join('\n')}\n`);
     printLines(welcome(server, settings));

@@ -1,5 +1,6 @@
 // Runs in the guest: the suite of archive operations on the real driver, directly and behind both stock servers.
 import { execFileSync } from 'node:child_process';
+import { backupSuite } from './backup-suite.js';
 import { archiveSuite } from '../support/archive-suite.js';
 
 for (const rmtCommand of [undefined, 'rmt-tar', 'rmt-dump']) {
@@ -12,3 +13,5 @@ for (const rmtCommand of [undefined, 'rmt-tar', 'rmt-dump']) {
   });
   console.log(`passed: ${rmtCommand ?? 'local'}`);
 }
+await backupSuite();
+console.log('passed: backups');
