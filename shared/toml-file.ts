@@ -67,6 +67,8 @@ export function pathIn(file: string): z.ZodType<string> {
 
 export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>): T {
   const text = readTextFile(path, what);
+  const foreign = text.split('\n').findIndex((line) => /\p{Cs}/u.test(line));
+  if (foreign >= 0) throw usageError(`${path}, line ${foreign + 1}: it is not UTF-8; save the file as UTF-8`);
   let content: unknown;
   try {
     content = parse(text);
@@ -75,7 +77,7 @@ export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>
     // Its own message quotes the lines, which may hold a token.
     const problem = error.message.split('\n')[0]!.replace('Invalid TOML document: ', '');
     throw usageError(
-      `${path}, line ${error.line}, column ${error.column}: ${problem}; the file must be TOML, with text in straight quotes`,
+      `${path}, line ${error.line}, column ${error.column}: ${problem}; the file must be TOML, with plain spaces, and text in straight quotes`,
     );
   }
   const result = schema.safeParse(content, { reportInput: true });

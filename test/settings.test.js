@@ -15,6 +15,7 @@ function fileWith(content, name = 'server.toml') {
 test('a mistake is reported with its key and what was expected', (t) => {
   const mistakes = [
     ['drive = 2', /: drive: there is no such key; expected one of data, tcp/],
+    [Buffer.from('\ndata = "caf\xe9"', 'latin1'), /line 2: it is not UTF-8/],
     ['Drives = 2', /: Drives: there is no such key/],
     ['drives = "many"', /: drives: it takes a whole number from 0 to 1000/],
     ['capacity = true', /: capacity: expected text in quotes, or a number/],

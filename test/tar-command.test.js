@@ -118,6 +118,14 @@ test.serial('pipes, TAPE, joined archives, stripped names, totals and checkpoint
   t.regex(stderr, /^Total bytes written: 215040 \(210 KiB, .*\/s\)\n$/);
 });
 
+test.serial('standard output in a file that fills up within the last write is a failure', async (t) => {
+  const cwd = plainTree(6);
+  await tar('-cf a.tar big.bin', cwd);
+  for (const line of ['tar -c big.bin', 'tar -xOf a.tar', 'dd if=big.bin']) {
+    t.is((await run('bash', ['-c', `ulimit -f 204; exec ${TAPEWIRE} ${line} >out`], { cwd })).status, 2, line);
+  }
+});
+
 test.serial('-h reports a loop, and an archive is not stored in itself', async (t) => {
   const cwd = tempFolder();
   mkdirSync(join(cwd, 'd'));

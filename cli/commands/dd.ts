@@ -6,6 +6,7 @@ import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS } from '../address-flags.
 import { type Command } from '../command.js';
 import { abortOn } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
+import { withStandardOutput } from '../standard-output.js';
 
 const OPERANDS = 'if=ADDRESS of=ADDRESS bs=SIZE files=N conv=sync status=none';
 
@@ -44,16 +45,13 @@ export const ddCommand: Command = (parser, run) =>
         if (from === '-' && to === '-' && isatty(0)) throw usageError('name a source with if=, or a target with of=');
         const { copyData } = await import('../../client/copy.js');
         const bar = new ProgressBar();
-        const { bytes, records, files } = await copyData(
-          from === '-' ? process.stdin : from,
-          to === '-' ? process.stdout : to,
-          {
-            ...options,
-            ...addressOptions(flags),
-            signal: abortOn('SIGINT', 'SIGTERM', 'SIGHUP'),
-            onProgress: (progress) => quiet || (to === '-' && isatty(1)) || bar.show(progress.bytes),
-          },
-        ).finally(() => bar.hide());
+        const copying: CopyOptions = {
+          ...options,
+          ...addressOptions(flags),
+          signal: abortOn('SIGINT', 'SIGTERM', 'SIGHUP'),
+          onProgress: (progress) => quiet || (to === '-' && isatty(1)) || bar.show(progress.bytes),
+        };
+        const { bytes, records, files } = await withStandardOutput((stdout) => copyData(from === '-' ? process.stdin : from, to === '-' ? stdout : to, copying)).finally(() => bar.hide());
         if (!quiet)
           process.stderr.write(
             `${bytes} bytes (${formatSize(bytes)}) in ${records} records${files > 1 ? ` and ${files} files` : ''} copied, ${formatRate(bytes, bar.seconds)}\n`,

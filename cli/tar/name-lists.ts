@@ -4,6 +4,7 @@ import { reasonOf, usageError } from '../../shared/errors.js';
 import { decodeName, fsPath } from '../../shared/names.js';
 import { MIB } from '../../shared/sizes.js';
 import { decodeText } from '../../shared/text-file.js';
+import { complain } from '../program.js';
 
 const MAX_LIST_BYTES = 256 * MIB;
 
@@ -20,5 +21,9 @@ export async function readNameList(path: string, endsWithNul: boolean): Promise<
   const text = decodeText(bytes);
   if (text.includes('\0'))
     throw usageError(`the list ${path} holds NUL bytes; put --null before it, or save it as UTF-8`);
-  return text.split(text.includes('\n') ? /\r*\n/ : '\r').filter((line) => line.trim() !== '');
+  const names = text.split(text.includes('\n') ? /\r*\n/ : '\r').filter((line) => line.trim() !== '');
+  // Either may be a file's true name, so neither is corrected. More often an editor is the cause.
+  if (names.some((name) => name !== name.trim())) complain('tapewire', `${path} has lines that start or end in a blank, which counts as part of the name`);
+  if (/\p{Cs}/u.test(text)) complain('tapewire', `${path} is not UTF-8, so its names match only files with the same bytes`);
+  return names;
 }

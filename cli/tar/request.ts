@@ -143,7 +143,7 @@ export async function readRequest(parsed: Argument[]): Promise<TarRequest> {
   const flag = (name: OptionName): true | undefined => given.has(name) || undefined;
   const options: TarOptions = {
     cwd,
-    exclude: [...given.all('exclude'), ...lists.flat().map((pattern) => pattern.trimEnd())],
+    exclude: [...given.all('exclude'), ...lists.flat().flatMap((pattern) => [pattern, pattern.trimEnd()])],
     blockingFactor:
       given.read('record-size', (text, name) => parseSize(text, name) / 512) ??
       given.read('blocking-factor', parseCount),

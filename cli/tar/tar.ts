@@ -1,3 +1,4 @@
+import type { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import type { Member } from '../../archive/format/member.js';
 import { IncompleteError, type Progress } from '../../archive/job.js';
@@ -10,6 +11,7 @@ import { printLines } from '../command.js';
 import { LineOutput } from '../line-output.js';
 import { abortOn, complain, describeError, EXIT_FAILED, exitStatusFor, version } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
+import { withStandardOutput } from '../standard-output.js';
 import { parseArguments } from './arguments.js';
 import { fieldRangeLines } from '../snapshot-text.js';
 import { longLines, quotedName } from './member-lines.js';
@@ -18,19 +20,19 @@ import { Given, readRequest, type TarOptions, type TarRequest } from './request.
 
 const READING = ['list', 'extract', 'compare'];
 
-function targetOf({ addresses: [address], operation }: TarRequest): Target {
+function targetOf({ addresses: [address], operation }: TarRequest, stdout: Writable): Target {
   if (address !== '-') return address!;
   const reads = READING.includes(operation);
   if (isatty(reads ? 0 : 1))
     throw usageError(
       `an archive cannot be ${reads ? 'read from' : 'written to'} a terminal; name it with -f, or set TAPE`,
     );
-  return reads ? process.stdin : process.stdout;
+  return reads ? process.stdin : stdout;
 }
 
-async function perform(request: TarRequest, options: TarOptions): Promise<unknown> {
+async function perform(request: TarRequest, options: TarOptions, stdout: Writable): Promise<unknown> {
   const { operation, names } = request;
-  const target = targetOf(request);
+  const target = targetOf(request, stdout);
   const reading = { ...options, members: names.map(({ path }) => path) };
   switch (operation) {
     case 'create':
@@ -83,8 +85,10 @@ async function runTar(words: string[]): Promise<number> {
   const { operation, addresses } = request;
   const reads = READING.includes(operation);
   // To GNU tar an empty list means every member, which is never what the maker of the list meant.
-  if (request.names.length === 0 && given.has('files-from') && reads)
-    return (complain('tapewire', 'the list of names is empty, so nothing was read'), 0);
+  if (request.names.length === 0 && given.has('files-from')) {
+    complain('tapewire', `the list of names is empty, so nothing is ${reads ? 'read' : 'stored'}`);
+    if (reads) return 0;
+  }
 
   const signal = abortOn('SIGINT', 'SIGTERM', 'SIGHUP');
   const bar = new ProgressBar();
@@ -112,14 +116,13 @@ async function runTar(words: string[]): Promise<number> {
   const options: TarOptions = {
     ...request.options,
     signal,
-    output: given.has('to-stdout') ? process.stdout : undefined,
     onMember: memberPrinter(given, request, output),
     onNotice: say,
     onProblem: ({ name, code, reason }) =>
       code === 'ERR_DIFFERS' ? output.line(`${quotedName(name)}: ${reason}`) : say(`${name}: ${reason}`),
     onProgress(now) {
       progress = now;
-      if (!options.output?.writable || !isatty(1)) bar.show(now.bytes);
+      if (!given.has('to-stdout') || !isatty(1)) bar.show(now.bytes);
       checkpoint?.(now.records);
     },
   };
@@ -144,7 +147,7 @@ async function runTar(words: string[]): Promise<number> {
 
   let status = 0;
   try {
-    await perform(request, options).finally(quiet);
+    await withStandardOutput((stdout) => perform(request, { ...options, output: given.has('to-stdout') ? stdout : undefined }, stdout)).finally(quiet);
   } catch (error) {
     if (!(error instanceof IncompleteError)) throw error;
     status = exitStatusFor(error.severity);
