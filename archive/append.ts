@@ -1,5 +1,4 @@
 // Append, update and concatenate: each writes over an archive's end blocks.
-import type { BigIntStats } from 'node:fs';
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { DEFAULT_RECORD_BYTES } from '../client/record-writer.js';
 import { TapeError, usageError } from '../shared/errors.js';
@@ -14,6 +13,7 @@ import { withoutTrailingSlashes } from './patterns.js';
 import { FileStorer } from './storing/file-storer.js';
 import { TreeWalk, type Source } from './storing/tree-walk.js';
 import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
+import type { FileFacts } from './system/folders.js';
 import { TarWriter } from './tar-writer.js';
 import { moveToAppend } from './volumes/append-point.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
@@ -112,7 +112,7 @@ function addFiles(
     const key = withoutTrailingSlashes(name);
     if (!archivedAt.has(key) || archivedAt.get(key)! < mtime) archivedAt.set(key, mtime);
   };
-  const wanted = (name: string, { mtimeNs }: BigIntStats): boolean => {
+  const wanted = (name: string, { mtimeNs }: FileFacts): boolean => {
     const time = archivedAt.get(name);
     return time === undefined || (time % NANOSECONDS === 0n ? splitTime(mtimeNs)[0] * NANOSECONDS : mtimeNs) > time;
   };

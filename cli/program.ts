@@ -4,7 +4,7 @@ import { hasCode, reasonOf, TapeError } from '../shared/errors.js';
 import { packageFile } from '../shared/folders.js';
 import { printable } from '../shared/quoting.js';
 
-export const EXIT_USAGE = 1;
+const EXIT_USAGE = 1;
 export const EXIT_FAILED = 2;
 
 /** GNU tar's statuses: 1 when files differ or changed while being read, 2 when something failed. */

@@ -3,7 +3,7 @@ import { TapeError, toTapeError, usageError } from '../shared/errors.js';
 import { KIB, MIB } from '../shared/sizes.js';
 
 export const BATCH_BYTES = 512 * KIB;
-export const MAX_BATCH_RECORDS = 512;
+const MAX_BATCH_RECORDS = 512;
 const DEFAULT_WINDOW = 8 * MIB;
 
 export function windowBytes(given = DEFAULT_WINDOW): number {

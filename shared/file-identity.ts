@@ -1,7 +1,7 @@
 import { statSync, type BigIntStats } from 'node:fs';
 import { fsPath } from './names.js';
 
-export function identityOf({ dev, ino }: BigIntStats): string {
+export function identityOf({ dev, ino }: Pick<BigIntStats, 'dev' | 'ino'>): string {
   return `${dev}-${ino}`;
 }
 

@@ -172,7 +172,7 @@ test('a folder on NFS is matched without its device number', async (t) => {
       folders: [{ name: 'd', nfs, device: 1n, inode: 7n, listing: ['Yfile'] }],
     });
     tracker.isNfs = () => nfs;
-    const look = () => ({ isDirectory: () => false, mtimeNs: 1n, ctimeNs: 1n });
+    const look = () => ({ mode: 0o100644, mtimeNs: 1n, ctimeNs: 1n });
     t.deepEqual(
       tracker.planFolder({ typed: 'd', stats: { dev: 2n, ino: 7n }, names: ['file'], excluded: new Set(), look })
         .listing,

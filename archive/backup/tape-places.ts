@@ -8,7 +8,7 @@ import { readLabel } from '../tape-map.js';
 import { parseLabel } from './labels.js';
 
 /** Reads the start of the file at the head, and steps back. Undefined where no record is. */
-export async function peekFile(device: BulkDevice): Promise<{ record: Buffer; label: string | undefined } | undefined> {
+async function peekFile(device: BulkDevice): Promise<{ record: Buffer; label: string | undefined } | undefined> {
   const read = await readAnySize(device).catch(async (error: unknown) => {
     if (!(await isEndOfData(device, error))) throw error;
   });

@@ -2,6 +2,7 @@ import { statfsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fsPath } from '../../shared/names.js';
 import type { FolderContent, FolderPlan } from '../storing/tree-walk.js';
+import { typeOf } from '../system/folders.js';
 import type { Snapshot, SnapshotFolder } from './snapshot.js';
 
 const NFS_MAGIC = 0x6969;
@@ -50,7 +51,7 @@ export class ChangeTracker {
     const entries = names.map((name) => {
       if (excluded.has(name)) return `N${name}`;
       const file = look(name);
-      if (file?.isDirectory()) return `D${name}`;
+      if (file && typeOf(file) === 'directory') return `D${name}`;
       if (!file || since === undefined || oldFiles?.has(name) === false) return `Y${name}`;
       // A file system that keeps whole seconds stamps a change up to two of them early.
       const limit = file.ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;

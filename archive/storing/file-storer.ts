@@ -1,11 +1,11 @@
-import { constants, type BigIntStats } from 'node:fs';
+import { constants } from 'node:fs';
 import { identityOf } from '../../shared/file-identity.js';
 import { encodeHeader } from '../format/encode-header.js';
 import type { Member } from '../format/member.js';
 import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { findExtents, HAS_LINUX_CALLS, readXattrs, splitDevice } from '../system/file-calls.js';
-import { linkTargetOf, typeOf } from '../system/folders.js';
+import { linkTargetOf, typeOf, type FileFacts } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { TarWriter } from '../tar-writer.js';
 
@@ -24,7 +24,7 @@ export interface StoreOptions {
 export interface Found {
   path: string;
   name: string;
-  stats: BigIntStats;
+  stats: FileFacts;
   listing?: string[] | undefined;
 }
 
@@ -55,7 +55,7 @@ export class FileStorer {
     if (member?.type === 'unknown') job.problem(name, 'ERR_FORMAT', 'tar cannot hold a socket; exclude it', 'inexact');
     if (!member || member.type === 'unknown') return false;
 
-    const identity = stats.nlink > 1n && member.type !== 'directory' ? identityOf(stats) : undefined;
+    const identity = stats.nlink > 1 && member.type !== 'directory' ? identityOf(stats) : undefined;
     const firstName = identity && this.firstNames.get(identity);
     if (firstName && firstName !== name)
       Object.assign(member, { type: 'hardlink', linkTarget: firstName, size: 0, device: undefined, xattrs: undefined });
@@ -105,7 +105,7 @@ export class FileStorer {
   }
 
   /** The header has promised a length, so what cannot be read is filled with zeros, and reported. */
-  private async copyData(fd: number, member: Member, before: BigIntStats): Promise<void> {
+  private async copyData(fd: number, member: Member, before: FileFacts): Promise<void> {
     const { job, writer } = this;
     let short: 'shrank' | 'failed' | undefined;
     for (const { offset, length } of member.extents ?? [{ offset: 0, length: member.size }]) {

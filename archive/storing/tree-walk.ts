@@ -1,11 +1,10 @@
-import { lstatSync, statSync, type BigIntStats } from 'node:fs';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { hasCode } from '../../shared/errors.js';
 import { identityOf } from '../../shared/file-identity.js';
-import { fsPath } from '../../shared/names.js';
 import type { Job } from '../job.js';
 import { excluder, withoutTrailingSlashes } from '../patterns.js';
-import { childOf, namesIn, pathFrom } from '../system/folders.js';
+import { childOf, namesIn, pathFrom, typeOf, type FileFacts } from '../system/folders.js';
+import { quickCalls } from '../system/quick-calls.js';
 import type { FileStorer } from './file-storer.js';
 
 /** A file or folder to store. It is archived under `path`, and looked for in `cwd`. */
@@ -28,10 +27,10 @@ export interface FolderContent {
   /** As typed, which is how a snapshot names it. */
   typed: string;
   path: string;
-  stats: BigIntStats;
+  stats: FileFacts;
   names: string[];
   excluded: Set<string>;
-  look: (name: string) => BigIntStats | undefined;
+  look: (name: string) => FileFacts | undefined;
 }
 
 export interface FolderPlan {
@@ -42,7 +41,7 @@ export interface FolderPlan {
 }
 
 export interface WalkHooks {
-  wanted?: ((name: string, stats: BigIntStats) => boolean) | undefined;
+  wanted?: ((name: string, stats: FileFacts) => boolean) | undefined;
   planFolder?: ((folder: FolderContent) => FolderPlan) | undefined;
   /** The identity of the archive's own file. */
   archive?: string | undefined;
@@ -85,22 +84,23 @@ export class TreeWalk {
     if (!this.isExcluded(typed)) await this.visit(path, typed, undefined);
   }
 
-  private look(path: string): BigIntStats {
-    return (this.options.dereference ? statSync : lstatSync)(fsPath(path), { bigint: true });
+  private look(path: string): FileFacts {
+    return quickCalls().look(path, this.options.dereference ?? false);
   }
 
-  private isWanted(name: string, stats: BigIntStats): boolean {
+  private isWanted(name: string, stats: FileFacts): boolean {
     const { newer } = this;
-    if (newer !== undefined && !stats.isDirectory() && stats.mtimeNs < newer && stats.ctimeNs < newer) return false;
+    if (newer !== undefined && typeOf(stats) !== 'directory' && stats.mtimeNs < newer && stats.ctimeNs < newer)
+      return false;
     return this.hooks.wanted?.(name, stats) ?? true;
   }
 
   /** Says whether the object is in the archive exactly, or had no need to be. */
-  private async visit(path: string, typed: string, parent: BigIntStats | undefined): Promise<boolean> {
+  private async visit(path: string, typed: string, parent: FileFacts | undefined): Promise<boolean> {
     const { job } = this;
     if (++this.visits % VISITS_BETWEEN_YIELDS === 0) await yieldToOthers().then(() => job.checkSignal());
     const name = typed.slice(this.unsafeStart) || '.';
-    let stats: BigIntStats;
+    let stats: FileFacts;
     try {
       stats = this.look(path);
     } catch (error) {
@@ -109,7 +109,7 @@ export class TreeWalk {
       else job.failed(typed, 'cannot read', error);
       return false;
     }
-    if (stats.isDirectory()) return this.visitFolder(path, typed, name, stats, parent);
+    if (typeOf(stats) === 'directory') return this.visitFolder(path, typed, name, stats, parent);
     if (this.hooks.archive !== undefined && this.hooks.archive === identityOf(stats)) {
       job.notice(`${name} is the archive itself, and is left out`);
       return false;
@@ -121,8 +121,8 @@ export class TreeWalk {
     path: string,
     typed: string,
     name: string,
-    stats: BigIntStats,
-    parent: BigIntStats | undefined,
+    stats: FileFacts,
+    parent: FileFacts | undefined,
   ): Promise<boolean> {
     const { job } = this;
     const identity = identityOf(stats);
@@ -134,7 +134,7 @@ export class TreeWalk {
     if (elsewhere) job.notice(`${name} is on another file system, so what it holds is left out`);
     const all = elsewhere ? undefined : job.attempt(name, 'cannot list', () => namesIn(path));
     const excluded = new Set(all?.filter((child) => this.isExcluded(childOf(typed, child))));
-    const look = (child: string): BigIntStats | undefined => {
+    const look = (child: string): FileFacts | undefined => {
       try {
         return this.look(childOf(path, child));
       } catch {

@@ -20,7 +20,7 @@ const xattrCalls = (prefix: string): Record<'list' | 'get', ReturnType<typeof sy
 const [OF_LINK, OF_TARGET] = [xattrCalls('l'), xattrCalls('')];
 
 const [SEEK_DATA, SEEK_HOLE] = [3, 4];
-const [AT_FDCWD, AT_SYMLINK_NOFOLLOW] = [-100, 0x100];
+export const [AT_FDCWD, AT_SYMLINK_NOFOLLOW] = [-100, 0x100];
 export const UTIME_OMIT = (1n << 30n) - 2n;
 /** The kernel's limit on a value, and on a list of names. */
 let xattrSpace: Buffer | undefined;
@@ -54,14 +54,15 @@ export function splitDevice(rdev: bigint): NonNullable<Member['device']> {
   };
 }
 
+/** As the C library's `makedev`. */
+export function joinDevice(major: number, minor: number): bigint {
+  const low = BigInt((((major & 0xfff) << 8) | (minor & 0xff) | ((minor & 0xfff00) << 12)) >>> 0);
+  return major >>> 12 || minor >>> 20 ? low | (BigInt(major >>> 12) << 44n) | (BigInt(minor >>> 20) << 32n) : low;
+}
+
 export function makeNode(path: string, mode: number, device: Member['device']): void {
   needLinux('device files and FIFOs');
-  const [major, minor] = [BigInt(device?.major ?? 0), BigInt(device?.minor ?? 0)];
-  mknod(
-    cString(path),
-    mode,
-    BigInt.asUintN(64, ((major & 0xfffn) << 8n) | ((major >> 12n) << 44n) | (minor & 0xffn) | ((minor >> 8n) << 20n)),
-  );
+  mknod(cString(path), mode, device ? joinDevice(device.major, device.minor) : 0n);
 }
 
 /** Node's own call stops at microseconds. This one follows no link. */

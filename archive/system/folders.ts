@@ -49,8 +49,12 @@ export const TYPE_BITS = {
 } as const;
 const TYPES_BY_BITS = new Map(Object.entries(TYPE_BITS).map(([type, bits]) => [bits as number, type as MemberType]));
 
+/** What archiving needs of a file's status. */
+export type FileFacts = Record<'mode' | 'nlink' | 'uid' | 'gid', number | bigint> &
+  Pick<BigIntStats, 'dev' | 'rdev' | 'ino' | 'size' | 'mtimeNs' | 'ctimeNs'>;
+
 /** A socket is `unknown`. */
-export function typeOf(stats: BigIntStats): MemberType {
+export function typeOf(stats: FileFacts): MemberType {
   return TYPES_BY_BITS.get(Number(stats.mode) & 0o170000) ?? 'unknown';
 }
 

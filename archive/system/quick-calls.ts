@@ -1,12 +1,15 @@
 // The calls that are made for every file. Node's wrappers cost about as much again as the calls themselves, which is
 // most of the time that a small file takes, so on Linux they go straight to the C library.
 import * as fs from 'node:fs';
+import { TapeError } from '../../shared/errors.js';
 import { cString, systemCall } from '../../shared/libc.js';
 import { fsPath } from '../../shared/names.js';
 import { NANOSECONDS, splitTime } from '../format/member.js';
-import { HAS_LINUX_CALLS, UTIME_OMIT } from './file-calls.js';
+import { AT_FDCWD, AT_SYMLINK_NOFOLLOW, HAS_LINUX_CALLS, joinDevice, UTIME_OMIT } from './file-calls.js';
+import type { FileFacts } from './folders.js';
 
 export interface QuickCalls {
+  look(path: string, follow: boolean): FileFacts;
   open(path: string, bits: number, mode: number): number;
   close(fd: number): unknown;
   read(fd: number, into: Buffer, position: number): number;
@@ -15,7 +18,7 @@ export interface QuickCalls {
   setMode(fd: number, mode: number): unknown;
   setTime(fd: number, mtime: bigint): unknown;
   /** Whether the open file is still the one that `stats` describe, with no change since. */
-  isUnchanged(fd: number, stats: fs.BigIntStats): boolean;
+  isUnchanged(fd: number, stats: FileFacts): boolean;
 }
 
 /** Node takes a negative number for "now", and a string for what it says. */
@@ -24,6 +27,7 @@ export function nodeTime(time: bigint): string {
 }
 
 const THROUGH_NODE: QuickCalls = {
+  look: (path, follow) => (follow ? fs.statSync : fs.lstatSync)(fsPath(path), { bigint: true }),
   open: (path, bits, mode) => fs.openSync(fsPath(path), bits, mode),
   close: fs.closeSync,
   read: (fd, into, position) => fs.readSync(fd, into, 0, into.length, position),
@@ -40,9 +44,16 @@ const THROUGH_NODE: QuickCalls = {
 };
 
 const O_CLOEXEC = 0o2000000;
-const [AT_EMPTY_PATH, STATX_BASIC_STATS] = [0x1000, 0x7ff];
-/** Positions in `struct statx`, in 64-bit words. */
+const [AT_NO_AUTOMOUNT, AT_EMPTY_PATH, STATX_BASIC_STATS] = [0x800, 0x1000, 0x7ff];
+/** Positions in `struct statx`: of 64-bit fields, then of 32-bit ones. */
 const [INO, SIZE, CTIME, MTIME] = [4, 5, 12, 14];
+const [NLINK, UID, GID, MODE, RDEV, DEV] = [4, 5, 6, 7, 32, 34];
+
+const pathArgument = (path: string): string | Buffer => {
+  // C would stop at a NUL, and so take another file for this one.
+  if (path.includes('\0')) throw new TapeError('EINVAL', 'a name cannot hold a NUL');
+  return typeof fsPath(path) === 'string' ? path : cString(path);
+};
 
 function throughLibc(): QuickCalls {
   const open = systemCall('int open(const char *, int, int)');
@@ -52,10 +63,33 @@ function throughLibc(): QuickCalls {
   const statx = systemCall('int statx(int, const char *, int, uint32, void *)');
   const [times, answer] = [BigInt64Array.of(0n, UTIME_OMIT, 0n, 0n), new BigInt64Array(32)];
   const timeAt = (word: number): bigint => answer[word]! * NANOSECONDS + (answer[word + 1]! & 0xffffffffn);
+  const [wide, narrow] = [new BigUint64Array(answer.buffer), new Uint32Array(answer.buffer)];
+  const deviceAt = (at: number): bigint => joinDevice(narrow[at]!, narrow[at + 1]!);
   // Fails now if koffi or statx is missing.
   statx(0, '/', 0, STATX_BASIC_STATS, answer);
   return {
-    open: (path, bits, mode) => open(typeof fsPath(path) === 'string' ? path : cString(path), bits | O_CLOEXEC, mode),
+    look(path, follow) {
+      statx(
+        AT_FDCWD,
+        pathArgument(path),
+        AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW),
+        STATX_BASIC_STATS,
+        answer,
+      );
+      return {
+        mode: narrow[MODE]! & 0xffff,
+        nlink: narrow[NLINK]!,
+        uid: narrow[UID]!,
+        gid: narrow[GID]!,
+        dev: deviceAt(DEV),
+        rdev: deviceAt(RDEV),
+        ino: wide[INO]!,
+        size: answer[SIZE]!,
+        mtimeNs: timeAt(MTIME),
+        ctimeNs: timeAt(CTIME),
+      };
+    },
+    open: (path, bits, mode) => open(pathArgument(path), bits | O_CLOEXEC, mode),
     close: systemCall('int close(int)'),
     read: (fd, into, position) => pread(fd, into, into.length, position),
     write: (fd, bytes, position) => pwrite(fd, bytes, bytes.length, position),
@@ -71,7 +105,7 @@ function throughLibc(): QuickCalls {
         timeAt(CTIME) === stats.ctimeNs &&
         timeAt(MTIME) === stats.mtimeNs &&
         answer[SIZE] === stats.size &&
-        BigInt.asIntN(64, stats.ino) === answer[INO]
+        wide[INO] === stats.ino
       );
     },
   };

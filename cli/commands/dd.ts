@@ -51,7 +51,9 @@ export const ddCommand: Command = (parser, run) =>
           signal: abortOn('SIGINT', 'SIGTERM', 'SIGHUP'),
           onProgress: (progress) => quiet || (to === '-' && isatty(1)) || bar.show(progress.bytes),
         };
-        const { bytes, records, files } = await withStandardOutput((stdout) => copyData(from === '-' ? process.stdin : from, to === '-' ? stdout : to, copying)).finally(() => bar.hide());
+        const { bytes, records, files } = await withStandardOutput((stdout) =>
+          copyData(from === '-' ? process.stdin : from, to === '-' ? stdout : to, copying),
+        ).finally(() => bar.hide());
         if (!quiet)
           process.stderr.write(
             `${bytes} bytes (${formatSize(bytes)}) in ${records} records${files > 1 ? ` and ${files} files` : ''} copied, ${formatRate(bytes, bar.seconds)}\n`,

@@ -23,7 +23,9 @@ export async function readNameList(path: string, endsWithNul: boolean): Promise<
     throw usageError(`the list ${path} holds NUL bytes; put --null before it, or save it as UTF-8`);
   const names = text.split(text.includes('\n') ? /\r*\n/ : '\r').filter((line) => line.trim() !== '');
   // Either may be a file's true name, so neither is corrected. More often an editor is the cause.
-  if (names.some((name) => name !== name.trim())) complain('tapewire', `${path} has lines that start or end in a blank, which counts as part of the name`);
-  if (/\p{Cs}/u.test(text)) complain('tapewire', `${path} is not UTF-8, so its names match only files with the same bytes`);
+  if (names.some((name) => name !== name.trim()))
+    complain('tapewire', `${path} has lines that start or end in a blank, which counts as part of the name`);
+  if (/\p{Cs}/u.test(text))
+    complain('tapewire', `${path} is not UTF-8, so its names match only files with the same bytes`);
   return names;
 }

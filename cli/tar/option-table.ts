@@ -16,7 +16,7 @@ export const OPERATION_ROWS = [
 ] as const satisfies Row[];
 
 // prettier-ignore
-export const OPTION_ROWS = [
+const OPTION_ROWS = [
   [['file'], 'f', 'ADDRESS', 'the archive; - is a standard stream; TAPE by default'],
   [['directory'], 'C', 'DIR', 'work in DIR, for the names that follow'],
   [['verbose'], 'v', '', 'name each member; twice for details'],

@@ -147,7 +147,9 @@ async function runTar(words: string[]): Promise<number> {
 
   let status = 0;
   try {
-    await withStandardOutput((stdout) => perform(request, { ...options, output: given.has('to-stdout') ? stdout : undefined }, stdout)).finally(quiet);
+    await withStandardOutput((stdout) =>
+      perform(request, { ...options, output: given.has('to-stdout') ? stdout : undefined }, stdout),
+    ).finally(quiet);
   } catch (error) {
     if (!(error instanceof IncompleteError)) throw error;
     status = exitStatusFor(error.severity);

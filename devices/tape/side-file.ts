@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { TapeError } from '../../shared/errors.js';
 import { readTextFile } from '../../shared/text-file.js';
 
-export const SIDE_FILE_VERSION = 1;
+const SIDE_FILE_VERSION = 1;
 
 export type FieldChecks<T> = { [Field in keyof T]-?: (value: unknown) => boolean };
 

@@ -3,8 +3,8 @@ import { readSync } from 'node:fs';
 import { KIB } from '../../shared/sizes.js';
 
 export const WORD = 4;
-export const END_OF_MEDIUM = 0xffffffff;
-export const GAP = 0xfffffffe;
+const END_OF_MEDIUM = 0xffffffff;
+const GAP = 0xfffffffe;
 const HALF_GAP = 0xfffeffff;
 const LENGTH_MASK = 0x0fffffff;
 const GOOD = 0;

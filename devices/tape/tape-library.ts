@@ -48,7 +48,7 @@ export function tapesHeldBy({ stack, slot, loaded, loadsOnOpen }: DriveRecord): 
   return loaded || loadsOnOpen ? stack.slice(slot) : [];
 }
 
-export function driveThatHolds(folder: DataFolder, name: string): number | undefined {
+function driveThatHolds(folder: DataFolder, name: string): number | undefined {
   return folder.driveNumbers().find((drive) => tapesHeldBy(readDriveFile(folder.drivePath(drive))).includes(name));
 }
 
