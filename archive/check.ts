@@ -63,11 +63,12 @@ async function* checkServer(connection: Connection, options: TransferOptions): A
     yield advice("rewinding needs the server's system; name it with --dialect");
 }
 
-/** Writes only where nothing can be lost: after the end of a tape's data, or to a file that does not exist. */
+/** Writes only where nothing can be lost: after the end of a tape's data, or to a file that does not exist.
+ * A rewinding name does rewind afterwards, or the next archive would land where its reader does not look. */
 async function writeTest(address: string, isTape: boolean, options: TransferOptions): Promise<string> {
   const device = await openAddress(
     address,
-    { access: 'read-write', create: !isTape, exclusive: !isTape, noRewind: true },
+    { access: 'read-write', create: !isTape, exclusive: !isTape },
     options,
     true,
   );
@@ -129,5 +130,5 @@ export async function* checkAddress(given: string, options: TransferOptions, wri
     );
   if (write && device && !status)
     throw new TapeError('EEXIST', 'a write test would overwrite this file; name one that does not exist');
-  if (write) yield { topic: 'write test', text: await writeTest(address, status !== undefined, options) };
+  if (write) yield { topic: 'write test', text: await writeTest(given, status !== undefined, options) };
 }

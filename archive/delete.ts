@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { parseAddress } from '../client/address.js';
 import { nameOfTarget, openAddress } from '../client/open-address.js';
 import { tapeStatusOf } from '../shared/device.js';
-import { syncFolder } from '../shared/durable-file.js';
+import { syncPath } from '../shared/durable-file.js';
 import { ignoring, TapeError, usageError } from '../shared/errors.js';
 import { copyMember } from './copy-member.js';
 import { Job, type Progress } from './job.js';
@@ -86,7 +86,7 @@ async function replaceLocal(address: string, options: ReadOptions, job: Job): Pr
   } finally {
     rmSync(draft, { force: true });
   }
-  await syncFolder(dirname(path));
+  await syncPath(dirname(path));
 }
 
 /** Deletes members from an archive in a plain file. A local one is replaced in one step; a remote one is rewritten in place. */

@@ -11,12 +11,12 @@ import { stdioLink } from './stdio-link.js';
 const HELP = `Usage: tapewire-rmt [OPTION...]
 
 Serves the rmt protocol on standard input and output, in place of /etc/rmt. It opens what its user
-may open. With a settings file, --files or --device, it opens only what is exported.
+may open; with a settings file, only what that exports; with --files or --device, only those.
 
   --config FILE    the settings of "tapewire serve"
   --user NAME      act as this user of the settings
   --files DIR      export the files in a folder; repeatable
-  --device PATH    export a real drive or one file, as PATH or NAME=PATH; repeatable
+  --device PATH    export a drive or one file, as PATH or NAME=PATH; repeatable
   --right RIGHT    read, append or write (default)
   --data DIR       the data folder whose drives are /dev/rmt0, /dev/nrmt0, ...
   --dialect NAME   the numbers that clients send: linux (default), bsd, freebsd, netbsd, openbsd, solaris
@@ -56,8 +56,10 @@ await runProgram('tapewire-rmt', async () => {
   }
   if (right !== undefined && !RIGHTS.includes(right as Right))
     throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
+  // Flags in a forced command name all that the key may reach, whatever a settings file exports besides.
+  const exported = (files ?? devices) && { files: files ?? [], devices: devices ?? [], drives: 0 };
   const settings = await resolveSettings(
-    { files, devices, data, dialect: dialect === undefined ? undefined : dialectNamed(dialect).name },
+    { ...exported, data, dialect: dialect === undefined ? undefined : dialectNamed(dialect).name },
     config,
   );
   const host = await standaloneHost({ ...settings, user, right: right as Right | undefined });

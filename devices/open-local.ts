@@ -43,7 +43,7 @@ export async function openVirtualDrive(
 export function openPlain(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<BulkDevice> {
   return statIfThere(route.via ?? path)?.isFIFO()
     ? openFifo(path, flags, route, signal)
-    : PlainFile.open(path, flags, route);
+    : PlainFile.open(path, flags, route, signal);
 }
 
 async function openRealDrive(

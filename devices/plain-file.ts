@@ -2,16 +2,24 @@ import { constants, fstatSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
 import { BaseDevice } from '../shared/base-device.js';
 import { totalBytes, type OpenFlags, type TapeStatus, type Whence, type WriteOutcome } from '../shared/device.js';
-import { syncFolder } from '../shared/durable-file.js';
-import { hasCode, TapeError, toTapeError } from '../shared/errors.js';
+import { syncPath } from '../shared/durable-file.js';
+import { hasCode, ignoring, TapeError, toTapeError } from '../shared/errors.js';
+import { tryLock } from '../shared/file-lock.js';
 import { fsPath } from '../shared/names.js';
 import { accessBits, alreadyClosed, checkReadable, checkWritable, notATape } from './access-mode.js';
+import { whenFree } from './busy-wait.js';
 import { closeFile, diskRoom, isDiskFull, openFile, readAt, syncFile, truncateFile, writeAt } from './file-io.js';
 
 export interface FileRoute {
   /** The name to hand to the kernel, when that is not the file's own path. */
   via?: string;
   noFollow?: boolean;
+}
+
+/** Two archives written to one file at once would both end in success. Where there are no locks, that cannot be helped. */
+function becomeOnlyWriter(fd: number): void {
+  if (ignoring(['ENOSYS', 'ENOLCK', 'ENOTSUP', 'EINVAL'], () => tryLock(fd)) !== false) return;
+  throw new TapeError('EBUSY', 'the file is being written by someone else; wait until they have closed it');
 }
 
 /** A regular file, a block device, or a character device that is no tape. */
@@ -29,21 +37,25 @@ export class PlainFile extends BaseDevice {
     this.unsynced = flags.access !== 'read' && Boolean(flags.create || flags.truncate);
   }
 
-  static async open(path: string, flags: OpenFlags, route: FileRoute = {}): Promise<PlainFile> {
-    const { O_CREAT, O_TRUNC, O_APPEND, O_EXCL, O_NOFOLLOW, O_NOCTTY } = constants;
+  static async open(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<PlainFile> {
+    const { O_CREAT, O_APPEND, O_EXCL, O_NOFOLLOW, O_NOCTTY } = constants;
     let bits = accessBits(flags) | O_NOCTTY | (route.noFollow ? O_NOFOLLOW : 0);
     if (flags.access !== 'read') {
-      bits |=
-        (flags.create ? O_CREAT : 0) |
-        (flags.truncate ? O_TRUNC : 0) |
-        (flags.append ? O_APPEND : 0) |
-        (flags.exclusive ? O_EXCL : 0);
+      bits |= (flags.create ? O_CREAT : 0) | (flags.append ? O_APPEND : 0) | (flags.exclusive ? O_EXCL : 0);
     }
     const fd = await openFile(fsPath(route.via ?? path), bits, 0o666);
-    const stats = fstatSync(fd);
-    if (!stats.isDirectory()) return new PlainFile(fd, path, flags, stats);
-    await closeFile(fd);
-    throw new TapeError('EISDIR', 'it is a folder; name a file in it');
+    try {
+      const stats = fstatSync(fd);
+      if (stats.isDirectory()) throw new TapeError('EISDIR', 'it is a folder; name a file in it');
+      if (stats.isFile() && flags.access !== 'read') {
+        if (!flags.append) await whenFree(path, async () => becomeOnlyWriter(fd), signal);
+        if (flags.truncate && fstatSync(fd).size > 0) await truncateFile(fd, 0);
+      }
+      return new PlainFile(fd, path, flags, stats);
+    } catch (error) {
+      await closeFile(fd);
+      throw error;
+    }
   }
 
   private get fd(): number {
@@ -133,7 +145,7 @@ export class PlainFile extends BaseDevice {
     try {
       if (!this.unsynced || !this.seekable) return;
       await syncFile(fd);
-      if (this.flags.create) await syncFolder(dirname(this.path));
+      if (this.flags.create) await syncPath(dirname(this.path));
     } catch (error) {
       // Files under /proc and the like have nothing to sync.
       if (!hasCode(error, 'EINVAL')) throw error;

@@ -53,10 +53,10 @@ async function prepare(
   );
   mkdirSync(data.path, { recursive: true, mode: 0o700 });
   const policy = await Policy.load(data, options, logger);
-  await prepareDrives(data, drives, {
-    ...(capacity !== undefined && { capacity }),
-    ...(reserve !== undefined && { reserve }),
-  });
+  const size = { ...(capacity !== undefined && { capacity }), ...(reserve !== undefined && { reserve }) };
+  await prepareDrives(data, drives, size, (error) =>
+    logger.warn('a tape keeps its old size until the next reload', { reason: error.reason }),
+  );
   return [policy, certificate];
 }
 

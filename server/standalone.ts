@@ -29,7 +29,7 @@ export async function standaloneHost(options: StandaloneOptions): Promise<Sessio
     openLocal(name, flags, { dataFolder: data.path, driveWindow: options.driveWindow, signal });
   if (options.file ?? options.files ?? options.devices) {
     const { Exports } = await import('./access/exports.js');
-    const all = Exports.of(data, { drives: data.driveNumbers().length, ...options });
+    const all = Exports.of(data, options);
     const exports = user ? all.narrowedTo(user) : all;
     open = (...call) => exports.open(...call);
   }

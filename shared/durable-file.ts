@@ -3,10 +3,10 @@ import { dirname } from 'node:path';
 import { hasCode } from './errors.js';
 import { fsPath } from './names.js';
 
-/** Makes a new, renamed or removed name in `folder` survive a power loss. */
-export async function syncFolder(folder: string): Promise<void> {
+/** Syncs a file, or a folder, so that a new, renamed or removed name in it survives a power loss. */
+export async function syncPath(path: string): Promise<void> {
   try {
-    const handle = await open(fsPath(folder), 'r');
+    const handle = await open(fsPath(path), 'r');
     await handle.sync().finally(() => handle.close());
   } catch (error) {
     // A drop folder cannot be opened, and some file systems cannot sync a folder.
@@ -35,5 +35,5 @@ export async function replaceFile(
     await rm(draft, { force: true });
     throw error;
   }
-  await syncFolder(dirname(path));
+  await syncPath(dirname(path));
 }

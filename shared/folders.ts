@@ -15,6 +15,8 @@ export function stateFolder(): string {
   return xdgFolder('XDG_STATE_HOME', '.local/state');
 }
 
+export const SYSTEM_CONFIG_FOLDER = '/etc/tapewire';
+
 export function configFolder(): string {
   return xdgFolder('XDG_CONFIG_HOME', '.config');
 }

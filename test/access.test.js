@@ -46,7 +46,7 @@ test.serial('each token and key has its own devices, folders, right and dialect'
   await t.throwsAsync(open('rob', `${folder}/server.toml`), { code: 'EACCES' });
   await t.throwsAsync(open('rob', '/dev/rmt0', write), { message: /may only read/ });
   const reader = await open('rob', '/dev/rmt0');
-  for (const operation of ['weof', 'erase', 'mkpart'])
+  for (const operation of ['weof', 'erase', 'mkpart', 'setblk'])
     await t.throwsAsync(reader.operate(operation), { message: /may only read/ });
   await reader.close();
   const client = rawTcp(server.port('tcp'));
@@ -88,7 +88,7 @@ test.serial(
     const device = await open('old', '/dev/rmt0', { access: 'write' });
     await device.write(Buffer.from('before'));
     for (const [text, logged] of [
-      [user('new', 'write'), /reloaded/],
+      [`capacity = "1G"\n${user('new', 'write')}`, /keeps its old size.*reloaded/s],
       ['bogus = 1', /reload failed.*bogus/],
     ]) {
       save(text);

@@ -81,6 +81,20 @@ test.serial(
   },
 );
 
+test.serial(
+  'with --files, tapewire-rmt serves no drive, and no settings that a client could write itself',
+  async (t) => {
+    const [{ data }, home] = [await serve(t), tempFolder()];
+    mkdirSync(join(home, 'tapewire'));
+    const input = `O/dev/rmt0\n1\nO${home}/tapewire/server.toml\n65\nO${home}/a.tar\n65\n`;
+    const { stdout } = await run(RMT, ['--files', home], {
+      input,
+      env: { TAPEWIRE_DATA: data, XDG_CONFIG_HOME: home },
+    });
+    t.deepEqual(stdout.match(/^[AE]\d+/gm), ['E2', 'E13', 'A0']);
+  },
+);
+
 test.serial('the hosts file says where a host is, and the environment beats it', async (t) => {
   const server = await serve(t);
   const home = tempFolder();

@@ -67,6 +67,7 @@ testWith('tar')('tape map shows records, sizes and labels, and puts the head bac
     [1, 1 << 20, undefined],
   ]);
   t.deepEqual(rows[3].slice(1), [512, 'tue']);
+  await ok('tape map localhost:/dev/rmt0');
   t.like(await json('mt status'), { fileNumber: 3, blockNumber: 2 });
   t.regex(await ok('tape map tape0'), /^FILE +RECORDS +RECORD SIZE +LABEL\n0 +1 +10240 +mon\\033\[2J\n/);
 });
@@ -93,6 +94,8 @@ test.serial('tapes are made, loaded, protected and deleted while the server runs
   for (const [line, message] of refusals) t.regex((await attempt(line)).stderr, message);
   await ok('tape unprotect mon');
   await ok('mt weof');
+  for (const line of ['mt offline', 'mt offline']) await ok(line);
+  t.regex((await attempt('mt load')).stderr, /no tape to load/);
   await ok('tape unload');
   await ok('tape delete mon tue');
   t.false(existsSync(server.image('mon')));

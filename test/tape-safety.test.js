@@ -87,6 +87,45 @@ test.serial('damage in the middle is reported, and what follows it is kept', asy
   }
 });
 
+test.serial('damage is never taken for a torn tail or an end marker', async (t) => {
+  const records = ['one', 'two', 'three', 'four'].map((text) => record(text));
+  const tail = record('a torn record').subarray(0, 9);
+  const images = [
+    [records[0], word(1 << 20), records[1].subarray(4), records[2], records[3], MARK, tail],
+    [records[0], Buffer.alloc(12, 0xff), records[2], records[3], MARK],
+  ];
+  for (const parts of images) {
+    for (const crashed of [false, true]) {
+      const path = imageOf(...parts);
+      const sound = Buffer.concat(parts.filter((part) => part !== tail));
+      const marker = { version: 1, inode: String(statSync(path, { bigint: true }).ino), syncedTo: sound.length };
+      if (crashed) writeFileSync(`${path}.writing`, JSON.stringify(marker));
+      t.deepEqual(await using(path, {}, (device) => reads(device, 5)), ['one', 'EIO', 'three', 'four', '']);
+      await t.throwsAsync(append(path, 'new'), { message: /damaged at byte 12/ });
+      t.deepEqual(readFileSync(path).subarray(0, sound.length), sound);
+    }
+  }
+});
+
+test.serial('one call of very many fixed blocks is stored and read whole', async (t) => {
+  const bytes = seeded(3).bytes(20_000);
+  await using(imageOf(), { access: 'read-write' }, async (device) => {
+    await device.operate('setblk', 2);
+    t.is(await device.write(bytes), bytes.length);
+    await device.operate('rewind');
+    t.deepEqual(await device.read(30_000), bytes);
+  });
+});
+
+test.serial('a plain file has one writer at a time, and the second truncates nothing', async (t) => {
+  const path = join(tempFolder(), 'a.tar');
+  await using(path, { access: 'write' }, async (device) => {
+    await device.write(Buffer.from('first'));
+    await t.throwsAsync(openDevice(path, { access: 'write' }), { code: 'EBUSY' });
+  });
+  t.is(readFileSync(path, 'utf8'), 'first');
+});
+
 test.serial('a full disk reads as the end of the tape and leaves a valid image', async (t) => {
   const { data, image, stop } = await serve(t);
   await stop();

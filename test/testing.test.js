@@ -32,6 +32,7 @@ test.serial('check neither moves nor writes the tape, even by its rewinding name
   t.is(await tapewire('mt -f h:/dev/nrmt0 tell'), 'At block 1.\n');
   t.deepEqual(readFileSync(server.image()), image);
   t.regex(await tapewire('check --write h:/dev/rmt0'), /write test +4 MiB written and read back/);
+  t.is(await tapewire('mt -f h:/dev/nrmt0 tell'), 'At block 0.\n');
   t.deepEqual(
     filesOn(server.image()).map(({ length }) => length),
     [2, 64, 0],

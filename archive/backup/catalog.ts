@@ -3,7 +3,7 @@ import { closeSync, existsSync, mkdirSync, openSync, readdirSync, readFileSync, 
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { z } from 'zod';
-import { replaceFile, syncFolder } from '../../shared/durable-file.js';
+import { replaceFile, syncPath } from '../../shared/durable-file.js';
 import { ignoring, reasonOf, TapeError } from '../../shared/errors.js';
 import { tryLock } from '../../shared/file-lock.js';
 import { decodeName, encodeName } from '../../shared/names.js';
@@ -101,13 +101,13 @@ export class Catalog {
 
   async commit(run: Run): Promise<void> {
     await replaceFile(this.runFile(run.id), `${JSON.stringify({ version: FORMAT_VERSION, ...run }, null, 2)}\n`);
-    await syncFolder(this.folder);
+    await syncPath(this.folder);
     this.runs = [...this.runs, run].sort((a, b) => (a.id < b.id ? -1 : 1));
   }
 
   async forget(id: string): Promise<void> {
     rmSync(this.runFile(id));
-    await syncFolder(join(this.folder, id));
+    await syncPath(join(this.folder, id));
     rmSync(join(this.folder, id), { recursive: true });
     this.runs = this.runs.filter((run) => run.id !== id);
   }

@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
 import type { Argv } from 'yargs';
 import { mapTape, type TapeFile } from '../../archive/tape-map.js';
-import { openDevice } from '../../client/open-device.js';
+import { openAddress } from '../../client/open-address.js';
 import { DataFolder, parseVirtualName } from '../../devices/tape/data-folder.js';
 import { listTapes, type TapeSummary } from '../../devices/tape/inventory.js';
 import { changeTape, createTape, deleteTape, loadTapes, unloadDrive } from '../../devices/tape/tape-library.js';
+import { toTapeError } from '../../shared/errors.js';
 import { defaultDataFolder } from '../../shared/folders.js';
 import { formatSize, parseCount } from '../../shared/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape } from '../address-flags.js';
@@ -98,8 +99,10 @@ function subcommands(parser: Argv, run: Parameters<Command>[1]): Argv {
       (flags) =>
         run(async () => {
           const address = addressOf(addressOrTape(flags.address, 'name a tape or a drive'), folderOf(flags));
-          const device = await openDevice(address, addressOptions(flags));
-          const files = await mapTape(device).finally(() => device.close());
+          const device = await openAddress(address, { access: 'read', noRewind: true }, addressOptions(flags));
+          const files = await mapTape(device)
+            .finally(() => device.close())
+            .catch((error: unknown) => Promise.reject(toTapeError(error, { operation: 'map', address })));
           printLines((flags.json ? json : mapLines)(files));
           return files.some(({ fault }) => fault === 'unreadable') ? EXIT_FAILED : 0;
         }),

@@ -56,7 +56,8 @@ export class DriveBay implements Bay {
     this.tape = undefined;
     state.loaded = false;
     state.loadsOnOpen = state.slot + 1 < state.stack.length;
-    if (state.loadsOnOpen) state.slot++;
+    // Loading the last tape of a stack once more would have the next volume overwrite it.
+    if (state.stack.length > 1) state.slot++;
     await tape?.close();
   }
 

@@ -10,6 +10,9 @@ export interface DriverState {
   blockSize: number;
 }
 
+/** With a tiny fixed block size, one call is millions of blocks. They are taken this many at a time. */
+export const BLOCKS_AT_ONCE = 4096;
+
 export const AT_START = { fileNumber: 0, blockNumber: 0, edge: 'none' } as const;
 export const LOST = { fileNumber: -1, blockNumber: -1, edge: 'none' } as const;
 

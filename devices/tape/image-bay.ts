@@ -1,7 +1,7 @@
 import { closeSync, openSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import type { OpenFlags } from '../../shared/device.js';
-import { syncFolder } from '../../shared/durable-file.js';
+import { syncPath } from '../../shared/durable-file.js';
 import { ignoring } from '../../shared/errors.js';
 import { identityOf } from '../../shared/file-identity.js';
 import { whenFree } from '../busy-wait.js';
@@ -23,7 +23,7 @@ export class ImageBay implements Bay {
     if (flags.create && flags.access !== 'read') {
       const created = ignoring(flags.exclusive ? [] : ['EEXIST'], () => openSync(name, 'wx'));
       if (created !== undefined) closeSync(created);
-      if (created !== undefined) await syncFolder(dirname(name));
+      if (created !== undefined) await syncPath(dirname(name));
     }
     // The side files lie beside the image itself, whatever link leads to it.
     const path = realpathSync(name);

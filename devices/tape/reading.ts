@@ -1,7 +1,8 @@
 // Reading, by the rules of the Linux st driver.
 import { basename } from 'node:path';
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { TapeError } from '../../shared/errors.js';
-import { counted, passedMarks, type DriverState } from './driver-state.js';
+import { BLOCKS_AT_ONCE, counted, passedMarks, type DriverState } from './driver-state.js';
 import type { TapeObject } from './simh.js';
 import type { TapeImage } from './tape-image.js';
 
@@ -67,11 +68,12 @@ export async function readFixed(
   size: number,
   holdsData: boolean,
 ): Promise<Buffer> {
-  const blocks: Buffer[] = [];
-  while (blocks.length * state.blockSize < size) {
+  const data = Buffer.allocUnsafe(Math.max(0, Math.ceil(size / state.blockSize)) * state.blockSize);
+  let filled = 0;
+  while (filled < size) {
     const object = tape.peek();
     if (object.kind !== 'record' || object.length !== state.blockSize) {
-      if (holdsData || blocks.length > 0) break;
+      if (holdsData || filled > 0) break;
       if (object.kind !== 'record') return readNonRecord(tape, state, object);
       state.edge = 'none';
       throw new TapeError(
@@ -79,9 +81,10 @@ export async function readFixed(
         `the record has ${object.length} bytes and the drive is set to ${state.blockSize}; use "mt setblk 0"`,
       );
     }
-    blocks.push(await tape.readData(object));
+    filled += (await tape.readData(object)).copy(data, filled);
+    if (filled % (BLOCKS_AT_ONCE * state.blockSize) === 0) await yieldToOthers();
     tape.pass(object);
     passedRecords(state, 1);
   }
-  return Buffer.concat(blocks);
+  return data.subarray(0, filled);
 }

@@ -3,7 +3,7 @@ import { readSync } from 'node:fs';
 import { KIB } from '../../shared/sizes.js';
 
 export const WORD = 4;
-const END_OF_MEDIUM = 0xffffffff;
+export const END_OF_MEDIUM = 0xffffffff;
 const GAP = 0xfffffffe;
 const HALF_GAP = 0xfffeffff;
 const LENGTH_MASK = 0x0fffffff;
@@ -51,6 +51,11 @@ export class FrameReader {
     private readonly fd: number,
     public size: number,
   ) {}
+
+  /** A reader with a window of its own, for following two places at once. */
+  another(): FrameReader {
+    return new FrameReader(this.fd, this.size);
+  }
 
   /** Call after the file has changed. */
   resized(size: number): void {

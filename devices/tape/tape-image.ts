@@ -57,9 +57,15 @@ export class TapeImage {
       const frames = new FrameReader(fd, fstatSync(fd).size);
       const syncedTo = new WriteMarker(path, fd).read();
       const cached = loadIndex(path, fd);
-      const index = cached ?? (await scanImage(frames, basename(path), { syncedTo, ours: stored !== undefined }));
+      const index =
+        cached ??
+        (await scanImage(frames, basename(path), {
+          syncedTo,
+          ours: stored !== undefined,
+          appendOnly: stored?.appendOnly,
+        }));
       const image = new TapeImage(path, settings, index, fd, frames);
-      if (syncedTo !== undefined && !settings.writeProtected && !index.damage) await image.recover(syncedTo);
+      if (syncedTo !== undefined && !settings.writeProtected) await image.recover(syncedTo);
       else if (!cached) saveIndex(path, fd, index);
       return image;
     } catch (error) {
@@ -194,6 +200,7 @@ export class TapeImage {
     if (shortens) await this.cutAt(this.head.offset);
     if (!this.atEnd) this.index.truncate(this.head);
     if (shortens || !this.written) this.marker.set(this.head.offset);
+    if (!this.written) await this.marker.sync();
     this.written = this.unsynced = true;
   }
 

@@ -1,6 +1,6 @@
 // Makes, changes and loads the tapes of a data folder. Every change takes the same locks as a drive's user does.
 import { closeSync, existsSync, linkSync, mkdirSync, openSync, realpathSync, rmSync } from 'node:fs';
-import { replaceFile, syncFolder } from '../../shared/durable-file.js';
+import { replaceFile, syncPath } from '../../shared/durable-file.js';
 import { ignoring, TapeError, usageError } from '../../shared/errors.js';
 import { whenFree } from '../busy-wait.js';
 import type { DataFolder } from './data-folder.js';
@@ -83,7 +83,7 @@ export async function deleteTape(folder: DataFolder, name: string): Promise<void
     // For a link, only the link goes.
     const own = folder.imagePath(name);
     for (const file of [own, settingsPathOf(own), indexPathOf(own), markerPathOf(own)]) rmSync(file, { force: true });
-    await syncFolder(folder.tapesPath);
+    await syncPath(folder.tapesPath);
   });
 }
 
@@ -110,12 +110,20 @@ export function unloadDrive(folder: DataFolder, drive: number): Promise<void> {
 }
 
 /** Makes the drives that are missing, each with a blank tape of its own. A size that is given applies to those tapes. */
-export async function prepareDrives(folder: DataFolder, count: number, size: TapeSize): Promise<void> {
+export async function prepareDrives(
+  folder: DataFolder,
+  count: number,
+  size: TapeSize,
+  onBusy: (error: TapeError) => void,
+): Promise<void> {
   mkdirSync(folder.drivesPath, { recursive: true, mode: 0o700 });
   for (let drive = 0; drive < count; drive++) {
     const name = `tape${drive}`;
     const exists = existsSync(folder.imagePath(name));
-    if (exists) await changeTape(folder, name, size);
+    if (exists)
+      await changeTape(folder, name, size).catch((error: TapeError) =>
+        error.code === 'EBUSY' ? onBusy(error) : Promise.reject(error),
+      );
     if (folder.hasDrive(drive)) continue;
     if (!exists) await createTape(folder, name, size);
     // A tape that is already there may hold backups, so its head starts where a write destroys nothing.
@@ -128,6 +136,6 @@ export async function prepareDrives(folder: DataFolder, count: number, size: Tap
     // Unlike a rename, a link cannot replace a drive that another process has just made and locked.
     ignoring(['EEXIST'], () => linkSync(draft, folder.drivePath(drive)));
     rmSync(draft);
-    await syncFolder(folder.drivesPath);
+    await syncPath(folder.drivesPath);
   }
 }

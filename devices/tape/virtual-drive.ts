@@ -1,3 +1,4 @@
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { BaseDevice } from '../../shared/base-device.js';
 import {
   MAX_RECORD_BYTES,
@@ -14,7 +15,7 @@ import { alreadyClosed, checkReadable, checkWritable } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
 import { diskRoom } from '../file-io.js';
 import type { Bay } from './bay.js';
-import { AT_START, LOST, passedMarks, type DriverState } from './driver-state.js';
+import { AT_START, BLOCKS_AT_ONCE, LOST, passedMarks, type DriverState } from './driver-state.js';
 import { backFiles, backRecords, forwardFiles, forwardRecords, toEndOfData, toItem } from './motion.js';
 import { passedRecords, readAtKnownEnd, readFixed, readVariable } from './reading.js';
 import type { TapeImage } from './tape-image.js';
@@ -122,9 +123,14 @@ export class VirtualDrive extends BaseDevice {
       state.edge = 'refused';
       throw endOfTape();
     }
-    const { stored, error } = await this.store(blockSize === 0 ? [record] : cutIntoBlocks(record, blockSize));
-    if (error && stored === 0) throw error;
-    return blockSize === 0 ? record.length : stored * blockSize;
+    const sliceBytes = blockSize * BLOCKS_AT_ONCE || record.length;
+    for (let taken = 0; ; await yieldToOthers()) {
+      const slice = record.subarray(taken, taken + sliceBytes);
+      const { stored, error } = await this.store(blockSize === 0 ? [slice] : cutIntoBlocks(slice, blockSize));
+      taken += stored * (blockSize || slice.length);
+      if (error && taken === 0) throw error;
+      if (error || taken === record.length) return taken;
+    }
   }
 
   override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {

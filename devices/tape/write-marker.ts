@@ -1,5 +1,7 @@
 // NAME.tap.writing exists while an image is being written. If the next opener finds it, the writer died.
 import { closeSync, constants, fstatSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { syncPath } from '../../shared/durable-file.js';
 import { isCount, parseSideFile, sideFileText } from './side-file.js';
 
 interface Marker {
@@ -37,6 +39,11 @@ export class WriteMarker {
         closeSync(fd);
       }
     });
+  }
+
+  /** After a power loss too, the next opener must see that the last file was not ended. */
+  async sync(): Promise<void> {
+    await Promise.all([syncPath(this.path), syncPath(dirname(this.path))]).catch(() => undefined);
   }
 
   clear(): void {

@@ -4,6 +4,7 @@ import { noSuchDevice, openLocal, openVirtualDrive } from '../../devices/open-lo
 import { parseVirtualName, virtualNamesOf, type DataFolder } from '../../devices/tape/data-folder.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device.js';
 import { reasonOf, TapeError, usageError } from '../../shared/errors.js';
+import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/folders.js';
 import { isInside } from '../../shared/names.js';
 import type { ServerOptions, UserOptions } from '../options.js';
 import { openConfined, resolveExisting } from './confined-file.js';
@@ -31,7 +32,15 @@ function namedDevices(entries: string[]): Map<string, string> {
 /** The files among the settings that would let a client grant itself more. */
 function secretsIn(options: ServerOptions & { file?: string | undefined }): (string | undefined)[] {
   const { file, tokenFile, tlsKey, authorizedKeys, users = [] } = options;
-  return [file, tokenFile, tlsKey, authorizedKeys, ...users.map((user) => user.tokenFile)];
+  return [
+    configFolder(),
+    SYSTEM_CONFIG_FOLDER,
+    file,
+    tokenFile,
+    tlsKey,
+    authorizedKeys,
+    ...users.map((user) => user.tokenFile),
+  ];
 }
 
 interface Contents {

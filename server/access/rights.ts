@@ -26,8 +26,6 @@ const HARMLESS: TapeOperation[] = [
   'seek',
   'load',
   'unload',
-  'setblk',
-  'setpart',
 ];
 const WRITE_MARKS: TapeOperation[] = ['weof', 'weofi'];
 

@@ -1,7 +1,7 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { usageError } from '../../shared/errors.js';
-import { configFolder } from '../../shared/folders.js';
+import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/folders.js';
 import { optionName, SETTINGS, type Setting, type Settings } from './table.js';
 
 const PREFIX = 'TAPEWIRE_SERVE_';
@@ -30,13 +30,18 @@ function fromEnvironment(): Settings {
   return settings;
 }
 
+function usualFile(): string | undefined {
+  const [own, system] = [join(configFolder(), 'server.toml'), join(SYSTEM_CONFIG_FOLDER, 'server.toml')];
+  // A system file that this user may not look at is an error. Passing over it would lift all its limits.
+  return existsSync(own) ? own : statSync(system, { throwIfNoEntry: false }) && system;
+}
+
 /** Flags beat the environment, which beats the file. `file` says which was read, if any. */
 export async function resolveSettings(
   flags: Settings,
   config: string | undefined,
 ): Promise<Settings & { file: string | undefined }> {
-  const usual = [join(configFolder(), 'server.toml'), '/etc/tapewire/server.toml'];
-  const file = config ?? (process.env.TAPEWIRE_CONFIG || usual.find((path) => existsSync(path)));
+  const file = config ?? (process.env.TAPEWIRE_CONFIG || usualFile());
   const settings: Record<string, unknown> = {};
   for (const layer of [
     file === undefined ? {} : (await import('./file.js')).readSettingsFile(file),
