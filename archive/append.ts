@@ -1,8 +1,9 @@
 // Append, update and concatenate: each writes over an archive's end blocks.
+import { parseAddress } from '../client/address.js';
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { DEFAULT_RECORD_BYTES } from '../client/record-writer.js';
 import { TapeError, usageError } from '../shared/errors.js';
-import { identityOfTarget } from '../shared/file-identity.js';
+import { identityOfTarget, isSameFile } from '../shared/file-identity.js';
 import { copyMember } from './copy-member.js';
 import { BLOCK } from './format/block.js';
 import { NANOSECONDS, splitTime, type Member } from './format/member.js';
@@ -15,7 +16,7 @@ import { TreeWalk, type Source } from './storing/tree-walk.js';
 import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
 import type { FileFacts } from './system/folders.js';
 import { TarWriter } from './tar-writer.js';
-import { moveToAppend } from './volumes/append-point.js';
+import { moveToAppend, undoerOfAppend } from './volumes/append-point.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
 
@@ -42,7 +43,7 @@ async function openAtEnd(
   options: AppendOptions,
   job: Job,
   onOld?: (member: Member) => void,
-): Promise<{ writer: TarWriter; volumes: VolumeWriter; recordSize: number }> {
+): Promise<{ writer: TarWriter; volumes: VolumeWriter; recordSize: number; end: number }> {
   const scan = new Job('append', address, { signal: options.signal });
   const archive = await OpenArchive.open(address, forReading(options), scan, {
     flags: { access: 'read-write', create: true },
@@ -56,16 +57,16 @@ async function openAtEnd(
       if (member.type === 'label') label ??= withoutVolumeNumber(member.name);
       onOld?.(member);
     }
-    if (archive.reader.damaged)
-      throw new TapeError('ERR_DAMAGED', 'the archive is damaged, so nothing was added; list it to see where');
+    archive.checkEditable('nothing was added');
     const own = archive.reader.format === 'ustar' ? 'pax' : archive.reader.format;
     const format = options.format ?? (options.xattrs ? 'pax' : own) ?? 'gnu';
     const asked = options.blockingFactor === undefined ? DEFAULT_RECORD_BYTES : recordSizeOf(options.blockingFactor);
     const { volume } = archive.volumes;
-    const { recordSize = asked, kept } = await moveToAppend(volume, archive.reader.endOffset ?? 0, asked);
+    const end = archive.reader.endOffset ?? 0;
+    const { recordSize = asked, kept } = await moveToAppend(volume, end, asked);
     const volumes = await VolumeWriter.open(
       address,
-      { ...options, format, label, recordSize, appending: true },
+      { ...options, format, label, recordSize, extending: archive.state === 'blank' ? undefined : archive.start },
       job,
       volume.device,
     );
@@ -73,7 +74,7 @@ async function openAtEnd(
       onSpan: isMultiVolume(options) ? (span) => volumes.noteSpan(span) : undefined,
     });
     await writer.write([archive.state === 'blank' ? encodeVolumeHeader({ label }, format) : kept]);
-    return { writer, volumes, recordSize };
+    return { writer, volumes, recordSize, end };
   } catch (error) {
     await archive.abandon();
     throw error;
@@ -90,13 +91,19 @@ async function extend(
   if (typeof address !== 'string') throw usageError('a pipe cannot be extended; name a file or a drive');
   if (options.compression) throw usageError('a compressed archive cannot be extended; create a new one');
   checkWriteOptions(options, options.format ?? 'pax');
-  const { writer, volumes, recordSize } = await openAtEnd(address, options, job, onOld);
+  const { writer, volumes, recordSize, end } = await openAtEnd(address, options, job, onOld);
+  const isLocalFile = !volumes.onTape && !parseAddress(address, options.forceLocal).remote;
+  const undo = isLocalFile ? undoerOfAppend(address, end) : undefined;
   try {
     await add(writer);
     await writer.finish(isMultiVolume(options) ? BLOCK : recordSize);
   } catch (error) {
     await volumes.abandon();
-    throw error;
+    const { code, reason, operation } = job.explain(error);
+    const state = undo?.()
+      ? 'The archive is as it was'
+      : 'The archive keeps its earlier members, but may now be cut short; list it, and create it anew if so';
+    throw new TapeError(code, `${reason}. ${state}`, { operation, cause: error });
   }
 }
 
@@ -178,8 +185,7 @@ export function concatenateArchives(
       );
   };
   return job.run(async () => {
-    const own = identityOfTarget(address);
-    if (others.some((other) => other === address || (own !== undefined && identityOfTarget(other) === own)))
+    if (typeof address === 'string' && others.some((other) => typeof other === 'string' && isSameFile(other, address)))
       throw usageError('an archive cannot be added to itself; copy it first');
     await extend(address, options, job, async (writer) => {
       for (const other of others) await copyAll(other, writer);

@@ -1,6 +1,6 @@
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { usageError } from '../shared/errors.js';
-import { identityOfTarget } from '../shared/file-identity.js';
+import { identityOfTarget, isSameFile } from '../shared/file-identity.js';
 import type { ByteSink } from './bytes.js';
 import { BLOCK } from './format/block.js';
 import { bareMember } from './format/member.js';
@@ -76,6 +76,14 @@ export async function writeArchive(
   }
 }
 
+function checkSnapshotUse(snapshot: string, target: Target, sources: readonly Source[]): void {
+  if (typeof target === 'string' && snapshot !== '/dev/null' && isSameFile(snapshot, target))
+    throw usageError('the snapshot would replace the archive; give them different names');
+  const folders = sources.map((source) => (typeof source === 'string' ? undefined : source.cwd));
+  if (new Set(folders).size > 1)
+    throw usageError('a snapshot knows folders by their names alone; give -C once, or keep a snapshot for each');
+}
+
 /** Writes a new archive, at the head on a tape. Resolves only when every file is stored exactly. */
 export async function createArchive(
   target: Target,
@@ -92,10 +100,11 @@ export async function createArchive(
     if (snapshot !== undefined && newer) throw usageError('a snapshot already says what is new; leave out --newer');
     if (options.level !== undefined && options.level !== 0)
       throw usageError('the level can only be 0; for higher ones, go on with a copy of the snapshot');
-    checkSomeSourceExists(sources, options.cwd);
+    checkSomeSourceExists(sources, options.cwd, identityOfTarget(target));
+    if (snapshot !== undefined) checkSnapshotUse(snapshot, target, sources);
     if (snapshot !== undefined) checkSnapshotWritable(snapshot);
     const previous = snapshot === undefined || options.level === 0 ? undefined : loadSnapshot(snapshot);
-    const changes = incremental ? await ChangeTracker.start(previous, newer) : undefined;
+    const changes = incremental ? await ChangeTracker.start(previous, options) : undefined;
     await writeArchive(target, sources, options, job, { changes });
     if (snapshot !== undefined) await saveSnapshot(snapshot, changes!.snapshot);
   });

@@ -1,14 +1,16 @@
-import { chmodSync, chownSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
+import { chmodSync, chownSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { parseAddress } from '../client/address.js';
 import { nameOfTarget, openAddress } from '../client/open-address.js';
 import { tapeStatusOf } from '../shared/device.js';
 import { syncPath } from '../shared/durable-file.js';
 import { ignoring, TapeError, usageError } from '../shared/errors.js';
+import { fsPath } from '../shared/names.js';
 import { copyMember } from './copy-member.js';
 import { Job, type Progress } from './job.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { recordSizeOf } from './storing/write-options.js';
+import { realPathOf } from './system/folders.js';
 import { TarWriter } from './tar-writer.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
@@ -38,8 +40,7 @@ async function survey(address: string, options: ReadOptions, job: Job): Promise<
         );
       }
     }
-    if (archive.reader.damaged)
-      throw new TapeError('ERR_DAMAGED', 'the archive is damaged, so nothing was deleted; list it to see where');
+    archive.checkEditable('nothing was deleted');
   });
   return { doomed: doomed.size, length: archive.reader.endOffset! };
 }
@@ -56,7 +57,7 @@ async function rewrite(from: string, to: string, length: number, options: ReadOp
       { ...options, forceLocal: options.forceLocal || to !== from },
       true,
     );
-    if (to !== from) chmodSync(to, 0o600);
+    if (to !== from) chmodSync(fsPath(to), 0o600);
     const volumes = await VolumeWriter.open(to, { recordSize, format: 'gnu' }, quiet, device);
     const writer = new TarWriter(volumes, 'gnu');
     try {
@@ -75,16 +76,16 @@ async function rewrite(from: string, to: string, length: number, options: ReadOp
 }
 
 async function replaceLocal(address: string, options: ReadOptions, job: Job): Promise<void> {
-  const path = realpathSync(address);
+  const path = realPathOf(address);
   const draft = `${path}.${process.pid}.tmp`;
-  const { mode, uid, gid } = statSync(path);
+  const { mode, uid, gid } = statSync(fsPath(path));
   try {
     await rewrite(address, draft, 0, options, job);
-    ignoring(['EPERM'], () => chownSync(draft, uid, gid));
-    chmodSync(draft, mode);
-    renameSync(draft, path);
+    ignoring(['EPERM'], () => chownSync(fsPath(draft), uid, gid));
+    chmodSync(fsPath(draft), mode);
+    renameSync(fsPath(draft), fsPath(path));
   } finally {
-    rmSync(draft, { force: true });
+    rmSync(fsPath(draft), { force: true });
   }
   await syncPath(dirname(path));
 }
@@ -103,7 +104,7 @@ export function deleteFromArchive(
     if (members.length === 0) throw usageError('name the members to delete');
     const { doomed, length } = await survey(address, reading, job);
     if (doomed === 0) return;
-    if (!parseAddress(address, options.forceLocal).remote && statSync(address).isFile())
+    if (!parseAddress(address, options.forceLocal).remote && statSync(fsPath(address)).isFile())
       return replaceLocal(address, reading, job);
     // rmt can neither rename nor shorten a file. Stopping halfway would damage it, so this part cannot be cancelled.
     await rewrite(address, address, length, { ...reading, signal: undefined }, job);

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { usageError } from '../shared/errors.js';
+import { writeTo } from '../shared/stream-waits.js';
 import type { Member } from './format/member.js';
 import type { PaxRecords } from './format/pax.js';
 import { Job, type Progress } from './job.js';
@@ -36,39 +37,50 @@ function reportUnrestorable(member: Member, records: PaxRecords, job: Job): void
     job.problem(member.name, 'ERR_FORMAT', 'its file flags are not restored; use bsdtar');
 }
 
-function writeTo(output: Writable, bytes: Buffer): Promise<boolean> {
-  return new Promise((resolve, reject) => output.write(bytes, (error) => (error ? reject(error) : resolve(true))));
+/** The link would be made to whatever file of that name is on the disk. */
+function lacksItsData({ name, type, linkTarget }: Member, archive: OpenArchive, job: Job): boolean {
+  if (type !== 'hardlink' || archive.choosesName(linkTarget!)) return false;
+  job.problem(
+    name,
+    'ERR_NOT_FOUND',
+    `it is a hard link, and its data is stored as ${linkTarget}; extract that with it`,
+  );
+  return true;
 }
 
+/** Without an extractor, the content goes to `options.output`. The caller finishes the extractor. */
 export async function extractMembers(
   target: Target,
   options: ExtractOptions,
   job: Job,
+  extractor: Extractor | undefined,
   hooks: OpenHooks & { choose?: (member: Member) => Member | undefined } = {},
 ): Promise<void> {
-  const { output } = options;
-  if (options.incremental && options.keepOldFiles)
-    throw usageError('an incremental restore deletes and replaces files; leave out -k');
-  const extractor = output ? undefined : new Extractor(options, job);
+  const print = (bytes: Buffer): Promise<boolean> => writeTo(options.output!, bytes, options.signal).then(() => true);
   const archive = await OpenArchive.open(target, options, job, hooks);
   const work = async (): Promise<void> => {
     for await (const entry of archive.entries()) {
       const member = hooks.choose ? hooks.choose(entry.member) : entry.member;
-      if (!entry.chosen || !member || !isWholeObject(member, job)) continue;
+      if (!entry.chosen || !member || !isWholeObject(member, job) || lacksItsData(member, archive, job)) continue;
       if (extractor) {
         if (archive.reader.records.length > 0) reportUnrestorable(member, archive.reader.records, job);
         await extractor.extract(member, archive.reader);
       } else {
         job.member(member);
-        if (member.type === 'file') await eachByte(archive.reader, member, (bytes) => writeTo(output!, bytes));
+        if (member.type === 'file') await eachByte(archive.reader, member, print);
       }
     }
   };
-  await archive.during(work).finally(() => extractor?.finish());
+  await archive.during(work);
 }
 
 /** Restores into `cwd`, and never outside it. Resolves only when every member is restored and synced to the disk. */
 export async function extractArchive(target: Target, options: ExtractOptions = {}): Promise<Progress> {
   const job = new Job('extract', nameOfTarget(target), options);
-  return job.run(() => extractMembers(target, options, job));
+  return job.run(async () => {
+    if (options.incremental && options.keepOldFiles)
+      throw usageError('an incremental restore deletes and replaces files; leave out -k');
+    const extractor = options.output ? undefined : new Extractor(options, job);
+    await extractMembers(target, options, job, extractor).finally(() => extractor?.finish());
+  });
 }

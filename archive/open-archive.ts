@@ -1,7 +1,8 @@
 import type { Target } from '../client/open-address.js';
 import { windowBytes } from '../client/write-window.js';
-import type { OpenFlags } from '../shared/device.js';
+import { tapeStatusOf, type OpenFlags } from '../shared/device.js';
 import { TapeError } from '../shared/errors.js';
+import { MIB } from '../shared/sizes.js';
 import { ByteInput, type ByteSource } from './bytes.js';
 import { decompressingSource, detectCompression, type Compression } from './compression.js';
 import { BLOCK } from './format/block.js';
@@ -11,7 +12,7 @@ import type { Job, JobOptions } from './job.js';
 import { excluder, matchesPattern, NameSet } from './patterns.js';
 import { recordSizeOf } from './storing/write-options.js';
 import { TarReader } from './tar-reader.js';
-import type { VolumeOptions } from './volumes/volume-changer.js';
+import { isMultiVolume, type VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeReader } from './volumes/volume-reader.js';
 
 export interface ReadOptions extends VolumeOptions, JobOptions {
@@ -39,22 +40,33 @@ export interface OpenHooks {
   onBytes?: (bytes: Buffer) => void;
 }
 
+/** How far behind the end blocks other data is looked for. A disk may have terabytes of zeros there. */
+const MAX_GAP_BYTES = 64 * MIB;
+
 /** An archive that is being read: its volumes, its compression, its label and the choice of members. */
 export class OpenArchive {
   readonly input: ByteInput;
   readonly reader: TarReader;
+  private readonly wanted: NameSet;
+  private readonly isExcluded: (name: string) => boolean;
   private ended = false;
+  /** Where a file has more data behind the end blocks. */
+  private strayDataAt: number | undefined;
 
   private constructor(
     readonly volumes: VolumeReader,
     private readonly source: ByteSource,
     readonly state: 'blank' | 'compressed' | 'plain',
+    /** The first bytes on the medium. */
+    readonly start: Buffer,
     private readonly options: ReadOptions,
     private readonly job: Job,
     onBytes: OpenHooks['onBytes'],
   ) {
     this.input = new ByteInput(source, onBytes);
     this.reader = new TarReader(this.input, job, options.ignoreZeros);
+    this.wanted = new NameSet(options.members ?? [], options.wildcards ?? false);
+    this.isExcluded = excluder(options.exclude);
     volumes.openMember = () => this.reader.openMember;
   }
 
@@ -78,6 +90,7 @@ export class OpenArchive {
         volumes,
         source,
         filter ? 'compressed' : start.length === 0 ? 'blank' : 'plain',
+        Buffer.from(start),
         options,
         job,
         hooks.onBytes,
@@ -90,8 +103,8 @@ export class OpenArchive {
 
   /** Every member, with whether the options choose it. While one is in hand, `reader` gives its data. */
   async *entries(): AsyncGenerator<{ member: Member; chosen: boolean }> {
-    const { members = [], wildcards = false, exclude, newer } = this.options;
-    const [wanted, isExcluded] = [new NameSet(members, wildcards), excluder(exclude)];
+    const { members = [], wildcards = false, newer } = this.options;
+    const { wanted, isExcluded } = this;
     const unseen = new Set(wanted.all);
     const since = newer && BigInt(newer.getTime()) * 1_000_000n;
     let member = this.state === 'blank' ? undefined : await this.reader.next();
@@ -108,12 +121,29 @@ export class OpenArchive {
       };
     }
     this.ended = true;
+    await this.noticeStrayData();
     for (const name of unseen)
       this.job.problem(
         name,
         'ERR_NOT_FOUND',
         `not found in the archive${!wildcards && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : ''}`,
       );
+  }
+
+  /** Whether the options choose a member of this name. */
+  choosesName(name: string): boolean {
+    return (!this.options.members?.length || this.wanted.matches(name).length > 0) && !this.isExcluded(name);
+  }
+
+  /** Call after the last entry. `outcome` says what is left undone. */
+  checkEditable(outcome: string): void {
+    if (this.reader.damaged)
+      throw new TapeError('ERR_DAMAGED', `the archive is damaged, so ${outcome}; list it to see where`);
+    if (this.strayDataAt === undefined) return;
+    throw new TapeError(
+      'ERR_WOULD_DESTROY',
+      `there is more data behind the archive's end, at byte ${this.strayDataAt}, so ${outcome}; pass -i if archives were joined, or else create it anew`,
+    );
   }
 
   close(): Promise<void> {
@@ -134,6 +164,28 @@ export class OpenArchive {
       throw error;
     }
     await this.close();
+  }
+
+  /** A zeroed sector looks like the end blocks. So does a sound end, though, before what is left of a longer file. */
+  private async noticeStrayData(): Promise<void> {
+    const { input, options } = this;
+    const { device, reader } = this.volumes.volume;
+    if (this.state !== 'plain' || isMultiVolume(options)) return;
+    await reader.stop();
+    // A tape's head must stay where GNU tar leaves it.
+    if (await tapeStatusOf(device).catch(() => true)) return;
+    for (
+      let bytes, left = MAX_GAP_BYTES;
+      left > 0 && (bytes = await input.some(left)).length > 0;
+      left -= bytes.length
+    ) {
+      const at = bytes.findIndex(Boolean);
+      if (at < 0) continue;
+      this.strayDataAt = input.offset - bytes.length + at;
+      return this.job.notice(
+        `there is more data behind the archive's end, at byte ${this.strayDataAt}; if archives were joined, or part of this one was zeroed, -i reads on`,
+      );
+    }
   }
 
   private checkLabel(first: Member | undefined): void {

@@ -22,7 +22,8 @@ await runProgram('tapewire', async () => {
   if (words[0] !== 'run')
     process.stdout.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code !== 'EPIPE') complain('tapewire', `cannot write to standard output: ${reasonOf(error)}`);
-      process.exit(EXIT_FAILED);
+      // A backup goes on: it only reports there, and its log has the same lines.
+      if (words[0] !== 'backup') process.exit(EXIT_FAILED);
     });
   if (words[0] === 'tar') return (await import('./tar/tar.js')).tar(words.slice(1));
   if (words[0] === 'run') return (await import('./run/run.js')).run(words.slice(1));

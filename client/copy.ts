@@ -1,6 +1,6 @@
 import { tapeStatusOf, totalBytes, type BulkDevice } from '../shared/device.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/errors.js';
-import { identityOfTarget } from '../shared/file-identity.js';
+import { isSameFile } from '../shared/file-identity.js';
 import { nameOfTarget, openAddress, TO_READ, TO_REPLACE, type Target, type TransferOptions } from './open-address.js';
 import { isEndOfData, RecordReader } from './record-reader.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
@@ -72,14 +72,19 @@ class Copy {
       }
       await writer.finish(options.pad ?? false);
       this.check();
-      if (!record && window.added === before && files !== Infinity) {
-        throw new TapeError('EIO', `the tape has only ${file} more files; see "tapewire tape map"`, {
-          operation: 'read',
-          address: nameOfTarget(from.target),
-        });
+      if (!record && window.added === before && (files !== Infinity || file === 0)) {
+        throw new TapeError(
+          'EIO',
+          `the tape has ${file === 0 ? 'no' : `only ${file}`} more files; see "tapewire tape map"`,
+          {
+            operation: 'read',
+            address: nameOfTarget(from.target),
+          },
+        );
       }
       if (!record) return;
-      if (source && sink) await at(to.target, 'weof', to.device.operate('weof'));
+      // Closing marks only a tape that was written to. Its old data would pass for the copy of an empty source.
+      if (sink && (source || window.added === 0)) await at(to.target, 'weof', to.device.operate('weof'));
       this.progress.files++;
     }
   }
@@ -105,7 +110,7 @@ class Copy {
 /** Copies between any two addresses or streams. From tape to tape, records and filemarks are kept. */
 export async function copyData(from: Target, to: Target, options: CopyOptions = {}): Promise<CopyProgress> {
   if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
-  if (from === to || isSameFile(from, to))
+  if (from === to || (typeof from === 'string' && typeof to === 'string' && isSameFile(from, to)))
     throw usageError('the source and the target are the same, and the copy would destroy it; name another target');
   // The source comes first: opening the target may empty it.
   const source = await openAddress(from, TO_READ, options, true);
@@ -122,6 +127,8 @@ export async function copyData(from: Target, to: Target, options: CopyOptions = 
     await at(to, 'close', sink?.close() ?? Promise.resolve()).finally(closeSource);
   };
   try {
+    if ((options.files ?? 1) > 1 && !(await at(from, 'status', tapeStatusOf(source))))
+      throw usageError('only a tape has several files; leave out files=');
     sink = await openAddress(to, TO_REPLACE, options, true);
     copy = new Copy({ target: from, device: source }, { target: to, device: sink }, options);
     await copy.run();
@@ -131,9 +138,4 @@ export async function copyData(from: Target, to: Target, options: CopyOptions = 
   }
   await close();
   return copy.progress;
-}
-
-function isSameFile(from: Target, to: Target): boolean {
-  const identity = identityOfTarget(from);
-  return identity !== undefined && identity === identityOfTarget(to);
 }

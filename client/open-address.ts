@@ -37,7 +37,10 @@ export async function openAddress(
   if (typeof target !== 'string') {
     if (typeof target?.on !== 'function') throw usageError('an address must be a string or a stream');
     const { StreamDevice } = await import('../devices/stream-device.js');
-    return new StreamDevice(flags.access === 'read' ? { input: target as Readable } : { output: target as Writable });
+    return new StreamDevice(
+      flags.access === 'read' ? { input: target as Readable } : { output: target as Writable },
+      options.signal,
+    );
   }
   const { remote, path } = parseAddress(target, options.forceLocal);
   let connection: Connection | undefined;

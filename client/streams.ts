@@ -1,5 +1,5 @@
 import { Readable, Writable } from 'node:stream';
-import type { BulkDevice } from '../shared/device.js';
+import { tapeStatusOf, type BulkDevice } from '../shared/device.js';
 import { toTapeError } from '../shared/errors.js';
 import { openAddress, TO_READ, TO_REPLACE, type TransferOptions } from './open-address.js';
 import { RecordReader } from './record-reader.js';
@@ -54,6 +54,11 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
   const check = (): void => {
     if (writer.window.refusal) throw writer.window.failure();
   };
+  const finish = async (): Promise<void> => {
+    await writer.finish(options.pad ?? false).then(check);
+    // Closing marks only a tape that was written to. Its old data would pass for the empty stream.
+    if (writer.window.added === 0 && device && (await tapeStatusOf(device))) await device.operate('weof');
+  };
   const close = async (): Promise<void> => {
     const closing = device;
     device = undefined;
@@ -66,9 +71,7 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
     construct: (callback) => report('open', open(), callback),
     write: (chunk: Buffer, _encoding, callback) => report('write', writer.write(chunk).then(check), callback),
     final: (callback) =>
-      report('write', writer.finish(options.pad ?? false).then(check), (error) =>
-        error ? callback(error) : report('close', close(), callback),
-      ),
+      report('write', finish(), (error) => (error ? callback(error) : report('close', close(), callback))),
     destroy: (error, callback) => report('close', close(), (closeError) => callback(error ?? closeError)),
   });
 }

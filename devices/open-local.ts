@@ -101,7 +101,7 @@ export async function openLocal(path: string, flags: OpenFlags, options: LocalOp
     );
   }
   if (!stats && liesInDev(path)) throw noSuchDevice('check its name');
-  if (options.images && /\.tap$/i.test(path))
-    return VirtualDrive.open(await ImageBay.open(path, flags, options.signal), flags, false);
-  return openPlain(path, flags, {}, options.signal);
+  if (!options.images || !/\.tap$/i.test(path)) return openPlain(path, flags, {}, options.signal);
+  if (typeof fsPath(path) !== 'string') throw new TapeError('EINVAL', "a tape image's name must be UTF-8; rename it");
+  return VirtualDrive.open(await ImageBay.open(path, flags, options.signal), flags, false);
 }

@@ -2,6 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import { BaseDevice } from '../shared/base-device.js';
 import type { TapeStatus, WriteOutcome } from '../shared/device.js';
 import { TapeError, toTapeError } from '../shared/errors.js';
+import { unlessAborted, writeTo } from '../shared/stream-waits.js';
 import { notATape } from './access-mode.js';
 
 /** A pipe as a device: bytes pass in order, and it cannot move. */
@@ -11,6 +12,7 @@ export class StreamDevice extends BaseDevice {
 
   constructor(
     private readonly ends: { input?: Readable | undefined; output?: Writable | undefined; release?: () => void },
+    private readonly signal?: AbortSignal,
   ) {
     super();
     this.chunks = ends.input?.[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined> | undefined;
@@ -20,7 +22,8 @@ export class StreamDevice extends BaseDevice {
 
   async read(size: number): Promise<Buffer> {
     if (!this.chunks) throw new TapeError('EBADF', 'it is open for writing only; open it for reading');
-    if (this.rest.length === 0 && size > 0) this.rest = (await this.chunks.next()).value ?? this.rest;
+    if (this.rest.length === 0 && size > 0)
+      this.rest = (await unlessAborted(this.chunks.next(), this.signal)).value ?? this.rest;
     const data = this.rest.subarray(0, size);
     this.rest = this.rest.subarray(data.length);
     return data;
@@ -29,9 +32,8 @@ export class StreamDevice extends BaseDevice {
   async write(record: Uint8Array): Promise<number> {
     const { output } = this.ends;
     if (!output) throw new TapeError('EBADF', 'it is open for reading only; open it for writing');
-    return new Promise((resolve, reject) =>
-      output.write(record, (error) => (error ? reject(error) : resolve(record.length))),
-    );
+    await writeTo(output, record, this.signal);
+    return record.length;
   }
 
   /** Joined into a copy: a stream may keep a chunk after it has called back, and the caller reuses its memory. */

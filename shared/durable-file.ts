@@ -22,7 +22,7 @@ export async function replaceFile(
 ): Promise<void> {
   const draft = `${path}.${process.pid}-${Math.random().toString(36).slice(2, 8)}.tmp`;
   try {
-    const handle = await open(draft, 'wx', mode);
+    const handle = await open(fsPath(draft), 'wx', mode);
     try {
       const pieces = typeof content === 'string' || content instanceof Uint8Array ? [content] : content;
       for (const piece of pieces) await handle.writeFile(piece);
@@ -30,9 +30,9 @@ export async function replaceFile(
     } finally {
       await handle.close();
     }
-    await rename(draft, path);
+    await rename(fsPath(draft), fsPath(path));
   } catch (error) {
-    await rm(draft, { force: true });
+    await rm(fsPath(draft), { force: true });
     throw error;
   }
   await syncPath(dirname(path));

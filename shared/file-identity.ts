@@ -1,4 +1,5 @@
 import { statSync, type BigIntStats } from 'node:fs';
+import { resolve } from 'node:path';
 import { fsPath } from './names.js';
 
 export function identityOf({ dev, ino }: Pick<BigIntStats, 'dev' | 'ino'>): string {
@@ -13,4 +14,10 @@ export function identityOfTarget(target: unknown): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Whether two local paths lead to one file, or would once it is made. */
+export function isSameFile(a: string, b: string): boolean {
+  const identity = identityOfTarget(a);
+  return resolve(a) === resolve(b) || (identity !== undefined && identity === identityOfTarget(b));
 }

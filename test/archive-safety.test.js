@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable, Writable } from 'node:stream';
 import { appendToArchive, createArchive, deleteFromArchive, extractArchive, TapeError } from 'tapewire';
 import { hasGoodChecksum, writeChecksum } from '../dist/archive/format/block.js';
 import { namesIn } from './support/archive-suite.js';
@@ -97,6 +97,76 @@ test('a damaged or zeroed header is reported, later members are restored, and th
   }
 });
 
+test('data behind the end blocks is pointed out, and is not lost to an edit', async (t) => {
+  const [archive, cwd] = [craftedArchive(['a'], ['b'], ['c']), tempFolder()];
+  const bytes = readFileSync(archive).fill(0, 1024, 2048);
+  writeFileSync(archive, bytes);
+  const notices = [];
+  await extractArchive(archive, { cwd, onNotice: (text) => notices.push(text) });
+  t.regex(notices.join(), /more data behind the archive's end, at byte 2048/);
+  await t.throwsAsync(appendToArchive(archive, ['a'], { cwd }), { code: 'ERR_WOULD_DESTROY' });
+  await t.throwsAsync(deleteFromArchive(archive, ['a']), { code: 'ERR_WOULD_DESTROY' });
+  t.deepEqual(readFileSync(archive), bytes);
+  await deleteFromArchive(archive, ['a'], { ignoreZeros: true });
+  t.deepEqual(await namesIn(archive), ['c']);
+});
+
+test('a hard link is not made to a file that the archive did not give', async (t) => {
+  const [archive, cwd] = [craftedArchive(['a'], ['b', 'hardlink', { linkTarget: 'a' }]), tempFolder()];
+  writeFileSync(join(cwd, 'a'), 'stale');
+  for (const options of [{ members: ['b'] }, { exclude: ['a'] }, { members: ['b'], output: new PassThrough() }])
+    t.deepEqual(await problemsOf(extractArchive(archive, { cwd, ...options })), ['ERR_NOT_FOUND b']);
+  t.false(existsSync(join(cwd, 'b')));
+});
+
+test('a failed append leaves a local archive as it was', async (t) => {
+  const [archive, cwd, stop] = [newArchive(), plainTree(1, 8_000_000), new AbortController()];
+  await createArchive(archive, ['empty'], { cwd });
+  const before = readFileSync(archive);
+  await t.throwsAsync(appendToArchive(archive, ['.'], { cwd, signal: stop.signal, onProgress: () => stop.abort() }), {
+    code: 'ABORT_ERR',
+    message: /The archive is as it was/,
+  });
+  t.true(readFileSync(archive).equals(before));
+});
+
+test('a stream that stalls holds up neither a cancellation nor its own destruction', async (t) => {
+  const [archive, cwd] = [craftedArchive(['a']), plainTree(1)];
+  const stalled = (onWrite) =>
+    new Writable({
+      write() {
+        setImmediate(() => onWrite(this));
+      },
+    });
+  for (const work of [
+    (output, signal) => createArchive(output, ['.'], { cwd, signal }),
+    (output, signal) => extractArchive(archive, { output, signal }),
+  ]) {
+    const stop = new AbortController();
+    await t.throwsAsync(
+      work(
+        stalled(() => stop.abort()),
+        stop.signal,
+      ),
+      { code: 'ABORT_ERR' },
+    );
+    await t.throwsAsync(work(stalled((stream) => stream.destroy())), { code: 'EPIPE' });
+  }
+  const stop = new AbortController();
+  await t.throwsAsync(extractArchive(new Readable({ read: () => stop.abort() }), { cwd, signal: stop.signal }), {
+    code: 'ABORT_ERR',
+  });
+});
+
+test('an archive and a snapshot may have names that are not UTF-8', async (t) => {
+  const [folder, cwd] = [tempFolder(), plainTree(1)];
+  const [archive, snapshot] = [`${folder}/\udcff.tar`, `${folder}/\udcfe`];
+  for (let level = 0; level < 2; level++) await createArchive(archive, ['docs'], { cwd, snapshot });
+  await deleteFromArchive(archive, ['docs/deep']);
+  t.deepEqual(await namesIn(archive), ['docs/']);
+  t.deepEqual(Object.keys(describeTree(folder)), ['\xfe', '\xff.tar']);
+});
+
 test('what cannot be stored exactly is named', async (t) => {
   const cwd = plainTree(1);
   const socket = createServer().listen(join(cwd, 'socket'));
@@ -135,10 +205,23 @@ test('a mistake in the call costs no archive', async (t) => {
     { compression: { program: 'no-such-zip' } },
     { window: -1 },
     { snapshot: '/no/such/snapshot' },
+    { snapshot: archive },
     { signal: AbortSignal.abort() },
   ]) {
     await t.throwsAsync(createArchive(archive, ['.'], { cwd, ...options }), { instanceOf: TapeError });
   }
+  await t.throwsAsync(createArchive(archive, [archive]), { message: /is the archive itself/ });
+  await t.throwsAsync(
+    createArchive(
+      archive,
+      [
+        { path: '.', cwd },
+        { path: '.', cwd: `${cwd}/docs` },
+      ],
+      { snapshot: newArchive() },
+    ),
+    { message: /give -C once/ },
+  );
   await t.throwsAsync(appendToArchive(archive, ['.'], { cwd }), { code: 'ERR_NOT_TAR' });
   t.is(readFileSync(archive, 'utf8'), 'precious');
   await t.throwsAsync(deleteFromArchive(craftedArchive(['a'], ['b', 'hardlink', { linkTarget: 'a' }]), ['a']), {

@@ -204,3 +204,47 @@ test.serial(
     t.like(await attempt('backup --level 0'), { status: 2, stdout: '' });
   },
 );
+
+test.serial('a restore names what the backup lacked, and brings back no stale copy of what it excluded', async (t) => {
+  const { source, ok, attempt, planFile, catalog } = await site(t, { extra: 'files = ["single"]\n' });
+  const single = join(planFile, '../single');
+  fs.writeFileSync(single, '');
+  await ok('backup --level 0');
+  fs.rmSync(single);
+  fs.appendFileSync(planFile, 'exclude = ["*.bin"]\n');
+  t.is((await attempt('backup --level 1')).status, 2);
+  const target = tempFolder();
+  const { status, stderr } = await attempt(`restore --to ${target}`);
+  t.is(status, 1);
+  t.regex(stderr, /tapewire\/single: this backup could not store it/);
+  t.deepEqual(fs.readdirSync(target + source).sort(), ['docs', 'empty', 'link']);
+  await ok(`restore --to ${target} ${source}/docs`);
+
+  fs.writeFileSync(
+    planFile,
+    `tape = "localhost:/dev/nrmt0"\nfolders = ["${source}"]\ncatalog = "catalog"\nexclude = ["*"]`,
+  );
+  t.regex((await attempt('backup --level 0')).stderr, /could not be stored at all/);
+  fs.rmSync(catalog, { recursive: true });
+  t.regex(await ok('restore --rebuild-catalog'), /^2 backups were added/);
+  t.is((await attempt(`restore --to ${tempFolder()}`)).status, 1);
+});
+
+testWith('setfattr', 'getfattr')('a folder gets only the attributes of the latest level', async (t) => {
+  const { source, ok } = await site(t);
+  await succeed('setfattr', ['-n', 'user.old', '-v', '1', `${source}/docs`]);
+  await ok('backup --level 0');
+  await bash(`setfattr -x user.old ${source}/docs; setfattr -n user.new -v 2 ${source}/docs`);
+  await ok('backup --level 1');
+  const target = tempFolder();
+  await ok(`restore --to ${target}`);
+  t.is(await succeed('getfattr', ['-d', 'docs'], { cwd: target + source }), '# file: docs\nuser.new="2"\n\n');
+});
+
+test.serial('a backup goes on when nobody reads its reports', async (t) => {
+  const { begin, catalog } = await site(t, { extra: 'files = ["backup.toml"]' });
+  const { child, done } = begin('backup --level 0');
+  child.stdout.destroy();
+  t.is((await done).status, 0);
+  t.is(new Catalog(catalog).runs.length, 1);
+});

@@ -142,7 +142,7 @@ test('the snapshot is replaced only once the archive is stored, and a file that 
 });
 
 // GNU tar 1.34 cannot read a folder's line in these formats any more, so it is no peer here.
-test('formats 0 and 1 are continued, and another device means a new folder', async (t) => {
+test('formats 0 and 1 are continued, and another device or a clock set back means a new folder', async (t) => {
   const cwd = tempFolder();
   fs.mkdirSync(join(cwd, 'a\tb'));
   fs.writeFileSync(join(cwd, 'a\tb/old'), '');
@@ -152,6 +152,7 @@ test('formats 0 and 1 are continued, and another device means a new folder', asy
     [`${later}\n${dev} ${ino} a\\tb\n`, []],
     [`GNU tar-1.15.90-1\n${later} 5\n1 2 ${dev} ${ino} a\\011b\n`, []],
     [`${later}\n${dev + 1n} ${ino} a\\tb\n`, ['a\tb/old']],
+    [`${later + 3600}\n${dev} ${ino} a\\tb\n`, ['a\tb/old']],
   ];
   for (const [text, expected] of cases) {
     const { archive, snapshot } = chainFiles();

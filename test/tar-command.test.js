@@ -1,11 +1,14 @@
 import test from 'ava';
 import { existsSync, mkdirSync, readFileSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { createWriteStream } from 'tapewire';
 import { excluder, matchesPattern } from '../dist/archive/patterns.js';
 import { parseArguments } from '../dist/cli/tar/arguments.js';
 import { filesOn, MARK, record } from './support/images.js';
 import { testWith } from './support/needs.js';
-import { bash, run, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
+import { bash, run, start, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
 import { serve } from './support/servers.js';
 import { describeTree, plainTree } from './support/trees.js';
 
@@ -159,8 +162,29 @@ test.serial('dd keeps records and marks from tape to tape, and reblocks bytes', 
     await dd(`of=vault:/dev/rmt0 bs=2 ${operand}`, 'abcde');
     t.deepEqual(filesOn(server.image())[0].map(String), ['ab', 'cd', last]);
   }
-  for (const line of ['if=a.tap of=./a.tap', 'skip=1', 'bs=0']) t.is((await dd(line)).status, 1);
+  await dd('of=vault:/dev/rmt0', '');
+  t.deepEqual(readFileSync(server.image()), MARK);
+  await dd('of=vault:/dev/rmt0', 'old');
+  await pipeline(Readable.from([]), createWriteStream(`${server.urls.tcp}/dev/rmt0`, { token: server.token }));
+  t.deepEqual(readFileSync(server.image()), MARK);
+  writeFileSync(join(cwd, 'blank.tap'), '');
+  t.regex((await dd('if=blank.tap of=vault:/dev/rmt0')).stderr, /the tape has no more files/);
+  for (const line of ['if=a.tap of=./a.tap', 'skip=1', 'bs=0', 'files=2']) t.is((await dd(line)).status, 1);
   t.is((await dd('if=missing of=a.tap')).status, 2);
   t.is((await dd('if=a.tap files=4')).status, 2);
   t.deepEqual(readFileSync(join(cwd, 'a.tap')), image);
+});
+
+test.serial('a signal ends a command whose standard input has stalled', async (t) => {
+  const cwd = plainTree(7);
+  await tar('-cf a.tar big.bin', cwd);
+  for (const line of ['tar -xO', 'dd']) {
+    const { child, done, waitFor } = start(TAPEWIRE, words(line), { input: null });
+    child.stdin.write(
+      Buffer.concat([readFileSync(join(cwd, 'a.tar')).subarray(0, 1024), Buffer.alloc(line === 'dd' ? 2 << 20 : 0)]),
+    );
+    await waitFor(/./s);
+    child.kill('SIGTERM');
+    t.is((await done).status, 2);
+  }
 });

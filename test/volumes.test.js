@@ -1,7 +1,9 @@
 import test from 'ava';
 import { closeSync, existsSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { createArchive, extractArchive, listArchive } from 'tapewire';
+import { appendToArchive, createArchive, extractArchive, listArchive } from 'tapewire';
+import { namesIn } from './support/archive-suite.js';
+import { filesOn } from './support/images.js';
 import { testWith } from './support/needs.js';
 import { run, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
 import { seeded } from './support/random.js';
@@ -138,4 +140,39 @@ test.serial('tar -M changes tapes by a script and by a prompt', async (t) => {
   t.is(status, 0);
   t.regex(stderr, /Prepare volume #2.*its label is "set Volume 3", not "set Volume 2".*Prepare volume #3/s);
   t.like(await run(TAPEWIRE, ['tar', '-tMf', server.image('a')]), { status: 2 });
+});
+
+test.serial(
+  'an earlier volume is recognised under another name, further along a tape, and after an append',
+  async (t) => {
+    const server = await serve(t);
+    const [rewinding, staying] = ['rmt0', 'nrmt0'].map((name) => `${server.urls.tcp}/dev/${name}`);
+    const options = { cwd: plainTree(1), token: server.token, volumeSize: 150_000 };
+    const refused = (work) => t.throwsAsync(work, { message: /still holds volume 1 of this archive/ });
+    const [file] = volumeNames();
+    await refused(createArchive(file, ['.'], { ...options, volumes: [file.replace('/v1', '/./v1')] }));
+    await refused(createArchive(rewinding, ['.'], { ...options, volumes: [staying] }));
+
+    await createArchive(staying, ['empty'], options);
+    await refused(createArchive(rewinding, ['.'], { ...options, volumes: [rewinding] }));
+    t.deepEqual(await namesIn(rewinding, options), ['empty']);
+
+    for (const address of [file, rewinding]) {
+      await createArchive(address, ['docs'], options);
+      await refused(appendToArchive(address, ['big.bin'], { ...options, volumes: [address] }));
+    }
+    t.true((await namesIn(file)).includes('docs/file 1'));
+  },
+);
+
+test("an earlier run's equal volume may be overwritten, and volumes may follow each other on one tape", async (t) => {
+  const server = await serve(t);
+  const [source, [a, b]] = [plainTree(1), volumeNames()];
+  const options = { cwd: source, token: server.token, volumeSize: 250_000 };
+  await createArchive(a, ['.'], { ...options, volumes: [b] });
+  await createArchive(b, ['.'], { ...options, volumes: [a] });
+  t.deepEqual(await restored([b, a]), describeTree(source));
+  const tape = `${server.urls.tcp}/dev/nrmt0`;
+  await createArchive(tape, ['.'], { ...options, volumes: [tape] });
+  t.is(filesOn(server.image()).filter((records) => records.length > 0).length, 2);
 });

@@ -6,6 +6,7 @@ import { volumeLabel } from '../format/volume-header.js';
 import { ChangeTracker } from '../incremental/change-tracker.js';
 import { loadSnapshot, saveSnapshot } from '../incremental/snapshot-file.js';
 import { Job, type Problem } from '../job.js';
+import { excluder } from '../patterns.js';
 import { mapTape } from '../tape-map.js';
 import { wrongVolume } from '../volumes/volume-changer.js';
 import { Catalog, type CatalogArchive, type Run } from './catalog.js';
@@ -25,7 +26,7 @@ export interface BackupOptions extends BackupContext {
 
 type Place = CatalogArchive['volumes'][number];
 
-/** An unmounted or mistyped folder must not pass for an empty one. */
+/** A mistyped folder must not cost a tape's room before it is noticed. */
 function checkSources({ folders, files }: Plan): void {
   if (folders.length + files.length === 0) throw usageError('the plan names no folders and no files');
   for (const folder of folders) {
@@ -72,15 +73,19 @@ class Backup {
     const { plan, catalog, options, run, base } = this;
     const part = run.archives.length + 1;
     const label = labelText({ plan: plan.name, run: run.id, level: run.level, part, parts, base: run.base });
-    const [members, digest, volumes] = [new MemberList(), new Digest(), [] as Place[]];
+    const [members, digest, volumes] = [new MemberList(excluder(plan.exclude)), new Digest(), [] as Place[]];
     const basePart = 1 + (base?.archives.findIndex((archive) => archive.folder === folder) ?? -1);
     const previous =
       folder !== null && basePart > 0 ? loadSnapshot(catalog.snapshotFile(base!.id, basePart)) : undefined;
     if (folder !== null && base && !previous)
       options.onNotice?.(`the lower level has no snapshot of ${folder}, so all of it is stored`);
-    const changes = folder === null ? undefined : await ChangeTracker.start(previous);
+    const changes = folder === null ? undefined : await ChangeTracker.start(previous, options);
 
-    const job = new Job('backup', plan.tape, { ...options, onMember: (member) => members.add(member) });
+    const job = new Job('backup', plan.tape, {
+      ...options,
+      onMember: (member) => members.add(member),
+      onProblem: (problem) => (members.addFlawed(problem.name), options.onProblem?.(problem)),
+    });
     const { blockingFactor, format, exclude, verify } = plan;
     const writing = {
       ...{
@@ -97,14 +102,17 @@ class Backup {
       openVolume: (_address: string, volume: number) =>
         this.mountToWrite(volumeLabel(label, volume), volumes.length > 0, (place) => (volumes[volume - 1] = place)),
     };
-    const trailer = (): Buffer[] => encodeSeal(digest.sums.sha256, job.problemCount);
+    const trailer = (): Buffer[] => {
+      // With a seal, a rebuilt catalog would count it.
+      if (folder !== null && members.folder === null)
+        throw new TapeError('EIO', `${folder} could not be stored at all; see the messages above, and the exclusions`);
+      return encodeSeal(digest.sums.sha256, job.problemCount);
+    };
     await writeArchive(plan.tape, folder === null ? plan.files : [folder], writing, job, {
       changes,
       onBytes: digest.add,
       trailer,
     }).catch((error: unknown) => Promise.reject(job.explain(error)));
-    if (folder !== null && members.folder === null)
-      throw new TapeError('EIO', `${folder} could not be stored at all; see the messages above, and the exclusions`);
 
     await catalog.saveMembers(run.id, part, members);
     if (changes) await saveSnapshot(catalog.snapshotFile(run.id, part), changes.snapshot);

@@ -23,6 +23,10 @@ export interface RestoreSteps {
   ancestors: Set<string>;
   /** Chosen names that the backup failed to store. An older copy is used if there is one. */
   missed: string[];
+  /** Other chosen names that it had a problem with. */
+  flawed: string[];
+  /** A rebuilt catalog knows only the number of problems. */
+  hasUnnamedFlaws: boolean;
   unmatched: string[];
 }
 
@@ -50,7 +54,16 @@ export function planRestore(catalog: Catalog, at: Date | undefined, patterns: st
   // A name is tried as it stands too, since it may have brackets or a backslash in it.
   const [asPatterns, asNames] = [new NameSet(relative, true), new NameSet(relative, false)];
   const unmatched = new Set(asNames.all);
-  const plan: RestoreSteps = { run, steps: [], folders: new Set(), ancestors: new Set(), missed: [], unmatched: [] };
+  const plan: RestoreSteps = {
+    run,
+    steps: [],
+    folders: new Set(),
+    ancestors: new Set(),
+    missed: [],
+    flawed: [],
+    hasUnnamedFlaws: run.problems > 0,
+    unmatched: [],
+  };
   const isChosen = (name: string): boolean => {
     const matches = [...asPatterns.matches(name), ...asNames.matches(name)];
     for (const match of matches) unmatched.delete(match);
@@ -62,7 +75,7 @@ export function planRestore(catalog: Catalog, at: Date | undefined, patterns: st
     for (const earlier of chain.toReversed()) {
       const part = earlier.archives.findIndex((archive) => archive.folder === folder);
       if (part < 0 || sought?.length === 0) break;
-      const { names: standings, linkTargets } = catalog.readMembers(earlier.id, part + 1);
+      const { names: standings, linkTargets, flawed } = catalog.readMembers(earlier.id, part + 1);
       const step: RestoreStep = {
         run: earlier,
         archive: earlier.archives[part]!,
@@ -70,6 +83,10 @@ export function planRestore(catalog: Catalog, at: Date | undefined, patterns: st
         linkTargets,
         isLatest: !sought,
       };
+      if (step.isLatest && flawed.size > 0) {
+        plan.hasUnnamedFlaws = false;
+        for (const name of flawed) if (standings.get(name) !== 'M' && isChosen(name)) plan.flawed.push(name);
+      }
       sought = (sought ?? [...standings.keys()].filter(isChosen)).filter((name) => {
         const standing = standings.get(name);
         if (standing === 'F' || standing === 'H' || (standing === 'D' && step.isLatest)) step.names.add(name);

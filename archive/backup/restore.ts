@@ -5,6 +5,7 @@ import { extractMembers } from '../extract.js';
 import type { Member } from '../format/member.js';
 import { Job } from '../job.js';
 import { withoutTrailingSlashes } from '../patterns.js';
+import { Extractor } from '../restoring/extractor.js';
 import { childOf } from '../system/folders.js';
 import type { RestoreStep, RestoreSteps } from './restore-steps.js';
 import { Digest } from './seal.js';
@@ -40,25 +41,24 @@ function memberChooser(
   };
 }
 
+function reportGaps({ run, missed, flawed, hasUnnamedFlaws }: RestoreSteps, job: Job): void {
+  const report = (name: string, reason: string): void => job.problem(name, 'ERR_CHANGED', reason, 'inexact');
+  for (const name of missed) report(name, 'this backup missed it, so only an older copy, if any, is restored');
+  for (const name of flawed) report(name, "this backup could not store it exactly, or at all; see the backup's log");
+  if (hasUnnamedFlaws)
+    report(run.id, `${run.problems} files were not stored exactly, and a rebuilt catalog cannot name them`);
+}
+
 export async function runRestore(address: string, plan: RestoreSteps, options: RestoreOptions): Promise<void> {
   const job = new Job('restore', address, options);
-  await job.run(async () => {
-    mkdirSync(options.to, { recursive: true });
+  const restoreAll = async (extractor: Extractor): Promise<void> => {
     const ancestors = new Set([...plan.ancestors].filter((name) => !existsSync(fsPath(childOf(options.to, name)))));
-    for (const name of plan.missed)
-      job.problem(name, 'ERR_CHANGED', 'this backup missed it, so only an older copy, if any, is restored', 'inexact');
     for (const step of plan.steps) {
       options.onStep?.(step);
       const { archive } = step;
       const digest = new Digest();
-      const extracting = {
-        ...readingFrom(address, archive, options),
-        cwd: options.to,
-        incremental: options.delete,
-        otherKinds: options.delete ? ('remove' as const) : ('keep' as const),
-      };
       job.progress.volumes = 1;
-      await extractMembers(address, extracting, job, {
+      await extractMembers(address, readingFrom(address, archive, options), job, extractor, {
         choose: memberChooser(step, plan.folders, ancestors),
         onBytes: digest.add,
       });
@@ -68,5 +68,15 @@ export async function runRestore(address: string, plan: RestoreSteps, options: R
         `the checksum of "${archive.label}" (${placesText(archive)}) is wrong, so what was restored from it cannot be trusted; try another backup with --at`,
       );
     }
+  };
+  await job.run(async () => {
+    mkdirSync(fsPath(options.to), { recursive: true });
+    reportGaps(plan, job);
+    // One for all levels, so that a folder gets only its latest mode and ACL, and only once it is filled.
+    const extractor = new Extractor(
+      { cwd: options.to, incremental: options.delete, otherKinds: options.delete ? 'remove' : 'keep' },
+      job,
+    );
+    await restoreAll(extractor).finally(() => extractor.finish());
   });
 }

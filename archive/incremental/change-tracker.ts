@@ -8,6 +8,8 @@ import type { Snapshot, SnapshotFolder } from './snapshot.js';
 const NFS_MAGIC = 0x6969;
 /** File times come from a clock that lags by up to one tick of the kernel. */
 const CLOCK_TICK_MS = 15;
+/** Between machines that share a snapshot. */
+const CLOCK_SKEW_MS = 60_000;
 const MILLISECOND = 1_000_000n;
 const SECOND = 1000n * MILLISECOND;
 
@@ -32,8 +34,14 @@ export class ChangeTracker {
   }
 
   /** Waits a moment, so that any change made after the walk has begun is stamped later than the snapshot. */
-  static async start(previous: Snapshot | undefined, newer?: Date): Promise<ChangeTracker> {
-    const tracker = new ChangeTracker(previous, newer);
+  static async start(
+    previous: Snapshot | undefined,
+    { newer, onNotice }: { newer?: Date | undefined; onNotice?: ((text: string) => void) | undefined } = {},
+  ): Promise<ChangeTracker> {
+    // Every change until then would look older than the snapshot.
+    const isAhead = previous !== undefined && previous.time > BigInt(Date.now() + CLOCK_SKEW_MS) * MILLISECOND;
+    if (isAhead) onNotice?.('the snapshot is dated in the future, so everything is stored; check the clock');
+    const tracker = new ChangeTracker(isAhead ? undefined : previous, newer);
     await sleep(CLOCK_TICK_MS);
     return tracker;
   }

@@ -1,7 +1,9 @@
-import { accessSync, constants, readFileSync, realpathSync, statSync } from 'node:fs';
+import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { replaceFile } from '../../shared/durable-file.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/errors.js';
+import { fsPath } from '../../shared/names.js';
+import { realPathOf } from '../system/folders.js';
 import { decodeSnapshot, encodeSnapshot, type Snapshot } from './snapshot.js';
 
 function cannot(what: string, path: string, error: unknown, next: string): TapeError {
@@ -12,7 +14,7 @@ function cannot(what: string, path: string, error: unknown, next: string): TapeE
 export function loadSnapshot(path: string): Snapshot | undefined {
   let bytes: Buffer | undefined;
   try {
-    bytes = ignoring(['ENOENT'], () => readFileSync(path));
+    bytes = ignoring(['ENOENT'], () => readFileSync(fsPath(path)));
   } catch (error) {
     throw cannot('read', path, error, 'check the path');
   }
@@ -21,14 +23,14 @@ export function loadSnapshot(path: string): Snapshot | undefined {
 
 /** The file to replace; undefined for /dev/null and the like, which must stay what they are. */
 function replaceable(path: string): { path: string; mode?: number } | undefined {
-  const stats = statSync(path, { throwIfNoEntry: false });
-  return !stats ? { path } : stats.isFile() ? { path: realpathSync(path), mode: stats.mode & 0o777 } : undefined;
+  const stats = statSync(fsPath(path), { throwIfNoEntry: false });
+  return !stats ? { path } : stats.isFile() ? { path: realPathOf(path), mode: stats.mode & 0o777 } : undefined;
 }
 
 export function checkSnapshotWritable(path: string): void {
   try {
     const file = replaceable(path);
-    if (file) accessSync(dirname(file.path), constants.W_OK);
+    if (file) accessSync(fsPath(dirname(file.path)), constants.W_OK);
   } catch (error) {
     throw cannot('write', path, error, 'keep it in a folder that you may write to');
   }

@@ -62,7 +62,8 @@ export class Extractor {
   }
 
   finish(): void {
-    for (const [path, { member, identity }] of [...this.folders].reverse()) {
+    // The deepest first, as a folder's mode may shut us out of it.
+    for (const [path, { member, identity }] of [...this.folders].sort(([a], [b]) => b.length - a.length)) {
       this.job.attempt(member.name, 'cannot set its metadata', () => {
         // A later member may have put something else at this path, or a link on the way to it.
         const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () =>

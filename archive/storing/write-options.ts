@@ -2,6 +2,7 @@ import { lstatSync } from 'node:fs';
 import { windowBytes } from '../../client/write-window.js';
 import { MAX_RECORD_BYTES } from '../../shared/device.js';
 import { codeOf, reasonOf, TapeError, usageError } from '../../shared/errors.js';
+import { identityOf } from '../../shared/file-identity.js';
 import { fsPath } from '../../shared/names.js';
 import { checkCompression, type Compression } from '../compression.js';
 import { BLOCK } from '../format/block.js';
@@ -52,14 +53,15 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
   if (label !== undefined) checkLabel(label, multiVolume);
 }
 
-/** With its names the wrong way round, `tar -cf` would replace a file with an empty archive. */
-export function checkSomeSourceExists(sources: readonly Source[], cwd: string | undefined): void {
+/** With its names the wrong way round, `tar -cf` would replace a file with an empty archive. `replaced` is that file's identity. */
+export function checkSomeSourceExists(sources: readonly Source[], cwd: string | undefined, replaced?: string): void {
   if (typeof sources !== 'object') throw usageError('the files to store must be given as an array');
   let failure: TapeError | undefined;
   for (const source of sources) {
     const { path } = locate(source, cwd);
     try {
-      return void lstatSync(fsPath(path));
+      if (identityOf(lstatSync(fsPath(path), { bigint: true })) !== replaced) return;
+      failure ??= usageError(`${path} is the archive itself; nothing was written`);
     } catch (error) {
       failure ??= new TapeError(codeOf(error) ?? 'EIO', `cannot read ${path}: ${reasonOf(error)}; nothing was written`);
     }

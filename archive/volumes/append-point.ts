@@ -1,6 +1,9 @@
 // Brings a device to where an archive's end blocks start.
+import { statSync, truncateSync } from 'node:fs';
 import { tapeStatusOf, type BulkDevice } from '../../shared/device.js';
 import { hasCode, TapeError } from '../../shared/errors.js';
+import { identityOfTarget } from '../../shared/file-identity.js';
+import { fsPath } from '../../shared/names.js';
 import { isAtEndOfData } from '../tape-map.js';
 import { spaceBack } from './verify.js';
 import type { OpenVolume } from './volume-reader.js';
@@ -95,4 +98,21 @@ async function seekExactly(device: BulkDevice, offset: number): Promise<void> {
       'ERR_PROTOCOL',
       'the server did not confirm a seek, so nothing was written; run tapewire-rmt there',
     );
+}
+
+/** For a local file, gives a function that puts its end blocks back and says whether it could. It needs no free space. */
+export function undoerOfAppend(path: string, end: number): (() => boolean) | undefined {
+  const identity = identityOfTarget(path);
+  if (identity === undefined) return undefined;
+  const { size } = statSync(fsPath(path));
+  return () => {
+    // A script that changes volumes may have moved it away.
+    if (identityOfTarget(path) !== identity) return false;
+    try {
+      for (const length of [end, size]) truncateSync(fsPath(path), length);
+      return true;
+    } catch {
+      return false;
+    }
+  };
 }

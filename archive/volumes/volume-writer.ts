@@ -1,21 +1,21 @@
 import { crc32 } from 'node:zlib';
-import { openAddress, TO_READ, TO_REPLACE, type Target } from '../../client/open-address.js';
-import { RecordReader } from '../../client/record-reader.js';
-import { tapeStatusOf, type BulkDevice } from '../../shared/device.js';
+import { openAddress, TO_REPLACE, type Target } from '../../client/open-address.js';
+import type { BulkDevice } from '../../shared/device.js';
 import { TapeError } from '../../shared/errors.js';
-import { ByteInput, type ByteSink } from '../bytes.js';
+import type { ByteSink } from '../bytes.js';
 import type { ArchiveFormat } from '../format/member.js';
 import { encodeVolumeHeader, volumeLabel } from '../format/volume-header.js';
 import type { Job } from '../job.js';
 import type { DataSpan } from '../tar-writer.js';
-import { isMultiVolume, VolumeChanger, wrongVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
+import { UsedMedia } from './used-media.js';
+import { isMultiVolume, VolumeChanger, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
 
 export interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, OwnOpening {
   format: ArchiveFormat;
   label?: string | undefined;
-  /** Set when an archive is extended, so that its earlier bytes are not known. */
-  appending?: boolean;
+  /** The first bytes of the archive that is extended. The rest are not known, so its volumes get no stamps. */
+  extending?: Buffer | undefined;
 }
 
 const MAX_FULL_IN_A_ROW = 10;
@@ -24,7 +24,7 @@ const MAX_FULL_IN_A_ROW = 10;
 export class VolumeWriter implements ByteSink {
   private current!: WrittenVolume;
   private readonly changer: VolumeChanger | undefined;
-  private readonly earlier: WrittenVolume[] = [];
+  private readonly earlier: UsedMedia;
   private spans: DataSpan[] = [];
   /** Confirmed bytes of the stream, and their CRC. */
   private archived = 0;
@@ -35,6 +35,7 @@ export class VolumeWriter implements ByteSink {
     private readonly options: VolumeWriteOptions,
     private readonly job: Job,
   ) {
+    this.earlier = new UsedMedia(options);
     this.changer = isMultiVolume(options) ? new VolumeChanger(options, job) : undefined;
   }
 
@@ -74,7 +75,8 @@ export class VolumeWriter implements ByteSink {
 
   private async use(target: Target, device?: BulkDevice): Promise<void> {
     const flags = this.options.verify ? { ...TO_REPLACE, access: 'read-write' as const } : TO_REPLACE;
-    device ??= await this.options.openVolume?.(target as string, this.earlier.length + 1);
+    device ??= await this.options.openVolume?.(target as string, this.earlier.count + 1);
+    if (this.earlier.count > 0) device ??= await this.earlier.openUnused(target as string, flags);
     // A stock server goes on writing behind a refused record, so a volume that may fill up is written in lock-step.
     device ??= await openAddress(target, flags, this.options, !this.changer);
     this.current = await WrittenVolume.on(device, target, this.options, this.job, (bytes) => this.count(bytes));
@@ -97,14 +99,18 @@ export class VolumeWriter implements ByteSink {
       const unstored = Buffer.concat(await volume.takeUnstored()).subarray(this.headerBytes);
       if (volume.stored > 0 && this.headerBytes > 0)
         throw new TapeError('ENOSPC', 'the volume has no room even for its header; use a larger one');
+      const extended = this.earlier.count === 0 ? this.options.extending : undefined;
+      // Its old end blocks still stand, so no reader would come to the next volume.
+      if (extended && volume.stored === 0) throw volume.failure();
+      const trace = await volume.trace(extended);
       await volume.close();
-      if (volume.stored > 0) this.earlier.push(volume);
+      if (volume.stored > 0) this.earlier.add(trace);
       fullInARow = volume.stored > 0 ? 0 : fullInARow + 1;
       // A script that changes nothing would be called for ever.
       if (fullInARow === MAX_FULL_IN_A_ROW) throw volume.failure();
-      const number = (this.job.progress.volumes = this.earlier.length + 1);
-      await this.changer.change(number, (address) => this.refuseIfUsed(address).then(() => this.use(address)));
-      const header = number > 1 || this.options.appending ? this.headerFor(number) : Buffer.alloc(0);
+      const number = (this.job.progress.volumes = this.earlier.count + 1);
+      await this.changer.change(number, (address) => this.use(address));
+      const header = number > 1 ? this.headerFor(number) : Buffer.alloc(0);
       this.headerBytes = header.length;
       await this.current.writer.write(header);
       await this.current.writer.write(unstored);
@@ -113,7 +119,7 @@ export class VolumeWriter implements ByteSink {
   }
 
   private headerFor(volume: number): Buffer {
-    const { label, format, appending } = this.options;
+    const { label, format, extending } = this.options;
     const span = this.spans.find(({ start, length }) => start <= this.archived && this.archived < start + length);
     // Until it has read a sparse file's first block, GNU tar takes none of the file to have passed.
     const left = !span
@@ -123,30 +129,7 @@ export class VolumeWriter implements ByteSink {
         : span.start + span.length - this.archived;
     // Between members the continuation is empty. It is there to carry the stamp.
     const continuation = span ? { name: span.name, left, offset: span.size - left } : { name: '.', left: 0, offset: 0 };
-    const stamp = appending ? undefined : { volume, after: this.crc };
+    const stamp = extending ? undefined : { volume, after: this.crc };
     return encodeVolumeHeader({ label: label && volumeLabel(label, volume), continuation, stamp }, format);
-  }
-
-  /** Pressing return without changing the tape would overwrite the archive's own start, and still end in success. */
-  private async refuseIfUsed(address: string): Promise<void> {
-    if (this.options.openVolume || !this.earlier.some(({ target, canBeReread }) => target === address && canBeReread))
-      return;
-    const device = await openAddress(address, TO_READ, this.options).catch(() => undefined);
-    if (!device) return;
-    try {
-      const tape = await tapeStatusOf(device);
-      if (tape && !tape.flags.includes('BOT')) return;
-      const reader = new RecordReader(device);
-      const input = new ByteInput({ read: () => reader.read().catch(() => Buffer.alloc(0)) });
-      const start = await input.exactly(Math.max(...this.earlier.map(({ fingerprint }) => fingerprint!.length)));
-      await reader.stop();
-      if (tape) await device.operate('rewind');
-      const used = this.earlier.findIndex(({ fingerprint }) =>
-        fingerprint!.equals(start.subarray(0, fingerprint!.length)),
-      );
-      if (used >= 0) throw wrongVolume(address, `it still holds volume ${used + 1} of this archive; load another`);
-    } finally {
-      await device.close();
-    }
   }
 }

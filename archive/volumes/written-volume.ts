@@ -6,6 +6,7 @@ import { tapeStatusOf, totalBytes, type BulkDevice, type TapeStatus } from '../.
 import { hasCode, usageError, type TapeError } from '../../shared/errors.js';
 import { BLOCK } from '../format/block.js';
 import type { Job } from '../job.js';
+import { FINGERPRINT_BYTES, mediumOf, type VolumeTrace } from './used-media.js';
 import { readBack, spaceBack } from './verify.js';
 
 export interface WrittenVolumeOptions extends TransferOptions {
@@ -14,14 +15,10 @@ export interface WrittenVolumeOptions extends TransferOptions {
   verify?: boolean | undefined;
 }
 
-/** Enough of a volume's start to tell it from any other. */
-const FINGERPRINT_BYTES = 4 * BLOCK;
-
 /** One volume while it is being written. */
 export class WrittenVolume {
   readonly writer: RecordWriter;
-  /** Its first bytes. */
-  fingerprint: Buffer | undefined;
+  private fingerprint: Buffer | undefined;
   /** Bytes of a refused record that a file kept all the same. */
   private extra = 0;
   private crc = 0;
@@ -29,7 +26,7 @@ export class WrittenVolume {
 
   private constructor(
     private readonly device: BulkDevice,
-    readonly target: Target,
+    private readonly target: Target,
     /** Undefined for a file or a pipe. */
     readonly tape: TapeStatus | undefined,
     /** The offset at which writing began; undefined for a tape or a pipe. */
@@ -69,8 +66,15 @@ export class WrittenVolume {
     return this.writer.window.stored + this.extra;
   }
 
-  get canBeReread(): boolean {
-    return this.tape !== undefined || this.start !== undefined;
+  /** Undefined for a pipe. `extended` is the start of the archive that this volume adds to. */
+  async trace(extended: Buffer | undefined): Promise<VolumeTrace | undefined> {
+    const { device, target, tape, start, fingerprint } = this;
+    if (!fingerprint || (!tape && start === undefined)) return undefined;
+    return {
+      fingerprint: extended ?? fingerprint,
+      onTape: tape && { file: tape.fileNumber, record: extended ? 0 : tape.blockNumber },
+      medium: await mediumOf(device, target, tape !== undefined),
+    };
   }
 
   /** After a refusal: the bytes that must go on the next volume. Throws unless this one holds whole blocks before them. */

@@ -1,3 +1,4 @@
+import { addAbortSignal } from 'node:stream';
 import { isatty } from 'node:tty';
 import type { CopyOptions } from '../../client/copy.js';
 import { usageError } from '../../shared/errors.js';
@@ -52,7 +53,11 @@ export const ddCommand: Command = (parser, run) =>
           onProgress: (progress) => quiet || (to === '-' && isatty(1)) || bar.show(progress.bytes),
         };
         const { bytes, records, files } = await withStandardOutput((stdout) =>
-          copyData(from === '-' ? process.stdin : from, to === '-' ? stdout : to, copying),
+          copyData(
+            from === '-' ? addAbortSignal(copying.signal!, process.stdin) : from,
+            to === '-' ? stdout : to,
+            copying,
+          ),
         ).finally(() => bar.hide());
         if (!quiet)
           process.stderr.write(

@@ -85,7 +85,7 @@ async function restore(flags: RestoreFlags): Promise<number> {
       `${flags.dryRun ? 'Would restore' : 'Restoring'} the backup of ${dateOf(run.id)} into ${to}, ${deleting}:`,
     ),
   ]);
-  if (run.problems > 0)
+  if (flags.dryRun && run.problems > 0)
     context.say(
       `this backup had ${run.problems} files that were not stored exactly; see its log in ${plan.catalog}/logs`,
     );

@@ -9,7 +9,8 @@ const DEFAULT_RECORDS = 10;
 export function checkpoints(
   given: Given,
   variables: Record<string, string | number>,
-  report: (number: number) => void,
+  direction: 'Read' | 'Write',
+  say: (message: string) => void,
 ): ((records: number) => void) | undefined {
   if (!given.has('checkpoint', 'checkpoint-action')) return undefined;
   const every = parseCount(given.last('checkpoint') || String(DEFAULT_RECORDS), '--checkpoint') || Infinity;
@@ -22,9 +23,13 @@ export function checkpoints(
   let next = every;
   return (records) => {
     for (; next <= records; next += every) {
-      if (commands.length === 0) report(next);
+      if (commands.length === 0) say(`${direction} checkpoint ${next}`);
       const env = { ...process.env, ...variables, TAR_CHECKPOINT: next } as unknown as NodeJS.ProcessEnv;
-      for (const command of commands) spawnSync('/bin/sh', ['-c', command], { env, stdio: 'inherit' });
+      for (const command of commands) {
+        const { status, signal } = spawnSync('/bin/sh', ['-c', command], { env, stdio: 'inherit' });
+        // As in GNU tar it leaves the exit status alone, which speaks of the archive.
+        if (status !== 0) say(`the checkpoint command "${command}" ended with ${status ?? signal}; going on`);
+      }
     }
   };
 }

@@ -1,4 +1,4 @@
-import type { Writable } from 'node:stream';
+import { addAbortSignal, type Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import type { Member } from '../../archive/format/member.js';
 import { IncompleteError, type Progress } from '../../archive/job.js';
@@ -20,19 +20,19 @@ import { Given, readRequest, type TarOptions, type TarRequest } from './request.
 
 const READING = ['list', 'extract', 'compare'];
 
-function targetOf({ addresses: [address], operation }: TarRequest, stdout: Writable): Target {
+function targetOf({ addresses: [address], operation }: TarRequest, stdout: Writable, signal: AbortSignal): Target {
   if (address !== '-') return address!;
   const reads = READING.includes(operation);
   if (isatty(reads ? 0 : 1))
     throw usageError(
       `an archive cannot be ${reads ? 'read from' : 'written to'} a terminal; name it with -f, or set TAPE`,
     );
-  return reads ? process.stdin : stdout;
+  return reads ? addAbortSignal(signal, process.stdin) : stdout;
 }
 
 async function perform(request: TarRequest, options: TarOptions, stdout: Writable): Promise<unknown> {
   const { operation, names } = request;
-  const target = targetOf(request, stdout);
+  const target = targetOf(request, stdout, options.signal!);
   const reading = { ...options, members: names.map(({ path }) => path) };
   switch (operation) {
     case 'create':
@@ -108,9 +108,7 @@ async function runTar(words: string[]): Promise<number> {
     TAR_FORMAT: request.options.format?.replace('pax', 'posix') ?? 'gnu',
   };
   const checkpoint = given.has('checkpoint', 'checkpoint-action')
-    ? (await import('./checkpoints.js')).checkpoints(given, variables, (number) =>
-        say(`${reads ? 'Read' : 'Write'} checkpoint ${number}`),
-      )
+    ? (await import('./checkpoints.js')).checkpoints(given, variables, reads ? 'Read' : 'Write', say)
     : undefined;
   let progress: Readonly<Progress> = { bytes: 0, records: 0, members: 0, volumes: 1 };
   const options: TarOptions = {

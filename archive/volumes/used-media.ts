@@ -1,0 +1,121 @@
+// Pressing return without changing the tape would overwrite the archive's own start, and still end in success.
+import { openAddress, TO_READ, type Target, type TransferOptions } from '../../client/open-address.js';
+import { RecordReader } from '../../client/record-reader.js';
+import { tapeStatusOf, type BulkDevice, type OpenFlags, type Whence } from '../../shared/device.js';
+import { hasCode } from '../../shared/errors.js';
+import { identityOfTarget } from '../../shared/file-identity.js';
+import { ByteInput } from '../bytes.js';
+import { BLOCK } from '../format/block.js';
+import { wrongVolume } from './volume-changer.js';
+
+/** Enough of a volume's start to tell it from any other. */
+export const FINGERPRINT_BYTES = 4 * BLOCK;
+
+interface TapePlace {
+  file: number;
+  record: number;
+}
+
+/** How a volume is recognised: by its first bytes, at the place where they lie. */
+export interface VolumeTrace {
+  fingerprint: Buffer;
+  /** Undefined for a file, where a volume starts at the first byte. */
+  onTape: TapePlace | undefined;
+  /** Known for a virtual tape and a local file. It keeps an earlier run's equal volume from being taken for this one. */
+  medium: string | undefined;
+}
+
+export function mediumOf(device: BulkDevice, target: Target, isTape: boolean): Promise<string | undefined> {
+  return isTape ? device.tapeName() : Promise.resolve(identityOfTarget(target));
+}
+
+async function firstBytes(device: BulkDevice): Promise<Buffer> {
+  const reader = new RecordReader(device);
+  const read = (): Promise<Buffer> => reader.read().catch(emptyOnEio);
+  return new ByteInput({ read }).exactly(FINGERPRINT_BYTES).finally(() => reader.stop());
+}
+
+/** A tape that is blank, or too short, fails in this way. */
+function emptyOnEio(error: unknown): Buffer {
+  if (hasCode(error, 'EIO')) return Buffer.alloc(0);
+  throw error;
+}
+
+/** From the start of the tape, and back. */
+function bytesOnTape(device: BulkDevice, { file, record }: TapePlace): Promise<Buffer> {
+  const look = async (): Promise<Buffer> => {
+    if (file > 0) await device.operate('fsf', file);
+    if (record > 0) await device.operate('fsr', record);
+    return firstBytes(device);
+  };
+  return look()
+    .catch(emptyOnEio)
+    .finally(() => device.operate('rewind'));
+}
+
+async function isPipeOrEmpty(device: BulkDevice): Promise<boolean> {
+  const seek = (whence: Whence): Promise<number | undefined> => device.seek(0, whence).catch(() => undefined);
+  return (await seek('current')) === undefined || (await seek('end')) === 0;
+}
+
+/** The media that hold the volumes written so far. */
+export class UsedMedia {
+  /** One for each volume; undefined for a pipe. */
+  private readonly traces: (VolumeTrace | undefined)[] = [];
+
+  constructor(private readonly options: TransferOptions) {}
+
+  get count(): number {
+    return this.traces.length;
+  }
+
+  add(trace: VolumeTrace | undefined): void {
+    this.traces.push(trace);
+  }
+
+  /** Opens the next volume with `flags`, unless writing there would destroy an earlier one. */
+  async openUnused(address: string, flags: OpenFlags): Promise<BulkDevice> {
+    // A tape or a pipe is opened only once: a close could rewind the one, and would end the other's reader.
+    const access = this.traces.some((trace) => trace?.onTape) ? 'read-write' : flags.access;
+    const device = await openAddress(address, { ...flags, access, truncate: false }, this.options);
+    try {
+      const tape = await tapeStatusOf(device);
+      if (tape?.flags.includes('BOT'))
+        await this.refuseUsed(
+          address,
+          await mediumOf(device, address, true),
+          (place) => place && bytesOnTape(device, place),
+        );
+      if (tape || (await isPipeOrEmpty(device))) return device;
+    } catch (error) {
+      await device.close().catch(() => undefined);
+      throw error;
+    }
+    await device.close();
+    await this.refuseUsed(address, identityOfTarget(address), (place) =>
+      place ? undefined : this.bytesInFile(address),
+    );
+    return openAddress(address, flags, this.options);
+  }
+
+  private async bytesInFile(address: string): Promise<Buffer> {
+    const file = await openAddress(address, TO_READ, this.options);
+    return firstBytes(file).finally(() => file.close());
+  }
+
+  /** `look` gives the bytes at a place, or undefined if this kind of medium has no such place. */
+  private async refuseUsed(
+    address: string,
+    medium: string | undefined,
+    look: (place: TapePlace | undefined) => Promise<Buffer> | undefined,
+  ): Promise<void> {
+    const seen = new Map<string, Buffer | undefined>();
+    for (const [index, trace] of this.traces.entries()) {
+      if (!trace || (medium !== undefined && trace.medium !== undefined && medium !== trace.medium)) continue;
+      const key = JSON.stringify(trace.onTape);
+      if (!seen.has(key)) seen.set(key, await look(trace.onTape));
+      if (seen.get(key)?.subarray(0, trace.fingerprint.length).equals(trace.fingerprint))
+        throw wrongVolume(address, `it still holds volume ${index + 1} of this archive; load another`);
+    }
+  }
+}
