@@ -32,7 +32,8 @@ function importRule([folder, allowed]) {
 export default defineConfig(
   { ignores: ['dist/'] },
   js.configs.recommended,
-  { files: ['**/*.js', 'bin/*'], languageOptions: { globals: globals.node } },
+  { files: ['**/*.js', 'bin/tapewire*'], languageOptions: { globals: globals.node } },
+  { files: ['bin/tapewire*'], languageOptions: { sourceType: 'commonjs' } },
   { files: ['server/web/page/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['**/*.ts'],

@@ -64,7 +64,11 @@ export class ByteInput {
     for (let more; this.buffered < size && (more = await this.source.read()).length > 0;) {
       [this.chunk, this.at] = [this.buffered > 0 ? Buffer.concat([this.chunk.subarray(this.at), more]) : more, 0];
     }
-    return this.chunk.subarray(this.at, this.at + size);
+    return this.peekBuffered(size);
+  }
+
+  peekBuffered(most: number): Buffer {
+    return this.chunk.subarray(this.at, this.at + most);
   }
 
   /** Drops what is buffered, and moves on without reading if the source can. Gives the number of bytes passed. */

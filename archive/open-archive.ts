@@ -110,7 +110,7 @@ export class OpenArchive {
     let member = this.state === 'blank' ? undefined : await this.reader.next();
     if (this.state !== 'blank') this.checkLabel(member);
     for (; member; member = await this.reader.next()) {
-      const matches = wanted.matches(member.name);
+      const matches = members.length > 0 ? wanted.matches(member.name) : [];
       for (const match of matches) unseen.delete(match);
       yield {
         member,

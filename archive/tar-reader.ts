@@ -96,7 +96,7 @@ export class TarReader {
       else await this.passData();
       const start = this.input.offset;
       try {
-        return await this.readMember();
+        return this.plainMember() ?? (await this.readMember());
       } catch (error) {
         if (!hasCode(error, 'ERR_DAMAGED')) throw error;
         if (!this.lost)
@@ -106,6 +106,11 @@ export class TarReader {
         this.lost = true;
       }
     }
+  }
+
+  /** All that is left of the member's data, if it is at hand. */
+  bufferedData(): Buffer | undefined {
+    return this.left <= this.input.buffered ? this.input.takeBuffered(this.left) : undefined;
   }
 
   /** The next piece of the member's data, of at most `most` bytes. Empty when there is no more. */
@@ -176,6 +181,34 @@ export class TarReader {
     }
   }
 
+  /** Takes the next member without waiting, if it is an ordinary file whose one header is at hand. */
+  private plainMember(): Member | undefined {
+    if (this.lost || this.continuation || this.globals.size > 0 || this.input.buffered < BLOCK) return undefined;
+    const block = this.input.peekBuffered(BLOCK);
+    if (typeFlagOf(block) !== '0' || !hasGoodChecksum(block)) return undefined;
+    this.headers = [this.input.takeBuffered(BLOCK)];
+    const member = this.decode(block, {});
+    this.startData(member, member.size);
+    this.mapEnd = -1;
+    if (member.type === 'directory') member.size = 0;
+    return member;
+  }
+
+  private decode(block: Buffer, extensions: Extensions): Member {
+    const member = decodeHeader(block, extensions);
+    const format = extensions.pax ? 'pax' : formatOf(block);
+    if (format !== 'unknown' && this.format !== 'pax') this.format = format;
+    this.records = extensions.pax ?? [];
+    return member;
+  }
+
+  private startData({ name, size }: Member, stored: number): void {
+    this.name = name;
+    this.size = size;
+    this.dataStart = this.input.offset;
+    this.dataEnd = this.dataStart + stored;
+  }
+
   private async readMember(): Promise<Member | undefined> {
     const extensions: Extensions = {};
     this.headers = [];
@@ -217,10 +250,7 @@ export class TarReader {
 
   private async finishMember(block: Buffer, flag: string, extensions: Extensions): Promise<Member> {
     if (this.globals.size > 0) extensions.pax = [...this.globals, ...(extensions.pax ?? [])];
-    const member = decodeHeader(block, extensions);
-    const format = extensions.pax ? 'pax' : formatOf(block);
-    if (format !== 'unknown' && this.format !== 'pax') this.format = format;
-    this.records = extensions.pax ?? [];
+    const member = this.decode(block, extensions);
     const stored = member.size;
     if (this.continuation) {
       const volume = new Map(this.continuation);
@@ -236,10 +266,7 @@ export class TarReader {
     const isPaxSparse = member.type === 'file' && this.records.some(([key]) => key.startsWith('GNU.sparse.'));
     // GNU tar writes a continuation even for a member that has not begun. No data of its own follows that one.
     const hasData = member.type !== 'continuation' || member.continuedAt !== 0 || !(await this.headerIsNext());
-    this.name = member.name;
-    this.size = member.size;
-    this.dataStart = this.input.offset;
-    this.dataEnd = this.dataStart + (hasData ? stored : 0);
+    this.startData(member, hasData ? stored : 0);
     this.mapEnd = Infinity;
     if (isPaxSparse) await this.readPaxMap(member);
     this.mapEnd = member.extents ? this.input.offset : -1;

@@ -1,4 +1,3 @@
-import yargs from 'yargs';
 import { usageError } from '../shared/errors.js';
 import { backupCommand } from './commands/backup.js';
 import { checkCommand } from './commands/check.js';
@@ -22,6 +21,8 @@ const COMMANDS = [
 ];
 
 export async function runCommand(words: string[]): Promise<number> {
+  // yargs is only an ES module, which the bundle can load in no other way.
+  const { default: yargs } = await import('yargs');
   let work: (() => Promise<number | void>) | undefined;
   const parser = yargs(words)
     .scriptName('tapewire')

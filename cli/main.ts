@@ -16,7 +16,7 @@ function exactArguments(): string[] {
     : words;
 }
 
-await runProgram('tapewire', async () => {
+void runProgram('tapewire', async () => {
   const words = exactArguments();
   // A reader such as `head` has seen enough. That is no news, but it is no success either.
   if (words[0] !== 'run')

@@ -48,7 +48,7 @@ function readFlags(): ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>[
   }
 }
 
-await runProgram('tapewire-rmt', async () => {
+void runProgram('tapewire-rmt', async () => {
   const { config, user, files, device: devices, right, data, dialect, ...flags } = readFlags();
   if (flags.help || flags.version) {
     process.stdout.write(flags.help ? HELP : `${version()}\n`);

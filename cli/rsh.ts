@@ -36,7 +36,7 @@ function localDialect(): Dialect {
   return bySystem[process.platform] ?? DIALECTS.bsd;
 }
 
-await runProgram('tapewire-rsh', async () => {
+void runProgram('tapewire-rsh', async () => {
   const words = process.argv.slice(2);
   const print = (text: string): number => (process.stdout.write(text), 0);
   if (words[0] === '--help' || words[0] === '-h') return print(HELP);

@@ -1,4 +1,4 @@
-import { fstatSync, writevSync } from 'node:fs';
+import { fstatSync, writeSync, writevSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { afterBytes, totalBytes } from '../shared/device.js';
 import { codeOf } from '../shared/errors.js';
@@ -33,7 +33,7 @@ function pipeLink(): Link {
       if (output.writableLength > 0) return streams.send(parts);
       let written = 0;
       try {
-        written = writevSync(1, parts);
+        written = parts.length === 1 ? writeSync(1, parts[0]!) : writevSync(1, parts);
       } catch (error) {
         if (codeOf(error) !== 'EAGAIN') return void receiver.broken(error as Error);
       }

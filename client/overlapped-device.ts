@@ -63,14 +63,21 @@ export class OverlappedDevice extends BaseDevice {
     if (this.reading || !this.mayAnswerEarly(record))
       await this.waitFor(this.reading ? this.settle() : this.renewPromise());
     if (!this.mayAnswerEarly(record)) return this.waitFor(this.writeInStep(record));
-    const memory = window.reserve(record.length);
-    memory.set(record);
-    window.add(memory);
-    this.options.tally.accepted += record.length;
-    if (window.added >= this.askAgainAt && !this.options.unpromised) this.askForRoom();
-    this.idleTimer ??= setInterval(() => window.flush(), IDLE_MS);
+    this.accept(record);
     if (window.full) await this.waitFor(window.room());
     return record.length;
+  }
+
+  writeAtOnce(record: Uint8Array): boolean {
+    if (!this.wrote || this.reading || this.window.full || !this.mayAnswerEarly(record)) return false;
+    this.accept(record);
+    return true;
+  }
+
+  readAtOnce(size: number): Buffer | undefined {
+    const record = this.reading?.size === size ? this.reading.reader.take() : undefined;
+    this.options.tally.read += record?.length ?? 0;
+    return record;
   }
 
   async read(size: number): Promise<Buffer> {
@@ -133,6 +140,16 @@ export class OverlappedDevice extends BaseDevice {
       device:
         connection.can('timing') && reply.kind === 'ok' ? reply.value : Math.max(0, waited - roundTrips * roundTrip),
     };
+  }
+
+  private accept(record: Uint8Array): void {
+    const { window } = this;
+    const memory = window.reserve(record.length);
+    memory.set(record);
+    window.add(memory);
+    this.options.tally.accepted += record.length;
+    if (window.added >= this.askAgainAt && !this.options.unpromised) this.askForRoom();
+    this.idleTimer ??= setInterval(() => window.flush(), IDLE_MS);
   }
 
   private mayAnswerEarly({ length }: Uint8Array): boolean {

@@ -41,21 +41,21 @@ function sourceDigest() {
   return hash.digest('hex');
 }
 
-/** The small programs start once for every open, and Node loads a few files much faster than many. */
+/** The programs start once for every open, and Node loads one CommonJS file much faster than many ES modules. */
 async function bundlePrograms() {
   const { build } = await import('esbuild');
-  for (const program of ['main', 'rmt', 'rsh']) {
-    await build({
-      entryPoints: [`dist/cli/${program}.js`],
-      outdir: 'dist/bundle',
-      bundle: true,
-      splitting: true,
-      format: 'esm',
-      platform: 'node',
-      packages: 'external',
-      logLevel: 'warning',
-    });
-  }
+  await build({
+    entryPoints: ['main', 'rmt', 'rsh'].map((program) => `dist/cli/${program}.js`),
+    outdir: 'dist/bundle',
+    outExtension: { '.js': '.cjs' },
+    bundle: true,
+    format: 'cjs',
+    platform: 'node',
+    packages: 'external',
+    define: { 'import.meta.url': 'ownUrl' },
+    banner: { js: "'use strict';\nconst ownUrl = require('node:url').pathToFileURL(__filename).href;" },
+    logLevel: 'warning',
+  });
 }
 
 // `npm ci` runs this script again, as "prepare". The variable keeps that run from installing in its turn.

@@ -66,6 +66,7 @@ export class RequestHandler {
   private dialect: Dialect;
   private greeted = false;
   private writeRefused = false;
+  private lastHead: { value: number; bytes: Uint8Array } | undefined;
   /** Milliseconds spent on requests since the open. */
   private busy = 0;
 
@@ -80,6 +81,20 @@ export class RequestHandler {
     const replies = this.outbox;
     this.outbox = [];
     return replies;
+  }
+
+  /** The reply to a read or a write that the device can do without waiting. Undefined if nothing was done. */
+  answerAtOnce(request: Request | InvalidRequest): Uint8Array[] | undefined {
+    if (!this.current) return undefined;
+    const { device, transfer } = this.current;
+    if (request.kind === 'write' && !this.writeRefused && device.writeAtOnce?.(request.data)) {
+      transfer.bytesWritten += request.data.length;
+      return [this.headFor(request.data.length)];
+    }
+    const data = request.kind === 'read' ? device.readAtOnce?.(request.size) : undefined;
+    if (!data) return undefined;
+    transfer.bytesRead += data.length;
+    return [this.headFor(data.length), data];
   }
 
   async handle(request: Exclude<Request, WriteRequest> | InvalidRequest): Promise<void> {
@@ -132,6 +147,11 @@ export class RequestHandler {
   private get device(): BulkDevice {
     if (!this.current) throw new TapeError('EBADF', 'no device is open; open one first');
     return this.current.device;
+  }
+
+  private headFor(value: number): Uint8Array {
+    if (this.lastHead?.value !== value) this.lastHead = { value, bytes: encodeReply(ok(value))[0]! };
+    return this.lastHead.bytes;
   }
 
   private reply(reply: Reply): void {

@@ -94,7 +94,8 @@ class Session {
     for (let inARow = 1; !this.cutShort; inARow++) {
       const request = this.heldOver ?? this.decoder.next();
       this.heldOver = undefined;
-      const writes = request?.kind === 'write' ? this.gatherWrites(request) : undefined;
+      const answer = request && this.handler.answerAtOnce(request);
+      const writes = !answer && request?.kind === 'write' ? this.gatherWrites(request) : undefined;
       if (this.paused && this.decoder.backlog <= MAX_BACKLOG / 2) {
         this.paused = false;
         this.link.resume();
@@ -109,10 +110,10 @@ class Session {
         inARow = 0;
         continue;
       }
-      await (request.kind === 'write' ? this.handler.handleWrites(writes!) : this.handler.handle(request));
+      if (!answer) await (request.kind === 'write' ? this.handler.handleWrites(writes!) : this.handler.handle(request));
       this.decoder.recycle();
       if (request.kind === 'write') streaming = request.chained === true;
-      const drained = this.link.send(this.handler.takeReplies());
+      const drained = this.link.send(answer ?? this.handler.takeReplies());
       if (drained) await this.untilDrained(drained);
       if (this.handler.probed) this.heartbeat ??= setInterval(() => this.beat(), HEARTBEAT_SECONDS * 1000).unref();
       if (inARow % REQUESTS_BETWEEN_YIELDS === 0) await yieldToOthers();

@@ -98,6 +98,10 @@ export interface WriteOutcome {
 export interface BulkDevice extends Device {
   /** Whether `writeMany` and `readAhead` may be called again before they have answered. */
   readonly pipelined: boolean;
+  /** Takes the record whole, if that needs no wait. A lock-step client feels every promise between it and its reply. */
+  writeAtOnce?(record: Uint8Array): boolean;
+  /** The next record, if it is at hand. */
+  readAtOnce?(size: number): Buffer | undefined;
   /** Writes in order and stops at the first record that is not taken whole. */
   writeMany(records: Uint8Array[]): Promise<WriteOutcome>;
   /** About `budget` bytes of the records that plain reads would give next. It passes no filemark and no error. */

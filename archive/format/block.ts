@@ -44,6 +44,8 @@ export const TYPE_FLAGS: Readonly<Record<Exclude<MemberType, 'unknown'>, string>
   continuation: 'M',
 };
 
+/** By a field's width. */
+const OCTAL_LIMITS = Array.from({ length: 13 }, (_, width) => 8 ** (width - 1));
 const ZERO_BLOCK = Buffer.alloc(BLOCK);
 
 export function padded(size: number): number {
@@ -96,7 +98,7 @@ export function readNumber(block: Buffer, field: Field, what: string, mayBeNegat
 }
 
 export function fitsOctal(value: number, field: Field): boolean {
-  return value >= 0 && value < 8 ** (field[1] - 1);
+  return value >= 0 && value < OCTAL_LIMITS[field[1]]!;
 }
 
 export function writeNumber(block: Buffer, field: Field, value: number): void {
@@ -110,11 +112,15 @@ export function writeNumber(block: Buffer, field: Field, value: number): void {
   for (let at = start + field[1] - 2; at >= start; at--, value = Math.floor(value / 8)) block[at] = 0x30 + (value % 8);
 }
 
+/** Adds four bytes at a time, in two lanes that 512 bytes cannot overflow. */
 function unsignedSum(block: Buffer): number {
-  let sum = CHECKSUM[1] * 0x20;
-  for (let at = 0; at < CHECKSUM[0]; at++) sum += block[at]!;
-  for (let at = TYPE_AT; at < BLOCK; at++) sum += block[at]!;
-  return sum;
+  const words = new DataView(block.buffer, block.byteOffset, BLOCK);
+  let lanes = 0;
+  for (let at = 0; at < BLOCK; at += 4) {
+    const word = at === CHECKSUM[0] || at === CHECKSUM[0] + 4 ? 0x20202020 : words.getInt32(at, true);
+    lanes = (lanes + (word & 0xff00ff) + ((word >>> 8) & 0xff00ff)) | 0;
+  }
+  return (lanes & 0xffff) + (lanes >>> 16);
 }
 
 export function writeChecksum(block: Buffer): void {

@@ -13,6 +13,9 @@ export interface DestinationOptions {
   stripComponents?: number;
 }
 
+/** Finds an empty component, `.` and `..`. */
+const NEEDS_TIDYING = /(?:^|\/)\.{0,2}(?:\/|$)/;
+
 export function parentOf(path: string): string {
   return path.slice(0, path.lastIndexOf('/')) || '/';
 }
@@ -22,6 +25,7 @@ export class Destination {
   readonly root: string;
   /** Folders that are known to lie inside. */
   private readonly checked = new Set<string>();
+  private lastChecked: string | undefined;
   private readonly linksMade = new Set<string>();
 
   constructor(
@@ -39,6 +43,9 @@ export class Destination {
   /** Undefined if nothing of the name is left. */
   pathFor(name: string): string | undefined {
     const { absoluteNames, stripComponents = 0 } = this.options;
+    // Most names need no tidying, and taking them apart would be a good share of a small file's time.
+    const plain = stripComponents === 0 && (name.startsWith('./') ? name.slice(2) : name);
+    if (plain && !NEEDS_TIDYING.test(plain)) return childOf(this.root, plain);
     const parts = name.split('/').filter(Boolean).slice(stripComponents);
     if (parts.length === 0 && stripComponents > 0) return undefined;
     if (!absoluteNames && parts.includes('..'))
@@ -52,7 +59,8 @@ export class Destination {
   /** Checks every folder on the way to `path`. With `create`, it makes those that are missing. */
   reach(path: string, create: boolean): void {
     const folder = parentOf(path);
-    if (path === this.root || folder === this.root || folder === '/' || this.checked.has(folder)) return;
+    if (path === this.root || folder === this.lastChecked || folder === this.root || folder === '/') return;
+    if (this.checked.has(folder)) return void (this.lastChecked = folder);
     this.reach(folder, create);
     const stats = lstatSync(fsPath(folder), { throwIfNoEntry: !create });
     if (!stats) mkdirSync(fsPath(folder));
@@ -77,5 +85,6 @@ export class Destination {
   /** Call when a folder or a link has been removed or renamed: any path may now lead elsewhere. */
   forget(): void {
     this.checked.clear();
+    this.lastChecked = undefined;
   }
 }

@@ -44,7 +44,7 @@ export class Extractor {
   }
 
   /** Throws only if the archive cannot be read. Any other failure is a problem of the job. */
-  async extract(member: Member, reader: TarReader): Promise<void> {
+  extract(member: Member, reader: TarReader): Promise<void> | undefined {
     const { job, destination } = this;
     const path = job.attempt(member.name, 'not restored', () => {
       const target = destination.pathFor(member.name);
@@ -131,8 +131,9 @@ export class Extractor {
       });
     let whole = false;
     try {
+      const atHand = member.extents ? undefined : reader.bufferedData();
       whole =
-        (await eachPiece(reader, member, write)) &&
+        (atHand ? write(atHand, 0) : await eachPiece(reader, member, write)) &&
         (!member.extents || succeeds(() => fs.ftruncateSync(fd, member.size)));
       if (whole) this.metadata.apply(member, at, fd);
     } finally {

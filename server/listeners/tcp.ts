@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import { UNIVERSAL_ERRNOS } from '../../protocol/dialects.js';
 import { encodeReply } from '../../protocol/replies.js';
-import { streamLink } from '../../shared/link.js';
+import { streamLink, type Link } from '../../shared/link.js';
+import { SpentChunks } from '../../shared/spent-chunks.js';
 import { MAX_TOKEN_BYTES } from '../../shared/token-file.js';
 import { checkToken, LINGER_MS, type Gate, type Peer } from './gate.js';
 
@@ -40,6 +41,15 @@ export function refusalReply(message: string, code = 'EACCES'): Uint8Array {
   return encodeReply({ kind: 'error', errno: UNIVERSAL_ERRNOS[code]!, message })[0]!;
 }
 
+function socketLink(socket: Socket): Link {
+  const [link, spent] = [streamLink(socket, socket, { gathers: true }), new SpentChunks()];
+  return {
+    ...link,
+    start: (receiver) => link.start({ ...receiver, data: (chunk) => (spent.note(chunk), receiver.data(chunk)) }),
+    recycle: () => spent.recycle(),
+  };
+}
+
 /** rmt on a socket, after a token unless the server needs none. */
 export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise<void> {
   const token = gate.needsToken ? await peekToken(socket) : undefined;
@@ -47,7 +57,7 @@ export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise
   if (gate.needsToken && socket.bytesRead === 0) return void socket.destroy();
   if (checkToken(gate, peer, token)) {
     gate.loggedIn(peer);
-    await gate.serve(streamLink(socket, socket, { gathers: true }), peer, { token });
+    await gate.serve(socketLink(socket), peer, { token });
     return hangUp(socket);
   }
   hangUp(
