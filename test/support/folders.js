@@ -20,6 +20,14 @@ Object.assign(process.env, {
   LC_ALL: 'C.UTF-8',
 });
 
+// With extra certificates, Node takes longer to read them than to start. Only tests that download need them.
+const { NODE_EXTRA_CA_CERTS } = process.env;
+delete process.env.NODE_EXTRA_CA_CERTS;
+
+export function trustExtraCertificates() {
+  if (NODE_EXTRA_CA_CERTS) Object.assign(process.env, { NODE_EXTRA_CA_CERTS });
+}
+
 export function tempFolder() {
   return mkdtempSync(join(scratch, 't'));
 }

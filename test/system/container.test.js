@@ -1,6 +1,9 @@
 import { join } from 'node:path';
+import { trustExtraCertificates } from '../support/folders.js';
 import { missing, testUnless } from '../support/needs.js';
 import { ROOT, run, succeed } from '../support/programs.js';
+
+trustExtraCertificates();
 
 const IMAGE = 'tapewire-test';
 const hasEngine = !missing('docker') && (await run('docker', ['info'])).status === 0;

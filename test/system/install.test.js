@@ -1,8 +1,11 @@
 // The package as users get it. These tests need the npm registry.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { trustExtraCertificates } from '../support/folders.js';
 import { testWith } from '../support/needs.js';
 import { bash, ROOT, tempFolder } from '../support/programs.js';
+
+trustExtraCertificates();
 
 const QUIET = '--no-audit --no-fund --prefer-offline --loglevel=error';
 // npm passes its own settings down to scripts, the checkout's prefix among them.
