@@ -23,7 +23,7 @@ function carry(from, to, delay, count) {
   };
   const regulate = () => {
     from[queued + to.writableLength > IN_FLIGHT_BYTES ? 'pause' : 'resume']();
-    if (queue.length > 0) timer ??= setTimeout(release, queue[0].due - performance.now());
+    if (queue.length > 0) timer ??= setTimeout(release, Math.max(0, queue[0].due - performance.now()));
   };
   const add = (chunk) => {
     if (chunk && !count(chunk.length)) return;
