@@ -12,8 +12,8 @@ import { figure, memoryOf, MIB, ramFolder, report, section } from './support/mea
 
 const CLIENTS = 200;
 const STALL_MS = 3000;
-/** V8 gives memory back only after it has been idle for a while. */
-const REST_MS = 40_000;
+/** The server gives memory back once it has been idle for some seconds. */
+const REST_MS = 12_000;
 
 function behaviours(server) {
   const loggedIn = async (drive) => {
@@ -67,10 +67,10 @@ export const sections = {
           Array.from({ length: CLIENTS }, (_, n) => kinds[n % kinds.length](n, seeded(`${round} ${n}`))),
         )),
       );
-      await sleep(round === 1 ? STALL_MS : REST_MS);
+      await sleep(REST_MS);
       levels.push(state());
     }
-    const [first, last, expected] = [levels[0], levels.at(-1), (3 * CLIENTS) / kinds.length];
+    const [last, expected] = [levels.at(-1), (3 * CLIENTS) / kinds.length];
     report(
       'Load: well-behaved clients restored intact',
       results.filter(Boolean).length,
@@ -84,10 +84,10 @@ export const sections = {
       `${before.descriptors} before, ${last.descriptors} after`,
     );
     report(
-      'Load: memory at rest after round 3, to round 1',
-      last.memory / first.memory,
-      { most: 1.2 },
-      `${[before, first, last].map(({ memory }) => figure(memory)).join(', ')} MB at the start and after each; peak ${figure(memoryOf(pid))}`,
+      'Load: memory at rest afterwards, to that before',
+      last.memory / before.memory,
+      { most: 1.25 },
+      `${[before, ...levels].map(({ memory }) => figure(memory)).join(', ')} MB at the start and after each; peak ${figure(memoryOf(pid))}`,
     );
   },
 };

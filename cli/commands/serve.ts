@@ -3,6 +3,7 @@ import type { Options } from 'yargs';
 import { optionName, SETTINGS, type Setting, type Settings } from '../../server/settings/table.js';
 import { replaceFile } from '../../shared/durable-file.js';
 import { listOption, printLines, textOption, valueOption, type Command } from '../command.js';
+import { returnMemoryWhenIdle } from '../idle-memory.js';
 import { abortOn, describeError } from '../program.js';
 
 const FLAG_KEYS = Object.keys(SETTINGS).filter((key) => key !== 'token');
@@ -42,6 +43,7 @@ async function serve(flags: Settings, config: string | undefined): Promise<void>
   try {
     if (settings.urlsFile) await replaceFile(settings.urlsFile, `${Object.values(server.urls).join('\n')}\n`);
     printLines(welcome(server, settings));
+    returnMemoryWhenIdle();
     if (!stop.aborted) await once(stop, 'abort');
   } finally {
     await server.close();

@@ -29,6 +29,8 @@ function peekToken(socket: Socket): Promise<string | undefined> {
 }
 
 export function hangUp(socket: Socket, lastWords?: Uint8Array): void {
+  // Its close may have passed, and the timer below would then hold on to it and its session's buffers.
+  if (socket.destroyed) return;
   if (lastWords) socket.write(lastWords);
   socket.resume().end();
   // A client that is still taking replies keeps the timer from firing.
