@@ -7,9 +7,9 @@ import { sourceFiles } from './support/rig.js';
 
 const SIZE = 1024;
 
-const send = async (server, file, addresses) =>
+const send = async (server, file, addresses, feed = 'pipeline') =>
   JSON.parse(
-    await succeed(process.execPath, [join(ROOT, 'bench/support/send-stream.js'), file, ...addresses], {
+    await succeed(process.execPath, [join(ROOT, 'bench/support/send-stream.js'), feed, file, ...addresses], {
       env: server.env(),
     }),
   );
@@ -31,11 +31,15 @@ export const sections = {
       await succeed('socat', ['-u', '-b262144', `OPEN:${file}`, `TCP:127.0.0.1:${port}`]);
       await receiver.done;
     };
-    const over = (scheme) => () => send(server, file, [`${server.urls[scheme]}/dev/rmt0`]);
+    const over = (scheme, feed) => () => send(server, file, [`${server.urls[scheme]}/dev/rmt0`], feed);
     const before = () => bash(`rm -f ${out}/copy; ${TAPEWIRE} mt --data ${out} -f /dev/rmt0 erase`);
-    const times = await sideBySide({ socat, tcp: over('tcp'), ws: over('ws') }, { before });
-    const [bare, tcp, ws] = [times.socat, times.tcp, times.ws].map((time) => rate(SIZE * MIB, time));
+    const times = await sideBySide(
+      { socat, tcp: over('tcp'), ws: over('ws'), fed: over('tcp', 'buffer') },
+      { before, runs: 7 },
+    );
+    const [bare, tcp, ws, fed] = [times.socat, times.tcp, times.ws, times.fed].map((time) => rate(SIZE * MIB, time));
     reportRates('Library stream, 256 KiB, TCP', tcp, bare, 'socat', 0.7);
+    reportRates('For scale: the same, fed from one buffer', fed, bare, 'socat');
     reportRates('Library stream, 256 KiB, WebSocket', ws, tcp, 'our TCP', 0.7);
   },
 

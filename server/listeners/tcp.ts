@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
 import { UNIVERSAL_ERRNOS } from '../../protocol/dialects.js';
 import { encodeReply } from '../../protocol/replies.js';
-import { streamLink, type Link } from '../../shared/link.js';
-import { SpentChunks } from '../../shared/spent-chunks.js';
+import { streamLink } from '../../shared/link.js';
 import { MAX_TOKEN_BYTES } from '../../shared/token-file.js';
 import { checkToken, LINGER_MS, type Gate, type Peer } from './gate.js';
+import { freeingSpentChunks } from './spent-chunks.js';
 
 /** The token of a leading `T<token>\n`, which stays in the stream for the session to answer. */
 function peekToken(socket: Socket): Promise<string | undefined> {
@@ -43,15 +43,6 @@ export function refusalReply(message: string, code = 'EACCES'): Uint8Array {
   return encodeReply({ kind: 'error', errno: UNIVERSAL_ERRNOS[code]!, message })[0]!;
 }
 
-function socketLink(socket: Socket): Link {
-  const [link, spent] = [streamLink(socket, socket, { gathers: true }), new SpentChunks()];
-  return {
-    ...link,
-    start: (receiver) => link.start({ ...receiver, data: (chunk) => (spent.note(chunk), receiver.data(chunk)) }),
-    recycle: () => spent.recycle(),
-  };
-}
-
 /** rmt on a socket, after a token unless the server needs none. */
 export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise<void> {
   const token = gate.needsToken ? await peekToken(socket) : undefined;
@@ -59,7 +50,7 @@ export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise
   if (gate.needsToken && socket.bytesRead === 0) return void socket.destroy();
   if (checkToken(gate, peer, token)) {
     gate.loggedIn(peer);
-    await gate.serve(socketLink(socket), peer, { token });
+    await gate.serve(freeingSpentChunks(streamLink(socket, socket, { gathers: true })), peer, { token });
     return hangUp(socket);
   }
   hangUp(
