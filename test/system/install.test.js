@@ -61,7 +61,9 @@ testWith(
     `tar -c -C ${ROOT} --exclude=./{.git,node_modules,dist} . | tar -x; git init -q; git add -A; git -c user.name=test -c user.email=test@localhost commit -qm test`,
     { cwd: repository },
   );
-  await bash(`npm install -g --install-links --prefix ${cwd} ${QUIET} git+file://${repository}`, { cwd });
+  // As on a machine with no compiler, where ssh2 has to do without its native parts.
+  const env = { CC: 'false', CXX: 'false' };
+  await bash(`npm install -g --install-links --prefix ${cwd} ${QUIET} git+file://${repository}`, { cwd, env });
   t.is(await bash(usePrograms(`${cwd}/bin`), { cwd }), 'file\n');
   t.is(
     await bash(

@@ -2,12 +2,12 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { extractArchive } from 'tapewire';
-import { delayRelay } from './support/delay-relay.js';
-import { testWith } from './support/needs.js';
-import { run, TAPEWIRE, tempFolder } from './support/programs.js';
-import { seeded } from './support/random.js';
-import { serve } from './support/servers.js';
-import { describeTree, plainTree } from './support/trees.js';
+import { delayRelay } from '../support/delay-relay.js';
+import { testWith } from '../support/needs.js';
+import { run, TAPEWIRE, tempFolder } from '../support/programs.js';
+import { seeded } from '../support/random.js';
+import { serve } from '../support/servers.js';
+import { describeTree, plainTree } from '../support/trees.js';
 
 const CLIENTS = ['run tar -c', 'run tar -cz', 'tar -c', 'tar -cz', 'run tar -cM -F true'];
 const BYTES = 1_000_000;
