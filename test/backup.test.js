@@ -5,9 +5,7 @@ import { Catalog } from '../dist/archive/backup/catalog.js';
 import { testWith } from './support/needs.js';
 import { bash, RSH, run, start, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
 import { serve } from './support/servers.js';
-import { describeTree, plainTree } from './support/trees.js';
-
-const exactly = (root) => describeTree(root, { times: 'nanoseconds', owners: true });
+import { exactly, plainTree } from './support/trees.js';
 
 async function site(t, { extra = '', flags } = {}) {
   const server = await serve(t, flags);

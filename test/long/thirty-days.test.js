@@ -12,9 +12,7 @@ import { changeTree } from '../support/changes.js';
 import { tempFolder } from '../support/programs.js';
 import { seeded } from '../support/random.js';
 import { serve } from '../support/servers.js';
-import { describeTree } from '../support/trees.js';
-
-const exactly = (root) => describeTree(root, { times: 'nanoseconds', owners: true });
+import { exactly } from '../support/trees.js';
 
 test.serial('30 days on small tapes: every completed day restores exactly, also from a rebuilt catalog', async (t) => {
   const server = await serve(t, ['--capacity', '600K']);

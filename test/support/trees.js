@@ -41,3 +41,6 @@ export function describeTree(root, { times, owners = false, links = true } = {})
   visit('.');
   return found;
 }
+
+/** All that a backup in pax must keep of a tree. */
+export const exactly = (root) => describeTree(root, { times: 'nanoseconds', owners: true });
