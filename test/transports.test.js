@@ -1,7 +1,9 @@
+import test from 'ava';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { testWith } from './support/needs.js';
-import { bash, RMT, RSH, run, succeed, tempFolder } from './support/programs.js';
+import { bash, RMT, RSH, run, succeed, TAPEWIRE, tempFolder } from './support/programs.js';
+import { seeded } from './support/random.js';
 import { realSshd, serve } from './support/servers.js';
 import { describeTree, plainTree } from './support/trees.js';
 
@@ -31,6 +33,22 @@ for (const scheme of ['tcp', 'ws', 'ssh']) {
     'ssh',
   )(`tapewire-rsh over ${scheme}`, async (t) => {
     await restoresSecondArchive(t, RSH, (await serve(t)).env(scheme));
+  });
+}
+
+for (const scheme of ['tcp', 'ws']) {
+  test.serial(`records stay intact over ${scheme} while the server frees the chunks they came in`, async (t) => {
+    const [server, cwd] = [await serve(t), tempFolder()];
+    const content = seeded(scheme).bytes(12 << 20);
+    writeFileSync(join(cwd, 'sent'), content);
+    // Records that lie within one chunk, and records that span several.
+    for (const size of ['10K', '3M']) {
+      await bash(`${TAPEWIRE} dd if=sent of=h:/dev/rmt0 bs=${size}; ${TAPEWIRE} dd if=h:/dev/rmt0 bs=${size} >back`, {
+        cwd,
+        env: server.env(scheme),
+      });
+      t.true(readFileSync(join(cwd, 'back')).equals(content), size);
+    }
   });
 }
 
