@@ -3,35 +3,91 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const mayImport = {
+/** The table of docs/architecture.md. */
+const MAY_IMPORT = {
   shared: [],
   protocol: ['shared'],
   devices: ['shared'],
-  server: ['shared', 'protocol', 'devices'],
-  client: ['shared', 'protocol', 'devices'],
+  session: ['shared', 'protocol'],
+  server: ['shared', 'protocol', 'devices', 'session'],
+  client: ['shared', 'protocol', 'devices', 'session'],
   archive: ['shared', 'client'],
-  docker: ['shared', 'client', 'server'],
-  cli: ['shared', 'protocol', 'devices', 'server', 'client', 'archive', 'docker'],
+  backup: ['shared', 'client', 'archive'],
+  testing: ['shared', 'client', 'server'],
+  docker: ['shared'],
+  cli: ['shared', 'protocol', 'devices', 'session', 'server', 'client', 'archive', 'backup', 'testing', 'docker'],
 };
 
-function importRule([folder, allowed]) {
-  const banned = Object.keys(mayImport).filter((other) => other !== folder && !allowed.includes(other));
-  const message = `${folder}/ may import only: ${allowed.join(', ') || 'itself'}. See docs/architecture.md.`;
-  const patterns = banned.map((other) => ({ regex: `^(\\.\\./)+${other}/`, message }));
-  if (folder === 'protocol') patterns.push({ regex: '^node:', message: 'The codec does no I/O.' });
-  const lazyImports = banned.map((other) => ({
-    selector: `ImportExpression[source.value=/^(\\.\\.\\u002F)+${other}\\u002F/]`,
+/** What the core rules below let through. */
+const CROWDED_STATEMENTS = [
+  {
+    selector: ':matches(AssignmentExpression, UpdateExpression):not(ExpressionStatement > *, ForStatement > .update)',
+    message: 'Change a variable in a statement of its own.',
+  },
+  {
+    selector: 'VariableDeclarator[id.type="ArrayPattern"][init.type="ArrayExpression"]',
+    message: 'Declare each variable on its own.',
+  },
+  {
+    selector: 'AssignmentExpression[left.type="ArrayPattern"][right.type="ArrayExpression"]',
+    message: 'Assign each variable on its own.',
+  },
+  {
+    selector: 'ReturnStatement > UnaryExpression[operator="void"]',
+    message: 'Make the call, then return.',
+  },
+];
+
+/** Holds static and lazy imports alike to a list of `{ regex, message }`. */
+function forbiddenImports(folder, patterns) {
+  const lazyImports = patterns.map(({ regex, message }) => ({
+    selector: `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002F')}/]`,
     message,
   }));
   return {
     files: [`${folder}/**/*.ts`],
-    rules: { 'no-restricted-imports': ['error', { patterns }], 'no-restricted-syntax': ['error', ...lazyImports] },
+    rules: {
+      'no-restricted-imports': ['error', { patterns }],
+      'no-restricted-syntax': ['error', ...CROWDED_STATEMENTS, ...lazyImports],
+    },
   };
 }
 
+function layerRule([folder, allowed]) {
+  const others = Object.keys(MAY_IMPORT).filter((other) => other !== folder && !allowed.includes(other));
+  const message = `${folder}/ may import only: ${allowed.join(', ') || 'itself'}. See docs/architecture.md.`;
+  // The package's entry points would lead round the table.
+  const patterns = [{ regex: '^tapewire(/|$)', message }];
+  for (const path of [...others.map((other) => `${other}/`), 'index\\.js$']) {
+    patterns.push({ regex: `^(\\.\\./)+${path}`, message });
+  }
+  if (folder === 'protocol') patterns.push({ regex: '^node:', message: 'The rmt codec does no I/O.' });
+  return forbiddenImports(folder, patterns);
+}
+
+const tarCodecRule = forbiddenImports('archive/tar', [
+  {
+    regex: '^(?!\\./|\\.\\./\\.\\./shared/|node:buffer$)',
+    message: 'The tar codec works on plain bytes. It may import only itself and shared/.',
+  },
+]);
+
 export default defineConfig(
-  { ignores: ['dist/'] },
+  { ignores: ['dist/', 'coverage/'] },
   js.configs.recommended,
+  {
+    linterOptions: { noInlineConfig: true },
+    rules: {
+      complexity: ['error', 15],
+      curly: ['error', 'multi-line'],
+      'no-cond-assign': ['error', 'always'],
+      'no-multi-assign': 'error',
+      'no-nested-ternary': 'error',
+      'no-restricted-syntax': ['error', ...CROWDED_STATEMENTS],
+      'no-return-assign': ['error', 'always'],
+      'no-sequences': ['error', { allowInParentheses: false }],
+    },
+  },
   { files: ['**/*.js', 'bin/tapewire*'], languageOptions: { globals: globals.node } },
   { files: ['bin/tapewire*'], languageOptions: { sourceType: 'commonjs' } },
   { files: ['server/web/page/*.js'], languageOptions: { globals: globals.browser } },
@@ -46,5 +102,6 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off',
     },
   },
-  Object.entries(mayImport).map(importRule),
+  Object.entries(MAY_IMPORT).map(layerRule),
+  tarCodecRule,
 );

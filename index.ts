@@ -4,7 +4,7 @@ export type { Compression } from './archive/compression.js';
 export { createArchive, type CreateOptions } from './archive/create.js';
 export { deleteFromArchive, type DeleteOptions } from './archive/delete.js';
 export { extractArchive, type ExtractOptions } from './archive/extract.js';
-export type { ArchiveFormat, Member, MemberType } from './archive/format/member.js';
+export type { ArchiveFormat, Member, MemberType } from './archive/tar/member.js';
 export { IncompleteError, type Problem, type Progress } from './archive/job.js';
 export { listArchive } from './archive/list.js';
 export type { ReadOptions } from './archive/open-archive.js';
@@ -19,6 +19,6 @@ export {
   type ReadStreamOptions,
   type WriteStreamOptions,
 } from './client/streams.js';
-export type { Device, TapeFlag, TapeOperation, TapeStatus, Whence } from './shared/device.js';
-export { TapeError } from './shared/errors.js';
-export { decodeName as nameFromBytes, encodeName as nameToBytes } from './shared/names.js';
+export type { Device, TapeFlag, TapeOperation, TapeStatus, Whence } from './shared/device/device.js';
+export { TapeError } from './shared/system/errors.js';
+export { decodeName as nameFromBytes, encodeName as nameToBytes } from './shared/text/names.js';

@@ -1,10 +1,9 @@
 import { closeSync, constants, lstatSync, openSync, readSync, statSync, type BigIntStats } from 'node:fs';
 import { nameOfTarget, type Target } from '../client/open-address.js';
-import { hasCode } from '../shared/errors.js';
-import { identityOf } from '../shared/file-identity.js';
-import { fsPath } from '../shared/names.js';
+import { hasCode } from '../shared/system/errors.js';
+import { identityOf } from '../shared/system/file-identity.js';
+import { fsPath } from '../shared/text/names.js';
 import { isWholeObject } from './extract.js';
-import { NANOSECONDS, splitTime, type Member } from './format/member.js';
 import { Job, type Progress } from './job.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { Destination, type DestinationOptions } from './restoring/destination.js';
@@ -12,7 +11,8 @@ import { eachByte } from './restoring/file-content.js';
 import { MetadataSetter } from './restoring/metadata.js';
 import { splitDevice } from './system/file-calls.js';
 import { linkTargetOf, typeOf } from './system/folders.js';
-import type { TarReader } from './tar-reader.js';
+import { NANOSECONDS, splitTime, type Member } from './tar/member.js';
+import type { TarReader } from './tar/reader.js';
 
 export interface CompareOptions extends ReadOptions, DestinationOptions {
   numericOwner?: boolean;

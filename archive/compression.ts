@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
 import { createGunzip, createGzip } from 'node:zlib';
-import { reasonOf, TapeError, usageError } from '../shared/errors.js';
-import { findProgram } from '../shared/programs.js';
-import { KIB } from '../shared/sizes.js';
-import type { ByteSink, ByteSource } from './bytes.js';
-import { hasGoodChecksum } from './format/block.js';
+import { reasonOf, TapeError, usageError } from '../shared/system/errors.js';
+import { findProgram } from '../shared/system/programs.js';
+import { KIB } from '../shared/text/sizes.js';
+import { hasGoodChecksum } from './tar/block.js';
+import type { ByteSink, ByteSource } from './tar/bytes.js';
 import { skippableFrame, ZstdFrames } from './zstd-frames.js';
 
 const MAGIC = { gzip: '1f8b', bzip2: '425a68', xz: 'fd377a585a00', zstd: '28b52ffd' };

@@ -1,17 +1,17 @@
 import { nameOfTarget, type Target } from '../client/open-address.js';
-import { usageError } from '../shared/errors.js';
-import { identityOfTarget, isSameFile } from '../shared/file-identity.js';
-import type { ByteSink } from './bytes.js';
-import { BLOCK } from './format/block.js';
-import { bareMember } from './format/member.js';
-import { encodeVolumeHeader, volumeLabel } from './format/volume-header.js';
+import { usageError } from '../shared/system/errors.js';
+import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
 import { ChangeTracker } from './incremental/change-tracker.js';
 import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
 import { Job, type Progress } from './job.js';
 import { FileStorer } from './storing/file-storer.js';
 import { TreeWalk, type Source } from './storing/tree-walk.js';
 import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
-import { TarWriter, type WriterHooks } from './tar-writer.js';
+import { BLOCK } from './tar/block.js';
+import type { ByteSink } from './tar/bytes.js';
+import { bareMember } from './tar/member.js';
+import { encodeVolumeHeader, volumeLabel } from './tar/volume-header.js';
+import { TarWriter, type WriterHooks } from './tar/writer.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
 

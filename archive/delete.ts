@@ -2,16 +2,16 @@ import { chmodSync, chownSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { parseAddress } from '../client/address.js';
 import { nameOfTarget, openAddress } from '../client/open-address.js';
-import { tapeStatusOf } from '../shared/device.js';
-import { syncPath } from '../shared/durable-file.js';
-import { ignoring, TapeError, usageError } from '../shared/errors.js';
-import { fsPath } from '../shared/names.js';
-import { copyMember } from './copy-member.js';
+import { tapeStatusOf } from '../shared/device/device.js';
+import { syncPath } from '../shared/system/durable-file.js';
+import { ignoring, TapeError, usageError } from '../shared/system/errors.js';
+import { fsPath } from '../shared/text/names.js';
 import { Job, type Progress } from './job.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { recordSizeOf } from './storing/write-options.js';
 import { realPathOf } from './system/folders.js';
-import { TarWriter } from './tar-writer.js';
+import { copyMember } from './tar/copy-member.js';
+import { TarWriter } from './tar/writer.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
 
@@ -55,7 +55,7 @@ async function rewrite(from: string, to: string, length: number, options: ReadOp
       to,
       { access: 'write', create: true, exclusive: to !== from },
       { ...options, forceLocal: options.forceLocal || to !== from },
-      true,
+      { overlap: true },
     );
     if (to !== from) chmodSync(fsPath(to), 0o600);
     const volumes = await VolumeWriter.open(to, { recordSize, format: 'gnu' }, quiet, device);

@@ -1,13 +1,13 @@
 import type { Writable } from 'node:stream';
 import { nameOfTarget, type Target } from '../client/open-address.js';
-import { usageError } from '../shared/errors.js';
-import { writeTo } from '../shared/stream-waits.js';
-import type { Member } from './format/member.js';
-import type { PaxRecords } from './format/pax.js';
+import { writeTo } from '../shared/link/stream-waits.js';
+import { usageError } from '../shared/system/errors.js';
 import { Job, type Progress } from './job.js';
 import { OpenArchive, type OpenHooks, type ReadOptions } from './open-archive.js';
 import { Extractor, type ExtractorOptions } from './restoring/extractor.js';
 import { eachByte } from './restoring/file-content.js';
+import type { Member } from './tar/member.js';
+import type { PaxRecords } from './tar/pax.js';
 
 export interface ExtractOptions extends ReadOptions, Omit<ExtractorOptions, 'otherKinds'> {
   /** Writes the files' content here, one after another, and makes no file. The stream stays open. */

@@ -1,5 +1,5 @@
-import { reasonOf, codeOf, TapeError, throwIfAborted, toTapeError } from '../shared/errors.js';
-import type { Member } from './format/member.js';
+import { reasonOf, codeOf, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
+import type { Member } from './tar/member.js';
 
 /** Something that was not stored or restored exactly. The work goes on after it. */
 export interface Problem {

@@ -1,7 +1,7 @@
 import { nameOfTarget, type Target } from '../client/open-address.js';
-import type { Member } from './format/member.js';
 import { Job } from './job.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
+import type { Member } from './tar/member.js';
 
 /** Gives each member in turn. It throws at the end if the archive was damaged or a name was not found. */
 export async function* listArchive(target: Target, options: ReadOptions = {}): AsyncGenerator<Member, void> {

@@ -1,17 +1,17 @@
 import type { Target } from '../client/open-address.js';
 import { windowBytes } from '../client/write-window.js';
-import { tapeStatusOf, type OpenFlags } from '../shared/device.js';
-import { TapeError } from '../shared/errors.js';
-import { MIB } from '../shared/sizes.js';
-import { ByteInput, type ByteSource } from './bytes.js';
+import { tapeStatusOf, type OpenFlags } from '../shared/device/device.js';
+import { TapeError } from '../shared/system/errors.js';
+import { MIB } from '../shared/text/sizes.js';
 import { decompressingSource, detectCompression, type Compression } from './compression.js';
-import { BLOCK } from './format/block.js';
-import type { Member } from './format/member.js';
-import { withoutVolumeNumber } from './format/volume-header.js';
 import type { Job, JobOptions } from './job.js';
 import { excluder, matchesPattern, NameSet } from './patterns.js';
 import { recordSizeOf } from './storing/write-options.js';
-import { TarReader } from './tar-reader.js';
+import { BLOCK } from './tar/block.js';
+import { ByteInput, type ByteSource } from './tar/bytes.js';
+import type { Member } from './tar/member.js';
+import { TarReader } from './tar/reader.js';
+import { withoutVolumeNumber } from './tar/volume-header.js';
 import { isMultiVolume, type VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeReader } from './volumes/volume-reader.js';
 

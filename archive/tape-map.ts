@@ -1,8 +1,9 @@
 import { readAnySize } from '../client/first-record.js';
-import { totalBytes, type Device, type TapeStatus } from '../shared/device.js';
-import { hasGoodChecksum } from './format/block.js';
-import { hasCode } from '../shared/errors.js';
-import { decodeVolumeHeader } from './format/volume-header.js';
+import type { Device, TapeStatus } from '../shared/device/device.js';
+import { totalBytes } from '../shared/system/buffers.js';
+import { hasCode } from '../shared/system/errors.js';
+import { hasGoodChecksum } from './tar/block.js';
+import { decodeVolumeHeader } from './tar/volume-header.js';
 
 export interface TapeFile {
   file: number;

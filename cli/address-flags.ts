@@ -1,7 +1,7 @@
 // The flags of every command that takes an address.
 import type { TransferOptions } from '../client/open-address.js';
 import { dialectNamed, type DialectName } from '../protocol/dialects.js';
-import { usageError } from '../shared/errors.js';
+import { usageError } from '../shared/system/errors.js';
 import { sizeOption, textOption, valueOption } from './command.js';
 
 export const ADDRESS_FLAGS = {

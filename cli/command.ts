@@ -1,5 +1,5 @@
 import type { Argv } from 'yargs';
-import { parseSize } from '../shared/sizes.js';
+import { parseSize } from '../shared/text/sizes.js';
 
 /** Adds a command to the parser. Its handler passes its work to `run`, which gives the exit status. */
 export type Command = (parser: Argv, run: (work: () => Promise<number | void>) => void) => Argv;

@@ -1,4 +1,4 @@
-import { usageError } from '../shared/errors.js';
+import { usageError } from '../shared/system/errors.js';
 import { backupCommand } from './commands/backup.js';
 import { checkCommand } from './commands/check.js';
 import { ddCommand } from './commands/dd.js';

@@ -1,4 +1,4 @@
-import { usageError } from '../shared/errors.js';
+import { usageError } from '../shared/system/errors.js';
 
 const ISO = /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d?:\d\d)(:\d\d(?:\.\d+)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?)?$/i;
 const AGO = /^(\d+) +(second|minute|hour|day|week)s? +ago$/i;

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { systemCall } from '../shared/libc.js';
-import { MIB } from '../shared/sizes.js';
+import { systemCall } from '../shared/system/libc.js';
+import { MIB } from '../shared/text/sizes.js';
 
 const CHECK_MS = 4000;
 const IDLE_UTILIZATION = 0.01;

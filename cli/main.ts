@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { ignoring, reasonOf } from '../shared/errors.js';
-import { decodeName } from '../shared/names.js';
+import { ignoring, reasonOf } from '../shared/system/errors.js';
+import { decodeName } from '../shared/text/names.js';
 import { complain, EXIT_FAILED, runProgram } from './program.js';
 
 /** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */

@@ -1,8 +1,8 @@
 // What `backup` and `restore` share: the plan, and how a tape is asked for.
 import { join } from 'node:path';
-import type { Plan } from '../archive/backup/plan.js';
-import type { BackupContext, TapeRequest } from '../archive/backup/tape-mounts.js';
-import { configFolder } from '../shared/folders.js';
+import type { Plan } from '../backup/plan.js';
+import type { BackupContext, TapeRequest } from '../backup/tape-mounts.js';
+import { configFolder } from '../shared/system/folders.js';
 import { textOption } from './command.js';
 import { abortOn, complain } from './program.js';
 import { ProgressBar } from './progress-bar.js';
@@ -11,7 +11,7 @@ import { ask, runHook } from './terminal.js';
 export const PLAN_FLAG = textOption('The plan (default: backup.toml in ~/.config/tapewire)');
 
 export async function loadPlan(file: string | undefined): Promise<Plan> {
-  return (await import('../archive/backup/plan.js')).readPlan(file ?? join(configFolder(), 'backup.toml'));
+  return (await import('../backup/plan.js')).readPlan(file ?? join(configFolder(), 'backup.toml'));
 }
 
 /** Says things on stderr, around a progress bar, and to `log` too. */

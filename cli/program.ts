@@ -1,8 +1,8 @@
 // What the three programs share: how they end, and how they say why.
 import { readFileSync, writeSync } from 'node:fs';
-import { hasCode, reasonOf, TapeError } from '../shared/errors.js';
-import { packageFile } from '../shared/folders.js';
-import { printable } from '../shared/quoting.js';
+import { hasCode, reasonOf, TapeError } from '../shared/system/errors.js';
+import { packageFile } from '../shared/system/folders.js';
+import { printable } from '../shared/text/quoting.js';
 
 const EXIT_USAGE = 1;
 export const EXIT_FAILED = 2;

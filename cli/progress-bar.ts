@@ -1,7 +1,7 @@
-import type { SingleBar } from 'cli-progress';
 import { createRequire } from 'node:module';
 import { isatty } from 'node:tty';
-import { formatSize } from '../shared/sizes.js';
+import type { SingleBar } from 'cli-progress';
+import { formatSize } from '../shared/text/sizes.js';
 
 const REDRAW_MS = 200;
 const SWEEP = 20;

@@ -1,10 +1,10 @@
 import { parseArgs } from 'node:util';
 import { dialectNamed } from '../protocol/dialects.js';
 import { RIGHTS, type Right } from '../server/options.js';
-import { runSession } from '../server/session.js';
 import { resolveSettings } from '../server/settings/resolve.js';
 import { standaloneHost } from '../server/standalone.js';
-import { reasonOf, usageError } from '../shared/errors.js';
+import { runSession } from '../session/session.js';
+import { reasonOf, usageError } from '../shared/system/errors.js';
 import { abortOn, complain, runProgram, version } from './program.js';
 import { stdioLink } from './stdio-link.js';
 

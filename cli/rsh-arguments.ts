@@ -1,5 +1,5 @@
 import { checkedRemote, type Remote } from '../client/address.js';
-import { usageError } from '../shared/errors.js';
+import { usageError } from '../shared/system/errors.js';
 
 /** Takes `host [-l user] command` from tar, cpio and dump, and `[-l user] host command` from xfsdump. */
 export function parseRshArguments(words: string[]): { remote: Remote; command: string } {

@@ -1,5 +1,5 @@
-import { encodePaxTime } from '../archive/format/pax.js';
 import { FIELD_RANGES, type Snapshot } from '../archive/incremental/snapshot.js';
+import { encodePaxTime } from '../archive/tar/pax.js';
 import { formatDate } from './dates.js';
 import { json } from './table.js';
 import { quotedName } from './tar/member-lines.js';

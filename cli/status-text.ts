@@ -1,4 +1,4 @@
-import type { TapeFlag, TapeStatus } from '../shared/device.js';
+import type { TapeFlag, TapeStatus } from '../shared/device/device.js';
 
 const FLAG_WORDS: Partial<Record<TapeFlag, string>> = {
   ONLINE: 'online',

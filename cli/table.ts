@@ -1,4 +1,4 @@
-import { printable } from '../shared/quoting.js';
+import { printable } from '../shared/text/quoting.js';
 
 /** Lines up columns. The first row is the heading. */
 export function table(rows: (string | number)[][]): string[] {

@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
 import { openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { text } from 'node:stream/consumers';
 import type { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { ReadStream } from 'node:tty';
-import { TapeError } from '../shared/errors.js';
-import { printable } from '../shared/quoting.js';
+import { TapeError } from '../shared/system/errors.js';
+import { printable } from '../shared/text/quoting.js';
 
 let lines: AsyncIterator<string, undefined> | undefined;
 let input: NodeJS.ReadableStream & { ref?(): unknown; unref?(): unknown };

@@ -1,10 +1,10 @@
 import { statSync } from 'node:fs';
-import { DataFolder } from '../devices/tape/data-folder.js';
-import { readDriveFile } from '../devices/tape/drive-file.js';
-import { tapesHeldBy } from '../devices/tape/tape-library.js';
+import { DataFolder } from '../devices/virtual/data-folder.js';
+import { readDriveFile } from '../devices/virtual/drive-file.js';
+import { tapesHeldBy } from '../devices/virtual/tape-library.js';
 import type { TapeServer } from '../server/server.js';
-import { packageFile } from '../shared/folders.js';
-import { printable, shellQuote } from '../shared/quoting.js';
+import { packageFile } from '../shared/system/folders.js';
+import { printable, shellQuote } from '../shared/text/quoting.js';
 
 function holdsBlankTape(data: string): boolean {
   try {

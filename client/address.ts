@@ -1,5 +1,5 @@
-import { usageError } from '../shared/errors.js';
-import { decodeName, encodeName } from '../shared/names.js';
+import { usageError } from '../shared/system/errors.js';
+import { decodeName, encodeName } from '../shared/text/names.js';
 
 const SCHEMES = ['ssh', 'tcp', 'tls', 'ws', 'wss'] as const;
 export type Scheme = (typeof SCHEMES)[number];
@@ -43,14 +43,17 @@ function percentDecoded(text: string): string {
   return decodeName(Buffer.from(bytes, 'latin1'));
 }
 
+function schemeNamed(schemeText: string): Scheme {
+  const scheme = SCHEMES.find((known) => known === schemeText.toLowerCase());
+  if (scheme) return scheme;
+  const choices = SCHEMES.map((known) => `${known}://`).join(', ');
+  throw usageError(`there is no transport "${schemeText}"; use one of ${choices}`);
+}
+
 function parseUrl(text: string): Required<Address> | undefined {
   const [, schemeText, authority = '', path = ''] = URL_FORM.exec(text) ?? [];
   if (schemeText === undefined) return undefined;
-  const scheme = SCHEMES.find((known) => known === schemeText.toLowerCase());
-  if (!scheme)
-    throw usageError(
-      `there is no transport "${schemeText}"; use one of ${SCHEMES.map((known) => `${known}://`).join(', ')}`,
-    );
+  const scheme = schemeNamed(schemeText);
   const [, user, bracketed, plain, port] = AUTHORITY.exec(authority) ?? [];
   if (user !== undefined && (scheme !== 'ssh' || user.includes(':'))) {
     throw usageError('an address must hold no token or password; set TAPEWIRE_TOKEN_FILE, or use an ssh key');
@@ -74,8 +77,9 @@ export function parseAddress(text: string, forceLocal = false): Address {
   if (url && url.path.length > 0 && url.path !== '/') return url;
   const [, user, bracketed, plain, path] = HOST_AND_PATH.exec(text) ?? [];
   if (url || path === '') throw usageError(`"${text}" names no device; add one, such as /dev/rmt0`);
-  if (path === undefined) return { path: text };
-  return { remote: checkedRemote({ user: user || undefined, host: (bracketed ?? plain)! }), path };
+  const host = bracketed ?? plain;
+  if (host === undefined || path === undefined) return { path: text };
+  return { remote: checkedRemote({ user: user || undefined, host }), path };
 }
 
 /** Reads a URL that names a server alone. `source` says where it was set. */

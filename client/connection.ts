@@ -2,8 +2,8 @@ import { nameOf, UNIVERSAL_ERRNOS } from '../protocol/dialects.js';
 import type { Capability } from '../protocol/extensions.js';
 import { UnexpectedText, type Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
-import { abortError, TapeError, throwIfAborted, toTapeError } from '../shared/errors.js';
-import { printable } from '../shared/quoting.js';
+import { abortError, hasCode, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
+import { printable } from '../shared/text/quoting.js';
 import type { Remote } from './address.js';
 import { identifyServer, type ServerProfile } from './identify.js';
 import { Requester } from './requester.js';
@@ -23,18 +23,29 @@ const STOCK_ADVICE: Record<string, string> = {
   EBUSY: 'the drive is in use; wait until its user has closed it',
 };
 
-async function logInAndProbe(requester: Requester, route: Route): Promise<Reply> {
-  const overSocket = route.scheme === 'tcp' || route.scheme === 'tls';
-  const login =
-    overSocket && route.token !== undefined ? requester.ask({ kind: 'login', token: route.token }) : undefined;
+const isRefusal = (reply: Reply, code: 'EACCES' | 'EBUSY'): reply is Refusal =>
+  reply.kind === 'error' && reply.errno === UNIVERSAL_ERRNOS[code];
+
+/** TCP and TLS have no login of their own, so ours is the first request. */
+async function greetOverSocket(requester: Requester, route: Route): Promise<ServerProfile> {
+  const login = route.token === undefined ? undefined : requester.ask({ kind: 'login', token: route.token });
   const probe = requester.ask({ kind: 'probe' });
   // The server hangs up after a refused login.
   probe.catch(() => undefined);
   const first = await (login ?? probe);
-  if (overSocket && first.kind === 'error' && /token/.test(first.message)) throw wrongToken(route);
-  if (overSocket && first.kind === 'error' && first.errno === UNIVERSAL_ERRNOS.EBUSY)
-    throw new TapeError('EBUSY', printable(first.message));
-  return probe;
+  if (isRefusal(first, 'EBUSY')) throw new TapeError('EBUSY', printable(first.message));
+  try {
+    return await identifyServer(requester, await probe, route.dialect);
+  } catch (error) {
+    // A confined stock server may refuse the probe with the same errno, but it stays on the line.
+    if (isRefusal(first, 'EACCES') && hasCode(error, 'ERR_CONNECTION_LOST')) throw wrongToken(route);
+    throw error;
+  }
+}
+
+async function greet(requester: Requester, route: Route): Promise<ServerProfile> {
+  if (route.scheme === 'tcp' || route.scheme === 'tls') return greetOverSocket(requester, route);
+  return identifyServer(requester, await requester.ask({ kind: 'probe' }), route.dialect);
 }
 
 function explainFirstWords(error: unknown, route: Route): TapeError {
@@ -76,7 +87,7 @@ export class Connection {
     const timer = route.scheme === 'ssh' ? undefined : setTimeout(() => requester.fail(silence), CONNECT_TIMEOUT_MS);
     try {
       throwIfAborted(signal);
-      const server = await identifyServer(requester, await logInAndProbe(requester, route), route.dialect);
+      const server = await greet(requester, route);
       const connection = new Connection(requester, server, route, stopListening);
       requester.style = {
         whenceFirst: server.kind === 'gnu' || server.kind === 'tapewire',
@@ -104,9 +115,16 @@ export class Connection {
     return reply;
   }
 
+  /** As `call`, for a request whose answer is data. */
+  async fetch(request: Request, dataLimit: number): Promise<Buffer> {
+    const { data = Buffer.alloc(0) } = await this.call(request, dataLimit);
+    return data;
+  }
+
   errorFrom({ errno, message }: Refusal): TapeError {
     const code = nameOf(this.server.dialect?.errnos ?? UNIVERSAL_ERRNOS, errno) ?? 'EIO';
-    return new TapeError(code, (this.server.kind !== 'tapewire' && STOCK_ADVICE[code]) || printable(message));
+    const advice = this.server.kind === 'tapewire' ? undefined : STOCK_ADVICE[code];
+    return new TapeError(code, advice ?? printable(message));
   }
 
   end(): void {

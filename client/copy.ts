@@ -1,10 +1,11 @@
-import { tapeStatusOf, totalBytes, type BulkDevice } from '../shared/device.js';
-import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/errors.js';
-import { isSameFile } from '../shared/file-identity.js';
+import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device/device.js';
+import { totalBytes } from '../shared/system/buffers.js';
+import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
+import { isSameFile } from '../shared/system/file-identity.js';
 import { nameOfTarget, openAddress, TO_READ, TO_REPLACE, type Target, type TransferOptions } from './open-address.js';
 import { isEndOfData, RecordReader } from './record-reader.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
-import { WriteWindow } from './write-window.js';
+import { writeFailure, WriteWindow } from './write-window.js';
 
 export interface CopyProgress {
   bytes: number;
@@ -50,43 +51,63 @@ class Copy {
 
   async run(): Promise<void> {
     const { from, to, window, options } = this;
-    const [source, sink] = [
-      await at(from.target, 'status', tapeStatusOf(from.device)),
-      await at(to.target, 'status', tapeStatusOf(to.device)),
-    ];
-    const keepsRecords = source && sink && options.recordSize === undefined;
-    const writer = new RecordWriter(
-      window,
-      keepsRecords && source.blockSize ? source.blockSize : (options.recordSize ?? DEFAULT_RECORD_BYTES),
-    );
-    const files = source ? (options.files ?? (sink ? Infinity : 1)) : 1;
+    const source = await at(from.target, 'status', tapeStatusOf(from.device));
+    const sink = await at(to.target, 'status', tapeStatusOf(to.device));
+    const files = this.filesToCopy(source, sink);
+    const writer = this.writerFor(source, sink);
     for (let file = 0; file < files; file++) {
       const before = window.added;
-      let record: Buffer | undefined;
-      while (
-        (record = this.reader.take() ?? (await at(from.target, 'read', this.read(source !== undefined))))?.length
-      ) {
-        if (keepsRecords && !source.blockSize) await window.addCopy(record);
-        else await writer.write(record);
-        this.check();
-      }
-      await writer.finish(options.pad ?? false);
+      const end = await this.copyRecords(source, writer);
+      await (writer ? writer.finish({ pad: options.pad ?? false }) : window.drain());
       this.check();
-      if (!record && window.added === before && (files !== Infinity || file === 0)) {
-        throw new TapeError(
-          'EIO',
-          `the tape has ${file === 0 ? 'no' : `only ${file}`} more files; see "tapewire tape map"`,
-          {
-            operation: 'read',
-            address: nameOfTarget(from.target),
-          },
-        );
+      if (end === 'end of data') {
+        const wasExpected = files !== Infinity || file === 0;
+        if (window.added === before && wasExpected) throw this.tooFewFiles(file);
+        return;
       }
-      if (!record) return;
       // Closing marks only a tape that was written to. Its old data would pass for the copy of an empty source.
       if (sink && (source || window.added === 0)) await at(to.target, 'weof', to.device.operate('weof'));
       this.progress.files++;
     }
+  }
+
+  private filesToCopy(source: TapeStatus | undefined, sink: TapeStatus | undefined): number {
+    if (!source) return 1;
+    return this.options.files ?? (sink ? Infinity : 1);
+  }
+
+  /** Undefined where each record is copied as it is. */
+  private writerFor(source: TapeStatus | undefined, sink: TapeStatus | undefined): RecordWriter | undefined {
+    const { recordSize } = this.options;
+    const keepsRecords = source && sink && recordSize === undefined;
+    if (!keepsRecords) return new RecordWriter(this.window, recordSize ?? DEFAULT_RECORD_BYTES);
+    // In fixed block mode, one read gives many records.
+    return source.blockSize ? new RecordWriter(this.window, source.blockSize) : undefined;
+  }
+
+  /** Copies one file's records, and says what ended it. */
+  private async copyRecords(
+    source: TapeStatus | undefined,
+    writer: RecordWriter | undefined,
+  ): Promise<'end of file' | 'end of data'> {
+    const { window } = this;
+    for (;;) {
+      const record = this.reader.take() ?? (await at(this.from.target, 'read', this.read(source !== undefined)));
+      if (!record) return 'end of data';
+      if (record.length === 0) return 'end of file';
+      if (writer) await writer.write(record);
+      else window.addCopy(record);
+      if (window.full) await window.room();
+      this.check();
+    }
+  }
+
+  private tooFewFiles(copied: number): TapeError {
+    const count = copied === 0 ? 'no' : `only ${copied}`;
+    return new TapeError('EIO', `the tape has ${count} more files; see "tapewire tape map"`, {
+      operation: 'read',
+      address: nameOfTarget(this.from.target),
+    });
   }
 
   /** Empty at a filemark, and undefined at the end of a tape's data. */
@@ -102,8 +123,9 @@ class Copy {
   }
 
   private check(): void {
+    const { refusal, stored } = this.window;
     throwIfAborted(this.options.signal);
-    if (this.window.refusal) throw toTapeError(this.window.failure(), { address: nameOfTarget(this.to.target) });
+    if (refusal) throw toTapeError(writeFailure(refusal, stored), { address: nameOfTarget(this.to.target) });
   }
 }
 
@@ -113,23 +135,28 @@ export async function copyData(from: Target, to: Target, options: CopyOptions = 
   if (from === to || (typeof from === 'string' && typeof to === 'string' && isSameFile(from, to)))
     throw usageError('the source and the target are the same, and the copy would destroy it; name another target');
   // The source comes first: opening the target may empty it.
-  const source = await openAddress(from, TO_READ, options, true);
+  const source = await openAddress(from, TO_READ, options, { overlap: true });
   let sink: BulkDevice | undefined;
   let copy: Copy | undefined;
+  const closeSource = async (): Promise<void> => {
+    try {
+      await copy?.reader.stop();
+    } finally {
+      await source.close();
+    }
+  };
   const close = async (): Promise<void> => {
     await copy?.window.drain();
-    const closeSource = (): Promise<void> =>
-      at(
-        from,
-        'close',
-        (copy?.reader.stop() ?? Promise.resolve()).finally(() => source.close()),
-      );
-    await at(to, 'close', sink?.close() ?? Promise.resolve()).finally(closeSource);
+    try {
+      if (sink) await at(to, 'close', sink.close());
+    } finally {
+      await at(from, 'close', closeSource());
+    }
   };
   try {
     if ((options.files ?? 1) > 1 && !(await at(from, 'status', tapeStatusOf(source))))
       throw usageError('only a tape has several files; leave out files=');
-    sink = await openAddress(to, TO_REPLACE, options, true);
+    sink = await openAddress(to, TO_REPLACE, options, { overlap: true });
     copy = new Copy({ target: from, device: source }, { target: to, device: sink }, options);
     await copy.run();
   } catch (error) {

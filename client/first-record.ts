@@ -1,6 +1,6 @@
-import { MAX_RECORD_BYTES, type Device } from '../shared/device.js';
-import { hasCode, TapeError } from '../shared/errors.js';
-import { KIB } from '../shared/sizes.js';
+import { MAX_RECORD_BYTES, type Device } from '../shared/device/device.js';
+import { hasCode, TapeError } from '../shared/system/errors.js';
+import { KIB } from '../shared/text/sizes.js';
 
 export const USUAL_READ_BYTES = 256 * KIB;
 const SMALLEST_READ_BYTES = 32 * KIB;

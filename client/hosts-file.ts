@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { dialectNamed, type DialectName } from '../protocol/dialects.js';
-import { parsedWith, pathIn, readTomlFile, strictTable } from '../shared/toml-file.js';
+import { parsedWith, pathIn, readTomlFile, strictTable } from '../shared/text/toml-file.js';
 import { parseServerUrl, type Remote } from './address.js';
 
 export interface HostSettings {

@@ -1,7 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
-import type { BulkDevice, OpenFlags } from '../shared/device.js';
-import { throwIfAborted, toTapeError, usageError } from '../shared/errors.js';
-import { defaultDataFolder } from '../shared/folders.js';
+import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
+import { throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
+import { defaultDataFolder } from '../shared/system/folders.js';
 import { parseAddress } from './address.js';
 import type { Connection } from './connection.js';
 import type { ConnectOptions } from './route.js';
@@ -27,16 +27,20 @@ export function nameOfTarget(target: Target): string {
   return typeof target === 'string' ? target : '-';
 }
 
-/** With `overlap`, a stock server is first asked what kind of device it has, to keep requests in flight where that is safe. */
+export interface OpenUse {
+  /** First asks a stock server what kind of device it has, to keep requests in flight where that is safe. */
+  overlap?: boolean;
+}
+
 export async function openAddress(
   target: Target,
   flags: OpenFlags,
   options: TransferOptions,
-  overlap = false,
+  { overlap = false }: OpenUse = {},
 ): Promise<BulkDevice> {
   if (typeof target !== 'string') {
     if (typeof target?.on !== 'function') throw usageError('an address must be a string or a stream');
-    const { StreamDevice } = await import('../devices/stream-device.js');
+    const { StreamDevice } = await import('../devices/file/stream-device.js');
     return new StreamDevice(
       flags.access === 'read' ? { input: target as Readable } : { output: target as Writable },
       options.signal,
@@ -60,7 +64,7 @@ export async function openAddress(
     ]);
     connection = await Connection.to(remote, options);
     const device = await RemoteDevice.open(connection, path, flags, () => connection?.end());
-    if (overlap) await device.allowOverlap(options.writeBehind ?? false);
+    if (overlap) await device.allowOverlap(options);
     return device;
   } catch (error) {
     connection?.end();

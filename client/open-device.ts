@@ -1,18 +1,23 @@
 import {
-  checkRecordSize,
+  MAX_RECORD_BYTES,
   type BulkDevice,
   type Device,
   type OpenFlags,
   type TapeOperation,
   type TapeStatus,
   type Whence,
-} from '../shared/device.js';
-import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/errors.js';
-import { LINUX_OPERATIONS } from '../shared/linux-mtio.js';
+} from '../shared/device/device.js';
+import { LINUX_OPERATIONS } from '../shared/device/linux-mtio.js';
+import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { openAddress, type AddressOptions } from './open-address.js';
 
 /** `access` is 'read' by default. With 'write', a plain file is created and truncated unless you say otherwise. */
 export interface OpenOptions extends AddressOptions, Partial<Omit<OpenFlags, 'noRewind'>> {}
+
+function checkRecordSize(size: number): void {
+  if (Number.isInteger(size) && size >= 0 && size <= MAX_RECORD_BYTES) return;
+  throw new TapeError('EINVAL', `a record holds at most ${MAX_RECORD_BYTES} bytes, not ${size}; use smaller records`);
+}
 
 /** What users hold: it checks arguments, runs one call at a time, and names the address in each error. */
 class CheckedDevice implements Device {
@@ -67,7 +72,8 @@ class CheckedDevice implements Device {
   }
 
   close(): Promise<void> {
-    return (this.closing ??= this.run('close', () => this.device.close()));
+    this.closing ??= this.run('close', () => this.device.close());
+    return this.closing;
   }
 
   [Symbol.asyncDispose](): Promise<void> {

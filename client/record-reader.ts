@@ -1,6 +1,7 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
-import { totalBytes, type BulkDevice } from '../shared/device.js';
-import { hasCode } from '../shared/errors.js';
+import type { BulkDevice } from '../shared/device/device.js';
+import { totalBytes } from '../shared/system/buffers.js';
+import { hasCode } from '../shared/system/errors.js';
 import { readAnySize, USUAL_READ_BYTES } from './first-record.js';
 import { BATCH_BYTES, windowBytes } from './write-window.js';
 
@@ -9,6 +10,9 @@ export interface ReaderOptions {
   recordSize?: number | undefined;
   window?: number | undefined;
 }
+
+/** How many more batches are kept in flight for each that has arrived. */
+const DEPTH_STEP = 3;
 
 /** Reads records with a bounded number fetched ahead. After `stop`, the head is where plain reads would have left it. */
 export class RecordReader {
@@ -31,12 +35,18 @@ export class RecordReader {
 
   /** The next record, if it has arrived. */
   take(): Buffer | undefined {
-    return this.next < this.ready.length ? this.ready[this.next++] : undefined;
+    if (this.next >= this.ready.length) return undefined;
+    this.next++;
+    return this.ready[this.next - 1];
   }
 
   /** The next record. Empty at a filemark and at the end of a file. One call at a time. */
   async read(): Promise<Buffer> {
-    return this.take() ?? (await (this.reading = this.fetch()));
+    const atHand = this.take();
+    if (atHand) return atHand;
+    const fetching = this.fetch();
+    this.reading = fetching;
+    return fetching;
   }
 
   /** Gives back what was fetched and not read. The device is then free for other calls, and reading may go on. */
@@ -49,15 +59,20 @@ export class RecordReader {
   }
 
   private async fetch(): Promise<Buffer> {
-    for (this.askAhead(); this.flights.length > 0;) {
-      this.ready = await this.flights.shift()!;
+    this.askAhead();
+    for (let flight = this.flights.shift(); flight; flight = this.flights.shift()) {
+      this.ready = await flight;
       this.next = 0;
-      // Nothing came, so a filemark or an error is next. A plain read meets it.
-      this.depth = this.ready.length === 0 ? 0 : this.depth && this.depth + 3;
-      if (this.ready.length === 0) continue;
+      const first = this.take();
+      if (!first) {
+        // Nothing came, so a filemark or an error is next. A plain read meets it, once every flight has landed.
+        this.depth = 0;
+        continue;
+      }
+      if (this.depth > 0) this.depth += DEPTH_STEP;
       this.askAhead();
       await yieldToOthers();
-      return this.take()!;
+      return first;
     }
     const record = await this.readPlain();
     this.depth = record.length > 0 ? 1 : 0;
@@ -83,14 +98,19 @@ export class RecordReader {
   }
 }
 
+async function showsEndOfData(device: BulkDevice): Promise<boolean> {
+  const status = await device.status().catch(() => undefined);
+  return status?.flags.includes('EOD') ?? false;
+}
+
 /** Whether a failed read only means that a tape has no more data. */
 export async function isEndOfData(device: BulkDevice, error: unknown): Promise<boolean> {
   if (!hasCode(error, 'EIO')) return false;
-  if ((await device.status().catch(() => undefined))?.flags.includes('EOD')) return true;
+  if (await showsEndOfData(device)) return true;
   // After a write or on a blank tape, st fails the read and sets no flag. Spacing does set it.
   const moved = await device.operate('fsr').then(
     () => true,
     () => false,
   );
-  return !moved && ((await device.status().catch(() => undefined))?.flags.includes('EOD') ?? false);
+  return !moved && showsEndOfData(device);
 }

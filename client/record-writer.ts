@@ -1,6 +1,6 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
-import { MAX_RECORD_BYTES } from '../shared/device.js';
-import { usageError } from '../shared/errors.js';
+import { MAX_RECORD_BYTES } from '../shared/device/device.js';
+import { usageError } from '../shared/system/errors.js';
 import { BATCH_BYTES, type WriteWindow } from './write-window.js';
 
 export const DEFAULT_RECORD_BYTES = 10240;
@@ -30,21 +30,23 @@ export class RecordWriter {
   async write(bytes: Buffer): Promise<void> {
     const { window, recordSize } = this;
     for (let at = 0; at < bytes.length;) {
-      const copied = bytes.copy((this.record ??= window.reserve(recordSize)), this.filled, at);
+      this.record ??= window.allocate(recordSize);
+      const copied = bytes.copy(this.record, this.filled, at);
       at += copied;
       this.filled += copied;
       if (this.filled < recordSize) break;
       this.addRecord(this.record);
       if (window.full) await window.room();
     }
-    if ((this.sinceYield += bytes.length) < BATCH_BYTES) return;
+    this.sinceYield += bytes.length;
+    if (this.sinceYield < BATCH_BYTES) return;
     // A source that never waits would keep the link from sending.
     this.sinceYield = 0;
     await yieldToOthers();
   }
 
   /** Sends the last record, padded with zeros or short, and waits for every answer. */
-  async finish(pad: boolean): Promise<void> {
+  async finish({ pad }: { pad: boolean }): Promise<void> {
     if (this.record) this.addRecord(pad ? this.record.fill(0, this.filled) : this.partial);
     await this.window.drain();
   }

@@ -1,8 +1,8 @@
-import type { BulkDevice, OpenFlags } from '../shared/device.js';
-import type { TapeError } from '../shared/errors.js';
+import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
+import type { TapeError } from '../shared/system/errors.js';
 import type { Remote } from './address.js';
 import { Connection } from './connection.js';
-import type { RelayTally } from './overlapped-device.js';
+import { RelayMeter, type RelayTally } from './relay-meter.js';
 import { RemoteDevice } from './remote-device.js';
 import type { ConnectOptions } from './route.js';
 
@@ -38,15 +38,14 @@ export class Relay {
 
   async open(name: string, flags: OpenFlags): Promise<BulkDevice> {
     const { supervisor } = this;
-    const connection = (this.connection ??= await Connection.to(this.remote, this.options));
+    this.connection ??= await Connection.to(this.remote, this.options);
+    const { connection } = this;
     const truncate = flags.truncate || (flags.create && supervisor?.settings.truncates.includes(flags.access));
-    // dump opens again after a close, and GNU rmt has exited by then.
-    const device = await RemoteDevice.open(
-      connection,
-      name,
-      { ...flags, truncate },
-      () => connection.server.kind === 'gnu' && this.end(),
-    );
+    const afterClose = (): void => {
+      // dump opens again after a close, and GNU rmt has exited by then.
+      if (connection.server.kind === 'gnu') this.end();
+    };
+    const device = await RemoteDevice.open(connection, name, { ...flags, truncate }, afterClose);
     return supervisor ? overlapped(device, flags, supervisor) : device;
   }
 
@@ -59,8 +58,9 @@ export class Relay {
 async function overlapped(device: RemoteDevice, { access }: OpenFlags, supervisor: Supervisor): Promise<BulkDevice> {
   const { window, writeBehind, multiVolume } = supervisor.settings;
   const isStock = !device.connection.can('promise');
-  const unpromised = isStock && writeBehind && !(multiVolume && access !== 'read');
-  if (unpromised) await device.allowOverlap(true);
+  const writesVolumes = multiVolume && access !== 'read';
+  const alwaysEarly = isStock && writeBehind && !writesVolumes;
+  if (alwaysEarly) await device.allowOverlap({ writeBehind });
   else if (isStock && writeBehind)
     supervisor.notice(
       'the server is a stock rmt, so a multi-volume archive is written in lock-step; tapewire-rmt there would be faster',
@@ -72,8 +72,8 @@ async function overlapped(device: RemoteDevice, { access }: OpenFlags, superviso
   const { OverlappedDevice } = await import('./overlapped-device.js');
   return new OverlappedDevice(device, {
     window,
-    unpromised,
-    tally: supervisor.tally,
+    answerEarly: alwaysEarly ? 'always' : 'within-reservation',
+    meter: new RelayMeter(supervisor.tally, () => device.busyTime()),
     onLoss: (error) => supervisor.loss(error),
   });
 }

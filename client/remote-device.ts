@@ -1,7 +1,8 @@
 import { encodeOpenFlags } from '../protocol/open-flags.js';
+import type { Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
 import { decodeStatus, STATUS_LETTERS } from '../protocol/status.js';
-import { BaseDevice } from '../shared/base-device.js';
+import { BaseDevice } from '../shared/device/base-device.js';
 import {
   endOfTape,
   type OpenFlags,
@@ -9,10 +10,10 @@ import {
   type TapeStatus,
   type Whence,
   type WriteOutcome,
-} from '../shared/device.js';
-import { hasCode, TapeError, toTapeError } from '../shared/errors.js';
-import { fromMtget } from '../shared/linux-mtio.js';
-import { encodeName } from '../shared/names.js';
+} from '../shared/device/device.js';
+import { fromMtget } from '../shared/device/linux-mtio.js';
+import { hasCode, TapeError, toTapeError } from '../shared/system/errors.js';
+import { encodeName } from '../shared/text/names.js';
 import type { Connection } from './connection.js';
 import { requestsFor } from './remote-operations.js';
 
@@ -62,23 +63,14 @@ export class RemoteDevice extends BaseDevice {
    * A stock server runs the requests queued behind a refused one. On a tape that leaves a gap or passes a filemark, so
    * requests overlap only on a plain file, or for writes with `writeBehind`.
    */
-  async allowOverlap(writeBehind: boolean): Promise<void> {
+  async allowOverlap({ writeBehind = false }: { writeBehind?: boolean | undefined }): Promise<void> {
     if (this.connection.server.kind === 'tapewire') return;
-    const isFile = await this.status().then(
-      () => false,
-      (error) => hasCode(error, 'ENOTTY'),
-    );
-    this.isSeekableFile =
-      isFile &&
-      (await this.seek(0, 'current').then(
-        () => true,
-        () => false,
-      ));
+    this.isSeekableFile = (await this.isPlainFile()) && (await this.canSeek());
     this.writesMayOverlap = writeBehind || this.isSeekableFile;
   }
 
   async read(size: number): Promise<Buffer> {
-    return (await this.connection.call({ kind: 'read', size }, size)).data!;
+    return this.connection.fetch({ kind: 'read', size }, size);
   }
 
   override async readAhead(size: number, budget: number): Promise<Buffer[]> {
@@ -94,7 +86,8 @@ export class RemoteDevice extends BaseDevice {
       (reply) => {
         const data = reply.kind === 'ok' && reply.value > 0 ? reply.data : undefined;
         if (data) records.push(data);
-        return extended ? !data : ++replies === plainReads.length;
+        replies++;
+        return extended ? !data : replies === plainReads.length;
       },
     );
     return records;
@@ -126,11 +119,8 @@ export class RemoteDevice extends BaseDevice {
         records.map((data) => ({ kind: 'write', data, chained })),
         undefined,
         (reply) => {
-          const { length } = records[replies++]!;
-          if (outcome.error) outcome.gap ||= reply.kind === 'ok' && reply.value > 0;
-          else if (reply.kind === 'error') outcome.error = this.connection.errorFrom(reply);
-          else if (reply.value === length) outcome.stored++;
-          else Object.assign(outcome, { partial: Math.min(Math.max(0, reply.value), length), error: endOfTape() });
+          this.addToOutcome(outcome, reply, records[outcome.stored]?.length ?? 0);
+          replies++;
           return replies === records.length;
         },
       );
@@ -140,13 +130,27 @@ export class RemoteDevice extends BaseDevice {
     return outcome;
   }
 
-  override async promiseRoom(wanted: number): Promise<number> {
-    return this.connection.can('promise') ? (await this.connection.call({ kind: 'promise', wanted })).value : 0;
+  override async reserveRoom(wanted: number): Promise<number> {
+    if (!this.connection.can('promise')) return 0;
+    const { value } = await this.connection.call({ kind: 'promise', wanted });
+    return value;
+  }
+
+  /** Milliseconds that the server has spent on requests. A stock server cannot say, but takes the same one round trip. */
+  async busyTime(): Promise<number | undefined> {
+    const { requester } = this.connection;
+    if (!this.connection.can('timing')) {
+      await requester.ask({ kind: 'seek', offset: 0, whence: 'current' });
+      return undefined;
+    }
+    const reply = await requester.ask({ kind: 'timing' });
+    return reply.kind === 'ok' ? reply.value : undefined;
   }
 
   override async tapeName(): Promise<string | undefined> {
     if (!this.connection.can('tape-name')) return undefined;
-    return (await this.connection.call({ kind: 'tape-name' }, MAX_STATUS_BYTES)).data?.toString() || undefined;
+    const name = await this.connection.fetch({ kind: 'tape-name' }, MAX_STATUS_BYTES);
+    return name.toString() || undefined;
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {
@@ -163,20 +167,14 @@ export class RemoteDevice extends BaseDevice {
       ]);
       return fromMtget(Object.fromEntries(await Promise.all(fields)) as Record<string, number>);
     }
-    const { data } = await this.connection.call({ kind: 'status' }, MAX_STATUS_BYTES);
-    return dialect ? decodeStatus(data!, dialect) : fromMtget({});
+    const status = await this.connection.fetch({ kind: 'status' }, MAX_STATUS_BYTES);
+    return dialect ? decodeStatus(status, dialect) : fromMtget({});
   }
 
   async tell(): Promise<number> {
     if (this.connection.server.kind !== 'gnu') return (await this.connection.call({ kind: 'tell' })).value;
     // GNU rmt exits when it is asked.
-    if (
-      await this.status().then(
-        () => false,
-        (error) => hasCode(error, 'ENOTTY'),
-      )
-    )
-      return this.seek(0, 'current');
+    if (await this.isPlainFile()) return this.seek(0, 'current');
     throw new TapeError('ENOSYS', "GNU rmt cannot tell a tape's position; run tapewire-rmt on the server");
   }
 
@@ -186,5 +184,33 @@ export class RemoteDevice extends BaseDevice {
 
   async close(): Promise<void> {
     await this.connection.call({ kind: 'close' }).finally(this.afterClose);
+  }
+
+  private isPlainFile(): Promise<boolean> {
+    return this.status().then(
+      () => false,
+      (error) => hasCode(error, 'ENOTTY'),
+    );
+  }
+
+  private canSeek(): Promise<boolean> {
+    return this.seek(0, 'current').then(
+      () => true,
+      () => false,
+    );
+  }
+
+  /** Takes the reply to one write of a run. `length` is that of the first record that is not yet stored. */
+  private addToOutcome(outcome: WriteOutcome, reply: Reply, length: number): void {
+    if (outcome.error) {
+      outcome.gap ||= reply.kind === 'ok' && reply.value > 0;
+    } else if (reply.kind === 'error') {
+      outcome.error = this.connection.errorFrom(reply);
+    } else if (reply.value === length) {
+      outcome.stored++;
+    } else {
+      outcome.partial = Math.min(Math.max(0, reply.value), length);
+      outcome.error = endOfTape();
+    }
   }
 }

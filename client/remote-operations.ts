@@ -1,7 +1,7 @@
 import { EXTENDED_OPERATIONS, PORTABLE_OPERATIONS, UNIVERSAL_OPERATIONS } from '../protocol/dialects.js';
 import type { Request } from '../protocol/requests.js';
-import type { TapeOperation } from '../shared/device.js';
-import { TapeError } from '../shared/errors.js';
+import type { TapeOperation } from '../shared/device/device.js';
+import { TapeError } from '../shared/system/errors.js';
 import type { ServerProfile } from './identify.js';
 
 /** The requests that perform an operation on this server. A wrong number could erase the tape, so none is guessed. */

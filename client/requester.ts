@@ -1,9 +1,9 @@
 import { HEARTBEAT_SECONDS } from '../protocol/extensions.js';
 import { ReplyDecoder, type Reply } from '../protocol/replies.js';
 import { encodeRequest, type Request, type RequestStyle } from '../protocol/requests.js';
-import { TapeError, toTapeError } from '../shared/errors.js';
-import { printable } from '../shared/quoting.js';
-import type { Transport } from './transports/transport.js';
+import { TapeError, toTapeError } from '../shared/system/errors.js';
+import { printable } from '../shared/text/quoting.js';
+import { connectionLost, type Transport } from './transports/transport.js';
 
 const MISSED_HEARTBEATS = 12;
 
@@ -13,13 +13,6 @@ interface Exchange {
   /** Takes a reply, and says whether it was the last. */
   take(reply: Reply): boolean;
   reject(error: TapeError): void;
-}
-
-function connectionLost(how: string): TapeError {
-  return new TapeError(
-    'ERR_CONNECTION_LOST',
-    `the connection was lost (${how}); what was not confirmed may not be stored`,
-  );
 }
 
 /** Sends requests and hands out the replies in order, as rmt has no request ids. A lost link fails every waiter. */
@@ -51,21 +44,25 @@ export class Requester {
     return new Promise((resolve, reject) => {
       if (this.failure) throw this.failure;
       const parts = requests.flatMap((request) => encodeRequest(request, this.style));
-      const takeAndSettle = (reply: Reply): boolean => {
+      const takeUntilLast = (reply: Reply): boolean => {
         const last = take(reply);
         if (last) resolve();
         return last;
       };
-      this.waiting.push({ dataLimit, take: takeAndSettle, reject });
+      this.waiting.push({ dataLimit, take: takeUntilLast, reject });
       // Callers bound what they have in flight, so there is no need to wait for the link as well.
       void this.transport.link.send(parts);
     });
   }
 
-  async ask(request: Request, dataLimit?: number): Promise<Reply> {
-    let answer: Reply | undefined;
-    await this.exchange([request], dataLimit, (reply) => Boolean((answer = reply)));
-    return answer!;
+  ask(request: Request, dataLimit?: number): Promise<Reply> {
+    return new Promise((resolve, reject) => {
+      const takeOne = (reply: Reply): boolean => {
+        resolve(reply);
+        return true;
+      };
+      this.exchange([request], dataLimit, takeOne).catch(reject);
+    });
   }
 
   /** A rewind may take minutes, so no request has a time limit. A server that has gone silent altogether does. */
@@ -73,25 +70,29 @@ export class Requester {
     this.decoder.skipsHeartbeats = true;
     // Counts ticks, not time: a process that was blocked or suspended has had no chance to hear anything.
     this.watchdog = setInterval(() => {
-      if (++this.silentBeats > MISSED_HEARTBEATS)
+      this.silentBeats++;
+      if (this.silentBeats > MISSED_HEARTBEATS)
         this.fail(connectionLost(`the server has been silent for ${MISSED_HEARTBEATS * HEARTBEAT_SECONDS} s`));
     }, HEARTBEAT_SECONDS * 1000).unref();
   }
 
   end(): void {
-    if (this.settle(new TapeError('EBADF', 'the connection is closed'))) this.transport.link.end();
+    if (this.failure) return;
+    this.rejectAll(new TapeError('EBADF', 'the connection is closed'));
+    this.transport.link.end();
   }
 
   fail(error: TapeError): void {
-    if (this.settle(error)) this.transport.link.destroy();
+    if (this.failure) return;
+    this.rejectAll(error);
+    this.transport.link.destroy();
   }
 
-  private settle(error: TapeError): boolean {
-    if (this.failure) return false;
+  /** Fails every request that is waiting, and every later one. */
+  private rejectAll(error: TapeError): void {
     this.failure = error;
     clearInterval(this.watchdog);
     for (const exchange of this.waiting.splice(0)) exchange.reject(error);
-    return true;
   }
 
   private receive(chunk: Buffer): void {
@@ -99,9 +100,11 @@ export class Requester {
     this.silentBeats = 0;
     this.decoder.push(chunk);
     try {
-      for (let reply; (reply = this.decoder.next(this.waiting[0]?.dataLimit));) {
+      for (;;) {
+        const exchange = this.waiting[0];
+        const reply = this.decoder.next(exchange?.dataLimit);
+        if (!reply) return;
         this.answered = true;
-        const [exchange] = this.waiting;
         if (!exchange)
           throw connectionLost(reply.kind === 'error' ? printable(reply.message) : 'the server answered twice');
         if (exchange.take(reply)) this.waiting.shift();

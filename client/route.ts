@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { dialectNamed, type Dialect, type DialectName } from '../protocol/dialects.js';
-import { configFolder } from '../shared/folders.js';
-import { readTextFile } from '../shared/text-file.js';
-import { checkedToken, readTokenFile } from '../shared/token-file.js';
+import { checkedToken, readTokenFile } from '../shared/link/token-file.js';
+import { configFolder } from '../shared/system/folders.js';
+import { readTextFile } from '../shared/text/text-file.js';
 import { parseServerUrl, type Remote, type Scheme } from './address.js';
 import type { HostSettings } from './hosts-file.js';
 
@@ -47,37 +47,51 @@ export interface Route extends Omit<ConnectOptions, 'server' | 'dialect'>, Remot
 
 const variable = (name: string): string | undefined => process.env[name] || undefined;
 
-function tokenFor(options: ConnectOptions, host: HostSettings | undefined): string | undefined {
+function tokenFor(options: ConnectOptions, host: HostSettings): string | undefined {
   if (options.token !== undefined) return checkedToken(options.token, 'the token option');
-  const [token, file] = [variable('TAPEWIRE_TOKEN'), variable('TAPEWIRE_TOKEN_FILE') ?? host?.['token-file']];
-  return token ? checkedToken(token, 'TAPEWIRE_TOKEN') : file && readTokenFile(file);
+  const token = variable('TAPEWIRE_TOKEN');
+  if (token) return checkedToken(token, 'TAPEWIRE_TOKEN');
+  const file = variable('TAPEWIRE_TOKEN_FILE') ?? host['token-file'];
+  return file && readTokenFile(file);
+}
+
+function authorityFor(scheme: Scheme, host: HostSettings): string | undefined {
+  if (scheme !== 'tls' && scheme !== 'wss') return undefined;
+  const file = variable('TAPEWIRE_CA_FILE') ?? host['ca-file'];
+  return file && readTextFile(file, 'the certificate authority');
+}
+
+/** A `host:path` address goes to the server that the settings name, if they name one. */
+function serverFor(remote: Remote, options: ConnectOptions, host: HostSettings): Remote {
+  if (remote.scheme || options.rshCommand) return remote;
+  const url = options.server ?? variable('TAPEWIRE_SERVER');
+  if (url) return parseServerUrl(url, options.server ? 'the server option' : 'TAPEWIRE_SERVER');
+  return host.server ?? remote;
 }
 
 async function settingsFor(host: string): Promise<HostSettings | undefined> {
   const usual = join(configFolder(), 'hosts.toml');
   const file = variable('TAPEWIRE_HOSTS') ?? (existsSync(usual) ? usual : undefined);
-  return file === undefined ? undefined : (await import('./hosts-file.js')).readHostSettings(file, host);
+  if (file === undefined) return undefined;
+  const { readHostSettings } = await import('./hosts-file.js');
+  return readHostSettings(file, host);
 }
 
 /** Options beat the environment, which beats the hosts file. */
 export async function resolveRoute(remote: Remote, options: ConnectOptions): Promise<Route> {
-  const host = await settingsFor(remote.host);
-  const server = options.server ?? variable('TAPEWIRE_SERVER');
-  const named = (): Remote | undefined =>
-    server ? parseServerUrl(server, options.server ? 'the server option' : 'TAPEWIRE_SERVER') : host?.server;
-  const target = (remote.scheme || options.rshCommand ? undefined : named()) ?? remote;
+  const host = (await settingsFor(remote.host)) ?? {};
+  const target = serverFor(remote, options, host);
   const scheme = target.scheme ?? 'ssh';
-  const dialect = options.dialect ?? variable('TAPEWIRE_DIALECT') ?? host?.dialect;
-  const caFile = scheme === 'tls' || scheme === 'wss' ? (variable('TAPEWIRE_CA_FILE') ?? host?.['ca-file']) : undefined;
+  const dialect = options.dialect ?? variable('TAPEWIRE_DIALECT') ?? host.dialect;
   return {
     ...options,
     ...target,
     scheme,
     user: target.user ?? remote.user,
     token: scheme === 'ssh' ? undefined : tokenFor(options, host),
-    ca: options.ca ?? (caFile && readTextFile(caFile, 'the certificate authority')),
-    sshCommand: options.sshCommand ?? variable('TAPEWIRE_SSH') ?? host?.['ssh-command'],
-    rmtCommand: options.rmtCommand ?? variable('TAPEWIRE_RMT') ?? host?.['rmt-command'],
+    ca: options.ca ?? authorityFor(scheme, host),
+    sshCommand: options.sshCommand ?? variable('TAPEWIRE_SSH') ?? host['ssh-command'],
+    rmtCommand: options.rmtCommand ?? variable('TAPEWIRE_RMT') ?? host['rmt-command'],
     dialect: dialect ? dialectNamed(dialect) : undefined,
   };
 }

@@ -1,6 +1,6 @@
 import { Readable, Writable } from 'node:stream';
-import { tapeStatusOf, type BulkDevice } from '../shared/device.js';
-import { toTapeError } from '../shared/errors.js';
+import { tapeStatusOf, type BulkDevice } from '../shared/device/device.js';
+import { toTapeError } from '../shared/system/errors.js';
 import { openAddress, TO_READ, TO_REPLACE, type TransferOptions } from './open-address.js';
 import { RecordReader } from './record-reader.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
@@ -44,18 +44,17 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
   let device: BulkDevice | undefined;
   let writer: RecordWriter;
   const open = async (): Promise<void> => {
-    device = await openAddress(address, TO_REPLACE, options, true);
+    device = await openAddress(address, TO_REPLACE, options, { overlap: true });
     const window: WriteWindow = new WriteWindow(device, {
       window: options.window,
       onStored: () => options.onProgress?.(window.stored),
     });
     writer = new RecordWriter(window, options.recordSize ?? DEFAULT_RECORD_BYTES);
   };
-  const check = (): void => {
-    if (writer.window.refusal) throw writer.window.failure();
-  };
+  const check = (): void => writer.window.throwIfRefused();
   const finish = async (): Promise<void> => {
-    await writer.finish(options.pad ?? false).then(check);
+    await writer.finish({ pad: options.pad ?? false });
+    check();
     // Closing marks only a tape that was written to. Its old data would pass for the empty stream.
     if (writer.window.added === 0 && device && (await tapeStatusOf(device))) await device.operate('weof');
   };
@@ -80,25 +79,26 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
 export function createReadStream(address: string, options: ReadStreamOptions = {}): Readable {
   checkSizes(options);
   const report = reporter(address);
-  let device: BulkDevice | undefined;
-  let reader: RecordReader | undefined;
-  let opening: Promise<void> | undefined;
+  let opening: Promise<{ device: BulkDevice; reader: RecordReader }> | undefined;
+  let closed = false;
   let bytes = 0;
-  const open = async (): Promise<void> => {
-    device = await openAddress(address, TO_READ, options, true);
-    reader = new RecordReader(device, options);
+  const open = async (): NonNullable<typeof opening> => {
+    const device = await openAddress(address, TO_READ, options, { overlap: true });
+    return { device, reader: new RecordReader(device, options) };
   };
   const close = async (): Promise<void> => {
-    await opening?.catch(() => undefined);
-    const closing = device;
-    device = undefined;
-    if (closing) await reader!.stop().finally(() => closing.close());
+    const opened = await opening?.catch(() => undefined);
+    if (!opened || closed) return;
+    closed = true;
+    await opened.reader.stop().finally(() => opened.device.close());
   };
   const read = async (): Promise<void> => {
-    if (!reader) await (opening = open());
+    opening ??= open();
+    const { reader } = await opening;
     if (stream.destroyed) return;
-    const record = await reader!.read();
-    options.onProgress?.((bytes += record.length));
+    const record = await reader.read();
+    bytes += record.length;
+    options.onProgress?.(bytes);
     // A reader that has seen the end may open the drive again at once.
     if (record.length === 0) await close();
     stream.push(record.length > 0 ? record : null);

@@ -1,6 +1,7 @@
-import { endOfTape, totalBytes, type BulkDevice, type WriteOutcome } from '../shared/device.js';
-import { TapeError, toTapeError, usageError } from '../shared/errors.js';
-import { KIB, MIB } from '../shared/sizes.js';
+import { endOfTape, type BulkDevice, type WriteOutcome } from '../shared/device/device.js';
+import { totalBytes } from '../shared/system/buffers.js';
+import { TapeError, toTapeError, usageError } from '../shared/system/errors.js';
+import { KIB, MIB } from '../shared/text/sizes.js';
 
 export const BATCH_BYTES = 512 * KIB;
 const MAX_BATCH_RECORDS = 512;
@@ -19,14 +20,25 @@ export interface WindowOptions {
   onStored?: ((records: Buffer[]) => void) | undefined;
 }
 
-/** Keeps a bounded number of records in flight to a device, and keeps each until the device has confirmed it. */
+/** The outcome of the first batch that was not stored whole. */
+export type Refusal = WriteOutcome & { error: TapeError };
+
+/** A refusal as users see it: with how much had been stored before it. */
+export function writeFailure({ error }: Refusal, storedBytes: number): TapeError {
+  return new TapeError(error.code, `${error.reason} (${storedBytes} bytes had arrived)`, { operation: 'write' });
+}
+
+/**
+ * Keeps a bounded number of records in flight to a device, and keeps each until the device has confirmed it. Records
+ * collect in a batch, which lies in one piece of memory. A batch that has been sent is a flight, and flights land in order.
+ */
 export class WriteWindow {
   /** Bytes added, whether or not they have been sent. */
   added = 0;
   stored = 0;
   storedRecords = 0;
   /** The first refusal. From then on records only collect in `unstored`. */
-  refusal: (WriteOutcome & { error: TapeError }) | undefined;
+  refusal: Refusal | undefined;
   readonly unstored: Buffer[] = [];
   private memory: Buffer = Buffer.alloc(0);
   private filled = 0;
@@ -50,14 +62,10 @@ export class WriteWindow {
   }
 
   /** Memory for the next record. Fill it, then call `add`. */
-  reserve(size: number): Buffer {
+  allocate(size: number): Buffer {
     if (this.filled + size > this.memory.length) {
       this.flush();
-      const spare = this.spare.pop();
-      this.memory =
-        spare && spare.length >= size
-          ? spare
-          : Buffer.allocUnsafeSlow(Math.max(size, Math.min(BATCH_BYTES, this.window)));
+      this.memory = this.memoryForBatch(size);
     }
     return this.memory.subarray(this.filled, this.filled + size);
   }
@@ -69,17 +77,15 @@ export class WriteWindow {
     if (this.filled + record.length > this.memory.length || this.batch.length === MAX_BATCH_RECORDS) this.flush();
   }
 
-  async addCopy(record: Uint8Array): Promise<void> {
-    const memory = this.reserve(record.length);
+  /** The caller may reuse `record` at once. */
+  addCopy(record: Uint8Array): void {
+    const memory = this.allocate(record.length);
     memory.set(record);
     this.add(memory);
-    if (this.full) await this.room();
   }
 
-  /** The refusal, with how much had been stored before it, here and `earlier`. */
-  failure(earlier = 0): TapeError {
-    const { code, reason } = this.refusal!.error;
-    return new TapeError(code, `${reason} (${earlier + this.stored} bytes had arrived)`, { operation: 'write' });
+  throwIfRefused(): void {
+    if (this.refusal) throw writeFailure(this.refusal, this.stored);
   }
 
   /** Sends the records that have been added. */
@@ -105,10 +111,26 @@ export class WriteWindow {
     await this.flights.at(-1);
   }
 
+  private memoryForBatch(recordSize: number): Buffer {
+    const spare = this.spare.pop();
+    if (spare && spare.length >= recordSize) return spare;
+    return Buffer.allocUnsafeSlow(Math.max(recordSize, Math.min(BATCH_BYTES, this.window)));
+  }
+
+  /** Counts the batch as sent, and gives those of its records that start below the limit. */
+  private takeWithinLimit(batch: Buffer[]): Buffer[] {
+    const { limit = Infinity } = this.options;
+    const allowed: Buffer[] = [];
+    for (const record of batch) {
+      if (this.sent < limit) allowed.push(record);
+      this.sent += record.length;
+    }
+    return allowed;
+  }
+
   private async send(batch: Buffer[]): Promise<WriteOutcome> {
     if (this.refusal) return { stored: 0 };
-    const { limit = Infinity } = this.options;
-    const allowed = batch.filter(({ length }) => (this.sent += length) - length < limit);
+    const allowed = this.takeWithinLimit(batch);
     try {
       const outcome = allowed.length > 0 ? await this.device.writeMany(allowed) : { stored: 0 };
       return allowed.length < batch.length ? { error: endOfTape(), ...outcome } : outcome;
@@ -120,17 +142,27 @@ export class WriteWindow {
   private land(batch: Buffer[], memory: Buffer, outcome: WriteOutcome): void {
     void this.flights.shift();
     this.memoryInFlight -= memory.length;
-    const stored = this.refusal ? [] : batch.slice(0, outcome.stored);
-    this.stored += totalBytes(stored);
-    this.storedRecords += stored.length;
-    try {
-      if (stored.length > 0) this.options.onStored?.(stored);
-    } catch (error) {
-      outcome = { stored: stored.length, error: toTapeError(error) };
+    if (this.refusal) {
+      // Whatever the device took of this batch lies behind a record that it did not take.
+      this.refusal.gap ||= outcome.gap || outcome.stored > 0;
+      this.unstored.push(...batch);
+      return;
     }
-    if (this.refusal) this.refusal.gap ||= outcome.gap || outcome.stored > 0;
-    else if (outcome.error) this.refusal = { ...outcome, error: outcome.error };
+    const stored = batch.slice(0, outcome.stored);
+    this.refusal = this.confirm(stored) ?? (outcome.error && { ...outcome, error: outcome.error });
     if (this.refusal) this.unstored.push(...batch.slice(stored.length));
     else this.spare.push(memory);
+  }
+
+  /** A callback that throws ends the writing, as a refusal does. */
+  private confirm(records: Buffer[]): Refusal | undefined {
+    this.stored += totalBytes(records);
+    this.storedRecords += records.length;
+    try {
+      if (records.length > 0) this.options.onStored?.(records);
+      return undefined;
+    } catch (error) {
+      return { stored: records.length, error: toTapeError(error) };
+    }
   }
 }

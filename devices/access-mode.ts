@@ -1,6 +1,6 @@
 import { constants } from 'node:fs';
-import type { OpenFlags } from '../shared/device.js';
-import { TapeError } from '../shared/errors.js';
+import type { OpenFlags } from '../shared/device/device.js';
+import { TapeError } from '../shared/system/errors.js';
 
 export function accessBits({ access }: OpenFlags): number {
   return { read: constants.O_RDONLY, write: constants.O_WRONLY, 'read-write': constants.O_RDWR }[access];

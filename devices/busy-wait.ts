@@ -1,7 +1,7 @@
 // `tar -cz` exits before its close has arrived, so the next command can meet a drive that is about to be free.
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode, throwIfAborted } from '../shared/errors.js';
+import { hasCode, throwIfAborted } from '../shared/system/errors.js';
 
 const PATIENCE_MS = 2000;
 /** A real drive may flush its buffer and rewind a whole tape as it closes. */

@@ -2,9 +2,9 @@
 // a call has had to wait for the disk, the next ones go to the pool, where they hold up no other connection.
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
-import { afterBytes, totalBytes } from '../shared/device.js';
-import { hasCode, TapeError } from '../shared/errors.js';
-import { KIB, MIB } from '../shared/sizes.js';
+import { afterBytes, totalBytes } from '../shared/system/buffers.js';
+import { hasCode, TapeError } from '../shared/system/errors.js';
+import { KIB, MIB } from '../shared/text/sizes.js';
 
 const IN_PLACE_BYTES = 4 * MIB;
 const SLOW_MS = 20;

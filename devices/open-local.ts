@@ -1,15 +1,15 @@
 import { existsSync, realpathSync, statSync, type Stats } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import type { BulkDevice, OpenFlags } from '../shared/device.js';
-import { ignoring, TapeError } from '../shared/errors.js';
-import { fsPath } from '../shared/names.js';
-import { openFifo } from './fifo.js';
-import { PlainFile, type FileRoute } from './plain-file.js';
+import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
+import { ignoring, TapeError } from '../shared/system/errors.js';
+import { fsPath } from '../shared/text/names.js';
+import { openFifo } from './file/fifo.js';
+import { PlainFile, type FileRoute } from './file/plain-file.js';
 import type { RealDriveOptions } from './real/real-drive.js';
-import { DataFolder, parseVirtualName, type VirtualName } from './tape/data-folder.js';
-import { DriveBay } from './tape/drive-bay.js';
-import { ImageBay } from './tape/image-bay.js';
-import { VirtualDrive } from './tape/virtual-drive.js';
+import { DataFolder, parseVirtualName, type VirtualName } from './virtual/data-folder.js';
+import { DriveBay } from './virtual/drive-bay.js';
+import { ImageBay } from './virtual/image-bay.js';
+import { VirtualDrive } from './virtual/virtual-drive.js';
 
 const ST_MAJOR = 9;
 const NO_REWIND_BIT = 0x80;

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { reasonOf } from '../shared/errors.js';
+import { reasonOf } from '../shared/system/errors.js';
 
 try {
   const text = readFileSync(process.env.TAPEWIRE_SERVE_URLS_FILE ?? '', 'utf8');

@@ -1,4 +1,4 @@
-import type { TapeError } from '../shared/errors.js';
+import type { TapeError } from '../shared/system/errors.js';
 
 const NEWLINE = 0x0a;
 const NOTHING = Buffer.alloc(0);

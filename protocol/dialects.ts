@@ -1,6 +1,6 @@
-import type { TapeOperation } from '../shared/device.js';
-import { usageError } from '../shared/errors.js';
-import { LINUX_OPERATIONS, type Mtget } from '../shared/linux-mtio.js';
+import type { TapeOperation } from '../shared/device/device.js';
+import { LINUX_OPERATIONS, type Mtget } from '../shared/device/linux-mtio.js';
+import { usageError } from '../shared/system/errors.js';
 
 export type DialectName = 'linux' | 'bsd' | 'freebsd' | 'netbsd' | 'openbsd' | 'solaris';
 
@@ -43,7 +43,7 @@ export const VERSION_1_OPERATIONS: OperationNumbers = { ...PORTABLE_OPERATIONS, 
 /** The `i` request of version 1. */
 export const EXTENDED_OPERATIONS: OperationNumbers = { retension: 2, erase: 3, eod: 4, nbsf: 5 };
 
-export const UNIVERSAL_ERRNOS: Readonly<Record<string, number>> = {
+export const UNIVERSAL_ERRNOS = {
   EPERM: 1,
   ENOENT: 2,
   EINTR: 4,
@@ -68,7 +68,7 @@ export const UNIVERSAL_ERRNOS: Readonly<Record<string, number>> = {
   ESPIPE: 29,
   EROFS: 30,
   EPIPE: 32,
-};
+} as const;
 
 const SHORT_FIELDS = { type: [0, 2], dsreg: [2, 2], erreg: [4, 2], resid: [6, 2] } as const;
 const BSD_FIELDS = { ...SHORT_FIELDS, fileno: [8, 4], blkno: [12, 4] } as const;
@@ -205,5 +205,5 @@ export function nameOf<Name extends string>(
 
 export function errnoFor(code: string, dialect: Dialect): number {
   const nearest = code === 'ENOMEDIUM' ? 'ENXIO' : 'EIO';
-  return dialect.errnos[code] ?? UNIVERSAL_ERRNOS[nearest]!;
+  return dialect.errnos[code] ?? UNIVERSAL_ERRNOS[nearest];
 }

@@ -1,4 +1,4 @@
-import type { OpenFlags } from '../shared/device.js';
+import type { OpenFlags } from '../shared/device/device.js';
 import type { Dialect } from './dialects.js';
 
 const ACCESS_MODES = ['read', 'write', 'read-write'] as const;

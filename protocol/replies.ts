@@ -1,9 +1,9 @@
-import { MAX_NAME_BYTES } from '../shared/device.js';
-import { TapeError } from '../shared/errors.js';
-import { decodeName } from '../shared/names.js';
-import { printable } from '../shared/quoting.js';
+import { TapeError } from '../shared/system/errors.js';
+import { decodeName } from '../shared/text/names.js';
+import { printable } from '../shared/text/quoting.js';
 import { ByteQueue } from './byte-queue.js';
 import { HEARTBEAT_LINE } from './extensions.js';
+import { MAX_NAME_BYTES } from './requests.js';
 
 export type Reply = { kind: 'ok'; value: number; data?: Buffer } | { kind: 'error'; errno: number; message: string };
 

@@ -1,9 +1,9 @@
-import { MAX_NAME_BYTES, MAX_RECORD_BYTES } from '../shared/device.js';
-import { TapeError } from '../shared/errors.js';
-import { decodeName } from '../shared/names.js';
+import { MAX_RECORD_BYTES } from '../shared/device/device.js';
+import { TapeError } from '../shared/system/errors.js';
+import { decodeName } from '../shared/text/names.js';
 import { ByteQueue } from './byte-queue.js';
 import { PROBE_NAME } from './extensions.js';
-import { WHENCE_WORDS, WHENCES, type Request } from './requests.js';
+import { MAX_NAME_BYTES, WHENCE_WORDS, WHENCES, type Request } from './requests.js';
 
 /** A request that is framed well but cannot be obeyed. The stream goes on after it. */
 export interface InvalidRequest {

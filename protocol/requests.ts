@@ -1,7 +1,6 @@
-import type { Whence } from '../shared/device.js';
-import { MAX_NAME_BYTES } from '../shared/device.js';
-import { TapeError } from '../shared/errors.js';
-import { encodeName } from '../shared/names.js';
+import type { Whence } from '../shared/device/device.js';
+import { TapeError } from '../shared/system/errors.js';
+import { encodeName } from '../shared/text/names.js';
 import { PROBE_NAME } from './extensions.js';
 
 /** One request, with the numbers as they stand on the wire: a dialect gives them their meaning. */
@@ -32,6 +31,8 @@ export interface RequestStyle {
   newlineAfterStatus?: boolean;
 }
 
+/** The longest line, and so the longest name, that we send or take. */
+export const MAX_NAME_BYTES = 4096;
 export const WHENCES: readonly Whence[] = ['start', 'current', 'end'];
 export const WHENCE_WORDS = ['SET', 'CUR', 'END'];
 

@@ -1,6 +1,6 @@
-import type { TapeStatus } from '../shared/device.js';
-import { TapeError } from '../shared/errors.js';
-import { fromMtget, toMtget } from '../shared/linux-mtio.js';
+import type { TapeStatus } from '../shared/device/device.js';
+import { fromMtget, toMtget } from '../shared/device/linux-mtio.js';
+import { TapeError } from '../shared/system/errors.js';
 import type { Dialect, StatusField, StatusLayout } from './dialects.js';
 
 /** The letters of the version 1 `s` request. */

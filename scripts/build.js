@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { bundlePrograms } from './bundle.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -35,27 +36,11 @@ function sourceDigest() {
     'package-lock.json',
     'tsconfig.json',
     'scripts/build.js',
+    'scripts/bundle.js',
   ]) {
     hash.update(file).update(readFileSync(file));
   }
   return hash.digest('hex');
-}
-
-/** The programs start once for every open, and Node loads one CommonJS file much faster than many ES modules. */
-async function bundlePrograms() {
-  const { build } = await import('esbuild');
-  await build({
-    entryPoints: ['main', 'rmt', 'rsh'].map((program) => `dist/cli/${program}.js`),
-    outdir: 'dist/bundle',
-    outExtension: { '.js': '.cjs' },
-    bundle: true,
-    format: 'cjs',
-    platform: 'node',
-    packages: 'external',
-    define: { 'import.meta.url': 'ownUrl' },
-    banner: { js: "'use strict';\nconst ownUrl = require('node:url').pathToFileURL(__filename).href;" },
-    logLevel: 'warning',
-  });
 }
 
 // `npm ci` runs this script again, as "prepare". The variable keeps that run from installing in its turn.
@@ -76,6 +61,6 @@ const digest = sourceDigest();
 if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== digest) {
   rmSync('dist', { recursive: true, force: true });
   run(process.execPath, 'node_modules/typescript/bin/tsc', '--noCheck');
-  await bundlePrograms();
+  await bundlePrograms('.');
   writeFileSync(STAMP, digest);
 }

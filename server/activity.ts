@@ -1,4 +1,4 @@
-import type { SessionEvent, Transfer } from './request-handler.js';
+import type { SessionEvent, Transfer } from '../session/request-handler.js';
 
 /** A type, not an interface, so that it can be logged as fields. */
 export type Who = { user: string; peer: string; via: string };

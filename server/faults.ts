@@ -1,8 +1,8 @@
 // Faults for other people's tests. Only a server started for testing has any.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { BulkDevice } from '../shared/device.js';
-import { TapeError, usageError } from '../shared/errors.js';
-import { ForwardingDevice } from '../shared/forwarding-device.js';
+import type { BulkDevice } from '../shared/device/device.js';
+import { TapeError, usageError } from '../shared/system/errors.js';
+import { ForwardingDevice } from './forwarding-device.js';
 
 /** They apply to each later open of any device, and count from that open. */
 export interface Faults {

@@ -1,8 +1,10 @@
 import { setMaxListeners } from 'node:events';
-import type { DataFolder } from '../devices/tape/data-folder.js';
+import type { DataFolder } from '../devices/virtual/data-folder.js';
 import { DIALECTS } from '../protocol/dialects.js';
-import { TapeError } from '../shared/errors.js';
-import type { Link } from '../shared/link.js';
+import type { SessionHost } from '../session/request-handler.js';
+import { runSession, type SessionEnd } from '../session/session.js';
+import type { Link } from '../shared/link/link.js';
+import { TapeError } from '../shared/system/errors.js';
 import { Admission } from './access/admission.js';
 import type { Credential, Policy, User } from './access/policy.js';
 import { openWithRight } from './access/rights.js';
@@ -11,8 +13,6 @@ import { FaultyDevice, type Faults } from './faults.js';
 import type { Gate, Peer } from './listeners/gate.js';
 import type { Logger } from './log.js';
 import type { ServerOptions } from './options.js';
-import type { SessionHost } from './request-handler.js';
-import { runSession, type SessionEnd } from './session.js';
 import { logEvent } from './session-log.js';
 
 /** Lets peers in, and runs a session for each within its user's rights. */

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import ssh2 from 'ssh2';
-import { replaceFile } from '../shared/durable-file.js';
-import { usageError } from '../shared/errors.js';
+import { replaceFile } from '../shared/system/durable-file.js';
+import { usageError } from '../shared/system/errors.js';
 
 /** About one key in a thousand that ssh2 makes is one that it cannot read back. */
 export function generateKeyPair(): { private: string; public: string } {

@@ -1,8 +1,8 @@
 import { openSync, writeSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import winston from 'winston';
-import { reasonOf, usageError } from '../shared/errors.js';
-import { printable } from '../shared/quoting.js';
+import { reasonOf, usageError } from '../shared/system/errors.js';
+import { printable } from '../shared/text/quoting.js';
 
 export type LogFields = Record<string, string | number | undefined>;
 

@@ -1,5 +1,5 @@
+import type { SessionEvent } from '../session/request-handler.js';
 import type { LogFields, Logger } from './log.js';
-import type { SessionEvent } from './request-handler.js';
 
 /** One line for each open, close and refusal. A failed read or write shows in the line of its close. */
 export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): void {

@@ -1,12 +1,12 @@
 // `tapewire-rmt`: one session, for a user whom sshd has already let in.
 import { openLocal } from '../devices/open-local.js';
-import { DataFolder } from '../devices/tape/data-folder.js';
+import { DataFolder } from '../devices/virtual/data-folder.js';
 import { dialectNamed } from '../protocol/dialects.js';
-import { usageError } from '../shared/errors.js';
-import { defaultDataFolder } from '../shared/folders.js';
+import type { SessionHost } from '../session/request-handler.js';
+import { usageError } from '../shared/system/errors.js';
+import { defaultDataFolder } from '../shared/system/folders.js';
 import { openWithRight } from './access/rights.js';
 import type { Right } from './options.js';
-import type { SessionHost } from './request-handler.js';
 import { logEvent } from './session-log.js';
 import type { Settings } from './settings/table.js';
 

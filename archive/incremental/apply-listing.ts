@@ -1,11 +1,11 @@
 // Makes a folder match its listing in an incremental archive, before the files that follow are restored.
 import { lstatSync } from 'node:fs';
-import { TapeError } from '../../shared/errors.js';
-import { fsPath } from '../../shared/names.js';
-import type { Member } from '../format/member.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { fsPath } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import type { Destination } from '../restoring/destination.js';
 import { childOf, namesIn, removeTree } from '../system/folders.js';
+import type { Member } from '../tar/member.js';
 import { replayRenames } from './renames.js';
 
 export function applyListing({ name, listing = [] }: Member, folder: string, destination: Destination, job: Job): void {

@@ -1,6 +1,6 @@
 import { statfsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fsPath } from '../../shared/names.js';
+import { fsPath } from '../../shared/text/names.js';
 import type { FolderContent, FolderPlan } from '../storing/tree-walk.js';
 import { typeOf } from '../system/folders.js';
 import type { Snapshot, SnapshotFolder } from './snapshot.js';

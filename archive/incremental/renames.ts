@@ -1,8 +1,8 @@
 // GNU tar records renamed folders as R (from) and T (to) entries. Played one by one they go wrong when names are
 // swapped or reused, so they are read as a set: every folder is first taken out, then put in its new place.
 import { lstatSync, mkdirSync, renameSync, type Stats } from 'node:fs';
-import { ignoring, TapeError } from '../../shared/errors.js';
-import { fsPath, isInside } from '../../shared/names.js';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { parentOf, type Destination } from '../restoring/destination.js';
 import { childOf, removeTree } from '../system/folders.js';

@@ -1,8 +1,8 @@
 import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { replaceFile } from '../../shared/durable-file.js';
-import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/errors.js';
-import { fsPath } from '../../shared/names.js';
+import { replaceFile } from '../../shared/system/durable-file.js';
+import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { fsPath } from '../../shared/text/names.js';
 import { realPathOf } from '../system/folders.js';
 import { decodeSnapshot, encodeSnapshot, type Snapshot } from './snapshot.js';
 

@@ -1,7 +1,7 @@
 // GNU tar's snapshot files: formats 0, 1 and 2 are read, and 2 is written.
-import { TapeError } from '../../shared/errors.js';
-import { decodeName, encodeName } from '../../shared/names.js';
-import { NANOSECONDS, splitTime } from '../format/member.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { decodeName, encodeName } from '../../shared/text/names.js';
+import { NANOSECONDS, splitTime } from '../tar/member.js';
 
 export interface SnapshotFolder {
   name: string;

@@ -1,6 +1,6 @@
 import { lstatSync, mkdirSync, statSync } from 'node:fs';
-import { codeOf, reasonOf, TapeError } from '../../shared/errors.js';
-import { fsPath, isInside } from '../../shared/names.js';
+import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { childOf, realPathOf } from '../system/folders.js';
 

@@ -1,5 +1,5 @@
-import { dataSize, type Member } from '../format/member.js';
-import type { TarReader } from '../tar-reader.js';
+import { dataSize, type Member } from '../tar/member.js';
+import type { TarReader } from '../tar/reader.js';
 
 /** Hands each piece of a member's data to `take`, with its place in the file, for as long as that returns true. */
 export async function eachPiece(

@@ -1,10 +1,10 @@
 import { chmodSync, lchownSync, lutimesSync } from 'node:fs';
-import { fsPath } from '../../shared/names.js';
-import { type Member } from '../format/member.js';
+import { fsPath } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { HAS_LINUX_CALLS, setExactTime, writeXattr } from '../system/file-calls.js';
 import { nodeTime, quickCalls } from '../system/quick-calls.js';
+import type { Member } from '../tar/member.js';
 
 export interface MetadataOptions {
   /** Sets modes exactly, with no umask. True by default for root, who also gets the owners. */

@@ -1,13 +1,13 @@
 import { constants } from 'node:fs';
-import { identityOf } from '../../shared/file-identity.js';
-import { encodeHeader } from '../format/encode-header.js';
-import type { Member } from '../format/member.js';
+import { identityOf } from '../../shared/system/file-identity.js';
 import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { findExtents, HAS_LINUX_CALLS, readXattrs, splitDevice } from '../system/file-calls.js';
 import { linkTargetOf, typeOf, type FileFacts } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
-import type { TarWriter } from '../tar-writer.js';
+import { encodeHeader } from '../tar/encode-header.js';
+import type { Member } from '../tar/member.js';
+import type { TarWriter } from '../tar/writer.js';
 
 export interface StoreOptions {
   /** Stores what a symbolic link leads to, in its place. */

@@ -1,6 +1,6 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
-import { hasCode } from '../../shared/errors.js';
-import { identityOf } from '../../shared/file-identity.js';
+import { hasCode } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
 import type { Job } from '../job.js';
 import { excluder, withoutTrailingSlashes } from '../patterns.js';
 import { childOf, namesIn, pathFrom, typeOf, type FileFacts } from '../system/folders.js';

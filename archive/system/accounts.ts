@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { accountLookup, cString } from '../../shared/libc.js';
+import { accountLookup, cString } from '../../shared/system/libc.js';
 
 type Lookup = ReturnType<typeof accountLookup>;
 

@@ -1,10 +1,10 @@
 // The Linux calls that Node lacks.
 import { closeSync, openSync } from 'node:fs';
-import { ignoring, TapeError } from '../../shared/errors.js';
-import { cString, systemCall } from '../../shared/libc.js';
-import { decodeName, fsPath } from '../../shared/names.js';
-import { KIB } from '../../shared/sizes.js';
-import { splitTime, type Extent, type Member } from '../format/member.js';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { cString, systemCall } from '../../shared/system/libc.js';
+import { decodeName, fsPath } from '../../shared/text/names.js';
+import { KIB } from '../../shared/text/sizes.js';
+import { splitTime, type Extent, type Member } from '../tar/member.js';
 
 export const HAS_LINUX_CALLS = process.platform === 'linux' && ['x64', 'arm64'].includes(process.arch);
 

@@ -8,9 +8,9 @@ import {
   unlinkSync,
   type BigIntStats,
 } from 'node:fs';
-import { ignoring, TapeError } from '../../shared/errors.js';
-import { decodeName, fsPath } from '../../shared/names.js';
-import type { MemberType } from '../format/member.js';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { decodeName, fsPath } from '../../shared/text/names.js';
+import type { MemberType } from '../tar/member.js';
 
 /** In the order of their bytes. GNU tar looks names up in a listing by bisection, and deletes those it misses. */
 export function namesIn(folder: string): string[] {

@@ -1,10 +1,10 @@
 // The calls that are made for every file. Node's wrappers cost about as much again as the calls themselves, which is
 // most of the time that a small file takes, so on Linux they go straight to the C library.
 import * as fs from 'node:fs';
-import { TapeError } from '../../shared/errors.js';
-import { cString, systemCall } from '../../shared/libc.js';
-import { fsPath } from '../../shared/names.js';
-import { NANOSECONDS, splitTime } from '../format/member.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { cString, systemCall } from '../../shared/system/libc.js';
+import { fsPath } from '../../shared/text/names.js';
+import { NANOSECONDS, splitTime } from '../tar/member.js';
 import { AT_FDCWD, AT_SYMLINK_NOFOLLOW, HAS_LINUX_CALLS, joinDevice, UTIME_OMIT } from './file-calls.js';
 import type { FileFacts } from './folders.js';
 

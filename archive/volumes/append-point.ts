@@ -1,11 +1,11 @@
 // Brings a device to where an archive's end blocks start.
 import { statSync, truncateSync } from 'node:fs';
-import { tapeStatusOf, type BulkDevice } from '../../shared/device.js';
-import { hasCode, TapeError } from '../../shared/errors.js';
-import { identityOfTarget } from '../../shared/file-identity.js';
-import { fsPath } from '../../shared/names.js';
+import { spaceBack } from '../../client/read-back.js';
+import { tapeStatusOf, type BulkDevice } from '../../shared/device/device.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
+import { identityOfTarget } from '../../shared/system/file-identity.js';
+import { fsPath } from '../../shared/text/names.js';
 import { isAtEndOfData } from '../tape-map.js';
-import { spaceBack } from './verify.js';
 import type { OpenVolume } from './volume-reader.js';
 
 /** More empty files than this in a row are taken for data. */

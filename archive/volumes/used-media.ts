@@ -1,11 +1,11 @@
 // Pressing return without changing the tape would overwrite the archive's own start, and still end in success.
-import { openAddress, TO_READ, type Target, type TransferOptions } from '../../client/open-address.js';
+import { openAddress, TO_READ, type TransferOptions } from '../../client/open-address.js';
 import { RecordReader } from '../../client/record-reader.js';
-import { tapeStatusOf, type BulkDevice, type OpenFlags, type Whence } from '../../shared/device.js';
-import { hasCode } from '../../shared/errors.js';
-import { identityOfTarget } from '../../shared/file-identity.js';
-import { ByteInput } from '../bytes.js';
-import { BLOCK } from '../format/block.js';
+import { tapeStatusOf, type BulkDevice, type OpenFlags, type Whence } from '../../shared/device/device.js';
+import { hasCode } from '../../shared/system/errors.js';
+import { identityOfTarget } from '../../shared/system/file-identity.js';
+import { BLOCK } from '../tar/block.js';
+import { ByteInput } from '../tar/bytes.js';
 import { wrongVolume } from './volume-changer.js';
 
 /** Enough of a volume's start to tell it from any other. */
@@ -23,10 +23,6 @@ export interface VolumeTrace {
   onTape: TapePlace | undefined;
   /** Known for a virtual tape and a local file. It keeps an earlier run's equal volume from being taken for this one. */
   medium: string | undefined;
-}
-
-export function mediumOf(device: BulkDevice, target: Target, isTape: boolean): Promise<string | undefined> {
-  return isTape ? device.tapeName() : Promise.resolve(identityOfTarget(target));
 }
 
 async function firstBytes(device: BulkDevice): Promise<Buffer> {
@@ -80,12 +76,9 @@ export class UsedMedia {
     const device = await openAddress(address, { ...flags, access, truncate: false }, this.options);
     try {
       const tape = await tapeStatusOf(device);
-      if (tape?.flags.includes('BOT'))
-        await this.refuseUsed(
-          address,
-          await mediumOf(device, address, true),
-          (place) => place && bytesOnTape(device, place),
-        );
+      if (tape?.flags.includes('BOT')) {
+        await this.refuseUsed(address, await device.tapeName(), (place) => place && bytesOnTape(device, place));
+      }
       if (tape || (await isPipeOrEmpty(device))) return device;
     } catch (error) {
       await device.close().catch(() => undefined);
@@ -111,7 +104,9 @@ export class UsedMedia {
   ): Promise<void> {
     const seen = new Map<string, Buffer | undefined>();
     for (const [index, trace] of this.traces.entries()) {
-      if (!trace || (medium !== undefined && trace.medium !== undefined && medium !== trace.medium)) continue;
+      if (!trace) continue;
+      const isAnotherMedium = medium !== undefined && trace.medium !== undefined && medium !== trace.medium;
+      if (isAnotherMedium) continue;
       const key = JSON.stringify(trace.onTape);
       if (!seen.has(key)) seen.set(key, await look(trace.onTape));
       if (seen.get(key)?.subarray(0, trace.fingerprint.length).equals(trace.fingerprint))

@@ -1,6 +1,6 @@
 import type { Target, TransferOptions } from '../../client/open-address.js';
-import type { BulkDevice } from '../../shared/device.js';
-import { hasCode, TapeError, toTapeError } from '../../shared/errors.js';
+import type { BulkDevice } from '../../shared/device/device.js';
+import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
 
 export interface VolumeRequest {

@@ -1,7 +1,7 @@
-import { encodeName } from '../../shared/names.js';
-import { NAME } from '../format/block.js';
-import { volumeLabel, withoutVolumeNumber, type VolumeHeader } from '../format/volume-header.js';
-import type { OpenMember } from '../tar-reader.js';
+import { encodeName } from '../../shared/text/names.js';
+import { NAME } from '../tar/block.js';
+import type { OpenMember } from '../tar/reader.js';
+import { volumeLabel, withoutVolumeNumber, type VolumeHeader } from '../tar/volume-header.js';
 
 /** What is known about the volumes that have been read. */
 export interface VolumeSequence {

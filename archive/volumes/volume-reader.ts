@@ -1,12 +1,12 @@
 import { crc32 } from 'node:zlib';
 import { openAddress, TO_READ, type Target } from '../../client/open-address.js';
 import { isEndOfData, RecordReader } from '../../client/record-reader.js';
-import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device.js';
-import { ByteInput, type ByteSource } from '../bytes.js';
-import { BLOCK } from '../format/block.js';
-import { decodeVolumeHeader, isMarkedAsOurs } from '../format/volume-header.js';
+import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import type { Job } from '../job.js';
-import type { OpenMember } from '../tar-reader.js';
+import { BLOCK } from '../tar/block.js';
+import { ByteInput, type ByteSource } from '../tar/bytes.js';
+import type { OpenMember } from '../tar/reader.js';
+import { decodeVolumeHeader, isMarkedAsOurs } from '../tar/volume-header.js';
 import { isMultiVolume, VolumeChanger, wrongVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { objectionTo, type VolumeSequence } from './volume-check.js';
 
@@ -89,7 +89,7 @@ export class VolumeReader implements ByteSource {
   ): Promise<VolumeReader> {
     const reader = new VolumeReader(
       new OpenVolume(
-        await (options.openVolume?.(target as string, 1) ?? openAddress(target, flags, options, true)),
+        await (options.openVolume?.(target as string, 1) ?? openAddress(target, flags, options, { overlap: true })),
         options,
         job,
       ),
@@ -151,7 +151,8 @@ export class VolumeReader implements ByteSource {
 
   private async accept(address: string, wanted: number): Promise<void> {
     const volume = new OpenVolume(
-      await (this.options.openVolume?.(address, wanted) ?? openAddress(address, TO_READ, this.options, true)),
+      await (this.options.openVolume?.(address, wanted) ??
+        openAddress(address, TO_READ, this.options, { overlap: true })),
       this.options,
       this.job,
     );

@@ -1,13 +1,15 @@
 import { crc32 } from 'node:zlib';
-import { openAddress, TO_READ, type Target, type TransferOptions } from '../../client/open-address.js';
+import type { Target, TransferOptions } from '../../client/open-address.js';
+import { readBackFile, readBackTape } from '../../client/read-back.js';
 import { RecordWriter } from '../../client/record-writer.js';
-import { WriteWindow } from '../../client/write-window.js';
-import { tapeStatusOf, totalBytes, type BulkDevice, type TapeStatus } from '../../shared/device.js';
-import { hasCode, usageError, type TapeError } from '../../shared/errors.js';
-import { BLOCK } from '../format/block.js';
+import { writeFailure, WriteWindow, type Refusal } from '../../client/write-window.js';
+import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
+import { totalBytes } from '../../shared/system/buffers.js';
+import { hasCode, usageError, type TapeError } from '../../shared/system/errors.js';
+import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { Job } from '../job.js';
-import { FINGERPRINT_BYTES, mediumOf, type VolumeTrace } from './used-media.js';
-import { readBack, spaceBack } from './verify.js';
+import { BLOCK } from '../tar/block.js';
+import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
 
 export interface WrittenVolumeOptions extends TransferOptions {
   recordSize: number;
@@ -15,32 +17,40 @@ export interface WrittenVolumeOptions extends TransferOptions {
   verify?: boolean | undefined;
 }
 
+/** What is written to, and where the writing began. */
+type Medium = { kind: 'tape'; status: TapeStatus } | { kind: 'file'; start: number } | { kind: 'pipe' };
+
+async function identifyMedium(device: BulkDevice): Promise<Medium> {
+  const status = await tapeStatusOf(device);
+  if (status) return { kind: 'tape', status };
+  const start = await device.seek(0, 'current').catch(() => undefined);
+  return start === undefined ? { kind: 'pipe' } : { kind: 'file', start };
+}
+
 /** One volume while it is being written. */
 export class WrittenVolume {
   readonly writer: RecordWriter;
+  private readonly window: WriteWindow;
   private fingerprint: Buffer | undefined;
-  /** Bytes of a refused record that a file kept all the same. */
-  private extra = 0;
+  /** Bytes of a refused record that the medium kept all the same. */
+  private keptOfRefused = 0;
   private crc = 0;
   private closed = false;
 
   private constructor(
     private readonly device: BulkDevice,
     private readonly target: Target,
-    /** Undefined for a file or a pipe. */
-    readonly tape: TapeStatus | undefined,
-    /** The offset at which writing began; undefined for a tape or a pipe. */
-    private readonly start: number | undefined,
+    private readonly medium: Medium,
     private readonly options: WrittenVolumeOptions,
     private readonly job: Job,
     private readonly onStored: (bytes: Buffer) => void,
   ) {
-    const window = new WriteWindow(device, {
+    this.window = new WriteWindow(device, {
       window: options.window,
       limit: options.volumeSize,
       onStored: (records) => this.confirm(records),
     });
-    this.writer = new RecordWriter(window, options.recordSize);
+    this.writer = new RecordWriter(this.window, options.recordSize);
   }
 
   /** Takes over the device, and writes from where it stands. */
@@ -52,80 +62,85 @@ export class WrittenVolume {
     onStored: (bytes: Buffer) => void,
   ): Promise<WrittenVolume> {
     try {
-      const tape = await tapeStatusOf(device);
-      const start = tape ? undefined : await device.seek(0, 'current').catch(() => undefined);
-      if (options.verify && !tape && start === undefined) throw usageError('a pipe cannot be read back; leave out -W');
-      return new WrittenVolume(device, target, tape, start, options, job, onStored);
+      const medium = await identifyMedium(device);
+      if (options.verify && medium.kind === 'pipe') throw usageError('a pipe cannot be read back; leave out -W');
+      return new WrittenVolume(device, target, medium, options, job, onStored);
     } catch (error) {
       await device.close().catch(() => undefined);
       throw error;
     }
   }
 
+  get onTape(): boolean {
+    return this.medium.kind === 'tape';
+  }
+
   get stored(): number {
-    return this.writer.window.stored + this.extra;
+    return this.window.stored + this.keptOfRefused;
+  }
+
+  /** Set once the volume is full, or has failed. */
+  get refusal(): Refusal | undefined {
+    return this.window.refusal;
   }
 
   /** Undefined for a pipe. `extended` is the start of the archive that this volume adds to. */
   async trace(extended: Buffer | undefined): Promise<VolumeTrace | undefined> {
-    const { device, target, tape, start, fingerprint } = this;
-    if (!fingerprint || (!tape && start === undefined)) return undefined;
+    const { medium, fingerprint } = this;
+    if (!fingerprint || medium.kind === 'pipe') return undefined;
+    const tape = medium.kind === 'tape' ? medium.status : undefined;
     return {
       fingerprint: extended ?? fingerprint,
       onTape: tape && { file: tape.fileNumber, record: extended ? 0 : tape.blockNumber },
-      medium: await mediumOf(device, target, tape !== undefined),
+      medium: tape ? await this.device.tapeName() : identityOfTarget(this.target),
     };
   }
 
-  /** After a refusal: the bytes that must go on the next volume. Throws unless this one holds whole blocks before them. */
-  async takeUnstored(): Promise<Buffer[]> {
-    const { window, partial } = this.writer;
-    const rest = Buffer.from(partial);
-    await window.drain();
-    const { error, gap, partial: taken = 0 } = window.refusal!;
-    // GNU rmt does not say how much of a refused record it wrote.
-    const extra =
-      this.start === undefined || !hasCode(error, 'ENOSPC')
-        ? taken
-        : (await this.device.seek(0, 'current')) - this.start - window.stored;
-    if (!hasCode(error, 'ENOSPC') || gap || extra % BLOCK !== 0) throw this.failure();
-    const [first, ...others] = window.unstored;
-    if (extra > 0) this.confirm([first!.subarray(0, (this.extra = extra))]);
-    return [first!.subarray(extra), ...others, rest];
+  /** The bytes that must go on the next volume. Throws unless this one is merely full, and holds whole blocks before them. */
+  async takeUnstored(refusal: Refusal): Promise<Buffer> {
+    const unsent = Buffer.from(this.writer.partial);
+    // A flight that lands now may still show a gap.
+    await this.window.drain();
+    if (!hasCode(refusal.error, 'ENOSPC')) throw this.failure(refusal);
+    const kept = await this.bytesKeptOf(refusal);
+    if (refusal.gap || kept % BLOCK !== 0) throw this.failure(refusal);
+    const [refused = Buffer.alloc(0), ...later] = this.window.unstored;
+    if (kept > 0) {
+      this.keptOfRefused = kept;
+      this.confirm([refused.subarray(0, kept)]);
+    }
+    return Buffer.concat([refused.subarray(kept), ...later, unsent]);
   }
 
-  failure(): TapeError {
-    const { window } = this.writer;
-    return window.failure(this.job.progress.bytes - window.stored);
+  /** The refusal, with how much of the archive had been stored on all volumes. */
+  failure(refusal: Refusal): TapeError {
+    return writeFailure(refusal, this.job.progress.bytes);
   }
 
   /** Resolves when the volume is stored and, if that was asked for, has been read back. */
   async close(): Promise<void> {
-    const { device, tape, options } = this;
-    const written = { bytes: this.stored, crc: this.crc, recordSize: options.recordSize };
+    const { device, medium, options } = this;
+    const { recordSize, signal } = options;
+    const written = { bytes: this.stored, records: this.window.storedRecords, crc: this.crc, recordSize };
     const verify = options.verify && written.bytes > 0;
-    if (verify && tape) {
-      await device.operate('weof');
-      await device.operate('bsf');
-      await spaceBack(device, tape.blockSize ? written.bytes / tape.blockSize : this.writer.window.storedRecords);
-      // Even after a difference the head must pass the filemark, or the next archive would overwrite this one's tail.
-      await readBack(device, written, this.job).finally(() => device.operate('fsf'));
-    }
+    if (verify && medium.kind === 'tape') await readBackTape(device, medium.status, written, signal);
     this.closed = true;
     await device.close();
-    if (!verify || tape) return;
-    const file = await openAddress(this.target, TO_READ, options, true);
-    await file
-      .seek(this.start!)
-      .then(() => readBack(file, written, this.job))
-      .finally(() => file.close());
+    if (verify && medium.kind === 'file') await readBackFile(this.target, medium.start, written, options);
   }
 
   async abandon(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
-    await this.writer.window.drain();
+    await this.window.drain();
     await this.device.close().catch(() => undefined);
+  }
+
+  private async bytesKeptOf({ partial = 0 }: Refusal): Promise<number> {
+    if (this.medium.kind !== 'file') return partial;
+    // GNU rmt does not say how much of a refused record it wrote.
+    const offset = await this.device.seek(0, 'current');
+    return offset - this.medium.start - this.window.stored;
   }
 
   private confirm(records: Buffer[]): void {

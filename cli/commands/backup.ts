@@ -1,9 +1,9 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { runId } from '../../archive/backup/labels.js';
-import { placesText } from '../../archive/backup/tape-mounts.js';
-import { printable } from '../../shared/quoting.js';
-import { formatSize, parseCount } from '../../shared/sizes.js';
+import { runId } from '../../backup/labels.js';
+import { placesText } from '../../backup/tape-mounts.js';
+import { printable } from '../../shared/text/quoting.js';
+import { formatSize, parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printLines, valueOption, type Command } from '../command.js';
 import { loadPlan, PLAN_FLAG, planContext } from '../plan-context.js';
@@ -31,7 +31,7 @@ async function backUp(flags: BackupFlags): Promise<number> {
   log(`level ${flags.level} to ${plan.tape} begins`);
   let status: number;
   try {
-    const { runBackup } = await import('../../archive/backup/backup.js');
+    const { runBackup } = await import('../../backup/backup.js');
     const { run, severity } = await runBackup(plan, {
       ...addressOptions(flags),
       ...context,

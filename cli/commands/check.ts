@@ -1,4 +1,4 @@
-import { printable } from '../../shared/quoting.js';
+import { printable } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape } from '../address-flags.js';
 import { printLines, type Command } from '../command.js';
 import { statusRows } from '../status-text.js';
@@ -19,14 +19,11 @@ export const checkCommand: Command = (parser, run) =>
         .example('$0 check backup@vault:/dev/nst0', 'Login, server, round trip and status'),
     (flags) =>
       run(async () => {
-        const { checkAddress } = await import('../../archive/check.js');
+        const { checkAddress } = await import('../../client/check.js');
         const advice: string[] = [];
         try {
-          for await (const finding of checkAddress(
-            addressOrTape(flags.address, 'name one'),
-            addressOptions(flags),
-            flags.write ?? false,
-          )) {
+          const address = addressOrTape(flags.address, 'name one');
+          for await (const finding of checkAddress(address, { ...addressOptions(flags), write: flags.write })) {
             if ('status' in finding) printLines(statusRows(finding.status).map(line));
             else if (finding.topic === 'advice') advice.push(line([finding.topic, finding.text]));
             else printLines([line([finding.topic, finding.text])]);

@@ -1,10 +1,10 @@
 import { addAbortSignal } from 'node:stream';
 import { isatty } from 'node:tty';
 import type { CopyOptions } from '../../client/copy.js';
-import { usageError } from '../../shared/errors.js';
-import { formatSize, parseCount, parseSize } from '../../shared/sizes.js';
+import { usageError } from '../../shared/system/errors.js';
+import { formatSize, parseCount, parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS } from '../address-flags.js';
-import { type Command } from '../command.js';
+import type { Command } from '../command.js';
 import { abortOn } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
 import { withStandardOutput } from '../standard-output.js';

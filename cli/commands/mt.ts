@@ -1,6 +1,6 @@
-import type { Device, TapeOperation } from '../../shared/device.js';
-import { hasCode, usageError } from '../../shared/errors.js';
-import { parseCount, parseSize } from '../../shared/sizes.js';
+import type { Device, TapeOperation } from '../../shared/device/device.js';
+import { hasCode, usageError } from '../../shared/system/errors.js';
+import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape } from '../address-flags.js';
 import { printLines, textOption, type Command } from '../command.js';
 import { statusRows } from '../status-text.js';

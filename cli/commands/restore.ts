@@ -1,11 +1,11 @@
-import type { Catalog } from '../../archive/backup/catalog.js';
-import { timeOfRun } from '../../archive/backup/labels.js';
-import type { RestoreStep } from '../../archive/backup/restore-steps.js';
-import { placesText } from '../../archive/backup/tape-mounts.js';
 import { IncompleteError } from '../../archive/job.js';
-import { TapeError } from '../../shared/errors.js';
-import { printable } from '../../shared/quoting.js';
-import { formatSize } from '../../shared/sizes.js';
+import type { Catalog } from '../../backup/catalog.js';
+import { timeOfRun } from '../../backup/labels.js';
+import type { RestoreStep } from '../../backup/restore-steps.js';
+import { placesText } from '../../backup/tape-mounts.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { printable } from '../../shared/text/quoting.js';
+import { formatSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printLines, textOption, valueOption, type Command } from '../command.js';
 import { formatDate, parseDate } from '../dates.js';
@@ -48,20 +48,16 @@ async function restore(flags: RestoreFlags): Promise<number> {
   const context = { ...addressOptions(flags), ...planContext(plan) };
   if (flags.rebuildCatalog) {
     const added = await (
-      await import('../../archive/backup/rebuild.js')
+      await import('../../backup/rebuild.js')
     )
       .rebuildCatalog(plan, context)
       .finally(context.hideBar);
     printLines([`${added.length} backups were added to the catalog.`]);
   }
-  const catalog = new (await import('../../archive/backup/catalog.js')).Catalog(plan.catalog);
+  const catalog = new (await import('../../backup/catalog.js')).Catalog(plan.catalog);
   if (flags.backups || flags.rebuildCatalog) return (printLines(backupLines(catalog)), 0);
 
-  const steps = (await import('../../archive/backup/restore-steps.js')).planRestore(
-    catalog,
-    flags.at,
-    flags.patterns ?? [],
-  );
+  const steps = (await import('../../backup/restore-steps.js')).planRestore(catalog, flags.at, flags.patterns ?? []);
   const { run, unmatched } = steps;
   if (unmatched.length > 0)
     throw new TapeError(
@@ -93,7 +89,7 @@ async function restore(flags: RestoreFlags): Promise<number> {
   try {
     const onStep = (step: RestoreStep): void => (context.hideBar(), printLines([stepLine(step)]));
     await (
-      await import('../../archive/backup/restore.js')
+      await import('../../backup/restore.js')
     )
       .runRestore(plan.tape, steps, { ...context, to, delete: flags.delete, onStep })
       .finally(context.hideBar);

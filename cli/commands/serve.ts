@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Options } from 'yargs';
 import { optionName, SETTINGS, type Setting, type Settings } from '../../server/settings/table.js';
-import { replaceFile } from '../../shared/durable-file.js';
+import { replaceFile } from '../../shared/system/durable-file.js';
 import { listOption, printLines, textOption, valueOption, type Command } from '../command.js';
 import { returnMemoryWhenIdle } from '../idle-memory.js';
 import { abortOn, describeError } from '../program.js';

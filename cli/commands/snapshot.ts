@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
 import { FIELD_RANGES } from '../../archive/incremental/snapshot.js';
-import { TapeError, usageError } from '../../shared/errors.js';
+import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
+import { TapeError, usageError } from '../../shared/system/errors.js';
 import { printLines, type Command } from '../command.js';
 import { fieldRangeLines, snapshotJson, snapshotLines } from '../snapshot-text.js';
 import { json } from '../table.js';

@@ -1,6 +1,6 @@
 // `tapewire run` gives its program an rsh that is a link in a private folder. The relay finds the socket beside it.
 import type { Socket } from 'node:net';
-import type { RelayTally } from '../../client/overlapped-device.js';
+import type { RelayTally } from '../../client/relay-meter.js';
 
 export const RELAY_NAME = 'tapewire-run-rsh';
 export const SOCKET_NAME = 'socket';
@@ -11,10 +11,6 @@ export interface RelayMessage {
   notice?: string;
   loss?: string;
   done?: true;
-}
-
-export function emptyTally(): RelayTally {
-  return { accepted: 0, stored: 0, read: 0, elapsed: 0, waited: 0, deviceBusy: 0, metEnd: false };
 }
 
 export function sendMessage(socket: Socket, message: object): void {

@@ -4,10 +4,10 @@ import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { RelayTally } from '../../client/overlapped-device.js';
 import type { RunSettings } from '../../client/relay.js';
-import { packageFile } from '../../shared/folders.js';
-import { emptyTally, onMessage, RELAY_NAME, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
+import { emptyTally, type RelayTally } from '../../client/relay-meter.js';
+import { packageFile } from '../../shared/system/folders.js';
+import { onMessage, RELAY_NAME, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
 
 /** A socket's whole path may have about 100 bytes. */
 const LONGEST_FOLDER = 70;

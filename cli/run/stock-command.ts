@@ -1,8 +1,8 @@
 // How each stock program is told to use our relay, and what its arguments say about its archive.
 import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
-import { usageError } from '../../shared/errors.js';
-import { findProgram } from '../../shared/programs.js';
+import { usageError } from '../../shared/system/errors.js';
+import { findProgram } from '../../shared/system/programs.js';
 
 type Kind = 'tar' | 'cpio' | 'mt' | 'dump' | 'restore';
 

@@ -2,8 +2,9 @@
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import type { RunSettings, Supervisor } from '../../client/relay.js';
-import { TapeError } from '../../shared/errors.js';
-import { emptyTally, onMessage, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
+import { emptyTally } from '../../client/relay-meter.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { onMessage, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
 
 const REPORT_MS = 200;
 

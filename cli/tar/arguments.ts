@@ -1,5 +1,5 @@
 // yargs cannot read tar's command line: order matters, and the first word may be a bundle without a dash.
-import { usageError, type TapeError } from '../../shared/errors.js';
+import { usageError, type TapeError } from '../../shared/system/errors.js';
 import { ALL_ROWS, type OptionName } from './option-table.js';
 
 /** An option, or with the name `operand` a word that is none. */

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { usageError } from '../../shared/errors.js';
-import { parseCount } from '../../shared/sizes.js';
+import { usageError } from '../../shared/system/errors.js';
+import { parseCount } from '../../shared/text/sizes.js';
 import type { Given } from './request.js';
 
 const DEFAULT_RECORDS = 10;

@@ -1,5 +1,5 @@
-import type { Member, MemberType } from '../../archive/format/member.js';
-import { printable } from '../../shared/quoting.js';
+import type { Member, MemberType } from '../../archive/tar/member.js';
+import { printable } from '../../shared/text/quoting.js';
 import { formatDate } from '../dates.js';
 
 const TYPE_LETTERS: Record<MemberType, string> = {

@@ -1,9 +1,9 @@
 import { readFileSync, statSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
-import { reasonOf, usageError } from '../../shared/errors.js';
-import { decodeName, fsPath } from '../../shared/names.js';
-import { MIB } from '../../shared/sizes.js';
-import { decodeText } from '../../shared/text-file.js';
+import { reasonOf, usageError } from '../../shared/system/errors.js';
+import { decodeName, fsPath } from '../../shared/text/names.js';
+import { MIB } from '../../shared/text/sizes.js';
+import { decodeText } from '../../shared/text/text-file.js';
 import { complain } from '../program.js';
 
 const MAX_LIST_BYTES = 256 * MIB;

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import type { VolumeRequest } from '../../archive/volumes/volume-changer.js';
-import { replaceFile } from '../../shared/durable-file.js';
-import { parseCount } from '../../shared/sizes.js';
-import { readTextFile } from '../../shared/text-file.js';
+import { replaceFile } from '../../shared/system/durable-file.js';
+import { parseCount } from '../../shared/text/sizes.js';
+import { readTextFile } from '../../shared/text/text-file.js';
 import { complain } from '../program.js';
 import { ask, runHook } from '../terminal.js';
 

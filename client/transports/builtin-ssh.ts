@@ -4,10 +4,10 @@ import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import ssh2, { type AnyAuthMethod, type ClientChannel, type ServerHostKeyAlgorithm } from 'ssh2';
 import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
-import { TapeError, usageError } from '../../shared/errors.js';
-import { streamLink } from '../../shared/link.js';
-import { widenWindow } from '../../shared/ssh-window.js';
-import { readTextFile } from '../../shared/text-file.js';
+import { streamLink } from '../../shared/link/link.js';
+import { widenWindow } from '../../shared/link/ssh-window.js';
+import { TapeError, usageError } from '../../shared/system/errors.js';
+import { readTextFile } from '../../shared/text/text-file.js';
 import type { Route } from '../route.js';
 import { judgeHostKey, knownHostName, knownKeysFor, type KnownKey } from './known-hosts.js';
 import { openSocket } from './tcp.js';
@@ -38,8 +38,7 @@ function preferKnown(known: KnownKey[]): ServerHostKeyAlgorithm[] {
   return [...HOST_KEY_ALGORITHMS.filter(isKnown), ...HOST_KEY_ALGORITHMS.filter((algorithm) => !isKnown(algorithm))];
 }
 
-function loginMethods({ ssh, user }: Route): AnyAuthMethod[] {
-  const username = user ?? userInfo().username;
+function loginMethods({ ssh }: Route, username: string): AnyAuthMethod[] {
   if (ssh?.privateKey) {
     const key = ssh2.utils.parseKey(ssh.privateKey, ssh.passphrase);
     if (key instanceof Error)
@@ -48,9 +47,9 @@ function loginMethods({ ssh, user }: Route): AnyAuthMethod[] {
   }
   const agent = ssh?.agent ?? process.env.SSH_AUTH_SOCK;
   const methods: AnyAuthMethod[] = agent ? [{ type: 'agent', username, agent }] : [];
-  for (const file of DEFAULT_IDENTITIES.map((name) => join(homedir(), '.ssh', name)).filter((path) =>
-    existsSync(path),
-  )) {
+  for (const name of DEFAULT_IDENTITIES) {
+    const file = join(homedir(), '.ssh', name);
+    if (!existsSync(file)) continue;
     const key = ssh2.utils.parseKey(readFileSync(file), ssh?.passphrase);
     if (!(key instanceof Error)) methods.push({ type: 'publickey', username, key });
   }
@@ -75,7 +74,8 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
   const endpoint = { host: route.host, port: route.port ?? 22 };
   const name = knownHostName(endpoint.host, endpoint.port);
   const known = knownKeys(route, name);
-  const methods = loginMethods(route);
+  const username = route.user ?? userInfo().username;
+  const methods = loginMethods(route, username);
   const socket = await openSocket(endpoint, route);
   const client = new ssh2.Client();
   const started = new Promise<ClientChannel>((resolve, reject) => {
@@ -97,7 +97,7 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
     );
     client.connect({
       sock: socket,
-      username: methods[0]!.username,
+      username,
       authHandler: methods,
       readyTimeout: CONNECT_TIMEOUT_MS,
       algorithms: { serverHostKey: preferKnown(known) },

@@ -1,4 +1,4 @@
-import { findProgram } from '../../shared/programs.js';
+import { findProgram } from '../../shared/system/programs.js';
 import type { Route } from '../route.js';
 import type { Transport } from './transport.js';
 

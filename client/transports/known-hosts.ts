@@ -32,15 +32,9 @@ export function knownKeysFor(text: string, name: string): KnownKey[] {
     const words = line.trim().split(/\s+/);
     const marker = words[0]?.startsWith('@') ? words.shift() : undefined;
     const [hosts, type, blob] = words;
-    if (
-      !hosts ||
-      !type ||
-      !blob ||
-      hosts.startsWith('#') ||
-      (marker && marker !== '@revoked') ||
-      !matchesHosts(hosts, name)
-    )
-      return [];
+    if (!hosts || !type || !blob || hosts.startsWith('#')) return [];
+    if (marker && marker !== '@revoked') return [];
+    if (!matchesHosts(hosts, name)) return [];
     return [{ type, blob: Buffer.from(blob, 'base64'), revoked: marker === '@revoked' }];
   });
 }

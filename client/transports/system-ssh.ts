@@ -2,11 +2,11 @@ import { spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
-import { reasonOf, TapeError } from '../../shared/errors.js';
-import { streamLink } from '../../shared/link.js';
-import { printable } from '../../shared/quoting.js';
+import { streamLink } from '../../shared/link/link.js';
+import { reasonOf, TapeError } from '../../shared/system/errors.js';
+import { printable } from '../../shared/text/quoting.js';
 import type { Route } from '../route.js';
-import { loginRefused, noRmt, type Transport } from './transport.js';
+import { connectionLost, loginRefused, noRmt, type Transport } from './transport.js';
 
 const KEPT_STDERR = 4096;
 const EXIT_WAIT_MS = 1000;
@@ -36,18 +36,13 @@ function noSsh(program: string, reason: string): TapeError {
   );
 }
 
+/** ssh exits with 255 whatever went wrong, so its words are all there is to tell the causes apart. They only choose the advice. */
 function explainExit(route: Route, status: number | null, stderr: string, answered: boolean): TapeError | undefined {
   const lines = stderr
     .split(/\r?\n/)
     .filter((line) => line.trim() !== '' && !line.startsWith('Warning: Permanently added'));
   const said = printable(lines.slice(-2).join(' '));
-  if (answered)
-    return said
-      ? new TapeError(
-          'ERR_CONNECTION_LOST',
-          `the connection was lost (${said}); what was not confirmed may not be stored`,
-        )
-      : undefined;
+  if (answered) return said ? connectionLost(said) : undefined;
   if (stderr.includes(NO_SSH_MARK)) return noSsh(route.sshCommand ?? 'ssh', 'not found');
   if (CANNOT_RUN.includes(status ?? 0)) return noRmt(route);
   if (/Host key verification failed/i.test(stderr)) {
@@ -70,7 +65,9 @@ export function connectSystemSsh(route: Route): Transport {
   const [program, ...parameters] = commandLine(route);
   const child = spawn(program, parameters, { stdio: 'pipe' });
   let stderr = '';
-  child.stderr.setEncoding('utf8').on('data', (text: string) => (stderr = (stderr + text).slice(-KEPT_STDERR)));
+  child.stderr.setEncoding('utf8').on('data', (text: string) => {
+    stderr = (stderr + text).slice(-KEPT_STDERR);
+  });
   const ended = new Promise<Error | undefined>((resolve) =>
     child.on('error', resolve).on('close', () => resolve(undefined)),
   );

@@ -1,7 +1,7 @@
 import { RMT_PROGRAMS } from '../../protocol/remote-commands.js';
-import { formatEndpoint, type Endpoint } from '../../shared/endpoint.js';
-import { codeOf, reasonOf, TapeError } from '../../shared/errors.js';
-import type { Link } from '../../shared/link.js';
+import { formatEndpoint, type Endpoint } from '../../shared/link/endpoint.js';
+import type { Link } from '../../shared/link/link.js';
+import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
 
 export const CONNECT_TIMEOUT_MS = 30_000;
@@ -30,6 +30,13 @@ export function cannotConnect(endpoint: Endpoint, cause: unknown): TapeError {
     'ERR_CONNECT',
     `cannot connect to ${where}: ${reason}; check the address, and that the server is running`,
     { cause },
+  );
+}
+
+export function connectionLost(how: string): TapeError {
+  return new TapeError(
+    'ERR_CONNECTION_LOST',
+    `the connection was lost (${how}); what was not confirmed may not be stored`,
   );
 }
 

@@ -1,7 +1,7 @@
 import { WebSocket } from 'ws';
-import { DEFAULT_PORTS, formatEndpoint } from '../../shared/endpoint.js';
-import { TapeError } from '../../shared/errors.js';
-import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/websocket-link.js';
+import { DEFAULT_PORTS, formatEndpoint } from '../../shared/link/endpoint.js';
+import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/link/websocket-link.js';
+import { TapeError } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
 import { openSocket } from './tcp.js';
 import { cannotConnect, CONNECT_TIMEOUT_MS, wrongToken, type Transport } from './transport.js';
@@ -19,7 +19,7 @@ function refusal(route: Route, status = 0): TapeError {
 export async function connectWebSocket(route: Route): Promise<Transport> {
   const secure = route.scheme === 'wss';
   const endpoint = { host: route.host, port: route.port ?? DEFAULT_PORTS[secure ? 'https' : 'http'] };
-  const socket = await openSocket(endpoint, route, secure);
+  const socket = await openSocket(endpoint, route, { secure });
   const websocket = new WebSocket(`${route.scheme}://${formatEndpoint(endpoint)}/rmt`, {
     createConnection: () => socket,
     headers: route.token === undefined ? {} : { Authorization: `Bearer ${route.token}` },

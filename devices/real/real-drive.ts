@@ -1,16 +1,16 @@
 import { constants } from 'node:fs';
-import { BaseDevice } from '../../shared/base-device.js';
+import { BaseDevice } from '../../shared/device/base-device.js';
 import {
   endOfTape,
-  totalBytes,
   type OpenFlags,
   type TapeOperation,
   type TapeStatus,
   type WriteOutcome,
-} from '../../shared/device.js';
-import { TapeError } from '../../shared/errors.js';
-import { fromMtget, LINUX_OPERATIONS } from '../../shared/linux-mtio.js';
-import { KIB, MIB } from '../../shared/sizes.js';
+} from '../../shared/device/device.js';
+import { fromMtget, LINUX_OPERATIONS } from '../../shared/device/linux-mtio.js';
+import { totalBytes } from '../../shared/system/buffers.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { KIB, MIB } from '../../shared/text/sizes.js';
 import { accessBits, alreadyClosed } from '../access-mode.js';
 import { announceClosing, whenFree } from '../busy-wait.js';
 import { aligned, type StCall, type StResult } from './st-calls.js';
@@ -132,7 +132,7 @@ export class RealDrive extends BaseDevice {
     return { stored };
   }
 
-  override async promiseRoom(wanted: number): Promise<number> {
+  override async reserveRoom(wanted: number): Promise<number> {
     // Only a second success in a row shows that the head did not start out past the warning.
     if (this.writesInARow < 2 || this.pastWarning) return Math.min(wanted, this.promised);
     const window =

@@ -1,7 +1,7 @@
 import { Worker } from 'node:worker_threads';
-import { TapeError } from '../../shared/errors.js';
-import { packageFile } from '../../shared/folders.js';
-import { MIB } from '../../shared/sizes.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { packageFile } from '../../shared/system/folders.js';
+import { MIB } from '../../shared/text/sizes.js';
 import { ALIGNMENT, type StCall, type StResult } from './st-calls.js';
 
 const idle: StThread[] = [];

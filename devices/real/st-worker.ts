@@ -1,7 +1,7 @@
 // The thread of one real drive. A call here may block for minutes.
 import { parentPort } from 'node:worker_threads';
-import { codeOf } from '../../shared/errors.js';
-import { addressOf, systemCall } from '../../shared/libc.js';
+import { codeOf } from '../../shared/system/errors.js';
+import { addressOf, systemCall } from '../../shared/system/libc.js';
 import { aligned, ALIGNMENT, type StCall, type StResult } from './st-calls.js';
 
 const MTIOCTOP = 0x40086d01;

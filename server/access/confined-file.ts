@@ -1,9 +1,9 @@
 import { closeSync, constants, lstatSync, openSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { openPlain } from '../../devices/open-local.js';
-import type { BulkDevice, OpenFlags } from '../../shared/device.js';
-import { ignoring, TapeError } from '../../shared/errors.js';
-import { decodeName, fsPath } from '../../shared/names.js';
+import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { decodeName, fsPath } from '../../shared/text/names.js';
 
 const O_PATH = 0o10000000;
 const UNRESOLVABLE = ['ENOENT', 'ENOTDIR', 'ELOOP', 'EACCES', 'ENAMETOOLONG'];

@@ -1,11 +1,11 @@
 import { realpathSync, statSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import { noSuchDevice, openLocal, openVirtualDrive } from '../../devices/open-local.js';
-import { parseVirtualName, virtualNamesOf, type DataFolder } from '../../devices/tape/data-folder.js';
-import type { BulkDevice, OpenFlags } from '../../shared/device.js';
-import { reasonOf, TapeError, usageError } from '../../shared/errors.js';
-import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/folders.js';
-import { isInside } from '../../shared/names.js';
+import { parseVirtualName, virtualNamesOf, type DataFolder } from '../../devices/virtual/data-folder.js';
+import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
+import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/system/folders.js';
+import { isInside } from '../../shared/text/names.js';
 import type { ServerOptions, UserOptions } from '../options.js';
 import { openConfined, resolveExisting } from './confined-file.js';
 

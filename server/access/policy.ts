@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { DataFolder } from '../../devices/tape/data-folder.js';
+import type { DataFolder } from '../../devices/virtual/data-folder.js';
 import { dialectNamed, type Dialect } from '../../protocol/dialects.js';
-import { usageError } from '../../shared/errors.js';
-import { readTextFile } from '../../shared/text-file.js';
-import { checkedToken, readTokenFile } from '../../shared/token-file.js';
+import { checkedToken, readTokenFile } from '../../shared/link/token-file.js';
+import { usageError } from '../../shared/system/errors.js';
+import { readTextFile } from '../../shared/text/text-file.js';
 import type { Logger } from '../log.js';
 import { RIGHTS, type Right, type ServerOptions, type UserOptions } from '../options.js';
 import { parseAuthorizedKeys, parseKeyLine } from './authorized-keys.js';

@@ -4,9 +4,9 @@ import {
   type OpenFlags,
   type TapeOperation,
   type WriteOutcome,
-} from '../../shared/device.js';
-import { hasCode, TapeError, toTapeError } from '../../shared/errors.js';
-import { ForwardingDevice } from '../../shared/forwarding-device.js';
+} from '../../shared/device/device.js';
+import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
+import { ForwardingDevice } from '../forwarding-device.js';
 import type { Right } from '../options.js';
 
 const HARMLESS: TapeOperation[] = [

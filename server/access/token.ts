@@ -1,7 +1,7 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { replaceFile } from '../../shared/durable-file.js';
-import { readTokenFile } from '../../shared/token-file.js';
+import { readTokenFile } from '../../shared/link/token-file.js';
+import { replaceFile } from '../../shared/system/durable-file.js';
 
 export async function ensureToken(path: string): Promise<string> {
   if (!existsSync(path)) await replaceFile(path, `${randomBytes(32).toString('hex')}\n`, 0o600);

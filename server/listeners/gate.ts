@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import type { Link } from '../../shared/link.js';
+import type { SessionEnd } from '../../session/session.js';
+import type { Link } from '../../shared/link/link.js';
 import type { Credential, User } from '../access/policy.js';
-import type { SessionEnd } from '../session.js';
 
 export interface Peer {
   transport: 'tcp' | 'tls' | 'ws' | 'wss' | 'ssh';

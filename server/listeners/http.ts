@@ -1,7 +1,7 @@
 import { createServer, STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocketServer } from 'ws';
-import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/websocket-link.js';
+import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/link/websocket-link.js';
 import { checkToken, type Acceptor, type Gate, type Peer } from './gate.js';
 import { freeingSpentChunks } from './spent-chunks.js';
 import { hangUp } from './tcp.js';

@@ -1,9 +1,9 @@
 import { lookup } from 'node:dns/promises';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { createSecureContext, TLSSocket, type SecureContext } from 'node:tls';
-import { DEFAULT_PORTS, formatEndpoint, parseEndpoint, type Endpoint } from '../../shared/endpoint.js';
-import { codeOf, reasonOf, TapeError, usageError } from '../../shared/errors.js';
-import { readTextFile } from '../../shared/text-file.js';
+import { DEFAULT_PORTS, formatEndpoint, parseEndpoint, type Endpoint } from '../../shared/link/endpoint.js';
+import { codeOf, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
+import { readTextFile } from '../../shared/text/text-file.js';
 import { LISTENER_KINDS, type ListenerKind, type ServerOptions } from '../options.js';
 
 export const usesTls = (kind: ListenerKind): boolean => kind === 'tls' || kind === 'https';

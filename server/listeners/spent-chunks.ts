@@ -1,6 +1,6 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
-import type { Link } from '../../shared/link.js';
-import { KIB, MIB } from '../../shared/sizes.js';
+import type { Link } from '../../shared/link/link.js';
+import { KIB, MIB } from '../../shared/text/sizes.js';
 
 const LEAST_BYTES = 16 * KIB;
 const [FREED_TOGETHER, MAX_NOTED] = [512 * KIB, 4 * MIB];

@@ -1,7 +1,7 @@
 import ssh2, { type AuthContext, type Connection, type ServerChannel } from 'ssh2';
 import { asksForRmt, asksForUname } from '../../protocol/remote-commands.js';
-import { streamLink } from '../../shared/link.js';
-import { widenWindow } from '../../shared/ssh-window.js';
+import { streamLink } from '../../shared/link/link.js';
+import { widenWindow } from '../../shared/link/ssh-window.js';
 import type { Acceptor, Gate, Peer } from './gate.js';
 
 /** ssh2 runs ChaCha20, which OpenSSH prefers, at a fraction of the speed of AES. */

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { UNIVERSAL_ERRNOS } from '../../protocol/dialects.js';
 import { encodeReply } from '../../protocol/replies.js';
-import { streamLink } from '../../shared/link.js';
-import { MAX_TOKEN_BYTES } from '../../shared/token-file.js';
+import { streamLink } from '../../shared/link/link.js';
+import { MAX_TOKEN_BYTES } from '../../shared/link/token-file.js';
 import { checkToken, LINGER_MS, type Gate, type Peer } from './gate.js';
 import { freeingSpentChunks } from './spent-chunks.js';
 
@@ -39,8 +39,8 @@ export function hangUp(socket: Socket, lastWords?: Uint8Array): void {
   socket.on('close', () => clearTimeout(limit));
 }
 
-export function refusalReply(message: string, code = 'EACCES'): Uint8Array {
-  return encodeReply({ kind: 'error', errno: UNIVERSAL_ERRNOS[code]!, message })[0]!;
+export function refusalReply(message: string, code: 'EACCES' | 'EBUSY' = 'EACCES'): Uint8Array {
+  return encodeReply({ kind: 'error', errno: UNIVERSAL_ERRNOS[code], message })[0]!;
 }
 
 /** rmt on a socket, after a token unless the server needs none. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { parsedWith, pathIn, readTomlFile, strictTable } from '../../shared/toml-file.js';
+import { parsedWith, pathIn, readTomlFile, strictTable } from '../../shared/text/toml-file.js';
 import { RIGHTS } from '../options.js';
 import { optionName, SETTINGS, type Setting, type Settings } from './table.js';
 

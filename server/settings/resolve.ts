@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { usageError } from '../../shared/errors.js';
-import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/folders.js';
+import { usageError } from '../../shared/system/errors.js';
+import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/system/folders.js';
 import { optionName, SETTINGS, type Setting, type Settings } from './table.js';
 
 const PREFIX = 'TAPEWIRE_SERVE_';

@@ -1,9 +1,9 @@
 // Every setting once. Its key is the flag, the key in the file, and the end of the variable's name.
 import { dialectNamed } from '../../protocol/dialects.js';
-import { parseEndpoint } from '../../shared/endpoint.js';
-import { usageError } from '../../shared/errors.js';
-import { parseCount, parseSize } from '../../shared/sizes.js';
-import { checkedToken } from '../../shared/token-file.js';
+import { parseEndpoint } from '../../shared/link/endpoint.js';
+import { checkedToken } from '../../shared/link/token-file.js';
+import { usageError } from '../../shared/system/errors.js';
+import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import type { ServerOptions } from '../options.js';
 
 export interface Settings extends Omit<ServerOptions, 'logger'> {

@@ -1,8 +1,8 @@
 // What a POST to /api/NAME does with its JSON body.
-import { readDriveFile } from '../../devices/tape/drive-file.js';
-import { isCount } from '../../devices/tape/side-file.js';
-import { changeTape, loadTapes, tapesHeldBy, unloadDrive } from '../../devices/tape/tape-library.js';
-import { TapeError, usageError } from '../../shared/errors.js';
+import { readDriveFile } from '../../devices/virtual/drive-file.js';
+import { isCount } from '../../devices/virtual/side-file.js';
+import { changeTape, loadTapes, tapesHeldBy, unloadDrive } from '../../devices/virtual/tape-library.js';
+import { TapeError, usageError } from '../../shared/system/errors.js';
 import { checkedFaults } from '../faults.js';
 import type { Gatekeeper } from '../gatekeeper.js';
 

@@ -1,8 +1,8 @@
 import { statfsSync } from 'node:fs';
-import { parseVirtualName, virtualNamesOf } from '../../devices/tape/data-folder.js';
-import { listTapes, type TapeSummary } from '../../devices/tape/inventory.js';
-import { TapeLayouts, type TapeLayout } from '../../devices/tape/tape-layout.js';
-import { reasonOf } from '../../shared/errors.js';
+import { parseVirtualName, virtualNamesOf } from '../../devices/virtual/data-folder.js';
+import { listTapes, type TapeSummary } from '../../devices/virtual/inventory.js';
+import { TapeLayouts, type TapeLayout } from '../../devices/virtual/tape-layout.js';
+import { reasonOf } from '../../shared/system/errors.js';
 import type { Who } from '../activity.js';
 import type { Gatekeeper } from '../gatekeeper.js';
 

@@ -2,11 +2,11 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
-import { runBackup } from '../../dist/archive/backup/backup.js';
-import { Catalog } from '../../dist/archive/backup/catalog.js';
-import { rebuildCatalog } from '../../dist/archive/backup/rebuild.js';
-import { planRestore } from '../../dist/archive/backup/restore-steps.js';
-import { runRestore } from '../../dist/archive/backup/restore.js';
+import { runBackup } from '../../dist/backup/backup.js';
+import { Catalog } from '../../dist/backup/catalog.js';
+import { rebuildCatalog } from '../../dist/backup/rebuild.js';
+import { planRestore } from '../../dist/backup/restore-steps.js';
+import { runRestore } from '../../dist/backup/restore.js';
 import { tempFolder } from '../support/folders.js';
 import { describeTree, plainTree } from '../support/trees.js';
 

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { makeNode, setExactTime, writeXattr } from '../../dist/archive/system/file-calls.js';
-import { fsPath } from '../../dist/shared/names.js';
+import { fsPath } from '../../dist/shared/text/names.js';
 import { tempFolder } from './folders.js';
 import { seeded } from './random.js';
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { encodeHeader } from '../../dist/archive/format/encode-header.js';
-import { bareMember } from '../../dist/archive/format/member.js';
+import { encodeHeader } from '../../dist/archive/tar/encode-header.js';
+import { bareMember } from '../../dist/archive/tar/member.js';
 import { tempFolder } from './folders.js';
 
 /** An archive of members that no file system would give. Each is `[name, type, fields]`, with `content` for a file. */

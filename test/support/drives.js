@@ -1,6 +1,6 @@
 import { startServer } from 'tapewire/server';
-import { DataFolder } from '../../dist/devices/tape/data-folder.js';
-import { changeTape } from '../../dist/devices/tape/tape-library.js';
+import { DataFolder } from '../../dist/devices/virtual/data-folder.js';
+import { changeTape } from '../../dist/devices/virtual/tape-library.js';
 import { tempFolder } from './folders.js';
 import { stepPlayer } from './scenarios.js';
 

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { findProgram } from '../../dist/shared/programs.js';
+import { findProgram } from '../../dist/shared/system/programs.js';
 import './folders.js';
 
 /** `test.serial`, or a stand-in that skips and says why. In CI a skip is a failure. */

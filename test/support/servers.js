@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { generateKeyPair } from '../../dist/server/host-key.js';
-import { findProgram } from '../../dist/shared/programs.js';
+import { findProgram } from '../../dist/shared/system/programs.js';
 import { ROOT, start, TAPEWIRE, tempFolder } from './programs.js';
 
 export function writeKeyPair(path) {

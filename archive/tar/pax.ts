@@ -1,0 +1,85 @@
+// pax extended headers: records of the form "LENGTH key=value\n".
+import { decodeName, encodeName } from '../../shared/text/names.js';
+import { badHeader } from './block.js';
+import { NANOSECONDS } from './member.js';
+
+/** In order, since the oldest sparse form repeats its keys. */
+export type PaxRecords = [key: string, value: Buffer][];
+
+export function encodePax(records: [key: string, value: string | number | Buffer][]): Buffer {
+  return Buffer.concat(
+    records.flatMap(([key, value]) => {
+      const parts = [
+        encodeName(` ${key}=`),
+        Buffer.isBuffer(value) ? value : encodeName(String(value)),
+        Buffer.of(0x0a),
+      ];
+      const rest = parts[0]!.length + parts[1]!.length + 1;
+      // The length counts its own digits.
+      return [Buffer.from(String(rest + String(rest + String(rest).length).length)), ...parts];
+    }),
+  );
+}
+
+export function decodePax(bytes: Buffer): PaxRecords {
+  const records: PaxRecords = [];
+  for (let at = 0; at < bytes.length && bytes[at] !== 0;) {
+    const [head, digits] = /^[ \t]*(\d+)[ \t]+/.exec(bytes.toString('latin1', at, at + 24)) ?? [];
+    const record = bytes.subarray(at, at + Number(digits));
+    const equals = record.indexOf('=');
+    if (!head || record.length !== Number(digits) || record.at(-1) !== 0x0a || equals <= head.length) {
+      throw badHeader('its pax records are malformed');
+    }
+    records.push([decodeName(record.subarray(head.length, equals)), record.subarray(equals + 1, -1)]);
+    at += record.length;
+  }
+  return records;
+}
+
+export function paxNumber(value: Buffer | string, key: string): number {
+  const text = value.toString();
+  if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
+  throw badHeader(`its ${key} is not a usable number`);
+}
+
+export function decodePaxTime(value: Buffer): bigint {
+  const [, sign, seconds, fraction = ''] = /^(-?)(\d{1,18})(?:\.(\d*))?$/.exec(value.toString('latin1')) ?? [];
+  if (seconds === undefined) throw badHeader('its time is not a usable number');
+  return BigInt(sign + seconds + fraction.slice(0, 9).padEnd(9, '0'));
+}
+
+export function encodePaxTime(time: bigint): string {
+  const size = time < 0n ? -time : time;
+  const fraction = `.${String(size % NANOSECONDS).padStart(9, '0')}`.replace(/\.?0*$/, '');
+  return `${time < 0n ? '-' : ''}${size / NANOSECONDS}${fraction}`;
+}
+
+const SCHILY_XATTR = 'SCHILY.xattr.';
+const LIBARCHIVE_XATTR = 'LIBARCHIVE.xattr.';
+
+export function xattrKey(name: string): string {
+  return SCHILY_XATTR + name.replaceAll('%', '%25').replaceAll('=', '%3D');
+}
+
+export function xattrsIn(records: PaxRecords): Map<string, Buffer> | undefined {
+  // bsdtar writes both kinds, and escapes more in its names than GNU tar does. Its own kind is the exact one.
+  const fromLibarchive = records.some(([key]) => key.startsWith(LIBARCHIVE_XATTR));
+  const prefix = fromLibarchive ? LIBARCHIVE_XATTR : SCHILY_XATTR;
+  const escape = fromLibarchive ? /%([\dA-F]{2})/gi : /%(25|3D)/g;
+  let xattrs: Map<string, Buffer> | undefined;
+  for (const [key, value] of records) {
+    if (!key.startsWith(prefix)) continue;
+    const escaped = encodeName(key.slice(prefix.length)).toString('latin1');
+    const name = decodeName(
+      Buffer.from(
+        escaped.replace(escape, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))),
+        'latin1',
+      ),
+    );
+    (xattrs ??= new Map()).set(
+      name,
+      fromLibarchive ? Buffer.from(value.toString('latin1'), 'base64') : Buffer.from(value),
+    );
+  }
+  return xattrs;
+}

@@ -1,0 +1,110 @@
+import { totalBytes } from '../../shared/system/buffers.js';
+import { KIB } from '../../shared/text/sizes.js';
+import { BLOCK, padded } from './block.js';
+import type { ByteSink } from './bytes.js';
+import { leadingDataSize } from './encode-header.js';
+import { dataSize, type ArchiveFormat, type Member } from './member.js';
+import { markAsOurs } from './volume-header.js';
+
+/** Where a member's data lies in the archive. A volume that ends inside it says so in the next one's header. */
+export interface DataSpan {
+  name: string;
+  start: number;
+  length: number;
+  /** The length of the file, which for a sparse one is more. */
+  size: number;
+  /** How much of the data is a sparse map. */
+  mapLength: number;
+}
+
+export interface WriterHooks {
+  onSpan?: ((span: DataSpan) => void) | undefined;
+  /** Gets every byte up to the last end block. */
+  onBytes?: ((bytes: Buffer) => void) | undefined;
+  /** Gives blocks to put after the end blocks, where no tar looks. `onBytes` has had all its bytes by then. */
+  trailer?: (() => Buffer[]) | undefined;
+  /** Marks the archive as one whose later volumes carry stamps. */
+  stamped?: boolean;
+}
+
+/** Lays out headers and data in blocks. It waits only when its buffer is full, which keeps small files cheap. */
+export class TarWriter {
+  private readonly buffer = Buffer.allocUnsafeSlow(256 * KIB);
+  private filled = 0;
+  private flushed = 0;
+  private end = Infinity;
+
+  constructor(
+    private readonly sink: ByteSink,
+    readonly format: ArchiveFormat,
+    private readonly hooks: WriterHooks = {},
+  ) {}
+
+  get offset(): number {
+    return this.flushed + this.filled;
+  }
+
+  /** `parts` come from `encodeHeader`, or from the archive that the member is copied from. */
+  writeHeader(member: Member, parts: Buffer[]): Promise<void> {
+    const { onSpan } = this.hooks;
+    if (onSpan) {
+      const leading = leadingDataSize(member, this.format);
+      const length = leading + dataSize(member);
+      onSpan({
+        name: member.name,
+        start: this.offset + totalBytes(parts) - padded(leading),
+        length,
+        size: Math.max(member.size, length),
+        mapLength: member.extents ? leading : 0,
+      });
+    }
+    return this.write(parts);
+  }
+
+  async write(parts: Buffer[]): Promise<void> {
+    for (const part of parts) {
+      for (let at = 0; at < part.length;) {
+        if (this.filled === this.buffer.length) await this.flush();
+        const copied = part.copy(this.buffer, this.filled, at);
+        this.filled += copied;
+        at += copied;
+      }
+    }
+  }
+
+  /** Writes `length` bytes that `produce` puts straight into the buffer. It gives the number that it has put there. */
+  async fill(length: number, produce: (buffer: Buffer, at: number, most: number) => number): Promise<void> {
+    while (length > 0) {
+      if (this.filled === this.buffer.length) await this.flush();
+      const count = produce(this.buffer, this.filled, Math.min(length, this.buffer.length - this.filled));
+      this.filled += count;
+      length -= count;
+    }
+  }
+
+  /** The buffer holds whole blocks, so the padding always fits. */
+  padBlock(): void {
+    this.buffer.fill(0, this.filled, (this.filled = padded(this.filled)));
+  }
+
+  /** Writes the two end blocks, and zeros up to a multiple of `unit`. */
+  async finish(unit = BLOCK): Promise<void> {
+    this.end = this.offset + 2 * BLOCK;
+    await this.write([Buffer.alloc(2 * BLOCK)]);
+    await this.flush();
+    await this.write(this.hooks.trailer?.() ?? []);
+    await this.write([Buffer.alloc(Math.ceil(this.offset / unit) * unit - this.offset)]);
+    await this.flush();
+    await this.sink.finish();
+  }
+
+  private async flush(): Promise<void> {
+    if (this.filled === 0) return;
+    const bytes = this.buffer.subarray(0, this.filled);
+    if (this.hooks.stamped && this.flushed === 0) markAsOurs(bytes);
+    if (this.flushed < this.end) this.hooks.onBytes?.(bytes);
+    await this.sink.write(bytes);
+    this.flushed += this.filled;
+    this.filled = 0;
+  }
+}

@@ -1,0 +1,36 @@
+import type { OnReadOpts } from 'node:net';
+import { KIB } from '../shared/text/sizes.js';
+
+const SLAB_BYTES = 512 * KIB;
+const LEAST_READ = 64 * KIB;
+const MAX_SPARE = 4;
+
+/** Memory for a socket to read into. Node's own way is a new buffer of at most 64 KiB for every read. */
+export class ReadSlab {
+  private slab: Buffer = Buffer.allocUnsafeSlow(SLAB_BYTES);
+  private filled = 0;
+  private readonly full: Buffer[] = [];
+  private readonly spare: Buffer[] = [];
+
+  /** Says that no chunk given out so far is in use any more. */
+  recycle(): void {
+    if (this.full.length > 0) this.spare.push(...this.full.splice(0));
+  }
+
+  onread(receive: (chunk: Buffer) => void): OnReadOpts {
+    return {
+      buffer: () => {
+        if (SLAB_BYTES - this.filled < LEAST_READ) {
+          if (this.full.length < MAX_SPARE) this.full.push(this.slab);
+          this.slab = this.spare.pop() ?? Buffer.allocUnsafeSlow(SLAB_BYTES);
+          this.filled = 0;
+        }
+        return this.slab.subarray(this.filled);
+      },
+      callback: (length) => {
+        receive(this.slab.subarray(this.filled, (this.filled += length)));
+        return true;
+      },
+    };
+  }
+}

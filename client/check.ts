@@ -1,0 +1,137 @@
+// Finds out what works at an address, one finding at a time.
+import { tapeStatusOf, type TapeStatus } from '../shared/device/device.js';
+import { hasCode, TapeError } from '../shared/system/errors.js';
+import { formatSize } from '../shared/text/sizes.js';
+import { parseAddress } from './address.js';
+import { Connection } from './connection.js';
+import type { ServerProfile } from './identify.js';
+import { openAddress, type TransferOptions } from './open-address.js';
+import { writeTest } from './write-test.js';
+import { windowBytes } from './write-window.js';
+
+export type Finding = { topic: string; text: string } | { status: TapeStatus };
+
+export interface CheckOptions extends TransferOptions {
+  /** Also writes after the tape's data, and reads that back. */
+  write?: boolean | undefined;
+}
+
+type Medium = { kind: 'tape'; status: TapeStatus } | { kind: 'file' | 'missing' };
+
+const PINGS = 5;
+const DEVICE_PATH = /^\/dev\/(?!shm\/)/;
+const SERVER_NAMES: Record<ServerProfile['kind'], string> = {
+  tapewire: 'Tapewire',
+  gnu: 'GNU rmt',
+  'version-1': "dump's, star's or Solaris's rmt",
+  classic: 'a stock rmt',
+};
+const MEDIUM_NAMES: Record<Medium['kind'], string> = {
+  tape: 'a tape drive',
+  file: 'a plain file',
+  missing: 'a file that does not exist yet',
+};
+
+const advice = (text: string): Finding => ({ topic: 'advice', text });
+
+/** A stock server cannot be asked not to rewind, so only a name that says so is safe to open. */
+function nameThatStays(path: string): string {
+  const name = path.replace(/^\/dev\/(st|sa|rst|rmt)(?=\d+[lma]?$)/, '/dev/n$1');
+  if (!DEVICE_PATH.test(name) || /^\/dev\/n|-nst$|^\/dev\/rmt\/\w+n$/.test(name)) return name;
+  throw new TapeError(
+    'EINVAL',
+    `${path} was not opened, since closing it might rewind the tape; check its no-rewind name`,
+  );
+}
+
+async function shortestRoundTrip(connection: Connection): Promise<number> {
+  let shortest = Infinity;
+  for (let i = 0; i < PINGS; i++) {
+    const start = performance.now();
+    await connection.requester.ask({ kind: 'probe' });
+    shortest = Math.min(shortest, performance.now() - start);
+  }
+  return shortest;
+}
+
+function* serverAdvice(server: ServerProfile, roundTrip: number, options: TransferOptions): Generator<Finding> {
+  const ceiling = (bytes: number): string => `${formatSize((bytes * 1000) / roundTrip)}/s`;
+  if (server.kind === 'tapewire') {
+    if (roundTrip > 1) {
+      yield advice(`stock tar alone cannot pass ${ceiling(10240)} here; use "tapewire run tar" or "tapewire tar"`);
+    }
+    if (roundTrip > 30) {
+      yield advice(`the window allows ${ceiling(windowBytes(options.window))}; raise it with --window`);
+    }
+    return;
+  }
+  yield advice(
+    'install Tapewire there: with tapewire-rmt, records stay in flight and the end of a tape is still exact',
+  );
+  if (server.kind === 'gnu') {
+    yield advice(
+      'tar 1.34 -r and -u destroy an archive in a plain file on GNU rmt, unless they go through tapewire-rsh',
+    );
+  }
+  if (server.kind === 'classic' && !server.dialect) {
+    yield advice("rewinding needs the server's system; name it with --dialect");
+  }
+}
+
+async function* checkServer(connection: Connection, options: TransferOptions): AsyncGenerator<Finding> {
+  const { server, route } = connection;
+  const extensions = server.greeting ? `, extensions version ${server.greeting.version}` : '';
+  yield { topic: 'login', text: `works, over ${route.scheme} to ${route.host}` };
+  yield { topic: 'server', text: SERVER_NAMES[server.kind] + extensions };
+  yield { topic: 'dialect', text: server.dialect?.name ?? (server.kind === 'version-1' ? 'version 1' : 'unknown') };
+  const roundTrip = await shortestRoundTrip(connection);
+  yield { topic: 'round trip', text: `${roundTrip.toFixed(1)} ms` };
+  yield* serverAdvice(server, roundTrip, options);
+}
+
+async function lookAtMedium(address: string, path: string, options: TransferOptions): Promise<Medium> {
+  const flags = { access: 'read', nonBlocking: true, noRewind: true } as const;
+  const device = await openAddress(address, flags, options).catch((error: unknown) => {
+    if (!hasCode(error, 'ENOENT') || DEVICE_PATH.test(path)) throw error;
+  });
+  if (!device) return { kind: 'missing' };
+  const status = await tapeStatusOf(device).finally(() => device.close());
+  return status ? { kind: 'tape', status } : { kind: 'file' };
+}
+
+function* tapeFindings(status: TapeStatus, path: string): Generator<Finding> {
+  yield { status };
+  if (status.flags.includes('DR_OPEN')) yield advice('load a tape');
+  if (status.flags.includes('WR_PROT')) yield advice('the tape is write-protected, so it can only be read');
+  if (status.blockSize) {
+    yield advice('the drive has a fixed block size; "tapewire mt setblk 0" lets it take records of any size');
+  }
+  if (/^\/dev\/(rmt|st)\d/.test(path)) {
+    const noRewind = path.replace('/dev/', '/dev/n');
+    yield advice(`${path} rewinds after each use, so each archive replaces the last; ${noRewind} does not`);
+  }
+}
+
+/** Throws at the first thing that does not work. Without `write`, it neither moves nor writes the tape. */
+export async function* checkAddress(address: string, options: CheckOptions): AsyncGenerator<Finding> {
+  const { remote, path } = parseAddress(address, options.forceLocal);
+  let safeAddress = address;
+  if (remote) {
+    const connection = await Connection.to(remote, options);
+    try {
+      yield* checkServer(connection, options);
+    } finally {
+      connection.end();
+    }
+    const name = connection.can('no-rewind') ? path : nameThatStays(path);
+    if (name !== path) safeAddress = address.slice(0, -path.length) + name;
+  }
+  const medium = await lookAtMedium(safeAddress, path, options);
+  yield { topic: 'device', text: MEDIUM_NAMES[medium.kind] };
+  if (medium.kind === 'tape') yield* tapeFindings(medium.status, path);
+  if (!options.write) return;
+  if (medium.kind === 'file') {
+    throw new TapeError('EEXIST', 'a write test would overwrite this file; name one that does not exist');
+  }
+  yield { topic: 'write test', text: await writeTest(address, medium.kind === 'tape' ? 'tape' : 'file', options) };
+}

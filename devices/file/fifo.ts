@@ -1,0 +1,41 @@
+import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { ignoring, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { fsPath } from '../../shared/text/names.js';
+import { accessBits } from '../access-mode.js';
+import type { FileRoute } from './plain-file.js';
+import { StreamDevice } from './stream-device.js';
+
+const POLL_MS = 20;
+
+/** Never blocks a thread: a few FIFOs with nobody at the other end would use up Node's pool. */
+export async function openFifo(
+  path: string,
+  flags: OpenFlags,
+  route: FileRoute,
+  signal?: AbortSignal,
+): Promise<BulkDevice> {
+  const bits = accessBits(flags) | constants.O_NONBLOCK | (route.noFollow ? constants.O_NOFOLLOW : 0);
+  const untilThereIsAReader = flags.nonBlocking ? [] : ['ENXIO'];
+  let fd: number | undefined;
+  while ((fd = ignoring(untilThereIsAReader, () => openSync(fsPath(route.via ?? path), bits))) === undefined) {
+    throwIfAborted(signal);
+    await sleep(POLL_MS);
+  }
+  if (!fstatSync(fd).isFIFO()) {
+    closeSync(fd);
+    throw new TapeError('EAGAIN', 'the file was replaced while it was being opened; try again');
+  }
+  // A FIFO open both ways is used for writing: reading it too would take back our own bytes.
+  const readable = flags.access === 'read';
+  const pipe = new Socket({ fd, readable, writable: !readable });
+  const abort = (): void => void pipe.destroy(new TapeError('EPIPE', 'the connection ended'));
+  signal?.addEventListener('abort', abort);
+  const release = (): void => {
+    signal?.removeEventListener('abort', abort);
+    pipe.destroy();
+  };
+  return new StreamDevice(readable ? { input: pipe, release } : { output: pipe, release });
+}

@@ -1,0 +1,136 @@
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { MAX_RECORD_BYTES } from '../../shared/device/device.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { END_OF_MEDIUM, framedSize, WORD, type FrameReader, type TapeObject } from './simh.js';
+import { TapeIndex } from './tape-index.js';
+
+const STEPS_BETWEEN_YIELDS = 2048;
+/** Zeroed bytes read as filemarks. Next to damage, a longer row than the customary two is taken for part of it. */
+const PLAUSIBLE_MARKS = 2;
+
+export interface ScanHints {
+  /** Set after a crash: the writer had synced the image up to here. */
+  syncedTo: number | undefined;
+  /** Whether we made the image, so that it is a tape whatever it holds. */
+  ours: boolean;
+  appendOnly?: boolean | undefined;
+}
+
+/** Adds objects to the index up to the end of the data, or up to the first that is invalid, which it returns. */
+async function scanForward(frames: FrameReader, index: TapeIndex): Promise<TapeObject | undefined> {
+  for (let step = 1; ; step++) {
+    const object = frames.objectAt(index.end.offset);
+    if (object.kind === 'end') return undefined;
+    if (object.kind === 'invalid') return object;
+    if (object.kind === 'mark') index.addMarks(1, object.start);
+    else index.addRecord(object.length, object.next);
+    if (step % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
+  }
+}
+
+/** Walks back from the end of the file, no lower than `floor`, while the framing holds. */
+async function scanBackward(
+  frames: FrameReader,
+  floor: number,
+): Promise<{ soundFrom: number; records: number; stop: TapeObject }> {
+  let [soundFrom, records, marks] = [frames.size, 0, 0];
+  for (let step = 1; ; step++) {
+    const stop = frames.objectBefore(soundFrom);
+    if (stop.kind === 'invalid' || stop.start <= floor) {
+      return { soundFrom: soundFrom + (marks > PLAUSIBLE_MARKS ? marks * WORD : 0), records, stop };
+    }
+    if (stop.kind === 'record') records++;
+    marks = stop.kind === 'mark' ? marks + 1 : 0;
+    soundFrom = stop.start;
+    if (step % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
+  }
+}
+
+function runsPastTheEnd(frames: FrameReader, { start, next }: TapeObject): boolean {
+  return next > frames.size && (frames.word(start) ?? 0) <= MAX_RECORD_BYTES;
+}
+
+/** Whether the file ends in the trailing word of a record that begins at `start`: then its leading word is at fault. */
+function endsWithTrailerOf(frames: FrameReader, start: number): boolean {
+  let end = frames.size;
+  while (end > start && frames.word(end - WORD) === 0) end -= WORD;
+  return end - framedSize(frames.word(end - WORD) ?? 0) === start;
+}
+
+/** Takes back filemarks at the end of the index that are really zeroed bytes. */
+function dropFalseMarks(index: TapeIndex, recordStart: number): void {
+  let marks = 0;
+  while (marks < index.end.file && index.endOfFile(index.end.file - 1 - marks) === index.end.item - 1 - marks) marks++;
+  const insideRecord = (index.end.offset - recordStart) / WORD;
+  const trailerTells = Number.isInteger(insideRecord) && insideRecord >= 0 && insideRecord <= marks;
+  const drop = trailerTells ? insideRecord : marks > PLAUSIBLE_MARKS ? marks : 0;
+  if (drop > 0) index.truncate(index.nearest(index.end.item - drop));
+}
+
+/** The first offset after `from` at which one good record is followed by another, or by a filemark. */
+async function findSoundRecord(frames: FrameReader, from: number): Promise<number | undefined> {
+  const words = frames.another();
+  const end = Math.min(frames.size, from + 2 * MAX_RECORD_BYTES);
+  for (let at = from + 2, step = 1; at < end; at += 2) {
+    const length = words.word(at) ?? 0;
+    if (length === 0 || length > MAX_RECORD_BYTES || at + length > frames.size) continue;
+    const next = at + framedSize(length);
+    if (frames.word(next - WORD) === length && ['record', 'mark'].includes(frames.objectAt(next).kind)) return at;
+    if (step++ % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
+  }
+  return undefined;
+}
+
+/** An end marker is one word, and what follows it is dead. A row of them, or one in data that must stay, is damage. */
+async function falseEnd(
+  frames: FrameReader,
+  index: TapeIndex,
+  { syncedTo = 0, appendOnly }: ScanHints,
+): Promise<TapeObject | undefined> {
+  const end = frames.objectAt(index.end.offset);
+  const suspect =
+    end.start < frames.size && (appendOnly || end.start < syncedTo || frames.word(end.start + WORD) === END_OF_MEDIUM);
+  return suspect && (await findSoundRecord(frames, end.start)) !== undefined ? end : undefined;
+}
+
+/** Whether the fault is only a last record that was never finished. Nothing that had been synced is. */
+async function isTorn(frames: FrameReader, fault: TapeObject, { syncedTo }: ScanHints): Promise<boolean> {
+  if (syncedTo !== undefined && fault.start < syncedTo) return false;
+  if (runsPastTheEnd(frames, fault) && syncedTo !== undefined) return true;
+  if ((!runsPastTheEnd(frames, fault) && syncedTo === undefined) || endsWithTrailerOf(frames, fault.start))
+    return false;
+  return (await findSoundRecord(frames, fault.start)) === undefined;
+}
+
+/**
+ * Builds the index from the framing. A torn last record is left out, so the next write replaces it. Anything else that
+ * does not parse is damage, and what follows it is kept.
+ */
+export async function scanImage(frames: FrameReader, name: string, hints: ScanHints): Promise<TapeIndex> {
+  const index = new TapeIndex();
+  const fault = (await scanForward(frames, index)) ?? (await falseEnd(frames, index, hints));
+  if (!fault) return index;
+
+  const { soundFrom, records, stop } = await scanBackward(frames, fault.start);
+  if (!hints.ours && hints.syncedTo === undefined && records === 0 && index.end.item === index.end.file) {
+    throw new TapeError(
+      'EMEDIUMTYPE',
+      `${name} is not a SIMH tape image; move it away, or rename it to use it as a plain file`,
+    );
+  }
+  const mayBeLast = records === 0 || (hints.syncedTo !== undefined && runsPastTheEnd(frames, fault));
+  if (mayBeLast && (await isTorn(frames, fault, hints))) return index;
+
+  dropFalseMarks(index, stop.start);
+  // The backward scan sees nothing before a torn tail, and takes false end markers for sound.
+  index.addDamage(
+    records > 0 && fault.kind !== 'end' ? soundFrom : ((await findSoundRecord(frames, fault.start)) ?? soundFrom),
+  );
+  const second = (await scanForward(frames, index)) ?? (await falseEnd(frames, index, hints));
+  if (second && !(await isTorn(frames, second, hints))) {
+    // What looked sound is not. Keep all of it out of reach of an append.
+    index.truncate(index.nearest(index.damage!.item));
+    index.addDamage(frames.size);
+  }
+  return index;
+}

@@ -1,0 +1,90 @@
+// Reading, by the rules of the Linux st driver.
+import { basename } from 'node:path';
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { TapeError } from '../../shared/system/errors.js';
+import { BLOCKS_AT_ONCE, counted, passedMarks, type DriverState } from './driver-state.js';
+import type { TapeObject } from './simh.js';
+import type { TapeImage } from './tape-image.js';
+
+const NOTHING = Buffer.alloc(0);
+
+const endOfData = (): TapeError => new TapeError('EIO', 'there is no more data on the tape; rewind it to read again');
+
+/** Answers a read without moving, when the driver already knows that the head is at the end of the data. */
+export function readAtKnownEnd(state: DriverState): Buffer | undefined {
+  if (state.edge === 'end') throw endOfData();
+  if (state.edge !== 'refused' && state.edge !== 'last-zero') return undefined;
+  state.edge = state.edge === 'refused' ? 'last-zero' : 'end';
+  return NOTHING;
+}
+
+export function passedRecords(state: DriverState, count: number): void {
+  state.blockNumber = counted(state.blockNumber, count);
+  if (state.edge === 'mark') state.edge = 'none';
+}
+
+function readNonRecord(tape: TapeImage, state: DriverState, object: TapeObject): Buffer {
+  if (object.kind === 'end') {
+    state.blockNumber = -1;
+    if (state.edge !== 'mark') throw endOfData();
+    state.edge = 'end';
+    return NOTHING;
+  }
+  const damaged = tape.head.item === tape.index.damage?.item;
+  tape.pass(object);
+  if (object.kind === 'mark') {
+    passedMarks(state, 1);
+    state.edge = 'mark';
+    return NOTHING;
+  }
+  passedRecords(state, 1);
+  if (damaged) throw tape.damageError(object.start);
+  throw new TapeError(
+    'EIO',
+    `the record at byte ${object.start} of ${basename(tape.path)} is marked as bad; read again to go on after it`,
+  );
+}
+
+export async function readVariable(tape: TapeImage, state: DriverState, size: number): Promise<Buffer> {
+  const object = tape.peek();
+  if (object.kind !== 'record') return readNonRecord(tape, state, object);
+  const data = object.length <= size ? await tape.readData(object) : undefined;
+  tape.pass(object);
+  if (data) {
+    passedRecords(state, 1);
+    return data;
+  }
+  state.blockNumber = counted(state.blockNumber, 1);
+  throw new TapeError(
+    'ENOMEM',
+    `the record has ${object.length} bytes and the buffer ${size}; use a larger block size`,
+  );
+}
+
+/** Joins whole blocks until there are at least `size` bytes. With `holdsData`, an obstacle waits for the next read. */
+export async function readFixed(
+  tape: TapeImage,
+  state: DriverState,
+  size: number,
+  holdsData: boolean,
+): Promise<Buffer> {
+  const data = Buffer.allocUnsafe(Math.max(0, Math.ceil(size / state.blockSize)) * state.blockSize);
+  let filled = 0;
+  while (filled < size) {
+    const object = tape.peek();
+    if (object.kind !== 'record' || object.length !== state.blockSize) {
+      if (holdsData || filled > 0) break;
+      if (object.kind !== 'record') return readNonRecord(tape, state, object);
+      state.edge = 'none';
+      throw new TapeError(
+        'EIO',
+        `the record has ${object.length} bytes and the drive is set to ${state.blockSize}; use "mt setblk 0"`,
+      );
+    }
+    filled += (await tape.readData(object)).copy(data, filled);
+    if (filled % (BLOCKS_AT_ONCE * state.blockSize) === 0) await yieldToOthers();
+    tape.pass(object);
+    passedRecords(state, 1);
+  }
+  return data.subarray(0, filled);
+}

@@ -1,0 +1,40 @@
+import { existsSync } from 'node:fs';
+import { TapeError } from '../../shared/system/errors.js';
+import { readTextFile } from '../../shared/text/text-file.js';
+
+const SIDE_FILE_VERSION = 1;
+
+export type FieldChecks<T> = { [Field in keyof T]-?: (value: unknown) => boolean };
+
+export const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+export const isBoolean = (value: unknown): boolean => typeof value === 'boolean';
+
+/** Reads versioned JSON. Nothing is guessed: a guess could drop a tape's protection or misplace the head. */
+export function parseSideFile<T extends object>(text: string, path: string, checks: FieldChecks<T>): T {
+  const refuse = (problem: string): never => {
+    throw new TapeError('EIO', `${path} ${problem}`);
+  };
+  let content: Record<string, unknown> | null = null;
+  try {
+    content = JSON.parse(text) as Record<string, unknown> | null;
+  } catch {
+    refuse('is not valid JSON; correct it or delete it');
+  }
+  if (content?.version !== SIDE_FILE_VERSION) {
+    refuse(
+      `has format version ${JSON.stringify(content?.version)}, and this Tapewire reads ${SIDE_FILE_VERSION}; upgrade Tapewire`,
+    );
+  }
+  const fields = Object.entries<(value: unknown) => boolean>(checks).map(([field, check]) =>
+    check(content![field]) ? [field, content![field]] : refuse(`has a bad "${field}"; correct it or delete the file`),
+  );
+  return Object.fromEntries(fields) as T;
+}
+
+export function readSideFile<T extends object>(path: string, checks: FieldChecks<T>): T | undefined {
+  return existsSync(path) ? parseSideFile(readTextFile(path, 'the side file'), path, checks) : undefined;
+}
+
+export function sideFileText(content: object): string {
+  return `${JSON.stringify({ version: SIDE_FILE_VERSION, ...content })}\n`;
+}

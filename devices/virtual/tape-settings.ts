@@ -1,0 +1,35 @@
+// NAME.tap.json: what a SIMH image cannot say about itself.
+import { replaceFile } from '../../shared/system/durable-file.js';
+import { KIB } from '../../shared/text/sizes.js';
+import { isBoolean, isCount, readSideFile, sideFileText } from './side-file.js';
+
+export interface TapeSettings {
+  /** Record bytes up to the early warning; null when the disk is the only limit. */
+  capacity: number | null;
+  /** Record bytes that fit after the warning. */
+  reserve: number;
+  writeProtected: boolean;
+  appendOnly: boolean;
+}
+
+export const DEFAULT_SETTINGS: TapeSettings = {
+  capacity: null,
+  reserve: 512 * KIB,
+  writeProtected: false,
+  appendOnly: false,
+};
+
+export const settingsPathOf = (image: string): string => `${image}.json`;
+
+export function readSettings(image: string): TapeSettings | undefined {
+  return readSideFile<TapeSettings>(settingsPathOf(image), {
+    capacity: (value) => value === null || isCount(value),
+    reserve: isCount,
+    writeProtected: isBoolean,
+    appendOnly: isBoolean,
+  });
+}
+
+export function writeSettings(image: string, settings: TapeSettings): Promise<void> {
+  return replaceFile(settingsPathOf(image), sideFileText(settings));
+}

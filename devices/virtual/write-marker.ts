@@ -1,0 +1,60 @@
+// NAME.tap.writing exists while an image is being written. If the next opener finds it, the writer died.
+import { closeSync, constants, fstatSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { syncPath } from '../../shared/system/durable-file.js';
+import { isCount, parseSideFile, sideFileText } from './side-file.js';
+
+interface Marker {
+  inode: string;
+  syncedTo: number;
+}
+
+const MARKER_BYTES = 128;
+
+export const markerPathOf = (image: string): string => `${image}.writing`;
+
+/** Only a hint, so no failure here is an error: without it a torn record is still told from damage by its shape. */
+export class WriteMarker {
+  private readonly path: string;
+  private readonly inode: string;
+
+  constructor(image: string, imageFd: number) {
+    this.path = markerPathOf(image);
+    this.inode = String(fstatSync(imageFd, { bigint: true }).ino);
+  }
+
+  read(): number | undefined {
+    return this.attempt(() => {
+      const checks = { inode: (value: unknown) => value === this.inode, syncedTo: isCount };
+      return parseSideFile<Marker>(readFileSync(this.path, 'utf8'), this.path, checks).syncedTo;
+    });
+  }
+
+  set(syncedTo: number): void {
+    this.attempt(() => {
+      const fd = openSync(this.path, constants.O_WRONLY | constants.O_CREAT);
+      try {
+        writeSync(fd, sideFileText({ inode: this.inode, syncedTo } satisfies Marker).padEnd(MARKER_BYTES), 0);
+      } finally {
+        closeSync(fd);
+      }
+    });
+  }
+
+  /** After a power loss too, the next opener must see that the last file was not ended. */
+  async sync(): Promise<void> {
+    await Promise.all([syncPath(this.path), syncPath(dirname(this.path))]).catch(() => undefined);
+  }
+
+  clear(): void {
+    this.attempt(() => rmSync(this.path, { force: true }));
+  }
+
+  private attempt<T>(action: () => T): T | undefined {
+    try {
+      return action();
+    } catch {
+      return undefined;
+    }
+  }
+}

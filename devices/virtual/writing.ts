@@ -1,0 +1,50 @@
+// Writing, by the rules of the Linux st driver.
+import { endOfTape, type WriteOutcome } from '../../shared/device/device.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { counted, type DriverState } from './driver-state.js';
+import type { TapeImage } from './tape-image.js';
+
+/** Refuses a write, a filemark or an erase that the tape does not allow at the head. */
+export function checkMayChange(tape: TapeImage): void {
+  const { settings, index, head, atEnd } = tape;
+  if (settings.writeProtected)
+    throw new TapeError('EACCES', 'the tape is write-protected; unprotect it or load another');
+  if (settings.appendOnly && !atEnd)
+    throw new TapeError('EACCES', 'the tape is append-only; go to its end first with "mt eod"');
+  // Starting over from the very beginning is a choice. Anywhere else, the head may only have stopped at the damage.
+  if (index.damage && !atEnd && (head.item > 0 || index.damage.item === 0)) throw tape.damageError(index.damage.from);
+}
+
+/** Record bytes left before the early warning; negative past it. */
+export function roomBeforeWarning(tape: TapeImage): number {
+  return (tape.settings.capacity ?? Infinity) - tape.head.bytes;
+}
+
+/** How many of the records fit into `room`, in order. */
+function countFitting(records: Uint8Array[], room: number): number {
+  const first = records.findIndex(({ length }) => (room -= length) < 0);
+  return first < 0 ? records.length : first;
+}
+
+/** How many of the records make plain writes, with no warning and no refusal among them. */
+export function countPlainWrites(tape: TapeImage, state: DriverState, records: Uint8Array[]): number {
+  if (state.blockSize !== 0 || state.edge === 'warned' || state.edge === 'refused') return 0;
+  const empty = records.findIndex(({ length }) => length === 0);
+  return countFitting(empty < 0 ? records : records.slice(0, empty), roomBeforeWarning(tape));
+}
+
+/** One command to the drive: stores records up to the physical end, and notes the early warning. */
+export async function storeRecords(tape: TapeImage, state: DriverState, records: Uint8Array[]): Promise<WriteOutcome> {
+  const fitting = countFitting(records, roomBeforeWarning(tape) + tape.settings.reserve);
+  const { stored, error } =
+    fitting > 0 ? await tape.writeRecords(records.slice(0, fitting)) : { stored: 0, error: undefined };
+  state.blockNumber = counted(state.blockNumber, stored);
+  if (error && error.code !== 'ENOSPC') return { stored, error };
+  const short = stored < records.length;
+  state.edge = short || state.edge === 'refused' || roomBeforeWarning(tape) < 0 ? 'warned' : 'none';
+  return short ? { stored, error: error ?? endOfTape() } : { stored };
+}
+
+export function cutIntoBlocks(data: Uint8Array, blockSize: number): Uint8Array[] {
+  return Array.from({ length: data.length / blockSize }, (_, i) => data.subarray(i * blockSize, (i + 1) * blockSize));
+}

@@ -1,0 +1,128 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+/// <reference types="node" preserve="true" />
+import { hasCode, TapeError } from '../system/errors.js';
+
+export const MAX_RECORD_BYTES = 2 ** 24 - 1;
+
+/** Named as in `mt`. docs/library.md says where each leaves the head. */
+export type TapeOperation =
+  | 'weof'
+  | 'weofi'
+  | 'fsf'
+  | 'bsf'
+  | 'fsr'
+  | 'bsr'
+  | 'fsfm'
+  | 'bsfm'
+  | 'rewind'
+  | 'offline'
+  | 'nop'
+  | 'retension'
+  | 'eod'
+  | 'erase'
+  | 'seek'
+  | 'load'
+  | 'unload'
+  | 'lock'
+  | 'unlock'
+  | 'setblk'
+  | 'setdensity'
+  | 'setdrvbuffer'
+  | 'compression'
+  | 'fss'
+  | 'bss'
+  | 'wsm'
+  | 'setpart'
+  | 'mkpart'
+  | 'reset';
+
+export type TapeFlag = 'BOT' | 'EOF' | 'EOD' | 'EOT' | 'SM' | 'WR_PROT' | 'ONLINE' | 'DR_OPEN' | 'IM_REP_EN' | 'CLN';
+
+export interface TapeStatus {
+  /** Counted from 0; -1 when the drive does not know. */
+  fileNumber: number;
+  /** Within the file, counted from 0; -1 when the drive does not know. */
+  blockNumber: number;
+  /** 0 means records of any size. */
+  blockSize: number;
+  density: number;
+  driveType: number;
+  partition: number;
+  softErrors: number;
+  flags: TapeFlag[];
+}
+
+export type Whence = 'start' | 'current' | 'end';
+
+export interface OpenFlags {
+  access: 'read' | 'write' | 'read-write';
+  create?: boolean;
+  truncate?: boolean;
+  append?: boolean;
+  exclusive?: boolean;
+  /** Opens a drive that holds no tape, to ask for its status or load one. */
+  nonBlocking?: boolean;
+  /** Leaves the head where it is on closing, whichever name of the drive was opened. Stock servers cannot. */
+  noRewind?: boolean;
+}
+
+/** A tape drive or a file, local or remote. */
+export interface Device extends AsyncDisposable {
+  /** The next record, of at most `size` bytes. Empty at a filemark and at the end of a file. */
+  read(size: number): Promise<Buffer>;
+  /** Writes one record and gives the number of bytes taken. A full tape rejects with `ENOSPC`. */
+  write(record: Uint8Array): Promise<number>;
+  /** Rejects with `ENOTTY` on a plain file. */
+  operate(operation: TapeOperation, count?: number): Promise<void>;
+  /** Rejects with `ENOTTY` on a plain file. */
+  status(): Promise<TapeStatus>;
+  /** The number that the `seek` operation takes; on a plain file, the byte offset. */
+  tell(): Promise<number>;
+  /** Moves within a plain file and gives the new offset. A tape stays where it is and gives 0. */
+  seek(offset: number, whence?: Whence): Promise<number>;
+  /** Resolves only when all that was written is stored. */
+  close(): Promise<void>;
+}
+
+/** How a run of writes went: `stored` whole records, then `partial` bytes of the next, which `error` explains. */
+export interface WriteOutcome {
+  stored: number;
+  partial?: number;
+  error?: TapeError;
+  /** A stock server took a later record all the same, so the medium no longer holds a prefix. */
+  gap?: boolean;
+}
+
+/** What our own loops need from a device, beyond what users see, to keep many records in flight. */
+export interface BulkDevice extends Device {
+  /** Whether `writeMany` and `readAhead` may be called again before they have answered. */
+  readonly pipelined: boolean;
+  /** Takes the record whole, if that needs no wait. A lock-step client feels every `await` between it and its reply. */
+  writeAtOnce?(record: Uint8Array): boolean;
+  /** The next record, if it is at hand. */
+  readAtOnce?(size: number): Buffer | undefined;
+  /** Writes in order and stops at the first record that is not taken whole. */
+  writeMany(records: Uint8Array[]): Promise<WriteOutcome>;
+  /** About `budget` bytes of the records that plain reads would give next. It passes no filemark and no error. */
+  readAhead(size: number, budget: number): Promise<Buffer[]>;
+  /** Takes back the last records that `readAhead` gave. */
+  unread(records: number, bytes: number): Promise<void>;
+  /** Gives a reservation: how many of the next `wanted` bytes are sure to be taken. On the wire it is `promise`. */
+  reserveRoom(wanted: number): Promise<number>;
+  /** The name of a virtual tape. A cartridge has none. */
+  tapeName(): Promise<string | undefined>;
+}
+
+export function endOfTape(): TapeError {
+  return new TapeError('ENOSPC', 'the tape is full; go on with another tape');
+}
+
+/** The drive's status, or undefined for a plain file. */
+export async function tapeStatusOf(device: Device): Promise<TapeStatus | undefined> {
+  try {
+    return await device.status();
+  } catch (error) {
+    if (hasCode(error, 'ENOTTY')) return undefined;
+    throw error;
+  }
+}

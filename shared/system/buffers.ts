@@ -1,0 +1,15 @@
+export function totalBytes(parts: readonly Uint8Array[]): number {
+  let total = 0;
+  for (const part of parts) total += part.length;
+  return total;
+}
+
+/** What is left of the parts after their first `count` bytes. */
+export function afterBytes(parts: Uint8Array[], count: number): Uint8Array[] {
+  let toSkip = count;
+  for (const [index, part] of parts.entries()) {
+    if (toSkip < part.length) return [part.subarray(toSkip), ...parts.slice(index + 1)];
+    toSkip -= part.length;
+  }
+  return [];
+}

@@ -1,0 +1,27 @@
+import { usageError } from '../system/errors.js';
+
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+const UNITS = 'KMGT';
+
+/** Reads `512`, `64K`, `1.5g` or `2 GiB`. `what` names the setting in the error. */
+export function parseSize(text: string, what: string): number {
+  const [, digits, unit] = /^(\d+(?:\.\d+)?) ?(?:([KMGT])(?:i?B)?|B)?$/i.exec(text.trim()) ?? [];
+  const scaled = Number(digits) * KIB ** (unit ? UNITS.indexOf(unit.toUpperCase()) + 1 : 0);
+  const bytes = unit ? Math.floor(scaled) : scaled;
+  if (Number.isSafeInteger(bytes)) return bytes;
+  throw usageError(`${what} takes a size such as 512, 64K, 100M or 2G, not "${text}"`);
+}
+
+export function parseCount(text: string, what: string, most = 2 ** 31 - 1, least = 0): number {
+  if (/^\d+$/.test(text.trim()) && Number(text) >= least && Number(text) <= most) return Number(text);
+  throw usageError(`${what} takes a whole number from ${least} to ${most}, not "${text}"`);
+}
+
+export function formatSize(bytes: number): string {
+  let power = 0;
+  while (power < UNITS.length && bytes >= KIB ** (power + 1)) power++;
+  if (power === 0) return `${Math.round(bytes)} B`;
+  return `${Number((bytes / KIB ** power).toFixed(1))} ${UNITS.charAt(power - 1)}iB`;
+}

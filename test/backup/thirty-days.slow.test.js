@@ -1,0 +1,78 @@
+import test from 'ava';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { runBackup } from '../../dist/backup/backup.js';
+import { Catalog } from '../../dist/backup/catalog.js';
+import { rebuildCatalog } from '../../dist/backup/rebuild.js';
+import { planRestore } from '../../dist/backup/restore-steps.js';
+import { runRestore } from '../../dist/backup/restore.js';
+import { DataFolder } from '../../dist/devices/virtual/data-folder.js';
+import { createTape, loadTapes } from '../../dist/devices/virtual/tape-library.js';
+import { changeTree } from '../support/changes.js';
+import { tempFolder } from '../support/programs.js';
+import { seeded } from '../support/random.js';
+import { serve } from '../support/servers.js';
+import { exactly } from '../support/trees.js';
+
+test.serial('30 days on small tapes: every completed day restores exactly, also from a rebuilt catalog', async (t) => {
+  const server = await serve(t, ['--capacity', '600K']);
+  const [random, root, data] = [seeded(30), tempFolder(), new DataFolder(server.data)];
+  const folders = ['home', 'srv'].map((name) => join(root, name));
+  for (const folder of folders) fs.mkdirSync(folder);
+  const plan = {
+    name: 'sim',
+    tape: `${server.urls.tcp}/dev/nrmt0`,
+    blockingFactor: 20,
+    format: 'pax',
+    folders,
+    files: [join(root, 'single')],
+    exclude: [],
+    verify: true,
+    catalog: tempFolder(),
+  };
+  const tapes = ['tape0'];
+  let unscanned;
+  const changeTape = async ({ action, tape }) => {
+    if (action === 'write') await createTape(data, tapes[tapes.push(`t${tapes.length}`) - 1], { capacity: 600 << 10 });
+    const next = action === 'scan' ? unscanned.pop() : (tape ?? tapes.at(-1));
+    return next !== undefined && loadTapes(data, 0, [next]).then(() => true);
+  };
+  const context = { token: server.token, changeTape };
+
+  const days = [];
+  for (let day = 0; day < 30; day++) {
+    for (const folder of folders) changeTree(folder, random, day ? 5 : 30);
+    fs.writeFileSync(plan.files[0], `day ${day}`);
+    const level = day % 7 === 0 ? 0 : day % 7 < 5 ? 1 : 2;
+    if ([3, 7, 12, 22].includes(day)) {
+      const stop = new AbortController();
+      const moment = day % 2 ? 'onProgress' : 'onArchive';
+      await t.throwsAsync(runBackup(plan, { ...context, level, signal: stop.signal, [moment]: () => stop.abort() }));
+    } else {
+      const { run: done, severity } = await runBackup(plan, { ...context, level });
+      t.is(severity, undefined);
+      days.push({ at: new Date(done.time), trees: folders.map(exactly), day });
+    }
+  }
+  t.true(tapes.length > 10);
+
+  const { runs } = new Catalog(plan.catalog);
+  t.is(runs.length, 26);
+  fs.rmSync(plan.catalog, { recursive: true });
+  unscanned = tapes.slice(0, -1);
+  await rebuildCatalog(plan, context);
+  const catalog = new Catalog(plan.catalog);
+  t.deepEqual(catalog.runs, runs);
+  const reused = tempFolder();
+  for (const { at, trees, day } of days) {
+    for (const options of [{ to: tempFolder() }, { to: reused, delete: true }]) {
+      await runRestore(plan.tape, planRestore(catalog, at, []), { ...context, ...options });
+      t.deepEqual(
+        folders.map((folder) => exactly(options.to + folder)),
+        trees,
+        `day ${day}`,
+      );
+      t.is(fs.readFileSync(options.to + plan.files[0], 'utf8'), `day ${day}`);
+    }
+  }
+});

@@ -1,0 +1,51 @@
+import { DEFAULT_PORTS, formatEndpoint } from '../shared/link/endpoint.js';
+import { TapeError } from '../shared/system/errors.js';
+import { startControlled, type TestServer, type TestServerOptions } from './test-server.js';
+
+const KEYS_FILE = '/etc/tapewire-test-keys';
+const STOP_TIMEOUT_MS = 10_000;
+
+/** A test server in a container, by way of testcontainers, which you install yourself. */
+export class TapeServerContainer {
+  /** `image` is one built from Tapewire's Dockerfile. */
+  constructor(
+    private readonly image = 'tapewire',
+    private readonly options: TestServerOptions = {},
+  ) {}
+
+  async start(): Promise<TestServer> {
+    const { GenericContainer, Wait } = await import('testcontainers').catch((cause: unknown) => {
+      throw new TapeError(
+        'ERR_USAGE',
+        'TapeServerContainer needs the testcontainers package; install it, or use startTestServer',
+        { cause },
+      );
+    });
+    const { tcp, ssh, http } = DEFAULT_PORTS;
+    return startControlled(this.options, async ({ token, keys }) => {
+      const container = await new GenericContainer(this.image)
+        .withExposedPorts(tcp, ssh, http)
+        .withEnvironment({ TAPEWIRE_SERVE_TOKEN: token, TAPEWIRE_SERVE_INSECURE: 'true' })
+        .withCommand([
+          'serve',
+          '--testing',
+          '--drives',
+          String(this.options.drives ?? 1),
+          '--authorized-keys',
+          KEYS_FILE,
+        ])
+        .withCopyContentToContainer([{ content: `${keys.public}\n`, target: KEYS_FILE, mode: 0o644 }])
+        // The HTTP listener is the last to start.
+        .withWaitStrategy(Wait.forHttp('/healthz', http))
+        .start();
+      const url = (scheme: string, port: number): string =>
+        `${scheme}://${formatEndpoint({ host: container.getHost(), port: container.getMappedPort(port) })}`;
+      return {
+        urls: () => ({ tcp: url('tcp', tcp), ssh: url('ssh', ssh), ws: url('ws', http) }),
+        hostKey: (await container.exec(['cat', '/data/ssh_host_key.pub'])).output.trim(),
+        restart: () => container.restart({ timeout: STOP_TIMEOUT_MS }),
+        stop: async () => void (await container.stop()),
+      };
+    });
+  }
+}
