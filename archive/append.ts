@@ -13,7 +13,7 @@ import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptio
 import type { FileFacts } from './system/folders.js';
 import { BLOCK } from './tar/block.js';
 import { copyMember } from './tar/copy-member.js';
-import { NANOSECONDS, splitTime, type Member } from './tar/member.js';
+import { toPrecisionOf, type ArchiveFormat, type Member } from './tar/member.js';
 import { encodeVolumeHeader, withoutVolumeNumber } from './tar/volume-header.js';
 import { TarWriter } from './tar/writer.js';
 import { moveToAppend, undoerOfAppend } from './volumes/append-point.js';
@@ -37,43 +37,65 @@ function forReading(options: AppendOptions): AppendOptions {
   };
 }
 
-/** Reads the archive to its end, and gives a writer that stands there. */
+/** An archive that has been read to its end, with a writer that stands there. */
+interface Extension {
+  writer: TarWriter;
+  volumes: VolumeWriter;
+  recordSize: number;
+  /** Where the old end blocks start. */
+  end: number;
+}
+
+/** Passes every member, and gives the archive's label without its volume number. */
+async function readMembers(archive: OpenArchive, onOld?: (member: Member) => void): Promise<string | undefined> {
+  let label: string | undefined;
+  for await (const { member } of archive.entries()) {
+    if (member.type === 'label') label ??= withoutVolumeNumber(member.name);
+    onOld?.(member);
+  }
+  return label;
+}
+
+function formatToAppend(options: AppendOptions, own: ArchiveFormat | undefined): ArchiveFormat {
+  if (options.format) return options.format;
+  // pax is ustar, with extra headers only where they are needed.
+  if (options.xattrs || own === 'ustar') return 'pax';
+  return own ?? 'gnu';
+}
+
 async function openAtEnd(
   address: string,
   options: AppendOptions,
   job: Job,
   onOld?: (member: Member) => void,
-): Promise<{ writer: TarWriter; volumes: VolumeWriter; recordSize: number; end: number }> {
+): Promise<Extension> {
   const scan = new Job('append', address, { signal: options.signal });
   const archive = await OpenArchive.open(address, forReading(options), scan, {
     flags: { access: 'read-write', create: true },
     mayBeBlank: true,
   });
   try {
-    if (archive.state === 'compressed')
+    if (archive.state === 'compressed') {
       throw new TapeError('ERR_FORMAT', 'a compressed archive cannot be extended; create a new one');
-    let label = archive.state === 'blank' ? options.label : undefined;
-    for await (const { member } of archive.entries()) {
-      if (member.type === 'label') label ??= withoutVolumeNumber(member.name);
-      onOld?.(member);
     }
-    archive.checkEditable('nothing was added');
-    const own = archive.reader.format === 'ustar' ? 'pax' : archive.reader.format;
-    const format = options.format ?? (options.xattrs ? 'pax' : own) ?? 'gnu';
+    const isBlank = archive.state === 'blank';
+    const ownLabel = await readMembers(archive, onOld);
+    const label = isBlank ? options.label : ownLabel;
+    const end = archive.editableEnd('nothing was added');
+    const format = formatToAppend(options, archive.reader.format);
     const asked = options.blockingFactor === undefined ? DEFAULT_RECORD_BYTES : recordSizeOf(options.blockingFactor);
     const { volume } = archive.volumes;
-    const end = archive.reader.endOffset ?? 0;
     const { recordSize = asked, kept } = await moveToAppend(volume, end, asked);
     const volumes = await VolumeWriter.open(
       address,
-      { ...options, format, label, recordSize, extending: archive.state === 'blank' ? undefined : archive.start },
+      { ...options, format, label, recordSize, extending: isBlank ? undefined : archive.start },
       job,
       volume.device,
     );
     const writer = new TarWriter(volumes, format, {
       onSpan: isMultiVolume(options) ? (span) => volumes.noteSpan(span) : undefined,
     });
-    await writer.write([archive.state === 'blank' ? encodeVolumeHeader({ label }, format) : kept]);
+    await writer.write([isBlank ? encodeVolumeHeader({ label }, format) : kept]);
     return { writer, volumes, recordSize, end };
   } catch (error) {
     await archive.abandon();
@@ -117,11 +139,12 @@ function addFiles(
   const archivedAt = new Map<string, bigint>();
   const note = ({ name, mtime }: Member): void => {
     const key = withoutTrailingSlashes(name);
-    if (!archivedAt.has(key) || archivedAt.get(key)! < mtime) archivedAt.set(key, mtime);
+    const earlier = archivedAt.get(key);
+    if (earlier === undefined || earlier < mtime) archivedAt.set(key, mtime);
   };
   const wanted = (name: string, { mtimeNs }: FileFacts): boolean => {
     const time = archivedAt.get(name);
-    return time === undefined || (time % NANOSECONDS === 0n ? splitTime(mtimeNs)[0] * NANOSECONDS : mtimeNs) > time;
+    return time === undefined || toPrecisionOf(time, mtimeNs) > time;
   };
   const add = async (writer: TarWriter): Promise<void> => {
     const walk = new TreeWalk(new FileStorer(writer, job, options), job, options, {
@@ -154,6 +177,28 @@ export function updateArchive(
   return addFiles('update', address, sources, options);
 }
 
+async function copyArchive(other: Target, writer: TarWriter, options: AppendOptions, job: Job): Promise<void> {
+  const reading = new Job('concatenate', nameOfTarget(other), {
+    signal: options.signal,
+    onProblem: ({ name, code, reason }) => job.problem(name, code, reason),
+  });
+  const before = writer.offset;
+  try {
+    const archive = await OpenArchive.open(other, { ...forReading(options), label: undefined }, reading);
+    await archive.during(async () => {
+      for await (const { member } of archive.entries()) {
+        job.member(member);
+        await writer.write(archive.reader.globalHeaders);
+        await copyMember(member, archive.reader, writer);
+      }
+    });
+  } catch (error) {
+    // While nothing of it has been copied, the archive can still be ended properly.
+    if (writer.offset !== before) throw error;
+    job.failed(reading.address, 'not added', error);
+  }
+}
+
 /** Adds the members of other archives, which may be at any address and may be compressed. */
 export function concatenateArchives(
   address: string,
@@ -161,34 +206,15 @@ export function concatenateArchives(
   options: AppendOptions = {},
 ): Promise<Progress> {
   const job = new Job('concatenate', nameOfTarget(address), options);
-  const copyAll = async (other: Target, writer: TarWriter): Promise<void> => {
-    const reading = new Job('concatenate', nameOfTarget(other), {
-      signal: options.signal,
-      onProblem: ({ name, code, reason }) => job.problem(name, code, reason),
-    });
-    const archive = await OpenArchive.open(other, { ...forReading(options), label: undefined }, reading).catch(
-      (error: unknown) => job.failed(reading.address, 'not added', error),
-    );
-    const work = async (): Promise<void> => {
-      for await (const { member } of archive!.entries()) {
-        job.member(member);
-        await writer.write(archive!.reader.globalHeaders);
-        await copyMember(member, archive!.reader, writer);
-      }
-    };
-    const before = writer.offset;
-    // While nothing of it has been copied, the archive can still be ended properly.
-    await archive
-      ?.during(work)
-      .catch((error: unknown) =>
-        writer.offset === before ? job.failed(reading.address, 'not added', error) : Promise.reject(error as Error),
-      );
-  };
   return job.run(async () => {
-    if (typeof address === 'string' && others.some((other) => typeof other === 'string' && isSameFile(other, address)))
+    if (
+      typeof address === 'string' &&
+      others.some((other) => typeof other === 'string' && isSameFile(other, address))
+    ) {
       throw usageError('an archive cannot be added to itself; copy it first');
+    }
     await extend(address, options, job, async (writer) => {
-      for (const other of others) await copyAll(other, writer);
+      for (const other of others) await copyArchive(other, writer, options, job);
     });
   });
 }

@@ -11,7 +11,7 @@ import { eachByte } from './restoring/file-content.js';
 import { MetadataSetter } from './restoring/metadata.js';
 import { splitDevice } from './system/file-calls.js';
 import { linkTargetOf, typeOf } from './system/folders.js';
-import { NANOSECONDS, splitTime, type Member } from './tar/member.js';
+import { toPrecisionOf, type Member } from './tar/member.js';
 import type { TarReader } from './tar/reader.js';
 
 export interface CompareOptions extends ReadOptions, DestinationOptions {
@@ -52,7 +52,8 @@ class Comparer {
       );
       return bytes.equals(this.scratch.subarray(0, count ?? 0));
     };
-    if (!(await eachByte(reader, member, sameBytes).finally(() => closeSync(fd)))) differs('the contents differ');
+    const isSame = await eachByte(reader, member, sameBytes).finally(() => closeSync(fd));
+    if (!isSame) differs('the contents differ');
   }
 
   private look(path: string): BigIntStats | undefined {
@@ -65,23 +66,29 @@ class Comparer {
   }
 
   private *differences(member: Member, path: string, stats: BigIntStats): Generator<string, void, void> {
-    const { type, linkTarget = '', mtime } = member;
+    const { type, linkTarget = '' } = member;
     if (type === 'hardlink') {
       const original = this.look(this.destination.pathFor(linkTarget) ?? '');
       if (!original || identityOf(original) !== identityOf(stats)) yield `it is not linked to ${linkTarget}`;
       return;
     }
     if (type !== typeOf(stats)) return yield 'the file type differs';
-    if (type === 'symlink') return linkTargetOf(path) === linkTarget ? undefined : yield 'the link target differs';
+    if (type === 'symlink') {
+      if (linkTargetOf(path) !== linkTarget) yield 'the link target differs';
+      return;
+    }
     if ((Number(stats.mode) & 0o7777) !== member.mode) yield 'the mode differs';
-    if (member.device && JSON.stringify(splitDevice(stats.rdev)) !== JSON.stringify(member.device))
+    if (member.device && JSON.stringify(splitDevice(stats.rdev)) !== JSON.stringify(member.device)) {
       yield 'the device number differs';
-    if (type !== 'file') return;
+    }
+    if (type === 'file') yield* this.fileDifferences(member, stats);
+  }
+
+  private *fileDifferences(member: Member, stats: BigIntStats): Generator<string, void, void> {
     const [uid, gid] = this.metadata.ownerOf(member);
     if (Number(stats.uid) !== uid) yield 'the uid differs';
     if (Number(stats.gid) !== gid) yield 'the gid differs';
-    if (mtime % NANOSECONDS === 0n ? splitTime(stats.mtimeNs)[0] !== splitTime(mtime)[0] : stats.mtimeNs !== mtime)
-      yield 'the time differs';
+    if (toPrecisionOf(member.mtime, stats.mtimeNs) !== member.mtime) yield 'the time differs';
     if (stats.size !== BigInt(member.size)) yield 'the size differs';
   }
 }

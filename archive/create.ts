@@ -43,12 +43,10 @@ export async function writeArchive(
   const volumes = await VolumeWriter.open(target, { ...options, format, recordSize }, job);
   let sink: ByteSink = volumes;
   try {
-    if (compression)
-      sink = (await import('./compression.js')).compressingSink(
-        volumes,
-        compression,
-        volumes.onTape ? recordSize : undefined,
-      );
+    if (compression) {
+      const { compressingSink } = await import('./compression.js');
+      sink = compressingSink(volumes, compression, volumes.onTape ? recordSize : undefined);
+    }
     const writer = new TarWriter(sink, format, {
       onBytes,
       trailer,
@@ -62,12 +60,8 @@ export async function writeArchive(
     }
     const walkHooks = { archive: identityOfTarget(target), planFolder: changes?.planFolder.bind(changes) };
     // With listings, a file that is too old is still named as one that exists.
-    const walk = new TreeWalk(
-      new FileStorer(writer, job, options),
-      job,
-      changes ? { ...options, newer: undefined } : options,
-      walkHooks,
-    );
+    const walkOptions = changes ? { ...options, newer: undefined } : options;
+    const walk = new TreeWalk(new FileStorer(writer, job, options), job, walkOptions, walkHooks);
     for (const source of sources) await walk.add(source);
     await writer.finish(multiVolume ? BLOCK : recordSize);
   } catch (error) {
@@ -77,11 +71,13 @@ export async function writeArchive(
 }
 
 function checkSnapshotUse(snapshot: string, target: Target, sources: readonly Source[]): void {
-  if (typeof target === 'string' && snapshot !== '/dev/null' && isSameFile(snapshot, target))
+  if (typeof target === 'string' && snapshot !== '/dev/null' && isSameFile(snapshot, target)) {
     throw usageError('the snapshot would replace the archive; give them different names');
+  }
   const folders = sources.map((source) => (typeof source === 'string' ? undefined : source.cwd));
-  if (new Set(folders).size > 1)
+  if (new Set(folders).size > 1) {
     throw usageError('a snapshot knows folders by their names alone; give -C once, or keep a snapshot for each');
+  }
 }
 
 /** Writes a new archive, at the head on a tape. Resolves only when every file is stored exactly. */
@@ -95,17 +91,22 @@ export async function createArchive(
     const { snapshot, newer, format = 'gnu' } = options;
     const incremental = snapshot !== undefined || options.incremental;
     checkWriteOptions(options, format);
-    if (incremental && format === 'ustar')
+    if (incremental && format === 'ustar') {
       throw usageError('ustar cannot hold an incremental archive; use the gnu or pax format');
+    }
     if (snapshot !== undefined && newer) throw usageError('a snapshot already says what is new; leave out --newer');
-    if (options.level !== undefined && options.level !== 0)
+    if (options.level !== undefined && options.level !== 0) {
       throw usageError('the level can only be 0; for higher ones, go on with a copy of the snapshot');
+    }
     checkSomeSourceExists(sources, options.cwd, identityOfTarget(target));
-    if (snapshot !== undefined) checkSnapshotUse(snapshot, target, sources);
-    if (snapshot !== undefined) checkSnapshotWritable(snapshot);
-    const previous = snapshot === undefined || options.level === 0 ? undefined : loadSnapshot(snapshot);
-    const changes = incremental ? await ChangeTracker.start(previous, options) : undefined;
+    if (snapshot === undefined) {
+      const changes = incremental ? await ChangeTracker.start(undefined, options) : undefined;
+      return writeArchive(target, sources, options, job, { changes });
+    }
+    checkSnapshotUse(snapshot, target, sources);
+    checkSnapshotWritable(snapshot);
+    const changes = await ChangeTracker.start(options.level === 0 ? undefined : loadSnapshot(snapshot), options);
     await writeArchive(target, sources, options, job, { changes });
-    if (snapshot !== undefined) await saveSnapshot(snapshot, changes!.snapshot);
+    await saveSnapshot(snapshot, changes.snapshot);
   });
 }

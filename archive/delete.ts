@@ -28,21 +28,23 @@ async function survey(address: string, options: ReadOptions, job: Job): Promise<
   }
   const archive = await OpenArchive.open(address, options, job);
   const doomed = new Set<string>();
+  let length = 0;
   await archive.during(async () => {
-    if (archive.state === 'compressed')
+    if (archive.state === 'compressed') {
       throw new TapeError('ERR_FORMAT', 'members cannot be deleted from a compressed archive; decompress it first');
+    }
     for await (const { member, chosen } of archive.entries()) {
       if (chosen) doomed.add(member.name);
-      else if (member.type === 'hardlink' && doomed.has(member.linkTarget!)) {
+      else if (member.type === 'hardlink' && doomed.has(member.linkTarget ?? '')) {
         throw new TapeError(
           'ERR_WOULD_DESTROY',
           `${member.linkTarget} holds the data of the hard link ${member.name}; delete both, or neither`,
         );
       }
     }
-    archive.checkEditable('nothing was deleted');
+    length = archive.editableEnd('nothing was deleted');
   });
-  return { doomed: doomed.size, length: archive.reader.endOffset! };
+  return { doomed: doomed.size, length };
 }
 
 /** Copies the members that stay, and fills up to `length` with zeros. */
@@ -51,13 +53,11 @@ async function rewrite(from: string, to: string, length: number, options: ReadOp
   const quiet = new Job('delete', from, {});
   const archive = await OpenArchive.open(from, options, quiet);
   await archive.during(async () => {
-    const device = await openAddress(
-      to,
-      { access: 'write', create: true, exclusive: to !== from },
-      { ...options, forceLocal: options.forceLocal || to !== from },
-      { overlap: true },
-    );
-    if (to !== from) chmodSync(fsPath(to), 0o600);
+    const isDraft = to !== from;
+    const flags = { access: 'write', create: true, exclusive: isDraft } as const;
+    const forceLocal = options.forceLocal || isDraft;
+    const device = await openAddress(to, flags, { ...options, forceLocal }, { overlap: true });
+    if (isDraft) chmodSync(fsPath(to), 0o600);
     const volumes = await VolumeWriter.open(to, { recordSize, format: 'gnu' }, quiet, device);
     const writer = new TarWriter(volumes, 'gnu');
     try {
@@ -66,7 +66,7 @@ async function rewrite(from: string, to: string, length: number, options: ReadOp
         if (chosen) job.member(member);
         else await copyMember(member, archive.reader, writer);
       }
-      await writer.fill(length - writer.offset, (buffer, at, most) => (buffer.fill(0, at, at + most), most));
+      await writer.writeZeros(length - writer.offset);
       await writer.finish(recordSize);
     } catch (error) {
       await volumes.abandon();
@@ -99,13 +99,15 @@ export function deleteFromArchive(
   const job = new Job('delete', nameOfTarget(address), options);
   const reading = { ...options, members: [...members] };
   return job.run(async () => {
-    if (typeof address !== 'string' || isMultiVolume(reading))
+    if (typeof address !== 'string' || isMultiVolume(reading)) {
       throw usageError('members can only be deleted from one plain file; name it with -f');
+    }
     if (members.length === 0) throw usageError('name the members to delete');
     const { doomed, length } = await survey(address, reading, job);
     if (doomed === 0) return;
-    if (!parseAddress(address, options.forceLocal).remote && statSync(fsPath(address)).isFile())
+    if (!parseAddress(address, options.forceLocal).remote && statSync(fsPath(address)).isFile()) {
       return replaceLocal(address, reading, job);
+    }
     // rmt can neither rename nor shorten a file. Stopping halfway would damage it, so this part cannot be cancelled.
     await rewrite(address, address, length, { ...reading, signal: undefined }, job);
   });

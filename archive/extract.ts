@@ -16,10 +16,12 @@ export interface ExtractOptions extends ReadOptions, Omit<ExtractorOptions, 'oth
 
 /** Whether the member stands for a whole file system object. If it cannot be used, the job is told. */
 export function isWholeObject({ name, type, size, continuedAt }: Member, job: Job): boolean {
-  if (type === 'continuation' && size > 0 && continuedAt !== 0)
+  if (type === 'continuation' && size > 0 && continuedAt !== 0) {
     job.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
-  if (type === 'unknown')
+  }
+  if (type === 'unknown') {
     job.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
+  }
   return type !== 'continuation' && type !== 'unknown' && type !== 'label';
 }
 
@@ -33,13 +35,14 @@ function reportUnrestorable(member: Member, records: PaxRecords, job: Job): void
   if (hasAcl && ![...(member.xattrs?.keys() ?? [])].some((key) => key.startsWith('system.posix_acl'))) {
     job.problem(member.name, 'ERR_FORMAT', 'its ACL is not restored; use GNU tar with --acls');
   }
-  if (records.some(([key, value]) => key === 'SCHILY.fflags' && value.length > 0))
+  if (records.some(([key, value]) => key === 'SCHILY.fflags' && value.length > 0)) {
     job.problem(member.name, 'ERR_FORMAT', 'its file flags are not restored; use bsdtar');
+  }
 }
 
 /** The link would be made to whatever file of that name is on the disk. */
-function lacksItsData({ name, type, linkTarget }: Member, archive: OpenArchive, job: Job): boolean {
-  if (type !== 'hardlink' || archive.choosesName(linkTarget!)) return false;
+function lacksItsData({ name, type, linkTarget = '' }: Member, archive: OpenArchive, job: Job): boolean {
+  if (type !== 'hardlink' || archive.choosesName(linkTarget)) return false;
   job.problem(
     name,
     'ERR_NOT_FOUND',
@@ -48,25 +51,25 @@ function lacksItsData({ name, type, linkTarget }: Member, archive: OpenArchive, 
   return true;
 }
 
-/** Without an extractor, the content goes to `options.output`. The caller finishes the extractor. */
+/** Hands the members to an extractor, which the caller finishes, or writes their content to a stream. */
 export async function extractMembers(
   target: Target,
   options: ExtractOptions,
   job: Job,
-  extractor: Extractor | undefined,
+  into: Extractor | Writable,
   hooks: OpenHooks & { choose?: (member: Member) => Member | undefined } = {},
 ): Promise<void> {
-  const print = (bytes: Buffer): Promise<boolean> => writeTo(options.output!, bytes, options.signal).then(() => true);
   const archive = await OpenArchive.open(target, options, job, hooks);
   const work = async (): Promise<void> => {
     for await (const entry of archive.entries()) {
       const member = hooks.choose ? hooks.choose(entry.member) : entry.member;
       if (!entry.chosen || !member || !isWholeObject(member, job) || lacksItsData(member, archive, job)) continue;
-      if (extractor) {
+      if (into instanceof Extractor) {
         if (archive.reader.records.length > 0) reportUnrestorable(member, archive.reader.records, job);
-        await extractor.extract(member, archive.reader);
+        await into.extract(member, archive.reader);
       } else {
         job.member(member);
+        const print = (bytes: Buffer): Promise<boolean> => writeTo(into, bytes, options.signal).then(() => true);
         if (member.type === 'file') await eachByte(archive.reader, member, print);
       }
     }
@@ -78,9 +81,11 @@ export async function extractMembers(
 export async function extractArchive(target: Target, options: ExtractOptions = {}): Promise<Progress> {
   const job = new Job('extract', nameOfTarget(target), options);
   return job.run(async () => {
-    if (options.incremental && options.keepOldFiles)
+    if (options.incremental && options.keepOldFiles) {
       throw usageError('an incremental restore deletes and replaces files; leave out -k');
-    const extractor = options.output ? undefined : new Extractor(options, job);
-    await extractMembers(target, options, job, extractor).finally(() => extractor?.finish());
+    }
+    if (options.output) return extractMembers(target, options, job, options.output);
+    const extractor = new Extractor(options, job);
+    await extractMembers(target, options, job, extractor).finally(() => extractor.finish());
   });
 }

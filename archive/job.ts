@@ -27,6 +27,9 @@ export interface JobOptions {
   onNotice?: (text: string) => void;
 }
 
+/** A kind of notice that some jobs expect, and so leave unsaid. */
+type NoticeCode = 'LEADING_PATH_REMOVED';
+
 const KEPT_PROBLEMS = 1000;
 
 /** The work ran to its end, but not all of it succeeded. Its code is `ERR_INCOMPLETE`. */
@@ -49,6 +52,7 @@ export class Job {
   severity: Problem['severity'] | undefined;
   private readonly problems: Problem[] = [];
   private readonly noticed = new Set<string>();
+  private readonly muted = new Set<NoticeCode>();
 
   constructor(
     private readonly operation: string,
@@ -72,14 +76,21 @@ export class Job {
     this.options.onMember?.(member);
   }
 
+  mute(code: NoticeCode): void {
+    this.muted.add(code);
+  }
+
   /** Says each thing once. */
-  notice(text: string): void {
-    if (this.noticed.size < this.noticed.add(text).size) this.options.onNotice?.(text);
+  notice(text: string, code?: NoticeCode): void {
+    if (this.noticed.has(text) || (code && this.muted.has(code))) return;
+    this.noticed.add(text);
+    this.options.onNotice?.(text);
   }
 
   problem(name: string, code: string, reason: string, severity: Problem['severity'] = 'failed'): void {
     const problem = { name, code, reason, severity };
-    if (this.problemCount++ < KEPT_PROBLEMS) this.problems.push(problem);
+    this.problemCount++;
+    if (this.problems.length < KEPT_PROBLEMS) this.problems.push(problem);
     if (this.severity !== 'failed') this.severity = severity;
     this.options.onProblem?.(problem);
   }
@@ -98,15 +109,26 @@ export class Job {
     }
   }
 
+  /** As `attempt`, for a call that gives nothing. */
+  succeeds(name: string, what: string, action: () => void): boolean {
+    try {
+      action();
+      return true;
+    } catch (error) {
+      this.failed(name, what, error);
+      return false;
+    }
+  }
+
   explain(error: unknown): TapeError {
     return toTapeError(error, { operation: this.operation, address: this.address });
   }
 
   throwIfIncomplete(): void {
     const [first] = this.problems;
-    if (!first) return;
+    if (!first || !this.severity) return;
     const more = this.problemCount > 1 ? ` (and ${this.problemCount - 1} more; see the error's problems)` : '';
-    throw new IncompleteError(this.problems, this.severity!, `${first.name}: ${first.reason}${more}`, {
+    throw new IncompleteError(this.problems, this.severity, `${first.name}: ${first.reason}${more}`, {
       operation: this.operation,
       address: this.address,
     });

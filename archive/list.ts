@@ -19,7 +19,9 @@ export async function* listArchive(target: Target, options: ReadOptions = {}): A
     archive = undefined;
     throw job.explain(error);
   } finally {
-    await archive?.close().catch((error: unknown) => Promise.reject(job.explain(error)));
+    await archive?.close().catch((error: unknown) => {
+      throw job.explain(error);
+    });
   }
   job.throwIfIncomplete();
 }

@@ -43,6 +43,15 @@ export interface OpenHooks {
 /** How far behind the end blocks other data is looked for. A disk may have terabytes of zeros there. */
 const MAX_GAP_BYTES = 64 * MIB;
 
+/** A compressor's name is disregarded, since the bytes say it better. Only another program is taken as given. */
+function filterFor(firstBlock: Buffer, given: Compression | undefined): Compression | undefined {
+  return typeof given === 'object' ? given : detectCompression(firstBlock);
+}
+
+function labelMatches(label: string, pattern: string): boolean {
+  return [label, withoutVolumeNumber(label)].some((text) => text === pattern || matchesPattern(pattern, text));
+}
+
 /** An archive that is being read: its volumes, its compression, its label and the choice of members. */
 export class OpenArchive {
   readonly input: ByteInput;
@@ -50,6 +59,7 @@ export class OpenArchive {
   private readonly wanted: NameSet;
   private readonly isExcluded: (name: string) => boolean;
   private ended = false;
+  private damaged = false;
   /** Where a file has more data behind the end blocks. */
   private strayDataAt: number | undefined;
 
@@ -64,10 +74,13 @@ export class OpenArchive {
     onBytes: OpenHooks['onBytes'],
   ) {
     this.input = new ByteInput(source, onBytes);
-    this.reader = new TarReader(this.input, job, options.ignoreZeros);
-    this.wanted = new NameSet(options.members ?? [], options.wildcards ?? false);
+    this.reader = new TarReader(this.input, {
+      ignoreZeros: options.ignoreZeros,
+      onDamage: (reason) => this.reportDamage(reason),
+    });
+    this.wanted = new NameSet(options.members ?? [], { wildcards: options.wildcards });
     this.isExcluded = excluder(options.exclude);
-    volumes.openMember = () => this.reader.openMember;
+    volumes.openMember = () => this.reader.data.openMember;
   }
 
   static async open(target: Target, options: ReadOptions, job: Job, hooks: OpenHooks = {}): Promise<OpenArchive> {
@@ -83,51 +96,35 @@ export class OpenArchive {
           'there is no archive here: the file is empty, or the tape stood at a filemark or at the end of its data; see "tapewire tape map"',
         );
       }
-      const filter =
-        start.length === 0 ? undefined : typeof compression === 'object' ? compression : detectCompression(start);
+      const isBlank = start.length === 0;
+      const filter = isBlank ? undefined : filterFor(start, compression);
       const source = filter ? decompressingSource(volumes, filter) : volumes;
-      return new OpenArchive(
-        volumes,
-        source,
-        filter ? 'compressed' : start.length === 0 ? 'blank' : 'plain',
-        Buffer.from(start),
-        options,
-        job,
-        hooks.onBytes,
-      );
+      const uncompressedState = isBlank ? 'blank' : 'plain';
+      const state = filter ? 'compressed' : uncompressedState;
+      return new OpenArchive(volumes, source, state, Buffer.from(start), options, job, hooks.onBytes);
     } catch (error) {
-      await volumes.close(false).catch(() => undefined);
+      await volumes.close().catch(() => undefined);
       throw error;
     }
   }
 
   /** Every member, with whether the options choose it. While one is in hand, `reader` gives its data. */
   async *entries(): AsyncGenerator<{ member: Member; chosen: boolean }> {
-    const { members = [], wildcards = false, newer } = this.options;
-    const { wanted, isExcluded } = this;
-    const unseen = new Set(wanted.all);
+    const { members = [], newer } = this.options;
+    const unseen = new Set(this.wanted.all);
     const since = newer && BigInt(newer.getTime()) * 1_000_000n;
-    let member = this.state === 'blank' ? undefined : await this.reader.next();
-    if (this.state !== 'blank') this.checkLabel(member);
-    for (; member; member = await this.reader.next()) {
-      const matches = members.length > 0 ? wanted.matches(member.name) : [];
+    let member = await this.firstMember();
+    while (member) {
+      const matches = members.length > 0 ? this.wanted.matches(member.name) : [];
       for (const match of matches) unseen.delete(match);
-      yield {
-        member,
-        chosen:
-          (members.length === 0 || matches.length > 0) &&
-          !isExcluded(member.name) &&
-          (since === undefined || member.mtime >= since),
-      };
+      const isNamed = members.length === 0 || matches.length > 0;
+      const isNewEnough = since === undefined || member.mtime >= since;
+      yield { member, chosen: isNamed && isNewEnough && !this.isExcluded(member.name) };
+      member = await this.reader.next();
     }
     this.ended = true;
     await this.noticeStrayData();
-    for (const name of unseen)
-      this.job.problem(
-        name,
-        'ERR_NOT_FOUND',
-        `not found in the archive${!wildcards && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : ''}`,
-      );
+    for (const name of unseen) this.reportNotFound(name);
   }
 
   /** Whether the options choose a member of this name. */
@@ -135,11 +132,10 @@ export class OpenArchive {
     return (!this.options.members?.length || this.wanted.matches(name).length > 0) && !this.isExcluded(name);
   }
 
-  /** Call after the last entry. `outcome` says what is left undone. */
-  checkEditable(outcome: string): void {
-    if (this.reader.damaged)
-      throw new TapeError('ERR_DAMAGED', `the archive is damaged, so ${outcome}; list it to see where`);
-    if (this.strayDataAt === undefined) return;
+  /** Call after the last entry. Gives the offset of the end blocks, or throws, with `outcome` as what is left undone. */
+  editableEnd(outcome: string): number {
+    if (this.damaged) throw new TapeError('ERR_DAMAGED', `the archive is damaged, so ${outcome}; list it to see where`);
+    if (this.strayDataAt === undefined) return this.reader.endOffset ?? 0;
     throw new TapeError(
       'ERR_WOULD_DESTROY',
       `there is more data behind the archive's end, at byte ${this.strayDataAt}, so ${outcome}; pass -i if archives were joined, or else create it anew`,
@@ -147,12 +143,12 @@ export class OpenArchive {
   }
 
   close(): Promise<void> {
-    return this.source.close(this.ended);
+    return this.ended ? this.source.finish() : this.source.close();
   }
 
   /** Lets go after a failure. It does not throw. */
   abandon(): Promise<void> {
-    return this.source.close(false).catch(() => undefined);
+    return this.source.close().catch(() => undefined);
   }
 
   /** Runs `work` and closes. An error of the work comes before one of the close. */
@@ -166,6 +162,23 @@ export class OpenArchive {
     await this.close();
   }
 
+  private async firstMember(): Promise<Member | undefined> {
+    if (this.state === 'blank') return undefined;
+    const first = await this.reader.next();
+    this.checkLabel(first);
+    return first;
+  }
+
+  private reportDamage(reason: string): void {
+    this.damaged = true;
+    this.job.problem(this.job.address, 'ERR_DAMAGED', reason);
+  }
+
+  private reportNotFound(name: string): void {
+    const hint = !this.options.wildcards && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : '';
+    this.job.problem(name, 'ERR_NOT_FOUND', `not found in the archive${hint}`);
+  }
+
   /** A zeroed sector looks like the end blocks. So does a sound end, though, before what is left of a longer file. */
   private async noticeStrayData(): Promise<void> {
     const { input, options } = this;
@@ -174,11 +187,10 @@ export class OpenArchive {
     await reader.stop();
     // A tape's head must stay where GNU tar leaves it.
     if (await tapeStatusOf(device).catch(() => true)) return;
-    for (
-      let bytes, left = MAX_GAP_BYTES;
-      left > 0 && (bytes = await input.some(left)).length > 0;
-      left -= bytes.length
-    ) {
+    const searchEnd = input.offset + MAX_GAP_BYTES;
+    while (input.offset < searchEnd) {
+      const bytes = await input.some(searchEnd - input.offset);
+      if (bytes.length === 0) return;
       const at = bytes.findIndex(Boolean);
       if (at < 0) continue;
       this.strayDataAt = input.offset - bytes.length + at;
@@ -191,15 +203,8 @@ export class OpenArchive {
   private checkLabel(first: Member | undefined): void {
     const pattern = this.options.label;
     const label = first?.type === 'label' ? first.name : undefined;
-    if (
-      pattern === undefined ||
-      (label !== undefined &&
-        [label, withoutVolumeNumber(label)].some((text) => text === pattern || matchesPattern(pattern, text)))
-    )
-      return;
-    throw new TapeError(
-      'ERR_LABEL',
-      `the archive ${label === undefined ? 'has no label' : `is labelled "${label}"`}, which does not match "${pattern}"; load the right one`,
-    );
+    if (pattern === undefined || (label !== undefined && labelMatches(label, pattern))) return;
+    const found = label === undefined ? 'has no label' : `is labelled "${label}"`;
+    throw new TapeError('ERR_LABEL', `the archive ${found}, which does not match "${pattern}"; load the right one`);
   }
 }

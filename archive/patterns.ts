@@ -19,38 +19,63 @@ const TOKEN = /\\(.)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|(.)/gsu;
 
 type Token = string | RegExp | typeof STAR;
 
-function bracket(negated: string, body: string): RegExp {
-  const code = (character: string): string => `\\u{${character.codePointAt(0)!.toString(16)}}`;
-  const items = [...body.matchAll(/\[:(\w+):\]|(.)-(.)|(.)/gsu)].map(([, name, from, to, single]) => {
+const codeOf = (character: string): number => character.codePointAt(0) ?? 0;
+const escaped = (character: string): string => `\\u{${codeOf(character).toString(16)}}`;
+
+function bracket(negated: boolean, body: string): RegExp {
+  const items = [...body.matchAll(/\[:(\w+):\]|(.)-(.)|(.)/gsu)].map(([, name, from = '', to = '', single]) => {
     if (name) return Object.hasOwn(CLASSES, name) ? CLASSES[name] : '';
-    if (single) return code(single);
-    return from!.codePointAt(0)! <= to!.codePointAt(0)! ? `${code(from!)}-${code(to!)}` : '';
+    if (single) return escaped(single);
+    return codeOf(from) <= codeOf(to) ? `${escaped(from)}-${escaped(to)}` : '';
   });
-  return new RegExp(`[${negated && '^'}${items.join('')}]`, 'u');
+  return new RegExp(`[${negated ? '^' : ''}${items.join('')}]`, 'u');
+}
+
+function tokenFrom([, quoted, negation, body, plain = '']: RegExpMatchArray): Token {
+  if (body !== undefined) return bracket(negation !== '', body);
+  if (plain === '*') return STAR;
+  if (plain === '?') return /./su;
+  return quoted ?? plain;
 }
 
 function compile(pattern: string): Token[] {
-  return [...pattern.matchAll(TOKEN)].map(([, escaped, negated, body, plain]) =>
-    body !== undefined ? bracket(negated!, body) : plain === '*' ? STAR : plain === '?' ? /./su : (escaped ?? plain!),
-  );
+  return [...pattern.matchAll(TOKEN)].map(tokenFrom);
 }
 
-/** Goes back only to the last star, so no pattern takes exponential time. */
-function matchesFrom(tokens: Token[], name: string[], start: number, orFolder: boolean): boolean {
-  let [next, starAt, afterStar] = [0, -1, 0];
-  for (let at = start; ;) {
-    const [token, character] = [tokens[next], name[at]];
-    if (token === undefined && (character === undefined || (orFolder && character === '/'))) return true;
-    if (token === STAR) [starAt, afterStar] = [++next, at];
-    else if (character !== undefined && (token === character || (token instanceof RegExp && token.test(character))))
-      [next, at] = [next + 1, at + 1];
-    else if (starAt >= 0 && afterStar < name.length) [next, at] = [starAt, ++afterStar];
-    else return false;
+function fits(token: Token | undefined, character: string | undefined): boolean {
+  if (character === undefined) return false;
+  return token instanceof RegExp ? token.test(character) : token === character;
+}
+
+/** With `orFolder` it is enough to match up to a slash. It goes back only to the last star, so no pattern takes exponential time. */
+function matchesTokens(tokens: Token[], name: string[], { orFolder }: { orFolder: boolean }): boolean {
+  let nextToken = 0;
+  let at = 0;
+  /** The token behind the last star, and where in the name it is being tried. */
+  let retry: { token: number; at: number } | undefined;
+  for (;;) {
+    const token = tokens[nextToken];
+    const character = name[at];
+    const mayEndHere = character === undefined || (orFolder && character === '/');
+    if (token === undefined && mayEndHere) return true;
+    if (token === STAR) {
+      nextToken++;
+      retry = { token: nextToken, at };
+    } else if (fits(token, character)) {
+      nextToken++;
+      at++;
+    } else if (retry && retry.at < name.length) {
+      retry.at++;
+      nextToken = retry.token;
+      at = retry.at;
+    } else {
+      return false;
+    }
   }
 }
 
 export function matchesPattern(pattern: string, text: string): boolean {
-  return matchesFrom(compile(pattern), [...text], 0, false);
+  return matchesTokens(compile(pattern), [...text], { orFolder: false });
 }
 
 export function withoutTrailingSlashes(name: string): string {
@@ -64,7 +89,7 @@ export class NameSet {
   private readonly literals = new Set<string>();
   private readonly patterns = new Map<string, Token[]>();
 
-  constructor(names: readonly string[], wildcards: boolean) {
+  constructor(names: readonly string[], { wildcards = false }: { wildcards?: boolean | undefined }) {
     for (const name of names.map(withoutTrailingSlashes)) {
       if (wildcards && /[*?[\\]/.test(name)) this.patterns.set(name, compile(name));
       else this.literals.add(name);
@@ -79,24 +104,29 @@ export class NameSet {
   matches(name: string, start = 0): string[] {
     const found: string[] = [];
     for (let end = start; this.literals.size > 0 && end < name.length;) {
-      end = (name.indexOf('/', end + 1) + 1 || name.length + 1) - 1;
-      if (this.literals.has(name.slice(start, end))) found.push(name.slice(start, end));
+      const slash = name.indexOf('/', end + 1);
+      end = slash < 0 ? name.length : slash;
+      const folderOrWhole = name.slice(start, end);
+      if (this.literals.has(folderOrWhole)) found.push(folderOrWhole);
     }
     const characters = this.patterns.size > 0 ? [...name.slice(start)] : [];
-    for (const [pattern, tokens] of this.patterns) if (matchesFrom(tokens, characters, 0, true)) found.push(pattern);
+    for (const [pattern, tokens] of this.patterns) {
+      if (matchesTokens(tokens, characters, { orFolder: true })) found.push(pattern);
+    }
     return found;
   }
 }
 
 /** An exclusion may match from any component of a name. */
 export function excluder(patterns: readonly string[] = []): (name: string) => boolean {
-  const set = new NameSet(patterns, true);
+  if (patterns.length === 0) return () => false;
+  const set = new NameSet(patterns, { wildcards: true });
   return (name) => {
-    for (let start = 0; patterns.length > 0;) {
+    let start = 0;
+    do {
       if (set.matches(name, start).length > 0) return true;
       start = name.indexOf('/', start) + 1;
-      if (start === 0) break;
-    }
+    } while (start > 0);
     return false;
   };
 }

@@ -15,19 +15,47 @@ export function skippableFrame(gap: number, recordSize: number): Buffer {
 /** Asks for the next bytes as a little-endian number, after passing `skip` others. */
 type Step = { skip: number; read: number; startsFrame?: boolean };
 
+/** A walk through part of the stream. It ends by giving the bytes that are still to be passed. */
+type Walk = Generator<Step, number, number>;
+
+const RUN_LENGTH_BLOCK = 1;
+const CHECKSUM_BYTES = 4;
+
+/** The optional fields that follow a frame's descriptor: its window, its dictionary and its content's size. */
+function headerBytesAfter(descriptor: number): number {
+  const isSingleSegment = (descriptor & 0x20) !== 0;
+  const dictionaryCode = descriptor & 3;
+  const sizeCode = descriptor >> 6;
+  const windowBytes = isSingleSegment ? 0 : 1;
+  const dictionaryBytes = dictionaryCode === 3 ? 4 : dictionaryCode;
+  const sizeBytes = sizeCode === 0 ? Number(isSingleSegment) : 2 ** sizeCode;
+  return windowBytes + dictionaryBytes + sizeBytes;
+}
+
+/** From behind a frame's magic number. */
+function* walkFrame(): Walk {
+  const descriptor = yield { skip: 0, read: 1 };
+  const hasChecksum = (descriptor & 4) !== 0;
+  let skip = headerBytesAfter(descriptor);
+  for (;;) {
+    const blockHeader = yield { skip, read: 3 };
+    const isLast = (blockHeader & 1) !== 0;
+    const type = (blockHeader >> 1) & 3;
+    skip = type === RUN_LENGTH_BLOCK ? 1 : blockHeader >> 3;
+    if (isLast) return hasChecksum ? skip + CHECKSUM_BYTES : skip;
+  }
+}
+
+/** Ends at anything that is no frame. */
 function* framing(): Generator<Step, void, number> {
-  for (let skip = 0; ;) {
-    const magic = (yield { skip, read: 1, startsFrame: true }) + 256 * (yield { skip: 0, read: 3 });
-    if (magic - (magic % 16) === SKIPPABLE) skip = yield { skip: 0, read: 4 };
-    else if (magic !== FRAME) return;
-    else {
-      const descriptor = yield { skip: 0, read: 1 };
-      const singleSegment = (descriptor >> 5) & 1;
-      skip = 1 - singleSegment + [0, 1, 2, 4][descriptor & 3]! + [singleSegment, 2, 4, 8][descriptor >> 6]!;
-      for (let block = 0; !(block & 1); skip = ((block >> 1) & 3) === 1 ? 1 : block >> 3)
-        block = yield { skip, read: 3 };
-      if (descriptor & 4) skip += 4;
-    }
+  let skip = 0;
+  for (;;) {
+    const lowByte = yield { skip, read: 1, startsFrame: true };
+    const highBytes = yield { skip: 0, read: 3 };
+    const magic = lowByte + 256 * highBytes;
+    if (magic === FRAME) skip = yield* walkFrame();
+    else if (magic - (magic % 16) === SKIPPABLE) skip = yield { skip: 0, read: 4 };
+    else return;
   }
 }
 
@@ -46,7 +74,9 @@ export class ZstdFrames {
       if (at === chunk.length) break;
       this.inPadding ||= this.step.startsFrame === true && chunk[at] === 0;
       if (this.inPadding) return chunk.subarray(0, at);
-      if (this.bytes.push(chunk[at++]!) < this.step.read) continue;
+      this.bytes.push(chunk.readUInt8(at));
+      at++;
+      if (this.bytes.length < this.step.read) continue;
       this.step = this.steps.next(Buffer.from(this.bytes).readUIntLE(0, this.step.read)).value;
       this.bytes = [];
     }

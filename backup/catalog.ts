@@ -35,6 +35,8 @@ const RUN = z.object({
 });
 
 export type CatalogArchive = z.infer<typeof ARCHIVE>;
+/** Where one volume of an archive starts. */
+export type Place = CatalogArchive['volumes'][number];
 export type Run = z.infer<typeof RUN>;
 
 function damaged(path: string, why: string): TapeError {
@@ -59,8 +61,9 @@ export class Catalog {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     const lock = openSync(join(folder, 'lock'), 'a');
     try {
-      if (!tryLock(lock))
+      if (!tryLock(lock)) {
         throw new TapeError('EBUSY', `another backup is using the catalog ${folder}; wait until it has ended`);
+      }
       const catalog = new Catalog(folder);
       for (const id of catalog.runFolders()) if (!catalog.find(id)) rmSync(join(folder, id), { recursive: true });
       return await work(catalog);
@@ -139,7 +142,7 @@ export class Catalog {
       );
     }
     const { data, error } = RUN.extend({ version: z.literal(FORMAT_VERSION), id: z.literal(id) }).safeParse(content);
-    if (!data) throw damaged(path, `its field "${error.issues[0]!.path.join('.')}" is bad`);
+    if (!data) throw damaged(path, `its field "${error.issues[0]?.path.join('.')}" is bad`);
     return data;
   }
 }

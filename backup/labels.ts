@@ -16,6 +16,10 @@ export interface ArchiveLabel {
   base: string | null;
 }
 
+export interface VolumeLabel extends ArchiveLabel {
+  volume: number;
+}
+
 /** Its time in UTC, so that ids sort by age. */
 export function runId(time: number): string {
   return new Date(time).toISOString().replace(/[-:]/g, '');
@@ -30,7 +34,7 @@ export function labelText({ plan, run, level, part, parts, base }: ArchiveLabel)
   return `${plan} ${run} L${level} ${part}/${parts}${base ? ` after ${base}` : ''}`;
 }
 
-export function parseLabel(text: string | undefined): (ArchiveLabel & { volume: number }) | undefined {
+export function parseLabel(text: string | undefined): VolumeLabel | undefined {
   const [, plan, run, level, part, parts, base = null, volume] = LABEL.exec(text ?? '') ?? [];
   return plan && run
     ? { plan, run, level: Number(level), part: Number(part), parts: Number(parts), base, volume: Number(volume) }

@@ -3,6 +3,7 @@ import { NameSet } from '../archive/patterns.js';
 import { TapeError } from '../shared/system/errors.js';
 import type { Catalog, CatalogArchive, Run } from './catalog.js';
 import { timeOfRun } from './labels.js';
+import type { MemberList } from './member-list.js';
 
 export interface RestoreStep {
   run: Run;
@@ -32,7 +33,8 @@ export interface RestoreSteps {
 
 function runAt(catalog: Catalog, at: Date | undefined): Run {
   // A time given to the second covers that whole second.
-  const limit = at ? at.getTime() + (at.getMilliseconds() === 0 ? 999 : 0) : Infinity;
+  const restOfSecond = at?.getMilliseconds() === 0 ? 999 : 0;
+  const limit = at ? at.getTime() + restOfSecond : Infinity;
   const run = catalog.runs.findLast(({ id }) => timeOfRun(id) <= limit);
   if (run) return run;
   const next =
@@ -42,18 +44,90 @@ function runAt(catalog: Catalog, at: Date | undefined): Run {
   throw new TapeError('ERR_CATALOG', `there is no backup ${next}`);
 }
 
+/** The names that the user has asked for: all of them, if there is no pattern. */
+class Choice {
+  readonly unmatched: Set<string>;
+  private readonly asPatterns: NameSet;
+  /** A name is tried as it stands too, since it may have brackets or a backslash in it. */
+  private readonly asNames: NameSet;
+
+  constructor(private readonly patterns: string[]) {
+    const relative = patterns.map((pattern) => pattern.replace(/^(\.?\/)+/, '') || '*');
+    this.asPatterns = new NameSet(relative, { wildcards: true });
+    this.asNames = new NameSet(relative, { wildcards: false });
+    this.unmatched = new Set(this.asNames.all);
+  }
+
+  takes(name: string): boolean {
+    const matches = [...this.asPatterns.matches(name), ...this.asNames.matches(name)];
+    for (const match of matches) this.unmatched.delete(match);
+    return this.patterns.length === 0 || matches.length > 0;
+  }
+}
+
+/** Notes what the latest archive of a folder says about the chosen names, and gives those names. */
+function chooseFromLatest({ names, flawed }: MemberList, choice: Choice, plan: RestoreSteps): string[] {
+  if (flawed.size > 0) plan.hasUnnamedFlaws = false;
+  for (const name of flawed) {
+    if (names.get(name) !== 'M' && choice.takes(name)) plan.flawed.push(name);
+  }
+  const chosen = [...names.keys()].filter((name) => choice.takes(name));
+  for (const name of chosen) {
+    if (names.get(name) === 'D') plan.folders.add(name);
+    if (names.get(name) === 'M') plan.missed.push(name);
+  }
+  return chosen;
+}
+
+/** Adds to the step the sought names that its archive holds, and gives those to seek in an earlier level. */
+function takeHeld(sought: string[], members: MemberList, step: RestoreStep): string[] {
+  const stillSought: string[] = [];
+  for (const name of sought) {
+    const standing = members.names.get(name);
+    if (standing === 'F' || standing === 'H' || (standing === 'D' && step.isLatest)) step.names.add(name);
+    if (standing === 'N' || standing === 'M') stillSought.push(name);
+  }
+  return stillSought;
+}
+
+/** Goes back through the chain until every chosen name of one folder is found. */
+function planFolder(folder: string | null, chain: Run[], catalog: Catalog, choice: Choice, plan: RestoreSteps): void {
+  let sought: string[] | undefined;
+  for (const run of chain.toReversed()) {
+    const index = run.archives.findIndex((archive) => archive.folder === folder);
+    const archive = run.archives[index];
+    if (!archive || sought?.length === 0) return;
+    const members = catalog.readMembers(run.id, index + 1);
+    const isLatest = sought === undefined;
+    const step: RestoreStep = { run, archive, names: new Set(), linkTargets: members.linkTargets, isLatest };
+    sought = takeHeld(sought ?? chooseFromLatest(members, choice, plan), members, step);
+    if (step.names.size > 0) plan.steps.push(step);
+  }
+}
+
+function ancestorsOfNames(steps: RestoreStep[]): Set<string> {
+  const ancestors = new Set<string>();
+  for (const name of steps.flatMap(({ names }) => [...names])) {
+    for (let end = name.indexOf('/'); end > 0; end = name.indexOf('/', end + 1)) ancestors.add(name.slice(0, end));
+  }
+  return ancestors;
+}
+
+function inOrderOfWriting(a: RestoreStep, b: RestoreStep): number {
+  const byRun = timeOfRun(a.run.id) - timeOfRun(b.run.id);
+  return byRun || a.run.archives.indexOf(a.archive) - b.run.archives.indexOf(b.archive);
+}
+
 export function planRestore(catalog: Catalog, at: Date | undefined, patterns: string[]): RestoreSteps {
   const run = runAt(catalog, at);
   const chain = catalog.chainOf(run);
-  if (!chain)
+  if (!chain) {
     throw new TapeError(
       'ERR_CATALOG',
       `the backup ${run.id} builds on one that is not in the catalog; choose another with --at, or rebuild the catalog`,
     );
-  const relative = patterns.map((pattern) => pattern.replace(/^(\.?\/)+/, '') || '*');
-  // A name is tried as it stands too, since it may have brackets or a backslash in it.
-  const [asPatterns, asNames] = [new NameSet(relative, true), new NameSet(relative, false)];
-  const unmatched = new Set(asNames.all);
+  }
+  const choice = new Choice(patterns);
   const plan: RestoreSteps = {
     run,
     steps: [],
@@ -64,46 +138,9 @@ export function planRestore(catalog: Catalog, at: Date | undefined, patterns: st
     hasUnnamedFlaws: run.problems > 0,
     unmatched: [],
   };
-  const isChosen = (name: string): boolean => {
-    const matches = [...asPatterns.matches(name), ...asNames.matches(name)];
-    for (const match of matches) unmatched.delete(match);
-    return patterns.length === 0 || matches.length > 0;
-  };
-
-  for (const { folder } of run.archives) {
-    let sought: string[] | undefined;
-    for (const earlier of chain.toReversed()) {
-      const part = earlier.archives.findIndex((archive) => archive.folder === folder);
-      if (part < 0 || sought?.length === 0) break;
-      const { names: standings, linkTargets, flawed } = catalog.readMembers(earlier.id, part + 1);
-      const step: RestoreStep = {
-        run: earlier,
-        archive: earlier.archives[part]!,
-        names: new Set(),
-        linkTargets,
-        isLatest: !sought,
-      };
-      if (step.isLatest && flawed.size > 0) {
-        plan.hasUnnamedFlaws = false;
-        for (const name of flawed) if (standings.get(name) !== 'M' && isChosen(name)) plan.flawed.push(name);
-      }
-      sought = (sought ?? [...standings.keys()].filter(isChosen)).filter((name) => {
-        const standing = standings.get(name);
-        if (standing === 'F' || standing === 'H' || (standing === 'D' && step.isLatest)) step.names.add(name);
-        if (standing === 'D' && step.isLatest) plan.folders.add(name);
-        if (standing === 'M' && step.isLatest) plan.missed.push(name);
-        return standing === 'N' || standing === 'M';
-      });
-      if (step.names.size > 0) plan.steps.push(step);
-    }
-  }
-  for (const name of patterns.length > 0 ? plan.steps.flatMap(({ names }) => [...names]) : []) {
-    for (let end = name.indexOf('/'); end > 0; end = name.indexOf('/', end + 1)) plan.ancestors.add(name.slice(0, end));
-  }
-  plan.steps.sort(
-    (a, b) =>
-      timeOfRun(a.run.id) - timeOfRun(b.run.id) ||
-      a.run.archives.indexOf(a.archive) - b.run.archives.indexOf(b.archive),
-  );
-  return { ...plan, unmatched: [...unmatched] };
+  for (const { folder } of run.archives) planFolder(folder, chain, catalog, choice, plan);
+  plan.steps.sort(inOrderOfWriting);
+  if (patterns.length > 0) plan.ancestors = ancestorsOfNames(plan.steps);
+  plan.unmatched = [...choice.unmatched];
+  return plan;
 }

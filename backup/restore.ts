@@ -25,17 +25,20 @@ function memberChooser(
   ancestors: Set<string>,
 ): (member: Member) => Member | undefined {
   const standIns = new Map<string, string>();
-  for (const [link, target] of linkTargets)
+  for (const [link, target] of linkTargets) {
     if (names.has(link) && !names.has(target) && !standIns.has(target)) standIns.set(target, link);
+  }
   return (member) => {
     const name = withoutTrailingSlashes(member.name);
     // Folders come from every level that is read, so that no file lies for a while in one that others may enter.
-    if (member.type === 'directory')
-      return folders.has(name) || ancestors.has(name)
-        ? { ...member, listing: isLatest && folders.has(name) ? member.listing : undefined }
-        : undefined;
-    if (standIns.has(name)) return { ...member, name: standIns.get(name)! };
-    const standIn = member.type === 'hardlink' ? standIns.get(member.linkTarget!) : undefined;
+    if (member.type === 'directory') {
+      if (!folders.has(name) && !ancestors.has(name)) return undefined;
+      const listingCounts = isLatest && folders.has(name);
+      return { ...member, listing: listingCounts ? member.listing : undefined };
+    }
+    const otherName = standIns.get(name);
+    if (otherName !== undefined) return { ...member, name: otherName };
+    const standIn = member.type === 'hardlink' ? standIns.get(member.linkTarget ?? '') : undefined;
     if (!names.has(name) || standIn === name) return undefined;
     return standIn === undefined ? member : { ...member, linkTarget: standIn };
   };
@@ -45,12 +48,14 @@ function reportGaps({ run, missed, flawed, hasUnnamedFlaws }: RestoreSteps, job:
   const report = (name: string, reason: string): void => job.problem(name, 'ERR_CHANGED', reason, 'inexact');
   for (const name of missed) report(name, 'this backup missed it, so only an older copy, if any, is restored');
   for (const name of flawed) report(name, "this backup could not store it exactly, or at all; see the backup's log");
-  if (hasUnnamedFlaws)
+  if (hasUnnamedFlaws) {
     report(run.id, `${run.problems} files were not stored exactly, and a rebuilt catalog cannot name them`);
+  }
 }
 
 export async function runRestore(address: string, plan: RestoreSteps, options: RestoreOptions): Promise<void> {
   const job = new Job('restore', address, options);
+  job.mute('LEADING_PATH_REMOVED');
   const restoreAll = async (extractor: Extractor): Promise<void> => {
     const ancestors = new Set([...plan.ancestors].filter((name) => !existsSync(fsPath(childOf(options.to, name)))));
     for (const step of plan.steps) {

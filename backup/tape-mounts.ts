@@ -28,28 +28,28 @@ export function placesText({ volumes }: CatalogArchive): string {
 }
 
 /** Opens the drive and hands it to `prepare`, asking for another tape for as long as the one in it will not do. */
-export async function mount(
+export async function mount<T>(
   address: string,
   flags: OpenFlags,
   context: BackupContext,
   wanted: Omit<TapeRequest, 'reason'>,
-  prepare: (device: BulkDevice) => Promise<void>,
-): Promise<BulkDevice> {
+  prepare: (device: BulkDevice) => Promise<T>,
+): Promise<{ device: BulkDevice; prepared: T }> {
   for (let changes = 0; ; changes++) {
     let device: BulkDevice | undefined;
     try {
       device = await openAddress(address, flags, context);
       await device.status();
-      await prepare(device);
-      return device;
+      return { device, prepared: await prepare(device) };
     } catch (cause) {
       await device?.close().catch(() => undefined);
       const error = toTapeError(cause, { address });
       if (!hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EROFS')) throw error;
       if (changes < MAX_CHANGES && (await context.changeTape({ ...wanted, reason: error.reason }))) continue;
+      const needed = wanted.tape ? `the tape ${wanted.tape}` : 'another tape';
       throw new TapeError(
         'ERR_NO_TAPE',
-        `${wanted.tape ? `the tape ${wanted.tape}` : 'another tape'} is needed (${error.reason}); load it, or set on-tape-change in the plan`,
+        `${needed} is needed (${error.reason}); load it, or set on-tape-change in the plan`,
         { address },
       );
     }
@@ -66,12 +66,18 @@ export function readingFrom(
     ...context,
     label,
     nextVolume: ({ volume, rejected }) => (rejected || volume > volumes.length ? undefined : address),
-    openVolume(_address, volume) {
+    async openVolume(_address, volume) {
+      // `nextVolume` gives up beyond the last.
       const { tape, file } = volumes[volume - 1]!;
-      return mount(address, { access: 'read' }, context, { action: 'read', tape }, async (device) => {
-        if ((await moveToFile(device, file)) !== volumeLabel(label, volume))
-          throw wrongVolume(address, `file ${file} of the tape in the drive is not "${volumeLabel(label, volume)}"`);
-      });
+      const expected = volumeLabel(label, volume);
+      const moveToVolume = async (device: BulkDevice): Promise<void> => {
+        const found = await moveToFile(device, file);
+        if (found !== expected) {
+          throw wrongVolume(address, `file ${file} of the tape in the drive is not "${expected}"`);
+        }
+      };
+      const { device } = await mount(address, { access: 'read' }, context, { action: 'read', tape }, moveToVolume);
+      return device;
     },
   };
 }

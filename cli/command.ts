@@ -4,16 +4,18 @@ import { parseSize } from '../shared/text/sizes.js';
 /** Adds a command to the parser. Its handler passes its work to `run`, which gives the exit status. */
 export type Command = (parser: Argv, run: (work: () => Promise<number | void>) => void) => Argv;
 
-/** yargs gives an array for a flag that is repeated. The last one counts. */
-function last(value: string | string[]): string {
-  return Array.isArray(value) ? value.at(-1)! : value;
+/** What yargs gives for a flag with a value: an array, if it is repeated. */
+type Given = string | [string, ...string[]];
+
+function last(given: Given): string {
+  return typeof given === 'string' ? given : (given.at(-1) ?? given[0]);
 }
 
 export interface ValueOption<T> {
   type: 'string';
   requiresArg: true;
   describe: string;
-  coerce: (value: string | string[]) => T;
+  coerce: (value: Given) => T;
 }
 
 export function valueOption<T>(describe: string, parse: (text: string) => T): ValueOption<T> {

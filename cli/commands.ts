@@ -47,7 +47,10 @@ export async function runCommand(words: string[]): Promise<number> {
     .command('run', 'Run stock tar, cpio, dump, restore or mt at full speed')
     .example('$0 serve', 'A server with one virtual drive')
     .example('$0 tar -cf vault:/dev/nst0 /home', 'Back up to a remote drive');
-  for (const add of COMMANDS) add(parser, (chosen) => (work = chosen));
+  const choose = (chosen: typeof work): void => {
+    work = chosen;
+  };
+  for (const add of COMMANDS) add(parser, choose);
   await parser.parseAsync();
   return (await work?.()) ?? 0;
 }

@@ -6,25 +6,23 @@ import { complain, EXIT_FAILED, runProgram } from './program.js';
 /** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
 function exactArguments(): string[] {
   const words = process.argv.slice(2);
-  const raw = words.some((word) => word.includes('\ufffd'))
-    ? ignoring(['ENOENT'], () => readFileSync('/proc/self/cmdline'))
-    : undefined;
-  return raw
-    ? decodeName(raw)
-        .split('\0')
-        .slice(-1 - words.length, -1)
-    : words;
+  if (!words.some((word) => word.includes('\ufffd'))) return words;
+  const raw = ignoring(['ENOENT'], () => readFileSync('/proc/self/cmdline'));
+  if (!raw) return words;
+  const allWords = decodeName(raw).split('\0').slice(0, -1);
+  return allWords.slice(-words.length);
 }
 
 void runProgram('tapewire', async () => {
   const words = exactArguments();
   // A reader such as `head` has seen enough. That is no news, but it is no success either.
-  if (words[0] !== 'run')
+  if (words[0] !== 'run') {
     process.stdout.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code !== 'EPIPE') complain('tapewire', `cannot write to standard output: ${reasonOf(error)}`);
       // A backup goes on: it only reports there, and its log has the same lines.
       if (words[0] !== 'backup') process.exit(EXIT_FAILED);
     });
+  }
   if (words[0] === 'tar') return (await import('./tar/tar.js')).tar(words.slice(1));
   if (words[0] === 'run') return (await import('./run/run.js')).run(words.slice(1));
   return (await import('./commands.js')).runCommand(words);

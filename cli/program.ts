@@ -9,7 +9,8 @@ export const EXIT_FAILED = 2;
 
 /** GNU tar's statuses: 1 when files differ or changed while being read, 2 when something failed. */
 export function exitStatusFor(severity: 'inexact' | 'failed' | undefined): number {
-  return severity === undefined ? 0 : severity === 'inexact' ? 1 : EXIT_FAILED;
+  if (severity === undefined) return 0;
+  return severity === 'inexact' ? 1 : EXIT_FAILED;
 }
 
 export function version(): string {

@@ -40,7 +40,8 @@ export class ProgressBar {
       });
       this.bar.start(SWEEP, 0, payload);
     }
-    this.bar.update(this.frame++ % (SWEEP + 1), payload);
+    this.bar.update(this.frame % (SWEEP + 1), payload);
+    this.frame++;
   }
 
   /** Clears the line, for other output or for good. The next `show` draws it again. */

@@ -28,7 +28,9 @@ export class ReadSlab {
         return this.slab.subarray(this.filled);
       },
       callback: (length) => {
-        receive(this.slab.subarray(this.filled, (this.filled += length)));
+        const chunk = this.slab.subarray(this.filled, this.filled + length);
+        this.filled += length;
+        receive(chunk);
         return true;
       },
     };

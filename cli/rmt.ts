@@ -54,8 +54,9 @@ void runProgram('tapewire-rmt', async () => {
     process.stdout.write(flags.help ? HELP : `${version()}\n`);
     return 0;
   }
-  if (right !== undefined && !RIGHTS.includes(right as Right))
+  if (right !== undefined && !RIGHTS.includes(right as Right)) {
     throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
+  }
   // Flags in a forced command name all that the key may reach, whatever a settings file exports besides.
   const exported = (files ?? devices) && { files: files ?? [], devices: devices ?? [], drives: 0 };
   const settings = await resolveSettings(

@@ -5,14 +5,15 @@ import { usageError } from '../shared/system/errors.js';
 export function parseRshArguments(words: string[]): { remote: Remote; command: string } {
   let user: string | undefined;
   let host: string | undefined;
-  let next = 0;
-  for (; next < words.length; next++) {
-    const word = words[next]!;
-    if (word.startsWith('-l')) user = word === '-l' ? words[++next] : word.slice(2);
-    else if (word === '-n' || word === '--') continue;
+  const rest = [...words];
+  for (let word = rest[0]; word !== undefined; word = rest[0]) {
+    const startsCommand = host !== undefined && !word.startsWith('-');
+    if (startsCommand) break;
+    rest.shift();
+    if (word === '-n' || word === '--') continue;
+    if (word.startsWith('-l')) user = word === '-l' ? rest.shift() : word.slice(2);
     else if (word.startsWith('-')) throw usageError(`there is no option ${word}; put ssh's options in TAPEWIRE_SSH`);
-    else if (host === undefined) host = word;
-    else break;
+    else host = word;
   }
   if (host === undefined) throw usageError('no host was given; see tapewire-rsh --help');
   const at = host.lastIndexOf('@');
@@ -20,5 +21,5 @@ export function parseRshArguments(words: string[]): { remote: Remote; command: s
     user: user ?? (at > 0 ? host.slice(0, at) : undefined),
     host: host.slice(at + 1).replace(/^\[(.*)\]$/, '$1'),
   };
-  return { remote: checkedRemote(remote), command: words.slice(next).join(' ') };
+  return { remote: checkedRemote(remote), command: rest.join(' ') };
 }

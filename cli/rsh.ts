@@ -1,12 +1,15 @@
 import { basename, dirname } from 'node:path';
+import type { Remote } from '../client/address.js';
 import { Relay } from '../client/relay.js';
 import { DIALECTS, type Dialect } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
-import type { SessionEvent } from '../session/request-handler.js';
+import type { SessionEvent } from '../session/host.js';
 import { runSession } from '../session/session.js';
+import type { TapeError } from '../shared/system/errors.js';
 import { complain, EXIT_FAILED, runProgram, version } from './program.js';
 import { parseRshArguments } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
+import type { RunSupervisor } from './run/supervisor.js';
 import { stdioLink } from './stdio-link.js';
 
 const HELP = `Usage: tapewire-rsh [-l USER] HOST [-l USER] [RMT-COMMAND]
@@ -36,20 +39,30 @@ function localDialect(): Dialect {
   return bySystem[process.platform] ?? DIALECTS.bsd;
 }
 
-void runProgram('tapewire-rsh', async () => {
-  const words = process.argv.slice(2);
-  const print = (text: string): number => (process.stdout.write(text), 0);
-  if (words[0] === '--help' || words[0] === '-h') return print(HELP);
-  if (words[0] === '--version') return print(`${version()}\n`);
-  const { remote, command } = parseRshArguments(words);
-  const dialect = localDialect();
-  if (asksForUname(command)) return print(`${dialect.uname}\n`);
+/** Undefined unless `tapewire run` has started the stock program, which then calls us by another name. */
+async function joinRunIfAny(): Promise<RunSupervisor | undefined> {
+  const [, calledAs = ''] = process.argv;
+  if (basename(calledAs) !== RELAY_NAME) return undefined;
+  const { joinRun } = await import('./run/supervisor.js');
+  return joinRun(dirname(calledAs));
+}
 
-  const calledAs = process.argv[1]!;
-  const supervisor =
-    basename(calledAs) === RELAY_NAME
-      ? await (await import('./run/supervisor.js')).joinRun(dirname(calledAs))
-      : undefined;
+/** Failed motion and a full tape are part of a normal run of tar. */
+function isRoutine(event: SessionEvent): boolean {
+  if (event.type !== 'failure' || event.error.code.startsWith('ERR_')) return false;
+  const { code } = event.error;
+  const isTransfer = event.request === 'read' || event.request === 'write';
+  return code === 'ENOSPC' || (!isTransfer && code !== 'EACCES');
+}
+
+/** The device's errors have errno names. Of our own, all but this one mean that the link is gone. */
+function endsTheLink({ code }: TapeError): boolean {
+  return code.startsWith('ERR_') && code !== 'ERR_DIALECT';
+}
+
+/** Gives the exit status. */
+async function runRelay(remote: Remote, command: string, dialect: Dialect): Promise<number> {
+  const supervisor = await joinRunIfAny();
   const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
   const relay = new Relay(
     remote,
@@ -61,16 +74,10 @@ void runProgram('tapewire-rsh', async () => {
   // GNU programs throw the server's words away and print only their own for the errno.
   const report = (event: SessionEvent): void => {
     if (event.type === 'open' || !event.error || stop.signal.aborted) return;
-    const { code, reason } = event.error;
-    // Failed motion and a full tape are part of a normal run of tar.
-    const routine =
-      event.type === 'failure' &&
-      !code.startsWith('ERR_') &&
-      (code === 'ENOSPC' || (event.request !== 'read' && event.request !== 'write' && code !== 'EACCES'));
     const name = event.type === 'refusal' ? event.name : event.transfer.name;
-    if (!routine) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${reason}`);
+    if (!isRoutine(event)) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${event.error.reason}`);
     // dump would try a dead connection again for ever.
-    if (!code.startsWith('ERR_') || code === 'ERR_DIALECT') return;
+    if (!endsTheLink(event.error)) return;
     supervisor?.loss(event.error);
     stop.abort();
   };
@@ -83,4 +90,19 @@ void runProgram('tapewire-rsh', async () => {
   if (error) supervisor?.loss(error);
   supervisor?.finish();
   return error || stop.signal.aborted ? EXIT_FAILED : 0;
+}
+
+function print(text: string): number {
+  process.stdout.write(text);
+  return 0;
+}
+
+void runProgram('tapewire-rsh', async () => {
+  const words = process.argv.slice(2);
+  if (words[0] === '--help' || words[0] === '-h') return print(HELP);
+  if (words[0] === '--version') return print(`${version()}\n`);
+  const { remote, command } = parseRshArguments(words);
+  const dialect = localDialect();
+  if (asksForUname(command)) return print(`${dialect.uname}\n`);
+  return runRelay(remote, command, dialect);
 });

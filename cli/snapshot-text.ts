@@ -6,13 +6,16 @@ import { quotedName } from './tar/member-lines.js';
 
 export function snapshotLines({ format, time, folders }: Snapshot): string[] {
   const when = (nanoseconds: bigint): string =>
-    `${formatDate(Number(nanoseconds / 1_000_000n), true)} (@${encodePaxTime(nanoseconds)})`;
+    `${formatDate(Number(nanoseconds / 1_000_000n), 'second')} (@${encodePaxTime(nanoseconds)})`;
   return [
     `format ${format}, taken ${when(time)}, ${folders.length} folders`,
-    ...folders.flatMap(({ name, nfs, mtime, device, inode, listing = [] }) => [
-      `${quotedName(name)}: dev ${device}, inode ${inode}${nfs ? ', NFS' : ''}${format > 0 ? `, modified ${when(mtime)}` : ''}`,
-      ...listing.map((entry) => `  ${entry[0]} ${quotedName(entry.slice(1))}`),
-    ]),
+    ...folders.flatMap(({ name, nfs, mtime, device, inode, listing = [] }) => {
+      const facts = [`dev ${device}`, `inode ${inode}`];
+      if (nfs) facts.push('NFS');
+      if (format > 0) facts.push(`modified ${when(mtime)}`);
+      const entries = listing.map((entry) => `  ${entry[0]} ${quotedName(entry.slice(1))}`);
+      return [`${quotedName(name)}: ${facts.join(', ')}`, ...entries];
+    }),
   ];
 }
 

@@ -10,6 +10,17 @@ function isPipe(fd: number): boolean {
   return stats.isFIFO() || stats.isSocket();
 }
 
+/** Writes what the pipe takes without waiting, and gives the number of bytes. */
+function writeAtOnce(parts: Uint8Array[]): number {
+  const single = parts.length === 1 ? parts[0] : undefined;
+  try {
+    return single ? writeSync(1, single) : writevSync(1, parts);
+  } catch (error) {
+    if (codeOf(error) === 'EAGAIN') return 0;
+    throw error;
+  }
+}
+
 /**
  * A lock-step client waits for each reply, so this path is its speed. Input lands in memory that is used again, and
  * a reply is one system call. Node's streams take over only when the pipe is full.
@@ -27,15 +38,19 @@ function pipeLink(): Link {
   const streams = streamLink(input, output, { gathers: true });
   return {
     ...streams,
-    start: (given) => streams.start((receiver = given)),
+    start(given) {
+      receiver = given;
+      streams.start(receiver);
+    },
     recycle: () => slab.recycle(),
     send(parts) {
       if (output.writableLength > 0) return streams.send(parts);
-      let written = 0;
+      let written: number;
       try {
-        written = parts.length === 1 ? writeSync(1, parts[0]!) : writevSync(1, parts);
+        written = writeAtOnce(parts);
       } catch (error) {
-        if (codeOf(error) !== 'EAGAIN') return void receiver.broken(error as Error);
+        receiver.broken(error as Error);
+        return undefined;
       }
       return written === totalBytes(parts) ? undefined : streams.send(afterBytes(parts, written));
     },

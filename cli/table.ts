@@ -3,13 +3,14 @@ import { printable } from '../shared/text/quoting.js';
 /** Lines up columns. The first row is the heading. */
 export function table(rows: (string | number)[][]): string[] {
   const cells = rows.map((row) => row.map((cell) => printable(String(cell))));
-  const widths = cells.reduce((most, row) => row.map((cell, i) => Math.max(cell.length, most[i] ?? 0)), [] as number[]);
-  return cells.map((row) =>
-    row
-      .map((cell, i) => cell.padEnd(widths[i]!))
-      .join('  ')
-      .trimEnd(),
-  );
+  const widths: number[] = [];
+  for (const row of cells) {
+    for (const [column, cell] of row.entries()) widths[column] = Math.max(widths[column] ?? 0, cell.length);
+  }
+  return cells.map((row) => {
+    const padded = row.map((cell, column) => cell.padEnd(widths[column] ?? 0));
+    return padded.join('  ').trimEnd();
+  });
 }
 
 /** JSON that is safe on a terminal too: JSON.stringify leaves C1 controls and direction overrides as they are. */

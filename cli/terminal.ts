@@ -50,6 +50,7 @@ export async function runHook(
   // Something that it has left running may hold the descriptor open.
   const timer = setTimeout(() => child.stdio[3]?.destroy(), 1000);
   const said = await reply.finally(() => clearTimeout(timer));
-  if (status === 0) return said.split('\n')[0]!.trim();
+  const [firstLine = ''] = said.split('\n');
+  if (status === 0) return firstLine.trim();
   throw new TapeError('ERR_HOOK', `the command "${command}" ended with ${String(status)}; see what it printed`);
 }

@@ -4,7 +4,11 @@ import { readDriveFile } from '../devices/virtual/drive-file.js';
 import { tapesHeldBy } from '../devices/virtual/tape-library.js';
 import type { TapeServer } from '../server/server.js';
 import { packageFile } from '../shared/system/folders.js';
-import { printable, shellQuote } from '../shared/text/quoting.js';
+import { printable } from '../shared/text/quoting.js';
+
+function shellQuote(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
 
 function holdsBlankTape(data: string): boolean {
   try {
@@ -18,9 +22,9 @@ function holdsBlankTape(data: string): boolean {
 
 /** A command that is safe to paste: it writes only to a tape that is blank. */
 function example({ urls, tokenFile, exports, data }: TapeServer): string[] {
-  const url = urls.tcp ?? urls.ws ?? Object.values(urls)[0]!;
+  const url = urls.tcp ?? urls.ws ?? Object.values(urls)[0];
   const [first] = exports;
-  if (!first) return [];
+  if (!url || !first) return [];
   const writes = first.endsWith('/') || (first === '/dev/rmt0' && holdsBlankTape(data));
   const device = first.endsWith('/') ? `${first}tapewire-trial-${Date.now()}.tar` : first;
   const words = [

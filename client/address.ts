@@ -50,6 +50,10 @@ function schemeNamed(schemeText: string): Scheme {
   throw usageError(`there is no transport "${schemeText}"; use one of ${choices}`);
 }
 
+function isUsablePort(port: string | undefined): boolean {
+  return port === undefined || (Number(port) > 0 && Number(port) <= 65535);
+}
+
 function parseUrl(text: string): Required<Address> | undefined {
   const [, schemeText, authority = '', path = ''] = URL_FORM.exec(text) ?? [];
   if (schemeText === undefined) return undefined;
@@ -59,8 +63,9 @@ function parseUrl(text: string): Required<Address> | undefined {
     throw usageError('an address must hold no token or password; set TAPEWIRE_TOKEN_FILE, or use an ssh key');
   }
   const host = bracketed ?? plain;
-  if (!host || Number(port) > 65535 || Number(port) === 0)
+  if (!host || !isUsablePort(port)) {
     throw usageError(`"${text}" has no usable host and port; write ${scheme}://HOST:PORT/dev/rmt0`);
+  }
   const remote = checkedRemote({
     scheme,
     user: user ? percentDecoded(user) : undefined,
@@ -85,7 +90,8 @@ export function parseAddress(text: string, forceLocal = false): Address {
 /** Reads a URL that names a server alone. `source` says where it was set. */
 export function parseServerUrl(text: string, source: string): Remote {
   const url = parseUrl(text.trim());
-  if (!url || !['', '/'].includes(url.path))
+  if (!url || !['', '/'].includes(url.path)) {
     throw usageError(`${source} must be a URL with no path, such as tcp://127.0.0.1:7420`);
+  }
   return url.remote;
 }

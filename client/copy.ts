@@ -132,8 +132,9 @@ class Copy {
 /** Copies between any two addresses or streams. From tape to tape, records and filemarks are kept. */
 export async function copyData(from: Target, to: Target, options: CopyOptions = {}): Promise<CopyProgress> {
   if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
-  if (from === to || (typeof from === 'string' && typeof to === 'string' && isSameFile(from, to)))
+  if (from === to || (typeof from === 'string' && typeof to === 'string' && isSameFile(from, to))) {
     throw usageError('the source and the target are the same, and the copy would destroy it; name another target');
+  }
   // The source comes first: opening the target may empty it.
   const source = await openAddress(from, TO_READ, options, { overlap: true });
   let sink: BulkDevice | undefined;
@@ -154,8 +155,9 @@ export async function copyData(from: Target, to: Target, options: CopyOptions = 
     }
   };
   try {
-    if ((options.files ?? 1) > 1 && !(await at(from, 'status', tapeStatusOf(source))))
+    if ((options.files ?? 1) > 1 && !(await at(from, 'status', tapeStatusOf(source)))) {
       throw usageError('only a tape has several files; leave out files=');
+    }
     sink = await openAddress(to, TO_REPLACE, options, { overlap: true });
     copy = new Copy({ target: from, device: source }, { target: to, device: sink }, options);
     await copy.run();

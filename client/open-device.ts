@@ -47,8 +47,9 @@ class CheckedDevice implements Device {
 
   operate(operation: TapeOperation, count = 1): Promise<void> {
     return this.run(operation, () => {
-      if (!Object.hasOwn(LINUX_OPERATIONS, operation))
+      if (!Object.hasOwn(LINUX_OPERATIONS, operation)) {
         throw usageError(`there is no such operation; use one of ${Object.keys(LINUX_OPERATIONS).join(', ')}`);
+      }
       if ((count | 0) !== count) throw usageError(`a count must be a whole number below 2^31, not ${count}`);
       return this.device.operate(operation, count);
     });
@@ -100,8 +101,9 @@ class CheckedDevice implements Device {
 /** Opens a file, a drive or a .tap image, here or on a server. */
 export async function openDevice(address: string, options: OpenOptions = {}): Promise<Device> {
   const { access = 'read', append, exclusive, nonBlocking } = options;
-  if (!['read', 'write', 'read-write'].includes(access))
+  if (!['read', 'write', 'read-write'].includes(access)) {
     throw usageError("access must be 'read', 'write' or 'read-write'");
+  }
   const { create = access === 'write', truncate = access === 'write' && !append } = options;
   const device = await openAddress(address, { access, create, truncate, append, exclusive, nonBlocking }, options);
   return new CheckedDevice(device, address, options.signal);

@@ -61,14 +61,15 @@ async function overlapped(device: RemoteDevice, { access }: OpenFlags, superviso
   const writesVolumes = multiVolume && access !== 'read';
   const alwaysEarly = isStock && writeBehind && !writesVolumes;
   if (alwaysEarly) await device.allowOverlap({ writeBehind });
-  else if (isStock && writeBehind)
+  else if (isStock && writeBehind) {
     supervisor.notice(
       'the server is a stock rmt, so a multi-volume archive is written in lock-step; tapewire-rmt there would be faster',
     );
-  else if (isStock)
+  } else if (isStock) {
     supervisor.notice(
       'the server is a stock rmt, so this runs in lock-step; for speed, install tapewire-rmt there, or pass --write-behind',
     );
+  }
   const { OverlappedDevice } = await import('./overlapped-device.js');
   return new OverlappedDevice(device, {
     window,

@@ -16,11 +16,12 @@ export function requestsFor(operation: TapeOperation, count: number, server: Ser
   if (operation === 'bsfm') return [...requestsFor('bsf', count, server), ...requestsFor('fsf', 1, server)];
   if (operation === 'weofi') return requestsFor('weof', count, server);
   if (operation === 'unload') return requestsFor('offline', count, server);
-  if (server.dialect)
+  if (server.dialect) {
     throw new TapeError(
       'ENOSYS',
       `the ${server.dialect.name} dialect has no "${operation}"; run tapewire-rmt on the server`,
     );
+  }
   throw new TapeError(
     'ERR_DIALECT',
     `the number of "${operation}" depends on the server's system, which cannot be told; name it with --dialect or TAPEWIRE_DIALECT (linux, freebsd, netbsd, openbsd, solaris)`,

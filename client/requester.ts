@@ -71,8 +71,9 @@ export class Requester {
     // Counts ticks, not time: a process that was blocked or suspended has had no chance to hear anything.
     this.watchdog = setInterval(() => {
       this.silentBeats++;
-      if (this.silentBeats > MISSED_HEARTBEATS)
+      if (this.silentBeats > MISSED_HEARTBEATS) {
         this.fail(connectionLost(`the server has been silent for ${MISSED_HEARTBEATS * HEARTBEAT_SECONDS} s`));
+      }
     }, HEARTBEAT_SECONDS * 1000).unref();
   }
 
@@ -105,8 +106,9 @@ export class Requester {
         const reply = this.decoder.next(exchange?.dataLimit);
         if (!reply) return;
         this.answered = true;
-        if (!exchange)
+        if (!exchange) {
           throw connectionLost(reply.kind === 'error' ? printable(reply.message) : 'the server answered twice');
+        }
         if (exchange.take(reply)) this.waiting.shift();
       }
     } catch (error) {

@@ -65,7 +65,7 @@ export function isDiskFull(error: unknown): boolean {
   return hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG', 'Unknown system error -122');
 }
 
-/** Bytes that can be promised on the disk under `path`. Only a share of the free space, as others write there too. */
+/** Bytes that can be reserved on the disk under `path`. Only a share of the free space, as others write there too. */
 export function diskRoom(path: string | Buffer): number {
   try {
     const { bavail, bsize } = fs.statfsSync(path);

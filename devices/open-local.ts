@@ -36,7 +36,20 @@ export async function openVirtualDrive(
   flags: OpenFlags,
   signal?: AbortSignal,
 ): Promise<BulkDevice> {
-  return VirtualDrive.open(await DriveBay.open(folder, name.drive, signal), flags, name.rewinds && !flags.noRewind);
+  const bay = await DriveBay.open(folder, name.drive, signal);
+  return VirtualDrive.open(bay, flags, { rewindsOnClose: name.rewinds && !flags.noRewind });
+}
+
+function folderWithDrive(path: string | undefined, drive: number): DataFolder {
+  const folder = path && existsSync(path) ? new DataFolder(path) : undefined;
+  if (folder?.hasDrive(drive)) return folder;
+  const place = folder?.path ?? 'there is no data folder, so this host';
+  throw noSuchDevice(`${place} has no virtual drive ${drive}; "tapewire serve --drives ${drive + 1}" makes it`);
+}
+
+async function openImage(path: string, flags: OpenFlags, signal: AbortSignal | undefined): Promise<BulkDevice> {
+  if (typeof fsPath(path) !== 'string') throw new TapeError('EINVAL', "a tape image's name must be UTF-8; rename it");
+  return VirtualDrive.open(await ImageBay.open(path, flags, signal), flags);
 }
 
 /** A regular file or a FIFO. */
@@ -58,10 +71,11 @@ async function openRealDrive(
       'real drives need the st driver of 64-bit Linux; use a virtual drive such as /dev/rmt0, or a remote one',
     );
   }
-  if (!stats)
+  if (!stats) {
     throw noSuchDevice(
       'check that the drive is attached and the Linux st driver is loaded, or use a virtual drive such as /dev/rmt0',
     );
+  }
   if (!isStNode(stats)) throw new TapeError('ENODEV', 'this is a stray file where a real drive belongs; move it away');
   const { RealDrive } = await import('./real/real-drive.js');
   return RealDrive.open(flags.noRewind ? noRewindNode(path, stats) : path, stats.rdev, flags, options);
@@ -87,21 +101,16 @@ function liesInDev(path: string): boolean {
 /** Opens whatever this user may open under that name. A real node always wins over a virtual drive. */
 export async function openLocal(path: string, flags: OpenFlags, options: LocalOptions = {}): Promise<BulkDevice> {
   const stats = statIfThere(path);
-  if (REAL_DRIVE_NAME.test(resolve(path)) || (stats && isStNode(stats)))
+  if (REAL_DRIVE_NAME.test(resolve(path)) || (stats && isStNode(stats))) {
     return openRealDrive(path, stats, flags, options);
+  }
 
   const virtual = parseVirtualName(path);
   // A regular file of that name is what a program leaves behind that knew nothing of virtual drives.
   if (virtual && (!stats || stats.isFile())) {
-    const folder =
-      options.dataFolder && existsSync(options.dataFolder) ? new DataFolder(options.dataFolder) : undefined;
-    if (folder?.hasDrive(virtual.drive)) return openVirtualDrive(folder, virtual, flags, options.signal);
-    throw noSuchDevice(
-      `${folder?.path ?? 'there is no data folder, so this host'} has no virtual drive ${virtual.drive}; "tapewire serve --drives ${virtual.drive + 1}" makes it`,
-    );
+    return openVirtualDrive(folderWithDrive(options.dataFolder, virtual.drive), virtual, flags, options.signal);
   }
   if (!stats && liesInDev(path)) throw noSuchDevice('check its name');
-  if (!options.images || !/\.tap$/i.test(path)) return openPlain(path, flags, {}, options.signal);
-  if (typeof fsPath(path) !== 'string') throw new TapeError('EINVAL', "a tape image's name must be UTF-8; rename it");
-  return VirtualDrive.open(await ImageBay.open(path, flags, options.signal), flags, false);
+  if (options.images && /\.tap$/i.test(path)) return openImage(path, flags, options.signal);
+  return openPlain(path, flags, {}, options.signal);
 }

@@ -15,6 +15,7 @@ export class ByteQueue {
   private payloadSoFar: Buffer | undefined;
   private payloadFilled = 0;
   private waitingBytes = 0;
+  /** Copied payloads since the last `recycle`. Undefined until the first: an owner that never calls it keeps them all. */
   private givenOut: Buffer[] | undefined;
   private spare: Buffer[] = [];
 
@@ -37,7 +38,10 @@ export class ByteQueue {
   }
 
   byte(): number | undefined {
-    return this.refill() ? this.current[this.at++] : undefined;
+    if (!this.refill()) return undefined;
+    const byte = this.current[this.at];
+    this.at++;
+    return byte;
   }
 
   /** One line without its newline, a character to a byte. Throws `tooLong` as soon as it exceeds `limit`. */
@@ -62,10 +66,12 @@ export class ByteQueue {
     if (size === 0) return NOTHING;
     while (this.refill()) {
       if (!this.payloadSoFar && this.current.length - this.at >= size) {
-        return this.current.subarray(this.at, (this.at += size));
+        const view = this.current.subarray(this.at, this.at + size);
+        this.at += size;
+        return view;
       }
-      const payload = (this.payloadSoFar ??=
-        this.spare[0]?.length === size ? this.spare.shift()! : Buffer.allocUnsafe(size));
+      this.payloadSoFar ??= this.memoryForPayload(size);
+      const payload = this.payloadSoFar;
       const copied = this.current.copy(payload, this.payloadFilled, this.at);
       this.at += copied;
       this.payloadFilled += copied;
@@ -79,6 +85,11 @@ export class ByteQueue {
     return undefined;
   }
 
+  private memoryForPayload(size: number): Buffer {
+    const spare = this.spare[0]?.length === size ? this.spare.shift() : undefined;
+    return spare ?? Buffer.allocUnsafe(size);
+  }
+
   private refill(): boolean {
     if (this.at < this.current.length) return true;
     const next = this.chunks[this.taken];
@@ -86,7 +97,8 @@ export class ByteQueue {
     this.at = 0;
     if (!next) return false;
     this.waitingBytes -= next.length;
-    this.chunks[this.taken++] = NOTHING;
+    this.chunks[this.taken] = NOTHING;
+    this.taken++;
     if (this.taken * 2 >= this.chunks.length) {
       this.chunks = this.chunks.slice(this.taken);
       this.taken = 0;

@@ -11,16 +11,23 @@ export type Reply = { kind: 'ok'; value: number; data?: Buffer } | { kind: 'erro
 const STOCK_MESSAGE_BYTES = 79;
 const QUOTED_BYTES = 200;
 
-/** The bytes to send, in order. A message is made one line and cut to `messageBytes`. */
-export function encodeReply(reply: Reply, messageBytes = STOCK_MESSAGE_BYTES): Uint8Array[] {
-  if (reply.kind === 'ok') {
-    const head = Buffer.from(`A${reply.value}\n`, 'latin1');
-    return reply.data?.length ? [head, reply.data] : [head];
-  }
-  const message = Buffer.from(printable(reply.message))
+export function encodeOkLine(value: number): Buffer {
+  return Buffer.from(`A${value}\n`, 'latin1');
+}
+
+/** The message is made one line and cut to `messageBytes`. */
+export function encodeErrorLines(errno: number, message: string, messageBytes = STOCK_MESSAGE_BYTES): Buffer {
+  const line = Buffer.from(printable(message))
     .toString('utf8', 0, messageBytes)
     .replace(/\ufffd$/, '');
-  return [Buffer.from(`E${reply.errno}\n${message}\n`)];
+  return Buffer.from(`E${errno}\n${line}\n`);
+}
+
+/** The bytes to send, in order. A message is made one line and cut to `messageBytes`. */
+export function encodeReply(reply: Reply, messageBytes = STOCK_MESSAGE_BYTES): Uint8Array[] {
+  if (reply.kind === 'error') return [encodeErrorLines(reply.errno, reply.message, messageBytes)];
+  const head = encodeOkLine(reply.value);
+  return reply.data?.length ? [head, reply.data] : [head];
 }
 
 /** The peer sent text where a reply belongs. */
@@ -36,12 +43,18 @@ export class UnexpectedText extends TapeError {
 
 const unexpected = (line: string): TapeError => new UnexpectedText(line);
 
+/** The first line of a reply. */
+interface Head {
+  ok: boolean;
+  number: number;
+}
+
 /** The client's half of the codec: push bytes in, pull replies out. */
 export class ReplyDecoder {
   /** Set once the server's greeting has named the `heartbeat` capability. */
   skipsHeartbeats = false;
   private readonly bytes = new ByteQueue();
-  private head: { ok: boolean; number: number } | undefined;
+  private head: Head | undefined;
   private blankLines = 0;
   private failure: Error | undefined;
 
@@ -66,13 +79,15 @@ export class ReplyDecoder {
       if (reply) this.head = undefined;
       return reply;
     } catch (error) {
-      throw (this.failure = error as Error);
+      this.failure = error as Error;
+      throw error;
     }
   }
 
   private decode(dataLimit: number | undefined): Reply | undefined {
-    if (!this.head && !this.takeHead()) return undefined;
-    const { ok, number } = this.head!;
+    this.head ??= this.takeHead();
+    if (!this.head) return undefined;
+    const { ok, number } = this.head;
     if (!ok) {
       const line = this.bytes.line(MAX_NAME_BYTES, unexpected);
       return line === undefined
@@ -90,18 +105,20 @@ export class ReplyDecoder {
     return data && { kind: 'ok', value: number, data };
   }
 
-  private takeHead(): boolean {
+  private takeHead(): Head | undefined {
     for (;;) {
       const line = this.bytes.line(QUOTED_BYTES, unexpected);
-      if (line === undefined) return false;
+      if (line === undefined) return undefined;
       if (line === HEARTBEAT_LINE && this.skipsHeartbeats) continue;
       // Banners often open with blank lines. The first words make the better quote.
-      if (line.trim() === '' && this.blankLines++ < QUOTED_BYTES) continue;
+      if (line.trim() === '' && this.blankLines < QUOTED_BYTES) {
+        this.blankLines++;
+        continue;
+      }
       const number = Number(line.slice(1));
       if (!/^(?:A-?|[EF])\d+$/.test(line) || !Number.isSafeInteger(number)) throw unexpected(line);
       if (this.blankLines > 0) throw unexpected('\n');
-      this.head = { ok: line.startsWith('A'), number };
-      return true;
+      return { ok: line.startsWith('A'), number };
     }
   }
 }

@@ -42,54 +42,41 @@ function checkedLine(text: string): string {
   throw new TapeError('ENAMETOOLONG', `a name holds at most ${MAX_NAME_BYTES} bytes; use a shorter one`);
 }
 
-function requestText(request: Request, style: RequestStyle): string {
-  switch (request.kind) {
-    case 'open':
-      return `O${checkedLine(request.name)}\n${checkedLine(request.flags)}\n`;
-    case 'close':
-      return 'C\n';
-    case 'read':
-      return `R${request.size}\n`;
-    case 'write':
-      return `${request.chained ? 'w' : 'W'}${request.data.length}\n`;
-    case 'seek': {
-      const whence = WHENCES.indexOf(request.whence);
-      // A word cannot be mistaken for an offset.
-      return style.whenceFirst ? `L${WHENCE_WORDS[whence]}\n${request.offset}\n` : `L${request.offset}\n${whence}\n`;
-    }
-    case 'tell':
-      return 'L0\n10\n';
-    case 'seek-block':
-      return `L${request.block}\n11\n`;
-    case 'operation':
-      return `${request.extended ? 'i' : 'I'}${request.number}\n${request.count}\n`;
-    case 'hello':
-      return 'I-1\n0\n';
-    case 'status':
-      return style.newlineAfterStatus ? 'S\n' : 'S';
-    case 'status-field':
-      return `s${request.letter}`;
-    case 'version':
-      return `${request.letter}\n`;
-    case 'login':
-      return `T${checkedLine(request.token)}\n`;
-    case 'probe':
-      return `O${PROBE_NAME}\n0 O_RDONLY\n`;
-    case 'read-ahead':
-      return `r${request.size}\n${request.budget}\n`;
-    case 'unread':
-      return `u${request.records}\n${request.bytes}\n`;
-    case 'promise':
-      return `p${request.wanted}\n`;
-    case 'tape-name':
-      return 'n\n';
-    case 'timing':
-      return 't\n';
-  }
+type RequestsByKind = { [One in Request as One['kind']]: One };
+type Texts = { [Kind in keyof RequestsByKind]: (request: RequestsByKind[Kind], style: RequestStyle) => string };
+
+const TEXTS: Texts = {
+  open: ({ name, flags }) => `O${checkedLine(name)}\n${checkedLine(flags)}\n`,
+  close: () => 'C\n',
+  read: ({ size }) => `R${size}\n`,
+  write: ({ chained, data }) => `${chained ? 'w' : 'W'}${data.length}\n`,
+  seek({ offset, whence }, { whenceFirst }) {
+    const number = WHENCES.indexOf(whence);
+    // A word cannot be mistaken for an offset.
+    return whenceFirst ? `L${WHENCE_WORDS[number]}\n${offset}\n` : `L${offset}\n${number}\n`;
+  },
+  tell: () => 'L0\n10\n',
+  'seek-block': ({ block }) => `L${block}\n11\n`,
+  operation: ({ extended, number, count }) => `${extended ? 'i' : 'I'}${number}\n${count}\n`,
+  hello: () => 'I-1\n0\n',
+  status: (_request, { newlineAfterStatus }) => (newlineAfterStatus ? 'S\n' : 'S'),
+  'status-field': ({ letter }) => `s${letter}`,
+  version: ({ letter }) => `${letter}\n`,
+  login: ({ token }) => `T${checkedLine(token)}\n`,
+  probe: () => `O${PROBE_NAME}\n0 O_RDONLY\n`,
+  'read-ahead': ({ size, budget }) => `r${size}\n${budget}\n`,
+  unread: ({ records, bytes }) => `u${records}\n${bytes}\n`,
+  promise: ({ wanted }) => `p${wanted}\n`,
+  'tape-name': () => 'n\n',
+  timing: () => 't\n',
+};
+
+function requestText<Kind extends keyof Texts>(kind: Kind, request: RequestsByKind[Kind], style: RequestStyle): string {
+  return TEXTS[kind](request, style);
 }
 
 /** The bytes to send, in order. A record is passed on, not copied. */
 export function encodeRequest(request: Request, style: RequestStyle = {}): Uint8Array[] {
-  const head = encodeName(requestText(request, style));
+  const head = encodeName(requestText(request.kind, request, style));
   return request.kind === 'write' ? [head, request.data] : [head];
 }

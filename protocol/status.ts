@@ -39,7 +39,8 @@ export function decodeStatus(bytes: Buffer, dialect: Dialect): TapeStatus {
     throw new TapeError('ERR_DIALECT', `a status of ${bytes.length} bytes is not ${dialect.name}'s; check --dialect`);
   }
   // A drive's type is a small number, which gives the server's byte order away.
-  const bigEndian = bytes[0] === 0 && bytes[layout.fields.type![1] - 1] !== 0;
+  const [, typeWidth = 1] = layout.fields.type ?? [];
+  const bigEndian = bytes[0] === 0 && bytes[typeWidth - 1] !== 0;
   const values: Partial<Record<StatusField, number>> = {};
   for (const [field, [offset, width]] of fieldsOf(layout)) {
     const low = Math.min(width, 4);

@@ -1,4 +1,4 @@
-import type { SessionEvent, Transfer } from '../session/request-handler.js';
+import type { SessionEvent, Transfer } from '../session/host.js';
 
 /** A type, not an interface, so that it can be logged as fields. */
 export type Who = { user: string; peer: string; via: string };
@@ -32,13 +32,16 @@ export class Activity {
   note(who: Who, event: SessionEvent): void {
     const { closed } = this;
     if (event.type === 'refusal') this.noteRefusal();
-    if (event.type === 'open') closed.opens++;
-    if (event.type === 'open') this.open.set(event.transfer, who);
+    if (event.type === 'open') {
+      closed.opens++;
+      this.open.set(event.transfer, who);
+    }
     if (event.type !== 'close') return;
     this.open.delete(event.transfer);
     closed.bytesRead += event.transfer.bytesRead;
     closed.bytesWritten += event.transfer.bytesWritten;
-    if (event.error || event.ending === 'connection lost' || event.ending === 'broken request')
+    if (event.error || event.ending === 'connection lost' || event.ending === 'broken request') {
       closed.failedTransfers++;
+    }
   }
 }

@@ -20,15 +20,21 @@ export interface Faults {
 
 const LEAST = { writeErrorAt: 1, readErrorAt: 1, dropAfterBytes: 0, bytesPerSecond: 1 };
 
-export function checkedFaults(given: object): Faults {
-  for (const [name, value] of Object.entries(given)) {
-    if (name !== 'failClose' && !Object.hasOwn(LEAST, name))
-      throw usageError(`there is no fault "${name}"; choose from failClose, ${Object.keys(LEAST).join(', ')}`);
-    const least = LEAST[name as keyof typeof LEAST] as number | undefined;
-    if (least === undefined ? typeof value !== 'boolean' : !(Number.isSafeInteger(value) && value >= least)) {
-      throw usageError(`${name} takes ${least === undefined ? 'true or false' : `a whole number from ${least} up`}`);
-    }
+function checkFault(name: string, value: unknown): void {
+  if (name === 'failClose') {
+    if (typeof value !== 'boolean') throw usageError(`${name} takes true or false`);
+    return;
   }
+  if (!Object.hasOwn(LEAST, name)) {
+    throw usageError(`there is no fault "${name}"; choose from failClose, ${Object.keys(LEAST).join(', ')}`);
+  }
+  const least = LEAST[name as keyof typeof LEAST];
+  const isValid = typeof value === 'number' && Number.isSafeInteger(value) && value >= least;
+  if (!isValid) throw usageError(`${name} takes a whole number from ${least} up`);
+}
+
+export function checkedFaults(given: object): Faults {
+  for (const [name, value] of Object.entries(given)) checkFault(name, value);
   return given;
 }
 
@@ -51,13 +57,15 @@ export class FaultyDevice extends ForwardingDevice {
   override async read(size: number): Promise<Buffer> {
     const record = await super.read(size);
     if (record.length === 0) return record;
-    if (++this.reads === this.faults.readErrorAt) throw injected('the record cannot be read');
+    this.reads++;
+    if (this.reads === this.faults.readErrorAt) throw injected('the record cannot be read');
     await this.carry(record.length);
     return record;
   }
 
   override async write(record: Uint8Array): Promise<number> {
-    if (++this.writes === this.faults.writeErrorAt) throw injected('the record cannot be written');
+    this.writes++;
+    if (this.writes === this.faults.writeErrorAt) throw injected('the record cannot be written');
     await this.carry(record.length);
     return super.write(record);
   }
@@ -69,7 +77,8 @@ export class FaultyDevice extends ForwardingDevice {
 
   private async carry(length: number): Promise<void> {
     const { dropAfterBytes = Infinity, bytesPerSecond = Infinity } = this.faults;
-    if ((this.bytes += length) > dropAfterBytes) {
+    this.bytes += length;
+    if (this.bytes > dropAfterBytes) {
       this.connection.drop();
       throw injected('the connection was dropped');
     }

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { DataFolder } from '../devices/virtual/data-folder.js';
 import { DIALECTS } from '../protocol/dialects.js';
-import type { SessionHost } from '../session/request-handler.js';
+import type { SessionHost } from '../session/host.js';
 import { runSession, type SessionEnd } from '../session/session.js';
 import type { Link } from '../shared/link/link.js';
 import { TapeError } from '../shared/system/errors.js';
@@ -44,7 +44,7 @@ export class Gatekeeper implements Gate {
     this.admission.loggedIn(peer.socket);
   }
 
-  refused({ address, transport }: Peer, reason: string, guessed = false): void {
+  refused({ address, transport }: Peer, reason: string, { guessed = false } = {}): void {
     this.activity.noteRefusal();
     if (guessed) this.admission.failedLogin(address);
     this.logger.warn('refused', { peer: address, via: transport, reason });

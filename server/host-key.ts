@@ -16,8 +16,9 @@ export async function ensureHostKey(path: string): Promise<{ privateKey: Buffer;
   if (!existsSync(path)) await replaceFile(path, generateKeyPair().private, 0o600);
   const privateKey = readFileSync(path);
   const key = ssh2.utils.parseKey(privateKey);
-  if (key instanceof Error || !key.isPrivateKey())
+  if (key instanceof Error || !key.isPrivateKey()) {
     throw usageError(`${path} is not a usable ssh host key; restore it, or delete it to get a new one`);
+  }
   const publicKey = `${key.type} ${key.getPublicSSH().toString('base64')}`;
   if (!existsSync(`${path}.pub`)) await replaceFile(`${path}.pub`, `${publicKey}\n`);
   return { privateKey, publicKey };

@@ -44,43 +44,52 @@ async function prepare(
   options: ServerOptions,
   endpoints: [ListenerKind, Endpoint][],
   logger: Logger,
-): Promise<[Policy, SecureContext | undefined]> {
+): Promise<{ policy: Policy; certificate: SecureContext | undefined }> {
   const { drives = 1, capacity, reserve } = options;
   await checkExposure(endpoints, options);
-  const certificate = loadCertificate(
-    options,
-    endpoints.some(([kind]) => usesTls(kind)),
-  );
+  const certificate = loadCertificate(endpoints, options);
   mkdirSync(data.path, { recursive: true, mode: 0o700 });
   const policy = await Policy.load(data, options, logger);
   const size = { ...(capacity !== undefined && { capacity }), ...(reserve !== undefined && { reserve }) };
   await prepareDrives(data, drives, size, (error) =>
     logger.warn('a tape keeps its old size until the next reload', { reason: error.reason }),
   );
-  return [policy, certificate];
+  return { policy, certificate };
 }
 
 async function acceptorFor(kind: ListenerKind, gate: Gatekeeper): Promise<Acceptor> {
-  if (kind === 'ssh') return sshAcceptor((await ensureHostKey(join(gate.data.path, 'ssh_host_key'))).privateKey, gate);
-  return kind === 'http' || kind === 'https'
-    ? httpAcceptor(gate, webHandler(gate))
-    : (socket, peer) => void acceptTcp(socket, peer, gate);
+  if (kind === 'ssh') {
+    const { privateKey } = await ensureHostKey(join(gate.data.path, 'ssh_host_key'));
+    return sshAcceptor(privateKey, gate);
+  }
+  if (kind === 'http' || kind === 'https') return httpAcceptor(gate, webHandler(gate));
+  return (socket, peer) => void acceptTcp(socket, peer, gate);
 }
 
 /** Says why, where that costs no handshake. */
 function turnAway(kind: ListenerKind, socket: Socket, reason: string): void {
-  if (kind === 'tcp' || kind === 'http')
-    hangUp(socket, kind === 'tcp' ? refusalReply(reason, 'EBUSY') : httpRefusal(429, reason));
+  if (kind === 'tcp') hangUp(socket, refusalReply(reason, 'EBUSY'));
+  else if (kind === 'http') hangUp(socket, httpRefusal(429, reason));
   else socket.destroy();
+}
+
+/** Gives the new connection's peer, or turns it away. */
+function admit(kind: ListenerKind, socket: Socket, gate: Gatekeeper): Peer | undefined {
+  const peer = { transport: TRANSPORTS[kind], address: socket.remoteAddress ?? 'unknown', socket };
+  const obstacle = gate.admission.enter(socket, peer.address, () => gate.refused(peer, 'no login in time'));
+  if (obstacle === undefined) return peer;
+  gate.refused(peer, obstacle);
+  turnAway(kind, socket, obstacle);
+  return undefined;
 }
 
 export async function startServer(options: ServerOptions = {}): Promise<TapeServer> {
   const { logger = SILENT, peerTimeout = 90 } = options;
   const data = new DataFolder(options.data ?? defaultDataFolder());
   const endpoints = chosenEndpoints(options);
-  const [policy, firstCertificate] = await prepare(data, options, endpoints, logger);
-  let certificate = firstCertificate;
-  const gate = new Gatekeeper(data, logger, options, policy);
+  let prepared = await prepare(data, options, endpoints, logger);
+  const gate = new Gatekeeper(data, logger, options, prepared.policy);
+  const keepAliveMs = Math.max(1, peerTimeout - KEEPALIVE_PROBING_SECONDS) * 1000;
   const stopWatching = watchForVanishedPeers(gate.admission.sockets, peerTimeout);
   const listeners: Server[] = [];
   const urls: TapeServer['urls'] = {};
@@ -92,19 +101,12 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
 
   try {
     for (const [kind, endpoint] of endpoints) {
-      const [transport, accept] = [TRANSPORTS[kind], await acceptorFor(kind, gate)];
-      const [listener, bound] = await listen(
-        kind,
-        endpoint,
-        Math.max(1, peerTimeout - KEEPALIVE_PROBING_SECONDS) * 1000,
-        (socket) => {
-          const peer = { transport, address: socket.remoteAddress ?? 'unknown', socket };
-          const obstacle = gate.admission.enter(socket, peer.address, () => gate.refused(peer, 'no login in time'));
-          if (obstacle === undefined) return accept(usesTls(kind) ? secured(socket, certificate!) : socket, peer);
-          gate.refused(peer, obstacle);
-          turnAway(kind, socket, obstacle);
-        },
-      );
+      const transport = TRANSPORTS[kind];
+      const accept = await acceptorFor(kind, gate);
+      const [listener, bound] = await listen(kind, endpoint, keepAliveMs, (socket) => {
+        const peer = admit(kind, socket, gate);
+        if (peer) accept(usesTls(kind) ? secured(socket, prepared.certificate) : socket, peer);
+      });
       listeners.push(listener);
       urls[transport] = `${transport}://${formatEndpoint(bound)}`;
     }
@@ -128,9 +130,11 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
       return gate.policy.exports.names;
     },
     async reload(next = gate.options) {
-      if (fixedAtStart(next) !== fixedAtStart(options))
+      if (fixedAtStart(next) !== fixedAtStart(options)) {
         throw usageError('the listeners, data, testing and peer-timeout cannot be reloaded; restart the server');
-      [gate.policy, certificate] = await prepare(data, next, endpoints, logger);
+      }
+      prepared = await prepare(data, next, endpoints, logger);
+      gate.policy = prepared.policy;
       gate.options = next;
     },
     close,

@@ -1,4 +1,4 @@
-import type { SessionEvent } from '../session/request-handler.js';
+import type { SessionEvent } from '../session/host.js';
 import type { LogFields, Logger } from './log.js';
 
 /** One line for each open, close and refusal. A failed read or write shows in the line of its close. */

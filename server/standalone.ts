@@ -2,11 +2,11 @@
 import { openLocal } from '../devices/open-local.js';
 import { DataFolder } from '../devices/virtual/data-folder.js';
 import { dialectNamed } from '../protocol/dialects.js';
-import type { SessionHost } from '../session/request-handler.js';
+import type { SessionHost } from '../session/host.js';
 import { usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { openWithRight } from './access/rights.js';
-import type { Right } from './options.js';
+import type { Right, UserOptions } from './options.js';
 import { logEvent } from './session-log.js';
 import type { Settings } from './settings/table.js';
 
@@ -17,30 +17,47 @@ export interface StandaloneOptions extends Settings {
   right?: Right | undefined;
 }
 
-export async function standaloneHost(options: StandaloneOptions): Promise<SessionHost> {
-  const data = new DataFolder(options.data ?? defaultDataFolder());
-  const user = options.users?.find(({ name }) => name === options.user);
-  if (options.user !== undefined && !user)
-    throw usageError(
-      `there is no user "${options.user}" in ${options.file ?? 'the settings, as no file was found'}; add it under [[users]]`,
-    );
-  if (user && options.right) throw usageError("--user brings that user's right; leave out --right");
-  let open: SessionHost['open'] = (name, flags, signal) =>
-    openLocal(name, flags, { dataFolder: data.path, driveWindow: options.driveWindow, signal });
-  if (options.file ?? options.files ?? options.devices) {
-    const { Exports } = await import('./access/exports.js');
-    const all = Exports.of(data, options);
-    const exports = user ? all.narrowedTo(user) : all;
-    open = (...call) => exports.open(...call);
+function namedUser({ user: name, users, right, file }: StandaloneOptions): UserOptions | undefined {
+  if (name === undefined) return undefined;
+  const user = users?.find((candidate) => candidate.name === name);
+  if (!user) {
+    const place = file ?? 'the settings, as no file was found';
+    throw usageError(`there is no user "${name}" in ${place}; add it under [[users]]`);
   }
-  // stderr goes to the client, so there is a log only where a file is named for it.
-  const logger =
-    options.logFile === undefined ? undefined : (await import('./log.js')).createLogger(options.log, options.logFile);
+  if (right) throw usageError("--user brings that user's right; leave out --right");
+  return user;
+}
+
+async function openerFor(options: StandaloneOptions, user: UserOptions | undefined): Promise<SessionHost['open']> {
+  const data = new DataFolder(options.data ?? defaultDataFolder());
+  const isConfined = options.file ?? options.files ?? options.devices;
+  if (!isConfined) {
+    const local = { dataFolder: data.path, driveWindow: options.driveWindow };
+    return (name, flags, signal) => openLocal(name, flags, { ...local, signal });
+  }
+  const { Exports } = await import('./access/exports.js');
+  const all = Exports.of(data, options);
+  const exports = user ? all.narrowedTo(user) : all;
+  return (name, flags, signal) => exports.open(name, flags, signal);
+}
+
+/** stderr goes to the client, so there is a log only where a file is named for it. */
+async function reporterFor(options: StandaloneOptions, user: UserOptions | undefined): Promise<SessionHost['report']> {
+  if (options.logFile === undefined) return () => undefined;
+  const { createLogger } = await import('./log.js');
+  const logger = createLogger(options.log, options.logFile);
   const who = { user: user?.name ?? process.env.USER, peer: process.env.SSH_CONNECTION?.split(' ')[0], via: 'stdio' };
+  return (event) => logEvent(logger, who, event);
+}
+
+export async function standaloneHost(options: StandaloneOptions): Promise<SessionHost> {
+  const user = namedUser(options);
+  const right = user?.right ?? options.right ?? 'write';
+  const open = await openerFor(options, user);
+  const report = await reporterFor(options, user);
   return {
     dialect: dialectNamed(user?.dialect ?? options.dialect ?? 'linux'),
-    open: (name, flags, signal) =>
-      openWithRight(user?.right ?? options.right ?? 'write', flags, (allowed) => open(name, allowed, signal)),
-    report: (event) => logger && logEvent(logger, who, event),
+    open: (name, flags, signal) => openWithRight(right, flags, (allowed) => open(name, allowed, signal)),
+    report,
   };
 }

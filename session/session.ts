@@ -1,11 +1,13 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { HEARTBEAT_LINE, HEARTBEAT_SECONDS } from '../protocol/extensions.js';
-import { RequestDecoder, type InvalidRequest } from '../protocol/request-decoder.js';
+import { RequestDecoder } from '../protocol/request-decoder.js';
+import type { InvalidRequest } from '../protocol/request-syntax.js';
 import type { Request } from '../protocol/requests.js';
 import type { Link } from '../shared/link/link.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { KIB, MIB } from '../shared/text/sizes.js';
-import { RequestHandler, type Ending, type SessionHost, type WriteRequest } from './request-handler.js';
+import type { Ending, SessionHost } from './host.js';
+import { RequestHandler, type WriteRequest } from './request-handler.js';
 
 const MAX_BACKLOG = MIB;
 const FULL_CHUNK = 16 * KIB;
@@ -24,7 +26,11 @@ class Session {
   private readonly decoder = new RequestDecoder();
   private readonly lost = new AbortController();
   private readonly handler: RequestHandler;
+  /** The request that ended a run of writes. It has been decoded, and is the next to be served. */
   private heldOver: Request | InvalidRequest | undefined;
+  /** Whether the last write was chained, which shows a client that keeps records in flight. */
+  private streaming = false;
+  private servedInARow = 0;
   private inputEnded = false;
   private paused = false;
   private cutShort: Ending | undefined;
@@ -86,47 +92,79 @@ class Session {
   }
 
   private sleep(): Promise<void> {
-    return new Promise((resolve) => (this.wake = resolve));
+    return new Promise((resolve) => {
+      this.wake = resolve;
+    });
   }
 
   private async serve(): Promise<void> {
-    let streaming = false;
-    for (let inARow = 1; !this.cutShort; inARow++) {
-      const request = this.heldOver ?? this.decoder.next();
-      this.heldOver = undefined;
-      const answer = request && this.handler.answerAtOnce(request);
-      const writes = !answer && request?.kind === 'write' ? this.gatherWrites(request) : undefined;
-      if (this.paused && this.decoder.backlog <= MAX_BACKLOG / 2) {
-        this.paused = false;
-        this.link.resume();
-      }
-      if (!request) {
-        if (this.inputEnded && this.decoder.midRequest) throw new TapeError('EIO', 'the input ended inside a request');
-        if (this.inputEnded) return;
-        this.link.recycle?.();
-        await this.sleep();
-        // A client that keeps records in flight has sent more than one chunk. Taken together, they cost one write and one reply.
-        if (streaming && this.decoder.backlog >= FULL_CHUNK) await yieldToOthers();
-        inARow = 0;
-        continue;
-      }
-      if (!answer) await (request.kind === 'write' ? this.handler.handleWrites(writes!) : this.handler.handle(request));
-      this.decoder.recycle();
-      if (request.kind === 'write') streaming = request.chained === true;
-      const drained = this.link.send(answer ?? this.handler.takeReplies());
-      if (drained) await this.untilDrained(drained);
-      if (this.handler.probed) this.heartbeat ??= setInterval(() => this.beat(), HEARTBEAT_SECONDS * 1000).unref();
-      if (inARow % REQUESTS_BETWEEN_YIELDS === 0) await yieldToOthers();
+    while (!this.cutShort) {
+      const request = this.takeRequest();
+      if (request) await this.serveRequest(request);
+      else if (this.inputEnded) return this.checkInputEndedCleanly();
+      else await this.awaitInput();
     }
+  }
+
+  private takeRequest(): Request | InvalidRequest | undefined {
+    const request = this.heldOver ?? this.decoder.next();
+    this.heldOver = undefined;
+    return request;
+  }
+
+  private checkInputEndedCleanly(): void {
+    if (this.decoder.midRequest) throw new TapeError('EIO', 'the input ended inside a request');
+  }
+
+  private async awaitInput(): Promise<void> {
+    this.resumeInputIfRoom();
+    // Every request so far has been answered, so nothing refers to the chunks that they came in.
+    this.link.recycle?.();
+    await this.sleep();
+    // A streaming client has sent more than one chunk. Taken together, they cost one write and one reply.
+    if (this.streaming && this.decoder.backlog >= FULL_CHUNK) await yieldToOthers();
+    this.servedInARow = 0;
+  }
+
+  private async serveRequest(request: Request | InvalidRequest): Promise<void> {
+    const replies = this.handler.answerAtOnce(request) ?? (await this.runOnDevice(request));
+    this.resumeInputIfRoom();
+    this.decoder.recycle();
+    if (request.kind === 'write') this.streaming = request.chained === true;
+    const drained = this.link.send(replies);
+    if (drained) await this.untilDrained(drained);
+    if (this.handler.probed) this.startHeartbeat();
+    this.servedInARow++;
+    if (this.servedInARow % REQUESTS_BETWEEN_YIELDS === 0) await yieldToOthers();
+  }
+
+  /** Gives the replies. A write takes along those that have arrived behind it. */
+  private async runOnDevice(request: Request | InvalidRequest): Promise<Uint8Array[]> {
+    const work = request.kind === 'write' ? this.gatherWrites(request) : request;
+    // More input can arrive while the device is busy.
+    this.resumeInputIfRoom();
+    if (Array.isArray(work)) await this.handler.handleWrites(work);
+    else await this.handler.handle(work);
+    return this.handler.takeReplies();
+  }
+
+  private resumeInputIfRoom(): void {
+    if (!this.paused || this.decoder.backlog > MAX_BACKLOG / 2) return;
+    this.paused = false;
+    this.link.resume();
   }
 
   /** The writes that have arrived in a row. The backlog's limit bounds their size. */
   private gatherWrites(first: WriteRequest): WriteRequest[] {
     const writes = [first];
     try {
-      while (writes.length < MAX_WRITE_RUN && (this.heldOver = this.decoder.next())?.kind === 'write') {
-        writes.push(this.heldOver);
-        this.heldOver = undefined;
+      while (writes.length < MAX_WRITE_RUN) {
+        const next = this.decoder.next();
+        if (next?.kind !== 'write') {
+          this.heldOver = next;
+          break;
+        }
+        writes.push(next);
       }
     } catch {
       // The decoder throws again on the next call, after these writes have been answered.
@@ -141,6 +179,10 @@ class Session {
       this.wake?.();
     });
     while (this.congested && !this.cutShort) await this.sleep();
+  }
+
+  private startHeartbeat(): void {
+    this.heartbeat ??= setInterval(() => this.beat(), HEARTBEAT_SECONDS * 1000).unref();
   }
 
   private beat(): void {

@@ -44,7 +44,9 @@ export class TapeServerContainer {
         urls: () => ({ tcp: url('tcp', tcp), ssh: url('ssh', ssh), ws: url('ws', http) }),
         hostKey: (await container.exec(['cat', '/data/ssh_host_key.pub'])).output.trim(),
         restart: () => container.restart({ timeout: STOP_TIMEOUT_MS }),
-        stop: async () => void (await container.stop()),
+        async stop() {
+          await container.stop();
+        },
       };
     });
   }

@@ -14,11 +14,17 @@ export function startTestServer(options: TestServerOptions = {}): Promise<TestSe
     const start = (): Promise<TapeServer> =>
       startServer({ data, token, drives: options.drives, testing: true, tcp: ANY_PORT, ssh: ANY_PORT, http: ANY_PORT });
     await writeFile(join(data, 'authorized_keys'), keys.public);
-    let server = await start().catch((error: Error) => remove().then(() => Promise.reject(error)));
+    let server = await start().catch(async (error: unknown) => {
+      await remove();
+      throw error;
+    });
     return {
       urls: () => server.urls as Record<TestTransport, string>,
       hostKey: (await readFile(join(data, 'ssh_host_key.pub'), 'utf8')).trim(),
-      restart: async () => void (server = await server.close().then(start)),
+      async restart() {
+        await server.close();
+        server = await start();
+      },
       stop: () => server.close().finally(remove),
     };
   });

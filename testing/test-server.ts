@@ -94,7 +94,8 @@ class ControlledServer implements TestServer {
   }
 
   stop(): Promise<void> {
-    return (this.stopping ??= this.backend.stop());
+    this.stopping ??= this.backend.stop();
+    return this.stopping;
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -127,7 +128,9 @@ export async function startControlled(
   const secrets = { token: randomBytes(32).toString('hex'), keys: generateKeyPair() };
   const server = new ControlledServer(await launch(secrets), secrets);
   try {
-    for (let drive = 0; drive < drives && capacity !== undefined; drive++) await server.setCapacity(capacity, drive);
+    if (capacity !== undefined) {
+      for (let drive = 0; drive < drives; drive++) await server.setCapacity(capacity, drive);
+    }
     if (faults) await server.injectFaults(faults);
     return server;
   } catch (error) {

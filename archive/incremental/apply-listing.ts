@@ -8,21 +8,34 @@ import { childOf, namesIn, removeTree } from '../system/folders.js';
 import type { Member } from '../tar/member.js';
 import { replayRenames } from './renames.js';
 
+/** GNU's code letters: a file that is stored (Y), one that is unchanged (N), a folder (D), and those of renames. */
+const NAME_CODES = ['Y', 'N', 'D'];
+const KNOWN_CODES = [...NAME_CODES, 'R', 'T', 'X'];
+
+function belongs(path: string, code: string | undefined): boolean {
+  if (code === undefined) return false;
+  if (code === 'N') return true;
+  const isFolder = lstatSync(fsPath(path)).isDirectory();
+  const shouldBeFolder = code === 'D';
+  return isFolder === shouldBeFolder;
+}
+
 export function applyListing({ name, listing = [] }: Member, folder: string, destination: Destination, job: Job): void {
-  if (listing.some((entry) => !'YNDRTX'.includes(entry[0]!)))
+  if (listing.some((entry) => !KNOWN_CODES.includes(entry.charAt(0)))) {
     throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
+  }
   replayRenames(listing, destination, job);
   // The renames may have put a link on the way here.
-  destination.reach(childOf(folder, 'any'), false);
+  destination.checkWayTo(childOf(folder, 'any'));
   const own = lstatSync(fsPath(folder));
   if (!own.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
   const codes = new Map(
-    listing.filter((entry) => 'YND'.includes(entry[0]!)).map((entry) => [entry.slice(1), entry[0]]),
+    listing.filter((entry) => NAME_CODES.includes(entry.charAt(0))).map((entry) => [entry.slice(1), entry[0]]),
   );
   for (const child of namesIn(folder)) {
-    const [path, code] = [childOf(folder, child), codes.get(child)];
+    const path = childOf(folder, child);
     job.attempt(childOf(name, child), 'cannot delete', () => {
-      if (code === 'N' || (code && lstatSync(fsPath(path)).isDirectory() === (code === 'D'))) return;
+      if (belongs(path, codes.get(child))) return;
       destination.forget();
       removeTree(path, own.dev);
     });

@@ -2,7 +2,7 @@ import { statfsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fsPath } from '../../shared/text/names.js';
 import type { FolderContent, FolderPlan } from '../storing/tree-walk.js';
-import { typeOf } from '../system/folders.js';
+import { typeOf, type FileFacts } from '../system/folders.js';
 import type { Snapshot, SnapshotFolder } from './snapshot.js';
 
 const NFS_MAGIC = 0x6969;
@@ -15,6 +15,20 @@ const SECOND = 1000n * MILLISECOND;
 
 /** GNU tar tidies some spellings of a name before it writes it down. */
 const keyOf = (name: string): string => name.replace(/(^|\/)(?:\.(?:\/|$)|(?<=\/)\/)+/g, '$1').replace(/(?<=.)\/$/, '');
+
+function changedSince({ mtimeNs, ctimeNs }: FileFacts, since: bigint): boolean {
+  // A file system that keeps whole seconds stamps a change up to two of them early.
+  const limit = ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
+  return mtimeNs >= limit || ctimeNs >= limit;
+}
+
+function filesIn(listing: string[]): Set<string> {
+  return new Set(listing.filter((entry) => entry[0] !== 'D').map((entry) => entry.slice(1)));
+}
+
+function without(listing: string[], names: Set<string>): string[] {
+  return names.size > 0 ? listing.filter((entry) => !names.has(entry.slice(1))) : listing;
+}
 
 /**
  * Decides what an incremental archive holds, and gathers the next snapshot. A folder that was renamed counts as new,
@@ -48,26 +62,18 @@ export class ChangeTracker {
 
   planFolder({ typed, path, stats, names, excluded, look }: FolderContent): FolderPlan {
     const nfs = this.isNfs(path, stats.dev);
-    const old = this.earlier.get(keyOf(typed));
-    const isSame = old !== undefined && old.inode === stats.ino && (old.device === stats.dev || (old.nfs && nfs));
-    const since = this.newer ? BigInt(this.newer.getTime()) * MILLISECOND : isSame ? this.previous!.time : undefined;
-    const oldFiles =
-      isSame && old.listing
-        ? new Set(old.listing.filter((entry) => entry[0] !== 'D').map((entry) => entry.slice(1)))
-        : undefined;
+    const old = this.sameFolderBefore(typed, stats, nfs);
+    const since = this.newer ? BigInt(this.newer.getTime()) * MILLISECOND : old && this.previous?.time;
+    const oldFiles = old?.listing && filesIn(old.listing);
 
     const entries = names.map((name) => {
       if (excluded.has(name)) return `N${name}`;
       const file = look(name);
       if (file && typeOf(file) === 'directory') return `D${name}`;
       if (!file || since === undefined || oldFiles?.has(name) === false) return `Y${name}`;
-      // A file system that keeps whole seconds stamps a change up to two of them early.
-      const limit = file.ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
-      return `${file.mtimeNs >= limit || file.ctimeNs >= limit ? 'Y' : 'N'}${name}`;
+      return changedSince(file, since) ? `Y${name}` : `N${name}`;
     });
     // What was excluded or missed stays out of the snapshot, so it counts as new when it is next seen.
-    const without = (listing: string[], left: Set<string>): string[] =>
-      left.size > 0 ? listing.filter((entry) => !left.has(entry.slice(1))) : listing;
     const folder = {
       name: typed,
       nfs,
@@ -80,18 +86,27 @@ export class ChangeTracker {
     return {
       listing: entries,
       toVisit: entries.filter((entry) => entry[0] !== 'N').map((entry) => entry.slice(1)),
-      missed: (missed) => void (folder.listing = without(folder.listing, missed)),
+      missed(missed) {
+        folder.listing = without(folder.listing, missed);
+      },
     };
   }
 
+  /** What the last snapshot says of this folder, unless that name was another folder's. */
+  private sameFolderBefore(name: string, stats: FileFacts, nfs: boolean): SnapshotFolder | undefined {
+    const old = this.earlier.get(keyOf(name));
+    if (old?.inode !== stats.ino) return undefined;
+    // NFS gives another device number at each mount.
+    return old.device === stats.dev || (old.nfs && nfs) ? old : undefined;
+  }
+
   private isNfs(path: string, device: bigint): boolean {
-    if (!this.nfsByDevice.has(device)) {
-      try {
-        this.nfsByDevice.set(device, statfsSync(fsPath(path)).type === NFS_MAGIC);
-      } catch {
-        return false;
-      }
+    try {
+      const isNfs = this.nfsByDevice.get(device) ?? statfsSync(fsPath(path)).type === NFS_MAGIC;
+      this.nfsByDevice.set(device, isNfs);
+      return isNfs;
+    } catch {
+      return false;
     }
-    return this.nfsByDevice.get(device)!;
   }
 }

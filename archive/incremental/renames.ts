@@ -9,22 +9,33 @@ import { childOf, removeTree } from '../system/folders.js';
 
 const lookAt = (path: string): Stats | undefined => ignoring(['ENOENT', 'ENOTDIR'], () => lstatSync(fsPath(path)));
 
-function* ancestorsOf(path: string): Generator<string> {
-  while (path !== '/') yield (path = parentOf(path));
+/** The nearest first, and `/` last. */
+function ancestorsOf(path: string): string[] {
+  const ancestors: string[] = [];
+  let folder = path;
+  while (folder !== '/') {
+    folder = parentOf(folder);
+    ancestors.push(folder);
+  }
+  return ancestors;
 }
 
 /** From each new path to the old. An empty name is GNU's temporary folder, which joins two entries into one rename. */
 function recordedRenames(listing: string[], destination: Destination): Map<string, string> {
   const renames = new Map<string, string>();
-  let [from, parked] = ['', ''];
+  let from = '';
+  let parked = '';
   for (const entry of listing) {
     const name = entry.slice(1);
     if (entry[0] === 'R') from = name || parked;
     if (entry[0] !== 'T') continue;
     if (name === '') parked = from;
-    const [source, target] = name && from ? [destination.pathFor(from), destination.pathFor(name)] : [];
-    if (source === destination.root || target === destination.root)
+    if (name === '' || from === '') continue;
+    const source = destination.pathFor(from);
+    const target = destination.pathFor(name);
+    if (source === destination.root || target === destination.root) {
       throw new TapeError('ERR_OUTSIDE', 'its listing would rename the folder itself');
+    }
     if (source !== undefined && target !== undefined) renames.set(target, source);
   }
   return renames;
@@ -32,8 +43,11 @@ function recordedRenames(listing: string[], destination: Destination): Map<strin
 
 /** What `path` was called before a rename of one of its ancestors. */
 function formerName(path: string, renames: Map<string, string>): string | undefined {
-  const ancestor = [...ancestorsOf(path)].find((folder) => renames.has(folder));
-  return ancestor && renames.get(ancestor)! + path.slice(ancestor.length);
+  for (const ancestor of ancestorsOf(path)) {
+    const former = renames.get(ancestor);
+    if (former !== undefined) return former + path.slice(ancestor.length);
+  }
+  return undefined;
 }
 
 /** GNU tar may give a source by its parent's new name, and may list folders that merely move with their parent. */
@@ -43,44 +57,56 @@ function resolve(recorded: Map<string, string>, job: Job): Map<string, string> {
     if (formerName(target, renames) === given) continue;
     const candidates = [formerName(given, renames), formerName(given, recorded), given];
     const [source, ...others] = new Set(candidates.filter((path) => path !== undefined && lookAt(path)?.isDirectory()));
-    if (others.length > 0)
+    if (others.length > 0) {
       job.problem(
         target,
         'ERR_DAMAGED',
         `GNU tar has recorded a rename that could be from ${source} or from ${others[0]}; check this folder`,
       );
+    }
     if (source !== undefined) renames.set(target, source);
-    else if (!lookAt(target))
+    else if (!lookAt(target)) {
       throw new TapeError('ENOENT', `${given} is not there to be renamed; restore the earlier levels first`);
+    }
   }
   return renames;
+}
+
+/** The deepest folder that holds all the paths. */
+function commonFolder(first: string, paths: string[]): string {
+  return ancestorsOf(first).find((folder) => paths.every((path) => isInside(parentOf(path), folder))) ?? '/';
+}
+
+/** What has the target's name, or is no folder and lies on the way to it. It was deleted before the backup. */
+function obstacleTo(target: string, common: string): string | undefined {
+  const onTheWay = ancestorsOf(target).filter((folder) => isInside(parentOf(folder), common) && folder !== '/');
+  const nonFolder = onTheWay.toReversed().find((folder) => lookAt(folder)?.isDirectory() === false);
+  return nonFolder ?? (lookAt(target) ? target : undefined);
 }
 
 export function replayRenames(listing: string[], destination: Destination, job: Job): void {
   const renames = [...resolve(recordedRenames(listing, destination), job)];
   const paths = renames.flat();
-  if (paths.length === 0) return;
-  const common = [...ancestorsOf(paths[0]!)].find((folder) => paths.every((path) => isInside(parentOf(path), folder)))!;
+  if (paths[0] === undefined) return;
+  const common = commonFolder(paths[0], paths);
   const parking = childOf(common, `.tapewire-${Math.random().toString(36).slice(2, 10)}`);
-  for (const [, source] of renames) destination.reach(source, false);
+  for (const [, source] of renames) destination.checkWayTo(source);
   mkdirSync(fsPath(parking));
   let parked = 0;
   const park = (path: string): string => {
-    destination.reach(path, false);
-    renameSync(fsPath(path), fsPath(`${parking}/${++parked}`));
+    parked++;
+    const place = `${parking}/${parked}`;
+    destination.checkWayTo(path);
+    renameSync(fsPath(path), fsPath(place));
     destination.forget();
-    return `${parking}/${parked}`;
+    return place;
   };
   const deepestFirst = [...new Set(renames.map(([, source]) => source))].sort((a, b) => b.length - a.length);
   const places = new Map(deepestFirst.map((source) => [source, park(source)]));
   for (const [target, source] of renames) {
-    // What is in the way was deleted before the backup.
-    const onTheWay = [...ancestorsOf(target)]
-      .filter((folder) => isInside(parentOf(folder), common) && folder !== '/')
-      .reverse();
-    const obstacle = onTheWay.find((folder) => lookAt(folder)?.isDirectory() === false) ?? (lookAt(target) && target);
+    const obstacle = obstacleTo(target, common);
     if (obstacle) park(obstacle);
-    destination.reach(target, true);
+    destination.makeWayTo(target);
     renameSync(fsPath(places.get(source)!), fsPath(target));
   }
   destination.forget();

@@ -24,7 +24,8 @@ export function loadSnapshot(path: string): Snapshot | undefined {
 /** The file to replace; undefined for /dev/null and the like, which must stay what they are. */
 function replaceable(path: string): { path: string; mode?: number } | undefined {
   const stats = statSync(fsPath(path), { throwIfNoEntry: false });
-  return !stats ? { path } : stats.isFile() ? { path: realPathOf(path), mode: stats.mode & 0o777 } : undefined;
+  if (!stats) return { path };
+  return stats.isFile() ? { path: realPathOf(path), mode: stats.mode & 0o777 } : undefined;
 }
 
 export function checkSnapshotWritable(path: string): void {

@@ -44,8 +44,8 @@ const ESCAPES: Record<string, string> = {
 function unquoted(bytes: Buffer): string {
   const plain = bytes
     .toString('latin1')
-    .replace(/\\(?:([0-7]{1,3})|(.))/gs, (whole, octal?: string, letter?: string) =>
-      octal ? String.fromCharCode(parseInt(octal, 8) & 0xff) : (ESCAPES[letter!] ?? whole),
+    .replace(/\\(?:([0-7]{1,3})|(.))/gs, (whole, octal?: string, letter: string = '') =>
+      octal ? String.fromCharCode(parseInt(octal, 8) & 0xff) : (ESCAPES[letter] ?? whole),
     );
   return decodeName(Buffer.from(plain, 'latin1'));
 }
@@ -71,20 +71,25 @@ class Fields {
 
   /** Passes the character if it is next. */
   takes(character: string): boolean {
-    return this.bytes[this.at] === character.charCodeAt(0) && ++this.at > 0;
+    if (this.bytes[this.at] !== character.charCodeAt(0)) return false;
+    this.at++;
+    return true;
   }
 
   upTo(terminator: string, field: string): Buffer {
     const end = this.bytes.indexOf(terminator, this.at);
     if (end < 0) throw this.bad(field, this.at, 'is cut short');
-    return this.bytes.subarray(this.at, (this.at = end + 1) - 1);
+    const content = this.bytes.subarray(this.at, end);
+    this.at = end + terminator.length;
+    return content;
   }
 
   number(terminator: string, field: keyof typeof FIELD_RANGES): bigint {
     const { at } = this;
     const text = this.upTo(terminator, field).toString('latin1', 0, 40);
     if (!/^-?\d{1,30}$/.test(text)) throw this.bad(field, at, `is not a number: ${JSON.stringify(text)}`);
-    const [[least, most], value] = [FIELD_RANGES[field], BigInt(text)];
+    const [least, most] = FIELD_RANGES[field];
+    const value = BigInt(text);
     if (value < least || value > most) throw this.bad(field, at, `is ${text}, outside ${least} to ${most}`);
     return value;
   }
@@ -108,16 +113,25 @@ function readLine(fields: Fields, format: number): SnapshotFolder {
 }
 
 function readRecord(fields: Fields): SnapshotFolder {
-  const [nfs, mtime] = [fields.number('\0', 'nfs') === 1n, fields.time('\0', '\0')];
-  const [device, inode] = [fields.number('\0', 'dev'), fields.number('\0', 'ino')];
+  const nfs = fields.number('\0', 'nfs') === 1n;
+  const mtime = fields.time('\0', '\0');
+  const device = fields.number('\0', 'dev');
+  const inode = fields.number('\0', 'ino');
   const name = decodeName(fields.upTo('\0', 'name'));
   const start = fields.at;
   const listing = fields.takes('\0') ? [] : decodeName(fields.upTo('\0\0', 'listing')).split('\0');
-  if (listing.length > 0) fields.at++;
-  if (listing.some((entry) => !/^[YND]./s.test(entry)))
+
+  if (listing.some((entry) => !/^[YND]./s.test(entry))) {
     throw fields.bad('listing', start, 'has an entry that does not start with Y, N or D');
+  }
   if (!fields.takes('\0')) throw fields.bad('listing', start, 'has no end');
   return { name, nfs, mtime, device, inode, listing };
+}
+
+function readStartTime(fields: Fields, format: number): bigint {
+  if (format === 2) return fields.time('\0', '\0');
+  if (format === 1) return fields.time(' ', '\n');
+  return fields.number('\n', 'timestamp_sec') * NANOSECONDS;
 }
 
 export function decodeSnapshot(bytes: Buffer, path: string): Snapshot {
@@ -126,12 +140,7 @@ export function decodeSnapshot(bytes: Buffer, path: string): Snapshot {
     bytes.toString('latin1', 0, 7) === 'GNU tar' ? fields.upTo('\n', 'format').toString('latin1', 0, 100) : undefined;
   const format = head === undefined ? 0 : Number(/^GNU tar-.*-([12])$/.exec(head)?.[1]);
   if (Number.isNaN(format)) throw fields.bad('format', 0, `is not 1 or 2: ${JSON.stringify(head)}`);
-  const time =
-    format === 2
-      ? fields.time('\0', '\0')
-      : format === 1
-        ? fields.time(' ', '\n')
-        : fields.number('\n', 'timestamp_sec') * NANOSECONDS;
+  const time = readStartTime(fields, format);
   const folders: SnapshotFolder[] = [];
   while (!fields.ended) folders.push(format === 2 ? readRecord(fields) : readLine(fields, format));
   return { format, time, folders };

@@ -1,4 +1,4 @@
-import { lstatSync, mkdirSync, statSync } from 'node:fs';
+import { lstatSync, mkdirSync, statSync, type Stats } from 'node:fs';
 import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
@@ -42,40 +42,20 @@ export class Destination {
 
   /** Undefined if nothing of the name is left. */
   pathFor(name: string): string | undefined {
-    const { absoluteNames, stripComponents = 0 } = this.options;
+    if (this.options.stripComponents) return this.tidyPathFor(name);
     // Most names need no tidying, and taking them apart would be a good share of a small file's time.
-    const plain = stripComponents === 0 && (name.startsWith('./') ? name.slice(2) : name);
-    if (plain && !NEEDS_TIDYING.test(plain)) return childOf(this.root, plain);
-    const parts = name.split('/').filter(Boolean).slice(stripComponents);
-    if (parts.length === 0 && stripComponents > 0) return undefined;
-    if (!absoluteNames && parts.includes('..'))
-      throw new TapeError('ERR_OUTSIDE', `"${name}" has ".." in it, which could lead out of the folder; -P allows it`);
-    const absolute = name.startsWith('/') && stripComponents === 0;
-    if (absolute && !absoluteNames) this.job.notice('removing the leading "/" from member names');
-    const [base, rest] = [absolute && absoluteNames ? '/' : this.root, parts.filter((part) => part !== '.').join('/')];
-    return rest === '' ? base : childOf(base, rest);
+    const plain = name.startsWith('./') ? name.slice(2) : name;
+    return NEEDS_TIDYING.test(plain) ? this.tidyPathFor(name) : childOf(this.root, plain);
   }
 
-  /** Checks every folder on the way to `path`. With `create`, it makes those that are missing. */
-  reach(path: string, create: boolean): void {
-    const folder = parentOf(path);
-    if (path === this.root || folder === this.lastChecked || folder === this.root || folder === '/') return;
-    if (this.checked.has(folder)) return void (this.lastChecked = folder);
-    this.reach(folder, create);
-    const stats = lstatSync(fsPath(folder), { throwIfNoEntry: !create });
-    if (!stats) mkdirSync(fsPath(folder));
-    if (
-      stats?.isSymbolicLink() &&
-      (this.options.absoluteNames ? this.linksMade.has(folder) : !isInside(realPathOf(folder), this.root))
-    ) {
-      throw new TapeError(
-        'ERR_OUTSIDE',
-        `the link ${folder} could lead out of the folder; extract this member on its own, elsewhere`,
-      );
-    }
-    if (stats && !statSync(fsPath(folder)).isDirectory())
-      throw new TapeError('ENOTDIR', `${folder} is not a folder; move it away`);
-    this.checked.add(folder);
+  /** Checks every folder on the way to `path`. */
+  checkWayTo(path: string): void {
+    this.reach(path, 'refuse');
+  }
+
+  /** As `checkWayTo`, and makes the folders that are missing. */
+  makeWayTo(path: string): void {
+    this.reach(path, 'make');
   }
 
   madeLink(path: string): void {
@@ -86,5 +66,52 @@ export class Destination {
   forget(): void {
     this.checked.clear();
     this.lastChecked = undefined;
+  }
+
+  private tidyPathFor(name: string): string | undefined {
+    const { absoluteNames, stripComponents = 0 } = this.options;
+    const parts = name.split('/').filter(Boolean).slice(stripComponents);
+    if (parts.length === 0 && stripComponents > 0) return undefined;
+    if (!absoluteNames && parts.includes('..')) {
+      throw new TapeError('ERR_OUTSIDE', `"${name}" has ".." in it, which could lead out of the folder; -P allows it`);
+    }
+    const absolute = name.startsWith('/') && stripComponents === 0;
+    if (absolute && !absoluteNames) {
+      this.job.notice('removing the leading "/" from member names', 'LEADING_PATH_REMOVED');
+    }
+    const base = absolute && absoluteNames ? '/' : this.root;
+    const rest = parts.filter((part) => part !== '.').join('/');
+    return rest === '' ? base : childOf(base, rest);
+  }
+
+  private reach(path: string, ifMissing: 'make' | 'refuse'): void {
+    const folder = parentOf(path);
+    if (path === this.root || folder === this.lastChecked || folder === this.root || folder === '/') return;
+    if (this.checked.has(folder)) {
+      this.lastChecked = folder;
+      return;
+    }
+    this.reach(folder, ifMissing);
+    const stats = lstatSync(fsPath(folder), { throwIfNoEntry: ifMissing === 'refuse' });
+    if (stats) this.checkExisting(folder, stats);
+    else mkdirSync(fsPath(folder));
+    this.checked.add(folder);
+  }
+
+  private checkExisting(folder: string, stats: Stats): void {
+    if (stats.isSymbolicLink() && this.mayLeadOut(folder)) {
+      throw new TapeError(
+        'ERR_OUTSIDE',
+        `the link ${folder} could lead out of the folder; extract this member on its own, elsewhere`,
+      );
+    }
+    if (!statSync(fsPath(folder)).isDirectory()) {
+      throw new TapeError('ENOTDIR', `${folder} is not a folder; move it away`);
+    }
+  }
+
+  /** With absolute names there is no inside, so only the archive's own links are distrusted. */
+  private mayLeadOut(link: string): boolean {
+    return this.options.absoluteNames ? this.linksMade.has(link) : !isInside(realPathOf(link), this.root);
   }
 }

@@ -48,9 +48,10 @@ export class Extractor {
     const { job, destination } = this;
     const path = job.attempt(member.name, 'not restored', () => {
       const target = destination.pathFor(member.name);
-      if (target !== undefined) destination.reach(target, true);
-      if (target === destination.root && member.type !== 'directory')
+      if (target !== undefined) destination.makeWayTo(target);
+      if (target === destination.root && member.type !== 'directory') {
         throw new TapeError('EISDIR', 'it has the name of the folder itself');
+      }
       return target;
     });
     if (path === undefined) return;
@@ -82,8 +83,9 @@ export class Extractor {
   }
 
   private checkMayChangeKind(): void {
-    if (this.options.otherKinds === 'keep')
+    if (this.options.otherKinds === 'keep') {
       throw new TapeError('EEXIST', 'something of another kind has that name; move it away, or pass --delete');
+    }
   }
 
   /** Makes the object at `path`, or beside it if that is taken. The old one stays until the new one is whole. */
@@ -122,24 +124,33 @@ export class Extractor {
     );
     if (!begun) return;
     const { at, made: fd } = begun;
-    const succeeds = (action: () => void): boolean =>
-      job.attempt(member.name, 'cannot write', () => (action(), true)) ?? false;
     const write = (bytes: Buffer, position: number): boolean =>
-      succeeds(() => {
-        for (let done = 0; done < bytes.length;)
-          done += this.calls.write(fd, done ? bytes.subarray(done) : bytes, position + done);
-      });
+      job.succeeds(member.name, 'cannot write', () => this.writeAll(fd, bytes, position));
     let whole = false;
     try {
-      const atHand = member.extents ? undefined : reader.bufferedData();
-      whole =
-        (atHand ? write(atHand, 0) : await eachPiece(reader, member, write)) &&
-        (!member.extents || succeeds(() => fs.ftruncateSync(fd, member.size)));
+      const atHand = member.extents ? undefined : reader.data.takeBuffered();
+      whole = atHand ? write(atHand, 0) : await eachPiece(reader, member, write);
+      // A hole at the end is no piece, and would be missing.
+      if (whole && member.extents) {
+        whole = job.succeeds(member.name, 'cannot write', () => fs.ftruncateSync(fd, member.size));
+      }
       if (whole) this.metadata.apply(member, at, fd);
     } finally {
-      whole = succeeds(() => this.calls.close(fd)) && whole;
-      if (at !== path)
-        job.attempt(member.name, 'not restored', () => (whole ? this.commit(at, path) : fs.unlinkSync(fsPath(at))));
+      const closed = job.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
+      if (at !== path) {
+        job.attempt(member.name, 'not restored', () => {
+          if (whole && closed) this.commit(at, path);
+          else fs.unlinkSync(fsPath(at));
+        });
+      }
+    }
+  }
+
+  private writeAll(fd: number, bytes: Buffer, position: number): void {
+    let done = 0;
+    while (done < bytes.length) {
+      const rest = done === 0 ? bytes : bytes.subarray(done);
+      done += this.calls.write(fd, rest, position + done);
     }
   }
 
@@ -153,18 +164,20 @@ export class Extractor {
     }
     if (!old?.isDirectory()) fs.mkdirSync(fsPath(path), 0o700);
     else if (this.options.keepOldFiles) return;
-    else if ((old.mode & 0o700n) !== 0o700n)
+    else if ((old.mode & 0o700n) !== 0o700n) {
       ignoring(['EPERM'], () => fs.chmodSync(fsPath(path), Number(old.mode & 0o7777n) | 0o700));
-    this.folders.set(path, { member, identity: identityOf(lookAt(path)!) });
+    }
+    this.folders.set(path, { member, identity: identityOf(fs.lstatSync(fsPath(path), { bigint: true })) });
     if (member.listing && this.options.incremental) applyListing(member, path, this.destination, this.job);
   }
 
   private makeOther(member: Member, path: string): void {
     const { type, linkTarget = '' } = member;
     const original = type === 'hardlink' ? this.destination.pathFor(linkTarget) : undefined;
-    if (type === 'hardlink' && original === undefined)
+    if (type === 'hardlink' && original === undefined) {
       throw new TapeError('ENOENT', `nothing is left of its target's name, ${linkTarget}`);
-    if (original !== undefined) this.destination.reach(original, false);
+    }
+    if (original !== undefined) this.destination.checkWayTo(original);
     const { at } = this.begin(path, (place) => {
       if (original !== undefined) return fs.linkSync(fsPath(original), fsPath(place));
       if (type === 'symlink') return fs.symlinkSync(fsPath(linkTarget), fsPath(place));

@@ -9,7 +9,7 @@ export async function eachPiece(
 ): Promise<boolean> {
   for (const { offset, length } of member.extents ?? [{ offset: 0, length: dataSize(member) }]) {
     for (let done = 0; done < length;) {
-      const bytes = await reader.data(length - done);
+      const bytes = await reader.data.read(length - done);
       const more = take(bytes, offset + done);
       if (more !== true && !(await more)) return false;
       done += bytes.length;
@@ -27,14 +27,21 @@ export async function eachByte(
   take: (bytes: Buffer, position: number) => boolean | Promise<boolean>,
 ): Promise<boolean> {
   let reached = 0;
-  const give = (bytes: Buffer): boolean | Promise<boolean> => take(bytes, (reached += bytes.length) - bytes.length);
-  const fillTo = async (position: number): Promise<boolean> => {
-    while (reached < position)
-      if (!(await give((zeros ??= Buffer.alloc(256 * 1024)).subarray(0, position - reached)))) return false;
+  const give = (bytes: Buffer): boolean | Promise<boolean> => {
+    const position = reached;
+    reached += bytes.length;
+    return take(bytes, position);
+  };
+  const giveZerosUpTo = async (position: number): Promise<boolean> => {
+    while (reached < position) {
+      zeros ??= Buffer.alloc(256 * 1024);
+      const wantsMore = await give(zeros.subarray(0, position - reached));
+      if (!wantsMore) return false;
+    }
     return true;
   };
-  return (
-    (await eachPiece(reader, member, async (bytes, position) => (await fillTo(position)) && give(bytes))) &&
-    fillTo(member.size)
-  );
+  const giveAfterHole = async (bytes: Buffer, position: number): Promise<boolean> =>
+    (await giveZerosUpTo(position)) && give(bytes);
+  const tookAllData = await eachPiece(reader, member, giveAfterHole);
+  return tookAllData && giveZerosUpTo(member.size);
 }

@@ -40,26 +40,27 @@ export class MetadataSetter {
   apply(member: Member, path: string, fd?: number): void {
     const { job } = this;
     const { name } = member;
-    const owned = !this.isRoot || job.attempt(name, 'cannot set its owner', () => this.setOwner(member, path, fd));
-    for (const [key, value] of this.options.xattrs === false ? [] : (member.xattrs ?? [])) {
+    const owned = !this.isRoot || job.succeeds(name, 'cannot set its owner', () => this.setOwner(member, path, fd));
+    const xattrs = this.options.xattrs === false ? undefined : member.xattrs;
+    for (const [key, value] of xattrs ?? []) {
       job.attempt(name, `cannot set its attribute ${key} (--no-xattrs leaves them out)`, () =>
         writeXattr(path, key, value),
       );
     }
     const mode = member.mode & this.modeMask & (owned ? 0o7777 : 0o1777);
-    if (member.type !== 'symlink')
+    if (member.type !== 'symlink') {
       job.attempt(name, 'cannot set its mode', () =>
         fd === undefined ? chmodSync(fsPath(path), mode) : this.calls.setMode(fd, mode),
       );
+    }
     job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
   }
 
-  private setOwner(member: Member, path: string, fd: number | undefined): true {
+  private setOwner(member: Member, path: string, fd: number | undefined): void {
     const [uid, gid] = this.ownerOf(member);
     if (uid > MAX_ID || gid > MAX_ID) throw new RangeError(`this system has no user ${uid} and group ${gid}`);
     if (fd === undefined) lchownSync(fsPath(path), uid, gid);
     else this.calls.setOwner(fd, uid, gid);
-    return true;
   }
 
   private setTime(mtime: bigint, path: string, fd: number | undefined): void {

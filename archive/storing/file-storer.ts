@@ -28,6 +28,13 @@ export interface Found {
   listing?: string[] | undefined;
 }
 
+const SHRANK = 'the file shrank while it was read, so zeros stand in for its end';
+const CHANGED = 'the file changed while it was read; back it up again when it is at rest';
+
+function asHardLink(member: Member, firstName: string): Member {
+  return { ...member, type: 'hardlink', linkTarget: firstName, size: 0, device: undefined, xattrs: undefined };
+}
+
 /** Writes one file system object after another. It uses blocking calls, which cost a small file far less. */
 export class FileStorer {
   private readonly firstNames = new Map<string, string>();
@@ -49,20 +56,31 @@ export class FileStorer {
   /** Says whether the object is now in the archive, exactly. If not, the job has been told why. */
   async store(found: Found): Promise<boolean> {
     const { job } = this;
-    const { path, name, stats } = found;
+    const { name, stats } = found;
     const problemsBefore = job.problemCount;
-    const member = job.attempt(name, 'cannot read', () => this.describe(found));
-    if (member?.type === 'unknown') job.problem(name, 'ERR_FORMAT', 'tar cannot hold a socket; exclude it', 'inexact');
-    if (!member || member.type === 'unknown') return false;
-
-    const identity = stats.nlink > 1 && member.type !== 'directory' ? identityOf(stats) : undefined;
+    const described = job.attempt(name, 'cannot read', () => this.describe(found));
+    if (!described) return false;
+    if (described.type === 'unknown') {
+      job.problem(name, 'ERR_FORMAT', 'tar cannot hold a socket; exclude it', 'inexact');
+      return false;
+    }
+    const identity = stats.nlink > 1 && described.type !== 'directory' ? identityOf(stats) : undefined;
     const firstName = identity && this.firstNames.get(identity);
-    if (firstName && firstName !== name)
-      Object.assign(member, { type: 'hardlink', linkTarget: firstName, size: 0, device: undefined, xattrs: undefined });
+    const member = firstName && firstName !== name ? asHardLink(described, firstName) : described;
+    const isWritten = await this.writeMember(member, found);
+    if (!isWritten) return false;
+    if (identity && !firstName) this.firstNames.set(identity, name);
+    return job.problemCount === problemsBefore;
+  }
 
-    const fd =
-      member.size > 0 ? job.attempt(name, 'cannot open', () => this.calls.open(path, this.openBits, 0)) : undefined;
-    if (member.size > 0 && fd === undefined) return false;
+  /** False if not even its header could be written. */
+  private async writeMember(member: Member, { path, name, stats }: Found): Promise<boolean> {
+    const { job } = this;
+    let fd: number | undefined;
+    if (member.size > 0) {
+      fd = job.attempt(name, 'cannot open', () => this.calls.open(path, this.openBits, 0));
+      if (fd === undefined) return false;
+    }
     try {
       const header = job.attempt(name, 'not stored', () => {
         if (this.options.sparse && fd !== undefined) member.extents = findExtents(fd, member.size);
@@ -72,16 +90,16 @@ export class FileStorer {
       job.member(member);
       await this.writer.writeHeader(member, header);
       if (fd !== undefined) await this.copyData(fd, member, stats);
+      return true;
     } finally {
       if (fd !== undefined) this.calls.close(fd);
     }
-    if (identity && !firstName) this.firstNames.set(identity, name);
-    return job.problemCount === problemsBefore;
   }
 
   private describe({ path, name, stats, listing }: Found): Member {
     const type = typeOf(stats);
-    const [uid, gid] = [Number(stats.uid), Number(stats.gid)];
+    const uid = Number(stats.uid);
+    const gid = Number(stats.gid);
     const member: Member = {
       name: type === 'directory' && !name.endsWith('/') ? `${name}/` : name,
       type,
@@ -98,13 +116,13 @@ export class FileStorer {
     if (type === 'character-device' || type === 'block-device') member.device = splitDevice(stats.rdev);
     if (this.writer.format === 'pax' && (this.options.xattrs ?? HAS_LINUX_CALLS)) {
       member.xattrs = this.job.attempt(name, 'cannot read its extended attributes', () =>
-        readXattrs(path, this.options.dereference ?? false),
+        readXattrs(path, this.options),
       );
     }
     return member;
   }
 
-  /** The header has promised a length, so what cannot be read is filled with zeros, and reported. */
+  /** The header has stated a length, so what cannot be read is filled with zeros, and reported. */
   private async copyData(fd: number, member: Member, before: FileFacts): Promise<void> {
     const { job, writer } = this;
     let short: 'shrank' | 'failed' | undefined;
@@ -126,19 +144,7 @@ export class FileStorer {
     writer.padBlock();
     if (short === 'failed') return;
     const unchanged = job.attempt(member.name, 'cannot check', () => this.calls.isUnchanged(fd, before));
-    if (short)
-      job.problem(
-        member.name,
-        'ERR_CHANGED',
-        'the file shrank while it was read, so zeros stand in for its end',
-        'inexact',
-      );
-    else if (unchanged === false)
-      job.problem(
-        member.name,
-        'ERR_CHANGED',
-        'the file changed while it was read; back it up again when it is at rest',
-        'inexact',
-      );
+    if (short) job.problem(member.name, 'ERR_CHANGED', SHRANK, 'inexact');
+    else if (unchanged === false) job.problem(member.name, 'ERR_CHANGED', CHANGED, 'inexact');
   }
 }

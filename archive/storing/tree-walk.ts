@@ -57,6 +57,19 @@ export function locate(source: Source, cwd: string | undefined): { typed: string
   };
 }
 
+/** What would let a name lead out of the folder it is restored in: its leading slashes, and all up to its last `..`. */
+function unsafeStartOf(name: string): string {
+  return /^(?:(?:.*\/)?\.\.(?=\/|$))?\/*/s.exec(childOf(name, ''))?.[0] ?? '';
+}
+
+/** A file or folder on the walk. */
+interface Visit {
+  path: string;
+  /** As typed, with the names that lead down to it. */
+  typed: string;
+  parent: FileFacts | undefined;
+}
+
 /** Goes through trees depth first, and hands what is to be stored to the storer. */
 export class TreeWalk {
   private readonly isExcluded: (name: string) => boolean;
@@ -78,10 +91,10 @@ export class TreeWalk {
 
   async add(source: Source): Promise<void> {
     const { typed, path } = locate(source, this.options.cwd);
-    const unsafe = this.options.absoluteNames ? '' : /^(?:(?:.*\/)?\.\.(?=\/|$))?\/*/s.exec(childOf(typed, ''))![0];
-    if (unsafe) this.job.notice(`removing the leading "${unsafe}" from member names`);
+    const unsafe = this.options.absoluteNames ? '' : unsafeStartOf(typed);
+    if (unsafe) this.job.notice(`removing the leading "${unsafe}" from member names`, 'LEADING_PATH_REMOVED');
     this.unsafeStart = unsafe.length;
-    if (!this.isExcluded(typed)) await this.visit(path, typed, undefined);
+    if (!this.isExcluded(typed)) await this.visit({ path, typed, parent: undefined });
   }
 
   private look(path: string): FileFacts {
@@ -90,26 +103,32 @@ export class TreeWalk {
 
   private isWanted(name: string, stats: FileFacts): boolean {
     const { newer } = this;
-    if (newer !== undefined && typeOf(stats) !== 'directory' && stats.mtimeNs < newer && stats.ctimeNs < newer)
+    if (newer !== undefined && typeOf(stats) !== 'directory' && stats.mtimeNs < newer && stats.ctimeNs < newer) {
       return false;
+    }
     return this.hooks.wanted?.(name, stats) ?? true;
   }
 
   /** Says whether the object is in the archive exactly, or had no need to be. */
-  private async visit(path: string, typed: string, parent: FileFacts | undefined): Promise<boolean> {
+  private async visit(visit: Visit): Promise<boolean> {
     const { job } = this;
-    if (++this.visits % VISITS_BETWEEN_YIELDS === 0) await yieldToOthers().then(() => job.checkSignal());
+    const { path, typed, parent } = visit;
+    this.visits++;
+    if (this.visits % VISITS_BETWEEN_YIELDS === 0) {
+      await yieldToOthers();
+      job.checkSignal();
+    }
     const name = typed.slice(this.unsafeStart) || '.';
     let stats: FileFacts;
     try {
       stats = this.look(path);
     } catch (error) {
-      if (parent && !this.options.dereference && hasCode(error, 'ENOENT'))
+      if (parent && !this.options.dereference && hasCode(error, 'ENOENT')) {
         job.problem(name, 'ERR_CHANGED', 'the file was removed before it was read', 'inexact');
-      else job.failed(typed, 'cannot read', error);
+      } else job.failed(typed, 'cannot read', error);
       return false;
     }
-    if (typeOf(stats) === 'directory') return this.visitFolder(path, typed, name, stats, parent);
+    if (typeOf(stats) === 'directory') return this.visitFolder(visit, name, stats);
     if (this.hooks.archive !== undefined && this.hooks.archive === identityOf(stats)) {
       job.notice(`${name} is the archive itself, and is left out`);
       return false;
@@ -117,23 +136,37 @@ export class TreeWalk {
     return this.isWanted(name, stats) ? this.storer.store({ path, name, stats }) : true;
   }
 
-  private async visitFolder(
-    path: string,
-    typed: string,
-    name: string,
-    stats: FileFacts,
-    parent: FileFacts | undefined,
-  ): Promise<boolean> {
-    const { job } = this;
+  private async visitFolder(visit: Visit, name: string, stats: FileFacts): Promise<boolean> {
+    const { path, typed } = visit;
     const identity = identityOf(stats);
     if (this.ancestors.has(identity)) {
-      job.problem(name, 'ELOOP', 'it leads back to a folder that holds it, and is left out');
+      this.job.problem(name, 'ELOOP', 'it leads back to a folder that holds it, and is left out');
       return false;
     }
-    const elsewhere = this.options.oneFileSystem && parent && parent.dev !== stats.dev;
-    if (elsewhere) job.notice(`${name} is on another file system, so what it holds is left out`);
-    const all = elsewhere ? undefined : job.attempt(name, 'cannot list', () => namesIn(path));
-    const excluded = new Set(all?.filter((child) => this.isExcluded(childOf(typed, child))));
+    const { children, plan } = this.readFolder(visit, name, stats);
+    const isWanted = this.isWanted(name, stats);
+    const exact = isWanted ? await this.storer.store({ path, name, stats, listing: plan?.listing }) : true;
+    this.ancestors.add(identity);
+    const missed = new Set<string>();
+    for (const child of children) {
+      const isStored = await this.visit({ path: childOf(path, child), typed: childOf(typed, child), parent: stats });
+      if (!isStored) missed.add(child);
+    }
+    if (missed.size > 0) plan?.missed(missed);
+    this.ancestors.delete(identity);
+    return exact;
+  }
+
+  /** The names to visit in a folder. One that was not listed gets no plan: an empty listing would have a restore empty it. */
+  private readFolder(visit: Visit, name: string, stats: FileFacts): { children: string[]; plan?: FolderPlan } {
+    const { path, typed, parent } = visit;
+    if (this.options.oneFileSystem && parent && parent.dev !== stats.dev) {
+      this.job.notice(`${name} is on another file system, so what it holds is left out`);
+      return { children: [] };
+    }
+    const names = this.job.attempt(name, 'cannot list', () => namesIn(path));
+    if (!names) return { children: [] };
+    const excluded = new Set(names.filter((child) => this.isExcluded(childOf(typed, child))));
     const look = (child: string): FileFacts | undefined => {
       try {
         return this.look(childOf(path, child));
@@ -142,17 +175,7 @@ export class TreeWalk {
         return undefined;
       }
     };
-    // A folder that was not listed gets no listing: an empty one would have a restore delete what it holds.
-    const plan = all && this.hooks.planFolder?.({ typed, path, stats, names: all, excluded, look });
-    const exact =
-      !this.isWanted(name, stats) || (await this.storer.store({ path, name, stats, listing: plan?.listing }));
-    this.ancestors.add(identity);
-    const missed = new Set<string>();
-    for (const child of plan?.toVisit ?? all?.filter((child) => !excluded.has(child)) ?? []) {
-      if (!(await this.visit(childOf(path, child), childOf(typed, child), stats))) missed.add(child);
-    }
-    if (missed.size > 0) plan?.missed(missed);
-    this.ancestors.delete(identity);
-    return exact;
+    const plan = this.hooks.planFolder?.({ typed, path, stats, names, excluded, look });
+    return { children: plan?.toVisit ?? names.filter((child) => !excluded.has(child)), plan };
   }
 }

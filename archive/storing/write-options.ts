@@ -35,22 +35,28 @@ export function recordSizeOf(blockingFactor: number): number {
   throw usageError(`the blocking factor is 1 to ${most}, not ${blockingFactor}`);
 }
 
+function checkFormat(options: WriteOptions, format: ArchiveFormat): void {
+  if (!FORMATS.includes(format)) throw usageError(`the format is one of ${FORMATS.join(', ')}, not "${format}"`);
+  if (format === 'ustar' && (isMultiVolume(options) || options.label !== undefined || options.sparse)) {
+    throw usageError('ustar has no labels, volumes or holes; use the gnu or pax format');
+  }
+  if (options.xattrs && format !== 'pax') throw usageError('only the pax format holds extended attributes');
+}
+
 /** All that can be known before the device is opened, since opening may destroy what it holds. */
 export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat): void {
   const { compression, label, volumeSize, newer } = options;
   const multiVolume = isMultiVolume(options);
   recordSizeOf(options.blockingFactor ?? 1);
   windowBytes(options.window);
-  if (!FORMATS.includes(format)) throw usageError(`the format is one of ${FORMATS.join(', ')}, not "${format}"`);
-  if (format === 'ustar' && (multiVolume || label !== undefined || options.sparse))
-    throw usageError('ustar has no labels, volumes or holes; use the gnu or pax format');
-  if (options.xattrs && format !== 'pax') throw usageError('only the pax format holds extended attributes');
-  if (compression && multiVolume)
+  checkFormat(options, format);
+  if (compression && multiVolume) {
     throw usageError('an archive of several volumes cannot be compressed; let the drive compress it');
+  }
   if (volumeSize !== undefined && !(volumeSize >= 1)) throw usageError('the size of a volume must be above 0');
   if (newer && Number.isNaN(newer.getTime())) throw usageError('"newer" is not a valid date');
   if (compression) checkCompression(compression);
-  if (label !== undefined) checkLabel(label, multiVolume);
+  if (label !== undefined) checkLabel(label, { multiVolume });
 }
 
 /** With its names the wrong way round, `tar -cf` would replace a file with an empty archive. `replaced` is that file's identity. */

@@ -1,7 +1,26 @@
 import { readFileSync } from 'node:fs';
-import { accountLookup, cString } from '../../shared/system/libc.js';
+import { native } from '../../shared/system/libc.js';
+import { cString } from './file-calls.js';
 
-type Lookup = ReturnType<typeof accountLookup>;
+type Lookup = (key: unknown) => { name: string; id: number } | undefined;
+
+/** The name and the number on each line of /etc/passwd or /etc/group. */
+const ACCOUNT_LINE = /^([^:\n#+-][^:\n]*):[^:\n]*:(\d+):/gm;
+
+/** Binds getpwnam or one of its three kin, whose results all begin with a name, a password and an id. */
+function accountLookup(prototype: string): Lookup {
+  let bound: ((key: unknown) => unknown) | undefined;
+  return (key) => {
+    const { koffi, libc } = native();
+    bound ??= libc.func(prototype) as (key: unknown) => unknown;
+    const entry = bound(key);
+    if (!entry) return undefined;
+    return {
+      name: koffi.decode(entry, 'char *') as string,
+      id: koffi.decode(entry, 2 * koffi.sizeof('void *'), 'uint32') as number,
+    };
+  };
+}
 
 /** Users or groups. The local file answers most questions at no cost; the C library also knows LDAP and the like. */
 class Accounts {
@@ -13,26 +32,27 @@ class Accounts {
     private readonly byId: Lookup,
     private readonly byName: Lookup,
   ) {
-    for (const [, name, id] of (attempt(() => readFileSync(file, 'utf8')) ?? '').matchAll(
-      /^([^:\n#+-][^:\n]*):[^:\n]*:(\d+):/gm,
-    )) {
-      if (!this.names.has(Number(id))) this.names.set(Number(id), name!);
-      if (!this.ids.has(name!)) this.ids.set(name!, Number(id));
+    const text = attempt(() => readFileSync(file, 'utf8')) ?? '';
+    for (const [, name = '', digits] of text.matchAll(ACCOUNT_LINE)) {
+      const id = Number(digits);
+      if (!this.names.has(id)) this.names.set(id, name);
+      if (!this.ids.has(name)) this.ids.set(name, id);
     }
   }
 
   nameOf(id: number): string {
-    if (!this.names.has(id)) this.names.set(id, attempt(() => this.byId(id)?.name) ?? '');
-    return this.names.get(id)!;
+    const known = this.names.get(id);
+    if (known !== undefined) return known;
+    const name = attempt(() => this.byId(id)?.name) ?? '';
+    this.names.set(id, name);
+    return name;
   }
 
   idOf(name: string): number | undefined {
-    if (name !== '' && !this.ids.has(name))
-      this.ids.set(
-        name,
-        attempt(() => this.byName(cString(name))?.id),
-      );
-    return this.ids.get(name);
+    if (name === '' || this.ids.has(name)) return this.ids.get(name);
+    const id = attempt(() => this.byName(cString(name))?.id);
+    this.ids.set(name, id);
+    return id;
   }
 }
 

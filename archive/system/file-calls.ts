@@ -1,8 +1,8 @@
 // The Linux calls that Node lacks.
 import { closeSync, openSync } from 'node:fs';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { cString, systemCall } from '../../shared/system/libc.js';
-import { decodeName, fsPath } from '../../shared/text/names.js';
+import { systemCall } from '../../shared/system/libc.js';
+import { decodeName, encodeName, fsPath } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { splitTime, type Extent, type Member } from '../tar/member.js';
 
@@ -17,33 +17,41 @@ const xattrCalls = (prefix: string): Record<'list' | 'get', ReturnType<typeof sy
   list: systemCall(`long ${prefix}listxattr(const void *, void *, size_t)`),
   get: systemCall(`long ${prefix}getxattr(const void *, const void *, void *, size_t)`),
 });
-const [OF_LINK, OF_TARGET] = [xattrCalls('l'), xattrCalls('')];
+const OF_LINK = xattrCalls('l');
+const OF_TARGET = xattrCalls('');
 
-const [SEEK_DATA, SEEK_HOLE] = [3, 4];
-export const [AT_FDCWD, AT_SYMLINK_NOFOLLOW] = [-100, 0x100];
+const SEEK_DATA = 3;
+const SEEK_HOLE = 4;
+export const AT_FDCWD = -100;
+export const AT_SYMLINK_NOFOLLOW = 0x100;
 export const UTIME_OMIT = (1n << 30n) - 2n;
 /** The kernel's limit on a value, and on a list of names. */
 let xattrSpace: Buffer | undefined;
+
+export function cString(text: string): Buffer {
+  return encodeName(`${text}\0`);
+}
 
 function needLinux(what: string): void {
   if (!HAS_LINUX_CALLS) throw new TapeError('ENOSYS', `${what} need 64-bit Linux; use the system's tar for them`);
 }
 
+function seekExtents(fd: number, size: number): Extent[] {
+  const extents: Extent[] = [];
+  let from = 0;
+  for (;;) {
+    const offset = ignoring(['ENXIO'], () => lseek(fd, from, SEEK_DATA));
+    if (offset === undefined || offset >= size) return extents;
+    from = Math.min(size, lseek(fd, offset, SEEK_HOLE));
+    extents.push({ offset, length: from - offset });
+  }
+}
+
 /** Where a file holds data; undefined if it has no holes, or the system cannot say. */
 export function findExtents(fd: number, size: number): Extent[] | undefined {
   if (!HAS_LINUX_CALLS) return undefined;
-  const extents: Extent[] = [];
-  return ignoring(['EINVAL', 'ENOTSUP'], () => {
-    for (
-      let offset: number | undefined = 0;
-      (offset = ignoring(['ENXIO'], () => lseek(fd, offset, SEEK_DATA))) !== undefined && offset < size;
-    ) {
-      const end = Math.min(size, lseek(fd, offset, SEEK_HOLE));
-      extents.push({ offset, length: end - offset });
-      offset = end;
-    }
-    return extents[0]?.length === size ? undefined : extents;
-  });
+  const extents = ignoring(['EINVAL', 'ENOTSUP'], () => seekExtents(fd, size));
+  return extents?.[0]?.length === size ? undefined : extents;
 }
 
 export function splitDevice(rdev: bigint): NonNullable<Member['device']> {
@@ -70,16 +78,21 @@ export function setExactTime(path: string, mtime: bigint): void {
   utimensat(AT_FDCWD, cString(path), BigInt64Array.of(0n, UTIME_OMIT, ...splitTime(mtime)), AT_SYMLINK_NOFOLLOW);
 }
 
-export function readXattrs(path: string, follow: boolean): Map<string, Buffer> | undefined {
+export function readXattrs(path: string, { dereference }: { dereference?: boolean }): Map<string, Buffer> | undefined {
   needLinux('extended attributes');
-  const { list, get } = follow ? OF_TARGET : OF_LINK;
-  const [file, space] = [cString(path), (xattrSpace ??= Buffer.alloc(64 * KIB))];
+  const { list, get } = dereference ? OF_TARGET : OF_LINK;
+  xattrSpace ??= Buffer.alloc(64 * KIB);
+  const space = xattrSpace;
+  const file = cString(path);
   const length = ignoring(['ENOTSUP'], () => list(file, space, space.length));
   if (!length) return undefined;
   const names = decodeName(space.subarray(0, length - 1)).split('\0');
-  return new Map(
-    names.sort().map((name) => [name, Buffer.from(space.subarray(0, get(file, cString(name), space, space.length)))]),
-  );
+  const xattrs = new Map<string, Buffer>();
+  for (const name of names.sort()) {
+    const valueLength = get(file, cString(name), space, space.length);
+    xattrs.set(name, Buffer.from(space.subarray(0, valueLength)));
+  }
+  return xattrs;
 }
 
 export function writeXattr(path: string, name: string, value: Buffer): void {

@@ -62,8 +62,9 @@ export function typeOf(stats: FileFacts): MemberType {
 export function removeTree(path: string, device?: number): void {
   const stats = lstatSync(fsPath(path));
   if (!stats.isDirectory()) return unlinkSync(fsPath(path));
-  if (stats.dev !== (device ?? stats.dev))
+  if (stats.dev !== (device ?? stats.dev)) {
     throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
+  }
   if ((stats.mode & 0o700) !== 0o700) ignoring(['EPERM'], () => chmodSync(fsPath(path), 0o700));
   for (const name of namesIn(path)) removeTree(childOf(path, name), stats.dev);
   rmdirSync(fsPath(path));

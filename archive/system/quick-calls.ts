@@ -2,10 +2,10 @@
 // most of the time that a small file takes, so on Linux they go straight to the C library.
 import * as fs from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
-import { cString, systemCall } from '../../shared/system/libc.js';
+import { systemCall } from '../../shared/system/libc.js';
 import { fsPath } from '../../shared/text/names.js';
 import { NANOSECONDS, splitTime } from '../tar/member.js';
-import { AT_FDCWD, AT_SYMLINK_NOFOLLOW, HAS_LINUX_CALLS, joinDevice, UTIME_OMIT } from './file-calls.js';
+import { AT_FDCWD, AT_SYMLINK_NOFOLLOW, cString, HAS_LINUX_CALLS, joinDevice, UTIME_OMIT } from './file-calls.js';
 import type { FileFacts } from './folders.js';
 
 export interface QuickCalls {
@@ -44,10 +44,13 @@ const THROUGH_NODE: QuickCalls = {
 };
 
 const O_CLOEXEC = 0o2000000;
-const [AT_NO_AUTOMOUNT, AT_EMPTY_PATH, STATX_BASIC_STATS] = [0x800, 0x1000, 0x7ff];
-/** Positions in `struct statx`: of 64-bit fields, then of 32-bit ones. */
-const [INO, SIZE, CTIME, MTIME] = [4, 5, 12, 14];
-const [NLINK, UID, GID, MODE, RDEV, DEV] = [4, 5, 6, 7, 32, 34];
+const AT_NO_AUTOMOUNT = 0x800;
+const AT_EMPTY_PATH = 0x1000;
+const STATX_BASIC_STATS = 0x7ff;
+/** The size of `struct statx`, and the offsets of its fields. */
+const STATX_BYTES = 256;
+const STATX = { nlink: 16, uid: 20, gid: 24, mode: 28, ino: 32, size: 40, ctime: 96, mtime: 112, rdev: 128, dev: 136 };
+const LITTLE_ENDIAN = true;
 
 const pathArgument = (path: string): string | Buffer => {
   // C would stop at a NUL, and so take another file for this one.
@@ -61,32 +64,31 @@ function throughLibc(): QuickCalls {
   const pwrite = systemCall('long pwrite(int, const void *, size_t, int64)');
   const futimens = systemCall('int futimens(int, const void *)');
   const statx = systemCall('int statx(int, const char *, int, uint32, void *)');
-  const [times, answer] = [BigInt64Array.of(0n, UTIME_OMIT, 0n, 0n), new BigInt64Array(32)];
-  const timeAt = (word: number): bigint => answer[word]! * NANOSECONDS + (answer[word + 1]! & 0xffffffffn);
-  const [wide, narrow] = [new BigUint64Array(answer.buffer), new Uint32Array(answer.buffer)];
-  const deviceAt = (at: number): bigint => joinDevice(narrow[at]!, narrow[at + 1]!);
+  const times = BigInt64Array.of(0n, UTIME_OMIT, 0n, 0n);
+  const answer = new Uint8Array(STATX_BYTES);
+  const fields = new DataView(answer.buffer);
+  const uint32At = (offset: number): number => fields.getUint32(offset, LITTLE_ENDIAN);
+  const uint64At = (offset: number): bigint => fields.getBigUint64(offset, LITTLE_ENDIAN);
+  const timeAt = (offset: number): bigint =>
+    fields.getBigInt64(offset, LITTLE_ENDIAN) * NANOSECONDS + BigInt(uint32At(offset + 8));
+  const deviceAt = (offset: number): bigint => joinDevice(uint32At(offset), uint32At(offset + 4));
   // Fails now if koffi or statx is missing.
   statx(0, '/', 0, STATX_BASIC_STATS, answer);
   return {
     look(path, follow) {
-      statx(
-        AT_FDCWD,
-        pathArgument(path),
-        AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW),
-        STATX_BASIC_STATS,
-        answer,
-      );
+      const flags = AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW);
+      statx(AT_FDCWD, pathArgument(path), flags, STATX_BASIC_STATS, answer);
       return {
-        mode: narrow[MODE]! & 0xffff,
-        nlink: narrow[NLINK]!,
-        uid: narrow[UID]!,
-        gid: narrow[GID]!,
-        dev: deviceAt(DEV),
-        rdev: deviceAt(RDEV),
-        ino: wide[INO]!,
-        size: answer[SIZE]!,
-        mtimeNs: timeAt(MTIME),
-        ctimeNs: timeAt(CTIME),
+        mode: fields.getUint16(STATX.mode, LITTLE_ENDIAN),
+        nlink: uint32At(STATX.nlink),
+        uid: uint32At(STATX.uid),
+        gid: uint32At(STATX.gid),
+        dev: deviceAt(STATX.dev),
+        rdev: deviceAt(STATX.rdev),
+        ino: uint64At(STATX.ino),
+        size: uint64At(STATX.size),
+        mtimeNs: timeAt(STATX.mtime),
+        ctimeNs: timeAt(STATX.ctime),
       };
     },
     open: (path, bits, mode) => open(pathArgument(path), bits | O_CLOEXEC, mode),
@@ -96,16 +98,18 @@ function throughLibc(): QuickCalls {
     setOwner: systemCall('int fchown(int, uint32, uint32)'),
     setMode: systemCall('int fchmod(int, uint32)'),
     setTime(fd, mtime) {
-      [times[2], times[3]] = splitTime(mtime);
+      const [seconds, nanoseconds] = splitTime(mtime);
+      times[2] = seconds;
+      times[3] = nanoseconds;
       futimens(fd, times);
     },
     isUnchanged(fd, stats) {
       statx(fd, '', AT_EMPTY_PATH, STATX_BASIC_STATS, answer);
       return (
-        timeAt(CTIME) === stats.ctimeNs &&
-        timeAt(MTIME) === stats.mtimeNs &&
-        answer[SIZE] === stats.size &&
-        wide[INO] === stats.ino
+        timeAt(STATX.ctime) === stats.ctimeNs &&
+        timeAt(STATX.mtime) === stats.mtimeNs &&
+        uint64At(STATX.size) === stats.size &&
+        uint64At(STATX.ino) === stats.ino
       );
     },
   };
@@ -115,8 +119,9 @@ let chosen: QuickCalls | undefined;
 
 export function quickCalls(): QuickCalls {
   try {
-    return (chosen ??= HAS_LINUX_CALLS ? throughLibc() : THROUGH_NODE);
+    chosen ??= HAS_LINUX_CALLS ? throughLibc() : THROUGH_NODE;
   } catch {
-    return (chosen = THROUGH_NODE);
+    chosen = THROUGH_NODE;
   }
+  return chosen;
 }

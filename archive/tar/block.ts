@@ -2,7 +2,6 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
-import type { MemberType } from './member.js';
 
 export const BLOCK = 512;
 /** The most that one member's long names, pax records, sparse map or folder listing may take. */
@@ -32,20 +31,12 @@ export const REAL_SIZE: Field = [483, 12];
 export const GNU_MAGIC = 'ustar  \0';
 export const POSIX_MAGIC = 'ustar\x0000';
 
-export const TYPE_FLAGS: Readonly<Record<Exclude<MemberType, 'unknown'>, string>> = {
-  file: '0',
-  hardlink: '1',
-  symlink: '2',
-  'character-device': '3',
-  'block-device': '4',
-  directory: '5',
-  fifo: '6',
-  label: 'V',
-  continuation: 'M',
-};
-
 /** By a field's width. */
 const OCTAL_LIMITS = Array.from({ length: 13 }, (_, width) => 8 ** (width - 1));
+const BLANK = 0x20;
+const DIGIT_ZERO = 0x30;
+/** Set in a field's first byte for a number in base 256. The bit below it is the sign. */
+const BASE_256 = 0x80;
 const ZERO_BLOCK = Buffer.alloc(BLOCK);
 
 export function padded(size: number): number {
@@ -61,7 +52,7 @@ export function badHeader(problem: string): TapeError {
 }
 
 export function typeFlagOf(block: Buffer): string {
-  return String.fromCharCode(block[TYPE_AT]!);
+  return String.fromCharCode(block.readUInt8(TYPE_AT));
 }
 
 export function readText(bytes: Buffer, field: Field): string {
@@ -73,43 +64,62 @@ export function readText(bytes: Buffer, field: Field): string {
   return text.includes('\ufffd') ? decodeName(bytes.subarray(start, end)) : text;
 }
 
+/** The text of a long name's or a pax record's content, up to its first NUL. */
+export function readWholeText(bytes: Buffer): string {
+  return readText(bytes, [0, bytes.length]);
+}
+
+const isPadding = (byte: number | undefined): boolean => byte === BLANK || byte === 0;
+
 /** NaN unless the field holds octal digits, with blanks around them. */
 function readOctal(block: Buffer, field: Field): number {
   const end = field[0] + field[1];
   let at = field[0];
   let value = 0;
-  while (at < end && (block[at] === 0x20 || block[at] === 0)) at++;
-  while (at < end && (block[at]! & 0xf8) === 0x30) value = value * 8 + (block[at++]! & 7);
-  return at === end || block[at] === 0 || block[at] === 0x20 ? value : NaN;
+  while (at < end && isPadding(block[at])) at++;
+  for (; at < end; at++) {
+    const digit = (block[at] ?? 0) - DIGIT_ZERO;
+    if (digit < 0 || digit > 7) break;
+    value = value * 8 + digit;
+  }
+  return at === end || isPadding(block[at]) ? value : NaN;
+}
+
+function readBase256(block: Buffer, [start, width]: Field): number {
+  const first = block.readUInt8(start);
+  let value = (first & 0x3f) - (first & 0x40);
+  for (const byte of block.subarray(start + 1, start + width)) value = value * 256 + byte;
+  return value;
 }
 
 /** Octal, or GNU's base 256 for what octal cannot hold. */
-export function readNumber(block: Buffer, field: Field, what: string, mayBeNegative = false): number {
-  const first = block[field[0]]!;
-  let value: number;
-  if (first & 0x80) {
-    value = (first & 0x3f) - (first & 0x40);
-    for (let at = field[0] + 1; at < field[0] + field[1]; at++) value = value * 256 + block[at]!;
-  } else {
-    value = readOctal(block, field);
-  }
+export function readNumber(block: Buffer, field: Field, what: string, { mayBeNegative = false } = {}): number {
+  const value = block.readUInt8(field[0]) & BASE_256 ? readBase256(block, field) : readOctal(block, field);
   if (Number.isSafeInteger(value) && (value >= 0 || mayBeNegative)) return value;
   throw badHeader(`its ${what} is not a usable number`);
 }
 
 export function fitsOctal(value: number, field: Field): boolean {
-  return value >= 0 && value < OCTAL_LIMITS[field[1]]!;
+  return value >= 0 && value < (OCTAL_LIMITS[field[1]] ?? 0);
+}
+
+function writeBase256(block: Buffer, [start, width]: Field, value: number): void {
+  let rest = BigInt(value);
+  for (let at = start + width - 1; at > start; at--) {
+    block[at] = Number(rest & 0xffn);
+    rest >>= 8n;
+  }
+  block[start] = Number(rest & 0xffn) | BASE_256;
 }
 
 export function writeNumber(block: Buffer, field: Field, value: number): void {
-  const start = field[0];
-  if (!fitsOctal(value, field)) {
-    for (let at = start + field[1] - 1, rest = BigInt(value); at >= start; at--, rest >>= 8n)
-      block[at] = Number(rest & 0xffn);
-    block[start]! |= 0x80;
-    return;
+  if (!fitsOctal(value, field)) return writeBase256(block, field, value);
+  let rest = value;
+  // The last byte stays NUL.
+  for (let at = field[0] + field[1] - 2; at >= field[0]; at--) {
+    block[at] = DIGIT_ZERO + (rest % 8);
+    rest = Math.floor(rest / 8);
   }
-  for (let at = start + field[1] - 2; at >= start; at--, value = Math.floor(value / 8)) block[at] = 0x30 + (value % 8);
 }
 
 /** Adds four bytes at a time, in two lanes that 512 bytes cannot overflow. */
@@ -125,15 +135,16 @@ function unsignedSum(block: Buffer): number {
 
 export function writeChecksum(block: Buffer): void {
   writeNumber(block, [CHECKSUM[0], 7], unsignedSum(block));
-  block[CHECKSUM[0] + 7] = 0x20;
+  block[CHECKSUM[0] + 7] = BLANK;
 }
 
-/** Some old tars summed signed bytes. */
 export function hasGoodChecksum(block: Buffer): boolean {
   if (block.length < BLOCK) return false;
-  const [stated, sum] = [readOctal(block, CHECKSUM), unsignedSum(block)];
-  return (
-    stated === sum ||
-    (stated > 0 && stated === sum - 256 * block.subarray(0, BLOCK).filter((byte) => byte > 127).length)
-  );
+  const stated = readOctal(block, CHECKSUM);
+  const sum = unsignedSum(block);
+  if (stated === sum) return true;
+  if (!(stated > 0)) return false;
+  // Some old tars summed signed bytes.
+  const negativeBytes = block.subarray(0, BLOCK).filter((byte) => byte > 127).length;
+  return stated === sum - 256 * negativeBytes;
 }

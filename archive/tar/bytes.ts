@@ -1,4 +1,5 @@
 // The two ends between the tar codec and whatever lies beneath it: a compressor, or volumes.
+import { joined } from '../../shared/system/buffers.js';
 
 export interface ByteSink {
   /** The caller may reuse `bytes` once this has resolved. */
@@ -14,8 +15,17 @@ export interface ByteSource {
   read(): Promise<Buffer>;
   /** Passes bytes without reading them, if it can. */
   skip?(bytes: number): Promise<boolean>;
-  /** With `complete`, the archive's end has been seen, and whatever checks the rest must pass. */
-  close(complete: boolean): Promise<void>;
+  close(): Promise<void>;
+  /** Closes after the archive's end has been seen. Whatever checks the rest of the bytes must pass. */
+  finish(): Promise<void>;
+}
+
+/** Reads a source to its end, and drops the bytes. */
+export async function readToEnd(source: Pick<ByteSource, 'read'>): Promise<void> {
+  for (;;) {
+    const bytes = await source.read();
+    if (bytes.length === 0) return;
+  }
 }
 
 const NOTHING: Buffer = Buffer.alloc(0);
@@ -48,7 +58,7 @@ export class ByteInput {
 
   /** Up to `most` bytes; empty at the end. */
   async some(most: number): Promise<Buffer> {
-    if (this.buffered === 0) [this.chunk, this.at] = [await this.source.read(), 0];
+    if (this.buffered === 0) this.setChunk(await this.source.read());
     return this.takeBuffered(most);
   }
 
@@ -56,13 +66,21 @@ export class ByteInput {
   async exactly(size: number): Promise<Buffer> {
     if (this.buffered >= size) return this.takeBuffered(size);
     const parts: Buffer[] = [];
-    for (let part; size > 0 && (part = await this.some(size)).length > 0; size -= part.length) parts.push(part);
-    return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
+    let missing = size;
+    while (missing > 0) {
+      const part = await this.some(missing);
+      if (part.length === 0) break;
+      parts.push(part);
+      missing -= part.length;
+    }
+    return joined(parts);
   }
 
   async peek(size: number): Promise<Buffer> {
-    for (let more; this.buffered < size && (more = await this.source.read()).length > 0;) {
-      [this.chunk, this.at] = [this.buffered > 0 ? Buffer.concat([this.chunk.subarray(this.at), more]) : more, 0];
+    while (this.buffered < size) {
+      const more = await this.source.read();
+      if (more.length === 0) break;
+      this.setChunk(this.buffered > 0 ? Buffer.concat([this.chunk.subarray(this.at), more]) : more);
     }
     return this.peekBuffered(size);
   }
@@ -77,5 +95,10 @@ export class ByteInput {
     if (buffered === size || this.onBytes || !(await this.source.skip?.(size - buffered))) return buffered;
     this.offset += size - buffered;
     return size;
+  }
+
+  private setChunk(chunk: Buffer): void {
+    this.chunk = chunk;
+    this.at = 0;
   }
 }

@@ -1,16 +1,13 @@
 import { decodeName } from '../../shared/text/names.js';
 import * as layout from './block.js';
 import { badHeader, readNumber, readText, typeFlagOf } from './block.js';
-import { NANOSECONDS, type ArchiveFormat, type Member, type MemberType } from './member.js';
+import { NANOSECONDS, type ArchiveFormat, type Member } from './member.js';
 import { decodePaxTime, paxNumber, xattrsIn, type PaxRecords } from './pax.js';
+import { FLAG, typeForFlag } from './type-flags.js';
 
-const TYPES: Readonly<Record<string, MemberType>> = {
-  ...Object.fromEntries(Object.entries(layout.TYPE_FLAGS).map(([type, flag]) => [flag, type as MemberType])),
-  '\0': 'file',
-  '7': 'file',
-  S: 'file',
-  D: 'directory',
-};
+/** "usta", with which both kinds of magic begin. */
+const MAGIC_START = 0x75737461;
+const SIGNED = { mayBeNegative: true };
 
 /** What earlier headers have said about the member that follows them. */
 export interface Extensions {
@@ -21,7 +18,7 @@ export interface Extensions {
 
 /** `unknown` is v7, or one of GNU's label and continuation headers. */
 export function formatOf(block: Buffer): ArchiveFormat | 'unknown' {
-  if (block.readUInt32BE(layout.MAGIC[0]) !== 0x75737461) return 'unknown';
+  if (block.readUInt32BE(layout.MAGIC[0]) !== MAGIC_START) return 'unknown';
   return block[layout.MAGIC[0] + 5] === 0x20 ? 'gnu' : 'ustar';
 }
 
@@ -38,18 +35,22 @@ function paxText(value: Buffer): string {
   return decodeName(value);
 }
 
+function applyPaxRecord(member: Member, key: string, value: Buffer): void {
+  if (key === 'path') member.name = paxText(value);
+  else if (key === 'linkpath') member.linkTarget = paxText(value);
+  else if (key === 'uname') member.user = paxText(value);
+  else if (key === 'gname') member.group = paxText(value);
+  else if (key === 'size' || key === 'uid' || key === 'gid') member[key] = paxNumber(value, key);
+  else if (key === 'mtime') member.mtime = decodePaxTime(value);
+  else if (key === 'GNU.dumpdir') member.listing = decodeListing(value);
+}
+
 function applyPax(member: Member, records: PaxRecords): void {
   let sparseName: string | undefined;
   for (const [key, value] of records) {
     if (value.length === 0) continue;
-    if (key === 'path') member.name = paxText(value);
-    else if (key === 'GNU.sparse.name') sparseName = paxText(value);
-    else if (key === 'linkpath') member.linkTarget = paxText(value);
-    else if (key === 'uname') member.user = paxText(value);
-    else if (key === 'gname') member.group = paxText(value);
-    else if (key === 'size' || key === 'uid' || key === 'gid') member[key] = paxNumber(value, key);
-    else if (key === 'mtime') member.mtime = decodePaxTime(value);
-    else if (key === 'GNU.dumpdir') member.listing = decodeListing(value);
+    if (key === 'GNU.sparse.name') sparseName = paxText(value);
+    else applyPaxRecord(member, key, value);
   }
   // bsdtar 3.6 cuts a long name short in its sparse record, and keeps it whole in `path`.
   const pathIsReal = !member.name.includes('GNUSparseFile.') && records.some(([key]) => key === 'path');
@@ -64,30 +65,36 @@ function nameIn(block: Buffer, format: ArchiveFormat | 'unknown'): string {
   return prefix ? `${prefix}/${name}` : name;
 }
 
+/** The fields that only some types of member have. */
+function addFieldsOfType(member: Member, block: Buffer, longLink: string | undefined): void {
+  const { type } = member;
+  if (type === 'hardlink' || type === 'symlink') member.linkTarget = longLink ?? readText(block, layout.LINK);
+  if (type === 'character-device' || type === 'block-device') {
+    const major = readNumber(block, layout.MAJOR, 'device');
+    const minor = readNumber(block, layout.MINOR, 'device');
+    member.device = { major, minor };
+  }
+  if (type === 'continuation') member.continuedAt = readNumber(block, layout.CONTINUED_AT, 'offset');
+}
+
 /** `size` is still that of the data which follows the header: a sparse map or a listing is not yet taken from it. */
 export function decodeHeader(block: Buffer, { longName, longLink, pax }: Extensions = {}): Member {
   const flag = typeFlagOf(block);
   const format = formatOf(block);
   const member: Member = {
     name: longName ?? nameIn(block, format),
-    type: TYPES[flag] ?? 'unknown',
+    type: typeForFlag(flag),
     size: readNumber(block, layout.SIZE, 'size'),
     mode: readNumber(block, layout.MODE, 'mode') & 0o7777,
     uid: readNumber(block, layout.UID, 'uid'),
     gid: readNumber(block, layout.GID, 'gid'),
     user: format === 'unknown' ? '' : readText(block, layout.USER),
     group: format === 'unknown' ? '' : readText(block, layout.GROUP),
-    mtime: BigInt(readNumber(block, layout.MTIME, 'time', true)) * NANOSECONDS,
+    mtime: BigInt(readNumber(block, layout.MTIME, 'time', SIGNED)) * NANOSECONDS,
   };
-  if (flag === '1' || flag === '2') member.linkTarget = longLink ?? readText(block, layout.LINK);
-  if (flag === '3' || flag === '4')
-    member.device = {
-      major: readNumber(block, layout.MAJOR, 'device'),
-      minor: readNumber(block, layout.MINOR, 'device'),
-    };
-  if (flag === 'M') member.continuedAt = readNumber(block, layout.CONTINUED_AT, 'offset');
+  addFieldsOfType(member, block, longLink);
   // Old tars put a size in these headers and no data after them.
-  if (flag === '1' || flag === '5') member.size = 0;
+  if (flag === FLAG.hardlink || flag === FLAG.directory) member.size = 0;
   if (pax) applyPax(member, pax);
   if (member.type === 'file' && member.name.endsWith('/')) member.type = 'directory';
   return member;

@@ -6,6 +6,7 @@ import { BLOCK, fitsOctal, padded, writeChecksum, writeNumber, type Field } from
 import { bareMember, dataSize, splitTime, type ArchiveFormat, type Member } from './member.js';
 import { encodePax, encodePaxTime, xattrKey } from './pax.js';
 import { encodeLeadingMap, withFinalExtent, writeSlots } from './sparse.js';
+import { FLAG, flagForType } from './type-flags.js';
 
 type Records = Parameters<typeof encodePax>[0];
 
@@ -16,14 +17,20 @@ function cannotStore(what: string, format: ArchiveFormat): TapeError {
   return new TapeError('ERR_FORMAT', `the ${format} format cannot hold ${what}; use --format=pax`);
 }
 
-/** Cuts the text to the field. */
-function writeText(block: Buffer, field: Field, text: string): void {
-  if (text.length > field[1]) return void encodeName(text).copy(block, field[0], 0, field[1]);
+/** Most names are short and ASCII, and copying those by hand saves a buffer for each. Says whether this one was. */
+function writeShortAscii(block: Buffer, field: Field, text: string): boolean {
+  if (text.length > field[1]) return false;
   for (let i = 0; i < text.length; i++) {
     const code = text.charCodeAt(i);
-    if (code > 127) return void encodeName(text).copy(block, field[0], 0, field[1]);
+    if (code > 127) return false;
     block[field[0] + i] = code;
   }
+  return true;
+}
+
+/** Cuts the text to the field. */
+function writeText(block: Buffer, field: Field, text: string): void {
+  if (!writeShortAscii(block, field, text)) encodeName(text).copy(block, field[0], 0, field[1]);
 }
 
 function isLonger(text: string, bytes: number): boolean {
@@ -47,12 +54,14 @@ function fillHeader(member: Member, flag: string, size: number, format: ArchiveF
   // A name that was cut could be someone else's. Without one, the number counts.
   if (!isLonger(member.user, OWNER_BYTES)) writeText(block, layout.USER, member.user);
   if (!isLonger(member.group, OWNER_BYTES)) writeText(block, layout.GROUP, member.group);
-  if (member.device) writeNumber(block, layout.MAJOR, member.device.major);
-  if (member.device) writeNumber(block, layout.MINOR, member.device.minor);
+  if (member.device) {
+    writeNumber(block, layout.MAJOR, member.device.major);
+    writeNumber(block, layout.MINOR, member.device.minor);
+  }
   return block;
 }
 
-function sealed(block: Buffer): Buffer {
+function withChecksum(block: Buffer): Buffer {
   writeChecksum(block);
   return block;
 }
@@ -61,17 +70,19 @@ function withPadding(content: Buffer): Buffer {
   return Buffer.concat([content], padded(content.length));
 }
 
+/** A header that is no member, and its content. */
 function carrier(name: string, flag: string, content: Buffer, format: ArchiveFormat): Buffer[] {
-  if (content.length > layout.MAX_METADATA_BYTES)
+  if (content.length > layout.MAX_METADATA_BYTES) {
     throw new TapeError('ERR_FORMAT', 'its header would be over 64 MiB; leave it out or split it');
+  }
   return [
-    sealed(fillHeader({ ...bareMember(name, 'file'), mode: 0o644 }, flag, content.length, format)),
+    withChecksum(fillHeader({ ...bareMember(name, 'file'), mode: 0o644 }, flag, content.length, format)),
     withPadding(content),
   ];
 }
 
 export function encodeGlobalHeader(records: Records): Buffer[] {
-  return carrier('GlobalHead', 'g', encodePax(records), 'pax');
+  return carrier('GlobalHead', FLAG.paxGlobal, encodePax(records), 'pax');
 }
 
 function encodeListing(listing: string[]): Buffer {
@@ -80,32 +91,37 @@ function encodeListing(listing: string[]): Buffer {
   throw new TapeError('ERR_FORMAT', 'the names in this folder take over 64 MiB; split it, or make a plain archive');
 }
 
-const flagOf = ({ type }: Member): string => layout.TYPE_FLAGS[type === 'unknown' ? 'file' : type];
+function longText(flag: string, text: string): Buffer[] {
+  return carrier('././@LongLink', flag, encodeName(`${text}\0`), 'gnu');
+}
+
+/** The member's own header, and the listing or the rest of the sparse map that follows it. */
+function encodeGnuHeader(member: Member): Buffer[] {
+  const { type, extents, listing } = member;
+  if (listing) {
+    const content = encodeListing(listing);
+    const header = fillHeader(member, FLAG.directoryWithListing, content.length, 'gnu');
+    return [withChecksum(header), withPadding(content)];
+  }
+  if (extents) {
+    const header = fillHeader(member, FLAG.sparseFile, dataSize(member), 'gnu');
+    writeNumber(header, layout.REAL_SIZE, member.size);
+    const extensions = writeSlots(header, withFinalExtent(extents, member.size));
+    return [withChecksum(header), ...extensions];
+  }
+  const header = fillHeader(member, flagForType(type), member.size, 'gnu');
+  if (type === 'continuation') writeNumber(header, layout.CONTINUED_AT, member.continuedAt ?? 0);
+  return [withChecksum(header)];
+}
 
 function encodeGnu(member: Member): Buffer[] {
-  const { name, linkTarget = '', extents, type } = member;
-  const parts: Buffer[] = [];
-  if (isLonger(linkTarget, NAME_BYTES))
-    parts.push(...carrier('././@LongLink', 'K', encodeName(`${linkTarget}\0`), 'gnu'));
+  const { name, linkTarget = '', type } = member;
+  const longTexts: Buffer[] = [];
+  if (isLonger(linkTarget, NAME_BYTES)) longTexts.push(...longText(FLAG.longLink, linkTarget));
   // GNU tar expects a continuation to be one block, with its name cut.
-  if (isLonger(name, NAME_BYTES) && type !== 'continuation')
-    parts.push(...carrier('././@LongLink', 'L', encodeName(`${name}\0`), 'gnu'));
-  const listing = member.listing && encodeListing(member.listing);
-  const header = fillHeader(
-    member,
-    listing ? 'D' : extents ? 'S' : flagOf(member),
-    listing?.length ?? dataSize(member),
-    'gnu',
-  );
-  if (type === 'continuation') writeNumber(header, layout.CONTINUED_AT, member.continuedAt ?? 0);
-  if (extents) writeNumber(header, layout.REAL_SIZE, member.size);
-  const after = listing
-    ? [withPadding(listing)]
-    : extents
-      ? writeSlots(header, withFinalExtent(extents, member.size))
-      : [];
-  parts.push(sealed(header));
-  return after.length > 0 ? parts.concat(after) : parts;
+  if (isLonger(name, NAME_BYTES) && type !== 'continuation') longTexts.push(...longText(FLAG.longName, name));
+  const blocks = encodeGnuHeader(member);
+  return longTexts.length > 0 ? longTexts.concat(blocks) : blocks;
 }
 
 function oversizedNumbers(member: Member, size: number): Records {
@@ -120,39 +136,41 @@ function oversizedNumbers(member: Member, size: number): Records {
 function encodeUstar(member: Member): Buffer[] {
   const [oversized] = oversizedNumbers(member, member.size);
   if (oversized) throw cannotStore(`a ${oversized[0]} of ${String(oversized[1])}`, 'ustar');
-  if (!fitsOctal(Number(splitTime(member.mtime)[0]), layout.MTIME))
+  if (!fitsOctal(Number(splitTime(member.mtime)[0]), layout.MTIME)) {
     throw cannotStore('a date before 1970 or after 2242', 'ustar');
+  }
   if (isLonger(member.linkTarget ?? '', NAME_BYTES)) throw cannotStore('a link target of over 100 bytes', 'ustar');
-  const header = fillHeader(member, flagOf(member), member.size, 'ustar');
+  const header = fillHeader(member, flagForType(member.type), member.size, 'ustar');
   if (isLonger(member.name, NAME_BYTES)) {
     const name = encodeName(member.name);
     const cut = name.lastIndexOf('/', Math.min(layout.PREFIX[1], name.length - 2));
     if (cut <= 0 || name.length - cut - 1 > NAME_BYTES) throw cannotStore('a name this long', 'ustar');
     name.copy(header, layout.PREFIX[0], 0, cut);
-    name.copy(header.fill(0, 0, NAME_BYTES), 0, cut + 1);
+    header.fill(0, 0, NAME_BYTES);
+    name.copy(header, 0, cut + 1);
   }
-  return [sealed(header)];
+  return [withChecksum(header)];
 }
 
-function encodeWithPax(member: Member): Buffer[] {
+/** What the member's own header cannot hold. `size` is that of the data behind the header. */
+function paxRecordsFor(member: Member, size: number): Records {
   const { name, linkTarget = '', extents, mtime } = member;
-  const map = extents && encodeLeadingMap(withFinalExtent(extents, member.size));
-  const size = dataSize(member) + (map?.length ?? 0);
   const texts = [
     ['path', name, NAME_BYTES],
     ['linkpath', linkTarget, NAME_BYTES],
     ['uname', member.user, OWNER_BYTES],
     ['gname', member.group, OWNER_BYTES],
   ] as const;
-  const long = texts.filter(([key, text, bytes]) => isLonger(text, bytes) && !(map && key === 'path'));
+  const long = texts.filter(([key, text, bytes]) => isLonger(text, bytes) && !(extents && key === 'path'));
   const records: Records = long.map(([key, text]) => [key, text]);
-  if (map)
+  if (extents) {
     records.push(
       ['GNU.sparse.major', 1],
       ['GNU.sparse.minor', 0],
       ['GNU.sparse.name', name],
       ['GNU.sparse.realsize', member.size],
     );
+  }
   // Without this, bsdtar refuses a name that is not UTF-8.
   if (records.some(([, text]) => !isUtf8(encodeName(String(text))))) records.unshift(['hdrcharset', 'BINARY']);
   records.push(...oversizedNumbers(member, size));
@@ -161,20 +179,25 @@ function encodeWithPax(member: Member): Buffer[] {
   if (member.listing) records.push(['GNU.dumpdir', encodeListing(member.listing)]);
   for (const [key, value] of member.xattrs ?? []) records.push([xattrKey(key), value]);
 
+  return records;
+}
+
+function encodeWithPax(member: Member): Buffer[] {
+  const map = member.extents && encodeLeadingMap(withFinalExtent(member.extents, member.size));
+  const size = dataSize(member) + (map?.length ?? 0);
+  const records = paxRecordsFor(member, size);
   // A tar that knows no sparse files must not mistake the packed data for the file.
-  const header = sealed(
-    fillHeader(map ? { ...member, name: `GNUSparseFile.0/${name}` } : member, flagOf(member), size, 'pax'),
-  );
-  return [
-    ...(records.length > 0 ? carrier('PaxHeader', 'x', encodePax(records), 'pax') : []),
-    header,
-    ...(map ? [map] : []),
-  ];
+  const shown = map ? { ...member, name: `GNUSparseFile.0/${member.name}` } : member;
+  const parts = records.length > 0 ? carrier('PaxHeader', FLAG.pax, encodePax(records), 'pax') : [];
+  parts.push(withChecksum(fillHeader(shown, flagForType(member.type), size, 'pax')));
+  if (map) parts.push(map);
+  return parts;
 }
 
 /** Every block that comes before a member's file data. Throws `ERR_FORMAT` if the format cannot hold the member. */
 export function encodeHeader(member: Member, format: ArchiveFormat): Buffer[] {
-  return format === 'gnu' ? encodeGnu(member) : format === 'pax' ? encodeWithPax(member) : encodeUstar(member);
+  if (format === 'gnu') return encodeGnu(member);
+  return format === 'pax' ? encodeWithPax(member) : encodeUstar(member);
 }
 
 /** The bytes at the end of `encodeHeader`'s blocks that the header counts as data: a listing or a sparse map. */

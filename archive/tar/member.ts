@@ -52,6 +52,13 @@ export function splitTime(time: bigint): [seconds: bigint, nanoseconds: bigint] 
   return [(time - nanoseconds) / NANOSECONDS, nanoseconds];
 }
 
+/** A file's time, fit to be compared with an archived one: in whole seconds, if that has no fraction. */
+export function toPrecisionOf(archived: bigint, time: bigint): bigint {
+  if (archived % NANOSECONDS !== 0n) return time;
+  const [seconds] = splitTime(time);
+  return seconds * NANOSECONDS;
+}
+
 export function bareMember(name: string, type: MemberType, size = 0): Member {
   return { name, type, size, mode: 0, uid: 0, gid: 0, user: '', group: '', mtime: 0n };
 }

@@ -6,19 +6,17 @@ import { NANOSECONDS } from './member.js';
 /** In order, since the oldest sparse form repeats its keys. */
 export type PaxRecords = [key: string, value: Buffer][];
 
+function encodeRecord(key: string, value: string | number | Buffer): Buffer[] {
+  const head = encodeName(` ${key}=`);
+  const content = Buffer.isBuffer(value) ? value : encodeName(String(value));
+  const rest = head.length + content.length + 1;
+  // The length counts its own digits, which may add one more.
+  const digits = String(rest + String(rest).length).length;
+  return [Buffer.from(String(rest + digits)), head, content, Buffer.of(0x0a)];
+}
+
 export function encodePax(records: [key: string, value: string | number | Buffer][]): Buffer {
-  return Buffer.concat(
-    records.flatMap(([key, value]) => {
-      const parts = [
-        encodeName(` ${key}=`),
-        Buffer.isBuffer(value) ? value : encodeName(String(value)),
-        Buffer.of(0x0a),
-      ];
-      const rest = parts[0]!.length + parts[1]!.length + 1;
-      // The length counts its own digits.
-      return [Buffer.from(String(rest + String(rest + String(rest).length).length)), ...parts];
-    }),
-  );
+  return Buffer.concat(records.flatMap(([key, value]) => encodeRecord(key, value)));
 }
 
 export function decodePax(bytes: Buffer): PaxRecords {
@@ -70,16 +68,10 @@ export function xattrsIn(records: PaxRecords): Map<string, Buffer> | undefined {
   for (const [key, value] of records) {
     if (!key.startsWith(prefix)) continue;
     const escaped = encodeName(key.slice(prefix.length)).toString('latin1');
-    const name = decodeName(
-      Buffer.from(
-        escaped.replace(escape, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))),
-        'latin1',
-      ),
-    );
-    (xattrs ??= new Map()).set(
-      name,
-      fromLibarchive ? Buffer.from(value.toString('latin1'), 'base64') : Buffer.from(value),
-    );
+    const plain = escaped.replace(escape, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+    const name = decodeName(Buffer.from(plain, 'latin1'));
+    xattrs ??= new Map();
+    xattrs.set(name, fromLibarchive ? Buffer.from(value.toString('latin1'), 'base64') : Buffer.from(value));
   }
   return xattrs;
 }

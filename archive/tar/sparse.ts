@@ -4,18 +4,19 @@ import type { Extent } from './member.js';
 import { paxNumber, type PaxRecords } from './pax.js';
 
 const SLOT = 24;
+const MAX_DIGITS = 20;
 
 /** Where a block keeps its extents. The byte after the last slot says that another block follows. */
-export interface Slots {
+interface Slots {
   start: number;
   count: number;
 }
 
-export const HEADER_SLOTS: Slots = { start: 386, count: 4 };
-export const EXTENSION_SLOTS: Slots = { start: 0, count: 21 };
+const HEADER_SLOTS: Slots = { start: 386, count: 4 };
+const EXTENSION_SLOTS: Slots = { start: 0, count: 21 };
 
 /** Adds a block's extents, and says whether another block follows. */
-export function readSlots(block: Buffer, { start, count }: Slots, extents: Extent[]): boolean {
+function readSlots(block: Buffer, { start, count }: Slots, extents: Extent[]): boolean {
   for (let at = start; at < start + count * SLOT && block[at + 12] !== 0; at += SLOT) {
     extents.push({
       offset: readNumber(block, [at, 12], 'sparse map'),
@@ -25,18 +26,35 @@ export function readSlots(block: Buffer, { start, count }: Slots, extents: Exten
   return block[start + count * SLOT] !== 0;
 }
 
+/** Fills a block's slots with the extents from `first` on, and gives the number of the next. */
+function fillSlots(block: Buffer, { start, count }: Slots, extents: Extent[], first: number): number {
+  const next = first + count;
+  for (const [slot, { offset, length }] of extents.slice(first, next).entries()) {
+    writeNumber(block, [start + slot * SLOT, 12], offset);
+    writeNumber(block, [start + slot * SLOT + 12, 12], length);
+  }
+  if (next < extents.length) block[start + count * SLOT] = 1;
+  return next;
+}
+
 /** Fills the header's slots, and gives the blocks that hold the rest. */
 export function writeSlots(header: Buffer, extents: Extent[]): Buffer[] {
   const extensions: Buffer[] = [];
-  for (let next = 0, block = header, slots = HEADER_SLOTS; ; slots = EXTENSION_SLOTS) {
-    for (const [i, { offset, length }] of extents.slice(next, (next += slots.count)).entries()) {
-      writeNumber(block, [slots.start + i * SLOT, 12], offset);
-      writeNumber(block, [slots.start + i * SLOT + 12, 12], length);
-    }
-    if (next >= extents.length) return extensions;
-    block[slots.start + slots.count * SLOT] = 1;
-    extensions.push((block = Buffer.alloc(BLOCK)));
+  let next = fillSlots(header, HEADER_SLOTS, extents, 0);
+  while (next < extents.length) {
+    const block = Buffer.alloc(BLOCK);
+    next = fillSlots(block, EXTENSION_SLOTS, extents, next);
+    extensions.push(block);
   }
+  return extensions;
+}
+
+/** Reads GNU's map: the header's slots, and the blocks that follow it. */
+export async function readGnuMap(header: Buffer, nextBlock: () => Promise<Buffer>): Promise<Extent[]> {
+  const extents: Extent[] = [];
+  let more = readSlots(header, HEADER_SLOTS, extents);
+  while (more) more = readSlots(await nextBlock(), EXTENSION_SLOTS, extents);
+  return extents;
 }
 
 /** GNU tar takes a file's length from its last extent, so a hole at the end needs an empty one. */
@@ -45,14 +63,14 @@ export function withFinalExtent(extents: Extent[], size: number): Extent[] {
   return last && last.offset + last.length === size ? extents : [...extents, { offset: size, length: 0 }];
 }
 
-export function extentsFromNumbers(numbers: (string | Buffer)[]): Extent[] {
+function extentsFromNumbers(numbers: (string | Buffer)[]): Extent[] {
   if (numbers.length % 2) throw badHeader('its sparse map is malformed');
-  const at = (i: number): number => paxNumber(numbers[i]!, 'sparse map');
+  const at = (i: number): number => paxNumber(numbers[i] ?? '', 'sparse map');
   return Array.from({ length: numbers.length / 2 }, (_, i) => ({ offset: at(2 * i), length: at(2 * i + 1) }));
 }
 
 /** The map of the forms 0.0 and 0.1. */
-export function extentsFromPax(records: PaxRecords): Extent[] {
+function extentsFromPax(records: PaxRecords): Extent[] {
   const map = records.find(([key]) => key === 'GNU.sparse.map')?.[1];
   if (map) return extentsFromNumbers(map.length > 0 ? map.toString('latin1').split(',') : []);
   return extentsFromNumbers(
@@ -66,12 +84,46 @@ export function encodeLeadingMap(extents: Extent[]): Buffer {
   return Buffer.from(text.padEnd(padded(text.length), '\0'), 'latin1');
 }
 
+/** Its first line counts the extents, and each has two more. `nextBlock` gives undefined beyond the member's data. */
+async function readLeadingMap(nextBlock: () => Promise<Buffer | undefined>): Promise<Extent[]> {
+  const lines: string[] = [];
+  let unfinished = '';
+  const linesWanted = (): number => (lines[0] === undefined ? 1 : 1 + 2 * paxNumber(lines[0], 'sparse map'));
+  while (lines.length < linesWanted()) {
+    const block = unfinished.length > MAX_DIGITS ? undefined : await nextBlock();
+    if (!block) throw badHeader('its sparse map is malformed');
+    const pieces = (unfinished + block.toString('latin1')).split('\n');
+    unfinished = pieces.pop() ?? '';
+    lines.push(...pieces);
+  }
+  return extentsFromNumbers(lines.slice(1, linesWanted()));
+}
+
+export function isPaxSparse(records: PaxRecords): boolean {
+  return records.some(([key]) => key.startsWith('GNU.sparse.'));
+}
+
+/** The length of a pax sparse file, holes included. */
+export function paxSparseSize(records: PaxRecords): number {
+  const byKey = new Map(records);
+  return paxNumber(byKey.get('GNU.sparse.realsize') ?? byKey.get('GNU.sparse.size') ?? '', 'sparse size');
+}
+
+/** Reads the map of any pax form. */
+export async function readPaxMap(records: PaxRecords, nextBlock: () => Promise<Buffer | undefined>): Promise<Extent[]> {
+  const major = String(new Map(records).get('GNU.sparse.major') ?? 0);
+  if (major === '0') return extentsFromPax(records);
+  if (major === '1') return readLeadingMap(nextBlock);
+  throw badHeader(`its sparse form ${major} is unknown`);
+}
+
 export function checkExtents(extents: Extent[], size: number, stored: number): void {
   let end = 0;
+  let mapped = 0;
   for (const { offset, length } of extents) {
     if (length > 0 && offset < end) throw badHeader('its sparse map is out of order');
     end = Math.max(end, offset + length);
-    stored -= length;
+    mapped += length;
   }
-  if (end > size || stored !== 0) throw badHeader('its sparse map does not match its size');
+  if (end > size || mapped !== stored) throw badHeader('its sparse map does not match its size');
 }

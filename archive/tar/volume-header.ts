@@ -15,8 +15,9 @@ import {
 } from './block.js';
 import { decodeHeader } from './decode-header.js';
 import { encodeGlobalHeader, encodeHeader } from './encode-header.js';
-import { bareMember, type ArchiveFormat } from './member.js';
+import { bareMember, type ArchiveFormat, type Member } from './member.js';
 import { decodePax, paxNumber } from './pax.js';
+import { FLAG } from './type-flags.js';
 
 /** The part of a member's data that a volume starts with. */
 export interface Continuation {
@@ -53,10 +54,11 @@ export function withoutVolumeNumber(label: string): string {
   return label.replace(VOLUME_SUFFIX, '');
 }
 
-export function checkLabel(label: string, multiVolume: boolean): void {
+export function checkLabel(label: string, { multiVolume }: { multiVolume: boolean }): void {
   const most = NAME[1] - 1 - (multiVolume ? volumeLabel('', 99999).length : 0);
-  if (label === '' || label.includes('\0') || encodeName(label).length > most)
+  if (label === '' || label.includes('\0') || encodeName(label).length > most) {
     throw usageError(`a label takes 1 to ${most} bytes of text; choose another`);
+  }
 }
 
 const encodeStamp = (stamp: VolumeStamp | undefined): string =>
@@ -81,73 +83,87 @@ export function isMarkedAsOurs(firstBlock: Buffer): boolean {
   return hasGoodChecksum(firstBlock) && /^tw[\da-f]{10}$/.test(readText(firstBlock, MARK));
 }
 
-export function encodeVolumeHeader({ label, continuation, stamp }: VolumeHeader, format: ArchiveFormat): Buffer {
-  const parts: Buffer[] = [];
-  if (format === 'pax') {
-    const records: Parameters<typeof encodeGlobalHeader>[0] = label === undefined ? [] : [['GNU.volume.label', label]];
-    if (stamp) records.push(['comment', encodeStamp(stamp)]);
-    if (continuation) {
-      const { name, left, offset } = continuation;
-      records.push(['GNU.volume.filename', name], ['GNU.volume.size', left], ['GNU.volume.offset', offset]);
-      // GNU tar skips one member here. Any other tar takes it for a file that holds the rest.
-      parts.push(...encodeHeader({ ...bareMember('GNUFileParts/part', 'file', left), mode: 0o644 }, 'pax'));
-    }
-    return Buffer.concat(records.length > 0 ? [...encodeGlobalHeader(records), ...parts] : []);
-  }
-  if (label !== undefined)
-    parts.push(...encodeHeader({ ...bareMember(label, 'label'), mtime: BigInt(Date.now()) * 1_000_000n }, 'gnu'));
-  if (continuation) {
-    const { name, left, offset } = continuation;
-    parts.push(
-      ...encodeHeader(
-        { ...bareMember(name, 'continuation', left), continuedAt: offset, linkTarget: encodeStamp(stamp) },
-        'gnu',
-      ),
-    );
-  }
-  return Buffer.concat(parts);
+function encodePaxVolumeHeader({ label, continuation, stamp }: VolumeHeader): Buffer[] {
+  const records: Parameters<typeof encodeGlobalHeader>[0] = [];
+  if (label !== undefined) records.push(['GNU.volume.label', label]);
+  if (stamp) records.push(['comment', encodeStamp(stamp)]);
+  if (!continuation) return records.length > 0 ? encodeGlobalHeader(records) : [];
+  const { name, left, offset } = continuation;
+  records.push(['GNU.volume.filename', name], ['GNU.volume.size', left], ['GNU.volume.offset', offset]);
+  // GNU tar skips one member here. Any other tar takes it for a file that holds the rest.
+  const standIn = { ...bareMember('GNUFileParts/part', 'file', left), mode: 0o644 };
+  return [...encodeGlobalHeader(records), ...encodeHeader(standIn, 'pax')];
 }
 
-/** `peek` gives the first `size` bytes of the volume, or all that it has. Gives the header and the bytes that it takes. */
-export async function decodeVolumeHeader(
-  peek: (size: number) => Promise<Buffer>,
-): Promise<VolumeHeader & { length: number }> {
-  const header: VolumeHeader & { length: number } = { length: 0 };
-  const take = async (flags: string): Promise<Buffer | undefined> => {
-    const block = (await peek(header.length + BLOCK)).subarray(header.length);
-    if (!hasGoodChecksum(block) || !flags.includes(typeFlagOf(block))) return undefined;
-    header.length += BLOCK;
-    return block;
-  };
-  const global = await take('g');
-  if (global) {
-    const size = readNumber(global, SIZE, 'size');
-    const records = new Map(size <= MAX_GLOBAL_BYTES ? decodePax((await peek(BLOCK + size)).subarray(BLOCK)) : []);
-    const [label, name] = [records.get('GNU.volume.label'), records.get('GNU.volume.filename')];
-    if (!label && !name) return { length: 0 };
-    header.length += padded(size);
-    header.label = label && decodeName(label);
-    header.stamp = decodeStamp(String(records.get('comment')));
-    if (!name) return header;
-    const number = (key: string): number => paxNumber(records.get(key) ?? '', key);
-    header.continuation = {
-      name: decodeName(name),
-      left: number('GNU.volume.size'),
-      offset: number('GNU.volume.offset'),
-    };
-    const extended = await take('x');
-    if (extended) header.length += padded(Math.min(readNumber(extended, SIZE, 'size'), MAX_GLOBAL_BYTES));
-    await take('0\0');
-    return header;
+function encodeGnuVolumeHeader({ label, continuation, stamp }: VolumeHeader): Buffer[] {
+  const members: Member[] = [];
+  if (label !== undefined) members.push({ ...bareMember(label, 'label'), mtime: BigInt(Date.now()) * 1_000_000n });
+  if (continuation) {
+    const { name, left, offset } = continuation;
+    members.push({ ...bareMember(name, 'continuation', left), continuedAt: offset, linkTarget: encodeStamp(stamp) });
   }
-  const label = await take('V');
-  header.label = label && readText(label, NAME);
-  const continued = await take('M');
+  return members.flatMap((member) => encodeHeader(member, 'gnu'));
+}
+
+export function encodeVolumeHeader(header: VolumeHeader, format: ArchiveFormat): Buffer {
+  return Buffer.concat(format === 'pax' ? encodePaxVolumeHeader(header) : encodeGnuVolumeHeader(header));
+}
+
+/** Gives the first `size` bytes of the volume, or all that it has. */
+type Peek = (size: number) => Promise<Buffer>;
+/** A header, and the bytes that it takes. */
+type FoundHeader = VolumeHeader & { length: number };
+
+/** The block at `offset`, if it is a header with one of these flags. */
+async function headerAt(peek: Peek, offset: number, ...flags: string[]): Promise<Buffer | undefined> {
+  const bytes = await peek(offset + BLOCK);
+  const block = bytes.subarray(offset);
+  return hasGoodChecksum(block) && flags.includes(typeFlagOf(block)) ? block : undefined;
+}
+
+/** Where the headers of the member that stands in for a continuation end, if they start at `offset`. */
+async function endOfStandIn(peek: Peek, offset: number): Promise<number> {
+  let end = offset;
+  const extended = await headerAt(peek, end, FLAG.pax);
+  if (extended) end += BLOCK + padded(Math.min(readNumber(extended, SIZE, 'size'), MAX_GLOBAL_BYTES));
+  if (await headerAt(peek, end, FLAG.file, FLAG.oldFile)) end += BLOCK;
+  return end;
+}
+
+async function decodePaxVolumeHeader(peek: Peek, globalHeader: Buffer): Promise<FoundHeader> {
+  const size = readNumber(globalHeader, SIZE, 'size');
+  if (size > MAX_GLOBAL_BYTES) return { length: 0 };
+  const bytes = await peek(BLOCK + size);
+  const records = new Map(decodePax(bytes.subarray(BLOCK)));
+  const label = records.get('GNU.volume.label');
+  const name = records.get('GNU.volume.filename');
+  if (!label && !name) return { length: 0 };
+  const header = {
+    length: BLOCK + padded(size),
+    label: label && decodeName(label),
+    stamp: decodeStamp(String(records.get('comment'))),
+  };
+  if (!name) return header;
+  const number = (key: string): number => paxNumber(records.get(key) ?? '', key);
+  const continuation = { name: decodeName(name), left: number('GNU.volume.size'), offset: number('GNU.volume.offset') };
+  return { ...header, continuation, length: await endOfStandIn(peek, header.length) };
+}
+
+async function decodeGnuVolumeHeader(peek: Peek): Promise<FoundHeader> {
+  const labelBlock = await headerAt(peek, 0, FLAG.label);
+  const header = { length: labelBlock ? BLOCK : 0, label: labelBlock && readText(labelBlock, NAME) };
+  const continued = await headerAt(peek, header.length, FLAG.continuation);
   if (!continued) return header;
   const { name, size, continuedAt = 0 } = decodeHeader(continued);
   return {
-    ...header,
+    length: header.length + BLOCK,
+    label: header.label,
     continuation: { name, left: size, offset: continuedAt },
     stamp: decodeStamp(readText(continued, LINK)),
   };
+}
+
+export async function decodeVolumeHeader(peek: Peek): Promise<FoundHeader> {
+  const globalHeader = await headerAt(peek, 0, FLAG.paxGlobal);
+  return globalHeader ? decodePaxVolumeHeader(peek, globalHeader) : decodeGnuVolumeHeader(peek);
 }

@@ -82,18 +82,27 @@ export class TarWriter {
     }
   }
 
+  writeZeros(length: number): Promise<void> {
+    return this.fill(length, (buffer, at, most) => {
+      buffer.fill(0, at, at + most);
+      return most;
+    });
+  }
+
   /** The buffer holds whole blocks, so the padding always fits. */
   padBlock(): void {
-    this.buffer.fill(0, this.filled, (this.filled = padded(this.filled)));
+    const end = padded(this.filled);
+    this.buffer.fill(0, this.filled, end);
+    this.filled = end;
   }
 
   /** Writes the two end blocks, and zeros up to a multiple of `unit`. */
   async finish(unit = BLOCK): Promise<void> {
     this.end = this.offset + 2 * BLOCK;
-    await this.write([Buffer.alloc(2 * BLOCK)]);
+    await this.writeZeros(2 * BLOCK);
     await this.flush();
     await this.write(this.hooks.trailer?.() ?? []);
-    await this.write([Buffer.alloc(Math.ceil(this.offset / unit) * unit - this.offset)]);
+    await this.writeZeros(Math.ceil(this.offset / unit) * unit - this.offset);
     await this.flush();
     await this.sink.finish();
   }

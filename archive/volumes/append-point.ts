@@ -2,10 +2,10 @@
 import { statSync, truncateSync } from 'node:fs';
 import { spaceBack } from '../../client/read-back.js';
 import { tapeStatusOf, type BulkDevice } from '../../shared/device/device.js';
-import { hasCode, TapeError } from '../../shared/system/errors.js';
+import { TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
-import { isAtEndOfData } from '../tape-map.js';
+import { isAtEndOfData, tryToMove } from '../tape-map.js';
 import type { OpenVolume } from './volume-reader.js';
 
 /** More empty files than this in a row are taken for data. */
@@ -25,20 +25,16 @@ function wouldDestroy(): TapeError {
   );
 }
 
-/** Passes filemarks up to the end of the data and counts them. It stops in front of a record. */
-async function marksToTheEnd(device: BulkDevice): Promise<{ marks: number; atEnd: boolean }> {
-  for (let marks = 0; ; marks++) {
-    if (marks > MAX_MARKS) return { marks, atEnd: false };
-    try {
-      await device.operate('fsr');
-    } catch (error) {
-      if (!hasCode(error, 'EIO')) throw error;
-      if (await isAtEndOfData(device)) return { marks, atEnd: true };
-      continue;
+/** Passes filemarks up to the end of the data and counts them. Undefined if it comes to a record, and stops in front of it. */
+async function marksToTheEnd(device: BulkDevice): Promise<number | undefined> {
+  for (let marks = 0; marks <= MAX_MARKS; marks++) {
+    if (await tryToMove(device, 'fsr')) {
+      await device.operate('bsr');
+      return undefined;
     }
-    await device.operate('bsr');
-    return { marks, atEnd: false };
+    if (await isAtEndOfData(device)) return marks;
   }
+  return undefined;
 }
 
 async function readKept(device: BulkDevice, bytes: number, recordSize: number): Promise<Buffer> {
@@ -56,11 +52,14 @@ async function onTape(volume: OpenVolume, end: number, blockSize: number): Promi
       'the records of this archive differ in size, so it cannot be extended; create a new archive after it',
     );
   }
-  while (!volume.ended) if ((await volume.read()).some(Boolean)) throw wouldDestroy();
+  while (!volume.ended) {
+    const record = await volume.read();
+    if (record.some(Boolean)) throw wouldDestroy();
+  }
   await volume.reader.stop();
   const passedMark = !(await isAtEndOfData(device));
-  const { marks, atEnd } = await marksToTheEnd(device);
-  if (!atEnd) throw wouldDestroy();
+  const marks = await marksToTheEnd(device);
+  if (marks === undefined) throw wouldDestroy();
   if (volume.bytes === 0) return { recordSize: undefined, kept: Buffer.alloc(0) };
   if (passedMark) await device.operate('bsf', marks + 1);
   await spaceBack(device, Math.ceil(volume.bytes / recordSize) - Math.floor(end / recordSize));
@@ -93,11 +92,12 @@ export async function moveToAppend(volume: OpenVolume, end: number, recordSize: 
 
 /** Stock servers disagree on how to read a seek, and a wrong one here would overwrite the archive. */
 async function seekExactly(device: BulkDevice, offset: number): Promise<void> {
-  if ((await device.seek(offset, 'start')) !== offset)
+  if ((await device.seek(offset, 'start')) !== offset) {
     throw new TapeError(
       'ERR_PROTOCOL',
       'the server did not confirm a seek, so nothing was written; run tapewire-rmt there',
     );
+  }
 }
 
 /** For a local file, gives a function that puts its end blocks back and says whether it could. It needs no free space. */

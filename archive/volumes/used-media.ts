@@ -109,8 +109,9 @@ export class UsedMedia {
       if (isAnotherMedium) continue;
       const key = JSON.stringify(trace.onTape);
       if (!seen.has(key)) seen.set(key, await look(trace.onTape));
-      if (seen.get(key)?.subarray(0, trace.fingerprint.length).equals(trace.fingerprint))
+      if (seen.get(key)?.subarray(0, trace.fingerprint.length).equals(trace.fingerprint)) {
         throw wrongVolume(address, `it still holds volume ${index + 1} of this archive; load another`);
+      }
     }
   }
 }

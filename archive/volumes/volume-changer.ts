@@ -36,7 +36,7 @@ export function wrongVolume(address: Target, reason: string): TapeError {
 
 /** Finds each next volume: from the list, then from the callback, which may try again after a wrong one. */
 export class VolumeChanger {
-  private listed = 0;
+  private listedUsed = 0;
 
   constructor(
     private readonly options: VolumeOptions,
@@ -45,10 +45,10 @@ export class VolumeChanger {
 
   /** `accept` opens an address and checks it. */
   async change(volume: number, accept: (address: string) => Promise<void>): Promise<void> {
-    const { volumes = [], nextVolume } = this.options;
+    const { nextVolume } = this.options;
     let rejected: TapeError | undefined;
     for (let attempt = 0; attempt < MAX_REJECTIONS; attempt++) {
-      const listed = rejected ? undefined : volumes[this.listed++];
+      const listed = rejected ? undefined : this.takeListed();
       const address = listed ?? (await nextVolume?.({ volume, address: this.job.address, rejected }));
       this.job.checkSignal();
       if (address === undefined) break;
@@ -64,5 +64,11 @@ export class VolumeChanger {
       rejected ??
       new TapeError('ERR_NO_VOLUME', `the archive goes on in volume ${volume}, and none was given; name more volumes`)
     );
+  }
+
+  private takeListed(): string | undefined {
+    const address = this.options.volumes?.[this.listedUsed];
+    this.listedUsed++;
+    return address;
   }
 }

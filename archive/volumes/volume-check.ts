@@ -1,7 +1,7 @@
 import { encodeName } from '../../shared/text/names.js';
 import { NAME } from '../tar/block.js';
-import type { OpenMember } from '../tar/reader.js';
-import { volumeLabel, withoutVolumeNumber, type VolumeHeader } from '../tar/volume-header.js';
+import type { OpenMember } from '../tar/member-data.js';
+import { volumeLabel, withoutVolumeNumber, type Continuation, type VolumeHeader } from '../tar/volume-header.js';
 
 /** What is known about the volumes that have been read. */
 export interface VolumeSequence {
@@ -14,10 +14,33 @@ export interface VolumeSequence {
 
 /** GNU's continuation header holds only the start of a long name, and may hold it as it was typed. */
 function isSameName(continued: string, name: string): boolean {
-  const [bytes, whole] = [encodeName(continued), encodeName(name)];
   const bare = (text: string): string => text.replace(/^(\.*\/)+/, '');
-  if (bytes.length === NAME[1]) return whole.includes(encodeName(bare(continued)));
+  const mayBeCut = encodeName(continued).length === NAME[1];
+  if (mayBeCut) return encodeName(name).includes(encodeName(bare(continued)));
   return bare(continued) === bare(name);
+}
+
+function objectionToLabel(label: string | undefined, last: string, wanted: number | undefined): string | undefined {
+  const base = withoutVolumeNumber(last);
+  const expected = wanted === undefined ? base : volumeLabel(base, wanted);
+  if (label === undefined) return `it has no label, and "${expected}" was expected`;
+  const found = wanted === undefined ? withoutVolumeNumber(label) : label;
+  return found === expected ? undefined : `its label is "${label}", not "${expected}"`;
+}
+
+function objectionToContinuation(
+  continuation: Continuation | undefined,
+  open: OpenMember | undefined,
+): string | undefined {
+  if (!open) {
+    const startsInside = continuation && continuation.offset > 0 && continuation.left > 0;
+    return startsInside ? `it starts in the middle of ${continuation.name}` : undefined;
+  }
+  if (!continuation || !isSameName(continuation.name, open.name)) return `${open.name} is not continued on it`;
+  const size = continuation.left + continuation.offset;
+  const fits = continuation.left === open.left && (size === open.size || size === open.left + open.done);
+  if (fits || open.inMap) return undefined;
+  return `it has the last ${continuation.left} bytes of ${open.name}, and the last ${open.left} are needed`;
 }
 
 /** Why a volume cannot be the next one, or undefined if it can. */
@@ -27,26 +50,11 @@ export function objectionTo(
   open: OpenMember | undefined,
 ): string | undefined {
   const wanted = sequence.volume === undefined ? undefined : sequence.volume + 1;
-  if (sequence.label !== undefined) {
-    const base = withoutVolumeNumber(sequence.label);
-    const expected = wanted === undefined ? base : volumeLabel(base, wanted);
-    if (label === undefined) return `it has no label, and "${expected}" was expected`;
-    if ((wanted === undefined ? withoutVolumeNumber(label) : label) !== expected)
-      return `its label is "${label}", not "${expected}"`;
-  }
+  const toLabel = sequence.label === undefined ? undefined : objectionToLabel(label, sequence.label, wanted);
+  if (toLabel) return toLabel;
   if (stamp && wanted !== undefined && stamp.volume !== wanted) return `it is volume ${stamp.volume}`;
-  if (open) {
-    if (!continuation || !isSameName(continuation.name, open.name)) return `${open.name} is not continued on it`;
-    const fits =
-      continuation.left === open.left &&
-      [open.size, open.left + open.done].includes(continuation.left + continuation.offset);
-    if (!fits && !open.inMap) {
-      return `it has the last ${continuation.left} bytes of ${open.name}, and the last ${open.left} are needed`;
-    }
-  } else if (continuation && continuation.offset > 0 && continuation.left > 0) {
-    return `it starts in the middle of ${continuation.name}`;
-  }
-  if (sequence.crc !== undefined && stamp?.after !== sequence.crc)
-    return 'it belongs to another archive, or an earlier volume is damaged';
-  return undefined;
+  const toContinuation = objectionToContinuation(continuation, open);
+  if (toContinuation) return toContinuation;
+  const follows = sequence.crc === undefined || stamp?.after === sequence.crc;
+  return follows ? undefined : 'it belongs to another archive, or an earlier volume is damaged';
 }

@@ -4,9 +4,9 @@ import { isEndOfData, RecordReader } from '../../client/record-reader.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import type { Job } from '../job.js';
 import { BLOCK } from '../tar/block.js';
-import { ByteInput, type ByteSource } from '../tar/bytes.js';
-import type { OpenMember } from '../tar/reader.js';
-import { decodeVolumeHeader, isMarkedAsOurs } from '../tar/volume-header.js';
+import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
+import type { OpenMember } from '../tar/member-data.js';
+import { decodeVolumeHeader, isMarkedAsOurs, type VolumeHeader } from '../tar/volume-header.js';
 import { isMultiVolume, VolumeChanger, wrongVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { objectionTo, type VolumeSequence } from './volume-check.js';
 
@@ -36,9 +36,8 @@ export class OpenVolume {
 
   async read(): Promise<Buffer> {
     this.job.checkSignal();
-    const record = this.ended
-      ? Buffer.alloc(0)
-      : (this.reader.take() ?? (await this.reader.read().catch((error: unknown) => this.emptyAtEnd(error))));
+    if (this.ended) return Buffer.alloc(0);
+    const record = this.reader.take() ?? (await this.reader.read().catch((error: unknown) => this.emptyAtEnd(error)));
     this.ended = record.length === 0;
     if (this.ended) return record;
     this.firstRecordSize ||= record.length;
@@ -49,17 +48,42 @@ export class OpenVolume {
   }
 
   async close(): Promise<void> {
-    // After a cancellation or a lost link there is no head to put back.
-    await this.reader
-      .stop()
-      .catch((error: unknown) => (this.options.signal?.aborted ? undefined : Promise.reject(error as Error)))
-      .finally(() => this.device.close());
+    try {
+      await this.reader.stop();
+    } catch (error) {
+      // After a cancellation there is no head to put back.
+      if (!this.options.signal?.aborted) throw error;
+    } finally {
+      await this.device.close();
+    }
   }
 
   private async emptyAtEnd(error: unknown): Promise<Buffer> {
     if (await isEndOfData(this.device, error)) return Buffer.alloc(0);
     throw error;
   }
+}
+
+async function openVolume(
+  target: Target,
+  number: number,
+  flags: OpenFlags,
+  options: VolumeReadOptions,
+  job: Job,
+): Promise<OpenVolume> {
+  const device =
+    options.openVolume && typeof target === 'string'
+      ? await options.openVolume(target, number)
+      : await openAddress(target, flags, options, { overlap: true });
+  return new OpenVolume(device, options, job);
+}
+
+/** Undefined for a later volume that does not say which it is. */
+function numberOf({ label = '', stamp, continuation }: VolumeHeader): number | undefined {
+  if (stamp) return stamp.volume;
+  const labelled = / Volume (\d+)$/.exec(label)?.[1];
+  if (labelled) return Number(labelled);
+  return continuation ? undefined : 1;
 }
 
 /** Joins volumes into one stream of bytes, after checking that each goes on where the last ended. */
@@ -87,21 +111,13 @@ export class VolumeReader implements ByteSource {
     job: Job,
     flags: OpenFlags = TO_READ,
   ): Promise<VolumeReader> {
-    const reader = new VolumeReader(
-      new OpenVolume(
-        await (options.openVolume?.(target as string, 1) ?? openAddress(target, flags, options, { overlap: true })),
-        options,
-        job,
-      ),
-      target,
-      options,
-      job,
-    );
+    const first = await openVolume(target, 1, flags, options, job);
+    const reader = new VolumeReader(first, target, options, job);
     try {
       if (reader.changer) await reader.startSequence();
       return reader;
     } catch (error) {
-      await reader.close(false).catch(() => undefined);
+      await reader.close().catch(() => undefined);
       throw error;
     }
   }
@@ -114,7 +130,7 @@ export class VolumeReader implements ByteSource {
       this.uncounted -= bytes.length - counted.length;
       if (this.sequence.crc !== undefined && counted.length > 0) this.sequence.crc = crc32(counted, this.sequence.crc);
       if (bytes.length > 0) return bytes;
-      await this.close(false);
+      await this.close();
       const wanted = (this.sequence.volume ?? this.job.progress.volumes) + 1;
       await this.changer.change(wanted, (address) => this.accept(address, wanted));
       this.job.progress.volumes++;
@@ -131,38 +147,38 @@ export class VolumeReader implements ByteSource {
     return position !== undefined;
   }
 
-  async close(complete: boolean): Promise<void> {
+  async finish(): Promise<void> {
+    // The program that feeds a pipe would be killed for its last zeros.
+    if (!this.closed && typeof this.target !== 'string') await readToEnd(this.volume);
+    await this.close();
+  }
+
+  async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
-    // The program that feeds a pipe would be killed for its last zeros.
-    while (complete && typeof this.target !== 'string' && (await this.volume.read()).length > 0);
     await this.volume.close();
   }
 
   private async startSequence(): Promise<void> {
     const { input } = this.volume;
-    const { label, stamp, continuation, length } = await decodeVolumeHeader((size) => input.peek(size));
-    const isFirst = !stamp && isMarkedAsOurs(await input.peek(BLOCK));
-    const labelled = / Volume (\d+)$/.exec(label ?? '')?.[1];
-    const volume = stamp?.volume ?? (labelled ? Number(labelled) : continuation ? undefined : 1);
-    Object.assign(this.sequence, { volume, label, crc: isFirst ? 0 : stamp?.after });
-    if (stamp) this.uncounted = length;
+    const header = await decodeVolumeHeader((size) => input.peek(size));
+    const isFirst = !header.stamp && isMarkedAsOurs(await input.peek(BLOCK));
+    this.sequence.volume = numberOf(header);
+    this.sequence.label = header.label;
+    this.sequence.crc = isFirst ? 0 : header.stamp?.after;
+    if (header.stamp) this.uncounted = header.length;
   }
 
   private async accept(address: string, wanted: number): Promise<void> {
-    const volume = new OpenVolume(
-      await (this.options.openVolume?.(address, wanted) ??
-        openAddress(address, TO_READ, this.options, { overlap: true })),
-      this.options,
-      this.job,
-    );
+    const volume = await openVolume(address, wanted, TO_READ, this.options, this.job);
     try {
       const header = await decodeVolumeHeader((size) => volume.input.peek(size));
       const objection = volume.bytes === 0 ? 'it is blank' : objectionTo(header, this.sequence, this.openMember());
       if (objection) throw wrongVolume(address, `this is not volume ${wanted}: ${objection}; load the right one`);
       await volume.input.exactly(header.length);
       if (this.sequence.volume !== undefined) this.sequence.volume++;
-      [this.volume, this.closed] = [volume, false];
+      this.volume = volume;
+      this.closed = false;
     } catch (error) {
       await volume.close().catch(() => undefined);
       throw error;

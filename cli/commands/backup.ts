@@ -1,5 +1,6 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import type { CatalogArchive, Run } from '../../backup/catalog.js';
 import { runId } from '../../backup/labels.js';
 import { placesText } from '../../backup/tape-mounts.js';
 import { printable } from '../../shared/text/quoting.js';
@@ -14,6 +15,16 @@ interface BackupFlags extends AddressFlags {
   plan?: string | undefined;
   level: number;
   overwrite?: boolean | undefined;
+}
+
+function archiveLine(archive: CatalogArchive): string {
+  const { folder, members, bytes } = archive;
+  return `${folder ?? 'single files'}: ${members} members, ${formatSize(bytes)}, on ${placesText(archive)}`;
+}
+
+function runLine({ id, level, problems }: Run, logFile: string): string {
+  const flaws = problems > 0 ? `, but ${problems} files are NOT exact; see ${logFile}` : '';
+  return `backup ${id}, level ${level}, is stored${flaws}`;
 }
 
 async function backUp(flags: BackupFlags): Promise<number> {
@@ -37,14 +48,9 @@ async function backUp(flags: BackupFlags): Promise<number> {
       ...context,
       level: flags.level,
       overwrite: flags.overwrite,
-      onArchive: (archive) =>
-        report(
-          `${archive.folder ?? 'single files'}: ${archive.members} members, ${formatSize(archive.bytes)}, on ${placesText(archive)}`,
-        ),
+      onArchive: (archive) => report(archiveLine(archive)),
     });
-    report(
-      `backup ${run.id}, level ${run.level}, is stored${run.problems > 0 ? `, but ${run.problems} files are NOT exact; see ${logFile}` : ''}`,
-    );
+    report(runLine(run, logFile));
     status = exitStatusFor(severity);
   } catch (error) {
     context.say(describeError(error));
@@ -52,8 +58,9 @@ async function backUp(flags: BackupFlags): Promise<number> {
     status = EXIT_FAILED;
   }
   try {
-    if (plan.onFinish)
+    if (plan.onFinish) {
       await runHook(plan.onFinish, { TAPE: plan.tape, TAPEWIRE_STATUS: status, TAPEWIRE_LOG: logFile });
+    }
   } catch (error) {
     context.say(`on-finish: ${describeError(error)}`);
     status = EXIT_FAILED;

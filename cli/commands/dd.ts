@@ -1,9 +1,9 @@
 import { addAbortSignal } from 'node:stream';
 import { isatty } from 'node:tty';
-import type { CopyOptions } from '../../client/copy.js';
+import type { CopyOptions, CopyProgress } from '../../client/copy.js';
 import { usageError } from '../../shared/system/errors.js';
 import { formatSize, parseCount, parseSize } from '../../shared/text/sizes.js';
-import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS } from '../address-flags.js';
+import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import type { Command } from '../command.js';
 import { abortOn } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
@@ -14,15 +14,37 @@ const OPERANDS = 'if=ADDRESS of=ADDRESS bs=SIZE files=N conv=sync status=none';
 function readOperands(words: string[]): { from: string; to: string; quiet: boolean; options: CopyOptions } {
   const values = new Map<string, string>();
   for (const word of words) {
-    const [, key, value] = /^(if|of|o?bs|files|conv(?==sync$)|status(?==none$))=(.*)$/s.exec(word) ?? [];
+    const [, key, value = ''] = /^(if|of|o?bs|files|conv(?==sync$)|status(?==none$))=(.*)$/s.exec(word) ?? [];
     if (key === undefined) throw usageError(`dd has no operand "${word}"; it takes ${OPERANDS}`);
-    values.set(key.replace('obs', 'bs'), value!);
+    values.set(key.replace('obs', 'bs'), value);
   }
-  const read = <T>(key: string, parse: (text: string, what: string) => T): T | undefined =>
-    values.has(key) ? parse(values.get(key)!, `${key}=`) : undefined;
+  const read = <T>(key: string, parse: (text: string, what: string) => T): T | undefined => {
+    const text = values.get(key);
+    return text === undefined ? undefined : parse(text, `${key}=`);
+  };
   const options = { recordSize: read('bs', parseSize), files: read('files', parseCount), pad: values.has('conv') };
   if (options.files === 0) throw usageError('files= takes 1 or more');
   return { from: values.get('if') ?? '-', to: values.get('of') ?? '-', quiet: values.has('status'), options };
+}
+
+function summary({ bytes, records, files }: CopyProgress, seconds: number): string {
+  const counts = files > 1 ? `${records} records and ${files} files` : `${records} records`;
+  return `${bytes} bytes (${formatSize(bytes)}) in ${counts} copied, ${formatRate(bytes, seconds)}`;
+}
+
+async function dd(operands: string[], flags: AddressFlags): Promise<void> {
+  const { from, to, quiet, options } = readOperands(operands);
+  if (from === '-' && to === '-' && isatty(0)) throw usageError('name a source with if=, or a target with of=');
+  const { copyData } = await import('../../client/copy.js');
+  const bar = new ProgressBar();
+  const signal = abortOn('SIGINT', 'SIGTERM', 'SIGHUP');
+  const printsToTerminal = to === '-' && isatty(1);
+  const onProgress = quiet || printsToTerminal ? undefined : ({ bytes }: CopyProgress) => bar.show(bytes);
+  const source = from === '-' ? addAbortSignal(signal, process.stdin) : from;
+  const copying: CopyOptions = { ...options, ...addressOptions(flags), signal, onProgress };
+  const copy = withStandardOutput((stdout) => copyData(source, to === '-' ? stdout : to, copying));
+  const progress = await copy.finally(() => bar.hide());
+  if (!quiet) process.stderr.write(`${summary(progress, bar.seconds)}\n`);
 }
 
 export const ddCommand: Command = (parser, run) =>
@@ -40,28 +62,5 @@ export const ddCommand: Command = (parser, run) =>
         .example('pg_dumpall | $0 dd of=vault:/dev/nst0 bs=256K', 'A stream to a tape')
         .example('$0 dd if=vault:/dev/st0 of=image.tap', 'Image a whole tape')
         .example('$0 dd if=image.tap of=vault:/dev/st0', 'And write it back'),
-    (flags) =>
-      run(async () => {
-        const { from, to, quiet, options } = readOperands(flags.operands ?? []);
-        if (from === '-' && to === '-' && isatty(0)) throw usageError('name a source with if=, or a target with of=');
-        const { copyData } = await import('../../client/copy.js');
-        const bar = new ProgressBar();
-        const copying: CopyOptions = {
-          ...options,
-          ...addressOptions(flags),
-          signal: abortOn('SIGINT', 'SIGTERM', 'SIGHUP'),
-          onProgress: (progress) => quiet || (to === '-' && isatty(1)) || bar.show(progress.bytes),
-        };
-        const { bytes, records, files } = await withStandardOutput((stdout) =>
-          copyData(
-            from === '-' ? addAbortSignal(copying.signal!, process.stdin) : from,
-            to === '-' ? stdout : to,
-            copying,
-          ),
-        ).finally(() => bar.hide());
-        if (!quiet)
-          process.stderr.write(
-            `${bytes} bytes (${formatSize(bytes)}) in ${records} records${files > 1 ? ` and ${files} files` : ''} copied, ${formatRate(bytes, bar.seconds)}\n`,
-          );
-      }),
+    (flags) => run(() => dd(flags.operands ?? [], flags)),
   );

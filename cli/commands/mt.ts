@@ -1,7 +1,7 @@
 import type { Device, TapeOperation } from '../../shared/device/device.js';
 import { hasCode, usageError } from '../../shared/system/errors.js';
 import { parseCount, parseSize } from '../../shared/text/sizes.js';
-import { ADDRESS_FLAGS, addressOptions, addressOrTape } from '../address-flags.js';
+import { ADDRESS_FLAGS, addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
 import { printLines, textOption, type Command } from '../command.js';
 import { statusRows } from '../status-text.js';
 import { json, table } from '../table.js';
@@ -40,16 +40,40 @@ const OPERATIONS: Readonly<Record<string, MtOperation>> = {
 const NEED_A_NUMBER: MtOperation[] = ['asf', 'seek', 'setblk', 'setdensity', 'compression'];
 const NEED_NO_TAPE: MtOperation[] = ['status', 'load'];
 
-function countFor(operation: MtOperation, text: string | undefined): number {
-  if (text === undefined && NEED_A_NUMBER.includes(operation))
-    throw usageError(`${operation} needs a number, as in "${operation} 0"`);
-  if (text === undefined) return 1;
-  // A drive takes 24 bits of a count, with a sign, and would drop the rest in silence.
-  const most = operation === 'seek' ? undefined : operation === 'setblk' ? 2 ** 24 - 1 : 2 ** 23 - 1;
-  return parseCount(operation === 'setblk' ? String(parseSize(text, operation)) : text, operation, most);
+interface MtFlags extends AddressFlags {
+  operation: string;
+  count?: string | undefined;
+  file?: string | undefined;
+  json?: boolean | undefined;
 }
 
-async function perform(device: Device, operation: MtOperation, count: number, asJson: boolean): Promise<string[]> {
+/** A drive takes 24 bits of a count, with a sign, and would drop the rest in silence. */
+const MAX_COUNT = 2 ** 23 - 1;
+const MAX_BLOCK_SIZE = 2 ** 24 - 1;
+
+function operationNamed(text: string): MtOperation {
+  const name = text.toLowerCase();
+  const operation = Object.hasOwn(OPERATIONS, name) ? OPERATIONS[name] : undefined;
+  if (!operation) throw usageError(`there is no operation "${text}"; see tapewire mt --help`);
+  return operation;
+}
+
+function countFor(operation: MtOperation, text: string | undefined): number {
+  if (text === undefined && NEED_A_NUMBER.includes(operation)) {
+    throw usageError(`${operation} needs a number, as in "${operation} 0"`);
+  }
+  if (text === undefined) return 1;
+  if (operation === 'seek') return parseCount(text, operation);
+  if (operation === 'setblk') return parseCount(String(parseSize(text, operation)), operation, MAX_BLOCK_SIZE);
+  return parseCount(text, operation, MAX_COUNT);
+}
+
+async function perform(
+  device: Device,
+  operation: MtOperation,
+  count: number,
+  { json: asJson }: MtFlags,
+): Promise<string[]> {
   if (operation === 'status') {
     const status = await device.status();
     return asJson ? json(status) : table(statusRows(status));
@@ -58,9 +82,36 @@ async function perform(device: Device, operation: MtOperation, count: number, as
     const block = await device.tell();
     return asJson ? json({ block }) : [`At block ${block}.`];
   }
-  if (operation === 'asf') await device.operate('rewind');
-  if (operation !== 'asf' || count > 0) await device.operate(operation === 'asf' ? 'fsf' : operation, count);
+  if (operation === 'asf') {
+    await device.operate('rewind');
+    if (count > 0) await device.operate('fsf', count);
+  } else {
+    await device.operate(operation, count);
+  }
   return [];
+}
+
+async function mt(flags: MtFlags): Promise<void> {
+  const operation = operationNamed(flags.operation);
+  const count = countFor(operation, flags.count);
+  const address = addressOrTape(flags.file, 'name a drive with -f');
+  const { openDevice } = await import('../../client/open-device.js');
+  const device = await openDevice(address, {
+    ...addressOptions(flags),
+    access: operation === 'weof' || operation === 'erase' ? 'write' : 'read',
+    create: false,
+    truncate: false,
+    nonBlocking: NEED_NO_TAPE.includes(operation),
+  });
+  const lines = await perform(device, operation, count, flags).catch(async (error: unknown) => {
+    await device.close().catch(() => undefined);
+    throw error;
+  });
+  await device.close().catch((error: unknown) => {
+    // A rewinding device cannot rewind when it is empty, which the status has just said.
+    if (operation !== 'status' || !hasCode(error, 'ENOMEDIUM')) throw error;
+  });
+  printLines(lines);
 }
 
 export const mtCommand: Command = (parser, run) =>
@@ -78,32 +129,5 @@ export const mtCommand: Command = (parser, run) =>
         })
         .example('$0 mt -f vault:/dev/nst0 status', 'Where the head is')
         .example('$0 mt -f vault:/dev/nst0 asf 2', 'Go to the start of the third file'),
-    (flags) =>
-      run(async () => {
-        const name = flags.operation.toLowerCase();
-        if (!Object.hasOwn(OPERATIONS, name))
-          throw usageError(`there is no operation "${flags.operation}"; see tapewire mt --help`);
-        const operation = OPERATIONS[name]!;
-        const count = countFor(operation, flags.count);
-        const address = addressOrTape(flags.file, 'name a drive with -f');
-        const { openDevice } = await import('../../client/open-device.js');
-        const access = operation === 'weof' || operation === 'erase' ? 'write' : 'read';
-        const nonBlocking = NEED_NO_TAPE.includes(operation);
-        const device = await openDevice(address, {
-          ...addressOptions(flags),
-          access,
-          create: false,
-          truncate: false,
-          nonBlocking,
-        });
-        const lines = await perform(device, operation, count, flags.json ?? false).catch(async (error: unknown) => {
-          await device.close().catch(() => undefined);
-          throw error;
-        });
-        await device.close().catch((error: unknown) => {
-          // A rewinding device cannot rewind when it is empty, which the status has just said.
-          if (operation !== 'status' || !hasCode(error, 'ENOMEDIUM')) throw error;
-        });
-        printLines(lines);
-      }),
+    (flags) => run(() => mt(flags)),
   );

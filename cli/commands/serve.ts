@@ -6,7 +6,7 @@ import { listOption, printLines, textOption, valueOption, type Command } from '.
 import { returnMemoryWhenIdle } from '../idle-memory.js';
 import { abortOn, describeError } from '../program.js';
 
-const FLAG_KEYS = Object.keys(SETTINGS).filter((key) => key !== 'token');
+const FLAGS: [key: string, setting: Setting][] = Object.entries(SETTINGS).filter(([key]) => key !== 'token');
 /** Each use of the flag names one device. */
 const flagOf = (key: string): string => (key === 'devices' ? 'device' : key);
 
@@ -39,7 +39,9 @@ async function serve(flags: Settings, config: string | undefined): Promise<void>
     }
   };
   let reloading = Promise.resolve();
-  process.on('SIGHUP', () => void (reloading = reloading.then(reload)));
+  process.on('SIGHUP', () => {
+    reloading = reloading.then(reload);
+  });
   try {
     if (settings.urlsFile) await replaceFile(settings.urlsFile, `${Object.values(server.urls).join('\n')}\n`);
     printLines(welcome(server, settings));
@@ -57,14 +59,14 @@ export const serveCommand: Command = (parser, run) =>
     (command) =>
       command
         .options({ config: textOption('A TOML file with the same settings, and users') })
-        .options(Object.fromEntries(FLAG_KEYS.map((key) => [flagOf(key), optionFor(key, SETTINGS[key]!)])))
+        .options(Object.fromEntries(FLAGS.map(([key, setting]) => [flagOf(key), optionFor(key, setting)])))
         .epilogue('Each setting is also a variable, such as TAPEWIRE_SERVE_TLS_CERT. SIGHUP reloads.')
         .example('$0 serve', 'One virtual drive, on loopback')
         .example('$0 serve --ssh 0.0.0.0:7422 --device /dev/nst0', 'A real drive, over ssh'),
     (flags) =>
       run(() =>
         serve(
-          Object.fromEntries(FLAG_KEYS.map((key) => [optionName(key), flags[flagOf(key)]])),
+          Object.fromEntries(FLAGS.map(([key]) => [optionName(key), flags[flagOf(key)]])),
           flags.config as string | undefined,
         ),
       ),

@@ -24,11 +24,10 @@ export const snapshotCommand: Command = (parser, run) =>
         if (showSnapshotFieldRanges) return printLines(asJson ? json(FIELD_RANGES) : fieldRangeLines());
         if (file === undefined) throw usageError('name a file: tapewire snapshot show FILE');
         const snapshot = loadSnapshot(file);
-        if (!snapshot)
-          throw new TapeError(
-            'ENOENT',
-            `${file} ${existsSync(file) ? 'is empty, which to tar means no snapshot yet' : 'does not exist'}; check the path`,
-          );
+        if (!snapshot) {
+          const problem = existsSync(file) ? 'is empty, which to tar means no snapshot yet' : 'does not exist';
+          throw new TapeError('ENOENT', `${file} ${problem}; check the path`);
+        }
         printLines(asJson ? snapshotJson(snapshot) : snapshotLines(snapshot));
       }),
   );

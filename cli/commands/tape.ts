@@ -31,13 +31,23 @@ async function forEachTape(
   for (const name of flags.names) await action(folderOf(flags), tapeName(name));
 }
 
+function driveText({ drive, loaded }: TapeSummary): string {
+  if (drive === null) return '-';
+  return loaded ? String(drive) : `${drive} (waiting)`;
+}
+
+function protectionText({ writeProtected, appendOnly }: TapeSummary): string {
+  if (writeProtected) return 'write-protected';
+  return appendOnly ? 'append-only' : '-';
+}
+
 function listLines(tapes: TapeSummary[]): string[] {
   const rows = tapes.map((tape) => [
     tape.name,
     formatSize(tape.imageBytes),
     tape.capacity === null ? 'the disk' : formatSize(tape.capacity),
-    tape.drive === null ? '-' : `${tape.drive}${tape.loaded ? '' : ' (waiting)'}`,
-    tape.problem ?? (tape.writeProtected ? 'write-protected' : tape.appendOnly ? 'append-only' : '-'),
+    driveText(tape),
+    tape.problem ?? protectionText(tape),
   ]);
   return rows.length > 0
     ? table([['TAPE', 'SIZE', 'CAPACITY', 'DRIVE', 'PROTECTION'], ...rows])

@@ -21,7 +21,7 @@ export function onMessage<T>(socket: Socket, take: (message: T) => void): void {
   let rest = '';
   socket.setEncoding('utf8').on('data', (text: string) => {
     const lines = (rest + text).split('\n');
-    rest = lines.pop()!;
+    rest = lines.pop() ?? '';
     for (const line of lines) take(JSON.parse(line) as T);
   });
 }

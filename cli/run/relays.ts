@@ -58,7 +58,8 @@ export class Relays {
   }
 
   private accept(socket: Socket): void {
-    const index = this.tallies.push(emptyTally()) - 1;
+    const index = this.tallies.length;
+    this.tallies.push(emptyTally());
     let finished = false;
     sendMessage(socket, this.settings);
     onMessage<RelayMessage>(socket, ({ tally, notice, loss, done }) => {
@@ -68,7 +69,9 @@ export class Relays {
       finished ||= done === true;
       this.events.progress();
     });
-    const ended = (): void => void (finished || this.events.loss('the relay was ended before it had finished'));
+    const ended = (): void => {
+      if (!finished) this.events.loss('the relay was ended before it had finished');
+    };
     socket.on('error', ended).on('end', ended);
   }
 }

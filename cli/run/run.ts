@@ -3,13 +3,14 @@ import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
-import type { RelayTally } from '../../client/relay-meter.js';
+import { failureLine, successLine } from './summary.js';
+
 import { windowBytes } from '../../client/write-window.js';
 import { dialectNamed } from '../../protocol/dialects.js';
 import { ignoring, usageError } from '../../shared/system/errors.js';
-import { formatSize, parseSize } from '../../shared/text/sizes.js';
+import { parseSize } from '../../shared/text/sizes.js';
 import { complain, EXIT_FAILED } from '../program.js';
-import { formatRate, ProgressBar } from '../progress-bar.js';
+import { ProgressBar } from '../progress-bar.js';
 import { Relays } from './relays.js';
 import { stockCommand } from './stock-command.js';
 
@@ -38,7 +39,8 @@ type Flags = Pick<RunSettings, 'writeBehind' | 'window' | 'dialect'> & { quiet: 
 function takeFlags(words: string[]): Flags {
   const flags: Flags = { writeBehind: false, quiet: false };
   while (words[0]?.startsWith('-')) {
-    const [name, attached] = words.shift()!.split('=');
+    const [name, attached] = words[0].split('=');
+    words.shift();
     const value = (): string => attached ?? words.shift() ?? '';
     if (name === '--') break;
     if (name === '--write-behind' && attached === undefined) flags.writeBehind = true;
@@ -48,16 +50,6 @@ function takeFlags(words: string[]): Flags {
     else throw usageError(`run has no option ${name}; the program's own options go after its name`);
   }
   return flags;
-}
-
-export function summary({ stored, read, elapsed, waited, deviceBusy }: RelayTally, program: string): string {
-  const own = `the source (${program} itself)`;
-  const limit =
-    waited < elapsed / 2 && deviceBusy < 0.8 * elapsed ? own : deviceBusy > waited / 2 ? 'the drive' : 'the link';
-  const moved = [stored > 0 && `${formatSize(stored)} stored`, read > 0 && `${formatSize(read)} read`]
-    .filter(Boolean)
-    .join(' and ');
-  return `${moved} in ${(elapsed / 1000).toFixed(1)} s, ${formatRate(stored + read, elapsed / 1000)}; held back by ${limit}`;
 }
 
 /** Node closes low descriptors for its children, and a shell's `<(…)` or `3<file` would be lost. */
@@ -70,13 +62,17 @@ function inheritedDescriptors(words: string[]): (number | 'ignore')[] {
 }
 
 function exitStatus(child: ChildProcess): Promise<number> {
-  return new Promise((resolve, reject) =>
-    child.on('error', reject).on('exit', (code, signal) => resolve(code ?? 128 + constants.signals[signal!])),
-  );
+  return new Promise((resolve, reject) => {
+    child.on('error', reject);
+    child.on('exit', (code, signal) => resolve(signal ? 128 + constants.signals[signal] : (code ?? EXIT_FAILED)));
+  });
 }
 
 export async function run(given: string[]): Promise<number> {
-  if (given[0] === '--help' || given[0] === '-h') return (process.stdout.write(HELP), 0);
+  if (given[0] === '--help' || given[0] === '-h') {
+    process.stdout.write(HELP);
+    return 0;
+  }
   const words = [...given];
   const { quiet, ...flags } = takeFlags(words);
   const [name, ...rest] = words;
@@ -85,14 +81,20 @@ export async function run(given: string[]): Promise<number> {
 
   const bar = new ProgressBar();
   const said = new Set<string>();
-  const say = (text: string): void =>
-    void (said.size < said.add(text).size && (bar.hide(), complain('tapewire', text)));
+  const say = (text: string): void => {
+    if (said.has(text)) return;
+    said.add(text);
+    bar.hide();
+    complain('tapewire', text);
+  };
   let loss: string | undefined;
   const { multiVolume, truncates, rshCommand } = command;
   const relays: Relays = await Relays.listen(
     { ...flags, multiVolume, truncates, rshCommand },
     {
-      progress: () => quiet || bar.show(relays.total.stored + relays.total.read),
+      progress() {
+        if (!quiet) bar.show(relays.total.stored + relays.total.read);
+      },
       notice: say,
       loss(reason) {
         loss ??= reason;
@@ -114,13 +116,8 @@ export async function run(given: string[]): Promise<number> {
 
   const { total } = relays;
   if (command.kind === 'dump' && total.metEnd) loss ??= DUMP_AT_END;
-  if (loss !== undefined && total.accepted === 0) say(loss);
-  else if (loss !== undefined)
-    say(`the archive is NOT whole: ${loss} (${total.stored} of ${total.accepted} bytes arrived)`);
-  else if (status > 1 && total.accepted > 0)
-    say(`${basename(name)} failed with status ${status} (${total.stored} bytes arrived)`);
-  else if (!quiet && total.stored + total.read > 0) say(summary(total, basename(name)));
-  else if (!quiet && relays.count === 0 && status === 0)
-    say(`${basename(name)} opened no host:path address, so nothing went through Tapewire`);
+  const outcome = { program: basename(name), status, loss, relayCount: relays.count, total };
+  const lastLine = failureLine(outcome) ?? (quiet ? undefined : successLine(outcome));
+  if (lastLine !== undefined) say(lastLine);
   return loss === undefined ? status : EXIT_FAILED;
 }

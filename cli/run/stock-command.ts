@@ -28,12 +28,19 @@ export interface StockCommand extends Pick<RunSettings, 'multiVolume' | 'truncat
   withRelay(relay: string): { parameters: string[]; env: NodeJS.ProcessEnv };
 }
 
+/** The option letters in a word of tar's command line, up to the first that takes a value. */
+function lettersIn(word: string, position: number): string {
+  if (word.startsWith('-')) return /^[^bCfFgHIKLNTVX]*.?/s.exec(word)?.[0] ?? '';
+  // Only the first word may be a bundle without a dash.
+  return position === 0 ? word : '';
+}
+
 /** It may take an option's value for an option. So it is only asked questions where a wrong "yes" is harmless. */
 function tarMayHave(words: string[], letters: RegExp, ...longNames: string[]): boolean {
-  return [...words, ...(process.env.TAR_OPTIONS ?? '').split(/\s+/)].some((word, i) => {
+  return [...words, ...(process.env.TAR_OPTIONS ?? '').split(/\s+/)].some((word, position) => {
     const name = /^--([\w-]+)/.exec(word)?.[1];
     if (name) return longNames.some((long) => long.startsWith(name));
-    return letters.test(word.startsWith('-') ? /^[^bCfFgHIKLNTVX]*.?/s.exec(word)![0] : i === 0 ? word : '');
+    return letters.test(lettersIn(word, position));
   });
 }
 
@@ -41,47 +48,80 @@ function tarMayHave(words: string[], letters: RegExp, ...longNames: string[]): b
 function takeRshOption(words: string[]): { rest: string[]; rshCommand: string | undefined } {
   const rest: string[] = [];
   let rshCommand: string | undefined;
-  for (let i = 0; i < words.length; i++) {
-    const match = rest.includes('--') ? null : RSH_OPTION.exec(words[i]!);
-    if (match) rshCommand = match[1] ?? words[++i];
-    else rest.push(words[i]!);
+  const remaining = words.values();
+  for (const word of remaining) {
+    const match = rest.includes('--') ? null : RSH_OPTION.exec(word);
+    if (match) rshCommand = match[1] ?? remaining.next().value;
+    else rest.push(word);
   }
   return { rest, rshCommand };
 }
 
+/** What differs from one program to the next. */
+type Handling = Omit<StockCommand, 'kind' | 'program'>;
+
+/** dump and restore take their rsh from a variable. */
+function dumpHandling(kind: Kind, words: string[]): Handling {
+  return {
+    rshCommand: process.env.RSH,
+    multiVolume: kind === 'dump' && words.some((word) => /^-[^fL]*[MBF]/.test(word)),
+    truncates: [],
+    withRelay: (relay) => ({ parameters: words, env: { ...process.env, RSH: relay } }),
+  };
+}
+
+/** Where an option can be put in: after "tar cbf" come the values of its letters. */
+function firstFreePlace([first]: string[]): number {
+  if (!first || first.startsWith('-')) return 0;
+  return 1 + (first.match(TAR_LETTERS_WITH_VALUES)?.length ?? 0);
+}
+
+function tarHandling(words: string[]): Handling {
+  const { rest, rshCommand } = takeRshOption(words);
+  const mayEdit = tarMayHave(rest, /[ruA]/, 'append', 'update', 'concatenate', 'catenate', 'delete');
+  const verifies = !mayEdit && tarMayHave(rest, /W/, 'verify') && tarMayHave(rest, /c/, 'create');
+  return {
+    rshCommand,
+    multiVolume: tarMayHave(rest, /[MLF]/, 'multi-volume', 'tape-length', 'info-script', 'new-volume-script'),
+    truncates: verifies ? ['write', 'read-write'] : ['write'],
+    withRelay: (relay) => ({
+      parameters: rest.toSpliced(firstFreePlace(rest), 0, `--rsh-command=${relay}`),
+      env: process.env,
+    }),
+  };
+}
+
+function cpioOrMtHandling(words: string[]): Handling {
+  const { rest, rshCommand } = takeRshOption(words);
+  return {
+    rshCommand,
+    multiVolume: false,
+    truncates: [],
+    withRelay: (relay) => ({ parameters: [`--rsh-command=${relay}`, ...rest], env: process.env }),
+  };
+}
+
+function handlingOf(kind: Kind, words: string[]): Handling {
+  if (kind === 'tar') return tarHandling(words);
+  if (kind === 'dump' || kind === 'restore') return dumpHandling(kind, words);
+  return cpioOrMtHandling(words);
+}
+
 export function stockCommand(name: string, words: string[]): StockCommand {
   const kind = Object.hasOwn(KINDS, basename(name)) ? KINDS[basename(name)] : undefined;
-  if (!kind)
+  if (!kind) {
     throw usageError(
       `run takes tar, cpio, dump, restore or mt, not "${name}"; any other program can use tapewire-rsh as its rsh`,
     );
+  }
   // Debian's mt may be mt-st, which knows no remote drives.
   const program = (name === 'mt' && findProgram('mt-gnu')) || findProgram(name);
   if (!program) throw usageError(`${name} was not found; install it`);
   // Node can pass on only UTF-8, and a changed name would be another file.
-  if (words.some((word) => /\p{Cs}/u.test(word)))
+  if (words.some((word) => /\p{Cs}/u.test(word))) {
     throw usageError('an argument is not UTF-8; put such names in a list file');
-  const byVariable = kind === 'dump' || kind === 'restore';
-  const { rest, rshCommand } = byVariable ? { rest: words, rshCommand: process.env.RSH } : takeRshOption(words);
-  // After "tar cbf" come the values of its letters.
-  const at =
-    kind === 'tar' && rest[0] && !rest[0].startsWith('-')
-      ? 1 + (rest[0].match(TAR_LETTERS_WITH_VALUES)?.length ?? 0)
-      : 0;
-  const mayEdit = kind === 'tar' && tarMayHave(rest, /[ruA]/, 'append', 'update', 'concatenate', 'catenate', 'delete');
-  const verifies = kind === 'tar' && !mayEdit && tarMayHave(rest, /W/, 'verify') && tarMayHave(rest, /c/, 'create');
-  return {
-    kind,
-    program,
-    rshCommand: rshCommand && basename(rshCommand) !== 'tapewire-rsh' ? rshCommand : undefined,
-    multiVolume:
-      kind === 'tar'
-        ? tarMayHave(rest, /[MLF]/, 'multi-volume', 'tape-length', 'info-script', 'new-volume-script')
-        : kind === 'dump' && rest.some((word) => /^-[^fL]*[MBF]/.test(word)),
-    truncates: kind !== 'tar' ? [] : verifies ? ['write', 'read-write'] : ['write'],
-    withRelay: (relay) =>
-      byVariable
-        ? { parameters: rest, env: { ...process.env, RSH: relay } }
-        : { parameters: rest.toSpliced(at, 0, `--rsh-command=${relay}`), env: process.env },
-  };
+  }
+  const { rshCommand, ...handling } = handlingOf(kind, words);
+  const isOthers = rshCommand && basename(rshCommand) !== 'tapewire-rsh';
+  return { kind, program, ...handling, rshCommand: isOthers ? rshCommand : undefined };
 }

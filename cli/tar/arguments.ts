@@ -9,6 +9,8 @@ export interface Argument {
 }
 
 type Row = (typeof ALL_ROWS)[number];
+/** The words that have not been read. */
+type Words = Iterator<string, undefined>;
 
 function notOurs(option: string): TapeError {
   return usageError(
@@ -25,36 +27,77 @@ function rowForLetter(letter: string): Row {
 function rowForName(name: string): Row {
   const exact = ALL_ROWS.find(([names]) => names.includes(name));
   const rows = exact ? [exact] : ALL_ROWS.filter(([names]) => names.some((candidate) => candidate.startsWith(name)));
-  if (rows.length > 1)
+  if (rows.length > 1) {
     throw usageError(`--${name} could be ${rows.map(([names]) => `--${names[0]}`).join(' or ')}; spell it out`);
+  }
   if (!rows[0]) throw notOurs(`--${name}`);
   return rows[0];
 }
 
+/** `attached` is a value in the option's own word. Without one, an option that needs a value takes the next word. */
+function optionFrom([[name], , valueName]: Row, attached: string | undefined, words: Words): Argument {
+  if (!valueName && attached !== undefined) throw usageError(`--${name} takes no value`);
+  const needsValue = valueName !== '' && !valueName.startsWith('[');
+  const value = attached ?? (needsValue ? words.next().value : '');
+  if (value === undefined) throw usageError(`--${name} needs a value: ${valueName}`);
+  return { name: name as OptionName, value };
+}
+
+function longOption(word: string, words: Words): Argument {
+  const equals = word.indexOf('=');
+  if (equals < 0) return optionFrom(rowForName(word.slice(2)), undefined, words);
+  return optionFrom(rowForName(word.slice(2, equals)), word.slice(equals + 1), words);
+}
+
+/** The first letter that takes a value takes the rest of the word. */
+function* shortOptions(word: string, words: Words): Generator<Argument, void> {
+  for (let at = 1; at < word.length; at++) {
+    const row = rowForLetter(word.charAt(at));
+    const [, , valueName] = row;
+    const attached = valueName ? word.slice(at + 1) : '';
+    yield optionFrom(row, attached || undefined, words);
+    if (valueName) return;
+  }
+}
+
+const operand = (value: string): Argument => ({ name: 'operand', value });
+
 export function parseArguments(given: readonly string[]): Argument[] {
-  const words = given.toReversed();
+  const [first] = given;
+  const startsWithBundle = first !== undefined && !first.startsWith('-');
+  const words = given.slice(startsWithBundle ? 1 : 0).values();
   const parsed: Argument[] = [];
-  const add = ([[name], , valueName]: Row, attached: string | undefined): void => {
-    if (!valueName && attached !== undefined) throw usageError(`--${name} takes no value`);
-    const value = attached ?? (valueName && !valueName.startsWith('[') ? words.pop() : '');
-    if (value === undefined) throw usageError(`--${name} needs a value: ${valueName}`);
-    parsed.push({ name: name as OptionName, value });
-  };
-  if (words.length > 0 && !given[0]!.startsWith('-'))
-    for (const letter of words.pop()!) add(rowForLetter(letter), undefined);
-  for (let word, optionsEnded = false; (word = words.pop()) !== undefined;) {
-    if (optionsEnded || word === '-' || !word.startsWith('-')) parsed.push({ name: 'operand', value: word });
+  if (startsWithBundle) {
+    for (const letter of first) parsed.push(optionFrom(rowForLetter(letter), undefined, words));
+  }
+  let optionsEnded = false;
+  for (const word of words) {
+    if (optionsEnded || word === '-' || !word.startsWith('-')) parsed.push(operand(word));
     else if (word === '--') optionsEnded = true;
-    else if (word.startsWith('--')) {
-      const equals = word.indexOf('=');
-      add(rowForName(word.slice(2, equals < 0 ? undefined : equals)), equals < 0 ? undefined : word.slice(equals + 1));
-    } else {
-      for (let at = 1; at < word.length; at++) {
-        const row = rowForLetter(word[at]!);
-        add(row, (row[2] && word.slice(at + 1)) || undefined);
-        if (row[2]) break;
-      }
-    }
+    else if (word.startsWith('--')) parsed.push(longOption(word, words));
+    else parsed.push(...shortOptions(word, words));
   }
   return parsed;
+}
+
+/** The arguments, by name. */
+export class Given {
+  constructor(readonly inOrder: Argument[]) {}
+
+  all(name: Argument['name']): string[] {
+    return this.inOrder.filter((argument) => argument.name === name).map(({ value }) => value);
+  }
+
+  last(name: OptionName): string | undefined {
+    return this.all(name).at(-1);
+  }
+
+  has(...names: OptionName[]): boolean {
+    return this.inOrder.some(({ name }) => names.includes(name as OptionName));
+  }
+
+  read<T>(name: OptionName, parse: (text: string, flag: string) => T): T | undefined {
+    const text = this.last(name);
+    return text === undefined ? undefined : parse(text, `--${name}`);
+  }
 }

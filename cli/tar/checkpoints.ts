@@ -1,18 +1,17 @@
 import { spawnSync } from 'node:child_process';
 import { usageError } from '../../shared/system/errors.js';
 import { parseCount } from '../../shared/text/sizes.js';
-import type { Given } from './request.js';
+import type { Given } from './arguments.js';
 
 const DEFAULT_RECORDS = 10;
 
-/** Gives the function to call with the count of records so far, if checkpoints were asked for. */
+/** Gives the function to call with the count of records so far. */
 export function checkpoints(
   given: Given,
   variables: Record<string, string | number>,
   direction: 'Read' | 'Write',
   say: (message: string) => void,
-): ((records: number) => void) | undefined {
-  if (!given.has('checkpoint', 'checkpoint-action')) return undefined;
+): (records: number) => void {
   const every = parseCount(given.last('checkpoint') || String(DEFAULT_RECORDS), '--checkpoint') || Infinity;
   const commands = given.all('checkpoint-action').map((action) => {
     if (action.startsWith('exec=')) return action.slice('exec='.length);

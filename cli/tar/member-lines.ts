@@ -22,21 +22,25 @@ export function quotedName(name: string): string {
 
 function modeText(mode: number): string {
   const triplet = (shift: number, special: number, letter: string): string => {
-    const [bits, isSpecial] = [mode >> shift, mode & special];
-    const last = bits & 1 ? (isSpecial ? letter : 'x') : isSpecial ? letter.toUpperCase() : '-';
+    const bits = mode >> shift;
+    const plainLetter = bits & 1 ? 'x' : '-';
+    const specialLetter = bits & 1 ? letter : letter.toUpperCase();
+    const last = mode & special ? specialLetter : plainLetter;
     return `${bits & 4 ? 'r' : '-'}${bits & 2 ? 'w' : '-'}${last}`;
   };
   return triplet(6, 0o4000, 's') + triplet(3, 0o2000, 's') + triplet(0, 0o1000, 't');
 }
 
 function remark({ type, linkTarget = '', continuedAt }: Member): string {
-  if (type === 'symlink' || type === 'hardlink')
-    return ` ${type === 'symlink' ? '->' : 'link to'} ${quotedName(linkTarget)}`;
-  return type === 'label' ? '--Volume Header--' : type === 'continuation' ? `--Continued at byte ${continuedAt}--` : '';
+  if (type === 'symlink') return ` -> ${quotedName(linkTarget)}`;
+  if (type === 'hardlink') return ` link to ${quotedName(linkTarget)}`;
+  if (type === 'label') return '--Volume Header--';
+  if (type === 'continuation') return `--Continued at byte ${continuedAt}--`;
+  return '';
 }
 
 /** Lines in the layout of `tar -tv`, whose owner column only ever widens. */
-export function longLines(numericOwner = false): (member: Member) => string {
+export function longLines({ numericOwner }: { numericOwner?: boolean }): (member: Member) => string {
   let width = 19;
   return (member) => {
     const { user, group, uid, gid, device } = member;
@@ -44,6 +48,8 @@ export function longLines(numericOwner = false): (member: Member) => string {
     const size = device ? `${device.major},${device.minor}` : String(member.size);
     width = Math.max(width, owner.length + 1 + size.length);
     const date = formatDate(Number(member.mtime / 1_000_000n));
-    return `${TYPE_LETTERS[member.type]}${modeText(member.mode)} ${owner}${size.padStart(width - owner.length)} ${date} ${quotedName(member.name)}${remark(member)}`;
+    const typeAndMode = TYPE_LETTERS[member.type] + modeText(member.mode);
+    const ownerAndSize = owner + size.padStart(width - owner.length);
+    return `${typeAndMode} ${ownerAndSize} ${date} ${quotedName(member.name)}${remark(member)}`;
   };
 }

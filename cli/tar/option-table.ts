@@ -74,8 +74,14 @@ export type OptionName = Operation | (typeof OPTION_ROWS)[number][0][0];
 
 export const ALL_ROWS: readonly Row[] = [...OPERATION_ROWS, ...OPTION_ROWS];
 
-function helpLine([[name], letter, value, help]: Row): string {
-  const spelling = `${letter ? `-${letter},` : '   '} --${name}${value.startsWith('[') ? `[=${value.slice(1)}` : value && `=${value}`}`;
+function valueSpelling(valueName: string): string {
+  if (valueName === '') return '';
+  return valueName.startsWith('[') ? `[=${valueName.slice(1)}` : `=${valueName}`;
+}
+
+function helpLine([[name], letter, valueName, help]: Row): string {
+  const short = letter ? `-${letter},` : '   ';
+  const spelling = `${short} --${name}${valueSpelling(valueName)}`;
   return `  ${spelling.padEnd(37)} ${help}`;
 }
 

@@ -11,44 +11,25 @@ import { reasonOf, usageError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import { KIB, parseCount, parseSize } from '../../shared/text/sizes.js';
 import { parseDate } from '../dates.js';
-import type { Argument } from './arguments.js';
+import type { Given } from './arguments.js';
 import { readNameList } from './name-lists.js';
 import { OPERATION_ROWS, type Operation, type OptionName } from './option-table.js';
 
 export type TarOptions = CreateOptions & AppendOptions & ExtractOptions;
 
-export class Given {
-  constructor(private readonly parsed: Argument[]) {}
-
-  all(name: Argument['name']): string[] {
-    return this.parsed.filter((argument) => argument.name === name).map(({ value }) => value);
-  }
-
-  last(name: OptionName): string | undefined {
-    return this.all(name).at(-1);
-  }
-
-  has(...names: OptionName[]): boolean {
-    return this.parsed.some(({ name }) => names.includes(name as OptionName));
-  }
-
-  read<T>(name: OptionName, parse: (text: string, flag: string) => T): T | undefined {
-    const text = this.last(name);
-    return text === undefined ? undefined : parse(text, `--${name}`);
-  }
-}
-
 export interface TarRequest {
   operation: Operation;
-  addresses: string[];
+  addresses: [string, ...string[]];
   names: { path: string; cwd: string | undefined }[];
   options: TarOptions;
   multiVolume: boolean;
 }
 
 const WRITING: Operation[] = ['create', 'append', 'update'];
+/** For these the names are those of files, and for the others those of members. */
+const TAKING_FILES: Operation[] = [...WRITING, 'concatenate'];
 const ONLY_WITH: Partial<Record<OptionName, Operation[]>> = {
-  verify: [...WRITING, 'concatenate'],
+  verify: TAKING_FILES,
   'to-stdout': ['extract', 'list'],
   'keep-old-files': ['extract'],
   'strip-components': ['extract', 'compare', 'list'],
@@ -57,14 +38,20 @@ const ONLY_WITH: Partial<Record<OptionName, Operation[]>> = {
   level: ['create'],
 };
 
+export function readsArchive({ operation }: TarRequest): boolean {
+  return operation === 'list' || operation === 'extract' || operation === 'compare';
+}
+
 function operationOf(given: Given): Operation {
-  const chosen = OPERATION_ROWS.map(([[name]]) => name).filter((name) => given.has(name));
-  if (chosen.length !== 1)
+  const [operation, ...others] = OPERATION_ROWS.map(([[name]]) => name).filter((name) => given.has(name));
+  if (!operation || others.length > 0) {
     throw usageError('give one of -c, -t, -x, -r, -u, -A, -d and --delete; see tapewire tar --help');
-  const operation = chosen[0]!;
+  }
+
   for (const [name, operations] of Object.entries(ONLY_WITH)) {
-    if (given.has(name as OptionName) && !operations.includes(operation))
+    if (given.has(name as OptionName) && !operations.includes(operation)) {
       throw usageError(`--${name} does nothing with --${operation}; leave it out`);
+    }
   }
   return operation;
 }
@@ -99,58 +86,63 @@ function parseLevel(text: string): 0 | undefined {
   return parseCount(text, '--level') === 0 ? 0 : undefined;
 }
 
-async function namesOf(
-  parsed: Argument[],
-  operation: Operation,
-): Promise<{ names: TarRequest['names']; cwd: string | undefined }> {
+/** A bare number counts KiB. 0 means no limit. */
+function parseTapeLength(text: string, flag: string): number | undefined {
+  const unit = /\d$/.test(text) ? KIB : 1;
+  return parseSize(text, flag) * unit || undefined;
+}
+
+/** Each name with the folder of the -C options before it, and the folder that they all lead to. */
+async function readNames(given: Given): Promise<{ names: TarRequest['names']; cwd: string | undefined }> {
   const names: TarRequest['names'] = [];
   let cwd: string | undefined;
-  let [endsWithNul, directoryIsLast] = [false, false];
-  for (const { name, value } of parsed) {
+  let endsWithNul = false;
+  for (const { name, value } of given.inOrder) {
     if (name === 'directory') cwd = pathFrom(cwd, value);
     if (name === 'null') endsWithNul = true;
     if (name === 'operand') names.push({ path: value, cwd });
-    if (name === 'files-from') for (const path of await readNameList(value, endsWithNul)) names.push({ path, cwd });
-    if (name === 'directory' || name === 'operand' || name === 'files-from') directoryIsLast = name === 'directory';
+    if (name === 'files-from') {
+      for (const path of await readNameList(value, { endsWithNul })) names.push({ path, cwd });
+    }
   }
-  if (names.some(({ path }) => path === '')) throw usageError('a name is empty; check the variables in the command');
-  if (WRITING.includes(operation) || operation === 'concatenate') {
-    if (directoryIsLast && names.length > 0)
-      throw usageError('-C applies to the names after it, and there are none; move it forward');
-    return { names, cwd: undefined };
-  }
-  if (new Set(names.map((entry) => entry.cwd)).size > 1)
-    throw usageError('members are restored into one folder; give -C once, or run once for each');
   return { names, cwd };
 }
 
-export async function readRequest(parsed: Argument[]): Promise<TarRequest> {
-  const given = new Given(parsed);
-  const operation = operationOf(given);
-  const addresses = given.has('file') ? given.all('file') : [process.env.TAPE || '-'];
-  const multiVolume = given.has('multi-volume', 'tape-length', 'info-script');
-  if (addresses.length > 1 && !multiVolume) throw usageError('several -f need -M');
-  if (multiVolume && addresses.includes('-'))
-    throw usageError('a standard stream cannot be one of several volumes; name a file or a drive with -f');
-  if (given.has('level') && !given.has('listed-incremental')) throw usageError('--level needs -g');
-  if (given.all('files-from').includes('-') && addresses[0] === '-' && operation !== 'create')
-    throw usageError('the list and the archive cannot both come from standard input');
-  const { names, cwd } = await namesOf(parsed, operation);
-  if (names.length === 0 && !given.has('files-from') && [...WRITING, 'concatenate'].includes(operation))
-    throw usageError('name the files to store');
+function checkNames(names: TarRequest['names'], given: Given, operation: Operation): void {
+  if (names.some(({ path }) => path === '')) throw usageError('a name is empty; check the variables in the command');
+  if (!TAKING_FILES.includes(operation)) {
+    const folders = new Set(names.map(({ cwd }) => cwd));
+    if (folders.size > 1) throw usageError('members are restored into one folder; give -C once, or run once for each');
+    return;
+  }
+  const last = given.inOrder.findLast(({ name }) => ['directory', 'operand', 'files-from'].includes(name));
+  if (last?.name === 'directory' && names.length > 0) {
+    throw usageError('-C applies to the names after it, and there are none; move it forward');
+  }
+  if (names.length === 0 && !given.has('files-from')) throw usageError('name the files to store');
+}
 
-  const lists = await Promise.all(given.all('exclude-from').map((path) => readNameList(path, false)));
+function addressesOf(given: Given): Pick<TarRequest, 'addresses' | 'multiVolume'> {
+  const [first = process.env.TAPE || '-', ...others] = given.all('file');
+  const multiVolume = given.has('multi-volume', 'tape-length', 'info-script');
+  if (others.length > 0 && !multiVolume) throw usageError('several -f need -M');
+  if (multiVolume && (first === '-' || others.includes('-'))) {
+    throw usageError('a standard stream cannot be one of several volumes; name a file or a drive with -f');
+  }
+  return { addresses: [first, ...others], multiVolume };
+}
+
+async function optionsOf(given: Given): Promise<TarOptions> {
+  const lists = await Promise.all(given.all('exclude-from').map((path) => readNameList(path)));
   const flag = (name: OptionName): true | undefined => given.has(name) || undefined;
-  const options: TarOptions = {
-    cwd,
+  return {
     exclude: [...given.all('exclude'), ...lists.flat().flatMap((pattern) => [pattern, pattern.trimEnd()])],
     blockingFactor:
       given.read('record-size', (text, name) => parseSize(text, name) / 512) ??
       given.read('blocking-factor', parseCount),
     format: given.read('format', parseFormat) ?? (given.has('xattrs') ? 'pax' : undefined),
     label: given.last('label'),
-    volumeSize:
-      given.read('tape-length', (text, name) => parseSize(text, name) * (/\d$/.test(text) ? KIB : 1)) || undefined,
+    volumeSize: given.read('tape-length', parseTapeLength),
     compression: compressionOf(given),
     snapshot: given.last('listed-incremental'),
     incremental: given.has('incremental', 'listed-incremental'),
@@ -175,5 +167,18 @@ export async function readRequest(parsed: Argument[]): Promise<TarRequest> {
     rmtCommand: given.last('rmt-command'),
     dialect: given.read('dialect', (name) => dialectNamed(name).name),
   };
+}
+
+export async function readRequest(given: Given): Promise<TarRequest> {
+  const operation = operationOf(given);
+  const { addresses, multiVolume } = addressesOf(given);
+  if (given.has('level') && !given.has('listed-incremental')) throw usageError('--level needs -g');
+  if (given.all('files-from').includes('-') && addresses[0] === '-' && operation !== 'create') {
+    throw usageError('the list and the archive cannot both come from standard input');
+  }
+  const { names, cwd } = await readNames(given);
+  checkNames(names, given, operation);
+  // A file carries its own folder.
+  const options = { ...(await optionsOf(given)), cwd: TAKING_FILES.includes(operation) ? undefined : cwd };
   return { operation, addresses, names, options, multiVolume };
 }

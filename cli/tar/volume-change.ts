@@ -7,8 +7,8 @@ import { complain } from '../program.js';
 import { ask, runHook } from '../terminal.js';
 
 /** `--volno-file`: the number that prompts and scripts give the first volume. */
-export function readVolumeNumber(path: string | undefined): number {
-  const text = path !== undefined && existsSync(path) ? readTextFile(path, 'the volume number file').trim() : '';
+export function readVolumeNumber(path: string): number {
+  const text = existsSync(path) ? readTextFile(path, 'the volume number file').trim() : '';
   return text === '' ? 1 : parseCount(text, `the volume number file ${path}`);
 }
 
@@ -26,40 +26,43 @@ interface ChangeSettings {
   signal: AbortSignal;
 }
 
+/** Gives the address that the person has made ready, or undefined to quit. */
+async function askPerson(number: number, address: string, settings: ChangeSettings): Promise<string | undefined> {
+  const question = `Prepare volume #${number} for ${address} and hit return (n NAME: another address; q: quit): `;
+  for (;;) {
+    const answer = await ask(question, settings);
+    if (answer === undefined || /^q/i.test(answer)) return undefined;
+    const named = /^n\s+(.+)$/i.exec(answer)?.[1];
+    if (named) return named;
+    if (/^(y.*)?$/i.test(answer)) return address;
+  }
+}
+
+/** The script may name another address on descriptor 3. */
+async function askScript(script: string, number: number, address: string, settings: ChangeSettings): Promise<string> {
+  const variables = { ...settings.variables, TAR_ARCHIVE: address, TAR_VOLUME: number, TAR_FD: 3 };
+  const named = await runHook(script, variables, settings.signal);
+  return named || address;
+}
+
 /** As in GNU tar, the -f addresses are used in turn, and from the second round on a script or a person changes the medium. */
-export function volumeChange({
-  addresses,
-  script,
-  firstNumber,
-  variables,
-  ...asking
-}: ChangeSettings): (request: VolumeRequest) => Promise<string | undefined> {
-  const rotation = [...addresses];
-  let turn = -1;
+export function volumeChange(settings: ChangeSettings): (request: VolumeRequest) => Promise<string | undefined> {
+  const { script, firstNumber } = settings;
+  const rotation = [...settings.addresses];
   return async ({ volume, address, rejected }) => {
-    // A script would load the same wrong volume again, or skip one.
-    if (rejected && script !== undefined) return undefined;
-    if (rejected) complain('tapewire', rejected.message);
-    else turn = (turn + 1) % rotation.length;
     const number = firstNumber + volume - 1;
-    let next = rejected ? address : rotation[turn]!;
-    if (script !== undefined) {
-      next =
-        (await runHook(script, { ...variables, TAR_ARCHIVE: next, TAR_VOLUME: number, TAR_FD: 3 }, asking.signal)) ||
-        next;
-    } else {
-      for (;;) {
-        const answer = await ask(
-          `Prepare volume #${number} for ${next} and hit return (n NAME: another address; q: quit): `,
-          asking,
-        );
-        if (answer === undefined || /^q/i.test(answer)) return undefined;
-        const named = /^n\s+(.+)$/i.exec(answer)?.[1];
-        next = named ?? next;
-        if (named || /^(y.*)?$/i.test(answer)) break;
-      }
+    if (rejected) {
+      // A script would load the same wrong volume again, or skip one.
+      if (script !== undefined) return undefined;
+      complain('tapewire', rejected.message);
+      return askPerson(number, address, settings);
     }
-    if (!rejected) rotation[turn] = next;
+    const inTurn = rotation.shift() ?? address;
+    const next =
+      script === undefined
+        ? await askPerson(number, inTurn, settings)
+        : await askScript(script, number, inTurn, settings);
+    rotation.push(next ?? inTurn);
     return next;
   };
 }

@@ -41,8 +41,9 @@ function preferKnown(known: KnownKey[]): ServerHostKeyAlgorithm[] {
 function loginMethods({ ssh }: Route, username: string): AnyAuthMethod[] {
   if (ssh?.privateKey) {
     const key = ssh2.utils.parseKey(ssh.privateKey, ssh.passphrase);
-    if (key instanceof Error)
+    if (key instanceof Error) {
       throw usageError(`the private key cannot be used: ${key.message}; check it and its passphrase`);
+    }
     return [{ type: 'publickey', username, key }];
   }
   const agent = ssh?.agent ?? process.env.SSH_AUTH_SOCK;

@@ -51,8 +51,9 @@ function explainExit(route: Route, status: number | null, stderr: string, answer
       `the host key of ${route.host} is unknown or has changed; check it by logging in once with ssh`,
     );
   }
-  if (status === SSH_FAILED && /Permission denied|Too many authentication failures/i.test(stderr))
+  if (status === SSH_FAILED && /Permission denied|Too many authentication failures/i.test(stderr)) {
     return loginRefused(route, said);
+  }
   const how =
     status === SSH_FAILED
       ? `ssh could not reach ${route.host}`

@@ -8,8 +8,9 @@ import { cannotConnect, CONNECT_TIMEOUT_MS, wrongToken, type Transport } from '.
 
 function refusal(route: Route, status = 0): TapeError {
   if (status === 401) return wrongToken(route);
-  if (status === 429 || status === 503)
+  if (status === 429 || status === 503) {
     return new TapeError('EBUSY', 'the server has too many connections or failed logins; try again in a minute');
+  }
   return new TapeError(
     'ERR_CONNECT',
     `${route.host} answered HTTP ${status} and no WebSocket; check that this is Tapewire's --http port`,

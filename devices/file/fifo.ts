@@ -19,10 +19,13 @@ export async function openFifo(
 ): Promise<BulkDevice> {
   const bits = accessBits(flags) | constants.O_NONBLOCK | (route.noFollow ? constants.O_NOFOLLOW : 0);
   const untilThereIsAReader = flags.nonBlocking ? [] : ['ENXIO'];
-  let fd: number | undefined;
-  while ((fd = ignoring(untilThereIsAReader, () => openSync(fsPath(route.via ?? path), bits))) === undefined) {
+  const tryToOpen = (): number | undefined =>
+    ignoring(untilThereIsAReader, () => openSync(fsPath(route.via ?? path), bits));
+  let fd = tryToOpen();
+  while (fd === undefined) {
     throwIfAborted(signal);
     await sleep(POLL_MS);
+    fd = tryToOpen();
   }
   if (!fstatSync(fd).isFIFO()) {
     closeSync(fd);

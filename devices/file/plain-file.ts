@@ -95,8 +95,9 @@ export class PlainFile extends BaseDevice {
     try {
       checkWritable(this.flags);
       if (this.flags.append) this.position = fstatSync(this.fd).size;
-      if (!Number.isSafeInteger(this.position + totalBytes(records)))
+      if (!Number.isSafeInteger(this.position + totalBytes(records))) {
         throw new TapeError('EFBIG', 'offsets end at 2^53');
+      }
     } catch (error) {
       return { stored: 0, error: toTapeError(error) };
     }
@@ -104,7 +105,11 @@ export class PlainFile extends BaseDevice {
     const { written, error } = await writeAt(this.fd, records, this.seekable ? this.position : null);
     let stored = 0;
     let partial = written;
-    while (stored < records.length && partial >= records[stored]!.length) partial -= records[stored++]!.length;
+    for (const { length } of records) {
+      if (partial < length) break;
+      partial -= length;
+      stored++;
+    }
     this.position += written - partial;
     if (!error) return { stored };
     // The client will write the refused record to its next volume, so no part of it may stay on this one.
@@ -120,12 +125,13 @@ export class PlainFile extends BaseDevice {
   }
 
   async seek(offset: number, whence: Whence = 'start'): Promise<number> {
-    if (!this.seekable || (whence === 'end' && !this.stats.isFile()))
+    if (!this.seekable || (whence === 'end' && !this.stats.isFile())) {
       throw new TapeError('ESPIPE', 'this device cannot seek there');
-    const base = whence === 'end' ? fstatSync(this.fd).size : whence === 'current' ? this.position : 0;
-    if (base + offset < 0 || !Number.isSafeInteger(base + offset))
-      throw new TapeError('EINVAL', 'offsets run from 0 to 2^53');
-    return (this.position = base + offset);
+    }
+    const target = this.offsetOf(whence) + offset;
+    if (target < 0 || !Number.isSafeInteger(target)) throw new TapeError('EINVAL', 'offsets run from 0 to 2^53');
+    this.position = target;
+    return target;
   }
 
   tell(): Promise<number> {
@@ -153,5 +159,10 @@ export class PlainFile extends BaseDevice {
     } finally {
       await closeFile(fd);
     }
+  }
+
+  private offsetOf(whence: Whence): number {
+    if (whence === 'end') return fstatSync(this.fd).size;
+    return whence === 'current' ? this.position : 0;
   }
 }

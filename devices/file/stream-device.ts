@@ -22,8 +22,9 @@ export class StreamDevice extends BaseDevice {
 
   async read(size: number): Promise<Buffer> {
     if (!this.chunks) throw new TapeError('EBADF', 'it is open for writing only; open it for reading');
-    if (this.rest.length === 0 && size > 0)
+    if (this.rest.length === 0 && size > 0) {
       this.rest = (await unlessAborted(this.chunks.next(), this.signal)).value ?? this.rest;
+    }
     const data = this.rest.subarray(0, size);
     this.rest = this.rest.subarray(data.length);
     return data;

@@ -42,7 +42,7 @@ function driveError(code: string): TapeError {
 }
 
 export interface RealDriveOptions {
-  /** Bytes that may be promised to a client, and written through the early warning. */
+  /** Bytes that may be reserved for a client, and written through the early warning. */
   driveWindow?: number | undefined;
   signal?: AbortSignal | undefined;
 }
@@ -51,7 +51,7 @@ export interface RealDriveOptions {
 export class RealDrive extends BaseDevice {
   /** A filemark or an error that reading ahead ran into. It is the next read's answer, or else is undone. */
   private overshoot: { code?: string | undefined } | undefined;
-  private promised = 0;
+  private reserved = 0;
   private writesInARow = 0;
   private pastWarning = false;
   private settings: TapeStatus | undefined;
@@ -93,7 +93,7 @@ export class RealDrive extends BaseDevice {
     await this.undoOvershoot();
     const { records, code } = await this.readRecords(size, 0);
     if (code) throw driveError(code);
-    return records[0]!;
+    return records[0] ?? Buffer.alloc(0);
   }
 
   override async readAhead(size: number, budget: number): Promise<Buffer[]> {
@@ -117,15 +117,16 @@ export class RealDrive extends BaseDevice {
     while (stored < records.length) {
       const batch = records.slice(stored, stored + RECORDS_PER_CALL);
       const { values, code } = await this.writeRecords(batch);
-      const whole = values.filter((taken, i) => taken === batch[i]!.length).length;
+      const whole = values.filter((taken, i) => taken === batch[i]?.length).length;
       stored += whole;
       this.writesInARow += whole;
-      this.promised = Math.max(0, this.promised - totalBytes(batch.slice(0, whole)));
-      if (whole === batch.length) continue;
-      if (!code) return { stored, partial: values[whole]!, error: endOfTape() };
+      this.reserved = Math.max(0, this.reserved - totalBytes(batch.slice(0, whole)));
+      const refused = batch[whole];
+      if (!refused) continue;
+      if (!code) return { stored, partial: values[whole], error: endOfTape() };
       if (code === 'ENOSPC') this.pastWarning = true;
-      // Past the warning st refuses every second write. One that was promised room goes through on its second try.
-      const owed = code === 'ENOSPC' && records[stored]!.length <= this.promised && retried !== stored;
+      // Past the warning st refuses every second write. One within the reservation goes through on its second try.
+      const owed = code === 'ENOSPC' && refused.length <= this.reserved && retried !== stored;
       if (!owed) return { stored, error: driveError(code) };
       retried = stored;
     }
@@ -134,16 +135,16 @@ export class RealDrive extends BaseDevice {
 
   override async reserveRoom(wanted: number): Promise<number> {
     // Only a second success in a row shows that the head did not start out past the warning.
-    if (this.writesInARow < 2 || this.pastWarning) return Math.min(wanted, this.promised);
-    const window =
-      this.window ?? (LTO_DENSITIES.includes((await this.currentSettings()).density) ? LTO_WINDOW : CAUTIOUS_WINDOW);
-    this.promised = Math.max(this.promised, Math.min(wanted, window));
-    return Math.min(wanted, this.promised);
+    if (this.writesInARow >= 2 && !this.pastWarning) {
+      const window = this.window ?? (await this.windowForDensity());
+      this.reserved = Math.max(this.reserved, Math.min(wanted, window));
+    }
+    return Math.min(wanted, this.reserved);
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {
     await this.undoOvershoot();
-    this.promised = this.writesInARow = 0;
+    this.endReservation();
     this.pastWarning = false;
     this.settings = undefined;
     await this.call({ call: 'operate', number: LINUX_OPERATIONS[operation], count });
@@ -157,7 +158,9 @@ export class RealDrive extends BaseDevice {
 
   async tell(): Promise<number> {
     await this.undoOvershoot();
-    return (await this.call({ call: 'tell' }))[0]!;
+    const [block] = await this.call({ call: 'tell' });
+    if (block === undefined) throw driveError('EIO');
+    return block;
   }
 
   async seek(): Promise<number> {
@@ -178,7 +181,18 @@ export class RealDrive extends BaseDevice {
   }
 
   private async currentSettings(): Promise<TapeStatus> {
-    return (this.settings ??= await this.status());
+    this.settings ??= await this.status();
+    return this.settings;
+  }
+
+  private async windowForDensity(): Promise<number> {
+    const { density } = await this.currentSettings();
+    return LTO_DENSITIES.includes(density) ? LTO_WINDOW : CAUTIOUS_WINDOW;
+  }
+
+  private endReservation(): void {
+    this.reserved = 0;
+    this.writesInARow = 0;
   }
 
   private async undoOvershoot(): Promise<void> {
@@ -190,7 +204,7 @@ export class RealDrive extends BaseDevice {
   }
 
   private async readRecords(size: number, budget: number): Promise<{ records: Buffer[]; code: string | undefined }> {
-    this.promised = this.writesInARow = 0;
+    this.endReservation();
     const shared = await this.thread.buffer(aligned(budget) + size);
     const { values, code } = await this.thread.call({ call: 'read', size, budget });
     let at = 0;

@@ -37,7 +37,9 @@ export class StThread {
     if (this.dead) return { values: [], code: 'EIO' };
     this.worker.ref();
     this.worker.postMessage(request);
-    const result = await new Promise<StResult>((resolve) => (this.waiting = resolve));
+    const result = await new Promise<StResult>((resolve) => {
+      this.waiting = resolve;
+    });
     this.worker.unref();
     return result;
   }
@@ -47,8 +49,10 @@ export class StThread {
     if (this.shared.length >= size) return this.shared;
     const memory = new SharedArrayBuffer(Math.max(size, 2 * this.shared.length, MIB) + ALIGNMENT);
     const [offset] = (await this.call({ call: 'buffer', memory })).values;
-    if (offset === undefined)
+    if (offset === undefined) {
       throw new TapeError('ENOSYS', 'the koffi package did not load; install Tapewire again, without --omit=optional');
-    return (this.shared = Buffer.from(memory, offset));
+    }
+    this.shared = Buffer.from(memory, offset);
+    return this.shared;
   }
 }

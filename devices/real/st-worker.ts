@@ -1,7 +1,7 @@
 // The thread of one real drive. A call here may block for minutes.
 import { parentPort } from 'node:worker_threads';
 import { codeOf } from '../../shared/system/errors.js';
-import { addressOf, systemCall } from '../../shared/system/libc.js';
+import { native, systemCall } from '../../shared/system/libc.js';
 import { aligned, ALIGNMENT, type StCall, type StResult } from './st-calls.js';
 
 const MTIOCTOP = 0x40086d01;
@@ -24,50 +24,66 @@ function query(request: number): Buffer {
   return answer;
 }
 
-/** Yields after each system call, so that those before a failure are still reported. */
-function* perform(request: StCall): Generator<number, void, void> {
+/** Gives the offset of the first aligned byte. */
+function adoptMemory(shared: SharedArrayBuffer): number {
+  const memory = new Uint8Array(shared);
+  const misalignment = Number(native().koffi.address(memory) % BigInt(ALIGNMENT));
+  records = memory.subarray(aligned(misalignment) - misalignment);
+  return records.byteOffset;
+}
+
+/** Reads at least once, and stops at a filemark or when the budget is used. */
+function* readRecords(size: number, budget: number): Generator<number, void, void> {
   let at = 0;
-  switch (request.call) {
-    case 'buffer': {
-      const memory = new Uint8Array(request.memory);
-      const misalignment = Number(addressOf(memory) % BigInt(ALIGNMENT));
-      records = memory.subarray(aligned(misalignment) - misalignment);
-      return yield records.byteOffset;
-    }
-    case 'open':
-      return yield (fd = open(request.path, request.bits | O_CLOEXEC));
-    case 'read':
-      for (let length = 1; length > 0 && (at === 0 || at < request.budget); at += aligned(length)) {
-        yield (length = read(fd, records.subarray(at), request.size));
-      }
-      return;
-    case 'write':
-      for (const length of request.lengths) {
-        const taken = write(fd, records.subarray(at), length);
-        yield taken;
-        if (taken < length) return;
-        at += aligned(length);
-      }
-      return;
-    case 'operate':
-      return yield ioctl(fd, MTIOCTOP, Int32Array.of(request.number, request.count));
-    case 'status': {
-      const mtget = query(MTIOCGET);
-      return yield* [0, 8, 16, 24, 32, 40, 44].map((offset) => mtget.readInt32LE(offset));
-    }
-    case 'tell':
-      return yield Number(query(MTIOCPOS).readBigInt64LE());
-    case 'close':
-      return yield close(fd);
+  do {
+    const length = read(fd, records.subarray(at), size);
+    yield length;
+    if (length === 0) return;
+    at += aligned(length);
+  } while (at < budget);
+}
+
+function* writeRecords(lengths: number[]): Generator<number, void, void> {
+  let at = 0;
+  for (const length of lengths) {
+    const taken = write(fd, records.subarray(at), length);
+    yield taken;
+    if (taken < length) return;
+    at += aligned(length);
   }
 }
 
-parentPort!.on('message', (request: StCall) => {
+/** Gives a value for each system call as it is made, so that those before a failure are still reported. */
+function perform(request: StCall): Iterable<number> {
+  switch (request.call) {
+    case 'buffer':
+      return [adoptMemory(request.memory)];
+    case 'open':
+      fd = open(request.path, request.bits | O_CLOEXEC);
+      return [fd];
+    case 'read':
+      return readRecords(request.size, request.budget);
+    case 'write':
+      return writeRecords(request.lengths);
+    case 'operate':
+      return [ioctl(fd, MTIOCTOP, Int32Array.of(request.number, request.count))];
+    case 'status': {
+      const mtget = query(MTIOCGET);
+      return [0, 8, 16, 24, 32, 40, 44].map((offset) => mtget.readInt32LE(offset));
+    }
+    case 'tell':
+      return [Number(query(MTIOCPOS).readBigInt64LE())];
+    case 'close':
+      return [close(fd)];
+  }
+}
+
+parentPort?.on('message', (request: StCall) => {
   const result: StResult = { values: [] };
   try {
     for (const value of perform(request)) result.values.push(value);
   } catch (error) {
     result.code = codeOf(error) ?? 'EIO';
   }
-  parentPort!.postMessage(result);
+  parentPort?.postMessage(result);
 });

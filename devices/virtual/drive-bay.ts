@@ -2,10 +2,11 @@ import { realpathSync, statSync } from 'node:fs';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { whenFree } from '../busy-wait.js';
-import type { Bay, Resume } from './bay.js';
+import type { Bay, Durability, Resume } from './bay.js';
 import type { DataFolder } from './data-folder.js';
 import { DriveFile, type DriveRecord } from './drive-file.js';
-import { AT_START } from './driver-state.js';
+import { AT_START, returnedToStart } from './driver-state.js';
+import { noteArrival } from './edge.js';
 import { TapeImage } from './tape-image.js';
 
 export function driveKey(folder: DataFolder, drive: number): string {
@@ -45,10 +46,11 @@ export class DriveBay implements Bay {
     return this.tape && this.state.stack[this.state.slot];
   }
 
-  remember(resume: Resume, durable: boolean): Promise<void> {
-    const item = resume === 'end' ? 'end' : resume === 'start' ? 0 : (this.tape?.head.item ?? 0);
-    const imageSize = this.tape?.size ?? 0;
-    return this.file.save({ ...this.state, ...(resume === 'start' && AT_START), item, imageSize }, durable);
+  remember(resume: Resume, durability: Durability): Promise<void> {
+    const record = { ...this.state, imageSize: this.tape?.size ?? 0 };
+    if (resume === 'start') return this.file.save({ ...record, ...AT_START, item: 0 }, durability);
+    const item = resume === 'end' ? 'end' : (this.tape?.head.item ?? 0);
+    return this.file.save({ ...record, item }, durability);
   }
 
   async eject(): Promise<void> {
@@ -63,7 +65,9 @@ export class DriveBay implements Bay {
 
   async load(): Promise<void> {
     this.tape = await this.openTape();
-    Object.assign(this.state, AT_START, { loaded: true, loadsOnOpen: false });
+    this.state.loaded = true;
+    this.state.loadsOnOpen = false;
+    returnedToStart(this.state);
   }
 
   async release(): Promise<void> {
@@ -76,8 +80,9 @@ export class DriveBay implements Bay {
 
   private async openTape(): Promise<TapeImage> {
     const name = this.state.stack[this.state.slot];
-    if (name === undefined)
+    if (name === undefined) {
       throw new TapeError('ENOMEDIUM', 'the drive has no tape to load; give it one with "tapewire tape load"');
+    }
     try {
       return await TapeImage.open(realpathSync(this.folder.imagePath(name)));
     } catch (error) {
@@ -91,17 +96,16 @@ export class DriveBay implements Bay {
 
   private async resume(): Promise<void> {
     const { state } = this;
-    const tape = (this.tape = await this.openTape());
+    const tape = await this.openTape();
+    this.tape = tape;
     const { item } = state;
     const { end } = tape.index;
     if (item === 0 || (item !== 'end' && item <= end.item && state.imageSize === tape.size)) return tape.moveTo(item);
     // The last writer died, or another program changed the image. At the end of the data a write destroys nothing.
     tape.moveTo(end.item);
-    const blockNumber = end.item - tape.index.startOfFile(end.file);
-    Object.assign(state, {
-      fileNumber: end.file,
-      blockNumber,
-      edge: blockNumber === 0 && end.file > 0 ? 'mark' : 'none',
-    });
+    state.fileNumber = end.file;
+    state.blockNumber = end.item - tape.index.startOfFile(end.file);
+    const followsMark = state.blockNumber === 0 && end.file > 0;
+    noteArrival(state, followsMark ? 'passedMark' : 'leftBoundary');
   }
 }

@@ -4,7 +4,9 @@ import { TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import { syncFile } from '../file-io.js';
-import { AT_START, EDGES, type DriverState, type Edge } from './driver-state.js';
+import type { Durability } from './bay.js';
+import { AT_START, UNKNOWN, type DriverState } from './driver-state.js';
+import { isEdge } from './edge.js';
 import { isBoolean, isCount, parseSideFile, sideFileText, type FieldChecks } from './side-file.js';
 
 export interface DriveRecord extends DriverState {
@@ -24,7 +26,7 @@ export const TAPE_NAME = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.,+@=() -]{0,99}$/u;
 /** All that changes from one open to the next lies in the first sector, so that a power loss cannot tear an update. */
 const SECTOR = 512;
 
-const isCounter = (value: unknown): boolean => value === -1 || isCount(value);
+const isCounter = (value: unknown): boolean => value === UNKNOWN || isCount(value);
 const CHECKS: FieldChecks<DriveRecord> = {
   slot: isCount,
   loaded: isBoolean,
@@ -33,7 +35,7 @@ const CHECKS: FieldChecks<DriveRecord> = {
   imageSize: isCount,
   fileNumber: isCounter,
   blockNumber: isCounter,
-  edge: (value) => EDGES.includes(value as Edge),
+  edge: isEdge,
   blockSize: isCount,
   stack: (value) => Array.isArray(value) && value.every((name) => typeof name === 'string' && TAPE_NAME.test(name)),
 };
@@ -82,7 +84,7 @@ export class DriveFile {
     }
   }
 
-  async save(record: DriveRecord, durable: boolean): Promise<void> {
+  async save(record: DriveRecord, durability: Durability): Promise<void> {
     const text = driveFileText(record);
     if (text !== this.text) {
       const bytes = Buffer.from(text);
@@ -92,7 +94,7 @@ export class DriveFile {
       this.text = text;
       this.unsynced = true;
     }
-    if (!durable || !this.unsynced) return;
+    if (durability === 'cached' || !this.unsynced) return;
     await syncFile(this.fd);
     this.unsynced = false;
   }

@@ -1,24 +1,37 @@
-/** What the driver met last. It decides what a read at the end of the data and a write near the end of the tape do. */
-export const EDGES = ['none', 'mark', 'warned', 'refused', 'last-zero', 'end'] as const;
-export type Edge = (typeof EDGES)[number];
+import { FIRST_EDGE, noteArrival, type Edge } from './edge.js';
 
-/** What the Linux st driver remembers between opens. It counts for itself, and -1 means that it has lost count. */
+/** What the Linux st driver remembers between opens. It counts for itself, and may lose count. */
 export interface DriverState {
   fileNumber: number;
   blockNumber: number;
-  edge: Edge;
+  /** Changed only through edge.ts. */
+  readonly edge: Edge;
   blockSize: number;
 }
+
+/** A file or block number that the driver does not know. */
+export const UNKNOWN = -1;
 
 /** With a tiny fixed block size, one call is millions of blocks. They are taken this many at a time. */
 export const BLOCKS_AT_ONCE = 4096;
 
-export const AT_START = { fileNumber: 0, blockNumber: 0, edge: 'none' } as const;
-export const LOST = { fileNumber: -1, blockNumber: -1, edge: 'none' } as const;
+export const AT_START = { fileNumber: 0, blockNumber: 0, edge: FIRST_EDGE } as const;
+
+export function returnedToStart(state: DriverState): void {
+  state.fileNumber = 0;
+  state.blockNumber = 0;
+  noteArrival(state, 'leftBoundary');
+}
+
+export function lostCount(state: DriverState): void {
+  state.fileNumber = UNKNOWN;
+  state.blockNumber = UNKNOWN;
+  noteArrival(state, 'leftBoundary');
+}
 
 /** Moves a counter, unless it is unknown. */
 export function counted(counter: number, change: number): number {
-  return counter < 0 ? -1 : Math.max(-1, counter + change);
+  return counter === UNKNOWN ? UNKNOWN : Math.max(UNKNOWN, counter + change);
 }
 
 export function passedMarks(state: DriverState, count: number): void {

@@ -22,8 +22,10 @@ export class ImageBay implements Bay {
   static async open(name: string, flags: OpenFlags, signal?: AbortSignal): Promise<ImageBay> {
     if (flags.create && flags.access !== 'read') {
       const created = ignoring(flags.exclusive ? [] : ['EEXIST'], () => openSync(name, 'wx'));
-      if (created !== undefined) closeSync(created);
-      if (created !== undefined) await syncPath(dirname(name));
+      if (created !== undefined) {
+        closeSync(created);
+        await syncPath(dirname(name));
+      }
     }
     // The side files lie beside the image itself, whatever link leads to it.
     const path = realpathSync(name);

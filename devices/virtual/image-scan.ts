@@ -33,7 +33,9 @@ async function scanBackward(
   frames: FrameReader,
   floor: number,
 ): Promise<{ soundFrom: number; records: number; stop: TapeObject }> {
-  let [soundFrom, records, marks] = [frames.size, 0, 0];
+  let soundFrom = frames.size;
+  let records = 0;
+  let marks = 0;
   for (let step = 1; ; step++) {
     const stop = frames.objectBefore(soundFrom);
     if (stop.kind === 'invalid' || stop.start <= floor) {
@@ -57,13 +59,24 @@ function endsWithTrailerOf(frames: FrameReader, start: number): boolean {
   return end - framedSize(frames.word(end - WORD) ?? 0) === start;
 }
 
-/** Takes back filemarks at the end of the index that are really zeroed bytes. */
-function dropFalseMarks(index: TapeIndex, recordStart: number): void {
+function countTrailingMarks(index: TapeIndex): number {
+  const { file, item } = index.end;
   let marks = 0;
-  while (marks < index.end.file && index.endOfFile(index.end.file - 1 - marks) === index.end.item - 1 - marks) marks++;
+  while (marks < file && index.endOfFile(file - 1 - marks) === item - 1 - marks) marks++;
+  return marks;
+}
+
+/** How many of the filemarks at the end of the index are really zeroed bytes of the record at `recordStart`. */
+function countFalseMarks(index: TapeIndex, recordStart: number): number {
+  const marks = countTrailingMarks(index);
   const insideRecord = (index.end.offset - recordStart) / WORD;
   const trailerTells = Number.isInteger(insideRecord) && insideRecord >= 0 && insideRecord <= marks;
-  const drop = trailerTells ? insideRecord : marks > PLAUSIBLE_MARKS ? marks : 0;
+  if (trailerTells) return insideRecord;
+  return marks > PLAUSIBLE_MARKS ? marks : 0;
+}
+
+function dropFalseMarks(index: TapeIndex, recordStart: number): void {
+  const drop = countFalseMarks(index, recordStart);
   if (drop > 0) index.truncate(index.nearest(index.end.item - drop));
 }
 
@@ -71,12 +84,14 @@ function dropFalseMarks(index: TapeIndex, recordStart: number): void {
 async function findSoundRecord(frames: FrameReader, from: number): Promise<number | undefined> {
   const words = frames.another();
   const end = Math.min(frames.size, from + 2 * MAX_RECORD_BYTES);
-  for (let at = from + 2, step = 1; at < end; at += 2) {
+  let candidates = 0;
+  for (let at = from + 2; at < end; at += 2) {
     const length = words.word(at) ?? 0;
     if (length === 0 || length > MAX_RECORD_BYTES || at + length > frames.size) continue;
     const next = at + framedSize(length);
     if (frames.word(next - WORD) === length && ['record', 'mark'].includes(frames.objectAt(next).kind)) return at;
-    if (step++ % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
+    candidates++;
+    if (candidates % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
   }
   return undefined;
 }
@@ -95,11 +110,34 @@ async function falseEnd(
 
 /** Whether the fault is only a last record that was never finished. Nothing that had been synced is. */
 async function isTorn(frames: FrameReader, fault: TapeObject, { syncedTo }: ScanHints): Promise<boolean> {
-  if (syncedTo !== undefined && fault.start < syncedTo) return false;
-  if (runsPastTheEnd(frames, fault) && syncedTo !== undefined) return true;
-  if ((!runsPastTheEnd(frames, fault) && syncedTo === undefined) || endsWithTrailerOf(frames, fault.start))
-    return false;
+  const writerDied = syncedTo !== undefined;
+  const isCutShort = runsPastTheEnd(frames, fault);
+  if (writerDied && fault.start < syncedTo) return false;
+  if (writerDied && isCutShort) return true;
+  if (!writerDied && !isCutShort) return false;
+  if (endsWithTrailerOf(frames, fault.start)) return false;
   return (await findSoundRecord(frames, fault.start)) === undefined;
+}
+
+/** Adds to the index up to the next fault, and gives that fault. */
+async function scanToFault(frames: FrameReader, index: TapeIndex, hints: ScanHints): Promise<TapeObject | undefined> {
+  return (await scanForward(frames, index)) ?? falseEnd(frames, index, hints);
+}
+
+/** Notes damage from the end of the index up to `damageEnd`, and adds what follows it. */
+async function scanPastDamage(
+  frames: FrameReader,
+  index: TapeIndex,
+  damageEnd: number,
+  hints: ScanHints,
+): Promise<void> {
+  const damageItem = index.end.item;
+  index.addDamage(damageEnd);
+  const second = await scanToFault(frames, index, hints);
+  if (!second || (await isTorn(frames, second, hints))) return;
+  // What looked sound is not. Keep all of it out of reach of an append.
+  index.truncate(index.nearest(damageItem));
+  index.addDamage(frames.size);
 }
 
 /**
@@ -108,29 +146,25 @@ async function isTorn(frames: FrameReader, fault: TapeObject, { syncedTo }: Scan
  */
 export async function scanImage(frames: FrameReader, name: string, hints: ScanHints): Promise<TapeIndex> {
   const index = new TapeIndex();
-  const fault = (await scanForward(frames, index)) ?? (await falseEnd(frames, index, hints));
+  const fault = await scanToFault(frames, index, hints);
   if (!fault) return index;
 
   const { soundFrom, records, stop } = await scanBackward(frames, fault.start);
-  if (!hints.ours && hints.syncedTo === undefined && records === 0 && index.end.item === index.end.file) {
+  const writerDied = hints.syncedTo !== undefined;
+  const hasNoRecord = records === 0 && index.end.item === index.end.file;
+  if (hasNoRecord && !hints.ours && !writerDied) {
     throw new TapeError(
       'EMEDIUMTYPE',
       `${name} is not a SIMH tape image; move it away, or rename it to use it as a plain file`,
     );
   }
-  const mayBeLast = records === 0 || (hints.syncedTo !== undefined && runsPastTheEnd(frames, fault));
+  const mayBeLast = records === 0 || (writerDied && runsPastTheEnd(frames, fault));
   if (mayBeLast && (await isTorn(frames, fault, hints))) return index;
 
   dropFalseMarks(index, stop.start);
   // The backward scan sees nothing before a torn tail, and takes false end markers for sound.
-  index.addDamage(
-    records > 0 && fault.kind !== 'end' ? soundFrom : ((await findSoundRecord(frames, fault.start)) ?? soundFrom),
-  );
-  const second = (await scanForward(frames, index)) ?? (await falseEnd(frames, index, hints));
-  if (second && !(await isTorn(frames, second, hints))) {
-    // What looked sound is not. Keep all of it out of reach of an append.
-    index.truncate(index.nearest(index.damage!.item));
-    index.addDamage(frames.size);
-  }
+  const trustsBackwardScan = records > 0 && fault.kind !== 'end';
+  const soundRecord = trustsBackwardScan ? undefined : await findSoundRecord(frames, fault.start);
+  await scanPastDamage(frames, index, soundRecord ?? soundFrom, hints);
   return index;
 }

@@ -27,7 +27,7 @@ function checksum(header: string, table: Float64Array): string {
   let hash = 0x811c9dc5;
   for (let i = 0; i < header.length; i++) hash = Math.imul(hash ^ header.charCodeAt(i), 0x01000193);
   const words = new Int32Array(table.buffer, table.byteOffset, table.length * 2);
-  for (let i = 0; i < words.length; i++) hash = Math.imul(hash ^ words[i]!, 0x01000193) ^ (hash >>> 15);
+  for (const word of words) hash = Math.imul(hash ^ word, 0x01000193) ^ (hash >>> 15);
   return (hash >>> 0).toString(16).padStart(8, '0');
 }
 

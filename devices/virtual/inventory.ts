@@ -19,8 +19,9 @@ export interface TapeSummary extends TapeSettings {
 export function listTapes(folder: DataFolder): TapeSummary[] {
   const places = new Map<string, { drive: number; loaded: boolean }>();
   for (const drive of folder.driveNumbers()) {
-    for (const [slot, name] of tapesHeldBy(readDriveFile(folder.drivePath(drive))).entries())
+    for (const [slot, name] of tapesHeldBy(readDriveFile(folder.drivePath(drive))).entries()) {
       places.set(name, { drive, loaded: slot === 0 });
+    }
   }
   return folder.tapeNames().map((name) => {
     const summary: TapeSummary = {

@@ -2,39 +2,38 @@
 import { basename } from 'node:path';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
-import { BLOCKS_AT_ONCE, counted, passedMarks, type DriverState } from './driver-state.js';
+import { BLOCKS_AT_ONCE, counted, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
+import { edgeFlag, noteArrival, stepEdge } from './edge.js';
 import type { TapeObject } from './simh.js';
 import type { TapeImage } from './tape-image.js';
 
 const NOTHING = Buffer.alloc(0);
 
-const endOfData = (): TapeError => new TapeError('EIO', 'there is no more data on the tape; rewind it to read again');
+function readAtEndOfData(state: DriverState): Buffer {
+  if (stepEdge(state, 'readAtEnd')) return NOTHING;
+  throw new TapeError('EIO', 'there is no more data on the tape; rewind it to read again');
+}
 
 /** Answers a read without moving, when the driver already knows that the head is at the end of the data. */
 export function readAtKnownEnd(state: DriverState): Buffer | undefined {
-  if (state.edge === 'end') throw endOfData();
-  if (state.edge !== 'refused' && state.edge !== 'last-zero') return undefined;
-  state.edge = state.edge === 'refused' ? 'last-zero' : 'end';
-  return NOTHING;
+  return edgeFlag(state.edge) === 'EOD' ? readAtEndOfData(state) : undefined;
 }
 
 export function passedRecords(state: DriverState, count: number): void {
   state.blockNumber = counted(state.blockNumber, count);
-  if (state.edge === 'mark') state.edge = 'none';
+  stepEdge(state, 'readRecord');
 }
 
 function readNonRecord(tape: TapeImage, state: DriverState, object: TapeObject): Buffer {
   if (object.kind === 'end') {
-    state.blockNumber = -1;
-    if (state.edge !== 'mark') throw endOfData();
-    state.edge = 'end';
-    return NOTHING;
+    state.blockNumber = UNKNOWN;
+    return readAtEndOfData(state);
   }
   const damaged = tape.head.item === tape.index.damage?.item;
   tape.pass(object);
   if (object.kind === 'mark') {
     passedMarks(state, 1);
-    state.edge = 'mark';
+    noteArrival(state, 'passedMark');
     return NOTHING;
   }
   passedRecords(state, 1);
@@ -66,7 +65,7 @@ export async function readFixed(
   tape: TapeImage,
   state: DriverState,
   size: number,
-  holdsData: boolean,
+  { holdsData }: { holdsData: boolean },
 ): Promise<Buffer> {
   const data = Buffer.allocUnsafe(Math.max(0, Math.ceil(size / state.blockSize)) * state.blockSize);
   let filled = 0;
@@ -75,13 +74,14 @@ export async function readFixed(
     if (object.kind !== 'record' || object.length !== state.blockSize) {
       if (holdsData || filled > 0) break;
       if (object.kind !== 'record') return readNonRecord(tape, state, object);
-      state.edge = 'none';
+      noteArrival(state, 'leftBoundary');
       throw new TapeError(
         'EIO',
         `the record has ${object.length} bytes and the drive is set to ${state.blockSize}; use "mt setblk 0"`,
       );
     }
-    filled += (await tape.readData(object)).copy(data, filled);
+    const block = await tape.readData(object);
+    filled += block.copy(data, filled);
     if (filled % (BLOCKS_AT_ONCE * state.blockSize) === 0) await yieldToOthers();
     tape.pass(object);
     passedRecords(state, 1);

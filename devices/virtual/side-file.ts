@@ -11,24 +11,23 @@ export const isBoolean = (value: unknown): boolean => typeof value === 'boolean'
 
 /** Reads versioned JSON. Nothing is guessed: a guess could drop a tape's protection or misplace the head. */
 export function parseSideFile<T extends object>(text: string, path: string, checks: FieldChecks<T>): T {
-  const refuse = (problem: string): never => {
-    throw new TapeError('EIO', `${path} ${problem}`);
-  };
-  let content: Record<string, unknown> | null = null;
+  const refusal = (problem: string): TapeError => new TapeError('EIO', `${path} ${problem}`);
+  let content: Record<string, unknown> | null;
   try {
     content = JSON.parse(text) as Record<string, unknown> | null;
   } catch {
-    refuse('is not valid JSON; correct it or delete it');
+    throw refusal('is not valid JSON; correct it or delete it');
   }
   if (content?.version !== SIDE_FILE_VERSION) {
-    refuse(
-      `has format version ${JSON.stringify(content?.version)}, and this Tapewire reads ${SIDE_FILE_VERSION}; upgrade Tapewire`,
-    );
+    const version = JSON.stringify(content?.version);
+    throw refusal(`has format version ${version}, and this Tapewire reads ${SIDE_FILE_VERSION}; upgrade Tapewire`);
   }
-  const fields = Object.entries<(value: unknown) => boolean>(checks).map(([field, check]) =>
-    check(content![field]) ? [field, content![field]] : refuse(`has a bad "${field}"; correct it or delete the file`),
-  );
-  return Object.fromEntries(fields) as T;
+  const fields: Record<string, unknown> = {};
+  for (const [field, isValid] of Object.entries<(value: unknown) => boolean>(checks)) {
+    if (!isValid(content[field])) throw refusal(`has a bad "${field}"; correct it or delete the file`);
+    fields[field] = content[field];
+  }
+  return fields as T;
 }
 
 export function readSideFile<T extends object>(path: string, checks: FieldChecks<T>): T | undefined {

@@ -41,6 +41,13 @@ export function frameRecords(records: Uint8Array[]): Uint8Array[] {
   return parts;
 }
 
+/** The bytes to pass for a word that stands for nothing on the tape: a gap, or another program's marker. */
+function fillerBytes(word: number | undefined): number {
+  if (word === undefined) return 0;
+  if (word === HALF_GAP) return WORD / 2;
+  return word === GAP || word >>> 28 === PRIVATE_MARKER ? WORD : 0;
+}
+
 /** Walks the framing of an image without reading the data in between. */
 export class FrameReader {
   private readonly window = Buffer.allocUnsafeSlow(32 * KIB);
@@ -74,8 +81,9 @@ export class FrameReader {
       const word = this.word(start);
       if (word === END_OF_MEDIUM || start >= this.size) return { kind: 'end', start, next: start, length: 0 };
       if (word === 0) return { kind: 'mark', start, next: start + WORD, length: 0 };
-      if (word === GAP || word === HALF_GAP || (word !== undefined && word >>> 28 === PRIVATE_MARKER)) {
-        start += word === HALF_GAP ? WORD / 2 : WORD;
+      const filler = fillerBytes(word);
+      if (filler > 0) {
+        start += filler;
         continue;
       }
       const length = (word ?? 0) & LENGTH_MASK;
@@ -92,8 +100,9 @@ export class FrameReader {
   /** The object that ends at `next`. Gaps and end markers count as marks here: they are one word long too. */
   objectBefore(next: number): TapeObject {
     const word = this.word(next - WORD);
-    if (word === 0 || word === GAP || word === END_OF_MEDIUM)
+    if (word === 0 || word === GAP || word === END_OF_MEDIUM) {
       return { kind: 'mark', start: next - WORD, next, length: 0 };
+    }
     const length = (word ?? 0) & LENGTH_MASK;
     const start = next - framedSize(length);
     return { kind: word !== undefined && this.word(start) === word ? 'record' : 'invalid', start, next, length };

@@ -19,8 +19,9 @@ export function lockImage(path: string): { fd: number; writable: boolean } {
   const fd = writableFd ?? openSync(path, O_RDONLY | O_NONBLOCK);
   try {
     const stats = fstatSync(fd);
-    if (!stats.isFile())
+    if (!stats.isFile()) {
       throw new TapeError('EMEDIUMTYPE', `${basename(path)} is not a file, so not a tape image; move it away`);
+    }
     if (!tryLock(fd)) throw new TapeError('EBUSY', `${basename(path)} is in use; wait until its user has closed it`);
     if (fstatSync(fd).nlink === 0) throw new TapeError('ENOENT', `${basename(path)} has just been deleted`);
     return { fd, writable: writableFd !== undefined && (stats.mode & 0o222) !== 0 };
@@ -201,7 +202,8 @@ export class TapeImage {
     if (!this.atEnd) this.index.truncate(this.head);
     if (shortens || !this.written) this.marker.set(this.head.offset);
     if (!this.written) await this.marker.sync();
-    this.written = this.unsynced = true;
+    this.written = true;
+    this.unsynced = true;
   }
 
   async sync(): Promise<void> {
@@ -214,7 +216,7 @@ export class TapeImage {
 
   async close(): Promise<void> {
     try {
-      await this.settle();
+      await this.finishWriting();
     } finally {
       closeSync(this.fd);
     }
@@ -227,7 +229,8 @@ export class TapeImage {
     );
   }
 
-  private async settle(): Promise<void> {
+  /** Leaves the image as a writer that did not die leaves it: synced, indexed and without a marker. */
+  private async finishWriting(): Promise<void> {
     if (!this.written) return;
     await this.sync();
     this.marker.clear();
@@ -241,7 +244,7 @@ export class TapeImage {
     this.head = end;
     await this.discardRest();
     if (end.offset > syncedTo && this.index.startOfFile(end.file) < end.item) await this.writeMarks(1);
-    await this.settle();
+    await this.finishWriting();
     this.head = START;
   }
 
@@ -255,10 +258,11 @@ export class TapeImage {
     try {
       await call;
     } catch (error) {
-      throw (this.failure = new TapeError(
+      this.failure = new TapeError(
         'EIO',
         `the disk under the tape failed: ${reasonOf(error)}; write this archive again elsewhere`,
-      ));
+      );
+      throw this.failure;
     }
   }
 }

@@ -54,10 +54,10 @@ export class TapeIndex {
   }
 
   addRecord(length: number, next?: number): void {
-    const last = (this.count - 1) * ROW;
+    const last = this.count - 1;
     const { item, file } = this.end;
     const continuesRun =
-      last >= 0 && this.rows[last + COLUMNS.file] === file && item - this.rows[last]! < RECORDS_PER_ROW;
+      last >= 0 && this.cell(last, COLUMNS.file) === file && item - this.cell(last, COLUMNS.item) < RECORDS_PER_ROW;
     if (!continuesRun || this.damage?.item === item - 1) this.startRun();
     this.end = afterRecord(this.end, length, next);
   }
@@ -84,7 +84,8 @@ export class TapeIndex {
   nearest(item: number): Place {
     if (item >= this.end.item) return this.end;
     const number = this.lastRowWith('item', item);
-    const [run, next] = [this.row(number), this.row(number + 1)];
+    const run = this.row(number);
+    const next = this.row(number + 1);
     if (run.file === next.file || item === run.item) return run;
     return afterMarks(run, item - run.item, next.offset - (next.item - item) * WORD);
   }
@@ -102,16 +103,25 @@ export class TapeIndex {
 
   private row(number: number): Place {
     if (number >= this.count) return this.end;
-    const { rows } = this;
-    const at = number * ROW;
-    return { item: rows[at]!, file: rows[at + 1]!, bytes: rows[at + 2]!, offset: rows[at + 3]! };
+    return {
+      item: this.cell(number, COLUMNS.item),
+      file: this.cell(number, COLUMNS.file),
+      bytes: this.cell(number, COLUMNS.bytes),
+      offset: this.cell(number, COLUMNS.offset),
+    };
+  }
+
+  /** `row` is below `count`. */
+  private cell(row: number, column: number): number {
+    return this.rows[row * ROW + column]!;
   }
 
   private lastRowWith(column: keyof Place, atMost: number): number {
-    let [low, high] = [0, this.count - 1];
+    let low = 0;
+    let high = this.count - 1;
     while (low < high) {
       const middle = Math.ceil((low + high) / 2);
-      if (this.rows[middle * ROW + COLUMNS[column]]! <= atMost) low = middle;
+      if (this.cell(middle, COLUMNS[column]) <= atMost) low = middle;
       else high = middle - 1;
     }
     return low;
@@ -124,6 +134,7 @@ export class TapeIndex {
       this.rows = larger;
     }
     const { item, file, bytes, offset } = this.end;
-    this.rows.set([item, file, bytes, offset], this.count++ * ROW);
+    this.rows.set([item, file, bytes, offset], this.count * ROW);
+    this.count++;
   }
 }

@@ -42,8 +42,10 @@ export class TapeLayouts {
     const { size, ctimeMs: changed } = statSync(path);
     const writing = existsSync(markerPathOf(path));
     let entry = this.known.get(path);
-    if (!entry || (entry.changed !== changed && (!writing || size < entry.size)))
-      this.known.set(path, (entry = { size, changed, layout: readLayout(path) }));
+    if (!entry || (entry.changed !== changed && (!writing || size < entry.size))) {
+      entry = { size, changed, layout: readLayout(path) };
+      this.known.set(path, entry);
+    }
     const { files, fileCount } = await entry.layout;
     return size > entry.size
       ? { files: [...files, size - entry.size], fileCount: fileCount + 1, writing }

@@ -37,7 +37,7 @@ async function changeDrive(
   }
   const file = await whenFree(driveKey(folder, drive), async () => DriveFile.lock(folder.drivePath(drive)));
   try {
-    await file.save(await change(file.record), true);
+    await file.save(await change(file.record), 'durable');
   } finally {
     file.close();
   }
@@ -76,8 +76,9 @@ export async function deleteTape(folder: DataFolder, name: string): Promise<void
   const path = existingImage(folder, name);
   await withLockedImage(path, async () => {
     const { writeProtected, appendOnly } = readSettings(path) ?? DEFAULT_SETTINGS;
-    if (writeProtected || appendOnly)
+    if (writeProtected || appendOnly) {
       throw new TapeError('EACCES', `the tape "${name}" is protected; unprotect it first`);
+    }
     const drive = driveThatHolds(folder, name);
     if (drive !== undefined) throw new TapeError('EBUSY', `the tape "${name}" is in drive ${drive}; unload it first`);
     // For a link, only the link goes.
@@ -90,16 +91,19 @@ export async function deleteTape(folder: DataFolder, name: string): Promise<void
 /** Loads the first tape at its start. Each time the drive goes offline, the next takes its place. */
 export async function loadTapes(folder: DataFolder, drive: number, names: string[]): Promise<void> {
   const repeated = names.find((name, i) => names.indexOf(name) !== i);
-  if (repeated !== undefined)
+  if (repeated !== undefined) {
     throw usageError(`"${repeated}" is in the stack twice, so it would be overwritten; name it once`);
+  }
   await changeDrive(folder, drive, async ({ blockSize }) => {
     for (const name of names) {
       const path = existingImage(folder, name);
       const holder = driveThatHolds(folder, name) ?? drive;
-      if (holder !== drive)
+      if (holder !== drive) {
         throw new TapeError('EBUSY', `the tape "${name}" is in drive ${holder}; unload it there first`);
+      }
       // Opening it shows now, and not in the night, whether it is a tape at all.
-      await (await whenFree(path, () => TapeImage.open(path))).close();
+      const image = await whenFree(path, () => TapeImage.open(path));
+      await image.close();
     }
     return { ...driveHolding(names), blockSize };
   });
@@ -120,10 +124,12 @@ export async function prepareDrives(
   for (let drive = 0; drive < count; drive++) {
     const name = `tape${drive}`;
     const exists = existsSync(folder.imagePath(name));
-    if (exists)
-      await changeTape(folder, name, size).catch((error: TapeError) =>
-        error.code === 'EBUSY' ? onBusy(error) : Promise.reject(error),
-      );
+    if (exists) {
+      await changeTape(folder, name, size).catch((error: TapeError) => {
+        if (error.code !== 'EBUSY') throw error;
+        onBusy(error);
+      });
+    }
     if (folder.hasDrive(drive)) continue;
     if (!exists) await createTape(folder, name, size);
     // A tape that is already there may hold backups, so its head starts where a write destroys nothing.

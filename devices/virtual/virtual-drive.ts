@@ -9,20 +9,23 @@ import {
   type TapeStatus,
   type WriteOutcome,
 } from '../../shared/device/device.js';
-import { SCSI_2_DRIVE } from '../../shared/device/linux-mtio.js';
+import { edgeFlag, noteArrival, stepEdge } from './edge.js';
+import { ignoreOrRefuse } from './unsupported.js';
+
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { alreadyClosed, checkReadable, checkWritable } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
 import { diskRoom } from '../file-io.js';
-import type { Bay } from './bay.js';
-import { AT_START, BLOCKS_AT_ONCE, LOST, passedMarks, type DriverState } from './driver-state.js';
-import { backFiles, backRecords, forwardFiles, forwardRecords, toEndOfData, toItem } from './motion.js';
+import type { Bay, Durability, Resume } from './bay.js';
+import { BLOCKS_AT_ONCE, lostCount, passedMarks, returnedToStart, type DriverState } from './driver-state.js';
+import { isMotion, MOTIONS, rewind } from './motion.js';
 import { passedRecords, readAtKnownEnd, readFixed, readVariable } from './reading.js';
 import type { TapeImage } from './tape-image.js';
 import { checkMayChange, countPlainWrites, cutIntoBlocks, roomBeforeWarning, storeRecords } from './writing.js';
 
 const NOTHING = Buffer.alloc(0);
 const MAX_COUNT = 2 ** 24 - 1;
+const SCSI_2_DRIVE = 0x72;
 /** After a write a filemark is owed. These operations write it first, these leave it owed, and all others forget it. */
 const WRITE_OWED_MARK: TapeOperation[] = ['rewind', 'offline', 'seek', 'bsf', 'bsfm'];
 const KEEP_OWED_MARK: TapeOperation[] = ['nop', 'setblk', 'setdensity', 'setdrvbuffer', 'wsm', 'setpart'];
@@ -49,15 +52,15 @@ export class VirtualDrive extends BaseDevice {
   }
 
   /** Takes over the bay, and releases it if the open is refused. */
-  static async open(bay: Bay, flags: OpenFlags, rewindsOnClose: boolean): Promise<VirtualDrive> {
+  static async open(bay: Bay, flags: OpenFlags, { rewindsOnClose = false } = {}): Promise<VirtualDrive> {
     try {
       if (!bay.tape && !flags.nonBlocking) throw noTape();
       if (bay.tape?.settings.writeProtected && flags.access !== 'read' && !flags.nonBlocking) {
         throw new TapeError('EROFS', 'the tape is write-protected; unprotect it or load another');
       }
-      if (!bay.tape) Object.assign(bay.state, LOST);
+      if (!bay.tape) lostCount(bay.state);
       const drive = new VirtualDrive(bay, flags, rewindsOnClose);
-      await drive.rememberPlace(false);
+      await drive.rememberPlace('cached');
       return drive;
     } catch (error) {
       await bay.release();
@@ -83,25 +86,17 @@ export class VirtualDrive extends BaseDevice {
     const known = restOfBlock.length === 0 ? readAtKnownEnd(state) : undefined;
     if (known) return known;
     if (state.blockSize === 0) return readVariable(tape, state, size);
-    const data = Buffer.concat([
-      restOfBlock,
-      await readFixed(tape, state, size - restOfBlock.length, restOfBlock.length > 0),
-    ]);
+    const blocks = await readFixed(tape, state, size - restOfBlock.length, { holdsData: restOfBlock.length > 0 });
+    const data = Buffer.concat([restOfBlock, blocks]);
     this.restOfBlock = data.subarray(size);
     return data.subarray(0, size);
   }
 
   override async readAhead(size: number, budget: number): Promise<Buffer[]> {
     const { state } = this;
+    if (this.flags.access === 'write' || !this.bay.tape) return [];
     // Only in this state does spacing back undo a read exactly.
-    if (
-      this.flags.access === 'write' ||
-      !this.bay.tape ||
-      this.owesMark ||
-      state.blockSize !== 0 ||
-      state.edge !== 'none'
-    )
-      return [];
+    if (this.owesMark || state.blockSize !== 0 || state.edge !== 'none') return [];
     const records = await this.tape.readRun(size, budget).catch(() => []);
     passedRecords(state, records.length);
     return records;
@@ -119,17 +114,16 @@ export class VirtualDrive extends BaseDevice {
         `the drive is set to blocks of ${blockSize} bytes; write whole blocks, or use "mt setblk 0"`,
       );
     }
-    if (state.edge === 'warned') {
-      state.edge = 'refused';
-      throw endOfTape();
-    }
-    const sliceBytes = blockSize * BLOCKS_AT_ONCE || record.length;
-    for (let taken = 0; ; await yieldToOthers()) {
+    if (stepEdge(state, 'refusedWrite')) throw endOfTape();
+    const sliceBytes = blockSize === 0 ? record.length : blockSize * BLOCKS_AT_ONCE;
+    let taken = 0;
+    for (;;) {
       const slice = record.subarray(taken, taken + sliceBytes);
       const { stored, error } = await this.store(blockSize === 0 ? [slice] : cutIntoBlocks(slice, blockSize));
       taken += stored * (blockSize || slice.length);
       if (error && taken === 0) throw error;
       if (error || taken === record.length) return taken;
+      await yieldToOthers();
     }
   }
 
@@ -138,9 +132,11 @@ export class VirtualDrive extends BaseDevice {
     try {
       checkWritable(this.flags);
       plain = countPlainWrites(this.tape, this.state, records);
-      if (plain > 0) checkMayChange(this.tape);
-      const outcome = plain > 0 ? await this.store(records.slice(0, plain)) : undefined;
-      if (outcome?.error) return outcome;
+      if (plain > 0) {
+        checkMayChange(this.tape);
+        const outcome = await this.store(records.slice(0, plain));
+        if (outcome.error) return outcome;
+      }
     } catch (error) {
       return { stored: 0, error: toTapeError(error) };
     }
@@ -166,7 +162,7 @@ export class VirtualDrive extends BaseDevice {
       if (!KEEP_OWED_MARK.includes(operation)) this.owesMark = false;
       await this.perform(operation, count);
     } finally {
-      if (!this.owesMark) await this.rememberPlace(false);
+      if (!this.owesMark) await this.rememberPlace('cached');
     }
   }
 
@@ -176,8 +172,8 @@ export class VirtualDrive extends BaseDevice {
     const { tape } = this.bay;
     const flags: TapeFlag[] = [];
     if (blockNumber === 0) flags.push(fileNumber === 0 ? 'BOT' : 'EOF');
-    if (edge === 'refused' || edge === 'last-zero' || edge === 'end') flags.push('EOD');
-    if (edge === 'warned') flags.push('EOT');
+    const boundary = edgeFlag(edge);
+    if (boundary) flags.push(boundary);
     if (tape?.settings.writeProtected) flags.push('WR_PROT');
     flags.push(tape ? 'ONLINE' : 'DR_OPEN', 'IM_REP_EN');
     return {
@@ -196,7 +192,10 @@ export class VirtualDrive extends BaseDevice {
     this.restOfBlock = NOTHING;
     if (!this.bay.tape) throw noTape('EIO');
     // The drive's answer shows st that the head is at the start, so it regains its count.
-    if (this.tape.head.item === 0) Object.assign(this.state, { fileNumber: 0, blockNumber: 0 });
+    if (this.tape.head.item === 0) {
+      this.state.fileNumber = 0;
+      this.state.blockNumber = 0;
+    }
     return this.tape.head.item;
   }
 
@@ -212,12 +211,14 @@ export class VirtualDrive extends BaseDevice {
     const { bay } = this;
     await announceClosing(bay.key, async () => {
       try {
-        if (this.owesMark) await this.writeMarks(1);
-        if (this.owesMark) this.state.edge = 'mark';
-        if (this.rewindsOnClose) toItem(this.tape, this.state, 0);
+        if (this.owesMark) {
+          await this.writeMarks(1);
+          noteArrival(this.state, 'passedMark');
+        }
+        if (this.rewindsOnClose) rewind(this.tape, this.state);
         await this.bay.tape?.sync();
       } finally {
-        await this.rememberPlace(true).finally(() => {
+        await this.rememberPlace('durable').finally(() => {
           this.ownBay = undefined;
           return bay.release();
         });
@@ -230,29 +231,8 @@ export class VirtualDrive extends BaseDevice {
     if (operation === 'load' && !bay.tape) await bay.load();
     if (operation === 'seek' && !bay.tape) throw noTape('EIO');
     const { tape } = this;
+    if (isMotion(operation)) return MOTIONS[operation](tape, state, count);
     switch (operation) {
-      case 'fsf':
-        return forwardFiles(tape, state, count);
-      case 'bsf':
-        return backFiles(tape, state, count);
-      case 'fsr':
-        return forwardRecords(tape, state, count);
-      case 'bsr':
-        return backRecords(tape, state, count);
-      case 'fsfm':
-        forwardFiles(tape, state, count);
-        return backFiles(tape, state, 1);
-      case 'bsfm':
-        backFiles(tape, state, count);
-        return forwardFiles(tape, state, 1);
-      case 'eod':
-        return toEndOfData(tape, state);
-      case 'seek':
-        return toItem(tape, state, count);
-      case 'rewind':
-      case 'retension':
-      case 'load':
-        return toItem(tape, state, 0);
       case 'weof':
       case 'weofi':
         return this.writeMarks(count);
@@ -263,32 +243,21 @@ export class VirtualDrive extends BaseDevice {
         this.rewindsOnClose = false;
         return bay.eject();
       case 'setblk':
-        if (count < 0 || count > MAX_RECORD_BYTES)
-          throw new TapeError('EINVAL', `a block size is 0 to ${MAX_RECORD_BYTES}`);
-        state.blockSize = count;
-        return;
-      case 'nop':
-      case 'lock':
-      case 'unlock':
-      case 'setdensity':
-      case 'setdrvbuffer':
-        return;
-      case 'setpart':
-      case 'mkpart':
-        throw new TapeError('EINVAL', 'a virtual tape has no partitions');
-      case 'fss':
-      case 'bss':
-      case 'wsm':
-      case 'compression':
-        throw new TapeError('EIO', 'a virtual drive has no setmarks and no compression');
-      case 'reset':
-        throw new TapeError('ENOSYS', 'the drive has no such operation');
+        return this.setBlockSize(count);
+      default:
+        return ignoreOrRefuse(operation);
     }
   }
 
+  private setBlockSize(size: number): void {
+    if (size < 0 || size > MAX_RECORD_BYTES) throw new TapeError('EINVAL', `a block size is 0 to ${MAX_RECORD_BYTES}`);
+    this.state.blockSize = size;
+  }
+
   private checkOpenForChange(): void {
-    if (this.flags.access === 'read')
+    if (this.flags.access === 'read') {
       throw new TapeError('EACCES', 'the drive is open for reading only; open it for writing');
+    }
   }
 
   private async store(records: Uint8Array[]): Promise<WriteOutcome> {
@@ -305,7 +274,7 @@ export class VirtualDrive extends BaseDevice {
     if (count > 0) await this.startAppending();
     await this.tape.writeMarks(count);
     if (count > 0) passedMarks(this.state, count);
-    this.state.edge = 'none';
+    noteArrival(this.state, 'leftBoundary');
   }
 
   private async erase(): Promise<void> {
@@ -316,21 +285,23 @@ export class VirtualDrive extends BaseDevice {
     await this.startAppending();
     await tape.discardRest();
     await tape.sync();
-    Object.assign(state, tape.head.item === 0 ? AT_START : { edge: 'none' });
+    if (tape.head.item === 0) returnedToStart(state);
+    else noteArrival(state, 'leftBoundary');
   }
 
   /** If we die while writing, an older place on record would let the next backup overwrite this one. */
   private async startAppending(): Promise<void> {
     if (this.appending) return;
-    await this.bay.remember(this.rewindsOnClose ? 'start' : 'end', true);
+    await this.bay.remember(this.rewindsOnClose ? 'start' : 'end', 'durable');
     this.appending = true;
   }
 
   /** The kernel rewinds a rewinding device even when its user is killed, so that is what is put on record. */
-  private async rememberPlace(durable: boolean): Promise<void> {
+  private async rememberPlace(durability: Durability): Promise<void> {
     const { tape } = this.bay;
-    const followsEnd = this.appending && tape?.atEnd === true && !durable;
-    await this.bay.remember(this.rewindsOnClose && tape ? 'start' : followsEnd ? 'end' : 'here', durable);
+    const followsEnd = this.appending && tape?.atEnd === true && durability === 'cached';
+    const withoutRewind: Resume = followsEnd ? 'end' : 'here';
+    await this.bay.remember(this.rewindsOnClose && tape ? 'start' : withoutRewind, durability);
     this.appending = followsEnd;
   }
 }

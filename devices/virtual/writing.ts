@@ -2,15 +2,18 @@
 import { endOfTape, type WriteOutcome } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { counted, type DriverState } from './driver-state.js';
+import { allowsPlainWrites, noteArrival, stepEdge } from './edge.js';
 import type { TapeImage } from './tape-image.js';
 
 /** Refuses a write, a filemark or an erase that the tape does not allow at the head. */
 export function checkMayChange(tape: TapeImage): void {
   const { settings, index, head, atEnd } = tape;
-  if (settings.writeProtected)
+  if (settings.writeProtected) {
     throw new TapeError('EACCES', 'the tape is write-protected; unprotect it or load another');
-  if (settings.appendOnly && !atEnd)
+  }
+  if (settings.appendOnly && !atEnd) {
     throw new TapeError('EACCES', 'the tape is append-only; go to its end first with "mt eod"');
+  }
   // Starting over from the very beginning is a choice. Anywhere else, the head may only have stopped at the damage.
   if (index.damage && !atEnd && (head.item > 0 || index.damage.item === 0)) throw tape.damageError(index.damage.from);
 }
@@ -22,13 +25,19 @@ export function roomBeforeWarning(tape: TapeImage): number {
 
 /** How many of the records fit into `room`, in order. */
 function countFitting(records: Uint8Array[], room: number): number {
-  const first = records.findIndex(({ length }) => (room -= length) < 0);
-  return first < 0 ? records.length : first;
+  let fitting = 0;
+  let bytes = 0;
+  for (const { length } of records) {
+    bytes += length;
+    if (bytes > room) break;
+    fitting++;
+  }
+  return fitting;
 }
 
 /** How many of the records make plain writes, with no warning and no refusal among them. */
 export function countPlainWrites(tape: TapeImage, state: DriverState, records: Uint8Array[]): number {
-  if (state.blockSize !== 0 || state.edge === 'warned' || state.edge === 'refused') return 0;
+  if (state.blockSize !== 0 || !allowsPlainWrites(state.edge)) return 0;
   const empty = records.findIndex(({ length }) => length === 0);
   return countFitting(empty < 0 ? records : records.slice(0, empty), roomBeforeWarning(tape));
 }
@@ -41,7 +50,8 @@ export async function storeRecords(tape: TapeImage, state: DriverState, records:
   state.blockNumber = counted(state.blockNumber, stored);
   if (error && error.code !== 'ENOSPC') return { stored, error };
   const short = stored < records.length;
-  state.edge = short || state.edge === 'refused' || roomBeforeWarning(tape) < 0 ? 'warned' : 'none';
+  if (short || roomBeforeWarning(tape) < 0) noteArrival(state, 'passedWarning');
+  else stepEdge(state, 'wroteWithRoom');
   return short ? { stored, error: error ?? endOfTape() } : { stored };
 }
 

@@ -19,14 +19,18 @@ export class Admission {
     if (this.isBarred(address)) return 'too many failed logins; try again in a minute';
     // Connections that say nothing must not keep out those who can log in.
     const [oldest] = this.sockets.size >= maxConnections ? this.waiting.keys() : [];
-    if (oldest) this.leave(oldest.destroy());
+    if (oldest) {
+      oldest.destroy();
+      this.leave(oldest);
+    }
     if (this.sockets.size >= maxConnections) return 'too many connections; try again later';
     const timer = setTimeout(() => {
       onTimeout();
       socket.destroy();
     }, loginTimeout * 1000);
     this.waiting.set(socket, timer);
-    this.sockets.add(socket.on('close', () => this.leave(socket)));
+    this.sockets.add(socket);
+    socket.on('close', () => this.leave(socket));
     return undefined;
   }
 

@@ -20,14 +20,15 @@ const QUOTED = /"(?:\\.|[^"\\])*"/g;
 /** Gives the key, or the reason why it may not log in. */
 export function parseKeyLine(line: string): AuthorizedKey | string {
   const masked = line.replace(QUOTED, (quoted) => '_'.repeat(quoted.length));
-  const options = KEY_TYPE.test(line) ? '' : /^\S*/.exec(masked)![0];
+  const options = KEY_TYPE.test(line) ? '' : masked.replace(/\s.*/s, '');
   const [type, blob, ...comment] = line.slice(options.length).trim().split(/\s+/);
   const key = ssh2.utils.parseKey(`${type} ${blob}`);
   if (key instanceof Error) return 'it is not an ed25519, ECDSA or RSA public key; paste the one line of a .pub file';
-  const names = options === '' ? [] : options.split(',').map((option) => option.split('=')[0]!.toLowerCase());
+  const names = options === '' ? [] : options.split(',').map((option) => option.replace(/=.*/s, '').toLowerCase());
   const unenforced = names.find((name) => !ENFORCED_OPTIONS.includes(name));
-  if (unenforced !== undefined)
+  if (unenforced !== undefined) {
     return `Tapewire does not enforce its option "${unenforced}"; remove the option to use the key`;
+  }
   return { key, comment: comment.join(' ') };
 }
 

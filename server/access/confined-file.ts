@@ -25,8 +25,9 @@ export async function openConfined(path: string, flags: OpenFlags, signal: Abort
     const held = `/proc/self/fd/${folder}`;
     const heldPath =
       folder === undefined ? undefined : ignoring(['ENOENT'], () => decodeName(readlinkSync(held, 'buffer')));
-    if (heldPath !== undefined && heldPath !== dirname(path))
+    if (heldPath !== undefined && heldPath !== dirname(path)) {
       throw new TapeError('EACCES', 'the path changed while it was being opened');
+    }
     const via = heldPath === undefined ? path : join(held, basename(path));
     const stats = lstatSync(fsPath(via), { throwIfNoEntry: false });
     if (stats && !stats.isFile() && !stats.isFIFO() && !stats.isDirectory()) {

@@ -22,9 +22,13 @@ function namedDevices(entries: string[]): Map<string, string> {
   const devices = new Map<string, string>();
   for (const entry of entries) {
     const [, name, path = entry] = /^(\/[^=]+)=(\/.*)$/s.exec(entry) ?? [];
-    if (devices.has(name ?? resolve(path)) && devices.get(name ?? resolve(path)) !== resolve(path))
+    const target = resolve(path);
+    const exportedAs = name ?? target;
+    const earlier = devices.get(exportedAs);
+    if (earlier !== undefined && earlier !== target) {
       throw usageError(`two devices are exported as ${name ?? path}; rename one`);
-    devices.set(name ?? resolve(path), resolve(path));
+    }
+    devices.set(exportedAs, target);
   }
   return devices;
 }
@@ -90,10 +94,11 @@ export class Exports {
     const stray =
       devices?.find((device) => device.endsWith('/') || !this.names.includes(device)) ??
       granted.find((folder) => !all.folders.some((outer) => isInside(folder, outer)));
-    if (stray !== undefined)
+    if (stray !== undefined) {
       throw usageError(
         `the user "${name}" is given ${stray}, which is not exported; add it to drives, devices or files`,
       );
+    }
     return new Exports({
       ...all,
       drives: all.drives.filter((drive) =>
@@ -109,12 +114,13 @@ export class Exports {
     // A link such as /dev/tape/by-id/… is also served under the name of the node that it leads to.
     const device =
       devices.get(name) ?? [...devices].find(([own, path]) => own === path && resolveExisting(path) === name)?.[1];
-    if (device)
+    if (device) {
       return openLocal(
         device,
         { ...flags, create: false, exclusive: false },
         { driveWindow, dataFolder: data.path, signal },
       );
+    }
 
     const virtual = parseVirtualName(name);
     if (virtual && drives.includes(virtual.drive)) return openVirtualDrive(data, virtual, flags, signal);
@@ -136,8 +142,7 @@ export class Exports {
 
   private offer(): string {
     const { names } = this;
-    return names.length > 0
-      ? `this server has ${names.slice(0, 8).join(', ')}${names.length > 8 ? ' and more' : ''}`
-      : 'this server exports nothing';
+    if (names.length === 0) return 'this server exports nothing';
+    return `this server has ${names.slice(0, 8).join(', ')}${names.length > 8 ? ' and more' : ''}`;
   }
 }

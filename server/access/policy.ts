@@ -21,6 +21,14 @@ export interface User {
   dialect: Dialect;
 }
 
+/** The token that is no named user's. Unless the settings give one, it is made at the first start. */
+async function serverToken(options: ServerOptions, file: string): Promise<string> {
+  if (options.token !== undefined) return checkedToken(options.token, 'the token setting');
+  return options.tokenFile ? readTokenFile(file) : ensureToken(file);
+}
+
+const tokenFileOf = (data: DataFolder, options: ServerOptions): string => options.tokenFile ?? join(data.path, 'token');
+
 /** Who may log in, and what each may open. A reload builds a new one. */
 export class Policy {
   readonly exports: Exports;
@@ -34,29 +42,24 @@ export class Policy {
     private readonly options: ServerOptions,
   ) {
     this.exports = Exports.of(data, options);
-    this.tokenFile = options.token === undefined ? (options.tokenFile ?? join(data.path, 'token')) : undefined;
+    this.tokenFile = options.token === undefined ? tokenFileOf(data, options) : undefined;
     this.authorizedKeys = options.authorizedKeys ?? join(data.path, 'authorized_keys');
   }
 
   static async load(data: DataFolder, options: ServerOptions, logger: Logger): Promise<Policy> {
     const policy = new Policy(data, options);
-    const { tokenFile, authorizedKeys: file } = policy;
-    const token =
-      tokenFile === undefined
-        ? checkedToken(options.token!, 'the token setting')
-        : options.tokenFile
-          ? readTokenFile(tokenFile)
-          : await ensureToken(tokenFile);
+    const file = policy.authorizedKeys;
+    const token = await serverToken(options, tokenFileOf(data, options));
     policy.tokens.push([token, policy.userFrom({ name: 'token', right: 'write' })]);
     const names = new Set<string>();
     for (const user of options.users ?? []) {
-      if (names.size === names.add(user.name).size) throw usageError(`two users are named "${user.name}"; rename one`);
+      if (names.has(user.name)) throw usageError(`two users are named "${user.name}"; rename one`);
+      names.add(user.name);
       policy.add(user);
     }
     const text = options.authorizedKeys || existsSync(file) ? readTextFile(file, 'the authorized keys') : '';
-    for (const { key, comment } of parseAuthorizedKeys(text, (line, reason) =>
-      logger.warn('key disabled', { file, line, reason }),
-    )) {
+    const keys = parseAuthorizedKeys(text, (line, reason) => logger.warn('key disabled', { file, line, reason }));
+    for (const { key, comment } of keys) {
       // A key that is also a user's keeps that user's limits.
       const blob = key.getPublicSSH().toString('base64');
       if (!policy.keys.has(blob)) policy.keys.set(blob, policy.userFrom({ name: comment || 'key', right: 'write' }));

@@ -77,9 +77,12 @@ class GuardedDevice extends ForwardingDevice {
 
   private async checkAtEnd(): Promise<void> {
     if (this.right === 'read') throw denied('read');
-    if (this.isTape && !(this.atEnd ||= await this.nothingFollows()))
-      throw denied('append', '; go to the end first with "mt eod"');
-    if (!this.isTape && !(await this.isAtEndOfFile())) throw denied('append', '; write to a new file');
+    if (this.isTape) {
+      this.atEnd ||= await this.nothingFollows();
+      if (!this.atEnd) throw denied('append', '; go to the end first with "mt eod"');
+    } else if (!(await this.isAtEndOfFile())) {
+      throw denied('append', '; write to a new file');
+    }
   }
 
   /** A drive cannot be asked, so the head tries one step forward, and steps back if it has moved. */

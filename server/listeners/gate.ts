@@ -19,7 +19,7 @@ export interface Gate {
   /** Ends the time limit on logging in. */
   loggedIn(peer: Peer): void;
   /** With `guessed`, it counts as a failed login. */
-  refused(peer: Peer, reason: string, guessed?: boolean): void;
+  refused(peer: Peer, reason: string, attempt?: { guessed: boolean }): void;
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd>;
 }
 
@@ -28,7 +28,8 @@ export type Acceptor = (socket: Socket, peer: Peer) => void;
 /** The user of a token. Without one, the refusal is logged. */
 export function checkToken(gate: Gate, peer: Peer, token: string | undefined): User | undefined {
   const user = gate.userFor({ token }, peer);
-  if (!user) gate.refused(peer, token === undefined ? 'no token' : 'wrong token', token !== undefined);
+  const guessed = token !== undefined;
+  if (!user) gate.refused(peer, guessed ? 'wrong token' : 'no token', { guessed });
   return user;
 }
 

@@ -30,9 +30,11 @@ export function httpRefusal(status: number, reason: string): Buffer {
 export function httpAcceptor(gate: Gate, web: WebHandler): Acceptor {
   const peers = new WeakMap<Socket, Peer>();
   const websockets = new WebSocketServer({ noServer: true, maxPayload: MAX_MESSAGE_BYTES, clientTracking: false });
-  const server = createServer((request, response) => web.request(request, response, peers.get(request.socket)!));
+  // This server does not listen, so every socket has come through the acceptor below.
+  const peerOf = (socket: Socket): Peer => peers.get(socket)!;
+  const server = createServer((request, response) => web.request(request, response, peerOf(request.socket)));
   server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
-    const peer = peers.get(socket)!;
+    const peer = peerOf(socket);
     if (web.upgrade(request, socket, head, peer)) return;
     // Only browsers send an Origin, and any page may ask a browser to connect to this machine.
     if (request.headers.origin !== undefined) {

@@ -17,10 +17,13 @@ export async function checkExposure(
   endpoints: [ListenerKind, Endpoint][],
   { auth = true, insecure }: ServerOptions,
 ): Promise<void> {
-  for (const [kind, endpoint] of insecure ? [] : endpoints) {
-    if ((auth && (kind === 'ssh' || usesTls(kind))) || (await isLoopback(endpoint.host))) continue;
+  if (insecure) return;
+  for (const [kind, endpoint] of endpoints) {
+    const isEncrypted = kind === 'ssh' || usesTls(kind);
+    if ((auth && isEncrypted) || (await isLoopback(endpoint.host))) continue;
+    const encryptedKind = kind === 'tcp' ? 'tls' : 'https';
     const risk = auth
-      ? `would carry the token and the data unencrypted; use --${kind === 'tcp' ? 'tls' : 'https'} or --ssh`
+      ? `would carry the token and the data unencrypted; use --${encryptedKind} or --ssh`
       : 'is beyond loopback, and --no-auth lets anyone in; leave that out';
     throw usageError(`--${kind} ${formatEndpoint(endpoint)} ${risk}, or pass --insecure`);
   }
@@ -36,12 +39,18 @@ export function chosenEndpoints(options: ServerOptions): [ListenerKind, Endpoint
   return endpoints;
 }
 
-export function loadCertificate({ tlsCert, tlsKey }: ServerOptions, needed: boolean): SecureContext | undefined {
-  if (!needed && (tlsCert ?? tlsKey))
-    throw usageError('a certificate is given, and no listener uses it; add --tls or --https');
-  if (!needed) return undefined;
+/** Undefined if no listener uses TLS. */
+export function loadCertificate(
+  endpoints: [ListenerKind, Endpoint][],
+  { tlsCert, tlsKey }: ServerOptions,
+): SecureContext | undefined {
+  if (!endpoints.some(([kind]) => usesTls(kind))) {
+    if (tlsCert ?? tlsKey) throw usageError('a certificate is given, and no listener uses it; add --tls or --https');
+    return undefined;
+  }
   if (!tlsCert || !tlsKey) throw usageError('--tls and --https need --tls-cert and --tls-key');
-  const [cert, key] = [readTextFile(tlsCert, 'the certificate'), readTextFile(tlsKey, 'the key')];
+  const cert = readTextFile(tlsCert, 'the certificate');
+  const key = readTextFile(tlsKey, 'the key');
   try {
     if (!cert.trim() || !key.trim()) throw new Error('one of them is empty');
     return createSecureContext({ cert, key, minVersion: 'TLSv1.2' });
@@ -52,7 +61,7 @@ export function loadCertificate({ tlsCert, tlsKey }: ServerOptions, needed: bool
   }
 }
 
-export function secured(socket: Socket, secureContext: SecureContext): Socket {
+export function secured(socket: Socket, secureContext: SecureContext | undefined): Socket {
   return new TLSSocket(socket, { isServer: true, secureContext }).on('error', () => socket.destroy());
 }
 

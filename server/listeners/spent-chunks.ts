@@ -3,13 +3,17 @@ import type { Link } from '../../shared/link/link.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
 
 const LEAST_BYTES = 16 * KIB;
-const [FREED_TOGETHER, MAX_NOTED] = [512 * KIB, 4 * MIB];
+const FREED_TOGETHER = 512 * KIB;
+const MAX_NOTED = 4 * MIB;
 
 let closedPort: MessagePort | undefined;
 
 /** Node 20 has no ArrayBuffer.transfer. A buffer that is sent to nobody is freed just the same. */
 function free(buffers: ArrayBuffer[]): void {
-  if (!closedPort) (closedPort = new MessageChannel().port1).close();
+  if (!closedPort) {
+    closedPort = new MessageChannel().port1;
+    closedPort.close();
+  }
   closedPort.postMessage(null, buffers);
 }
 
@@ -28,7 +32,13 @@ export function freeingSpentChunks(link: Link): Link {
   };
   return {
     ...link,
-    start: (receiver) => link.start({ ...receiver, data: (chunk) => (note(chunk), receiver.data(chunk)) }),
+    start(receiver) {
+      const data = (chunk: Buffer): void => {
+        note(chunk);
+        receiver.data(chunk);
+      };
+      link.start({ ...receiver, data });
+    },
     recycle() {
       if (notedBytes < FREED_TOGETHER) return;
       free(noted.splice(0));

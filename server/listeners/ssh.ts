@@ -16,10 +16,9 @@ function checkKey(context: AuthContext, peer: Peer, gate: Gate): Buffer | undefi
   const blob = Buffer.from(context.key.data);
   if (!context.signature) return blob;
   const key = ssh2.utils.parseKey(blob);
+  if (key instanceof Error || !context.blob) return undefined;
   // verify() gives an Error, which is truthy, for a malformed signature.
-  return !(key instanceof Error) && key.verify(context.blob!, context.signature, context.hashAlgo) === true
-    ? blob
-    : undefined;
+  return key.verify(context.blob, context.signature, context.hashAlgo) === true ? blob : undefined;
 }
 
 function finish(channel: ServerChannel, status: number): void {
@@ -35,8 +34,11 @@ async function runCommand(command: string, channel: ServerChannel, peer: Peer, k
     const { error } = await gate.serve({ ...streamLink(channel, channel), end: () => undefined }, peer, { key });
     return finish(channel, error ? 1 : 0);
   }
-  if (asksForUname(command))
-    return void channel.write(`${gate.userFor({ key }, peer)?.dialect.uname ?? ''}\n`, () => finish(channel, 0));
+  if (asksForUname(command)) {
+    const system = gate.userFor({ key }, peer)?.dialect.uname ?? '';
+    channel.write(`${system}\n`, () => finish(channel, 0));
+    return;
+  }
   channel.stderr.write('This is a Tapewire server. It runs no commands; ask for /etc/rmt.\n', () =>
     finish(channel, NOT_FOUND),
   );
@@ -47,10 +49,17 @@ function serveClient(client: Connection, peer: Peer, gate: Gate): void {
   let failures = 0;
   let channels = 0;
   client.on('error', () => client.end());
-  client.on('close', () => !key && failures > 0 && gate.refused(peer, 'no authorized key', true));
+  client.on('close', () => {
+    if (!key && failures > 0) gate.refused(peer, 'no authorized key', { guessed: true });
+  });
   client.on('authentication', (context) => {
     const candidate = checkKey(context, peer, gate);
-    if (!candidate) return ++failures > MAX_KEYS_TRIED ? client.end() : context.reject(['publickey']);
+    if (!candidate) {
+      failures++;
+      if (failures > MAX_KEYS_TRIED) client.end();
+      else context.reject(['publickey']);
+      return;
+    }
     // Without a signature the client is only asking whether this key is worth signing with.
     if (context.method === 'publickey' && context.signature) key = candidate;
     if (key) gate.loggedIn(peer);
@@ -60,7 +69,10 @@ function serveClient(client: Connection, peer: Peer, gate: Gate): void {
     if (!key || channels >= MAX_CHANNELS) return reject();
     const loggedIn = key;
     channels++;
-    const session = accept().on('close', () => channels--);
+    const session = accept();
+    session.on('close', () => {
+      channels--;
+    });
     session.once('exec', (start, _refuse, { command }) => void runCommand(command, start(), peer, loggedIn, gate));
     session.once('shell', (start) => void runCommand('', start(), peer, loggedIn, gate));
   });

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { UNIVERSAL_ERRNOS } from '../../protocol/dialects.js';
-import { encodeReply } from '../../protocol/replies.js';
+import { encodeErrorLines } from '../../protocol/replies.js';
 import { streamLink } from '../../shared/link/link.js';
 import { MAX_TOKEN_BYTES } from '../../shared/link/token-file.js';
 import { checkToken, LINGER_MS, type Gate, type Peer } from './gate.js';
@@ -18,8 +18,8 @@ function peekToken(socket: Socket): Promise<string | undefined> {
     const onData = (chunk: Buffer): void => {
       received = Buffer.concat([received, chunk]);
       const lineEnd = received.indexOf('\n');
-      if (received.toString('latin1', 0, 1) !== 'T' || (lineEnd < 0 ? received.length : lineEnd) > MAX_TOKEN_BYTES + 2)
-        return finish();
+      const lineLength = lineEnd < 0 ? received.length : lineEnd;
+      if (received.toString('latin1', 0, 1) !== 'T' || lineLength > MAX_TOKEN_BYTES + 2) return finish();
       if (lineEnd < 0) return;
       finish(received.toString('latin1', 1, lineEnd).trim());
       socket.unshift(received);
@@ -34,20 +34,25 @@ export function hangUp(socket: Socket, lastWords?: Uint8Array): void {
   if (lastWords) socket.write(lastWords);
   socket.resume().end();
   // A client that is still taking replies keeps the timer from firing.
-  socket.setTimeout(LINGER_MS, () => socket.writableLength === 0 && socket.destroy());
+  socket.setTimeout(LINGER_MS, () => {
+    if (socket.writableLength === 0) socket.destroy();
+  });
   const limit = setTimeout(() => socket.destroy(), 30 * LINGER_MS).unref();
   socket.on('close', () => clearTimeout(limit));
 }
 
 export function refusalReply(message: string, code: 'EACCES' | 'EBUSY' = 'EACCES'): Uint8Array {
-  return encodeReply({ kind: 'error', errno: UNIVERSAL_ERRNOS[code], message })[0]!;
+  return encodeErrorLines(UNIVERSAL_ERRNOS[code], message);
 }
 
 /** rmt on a socket, after a token unless the server needs none. */
 export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise<void> {
   const token = gate.needsToken ? await peekToken(socket) : undefined;
   // A port scan or a health check sends nothing, and is no attempt to log in.
-  if (gate.needsToken && socket.bytesRead === 0) return void socket.destroy();
+  if (gate.needsToken && socket.bytesRead === 0) {
+    socket.destroy();
+    return;
+  }
   if (checkToken(gate, peer, token)) {
     gate.loggedIn(peer);
     await gate.serve(freeingSpentChunks(streamLink(socket, socket, { gathers: true })), peer, { token });

@@ -20,17 +20,29 @@ async function retriesByPorts(): Promise<Map<string, number>> {
   return retries;
 }
 
+/** How many checks in a row have found a peer not answering, and its retries at the last of them. */
+interface Strikes {
+  checks: number;
+  retries: number;
+}
+
+function afterCheck(earlier: Strikes | undefined, retries: number): Strikes {
+  if (retries < LEAST_RETRIES) return { checks: 0, retries };
+  // Fewer retries than before mean that the peer answered in between.
+  if (!earlier || retries < earlier.retries) return { checks: 1, retries };
+  return { checks: earlier.checks + 1, retries };
+}
+
 /** Gives the function that stops the watch. A peer that is merely quiet or slow still acknowledges, and is left alone. */
 export function watchForVanishedPeers(sockets: Set<Socket>, timeoutSeconds: number): () => void {
-  const strikes = new WeakMap<Socket, { checks: number; retries: number }>();
+  const strikes = new WeakMap<Socket, Strikes>();
   const check = async (): Promise<void> => {
     const table = sockets.size > 0 ? await retriesByPorts() : undefined;
     for (const socket of sockets) {
       const retries = table?.get([socket.localPort, socket.remotePort].join()) ?? 0;
-      const earlier = strikes.get(socket) ?? { checks: 0, retries: 0 };
-      const checks = retries < LEAST_RETRIES ? 0 : retries < earlier.retries ? 1 : earlier.checks + 1;
-      strikes.set(socket, { checks, retries });
-      if (checks >= CHECKS_PER_TIMEOUT) socket.destroy();
+      const now = afterCheck(strikes.get(socket), retries);
+      strikes.set(socket, now);
+      if (now.checks >= CHECKS_PER_TIMEOUT) socket.destroy();
     }
   };
   const timer = setInterval(() => void check(), (timeoutSeconds * 1000) / CHECKS_PER_TIMEOUT).unref();

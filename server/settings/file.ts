@@ -20,11 +20,11 @@ export function readSettingsFile(file: string): Settings {
     name: z.string().min(1, 'expected a name'),
     right: z.enum(RIGHTS),
     key: z.string().optional(),
-    token: schemaOf(SETTINGS.token!),
+    token: schemaOf(SETTINGS.token),
     'token-file': kinds.path.optional(),
     devices: kinds.list.optional(),
     folders: kinds.paths.optional(),
-    dialect: schemaOf(SETTINGS.dialect!),
+    dialect: schemaOf(SETTINGS.dialect),
   });
   const shape = Object.fromEntries(Object.entries(SETTINGS).map(([key, setting]) => [key, schemaOf(setting)]));
   const schema = strictTable({ ...shape, users: z.array(user.transform(withOptionNames)).optional() });

@@ -35,7 +35,7 @@ const countFrom =
   (text, what) =>
     parseCount(text, what, most, least);
 
-export const SETTINGS: Readonly<Record<string, Setting>> = {
+export const SETTINGS = {
   data: { kind: 'path', help: 'Folder for tapes, the token and the host key' },
   tcp: { kind: listener, help: 'Listen for rmt on HOST:PORT' },
   ssh: { kind: listener, help: 'Listen for ssh on HOST:PORT' },
@@ -55,7 +55,7 @@ export const SETTINGS: Readonly<Record<string, Setting>> = {
   files: { kind: 'paths', help: 'Export the files in a folder; repeatable' },
   devices: { kind: 'list', help: 'Export a real drive or one file, as PATH or NAME=PATH; repeatable' },
   'drive-window': { kind: parseSize, help: 'Bytes promised ahead on a real drive (default 8M for LTO, else 256K)' },
-  dialect: { kind: (name) => dialectNamed(name).name, help: "The stock clients' system (default linux)" },
+  dialect: { kind: (name: string) => dialectNamed(name).name, help: "The stock clients' system (default linux)" },
   'max-connections': { kind: countFrom(1, 100_000), help: 'Connections at once (default 256)' },
   'login-timeout': { kind: countFrom(1, 3600), help: 'Seconds to log in (default 30)' },
   'max-failed-logins': { kind: countFrom(1, 100_000), help: 'Failed logins a minute from one address (default 20)' },
@@ -64,7 +64,11 @@ export const SETTINGS: Readonly<Record<string, Setting>> = {
   'log-file': { kind: 'path', help: 'Append the log to this file, in place of stderr' },
   'urls-file': { kind: 'path', help: "Write the listeners' URLs to this file when ready" },
   testing: { kind: 'switch', help: 'Allow faults to be injected; for tapewire/testing only' },
-};
+} as const satisfies Record<string, Setting>;
+
+export function settingNamed(key: string): Setting | undefined {
+  return Object.hasOwn(SETTINGS, key) ? SETTINGS[key as keyof typeof SETTINGS] : undefined;
+}
 
 export function optionName(key: string): string {
   return key.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());

@@ -27,7 +27,9 @@ export function actionsOf(gate: Gatekeeper): Map<string, (body: Body) => Promise
     unprotect: (body: Body) => changeTape(data, tapeIn(body), { writeProtected: false }),
   };
   const forTesting = {
-    faults: async (body: Body) => void (gate.faults = checkedFaults(body)),
+    async faults(body: Body) {
+      gate.faults = checkedFaults(body);
+    },
     async capacity(body: Body) {
       const { capacity } = body;
       if (capacity !== null && !isCount(capacity)) throw usageError('a capacity is a whole number of bytes, or null');

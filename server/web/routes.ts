@@ -87,10 +87,12 @@ class Web implements WebHandler {
 
   private overseer(peer: Peer, token: string | undefined): User {
     const user = checkToken(this.gate, peer, token);
-    if (!user)
+    if (!user) {
       throw new TapeError('ERR_TOKEN', 'the token is missing or wrong; send it as "Authorization: Bearer TOKEN"');
-    if (user.exports !== this.gate.policy.exports)
+    }
+    if (user.exports !== this.gate.policy.exports) {
       throw this.forbidden(peer, 'this token is for some devices only, and the status shows them all');
+    }
     return user;
   }
 
@@ -104,20 +106,30 @@ class Web implements WebHandler {
     const token = bearerToken(request);
     if (path === '/healthz') return [200, 'text/plain', 'ok\n'];
     if (this.isForeign(request)) throw this.forbidden(peer, 'the request comes from another origin');
-    if (PAGE_FILES.has(path)) return [200, PAGE_FILES.get(path)!, await pageFile(path)];
-    // The page holds no data. Without the token it shows a form that asks for it.
-    if (path === '/')
-      return [
-        (token ?? !this.gate.needsToken) && checkToken(this.gate, peer, token) ? 200 : 401,
-        'text/html',
-        await pageFile('/index.html'),
-      ];
+    const pageFileType = PAGE_FILES.get(path);
+    if (pageFileType) return [200, pageFileType, await pageFile(path)];
+    if (path === '/') return this.page(peer, token);
     const user = this.overseer(peer, token);
     if (path === '/api/status') return [200, 'application/json', JSON.stringify(await this.status())];
-    if (path === '/metrics') {
-      const registry = await (this.metrics ??= import('./metrics.js').then(({ metricsOf }) => metricsOf(this.gate)));
-      return [200, 'text/plain; version=0.0.4', await registry.metrics()];
-    }
+    if (path === '/metrics') return this.readMetrics();
+    return this.act(request, path, user, peer);
+  }
+
+  /** The page holds no data. Without the token it shows a form that asks for it. */
+  private async page(peer: Peer, token: string | undefined): Promise<Answer> {
+    // A browser's first visit brings no token, and is no attempt to log in.
+    const triesToLogIn = token !== undefined || !this.gate.needsToken;
+    const user = triesToLogIn ? checkToken(this.gate, peer, token) : undefined;
+    return [user ? 200 : 401, 'text/html', await pageFile('/index.html')];
+  }
+
+  private async readMetrics(): Promise<Answer> {
+    this.metrics ??= import('./metrics.js').then(({ metricsOf }) => metricsOf(this.gate));
+    const registry = await this.metrics;
+    return [200, 'text/plain; version=0.0.4', await registry.metrics()];
+  }
+
+  private async act(request: IncomingMessage, path: string, user: User, peer: Peer): Promise<Answer> {
     const name = path.replace(/^\/api\//, '');
     const action = request.method === 'POST' ? this.actions.get(name) : undefined;
     if (!action) throw new TapeError('ENOENT', 'there is no such page or action');
@@ -148,8 +160,9 @@ class Web implements WebHandler {
 }
 
 async function readBody(request: IncomingMessage): Promise<Body> {
-  if (!(Number(request.headers['content-length']) <= MAX_BODY_BYTES))
+  if (!(Number(request.headers['content-length']) <= MAX_BODY_BYTES)) {
     throw usageError(`the body needs a Content-Length of at most ${MAX_BODY_BYTES}`);
+  }
   const body: unknown = await json(request).catch(() => undefined);
   if (typeof body === 'object' && body !== null) return body as Body;
   throw usageError('the body must be a JSON object');

@@ -19,7 +19,8 @@ export function statusReader(gate: Gatekeeper): () => Promise<Status> {
   const describeTape = async (tape: TapeSummary): Promise<Status['tapes'][number]> => {
     try {
       const path = gate.data.imagePath(tape.name);
-      const [layout, { bavail, bsize }] = [await layouts.of(path), statfsSync(path)];
+      const layout = await layouts.of(path);
+      const { bavail, bsize } = statfsSync(path);
       const left = (tape.capacity ?? Infinity) - layout.files.reduce((sum, bytes) => sum + bytes, 0);
       return { ...tape, ...layout, room: Math.max(0, Math.min(left, bavail * bsize)) };
     } catch (error) {

@@ -8,7 +8,7 @@ import {
   type WriteOutcome,
 } from './device.js';
 
-/** The bulk calls in their slow, always correct form: one record at a time, no reading ahead, no promises. */
+/** The bulk calls in their slow, always correct form: one record at a time, no reading ahead, no reservations. */
 export abstract class BaseDevice implements BulkDevice {
   abstract read(size: number): Promise<Buffer>;
   abstract write(record: Uint8Array): Promise<number>;

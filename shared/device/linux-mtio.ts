@@ -33,8 +33,6 @@ export const LINUX_OPERATIONS: Readonly<Record<TapeOperation, number>> = {
   weofi: 35,
 };
 
-export const SCSI_2_DRIVE = 0x72;
-
 const FLAG_BITS: Readonly<Record<TapeFlag, number>> = {
   BOT: 0x40000000,
   EOF: 0x80000000,

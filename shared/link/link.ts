@@ -32,7 +32,10 @@ export function streamLink(input: Readable, output: Writable, { gathers = false 
     drained = undefined;
     wake();
   };
-  for (const stream of [input, output]) stream.on('error', (error: Error) => (failure ??= error));
+  const noteFailure = (error: Error): void => {
+    failure ??= error;
+  };
+  for (const stream of [input, output]) stream.on('error', noteFailure);
   output.on('drain', release).on('close', release).on('error', release);
 
   return {
@@ -58,7 +61,10 @@ export function streamLink(input: Readable, output: Writable, { gathers = false 
         output.write(Buffer.concat(parts, totalBytes(parts)));
       }
       if (!output.writableNeedDrain || output.writableLength === 0) return undefined;
-      return (drained ??= new Promise((resolve) => (wake = resolve)));
+      drained ??= new Promise((resolve) => {
+        wake = resolve;
+      });
+      return drained;
     },
     end: () => void output.end(),
     destroy() {

@@ -20,8 +20,8 @@ export function widenWindow(channel: Readable): void {
   // A paused channel gives no data, so the window still pushes back.
   channel.pause().on('data', () => {
     if (typeof incoming?.window !== 'number' || outgoing?.state !== 'open' || !protocol?.channelWindowAdjust) return;
-    if (incoming.window > WINDOW - STEP) return;
-    protocol.channelWindowAdjust(outgoing.id!, WINDOW - incoming.window);
+    if (outgoing.id === undefined || incoming.window > WINDOW - STEP) return;
+    protocol.channelWindowAdjust(outgoing.id, WINDOW - incoming.window);
     incoming.window = WINDOW;
   });
 }

@@ -4,6 +4,12 @@ export function totalBytes(parts: readonly Uint8Array[]): number {
   return total;
 }
 
+/** The parts as one. A single part is passed on, not copied. */
+export function joined<Part extends Uint8Array>(parts: readonly Part[]): Part | Buffer {
+  const first = parts[0];
+  return first && parts.length === 1 ? first : Buffer.concat(parts);
+}
+
 /** What is left of the parts after their first `count` bytes. */
 export function afterBytes(parts: Uint8Array[], count: number): Uint8Array[] {
   let toSkip = count;

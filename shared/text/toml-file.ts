@@ -16,20 +16,25 @@ const TYPE_WORDS: Record<string, string> = {
   record: 'a table',
 };
 
+/** As in `users[2].name`. */
 function keyOf(path: PropertyKey[]): string {
-  return path
-    .map((part, i) => (typeof part === 'number' ? `[${part + 1}]` : `${i > 0 ? '.' : ''}${String(part)}`))
-    .join('');
+  const steps = path.map((part) => (typeof part === 'number' ? `[${part + 1}]` : `.${String(part)}`));
+  return steps.join('').replace(/^\./, '');
 }
 
 function describeIssue(issue: z.core.$ZodIssue): string {
   const key = keyOf(issue.path);
-  if (issue.code === 'unrecognized_keys')
-    return `${keyOf([...issue.path, issue.keys[0]!])}: there is no such key; ${issue.message}`;
-  if (issue.code === 'invalid_type')
-    return `${key}: ${issue.input === undefined ? 'it is missing; ' : ''}expected ${TYPE_WORDS[issue.expected] ?? issue.expected}`;
-  if (issue.code === 'invalid_value')
+  if (issue.code === 'unrecognized_keys') {
+    const firstUnknown = keyOf([...issue.path, ...issue.keys.slice(0, 1)]);
+    return `${firstUnknown}: there is no such key; ${issue.message}`;
+  }
+  if (issue.code === 'invalid_type') {
+    const missing = issue.input === undefined ? 'it is missing; ' : '';
+    return `${key}: ${missing}expected ${TYPE_WORDS[issue.expected] ?? issue.expected}`;
+  }
+  if (issue.code === 'invalid_value') {
     return `${key}: expected one of ${issue.values.map((value) => JSON.stringify(value)).join(', ')}`;
+  }
   return `${key}: ${issue.message}`;
 }
 
@@ -75,7 +80,8 @@ export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     // Its own message quotes the lines, which may hold a token.
-    const problem = error.message.split('\n')[0]!.replace('Invalid TOML document: ', '');
+    const [firstLine = ''] = error.message.split('\n');
+    const problem = firstLine.replace('Invalid TOML document: ', '');
     throw usageError(
       `${path}, line ${error.line}, column ${error.column}: ${problem}; the file must be TOML, with plain spaces, and text in straight quotes`,
     );
@@ -84,5 +90,6 @@ export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>
   if (result.success) return result.data;
   // A mistyped key also shows as a missing one, and the first says more.
   const { issues } = result.error;
-  throw usageError(`${path}: ${describeIssue(issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0]!)}`);
+  const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0]!;
+  throw usageError(`${path}: ${describeIssue(issue)}`);
 }

@@ -2,7 +2,7 @@ import test from 'ava';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openDevice } from 'tapewire';
-import { summary } from '../../../dist/cli/run/run.js';
+import { summary } from '../../../dist/cli/run/summary.js';
 import { stockCommand } from '../../../dist/cli/run/stock-command.js';
 import { delayRelay } from '../../support/delay-relay.js';
 import { filesOn } from '../../support/images.js';

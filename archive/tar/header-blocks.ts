@@ -1,0 +1,113 @@
+import { TapeError } from '../../shared/system/errors.js';
+import { badHeader, BLOCK, hasGoodChecksum, isZeroBlock, MAX_METADATA_BYTES, padded, typeFlagOf } from './block.js';
+import type { ByteInput } from './bytes.js';
+import { formatOf } from './decode-header.js';
+import { FLAG } from './type-flags.js';
+
+export interface ReaderOptions {
+  /** Reads on after end blocks. */
+  ignoreZeros?: boolean | undefined;
+  /** Told of each place where members may be lost. The reading goes on. */
+  onDamage(reason: string): void;
+}
+
+function isNoTarAtAll(firstBlock: Buffer): boolean {
+  if (hasGoodChecksum(firstBlock) || !firstBlock.some(Boolean)) return false;
+  return firstBlock.length < BLOCK || formatOf(firstBlock) === 'unknown';
+}
+
+/** Takes the blocks that stand between one member's data and the next's, and finds the end of the archive. */
+export class HeaderBlocks {
+  /** The member's blocks so far, as the archive has them. */
+  taken: Buffer[] = [];
+  /** Where the end blocks start, once they have been met. */
+  endOffset: number | undefined;
+  private metadataBytes = 0;
+  /** Whether a good header is being searched for, after a bad one. */
+  private lost = false;
+
+  constructor(
+    private readonly input: ByteInput,
+    private readonly options: ReaderOptions,
+    private readonly cutShort: () => TapeError,
+  ) {}
+
+  beginMember(): void {
+    this.taken = [];
+    this.metadataBytes = 0;
+  }
+
+  /** The next header, if it is at hand and is that of an ordinary file. It is then the member's only one. */
+  takePlainFile(): Buffer | undefined {
+    if (this.lost || this.input.buffered < BLOCK) return undefined;
+    const block = this.input.peekBuffered(BLOCK);
+    if (typeFlagOf(block) !== FLAG.file || !hasGoodChecksum(block)) return undefined;
+    this.taken = [this.input.takeBuffered(BLOCK)];
+    return block;
+  }
+
+  /** The next header, or undefined at the end of the archive. */
+  async takeHeader(): Promise<Buffer | undefined> {
+    const block = await this.passZeros();
+    if (!block) {
+      if (this.taken.length > 0) this.options.onDamage('the archive ends in a header that has no member');
+      return undefined;
+    }
+    if (!hasGoodChecksum(block)) throw badHeader('its checksum is wrong');
+    this.lost = false;
+    this.taken.push(block);
+    return block;
+  }
+
+  /** The content of an extension header. The header counts toward the limit too, or empty ones could go on for ever. */
+  takeExtension(size: number): Promise<Buffer> {
+    this.metadataBytes += BLOCK;
+    return this.takeMetadata(size);
+  }
+
+  /** Bytes that belong to the member's description, such as a sparse map or a listing. */
+  async takeMetadata(size: number): Promise<Buffer> {
+    this.metadataBytes += padded(size);
+    if (size > MAX_METADATA_BYTES || this.metadataBytes > 2 * MAX_METADATA_BYTES) {
+      throw badHeader('it claims to be over 64 MiB');
+    }
+    const bytes = await this.input.exactly(padded(size));
+    if (bytes.length < padded(size)) throw this.cutShort();
+    this.taken.push(bytes);
+    return bytes.subarray(0, size);
+  }
+
+  /** Reports a bad header, once for all the blocks up to the next good one. */
+  noteBadHeader(offset: number, reason: string): void {
+    if (this.lost) return;
+    this.options.onDamage(`the header at byte ${offset} is damaged (${reason}); going on at the next good one`);
+    this.lost = true;
+  }
+
+  /** The next block that is not all zeros, or undefined at the end of the archive. */
+  private async passZeros(): Promise<Buffer | undefined> {
+    const start = this.input.offset;
+    // After damage, zeros may be part of a file's data.
+    const zerosMeanEnd = !this.options.ignoreZeros && !this.lost;
+    for (let zeros = 0; ; zeros++) {
+      const block = this.input.buffered >= BLOCK ? this.input.takeBuffered(BLOCK) : await this.input.exactly(BLOCK);
+      this.checkIsTar(block);
+      const inputEnded = block.length < BLOCK;
+      if (inputEnded && (zeros === 0 || block.some(Boolean))) throw this.cutShort();
+      const followsEndBlock = zeros > 0 && zerosMeanEnd;
+      if (inputEnded || (followsEndBlock && isZeroBlock(block))) {
+        this.endOffset = start;
+        return undefined;
+      }
+      if (isZeroBlock(block)) continue;
+      if (followsEndBlock) this.options.onDamage(`the header at byte ${start} is all zeros, so a member may be lost`);
+      return block;
+    }
+  }
+
+  private checkIsTar(block: Buffer): void {
+    const isFirst = this.input.offset <= BLOCK;
+    if (!isFirst || this.options.ignoreZeros || !isNoTarAtAll(block)) return;
+    throw new TapeError('ERR_NOT_TAR', 'this is not a tar archive; check the address, and where the tape stands');
+  }
+}

@@ -1,0 +1,105 @@
+import { TapeError } from '../../shared/system/errors.js';
+import { MIB } from '../../shared/text/sizes.js';
+import { BLOCK, padded } from './block.js';
+import type { ByteInput } from './bytes.js';
+import type { Member } from './member.js';
+
+/** Less than this is read faster than a seek is answered. */
+const WORTH_A_SEEK = 16 * MIB;
+const NO_MAP = -1;
+
+/** The member whose data is being read. A volume that follows must go on with it. */
+export interface OpenMember {
+  name: string;
+  /** Bytes of its data that are still to come. */
+  left: number;
+  done: number;
+  size: number;
+  /** Up to the first block after a sparse map, writers disagree on the numbers. */
+  inMap: boolean;
+}
+
+/** The data of the member that a reader stands at. */
+export class MemberData {
+  private name = '';
+  private size = 0;
+  /** Offsets in the archive. */
+  private start = 0;
+  private end = 0;
+  private mapEnd = NO_MAP;
+
+  constructor(private readonly input: ByteInput) {}
+
+  /** The bytes that are still to be read. */
+  get left(): number {
+    return Math.max(0, this.end - this.input.offset);
+  }
+
+  get openMember(): OpenMember | undefined {
+    const { name, size, left } = this;
+    const { offset } = this.input;
+    return left > 0 ? { name, left, done: offset - this.start, size, inMap: offset <= this.mapEnd } : undefined;
+  }
+
+  /** The next piece, of at most `most` bytes. Empty when there is no more. */
+  async read(most = Infinity): Promise<Buffer> {
+    const wanted = Math.min(most, this.left);
+    if (wanted === 0 || this.input.buffered > 0) return this.input.takeBuffered(wanted);
+    const bytes = await this.input.some(wanted);
+    if (bytes.length === 0) throw this.cutShort();
+    return bytes;
+  }
+
+  /** All that is left, if it is at hand. */
+  takeBuffered(): Buffer | undefined {
+    return this.left <= this.input.buffered ? this.input.takeBuffered(this.left) : undefined;
+  }
+
+  /** Says that the next `stored` bytes of the input are this member's. */
+  begin({ name, size }: Member, stored: number): void {
+    this.name = name;
+    this.size = size;
+    this.start = this.input.offset;
+    this.end = this.start + stored;
+    this.mapEnd = NO_MAP;
+  }
+
+  /** A sparse map may lie at the start of the data, so a volume may end inside it. */
+  beginMap(fileSize: number): void {
+    this.size = fileSize;
+    this.mapEnd = Infinity;
+  }
+
+  endMap(): void {
+    this.mapEnd = this.input.offset;
+  }
+
+  /** Passes what is left and its padding if that needs no wait, and says whether it has. */
+  passBuffered(): boolean {
+    if (this.leftWithPadding > this.input.buffered) return false;
+    this.input.takeBuffered(this.leftWithPadding);
+    return true;
+  }
+
+  async pass(): Promise<void> {
+    // The last block is read, since a seek would succeed past the end of a file.
+    if (this.left > WORTH_A_SEEK) await this.input.jump(this.left - BLOCK);
+    while (this.leftWithPadding > 0) {
+      const bytes = await this.input.some(this.leftWithPadding);
+      if (bytes.length === 0) throw this.cutShort();
+    }
+  }
+
+  /** The error for an input that has ended too early. */
+  cutShort(): TapeError {
+    const where = this.left > 0 ? `inside ${this.name}` : 'before its end blocks';
+    return new TapeError(
+      'ERR_TRUNCATED',
+      `the archive is cut short at byte ${this.input.offset}, ${where}; if it goes on in another volume, read it with -M`,
+    );
+  }
+
+  private get leftWithPadding(): number {
+    return Math.max(0, padded(this.end) - this.input.offset);
+  }
+}
