@@ -144,7 +144,7 @@ export class WriteWindow {
     this.memoryInFlight -= memory.length;
     if (this.refusal) {
       // Whatever the device took of this batch lies behind a record that it did not take.
-      this.refusal.gap ||= outcome.gap || outcome.stored > 0;
+      this.refusal.gap ||= outcome.gap || outcome.stored > 0 || Boolean(outcome.partial);
       this.unstored.push(...batch);
       return;
     }

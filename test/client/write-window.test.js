@@ -142,6 +142,12 @@ test('a record that is taken in the middle of a later batch is a gap too', async
   t.like(window.refusal, { gap: true, error: { code: 'ENOSPC' } });
 });
 
+test('part of a record that is taken in a later batch is a gap too', async (t) => {
+  const { window } = setUp({ server: STOCK_PIPELINED, faults: { 4: NO_SPACE, 5: SHORT_WRITE } });
+  await writeInBatches(window, SIX_RECORDS, 1);
+  t.true(window.refusal.gap);
+});
+
 test('a gap is remembered when the batches behind it are refused', async (t) => {
   const { window } = setUp({ server: STOCK_PIPELINED, faults: { 3: NO_SPACE, 5: NO_SPACE } });
   await writeInBatches(window, SIX_RECORDS, 1);

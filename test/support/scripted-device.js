@@ -44,7 +44,7 @@ export class ScriptedDevice {
   mostFlights = 0;
   /** Bytes that `writeMany` has been given and has not answered for. */
   bytesInFlight = 0;
-  /** Bytes that the medium has taken, and the count up to which it has promised to take them. */
+  /** Bytes that the medium has taken, and the count up to which it has reserved room. */
   bytesTaken = 0;
   reservedUpTo = 0;
   #script;
