@@ -4,11 +4,13 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { bundlePrograms } from './bundle.js';
+import { bundlePrograms, forwardPrograms } from './bundle.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const STAMP = 'dist/.sources';
+/** The next plain build replaces such a one. */
+const forCoverage = process.argv.includes('--for-coverage');
 const SOURCE_FOLDERS = JSON.parse(readFileSync('tsconfig.json', 'utf8')).include.filter((path) => existsSync(path));
 
 // stdout stays clean: `npm pack` prints the tarball's name there.
@@ -30,7 +32,7 @@ function sourceDigest() {
   const files = SOURCE_FOLDERS.flatMap((path) =>
     path.endsWith('.ts') ? path : readdirSync(path, { recursive: true }).map((file) => join(path, file)),
   );
-  const hash = createHash('sha256');
+  const hash = createHash('sha256').update(String(forCoverage));
   for (const file of [
     ...files.filter((name) => name.endsWith('.ts')).sort(),
     'package-lock.json',
@@ -60,7 +62,8 @@ if (!process.env.TAPEWIRE_INSTALLING && !isInstalled()) {
 const digest = sourceDigest();
 if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== digest) {
   rmSync('dist', { recursive: true, force: true });
-  run(process.execPath, 'node_modules/typescript/bin/tsc', '--noCheck');
-  await bundlePrograms('.');
+  run(process.execPath, 'node_modules/typescript/bin/tsc', '--noCheck', '--sourceMap', String(forCoverage));
+  if (forCoverage) forwardPrograms();
+  else await bundlePrograms('.');
   writeFileSync(STAMP, digest);
 }

@@ -1,4 +1,9 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
+
+const PROGRAMS = ['main', 'rmt', 'rsh'];
+/** As deep as shared/system/folders.js, which finds the package's root from its own place. */
+const BUNDLES = 'dist/cli/bundle';
 
 /** The programs start once for every open, and Node loads one CommonJS file much faster than many ES modules. */
 export async function bundlePrograms(packageFolder) {
@@ -6,9 +11,8 @@ export async function bundlePrograms(packageFolder) {
   const { build } = await import('esbuild');
   await build({
     absWorkingDir: resolve(packageFolder),
-    entryPoints: ['main', 'rmt', 'rsh'].map((program) => `dist/cli/${program}.js`),
-    // As deep as shared/system/folders.js, which finds the package's root from its own place.
-    outdir: 'dist/cli/bundle',
+    entryPoints: PROGRAMS.map((program) => `dist/cli/${program}.js`),
+    outdir: BUNDLES,
     outExtension: { '.js': '.cjs' },
     bundle: true,
     format: 'cjs',
@@ -18,4 +22,10 @@ export async function bundlePrograms(packageFolder) {
     banner: { js: "'use strict';\nconst ownUrl = require('node:url').pathToFileURL(__filename).href;" },
     logLevel: 'warning',
   });
+}
+
+/** Stand-ins that load the modules themselves. In a bundle, c8 counts modules that never ran as covered. */
+export function forwardPrograms() {
+  mkdirSync(BUNDLES);
+  for (const program of PROGRAMS) writeFileSync(`${BUNDLES}/${program}.cjs`, `import('../${program}.js');\n`);
 }
