@@ -90,7 +90,10 @@ async function replaceLocal(address: string, options: ReadOptions, job: Job): Pr
   await syncPath(dirname(path));
 }
 
-/** Deletes members from an archive in a plain file. A local one is replaced in one step; a remote one is rewritten in place. */
+/**
+ * Deletes members from an archive in a plain file.
+ * A local one is replaced in one step; a remote one is rewritten in place.
+ */
 export function deleteFromArchive(
   address: string,
   members: readonly string[],

@@ -132,7 +132,10 @@ export class OpenArchive {
     return (!this.options.members?.length || this.wanted.matches(name).length > 0) && !this.isExcluded(name);
   }
 
-  /** Call after the last entry. Gives the offset of the end blocks, or throws, with `outcome` as what is left undone. */
+  /**
+   * Call after the last entry.
+   * Gives the offset of the end blocks, or throws, with `outcome` as what is left undone.
+   */
   editableEnd(outcome: string): number {
     if (this.damaged) throw new TapeError('ERR_DAMAGED', `the archive is damaged, so ${outcome}; list it to see where`);
     if (this.strayDataAt === undefined) return this.reader.endOffset ?? 0;

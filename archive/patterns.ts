@@ -47,7 +47,10 @@ function fits(token: Token | undefined, character: string | undefined): boolean 
   return token instanceof RegExp ? token.test(character) : token === character;
 }
 
-/** With `orFolder` it is enough to match up to a slash. It goes back only to the last star, so no pattern takes exponential time. */
+/**
+ * With `orFolder` it is enough to match up to a slash.
+ * It goes back only to the last star, so no pattern takes exponential time.
+ */
 function matchesTokens(tokens: Token[], name: string[], { orFolder }: { orFolder: boolean }): boolean {
   let nextToken = 0;
   let at = 0;

@@ -26,7 +26,10 @@ export class RunTapes {
     private readonly options: RunTapeOptions,
   ) {}
 
-  /** Opens the drive with its head where the volume is to start. `full` is the place of a volume that has filled its tape. */
+  /**
+   * Opens the drive with its head where the volume is to start.
+   * `full` is the place of a volume that has filled its tape.
+   */
   async mountToWrite(label: VolumeLabel, full: Place | undefined): Promise<{ device: BulkDevice; place: Place }> {
     if (full) await this.askForAnotherTape(full.tape);
     // Any tape of this run but the latest is full, and after `full` that one is too.

@@ -10,7 +10,10 @@ import { printable } from '../shared/text/quoting.js';
 let lines: AsyncIterator<string, undefined> | undefined;
 let input: NodeJS.ReadableStream & { ref?(): unknown; unref?(): unknown };
 
-/** Asks on stderr and reads a line from standard input, or from the terminal if that is in use. Undefined at its end. */
+/**
+ * Asks on stderr and reads a line from standard input, or from the terminal if that is in use.
+ * Undefined at its end.
+ */
 export async function ask(
   question: string,
   { signal, stdinIsFree = true }: { signal?: AbortSignal | undefined; stdinIsFree?: boolean },
@@ -32,7 +35,10 @@ export async function ask(
   return value?.trim();
 }
 
-/** Runs a user's shell command. Values reach it as variables, never as part of the line. Gives what it writes to descriptor 3. */
+/**
+ * Runs a user's shell command.
+ * Values reach it as variables, never as part of the line. Gives what it writes to descriptor 3.
+ */
 export async function runHook(
   command: string,
   variables: Record<string, string | number>,

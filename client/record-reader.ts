@@ -14,7 +14,10 @@ export interface ReaderOptions {
 /** How many more batches are kept in flight for each that has arrived. */
 const DEPTH_STEP = 3;
 
-/** Reads records with a bounded number fetched ahead. After `stop`, the head is where plain reads would have left it. */
+/**
+ * Reads records with a bounded number fetched ahead.
+ * After `stop`, the head is where plain reads would have left it.
+ */
 export class RecordReader {
   private size: number;
   private ready: Buffer[] = [];

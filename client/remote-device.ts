@@ -136,7 +136,10 @@ export class RemoteDevice extends BaseDevice {
     return value;
   }
 
-  /** Milliseconds that the server has spent on requests. A stock server cannot say, but takes the same one round trip. */
+  /**
+   * Milliseconds that the server has spent on requests.
+   * A stock server cannot say, but takes the same one round trip.
+   */
   async busyTime(): Promise<number | undefined> {
     const { requester } = this.connection;
     if (!this.connection.can('timing')) {

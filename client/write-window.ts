@@ -29,8 +29,9 @@ export function writeFailure({ error }: Refusal, storedBytes: number): TapeError
 }
 
 /**
- * Keeps a bounded number of records in flight to a device, and keeps each until the device has confirmed it. Records
- * collect in a batch, which lies in one piece of memory. A batch that has been sent is a flight, and flights land in order.
+ * Keeps a bounded number of records in flight to a device, and keeps each until the device has confirmed it.
+ * Records collect in a batch, which lies in one piece of memory. A batch that has been sent is a flight.
+ * Flights land in order.
  */
 export class WriteWindow {
   /** Bytes added, whether or not they have been sent. */

@@ -15,7 +15,10 @@ export class ByteQueue {
   private payloadSoFar: Buffer | undefined;
   private payloadFilled = 0;
   private waitingBytes = 0;
-  /** Copied payloads since the last `recycle`. Undefined until the first: an owner that never calls it keeps them all. */
+  /**
+   * Copied payloads since the last `recycle`.
+   * Undefined until the first: an owner that never calls it keeps them all.
+   */
   private givenOut: Buffer[] | undefined;
   private spare: Buffer[] = [];
 

@@ -38,7 +38,10 @@ export const PORTABLE_OPERATIONS: OperationNumbers = {
   offline: 6,
   nop: 7,
 };
-/** Servers disagree on `I` above 7 after the hello. Those that accept them agree on these, so we read but never send them. */
+/**
+ * Servers disagree on `I` above 7 after the hello.
+ * Those that accept them agree on these, so we read but never send them.
+ */
 export const VERSION_1_OPERATIONS: OperationNumbers = { ...PORTABLE_OPERATIONS, retension: 8, erase: 9, eod: 10 };
 /** The `i` request of version 1. */
 export const EXTENDED_OPERATIONS: OperationNumbers = { retension: 2, erase: 3, eod: 4, nbsf: 5 };

@@ -52,7 +52,10 @@ export function decodeOpenFlags(line: string, dialect: Dialect): OpenFlags | und
   return flags && noRewind ? { ...flags, noRewind } : flags;
 }
 
-/** The number holds more than the access mode only when the server's dialect is known: one system's "create" is another's "truncate". */
+/**
+ * The number holds more than the access mode only when the server's dialect is known:
+ * one system's "create" is another's "truncate".
+ */
 export function encodeOpenFlags(flags: OpenFlags, dialect?: Dialect): string {
   const mode = ACCESS_MODES.indexOf(flags.access);
   const options = OPTIONS.filter((option) => flags[option]);

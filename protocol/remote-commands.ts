@@ -2,7 +2,10 @@
 
 export const RMT_PROGRAMS = ['tapewire-rmt', '/etc/rmt', '/usr/sbin/rmt'];
 
-/** Finds a server in one login. Wrapped in `sh`, since the login shell may be csh or fish. Released servers match it exactly. */
+/**
+ * Finds a server in one login.
+ * Wrapped in `sh`, since the login shell may be csh or fish. Released servers match it exactly.
+ */
 export const FIND_RMT_COMMAND = `sh -c 'for p in ${RMT_PROGRAMS.join(' ')}; do command -v $p >/dev/null && exec $p; done; exit 127'`;
 
 export function asksForRmt(command: string): boolean {

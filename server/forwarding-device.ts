@@ -1,7 +1,10 @@
 import { BaseDevice } from '../shared/device/base-device.js';
 import type { BulkDevice, TapeOperation, TapeStatus, Whence } from '../shared/device/device.js';
 
-/** A base for devices that stand in front of another. The bulk calls go through `read` and `write`, unless overridden. */
+/**
+ * A base for devices that stand in front of another.
+ * The bulk calls go through `read` and `write`, unless overridden.
+ */
 export class ForwardingDevice extends BaseDevice {
   constructor(protected readonly inner: BulkDevice) {
     super();

@@ -29,7 +29,10 @@ export interface TapeServer {
   readonly authorizedKeys: string;
   /** The names that can be opened. A folder ends in a slash. */
   readonly exports: string[];
-  /** Reads keys, tokens and certificates again, with new options if given. It drops no transfer. If it rejects, nothing has changed. */
+  /**
+   * Reads keys, tokens and certificates again, with new options if given.
+   * It drops no transfer. If it rejects, nothing has changed.
+   */
   reload(options?: ServerOptions): Promise<void>;
   /** Closes every open device cleanly. */
   close(): Promise<void>;

@@ -74,7 +74,8 @@ class Session {
       this.handler.replyError(framingError);
       void this.link.send(this.handler.takeReplies());
     }
-    // Input that is still coming is dropped from here on. Left unread, it would reset the connection and lose the reply.
+    // Input that is still coming is dropped from here on.
+    // Left unread, it would reset the connection and lose the reply.
     this.cutShort = ending;
     this.link.resume();
     this.link.end();

@@ -157,7 +157,10 @@ export class TreeWalk {
     return exact;
   }
 
-  /** The names to visit in a folder. One that was not listed gets no plan: an empty listing would have a restore empty it. */
+  /**
+   * The names to visit in a folder.
+   * One that was not listed gets no plan: an empty listing would have a restore empty it.
+   */
   private readFolder(visit: Visit, name: string, stats: FileFacts): { children: string[]; plan?: FolderPlan } {
     const { path, typed, parent } = visit;
     if (this.options.oneFileSystem && parent && parent.dev !== stats.dev) {

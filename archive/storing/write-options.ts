@@ -59,7 +59,10 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
   if (label !== undefined) checkLabel(label, { multiVolume });
 }
 
-/** With its names the wrong way round, `tar -cf` would replace a file with an empty archive. `replaced` is that file's identity. */
+/**
+ * With its names the wrong way round, `tar -cf` would replace a file with an empty archive.
+ * `replaced` is that file's identity.
+ */
 export function checkSomeSourceExists(sources: readonly Source[], cwd: string | undefined, replaced?: string): void {
   if (typeof sources !== 'object') throw usageError('the files to store must be given as an array');
   let failure: TapeError | undefined;

@@ -25,7 +25,10 @@ function wouldDestroy(): TapeError {
   );
 }
 
-/** Passes filemarks up to the end of the data and counts them. Undefined if it comes to a record, and stops in front of it. */
+/**
+ * Passes filemarks up to the end of the data and counts them.
+ * Undefined if it comes to a record, and stops in front of it.
+ */
 async function marksToTheEnd(device: BulkDevice): Promise<number | undefined> {
   for (let marks = 0; marks <= MAX_MARKS; marks++) {
     if (await tryToMove(device, 'fsr')) {
@@ -100,7 +103,10 @@ async function seekExactly(device: BulkDevice, offset: number): Promise<void> {
   }
 }
 
-/** For a local file, gives a function that puts its end blocks back and says whether it could. It needs no free space. */
+/**
+ * For a local file, gives a function that puts its end blocks back and says whether it could.
+ * It needs no free space.
+ */
 export function undoerOfAppend(path: string, end: number): (() => boolean) | undefined {
   const identity = identityOfTarget(path);
   if (identity === undefined) return undefined;

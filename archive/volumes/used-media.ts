@@ -21,7 +21,10 @@ export interface VolumeTrace {
   fingerprint: Buffer;
   /** Undefined for a file, where a volume starts at the first byte. */
   onTape: TapePlace | undefined;
-  /** Known for a virtual tape and a local file. It keeps an earlier run's equal volume from being taken for this one. */
+  /**
+   * Known for a virtual tape and a local file.
+   * It keeps an earlier run's equal volume from being taken for this one.
+   */
   medium: string | undefined;
 }
 

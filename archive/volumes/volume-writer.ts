@@ -110,7 +110,6 @@ export class VolumeWriter implements ByteSink {
       if (!this.changer) throw full.failure(refusal);
       const unstored = await this.takeUnstored(full, refusal);
       await this.retire(full, refusal);
-
       await this.startNextVolume(this.changer);
       await this.current.writer.write(unstored);
     }

@@ -96,7 +96,10 @@ export class WrittenVolume {
     };
   }
 
-  /** The bytes that must go on the next volume. Throws unless this one is merely full, and holds whole blocks before them. */
+  /**
+   * The bytes that must go on the next volume.
+   * Throws unless this one is merely full, and holds whole blocks before them.
+   */
   async takeUnstored(refusal: Refusal): Promise<Buffer> {
     const unsent = Buffer.from(this.writer.partial);
     // A flight that lands now may still show a gap.

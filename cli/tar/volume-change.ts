@@ -45,7 +45,10 @@ async function askScript(script: string, number: number, address: string, settin
   return named || address;
 }
 
-/** As in GNU tar, the -f addresses are used in turn, and from the second round on a script or a person changes the medium. */
+/**
+ * As in GNU tar,
+ * the -f addresses are used in turn, and from the second round on a script or a person changes the medium.
+ */
 export function volumeChange(settings: ChangeSettings): (request: VolumeRequest) => Promise<string | undefined> {
   const { script, firstNumber } = settings;
   const rotation = [...settings.addresses];

@@ -26,7 +26,10 @@ function matchesHosts(hosts: string, name: string): boolean {
   return patterns.length > 0 && !patterns.some((pattern) => pattern.startsWith('!'));
 }
 
-/** The keys that a known_hosts text lists for `name`. Certificate authorities are left out: ssh2 cannot check certificates. */
+/**
+ * The keys that a known_hosts text lists for `name`.
+ * Certificate authorities are left out: ssh2 cannot check certificates.
+ */
 export function knownKeysFor(text: string, name: string): KnownKey[] {
   return text.split('\n').flatMap((line) => {
     const words = line.trim().split(/\s+/);

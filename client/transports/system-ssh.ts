@@ -36,7 +36,10 @@ function noSsh(program: string, reason: string): TapeError {
   );
 }
 
-/** ssh exits with 255 whatever went wrong, so its words are all there is to tell the causes apart. They only choose the advice. */
+/**
+ * ssh exits with 255 whatever went wrong, so its words are all there is to tell the causes apart.
+ * They only choose the advice.
+ */
 function explainExit(route: Route, status: number | null, stderr: string, answered: boolean): TapeError | undefined {
   const lines = stderr
     .split(/\r?\n/)

@@ -27,7 +27,8 @@ export async function connectWebSocket(route: Route): Promise<Transport> {
     handshakeTimeout: CONNECT_TIMEOUT_MS,
     maxPayload: MAX_MESSAGE_BYTES,
     perMessageDeflate: false,
-    // Masks keep a web page's script from choosing the bytes that a proxy sees. We run no one's script, and a zero mask saves a copy.
+    // Masks keep a web page's script from choosing the bytes that a proxy sees.
+    // We run no one's script, and a zero mask saves a copy.
     generateMask: (mask) => void mask.fill(0),
   });
   return new Promise<Transport>((resolve, reject) => {

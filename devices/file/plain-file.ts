@@ -17,7 +17,10 @@ export interface FileRoute {
   noFollow?: boolean;
 }
 
-/** Two archives written to one file at once would both end in success. Where there are no locks, that cannot be helped. */
+/**
+ * Two archives written to one file at once would both end in success.
+ * Where there are no locks, that cannot be helped.
+ */
 function becomeOnlyWriter(fd: number): void {
   if (ignoring(['ENOSYS', 'ENOLCK', 'ENOTSUP', 'EINVAL'], () => tryLock(fd)) !== false) return;
   throw new TapeError('EBUSY', 'the file is being written by someone else; wait until they have closed it');

@@ -238,7 +238,10 @@ export class TapeImage {
     this.written = false;
   }
 
-  /** Ends the file that a dead writer left open, as the kernel does for a real drive, or the next archive would join it. */
+  /**
+   * Ends the file that a dead writer left open,
+   * as the kernel does for a real drive, or the next archive would join it.
+   */
   private async recover(syncedTo: number): Promise<void> {
     const { end } = this.index;
     this.head = end;

@@ -33,7 +33,10 @@ export interface TapeLayout extends Awaited<ReturnType<typeof readLayout>> {
   writing: boolean;
 }
 
-/** Remembers each tape's layout until its image changes. One that is being written is not scanned again until it rests. */
+/**
+ * Remembers each tape's layout until its image changes.
+ * One that is being written is not scanned again until it rests.
+ */
 export class TapeLayouts {
   private readonly known = new Map<string, { size: number; changed: number; layout: ReturnType<typeof readLayout> }>();
 

@@ -113,7 +113,10 @@ export function unloadDrive(folder: DataFolder, drive: number): Promise<void> {
   return loadTapes(folder, drive, []);
 }
 
-/** Makes the drives that are missing, each with a blank tape of its own. A size that is given applies to those tapes. */
+/**
+ * Makes the drives that are missing, each with a blank tape of its own.
+ * A size that is given applies to those tapes.
+ */
 export async function prepareDrives(
   folder: DataFolder,
   count: number,

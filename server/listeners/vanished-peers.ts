@@ -33,7 +33,10 @@ function afterCheck(earlier: Strikes | undefined, retries: number): Strikes {
   return { checks: earlier.checks + 1, retries };
 }
 
-/** Gives the function that stops the watch. A peer that is merely quiet or slow still acknowledges, and is left alone. */
+/**
+ * Gives the function that stops the watch.
+ * A peer that is merely quiet or slow still acknowledges, and is left alone.
+ */
 export function watchForVanishedPeers(sockets: Set<Socket>, timeoutSeconds: number): () => void {
   const strikes = new WeakMap<Socket, Strikes>();
   const check = async (): Promise<void> => {

@@ -78,7 +78,10 @@ class Web implements WebHandler {
     return true;
   };
 
-  /** Without a token to stop it, another site could point its own name at this address and so become "the same origin". */
+  /**
+   * Without a token to stop it,
+   * another site could point its own name at this address and so become "the same origin".
+   */
   private isForeign({ headers: { origin, host = '' } }: IncomingMessage): boolean {
     const name = host.replace(/:\d+$/, '').replace(/^\[|\]$/g, '');
     if (!this.gate.needsToken && name !== 'localhost' && !isIP(name)) return true;

@@ -3,7 +3,10 @@ import { joined } from '../system/buffers.js';
 import { MIB } from '../text/sizes.js';
 import type { Link } from './link.js';
 
-/** We send no larger message. The limit on those we take leaves room for a whole record, as a simple client may send. */
+/**
+ * We send no larger message.
+ * The limit on those we take leaves room for a whole record, as a simple client may send.
+ */
 const MESSAGE_BYTES = MIB;
 export const MAX_MESSAGE_BYTES = 17 * MIB;
 const HIGH_WATER = MIB;
