@@ -7,7 +7,8 @@ import { serve } from '../test/support/servers.js';
 import { figure, ramFolder, report, section, sideBySide } from './support/measure.js';
 
 function smallFiles(count, size) {
-  const [root, content] = [ramFolder(), seeded(1).bytes(size)];
+  const root = ramFolder();
+  const content = seeded(1).bytes(size);
   for (let i = 0; i < count; i++) {
     const folder = join(root, `folder-${Math.floor(i / 100)}`);
     if (i % 100 === 0) mkdirSync(folder);
@@ -20,7 +21,8 @@ const reportTimes = (name, ours, theirs, most) =>
   report(name, ours / theirs, { most }, `${figure(ours * 1000)} and ${figure(theirs * 1000)} ms`);
 
 async function levelOne(count) {
-  const [source, out] = [smallFiles(count, 1), ramFolder()];
+  const source = smallFiles(count, 1);
+  const out = ramFolder();
   await bash(`sleep 0.1; tar -cf /dev/null -g ${out}/level0 -C ${source} .`);
   const words = `-cf ${out}/a.tar -g ${out}/snapshot -C ${source} .`;
   const before = () => bash(`cp ${out}/level0 ${out}/snapshot`);
@@ -32,7 +34,8 @@ async function levelOne(count) {
 
 export const sections = {
   async 'small-files'() {
-    const [source, out] = [smallFiles(50_000, 2000), ramFolder()];
+    const source = smallFiles(50_000, 2000);
+    const out = ramFolder();
     const both = (words) => ({ ours: `${TAPEWIRE} tar ${words}`, gnu: `tar ${words}` });
     const create = await sideBySide(both(`-cf ${out}/a.tar -C ${source} .`), {
       before: () => bash(`rm -f ${out}/a.tar`),
@@ -60,7 +63,8 @@ export const sections = {
   },
 
   async incremental() {
-    const [small, large] = [await levelOne(20_000), await levelOne(200_000)];
+    const small = await levelOne(20_000);
+    const large = await levelOne(200_000);
     reportTimes("Time of a level 1, 200,000 unchanged files, to GNU tar's", large.ours, large.gnu, 3);
     reportTimes('Its time, to that of 20,000 files', large.ours, small.ours, 10);
     report(

@@ -60,17 +60,17 @@ export const sections = {
     const { pid } = server.child;
     const state = () => ({ memory: memoryOf(pid, 'VmRSS'), descriptors: readdirSync(`/proc/${pid}/fd`).length });
     const kinds = behaviours(server);
-    const [before, levels, results] = [state(), [], []];
+    const before = state();
+    const levels = [];
+    const results = [];
     for (let round = 0; round < 3; round++) {
-      results.push(
-        ...(await Promise.all(
-          Array.from({ length: CLIENTS }, (_, n) => kinds[n % kinds.length](n, seeded(`${round} ${n}`))),
-        )),
-      );
+      const clients = Array.from({ length: CLIENTS }, (_, n) => kinds[n % kinds.length](n, seeded(`${round} ${n}`)));
+      results.push(...(await Promise.all(clients)));
       await sleep(REST_MS);
       levels.push(state());
     }
-    const [last, expected] = [levels.at(-1), (3 * CLIENTS) / kinds.length];
+    const last = levels.at(-1);
+    const expected = (3 * CLIENTS) / kinds.length;
     report(
       'Load: well-behaved clients restored intact',
       results.filter(Boolean).length,

@@ -6,9 +6,14 @@ import { bash, ROOT, start, succeed, TAPEWIRE } from '../test/support/programs.j
 import { realSshd, serve } from '../test/support/servers.js';
 import { figure, memoryOf, ramFolder, report, section } from './support/measure.js';
 
+/** Captures the kind of process, such as `rsh` or `serve`, from its command line. */
+const OUR_PROGRAM = /^node\0\S*?tapewire(?:-run)?(?:-|\0)(\w+)\0/;
+
 function descendants(pid) {
   const path = `/proc/${pid}/task/${pid}/children`;
-  return [pid, ...(existsSync(path) ? readFileSync(path, 'utf8').split(' ').filter(Boolean).flatMap(descendants) : [])];
+  if (!existsSync(path)) return [pid];
+  const children = readFileSync(path, 'utf8').split(' ').filter(Boolean);
+  return [pid, ...children.flatMap(descendants)];
 }
 
 /** Watches every Node process under the script and the servers, and gives the highest mark of each kind. */
@@ -18,9 +23,8 @@ async function peaks(script, env, ...servers) {
   const sample = () => {
     try {
       for (const pid of [client.child.pid, ...servers].flatMap(descendants)) {
-        const kind = /^node\0\S*?tapewire(?:-run)?(?:-|\0)(\w+)\0/.exec(
-          readFileSync(`/proc/${pid}/cmdline`, 'utf8'),
-        )?.[1];
+        const commandLine = readFileSync(`/proc/${pid}/cmdline`, 'utf8');
+        const kind = OUR_PROGRAM.exec(commandLine)?.[1];
         if (kind) found[kind] = Math.max(found[kind] ?? 0, memoryOf(pid));
       }
     } catch {
@@ -76,7 +80,9 @@ export const sections = {
     for (let i = 0; i < 1000; i++) appendFileSync(server.image(), file);
     const measure = async () =>
       JSON.parse(await succeed(process.execPath, [join(ROOT, 'bench/support/time-motion.js'), server.data]));
-    const [first, { times, memory }] = [await measure(), await measure()];
+    // The first run builds the index.
+    const first = await measure();
+    const { times, memory } = await measure();
     const steps = Object.entries(times).map(([name, time]) => `${name} ${figure(time)}`);
     report(
       'Slowest step in ms, 1,000 files and 5 million records',

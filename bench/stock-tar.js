@@ -7,17 +7,24 @@ import { delayed, delayedSsh, sourceFiles } from './support/rig.js';
 const LARGE = 768;
 
 async function rig(roundTrip, small) {
-  const [source, out] = [await sourceFiles(LARGE, small), ramFolder()];
-  const [server, sshd] = [await serve(section, ['--files', out]), await realSshd(section)];
-  const [openssh, ourSsh] = [
-    await delayedSsh(sshd.ssh, sshd.port, roundTrip),
-    await delayedSsh(server.ssh, server.port('ssh'), roundTrip),
-  ];
-  const tcp = `TAPEWIRE_TOKEN_FILE=${server.tokenFile} TAPEWIRE_SERVER=tcp://127.0.0.1:${await delayed(server.port('tcp'), roundTrip)}`;
-  const routes = { tcp, openssh: `TAPEWIRE_SSH=${openssh}`, ourSsh: `TAPEWIRE_SSH=${ourSsh}` };
-  const [archive, clear] = [`-f localhost:${out}/a`, () => bash(`rm -f ${out}/a`)];
+  const source = await sourceFiles(LARGE, small);
+  const out = ramFolder();
+  const server = await serve(section, ['--files', out]);
+  const sshd = await realSshd(section);
+  const openssh = await delayedSsh(sshd.ssh, sshd.port, roundTrip);
+  const ourSsh = await delayedSsh(server.ssh, server.port('ssh'), roundTrip);
+  const tcpPort = await delayed(server.port('tcp'), roundTrip);
+  const routes = {
+    tcp: `TAPEWIRE_TOKEN_FILE=${server.tokenFile} TAPEWIRE_SERVER=tcp://127.0.0.1:${tcpPort}`,
+    openssh: `TAPEWIRE_SSH=${openssh}`,
+    ourSsh: `TAPEWIRE_SSH=${ourSsh}`,
+  };
+  const archive = `-f localhost:${out}/a`;
   return {
-    ...{ source, out, openssh, clear, routes, archive },
+    source,
+    out,
+    openssh,
+    clear: () => bash(`rm -f ${out}/a`),
     stock: (words, rmt = '/usr/sbin/rmt-tar') =>
       `tar --rsh-command=${openssh} --rmt-command=${rmt} ${archive} -C ${source} ${words}`,
     run: (route, words) => `${routes[route]} ${TAPEWIRE} run tar ${archive} -C ${source} ${words}`,
@@ -32,14 +39,13 @@ const rates = (times, small) =>
 
 async function atDistance(roundTrip, small) {
   const { stock, run, pipe, clear, out, openssh, source } = await rig(roundTrip, small);
-  const overSsh = roundTrip > 0 && { openssh: run('openssh', `-c ${LARGE}`), ourSsh: run('ourSsh', `-c ${LARGE}`) };
-  const writing = rates(
-    await sideBySide(
-      { stock: stock(`-c ${small}`), pipe, tcp: run('tcp', `-c ${LARGE}`), ...overSsh },
-      { before: clear },
-    ),
-    small,
-  );
+  const overSsh = roundTrip > 0;
+  const writes = { stock: stock(`-c ${small}`), pipe, tcp: run('tcp', `-c ${LARGE}`) };
+  if (overSsh) {
+    writes.openssh = run('openssh', `-c ${LARGE}`);
+    writes.ourSsh = run('ourSsh', `-c ${LARGE}`);
+  }
+  const writing = rates(await sideBySide(writes, { before: clear }), small);
   const into = `-x -C ${out}`;
   const restores = {
     stock: stock(into),

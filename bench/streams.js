@@ -16,7 +16,8 @@ const send = async (server, file, addresses, feed = 'pipeline') =>
 
 export const sections = {
   async streams() {
-    const [file, out] = [`${await sourceFiles(SIZE)}/${SIZE}`, ramFolder()];
+    const file = `${await sourceFiles(SIZE)}/${SIZE}`;
+    const out = ramFolder();
     const server = await serve(section, [], { data: out });
     const socat = async () => {
       const port = await freePort();
@@ -44,7 +45,8 @@ export const sections = {
   },
 
   async many() {
-    const [source, data] = [await sourceFiles(SIZE, SIZE / 16), ramFolder()];
+    const source = await sourceFiles(SIZE, SIZE / 16);
+    const data = ramFolder();
     const server = await serve(section, ['--drives', '16'], { data });
     const drives = Array.from({ length: 16 }, (_, n) => `${server.urls.tcp}/dev/rmt${n}`);
     const spreads = [];

@@ -47,11 +47,21 @@ export async function sideBySide(cases, { before, runs = RUNS } = {}) {
 export const rate = (bytes, time) => bytes / time / 1e6;
 export const figure = (value) => (value >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
 
-/** One line of the table. The target is `{ least }` or `{ most }`. */
-export function report(name, value, { least, most }, detail) {
-  const target = least === undefined ? (most === undefined ? '' : `<= ${most}`) : `>= ${least}`;
+function targetText({ least, most }) {
+  if (least !== undefined) return `>= ${least}`;
+  if (most !== undefined) return `<= ${most}`;
+  return '';
+}
+
+function verdict(value, { least, most }) {
+  if (least === undefined && most === undefined) return '';
   const met = value >= (least ?? -Infinity) && value <= (most ?? Infinity);
-  console.log(`| ${name} | ${figure(value)} | ${target} | ${target && (met ? 'met' : 'MISSED')} | ${detail} |`);
+  return met ? 'met' : 'MISSED';
+}
+
+/** One line of the table. The target is `{ least }` or `{ most }`. */
+export function report(name, value, target, detail) {
+  console.log(`| ${name} | ${figure(value)} | ${targetText(target)} | ${verdict(value, target)} | ${detail} |`);
 }
 
 export function reportRates(name, ours, theirs, peer, least) {
@@ -59,5 +69,7 @@ export function reportRates(name, ours, theirs, peer, least) {
 }
 
 export function memoryOf(pid, field = 'VmHWM') {
-  return (Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) * 1024) / 1e6;
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  const [, kibibytes] = new RegExp(`${field}:\\s+(\\d+)`).exec(status);
+  return (Number(kibibytes) * 1024) / 1e6;
 }

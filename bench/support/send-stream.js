@@ -10,9 +10,13 @@ const feeds = {
   pipeline: (output) => pipeline(createReadStream(file, { highWaterMark: RECORD }), output),
   /** As socat reads: into one buffer, again and again. */
   async buffer(output) {
-    const [fd, buffer] = [openSync(file), Buffer.alloc(RECORD)];
-    for (let count; (count = readSync(fd, buffer)) > 0;)
+    const fd = openSync(file);
+    const buffer = Buffer.alloc(RECORD);
+    for (;;) {
+      const count = readSync(fd, buffer);
+      if (count === 0) break;
       await new Promise((resolve) => output.write(buffer.subarray(0, count), resolve));
+    }
     await finished(output.end());
   },
 };

@@ -4,7 +4,9 @@ import { memoryOf, seconds } from './measure.js';
 
 let device;
 const steps = {
-  open: async () => (device = await openDevice('/dev/nrmt0', { dataFolder: process.argv[2] })),
+  async open() {
+    device = await openDevice('/dev/nrmt0', { dataFolder: process.argv[2] });
+  },
   rewind: () => device.operate('rewind'),
   'fsf 700': () => device.operate('fsf', 700),
   eod: () => device.operate('eod'),
