@@ -1,5 +1,6 @@
 const UNAUTHORIZED = 4401;
 const RETRY_MS = 3000;
+const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 const find = (selector) => document.querySelector(selector);
 
 let token = sessionStorage.getItem('token') ?? '';
@@ -13,8 +14,9 @@ function element(tag, properties, ...children) {
 }
 
 function size(bytes) {
-  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
-  return `${Number((bytes / 1024 ** power).toFixed(power ? 1 : 0))} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
+  const power = Math.min(UNITS.length - 1, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  const amount = Number((bytes / 1024 ** power).toFixed(power ? 1 : 0));
+  return `${amount} ${UNITS[power]}`;
 }
 
 async function act(action, body) {
@@ -82,8 +84,15 @@ function tapeBar({ files, room, writing }) {
   return element('div', { className: 'bar' }, ...segments);
 }
 
+function usage({ files, fileCount, room, capacity }) {
+  const used = files.reduce((sum, bytes) => sum + bytes, 0);
+  const noun = fileCount === 1 ? 'file' : 'files';
+  const where = capacity === null ? ' on the disk' : '';
+  return `${fileCount} ${noun}, ${size(used)} used, ${size(room)} left${where}`;
+}
+
 function tapeCard(tape, drives) {
-  const { name, drive, writeProtected, fileCount } = tape;
+  const { name, drive, writeProtected } = tape;
   const notes = [
     drive !== null && `${tape.loaded ? 'in' : 'waiting for'} /dev/rmt${drive}`,
     writeProtected && 'write-protected',
@@ -104,8 +113,6 @@ function tapeCard(tape, drives) {
     () => ({ tape: name }),
     tape.writing,
   );
-  const used = tape.files.reduce((sum, bytes) => sum + bytes, 0);
-  const facts = `${fileCount} ${fileCount === 1 ? 'file' : 'files'}, ${size(used)} used, ${size(tape.room)} left${tape.capacity === null ? ' on the disk' : ''}`;
   const heading = element(
     'div',
     { className: 'heading' },
@@ -120,7 +127,7 @@ function tapeCard(tape, drives) {
       { className: 'tape' },
       heading,
       tapeBar(tape),
-      element('div', { className: 'muted' }, tape.problem ?? facts),
+      element('div', { className: 'muted' }, tape.problem ?? usage(tape)),
     ),
     name,
   );
@@ -130,16 +137,12 @@ function render(status) {
   const uses = (drive, transfer) =>
     drive.drive === null ? drive.name === transfer.device : drive.drive === transfer.drive;
   const files = status.transfers.filter((transfer) => !status.drives.some((drive) => uses(drive, transfer)));
-  update(find('#drives'), [
-    ...status.drives.map((drive) =>
-      driveRow(
-        drive,
-        status.transfers.find((transfer) => uses(drive, transfer)),
-        status,
-      ),
-    ),
-    ...files.map((transfer) => driveRow({ name: transfer.device, drive: null }, transfer, status)),
-  ]);
+  const driveRows = status.drives.map((drive) => {
+    const transfer = status.transfers.find((candidate) => uses(drive, candidate));
+    return driveRow(drive, transfer, status);
+  });
+  const fileRows = files.map((transfer) => driveRow({ name: transfer.device, drive: null }, transfer, status));
+  update(find('#drives'), [...driveRows, ...fileRows]);
   const virtual = status.drives.filter(({ drive }) => drive !== null);
   update(
     find('#tapes'),
@@ -165,7 +168,8 @@ function connect() {
   socket.onclose = ({ code, reason }) => {
     if (code !== UNAUTHORIZED) {
       find('#connection').textContent = 'not connected; what is shown is old';
-      return setTimeout(connect, RETRY_MS);
+      setTimeout(connect, RETRY_MS);
+      return;
     }
     find('#message').textContent = token && reason;
     sessionStorage.removeItem('token');
