@@ -14,10 +14,8 @@ const server = await startServer({
 });
 const answers = [];
 for (const { tape = {}, steps } of JSON.parse(readFileSync(process.argv[2], 'utf8'))) {
-  execFileSync(
-    'new-tape',
-    [tape.capacity ?? 64 << 20, tape.reserve ?? 512 << 10, tape.writeProtected ? 1 : 0].map(String),
-  );
+  const { capacity = 64 << 20, reserve = 512 << 10, writeProtected = false } = tape;
+  execFileSync('new-tape', [capacity, reserve, writeProtected ? 1 : 0].map(String));
   answers.push(await playAll(stepPlayer(Number(new URL(server.urls.tcp).port), devices), steps));
 }
 await server.close();

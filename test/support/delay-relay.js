@@ -6,9 +6,10 @@ import { fileURLToPath } from 'node:url';
 /** What a long, fat link holds before it pushes back. */
 const IN_FLIGHT_BYTES = 16 << 20;
 
-function carry(from, to, delay, count) {
+function carry(from, to, delay, mayPass) {
   const queue = [];
-  let [queued, timer] = [0, undefined];
+  let queued = 0;
+  let timer;
   const release = () => {
     timer = undefined;
     to.cork();
@@ -22,11 +23,12 @@ function carry(from, to, delay, count) {
     regulate();
   };
   const regulate = () => {
-    from[queued + to.writableLength > IN_FLIGHT_BYTES ? 'pause' : 'resume']();
+    if (queued + to.writableLength > IN_FLIGHT_BYTES) from.pause();
+    else from.resume();
     if (queue.length > 0) timer ??= setTimeout(release, Math.max(0, queue[0].due - performance.now()));
   };
   const add = (chunk) => {
-    if (chunk && !count(chunk.length)) return;
+    if (chunk && !mayPass(chunk.length)) return;
     queue.push({ chunk, due: performance.now() + delay });
     queued += chunk?.length ?? 0;
     regulate();
@@ -45,20 +47,28 @@ export async function delayRelay(port, roundTrip, { cutAfter = Infinity, onCut }
     server.close();
     for (const socket of sockets) socket.resetAndDestroy();
   };
-  const count = (bytes) => {
-    if (cutAfter >= 0 && (cutAfter -= bytes) < 0) (onCut ?? close)();
-    return cutAfter >= 0 || onCut !== undefined;
+  const cut = onCut ?? close;
+  let bytesLeft = cutAfter;
+  const mayPass = (bytes) => {
+    if (bytesLeft >= 0) {
+      bytesLeft -= bytes;
+      if (bytesLeft < 0) cut();
+    }
+    return bytesLeft >= 0 || onCut !== undefined;
   };
   const options = { allowHalfOpen: true, noDelay: true };
   const server = createServer(options, (near) => {
     const far = connect({ ...options, port, host: '127.0.0.1' });
     for (const socket of [near, far]) sockets.add(socket.on('close', () => sockets.delete(socket)));
-    carry(near, far, roundTrip / 2, count);
-    carry(far, near, roundTrip / 2, count);
+    carry(near, far, roundTrip / 2, mayPass);
+    carry(far, near, roundTrip / 2, mayPass);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return { port: server.address().port, close };
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url))
-  console.log(`port ${(await delayRelay(...process.argv.slice(2).map(Number))).port}`);
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  const [port, roundTrip] = process.argv.slice(2).map(Number);
+  const relay = await delayRelay(port, roundTrip);
+  console.log(`port ${relay.port}`);
+}

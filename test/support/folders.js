@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, realpathSync } from 'node:fs';
+import { mkdtempSync, realpathSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -10,8 +10,9 @@ process.on('exit', () =>
 );
 
 // No test may see the settings or the tapes of the person who runs it.
-for (const name of Object.keys(process.env))
+for (const name of Object.keys(process.env)) {
   if (/^(TAPE|RSH$|RMT$|TAR_|SSH_AUTH_SOCK)/.test(name)) delete process.env[name];
+}
 Object.assign(process.env, {
   PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
   XDG_DATA_HOME: join(scratch, 'data'),
@@ -30,4 +31,15 @@ export function trustExtraCertificates() {
 
 export function tempFolder() {
   return mkdtempSync(join(scratch, 't'));
+}
+
+/** A path in a folder of its own, where nothing is yet. */
+export function tempPath(name) {
+  return join(tempFolder(), name);
+}
+
+export function tempFile(name, content, options) {
+  const path = tempPath(name);
+  writeFileSync(path, content, options);
+  return path;
 }

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { missing, testUnless } from './needs.js';
-import { ROOT, succeed } from './programs.js';
+import { PATH_WITH_OUR_PROGRAMS, ROOT, succeed } from './programs.js';
 
 /** `test`, where the guest with the real st driver can boot. */
 export const guestTest = (...programs) =>
@@ -16,6 +16,6 @@ export function inGuest(script, { flags = [], input } = {}) {
   return succeed(join(ROOT, 'test/tools/st-guest'), parameters, {
     cwd: ROOT,
     input,
-    env: { PATH: `${ROOT}/bin:${process.env.PATH}` },
+    env: { PATH: PATH_WITH_OUR_PROGRAMS },
   });
 }

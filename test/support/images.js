@@ -21,8 +21,10 @@ export function filesOn(path) {
   const files = [[]];
   for (let at = 0; at < bytes.length; at += 4) {
     const length = bytes.readUInt32LE(at);
-    if (length === 0) files.push([]);
-    if (length === 0) continue;
+    if (length === 0) {
+      files.push([]);
+      continue;
+    }
     files.at(-1).push(bytes.subarray(at + 4, at + 4 + length));
     at += 4 + length + (length % 2);
     if (bytes.readUInt32LE(at) !== length) throw new Error(`bad framing at byte ${at}`);
@@ -30,6 +32,7 @@ export function filesOn(path) {
   return files;
 }
 
+export const recordCountsOn = (path) => filesOn(path).map((records) => records.length);
 export const textsOn = (path) => filesOn(path).map((records) => records.map(String));
 
 /** What `count` reads give: a record's text, '' for a filemark, or an error's code. */

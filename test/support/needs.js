@@ -5,8 +5,8 @@ import './folders.js';
 /** `test.serial`, or a stand-in that skips and says why. In CI a skip is a failure. */
 export function testUnless(obstacle) {
   if (!obstacle) return test.serial;
-  return (title) =>
-    process.env.CI ? test(title, (t) => t.fail(obstacle)) : test.skip(`${title} (${obstacle})`, (t) => t.fail());
+  if (process.env.CI) return (title) => test(title, (t) => t.fail(obstacle));
+  return (title) => test.skip(`${title} (${obstacle})`, (t) => t.fail());
 }
 
 export function missing(...programs) {

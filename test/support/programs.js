@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { tempFile } from './folders.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url)).replace(/\/$/, '');
 export const TAPEWIRE = join(ROOT, 'bin/tapewire');
@@ -8,8 +9,9 @@ export const RMT = join(ROOT, 'bin/tapewire-rmt');
 export const RSH = join(ROOT, 'bin/tapewire-rsh');
 /** Stands in for ssh: it drops the host and runs the command here. */
 export const LOCAL_SHELL = join(ROOT, 'test/tools/local-shell');
+export const PATH_WITH_OUR_PROGRAMS = `${ROOT}/bin:${process.env.PATH}`;
 
-export { tempFolder } from './folders.js';
+export { tempFile, tempFolder, tempPath } from './folders.js';
 
 const children = new Set();
 process.prependListener('exit', () => {
@@ -23,7 +25,9 @@ export function start(program, parameters = [], { env, input, ...options } = {})
   const chunks = [];
   let stderr = '';
   child.stdout?.on('data', (chunk) => chunks.push(chunk));
-  child.stderr?.setEncoding('utf8').on('data', (text) => (stderr += text));
+  child.stderr?.setEncoding('utf8').on('data', (text) => {
+    stderr += text;
+  });
   child.stdin?.on('error', () => {});
   if (input !== null) child.stdin?.end(input);
   const output = () => Buffer.concat(chunks).toString() + stderr;
@@ -36,7 +40,10 @@ export function start(program, parameters = [], { env, input, ...options } = {})
   });
   const waitFor = (pattern) =>
     new Promise((resolve, reject) => {
-      const check = () => pattern.test(output()) && resolve(pattern.exec(output()));
+      const check = () => {
+        const match = pattern.exec(output());
+        if (match) resolve(match);
+      };
       for (const stream of [child.stdout, child.stderr]) stream.on('data', check);
       done.then(() => reject(new Error(`${program} ended before printing ${pattern}:\n${output()}`)), reject);
       check();
@@ -49,9 +56,29 @@ export const run = (program, parameters, options) => start(program, parameters, 
 /** Runs a program that has to succeed, and gives its standard output. */
 export async function succeed(program, parameters, options) {
   const { status, stdout, stderr } = await run(program, parameters, options);
-  if (status !== 0)
+  if (status !== 0) {
     throw new Error(`${program} ${parameters.join(' ')} ended with ${status}:\n${stderr}${stdout.slice(-2000)}`);
+  }
   return stdout;
 }
 
 export const bash = (script, options) => succeed('bash', ['-euo', 'pipefail', '-c', script], options);
+
+/** Ways to run `tapewire` with the words of a line, which is split at spaces. */
+export function tapewireWith(options) {
+  const ok = (line) => succeed(TAPEWIRE, line.split(' '), options);
+  return {
+    ok,
+    json: async (line) => JSON.parse(await ok(`${line} --json`)),
+    attempt: (line, input) => run(TAPEWIRE, line.split(' '), { ...options, input }),
+    begin: (line) => start(TAPEWIRE, line.split(' '), options),
+  };
+}
+
+/** Sends requests to a `tapewire-rmt` of their own, and gives its replies. */
+export async function talkToRmt(requests, flags = [], env = {}) {
+  const { stdout } = await run(RMT, flags, { input: requests, env });
+  return stdout;
+}
+
+export const shellScript = (body) => tempFile('script', `#!/bin/sh\n${body}\n`, { mode: 0o755 });

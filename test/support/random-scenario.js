@@ -15,8 +15,9 @@ export async function randomScenario(seed, length = 60) {
   const player = await virtualPlayer(tape);
   const steps = [];
   const play = async (step) => {
-    steps.push({ ...step, expect: await player.play(step) });
-    return steps.at(-1).expect;
+    const expect = await player.play(step);
+    steps.push({ ...step, expect });
+    return expect;
   };
   const open = () =>
     play({
@@ -30,17 +31,23 @@ export async function randomScenario(seed, length = 60) {
     const { fileno, blkno, flags } = await play({ op: 'status' });
     warned ||= flags.includes('EOT');
     const choice = random.below(20);
-    if (choice < 7) await play({ op: 'write', size: 1 + random.below(600), fill });
-    else if (choice < 11 && !warned) await play({ op: 'read', size: random.pick([300, 1000, 1000]) });
-    else if (choice < 15) {
+    if (choice < 7) {
+      await play({ op: 'write', size: 1 + random.below(600), fill });
+    } else if (choice < 11 && !warned) {
+      await play({ op: 'read', size: random.pick([300, 1000, 1000]) });
+    } else if (choice < 15) {
       const name = random.pick(SPACING);
-      if (name !== 'MTBSR' || (fileno >= 0 && blkno >= 0))
-        await play({ op: 'ioctl', name, count: 1 + random.below(3) });
+      const positionIsKnown = fileno >= 0 && blkno >= 0;
+      if (name !== 'MTBSR' || positionIsKnown) await play({ op: 'ioctl', name, count: 1 + random.below(3) });
     } else if (choice < 18) {
       const name = random.pick(OTHERS);
       await play({ op: 'ioctl', name, count: name === 'MTSEEK' ? random.below(8) : 1 + random.below(2) });
-    } else if (choice < 19) await play({ op: 'tell' });
-    else await play({ op: 'close' }).then(open);
+    } else if (choice < 19) {
+      await play({ op: 'tell' });
+    } else {
+      await play({ op: 'close' });
+      await open();
+    }
   }
   await play({ op: 'tell' });
   await play({ op: 'close' });

@@ -17,7 +17,9 @@ function describeData(data) {
     if (runs.at(-1)?.fill === fill) runs.at(-1).size++;
     else runs.push({ fill, size: 1 });
   }
-  return { ok: data.length, ...(runs.length > 1 ? { runs } : runs.length === 1 && { fill: runs[0].fill }) };
+  if (runs.length === 0) return { ok: 0 };
+  if (runs.length === 1) return { ok: data.length, fill: runs[0].fill };
+  return { ok: data.length, runs };
 }
 
 function describeStatus(data) {
@@ -65,7 +67,6 @@ export async function playAll(player, steps) {
 export function firstDifference({ name, steps }, answers) {
   const text = (value) => JSON.stringify(value);
   const at = steps.findIndex((step, i) => !step.quirk && text(step.expect) !== text(answers[i]));
-  return at < 0
-    ? undefined
-    : { name, at, steps: steps.slice(Math.max(0, at - 8), at + 1).map(text), got: text(answers[at]) };
+  if (at < 0) return undefined;
+  return { name, at, steps: steps.slice(Math.max(0, at - 8), at + 1).map(text), got: text(answers[at]) };
 }

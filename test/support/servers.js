@@ -5,7 +5,7 @@ import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { generateKeyPair } from '../../dist/server/host-key.js';
 import { findProgram } from '../../dist/shared/system/programs.js';
-import { ROOT, start, TAPEWIRE, tempFolder } from './programs.js';
+import { PATH_WITH_OUR_PROGRAMS, start, TAPEWIRE, tempFolder } from './programs.js';
 
 export function writeKeyPair(path) {
   const pair = generateKeyPair();
@@ -29,40 +29,59 @@ function sshProgram(folder, port, hostKey) {
   return path;
 }
 
+/** A folder with a new key pair, `id` and `id.pub`. */
+export function keyFolder() {
+  const keys = tempFolder();
+  writeKeyPair(join(keys, 'id'));
+  return keys;
+}
+
+/** All that a client needs to reach a running server, which takes the key in the folder `keys`. */
+export function waysToReach({ data, urls, keys }) {
+  const port = (scheme) => Number(urls[scheme].split(':').at(-1));
+  const tokenFile = join(data, 'token');
+  const hostKey = urls.ssh ? readFileSync(join(data, 'ssh_host_key.pub'), 'utf8').trim() : undefined;
+  const ssh = urls.ssh ? sshProgram(keys, port('ssh'), hostKey) : undefined;
+  return {
+    data,
+    urls,
+    port,
+    tokenFile,
+    ssh,
+    keys,
+    hostKey,
+    privateKey: readFileSync(join(keys, 'id'), 'utf8'),
+    token: readFileSync(tokenFile, 'utf8').trim(),
+    image: (name = 'tape0') => join(data, 'tapes', `${name}.tap`),
+    /** The environment that sends host:path addresses to this server. */
+    env(scheme = 'tcp') {
+      const env = { TAPEWIRE_SERVER: urls[scheme], TAPEWIRE_TOKEN_FILE: tokenFile };
+      if (ssh) env.TAPEWIRE_SSH = ssh;
+      return env;
+    },
+  };
+}
+
 /** Runs `tapewire serve` on free ports until the test ends. */
 export async function serve(
   t,
   flags = [],
   { data = tempFolder(), env, listeners = ['tcp', 'ssh', 'http'], fileLimit } = {},
 ) {
-  const keys = tempFolder();
-  const { private: privateKey } = writeKeyPair(join(keys, 'id'));
+  const keys = keyFolder();
   const listen = listeners.flatMap((kind) => [`--${kind}`, '127.0.0.1:0']);
   const command = [TAPEWIRE, 'serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags];
   const limit = fileLimit ? `ulimit -f ${Math.ceil(fileLimit / 1024)}; ` : '';
   const server = start('bash', ['-c', `${limit}exec "$@"`, 'bash', ...command], { env });
-  const stop = (signal = 'SIGTERM') => (server.child.kill(signal), server.done);
+  const stop = (signal = 'SIGTERM') => {
+    server.child.kill(signal);
+    return server.done;
+  };
   t.teardown(() => stop());
   await server.waitFor(/ {2}token .*\n/);
-  const urls = Object.fromEntries(
-    [...server.output().matchAll(/listening +((\w+):\/\/\S+)/g)].map(([, url, scheme]) => [scheme, url]),
-  );
-  const port = (scheme) => Number(urls[scheme].split(':').at(-1));
-  const tokenFile = join(data, 'token');
-  const hostKey = urls.ssh && readFileSync(join(data, 'ssh_host_key.pub'), 'utf8').trim();
-  const ssh = urls.ssh && sshProgram(keys, port('ssh'), hostKey);
-  return {
-    ...server,
-    ...{ data, urls, port, stop, tokenFile, ssh, keys, privateKey, hostKey },
-    token: readFileSync(tokenFile, 'utf8').trim(),
-    image: (name = 'tape0') => join(data, 'tapes', `${name}.tap`),
-    /** The environment that sends host:path addresses to this server. */
-    env: (scheme = 'tcp') => ({
-      TAPEWIRE_SERVER: urls[scheme],
-      TAPEWIRE_TOKEN_FILE: tokenFile,
-      ...(ssh && { TAPEWIRE_SSH: ssh }),
-    }),
-  };
+  const urls = {};
+  for (const [, url, scheme] of server.output().matchAll(/listening +((\w+):\/\/\S+)/g)) urls[scheme] = url;
+  return { ...server, ...waysToReach({ data, urls, keys }), stop };
 }
 
 export async function freePort() {
@@ -80,20 +99,23 @@ export async function realSshd(t, { env = {} } = {}) {
   const hostKey = writeKeyPair(join(folder, 'host')).public;
   const { private: privateKey } = writeKeyPair(join(folder, 'id'));
   const variables = {
-    PATH: `${ROOT}/bin:${process.env.PATH}`,
+    PATH: PATH_WITH_OUR_PROGRAMS,
     HOME: folder,
     XDG_DATA_HOME: folder,
     XDG_CONFIG_HOME: folder,
     ...env,
   };
+  const assignments = Object.entries(variables).map(([name, value]) => `"${name}=${value}"`);
   const settings = [
     `ListenAddress 127.0.0.1:${port}`,
     `HostKey ${folder}/host`,
     `AuthorizedKeysFile ${folder}/id.pub`,
-    `SetEnv ${Object.entries(variables)
-      .map(([name, value]) => `"${name}=${value}"`)
-      .join(' ')}`,
-    ...['PidFile none', 'StrictModes no', 'UsePAM no', 'PasswordAuthentication no', 'KbdInteractiveAuthentication no'],
+    `SetEnv ${assignments.join(' ')}`,
+    'PidFile none',
+    'StrictModes no',
+    'UsePAM no',
+    'PasswordAuthentication no',
+    'KbdInteractiveAuthentication no',
   ];
   writeFileSync(join(folder, 'config'), settings.join('\n'));
   if (process.getuid() === 0) mkdirSync('/run/sshd', { recursive: true });

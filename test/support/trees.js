@@ -11,11 +11,11 @@ export function plainTree(seed, bytes = 300_000) {
   mkdirSync(join(root, 'docs/deep'), { recursive: true });
   writeFileSync(join(root, 'empty'), '');
   writeFileSync(join(root, 'big.bin'), random.bytes(Math.floor(bytes * 0.7)));
-  for (let i = 0; i < 6; i++)
-    writeFileSync(
-      join(root, i % 2 ? 'docs' : 'docs/deep', `file ${i}`),
-      random.bytes(random.below(Math.floor(bytes / 10))),
-    );
+  for (let i = 0; i < 6; i++) {
+    const folder = i % 2 ? 'docs' : 'docs/deep';
+    const size = random.below(Math.floor(bytes / 10));
+    writeFileSync(join(root, folder, `file ${i}`), random.bytes(size));
+  }
   symlinkSync('docs/file 1', join(root, 'link'));
   return root;
 }
@@ -31,12 +31,15 @@ export function describeTree(root, { times, owners = false, links = true } = {})
     if (stats.isFile()) facts.push(stats.size, createHash('sha1').update(readFileSync(path)).digest('hex'));
     if (stats.isSymbolicLink()) facts.push(readlinkSync(path, 'latin1'));
     if (stats.isCharacterDevice() || stats.isBlockDevice()) facts.push(stats.rdev);
-    if (links && !stats.isDirectory() && stats.nlink > 1n)
-      facts.push(`same as ${firstNameOf.get(stats.ino) ?? (firstNameOf.set(stats.ino, name), name)}`);
+    if (links && !stats.isDirectory() && stats.nlink > 1n) {
+      if (!firstNameOf.has(stats.ino)) firstNameOf.set(stats.ino, name);
+      facts.push(`same as ${firstNameOf.get(stats.ino)}`);
+    }
     if (times) facts.push(times === 'seconds' ? Math.floor(Number(stats.mtimeNs / 1000n) / 1e6) : stats.mtimeNs);
     if (owners) facts.push(stats.uid, stats.gid);
     if (name !== '.') found[name.slice(2)] = facts.join(' ');
-    if (stats.isDirectory()) for (const child of readdirSync(path, 'latin1').sort()) visit(`${name}/${child}`);
+    if (!stats.isDirectory()) return;
+    for (const child of readdirSync(path, 'latin1').sort()) visit(`${name}/${child}`);
   };
   visit('.');
   return found;

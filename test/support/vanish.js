@@ -7,7 +7,12 @@ import { rawTcp } from './wire.js';
 const loopback = (state) => execFileSync('ip', ['link', 'set', 'lo', state]);
 loopback('up');
 const endings = [];
-const logger = { info() {}, warn: (message, { ending }) => message === 'close' && endings.push(ending) };
+const logger = {
+  info() {},
+  warn(message, { ending }) {
+    if (message === 'close') endings.push(ending);
+  },
+};
 const server = await startServer({
   data: process.argv[2],
   tcp: '127.0.0.1:0',
@@ -16,7 +21,9 @@ const server = await startServer({
   peerTimeout: 2,
   logger,
 });
-const [idle, awaitingReply] = [0, 1].map(() => rawTcp(Number(new URL(server.urls.tcp).port)));
+const port = Number(new URL(server.urls.tcp).port);
+const idle = rawTcp(port);
+const awaitingReply = rawTcp(port);
 await idle.ask('O/dev/rmt0\n1\n');
 await awaitingReply.ask('O/dev/rmt1\n1\n');
 await sleep(4000);

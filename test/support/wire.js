@@ -15,27 +15,40 @@ export function rawClient(input, output) {
     wake();
   });
   for (const stream of [input, output]) stream.on('error', () => {});
-  const take = async (count) => {
-    while (count() < 0 || received.length < count()) {
+  const waitUntil = async (hasArrived) => {
+    while (!hasArrived()) {
       if (ended) throw new Error(`the server hung up after "${received}"`);
-      await new Promise((resolve) => (wake = resolve));
+      await new Promise((resolve) => {
+        wake = resolve;
+      });
     }
-    const taken = received.subarray(0, count());
-    received = received.subarray(taken.length);
+  };
+  const take = async (count) => {
+    await waitUntil(() => received.length >= count);
+    const taken = received.subarray(0, count);
+    received = received.subarray(count);
     return taken;
   };
-  const line = async () => (await take(() => received.indexOf('\n') + 1 || -1)).toString().slice(0, -1);
+  const line = async () => {
+    await waitUntil(() => received.includes('\n'));
+    const bytes = await take(received.indexOf('\n') + 1);
+    return bytes.toString().slice(0, -1);
+  };
   const reply = async (withData) => {
     const head = await line();
     const number = Number(head.slice(1));
     if (head.startsWith('E')) return { errno: number, message: await line() };
-    return withData ? { ok: number, data: await take(() => number) } : { ok: number };
+    return withData ? { ok: number, data: await take(number) } : { ok: number };
   };
   const ask = (request, data = Buffer.alloc(0)) => {
     output.write(Buffer.concat([Buffer.from(request), data]));
     return reply(/^[RS]/.test(request));
   };
-  return { ask, reply, closed, send: (bytes) => output.write(bytes), end: () => (output.end(), closed) };
+  const end = () => {
+    output.end();
+    return closed;
+  };
+  return { ask, reply, closed, end, send: (bytes) => output.write(bytes) };
 }
 
 export function rawTcp(port) {
