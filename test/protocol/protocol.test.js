@@ -21,7 +21,7 @@ function decodeRequests(chunks) {
   const requests = [];
   for (const chunk of chunks) {
     decoder.push(chunk);
-    for (let request; (request = decoder.next());) requests.push(request);
+    for (let request = decoder.next(); request; request = decoder.next()) requests.push(request);
   }
   return requests;
 }
@@ -66,8 +66,9 @@ const REQUESTS = [
 
 for (const [text, expected] of REQUESTS) {
   test(`decodes ${JSON.stringify(text)} wherever it is cut`, (t) => {
-    for (const chunks of everyCut(bytes(`${text}C\n`)))
+    for (const chunks of everyCut(bytes(`${text}C\n`))) {
       t.deepEqual(decodeRequests(chunks), [expected, { kind: 'close' }]);
+    }
   });
 }
 
@@ -75,44 +76,45 @@ test('a bare S is answered without waiting for a newline', (t) => {
   t.deepEqual(decodeRequests([bytes('S')]), [{ kind: 'status' }]);
 });
 
-test('bad arguments in good framing are refused, and the stream goes on', (t) => {
-  for (const text of [
-    'R-1\n',
-    'Rx\n',
-    'R16777216\n',
-    'L5\n5\n',
-    'L9007199254740993\n0\n',
-    'I5\n4294967297\n',
-    'I\n\n',
-    'Oa\0b\n0\n',
-  ]) {
-    t.deepEqual(
-      decodeRequests([bytes(`${text}C\n`)]).map(({ kind }) => kind),
-      ['invalid', 'close'],
-      text,
-    );
-  }
-});
+const BAD_ARGUMENTS = [
+  'R-1\n',
+  'Rx\n',
+  'R16777216\n',
+  'L5\n5\n',
+  'L9007199254740993\n0\n',
+  'I5\n4294967297\n',
+  'I\n\n',
+  'Oa\0b\n0\n',
+];
 
-test('broken framing throws before any payload is waited for, and stays broken', (t) => {
-  for (const text of [
-    'X',
-    '\n',
-    'S\n\n',
-    'W16777216\n',
-    'W-1\n',
-    'Wx\n',
-    `O${'a'.repeat(4097)}`,
-    'w1\n',
-    'OPTIONS / HTTP/1.1\r\nHost: a\r\n',
-  ]) {
+for (const text of BAD_ARGUMENTS) {
+  test(`the arguments of ${JSON.stringify(text)} are refused, and the stream goes on`, (t) => {
+    const kinds = decodeRequests([bytes(`${text}C\n`)]).map(({ kind }) => kind);
+    t.deepEqual(kinds, ['invalid', 'close']);
+  });
+}
+
+const BROKEN_FRAMING = {
+  'an unknown letter': 'X',
+  'an empty line': '\n',
+  'a second newline after S': 'S\n\n',
+  'a write that is too large': 'W16777216\n',
+  'a write of a negative size': 'W-1\n',
+  'a write whose size is no number': 'Wx\n',
+  'a name that is too long': `O${'a'.repeat(4097)}`,
+  'a lower-case w': 'w1\n',
+  'an HTTP request': 'OPTIONS / HTTP/1.1\r\nHost: a\r\n',
+};
+
+for (const [fault, text] of Object.entries(BROKEN_FRAMING)) {
+  test(`${fault} throws before any payload is waited for, and the stream stays broken`, (t) => {
     const decoder = new RequestDecoder();
     decoder.push(bytes(text));
-    const error = t.throws(() => [decoder.next(), decoder.next()], { name: 'TapeError' }, text);
+    const error = t.throws(() => [decoder.next(), decoder.next()], { name: 'TapeError' });
     decoder.push(bytes('C\n'));
     t.throws(() => decoder.next(), { is: error });
-  }
-});
+  });
+}
 
 test('replies are decoded wherever they are cut', (t) => {
   const expected = [
@@ -126,7 +128,7 @@ test('replies are decoded wherever they are cut', (t) => {
     const replies = [];
     for (const chunk of chunks) {
       decoder.push(chunk);
-      for (let reply; (reply = decoder.next(3));) replies.push(reply);
+      for (let reply = decoder.next(3); reply; reply = decoder.next(3)) replies.push(reply);
     }
     t.deepEqual(replies, expected);
   }
@@ -148,49 +150,74 @@ test('a name with a newline is never sent', (t) => {
   t.throws(() => encodeRequest({ kind: 'open', name: 'a\n1\nW1', flags: '0' }), { code: 'EINVAL' });
 });
 
-test('open flags: names win, and a number alone follows the dialect', (t) => {
-  const { linux, freebsd, solaris } = DIALECTS;
-  t.deepEqual(decodeOpenFlags('577', linux), { access: 'write', create: true, truncate: true });
-  t.deepEqual(decodeOpenFlags('513', linux), { access: 'write', truncate: true });
-  t.deepEqual(decodeOpenFlags('513', freebsd), { access: 'write', create: true });
-  t.deepEqual(decodeOpenFlags('258', solaris), { access: 'read-write', create: true });
-  t.deepEqual(decodeOpenFlags('513 O_WRONLY|O_CREAT', linux), { access: 'write', create: true });
-  t.deepEqual(decodeOpenFlags('RDWR|O_NDELAY|O_LARGEFILE', linux), { access: 'read-write', nonBlocking: true });
-  for (const line of ['', '3', '1|64', '0 O_BOGUS', '-1']) t.is(decodeOpenFlags(line, linux), undefined, line);
+const OPEN_FLAGS = [
+  ['577', 'linux', { access: 'write', create: true, truncate: true }],
+  ['513', 'linux', { access: 'write', truncate: true }],
+  ['513', 'freebsd', { access: 'write', create: true }],
+  ['258', 'solaris', { access: 'read-write', create: true }],
+  // Names win over the number.
+  ['513 O_WRONLY|O_CREAT', 'linux', { access: 'write', create: true }],
+  ['RDWR|O_NDELAY|O_LARGEFILE', 'linux', { access: 'read-write', nonBlocking: true }],
+];
+
+for (const [line, dialect, expected] of OPEN_FLAGS) {
+  test(`decodes the open flags "${line}" of ${dialect}`, (t) => {
+    t.deepEqual(decodeOpenFlags(line, DIALECTS[dialect]), expected);
+  });
+}
+
+for (const line of ['', '3', '1|64', '0 O_BOGUS', '-1']) {
+  test(`refuses the open flags "${line}"`, (t) => {
+    t.is(decodeOpenFlags(line, DIALECTS.linux), undefined);
+  });
+}
+
+test('open flags are sent by name, and by number as far as the dialect is known', (t) => {
   t.is(encodeOpenFlags({ access: 'write', create: true }), '1 O_WRONLY|O_CREAT');
-  t.is(encodeOpenFlags({ access: 'write', create: true }, freebsd), '513 O_WRONLY|O_CREAT');
+  t.is(encodeOpenFlags({ access: 'write', create: true }, DIALECTS.freebsd), '513 O_WRONLY|O_CREAT');
 });
 
-test('status has the size and the offsets of each system', (t) => {
-  const status = {
-    fileNumber: 3,
-    blockNumber: -1,
-    blockSize: 512,
-    density: 0x58,
-    driveType: 0x72,
-    partition: 0,
-    softErrors: 0,
-    flags: ['EOF', 'ONLINE'],
-  };
-  const linux = encodeStatus(status, DIALECTS.linux);
+const STATUS = {
+  fileNumber: 3,
+  blockNumber: -1,
+  blockSize: 512,
+  density: 0x58,
+  driveType: 0x72,
+  partition: 0,
+  softErrors: 0,
+  flags: ['EOF', 'ONLINE'],
+};
+
+test('status has the layout of linux', (t) => {
+  const encoded = encodeStatus(STATUS, DIALECTS.linux);
   t.is(
-    linux.toString('hex'),
+    encoded.toString('hex'),
     '7200000000000000' + '0'.repeat(16) + '0002005800000000' + '0000008100000000' + '0'.repeat(16) + '03000000ffffffff',
   );
-  t.deepEqual(decodeStatus(linux, DIALECTS.linux), status);
-  for (const [name, size, fileOffset] of [
-    ['bsd', 16, 8],
-    ['openbsd', 32, 8],
-    ['netbsd', 56, 8],
-    ['solaris', 24, 12],
-  ]) {
-    const encoded = encodeStatus(status, DIALECTS[name]);
-    t.deepEqual(
-      [encoded.length, encoded.readInt32LE(fileOffset), decodeStatus(encoded, DIALECTS[name]).fileNumber],
-      [size, 3, 3],
-    );
-  }
+  t.deepEqual(decodeStatus(encoded, DIALECTS.linux), STATUS);
+});
+
+const STATUS_LAYOUTS = [
+  { dialect: 'bsd', size: 16, fileOffset: 8 },
+  { dialect: 'openbsd', size: 32, fileOffset: 8 },
+  { dialect: 'netbsd', size: 56, fileOffset: 8 },
+  { dialect: 'solaris', size: 24, fileOffset: 12 },
+];
+
+for (const { dialect, size, fileOffset } of STATUS_LAYOUTS) {
+  test(`status has the size and the offsets of ${dialect}`, (t) => {
+    const encoded = encodeStatus(STATUS, DIALECTS[dialect]);
+    t.is(encoded.length, size);
+    t.is(encoded.readInt32LE(fileOffset), 3);
+    t.is(decodeStatus(encoded, DIALECTS[dialect]).fileNumber, 3);
+  });
+}
+
+test('a big-endian status is recognised', (t) => {
   t.is(decodeStatus(Buffer.from('0072000000000000' + '00000007' + '00000009', 'hex'), DIALECTS.bsd).blockNumber, 9);
+});
+
+test('a status of an unknown size is refused', (t) => {
   t.throws(() => decodeStatus(Buffer.alloc(9), DIALECTS.linux), { code: 'ERR_DIALECT' });
 });
 
@@ -236,7 +263,10 @@ test('property: arbitrary bytes give messages or a TapeError, and nothing piles 
       try {
         for (const chunk of chunks) {
           decoder.push(chunk);
-          while (decoder.next(100)) t.true(budget-- > 0);
+          while (decoder.next(100)) {
+            t.true(budget > 0);
+            budget--;
+          }
           t.is(decoder.backlog, 0);
         }
       } catch (error) {
