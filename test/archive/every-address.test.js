@@ -1,31 +1,45 @@
 import test from 'ava';
-import { join } from 'node:path';
-import { archiveSuite } from '../support/archive-suite.js';
+import { ARCHIVE_CHECKS } from '../support/archive-suite.js';
 import { testWith } from '../support/needs.js';
-import { LOCAL_SHELL, tempFolder } from '../support/programs.js';
+import { oncePerFile } from '../support/once-per-file.js';
+import { LOCAL_SHELL, tempFolder, tempPath } from '../support/programs.js';
 import { serve } from '../support/servers.js';
 
-test.serial('a local file', (t) => t.notThrowsAsync(archiveSuite(join(tempFolder(), 'a.tar'))));
-test.serial('a local image', (t) => t.notThrowsAsync(archiveSuite(join(tempFolder(), 'a.tap'), { isTape: true })));
+const SCHEMES = ['tcp', 'ws', 'ssh'];
+const exported = tempFolder();
+const sharedServer = oncePerFile((t) => serve(t, ['--drives', String(SCHEMES.length), '--files', exported]));
 
-for (const scheme of ['tcp', 'ws', 'ssh']) {
-  test.serial(`a virtual tape over ${scheme}`, async (t) => {
-    const { urls, token, privateKey, hostKey } = await serve(t);
-    const connect = { token, ssh: { privateKey, hostKey } };
-    await t.notThrowsAsync(
-      archiveSuite(`${urls[scheme]}/dev/rmt0`, { connect, isTape: true, noRewind: `${urls[scheme]}/dev/nrmt0` }),
-    );
+/** The checks take turns at one place, so that they overwrite old contents as real backups do. */
+function testPlace(name, checks, findPlace, declare = test.serial) {
+  const sharedPlace = oncePerFile(findPlace);
+  for (const [title, check] of Object.entries(checks)) {
+    declare(`${name}: ${title}`, async (t) => {
+      await t.notThrowsAsync(check(await sharedPlace()));
+    });
+  }
+}
+
+testPlace('a local file', ARCHIVE_CHECKS.file, () => ({ address: tempPath('a.tar') }));
+testPlace('a local image', ARCHIVE_CHECKS.image, () => ({ address: tempPath('a.tap'), isTape: true }));
+
+for (const [drive, scheme] of SCHEMES.entries()) {
+  testPlace(`a virtual tape over ${scheme}`, ARCHIVE_CHECKS.drive, async () => {
+    const { urls, token, privateKey, hostKey } = await sharedServer();
+    return {
+      address: `${urls[scheme]}/dev/rmt${drive}`,
+      noRewind: `${urls[scheme]}/dev/nrmt${drive}`,
+      connect: { token, ssh: { privateKey, hostKey } },
+      isTape: true,
+    };
   });
 }
 
-test.serial('an exported file', async (t) => {
-  const folder = tempFolder();
-  const { urls, token } = await serve(t, ['--files', folder]);
-  await t.notThrowsAsync(archiveSuite(`${urls.tcp}${folder}/a.tar`, { connect: { token } }));
+testPlace('an exported file', ARCHIVE_CHECKS.file, async () => {
+  const { urls, token } = await sharedServer();
+  return { address: `${urls.tcp}${exported}/a.tar`, connect: { token } };
 });
 
 for (const rmtCommand of ['rmt-tar', 'rmt-dump']) {
-  testWith(rmtCommand)(`a file behind ${rmtCommand}`, (t) =>
-    t.notThrowsAsync(archiveSuite(`host:${tempFolder()}/a`, { connect: { sshCommand: LOCAL_SHELL, rmtCommand } })),
-  );
+  const findPlace = () => ({ address: `host:${tempPath('a')}`, connect: { sshCommand: LOCAL_SHELL, rmtCommand } });
+  testPlace(`a file behind ${rmtCommand}`, ARCHIVE_CHECKS.file, findPlace, testWith(rmtCommand));
 }

@@ -1,0 +1,35 @@
+import test from 'ava';
+import { excluder, matchesPattern } from '../../dist/archive/patterns.js';
+
+const MATCHES = [
+  ['a*c', 'a/b/c'],
+  ['[!a-c]?', 'd\u{1f4fc}'],
+  ['\\*[]x]', '*]'],
+  ['[[:digit:]]', '7'],
+  ['a[', 'a['],
+];
+
+for (const [pattern, text] of MATCHES) {
+  test(`${pattern} matches ${text}, as in the shell`, (t) => {
+    t.true(matchesPattern(pattern, text));
+  });
+}
+
+test('a pattern of many stars does not backtrack without end', (t) => {
+  t.false(matchesPattern(`${'*a'.repeat(50)}b`, 'a'.repeat(2000)));
+});
+
+const EXCLUSIONS = [
+  ['x/b/c', true],
+  ['x/ab', false],
+  ['b', true],
+  ['x/y.o', true],
+  ['/b/', true],
+];
+
+for (const [name, excluded] of EXCLUSIONS) {
+  test(`excluding b and *.o ${excluded ? 'leaves out' : 'keeps'} ${name}`, (t) => {
+    const isExcluded = excluder(['b', '*.o']);
+    t.is(isExcluded(name), excluded);
+  });
+}
