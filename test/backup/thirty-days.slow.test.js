@@ -14,9 +14,15 @@ import { seeded } from '../support/random.js';
 import { serve } from '../support/servers.js';
 import { exactly } from '../support/trees.js';
 
+const CANCELLED_DAYS = [3, 7, 12, 22];
+/** The level for each day of the week. */
+const LEVELS = [0, 1, 1, 1, 1, 2, 2];
+
 test.serial('30 days on small tapes: every completed day restores exactly, also from a rebuilt catalog', async (t) => {
   const server = await serve(t, ['--capacity', '600K']);
-  const [random, root, data] = [seeded(30), tempFolder(), new DataFolder(server.data)];
+  const random = seeded(30);
+  const root = tempFolder();
+  const data = new DataFolder(server.data);
   const folders = ['home', 'srv'].map((name) => join(root, name));
   for (const folder of folders) fs.mkdirSync(folder);
   const plan = {
@@ -33,9 +39,15 @@ test.serial('30 days on small tapes: every completed day restores exactly, also 
   const tapes = ['tape0'];
   let unscanned;
   const changeTape = async ({ action, tape }) => {
-    if (action === 'write') await createTape(data, tapes[tapes.push(`t${tapes.length}`) - 1], { capacity: 600 << 10 });
+    if (action === 'write') {
+      const name = `t${tapes.length}`;
+      tapes.push(name);
+      await createTape(data, name, { capacity: 600 << 10 });
+    }
     const next = action === 'scan' ? unscanned.pop() : (tape ?? tapes.at(-1));
-    return next !== undefined && loadTapes(data, 0, [next]).then(() => true);
+    if (next === undefined) return false;
+    await loadTapes(data, 0, [next]);
+    return true;
   };
   const context = { token: server.token, changeTape };
 
@@ -43,8 +55,8 @@ test.serial('30 days on small tapes: every completed day restores exactly, also 
   for (let day = 0; day < 30; day++) {
     for (const folder of folders) changeTree(folder, random, day ? 5 : 30);
     fs.writeFileSync(plan.files[0], `day ${day}`);
-    const level = day % 7 === 0 ? 0 : day % 7 < 5 ? 1 : 2;
-    if ([3, 7, 12, 22].includes(day)) {
+    const level = LEVELS[day % 7];
+    if (CANCELLED_DAYS.includes(day)) {
       const stop = new AbortController();
       const moment = day % 2 ? 'onProgress' : 'onArchive';
       await t.throwsAsync(runBackup(plan, { ...context, level, signal: stop.signal, [moment]: () => stop.abort() }));
