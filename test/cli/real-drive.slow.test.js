@@ -4,14 +4,9 @@ import { guestTest, inGuest } from '../support/guest.js';
 import { ROOT, succeed, tempFolder } from '../support/programs.js';
 import { plainTree } from '../support/trees.js';
 
-guestTest(
-  'dump',
-  'restore',
-  'mke2fs',
-  'tar',
-  'rmt-tar',
-  'rmt-dump',
-)('dump, restore, tar -M and mt on the real driver', async (t) => {
+const test = guestTest('dump', 'restore', 'mke2fs', 'tar', 'rmt-tar', 'rmt-dump');
+
+test('dump, restore, tar -M and mt on the real driver', async (t) => {
   const source = plainTree(1, 2_000_000);
   const image = join(tempFolder(), 'fs.img');
   writeFileSync(image, '');

@@ -1,0 +1,70 @@
+import test from 'ava';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { MARK, record, textsOn } from '../../support/images.js';
+import { workshop } from '../../support/in-process.js';
+import { tapewireWith, tempFile, tempPath } from '../../support/programs.js';
+
+const IMAGE = Buffer.concat([record('odd'), record(Buffer.alloc(700_000, 1)), MARK, MARK, record('late'), MARK]);
+
+/** Runs commands in a folder that holds the image as a.tap. */
+function besideImage() {
+  const image = tempFile('a.tap', IMAGE);
+  return { image, ...tapewireWith({ cwd: dirname(image) }) };
+}
+
+test.serial('dd keeps records and marks from tape to tape', async (t) => {
+  const { ok, attempt } = await workshop(t);
+  const { stderr } = await attempt(`dd if=${tempFile('a.tap', IMAGE)} of=vault:/dev/rmt0`);
+  t.regex(stderr, /^700007 bytes .* 3 records and 3 files/);
+  const copy = tempPath('b.tap');
+  await ok(`dd if=vault:/dev/rmt0 of=${copy}`);
+  t.deepEqual(readFileSync(copy), IMAGE);
+});
+
+test.serial('dd from a tape to standard output copies one file', async (t) => {
+  const { bytes } = await besideImage().attempt('dd if=a.tap');
+  t.is(bytes.length, 700_003);
+});
+
+test.serial('dd cuts bytes into records of bs', async (t) => {
+  const { server, attempt } = await workshop(t);
+  await attempt('dd of=vault:/dev/rmt0 bs=2 status=none', 'abcde');
+  t.deepEqual(textsOn(server.image())[0], ['ab', 'cd', 'e']);
+});
+
+test.serial('conv=sync pads the last record', async (t) => {
+  const { server, attempt } = await workshop(t);
+  await attempt('dd of=vault:/dev/rmt0 bs=2 conv=sync', 'abcde');
+  t.deepEqual(textsOn(server.image())[0], ['ab', 'cd', 'e\0']);
+});
+
+test.serial('an empty input replaces what was on the tape with an empty file', async (t) => {
+  const { server, attempt } = await workshop(t);
+  writeFileSync(server.image(), IMAGE);
+  await attempt('dd of=vault:/dev/rmt0', '');
+  t.deepEqual(readFileSync(server.image()), MARK);
+});
+
+test.serial('dd says that a blank tape has nothing to copy', async (t) => {
+  const { attempt } = await workshop(t);
+  const { stderr } = await attempt(`dd if=${tempFile('blank.tap', '')} of=vault:/dev/rmt0`);
+  t.regex(stderr, /the tape has no more files/);
+});
+
+const REFUSALS = [
+  ['if=a.tap of=./a.tap', 1],
+  ['skip=1', 1],
+  ['bs=0', 1],
+  ['files=2', 1],
+  ['if=missing of=a.tap', 2],
+  ['if=a.tap files=4', 2],
+];
+
+for (const [operands, status] of REFUSALS) {
+  test.serial(`"dd ${operands}" ends with status ${status}, and harms no image`, async (t) => {
+    const { image, attempt } = besideImage();
+    t.like(await attempt(`dd ${operands}`), { status });
+    t.deepEqual(readFileSync(image), IMAGE);
+  });
+}

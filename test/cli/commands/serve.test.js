@@ -1,0 +1,51 @@
+import test from 'ava';
+import { serveInProcess } from '../../support/in-process.js';
+import { testWith } from '../../support/needs.js';
+import { bash, tapewireWith, tempFolder, tempPath } from '../../support/programs.js';
+import { serve } from '../../support/servers.js';
+
+const attemptToServe = (flags) => tapewireWith({}).attempt(`serve --data ${tempFolder()} ${flags}`);
+
+async function refusesInOneLine(t, flags, message) {
+  const { status, stderr } = await attemptToServe(flags);
+  t.not(status, 0);
+  t.regex(stderr, message);
+  t.regex(stderr, /^tapewire: .*\n$/);
+}
+
+const BAD_FLAGS = [
+  ['--capacity lots', /--capacity takes a size/],
+  ['--drives -1', /--drives takes a whole number/],
+  ['--tcp nowhere', /tcp takes HOST:PORT/],
+  ['--files /no/such', /cannot export the folder \/no\/such/],
+  ['--dialect vms', /no dialect "vms"/],
+  ['--bogus', /Unknown argument: bogus/],
+];
+
+for (const [flags, message] of BAD_FLAGS) {
+  test.serial(`"${flags}" is named, with no stack trace`, (t) => refusesInOneLine(t, flags, message));
+}
+
+test.serial('a port that is in use is named, with no stack trace', async (t) => {
+  const { port } = await serveInProcess(t);
+  await refusesInOneLine(t, `--tcp 127.0.0.1:${port('tcp')}`, /address already in use; choose another/);
+});
+
+for (const flags of ['--tcp 0.0.0.0:0', '--http [::]:0', '--ssh 0.0.0.0:0 --no-auth']) {
+  test.serial(`"${flags}" is open to others, so it needs --insecure`, async (t) => {
+    const { status, stderr } = await attemptToServe(flags);
+    t.is(status, 1);
+    t.regex(stderr, /or pass --insecure/);
+  });
+}
+
+testWith('tar')('the tar command that the server prints works when pasted, and never overwrites a tape', async (t) => {
+  const data = tempPath("it's here");
+  for (const mode of ['-cvf', '-tvf']) {
+    const server = await serve(t, [], { data });
+    const [command] = await server.waitFor(/TAPEWIRE_SERVER=.*\n/);
+    t.true(command.includes(mode));
+    t.regex(await bash(command, { cwd: tempFolder() }), /README\.md\n$/);
+    await server.stop();
+  }
+});
