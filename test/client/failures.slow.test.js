@@ -1,7 +1,7 @@
 // Whatever goes wrong, and wherever, status 0 means that the backup restores.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { extractArchive } from 'tapewire';
+import { restoredTree } from '../support/archives.js';
 import { delayRelay } from '../support/delay-relay.js';
 import { testWith } from '../support/needs.js';
 import { run, TAPEWIRE, tempFolder } from '../support/programs.js';
@@ -25,19 +25,25 @@ const FAULTS = {
   },
 };
 
+function failurePoints(client, random) {
+  const anywhere = 5000 + random.below(BYTES);
+  // The last records are where a loss is most easily missed.
+  const nearTheEnd = BYTES - random.below(9000);
+  const never = 2 * BYTES;
+  return client === 'run tar -cz' ? [anywhere, nearTheEnd, never] : [anywhere, nearTheEnd];
+}
+
 for (const [fault, arrange] of Object.entries(FAULTS)) {
+  // To tar -M, a full tape is no fault.
+  const clients = fault.includes('full') ? CLIENTS.filter((words) => !words.includes('-cM')) : CLIENTS;
+
   testWith('tar', 'gzip')(`when ${fault}, no client claims a backup that does not restore`, async (t) => {
     const random = seeded(fault);
     const source = tempFolder();
     writeFileSync(join(source, 'data'), random.bytes(BYTES));
     const statuses = new Set();
-    for (const client of CLIENTS.filter((words) => !(words.includes('-cM') && fault.includes('full')))) {
-      // The last records are where a loss is most easily missed.
-      for (const point of [
-        5000 + random.below(BYTES),
-        BYTES - random.below(9000),
-        ...(client === 'run tar -cz' ? [2 * BYTES] : []),
-      ]) {
+    for (const client of clients) {
+      for (const point of failurePoints(client, random)) {
         const { server, ...cut } = await arrange(t, point);
         const link = await delayRelay(server.port('tcp'), 4, cut);
         const env = { ...server.env(), TAPEWIRE_SERVER: `tcp://127.0.0.1:${link.port}` };
@@ -48,26 +54,24 @@ for (const [fault, arrange] of Object.entries(FAULTS)) {
         link.close();
         await server.stop();
         statuses.add(status);
-        if (status !== 0) t.regex(stderr, /bytes (had )?arrived|connection was lost/, `${client} at ${point}`);
-        if (status !== 0) continue;
-        const cwd = tempFolder();
-        await extractArchive(server.image(), { cwd });
-        t.deepEqual(describeTree(cwd), describeTree(source), `${client} at ${point}`);
+        const where = `${client} at ${point}`;
+        if (status === 0) t.deepEqual(await restoredTree(server.image()), describeTree(source), where);
+        else t.regex(stderr, /bytes (had )?arrived|connection was lost/, where);
       }
     }
     t.deepEqual([...statuses].sort(), [0, 2]);
   });
 }
 
-testWith('tar')('a restore whose link is cut fails, and does not hang', async (t) => {
-  const server = await serve(t);
-  const words = ['-f', 'localhost:/dev/rmt0'];
-  await run(TAPEWIRE, ['tar', '-cz', ...words, '.'], { cwd: plainTree(1, BYTES), env: server.env() });
-  for (const client of ['run tar -xz', 'tar -x']) {
+for (const client of ['run tar -xz', 'tar -x']) {
+  testWith('tar')(`"${client}" fails when its link is cut, and does not hang`, async (t) => {
+    const server = await serve(t);
+    const words = ['-f', 'localhost:/dev/rmt0'];
+    await run(TAPEWIRE, ['tar', '-cz', ...words, '.'], { cwd: plainTree(1, BYTES), env: server.env() });
     const link = await delayRelay(server.port('tcp'), 4, { cutAfter: readFileSync(server.image()).length / 2 });
     const env = { ...server.env(), TAPEWIRE_SERVER: `tcp://127.0.0.1:${link.port}` };
     const { status, stderr } = await run(TAPEWIRE, [...client.split(' '), ...words], { cwd: tempFolder(), env });
     t.is(status, 2);
     t.regex(stderr, /connection was lost/);
-  }
-});
+  });
+}

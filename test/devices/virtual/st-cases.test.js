@@ -7,9 +7,13 @@ import { firstDifference, playAll } from '../../support/scenarios.js';
 
 const recorded = JSON.parse(readFileSync(join(ROOT, 'test/data/st-cases.json'), 'utf8'));
 
-test('a virtual drive answers all 165 recorded scenarios as the real driver did', async (t) => {
+test('all 165 recorded scenarios are there', (t) => {
   t.is(recorded.length, 165);
-  for (const scenario of recorded) {
-    t.is(firstDifference(scenario, await playAll(await virtualPlayer(scenario.tape), scenario.steps)), undefined);
-  }
 });
+
+for (const scenario of recorded) {
+  test.serial(`a virtual drive answers as the real driver did: ${scenario.name}`, async (t) => {
+    const answers = await playAll(await virtualPlayer(scenario.tape), scenario.steps);
+    t.is(firstDifference(scenario, answers), undefined);
+  });
+}
