@@ -2,7 +2,7 @@
 import { appendFileSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { testWith } from '../support/needs.js';
-import { bash, LOCAL_SHELL, RMT, RSH, run, succeed, tempFolder } from '../support/programs.js';
+import { bash, LOCAL_SHELL, RMT, RSH, run, shellScript, succeed, tempFolder, tempPath } from '../support/programs.js';
 import { describeTree, plainTree } from '../support/trees.js';
 
 const test = testWith('tar');
@@ -21,7 +21,7 @@ function archiveOver(shell = LOCAL_SHELL, rmt = RMT) {
 }
 
 for (const flags of [[], ['-z'], ['-W'], ['-b1'], ['-b7'], ['-b126'], ['-b2048']]) {
-  test(`tar ${flags} creates, lists, compares and extracts`, async (t) => {
+  test(`${['tar', ...flags].join(' ')} lists, compares and extracts what it created`, async (t) => {
     const source = plainTree(1);
     const { tar, restored } = archiveOver();
     await tar('-c', ...flags, '-C', source, '.');
@@ -38,19 +38,30 @@ const EDITING_ROUTES = [
   ["tapewire-rsh to dump's rmt", testWith('tar', 'rmt-dump'), RSH, 'rmt-dump'],
 ];
 for (const [route, routeTest, shell, rmt] of EDITING_ROUTES) {
-  routeTest(`tar -r, -u, -A, --delete and --seek through ${route}`, async (t) => {
-    const source = plainTree(2);
-    const { tar, restored } = archiveOver(shell, rmt);
-    await tar('-c', '-C', source, 'big.bin', 'empty');
-    await tar('-r', '-C', source, 'link');
+  const storeInSteps = async (source) => {
+    const archive = archiveOver(shell, rmt);
+    await archive.tar('-c', '-C', source, 'big.bin', 'empty');
+    await archive.tar('-r', '-C', source, 'link');
     appendFileSync(join(source, 'empty'), 'no longer');
     utimesSync(join(source, 'empty'), new Date(), new Date(Date.now() + 5000));
-    await tar('-u', '-C', source, 'big.bin', 'empty');
-    const other = join(tempFolder(), 'other.tar');
+    await archive.tar('-u', '-C', source, 'big.bin', 'empty');
+    const other = tempPath('other.tar');
     await succeed('tar', ['-cf', other, '-C', source, 'docs']);
-    await tar('-A', other);
-    t.deepEqual((await tar('-t', '--seek')).split('\n').slice(0, 5), ['big.bin', 'empty', 'link', 'empty', 'docs/']);
+    await archive.tar('-A', other);
+    return archive;
+  };
+
+  routeTest(`tar -r, -u and -A add to the end through ${route}`, async (t) => {
+    const source = plainTree(2);
+    const { tar, restored } = await storeInSteps(source);
+    const names = (await tar('-t', '--seek')).split('\n');
+    t.deepEqual(names.slice(0, 5), ['big.bin', 'empty', 'link', 'empty', 'docs/']);
     t.deepEqual(await restored('--warning=no-timestamp'), describeTree(source));
+  });
+
+  routeTest(`tar --delete leaves the other members whole through ${route}`, async (t) => {
+    const source = plainTree(2);
+    const { tar, restored } = await storeInSteps(source);
     await tar('--delete', 'big.bin');
     rmSync(join(source, 'big.bin'));
     t.deepEqual(await restored('--seek', '--warning=no-timestamp'), describeTree(source));
@@ -75,8 +86,10 @@ test('tar -M spans files', async (t) => {
 
 test('tar -g restores a chain', async (t) => {
   const source = plainTree(5);
-  const [snapshot, target] = [join(tempFolder(), 'snapshot'), tempFolder()];
-  const [full, next] = [archiveOver(), archiveOver()];
+  const snapshot = tempPath('snapshot');
+  const target = tempFolder();
+  const full = archiveOver();
+  const next = archiveOver();
   await full.tar('-c', '-g', snapshot, '-C', source, '.');
   rmSync(join(source, 'docs/deep'), { recursive: true });
   writeFileSync(join(source, 'new'), 'new');
@@ -85,11 +98,12 @@ test('tar -g restores a chain', async (t) => {
   t.deepEqual(describeTree(target), describeTree(source));
 });
 
-testWith('cpio')('cpio -o and -i', async (t) => {
-  const [source, target, folder] = [plainTree(6), tempFolder(), tempFolder()];
+testWith('cpio')('cpio -i restores what cpio -o stored', async (t) => {
+  const source = plainTree(6);
+  const target = tempFolder();
   // cpio cannot be told which rmt to ask for.
-  writeFileSync(join(folder, 'rsh'), `#!/bin/sh\nexec '${RMT}'\n`, { mode: 0o755 });
-  const cpio = `cpio --quiet --rsh-command=${folder}/rsh -F localhost:${folder}/a.cpio`;
+  const rsh = shellScript(`exec '${RMT}'`);
+  const cpio = `cpio --quiet --rsh-command=${rsh} -F localhost:${tempPath('a.cpio')}`;
   await bash(`cd ${source}; find . | ${cpio} -o -H newc; cd ${target}; ${cpio} -id`);
   t.deepEqual(describeTree(target), describeTree(source));
 });

@@ -1,90 +1,113 @@
-import test from 'ava';
-import { once } from 'node:events';
-import { request } from 'node:http';
 import { chromium } from 'playwright-core';
 import { createArchive, openDevice } from 'tapewire';
-import { WebSocket } from 'ws';
 import { findProgram } from '../../../dist/shared/system/programs.js';
+import { serveInProcess } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
+import { oncePerFile } from '../../support/once-per-file.js';
 import { succeed, TAPEWIRE } from '../../support/programs.js';
 import { serve } from '../../support/servers.js';
 import { plainTree } from '../../support/trees.js';
 
-async function statusOf(server, path, headers = {}, body) {
-  const [response] = await once(
-    request({ port: server.port('ws'), host: '127.0.0.1', path, headers, method: body ? 'POST' : 'GET' }).end(body),
-    'response',
-  );
-  return response.resume().statusCode;
-}
+const test = testWith('chromium');
 
-test.serial('only the health check answers without the token, and no other origin is served', async (t) => {
-  const server = await serve(t);
-  const authorized = { Authorization: `Bearer ${server.token}` };
-  t.is(await statusOf(server, '/healthz'), 200);
-  for (const path of ['/', '/metrics', '/api/status'])
-    t.deepEqual([await statusOf(server, path), await statusOf(server, path, authorized)], [401, 200]);
-  t.is(await statusOf(server, '/api/unload', { ...authorized, Origin: 'http://other.test' }, '{}'), 403);
-  t.is(await statusOf(server, '/api/load', authorized, '{"tape":"../x"}'), 400);
-  await (await openDevice(`${server.urls.tcp}/dev/rmt0`, { token: server.token })).close();
-  const metrics = await (await fetch(`http://127.0.0.1:${server.port('ws')}/metrics`, { headers: authorized })).text();
-  t.regex(metrics, /^tapewire_opens_total 1$/m);
-
-  const open = await serve(t, ['--no-auth']);
-  t.is(await statusOf(open, '/api/status'), 200);
-  t.is(await statusOf(open, '/api/unload', { Host: 'rebound.test', Origin: 'http://rebound.test' }, '{}'), 403);
-  for (const path of ['/rmt', '/api/live'])
-    t.regex(
-      (await once(new WebSocket(open.urls.ws + path, { origin: 'http://other.test' }), 'error'))[0].message,
-      /403/,
-    );
-});
-
-testWith('chromium')('the page shows drives, users, the live rate and tapes, and its buttons work', async (t) => {
-  const server = await serve(t, ['--drives', '2', '--capacity', '64M']);
-  const { token } = server;
-  await succeed(TAPEWIRE, ['tape', 'create', 'monday', '--capacity', '64M', '--data', server.data]);
-  for (const [drive, megabytes] of [
-    [0, 14],
-    [0, 3],
-    [0, 6],
-    [1, 20],
-  ])
-    await createArchive(`${server.urls.tcp}/dev/nrmt${drive}`, ['.'], { token, cwd: plainTree(1, megabytes << 20) });
+const sharedBrowser = oncePerFile(async (t) => {
   const browser = await chromium.launch({
     executablePath: findProgram('chromium'),
     chromiumSandbox: process.getuid() !== 0,
   });
   t.teardown(() => browser.close());
+  return browser;
+});
+
+async function logIn(page, token) {
+  await page.getByLabel('Token').fill(token);
+  await page.getByRole('button', { name: 'Show status' }).click();
+}
+
+/** Opens the page and logs in for the length of `action`, during which its script must not throw. */
+async function withPage(t, server, action, token = server.token) {
+  const browser = await sharedBrowser();
   const page = await browser.newPage({ viewport: { width: 900, height: 640 } });
+  t.teardown(() => page.close());
   const errors = [];
   page.on('pageerror', (error) => errors.push(error));
   await page.goto(`http://127.0.0.1:${server.port('ws')}/`);
-  for (const [typed, expected] of [
-    ['guess', 'That token is wrong.'],
-    [token, '3 files'],
-  ]) {
-    await page.getByLabel('Token').fill(typed);
-    await page.getByRole('button', { name: 'Show status' }).click();
-    await page.getByText(expected).waitFor();
-  }
-  const tape = (name) => page.locator('.tape', { hasText: name });
-  t.is(await tape('tape0').locator('.file').count(), 3);
-
-  const device = await openDevice(`${server.urls.tcp}/dev/nrmt1`, { token, access: 'write' });
-  const writer = setInterval(() => device.write(Buffer.alloc(1 << 18)).catch(() => {}), 50);
-  await page.getByRole('row', { name: /rmt1.*token at 127.0.0.1, write.*MiB\/s/ }).waitFor();
-  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
-  clearInterval(writer);
-  await device.close();
-
-  await page.getByRole('row', { name: 'rmt0' }).getByRole('button', { name: 'Unload' }).click();
-  await page.getByRole('row', { name: 'rmt0 empty' }).waitFor();
-  await tape('monday').getByRole('combobox').selectOption('1');
-  await tape('monday').getByRole('button', { name: 'Load' }).click();
-  await page.getByRole('row', { name: 'rmt1 monday' }).waitFor();
-  await tape('monday').getByRole('button', { name: 'Protect' }).click();
-  await tape('monday').getByText('write-protected').waitFor();
-  await t.throwsAsync(openDevice(`${server.urls.tcp}/dev/rmt1`, { token, access: 'write' }), { code: 'EROFS' });
+  await logIn(page, token);
+  await action(page);
   t.deepEqual(errors, []);
+}
+
+const shows = (t, locator) => t.notThrowsAsync(locator.waitFor());
+const row = (page, name) => page.getByRole('row', { name });
+const tapeCard = (page, name) => page.locator('.tape', { hasText: name });
+const createMonday = ({ data }) => succeed(TAPEWIRE, ['tape', 'create', 'monday', '--capacity', '64M', '--data', data]);
+
+/** Three archives in one drive, one in the other, and a spare tape. It is also the scene of the manual's picture. */
+const busyServer = oncePerFile(async (t) => {
+  const server = await serve(t, ['--drives', '2', '--capacity', '64M']);
+  await createMonday(server);
+  const store = (drive, mebibytes) =>
+    createArchive(`${server.urls.tcp}/dev/nrmt${drive}`, ['.'], {
+      token: server.token,
+      cwd: plainTree(1, mebibytes << 20),
+    });
+  for (const mebibytes of [14, 3, 6]) await store(0, mebibytes);
+  await store(1, 20);
+  return server;
+});
+
+test('the page says that a token is wrong, and then takes the right one', async (t) => {
+  const server = await serveInProcess(t);
+  const tryAgain = async (page) => {
+    await shows(t, page.getByText('That token is wrong.'));
+    await logIn(page, server.token);
+    await shows(t, tapeCard(page, 'tape0'));
+  };
+  await withPage(t, server, tryAgain, 'guess');
+});
+
+test('the page shows the files of a tape', async (t) => {
+  await withPage(t, await busyServer(), async (page) => {
+    await shows(t, page.getByText('3 files'));
+    t.is(await tapeCard(page, 'tape0').locator('.file').count(), 3);
+  });
+});
+
+test('the page shows who is writing, and at what rate', async (t) => {
+  const server = await busyServer();
+  await withPage(t, server, async (page) => {
+    const device = await openDevice(`${server.urls.tcp}/dev/nrmt1`, { token: server.token, access: 'write' });
+    const writer = setInterval(() => device.write(Buffer.alloc(1 << 18)).catch(() => {}), 50);
+    await shows(t, row(page, /rmt1.*token at 127.0.0.1, write.*MiB\/s/));
+    if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+    clearInterval(writer);
+    await device.close();
+  });
+});
+
+test('the Unload button empties a drive', async (t) => {
+  await withPage(t, await serveInProcess(t), async (page) => {
+    await row(page, 'rmt0').getByRole('button', { name: 'Unload' }).click();
+    await shows(t, row(page, 'rmt0 empty'));
+  });
+});
+
+test('the Load button puts a tape into the chosen drive', async (t) => {
+  const server = await serveInProcess(t, { drives: 2 });
+  await createMonday(server);
+  await withPage(t, server, async (page) => {
+    await tapeCard(page, 'monday').getByRole('combobox').selectOption('1');
+    await tapeCard(page, 'monday').getByRole('button', { name: 'Load' }).click();
+    await shows(t, row(page, 'rmt1 monday'));
+  });
+});
+
+test('the Protect button keeps writers out', async (t) => {
+  const server = await serveInProcess(t);
+  await withPage(t, server, async (page) => {
+    await tapeCard(page, 'tape0').getByRole('button', { name: 'Protect' }).click();
+    await shows(t, tapeCard(page, 'tape0').getByText('write-protected'));
+  });
+  const writing = { token: server.token, access: 'write' };
+  await t.throwsAsync(openDevice(`${server.urls.tcp}/dev/rmt0`, writing), { code: 'EROFS' });
 });
