@@ -3,11 +3,15 @@ import assert from 'node:assert/strict';
 import { TapeServerContainer } from 'tapewire/testing';
 import { GenericContainer, Wait } from 'testcontainers';
 import { succeed } from '../support/programs.js';
-import { testServerContract } from '../support/test-server-contract.js';
+import { TEST_SERVER_CHECKS } from '../support/test-server-contract.js';
 
 const [image] = process.argv.slice(2);
 const server = await new TapeServerContainer(image, { capacity: '100K' }).start();
-await testServerContract(server).finally(() => server.stop());
+try {
+  for (const check of Object.values(TEST_SERVER_CHECKS)) await check(server);
+} finally {
+  await server.stop();
+}
 
 const plain = await new GenericContainer(image)
   .withDroppedCapabilities('ALL')

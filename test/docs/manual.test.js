@@ -1,10 +1,12 @@
 import test from 'ava';
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { readPlan } from '../../dist/backup/plan.js';
+import { readSettingsFile } from '../../dist/server/settings/file.js';
 import { SETTINGS } from '../../dist/server/settings/table.js';
+import { serveInProcess } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
-import { bash, ROOT, succeed, tempFolder } from '../support/programs.js';
-import { serve } from '../support/servers.js';
+import { bash, ROOT, run, succeed, tempFolder } from '../support/programs.js';
 import { plainTree } from '../support/trees.js';
 
 const PAGES = [
@@ -18,7 +20,7 @@ const blocksOf = (page, language) =>
   [...textOf(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
 
 testWith('tar')('every TypeScript example compiles and runs', async (t) => {
-  const server = await serve(t);
+  const server = await serveInProcess(t);
   const cwd = tempFolder();
   mkdirSync(join(cwd, 'node_modules'));
   symlinkSync(ROOT, join(cwd, 'node_modules/tapewire'));
@@ -28,7 +30,8 @@ testWith('tar')('every TypeScript example compiles and runs', async (t) => {
   );
   const examples = PAGES.flatMap((page) => blocksOf(page, 'ts'));
   t.true(examples.length > 4);
-  const files = examples.map((code, i) => (writeFileSync(join(cwd, `${i}.ts`), code), `${i}.ts`));
+  const files = examples.map((_, i) => `${i}.ts`);
+  for (const [i, code] of examples.entries()) writeFileSync(join(cwd, files[i]), code);
   await succeed(
     join(ROOT, 'node_modules/.bin/tsc'),
     ['--strict', '--skipLibCheck', '--module', 'nodenext', '--target', 'es2022', ...files],
@@ -36,13 +39,14 @@ testWith('tar')('every TypeScript example compiles and runs', async (t) => {
   );
   for (const [i, code] of examples.entries()) {
     // The container's own test starts one.
-    if (!code.includes('new TapeServerContainer'))
-      await succeed(process.execPath, [`${i}.js`], { cwd, env: server.env() });
+    if (code.includes('new TapeServerContainer')) continue;
+    const { status, stderr } = await run(process.execPath, [`${i}.js`], { cwd, env: server.env() });
+    t.is(status, 0, `${code}\n${stderr}`);
   }
 });
 
 testWith('tar')("the README's first screen ends in a restored backup", async (t) => {
-  const server = await serve(t);
+  const server = await serveInProcess(t);
   const script = blocksOf('README.md', 'sh')[1]
     .replace('tcp://127.0.0.1:7420', server.urls.tcp)
     .replace('~/.local/share/tapewire', server.data)
@@ -50,10 +54,22 @@ testWith('tar')("the README's first screen ends in a restored backup", async (t)
   t.regex(await bash(script, { cwd: ROOT }), /restored whole\n$/);
 });
 
-test('links lead somewhere, and every setting is described', (t) => {
+test('links lead somewhere', (t) => {
   for (const page of PAGES) {
-    for (const [, link] of textOf(page).matchAll(/\]\(([^):#]+)[#)]/g))
+    for (const [, link] of textOf(page).matchAll(/\]\(([^):#]+)[#)]/g)) {
       t.true(existsSync(join(ROOT, dirname(page), link)), `${page}: ${link}`);
+    }
   }
+});
+
+test('every setting is described', (t) => {
   for (const key of Object.keys(SETTINGS)) t.true(textOf('docs/server.md').includes(`\`${key}\``), key);
+});
+
+test('the example settings are valid', (t) => {
+  t.like(readSettingsFile(join(ROOT, 'deploy/server.toml')), { users: [{ name: 'web1', right: 'append' }] });
+});
+
+test('the example backup plan is valid', (t) => {
+  t.like(readPlan(join(ROOT, 'deploy/backup.toml')), { name: 'web1', blockingFactor: 512 });
 });

@@ -3,14 +3,16 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { trustExtraCertificates } from '../support/folders.js';
 import { testWith } from '../support/needs.js';
+import { oncePerFile } from '../support/once-per-file.js';
 import { bash, ROOT, tempFolder } from '../support/programs.js';
 
 trustExtraCertificates();
 
 const QUIET = '--no-audit --no-fund --prefer-offline --loglevel=error';
 // npm passes its own settings down to scripts, the checkout's prefix among them.
-for (const name of Object.keys(process.env))
+for (const name of Object.keys(process.env)) {
   if (/^npm_(config_(local_|global_)?prefix|package_|lifecycle_)/.test(name)) delete process.env[name];
+}
 
 const PROGRAM = `
 import { createArchive, listArchive, type Member } from 'tapewire';
@@ -36,14 +38,24 @@ const usePrograms = (bin) => `
   tar --rsh-command=${bin}/tapewire-rsh --rmt-command=tapewire-rmt -tf localhost:$PWD/a.tar
   tapewire dd if=a.tar of=a.tap status=none`;
 
-testWith('npm', 'tar')('from npm pack: the three programs, and every entry point with its types', async (t) => {
+/** A project that has the packed package as a dependency. */
+const installedFromPack = oncePerFile(async () => {
   const cwd = tempFolder();
   writeFileSync(join(cwd, 'package.json'), '{"type":"module"}');
   writeFileSync(join(cwd, 'use.ts'), PROGRAM);
   await bash(`npm pack ${ROOT} --ignore-scripts ${QUIET}; npm install ./tapewire-*.tgz --ignore-scripts ${QUIET}`, {
     cwd,
   });
+  return cwd;
+});
+
+testWith('npm', 'tar')('from npm pack, the three programs work', async (t) => {
+  const cwd = await installedFromPack();
   t.is(await bash(usePrograms(`${cwd}/node_modules/.bin`), { cwd }), 'file\n');
+});
+
+testWith('npm', 'tar')('from npm pack, every entry point works and has its types', async (t) => {
+  const cwd = await installedFromPack();
   const output = await bash(
     `${ROOT}/node_modules/.bin/tsc --strict --module nodenext --target es2022 use.ts; node use.js`,
     { cwd },
@@ -51,12 +63,10 @@ testWith('npm', 'tar')('from npm pack: the three programs, and every entry point
   t.is(output, 'package.json 200 function function TapeServerContainer needs the testcontainers\n');
 });
 
-testWith(
-  'npm',
-  'git',
-  'tar',
-)("from a git URL, with the README's command", async (t) => {
-  const [repository, cwd] = [tempFolder(), tempFolder()];
+/** The prefix of a global install, made with the README's command. */
+const installedFromGit = oncePerFile(async () => {
+  const repository = tempFolder();
+  const cwd = tempFolder();
   await bash(
     `tar -c -C ${ROOT} --exclude=./{.git,node_modules,dist} . | tar -x; git init -q; git add -A; git -c user.name=test -c user.email=test@localhost commit -qm test`,
     { cwd: repository },
@@ -64,7 +74,17 @@ testWith(
   // As on a machine with no compiler, where ssh2 has to do without its native parts.
   const env = { CC: 'false', CXX: 'false' };
   await bash(`npm install -g --install-links --prefix ${cwd} ${QUIET} git+file://${repository}`, { cwd, env });
+  return cwd;
+});
+const testWithGit = testWith('npm', 'git', 'tar');
+
+testWithGit('from a git URL, the three programs work', async (t) => {
+  const cwd = await installedFromGit();
   t.is(await bash(usePrograms(`${cwd}/bin`), { cwd }), 'file\n');
+});
+
+testWithGit('from a git URL, every entry point loads', async (t) => {
+  const cwd = await installedFromGit();
   t.is(
     await bash(
       `node -e 'Promise.all(["", "/protocol", "/server", "/testing"].map((entry) => import("tapewire" + entry))).then(({ length }) => console.log(length))'`,

@@ -1,44 +1,71 @@
 // What tapewire/testing promises, whether the server is in this process or in a container.
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { compareArchive, createArchive, openDevice } from 'tapewire';
-import { bash } from './programs.js';
+import { bash, tempFolder } from './programs.js';
 import { describeTree, plainTree } from './trees.js';
-import { tempFolder } from './folders.js';
 
-/** `server` must have been started with a capacity of 100K. */
-export async function testServerContract(server) {
-  const [cwd, target] = [plainTree(1), tempFolder()];
-  const options = { ...server.credentials, cwd };
-  const create = (transport) => createArchive(server.address('/dev/rmt0', transport), ['.'], options);
-  await assert.rejects(create(), { code: 'ENOSPC' });
-  await server.setCapacity(null);
-  const outcomes = [
-    [{ writeErrorAt: 3 }, { code: 'EIO', message: /20480 bytes had arrived/ }],
-    [{ failClose: true }, { code: 'EIO', message: /close failed/ }],
-    [{ dropAfterBytes: 50_000 }, { code: 'ERR_CONNECTION_LOST' }],
-  ];
-  for (const transport of ['tcp', 'ws', 'ssh']) {
-    for (const [faults, error] of outcomes) {
-      await server.injectFaults(faults);
-      await assert.rejects(create(transport), error);
-    }
-    await server.clearFaults();
-    await create(transport);
-  }
-  await server.injectFaults({ readErrorAt: 2 });
-  await assert.rejects(compareArchive(server.address(), options), { code: 'EIO' });
-  await assert.rejects(server.injectFaults({ explode: true }), { message: /no fault "explode"/ });
+const WRITE_FAULTS = [
+  [{ writeErrorAt: 3 }, { code: 'EIO', message: /20480 bytes had arrived/ }],
+  [{ failClose: true }, { code: 'EIO', message: /close failed/ }],
+  [{ dropAfterBytes: 50_000 }, { code: 'ERR_CONNECTION_LOST' }],
+];
 
-  await server.injectFaults({ bytesPerSecond: 100 });
-  const device = await openDevice(server.address(), { ...options, access: 'write' });
-  const writing = device.write(Buffer.alloc(50));
-  assert.equal(await Promise.race([writing, new Promise((resolve) => setTimeout(resolve, 100, 'slow'))]), 'slow');
-  await device.close();
-  await server.clearFaults();
-
-  const tar = (words) => bash(`tar --rsh-command=${server.rsh} -f localhost:/dev/rmt0 ${words}`, { env: server.env });
-  await tar(`-c -C ${cwd} .`);
-  await server.restart();
-  await tar(`-x -C ${target}`);
-  assert.deepEqual(describeTree(target), describeTree(cwd));
+function store(server, cwd, transport) {
+  return createArchive(server.address('/dev/rmt0', transport), ['.'], { ...server.credentials, cwd });
 }
+
+async function failsWritesUntilCleared(server, transport) {
+  const cwd = plainTree(1);
+  await server.setCapacity(null);
+  for (const [faults, error] of WRITE_FAULTS) {
+    await server.injectFaults(faults);
+    await assert.rejects(store(server, cwd, transport), error);
+  }
+  await server.clearFaults();
+  await store(server, cwd, transport);
+}
+
+/** Checks by title. Each takes a server that was started with a capacity of 100K. One server can take all, in order. */
+export const TEST_SERVER_CHECKS = {
+  async 'has the capacity that it was started with'(server) {
+    await assert.rejects(store(server, plainTree(1)), { code: 'ENOSPC' });
+  },
+
+  'fails writes over tcp until its faults are cleared': (server) => failsWritesUntilCleared(server, 'tcp'),
+  'fails writes over ws until its faults are cleared': (server) => failsWritesUntilCleared(server, 'ws'),
+  'fails writes over ssh until its faults are cleared': (server) => failsWritesUntilCleared(server, 'ssh'),
+
+  async 'fails a read on request'(server) {
+    const cwd = plainTree(1);
+    await server.setCapacity(null);
+    await store(server, cwd);
+    await server.injectFaults({ readErrorAt: 2 });
+    await assert.rejects(compareArchive(server.address(), { ...server.credentials, cwd }), { code: 'EIO' });
+    await server.clearFaults();
+  },
+
+  async 'refuses a fault that it does not know'(server) {
+    await assert.rejects(server.injectFaults({ explode: true }), { message: /no fault "explode"/ });
+  },
+
+  async 'slows a drive down on request'(server) {
+    await server.injectFaults({ bytesPerSecond: 100 });
+    const device = await openDevice(server.address(), { ...server.credentials, access: 'write' });
+    const writing = device.write(Buffer.alloc(50));
+    assert.equal(await Promise.race([writing, sleep(100, 'slow')]), 'slow');
+    await device.close();
+    await server.clearFaults();
+  },
+
+  async 'serves stock tar, and keeps its tape over a restart'(server) {
+    const source = plainTree(1);
+    const target = tempFolder();
+    const tar = (words) => bash(`tar --rsh-command=${server.rsh} -f localhost:/dev/rmt0 ${words}`, { env: server.env });
+    await server.setCapacity(null);
+    await tar(`-c -C ${source} .`);
+    await server.restart();
+    await tar(`-x -C ${target}`);
+    assert.deepEqual(describeTree(target), describeTree(source));
+  },
+};
