@@ -1,21 +1,8 @@
 // Many small files, start-up, and incremental archives, against GNU tar and bare Node.
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { bash, RMT, RSH, run, TAPEWIRE } from '../test/support/programs.js';
-import { seeded } from '../test/support/random.js';
 import { serve } from '../test/support/servers.js';
 import { figure, ramFolder, report, section, sideBySide } from './support/measure.js';
-
-function smallFiles(count, size) {
-  const root = ramFolder();
-  const content = seeded(1).bytes(size);
-  for (let i = 0; i < count; i++) {
-    const folder = join(root, `folder-${Math.floor(i / 100)}`);
-    if (i % 100 === 0) mkdirSync(folder);
-    writeFileSync(join(folder, `file-${i}.txt`), content);
-  }
-  return root;
-}
+import { smallFiles } from './support/rig.js';
 
 const reportTimes = (name, ours, theirs, most) =>
   report(name, ours / theirs, { most }, `${figure(ours * 1000)} and ${figure(theirs * 1000)} ms`);

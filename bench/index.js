@@ -5,8 +5,9 @@ import { sections as memory } from './memory.js';
 import { sections as stockTar } from './stock-tar.js';
 import { sections as streams } from './streams.js';
 import { section } from './support/measure.js';
+import { sections as tricks } from './tricks.js';
 
-const sections = { ...stockTar, ...streams, ...files, ...memory, ...load };
+const sections = { ...stockTar, ...streams, ...files, ...memory, ...load, ...tricks };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
 const unknown = names.find((name) => !Object.hasOwn(sections, name));
 if (unknown) {

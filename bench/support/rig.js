@@ -1,7 +1,8 @@
-// The servers and links that the speed cases share.
-import { readFileSync, writeFileSync } from 'node:fs';
+// The links and source files that the speed cases share.
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { bash, ROOT, start, tempFolder } from '../../test/support/programs.js';
+import { seeded } from '../../test/support/random.js';
 import { MIB, ramFolder, section } from './measure.js';
 
 /** The port of a relay to `port`, in a process of its own. */
@@ -25,4 +26,16 @@ export async function sourceFiles(...mebibytes) {
   const folder = ramFolder();
   for (const size of mebibytes) await bash(`head -c ${size * MIB} /dev/urandom >${folder}/${size}`);
   return folder;
+}
+
+/** A folder on the RAM disk with `count` files of `size` bytes, a hundred to a subfolder. */
+export function smallFiles(count, size) {
+  const root = ramFolder();
+  const content = seeded(1).bytes(size);
+  for (let i = 0; i < count; i++) {
+    const folder = join(root, `folder-${Math.floor(i / 100)}`);
+    if (i % 100 === 0) mkdirSync(folder);
+    writeFileSync(join(folder, `file-${i}.txt`), content);
+  }
+  return root;
 }

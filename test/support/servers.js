@@ -66,11 +66,11 @@ export function waysToReach({ data, urls, keys }) {
 export async function serve(
   t,
   flags = [],
-  { data = tempFolder(), env, listeners = ['tcp', 'ssh', 'http'], fileLimit } = {},
+  { data = tempFolder(), env, listeners = ['tcp', 'ssh', 'http'], fileLimit, program = TAPEWIRE } = {},
 ) {
   const keys = keyFolder();
   const listen = listeners.flatMap((kind) => [`--${kind}`, '127.0.0.1:0']);
-  const command = [TAPEWIRE, 'serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags];
+  const command = [program, 'serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags];
   const limit = fileLimit ? `ulimit -f ${Math.ceil(fileLimit / 1024)}; ` : '';
   const server = start('bash', ['-c', `${limit}exec "$@"`, 'bash', ...command], { env });
   const stop = (signal = 'SIGTERM') => {

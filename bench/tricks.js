@@ -1,0 +1,100 @@
+// What each trick that leans on internals gains: the programs as they are, against a copy with that trick taken out.
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { bundlePrograms } from '../scripts/bundle.js';
+import { bash, ROOT, TAPEWIRE, tempFolder } from '../test/support/programs.js';
+import { serve } from '../test/support/servers.js';
+import { figure, memoryOf, MIB, ramFolder, rate, report, reportRates, section, sideBySide } from './support/measure.js';
+import { delayedSsh, smallFiles, sourceFiles } from './support/rig.js';
+
+const SIZE = 768;
+const RUNS = 5;
+/** The server gives memory back once it has been idle for some seconds. */
+const REST_MS = 12_000;
+
+/** Gives `tapewire` as it is, and in a copy of the build where one module has `replacement` in place of `text`. */
+async function withAndWithout(module, text, replacement) {
+  const copy = tempFolder();
+  for (const name of ['bin', 'dist', 'package.json']) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
+  symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
+  const path = join(copy, 'dist', module);
+  const code = readFileSync(path, 'utf8');
+  if (!code.includes(text)) throw new Error(`${module} no longer holds "${text}"; correct bench/tricks.js`);
+  writeFileSync(path, code.replace(text, replacement));
+  await bundlePrograms(copy);
+  return { kept: TAPEWIRE, removed: join(copy, 'bin/tapewire') };
+}
+
+/** Gives the results of `work` for each of the two, under the same names. */
+async function forBoth(pair, work) {
+  return { kept: await work(pair.kept), removed: await work(pair.removed) };
+}
+
+const serveNull = (program) => serve(section, ['--device', '/dev/null'], { program });
+const sending = (source, env) => () => bash(`${TAPEWIRE} tar -cf localhost:/dev/null -C ${source} ${SIZE}`, { env });
+
+function reportGain(name, { kept, removed }) {
+  reportRates(name, rate(SIZE * MIB, kept), rate(SIZE * MIB, removed), 'without');
+}
+
+function reportShare(name, { kept, removed }, unit) {
+  report(`${name}, to without`, kept / removed, {}, `${figure(kept)} and ${figure(removed)} ${unit}`);
+}
+
+async function sshWindow(source) {
+  const programs = await withAndWithout('server/listeners/ssh.js', 'widenWindow(channel);', '');
+  const cases = await forBoth(programs, async (program) => {
+    const server = await serveNull(program);
+    return sending(source, { TAPEWIRE_SSH: await delayedSsh(server.ssh, server.port('ssh'), 20) });
+  });
+  reportGain('The wider ssh window: rate at 20 ms', await sideBySide(cases));
+}
+
+async function freeingChunks(source) {
+  const signature = 'function freeingSpentChunks(link) {';
+  const programs = await withAndWithout('server/listeners/spent-chunks.js', signature, `${signature} return link;`);
+  for (const scheme of ['tcp', 'ws']) {
+    const servers = await forBoth(programs, serveNull);
+    const cases = await forBoth(servers, (server) => sending(source, server.env(scheme)));
+    reportGain(`Freeing chunks: rate over ${scheme}`, await sideBySide(cases, { runs: RUNS }));
+    const peaks = await forBoth(servers, (server) => memoryOf(server.child.pid));
+    reportShare(`Freeing chunks: the server's peak over ${scheme}`, peaks, 'MB');
+  }
+}
+
+async function collectingWhenIdle(source) {
+  const programs = await withAndWithout('cli/commands/serve.js', 'returnMemoryWhenIdle();', '');
+  const levels = await forBoth(programs, async (program) => {
+    const server = await serveNull(program);
+    await Promise.all(['tcp', 'ws', 'ssh'].map((scheme) => sending(source, server.env(scheme))()));
+    await sleep(REST_MS);
+    return memoryOf(server.child.pid, 'VmRSS');
+  });
+  reportShare('Collecting when idle: memory at rest after three transfers', levels, 'MB');
+}
+
+async function callsIntoLibc() {
+  const programs = await withAndWithout('archive/system/quick-calls.js', '? throughLibc()', '? THROUGH_NODE');
+  const source = smallFiles(50_000, 2000);
+  const out = ramFolder();
+  const steps = [
+    ['create', `-cf ${out}/a.tar -C ${source} .`, `rm -f ${out}/a.tar`],
+    ['extract', `-xf ${out}/a.tar -C ${out}/x`, `rm -rf ${out}/x; mkdir ${out}/x`],
+  ];
+  for (const [name, words, clearing] of steps) {
+    const cases = await forBoth(programs, (program) => `${program} tar ${words}`);
+    const times = await sideBySide(cases, { before: () => bash(clearing), runs: RUNS });
+    reportShare(`Calls into libc: time to ${name} 50,000 files`, times, 's');
+  }
+}
+
+export const sections = {
+  async tricks() {
+    const source = await sourceFiles(SIZE);
+    await sshWindow(source);
+    await freeingChunks(source);
+    await collectingWhenIdle(source);
+    await callsIntoLibc();
+  },
+};
