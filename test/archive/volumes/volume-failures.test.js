@@ -1,8 +1,8 @@
 // A VolumeWriter goes on only when a volume is merely full. All else must fail; writeVolumes checks the closing.
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import { tempFolder } from '../../support/folders.js';
 import { FILEMARK, MemoryFile, MemoryTape } from '../../support/memory-media.js';
 import { delayedBy } from '../../support/pace.js';
 import {
@@ -177,10 +177,8 @@ test('verify finds one wrong bit in any record', async (t) => {
 });
 
 /** Verify opens a file again by its address, so each volume is put on the disk when it is closed. */
-function writeVerifiedFiles(t, change) {
-  const folder = mkdtempSync(join(tmpdir(), 'tapewire-volumes-'));
-  t.teardown(() => rmSync(folder, { recursive: true }));
-  const path = join(folder, 'volume');
+function writeVerifiedFiles(change) {
+  const path = join(tempFolder(), 'volume');
   class SavedDevice extends ScriptedDevice {
     async close() {
       await super.close();
@@ -192,11 +190,11 @@ function writeVerifiedFiles(t, change) {
 }
 
 test('verify accepts files that kept part of a refused record', async (t) => {
-  await t.notThrowsAsync(checkWhole(await writeVerifiedFiles(t, (bytes) => bytes)));
+  await t.notThrowsAsync(checkWhole(await writeVerifiedFiles((bytes) => bytes)));
 });
 
 test('verify covers the part of a refused record that a file kept', async (t) => {
-  const { error, devices } = await writeVerifiedFiles(t, withLastBitFlipped);
+  const { error, devices } = await writeVerifiedFiles(withLastBitFlipped);
   t.is(error?.code, 'ERR_VERIFY');
   t.is(devices.length, 1);
 });
