@@ -50,7 +50,8 @@ const STATX_BASIC_STATS = 0x7ff;
 /** The size of `struct statx`, and the offsets of its fields. */
 const STATX_BYTES = 256;
 const STATX = { nlink: 16, uid: 20, gid: 24, mode: 28, ino: 32, size: 40, ctime: 96, mtime: 112, rdev: 128, dev: 136 };
-const LITTLE_ENDIAN = true;
+const LOW_16_BITS = 0xffff;
+const LOW_32_BITS = 0xffffffffn;
 
 const pathArgument = (path: string): string | Buffer => {
   // C would stop at a NUL, and so take another file for this one.
@@ -66,11 +67,14 @@ function throughLibc(): QuickCalls {
   const statx = systemCall('int statx(int, const char *, int, uint32, void *)');
   const times = BigInt64Array.of(0n, UTIME_OMIT, 0n, 0n);
   const answer = new Uint8Array(STATX_BYTES);
-  const fields = new DataView(answer.buffer);
-  const uint32At = (offset: number): number => fields.getUint32(offset, LITTLE_ENDIAN);
-  const uint64At = (offset: number): bigint => fields.getBigUint64(offset, LITTLE_ENDIAN);
-  const timeAt = (offset: number): bigint =>
-    fields.getBigInt64(offset, LITTLE_ENDIAN) * NANOSECONDS + BigInt(uint32At(offset + 8));
+  // A DataView reads 64-bit fields slowly enough to show in a walk of unchanged files.
+  const uint32s = new Uint32Array(answer.buffer);
+  const uint64s = new BigUint64Array(answer.buffer);
+  const int64s = new BigInt64Array(answer.buffer);
+  const uint32At = (offset: number): number => uint32s[offset / 4] ?? 0;
+  const uint64At = (offset: number): bigint => uint64s[offset / 8] ?? 0n;
+  const int64At = (offset: number): bigint => int64s[offset / 8] ?? 0n;
+  const timeAt = (offset: number): bigint => int64At(offset) * NANOSECONDS + (int64At(offset + 8) & LOW_32_BITS);
   const deviceAt = (offset: number): bigint => joinDevice(uint32At(offset), uint32At(offset + 4));
   // Fails now if koffi or statx is missing.
   statx(0, '/', 0, STATX_BASIC_STATS, answer);
@@ -79,7 +83,7 @@ function throughLibc(): QuickCalls {
       const flags = AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW);
       statx(AT_FDCWD, pathArgument(path), flags, STATX_BASIC_STATS, answer);
       return {
-        mode: fields.getUint16(STATX.mode, LITTLE_ENDIAN),
+        mode: uint32At(STATX.mode) & LOW_16_BITS,
         nlink: uint32At(STATX.nlink),
         uid: uint32At(STATX.uid),
         gid: uint32At(STATX.gid),
