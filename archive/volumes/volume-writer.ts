@@ -32,7 +32,6 @@ export class VolumeWriter implements ByteSink {
   private readonly position = new StreamPosition();
   /** Bytes of the current volume's header that are not yet confirmed. They are no part of the stream. */
   private headerLeft = 0;
-  private emptyInARow = 0;
 
   private constructor(
     private readonly options: VolumeWriteOptions,
@@ -104,12 +103,15 @@ export class VolumeWriter implements ByteSink {
 
   /** Moves on to the next volume for as long as the one in use is full. */
   private async changeWhileFull(): Promise<void> {
+    let emptyInARow = 0;
     while (this.current.refusal) {
       const full = this.current;
       const { refusal } = this.current;
       if (!this.changer) throw full.failure(refusal);
       const unstored = await this.takeUnstored(full, refusal);
       await this.retire(full, refusal);
+      emptyInARow = full.stored > 0 ? 0 : emptyInARow + 1;
+      if (emptyInARow === MAX_EMPTY_IN_A_ROW) throw full.failure(refusal);
       await this.startNextVolume(this.changer);
       await this.current.writer.write(unstored);
     }
@@ -132,8 +134,6 @@ export class VolumeWriter implements ByteSink {
     const trace = await full.trace(extended);
     await full.close();
     if (full.stored > 0) this.earlier.add(trace);
-    this.emptyInARow = full.stored > 0 ? 0 : this.emptyInARow + 1;
-    if (this.emptyInARow === MAX_EMPTY_IN_A_ROW) throw full.failure(refusal);
   }
 
   private async startNextVolume(changer: VolumeChanger): Promise<void> {

@@ -161,16 +161,18 @@ test('a volume that takes nothing is asked for again under the same number', asy
   t.deepEqual(result.numbers, [1, 1, 1, 2, 2]);
 });
 
-for (const [moment, window] of [
-  ['while it is written', 1],
-  ['only as it is finished', 1 << 20],
-]) {
-  test(`ten volumes in a row that take nothing end an archive that is refused ${moment}`, async (t) => {
-    const { error, devices } = await writeVolumes({ window, deviceFor: () => tapeDevice(0) });
-    t.is(error.code, 'ENOSPC');
-    t.is(devices.length, 10);
-  });
-}
+test('ten volumes in a row that take nothing of one write end the writing', async (t) => {
+  const { error, devices } = await writeVolumes({ window: 1, deviceFor: () => tapeDevice(0) });
+  t.is(error.code, 'ENOSPC');
+  t.is(devices.length, 10);
+});
+
+test('an archive that fits the window passes a magazine of full tapes', async (t) => {
+  const deviceFor = (index) => tapeDevice(index < 24 ? 0 : 1 << 20);
+  const result = await writeVolumes({ window: 1 << 20, deviceFor });
+  t.is(result.devices.length, 25);
+  await t.notThrowsAsync(checkWhole(result));
+});
 
 test('volumes that take nothing do not add up across those that take something', async (t) => {
   const deviceFor = (index) => tapeDevice(index % 6 === 5 ? 8 * BLOCK : 0);
