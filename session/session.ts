@@ -98,12 +98,23 @@ class Session {
     });
   }
 
+  /** The steps are not async themselves: more promises for each request would raise the relay's peak memory. */
   private async serve(): Promise<void> {
     while (!this.cutShort) {
       const request = this.takeRequest();
-      if (request) await this.serveRequest(request);
-      else if (this.inputEnded) return this.checkInputEndedCleanly();
-      else await this.awaitInput();
+      if (!request) {
+        if (this.inputEnded) return this.checkInputEndedCleanly();
+        this.prepareForInput();
+        await this.sleep();
+        if (this.moreInputIsDue()) await yieldToOthers();
+        continue;
+      }
+      const replies = this.handler.answerAtOnce(request) ?? (await this.runOnDevice(request));
+      this.noteServed(request);
+      const drained = this.link.send(replies);
+      if (drained) await this.untilDrained(drained);
+      if (this.handler.probed) this.startHeartbeat();
+      if (this.servedInARow % REQUESTS_BETWEEN_YIELDS === 0) await yieldToOthers();
     }
   }
 
@@ -117,26 +128,23 @@ class Session {
     if (this.decoder.midRequest) throw new TapeError('EIO', 'the input ended inside a request');
   }
 
-  private async awaitInput(): Promise<void> {
+  private prepareForInput(): void {
     this.resumeInputIfRoom();
     // Every request so far has been answered, so nothing refers to the chunks that they came in.
     this.link.recycle?.();
-    await this.sleep();
-    // A streaming client has sent more than one chunk. Taken together, they cost one write and one reply.
-    if (this.streaming && this.decoder.backlog >= FULL_CHUNK) await yieldToOthers();
     this.servedInARow = 0;
   }
 
-  private async serveRequest(request: Request | InvalidRequest): Promise<void> {
-    const replies = this.handler.answerAtOnce(request) ?? (await this.runOnDevice(request));
+  /** A streaming client has sent more than one chunk. Taken together, they cost one write and one reply. */
+  private moreInputIsDue(): boolean {
+    return this.streaming && this.decoder.backlog >= FULL_CHUNK;
+  }
+
+  private noteServed(request: Request | InvalidRequest): void {
     this.resumeInputIfRoom();
     this.decoder.recycle();
     if (request.kind === 'write') this.streaming = request.chained === true;
-    const drained = this.link.send(replies);
-    if (drained) await this.untilDrained(drained);
-    if (this.handler.probed) this.startHeartbeat();
     this.servedInARow++;
-    if (this.servedInARow % REQUESTS_BETWEEN_YIELDS === 0) await yieldToOthers();
   }
 
   /** Gives the replies. A write takes along those that have arrived behind it. */
