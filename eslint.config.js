@@ -67,7 +67,7 @@ function layerRule([folder, allowed]) {
 
 const tarCodecRule = forbiddenImports('archive/tar', [
   {
-    regex: '^(?!\\./|\\.\\./\\.\\./shared/|node:buffer$)',
+    regex: '^(?!\\./|\\.\\./\\.\\./shared/|node:(buffer|crypto)$)',
     message: 'The tar codec works on plain bytes. It may import only itself and shared/.',
   },
 ]);

@@ -5,7 +5,7 @@ import { ChangeTracker } from './incremental/change-tracker.js';
 import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
 import { Job, type Progress } from './job.js';
 import { FileStorer } from './storing/file-storer.js';
-import { TreeWalk, type Source } from './storing/tree-walk.js';
+import { TreeWalk, type FolderContent, type FolderPlan, type Source } from './storing/tree-walk.js';
 import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
 import { BLOCK } from './tar/block.js';
 import type { ByteSink } from './tar/bytes.js';
@@ -25,8 +25,8 @@ export interface CreateOptions extends WriteOptions {
 }
 
 /** What a backup needs beyond the public options. */
-export interface CreateHooks extends Pick<WriterHooks, 'onBytes' | 'trailer'> {
-  changes?: ChangeTracker | undefined;
+export interface CreateHooks extends Pick<WriterHooks, 'sealing'> {
+  changes?: { planFolder(folder: FolderContent): FolderPlan } | undefined;
 }
 
 export async function writeArchive(
@@ -37,7 +37,7 @@ export async function writeArchive(
   hooks: CreateHooks,
 ): Promise<void> {
   const { format = 'gnu', blockingFactor = 20, compression } = options;
-  const { changes, onBytes, trailer } = hooks;
+  const { changes, sealing } = hooks;
   const multiVolume = isMultiVolume(options);
   const recordSize = recordSizeOf(blockingFactor);
   const volumes = await VolumeWriter.open(target, { ...options, format, recordSize }, job);
@@ -48,8 +48,7 @@ export async function writeArchive(
       sink = compressingSink(volumes, compression, volumes.onTape ? recordSize : undefined);
     }
     const writer = new TarWriter(sink, format, {
-      onBytes,
-      trailer,
+      sealing,
       stamped: multiVolume,
       onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined,
     });

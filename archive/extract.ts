@@ -3,13 +3,18 @@ import { nameOfTarget, type Target } from '../client/open-address.js';
 import { writeTo } from '../shared/link/stream-waits.js';
 import { usageError } from '../shared/system/errors.js';
 import { Job, type Progress } from './job.js';
-import { OpenArchive, type OpenHooks, type ReadOptions } from './open-archive.js';
+import { OpenArchive, type ReadOptions } from './open-archive.js';
+import type { BackupChecks } from './restoring/backup-checks.js';
 import { Extractor, type ExtractorOptions } from './restoring/extractor.js';
 import { eachByte } from './restoring/file-content.js';
+import { BLOCK, hasGoodChecksum, typeFlagOf } from './tar/block.js';
 import type { Member } from './tar/member.js';
 import type { PaxRecords } from './tar/pax.js';
+import { FLAG } from './tar/type-flags.js';
 
-export interface ExtractOptions extends ReadOptions, Omit<ExtractorOptions, 'otherKinds'> {
+const LABEL_FLAGS: readonly string[] = [FLAG.label, FLAG.paxGlobal];
+
+export interface ExtractOptions extends ReadOptions, ExtractorOptions {
   /** Writes the files' content here, one after another, and makes no file. The stream stays open. */
   output?: Writable;
 }
@@ -51,26 +56,36 @@ function lacksItsData({ name, type, linkTarget = '' }: Member, archive: OpenArch
   return true;
 }
 
+/** A backup starts with a label, unless that is damaged. Other archives are spared loading the checks. */
+async function checksIfLabelled(archive: OpenArchive, job: Job): Promise<BackupChecks | undefined> {
+  const first = await archive.input.peek(BLOCK);
+  if (hasGoodChecksum(first) && !LABEL_FLAGS.includes(typeFlagOf(first))) return undefined;
+  const { BackupChecks } = await import('./restoring/backup-checks.js');
+  return new BackupChecks(archive, job);
+}
+
 /** Hands the members to an extractor, which the caller finishes, or writes their content to a stream. */
 export async function extractMembers(
   target: Target,
   options: ExtractOptions,
   job: Job,
   into: Extractor | Writable,
-  hooks: OpenHooks & { choose?: (member: Member) => Member | undefined } = {},
+  isWanted: (member: Member) => boolean = () => true,
 ): Promise<void> {
-  const archive = await OpenArchive.open(target, options, job, hooks);
+  const archive = await OpenArchive.open(target, options, job);
   const work = async (): Promise<void> => {
-    for await (const entry of archive.entries()) {
-      const member = hooks.choose ? hooks.choose(entry.member) : entry.member;
-      if (!entry.chosen || !member || !isWholeObject(member, job) || lacksItsData(member, archive, job)) continue;
+    const checks = await checksIfLabelled(archive, job);
+    for await (const { member, chosen } of archive.entries()) {
+      const check = checks?.meet(member);
+      if (!chosen || !isWanted(member) || !isWholeObject(member, job) || lacksItsData(member, archive, job)) continue;
       if (into instanceof Extractor) {
         if (archive.reader.records.length > 0) reportUnrestorable(member, archive.reader.records, job);
-        await into.extract(member, archive.reader);
+        await into.extract(member, archive.reader, check);
       } else {
         job.member(member);
         const print = (bytes: Buffer): Promise<boolean> => writeTo(into, bytes, options.signal).then(() => true);
         if (member.type === 'file') await eachByte(archive.reader, member, print);
+        await check?.();
       }
     }
   };

@@ -37,7 +37,6 @@ export interface OpenHooks {
   flags?: OpenFlags;
   /** Takes a file or a tape that has nothing at the head for an archive without members. */
   mayBeBlank?: boolean;
-  onBytes?: (bytes: Buffer) => void;
 }
 
 /** How far behind the end blocks other data is looked for. A disk may have terabytes of zeros there. */
@@ -56,10 +55,13 @@ function labelMatches(label: string, pattern: string): boolean {
 export class OpenArchive {
   readonly input: ByteInput;
   readonly reader: TarReader;
+  /** Whether a header has been found damaged. */
+  damaged = false;
+  /** Runs behind the end blocks, for a reader who knows what follows them. */
+  onEnd: (() => Promise<void>) | undefined;
   private readonly wanted: NameSet;
   private readonly isExcluded: (name: string) => boolean;
   private ended = false;
-  private damaged = false;
   /** Where a file has more data behind the end blocks. */
   private strayDataAt: number | undefined;
 
@@ -71,9 +73,8 @@ export class OpenArchive {
     readonly start: Buffer,
     private readonly options: ReadOptions,
     private readonly job: Job,
-    onBytes: OpenHooks['onBytes'],
   ) {
-    this.input = new ByteInput(source, onBytes);
+    this.input = new ByteInput(source);
     this.reader = new TarReader(this.input, {
       ignoreZeros: options.ignoreZeros,
       onDamage: (reason) => this.reportDamage(reason),
@@ -101,7 +102,7 @@ export class OpenArchive {
       const source = filter ? decompressingSource(volumes, filter) : volumes;
       const uncompressedState = isBlank ? 'blank' : 'plain';
       const state = filter ? 'compressed' : uncompressedState;
-      return new OpenArchive(volumes, source, state, Buffer.from(start), options, job, hooks.onBytes);
+      return new OpenArchive(volumes, source, state, Buffer.from(start), options, job);
     } catch (error) {
       await volumes.close().catch(() => undefined);
       throw error;
@@ -123,7 +124,7 @@ export class OpenArchive {
       member = await this.reader.next();
     }
     this.ended = true;
-    await this.noticeStrayData();
+    await (this.onEnd ? this.onEnd() : this.noticeStrayData());
     for (const name of unseen) this.reportNotFound(name);
   }
 

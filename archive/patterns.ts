@@ -77,6 +77,17 @@ function matchesTokens(tokens: Token[], name: string[], { orFolder }: { orFolder
   }
 }
 
+/** Text that every matching name holds. */
+function longestPlainText(tokens: Token[]): string {
+  let longest = '';
+  let current = '';
+  for (const token of tokens) {
+    current = typeof token === 'string' ? current + token : '';
+    if (current.length > longest.length) longest = current;
+  }
+  return longest;
+}
+
 export function matchesPattern(pattern: string, text: string): boolean {
   return matchesTokens(compile(pattern), [...text], { orFolder: false });
 }
@@ -90,11 +101,11 @@ export function withoutTrailingSlashes(name: string): string {
 /** Names and patterns. One that matches a folder matches all that is in it. */
 export class NameSet {
   private readonly literals = new Set<string>();
-  private readonly patterns = new Map<string, Token[]>();
+  private readonly patterns = new Map<string, { tokens: Token[]; plainText: string }>();
 
   constructor(names: readonly string[], { wildcards = false }: { wildcards?: boolean | undefined }) {
     for (const name of names.map(withoutTrailingSlashes)) {
-      if (wildcards && /[*?[\\]/.test(name)) this.patterns.set(name, compile(name));
+      if (wildcards && /[*?[\\]/.test(name)) this.addPattern(name);
       else this.literals.add(name);
     }
   }
@@ -112,11 +123,17 @@ export class NameSet {
       const folderOrWhole = name.slice(start, end);
       if (this.literals.has(folderOrWhole)) found.push(folderOrWhole);
     }
-    const characters = this.patterns.size > 0 ? [...name.slice(start)] : [];
-    for (const [pattern, tokens] of this.patterns) {
-      if (matchesTokens(tokens, characters, { orFolder: true })) found.push(pattern);
+    for (const [pattern, { tokens, plainText }] of this.patterns) {
+      // Most names fail this, which takes far less time than matching.
+      if (!name.includes(plainText, start)) continue;
+      if (matchesTokens(tokens, [...name.slice(start)], { orFolder: true })) found.push(pattern);
     }
     return found;
+  }
+
+  private addPattern(pattern: string): void {
+    const tokens = compile(pattern);
+    this.patterns.set(pattern, { tokens, plainText: longestPlainText(tokens) });
   }
 }
 

@@ -2,14 +2,18 @@
 
 export const PLAN_NAME = '[A-Za-z0-9][\\w-]{0,19}';
 export const RUN_ID = '\\d{8}T\\d{6}\\.\\d{3}Z';
+/** The part number of a run's index, which follows its other archives. */
+export const INDEX_PART = 0;
 
-const LABEL = new RegExp(`^(${PLAN_NAME}) (${RUN_ID}) L(\\d) (\\d+)/(\\d+)(?: after (${RUN_ID}))? Volume (\\d+)$`);
+const WHOLE_RUN_ID = new RegExp(`^${RUN_ID}$`);
+const PART = '(?:([1-9]\\d*)/([1-9]\\d*)|index)';
+const LABEL = new RegExp(`^(${PLAN_NAME}) (${RUN_ID}) L(\\d) ${PART}(?: after (${RUN_ID}))? Volume (\\d+)$`);
 
 export interface ArchiveLabel {
   plan: string;
   run: string;
   level: number;
-  /** Which archive of the run this is, counted from 1, and how many it has. */
+  /** Which archive of the run this is, counted from 1, and how many it has. The index says neither. */
   part: number;
   parts: number;
   /** The run whose changes it goes on from. */
@@ -20,7 +24,7 @@ export interface VolumeLabel extends ArchiveLabel {
   volume: number;
 }
 
-/** Its time in UTC, so that ids sort by age. */
+/** Its time in UTC. */
 export function runId(time: number): string {
   return new Date(time).toISOString().replace(/[-:]/g, '');
 }
@@ -29,14 +33,22 @@ export function timeOfRun(id: string): number {
   return Date.parse(id.replace(/^(....)(..)(..T..)(..)/, '$1-$2-$3:$4:'));
 }
 
+export function isRunId(text: string): boolean {
+  return WHOLE_RUN_ID.test(text) && !Number.isNaN(timeOfRun(text));
+}
+
 /** Without the volume number, which tar adds. */
 export function labelText({ plan, run, level, part, parts, base }: ArchiveLabel): string {
-  return `${plan} ${run} L${level} ${part}/${parts}${base ? ` after ${base}` : ''}`;
+  const which = part === INDEX_PART ? 'index' : `${part}/${parts}`;
+  return `${plan} ${run} L${level} ${which}${base ? ` after ${base}` : ''}`;
 }
 
 export function parseLabel(text: string | undefined): VolumeLabel | undefined {
-  const [, plan, run, level, part, parts, base = null, volume] = LABEL.exec(text ?? '') ?? [];
-  return plan && run
-    ? { plan, run, level: Number(level), part: Number(part), parts: Number(parts), base, volume: Number(volume) }
-    : undefined;
+  const [, plan, run, level, part = INDEX_PART, parts = 0, base = null, volume] = LABEL.exec(text ?? '') ?? [];
+  if (!plan || !run || !isRunId(run)) return undefined;
+  return { plan, run, level: Number(level), part: Number(part), parts: Number(parts), base, volume: Number(volume) };
+}
+
+export function placesText(volumes: { tape: string; file: number }[]): string {
+  return volumes.map(({ tape, file }) => `${tape} file ${file}`).join(', ');
 }

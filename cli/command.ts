@@ -1,5 +1,5 @@
 import type { Argv } from 'yargs';
-import { parseSize } from '../shared/text/sizes.js';
+import { KIB, parseSize } from '../shared/text/sizes.js';
 
 /** Adds a command to the parser. Its handler passes its work to `run`, which gives the exit status. */
 export type Command = (parser: Argv, run: (work: () => Promise<number | void>) => void) => Argv;
@@ -36,4 +36,28 @@ export function sizeOption(flag: string, describe: string): ValueOption<number> 
 
 export function printLines(lines: string[]): void {
   process.stdout.write(lines.map((line) => `${line}\n`).join(''));
+}
+
+const PRINTED_AT_ONCE = 64 * KIB;
+
+/** Prints a list of any length, as fast as it is read, and gives its length. An empty one gets no heading. */
+export async function printEach<T>(items: Iterable<T>, lineOf: (item: T) => string, heading?: string): Promise<number> {
+  let count = 0;
+  let pending = '';
+  const flush = async (): Promise<void> => {
+    const text = pending;
+    pending = '';
+    await new Promise((resolve) => process.stdout.write(text, resolve));
+  };
+  try {
+    for (const item of items) {
+      if (count === 0 && heading !== undefined) pending += `${heading}\n`;
+      count++;
+      pending += `${lineOf(item)}\n`;
+      if (pending.length >= PRINTED_AT_ONCE) await flush();
+    }
+  } finally {
+    await flush();
+  }
+  return count;
 }

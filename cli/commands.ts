@@ -1,13 +1,15 @@
-import { usageError } from '../shared/system/errors.js';
-import { backupCommand } from './commands/backup.js';
+import { hasCode, usageError } from '../shared/system/errors.js';
+import { backupCommand, reportUnstartedBackup } from './commands/backup.js';
 import { checkCommand } from './commands/check.js';
 import { ddCommand } from './commands/dd.js';
+import { findCommand } from './commands/find.js';
 import { mtCommand } from './commands/mt.js';
 import { restoreCommand } from './commands/restore.js';
 import { serveCommand } from './commands/serve.js';
 import { snapshotCommand } from './commands/snapshot.js';
 import { tapeCommand } from './commands/tape.js';
-import { version } from './program.js';
+import { verifyCommand } from './commands/verify.js';
+import { complain, describeError, EXIT_FAILED, version } from './program.js';
 
 const COMMANDS = [
   serveCommand,
@@ -18,9 +20,27 @@ const COMMANDS = [
   snapshotCommand,
   backupCommand,
   restoreCommand,
+  findCommand,
+  verifyCommand,
 ];
 
+/** To these, status 1 means that most of the work is done, so a mistyped command must not end with it. */
+const COMMANDS_OF_A_PLAN = ['restore', 'find', 'verify'];
+
 export async function runCommand(words: string[]): Promise<number> {
+  const name = words.find((word) => word === 'backup' || COMMANDS_OF_A_PLAN.includes(word));
+  const isNamed = name !== undefined && (words[0] === name || words[0]?.startsWith('-'));
+  try {
+    return await parseAndRun(words);
+  } catch (error) {
+    if (isNamed && name === 'backup') return reportUnstartedBackup(words, error);
+    if (!isNamed || !hasCode(error, 'ERR_USAGE')) throw error;
+    complain('tapewire', describeError(error));
+    return EXIT_FAILED;
+  }
+}
+
+async function parseAndRun(words: string[]): Promise<number> {
   // yargs is only an ES module, which the bundle can load in no other way.
   const { default: yargs } = await import('yargs');
   let work: (() => Promise<number | void>) | undefined;

@@ -1,9 +1,14 @@
-// What `backup` and `restore` share: the plan, and how a tape is asked for.
+// What the commands of a backup plan share: the plan, and how a tape is asked for.
 import { join } from 'node:path';
+import type { Catalog } from '../backup/catalog/catalog.js';
+import type { Moment } from '../backup/catalog/choose-run.js';
+import { isRunId } from '../backup/labels.js';
 import type { Plan } from '../backup/plan.js';
-import type { BackupContext, TapeRequest } from '../backup/tape-mounts.js';
+import type { BackupContext, TapeRequest } from '../backup/tapes/mounts.js';
+import { throwIfAborted } from '../shared/system/errors.js';
 import { configFolder } from '../shared/system/folders.js';
-import { textOption } from './command.js';
+import { textOption, valueOption, type ValueOption } from './command.js';
+import { parseDate } from './dates.js';
 import { abortOn, complain } from './program.js';
 import { ProgressBar } from './progress-bar.js';
 import { ask, runHook } from './terminal.js';
@@ -15,9 +20,25 @@ export interface PlanContext extends BackupContext {
   hideBar: () => void;
 }
 
+export function atFlag(describe: string): ValueOption<Moment> {
+  return valueOption(describe, (text) => {
+    const id = text.trim().toUpperCase();
+    return isRunId(id) ? id : parseDate(text, '--at', 'end');
+  });
+}
+
+export function planFile(given: string | undefined): string {
+  return given ?? join(configFolder(), 'backup.toml');
+}
+
 export async function loadPlan(file: string | undefined): Promise<Plan> {
   const { readPlan } = await import('../backup/plan.js');
-  return readPlan(file ?? join(configFolder(), 'backup.toml'));
+  return readPlan(planFile(file));
+}
+
+export async function loadCatalog(plan: Plan): Promise<Catalog> {
+  const { Catalog } = await import('../backup/catalog/catalog.js');
+  return new Catalog(plan.catalog);
 }
 
 function wantedTape({ action, tape }: TapeRequest): string {
@@ -25,9 +46,11 @@ function wantedTape({ action, tape }: TapeRequest): string {
   return action === 'write' ? 'another tape' : 'the next tape';
 }
 
+const WAYS_OUT = { write: 'quit', read: 'go on without it', scan: 'that was all' };
+
 async function askPerson(request: TapeRequest, drive: string, signal: AbortSignal): Promise<boolean> {
-  const quitting = request.action === 'scan' ? 'that was all' : 'quit';
-  const answer = await ask(`Load ${wantedTape(request)} in ${drive} and hit return (q: ${quitting}): `, { signal });
+  const question = `Load ${wantedTape(request)} in ${drive} and hit return (q: ${WAYS_OUT[request.action]}): `;
+  const answer = await ask(question, { signal });
   return answer !== undefined && !/^q/i.test(answer);
 }
 
@@ -52,9 +75,13 @@ export function planContext(plan: Plan, log: (line: string) => void = () => unde
     log(line);
   };
   const changeTape = async (request: TapeRequest): Promise<boolean> => {
-    say(`${request.reason}; asking for ${wantedTape(request)}`);
-    if (plan.onTapeChange === undefined) return askPerson(request, plan.tape, signal);
-    return askCommand(plan.onTapeChange, request, plan.tape, signal);
+    say(`asking for ${wantedTape(request)} (${request.reason})`);
+    const command = plan.onTapeChange;
+    const asking =
+      command === undefined ? askPerson(request, plan.tape, signal) : askCommand(command, request, plan.tape, signal);
+    const isLoaded = await asking;
+    throwIfAborted(signal);
+    return isLoaded;
   };
   return {
     signal,

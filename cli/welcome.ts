@@ -4,11 +4,7 @@ import { readDriveFile } from '../devices/virtual/drive-file.js';
 import { tapesHeldBy } from '../devices/virtual/tape-library.js';
 import type { TapeServer } from '../server/server.js';
 import { packageFile } from '../shared/system/folders.js';
-import { printable } from '../shared/text/quoting.js';
-
-function shellQuote(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
-}
+import { printable, shellQuoted } from '../shared/text/quoting.js';
 
 function holdsBlankTape(data: string): boolean {
   try {
@@ -28,11 +24,11 @@ function example({ urls, tokenFile, exports, data }: TapeServer): string[] {
   const writes = first.endsWith('/') || (first === '/dev/rmt0' && holdsBlankTape(data));
   const device = first.endsWith('/') ? `${first}tapewire-trial-${Date.now()}.tar` : first;
   const words = [
-    `TAPEWIRE_SERVER=${shellQuote(url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//localhost:'))}`,
-    ...(tokenFile && !url.startsWith('ssh') ? [`TAPEWIRE_TOKEN_FILE=${shellQuote(tokenFile)}`] : []),
-    `tar --rsh-command=${shellQuote(packageFile('bin/tapewire-rsh'))}`,
-    `${writes ? '-cvf' : '-tvf'} ${shellQuote(`localhost:${device}`)}`,
-    ...(writes ? [`-C ${shellQuote(packageFile(''))} README.md`] : []),
+    `TAPEWIRE_SERVER=${shellQuoted(url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//localhost:'))}`,
+    ...(tokenFile && !url.startsWith('ssh') ? [`TAPEWIRE_TOKEN_FILE=${shellQuoted(tokenFile)}`] : []),
+    `tar --rsh-command=${shellQuoted(packageFile('bin/tapewire-rsh'))}`,
+    `${writes ? '-cvf' : '-tvf'} ${shellQuoted(`localhost:${device}`)}`,
+    ...(writes ? [`-C ${shellQuoted(packageFile(''))} README.md`] : []),
   ];
   return [
     '',

@@ -25,7 +25,7 @@ export class RecordReader {
   private readonly flights: Promise<Buffer[]>[] = [];
   /** Batches to keep in flight. It starts small, as many readers want only a label. */
   private depth = 0;
-  private readonly window: number;
+  readonly window: number;
   private reading: Promise<unknown> | undefined;
 
   constructor(

@@ -7,7 +7,7 @@ import type { Snapshot, SnapshotFolder } from './snapshot.js';
 
 const NFS_MAGIC = 0x6969;
 /** File times come from a clock that lags by up to one tick of the kernel. */
-const CLOCK_TICK_MS = 15;
+export const CLOCK_TICK_MS = 15;
 /** Between machines that share a snapshot. */
 const CLOCK_SKEW_MS = 60_000;
 const MILLISECOND = 1_000_000n;
@@ -16,14 +16,19 @@ const SECOND = 1000n * MILLISECOND;
 /** GNU tar tidies some spellings of a name before it writes it down. */
 const keyOf = (name: string): string => name.replace(/(^|\/)(?:\.(?:\/|$)|(?<=\/)\/)+/g, '$1').replace(/(?<=.)\/$/, '');
 
-function changedSince({ mtimeNs, ctimeNs }: FileFacts, since: bigint): boolean {
+export function changedSince({ mtimeNs, ctimeNs }: FileFacts, since: bigint): boolean {
   // A file system that keeps whole seconds stamps a change up to two of them early.
   const limit = ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
   return mtimeNs >= limit || ctimeNs >= limit;
 }
 
-function filesIn(listing: string[]): Set<string> {
+export function filesIn(listing: string[]): Set<string> {
   return new Set(listing.filter((entry) => entry[0] !== 'D').map((entry) => entry.slice(1)));
+}
+
+/** Every change until that time would look older than the snapshot. */
+export function isDatedAhead({ time }: Snapshot): boolean {
+  return time > BigInt(Date.now() + CLOCK_SKEW_MS) * MILLISECOND;
 }
 
 function without(listing: string[], names: Set<string>): string[] {
@@ -52,8 +57,7 @@ export class ChangeTracker {
     previous: Snapshot | undefined,
     { newer, onNotice }: { newer?: Date | undefined; onNotice?: ((text: string) => void) | undefined } = {},
   ): Promise<ChangeTracker> {
-    // Every change until then would look older than the snapshot.
-    const isAhead = previous !== undefined && previous.time > BigInt(Date.now() + CLOCK_SKEW_MS) * MILLISECOND;
+    const isAhead = previous !== undefined && isDatedAhead(previous);
     if (isAhead) onNotice?.('the snapshot is dated in the future, so everything is stored; check the clock');
     const tracker = new ChangeTracker(isAhead ? undefined : previous, newer);
     await sleep(CLOCK_TICK_MS);

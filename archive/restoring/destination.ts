@@ -16,6 +16,8 @@ export interface DestinationOptions {
 /** Finds an empty component, `.` and `..`. */
 const NEEDS_TIDYING = /(?:^|\/)\.{0,2}(?:\/|$)/;
 
+const MAX_REMEMBERED_FOLDERS = 10_000;
+
 export function parentOf(path: string): string {
   return path.slice(0, path.lastIndexOf('/')) || '/';
 }
@@ -95,6 +97,7 @@ export class Destination {
     const stats = lstatSync(fsPath(folder), { throwIfNoEntry: ifMissing === 'refuse' });
     if (stats) this.checkExisting(folder, stats);
     else mkdirSync(fsPath(folder));
+    if (this.checked.size >= MAX_REMEMBERED_FOLDERS) this.checked.clear();
     this.checked.add(folder);
   }
 

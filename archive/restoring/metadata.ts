@@ -2,7 +2,7 @@ import { chmodSync, lchownSync, lutimesSync } from 'node:fs';
 import { fsPath } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
-import { HAS_LINUX_CALLS, setExactTime, writeXattr } from '../system/file-calls.js';
+import { HAS_LINUX_CALLS, removeXattr, setExactTime, writeXattr, xattrNames } from '../system/file-calls.js';
 import { nodeTime, quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 
@@ -15,7 +15,23 @@ export interface MetadataOptions {
   xattrs?: boolean;
 }
 
+export interface MetadataRules {
+  /** Leaves an object with the stored mode and attributes and no others, whatever it had or has inherited. */
+  exact?: boolean;
+  /** Sets nothing, so that a file stays ours and private. */
+  asOurOwn?: boolean;
+}
+
 const MAX_ID = 2 ** 32 - 2;
+/** The system gives these to every file, and lets nobody remove them. */
+const SYSTEM_LABELS = /^(security\.(selinux|SMACK64.*|ima|evm)|system\.(?!posix_acl_).*)$/;
+
+const isAcl = (key: string): boolean => key.startsWith('system.posix_acl_');
+
+/** An ACL changes the mode, which may then forbid the other attributes. */
+function withAclsLast(xattrs: Map<string, Buffer>): [string, Buffer][] {
+  return [...xattrs].sort(([a], [b]) => Number(isAcl(a)) - Number(isAcl(b)));
+}
 
 /** Gives a restored object its owner, mode, attributes and time. */
 export class MetadataSetter {
@@ -27,9 +43,11 @@ export class MetadataSetter {
   constructor(
     private readonly options: MetadataOptions,
     private readonly job: Job,
+    private readonly rules: MetadataRules = {},
   ) {
     this.owners = options.numericOwner ? undefined : loadOwners();
-    this.modeMask = (options.preservePermissions ?? this.isRoot) ? 0o7777 : 0o777 & ~process.umask();
+    const keepsMode = rules.exact ?? options.preservePermissions ?? this.isRoot;
+    this.modeMask = keepsMode ? 0o7777 : 0o777 & ~process.umask();
   }
 
   ownerOf(member: Member): [uid: number, gid: number] {
@@ -38,15 +56,12 @@ export class MetadataSetter {
 
   /** In this order: a change of owner clears set-id bits and capabilities, and a mode may forbid attributes. */
   apply(member: Member, path: string, fd?: number): void {
+    if (this.rules.asOurOwn) return;
     const { job } = this;
     const { name } = member;
-    const owned = !this.isRoot || job.succeeds(name, 'cannot set its owner', () => this.setOwner(member, path, fd));
-    const xattrs = this.options.xattrs === false ? undefined : member.xattrs;
-    for (const [key, value] of xattrs ?? []) {
-      job.attempt(name, `cannot set its attribute ${key} (--no-xattrs leaves them out)`, () =>
-        writeXattr(path, key, value),
-      );
-    }
+    const owned = this.giveOwner(member, path, fd);
+    if (this.rules.exact) this.removeOtherXattrs(member, path);
+    if (member.xattrs && this.options.xattrs !== false) this.setXattrs(name, member.xattrs, path);
     const mode = member.mode & this.modeMask & (owned ? 0o7777 : 0o1777);
     if (member.type !== 'symlink') {
       job.attempt(name, 'cannot set its mode', () =>
@@ -54,6 +69,32 @@ export class MetadataSetter {
       );
     }
     job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
+  }
+
+  removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, path: string): void {
+    if (!HAS_LINUX_CALLS) return;
+    this.job.attempt(name, 'cannot remove attributes that were not stored', () => {
+      for (const key of xattrNames(path)) {
+        if (!xattrs?.has(key) && !SYSTEM_LABELS.test(key)) removeXattr(path, key);
+      }
+    });
+  }
+
+  /** Says whether the object may keep its set-id bits, which would otherwise lend it another user's rights. */
+  private giveOwner(member: Member, path: string, fd: number | undefined): boolean {
+    if (this.isRoot) {
+      return this.job.succeeds(member.name, 'cannot set its owner', () => this.setOwner(member, path, fd));
+    }
+    if (!this.rules.exact) return true;
+    const [uid] = this.ownerOf(member);
+    return uid === process.geteuid?.();
+  }
+
+  private setXattrs(name: string, xattrs: Map<string, Buffer>, path: string): void {
+    const hint = this.rules.exact ? '' : ' (--no-xattrs leaves them out)';
+    for (const [key, value] of withAclsLast(xattrs)) {
+      this.job.attempt(name, `cannot set its attribute ${key}${hint}`, () => writeXattr(path, key, value));
+    }
   }
 
   private setOwner(member: Member, path: string, fd: number | undefined): void {

@@ -34,10 +34,10 @@ export interface FolderContent {
 }
 
 export interface FolderPlan {
-  listing: string[];
+  listing: string[] | undefined;
   toVisit: string[];
   /** Told of the names that could not be stored exactly. */
-  missed(names: Set<string>): void;
+  missed?(names: Set<string>): void;
 }
 
 export interface WalkHooks {
@@ -152,7 +152,7 @@ export class TreeWalk {
       const isStored = await this.visit({ path: childOf(path, child), typed: childOf(typed, child), parent: stats });
       if (!isStored) missed.add(child);
     }
-    if (missed.size > 0) plan?.missed(missed);
+    if (missed.size > 0) plan?.missed?.(missed);
     this.ancestors.delete(identity);
     return exact;
   }

@@ -13,6 +13,7 @@ const mknod = systemCall('int mknod(const void *, uint32, uint64)');
 const utimensat = systemCall('int utimensat(int, const void *, const void *, int)');
 const syncfs = systemCall('int syncfs(int)');
 const lsetxattr = systemCall('int lsetxattr(const void *, const void *, const void *, size_t, int)');
+const lremovexattr = systemCall('int lremovexattr(const void *, const void *)');
 const xattrCalls = (prefix: string): Record<'list' | 'get', ReturnType<typeof systemCall>> => ({
   list: systemCall(`long ${prefix}listxattr(const void *, void *, size_t)`),
   get: systemCall(`long ${prefix}getxattr(const void *, const void *, void *, size_t)`),
@@ -26,7 +27,7 @@ export const AT_FDCWD = -100;
 export const AT_SYMLINK_NOFOLLOW = 0x100;
 export const UTIME_OMIT = (1n << 30n) - 2n;
 /** The kernel's limit on a value, and on a list of names. */
-let xattrSpace: Buffer | undefined;
+const xattrSpace = Buffer.allocUnsafeSlow(64 * KIB);
 
 export function cString(text: string): Buffer {
   return encodeName(`${text}\0`);
@@ -78,19 +79,22 @@ export function setExactTime(path: string, mtime: bigint): void {
   utimensat(AT_FDCWD, cString(path), BigInt64Array.of(0n, UTIME_OMIT, ...splitTime(mtime)), AT_SYMLINK_NOFOLLOW);
 }
 
-export function readXattrs(path: string, { dereference }: { dereference?: boolean }): Map<string, Buffer> | undefined {
+export function xattrNames(path: string, { dereference }: { dereference?: boolean } = {}): string[] {
   needLinux('extended attributes');
-  const { list, get } = dereference ? OF_TARGET : OF_LINK;
-  xattrSpace ??= Buffer.alloc(64 * KIB);
-  const space = xattrSpace;
+  const { list } = dereference ? OF_TARGET : OF_LINK;
+  const length = ignoring(['ENOTSUP'], () => list(cString(path), xattrSpace, xattrSpace.length));
+  return length ? decodeName(xattrSpace.subarray(0, length - 1)).split('\0') : [];
+}
+
+export function readXattrs(path: string, options: { dereference?: boolean }): Map<string, Buffer> | undefined {
+  const names = xattrNames(path, options);
+  if (names.length === 0) return undefined;
+  const { get } = options.dereference ? OF_TARGET : OF_LINK;
   const file = cString(path);
-  const length = ignoring(['ENOTSUP'], () => list(file, space, space.length));
-  if (!length) return undefined;
-  const names = decodeName(space.subarray(0, length - 1)).split('\0');
   const xattrs = new Map<string, Buffer>();
   for (const name of names.sort()) {
-    const valueLength = get(file, cString(name), space, space.length);
-    xattrs.set(name, Buffer.from(space.subarray(0, valueLength)));
+    const valueLength = get(file, cString(name), xattrSpace, xattrSpace.length);
+    xattrs.set(name, Buffer.from(xattrSpace.subarray(0, valueLength)));
   }
   return xattrs;
 }
@@ -98,6 +102,10 @@ export function readXattrs(path: string, { dereference }: { dereference?: boolea
 export function writeXattr(path: string, name: string, value: Buffer): void {
   needLinux('extended attributes');
   lsetxattr(cString(path), cString(name), value, value.length, 0);
+}
+
+export function removeXattr(path: string, name: string): void {
+  lremovexattr(cString(path), cString(name));
 }
 
 /** One call for a whole restore: syncing file by file would take many times as long. */

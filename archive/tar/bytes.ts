@@ -36,12 +36,10 @@ export class ByteInput {
   offset = 0;
   private chunk = NOTHING;
   private at = 0;
+  /** Gets every byte as it is taken. */
+  onBytes: ((bytes: Buffer) => void) | undefined;
 
-  /** `onBytes` gets every byte as it is taken. */
-  constructor(
-    private readonly source: Pick<ByteSource, 'read' | 'skip'>,
-    private readonly onBytes?: (bytes: Buffer) => void,
-  ) {}
+  constructor(private readonly source: Pick<ByteSource, 'read' | 'skip'>) {}
 
   get buffered(): number {
     return this.chunk.length - this.at;

@@ -21,6 +21,8 @@ export interface OpenMember {
 
 /** The data of the member that a reader stands at. */
 export class MemberData {
+  /** Gets what `read` and `takeBuffered` give of this member. */
+  onData: ((bytes: Buffer) => void) | undefined;
   private name = '';
   private size = 0;
   /** Offsets in the archive. */
@@ -44,15 +46,19 @@ export class MemberData {
   /** The next piece, of at most `most` bytes. Empty when there is no more. */
   async read(most = Infinity): Promise<Buffer> {
     const wanted = Math.min(most, this.left);
-    if (wanted === 0 || this.input.buffered > 0) return this.input.takeBuffered(wanted);
-    const bytes = await this.input.some(wanted);
-    if (bytes.length === 0) throw this.cutShort();
+    const needsNoWait = wanted === 0 || this.input.buffered > 0;
+    const bytes = needsNoWait ? this.input.takeBuffered(wanted) : await this.input.some(wanted);
+    if (wanted > 0 && bytes.length === 0) throw this.cutShort();
+    this.onData?.(bytes);
     return bytes;
   }
 
   /** All that is left, if it is at hand. */
   takeBuffered(): Buffer | undefined {
-    return this.left <= this.input.buffered ? this.input.takeBuffered(this.left) : undefined;
+    if (this.left > this.input.buffered) return undefined;
+    const bytes = this.input.takeBuffered(this.left);
+    this.onData?.(bytes);
+    return bytes;
   }
 
   /** Says that the next `stored` bytes of the input are this member's. */
@@ -62,6 +68,7 @@ export class MemberData {
     this.start = this.input.offset;
     this.end = this.start + stored;
     this.mapEnd = NO_MAP;
+    this.onData = undefined;
   }
 
   /** A sparse map may lie at the start of the data, so a volume may end inside it. */

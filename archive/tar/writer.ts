@@ -3,6 +3,7 @@ import { KIB } from '../../shared/text/sizes.js';
 import { BLOCK, padded } from './block.js';
 import type { ByteSink } from './bytes.js';
 import { leadingDataSize } from './encode-header.js';
+import type { MemberSummer } from './member-sums.js';
 import { dataSize, type ArchiveFormat, type Member } from './member.js';
 import { markAsOurs } from './volume-header.js';
 
@@ -17,12 +18,16 @@ export interface DataSpan {
   mapLength: number;
 }
 
+export interface Sealing {
+  summer: MemberSummer;
+  /** Called once the last member is summed. Gives the seal, which goes behind the end blocks, where no tar looks. */
+  seal(): Buffer;
+}
+
 export interface WriterHooks {
   onSpan?: ((span: DataSpan) => void) | undefined;
-  /** Gets every byte up to the last end block. */
-  onBytes?: ((bytes: Buffer) => void) | undefined;
-  /** Gives blocks to put after the end blocks, where no tar looks. `onBytes` has had all its bytes by then. */
-  trailer?: (() => Buffer[]) | undefined;
+  /** Gives each member a checksum, and the archive a seal. */
+  sealing?: Sealing | undefined;
   /** Marks the archive as one whose later volumes carry stamps. */
   stamped?: boolean;
 }
@@ -32,13 +37,15 @@ export class TarWriter {
   private readonly buffer = Buffer.allocUnsafeSlow(256 * KIB);
   private filled = 0;
   private flushed = 0;
-  private end = Infinity;
+  private readonly summer: MemberSummer | undefined;
 
   constructor(
     private readonly sink: ByteSink,
     readonly format: ArchiveFormat,
     private readonly hooks: WriterHooks = {},
-  ) {}
+  ) {
+    this.summer = hooks.sealing?.summer;
+  }
 
   get offset(): number {
     return this.flushed + this.filled;
@@ -58,11 +65,13 @@ export class TarWriter {
         mapLength: member.extents ? leading : 0,
       });
     }
+    if (parts[0]) this.summer?.begin(member, parts[0], this.offset);
     return this.write(parts);
   }
 
   async write(parts: Buffer[]): Promise<void> {
     for (const part of parts) {
+      this.summer?.add(part);
       for (let at = 0; at < part.length;) {
         if (this.filled === this.buffer.length) await this.flush();
         const copied = part.copy(this.buffer, this.filled, at);
@@ -77,6 +86,7 @@ export class TarWriter {
     while (length > 0) {
       if (this.filled === this.buffer.length) await this.flush();
       const count = produce(this.buffer, this.filled, Math.min(length, this.buffer.length - this.filled));
+      this.summer?.add(this.buffer.subarray(this.filled, this.filled + count));
       this.filled += count;
       length -= count;
     }
@@ -98,10 +108,14 @@ export class TarWriter {
 
   /** Writes the two end blocks, and zeros up to a multiple of `unit`. */
   async finish(unit = BLOCK): Promise<void> {
-    this.end = this.offset + 2 * BLOCK;
+    this.summer?.end();
+    const seal = this.hooks.sealing?.seal();
     await this.writeZeros(2 * BLOCK);
     await this.flush();
-    await this.write(this.hooks.trailer?.() ?? []);
+    if (seal) {
+      this.summer?.tag(seal, this.offset);
+      await this.write([seal]);
+    }
     await this.writeZeros(Math.ceil(this.offset / unit) * unit - this.offset);
     await this.flush();
     await this.sink.finish();
@@ -111,7 +125,6 @@ export class TarWriter {
     if (this.filled === 0) return;
     const bytes = this.buffer.subarray(0, this.filled);
     if (this.hooks.stamped && this.flushed === 0) markAsOurs(bytes);
-    if (this.flushed < this.end) this.hooks.onBytes?.(bytes);
     await this.sink.write(bytes);
     this.flushed += this.filled;
     this.filled = 0;

@@ -9,7 +9,7 @@ const NO_MEMBER: Continuation = { name: '.', left: 0, offset: 0 };
 export class StreamPosition {
   /** Of the confirmed bytes, without volume headers. */
   crc = 0;
-  private confirmed = 0;
+  confirmed = 0;
   /** The members whose data is not yet all confirmed. */
   private spans: DataSpan[] = [];
 

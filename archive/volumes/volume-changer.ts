@@ -19,7 +19,24 @@ export interface VolumeOptions extends TransferOptions {
   nextVolume?: (request: VolumeRequest) => string | undefined | Promise<string | undefined>;
 }
 
+/** Which of an archive's bytes a volume holds, and how. With it, a member can be found without reading up to it. */
+export interface VolumeLayout {
+  /** The size of the header that the volume starts with. It is no part of the archive's bytes. */
+  header: number;
+  /** The archive's bytes from `start` up to `end` follow that header. */
+  start: number;
+  end: number;
+  /** The size of the records on the tape. */
+  record: number;
+  /** CRC-32 of the archive up to `end`. */
+  crc: number;
+  /** CRC-32 of the volume's last record. */
+  lastRecord: number;
+}
+
 export interface OwnOpening {
+  /** Told of each volume once it is stored. */
+  onVolume?: (layout: VolumeLayout) => void;
   /** Opens each volume and moves to its place, as a backup does. */
   openVolume?: (address: string, volume: number) => Promise<BulkDevice>;
 }

@@ -32,6 +32,8 @@ export class VolumeWriter implements ByteSink {
   private readonly position = new StreamPosition();
   /** Bytes of the current volume's header that are not yet confirmed. They are no part of the stream. */
   private headerLeft = 0;
+  /** Where in the stream the current volume starts. */
+  private volumeStart = 0;
 
   private constructor(
     private readonly options: VolumeWriteOptions,
@@ -72,6 +74,7 @@ export class VolumeWriter implements ByteSink {
       await this.current.writer.finish({ pad });
     }
     await this.current.close();
+    this.reportLayout(this.current);
   }
 
   abandon(): Promise<void> {
@@ -133,7 +136,17 @@ export class VolumeWriter implements ByteSink {
     if (extended && full.stored === 0) throw full.failure(refusal);
     const trace = await full.trace(extended);
     await full.close();
-    if (full.stored > 0) this.earlier.add(trace);
+    if (full.stored === 0) return;
+    this.earlier.add(trace);
+    this.reportLayout(full);
+  }
+
+  private reportLayout({ stored, recordOnMedium, lastRecordCrc }: WrittenVolume): void {
+    const { confirmed: end, crc } = this.position;
+    const start = this.volumeStart;
+    const header = stored - (end - start);
+    this.volumeStart = end;
+    this.options.onVolume?.({ header, start, end, record: recordOnMedium, crc, lastRecord: lastRecordCrc });
   }
 
   private async startNextVolume(changer: VolumeChanger): Promise<void> {

@@ -10,8 +10,9 @@ import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { Job } from '../job.js';
 import { BLOCK } from '../tar/block.js';
 import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
+import type { OwnOpening } from './volume-changer.js';
 
-export interface WrittenVolumeOptions extends TransferOptions {
+export interface WrittenVolumeOptions extends TransferOptions, Pick<OwnOpening, 'onVolume'> {
   recordSize: number;
   volumeSize?: number | undefined;
   verify?: boolean | undefined;
@@ -30,6 +31,8 @@ async function identifyMedium(device: BulkDevice): Promise<Medium> {
 /** One volume while it is being written. */
 export class WrittenVolume {
   readonly writer: RecordWriter;
+  /** Kept only for `onVolume`. */
+  lastRecordCrc = 0;
   private readonly window: WriteWindow;
   private fingerprint: Buffer | undefined;
   /** Bytes of a refused record that the medium kept all the same. */
@@ -73,6 +76,12 @@ export class WrittenVolume {
 
   get onTape(): boolean {
     return this.medium.kind === 'tape';
+  }
+
+  /** A drive that is set to fixed blocks cuts each record into those. */
+  get recordOnMedium(): number {
+    const blockSize = this.medium.kind === 'tape' ? this.medium.status.blockSize : 0;
+    return blockSize || this.options.recordSize;
   }
 
   get stored(): number {
@@ -152,6 +161,8 @@ export class WrittenVolume {
       if (this.options.verify) this.crc = crc32(record, this.crc);
       this.onStored(record);
     }
+    const last = this.options.onVolume && records.at(-1);
+    if (last) this.lastRecordCrc = crc32(last.subarray(-this.recordOnMedium));
     this.job.moved(totalBytes(records), records.length);
   }
 }

@@ -1,25 +1,26 @@
-import { appendFileSync, mkdirSync } from 'node:fs';
-import { join } from 'node:path';
-import type { CatalogArchive, Run } from '../../backup/catalog.js';
-import { runId } from '../../backup/labels.js';
-import { placesText } from '../../backup/tape-mounts.js';
+import type { CatalogArchive, Run } from '../../backup/catalog/run.js';
+import { placesText } from '../../backup/labels.js';
+import type { Plan } from '../../backup/plan.js';
 import { printable } from '../../shared/text/quoting.js';
 import { formatSize, parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
+import { BackupLog } from '../backup-log.js';
 import { printLines, valueOption, type Command } from '../command.js';
-import { loadPlan, PLAN_FLAG, planContext } from '../plan-context.js';
-import { describeError, EXIT_FAILED, exitStatusFor } from '../program.js';
+import { loadPlan, PLAN_FLAG, planContext, planFile } from '../plan-context.js';
+import { complain, describeError, EXIT_FAILED, exitStatusFor } from '../program.js';
 import { runHook } from '../terminal.js';
 
 interface BackupFlags extends AddressFlags {
   plan?: string | undefined;
   level: number;
   overwrite?: boolean | undefined;
+  acceptSourceChange?: boolean | undefined;
 }
 
-function archiveLine(archive: CatalogArchive): string {
-  const { folder, members, bytes } = archive;
-  return `${folder ?? 'single files'}: ${members} members, ${formatSize(bytes)}, on ${placesText(archive)}`;
+const DOES_NOT_COUNT = 'this run does not count as a backup';
+
+function archiveLine({ folder, members, bytes, volumes }: CatalogArchive): string {
+  return `${folder ?? 'single files'}: ${members} members, ${formatSize(bytes)}, on ${placesText(volumes)}`;
 }
 
 function runLine({ id, level, problems }: Run, logFile: string): string {
@@ -27,46 +28,72 @@ function runLine({ id, level, problems }: Run, logFile: string): string {
   return `backup ${id}, level ${level}, is stored${flaws}`;
 }
 
+/** Runs on-finish, and gives the exit status. */
+async function finish(plan: Pick<Plan, 'tape' | 'onFinish'>, status: number, log?: BackupLog): Promise<number> {
+  if (!plan.onFinish) return status;
+  try {
+    await runHook(plan.onFinish, { TAPE: plan.tape, TAPEWIRE_STATUS: status, TAPEWIRE_LOG: log?.path ?? '/dev/null' });
+    return status;
+  } catch (error) {
+    const line = `on-finish: ${describeError(error)}`;
+    complain('tapewire', line);
+    log?.add(line);
+    return EXIT_FAILED;
+  }
+}
+
 async function backUp(flags: BackupFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
-  const logFile = join(plan.catalog, 'logs', `${runId(Date.now())}.log`);
-  mkdirSync(join(logFile, '..'), { recursive: true, mode: 0o700 });
-  const log = (line: string): void => appendFileSync(logFile, `${new Date().toISOString()} ${printable(line)}\n`);
-  const context = planContext(plan, log);
+  const log = new BackupLog(plan.catalog);
+  const context = planContext(plan, (line) => log.add(line));
   const report = (line: string): void => {
     context.hideBar();
     printLines([printable(line)]);
-    log(line);
+    log.add(line);
   };
 
-  log(`level ${flags.level} to ${plan.tape} begins`);
+  log.add(`level ${flags.level} to ${plan.tape} begins`);
   let status: number;
   try {
-    const { runBackup } = await import('../../backup/backup.js');
+    const { runBackup } = await import('../../backup/storing/backup.js');
     const { run, severity } = await runBackup(plan, {
       ...addressOptions(flags),
       ...context,
       level: flags.level,
       overwrite: flags.overwrite,
+      acceptSourceChange: flags.acceptSourceChange,
       onArchive: (archive) => report(archiveLine(archive)),
     });
-    report(runLine(run, logFile));
+    report(runLine(run, log.path));
     status = exitStatusFor(severity);
   } catch (error) {
     context.say(describeError(error));
-    context.say('this run does not count as a backup');
+    context.say(DOES_NOT_COUNT);
     status = EXIT_FAILED;
   }
-  try {
-    if (plan.onFinish) {
-      await runHook(plan.onFinish, { TAPE: plan.tape, TAPEWIRE_STATUS: status, TAPEWIRE_LOG: logFile });
-    }
-  } catch (error) {
-    context.say(`on-finish: ${describeError(error)}`);
-    status = EXIT_FAILED;
-  }
-  log(`exit status ${status}`);
+  status = await finish(plan, status, log);
+  log.add(`exit status ${status}`);
   return status;
+}
+
+/** The last `--plan` of a command line that could not be parsed. */
+function planNamedIn(words: string[]): string | undefined {
+  const at = words.findLastIndex((word) => word === '--plan' || word.startsWith('--plan='));
+  const flag = words[at];
+  return flag === '--plan' ? (words[at + 1] ?? '') : flag?.slice('--plan='.length);
+}
+
+/** For a run that a mistake in its flags or its plan has kept from starting. Gives the exit status. */
+export async function reportUnstartedBackup(words: string[], error: unknown): Promise<number> {
+  const { salvagePlan } = await import('../../backup/plan.js');
+  const file = planNamedIn(words);
+  const plan = await loadPlan(file).catch(() => undefined);
+  const log = plan && new BackupLog(plan.catalog);
+  for (const line of [describeError(error), DOES_NOT_COUNT]) {
+    complain('tapewire', line);
+    log?.add(line);
+  }
+  return finish(plan ?? salvagePlan(planFile(file)), EXIT_FAILED, log);
 }
 
 export const backupCommand: Command = (parser, run) =>
@@ -84,6 +111,10 @@ export const backupCommand: Command = (parser, run) =>
           },
           plan: PLAN_FLAG,
           overwrite: { type: 'boolean', describe: 'Write each tape from its start, and forget what was on it' },
+          'accept-source-change': {
+            type: 'boolean',
+            describe: 'Go on though a folder is no longer a mount point, or is another, empty one',
+          },
           ...ADDRESS_FLAGS,
           window: TRANSFER_FLAGS.window,
         })

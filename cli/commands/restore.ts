@@ -1,17 +1,20 @@
 import { IncompleteError } from '../../archive/job.js';
-import type { Catalog, Run } from '../../backup/catalog.js';
-import { timeOfRun } from '../../backup/labels.js';
+import type { Catalog } from '../../backup/catalog/catalog.js';
+import type { Moment } from '../../backup/catalog/choose-run.js';
+import type { Run } from '../../backup/catalog/run.js';
+import { placesText, timeOfRun } from '../../backup/labels.js';
 import type { Plan } from '../../backup/plan.js';
-import type { RestoreStep, RestoreSteps } from '../../backup/restore-steps.js';
-import { placesText } from '../../backup/tape-mounts.js';
+import type { OlderCopy } from '../../backup/restoring/older-copies.js';
+import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-plan.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { printable } from '../../shared/text/quoting.js';
+import { printable, shellQuoted } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
-import { printLines, textOption, valueOption, type Command } from '../command.js';
-import { formatDate, parseDate } from '../dates.js';
-import { loadPlan, PLAN_FLAG, planContext, type PlanContext } from '../plan-context.js';
-import { exitStatusFor } from '../program.js';
+import { printEach, printLines, textOption, type Command } from '../command.js';
+import { formatDate } from '../dates.js';
+import { LineOutput } from '../line-output.js';
+import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planContext, type PlanContext } from '../plan-context.js';
+import { complain, EXIT_FAILED, exitStatusFor } from '../program.js';
 import { table } from '../table.js';
 import { quotedName } from '../tar/member-lines.js';
 
@@ -20,55 +23,64 @@ interface RestoreFlags
     AddressFlags,
     Partial<Record<'list' | 'dryRun' | 'backups' | 'rebuildCatalog' | 'delete', boolean | undefined>> {
   plan?: string | undefined;
-  at?: Date | undefined;
+  at?: Moment | undefined;
   to?: string | undefined;
   patterns?: string[] | undefined;
 }
 
 const dateOf = (id: string): string => formatDate(timeOfRun(id), 'second');
 
-function remarkOn(run: Run, catalog: Catalog): string {
-  if (!catalog.chainOf(run)) return 'its lower level is gone';
-  return run.problems > 0 ? `${run.problems} files not exact` : '';
-}
-
-function backupLines(catalog: Catalog): string[] {
+async function printBackups(catalog: Catalog): Promise<void> {
+  const { harmToChain } = await import('../../backup/catalog/harm.js');
   const rows = catalog.runs.map((run) => [
     dateOf(run.id),
     run.level,
     formatSize(run.archives.reduce((sum, { bytes }) => sum + bytes, 0)),
+    run.id,
     [...new Set(run.archives.flatMap(({ volumes }) => volumes.map(({ tape }) => tape)))].join(', '),
-    remarkOn(run, catalog),
+    harmToChain(run, catalog) ?? (run.problems > 0 ? `${run.problems} files not exact` : ''),
   ]);
-  return rows.length > 0 ? table([['TIME', 'LEVEL', 'SIZE', 'TAPES', ''], ...rows]) : ['The catalog has no backups.'];
+  const heading = ['TIME', 'LEVEL', 'SIZE', 'RUN', 'TAPES', ''];
+  printLines(rows.length > 0 ? table([heading, ...rows]) : ['The catalog has no backups.']);
 }
 
-function stepLine({ run, archive, names }: RestoreStep): string {
-  return printable(
-    `${names.size} members of ${archive.folder ?? 'the single files'}, level ${run.level} of ${dateOf(run.id)}, from ${placesText(archive)}`,
-  );
+function stepLine({ part: { run, archive }, members, volumes }: RestoreStep): string {
+  const what = `${members} members of ${archive.folder ?? 'the single files'}`;
+  const places = placesText(archive.volumes.filter((volume) => volumes.has(volume)));
+  return printable(`${what}, level ${run.level} of ${dateOf(run.id)}, from ${places}`);
 }
 
-async function rebuild(plan: Plan, context: PlanContext): Promise<void> {
-  const { rebuildCatalog } = await import('../../backup/rebuild.js');
-  const added = await rebuildCatalog(plan, context).finally(context.hideBar);
+async function rebuild(plan: Plan, context: PlanContext): Promise<number> {
+  const { rebuildCatalog } = await import('../../backup/checking/rebuild.js');
+  const { added, losses, unfinished } = await rebuildCatalog(plan, context).finally(context.hideBar);
   printLines([`${added.length} backups were added to the catalog.`]);
+  const catalog = await loadCatalog(plan);
+  await printBackups(catalog);
+  for (const id of unfinished) {
+    context.say(`only the start of the backup ${id} was found: it was interrupted, or a tape is missing or damaged`);
+  }
+  for (const loss of losses) context.say(loss);
+  if (catalog.runs.length === 0) {
+    context.say(`no backup of the plan "${plan.name}" was found; check its name, and the tapes`);
+  }
+  if (losses.length > 0 || catalog.runs.length === 0) return EXIT_FAILED;
+  return exitStatusFor(unfinished.length > 0 ? 'inexact' : undefined);
 }
 
-async function chooseSteps(catalog: Catalog, { at, patterns = [] }: RestoreFlags): Promise<RestoreSteps> {
-  const { planRestore } = await import('../../backup/restore-steps.js');
-  const steps = planRestore(catalog, at, patterns);
-  const { run, unmatched } = steps;
-  if (unmatched.length === 0) return steps;
+async function choose(catalog: Catalog, { at, patterns = [] }: RestoreFlags): Promise<RestorePlan> {
+  const { planRestore } = await import('../../backup/restoring/restore-plan.js');
+  const chosen = planRestore(catalog, at, patterns);
+  const { run, unmatched } = chosen;
+  if (unmatched.length === 0) return chosen;
   throw new TapeError(
     'ERR_NOT_FOUND',
-    `nothing in the backup of ${dateOf(run.id)} matches ${unmatched.join(', ')}; see --list, or try an earlier one with --at`,
+    `nothing in the backup of ${dateOf(run.id)} matches ${unmatched.join(', ')}; give the whole path, which "tapewire find" shows for every backup`,
   );
 }
 
-function nameLines({ steps }: RestoreSteps): string[] {
-  const names = steps.flatMap((step) => [...step.names]);
-  return names.sort().map(quotedName);
+async function printNames(chosen: RestorePlan): Promise<void> {
+  const { restoredNames } = await import('../../backup/restoring/restore-plan.js');
+  await printEach(restoredNames(chosen), quotedName);
 }
 
 function headline(run: Run, { dryRun, delete: deletes, to = '.' }: RestoreFlags): string {
@@ -77,27 +89,48 @@ function headline(run: Run, { dryRun, delete: deletes, to = '.' }: RestoreFlags)
   return printable(`${verb} the backup of ${dateOf(run.id)} into ${to}, ${deleting}:`);
 }
 
-function describeSteps({ run, steps }: RestoreSteps, plan: Plan, context: PlanContext): void {
+async function describe(chosen: RestorePlan, plan: Plan, context: PlanContext, flags: RestoreFlags): Promise<void> {
+  const { run, catalog, steps } = chosen;
+  const { harmToChain } = await import('../../backup/catalog/harm.js');
+  const harm = harmToChain(run, catalog);
+  if (harm) context.say(`warning: the catalog says of this backup: ${harm}`);
   if (run.problems > 0) {
     context.say(
       `this backup had ${run.problems} files that were not stored exactly; see its log in ${plan.catalog}/logs`,
     );
   }
   printLines(steps.map(stepLine));
+  if (!flags.delete) return;
+  const { previewDeletions } = await import('../../backup/restoring/restore.js');
+  const output = new LineOutput(() => process.stdout);
+  const onPath = (path: string): void => output.line(`would delete ${quotedName(path)}`);
+  previewDeletions(plan, chosen, { ...context, to: flags.to ?? '.' }, onPath);
+  output.flush();
 }
 
-async function runSteps(steps: RestoreSteps, plan: Plan, context: PlanContext, flags: RestoreFlags): Promise<number> {
-  const { runRestore } = await import('../../backup/restore.js');
+function offerLine({ name, run }: OlderCopy, { plan, to }: RestoreFlags): string {
+  if (!run) return `${name}: the catalog has no older copy`;
+  const words = ['tapewire', 'restore', '--at', run.id];
+  if (plan !== undefined) words.push('--plan', plan);
+  if (to !== undefined) words.push('--to', to);
+  const command = [...words, `/${name.replace(/[*?[\\]/g, '\\$&')}`].map(shellQuoted).join(' ');
+  return `${name}: there is an older copy, of ${dateOf(run.id)}; to restore it: ${command}`;
+}
+
+async function perform(chosen: RestorePlan, plan: Plan, context: PlanContext, flags: RestoreFlags): Promise<number> {
+  const { runRestore } = await import('../../backup/restoring/restore.js');
   const onStep = (step: RestoreStep): void => {
     context.hideBar();
     printLines([stepLine(step)]);
   };
+  const onOlderCopy = (copy: OlderCopy): void => context.say(offerLine(copy, flags));
   try {
-    await runRestore(plan.tape, steps, { ...context, to: flags.to ?? '.', delete: flags.delete, onStep });
+    await runRestore(plan, chosen, { ...context, to: flags.to ?? '.', delete: flags.delete, onStep, onOlderCopy });
     return 0;
   } catch (error) {
-    if (error instanceof IncompleteError) return exitStatusFor(error.severity);
-    throw error;
+    if (!(error instanceof IncompleteError)) throw error;
+    context.say('the restore is NOT complete: all is restored but what is named above');
+    return exitStatusFor(error.severity);
   } finally {
     context.hideBar();
   }
@@ -105,16 +138,15 @@ async function runSteps(steps: RestoreSteps, plan: Plan, context: PlanContext, f
 
 async function restore(flags: RestoreFlags): Promise<number | void> {
   const plan = await loadPlan(flags.plan);
-  const context = { ...addressOptions(flags), ...planContext(plan) };
-  if (flags.rebuildCatalog) await rebuild(plan, context);
-  const { Catalog } = await import('../../backup/catalog.js');
-  const catalog = new Catalog(plan.catalog);
-  if (flags.backups || flags.rebuildCatalog) return printLines(backupLines(catalog));
-  const steps = await chooseSteps(catalog, flags);
-  if (flags.list) return printLines(nameLines(steps));
-  printLines([headline(steps.run, flags)]);
-  if (flags.dryRun) return describeSteps(steps, plan, context);
-  return runSteps(steps, plan, context, flags);
+  const makeContext = (): PlanContext => ({ ...addressOptions(flags), ...planContext(plan) });
+  if (flags.rebuildCatalog) return rebuild(plan, makeContext());
+  const catalog = await loadCatalog(plan);
+  if (flags.backups) return printBackups(catalog);
+  const chosen = await choose(catalog, flags);
+  if (chosen.doubt) complain('tapewire', `warning: ${chosen.doubt}`);
+  if (flags.list) return printNames(chosen);
+  printLines([headline(chosen.run, flags)]);
+  return flags.dryRun ? describe(chosen, plan, makeContext(), flags) : perform(chosen, plan, makeContext(), flags);
 }
 
 export const restoreCommand: Command = (parser, run) =>
@@ -129,11 +161,14 @@ export const restoreCommand: Command = (parser, run) =>
           describe: 'Names or shell patterns; everything by default',
         })
         .options({
-          at: valueOption('The latest backup up to this time (default: now)', (text) => parseDate(text, '--at', 'end')),
+          at: atFlag('The latest backup up to this time, or the one with this run id (default: the latest)'),
           to: textOption('The folder to restore into (default: this one)'),
           delete: { type: 'boolean', describe: 'Delete, in the restored folders, what the backup does not have' },
           list: { type: 'boolean', describe: 'Only print the names that would be restored' },
-          'dry-run': { type: 'boolean', describe: 'Only print the archives and tapes that would be read' },
+          'dry-run': {
+            type: 'boolean',
+            describe: 'Only print the tapes that would be read, and what would be deleted',
+          },
           backups: { type: 'boolean', describe: "Only print the catalog's backups" },
           'rebuild-catalog': {
             type: 'boolean',

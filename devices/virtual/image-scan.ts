@@ -7,6 +7,8 @@ import { TapeIndex } from './tape-index.js';
 const STEPS_BETWEEN_YIELDS = 2048;
 /** Zeroed bytes read as filemarks. Next to damage, a longer row than the customary two is taken for part of it. */
 const PLAUSIBLE_MARKS = 2;
+/** All from the last of these up to the sound end of the image counts as one place. */
+const MAX_DAMAGED_PLACES = 255;
 
 export interface ScanHints {
   /** Set after a crash: the writer had synced the image up to here. */
@@ -80,14 +82,14 @@ function dropFalseMarks(index: TapeIndex, recordStart: number): void {
   if (drop > 0) index.truncate(index.nearest(index.end.item - drop));
 }
 
-/** The first offset after `from` at which one good record is followed by another, or by a filemark. */
-async function findSoundRecord(frames: FrameReader, from: number): Promise<number | undefined> {
+/** The first offset after `from` at which a good record of `least` bytes or more is followed by another, or a filemark. */
+async function findSoundRecord(frames: FrameReader, from: number, least = 1): Promise<number | undefined> {
   const words = frames.another();
   const end = Math.min(frames.size, from + 2 * MAX_RECORD_BYTES);
   let candidates = 0;
   for (let at = from + 2; at < end; at += 2) {
     const length = words.word(at) ?? 0;
-    if (length === 0 || length > MAX_RECORD_BYTES || at + length > frames.size) continue;
+    if (length < least || length > MAX_RECORD_BYTES || at + length > frames.size) continue;
     const next = at + framedSize(length);
     if (frames.word(next - WORD) === length && ['record', 'mark'].includes(frames.objectAt(next).kind)) return at;
     candidates++;
@@ -124,6 +126,50 @@ async function scanToFault(frames: FrameReader, index: TapeIndex, hints: ScanHin
   return (await scanForward(frames, index)) ?? falseEnd(frames, index, hints);
 }
 
+/** What a dead writer had not synced is a torn tail, and nothing is looked for in it. */
+function mayHaveSoundStretches({ kind, start }: TapeObject, { syncedTo = Infinity }: ScanHints): boolean {
+  return kind !== 'end' && start < syncedTo;
+}
+
+/** The length of the nearest record before `offset`, or 0. */
+function lengthBefore(frames: FrameReader, offset: number): number {
+  let object = frames.objectBefore(offset);
+  for (let marks = 0; object.kind === 'mark' && marks < PLAUSIBLE_MARKS; marks++) {
+    object = frames.objectBefore(object.start);
+  }
+  return object.kind === 'record' ? object.length : 0;
+}
+
+/**
+ * Adds the sound stretches that lie between one damaged place and the next, and gives the last fault before `limit`.
+ * A damaged record may hold an image as its data, but that one's records are shorter than those around it.
+ */
+async function scanBetweenFaults(
+  frames: FrameReader,
+  index: TapeIndex,
+  first: TapeObject,
+  limit: number,
+): Promise<TapeObject> {
+  const least = Math.max(1, lengthBefore(frames, first.start), lengthBefore(frames, frames.size));
+  let fault = first;
+  while (index.damage.length < MAX_DAMAGED_PLACES) {
+    const record = await findSoundRecord(frames, fault.start, least);
+    if (record === undefined || record >= limit) break;
+    const followsMark = frames.word(record - WORD) === 0 && frames.word(record - 2 * WORD) !== 0;
+    const resumeAt = followsMark && record - WORD > fault.start ? record - WORD : record;
+    dropFalseMarks(index, frames.objectBefore(resumeAt).start);
+    const damageItem = index.end.item;
+    index.addDamage(resumeAt);
+    const next = await scanForward(frames, index);
+    if (!next) {
+      index.truncate(index.nearest(damageItem));
+      break;
+    }
+    fault = next;
+  }
+  return fault;
+}
+
 /** Notes damage from the end of the index up to `damageEnd`, and adds what follows it. */
 async function scanPastDamage(
   frames: FrameReader,
@@ -146,10 +192,10 @@ async function scanPastDamage(
  */
 export async function scanImage(frames: FrameReader, name: string, hints: ScanHints): Promise<TapeIndex> {
   const index = new TapeIndex();
-  const fault = await scanToFault(frames, index, hints);
-  if (!fault) return index;
+  const first = await scanToFault(frames, index, hints);
+  if (!first) return index;
 
-  const { soundFrom, records, stop } = await scanBackward(frames, fault.start);
+  const { soundFrom, records, stop } = await scanBackward(frames, first.start);
   const writerDied = hints.syncedTo !== undefined;
   const hasNoRecord = records === 0 && index.end.item === index.end.file;
   if (hasNoRecord && !hints.ours && !writerDied) {
@@ -158,6 +204,7 @@ export async function scanImage(frames: FrameReader, name: string, hints: ScanHi
       `${name} is not a SIMH tape image; move it away, or rename it to use it as a plain file`,
     );
   }
+  const fault = mayHaveSoundStretches(first, hints) ? await scanBetweenFaults(frames, index, first, soundFrom) : first;
   const mayBeLast = records === 0 || (writerDied && runsPastTheEnd(frames, fault));
   if (mayBeLast && (await isTorn(frames, fault, hints))) return index;
 

@@ -11,7 +11,9 @@ interface Header {
   version: number;
   image: string;
   end: Place;
+  /** The first damage, and the rest. An index that has only the first may take two places for one. */
   damage?: Damage | undefined;
+  laterDamage?: Damage[] | undefined;
 }
 
 export const indexPathOf = (image: string): string => `${image}.index`;
@@ -38,9 +40,11 @@ export function loadIndex(image: string, fd: number): TapeIndex | undefined {
     const text = bytes.toString('latin1', 9, lineEnd);
     const header = JSON.parse(text) as Header;
     if (header.version !== FORMAT_VERSION || header.image !== fingerprint(fd)) return undefined;
+    if (header.damage && !header.laterDamage) return undefined;
+    const damage = header.damage ? [header.damage, ...(header.laterDamage ?? [])] : [];
     const table = new Float64Array(new Uint8Array(bytes.subarray(lineEnd + 1)).buffer);
     return checksum(text, table) === bytes.toString('latin1', 0, 8)
-      ? new TapeIndex(table, header.end, header.damage)
+      ? new TapeIndex(table, header.end, damage)
       : undefined;
   } catch {
     return undefined;
@@ -58,8 +62,10 @@ export function dropIndex(image: string): void {
 /** The caller holds the image's lock. A full or read-only disk just goes without. */
 export function saveIndex(image: string, fd: number, index: TapeIndex): void {
   if (index.end.item < ITEMS_WORTH_AN_INDEX) return dropIndex(image);
-  const { table, end, damage } = index;
-  const text = JSON.stringify({ version: FORMAT_VERSION, image: fingerprint(fd), end, damage } satisfies Header);
+  const { table, end } = index;
+  const [damage, ...laterDamage] = index.damage;
+  const header: Header = { version: FORMAT_VERSION, image: fingerprint(fd), end, damage };
+  const text = JSON.stringify(damage ? { ...header, laterDamage } : header);
   const draft = `${indexPathOf(image)}.tmp`;
   try {
     const rows = Buffer.from(table.buffer, table.byteOffset, table.byteLength);

@@ -13,13 +13,14 @@ const metAMark = (): TapeError => new TapeError('EIO', 'the head met a filemark 
 
 /** Damage may have swallowed filemarks, so no count is carried across it: the head stops just past it. */
 function travel(tape: TapeImage, state: DriverState, target: number): void {
-  const { damage } = tape.index;
   const from = tape.head.item;
+  const isForward = target > from;
+  const between = tape.index.damage.filter(
+    ({ item }) => item >= Math.min(from, target) && item < Math.max(from, target),
+  );
+  const damage = isForward ? between[0] : between.at(-1);
   if (!damage) return tape.moveTo(target);
-  const startsBeforeDamage = from <= damage.item;
-  const endsBeforeDamage = target <= damage.item;
-  if (startsBeforeDamage === endsBeforeDamage) return tape.moveTo(target);
-  tape.moveTo(startsBeforeDamage ? damage.item + 1 : damage.item);
+  tape.moveTo(isForward ? damage.item + 1 : damage.item);
   lostCount(state);
   throw tape.damageError(damage.from);
 }

@@ -29,7 +29,7 @@ function readNonRecord(tape: TapeImage, state: DriverState, object: TapeObject):
     state.blockNumber = UNKNOWN;
     return readAtEndOfData(state);
   }
-  const damaged = tape.head.item === tape.index.damage?.item;
+  const damaged = tape.index.damageAt(tape.head.item) !== undefined;
   tape.pass(object);
   if (object.kind === 'mark') {
     passedMarks(state, 1);

@@ -86,9 +86,9 @@ export class TapeImage {
   /** What lies in front of the head. Damage shows as a bad record. */
   peek(place = this.head): TapeObject {
     const { offset, item, file } = place;
-    const { damage, end } = this.index;
-    if (item === end.item) return { kind: 'end', start: offset, next: offset, length: 0 };
-    if (item === damage?.item) return { kind: 'bad-record', start: offset, next: damage.to, length: 0 };
+    const damage = this.index.damageAt(item);
+    if (item === this.index.end.item) return { kind: 'end', start: offset, next: offset, length: 0 };
+    if (damage) return { kind: 'bad-record', start: offset, next: damage.to, length: 0 };
     const object = this.frames.objectAt(offset);
     const markExpected = this.index.endOfFile(file) === item;
     if (object.kind !== 'invalid' && object.kind !== 'end' && (object.kind === 'mark') === markExpected) return object;
@@ -134,7 +134,7 @@ export class TapeImage {
       first.start,
     );
     const records: Buffer[] = [];
-    for (let at = 0; at + WORD <= bytes.length && this.head.item !== this.index.damage?.item;) {
+    for (let at = 0; at + WORD <= bytes.length && !this.index.damageAt(this.head.item);) {
       const length = bytes.readUInt32LE(at);
       const next = at + framedSize(length);
       const good = length > 0 && length <= Math.min(maxLength, MAX_RECORD_BYTES) && next <= bytes.length;

@@ -44,7 +44,8 @@ export class TapeIndex {
   constructor(
     private rows: Float64Array = new Float64Array(0),
     public end: Place = START,
-    public damage: Damage | undefined = undefined,
+    /** In the order of the tape. */
+    public damage: Damage[] = [],
   ) {
     this.count = rows.length / ROW;
   }
@@ -58,7 +59,7 @@ export class TapeIndex {
     const { item, file } = this.end;
     const continuesRun =
       last >= 0 && this.cell(last, COLUMNS.file) === file && item - this.cell(last, COLUMNS.item) < RECORDS_PER_ROW;
-    if (!continuesRun || this.damage?.item === item - 1) this.startRun();
+    if (!continuesRun || this.damage.at(-1)?.item === item - 1) this.startRun();
     this.end = afterRecord(this.end, length, next);
   }
 
@@ -70,14 +71,18 @@ export class TapeIndex {
 
   addDamage(to: number): void {
     this.startRun();
-    this.damage = { item: this.end.item, from: this.end.offset, to };
+    this.damage.push({ item: this.end.item, from: this.end.offset, to });
     this.end = afterRecord(this.end, 0, to);
   }
 
   truncate(place: Place): void {
     this.count = place.item === 0 ? 0 : this.lastRowWith('item', place.item - 1) + 1;
     this.end = place;
-    if (this.damage && this.damage.item >= place.item) this.damage = undefined;
+    this.damage = this.damage.filter(({ item }) => item < place.item);
+  }
+
+  damageAt(item: number): Damage | undefined {
+    return this.damage.length > 0 ? this.damage.find((damage) => damage.item === item) : undefined;
   }
 
   /** The place of `item` if the index holds it, else the nearest one before it, with only records in between. */

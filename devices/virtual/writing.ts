@@ -15,7 +15,8 @@ export function checkMayChange(tape: TapeImage): void {
     throw new TapeError('EACCES', 'the tape is append-only; go to its end first with "mt eod"');
   }
   // Starting over from the very beginning is a choice. Anywhere else, the head may only have stopped at the damage.
-  if (index.damage && !atEnd && (head.item > 0 || index.damage.item === 0)) throw tape.damageError(index.damage.from);
+  const [damage] = index.damage;
+  if (damage && !atEnd && (head.item > 0 || damage.item === 0)) throw tape.damageError(damage.from);
 }
 
 /** Record bytes left before the early warning; negative past it. */

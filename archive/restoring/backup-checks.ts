@@ -1,0 +1,72 @@
+// When an archive turns out to be part of a backup, an extraction checks the checksums that it has.
+import { createHash, type Hash } from 'node:crypto';
+import type { Job } from '../job.js';
+import type { OpenArchive } from '../open-archive.js';
+import { tagOfHeader } from '../tar/member-sums.js';
+import type { Member } from '../tar/member.js';
+import { decodeSeal, SEAL_BYTES } from '../tar/seal.js';
+import { SumChecker, type Verdict } from '../tar/sum-checker.js';
+import type { MemberCheck } from './extractor.js';
+
+const FIRST_LABEL_OF_BACKUP = / \d{8}T\d{6}\.\d{3}Z L\d .* Volume 1$/;
+
+const OBJECTIONS: Partial<Record<Verdict, string>> = {
+  wrong: 'it is damaged: its checksum is wrong; "tapewire find" lists other copies',
+  lost: 'it cannot be checked, as the header behind it is damaged; "tapewire restore" may still bring it back',
+};
+
+export class BackupChecks {
+  private isAtStart = true;
+  private hasSeenTag = false;
+  /** Of the whole archive, which is all that a backup of format 1 has. */
+  private wholeSum: Hash | undefined = createHash('sha256');
+
+  /** Call before anything is read. */
+  constructor(
+    private readonly archive: OpenArchive,
+    private readonly job: Job,
+  ) {
+    archive.input.onBytes = (bytes) => this.wholeSum?.update(bytes);
+  }
+
+  /** Call for every member, before any of its data is read. Gives the check that it has to pass, if there is one. */
+  meet(member: Member): MemberCheck | undefined {
+    const { reader, input } = this.archive;
+    const [firstHeader] = reader.headers;
+    const hasTag = firstHeader !== undefined && tagOfHeader(firstHeader) !== undefined;
+    if (hasTag || (this.isAtStart && !FIRST_LABEL_OF_BACKUP.test(member.name))) this.dropWholeSum();
+    this.isAtStart = false;
+    this.hasSeenTag ||= hasTag;
+    // Members that were appended later have no tag, and no seal behind them.
+    this.archive.onEnd = hasTag || this.wholeSum ? () => this.checkSeal() : undefined;
+    if (hasTag) {
+      const checker = new SumChecker(reader, input);
+      return async () => this.accepts(member, OBJECTIONS[(await checker.finish()).verdict]);
+    }
+    // What has no tag behind damage may be the rest of a member, or part of a file's content.
+    if (!this.hasSeenTag || !this.archive.damaged) return undefined;
+    return async () => this.accepts(member, 'its header is damaged; "tapewire find" lists other copies');
+  }
+
+  private accepts({ name }: Member, objection: string | undefined): boolean {
+    if (objection) this.job.problem(name, 'ERR_CHECKSUM', objection);
+    return objection === undefined;
+  }
+
+  private dropWholeSum(): void {
+    this.wholeSum = undefined;
+    this.archive.input.onBytes = undefined;
+  }
+
+  private async checkSeal(): Promise<void> {
+    const { job } = this;
+    const sha256 = this.wholeSum?.digest('hex');
+    this.dropWholeSum();
+    const seal = decodeSeal(await this.archive.input.peek(SEAL_BYTES));
+    if (!seal) {
+      job.problem(job.address, 'ERR_DAMAGED', 'this backup ends without its seal, so members may be missing');
+    } else if (sha256 !== undefined && seal.sha256 !== undefined && seal.sha256 !== sha256) {
+      job.problem(job.address, 'ERR_CHECKSUM', "the backup's checksum is wrong, so its files cannot be trusted");
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import type { Hash } from 'node:crypto';
+import { totalBytes } from '../../shared/system/buffers.js';
+import { BLOCK, hasGoodChecksum, isZeroBlock } from './block.js';
+import type { ByteInput } from './bytes.js';
+import {
+  confirmsSum,
+  finishSum,
+  offsetOfTag,
+  startSum,
+  tagIn,
+  tagOfHeader,
+  type MemberPlace,
+  type Tag,
+} from './member-sums.js';
+import type { TarReader } from './reader.js';
+
+/** `lost` means that the header which held the checksum is damaged, and `none` that no checksum was written. */
+export type Verdict = 'right' | 'wrong' | 'lost' | 'none';
+
+const END_BLOCKS = 2 * BLOCK;
+
+/** Sums the member that a reader has just given, and compares that with the tag behind it. */
+export class SumChecker {
+  /** Where the member starts in the input. */
+  readonly offset: number;
+  readonly tag: Tag | undefined;
+  private readonly hash: Hash = startSum();
+
+  /** Call before any of the member's data is read. */
+  constructor(
+    private readonly reader: TarReader,
+    private readonly input: ByteInput,
+  ) {
+    const [firstHeader] = reader.headers;
+    this.tag = firstHeader && tagOfHeader(firstHeader);
+    this.offset = input.offset - totalBytes(reader.headers);
+    for (const header of reader.headers) this.hash.update(header);
+    reader.data.onData = (bytes) => this.hash.update(bytes);
+  }
+
+  /** Reads what is left of the member. */
+  async finish(): Promise<{ verdict: Verdict; place: MemberPlace }> {
+    const { data } = this.reader;
+    while (data.left > 0) await data.read();
+    data.onData = undefined;
+    const place = { offset: this.offset, length: this.input.offset - this.offset, sum: finishSum(this.hash) };
+    if (!this.tag) return { verdict: 'none', place };
+    await data.pass();
+    return { verdict: await this.judge(this.tag, place.sum), place };
+  }
+
+  private async judge(ownTag: Tag, sum: string): Promise<Verdict> {
+    const following = await this.input.peek(BLOCK);
+    const isLast = following.length === BLOCK && isZeroBlock(following);
+    const gap = isLast ? END_BLOCKS : 0;
+    const block = (await this.input.peek(gap + BLOCK)).subarray(gap);
+    const tag = tagIn(block);
+    if (tag && confirmsSum(tag, sum)) return 'right';
+    if (!hasGoodChecksum(block)) return 'lost';
+    // After members were appended or deleted, the next header is not the one that was written behind this member.
+    const writtenAt = ownTag.offset + this.input.offset + gap - this.offset;
+    return tag && offsetOfTag(tag, writtenAt) === writtenAt ? 'wrong' : 'none';
+  }
+}

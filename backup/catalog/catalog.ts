@@ -1,0 +1,161 @@
+// A folder for each run. Its run.json is written last, and only a run that has one counts.
+import { closeSync, existsSync, mkdirSync, openSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { replaceFile, syncPath } from '../../shared/system/durable-file.js';
+import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { tryLock } from '../../shared/system/file-lock.js';
+import { isRunId } from '../labels.js';
+import { unwritableCatalog, writingCatalog } from './catalog-errors.js';
+import type { Entry } from './entries.js';
+import { fileHasSum, readLines } from './line-file.js';
+import { loadMemberList, readMemberList } from './member-list.js';
+import { encodeRun, partsOf, readRunFile, type Part, type Run } from './run.js';
+
+/** The files that an archive has in its run's folder, each behind the archive's number. The last two are format 1. */
+const SUFFIXES = {
+  index: 'index.gz',
+  snapshot: 'snapshot.gz',
+  memberList: 'members.gz',
+  gnuSnapshot: 'snar',
+};
+
+export type PartFile = keyof typeof SUFFIXES;
+
+const RUN_FILE = 'run.json';
+/** The run.json that goes to the tape. Under its own name it would make the run count too early. */
+export const MANIFEST_FILE = 'manifest.json';
+
+export function partFileName(number: number, kind: PartFile): string {
+  return `${number}.${SUFFIXES[kind]}`;
+}
+
+function inOrder(a: Run, b: Run): number {
+  return a.order - b.order || (a.id < b.id ? -1 : 1);
+}
+
+export class Catalog {
+  /** In the order in which they were made. */
+  runs: Run[];
+
+  constructor(readonly folder: string) {
+    this.runs = this.runFolders()
+      .filter((id) => existsSync(this.runFile(id)))
+      .map((id) => readRunFile(this.runFile(id), id))
+      .sort(inOrder);
+  }
+
+  /** Runs `work` as the catalog's only writer. */
+  static async change<T>(folder: string, work: (catalog: Catalog) => Promise<T>): Promise<T> {
+    const lock = writingCatalog(folder, () => {
+      mkdirSync(folder, { recursive: true, mode: 0o700 });
+      return openSync(join(folder, 'lock'), 'a');
+    });
+    try {
+      if (!tryLock(lock)) {
+        throw new TapeError('EBUSY', `another backup is using the catalog ${folder}; wait until it has ended`);
+      }
+      const catalog = new Catalog(folder);
+      for (const id of catalog.runFolders()) catalog.discardDraft(id);
+      return await work(catalog);
+    } finally {
+      closeSync(lock);
+    }
+  }
+
+  find(id: string | null | undefined): Run | undefined {
+    return this.runs.find((run) => run.id === id);
+  }
+
+  /** The run and what it builds on, the oldest first, as far as the catalog has them. */
+  chainOf(run: Run): Run[] {
+    const base = this.find(run.base);
+    // Levels fall along a chain, so a catalog that was tampered with cannot make it a circle.
+    return base && base.level < run.level ? [...this.chainOf(base), run] : [run];
+  }
+
+  /** The id of the run that the chain needs and the catalog lacks. */
+  missingBaseOf(run: Run): string | undefined {
+    return this.chainOf(run)[0]?.base ?? undefined;
+  }
+
+  folderOf(id: string): string {
+    return join(this.folder, id);
+  }
+
+  fileOf({ run, number }: Pick<Part, 'run' | 'number'>, kind: PartFile): string {
+    return join(this.folderOf(run.id), partFileName(number, kind));
+  }
+
+  entriesOf(part: Part): Generator<Entry, undefined> {
+    const { index, folder } = part.archive;
+    return index
+      ? readLines(this.fileOf(part, 'index'), index)
+      : readMemberList(this.fileOf(part, 'memberList'), folder);
+  }
+
+  /** The path of the archive's index, if that is missing or has changed. */
+  damagedIndexOf(part: Part): string | undefined {
+    const { index } = part.archive;
+    const path = this.fileOf(part, index ? 'index' : 'memberList');
+    const isSound = index ? fileHasSum(path, index) : ignoring(['ERR_CATALOG'], () => loadMemberList(path));
+    return isSound ? undefined : path;
+  }
+
+  /** Makes the folder of a run that does not count yet. */
+  beginDraft(id: string): void {
+    writingCatalog(this.folderOf(id), () => mkdirSync(this.folderOf(id), { mode: 0o700 }));
+  }
+
+  /** Does nothing to a run that counts. */
+  discardDraft(id: string): void {
+    if (this.find(id)) return;
+    writingCatalog(this.folderOf(id), () => rmSync(this.folderOf(id), { recursive: true, force: true }));
+  }
+
+  /** Adds a run, or stores what has changed in one. */
+  async save(run: Run): Promise<void> {
+    try {
+      await replaceFile(this.runFile(run.id), encodeRun(run));
+      await syncPath(this.folder);
+    } catch (error) {
+      throw unwritableCatalog(this.runFile(run.id), error);
+    }
+    this.runs = [...this.runs.filter(({ id }) => id !== run.id), run].sort(inOrder);
+  }
+
+  async forget(id: string): Promise<void> {
+    writingCatalog(this.runFile(id), () => rmSync(this.runFile(id)));
+    await syncPath(this.folderOf(id));
+    this.runs = this.runs.filter((run) => run.id !== id);
+    this.discardDraft(id);
+  }
+
+  /** A level builds on the latest lower one, so no run will need those of a run with a later one at or below it. */
+  dropSpentSnapshots(): void {
+    let lowestLater = Infinity;
+    for (const run of this.runs.toReversed()) {
+      if (run.level >= lowestLater) this.dropSnapshots(run);
+      else if (!run.unfinished) lowestLater = run.level;
+    }
+  }
+
+  private dropSnapshots(run: Run): void {
+    for (const part of partsOf(run)) {
+      const path = this.fileOf(part, part.archive.snapshot ? 'snapshot' : 'gnuSnapshot');
+      // One that stays only takes room, and must not fail a run that already counts.
+      ignoring(['ENOENT', 'EACCES', 'EPERM', 'EROFS'], () => rmSync(path));
+    }
+  }
+
+  private runFolders(): string[] {
+    try {
+      return (ignoring(['ENOENT'], () => readdirSync(this.folder)) ?? []).filter(isRunId);
+    } catch (error) {
+      throw new TapeError('ERR_CATALOG', `cannot read the catalog ${this.folder}: ${reasonOf(error)}; check the path`);
+    }
+  }
+
+  private runFile(id: string): string {
+    return join(this.folderOf(id), RUN_FILE);
+  }
+}

@@ -1,0 +1,61 @@
+import { TapeError } from '../../shared/system/errors.js';
+import { timeOfRun } from '../labels.js';
+import type { Catalog } from './catalog.js';
+import type { Run } from './run.js';
+
+/** A time, or the id of a run. */
+export type Moment = Date | string;
+
+/** Clocks of machines that share a catalog may differ by this much. */
+const CLOCK_SKEW_MS = 60_000;
+
+export function isDatedAfter(run: Run, time: number): boolean {
+  return timeOfRun(run.id) > time + CLOCK_SKEW_MS;
+}
+
+export function requireRuns(catalog: Catalog): void {
+  if (catalog.runs.length > 0) return;
+  const next = 'if it was lost, run "tapewire restore --rebuild-catalog"';
+  throw new TapeError('ERR_CATALOG', `there is no backup in ${catalog.folder}; ${next}`);
+}
+
+/** The runs that `at` allows, the one that it means last. */
+function runsUpTo(catalog: Catalog, at: Moment | undefined): Run[] {
+  if (typeof at === 'string') return catalog.runs.filter(({ id }) => id === at);
+  // A time given to the second covers that whole second.
+  const restOfSecond = at?.getMilliseconds() === 0 ? 999 : 0;
+  const limit = at ? at.getTime() + restOfSecond : Infinity;
+  return catalog.runs.filter(({ id }) => timeOfRun(id) <= limit);
+}
+
+export interface ChosenRun {
+  run: Run;
+  /** Why it may not be the one that was meant. */
+  doubt: string | undefined;
+}
+
+/** The next run, if it is dated later than the one that was made after it, or than now. */
+function misdatedBehind(run: Run, { runs }: Catalog): Run | undefined {
+  const [next, afterNext] = runs.slice(runs.indexOf(run) + 1);
+  const latestTrueTime = afterNext ? timeOfRun(afterNext.id) : Date.now();
+  return next && isDatedAfter(next, latestTrueTime) ? next : undefined;
+}
+
+function doubtAbout(run: Run, candidates: Run[], catalog: Catalog): string | undefined {
+  const last = candidates.at(-1);
+  if (last && last !== run) {
+    return `the later backup ${last.id} was interrupted, or its end is lost; --at ${last.id} restores what it has`;
+  }
+  const misdated = misdatedBehind(run, catalog);
+  return misdated && `the later backup ${misdated.id} was dated by a wrong clock; choose one by its id from --backups`;
+}
+
+/** The latest finished run up to `at`. */
+export function chooseRun(catalog: Catalog, at: Moment | undefined): ChosenRun {
+  requireRuns(catalog);
+  const candidates = runsUpTo(catalog, at);
+  const run = candidates.findLast(({ unfinished }) => !unfinished) ?? candidates.at(-1);
+  if (run) return { run, doubt: typeof at === 'string' ? undefined : doubtAbout(run, candidates, catalog) };
+  const which = typeof at === 'string' ? at : 'from that time or earlier';
+  throw new TapeError('ERR_CATALOG', `there is no backup ${which}; see "tapewire restore --backups"`);
+}

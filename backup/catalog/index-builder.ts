@@ -1,0 +1,122 @@
+import type { MemberPlace } from '../../archive/tar/member-sums.js';
+import type { ArchiveFormat, Member } from '../../archive/tar/member.js';
+import {
+  compareNames,
+  entryName,
+  liesWithin,
+  nameWithin,
+  ROOT,
+  type Entry,
+  type FolderFacts,
+  type Standing,
+} from './entries.js';
+import { LineWriter } from './line-file.js';
+import type { FileSum } from './run.js';
+
+/** A folder whose listing still has names that the index lacks. */
+interface OpenFolder {
+  name: string;
+  listing: string[];
+  next: number;
+}
+
+function factsOf({ mode, uid, gid, user, group, xattrs, listing }: Member, format: ArchiveFormat): FolderFacts {
+  const facts: FolderFacts = { mode, uid, gid, user, group };
+  if (format === 'pax') facts.xattrs = [...(xattrs ?? [])].map(([key, value]) => [key, value.toString('base64')]);
+  if (!listing) facts.unlisted = true;
+  return facts;
+}
+
+/** Writes an archive's index from its members. The names that have no member come from the folders' listings. */
+export class IndexBuilder {
+  members = 0;
+  /** Names that were missed, or not stored exactly. */
+  inexact = 0;
+  /** The first member, if it is a folder with a listing. */
+  folder: string | null = null;
+  private readonly lines: LineWriter<Entry>;
+  private readonly open: OpenFolder[] = [];
+  private readonly flawed = new Set<string>();
+  private lastName: string | undefined;
+
+  /** A listing gives an excluded name as unchanged, so only the backup itself can tell the two apart. */
+  constructor(
+    path: string,
+    private readonly isExcluded: (name: string) => boolean = () => false,
+  ) {
+    this.lines = new LineWriter(path);
+  }
+
+  /** Names, in order, that count as missed unless their members come. */
+  expect(names: string[]): void {
+    this.open.push({ name: ROOT, listing: names.map((name) => `Y${name}`), next: 0 });
+  }
+
+  /** Call before the next member is added. */
+  noteProblem(name: string): void {
+    this.flawed.add(entryName(name));
+  }
+
+  /** False for a member that is out of order, as only one from a damaged archive can be. It is left out. */
+  add(member: Member, place: MemberPlace, format: ArchiveFormat): boolean {
+    const name = entryName(member.name);
+    if (this.lastName !== undefined && compareNames(this.lastName, name) >= 0) return false;
+    if (this.members === 0 && member.listing) this.folder = name === ROOT ? '/' : `/${name}`;
+    this.members++;
+    this.addListedUpTo(name);
+    const { offset, length, sum } = place;
+    const entry: Entry = { name, standing: 'F', size: member.size, mtime: String(member.mtime), offset, length, sum };
+    if (member.type === 'hardlink') {
+      entry.standing = 'H';
+      entry.target = member.linkTarget;
+    } else if (member.type === 'directory') {
+      entry.standing = 'D';
+      entry.facts = factsOf(member, format);
+    }
+    this.write(entry);
+    if (member.listing) this.open.push({ name, listing: member.listing, next: 0 });
+    return true;
+  }
+
+  finish(): FileSum {
+    this.addListedUpTo(undefined);
+    return this.lines.finish();
+  }
+
+  close(): void {
+    this.lines.close();
+  }
+
+  private addListedUpTo(name: string | undefined): void {
+    for (let folder = this.open.at(-1); folder; folder = this.open.at(-1)) {
+      const isInside = name !== undefined && liesWithin(name, folder.name);
+      this.addListed(folder, isInside ? name : undefined);
+      if (isInside) return;
+      this.open.pop();
+    }
+  }
+
+  /** Adds the folder's names that come before `limit`, and passes `limit` itself. */
+  private addListed(folder: OpenFolder, limit: string | undefined): void {
+    for (let listed = folder.listing[folder.next]; listed !== undefined; listed = folder.listing[folder.next]) {
+      const name = nameWithin(folder.name, listed.slice(1));
+      const order = limit === undefined ? -1 : compareNames(name, limit);
+      if (order > 0) return;
+      folder.next++;
+      if (order === 0) return;
+      this.write({ name, standing: this.standingOfListed(listed, name) });
+    }
+  }
+
+  private standingOfListed(listed: string, name: string): Standing {
+    if (!listed.startsWith('N')) return 'M';
+    return this.isExcluded(name) ? 'X' : 'N';
+  }
+
+  private write(entry: Entry): void {
+    if (this.flawed.delete(entry.name)) entry.flawed = true;
+    if (entry.flawed || entry.standing === 'M') this.inexact++;
+    this.lastName = entry.name;
+    this.lines.add(entry);
+  }
+}

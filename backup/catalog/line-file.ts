@@ -1,0 +1,113 @@
+// The catalog's long lists are files of JSON lines, which are written and read in pieces, so that memory stays flat.
+// Each piece is a gzip member of its own, and `zcat` prints the whole. A member's length stands in the place of its
+// date, so that a reader needs no stream to find the next.
+import { createHash } from 'node:crypto';
+import { closeSync, fstatSync, fsyncSync, openSync, readSync, writeFileSync } from 'node:fs';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { reasonOf } from '../../shared/system/errors.js';
+import { KIB, MIB } from '../../shared/text/sizes.js';
+import { damagedCatalog, writingCatalog } from './catalog-errors.js';
+import type { FileSum } from './run.js';
+
+const PIECE_CHARACTERS = 96 * KIB;
+const GZIP_HEADER_BYTES = 10;
+const LENGTH_AT = 4;
+/** One line may hold all of a folder's attributes. */
+const MAX_PIECE_BYTES = 256 * MIB;
+
+export class LineWriter<Line> {
+  private fd: number | undefined;
+  private pending = '';
+  private bytes = 0;
+  private readonly hash = createHash('sha256');
+
+  constructor(private readonly path: string) {
+    this.fd = writingCatalog(path, () => openSync(path, 'w', 0o600));
+  }
+
+  add(line: Line): void {
+    this.pending += `${JSON.stringify(line)}\n`;
+    if (this.pending.length >= PIECE_CHARACTERS) this.flush();
+  }
+
+  /** Returns once the file is on the disk. */
+  finish(): FileSum {
+    this.flush();
+    this.writing(fsyncSync);
+    this.close();
+    return { bytes: this.bytes, sha256: this.hash.digest('hex') };
+  }
+
+  close(): void {
+    if (this.fd !== undefined) closeSync(this.fd);
+    this.fd = undefined;
+  }
+
+  private flush(): void {
+    const piece = gzipSync(this.pending, { level: 3 });
+    this.pending = '';
+    piece.writeUInt32LE(piece.length, LENGTH_AT);
+    this.writing((fd) => writeFileSync(fd, piece));
+    this.hash.update(piece);
+    this.bytes += piece.length;
+  }
+
+  private writing(action: (fd: number) => void): void {
+    const { fd } = this;
+    if (fd !== undefined) writingCatalog(this.path, () => action(fd));
+  }
+}
+
+/** Opens the file for each piece, so that a reader who stops early has nothing to close. */
+function readPiece(path: string, offset: number, fileBytes: number): Buffer {
+  const fd = openSync(path, 'r');
+  try {
+    if (fstatSync(fd).size !== fileBytes) throw new Error('it has the wrong size');
+    const header = Buffer.alloc(GZIP_HEADER_BYTES);
+    readSync(fd, header, 0, header.length, offset);
+    const length = header.readUInt32LE(LENGTH_AT);
+    if (length < header.length || length > fileBytes - offset) throw new Error(`it is damaged at byte ${offset}`);
+    const piece = Buffer.alloc(length);
+    readSync(fd, piece, 0, length, offset);
+    return piece;
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function decodePiece<Line>(piece: Buffer): Line[] {
+  const text = gunzipSync(piece, { maxOutputLength: MAX_PIECE_BYTES }).toString();
+  return JSON.parse(`[${text.slice(0, -1).replaceAll('\n', ',')}]`) as Line[];
+}
+
+export function* readLines<Line>(path: string, { bytes }: FileSum): Generator<Line, undefined> {
+  for (let offset = 0; offset < bytes;) {
+    let lines: Line[];
+    try {
+      const piece = readPiece(path, offset, bytes);
+      lines = decodePiece(piece);
+      offset += piece.length;
+    } catch (error) {
+      throw damagedCatalog(path, reasonOf(error));
+    }
+    yield* lines;
+  }
+}
+
+/** False for a file that is missing, unreadable or changed. */
+export function fileHasSum(path: string, { sha256 }: FileSum): boolean {
+  const hash = createHash('sha256');
+  const buffer = Buffer.allocUnsafeSlow(MIB);
+  let fd: number | undefined;
+  try {
+    fd = openSync(path, 'r');
+    for (let count = readSync(fd, buffer); count > 0; count = readSync(fd, buffer)) {
+      hash.update(buffer.subarray(0, count));
+    }
+    return hash.digest('hex') === sha256;
+  } catch {
+    return false;
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}

@@ -1,0 +1,86 @@
+// In format 1, an archive had a member list in place of an index. Each name in it is a standing, the name and a NUL.
+// A hard link's target follows it. A folder's names stand together, and the lists of its subfolders come behind them.
+import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import { reasonOf } from '../../shared/system/errors.js';
+import { decodeName } from '../../shared/text/names.js';
+import { damagedCatalog } from './catalog-errors.js';
+import { compareNames, liesWithin, type Entry, type Standing } from './entries.js';
+
+/** In the place of a standing, it marks a name that the backup had a problem with. These come last. */
+const FLAWED = '!';
+
+function* fieldsOf(bytes: Buffer): Generator<string, undefined> {
+  let start = 0;
+  for (let end = bytes.indexOf(0); end >= 0; end = bytes.indexOf(0, start)) {
+    yield decodeName(bytes.subarray(start, end));
+    start = end + 1;
+  }
+}
+
+function* listedIn(bytes: Buffer): Generator<Entry | { name: string; standing: typeof FLAWED }, undefined> {
+  const fields = fieldsOf(bytes);
+  for (const field of fields) {
+    const name = field.slice(1);
+    const standing = field.charAt(0) as Standing | typeof FLAWED;
+    yield standing === 'H' ? { name, standing, target: fields.next().value } : { name, standing };
+  }
+}
+
+function flawedIn(bytes: Buffer): Set<string> {
+  const flawed = new Set<string>();
+  if (!bytes.includes(`\0${FLAWED}`) && bytes.toString('latin1', 0, 1) !== FLAWED) return flawed;
+  for (const { name, standing } of listedIn(bytes)) if (standing === FLAWED) flawed.add(name);
+  return flawed;
+}
+
+/** Takes the names that are in `flawed` out of it. */
+function* entriesIn(bytes: Buffer, flawed: Set<string>): Generator<Entry, undefined> {
+  for (const entry of listedIn(bytes)) {
+    if (entry.standing === FLAWED) return;
+    yield flawed.delete(entry.name) ? { ...entry, flawed: true } : entry;
+  }
+}
+
+function* inWalkOrder(entries: Generator<Entry, undefined>): Generator<Entry, undefined> {
+  let next = entries.next().value;
+  const takeChildren = (folder: string): Entry[] => {
+    const children: Entry[] = [];
+    while (next && liesWithin(next.name, folder)) {
+      const isChild = !next.name.includes('/', folder === '.' ? 0 : folder.length + 1);
+      if (!isChild) break;
+      children.push(next);
+      next = entries.next().value;
+    }
+    return children;
+  };
+  // The names that are still to come, the next one last.
+  const waiting = next ? [next] : [];
+  next = entries.next().value;
+  for (let entry = waiting.pop(); entry; entry = waiting.pop()) {
+    yield entry;
+    for (const child of takeChildren(entry.name).reverse()) waiting.push(child);
+  }
+}
+
+/** The single files are in the plan's order, and one that was missed has only its mark. */
+function sortedSingleFiles(bytes: Buffer): Entry[] {
+  const flawed = flawedIn(bytes);
+  const entries = [...entriesIn(bytes, flawed)];
+  for (const name of flawed) entries.push({ name, standing: 'M', flawed: true });
+  return entries.sort((a, b) => compareNames(a.name, b.name));
+}
+
+export function loadMemberList(path: string): Buffer {
+  try {
+    return gunzipSync(readFileSync(path));
+  } catch (error) {
+    throw damagedCatalog(path, reasonOf(error));
+  }
+}
+
+/** `folder` is null for the archive of the plan's single files. */
+export function* readMemberList(path: string, folder: string | null): Generator<Entry, undefined> {
+  const bytes = loadMemberList(path);
+  yield* folder === null ? sortedSingleFiles(bytes) : inWalkOrder(entriesIn(bytes, flawedIn(bytes)));
+}

@@ -1,0 +1,122 @@
+// What the catalog knows of one run: the content of its run.json.
+import { z } from 'zod';
+import { reasonOf, TapeError } from '../../shared/system/errors.js';
+import { readTextFile } from '../../shared/text/text-file.js';
+import { isRunId, timeOfRun } from '../labels.js';
+import { damagedCatalog } from './catalog-errors.js';
+
+const FORMAT_VERSION = 2;
+
+const COUNT = z.int().nonnegative();
+const RUN_ID = z.string().refine(isRunId);
+
+const VOLUME = z.object({
+  tape: z.string(),
+  file: COUNT,
+  /** Format 1 noted none. */
+  layout: z
+    .object({ header: COUNT, start: COUNT, end: COUNT, record: z.int().positive(), crc: COUNT, lastRecord: COUNT })
+    .optional(),
+  /** Set once the tape was found not to hold it any more. */
+  lost: z.boolean().optional(),
+});
+
+const TAPE_ARCHIVE = z.object({
+  label: z.string(),
+  volumes: z.array(VOLUME),
+  /** Set once part of it was found unreadable or wrong. */
+  damaged: z.boolean().optional(),
+});
+
+/** One of the catalog's own files. */
+const FILE_SUM = z.object({ bytes: COUNT, sha256: z.string() });
+
+const ARCHIVE = TAPE_ARCHIVE.extend({
+  /** Null for the archive of the plan's single files. */
+  folder: z.string().nullable(),
+  members: COUNT,
+  bytes: COUNT,
+  /** Only for a tape of format 1: of the archive up to its end blocks, without the headers of later volumes. */
+  sha256: z.string().optional(),
+  /** A catalog of format 1 has a member list in its place. */
+  index: FILE_SUM.optional(),
+  snapshot: FILE_SUM.optional(),
+  /** How many of its names were missed, or not stored exactly. */
+  inexact: COUNT.optional(),
+  /** What the folder was when it was stored. */
+  source: z.object({ identity: z.string(), isMountPoint: z.boolean(), isEmpty: z.boolean() }).optional(),
+  /**
+   * Set when the index was made from a damaged archive. Either it lacks names, or, in format 1, nothing tells which
+   * files are wrong.
+   */
+  doubt: z.enum(['incomplete', 'untrusted']).optional(),
+});
+
+const RUN = z.object({
+  id: RUN_ID,
+  time: z.string(),
+  /** Orders the runs. It is the time in milliseconds, unless an earlier run was dated later. */
+  order: z.number(),
+  level: z.int(),
+  base: RUN_ID.nullable(),
+  /** The latest run that counted when this one began. */
+  previous: RUN_ID.optional(),
+  /** Files that were not stored exactly. */
+  problems: COUNT,
+  exclude: z.array(z.string()).default([]),
+  archives: z.array(ARCHIVE),
+  /** The copy of this run's part of the catalog on the tape. */
+  tapeIndex: TAPE_ARCHIVE.optional(),
+  /** Set by a rebuild that found no end of the run: it was interrupted, or the rest is lost. */
+  unfinished: z.boolean().optional(),
+});
+
+export type Volume = z.infer<typeof VOLUME>;
+export type TapeArchive = z.infer<typeof TAPE_ARCHIVE>;
+export type FileSum = z.infer<typeof FILE_SUM>;
+export type CatalogArchive = z.infer<typeof ARCHIVE>;
+export type Run = z.infer<typeof RUN>;
+
+/** An archive, with the run that it belongs to. */
+export interface Part {
+  run: Run;
+  archive: CatalogArchive;
+  /** Counted from 1. */
+  number: number;
+}
+
+export function partsOf(run: Run): Part[] {
+  return run.archives.map((archive, index) => ({ run, archive, number: index + 1 }));
+}
+
+export function tapeArchivesOf(run: Run): TapeArchive[] {
+  return run.tapeIndex ? [...run.archives, run.tapeIndex] : run.archives;
+}
+
+export function encodeRun(run: Run): string {
+  return `${JSON.stringify({ version: FORMAT_VERSION, ...run }, null, 2)}\n`;
+}
+
+export function readRunFile(path: string, id: string): Run {
+  let content: { version?: unknown } | null;
+  try {
+    content = JSON.parse(readTextFile(path, 'the catalog file')) as typeof content;
+  } catch (error) {
+    throw damagedCatalog(path, reasonOf(error));
+  }
+  if (Number(content?.version) > FORMAT_VERSION) {
+    throw new TapeError(
+      'ERR_CATALOG',
+      `${path} has format version ${Number(content?.version)}, and this Tapewire reads ${FORMAT_VERSION}; upgrade Tapewire`,
+    );
+  }
+  const schema = RUN.extend({
+    version: z.literal([1, FORMAT_VERSION]),
+    id: z.literal(id),
+    // In format 1 the ids alone gave the order.
+    order: z.number().default(timeOfRun(id)),
+  });
+  const { data, error } = schema.safeParse(content);
+  if (!data) throw damagedCatalog(path, `its field "${error.issues[0]?.path.join('.')}" is bad`);
+  return RUN.parse(data);
+}

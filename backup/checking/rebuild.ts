@@ -1,0 +1,175 @@
+// Rebuilds the catalog from tapes, which may come in any order. It reads labels and indexes, and data only where a run
+// has no usable index.
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { Job } from '../../archive/job.js';
+import { Catalog } from '../catalog/catalog.js';
+import type { Run } from '../catalog/run.js';
+import { INDEX_PART } from '../labels.js';
+import type { Plan } from '../plan.js';
+import type { BackupContext } from '../tapes/mounts.js';
+import { TapeDeck } from '../tapes/tape-deck.js';
+import { recoverFromData, recoverFromManifest, volumesOf, type Recovery } from './recover-run.js';
+import { Survey, type Sighting } from './survey.js';
+import { unpackIndex } from './tape-index.js';
+
+export interface Rebuilt {
+  added: Run[];
+  /** What the tapes have held and the catalog lacks, in words. */
+  losses: string[];
+  /** The runs of which only a start was found. They may never have counted. */
+  unfinished: string[];
+}
+
+type RunSightings = [Sighting, ...Sighting[]];
+
+/** Each run's sightings, the lowest id first. */
+function groupByRun(sightings: Sighting[]): RunSightings[] {
+  const byRun = new Map<string, RunSightings>();
+  for (const sighting of sightings) {
+    const group = byRun.get(sighting.run);
+    if (group) group.push(sighting);
+    else byRun.set(sighting.run, [sighting]);
+  }
+  return [...byRun.values()].sort(([a], [b]) => (a.run < b.run ? -1 : 1));
+}
+
+/** Another tape may make a run whole that an earlier rebuild could add only in part. */
+function isWorthReading(known: Run | undefined): boolean {
+  return known === undefined || known.unfinished === true;
+}
+
+class Rebuild {
+  readonly result: Rebuilt = { added: [], losses: [], unfinished: [] };
+  private readonly recovery: Recovery;
+
+  constructor(tools: Omit<Recovery, 'onLoss'>) {
+    this.recovery = { ...tools, onLoss: (text) => this.result.losses.push(text) };
+  }
+
+  async addRuns(): Promise<void> {
+    const { catalog, survey } = this.recovery;
+    const withoutIndex: RunSightings[] = [];
+    for (const sightings of groupByRun(survey.sightings)) {
+      const [{ run: id }] = sightings;
+      if (!isWorthReading(catalog.find(id))) continue;
+      if (!(await this.addFromIndex(id, sightings))) withoutIndex.push(sightings);
+    }
+    for (const sightings of withoutIndex) await this.addFromData(sightings);
+    await this.orderByPlace();
+    catalog.dropSpentSnapshots();
+    this.noteOtherLosses();
+  }
+
+  private async addFromIndex(id: string, sightings: Sighting[]): Promise<boolean> {
+    const { catalog } = this.recovery;
+    const indexVolumes = volumesOf(INDEX_PART, sightings);
+    if (indexVolumes.length === 0) return false;
+    await this.beginDraft(id);
+    const run = await unpackIndex(id, indexVolumes, catalog);
+    if (!run) return false;
+    await recoverFromManifest(run, sightings, this.recovery);
+    await this.add(run);
+    return true;
+  }
+
+  private async addFromData(sightings: RunSightings): Promise<void> {
+    const { catalog, job } = this.recovery;
+    const [first] = sightings;
+    const known = catalog.find(first.run);
+    const hasIndexLabel = sightings.some(({ part }) => part === INDEX_PART);
+    if (!hasIndexLabel && this.neverCounted(sightings)) {
+      return job.notice(`the backup ${first.run} was interrupted and never counted, so it is left out`);
+    }
+    const volumesKnown = known?.archives.flatMap(({ volumes }) => volumes).length ?? 0;
+    if (volumesKnown >= sightings.length) return;
+    job.notice(`the backup ${first.run} has no usable index on these tapes, so its data is read`);
+    await this.beginDraft(first.run);
+    const run = await recoverFromData(first, sightings, this.recovery);
+    if (run) await this.add(run);
+    else catalog.discardDraft(first.run);
+    if (run && !run.unfinished) return;
+    // Only a run that has stored all its archives begins an index, and only one that counted is built on.
+    const hasCounted = hasIndexLabel || catalog.runs.some(({ base, previous }) => [base, previous].includes(first.run));
+    if (hasCounted) this.result.losses.push(`the backup ${first.run} is incomplete: a tape is missing or damaged`);
+    else this.result.unfinished.push(first.run);
+  }
+
+  /** The next run on the tape names the last that counted before it. If that lies before this one, this one did not. */
+  private neverCounted(sightings: RunSightings): boolean {
+    const { catalog, survey } = this.recovery;
+    const [{ run: id }] = sightings;
+    return catalog.runs.some(({ id: later, previous }) => {
+      if (previous === undefined || previous === id) return false;
+      return liesBefore(previous, id, survey.sightings) && liesBefore(id, later, survey.sightings);
+    });
+  }
+
+  private async beginDraft(id: string): Promise<void> {
+    const { catalog } = this.recovery;
+    if (catalog.find(id)) await catalog.forget(id);
+    catalog.discardDraft(id);
+    catalog.beginDraft(id);
+  }
+
+  private async add(run: Run): Promise<void> {
+    await this.recovery.catalog.save(run);
+    this.result.added.push(run);
+  }
+
+  /** A wrong clock, or a lost catalog, may have given a run an order that its place on a tape disproves. */
+  private async orderByPlace(): Promise<void> {
+    const { catalog, survey } = this.recovery;
+    const known = survey.sightings.filter(({ run }) => catalog.find(run));
+    // Each round puts at least one more tape right.
+    for (let round = 0; round < survey.tapes.size; round++) {
+      for (const [index, { run: id, tape }] of known.entries()) {
+        const before = known[index - 1];
+        const earlier = before?.tape === tape ? catalog.find(before.run) : undefined;
+        const run = catalog.find(id);
+        if (!run || !earlier || earlier === run || earlier.order < run.order) continue;
+        run.order = earlier.order + 1;
+        await catalog.save(run);
+      }
+    }
+  }
+
+  private noteOtherLosses(): void {
+    const { catalog, survey, onLoss } = this.recovery;
+    for (const { text } of survey.faults) onLoss(`${text}; "tapewire verify --all" says what that costs`);
+    for (const { id, base } of this.result.added) {
+      if (base === null || catalog.find(base)) continue;
+      onLoss(`the backup ${id} builds on ${base}, which is on none of these tapes`);
+    }
+  }
+}
+
+/** Whether one run was made before another: by their places if they share a tape, and else by their dates. */
+function liesBefore(first: string, second: string, sightings: Sighting[]): boolean {
+  for (const [index, { run, tape }] of sightings.entries()) {
+    const other = run === first ? sightings.findIndex((next) => next.run === second && next.tape === tape) : -1;
+    if (other >= 0) return index < other;
+  }
+  return first < second;
+}
+
+/** Adds the runs that the catalog lacks. It takes nothing out. */
+export function rebuildCatalog(plan: Plan, context: BackupContext): Promise<Rebuilt> {
+  return Catalog.change(plan.catalog, async (catalog) => {
+    const job = new Job('rebuild', plan.tape, context);
+    const spool = join(catalog.folder, 'rebuilding');
+    const survey = new Survey(plan, spool, (id) => isWorthReading(catalog.find(id)), context, job);
+    const deck = new TapeDeck(plan.tape, context);
+    try {
+      await survey.readTapes();
+      const rebuild = new Rebuild({ catalog, survey, deck, job });
+      await rebuild.addRuns();
+      return rebuild.result;
+    } catch (error) {
+      throw job.explain(error);
+    } finally {
+      await deck.close();
+      rmSync(spool, { recursive: true, force: true });
+    }
+  });
+}

@@ -1,0 +1,115 @@
+// The second step of a rebuild: makes one run's part of the catalog, from its index if it can, and else from its data.
+import { existsSync, rmSync } from 'node:fs';
+import type { Job } from '../../archive/job.js';
+import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
+import { syncPath } from '../../shared/system/durable-file.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { fileHasSum } from '../catalog/line-file.js';
+import { partsOf, type CatalogArchive, type Part, type Run } from '../catalog/run.js';
+import { INDEX_PART, timeOfRun } from '../labels.js';
+import { soughtVolumesOf } from '../tapes/find-volume.js';
+import type { TapeDeck } from '../tapes/tape-deck.js';
+import { scanArchive } from './scan.js';
+import type { Sighting, Survey } from './survey.js';
+
+export interface Recovery {
+  catalog: Catalog;
+  survey: Survey;
+  deck: TapeDeck;
+  job: Job;
+  /** Told of each thing that the run has had, and the catalog will lack. */
+  onLoss: (text: string) => void;
+}
+
+/** The volumes of one archive, up to the first that was not seen. */
+export function volumesOf(part: number, sightings: Sighting[]): Sighting[] {
+  const volumes: Sighting[] = [];
+  for (;;) {
+    const next = sightings.find((sighting) => sighting.part === part && sighting.volume === volumes.length + 1);
+    if (!next) return volumes;
+    volumes.push(next);
+  }
+}
+
+/** The places where the volumes were seen win over those that the manifest gives. */
+function placeVolumes({ run, archive }: Part, sightings: Sighting[], { survey, onLoss }: Recovery): void {
+  for (const { volume, label } of soughtVolumesOf(archive)) {
+    const seen = sightings.find(({ text }) => text === label);
+    if (seen) {
+      volume.tape = seen.tape;
+      volume.file = seen.file;
+    } else if (survey.tapes.has(volume.tape)) {
+      archive.damaged = true;
+      onLoss(`the backup ${run.id} is incomplete: "${label}" is damaged, or gone from the tape ${volume.tape}`);
+    } else {
+      onLoss(`the backup ${run.id} also needs the tape ${volume.tape}, which was not given`);
+    }
+  }
+}
+
+async function keepOrRemakeFiles(part: Part, { catalog, deck, job, onLoss }: Recovery): Promise<void> {
+  const { run, archive } = part;
+  const snapshotPath = catalog.fileOf(part, 'snapshot');
+  if (archive.snapshot && fileHasSum(snapshotPath, archive.snapshot)) await syncPath(snapshotPath);
+  else rmSync(snapshotPath, { force: true });
+  if (archive.snapshot && !existsSync(snapshotPath)) job.notice(`a snapshot of the backup ${run.id} is lost`);
+  if (!catalog.damagedIndexOf(part)) return syncPath(catalog.fileOf(part, 'index'));
+  job.notice(`the index of "${archive.label}" is damaged, so the archive itself is read`);
+  // The manifest knows the layouts better than a scan of a damaged tape would.
+  const { facts } = await scanArchive(deck, structuredClone(archive), catalog.fileOf(part, 'index'), job);
+  archive.index = facts.index;
+  // The scan cannot name the files that had problems, and the next level would take them for stored.
+  if (archive.inexact) delete archive.snapshot;
+  if (!facts.doubt) return;
+  archive.doubt = 'incomplete';
+  onLoss(`the backup ${run.id} is incomplete: part of "${archive.label}" cannot be read`);
+}
+
+export async function recoverFromManifest(run: Run, sightings: Sighting[], recovery: Recovery): Promise<void> {
+  for (const part of partsOf(run)) {
+    placeVolumes(part, sightings, recovery);
+    await keepOrRemakeFiles(part, recovery);
+  }
+}
+
+/** Undefined if nothing of the run can be read. */
+export async function recoverFromData(
+  first: Sighting,
+  sightings: Sighting[],
+  { catalog, deck, job, onLoss }: Recovery,
+): Promise<Run | undefined> {
+  const { run: id, level, base } = first;
+  const time = timeOfRun(id);
+  const order = Math.max(time, (catalog.find(base)?.order ?? 0) + 1);
+  const run: Run = {
+    id,
+    time: new Date(time).toISOString(),
+    order,
+    level,
+    base,
+    problems: 0,
+    exclude: [],
+    archives: [],
+  };
+  const parts = Math.max(...sightings.map((sighting) => sighting.parts));
+  const numbers = new Set(sightings.map(({ part }) => part).filter((part) => part !== INDEX_PART));
+  let sealed = 0;
+  for (const number of [...numbers].sort((a, b) => a - b)) {
+    const seen = volumesOf(number, sightings);
+    if (!seen[0]) continue;
+    const onTape = {
+      label: withoutVolumeNumber(seen[0].text),
+      volumes: seen.map(({ tape, file }) => ({ tape, file })),
+    };
+    const indexPath = catalog.fileOf({ run, number: run.archives.length + 1 }, 'index');
+    const { facts, seal } = await scanArchive(deck, onTape, indexPath, job);
+    const archive: CatalogArchive = { ...onTape, ...facts };
+    if (seal) sealed++;
+    run.problems += seal?.problems ?? 0;
+    if (seal && archive.doubt) onLoss(`the backup ${id} is incomplete: "${archive.label}" is damaged`);
+    if (archive.members > 0 || (seal && !archive.doubt)) run.archives.push(archive);
+    else rmSync(indexPath);
+  }
+  if (sealed < parts) run.unfinished = true;
+  return run.archives.length > 0 ? run : undefined;
+}

@@ -1,0 +1,108 @@
+// The first step of a rebuild: notes the labels on each tape that is given, and copies the indexes off it.
+import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
+import type { Job } from '../../archive/job.js';
+import { hasCode } from '../../shared/system/errors.js';
+import { writingCatalog } from '../catalog/catalog-errors.js';
+import { INDEX_PART, parseLabel, type VolumeLabel } from '../labels.js';
+import type { Plan } from '../plan.js';
+import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
+import { openTape, type BackupContext } from '../tapes/mounts.js';
+import { nameOfTape } from '../tapes/tape-name.js';
+import { VolumeCursor } from '../tapes/volume-cursor.js';
+
+/** A volume of an index, as far as it could be read. */
+export interface IndexCopy {
+  path: string;
+  header: number;
+  record: number;
+  lastRecord: number;
+}
+
+export interface Sighting extends VolumeLabel {
+  text: string;
+  tape: string;
+  file: number;
+  copy?: IndexCopy;
+}
+
+export class Survey {
+  /** Each tape's, in the order in which they lie on it. */
+  readonly sightings: Sighting[] = [];
+  readonly tapes = new Set<string | undefined>();
+  /** What could not be read, in words, by the name of its tape. */
+  readonly faults: { tape: string; text: string }[] = [];
+
+  /** The indexes of the runs that `isWanted` takes are copied into the folder `spool`. */
+  constructor(
+    private readonly plan: Plan,
+    private readonly spool: string,
+    private readonly isWanted: (run: string) => boolean,
+    private readonly context: BackupContext,
+    private readonly job: Job,
+  ) {
+    writingCatalog(spool, () => mkdirSync(spool, { recursive: true, mode: 0o700 }));
+  }
+
+  /** Ends when no further tape is given, the drive is empty, or a tape comes round again. */
+  async readTapes(): Promise<void> {
+    const { plan, context } = this;
+    do {
+      const tape = await openTape(plan.tape, { access: 'read' }, context).catch((error: unknown) => {
+        if (!hasCode(error, 'ENOMEDIUM') || this.tapes.size === 0) throw error;
+      });
+      if (!tape) return;
+      try {
+        const name = await nameOfTape(tape);
+        const isNew = !this.tapes.has(name);
+        this.tapes.add(name);
+        if (isNew) await this.readTape(tape, name ?? 'a blank tape');
+        await tape.park();
+        if (!isNew) return;
+      } finally {
+        await tape.device.close();
+      }
+    } while (await context.changeTape({ action: 'scan', reason: 'this tape has been read' }));
+  }
+
+  private async readTape(tape: MountedTape, name: string): Promise<void> {
+    let files = 0;
+    await tape.rewind();
+    for await (const start of tape.starts()) {
+      this.job.checkSignal();
+      files = start.file + 1;
+      if (start.fault !== undefined) this.noteFault(tape, name, start);
+      const label = parseLabel(start.label);
+      if (label && label.plan !== this.plan.name) {
+        this.job.notice(`${name} also holds backups of the plan "${label.plan}", which are left out`);
+      } else if (label) {
+        const sighting: Sighting = { ...label, text: start.label ?? '', tape: name, file: start.file };
+        if (label.part === INDEX_PART && this.isWanted(label.run)) sighting.copy = await this.copyIndex(tape, start);
+        this.sightings.push(sighting);
+      }
+    }
+    this.context.onNotice?.(`${name}: ${files} files`);
+  }
+
+  private noteFault(tape: MountedTape, name: string, { file, fault }: FileStart): void {
+    const text = `file ${file} of the tape ${name} cannot be read: ${tape.blockSize ? tape.blockSizeHint : fault}`;
+    if (this.faults.at(-1)?.text !== text) this.faults.push({ tape: name, text });
+  }
+
+  private async copyIndex(tape: MountedTape, start: FileStart): Promise<IndexCopy> {
+    const path = join(this.spool, `volume-${this.sightings.length}`);
+    // The first volume's label is part of the archive.
+    const header = parseLabel(start.label)?.volume === 1 ? 0 : start.header;
+    const { record } = start;
+    const options = { header, start: 0, end: Infinity, record, hasTags: true, window: this.context.window };
+    const cursor = new VolumeCursor(tape, start, options, this.job);
+    cursor.stopsAtDamage = true;
+    writingCatalog(path, () => writeFileSync(path, ''));
+    for await (const bytes of cursor.bytesFrom(0)) writingCatalog(path, () => appendFileSync(path, bytes));
+    await cursor.stop();
+    start.ended = cursor.ended;
+    if (!cursor.ended) start.fault = 'it is damaged';
+    return { path, header, record, lastRecord: crc32(cursor.chunk.subarray(-record)) };
+  }
+}

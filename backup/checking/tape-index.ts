@@ -1,0 +1,72 @@
+// Unpacks the index of a run, as it was copied off the tapes, into the run's folder in the catalog.
+import { createReadStream, existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { crc32 } from 'node:zlib';
+import { extractMembers } from '../../archive/extract.js';
+import { Job, type Problem } from '../../archive/job.js';
+import { Extractor } from '../../archive/restoring/extractor.js';
+import type { Member } from '../../archive/tar/member.js';
+import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
+import { unwritableCatalog } from '../catalog/catalog-errors.js';
+import { MANIFEST_FILE, type Catalog } from '../catalog/catalog.js';
+import { readRunFile, type Run, type TapeArchive } from '../catalog/run.js';
+import type { Sighting } from './survey.js';
+
+const INDEX_FILE = /^(manifest\.json|\d+\.(index|snapshot)\.gz)$/;
+
+async function* bytesOf(sightings: Sighting[]): AsyncGenerator<Buffer> {
+  for (const { copy } of sightings) if (copy) yield* createReadStream(copy.path) as AsyncIterable<Buffer>;
+}
+
+async function describe(sightings: Sighting[]): Promise<TapeArchive> {
+  const index: TapeArchive = { label: withoutVolumeNumber(sightings[0]?.text ?? ''), volumes: [] };
+  let end = 0;
+  let crc = 0;
+  for (const sighting of sightings) {
+    const start = end;
+    for await (const bytes of bytesOf([sighting])) {
+      end += bytes.length;
+      crc = crc32(bytes, crc);
+    }
+    const { tape, file, copy } = sighting;
+    const layout = copy && { header: copy.header, start, end, record: copy.record, crc, lastRecord: copy.lastRecord };
+    index.volumes.push({ tape, file, layout });
+  }
+  return index;
+}
+
+/** Says whether the archive was whole. Only files that pass their checksums are kept. */
+async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Promise<boolean> {
+  const problems: Problem[] = [];
+  const job = new Job('rebuild', catalog.folder, { onProblem: (problem) => problems.push(problem) });
+  const isWanted = ({ name, type }: Member): boolean =>
+    type === 'file' && name.startsWith(`${id}/`) && INDEX_FILE.test(name.slice(id.length + 1));
+  const extractor = new Extractor({ cwd: catalog.folder }, job, { asOurOwn: true });
+  let isCut = false;
+  try {
+    await extractMembers(Readable.from(bytesOf(sightings)), {}, job, extractor, isWanted);
+  } catch (error) {
+    if (!hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR', 'ERR_NO_ARCHIVE')) throw error;
+    isCut = true;
+  }
+  // Our own codes start with ERR_. Any other is the disk's.
+  const ofDisk = problems.find(({ code }) => !code.startsWith('ERR_'));
+  if (ofDisk) throw unwritableCatalog(join(catalog.folder, ofDisk.name), new TapeError(ofDisk.code, ofDisk.reason));
+  return !isCut && problems.length === 0;
+}
+
+/** `sightings` are the index's volumes, in order. Undefined if the run's manifest did not survive. */
+export async function unpackIndex(id: string, sightings: Sighting[], catalog: Catalog): Promise<Run | undefined> {
+  if (sightings.length === 0) return undefined;
+  const isWhole = await unpack(id, sightings, catalog);
+  const tapeIndex = await describe(sightings);
+  for (const { copy } of sightings) if (copy) rmSync(copy.path, { force: true });
+  const manifest = join(catalog.folderOf(id), MANIFEST_FILE);
+  if (!existsSync(manifest)) return undefined;
+  const run = readRunFile(manifest, id);
+  rmSync(manifest);
+  run.tapeIndex = isWhole ? tapeIndex : { ...tapeIndex, damaged: true };
+  return run;
+}

@@ -1,0 +1,236 @@
+// Reads tapes against the catalog, names each hurt file and run, and notes the harm so that no level builds on it.
+import { Job } from '../../archive/job.js';
+import { TapeError } from '../../shared/system/errors.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { ChainWalk, levelsOf } from '../catalog/chain-walk.js';
+import { chooseRun, requireRuns, type Moment } from '../catalog/choose-run.js';
+import { Findings } from '../catalog/harm.js';
+import {
+  partsOf,
+  tapeArchivesOf,
+  type CatalogArchive,
+  type Part,
+  type Run,
+  type TapeArchive,
+  type Volume,
+} from '../catalog/run.js';
+import { placesText } from '../labels.js';
+import { ScannedIndexes } from '../restoring/format-one.js';
+import { costsOnlyMember } from '../tapes/archive-reader.js';
+import type { BackupContext } from '../tapes/mounts.js';
+import { TapeDeck } from '../tapes/tape-deck.js';
+import { faultyMembers, isVolumeIntact } from './archive-check.js';
+
+export interface VerifyScope {
+  /** The backup of that time and all that it builds on. By default it is the latest. */
+  at?: Moment | undefined;
+  /** All that is on the tape of this name. */
+  tape?: string | undefined;
+  all?: boolean | undefined;
+}
+
+/** `hurt` costs a file, `unchecked` is a file on a tape that was not given, and `blemish` is damage that costs none. */
+export interface Fault {
+  kind: 'hurt' | 'unchecked' | 'blemish';
+  run: Run;
+  /** Undefined when no single name can be given. */
+  name: string | undefined;
+  reason: string;
+}
+
+export interface RunVerdict {
+  run: Run;
+  /** Whether its own archives were read. If not, it is named for what it needs from those that were. */
+  wasRead: boolean;
+  counts: Record<Fault['kind'], number>;
+  /** How many of the files that it takes from lower levels are hurt there. */
+  inherited: number;
+}
+
+export interface VerifyOptions extends BackupContext {
+  onFault: (fault: Fault) => void;
+}
+
+function runsInScope(catalog: Catalog, { at, tape, all }: VerifyScope): Run[] {
+  requireRuns(catalog);
+  if (all) return catalog.runs;
+  if (tape === undefined) return catalog.chainOf(chooseRun(catalog, at).run);
+  const tapesOf = (run: Run): string[] => tapeArchivesOf(run).flatMap(({ volumes }) => volumes.map(({ tape }) => tape));
+  const runs = catalog.runs.filter((run) => tapesOf(run).includes(tape));
+  if (runs.length > 0) return runs;
+  const known = [...new Set(catalog.runs.flatMap(tapesOf))].join(', ');
+  throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${tape}; its tapes are ${known}`);
+}
+
+class Verification {
+  private readonly verdicts = new Map<Run, RunVerdict>();
+  /** The names that each archive has lost, or `all`. */
+  private readonly hurt = new Map<CatalogArchive, Set<string> | 'all'>();
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly deck: TapeDeck,
+    private readonly scanned: ScannedIndexes,
+    private readonly tape: string | undefined,
+    private readonly job: Job,
+    private readonly onFault: VerifyOptions['onFault'],
+  ) {}
+
+  async check(runs: Run[]): Promise<RunVerdict[]> {
+    for (const run of runs) {
+      this.verdictOn(run).wasRead = true;
+      for (const part of partsOf(run)) await this.checkPart(part);
+      if (run.tapeIndex) await this.checkTapeIndex(run, run.tapeIndex);
+      this.checkCatalog(run);
+    }
+    for (const run of this.hurt.size > 0 ? this.catalog.runs : []) this.countInherited(run);
+    return this.catalog.runs.flatMap((run) => this.verdicts.get(run) ?? []);
+  }
+
+  private verdictOn(run: Run): RunVerdict {
+    const counts = { hurt: 0, unchecked: 0, blemish: 0 };
+    const verdict = this.verdicts.get(run) ?? { run, wasRead: false, counts, inherited: 0 };
+    this.verdicts.set(run, verdict);
+    return verdict;
+  }
+
+  private report(kind: Fault['kind'], run: Run, name: string | undefined, reason: string): void {
+    this.verdictOn(run).counts[kind]++;
+    this.onFault({ kind, run, name, reason });
+  }
+
+  private volumesInScope({ volumes }: TapeArchive): Volume[] {
+    return volumes.filter(({ tape }) => tape === (this.tape ?? tape));
+  }
+
+  private checkCatalog(run: Run): void {
+    const missing = this.tape === undefined && this.catalog.missingBaseOf(run);
+    if (missing) this.report('hurt', run, undefined, `it builds on ${missing}, which is not in the catalog`);
+    if (run.unfinished) this.report('blemish', run, undefined, 'it was interrupted, or its end is lost');
+  }
+
+  private async checkPart(part: Part): Promise<void> {
+    const { run, archive } = part;
+    const volumes = this.volumesInScope(archive);
+    if (volumes.length === 0) return;
+    const damagedIndex = this.catalog.damagedIndexOf(part);
+    if (damagedIndex) {
+      const next = 'move that folder away, then run "tapewire restore --rebuild-catalog"';
+      return this.report('unchecked', run, undefined, `${damagedIndex} in the catalog is damaged; ${next}`);
+    }
+    const faultsBefore = this.faultCount(run);
+    const wasDamaged = archive.damaged;
+    if (archive.index) await this.checkIndexed(part, volumes);
+    else await this.checkFormatOne(part);
+    if (archive.damaged && !wasDamaged && this.faultCount(run) === faultsBefore) {
+      this.report('blemish', run, undefined, `a label or padding is damaged on ${placesText(volumes)}`);
+    }
+  }
+
+  private faultCount(run: Run): number {
+    const { hurt, unchecked, blemish } = this.verdictOn(run).counts;
+    return hurt + unchecked + blemish;
+  }
+
+  private async checkIndexed(part: Part, volumes: Volume[]): Promise<void> {
+    const { run, archive } = part;
+    if (archive.doubt) {
+      this.report('hurt', run, undefined, `"${archive.label}" was already damaged when it was indexed`);
+    }
+    // A file that goes on on another tape can be checked only with that one, so first the volumes are tried alone.
+    const isPartOnly = volumes.length < archive.volumes.length;
+    if (isPartOnly && (await this.faultOfVolumes(archive, volumes)) === undefined) return;
+    const hurtNames = new Set<string>();
+    const entries = this.catalog.entriesOf(part);
+    for await (const { entry, error } of faultyMembers(this.deck, archive, entries, { volumes, job: this.job })) {
+      if (entry.standing !== 'F') {
+        if (error.code === 'ERR_HURT') {
+          this.report('blemish', run, entry.name, `${error.reason}; the catalog has a copy`);
+        }
+      } else if (error.code === 'ERR_NO_TAPE') {
+        this.report('unchecked', run, entry.name, error.reason);
+      } else {
+        this.report('hurt', run, entry.name, error.reason);
+        hurtNames.add(entry.name);
+      }
+    }
+    if (hurtNames.size > 0) this.addHurtLinks(part, hurtNames);
+  }
+
+  private addHurtLinks(part: Part, hurtNames: Set<string>): void {
+    for (const { name, target } of this.catalog.entriesOf(part)) {
+      if (target === undefined || !hurtNames.has(target)) continue;
+      this.report('hurt', part.run, name, `it is a hard link to ${target}`);
+      hurtNames.add(name);
+    }
+    this.hurt.set(part.archive, hurtNames);
+  }
+
+  private async checkFormatOne(part: Part): Promise<void> {
+    const { run, archive } = part;
+    const { facts, refusal } = await this.scanned.scan(part, this.deck, this.job);
+    if (!facts.doubt) return;
+    if (refusal?.code === 'ERR_NO_TAPE') return this.report('unchecked', run, undefined, refusal.reason);
+    const why =
+      refusal?.reason ?? `the checksum of "${archive.label}" is wrong, and format 1 cannot tell for which file`;
+    this.report('hurt', run, undefined, `${archive.folder ?? 'the single files'}: ${why}`);
+    this.hurt.set(archive, 'all');
+  }
+
+  private async checkTapeIndex(run: Run, index: TapeArchive): Promise<void> {
+    const fault = await this.faultOfVolumes(index, this.volumesInScope(index));
+    if (fault) this.report('blemish', run, undefined, `its index, which only a rebuild needs, was not read: ${fault}`);
+  }
+
+  private async faultOfVolumes(archive: TapeArchive, volumes: Volume[]): Promise<string | undefined> {
+    for (const volume of volumes) {
+      try {
+        if (await isVolumeIntact(this.deck, archive, volume, this.job)) continue;
+        archive.damaged = true;
+        return `it is damaged on ${placesText([volume])}`;
+      } catch (error) {
+        if (!costsOnlyMember(error)) throw error;
+        return error.reason;
+      }
+    }
+    return undefined;
+  }
+
+  private countInherited(run: Run): void {
+    for (const levels of levelsOf(run, this.catalog)) {
+      const [latest, ...lower] = levels.parts;
+      if (!lower.some(({ archive }) => this.hurt.has(archive))) continue;
+      if (levels.parts.some((part) => this.catalog.damagedIndexOf(part))) continue;
+      const walk = new ChainWalk(levels, (part) => this.catalog.entriesOf(part));
+      for (const entry of this.catalog.entriesOf(latest)) {
+        const held = entry.standing === 'N' || entry.standing === 'M' ? walk.resolve(entry).held : undefined;
+        const names = held && this.hurt.get(held.part.archive);
+        if (names === 'all' || names?.has(entry.name)) this.verdictOn(run).inherited++;
+      }
+    }
+  }
+}
+
+/** Gives a verdict on each run that was read, and on each other that needs a hurt file. */
+export async function verifyBackups(
+  address: string,
+  catalog: Catalog,
+  scope: VerifyScope,
+  options: VerifyOptions,
+): Promise<RunVerdict[]> {
+  const runs = runsInScope(catalog, scope);
+  const job = new Job('verify', address, options);
+  const findings = new Findings(catalog);
+  const deck = new TapeDeck(address, options);
+  const scanned = new ScannedIndexes(catalog);
+  try {
+    const verdicts = await new Verification(catalog, deck, scanned, scope.tape, job, options.onFault).check(runs);
+    await findings.save(options.onNotice);
+    return verdicts;
+  } catch (error) {
+    throw job.explain(error);
+  } finally {
+    scanned.discard();
+    await deck.close();
+  }
+}

@@ -1,0 +1,45 @@
+import type { Catalog } from '../catalog/catalog.js';
+import { isPlaced, type Entry } from '../catalog/entries.js';
+import { partsOf, type Part, type Run } from '../catalog/run.js';
+import { volumesHolding } from '../tapes/archive-reader.js';
+
+export interface OlderCopy {
+  name: string;
+  /** Undefined if the catalog knows of none. */
+  run: Run | undefined;
+}
+
+/** Beyond this many files, what is needed is another backup, not advice for each. */
+const MAX_WANTED = 1000;
+
+function isOnLostVolume(entry: Entry, { archive }: Part): boolean {
+  const volumes = isPlaced(entry) ? volumesHolding(archive, entry) : archive.volumes;
+  return volumes.some(({ lost }) => lost);
+}
+
+/** Finds, for files that could not be restored, the latest run before theirs that stored them too. */
+export class OlderCopies {
+  /** Each name, with the run whose copy is no good. */
+  private readonly wanted = new Map<string, Run>();
+
+  constructor(private readonly catalog: Catalog) {}
+
+  want(name: string, run: Run): void {
+    if (this.wanted.size < MAX_WANTED) this.wanted.set(name, run);
+  }
+
+  find(): OlderCopy[] {
+    const found = new Map<string, Run>();
+    for (const part of this.catalog.runs.toReversed().flatMap(partsOf)) {
+      const { folder } = part.archive;
+      const sought = [...this.wanted].filter(([name, run]) => part.run.order < run.order && !found.has(name));
+      const names = new Set(sought.map(([name]) => name).filter((name) => `/${name}`.startsWith(folder ?? '')));
+      if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
+      for (const entry of this.catalog.entriesOf(part)) {
+        const isStored = entry.standing === 'F' || entry.standing === 'H';
+        if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part)) found.set(entry.name, part.run);
+      }
+    }
+    return [...this.wanted.keys()].map((name) => ({ name, run: found.get(name) }));
+  }
+}

@@ -1,0 +1,96 @@
+// The names that a restore is asked for, each with the level that holds it. They are streamed from the catalog.
+import { NameSet } from '../../archive/patterns.js';
+import { ChainWalk, type EntrySource, type Levels, type Resolution } from '../catalog/chain-walk.js';
+import { liesWithin, type Entry } from '../catalog/entries.js';
+
+export interface Item extends Resolution {
+  /** As the latest level has it. */
+  entry: Entry;
+  /** False for a folder that only leads to something chosen. */
+  isChosen: boolean;
+}
+
+/** A selection of no more names is kept in memory, so that a small restore reads the index once. */
+const MAX_KEPT_ITEMS = 20_000;
+
+/** The names that the user has asked for: all of them, if there is no pattern. */
+export class Choice {
+  readonly unmatched: Set<string>;
+  private readonly sets: NameSet[];
+
+  constructor(readonly patterns: string[]) {
+    const relative = patterns.map((pattern) => pattern.replace(/^(\.?\/)+/, '') || '*');
+    // A name is tried as it stands too, since it may have brackets or a backslash in it.
+    const asNames = new NameSet(relative, { wildcards: false });
+    this.sets = [asNames, new NameSet(relative, { wildcards: true })];
+    this.unmatched = new Set(asNames.all);
+  }
+
+  takes(name: string): boolean {
+    let isTaken = this.patterns.length === 0;
+    for (const set of this.sets) {
+      for (const match of set.matches(name)) {
+        this.unmatched.delete(match);
+        isTaken = true;
+      }
+    }
+    return isTaken;
+  }
+}
+
+/** What is chosen of one of the plan's folders, or of its single files. */
+export class Selection {
+  private kept: Item[] | undefined;
+
+  constructor(
+    readonly levels: Levels,
+    private readonly entriesOf: EntrySource,
+    private readonly choice: Choice,
+  ) {}
+
+  /** In the order of the walk, so each folder comes before what is in it. */
+  *items(): Generator<Item, undefined> {
+    if (this.kept) {
+      yield* this.kept;
+      return;
+    }
+    let gathered: Item[] | undefined = [];
+    for (const item of this.readItems()) {
+      gathered?.push(item);
+      if (gathered && gathered.length > MAX_KEPT_ITEMS) gathered = undefined;
+      yield item;
+    }
+    this.kept = gathered;
+  }
+
+  private *readItems(): Generator<Item, undefined> {
+    const walk = new ChainWalk(this.levels, this.entriesOf);
+    /** The folders above the entry in hand that have not been given yet. */
+    const above: Entry[] = [];
+    let chosenFolder: string | undefined;
+    for (const entry of this.entriesOf(this.levels.parts[0])) {
+      if (chosenFolder !== undefined && !liesWithin(entry.name, chosenFolder)) chosenFolder = undefined;
+      dropPassed(above, entry.name);
+      if (!this.isChosen(entry, chosenFolder !== undefined)) {
+        if (entry.standing === 'D') above.push(entry);
+        continue;
+      }
+      if (entry.standing === 'D') chosenFolder ??= entry.name;
+      for (const folder of above) yield { entry: folder, isChosen: false, ...walk.resolve(folder) };
+      above.length = 0;
+      yield { entry, isChosen: true, ...(entry.standing === 'X' ? EXCLUDED : walk.resolve(entry)) };
+    }
+  }
+
+  private isChosen({ name, standing }: Entry, isInChosenFolder: boolean): boolean {
+    // An excluded name is no match, but the folder's content includes it, so that it is not deleted.
+    if (standing === 'X' || (isInChosenFolder && this.choice.unmatched.size === 0)) return isInChosenFolder;
+    return this.choice.takes(name) || isInChosenFolder;
+  }
+}
+
+const EXCLUDED: Resolution = { held: undefined, isMissed: false, isOrphaned: false };
+
+function dropPassed(folders: Entry[], name: string): void {
+  for (let last = folders.at(-1); last && !liesWithin(name, last.name); last = folders.at(-1)) folders.pop();
+}

@@ -1,0 +1,29 @@
+import { wrongVolume } from '../../archive/volumes/volume-changer.js';
+import type { MountedTape } from '../tapes/mounted-tape.js';
+
+async function countFiles(tape: MountedTape): Promise<number> {
+  await tape.rewind();
+  let files = 0;
+  while ((await tape.passFile()) === 'there') files++;
+  return files;
+}
+
+/** Goes to the end of the data, and gives the number of the file that would start there, as far as the drive knows. */
+export async function moveToEnd(tape: MountedTape, address: string): Promise<number> {
+  const { device } = tape;
+  // From the start, so that damage is noticed wherever the head was left. A cartridge's drive notices none on the way.
+  if ((await device.tapeName()) !== undefined) await tape.rewind();
+  tape.file = undefined;
+  if ((await tape.move('eod', 1)) === 'damage') {
+    throw wrongVolume(address, 'the tape is damaged, so nothing is added to it; "tapewire verify" says what is hurt');
+  }
+  // After a power loss the last file has no filemark, and the next archive would become part of it.
+  const isUnended = (await tape.move('bsr', 1)) === 'there';
+  await device.operate('eod');
+  if (isUnended) await device.operate('weof');
+  const { fileNumber } = await device.status();
+  if (fileNumber >= 0) return fileNumber;
+  const files = await countFiles(tape);
+  await device.operate('eod');
+  return files;
+}

@@ -1,0 +1,167 @@
+// The tapes that one run writes: which may be used next, where on it a volume starts, and that each is found again.
+import { volumeLabel } from '../../archive/tar/volume-header.js';
+import { wrongVolume, type OwnOpening, type VolumeOptions } from '../../archive/volumes/volume-changer.js';
+import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { tapeArchivesOf, type Run, type TapeArchive, type Volume } from '../catalog/run.js';
+import { labelText, type ArchiveLabel, type VolumeLabel } from '../labels.js';
+import type { SoughtVolume } from '../tapes/find-volume.js';
+import type { MountedTape } from '../tapes/mounted-tape.js';
+import { MAX_CHANGES, openTape, tapeNotGiven, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
+import { isNamedAfterPlan, NAME_WITH_UNREADABLE_START, nameAfter, nameOfTape } from '../tapes/tape-name.js';
+import { stateOfVolume } from '../tapes/volume-state.js';
+import { moveToEnd } from './append-place.js';
+import { TapeAudit, unusableBase } from './base.js';
+import { overwriteTape } from './overwrite.js';
+
+export interface RunTapeOptions extends BackupContext {
+  /** Writes each tape from its start. */
+  overwrite?: boolean | undefined;
+}
+
+export class RunTapes {
+  private readonly used = new Set<string>();
+  /** Where the run's latest volume starts, until that tape is full. */
+  private last: Volume | undefined;
+  /** The run's volumes on that tape. */
+  private unconfirmed: SoughtVolume[] = [];
+
+  /** `chain` is all that the run builds on. */
+  constructor(
+    private readonly address: string,
+    private readonly catalog: Catalog,
+    private readonly chain: Run[],
+    private readonly options: RunTapeOptions,
+  ) {}
+
+  /** Options that write an archive behind the run's others. Its volumes are noted in `archive` as they are stored. */
+  writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
+    const archive: TapeArchive = { label: labelText(label), volumes: [] };
+    let place: Volume | undefined;
+    const options: VolumeOptions & OwnOpening = {
+      nextVolume: ({ rejected }) => (rejected ? undefined : this.address),
+      openVolume: async (_address, number) => {
+        if (place) await this.leaveFullTape(place.tape);
+        const mounted = await this.mountToWrite({ ...label, volume: number });
+        place = mounted.place;
+        return mounted.device;
+      },
+      // A tape that took nothing is no volume, and does not come here.
+      onVolume: (layout) => {
+        if (!place) return;
+        const volume = { ...place, layout };
+        archive.volumes.push(volume);
+        this.unconfirmed.push({ archive, volume, label: volumeLabel(archive.label, archive.volumes.length) });
+      },
+    };
+    return { archive, options: { ...options, label: archive.label } };
+  }
+
+  /** Finds the run's volumes on the tape in the drive, the way a restore will. */
+  async confirm(): Promise<void> {
+    if (this.unconfirmed.length === 0) return;
+    const tape = await openTape(this.address, { access: 'read' }, this.options);
+    try {
+      for (const sought of this.unconfirmed.splice(0)) {
+        if ((await stateOfVolume(tape, sought)) === 'whole') continue;
+        const next = 'see that nothing else uses the drive, or try another tape';
+        throw new TapeError('ERR_NOT_FOUND_AGAIN', `"${sought.label}" was written, but cannot be found again; ${next}`);
+      }
+      await tape.park();
+    } catch (error) {
+      throw toTapeError(error, { address: this.address });
+    } finally {
+      await tape.device.close().catch(() => undefined);
+    }
+  }
+
+  private async leaveFullTape(name: string): Promise<void> {
+    await this.confirm();
+    this.last = undefined;
+    const reason = `the tape ${name} is full`;
+    if (await this.options.changeTape({ action: 'write', reason })) return;
+    throw new TapeError('ERR_NO_TAPE', `${reason}, and no other was given; set on-tape-change in the plan`);
+  }
+
+  /** Opens the drive with its head where the volume is to start, asking for another tape until one will do. */
+  private async mountToWrite(label: VolumeLabel): Promise<{ device: BulkDevice; place: Volume }> {
+    const { address, options } = this;
+    const flags: OpenFlags = { access: 'read-write', create: /\.tap$/i.test(address) };
+    for (let changes = 0; ; changes++) {
+      let tape: MountedTape | undefined;
+      try {
+        tape = await openTape(address, flags, options);
+        this.last = this.last ? await this.goOnWith(tape, this.last) : await this.takeTape(tape, label);
+        return { device: tape.device, place: this.last };
+      } catch (cause) {
+        await tape?.device.close().catch(() => undefined);
+        const error = toTapeError(cause, { address });
+        if (this.last || !hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EROFS')) throw error;
+        const request: TapeRequest = { action: 'write', reason: error.reason };
+        if (changes >= MAX_CHANGES || !(await options.changeTape(request))) throw tapeNotGiven(address, request);
+      }
+    }
+  }
+
+  /** While the head stands where the last archive left it, the tape need not be rewound to be named. */
+  private async goOnWith(tape: MountedTape, last: Volume): Promise<Volume> {
+    const { fileNumber } = await tape.device.status();
+    const ownName = await tape.device.tapeName();
+    const isUndisturbed = ownName === undefined && fileNumber === last.file + 1;
+    if (!isUndisturbed && (await nameOfTape(tape)) !== last.tape) {
+      const reason = `the tape ${last.tape} was changed or overwritten during the run; see that nothing else uses the drive`;
+      throw new TapeError('ERR_NOT_FOUND_AGAIN', reason);
+    }
+    return { tape: last.tape, file: await moveToEnd(tape, this.address) };
+  }
+
+  /** Checks a tape that the run has not yet used, and moves to where the volume is to start. */
+  private async takeTape(tape: MountedTape, label: VolumeLabel): Promise<Volume> {
+    const { address, catalog, chain } = this;
+    const { overwrite, onNotice } = this.options;
+    const ownName = await tape.device.tapeName();
+    const oldName = await nameOfTape(tape);
+    if (oldName !== undefined && this.used.has(oldName)) throw wrongVolume(address, `the tape ${oldName} is full`);
+    if (oldName !== undefined) await this.audit(tape, oldName);
+    if (ownName === undefined) this.checkStrangeCartridge(oldName, label.plan);
+    if (overwrite && oldName !== undefined) {
+      const needed = [label.run, ...chain.map(({ id }) => id)];
+      await overwriteTape(tape, { address, name: oldName, catalog, needed, onNotice });
+    }
+    const file = overwrite && oldName !== undefined ? 0 : await moveToEnd(tape, address);
+    const keptName = overwrite ? ownName : oldName;
+    const name = keptName ?? nameAfter(label);
+    this.used.add(name);
+    return { tape: name, file };
+  }
+
+  private async audit(tape: MountedTape, name: string): Promise<void> {
+    const { address, catalog, chain, options } = this;
+    if (name === NAME_WITH_UNREADABLE_START) {
+      const next = tape.blockSize ? tape.blockSizeHint : 'to use it all the same, erase it with "tapewire mt erase"';
+      throw wrongVolume(address, `the start of the tape cannot be read, so nothing is written to it; ${next}`);
+    }
+    try {
+      await new TapeAudit(tape, name, catalog, options.onNotice).check(chain);
+    } catch (error) {
+      throw hasCode(error, 'ERR_BLOCK_SIZE') ? wrongVolume(address, toTapeError(error).reason) : error;
+    }
+  }
+
+  /** A cartridge loses its name with its first file, so one that the catalog does not know may have held the chain. */
+  private checkStrangeCartridge(name: string | undefined, plan: string): void {
+    const [base] = this.chain;
+    const volumes = this.catalog.runs.flatMap(tapeArchivesOf).flatMap((archive) => archive.volumes);
+    if (!base || volumes.some(({ tape }) => tape === name)) return;
+    const itsTape = base.archives[0]?.volumes[0]?.tape;
+    if (name !== undefined && !isNamedAfterPlan(name, plan)) {
+      throw unusableBase(`this cartridge starts with another program's data, and may be ${itsTape}, overwritten`);
+    }
+    if (this.used.size > 0) return;
+    const doubt = 'if this is that cartridge, erased, the backup cannot be restored: make a level 0';
+    this.options.onNotice?.(
+      `warning: this cartridge is new to the catalog, and the lower level is on ${itsTape}; ${doubt}`,
+    );
+  }
+}

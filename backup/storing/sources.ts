@@ -1,0 +1,109 @@
+// Looks at a plan's folders before anything is written. A run of a missing disk would become the latest backup.
+import { lstatSync, opendirSync, readFileSync, statSync, type Stats } from 'node:fs';
+import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
+import { realPathOf } from '../../archive/system/folders.js';
+import { codeOf, ignoring, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
+import { decodeName } from '../../shared/text/names.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { partsOf, type CatalogArchive } from '../catalog/run.js';
+import type { Plan } from '../plan.js';
+
+export type SourceFacts = NonNullable<CatalogArchive['source']>;
+
+function lookAt(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    throw new TapeError(codeOf(error) ?? 'EIO', `cannot read ${path}: ${reasonOf(error)}. Nothing was written`);
+  }
+}
+
+function objectionToFolder(folder: string): string | undefined {
+  const stats = lookAt(folder);
+  if (!stats) return 'does not exist; mount it, or correct the plan';
+  if (stats.isSymbolicLink()) return 'is a link; name its target in the plan';
+  if (!stats.isDirectory()) return 'is not a folder; name it under "files"';
+  return undefined;
+}
+
+/** A mistyped folder must not cost a tape's room before it is noticed. */
+export function checkSourcesExist({ folders, files }: Plan): void {
+  if (folders.length + files.length === 0) throw usageError('the plan names no folders and no files');
+  for (const folder of folders) {
+    const objection = objectionToFolder(folder);
+    if (objection) throw new TapeError('ENOENT', `${folder} ${objection}. Nothing was written`);
+  }
+  const folder = files.find((file) => ignoring(['EACCES', 'ENOTDIR', 'ELOOP'], () => lookAt(file))?.isDirectory());
+  if (folder) throw new TapeError('EISDIR', `${folder} is a folder; name it under "folders". Nothing was written`);
+}
+
+/** A bind mount has its parent's device number, so only the kernel's own list shows it. */
+function listedMountPoints(): string[] {
+  const table = ignoring(['ENOENT', 'EACCES'], () => readFileSync('/proc/self/mountinfo'));
+  const unescape = (_: string, octal: string): string => String.fromCharCode(parseInt(octal, 8));
+  const lines = table ? decodeName(table).split('\n') : [];
+  return lines.map((line) => (line.split(' ')[4] ?? '').replace(/\\([0-7]{3})/g, unescape));
+}
+
+function isEmptyFolder(folder: string): boolean {
+  const listing = opendirSync(folder);
+  try {
+    const first = listing.readSync();
+    // A new file system has this one.
+    return (first?.name === 'lost+found' ? listing.readSync() : first) === null;
+  } finally {
+    listing.closeSync();
+  }
+}
+
+/** The identity leaves out the device number, which may change at any boot. An inode's number alone is soon reused. */
+export function factsOfSource(folder: string): SourceFacts {
+  const { ino, dev, birthtimeNs } = lstatSync(folder, { bigint: true });
+  const parent = ignoring(['EACCES'], () => statSync(`${folder}/..`, { bigint: true }));
+  const isOnOwnDevice = parent !== undefined && parent.dev !== dev;
+  return {
+    identity: `${ino} ${birthtimeNs}`,
+    isMountPoint: isOnOwnDevice || listedMountPoints().includes(realPathOf(folder)),
+    // The walk reports a folder that cannot be listed.
+    isEmpty: ignoring(['EACCES'], () => isEmptyFolder(folder)) ?? false,
+  };
+}
+
+/** What the folder was at the latest run that stored it. Of format 1, only the snapshot tells. */
+function earlierFacts(folder: string, now: SourceFacts, catalog: Catalog): SourceFacts | undefined {
+  const part = catalog.runs.flatMap(partsOf).findLast(({ archive }) => archive.folder === folder);
+  if (!part || part.archive.source || !now.isEmpty) return part?.archive.source;
+  const [stored] = ignoring(['ERR_SNAPSHOT'], () => loadSnapshot(catalog.fileOf(part, 'gnuSnapshot')))?.folders ?? [];
+  const isSame = stored === undefined || now.identity.startsWith(`${stored.inode} `);
+  const isEmpty = stored?.listing ? stored.listing.length === 0 : part.archive.members <= 1;
+  return { identity: isSame ? now.identity : '', isMountPoint: false, isEmpty };
+}
+
+function suspicionAbout(before: SourceFacts, now: SourceFacts): string | undefined {
+  if (before.isMountPoint && !now.isMountPoint) return 'was a mount point at the last backup, and is not now';
+  const isReplaced = now.isEmpty && !before.isEmpty && now.identity !== before.identity;
+  return isReplaced ? 'has been replaced by another, empty folder since the last backup' : undefined;
+}
+
+export interface SourceOptions {
+  /** Goes on though a folder seems to have lost its file system. */
+  acceptSourceChange?: boolean | undefined;
+  onNotice?: ((text: string) => void) | undefined;
+}
+
+export function checkSourcesUnchanged({ folders }: Plan, catalog: Catalog, options: SourceOptions): void {
+  for (const folder of folders) {
+    const now = factsOfSource(folder);
+    const before = earlierFacts(folder, now, catalog);
+    if (!before) continue;
+    const suspicion = suspicionAbout(before, now);
+    if (suspicion && !options.acceptSourceChange) {
+      const next = 'mount it, or pass --accept-source-change if that is meant. Nothing was written';
+      throw new TapeError('ERR_SOURCE', `${folder} ${suspicion}; ${next}`);
+    }
+    if (suspicion) options.onNotice?.(`warning: ${folder} ${suspicion}`);
+    else if (now.isEmpty && !before.isEmpty) {
+      options.onNotice?.(`warning: ${folder} is empty, though it held files at the last backup`);
+    }
+  }
+}

@@ -1,0 +1,136 @@
+// Reads single members of an archive from the places that its index gives, and checks each against its checksum.
+import type { Job } from '../../archive/job.js';
+import { ByteInput } from '../../archive/tar/bytes.js';
+import { finishSum, startSum, type MemberPlace } from '../../archive/tar/member-sums.js';
+import type { Member } from '../../archive/tar/member.js';
+import { TarReader } from '../../archive/tar/reader.js';
+import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
+import type { CatalogArchive, TapeArchive, Volume } from '../catalog/run.js';
+import { placesText } from '../labels.js';
+import { soughtVolumesOf, type SoughtVolume } from './find-volume.js';
+import type { TapeDeck } from './tape-deck.js';
+import { VolumeCursor } from './volume-cursor.js';
+
+/** The failures that cost one member, and leave the others to be read. */
+export function costsOnlyMember(error: unknown): error is TapeError {
+  return hasCode(error, 'ERR_HURT', 'ERR_LOST', 'ERR_NO_TAPE');
+}
+
+export function volumesHolding({ volumes }: TapeArchive, { offset, length }: MemberPlace): Volume[] {
+  return volumes.filter(({ layout }) => layout && layout.start < offset + length && offset < layout.end);
+}
+
+export async function openCursor(
+  deck: TapeDeck,
+  sought: SoughtVolume,
+  layout: VolumeLayout,
+  job: Job,
+): Promise<VolumeCursor> {
+  const { tape, start } = await deck.find(sought);
+  const hasTags = (sought.archive as CatalogArchive).sha256 === undefined;
+  // A copy of the tape may have been cut into other records.
+  const record = start.record || layout.record;
+  return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: deck.context.window }, job);
+}
+
+/** One member's bytes. */
+export interface MemberBytes {
+  /** Empty at the end. */
+  read(): Promise<Buffer>;
+  /** Reads the rest, and throws unless the checksum is right. */
+  check(): Promise<void>;
+}
+
+export class ArchiveReader {
+  private readonly volumes: SoughtVolume[];
+  private current: { layout: VolumeLayout; cursor: VolumeCursor } | undefined;
+  /** How far it has been read. */
+  private reached = 0;
+  private readonly unavailable = new Map<SoughtVolume, TapeError>();
+
+  constructor(
+    private readonly deck: TapeDeck,
+    private readonly archive: TapeArchive,
+    private readonly job: Job,
+  ) {
+    this.volumes = soughtVolumesOf(archive);
+  }
+
+  /** Members are read fastest in the order of their places. */
+  bytesOf(place: MemberPlace): MemberBytes {
+    const hash = startSum();
+    const end = place.offset + place.length;
+    let offset = place.offset;
+    const read = async (): Promise<Buffer> => {
+      if (offset === end) return Buffer.alloc(0);
+      const available = await this.bytesAt(offset);
+      if (!available) throw this.hurt(place, 'part of it cannot be read');
+      const bytes = available.subarray(0, end - offset);
+      offset += bytes.length;
+      hash.update(bytes);
+      return bytes;
+    };
+    const check = async (): Promise<void> => {
+      while (offset < end) await read();
+      if (finishSum(hash) !== place.sum) throw this.hurt(place, 'its checksum is wrong');
+    };
+    return { read, check };
+  }
+
+  /** Hands over the member as its headers describe it. `take` must not rely on any of it until `check` has passed. */
+  async withMember<T>(
+    place: MemberPlace,
+    take: (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T,
+  ): Promise<T> {
+    const bytes = this.bytesOf(place);
+    const badHeader = (): never => {
+      throw this.hurt(place, 'its header is damaged');
+    };
+    const reader = new TarReader(new ByteInput(bytes), { onDamage: badHeader });
+    try {
+      const member = (await reader.next()) ?? badHeader();
+      return await take(member, reader, () => bytes.check());
+    } catch (error) {
+      if (hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) badHeader();
+      throw error;
+    }
+  }
+
+  /** Frees the drive for other calls. */
+  async stop(): Promise<void> {
+    const { current } = this;
+    this.current = undefined;
+    await current?.cursor.stop();
+  }
+
+  private hurt(place: MemberPlace, why: string): TapeError {
+    this.archive.damaged = true;
+    return new TapeError('ERR_HURT', `it is damaged on ${placesText(volumesHolding(this.archive, place))} (${why})`);
+  }
+
+  private async bytesAt(offset: number): Promise<Buffer | undefined> {
+    const isAhead = this.current !== undefined && offset >= this.reached && offset < this.current.layout.end;
+    if (!isAhead) await this.openVolumeWith(offset);
+    this.reached = offset;
+    if (!this.current) return undefined;
+    const { cursor, layout } = this.current;
+    const bytes = await cursor.bytesAt(offset);
+    return bytes?.subarray(0, layout.end - offset);
+  }
+
+  private async openVolumeWith(offset: number): Promise<void> {
+    await this.stop();
+    const sought = this.volumes.find(({ volume }) => volume.layout && offset < volume.layout.end);
+    const layout = sought?.volume.layout;
+    if (!sought || !layout) return;
+    const refusal = this.unavailable.get(sought);
+    if (refusal) throw refusal;
+    try {
+      this.current = { layout, cursor: await openCursor(this.deck, sought, layout, this.job) };
+    } catch (error) {
+      if (costsOnlyMember(error)) this.unavailable.set(sought, error);
+      throw error;
+    }
+  }
+}

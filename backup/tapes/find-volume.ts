@@ -1,0 +1,82 @@
+// Finds a volume on the tape in the drive. Its noted position is a hint, and its label is the proof.
+import { crc32 } from 'node:zlib';
+import { BLOCK } from '../../archive/tar/block.js';
+import { volumeLabel } from '../../archive/tar/volume-header.js';
+import { TapeError } from '../../shared/system/errors.js';
+import type { TapeArchive, Volume } from '../catalog/run.js';
+import { parseLabel } from '../labels.js';
+import type { FileStart, MountedTape } from './mounted-tape.js';
+
+/** A label lies within these first bytes of its volume, in either format. */
+const LABEL_BYTES = 2 * BLOCK;
+
+export interface SoughtVolume {
+  archive: TapeArchive;
+  volume: Volume;
+  /** As it stands on the tape. */
+  label: string;
+}
+
+export function soughtVolumesOf(archive: TapeArchive): SoughtVolume[] {
+  return archive.volumes.map((volume, index) => ({ archive, volume, label: volumeLabel(archive.label, index + 1) }));
+}
+
+/** A drive that is set to other blocks fails every read, which says nothing about the tape. */
+function refuseWrongBlockSize(tape: MountedTape, start: FileStart | undefined, { volume }: SoughtVolume): void {
+  const isFixed = tape.blockSize !== 0 && tape.blockSize !== volume.layout?.record;
+  if (!isFixed || start?.fault === undefined) return;
+  throw new TapeError('ERR_BLOCK_SIZE', `the tape cannot be read: ${tape.blockSizeHint}`);
+}
+
+export async function lookAtNotedPlace(tape: MountedTape, sought: SoughtVolume): Promise<FileStart | undefined> {
+  const arrival = await tape.goToFile(sought.volume.file);
+  const start = arrival === 'there' ? await tape.readStart() : undefined;
+  refuseWrongBlockSize(tape, start, sought);
+  return start?.label === sought.label ? start : undefined;
+}
+
+export async function searchForLabel(tape: MountedTape, { label }: SoughtVolume): Promise<FileStart | undefined> {
+  await tape.rewind();
+  for await (const start of tape.starts()) if (start.label === label) return start;
+  return undefined;
+}
+
+/** Whether the bytes hold the label with one wrong character at most. */
+function holdsNearly(bytes: Buffer, label: string): boolean {
+  const wanted = Buffer.from(label);
+  const last = Math.min(bytes.length, LABEL_BYTES) - wanted.length;
+  for (let at = 0; at <= last; at++) {
+    const differing = wanted.filter((byte, index) => byte !== bytes[at + index]);
+    if (differing.length <= 1) return true;
+  }
+  return false;
+}
+
+/** From inside a file. */
+async function endsWith(tape: MountedTape, { layout }: Volume): Promise<boolean> {
+  if (!layout || (await tape.passFile()) !== 'there') return false;
+  tape.file = undefined;
+  if ((await tape.move('bsf', 1)) !== 'there' || (await tape.move('bsr', 1)) !== 'there') return false;
+  const { record } = await tape.readRecord();
+  return crc32(record) === layout.lastRecord;
+}
+
+/**
+ * For a label that is nowhere on the tape: what lies at the noted place, if that seems to be the volume with its label
+ * damaged. The members' own checksums then decide. `isNamedTape` says that the tape has the name that was noted.
+ */
+export async function lookBehindDamagedLabel(
+  tape: MountedTape,
+  { volume, label }: SoughtVolume,
+  isNamedTape: boolean,
+): Promise<FileStart | undefined> {
+  const readStart = async (): Promise<FileStart | undefined> =>
+    (await tape.stepToFile(volume.file)) ? tape.readStart() : undefined;
+  const start = await readStart();
+  if (!start || start.ended) return undefined;
+  if (start.fault !== undefined && isNamedTape) return start;
+  // The labels of one run's volumes differ by one character too.
+  const isSibling = parseLabel(start.label)?.run === parseLabel(label)?.run;
+  if (holdsNearly(start.bytes, label) && (isNamedTape || !isSibling)) return start;
+  return !isSibling && (await endsWith(tape, volume)) ? readStart() : undefined;
+}

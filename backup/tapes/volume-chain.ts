@@ -1,0 +1,80 @@
+import { crc32 } from 'node:zlib';
+import type { Job } from '../../archive/job.js';
+import { readToEnd } from '../../archive/tar/bytes.js';
+import type { TapeError } from '../../shared/system/errors.js';
+import type { TapeArchive } from '../catalog/run.js';
+import { costsOnlyMember } from './archive-reader.js';
+import { soughtVolumesOf, type SoughtVolume } from './find-volume.js';
+import type { TapeDeck } from './tape-deck.js';
+import { VolumeCursor } from './volume-cursor.js';
+
+/** Gives the bytes of one volume after another, and notes in each volume its layout. */
+export class VolumeChain {
+  hasTags = false;
+  hasMetDamage = false;
+  refusal: TapeError | undefined;
+  private cursor: VolumeCursor | undefined;
+  private isEnding = false;
+  private reached = { end: 0, crc: 0 };
+  private readonly chunks: AsyncGenerator<Buffer, undefined>;
+
+  constructor(
+    private readonly deck: TapeDeck,
+    archive: TapeArchive,
+    private readonly job: Job,
+  ) {
+    this.chunks = this.readVolumes(soughtVolumesOf(archive));
+  }
+
+  /** How many have been given. */
+  get bytes(): number {
+    return this.reached.end;
+  }
+
+  async read(): Promise<Buffer> {
+    const { value } = await this.chunks.next();
+    return value ?? Buffer.alloc(0);
+  }
+
+  noteTags(): void {
+    this.hasTags = true;
+    if (this.cursor) this.cursor.options.hasTags = true;
+  }
+
+  /** Reads the padding behind the seal, which belongs to the volume's layout. */
+  async finish(): Promise<void> {
+    this.isEnding = true;
+    if (this.cursor) this.cursor.stopsAtDamage = true;
+    await readToEnd(this);
+  }
+
+  private async *readVolumes(volumes: SoughtVolume[]): AsyncGenerator<Buffer, undefined> {
+    try {
+      for (const sought of volumes) if (!this.isEnding) yield* this.readVolume(sought);
+    } catch (error) {
+      if (!costsOnlyMember(error)) throw error;
+      this.refusal = error;
+    }
+  }
+
+  private async *readVolume(sought: SoughtVolume): AsyncGenerator<Buffer, undefined> {
+    const { tape, start: first } = await this.deck.find(sought);
+    const { end: start, crc } = this.reached;
+    // The first volume's label is part of the archive.
+    const header = start === 0 ? 0 : first.header;
+    const options = { header, start, end: Infinity, record: first.record, hasTags: this.hasTags };
+    const cursor = new VolumeCursor(tape, first, { ...options, window: this.deck.context.window }, this.job);
+    const layout = { header, start, end: start, record: first.record || 1, crc, lastRecord: 0 };
+    this.cursor = cursor;
+    sought.volume.layout = layout;
+    this.reached = layout;
+    for await (const bytes of cursor.bytesFrom(start)) {
+      layout.end += bytes.length;
+      layout.crc = crc32(bytes, layout.crc);
+      yield bytes;
+    }
+    layout.lastRecord = crc32(cursor.chunk.subarray(-layout.record));
+    this.hasMetDamage ||= cursor.hasMetDamage && !this.isEnding;
+    await cursor.stop();
+  }
+}

@@ -1,0 +1,52 @@
+import type { Version } from '../../backup/find.js';
+import { printEach, type Command } from '../command.js';
+import { formatDate } from '../dates.js';
+import { loadCatalog, loadPlan, PLAN_FLAG } from '../plan-context.js';
+import { complain } from '../program.js';
+import { quotedName } from '../tar/member-lines.js';
+
+const EXIT_NOTHING_FOUND = 1;
+const UNKNOWN = '-';
+
+/** The widths are fixed, as a million lines are not gathered to measure them. */
+function row(size: string, modified: string, run: string, tapes: string, name: string): string {
+  return [size.padStart(13), modified.padEnd(19), run.padEnd(20), tapes.padEnd(12), name].join('  ');
+}
+
+function versionLine({ name, run, size, mtime, volumes }: Version): string {
+  const tapes = volumes.map(({ tape, lost }) => (lost ? `${tape}(lost)` : tape)).join(',');
+  const modified = mtime ? formatDate(mtime.getTime(), 'second') : UNKNOWN;
+  return row(String(size ?? UNKNOWN), modified, run.id, quotedName(tapes), quotedName(`/${name}`));
+}
+
+async function find(flags: { plan?: string | undefined; patterns: string[] }): Promise<number> {
+  const catalog = await loadCatalog(await loadPlan(flags.plan));
+  const { findVersions } = await import('../../backup/find.js');
+  const heading = row('SIZE', 'MODIFIED', 'RUN', 'TAPE', 'NAME');
+  const count = await printEach(findVersions(catalog, flags.patterns), versionLine, heading);
+  if (count > 0) return 0;
+  complain(
+    'tapewire',
+    `no backup has a file that matches ${flags.patterns.join(', ')}; try a part of its name between stars`,
+  );
+  return EXIT_NOTHING_FOUND;
+}
+
+export const findCommand: Command = (parser, run) =>
+  parser.command(
+    'find <patterns..>',
+    'List every stored version of some files, with its run and tape',
+    (command) =>
+      command
+        .positional('patterns', {
+          type: 'string',
+          array: true,
+          demandOption: true,
+          describe: 'Names or shell patterns',
+        })
+        .options({ plan: PLAN_FLAG })
+        .epilogue('Exit status: 0 something was found; 1 nothing was; 2 something failed.')
+        .example('$0 find report.odt', 'A file of that name, in any folder')
+        .example('$0 find "/home/me/*.odt"', 'A pattern, from the root'),
+    (flags) => run(() => find(flags)),
+  );

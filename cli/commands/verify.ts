@@ -1,0 +1,66 @@
+import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verify.js';
+import { printable } from '../../shared/text/quoting.js';
+import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
+import { printLines, textOption, type Command } from '../command.js';
+import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planContext } from '../plan-context.js';
+import { exitStatusFor } from '../program.js';
+
+interface VerifyFlags extends AddressFlags, VerifyScope {
+  plan?: string | undefined;
+}
+
+const FAULT_WORDS: Record<Fault['kind'], string> = { hurt: 'HURT', unchecked: 'NOT CHECKED', blemish: 'note' };
+
+function faultLine({ kind, run, name, reason }: Fault): string {
+  const what = name === undefined ? '' : `/${name} in `;
+  return printable(`${FAULT_WORDS[kind]}: ${what}backup ${run.id}: ${reason}`);
+}
+
+function verdictLine({ run, counts, inherited }: RunVerdict): string {
+  const findings = [
+    counts.hurt > 0 && `${counts.hurt} HURT`,
+    inherited > 0 && `${inherited} HURT in the lower levels that it needs`,
+    counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
+  ].filter(Boolean);
+  const sound = counts.blemish > 0 ? 'its files are intact, but see the notes above' : 'intact';
+  return `backup ${run.id}, level ${run.level}: ${findings.join(', ') || sound}`;
+}
+
+function severityOf(verdicts: RunVerdict[]): 'failed' | 'inexact' | undefined {
+  if (verdicts.some(({ counts }) => counts.hurt + counts.unchecked > 0)) return 'failed';
+  return verdicts.some(({ counts }) => counts.blemish > 0) ? 'inexact' : undefined;
+}
+
+async function verify(flags: VerifyFlags): Promise<number> {
+  const plan = await loadPlan(flags.plan);
+  const catalog = await loadCatalog(plan);
+  const context = { ...addressOptions(flags), ...planContext(plan) };
+  const onFault = (fault: Fault): void => {
+    context.hideBar();
+    printLines([faultLine(fault)]);
+  };
+  const { verifyBackups } = await import('../../backup/checking/verify.js');
+  const verdicts = await verifyBackups(plan.tape, catalog, flags, { ...context, onFault }).finally(context.hideBar);
+  printLines(verdicts.map(verdictLine));
+  return exitStatusFor(severityOf(verdicts));
+}
+
+export const verifyCommand: Command = (parser, run) =>
+  parser.command(
+    'verify',
+    'Read tapes against the catalog, and name each hurt file',
+    (command) =>
+      command
+        .options({
+          at: atFlag('The backup of this time or run id, and its lower levels (default: the latest)'),
+          tape: { ...textOption('All that is on the tape of this name'), conflicts: ['at', 'all'] },
+          all: { type: 'boolean', describe: 'Every backup in the catalog', conflicts: 'at' },
+          plan: PLAN_FLAG,
+          ...ADDRESS_FLAGS,
+          window: TRANSFER_FLAGS.window,
+        })
+        .epilogue('Exit status: 0 intact; 1 damage that costs no file; 2 files are hurt, or could not be checked.')
+        .example('$0 verify', 'All that a restore of the latest backup would read')
+        .example('$0 verify --tape monday', 'One tape'),
+    (flags) => run(() => verify(flags)),
+  );

@@ -1,0 +1,19 @@
+// A backup in a process of its own, which may be given a small disk, or kill itself at a chosen step.
+import { runBackup } from '../../../dist/backup/storing/backup.js';
+import { withClock, World } from './world.js';
+
+const { settings, level, skew, killAt } = JSON.parse(process.argv[2]);
+const world = new World(settings);
+let steps = 0;
+const step = () => {
+  steps++;
+  if (steps === killAt) process.kill(process.pid, 'SIGKILL');
+};
+const options = { ...world.context, level, onProgress: step, onArchive: step };
+try {
+  const { run } = await withClock(skew, () => runBackup(world.plan, options));
+  console.log(run.id);
+} catch (error) {
+  console.error(error.code);
+  process.exitCode = error.name === 'TapeError' ? 2 : 3;
+}

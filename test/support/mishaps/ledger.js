@@ -1,0 +1,139 @@
+// What each run should restore, and which of its bytes have been harmed since. Harm is judged from the images alone.
+import * as fs from 'node:fs';
+import { Catalog } from '../../../dist/backup/catalog/catalog.js';
+import { partsOf } from '../../../dist/backup/catalog/run.js';
+import { describeTree } from '../trees.js';
+
+const FRAMING = 8;
+/** A label in which more bytes differ has been overwritten, not flipped. */
+const MOST_FLIPS = 4;
+
+/** Each name of a plan, as in its indexes, with all that a restore under `root` must have of it. */
+export function describeSources({ folders, files, format }, root = '') {
+  const times = format === 'pax' ? 'nanoseconds' : 'seconds';
+  const found = new Map();
+  for (const folder of folders.filter((path) => fs.existsSync(root + path))) {
+    const tree = describeTree(root + folder, { times, owners: true, links: false });
+    for (const [name, facts] of Object.entries(tree)) found.set(`${folder.slice(1)}/${name}`, facts);
+  }
+  for (const file of files.filter((path) => fs.existsSync(root + path))) {
+    found.set(file.slice(1), fs.readFileSync(root + file, 'utf8'));
+  }
+  return found;
+}
+
+/** One volume's part of its image, as it was when the run had just been stored. */
+class WrittenVolume {
+  constructor(world, { tape, layout }, label) {
+    const image = fs.readFileSync(world.image(tape));
+    const labelAt = image.lastIndexOf(label);
+    const firstByte = world.settings.format === 'pax' ? image.lastIndexOf('GlobalHead', labelAt) : labelAt;
+    const records = (layout.header + layout.end - layout.start) / layout.record;
+    this.path = world.image(tape);
+    this.tape = tape;
+    this.layout = layout;
+    this.at = firstByte - 4;
+    this.stride = layout.record + FRAMING;
+    this.bytes = Buffer.from(image.subarray(this.at, this.at + records * this.stride));
+    if (labelAt < 0 || this.bytes.length < records * this.stride) throw new Error(`${label} is not on ${tape}`);
+  }
+
+  look() {
+    this.now = fs.readFileSync(this.path).subarray(this.at, this.at + this.bytes.length);
+  }
+
+  differs(from, to) {
+    return !this.bytes.subarray(from, to).equals(this.now.subarray(from, to));
+  }
+
+  countDifferences(from, to) {
+    return this.bytes.subarray(from, to).filter((byte, index) => byte !== this.now[from + index]).length;
+  }
+
+  get isOverwritten() {
+    return this.countDifferences(0, 1024) > MOST_FLIPS;
+  }
+
+  get isCutShort() {
+    return this.countDifferences(this.bytes.length - this.stride, this.bytes.length) > MOST_FLIPS;
+  }
+
+  harms({ offset, length }) {
+    const { header, start, end, record } = this.layout;
+    const from = Math.max(offset, start) - start + header;
+    const to = Math.min(offset + length, end) - start + header;
+    if (from >= to) return false;
+    for (let number = Math.floor(from / record); number * record < to; number++) {
+      const frame = number * this.stride;
+      const data = (position) => frame + 4 + Math.min(Math.max(position - number * record, 0), record);
+      const isFramed = !this.differs(frame, frame + 4) && !this.differs(frame + 4 + record, frame + this.stride);
+      if (!isFramed || this.differs(data(from), data(to))) return true;
+    }
+    return this.isOverwritten;
+  }
+}
+
+export class Ledger {
+  runs = new Map();
+
+  constructor(world) {
+    this.world = world;
+  }
+
+  add(id) {
+    const { world } = this;
+    const catalog = new Catalog(world.plan.catalog);
+    const run = catalog.find(id);
+    const archives = partsOf(run).map((part) => ({
+      entries: [...catalog.entriesOf(part)],
+      volumes: part.archive.volumes.map(
+        (volume, index) => new WrittenVolume(world, volume, `${part.archive.label} Volume ${index + 1}`),
+      ),
+    }));
+    this.runs.set(id, { id, base: run.base, archives, tree: describeSources(world.plan) });
+  }
+
+  /** The latest first. */
+  chainOf(id) {
+    const run = this.runs.get(id);
+    return run ? [run, ...this.chainOf(run.base)] : [];
+  }
+
+  /** The lower levels' volumes that have been overwritten or cut short on a tape that the run itself wrote to. */
+  destroyedWithinReach(id) {
+    const volumesOf = ({ archives }) => archives.flatMap(({ volumes }) => volumes);
+    const [own, ...lower] = this.chainOf(id);
+    const tapes = volumesOf(own).map(({ tape }) => tape);
+    const withinReach = lower.flatMap(volumesOf).filter(({ tape }) => tapes.includes(tape));
+    for (const volume of withinReach) volume.look();
+    return withinReach.filter((volume) => volume.isOverwritten || volume.isCutShort);
+  }
+
+  /** The files and hard links that the run itself stored, and whose bytes have been harmed. */
+  harmedIn(id) {
+    const harmed = new Set();
+    for (const { entries, volumes } of this.runs.get(id).archives) {
+      for (const volume of volumes) volume.look();
+      for (const entry of entries) {
+        const isHarmedFile = entry.standing === 'F' && volumes.some((volume) => volume.harms(entry));
+        if (isHarmedFile || harmed.has(entry.target)) harmed.add(entry.name);
+      }
+    }
+    return harmed;
+  }
+
+  /** The names that a restore of the run cannot give. */
+  unrestorableIn(id) {
+    const unrestorable = new Set();
+    const found = new Set();
+    for (const run of this.chainOf(id)) {
+      const harmed = this.harmedIn(run.id);
+      for (const { name, standing } of run.archives.flatMap(({ entries }) => entries)) {
+        if (standing === 'N' || found.has(name) || !this.runs.get(id).tree.has(name)) continue;
+        found.add(name);
+        if (harmed.has(name)) unrestorable.add(name);
+      }
+    }
+    return unrestorable;
+  }
+}

@@ -1,0 +1,164 @@
+// Seeded backups with hostile mishaps between and during the runs. Every claimed success is held to a ledger.
+import * as fs from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { Catalog } from '../../../dist/backup/catalog/catalog.js';
+import { rebuildCatalog } from '../../../dist/backup/checking/rebuild.js';
+import { runBackup } from '../../../dist/backup/storing/backup.js';
+import { changeTree } from '../changes.js';
+import { run as runProgram } from '../programs.js';
+import { seeded } from '../random.js';
+import { checkOneFile, checkRestore, checkVerify } from './checks.js';
+import { Ledger } from './ledger.js';
+import { MISHAPS } from './mishaps.js';
+import { withClock, World } from './world.js';
+
+const DAY = 86_400_000;
+const DOOMED_RUN = fileURLToPath(new URL('doomed-run.js', import.meta.url));
+
+class Simulation {
+  skew = 0;
+
+  constructor(seed, root, tally) {
+    const random = seeded(seed);
+    const blockingFactor = random.pick([2, 20, 20, 128]);
+    const format = random.pick(['pax', 'pax', 'gnu']);
+    this.seed = seed;
+    this.random = random;
+    this.tally = tally;
+    this.world = new World({ root, blockingFactor, format, capacity: random.pick([1, 3, 12]) << 20 });
+    this.ledger = new Ledger(this.world);
+  }
+
+  count(event) {
+    this.tally.events[event] = (this.tally.events[event] ?? 0) + 1;
+  }
+
+  fault(text) {
+    this.tally.faults.push(`seed ${this.seed}, day ${this.day}: ${text}`);
+  }
+
+  async play(runs) {
+    const { world, random } = this;
+    await world.prepare();
+    // Large enough for a restore to space over it.
+    fs.writeFileSync(`${world.plan.folders[0]}/large`, random.bytes(700_000));
+    for (let day = 0; day < runs; day++) {
+      this.day = day;
+      for (const folder of world.plan.folders) changeTree(folder, random, this.day === 0 ? 25 : 4);
+      fs.writeFileSync(world.plan.files[0], `day ${this.day}`);
+      await this.betweenRuns();
+      await this.backUp();
+      if (this.ledger.runs.size > 0) await this.check(random.pick([...this.ledger.runs.keys()].slice(-4)));
+    }
+    for (const id of this.ledger.runs.keys()) await this.check(id);
+  }
+
+  async betweenRuns() {
+    const { world, random } = this;
+    if (random.below(8) === 0) {
+      this.count('clock jump');
+      this.skew = random.pick([0, 60 * DAY, -400 * DAY, 3_600_000]);
+    }
+    if (random.below(25) === 0) await this.loseCatalog();
+    if (random.below(5) < 2) return;
+    const name = random.pick(Object.keys(MISHAPS));
+    this.count(name);
+    await MISHAPS[name](world, random);
+  }
+
+  async loseCatalog() {
+    const { world } = this;
+    this.count('lost catalog');
+    const mounted = world.mounted;
+    fs.rmSync(world.plan.catalog, { recursive: true, force: true });
+    world.unscanned = world.tapes.filter((tape) => tape !== mounted);
+    await rebuildCatalog(world.plan, world.context);
+    await world.load(mounted);
+  }
+
+  async backUp() {
+    const { world, random, ledger, tally } = this;
+    const level = random.pick([0, 1, 1, 1, 1, 2, 2]);
+    const way = random.pick(['kill', 'full disk', 'cut during the run', ...Array(12).fill('plain')]);
+    if (way !== 'plain') this.count(way);
+    const id = await (way === 'kill' || way === 'full disk' ? this.runDoomed(level, way) : this.runHere(level, way));
+    tally.runs++;
+    if (id === undefined) return;
+    tally.stored++;
+    ledger.add(id);
+    if (ledger.destroyedWithinReach(id).length > 0) this.fault(`${id} builds on what is gone from its own tape`);
+    if (new Catalog(world.plan.catalog).runs.at(-1).id !== id) this.fault(`${id} is not the latest backup`);
+  }
+
+  async runHere(level, way) {
+    const { world, random } = this;
+    let archivesUntilCut = way === 'plain' ? Infinity : random.below(3);
+    const onArchive = () => {
+      const image = world.image(world.mounted);
+      if (archivesUntilCut === 0) fs.truncateSync(image, random.below(fs.statSync(image).size));
+      archivesUntilCut--;
+    };
+    const options = { ...world.context, level, onArchive, overwrite: random.below(15) === 0 };
+    try {
+      const { run } = await withClock(this.skew, () => runBackup(world.plan, options));
+      return run.id;
+    } catch (error) {
+      if (error.name !== 'TapeError' || way === 'plain') this.fault(`the backup failed: ${error.stack}`);
+      return undefined;
+    }
+  }
+
+  /** A limit on the size of files fails the catalog's writes, or the tape's. */
+  async runDoomed(level, way) {
+    const { world, random, skew } = this;
+    const killAt = way === 'kill' ? 1 + random.below(9) : undefined;
+    const limit = way === 'kill' ? 'unlimited' : random.pick([0, 1, 4, 300, 2000]);
+    const orders = JSON.stringify({ settings: world.settings, level, skew, killAt });
+    const command = [`ulimit -f ${limit}; exec "$@"`, 'bash', process.execPath, DOOMED_RUN, orders];
+    const { status, stdout, stderr } = await runProgram('bash', ['-c', ...command]);
+    if (![0, 2, 'SIGKILL'].includes(status)) this.fault(`the backup ended with ${status}: ${stderr}`);
+    return status === 0 ? stdout.trim() : undefined;
+  }
+
+  async check(id) {
+    const { world, ledger, tally, random } = this;
+    const catalog = new Catalog(world.plan.catalog);
+    if (!catalog.find(id)) return this.checkForgotten(id);
+    const mounted = world.mounted;
+    const { blockSize } = await world.withDrive((device) => device.status());
+    if (blockSize !== 0) {
+      for (const fault of (await checkRestore(world, ledger, id, false)).faults) this.fault(`${id}: ${fault}`);
+      await world.withDrive((device) => device.operate('setblk', 0));
+    }
+    const chain = catalog.chainOf(catalog.find(id));
+    // A catalog that was rebuilt from damaged tapes, or has lost a lower level, knows less than the ledger.
+    const knowsAll = chain.every(({ unfinished, archives }) => !unfinished && archives.every(({ doubt }) => !doubt));
+    const isExact = knowsAll && chain.length === ledger.chainOf(id).length;
+    const { faults, isWhole } = await checkRestore(world, ledger, id, isExact);
+    if (isExact) faults.push(...(await checkOneFile(world, ledger, id, random)));
+    if (isExact) faults.push(...(await checkVerify(world, ledger, id)));
+    for (const fault of faults) this.fault(`${id}: ${fault}`);
+    tally.restores++;
+    tally.whole += Number(isWhole);
+    tally.heldToLedger += Number(isExact);
+    await world.load(mounted);
+  }
+
+  /** A run may leave the catalog only once its own archives have been harmed. */
+  checkForgotten(id) {
+    const volumes = this.ledger.runs.get(id).archives.flatMap((archive) => archive.volumes);
+    for (const volume of volumes) volume.look();
+    if (!volumes.some((volume) => volume.differs(0, volume.bytes.length))) this.fault(`${id} is unharmed, and gone`);
+  }
+}
+
+/** Plays `runs` backups for each seed, each in a new folder from `newFolder`. */
+export async function simulate(seeds, runs, newFolder) {
+  const tally = { runs: 0, stored: 0, restores: 0, whole: 0, heldToLedger: 0, events: {}, faults: [] };
+  for (const seed of seeds) {
+    const root = newFolder();
+    await new Simulation(seed, root, tally).play(runs);
+    fs.rmSync(root, { recursive: true });
+  }
+  return tally;
+}
