@@ -1,4 +1,5 @@
 // `npm run bench [SECTION...]` prints a Markdown table. docs/performance.md gives the method.
+import { sections as backups, longSections } from './backups.js';
 import { sections as files } from './files.js';
 import { sections as load } from './load.js';
 import { sections as memory } from './memory.js';
@@ -7,8 +8,9 @@ import { sections as streams } from './streams.js';
 import { section } from './support/measure.js';
 import { sections as tricks } from './tricks.js';
 
-const sections = { ...stockTar, ...streams, ...files, ...memory, ...load, ...tricks };
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+const usual = { ...stockTar, ...streams, ...files, ...memory, ...load, ...tricks, ...backups };
+const sections = { ...usual, ...longSections };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(usual);
 const unknown = names.find((name) => !Object.hasOwn(sections, name));
 if (unknown) {
   console.error(`There is no section "${unknown}"; choose from ${Object.keys(sections).join(', ')}.`);

@@ -20,8 +20,11 @@ export interface RunTapeOptions extends BackupContext {
   overwrite?: boolean | undefined;
 }
 
+const MAX_USELESS_BLANKS = 3;
+
 export class RunTapes {
   private readonly used = new Set<string>();
+  private uselessBlanks = 0;
   /** Where the run's latest volume starts, until that tape is full. */
   private last: Volume | undefined;
   /** The run's volumes on that tape. */
@@ -39,17 +42,21 @@ export class RunTapes {
   writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
     const archive: TapeArchive = { label: labelText(label), volumes: [] };
     let place: Volume | undefined;
+    let hasTaken = false;
     const options: VolumeOptions & OwnOpening = {
       nextVolume: ({ rejected }) => (rejected ? undefined : this.address),
       openVolume: async (_address, number) => {
+        if (place && !hasTaken) this.noteNothingTaken(place);
         if (place) await this.leaveFullTape(place.tape);
         const mounted = await this.mountToWrite({ ...label, volume: number });
         place = mounted.place;
+        hasTaken = false;
         return mounted.device;
       },
       // A tape that took nothing is no volume, and does not come here.
       onVolume: (layout) => {
         if (!place) return;
+        hasTaken = true;
         const volume = { ...place, layout };
         archive.volumes.push(volume);
         this.unconfirmed.push({ archive, volume, label: volumeLabel(archive.label, archive.volumes.length) });
@@ -74,6 +81,14 @@ export class RunTapes {
     } finally {
       await tape.device.close().catch(() => undefined);
     }
+  }
+
+  /** When the disk under virtual tapes is full, a command that makes new ones would be run for ever. */
+  private noteNothingTaken({ file }: Volume): void {
+    if (file === 0) this.uselessBlanks++;
+    if (this.uselessBlanks < MAX_USELESS_BLANKS) return;
+    const next = 'check the room on the disk that holds them, and that a tape is larger than a record';
+    throw new TapeError('ERR_NO_ROOM', `${MAX_USELESS_BLANKS} blank tapes have taken nothing; ${next}`);
   }
 
   private async leaveFullTape(name: string): Promise<void> {

@@ -76,7 +76,8 @@ export async function lookBehindDamagedLabel(
   if (!start || start.ended) return undefined;
   if (start.fault !== undefined && isNamedTape) return start;
   // The labels of one run's volumes differ by one character too.
-  const isSibling = parseLabel(start.label)?.run === parseLabel(label)?.run;
+  const found = parseLabel(start.label);
+  const isSibling = found?.run === parseLabel(label)?.run;
   if (holdsNearly(start.bytes, label) && (isNamedTape || !isSibling)) return start;
-  return !isSibling && (await endsWith(tape, volume)) ? readStart() : undefined;
+  return !found && (await endsWith(tape, volume)) ? readStart() : undefined;
 }

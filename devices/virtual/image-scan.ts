@@ -126,6 +126,14 @@ async function scanToFault(frames: FrameReader, index: TapeIndex, hints: ScanHin
   return (await scanForward(frames, index)) ?? falseEnd(frames, index, hints);
 }
 
+/** A trailing word that has become zero reads as a filemark. Gives where the damage ends, if it seems to at `end`. */
+function behindZeroedTrailer(frames: FrameReader, fault: TapeObject, end: number): number {
+  const hasOwnTrailer = frames.objectBefore(end).start === fault.start;
+  const endsInZeros = fault.next > end && fault.next <= end + PLAUSIBLE_MARKS * WORD;
+  const isZeroed = endsInZeros && frames.word(end) === 0 && frames.word(fault.next - WORD) === 0;
+  return isZeroed && !hasOwnTrailer && fault.length > 0 ? fault.next : end;
+}
+
 /** What a dead writer had not synced is a torn tail, and nothing is looked for in it. */
 function mayHaveSoundStretches({ kind, start }: TapeObject, { syncedTo = Infinity }: ScanHints): boolean {
   return kind !== 'end' && start < syncedTo;
@@ -156,7 +164,8 @@ async function scanBetweenFaults(
     const record = await findSoundRecord(frames, fault.start, least);
     if (record === undefined || record >= limit) break;
     const followsMark = frames.word(record - WORD) === 0 && frames.word(record - 2 * WORD) !== 0;
-    const resumeAt = followsMark && record - WORD > fault.start ? record - WORD : record;
+    const soundAt = followsMark && record - WORD > fault.start ? record - WORD : record;
+    const resumeAt = behindZeroedTrailer(frames, fault, soundAt);
     dropFalseMarks(index, frames.objectBefore(resumeAt).start);
     const damageItem = index.end.item;
     index.addDamage(resumeAt);
@@ -212,6 +221,6 @@ export async function scanImage(frames: FrameReader, name: string, hints: ScanHi
   // The backward scan sees nothing before a torn tail, and takes false end markers for sound.
   const trustsBackwardScan = records > 0 && fault.kind !== 'end';
   const soundRecord = trustsBackwardScan ? undefined : await findSoundRecord(frames, fault.start);
-  await scanPastDamage(frames, index, soundRecord ?? soundFrom, hints);
+  await scanPastDamage(frames, index, soundRecord ?? behindZeroedTrailer(frames, fault, soundFrom), hints);
   return index;
 }
