@@ -88,6 +88,11 @@ function longestPlainText(tokens: Token[]): string {
   return longest;
 }
 
+/** The pattern that matches this name alone. */
+export function asPlainPattern(name: string): string {
+  return name.replace(/[*?[\\]/g, '\\$&');
+}
+
 export function matchesPattern(pattern: string, text: string): boolean {
   return matchesTokens(compile(pattern), [...text], { orFolder: false });
 }
@@ -112,6 +117,11 @@ export class NameSet {
 
   get all(): string[] {
     return [...this.literals, ...this.patterns.keys()];
+  }
+
+  /** A name that matches holds one of these. */
+  get plainTexts(): string[] {
+    return [...this.literals, ...[...this.patterns.values()].map(({ plainText }) => plainText)];
   }
 
   /** The entries that match the name from `start` on. */

@@ -1,5 +1,5 @@
 // Lists the stored versions of files, from the catalog alone.
-import { excluder } from '../archive/patterns.js';
+import { asPlainPattern, excluder, NameSet } from '../archive/patterns.js';
 import type { Catalog } from './catalog/catalog.js';
 import { requireRuns } from './catalog/choose-run.js';
 import { isPlaced, type Entry } from './catalog/entries.js';
@@ -15,35 +15,40 @@ export interface Version {
   volumes: Volume[];
 }
 
+interface Matcher {
+  matches(name: string): boolean;
+  /** A matching name holds one of these. */
+  texts: string[];
+}
+
 /** A pattern matches from any component of a name, so a bare file name does. With a leading slash it starts at the root. */
-function matcher(patterns: string[]): (name: string) => boolean {
+function matcherFor(patterns: string[]): Matcher {
   const tidied = patterns.map((pattern) => pattern.replace(/^(\.\/)+/, '').replace(/^\/+$/, '*'));
   // A name is tried as it stands too, since it may have brackets or a backslash in it.
-  const asNames = tidied.map((pattern) => pattern.replace(/[*?[\\]/g, '\\$&'));
-  const matches = excluder([...tidied, ...asNames]);
-  return (name) => matches(`/${name}`);
+  const all = [...tidied, ...tidied.map(asPlainPattern)];
+  const isMatch = excluder(all);
+  const { plainTexts } = new NameSet(all, { wildcards: true });
+  return { matches: (name) => isMatch(`/${name}`), texts: plainTexts.map((text) => text.replace(/^\//, '')) };
 }
 
 /** The entries that hold the data of the matching hard links. */
-function linkedEntries(
-  part: Part,
-  catalog: Catalog,
-  matches: (name: string) => boolean,
-): Map<string, Entry | undefined> {
+function linkedEntries(part: Part, catalog: Catalog, matcher: Matcher): Map<string, Entry | undefined> {
   const entries = new Map<string, Entry | undefined>();
-  for (const { name, target } of catalog.entriesOf(part)) {
-    if (target !== undefined && matches(name)) entries.set(target, undefined);
+  for (const { name, target } of catalog.entriesOf(part, matcher.texts)) {
+    if (target !== undefined && matcher.matches(name)) entries.set(target, undefined);
   }
-  for (const entry of catalog.entriesOf(part)) if (entries.has(entry.name)) entries.set(entry.name, entry);
+  for (const entry of catalog.entriesOf(part, [...entries.keys()])) {
+    if (entries.has(entry.name)) entries.set(entry.name, entry);
+  }
   return entries;
 }
 
-function* versionsIn(part: Part, catalog: Catalog, matches: (name: string) => boolean): Generator<Version> {
+function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<Version> {
   let linked: Map<string, Entry | undefined> | undefined;
-  for (const entry of catalog.entriesOf(part)) {
+  for (const entry of catalog.entriesOf(part, matcher.texts)) {
     const { name, standing, target } = entry;
-    if ((standing !== 'F' && standing !== 'H') || !matches(name)) continue;
-    if (target !== undefined) linked ??= linkedEntries(part, catalog, matches);
+    if ((standing !== 'F' && standing !== 'H') || !matcher.matches(name)) continue;
+    if (target !== undefined) linked ??= linkedEntries(part, catalog, matcher);
     const data = (target === undefined ? undefined : linked?.get(target)) ?? entry;
     yield {
       name,
@@ -58,6 +63,6 @@ function* versionsIn(part: Part, catalog: Catalog, matches: (name: string) => bo
 /** The oldest run first. */
 export function* findVersions(catalog: Catalog, patterns: string[]): Generator<Version> {
   requireRuns(catalog);
-  const matches = matcher(patterns);
-  for (const part of catalog.runs.flatMap(partsOf)) yield* versionsIn(part, catalog, matches);
+  const matcher = matcherFor(patterns);
+  for (const part of catalog.runs.flatMap(partsOf)) yield* versionsIn(part, catalog, matcher);
 }

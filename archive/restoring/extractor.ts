@@ -141,6 +141,16 @@ export class Extractor {
     }
   }
 
+  /** A file leads nowhere and is new, so only a folder in its way needs a closer look. */
+  private commitFile(at: string, path: string): void {
+    if (at === path) return;
+    try {
+      fs.renameSync(fsPath(at), fsPath(path));
+    } catch {
+      this.commit(at, path);
+    }
+  }
+
   private removeFolder(path: string): void {
     if (this.rules.removeFolder) this.rules.removeFolder(path);
     else fs.rmdirSync(fsPath(path));
@@ -166,7 +176,7 @@ export class Extractor {
       if (isRight) this.metadata.apply(member, at, fd);
     } finally {
       const isClosed = job.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
-      if (isRight && isClosed) isPlaced = job.succeeds(member.name, 'not restored', () => this.commit(at, path));
+      if (isRight && isClosed) isPlaced = job.succeeds(member.name, 'not restored', () => this.commitFile(at, path));
       else job.attempt(member.name, 'cannot remove what was written of it', () => fs.unlinkSync(fsPath(at)));
     }
     return isPlaced;

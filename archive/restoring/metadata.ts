@@ -5,6 +5,7 @@ import { loadOwners, type Owners } from '../system/accounts.js';
 import { HAS_LINUX_CALLS, removeXattr, setExactTime, writeXattr, xattrNames } from '../system/file-calls.js';
 import { nodeTime, quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
+import { parentOf } from './destination.js';
 
 export interface MetadataOptions {
   /** Sets modes exactly, with no umask. True by default for root, who also gets the owners. */
@@ -39,6 +40,7 @@ export class MetadataSetter {
   private readonly owners: Owners | undefined;
   private readonly modeMask: number;
   private readonly calls = quickCalls();
+  private folderThatPassesNothing: string | undefined;
 
   constructor(
     private readonly options: MetadataOptions,
@@ -60,7 +62,7 @@ export class MetadataSetter {
     const { job } = this;
     const { name } = member;
     const owned = this.giveOwner(member, path, fd);
-    if (this.rules.exact) this.removeOtherXattrs(member, path);
+    if (this.rules.exact) this.removeInherited(member, path);
     if (member.xattrs && this.options.xattrs !== false) this.setXattrs(name, member.xattrs, path);
     const mode = member.mode & this.modeMask & (owned ? 0o7777 : 0o1777);
     if (member.type !== 'symlink') {
@@ -71,13 +73,22 @@ export class MetadataSetter {
     job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
   }
 
-  removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, path: string): void {
-    if (!HAS_LINUX_CALLS) return;
-    this.job.attempt(name, 'cannot remove attributes that were not stored', () => {
-      for (const key of xattrNames(path)) {
-        if (!xattrs?.has(key) && !SYSTEM_LABELS.test(key)) removeXattr(path, key);
-      }
+  /** Says whether it had none at all. */
+  removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, path: string): boolean {
+    if (!HAS_LINUX_CALLS) return true;
+    const hadNone = this.job.attempt(name, 'cannot remove attributes that were not stored', () => {
+      const present = xattrNames(path).filter((key) => !SYSTEM_LABELS.test(key));
+      for (const key of present) if (!xattrs?.has(key)) removeXattr(path, key);
+      return present.length === 0;
     });
+    return hadNone ?? false;
+  }
+
+  /** A file is always new, so once one has inherited nothing from a folder, the next need not be asked. */
+  private removeInherited(member: Member, path: string): void {
+    const folder = member.type === 'file' ? parentOf(path) : undefined;
+    if (folder !== undefined && folder === this.folderThatPassesNothing) return;
+    if (this.removeOtherXattrs(member, path)) this.folderThatPassesNothing = folder;
   }
 
   /** Says whether the object may keep its set-id bits, which would otherwise lend it another user's rights. */

@@ -6,7 +6,7 @@ import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { isRunId } from '../labels.js';
 import { unwritableCatalog, writingCatalog } from './catalog-errors.js';
-import type { Entry } from './entries.js';
+import { needlesFor, type Entry } from './entries.js';
 import { fileHasSum, readLines } from './line-file.js';
 import { loadMemberList, readMemberList } from './member-list.js';
 import { encodeRun, partsOf, readRunFile, type Part, type Run } from './run.js';
@@ -86,10 +86,11 @@ export class Catalog {
     return join(this.folderOf(run.id), partFileName(number, kind));
   }
 
-  entriesOf(part: Part): Generator<Entry, undefined> {
+  /** With `texts`, it may leave out the files whose names hold none of them. */
+  entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
     const { index, folder } = part.archive;
     return index
-      ? readLines(this.fileOf(part, 'index'), index)
+      ? readLines(this.fileOf(part, 'index'), index, texts && needlesFor(texts))
       : readMemberList(this.fileOf(part, 'memberList'), folder);
   }
 

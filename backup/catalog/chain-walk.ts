@@ -3,7 +3,8 @@ import type { Catalog } from './catalog.js';
 import { SortedLookup, type Entry } from './entries.js';
 import { partsOf, type Part, type Run } from './run.js';
 
-export type EntrySource = (part: Part) => Generator<Entry, undefined>;
+/** As the catalog's `entriesOf`. */
+export type EntrySource = (part: Part, texts?: string[]) => Generator<Entry, undefined>;
 
 export interface Held {
   part: Part;

@@ -43,6 +43,16 @@ export function isPlaced(entry: Entry): entry is PlacedEntry {
   return entry.sum !== undefined;
 }
 
+/** With more, searching for each takes as long as parsing. */
+const MAX_NEEDLES = 16;
+
+/** What finds, in an index's lines, every folder and every name that holds one of the texts. */
+export function needlesFor(texts: string[]): string[] | undefined {
+  const inJson = new Set(texts.map((text) => JSON.stringify(text).slice(1, -1)));
+  const isWorthIt = inJson.size > 0 && inJson.size <= MAX_NEEDLES && !inJson.has('');
+  return isWorthIt ? [...inJson, '"standing":"D"'] : undefined;
+}
+
 export const ROOT = '.';
 const SLASH = 0x2f;
 const FIRST_SURROGATE = 0xd800;

@@ -75,17 +75,30 @@ function readPiece(path: string, offset: number, fileBytes: number): Buffer {
   }
 }
 
-function decodePiece<Line>(piece: Buffer): Line[] {
-  const text = gunzipSync(piece, { maxOutputLength: MAX_PIECE_BYTES }).toString();
-  return JSON.parse(`[${text.slice(0, -1).replaceAll('\n', ',')}]`) as Line[];
+function linesHolding(text: string, needles: string[]): string[] {
+  const starts = new Set<number>();
+  for (const needle of needles) {
+    for (let at = text.indexOf(needle); at >= 0; at = text.indexOf(needle, text.indexOf('\n', at) + 1)) {
+      starts.add(text.lastIndexOf('\n', at) + 1);
+    }
+  }
+  return [...starts].sort((a, b) => a - b).map((start) => text.slice(start, text.indexOf('\n', start)));
 }
 
-export function* readLines<Line>(path: string, { bytes }: FileSum): Generator<Line, undefined> {
+function decodePiece<Line>(piece: Buffer, needles: string[] | undefined): Line[] {
+  const text = gunzipSync(piece, { maxOutputLength: MAX_PIECE_BYTES, chunkSize: 2 * PIECE_CHARACTERS }).toString();
+  if (text !== '' && !text.endsWith('\n')) throw new Error('a line has no end');
+  const lines = needles ? linesHolding(text, needles).join(',') : text.slice(0, -1).replaceAll('\n', ',');
+  return JSON.parse(`[${lines}]`) as Line[];
+}
+
+/** With `needles`, none of them empty, only the lines that hold one are parsed. That takes a fraction of the time. */
+export function* readLines<Line>(path: string, { bytes }: FileSum, needles?: string[]): Generator<Line, undefined> {
   for (let offset = 0; offset < bytes;) {
     let lines: Line[];
     try {
       const piece = readPiece(path, offset, bytes);
-      lines = decodePiece(piece);
+      lines = decodePiece(piece, needles);
       offset += piece.length;
     } catch (error) {
       throw damagedCatalog(path, reasonOf(error));

@@ -39,10 +39,10 @@ export class ScannedIndexes {
   }
 
   /** The catalog's entries, with what a scan has added. Only the catalog knows what was excluded or flawed. */
-  *entriesOf(part: Part): Generator<Entry, undefined> {
+  *entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
     const scan = this.scans.get(part.archive);
     const scanned = scan?.facts.index && new SortedLookup(readLines<Entry>(scan.path, scan.facts.index));
-    for (const entry of this.catalog.entriesOf(part)) {
+    for (const entry of this.catalog.entriesOf(part, texts)) {
       const found = scanned?.find(entry.name);
       const isSame = found?.standing === entry.standing;
       // A damaged header must not give a folder its owner or its mode.

@@ -35,7 +35,7 @@ export class OlderCopies {
       const sought = [...this.wanted].filter(([name, run]) => part.run.order < run.order && !found.has(name));
       const names = new Set(sought.map(([name]) => name).filter((name) => `/${name}`.startsWith(folder ?? '')));
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
-      for (const entry of this.catalog.entriesOf(part)) {
+      for (const entry of this.catalog.entriesOf(part, [...names])) {
         const isStored = entry.standing === 'F' || entry.standing === 'H';
         if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part)) found.set(entry.name, part.run);
       }

@@ -95,7 +95,7 @@ function inOrderOfWriting({ part: a }: RestoreStep, { part: b }: RestoreStep): n
 /** `entriesOf` stands in for the catalog's indexes. */
 export function planRun(
   { catalog, run, doubt, patterns }: Pick<RestorePlan, 'catalog' | 'run' | 'doubt' | 'patterns'>,
-  entriesOf: EntrySource = (part) => catalog.entriesOf(part),
+  entriesOf: EntrySource = (part, texts) => catalog.entriesOf(part, texts),
 ): RestorePlan {
   const choice = new Choice(patterns);
   const selections = levelsOf(run, catalog).map((levels) => new Selection(levels, entriesOf, choice));

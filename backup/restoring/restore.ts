@@ -88,7 +88,7 @@ class Restore {
       this.job.notice(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
       await scanned.scan(part, deck, this.job);
     }
-    if (unindexed.length > 0) this.chosen = planRun(this.chosen, (part) => scanned.entriesOf(part));
+    if (unindexed.length > 0) this.chosen = planRun(this.chosen, (part, texts) => scanned.entriesOf(part, texts));
   }
 
   private async restore(): Promise<void> {

@@ -19,11 +19,16 @@ export class Choice {
   private readonly sets: NameSet[];
 
   constructor(readonly patterns: string[]) {
-    const relative = patterns.map((pattern) => pattern.replace(/^(\.?\/)+/, '') || '*');
+    const relative = patterns.map((pattern) => pattern.replace(/^(\.?\/)+/, '').replace(/^\.?$/, '*'));
     // A name is tried as it stands too, since it may have brackets or a backslash in it.
     const asNames = new NameSet(relative, { wildcards: false });
     this.sets = [asNames, new NameSet(relative, { wildcards: true })];
     this.unmatched = new Set(asNames.all);
+  }
+
+  /** A chosen name holds one of these, if there are any. */
+  get plainTexts(): string[] {
+    return this.sets.flatMap((set) => set.plainTexts);
   }
 
   takes(name: string): boolean {
@@ -64,11 +69,12 @@ export class Selection {
   }
 
   private *readItems(): Generator<Item, undefined> {
-    const walk = new ChainWalk(this.levels, this.entriesOf);
+    const entriesOf: EntrySource = (part) => this.entriesOf(part, this.choice.plainTexts);
+    const walk = new ChainWalk(this.levels, entriesOf);
     /** The folders above the entry in hand that have not been given yet. */
     const above: Entry[] = [];
     let chosenFolder: string | undefined;
-    for (const entry of this.entriesOf(this.levels.parts[0])) {
+    for (const entry of entriesOf(this.levels.parts[0])) {
       if (chosenFolder !== undefined && !liesWithin(entry.name, chosenFolder)) chosenFolder = undefined;
       dropPassed(above, entry.name);
       if (!this.isChosen(entry, chosenFolder !== undefined)) {

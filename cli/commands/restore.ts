@@ -1,4 +1,5 @@
 import { IncompleteError } from '../../archive/job.js';
+import { asPlainPattern } from '../../archive/patterns.js';
 import type { Catalog } from '../../backup/catalog/catalog.js';
 import type { Moment } from '../../backup/catalog/choose-run.js';
 import type { Run } from '../../backup/catalog/run.js';
@@ -113,7 +114,7 @@ function offerLine({ name, run }: OlderCopy, { plan, to }: RestoreFlags): string
   const words = ['tapewire', 'restore', '--at', run.id];
   if (plan !== undefined) words.push('--plan', plan);
   if (to !== undefined) words.push('--to', to);
-  const command = [...words, `/${name.replace(/[*?[\\]/g, '\\$&')}`].map(shellQuoted).join(' ');
+  const command = [...words, `/${asPlainPattern(name)}`].map(shellQuoted).join(' ');
   return `${name}: there is an older copy, of ${dateOf(run.id)}; to restore it: ${command}`;
 }
 
