@@ -34,37 +34,30 @@ async function measured(folder, ...command) {
   return { time, memory: (Number(readFileSync(peakFile, 'utf8')) * 1024) / 1e6 };
 }
 
-async function measureScale(count) {
+async function reportScale(count, mostMemory) {
   const folder = tempFolder();
   const source = join(folder, 'source');
   const plan = savePlan(folder, 'tape.tap', source);
-  const tapewire = (...words) => measured(folder, TAPEWIRE, ...words, '--plan', plan);
   const lastName = `document-${count - FILES_PER_FOLDER}.txt`;
   makeFiles(source, count);
   const peer = await seconds(() => bash(`tar -c --format=pax --xattrs -g ${folder}/snar -C ${source} . | wc -c`));
-  const results = {
-    'level 0': await tapewire('backup', '--level', '0'),
-    'level 1': await tapewire('backup', '--level', '1'),
-    find: await tapewire('find', lastName),
-    'restore of one file': await tapewire('restore', '--to', join(folder, 'one'), `*/${lastName}`),
-    verify: await tapewire('verify'),
-  };
-  // A disk may lack the inodes for both trees.
-  await bash(`rm -rf ${source} ${folder}/catalog`);
-  results.rebuild = await tapewire('restore', '--rebuild-catalog');
-  results.restore = await tapewire('restore', '--to', join(folder, 'all'));
-  const restored = Number(await bash(`find ${folder}/all -type f | wc -l; rm -rf ${folder}`));
-  if (restored !== count) throw new Error(`${restored} of ${count} files were restored`);
-  return { results, peer };
-}
-
-async function reportScale(count, mostMemory) {
-  const { results, peer } = await measureScale(count);
-  for (const [name, { time, memory }] of Object.entries(results)) {
+  const step = async (name, ...words) => {
+    const { time, memory } = await measured(folder, TAPEWIRE, ...words, '--plan', plan);
     const perFile = `${figure((time / count) * 1e6)} µs a file`;
     const detail = `${figure(time)} s, ${perFile}, ${figure(time / peer)} of GNU tar's level 0`;
     report(`Peak MB, ${count.toLocaleString('en')} files: ${name}`, memory, { most: mostMemory }, detail);
-  }
+  };
+  await step('level 0', 'backup', '--level', '0');
+  await step('level 1', 'backup', '--level', '1');
+  await step('find', 'find', lastName);
+  await step('restore of one file', 'restore', '--to', join(folder, 'one'), `*/${lastName}`);
+  await step('verify', 'verify');
+  // A disk may lack the inodes for both trees.
+  await bash(`rm -rf ${source} ${folder}/catalog`);
+  await step('rebuild', 'restore', '--rebuild-catalog');
+  await step('restore', 'restore', '--to', join(folder, 'all'));
+  const restored = Number(await bash(`find ${folder}/all -type f | wc -l; rm -rf ${folder}`));
+  if (restored !== count) throw new Error(`${restored} of ${count} files were restored`);
 }
 
 export const sections = {

@@ -86,7 +86,7 @@ export function encodeGlobalHeader(records: Records): Buffer[] {
 }
 
 function encodeListing(listing: string[]): Buffer {
-  const bytes = encodeName(`${listing.map((entry) => `${entry}\0`).join('')}\0`);
+  const bytes = encodeName(listing.length > 0 ? `${listing.join('\0')}\0\0` : '\0');
   if (bytes.length <= layout.MAX_METADATA_BYTES) return bytes;
   throw new TapeError('ERR_FORMAT', 'the names in this folder take over 64 MiB; split it, or make a plain archive');
 }

@@ -7,6 +7,8 @@ import { TapeIndex } from './tape-index.js';
 const STEPS_BETWEEN_YIELDS = 2048;
 /** Zeroed bytes read as filemarks. Next to damage, a longer row than the customary two is taken for part of it. */
 const PLAUSIBLE_MARKS = 2;
+/** Among records of this size, two words that frame one are no accident, whatever follows them. */
+const UNMISTAKABLE_BYTES = 512;
 /** All from the last of these up to the sound end of the image counts as one place. */
 const MAX_DAMAGED_PLACES = 255;
 
@@ -91,7 +93,8 @@ async function findSoundRecord(frames: FrameReader, from: number, least = 1): Pr
     const length = words.word(at) ?? 0;
     if (length < least || length > MAX_RECORD_BYTES || at + length > frames.size) continue;
     const next = at + framedSize(length);
-    if (frames.word(next - WORD) === length && ['record', 'mark'].includes(frames.objectAt(next).kind)) return at;
+    const isFramed = frames.word(next - WORD) === length;
+    if (isFramed && (least >= UNMISTAKABLE_BYTES || ['record', 'mark'].includes(frames.objectAt(next).kind))) return at;
     candidates++;
     if (candidates % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
   }

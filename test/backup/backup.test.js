@@ -1,7 +1,7 @@
 import test from 'ava';
 import { appendFileSync, linkSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Catalog } from '../../dist/backup/catalog.js';
+import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { backupSite, siteWithTwoTapes } from '../support/backup-site.js';
 import { tempFolder } from '../support/folders.js';
 import { exactly } from '../support/trees.js';
@@ -18,7 +18,7 @@ test.serial('a level 1 stores only the changes, behind the level 0 even on a rew
   rmSync(join(source, 'docs/deep'), { recursive: true });
   writeFileSync(join(source, 'empty'), 'changed');
   await ok('mt -f localhost:/dev/nrmt0 rewind');
-  t.regex(await ok('backup --level 1'), /3 members.* on tape0 file 1\n/);
+  t.regex(await ok('backup --level 1'), /3 members.* on tape0 file 2\n/);
 });
 
 test.serial('each run leaves a log', async (t) => {

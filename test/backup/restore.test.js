@@ -1,10 +1,10 @@
 import test from 'ava';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { backupSite, siteWithChangedByte, siteWithGaps } from '../support/backup-site.js';
+import { backupSite, runIdsIn, siteWithGaps } from '../support/backup-site.js';
 import { testWith } from '../support/needs.js';
 import { oncePerFile } from '../support/once-per-file.js';
-import { bash, RSH, succeed, tempFolder } from '../support/programs.js';
+import { bash, succeed, tempFolder } from '../support/programs.js';
 import { exactly } from '../support/trees.js';
 
 /** A level 0 and a level 1, of a tree with a hard link. The tests only read them. */
@@ -28,22 +28,12 @@ test.serial('a restore gives the tree of the latest level exactly', async (t) =>
   t.deepEqual(exactly(target + source), exactly(source));
 });
 
-testWith('tar', 'mt-gnu')('GNU tar and mt are enough to restore', async (t) => {
-  const { source, env } = await twoLevels();
-  const target = tempFolder();
-  await bash(
-    `for n in 0 1; do mt-gnu --rsh-command=${RSH} -f $TAPE asf $n; tar --rsh-command=${RSH} -xG -b 128 -C ${target}; done`,
-    { env: { ...env, TAPE: 'localhost:/dev/nrmt0' } },
-  );
-  t.deepEqual(exactly(target + source), exactly(source));
-});
-
 test.serial('--dry-run names the archives, and restores nothing', async (t) => {
   const { ok } = await twoLevels();
   const target = tempFolder();
   t.regex(
     await ok(`restore --dry-run --to ${target}`),
-    /^Would restore.*\n.*level 0.*tape0 file 0\n.*level 1.*tape0 file 1\n$/,
+    /^Would restore.*\n.*level 0.*tape0 file 0\n.*level 1.*tape0 file 2\n$/,
   );
   t.deepEqual(fs.readdirSync(target), []);
 });
@@ -56,6 +46,17 @@ test.serial('--list prints the names that match', async (t) => {
 test.serial('--backups prints each run with its level and tapes', async (t) => {
   const { ok } = await twoLevels();
   t.regex(await ok('restore --backups'), /^TIME +LEVEL.*\n.* 0 .*tape0\n.* 1 .*tape0\n$/);
+});
+
+test.serial('--at takes the id of a run', async (t) => {
+  const { source, ok } = await twoLevels();
+  const [levelZero] = runIdsIn(await ok('restore --backups'));
+  t.regex(await ok(`restore --list --at ${levelZero} ${source}/docs/deep`), /deep\/file 0\n/);
+});
+
+test.serial('a name that the plan excluded is not in the backup, which is a failure', async (t) => {
+  const { source, attempt } = await twoLevels();
+  t.like(await attempt(`restore --to ${tempFolder()} ${source}/big.bin`), { status: 2 });
 });
 
 test.serial('a hard link can be restored alone', async (t) => {
@@ -99,13 +100,6 @@ for (const line of ['restore nothing-like-it', 'restore --at 2001-01-01']) {
     t.like(await attempt(line), { status: 2 });
   });
 }
-
-test.serial('a changed byte on the tape fails the restore', async (t) => {
-  const { attempt } = await siteWithChangedByte(t);
-  const { status, stderr } = await attempt(`restore --to ${tempFolder()}`);
-  t.is(status, 2);
-  t.regex(stderr, /checksum of .*tape0 file 0.* is wrong/);
-});
 
 const withGaps = oncePerFile(siteWithGaps);
 

@@ -1,11 +1,11 @@
 import test from 'ava';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { runBackup } from '../../dist/backup/backup.js';
-import { Catalog } from '../../dist/backup/catalog.js';
-import { rebuildCatalog } from '../../dist/backup/rebuild.js';
-import { planRestore } from '../../dist/backup/restore-steps.js';
-import { runRestore } from '../../dist/backup/restore.js';
+import { runBackup } from '../../dist/backup/storing/backup.js';
+import { Catalog } from '../../dist/backup/catalog/catalog.js';
+import { rebuildCatalog } from '../../dist/backup/checking/rebuild.js';
+import { planRestore } from '../../dist/backup/restoring/restore-plan.js';
+import { runRestore } from '../../dist/backup/restoring/restore.js';
 import { DataFolder } from '../../dist/devices/virtual/data-folder.js';
 import { createTape, loadTapes } from '../../dist/devices/virtual/tape-library.js';
 import { changeTree } from '../support/changes.js';
@@ -78,7 +78,7 @@ test.serial('30 days on small tapes: every completed day restores exactly, also 
   const reused = tempFolder();
   for (const { at, trees, day } of days) {
     for (const options of [{ to: tempFolder() }, { to: reused, delete: true }]) {
-      await runRestore(plan.tape, planRestore(catalog, at, []), { ...context, ...options });
+      await runRestore(plan, planRestore(catalog, at, []), { ...context, ...options });
       t.deepEqual(
         folders.map((folder) => exactly(options.to + folder)),
         trees,

@@ -25,6 +25,8 @@ const COMMANDS = [
   'snapshot',
   'backup',
   'restore',
+  'find',
+  'verify',
   'tape',
   'tape create',
   'tape map',

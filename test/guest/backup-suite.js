@@ -1,12 +1,13 @@
 // Runs in the guest: backups on a cartridge, which has no name of its own, by way of its rewinding device.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { rmSync, writeFileSync } from 'node:fs';
-import { runBackup } from '../../dist/backup/backup.js';
-import { Catalog } from '../../dist/backup/catalog.js';
-import { rebuildCatalog } from '../../dist/backup/rebuild.js';
-import { planRestore } from '../../dist/backup/restore-steps.js';
-import { runRestore } from '../../dist/backup/restore.js';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { runBackup } from '../../dist/backup/storing/backup.js';
+import { Catalog } from '../../dist/backup/catalog/catalog.js';
+import { rebuildCatalog } from '../../dist/backup/checking/rebuild.js';
+import { verifyBackups } from '../../dist/backup/checking/verify.js';
+import { planRestore } from '../../dist/backup/restoring/restore-plan.js';
+import { runRestore } from '../../dist/backup/restoring/restore.js';
 import { tempFolder } from '../support/folders.js';
 import { describeTree, plainTree } from '../support/trees.js';
 
@@ -33,13 +34,43 @@ export async function backupSuite() {
   const places = runs.flatMap(({ archives }) => archives.flatMap(({ volumes }) => volumes));
   assert.match(places[0].tape, /^real-\d{8}-\d{6}-1\.1$/);
   assert.deepEqual(
-    places,
-    [0, 1, 2, 3].map((file) => ({ tape: places[0].tape, file })),
+    places.map(({ tape, file }) => [tape, file]),
+    [0, 1, 3, 4].map((file) => [places[0].tape, file]),
   );
   rmSync(plan.catalog, { recursive: true });
   await rebuildCatalog(plan, context);
   assert.deepEqual(new Catalog(plan.catalog).runs, runs);
   const to = tempFolder();
-  await runRestore(plan.tape, planRestore(new Catalog(plan.catalog), undefined, []), { ...context, to });
+  await runRestore(plan, planRestore(new Catalog(plan.catalog), undefined, []), { ...context, to });
   for (const folder of folders) assert.deepEqual(describeTree(to + folder), describeTree(folder));
+  await checkOneFileAndVerify(plan, context);
+  await checkOverwrittenBase(plan, context);
+}
+
+async function checkOneFileAndVerify(plan, context) {
+  const [folder] = plan.folders;
+  writeFileSync(`${folder}/large`, Buffer.alloc(3 << 20, 'x'));
+  writeFileSync(`${folder}/small`, 'wanted');
+  await runBackup(plan, { ...context, level: 1 });
+  const catalog = new Catalog(plan.catalog);
+  const to = tempFolder();
+  let bytesRead = 0;
+  const onProgress = ({ bytes }) => {
+    bytesRead = bytes;
+  };
+  await runRestore(plan, planRestore(catalog, undefined, [`${folder}/small`]), { ...context, to, onProgress });
+  assert.equal(readFileSync(`${to}${folder}/small`, 'utf8'), 'wanted');
+  assert.ok(bytesRead < 1 << 20);
+  const onFault = (fault) => assert.fail(fault.reason);
+  assert.equal((await verifyBackups(plan.tape, catalog, { all: true }, { ...context, onFault })).length, 3);
+}
+
+/** Overwritten from its start, a cartridge has lost its name too. */
+async function checkOverwrittenBase(plan, context) {
+  for (const spacing of ['fsf 1', 'rewind']) {
+    const script = `mt-gnu -f /dev/nst0 rewind; mt-gnu -f /dev/nst0 ${spacing}; tar -cf /dev/nst0 package.json`;
+    execFileSync('sh', ['-ec', script]);
+    const { run } = await runBackup(plan, { ...context, level: 1 });
+    assert.equal(run.level, 0);
+  }
 }

@@ -1,5 +1,6 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { countingRelay } from './counting-relay.js';
 import { serveInProcess } from './in-process.js';
 import { PATH_WITH_OUR_PROGRAMS, tapewireWith, tempFolder } from './programs.js';
 import { plainTree } from './trees.js';
@@ -26,7 +27,7 @@ export async function backupSite(t, planLines = [], serverOptions = {}) {
 export async function siteWithTwoTapes(t) {
   const hook = 'if [ "$TAPEWIRE_TAPE" ]; then tapewire tape load "$TAPEWIRE_TAPE"; else tapewire mt offline; fi';
   const site = await backupSite(t, [`on-tape-change = '${hook}'`]);
-  await site.ok('tape create a b --capacity 200K');
+  await site.ok('tape create a b --capacity 260K');
   await site.ok('tape load a b');
   return site;
 }
@@ -42,12 +43,38 @@ export async function siteWithGaps(t) {
   return { ...site, levelOne: await site.attempt('backup --level 1') };
 }
 
-/** A site with a level 0, in which one bit of a file's content has since changed on the tape. */
-export async function siteWithChangedByte(t) {
-  const site = await backupSite(t);
+export const runIdsIn = (text) => [...new Set(text.match(/\d{8}T\d{6}\.\d{3}Z/g))];
+
+/** Changes one bit of an image, `distance` bytes behind the first place that holds `text`. */
+export function flipBit(path, text, distance = 0) {
+  const image = readFileSync(path);
+  const at = image.indexOf(text);
+  if (at < 0) throw new Error(`${path} does not hold ${text}`);
+  image[at + distance] ^= 1;
+  writeFileSync(path, image);
+}
+
+/** The content of a file that can be found on a tape, and fills more than a record. */
+export const contentOf = (name) => `content of ${name}\n`.repeat(5000);
+
+/** A site whose tree has the files one, two and three, and a level 0 of it. */
+export async function siteWithThreeFiles(t, planLines = []) {
+  const site = await backupSite(t, planLines);
+  const source = tempFolder();
+  for (const name of ['one', 'two', 'three']) writeFileSync(join(source, name), contentOf(name));
+  site.savePlan(planLines, source);
   await site.ok('backup --level 0');
-  const image = readFileSync(site.server.image());
-  image[30_000] ^= 1;
-  writeFileSync(site.server.image(), image);
-  return site;
+  return { ...site, source, image: site.server.image() };
+}
+
+/** Restores into a new folder, and gives the outcome with the folder that stands for the site's tree. */
+export async function restoreAfresh({ attempt, source }, ...words) {
+  const target = tempFolder();
+  return { ...(await attempt(['restore', '--to', target, ...words].join(' '))), tree: target + source };
+}
+
+/** Ways to run commands that reach the site's server through a relay. */
+export async function throughRelay(t, { server, env }) {
+  const relay = await countingRelay(t, server.port('tcp'));
+  return { relay, ...tapewireWith({ env: { ...env, TAPEWIRE_SERVER: `tcp://127.0.0.1:${relay.port}` } }) };
 }

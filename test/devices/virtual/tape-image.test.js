@@ -33,6 +33,7 @@ const MIDDLE = record('damaged!');
 const DAMAGED_RECORDS = {
   'a wrong trailing word': Buffer.concat([MIDDLE.subarray(0, -4), word(9)]),
   'a length that runs past the end': Buffer.concat([word(1 << 20), MIDDLE.subarray(4)]),
+  'a zeroed trailing word': Buffer.concat([MIDDLE.subarray(0, -4), word(0)]),
   'a zeroed leading word': Buffer.concat([word(0), MIDDLE.subarray(4)]),
 };
 
@@ -45,6 +46,12 @@ for (const [fault, damaged] of Object.entries(DAMAGED_RECORDS)) {
     t.deepEqual(readFileSync(path), bytes);
   });
 
+  test.serial(`${fault} in two places costs two records, and not what lies between them`, async (t) => {
+    const [one, two, six] = ['1', '2', '6'].map((digit) => digit.repeat(512));
+    const path = imageOf(record(one), damaged, MARK, record(two), damaged, record(six), MARK);
+    t.deepEqual(await firstReads(path, 7), [one, 'EIO', '', two, 'EIO', six, '']);
+  });
+
   test.serial(`${fault} in the middle stops an append, and what follows is kept`, async (t) => {
     const path = imageOf(bytes);
     await withDevice(path, { access: 'write' }, async (device) => {
@@ -54,6 +61,13 @@ for (const [fault, damaged] of Object.entries(DAMAGED_RECORDS)) {
     t.deepEqual(readFileSync(path), bytes);
   });
 }
+
+test.serial('an image that is the data of a damaged record is not taken for part of the tape', async (t) => {
+  const inner = Buffer.concat([record('in'), MARK, record('side'), MARK]);
+  const damaged = Buffer.concat([word(1 << 20), record(inner).subarray(4)]);
+  const [before, after] = ['a', 'b'].map((letter) => letter.repeat(inner.length));
+  t.deepEqual(await firstReads(imageOf(record(before), damaged, record(after), MARK), 3), [before, 'EIO', after]);
+});
 
 /** Leaves the marker of a writer that died after it had synced so many bytes. */
 function markAsCrashed(path, syncedTo) {

@@ -1,0 +1,11 @@
+import test from 'ava';
+import { tempFolder } from '../support/folders.js';
+import { simulate } from '../support/mishaps/simulation.js';
+
+for (const seed of [1, 2, 3, 4]) {
+  test.serial(`through 25 runs with mishaps, a success restores or its harm is named (seed ${seed})`, async (t) => {
+    const { faults, stored, heldToLedger } = await simulate([seed], 25, tempFolder);
+    t.deepEqual(faults, []);
+    t.true(stored > 10 && heldToLedger > 10);
+  });
+}

@@ -1,0 +1,50 @@
+// Whenever nothing was stored, the status is 2 and on-finish raises the alarm.
+import test from 'ava';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { localSite, testAsRoot } from '../support/local-site.js';
+
+const ALARM = 'on-finish = "echo alarm $TAPEWIRE_STATUS"';
+
+const MISTAKES = {
+  'a mistyped key': { lines: ['verfy = true'], message: /backup\.toml: verfy/ },
+  'a line that is not TOML': { lines: ['exclude = [tmp'], message: /backup\.toml, line/ },
+  'a mistyped flag': { flags: '--level 0 --overwite', message: /overwite/ },
+  'a level out of range': { flags: '--level 10', message: /--level/ },
+  'a missing level': { flags: '--overwrite', message: /level/ },
+};
+
+for (const [mistake, { lines = [], flags = '--level 0', message }] of Object.entries(MISTAKES)) {
+  test.serial(`${mistake} gives status 2, and runs on-finish`, async (t) => {
+    const { status, stdout, stderr } = await localSite([...lines, ALARM]).attempt(`backup ${flags}`);
+    t.deepEqual({ status, stdout }, { status: 2, stdout: 'alarm 2\n' });
+    t.regex(stderr, message);
+  });
+}
+
+test.serial('with a mistyped flag, on-finish is that of the plan in --plan', async (t) => {
+  const { cwd, attempt } = localSite([ALARM]);
+  writeFileSync(join(cwd, 'other.toml'), "on-finish = '''\necho other\n'''\ntape = ");
+  t.like(await attempt('backup --plan=other.toml --levl 0'), { status: 2, stdout: 'other\n' });
+});
+
+for (const line of ['backup --level 0 --plan nowhere.toml', 'restore --typo', 'verify --typo', 'find']) {
+  test.serial(`"${line}" gives status 2`, async (t) => {
+    t.like(await localSite().attempt(line), { status: 2 });
+  });
+}
+
+testAsRoot('unshare')("with the catalog's disk full, the error names the path and on-finish runs", async (t) => {
+  const { status, stdout, stderr } = await localSite([ALARM]).withMounts(`
+    mkdir catalog; mount -t tmpfs -o size=64k none catalog
+    cat /dev/zero >catalog/filler 2>/dev/null || tapewire backup --level 0`);
+  t.deepEqual({ status, stdout }, { status: 2, stdout: 'alarm 2\n' });
+  t.regex(stderr, /catalog\/\S+\.gz: .*cannot write the catalog: no space/);
+});
+
+test.serial("a plan's tape with a colon in its name lies beside the plan", async (t) => {
+  const { cwd, planFile, ok } = localSite();
+  writeFileSync(planFile, 'tape = "./a:b.tap"\nfolders = ["../src"]\ncatalog = "catalog"');
+  await ok('backup --level 0');
+  t.true(existsSync(join(cwd, 'tapewire/a:b.tap')));
+});
