@@ -35,10 +35,11 @@ export function volumesOf(part: number, sightings: Sighting[]): Sighting[] {
 function placeVolumes({ run, archive }: Part, sightings: Sighting[], { survey, onLoss }: Recovery): void {
   for (const { volume, label } of soughtVolumesOf(archive)) {
     const seen = sightings.find(({ text }) => text === label);
-    if (seen) {
-      volume.tape = seen.tape;
-      volume.file = seen.file;
-    } else if (survey.tapes.has(volume.tape)) {
+    const isCut = seen?.lastRecord !== undefined && seen.lastRecord !== volume.layout?.lastRecord;
+    volume.tape = seen?.tape ?? volume.tape;
+    volume.file = seen?.file ?? volume.file;
+    if (seen && !isCut) continue;
+    if (survey.tapes.has(volume.tape)) {
       archive.damaged = true;
       onLoss(`the backup ${run.id} is incomplete: "${label}" is damaged, or gone from the tape ${volume.tape}`);
     } else {

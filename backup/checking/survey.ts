@@ -7,6 +7,7 @@ import { hasCode } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { INDEX_PART, parseLabel, type VolumeLabel } from '../labels.js';
 import type { Plan } from '../plan.js';
+import { crcOfLastRecord } from '../tapes/find-volume.js';
 import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
 import { openTape, type BackupContext } from '../tapes/mounts.js';
 import { nameOfTape } from '../tapes/tape-name.js';
@@ -25,6 +26,8 @@ export interface Sighting extends VolumeLabel {
   tape: string;
   file: number;
   copy?: IndexCopy;
+  /** The CRC-32 of its last record, if nothing of its run lies behind it to show that it has not been cut short. */
+  lastRecord?: number | undefined;
 }
 
 export class Survey {
@@ -82,7 +85,16 @@ export class Survey {
         this.sightings.push(sighting);
       }
     }
+    await this.readOpenEnds(tape, name);
     this.context.onNotice?.(`${name}: ${files} files`);
+  }
+
+  private async readOpenEnds(tape: MountedTape, name: string): Promise<void> {
+    const onTape = this.sightings.filter((sighting) => sighting.tape === name);
+    for (const [index, sighting] of onTape.entries()) {
+      if (sighting.part === INDEX_PART || onTape[index + 1]?.run === sighting.run) continue;
+      if ((await tape.goToFile(sighting.file)) === 'there') sighting.lastRecord = await crcOfLastRecord(tape);
+    }
   }
 
   private noteFault(tape: MountedTape, name: string, { file, fault }: FileStart): void {

@@ -11,8 +11,6 @@ async function countFiles(tape: MountedTape): Promise<number> {
 /** Goes to the end of the data, and gives the number of the file that would start there, as far as the drive knows. */
 export async function moveToEnd(tape: MountedTape, address: string): Promise<number> {
   const { device } = tape;
-  // From the start, so that damage is noticed wherever the head was left. A cartridge's drive notices none on the way.
-  if ((await device.tapeName()) !== undefined) await tape.rewind();
   tape.file = undefined;
   if ((await tape.move('eod', 1)) === 'damage') {
     throw wrongVolume(address, 'the tape is damaged, so nothing is added to it; "tapewire verify" says what is hurt');

@@ -23,7 +23,7 @@ async function contentOf(tape: MountedTape, address: string): Promise<Content[]>
   await tape.rewind();
   for await (const { file, label, fault, bytes } of tape.starts()) {
     if (fault !== undefined) {
-      const next = tape.blockSize ? tape.blockSizeHint : 'to use it all the same, erase it with "tapewire mt erase"';
+      const next = tape.adviceIfUnreadable;
       throw wrongVolume(
         address,
         `file ${file} of the tape cannot be read (${fault}), so it is not overwritten; ${next}`,

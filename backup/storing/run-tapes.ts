@@ -71,7 +71,12 @@ export class RunTapes {
     const tape = await openTape(this.address, { access: 'read' }, this.options);
     try {
       for (const sought of this.unconfirmed.splice(0)) {
-        if ((await stateOfVolume(tape, sought)) === 'whole') continue;
+        const { file } = sought.volume;
+        const isWhole = (await stateOfVolume(tape, sought)) === 'whole';
+        if (sought.volume.file !== file) {
+          this.options.onNotice?.(`"${sought.label}" is file ${sought.volume.file}, not ${file}`);
+        }
+        if (isWhole) continue;
         const next = 'see that nothing else uses the drive, or try another tape';
         throw new TapeError('ERR_NOT_FOUND_AGAIN', `"${sought.label}" was written, but cannot be found again; ${next}`);
       }
@@ -128,6 +133,7 @@ export class RunTapes {
       const reason = `the tape ${last.tape} was changed or overwritten during the run; see that nothing else uses the drive`;
       throw new TapeError('ERR_NOT_FOUND_AGAIN', reason);
     }
+    if (!isUndisturbed) await tape.rewind();
     return { tape: last.tape, file: await moveToEnd(tape, this.address) };
   }
 
@@ -144,7 +150,10 @@ export class RunTapes {
       const needed = [label.run, ...chain.map(({ id }) => id)];
       await overwriteTape(tape, { address, name: oldName, catalog, needed, onNotice });
     }
-    const file = overwrite && oldName !== undefined ? 0 : await moveToEnd(tape, address);
+    // From the start, the drive counts the files afresh, and meets any damage wherever the head was left.
+    await tape.rewind();
+    const isEmpty = overwrite || oldName === undefined;
+    const file = isEmpty ? 0 : await moveToEnd(tape, address);
     const keptName = overwrite ? ownName : oldName;
     const name = keptName ?? nameAfter(label);
     this.used.add(name);
@@ -154,7 +163,7 @@ export class RunTapes {
   private async audit(tape: MountedTape, name: string): Promise<void> {
     const { address, catalog, chain, options } = this;
     if (name === NAME_WITH_UNREADABLE_START) {
-      const next = tape.blockSize ? tape.blockSizeHint : 'to use it all the same, erase it with "tapewire mt erase"';
+      const next = tape.adviceIfUnreadable;
       throw wrongVolume(address, `the start of the tape cannot be read, so nothing is written to it; ${next}`);
     }
     try {

@@ -52,13 +52,13 @@ function holdsNearly(bytes: Buffer, label: string): boolean {
   return false;
 }
 
-/** From inside a file. */
-async function endsWith(tape: MountedTape, { layout }: Volume): Promise<boolean> {
-  if (!layout || (await tape.passFile()) !== 'there') return false;
+/** The CRC-32 of the last record of the file that the head is in. Undefined if the drive cannot get there. */
+export async function crcOfLastRecord(tape: MountedTape): Promise<number | undefined> {
+  if ((await tape.passFile()) !== 'there') return undefined;
   tape.file = undefined;
-  if ((await tape.move('bsf', 1)) !== 'there' || (await tape.move('bsr', 1)) !== 'there') return false;
+  if ((await tape.move('bsf', 1)) !== 'there' || (await tape.move('bsr', 1)) !== 'there') return undefined;
   const { record } = await tape.readRecord();
-  return crc32(record) === layout.lastRecord;
+  return crc32(record);
 }
 
 /**
@@ -79,5 +79,6 @@ export async function lookBehindDamagedLabel(
   const found = parseLabel(start.label);
   const isSibling = found?.run === parseLabel(label)?.run;
   if (holdsNearly(start.bytes, label) && (isNamedTape || !isSibling)) return start;
-  return !found && (await endsWith(tape, volume)) ? readStart() : undefined;
+  if (found || !volume.layout) return undefined;
+  return (await crcOfLastRecord(tape)) === volume.layout.lastRecord ? readStart() : undefined;
 }

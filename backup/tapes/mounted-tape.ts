@@ -59,6 +59,12 @@ export class MountedTape {
     return `the drive is set to fixed blocks of ${this.blockSize} bytes; run "tapewire mt setblk 0"`;
   }
 
+  /** What to do about a tape that is refused because it cannot be read. */
+  get adviceIfUnreadable(): string {
+    const erasing = 'to use it all the same, run "tapewire mt rewind" and "tapewire mt erase"';
+    return this.blockSize === 0 ? erasing : this.blockSizeHint;
+  }
+
   async rewind(): Promise<void> {
     await this.device.operate('rewind');
     this.file = 0;

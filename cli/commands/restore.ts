@@ -15,7 +15,7 @@ import { printEach, printLines, textOption, type Command } from '../command.js';
 import { formatDate } from '../dates.js';
 import { LineOutput } from '../line-output.js';
 import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planContext, type PlanContext } from '../plan-context.js';
-import { complain, EXIT_FAILED, exitStatusFor } from '../program.js';
+import { complain, describeError, EXIT_FAILED, exitStatusFor } from '../program.js';
 import { table } from '../table.js';
 import { quotedName } from '../tar/member-lines.js';
 
@@ -129,7 +129,11 @@ async function perform(chosen: RestorePlan, plan: Plan, context: PlanContext, fl
     await runRestore(plan, chosen, { ...context, to: flags.to ?? '.', delete: flags.delete, onStep, onOlderCopy });
     return 0;
   } catch (error) {
-    if (!(error instanceof IncompleteError)) throw error;
+    if (!(error instanceof IncompleteError)) {
+      context.say(describeError(error));
+      context.say('the restore is NOT complete: it has stopped here, but every file that it has put in place is whole');
+      return EXIT_FAILED;
+    }
     context.say('the restore is NOT complete: all is restored but what is named above');
     return exitStatusFor(error.severity);
   } finally {

@@ -67,6 +67,12 @@ test.serial('--overwrite spares a tape that the run builds on', async (t) => {
   t.regex((await attempt('backup --level 1 --overwrite')).stderr, /a backup that this one builds on/);
 });
 
+test.serial('a run gives up on blank tapes that take nothing', async (t) => {
+  const hook = 'tapewire tape create t$$ --capacity 1K --reserve 0 && tapewire tape load t$$';
+  const { attempt } = await backupSite(t, [`on-tape-change = '${hook}'`], { capacity: 100 << 10 });
+  t.regex((await attempt('backup --level 0')).stderr, /3 blank tapes have taken nothing/);
+});
+
 test.serial('a mistyped folder fails the run before anything is stored', async (t) => {
   const { source, attempt, savePlan } = await backupSite(t);
   savePlan([], `${source}/typo`);

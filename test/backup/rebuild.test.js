@@ -95,6 +95,18 @@ test.serial('a rebuild that lacks a tape of a run names it, and fails', async (t
   t.regex(stderr, /also needs the tape a, which was not given/);
 });
 
+test.serial('a rebuild notices that an earlier tape of a run has been overwritten from its middle', async (t) => {
+  const { ok, attempt, loseCatalog, planFolder } = await siteWithTwoTapes(t);
+  await ok('backup --level 0');
+  loseCatalog();
+  await ok('tape load a b');
+  await ok('mt -f localhost:/dev/nrmt0 fsr 2');
+  await ok(`tar -cf localhost:/dev/nrmt0 -C ${planFolder} backup.toml`);
+  const { status, stderr } = await attempt('restore --rebuild-catalog');
+  t.is(status, 2);
+  t.regex(stderr, /Volume 1" is damaged, or gone from the tape a/);
+});
+
 test.serial('a rebuild that cannot read the tape names the block size, and fails', async (t) => {
   const { ok, attempt, loseCatalog } = await siteWithThreeFiles(t);
   loseCatalog();
