@@ -27,6 +27,7 @@ export interface CreateOptions extends WriteOptions {
 /** What a backup needs beyond the public options. */
 export interface CreateHooks extends Pick<WriterHooks, 'sealing'> {
   changes?: { planFolder(folder: FolderContent): FolderPlan } | undefined;
+  onPadded?: (name: string) => void;
 }
 
 export async function writeArchive(
@@ -60,7 +61,7 @@ export async function writeArchive(
     const walkHooks = { archive: identityOfTarget(target), planFolder: changes?.planFolder.bind(changes) };
     // With listings, a file that is too old is still named as one that exists.
     const walkOptions = changes ? { ...options, newer: undefined } : options;
-    const walk = new TreeWalk(new FileStorer(writer, job, options), job, walkOptions, walkHooks);
+    const walk = new TreeWalk(new FileStorer(writer, job, options, hooks.onPadded), job, walkOptions, walkHooks);
     for (const source of sources) await walk.add(source);
     await writer.finish(multiVolume ? BLOCK : recordSize);
   } catch (error) {

@@ -57,8 +57,8 @@ export class OpenArchive {
   readonly reader: TarReader;
   /** Whether a header has been found damaged. */
   damaged = false;
-  /** Runs behind the end blocks, for a reader who knows what follows them. */
-  onEnd: (() => Promise<void>) | undefined;
+  /** Asked behind end blocks, by a reader who knows what has to follow them. On false, the reading goes on. */
+  endsHere: (() => Promise<boolean>) | undefined;
   private readonly wanted: NameSet;
   private readonly isExcluded: (name: string) => boolean;
   private ended = false;
@@ -121,10 +121,10 @@ export class OpenArchive {
       const isNamed = members.length === 0 || matches.length > 0;
       const isNewEnough = since === undefined || member.mtime >= since;
       yield { member, chosen: isNamed && isNewEnough && !this.isExcluded(member.name) };
-      member = await this.reader.next();
+      member = (await this.reader.next()) ?? (await this.memberBehindFalseEnd());
     }
     this.ended = true;
-    await (this.onEnd ? this.onEnd() : this.noticeStrayData());
+    if (!this.endsHere) await this.noticeStrayData();
     for (const name of unseen) this.reportNotFound(name);
   }
 
@@ -144,6 +144,11 @@ export class OpenArchive {
       'ERR_WOULD_DESTROY',
       `there is more data behind the archive's end, at byte ${this.strayDataAt}, so ${outcome}; pass -i if archives were joined, or else create it anew`,
     );
+  }
+
+  reportDamage(reason: string): void {
+    this.damaged = true;
+    this.job.problem(this.job.address, 'ERR_DAMAGED', reason);
   }
 
   close(): Promise<void> {
@@ -173,9 +178,12 @@ export class OpenArchive {
     return first;
   }
 
-  private reportDamage(reason: string): void {
-    this.damaged = true;
-    this.job.problem(this.job.address, 'ERR_DAMAGED', reason);
+  private async memberBehindFalseEnd(): Promise<Member | undefined> {
+    while (this.endsHere && !(await this.endsHere())) {
+      const member = await this.reader.next();
+      if (member) return member;
+    }
+    return undefined;
   }
 
   private reportNotFound(name: string): void {

@@ -13,6 +13,8 @@ export interface Version {
   size: number | undefined;
   mtime: Date | undefined;
   volumes: Volume[];
+  /** Whether the backup had a problem with it, such as a change while it was read. */
+  isInexact: boolean;
 }
 
 interface Matcher {
@@ -53,6 +55,7 @@ function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<
     yield {
       name,
       run: part.run,
+      isInexact: data.flawed === true,
       size: data.size,
       mtime: data.mtime === undefined ? undefined : new Date(Number(BigInt(data.mtime) / 1_000_000n)),
       volumes: isPlaced(data) ? volumesHolding(part.archive, data) : part.archive.volumes,

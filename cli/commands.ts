@@ -24,17 +24,25 @@ const COMMANDS = [
   verifyCommand,
 ];
 
-/** To these, status 1 means that most of the work is done, so a mistyped command must not end with it. */
-const COMMANDS_OF_A_PLAN = ['restore', 'find', 'verify'];
+/** To these, status 1 means that most of the work is done, so a mistake must not end with it. */
+const COMMANDS_OF_A_PLAN = ['backup', 'restore', 'find', 'verify'];
+
+/** Flags may come before the command. One that is itself mistyped is known by its flags. */
+function commandOfAPlanIn(words: string[]): string | undefined {
+  const candidates = words[0]?.startsWith('-') ? words : words.slice(0, 1);
+  const named = candidates.find((word) => COMMANDS_OF_A_PLAN.includes(word));
+  if (named) return named;
+  if (words.some((word) => /^--level(=|$)/.test(word))) return 'backup';
+  return words.some((word) => /^--plan(=|$)/.test(word)) ? 'restore' : undefined;
+}
 
 export async function runCommand(words: string[]): Promise<number> {
-  const name = words.find((word) => word === 'backup' || COMMANDS_OF_A_PLAN.includes(word));
-  const isNamed = name !== undefined && (words[0] === name || words[0]?.startsWith('-'));
   try {
     return await parseAndRun(words);
   } catch (error) {
-    if (isNamed && name === 'backup') return reportUnstartedBackup(words, error);
-    if (!isNamed || !hasCode(error, 'ERR_USAGE')) throw error;
+    const command = commandOfAPlanIn(words);
+    if (command === 'backup') return reportUnstartedBackup(words, error);
+    if (!command || !hasCode(error, 'ERR_USAGE')) throw error;
     complain('tapewire', describeError(error));
     return EXIT_FAILED;
   }

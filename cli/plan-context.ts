@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import type { Catalog } from '../backup/catalog/catalog.js';
 import type { Moment } from '../backup/catalog/choose-run.js';
+import type { Run } from '../backup/catalog/run.js';
 import { isRunId } from '../backup/labels.js';
 import type { Plan } from '../backup/plan.js';
 import type { BackupContext, TapeRequest } from '../backup/tapes/mounts.js';
@@ -39,6 +40,16 @@ export async function loadPlan(file: string | undefined): Promise<Plan> {
 export async function loadCatalog(plan: Plan): Promise<Catalog> {
   const { Catalog } = await import('../backup/catalog/catalog.js');
   return new Catalog(plan.catalog);
+}
+
+/** The plan may have been changed since, or another plan may share the catalog. */
+export function warnOfAbsentFolders({ folders }: Plan, { id, archives }: Run): void {
+  const absent = folders.filter((folder) => !archives.some((archive) => archive.folder === folder));
+  if (absent.length === 0) return;
+  complain(
+    'tapewire',
+    `warning: the backup ${id} does not have ${absent.join(', ')}, which the plan names; see --backups`,
+  );
 }
 
 function wantedTape({ action, tape }: TapeRequest): string {

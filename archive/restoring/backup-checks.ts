@@ -4,7 +4,7 @@ import type { Job } from '../job.js';
 import type { OpenArchive } from '../open-archive.js';
 import { tagOfHeader } from '../tar/member-sums.js';
 import type { Member } from '../tar/member.js';
-import { decodeSeal, SEAL_BYTES } from '../tar/seal.js';
+import { sealAtEnd } from '../tar/seal.js';
 import { SumChecker, type Verdict } from '../tar/sum-checker.js';
 import type { MemberCheck } from './extractor.js';
 
@@ -18,6 +18,7 @@ const OBJECTIONS: Partial<Record<Verdict, string>> = {
 export class BackupChecks {
   private isAtStart = true;
   private hasSeenTag = false;
+  private isAmongZeros = false;
   /** Of the whole archive, which is all that a backup of format 1 has. */
   private wholeSum: Hash | undefined = createHash('sha256');
 
@@ -36,9 +37,11 @@ export class BackupChecks {
     const hasTag = firstHeader !== undefined && tagOfHeader(firstHeader) !== undefined;
     if (hasTag || (this.isAtStart && !FIRST_LABEL_OF_BACKUP.test(member.name))) this.dropWholeSum();
     this.isAtStart = false;
+    this.isAmongZeros = false;
     this.hasSeenTag ||= hasTag;
     // Members that were appended later have no tag, and no seal behind them.
-    this.archive.onEnd = hasTag || this.wholeSum ? () => this.checkSeal() : undefined;
+    const expectsSeal = hasTag || this.wholeSum !== undefined || (this.hasSeenTag && this.archive.damaged);
+    this.archive.endsHere = expectsSeal ? () => this.checkSeal() : undefined;
     if (hasTag) {
       const checker = new SumChecker(reader, input);
       return async () => this.accepts(member, OBJECTIONS[(await checker.finish()).verdict]);
@@ -58,15 +61,23 @@ export class BackupChecks {
     this.archive.input.onBytes = undefined;
   }
 
-  private async checkSeal(): Promise<void> {
-    const { job } = this;
+  /** Says whether the archive really ends here. */
+  private async checkSeal(): Promise<boolean> {
+    const { job, archive } = this;
     const sha256 = this.wholeSum?.digest('hex');
     this.dropWholeSum();
-    const seal = decodeSeal(await this.archive.input.peek(SEAL_BYTES));
-    if (!seal) {
-      job.problem(job.address, 'ERR_DAMAGED', 'this backup ends without its seal, so members may be missing');
-    } else if (sha256 !== undefined && seal.sha256 !== undefined && seal.sha256 !== sha256) {
+    const seal = await sealAtEnd(archive.reader, archive.input);
+    if (sha256 !== undefined && seal?.sha256 !== undefined && seal.sha256 !== sha256) {
       job.problem(job.address, 'ERR_CHECKSUM', "the backup's checksum is wrong, so its files cannot be trusted");
     }
+    if (seal) return true;
+    if (!this.isAmongZeros) {
+      archive.reportDamage(
+        `this backup has zeros before byte ${archive.input.offset}, where members or its seal should be`,
+      );
+    }
+    this.isAmongZeros = true;
+    const next = await archive.input.peek(1);
+    return next.length === 0;
   }
 }

@@ -46,6 +46,8 @@ export class FileStorer {
     private readonly writer: TarWriter,
     private readonly job: Job,
     private readonly options: StoreOptions,
+    /** Told of each file in which zeros stand in for data. */
+    private readonly onPadded?: (name: string) => void,
   ) {
     this.owners = options.numericOwner ? undefined : loadOwners();
     // A file may be swapped for a link or a FIFO after it has been looked at.
@@ -142,6 +144,7 @@ export class FileStorer {
       });
     }
     writer.padBlock();
+    if (short) this.onPadded?.(member.name);
     if (short === 'failed') return;
     const unchanged = job.attempt(member.name, 'cannot check', () => this.calls.isUnchanged(fd, before));
     if (short) job.problem(member.name, 'ERR_CHANGED', SHRANK, 'inexact');

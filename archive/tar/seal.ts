@@ -1,10 +1,12 @@
 // Behind its end blocks, each archive of a backup has a seal, which says that it was finished. In format 2 the seal's
 // tag holds the last member's checksum. In format 1 its text holds one checksum for the whole archive.
 import { BLOCK } from './block.js';
+import type { ByteInput } from './bytes.js';
 import { encodeGlobalHeader } from './encode-header.js';
+import type { TarReader } from './reader.js';
 
 /** The header and its text, without the end blocks that follow them. */
-export const SEAL_BYTES = 2 * BLOCK;
+const SEAL_BYTES = 2 * BLOCK;
 
 const SEAL_TEXT = / comment=tapewire seal (?:1 sha256 ([\da-f]{64})|2) problems (\d+)\n/;
 
@@ -20,7 +22,13 @@ export function encodeSeal(problems: number): Buffer {
   return Buffer.concat([...header, Buffer.alloc(2 * BLOCK)]);
 }
 
-export function decodeSeal(bytes: Buffer): Seal | undefined {
+function decodeSeal(bytes: Buffer): Seal | undefined {
   const [, sha256, problems] = SEAL_TEXT.exec(bytes.toString('latin1', BLOCK, SEAL_BYTES)) ?? [];
   return problems === undefined ? undefined : { sha256, problems: Number(problems) };
+}
+
+/** Call when the reader has met end blocks. Without a seal behind them, they are damage. */
+export async function sealAtEnd(reader: TarReader, input: ByteInput): Promise<Seal | undefined> {
+  // While it looks for a good header, the reader takes the seal for one.
+  return decodeSeal(Buffer.concat(reader.globalHeaders)) ?? decodeSeal(await input.peek(SEAL_BYTES));
 }

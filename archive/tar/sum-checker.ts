@@ -56,7 +56,7 @@ export class SumChecker {
     const block = (await this.input.peek(gap + BLOCK)).subarray(gap);
     const tag = tagIn(block);
     if (tag && confirmsSum(tag, sum)) return 'right';
-    if (!hasGoodChecksum(block)) return 'lost';
+    if (!hasGoodChecksum(block) || (isLast && !tag)) return 'lost';
     // After members were appended or deleted, the next header is not the one that was written behind this member.
     const writtenAt = ownTag.offset + this.input.offset + gap - this.offset;
     return tag && offsetOfTag(tag, writtenAt) === writtenAt ? 'wrong' : 'none';

@@ -35,6 +35,8 @@ export interface Entry extends Partial<MemberPlace> {
   facts?: FolderFacts | undefined;
   /** Set when the backup had a problem with it. */
   flawed?: true | undefined;
+  /** Set when the file shrank or could not be read, so that zeros stand in for part of it. */
+  padded?: true | undefined;
 }
 
 export type PlacedEntry = Entry & MemberPlace;

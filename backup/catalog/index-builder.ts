@@ -37,6 +37,7 @@ export class IndexBuilder {
   private readonly lines: LineWriter<Entry>;
   private readonly open: OpenFolder[] = [];
   private readonly flawed = new Set<string>();
+  private paddedName: string | undefined;
   private lastName: string | undefined;
 
   /** A listing gives an excluded name as unchanged, so only the backup itself can tell the two apart. */
@@ -57,6 +58,11 @@ export class IndexBuilder {
     this.flawed.add(entryName(name));
   }
 
+  /** Call before that member is added. */
+  notePadding(name: string): void {
+    this.paddedName = name;
+  }
+
   /** False for a member that is out of order, as only one from a damaged archive can be. It is left out. */
   add(member: Member, place: MemberPlace, format: ArchiveFormat): boolean {
     const name = entryName(member.name);
@@ -66,6 +72,7 @@ export class IndexBuilder {
     this.addListedUpTo(name);
     const { offset, length, sum } = place;
     const entry: Entry = { name, standing: 'F', size: member.size, mtime: String(member.mtime), offset, length, sum };
+    if (name === this.paddedName) entry.padded = true;
     if (member.type === 'hardlink') {
       entry.standing = 'H';
       entry.target = member.linkTarget;

@@ -44,7 +44,7 @@ const ARCHIVE = TAPE_ARCHIVE.extend({
   /** How many of its names were missed, or not stored exactly. */
   inexact: COUNT.optional(),
   /** What the folder was when it was stored. */
-  source: z.object({ identity: z.string(), isMountPoint: z.boolean(), isEmpty: z.boolean() }).optional(),
+  source: z.object({ identity: z.string(), mountPoint: z.string(), isEmpty: z.boolean() }).optional(),
   /**
    * Set when the index was made from a damaged archive. Either it lacks names, or, in format 1, nothing tells which
    * files are wrong.

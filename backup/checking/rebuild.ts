@@ -136,7 +136,7 @@ class Rebuild {
 
   private noteOtherLosses(): void {
     const { catalog, survey, onLoss } = this.recovery;
-    for (const { text } of survey.faults) onLoss(`${text}; "tapewire verify --all" says what that costs`);
+    for (const fault of survey.faults) onLoss(fault);
     for (const { id, base } of this.result.added) {
       if (base === null || catalog.find(base)) continue;
       onLoss(`the backup ${id} builds on ${base}, which is on none of these tapes`);

@@ -5,7 +5,7 @@ import { ByteInput } from '../../archive/tar/bytes.js';
 import { offsetOfTag, type MemberPlace } from '../../archive/tar/member-sums.js';
 import type { Member } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
-import { decodeSeal, SEAL_BYTES, type Seal } from '../../archive/tar/seal.js';
+import { sealAtEnd, type Seal } from '../../archive/tar/seal.js';
 import { SumChecker } from '../../archive/tar/sum-checker.js';
 import { hasCode, type TapeError } from '../../shared/system/errors.js';
 import { compareNames, entryName } from '../catalog/entries.js';
@@ -80,9 +80,7 @@ class Scanner {
   /** Zeros with no seal behind them are damage, and the reading goes on. */
   private async sealBehindZeros(): Promise<Seal | undefined> {
     this.atEndBlocks ??= { bytes: this.input.offset, sha256: this.wholeSum.copy().digest('hex') };
-    // While it looks for a good header, the reader takes the seal for one.
-    const passed = decodeSeal(Buffer.concat(this.reader.globalHeaders));
-    const seal = passed ?? decodeSeal(await this.input.peek(SEAL_BYTES));
+    const seal = await sealAtEnd(this.reader, this.input);
     if (!seal) this.noteDamage();
     return seal;
   }

@@ -3,6 +3,8 @@ import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import type { Job } from '../../archive/job.js';
+import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
+import { tagOfHeader } from '../../archive/tar/member-sums.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { INDEX_PART, parseLabel, type VolumeLabel } from '../labels.js';
@@ -30,12 +32,21 @@ export interface Sighting extends VolumeLabel {
   lastRecord?: number | undefined;
 }
 
+/** By a tag or a seal in its first record, by the remains of a label, or by zeros in a label's place. */
+function looksLikeBackup(bytes: Buffer): boolean {
+  for (let at = 0; at < bytes.length; at += BLOCK) if (tagOfHeader(bytes.subarray(at, at + BLOCK))) return true;
+  const start = bytes.toString('latin1', 0, 2 * BLOCK);
+  const hasRemains = /\d{8}T|\d\.\d{3}Z/.test(start) && / L\d | Volume \d/.test(start);
+  const isZeroedArchive = bytes.length > BLOCK && isZeroBlock(bytes.subarray(0, BLOCK)) && bytes.includes('ustar');
+  return hasRemains || isZeroedArchive || bytes.includes('comment=tapewire seal');
+}
+
 export class Survey {
   /** Each tape's, in the order in which they lie on it. */
   readonly sightings: Sighting[] = [];
   readonly tapes = new Set<string | undefined>();
-  /** What could not be read, in words, by the name of its tape. */
-  readonly faults: { tape: string; text: string }[] = [];
+  /** What could not be read or identified, in words. */
+  readonly faults = new Set<string>();
 
   /** The indexes of the runs that `isWanted` takes are copied into the folder `spool`. */
   constructor(
@@ -75,8 +86,8 @@ export class Survey {
     for await (const start of tape.starts()) {
       this.job.checkSignal();
       files = start.file + 1;
-      if (start.fault !== undefined) this.noteFault(tape, name, start);
       const label = parseLabel(start.label);
+      if (!label) this.noteUnlabelled(tape, name, start);
       if (label && label.plan !== this.plan.name) {
         this.job.notice(`${name} also holds backups of the plan "${label.plan}", which are left out`);
       } else if (label) {
@@ -97,9 +108,13 @@ export class Survey {
     }
   }
 
-  private noteFault(tape: MountedTape, name: string, { file, fault }: FileStart): void {
-    const text = `file ${file} of the tape ${name} cannot be read: ${tape.blockSize ? tape.blockSizeHint : fault}`;
-    if (this.faults.at(-1)?.text !== text) this.faults.push({ tape: name, text });
+  private noteUnlabelled(tape: MountedTape, name: string, { file, fault, bytes }: FileStart): void {
+    const place = `file ${file} of the tape ${name}`;
+    if (fault !== undefined && tape.blockSize) {
+      this.faults.add(`the tape ${name} cannot be read: ${tape.blockSizeHint}`);
+    } else if (fault !== undefined) this.faults.add(`${place} cannot be read: ${fault}`);
+    else if (looksLikeBackup(bytes)) this.faults.add(`${place} seems to be part of a backup, but its label is damaged`);
+    else if (bytes.length > 0) this.job.notice(`${place} is not a backup, and is left out`);
   }
 
   private async copyIndex(tape: MountedTape, start: FileStart): Promise<IndexCopy> {

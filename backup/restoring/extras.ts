@@ -1,20 +1,21 @@
 // What `--delete` removes: whatever a restored folder has and the backup has not, unless it is spared.
-import { chmodSync, lstatSync, rmdirSync, unlinkSync, type Stats } from 'node:fs';
+import { chmodSync, lstatSync, renameSync, rmdirSync, unlinkSync, type Stats } from 'node:fs';
 import type { Job } from '../../archive/job.js';
 import { excluder } from '../../archive/patterns.js';
-import { Destination } from '../../archive/restoring/destination.js';
-import { childOf, namesIn, realPathOf } from '../../archive/system/folders.js';
+import { Destination, parentOf } from '../../archive/restoring/destination.js';
+import { childOf, namesIn } from '../../archive/system/folders.js';
+import { MountPoints } from '../../archive/system/mount-points.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
-import { compareNames, liesWithin, nameWithin, ROOT } from '../catalog/entries.js';
+import { compareNames, entryName, liesWithin, nameWithin, ROOT } from '../catalog/entries.js';
+import type { InUse } from './in-use.js';
 import type { Item, Selection } from './selection.js';
 
 export interface ExtrasOptions {
   to: string;
   /** Patterns of names that are never deleted. */
   exclude: string[];
-  /** Paths that are never deleted, such as the catalog. */
-  protect: string[];
+  inUse: InUse;
   /** If given, it is told of each path, and nothing is deleted. */
   preview?: ((path: string) => void) | undefined;
 }
@@ -33,7 +34,9 @@ function lookAt(path: string): Stats | undefined {
 export class Extras {
   private readonly destination: Destination;
   private readonly isExcluded: (path: string) => boolean;
-  private readonly protectedPaths: Set<string>;
+  private readonly mountPoints = new MountPoints();
+  /** The files that were in a folder's way, and are kept until all that is in the folder has been restored. */
+  readonly setAside: { path: string; aside: string }[] = [];
 
   constructor(
     private readonly options: ExtrasOptions,
@@ -41,25 +44,38 @@ export class Extras {
   ) {
     this.destination = new Destination({ cwd: options.to }, job);
     this.isExcluded = excluder(options.exclude);
-    const realPaths = options.protect.map((path) => ignoring(['ENOENT', 'ENOTDIR', 'EACCES'], () => realPathOf(path)));
-    this.protectedPaths = new Set(realPaths.filter((path) => path !== undefined));
   }
 
-  /** Removes what is in the way of something of another kind, or throws. */
+  /** Takes away what is in the way of something of another kind, or throws. */
   clearWay(path: string): void {
     const name = path.slice(childOf(this.destination.root, '').length);
-    if (this.remove(name, undefined)) return;
-    throw new TapeError('EEXIST', 'something of another kind has that name, and is or holds what the plan excludes');
+    const isCleared = lookAt(path)?.isDirectory() ? this.remove(name) : this.moveAside(name);
+    if (isCleared) return;
+    throw new TapeError('EEXIST', 'something of another kind has that name, and is or holds what must be spared');
+  }
+
+  removeSetAside(): void {
+    for (const { aside } of this.setAside.splice(0)) {
+      this.job.attempt(aside, 'cannot delete', () => unlinkSync(fsPath(aside)));
+    }
   }
 
   removeFrom(selection: Selection): void {
+    const { folder } = selection.levels.parts[0].archive;
     const open: OpenFolder[] = [];
+    let otherFileSystem: string | undefined;
     for (const item of selection.items()) {
       const { name } = item.entry;
       this.closeFolders(open, name);
       const parent = open.at(-1);
+      const isOnOtherFileSystem = otherFileSystem !== undefined && liesWithin(name, otherFileSystem);
+      if (isOnOtherFileSystem) continue;
       if (parent) this.removeUpTo(parent, name);
       if (this.options.preview) this.previewOtherKind(item);
+      if (this.isMountedOver(item, folder)) {
+        otherFileSystem = name;
+        continue;
+      }
       const onDisk = this.namesOnDisk(item);
       if (onDisk) open.push({ name, onDisk, next: 0 });
     }
@@ -68,6 +84,29 @@ export class Extras {
 
   private pathOf(name: string): string {
     return name === ROOT ? this.destination.root : childOf(this.destination.root, name);
+  }
+
+  /** What is mounted below the plan's folder now was never in the backup. */
+  private isMountedOver({ entry }: Item, planFolder: string | null): boolean {
+    const path = this.pathOf(entry.name);
+    if (entry.standing !== 'D' || entry.name === entryName(planFolder ?? '') || !this.mountPoints.has(path)) {
+      return false;
+    }
+    if (!entry.facts?.unlisted) this.job.notice(`${path} is another file system now, so nothing on it is deleted`);
+    return true;
+  }
+
+  private isSpared(name: string): boolean {
+    return this.isExcluded(`/${name}`) || this.options.inUse.has(this.pathOf(name));
+  }
+
+  private moveAside(name: string): boolean {
+    if (this.isSpared(name)) return false;
+    const path = this.pathOf(name);
+    const aside = childOf(parentOf(path), `tapewire-replaced-${Math.random().toString(36).slice(2, 10)}`);
+    renameSync(fsPath(path), fsPath(aside));
+    this.setAside.push({ path, aside });
+    return true;
   }
 
   /** Undefined unless the item is a folder whose whole content the backup knows. */
@@ -85,7 +124,7 @@ export class Extras {
   private previewOtherKind({ entry, held }: Item): void {
     const isFolder = entry.standing === 'D';
     const stats = isFolder || held ? lookAt(this.pathOf(entry.name)) : undefined;
-    if (stats && stats.isDirectory() !== isFolder) this.attemptRemoval(entry.name, undefined);
+    if (stats && stats.isDirectory() !== isFolder) this.attemptRemoval(entry.name);
   }
 
   private closeFolders(open: OpenFolder[], nextName: string | undefined): void {
@@ -103,21 +142,21 @@ export class Extras {
       if (kept !== undefined && compareNames(name, kept) > 0) return;
       folder.next++;
       if (kept !== undefined && (name === kept || liesWithin(kept, name))) return;
-      this.attemptRemoval(name, lookAt(this.pathOf(folder.name))?.dev);
+      this.attemptRemoval(name);
     }
   }
 
-  private attemptRemoval(name: string, device: number | undefined): void {
-    this.job.attempt(name, 'cannot delete', () => this.remove(name, device));
+  private attemptRemoval(name: string): void {
+    this.job.attempt(name, 'cannot delete', () => this.remove(name));
   }
 
   /** False if it, or something in it, is spared. It follows no link, and enters no other file system. */
-  private remove(name: string, device: number | undefined): boolean {
+  private remove(name: string): boolean {
     const { preview } = this.options;
     const path = this.pathOf(name);
-    if (this.isExcluded(`/${name}`) || this.protectedPaths.has(path)) return false;
+    if (this.isSpared(name)) return false;
     const stats = lstatSync(fsPath(path));
-    if (stats.isDirectory() && !this.empty(name, stats, device)) return false;
+    if (stats.isDirectory() && !this.empty(name, stats)) return false;
     if (preview) preview(path);
     else if (stats.isDirectory()) rmdirSync(fsPath(path));
     else unlinkSync(fsPath(path));
@@ -125,12 +164,12 @@ export class Extras {
     return true;
   }
 
-  private empty(name: string, { dev, mode }: Stats, device: number | undefined): boolean {
+  private empty(name: string, { mode }: Stats): boolean {
     const path = this.pathOf(name);
-    if (dev !== (device ?? dev)) throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
+    if (this.mountPoints.has(path)) throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
     const isLocked = (mode & 0o700) !== 0o700 && !this.options.preview;
     if (isLocked) ignoring(['EPERM'], () => chmodSync(fsPath(path), mode | 0o700));
-    const spared = namesIn(path).filter((child) => !this.remove(nameWithin(name, child), dev));
+    const spared = namesIn(path).filter((child) => !this.remove(nameWithin(name, child)));
     if (isLocked && spared.length > 0) ignoring(['EPERM'], () => chmodSync(fsPath(path), mode));
     return spared.length === 0;
   }

@@ -77,14 +77,16 @@ export class FileRestorer {
 
   /** `name` differs from the entry's when a hard link gets the data. */
   private async restoreFile(entry: Entry, name: string): Promise<void> {
+    const suffix = entry.padded ? `.incomplete-${this.step.part.run.id}` : '';
     let isRestored = false;
     try {
-      isRestored = await this.extract(entry, this.prefix + name);
+      isRestored = await this.extract(entry, this.prefix + name + suffix);
+      if (isRestored && entry.padded) this.reportPadded(name, name + suffix);
     } catch (error) {
       if (!costsOnlyMember(error)) throw error;
       this.reportHurt(name, error.code, error.reason);
     }
-    if (isRestored) return;
+    if (isRestored && !entry.padded) return;
     this.failures++;
     if (this.step.linkTargets.has(entry.name)) this.failedTargets.add(entry.name);
   }
@@ -114,6 +116,12 @@ export class FileRestorer {
       if (lacksData) this.reportHurt(name, 'ERR_HURT', `it is a hard link to ${target}, which could not be restored`);
       if (lacksData || !this.tools.extractor.makeWithoutData(link)) this.failures++;
     }
+  }
+
+  private reportPadded(name: string, otherName: string): void {
+    const reason = `the backup could not read all of it, and has zeros for the rest, so it is restored as ${otherName}`;
+    this.tools.job.problem(name, 'ERR_CHANGED', reason, 'inexact');
+    this.tools.olderCopies.want(name, this.step.part.run);
   }
 
   private reportHurt(name: string, code: string, reason: string): void {

@@ -1,22 +1,25 @@
 // What the catalog already knows that a restore cannot give.
 import type { Job } from '../../archive/job.js';
 import { partsOf } from '../catalog/run.js';
+import type { OlderCopies } from './older-copies.js';
 import { isGap, type RestorePlan } from './restore-plan.js';
 import type { Item, Selection } from './selection.js';
 
-/** Says whether the backup still has all that it once had of the name. */
-function reportItem({ entry, held, isMissed, isOrphaned }: Item, job: Job): boolean {
-  const { name } = entry;
-  if (isOrphaned) {
-    const next = '"tapewire find" lists other copies';
-    job.problem(name, 'ERR_LOST', `not restored: it is in a lower level, which the catalog no longer has; ${next}`);
-  } else if (isMissed) {
-    const outcome = held ? 'so an older copy is restored' : 'and has no older copy';
-    job.problem(name, 'ERR_CHANGED', `this backup could not store it, or has lost it, ${outcome}`, 'inexact');
-  } else {
-    job.problem(name, 'ERR_CHANGED', "this backup could not store it exactly; see the backup's log", 'inexact');
+function describeGap({ entry, held, isMissed }: Item): string {
+  if (isMissed) return `this backup could not store it, or has lost it${held ? ', so an older copy is restored' : ''}`;
+  if (entry.facts?.unlisted) {
+    return 'this backup could not list it, so it lacks what was in it; "tapewire find" lists older copies';
   }
-  return !isOrphaned;
+  return "this backup could not store it exactly; see the backup's log";
+}
+
+function reportItem(item: Item, job: Job): void {
+  const { name, padded } = item.entry;
+  if (item.isOrphaned) {
+    job.problem(name, 'ERR_LOST', 'not restored: it is in a lower level, which the catalog no longer has');
+  }
+  // A padded file is reported when it is restored.
+  else if (!padded) job.problem(name, 'ERR_CHANGED', describeGap(item), 'inexact');
 }
 
 function choosesAFolder(selection: Selection): boolean {
@@ -50,7 +53,7 @@ function reportUnnamedFlaws({ run }: RestorePlan, job: Job): void {
 }
 
 /** Says whether nothing that was chosen is known to be lost. */
-export function reportGaps(plan: RestorePlan, job: Job): boolean {
+export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, job: Job): boolean {
   const { run, patterns, hasGaps, selections } = plan;
   let isComplete = reportUnknownNames(plan, job);
   reportUnnamedFlaws(plan, job);
@@ -59,7 +62,10 @@ export function reportGaps(plan: RestorePlan, job: Job): boolean {
   }
   for (const selection of hasGaps ? selections : []) {
     for (const item of selection.items()) {
-      if (isGap(item) && !reportItem(item, job)) isComplete = false;
+      if (!isGap(item)) continue;
+      reportItem(item, job);
+      if (!item.held && item.entry.standing !== 'D') olderCopies.want(item.entry.name, run);
+      if (item.isOrphaned) isComplete = false;
     }
   }
   return isComplete;

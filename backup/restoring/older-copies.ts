@@ -36,7 +36,7 @@ export class OlderCopies {
       const names = new Set(sought.map(([name]) => name).filter((name) => `/${name}`.startsWith(folder ?? '')));
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
       for (const entry of this.catalog.entriesOf(part, [...names])) {
-        const isStored = entry.standing === 'F' || entry.standing === 'H';
+        const isStored = (entry.standing === 'F' || entry.standing === 'H') && !entry.padded;
         if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part)) found.set(entry.name, part.run);
       }
     }

@@ -12,6 +12,7 @@ import { FileRestorer, type RestoreTools } from './file-restorer.js';
 import { FolderRestorer } from './folder-restorer.js';
 import { ScannedIndexes } from './format-one.js';
 import { reportGaps } from './gaps.js';
+import { InUse } from './in-use.js';
 import { OlderCopies, type OlderCopy } from './older-copies.js';
 import { planRun, type RestorePlan, type RestoreStep } from './restore-plan.js';
 
@@ -26,7 +27,7 @@ export interface RestoreOptions extends BackupContext {
 
 function extrasOf(plan: Plan, { run }: RestorePlan, to: string, job: Job, preview?: (path: string) => void): Extras {
   const exclude = [...plan.exclude, ...run.exclude];
-  return new Extras({ to, exclude, protect: [plan.catalog, plan.tape], preview }, job);
+  return new Extras({ to, exclude, inUse: new InUse(plan, to, job), preview }, job);
 }
 
 function refuseOtherKind(): never {
@@ -47,6 +48,7 @@ class Restore {
   private readonly tools: RestoreTools;
   private readonly extras: Extras | undefined;
   private readonly folders: FolderRestorer;
+  private readonly inUse: InUse;
 
   constructor(
     plan: Plan,
@@ -58,6 +60,7 @@ class Restore {
     const extras = options.delete ? extrasOf(plan, chosen, to, job) : undefined;
     const clearWay = extras ? (path: string): void => extras.clearWay(path) : refuseOtherKind;
     this.extras = extras;
+    this.inUse = new InUse(plan, to, job);
     this.folders = new FolderRestorer(to, clearWay, job);
     this.tools = {
       to,
@@ -94,7 +97,8 @@ class Restore {
   private async restore(): Promise<void> {
     const { folders, job } = this;
     const { selections, steps } = this.chosen;
-    let isComplete = reportGaps(this.chosen, job);
+    for (const selection of selections) selection.leavesOut = (entry) => this.inUse.keepsOut(entry);
+    let isComplete = reportGaps(this.chosen, this.tools.olderCopies, job);
     try {
       for (const selection of selections) folders.open(selection);
       for (const step of steps) {
@@ -105,6 +109,7 @@ class Restore {
       }
       this.deleteExtras(isComplete);
     } finally {
+      for (const { path, aside } of this.extras?.setAside ?? []) job.notice(`the file ${path} is kept, as ${aside}`);
       for (const selection of selections) folders.close(selection);
       folders.lockAgain();
       this.tools.extractor.finish();
@@ -115,6 +120,7 @@ class Restore {
   private deleteExtras(isComplete: boolean): void {
     if (!this.extras) return;
     if (!isComplete) return this.job.notice('nothing more is deleted, because not everything could be restored');
+    this.extras.removeSetAside();
     for (const selection of this.chosen.selections) this.extras.removeFrom(selection);
   }
 }

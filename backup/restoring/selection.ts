@@ -45,6 +45,8 @@ export class Choice {
 
 /** What is chosen of one of the plan's folders, or of its single files. */
 export class Selection {
+  /** Set by a restore that must leave some names alone. */
+  leavesOut: ((entry: Entry) => boolean) | undefined;
   private kept: Item[] | undefined;
 
   constructor(
@@ -55,6 +57,10 @@ export class Selection {
 
   /** In the order of the walk, so each folder comes before what is in it. */
   *items(): Generator<Item, undefined> {
+    for (const item of this.allItems()) if (!this.leavesOut?.(item.entry)) yield item;
+  }
+
+  private *allItems(): Generator<Item, undefined> {
     if (this.kept) {
       yield* this.kept;
       return;

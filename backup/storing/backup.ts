@@ -1,5 +1,7 @@
+import { statfsSync } from 'node:fs';
 import type { Problem } from '../../archive/job.js';
-import { hasCode, ignoring, reasonOf } from '../../shared/system/errors.js';
+import { hasCode, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { formatSize, KIB } from '../../shared/text/sizes.js';
 import { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
 import type { Run } from '../catalog/run.js';
@@ -18,6 +20,8 @@ export interface BackupResult {
   /** Says whether some files were not stored exactly. */
   severity: Problem['severity'] | undefined;
 }
+
+const LEAST_CATALOG_ROOM = 32 * KIB;
 
 /** It is dated by the clock, and ordered behind all others whatever their dates. */
 function newRun(plan: Plan, catalog: Catalog, level: number, base: Run | undefined): Run {
@@ -54,6 +58,25 @@ async function store(plan: Plan, catalog: Catalog, level: number, options: Backu
   }
 }
 
+/** --overwrite destroys before it stores, so a catalog that cannot take the new run must be noticed first. */
+function checkRoomInCatalog({ folder, runs }: Catalog): void {
+  const { bavail, bfree, bsize } = statfsSync(folder);
+  const free = (process.geteuid?.() === 0 ? bfree : bavail) * bsize;
+  let needed = LEAST_CATALOG_ROOM;
+  for (const { index, snapshot } of runs.at(-1)?.archives ?? []) needed += (index?.bytes ?? 0) + (snapshot?.bytes ?? 0);
+  if (free >= needed) return;
+  const reason = `the catalog needs about ${formatSize(needed)}, and its disk has ${formatSize(free)}; make room. Nothing was overwritten`;
+  throw new TapeError('ERR_CATALOG', reason, { address: folder });
+}
+
+/** Plans that have no name of their own share one catalog, where each one's runs would hide the other's. */
+function warnOfOtherPlan({ folders }: Plan, catalog: Catalog, { onNotice }: BackupOptions): void {
+  const stored = catalog.runs.at(-1)?.archives.flatMap(({ folder }) => folder ?? []) ?? [];
+  if (stored.length === 0 || stored.some((folder) => folders.includes(folder))) return;
+  const next = 'if another plan made it, give each plan its own name and catalog';
+  onNotice?.(`warning: the last backup in ${catalog.folder} has none of this plan's folders; ${next}`);
+}
+
 function warnOfClock(catalog: Catalog, { onNotice }: BackupOptions): void {
   const latest = catalog.runs.at(-1);
   if (!latest || !isDatedAfter(latest, Date.now())) return;
@@ -65,7 +88,9 @@ export async function runBackup(plan: Plan, options: BackupOptions): Promise<Bac
   checkSourcesExist(plan);
   return Catalog.change(plan.catalog, async (catalog) => {
     checkSourcesUnchanged(plan, catalog, options);
+    if (options.overwrite) checkRoomInCatalog(catalog);
     warnOfClock(catalog, options);
+    warnOfOtherPlan(plan, catalog, options);
     try {
       return await store(plan, catalog, options.level, options);
     } catch (error) {

@@ -1,10 +1,11 @@
+import { statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CLOCK_TICK_MS } from '../../archive/incremental/change-tracker.js';
 import type { FolderContent, FolderPlan } from '../../archive/storing/tree-walk.js';
 import { typeOf, type FileFacts } from '../../archive/system/folders.js';
 import { MAX_METADATA_BYTES } from '../../archive/tar/block.js';
 import { NANOSECONDS } from '../../archive/tar/member.js';
-import { identityOf } from '../../shared/system/file-identity.js';
+import { ignoring } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { entryName, nameWithin } from '../catalog/entries.js';
 import type { LineWriter } from '../catalog/line-file.js';
@@ -21,6 +22,12 @@ function mayChangeUnseen({ ctimeNs }: FileFacts): boolean {
   return Math.abs(Date.now() - Number(ctimeNs) / 1e6) < tick;
 }
 
+/** Nothing for a drive's address. */
+function factsIfStorable(path: string): FileFacts[] {
+  const stats = ignoring(['ENOENT', 'ENOTDIR', 'EACCES', 'ENAMETOOLONG'], () => statSync(path, { bigint: true }));
+  return stats?.isFile() || stats?.isDirectory() ? [stats] : [];
+}
+
 function fitsListing(names: string[]): boolean {
   let bytes = 0;
   // Each has a letter before it and a NUL behind it.
@@ -30,14 +37,15 @@ function fitsListing(names: string[]): boolean {
 
 /** Decides what the archive of one folder holds, and writes its snapshot while the walk goes on. */
 export class ChangeFinder {
-  /** The name under which the walk met the folder that it leaves out. */
-  leftOutName: string | undefined;
+  /** The names under which the walk has met what it leaves out. */
+  readonly leftOutNames = new Set<string>();
+  private leftOut: FileFacts[] | undefined;
 
-  /** `leftOut` is the identity of the run's own folder in the catalog, which changes while it is read. */
+  /** `ownPaths` are what the run itself writes to, which changes while it is read. */
   constructor(
     private readonly earlier: EarlierState | undefined,
     private readonly snapshot: LineWriter<SnapshotLine>,
-    private readonly leftOut: string,
+    private readonly ownPaths: string[],
   ) {}
 
   /** Files that were changed just before the run would otherwise be stored again by the next. */
@@ -55,7 +63,11 @@ export class ChangeFinder {
       if (excluded.has(child)) return 'N';
       const file = look(child);
       if (!file) return 'Y';
-      if (typeOf(file) === 'directory') return this.leavesOut(file, nameWithin(folder, child)) ? 'N' : 'D';
+      if (this.isOwn(file)) {
+        this.leftOutNames.add(nameWithin(folder, child));
+        return 'N';
+      }
+      if (typeOf(file) === 'directory') return 'D';
       if (!mayChangeUnseen(file)) this.snapshot.add([child, stateOf(file)]);
       return isUnchanged?.(child, file) ? 'N' : 'Y';
     };
@@ -69,9 +81,9 @@ export class ChangeFinder {
     return { listing: isListed ? listing : undefined, toVisit };
   }
 
-  private leavesOut(folder: FileFacts, name: string): boolean {
-    if (identityOf(folder) !== this.leftOut) return false;
-    this.leftOutName = name;
-    return true;
+  /** An image may have been made only when the archive was opened, so the paths are looked at late. */
+  private isOwn({ ino, dev }: FileFacts): boolean {
+    this.leftOut ??= this.ownPaths.flatMap(factsIfStorable);
+    return this.leftOut.some((own) => own.ino === ino && own.dev === dev);
   }
 }

@@ -1,5 +1,5 @@
 // Writes one run: an archive for each folder, one for the single files, and then the index.
-import { rmSync, statSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeArchive, type CreateHooks } from '../../archive/create.js';
 import { Job, type Problem } from '../../archive/job.js';
@@ -8,7 +8,6 @@ import type { WriteOptions } from '../../archive/storing/write-options.js';
 import { MemberSummer } from '../../archive/tar/member-sums.js';
 import { encodeSeal } from '../../archive/tar/seal.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { identityOf } from '../../shared/system/file-identity.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
 import { compareNames, entryName } from '../catalog/entries.js';
@@ -59,13 +58,12 @@ export class RunWriter {
   private async writeFolder(folder: string): Promise<CatalogArchive> {
     const { catalog, plan } = this;
     const source = factsOfSource(folder);
-    const ownFolder = identityOf(statSync(catalog.folderOf(this.run.id), { bigint: true }));
     const earlier = this.earlierState(folder);
     const snapshot = new LineWriter<SnapshotLine>(catalog.fileOf(this.nextPart, 'snapshot'));
     try {
-      const changes = new ChangeFinder(earlier, snapshot, ownFolder);
+      const changes = new ChangeFinder(earlier, snapshot, [catalog.folderOf(this.run.id), plan.tape]);
       const isExcluded = excluder(plan.exclude);
-      const isLeftOut = (name: string): boolean => name === changes.leftOutName || isExcluded(`/${name}`);
+      const isLeftOut = (name: string): boolean => changes.leftOutNames.has(name) || isExcluded(`/${name}`);
       const index = new IndexBuilder(catalog.fileOf(this.nextPart, 'index'), isLeftOut);
       await ChangeFinder.letClockTick();
       const archive = await this.writeIndexed([folder], index, changes);
@@ -116,10 +114,9 @@ export class RunWriter {
     };
     try {
       const walk = { exclude: changes ? plan.exclude : [] };
-      const written = await this.store(this.nextPart.number, sources, walk, job, {
-        changes,
-        sealing: { summer, seal },
-      });
+      const onPadded = (name: string): void => index.notePadding(name);
+      const hooks = { changes, onPadded, sealing: { summer, seal } };
+      const written = await this.store(this.nextPart.number, sources, walk, job, hooks);
       this.run.problems += job.problemCount;
       if (this.severity !== 'failed') this.severity = job.severity ?? this.severity;
       const indexSum = index.finish();

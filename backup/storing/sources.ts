@@ -1,9 +1,10 @@
 // Looks at a plan's folders before anything is written. A run of a missing disk would become the latest backup.
-import { lstatSync, opendirSync, readFileSync, statSync, type Stats } from 'node:fs';
+import { lstatSync, opendirSync, type Stats } from 'node:fs';
+import { dirname } from 'node:path';
 import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
 import { realPathOf } from '../../archive/system/folders.js';
+import { MountPoints } from '../../archive/system/mount-points.js';
 import { codeOf, ignoring, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
-import { decodeName } from '../../shared/text/names.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { partsOf, type CatalogArchive } from '../catalog/run.js';
 import type { Plan } from '../plan.js';
@@ -37,12 +38,12 @@ export function checkSourcesExist({ folders, files }: Plan): void {
   if (folder) throw new TapeError('EISDIR', `${folder} is a folder; name it under "folders". Nothing was written`);
 }
 
-/** A bind mount has its parent's device number, so only the kernel's own list shows it. */
-function listedMountPoints(): string[] {
-  const table = ignoring(['ENOENT', 'EACCES'], () => readFileSync('/proc/self/mountinfo'));
-  const unescape = (_: string, octal: string): string => String.fromCharCode(parseInt(octal, 8));
-  const lines = table ? decodeName(table).split('\n') : [];
-  return lines.map((line) => (line.split(' ')[4] ?? '').replace(/\\([0-7]{3})/g, unescape));
+/** The folder itself, or the nearest one above it, that is a mount point. */
+function mountPointOf(folder: string): string {
+  const mountPoints = new MountPoints();
+  let path = realPathOf(folder);
+  while (!mountPoints.has(path)) path = dirname(path);
+  return path;
 }
 
 function isEmptyFolder(folder: string): boolean {
@@ -58,12 +59,10 @@ function isEmptyFolder(folder: string): boolean {
 
 /** The identity leaves out the device number, which may change at any boot. An inode's number alone is soon reused. */
 export function factsOfSource(folder: string): SourceFacts {
-  const { ino, dev, birthtimeNs } = lstatSync(folder, { bigint: true });
-  const parent = ignoring(['EACCES'], () => statSync(`${folder}/..`, { bigint: true }));
-  const isOnOwnDevice = parent !== undefined && parent.dev !== dev;
+  const { ino, birthtimeNs } = lstatSync(folder, { bigint: true });
   return {
     identity: `${ino} ${birthtimeNs}`,
-    isMountPoint: isOnOwnDevice || listedMountPoints().includes(realPathOf(folder)),
+    mountPoint: mountPointOf(folder),
     // The walk reports a folder that cannot be listed.
     isEmpty: ignoring(['EACCES'], () => isEmptyFolder(folder)) ?? false,
   };
@@ -76,11 +75,14 @@ function earlierFacts(folder: string, now: SourceFacts, catalog: Catalog): Sourc
   const [stored] = ignoring(['ERR_SNAPSHOT'], () => loadSnapshot(catalog.fileOf(part, 'gnuSnapshot')))?.folders ?? [];
   const isSame = stored === undefined || now.identity.startsWith(`${stored.inode} `);
   const isEmpty = stored?.listing ? stored.listing.length === 0 : part.archive.members <= 1;
-  return { identity: isSame ? now.identity : '', isMountPoint: false, isEmpty };
+  return { identity: isSame ? now.identity : '', mountPoint: '/', isEmpty };
 }
 
-function suspicionAbout(before: SourceFacts, now: SourceFacts): string | undefined {
-  if (before.isMountPoint && !now.isMountPoint) return 'was a mount point at the last backup, and is not now';
+function suspicionAbout(folder: string, before: SourceFacts, now: SourceFacts): string | undefined {
+  if (!new MountPoints().has(before.mountPoint)) {
+    const subject = before.mountPoint === realPathOf(folder) ? '' : `lies in ${before.mountPoint}, which `;
+    return `${subject}was a mount point at the last backup, and is not now`;
+  }
   const isReplaced = now.isEmpty && !before.isEmpty && now.identity !== before.identity;
   return isReplaced ? 'has been replaced by another, empty folder since the last backup' : undefined;
 }
@@ -96,7 +98,7 @@ export function checkSourcesUnchanged({ folders }: Plan, catalog: Catalog, optio
     const now = factsOfSource(folder);
     const before = earlierFacts(folder, now, catalog);
     if (!before) continue;
-    const suspicion = suspicionAbout(before, now);
+    const suspicion = suspicionAbout(folder, before, now);
     if (suspicion && !options.acceptSourceChange) {
       const next = 'mount it, or pass --accept-source-change if that is meant. Nothing was written';
       throw new TapeError('ERR_SOURCE', `${folder} ${suspicion}; ${next}`);

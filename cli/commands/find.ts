@@ -13,10 +13,11 @@ function row(size: string, modified: string, run: string, tapes: string, name: s
   return [size.padStart(13), modified.padEnd(19), run.padEnd(20), tapes.padEnd(12), name].join('  ');
 }
 
-function versionLine({ name, run, size, mtime, volumes }: Version): string {
+function versionLine({ name, run, size, mtime, volumes, isInexact }: Version): string {
   const tapes = volumes.map(({ tape, lost }) => (lost ? `${tape}(lost)` : tape)).join(',');
+  const remark = isInexact ? '(inexact)' : '';
   const modified = mtime ? formatDate(mtime.getTime(), 'second') : UNKNOWN;
-  return row(String(size ?? UNKNOWN), modified, run.id, quotedName(tapes), quotedName(`/${name}`));
+  return row(String(size ?? UNKNOWN), modified, run.id, quotedName(tapes) + remark, quotedName(`/${name}`));
 }
 
 async function find(flags: { plan?: string | undefined; patterns: string[] }): Promise<number> {

@@ -14,7 +14,15 @@ import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from
 import { printEach, printLines, textOption, type Command } from '../command.js';
 import { formatDate } from '../dates.js';
 import { LineOutput } from '../line-output.js';
-import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planContext, type PlanContext } from '../plan-context.js';
+import {
+  atFlag,
+  loadCatalog,
+  loadPlan,
+  PLAN_FLAG,
+  planContext,
+  warnOfAbsentFolders,
+  type PlanContext,
+} from '../plan-context.js';
 import { complain, describeError, EXIT_FAILED, exitStatusFor } from '../program.js';
 import { table } from '../table.js';
 import { quotedName } from '../tar/member-lines.js';
@@ -61,7 +69,7 @@ async function rebuild(plan: Plan, context: PlanContext): Promise<number> {
     context.say(`only the start of the backup ${id} was found: it was interrupted, or a tape is missing or damaged`);
   }
   for (const loss of losses) context.say(loss);
-  if (catalog.runs.length === 0) {
+  if (catalog.runs.length === 0 && losses.length === 0) {
     context.say(`no backup of the plan "${plan.name}" was found; check its name, and the tapes`);
   }
   if (losses.length > 0 || catalog.runs.length === 0) return EXIT_FAILED;
@@ -149,6 +157,7 @@ async function restore(flags: RestoreFlags): Promise<number | void> {
   if (flags.backups) return printBackups(catalog);
   const chosen = await choose(catalog, flags);
   if (chosen.doubt) complain('tapewire', `warning: ${chosen.doubt}`);
+  if (chosen.patterns.length === 0) warnOfAbsentFolders(plan, chosen.run);
   if (flags.list) return printNames(chosen);
   printLines([headline(chosen.run, flags)]);
   return flags.dryRun ? describe(chosen, plan, makeContext(), flags) : perform(chosen, plan, makeContext(), flags);

@@ -2,7 +2,7 @@ import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verif
 import { printable } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printLines, textOption, type Command } from '../command.js';
-import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planContext } from '../plan-context.js';
+import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planContext, warnOfAbsentFolders } from '../plan-context.js';
 import { exitStatusFor } from '../program.js';
 
 interface VerifyFlags extends AddressFlags, VerifyScope {
@@ -23,7 +23,8 @@ function verdictLine({ run, counts, inherited }: RunVerdict): string {
     counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
   ].filter(Boolean);
   const sound = counts.blemish > 0 ? 'its files are intact, but see the notes above' : 'intact';
-  return `backup ${run.id}, level ${run.level}: ${findings.join(', ') || sound}`;
+  const flaws = run.problems > 0 ? ` (${run.problems} files were not stored exactly)` : '';
+  return `backup ${run.id}, level ${run.level}: ${findings.join(', ') || sound}${flaws}`;
 }
 
 function severityOf(verdicts: RunVerdict[]): 'failed' | 'inexact' | undefined {
@@ -42,6 +43,8 @@ async function verify(flags: VerifyFlags): Promise<number> {
   const { verifyBackups } = await import('../../backup/checking/verify.js');
   const verdicts = await verifyBackups(plan.tape, catalog, flags, { ...context, onFault }).finally(context.hideBar);
   printLines(verdicts.map(verdictLine));
+  const latest = flags.tape === undefined && !flags.all ? verdicts.findLast(({ wasRead }) => wasRead) : undefined;
+  if (latest) warnOfAbsentFolders(plan, latest.run);
   return exitStatusFor(severityOf(verdicts));
 }
 

@@ -142,6 +142,13 @@ function mayHaveSoundStretches({ kind, start }: TapeObject, { syncedTo = Infinit
   return kind !== 'end' && start < syncedTo;
 }
 
+/** Steps back from `offset` over a plausible number of filemarks, and stays above `floor`. */
+function beforeMarks(frames: FrameReader, offset: number, floor: number): number {
+  let at = offset;
+  while (at - WORD > floor && frames.word(at - WORD) === 0) at -= WORD;
+  return offset - at > PLAUSIBLE_MARKS * WORD ? offset : at;
+}
+
 /** The length of the nearest record before `offset`, or 0. */
 function lengthBefore(frames: FrameReader, offset: number): number {
   let object = frames.objectBefore(offset);
@@ -166,9 +173,7 @@ async function scanBetweenFaults(
   while (index.damage.length < MAX_DAMAGED_PLACES) {
     const record = await findSoundRecord(frames, fault.start, least);
     if (record === undefined || record >= limit) break;
-    const followsMark = frames.word(record - WORD) === 0 && frames.word(record - 2 * WORD) !== 0;
-    const soundAt = followsMark && record - WORD > fault.start ? record - WORD : record;
-    const resumeAt = behindZeroedTrailer(frames, fault, soundAt);
+    const resumeAt = behindZeroedTrailer(frames, fault, beforeMarks(frames, record, fault.start));
     dropFalseMarks(index, frames.objectBefore(resumeAt).start);
     const damageItem = index.end.item;
     index.addDamage(resumeAt);

@@ -76,13 +76,17 @@ test.serial('"tapewire tar -x" restores a backup over two tapes exactly', async 
   t.deepEqual(exactly(target + source), exactly(source));
 });
 
-test.serial('"tapewire tar -x" does not take zeroed headers for the end of a backup', async (t) => {
-  const { image, source, attempt } = await siteWithThreeFiles(t);
-  const bytes = readFileSync(image);
-  const header = bytes.indexOf(`${source.slice(1)}/two\0`);
-  writeFileSync(image, bytes.fill(0, header - 1024, header + 3072));
-  t.like(await attempt(`tar -xf ${image} -C ${tempFolder()}`), { status: 2 });
-});
+for (const zeros of [1536, 4096]) {
+  test.serial(`"tapewire tar -x" leaves out the two files that ${zeros} zeros touch, and reads on`, async (t) => {
+    const { image, source, attempt } = await siteWithThreeFiles(t);
+    const bytes = readFileSync(image);
+    const header = bytes.indexOf(`${source.slice(1)}/three\0`) - 1024;
+    writeFileSync(image, bytes.fill(0, header - 1024, header - 1024 + zeros));
+    const target = tempFolder();
+    t.like(await attempt(`tar -xf ${image} -C ${target}`), { status: 2 });
+    t.deepEqual(readdirSync(target + source), ['two']);
+  });
+}
 
 test.serial('a damaged label costs no file', async (t) => {
   const site = await siteWithThreeFiles(t);

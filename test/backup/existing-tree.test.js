@@ -1,9 +1,10 @@
 // A restore over a tree that is already there.
 import test from 'ava';
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { flipBit } from '../support/backup-site.js';
-import { localSite } from '../support/local-site.js';
+import { idleDataFolder } from '../support/in-process.js';
+import { localSite, testAsRoot } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
 
 testWith('setfacl', 'getfattr')('it gives exactly the stored ACLs and attributes, and inherits none', async (t) => {
@@ -56,4 +57,49 @@ test.serial('--delete deletes nothing when a file could not be restored', async 
   flipBit(join(cwd, 't.tap'), 'first');
   t.regex((await attempt('restore --to out --delete')).stderr, /nothing more is deleted/);
   t.deepEqual(names(), before);
+});
+
+test.serial("--delete keeps a file that is in a folder's way until all of the folder is restored", async (t) => {
+  const { cwd, source, ok, attempt } = localSite();
+  mkdirSync(join(source, 'kind'));
+  writeFileSync(join(source, 'kind/inner'), 'stored text');
+  await ok('backup --level 0');
+  rmSync(join(source, 'kind'), { recursive: true });
+  writeFileSync(join(source, 'kind'), 'live');
+  flipBit(join(cwd, 't.tap'), 'stored text');
+  const [, keptAs] = /kind is kept, as (.*)/.exec((await attempt('restore --to / --delete')).stderr);
+  t.is(readFileSync(keptAs, 'utf8'), 'live');
+});
+
+const MOUNTS = {
+  'a disk on a folder of the backup': 'mount -t tmpfs none src/known; touch src/known/mine',
+  'a bind mount on a folder of the backup': 'mount --bind outside src/known',
+  'a bind mount on a new folder': 'mkdir src/new; mount --bind outside src/new',
+};
+
+for (const [what, mounting] of Object.entries(MOUNTS)) {
+  testAsRoot('unshare')(`--delete does not enter ${what}`, async (t) => {
+    const { stdout } = await localSite().withMounts(`
+      mkdir src/known outside; touch outside/mine; tapewire backup --level 0 >&2
+      ${mounting}; touch src/extra
+      tapewire restore --to / --delete >&2 || true
+      find src -name mine -printf '%f\\n' -o -name extra -print`);
+    t.is(stdout, 'mine\n');
+  });
+}
+
+test.serial('a restore in place leaves the catalog and the virtual tapes in the tree alone', async (t) => {
+  const { data } = await idleDataFolder(t);
+  const { planFile, source, script } = localSite();
+  cpSync(data, join(source, 'data'), { recursive: true });
+  writeFileSync(planFile, 'tape = "/dev/nrmt0"\nfolders = ["../src"]\ncatalog = "../src/catalog"');
+  const { stdout, stderr } = await script(`
+    export TAPEWIRE_DATA=$PWD/src/data
+    backup() { tapewire backup --level 0 >&2 || [ $? = 1 ]; }
+    backup; backup; tapewire tape create later >&2; backup; rm src/a
+    state() { find src/catalog src/data/tapes -type f | sort | xargs cksum; }
+    before=$(state)
+    tapewire restore --at $(ls src/catalog | sed -n 2p) --to / --delete >&2 || echo status $?
+    [ "$before" = "$(state)" ] && cat src/a`);
+  t.is(stdout, 'status 1\nfirst', stderr);
 });

@@ -28,7 +28,13 @@ test.serial('with a mistyped flag, on-finish is that of the plan in --plan', asy
   t.like(await attempt('backup --plan=other.toml --levl 0'), { status: 2, stdout: 'other\n' });
 });
 
-for (const line of ['backup --level 0 --plan nowhere.toml', 'restore --typo', 'verify --typo', 'find']) {
+for (const line of [
+  'backup --level 0 --plan nowhere.toml',
+  'bakcup --level 0',
+  'restore --typo',
+  'verify --typo',
+  'find',
+]) {
   test.serial(`"${line}" gives status 2`, async (t) => {
     t.like(await localSite().attempt(line), { status: 2 });
   });
@@ -47,4 +53,12 @@ test.serial("a plan's tape with a colon in its name lies beside the plan", async
   writeFileSync(planFile, 'tape = "./a:b.tap"\nfolders = ["../src"]\ncatalog = "catalog"');
   await ok('backup --level 0');
   t.true(existsSync(join(cwd, 'tapewire/a:b.tap')));
+});
+
+testAsRoot('unshare')("with the catalog's disk full, --overwrite leaves the tape as it is", async (t) => {
+  const { stdout, stderr } = await localSite().withMounts(`
+    mkdir catalog; mount -t tmpfs -o size=256k none catalog; tapewire backup --level 0 >&2; cp t.tap before
+    cat /dev/zero >catalog/filler 2>/dev/null || tapewire backup --level 0 --overwrite || cmp t.tap before && echo same`);
+  t.is(stdout, 'same\n');
+  t.regex(stderr, /Nothing was overwritten/);
 });

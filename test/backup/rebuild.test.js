@@ -107,6 +107,16 @@ test.serial('a rebuild notices that an earlier tape of a run has been overwritte
   t.regex(stderr, /Volume 1" is damaged, or gone from the tape a/);
 });
 
+test.serial('a rebuild fails when a run has lost all its labels', async (t) => {
+  const { image, ok, attempt, loseCatalog } = await siteWithThreeFiles(t);
+  await ok('backup --level 1');
+  loseCatalog();
+  for (const text of [' L1 1/1', ' L1 index']) flipBit(image, text, 1);
+  const { status, stderr } = await attempt('restore --rebuild-catalog');
+  t.is(status, 2);
+  t.regex(stderr, /file 2 of the tape tape0 seems to be part of a backup/);
+});
+
 test.serial('a rebuild that cannot read the tape names the block size, and fails', async (t) => {
   const { ok, attempt, loseCatalog } = await siteWithThreeFiles(t);
   loseCatalog();

@@ -108,7 +108,7 @@ test.serial('a file that a backup missed fails that run, and is named by the res
   t.is(levelOne.status, 2);
   const { status, stderr } = await attempt(`restore --to ${tempFolder()}`);
   t.is(status, 1);
-  t.regex(stderr, /tapewire\/single: this backup could not store it/);
+  t.regex(stderr, /tapewire\/single: this backup could not store it.*, so an older copy is restored/);
 });
 
 test.serial('a restore brings back no stale copy of what the latest level excluded', async (t) => {

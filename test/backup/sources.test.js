@@ -1,6 +1,8 @@
 import test from 'ava';
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { readPlan } from '../../dist/backup/plan.js';
+import { runBackup } from '../../dist/backup/storing/backup.js';
 import { stateOf } from '../../dist/backup/storing/earlier-state.js';
 import { restoreAfresh } from '../support/backup-site.js';
 import { localSite, testAsRoot } from '../support/local-site.js';
@@ -59,4 +61,38 @@ test.serial('a catalog inside the tree does not make its own run inexact', async
   await site.ok('backup --level 0');
   await site.ok('backup --level 1');
   t.like(await restoreAfresh(site), { status: 0 });
+});
+
+test.serial('an image inside the tree is left out, and is no gap in the backup', async (t) => {
+  const site = localSite();
+  writeFileSync(site.planFile, 'tape = "../src/t.tap"\nfolders = ["../src"]\ncatalog = "../catalog"');
+  await site.ok('backup --level 0');
+  t.like(await restoreAfresh(site), { status: 0 });
+});
+
+testAsRoot('unshare')('a missing mount above a folder stops the run too', async (t) => {
+  const { cwd, planFile, withMounts, attempt } = localSite();
+  mkdirSync(join(cwd, 'src/inner/stale'), { recursive: true });
+  writeFileSync(planFile, 'tape = "../t.tap"\nfolders = ["../src/inner"]\ncatalog = "../catalog"');
+  await withMounts('mount -t tmpfs none src; mkdir src/inner; tapewire backup --level 0');
+  t.regex((await attempt('backup --level 1')).stderr, /inner lies in \S+src, which was a mount point/);
+});
+
+test.serial('two plans that share a catalog are warned of it, in a backup and in a restore', async (t) => {
+  const { cwd, ok, attempt } = localSite();
+  writeFileSync(join(cwd, 'other.toml'), 'tape = "t.tap"\nfolders = ["tapewire"]\ncatalog = "catalog"');
+  await ok('backup --level 0');
+  t.regex((await attempt('backup --level 0 --plan other.toml')).stderr, /give each plan its own name/);
+  t.regex((await attempt('restore --list')).stderr, /does not have \S+src, which the plan names/);
+});
+
+test.serial('a file that shrinks while it is read does not take its name in a restore', async (t) => {
+  const { source, planFile, attempt } = localSite();
+  const path = join(source, 'a');
+  writeFileSync(path, Buffer.alloc(1000, 'x'));
+  const onMember = ({ type }) => type === 'file' && truncateSync(path, 10);
+  const { run } = await runBackup(readPlan(planFile), { level: 0, onMember });
+  t.like(await attempt('restore --to /'), { status: 1 });
+  t.is(readFileSync(path, 'utf8'), 'x'.repeat(10));
+  t.deepEqual(readdirSync(source), ['a', `a.incomplete-${run.id}`]);
 });

@@ -1,0 +1,72 @@
+// A backed-up folder may hold the catalog, or tapes. A restore in place would put older copies over them, and so
+// destroy the backups themselves.
+import { existsSync } from 'node:fs';
+import type { Job } from '../../archive/job.js';
+import { childOf, realPathOf } from '../../archive/system/folders.js';
+import { ignoring } from '../../shared/system/errors.js';
+import { fsPath, isInside } from '../../shared/text/names.js';
+import type { Entry } from '../catalog/entries.js';
+import type { Plan } from '../plan.js';
+
+/** A file of virtual tapes or drives, if the folder in front has both. */
+const IN_DATA_FOLDER = /^(.*)\/(?:tapes|drives)\/[^/]+$/s;
+
+function realPathIfAny(path: string): string | undefined {
+  return ignoring(['ENOENT', 'ENOTDIR', 'EACCES', 'ENAMETOOLONG'], () => realPathOf(path));
+}
+
+export class InUse {
+  private readonly root: string;
+  private readonly catalog: string | undefined;
+  private readonly image: string | undefined;
+  /** Decided once for each name, since a tape that was missing is there after it has been restored. */
+  private readonly keptTapes = new Map<string, boolean>();
+
+  constructor(
+    plan: Plan,
+    to: string,
+    private readonly job: Job,
+  ) {
+    this.root = realPathIfAny(to) ?? to;
+    this.catalog = realPathIfAny(plan.catalog);
+    this.image = realPathIfAny(plan.tape);
+  }
+
+  /** Whether a real path must not be deleted. */
+  has(path: string): boolean {
+    return this.isInCatalog(path) || this.belongsToTape(path);
+  }
+
+  /** Whether the entry must not be restored. The job is told. */
+  keepsOut({ name, standing }: Entry): boolean {
+    const path = childOf(this.root, name);
+    if (this.isInCatalog(path)) {
+      this.job.notice(`${this.catalog} is the catalog in use, so nothing is restored into it`);
+      return true;
+    }
+    if (standing === 'D' || standing === 'X' || !this.belongsToTape(path)) return false;
+    const isKept = this.keptTapes.get(name) ?? this.decideOnTape(name, path);
+    this.keptTapes.set(name, isKept);
+    return isKept;
+  }
+
+  private decideOnTape(name: string, path: string): boolean {
+    if (!existsSync(fsPath(path))) return false;
+    const reason = 'not restored: it belongs to a tape, which may hold backups; restore it elsewhere, with --to';
+    this.job.problem(name, 'EEXIST', reason, 'inexact');
+    return true;
+  }
+
+  private isInCatalog(path: string): boolean {
+    return this.catalog !== undefined && isInside(path, this.catalog);
+  }
+
+  private belongsToTape(path: string): boolean {
+    if (this.image !== undefined && (path === this.image || path.startsWith(`${this.image}.`))) return true;
+    const dataFolder = IN_DATA_FOLDER.exec(path)?.[1];
+    return (
+      dataFolder !== undefined &&
+      ['tapes', 'drives/0.json'].every((name) => existsSync(fsPath(`${dataFolder}/${name}`)))
+    );
+  }
+}
