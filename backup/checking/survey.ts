@@ -5,7 +5,7 @@ import { crc32 } from 'node:zlib';
 import type { Job } from '../../archive/job.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { tagOfHeader } from '../../archive/tar/member-sums.js';
-import { hasCode } from '../../shared/system/errors.js';
+import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { INDEX_PART, parseLabel, type VolumeLabel } from '../labels.js';
 import type { Plan } from '../plan.js';
@@ -80,7 +80,18 @@ export class Survey {
     } while (await context.changeTape({ action: 'scan', reason: 'this tape has been read' }));
   }
 
+  /** What lies before a place that the drive cannot pass is kept, and the other tapes are still read. */
   private async readTape(tape: MountedTape, name: string): Promise<void> {
+    try {
+      await this.readLabels(tape, name);
+    } catch (error) {
+      if (!hasCode(error, 'ERR_STUCK')) throw error;
+      this.faults.add(`the rest of the tape ${name} cannot be read: ${reasonOf(error)}`);
+    }
+    await this.readOpenEnds(tape, name);
+  }
+
+  private async readLabels(tape: MountedTape, name: string): Promise<void> {
     let files = 0;
     await tape.rewind();
     for await (const start of tape.starts()) {
@@ -96,7 +107,6 @@ export class Survey {
         this.sightings.push(sighting);
       }
     }
-    await this.readOpenEnds(tape, name);
     this.context.onNotice?.(`${name}: ${files} files`);
   }
 

@@ -16,7 +16,7 @@ import {
 } from '../catalog/run.js';
 import { placesText } from '../labels.js';
 import { ScannedIndexes } from '../restoring/format-one.js';
-import { costsOnlyMember } from '../tapes/archive-reader.js';
+import { costsOnlyMember, isOutOfReach } from '../tapes/archive-reader.js';
 import type { BackupContext } from '../tapes/mounts.js';
 import { TapeDeck } from '../tapes/tape-deck.js';
 import { faultyMembers, isVolumeIntact } from './archive-check.js';
@@ -147,7 +147,7 @@ class Verification {
         if (error.code === 'ERR_HURT') {
           this.report('blemish', run, entry.name, `${error.reason}; the catalog has a copy`);
         }
-      } else if (error.code === 'ERR_NO_TAPE') {
+      } else if (isOutOfReach(error)) {
         this.report('unchecked', run, entry.name, error.reason);
       } else {
         this.report('hurt', run, entry.name, error.reason);
@@ -170,7 +170,7 @@ class Verification {
     const { run, archive } = part;
     const { facts, refusal } = await this.scanned.scan(part, this.deck, this.job);
     if (!facts.doubt) return;
-    if (refusal?.code === 'ERR_NO_TAPE') return this.report('unchecked', run, undefined, refusal.reason);
+    if (refusal && isOutOfReach(refusal)) return this.report('unchecked', run, undefined, refusal.reason);
     const why =
       refusal?.reason ?? `the checksum of "${archive.label}" is wrong, and format 1 cannot tell for which file`;
     this.report('hurt', run, undefined, `${archive.folder ?? 'the single files'}: ${why}`);

@@ -1,5 +1,5 @@
 // Chooses the run that a new one builds on, and checks that the tape still holds what the catalog believes.
-import { TapeError } from '../../shared/system/errors.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { harmTo } from '../catalog/harm.js';
 import { partsOf, tapeArchivesOf, type Run } from '../catalog/run.js';
@@ -49,6 +49,22 @@ export function volumesNotedOn(tape: string, runs: Run[]): NotedVolume[] {
   return all.filter(({ volume }) => volume.tape === tape && !volume.lost).sort((a, b) => a.volume.file - b.volume.file);
 }
 
+async function labelsOn(tape: MountedTape): Promise<{ labels: Set<string | undefined>; isAllReadable: boolean }> {
+  const labels = new Set<string | undefined>();
+  let isAllReadable = true;
+  await tape.rewind();
+  try {
+    for await (const { label, fault } of tape.starts()) {
+      labels.add(label);
+      isAllReadable &&= fault === undefined;
+    }
+  } catch (error) {
+    if (!hasCode(error, 'ERR_STUCK')) throw error;
+    isAllReadable = false;
+  }
+  return { labels, isAllReadable };
+}
+
 /** Compares one tape with the catalog, and marks there what has been lost. */
 export class TapeAudit {
   private readonly states = new Map<string, VolumeState>();
@@ -72,13 +88,7 @@ export class TapeAudit {
   }
 
   private async findOtherLosses(): Promise<void> {
-    const labels = new Set<string | undefined>();
-    let isAllReadable = true;
-    await this.tape.rewind();
-    for await (const { label, fault } of this.tape.starts()) {
-      labels.add(label);
-      isAllReadable &&= fault === undefined;
-    }
+    const { labels, isAllReadable } = await labelsOn(this.tape);
     const noted = volumesNotedOn(this.name, this.catalog.runs);
     const lastPresent = noted.findLast(({ label }) => labels.has(label));
     // It may have lost its end.

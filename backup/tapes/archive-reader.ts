@@ -14,7 +14,12 @@ import { VolumeCursor } from './volume-cursor.js';
 
 /** The failures that cost one member, and leave the others to be read. */
 export function costsOnlyMember(error: unknown): error is TapeError {
-  return hasCode(error, 'ERR_HURT', 'ERR_LOST', 'ERR_NO_TAPE');
+  return hasCode(error, 'ERR_HURT', 'ERR_LOST', 'ERR_NO_TAPE', 'ERR_STUCK');
+}
+
+/** Those of them that leave open whether the member is hurt. */
+export function isOutOfReach(error: unknown): boolean {
+  return hasCode(error, 'ERR_NO_TAPE', 'ERR_STUCK');
 }
 
 export function volumesHolding({ volumes }: TapeArchive, { offset, length }: MemberPlace): Volume[] {

@@ -7,7 +7,7 @@ import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 
 /** The most that a drive takes in one spacing command. */
 const MAX_SPACING = 2 ** 23 - 1;
-/** A drive that fails this often without passing a filemark is taken to be stuck. */
+/** A drive that fails this often without reading a record or passing a filemark is taken to be stuck. */
 export const MAX_FAILURES = 64;
 
 /** Where a motion has ended: as asked, behind a filemark, at the end of the data, or behind damage. */
@@ -36,6 +36,8 @@ const UNREAD = { bytes: NOTHING, first: NOTHING, label: undefined, header: 0 };
 export class MountedTape {
   /** The file that the head is in, if that is known. */
   file: number | undefined;
+  /** Whether the head has stayed where a rewind left it. */
+  private isAtBeginning = false;
 
   private constructor(
     readonly device: BulkDevice,
@@ -68,6 +70,7 @@ export class MountedTape {
   async rewind(): Promise<void> {
     await this.device.operate('rewind');
     this.file = 0;
+    this.isAtBeginning = true;
   }
 
   passedMarks(count: number): void {
@@ -107,18 +110,20 @@ export class MountedTape {
   /** Reads the start of the file at the head. Undefined at the end of the data. */
   async readStart(): Promise<FileStart | undefined> {
     const file = this.file ?? 0;
+    const mayBeBlank = this.isAtBeginning;
     const { record: first, fault } = await this.readRecord();
     const start = { file, bytes: first, first, record: this.blockSize || first.length, label: undefined, header: 0 };
     if (first.length > 0) return { ...start, ...(await this.readLabel(first)) };
     if (await this.isAtEnd()) return undefined;
     if (fault === undefined) this.passedMarks(1);
-    else if (file === 0 && (await this.isBlank())) return undefined;
+    else if (mayBeBlank && (await this.isBlank())) return undefined;
     return { ...start, ended: fault === undefined, fault };
   }
 
   /**
    * The start of every file from the one at the head on, and each place that cannot be read or passed.
    * Whoever leaves the loop finds the head behind the last start. Whoever reads on must say so in its `ended`.
+   * Throws `ERR_STUCK` if the rest of the tape cannot be reached.
    */
   async *starts(): AsyncGenerator<FileStart> {
     let failures = 0;
@@ -126,6 +131,7 @@ export class MountedTape {
       const start = await this.readStart();
       if (!start) return;
       yield start;
+      if (start.first.length > 0) failures = 0;
       // Damage may have swallowed a filemark, so that a label follows it directly.
       const isFirstFault = start.fault !== undefined && failures === 0;
       if (isFirstFault) failures++;
@@ -135,10 +141,8 @@ export class MountedTape {
       failures = arrival === 'damage' ? failures + 1 : 0;
       if (arrival === 'damage') yield { ...start, ...UNREAD, fault: 'it is damaged, so the drive cannot pass it' };
     }
-    throw new TapeError(
-      'EIO',
-      `the drive cannot get past file ${this.file} of the tape; clean it, or try another drive`,
-    );
+    const next = 'clean the drive, or try another';
+    throw new TapeError('ERR_STUCK', `the drive cannot get past damage in file ${this.file} of the tape; ${next}`);
   }
 
   async passFile(): Promise<Arrival> {
@@ -162,6 +166,7 @@ export class MountedTape {
 
   /** A failure is told from a lost link by the status, which only a drive that is still there gives. */
   async move(operation: TapeOperation, count: number): Promise<Arrival> {
+    this.isAtBeginning = false;
     try {
       await this.device.operate(operation, count);
       return 'there';
@@ -175,6 +180,7 @@ export class MountedTape {
 
   /** Empty at a filemark, at the end of the data, and with a fault. */
   async readRecord(): Promise<{ record: Buffer; fault?: string }> {
+    this.isAtBeginning = false;
     try {
       return await readAnySize(this.device, this.readSize);
     } catch (error) {

@@ -22,7 +22,8 @@ export class TapeDeck {
 
   /**
    * Notes in the volume where it was found, or that it is lost.
-   * Throws `ERR_NO_TAPE` if its tape is not to be had, and `ERR_LOST` if that no longer holds it.
+   * Throws `ERR_NO_TAPE` if its tape is not to be had, `ERR_LOST` if that no longer holds it, and `ERR_STUCK` if damage
+   * stops the search.
    */
   async find(sought: SoughtVolume): Promise<FoundVolume> {
     const wanted = sought.volume.tape;

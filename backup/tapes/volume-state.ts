@@ -2,6 +2,7 @@
 import { crc32 } from 'node:zlib';
 import { BLOCK } from '../../archive/tar/block.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
+import { hasCode } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
 import type { CatalogArchive } from '../catalog/run.js';
 import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel, type SoughtVolume } from './find-volume.js';
@@ -53,8 +54,7 @@ async function endsInSeal(tape: MountedTape, start: FileStart, { archive, volume
   return holdsOnlyPadding || end.includes(sha256);
 }
 
-/** Looks for the volume as a restore will, and corrects its noted position if it is found elsewhere. */
-export async function stateOfVolume(tape: MountedTape, sought: SoughtVolume): Promise<VolumeState> {
+async function examine(tape: MountedTape, sought: SoughtVolume): Promise<VolumeState> {
   const { volume } = sought;
   const start = (await lookAtNotedPlace(tape, sought)) ?? (await searchForLabel(tape, sought));
   if (!start) return (await lookBehindDamagedLabel(tape, sought, true)) ? 'damaged' : 'gone';
@@ -64,4 +64,14 @@ export async function stateOfVolume(tape: MountedTape, sought: SoughtVolume): Pr
     ? await endsAsWritten(tape, start, volume.layout)
     : await endsInSeal(tape, start, sought);
   return isWhole ? 'whole' : 'damaged';
+}
+
+/** Looks for the volume as a restore will, and corrects its noted position if it is found elsewhere. */
+export async function stateOfVolume(tape: MountedTape, sought: SoughtVolume): Promise<VolumeState> {
+  try {
+    return await examine(tape, sought);
+  } catch (error) {
+    if (!hasCode(error, 'ERR_STUCK')) throw error;
+    return 'damaged';
+  }
 }

@@ -4,8 +4,10 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   backupSite,
+  breakRecords,
   contentOf,
   flipBit,
+  FRAMED_RECORD,
   restoreAfresh,
   runIdsIn,
   siteWithThreeFiles,
@@ -14,8 +16,6 @@ import {
 } from '../support/backup-site.js';
 import { bash, tempFolder } from '../support/programs.js';
 import { exactly } from '../support/trees.js';
-
-const FRAMED_RECORD = 65536 + 8;
 
 /** The files lie in the order one, three, two. The third record has only three's data. */
 const HARMS = {
@@ -108,6 +108,19 @@ test.serial('a damaged file replaces nothing, and the offered command restores i
   t.deepEqual(exactly(target + source), exactly(source));
   await bash(/to restore it: (.*)/.exec(stderr)[1], { env });
   t.is(readFileSync(`${target}${source}/two`, 'utf8'), contentOf('two'));
+});
+
+test.serial('a hundred damaged places in one archive do not hide the archives behind it', async (t) => {
+  const site = await backupSite(t);
+  const large = join(site.source, 'large');
+  writeFileSync(large, Buffer.alloc(16 << 20, 'large '));
+  await site.ok('backup --level 0');
+  writeFileSync(large, 'small now');
+  await site.ok('backup --level 0');
+  breakRecords(site.server.image(), 'large large', 100);
+  const { status, tree } = await restoreAfresh(site);
+  t.is(status, 0);
+  t.deepEqual(exactly(tree), exactly(site.source));
 });
 
 test.serial('a cut link leaves whole files and nothing else', async (t) => {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import {
   backupSite,
+  breakRecords,
   flipBit,
   restoreAfresh,
   siteWithGaps,
@@ -125,6 +126,32 @@ test.serial('a rebuild that cannot read the tape names the block size, and fails
   t.is(status, 2);
   t.regex(stderr, /fixed blocks of 512 bytes/);
 });
+
+for (const [places, cause] of [
+  [1, /^[^\n]*tape0: 2 files[^]*fixed blocks of 512 bytes/],
+  [100, /the rest of the tape tape0 cannot be read: the drive cannot get past damage in file 0/],
+]) {
+  test.serial(
+    `a rebuild goes on to the next tape from one that cannot be read (damaged places: ${places})`,
+    async (t) => {
+      const site = await backupSite(t, ["on-tape-change = 'tapewire mt offline'"]);
+      writeFileSync(join(site.source, 'large'), Buffer.alloc(16 << 20, 'large '));
+      await site.ok('backup --level 0');
+      breakRecords(site.server.image(), 'large large', places);
+      await site.ok('tape create fixed');
+      await site.ok('tape load fixed');
+      await site.ok('mt -f localhost:/dev/nrmt0 setblk 512');
+      await site.ok('backup --level 0');
+      site.loseCatalog();
+      await site.ok('tape load tape0 fixed');
+      await site.ok('mt -f localhost:/dev/nrmt0 setblk 512');
+      const { status, stderr } = await site.attempt('restore --rebuild-catalog');
+      t.is(status, 2);
+      t.regex(stderr, cause);
+      t.is(new Catalog(site.catalog).runs.length, 1);
+    },
+  );
+}
 
 test.serial('a rebuilt catalog keeps a run that missed a file, and leaves out one that stored nothing', async (t) => {
   const { attempt, savePlan, loseCatalog } = await siteWithGaps(t);

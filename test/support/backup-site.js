@@ -5,6 +5,8 @@ import { serveInProcess } from './in-process.js';
 import { PATH_WITH_OUR_PROGRAMS, tapewireWith, tempFolder } from './programs.js';
 import { plainTree } from './trees.js';
 
+export const FRAMED_RECORD = 65536 + 8;
+
 /** A server, a tree, and a plan in the usual place that backs the tree up. `planLines` are added to the plan. */
 export async function backupSite(t, planLines = [], serverOptions = {}) {
   const server = await serveInProcess(t, serverOptions);
@@ -51,6 +53,15 @@ export function flipBit(path, text, distance = 0) {
   const at = image.indexOf(text);
   if (at < 0) throw new Error(`${path} does not hold ${text}`);
   image[at + distance] ^= 1;
+  writeFileSync(path, image);
+}
+
+/** Breaks the framing of `count` records, with a sound one between them, from the record that holds `text` on. */
+export function breakRecords(path, text, count) {
+  const image = readFileSync(path);
+  const lengthWord = Buffer.from([0, 0, 1, 0]);
+  const first = image.indexOf(lengthWord, image.indexOf(text));
+  for (let broken = 0; broken < count; broken++) image[first + broken * 2 * FRAMED_RECORD] ^= 1;
   writeFileSync(path, image);
 }
 

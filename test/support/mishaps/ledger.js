@@ -99,6 +99,13 @@ export class Ledger {
     return run ? [run, ...this.chainOf(run.base)] : [];
   }
 
+  /** Whether every byte of the run's own archives is as it was written. */
+  isUntouched(id) {
+    const volumes = this.runs.get(id).archives.flatMap((archive) => archive.volumes);
+    for (const volume of volumes) volume.look();
+    return volumes.every((volume) => !volume.differs(0, volume.bytes.length));
+  }
+
   /** The lower levels' volumes that have been overwritten or cut short on a tape that the run itself wrote to. */
   destroyedWithinReach(id) {
     const volumesOf = ({ archives }) => archives.flatMap(({ volumes }) => volumes);

@@ -67,13 +67,28 @@ class Simulation {
   }
 
   async loseCatalog() {
-    const { world } = this;
+    const { world, ledger } = this;
     this.count('lost catalog');
-    const mounted = world.mounted;
+    const before = new Catalog(world.plan.catalog).runs.filter(({ id }) => ledger.runs.has(id));
     fs.rmSync(world.plan.catalog, { recursive: true, force: true });
+    const { losses } = await this.rebuild();
+    const { blockSize } = await world.withDrive((device) => device.status());
+    if (blockSize === 0) return;
+    // The block size hides tapes. The rebuild must say so, and find them once the operator has put it right.
+    const after = new Catalog(world.plan.catalog);
+    const hidden = before.filter(({ id }) => !after.find(id) && ledger.isUntouched(id));
+    if (hidden.length > 0 && losses.length === 0) this.fault(`the rebuild left out ${hidden[0].id} in silence`);
+    await world.withDrive((device) => device.operate('setblk', 0));
+    await this.rebuild();
+  }
+
+  async rebuild() {
+    const { world } = this;
+    const mounted = world.mounted;
     world.unscanned = world.tapes.filter((tape) => tape !== mounted);
-    await rebuildCatalog(world.plan, world.context);
+    const rebuilt = await rebuildCatalog(world.plan, world.context);
     await world.load(mounted);
+    return rebuilt;
   }
 
   async backUp() {
@@ -146,9 +161,7 @@ class Simulation {
 
   /** A run may leave the catalog only once its own archives have been harmed. */
   checkForgotten(id) {
-    const volumes = this.ledger.runs.get(id).archives.flatMap((archive) => archive.volumes);
-    for (const volume of volumes) volume.look();
-    if (!volumes.some((volume) => volume.differs(0, volume.bytes.length))) this.fault(`${id} is unharmed, and gone`);
+    if (this.ledger.isUntouched(id)) this.fault(`${id} is unharmed, and gone`);
   }
 }
 
