@@ -2,6 +2,9 @@
 import { runBackup } from '../../../dist/backup/storing/backup.js';
 import { withClock, World } from './world.js';
 
+/** A limit on the size of files may make each tape so small that a run would take thousands. */
+const MOST_TAPES = 30;
+
 const { settings, level, skew, killAt } = JSON.parse(process.argv[2]);
 const world = new World(settings);
 let steps = 0;
@@ -9,7 +12,12 @@ const step = () => {
   steps++;
   if (steps === killAt) process.kill(process.pid, 'SIGKILL');
 };
-const options = { ...world.context, level, onProgress: step, onArchive: step };
+let changes = 0;
+const changeTape = async (request) => {
+  changes++;
+  return changes <= MOST_TAPES && world.context.changeTape(request);
+};
+const options = { ...world.context, changeTape, level, onProgress: step, onArchive: step };
 try {
   const { run } = await withClock(skew, () => runBackup(world.plan, options));
   console.log(run.id);
