@@ -1,5 +1,6 @@
 // Lists the stored versions of files, from the catalog alone.
 import { asPlainPattern, excluder, NameSet } from '../archive/patterns.js';
+import { unquotedName } from '../shared/text/quoting.js';
 import type { Catalog } from './catalog/catalog.js';
 import { requireRuns } from './catalog/choose-run.js';
 import { isPlaced, type Entry } from './catalog/entries.js';
@@ -26,8 +27,8 @@ interface Matcher {
 /** A pattern matches from any component of a name, so a bare file name does. With a leading slash it starts at the root. */
 function matcherFor(patterns: string[]): Matcher {
   const tidied = patterns.map((pattern) => pattern.replace(/^(\.\/)+/, '').replace(/^\/+$/, '*'));
-  // A name is tried as it stands too, since it may have brackets or a backslash in it.
-  const all = [...tidied, ...tidied.map(asPlainPattern)];
+  // A name is tried as it stands and as a listing quotes it too, since it may have brackets or a backslash in it.
+  const all = [...tidied, ...tidied.map(asPlainPattern), ...tidied.map(unquotedName).map(asPlainPattern)];
   const isMatch = excluder(all);
   const { plainTexts } = new NameSet(all, { wildcards: true });
   return { matches: (name) => isMatch(`/${name}`), texts: plainTexts.map((text) => text.replace(/^\//, '')) };

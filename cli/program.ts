@@ -45,9 +45,16 @@ export async function runProgram(program: string, main: () => Promise<number>): 
   process.exitCode = await main().catch(report);
 }
 
-/** Fires on the first of these signals. A second one ends the process in the usual way. */
+/** `timeout` passes on a signal that the whole process group has had too, so one may arrive twice. */
+const ECHO_MILLISECONDS = 300;
+
+/** Fires on the first of these signals. A later one ends the process in the usual way. */
 export function abortOn(...signals: NodeJS.Signals[]): AbortSignal {
   const controller = new AbortController();
-  for (const signal of signals) process.once(signal, () => controller.abort(signal));
+  const abort = (signal: NodeJS.Signals): void => {
+    setTimeout(() => process.off(signal, abort), ECHO_MILLISECONDS).unref();
+    controller.abort(signal);
+  };
+  for (const signal of signals) process.on(signal, abort);
   return controller.signal;
 }

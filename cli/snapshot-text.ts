@@ -1,8 +1,8 @@
 import { FIELD_RANGES, type Snapshot } from '../archive/incremental/snapshot.js';
 import { encodePaxTime } from '../archive/tar/pax.js';
+import { quotedName } from '../shared/text/quoting.js';
 import { formatDate } from './dates.js';
 import { json } from './table.js';
-import { quotedName } from './tar/member-lines.js';
 
 export function snapshotLines({ format, time, folders }: Snapshot): string[] {
   const when = (nanoseconds: bigint): string =>

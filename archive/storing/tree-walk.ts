@@ -164,7 +164,7 @@ export class TreeWalk {
   private readFolder(visit: Visit, name: string, stats: FileFacts): { children: string[]; plan?: FolderPlan } {
     const { path, typed, parent } = visit;
     if (this.options.oneFileSystem && parent && parent.dev !== stats.dev) {
-      this.job.notice(`${name} is on another file system, so what it holds is left out`);
+      this.job.notice(`${name} is on another file system, so what it holds is left out of this archive`);
       return { children: [] };
     }
     const names = this.job.attempt(name, 'cannot list', () => namesIn(path));

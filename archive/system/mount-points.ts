@@ -1,6 +1,6 @@
 import { lstatSync, readFileSync } from 'node:fs';
 import { ignoring } from '../../shared/system/errors.js';
-import { decodeName, fsPath } from '../../shared/text/names.js';
+import { decodeName, fsPath, isInside } from '../../shared/text/names.js';
 
 function unescaped(field: string): string {
   return field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
@@ -8,12 +8,22 @@ function unescaped(field: string): string {
 
 /** The mounts as they are when it is made. */
 export class MountPoints {
-  private readonly listed: Set<string>;
+  /** Each mount point's device. */
+  private readonly listed = new Map<string, string | undefined>();
 
   constructor() {
     const table = ignoring(['ENOENT', 'EACCES'], () => readFileSync('/proc/self/mountinfo'));
     const lines = table ? decodeName(table).split('\n') : [];
-    this.listed = new Set(lines.map((line) => unescaped(line.split(' ')[4] ?? '')));
+    for (const line of lines) {
+      const [, , device, , path] = line.split(' ');
+      if (path !== undefined) this.listed.set(unescaped(path), device);
+    }
+  }
+
+  /** The mount points below `folder` that have the device of `mountPoint`. It touches none, as a stale one would hang. */
+  boundWithin(folder: string, mountPoint: string): string[] {
+    const inner = [...this.listed.keys()].filter((path) => path !== folder && isInside(path, folder));
+    return inner.filter((path) => this.listed.get(path) === this.listed.get(mountPoint));
   }
 
   /** Takes a real path. A bind mount has its parent's device number, so only the kernel's own list shows it. */

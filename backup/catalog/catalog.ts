@@ -1,5 +1,5 @@
 // A folder for each run. Its run.json is written last, and only a run that has one counts.
-import { closeSync, existsSync, mkdirSync, openSync, readdirSync, rmSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { replaceFile, syncPath } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
@@ -39,7 +39,7 @@ export class Catalog {
 
   constructor(readonly folder: string) {
     this.runs = this.runFolders()
-      .filter((id) => existsSync(this.runFile(id)))
+      .filter((id) => this.hasRunFile(id))
       .map((id) => readRunFile(this.runFile(id), id))
       .sort(inOrder);
   }
@@ -153,6 +153,16 @@ export class Catalog {
       return (ignoring(['ENOENT'], () => readdirSync(this.folder)) ?? []).filter(isRunId);
     } catch (error) {
       throw new TapeError('ERR_CATALOG', `cannot read the catalog ${this.folder}: ${reasonOf(error)}; check the path`);
+    }
+  }
+
+  /** A run that cannot be looked at must not pass for a draft: an older backup would be taken for the latest. */
+  private hasRunFile(id: string): boolean {
+    try {
+      return statSync(this.runFile(id), { throwIfNoEntry: false }) !== undefined;
+    } catch (error) {
+      const next = 'check its owner and mode, which differ if another user ran the plan';
+      throw new TapeError('ERR_CATALOG', `cannot read ${this.folderOf(id)}: ${reasonOf(error)}; ${next}`);
     }
   }
 

@@ -31,6 +31,14 @@ const TAPE_ARCHIVE = z.object({
 /** One of the catalog's own files. */
 const FILE_SUM = z.object({ bytes: COUNT, sha256: z.string() });
 
+const SOURCE = z.object({
+  identity: z.string(),
+  mountPoint: z.string(),
+  /** The bind mounts inside it whose content was stored with it. */
+  innerMounts: z.array(z.string()).default([]),
+  isEmpty: z.boolean(),
+});
+
 const ARCHIVE = TAPE_ARCHIVE.extend({
   /** Null for the archive of the plan's single files. */
   folder: z.string().nullable(),
@@ -44,7 +52,7 @@ const ARCHIVE = TAPE_ARCHIVE.extend({
   /** How many of its names were missed, or not stored exactly. */
   inexact: COUNT.optional(),
   /** What the folder was when it was stored. */
-  source: z.object({ identity: z.string(), mountPoint: z.string(), isEmpty: z.boolean() }).optional(),
+  source: SOURCE.optional(),
   /**
    * Set when the index was made from a damaged archive. Either it lacks names, or, in format 1, nothing tells which
    * files are wrong.

@@ -12,8 +12,12 @@ import type { Plan } from '../plan.js';
 import { crcOfLastRecord } from '../tapes/find-volume.js';
 import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
 import { openTape, type BackupContext } from '../tapes/mounts.js';
-import { nameOfTape } from '../tapes/tape-name.js';
+import { NAME_WITHOUT_BACKUPS, nameOfTape } from '../tapes/tape-name.js';
 import { VolumeCursor } from '../tapes/volume-cursor.js';
+
+/** One repeat may be a key that was pressed too early. A command that changes nothing must not be run for ever. */
+const MAX_REPEATS = 3;
+const MAX_WITHOUT_BACKUPS = 100;
 
 /** A volume of an index, as far as it could be read. */
 export interface IndexCopy {
@@ -59,25 +63,37 @@ export class Survey {
     writingCatalog(spool, () => mkdirSync(spool, { recursive: true, mode: 0o700 }));
   }
 
-  /** Ends when no further tape is given, the drive is empty, or a tape comes round again. */
+  /** Ends when no further tape is given, the drive is empty, or only tapes that have been read come again. */
   async readTapes(): Promise<void> {
     const { plan, context } = this;
-    do {
+    let repeats = 0;
+    let withoutBackups = 0;
+    for (;;) {
       const tape = await openTape(plan.tape, { access: 'read' }, context).catch((error: unknown) => {
         if (!hasCode(error, 'ENOMEDIUM') || this.tapes.size === 0) throw error;
       });
       if (!tape) return;
-      try {
-        const name = await nameOfTape(tape);
-        const isNew = !this.tapes.has(name);
-        this.tapes.add(name);
-        if (isNew) await this.readTape(tape, name ?? 'a blank tape');
-        await tape.park();
-        if (!isNew) return;
-      } finally {
-        await tape.device.close();
+      const kind = await this.readIfNew(tape).finally(() => tape.leave());
+      repeats = kind === 'known' ? repeats + 1 : 0;
+      withoutBackups = kind === 'nameless' ? withoutBackups + 1 : 0;
+      if (repeats === MAX_REPEATS) return this.job.notice('the same tapes come again, so no more are asked for');
+      if (withoutBackups === MAX_WITHOUT_BACKUPS) {
+        this.faults.add(`${MAX_WITHOUT_BACKUPS} tapes in a row held no backup, so no more were asked for`);
+        return;
       }
-    } while (await context.changeTape({ action: 'scan', reason: 'this tape has been read' }));
+      const reason = kind === 'known' ? 'this tape was already read before' : 'this tape has been read';
+      if (!(await context.changeTape({ action: 'scan', reason }))) return;
+    }
+  }
+
+  /** Cartridges without backups cannot be told apart, so each counts as another. */
+  private async readIfNew(tape: MountedTape): Promise<'new' | 'known' | 'nameless'> {
+    const name = await nameOfTape(tape);
+    const isNameless = name === undefined || name === NAME_WITHOUT_BACKUPS;
+    if (!isNameless && this.tapes.has(name)) return 'known';
+    this.tapes.add(name);
+    await this.readTape(tape, name ?? 'a blank tape');
+    return isNameless ? 'nameless' : 'new';
   }
 
   /** What lies before a place that the drive cannot pass is kept, and the other tapes are still read. */

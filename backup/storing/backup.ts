@@ -7,7 +7,7 @@ import { isDatedAfter } from '../catalog/choose-run.js';
 import type { Run } from '../catalog/run.js';
 import { runId } from '../labels.js';
 import type { Plan } from '../plan.js';
-import { chooseBase } from './base.js';
+import { chooseBase, latestLowerRun } from './base.js';
 import { RunWriter, type RunWriterOptions } from './run-writer.js';
 import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from './sources.js';
 
@@ -91,12 +91,15 @@ export async function runBackup(plan: Plan, options: BackupOptions): Promise<Bac
     if (options.overwrite) checkRoomInCatalog(catalog);
     warnOfClock(catalog, options);
     warnOfOtherPlan(plan, catalog, options);
+    // A harmed lower level is still the best backup there is, until the level 0 that replaces it has been stored.
+    const lower = latestLowerRun(catalog, options.level);
+    const sparing = { ...options, spared: lower ? catalog.chainOf(lower) : [] };
     try {
-      return await store(plan, catalog, options.level, options);
+      return await store(plan, catalog, options.level, sparing);
     } catch (error) {
       if (!hasCode(error, 'ERR_BASE')) throw error;
       options.onNotice?.(`${reasonOf(error)}, so everything is stored, as a level 0`);
     }
-    return store(plan, catalog, 0, options);
+    return store(plan, catalog, 0, sparing);
   });
 }

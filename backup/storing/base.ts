@@ -26,9 +26,13 @@ function objectionToChain(base: Run, catalog: Catalog): string | undefined {
   return undefined;
 }
 
-/** The latest run of a lower level. Throws `ERR_BASE` if there is none, or the catalog knows it to be harmed. */
+export function latestLowerRun(catalog: Catalog, level: number): Run | undefined {
+  return catalog.runs.findLast((run) => run.level < level && !run.unfinished);
+}
+
+/** Throws `ERR_BASE` if there is no run of a lower level, or the catalog knows the latest to be harmed. */
 export function chooseBase(catalog: Catalog, level: number): Run {
-  const base = catalog.runs.findLast((run) => run.level < level && !run.unfinished);
+  const base = latestLowerRun(catalog, level);
   if (!base) throw unusableBase('there is no backup of a lower level');
   const objection = objectionToChain(base, catalog);
   if (objection) throw unusableBase(objection);

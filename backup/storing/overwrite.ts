@@ -1,17 +1,19 @@
 // Empties a tape for --overwrite. Nothing is destroyed unnamed, or on a guess.
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, type Run } from '../catalog/run.js';
+import { tapeArchivesOf, type Run, type Volume } from '../catalog/run.js';
 import { parseLabel } from '../labels.js';
 import { soughtVolumesOf } from '../tapes/find-volume.js';
 import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
+import { mayBeShared } from '../tapes/tape-name.js';
 
 export interface Overwriting {
   address: string;
   /** The name that the tape has had. */
   name: string;
   catalog: Catalog;
-  /** The ids of the run itself and of all that it builds on. */
+  /** The ids of the run itself and of all that it was asked to build on. */
   needed: string[];
   onNotice: ((text: string) => void) | undefined;
 }
@@ -54,7 +56,8 @@ function describe(content: Content[], catalog: Catalog): Set<string> {
 /** Says whether the run had anything on the tape. */
 function markLost(run: Run, tapeName: string, labels: Set<string | undefined>): boolean {
   const all = tapeArchivesOf(run).flatMap(soughtVolumesOf);
-  const onTape = all.filter(({ volume, label }) => !volume.lost && (volume.tape === tapeName || labels.has(label)));
+  const isNamed = ({ tape }: Volume): boolean => tape === tapeName && !mayBeShared(tapeName);
+  const onTape = all.filter(({ volume, label }) => !volume.lost && (isNamed(volume) || labels.has(label)));
   for (const { volume } of onTape) volume.lost = true;
   return onTape.length > 0;
 }
@@ -66,7 +69,8 @@ async function updateCatalog(content: Content[], { name, catalog, onNotice }: Ov
   for (const run of catalog.runs) {
     const wasOnTape = markLost(run, name, labels);
     const volumes = run.archives.flatMap((archive) => archive.volumes);
-    if (volumes.every(({ lost }) => lost) && (wasOnTape || volumes.some(({ tape }) => tape === name))) {
+    const wasNotedHere = !mayBeShared(name) && volumes.some(({ tape }) => tape === name);
+    if (volumes.every(({ lost }) => lost) && (wasOnTape || wasNotedHere)) {
       await catalog.forget(run.id);
       onNotice?.(`the backup ${run.id} is overwritten, and is taken out of the catalog`);
       harmed.add(run);
@@ -90,7 +94,11 @@ export async function overwriteTape(tape: MountedTape, overwriting: Overwriting)
   }
   await tape.rewind();
   // A tape that refuses this keeps its backups, and so must the catalog.
-  await tape.device.operate('weof');
+  await tape.device.operate('weof').catch((error: unknown) => {
+    if (!hasCode(error, 'EACCES')) throw error;
+    const reason = 'this tape or this login allows only appending; leave out --overwrite, or use another';
+    throw new TapeError('EACCES', reason, { address });
+  });
   for (const line of describe(content, catalog)) onNotice?.(`--overwrite destroys, on the tape ${name}, ${line}`);
   await updateCatalog(content, overwriting);
   await tape.rewind();

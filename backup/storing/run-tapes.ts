@@ -4,12 +4,18 @@ import { wrongVolume, type OwnOpening, type VolumeOptions } from '../../archive/
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, type Run, type TapeArchive, type Volume } from '../catalog/run.js';
+import type { Run, TapeArchive, Volume } from '../catalog/run.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../labels.js';
 import type { SoughtVolume } from '../tapes/find-volume.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 import { MAX_CHANGES, openTape, tapeNotGiven, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
-import { isNamedAfterPlan, NAME_WITH_UNREADABLE_START, nameAfter, nameOfTape } from '../tapes/tape-name.js';
+import {
+  NAME_WITH_UNREADABLE_START,
+  NAME_WITHOUT_BACKUPS,
+  nameAfter,
+  nameOfTape,
+  notedNameOf,
+} from '../tapes/tape-name.js';
 import { stateOfVolume } from '../tapes/volume-state.js';
 import { moveToEnd } from './append-place.js';
 import { TapeAudit, unusableBase } from './base.js';
@@ -18,6 +24,10 @@ import { overwriteTape } from './overwrite.js';
 export interface RunTapeOptions extends BackupContext {
   /** Writes each tape from its start. */
   overwrite?: boolean | undefined;
+  /** The runs that `overwrite` must leave alone. */
+  spared?: Run[];
+  /** Says that a cartridge which the catalog does not know has never held this plan's backups. */
+  newTape?: boolean | undefined;
 }
 
 const MAX_USELESS_BLANKS = 3;
@@ -80,11 +90,10 @@ export class RunTapes {
         const next = 'see that nothing else uses the drive, or try another tape';
         throw new TapeError('ERR_NOT_FOUND_AGAIN', `"${sought.label}" was written, but cannot be found again; ${next}`);
       }
-      await tape.park();
     } catch (error) {
       throw toTapeError(error, { address: this.address });
     } finally {
-      await tape.device.close().catch(() => undefined);
+      await tape.leave();
     }
   }
 
@@ -115,7 +124,7 @@ export class RunTapes {
         this.last = this.last ? await this.goOnWith(tape, this.last) : await this.takeTape(tape, label);
         return { device: tape.device, place: this.last };
       } catch (cause) {
-        await tape?.device.close().catch(() => undefined);
+        await tape?.leave();
         const error = toTapeError(cause, { address });
         if (this.last || !hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EROFS')) throw error;
         const request: TapeRequest = { action: 'write', reason: error.reason };
@@ -129,7 +138,7 @@ export class RunTapes {
     const { fileNumber } = await tape.device.status();
     const ownName = await tape.device.tapeName();
     const isUndisturbed = ownName === undefined && fileNumber === last.file + 1;
-    if (!isUndisturbed && (await nameOfTape(tape)) !== last.tape) {
+    if (!isUndisturbed && (await this.nameOf(tape)) !== last.tape) {
       const reason = `the tape ${last.tape} was changed or overwritten during the run; see that nothing else uses the drive`;
       throw new TapeError('ERR_NOT_FOUND_AGAIN', reason);
     }
@@ -139,22 +148,22 @@ export class RunTapes {
 
   /** Checks a tape that the run has not yet used, and moves to where the volume is to start. */
   private async takeTape(tape: MountedTape, label: VolumeLabel): Promise<Volume> {
-    const { address, catalog, chain } = this;
+    const { address, catalog } = this;
     const { overwrite, onNotice } = this.options;
     const ownName = await tape.device.tapeName();
-    const oldName = await nameOfTape(tape);
+    const oldName = await this.nameOf(tape);
     if (oldName !== undefined && this.used.has(oldName)) throw wrongVolume(address, `the tape ${oldName} is full`);
     if (oldName !== undefined) await this.audit(tape, oldName);
-    if (ownName === undefined) this.checkStrangeCartridge(oldName, label.plan);
+    if (ownName === undefined) this.checkStrangeCartridge(oldName);
     if (overwrite && oldName !== undefined) {
-      const needed = [label.run, ...chain.map(({ id }) => id)];
+      const needed = [label.run, ...(this.options.spared ?? []).map(({ id }) => id)];
       await overwriteTape(tape, { address, name: oldName, catalog, needed, onNotice });
     }
     // From the start, the drive counts the files afresh, and meets any damage wherever the head was left.
     await tape.rewind();
     const isEmpty = overwrite || oldName === undefined;
     const file = isEmpty ? 0 : await moveToEnd(tape, address);
-    const keptName = overwrite ? ownName : oldName;
+    const keptName = overwrite || oldName === NAME_WITHOUT_BACKUPS ? ownName : oldName;
     const name = keptName ?? nameAfter(label);
     this.used.add(name);
     return { tape: name, file };
@@ -173,19 +182,22 @@ export class RunTapes {
     }
   }
 
-  /** A cartridge loses its name with its first file, so one that the catalog does not know may have held the chain. */
-  private checkStrangeCartridge(name: string | undefined, plan: string): void {
+  /** A cartridge loses its name with its first backup, so one that the catalog does not know may have held the chain. */
+  private checkStrangeCartridge(name: string | undefined): void {
     const [base] = this.chain;
-    const volumes = this.catalog.runs.flatMap(tapeArchivesOf).flatMap((archive) => archive.volumes);
-    if (!base || volumes.some(({ tape }) => tape === name)) return;
+    if (!base || this.options.newTape || notedNameOf(name, this.catalog.runs)) return;
+    // Behind a full tape, a blank one is what the run has asked for.
+    if (name === undefined && this.used.size > 0) return;
     const itsTape = base.archives[0]?.volumes[0]?.tape;
-    if (name !== undefined && !isNamedAfterPlan(name, plan)) {
-      throw unusableBase(`this cartridge starts with another program's data, and may be ${itsTape}, overwritten`);
-    }
-    if (this.used.size > 0) return;
-    const doubt = 'if this is that cartridge, erased, the backup cannot be restored: make a level 0';
-    this.options.onNotice?.(
-      `warning: this cartridge is new to the catalog, and the lower level is on ${itsTape}; ${doubt}`,
-    );
+    const cure = 'pass --new-tape for one that is not';
+    throw unusableBase(`the catalog does not know this cartridge, which may be ${itsTape} written over (${cure})`);
+  }
+
+  /** As the catalog has it, if it knows the cartridge. */
+  private async nameOf(tape: MountedTape): Promise<string | undefined> {
+    const ownName = await tape.device.tapeName();
+    if (ownName !== undefined) return ownName;
+    const name = await nameOfTape(tape);
+    return notedNameOf(name, this.catalog.runs) ?? name;
   }
 }

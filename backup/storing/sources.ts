@@ -60,9 +60,11 @@ function isEmptyFolder(folder: string): boolean {
 /** The identity leaves out the device number, which may change at any boot. An inode's number alone is soon reused. */
 export function factsOfSource(folder: string): SourceFacts {
   const { ino, birthtimeNs } = lstatSync(folder, { bigint: true });
+  const mountPoint = mountPointOf(folder);
   return {
     identity: `${ino} ${birthtimeNs}`,
-    mountPoint: mountPointOf(folder),
+    mountPoint,
+    innerMounts: new MountPoints().boundWithin(realPathOf(folder), mountPoint),
     // The walk reports a folder that cannot be listed.
     isEmpty: ignoring(['EACCES'], () => isEmptyFolder(folder)) ?? false,
   };
@@ -75,7 +77,7 @@ function earlierFacts(folder: string, now: SourceFacts, catalog: Catalog): Sourc
   const [stored] = ignoring(['ERR_SNAPSHOT'], () => loadSnapshot(catalog.fileOf(part, 'gnuSnapshot')))?.folders ?? [];
   const isSame = stored === undefined || now.identity.startsWith(`${stored.inode} `);
   const isEmpty = stored?.listing ? stored.listing.length === 0 : part.archive.members <= 1;
-  return { identity: isSame ? now.identity : '', mountPoint: '/', isEmpty };
+  return { identity: isSame ? now.identity : '', mountPoint: '/', innerMounts: [], isEmpty };
 }
 
 function suspicionAbout(folder: string, before: SourceFacts, now: SourceFacts): string | undefined {
@@ -106,6 +108,10 @@ export function checkSourcesUnchanged({ folders }: Plan, catalog: Catalog, optio
     if (suspicion) options.onNotice?.(`warning: ${folder} ${suspicion}`);
     else if (now.isEmpty && !before.isEmpty) {
       options.onNotice?.(`warning: ${folder} is empty, though it held files at the last backup`);
+    }
+    // Containers make and drop such mounts all day, so this does not stop the run.
+    for (const gone of before.innerMounts.filter((path) => !now.innerMounts.includes(path))) {
+      options.onNotice?.(`warning: this backup lacks what was mounted on ${gone} at the last one`);
     }
   }
 }

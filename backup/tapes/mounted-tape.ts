@@ -30,6 +30,8 @@ export interface FileStart {
   fault: string | undefined;
 }
 
+type OnNotice = ((text: string) => void) | undefined;
+
 const NOTHING: Buffer = Buffer.alloc(0);
 const UNREAD = { bytes: NOTHING, first: NOTHING, label: undefined, header: 0 };
 
@@ -43,11 +45,12 @@ export class MountedTape {
     readonly device: BulkDevice,
     /** 0 unless the drive is set to fixed blocks. */
     readonly blockSize: number,
+    private readonly onNotice: OnNotice,
   ) {}
 
-  static async of(device: BulkDevice): Promise<MountedTape> {
+  static async of(device: BulkDevice, onNotice: OnNotice): Promise<MountedTape> {
     const { blockSize } = await device.status();
-    return new MountedTape(device, blockSize);
+    return new MountedTape(device, blockSize, onNotice);
   }
 
   /** With fixed blocks, a read must ask for whole ones. */
@@ -156,12 +159,23 @@ export class MountedTape {
     return flags.includes('EOD');
   }
 
-  /** A head that is left inside a backup would let the next program that writes destroy the rest. */
-  async park(): Promise<void> {
+  /**
+   * Closes the drive with its head at the end of the data: left inside a backup, it would let the next program that
+   * writes destroy the rest. It does not throw, since the job's outcome is already known.
+   */
+  async leave(): Promise<void> {
+    const isParked = await this.park().catch(() => false);
+    await this.device.close().catch(() => undefined);
+    if (isParked) return;
+    this.onNotice?.('warning: the head may stand inside a backup; run "tapewire mt eod" before another program writes');
+  }
+
+  private async park(): Promise<boolean> {
     this.file = undefined;
     for (let failures = 0; failures < MAX_FAILURES; failures++) {
-      if ((await this.move('eod', 1)) !== 'damage') return;
+      if ((await this.move('eod', 1)) !== 'damage') return true;
     }
+    return false;
   }
 
   /** A failure is told from a lost link by the status, which only a drive that is still there gives. */

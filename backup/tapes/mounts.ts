@@ -1,7 +1,7 @@
 import type { JobOptions } from '../../archive/job.js';
 import { openAddress, type TransferOptions } from '../../client/open-address.js';
 import type { OpenFlags } from '../../shared/device/device.js';
-import { TapeError, toTapeError } from '../../shared/system/errors.js';
+import { TapeError, throwIfAborted, toTapeError } from '../../shared/system/errors.js';
 import { MountedTape } from './mounted-tape.js';
 
 export interface TapeRequest {
@@ -20,10 +20,28 @@ export interface BackupContext extends TransferOptions, JobOptions {
 /** A command that loads nothing useful would otherwise be run for ever. */
 export const MAX_CHANGES = 20;
 
+const PARKING_MILLISECONDS = 3000;
+const lateSignals = new WeakMap<AbortSignal, AbortSignal>();
+
+/** Fires a little after `signal`. A job stops by itself at once, and needs its link a moment longer to park the head. */
+function shortlyAfter(signal: AbortSignal): AbortSignal {
+  const known = lateSignals.get(signal);
+  if (known) return known;
+  const late = new AbortController();
+  const abortSoon = (): void => {
+    setTimeout(() => late.abort(signal.reason), PARKING_MILLISECONDS).unref();
+  };
+  signal.addEventListener('abort', abortSoon, { once: true });
+  lateSignals.set(signal, late.signal);
+  return late.signal;
+}
+
 export async function openTape(address: string, flags: OpenFlags, context: BackupContext): Promise<MountedTape> {
-  const device = await openAddress(address, flags, context);
+  throwIfAborted(context.signal);
+  const signal = context.signal && flags.access === 'read' ? shortlyAfter(context.signal) : context.signal;
+  const device = await openAddress(address, flags, { ...context, signal });
   try {
-    return await MountedTape.of(device);
+    return await MountedTape.of(device, context.onNotice);
   } catch (cause) {
     await device.close().catch(() => undefined);
     throw toTapeError(cause, { address });

@@ -48,14 +48,9 @@ export class TapeDeck {
 
   /** It does not throw: all that was read has been checked. */
   async close(): Promise<void> {
-    await this.tape?.park().catch(() => undefined);
-    await this.release();
-  }
-
-  private async release(): Promise<void> {
     const { tape } = this;
     this.tape = undefined;
-    await tape?.device.close().catch(() => undefined);
+    await tape?.leave();
   }
 
   /** Undefined if the drive is empty. */

@@ -1,17 +1,17 @@
-// The name by which a tape is asked for.
-import { createHash } from 'node:crypto';
+// The name by which a tape is asked for. A cartridge cannot tell its own, so it is named after the first backup on it.
+// What other programs wrote would not do: many cartridges start with the same record, or with a bare filemark.
+import { hasCode } from '../../shared/system/errors.js';
+import { tapeArchivesOf, type Run } from '../catalog/run.js';
 import { parseLabel, type VolumeLabel } from '../labels.js';
+import { soughtVolumesOf } from './find-volume.js';
 import type { MountedTape } from './mounted-tape.js';
 
+/** These two stand for any number of cartridges. */
 export const NAME_WITH_UNREADABLE_START = 'tape-with-unreadable-start';
+export const NAME_WITHOUT_BACKUPS = 'without any backup';
 
-/** A cartridge cannot tell its name, so it is named after the first thing on it. */
 export function nameAfter({ plan, run, part, volume }: VolumeLabel): string {
   return `${plan}-${run.replace('T', '-').slice(0, 15)}-${part}.${volume}`;
-}
-
-export function isNamedAfterPlan(name: string, plan: string): boolean {
-  return name.startsWith(plan) && /^-\d{8}-\d{6}-\d+\.\d+$/.test(name.slice(plan.length));
 }
 
 /** Undefined for a blank cartridge. It may move the head. */
@@ -19,11 +19,36 @@ export async function nameOfTape(tape: MountedTape): Promise<string | undefined>
   const own = await tape.device.tapeName();
   if (own !== undefined) return own;
   await tape.rewind();
-  const start = await tape.readStart();
-  if (!start) return undefined;
-  const label = parseLabel(start.label);
-  if (label) return nameAfter(label);
-  if (start.fault !== undefined) return NAME_WITH_UNREADABLE_START;
-  if (start.first.length === 0) return 'tape-with-empty-first-file';
-  return `tape-${createHash('sha256').update(start.first).digest('hex').slice(0, 8)}`;
+  let isBlank = true;
+  try {
+    for await (const start of tape.starts()) {
+      const label = parseLabel(start.label);
+      if (label) return nameAfter(label);
+      if (isBlank && start.fault !== undefined) return NAME_WITH_UNREADABLE_START;
+      isBlank = false;
+    }
+  } catch (error) {
+    if (!hasCode(error, 'ERR_STUCK')) throw error;
+    return NAME_WITH_UNREADABLE_START;
+  }
+  return isBlank ? undefined : NAME_WITHOUT_BACKUPS;
+}
+
+/**
+ * The name that the runs have for the cartridge. It differs if the label that named it has been damaged, or if format 1
+ * named it after another program's data. Undefined if they do not know it.
+ */
+export function notedNameOf(name: string | undefined, runs: Run[]): string | undefined {
+  const noted = runs.flatMap(tapeArchivesOf).flatMap(soughtVolumesOf);
+  if (noted.some(({ volume }) => volume.tape === name)) return name;
+  const namesake = noted.find((sought) => {
+    const label = parseLabel(sought.label);
+    return label !== undefined && nameAfter(label) === name;
+  });
+  return namesake?.volume.tape;
+}
+
+/** Whether format 1 made the name from another program's data, so that other cartridges may have it too. */
+export function mayBeShared(name: string): boolean {
+  return /^tape-(with-empty-first-file|[0-9a-f]{8})$/.test(name);
 }

@@ -14,6 +14,7 @@ interface BackupFlags extends AddressFlags {
   plan?: string | undefined;
   level: number;
   overwrite?: boolean | undefined;
+  newTape?: boolean | undefined;
   acceptSourceChange?: boolean | undefined;
 }
 
@@ -61,6 +62,7 @@ async function backUp(flags: BackupFlags): Promise<number> {
       ...context,
       level: flags.level,
       overwrite: flags.overwrite,
+      newTape: flags.newTape,
       acceptSourceChange: flags.acceptSourceChange,
       onArchive: (archive) => report(archiveLine(archive)),
     });
@@ -111,6 +113,10 @@ export const backupCommand: Command = (parser, run) =>
           },
           plan: PLAN_FLAG,
           overwrite: { type: 'boolean', describe: 'Write each tape from its start, and forget what was on it' },
+          'new-tape': {
+            type: 'boolean',
+            describe: "The cartridge has never held this plan's backups, so build on them",
+          },
           'accept-source-change': {
             type: 'boolean',
             describe: 'Go on though a folder is no longer a mount point, or is another, empty one',

@@ -1,9 +1,9 @@
 import type { Version } from '../../backup/find.js';
+import { quotedName } from '../../shared/text/quoting.js';
 import { printEach, type Command } from '../command.js';
 import { formatDate } from '../dates.js';
 import { loadCatalog, loadPlan, PLAN_FLAG } from '../plan-context.js';
 import { complain } from '../program.js';
-import { quotedName } from '../tar/member-lines.js';
 
 const EXIT_NOTHING_FOUND = 1;
 const UNKNOWN = '-';

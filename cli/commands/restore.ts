@@ -8,7 +8,7 @@ import type { Plan } from '../../backup/plan.js';
 import type { OlderCopy } from '../../backup/restoring/older-copies.js';
 import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-plan.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { printable, shellQuoted } from '../../shared/text/quoting.js';
+import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printEach, printLines, textOption, type Command } from '../command.js';
@@ -25,7 +25,6 @@ import {
 } from '../plan-context.js';
 import { complain, describeError, EXIT_FAILED, exitStatusFor } from '../program.js';
 import { table } from '../table.js';
-import { quotedName } from '../tar/member-lines.js';
 
 interface RestoreFlags
   extends

@@ -1,5 +1,5 @@
 import type { Member, MemberType } from '../../archive/tar/member.js';
-import { printable } from '../../shared/text/quoting.js';
+import { printable, quotedName } from '../../shared/text/quoting.js';
 import { formatDate } from '../dates.js';
 
 const TYPE_LETTERS: Record<MemberType, string> = {
@@ -14,11 +14,6 @@ const TYPE_LETTERS: Record<MemberType, string> = {
   continuation: 'M',
   unknown: '?',
 };
-
-/** A backslash is doubled, so that an escape cannot be mistaken for part of a name. */
-export function quotedName(name: string): string {
-  return printable(name.replaceAll('\\', '\\\\'));
-}
 
 function modeText(mode: number): string {
   const triplet = (shift: number, special: number, letter: string): string => {

@@ -1,12 +1,13 @@
 import { isatty } from 'node:tty';
 import type { Problem, Progress } from '../../archive/job.js';
 import type { Member } from '../../archive/tar/member.js';
+import { quotedName } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { LineOutput } from '../line-output.js';
 import { complain } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
 import type { Given } from './arguments.js';
-import { longLines, quotedName } from './member-lines.js';
+import { longLines } from './member-lines.js';
 import { readsArchive, type TarRequest } from './request.js';
 
 /** What tar prints while it works: members, problems, the progress bar and the totals. */

@@ -1,4 +1,4 @@
-import { encodeName } from './names.js';
+import { decodeName, encodeName } from './names.js';
 
 // Controls, line separators, direction overrides and bytes outside UTF-8: all can forge or hide terminal output.
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
@@ -20,6 +20,21 @@ export function printable(text: string): string {
       SHORT_ESCAPES[character] ??
       [...encodeName(character)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`).join(''),
   );
+}
+
+/** A backslash is doubled, so that an escape cannot be mistaken for part of a name. */
+export function quotedName(name: string): string {
+  return printable(name.replaceAll('\\', '\\\\'));
+}
+
+/** Undoes `quotedName`. Any other backslash stays. */
+export function unquotedName(text: string): string {
+  const bytes = encodeName(text).toString('latin1');
+  const plain = bytes.replace(/\\([0-3][0-7]{2}|[abtnvfr\\])/g, (escape, code: string) => {
+    if (code.length === 3) return String.fromCharCode(parseInt(code, 8));
+    return Object.keys(SHORT_ESCAPES).find((character) => SHORT_ESCAPES[character] === escape) ?? '\\';
+  });
+  return decodeName(Buffer.from(plain, 'latin1'));
 }
 
 /** One word of a shell command. */

@@ -5,12 +5,11 @@ import { join } from 'node:path';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { readPlan } from '../../dist/backup/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
-import { flipBit, restoreAfresh, runIdsIn, siteWithThreeFiles } from '../support/backup-site.js';
+import { flipBit, FRAMED_RECORD, restoreAfresh, runIdsIn, siteWithThreeFiles } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';
 import { exactly } from '../support/trees.js';
 
 const DRIVE = 'localhost:/dev/nrmt0';
-const FRAMED_RECORD = 65536 + 8;
 
 async function writeForeignArchive({ ok, planFolder }, ...motions) {
   for (const motion of ['rewind', ...motions]) await ok(`mt -f ${DRIVE} ${motion}`);
@@ -98,6 +97,22 @@ test.serial('--overwrite names all that it destroys', async (t) => {
   const { stderr } = await runOtherPlan(site, '--overwrite');
   t.regex(stderr, /destroys.* level 0, of the plan "tapewire", which this catalog does not have\n/);
   t.regex(stderr, /destroys.* another program wrote: file 2 \(labelled "foreign"\)\n/);
+});
+
+test.serial('a level 1 with --overwrite spares a lower level that is hurt, and parks the head', async (t) => {
+  const { image, ok, attempt } = await siteWithThreeFiles(t);
+  flipBit(image, 'content of two');
+  await attempt('verify');
+  const before = readFileSync(image);
+  t.regex((await attempt('backup --level 1 --overwrite')).stderr, /so it is not overwritten/);
+  t.deepEqual(readFileSync(image), before);
+  t.regex(await ok(`mt -f ${DRIVE} status`), /EOD/);
+});
+
+test.serial('--overwrite on an append-only tape names the flag as the cause', async (t) => {
+  const { ok, attempt } = await siteWithThreeFiles(t);
+  await ok('tape protect tape0 --append-only');
+  t.regex((await attempt('backup --level 0 --overwrite')).stderr, /leave out --overwrite/);
 });
 
 const UNREADABLE = {

@@ -9,10 +9,11 @@ const twoLevels = oncePerFile(async () => {
   const site = localSite();
   const at = (name) => join(site.source, name);
   mkdirSync(at('docs'));
-  for (const name of ['docs/report.odt', 'docs/old-report.odt', 'x[1]', 'line\nbreak']) {
+  for (const name of ['docs/report.odt', 'docs/old-report.odt', 'x[1]', 'x1', 'line\nbreak']) {
     writeFileSync(at(name), '12345');
   }
   linkSync(at('x[1]'), at('z-link'));
+  writeFileSync(Buffer.from(at('caf\xe9'), 'latin1'), '');
   utimesSync(at('docs/report.odt'), 0, new Date(2020, 0, 2, 3, 4, 5));
   await site.ok('backup --level 0');
   writeFileSync(at('docs/report.odt'), '1234567');
@@ -37,7 +38,8 @@ test.serial('a bare file name gives every version, with its size, time, run and 
 const MATCHES = {
   '*.odt': ['docs/old-report.odt', 'docs/report.odt', 'docs/report.odt'],
   'docs/old*': ['docs/old-report.odt'],
-  'x[1]': ['x[1]'],
+  'x[1]': ['x1', 'x[1]'],
+  'line\\nbreak': ['line\\nbreak'],
   'line?break': ['line\\nbreak'],
 };
 
@@ -46,6 +48,13 @@ for (const [pattern, names] of Object.entries(MATCHES)) {
     const { source, ok } = await twoLevels();
     const found = rowsOf(await ok(`find ${pattern}`)).map((row) => row.at(-1).slice(source.length + 1));
     t.deepEqual(found, names);
+  });
+}
+
+for (const name of ['x[1]', 'line\\nbreak', 'caf\\351']) {
+  test.serial(`a restore of the path ${name}, as find prints it, takes that file alone`, async (t) => {
+    const { source, ok } = await twoLevels();
+    t.is(await ok(`restore --list ${source}/${name}`), `${source.slice(1)}/${name}\n`);
   });
 }
 

@@ -1,9 +1,13 @@
 import test from 'ava';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Catalog } from '../../dist/backup/catalog/catalog.js';
+import { readPlan } from '../../dist/backup/plan.js';
+import { planRestore } from '../../dist/backup/restoring/restore-plan.js';
+import { runRestore } from '../../dist/backup/restoring/restore.js';
 import { backupSite, restoreAfresh, siteWithTwoTapes, throughRelay } from '../support/backup-site.js';
 import { localSite, testAsRoot } from '../support/local-site.js';
-import { ROOT } from '../support/programs.js';
+import { ROOT, tempFolder } from '../support/programs.js';
 
 for (const blockSize of [0, 1024]) {
   test.serial(`one small file is reached by spacing, with the drive's block size at ${blockSize}`, async (t) => {
@@ -51,3 +55,26 @@ testAsRoot('setpriv', 'unshare')(
     t.is(stdout, 'wanted\n555\n', stderr);
   },
 );
+
+testAsRoot('setpriv', 'unshare')(
+  "a run that the user cannot read is an error, and not an older backup's turn",
+  async (t) => {
+    const { status, stderr } = await localSite().withMounts(`
+    mount --bind ${ROOT} /mnt; mount --bind . /srv; cd /srv; export XDG_CONFIG_HOME=/srv
+    tapewire backup --level 0; chown -R 65534 .; tapewire backup --level 0
+    setpriv --reuid 65534 --regid 65534 --clear-groups /mnt/bin/tapewire restore --list`);
+    t.is(status, 2);
+    t.regex(stderr, /cannot read \/srv\/catalog\/\d+T[\d.]+Z: permission denied/);
+  },
+);
+
+test.serial('a restore that is interrupted still parks the head', async (t) => {
+  const { source, planFolder, server, ok } = await backupSite(t);
+  writeFileSync(join(source, 'big.bin'), Buffer.alloc(32 << 20, 'x'));
+  await ok('backup --level 0');
+  const plan = { ...readPlan(join(planFolder, 'backup.toml')), tape: `${server.urls.tcp}/dev/nrmt0` };
+  const stop = new AbortController();
+  const options = { to: tempFolder(), token: server.token, signal: stop.signal, onProgress: () => stop.abort() };
+  await t.throwsAsync(runRestore(plan, planRestore(new Catalog(plan.catalog), undefined, []), options));
+  t.regex(await ok('mt -f localhost:/dev/nrmt0 status'), /EOD/);
+});

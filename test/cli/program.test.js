@@ -63,6 +63,15 @@ for (const { line, moreBytes } of STALLED_INPUTS) {
   });
 }
 
+test.serial('a signal that arrives twice at once does not cut the clean-up short', async (t) => {
+  const script = `
+    const { abortOn } = await import('${new URL('../../dist/cli/program.js', import.meta.url)}');
+    abortOn('SIGTERM').onabort = () => process.kill(process.pid, 'SIGTERM');
+    process.kill(process.pid, 'SIGTERM');
+    setTimeout(() => process.exit(7), 100);`;
+  t.like(await run(process.execPath, ['--input-type=module', '-e', script]), { status: 7 });
+});
+
 testWith('script')('a progress bar with the rate shows on a terminal', async (t) => {
   const shown = await succeed('script', ['-qec', `${TAPEWIRE} tar -cf a.tar .`, '/dev/null'], { cwd: plainTree(5) });
   t.regex(shown, /\[.*\] .*B\/s/);

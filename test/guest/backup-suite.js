@@ -67,8 +67,9 @@ async function checkOneFileAndVerify(plan, context) {
 
 /** Overwritten from its start, a cartridge has lost its name too. */
 async function checkOverwrittenBase(plan, context) {
-  for (const spacing of ['fsf 1', 'rewind']) {
-    const script = `mt-gnu -f /dev/nst0 rewind; mt-gnu -f /dev/nst0 ${spacing}; tar -cf /dev/nst0 package.json`;
+  const foreign = 'tar -cf /dev/nst0 package.json';
+  for (const mishap of [`mt-gnu -f /dev/nst0 fsf 1; ${foreign}`, foreign, 'mt-gnu -f /dev/nst0 weof', 'new-tape']) {
+    const script = `mt-gnu -f /dev/nst0 rewind; ${mishap}`;
     execFileSync('sh', ['-ec', script]);
     const { run } = await runBackup(plan, { ...context, level: 1 });
     assert.equal(run.level, 0);

@@ -33,6 +33,8 @@ class WrittenVolume {
     this.tape = tape;
     this.layout = layout;
     this.at = firstByte - 4;
+    this.labelAt = labelAt - this.at;
+    this.labelLength = label.length;
     this.stride = layout.record + FRAMING;
     this.bytes = Buffer.from(image.subarray(this.at, this.at + records * this.stride));
     if (labelAt < 0 || this.bytes.length < records * this.stride) throw new Error(`${label} is not on ${tape}`);
@@ -54,6 +56,11 @@ class WrittenVolume {
     return this.countDifferences(0, 1024) > MOST_FLIPS;
   }
 
+  /** A later run may lay the same bytes in the same place, under a label that reads as this one with a flipped digit. */
+  get hasNearlyItsLabel() {
+    return this.countDifferences(this.labelAt, this.labelAt + this.labelLength) <= 1;
+  }
+
   get isCutShort() {
     return this.countDifferences(this.bytes.length - this.stride, this.bytes.length) > MOST_FLIPS;
   }
@@ -69,7 +76,7 @@ class WrittenVolume {
       const isFramed = !this.differs(frame, frame + 4) && !this.differs(frame + 4 + record, frame + this.stride);
       if (!isFramed || this.differs(data(from), data(to))) return true;
     }
-    return this.isOverwritten;
+    return this.isOverwritten && !this.hasNearlyItsLabel;
   }
 }
 
