@@ -141,6 +141,7 @@ class Verification {
     const isPartOnly = volumes.length < archive.volumes.length;
     if (isPartOnly && (await this.faultOfVolumes(archive, volumes)) === undefined) return;
     const hurtNames = new Set<string>();
+    const uncheckedNames = new Set<string>();
     const entries = this.catalog.entriesOf(part);
     for await (const { entry, error } of faultyMembers(this.deck, archive, entries, { volumes, job: this.job })) {
       if (entry.standing !== 'F') {
@@ -149,21 +150,25 @@ class Verification {
         }
       } else if (isOutOfReach(error)) {
         this.report('unchecked', run, entry.name, error.reason);
+        uncheckedNames.add(entry.name);
       } else {
         this.report('hurt', run, entry.name, error.reason);
         hurtNames.add(entry.name);
       }
     }
-    if (hurtNames.size > 0) this.addHurtLinks(part, hurtNames);
+    this.addLinks(part, uncheckedNames, 'unchecked');
+    this.addLinks(part, hurtNames, 'hurt');
+    if (hurtNames.size > 0) this.hurt.set(archive, hurtNames);
   }
 
-  private addHurtLinks(part: Part, hurtNames: Set<string>): void {
+  /** A hard link shares its file's fate. */
+  private addLinks(part: Part, names: Set<string>, kind: 'hurt' | 'unchecked'): void {
+    if (names.size === 0) return;
     for (const { name, target } of this.catalog.entriesOf(part)) {
-      if (target === undefined || !hurtNames.has(target)) continue;
-      this.report('hurt', part.run, name, `it is a hard link to ${target}`);
-      hurtNames.add(name);
+      if (target === undefined || !names.has(target)) continue;
+      this.report(kind, part.run, name, `it is a hard link to ${target}`);
+      names.add(name);
     }
-    this.hurt.set(part.archive, hurtNames);
   }
 
   private async checkFormatOne(part: Part): Promise<void> {

@@ -6,16 +6,13 @@ import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { harmToChain } from '../../dist/backup/catalog/harm.js';
 import { rebuildCatalog } from '../../dist/backup/checking/rebuild.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
-import { VirtualDrive } from '../../dist/devices/virtual/virtual-drive.js';
 import { tempFolder } from '../support/folders.js';
 import { withClock, World } from '../support/mishaps/world.js';
-
-VirtualDrive.prototype.tapeName = async () => undefined;
 
 const HOUR = 3_600_000;
 
 async function shelf() {
-  const world = new World({ root: tempFolder(), blockingFactor: 20, format: 'pax', capacity: 1 << 20 });
+  const world = new World({ root: tempFolder(), blockingFactor: 20, format: 'pax', capacity: 1 << 20, nameless: true });
   await world.prepare();
   writeFileSync(world.plan.files[0], 'content');
   let hours = 0;

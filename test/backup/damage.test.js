@@ -1,6 +1,6 @@
 // Damage costs the files that it touches, and each of them is named.
 import test from 'ava';
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   backupSite,
@@ -143,6 +143,14 @@ test.serial('a tape that is not to be had costs only the files on it', async (t)
   t.is(status, 2);
   t.regex(stderr, /big.bin: not restored: the tape a is needed/);
   t.deepEqual(readdirSync(tree), ['docs', 'empty', 'link']);
+});
+
+test.serial('verify names a hard link to a file that it could not check', async (t) => {
+  const { source, ok, attempt, savePlan } = await siteWithTwoTapes(t);
+  linkSync(join(source, 'big.bin'), join(source, 'second-name'));
+  await ok('backup --level 0');
+  savePlan([]);
+  t.regex((await attempt('verify')).stdout, /NOT CHECKED: \S+second-name .* hard link/);
 });
 
 test.serial('verify names the later runs that need a hurt file, and no others', async (t) => {

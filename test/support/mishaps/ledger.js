@@ -30,7 +30,7 @@ class WrittenVolume {
     const firstByte = world.settings.format === 'pax' ? image.lastIndexOf('GlobalHead', labelAt) : labelAt;
     const records = (layout.header + layout.end - layout.start) / layout.record;
     this.path = world.image(tape);
-    this.tape = tape;
+    this.tape = world.tapeCalled(tape);
     this.layout = layout;
     this.at = firstByte - 4;
     this.labelAt = labelAt - this.at;

@@ -16,7 +16,7 @@ const DAY = 86_400_000;
 const DOOMED_RUN = fileURLToPath(new URL('doomed-run.js', import.meta.url));
 
 class Simulation {
-  skew = 0;
+  clockError = 0;
 
   constructor(seed, root, tally) {
     const random = seeded(seed);
@@ -25,8 +25,14 @@ class Simulation {
     this.seed = seed;
     this.random = random;
     this.tally = tally;
-    this.world = new World({ root, blockingFactor, format, capacity: random.pick([1, 3, 12]) << 20 });
+    const capacity = random.pick([1, 3, 12]) << 20;
+    this.world = new World({ root, blockingFactor, format, capacity, nameless: seed % 4 === 0 });
     this.ledger = new Ledger(this.world);
+  }
+
+  /** The runs are a day apart, as cartridges are named by the second. */
+  get skew() {
+    return this.day * DAY + this.clockError;
   }
 
   count(event) {
@@ -57,13 +63,13 @@ class Simulation {
     const { world, random } = this;
     if (random.below(8) === 0) {
       this.count('clock jump');
-      this.skew = random.pick([0, 60 * DAY, -400 * DAY, 3_600_000]);
+      this.clockError = random.pick([0, 60 * DAY, -400 * DAY, 3_600_000]);
     }
     if (random.below(25) === 0) await this.loseCatalog();
     if (random.below(5) < 2) return;
     const name = random.pick(Object.keys(MISHAPS));
     this.count(name);
-    await MISHAPS[name](world, random);
+    await withClock(this.skew, () => MISHAPS[name](world, random));
   }
 
   async loseCatalog() {

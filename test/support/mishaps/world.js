@@ -2,15 +2,25 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { openDevice } from 'tapewire';
+import { parseLabel } from '../../../dist/backup/labels.js';
+import { nameAfter } from '../../../dist/backup/tapes/tape-name.js';
 import { DataFolder } from '../../../dist/devices/virtual/data-folder.js';
 import { createTape, loadTapes, prepareDrives } from '../../../dist/devices/virtual/tape-library.js';
+import { VirtualDrive } from '../../../dist/devices/virtual/virtual-drive.js';
 
 const DRIVE = '/dev/nrmt0';
+const LABELS = /(main|other) \d{8}T[ -~]+? Volume \d+/g;
+const { tapeName } = VirtualDrive.prototype;
+const noTapeName = async () => undefined;
 
 export class World {
-  /** `settings` is plain data, so that a child process can make the same world. */
+  /**
+   * `settings` is plain data, so that a child process can make the same world. With `nameless`, every virtual tape of
+   * this process keeps its name secret, as a cartridge does.
+   */
   constructor(settings) {
-    const { root, blockingFactor, format } = settings;
+    const { root, blockingFactor, format, nameless } = settings;
+    VirtualDrive.prototype.tapeName = nameless ? noTapeName : tapeName;
     this.settings = settings;
     this.data = new DataFolder(join(root, 'data'));
     const planOf = (name, folders, files) => ({
@@ -27,6 +37,7 @@ export class World {
     this.plan = planOf('main', ['home', 'srv'], ['single']);
     this.otherPlan = planOf('other', ['elsewhere'], []);
     this.unscanned = [];
+    this.stickers = new Map();
   }
 
   async prepare() {
@@ -42,8 +53,18 @@ export class World {
     return JSON.parse(fs.readFileSync(this.data.drivePath(0), 'utf8')).stack[0];
   }
 
-  image(tape) {
-    return this.data.imagePath(tape);
+  /** The virtual tape that goes by this name. A cartridge keeps its sticker when its labels are destroyed. */
+  tapeCalled(name) {
+    if (!this.settings.nameless || this.tapes.includes(name)) return name;
+    for (const tape of this.stickers.has(name) ? [] : this.tapes) {
+      const texts = fs.readFileSync(this.data.imagePath(tape), 'latin1').match(LABELS) ?? [];
+      for (const label of texts.map(parseLabel).filter(Boolean)) this.stickers.set(nameAfter(label), tape);
+    }
+    return this.stickers.get(name);
+  }
+
+  image(name) {
+    return this.data.imagePath(this.tapeCalled(name));
   }
 
   async newTape() {
@@ -70,7 +91,9 @@ export class World {
     const changeTape = async ({ action, tape }) => {
       if (action === 'scan' && this.unscanned.length === 0) return false;
       if (action === 'scan') await this.load(this.unscanned.pop());
-      else await this.load(tape ?? (await this.newTape()));
+      else if (action === 'write') await this.load(await this.newTape());
+      else if (this.tapeCalled(tape)) await this.load(this.tapeCalled(tape));
+      else return false;
       return true;
     };
     return { dataFolder: this.data.path, changeTape };
