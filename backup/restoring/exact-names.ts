@@ -4,20 +4,30 @@ import { unquotedName } from '../../shared/text/quoting.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { partsOf, type Run } from '../catalog/run.js';
 
-function hasName(run: Run, name: string, catalog: Catalog): boolean {
-  for (const part of partsOf(run)) {
-    for (const entry of catalog.entriesOf(part, [name])) {
-      if (entry.name === name) return true;
-    }
-  }
-  return false;
+/** The names that a pattern may be, as a listing quotes them or as they stand. */
+function namesMeantBy(pattern: string): string[] {
+  // A star is meant as one, even where a file has been given a star for a name.
+  if (pattern.includes('*') || !/[?[\\]/.test(pattern)) return [];
+  const typed = pattern.replace(/^(\.?\/)+|\/+$/g, '');
+  return [unquotedName(typed), typed];
 }
 
-/** The pattern for that name alone, if the run has the name as it is typed or as a listing quotes it. */
-export function preferExactName(pattern: string, run: Run, catalog: Catalog): string {
-  // A star is meant as one, even where a file has been given a star for a name.
-  if (pattern.includes('*') || !/[?[\\]/.test(pattern)) return pattern;
-  const typed = pattern.replace(/^(\.?\/)+|\/+$/g, '');
-  const name = [unquotedName(typed), typed].find((candidate) => hasName(run, candidate, catalog));
-  return name === undefined ? pattern : asPlainPattern(name);
+function namesInRun(sought: Set<string>, run: Run, catalog: Catalog): Set<string> {
+  const found = new Set<string>();
+  if (sought.size === 0) return found;
+  for (const part of partsOf(run)) {
+    for (const { name } of catalog.entriesOf(part, [...sought])) {
+      if (sought.has(name)) found.add(name);
+    }
+  }
+  return found;
+}
+
+/** Each pattern that is a name in the run becomes the pattern for that name alone. */
+export function preferExactNames(patterns: string[], run: Run, catalog: Catalog): string[] {
+  const stored = namesInRun(new Set(patterns.flatMap(namesMeantBy)), run, catalog);
+  return patterns.map((pattern) => {
+    const name = namesMeantBy(pattern).find((candidate) => stored.has(candidate));
+    return name === undefined ? pattern : asPlainPattern(name);
+  });
 }

@@ -5,7 +5,7 @@ import { chooseRun, type Moment } from '../catalog/choose-run.js';
 import { isPlaced, type Entry } from '../catalog/entries.js';
 import type { Part, Run, Volume } from '../catalog/run.js';
 import { volumesHolding } from '../tapes/archive-reader.js';
-import { preferExactName } from './exact-names.js';
+import { preferExactNames } from './exact-names.js';
 import { Choice, Selection, type Item } from './selection.js';
 
 /** What is taken from one archive. */
@@ -109,7 +109,7 @@ export function planRun(
 
 export function planRestore(catalog: Catalog, at: Moment | undefined, patterns: string[]): RestorePlan {
   const { run, doubt } = chooseRun(catalog, at);
-  const exact = patterns.map((pattern) => preferExactName(pattern, run, catalog));
+  const exact = preferExactNames(patterns, run, catalog);
   return planRun({ catalog, run, doubt, patterns: exact });
 }
 

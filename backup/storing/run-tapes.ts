@@ -138,7 +138,7 @@ export class RunTapes {
     const { fileNumber } = await tape.device.status();
     const ownName = await tape.device.tapeName();
     const isUndisturbed = ownName === undefined && fileNumber === last.file + 1;
-    if (!isUndisturbed && (await this.nameOf(tape)) !== last.tape) {
+    if (!isUndisturbed && (ownName ?? (await this.nameOfCartridge(tape))) !== last.tape) {
       const reason = `the tape ${last.tape} was changed or overwritten during the run; see that nothing else uses the drive`;
       throw new TapeError('ERR_NOT_FOUND_AGAIN', reason);
     }
@@ -151,7 +151,7 @@ export class RunTapes {
     const { address, catalog } = this;
     const { overwrite, onNotice } = this.options;
     const ownName = await tape.device.tapeName();
-    const oldName = await this.nameOf(tape);
+    const oldName = ownName ?? (await this.nameOfCartridge(tape));
     if (oldName !== undefined && this.used.has(oldName)) throw wrongVolume(address, `the tape ${oldName} is full`);
     if (oldName !== undefined) await this.audit(tape, oldName);
     if (ownName === undefined) this.checkStrangeCartridge(oldName);
@@ -194,9 +194,7 @@ export class RunTapes {
   }
 
   /** As the catalog has it, if it knows the cartridge. */
-  private async nameOf(tape: MountedTape): Promise<string | undefined> {
-    const ownName = await tape.device.tapeName();
-    if (ownName !== undefined) return ownName;
+  private async nameOfCartridge(tape: MountedTape): Promise<string | undefined> {
     const name = await nameOfTape(tape);
     return notedNameOf(name, this.catalog.runs) ?? name;
   }

@@ -39,9 +39,8 @@ export function checkSourcesExist({ folders, files }: Plan): void {
 }
 
 /** The folder itself, or the nearest one above it, that is a mount point. */
-function mountPointOf(folder: string): string {
-  const mountPoints = new MountPoints();
-  let path = realPathOf(folder);
+function mountPointOf(realPath: string, mountPoints: MountPoints): string {
+  let path = realPath;
   while (!mountPoints.has(path)) path = dirname(path);
   return path;
 }
@@ -60,11 +59,13 @@ function isEmptyFolder(folder: string): boolean {
 /** The identity leaves out the device number, which may change at any boot. An inode's number alone is soon reused. */
 export function factsOfSource(folder: string): SourceFacts {
   const { ino, birthtimeNs } = lstatSync(folder, { bigint: true });
-  const mountPoint = mountPointOf(folder);
+  const realPath = realPathOf(folder);
+  const mountPoints = new MountPoints();
+  const mountPoint = mountPointOf(realPath, mountPoints);
   return {
     identity: `${ino} ${birthtimeNs}`,
     mountPoint,
-    innerMounts: new MountPoints().boundWithin(realPathOf(folder), mountPoint),
+    innerMounts: mountPoints.boundWithin(realPath, mountPoint),
     // The walk reports a folder that cannot be listed.
     isEmpty: ignoring(['EACCES'], () => isEmptyFolder(folder)) ?? false,
   };
