@@ -2,16 +2,17 @@
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, type Run, type Volume } from '../catalog/run.js';
+import { tapeArchivesOf, type Run } from '../catalog/run.js';
 import { parseLabel } from '../labels.js';
 import { soughtVolumesOf } from '../tapes/find-volume.js';
 import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
-import { mayBeShared } from '../tapes/tape-name.js';
 
 export interface Overwriting {
   address: string;
   /** The name that the tape has had. */
   name: string;
+  /** False if other cartridges may have that name, so that only labels tell what was on this one. */
+  isNameUnique: boolean;
   catalog: Catalog;
   /** The ids of the run itself and of all that it was asked to build on. */
   needed: string[];
@@ -54,22 +55,23 @@ function describe(content: Content[], catalog: Catalog): Set<string> {
 }
 
 /** Says whether the run had anything on the tape. */
-function markLost(run: Run, tapeName: string, labels: Set<string | undefined>): boolean {
+function markLost(run: Run, tapeName: string | undefined, labels: Set<string | undefined>): boolean {
   const all = tapeArchivesOf(run).flatMap(soughtVolumesOf);
-  const isNamed = ({ tape }: Volume): boolean => tape === tapeName && !mayBeShared(tapeName);
-  const onTape = all.filter(({ volume, label }) => !volume.lost && (isNamed(volume) || labels.has(label)));
+  const onTape = all.filter(({ volume, label }) => !volume.lost && (volume.tape === tapeName || labels.has(label)));
   for (const { volume } of onTape) volume.lost = true;
   return onTape.length > 0;
 }
 
-async function updateCatalog(content: Content[], { name, catalog, onNotice }: Overwriting): Promise<void> {
+async function updateCatalog(content: Content[], overwriting: Overwriting): Promise<void> {
+  const { catalog, onNotice } = overwriting;
+  const name = overwriting.isNameUnique ? overwriting.name : undefined;
   const labels = new Set(content.map(({ label }) => label));
   const chains = new Map(catalog.runs.map((run) => [run, catalog.chainOf(run)]));
   const harmed = new Set<Run>();
   for (const run of catalog.runs) {
     const wasOnTape = markLost(run, name, labels);
     const volumes = run.archives.flatMap((archive) => archive.volumes);
-    const wasNotedHere = !mayBeShared(name) && volumes.some(({ tape }) => tape === name);
+    const wasNotedHere = volumes.some(({ tape }) => tape === name);
     if (volumes.every(({ lost }) => lost) && (wasOnTape || wasNotedHere)) {
       await catalog.forget(run.id);
       onNotice?.(`the backup ${run.id} is overwritten, and is taken out of the catalog`);

@@ -10,6 +10,7 @@ import type { SoughtVolume } from '../tapes/find-volume.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 import { MAX_CHANGES, openTape, tapeNotGiven, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
 import {
+  mayBeShared,
   NAME_WITH_UNREADABLE_START,
   NAME_WITHOUT_BACKUPS,
   nameAfter,
@@ -157,7 +158,8 @@ export class RunTapes {
     if (ownName === undefined) this.checkStrangeCartridge(oldName);
     if (overwrite && oldName !== undefined) {
       const needed = [label.run, ...(this.options.spared ?? []).map(({ id }) => id)];
-      await overwriteTape(tape, { address, name: oldName, catalog, needed, onNotice });
+      const isNameUnique = ownName !== undefined || !mayBeShared(oldName);
+      await overwriteTape(tape, { address, name: oldName, isNameUnique, catalog, needed, onNotice });
     }
     // From the start, the drive counts the files afresh, and meets any damage wherever the head was left.
     await tape.rewind();

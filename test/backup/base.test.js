@@ -115,6 +115,17 @@ test.serial('--overwrite on an append-only tape names the flag as the cause', as
   t.regex((await attempt('backup --level 0 --overwrite')).stderr, /leave out --overwrite/);
 });
 
+test.serial('--overwrite forgets the backups of a virtual tape whose name format 1 might have made', async (t) => {
+  const { server, catalog, ok } = await siteWithThreeFiles(t);
+  await ok('tape create tape-20261221');
+  await ok('tape load tape-20261221');
+  await ok('backup --level 0');
+  truncateSync(server.image('tape-20261221'), 0);
+  await ok('backup --level 0 --overwrite');
+  const tapes = new Catalog(catalog).runs.map(({ archives }) => archives[0].volumes[0].tape);
+  t.deepEqual(tapes, ['tape0', 'tape-20261221']);
+});
+
 const UNREADABLE = {
   'a wrong block size': { cause: ({ ok }) => ok(`mt -f ${DRIVE} setblk 512`), message: /mt setblk 0/ },
   damage: { cause: ({ image }) => flipBit(image, 'GlobalHead', FRAMED_RECORD - 4), message: /damaged.*mt erase/ },
