@@ -123,6 +123,25 @@ test.serial('a hundred damaged places in one archive do not hide the archives be
   t.deepEqual(exactly(tree), exactly(site.source));
 });
 
+test.serial('files that a stuck drive cannot reach are named, and are not called hurt', async (t) => {
+  const site = await backupSite(t);
+  const large = join(site.source, 'large');
+  writeFileSync(large, Buffer.alloc(16 << 20, 'large '));
+  await site.ok('backup --level 0');
+  writeFileSync(large, 'small now');
+  await site.ok('backup --level 0');
+  breakRecords(site.server.image(), 'large large', 100);
+  // With these blocks no record between the damaged ones can be read either.
+  await site.ok('mt -f localhost:/dev/nrmt0 setblk 512');
+  const restored = await restoreAfresh(site);
+  t.is(restored.status, 2);
+  t.regex(restored.stderr, /large: not restored: the drive cannot get past damage in file 0/);
+  const verified = await site.attempt('verify');
+  t.is(verified.status, 2);
+  t.regex(verified.stdout, /NOT CHECKED: \S+large /);
+  t.notRegex(verified.stdout, /HURT/);
+});
+
 test.serial('a cut link leaves whole files and nothing else', async (t) => {
   const site = await backupSite(t);
   const large = Buffer.alloc(8 << 20, 'x');
