@@ -110,7 +110,8 @@ test.serial('a damaged file replaces nothing, and the offered command restores i
   t.is(readFileSync(`${target}${source}/two`, 'utf8'), contentOf('two'));
 });
 
-test.serial('a hundred damaged places in one archive do not hide the archives behind it', async (t) => {
+/** The latest backup is intact, and lies behind one with a hundred damaged places. */
+async function siteBehindMuchDamage(t) {
   const site = await backupSite(t);
   const large = join(site.source, 'large');
   writeFileSync(large, Buffer.alloc(16 << 20, 'large '));
@@ -118,19 +119,18 @@ test.serial('a hundred damaged places in one archive do not hide the archives be
   writeFileSync(large, 'small now');
   await site.ok('backup --level 0');
   breakRecords(site.server.image(), 'large large', 100);
+  return site;
+}
+
+test.serial('a hundred damaged places in one archive do not hide the archives behind it', async (t) => {
+  const site = await siteBehindMuchDamage(t);
   const { status, tree } = await restoreAfresh(site);
   t.is(status, 0);
   t.deepEqual(exactly(tree), exactly(site.source));
 });
 
 test.serial('files that a stuck drive cannot reach are named, and are not called hurt', async (t) => {
-  const site = await backupSite(t);
-  const large = join(site.source, 'large');
-  writeFileSync(large, Buffer.alloc(16 << 20, 'large '));
-  await site.ok('backup --level 0');
-  writeFileSync(large, 'small now');
-  await site.ok('backup --level 0');
-  breakRecords(site.server.image(), 'large large', 100);
+  const site = await siteBehindMuchDamage(t);
   // With these blocks no record between the damaged ones can be read either.
   await site.ok('mt -f localhost:/dev/nrmt0 setblk 512');
   const restored = await restoreAfresh(site);
