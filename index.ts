@@ -11,7 +11,8 @@ export type { ReadOptions } from './archive/open-archive.js';
 export type { Source } from './archive/storing/tree-walk.js';
 export type { VolumeRequest } from './archive/volumes/volume-changer.js';
 export { copyData, type CopyOptions, type CopyProgress } from './client/copy.js';
-export { openDevice, type OpenOptions } from './client/open-device.js';
+export { openChanger, type TapeChanger } from './client/open-changer.js';
+export { openDevice, type DeviceWithHealth, type OpenOptions } from './client/open-device.js';
 export type { ConnectOptions, SshOptions } from './client/route.js';
 export {
   createReadStream,
@@ -19,6 +20,8 @@ export {
   type ReadStreamOptions,
   type WriteStreamOptions,
 } from './client/streams.js';
+export type { ListedTape, NewTapeOptions } from './shared/device/changer.js';
 export type { Device, TapeFlag, TapeOperation, TapeStatus, Whence } from './shared/device/device.js';
+export type { DriveHealth, TapeAlert } from './shared/device/health.js';
 export { TapeError } from './shared/system/errors.js';
 export { decodeName as nameFromBytes, encodeName as nameToBytes } from './shared/text/names.js';

@@ -1,8 +1,10 @@
 // The flags of every command that takes an address.
 import type { TransferOptions } from '../client/open-address.js';
 import { dialectNamed, type DialectName } from '../protocol/dialects.js';
+import { parseChangerSetting } from '../shared/device/changer-setting.js';
 import { usageError } from '../shared/system/errors.js';
 import { sizeOption, textOption, valueOption } from './command.js';
+import { complain } from './program.js';
 
 export const ADDRESS_FLAGS = {
   'rsh-command': textOption('The program to use in place of ssh'),
@@ -10,6 +12,10 @@ export const ADDRESS_FLAGS = {
   dialect: valueOption("A stock server's system, when it cannot be told", (name) => dialectNamed(name).name),
   'force-local': { type: 'boolean', describe: 'Take a name with a colon for a local path' },
   data: textOption('The data folder of local virtual drives'),
+  changer: valueOption("The robot of a local real drive's library, such as /dev/sg3", (text) => {
+    parseChangerSetting(text, '--changer');
+    return text;
+  }),
 } as const;
 
 export const TRANSFER_FLAGS = {
@@ -25,11 +31,23 @@ export interface AddressFlags {
   dialect?: DialectName | undefined;
   forceLocal?: boolean | undefined;
   data?: string | undefined;
+  changer?: string | undefined;
 }
 
 export function addressOptions(flags: AddressFlags): TransferOptions {
-  const { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind } = flags;
-  return { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind, dataFolder: flags.data };
+  const { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind, changer } = flags;
+  const onNotice = (text: string): void => complain('tapewire', text);
+  return {
+    rshCommand,
+    rmtCommand,
+    dialect,
+    forceLocal,
+    window,
+    writeBehind,
+    changer,
+    dataFolder: flags.data,
+    onNotice,
+  };
 }
 
 export function addressOrTape(given: string | undefined, how: string): string {

@@ -6,8 +6,10 @@ import type { Run } from '../backup/catalog/run.js';
 import { isRunId } from '../backup/labels.js';
 import type { Plan } from '../backup/plan.js';
 import type { BackupContext, TapeRequest } from '../backup/tapes/mounts.js';
+import { TapeFetcher } from '../backup/tapes/tape-fetcher.js';
 import { throwIfAborted } from '../shared/system/errors.js';
 import { configFolder } from '../shared/system/folders.js';
+import { addressOptions, type AddressFlags } from './address-flags.js';
 import { textOption, valueOption, type ValueOption } from './command.js';
 import { parseDate } from './dates.js';
 import { abortOn, complain } from './program.js';
@@ -19,6 +21,8 @@ export const PLAN_FLAG = textOption('The plan (default: backup.toml in ~/.config
 export interface PlanContext extends BackupContext {
   say: (line: string) => void;
   hideBar: () => void;
+  /** Call it when a job that reads has ended. It does not throw. */
+  putTapesBack: () => Promise<void>;
 }
 
 export function atFlag(describe: string): ValueOption<Moment> {
@@ -77,7 +81,11 @@ async function askCommand(command: string, request: TapeRequest, drive: string, 
 }
 
 /** Says things on stderr, around a progress bar, and to `log` too. */
-export function planContext(plan: Plan, log: (line: string) => void = () => undefined): PlanContext {
+export function planContext(
+  plan: Plan,
+  flags: AddressFlags,
+  log: (line: string) => void = () => undefined,
+): PlanContext {
   const signal = abortOn('SIGINT', 'SIGTERM', 'SIGHUP');
   const bar = new ProgressBar();
   const say = (line: string): void => {
@@ -85,9 +93,12 @@ export function planContext(plan: Plan, log: (line: string) => void = () => unde
     complain('tapewire', line);
     log(line);
   };
+  const reaching = { ...addressOptions(flags), signal, onNotice: say };
+  const fetcher = new TapeFetcher(plan.tape, reaching);
   const changeTape = async (request: TapeRequest): Promise<boolean> => {
     say(`asking for ${wantedTape(request)} (${request.reason})`);
     const command = plan.onTapeChange;
+    if (command === undefined && (await fetcher.fetch(request))) return true;
     const asking =
       command === undefined ? askPerson(request, plan.tape, signal) : askCommand(command, request, plan.tape, signal);
     const isLoaded = await asking;
@@ -95,12 +106,13 @@ export function planContext(plan: Plan, log: (line: string) => void = () => unde
     return isLoaded;
   };
   return {
-    signal,
+    ...reaching,
     say,
     changeTape,
     hideBar: () => bar.hide(),
     onProgress: ({ bytes }) => bar.show(bytes),
     onProblem: ({ name, reason }) => say(`${name}: ${reason}`),
-    onNotice: say,
+    onLog: log,
+    putTapesBack: () => fetcher.putBack(),
   };
 }

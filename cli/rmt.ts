@@ -3,7 +3,9 @@ import { dialectNamed } from '../protocol/dialects.js';
 import { RIGHTS, type Right } from '../server/options.js';
 import { resolveSettings } from '../server/settings/resolve.js';
 import { standaloneHost } from '../server/standalone.js';
+import type { SessionHost } from '../session/host.js';
 import { runSession } from '../session/session.js';
+import { parseChangerSetting } from '../shared/device/changer-setting.js';
 import { reasonOf, usageError } from '../shared/system/errors.js';
 import { abortOn, complain, runProgram, version } from './program.js';
 import { stdioLink } from './stdio-link.js';
@@ -17,6 +19,7 @@ may open; with a settings file, only what that exports; with --files or --device
   --user NAME      act as this user of the settings
   --files DIR      export the files in a folder; repeatable
   --device PATH    export a drive or one file, as PATH or NAME=PATH; repeatable
+  --changer PATH   the robot of the real drives' library, such as /dev/sg3
   --right RIGHT    read, append or write (default)
   --data DIR       the data folder whose drives are /dev/rmt0, /dev/nrmt0, ...
   --dialect NAME   the numbers that clients send: linux (default), bsd, freebsd, netbsd, openbsd, solaris
@@ -31,6 +34,7 @@ const OPTIONS = {
   user: { type: 'string' },
   files: { type: 'string', multiple: true },
   device: { type: 'string', multiple: true },
+  changer: { type: 'string' },
   right: { type: 'string' },
   data: { type: 'string' },
   dialect: { type: 'string' },
@@ -49,7 +53,7 @@ function readFlags(): ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>[
 }
 
 void runProgram('tapewire-rmt', async () => {
-  const { config, user, files, device: devices, right, data, dialect, ...flags } = readFlags();
+  const { config, user, files, device: devices, changer, right, data, dialect, ...flags } = readFlags();
   if (flags.help || flags.version) {
     process.stdout.write(flags.help ? HELP : `${version()}\n`);
     return 0;
@@ -57,14 +61,20 @@ void runProgram('tapewire-rmt', async () => {
   if (right !== undefined && !RIGHTS.includes(right as Right)) {
     throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
   }
+  if (changer !== undefined) parseChangerSetting(changer, '--changer');
   // Flags in a forced command name all that the key may reach, whatever a settings file exports besides.
   const exported = (files ?? devices) && { files: files ?? [], devices: devices ?? [], drives: 0 };
   const settings = await resolveSettings(
-    { ...exported, data, dialect: dialect === undefined ? undefined : dialectNamed(dialect).name },
+    { ...exported, data, changer, dialect: dialect === undefined ? undefined : dialectNamed(dialect).name },
     config,
   );
   const host = await standaloneHost({ ...settings, user, right: right as Right | undefined });
-  const { error } = await runSession(stdioLink(), host, abortOn('SIGTERM', 'SIGINT', 'SIGHUP'));
+  const report: SessionHost['report'] = (event) => {
+    // A stock client takes no notices, but ssh carries stderr to its user.
+    if (event.type === 'notice' && !event.isSent) complain('tapewire-rmt', event.text);
+    host.report(event);
+  };
+  const { error } = await runSession(stdioLink(), { ...host, report }, abortOn('SIGTERM', 'SIGINT', 'SIGHUP'));
   if (error) complain('tapewire-rmt', error.message);
   return error ? 1 : 0;
 });

@@ -5,6 +5,7 @@ import { DIALECTS, type Dialect } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
 import type { SessionEvent } from '../session/host.js';
 import { runSession } from '../session/session.js';
+import { isDiskFullError } from '../shared/device/device.js';
 import type { TapeError } from '../shared/system/errors.js';
 import { complain, EXIT_FAILED, runProgram, version } from './program.js';
 import { parseRshArguments } from './rsh-arguments.js';
@@ -52,7 +53,8 @@ function isRoutine(event: SessionEvent): boolean {
   if (event.type !== 'failure' || event.error.code.startsWith('ERR_')) return false;
   const { code } = event.error;
   const isTransfer = event.request === 'read' || event.request === 'write';
-  return code === 'ENOSPC' || (!isTransfer && code !== 'EACCES');
+  if (code === 'ENOSPC') return !isDiskFullError(event.error);
+  return !isTransfer && code !== 'EACCES';
 }
 
 /** The device's errors have errno names. Of our own, all but this one mean that the link is gone. */
@@ -64,16 +66,17 @@ function endsTheLink({ code }: TapeError): boolean {
 async function runRelay(remote: Remote, command: string, dialect: Dialect): Promise<number> {
   const supervisor = await joinRunIfAny();
   const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
+  const onNotice = (text: string): void => complain('tapewire-rsh', `${remote.host}: ${text}`);
   const relay = new Relay(
     remote,
-    { rshCommand: supervisor?.settings.rshCommand, dialect: supervisor?.settings.dialect, rmtCommand },
+    { rshCommand: supervisor?.settings.rshCommand, dialect: supervisor?.settings.dialect, rmtCommand, onNotice },
     supervisor,
   );
   const stop = new AbortController();
   supervisor?.gone.addEventListener('abort', () => stop.abort());
   // GNU programs throw the server's words away and print only their own for the errno.
   const report = (event: SessionEvent): void => {
-    if (event.type === 'open' || !event.error || stop.signal.aborted) return;
+    if (!('error' in event) || !event.error || stop.signal.aborted) return;
     const name = event.type === 'refusal' ? event.name : event.transfer.name;
     if (!isRoutine(event)) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${event.error.reason}`);
     // dump would try a dead connection again for ever.

@@ -1,4 +1,7 @@
+import { ltoGenerationOf } from '../shared/device/densities.js';
 import type { TapeFlag, TapeStatus } from '../shared/device/device.js';
+import { isNotReady } from '../shared/device/failure-causes.js';
+import { alertText, healthRows, type DriveHealth } from '../shared/device/health.js';
 
 const FLAG_WORDS: Partial<Record<TapeFlag, string>> = {
   ONLINE: 'online',
@@ -12,15 +15,28 @@ const FLAG_WORDS: Partial<Record<TapeFlag, string>> = {
   CLN: 'needs cleaning',
 };
 
-export function statusRows(status: TapeStatus): [string, string][] {
+function stateText(status: TapeStatus): string {
+  const flags = Object.entries(FLAG_WORDS).filter(([flag]) => status.flags.includes(flag as TapeFlag));
+  const words = flags.map(([flag, meaning]) => `${meaning} (${flag})`);
+  if (isNotReady(status)) words.unshift('not ready');
+  return words.join(', ') || 'not reported';
+}
+
+function densityText(density: number): string {
+  const generation = ltoGenerationOf(density);
+  return `0x${density.toString(16)}${generation ? ` (${generation})` : ''}`;
+}
+
+export function statusRows(status: TapeStatus, health: DriveHealth): [string, string][] {
   const count = (value: number): string => (value < 0 ? 'unknown' : String(value));
-  const state = Object.entries(FLAG_WORDS).filter(([flag]) => status.flags.includes(flag as TapeFlag));
   return [
-    ['state', state.map(([flag, words]) => `${words} (${flag})`).join(', ') || 'not reported'],
+    ['state', stateText(status)],
     ['file number', count(status.fileNumber)],
     ['block number', count(status.blockNumber)],
     ['block size', status.blockSize === 0 ? 'variable' : `${status.blockSize} bytes`],
-    ['density code', `0x${status.density.toString(16)}`],
+    ['density code', densityText(status.density)],
     ['soft errors', String(status.softErrors)],
+    ...healthRows(health),
+    ...(health.alerts ?? []).map((alert): [string, string] => ['alert', alertText(alert)]),
   ];
 }

@@ -94,6 +94,7 @@ export class Connection {
         newlineAfterStatus: server.kind === 'gnu',
       };
       if (connection.can('heartbeat')) requester.expectHeartbeats();
+      if (connection.can('notice')) requester.expectNotices((text) => options.onNotice?.(text));
       return connection;
     } catch (error) {
       stopListening();
@@ -119,6 +120,16 @@ export class Connection {
   async fetch(request: Request, dataLimit: number): Promise<Buffer> {
     const { data = Buffer.alloc(0) } = await this.call(request, dataLimit);
     return data;
+  }
+
+  /** As `fetch`, for an answer that is a JSON object or list. */
+  async fetchJson(request: Request, dataLimit: number): Promise<object> {
+    const json = await this.fetch(request, dataLimit);
+    try {
+      return Object(JSON.parse(json.toString())) as object;
+    } catch {
+      throw new TapeError('ERR_PROTOCOL', "the server's answer is not JSON; check its version");
+    }
   }
 
   errorFrom({ errno, message }: Refusal): TapeError {

@@ -1,9 +1,9 @@
 import type { Readable, Writable } from 'node:stream';
+import type { LocalOptions } from '../devices/open-local.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import { throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
-import { parseAddress } from './address.js';
-import type { Connection } from './connection.js';
+import { parseAddress, type Remote } from './address.js';
 import type { ConnectOptions } from './route.js';
 
 export interface AddressOptions extends ConnectOptions {
@@ -11,6 +11,8 @@ export interface AddressOptions extends ConnectOptions {
   forceLocal?: boolean;
   /** The data folder whose drives answer to a local /dev/rmt0. `TAPEWIRE_DATA`. */
   dataFolder?: string;
+  /** The changer of the library that a local real drive is in, such as /dev/sg3. `TAPEWIRE_CHANGER`. */
+  changer?: string;
 }
 
 export interface TransferOptions extends AddressOptions {
@@ -32,11 +34,39 @@ export interface OpenUse {
   overlap?: boolean;
 }
 
+export function localOptions(path: string, options: AddressOptions): LocalOptions {
+  const { signal, onNotice, dataFolder = defaultDataFolder() } = options;
+  const changer = options.changer ?? process.env.TAPEWIRE_CHANGER;
+  return { signal, onNotice, dataFolder, robot: changer ? { changer, devices: [path] } : undefined };
+}
+
+async function openRemote(
+  remote: Remote,
+  path: string,
+  flags: OpenFlags,
+  options: TransferOptions,
+  { overlap }: OpenUse,
+): Promise<BulkDevice> {
+  const [{ Connection }, { RemoteDevice }] = await Promise.all([
+    import('./connection.js'),
+    import('./remote-device.js'),
+  ]);
+  const connection = await Connection.to(remote, options);
+  try {
+    const device = await RemoteDevice.open(connection, path, flags, () => connection.end());
+    if (overlap) await device.allowOverlap(options);
+    return device;
+  } catch (error) {
+    connection.end();
+    throw error;
+  }
+}
+
 export async function openAddress(
   target: Target,
   flags: OpenFlags,
   options: TransferOptions,
-  { overlap = false }: OpenUse = {},
+  use: OpenUse = {},
 ): Promise<BulkDevice> {
   if (typeof target !== 'string') {
     if (typeof target?.on !== 'function') throw usageError('an address must be a string or a stream');
@@ -47,27 +77,12 @@ export async function openAddress(
     );
   }
   const { remote, path } = parseAddress(target, options.forceLocal);
-  let connection: Connection | undefined;
   try {
     throwIfAborted(options.signal);
-    if (!remote) {
-      const { openLocal } = await import('../devices/open-local.js');
-      return await openLocal(path, flags, {
-        images: true,
-        dataFolder: options.dataFolder ?? defaultDataFolder(),
-        signal: options.signal,
-      });
-    }
-    const [{ Connection }, { RemoteDevice }] = await Promise.all([
-      import('./connection.js'),
-      import('./remote-device.js'),
-    ]);
-    connection = await Connection.to(remote, options);
-    const device = await RemoteDevice.open(connection, path, flags, () => connection?.end());
-    if (overlap) await device.allowOverlap(options);
-    return device;
+    if (remote) return await openRemote(remote, path, flags, options, use);
+    const { openLocal } = await import('../devices/open-local.js');
+    return await openLocal(path, flags, { ...localOptions(path, options), images: true });
   } catch (error) {
-    connection?.end();
     throw toTapeError(error, { operation: 'open', address: target });
   }
 }

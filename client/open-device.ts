@@ -1,3 +1,4 @@
+import { MAX_BLOCK_NUMBER } from '../shared/device/counts.js';
 import {
   MAX_RECORD_BYTES,
   type BulkDevice,
@@ -7,20 +8,32 @@ import {
   type TapeStatus,
   type Whence,
 } from '../shared/device/device.js';
+import type { DriveHealth } from '../shared/device/health.js';
 import { LINUX_OPERATIONS } from '../shared/device/linux-mtio.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { openAddress, type AddressOptions } from './open-address.js';
 
 /** `access` is 'read' by default. With 'write', a plain file is created and truncated unless you say otherwise. */
-export interface OpenOptions extends AddressOptions, Partial<Omit<OpenFlags, 'noRewind'>> {}
+export interface OpenOptions extends AddressOptions, Partial<Omit<OpenFlags, 'noRewind' | 'notices'>> {}
+
+export interface DeviceWithHealth extends Device {
+  /** What a real drive says of itself and its cartridge. It is empty for anything else, and on a stock server. */
+  health(): Promise<DriveHealth>;
+}
 
 function checkRecordSize(size: number): void {
   if (Number.isInteger(size) && size >= 0 && size <= MAX_RECORD_BYTES) return;
   throw new TapeError('EINVAL', `a record holds at most ${MAX_RECORD_BYTES} bytes, not ${size}; use smaller records`);
 }
 
+function checkCount(operation: TapeOperation, count: number): void {
+  const isBlockNumber = operation === 'seek' && Number.isInteger(count) && count >= 0 && count <= MAX_BLOCK_NUMBER;
+  if (isBlockNumber || (count | 0) === count) return;
+  throw usageError(`a count must be a whole number below 2^${operation === 'seek' ? 32 : 31}, not ${count}`);
+}
+
 /** What users hold: it checks arguments, runs one call at a time, and names the address in each error. */
-class CheckedDevice implements Device {
+class CheckedDevice implements DeviceWithHealth {
   private queue: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
 
@@ -50,13 +63,17 @@ class CheckedDevice implements Device {
       if (!Object.hasOwn(LINUX_OPERATIONS, operation)) {
         throw usageError(`there is no such operation; use one of ${Object.keys(LINUX_OPERATIONS).join(', ')}`);
       }
-      if ((count | 0) !== count) throw usageError(`a count must be a whole number below 2^31, not ${count}`);
+      checkCount(operation, count);
       return this.device.operate(operation, count);
     });
   }
 
   status(): Promise<TapeStatus> {
     return this.run('status', () => this.device.status());
+  }
+
+  health(): Promise<DriveHealth> {
+    return this.run('health', () => this.device.health());
   }
 
   tell(): Promise<number> {
@@ -99,7 +116,7 @@ class CheckedDevice implements Device {
 }
 
 /** Opens a file, a drive or a .tap image, here or on a server. */
-export async function openDevice(address: string, options: OpenOptions = {}): Promise<Device> {
+export async function openDevice(address: string, options: OpenOptions = {}): Promise<DeviceWithHealth> {
   const { access = 'read', append, exclusive, nonBlocking } = options;
   if (!['read', 'write', 'read-write'].includes(access)) {
     throw usageError("access must be 'read', 'write' or 'read-write'");

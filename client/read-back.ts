@@ -13,13 +13,6 @@ export interface Written {
   crc: number;
 }
 
-/** The most that a drive takes in one spacing command. */
-const MAX_SPACING = 2 ** 23 - 1;
-
-export async function spaceBack(device: BulkDevice, records: number): Promise<void> {
-  for (let left = records; left > 0; left -= MAX_SPACING) await device.operate('bsr', Math.min(left, MAX_SPACING));
-}
-
 async function compareFromHead(device: BulkDevice, written: Written, signal: AbortSignal | undefined): Promise<void> {
   const reader = new RecordReader(device, { recordSize: written.recordSize });
   let bytes = 0;
@@ -53,7 +46,7 @@ export async function readBackTape(
 ): Promise<void> {
   await device.operate('weof');
   await device.operate('bsf');
-  await spaceBack(device, blockSize ? written.bytes / blockSize : written.records);
+  await device.operate('bsr', blockSize ? written.bytes / blockSize : written.records);
   try {
     await compareFromHead(device, written, signal);
   } finally {

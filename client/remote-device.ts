@@ -3,6 +3,7 @@ import type { Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
 import { decodeStatus, STATUS_LETTERS } from '../protocol/status.js';
 import { BaseDevice } from '../shared/device/base-device.js';
+import { believable, stepsOf } from '../shared/device/counts.js';
 import {
   endOfTape,
   type OpenFlags,
@@ -11,15 +12,19 @@ import {
   type Whence,
   type WriteOutcome,
 } from '../shared/device/device.js';
+import { withCause, type Attempt } from '../shared/device/failure-causes.js';
+import type { DriveHealth } from '../shared/device/health.js';
 import { fromMtget } from '../shared/device/linux-mtio.js';
 import { hasCode, TapeError, toTapeError } from '../shared/system/errors.js';
 import { encodeName } from '../shared/text/names.js';
 import type { Connection } from './connection.js';
+import { outwaitDriver } from './outwait-driver.js';
 import { requestsFor } from './remote-operations.js';
 
 /** dump's rmt opens a longer name cut short, which could overwrite another file. */
 const SHORT_NAME_BYTES = 62;
 const MAX_STATUS_BYTES = 1024;
+const MAX_HEALTH_BYTES = 64 * 1024;
 
 /** A device on any rmt server. */
 export class RemoteDevice extends BaseDevice {
@@ -47,11 +52,11 @@ export class RemoteDevice extends BaseDevice {
         `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
       );
     }
-    await connection.call({
-      kind: 'open',
-      name,
-      flags: encodeOpenFlags({ ...flags, noRewind: flags.noRewind && connection.can('no-rewind') }, dialect),
-    });
+    const extensions = { noRewind: flags.noRewind && connection.can('no-rewind'), notices: connection.can('notice') };
+    const request: Request = { kind: 'open', name, flags: encodeOpenFlags({ ...flags, ...extensions }, dialect) };
+    // A server that gives notices does the waiting itself.
+    if (connection.can('notice')) await connection.call(request);
+    else await outwaitDriver(() => connection.call(request), connection.route.onNotice);
     return new RemoteDevice(connection, afterClose);
   }
 
@@ -70,7 +75,8 @@ export class RemoteDevice extends BaseDevice {
   }
 
   async read(size: number): Promise<Buffer> {
-    return this.connection.fetch({ kind: 'read', size }, size);
+    const reading = this.connection.fetch({ kind: 'read', size }, size);
+    return this.explained(reading, { call: 'read', size });
   }
 
   override async readAhead(size: number, budget: number): Promise<Buffer[]> {
@@ -101,7 +107,8 @@ export class RemoteDevice extends BaseDevice {
   async write(record: Uint8Array): Promise<number> {
     // An empty write kills dump's rmt.
     if (record.length === 0 && this.connection.server.kind !== 'tapewire') return 0;
-    const { value } = await this.connection.call({ kind: 'write', data: record });
+    const writing = this.connection.call({ kind: 'write', data: record });
+    const { value } = await this.explained(writing, { call: 'write', size: record.length });
     if (value >= 0 && value <= record.length) return value;
     throw new TapeError(
       'ERR_PROTOCOL',
@@ -156,26 +163,29 @@ export class RemoteDevice extends BaseDevice {
     return name.toString() || undefined;
   }
 
+  override async health(): Promise<DriveHealth> {
+    return this.connection.can('health') ? this.connection.fetchJson({ kind: 'health' }, MAX_HEALTH_BYTES) : {};
+  }
+
   async operate(operation: TapeOperation, count = 1): Promise<void> {
-    for (const request of requestsFor(operation, count, this.connection.server)) await this.connection.call(request);
+    const { connection } = this;
+    const requests = stepsOf(operation, count).flatMap((step) => requestsFor(...step, connection.server));
+    for (const request of requests) {
+      const calling = connection.call(request);
+      // Finding a cause takes a "nop" of its own.
+      await (operation === 'nop' ? calling : this.explained(calling, { call: operation }));
+    }
   }
 
   async status(): Promise<TapeStatus> {
-    const { kind, dialect } = this.connection.server;
-    if (kind === 'version-1') {
-      // After the hello, dump's rmt garbles the answer to S.
-      const fields = Object.entries(STATUS_LETTERS).map(async ([letter, field]) => [
-        field,
-        (await this.connection.call({ kind: 'status-field', letter })).value,
-      ]);
-      return fromMtget(Object.fromEntries(await Promise.all(fields)) as Record<string, number>);
-    }
-    const status = await this.connection.fetch({ kind: 'status' }, MAX_STATUS_BYTES);
-    return dialect ? decodeStatus(status, dialect) : fromMtget({});
+    return believable(await this.reportedStatus());
   }
 
   async tell(): Promise<number> {
-    if (this.connection.server.kind !== 'gnu') return (await this.connection.call({ kind: 'tell' })).value;
+    if (this.connection.server.kind !== 'gnu') {
+      const { value } = await this.explained(this.connection.call({ kind: 'tell' }), { call: 'tell' });
+      return value;
+    }
     // GNU rmt exits when it is asked.
     if (await this.isPlainFile()) return this.seek(0, 'current');
     throw new TapeError('ENOSYS', "GNU rmt cannot tell a tape's position; run tapewire-rmt on the server");
@@ -187,6 +197,28 @@ export class RemoteDevice extends BaseDevice {
 
   async close(): Promise<void> {
     await this.connection.call({ kind: 'close' }).finally(this.afterClose);
+  }
+
+  /** A stock server gives only the errno, so the cause is worked out here. */
+  private explained<T>(call: Promise<T>, attempt: Attempt): Promise<T> {
+    if (this.connection.server.kind === 'tapewire') return call;
+    return call.catch(async (error: unknown) => {
+      throw await withCause(toTapeError(error), attempt, this);
+    });
+  }
+
+  private async reportedStatus(): Promise<TapeStatus> {
+    const { kind, dialect } = this.connection.server;
+    if (kind === 'version-1') {
+      // After the hello, dump's rmt garbles the answer to S.
+      const fields = Object.entries(STATUS_LETTERS).map(async ([letter, field]) => [
+        field,
+        (await this.connection.call({ kind: 'status-field', letter })).value,
+      ]);
+      return fromMtget(Object.fromEntries(await Promise.all(fields)) as Record<string, number>);
+    }
+    const status = await this.connection.fetch({ kind: 'status' }, MAX_STATUS_BYTES);
+    return dialect ? decodeStatus(status, dialect) : fromMtget({});
   }
 
   private isPlainFile(): Promise<boolean> {

@@ -77,6 +77,10 @@ export class Requester {
     }, HEARTBEAT_SECONDS * 1000).unref();
   }
 
+  expectNotices(onNotice: (text: string) => void): void {
+    this.decoder.onNotice = onNotice;
+  }
+
   end(): void {
     if (this.failure) return;
     this.rejectAll(new TapeError('EBADF', 'the connection is closed'));

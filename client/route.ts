@@ -37,6 +37,8 @@ export interface ConnectOptions {
   /** PEM certificates to trust for tls:// and wss://, in place of the system's. The file in `TAPEWIRE_CA_FILE`. */
   ca?: string | Buffer;
   signal?: AbortSignal;
+  /** Told of what is being waited for, such as a cartridge that is not yet ready. */
+  onNotice?: (text: string) => void;
 }
 
 /** A server and every setting needed to reach it. */

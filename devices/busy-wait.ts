@@ -12,13 +12,13 @@ const POLL_MS = 25;
 const beaconOf = (key: string): string => `\0tapewire-closing-${key}`;
 const closingHere = new Set<string>();
 
-/** Runs a close, and lets openers of the same drive know that it is worth their wait. */
-export async function announceClosing(key: string, close: () => Promise<void>): Promise<void> {
+/** Runs a close, or a short use that ends in one, and lets openers of the same drive know that it is worth their wait. */
+export async function announceClosing<T>(key: string, close: () => Promise<T>): Promise<T> {
   const beacon = createServer((visitor) => visitor.destroy()).on('error', () => undefined);
   if (process.platform === 'linux') beacon.listen({ path: beaconOf(key), exclusive: true });
   closingHere.add(key);
   try {
-    await close();
+    return await close();
   } finally {
     closingHere.delete(key);
     beacon.close();

@@ -1,25 +1,31 @@
 import { existsSync, realpathSync, statSync, type Stats } from 'node:fs';
-import { basename, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import { ignoring, TapeError } from '../shared/system/errors.js';
 import { fsPath } from '../shared/text/names.js';
+import type { RobotSettings } from './changers/robot.js';
 import { openFifo } from './file/fifo.js';
 import { PlainFile, type FileRoute } from './file/plain-file.js';
 import type { RealDriveOptions } from './real/real-drive.js';
+import { isStNode, StNode } from './real/st-node.js';
 import { DataFolder, parseVirtualName, type VirtualName } from './virtual/data-folder.js';
 import { DriveBay } from './virtual/drive-bay.js';
 import { ImageBay } from './virtual/image-bay.js';
 import { VirtualDrive } from './virtual/virtual-drive.js';
 
-const ST_MAJOR = 9;
-const NO_REWIND_BIT = 0x80;
 const REAL_DRIVE_NAME = /^\/dev\/n?st\d+[lma]?$/;
+/** Nobody will come and put a tape in, but one that the robot has just brought takes a moment to be noticed. */
+const EMPTY_LIBRARY_DRIVE_PATIENCE_MS = 5000;
+
+export type LocalDrive = { kind: 'real'; node: StNode } | { kind: 'virtual'; folder: DataFolder; name: VirtualName };
 
 export interface LocalOptions extends RealDriveOptions {
   /** The data folder whose drives answer to /dev/rmtN and /dev/nrmtN. */
   dataFolder?: string | undefined;
   /** Whether a name that ends in .tap is a tape. Over rmt it is not: stock clients expect a file's bytes. */
   images?: boolean;
+  /** The library that real drives may be in. */
+  robot?: RobotSettings | undefined;
 }
 
 export function noSuchDevice(hint: string): TapeError {
@@ -59,12 +65,7 @@ export function openPlain(path: string, flags: OpenFlags, route: FileRoute, sign
     : PlainFile.open(path, flags, route, signal);
 }
 
-async function openRealDrive(
-  path: string,
-  stats: Stats | undefined,
-  flags: OpenFlags,
-  options: LocalOptions,
-): Promise<BulkDevice> {
+function realDriveAt(path: string, stats: Stats | undefined): StNode {
   if (process.platform !== 'linux' || !['x64', 'arm64'].includes(process.arch)) {
     throw new TapeError(
       'ENODEV',
@@ -77,19 +78,17 @@ async function openRealDrive(
     );
   }
   if (!isStNode(stats)) throw new TapeError('ENODEV', 'this is a stray file where a real drive belongs; move it away');
+  return new StNode(path, stats.rdev);
+}
+
+async function openRealDrive(node: StNode, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
   const { RealDrive } = await import('./real/real-drive.js');
-  return RealDrive.open(flags.noRewind ? noRewindNode(path, stats) : path, stats.rdev, flags, options);
-}
-
-function noRewindNode(path: string, { rdev }: Stats): string {
-  if (rdev & NO_REWIND_BIT) return path;
-  const twin = `/dev/n${basename(realpathSync(path))}`;
-  if (statIfThere(twin)?.rdev === rdev + NO_REWIND_BIT) return twin;
-  throw new TapeError('EINVAL', 'closing this device would rewind the tape; use its no-rewind name');
-}
-
-function isStNode(stats: Stats): boolean {
-  return process.platform === 'linux' && stats.isCharacterDevice() && ((stats.rdev >> 8) & 0xfff) === ST_MAJOR;
+  const opened = flags.noRewind ? node.withoutRewind() : node;
+  if (!options.robot) return RealDrive.open(opened, flags, options);
+  const { RobotChanger } = await import('./changers/robot-changer.js');
+  const changer = new RobotChanger(options.robot, node, options);
+  const inLibrary = { barcode: () => changer.barcode(), emptyPatienceMs: EMPTY_LIBRARY_DRIVE_PATIENCE_MS };
+  return RealDrive.open(opened, flags, { ...options, ...inLibrary });
 }
 
 /** Whether a missing name is a mistyped device, which must never be created as a file. */
@@ -98,19 +97,26 @@ function liesInDev(path: string): boolean {
   return /^\/dev(\/|$)/.test(folder) && !/^\/dev\/shm(\/|$)/.test(folder);
 }
 
-/** Opens whatever this user may open under that name. A real node always wins over a virtual drive. */
-export async function openLocal(path: string, flags: OpenFlags, options: LocalOptions = {}): Promise<BulkDevice> {
+/** Undefined if the path names no drive. A real node always wins over a virtual drive. */
+export function locateDrive(path: string, dataFolder: string | undefined): LocalDrive | undefined {
   const stats = statIfThere(path);
   if (REAL_DRIVE_NAME.test(resolve(path)) || (stats && isStNode(stats))) {
-    return openRealDrive(path, stats, flags, options);
+    return { kind: 'real', node: realDriveAt(path, stats) };
   }
-
-  const virtual = parseVirtualName(path);
+  const name = parseVirtualName(path);
   // A regular file of that name is what a program leaves behind that knew nothing of virtual drives.
-  if (virtual && (!stats || stats.isFile())) {
-    return openVirtualDrive(folderWithDrive(options.dataFolder, virtual.drive), virtual, flags, options.signal);
+  if (name && (!stats || stats.isFile())) {
+    return { kind: 'virtual', folder: folderWithDrive(dataFolder, name.drive), name };
   }
   if (!stats && liesInDev(path)) throw noSuchDevice('check its name');
+  return undefined;
+}
+
+/** Opens whatever this user may open under that name. */
+export async function openLocal(path: string, flags: OpenFlags, options: LocalOptions = {}): Promise<BulkDevice> {
+  const drive = locateDrive(path, options.dataFolder);
+  if (drive?.kind === 'real') return openRealDrive(drive.node, flags, options);
+  if (drive) return openVirtualDrive(drive.folder, drive.name, flags, options.signal);
   if (options.images && /\.tap$/i.test(path)) return openImage(path, flags, options.signal);
   return openPlain(path, flags, {}, options.signal);
 }

@@ -108,6 +108,7 @@ export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
       EOVERFLOW: 75,
       ENOTSUP: 95,
       ETIMEDOUT: 110,
+      ESTALE: 116,
       EDQUOT: 122,
       ENOMEDIUM: 123,
       EMEDIUMTYPE: 124,

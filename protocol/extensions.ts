@@ -5,6 +5,8 @@ export const PROBE_NAME = '/dev/null/tapewire/1';
 /** Our server answers the probe with this errno, which no system has. The message is the greeting. */
 export const GREETING_ERRNO = 7420;
 export const HEARTBEAT_LINE = 'K';
+/** A line between replies that starts with it is a notice for the user. */
+export const NOTICE_LETTER = 'N';
 export const HEARTBEAT_SECONDS = 5;
 
 export const CAPABILITIES = [
@@ -15,6 +17,9 @@ export const CAPABILITIES = [
   'timing',
   'no-rewind',
   'tape-name',
+  'notice',
+  'health',
+  'changer',
 ] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 

@@ -11,6 +11,9 @@ const OPTION_NAMES = {
   nonBlocking: 'NONBLOCK',
 } as const;
 const OPTIONS = Object.keys(OPTION_NAMES) as (keyof typeof OPTION_NAMES)[];
+/** Our own, which have no number. */
+const EXTENSION_NAMES = { noRewind: 'NOREWIND', notices: 'NOTICES' } as const;
+const EXTENSIONS = Object.keys(EXTENSION_NAMES) as (keyof typeof EXTENSION_NAMES)[];
 // The sync flags need no effect, because every close and filemark is synced.
 const HARMLESS_NAMES = [
   'NOCTTY',
@@ -39,17 +42,18 @@ export function decodeOpenFlags(line: string, dialect: Dialect): OpenFlags | und
   const [, number, names] = /^(\d{1,10})?\s*(\D.*)?$/.exec(line.trim()) ?? [];
   if (names === undefined) return number === undefined ? undefined : fromBits(Number(number), dialect);
   let bits = 0;
-  let noRewind = false;
+  const extensions: Partial<OpenFlags> = {};
   for (const word of names.split('|')) {
     const name = word.trim().replace(/^O_/, '').replace('NDELAY', 'NONBLOCK');
     const option = OPTIONS.find((candidate) => OPTION_NAMES[candidate] === name);
+    const extension = EXTENSIONS.find((candidate) => EXTENSION_NAMES[candidate] === name);
     if (option) bits |= dialect.flagBits[option];
     else if (ACCESS_NAMES.includes(name)) bits |= ACCESS_NAMES.indexOf(name);
-    else if (name === 'NOREWIND') noRewind = true;
+    else if (extension) extensions[extension] = true;
     else if (!HARMLESS_NAMES.includes(name)) return undefined;
   }
   const flags = fromBits(bits, dialect);
-  return flags && noRewind ? { ...flags, noRewind } : flags;
+  return flags && { ...flags, ...extensions };
 }
 
 /**
@@ -63,7 +67,7 @@ export function encodeOpenFlags(flags: OpenFlags, dialect?: Dialect): string {
   const names = [
     ACCESS_NAMES[mode],
     ...options.map((option) => OPTION_NAMES[option]),
-    ...(flags.noRewind ? ['NOREWIND'] : []),
+    ...EXTENSIONS.filter((extension) => flags[extension]).map((extension) => EXTENSION_NAMES[extension]),
   ];
   return `${bits} ${names.map((name) => `O_${name}`).join('|')}`;
 }

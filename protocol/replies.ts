@@ -2,7 +2,7 @@ import { TapeError } from '../shared/system/errors.js';
 import { decodeName } from '../shared/text/names.js';
 import { printable } from '../shared/text/quoting.js';
 import { ByteQueue } from './byte-queue.js';
-import { HEARTBEAT_LINE } from './extensions.js';
+import { HEARTBEAT_LINE, NOTICE_LETTER } from './extensions.js';
 import { MAX_NAME_BYTES } from './requests.js';
 
 export type Reply = { kind: 'ok'; value: number; data?: Buffer } | { kind: 'error'; errno: number; message: string };
@@ -10,17 +10,25 @@ export type Reply = { kind: 'ok'; value: number; data?: Buffer } | { kind: 'erro
 /** star's client allows 80 bytes for a message line, newline included. */
 const STOCK_MESSAGE_BYTES = 79;
 const QUOTED_BYTES = 200;
+const NOTICE_BYTES = 1000;
 
 export function encodeOkLine(value: number): Buffer {
   return Buffer.from(`A${value}\n`, 'latin1');
 }
 
+function asOneLine(message: string, bytes: number): string {
+  return Buffer.from(printable(message))
+    .toString('utf8', 0, bytes)
+    .replace(/\ufffd$/, '');
+}
+
 /** The message is made one line and cut to `messageBytes`. */
 export function encodeErrorLines(errno: number, message: string, messageBytes = STOCK_MESSAGE_BYTES): Buffer {
-  const line = Buffer.from(printable(message))
-    .toString('utf8', 0, messageBytes)
-    .replace(/\ufffd$/, '');
-  return Buffer.from(`E${errno}\n${line}\n`);
+  return Buffer.from(`E${errno}\n${asOneLine(message, messageBytes)}\n`);
+}
+
+export function encodeNotice(text: string): Buffer {
+  return Buffer.from(`${NOTICE_LETTER}${asOneLine(text, NOTICE_BYTES)}\n`);
 }
 
 /** The bytes to send, in order. A message is made one line and cut to `messageBytes`. */
@@ -53,6 +61,8 @@ interface Head {
 export class ReplyDecoder {
   /** Set once the server's greeting has named the `heartbeat` capability. */
   skipsHeartbeats = false;
+  /** Set once the server's greeting has named the `notice` capability. */
+  onNotice: ((text: string) => void) | undefined;
   private readonly bytes = new ByteQueue();
   private head: Head | undefined;
   private blankLines = 0;
@@ -105,11 +115,19 @@ export class ReplyDecoder {
     return data && { kind: 'ok', value: number, data };
   }
 
+  /** Says whether the line is one of those that stand between replies. */
+  private takeAside(line: string): boolean {
+    if (line === HEARTBEAT_LINE) return this.skipsHeartbeats;
+    if (!line.startsWith(NOTICE_LETTER) || !this.onNotice) return false;
+    this.onNotice(printable(Buffer.from(line.slice(1), 'latin1').toString()));
+    return true;
+  }
+
   private takeHead(): Head | undefined {
     for (;;) {
-      const line = this.bytes.line(QUOTED_BYTES, unexpected);
+      const line = this.bytes.line(this.onNotice ? MAX_NAME_BYTES : QUOTED_BYTES, unexpected);
       if (line === undefined) return undefined;
-      if (line === HEARTBEAT_LINE && this.skipsHeartbeats) continue;
+      if (this.takeAside(line)) continue;
       // Banners often open with blank lines. The first words make the better quote.
       if (line.trim() === '' && this.blankLines < QUOTED_BYTES) {
         this.blankLines++;

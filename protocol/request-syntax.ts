@@ -3,6 +3,7 @@ import { MAX_RECORD_BYTES } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
 import { decodeName } from '../shared/text/names.js';
 import type { ByteQueue } from './byte-queue.js';
+import { MAX_CHANGER_REQUEST_BYTES } from './changer-requests.js';
 import { PROBE_NAME } from './extensions.js';
 import { WHENCE_WORDS, WHENCES, type Request } from './requests.js';
 
@@ -127,6 +128,14 @@ function parseReservation(wantedLine: string): Parsed {
   return wanted >= 0 ? { kind: 'promise', wanted } : invalid('bad size to promise');
 }
 
+function parseChangerRequest(sizeLine: string, _second: string, following: ByteQueue): Parsed | undefined {
+  const size = integer(sizeLine);
+  const isUsable = size >= 0 && size <= MAX_CHANGER_REQUEST_BYTES;
+  if (!isUsable) throw new TapeError('EINVAL', `a changer's request takes at most ${MAX_CHANGER_REQUEST_BYTES} bytes`);
+  const json = following.payload(size);
+  return json && { kind: 'changer', json };
+}
+
 export const STOCK_REQUESTS: Readonly<Record<string, RequestSyntax>> = {
   O: { lines: 2, parse: parseOpen },
   C: { lines: 1, parse: () => ({ kind: 'close' }) },
@@ -151,4 +160,6 @@ export const EXTENDED_REQUESTS: Readonly<Record<string, RequestSyntax>> = {
   p: { lines: 1, parse: parseReservation },
   t: { lines: 1, parse: () => ({ kind: 'timing' }) },
   n: { lines: 1, parse: () => ({ kind: 'tape-name' }) },
+  h: { lines: 1, parse: () => ({ kind: 'health' }) },
+  c: { lines: 1, parse: parseChangerRequest },
 };

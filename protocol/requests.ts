@@ -23,7 +23,9 @@ export type Request =
   | { kind: 'unread'; records: number; bytes: number }
   | { kind: 'promise'; wanted: number }
   | { kind: 'timing' }
-  | { kind: 'tape-name' };
+  | { kind: 'tape-name' }
+  | { kind: 'health' }
+  | { kind: 'changer'; json: Uint8Array };
 
 /** The two points on which servers disagree about syntax. GNU rmt needs both set; ours takes either form. */
 export interface RequestStyle {
@@ -69,6 +71,8 @@ const TEXTS: Texts = {
   promise: ({ wanted }) => `p${wanted}\n`,
   'tape-name': () => 'n\n',
   timing: () => 't\n',
+  health: () => 'h\n',
+  changer: ({ json }) => `c${json.length}\n`,
 };
 
 function requestText<Kind extends keyof Texts>(kind: Kind, request: RequestsByKind[Kind], style: RequestStyle): string {
@@ -78,5 +82,6 @@ function requestText<Kind extends keyof Texts>(kind: Kind, request: RequestsByKi
 /** The bytes to send, in order. A record is passed on, not copied. */
 export function encodeRequest(request: Request, style: RequestStyle = {}): Uint8Array[] {
   const head = encodeName(requestText(request.kind, request, style));
+  if (request.kind === 'changer') return [head, request.json];
   return request.kind === 'write' ? [head, request.data] : [head];
 }

@@ -14,6 +14,8 @@ export interface Totals {
 /** What the server is doing and has done, for the status page and the metrics. */
 export class Activity {
   readonly open = new Map<Transfer, Who>();
+  /** Counts the events after which a drive or a library may look different. */
+  changes = 0;
   private readonly closed: Totals = { bytesRead: 0, bytesWritten: 0, opens: 0, refusals: 0, failedTransfers: 0 };
 
   get totals(): Totals {
@@ -31,6 +33,7 @@ export class Activity {
 
   note(who: Who, event: SessionEvent): void {
     const { closed } = this;
+    if (event.type === 'close' || event.type === 'change') this.changes++;
     if (event.type === 'refusal') this.noteRefusal();
     if (event.type === 'open') {
       closed.opens++;

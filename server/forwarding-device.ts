@@ -1,5 +1,6 @@
 import { BaseDevice } from '../shared/device/base-device.js';
 import type { BulkDevice, TapeOperation, TapeStatus, Whence } from '../shared/device/device.js';
+import type { DriveHealth } from '../shared/device/health.js';
 
 /**
  * A base for devices that stand in front of another.
@@ -40,6 +41,10 @@ export class ForwardingDevice extends BaseDevice {
 
   override tapeName(): Promise<string | undefined> {
     return this.inner.tapeName();
+  }
+
+  override health(): Promise<DriveHealth> {
+    return this.inner.health();
   }
 
   close(): Promise<void> {

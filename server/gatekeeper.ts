@@ -6,6 +6,7 @@ import { runSession, type SessionEnd } from '../session/session.js';
 import type { Link } from '../shared/link/link.js';
 import { TapeError } from '../shared/system/errors.js';
 import { Admission } from './access/admission.js';
+import { changerFor } from './access/exported-changer.js';
 import type { Credential, Policy, User } from './access/policy.js';
 import { openWithRight } from './access/rights.js';
 import { Activity } from './activity.js';
@@ -36,6 +37,10 @@ export class Gatekeeper implements Gate {
     return this.policy.needsToken;
   }
 
+  get stopSignal(): AbortSignal {
+    return this.stopping.signal;
+  }
+
   userFor(credential: Credential, peer: Peer): User | undefined {
     return this.admission.isBarred(peer.address) ? undefined : this.policy.find(credential);
   }
@@ -53,15 +58,23 @@ export class Gatekeeper implements Gate {
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd> {
     const first = this.policy.find(credential);
     const who = { user: first?.name ?? 'revoked', peer: peer.address, via: peer.transport };
+    const currentUser = (): User => {
+      const user = this.policy.find(credential);
+      if (!user) throw new TapeError('EACCES', "this login has been withdrawn; ask the server's owner");
+      return user;
+    };
     const host: SessionHost = {
       dialect: first?.dialect ?? DIALECTS.linux,
-      open: async (name, flags, signal) => {
-        const user = this.policy.find(credential);
-        if (!user) throw new TapeError('EACCES', "this login has been withdrawn; ask the server's owner");
-        const device = await openWithRight(user.right, flags, (allowed) => user.exports.open(name, allowed, signal));
+      open: async (name, flags, caller) => {
+        const user = currentUser();
+        const device = await openWithRight(user.right, flags, (allowed) => user.exports.open(name, allowed, caller));
         return Object.keys(this.faults).length > 0
-          ? new FaultyDevice(device, this.faults, { drop: () => peer.socket.destroy(), signal })
+          ? new FaultyDevice(device, this.faults, { drop: () => peer.socket.destroy(), signal: caller.signal })
           : device;
+      },
+      changer: async (name, caller) => {
+        const { exports, right } = currentUser();
+        return changerFor(name, exports, right, caller);
       },
       report: (event) => {
         this.activity.note(who, event);

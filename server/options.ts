@@ -42,6 +42,9 @@ export interface ServerOptions {
   files?: string[];
   /** Each a path, or `NAME=PATH`. */
   devices?: string[];
+  /** A library's changer, as `PATH` or `PATH=DRIVE,DRIVE`. */
+  changer?: string;
+  changerTimeout?: number;
   driveWindow?: number;
   dialect?: DialectName;
   maxConnections?: number;

@@ -2,6 +2,7 @@ import { mkdirSync } from 'node:fs';
 import type { Server, Socket } from 'node:net';
 import { join } from 'node:path';
 import type { SecureContext } from 'node:tls';
+import { checkChanger } from '../devices/changers/robot.js';
 import { DataFolder } from '../devices/virtual/data-folder.js';
 import { prepareDrives } from '../devices/virtual/tape-library.js';
 import { formatEndpoint, type Endpoint } from '../shared/link/endpoint.js';
@@ -51,6 +52,7 @@ async function prepare(
   const { drives = 1, capacity, reserve } = options;
   await checkExposure(endpoints, options);
   const certificate = loadCertificate(endpoints, options);
+  if (options.changer !== undefined) checkChanger(options.changer);
   mkdirSync(data.path, { recursive: true, mode: 0o700 });
   const policy = await Policy.load(data, options, logger);
   const size = { ...(capacity !== undefined && { capacity }), ...(reserve !== undefined && { reserve }) };

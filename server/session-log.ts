@@ -1,10 +1,15 @@
 import type { SessionEvent } from '../session/host.js';
 import type { LogFields, Logger } from './log.js';
 
-/** One line for each open, close and refusal. A failed read or write shows in the line of its close. */
+/** One line for each open, close, refusal, wait and change of tapes. A failed read or write shows in the line of its close. */
 export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): void {
   if (event.type === 'refusal') {
     logger.warn('refused', { ...who, device: event.name, code: event.error.code, reason: event.error.reason });
+  } else if (event.type === 'notice') {
+    logger.info('notice', { ...who, text: event.text });
+  } else if (event.type === 'change') {
+    const { action, ...request } = event.change;
+    logger.info(action, { ...who, device: event.name, request: JSON.stringify(request) });
   } else if (event.type === 'open') {
     logger.info('open', { ...who, device: event.transfer.name, access: event.transfer.access });
   } else if (event.type === 'close') {

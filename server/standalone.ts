@@ -1,8 +1,8 @@
 // `tapewire-rmt`: one session, for a user whom sshd has already let in.
-import { openLocal } from '../devices/open-local.js';
+import { openLocal, type LocalOptions } from '../devices/open-local.js';
 import { DataFolder } from '../devices/virtual/data-folder.js';
 import { dialectNamed } from '../protocol/dialects.js';
-import type { SessionHost } from '../session/host.js';
+import type { Caller, SessionHost } from '../session/host.js';
 import { usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { openWithRight } from './access/rights.js';
@@ -28,17 +28,40 @@ function namedUser({ user: name, users, right, file }: StandaloneOptions): UserO
   return user;
 }
 
-async function openerFor(options: StandaloneOptions, user: UserOptions | undefined): Promise<SessionHost['open']> {
+type Reach = Required<Pick<SessionHost, 'open' | 'changer'>>;
+
+function unconfinedReach(options: StandaloneOptions, data: DataFolder, right: Right): Reach {
+  const { driveWindow, changer, changerTimeout } = options;
+  const localOptions = (name: string, caller: Caller): LocalOptions => ({
+    ...caller,
+    dataFolder: data.path,
+    driveWindow,
+    robot: changer === undefined ? undefined : { changer, changerTimeout, devices: [name] },
+  });
+  return {
+    open: (name, flags, caller) => openLocal(name, flags, localOptions(name, caller)),
+    async changer(name, caller) {
+      const { changerOf } = await import('../devices/changers/local-changer.js');
+      const { GuardedChanger } = await import('./access/guarded-changer.js');
+      return new GuardedChanger(changerOf(name, 'client', localOptions(name, caller)), right, async () => undefined);
+    },
+  };
+}
+
+async function reachFor(options: StandaloneOptions, user: UserOptions | undefined, right: Right): Promise<Reach> {
   const data = new DataFolder(options.data ?? defaultDataFolder());
   const isConfined = options.file ?? options.files ?? options.devices;
-  if (!isConfined) {
-    const local = { dataFolder: data.path, driveWindow: options.driveWindow };
-    return (name, flags, signal) => openLocal(name, flags, { ...local, signal });
-  }
+  if (!isConfined) return unconfinedReach(options, data, right);
   const { Exports } = await import('./access/exports.js');
   const all = Exports.of(data, options);
   const exports = user ? all.narrowedTo(user) : all;
-  return (name, flags, signal) => exports.open(name, flags, signal);
+  return {
+    open: (name, flags, caller) => exports.open(name, flags, caller),
+    async changer(name, caller) {
+      const { changerFor } = await import('./access/exported-changer.js');
+      return changerFor(name, exports, right, caller);
+    },
+  };
 }
 
 /** stderr goes to the client, so there is a log only where a file is named for it. */
@@ -53,11 +76,12 @@ async function reporterFor(options: StandaloneOptions, user: UserOptions | undef
 export async function standaloneHost(options: StandaloneOptions): Promise<SessionHost> {
   const user = namedUser(options);
   const right = user?.right ?? options.right ?? 'write';
-  const open = await openerFor(options, user);
+  const { open, changer } = await reachFor(options, user, right);
   const report = await reporterFor(options, user);
   return {
     dialect: dialectNamed(user?.dialect ?? options.dialect ?? 'linux'),
-    open: (name, flags, signal) => openWithRight(right, flags, (allowed) => open(name, allowed, signal)),
+    open: (name, flags, caller) => openWithRight(right, flags, (allowed) => open(name, allowed, caller)),
+    changer,
     report,
   };
 }

@@ -3,6 +3,7 @@ import type { WireOperation } from '../protocol/dialects.js';
 import type { Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
 import { statusValue } from '../protocol/status.js';
+import { MAX_BLOCK_NUMBER } from '../shared/device/counts.js';
 import type { BulkDevice } from '../shared/device/device.js';
 import { hasCode, TapeError } from '../shared/system/errors.js';
 import type { Transfer } from './host.js';
@@ -14,10 +15,15 @@ export interface OpenDevice {
 
 type DeviceRequest = Extract<
   Request,
-  { kind: 'read' | 'unread' | 'seek' | 'tell' | 'seek-block' | 'status-field' | 'tape-name' }
+  { kind: 'read' | 'unread' | 'seek' | 'tell' | 'seek-block' | 'status-field' | 'tape-name' | 'health' }
 >;
 
 export const ok = (value: number, data?: Buffer): Reply => ({ kind: 'ok', value, data });
+
+export function jsonReply(content: object): Reply {
+  const json = Buffer.from(JSON.stringify(content));
+  return ok(json.length, json);
+}
 
 /** Solaris counts from the current file, and does not mind meeting the start of the tape. */
 async function backToFileStart(device: BulkDevice, count: number): Promise<void> {
@@ -31,10 +37,10 @@ export function performOperation(device: BulkDevice, operation: WireOperation, c
 
 /** Fails with ENOTTY on a plain file, whatever the number. */
 async function seekOnTape(device: BulkDevice, block: number): Promise<void> {
-  if ((block | 0) === block) return device.operate('seek', block);
+  if (block <= MAX_BLOCK_NUMBER && block >= -(2 ** 31)) return device.operate('seek', block);
   // A tape's block numbers have 32 bits. A larger one must not wrap around, but may be an offset in a file.
   await device.status();
-  throw new TapeError('EINVAL', 'a block number has at most 31 bits');
+  throw new TapeError('EINVAL', 'a block number has at most 32 bits');
 }
 
 async function seekBlock(device: BulkDevice, block: number): Promise<number> {
@@ -69,6 +75,8 @@ export async function answerFromDevice({ device, transfer }: OpenDevice, request
       if (value === undefined) throw new TapeError('EINVAL', 'there is no such status field');
       return ok(value);
     }
+    case 'health':
+      return jsonReply(await device.health());
     case 'tape-name': {
       const name = Buffer.from((await device.tapeName()) ?? '');
       return ok(name.length, name);

@@ -1,6 +1,7 @@
 // What a session needs from the program that runs it, and what it tells that program.
 import type { Dialect } from '../protocol/dialects.js';
 import type { Request } from '../protocol/requests.js';
+import type { Changer, TapeChange } from '../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import type { TapeError } from '../shared/system/errors.js';
 
@@ -19,12 +20,24 @@ export type Ending = 'closed' | 'end of input' | 'reopened' | 'connection lost' 
 export type SessionEvent =
   | { type: 'open'; transfer: Transfer }
   | { type: 'close'; transfer: Transfer; ending: Ending; error?: TapeError | undefined }
+  | { type: 'change'; name: string; change: TapeChange }
+  /** `isSent` says whether the peer has been told too. */
+  | { type: 'notice'; text: string; isSent: boolean }
   | { type: 'refusal'; name?: string | undefined; error: TapeError }
   | { type: 'failure'; request: Request['kind']; transfer: Transfer; error: TapeError };
 
+/** The session, as a device or a changer sees it. */
+export interface Caller {
+  /** Fires when the connection is lost, for calls that could wait for ever. */
+  signal: AbortSignal;
+  /** Tells the user what is being waited for. */
+  onNotice: (text: string) => void;
+}
+
 export interface SessionHost {
   readonly dialect: Dialect;
-  /** `signal` fires when the connection is lost, for opens and reads that could wait for ever. */
-  open(name: string, flags: OpenFlags, signal: AbortSignal): Promise<BulkDevice>;
+  open: (name: string, flags: OpenFlags, caller: Caller) => Promise<BulkDevice>;
+  /** The changer of the drive with that name. */
+  changer?: (name: string, caller: Caller) => Promise<Changer>;
   report(event: SessionEvent): void;
 }

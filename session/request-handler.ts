@@ -9,7 +9,7 @@ import {
 } from '../protocol/dialects.js';
 import { CAPABILITIES, encodeGreeting, GREETING_ERRNO } from '../protocol/extensions.js';
 import { decodeOpenFlags } from '../protocol/open-flags.js';
-import { encodeOkLine, encodeReply, type Reply } from '../protocol/replies.js';
+import { encodeNotice, encodeOkLine, encodeReply, type Reply } from '../protocol/replies.js';
 import type { InvalidRequest } from '../protocol/request-syntax.js';
 import type { Request } from '../protocol/requests.js';
 import { encodeStatus } from '../protocol/status.js';
@@ -17,8 +17,9 @@ import type { WriteOutcome } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { MIB } from '../shared/text/sizes.js';
+import { answerFromChanger } from './changer-request.js';
 import { answerFromDevice, ok, performOperation, type OpenDevice } from './device-requests.js';
-import type { Ending, SessionHost } from './host.js';
+import type { Caller, Ending, SessionHost } from './host.js';
 
 export type WriteRequest = Extract<Request, { kind: 'write' }>;
 
@@ -40,12 +41,22 @@ export class RequestHandler {
   private lastHead: { value: number; bytes: Uint8Array } | undefined;
   /** Milliseconds spent on requests since the open. */
   private busy = 0;
+  /** Whether the peer has shown that it can take notices. */
+  private takesNotices = false;
+  private readonly caller: Caller;
 
+  /** `sendAtOnce` sends a line while a request is still in hand. */
   constructor(
     private readonly host: SessionHost,
-    private readonly signal: AbortSignal,
+    signal: AbortSignal,
+    sendAtOnce: (line: Buffer) => void,
   ) {
     this.dialect = host.dialect;
+    const onNotice = (text: string): void => {
+      if (this.takesNotices) sendAtOnce(encodeNotice(text));
+      host.report({ type: 'notice', text, isSent: this.takesNotices });
+    };
+    this.caller = { signal, onNotice };
   }
 
   takeReplies(): Uint8Array[] {
@@ -182,6 +193,9 @@ export class RequestHandler {
         return ok(Math.round(this.busy));
       case 'promise':
         return this.reserveRoom(request.wanted);
+      case 'changer':
+        this.takesNotices = true;
+        return answerFromChanger(request.json, this.host, this.caller);
       default:
         return answerFromDevice(this.requireOpenDevice(), request);
     }
@@ -225,7 +239,8 @@ export class RequestHandler {
     try {
       const flags = decodeOpenFlags(flagsLine, this.dialect);
       if (!flags) throw new TapeError('EINVAL', 'the open flags are not understood; send a number or O_ names');
-      const device = await this.host.open(name, flags, this.signal);
+      this.takesNotices ||= this.probed && flags.notices === true;
+      const device = await this.host.open(name, flags, this.caller);
       this.current = { device, transfer: { name, access: flags.access, bytesRead: 0, bytesWritten: 0 } };
     } catch (error) {
       this.host.report({ type: 'refusal', name, error: toTapeError(error) });

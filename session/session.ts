@@ -42,7 +42,7 @@ class Session {
     private readonly link: Link,
     private readonly host: SessionHost,
   ) {
-    this.handler = new RequestHandler(host, this.lost.signal);
+    this.handler = new RequestHandler(host, this.lost.signal, (line) => void link.send([line]));
   }
 
   cut(ending: Ending): void {

@@ -2,6 +2,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import { badHeader, BLOCK, hasGoodChecksum, isZeroBlock, MAX_METADATA_BYTES, padded, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { formatOf } from './decode-header.js';
+import { identifyForeign } from './foreign.js';
 import { FLAG } from './type-flags.js';
 
 export interface ReaderOptions {
@@ -108,6 +109,8 @@ export class HeaderBlocks {
   private checkIsTar(block: Buffer): void {
     const isFirst = this.input.offset <= BLOCK;
     if (!isFirst || this.options.ignoreZeros || !isNoTarAtAll(block)) return;
+    const foreign = identifyForeign(block);
+    if (foreign) throw new TapeError('ERR_NOT_TAR', `this is not a tar archive, but ${foreign.what}; ${foreign.next}`);
     throw new TapeError('ERR_NOT_TAR', 'this is not a tar archive; check the address, and where the tape stands');
   }
 }

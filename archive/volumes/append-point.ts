@@ -1,11 +1,10 @@
 // Brings a device to where an archive's end blocks start.
 import { statSync, truncateSync } from 'node:fs';
-import { spaceBack } from '../../client/read-back.js';
 import { tapeStatusOf, type BulkDevice } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
-import { isAtEndOfData, tryToMove } from '../tape-map.js';
+import { isAtEndOfData, tryToMove } from '../map/motion.js';
 import type { OpenVolume } from './volume-reader.js';
 
 /** More empty files than this in a row are taken for data. */
@@ -65,7 +64,8 @@ async function onTape(volume: OpenVolume, end: number, blockSize: number): Promi
   if (marks === undefined) throw wouldDestroy();
   if (volume.bytes === 0) return { recordSize: undefined, kept: Buffer.alloc(0) };
   if (passedMark) await device.operate('bsf', marks + 1);
-  await spaceBack(device, Math.ceil(volume.bytes / recordSize) - Math.floor(end / recordSize));
+  const recordsBack = Math.ceil(volume.bytes / recordSize) - Math.floor(end / recordSize);
+  if (recordsBack > 0) await device.operate('bsr', recordsBack);
   const kept = await readKept(device, end % recordSize, recordSize);
   if (kept.length > 0) await device.operate('bsr');
   return { recordSize: blockSize ? undefined : recordSize, kept };

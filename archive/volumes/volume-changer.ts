@@ -37,8 +37,8 @@ export interface VolumeLayout {
 export interface OwnOpening {
   /** Told of each volume once it is stored. */
   onVolume?: (layout: VolumeLayout) => void;
-  /** Opens each volume and moves to its place, as a backup does. */
-  openVolume?: (address: string, volume: number) => Promise<BulkDevice>;
+  /** Opens each volume and moves to its place, as a backup does. `refusal` is what ended the one before. */
+  openVolume?: (address: string, volume: number, refusal?: TapeError) => Promise<BulkDevice>;
 }
 
 const MAX_REJECTIONS = 5;

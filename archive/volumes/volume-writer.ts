@@ -1,6 +1,6 @@
 import { openAddress, TO_REPLACE, type Target } from '../../client/open-address.js';
 import type { Refusal } from '../../client/write-window.js';
-import type { BulkDevice } from '../../shared/device/device.js';
+import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
 import type { ByteSink } from '../tar/bytes.js';
@@ -34,6 +34,7 @@ export class VolumeWriter implements ByteSink {
   private headerLeft = 0;
   /** Where in the stream the current volume starts. */
   private volumeStart = 0;
+  private lastRefusal: TapeError | undefined;
 
   private constructor(
     private readonly options: VolumeWriteOptions,
@@ -90,7 +91,7 @@ export class VolumeWriter implements ByteSink {
     const { options, earlier } = this;
     const flags = options.verify ? { ...TO_REPLACE, access: 'read-write' as const } : TO_REPLACE;
     if (typeof target === 'string') {
-      if (options.openVolume) return options.openVolume(target, earlier.count + 1);
+      if (options.openVolume) return options.openVolume(target, earlier.count + 1, this.lastRefusal);
       if (earlier.count > 0) return earlier.openUnused(target, flags);
     }
     // A stock server goes on writing behind a refused record, so a volume that may fill up is written in lock-step.
@@ -111,6 +112,9 @@ export class VolumeWriter implements ByteSink {
       const full = this.current;
       const { refusal } = this.current;
       if (!this.changer) throw full.failure(refusal);
+      this.lastRefusal = refusal.error;
+      // The next volume may lie on another disk, so the work goes on.
+      if (isDiskFullError(refusal.error)) this.job.notice(refusal.error.reason);
       const unstored = await this.takeUnstored(full, refusal);
       await this.retire(full, refusal);
       emptyInARow = full.stored > 0 ? 0 : emptyInARow + 1;

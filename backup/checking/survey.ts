@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import type { Job } from '../../archive/job.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
+import { identifyForeign } from '../../archive/tar/foreign.js';
 import { tagOfHeader } from '../../archive/tar/member-sums.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
@@ -45,6 +46,11 @@ function looksLikeBackup(bytes: Buffer): boolean {
   return hasRemains || isZeroedArchive || bytes.includes('comment=tapewire seal');
 }
 
+function butForeign(bytes: Buffer): string {
+  const foreign = identifyForeign(bytes);
+  return foreign ? ` but ${foreign.what}` : '';
+}
+
 export class Survey {
   /** Each tape's, in the order in which they lie on it. */
   readonly sightings: Sighting[] = [];
@@ -65,13 +71,11 @@ export class Survey {
 
   /** Ends when no further tape is given, the drive is empty, or only tapes that have been read come again. */
   async readTapes(): Promise<void> {
-    const { plan, context } = this;
+    const { context } = this;
     let repeats = 0;
     let withoutBackups = 0;
     for (;;) {
-      const tape = await openTape(plan.tape, { access: 'read' }, context).catch((error: unknown) => {
-        if (!hasCode(error, 'ENOMEDIUM') || this.tapes.size === 0) throw error;
-      });
+      const tape = await this.openNext();
       if (!tape) return;
       const kind = await this.readIfNew(tape).finally(() => tape.leave());
       repeats = kind === 'known' ? repeats + 1 : 0;
@@ -83,6 +87,20 @@ export class Survey {
       }
       const reason = kind === 'known' ? 'this tape was already read before' : 'this tape has been read';
       if (!(await context.changeTape({ action: 'scan', reason }))) return;
+    }
+  }
+
+  /** Undefined if the drive has been left empty. If it starts out so, a tape is asked for. */
+  private async openNext(): Promise<MountedTape | undefined> {
+    const { plan, context } = this;
+    const open = (): Promise<MountedTape> => openTape(plan.tape, { access: 'read' }, context);
+    try {
+      return await open();
+    } catch (error) {
+      if (!hasCode(error, 'ENOMEDIUM')) throw error;
+      if (this.tapes.size > 0) return undefined;
+      if (!(await context.changeTape({ action: 'scan', reason: 'the drive is empty' }))) throw error;
+      return open();
     }
   }
 
@@ -140,7 +158,7 @@ export class Survey {
       this.faults.add(`the tape ${name} cannot be read: ${tape.blockSizeHint}`);
     } else if (fault !== undefined) this.faults.add(`${place} cannot be read: ${fault}`);
     else if (looksLikeBackup(bytes)) this.faults.add(`${place} seems to be part of a backup, but its label is damaged`);
-    else if (bytes.length > 0) this.job.notice(`${place} is not a backup, and is left out`);
+    else if (bytes.length > 0) this.job.notice(`${place} is not a backup${butForeign(bytes)}, and is left out`);
   }
 
   private async copyIndex(tape: MountedTape, start: FileStart): Promise<IndexCopy> {

@@ -1,3 +1,4 @@
+import { isLtfs } from '../../archive/tar/foreign.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 
@@ -6,6 +7,13 @@ async function countFiles(tape: MountedTape): Promise<number> {
   let files = 0;
   while ((await tape.passFile()) === 'there') files++;
   return files;
+}
+
+/** LTFS expects its index to be the last thing on the tape, so even an append would harm it. It moves the head. */
+export async function refuseLtfs(tape: MountedTape, address: string): Promise<void> {
+  await tape.rewind();
+  const { record } = await tape.readRecord();
+  if (isLtfs(record)) throw wrongVolume(address, 'the tape is an LTFS volume, so nothing is added to it; load another');
 }
 
 /** Goes to the end of the data, and gives the number of the file that would start there, as far as the drive knows. */

@@ -1,4 +1,5 @@
 // Empties a tape for --overwrite. Nothing is destroyed unnamed, or on a guess.
+import { identifyForeign } from '../../archive/tar/foreign.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
@@ -19,7 +20,10 @@ export interface Overwriting {
   onNotice: ((text: string) => void) | undefined;
 }
 
-type Content = Pick<FileStart, 'file' | 'label'>;
+interface Content extends Pick<FileStart, 'file' | 'label'> {
+  /** What it is, if another kind of program has written it. */
+  kind: string | undefined;
+}
 
 async function contentOf(tape: MountedTape, address: string): Promise<Content[]> {
   const content: Content[] = [];
@@ -32,7 +36,7 @@ async function contentOf(tape: MountedTape, address: string): Promise<Content[]>
         `file ${file} of the tape cannot be read (${fault}), so it is not overwritten; ${next}`,
       );
     }
-    if (bytes.length > 0) content.push({ file, label });
+    if (bytes.length > 0) content.push({ file, label, kind: identifyForeign(bytes)?.what });
   }
   return content;
 }
@@ -41,13 +45,14 @@ async function contentOf(tape: MountedTape, address: string): Promise<Content[]>
 function describe(content: Content[], catalog: Catalog): Set<string> {
   const lines = new Set<string>();
   const foreign: string[] = [];
-  for (const { file, label: text } of content) {
+  for (const { file, label: text, kind } of content) {
     const label = parseLabel(text);
     if (label) {
       const whose = catalog.find(label.run) ? '' : ', which this catalog does not have';
       lines.add(`the backup ${label.run}, level ${label.level}, of the plan "${label.plan}"${whose}`);
     } else {
-      foreign.push(text === undefined ? `file ${file}` : `file ${file} (labelled "${text}")`);
+      const remark = text === undefined ? kind : `labelled "${text}"`;
+      foreign.push(remark === undefined ? `file ${file}` : `file ${file} (${remark})`);
     }
   }
   if (foreign.length > 0) lines.add(`what another program wrote: ${foreign.join(', ')}`);

@@ -1,34 +1,27 @@
 // The tapes that one run writes: which may be used next, where on it a volume starts, and that each is found again.
+import { openAddress } from '../../client/open-address.js';
 import { volumeLabel } from '../../archive/tar/volume-header.js';
 import { wrongVolume, type OwnOpening, type VolumeOptions } from '../../archive/volumes/volume-changer.js';
-import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { isDiskFullError, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import type { Run, TapeArchive, Volume } from '../catalog/run.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../labels.js';
 import type { SoughtVolume } from '../tapes/find-volume.js';
+import { HealthReporter } from '../tapes/health-reporter.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 import { MAX_CHANGES, openTape, tapeNotGiven, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
-import {
-  mayBeShared,
-  NAME_WITH_UNREADABLE_START,
-  NAME_WITHOUT_BACKUPS,
-  nameAfter,
-  nameOfTape,
-  notedNameOf,
-} from '../tapes/tape-name.js';
+import { mayBeShared, NAME_WITHOUT_BACKUPS, nameAfter, tapeNamesIn } from '../tapes/tape-name.js';
 import { stateOfVolume } from '../tapes/volume-state.js';
-import { moveToEnd } from './append-place.js';
-import { TapeAudit, unusableBase } from './base.js';
+import { moveToEnd, refuseLtfs } from './append-place.js';
 import { overwriteTape } from './overwrite.js';
+import { TapeChecks, type TapeCheckOptions } from './tape-checks.js';
 
-export interface RunTapeOptions extends BackupContext {
+export interface RunTapeOptions extends BackupContext, TapeCheckOptions {
   /** Writes each tape from its start. */
   overwrite?: boolean | undefined;
   /** The runs that `overwrite` must leave alone. */
   spared?: Run[];
-  /** Says that a cartridge which the catalog does not know has never held this plan's backups. */
-  newTape?: boolean | undefined;
 }
 
 const MAX_USELESS_BLANKS = 3;
@@ -40,14 +33,19 @@ export class RunTapes {
   private last: Volume | undefined;
   /** The run's volumes on that tape. */
   private unconfirmed: SoughtVolume[] = [];
+  private readonly health: HealthReporter;
+  private readonly checks: TapeChecks;
 
   /** `chain` is all that the run builds on. */
   constructor(
     private readonly address: string,
     private readonly catalog: Catalog,
-    private readonly chain: Run[],
+    chain: Run[],
     private readonly options: RunTapeOptions,
-  ) {}
+  ) {
+    this.health = new HealthReporter(options);
+    this.checks = new TapeChecks(address, catalog, chain, options);
+  }
 
   /** Options that write an archive behind the run's others. Its volumes are noted in `archive` as they are stored. */
   writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
@@ -56,9 +54,9 @@ export class RunTapes {
     let hasTaken = false;
     const options: VolumeOptions & OwnOpening = {
       nextVolume: ({ rejected }) => (rejected ? undefined : this.address),
-      openVolume: async (_address, number) => {
+      openVolume: async (_address, number, refusal) => {
         if (place && !hasTaken) this.noteNothingTaken(place);
-        if (place) await this.leaveFullTape(place.tape);
+        if (place) await this.leaveFullTape(place.tape, refusal);
         const mounted = await this.mountToWrite({ ...label, volume: number });
         place = mounted.place;
         hasTaken = false;
@@ -94,8 +92,17 @@ export class RunTapes {
     } catch (error) {
       throw toTapeError(error, { address: this.address });
     } finally {
+      await this.health.report(tape.device);
       await tape.leave();
     }
+  }
+
+  /** After the drive has failed, its alerts may say why. It does not throw. */
+  async reportHealth(): Promise<void> {
+    const flags: OpenFlags = { access: 'read', nonBlocking: true };
+    const device = await openAddress(this.address, flags, this.options).catch(() => undefined);
+    if (device) await this.health.report(device);
+    await device?.close().catch(() => undefined);
   }
 
   /** When the disk under virtual tapes is full, a command that makes new ones would be run for ever. */
@@ -106,12 +113,19 @@ export class RunTapes {
     throw new TapeError('ERR_NO_ROOM', `${MAX_USELESS_BLANKS} blank tapes have taken nothing; ${next}`);
   }
 
-  private async leaveFullTape(name: string): Promise<void> {
+  private async leaveFullTape(name: string, refusal: TapeError | undefined): Promise<void> {
     await this.confirm();
     this.last = undefined;
-    const reason = `the tape ${name} is full`;
-    if (await this.options.changeTape({ action: 'write', reason })) return;
-    throw new TapeError('ERR_NO_TAPE', `${reason}, and no other was given; set on-tape-change in the plan`);
+    const isDiskFull = refusal !== undefined && isDiskFullError(refusal);
+    const reason = isDiskFull ? `the disk under the tape ${name} is full` : `the tape ${name} is full`;
+    if (await this.options.changeTape({ ...this.requestToWrite(reason), isDiskFull })) return;
+    if (isDiskFull) throw new TapeError('ERR_NO_ROOM', `${reason}; free some space on the machine that has the tape`);
+    const next = 'give the changer a blank tape, or set on-tape-change in the plan';
+    throw new TapeError('ERR_NO_TAPE', `${reason}, and no other was given; ${next}`);
+  }
+
+  private requestToWrite(reason: string): TapeRequest {
+    return { action: 'write', reason, inUse: new Set([...this.used, ...tapeNamesIn(this.catalog.runs)]) };
   }
 
   /** Opens the drive with its head where the volume is to start, asking for another tape until one will do. */
@@ -127,8 +141,8 @@ export class RunTapes {
       } catch (cause) {
         await tape?.leave();
         const error = toTapeError(cause, { address });
-        if (this.last || !hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EROFS')) throw error;
-        const request: TapeRequest = { action: 'write', reason: error.reason };
+        if (this.last || !hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS')) throw error;
+        const request = this.requestToWrite(error.reason);
         if (changes >= MAX_CHANGES || !(await options.changeTape(request))) throw tapeNotGiven(address, request);
       }
     }
@@ -139,7 +153,7 @@ export class RunTapes {
     const { fileNumber } = await tape.device.status();
     const ownName = await tape.device.tapeName();
     const isUndisturbed = ownName === undefined && fileNumber === last.file + 1;
-    if (!isUndisturbed && (ownName ?? (await this.nameOfCartridge(tape))) !== last.tape) {
+    if (!isUndisturbed && (ownName ?? (await this.checks.nameOfCartridge(tape))) !== last.tape) {
       const reason = `the tape ${last.tape} was changed or overwritten during the run; see that nothing else uses the drive`;
       throw new TapeError('ERR_NOT_FOUND_AGAIN', reason);
     }
@@ -152,10 +166,11 @@ export class RunTapes {
     const { address, catalog } = this;
     const { overwrite, onNotice } = this.options;
     const ownName = await tape.device.tapeName();
-    const oldName = ownName ?? (await this.nameOfCartridge(tape));
+    const oldName = ownName ?? (await this.checks.nameOfCartridge(tape));
     if (oldName !== undefined && this.used.has(oldName)) throw wrongVolume(address, `the tape ${oldName} is full`);
-    if (oldName !== undefined) await this.audit(tape, oldName);
-    if (ownName === undefined) this.checkStrangeCartridge(oldName);
+    await this.health.report(tape.device);
+    await this.checks.checkBase(tape, { ownName, oldName, followsFullTape: this.used.size > 0 });
+    if (!overwrite) await refuseLtfs(tape, address);
     if (overwrite && oldName !== undefined) {
       const needed = [label.run, ...(this.options.spared ?? []).map(({ id }) => id)];
       const isNameUnique = ownName !== undefined || !mayBeShared(oldName);
@@ -169,35 +184,5 @@ export class RunTapes {
     const name = keptName ?? nameAfter(label);
     this.used.add(name);
     return { tape: name, file };
-  }
-
-  private async audit(tape: MountedTape, name: string): Promise<void> {
-    const { address, catalog, chain, options } = this;
-    if (name === NAME_WITH_UNREADABLE_START) {
-      const next = tape.adviceIfUnreadable;
-      throw wrongVolume(address, `the start of the tape cannot be read, so nothing is written to it; ${next}`);
-    }
-    try {
-      await new TapeAudit(tape, name, catalog, options.onNotice).check(chain);
-    } catch (error) {
-      throw hasCode(error, 'ERR_BLOCK_SIZE') ? wrongVolume(address, toTapeError(error).reason) : error;
-    }
-  }
-
-  /** A cartridge loses its name with its first backup, so one that the catalog does not know may have held the chain. */
-  private checkStrangeCartridge(name: string | undefined): void {
-    const [base] = this.chain;
-    if (!base || this.options.newTape || notedNameOf(name, this.catalog.runs)) return;
-    // Behind a full tape, a blank one is what the run has asked for.
-    if (name === undefined && this.used.size > 0) return;
-    const itsTape = base.archives[0]?.volumes[0]?.tape;
-    const cure = 'pass --new-tape for one that is not';
-    throw unusableBase(`the catalog does not know this cartridge, which may be ${itsTape} written over (${cure})`);
-  }
-
-  /** As the catalog has it, if it knows the cartridge. */
-  private async nameOfCartridge(tape: MountedTape): Promise<string | undefined> {
-    const name = await nameOfTape(tape);
-    return notedNameOf(name, this.catalog.runs) ?? name;
   }
 }

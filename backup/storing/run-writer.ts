@@ -7,7 +7,7 @@ import { excluder } from '../../archive/patterns.js';
 import type { WriteOptions } from '../../archive/storing/write-options.js';
 import { MemberSummer } from '../../archive/tar/member-sums.js';
 import { encodeSeal } from '../../archive/tar/seal.js';
-import { TapeError } from '../../shared/system/errors.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
 import { compareNames, entryName } from '../catalog/entries.js';
@@ -45,9 +45,14 @@ export class RunWriter {
   /** Resolves once all of the run has been found again on the tape. */
   async write(): Promise<void> {
     const { folders, files } = this.plan;
-    for (const folder of folders) this.addArchive(await this.writeFolder(folder));
-    if (files.length > 0) this.addArchive(await this.writeSingleFiles());
-    await this.writeIndex();
+    try {
+      for (const folder of folders) this.addArchive(await this.writeFolder(folder));
+      if (files.length > 0) this.addArchive(await this.writeSingleFiles());
+      await this.writeIndex();
+    } catch (error) {
+      if (hasCode(error, 'EIO', 'ERR_VERIFY')) await this.tapes.reportHealth();
+      throw error;
+    }
     await this.tapes.confirm();
   }
 

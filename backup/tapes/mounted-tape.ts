@@ -5,8 +5,6 @@ import type { BulkDevice, TapeOperation } from '../../shared/device/device.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 
-/** The most that a drive takes in one spacing command. */
-const MAX_SPACING = 2 ** 23 - 1;
 /** A drive that fails this often without reading a record or passing a filemark is taken to be stuck. */
 export const MAX_FAILURES = 64;
 
@@ -66,7 +64,7 @@ export class MountedTape {
 
   /** What to do about a tape that is refused because it cannot be read. */
   get adviceIfUnreadable(): string {
-    const erasing = 'to use it all the same, run "tapewire mt rewind" and "tapewire mt erase"';
+    const erasing = 'to use it all the same, run "tapewire mt rewind" and "tapewire mt erase 0"';
     return this.blockSize === 0 ? erasing : this.blockSizeHint;
   }
 
@@ -102,12 +100,9 @@ export class MountedTape {
   }
 
   async passRecords(count: number): Promise<Arrival> {
-    for (let left = count; left > 0; left -= MAX_SPACING) {
-      const arrival = await this.move('fsr', Math.min(left, MAX_SPACING));
-      if (arrival === 'mark') this.passedMarks(1);
-      if (arrival !== 'there') return arrival;
-    }
-    return 'there';
+    const arrival = count > 0 ? await this.move('fsr', count) : 'there';
+    if (arrival === 'mark') this.passedMarks(1);
+    return arrival;
   }
 
   /** Reads the start of the file at the head. Undefined at the end of the data. */
@@ -119,7 +114,7 @@ export class MountedTape {
     if (first.length > 0) return { ...start, ...(await this.readLabel(first)) };
     if (await this.isAtEnd()) return undefined;
     if (fault === undefined) this.passedMarks(1);
-    else if (mayBeBlank && (await this.isBlank())) return undefined;
+    else if (mayBeBlank && (await this.provesBlank())) return undefined;
     return { ...start, ended: fault === undefined, fault };
   }
 
@@ -204,9 +199,16 @@ export class MountedTape {
   }
 
   /** On a blank tape a read just fails. Only spacing makes the drive say that the data has ended. */
-  private async isBlank(): Promise<boolean> {
+  async isBlank(): Promise<boolean> {
     await this.rewind();
-    if ((await this.move('fsr', 1)) === 'end') return true;
+    const arrival = await this.move('fsr', 1);
+    if (arrival !== 'end') this.file = undefined;
+    return arrival === 'end';
+  }
+
+  /** After a first read that failed. Unless the tape is blank, the head is left where that read had left it. */
+  private async provesBlank(): Promise<boolean> {
+    if (await this.isBlank()) return true;
     await this.rewind();
     await this.readRecord();
     return false;

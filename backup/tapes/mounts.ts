@@ -10,11 +10,17 @@ export interface TapeRequest {
   tape?: string | undefined;
   /** What the drive holds now, or why that will not do. */
   reason: string;
+  /** For `write`: the tapes that hold the plan's backups, and so are not blank. */
+  inUse?: ReadonlySet<string>;
+  /** For `write`: the last tape has room, but the disk under it has none. */
+  isDiskFull?: boolean;
 }
 
 export interface BackupContext extends TransferOptions, JobOptions {
   /** Resolves to true once another tape is in the drive, and to false to give up. */
   changeTape(request: TapeRequest): Promise<boolean>;
+  /** Gets what is worth a line in the log, but not on the terminal. */
+  onLog?: ((text: string) => void) | undefined;
 }
 
 /** A command that loads nothing useful would otherwise be run for ever. */
@@ -36,7 +42,7 @@ function shortlyAfter(signal: AbortSignal): AbortSignal {
   return late.signal;
 }
 
-export async function openTape(address: string, flags: OpenFlags, context: BackupContext): Promise<MountedTape> {
+export async function openTape(address: string, flags: OpenFlags, context: TransferOptions): Promise<MountedTape> {
   throwIfAborted(context.signal);
   const signal = context.signal && flags.access === 'read' ? shortlyAfter(context.signal) : context.signal;
   const device = await openAddress(address, flags, { ...context, signal });

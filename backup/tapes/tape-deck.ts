@@ -1,5 +1,6 @@
 import { hasCode, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel, type SoughtVolume } from './find-volume.js';
+import { HealthReporter } from './health-reporter.js';
 import type { FileStart, MountedTape } from './mounted-tape.js';
 import { MAX_CHANGES, openTape, tapeNotGiven, type BackupContext, type TapeRequest } from './mounts.js';
 import { NAME_WITH_UNREADABLE_START, nameOfTape } from './tape-name.js';
@@ -14,11 +15,14 @@ export class TapeDeck {
   private tape: MountedTape | undefined;
   /** Each is asked for once. */
   private readonly notGiven = new Map<string, TapeError>();
+  private readonly health: HealthReporter;
 
   constructor(
     readonly address: string,
     readonly context: BackupContext,
-  ) {}
+  ) {
+    this.health = new HealthReporter(context);
+  }
 
   /**
    * Notes in the volume where it was found, or that it is lost.
@@ -50,6 +54,7 @@ export class TapeDeck {
   async close(): Promise<void> {
     const { tape } = this;
     this.tape = undefined;
+    if (tape && !this.context.signal?.aborted) await this.health.report(tape.device);
     await tape?.leave();
   }
 

@@ -1,4 +1,4 @@
-// The name by which a tape is asked for. A cartridge cannot tell its own, so it is named after the first backup on it.
+// The name by which a tape is asked for. A cartridge without a barcode is named after the first backup on it.
 // What other programs wrote would not do: many cartridges start with the same record, or with a bare filemark.
 import { hasCode } from '../../shared/system/errors.js';
 import { tapeArchivesOf, type Run } from '../catalog/run.js';
@@ -16,8 +16,11 @@ export function nameAfter({ plan, run, part, volume }: VolumeLabel): string {
 
 /** Undefined for a blank cartridge. It may move the head. */
 export async function nameOfTape(tape: MountedTape): Promise<string | undefined> {
-  const own = await tape.device.tapeName();
-  if (own !== undefined) return own;
+  return (await tape.device.tapeName()) ?? nameByContent(tape);
+}
+
+/** As `nameOfTape`, but without regard to a barcode. */
+export async function nameByContent(tape: MountedTape): Promise<string | undefined> {
   await tape.rewind();
   let isBlank = true;
   try {
@@ -48,7 +51,18 @@ export function notedNameOf(name: string | undefined, runs: Run[]): string | und
   return namesake?.volume.tape;
 }
 
+/** Whether it is a name that a cartridge gets from what it holds. */
+export function isNameByContent(name: string): boolean {
+  return /-\d{8}-\d{6}-\w+\.\d+$/.test(name) || mayBeShared(name);
+}
+
 /** Whether format 1 made the name from another program's data, so that other cartridges may have it too. */
 export function mayBeShared(name: string): boolean {
   return /^tape-(with-empty-first-file|[0-9a-f]{8})$/.test(name);
+}
+
+/** The tapes that still hold something of these runs. */
+export function tapeNamesIn(runs: Run[]): string[] {
+  const volumes = runs.flatMap(tapeArchivesOf).flatMap((archive) => archive.volumes);
+  return volumes.filter(({ lost }) => !lost).map(({ tape }) => tape);
 }

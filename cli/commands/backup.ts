@@ -3,7 +3,7 @@ import { placesText } from '../../backup/labels.js';
 import type { Plan } from '../../backup/plan.js';
 import { printable } from '../../shared/text/quoting.js';
 import { formatSize, parseCount } from '../../shared/text/sizes.js';
-import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
+import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { BackupLog } from '../backup-log.js';
 import { printLines, valueOption, type Command } from '../command.js';
 import { loadPlan, PLAN_FLAG, planContext, planFile } from '../plan-context.js';
@@ -46,7 +46,7 @@ async function finish(plan: Pick<Plan, 'tape' | 'onFinish'>, status: number, log
 async function backUp(flags: BackupFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
   const log = new BackupLog(plan.catalog);
-  const context = planContext(plan, (line) => log.add(line));
+  const context = planContext(plan, flags, (line) => log.add(line));
   const report = (line: string): void => {
     context.hideBar();
     printLines([printable(line)]);
@@ -58,7 +58,6 @@ async function backUp(flags: BackupFlags): Promise<number> {
   try {
     const { runBackup } = await import('../../backup/storing/backup.js');
     const { run, severity } = await runBackup(plan, {
-      ...addressOptions(flags),
       ...context,
       level: flags.level,
       overwrite: flags.overwrite,

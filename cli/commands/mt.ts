@@ -1,4 +1,6 @@
-import type { Device, TapeOperation } from '../../shared/device/device.js';
+import type { DeviceWithHealth } from '../../client/open-device.js';
+import { MAX_BLOCK_NUMBER } from '../../shared/device/counts.js';
+import type { TapeOperation } from '../../shared/device/device.js';
 import { hasCode, usageError } from '../../shared/system/errors.js';
 import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
@@ -47,8 +49,8 @@ interface MtFlags extends AddressFlags {
   json?: boolean | undefined;
 }
 
-/** A drive takes 24 bits of a count, with a sign, and would drop the rest in silence. */
-const MAX_COUNT = 2 ** 23 - 1;
+/** A slip of the hand must not fill a tape with filemarks. */
+const MAX_MARKS = 2 ** 23 - 1;
 const MAX_BLOCK_SIZE = 2 ** 24 - 1;
 
 function operationNamed(text: string): MtOperation {
@@ -63,20 +65,22 @@ function countFor(operation: MtOperation, text: string | undefined): number {
     throw usageError(`${operation} needs a number, as in "${operation} 0"`);
   }
   if (text === undefined) return 1;
-  if (operation === 'seek') return parseCount(text, operation);
+  if (operation === 'seek') return parseCount(text, operation, MAX_BLOCK_NUMBER);
   if (operation === 'setblk') return parseCount(String(parseSize(text, operation)), operation, MAX_BLOCK_SIZE);
-  return parseCount(text, operation, MAX_COUNT);
+  return operation === 'weof' ? parseCount(text, operation, MAX_MARKS) : parseCount(text, operation);
 }
 
 async function perform(
-  device: Device,
+  device: DeviceWithHealth,
   operation: MtOperation,
   count: number,
   { json: asJson }: MtFlags,
 ): Promise<string[]> {
   if (operation === 'status') {
     const status = await device.status();
-    return asJson ? json(status) : table(statusRows(status));
+    const health = await device.health();
+    if (!asJson) return table(statusRows(status, health));
+    return json(Object.keys(health).length > 0 ? { ...status, health } : status);
   }
   if (operation === 'tell') {
     const block = await device.tell();
@@ -108,8 +112,8 @@ async function mt(flags: MtFlags): Promise<void> {
     throw error;
   });
   await device.close().catch((error: unknown) => {
-    // A rewinding device cannot rewind when it is empty, which the status has just said.
-    if (operation !== 'status' || !hasCode(error, 'ENOMEDIUM')) throw error;
+    // A rewinding device cannot rewind when it is empty or not ready, which the status has just said.
+    if (operation !== 'status' || !hasCode(error, 'ENOMEDIUM', 'EIO')) throw error;
   });
   printLines(lines);
 }

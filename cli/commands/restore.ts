@@ -10,7 +10,7 @@ import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-pl
 import { TapeError } from '../../shared/system/errors.js';
 import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
-import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
+import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printEach, printLines, textOption, type Command } from '../command.js';
 import { formatDate } from '../dates.js';
 import { LineOutput } from '../line-output.js';
@@ -60,7 +60,9 @@ function stepLine({ part: { run, archive }, members, volumes }: RestoreStep): st
 
 async function rebuild(plan: Plan, context: PlanContext): Promise<number> {
   const { rebuildCatalog } = await import('../../backup/checking/rebuild.js');
-  const { added, losses, unfinished } = await rebuildCatalog(plan, context).finally(context.hideBar);
+  const { added, losses, unfinished } = await rebuildCatalog(plan, context)
+    .finally(context.hideBar)
+    .finally(context.putTapesBack);
   printLines([`${added.length} backups were added to the catalog.`]);
   const catalog = await loadCatalog(plan);
   await printBackups(catalog);
@@ -145,12 +147,13 @@ async function perform(chosen: RestorePlan, plan: Plan, context: PlanContext, fl
     return exitStatusFor(error.severity);
   } finally {
     context.hideBar();
+    await context.putTapesBack();
   }
 }
 
 async function restore(flags: RestoreFlags): Promise<number | void> {
   const plan = await loadPlan(flags.plan);
-  const makeContext = (): PlanContext => ({ ...addressOptions(flags), ...planContext(plan) });
+  const makeContext = (): PlanContext => planContext(plan, flags);
   if (flags.rebuildCatalog) return rebuild(plan, makeContext());
   const catalog = await loadCatalog(plan);
   if (flags.backups) return printBackups(catalog);

@@ -1,6 +1,6 @@
 import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verify.js';
 import { printable } from '../../shared/text/quoting.js';
-import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
+import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printLines, textOption, type Command } from '../command.js';
 import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planContext, warnOfAbsentFolders } from '../plan-context.js';
 import { exitStatusFor } from '../program.js';
@@ -35,13 +35,15 @@ function severityOf(verdicts: RunVerdict[]): 'failed' | 'inexact' | undefined {
 async function verify(flags: VerifyFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
   const catalog = await loadCatalog(plan);
-  const context = { ...addressOptions(flags), ...planContext(plan) };
+  const context = planContext(plan, flags);
   const onFault = (fault: Fault): void => {
     context.hideBar();
     printLines([faultLine(fault)]);
   };
   const { verifyBackups } = await import('../../backup/checking/verify.js');
-  const verdicts = await verifyBackups(plan.tape, catalog, flags, { ...context, onFault }).finally(context.hideBar);
+  const verdicts = await verifyBackups(plan.tape, catalog, flags, { ...context, onFault })
+    .finally(context.hideBar)
+    .finally(context.putTapesBack);
   printLines(verdicts.map(verdictLine));
   const latest = flags.tape === undefined && !flags.all ? verdicts.findLast(({ wasRead }) => wasRead) : undefined;
   if (latest) warnOfAbsentFolders(plan, latest.run);

@@ -1,5 +1,5 @@
-import { constants } from 'node:fs';
 import { BaseDevice } from '../../shared/device/base-device.js';
+import { ltoGenerationOf } from '../../shared/device/densities.js';
 import {
   endOfTape,
   type OpenFlags,
@@ -7,44 +7,33 @@ import {
   type TapeStatus,
   type WriteOutcome,
 } from '../../shared/device/device.js';
-import { fromMtget, LINUX_OPERATIONS } from '../../shared/device/linux-mtio.js';
+import { withCause, type Attempt } from '../../shared/device/failure-causes.js';
+import type { DriveHealth } from '../../shared/device/health.js';
 import { totalBytes } from '../../shared/system/buffers.js';
-import { TapeError } from '../../shared/system/errors.js';
+import { toTapeError, type TapeError } from '../../shared/system/errors.js';
+import { defaultDataFolder } from '../../shared/system/folders.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
-import { accessBits, alreadyClosed } from '../access-mode.js';
-import { announceClosing, whenFree } from '../busy-wait.js';
-import { aligned, type StCall, type StResult } from './st-calls.js';
-import { StThread } from './st-thread.js';
+import { announceClosing } from '../busy-wait.js';
+import { seekBlock, tellBlock } from './block-numbers.js';
+import { readHealth } from './health/read-health.js';
+import { openWhenReady, type WaitOptions } from './readiness.js';
+import { driveError, type StHandle } from './st-handle.js';
+import type { StNode } from './st-node.js';
 
-const REASONS: Record<string, string> = {
-  ENOSPC: endOfTape().reason,
-  ENOMEM: 'the record is larger than the buffer; use a larger block size',
-  ENOMEDIUM: 'the drive holds no tape; load one',
-  EROFS: 'the tape is write-protected; slide its tab or load another',
-  EACCES:
-    'permission denied: the tape is write-protected, the drive is open for reading only, or this user is not in its group',
-  EBUSY: 'the drive is in use; wait until its user has closed it',
-  EBADF: 'the drive is not open for that; check the access mode',
-  EINVAL: 'the drive refused that size or operation; check its block size with "mt status"',
-  ENOSYS: 'the drive has no such operation',
-  EIO: 'the head met a filemark or an end of the data, or the drive failed; see "mt status" and the kernel log',
-};
-
-/** Density codes of LTO-1 to LTO-9, whose early-warning zones hold far more than the larger window. */
-const LTO_DENSITIES = [0x40, 0x42, 0x44, 0x46, 0x58, 0x5a, 0x5c, 0x5d, 0x5e, 0x60];
+/** An LTO tape holds far more than this behind its early warning. */
 const LTO_WINDOW = 8 * MIB;
 const CAUTIOUS_WINDOW = 256 * KIB;
 /** Each record is padded to a page, so a batch of tiny ones is sent in pieces. */
 const RECORDS_PER_CALL = 256;
+const LONG_ERASE = 'a long erase takes hours, and cannot be stopped; "mt erase 0" or "mt weof" empties a tape at once';
 
-function driveError(code: string): TapeError {
-  return new TapeError(code, REASONS[code] ?? `the drive answered ${code}; see the kernel log`);
-}
-
-export interface RealDriveOptions {
+export interface RealDriveOptions extends WaitOptions {
   /** Bytes that may be reserved for a client, and written through the early warning. */
   driveWindow?: number | undefined;
-  signal?: AbortSignal | undefined;
+  /** Where alerts are kept for a drive that forgets them. */
+  dataFolder?: string | undefined;
+  /** Asks the drive's library which cartridge it holds. */
+  barcode?: (() => Promise<string | undefined>) | undefined;
 }
 
 /** A drive of the Linux st driver: one system call to a record. */
@@ -57,42 +46,26 @@ export class RealDrive extends BaseDevice {
   private settings: TapeStatus | undefined;
 
   private constructor(
-    private ownThread: StThread | undefined,
-    private readonly key: string,
-    private readonly window: number | undefined,
+    private readonly handle: StHandle,
+    private readonly options: RealDriveOptions,
   ) {
     super();
   }
 
-  static async open(path: string, rdev: number, flags: OpenFlags, options: RealDriveOptions): Promise<RealDrive> {
-    // The minor number less its mode and no-rewind bits.
-    const drive = new RealDrive(StThread.take(), `st-${rdev - (rdev & 0xe0)}`, options.driveWindow);
-    const bits = accessBits(flags) | (flags.nonBlocking ? constants.O_NONBLOCK : 0);
-    try {
-      await drive.thread.buffer(1);
-      await whenFree(drive.key, () => drive.call({ call: 'open', path, bits }), options.signal);
-      return drive;
-    } catch (error) {
-      drive.thread.giveBack();
-      throw error;
-    }
-  }
-
-  private get thread(): StThread {
-    if (!this.ownThread) throw alreadyClosed();
-    return this.ownThread;
+  static async open(node: StNode, flags: OpenFlags, options: RealDriveOptions): Promise<RealDrive> {
+    return new RealDrive(await openWhenReady(node, flags, options), options);
   }
 
   async read(size: number): Promise<Buffer> {
     const { overshoot } = this;
     if (overshoot && overshoot.code !== 'ENOMEM' && size > 0) {
       this.overshoot = undefined;
-      if (overshoot.code) throw driveError(overshoot.code);
+      if (overshoot.code) throw await this.failure(overshoot.code, { call: 'read', size });
       return Buffer.alloc(0);
     }
     await this.undoOvershoot();
     const { records, code } = await this.readRecords(size, 0);
-    if (code) throw driveError(code);
+    if (code) throw await this.failure(code, { call: 'read', size });
     return records[0] ?? Buffer.alloc(0);
   }
 
@@ -116,7 +89,7 @@ export class RealDrive extends BaseDevice {
     let retried = -1;
     while (stored < records.length) {
       const batch = records.slice(stored, stored + RECORDS_PER_CALL);
-      const { values, code } = await this.writeRecords(batch);
+      const { values, code } = await this.handle.writeRecords(batch);
       const whole = values.filter((taken, i) => taken === batch[i]?.length).length;
       stored += whole;
       this.writesInARow += whole;
@@ -127,7 +100,7 @@ export class RealDrive extends BaseDevice {
       if (code === 'ENOSPC') this.pastWarning = true;
       // Past the warning st refuses every second write. One within the reservation goes through on its second try.
       const owed = code === 'ENOSPC' && refused.length <= this.reserved && retried !== stored;
-      if (!owed) return { stored, error: driveError(code) };
+      if (!owed) return { stored, error: await this.failure(code, { call: 'write', size: refused.length }) };
       retried = stored;
     }
     return { stored };
@@ -136,7 +109,7 @@ export class RealDrive extends BaseDevice {
   override async reserveRoom(wanted: number): Promise<number> {
     // Only a second success in a row shows that the head did not start out past the warning.
     if (this.writesInARow >= 2 && !this.pastWarning) {
-      const window = this.window ?? (await this.windowForDensity());
+      const window = this.options.driveWindow ?? (await this.windowForDensity());
       this.reserved = Math.max(this.reserved, Math.min(wanted, window));
     }
     return Math.min(wanted, this.reserved);
@@ -147,47 +120,56 @@ export class RealDrive extends BaseDevice {
     this.endReservation();
     this.pastWarning = false;
     this.settings = undefined;
-    await this.call({ call: 'operate', number: LINUX_OPERATIONS[operation], count });
+    if (operation === 'seek') return seekBlock(this.handle, count);
+    if (operation === 'erase' && count !== 0) this.options.onNotice?.(LONG_ERASE);
+    try {
+      await this.handle.operate(operation, count);
+    } catch (error) {
+      throw await withCause(toTapeError(error), { call: operation }, this.handle);
+    }
   }
 
   async status(): Promise<TapeStatus> {
     await this.undoOvershoot();
-    const [type, resid, dsreg, gstat, erreg, fileno, blkno] = await this.call({ call: 'status' });
-    return fromMtget({ type, resid, dsreg, gstat, erreg, fileno, blkno });
+    const status = await this.handle.status();
+    this.handle.forgetSoftErrors();
+    return status;
   }
 
   async tell(): Promise<number> {
     await this.undoOvershoot();
-    const [block] = await this.call({ call: 'tell' });
-    if (block === undefined) throw driveError('EIO');
-    return block;
+    return tellBlock(this.handle);
   }
 
   async seek(): Promise<number> {
     return 0;
   }
 
+  override async tapeName(): Promise<string | undefined> {
+    return this.options.barcode?.();
+  }
+
+  override async health(): Promise<DriveHealth> {
+    await this.undoOvershoot();
+    return readHealth(this.handle, this.options.dataFolder ?? defaultDataFolder());
+  }
+
   close(): Promise<void> {
-    return announceClosing(this.key, async () => {
-      try {
-        await this.undoOvershoot();
-      } finally {
-        const { thread } = this;
-        const closing = this.call({ call: 'close' });
-        this.ownThread = undefined;
-        await closing.finally(() => thread.giveBack());
-      }
-    });
+    return announceClosing(this.handle.node.key, () => this.undoOvershoot().finally(() => this.handle.close()));
+  }
+
+  private failure(code: string, attempt: Attempt): Promise<TapeError> {
+    return withCause(driveError(code), attempt, this.handle);
   }
 
   private async currentSettings(): Promise<TapeStatus> {
-    this.settings ??= await this.status();
+    this.settings ??= await this.handle.status();
     return this.settings;
   }
 
   private async windowForDensity(): Promise<number> {
     const { density } = await this.currentSettings();
-    return LTO_DENSITIES.includes(density) ? LTO_WINDOW : CAUTIOUS_WINDOW;
+    return ltoGenerationOf(density) ? LTO_WINDOW : CAUTIOUS_WINDOW;
   }
 
   private endReservation(): void {
@@ -203,33 +185,8 @@ export class RealDrive extends BaseDevice {
     else if (overshoot?.code === 'ENOMEM') await this.operate('bsr');
   }
 
-  private async readRecords(size: number, budget: number): Promise<{ records: Buffer[]; code: string | undefined }> {
+  private readRecords(size: number, budget: number): ReturnType<StHandle['readRecords']> {
     this.endReservation();
-    const shared = await this.thread.buffer(aligned(budget) + size);
-    const { values, code } = await this.thread.call({ call: 'read', size, budget });
-    let at = 0;
-    const records = values.map((length) => {
-      const record = Buffer.from(shared.subarray(at, at + length));
-      at += aligned(length);
-      return record;
-    });
-    return { records, code };
-  }
-
-  private async writeRecords(records: Uint8Array[]): Promise<StResult> {
-    const lengths = records.map(({ length }) => length);
-    const shared = await this.thread.buffer(lengths.reduce((sum, length) => sum + aligned(length), 0));
-    let at = 0;
-    for (const record of records) {
-      shared.set(record, at);
-      at += aligned(record.length);
-    }
-    return this.thread.call({ call: 'write', lengths });
-  }
-
-  private async call(request: StCall): Promise<number[]> {
-    const { values, code } = await this.thread.call(request);
-    if (code) throw driveError(code);
-    return values;
+    return this.handle.readRecords(size, budget);
   }
 }

@@ -5,7 +5,9 @@ export type StCall =
   | { call: 'read'; size: number; budget: number }
   | { call: 'write'; lengths: number[] }
   | { call: 'operate'; number: number; count: number }
-  | { call: 'status' | 'tell' | 'close' };
+  /** Sends a SCSI command to the sg node at `path`, or else to the open drive. The answer is in the shared buffer. */
+  | { call: 'scsi'; path: string | undefined; command: number[]; length: number }
+  | { call: 'status' | 'tell' | 'start-blocking' | 'close' };
 
 /** One number for each system call that succeeded, and the error of the one that did not. */
 export interface StResult {

@@ -2,18 +2,21 @@
 import { parentPort } from 'node:worker_threads';
 import { codeOf } from '../../shared/system/errors.js';
 import { native, systemCall } from '../../shared/system/libc.js';
+import { sendScsiCommand } from './sg-io.js';
 import { aligned, ALIGNMENT, type StCall, type StResult } from './st-calls.js';
 
 const MTIOCTOP = 0x40086d01;
 const MTIOCGET = 0x80306d02;
 const MTIOCPOS = 0x80086d03;
 const O_CLOEXEC = 0o2000000;
+const F_SETFL = 4;
 
 const open = systemCall('int open(const char *, int)');
 const close = systemCall('int close(int)');
 const read = systemCall('long read(int, void *, unsigned long)');
 const write = systemCall('long write(int, void *, unsigned long)');
 const ioctl = systemCall('int ioctl(int, unsigned long, void *)');
+const fcntl = systemCall('int fcntl(int, int, int)');
 
 let fd = -1;
 let records: Uint8Array = new Uint8Array(0);
@@ -73,6 +76,10 @@ function perform(request: StCall): Iterable<number> {
     }
     case 'tell':
       return [Number(query(MTIOCPOS).readBigInt64LE())];
+    case 'scsi':
+      return sendScsiCommand(request.path ?? fd, request.command, records.subarray(0, request.length));
+    case 'start-blocking':
+      return [fcntl(fd, F_SETFL, 0)];
     case 'close':
       return [close(fd)];
   }

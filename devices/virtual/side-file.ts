@@ -25,7 +25,7 @@ export function parseSideFile<T extends object>(text: string, path: string, chec
   const fields: Record<string, unknown> = {};
   for (const [field, isValid] of Object.entries<(value: unknown) => boolean>(checks)) {
     if (!isValid(content[field])) throw refusal(`has a bad "${field}"; correct it or delete the file`);
-    fields[field] = content[field];
+    if (content[field] !== undefined) fields[field] = content[field];
   }
   return fields as T;
 }

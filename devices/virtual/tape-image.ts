@@ -1,6 +1,7 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { basename } from 'node:path';
 import { MAX_RECORD_BYTES } from '../../shared/device/device.js';
+import { diskFull } from '../../shared/device/device.js';
 import { ignoring, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { MIB } from '../../shared/text/sizes.js';
@@ -163,9 +164,7 @@ export class TapeImage {
     await this.discardRest();
     return {
       stored,
-      error: isDiskFull(error)
-        ? new TapeError('ENOSPC', 'the disk under the tape is full; free some space')
-        : toTapeError(error),
+      error: isDiskFull(error) ? diskFull() : toTapeError(error),
     };
   }
 

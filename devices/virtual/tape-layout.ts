@@ -8,8 +8,15 @@ import { markerPathOf } from './write-marker.js';
 
 const MAX_SEGMENTS = 200;
 
+interface ScannedLayout {
+  files: number[];
+  fileCount: number;
+  /** Whether the last file has no filemark yet. */
+  isOpen: boolean;
+}
+
 /** The record bytes of each file. Beyond 200 files, the rest count as one. It takes no lock and changes nothing. */
-async function readLayout(path: string): Promise<{ files: number[]; fileCount: number }> {
+async function readLayout(path: string): Promise<ScannedLayout> {
   const fd = openSync(path, 'r');
   try {
     const index =
@@ -18,18 +25,19 @@ async function readLayout(path: string): Promise<{ files: number[]; fileCount: n
         syncedTo: undefined,
         ours: existsSync(settingsPathOf(path)),
       }));
-    const fileCount = index.end.file + Number(index.startOfFile(index.end.file) < index.end.item);
+    const isOpen = index.startOfFile(index.end.file) < index.end.item;
+    const fileCount = index.end.file + Number(isOpen);
     const ends = Array.from(
       { length: Math.min(fileCount, MAX_SEGMENTS) },
       (_, file) => (file === MAX_SEGMENTS - 1 ? index.end : index.nearest(index.endOfFile(file))).bytes,
     );
-    return { files: ends.map((end, file) => end - (ends[file - 1] ?? 0)), fileCount };
+    return { files: ends.map((end, file) => end - (ends[file - 1] ?? 0)), fileCount, isOpen };
   } finally {
     closeSync(fd);
   }
 }
 
-export interface TapeLayout extends Awaited<ReturnType<typeof readLayout>> {
+export interface TapeLayout extends Omit<ScannedLayout, 'isOpen'> {
   writing: boolean;
 }
 
@@ -38,7 +46,7 @@ export interface TapeLayout extends Awaited<ReturnType<typeof readLayout>> {
  * One that is being written is not scanned again until it rests.
  */
 export class TapeLayouts {
-  private readonly known = new Map<string, { size: number; changed: number; layout: ReturnType<typeof readLayout> }>();
+  private readonly known = new Map<string, { size: number; changed: number; layout: Promise<ScannedLayout> }>();
 
   async of(image: string): Promise<TapeLayout> {
     const path = realpathSync(image);
@@ -49,9 +57,10 @@ export class TapeLayouts {
       entry = { size, changed, layout: readLayout(path) };
       this.known.set(path, entry);
     }
-    const { files, fileCount } = await entry.layout;
-    return size > entry.size
-      ? { files: [...files, size - entry.size], fileCount: fileCount + 1, writing }
-      : { files, fileCount, writing };
+    const { files, fileCount, isOpen } = await entry.layout;
+    const growth = size - entry.size;
+    if (growth <= 0) return { files, fileCount, writing };
+    if (!isOpen) return { files: [...files, growth], fileCount: fileCount + 1, writing };
+    return { files: [...files.slice(0, -1), (files.at(-1) ?? 0) + growth], fileCount, writing };
   }
 }

@@ -65,11 +65,18 @@ export async function createTape(
   await writeSettings(path, { ...DEFAULT_SETTINGS, ...settings });
 }
 
-export async function changeTape(folder: DataFolder, name: string, change: Partial<TapeSettings>): Promise<void> {
+/** The settings to change, or a function that chooses them by the present ones. */
+type SettingsChange = Partial<TapeSettings> | ((current: TapeSettings) => Partial<TapeSettings>);
+
+export async function changeTape(folder: DataFolder, name: string, change: SettingsChange): Promise<void> {
   const path = existingImage(folder, name);
   const current = (): TapeSettings => readSettings(path) ?? DEFAULT_SETTINGS;
-  if (JSON.stringify({ ...current(), ...change }) === JSON.stringify(current())) return;
-  await withLockedImage(path, () => writeSettings(path, { ...current(), ...change }));
+  const changed = (settings: TapeSettings): TapeSettings => ({
+    ...settings,
+    ...(typeof change === 'function' ? change(settings) : change),
+  });
+  if (JSON.stringify(changed(current())) === JSON.stringify(current())) return;
+  await withLockedImage(path, async () => writeSettings(path, changed(current())));
 }
 
 export async function deleteTape(folder: DataFolder, name: string): Promise<void> {
@@ -88,13 +95,26 @@ export async function deleteTape(folder: DataFolder, name: string): Promise<void
   });
 }
 
-/** Loads the first tape at its start. Each time the drive goes offline, the next takes its place. */
-export async function loadTapes(folder: DataFolder, drive: number, names: string[]): Promise<void> {
+/** Those that the drive has not yet opened. */
+function tapesWaitingFor(record: DriveRecord): string[] {
+  return tapesHeldBy(record).slice(record.loaded ? 1 : 0);
+}
+
+/**
+ * Loads the first tape at its start. Each time the drive goes offline, the next takes its place.
+ * With `keepStack`, the tapes that were waiting stay behind them. The one that was loaded does not, as it may be in use.
+ */
+export async function loadTapes(
+  folder: DataFolder,
+  drive: number,
+  names: string[],
+  { keepStack = false }: { keepStack?: boolean | undefined } = {},
+): Promise<void> {
   const repeated = names.find((name, i) => names.indexOf(name) !== i);
   if (repeated !== undefined) {
     throw usageError(`"${repeated}" is in the stack twice, so it would be overwritten; name it once`);
   }
-  await changeDrive(folder, drive, async ({ blockSize }) => {
+  await changeDrive(folder, drive, async (record) => {
     for (const name of names) {
       const path = existingImage(folder, name);
       const holder = driveThatHolds(folder, name) ?? drive;
@@ -105,7 +125,8 @@ export async function loadTapes(folder: DataFolder, drive: number, names: string
       const image = await whenFree(path, () => TapeImage.open(path));
       await image.close();
     }
-    return { ...driveHolding(names), blockSize };
+    const kept = keepStack ? tapesWaitingFor(record) : [];
+    return { ...driveHolding([...new Set([...names, ...kept])]), blockSize: record.blockSize };
   });
 }
 

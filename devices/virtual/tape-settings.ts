@@ -10,6 +10,8 @@ export interface TapeSettings {
   reserve: number;
   writeProtected: boolean;
   appendOnly: boolean;
+  /** Set if a client made it append-only. Otherwise only the server's own administrator can lift that. */
+  clientMayLift?: boolean | undefined;
 }
 
 export const DEFAULT_SETTINGS: TapeSettings = {
@@ -27,6 +29,7 @@ export function readSettings(image: string): TapeSettings | undefined {
     reserve: isCount,
     writeProtected: isBoolean,
     appendOnly: isBoolean,
+    clientMayLift: (value) => value === undefined || isBoolean(value),
   });
 }
 

@@ -1,5 +1,6 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { BaseDevice } from '../../shared/device/base-device.js';
+import { checkMarkCount } from '../../shared/device/counts.js';
 import {
   MAX_RECORD_BYTES,
   endOfTape,
@@ -24,7 +25,6 @@ import type { TapeImage } from './tape-image.js';
 import { checkMayChange, countPlainWrites, cutIntoBlocks, roomBeforeWarning, storeRecords } from './writing.js';
 
 const NOTHING = Buffer.alloc(0);
-const MAX_COUNT = 2 ** 24 - 1;
 const SCSI_2_DRIVE = 0x72;
 /** After a write a filemark is owed. These operations write it first, these leave it owed, and all others forget it. */
 const WRITE_OWED_MARK: TapeOperation[] = ['rewind', 'offline', 'seek', 'bsf', 'bsfm'];
@@ -39,6 +39,8 @@ export class VirtualDrive extends BaseDevice {
   private owesMark = false;
   /** Whether the bay has been told that the head follows the end of the data. */
   private appending = false;
+  /** A full disk refuses the next write as the early warning does, and must be named again. */
+  private lastRefusal: TapeError | undefined;
   /** In fixed block mode, what a read left of its last block. */
   private restOfBlock: Buffer = NOTHING;
 
@@ -114,7 +116,7 @@ export class VirtualDrive extends BaseDevice {
         `the drive is set to blocks of ${blockSize} bytes; write whole blocks, or use "mt setblk 0"`,
       );
     }
-    if (stepEdge(state, 'refusedWrite')) throw endOfTape();
+    if (stepEdge(state, 'refusedWrite')) throw this.lastRefusal ?? endOfTape();
     const sliceBytes = blockSize === 0 ? record.length : blockSize * BLOCKS_AT_ONCE;
     let taken = 0;
     for (;;) {
@@ -264,12 +266,14 @@ export class VirtualDrive extends BaseDevice {
     this.restOfBlock = NOTHING;
     await this.startAppending();
     this.owesMark = true;
-    return storeRecords(this.tape, this.state, records);
+    const outcome = await storeRecords(this.tape, this.state, records);
+    this.lastRefusal = outcome.error;
+    return outcome;
   }
 
   private async writeMarks(count: number): Promise<void> {
     this.checkOpenForChange();
-    if (count < 0 || count > MAX_COUNT) throw new TapeError('EINVAL', `a count of filemarks is 0 to ${MAX_COUNT}`);
+    checkMarkCount(count);
     if (count > 0 || this.tape.settings.writeProtected) checkMayChange(this.tape);
     if (count > 0) await this.startAppending();
     await this.tape.writeMarks(count);

@@ -1,7 +1,14 @@
 import { realpathSync, statSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
-import { noSuchDevice, openLocal, openVirtualDrive } from '../../devices/open-local.js';
-import { parseVirtualName, virtualNamesOf, type DataFolder } from '../../devices/virtual/data-folder.js';
+import type { RobotSettings } from '../../devices/changers/robot.js';
+import { noSuchDevice, openLocal, openVirtualDrive, type LocalOptions } from '../../devices/open-local.js';
+import {
+  parseVirtualName,
+  virtualNamesOf,
+  type DataFolder,
+  type VirtualName,
+} from '../../devices/virtual/data-folder.js';
+import type { Caller } from '../../session/host.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/system/folders.js';
@@ -56,6 +63,7 @@ interface Contents {
   /** Files and folders that are never served, though an exported folder holds them. */
   secrets: string[];
   driveWindow: number | undefined;
+  robot: RobotSettings | undefined;
 }
 
 /** All that a server, or one of its users, may open. Any other name is refused, whether or not it exists. */
@@ -63,15 +71,17 @@ export class Exports {
   private constructor(readonly contents: Contents) {}
 
   static of(data: DataFolder, options: ServerOptions): Exports {
-    const { drives = 1, files = [], devices = [], driveWindow } = options;
+    const { drives = 1, files = [], devices = [], driveWindow, changer, changerTimeout } = options;
+    const named = namedDevices(devices);
     return new Exports({
       data,
       drives: Array.from({ length: drives }, (_, drive) => drive),
       folders: files.map(realFolder),
-      devices: namedDevices(devices),
+      devices: named,
       // The data folder holds the token and the host key, and its tapes have rules of their own.
       secrets: [data.path, ...secretsIn(options)].flatMap((path) => (path ? resolve(path) : [])),
       driveWindow,
+      robot: changer === undefined ? undefined : { changer, changerTimeout, devices: [...named.values()] },
     });
   }
 
@@ -109,22 +119,33 @@ export class Exports {
     });
   }
 
-  async open(name: string, flags: OpenFlags, signal: AbortSignal): Promise<BulkDevice> {
-    const { data, drives, devices, folders, secrets, driveWindow } = this.contents;
-    // A link such as /dev/tape/by-id/… is also served under the name of the node that it leads to.
-    const device =
-      devices.get(name) ?? [...devices].find(([own, path]) => own === path && resolveExisting(path) === name)?.[1];
-    if (device) {
-      return openLocal(
-        device,
-        { ...flags, create: false, exclusive: false },
-        { driveWindow, dataFolder: data.path, signal },
-      );
-    }
+  localOptions(caller: Caller): LocalOptions {
+    const { data, driveWindow, robot } = this.contents;
+    return { ...caller, dataFolder: data.path, driveWindow, robot };
+  }
 
+  /** The path that an exported device stands for. */
+  pathOfDevice(name: string): string | undefined {
+    const { devices } = this.contents;
+    // A link such as /dev/tape/by-id/… is also served under the name of the node that it leads to.
+    return devices.get(name) ?? [...devices].find(([own, path]) => own === path && resolveExisting(path) === name)?.[1];
+  }
+
+  /** Undefined if the name is not that of a virtual drive. Throws if it is, and that drive is not exported. */
+  virtualDriveNamed(name: string): VirtualName | undefined {
     const virtual = parseVirtualName(name);
-    if (virtual && drives.includes(virtual.drive)) return openVirtualDrive(data, virtual, flags, signal);
-    if (virtual) throw noSuchDevice(this.offer());
+    if (virtual && !this.contents.drives.includes(virtual.drive)) throw noSuchDevice(this.offer());
+    return virtual;
+  }
+
+  async open(name: string, flags: OpenFlags, caller: Caller): Promise<BulkDevice> {
+    const { data, folders, secrets } = this.contents;
+    const { signal } = caller;
+    const device = this.pathOfDevice(name);
+    if (device) return openLocal(device, { ...flags, create: false, exclusive: false }, this.localOptions(caller));
+
+    const virtual = this.virtualDriveNamed(name);
+    if (virtual) return openVirtualDrive(data, virtual, flags, signal);
 
     const path = isAbsolute(name) ? resolveExisting(name) : undefined;
     if (
@@ -140,7 +161,7 @@ export class Exports {
     );
   }
 
-  private offer(): string {
+  offer(): string {
     const { names } = this;
     if (names.length === 0) return 'this server exports nothing';
     return `this server has ${names.slice(0, 8).join(', ')}${names.length > 8 ? ' and more' : ''}`;

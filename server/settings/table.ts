@@ -1,5 +1,6 @@
 // Every setting once. Its key is the flag, the key in the file, and the end of the variable's name.
 import { dialectNamed } from '../../protocol/dialects.js';
+import { parseChangerSetting } from '../../shared/device/changer-setting.js';
 import { parseEndpoint } from '../../shared/link/endpoint.js';
 import { checkedToken } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
@@ -22,6 +23,11 @@ export interface Setting {
 function listener(text: string, what: string): string {
   if (text.toLowerCase() === 'off') return 'off';
   parseEndpoint(text, what);
+  return text;
+}
+
+function changer(text: string, what: string): string {
+  parseChangerSetting(text, what);
   return text;
 }
 
@@ -54,6 +60,11 @@ export const SETTINGS = {
   reserve: { kind: parseSize, help: 'Bytes that fit after the early warning (default 512K)' },
   files: { kind: 'paths', help: 'Export the files in a folder; repeatable' },
   devices: { kind: 'list', help: 'Export a real drive or one file, as PATH or NAME=PATH; repeatable' },
+  changer: { kind: changer, help: "The robot of the real drives' library, such as /dev/sg3; it needs mtx" },
+  'changer-timeout': {
+    kind: countFrom(1, 86_400),
+    help: 'Seconds after which the robot counts as stuck (default 600)',
+  },
   'drive-window': { kind: parseSize, help: 'Bytes promised ahead on a real drive (default 8M for LTO, else 256K)' },
   dialect: { kind: (name: string) => dialectNamed(name).name, help: "The stock clients' system (default linux)" },
   'max-connections': { kind: countFrom(1, 100_000), help: 'Connections at once (default 256)' },

@@ -1,6 +1,8 @@
 import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
 import type { Totals } from '../activity.js';
 import type { Gatekeeper } from '../gatekeeper.js';
+import { addHardwareGauges } from './hardware-metrics.js';
+import type { Hardware } from './hardware.js';
 
 const COUNTERS: Record<keyof Totals, [name: string, help: string]> = {
   bytesRead: ['tapewire_read_bytes_total', 'Bytes read from devices'],
@@ -13,7 +15,7 @@ const COUNTERS: Record<keyof Totals, [name: string, help: string]> = {
   ],
 };
 
-export function metricsOf(gate: Gatekeeper): Registry {
+export function metricsOf(gate: Gatekeeper, hardware: Hardware): Registry {
   const registry = new Registry();
   const registers = [registry];
   collectDefaultMetrics({ register: registry });
@@ -34,5 +36,6 @@ export function metricsOf(gate: Gatekeeper): Registry {
   };
   gauge('tapewire_connections', 'Open connections', () => gate.admission.sockets.size);
   gauge('tapewire_open_devices', 'Devices in use', () => gate.activity.open.size);
+  addHardwareGauges(registry, () => hardware.status());
   return registry;
 }

@@ -12,6 +12,7 @@ import type { Gatekeeper } from '../gatekeeper.js';
 import { checkToken, type Peer } from '../listeners/gate.js';
 import { bearerToken, type WebHandler } from '../listeners/http.js';
 import { actionsOf, type Body } from './actions.js';
+import { Hardware } from './hardware.js';
 import { statusReader } from './status.js';
 
 type Answer = [status: number, type: string, content: string | Buffer];
@@ -21,6 +22,8 @@ const LIVE_MS = 1000;
 const CLOSED_UNAUTHORIZED = 4401;
 const PAGE_FILES = new Map([
   ['/page.js', 'text/javascript'],
+  ['/elements.js', 'text/javascript'],
+  ['/hardware.js', 'text/javascript'],
   ['/page.css', 'text/css'],
 ]);
 const STATUS_FOR: Record<string, number> = { ERR_USAGE: 400, ERR_TOKEN: 401, EACCES: 403, ENOENT: 404, EBUSY: 409 };
@@ -35,6 +38,7 @@ const HEADERS = {
 const pageFile = (name: string): Promise<Buffer> => readFile(packageFile(`server/web/page${name}`));
 
 class Web implements WebHandler {
+  private readonly hardware: Hardware;
   private readonly status: ReturnType<typeof statusReader>;
   private readonly actions: ReturnType<typeof actionsOf>;
   private readonly websockets = new WebSocketServer({
@@ -45,7 +49,8 @@ class Web implements WebHandler {
   private metrics: Promise<Registry> | undefined;
 
   constructor(private readonly gate: Gatekeeper) {
-    this.status = statusReader(gate);
+    this.hardware = new Hardware(gate);
+    this.status = statusReader(gate, this.hardware);
     this.actions = actionsOf(gate);
   }
 
@@ -127,7 +132,7 @@ class Web implements WebHandler {
   }
 
   private async readMetrics(): Promise<Answer> {
-    this.metrics ??= import('./metrics.js').then(({ metricsOf }) => metricsOf(this.gate));
+    this.metrics ??= import('./metrics.js').then(({ metricsOf }) => metricsOf(this.gate, this.hardware));
     const registry = await this.metrics;
     return [200, 'text/plain; version=0.0.4', await registry.metrics()];
   }

@@ -5,8 +5,9 @@ import { TapeLayouts, type TapeLayout } from '../../devices/virtual/tape-layout.
 import { reasonOf } from '../../shared/system/errors.js';
 import type { Who } from '../activity.js';
 import type { Gatekeeper } from '../gatekeeper.js';
+import type { Hardware, HardwareStatus } from './hardware.js';
 
-export interface Status {
+export interface Status extends HardwareStatus {
   /** Milliseconds on the server's own clock. A rate is the change in bytes over the change in this. */
   clock: number;
   drives: { name: string; drive: number | null }[];
@@ -14,7 +15,7 @@ export interface Status {
   tapes: (TapeSummary & TapeLayout & { room: number })[];
 }
 
-export function statusReader(gate: Gatekeeper): () => Promise<Status> {
+export function statusReader(gate: Gatekeeper, hardware: Hardware): () => Promise<Status> {
   const layouts = new TapeLayouts();
   const describeTape = async (tape: TapeSummary): Promise<Status['tapes'][number]> => {
     try {
@@ -29,6 +30,7 @@ export function statusReader(gate: Gatekeeper): () => Promise<Status> {
   };
   return async () => {
     const { drives, devices } = gate.policy.exports.contents;
+    const hardwareStatus = await hardware.status();
     const tapes: Status['tapes'] = [];
     for (const tape of listTapes(gate.data)) tapes.push(await describeTape(tape));
     return {
@@ -47,6 +49,7 @@ export function statusReader(gate: Gatekeeper): () => Promise<Status> {
         };
       }),
       tapes,
+      ...hardwareStatus,
     };
   };
 }

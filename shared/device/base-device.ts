@@ -7,6 +7,7 @@ import {
   type Whence,
   type WriteOutcome,
 } from './device.js';
+import type { DriveHealth } from './health.js';
 
 /** The bulk calls in their slow, always correct form: one record at a time, no reading ahead, no reservations. */
 export abstract class BaseDevice implements BulkDevice {
@@ -50,6 +51,10 @@ export abstract class BaseDevice implements BulkDevice {
 
   async tapeName(): Promise<string | undefined> {
     return undefined;
+  }
+
+  async health(): Promise<DriveHealth> {
+    return {};
   }
 
   [Symbol.asyncDispose](): Promise<void> {

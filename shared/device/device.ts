@@ -1,6 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /// <reference types="node" preserve="true" />
 import { hasCode, TapeError } from '../system/errors.js';
+import type { DriveHealth } from './health.js';
 
 export const MAX_RECORD_BYTES = 2 ** 24 - 1;
 
@@ -64,6 +65,8 @@ export interface OpenFlags {
   nonBlocking?: boolean;
   /** Leaves the head where it is on closing, whichever name of the drive was opened. Stock servers cannot. */
   noRewind?: boolean;
+  /** Asks a Tapewire server to say what it is waiting for, from now on. */
+  notices?: boolean;
 }
 
 /** A tape drive or a file, local or remote. */
@@ -109,12 +112,23 @@ export interface BulkDevice extends Device {
   unread(records: number, bytes: number): Promise<void>;
   /** Gives a reservation: how many of the next `wanted` bytes are sure to be taken. On the wire it is `promise`. */
   reserveRoom(wanted: number): Promise<number>;
-  /** The name of a virtual tape. A cartridge has none. */
+  /** The name of a virtual tape, or the barcode of a cartridge in a library. Any other cartridge has none. */
   tapeName(): Promise<string | undefined>;
+  /** Empty for a device that offers nothing. */
+  health(): Promise<DriveHealth>;
 }
 
 export function endOfTape(): TapeError {
   return new TapeError('ENOSPC', 'the tape is full; go on with another tape');
+}
+
+/** To a stock program this must look like the end of the tape, so on the wire only its words tell the two apart. */
+export function diskFull(): TapeError {
+  return new TapeError('ENOSPC', 'the disk under the tape is full; free some space');
+}
+
+export function isDiskFullError({ code, reason }: TapeError): boolean {
+  return code === 'ENOSPC' && reason.startsWith(diskFull().reason);
 }
 
 /** The drive's status, or undefined for a plain file. */

@@ -1,3 +1,6 @@
+import { element, keyed, update } from './elements.js';
+import { libraryCard, realDriveCard, tapeInRealDrive } from './hardware.js';
+
 const UNAUTHORIZED = 4401;
 const RETRY_MS = 3000;
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
@@ -5,13 +8,6 @@ const find = (selector) => document.querySelector(selector);
 
 let token = sessionStorage.getItem('token') ?? '';
 let previous;
-
-/** Children that are strings become text, never markup. */
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children.filter(Boolean));
-  return made;
-}
 
 function size(bytes) {
   const power = Math.min(UNITS.length - 1, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
@@ -31,23 +27,7 @@ async function act(action, body) {
 const button = (label, action, body, disabled) =>
   element('button', { disabled, onclick: () => act(action, body()) }, label);
 
-/** Replaces children only where they differ, so that a focused button or an open menu survives each update. */
-function update(parent, children) {
-  for (const [i, child] of children.entries()) {
-    const old = parent.children[i];
-    if (!old) parent.append(child);
-    else if (old.dataset.key === child.dataset.key && old.matches('tr, .tape')) update(old, [...child.children]);
-    else if (!old.isEqualNode(child)) old.replaceWith(child);
-  }
-  while (parent.children.length > children.length) parent.lastChild.remove();
-}
-
-function keyed(made, key) {
-  made.dataset.key = key;
-  return made;
-}
-
-function driveRow({ name, drive }, transfer, status) {
+function driveRow({ name, drive, cartridge = '' }, transfer, status) {
   const [tape, ...waiting] = status.tapes
     .filter((held) => drive !== null && held.drive === drive)
     .sort((a, b) => b.loaded - a.loaded);
@@ -58,7 +38,7 @@ function driveRow({ name, drive }, transfer, status) {
     element(
       'td',
       {},
-      tape?.name ?? (drive === null ? '' : 'empty'),
+      tape?.name ?? (drive === null ? cartridge : 'empty'),
       waiting.length > 0 && element('span', { className: 'muted' }, ` and ${waiting.length} waiting`),
     ),
     transfer
@@ -133,19 +113,37 @@ function tapeCard(tape, drives) {
   );
 }
 
+/** A real drive gets one row, however many names it has. */
+function distinctDrives({ drives, realDrives, library }) {
+  return drives.flatMap((drive) => {
+    const real = drive.drive === null ? realDrives.find(({ names }) => names.includes(drive.name)) : undefined;
+    if (!real) return { ...drive, names: [drive.name] };
+    if (real.names[0] !== drive.name) return [];
+    return { ...drive, name: real.names.join(', '), names: real.names, cartridge: tapeInRealDrive(real, library) };
+  });
+}
+
+function fillSection(selector, children) {
+  update(find(selector), children);
+  find(selector).closest('section').hidden = children.length === 0;
+}
+
 function render(status) {
+  const drives = distinctDrives(status);
   const uses = (drive, transfer) =>
-    drive.drive === null ? drive.name === transfer.device : drive.drive === transfer.drive;
-  const files = status.transfers.filter((transfer) => !status.drives.some((drive) => uses(drive, transfer)));
-  const driveRows = status.drives.map((drive) => {
+    drive.drive === null ? drive.names.includes(transfer.device) : drive.drive === transfer.drive;
+  const files = status.transfers.filter((transfer) => !drives.some((drive) => uses(drive, transfer)));
+  const driveRows = drives.map((drive) => {
     const transfer = status.transfers.find((candidate) => uses(drive, candidate));
     return driveRow(drive, transfer, status);
   });
   const fileRows = files.map((transfer) => driveRow({ name: transfer.device, drive: null }, transfer, status));
   update(find('#drives'), [...driveRows, ...fileRows]);
   const virtual = status.drives.filter(({ drive }) => drive !== null);
-  update(
-    find('#tapes'),
+  fillSection('#health', status.realDrives.map(realDriveCard));
+  fillSection('#library', status.library ? [libraryCard(status.library)] : []);
+  fillSection(
+    '#tapes',
     status.tapes.map((tape) => tapeCard(tape, virtual)),
   );
   previous = status;

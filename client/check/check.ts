@@ -1,22 +1,33 @@
 // Finds out what works at an address, one finding at a time.
-import { tapeStatusOf, type TapeStatus } from '../shared/device/device.js';
-import { hasCode, TapeError } from '../shared/system/errors.js';
-import { formatSize } from '../shared/text/sizes.js';
-import { parseAddress } from './address.js';
-import { Connection } from './connection.js';
-import type { ServerProfile } from './identify.js';
-import { openAddress, type TransferOptions } from './open-address.js';
-import { writeTest } from './write-test.js';
-import { windowBytes } from './write-window.js';
+import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
+import { isNotReady } from '../../shared/device/failure-causes.js';
+import type { DriveHealth } from '../../shared/device/health.js';
+import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { formatSize } from '../../shared/text/sizes.js';
+import { parseAddress } from '../address.js';
+import { Connection } from '../connection.js';
+import type { ServerProfile } from '../identify.js';
+import { openAddress, type TransferOptions } from '../open-address.js';
+import { openChanger } from '../open-changer.js';
+import { windowBytes } from '../write-window.js';
+import { testNewFile, testTape, type Result } from './write-test.js';
 
-export type Finding = { topic: string; text: string } | { status: TapeStatus };
+export type Finding = Result | { status: TapeStatus; health: DriveHealth };
 
 export interface CheckOptions extends TransferOptions {
-  /** Also writes after the tape's data, and reads that back. */
+  /** Also tries out writing and moving, behind the tape's data. */
   write?: boolean | undefined;
 }
 
-type Medium = { kind: 'tape'; status: TapeStatus } | { kind: 'file' | 'missing' };
+interface Drive {
+  kind: 'tape';
+  status: TapeStatus;
+  health: DriveHealth;
+  /** Why the drive cannot tell its position, and the cure. */
+  tellObstacle: string | undefined;
+}
+
+type Medium = Drive | { kind: 'file' | 'missing' };
 
 const PINGS = 5;
 const DEVICE_PATH = /^\/dev\/(?!shm\/)/;
@@ -89,18 +100,45 @@ async function* checkServer(connection: Connection, options: TransferOptions): A
   yield* serverAdvice(server, roundTrip, options);
 }
 
+async function tellObstacleOf(device: BulkDevice, { flags }: TapeStatus): Promise<string | undefined> {
+  if (!flags.includes('ONLINE')) return undefined;
+  return device.tell().then(
+    () => undefined,
+    (error: unknown) => (hasCode(error, 'EIO', 'ESTALE') ? reasonOf(error) : undefined),
+  );
+}
+
+async function lookAtDevice(device: BulkDevice): Promise<Medium> {
+  const status = await tapeStatusOf(device);
+  if (!status) return { kind: 'file' };
+  return { kind: 'tape', status, tellObstacle: await tellObstacleOf(device, status), health: await device.health() };
+}
+
+async function describeChanger(address: string, options: TransferOptions): Promise<string | undefined> {
+  try {
+    const changer = await openChanger(address, options);
+    const tapes = await changer.list().finally(() => changer.close());
+    const loaded = tapes.find(({ turn }) => turn === 0)?.name ?? 'none';
+    return `${tapes.length} ${tapes.length === 1 ? 'tape' : 'tapes'}; in this drive: ${loaded}`;
+  } catch (error) {
+    if (hasCode(error, 'ENOTSUP')) return undefined;
+    throw error;
+  }
+}
+
 async function lookAtMedium(address: string, path: string, options: TransferOptions): Promise<Medium> {
   const flags = { access: 'read', nonBlocking: true, noRewind: true } as const;
   const device = await openAddress(address, flags, options).catch((error: unknown) => {
     if (!hasCode(error, 'ENOENT') || DEVICE_PATH.test(path)) throw error;
   });
   if (!device) return { kind: 'missing' };
-  const status = await tapeStatusOf(device).finally(() => device.close());
-  return status ? { kind: 'tape', status } : { kind: 'file' };
+  return lookAtDevice(device).finally(() => device.close());
 }
 
-function* tapeFindings(status: TapeStatus, path: string): Generator<Finding> {
-  yield { status };
+function* tapeFindings({ status, health, tellObstacle }: Drive, path: string): Generator<Finding> {
+  yield { status, health };
+  if (tellObstacle) yield advice(`"mt tell" fails: ${tellObstacle}`);
+  if (isNotReady(status)) yield advice('wait until the drive is ready; a new cartridge can take two hours to load');
   if (status.flags.includes('DR_OPEN')) yield advice('load a tape');
   if (status.flags.includes('WR_PROT')) yield advice('the tape is write-protected, so it can only be read');
   if (status.blockSize) {
@@ -112,10 +150,19 @@ function* tapeFindings(status: TapeStatus, path: string): Generator<Finding> {
   }
 }
 
+async function* testWriting(address: string, { kind }: Medium, options: TransferOptions): AsyncGenerator<Finding> {
+  if (kind === 'file') {
+    throw new TapeError('EEXIST', 'a write test would overwrite this file; name one that does not exist');
+  }
+  if (kind === 'tape') yield* testTape(address, options);
+  else yield await testNewFile(address, options);
+}
+
 /** Throws at the first thing that does not work. Without `write`, it neither moves nor writes the tape. */
 export async function* checkAddress(address: string, options: CheckOptions): AsyncGenerator<Finding> {
   const { remote, path } = parseAddress(address, options.forceLocal);
   let safeAddress = address;
+  let mayHaveChanger = true;
   if (remote) {
     const connection = await Connection.to(remote, options);
     try {
@@ -123,15 +170,14 @@ export async function* checkAddress(address: string, options: CheckOptions): Asy
     } finally {
       connection.end();
     }
+    mayHaveChanger = connection.can('changer');
     const name = connection.can('no-rewind') ? path : nameThatStays(path);
     if (name !== path) safeAddress = address.slice(0, -path.length) + name;
   }
   const medium = await lookAtMedium(safeAddress, path, options);
   yield { topic: 'device', text: MEDIUM_NAMES[medium.kind] };
-  if (medium.kind === 'tape') yield* tapeFindings(medium.status, path);
-  if (!options.write) return;
-  if (medium.kind === 'file') {
-    throw new TapeError('EEXIST', 'a write test would overwrite this file; name one that does not exist');
-  }
-  yield { topic: 'write test', text: await writeTest(address, medium.kind === 'tape' ? 'tape' : 'file', options) };
+  if (medium.kind === 'tape') yield* tapeFindings(medium, path);
+  const changer = medium.kind === 'tape' && mayHaveChanger ? await describeChanger(address, options) : undefined;
+  if (changer) yield { topic: 'changer', text: changer };
+  if (options.write) yield* testWriting(address, medium, options);
 }

@@ -1,0 +1,29 @@
+import type { Device, TapeOperation } from '../../shared/device/device.js';
+import { hasCode } from '../../shared/system/errors.js';
+
+/** False if the head met a filemark, an end of the tape or damage first. */
+export async function tryToMove(device: Device, operation: TapeOperation, count = 1): Promise<boolean> {
+  try {
+    await device.operate(operation, count);
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'EIO')) return false;
+    throw error;
+  }
+}
+
+export async function isAtEndOfData(device: Device): Promise<boolean> {
+  const { flags } = await device.status();
+  return flags.includes('EOD');
+}
+
+/** Goes back to the start of a file from inside it, or with `marksPassed` from behind it. */
+export function backToStartOf(device: Device, file: number, marksPassed = 0): Promise<void> {
+  return file === 0 ? device.operate('rewind') : device.operate('bsfm', marksPassed + 1);
+}
+
+export const orUndefinedOn =
+  (...codes: string[]) =>
+  (error: unknown): undefined => {
+    if (!hasCode(error, ...codes)) throw error;
+  };

@@ -1,0 +1,30 @@
+import type { BulkDevice } from '../../shared/device/device.js';
+import { alertText, healthRows, type DriveHealth } from '../../shared/device/health.js';
+import type { BackupContext } from './mounts.js';
+
+/** Logs what the drive says of itself during a job, and warns of its alerts. */
+export class HealthReporter {
+  private readonly said = new Set<string>();
+
+  constructor(private readonly context: Pick<BackupContext, 'onLog' | 'onNotice'>) {}
+
+  /** It does not throw: a drive that will not answer may still store and read. */
+  async report(device: BulkDevice): Promise<void> {
+    const { onLog, onNotice } = this.context;
+    const health = await device.health().catch((): DriveHealth => ({}));
+    const facts = healthRows(health).map(([topic, text]) => `${topic}: ${text}`);
+    const line = facts.join('; ');
+    if (line && this.isNew(line)) onLog?.(line);
+    for (const alert of health.alerts ?? []) {
+      if (!this.isNew(`${alert.flag} ${health.cartridgeSerial}`)) continue;
+      if (alert.severity === 'information') onLog?.(alertText(alert));
+      else onNotice?.(`warning: ${alertText(alert)}`);
+    }
+  }
+
+  private isNew(key: string): boolean {
+    if (this.said.has(key)) return false;
+    this.said.add(key);
+    return true;
+  }
+}

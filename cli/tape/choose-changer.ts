@@ -1,0 +1,35 @@
+// Whose tapes a `tapewire tape` command acts on.
+import { checkedChanger, openChanger, type TapeChanger } from '../../client/open-changer.js';
+import { VirtualChanger } from '../../devices/changers/virtual-changer.js';
+import { DataFolder } from '../../devices/virtual/data-folder.js';
+import { usageError } from '../../shared/system/errors.js';
+import { defaultDataFolder } from '../../shared/system/folders.js';
+import { addressOptions, type AddressFlags } from '../address-flags.js';
+import { complain } from '../program.js';
+
+export interface ChangerFlags extends AddressFlags {
+  file?: string | undefined;
+  drive?: number | undefined;
+}
+
+export const folderOf = ({ data }: AddressFlags): DataFolder => new DataFolder(data ?? defaultDataFolder());
+export const tapeName = (text: string): string => text.replace(/\.tap$/, '');
+
+/** TAPE is not consulted: a command that has always been local must not start to delete a server's tapes. */
+async function chooseChanger(flags: ChangerFlags): Promise<TapeChanger> {
+  const { file, drive, changer } = flags;
+  if (file !== undefined && drive !== undefined) throw usageError('-f names the drive already; leave out --drive');
+  if (file !== undefined) return openChanger(file, addressOptions(flags));
+  if (changer !== undefined) throw usageError("--changer needs the library's drive too; name it with -f");
+  const folder = folderOf(flags);
+  if (process.env.TAPEWIRE_SERVER) {
+    const next = 'for those of TAPEWIRE_SERVER, name its drive, as in -f localhost:/dev/rmt0';
+    complain('tapewire', `this acts on the local tapes in ${folder.path}; ${next}`);
+  }
+  return checkedChanger(new VirtualChanger(folder, drive ?? 0, 'administrator'));
+}
+
+export async function withChanger(flags: ChangerFlags, work: (changer: TapeChanger) => Promise<void>): Promise<void> {
+  const changer = await chooseChanger(flags);
+  await work(changer).finally(() => changer.close());
+}

@@ -1,0 +1,49 @@
+// What `tapewire tape list` and `tapewire tape map` print.
+import type { TapeFile } from '../../archive/map/tape-map.js';
+import type { ListedTape } from '../../shared/device/changer.js';
+import { formatSize } from '../../shared/text/sizes.js';
+import { table } from '../table.js';
+
+function driveText({ drive, loaded }: ListedTape): string {
+  if (drive === null) return '-';
+  return loaded ? String(drive) : `${drive} (waiting)`;
+}
+
+function protectionText({ writeProtected, appendOnly }: ListedTape): string {
+  if (writeProtected) return 'write-protected';
+  return appendOnly ? 'append-only' : '-';
+}
+
+function virtualTapeRow(tape: ListedTape): string[] {
+  const { name, imageBytes = 0, capacity = null, problem } = tape;
+  const limit = capacity === null ? 'the disk' : formatSize(capacity);
+  return [name, formatSize(imageBytes), limit, driveText(tape), problem ?? protectionText(tape)];
+}
+
+function cartridgeRow(tape: ListedTape): (string | number)[] {
+  const notes = [
+    tape.turn === 0 && 'in this drive',
+    tape.mailSlot && 'mail slot',
+    tape.cleaning && 'cleaning cartridge',
+  ];
+  return [tape.name, tape.slot ?? '-', driveText(tape), notes.filter(Boolean).join(', ')];
+}
+
+export function listLines(tapes: ListedTape[]): string[] {
+  const [first] = tapes;
+  if (!first) {
+    return ['There are no tapes. Make one with "tapewire tape create NAME", or put cartridges into the library.'];
+  }
+  if (first.imageBytes === undefined) return table([['TAPE', 'SLOT', 'DRIVE', 'NOTES'], ...tapes.map(cartridgeRow)]);
+  return table([['TAPE', 'SIZE', 'CAPACITY', 'DRIVE', 'PROTECTION'], ...tapes.map(virtualTapeRow)]);
+}
+
+function fileRow({ file, records, recordSize, label, content, fault, reason }: TapeFile): (string | number)[] {
+  const remarks = [content, reason ? `${fault}: ${reason}` : fault].filter(Boolean).map((remark) => `(${remark})`);
+  return [file, records ?? '?', recordSize, [label, ...remarks].filter(Boolean).join(' ')];
+}
+
+export function mapLines(files: TapeFile[]): string[] {
+  if (files.length === 0) return ['The tape is blank.'];
+  return table([['FILE', 'RECORDS', 'RECORD SIZE', 'LABEL'], ...files.map(fileRow)]);
+}

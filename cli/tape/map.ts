@@ -1,0 +1,39 @@
+import { existsSync } from 'node:fs';
+import { mapTape } from '../../archive/map/tape-map.js';
+import { openAddress } from '../../client/open-address.js';
+import type { DataFolder } from '../../devices/virtual/data-folder.js';
+import { toTapeError } from '../../shared/system/errors.js';
+import { addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
+import { printLines } from '../command.js';
+import { complain, EXIT_FAILED } from '../program.js';
+import { json } from '../table.js';
+import { folderOf, tapeName } from './choose-changer.js';
+import { mapLines } from './lines.js';
+
+interface MapFlags extends AddressFlags {
+  address?: string | undefined;
+  file?: string | undefined;
+  json?: boolean | undefined;
+}
+
+const UNCOUNTED =
+  'some files are not counted, which is slow where the position is not known; "tapewire mt tell" says why';
+
+/** A bare word names a tape of the data folder, unless a file of that name is here. */
+function addressOf(target: string, folder: DataFolder): string {
+  return !existsSync(target) && folder.tapeNames().includes(tapeName(target))
+    ? folder.imagePath(tapeName(target))
+    : target;
+}
+
+export async function printMap(flags: MapFlags): Promise<number> {
+  const address = addressOf(addressOrTape(flags.address ?? flags.file, 'name a tape or a drive'), folderOf(flags));
+  const options = addressOptions(flags);
+  const device = await openAddress(address, { access: 'read', noRewind: true }, options);
+  const files = await mapTape(device, options.onNotice)
+    .finally(() => device.close())
+    .catch((error: unknown) => Promise.reject(toTapeError(error, { operation: 'map', address })));
+  printLines(flags.json ? json(files) : mapLines(files));
+  if (files.some(({ records, fault }) => records === null && !fault)) complain('tapewire', UNCOUNTED);
+  return files.some(({ fault }) => fault === 'unreadable') ? EXIT_FAILED : 0;
+}

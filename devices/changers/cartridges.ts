@@ -1,0 +1,71 @@
+// The cartridges of a library by name, and where each may go.
+import type { ListedTape } from '../../shared/device/changer.js';
+import { TapeError, usageError } from '../../shared/system/errors.js';
+import type { Inventory, LibraryDrive } from './mtx-output.js';
+
+export const isCleaningBarcode = (barcode: string | undefined): boolean => /^CLN/i.test(barcode ?? '');
+
+/** `own` is the number of the drive that was addressed. */
+export function listCartridges({ drives, slots }: Inventory, own: number): ListedTape[] {
+  const inDrives = drives
+    .filter(({ full }) => full)
+    .map(({ drive, barcode, source }) => ({
+      name: barcode ?? (source === undefined ? `drive-${drive}` : `slot-${source}`),
+      drive,
+      loaded: true,
+      ...(drive === own && { turn: 0 }),
+      ...(source !== undefined && { slot: source }),
+      mailSlot: slots.some(({ slot, mailSlot }) => slot === source && mailSlot),
+      cleaning: isCleaningBarcode(barcode),
+    }));
+  const inSlots = slots
+    .filter(({ full }) => full)
+    .map(({ slot, barcode, mailSlot }) => ({
+      name: barcode ?? `slot-${slot}`,
+      drive: null,
+      loaded: false,
+      slot,
+      mailSlot,
+      cleaning: isCleaningBarcode(barcode),
+    }));
+  return [...inDrives, ...inSlots];
+}
+
+function cartridgesNamed(name: string, cartridges: ListedTape[]): ListedTape[] {
+  const wanted = name.toLowerCase();
+  const inSlot = cartridges.filter(({ slot, drive }) => drive === null && `slot-${slot}` === wanted);
+  return inSlot.length > 0 ? inSlot : cartridges.filter((cartridge) => cartridge.name.toLowerCase() === wanted);
+}
+
+/** By its barcode or as `slot-N`. It is in a slot, or in the drive that was addressed. */
+export function cartridgeToLoad(name: string, cartridges: ListedTape[]): ListedTape {
+  const [cartridge, twin] = cartridgesNamed(name, cartridges);
+  if (!cartridge) throw new TapeError('ENOENT', `there is no tape "${name}" in the library; see "tapewire tape list"`);
+  if (twin) throw usageError(`two cartridges have the barcode ${name}; name one by its slot, as in slot-${twin.slot}`);
+  if (cartridge.cleaning) {
+    const next = "clean the drive from the library's panel, or with mtx";
+    throw new TapeError('EMEDIUMTYPE', `${cartridge.name} is a cleaning cartridge, and no tape; ${next}`);
+  }
+  if (cartridge.drive !== null && cartridge.turn === undefined) {
+    throw new TapeError('EBUSY', `the tape "${name}" is in another drive; unload it there first`);
+  }
+  return cartridge;
+}
+
+/** The slot that it came from, or else a free one. A mail slot is never chosen for it, as it could be taken away. */
+export function homeSlotFor({ source }: LibraryDrive, { slots, drives }: Inventory): number {
+  const free = slots.filter(({ full }) => !full);
+  const storage = free.filter(({ mailSlot }) => !mailSlot);
+  const unclaimed = storage.filter(({ slot }) => !drives.some((drive) => drive.full && drive.source === slot));
+  const home = free.find(({ slot }) => slot === source) ?? unclaimed[0] ?? storage[0];
+  if (home) return home.slot;
+  throw new TapeError('EBUSY', 'the library has no free slot for the tape in the drive; take a cartridge out');
+}
+
+export function checkSlotIsFree(wanted: number, { slots }: Inventory): void {
+  const found = slots.find(({ slot }) => slot === wanted);
+  if (!found) throw new TapeError('ENOENT', `there is no slot ${wanted}; the library has 1 to ${slots.length}`);
+  if (!found.full) return;
+  const free = slots.filter(({ full }) => !full).map(({ slot, mailSlot }) => (mailSlot ? `${slot} (mail)` : slot));
+  throw new TapeError('EBUSY', `slot ${wanted} is full; the last free ones are ${free.slice(-8).join(', ') || 'none'}`);
+}

@@ -1,0 +1,85 @@
+import { closeSync } from 'node:fs';
+import { parseChangerSetting } from '../../shared/device/changer-setting.js';
+import { noChanger } from '../../shared/device/changer.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
+import { StNode } from '../real/st-node.js';
+import { numberOfDrive, readDriveIdentifiers } from './drive-identifiers.js';
+import { parseStatus, type Inventory, type LibraryDrive } from './mtx-output.js';
+import { findMtx, openChangerNode, runMtx, withChangerLocked, type MtxOptions } from './mtx.js';
+
+export interface RobotSettings {
+  /** As `--changer` takes it. */
+  changer: string;
+  /** Seconds for one call of mtx. */
+  changerTimeout?: number | undefined;
+  /** Every device that is served beside it. */
+  devices: string[];
+}
+
+const DEFAULT_TIMEOUT_SECONDS = 600;
+
+/** Throws now what would otherwise go wrong at the first change of tapes, in the night. It does not ask the robot. */
+export function checkChanger(setting: string): void {
+  const { path } = parseChangerSetting(setting, 'changer');
+  findMtx();
+  closeSync(openChangerNode(path));
+}
+
+/** A tape library's robot, which is driven through mtx. Use it inside `locked`. */
+export class Robot {
+  private readonly mtx: MtxOptions;
+  private readonly namedDrives: string[] | undefined;
+
+  constructor(
+    private readonly settings: RobotSettings,
+    { signal, onNotice }: Pick<MtxOptions, 'signal' | 'onNotice'> = {},
+  ) {
+    const { path, drives } = parseChangerSetting(settings.changer, 'changer');
+    this.mtx = { changer: path, timeoutSeconds: settings.changerTimeout ?? DEFAULT_TIMEOUT_SECONDS, signal, onNotice };
+    this.namedDrives = drives;
+  }
+
+  get path(): string {
+    return this.mtx.changer;
+  }
+
+  async locked<T>(work: () => Promise<T>): Promise<T> {
+    findMtx();
+    return withChangerLocked(this.mtx, work);
+  }
+
+  async inventory(): Promise<Inventory> {
+    // The first command after a door has been opened is answered with that news alone.
+    const output = await runMtx(['status'], this.mtx).catch((error: unknown) => {
+      if (!hasCode(error, 'EIO')) throw error;
+      return runMtx(['status'], this.mtx);
+    });
+    return parseStatus(output);
+  }
+
+  async move(direction: 'load' | 'unload', slot: number, drive: number): Promise<void> {
+    await runMtx([direction, slot, drive], this.mtx);
+  }
+
+  /** Throws `ENOTSUP` if the drive is not in this library. It never guesses among several. */
+  async findDrive(node: StNode, { drives }: Inventory): Promise<LibraryDrive> {
+    const number = this.namedDrives
+      ? this.namedDrives.findIndex((path) => path !== '' && StNode.at(path)?.key === node.key)
+      : await this.numberBySerial(node, drives.length);
+    const found = drives.find(({ drive }) => drive === number);
+    if (found) return found;
+    throw noChanger(`${node.path} is not a drive of the changer ${this.path}; if it is, ${this.namingAdvice}`);
+  }
+
+  private get namingAdvice(): string {
+    return `name the library's drives in its own order, as in --changer ${this.path}=/dev/nst1,/dev/nst0`;
+  }
+
+  private async numberBySerial(node: StNode, driveCount: number): Promise<number | undefined> {
+    const identifiers = await readDriveIdentifiers(this.path);
+    if (identifiers.some(({ text }) => text !== '')) return numberOfDrive(identifiers, node.identity);
+    const served = new Set(this.settings.devices.flatMap((path) => StNode.at(path)?.key ?? []));
+    if (driveCount === 1 && served.size === 1) return 0;
+    throw new TapeError('ENODEV', `the changer does not say which of its drives is ${node.path}; ${this.namingAdvice}`);
+  }
+}

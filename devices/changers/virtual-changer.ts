@@ -1,0 +1,65 @@
+import type { Changer, ListedTape, TapeChange } from '../../shared/device/changer.js';
+import { TapeError, usageError } from '../../shared/system/errors.js';
+import type { DataFolder } from '../virtual/data-folder.js';
+import { readDriveFile } from '../virtual/drive-file.js';
+import { listTapes } from '../virtual/inventory.js';
+import { changeTape, createTape, deleteTape, loadTapes, tapesHeldBy, unloadDrive } from '../virtual/tape-library.js';
+import type { TapeSettings } from '../virtual/tape-settings.js';
+
+/** Who gives the orders. What the machine's own administrator has made append-only, no client can free. */
+export type Principal = 'administrator' | 'client';
+
+/** The tapes of a data folder, as one of its drives sees them. */
+export class VirtualChanger implements Changer {
+  constructor(
+    private readonly folder: DataFolder,
+    private readonly drive: number,
+    private readonly principal: Principal,
+  ) {}
+
+  async list(): Promise<ListedTape[]> {
+    const { folder, drive } = this;
+    const held = folder.hasDrive(drive) ? tapesHeldBy(readDriveFile(folder.drivePath(drive))) : [];
+    return listTapes(folder).map((tape) => {
+      const turn = held.indexOf(tape.name);
+      return turn < 0 ? tape : { ...tape, turn };
+    });
+  }
+
+  async change(change: TapeChange): Promise<void> {
+    const { folder, drive } = this;
+    switch (change.action) {
+      case 'create': {
+        const { name, capacity = null, reserve, appendOnly } = change;
+        const size = { capacity, ...(reserve !== undefined && { reserve }) };
+        return createTape(folder, name, { ...size, ...(appendOnly && this.appendOnly()) });
+      }
+      case 'load':
+        return loadTapes(folder, drive, change.names, { keepStack: change.keepStack });
+      case 'unload':
+        if (change.slot !== undefined) throw usageError('virtual tapes have no slots; leave out the slot');
+        return unloadDrive(folder, drive);
+      case 'protect':
+        return changeTape(folder, change.name, (current) =>
+          change.appendOnly ? { ...this.appendOnly(current), writeProtected: false } : { writeProtected: true },
+        );
+      case 'unprotect':
+        return changeTape(folder, change.name, (current) => this.unprotected(change.name, current));
+      case 'delete':
+        return deleteTape(folder, change.name);
+    }
+  }
+
+  private appendOnly(current?: TapeSettings): Partial<TapeSettings> {
+    if (this.principal === 'administrator') return { appendOnly: true, clientMayLift: undefined };
+    return current?.appendOnly ? {} : { appendOnly: true, clientMayLift: true };
+  }
+
+  private unprotected(name: string, { appendOnly, clientMayLift }: TapeSettings): Partial<TapeSettings> {
+    if (appendOnly && !clientMayLift && this.principal === 'client') {
+      const next = 'to allow appends to it, protect it as append-only; to allow all writes, unprotect it on the server';
+      throw new TapeError('EACCES', `the tape "${name}" was made append-only on the server itself; ${next}`);
+    }
+    return { writeProtected: false, appendOnly: false, clientMayLift: undefined };
+  }
+}

@@ -1,0 +1,127 @@
+// Opens a drive once its cartridge is ready. The driver's own wait is silent, cannot be cancelled, and is too short.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { OpenFlags, TapeStatus } from '../../shared/device/device.js';
+import { notReadyInTime, notReadyNotice, READY_PATIENCE_MS } from '../../shared/device/failure-causes.js';
+import { TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { announceClosing } from '../busy-wait.js';
+import { SENSE_KEY, type Sense } from './scsi.js';
+import { driveError, StHandle } from './st-handle.js';
+import type { StNode } from './st-node.js';
+
+export interface WaitOptions {
+  signal?: AbortSignal | undefined;
+  onNotice?: ((text: string) => void) | undefined;
+  /** How long to wait for somebody to put a tape in. By default it is the driver's own two minutes. */
+  emptyPatienceMs?: number | undefined;
+}
+
+/** Why the drive is not ready, and how long that is worth waiting for. */
+interface Obstacle {
+  patienceMs: number;
+  notice: (waitedMs: number) => string;
+  error: TapeError;
+}
+
+const DRIVER_PATIENCE_MS = 120_000;
+const POLL_MS = 1000;
+const NOTICE_EVERY_MS = 5 * 60_000;
+const TEST_UNIT_READY = [0, 0, 0, 0, 0, 0];
+const SENSE_CODE = { needsLoading: 0x0402, needsHelp: 0x0403, cleaningCartridge: 0x3003, wrongMedium: 0x30 };
+
+const BECOMING_READY: Obstacle = { patienceMs: READY_PATIENCE_MS, notice: notReadyNotice, error: notReadyInTime() };
+
+function lasting(error: TapeError, patienceMs: number): Obstacle {
+  return { patienceMs, notice: () => `waiting for the drive: ${error.reason}`, error };
+}
+
+function obstacleOf({ flags }: TapeStatus, sense: Sense | undefined, options: WaitOptions): Obstacle {
+  const { emptyPatienceMs = DRIVER_PATIENCE_MS } = options;
+  if (flags.includes('DR_OPEN')) return lasting(driveError('ENOMEDIUM'), emptyPatienceMs);
+  const code = sense?.key === SENSE_KEY.notReady ? sense.code : 0;
+  if (code === SENSE_CODE.needsLoading) {
+    return lasting(new TapeError('ENOMEDIUM', 'the tape has been unloaded; run "mt load"'), emptyPatienceMs);
+  }
+  if (code === SENSE_CODE.cleaningCartridge) {
+    return lasting(new TapeError('EMEDIUMTYPE', 'the drive holds a cleaning cartridge; load a tape'), 0);
+  }
+  if (code >> 8 === SENSE_CODE.wrongMedium) {
+    return lasting(new TapeError('EMEDIUMTYPE', 'the drive cannot use this kind of cartridge; load another'), 0);
+  }
+  if (code === SENSE_CODE.needsHelp) {
+    return lasting(new TapeError('EIO', 'the drive is not ready, and asks for help; see its panel'), 0);
+  }
+  return BECOMING_READY;
+}
+
+/** Only the drive's sg node says why, and not every user may ask it. */
+async function senseOf(handle: StHandle): Promise<Sense | undefined> {
+  const answer = await handle.askScsi(TEST_UNIT_READY, 0).catch(() => undefined);
+  return answer?.sense;
+}
+
+async function takeIntoUse(handle: StHandle, status: TapeStatus, flags: OpenFlags, isNew: boolean): Promise<void> {
+  if (status.flags.includes('WR_PROT') && flags.access !== 'read') throw driveError('EROFS');
+  await handle.startBlocking();
+  // The head is at the start, and the driver still has what it knew of the last tape.
+  if (isNew) await handle.operate('rewind');
+}
+
+class ReadinessWatch {
+  private driverMissedNews = false;
+  private since = Date.now();
+  private lastCode: string | undefined;
+  private nextNotice = 0;
+
+  constructor(
+    private readonly node: StNode,
+    private readonly flags: OpenFlags,
+    private readonly options: WaitOptions,
+  ) {}
+
+  /** Gives the open drive, or undefined if it is worth another try. */
+  async attempt(): Promise<StHandle | undefined> {
+    const handle = await StHandle.open(this.node, this.flags, this.options.signal);
+    // A rewinding name fails to close while the drive is not ready.
+    const letGo = (): Promise<void> => announceClosing(this.node.key, () => handle.close()).catch(() => undefined);
+    try {
+      const status = await handle.status();
+      if (status.flags.includes('ONLINE')) {
+        await takeIntoUse(handle, status, this.flags, this.driverMissedNews);
+        return handle;
+      }
+      const sense = status.flags.includes('DR_OPEN') ? undefined : await senseOf(handle);
+      this.driverMissedNews ||= handle.driverMissedNews;
+      this.note(obstacleOf(status, sense, this.options));
+    } catch (error) {
+      await letGo();
+      throw error;
+    }
+    await letGo();
+    return undefined;
+  }
+
+  /** Throws once the obstacle has lasted too long. */
+  private note({ patienceMs, notice, error }: Obstacle): void {
+    if (error.code !== this.lastCode) {
+      this.lastCode = error.code;
+      this.since = Date.now();
+      this.nextNotice = 0;
+    }
+    const waited = Date.now() - this.since;
+    if (waited >= patienceMs) throw error;
+    if (waited < this.nextNotice) return;
+    this.options.onNotice?.(notice(waited));
+    this.nextNotice += NOTICE_EVERY_MS;
+  }
+}
+
+export async function openWhenReady(node: StNode, flags: OpenFlags, options: WaitOptions): Promise<StHandle> {
+  if (flags.nonBlocking) return StHandle.open(node, flags, options.signal);
+  const watch = new ReadinessWatch(node, flags, options);
+  for (;;) {
+    const handle = await watch.attempt();
+    if (handle) return handle;
+    await sleep(POLL_MS);
+    throwIfAborted(options.signal);
+  }
+}

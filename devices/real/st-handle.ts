@@ -1,0 +1,150 @@
+import { constants } from 'node:fs';
+import { believable, stepsOf } from '../../shared/device/counts.js';
+import { endOfTape, type OpenFlags, type TapeOperation, type TapeStatus } from '../../shared/device/device.js';
+import { positionLost } from '../../shared/device/failure-causes.js';
+import { fromMtget, LINUX_OPERATIONS } from '../../shared/device/linux-mtio.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { accessBits, alreadyClosed } from '../access-mode.js';
+import { whenFree } from '../busy-wait.js';
+import { scsiAsker, type AskScsi } from './scsi.js';
+import { aligned, type StCall, type StResult } from './st-calls.js';
+import type { StNode } from './st-node.js';
+import { StThread } from './st-thread.js';
+
+const REASONS: Record<string, string> = {
+  ENOSPC: endOfTape().reason,
+  ENOMEM: 'the record is larger than the buffer; use a larger block size',
+  ENOMEDIUM: 'the drive holds no tape; load one',
+  EROFS: 'the tape is write-protected; slide its tab or load another',
+  EACCES:
+    'permission denied: the tape is write-protected, the drive is open for reading only, or this user is not in its group',
+  EPERM: "only root may change the driver's options",
+  EBUSY: 'the drive is in use; wait until its user has closed it',
+  EBADF: 'the drive is not open for that; check the access mode',
+  EINVAL: 'the drive refused that size or operation; check its block size with "mt status"',
+  ENOSYS: 'the drive has no such operation',
+  ESTALE: positionLost().reason,
+  EIO: 'the drive failed; see "mt status" and the kernel log',
+};
+
+/** The first sense code of the attentions that mean a new cartridge, and a reset. */
+const HEAD_HAS_MOVED = [0x28, 0x29];
+/** These do not depend on where the head is. */
+const FINDS_POSITION: TapeOperation[] = ['rewind', 'eod', 'seek', 'load', 'offline', 'unload', 'retension'];
+
+export function driveError(code: string): TapeError {
+  return new TapeError(code, REASONS[code] ?? `the drive answered ${code}; see the kernel log`);
+}
+
+/** An open drive of the Linux st driver: its system calls, one at a time, on a thread of its own. */
+export class StHandle {
+  /** Whether one of our SCSI commands got the news of a reset or a new cartridge, which the driver then lacks. */
+  driverMissedNews = false;
+  /** The driver forgets its count of them at each status, and we ask for more of those than our caller does. */
+  private softErrors = 0;
+  private hasWritten = false;
+
+  private constructor(
+    readonly node: StNode,
+    private ownThread: StThread | undefined,
+  ) {}
+
+  /** It opens at once, whether or not the drive is ready. */
+  static async open(node: StNode, flags: OpenFlags, signal: AbortSignal | undefined): Promise<StHandle> {
+    const handle = new StHandle(node, StThread.take());
+    const request: StCall = { call: 'open', path: node.path, bits: accessBits(flags) | constants.O_NONBLOCK };
+    try {
+      await handle.thread.buffer(1);
+      await whenFree(node.key, () => handle.call(request), signal);
+      return handle;
+    } catch (error) {
+      handle.thread.giveBack();
+      throw error;
+    }
+  }
+
+  private get thread(): StThread {
+    if (!this.ownThread) throw alreadyClosed();
+    return this.ownThread;
+  }
+
+  /** From now on the driver waits for the drive where it usually does, as after a load. */
+  async startBlocking(): Promise<void> {
+    await this.call({ call: 'start-blocking' });
+  }
+
+  async readRecords(size: number, budget: number): Promise<{ records: Buffer[]; code: string | undefined }> {
+    if (this.driverMissedNews) return { records: [], code: 'ESTALE' };
+    const shared = await this.thread.buffer(aligned(budget) + size);
+    const { values, code } = await this.thread.call({ call: 'read', size, budget });
+    let at = 0;
+    const records = values.map((length) => {
+      const record = Buffer.from(shared.subarray(at, at + length));
+      at += aligned(length);
+      return record;
+    });
+    return { records, code };
+  }
+
+  async writeRecords(records: Uint8Array[]): Promise<StResult> {
+    if (this.driverMissedNews) return { values: [], code: 'ESTALE' };
+    this.hasWritten = true;
+    const lengths = records.map(({ length }) => length);
+    const shared = await this.thread.buffer(lengths.reduce((sum, length) => sum + aligned(length), 0));
+    let at = 0;
+    for (const record of records) {
+      shared.set(record, at);
+      at += aligned(record.length);
+    }
+    return this.thread.call({ call: 'write', lengths });
+  }
+
+  async operate(operation: TapeOperation, count = 1): Promise<void> {
+    if (this.driverMissedNews && !FINDS_POSITION.includes(operation)) throw positionLost();
+    this.driverMissedNews = false;
+    for (const [step, stepCount] of stepsOf(operation, count)) {
+      await this.call({ call: 'operate', number: LINUX_OPERATIONS[step], count: stepCount });
+    }
+  }
+
+  async status(): Promise<TapeStatus> {
+    const [type, resid, dsreg, gstat, erreg = 0, fileno, blkno] = await this.call({ call: 'status' });
+    this.softErrors += erreg;
+    return believable(fromMtget({ type, resid, dsreg, gstat, erreg: this.softErrors, fileno, blkno }));
+  }
+
+  forgetSoftErrors(): void {
+    this.softErrors = 0;
+  }
+
+  async tell(): Promise<number> {
+    const [block] = await this.call({ call: 'tell' });
+    if (block === undefined) throw driveError('EIO');
+    return block;
+  }
+
+  /** Root can send commands to the drive's own node. Anyone else needs its sg node. */
+  readonly askScsi: AskScsi = async (command, length) => {
+    const onAttention = (code: number): void => {
+      this.driverMissedNews ||= HEAD_HAS_MOVED.includes(code >> 8);
+    };
+    const answer = await scsiAsker(this.thread, this.node.genericPath, onAttention)(command, length);
+    // The driver refuses this, but forgets a filemark that it owes, which would now land at the start of the tape.
+    if (this.driverMissedNews) await this.thread.call({ call: 'operate', number: LINUX_OPERATIONS.reset, count: 0 });
+    return answer;
+  };
+
+  async close(): Promise<void> {
+    const { thread } = this;
+    const closing = this.call({ call: 'close' });
+    this.ownThread = undefined;
+    await closing.finally(() => thread.giveBack());
+    if (this.driverMissedNews && this.hasWritten) throw positionLost();
+  }
+
+  private async call(request: StCall): Promise<number[]> {
+    const { values, code } = await this.thread.call(request);
+    if (code) throw driveError(code);
+    return values;
+  }
+}

@@ -1,0 +1,62 @@
+// The JSON of the `c` request.
+import type { TapeChange } from '../shared/device/changer.js';
+import { usageError } from '../shared/system/errors.js';
+
+export type ChangerRequest = { drive: string } & (TapeChange | { action: 'list' });
+
+export const MAX_CHANGER_REQUEST_BYTES = 256 * 1024;
+
+interface Rule {
+  expected: string;
+  accepts(value: unknown): boolean;
+}
+
+const isText = (value: unknown): boolean => typeof value === 'string' && !value.includes('\0');
+const TEXT: Rule = { expected: 'a text', accepts: isText };
+const TEXTS: Rule = {
+  expected: 'a list of one or more texts',
+  accepts: (value) => Array.isArray(value) && value.length > 0 && value.every(isText),
+};
+const OPTIONAL_COUNT: Rule = {
+  expected: 'a whole number',
+  accepts: (value) => value === undefined || (Number.isSafeInteger(value) && (value as number) >= 0),
+};
+const OPTIONAL_SWITCH: Rule = {
+  expected: 'true or false',
+  accepts: (value) => value === undefined || typeof value === 'boolean',
+};
+
+const FIELDS: Record<ChangerRequest['action'], Record<string, Rule>> = {
+  list: {},
+  create: { name: TEXT, capacity: OPTIONAL_COUNT, reserve: OPTIONAL_COUNT, appendOnly: OPTIONAL_SWITCH },
+  load: { names: TEXTS, keepStack: OPTIONAL_SWITCH },
+  unload: { slot: OPTIONAL_COUNT },
+  protect: { name: TEXT, appendOnly: OPTIONAL_SWITCH },
+  unprotect: { name: TEXT },
+  delete: { name: TEXT },
+};
+
+/** A field that is not known is refused, since whoever sent it counts on its effect. */
+export function checkedChangerRequest(given: unknown): ChangerRequest {
+  const { action, ...fields } = Object(given) as Record<string, unknown>;
+  if (typeof action !== 'string' || !Object.hasOwn(FIELDS, action)) {
+    throw usageError(`a changer's action is one of ${Object.keys(FIELDS).join(', ')}`);
+  }
+  const rules: Record<string, Rule> = { drive: TEXT, ...FIELDS[action as ChangerRequest['action']] };
+  const stray = Object.keys(fields).find((field) => !Object.hasOwn(rules, field));
+  if (stray !== undefined) throw usageError(`"${action}" takes no "${stray}"; leave it out`);
+  for (const [field, rule] of Object.entries(rules)) {
+    if (!rule.accepts(fields[field])) throw usageError(`"${field}" must be ${rule.expected}`);
+  }
+  return given as ChangerRequest;
+}
+
+export function decodeChangerRequest(json: Uint8Array): ChangerRequest {
+  let given: unknown;
+  try {
+    given = JSON.parse(Buffer.from(json).toString());
+  } catch {
+    throw usageError("a changer's request must be JSON");
+  }
+  return checkedChangerRequest(given);
+}

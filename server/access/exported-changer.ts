@@ -1,0 +1,45 @@
+// The changer that a client reaches by naming one of its drives.
+import { changerOf } from '../../devices/changers/local-changer.js';
+import { VirtualChanger } from '../../devices/changers/virtual-changer.js';
+import { StNode } from '../../devices/real/st-node.js';
+import { parseVirtualName } from '../../devices/virtual/data-folder.js';
+import type { Caller } from '../../session/host.js';
+import { noChanger, type Changer } from '../../shared/device/changer.js';
+import type { Right } from '../options.js';
+import type { Exports } from './exports.js';
+import { GuardedChanger } from './guarded-changer.js';
+
+/** A virtual drive can be exported as a device too. */
+function ownVirtualDrives({ contents }: Exports): number[] {
+  const asDevices = [...contents.devices.values()].flatMap((path) => parseVirtualName(path)?.drive ?? []);
+  return [...contents.drives, ...asDevices];
+}
+
+/** Only a drive that holds a cartridge shows its number, and only such a drive matters here. */
+async function ownLibraryDrives(exports: Exports, caller: Caller): Promise<number[]> {
+  const paths = [...exports.contents.devices.values()];
+  const pathsByDrive = new Map(paths.map((path) => [StNode.at(path)?.key, path]));
+  pathsByDrive.delete(undefined);
+  const numbers: number[] = [];
+  for (const path of pathsByDrive.values()) {
+    const changer = changerOf(path, 'client', exports.localOptions(caller));
+    const tapes = await changer.list().catch(() => []);
+    numbers.push(...tapes.flatMap(({ drive, turn }) => (turn === 0 && drive !== null ? drive : [])));
+  }
+  return numbers;
+}
+
+function unguardedChanger(name: string, exports: Exports, caller: Caller): Changer {
+  const path = exports.pathOfDevice(name);
+  if (path) return changerOf(path, 'client', exports.localOptions(caller));
+  const virtual = exports.virtualDriveNamed(name);
+  if (virtual) return new VirtualChanger(exports.contents.data, virtual.drive, 'client');
+  throw noChanger(`no such drive is exported; ${exports.offer()}`);
+}
+
+export function changerFor(name: string, exports: Exports, right: Right, caller: Caller): Changer {
+  const changer = unguardedChanger(name, exports, caller);
+  const ownDrives = async (): Promise<number[]> =>
+    changer instanceof VirtualChanger ? ownVirtualDrives(exports) : ownLibraryDrives(exports, caller);
+  return new GuardedChanger(changer, right, ownDrives);
+}

@@ -1,0 +1,63 @@
+import type { Changer, ListedTape, TapeChange } from '../../shared/device/changer.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { RIGHTS, type Right } from '../options.js';
+
+const LEAST_RIGHT: Record<TapeChange['action'], Right> = {
+  load: 'read',
+  unload: 'read',
+  create: 'append',
+  protect: 'append',
+  unprotect: 'write',
+  delete: 'write',
+};
+
+function namesIn(change: TapeChange): string[] {
+  if (change.action === 'load') return change.names;
+  return change.action === 'unload' || change.action === 'create' ? [] : [change.name];
+}
+
+/** Holds a user to their right, and hides what is in other users' drives. */
+export class GuardedChanger implements Changer {
+  /** `ownDrives` gives the changer's numbers for the user's drives. Undefined stands for all. */
+  constructor(
+    private readonly inner: Changer,
+    private readonly right: Right,
+    private readonly ownDrives: () => Promise<number[] | undefined>,
+  ) {}
+
+  async list(): Promise<ListedTape[]> {
+    return (await this.sortTapes()).visible;
+  }
+
+  async change(change: TapeChange): Promise<void> {
+    this.require(LEAST_RIGHT[change.action], `${change.action} tapes`);
+    // A cartridge in a mail slot may be taken away.
+    if (change.action === 'unload' && change.slot !== undefined) this.require('write', 'choose a slot');
+    const names = namesIn(change);
+    if (names.length > 0) await this.checkTapes(change, names);
+    await this.inner.change(change);
+  }
+
+  private require(least: Right, deed: string): void {
+    if (RIGHTS.indexOf(this.right) >= RIGHTS.indexOf(least)) return;
+    throw new TapeError('EACCES', `this login may only ${this.right}, so it cannot ${deed}; ask the server's owner`);
+  }
+
+  private async checkTapes(change: TapeChange, names: string[]): Promise<void> {
+    const { visible, hidden } = await this.sortTapes();
+    const foreign = hidden.find(({ name }) => names.includes(name));
+    if (foreign) {
+      throw new TapeError('EACCES', `the tape "${foreign.name}" is in a drive that is not yours; ask its user`);
+    }
+    const isLocked = visible.some(({ name, writeProtected }) => names.includes(name) && writeProtected);
+    if (change.action === 'protect' && change.appendOnly && isLocked) this.require('write', 'weaken a protection');
+  }
+
+  private async sortTapes(): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
+    const tapes = await this.inner.list();
+    const isElsewhere = ({ drive, turn }: ListedTape): boolean => drive !== null && turn === undefined;
+    const own = tapes.some(isElsewhere) ? await this.ownDrives() : undefined;
+    const isHidden = (tape: ListedTape): boolean => isElsewhere(tape) && own?.includes(tape.drive ?? -1) === false;
+    return { visible: tapes.filter((tape) => !isHidden(tape)), hidden: tapes.filter(isHidden) };
+  }
+}

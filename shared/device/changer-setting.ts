@@ -1,0 +1,19 @@
+import { resolve } from 'node:path';
+import { usageError } from '../system/errors.js';
+
+/** A library, as `--changer` names it. */
+export interface ChangerSetting {
+  path: string;
+  /** Its drives on this machine, in its own order. An empty name stands for a drive elsewhere. */
+  drives: string[] | undefined;
+}
+
+/** Reads `/dev/sg3` or `/dev/sg3=/dev/nst1,/dev/nst0`. `what` names the setting in the error. */
+export function parseChangerSetting(text: string, what: string): ChangerSetting {
+  const [, path, list] = /^(\/[^=]+)(?:=(.+))?$/.exec(text.trim()) ?? [];
+  const drives = list?.split(',').map((drive) => drive.trim());
+  if (path === undefined || drives?.some((drive) => drive !== '' && !drive.startsWith('/'))) {
+    throw usageError(`${what} takes a device such as /dev/sg3, or /dev/sg3=/dev/nst1,/dev/nst0, not "${text}"`);
+  }
+  return { path: resolve(path.trim()), drives };
+}

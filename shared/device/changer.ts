@@ -1,0 +1,51 @@
+// The changer seam: named tapes, and loading one into a drive. Virtual tapes, a robot and a server all stand behind it.
+import { TapeError } from '../system/errors.js';
+
+/** A tape that a changer has. What only a virtual tape or only a cartridge has is optional. */
+export interface ListedTape {
+  /** A cartridge's barcode, or `slot-N` if it has none. */
+  name: string;
+  /** The changer's number for the drive that holds it, loaded or waiting in its stack. */
+  drive: number | null;
+  loaded: boolean;
+  /** Only for the drive that was addressed: 0 if the tape is in it, 1 if it is next in its stack, and so on. */
+  turn?: number;
+  /** Why it cannot be used. */
+  problem?: string;
+  imageBytes?: number;
+  capacity?: number | null;
+  reserve?: number;
+  writeProtected?: boolean;
+  appendOnly?: boolean;
+  /** Where a cartridge lies, or came from. */
+  slot?: number;
+  mailSlot?: boolean;
+  cleaning?: boolean;
+}
+
+export interface NewTapeOptions {
+  /** Record bytes up to the early warning. By default the disk is the only limit. */
+  capacity?: number | undefined;
+  /** Record bytes that fit after the warning. */
+  reserve?: number | undefined;
+  appendOnly?: boolean | undefined;
+}
+
+/** These are the requests on the wire too. */
+export type TapeChange =
+  | ({ action: 'create'; name: string } & NewTapeOptions)
+  | { action: 'load'; names: string[]; keepStack?: boolean | undefined }
+  | { action: 'unload'; slot?: number | undefined }
+  | { action: 'protect'; name: string; appendOnly?: boolean | undefined }
+  | { action: 'unprotect'; name: string }
+  | { action: 'delete'; name: string };
+
+/** The changer of one drive. */
+export interface Changer {
+  list(): Promise<ListedTape[]>;
+  change(change: TapeChange): Promise<void>;
+}
+
+export function noChanger(reason: string): TapeError {
+  return new TapeError('ENOTSUP', reason);
+}
