@@ -49,10 +49,12 @@ export async function readBackTape(
   await device.operate('bsr', blockSize ? written.bytes / blockSize : written.records);
   try {
     await compareFromHead(device, written, signal);
-  } finally {
+  } catch (error) {
     // Even after a difference the head must pass the filemark, or the next archive would overwrite this one's tail.
-    await device.operate('fsf');
+    await device.operate('eod').catch(() => undefined);
+    throw error;
   }
+  await device.operate('fsf');
 }
 
 /** Opens a file again, once it has been closed, and reads it back from the offset `start`. */

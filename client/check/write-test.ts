@@ -67,7 +67,7 @@ async function writeAndReadTape(device: BulkDevice, status: TapeStatus, options:
 
 async function outcomeOf(trial: () => Promise<string>): Promise<{ text: string; hasFailed: boolean }> {
   try {
-    return { text: `ok: ${await trial()}`, hasFailed: false };
+    return { text: `${await trial()}: ok`, hasFailed: false };
   } catch (error) {
     if (hasCode(error, 'ENOTSUP')) return { text: `not available: ${reasonOf(error)}`, hasFailed: false };
     if (!hasCode(error, 'ERR_VERIFY', 'EIO', 'EINVAL', 'ENOMEM')) throw error;
@@ -75,14 +75,19 @@ async function outcomeOf(trial: () => Promise<string>): Promise<{ text: string; 
   }
 }
 
-async function* runTrials(trials: TapeTrials): AsyncGenerator<Result> {
-  const byTopic = {
+type Trials = Record<string, () => Promise<string>>;
+
+function trialsOfMotion(trials: TapeTrials): Trials {
+  return {
     'record sizes': () => trials.recordSizes(),
     filemarks: () => trials.filemarks(),
     spacing: () => trials.spacing(),
     append: () => trials.append(),
     'tell and seek': () => trials.tellAndSeek(),
   };
+}
+
+async function* runTrials(byTopic: Trials): AsyncGenerator<Result> {
   const failed: string[] = [];
   for (const [topic, trial] of Object.entries(byTopic)) {
     const { text, hasFailed } = await outcomeOf(trial);
@@ -109,10 +114,12 @@ export async function* testTape(address: string, options: TransferOptions): Asyn
   let verdict = 'passed';
   try {
     const status = await device.status();
-    await writeAndReadTape(device, status, options);
-    yield { topic: 'write test', text: WRITTEN_AND_READ };
-    if (status.blockSize === 0) yield* runTrials(new TapeTrials(device, reopen));
-    else verdict = 'the other trials are left out, since they need "tapewire mt setblk 0"';
+    const isFixed = status.blockSize !== 0;
+    if (isFixed) verdict = 'the other trials are left out, since they need "tapewire mt setblk 0"';
+    yield* runTrials({
+      'write test': () => writeAndReadTape(device, status, options).then(() => WRITTEN_AND_READ),
+      ...(!isFixed && trialsOfMotion(new TapeTrials(device, reopen))),
+    });
     // A seek has made the driver lose count of the files.
     await device.operate('rewind');
     await device.operate('eod');

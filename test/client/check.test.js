@@ -31,9 +31,25 @@ test.serial('check neither moves nor writes the tape, even by its rewinding name
 
 test.serial('check --write tests the tape behind its data', async (t) => {
   const { server, ok } = await driveAtBlockOne(t);
-  t.regex(await ok('check --write h:/dev/rmt0'), /write test +4 MiB written and read back/);
+  const report = await ok('check --write h:/dev/rmt0');
+  t.regex(report, /write test +4 MiB written and read back/);
+  t.deepEqual(report.match(/^[a-z ]+?(?= +\S.*: ok$)/gm).length, 6);
   t.is(await ok('mt tell'), 'At block 0.\n');
-  t.deepEqual(recordCountsOn(server.image()), [2, 64, 0]);
+  t.deepEqual(recordCountsOn(server.image()), [2, 64, 6, 3, 1, 1, 0]);
+});
+
+test.serial('check --write adds nothing to a last file that has no filemark', async (t) => {
+  const { server, ok } = await workshop(t);
+  writeFileSync(server.image(), record('unended'));
+  await ok('check --write');
+  t.deepEqual(recordCountsOn(server.image()).slice(0, 2), [1, 64]);
+});
+
+test.serial('check --write passes on an append-only tape, and leaves the head at the end', async (t) => {
+  const { ok, json } = await driveAtBlockOne(t);
+  await ok('tape protect tape0 --append-only');
+  t.regex(await ok('check --write'), /result +passed/);
+  t.like(await json('mt status'), { fileNumber: 6 });
 });
 
 const checkGnuRmt = (...words) =>

@@ -5,7 +5,7 @@ import { MARK, record, textsOn } from '../../support/images.js';
 import { workshop } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { oncePerFile } from '../../support/once-per-file.js';
-import { RSH } from '../../support/programs.js';
+import { RSH, tapewireWith, tempFolder } from '../../support/programs.js';
 import { plainTree } from '../../support/trees.js';
 
 /** A labelled archive, an empty file, an archive in large records, and a labelled pax archive in small ones. */
@@ -122,3 +122,18 @@ test.serial('an append-only tape takes writes only at the end of its data', asyn
   });
   t.deepEqual(textsOn(server.image()), [['old'], ['new'], []]);
 });
+
+test.serial(
+  "with -f, tape commands act on the drive's server, and without it they say that they are local",
+  async (t) => {
+    const { server, env } = await workshop(t, { drives: 2 });
+    const { ok, attempt } = tapewireWith({ env: { ...env, TAPEWIRE_DATA: tempFolder() } });
+    await ok('tape create mon -f h:/dev/rmt1');
+    await ok('tape load mon -f h:/dev/rmt1');
+    t.true(existsSync(server.image('mon')));
+    t.regex(await ok('tape list -f h:/dev/rmt1'), /^mon +0 B +the disk +1 /m);
+    const { stdout, stderr } = await attempt('tape list');
+    t.regex(stdout, /no tapes/);
+    t.regex(stderr, /local tapes.*TAPEWIRE_SERVER/);
+  },
+);

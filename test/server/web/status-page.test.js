@@ -111,3 +111,54 @@ test('the Protect button keeps writers out', async (t) => {
   const writing = { token: server.token, access: 'write' };
   await t.throwsAsync(openDevice(`${server.urls.tcp}/dev/rmt0`, writing), { code: 'EROFS' });
 });
+
+const HARDWARE = {
+  drives: ['/dev/st0', '/dev/tape/by-id/scsi-35000e11167ea2001-nst'].map((name) => ({ name, drive: null })),
+  transfers: [{ user: 'web1', peer: '2001:db8::7', device: '/dev/st0', drive: null, access: 'write', bytes: 5e12 }],
+  realDrives: [
+    {
+      names: ['/dev/st0', '/dev/tape/by-id/scsi-35000e11167ea2001-nst'],
+      state: 'ready',
+      checked: '2026-12-20T02:00:00Z',
+      health: {},
+      facts: [['room left', 'about 11.2 TiB of 16.4 TiB']],
+      warnings: ['clean the drive now (TapeAlert 20)'],
+    },
+  ],
+  library: {
+    changer: '/dev/sg3',
+    drives: [{ drive: 0, full: true, barcode: 'TW0001L9', device: '/dev/st0' }],
+    slots: [
+      { slot: 1, full: true, barcode: '<b>CLN001L1', cleaning: true },
+      { slot: 2, full: false, mailSlot: true },
+    ],
+  },
+};
+
+/** The guest has the hardware but no browser, so its part of the status is put in on the way. */
+async function showHardware(page) {
+  await page.routeWebSocket(/live/, (socket) => {
+    socket.connectToServer().onMessage((message) => {
+      const status = JSON.parse(message);
+      socket.send(JSON.stringify({ ...status, ...HARDWARE, drives: [...status.drives, ...HARDWARE.drives] }));
+    });
+  });
+  await page.reload();
+}
+
+test('the page shows a real drive once, with its health and its slots, and fits a phone', async (t) => {
+  await withPage(t, await busyServer(), async (page) => {
+    await shows(t, tapeCard(page, 'tape0'));
+    await page.setViewportSize({ width: 375, height: 800 });
+    await showHardware(page);
+    await shows(t, row(page, /st0.*TW0001L9.*web1/));
+    for (const text of ['clean the drive now', '11.2 TiB', '<b>CLN001L1', 'mail slot 2']) {
+      await shows(t, page.getByText(text));
+    }
+    if (process.env.PHONE_SCREENSHOT) await page.screenshot({ path: process.env.PHONE_SCREENSHOT, fullPage: true });
+    t.is(await page.locator('#drives tr').count(), 3);
+    t.is(await page.locator('html').evaluate((html) => html.scrollWidth), 375);
+    const { height } = await page.getByRole('cell', { name: '/dev/rmt0' }).boundingBox();
+    t.true(height < 30, 'a name is broken over lines');
+  });
+});

@@ -1,0 +1,105 @@
+import test from 'ava';
+import { listArchive, TapeError } from 'tapewire';
+import { mapTape } from '../../../dist/archive/map/tape-map.js';
+import { withDevice } from '../../support/devices.js';
+import { MARK, record } from '../../support/images.js';
+import { testWith } from '../../support/needs.js';
+import { ROOT, run, tempFile } from '../../support/programs.js';
+
+const imageOf = (...items) => tempFile('tape.tap', Buffer.concat(items));
+const fileOf = (records) => Buffer.concat([...Array(records).fill(record('x')), MARK]);
+const BAD_RECORD = record('bad!', 0x80000000);
+
+/** The device as a drive that refuses to tell its position. It counts its motions. */
+function withoutTell(device) {
+  const blind = {
+    motions: 0,
+    read: (size) => device.read(size),
+    status: () => device.status(),
+    tell: () => Promise.reject(new TapeError('EIO', 'refused')),
+    operate(operation, count) {
+      blind.motions++;
+      return device.operate(operation, count);
+    },
+  };
+  return blind;
+}
+
+const mapBothWays = (image, prepare = async () => {}) =>
+  withDevice(image, {}, async (device) => {
+    await prepare(device);
+    return [await mapTape(device), await mapTape(withoutTell(device))];
+  });
+
+test('without tell, the counts are the same, also for an empty file and a last one with no filemark', async (t) => {
+  const lengths = [1, 2, 0, 3, 10, 11, 82, 83, 700];
+  const [told, counted] = await mapBothWays(imageOf(...lengths.map(fileOf), ...Array(37).fill(record('x'))));
+  t.deepEqual(
+    told.map(({ records }) => records),
+    [...lengths, 37],
+  );
+  t.deepEqual(counted, told);
+});
+
+test('without tell, long files and many files are passed uncounted, in few motions', async (t) => {
+  await withDevice(imageOf(fileOf(70_000), ...Array(100).fill(fileOf(500))), {}, async (device) => {
+    const blind = withoutTell(device);
+    const files = await mapTape(blind);
+    t.deepEqual([files.length, files[0].records, files[1].records, files[100].records], [101, null, 500, null]);
+    t.true(blind.motions < 700);
+  });
+});
+
+const PLACES = { 'inside a file': ['fsr', 2], 'before a filemark': ['fsfm', 2], 'at the end': ['eod', 1] };
+for (const [place, motion] of Object.entries(PLACES)) {
+  test(`without tell, the head goes back to where it was ${place}`, async (t) => {
+    await withDevice(imageOf(fileOf(5), fileOf(9), fileOf(2)), {}, async (device) => {
+      await device.operate(...motion);
+      const block = await device.tell();
+      await mapTape(withoutTell(device), t.fail);
+      t.is(await device.tell(), block);
+    });
+  });
+}
+
+test('a head whose place is not known ends up behind the data, and the user is told', async (t) => {
+  await withDevice(imageOf(fileOf(5)), {}, async (device) => {
+    await device.operate('seek', 2);
+    await mapTape(withoutTell(device), (text) => t.regex(text, /now at the end of the data/));
+    t.is(await device.tell(), 6);
+  });
+});
+
+test('only a blank tape has no files', async (t) => {
+  t.deepEqual(await mapBothWays(imageOf()), [[], []]);
+  for (const files of await mapBothWays(imageOf(BAD_RECORD))) t.like(files, [{ fault: 'unreadable' }]);
+});
+
+test('with the wrong block size, every file is listed as unreadable, with the cause', async (t) => {
+  for (const files of await mapBothWays(imageOf(fileOf(3), fileOf(1)), (device) => device.operate('setblk', 512))) {
+    t.like(files, [
+      { records: 3, fault: 'unreadable' },
+      { records: 1, fault: 'unreadable' },
+    ]);
+    t.regex(files[0].reason, /setblk 0/);
+  }
+});
+
+const FOREIGN = [
+  ["printf '%-80s' VOL1TEST01", /an ANSI label/],
+  ["printf '%-80s' VOL1TEST01 | dd conv=ebcdic status=none", /an IBM label/],
+  ["printf '%-24s%-56s' VOL1TW0001L LTFS", /an LTFS volume/],
+  ['tar -cf - LICENSE | dd conv=swab status=none', /a byte-swapped tar archive/],
+  ...['bin', 'odc', 'newc', 'crc'].map((format) => [`echo LICENSE | cpio -o --quiet -H ${format}`, /a cpio archive/]),
+  ["printf '%24s\\x6c\\xea\\0\\0%996s' '' ''", /a dump of a file system/],
+];
+
+for (const [command, kind] of FOREIGN) {
+  testWith('tar', 'cpio')(`the map and the reader both name what this makes: ${command}`, async (t) => {
+    const { bytes } = await run('bash', ['-c', command], { cwd: ROOT });
+    const image = imageOf(record(bytes), MARK);
+    const [{ content }] = await withDevice(image, {}, mapTape);
+    t.regex(content, kind);
+    await t.throwsAsync(listArchive(image).next(), { code: 'ERR_NOT_TAR', message: kind });
+  });
+}

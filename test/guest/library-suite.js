@@ -1,0 +1,129 @@
+// Runs in the guest, behind tgt-library.sh: a real mtx and tgt's robot.
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import { spawnSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { openChanger } from 'tapewire';
+import { startServer } from 'tapewire/server';
+import { tempFolder } from '../support/folders.js';
+import { runChecks, shell, withDrive } from './checks.js';
+
+const CHANGER = '/dev/sg4';
+const USER = { name: 'one', right: 'read', token: 'one-'.repeat(8), devices: ['/dev/nst1'] };
+const server = await startServer({
+  data: tempFolder(),
+  tcp: '127.0.0.1:0',
+  http: '127.0.0.1:0',
+  changer: CHANGER,
+  devices: ['/dev/nst0', '/dev/nst1', '/dev/nst2'],
+  users: [USER],
+});
+const token = readFileSync(server.tokenFile, 'utf8').trim();
+const first = await openChanger(`${server.urls.tcp}/dev/nst1`, { token });
+const second = await openChanger(`${server.urls.tcp}/dev/nst2`, { token });
+
+const inDrive = (drive) => new RegExp(`Element ${drive}:Full.*= (\\w+)`).exec(shell(`mtx -f ${CHANGER} status`))?.[1];
+const slotOf = async (name) => (await first.list()).find((tape) => tape.name === name).slot;
+
+/**
+ * The modelled drive stands in for the library's drive 1, since tgt's own cannot hold a backup. This mtx moves tgt's
+ * robot, and gives the model the cartridge with the slot's number.
+ */
+const BRIDGING_MTX = `#!/bin/sh
+/usr/sbin/mtx "$@" || exit
+if [ "$3" = load ]; then quirk cartridge "$4"; fi
+`;
+
+function backupSite() {
+  const home = tempFolder();
+  writeFileSync(join(home, 'mtx'), BRIDGING_MTX, { mode: 0o755 });
+  writeFileSync(join(home, 'plan.toml'), 'tape = "/dev/nst0"\nfolders = ["source"]\ncatalog = "catalog"\n');
+  shell(`mkdir ${home}/source`);
+  writeFileSync(join(home, 'source/data'), randomBytes(1_500_000));
+  const env = { ...process.env, PATH: `${home}:${process.env.PATH}`, TAPEWIRE_CHANGER: `${CHANGER}=,/dev/nst0` };
+  const tapewire = (line) => {
+    const { status, stdout, stderr } = spawnSync('tapewire', line.split(' '), { env, cwd: home, encoding: 'utf8' });
+    assert.equal(status, 0, stderr);
+    return stdout + stderr;
+  };
+  return { home, tapewire };
+}
+
+await runChecks({
+  async 'barcodes name the cartridges, in slots and mail slots'() {
+    const rows = (await first.list()).map(({ name, slot, mailSlot, cleaning }) => [name, slot, mailSlot, cleaning]);
+    assert.deepEqual(rows, [
+      ['CLN001L1', 1, false, true],
+      ['TW0001L6', 2, false, false],
+      ['TW0002L6', 3, false, false],
+      ['TW0003L6', 4, false, false],
+      ['TW0004L6', 5, true, false],
+    ]);
+  },
+
+  async 'each drive is found by its serial number, and one outside the library has no changer'() {
+    await first.load('TW0001L6');
+    await second.load('slot-5');
+    assert.deepEqual([inDrive(0), inDrive(1)], ['TW0004L6', 'TW0001L6']);
+    const outside = await openChanger(`${server.urls.tcp}/dev/nst0`, { token });
+    await assert.rejects(outside.list(), { code: 'ENOTSUP' });
+    await outside.close();
+  },
+
+  async 'a load puts the last cartridge back into its slot'() {
+    await first.load('tw0002l6');
+    assert.deepEqual([inDrive(1), await slotOf('TW0001L6')], ['TW0002L6', 2]);
+  },
+
+  async 'what cannot be loaded leaves the drive as it is'() {
+    await assert.rejects(first.load('CLN001L1'), { code: 'EMEDIUMTYPE' });
+    await assert.rejects(first.load('TW0004L6'), { code: 'EBUSY', message: /another drive/ });
+    await assert.rejects(first.load('TW9999L6'), { code: 'ENOENT' });
+    await assert.rejects(first.delete('TW0001L6'), { code: 'ENOTSUP' });
+    await withDrive('/dev/nst1', {}, () => assert.rejects(first.load('TW0001L6'), { code: 'EBUSY' }));
+    assert.equal(inDrive(1), 'TW0002L6');
+  },
+
+  async "a user does not see another drive's cartridge"() {
+    const own = await openChanger(`${server.urls.tcp}/dev/nst1`, { token: USER.token });
+    const names = (await own.list()).map(({ name }) => name);
+    await own.close();
+    assert.deepEqual(names, ['TW0002L6', 'CLN001L1', 'TW0001L6', 'TW0003L6']);
+  },
+
+  async 'the status shows the slots, and which drive is which'() {
+    const headers = { Authorization: `Bearer ${token}` };
+    const { library } = await (await fetch(`${server.urls.ws.replace('ws', 'http')}/api/status`, { headers })).json();
+    assert.deepEqual(library.drives[1], { drive: 1, full: true, barcode: 'TW0002L6', device: '/dev/nst1' });
+    assert.deepEqual(library.slots[4], { slot: 5, mailSlot: true, full: false, cleaning: false });
+  },
+
+  async 'a cartridge can be unloaded into a chosen slot, and so leaves by the mail slot'() {
+    await assert.rejects(first.unload({ slot: 2 }), { code: 'EBUSY', message: /slot 2 is full/ });
+    await first.unload({ slot: 5 });
+    await second.unload();
+    assert.deepEqual([await slotOf('TW0002L6'), await slotOf('TW0004L6')], [5, 3]);
+  },
+
+  async "a backup takes a blank cartridge and leaves a stranger's alone, and a restore fetches by barcode"() {
+    const { home, tapewire } = backupSite();
+    shell('quirk cartridge 3; tar -cf /dev/nst0 README.md; quirk cartridge 0');
+    shell('mt-st -f /dev/nst0 offline');
+    const stored = tapewire('backup --plan plan.toml --level 0');
+    assert.match(stored, /loading the tape TW0001L6\n.*TW0004L6 is not blank.*loading the tape TW0003L6\n/s);
+    assert.doesNotMatch(stored, /CLN001L1|TW0002L6/);
+    assert.match(tapewire('restore --plan plan.toml --to restored'), /loading the tape TW0001L6/);
+    shell(`cmp ${home}/source/data ${home}/restored${home}/source/data`);
+    assert.equal(inDrive(1), 'TW0003L6');
+    assert.equal(
+      shell(
+        'quirk cartridge 3; tar -tif /dev/nst0; mt-st -f /dev/nst0 eod; mt-st -f /dev/nst0 status | grep -o "File number=[0-9]*"',
+      ),
+      'README.md\nFile number=1\n',
+    );
+  },
+});
+await first.close();
+await second.close();
+await server.close();
