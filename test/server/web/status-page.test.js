@@ -155,7 +155,6 @@ test('the page shows a real drive once, with its health and its slots, and fits 
     for (const text of ['clean the drive now', '11.2 TiB', '<b>CLN001L1', 'mail slot 2']) {
       await shows(t, page.getByText(text));
     }
-    if (process.env.PHONE_SCREENSHOT) await page.screenshot({ path: process.env.PHONE_SCREENSHOT, fullPage: true });
     t.is(await page.locator('#drives tr').count(), 3);
     t.is(await page.locator('html').evaluate((html) => html.scrollWidth), 375);
     const { height } = await page.getByRole('cell', { name: '/dev/rmt0' }).boundingBox();
