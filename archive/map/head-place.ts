@@ -1,6 +1,6 @@
 // Notes where the head is, and takes it back there. In doubt it goes to the end of the data, where a write destroys nothing.
 import type { Device } from '../../shared/device/device.js';
-import { orUndefinedOn, tryToMove } from './motion.js';
+import { orUndefinedOn, tryToMove } from '../../shared/device/motion.js';
 
 type FilePlace = { kind: 'record'; file: number; record: number } | { kind: 'before-mark'; file: number };
 export type HeadPlace = FilePlace | { kind: 'block'; block: number } | { kind: 'end' | 'unknown' };

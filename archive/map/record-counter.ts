@@ -1,7 +1,7 @@
 // Counts a file's records where the drive cannot tell its position. Spacing only says whether a count fits, so this
 // tries counts. Each miss sends the tape back, which is slow, so it gives up on long files and on many.
 import type { Device } from '../../shared/device/device.js';
-import { backToStartOf, tryToMove } from './motion.js';
+import { backToStartOf, tryToMove } from '../../shared/device/motion.js';
 
 export interface PassedFile {
   /** Null if they were not counted. */

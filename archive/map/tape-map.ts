@@ -6,7 +6,7 @@ import { hasGoodChecksum } from '../tar/block.js';
 import { identifyForeign } from '../tar/foreign.js';
 import { decodeVolumeHeader } from '../tar/volume-header.js';
 import { BLOCK_NUMBERS, notePlace, returnTo } from './head-place.js';
-import { backToStartOf, isAtEndOfData, orUndefinedOn, tryToMove } from './motion.js';
+import { backToStartOf, isAtEndOfData, orUndefinedOn, tryToMove } from '../../shared/device/motion.js';
 import { RecordCounter, type PassedFile } from './record-counter.js';
 
 export interface TapeFile {

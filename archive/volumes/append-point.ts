@@ -4,7 +4,7 @@ import { tapeStatusOf, type BulkDevice } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
-import { isAtEndOfData, tryToMove } from '../map/motion.js';
+import { isAtEndOfData, tryToMove } from '../../shared/device/motion.js';
 import type { OpenVolume } from './volume-reader.js';
 
 /** More empty files than this in a row are taken for data. */

@@ -2,6 +2,7 @@
 // fails a trial and destroys nothing.
 import { randomBytes } from 'node:crypto';
 import type { BulkDevice, TapeOperation } from '../../shared/device/device.js';
+import { tryToMove } from '../../shared/device/motion.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { formatSize, KIB, MIB } from '../../shared/text/sizes.js';
 
@@ -13,26 +14,16 @@ const MARK = Buffer.alloc(0);
 
 const wrong = (finding: string): TapeError => new TapeError('ERR_VERIFY', finding);
 
-async function succeeds(device: BulkDevice, operation: TapeOperation, count = 1): Promise<boolean> {
-  try {
-    await device.operate(operation, count);
-    return true;
-  } catch (error) {
-    if (hasCode(error, 'EIO')) return false;
-    throw error;
-  }
-}
-
 /** Goes to the end of the data, and makes sure that nothing follows. */
 export async function goBehindData(device: BulkDevice): Promise<void> {
   await device.operate('eod');
-  if (await succeeds(device, 'fsr')) throw wrong('a record follows where the drive says that the data ends');
+  if (await tryToMove(device, 'fsr')) throw wrong('a record follows where the drive says that the data ends');
 }
 
 /** After a power loss the last file has no filemark, and what is written next would become part of it. */
 export async function endLastFile(device: BulkDevice): Promise<void> {
   await goBehindData(device);
-  const isUnended = await succeeds(device, 'bsr');
+  const isUnended = await tryToMove(device, 'bsr');
   await goBehindData(device);
   if (isUnended) await device.operate('weof');
 }
@@ -74,7 +65,7 @@ export class TapeTrials {
     await this.writeFile([ofNextFile]);
     await device.operate('bsfm', 3);
     for (const item of [first, second, third, MARK, ofNextFile, MARK]) await this.expect(item, 'writing two files');
-    const hasPassedMore = await succeeds(device, 'fsf');
+    const hasPassedMore = await tryToMove(device, 'fsf');
     const { flags } = await device.status();
     if (hasPassedMore) throw wrong('the drive passed a filemark that was never written');
     if (flags.length > 0 && !flags.includes('EOD')) throw wrong('the drive does not say where the data ends');
@@ -90,7 +81,7 @@ export class TapeTrials {
     await this.moveAndExpect('fsf', 1, this.ofNextFile);
     await this.moveAndExpect('bsf', 1, MARK);
     await device.operate('bsfm', 2);
-    if (await succeeds(device, 'fsr', 4)) throw wrong('a filemark did not stop "fsr"');
+    if (await tryToMove(device, 'fsr', 4)) throw wrong('a filemark did not stop "fsr"');
     await this.expect(this.ofNextFile, 'a filemark had stopped "fsr"');
     return 'over records and files, in both directions';
   }

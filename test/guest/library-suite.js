@@ -42,8 +42,9 @@ function backupSite() {
   shell(`mkdir ${home}/source`);
   writeFileSync(join(home, 'source/data'), randomBytes(1_500_000));
   const env = { ...process.env, PATH: `${home}:${process.env.PATH}`, TAPEWIRE_CHANGER: `${CHANGER}=,/dev/nst0` };
-  const tapewire = (line) => {
-    const { status, stdout, stderr } = spawnSync('tapewire', line.split(' '), { env, cwd: home, encoding: 'utf8' });
+  const tapewire = (line, changes) => {
+    const options = { env: { ...env, ...changes }, cwd: home, encoding: 'utf8' };
+    const { status, stdout, stderr } = spawnSync('tapewire', line.split(' '), options);
     assert.equal(status, 0, stderr);
     return stdout + stderr;
   };
@@ -106,6 +107,18 @@ await runChecks({
     assert.deepEqual([await slotOf('TW0002L6'), await slotOf('TW0004L6')], [5, 3]);
   },
 
+  async 'a missing mtx is named, by a running server and by one that starts'() {
+    shell('mount --bind /dev/null /usr/sbin/mtx');
+    try {
+      await assert.rejects(first.list(), { message: /install the package mtx/ });
+      await assert.rejects(startServer({ data: tempFolder(), tcp: '127.0.0.1:0', changer: CHANGER }), {
+        message: /install the package mtx/,
+      });
+    } finally {
+      shell('umount /usr/sbin/mtx');
+    }
+  },
+
   async "a backup takes a blank cartridge and leaves a stranger's alone, and a restore fetches by barcode"() {
     const { home, tapewire } = backupSite();
     shell('quirk cartridge 3; tar -cf /dev/nst0 README.md; quirk cartridge 0');
@@ -116,12 +129,18 @@ await runChecks({
     assert.match(tapewire('restore --plan plan.toml --to restored'), /loading the tape TW0001L6/);
     shell(`cmp ${home}/source/data ${home}/restored${home}/source/data`);
     assert.equal(inDrive(1), 'TW0003L6');
-    assert.equal(
-      shell(
-        'quirk cartridge 3; tar -tif /dev/nst0; mt-st -f /dev/nst0 eod; mt-st -f /dev/nst0 status | grep -o "File number=[0-9]*"',
-      ),
-      'README.md\nFile number=1\n',
-    );
+    assert.equal(shell('quirk cartridge 3; tar -tif /dev/nst0'), 'README.md\n');
+    assert.match(shell('mt-st -f /dev/nst0 eod; mt-st -f /dev/nst0 status'), /File number=1,/);
+  },
+
+  async 'a level builds on a backup from before the barcodes, unless its cartridge has been written over'() {
+    const { home, tapewire } = backupSite();
+    writeFileSync(join(home, 'source/data'), 'small');
+    shell('mt-st -f /dev/nst0 rewind; mt-st -f /dev/nst0 weof; mt-st -f /dev/nst0 rewind');
+    tapewire('backup --plan plan.toml --level 0 --overwrite', { TAPEWIRE_CHANGER: '' });
+    assert.match(tapewire('backup --plan plan.toml --level 1'), /level 1, is stored/);
+    shell('mt-st -f /dev/nst0 rewind; tar -cf /dev/nst0 README.md');
+    assert.match(tapewire('backup --plan plan.toml --level 1'), /level 0, is stored/);
   },
 });
 await first.close();

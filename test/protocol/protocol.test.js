@@ -276,3 +276,16 @@ test('property: arbitrary bytes give messages or a TapeError, and nothing piles 
   };
   fc.assert(fc.property(fc.array(piece, { maxLength: 40 }), bounded), { ...SEED, numRuns: 2000 });
 });
+
+test('a notice between replies is passed on as printable text, wherever the stream is cut', (t) => {
+  for (const chunks of everyCut(bytes('A1\nNwait \x1b[2J\nA2\n'))) {
+    const decoder = new ReplyDecoder();
+    const heard = [];
+    decoder.onNotice = (text) => heard.push(text);
+    for (const chunk of chunks) {
+      decoder.push(chunk);
+      for (let reply = decoder.next(); reply; reply = decoder.next()) heard.push(reply.value);
+    }
+    t.deepEqual(heard, [1, 'wait \\033[2J', 2]);
+  }
+});

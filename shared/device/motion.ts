@@ -1,5 +1,5 @@
-import type { Device, TapeOperation } from '../../shared/device/device.js';
-import { hasCode } from '../../shared/system/errors.js';
+import type { Device, TapeOperation } from './device.js';
+import { hasCode } from '../system/errors.js';
 
 /** False if the head met a filemark, an end of the tape or damage first. */
 export async function tryToMove(device: Device, operation: TapeOperation, count = 1): Promise<boolean> {
