@@ -3,6 +3,7 @@ import test from 'ava';
 import { linkSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
+  NO_TAPE_CHANGES,
   backupSite,
   breakRecords,
   contentOf,
@@ -158,6 +159,7 @@ test.serial('a tape that is not to be had costs only the files on it', async (t)
   const site = await siteWithTwoTapes(t);
   await site.ok('backup --level 0');
   site.savePlan([]);
+  await site.ok('tape delete a');
   const { status, stderr, tree } = await restoreAfresh(site);
   t.is(status, 2);
   t.regex(stderr, /big.bin: not restored: the tape a is needed/);
@@ -168,7 +170,7 @@ test.serial('verify names a hard link to a file that it could not check', async 
   const { source, ok, attempt, savePlan } = await siteWithTwoTapes(t);
   linkSync(join(source, 'big.bin'), join(source, 'second-name'));
   await ok('backup --level 0');
-  savePlan([]);
+  savePlan([NO_TAPE_CHANGES]);
   t.regex((await attempt('verify')).stdout, /NOT CHECKED: \S+second-name .* hard link/);
 });
 
@@ -187,7 +189,7 @@ test.serial('verify names the later runs that need a hurt file, and no others', 
 test.serial('verify --tape needs no other tape while all is intact', async (t) => {
   const { ok, savePlan } = await siteWithTwoTapes(t);
   await ok('backup --level 0');
-  savePlan([]);
+  savePlan([NO_TAPE_CHANGES]);
   t.regex(await ok('verify --tape b'), /^backup \S+, level 0: intact\n$/);
 });
 

@@ -5,7 +5,7 @@ import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { readPlan } from '../../dist/backup/plan.js';
 import { planRestore } from '../../dist/backup/restoring/restore-plan.js';
 import { runRestore } from '../../dist/backup/restoring/restore.js';
-import { backupSite, restoreAfresh, siteWithTwoTapes, throughRelay } from '../support/backup-site.js';
+import { NO_TAPE_CHANGES, backupSite, restoreAfresh, siteWithTwoTapes, throughRelay } from '../support/backup-site.js';
 import { localSite, testAsRoot } from '../support/local-site.js';
 import { ROOT, tempFolder } from '../support/programs.js';
 
@@ -28,7 +28,7 @@ test.serial('one file needs only its own tape, and the folders above it get thei
   const site = await siteWithTwoTapes(t);
   writeFileSync(join(site.source, 'last'), 'wanted');
   await site.ok('backup --level 0');
-  site.savePlan([]);
+  site.savePlan([NO_TAPE_CHANGES]);
   const { status, stderr, tree } = await restoreAfresh(site, '*/last');
   t.deepEqual({ status, stderr, names: readdirSync(tree) }, { status: 0, stderr: '', names: ['last'] });
   t.is(statSync(tree).mode, statSync(site.source).mode);

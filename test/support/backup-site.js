@@ -6,6 +6,8 @@ import { PATH_WITH_OUR_PROGRAMS, tapewireWith, tempFolder } from './programs.js'
 import { plainTree } from './trees.js';
 
 export const FRAMED_RECORD = 65536 + 8;
+/** A plan's line under which only the loaded tape is to be had. */
+export const NO_TAPE_CHANGES = 'on-tape-change = "false"';
 
 /** A server, a tree, and a plan in the usual place that backs the tree up. `planLines` are added to the plan. */
 export async function backupSite(t, planLines = [], serverOptions = {}) {
@@ -27,7 +29,8 @@ export async function backupSite(t, planLines = [], serverOptions = {}) {
 
 /** A site whose backup spans the tapes a and b, which a hook loads as they are asked for. */
 export async function siteWithTwoTapes(t) {
-  const hook = 'if [ "$TAPEWIRE_TAPE" ]; then tapewire tape load "$TAPEWIRE_TAPE"; else tapewire mt offline; fi';
+  const hook =
+    'if [ "$TAPEWIRE_TAPE" ]; then tapewire tape load "$TAPEWIRE_TAPE" -f "$TAPE"; else tapewire mt offline; fi';
   const site = await backupSite(t, [`on-tape-change = '${hook}'`]);
   await site.ok('tape create a b --capacity 260K');
   await site.ok('tape load a b');
