@@ -3,7 +3,8 @@ import { totalBytes } from '../shared/system/buffers.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { isSameFile } from '../shared/system/file-identity.js';
 import { nameOfTarget, openAddress, TO_READ, TO_REPLACE, type Target, type TransferOptions } from './open-address.js';
-import { isEndOfData, RecordReader } from './record-reader.js';
+import { isEndOfData } from './end-of-data.js';
+import { RecordReader } from './record-reader.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
 import { writeFailure, WriteWindow } from './write-window.js';
 

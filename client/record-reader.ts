@@ -1,7 +1,6 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
-import { hasCode } from '../shared/system/errors.js';
 import { readAnySize, USUAL_READ_BYTES } from './first-record.js';
 import { BATCH_BYTES, windowBytes } from './write-window.js';
 
@@ -99,21 +98,4 @@ export class RecordReader {
     this.size = size;
     return record;
   }
-}
-
-async function showsEndOfData(device: BulkDevice): Promise<boolean> {
-  const status = await device.status().catch(() => undefined);
-  return status?.flags.includes('EOD') ?? false;
-}
-
-/** Whether a failed read only means that a tape has no more data. */
-export async function isEndOfData(device: BulkDevice, error: unknown): Promise<boolean> {
-  if (!hasCode(error, 'EIO')) return false;
-  if (await showsEndOfData(device)) return true;
-  // After a write or on a blank tape, st fails the read and sets no flag. Spacing does set it.
-  const moved = await device.operate('fsr').then(
-    () => true,
-    () => false,
-  );
-  return !moved && showsEndOfData(device);
 }

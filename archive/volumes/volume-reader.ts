@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { openAddress, TO_READ, type Target } from '../../client/open-address.js';
-import { isEndOfData, RecordReader } from '../../client/record-reader.js';
+import { isEndOfData } from '../../client/end-of-data.js';
+import { RecordReader } from '../../client/record-reader.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import type { Job } from '../job.js';
 import { BLOCK } from '../tar/block.js';

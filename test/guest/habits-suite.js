@@ -10,6 +10,7 @@ import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { verifyBackups } from '../../dist/backup/checking/verify.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { checkAddress } from '../../dist/client/check/check.js';
+import { isEndOfData } from '../../dist/client/end-of-data.js';
 import { tempFolder } from '../support/folders.js';
 import { runChecks, shell, withDrive } from './checks.js';
 
@@ -158,6 +159,20 @@ const AS_ROOT = {
     shell('quirk bad-item 1');
     assert.equal((await reading(mapTape))[0].fault, 'unreadable');
     await assert.rejects(runBackup(smallPlan(), { ...QUIET, level: 0 }), { message: /cannot be read/ });
+  },
+
+  async 'the end of the data is known on a blank tape and behind a new file, and the head stays there'() {
+    const meetsEnd = (drive) => drive.read(10240).catch((error) => isEndOfData(drive, error));
+    assert.equal(await reading(meetsEnd), true);
+    await withDrive(DRIVE, { access: 'read-write' }, async (drive) => {
+      await drive.write(Buffer.alloc(10240));
+      await drive.operate('weof');
+      await drive.operate('eod');
+      await drive.operate('bsf');
+      await drive.operate('fsf');
+      assert.equal(await isEndOfData(drive, { code: 'EIO' }), true);
+    });
+    assert.equal(trueBlock(), 2);
   },
 
   async 'a reset is named, and a seek regains the position'() {

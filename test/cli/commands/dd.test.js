@@ -52,6 +52,25 @@ test.serial('dd says that a blank tape has nothing to copy', async (t) => {
   t.regex(stderr, /the tape has no more files/);
 });
 
+for (const [place, items] of Object.entries({
+  'alone on the tape': [],
+  'behind a record': [record('good')],
+  'behind a filemark': [record('good'), MARK],
+})) {
+  test.serial(`an unreadable last record ${place} is not taken for the end of the data`, async (t) => {
+    const image = tempFile('a.tap', Buffer.concat([...items, record('bad!', 0x80000000)]));
+    const { status, stderr } = await tapewireWith({}).attempt(`dd if=${image} of=${tempPath('b.tap')}`);
+    t.is(status, 2);
+    t.regex(stderr, /marked as bad/);
+  });
+}
+
+test.serial('dd copies a last file that has no filemark', async (t) => {
+  const copy = tempPath('b.tap');
+  await tapewireWith({}).ok(`dd if=${tempFile('a.tap', record('good'))} of=${copy}`);
+  t.deepEqual(textsOn(copy), [['good'], []]);
+});
+
 const REFUSALS = [
   ['if=a.tap of=./a.tap', 1],
   ['skip=1', 1],
