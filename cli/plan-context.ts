@@ -21,8 +21,8 @@ export const PLAN_FLAG = textOption('The plan (default: backup.toml in ~/.config
 export interface PlanContext extends BackupContext {
   say: (line: string) => void;
   hideBar: () => void;
-  /** Call it when a job that reads has ended. It does not throw. */
-  putTapesBack: () => Promise<void>;
+  /** A job that reads must call its `putBack` when it has ended. */
+  fetcher: TapeFetcher;
 }
 
 export function atFlag(describe: string): ValueOption<Moment> {
@@ -96,6 +96,7 @@ export function planContext(
   const reaching = { ...addressOptions(flags), signal, onNotice: say };
   const fetcher = new TapeFetcher(plan.tape, reaching);
   const changeTape = async (request: TapeRequest): Promise<boolean> => {
+    if (request.mayBeBorrowed && (await fetcher.endOldLoan())) return true;
     say(`asking for ${wantedTape(request)} (${request.reason})`);
     const command = plan.onTapeChange;
     if (command === undefined && (await fetcher.fetch(request))) return true;
@@ -113,6 +114,6 @@ export function planContext(
     onProgress: ({ bytes }) => bar.show(bytes),
     onProblem: ({ name, reason }) => say(`${name}: ${reason}`),
     onLog: log,
-    putTapesBack: () => fetcher.putBack(),
+    fetcher,
   };
 }

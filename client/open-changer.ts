@@ -14,6 +14,10 @@ export interface TapeChanger extends AsyncDisposable {
    * With `keepStack`, the tapes that were waiting stay behind them.
    */
   load(names: string | string[], options?: { keepStack?: boolean }): Promise<void>;
+  /** Loads a tape that nobody can write. The drive remembers what it held, also after a crash. */
+  borrow(name: string): Promise<void>;
+  /** Gives the drive what it held before `borrow`. The head is at the end of the data, unless it was at the start. */
+  giveBack(): Promise<void>;
   /** A cartridge goes to `slot`, or back to where it came from. */
   unload(options?: { slot?: number }): Promise<void>;
   protect(name: string, options?: { appendOnly?: boolean }): Promise<void>;
@@ -80,6 +84,8 @@ export function checkedChanger(changer: ReachedChanger, address?: string, signal
     list: () => run('list', () => changer.list()),
     create: (name, options) => change({ ...options, action: 'create', name }),
     load: (names, options) => change({ ...options, action: 'load', names: [names].flat() }),
+    borrow: (name) => change({ action: 'borrow', name }),
+    giveBack: () => change({ action: 'give-back' }),
     unload: (options) => change({ ...options, action: 'unload' }),
     protect: (name, options) => change({ ...options, action: 'protect', name }),
     unprotect: (name) => change({ action: 'unprotect', name }),

@@ -2,7 +2,9 @@ import { existsSync, realpathSync, statSync, type Stats } from 'node:fs';
 import { resolve } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import { ignoring, TapeError } from '../shared/system/errors.js';
+import { defaultDataFolder } from '../shared/system/folders.js';
 import { fsPath } from '../shared/text/names.js';
+import { LoanFile } from './changers/loan-file.js';
 import type { RobotSettings } from './changers/robot.js';
 import { openFifo } from './file/fifo.js';
 import { PlainFile, type FileRoute } from './file/plain-file.js';
@@ -43,7 +45,8 @@ export async function openVirtualDrive(
   signal?: AbortSignal,
 ): Promise<BulkDevice> {
   const bay = await DriveBay.open(folder, name.drive, signal);
-  return VirtualDrive.open(bay, flags, { rewindsOnClose: name.rewinds && !flags.noRewind });
+  const drive = await VirtualDrive.open(bay, flags, { rewindsOnClose: name.rewinds && !flags.noRewind });
+  return LoanFile.ofVirtualDrive(folder.path, name.drive).guard(drive, flags);
 }
 
 function folderWithDrive(path: string | undefined, drive: number): DataFolder {
@@ -81,6 +84,10 @@ function realDriveAt(path: string, stats: Stats | undefined): StNode {
   return new StNode(path, stats.rdev);
 }
 
+export function loanFileOf(node: StNode, { dataFolder }: LocalOptions): LoanFile {
+  return LoanFile.ofRealDrive(dataFolder ?? defaultDataFolder(), node.key);
+}
+
 async function openRealDrive(node: StNode, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
   const { RealDrive } = await import('./real/real-drive.js');
   const opened = flags.noRewind ? node.withoutRewind() : node;
@@ -88,7 +95,8 @@ async function openRealDrive(node: StNode, flags: OpenFlags, options: LocalOptio
   const { RobotChanger } = await import('./changers/robot-changer.js');
   const changer = new RobotChanger(options.robot, node, options);
   const inLibrary = { barcode: () => changer.barcode(), emptyPatienceMs: EMPTY_LIBRARY_DRIVE_PATIENCE_MS };
-  return RealDrive.open(opened, flags, { ...options, ...inLibrary });
+  const drive = await RealDrive.open(opened, flags, { ...options, ...inLibrary });
+  return loanFileOf(node, options).guard(drive, flags);
 }
 
 /** Whether a missing name is a mistyped device, which must never be created as a file. */

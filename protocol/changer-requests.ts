@@ -30,6 +30,8 @@ const FIELDS: Record<ChangerRequest['action'], Record<string, Rule>> = {
   list: {},
   create: { name: TEXT, capacity: OPTIONAL_COUNT, reserve: OPTIONAL_COUNT, appendOnly: OPTIONAL_SWITCH },
   load: { names: TEXTS, keepStack: OPTIONAL_SWITCH },
+  borrow: { name: TEXT },
+  'give-back': {},
   unload: { slot: OPTIONAL_COUNT },
   protect: { name: TEXT, appendOnly: OPTIONAL_SWITCH },
   unprotect: { name: TEXT },

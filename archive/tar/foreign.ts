@@ -1,4 +1,5 @@
 // Says what another program has written, from the first bytes of a tape's file.
+import { isLtfs } from '../../shared/device/ltfs.js';
 import { BLOCK, hasGoodChecksum } from './block.js';
 
 export interface ForeignContent {
@@ -28,12 +29,6 @@ function isDump(bytes: Buffer): boolean {
 
 function isSwappedTar(bytes: Buffer): boolean {
   return bytes.length >= BLOCK && hasGoodChecksum(Buffer.from(bytes.subarray(0, BLOCK)).swap16());
-}
-
-/** LTFS starts with an ANSI label that names it. */
-export function isLtfs(bytes: Buffer): boolean {
-  const isLabel = has(bytes, 0, 'VOL1') && has(bytes, 24, 'LTFS');
-  return isLabel || (has(bytes, 0, '<?xml') && bytes.subarray(0, BLOCK).includes('<ltfs'));
 }
 
 const KINDS: Kind[] = [

@@ -1,4 +1,4 @@
-import { isLtfs } from '../../archive/tar/foreign.js';
+import { isLtfs } from '../../shared/device/ltfs.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 

@@ -7,6 +7,7 @@ import { isDatedAfter } from '../catalog/choose-run.js';
 import type { Run } from '../catalog/run.js';
 import { runId } from '../labels.js';
 import type { Plan } from '../plan.js';
+import { isNameByContent, tapeNamesIn } from '../tapes/tape-name.js';
 import { chooseBase, latestLowerRun } from './base.js';
 import { RunWriter, type RunWriterOptions } from './run-writer.js';
 import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from './sources.js';
@@ -19,6 +20,8 @@ export interface BackupResult {
   run: Run;
   /** Says whether some files were not stored exactly. */
   severity: Problem['severity'] | undefined;
+  /** The virtual tapes and barcodes of its lower levels that it has not seen itself. */
+  unseenTapes: string[];
 }
 
 const LEAST_CATALOG_ROOM = 32 * KIB;
@@ -41,6 +44,11 @@ function newRun(plan: Plan, catalog: Catalog, level: number, base: Run | undefin
   };
 }
 
+function tapesOnlyOfLowerLevels(run: Run, catalog: Catalog): string[] {
+  const own = new Set(tapeNamesIn([run]));
+  return [...new Set(tapeNamesIn(catalog.chainOf(run)))].filter((name) => !own.has(name) && !isNameByContent(name));
+}
+
 async function store(plan: Plan, catalog: Catalog, level: number, options: BackupOptions): Promise<BackupResult> {
   const base = level > 0 ? chooseBase(catalog, level) : undefined;
   const run = newRun(plan, catalog, level, base);
@@ -50,7 +58,7 @@ async function store(plan: Plan, catalog: Catalog, level: number, options: Backu
     await writer.write();
     await catalog.save(run);
     catalog.dropSpentSnapshots();
-    return { run, severity: writer.severity };
+    return { run, severity: writer.severity, unseenTapes: tapesOnlyOfLowerLevels(run, catalog) };
   } catch (error) {
     // The next run would remove it too, but a full disk needs the room now.
     ignoring(['ERR_CATALOG'], () => catalog.discardDraft(run.id));

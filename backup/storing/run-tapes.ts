@@ -142,7 +142,7 @@ export class RunTapes {
         await tape?.leave();
         const error = toTapeError(cause, { address });
         if (this.last || !hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS')) throw error;
-        const request = this.requestToWrite(error.reason);
+        const request = { ...this.requestToWrite(error.reason), mayBeBorrowed: error.code === 'EROFS' };
         if (changes >= MAX_CHANGES || !(await options.changeTape(request))) throw tapeNotGiven(address, request);
       }
     }

@@ -2,11 +2,9 @@
 import { decodeVolumeHeader } from '../../archive/tar/volume-header.js';
 import { readAnySize, USUAL_READ_BYTES } from '../../client/first-record.js';
 import type { BulkDevice, TapeOperation } from '../../shared/device/device.js';
+import { MAX_FAILURES, tryToReachEnd } from '../../shared/device/motion.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
-
-/** A drive that fails this often without reading a record or passing a filemark is taken to be stuck. */
-export const MAX_FAILURES = 64;
 
 /** Where a motion has ended: as asked, behind a filemark, at the end of the data, or behind damage. */
 export type Arrival = 'there' | 'mark' | 'end' | 'damage';
@@ -159,18 +157,10 @@ export class MountedTape {
    * writes destroy the rest. It does not throw, since the job's outcome is already known.
    */
   async leave(): Promise<void> {
-    const isParked = await this.park().catch(() => false);
+    const isParked = await tryToReachEnd(this.device).catch(() => false);
     await this.device.close().catch(() => undefined);
     if (isParked) return;
     this.onNotice?.('warning: the head may stand inside a backup; run "tapewire mt eod" before another program writes');
-  }
-
-  private async park(): Promise<boolean> {
-    this.file = undefined;
-    for (let failures = 0; failures < MAX_FAILURES; failures++) {
-      if ((await this.move('eod', 1)) !== 'damage') return true;
-    }
-    return false;
   }
 
   /** A failure is told from a lost link by the status, which only a drive that is still there gives. */

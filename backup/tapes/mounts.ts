@@ -14,6 +14,8 @@ export interface TapeRequest {
   inUse?: ReadonlySet<string>;
   /** For `write`: the last tape has room, but the disk under it has none. */
   isDiskFull?: boolean;
+  /** For `write`: the drive refuses to write, as it does while a restore has borrowed a tape. */
+  mayBeBorrowed?: boolean;
 }
 
 export interface BackupContext extends TransferOptions, JobOptions {

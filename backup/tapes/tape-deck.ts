@@ -98,7 +98,10 @@ export class TapeDeck {
     if (found) return { found, holding };
     if (name !== volume.tape) return { holding };
     volume.lost = true;
-    throw new TapeError('ERR_LOST', `the tape ${name} no longer holds "${sought.label}"`);
+    throw new TapeError(
+      'ERR_LOST',
+      `the tape ${name} no longer holds "${sought.label}", if ${this.address} is the right drive`,
+    );
   }
 
   /** A tape with another name may be a copy, or a cartridge whose first label is damaged. */

@@ -1,32 +1,41 @@
 // Asks the drive's own changer for the tapes that a job needs, so that nobody has to be asked.
 import type { TransferOptions } from '../../client/open-address.js';
 import { openChanger, type TapeChanger } from '../../client/open-changer.js';
-import type { ListedTape } from '../../shared/device/changer.js';
+import { heldBy, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, throwIfAborted } from '../../shared/system/errors.js';
+import type { MountedTape } from './mounted-tape.js';
 import { openTape, type TapeRequest } from './mounts.js';
 
-/** The tape in the drive, and then those that wait in its stack. */
-function heldBy(tapes: ListedTape[]): string[] {
-  const held = tapes.filter(({ turn }) => turn !== undefined);
-  return held.sort((a, b) => (a.turn ?? 0) - (b.turn ?? 0)).map(({ name }) => name);
-}
-
-function isWithinReach({ drive, turn, cleaning, problem }: ListedTape): boolean {
-  return (drive === null || turn !== undefined) && !cleaning && problem === undefined;
+/** Undefined if the drive can be given this tape. */
+function obstacleTo({ drive, turn, problem }: ListedTape): string | undefined {
+  const isElsewhere = drive !== null && turn === undefined;
+  return isElsewhere ? `drive ${drive} has it` : problem;
 }
 
 /** Only a virtual tape shows from outside that it is blank. What lies in a mail slot is on its way in or out. */
-function mayBeBlank(tape: ListedTape): boolean {
-  return isWithinReach(tape) && tape.drive === null && !tape.imageBytes && !tape.writeProtected && !tape.mailSlot;
+function mayBeBlank({ drive, imageBytes, writeProtected, mailSlot, cleaning, problem }: ListedTape): boolean {
+  return drive === null && problem === undefined && !imageBytes && !writeProtected && !mailSlot && !cleaning;
+}
+
+function mayHoldData({ imageBytes, cleaning, problem }: ListedTape): boolean {
+  return !cleaning && (imageBytes !== 0 || problem !== undefined);
+}
+
+/** Undefined if the tape is blank, and can be written. */
+async function objectionToWriting(tape: MountedTape): Promise<string | undefined> {
+  const { flags } = await tape.device.status();
+  if (flags.includes('WR_PROT')) return 'write-protected';
+  return (await tape.isBlank()) ? undefined : 'not blank';
 }
 
 /** These are the fault of one tape, so another may do. */
-const isUnusableTape = (error: unknown): boolean => hasCode(error, 'EMEDIUMTYPE', 'EROFS', 'ENOENT');
+const isUnusableTape = (error: unknown): boolean => hasCode(error, 'EMEDIUMTYPE', 'ENOENT');
 
 export class TapeFetcher {
-  /** What the drive held before it was given another tape to read. */
-  private displaced: string[] | undefined;
-  private lastLoaded: string | undefined;
+  /** The changer's tapes that a scan could not load, and nobody has loaded since. */
+  readonly unscanned = new Set<string>();
+  private hasBorrowed = false;
+  private lastBorrowed: string | undefined;
   /** The tapes that have been scanned, or tried as blanks. */
   private readonly seen = new Set<string>();
 
@@ -36,38 +45,44 @@ export class TapeFetcher {
   ) {}
 
   /** Resolves to true once the tape is in the drive, and to false if somebody else has to load it. */
-  async fetch(request: TapeRequest): Promise<boolean> {
-    try {
-      return await this.withChanger(this.options, (changer) => this.fetchFrom(changer, request));
-    } catch (error) {
-      throwIfAborted(this.options.signal);
-      if (!hasCode(error, 'ENOTSUP')) this.say(`the changer could not load it: ${reasonOf(error)}`);
-      return false;
-    }
+  fetch(request: TapeRequest): Promise<boolean> {
+    return this.askChanger((changer) => this.fetchFrom(changer, request));
+  }
+
+  /** Ends a loan that another job has left behind. Resolves to true if there was one. */
+  endOldLoan(): Promise<boolean> {
+    return this.askChanger(async (changer) => {
+      const borrowed = (await changer.list()).find((tape) => tape.borrowed);
+      if (!borrowed) return false;
+      this.say(`a restore has left the tape ${borrowed.name} in the drive, so it is given back`);
+      await changer.giveBack();
+      return true;
+    });
+  }
+
+  /** Those of the names that the changer does not have. Empty if there is no changer to ask. */
+  async lacking(names: string[]): Promise<string[]> {
+    const tapes = await this.withChanger(this.options, (changer) => changer.list()).catch(() => undefined);
+    if (!tapes) return [];
+    const present = new Set(tapes.map(({ name }) => name));
+    return names.filter((name) => !present.has(name));
   }
 
   /**
-   * After a job that reads, gives the drive its own tape and stack again. Otherwise the next backup would be added to an
-   * old tape, or overwrite it. It does not throw, and it works after an interruption too.
+   * After a job that reads, gives the drive its own tape and stack again. It does not throw, and it works after an
+   * interruption too.
    */
   async putBack(): Promise<void> {
-    const { displaced } = this;
-    if (!displaced) return;
-    this.displaced = undefined;
-    const options = { ...this.options, signal: undefined };
+    if (!this.hasBorrowed) return;
+    this.hasBorrowed = false;
     try {
-      await this.withChanger(options, async (changer) => {
+      await this.withChanger({ ...this.options, signal: undefined }, async (changer) => {
+        await changer.giveBack();
         const [loaded] = heldBy(await changer.list());
-        // Whoever has changed the tape since wants it so.
-        if (loaded !== undefined && loaded !== this.lastLoaded) return;
-        if (displaced.length === 0) return changer.unload();
-        await changer.load(displaced);
-        const tape = await openTape(this.address, { access: 'read' }, options);
-        await tape.leave();
-        this.say(`the tape ${displaced[0]} is back in the drive`);
+        if (loaded !== undefined) this.say(`the drive holds the tape ${loaded} again`);
       });
     } catch (error) {
-      const next = 'check the drive with "tapewire tape list -f" before the next backup';
+      const next = `the next backup does it, or run "tapewire tape give-back -f ${this.address}"`;
       this.say(`warning: the drive could not be given back what it held (${reasonOf(error)}); ${next}`);
     }
   }
@@ -81,52 +96,69 @@ export class TapeFetcher {
     return work(changer).finally(() => changer.close());
   }
 
+  private async askChanger(work: (changer: TapeChanger) => Promise<boolean>): Promise<boolean> {
+    try {
+      return await this.withChanger(this.options, work);
+    } catch (error) {
+      throwIfAborted(this.options.signal);
+      if (!hasCode(error, 'ENOTSUP')) this.say(`the changer could not load it: ${reasonOf(error)}`);
+      return false;
+    }
+  }
+
   private async fetchFrom(changer: TapeChanger, request: TapeRequest): Promise<boolean> {
     const tapes = await changer.list();
     if (request.action === 'write') return this.fetchToWrite(changer, tapes, request);
-    const [loaded] = heldBy(tapes);
-    if (request.action === 'scan') {
-      if (loaded !== undefined) this.seen.add(loaded);
-      return this.fetchToScan(changer, tapes);
-    }
+    if (request.action === 'scan') return this.fetchToScan(changer, tapes);
     const wanted = tapes.find(({ name }) => name === request.tape);
-    const hasNotHelped = wanted?.name === loaded && loaded === this.lastLoaded;
-    if (!wanted || hasNotHelped) return false;
-    await this.borrow(changer, wanted.name, tapes);
+    if (!wanted) {
+      this.say(`the changer has no tape ${request.tape}`);
+      return false;
+    }
+    const hasNotHelped = wanted.turn === 0 && wanted.name === this.lastBorrowed;
+    if (hasNotHelped) return false;
+    await this.borrow(changer, wanted.name);
     return true;
   }
 
-  private async load(changer: TapeChanger, name: string): Promise<void> {
+  /** Loads a tape that nobody can write, and that `putBack` will take out again. */
+  private async borrow(changer: TapeChanger, name: string): Promise<void> {
     this.say(`loading the tape ${name}`);
-    try {
-      await changer.load(name, { keepStack: true });
-      this.lastLoaded = name;
-    } catch (error) {
-      // A robot may have put it in, though the drive then refused it.
-      if (hasCode(error, 'EMEDIUMTYPE', 'ABORT_ERR')) this.lastLoaded = name;
-      throw error;
-    }
-  }
-
-  /** Loads a tape that `putBack` will take out again. */
-  private borrow(changer: TapeChanger, name: string, tapes: ListedTape[]): Promise<void> {
-    this.displaced ??= heldBy(tapes);
-    return this.load(changer, name);
+    this.hasBorrowed = true;
+    await changer.borrow(name);
+    this.lastBorrowed = name;
   }
 
   private async fetchToScan(changer: TapeChanger, tapes: ListedTape[]): Promise<boolean> {
-    for (const { name } of tapes.filter((tape) => isWithinReach(tape) && tape.imageBytes !== 0)) {
-      if (this.seen.has(name)) continue;
-      this.seen.add(name);
-      try {
-        await this.borrow(changer, name, tapes);
+    const [loaded] = heldBy(tapes);
+    if (loaded !== undefined) {
+      this.seen.add(loaded);
+      this.unscanned.delete(loaded);
+    }
+    const waiting = tapes.filter((tape) => mayHoldData(tape) && !this.seen.has(tape.name));
+    // They count as left out until they have been loaded, in case the changer fails altogether.
+    for (const { name } of waiting) this.unscanned.add(name);
+    for (const tape of waiting) {
+      const obstacle = obstacleTo(tape) ?? (await this.tryToBorrow(changer, tape.name));
+      this.seen.add(tape.name);
+      if (obstacle === undefined) {
+        this.unscanned.delete(tape.name);
         return true;
-      } catch (error) {
-        if (!isUnusableTape(error) && !hasCode(error, 'EINVAL', 'ERR_USAGE')) throw error;
-        this.say(`warning: the tape ${name} is left out: ${reasonOf(error)}`);
       }
+      this.say(`warning: the tape ${tape.name} is left out: ${obstacle}`);
     }
     return false;
+  }
+
+  /** Gives the reason if this tape cannot be loaded. */
+  private async tryToBorrow(changer: TapeChanger, name: string): Promise<string | undefined> {
+    try {
+      await this.borrow(changer, name);
+      return undefined;
+    } catch (error) {
+      if (!isUnusableTape(error) && !hasCode(error, 'EINVAL', 'ERR_USAGE')) throw error;
+      return reasonOf(error);
+    }
   }
 
   /** The next tape of the stack has been chosen by a person. Any other must be blank. */
@@ -135,32 +167,35 @@ export class TapeFetcher {
     if (request.isDiskFull) return false;
     const next = tapes.find(({ turn }) => turn === 1);
     if (next) {
-      await this.load(changer, next.name);
+      this.say(`loading the tape ${next.name}`);
+      await changer.load(next.name, { keepStack: true });
       return true;
     }
     const isUntried = ({ name }: ListedTape): boolean => !this.seen.has(name) && !request.inUse?.has(name);
     try {
-      for (const tape of tapes.filter(mayBeBlank).filter(isUntried)) {
-        if (!(await this.loadIfBlank(changer, tape.name, tapes))) continue;
-        this.displaced = undefined;
+      for (const { name } of tapes.filter(mayBeBlank).filter(isUntried)) {
+        if (!(await this.provesBlank(changer, name))) continue;
+        // Loading it ends the loan.
+        await changer.load(name, { keepStack: true });
+        this.hasBorrowed = false;
         return true;
       }
     } finally {
-      // A stranger's cartridge must not stay in the drive, where the next run would write to it.
       await this.putBack();
     }
     this.say('the changer has no blank tape');
     return false;
   }
 
-  private async loadIfBlank(changer: TapeChanger, name: string, tapes: ListedTape[]): Promise<boolean> {
+  /** It leaves the tape borrowed. */
+  private async provesBlank(changer: TapeChanger, name: string): Promise<boolean> {
     this.seen.add(name);
     try {
-      await this.borrow(changer, name, tapes);
-      const tape = await openTape(this.address, { access: 'read-write' }, this.options);
-      const isBlank = await tape.isBlank().finally(() => tape.device.close());
-      if (!isBlank) this.say(`the tape ${name} is not blank, so it is left alone`);
-      return isBlank;
+      await this.borrow(changer, name);
+      const tape = await openTape(this.address, { access: 'read' }, this.options);
+      const objection = await objectionToWriting(tape).finally(() => tape.device.close());
+      if (objection) this.say(`the tape ${name} is ${objection}, so it is left alone`);
+      return objection === undefined;
     } catch (error) {
       if (!isUnusableTape(error)) throw error;
       this.say(`the tape ${name} is left alone: ${reasonOf(error)}`);

@@ -4,9 +4,10 @@ import { BLOCK } from '../../archive/tar/block.js';
 import { offsetOfTag, tagOfHeader } from '../../archive/tar/member-sums.js';
 import { RecordReader } from '../../client/record-reader.js';
 import { windowBytes } from '../../client/write-window.js';
+import { MAX_FAILURES } from '../../shared/device/motion.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
-import { MAX_FAILURES, type FileStart, type MountedTape } from './mounted-tape.js';
+import type { FileStart, MountedTape } from './mounted-tape.js';
 
 /** Little is fetched ahead until this much has been read in a row, so that one small file costs little. */
 const GENTLE_BYTES = 2 * MIB;
@@ -16,6 +17,9 @@ const WORTH_SPACING = 512 * KIB;
 
 /** No more than this is believed to be lost at one place. */
 const MAX_GAP = 64 * 1024 * MIB;
+
+/** Without `tell`, the head is taken to stand still after this many failed reads in a row. */
+const BLIND_TRIES = 16;
 
 const NOTHING: Buffer = Buffer.alloc(0);
 
@@ -46,6 +50,8 @@ export class VolumeCursor {
   private isLost = false;
   private reader: RecordReader | undefined;
   private readInARow = 0;
+  /** Where the head stood after the last read that failed. */
+  private failedAt: number | undefined;
 
   constructor(
     private readonly tape: MountedTape,
@@ -82,6 +88,7 @@ export class VolumeCursor {
       this.job.checkSignal();
       const record = this.reader?.take() ?? (await this.fetch());
       failures = record ? 0 : failures + 1;
+      if (!record && !this.ended) await this.passRecordIfStuck(failures);
       if (!record?.length) continue;
       this.job.moved(record.length, 1);
       this.readInARow += record.length;
@@ -137,6 +144,17 @@ export class VolumeCursor {
     this.chunk = NOTHING;
     if (arrival === 'damage') this.noteDamage();
     else if (arrival !== 'there') this.ended = true;
+  }
+
+  /** Some drives stay in front of a record that they cannot read, and can still space over it. */
+  private async passRecordIfStuck(failures: number): Promise<void> {
+    const position = await this.tape.device.tell().catch(() => undefined);
+    const isStuck = position === undefined ? failures % BLIND_TRIES === 0 : position === this.failedAt;
+    this.failedAt = position;
+    if (!isStuck) return;
+    await this.stop();
+    const arrival = await this.tape.passRecords(1);
+    this.ended = arrival === 'mark' || arrival === 'end';
   }
 
   private noteDamage(): void {

@@ -6,7 +6,7 @@ import { formatSize, parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { BackupLog } from '../backup-log.js';
 import { printLines, valueOption, type Command } from '../command.js';
-import { loadPlan, PLAN_FLAG, planContext, planFile } from '../plan-context.js';
+import { loadPlan, PLAN_FLAG, planContext, planFile, type PlanContext } from '../plan-context.js';
 import { complain, describeError, EXIT_FAILED, exitStatusFor } from '../program.js';
 import { runHook } from '../terminal.js';
 
@@ -43,6 +43,15 @@ async function finish(plan: Pick<Plan, 'tape' | 'onFinish'>, status: number, log
   }
 }
 
+/** Only a warning, since a tape may be kept off site. */
+async function warnOfLackingTapes(needed: string[], { fetcher, say }: PlanContext): Promise<void> {
+  if (needed.length === 0) return;
+  const lacking = await fetcher.lacking(needed);
+  if (lacking.length === 0) return;
+  const next = 'if they are gone for good, run a level 0';
+  say(`warning: this backup builds on tapes that the changer does not have: ${lacking.join(', ')}; ${next}`);
+}
+
 async function backUp(flags: BackupFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
   const log = new BackupLog(plan.catalog);
@@ -57,7 +66,7 @@ async function backUp(flags: BackupFlags): Promise<number> {
   let status: number;
   try {
     const { runBackup } = await import('../../backup/storing/backup.js');
-    const { run, severity } = await runBackup(plan, {
+    const { run, severity, unseenTapes } = await runBackup(plan, {
       ...context,
       level: flags.level,
       overwrite: flags.overwrite,
@@ -65,6 +74,7 @@ async function backUp(flags: BackupFlags): Promise<number> {
       acceptSourceChange: flags.acceptSourceChange,
       onArchive: (archive) => report(archiveLine(archive)),
     });
+    await warnOfLackingTapes(unseenTapes, context);
     report(runLine(run, log.path));
     status = exitStatusFor(severity);
   } catch (error) {

@@ -62,7 +62,7 @@ async function rebuild(plan: Plan, context: PlanContext): Promise<number> {
   const { rebuildCatalog } = await import('../../backup/checking/rebuild.js');
   const { added, losses, unfinished } = await rebuildCatalog(plan, context)
     .finally(context.hideBar)
-    .finally(context.putTapesBack);
+    .finally(() => context.fetcher.putBack());
   printLines([`${added.length} backups were added to the catalog.`]);
   const catalog = await loadCatalog(plan);
   await printBackups(catalog);
@@ -73,8 +73,13 @@ async function rebuild(plan: Plan, context: PlanContext): Promise<number> {
   if (catalog.runs.length === 0 && losses.length === 0) {
     context.say(`no backup of the plan "${plan.name}" was found; check its name, and the tapes`);
   }
+  const unread = [...context.fetcher.unscanned];
+  if (unread.length > 0) {
+    const next = 'if they may hold backups of this plan, rebuild again when they can be loaded';
+    context.say(`these tapes of the changer were NOT read: ${unread.join(', ')}; ${next}`);
+  }
   if (losses.length > 0 || catalog.runs.length === 0) return EXIT_FAILED;
-  return exitStatusFor(unfinished.length > 0 ? 'inexact' : undefined);
+  return exitStatusFor(unfinished.length > 0 || unread.length > 0 ? 'inexact' : undefined);
 }
 
 async function choose(catalog: Catalog, { at, patterns = [] }: RestoreFlags): Promise<RestorePlan> {
@@ -147,7 +152,7 @@ async function perform(chosen: RestorePlan, plan: Plan, context: PlanContext, fl
     return exitStatusFor(error.severity);
   } finally {
     context.hideBar();
-    await context.putTapesBack();
+    await context.fetcher.putBack();
   }
 }
 

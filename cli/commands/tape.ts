@@ -4,6 +4,7 @@ import { parseVirtualName } from '../../devices/virtual/data-folder.js';
 import { parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS } from '../address-flags.js';
 import { printLines, sizeOption, textOption, valueOption, type Command } from '../command.js';
+import { complain } from '../program.js';
 import { json } from '../table.js';
 import { tapeName, withChanger, type ChangerFlags } from '../tape/choose-changer.js';
 import { listLines } from '../tape/lines.js';
@@ -23,7 +24,13 @@ function forEachTape(
   action: (changer: TapeChanger, name: string) => Promise<void>,
 ): Promise<void> {
   return withChanger(flags, async (changer) => {
-    for (const name of flags.names) await action(changer, tapeName(name));
+    const names = flags.names.map(tapeName);
+    for (const [index, name] of names.entries()) {
+      await action(changer, name).catch((error: unknown) => {
+        if (index > 0) complain('tapewire', `this was done only for ${names.slice(0, index).join(', ')}`);
+        throw error;
+      });
+    }
   });
 }
 
@@ -104,6 +111,13 @@ function subcommands(parser: Argv, run: Parameters<Command>[1]): Argv {
           })
           .example('$0 tape unload --drive 1', 'Empty /dev/rmt1'),
       (flags) => run(() => withChanger(flags, (changer) => changer.unload({ slot: flags.slot }))),
+    )
+    .command(
+      'give-back',
+      'After a restore was cut off, give the drive the tape and the stack that it had before',
+      (command) =>
+        command.options({ drive: DRIVE }).example('$0 tape give-back -f vault:/dev/nst0', 'Let writers in again'),
+      (flags) => run(() => withChanger(flags, (changer) => changer.giveBack())),
     )
     .command(
       'protect <names..>',

@@ -43,7 +43,7 @@ async function verify(flags: VerifyFlags): Promise<number> {
   const { verifyBackups } = await import('../../backup/checking/verify.js');
   const verdicts = await verifyBackups(plan.tape, catalog, flags, { ...context, onFault })
     .finally(context.hideBar)
-    .finally(context.putTapesBack);
+    .finally(() => context.fetcher.putBack());
   printLines(verdicts.map(verdictLine));
   const latest = flags.tape === undefined && !flags.all ? verdicts.findLast(({ wasRead }) => wasRead) : undefined;
   if (latest) warnOfAbsentFolders(plan, latest.run);

@@ -1,6 +1,6 @@
 // Whose tapes a `tapewire tape` command acts on.
 import { checkedChanger, openChanger, type TapeChanger } from '../../client/open-changer.js';
-import { VirtualChanger } from '../../devices/changers/virtual-changer.js';
+import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
 import { DataFolder } from '../../devices/virtual/data-folder.js';
 import { usageError } from '../../shared/system/errors.js';
 import { defaultDataFolder } from '../../shared/system/folders.js';
@@ -26,7 +26,7 @@ async function chooseChanger(flags: ChangerFlags): Promise<TapeChanger> {
     const next = 'for those of TAPEWIRE_SERVER, name its drive, as in -f localhost:/dev/rmt0';
     complain('tapewire', `this acts on the local tapes in ${folder.path}; ${next}`);
   }
-  return checkedChanger(new VirtualChanger(folder, drive ?? 0, 'administrator'));
+  return checkedChanger(changerOfVirtualDrive(folder, drive ?? 0, 'administrator'));
 }
 
 export async function withChanger(flags: ChangerFlags, work: (changer: TapeChanger) => Promise<void>): Promise<void> {

@@ -4,8 +4,9 @@ import type { ListedTape } from '../../shared/device/changer.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { table } from '../table.js';
 
-function driveText({ drive, loaded }: ListedTape): string {
+function driveText({ drive, loaded, borrowed }: ListedTape): string {
   if (drive === null) return '-';
+  if (borrowed) return `${drive} (borrowed)`;
   return loaded ? String(drive) : `${drive} (waiting)`;
 }
 

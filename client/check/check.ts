@@ -138,7 +138,9 @@ async function lookAtMedium(address: string, path: string, options: TransferOpti
 function* tapeFindings({ status, health, tellObstacle }: Drive, path: string): Generator<Finding> {
   yield { status, health };
   if (tellObstacle) yield advice(`"mt tell" fails: ${tellObstacle}`);
-  if (isNotReady(status)) yield advice('wait until the drive is ready; a new cartridge can take two hours to load');
+  if (isNotReady(status)) {
+    yield advice('a new cartridge can take two hours to become ready; a cleaning cartridge never does');
+  }
   if (status.flags.includes('DR_OPEN')) yield advice('load a tape');
   if (status.flags.includes('WR_PROT')) yield advice('the tape is write-protected, so it can only be read');
   if (status.blockSize) {

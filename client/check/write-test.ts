@@ -2,8 +2,11 @@
 import { randomBytes } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
+import { isLtfs } from '../../shared/device/ltfs.js';
+import { orUndefinedOn } from '../../shared/device/motion.js';
 import { hasCode, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { formatSize, KIB, MIB } from '../../shared/text/sizes.js';
+import { readAnySize, USUAL_READ_BYTES } from '../first-record.js';
 import { openAddress, type TransferOptions } from '../open-address.js';
 import { readBackFile, readBackTape, type Written } from '../read-back.js';
 import { RecordWriter } from '../record-writer.js';
@@ -65,6 +68,13 @@ async function writeAndReadTape(device: BulkDevice, status: TapeStatus, options:
   await readBackTape(device, status, written, options.signal);
 }
 
+async function refuseLtfs(device: BulkDevice): Promise<void> {
+  await device.operate('rewind');
+  const first = await readAnySize(device, USUAL_READ_BYTES).catch(orUndefinedOn('EIO', 'EINVAL'));
+  if (!first || !isLtfs(first.record)) return;
+  throw new TapeError('EMEDIUMTYPE', 'the tape is an LTFS volume, so nothing is added to it; load another');
+}
+
 async function outcomeOf(trial: () => Promise<string>): Promise<{ text: string; hasFailed: boolean }> {
   try {
     return { text: `${await trial()}: ok`, hasFailed: false };
@@ -91,8 +101,10 @@ async function* runTrials(byTopic: Trials): AsyncGenerator<Result> {
   const failed: string[] = [];
   for (const [topic, trial] of Object.entries(byTopic)) {
     const { text, hasFailed } = await outcomeOf(trial);
+    // A trial builds on the files of those before it.
+    const doubt = hasFailed && failed.length > 0 ? ' (this may only follow from the failure above)' : '';
     if (hasFailed) failed.push(topic);
-    yield { topic, text };
+    yield { topic, text: text + doubt };
   }
   if (failed.length === 0) return;
   const next = 'do not rely on this drive, and send us this report';
@@ -113,6 +125,7 @@ export async function* testTape(address: string, options: TransferOptions): Asyn
   };
   let verdict = 'passed';
   try {
+    await refuseLtfs(device);
     const status = await device.status();
     const isFixed = status.blockSize !== 0;
     if (isFixed) verdict = 'the other trials are left out, since they need "tapewire mt setblk 0"';

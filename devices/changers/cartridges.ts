@@ -67,5 +67,6 @@ export function checkSlotIsFree(wanted: number, { slots }: Inventory): void {
   if (!found) throw new TapeError('ENOENT', `there is no slot ${wanted}; the library has 1 to ${slots.length}`);
   if (!found.full) return;
   const free = slots.filter(({ full }) => !full).map(({ slot, mailSlot }) => (mailSlot ? `${slot} (mail)` : slot));
-  throw new TapeError('EBUSY', `slot ${wanted} is full; the last free ones are ${free.slice(-8).join(', ') || 'none'}`);
+  const next = free.length > 0 ? `try slot ${free.slice(-8).join(' or ')}` : 'so is every other';
+  throw new TapeError('EBUSY', `slot ${wanted} is full; ${next}`);
 }

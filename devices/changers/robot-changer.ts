@@ -1,10 +1,11 @@
-import { noChanger, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
+import { noChanger, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { announceClosing } from '../busy-wait.js';
 import { openWhenReady, type WaitOptions } from '../real/readiness.js';
 import { StHandle } from '../real/st-handle.js';
 import type { StNode } from '../real/st-node.js';
 import { cartridgeToLoad, checkSlotIsFree, homeSlotFor, listCartridges } from './cartridges.js';
+import type { PlainChange, PlainChanger } from './lending-changer.js';
 import type { Inventory, LibraryDrive } from './mtx-output.js';
 import { Robot, type RobotSettings } from './robot.js';
 
@@ -27,7 +28,7 @@ const BY_HAND = {
 };
 
 /** The cartridges of a real library, as one of its drives sees them. */
-export class RobotChanger implements Changer {
+export class RobotChanger implements PlainChanger {
   private readonly robot: Robot;
 
   constructor(
@@ -43,7 +44,7 @@ export class RobotChanger implements Changer {
     return listCartridges(inventory, own.drive);
   }
 
-  async change(change: TapeChange): Promise<void> {
+  async change(change: PlainChange): Promise<void> {
     if (change.action === 'load') return this.load(change.names);
     if (change.action !== 'unload') throw noChanger(BY_HAND[change.action]);
     await this.holdingDrive((hold) => this.putAway(hold, change.slot));

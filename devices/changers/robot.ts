@@ -64,7 +64,7 @@ export class Robot {
   /** Throws `ENOTSUP` if the drive is not in this library. It never guesses among several. */
   async findDrive(node: StNode, { drives }: Inventory): Promise<LibraryDrive> {
     const number = this.namedDrives
-      ? this.namedDrives.findIndex((path) => path !== '' && StNode.at(path)?.key === node.key)
+      ? await this.numberAsNamed(node, this.namedDrives)
       : await this.numberBySerial(node, drives.length);
     const found = drives.find(({ drive }) => drive === number);
     if (found) return found;
@@ -73,6 +73,16 @@ export class Robot {
 
   private get namingAdvice(): string {
     return `name the library's drives in its own order, as in --changer ${this.path}=/dev/nst1,/dev/nst0`;
+  }
+
+  /** A wrong order would take the cartridge out of a drive that is in use, so serial numbers have a veto. */
+  private async numberAsNamed(node: StNode, namedDrives: string[]): Promise<number> {
+    const named = namedDrives.findIndex((path) => path !== '' && StNode.at(path)?.key === node.key);
+    if (named < 0) return named;
+    const bySerial = numberOfDrive(await readDriveIdentifiers(this.path), node.identity);
+    if (bySerial === undefined || bySerial === named) return named;
+    const finding = `by its serial number, ${node.path} is the library's drive ${bySerial}, not ${named}`;
+    throw new TapeError('ENODEV', `${finding}; correct the order in --changer, or leave the drives out`);
   }
 
   private async numberBySerial(node: StNode, driveCount: number): Promise<number | undefined> {

@@ -1,16 +1,17 @@
-import type { Changer, ListedTape, TapeChange } from '../../shared/device/changer.js';
+import type { ListedTape } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { DataFolder } from '../virtual/data-folder.js';
 import { readDriveFile } from '../virtual/drive-file.js';
 import { listTapes } from '../virtual/inventory.js';
 import { changeTape, createTape, deleteTape, loadTapes, tapesHeldBy, unloadDrive } from '../virtual/tape-library.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
+import type { PlainChange, PlainChanger } from './lending-changer.js';
 
 /** Who gives the orders. What the machine's own administrator has made append-only, no client can free. */
 export type Principal = 'administrator' | 'client';
 
 /** The tapes of a data folder, as one of its drives sees them. */
-export class VirtualChanger implements Changer {
+export class VirtualChanger implements PlainChanger {
   constructor(
     private readonly folder: DataFolder,
     private readonly drive: number,
@@ -26,7 +27,7 @@ export class VirtualChanger implements Changer {
     });
   }
 
-  async change(change: TapeChange): Promise<void> {
+  async change(change: PlainChange): Promise<void> {
     const { folder, drive } = this;
     switch (change.action) {
       case 'create': {

@@ -35,10 +35,10 @@ export function listTapes(folder: DataFolder): TapeSummary[] {
     try {
       const path = realpathSync(folder.imagePath(name));
       const { size, mode } = statSync(path);
+      summary.imageBytes = size;
       return {
         ...summary,
         ...readSettings(path),
-        imageBytes: size,
         ...((mode & 0o222) === 0 && { writeProtected: true }),
       };
     } catch (error) {

@@ -62,7 +62,13 @@ export async function createTape(
   const fd = ignoring(['EEXIST'], () => openSync(path, 'wx'));
   if (fd === undefined) throw new TapeError('EEXIST', `the tape "${name}" exists already; choose another name`);
   closeSync(fd);
-  await writeSettings(path, { ...DEFAULT_SETTINGS, ...settings });
+  try {
+    await writeSettings(path, { ...DEFAULT_SETTINGS, ...settings });
+  } catch (error) {
+    // Without its settings it would be a tape with no limit and no protection.
+    rmSync(path, { force: true });
+    throw error;
+  }
 }
 
 /** The settings to change, or a function that chooses them by the present ones. */

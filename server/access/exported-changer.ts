@@ -1,6 +1,5 @@
 // The changer that a client reaches by naming one of its drives.
-import { changerOf } from '../../devices/changers/local-changer.js';
-import { VirtualChanger } from '../../devices/changers/virtual-changer.js';
+import { changerOf, changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
 import { StNode } from '../../devices/real/st-node.js';
 import { parseVirtualName } from '../../devices/virtual/data-folder.js';
 import type { Caller } from '../../session/host.js';
@@ -33,13 +32,15 @@ function unguardedChanger(name: string, exports: Exports, caller: Caller): Chang
   const path = exports.pathOfDevice(name);
   if (path) return changerOf(path, 'client', exports.localOptions(caller));
   const virtual = exports.virtualDriveNamed(name);
-  if (virtual) return new VirtualChanger(exports.contents.data, virtual.drive, 'client');
+  if (virtual) return changerOfVirtualDrive(exports.contents.data, virtual.drive, 'client');
   throw noChanger(`no such drive is exported; ${exports.offer()}`);
 }
 
 export function changerFor(name: string, exports: Exports, right: Right, caller: Caller): Changer {
   const changer = unguardedChanger(name, exports, caller);
+  const path = exports.pathOfDevice(name);
+  const isReal = path !== undefined && StNode.at(path) !== undefined;
   const ownDrives = async (): Promise<number[]> =>
-    changer instanceof VirtualChanger ? ownVirtualDrives(exports) : ownLibraryDrives(exports, caller);
+    isReal ? ownLibraryDrives(exports, caller) : ownVirtualDrives(exports);
   return new GuardedChanger(changer, right, ownDrives);
 }

@@ -4,6 +4,8 @@ import { RIGHTS, type Right } from '../options.js';
 
 const LEAST_RIGHT: Record<TapeChange['action'], Right> = {
   load: 'read',
+  borrow: 'read',
+  'give-back': 'read',
   unload: 'read',
   create: 'append',
   protect: 'append',
@@ -13,7 +15,7 @@ const LEAST_RIGHT: Record<TapeChange['action'], Right> = {
 
 function namesIn(change: TapeChange): string[] {
   if (change.action === 'load') return change.names;
-  return change.action === 'unload' || change.action === 'create' ? [] : [change.name];
+  return 'name' in change && change.action !== 'create' ? [change.name] : [];
 }
 
 /** Holds a user to their right, and hides what is in other users' drives. */

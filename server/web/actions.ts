@@ -1,7 +1,9 @@
 // What a POST to /api/NAME does with its JSON body.
+import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
 import { readDriveFile } from '../../devices/virtual/drive-file.js';
 import { isCount } from '../../devices/virtual/side-file.js';
-import { changeTape, loadTapes, tapesHeldBy, unloadDrive } from '../../devices/virtual/tape-library.js';
+import { changeTape, tapesHeldBy } from '../../devices/virtual/tape-library.js';
+import type { Changer } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { checkedFaults } from '../faults.js';
 import type { Gatekeeper } from '../gatekeeper.js';
@@ -19,9 +21,10 @@ export function actionsOf(gate: Gatekeeper): Map<string, (body: Body) => Promise
     if (gate.policy.exports.contents.drives.includes(drive as number)) return drive as number;
     throw usageError('"drive" must be the number of a virtual drive');
   };
+  const changerIn = (body: Body): Changer => changerOfVirtualDrive(data, driveIn(body), 'client');
   const always = {
-    load: (body: Body) => loadTapes(data, driveIn(body), [tapeIn(body)]),
-    unload: (body: Body) => unloadDrive(data, driveIn(body)),
+    load: (body: Body) => changerIn(body).change({ action: 'load', names: [tapeIn(body)] }),
+    unload: (body: Body) => changerIn(body).change({ action: 'unload' }),
     protect: (body: Body) => changeTape(data, tapeIn(body), { writeProtected: true }),
     // An append-only tape stays so: that is lifted only on the server itself.
     unprotect: (body: Body) => changeTape(data, tapeIn(body), { writeProtected: false }),

@@ -10,6 +10,8 @@ export interface ListedTape {
   loaded: boolean;
   /** Only for the drive that was addressed: 0 if the tape is in it, 1 if it is next in its stack, and so on. */
   turn?: number;
+  /** It is in the drive that was addressed, but only to be read. */
+  borrowed?: boolean;
   /** Why it cannot be used. */
   problem?: string;
   imageBytes?: number;
@@ -35,6 +37,8 @@ export interface NewTapeOptions {
 export type TapeChange =
   | ({ action: 'create'; name: string } & NewTapeOptions)
   | { action: 'load'; names: string[]; keepStack?: boolean | undefined }
+  | { action: 'borrow'; name: string }
+  | { action: 'give-back' }
   | { action: 'unload'; slot?: number | undefined }
   | { action: 'protect'; name: string; appendOnly?: boolean | undefined }
   | { action: 'unprotect'; name: string }
@@ -44,6 +48,12 @@ export type TapeChange =
 export interface Changer {
   list(): Promise<ListedTape[]>;
   change(change: TapeChange): Promise<void>;
+}
+
+/** The tape in the drive that was addressed, and then those that wait in its stack. */
+export function heldBy(tapes: ListedTape[]): string[] {
+  const held = tapes.filter(({ turn }) => turn !== undefined);
+  return held.sort((a, b) => (a.turn ?? 0) - (b.turn ?? 0)).map(({ name }) => name);
 }
 
 export function noChanger(reason: string): TapeError {

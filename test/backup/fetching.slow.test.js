@@ -2,7 +2,8 @@
 import test from 'ava';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { backupSite, restoreAfresh, siteWithTwoTapes } from '../support/backup-site.js';
+import { openChanger } from 'tapewire';
+import { backupSite, NO_TAPE_CHANGES, restoreAfresh, siteWithTwoTapes } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';
 import { tapewireWith, tempFolder } from '../support/programs.js';
 import { serve } from '../support/servers.js';
@@ -47,6 +48,42 @@ test.serial('a drive that was empty is empty again after a restore', async (t) =
   t.deepEqual(await stackOf(site), []);
 });
 
+for (const [way, planLines] of Object.entries({ 'the changer': [], 'a hook': [NO_TAPE_CHANGES] })) {
+  test.serial(`after a restore was killed, a backup with ${way} goes to the drive's own tape`, async (t) => {
+    const site = await siteWithStack(t);
+    await site.ok('tape create own');
+    await site.ok('tape load own d');
+    const changer = await openChanger(`${site.server.urls.tcp}/dev/nrmt0`, { token: site.server.token });
+    await changer.borrow('a').finally(() => changer.close());
+    const borrowed = readFileSync(site.server.image('a'));
+    site.savePlan(planLines);
+    t.regex(await site.ok('backup --level 0 --overwrite'), /on own file 0/);
+    t.deepEqual(readFileSync(site.server.image('a')), borrowed);
+    t.deepEqual(await stackOf(site), ['own', 'd']);
+  });
+}
+
+test.serial('a rebuild names the tapes that it could not read, and does not call that a success', async (t) => {
+  const site = await backupSite(t, [], { drives: 2 });
+  await site.ok('backup --level 0');
+  await site.ok('tape create elsewhere broken');
+  for (const name of ['elsewhere', 'broken']) writeFileSync(site.server.image(name), record('data'));
+  writeFileSync(`${site.server.image('broken')}.json`, '{');
+  await site.ok('tape load elsewhere --drive 1');
+  site.loseCatalog();
+  const { status, stderr } = await site.attempt('restore --rebuild-catalog');
+  t.is(status, 1);
+  t.regex(stderr, /NOT read: broken, elsewhere;/);
+});
+
+test.serial('a level warns when the changer lacks a tape that it builds on', async (t) => {
+  const site = await siteWithStack(t);
+  await site.ok('tape load c d');
+  t.notRegex((await site.attempt('backup --level 1')).stderr, /does not have/);
+  await site.ok('tape delete a');
+  t.regex((await site.attempt('backup --level 1')).stderr, /builds on tapes that the changer does not have: a;/);
+});
+
 test.serial('a hook that loads a tape to be read leaves the stack waiting', async (t) => {
   const site = await siteWithTwoTapes(t);
   await site.ok('tape create c');
@@ -75,13 +112,15 @@ test.serial('a tape that the changer lacks is still asked for at the prompt', as
   t.regex(stderr, /Load the tape a in/);
 });
 
-test.serial('nothing is appended to an LTFS volume', async (t) => {
-  const site = await backupSite(t);
-  writeFileSync(site.server.image(), Buffer.concat([record('VOL1TW0001L'.padEnd(24) + 'LTFS'.padEnd(56)), MARK]));
-  const { status, stderr } = await site.attempt('backup --level 0');
-  t.is(status, 2);
-  t.regex(stderr, /an LTFS volume/);
-});
+for (const line of ['backup --level 0', 'check --write localhost:/dev/nrmt0']) {
+  test.serial(`"${line}" appends nothing to an LTFS volume`, async (t) => {
+    const site = await backupSite(t);
+    writeFileSync(site.server.image(), Buffer.concat([record('VOL1TW0001L'.padEnd(24) + 'LTFS'.padEnd(56)), MARK]));
+    const { status, stderr } = await site.attempt(line);
+    t.is(status, 2);
+    t.regex(stderr, /an LTFS volume/);
+  });
+}
 
 test.serial('a full disk on the server is named by every writer, and uses up none of the stack', async (t) => {
   const server = await serve(t, [], { fileLimit: 200_000 });

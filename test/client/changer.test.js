@@ -2,6 +2,7 @@ import test from 'ava';
 import { existsSync } from 'node:fs';
 import { openChanger } from 'tapewire';
 import { openAndClose, withDevice } from '../support/devices.js';
+import { textsOn } from '../support/images.js';
 import { idleDataFolder, serveInProcess } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
 import { LOCAL_SHELL, RMT, talkToRmt } from '../support/programs.js';
@@ -54,6 +55,7 @@ async function sharedServer(t) {
 }
 
 const DEEDS = {
+  borrow: (changer) => changer.borrow('spare').then(() => changer.giveBack()),
   load: (changer) => changer.load('tape0'),
   unload: (changer) => changer.unload(),
   create: (changer) => changer.create('new'),
@@ -63,8 +65,8 @@ const DEEDS = {
   delete: (changer) => changer.delete('spare'),
 };
 const ALLOWED = {
-  read: ['load', 'unload'],
-  append: ['load', 'unload', 'create', 'protect'],
+  read: ['borrow', 'load', 'unload'],
+  append: ['borrow', 'load', 'unload', 'create', 'protect'],
   write: Object.keys(DEEDS),
 };
 
@@ -85,7 +87,7 @@ test.serial("a user neither sees nor touches another's drive and its tape", asyn
     (await changer.list()).map(({ name }) => name),
     ['spare', 'tape0'],
   );
-  for (const deed of ['load', 'protect', 'unprotect', 'delete']) {
+  for (const deed of ['load', 'borrow', 'protect', 'unprotect', 'delete']) {
     await t.throwsAsync(changer[deed]('tape1'), { code: 'EACCES' });
   }
   await t.throwsAsync((await as('write', 1)).unload(), { code: 'ENOENT' });
@@ -110,6 +112,48 @@ test.serial('a drive that is in use keeps its tape', async (t) => {
   await withDevice('/dev/nrmt0', { dataFolder: server.data }, () =>
     t.throwsAsync(changer.load('spare'), { code: 'EBUSY' }),
   );
+});
+
+test.serial(
+  'nobody can write on a borrowed tape, even after a restart, until the drive has its own back',
+  async (t) => {
+    const { server, as, local } = await sharedServer(t);
+    const toWrite = { dataFolder: server.data, access: 'write' };
+    const append = (text) => withDevice('/dev/nrmt0', toWrite, (drive) => drive.write(Buffer.from(text)));
+    await local.create('old');
+    await local.create('older');
+    await local.load(['tape0', 'spare']);
+    await append('first');
+    const borrower = await as('read');
+    await borrower.borrow('old');
+    await borrower.borrow('older');
+    await server.stop();
+    await t.throwsAsync(append('lost'), { code: 'EROFS', message: /give-back/ });
+    await local.giveBack();
+    await append('second');
+    t.deepEqual(await stackOf(local), ['tape0', 'spare']);
+    t.deepEqual(textsOn(server.image()), [['first'], ['second'], []]);
+  },
+);
+
+test.serial('a head that was at the start is there again after a loan, for users of the rewinding name', async (t) => {
+  const { server, local } = await sharedServer(t);
+  const toWrite = { dataFolder: server.data, access: 'write' };
+  const replace = (text) => withDevice('/dev/rmt0', toWrite, (drive) => drive.write(Buffer.from(text)));
+  await replace('first');
+  await local.borrow('spare');
+  await local.giveBack();
+  await replace('second');
+  t.deepEqual(textsOn(server.image()), [['second'], []]);
+});
+
+test.serial('whoever loads a tape ends the loan, and keeps that tape', async (t) => {
+  const { server, local } = await sharedServer(t);
+  await local.borrow('spare');
+  await local.load('spare');
+  await local.giveBack();
+  t.deepEqual(await stackOf(local), ['spare']);
+  await t.notThrowsAsync(openAndClose('/dev/nrmt0', { dataFolder: server.data, access: 'write' }));
 });
 
 test.serial('keepStack keeps the waiting tapes, and never brings the displaced one back', async (t) => {

@@ -2,7 +2,7 @@
 // through the sg node, or neither.
 import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { createArchive, listArchive } from 'tapewire';
 import { startServer } from 'tapewire/server';
 import { mapTape } from '../../dist/archive/map/tape-map.js';
@@ -58,6 +58,17 @@ async function tellsAndSeeks() {
     }
     await assert.rejects(drive.operate('seek', 10), { code: 'EIO', message: /end of the data/ });
   });
+}
+
+async function passesStuckRecord() {
+  const plan = smallPlan();
+  for (const name of ['b', 'c', 'd']) writeFileSync(join(plan.folders[0], name), Buffer.alloc(300_000, name));
+  await runBackup(plan, { ...QUIET, level: 0 });
+  shell('quirk logical-blocks; quirk bad-item 3');
+  const hurt = [];
+  const onFault = ({ name }) => hurt.push(basename(name));
+  await verifyBackups(DRIVE, new Catalog(plan.catalog), { all: true }, { ...QUIET, onFault });
+  assert.deepEqual(hurt, ['b']);
 }
 
 async function mapsInFewCommands(address = DRIVE, options = {}) {
@@ -174,6 +185,8 @@ const AS_ROOT = {
     });
     assert.equal(trueBlock(), 2);
   },
+
+  'a record that the drive will not pass costs one file': passesStuckRecord,
 
   async 'a reset is named, and a seek regains the position'() {
     writeFile(2);
@@ -295,6 +308,7 @@ const WITHOUT_SG = {
       assert.match((await drive.health()).obstacle, /read and write \/dev\/sg0/);
     });
   },
+  'without tell too, a record that the drive will not pass costs one file': passesStuckRecord,
   'a map without tell takes few commands': mapsInFewCommands,
   async 'a map without tell does not count a long file, and puts the head back'() {
     shell('quirk long-file 17000000; quirk logical-blocks');

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { openChanger } from 'tapewire';
+import { openChanger, openDevice } from 'tapewire';
 import { startServer } from 'tapewire/server';
 import { tempFolder } from '../support/folders.js';
 import { runChecks, shell, withDrive } from './checks.js';
@@ -41,7 +41,12 @@ function backupSite() {
   writeFileSync(join(home, 'plan.toml'), 'tape = "/dev/nst0"\nfolders = ["source"]\ncatalog = "catalog"\n');
   shell(`mkdir ${home}/source`);
   writeFileSync(join(home, 'source/data'), randomBytes(1_500_000));
-  const env = { ...process.env, PATH: `${home}:${process.env.PATH}`, TAPEWIRE_CHANGER: `${CHANGER}=,/dev/nst0` };
+  const env = {
+    ...process.env,
+    PATH: `${home}:${process.env.PATH}`,
+    TAPEWIRE_DATA: join(home, 'data'),
+    TAPEWIRE_CHANGER: `${CHANGER}=,/dev/nst0`,
+  };
   const tapewire = (line, changes) => {
     const options = { env: { ...env, ...changes }, cwd: home, encoding: 'utf8' };
     const { status, stdout, stderr } = spawnSync('tapewire', line.split(' '), options);
@@ -105,6 +110,19 @@ await runChecks({
     await first.unload({ slot: 5 });
     await second.unload();
     assert.deepEqual([await slotOf('TW0002L6'), await slotOf('TW0004L6')], [5, 3]);
+  },
+
+  async 'an order of drives that the serial numbers contradict is refused'() {
+    const local = await openChanger('/dev/nst2', { changer: `${CHANGER}=/dev/nst1,/dev/nst2` });
+    await assert.rejects(local.load('TW0001L6'), { code: 'ENODEV', message: /drive 0, not 1/ });
+  },
+
+  async 'a borrowed cartridge cannot be written, and is given back'() {
+    await first.borrow('TW0001L6');
+    const toWrite = { token, access: 'write' };
+    await assert.rejects(openDevice(`${server.urls.tcp}/dev/nst1`, toWrite), { code: 'EROFS', message: /borrowed/ });
+    await first.giveBack();
+    assert.equal(inDrive(1), undefined);
   },
 
   async 'a missing mtx is named, by a running server and by one that starts'() {

@@ -14,5 +14,5 @@ guestTest(
       ${WITHOUT_POWERS} node test/guest/habits-suite.js sg
       chmod 0 /dev/sg0
       ${WITHOUT_POWERS} node test/guest/habits-suite.js nothing`);
-  t.is(output.match(/^passed: /gm).length, 26, output);
+  t.is(output.match(/^passed: /gm).length, 28, output);
 });

@@ -1,0 +1,85 @@
+import { heldBy, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
+import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { tryToReachEnd } from '../../shared/device/motion.js';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import type { Loan, LoanFile } from './loan-file.js';
+
+export type PlainChange = Exclude<TapeChange, { action: 'borrow' | 'give-back' }>;
+
+/** A changer that knows nothing of loans. */
+export interface PlainChanger {
+  list(): Promise<ListedTape[]>;
+  change(change: PlainChange): Promise<void>;
+}
+
+const TO_LOOK: OpenFlags = { access: 'read', noRewind: true, nonBlocking: true };
+
+/** Adds borrowing to virtual tapes and to a robot alike. */
+export class LendingChanger implements Changer {
+  constructor(
+    private readonly inner: PlainChanger,
+    private readonly loanFile: LoanFile,
+    private readonly openDrive: (flags: OpenFlags) => Promise<BulkDevice>,
+  ) {}
+
+  async list(): Promise<ListedTape[]> {
+    const tapes = await this.inner.list();
+    const loan = ignoring(['EINVAL'], () => this.loanFile.read());
+    const isBorrowed = ({ name, turn }: ListedTape): boolean => turn === 0 && loan?.lent.includes(name) === true;
+    return tapes.map((tape) => (isBorrowed(tape) ? { ...tape, borrowed: true } : tape));
+  }
+
+  async change(change: TapeChange): Promise<void> {
+    if (change.action === 'borrow') return this.borrow(change.name);
+    if (change.action === 'give-back') return this.giveBack();
+    await this.inner.change(change);
+    // Whoever changes the tape wants it so.
+    if (change.action === 'load' || change.action === 'unload') await this.loanFile.remove();
+  }
+
+  /** An empty drive does not end a loan, since a robot may have been stopped between two moves. */
+  private runningLoan(tapes: ListedTape[]): Loan | undefined {
+    const loan = this.loanFile.read();
+    const [loaded] = heldBy(tapes);
+    return loaded === undefined || loan?.lent.includes(loaded) ? loan : undefined;
+  }
+
+  /** The loan is noted first, so that the tape is never in the drive unguarded. */
+  private async loadOnLoan(loan: Loan, names: string[], keepStack: boolean): Promise<void> {
+    const lent = new Set([...loan.lent, ...names.slice(0, 1)]);
+    await this.loanFile.save({ ...loan, lent: [...lent] });
+    await this.inner.change({ action: 'load', names, keepStack });
+  }
+
+  private async borrow(name: string): Promise<void> {
+    const tapes = await this.inner.list();
+    // Loans go by the name that the drive will give, so a slot's number will not do.
+    if (!tapes.some((tape) => tape.name === name)) {
+      throw new TapeError('ENOENT', `there is no tape "${name}"; see "tapewire tape list"`);
+    }
+    const loan = this.runningLoan(tapes) ?? (await this.newLoan(tapes));
+    await this.loadOnLoan(loan, [name], true);
+  }
+
+  private async newLoan(tapes: ListedTape[]): Promise<Loan> {
+    const drive = await this.openDrive(TO_LOOK);
+    const { flags } = await drive.status().finally(() => drive.close());
+    return { held: heldBy(tapes), wasAtStart: flags.includes('BOT'), lent: [] };
+  }
+
+  private async giveBack(): Promise<void> {
+    const loan = this.runningLoan(await this.inner.list());
+    if (!loan) return this.loanFile.remove();
+    if (loan.held.length === 0) return this.change({ action: 'unload' });
+    await this.loadOnLoan(loan, loan.held, false);
+    if (loan.wasAtStart) return this.loanFile.remove();
+    const drive = await this.openDrive(TO_LOOK);
+    await this.endLoanBehindData(drive).finally(() => drive.close());
+  }
+
+  /** The drive is held meanwhile, so no writer finds the head at the start. */
+  private async endLoanBehindData(drive: BulkDevice): Promise<void> {
+    if (await tryToReachEnd(drive)) return this.loanFile.remove();
+    throw new TapeError('EIO', "damage keeps the head from the end of the drive's own tape; load another");
+  }
+}

@@ -1,0 +1,8 @@
+const INDEX_START_BYTES = 512;
+
+/** Whether a file's first record is an LTFS volume's label or index. Anything added to such a tape spoils the volume. */
+export function isLtfs(bytes: Buffer): boolean {
+  const start = bytes.toString('latin1', 0, INDEX_START_BYTES);
+  const isLabel = start.startsWith('VOL1') && start.startsWith('LTFS', 24);
+  return isLabel || (start.startsWith('<?xml') && start.includes('<ltfs'));
+}
