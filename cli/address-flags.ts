@@ -1,7 +1,7 @@
 // The flags of every command that takes an address.
 import type { TransferOptions } from '../client/open-address.js';
 import { dialectNamed, type DialectName } from '../protocol/dialects.js';
-import { parseChangerSetting } from '../shared/device/changer-setting.js';
+import { checkedChangerSetting } from '../shared/device/changer-setting.js';
 import { usageError } from '../shared/system/errors.js';
 import { sizeOption, textOption, valueOption } from './command.js';
 import { complain } from './program.js';
@@ -12,10 +12,9 @@ export const ADDRESS_FLAGS = {
   dialect: valueOption("A stock server's system, when it cannot be told", (name) => dialectNamed(name).name),
   'force-local': { type: 'boolean', describe: 'Take a name with a colon for a local path' },
   data: textOption('The data folder of local virtual drives'),
-  changer: valueOption("The robot of a local real drive's library, such as /dev/sg3", (text) => {
-    parseChangerSetting(text, '--changer');
-    return text;
-  }),
+  changer: valueOption("The robot of a local real drive's library, such as /dev/sg3", (text) =>
+    checkedChangerSetting(text, '--changer'),
+  ),
 } as const;
 
 export const TRANSFER_FLAGS = {

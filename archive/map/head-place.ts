@@ -1,6 +1,8 @@
 // Notes where the head is, and takes it back there. In doubt it goes to the end of the data, where a write destroys nothing.
+import { MAX_BLOCK_NUMBER } from '../../shared/device/counts.js';
 import type { Device } from '../../shared/device/device.js';
-import { orUndefinedOn, tryToMove } from '../../shared/device/motion.js';
+import { tryToMove } from '../../shared/device/motion.js';
+import { orUndefinedOn } from '../../shared/system/errors.js';
 
 type FilePlace = { kind: 'record'; file: number; record: number } | { kind: 'before-mark'; file: number };
 export type HeadPlace = FilePlace | { kind: 'block'; block: number } | { kind: 'end' | 'unknown' };
@@ -11,7 +13,7 @@ export interface MappedFile {
 }
 
 /** Block numbers start again at 0 after so many. */
-export const BLOCK_NUMBERS = 2 ** 32;
+export const BLOCK_NUMBERS = MAX_BLOCK_NUMBER + 1;
 
 /** It may move the head. */
 export async function notePlace(device: Device): Promise<HeadPlace> {

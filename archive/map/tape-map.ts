@@ -1,12 +1,12 @@
 import { readAnySize } from '../../client/first-record.js';
 import type { Device } from '../../shared/device/device.js';
+import { backToStartOf, isAtEndOfData, MAX_FAILURES, tryToMove } from '../../shared/device/motion.js';
 import { totalBytes } from '../../shared/system/buffers.js';
-import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { hasCode, orUndefinedOn, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { hasGoodChecksum } from '../tar/block.js';
 import { identifyForeign } from '../tar/foreign.js';
 import { decodeVolumeHeader } from '../tar/volume-header.js';
 import { BLOCK_NUMBERS, notePlace, returnTo } from './head-place.js';
-import { backToStartOf, isAtEndOfData, orUndefinedOn, tryToMove } from '../../shared/device/motion.js';
 import { RecordCounter, type PassedFile } from './record-counter.js';
 
 export interface TapeFile {
@@ -26,9 +26,6 @@ export interface TapeFile {
 
 /** What the first records of a file have shown. `records` of them lie behind the head. */
 type Start = Omit<TapeFile, 'file' | 'records'> & { records: number };
-
-/** A drive that fails this often in a row is taken to be stuck. */
-const MAX_FAILURES = 64;
 
 /** With tiny records, a pax label lies beyond the first. The head stays inside the file. */
 async function readLabel(

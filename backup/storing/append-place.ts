@@ -1,4 +1,4 @@
-import { isLtfs } from '../../shared/device/ltfs.js';
+import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 
@@ -13,7 +13,7 @@ async function countFiles(tape: MountedTape): Promise<number> {
 export async function refuseLtfs(tape: MountedTape, address: string): Promise<void> {
   await tape.rewind();
   const { record } = await tape.readRecord();
-  if (isLtfs(record)) throw wrongVolume(address, 'the tape is an LTFS volume, so nothing is added to it; load another');
+  if (isLtfs(record)) throw wrongVolume(address, LTFS_REFUSAL);
 }
 
 /** Goes to the end of the data, and gives the number of the file that would start there, as far as the drive knows. */

@@ -2,7 +2,7 @@
 import { decodeVolumeHeader } from '../../archive/tar/volume-header.js';
 import { readAnySize, USUAL_READ_BYTES } from '../../client/first-record.js';
 import type { BulkDevice, TapeOperation } from '../../shared/device/device.js';
-import { MAX_FAILURES, tryToReachEnd } from '../../shared/device/motion.js';
+import { isAtEndOfData, MAX_FAILURES, tryToReachEnd } from '../../shared/device/motion.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 
@@ -147,9 +147,8 @@ export class MountedTape {
     return arrival;
   }
 
-  async isAtEnd(): Promise<boolean> {
-    const { flags } = await this.device.status();
-    return flags.includes('EOD');
+  isAtEnd(): Promise<boolean> {
+    return isAtEndOfData(this.device);
   }
 
   /**

@@ -1,15 +1,14 @@
 // Asks the drive's own changer for the tapes that a job needs, so that nobody has to be asked.
 import type { TransferOptions } from '../../client/open-address.js';
 import { openChanger, type TapeChanger } from '../../client/open-changer.js';
-import { heldBy, type ListedTape } from '../../shared/device/changer.js';
+import { heldBy, isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, throwIfAborted } from '../../shared/system/errors.js';
 import type { MountedTape } from './mounted-tape.js';
 import { openTape, type TapeRequest } from './mounts.js';
 
 /** Undefined if the drive can be given this tape. */
-function obstacleTo({ drive, turn, problem }: ListedTape): string | undefined {
-  const isElsewhere = drive !== null && turn === undefined;
-  return isElsewhere ? `drive ${drive} has it` : problem;
+function obstacleTo(tape: ListedTape): string | undefined {
+  return isInAnotherDrive(tape) ? `drive ${tape.drive} has it` : tape.problem;
 }
 
 /** Only a virtual tape shows from outside that it is blank. What lies in a mail slot is on its way in or out. */

@@ -2,11 +2,10 @@
 import { randomBytes } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
-import { isLtfs } from '../../shared/device/ltfs.js';
-import { orUndefinedOn } from '../../shared/device/motion.js';
-import { hasCode, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
+import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
+import { hasCode, orUndefinedOn, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { formatSize, KIB, MIB } from '../../shared/text/sizes.js';
-import { readAnySize, USUAL_READ_BYTES } from '../first-record.js';
+import { readAnySize } from '../first-record.js';
 import { openAddress, type TransferOptions } from '../open-address.js';
 import { readBackFile, readBackTape, type Written } from '../read-back.js';
 import { RecordWriter } from '../record-writer.js';
@@ -70,9 +69,9 @@ async function writeAndReadTape(device: BulkDevice, status: TapeStatus, options:
 
 async function refuseLtfs(device: BulkDevice): Promise<void> {
   await device.operate('rewind');
-  const first = await readAnySize(device, USUAL_READ_BYTES).catch(orUndefinedOn('EIO', 'EINVAL'));
+  const first = await readAnySize(device).catch(orUndefinedOn('EIO', 'EINVAL'));
   if (!first || !isLtfs(first.record)) return;
-  throw new TapeError('EMEDIUMTYPE', 'the tape is an LTFS volume, so nothing is added to it; load another');
+  throw new TapeError('EMEDIUMTYPE', LTFS_REFUSAL);
 }
 
 async function outcomeOf(trial: () => Promise<string>): Promise<{ text: string; hasFailed: boolean }> {

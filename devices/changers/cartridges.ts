@@ -1,5 +1,5 @@
 // The cartridges of a library by name, and where each may go.
-import type { ListedTape } from '../../shared/device/changer.js';
+import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Inventory, LibraryDrive } from './mtx-output.js';
 
@@ -46,7 +46,7 @@ export function cartridgeToLoad(name: string, cartridges: ListedTape[]): ListedT
     const next = "clean the drive from the library's panel, or with mtx";
     throw new TapeError('EMEDIUMTYPE', `${cartridge.name} is a cleaning cartridge, and no tape; ${next}`);
   }
-  if (cartridge.drive !== null && cartridge.turn === undefined) {
+  if (isInAnotherDrive(cartridge)) {
     throw new TapeError('EBUSY', `the tape "${name}" is in another drive; unload it there first`);
   }
   return cartridge;

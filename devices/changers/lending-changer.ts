@@ -24,7 +24,8 @@ export class LendingChanger implements Changer {
 
   async list(): Promise<ListedTape[]> {
     const tapes = await this.inner.list();
-    const loan = ignoring(['EINVAL'], () => this.loanFile.read());
+    // A damaged file keeps writers out, but must not stop the load or unload that replaces it.
+    const loan = ignoring(['EIO'], () => this.loanFile.read());
     const isBorrowed = ({ name, turn }: ListedTape): boolean => turn === 0 && loan?.lent.includes(name) === true;
     return tapes.map((tape) => (isBorrowed(tape) ? { ...tape, borrowed: true } : tape));
   }

@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { isBoolean, parseSideFile, sideFileText, type FieldChecks } from '../virtual/side-file.js';
 
 export interface Loan {
   /** The tape that was in the drive, and then its stack. */
@@ -16,20 +17,8 @@ export interface Loan {
   lent: string[];
 }
 
-const VERSION = 1;
-
-const isNameList = (value: unknown): value is string[] =>
-  Array.isArray(value) && value.every((name) => typeof name === 'string');
-
-function parseLoan(text: string): Loan | undefined {
-  try {
-    const { version, held, wasAtStart, lent } = JSON.parse(text) as Record<string, unknown>;
-    if (version !== VERSION || !isNameList(held) || !isNameList(lent)) return undefined;
-    return { held, wasAtStart: wasAtStart === true, lent };
-  } catch {
-    return undefined;
-  }
-}
+const isNameList = (value: unknown): boolean => Array.isArray(value) && value.every((name) => typeof name === 'string');
+const LOAN_CHECKS: FieldChecks<Loan> = { held: isNameList, wasAtStart: isBoolean, lent: isNameList };
 
 export class LoanFile {
   private constructor(private readonly path: string) {}
@@ -44,16 +33,13 @@ export class LoanFile {
 
   read(): Loan | undefined {
     const text = ignoring(['ENOENT', 'ENOTDIR'], () => readFileSync(this.path, 'utf8'));
-    if (text === undefined) return undefined;
-    const loan = parseLoan(text);
-    if (loan) return loan;
-    throw new TapeError('EINVAL', `${this.path} is damaged, or from a later release; "tapewire tape unload" resets it`);
+    return text === undefined ? undefined : parseSideFile(text, this.path, LOAN_CHECKS);
   }
 
   async save(loan: Loan): Promise<void> {
     try {
       mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
-      await replaceFile(this.path, `${JSON.stringify({ version: VERSION, ...loan })}\n`);
+      await replaceFile(this.path, sideFileText(loan));
     } catch (error) {
       const next = 'give this user a data folder that can be written';
       throw new TapeError('EIO', `the loan of a tape cannot be noted in ${this.path}: ${reasonOf(error)}; ${next}`);

@@ -1,7 +1,6 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { basename } from 'node:path';
-import { MAX_RECORD_BYTES } from '../../shared/device/device.js';
-import { diskFull } from '../../shared/device/device.js';
+import { diskFull, MAX_RECORD_BYTES } from '../../shared/device/device.js';
 import { ignoring, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { MIB } from '../../shared/text/sizes.js';

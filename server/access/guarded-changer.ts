@@ -1,4 +1,4 @@
-import type { Changer, ListedTape, TapeChange } from '../../shared/device/changer.js';
+import { isInAnotherDrive, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { RIGHTS, type Right } from '../options.js';
 
@@ -57,9 +57,8 @@ export class GuardedChanger implements Changer {
 
   private async sortTapes(): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
     const tapes = await this.inner.list();
-    const isElsewhere = ({ drive, turn }: ListedTape): boolean => drive !== null && turn === undefined;
-    const own = tapes.some(isElsewhere) ? await this.ownDrives() : undefined;
-    const isHidden = (tape: ListedTape): boolean => isElsewhere(tape) && own?.includes(tape.drive ?? -1) === false;
+    const own = tapes.some(isInAnotherDrive) ? await this.ownDrives() : undefined;
+    const isHidden = (tape: ListedTape): boolean => isInAnotherDrive(tape) && own?.includes(tape.drive ?? -1) === false;
     return { visible: tapes.filter((tape) => !isHidden(tape)), hidden: tapes.filter(isHidden) };
   }
 }

@@ -1,6 +1,6 @@
 // Every setting once. Its key is the flag, the key in the file, and the end of the variable's name.
 import { dialectNamed } from '../../protocol/dialects.js';
-import { parseChangerSetting } from '../../shared/device/changer-setting.js';
+import { checkedChangerSetting } from '../../shared/device/changer-setting.js';
 import { parseEndpoint } from '../../shared/link/endpoint.js';
 import { checkedToken } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
@@ -23,11 +23,6 @@ export interface Setting {
 function listener(text: string, what: string): string {
   if (text.toLowerCase() === 'off') return 'off';
   parseEndpoint(text, what);
-  return text;
-}
-
-function changer(text: string, what: string): string {
-  parseChangerSetting(text, what);
   return text;
 }
 
@@ -60,7 +55,10 @@ export const SETTINGS = {
   reserve: { kind: parseSize, help: 'Bytes that fit after the early warning (default 512K)' },
   files: { kind: 'paths', help: 'Export the files in a folder; repeatable' },
   devices: { kind: 'list', help: 'Export a real drive or one file, as PATH or NAME=PATH; repeatable' },
-  changer: { kind: changer, help: "The robot of the real drives' library, such as /dev/sg3; it needs mtx" },
+  changer: {
+    kind: checkedChangerSetting,
+    help: "The robot of the real drives' library, such as /dev/sg3; it needs mtx",
+  },
   'changer-timeout': {
     kind: countFrom(1, 86_400),
     help: 'Seconds after which the robot counts as stuck (default 600)',

@@ -17,3 +17,9 @@ export function parseChangerSetting(text: string, what: string): ChangerSetting 
   }
   return { path: resolve(path.trim()), drives };
 }
+
+/** Gives the text back, once it is known to parse. */
+export function checkedChangerSetting(text: string, what: string): string {
+  parseChangerSetting(text, what);
+  return text;
+}

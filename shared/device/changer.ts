@@ -56,6 +56,11 @@ export function heldBy(tapes: ListedTape[]): string[] {
   return held.sort((a, b) => (a.turn ?? 0) - (b.turn ?? 0)).map(({ name }) => name);
 }
 
+/** Whether a drive other than the one that was addressed holds it, loaded or waiting. */
+export function isInAnotherDrive({ drive, turn }: ListedTape): boolean {
+  return drive !== null && turn === undefined;
+}
+
 export function noChanger(reason: string): TapeError {
   return new TapeError('ENOTSUP', reason);
 }

@@ -1,5 +1,7 @@
 const INDEX_START_BYTES = 512;
 
+export const LTFS_REFUSAL = 'the tape is an LTFS volume, so nothing is added to it; load another';
+
 /** Whether a file's first record is an LTFS volume's label or index. Anything added to such a tape spoils the volume. */
 export function isLtfs(bytes: Buffer): boolean {
   const start = bytes.toString('latin1', 0, INDEX_START_BYTES);

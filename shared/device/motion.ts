@@ -1,5 +1,5 @@
-import type { Device, TapeOperation } from './device.js';
 import { hasCode } from '../system/errors.js';
+import type { Device, TapeOperation } from './device.js';
 
 /** A drive that fails this often without reading a record or passing a filemark is taken to be stuck. */
 export const MAX_FAILURES = 64;
@@ -33,9 +33,3 @@ export async function tryToReachEnd(device: Device): Promise<boolean> {
 export function backToStartOf(device: Device, file: number, marksPassed = 0): Promise<void> {
   return file === 0 ? device.operate('rewind') : device.operate('bsfm', marksPassed + 1);
 }
-
-export const orUndefinedOn =
-  (...codes: string[]) =>
-  (error: unknown): undefined => {
-    if (!hasCode(error, ...codes)) throw error;
-  };

@@ -74,3 +74,10 @@ export function ignoring<T>(codes: string[], action: () => T): T | undefined {
     throw error;
   }
 }
+
+/** As `ignoring`, for a promise's `catch`. */
+export const orUndefinedOn =
+  (...codes: string[]) =>
+  (error: unknown): undefined => {
+    if (!hasCode(error, ...codes)) throw error;
+  };

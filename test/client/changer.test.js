@@ -1,6 +1,8 @@
 import test from 'ava';
-import { existsSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { openChanger } from 'tapewire';
+import { heldBy } from '../../dist/shared/device/changer.js';
 import { openAndClose, withDevice } from '../support/devices.js';
 import { textsOn } from '../support/images.js';
 import { idleDataFolder, serveInProcess } from '../support/in-process.js';
@@ -13,10 +15,7 @@ async function reach(t, address, options) {
   return changer;
 }
 
-async function stackOf(changer) {
-  const held = (await changer.list()).filter(({ turn }) => turn !== undefined);
-  return held.sort((a, b) => a.turn - b.turn).map(({ name }) => name);
-}
+const stackOf = async (changer) => heldBy(await changer.list());
 
 const WAYS = {
   tcp: ({ urls, token }) => [`${urls.tcp}/dev/rmt0`, { token }],
@@ -145,6 +144,17 @@ test.serial('a head that was at the start is there again after a loan, for users
   await local.giveBack();
   await replace('second');
   t.deepEqual(textsOn(server.image()), [['second'], []]);
+});
+
+test.serial('a damaged note of a loan keeps writers out until a tape is loaded', async (t) => {
+  const { server, as } = await sharedServer(t);
+  const changer = await as('read');
+  const openToWrite = () => openAndClose('/dev/nrmt0', { dataFolder: server.data, access: 'write' });
+  await changer.borrow('spare');
+  writeFileSync(join(server.data, 'loans/rmt-0.json'), '{');
+  await t.throwsAsync(openToWrite(), { message: /rmt-0.json is not valid JSON/ });
+  await changer.load('tape0');
+  await t.notThrowsAsync(openToWrite());
 });
 
 test.serial('whoever loads a tape ends the loan, and keeps that tape', async (t) => {
