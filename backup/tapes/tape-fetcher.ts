@@ -33,6 +33,8 @@ const isUnusableTape = (error: unknown): boolean => hasCode(error, 'EMEDIUMTYPE'
 export class TapeFetcher {
   /** The changer's tapes that a scan could not load, and nobody has loaded since. */
   readonly unscanned = new Set<string>();
+  /** Whether there is a changer, and the last request to it has failed. It may then have tapes that nobody knows of. */
+  hasFailed = false;
   private hasBorrowed = false;
   private lastBorrowed: string | undefined;
   /** The tapes that have been scanned, or tried as blanks. */
@@ -96,11 +98,13 @@ export class TapeFetcher {
   }
 
   private async askChanger(work: (changer: TapeChanger) => Promise<boolean>): Promise<boolean> {
+    this.hasFailed = false;
     try {
       return await this.withChanger(this.options, work);
     } catch (error) {
       throwIfAborted(this.options.signal);
-      if (!hasCode(error, 'ENOTSUP')) this.say(`the changer could not load it: ${reasonOf(error)}`);
+      this.hasFailed = !hasCode(error, 'ENOTSUP');
+      if (this.hasFailed) this.say(`the changer could not load it: ${reasonOf(error)}`);
       return false;
     }
   }

@@ -58,6 +58,12 @@ function stepLine({ part: { run, archive }, members, volumes }: RestoreStep): st
   return printable(`${what}, level ${run.level} of ${dateOf(run.id)}, from ${places}`);
 }
 
+function gapInScan({ fetcher }: PlanContext): string | undefined {
+  const unread = [...fetcher.unscanned];
+  if (unread.length > 0) return `these tapes of the changer were NOT read: ${unread.join(', ')}`;
+  return fetcher.hasFailed ? 'the changer could not list its tapes, so they were NOT read' : undefined;
+}
+
 async function rebuild(plan: Plan, context: PlanContext): Promise<number> {
   const { rebuildCatalog } = await import('../../backup/checking/rebuild.js');
   const { added, losses, unfinished } = await rebuildCatalog(plan, context)
@@ -73,13 +79,10 @@ async function rebuild(plan: Plan, context: PlanContext): Promise<number> {
   if (catalog.runs.length === 0 && losses.length === 0) {
     context.say(`no backup of the plan "${plan.name}" was found; check its name, and the tapes`);
   }
-  const unread = [...context.fetcher.unscanned];
-  if (unread.length > 0) {
-    const next = 'if they may hold backups of this plan, rebuild again when they can be loaded';
-    context.say(`these tapes of the changer were NOT read: ${unread.join(', ')}; ${next}`);
-  }
+  const gap = gapInScan(context);
+  if (gap) context.say(`${gap}; if they may hold backups of this plan, rebuild again when they can be loaded`);
   if (losses.length > 0 || catalog.runs.length === 0) return EXIT_FAILED;
-  return exitStatusFor(unfinished.length > 0 || unread.length > 0 ? 'inexact' : undefined);
+  return exitStatusFor(unfinished.length > 0 || gap ? 'inexact' : undefined);
 }
 
 async function choose(catalog: Catalog, { at, patterns = [] }: RestoreFlags): Promise<RestorePlan> {

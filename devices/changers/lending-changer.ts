@@ -65,7 +65,9 @@ export class LendingChanger implements Changer {
   private async newLoan(tapes: ListedTape[]): Promise<Loan> {
     const drive = await this.openDrive(TO_LOOK);
     const { flags } = await drive.status().finally(() => drive.close());
-    return { held: heldBy(tapes), wasAtStart: flags.includes('BOT'), lent: [] };
+    // A cleaning cartridge is never loaded, so it could not be given back.
+    const held = heldBy(tapes.filter(({ cleaning }) => !cleaning));
+    return { held, wasAtStart: flags.includes('BOT'), lent: [] };
   }
 
   private async giveBack(): Promise<void> {

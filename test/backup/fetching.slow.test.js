@@ -74,6 +74,16 @@ test.serial('a rebuild names the tapes that it could not read, and does not call
   t.regex(stderr, /NOT read: broken, elsewhere;/);
 });
 
+test.serial('a rebuild is no success if the changer could not even list its tapes', async (t) => {
+  const site = await backupSite(t, [], { drives: 2 });
+  await site.ok('backup --level 0');
+  writeFileSync(join(site.server.data, 'drives/1.json'), '{');
+  site.loseCatalog();
+  const { status, stderr } = await site.attempt('restore --rebuild-catalog');
+  t.is(status, 1);
+  t.regex(stderr, /could not list its tapes/);
+});
+
 test.serial('a level warns when the changer lacks a tape that it builds on', async (t) => {
   const site = await siteWithStack(t);
   await site.ok('tape load c d');

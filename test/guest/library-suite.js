@@ -125,6 +125,13 @@ await runChecks({
     assert.equal(inDrive(1), undefined);
   },
 
+  async 'a cleaning cartridge that a loan has displaced stays in its slot'() {
+    shell(`mtx -f ${CHANGER} load 1 1`);
+    await first.borrow('TW0001L6');
+    await first.giveBack();
+    assert.deepEqual([inDrive(1), await slotOf('CLN001L1')], [undefined, 1]);
+  },
+
   async 'a missing mtx is named, by a running server and by one that starts'() {
     shell('mount --bind /dev/null /usr/sbin/mtx');
     try {

@@ -98,6 +98,13 @@ test.serial('after the last tape of a stack, there is none to load', async (t) =
   t.regex((await attempt('mt load')).stderr, /no tape to load/);
 });
 
+test.serial('a command that stops halfway through its names says which were done', async (t) => {
+  const { attempt } = await workshop(t);
+  const { status, stderr } = await attempt('tape create mon tape0 tue');
+  t.is(status, 2);
+  t.regex(stderr, /done only for mon\n/);
+});
+
 test.serial('unloaded tapes can be deleted', async (t) => {
   const { server, ok } = await stackOfTwo(t);
   await ok('tape unload');
