@@ -2,13 +2,14 @@
 import { sections as backups, longSections } from './backups.js';
 import { sections as files } from './files.js';
 import { sections as load } from './load.js';
+import { sections as mbuffer } from './mbuffer.js';
 import { sections as memory } from './memory.js';
 import { sections as stockTar } from './stock-tar.js';
 import { sections as streams } from './streams.js';
 import { section } from './support/measure.js';
 import { sections as tricks } from './tricks.js';
 
-const usual = { ...stockTar, ...streams, ...files, ...memory, ...load, ...tricks, ...backups };
+const usual = { ...mbuffer, ...stockTar, ...streams, ...files, ...memory, ...load, ...tricks, ...backups };
 const sections = { ...usual, ...longSections };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(usual);
 const unknown = names.find((name) => !Object.hasOwn(sections, name));

@@ -39,3 +39,18 @@ export function smallFiles(count, size) {
   }
   return root;
 }
+
+/** A folder on the RAM disk with that many MiB, in files whose sizes spread evenly by magnitude from 256 B to 256 KiB. */
+export function mixedFiles(mebibytes) {
+  const root = ramFolder();
+  const content = seeded(1).bytes(MIB / 4);
+  for (let i = 0, left = mebibytes * MIB; left > 0; i++) {
+    const folder = join(root, `folder-${Math.floor(i / 100)}`);
+    const magnitude = 8 + ((i * 37) % 101) / 10;
+    const size = Math.floor(2 ** magnitude);
+    if (i % 100 === 0) mkdirSync(folder);
+    writeFileSync(join(folder, `file-${i}`), content.subarray(0, size));
+    left -= size;
+  }
+  return root;
+}

@@ -4,7 +4,7 @@ import { connect, createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
 
 /** What a long, fat link holds before it pushes back. */
-const IN_FLIGHT_BYTES = 16 << 20;
+const IN_FLIGHT_BYTES = 64 << 20;
 
 function carry(from, to, delay, mayPass) {
   const queue = [];
