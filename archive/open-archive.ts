@@ -1,5 +1,5 @@
 import type { Target } from '../client/open-address.js';
-import { windowBytes } from '../client/write-window.js';
+import { checkedWindow } from '../client/window-size.js';
 import { tapeStatusOf, type OpenFlags } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
 import { MIB } from '../shared/text/sizes.js';
@@ -86,7 +86,7 @@ export class OpenArchive {
 
   static async open(target: Target, options: ReadOptions, job: Job, hooks: OpenHooks = {}): Promise<OpenArchive> {
     const { blockingFactor, compression } = options;
-    windowBytes(options.window);
+    checkedWindow(options.window);
     const recordSize = blockingFactor === undefined ? undefined : recordSizeOf(blockingFactor);
     const volumes = await VolumeReader.open(target, { ...options, recordSize }, job, hooks.flags);
     try {

@@ -18,7 +18,7 @@ export const ADDRESS_FLAGS = {
 } as const;
 
 export const TRANSFER_FLAGS = {
-  window: sizeOption('--window', 'The most bytes in flight (default 8M)'),
+  window: sizeOption('--window', 'Fix the bytes in flight (default: 8M to 64M, as the link needs)'),
   'write-behind': { type: 'boolean', describe: "Keep writes in flight to a stock server's tape too" },
 } as const;
 

@@ -16,7 +16,7 @@ export interface AddressOptions extends ConnectOptions {
 }
 
 export interface TransferOptions extends AddressOptions {
-  /** The most bytes in flight; 8 MiB by default. The rate cannot exceed this once for each round trip. */
+  /** Fixes the bytes in flight. By default they follow the link's round trip and rate, from 8 MiB to 64 MiB. */
   window?: number;
   /** Keeps writes in flight to a tape on a stock server too. If one is refused, the volume is then unusable. */
   writeBehind?: boolean;

@@ -5,7 +5,7 @@ import { hasCode, TapeError, toTapeError } from '../shared/system/errors.js';
 import { RecordReader } from './record-reader.js';
 import type { RelayMeter } from './relay-meter.js';
 import { Reservation } from './reservation.js';
-import { windowBytes, WriteWindow } from './write-window.js';
+import { WriteWindow } from './write-window.js';
 
 export interface OverlapOptions {
   window?: number | undefined;
@@ -31,7 +31,6 @@ type Mode =
 const IN_STEP: Mode = { name: 'in-step' };
 /** A batch that is not full goes out after this long. */
 const FLUSH_MS = 20;
-const WINDOWS_TO_RESERVE = 4;
 
 /**
  * Hides the round trip from a program that waits for every reply. A write is answered before it is stored only where
@@ -54,7 +53,7 @@ export class OverlappedDevice extends BaseDevice {
       window: options.window,
       onStored: (records) => this.meter.noteStored(totalBytes(records)),
     });
-    this.reservation = new Reservation(remote, this.window, WINDOWS_TO_RESERVE * windowBytes(options.window));
+    this.reservation = new Reservation(remote, this.window);
   }
 
   async write(record: Uint8Array): Promise<number> {

@@ -2,7 +2,8 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { readAnySize, USUAL_READ_BYTES } from './first-record.js';
-import { BATCH_BYTES, windowBytes } from './write-window.js';
+import { WindowSize } from './window-size.js';
+import { BATCH_BYTES } from './write-window.js';
 
 export interface ReaderOptions {
   /** The size of the buffer. By default it grows to fit the records. */
@@ -13,6 +14,12 @@ export interface ReaderOptions {
 /** How many more batches are kept in flight for each that has arrived. */
 const DEPTH_STEP = 3;
 
+interface Flight {
+  landing: Promise<Buffer[]>;
+  /** Set once it has landed. */
+  records?: Buffer[];
+}
+
 /**
  * Reads records with a bounded number fetched ahead.
  * After `stop`, the head is where plain reads would have left it.
@@ -21,10 +28,10 @@ export class RecordReader {
   private size: number;
   private ready: Buffer[] = [];
   private next = 0;
-  private readonly flights: Promise<Buffer[]>[] = [];
+  private readonly flights: Flight[] = [];
   /** Batches to keep in flight. It starts small, as many readers want only a label. */
   private depth = 0;
-  readonly window: number;
+  private readonly windowSize: WindowSize;
   private reading: Promise<unknown> | undefined;
 
   constructor(
@@ -32,14 +39,29 @@ export class RecordReader {
     private readonly options: ReaderOptions = {},
   ) {
     this.size = options.recordSize ?? USUAL_READ_BYTES;
-    this.window = windowBytes(options.window);
+    this.windowSize = new WindowSize(options.window);
   }
 
-  /** The next record, if it has arrived. */
+  /** The most bytes that may be fetched ahead now. */
+  get window(): number {
+    return this.windowSize.bytes;
+  }
+
+  /** The next record, if it is in the batch at hand. */
   take(): Buffer | undefined {
     if (this.next >= this.ready.length) return undefined;
     this.next++;
     return this.ready[this.next - 1];
+  }
+
+  /** The next record, if it has arrived. Unlike `read`, this gives the link no turn between batches. */
+  takeArrived(): Buffer | undefined {
+    const atHand = this.take();
+    if (atHand) return atHand;
+    const records = this.flights[0]?.records;
+    if (!records?.length) return undefined;
+    this.flights.shift();
+    return this.startOn(records);
   }
 
   /** The next record. Empty at a filemark and at the end of a file. One call at a time. */
@@ -51,10 +73,14 @@ export class RecordReader {
     return fetching;
   }
 
-  /** Gives back what was fetched and not read. The device is then free for other calls, and reading may go on. */
-  async stop(): Promise<void> {
+  /**
+   * Gives back what was fetched and not read, and before it the last records that were taken and are `unused`.
+   * The device is then free for other calls, and reading may go on.
+   */
+  async stop(unused: Buffer[] = []): Promise<void> {
     await this.reading?.catch(() => undefined);
-    const unread = [this.ready.slice(this.next), ...(await Promise.all(this.flights.splice(0)))].flat();
+    const fetched = await Promise.all(this.flights.splice(0).map(({ landing }) => landing));
+    const unread = [unused, this.ready.slice(this.next), ...fetched].flat();
     this.ready = [];
     this.depth = 0;
     if (unread.length > 0) await this.device.unread(unread.length, totalBytes(unread));
@@ -63,16 +89,8 @@ export class RecordReader {
   private async fetch(): Promise<Buffer> {
     this.askAhead();
     for (let flight = this.flights.shift(); flight; flight = this.flights.shift()) {
-      this.ready = await flight;
-      this.next = 0;
-      const first = this.take();
-      if (!first) {
-        // Nothing came, so a filemark or an error is next. A plain read meets it, once every flight has landed.
-        this.depth = 0;
-        continue;
-      }
-      if (this.depth > 0) this.depth += DEPTH_STEP;
-      this.askAhead();
+      const first = this.startOn(await flight.landing);
+      if (!first) continue;
       await yieldToOthers();
       return first;
     }
@@ -81,15 +99,33 @@ export class RecordReader {
     return record;
   }
 
+  /** Makes a batch the one at hand, and gives its first record. */
+  private startOn(records: Buffer[]): Buffer | undefined {
+    this.ready = records;
+    this.next = 0;
+    // Where nothing came, a filemark or an error is next. A plain read meets it, once every flight has landed.
+    if (records.length === 0) this.depth = 0;
+    if (this.depth > 0) this.depth += DEPTH_STEP;
+    this.askAhead();
+    return this.take();
+  }
+
   private askAhead(): void {
     const budget = Math.max(this.size, Math.min(BATCH_BYTES, this.window));
     const most = this.device.pipelined ? Math.ceil(this.window / budget) : 1;
-    while (this.flights.length < Math.min(this.depth, most)) {
-      const flight = this.device.readAhead(this.size, budget);
-      // Its failure is met when its turn comes.
-      flight.catch(() => undefined);
-      this.flights.push(flight);
-    }
+    while (this.flights.length < Math.min(this.depth, most)) this.flights.push(this.launch(budget));
+  }
+
+  private launch(budget: number): Flight {
+    const landed = this.windowSize.timeFlight();
+    const flight: Flight = { landing: this.device.readAhead(this.size, budget) };
+    const keep = (records: Buffer[]): void => {
+      flight.records = records;
+      landed(totalBytes(records));
+    };
+    // A failure is met when its turn comes.
+    flight.landing.then(keep, () => undefined);
+    return flight;
   }
 
   private async readPlain(): Promise<Buffer> {

@@ -3,6 +3,7 @@ import type { WriteWindow } from './write-window.js';
 
 /** A reservation is renewed once this share of it is used, so that the answer comes long before it runs out. */
 const SHARE_BEFORE_RENEWAL = 1 / 8;
+const WINDOWS_TO_RESERVE = 4;
 
 /** The room on the medium that the device has set aside for the next records of a window. */
 export class Reservation {
@@ -14,7 +15,6 @@ export class Reservation {
   constructor(
     private readonly device: Pick<BulkDevice, 'reserveRoom'>,
     private readonly window: WriteWindow,
-    private readonly wantedBytes: number,
   ) {}
 
   covers(recordLength: number): boolean {
@@ -33,7 +33,7 @@ export class Reservation {
     const grant = (room: number): void => {
       this.endsAt = from + room;
     };
-    this.renewal = this.device.reserveRoom(this.wantedBytes).then(grant, () => grant(0));
+    this.renewal = this.device.reserveRoom(WINDOWS_TO_RESERVE * this.window.bytes).then(grant, () => grant(0));
   }
 
   async awaitRenewal(): Promise<void> {

@@ -4,7 +4,8 @@ import { toTapeError } from '../shared/system/errors.js';
 import { openAddress, TO_READ, TO_REPLACE, type TransferOptions } from './open-address.js';
 import { RecordReader } from './record-reader.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
-import { BATCH_BYTES, windowBytes, WriteWindow } from './write-window.js';
+import { checkedWindow } from './window-size.js';
+import { BATCH_BYTES, WriteWindow } from './write-window.js';
 
 export interface ReadStreamOptions extends TransferOptions {
   /** The largest record to accept. By default any is. */
@@ -26,7 +27,7 @@ type Callback = (error?: Error | null) => void;
 
 function checkSizes({ recordSize, window }: ReadStreamOptions): void {
   if (recordSize !== undefined) checkedRecordSize(recordSize);
-  windowBytes(window);
+  checkedWindow(window);
 }
 
 function reporter(address: string): (operation: string, work: Promise<unknown>, callback: Callback) => void {

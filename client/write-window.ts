@@ -1,16 +1,13 @@
 import { endOfTape, type BulkDevice, type WriteOutcome } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
-import { TapeError, toTapeError, usageError } from '../shared/system/errors.js';
-import { KIB, MIB } from '../shared/text/sizes.js';
+import { TapeError, toTapeError } from '../shared/system/errors.js';
+import { KIB } from '../shared/text/sizes.js';
+import { WindowSize } from './window-size.js';
 
 export const BATCH_BYTES = 512 * KIB;
 const MAX_BATCH_RECORDS = 512;
-const DEFAULT_WINDOW = 8 * MIB;
-
-export function windowBytes(given = DEFAULT_WINDOW): number {
-  if (Number.isSafeInteger(given) && given > 0 && given <= 1024 * MIB) return given;
-  throw usageError(`the window takes 1 byte to 1 GiB, not ${given}`);
-}
+/** A device that takes one batch at a time gains nothing from a longer queue. */
+const UNPIPELINED_WINDOW = 4 * BATCH_BYTES;
 
 export interface WindowOptions {
   window?: number | undefined;
@@ -48,18 +45,23 @@ export class WriteWindow {
   private readonly flights: Promise<void>[] = [];
   private memoryInFlight = 0;
   private sent = 0;
-  private readonly window: number;
+  private readonly size: WindowSize;
 
   constructor(
     private readonly device: BulkDevice,
     private readonly options: WindowOptions = {},
   ) {
-    this.window = Math.min(windowBytes(options.window), device.pipelined ? Infinity : 4 * BATCH_BYTES);
+    this.size = new WindowSize(options.window);
+  }
+
+  /** The most bytes that may be in flight now. */
+  get bytes(): number {
+    return this.device.pipelined ? this.size.bytes : Math.min(this.size.bytes, UNPIPELINED_WINDOW);
   }
 
   /** Whether the caller should wait for `room` before it adds more. */
   get full(): boolean {
-    return this.memoryInFlight >= this.window;
+    return this.memoryInFlight >= this.bytes;
   }
 
   /** Memory for the next record. Fill it, then call `add`. */
@@ -115,7 +117,7 @@ export class WriteWindow {
   private memoryForBatch(recordSize: number): Buffer {
     const spare = this.spare.pop();
     if (spare && spare.length >= recordSize) return spare;
-    return Buffer.allocUnsafeSlow(Math.max(recordSize, Math.min(BATCH_BYTES, this.window)));
+    return Buffer.allocUnsafeSlow(Math.max(recordSize, Math.min(BATCH_BYTES, this.bytes)));
   }
 
   /** Counts the batch as sent, and gives those of its records that start below the limit. */
@@ -132,8 +134,10 @@ export class WriteWindow {
   private async send(batch: Buffer[]): Promise<WriteOutcome> {
     if (this.refusal) return { stored: 0 };
     const allowed = this.takeWithinLimit(batch);
+    const landed = this.size.timeFlight();
     try {
       const outcome = allowed.length > 0 ? await this.device.writeMany(allowed) : { stored: 0 };
+      landed(totalBytes(allowed));
       return allowed.length < batch.length ? { error: endOfTape(), ...outcome } : outcome;
     } catch (error) {
       return { stored: 0, error: toTapeError(error) };

@@ -1,5 +1,5 @@
 import { lstatSync } from 'node:fs';
-import { windowBytes } from '../../client/write-window.js';
+import { checkedWindow } from '../../client/window-size.js';
 import { MAX_RECORD_BYTES } from '../../shared/device/device.js';
 import { codeOf, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
@@ -48,7 +48,7 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
   const { compression, label, volumeSize, newer } = options;
   const multiVolume = isMultiVolume(options);
   recordSizeOf(options.blockingFactor ?? 1);
-  windowBytes(options.window);
+  checkedWindow(options.window);
   checkFormat(options, format);
   if (compression && multiVolume) {
     throw usageError('an archive of several volumes cannot be compressed; let the drive compress it');

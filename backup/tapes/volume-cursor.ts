@@ -3,7 +3,6 @@ import type { Job } from '../../archive/job.js';
 import { BLOCK } from '../../archive/tar/block.js';
 import { offsetOfTag, tagOfHeader } from '../../archive/tar/member-sums.js';
 import { RecordReader } from '../../client/record-reader.js';
-import { windowBytes } from '../../client/write-window.js';
 import { MAX_FAILURES } from '../../shared/device/motion.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
@@ -49,6 +48,7 @@ export class VolumeCursor {
   /** Set from damage until a tag has told where the head is. */
   private isLost = false;
   private reader: RecordReader | undefined;
+  private isReaderGentle = false;
   private readInARow = 0;
   /** Where the head stood after the last read that failed. */
   private failedAt: number | undefined;
@@ -130,7 +130,7 @@ export class VolumeCursor {
   private isWorthSpacing(gap: number): boolean {
     // Without tags, damage that is spaced over leaves no way to find the place again.
     if (this.isLost || this.ended || !this.options.hasTags) return false;
-    const fetchedAhead = this.isStreaming ? windowBytes(this.options.window) : 0;
+    const fetchedAhead = this.isStreaming ? (this.reader?.window ?? 0) : 0;
     return gap >= Math.max(WORTH_SPACING, this.options.record) + fetchedAhead;
   }
 
@@ -179,9 +179,11 @@ export class VolumeCursor {
 
   private async suitableReader(): Promise<RecordReader> {
     const { tape, options } = this;
-    const window = this.isStreaming ? windowBytes(options.window) : GENTLE_WINDOW;
-    if (this.reader?.window === window) return this.reader;
+    const isGentle = !this.isStreaming;
+    if (this.reader && this.isReaderGentle === isGentle) return this.reader;
     await this.stop();
+    this.isReaderGentle = isGentle;
+    const window = isGentle ? GENTLE_WINDOW : options.window;
     this.reader = new RecordReader(tape.device, { window, recordSize: tape.blockSize ? tape.readSize : undefined });
     return this.reader;
   }

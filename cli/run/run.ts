@@ -5,7 +5,7 @@ import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
 import { failureLine, successLine } from './summary.js';
 
-import { windowBytes } from '../../client/write-window.js';
+import { checkedWindow } from '../../client/window-size.js';
 import { dialectNamed } from '../../protocol/dialects.js';
 import { ignoring, usageError } from '../../shared/system/errors.js';
 import { parseSize } from '../../shared/text/sizes.js';
@@ -20,7 +20,7 @@ Runs a stock program with Tapewire as its rsh. Writes are answered early and rea
 It ends when all is stored, with the program's own exit status, or with 2 if anything was lost.
 
   --write-behind   answer early against a stock rmt server too; a full tape then spoils the archive
-  --window SIZE    the most bytes in flight (default 8M)
+  --window SIZE    fix the bytes in flight (default: 8M to 64M, as the link needs)
   --dialect NAME   a stock server's system, when it cannot be told
   --quiet          show no progress and no summary
 
@@ -45,7 +45,7 @@ function takeFlags(words: string[]): Flags {
     if (name === '--') break;
     if (name === '--write-behind' && attached === undefined) flags.writeBehind = true;
     else if (name === '--quiet' || name === '-q') flags.quiet = true;
-    else if (name === '--window') flags.window = windowBytes(parseSize(value(), name));
+    else if (name === '--window') flags.window = checkedWindow(parseSize(value(), name));
     else if (name === '--dialect') flags.dialect = dialectNamed(value()).name;
     else throw usageError(`run has no option ${name}; the program's own options go after its name`);
   }

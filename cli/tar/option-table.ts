@@ -63,7 +63,7 @@ const OPTION_ROWS = [
   [['rmt-command'], '', 'COMMAND', 'the server program on the far side'],
   [['dialect'], '', 'NAME', "a stock server's system, when it cannot be told"],
   [['write-behind'], '', '', "keep writes in flight to a stock server's tape too"],
-  [['window'], '', 'SIZE', 'the most bytes in flight (default 8M)'],
+  [['window'], '', 'SIZE', 'fix the bytes in flight (default: 8M to 64M)'],
   [['show-snapshot-field-ranges'], '', '', "print the ranges of a snapshot's fields"],
   [['help'], '?', '', 'print this text'],
   [['version'], '', '', 'print the version'],

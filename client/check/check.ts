@@ -9,7 +9,7 @@ import { Connection } from '../connection.js';
 import type { ServerProfile } from '../identify.js';
 import { openAddress, type TransferOptions } from '../open-address.js';
 import { openChanger } from '../open-changer.js';
-import { windowBytes } from '../write-window.js';
+import { checkedWindow, MOST_WINDOW } from '../window-size.js';
 import { testNewFile, testTape, type Result } from './write-test.js';
 
 export type Finding = Result | { status: TapeStatus; health: DriveHealth };
@@ -29,6 +29,8 @@ interface Drive {
 
 type Medium = Drive | { kind: 'file' | 'missing' };
 
+/** Bytes a second. A window that allows less can hold a recent drive back. */
+const DRIVE_RATE = 300e6;
 const PINGS = 5;
 const DEVICE_PATH = /^\/dev\/(?!shm\/)/;
 const SERVER_NAMES: Record<ServerProfile['kind'], string> = {
@@ -71,8 +73,9 @@ function* serverAdvice(server: ServerProfile, roundTrip: number, options: Transf
     if (roundTrip > 1) {
       yield advice(`stock tar alone cannot pass ${ceiling(10240)} here; use "tapewire run tar" or "tapewire tar"`);
     }
-    if (roundTrip > 30) {
-      yield advice(`the window allows ${ceiling(windowBytes(options.window))}; raise it with --window`);
+    const window = checkedWindow(options.window) ?? MOST_WINDOW;
+    if ((window * 1000) / roundTrip < DRIVE_RATE) {
+      yield advice(`the window allows ${ceiling(window)}; raise it with --window`);
     }
     return;
   }

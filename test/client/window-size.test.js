@@ -1,0 +1,67 @@
+import test from 'ava';
+import { LEAST_WINDOW, MOST_WINDOW, WindowSize } from '../../dist/client/window-size.js';
+
+const MIB = 2 ** 20;
+const BATCH = MIB / 2;
+
+/** A link on a clock of its own, which carries `rate` MiB a second and queues the rest. */
+function linkWith(roundTrip, fixed) {
+  let now = 0;
+  let freeAt = 0;
+  const size = new WindowSize(fixed, () => now);
+  const flights = [];
+  /** Keeps the window full for that long, and gives the MiB a second that were carried. */
+  const carry = (milliseconds, rate) => {
+    const end = now + milliseconds;
+    let carried = 0;
+    while (now < end) {
+      while (flights.length * BATCH < size.bytes) {
+        freeAt = Math.max(freeAt, now) + (1000 * BATCH) / (rate * MIB);
+        flights.push({ due: freeAt + roundTrip, landed: size.timeFlight() });
+      }
+      const { due, landed } = flights.shift();
+      now = due;
+      landed(BATCH);
+      carried += BATCH;
+    }
+    return (1000 * carried) / MIB / milliseconds;
+  };
+  return { size, carry };
+}
+
+for (const [roundTrip, rate] of [
+  [1, 1000],
+  [20, 500],
+  [100, 300],
+  [300, 100],
+]) {
+  test(`within eight round trips of ${roundTrip} ms, the window lets a link carry its ${rate} MiB/s`, (t) => {
+    const { size, carry } = linkWith(roundTrip);
+    carry(8 * roundTrip, rate);
+    t.true(carry(1000, rate) > 0.98 * rate);
+    const heldByLink = (rate * MIB * roundTrip) / 1000;
+    t.true(size.bytes <= Math.max(LEAST_WINDOW, 2.2 * heldByLink));
+  });
+}
+
+test('the queue in front of a slow drive does not make the window grow', (t) => {
+  const { size, carry } = linkWith(20);
+  carry(60_000, 5);
+  t.is(size.bytes, LEAST_WINDOW);
+});
+
+test('the window stops at its cap, and shrinks when the rate falls', (t) => {
+  const { size, carry } = linkWith(200);
+  carry(5000, 2000);
+  t.is(size.bytes, MOST_WINDOW);
+  carry(30_000, 10);
+  t.is(size.bytes, LEAST_WINDOW);
+});
+
+test('a window that is given stays as it is, below and above those bounds', (t) => {
+  for (const fixed of [MIB, 256 * MIB]) {
+    const { size, carry } = linkWith(100, fixed);
+    carry(5000, 300);
+    t.is(size.bytes, fixed);
+  }
+});
