@@ -6,10 +6,13 @@ import { asksForUname } from '../protocol/remote-commands.js';
 import type { SessionEvent } from '../session/host.js';
 import { runSession } from '../session/session.js';
 import { isDiskFullError } from '../shared/device/device.js';
+import type { Link } from '../shared/link/link.js';
 import type { TapeError } from '../shared/system/errors.js';
 import { complain, EXIT_FAILED, runProgram, version } from './program.js';
 import { parseRshArguments } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
+import { widenPipe } from './run/pipe-size.js';
+import type { Streaming } from './run/streaming.js';
 import type { RunSupervisor } from './run/supervisor.js';
 import { stdioLink } from './stdio-link.js';
 
@@ -48,6 +51,25 @@ async function joinRunIfAny(): Promise<RunSupervisor | undefined> {
   return joinRun(dirname(calledAs));
 }
 
+/** Undefined unless the program only streams. */
+async function streamingIfAny(
+  pipes: Link,
+  supervisor: RunSupervisor,
+  stop: AbortController,
+): Promise<Streaming | undefined> {
+  const { streamer } = supervisor.settings;
+  if (!streamer) return undefined;
+  const { Streaming } = await import('./run/streaming.js');
+  return new Streaming(pipes, {
+    streamer,
+    widenPipe: (direction) => widenPipe(direction === 'write' ? 0 : 1),
+    onLoss(error) {
+      supervisor.loss(error);
+      stop.abort();
+    },
+  });
+}
+
 /** Failed motion and a full tape are part of a normal run of tar. */
 function isRoutine(event: SessionEvent): boolean {
   if (event.type !== 'failure' || event.error.code.startsWith('ERR_')) return false;
@@ -67,12 +89,14 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const supervisor = await joinRunIfAny();
   const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
   const onNotice = (text: string): void => complain('tapewire-rsh', `${remote.host}: ${text}`);
+  const stop = new AbortController();
+  const pipes = stdioLink();
+  const streaming = supervisor && (await streamingIfAny(pipes, supervisor, stop));
   const relay = new Relay(
     remote,
     { rshCommand: supervisor?.settings.rshCommand, dialect: supervisor?.settings.dialect, rmtCommand, onNotice },
-    supervisor,
+    supervisor && { ...supervisor, onOpened: (device, flags) => streaming?.noteOpened(device, flags) },
   );
-  const stop = new AbortController();
   supervisor?.gone.addEventListener('abort', () => stop.abort());
   // GNU programs throw the server's words away and print only their own for the errno.
   const report = (event: SessionEvent): void => {
@@ -85,8 +109,8 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
     stop.abort();
   };
   const { error } = await runSession(
-    stdioLink(),
-    { dialect, open: (name, flags) => relay.open(name, flags), report },
+    streaming?.link ?? pipes,
+    { dialect, forerunner: streaming, open: (name, flags) => relay.open(name, flags), report },
     stop.signal,
   );
   relay.end();

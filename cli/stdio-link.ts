@@ -1,9 +1,9 @@
 import { fstatSync, writeSync, writevSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { streamLink, type Link, type Receiver } from '../shared/link/link.js';
+import { ReadSlab } from '../shared/link/read-slab.js';
 import { afterBytes, totalBytes } from '../shared/system/buffers.js';
 import { codeOf } from '../shared/system/errors.js';
-import { ReadSlab } from './read-slab.js';
 
 function isPipe(fd: number): boolean {
   const stats = fstatSync(fd);

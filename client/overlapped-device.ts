@@ -26,7 +26,15 @@ type Mode =
   /** Behind: writes have been answered that it has not yet confirmed. */
   | { name: 'writing-behind'; flushTimer: NodeJS.Timeout }
   /** Ahead: it has given records that the program has not yet asked for. */
-  | { name: 'reading-ahead'; size: number; reader: RecordReader };
+  | ReadingAhead;
+
+interface ReadingAhead {
+  name: 'reading-ahead';
+  size: number;
+  reader: RecordReader;
+  /** The next records, which `peek` has taken from the reader. */
+  peeked: Buffer[];
+}
 
 const IN_STEP: Mode = { name: 'in-step' };
 /** A batch that is not full goes out after this long. */
@@ -75,16 +83,34 @@ export class OverlappedDevice extends BaseDevice {
   }
 
   async read(size: number): Promise<Buffer> {
-    const reader = this.readerFor(size) ?? (await this.startReadingAhead(size));
-    const record = reader.take() ?? (await this.meter.timeWait(reader.read()));
+    const { reader, peeked } = this.readingOf(size) ?? (await this.startReadingAhead(size));
+    const record = peeked.shift() ?? reader.take() ?? (await this.meter.timeWait(reader.read()));
     this.meter.noteRead(record.length);
     return record;
   }
 
   readAtOnce(size: number): Buffer | undefined {
-    const record = this.readerFor(size)?.take();
+    const reading = this.readingOf(size);
+    const record = reading?.peeked.shift() ?? reading?.reader.take();
     if (record) this.meter.noteRead(record.length);
     return record;
+  }
+
+  /** The record that a read of `size` will give after `skipped` others, if it has arrived. Call it between reads. */
+  peek(size: number, skipped: number): Buffer | undefined {
+    const reading = this.readingOf(size);
+    while (reading && reading.peeked.length <= skipped) {
+      const record = reading.reader.takeArrived();
+      if (!record) break;
+      reading.peeked.push(record);
+    }
+    return reading?.peeked[skipped];
+  }
+
+  /** How many of the next bytes to be written may be answered early. */
+  roomAhead(): number {
+    if (this.window.refusal) return 0;
+    return this.options.answerEarly === 'always' ? Infinity : this.reservation.left;
   }
 
   operate(operation: TapeOperation, count?: number): Promise<void> {
@@ -109,14 +135,19 @@ export class OverlappedDevice extends BaseDevice {
     const note = (error: unknown): void => {
       failures.push(error);
     };
-    await this.meter.timeWait(this.catchUp()).catch(note);
-    await this.meter.timeClose(() => this.remote.close()).catch(note);
+    // Writes in flight are ahead of the close on the link, so it need not wait for their answers.
+    const mayFollowAtOnce = this.mode.name === 'writing-behind' && this.remote.pipelined;
+    this.window.flush();
+    const caughtUp = this.catchUp().catch(note);
+    if (!mayFollowAtOnce) await this.meter.timeWait(caughtUp);
+    const closed = this.meter.timeClose(() => this.remote.close());
+    await Promise.allSettled([caughtUp, closed]);
+    await closed.catch(note);
     if (failures.length > 0) throw this.hasWritten ? this.reportLoss(failures[0]) : failures[0];
   }
 
   private mayAnswerEarly({ length }: Uint8Array): boolean {
-    if (length === 0 || this.window.refusal) return false;
-    return this.options.answerEarly === 'always' || this.reservation.covers(length);
+    return length > 0 && length <= this.roomAhead();
   }
 
   private writeBehind(record: Uint8Array): void {
@@ -148,16 +179,16 @@ export class OverlappedDevice extends BaseDevice {
     }
   }
 
-  private readerFor(size: number): RecordReader | undefined {
+  private readingOf(size: number): ReadingAhead | undefined {
     const { mode } = this;
-    return mode.name === 'reading-ahead' && mode.size === size ? mode.reader : undefined;
+    return mode.name === 'reading-ahead' && mode.size === size ? mode : undefined;
   }
 
-  private async startReadingAhead(size: number): Promise<RecordReader> {
+  private async startReadingAhead(size: number): Promise<ReadingAhead> {
     await this.catchUp();
     const reader = new RecordReader(this.remote, { recordSize: size, window: this.options.window });
-    this.mode = { name: 'reading-ahead', size, reader };
-    return reader;
+    this.mode = { name: 'reading-ahead', size, reader, peeked: [] };
+    return this.mode;
   }
 
   /** Brings the device to where the program believes it is. Once an early answer has proved false, it always throws. */
@@ -165,7 +196,7 @@ export class OverlappedDevice extends BaseDevice {
     const { mode, window } = this;
     this.mode = IN_STEP;
     if (mode.name === 'writing-behind') clearInterval(mode.flushTimer);
-    if (mode.name === 'reading-ahead') await mode.reader.stop();
+    if (mode.name === 'reading-ahead') await mode.reader.stop(mode.peeked);
     await window.drain();
     await this.reservation.giveUp();
     if (window.refusal) throw this.reportLoss(window.refusal.error);

@@ -12,7 +12,7 @@ export interface ReaderOptions {
 }
 
 /** How many more batches are kept in flight for each that has arrived. */
-const DEPTH_STEP = 3;
+const DEPTH_STEP = 7;
 
 interface Flight {
   landing: Promise<Buffer[]>;

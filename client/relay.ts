@@ -2,15 +2,21 @@ import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import type { TapeError } from '../shared/system/errors.js';
 import type { Remote } from './address.js';
 import { Connection } from './connection.js';
+import type { OverlappedDevice } from './overlapped-device.js';
 import { RelayMeter, type RelayTally } from './relay-meter.js';
 import { RemoteDevice } from './remote-device.js';
 import type { ConnectOptions } from './route.js';
+
+/** The programs whose requests can be foreseen. */
+export type Streamer = 'tar' | 'cpio';
 
 /** What `tapewire run` knows about its program. */
 export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialect'> {
   window?: number | undefined;
   writeBehind: boolean;
   multiVolume: boolean;
+  /** Set if the program only streams through a device that it opens one way. */
+  streamer?: Streamer | undefined;
   /** The access modes with which the program starts a new archive, though it does not ask for truncation. */
   truncates: OpenFlags['access'][];
 }
@@ -21,6 +27,7 @@ export interface Supervisor {
   readonly tally: RelayTally;
   notice(text: string): void;
   loss(error: TapeError): void;
+  onOpened?: ((device: OverlappedDevice, flags: OpenFlags) => void) | undefined;
 }
 
 /**
@@ -46,7 +53,10 @@ export class Relay {
       if (connection.server.kind === 'gnu') this.end();
     };
     const device = await RemoteDevice.open(connection, name, { ...flags, truncate }, afterClose);
-    return supervisor ? overlapped(device, flags, supervisor) : device;
+    if (!supervisor) return device;
+    const overlappedDevice = await overlapped(device, flags, supervisor);
+    supervisor.onOpened?.(overlappedDevice, flags);
+    return overlappedDevice;
   }
 
   end(): void {
@@ -55,7 +65,11 @@ export class Relay {
   }
 }
 
-async function overlapped(device: RemoteDevice, { access }: OpenFlags, supervisor: Supervisor): Promise<BulkDevice> {
+async function overlapped(
+  device: RemoteDevice,
+  { access }: OpenFlags,
+  supervisor: Supervisor,
+): Promise<OverlappedDevice> {
   const { window, writeBehind, multiVolume } = supervisor.settings;
   const isStock = !device.connection.can('promise');
   const writesVolumes = multiVolume && access !== 'read';

@@ -17,8 +17,9 @@ export class Reservation {
     private readonly window: WriteWindow,
   ) {}
 
-  covers(recordLength: number): boolean {
-    return this.window.added + recordLength <= this.endsAt;
+  /** The bytes of it that are not yet used. */
+  get left(): number {
+    return Math.max(0, this.endsAt - this.window.added);
   }
 
   renewIfDue(): void {

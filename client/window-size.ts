@@ -1,11 +1,13 @@
 import { usageError } from '../shared/system/errors.js';
 import { GIB, MIB } from '../shared/text/sizes.js';
 
-/** The bounds of a window that sizes itself. It starts at the least. */
+/** The bounds of a window that sizes itself. */
 export const LEAST_WINDOW = 8 * MIB;
 export const MOST_WINDOW = 64 * MIB;
-/** With twice what the link holds, a window that is itself the limit doubles in each round trip. */
-const GAIN = 2;
+/** Until a flight has landed, the link is taken to be long. A short one corrects that at once. */
+const FIRST_WINDOW = 32 * MIB;
+/** The window is this many times what the link holds. Where it is itself the limit, it so grows in each round trip. */
+const GAIN = 3;
 /** The best rate is forgotten after two periods of this length, so that the window can shrink too. */
 const RATE_PERIOD_MS = 2000;
 
@@ -37,7 +39,7 @@ export class WindowSize {
   get bytes(): number {
     if (this.fixed !== undefined) return this.fixed;
     const rate = Math.max(this.bestRate, this.earlierBestRate);
-    if (rate === 0) return LEAST_WINDOW;
+    if (rate === 0) return FIRST_WINDOW;
     const wanted = Math.ceil(GAIN * rate * this.shortestFlightMs);
     return Math.min(MOST_WINDOW, Math.max(LEAST_WINDOW, wanted));
   }

@@ -2,8 +2,12 @@ import type { TapeError } from '../shared/system/errors.js';
 
 const NEWLINE = 0x0a;
 const NOTHING = Buffer.alloc(0);
-const MAX_SPARE = 8;
-const MAX_SPARE_BYTES = 2 ** 20;
+const MAX_SPARE = 32;
+const MAX_SPARE_BYTES = 8 * 2 ** 20;
+
+function mostSpareOf(size: number): number {
+  return Math.min(MAX_SPARE, Math.floor(MAX_SPARE_BYTES / size));
+}
 
 /** Received chunks, taken as bytes, lines and payloads. Each call gives undefined until its part is whole. */
 export class ByteQueue {
@@ -36,7 +40,9 @@ export class ByteQueue {
   /** Says that no payload given out so far is in use any more. Fresh memory costs more than the copy into it. */
   recycle(): void {
     if (this.givenOut?.length === 0) return;
-    this.spare = [...(this.givenOut ?? []), ...this.spare].slice(0, MAX_SPARE);
+    const size = this.givenOut?.[0]?.length;
+    const alike = [...(this.givenOut ?? []), ...this.spare].filter(({ length }) => length === size);
+    this.spare = alike.slice(0, mostSpareOf(size ?? 0));
     this.givenOut = [];
   }
 
@@ -81,7 +87,7 @@ export class ByteQueue {
       if (this.payloadFilled === size) {
         this.payloadSoFar = undefined;
         this.payloadFilled = 0;
-        if (this.givenOut && this.givenOut.length < MAX_SPARE && size <= MAX_SPARE_BYTES) this.givenOut.push(payload);
+        if (this.givenOut && this.givenOut.length < mostSpareOf(size)) this.givenOut.push(payload);
         return payload;
       }
     }

@@ -79,9 +79,21 @@ function requestText<Kind extends keyof Texts>(kind: Kind, request: RequestsByKi
   return TEXTS[kind](request, style);
 }
 
+let lastWriteHead = { length: 0, chained: false, bytes: Buffer.from('W0\n') };
+
+/** Records come in long runs of one size, so their head is made once. */
+function writeHead(request: RequestsByKind['write']): Buffer {
+  const { length } = request.data;
+  const chained = request.chained === true;
+  if (lastWriteHead.length !== length || lastWriteHead.chained !== chained) {
+    lastWriteHead = { length, chained, bytes: Buffer.from(requestText('write', request, {})) };
+  }
+  return lastWriteHead.bytes;
+}
+
 /** The bytes to send, in order. A record is passed on, not copied. */
 export function encodeRequest(request: Request, style: RequestStyle = {}): Uint8Array[] {
+  if (request.kind === 'write') return [writeHead(request), request.data];
   const head = encodeName(requestText(request.kind, request, style));
-  if (request.kind === 'changer') return [head, request.json];
-  return request.kind === 'write' ? [head, request.data] : [head];
+  return request.kind === 'changer' ? [head, request.json] : [head];
 }

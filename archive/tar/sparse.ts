@@ -15,15 +15,23 @@ interface Slots {
 const HEADER_SLOTS: Slots = { start: 386, count: 4 };
 const EXTENSION_SLOTS: Slots = { start: 0, count: 21 };
 
+const isContinued = (block: Buffer, { start, count }: Slots): boolean => block[start + count * SLOT] !== 0;
+
+/** Whether another block of GNU's map follows this one. */
+export function mapContinues(block: Buffer, kind: 'header' | 'extension'): boolean {
+  return isContinued(block, kind === 'header' ? HEADER_SLOTS : EXTENSION_SLOTS);
+}
+
 /** Adds a block's extents, and says whether another block follows. */
-function readSlots(block: Buffer, { start, count }: Slots, extents: Extent[]): boolean {
+function readSlots(block: Buffer, slots: Slots, extents: Extent[]): boolean {
+  const { start, count } = slots;
   for (let at = start; at < start + count * SLOT && block[at + 12] !== 0; at += SLOT) {
     extents.push({
       offset: readNumber(block, [at, 12], 'sparse map'),
       length: readNumber(block, [at + 12, 12], 'sparse map'),
     });
   }
-  return block[start + count * SLOT] !== 0;
+  return isContinued(block, slots);
 }
 
 /** Fills a block's slots with the extents from `first` on, and gives the number of the next. */

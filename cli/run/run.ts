@@ -88,9 +88,9 @@ export async function run(given: string[]): Promise<number> {
     complain('tapewire', text);
   };
   let loss: string | undefined;
-  const { multiVolume, truncates, rshCommand } = command;
+  const { multiVolume, streamer, truncates, rshCommand } = command;
   const relays: Relays = await Relays.listen(
-    { ...flags, multiVolume, truncates, rshCommand },
+    { ...flags, multiVolume, streamer, truncates, rshCommand },
     {
       progress() {
         if (!quiet) bar.show(relays.total.stored + relays.total.read);

@@ -22,7 +22,7 @@ const KINDS: Record<string, Kind> = {
 const TAR_LETTERS_WITH_VALUES = /[bCfFgHIKLNTVX]/g;
 const RSH_OPTION = /^--rsh(?:-[a-z]*)?(?:=(.*))?$/s;
 
-export interface StockCommand extends Pick<RunSettings, 'multiVolume' | 'truncates' | 'rshCommand'> {
+export interface StockCommand extends Pick<RunSettings, 'multiVolume' | 'streamer' | 'truncates' | 'rshCommand'> {
   kind: Kind;
   program: string;
   withRelay(relay: string): { parameters: string[]; env: NodeJS.ProcessEnv };
@@ -80,9 +80,14 @@ function tarHandling(words: string[]): Handling {
   const { rest, rshCommand } = takeRshOption(words);
   const mayEdit = tarMayHave(rest, /[ruA]/, 'append', 'update', 'concatenate', 'catenate', 'delete');
   const verifies = !mayEdit && tarMayHave(rest, /W/, 'verify') && tarMayHave(rest, /c/, 'create');
+  const multiVolume = tarMayHave(rest, /[MLF]/, 'multi-volume', 'tape-length', 'info-script', 'new-volume-script');
+  const mayLeaveTheStream = multiVolume || tarMayHave(rest, /n/, 'seek', 'occurrence', 'test-label');
+  // tar takes quotes and escapes out of this variable, and they could hide any option.
+  const mayHideOptions = /['"\\$]/.test(process.env.TAR_OPTIONS ?? '');
   return {
     rshCommand,
-    multiVolume: tarMayHave(rest, /[MLF]/, 'multi-volume', 'tape-length', 'info-script', 'new-volume-script'),
+    multiVolume,
+    streamer: mayLeaveTheStream || mayHideOptions ? undefined : 'tar',
     truncates: verifies ? ['write', 'read-write'] : ['write'],
     withRelay: (relay) => ({
       parameters: rest.toSpliced(firstFreePlace(rest), 0, `--rsh-command=${relay}`),
@@ -91,11 +96,12 @@ function tarHandling(words: string[]): Handling {
   };
 }
 
-function cpioOrMtHandling(words: string[]): Handling {
+function cpioOrMtHandling(kind: Kind, words: string[]): Handling {
   const { rest, rshCommand } = takeRshOption(words);
   return {
     rshCommand,
     multiVolume: false,
+    streamer: kind === 'cpio' ? 'cpio' : undefined,
     truncates: [],
     withRelay: (relay) => ({ parameters: [`--rsh-command=${relay}`, ...rest], env: process.env }),
   };
@@ -104,7 +110,7 @@ function cpioOrMtHandling(words: string[]): Handling {
 function handlingOf(kind: Kind, words: string[]): Handling {
   if (kind === 'tar') return tarHandling(words);
   if (kind === 'dump' || kind === 'restore') return dumpHandling(kind, words);
-  return cpioOrMtHandling(words);
+  return cpioOrMtHandling(kind, words);
 }
 
 export function stockCommand(name: string, words: string[]): StockCommand {

@@ -1,17 +1,28 @@
 import { once } from 'node:events';
-import { connect, isIP, type Socket } from 'node:net';
+import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { DEFAULT_PORTS, type Endpoint } from '../../shared/link/endpoint.js';
-import { streamLink } from '../../shared/link/link.js';
+import { streamLink, type Receiver } from '../../shared/link/link.js';
+import { ReadSlab } from '../../shared/link/read-slab.js';
 import { throwIfAborted } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
 import { cannotConnect, CONNECT_TIMEOUT_MS, KEEPALIVE_MS, type Transport } from './transport.js';
 
+interface SocketOptions {
+  secure?: boolean;
+  /** Takes a plain socket's input in place of its `data` events. */
+  onread?: OnReadOpts;
+}
+
 /** A connected socket. With `secure`, the server's certificate and name have been verified. */
-export async function openSocket(endpoint: Endpoint, route: Route, { secure = false } = {}): Promise<Socket> {
+export async function openSocket(
+  endpoint: Endpoint,
+  route: Route,
+  { secure, onread }: SocketOptions = {},
+): Promise<Socket> {
   const servername = isIP(endpoint.host) ? undefined : endpoint.host;
   const socket = secure
     ? (await import('node:tls')).connect({ ...endpoint, ca: route.ca, servername, rejectUnauthorized: true })
-    : connect(endpoint);
+    : connect({ ...endpoint, onread });
   const timer = setTimeout(() => socket.destroy(new Error('no answer in time')), CONNECT_TIMEOUT_MS);
   try {
     await once(socket, secure ? 'secureConnect' : 'connect', { signal: route.signal });
@@ -28,6 +39,14 @@ export async function openSocket(endpoint: Endpoint, route: Route, { secure = fa
 export async function connectTcp(route: Route): Promise<Transport> {
   const secure = route.scheme === 'tls';
   const endpoint = { host: route.host, port: route.port ?? DEFAULT_PORTS[secure ? 'tls' : 'tcp'] };
-  const socket = await openSocket(endpoint, route, { secure });
-  return { link: { ...streamLink(socket, socket, { gathers: true }), end: () => socket.destroySoon() } };
+  let receiver: Receiver;
+  // The slabs are never recycled, since what a read gives belongs to the caller for good.
+  const onread = new ReadSlab().onread((chunk) => receiver.data(chunk));
+  const socket = await openSocket(endpoint, route, { secure, onread });
+  const streams = streamLink(socket.pause(), socket, { gathers: true });
+  const start = (given: Receiver): void => {
+    receiver = given;
+    streams.start(receiver);
+  };
+  return { link: { ...streams, start, end: () => socket.destroySoon() } };
 }

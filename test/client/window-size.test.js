@@ -40,7 +40,7 @@ for (const [roundTrip, rate] of [
     carry(8 * roundTrip, rate);
     t.true(carry(1000, rate) > 0.98 * rate);
     const heldByLink = (rate * MIB * roundTrip) / 1000;
-    t.true(size.bytes <= Math.max(LEAST_WINDOW, 2.2 * heldByLink));
+    t.true(size.bytes <= Math.max(LEAST_WINDOW, 3.3 * heldByLink));
   });
 }
 

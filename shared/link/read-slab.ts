@@ -1,8 +1,8 @@
 import type { OnReadOpts } from 'node:net';
-import { KIB } from '../shared/text/sizes.js';
+import { KIB, MIB } from '../text/sizes.js';
 
-const SLAB_BYTES = 512 * KIB;
-const LEAST_READ = 64 * KIB;
+const SLAB_BYTES = MIB;
+const LEAST_READ = 256 * KIB;
 const MAX_SPARE = 4;
 
 /** Memory for a socket to read into. Node's own way is a new buffer of at most 64 KiB for every read. */
