@@ -20,6 +20,7 @@ export {
   type ReadStreamOptions,
   type WriteStreamOptions,
 } from './client/streams.js';
+export type { BufferFigures } from './shared/device/buffer-figures.js';
 export type { ListedTape, NewTapeOptions } from './shared/device/changer.js';
 export type { Device, TapeFlag, TapeOperation, TapeStatus, Whence } from './shared/device/device.js';
 export type { DriveHealth, TapeAlert } from './shared/device/health.js';

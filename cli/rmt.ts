@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import { dialectNamed } from '../protocol/dialects.js';
+import { parseDriveBuffer } from '../server/drive-buffer/setting.js';
 import { RIGHTS, type Right } from '../server/options.js';
 import { resolveSettings } from '../server/settings/resolve.js';
 import { standaloneHost } from '../server/standalone.js';
@@ -20,6 +21,8 @@ may open; with a settings file, only what that exports; with --files or --device
   --files DIR      export the files in a folder; repeatable
   --device PATH    export a drive or one file, as PATH or NAME=PATH; repeatable
   --changer PATH   the robot of the real drives' library, such as /dev/sg3
+  --drive-buffer SIZE
+                   memory that keeps the drive streaming, such as 2G
   --right RIGHT    read, append or write (default)
   --data DIR       the data folder whose drives are /dev/rmt0, /dev/nrmt0, ...
   --dialect NAME   the numbers that clients send: linux (default), bsd, freebsd, netbsd, openbsd, solaris
@@ -35,6 +38,7 @@ const OPTIONS = {
   files: { type: 'string', multiple: true },
   device: { type: 'string', multiple: true },
   changer: { type: 'string' },
+  'drive-buffer': { type: 'string' },
   right: { type: 'string' },
   data: { type: 'string' },
   dialect: { type: 'string' },
@@ -62,10 +66,18 @@ void runProgram('tapewire-rmt', async () => {
     throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
   }
   if (changer !== undefined) parseChangerSetting(changer, '--changer');
+  const { 'drive-buffer': bufferSize } = flags;
+  const driveBuffer = bufferSize === undefined ? undefined : parseDriveBuffer(bufferSize, '--drive-buffer');
   // Flags in a forced command name all that the key may reach, whatever a settings file exports besides.
   const exported = (files ?? devices) && { files: files ?? [], devices: devices ?? [], drives: 0 };
   const settings = await resolveSettings(
-    { ...exported, data, changer, dialect: dialect === undefined ? undefined : dialectNamed(dialect).name },
+    {
+      ...exported,
+      data,
+      changer,
+      driveBuffer,
+      dialect: dialect === undefined ? undefined : dialectNamed(dialect).name,
+    },
     config,
   );
   const host = await standaloneHost({ ...settings, user, right: right as Right | undefined });

@@ -94,7 +94,13 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const streaming = supervisor && (await streamingIfAny(pipes, supervisor, stop));
   const relay = new Relay(
     remote,
-    { rshCommand: supervisor?.settings.rshCommand, dialect: supervisor?.settings.dialect, rmtCommand, onNotice },
+    {
+      rshCommand: supervisor?.settings.rshCommand,
+      dialect: supervisor?.settings.dialect,
+      rmtCommand,
+      onNotice,
+      onDriveBuffer: supervisor?.noteBuffer,
+    },
     supervisor && { ...supervisor, onOpened: (device, flags) => streaming?.noteOpened(device, flags) },
   );
   supervisor?.gone.addEventListener('abort', () => stop.abort());

@@ -53,7 +53,7 @@ async function openRemote(
   ]);
   const connection = await Connection.to(remote, options);
   try {
-    const device = await RemoteDevice.open(connection, path, flags, () => connection.end());
+    const device = await RemoteDevice.open(connection, path, { ...flags, awaitsClose: true }, () => connection.end());
     if (overlap) await device.allowOverlap(options);
     return device;
   } catch (error) {

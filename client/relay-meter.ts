@@ -1,4 +1,5 @@
 // The figures behind the progress bar and the summary of `tapewire run`.
+import type { BufferFigures } from '../shared/device/buffer-figures.js';
 
 /** What has passed through a relay. Times are in milliseconds. */
 export interface RelayTally {
@@ -12,6 +13,7 @@ export interface RelayTally {
   deviceBusy: number;
   /** Whether a write met the end of a tape. */
   metEnd: boolean;
+  buffer?: BufferFigures | undefined;
 }
 
 export function emptyTally(): RelayTally {

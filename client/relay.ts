@@ -6,6 +6,7 @@ import type { OverlappedDevice } from './overlapped-device.js';
 import { RelayMeter, type RelayTally } from './relay-meter.js';
 import { RemoteDevice } from './remote-device.js';
 import type { ConnectOptions } from './route.js';
+import { LEAST_WINDOW } from './window-size.js';
 
 /** The programs whose requests can be foreseen. */
 export type Streamer = 'tar' | 'cpio';
@@ -15,6 +16,8 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   window?: number | undefined;
   writeBehind: boolean;
   multiVolume: boolean;
+  /** Whether the program deletes files as soon as their records have been answered. */
+  removesFiles?: boolean | undefined;
   /** Set if the program only streams through a device that it opens one way. */
   streamer?: Streamer | undefined;
   /** The access modes with which the program starts a new archive, though it does not ask for truncation. */
@@ -48,11 +51,12 @@ export class Relay {
     this.connection ??= await Connection.to(this.remote, this.options);
     const { connection } = this;
     const truncate = flags.truncate || (flags.create && supervisor?.settings.truncates.includes(flags.access));
+    const awaitsClose = supervisor !== undefined && !supervisor.settings.removesFiles;
     const afterClose = (): void => {
       // dump opens again after a close, and GNU rmt has exited by then.
       if (connection.server.kind === 'gnu') this.end();
     };
-    const device = await RemoteDevice.open(connection, name, { ...flags, truncate }, afterClose);
+    const device = await RemoteDevice.open(connection, name, { ...flags, truncate, awaitsClose }, afterClose);
     if (!supervisor) return device;
     const overlappedDevice = await overlapped(device, flags, supervisor);
     supervisor.onOpened?.(overlappedDevice, flags);
@@ -70,7 +74,9 @@ async function overlapped(
   { access }: OpenFlags,
   supervisor: Supervisor,
 ): Promise<OverlappedDevice> {
-  const { window, writeBehind, multiVolume } = supervisor.settings;
+  const { writeBehind, multiVolume, removesFiles } = supervisor.settings;
+  // What is in flight when a link fails would then be lost for good, so that is kept small.
+  const window = supervisor.settings.window ?? (removesFiles ? LEAST_WINDOW : undefined);
   const isStock = !device.connection.can('promise');
   const writesVolumes = multiVolume && access !== 'read';
   const alwaysEarly = isStock && writeBehind && !writesVolumes;

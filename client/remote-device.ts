@@ -3,6 +3,7 @@ import type { Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
 import { decodeStatus, STATUS_LETTERS } from '../protocol/status.js';
 import { BaseDevice } from '../shared/device/base-device.js';
+import type { BufferFigures } from '../shared/device/buffer-figures.js';
 import { believable, stepsOf } from '../shared/device/counts.js';
 import {
   endOfTape,
@@ -52,7 +53,11 @@ export class RemoteDevice extends BaseDevice {
         `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
       );
     }
-    const extensions = { noRewind: flags.noRewind && connection.can('no-rewind'), notices: connection.can('notice') };
+    const extensions = {
+      noRewind: flags.noRewind && connection.can('no-rewind'),
+      notices: connection.can('notice'),
+      awaitsClose: flags.awaitsClose && connection.can('buffer'),
+    };
     const request: Request = { kind: 'open', name, flags: encodeOpenFlags({ ...flags, ...extensions }, dialect) };
     // A server that gives notices does the waiting itself.
     if (connection.can('notice')) await connection.call(request);
@@ -196,7 +201,19 @@ export class RemoteDevice extends BaseDevice {
   }
 
   async close(): Promise<void> {
+    // The question travels just ahead of the close, and must not fail it.
+    const reporting = this.reportBuffer().catch(() => undefined);
     await this.connection.call({ kind: 'close' }).finally(this.afterClose);
+    await reporting;
+  }
+
+  private async reportBuffer(): Promise<void> {
+    const { onDriveBuffer } = this.connection.route;
+    if (!onDriveBuffer || !this.connection.can('buffer')) return;
+    const answer: Partial<BufferFigures> = await this.connection.fetchJson({ kind: 'buffer' }, MAX_STATUS_BYTES);
+    const { size, fill, peakFill, stops } = answer;
+    const figures = { size, fill, peakFill, stops };
+    if (Object.values(figures).every(Number.isSafeInteger)) onDriveBuffer(figures as BufferFigures);
   }
 
   /** A stock server gives only the errno, so the cause is worked out here. */

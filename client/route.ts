@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { dialectNamed, type Dialect, type DialectName } from '../protocol/dialects.js';
+import type { BufferFigures } from '../shared/device/buffer-figures.js';
 import { checkedToken, readTokenFile } from '../shared/link/token-file.js';
 import { configFolder } from '../shared/system/folders.js';
 import { readTextFile } from '../shared/text/text-file.js';
@@ -39,6 +40,8 @@ export interface ConnectOptions {
   signal?: AbortSignal;
   /** Told of what is being waited for, such as a cartridge that is not yet ready. */
   onNotice?: (text: string) => void;
+  /** Told, as a drive is closed, what the server's drive buffer has done, if it has one. */
+  onDriveBuffer?: (figures: BufferFigures) => void;
 }
 
 /** A server and every setting needed to reach it. */

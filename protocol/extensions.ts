@@ -20,6 +20,7 @@ export const CAPABILITIES = [
   'notice',
   'health',
   'changer',
+  'buffer',
 ] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 

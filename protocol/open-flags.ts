@@ -12,7 +12,7 @@ const OPTION_NAMES = {
 } as const;
 const OPTIONS = Object.keys(OPTION_NAMES) as (keyof typeof OPTION_NAMES)[];
 /** Our own, which have no number. */
-const EXTENSION_NAMES = { noRewind: 'NOREWIND', notices: 'NOTICES' } as const;
+const EXTENSION_NAMES = { noRewind: 'NOREWIND', notices: 'NOTICES', awaitsClose: 'BUFFERED' } as const;
 const EXTENSIONS = Object.keys(EXTENSION_NAMES) as (keyof typeof EXTENSION_NAMES)[];
 // The sync flags need no effect, because every close and filemark is synced.
 const HARMLESS_NAMES = [

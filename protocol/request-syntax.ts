@@ -161,5 +161,6 @@ export const EXTENDED_REQUESTS: Readonly<Record<string, RequestSyntax>> = {
   t: { lines: 1, parse: () => ({ kind: 'timing' }) },
   n: { lines: 1, parse: () => ({ kind: 'tape-name' }) },
   h: { lines: 1, parse: () => ({ kind: 'health' }) },
+  b: { lines: 1, parse: () => ({ kind: 'buffer' }) },
   c: { lines: 1, parse: parseChangerRequest },
 };

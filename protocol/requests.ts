@@ -25,6 +25,7 @@ export type Request =
   | { kind: 'timing' }
   | { kind: 'tape-name' }
   | { kind: 'health' }
+  | { kind: 'buffer' }
   | { kind: 'changer'; json: Uint8Array };
 
 /** The two points on which servers disagree about syntax. GNU rmt needs both set; ours takes either form. */
@@ -72,6 +73,7 @@ const TEXTS: Texts = {
   'tape-name': () => 'n\n',
   timing: () => 't\n',
   health: () => 'h\n',
+  buffer: () => 'b\n',
   changer: ({ json }) => `c${json.length}\n`,
 };
 

@@ -11,6 +11,10 @@ export class ForwardingDevice extends BaseDevice {
     super();
   }
 
+  get isDrive(): boolean | undefined {
+    return this.inner.isDrive;
+  }
+
   read(size: number): Promise<Buffer> {
     return this.inner.read(size);
   }
@@ -37,6 +41,10 @@ export class ForwardingDevice extends BaseDevice {
 
   override reserveRoom(wanted: number): Promise<number> {
     return this.inner.reserveRoom(wanted);
+  }
+
+  async sureRoom(): Promise<number> {
+    return (await this.inner.sureRoom?.()) ?? 0;
   }
 
   override tapeName(): Promise<string | undefined> {

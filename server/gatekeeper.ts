@@ -10,6 +10,7 @@ import { changerFor } from './access/exported-changer.js';
 import type { Credential, Policy, User } from './access/policy.js';
 import { openWithRight } from './access/rights.js';
 import { Activity } from './activity.js';
+import { withDriveBuffer } from './drive-buffer/setting.js';
 import { FaultyDevice, type Faults } from './faults.js';
 import type { Gate, Peer } from './listeners/gate.js';
 import type { Logger } from './log.js';
@@ -68,9 +69,10 @@ export class Gatekeeper implements Gate {
       open: async (name, flags, caller) => {
         const user = currentUser();
         const device = await openWithRight(user.right, flags, (allowed) => user.exports.open(name, allowed, caller));
-        return Object.keys(this.faults).length > 0
-          ? new FaultyDevice(device, this.faults, { drop: () => peer.socket.destroy(), signal: caller.signal })
-          : device;
+        const connection = { drop: () => peer.socket.destroy(), signal: caller.signal };
+        const hasFaults = Object.keys(this.faults).length > 0;
+        const drive = hasFaults ? new FaultyDevice(device, this.faults, connection) : device;
+        return withDriveBuffer(drive, flags, this.options.driveBuffer);
       },
       changer: async (name, caller) => {
         const { exports, right } = currentUser();

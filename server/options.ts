@@ -45,6 +45,7 @@ export interface ServerOptions {
   /** A library's changer, as `PATH` or `PATH=DRIVE,DRIVE`. */
   changer?: string;
   changerTimeout?: number;
+  driveBuffer?: number;
   driveWindow?: number;
   dialect?: DialectName;
   maxConnections?: number;

@@ -9,6 +9,7 @@ import { formatEndpoint, type Endpoint } from '../shared/link/endpoint.js';
 import { usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { Policy } from './access/policy.js';
+import { checkedDriveBuffer } from './drive-buffer/setting.js';
 import { Gatekeeper } from './gatekeeper.js';
 import { ensureHostKey } from './host-key.js';
 import type { Acceptor, Peer } from './listeners/gate.js';
@@ -50,6 +51,7 @@ async function prepare(
   logger: Logger,
 ): Promise<{ policy: Policy; certificate: SecureContext | undefined }> {
   const { drives = 1, capacity, reserve } = options;
+  checkedDriveBuffer(options.driveBuffer ?? 0, 'driveBuffer');
   await checkExposure(endpoints, options);
   const certificate = loadCertificate(endpoints, options);
   if (options.changer !== undefined) checkChanger(options.changer);

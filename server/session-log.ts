@@ -16,9 +16,12 @@ export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): v
     const { transfer, ending, error } = event;
     const fault = error ?? transfer.lastError;
     const fields = { ...who, device: transfer.name, read: transfer.bytesRead, written: transfer.bytesWritten };
+    const buffer = transfer.bufferFigures();
     const clean = !fault && ending !== 'connection lost' && ending !== 'broken request';
     logger[clean ? 'info' : 'warn']('close', {
       ...fields,
+      'buffer-peak': buffer?.peakFill,
+      stops: buffer?.stops,
       ending: error ? 'close failed' : ending,
       code: fault?.code,
       reason: fault?.reason,

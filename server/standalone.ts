@@ -6,6 +6,7 @@ import type { Caller, SessionHost } from '../session/host.js';
 import { usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { openWithRight } from './access/rights.js';
+import { withDriveBuffer } from './drive-buffer/setting.js';
 import type { Right, UserOptions } from './options.js';
 import { logEvent } from './session-log.js';
 import type { Settings } from './settings/table.js';
@@ -80,7 +81,10 @@ export async function standaloneHost(options: StandaloneOptions): Promise<Sessio
   const report = await reporterFor(options, user);
   return {
     dialect: dialectNamed(user?.dialect ?? options.dialect ?? 'linux'),
-    open: (name, flags, caller) => openWithRight(right, flags, (allowed) => open(name, allowed, caller)),
+    async open(name, flags, caller) {
+      const device = await openWithRight(right, flags, (allowed) => open(name, allowed, caller));
+      return withDriveBuffer(device, flags, options.driveBuffer);
+    },
     changer,
     report,
   };

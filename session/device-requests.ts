@@ -15,7 +15,7 @@ export interface OpenDevice {
 
 type DeviceRequest = Extract<
   Request,
-  { kind: 'read' | 'unread' | 'seek' | 'tell' | 'seek-block' | 'status-field' | 'tape-name' | 'health' }
+  { kind: 'read' | 'unread' | 'seek' | 'tell' | 'seek-block' | 'status-field' | 'tape-name' | 'health' | 'buffer' }
 >;
 
 export const ok = (value: number, data?: Buffer): Reply => ({ kind: 'ok', value, data });
@@ -77,6 +77,8 @@ export async function answerFromDevice({ device, transfer }: OpenDevice, request
     }
     case 'health':
       return jsonReply(await device.health());
+    case 'buffer':
+      return jsonReply(device.bufferFigures?.() ?? {});
     case 'tape-name': {
       const name = Buffer.from((await device.tapeName()) ?? '');
       return ok(name.length, name);

@@ -2,6 +2,7 @@
 import type { Dialect } from '../protocol/dialects.js';
 import type { InvalidRequest } from '../protocol/request-syntax.js';
 import type { Request } from '../protocol/requests.js';
+import type { BufferFigures } from '../shared/device/buffer-figures.js';
 import type { Changer, TapeChange } from '../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import type { TapeError } from '../shared/system/errors.js';
@@ -14,6 +15,8 @@ export interface Transfer {
   bytesWritten: number;
   /** The last read or write that failed. */
   lastError?: TapeError;
+  /** Gives undefined unless the device has a drive buffer. */
+  readonly bufferFigures: () => BufferFigures | undefined;
 }
 
 export type Ending = 'closed' | 'end of input' | 'reopened' | 'connection lost' | 'broken request' | 'server stopped';

@@ -19,7 +19,7 @@ import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { MIB } from '../shared/text/sizes.js';
 import { answerFromChanger } from './changer-request.js';
 import { answerFromDevice, ok, performOperation, type OpenDevice } from './device-requests.js';
-import type { Caller, Ending, SessionHost } from './host.js';
+import type { Caller, Ending, SessionHost, Transfer } from './host.js';
 
 export type WriteRequest = Extract<Request, { kind: 'write' }>;
 
@@ -241,7 +241,8 @@ export class RequestHandler {
       if (!flags) throw new TapeError('EINVAL', 'the open flags are not understood; send a number or O_ names');
       this.takesNotices ||= this.probed && flags.notices === true;
       const device = await this.host.open(name, flags, this.caller);
-      this.current = { device, transfer: { name, access: flags.access, bytesRead: 0, bytesWritten: 0 } };
+      const bufferFigures: Transfer['bufferFigures'] = () => device.bufferFigures?.();
+      this.current = { device, transfer: { name, access: flags.access, bytesRead: 0, bytesWritten: 0, bufferFigures } };
     } catch (error) {
       this.host.report({ type: 'refusal', name, error: toTapeError(error) });
       throw error;

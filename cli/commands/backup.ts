@@ -4,6 +4,7 @@ import type { Plan } from '../../backup/plan.js';
 import { printable } from '../../shared/text/quoting.js';
 import { formatSize, parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
+import { BufferReport } from '../buffer-report.js';
 import { BackupLog } from '../backup-log.js';
 import { printLines, valueOption, type Command } from '../command.js';
 import { loadPlan, PLAN_FLAG, planContext, planFile, type PlanContext } from '../plan-context.js';
@@ -63,11 +64,13 @@ async function backUp(flags: BackupFlags): Promise<number> {
   };
 
   log.add(`level ${flags.level} to ${plan.tape} begins`);
+  const buffer = new BufferReport();
   let status: number;
   try {
     const { runBackup } = await import('../../backup/storing/backup.js');
     const { run, severity, unseenTapes } = await runBackup(plan, {
       ...context,
+      onDriveBuffer: buffer.note,
       level: flags.level,
       overwrite: flags.overwrite,
       newTape: flags.newTape,
@@ -75,7 +78,7 @@ async function backUp(flags: BackupFlags): Promise<number> {
       onArchive: (archive) => report(archiveLine(archive)),
     });
     await warnOfLackingTapes(unseenTapes, context);
-    report(runLine(run, log.path));
+    report(runLine(run, log.path) + buffer.summary);
     status = exitStatusFor(severity);
   } catch (error) {
     context.say(describeError(error));

@@ -3,6 +3,7 @@ import { isatty } from 'node:tty';
 import type { CopyOptions, CopyProgress } from '../../client/copy.js';
 import { usageError } from '../../shared/system/errors.js';
 import { formatSize, parseCount, parseSize } from '../../shared/text/sizes.js';
+import { BufferReport } from '../buffer-report.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import type { Command } from '../command.js';
 import { abortOn } from '../program.js';
@@ -41,10 +42,11 @@ async function dd(operands: string[], flags: AddressFlags): Promise<void> {
   const printsToTerminal = to === '-' && isatty(1);
   const onProgress = quiet || printsToTerminal ? undefined : ({ bytes }: CopyProgress) => bar.show(bytes);
   const source = from === '-' ? addAbortSignal(signal, process.stdin) : from;
-  const copying: CopyOptions = { ...options, ...addressOptions(flags), signal, onProgress };
+  const buffer = new BufferReport();
+  const copying: CopyOptions = { ...options, ...addressOptions(flags), signal, onProgress, onDriveBuffer: buffer.note };
   const copy = withStandardOutput((stdout) => copyData(source, to === '-' ? stdout : to, copying));
   const progress = await copy.finally(() => bar.hide());
-  if (!quiet) process.stderr.write(`${summary(progress, bar.seconds)}\n`);
+  if (!quiet) process.stderr.write(`${summary(progress, bar.seconds)}${buffer.summary}\n`);
 }
 
 export const ddCommand: Command = (parser, run) =>

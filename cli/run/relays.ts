@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
 import { emptyTally, type RelayTally } from '../../client/relay-meter.js';
+import { addFigures } from '../../shared/device/buffer-figures.js';
 import { packageFile } from '../../shared/system/folders.js';
 import { onMessage, RELAY_NAME, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
 
@@ -45,8 +46,9 @@ export class Relays {
 
   get total(): RelayTally {
     const total = emptyTally();
-    for (const { metEnd, ...counts } of this.tallies) {
+    for (const { metEnd, buffer, ...counts } of this.tallies) {
       total.metEnd ||= metEnd;
+      if (buffer) total.buffer = addFigures(total.buffer, buffer);
       for (const [key, value] of Object.entries(counts)) total[key as keyof typeof counts] += value;
     }
     return total;

@@ -88,9 +88,9 @@ export async function run(given: string[]): Promise<number> {
     complain('tapewire', text);
   };
   let loss: string | undefined;
-  const { multiVolume, streamer, truncates, rshCommand } = command;
+  const { multiVolume, removesFiles, streamer, truncates, rshCommand } = command;
   const relays: Relays = await Relays.listen(
-    { ...flags, multiVolume, streamer, truncates, rshCommand },
+    { ...flags, multiVolume, removesFiles, streamer, truncates, rshCommand },
     {
       progress() {
         if (!quiet) bar.show(relays.total.stored + relays.total.read);

@@ -20,9 +20,13 @@ const KINDS: Record<string, Kind> = {
   rrestore: 'restore',
 };
 const TAR_LETTERS_WITH_VALUES = /[bCfFgHIKLNTVX]/g;
+const NO_LETTER = /(?!)/;
 const RSH_OPTION = /^--rsh(?:-[a-z]*)?(?:=(.*))?$/s;
 
-export interface StockCommand extends Pick<RunSettings, 'multiVolume' | 'streamer' | 'truncates' | 'rshCommand'> {
+export interface StockCommand extends Pick<
+  RunSettings,
+  'multiVolume' | 'removesFiles' | 'streamer' | 'truncates' | 'rshCommand'
+> {
   kind: Kind;
   program: string;
   withRelay(relay: string): { parameters: string[]; env: NodeJS.ProcessEnv };
@@ -87,6 +91,7 @@ function tarHandling(words: string[]): Handling {
   return {
     rshCommand,
     multiVolume,
+    removesFiles: tarMayHave(rest, NO_LETTER, 'remove-files'),
     streamer: mayLeaveTheStream || mayHideOptions ? undefined : 'tar',
     truncates: verifies ? ['write', 'read-write'] : ['write'],
     withRelay: (relay) => ({

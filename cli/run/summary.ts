@@ -1,5 +1,6 @@
 // The last line of `tapewire run`.
 import type { RelayTally } from '../../client/relay-meter.js';
+import { bufferSummary } from '../../shared/device/buffer-figures.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { formatRate } from '../progress-bar.js';
 
@@ -24,7 +25,8 @@ export function summary(tally: RelayTally, program: string): string {
   if (stored > 0) moved.push(`${formatSize(stored)} stored`);
   if (read > 0) moved.push(`${formatSize(read)} read`);
   const rate = formatRate(stored + read, seconds);
-  return `${moved.join(' and ')} in ${seconds.toFixed(1)} s, ${rate}; held back by ${bottleneck(tally, program)}`;
+  const limit = `held back by ${bottleneck(tally, program)}`;
+  return `${moved.join(' and ')} in ${seconds.toFixed(1)} s, ${rate}; ${limit}${bufferSummary(tally.buffer)}`;
 }
 
 /** What has gone wrong, which is said even under --quiet. */

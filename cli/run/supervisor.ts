@@ -3,6 +3,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import type { RunSettings, Supervisor } from '../../client/relay.js';
 import { emptyTally } from '../../client/relay-meter.js';
+import { addFigures, type BufferFigures } from '../../shared/device/buffer-figures.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { onMessage, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
 
@@ -11,6 +12,7 @@ const REPORT_MS = 200;
 export interface RunSupervisor extends Supervisor {
   /** Fires when `tapewire run` has gone, and with it the only one who could report a loss. */
   readonly gone: AbortSignal;
+  readonly noteBuffer: (figures: BufferFigures) => void;
   finish(): void;
 }
 
@@ -35,6 +37,9 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
     gone: gone.signal,
     notice: (notice) => send({ notice }),
     loss: ({ reason }) => send({ loss: reason }),
+    noteBuffer(figures) {
+      tally.buffer = addFigures(tally.buffer, figures);
+    },
     finish() {
       clearInterval(timer);
       send({ done: true });

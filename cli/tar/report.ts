@@ -3,6 +3,7 @@ import type { Problem, Progress } from '../../archive/job.js';
 import type { Member } from '../../archive/tar/member.js';
 import { quotedName } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
+import { BufferReport } from '../buffer-report.js';
 import { LineOutput } from '../line-output.js';
 import { complain } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
@@ -13,6 +14,7 @@ import { readsArchive, type TarRequest } from './request.js';
 /** What tar prints while it works: members, problems, the progress bar and the totals. */
 export class Report {
   progress: Readonly<Progress> = { bytes: 0, records: 0, members: 0, volumes: 1 };
+  readonly buffer = new BufferReport();
   private readonly bar = new ProgressBar();
   private readonly output: LineOutput;
   private readonly showsBar: boolean;
@@ -69,6 +71,6 @@ export class Report {
     const { bytes } = this.progress;
     const direction = readsArchive(this.request) ? 'read' : 'written';
     const rate = formatRate(bytes, this.bar.seconds);
-    process.stderr.write(`Total bytes ${direction}: ${bytes} (${formatSize(bytes)}, ${rate})\n`);
+    process.stderr.write(`Total bytes ${direction}: ${bytes} (${formatSize(bytes)}, ${rate})${this.buffer.summary}\n`);
   }
 }

@@ -105,6 +105,7 @@ async function runRequest(given: Given, request: TarRequest): Promise<number> {
     ...(await volumeOptions(invocation, numbering.first)),
     onMember: report.memberPrinter(),
     onNotice: (text) => report.say(text),
+    onDriveBuffer: report.buffer.note,
     onProblem: (problem) => report.problem(problem),
     onProgress(progress) {
       report.advance(progress);

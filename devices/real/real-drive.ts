@@ -1,7 +1,7 @@
 import { BaseDevice } from '../../shared/device/base-device.js';
 import { ltoGenerationOf } from '../../shared/device/densities.js';
 import {
-  endOfTape,
+  type BatchSource,
   type OpenFlags,
   type TapeOperation,
   type TapeStatus,
@@ -9,7 +9,6 @@ import {
 } from '../../shared/device/device.js';
 import { withCause, type Attempt } from '../../shared/device/failure-causes.js';
 import type { DriveHealth } from '../../shared/device/health.js';
-import { totalBytes } from '../../shared/system/buffers.js';
 import { toTapeError, type TapeError } from '../../shared/system/errors.js';
 import { defaultDataFolder } from '../../shared/system/folders.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
@@ -19,12 +18,11 @@ import { readHealth } from './health/read-health.js';
 import { openWhenReady, type WaitOptions } from './readiness.js';
 import { driveError, type StHandle } from './st-handle.js';
 import type { StNode } from './st-node.js';
+import { StWriter } from './st-writer.js';
 
 /** An LTO tape holds far more than this behind its early warning. */
 const LTO_WINDOW = 8 * MIB;
 const CAUTIOUS_WINDOW = 256 * KIB;
-/** Each record is padded to a page, so a batch of tiny ones is sent in pieces. */
-const RECORDS_PER_CALL = 256;
 const LONG_ERASE = 'a long erase takes hours, and cannot be stopped; "mt erase 0" or "mt weof" empties a tape at once';
 
 export interface RealDriveOptions extends WaitOptions {
@@ -38,11 +36,10 @@ export interface RealDriveOptions extends WaitOptions {
 
 /** A drive of the Linux st driver: one system call to a record. */
 export class RealDrive extends BaseDevice {
+  readonly isDrive = true;
   /** A filemark or an error that reading ahead ran into. It is the next read's answer, or else is undone. */
   private overshoot: { code?: string | undefined } | undefined;
-  private reserved = 0;
-  private writesInARow = 0;
-  private pastWarning = false;
+  private readonly writer: StWriter;
   private settings: TapeStatus | undefined;
 
   private constructor(
@@ -50,6 +47,9 @@ export class RealDrive extends BaseDevice {
     private readonly options: RealDriveOptions,
   ) {
     super();
+    this.writer = new StWriter(handle, (reason) => {
+      options.onNotice?.(`writing without the drive buffer; the room left on the tape is ${reason}`);
+    });
   }
 
   static async open(node: StNode, flags: OpenFlags, options: RealDriveOptions): Promise<RealDrive> {
@@ -85,40 +85,31 @@ export class RealDrive extends BaseDevice {
 
   override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
     await this.undoOvershoot();
-    let stored = 0;
-    let retried = -1;
-    while (stored < records.length) {
-      const batch = records.slice(stored, stored + RECORDS_PER_CALL);
-      const { values, code } = await this.handle.writeRecords(batch);
-      const whole = values.filter((taken, i) => taken === batch[i]?.length).length;
-      stored += whole;
-      this.writesInARow += whole;
-      this.reserved = Math.max(0, this.reserved - totalBytes(batch.slice(0, whole)));
-      const refused = batch[whole];
-      if (!refused) continue;
-      if (!code) return { stored, partial: values[whole], error: endOfTape() };
-      if (code === 'ENOSPC') this.pastWarning = true;
-      // Past the warning st refuses every second write. One within the reservation goes through on its second try.
-      const owed = code === 'ENOSPC' && refused.length <= this.reserved && retried !== stored;
-      if (!owed) return { stored, error: await this.failure(code, { call: 'write', size: refused.length }) };
-      retried = stored;
-    }
-    return { stored };
+    return this.writer.writeMany(records);
+  }
+
+  async writeBatches(source: BatchSource): Promise<TapeError | undefined> {
+    await this.undoOvershoot();
+    return this.writer.writeBatches(source);
   }
 
   override async reserveRoom(wanted: number): Promise<number> {
-    // Only a second success in a row shows that the head did not start out past the warning.
-    if (this.writesInARow >= 2 && !this.pastWarning) {
+    if (this.writer.isBeforeWarning) {
       const window = this.options.driveWindow ?? (await this.windowForDensity());
-      this.reserved = Math.max(this.reserved, Math.min(wanted, window));
+      this.writer.reserve(Math.min(wanted, window));
     }
-    return Math.min(wanted, this.reserved);
+    return Math.min(wanted, this.writer.reserved);
+  }
+
+  async sureRoom(): Promise<number> {
+    if (!this.writer.isBeforeWarning) return 0;
+    const { density } = await this.currentSettings();
+    return this.writer.sureRoom.bytes(density);
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {
     await this.undoOvershoot();
-    this.endReservation();
-    this.pastWarning = false;
+    this.writer.noteMotion();
     this.settings = undefined;
     if (operation === 'seek') return seekBlock(this.handle, count);
     if (operation === 'erase' && count !== 0) this.options.onNotice?.(LONG_ERASE);
@@ -172,11 +163,6 @@ export class RealDrive extends BaseDevice {
     return ltoGenerationOf(density) ? LTO_WINDOW : CAUTIOUS_WINDOW;
   }
 
-  private endReservation(): void {
-    this.reserved = 0;
-    this.writesInARow = 0;
-  }
-
   private async undoOvershoot(): Promise<void> {
     const { overshoot } = this;
     this.overshoot = undefined;
@@ -186,7 +172,7 @@ export class RealDrive extends BaseDevice {
   }
 
   private readRecords(size: number, budget: number): ReturnType<StHandle['readRecords']> {
-    this.endReservation();
+    this.writer.endRun();
     return this.handle.readRecords(size, budget);
   }
 }

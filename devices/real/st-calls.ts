@@ -1,9 +1,13 @@
-/** What the main thread asks of a drive's thread. Records travel in the shared buffer, which starts at `offset`. */
+/** There are two areas of shared memory, so that one is filled while the other is written. Only writes use the second. */
+export type Area = 0 | 1;
+
+/** What the main thread asks of a drive's thread. Records travel in memory that both threads see. */
 export type StCall =
-  | { call: 'buffer'; memory: SharedArrayBuffer }
+  | { call: 'buffer'; memory: SharedArrayBuffer; area: Area }
   | { call: 'open'; path: string; bits: number }
   | { call: 'read'; size: number; budget: number }
-  | { call: 'write'; lengths: number[] }
+  /** One that `follows` another is not made unless that one was taken whole. */
+  | { call: 'write'; lengths: number[]; area: Area; follows: boolean }
   | { call: 'operate'; number: number; count: number }
   /** Sends a SCSI command to the sg node at `path`, or else to the open drive. The answer is in the shared buffer. */
   | { call: 'scsi'; path: string | undefined; command: number[]; length: number }

@@ -7,7 +7,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import { accessBits, alreadyClosed } from '../access-mode.js';
 import { whenFree } from '../busy-wait.js';
 import { scsiAsker, type AskScsi } from './scsi.js';
-import { aligned, type StCall, type StResult } from './st-calls.js';
+import { aligned, type Area, type StCall, type StResult } from './st-calls.js';
 import type { StNode } from './st-node.js';
 import { StThread } from './st-thread.js';
 
@@ -36,13 +36,14 @@ export function driveError(code: string): TapeError {
   return new TapeError(code, REASONS[code] ?? `the drive answered ${code}; see the kernel log`);
 }
 
-/** An open drive of the Linux st driver: its system calls, one at a time, on a thread of its own. */
+/** An open drive of the Linux st driver: its system calls, in order, on a thread of its own. */
 export class StHandle {
   /** Whether one of our SCSI commands got the news of a reset or a new cartridge, which the driver then lacks. */
   driverMissedNews = false;
   /** The driver forgets its count of them at each status, and we ask for more of those than our caller does. */
   private softErrors = 0;
   private hasWritten = false;
+  private lastWrittenArea: Area = 0;
 
   private constructor(
     readonly node: StNode,
@@ -86,17 +87,26 @@ export class StHandle {
     return { records, code };
   }
 
-  async writeRecords(records: Uint8Array[]): Promise<StResult> {
-    if (this.driverMissedNews) return { values: [], code: 'ESTALE' };
+  /**
+   * Resolves when the records are on their way to the drive's thread. One batch may `follow` another that has not yet
+   * answered. Unless that one is taken whole, none of it is written, and its result is empty.
+   */
+  async sendRecords(records: Uint8Array[], { follows = false } = {}): Promise<{ result: Promise<StResult> }> {
+    if (this.driverMissedNews) return { result: Promise.resolve({ values: [], code: 'ESTALE' }) };
     this.hasWritten = true;
+    const area = follows && this.lastWrittenArea === 0 ? 1 : 0;
+    this.lastWrittenArea = area;
     const lengths = records.map(({ length }) => length);
-    const shared = await this.thread.buffer(lengths.reduce((sum, length) => sum + aligned(length), 0));
+    const shared = await this.thread.buffer(
+      lengths.reduce((sum, length) => sum + aligned(length), 0),
+      area,
+    );
     let at = 0;
     for (const record of records) {
       shared.set(record, at);
       at += aligned(record.length);
     }
-    return this.thread.call({ call: 'write', lengths });
+    return { result: this.thread.call({ call: 'write', lengths, area, follows }) };
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {

@@ -35,6 +35,7 @@ const noTape = (code = 'ENOMEDIUM'): TapeError =>
 
 /** A tape image behind the behaviour of the Linux st driver. docs/virtual-tapes.md lists where the two differ. */
 export class VirtualDrive extends BaseDevice {
+  readonly isDrive = true;
   private readonly state: DriverState;
   private owesMark = false;
   /** Whether the bay has been told that the head follows the end of the data. */
@@ -151,6 +152,10 @@ export class VirtualDrive extends BaseDevice {
     // An owed mark shows that a write has just been let through at this place.
     if (!tape || !this.owesMark || this.state.edge !== 'none') return 0;
     return Math.max(0, Math.min(wanted, roomBeforeWarning(tape), diskRoom(tape.path)));
+  }
+
+  sureRoom(): Promise<number> {
+    return this.reserveRoom(Infinity);
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {

@@ -1,5 +1,7 @@
+import { writeBatches } from '../../shared/device/batches.js';
 import {
   tapeStatusOf,
+  type BatchSource,
   type BulkDevice,
   type OpenFlags,
   type TapeOperation,
@@ -65,6 +67,11 @@ class GuardedDevice extends ForwardingDevice {
       () => this.inner.writeMany(records),
       (error: unknown) => ({ stored: 0, error: toTapeError(error) }),
     );
+  }
+
+  async writeBatches(source: BatchSource): Promise<TapeError | undefined> {
+    await this.checkAtEnd();
+    return writeBatches(this.inner, source);
   }
 
   override async operate(operation: TapeOperation, count?: number): Promise<void> {

@@ -5,6 +5,7 @@ import { parseEndpoint } from '../../shared/link/endpoint.js';
 import { checkedToken } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
 import { parseCount, parseSize } from '../../shared/text/sizes.js';
+import { parseDriveBuffer } from '../drive-buffer/setting.js';
 import type { ServerOptions } from '../options.js';
 
 export interface Settings extends Omit<ServerOptions, 'logger'> {
@@ -63,6 +64,7 @@ export const SETTINGS = {
     kind: countFrom(1, 86_400),
     help: 'Seconds after which the robot counts as stuck (default 600)',
   },
+  'drive-buffer': { kind: parseDriveBuffer, help: 'Memory for each drive in use, to keep it streaming, such as 2G' },
   'drive-window': { kind: parseSize, help: 'Bytes promised ahead on a real drive (default 8M for LTO, else 256K)' },
   dialect: { kind: (name: string) => dialectNamed(name).name, help: "The stock clients' system (default linux)" },
   'max-connections': { kind: countFrom(1, 100_000), help: 'Connections at once (default 256)' },

@@ -2,6 +2,7 @@ import { statfsSync } from 'node:fs';
 import { parseVirtualName, virtualNamesOf } from '../../devices/virtual/data-folder.js';
 import { listTapes, type TapeSummary } from '../../devices/virtual/inventory.js';
 import { TapeLayouts, type TapeLayout } from '../../devices/virtual/tape-layout.js';
+import type { BufferFigures } from '../../shared/device/buffer-figures.js';
 import { reasonOf } from '../../shared/system/errors.js';
 import type { Who } from '../activity.js';
 import type { Gatekeeper } from '../gatekeeper.js';
@@ -11,7 +12,7 @@ export interface Status extends HardwareStatus {
   /** Milliseconds on the server's own clock. A rate is the change in bytes over the change in this. */
   clock: number;
   drives: { name: string; drive: number | null }[];
-  transfers: (Who & { device: string; drive: number | null; access: string; bytes: number })[];
+  transfers: (Who & { device: string; drive: number | null; access: string; bytes: number; buffer?: BufferFigures })[];
   tapes: (TapeSummary & TapeLayout & { room: number })[];
 }
 
@@ -39,13 +40,14 @@ export function statusReader(gate: Gatekeeper, hardware: Hardware): () => Promis
         ...drives.map((drive) => ({ name: virtualNamesOf(drive)[0], drive })),
         ...[...devices.keys()].map((name) => ({ name, drive: null })),
       ],
-      transfers: [...gate.activity.open].map(([{ name, access, bytesRead, bytesWritten }, who]) => {
+      transfers: [...gate.activity.open].map(([{ name, access, bytesRead, bytesWritten, bufferFigures }, who]) => {
         return {
           ...who,
           device: name,
           drive: devices.has(name) ? null : (parseVirtualName(name)?.drive ?? null),
           access,
           bytes: bytesRead + bytesWritten,
+          buffer: bufferFigures(),
         };
       }),
       tapes,

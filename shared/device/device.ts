@@ -1,9 +1,12 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /// <reference types="node" preserve="true" />
 import { hasCode, TapeError } from '../system/errors.js';
+import type { BufferFigures } from './buffer-figures.js';
 import type { DriveHealth } from './health.js';
 
 export const MAX_RECORD_BYTES = 2 ** 24 - 1;
+/** A real drive pads each record to a page, so a batch of tiny ones must stay short. */
+export const MAX_BATCH_RECORDS = 256;
 
 /** Named as in `mt`. docs/library.md says where each leaves the head. */
 export type TapeOperation =
@@ -67,6 +70,8 @@ export interface OpenFlags {
   noRewind?: boolean;
   /** Asks a Tapewire server to say what it is waiting for, from now on. */
   notices?: boolean;
+  /** Tells a Tapewire server that a failed close will be reported, so that it may keep records in its drive buffer. */
+  awaitsClose?: boolean;
 }
 
 /** A tape drive or a file, local or remote. */
@@ -96,22 +101,37 @@ export interface WriteOutcome {
   gap?: boolean;
 }
 
+/** Hands out records as a drive is ready for them, in batches of at most `MAX_BATCH_RECORDS`. */
+export interface BatchSource {
+  /** Undefined if there is nothing to write just now. */
+  next(): Uint8Array[] | undefined;
+  /** Called in order, for each batch that has been taken whole. */
+  stored(batch: Uint8Array[]): void;
+}
+
 /** What our own loops need from a device, beyond what users see, to keep many records in flight. */
 export interface BulkDevice extends Device {
   /** Whether `writeMany` and `readAhead` may be called again before they have answered. */
   readonly pipelined: boolean;
+  /** Whether it is a drive of this machine, real or virtual. */
+  readonly isDrive?: boolean | undefined;
   /** Takes the record whole, if that needs no wait. A lock-step client feels every `await` between it and its reply. */
   writeAtOnce?(record: Uint8Array): boolean;
   /** The next record, if it is at hand. */
   readAtOnce?(size: number): Buffer | undefined;
   /** Writes in order and stops at the first record that is not taken whole. */
   writeMany(records: Uint8Array[]): Promise<WriteOutcome>;
+  /** Writes until the source has no more, with the next batch always on its way. Gives the refusal, if there is one. */
+  writeBatches?(source: BatchSource): Promise<TapeError | undefined>;
   /** About `budget` bytes of the records that plain reads would give next. It passes no filemark and no error. */
   readAhead(size: number, budget: number): Promise<Buffer[]>;
   /** Takes back the last records that `readAhead` gave. */
   unread(records: number, bytes: number): Promise<void>;
   /** Gives a reservation: how many of the next `wanted` bytes are sure to be taken. On the wire it is `promise`. */
   reserveRoom(wanted: number): Promise<number>;
+  /** How many bytes are sure to fit before the early warning. It rejects if it learns that a write has failed. */
+  sureRoom?(): Promise<number>;
+  bufferFigures?(): BufferFigures;
   /** The name of a virtual tape, or the barcode of a cartridge in a library. Any other cartridge has none. */
   tapeName(): Promise<string | undefined>;
   /** Empty for a device that offers nothing. */

@@ -24,15 +24,25 @@ function errorCounts(page: Fields | undefined): ErrorCounts | undefined {
   return { corrected: numberIn(page, ERROR_COUNT.corrected), uncorrected: numberIn(page, ERROR_COUNT.uncorrected) };
 }
 
-async function readRoom(memory: Fields, readPage: ReadPage): Promise<Pick<DriveHealth, 'roomLeft' | 'capacity'>> {
-  const isInMemory = Boolean(numberIn(memory, ATTRIBUTE.maximum));
-  const source = isInMemory ? memory : await readPage(PAGE.capacity);
-  const { remaining, maximum } = isInMemory ? ATTRIBUTE : CAPACITY;
+export type Room = Required<Pick<DriveHealth, 'roomLeft' | 'capacity'>>;
+
+function roomIn(source: Fields | undefined, { remaining, maximum }: typeof CAPACITY): Room | undefined {
   const capacity = numberIn(source, maximum);
   const roomLeft = numberIn(source, remaining);
   // An empty drive gives zeros.
-  if (!capacity || roomLeft === undefined) return {};
+  if (!capacity || roomLeft === undefined) return undefined;
   return { roomLeft: roomLeft * MIB, capacity: capacity * MIB };
+}
+
+async function readRoom(memory: Fields, readPage: ReadPage): Promise<Room | undefined> {
+  return roomIn(memory, ATTRIBUTE) ?? roomIn(await readPage(PAGE.capacity), CAPACITY);
+}
+
+/** The room as the cartridge's memory has it, and as the drive's log has it. */
+export async function askForRooms(ask: AskScsi): Promise<Record<'inMemory' | 'inLog', Room | undefined>> {
+  const inMemory = roomIn(await readCartridgeMemory(ask), ATTRIBUTE);
+  const inLog = roomIn(await readLogPage(ask, PAGE.capacity), CAPACITY);
+  return { inMemory, inLog };
 }
 
 /** The page of bits is preferred, since reading it clears nothing. */
@@ -69,7 +79,7 @@ export async function askForHealth(ask: AskScsi, alertsFile: string): Promise<Dr
   return { ...facts, alerts: needsCleaning ? withCleaning(alerts) : alerts };
 }
 
-function obstacleOf(error: unknown, genericPath: string | undefined): string {
+export function obstacleOf(error: unknown, genericPath: string | undefined): string {
   if (!hasCode(error, 'EACCES', 'EPERM')) return `not known: ${reasonOf(error)}`;
   const cure = genericPath
     ? `let it read and write ${genericPath}`

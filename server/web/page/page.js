@@ -27,6 +27,18 @@ async function act(action, body) {
 const button = (label, action, body, disabled) =>
   element('button', { disabled, onclick: () => act(action, body()) }, label);
 
+function bufferLine({ buffer }) {
+  if (!buffer) return undefined;
+  const stops = `${buffer.stops} ${buffer.stops === 1 ? 'stop' : 'stops'}`;
+  const meter = element('progress', { max: buffer.size, value: buffer.fill, ariaLabel: 'Drive buffer' });
+  return element(
+    'div',
+    { className: 'muted' },
+    meter,
+    ` ${size(buffer.fill)} of ${size(buffer.size)} buffered, ${stops}`,
+  );
+}
+
 function driveRow({ name, drive, cartridge = '' }, transfer, status) {
   const [tape, ...waiting] = status.tapes
     .filter((held) => drive !== null && held.drive === drive)
@@ -42,7 +54,7 @@ function driveRow({ name, drive, cartridge = '' }, transfer, status) {
       waiting.length > 0 && element('span', { className: 'muted' }, ` and ${waiting.length} waiting`),
     ),
     transfer
-      ? element('td', {}, `${transfer.user} at ${transfer.peer}, ${transfer.access}`)
+      ? element('td', {}, `${transfer.user} at ${transfer.peer}, ${transfer.access}`, bufferLine(transfer))
       : element('td', { className: 'muted' }, 'idle'),
     element('td', { className: 'number' }, transfer && size(transfer.bytes)),
     element('td', { className: 'number' }, before && `${size(rate)}/s`),
