@@ -1,5 +1,6 @@
 // `npm run bench [SECTION...]` prints a Markdown table. docs/performance.md gives the method.
 import { sections as backups, longSections } from './backups.js';
+import { sections as driveBuffer } from './drive-buffer.js';
 import { sections as files } from './files.js';
 import { sections as load } from './load.js';
 import { sections as mbuffer } from './mbuffer.js';
@@ -9,7 +10,17 @@ import { sections as streams } from './streams.js';
 import { section } from './support/measure.js';
 import { sections as tricks } from './tricks.js';
 
-const usual = { ...mbuffer, ...stockTar, ...streams, ...files, ...memory, ...load, ...tricks, ...backups };
+const usual = {
+  ...mbuffer,
+  ...driveBuffer,
+  ...stockTar,
+  ...streams,
+  ...files,
+  ...memory,
+  ...load,
+  ...tricks,
+  ...backups,
+};
 const sections = { ...usual, ...longSections };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(usual);
 const unknown = names.find((name) => !Object.hasOwn(sections, name));

@@ -14,6 +14,7 @@ import { RELAY_NAME } from './run/channel.js';
 import { widenPipe } from './run/pipe-size.js';
 import type { Streaming } from './run/streaming.js';
 import type { RunSupervisor } from './run/supervisor.js';
+import { keepStderrBlocking } from './shared-stderr.js';
 import { stdioLink } from './stdio-link.js';
 
 const HELP = `Usage: tapewire-rsh [-l USER] HOST [-l USER] [RMT-COMMAND]
@@ -86,6 +87,7 @@ function endsTheLink({ code }: TapeError): boolean {
 
 /** Gives the exit status. */
 async function runRelay(remote: Remote, command: string, dialect: Dialect): Promise<number> {
+  keepStderrBlocking();
   const supervisor = await joinRunIfAny();
   const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
   const onNotice = (text: string): void => complain('tapewire-rsh', `${remote.host}: ${text}`);

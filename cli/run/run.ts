@@ -11,6 +11,7 @@ import { ignoring, usageError } from '../../shared/system/errors.js';
 import { parseSize } from '../../shared/text/sizes.js';
 import { complain, EXIT_FAILED } from '../program.js';
 import { ProgressBar } from '../progress-bar.js';
+import { keepStderrBlocking } from '../shared-stderr.js';
 import { Relays } from './relays.js';
 import { stockCommand } from './stock-command.js';
 
@@ -79,6 +80,7 @@ export async function run(given: string[]): Promise<number> {
   if (name === undefined) throw usageError('name the program to run; see tapewire run --help');
   const command = stockCommand(name, rest);
 
+  keepStderrBlocking();
   const bar = new ProgressBar();
   const said = new Set<string>();
   const say = (text: string): void => {

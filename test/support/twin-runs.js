@@ -12,6 +12,10 @@ import { describeTree } from './trees.js';
 
 const KIB = 1024;
 const BAD_RECORD = 0x80000000;
+const ROOMY = 64 * KIB * KIB;
+/** Without the times and the process number that would differ from one run to the next. */
+const PAX = '--format=posix --pax-option=exthdr.name=x,delete=atime,delete=ctime';
+const TAR_READS = ['-t', '-tv', '-x', '-xv', '-xO', '-d -C $SOURCE'];
 const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
 async function writeSparse(path, random) {
@@ -28,7 +32,16 @@ async function randomTree(random) {
   mkdirSync(join(root, 'd'));
   const count = random.pick([1, 4, 30]);
   for (let i = 0; i < count; i++) {
-    const size = random.pick([0, 1, 512, 8704, 9216, 10240, random.below(60 * KIB), random.below((3000 * KIB) / count)]);
+    const size = random.pick([
+      0,
+      1,
+      512,
+      8704,
+      9216,
+      10240,
+      random.below(60 * KIB),
+      random.below((3000 * KIB) / count),
+    ]);
     const content = random.below(4) === 0 ? Buffer.alloc(size) : random.bytes(size);
     writeFileSync(join(root, 'd', `f${i}`), content);
   }
@@ -41,26 +54,41 @@ async function randomTree(random) {
 
 const someOf = (random, options) => options.filter(() => random.below(4) === 0).join(' ');
 
-function tarCase(random) {
-  const blocks = random.pick([1, 3, 20, 20, 20, 126, 512]);
-  const pax = '--format=posix --pax-option=exthdr.name=x,delete=atime,delete=ctime';
-  const format = random.pick(['', '-S', '--format=ustar', '--format=v7', pax, `${pax} --sparse-version=0.0`]);
-  const compression = random.pick(['', '', '', '-z', '-I cat']);
-  const extras = someOf(random, ['-v', '-R', '--checkpoint=7', 'missing']);
+/**
+ * With a compressor, tar is two processes, and in lock-step too it is left to chance how far one has come when the
+ * other stops. So those cases leave out all that would show it.
+ */
+function compressedCase(random, blocks, format, mayFill) {
+  const compression = random.pick(['-z', '-I cat']);
+  const extras = mayFill ? '' : someOf(random, ['-v', '-R', '--checkpoint=7', 'missing']);
+  const reading = () => {
+    // tar opens an archive a second time when it finds it compressed, which only a rewinding drive can bear.
+    const decompression = random.pick([compression, '-f localhost:/dev/rmt0']);
+    return `-b${blocks} -i ${random.pick(TAR_READS)} ${decompression} ${random.pick(['', 'd/f0', 'absent'])}`;
+  };
+  return { write: `${format} ${compression} ${extras}`, reads: mayFill ? [] : [reading(), reading()] };
+}
+
+function plainCase(random, blocks, format) {
   const reading = () => {
     const size = random.pick([blocks, blocks, blocks, blocks, 20, 2 * blocks]);
-    const action = random.pick(['-t', '-tv', '-x', '-xv', '-xO', '-d -C $SOURCE']);
-    const names = random.pick(['', '', 'd/f0', '--occurrence d/f0', 'absent', '-V other']);
-    const decompression = random.pick([compression, compression, '']);
-    // How far the child of tar has read ahead when tar stops early is left to chance, in lock-step too.
-    const stopsEarly = /--occurrence|-V/.test(names);
     const flags = someOf(random, ['-B', '-R', '-i', '--checkpoint=5']);
-    return `tar -b${size} ${action} ${flags} ${decompression} ${compression && stopsEarly ? '' : names}`;
+    const names = random.pick(['', '', 'd/f0', '--occurrence d/f0', 'absent', '-V other']);
+    return `-b${size} ${random.pick(TAR_READS)} ${flags} ${names}`;
   };
+  const extras = someOf(random, ['-v', '-R', '--checkpoint=7', 'missing']);
+  return { write: `${format} ${extras}`, reads: [reading(), reading()], mayBeDamaged: true };
+}
+
+function tarCase(random, mayFill) {
+  const blocks = random.pick([1, 3, 20, 20, 20, 126, 512]);
+  const format = random.pick(['', '-S', '--format=ustar', '--format=v7', PAX, `${PAX} --sparse-version=0.0`]);
+  const makeCase = random.pick([plainCase, plainCase, compressedCase]);
+  const { write, reads, mayBeDamaged } = makeCase(random, blocks, format, mayFill);
   return {
-    write: `cd $SOURCE; $RUN tar -c -b${blocks} --sort=name ${format} ${compression} ${extras} $RSH d`,
-    reads: [reading(), reading()].map((line) => `$RUN ${line} $RSH`),
-    mayBeDamaged: compression === '',
+    write: `cd $SOURCE; $RUN tar $RSH -c -b${blocks} --sort=name ${write} d`,
+    reads: reads.map((words) => `$RUN tar $RSH ${words}`),
+    mayBeDamaged,
   };
 }
 
@@ -77,11 +105,12 @@ function cpioCase(random) {
 
 export async function caseFor(seed) {
   const random = seeded(seed);
+  const capacity = random.pick([ROOMY, ROOMY, 1 + random.below(200 * KIB), 1 + random.below(2000 * KIB)]);
   return {
     seed,
     source: await randomTree(random),
-    ...random.pick([tarCase, tarCase, tarCase, cpioCase])(random),
-    capacity: random.pick([64 * KIB * KIB, 64 * KIB * KIB, 1 + random.below(200 * KIB), random.below(2000 * KIB)]),
+    ...random.pick([tarCase, tarCase, tarCase, cpioCase])(random, capacity !== ROOMY),
+    capacity,
     damagedRecord: random.pick([undefined, undefined, undefined, random.below(12)]),
   };
 }

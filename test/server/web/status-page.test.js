@@ -161,3 +161,18 @@ test('the page shows a real drive once, with its health and its slots, and fits 
     t.true(height < 30, 'a name is broken over lines');
   });
 });
+
+test('the page shows how full a drive buffer is, and how often the drive has stopped', async (t) => {
+  const server = await serveInProcess(t, { driveBuffer: 10 << 20 });
+  const drive = await openDevice(`${server.urls.tcp}/dev/nrmt0`, { token: server.token, access: 'write' });
+  const write = async (mebibytes) => {
+    for (let i = 0; i < mebibytes; i++) await drive.write(Buffer.alloc(1 << 20));
+  };
+  await withPage(t, server, async (page) => {
+    await write(4);
+    await shows(t, row(page, '3 MiB of 10 MiB buffered, 0 stops'));
+    await write(5);
+    await shows(t, row(page, '0 B of 10 MiB buffered, 1 stop'));
+  });
+  await drive.close();
+});

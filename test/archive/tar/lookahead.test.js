@@ -1,0 +1,70 @@
+import test from 'ava';
+import { readFileSync } from 'node:fs';
+import { Lookahead } from '../../../dist/archive/tar/lookahead.js';
+import { encodeHeader } from '../../../dist/archive/tar/encode-header.js';
+import { bareMember } from '../../../dist/archive/tar/member.js';
+import { craftedArchive } from '../../support/crafted.js';
+import { testWith } from '../../support/needs.js';
+import { bash, run, tempFolder } from '../../support/programs.js';
+
+/** What is sure to follow after each record. */
+function sureAfterEach(bytes, recordSize) {
+  const lookahead = new Lookahead();
+  return Array.from({ length: bytes.length / recordSize }, (_, index) => {
+    lookahead.pass(bytes.subarray(index * recordSize, (index + 1) * recordSize));
+    return lookahead.sureBytes;
+  });
+}
+
+/** Its last member is 100 blocks of zeros, which only a reader of the headers can tell from the end. */
+async function awkwardFolder() {
+  const folder = tempFolder();
+  await bash(
+    `for i in $(seq 0 40); do echo data | dd of=a-sparse bs=16k seek=$i status=none conv=notrunc; done
+     echo long >b-$(printf %0150d 0); ln -s b-0* c-link; mkdir d; tar -cf e-nested.tar b-0*
+     head -c 51200 /dev/zero >z-zeros`,
+    { cwd: folder },
+  );
+  return folder;
+}
+
+const PAX_FORMS = ['0.0', '0.1', '1.0'].map((version) => `--format=posix --sparse-version=${version}`);
+
+for (const flags of ['--format=gnu', '-S -V label -g /dev/null', '--format=oldgnu -S', ...PAX_FORMS]) {
+  testWith('tar')(`the headers of tar ${flags} are followed to the end, and never past it`, async (t) => {
+    const cwd = await awkwardFolder();
+    const { bytes } = await run('tar', ['-c', '-b1', '--sort=name', ...flags.split(' '), '.'], { cwd });
+    const sure = sureAfterEach(bytes, 512);
+    for (const [index, bytesAhead] of sure.entries()) t.true((index + 1) * 512 + bytesAhead <= bytes.length);
+    t.is(sure.at(-103), 102 * 512);
+  });
+}
+
+for (const format of ['gnu', 'pax']) {
+  test(`a size of over 8 GiB is read in the ${format} format`, (t) => {
+    const size = 9 * 2 ** 30;
+    const header = Buffer.concat(encodeHeader(bareMember('large', 'file', size), format));
+    t.deepEqual(sureAfterEach(header, header.length), [size + 1024]);
+  });
+}
+
+test('zeros behind a member whose size tar may not heed are taken for a possible end', (t) => {
+  const content = `${'x'.repeat(512)}${'\0'.repeat(512)}${'x'.repeat(1024)}`;
+  for (const [name, type] of [
+    ['link', 'symlink'],
+    ['slash/', 'file'],
+  ]) {
+    const bytes = readFileSync(craftedArchive([name, type, { content }]));
+    t.deepEqual(sureAfterEach(bytes, 512), [1, 1, 0, 0, 1, 0, 0]);
+  }
+});
+
+test('only what starts with neither a header nor an end block is taken for no tar archive', (t) => {
+  const startsAsNoTar = (block) => {
+    const lookahead = new Lookahead();
+    lookahead.pass(block);
+    return lookahead.startsAsNoTar;
+  };
+  const header = readFileSync(craftedArchive(['a'])).subarray(0, 512);
+  t.deepEqual([header, Buffer.alloc(512), Buffer.alloc(512, '\x1f\x8b')].map(startsAsNoTar), [false, false, true]);
+});
