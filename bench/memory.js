@@ -1,10 +1,14 @@
 // Peak memory as transfers grow, and motion on a very large tape.
-import { appendFileSync, existsSync, readFileSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { MARK, record } from '../test/support/images.js';
 import { bash, ROOT, start, succeed, TAPEWIRE } from '../test/support/programs.js';
 import { realSshd, serve } from '../test/support/servers.js';
 import { figure, memoryOf, ramFolder, report, section } from './support/measure.js';
+import { delayed } from './support/rig.js';
+
+/** So far that the window reaches its cap. */
+const ROUND_TRIP = 100;
 
 /** Captures the kind of process, such as `rsh` or `serve`, from its command line. */
 const OUR_PROGRAM = /^node\0\S*?tapewire(?:-run)?(?:-|\0)(\w+)\0/;
@@ -42,14 +46,19 @@ export const sections = {
     const folder = ramFolder();
     const slowly = `node -e 'process.stdin.on("data", () => (process.stdin.pause(), setTimeout(() => process.stdin.resume(), 2)))'`;
     const sshd = await realSshd(section);
+    const changeTape = `${TAPEWIRE} tape create v$TAR_VOLUME --capacity 300M $drive; ${TAPEWIRE} tape load v$TAR_VOLUME $drive`;
+    const plan = '--plan plan.toml';
     const cases = (size) => ({
-      [`\`run tar\`, ${size}iB`]: `${TAPEWIRE} run tar -cf localhost:/dev/null ${size}`,
+      [`\`run tar\`, ${size}iB`]: `${TAPEWIRE} run tar -cf localhost:/dev/rmt0 ${size}`,
       [`\`tapewire tar\`, ${size}iB`]: `${TAPEWIRE} tar -cf localhost:/dev/null ${size}`,
       [`Restore, ${size}iB`]: `${TAPEWIRE} tar -xOf localhost:${folder}/${size}.tar >/dev/null`,
     });
     const all = {
       ...cases('1G'),
       ...cases('10G'),
+      '`run tar -x`, 1GiB': `${TAPEWIRE} run tar -xOf localhost:${folder}/1G.tar >/dev/null`,
+      '`tapewire tar -M`, four volumes': `${TAPEWIRE} tar -cM -F '${changeTape}' -f localhost:/dev/nrmt0 1G`,
+      '`backup` and `restore`, 1GiB': `${TAPEWIRE} backup ${plan} --level 0; ${TAPEWIRE} restore ${plan} --to out; rm -r out`,
       'Slow reader, `run tar`': `${TAPEWIRE} run tar -xOf localhost:${folder}/256M.tar | ${slowly}`,
       'Slow reader, `dd`': `${TAPEWIRE} dd if=localhost:${folder}/256M.tar | ${slowly}`,
       'OpenSSH, 1GiB': `TAPEWIRE_SERVER= TAPEWIRE_SSH=${sshd.ssh} ${TAPEWIRE} tar -cf localhost:/dev/null 1G`,
@@ -59,14 +68,24 @@ export const sections = {
       `for s in 256M 1G 10G; do truncate -s $s $s; (tar -c $s || true) | head -c 512 >$s.tar; truncate -s +$s $s.tar; truncate -s +9728 $s.tar; done`,
       { cwd: folder },
     );
+    await bash(`mkdir data; head -c 1G /dev/urandom >data/file`, { cwd: folder });
+    writeFileSync(
+      `${folder}/plan.toml`,
+      `tape = "localhost:/dev/nrmt0"\nfolders = ["${folder}/data"]\ncatalog = "c"\n`,
+    );
     for (const [name, script] of Object.entries(all)) {
-      const server = await serve(section, ['--files', folder, '--device', '/dev/null']);
-      const found = await peaks(`cd ${folder}; ${script}`, server.env(), server.child.pid, sshd.pid);
+      const capacity = name.includes('volumes') ? '300M' : '11G';
+      const exported = ['--files', folder, '--device', '/dev/null', '--capacity', capacity];
+      const server = await serve(section, exported, { data: ramFolder() });
+      const farAway = `tcp://127.0.0.1:${await delayed(server.port('tcp'), ROUND_TRIP)}`;
+      const env = { ...server.env(), TAPEWIRE_SERVER: farAway, drive: '-f localhost:/dev/nrmt0' };
+      const found = await peaks(`cd ${folder}; ${script}`, env, server.child.pid, sshd.pid);
       await server.stop();
+      await bash(`rm -r ${server.data}`);
       report(
         `Peak MB: ${name}`,
         Math.max(...Object.values(found)),
-        { most: 150 },
+        { most: 250 },
         Object.entries(found)
           .map(([kind, peak]) => `${kind} ${Math.round(peak)}`)
           .join(', '),

@@ -74,6 +74,16 @@ async function collectingWhenIdle(source) {
   reportShare('Collecting when idle: memory at rest after three transfers', levels, 'MB');
 }
 
+async function collectingYoung(source) {
+  const programs = await withAndWithout('cli/commands/serve.js', 'await collectYoungGarbageOften();', '');
+  const servers = await forBoth(programs, (program) => serve(section, ['--files', source], { program }));
+  const reading = (server) => () =>
+    bash(`${TAPEWIRE} dd if=localhost:${source}/${SIZE} of=/dev/null status=none`, { env: server.env() });
+  reportGain('Collecting young garbage: rate', await sideBySide(await forBoth(servers, reading), { runs: RUNS }));
+  const peaks = await forBoth(servers, (server) => memoryOf(server.child.pid));
+  reportShare("Collecting young garbage: the server's peak", peaks, 'MB');
+}
+
 async function callsIntoLibc() {
   const programs = await withAndWithout('archive/system/quick-calls.js', '? throughLibc()', '? THROUGH_NODE');
   const source = smallFiles(50_000, 2000);
@@ -95,6 +105,7 @@ export const sections = {
     await sshWindow(source);
     await freeingChunks(source);
     await collectingWhenIdle(source);
+    await collectingYoung(source);
     await callsIntoLibc();
   },
 };

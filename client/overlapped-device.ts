@@ -9,6 +9,8 @@ import { WriteWindow } from './write-window.js';
 
 export interface OverlapOptions {
   window?: number | undefined;
+  /** Whether the program is likely to read on to the end of its archive. */
+  isEager?: boolean | undefined;
   /** A stock server reserves no room, so `always` is the only way to answer early there. */
   answerEarly: 'within-reservation' | 'always';
   meter: RelayMeter;
@@ -186,7 +188,8 @@ export class OverlappedDevice extends BaseDevice {
 
   private async startReadingAhead(size: number): Promise<ReadingAhead> {
     await this.catchUp();
-    const reader = new RecordReader(this.remote, { recordSize: size, window: this.options.window });
+    const { window, isEager } = this.options;
+    const reader = new RecordReader(this.remote, { recordSize: size, window, isEager });
     this.mode = { name: 'reading-ahead', size, reader, peeked: [] };
     return this.mode;
   }

@@ -2,17 +2,20 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { readAnySize, USUAL_READ_BYTES } from './first-record.js';
-import { WindowSize } from './window-size.js';
+import { LEAST_WINDOW, WindowSize } from './window-size.js';
 import { BATCH_BYTES } from './write-window.js';
 
 export interface ReaderOptions {
   /** The size of the buffer. By default it grows to fit the records. */
   recordSize?: number | undefined;
   window?: number | undefined;
+  /** Says that a reader who wants a second record is likely to want them all. */
+  isEager?: boolean | undefined;
 }
 
 /** How many more batches are kept in flight for each that has arrived. */
 const DEPTH_STEP = 7;
+const EAGER_DEPTH = LEAST_WINDOW / BATCH_BYTES;
 
 interface Flight {
   landing: Promise<Buffer[]>;
@@ -95,7 +98,8 @@ export class RecordReader {
       return first;
     }
     const record = await this.readPlain();
-    this.depth = record.length > 0 ? 1 : 0;
+    const firstDepth = this.options.isEager ? EAGER_DEPTH : 1;
+    this.depth = record.length > 0 ? firstDepth : 0;
     return record;
   }
 

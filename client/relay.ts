@@ -93,6 +93,7 @@ async function overlapped(
   const { OverlappedDevice } = await import('./overlapped-device.js');
   return new OverlappedDevice(device, {
     window,
+    isEager: supervisor.settings.streamer !== undefined,
     answerEarly: alwaysEarly ? 'always' : 'within-reservation',
     meter: new RelayMeter(supervisor.tally, () => device.busyTime()),
     onLoss: (error) => supervisor.loss(error),

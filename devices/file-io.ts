@@ -4,6 +4,7 @@ import * as fs from 'node:fs';
 import { promisify } from 'node:util';
 import { afterBytes, totalBytes } from '../shared/system/buffers.js';
 import { hasCode, TapeError } from '../shared/system/errors.js';
+import { noteShortLived } from '../shared/system/young-garbage.js';
 import { KIB, MIB } from '../shared/text/sizes.js';
 
 const IN_PLACE_BYTES = 4 * MIB;
@@ -29,6 +30,7 @@ export const truncateFile = promisify(fs.ftruncate);
 
 /** One read call, so it may give less than `size`. */
 export async function readAt(fd: number, size: number, position: number | null): Promise<Buffer> {
+  noteShortLived(size);
   const bytes = Buffer.allocUnsafe(size);
   const count =
     inPlace(size, position, () => fs.readSync(fd, bytes, 0, size, position)) ??

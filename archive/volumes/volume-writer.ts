@@ -1,6 +1,7 @@
 import { openAddress, TO_REPLACE, type Target } from '../../client/open-address.js';
 import type { Refusal } from '../../client/write-window.js';
 import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js';
+import { afterBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
 import type { ByteSink } from '../tar/bytes.js';
@@ -120,17 +121,17 @@ export class VolumeWriter implements ByteSink {
       emptyInARow = full.stored > 0 ? 0 : emptyInARow + 1;
       if (emptyInARow === MAX_EMPTY_IN_A_ROW) throw full.failure(refusal);
       await this.startNextVolume(this.changer);
-      await this.current.writer.write(unstored);
+      for (const bytes of unstored) await this.current.writer.write(bytes);
     }
   }
 
   /** The bytes of the stream that the full volume does not hold. */
-  private async takeUnstored(full: WrittenVolume, refusal: Refusal): Promise<Buffer> {
+  private async takeUnstored(full: WrittenVolume, refusal: Refusal): Promise<Buffer[]> {
     const unstored = await full.takeUnstored(refusal);
     if (full.stored > 0 && this.headerLeft > 0) {
       throw new TapeError('ENOSPC', 'the volume has no room even for its header; use a larger one');
     }
-    return unstored.subarray(this.headerLeft);
+    return afterBytes(unstored, this.headerLeft);
   }
 
   /** Closes a full volume, and notes how to recognise it. One that took nothing does not count as a volume. */

@@ -109,7 +109,7 @@ export class WrittenVolume {
    * The bytes that must go on the next volume.
    * Throws unless this one is merely full, and holds whole blocks before them.
    */
-  async takeUnstored(refusal: Refusal): Promise<Buffer> {
+  async takeUnstored(refusal: Refusal): Promise<Buffer[]> {
     const unsent = Buffer.from(this.writer.partial);
     // A flight that lands now may still show a gap.
     await this.window.drain();
@@ -121,7 +121,7 @@ export class WrittenVolume {
       this.keptOfRefused = kept;
       this.confirm([refused.subarray(0, kept)]);
     }
-    return Buffer.concat([refused.subarray(kept), ...later, unsent]);
+    return [refused.subarray(kept), ...later, unsent];
   }
 
   /** The refusal, with how much of the archive had been stored on all volumes. */

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { Options } from 'yargs';
 import { optionName, SETTINGS, type Setting, type Settings } from '../../server/settings/table.js';
 import { replaceFile } from '../../shared/system/durable-file.js';
+import { collectYoungGarbageOften } from '../../shared/system/young-garbage.js';
 import { listOption, printLines, textOption, valueOption, type Command } from '../command.js';
 import { returnMemoryWhenIdle } from '../idle-memory.js';
 import { abortOn, describeError } from '../program.js';
@@ -18,6 +19,7 @@ function optionFor(key: string, { kind, help }: Setting): Options {
 
 async function serve(flags: Settings, config: string | undefined): Promise<void> {
   const stop = abortOn('SIGTERM', 'SIGINT');
+  await collectYoungGarbageOften();
   // Until the server is up there is nothing to reload, and the signal must not end it.
   process.on('SIGHUP', () => undefined);
 

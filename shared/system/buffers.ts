@@ -11,10 +11,10 @@ export function joined<Part extends Uint8Array>(parts: readonly Part[]): Part | 
 }
 
 /** What is left of the parts after their first `count` bytes. */
-export function afterBytes(parts: Uint8Array[], count: number): Uint8Array[] {
+export function afterBytes<Part extends Uint8Array>(parts: Part[], count: number): Part[] {
   let toSkip = count;
   for (const [index, part] of parts.entries()) {
-    if (toSkip < part.length) return [part.subarray(toSkip), ...parts.slice(index + 1)];
+    if (toSkip < part.length) return [part.subarray(toSkip) as Part, ...parts.slice(index + 1)];
     toSkip -= part.length;
   }
   return [];
