@@ -2,7 +2,7 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { readAnySize, USUAL_READ_BYTES } from './first-record.js';
-import { LEAST_WINDOW, WindowSize } from './window-size.js';
+import { LEAST_WINDOW, MOST_COSTLY_WINDOW, WindowSize } from './window-size.js';
 import { BATCH_BYTES } from './write-window.js';
 
 export interface ReaderOptions {
@@ -21,6 +21,8 @@ interface Flight {
   landing: Promise<Buffer[]>;
   /** Set once it has landed. */
   records?: Buffer[];
+  /** It is timed until its records are wanted, so that a slow reader keeps the window small. */
+  noteUsed(bytes: number): void;
 }
 
 /**
@@ -42,7 +44,7 @@ export class RecordReader {
     private readonly options: ReaderOptions = {},
   ) {
     this.size = options.recordSize ?? USUAL_READ_BYTES;
-    this.windowSize = new WindowSize(options.window);
+    this.windowSize = new WindowSize(options.window, MOST_COSTLY_WINDOW);
   }
 
   /** The most bytes that may be fetched ahead now. */
@@ -61,10 +63,10 @@ export class RecordReader {
   takeArrived(): Buffer | undefined {
     const atHand = this.take();
     if (atHand) return atHand;
-    const records = this.flights[0]?.records;
-    if (!records?.length) return undefined;
+    const [flight] = this.flights;
+    if (!flight?.records?.length) return undefined;
     this.flights.shift();
-    return this.startOn(records);
+    return this.startOn(flight, flight.records);
   }
 
   /** The next record. Empty at a filemark and at the end of a file. One call at a time. */
@@ -92,7 +94,7 @@ export class RecordReader {
   private async fetch(): Promise<Buffer> {
     this.askAhead();
     for (let flight = this.flights.shift(); flight; flight = this.flights.shift()) {
-      const first = this.startOn(await flight.landing);
+      const first = this.startOn(flight, await flight.landing);
       if (!first) continue;
       await yieldToOthers();
       return first;
@@ -104,7 +106,8 @@ export class RecordReader {
   }
 
   /** Makes a batch the one at hand, and gives its first record. */
-  private startOn(records: Buffer[]): Buffer | undefined {
+  private startOn(flight: Flight, records: Buffer[]): Buffer | undefined {
+    flight.noteUsed(totalBytes(records));
     this.ready = records;
     this.next = 0;
     // Where nothing came, a filemark or an error is next. A plain read meets it, once every flight has landed.
@@ -121,11 +124,12 @@ export class RecordReader {
   }
 
   private launch(budget: number): Flight {
-    const landed = this.windowSize.timeFlight();
-    const flight: Flight = { landing: this.device.readAhead(this.size, budget) };
+    const flight: Flight = {
+      noteUsed: this.windowSize.timeFlight(),
+      landing: this.device.readAhead(this.size, budget),
+    };
     const keep = (records: Buffer[]): void => {
       flight.records = records;
-      landed(totalBytes(records));
     };
     // A failure is met when its turn comes.
     flight.landing.then(keep, () => undefined);

@@ -4,6 +4,8 @@ import { GIB, MIB } from '../shared/text/sizes.js';
 /** The bounds of a window that sizes itself. */
 export const LEAST_WINDOW = 8 * MIB;
 export const MOST_WINDOW = 64 * MIB;
+/** The cap where as much memory again may be waiting for the collector: in reading, and after a full volume. */
+export const MOST_COSTLY_WINDOW = 48 * MIB;
 /** Until a flight has landed, the link is taken to be long. A short one corrects that at once. */
 const FIRST_WINDOW = 32 * MIB;
 /** The window is this many times what the link holds. Where it is itself the limit, it so grows in each round trip. */
@@ -30,6 +32,7 @@ export class WindowSize {
 
   constructor(
     fixed: number | undefined,
+    private readonly most = MOST_WINDOW,
     private readonly now: () => number = () => performance.now(),
   ) {
     this.fixed = checkedWindow(fixed);
@@ -41,7 +44,7 @@ export class WindowSize {
     const rate = Math.max(this.bestRate, this.earlierBestRate);
     if (rate === 0) return FIRST_WINDOW;
     const wanted = Math.ceil(GAIN * rate * this.shortestFlightMs);
-    return Math.min(MOST_WINDOW, Math.max(LEAST_WINDOW, wanted));
+    return Math.min(this.most, Math.max(LEAST_WINDOW, wanted));
   }
 
   /** Call as a flight leaves. Call the result, with the bytes that the flight has moved, as it lands. */

@@ -11,6 +11,8 @@ const UNPIPELINED_WINDOW = 4 * BATCH_BYTES;
 
 export interface WindowOptions {
   window?: number | undefined;
+  /** The cap of a window that sizes itself. */
+  mostBytes?: number | undefined;
   /** The volume counts as full once it holds this many bytes. */
   limit?: number | undefined;
   /** Called in order, and before the records' memory is used again. */
@@ -51,7 +53,7 @@ export class WriteWindow {
     private readonly device: BulkDevice,
     private readonly options: WindowOptions = {},
   ) {
-    this.size = new WindowSize(options.window);
+    this.size = new WindowSize(options.window, options.mostBytes);
   }
 
   /** The most bytes that may be in flight now. */

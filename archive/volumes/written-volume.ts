@@ -1,7 +1,8 @@
 import { crc32 } from 'node:zlib';
-import type { Target, TransferOptions } from '../../client/open-address.js';
+import type { Target } from '../../client/open-address.js';
 import { readBackFile, readBackTape } from '../../client/read-back.js';
 import { RecordWriter } from '../../client/record-writer.js';
+import { MOST_COSTLY_WINDOW } from '../../client/window-size.js';
 import { writeFailure, WriteWindow, type Refusal } from '../../client/write-window.js';
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
 import { totalBytes } from '../../shared/system/buffers.js';
@@ -10,9 +11,9 @@ import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { Job } from '../job.js';
 import { BLOCK } from '../tar/block.js';
 import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
-import type { OwnOpening } from './volume-changer.js';
+import { isMultiVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 
-export interface WrittenVolumeOptions extends TransferOptions, Pick<OwnOpening, 'onVolume'> {
+export interface WrittenVolumeOptions extends VolumeOptions, Pick<OwnOpening, 'onVolume'> {
   recordSize: number;
   volumeSize?: number | undefined;
   verify?: boolean | undefined;
@@ -50,6 +51,7 @@ export class WrittenVolume {
   ) {
     this.window = new WriteWindow(device, {
       window: options.window,
+      mostBytes: isMultiVolume(options) ? MOST_COSTLY_WINDOW : undefined,
       limit: options.volumeSize,
       onStored: (records) => this.confirm(records),
     });

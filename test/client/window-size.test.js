@@ -8,7 +8,7 @@ const BATCH = MIB / 2;
 function linkWith(roundTrip, fixed) {
   let now = 0;
   let freeAt = 0;
-  const size = new WindowSize(fixed, () => now);
+  const size = new WindowSize(fixed, MOST_WINDOW, () => now);
   const flights = [];
   /** Keeps the window full for that long, and gives the MiB a second that were carried. */
   const carry = (milliseconds, rate) => {
