@@ -110,8 +110,6 @@ export class RecordReader {
     flight.noteUsed(totalBytes(records));
     this.ready = records;
     this.next = 0;
-    // Where nothing came, a filemark or an error is next. A plain read meets it, once every flight has landed.
-    if (records.length === 0) this.depth = 0;
     if (this.depth > 0) this.depth += DEPTH_STEP;
     this.askAhead();
     return this.take();
@@ -130,6 +128,8 @@ export class RecordReader {
     };
     const keep = (records: Buffer[]): void => {
       flight.records = records;
+      // A filemark or an error is next. A plain read meets it, once every flight has landed.
+      if (records.length === 0) this.depth = 0;
     };
     // A failure is met when its turn comes.
     flight.landing.then(keep, () => undefined);
