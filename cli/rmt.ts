@@ -52,7 +52,7 @@ function readFlags(): ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>[
   try {
     return process.argv.length > 2 ? parseArgs({ options: OPTIONS }).values : {};
   } catch (error) {
-    throw usageError(`${reasonOf(error).split('. ')[0]}; see tapewire-rmt --help`);
+    throw usageError(`${reasonOf(error).split(/\.\s/)[0]}; see tapewire-rmt --help`);
   }
 }
 

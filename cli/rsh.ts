@@ -3,8 +3,8 @@ import type { Remote } from '../client/address.js';
 import { Relay } from '../client/relay.js';
 import { DIALECTS, type Dialect } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
-import type { SessionEvent } from '../session/host.js';
-import { runSession } from '../session/session.js';
+import type { SessionEvent, SessionHost } from '../session/host.js';
+import { InputCutOff, runSession } from '../session/session.js';
 import { isDiskFullError } from '../shared/device/device.js';
 import type { Link } from '../shared/link/link.js';
 import type { TapeError } from '../shared/system/errors.js';
@@ -85,6 +85,31 @@ function endsTheLink({ code }: TapeError): boolean {
   return code.startsWith('ERR_') && code !== 'ERR_DIALECT';
 }
 
+/** GNU programs throw the server's words away and print only their own for the errno, so the relay says them. */
+function reporterFor(
+  remote: Remote,
+  supervisor: RunSupervisor | undefined,
+  stop: AbortController,
+): SessionHost['report'] {
+  return (event) => {
+    if (!('error' in event) || !event.error || stop.signal.aborted) return;
+    if (supervisor && event.error instanceof InputCutOff) return;
+    const name = event.type === 'refusal' ? event.name : event.transfer.name;
+    if (!isRoutine(event)) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${event.error.reason}`);
+    // dump would try a dead connection again for ever.
+    if (!endsTheLink(event.error)) return;
+    supervisor?.loss(event.error);
+    stop.abort();
+  };
+}
+
+function finishRun(supervisor: RunSupervisor, error: TapeError | undefined): void {
+  // A program that is ended by a signal may be in the middle of a record, waiting for room in its pipe.
+  if (error instanceof InputCutOff) supervisor.doubt(error);
+  else if (error) supervisor.loss(error);
+  supervisor.finish();
+}
+
 /** Gives the exit status. */
 async function runRelay(remote: Remote, command: string, dialect: Dialect): Promise<number> {
   keepStderrBlocking();
@@ -106,24 +131,14 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
     supervisor && { ...supervisor, onOpened: (device, flags) => streaming?.noteOpened(device, flags) },
   );
   supervisor?.gone.addEventListener('abort', () => stop.abort());
-  // GNU programs throw the server's words away and print only their own for the errno.
-  const report = (event: SessionEvent): void => {
-    if (!('error' in event) || !event.error || stop.signal.aborted) return;
-    const name = event.type === 'refusal' ? event.name : event.transfer.name;
-    if (!isRoutine(event)) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${event.error.reason}`);
-    // dump would try a dead connection again for ever.
-    if (!endsTheLink(event.error)) return;
-    supervisor?.loss(event.error);
-    stop.abort();
-  };
+  const report = reporterFor(remote, supervisor, stop);
   const { error } = await runSession(
     streaming?.link ?? pipes,
     { dialect, forerunner: streaming, open: (name, flags) => relay.open(name, flags), report },
     stop.signal,
   );
   relay.end();
-  if (error) supervisor?.loss(error);
-  supervisor?.finish();
+  if (supervisor) finishRun(supervisor, error);
   return error || stop.signal.aborted ? EXIT_FAILED : 0;
 }
 

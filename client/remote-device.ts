@@ -3,7 +3,6 @@ import type { Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
 import { decodeStatus, STATUS_LETTERS } from '../protocol/status.js';
 import { BaseDevice } from '../shared/device/base-device.js';
-import type { BufferFigures } from '../shared/device/buffer-figures.js';
 import { believable, stepsOf } from '../shared/device/counts.js';
 import {
   endOfTape,
@@ -20,6 +19,7 @@ import { hasCode, TapeError, toTapeError } from '../shared/system/errors.js';
 import { encodeName } from '../shared/text/names.js';
 import type { Connection } from './connection.js';
 import { outwaitDriver } from './outwait-driver.js';
+import { RemoteBuffer } from './remote-buffer.js';
 import { requestsFor } from './remote-operations.js';
 
 /** dump's rmt opens a longer name cut short, which could overwrite another file. */
@@ -32,12 +32,14 @@ export class RemoteDevice extends BaseDevice {
   /** Whether writes may be sent to a stock server before earlier ones are answered. */
   private writesMayOverlap = false;
   private isSeekableFile = false;
+  private readonly buffer: RemoteBuffer;
 
   private constructor(
     readonly connection: Connection,
     private readonly afterClose: () => void,
   ) {
     super();
+    this.buffer = new RemoteBuffer(connection);
   }
 
   static async open(
@@ -62,7 +64,9 @@ export class RemoteDevice extends BaseDevice {
     // A server that gives notices does the waiting itself.
     if (connection.can('notice')) await connection.call(request);
     else await outwaitDriver(() => connection.call(request), connection.route.onNotice);
-    return new RemoteDevice(connection, afterClose);
+    const device = new RemoteDevice(connection, afterClose);
+    if (extensions.awaitsClose && flags.access !== 'read') void device.buffer.learnSize();
+    return device;
   }
 
   override get pipelined(): boolean {
@@ -137,7 +141,7 @@ export class RemoteDevice extends BaseDevice {
         },
       );
     } catch (error) {
-      outcome.error = toTapeError(error);
+      outcome.error = this.buffer.withWarning(error);
     }
     return outcome;
   }
@@ -201,24 +205,22 @@ export class RemoteDevice extends BaseDevice {
   }
 
   async close(): Promise<void> {
-    // The question travels just ahead of the close, and must not fail it.
-    const reporting = this.reportBuffer().catch(() => undefined);
-    await this.connection.call({ kind: 'close' }).finally(this.afterClose);
+    const reporting = this.buffer.report();
+    const closing = this.connection.call({ kind: 'close' }).finally(this.afterClose);
+    await Promise.allSettled([reporting, closing]);
+    await this.withBufferWarning(closing);
     await reporting;
   }
 
-  private async reportBuffer(): Promise<void> {
-    const { onDriveBuffer } = this.connection.route;
-    if (!onDriveBuffer || !this.connection.can('buffer')) return;
-    const answer: Partial<BufferFigures> = await this.connection.fetchJson({ kind: 'buffer' }, MAX_STATUS_BYTES);
-    const { size, fill, peakFill, stops } = answer;
-    const figures = { size, fill, peakFill, stops };
-    if (Object.values(figures).every(Number.isSafeInteger)) onDriveBuffer(figures as BufferFigures);
+  private withBufferWarning<T>(call: Promise<T>): Promise<T> {
+    return call.catch((error: unknown) => {
+      throw this.buffer.withWarning(error);
+    });
   }
 
   /** A stock server gives only the errno, so the cause is worked out here. */
   private explained<T>(call: Promise<T>, attempt: Attempt): Promise<T> {
-    if (this.connection.server.kind === 'tapewire') return call;
+    if (this.connection.server.kind === 'tapewire') return this.withBufferWarning(call);
     return call.catch(async (error: unknown) => {
       throw await withCause(toTapeError(error), attempt, this);
     });

@@ -15,6 +15,12 @@ const MAX_WRITE_RUN = 500;
 const REQUESTS_BETWEEN_YIELDS = 256;
 const HEARTBEAT = Buffer.from(`${HEARTBEAT_LINE}\n`);
 
+export class InputCutOff extends TapeError {
+  constructor() {
+    super('EIO', 'the input ended inside a request');
+  }
+}
+
 export interface SessionEnd {
   ending: Ending;
   /** Broken framing, or a close that failed with no request left to answer. */
@@ -126,7 +132,7 @@ class Session {
   }
 
   private checkInputEndedCleanly(): void {
-    if (this.decoder.midRequest) throw new TapeError('EIO', 'the input ended inside a request');
+    if (this.decoder.midRequest) throw new InputCutOff();
   }
 
   private prepareForInput(): void {

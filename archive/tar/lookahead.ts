@@ -10,22 +10,32 @@ import {
   padded,
   readNumber,
   readText,
+  readWholeText,
   SIZE,
   typeFlagOf,
 } from './block.js';
 import { decodePax, paxNumber } from './pax.js';
 import { mapContinues } from './sparse.js';
-import { FLAG } from './type-flags.js';
+import { FLAG, isExtensionFlag } from './type-flags.js';
 
 const END_BYTES = 2 * BLOCK;
-const MAX_PAX_BYTES = 2048 * BLOCK;
+const MAX_EXTENSION_BYTES = 2048 * BLOCK;
 const FILE_FLAGS: string[] = [FLAG.file, FLAG.oldFile, FLAG.contiguousFile];
-const PAX_FLAGS: string[] = [FLAG.pax, FLAG.solarisPax, FLAG.paxGlobal];
+const SPARSE_SIZE_KEYS = ['GNU.sparse.size', 'GNU.sparse.realsize'];
+const SPARSE_MAP_KEYS = ['GNU.sparse.map', 'GNU.sparse.offset', 'GNU.sparse.major'];
+
+/** The content of a header that describes the next member. */
+interface Extension {
+  what: 'extension';
+  flag: string;
+  size: number;
+  blocks: Buffer[];
+}
 
 /** What the next block to be looked at is. */
 type Expecting =
   | { what: 'header' }
-  | { what: 'pax records'; size: number; isGlobal: boolean; blocks: Buffer[] }
+  | Extension
   | { what: 'sparse map'; dataBytes: number }
   /** The headers cannot be followed, or have ended. All that holds is that tar stops only behind a block of zeros. */
   | { what: 'anything' };
@@ -34,8 +44,8 @@ const HEADER: Expecting = { what: 'header' };
 const ANYTHING: Expecting = { what: 'anything' };
 
 /** For any other member that has a size, it depends on the command whether tar passes that many bytes. */
-function hasPlainData(header: Buffer, flag: string): boolean {
-  if (FILE_FLAGS.includes(flag)) return !readText(header, NAME).endsWith('/');
+function hasPlainData(name: string, flag: string): boolean {
+  if (FILE_FLAGS.includes(flag)) return !name.endsWith('/');
   return flag === FLAG.directoryWithListing;
 }
 
@@ -50,8 +60,8 @@ export class Lookahead {
   private passed = 0;
   private nextBlockAt = 0;
   private expecting = HEADER;
-  /** What a pax header has said of the next member's size. */
-  private paxSize: number | undefined;
+  /** What extension headers have said of the next member. */
+  private next: { name?: string; size?: number } = {};
   private zerosAt = -Infinity;
   private lastRecordAt = 0;
 
@@ -91,8 +101,8 @@ export class Lookahead {
     switch (expecting.what) {
       case 'header':
         return hasGoodChecksum(block) ? this.afterHeader(block) : ANYTHING;
-      case 'pax records':
-        return this.afterPaxBlock(block, expecting);
+      case 'extension':
+        return this.afterExtensionBlock(block, expecting);
       case 'sparse map':
         return mapContinues(block, 'extension') ? expecting : this.afterData(expecting.dataBytes);
       case 'anything':
@@ -103,29 +113,41 @@ export class Lookahead {
   private afterHeader(header: Buffer): Expecting {
     const flag = typeFlagOf(header);
     const statedSize = readNumber(header, SIZE, 'size');
-    if (flag === FLAG.longName || flag === FLAG.longLink) return this.afterData(statedSize);
-    if (PAX_FLAGS.includes(flag)) return this.afterPaxHeader(statedSize, flag === FLAG.paxGlobal);
-    const size = this.paxSize ?? statedSize;
-    this.paxSize = undefined;
+    if (isExtensionFlag(flag)) return this.afterExtensionHeader(flag, statedSize);
+    const { name = readText(header, NAME), size = statedSize } = this.next;
+    this.next = {};
     if (isGnuSparse(header, flag)) {
       return mapContinues(header, 'header') ? { what: 'sparse map', dataBytes: size } : this.afterData(size);
     }
-    return size === 0 || hasPlainData(header, flag) ? this.afterData(size) : ANYTHING;
+    return size === 0 || hasPlainData(name, flag) ? this.afterData(size) : ANYTHING;
   }
 
-  private afterPaxHeader(size: number, isGlobal: boolean): Expecting {
-    if (size > MAX_PAX_BYTES || this.paxSize !== undefined) return ANYTHING;
-    return size === 0 ? HEADER : { what: 'pax records', size, isGlobal, blocks: [] };
+  private afterExtensionHeader(flag: string, size: number): Expecting {
+    if (flag === FLAG.longLink || size === 0) return this.afterData(size);
+    // tar has rules of its own for which of two such headers counts.
+    const isSecond = this.next.name !== undefined || this.next.size !== undefined;
+    return size > MAX_EXTENSION_BYTES || isSecond ? ANYTHING : { what: 'extension', flag, size, blocks: [] };
   }
 
-  private afterPaxBlock(block: Buffer, pax: Extract<Expecting, { what: 'pax records' }>): Expecting {
-    pax.blocks.push(Buffer.from(block));
-    if (pax.blocks.length * BLOCK < pax.size) return pax;
-    const records = decodePax(Buffer.concat(pax.blocks, pax.size));
-    const size = records.findLast(([key]) => key === 'size')?.[1];
-    if (size === undefined) return HEADER;
-    this.paxSize = paxNumber(size, 'size');
-    return pax.isGlobal ? ANYTHING : HEADER;
+  private afterExtensionBlock(block: Buffer, extension: Extension): Expecting {
+    const { flag, size, blocks } = extension;
+    blocks.push(Buffer.from(block));
+    if (blocks.length * BLOCK < size) return extension;
+    const content = Buffer.concat(blocks, size);
+    if (flag !== FLAG.longName) return this.afterPaxRecords(new Map(decodePax(content)), flag);
+    this.next.name = readWholeText(content);
+    return HEADER;
+  }
+
+  private afterPaxRecords(records: Map<string, Buffer>, flag: string): Expecting {
+    const hasAny = (keys: string[]): boolean => keys.some((key) => records.has(key));
+    // Without a map, tar takes the size of a sparse file for that of its data.
+    if (hasAny(SPARSE_SIZE_KEYS) && !hasAny(SPARSE_MAP_KEYS)) return ANYTHING;
+    if (flag === FLAG.paxGlobal) return hasAny(['path', 'size', ...SPARSE_SIZE_KEYS]) ? ANYTHING : HEADER;
+    const size = records.get('size');
+    if (size) this.next.size = paxNumber(size, 'size');
+    this.next.name = (records.get('GNU.sparse.name') ?? records.get('path'))?.toString();
+    return HEADER;
   }
 
   private afterData(bytes: number): Expecting {

@@ -10,6 +10,8 @@ export interface RelayMessage {
   tally?: RelayTally;
   notice?: string;
   loss?: string;
+  /** It is a loss only if the program claims success. */
+  doubt?: string;
   done?: true;
 }
 

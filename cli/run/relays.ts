@@ -20,9 +20,10 @@ export interface RelayEvents {
 }
 
 export class Relays {
-  private readonly folder = mkdtempSync(
-    join(Buffer.byteLength(tmpdir()) < LONGEST_FOLDER ? tmpdir() : '/tmp', 'tapewire-'),
-  );
+  /** Why the archive is not whole, even if the program says that it is. */
+  doubt: string | undefined;
+  /** It is private, and is removed when `run` ends. */
+  readonly folder = mkdtempSync(join(Buffer.byteLength(tmpdir()) < LONGEST_FOLDER ? tmpdir() : '/tmp', 'tapewire-'));
   readonly rsh = join(this.folder, RELAY_NAME);
   private readonly server: Server = createServer((socket) => this.accept(socket));
   private readonly tallies: RelayTally[] = [];
@@ -64,10 +65,11 @@ export class Relays {
     this.tallies.push(emptyTally());
     let finished = false;
     sendMessage(socket, this.settings);
-    onMessage<RelayMessage>(socket, ({ tally, notice, loss, done }) => {
+    onMessage<RelayMessage>(socket, ({ tally, notice, loss, doubt, done }) => {
       if (tally) this.tallies[index] = tally;
       if (notice) this.events.notice(notice);
       if (loss) this.events.loss(loss);
+      this.doubt ??= doubt;
       finished ||= done === true;
       this.events.progress();
     });

@@ -13,7 +13,8 @@ import { complain, EXIT_FAILED } from '../program.js';
 import { ProgressBar } from '../progress-bar.js';
 import { keepStderrBlocking } from '../shared-stderr.js';
 import { Relays } from './relays.js';
-import { stockCommand } from './stock-command.js';
+import { guardSnapshots } from './snapshot-guard.js';
+import { stockCommand, type StockCommand } from './stock-command.js';
 
 const HELP = `Usage: tapewire run [OPTION...] tar|cpio|dump|restore|mt [ITS ARGUMENTS...]
 
@@ -69,6 +70,12 @@ function exitStatus(child: ChildProcess): Promise<number> {
   });
 }
 
+/** A loss that shows only once the program has ended, and that it has not reported itself. */
+function silentLoss({ kind }: StockCommand, relays: Relays, status: number): string | undefined {
+  if (kind === 'dump' && relays.total.metEnd) return DUMP_AT_END;
+  return status < EXIT_FAILED ? relays.doubt : undefined;
+}
+
 export async function run(given: string[]): Promise<number> {
   if (given[0] === '--help' || given[0] === '-h') {
     process.stdout.write(HELP);
@@ -106,6 +113,7 @@ export async function run(given: string[]): Promise<number> {
       },
     },
   );
+  const putSnapshotsBack = guardSnapshots(command.snapshots ?? [], relays.folder);
   const { parameters, env } = command.withRelay(relays.rsh);
   const child = spawn(command.program, parameters, {
     stdio: inheritedDescriptors(parameters),
@@ -117,7 +125,8 @@ export async function run(given: string[]): Promise<number> {
   bar.hide();
 
   const { total } = relays;
-  if (command.kind === 'dump' && total.metEnd) loss ??= DUMP_AT_END;
+  loss ??= silentLoss(command, relays, status);
+  if (loss !== undefined && total.accepted > 0) putSnapshotsBack().forEach(say);
   const outcome = { program: basename(name), status, loss, relayCount: relays.count, total };
   const lastLine = failureLine(outcome) ?? (quiet ? undefined : successLine(outcome));
   if (lastLine !== undefined) say(lastLine);

@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
 import { usageError } from '../../shared/system/errors.js';
 import { findProgram } from '../../shared/system/programs.js';
+import { firstFreePlace, mayHideOptions, snapshotsIn, tarMayHave } from './tar-words.js';
 
 type Kind = 'tar' | 'cpio' | 'mt' | 'dump' | 'restore';
 
@@ -19,8 +20,6 @@ const KINDS: Record<string, Kind> = {
   restore: 'restore',
   rrestore: 'restore',
 };
-const TAR_LETTERS_WITH_VALUES = /[bCfFgHIKLNTVX]/g;
-const NO_LETTER = /(?!)/;
 const RSH_OPTION = /^--rsh(?:-[a-z]*)?(?:=(.*))?$/s;
 
 export interface StockCommand extends Pick<
@@ -29,23 +28,9 @@ export interface StockCommand extends Pick<
 > {
   kind: Kind;
   program: string;
+  /** The files in which the program may note what it has stored. */
+  snapshots?: string[];
   withRelay(relay: string): { parameters: string[]; env: NodeJS.ProcessEnv };
-}
-
-/** The option letters in a word of tar's command line, up to the first that takes a value. */
-function lettersIn(word: string, position: number): string {
-  if (word.startsWith('-')) return /^[^bCfFgHIKLNTVX]*.?/s.exec(word)?.[0] ?? '';
-  // Only the first word may be a bundle without a dash.
-  return position === 0 ? word : '';
-}
-
-/** It may take an option's value for an option. So it is only asked questions where a wrong "yes" is harmless. */
-function tarMayHave(words: string[], letters: RegExp, ...longNames: string[]): boolean {
-  return [...words, ...(process.env.TAR_OPTIONS ?? '').split(/\s+/)].some((word, position) => {
-    const name = /^--([\w-]+)/.exec(word)?.[1];
-    if (name) return longNames.some((long) => long.startsWith(name));
-    return letters.test(lettersIn(word, position));
-  });
 }
 
 /** The user's own --rsh-command would win over ours, so it is taken out and the relay uses it in place of ssh. */
@@ -74,25 +59,18 @@ function dumpHandling(kind: Kind, words: string[]): Handling {
   };
 }
 
-/** Where an option can be put in: after "tar cbf" come the values of its letters. */
-function firstFreePlace([first]: string[]): number {
-  if (!first || first.startsWith('-')) return 0;
-  return 1 + (first.match(TAR_LETTERS_WITH_VALUES)?.length ?? 0);
-}
-
 function tarHandling(words: string[]): Handling {
   const { rest, rshCommand } = takeRshOption(words);
   const mayEdit = tarMayHave(rest, /[ruA]/, 'append', 'update', 'concatenate', 'catenate', 'delete');
   const verifies = !mayEdit && tarMayHave(rest, /W/, 'verify') && tarMayHave(rest, /c/, 'create');
   const multiVolume = tarMayHave(rest, /[MLF]/, 'multi-volume', 'tape-length', 'info-script', 'new-volume-script');
   const mayLeaveTheStream = multiVolume || tarMayHave(rest, /n/, 'seek', 'occurrence', 'test-label');
-  // tar takes quotes and escapes out of this variable, and they could hide any option.
-  const mayHideOptions = /['"\\$]/.test(process.env.TAR_OPTIONS ?? '');
   return {
     rshCommand,
     multiVolume,
-    removesFiles: tarMayHave(rest, NO_LETTER, 'remove-files'),
-    streamer: mayLeaveTheStream || mayHideOptions ? undefined : 'tar',
+    removesFiles: mayHideOptions() || tarMayHave(rest, undefined, 'remove-files'),
+    snapshots: snapshotsIn(rest),
+    streamer: mayLeaveTheStream || mayHideOptions() ? undefined : 'tar',
     truncates: verifies ? ['write', 'read-write'] : ['write'],
     withRelay: (relay) => ({
       parameters: rest.toSpliced(firstFreePlace(rest), 0, `--rsh-command=${relay}`),

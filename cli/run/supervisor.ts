@@ -13,6 +13,7 @@ export interface RunSupervisor extends Supervisor {
   /** Fires when `tapewire run` has gone, and with it the only one who could report a loss. */
   readonly gone: AbortSignal;
   readonly noteBuffer: (figures: BufferFigures) => void;
+  doubt(error: TapeError): void;
   finish(): void;
 }
 
@@ -37,6 +38,7 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
     gone: gone.signal,
     notice: (notice) => send({ notice }),
     loss: ({ reason }) => send({ loss: reason }),
+    doubt: ({ reason }) => send({ doubt: reason }),
     noteBuffer(figures) {
       tally.buffer = addFigures(tally.buffer, figures);
     },

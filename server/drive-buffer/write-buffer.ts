@@ -149,7 +149,7 @@ export class WriteBuffer {
 
   /** It is never ENOSPC, which would send the client on to another volume. */
   private noteLoss({ code, reason }: TapeError): void {
-    const lost = `up to ${this.accepted - this.written} bytes in the drive buffer were not written`;
+    const lost = `up to ${this.accepted - this.written} bytes arrived in the drive buffer but were not written`;
     const cause = code === 'ENOSPC' ? `there was less room than the drive had said (${reason})` : reason;
     this.loss = new TapeError('EIO', `${lost}, so the archive must be written again: ${cause}`);
     this.queue.clear();

@@ -3,6 +3,8 @@ import { readFileSync } from 'node:fs';
 import { Lookahead } from '../../../dist/archive/tar/lookahead.js';
 import { encodeHeader } from '../../../dist/archive/tar/encode-header.js';
 import { bareMember } from '../../../dist/archive/tar/member.js';
+import { TYPE_AT, writeChecksum } from '../../../dist/archive/tar/block.js';
+import { encodePax } from '../../../dist/archive/tar/pax.js';
 import { craftedArchive } from '../../support/crafted.js';
 import { testWith } from '../../support/needs.js';
 import { bash, run, tempFolder } from '../../support/programs.js';
@@ -53,11 +55,27 @@ test('zeros behind a member whose size tar may not heed are taken for a possible
   for (const [name, type] of [
     ['link', 'symlink'],
     ['slash/', 'file'],
+    [`${'long'.repeat(30)}/`, 'file'],
   ]) {
     const bytes = readFileSync(craftedArchive([name, type, { content }]));
-    t.deepEqual(sureAfterEach(bytes, 512), [1, 1, 0, 0, 1, 0, 0]);
+    t.deepEqual(sureAfterEach(bytes, 512).slice(-7), [1, 1, 0, 0, 1, 0, 0]);
   }
 });
+
+for (const [key, value] of [
+  ['GNU.sparse.size', '10'],
+  ['path', 'slash/'],
+]) {
+  test(`the size in a header is not trusted behind the pax record ${key}=${value}`, (t) => {
+    const records = encodePax([[key, value]]).toString();
+    const bytes = readFileSync(
+      craftedArchive(['pax', 'file', { content: records }], ['a', 'file', { content: '\0'.repeat(512) }]),
+    );
+    bytes.write('x', TYPE_AT);
+    writeChecksum(bytes);
+    t.deepEqual(sureAfterEach(bytes, 512).slice(-4), [1, 0, 0, 0]);
+  });
+}
 
 test('only what starts with neither a header nor an end block is taken for no tar archive', (t) => {
   const startsAsNoTar = (block) => {

@@ -64,6 +64,23 @@ for (const request of ['I5\n1\n', 'W1\nx', 'C\n']) {
   });
 }
 
+for (const [ending, expected, lastLine] of [
+  [`process.kill(process.pid, 'SIGTERM')`, 143, /^tapewire: cpio failed with status 143 \(2048 bytes arrived\)\n$/],
+  ['process.exit(0)', 2, /^tapewire: the archive is NOT whole: the input ended inside a request/],
+]) {
+  test.serial(`a program that ends in the middle of a record by ${ending} gives status ${expected}`, async (t) => {
+    const { env } = await workshop(t);
+    const steps = `async ({ rmt, record }) => {
+      for (let i = 0; i < 2; i++) await rmt.ask('W1024\\n', record);
+      await new Promise((resolve) => rmt.child.stdin.write('W1024\\npart', resolve));
+      ${ending};
+    }`;
+    const { status, stderr } = await runScripted(env, 'cpio', WRITE_ONLY, steps);
+    t.is(status, expected);
+    t.regex(stderr, lastLine);
+  });
+}
+
 test.serial('a device that is opened both ways gets no reply ahead', async (t) => {
   const { env } = await workshop(t);
   const { stdout } = await runScripted(env, 'tar', '2 O_RDWR', async ({ rmt, record }) => {

@@ -137,7 +137,7 @@ for (const [name, finish] of Object.entries({ filemark: (one) => one.operate('we
       for (let at = 0; at < all.length; at++) {
         const { medium, drive, device } = buffered(new MemoryTape(), 10 * MIB, { faults: { [at]: fault } });
         await writeAll(device, all);
-        const loss = { code: 'EIO', message: /bytes in the drive buffer were not written/ };
+        const loss = { code: 'EIO', message: /bytes arrived in the drive buffer but were not written/ };
         await t.throwsAsync(finish(device), loss);
         await t.throwsAsync(device.write(all[0]), loss);
         t.is(await device.reserveRoom(MIB), 0);

@@ -2,10 +2,12 @@
 import test from 'ava';
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { openDevice } from 'tapewire';
 import { recordCountsOn } from '../../support/images.js';
 import { workshop } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { LOCAL_SHELL, RMT, RSH, run, tempFolder, TAPEWIRE } from '../../support/programs.js';
+import { serve } from '../../support/servers.js';
 import { describeTree, plainTree } from '../../support/trees.js';
 import { rawProgram, rawTcp } from '../../support/wire.js';
 
@@ -71,9 +73,18 @@ test.serial(
   },
 );
 
+test.serial('a client whose server dies is told that what had arrived may not be on the tape', async (t) => {
+  const server = await serve(t, ['--drive-buffer', '2M'], { listeners: ['tcp'] });
+  const drive = await openDevice(`${server.urls.tcp}/dev/rmt0`, { token: server.token, access: 'write' });
+  for (let i = 0; i < 3; i++) await drive.write(Buffer.alloc(100));
+  await server.stop('SIGKILL');
+  await t.throwsAsync(drive.close(), { code: 'ERR_CONNECTION_LOST', message: /up to 2 MiB of what had arrived/ });
+});
+
 for (const [size, cause] of [
   ['2', /such as 2G; 2 bytes are too few/],
   ['900T', /does not fit in this machine's memory; use .* at most/],
+  ['-1', /^tapewire-rmt: Option '--drive-buffer' argument is ambiguous; see/],
   ['lots', /takes a size/],
 ]) {
   test(`a drive buffer of "${size}" is refused with its cause`, async (t) => {
