@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
 import { usageError } from '../../shared/system/errors.js';
 import { findProgram } from '../../shared/system/programs.js';
+import { mayBeMultiVolume, tarStreaming } from './tar-streaming.js';
 import { firstFreePlace, mayHideOptions, snapshotsIn, tarMayHave } from './tar-words.js';
 
 type Kind = 'tar' | 'cpio' | 'mt' | 'dump' | 'restore';
@@ -59,21 +60,20 @@ function dumpHandling(kind: Kind, words: string[]): Handling {
   };
 }
 
-function tarHandling(words: string[]): Handling {
+function tarHandling(program: string, words: string[]): Handling {
   const { rest, rshCommand } = takeRshOption(words);
   const mayEdit = tarMayHave(rest, /[ruA]/, 'append', 'update', 'concatenate', 'catenate', 'delete');
   const verifies = !mayEdit && tarMayHave(rest, /W/, 'verify') && tarMayHave(rest, /c/, 'create');
-  const multiVolume = tarMayHave(rest, /[MLF]/, 'multi-volume', 'tape-length', 'info-script', 'new-volume-script');
-  const mayLeaveTheStream = multiVolume || tarMayHave(rest, /n/, 'seek', 'occurrence', 'test-label');
+  const { streams, extraOptions } = tarStreaming(program, rest);
   return {
     rshCommand,
-    multiVolume,
+    multiVolume: mayBeMultiVolume(rest),
     removesFiles: mayHideOptions() || tarMayHave(rest, undefined, 'remove-files'),
     snapshots: snapshotsIn(rest),
-    streamer: mayLeaveTheStream || mayHideOptions() ? undefined : 'tar',
+    streamer: streams ? 'tar' : undefined,
     truncates: verifies ? ['write', 'read-write'] : ['write'],
     withRelay: (relay) => ({
-      parameters: rest.toSpliced(firstFreePlace(rest), 0, `--rsh-command=${relay}`),
+      parameters: rest.toSpliced(firstFreePlace(rest), 0, `--rsh-command=${relay}`, ...extraOptions),
       env: process.env,
     }),
   };
@@ -90,8 +90,8 @@ function cpioOrMtHandling(kind: Kind, words: string[]): Handling {
   };
 }
 
-function handlingOf(kind: Kind, words: string[]): Handling {
-  if (kind === 'tar') return tarHandling(words);
+function handlingOf(kind: Kind, program: string, words: string[]): Handling {
+  if (kind === 'tar') return tarHandling(program, words);
   if (kind === 'dump' || kind === 'restore') return dumpHandling(kind, words);
   return cpioOrMtHandling(kind, words);
 }
@@ -110,7 +110,7 @@ export function stockCommand(name: string, words: string[]): StockCommand {
   if (words.some((word) => /\p{Cs}/u.test(word))) {
     throw usageError('an argument is not UTF-8; put such names in a list file');
   }
-  const { rshCommand, ...handling } = handlingOf(kind, words);
+  const { rshCommand, ...handling } = handlingOf(kind, program, words);
   const isOthers = rshCommand && basename(rshCommand) !== 'tapewire-rsh';
   return { kind, program, ...handling, rshCommand: isOthers ? rshCommand : undefined };
 }

@@ -16,6 +16,15 @@ const ROOMY = 64 * KIB * KIB;
 /** Without the times and the process number that would differ from one run to the next. */
 const PAX = '--format=posix --pax-option=exthdr.name=x,delete=atime,delete=ctime';
 const TAR_READS = ['-t', '-tv', '-x', '-xv', '-xO', '-d -C $SOURCE'];
+/** Left to itself, tar 1.35 seeks on a remote tape, and loses its place. */
+const WAYS = {
+  run: { RUN: 'tapewire run --quiet', RSH: '', NO_SEEK: '' },
+  'lock-step': { RUN: '', RSH: `--rsh-command=${RSH}`, NO_SEEK: '--no-seek' },
+};
+/** The last line of run is its own. */
+const RUNS_OWN_LINE = /^tapewire: \w+ failed with status .*\n/m;
+/** What tar says when its compressing child has gone depends on how far it had come with the pipe to it. */
+const BROKEN_PIPE = /^tar: .*(Wrote only \d+ of \d+ bytes|Cannot write: Broken pipe)$/m;
 const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
 async function writeSparse(path, random) {
@@ -73,7 +82,7 @@ function plainCase(random, blocks, format) {
   const reading = () => {
     const size = random.pick([blocks, blocks, blocks, blocks, 20, 2 * blocks]);
     const flags = someOf(random, ['-B', '-R', '-i', '--checkpoint=5']);
-    const names = random.pick(['', '', 'd/f0', '--occurrence d/f0', 'absent', '-V other']);
+    const names = random.pick(['', '', 'd/f0', '--no-seek --occurrence d/f0', 'absent', '-V other']);
     return `-b${size} ${random.pick(TAR_READS)} ${flags} ${names}`;
   };
   const extras = someOf(random, ['-v', '-R', '--checkpoint=7', 'missing']);
@@ -87,7 +96,7 @@ function tarCase(random, mayFill) {
   const { write, reads, mayBeDamaged } = makeCase(random, blocks, format, mayFill);
   return {
     write: `cd $SOURCE; $RUN tar $RSH -c -b${blocks} --sort=name ${write} d`,
-    reads: reads.map((words) => `$RUN tar $RSH ${words}`),
+    reads: reads.map((words) => `$RUN tar $RSH $NO_SEEK ${words}`),
     mayBeDamaged,
   };
 }
@@ -131,7 +140,7 @@ function damage(image, number) {
 /** `way` is "run" or "lock-step". */
 export async function player(t, way) {
   const { server, env, sh } = await workshop(t);
-  const variables = way === 'run' ? { RUN: 'tapewire run --quiet', RSH: '' } : { RUN: '', RSH: `--rsh-command=${RSH}` };
+  const variables = WAYS[way];
   const drive = (action) => withDevice('/dev/nrmt0', { dataFolder: server.data, nonBlocking: true }, action);
 
   const observe = async (line, { source, seed }) => {
@@ -140,8 +149,7 @@ export async function player(t, way) {
     const options = { cwd, env: { ...env, ...variables, SOURCE: source }, detached: true };
     const { status, bytes, stderr } = await run('bash', ['-c', line], options);
     const head = await drive((device) => device.status());
-    // The last line of run is its own.
-    const messages = stderr.replace(/^tapewire: \w+ failed with status .*\n/m, '');
+    const messages = stderr.replace(RUNS_OWN_LINE, '').replace(BROKEN_PIPE, 'tar: the pipe broke');
     const tape = digest(readFileSync(server.image(`t${seed}`)));
     return { line, status, output: digest(bytes), messages, head, tape, tree: describeTree(cwd) };
   };

@@ -5,7 +5,7 @@ import { withDevice } from '../../support/devices.js';
 import { recordCountsOn } from '../../support/images.js';
 import { workshop } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
-import { run, RSH, TAPEWIRE } from '../../support/programs.js';
+import { run, RSH, TAPEWIRE, tempFile } from '../../support/programs.js';
 import { scriptedStreamer } from '../../support/scripted-streamer.js';
 import { plainTree } from '../../support/trees.js';
 
@@ -92,7 +92,7 @@ test.serial('a device that is opened both ways gets no reply ahead', async (t) =
 
 testWith('tar')('tar streams only where no option can take it out of the stream', (t) => {
   const streams = (line) => stockCommand('tar', line.split(' ')).streamer === 'tar';
-  const streaming = ['-czvf h:x .', 'xf h:x', '-tf Mn', '--create --no-seek', '-d -g snar'];
+  const streaming = ['-cvf h:x .', 'xzf h:x', '-tzf Mn', '--list --no-seek', '-d -g snar -f h:/dev/nst0'];
   const others = ['cMf h:x', '-cvL 100', '--multi -x', '-tn', '--see -x', '-t --occ=2 a', '--test-label', '-x -F next'];
   t.deepEqual([...streaming, ...others].filter(streams), streaming);
   for (const hidden of ['-M', '"-M"', '-\\x4d']) {
@@ -100,6 +100,19 @@ testWith('tar')('tar streams only where no option can take it out of the stream'
     t.false(streams('-c .'));
   }
   delete process.env.TAR_OPTIONS;
+});
+
+test('a tar that seeks unasked is kept from it where that costs nothing, and does not stream elsewhere', (t) => {
+  const commandOf = (version, line) => {
+    const program = tempFile('tar', `#!/bin/sh\necho 'tar (GNU tar) ${version}'`, { mode: 0o755 });
+    const { streamer, withRelay } = stockCommand(program, line.split(' '));
+    return [streamer, withRelay('R').parameters.includes('--no-seek')];
+  };
+  t.deepEqual(commandOf('1.35', '-tf h:/dev/nst0'), ['tar', true]);
+  t.deepEqual(commandOf('1.35', '-tzf h:/srv/a.tgz'), ['tar', true]);
+  t.deepEqual(commandOf('1.35', '-cf h:/srv/a.tar .'), ['tar', false]);
+  t.deepEqual(commandOf('1.35', '-tf h:/srv/a.tar'), [undefined, false]);
+  t.deepEqual(commandOf('1.34', '-tf h:/srv/a.tar'), ['tar', false]);
 });
 
 for (const way of ['tapewire run --quiet tar', `tar --rsh-command=${RSH}`]) {
