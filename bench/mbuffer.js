@@ -43,7 +43,8 @@ async function timeWriting({ source, peer, archive, erase }, cases) {
 /** The tape holds what the last writer left on it. */
 async function timeRestoring({ source, peer, archive, out }, cases) {
   await bash(`tar -cf ${archive} -C ${source} .`);
-  const compare = () => bash(`[ ! -e ${out} ] || diff -r ${source} $(find ${out} -path '*${source}' | grep . || echo ${out})`);
+  const compare = () =>
+    bash(`[ ! -e ${out} ] || diff -r ${source} $(find ${out} -path '*${source}' | grep . || echo ${out})`);
   const before = async (name) => {
     await compare();
     await bash(`rm -rf ${out}; mkdir ${out}`);

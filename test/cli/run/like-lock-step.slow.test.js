@@ -9,7 +9,11 @@ const COUNT = Number(process.env.SEEDS ?? 50);
 const players = oncePerFile((t) => Promise.all([player(t, 'run'), player(t, 'lock-step')]));
 
 for (let seed = FIRST; seed < FIRST + COUNT; seed++) {
-  testWith('tar', 'cpio', 'gzip')(`seed ${seed} gives the tape, head, streams and status of lock-step`, async (t) => {
+  testWith(
+    'tar',
+    'cpio',
+    'gzip',
+  )(`seed ${seed} gives the tape, head, streams and status of lock-step`, async (t) => {
     const given = await caseFor(seed);
     const [streamed, inStep] = await Promise.all((await players()).map((play) => play(given)));
     t.deepEqual(streamed, inStep);
