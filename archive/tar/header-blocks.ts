@@ -2,7 +2,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import { badHeader, BLOCK, hasGoodChecksum, isZeroBlock, MAX_METADATA_BYTES, padded, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { formatOf } from './decode-header.js';
-import { identifyForeign } from './foreign.js';
+import { identifyForeign, startsWithTarHeader } from './foreign.js';
 import { FLAG } from './type-flags.js';
 
 export interface ReaderOptions {
@@ -13,7 +13,7 @@ export interface ReaderOptions {
 }
 
 function isNoTarAtAll(firstBlock: Buffer): boolean {
-  if (hasGoodChecksum(firstBlock) || !firstBlock.some(Boolean)) return false;
+  if (startsWithTarHeader(firstBlock) || !firstBlock.some(Boolean)) return false;
   return firstBlock.length < BLOCK || formatOf(firstBlock) === 'unknown';
 }
 

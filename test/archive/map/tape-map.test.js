@@ -1,6 +1,7 @@
 import test from 'ava';
 import { listArchive, TapeError } from 'tapewire';
 import { mapTape } from '../../../dist/archive/map/tape-map.js';
+import { hasGoodChecksum } from '../../../dist/archive/tar/block.js';
 import { withDevice } from '../../support/devices.js';
 import { MARK, record } from '../../support/images.js';
 import { testWith } from '../../support/needs.js';
@@ -103,3 +104,21 @@ for (const [command, kind] of FOREIGN) {
     await t.throwsAsync(listArchive(image).next(), { code: 'ERR_NOT_TAR', message: kind });
   });
 }
+
+/** The checksum is 002244, which reads the same when the bytes are swapped. The name is chosen to give that sum. */
+function headerWithPairedDigits() {
+  const header = Buffer.alloc(512);
+  header.write('ddm', 0);
+  header.write('002244\0 ', 148);
+  header.write('ustar  ', 257);
+  return header;
+}
+
+test('a byte-swapped tar is named even when its checksum survives the swap', async (t) => {
+  const swapped = headerWithPairedDigits().swap16();
+  t.true(hasGoodChecksum(swapped));
+  const image = imageOf(record(swapped), MARK);
+  const [{ content }] = await withDevice(image, {}, mapTape);
+  t.is(content, 'a byte-swapped tar archive');
+  await t.throwsAsync(listArchive(image).next(), { code: 'ERR_NOT_TAR', message: /byte-swapped/ });
+});
