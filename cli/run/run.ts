@@ -3,8 +3,6 @@ import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
-import { failureLine, successLine } from './summary.js';
-
 import { checkedWindow } from '../../client/window-size.js';
 import { dialectNamed } from '../../protocol/dialects.js';
 import { ignoring, usageError } from '../../shared/system/errors.js';
@@ -15,6 +13,7 @@ import { keepStderrBlocking } from '../shared-stderr.js';
 import { Relays } from './relays.js';
 import { guardSnapshots } from './snapshot-guard.js';
 import { stockCommand, type StockCommand } from './stock-command.js';
+import { failureLine, successLine } from './summary.js';
 
 const HELP = `Usage: tapewire run [OPTION...] tar|cpio|dump|restore|mt [ITS ARGUMENTS...]
 
