@@ -30,6 +30,9 @@ export const REAL_SIZE: Field = [483, 12];
 
 export const GNU_MAGIC = 'ustar  \0';
 export const POSIX_MAGIC = 'ustar\x0000';
+/** What "star" of either magic becomes when each pair of bytes is swapped. */
+const SWAPPED_MAGIC = Buffer.from('tsra').readUInt32BE();
+const SWAPPED_MAGIC_AT = MAGIC[0] + 1;
 
 /** By a field's width. */
 const OCTAL_LIMITS = Array.from({ length: 13 }, (_, width) => 8 ** (width - 1));
@@ -147,4 +150,9 @@ export function hasGoodChecksum(block: Buffer): boolean {
   // Some old tars summed signed bytes.
   const negativeBytes = block.subarray(0, BLOCK).filter((byte) => byte > 127).length;
   return stated === sum - 256 * negativeBytes;
+}
+
+/** A byte-swapped header keeps a good checksum whenever that number's digits pair up, so the magic has to tell. */
+export function isGoodHeader(block: Buffer): boolean {
+  return hasGoodChecksum(block) && block.readUInt32BE(SWAPPED_MAGIC_AT) !== SWAPPED_MAGIC;
 }

@@ -1,7 +1,6 @@
 // Says what another program has written, from the first bytes of a tape's file.
 import { isLtfs } from '../../shared/device/ltfs.js';
-import { BLOCK, hasGoodChecksum } from './block.js';
-import { formatOf } from './decode-header.js';
+import { BLOCK, hasGoodChecksum, isGoodHeader } from './block.js';
 
 export interface ForeignContent {
   what: string;
@@ -28,17 +27,8 @@ function isDump(bytes: Buffer): boolean {
   return inBothOrders.some((magic) => DUMP_MAGICS.includes(magic));
 }
 
-function swappedBlock(bytes: Buffer): Buffer {
-  return Buffer.from(bytes.subarray(0, BLOCK)).swap16();
-}
-
 function isSwappedTar(bytes: Buffer): boolean {
-  return bytes.length >= BLOCK && hasGoodChecksum(swappedBlock(bytes));
-}
-
-/** A swapped header keeps a good checksum whenever that number's digits pair up, so the magic has to tell. */
-export function startsWithTarHeader(bytes: Buffer): boolean {
-  return hasGoodChecksum(bytes) && formatOf(swappedBlock(bytes)) === 'unknown';
+  return bytes.length >= BLOCK && hasGoodChecksum(Buffer.from(bytes.subarray(0, BLOCK)).swap16());
 }
 
 const KINDS: Kind[] = [
@@ -68,5 +58,5 @@ const KINDS: Kind[] = [
 
 /** Undefined for tar, and for what is not known. */
 export function identifyForeign(bytes: Buffer): ForeignContent | undefined {
-  return startsWithTarHeader(bytes) ? undefined : KINDS.find((kind) => kind.matches(bytes));
+  return isGoodHeader(bytes) ? undefined : KINDS.find((kind) => kind.matches(bytes));
 }

@@ -1,8 +1,8 @@
 import { TapeError } from '../../shared/system/errors.js';
-import { badHeader, BLOCK, hasGoodChecksum, isZeroBlock, MAX_METADATA_BYTES, padded, typeFlagOf } from './block.js';
+import { badHeader, BLOCK, isGoodHeader, isZeroBlock, MAX_METADATA_BYTES, padded, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { formatOf } from './decode-header.js';
-import { identifyForeign, startsWithTarHeader } from './foreign.js';
+import { identifyForeign } from './foreign.js';
 import { FLAG } from './type-flags.js';
 
 export interface ReaderOptions {
@@ -13,7 +13,7 @@ export interface ReaderOptions {
 }
 
 function isNoTarAtAll(firstBlock: Buffer): boolean {
-  if (startsWithTarHeader(firstBlock) || !firstBlock.some(Boolean)) return false;
+  if (isGoodHeader(firstBlock) || !firstBlock.some(Boolean)) return false;
   return firstBlock.length < BLOCK || formatOf(firstBlock) === 'unknown';
 }
 
@@ -42,7 +42,7 @@ export class HeaderBlocks {
   takePlainFile(): Buffer | undefined {
     if (this.lost || this.input.buffered < BLOCK) return undefined;
     const block = this.input.peekBuffered(BLOCK);
-    if (typeFlagOf(block) !== FLAG.file || !hasGoodChecksum(block)) return undefined;
+    if (typeFlagOf(block) !== FLAG.file || !isGoodHeader(block)) return undefined;
     this.taken = [this.input.takeBuffered(BLOCK)];
     return block;
   }
@@ -54,7 +54,7 @@ export class HeaderBlocks {
       if (this.taken.length > 0) this.options.onDamage('the archive ends in a header that has no member');
       return undefined;
     }
-    if (!hasGoodChecksum(block)) throw badHeader('its checksum is wrong');
+    if (!isGoodHeader(block)) throw badHeader('its checksum is wrong');
     this.lost = false;
     this.taken.push(block);
     return block;

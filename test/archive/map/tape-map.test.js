@@ -1,11 +1,12 @@
+import { readdirSync } from 'node:fs';
 import test from 'ava';
-import { listArchive, TapeError } from 'tapewire';
+import { extractArchive, listArchive, TapeError } from 'tapewire';
 import { mapTape } from '../../../dist/archive/map/tape-map.js';
 import { hasGoodChecksum } from '../../../dist/archive/tar/block.js';
 import { withDevice } from '../../support/devices.js';
 import { MARK, record } from '../../support/images.js';
 import { testWith } from '../../support/needs.js';
-import { ROOT, run, tempFile } from '../../support/programs.js';
+import { ROOT, run, tempFile, tempFolder } from '../../support/programs.js';
 
 const imageOf = (...items) => tempFile('tape.tap', Buffer.concat(items));
 const fileOf = (records) => Buffer.concat([...Array(records).fill(record('x')), MARK]);
@@ -122,3 +123,20 @@ test('a byte-swapped tar is named even when its checksum survives the swap', asy
   t.is(content, 'a byte-swapped tar archive');
   await t.throwsAsync(listArchive(image).next(), { code: 'ERR_NOT_TAR', message: /byte-swapped/ });
 });
+
+for (const [ignoreZeros, message] of [
+  [false, /byte-swapped/],
+  [true, /header at byte 0 is damaged/],
+]) {
+  test(`nothing is extracted from a swapped header that looks like a file's, with ignoreZeros ${ignoreZeros}`, async (t) => {
+    const header = headerWithPairedDigits();
+    // The swap makes the link's "0" the type of a plain file. The name gives up as much, which keeps the sum.
+    header.write('0', 157);
+    header.write('4', 0);
+    t.true(hasGoodChecksum(header.swap16()));
+    const archive = tempFile('swapped.tar', Buffer.concat([header, Buffer.alloc(1024)]));
+    const cwd = tempFolder();
+    await t.throwsAsync(extractArchive(archive, { cwd, ignoreZeros }), { message });
+    t.deepEqual(readdirSync(cwd), []);
+  });
+}
