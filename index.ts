@@ -1,6 +1,6 @@
 export { appendToArchive, concatenateArchives, updateArchive, type AppendOptions } from './archive/append.js';
 export { compareArchive, type CompareOptions } from './archive/compare.js';
-export type { Compression } from './archive/compression.js';
+export type { Compression } from './archive/compression/kinds.js';
 export { createArchive, type CreateOptions } from './archive/create.js';
 export { deleteFromArchive, type DeleteOptions } from './archive/delete.js';
 export { extractArchive, type ExtractOptions } from './archive/extract.js';

@@ -45,8 +45,11 @@ export async function writeArchive(
   let sink: ByteSink = volumes;
   try {
     if (compression) {
-      const { compressingSink } = await import('./compression.js');
-      sink = compressingSink(volumes, compression, volumes.onTape ? recordSize : undefined);
+      const { compressingSink } = await import('./compression/compress.js');
+      sink = compressingSink(volumes, compression, {
+        padTo: volumes.onTape ? recordSize : undefined,
+        signal: options.signal,
+      });
     }
     const writer = new TarWriter(sink, format, {
       sealing,

@@ -3,11 +3,12 @@ import { checkedWindow } from '../client/window-size.js';
 import { tapeStatusOf, type OpenFlags } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
 import { MIB } from '../shared/text/sizes.js';
-import { decompressingSource, detectCompression, type Compression } from './compression.js';
+import { decompressingSource } from './compression/decompress.js';
+import { compressionBySuffix, detectCompression, type Compression } from './compression/kinds.js';
 import type { Job, JobOptions } from './job.js';
 import { excluder, matchesPattern, NameSet } from './patterns.js';
 import { recordSizeOf } from './storing/write-options.js';
-import { BLOCK } from './tar/block.js';
+import { BLOCK, hasGoodChecksum } from './tar/block.js';
 import { ByteInput, type ByteSource } from './tar/bytes.js';
 import type { Member } from './tar/member.js';
 import { TarReader } from './tar/reader.js';
@@ -42,9 +43,14 @@ export interface OpenHooks {
 /** How far behind the end blocks other data is looked for. A disk may have terabytes of zeros there. */
 const MAX_GAP_BYTES = 64 * MIB;
 
-/** A compressor's name is disregarded, since the bytes say it better. Only another program is taken as given. */
-function filterFor(firstBlock: Buffer, given: Compression | undefined): Compression | undefined {
-  return typeof given === 'object' ? given : detectCompression(firstBlock);
+/** The bytes say it better than a compressor's name or a suffix. Only another program is taken as given. */
+function filterFor(firstBlock: Buffer, given: Compression | undefined, address: string): Compression | undefined {
+  if (typeof given === 'object') return given;
+  const detected = detectCompression(firstBlock);
+  if (detected) return detected;
+  // With unusual settings, lzma starts with bytes that nothing can recognise.
+  const isNamedLzma = (given ?? compressionBySuffix(address)) === 'lzma';
+  return isNamedLzma && !hasGoodChecksum(firstBlock) ? 'lzma' : undefined;
 }
 
 function labelMatches(label: string, pattern: string): boolean {
@@ -98,8 +104,8 @@ export class OpenArchive {
         );
       }
       const isBlank = start.length === 0;
-      const filter = isBlank ? undefined : filterFor(start, compression);
-      const source = filter ? decompressingSource(volumes, filter) : volumes;
+      const filter = isBlank ? undefined : filterFor(start, compression, job.address);
+      const source = filter ? decompressingSource(volumes, filter, options.signal) : volumes;
       const uncompressedState = isBlank ? 'blank' : 'plain';
       const state = filter ? 'compressed' : uncompressedState;
       return new OpenArchive(volumes, source, state, Buffer.from(start), options, job);

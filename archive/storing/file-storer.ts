@@ -5,7 +5,6 @@ import { loadOwners, type Owners } from '../system/accounts.js';
 import { findExtents, HAS_LINUX_CALLS, readXattrs, splitDevice } from '../system/file-calls.js';
 import { linkTargetOf, typeOf, type FileFacts } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
-import { encodeHeader } from '../tar/encode-header.js';
 import type { Member } from '../tar/member.js';
 import type { TarWriter } from '../tar/writer.js';
 
@@ -86,7 +85,7 @@ export class FileStorer {
     try {
       const header = job.attempt(name, 'not stored', () => {
         if (this.options.sparse && fd !== undefined) member.extents = findExtents(fd, member.size);
-        return encodeHeader(member, this.writer.format);
+        return this.writer.headerFor(member);
       });
       if (!header) return false;
       job.member(member);

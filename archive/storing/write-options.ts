@@ -4,7 +4,7 @@ import { MAX_RECORD_BYTES } from '../../shared/device/device.js';
 import { codeOf, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
-import { checkCompression, type Compression } from '../compression.js';
+import { checkCompression, type Compression } from '../compression/kinds.js';
 import type { JobOptions } from '../job.js';
 import { BLOCK } from '../tar/block.js';
 import type { ArchiveFormat } from '../tar/member.js';

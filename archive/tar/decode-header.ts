@@ -1,4 +1,5 @@
 import { decodeName } from '../../shared/text/names.js';
+import { applyAccessRecord } from './access-records.js';
 import * as layout from './block.js';
 import { badHeader, readNumber, readText, typeFlagOf } from './block.js';
 import { NANOSECONDS, type ArchiveFormat, type Member } from './member.js';
@@ -43,6 +44,7 @@ function applyPaxRecord(member: Member, key: string, value: Buffer): void {
   else if (key === 'size' || key === 'uid' || key === 'gid') member[key] = paxNumber(value, key);
   else if (key === 'mtime') member.mtime = decodePaxTime(value);
   else if (key === 'GNU.dumpdir') member.listing = decodeListing(value);
+  else applyAccessRecord(member, key, value);
 }
 
 function applyPax(member: Member, records: PaxRecords): void {

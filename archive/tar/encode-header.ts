@@ -1,14 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { TapeError } from '../../shared/system/errors.js';
 import { encodeName } from '../../shared/text/names.js';
+import { accessRecordsOf } from './access-records.js';
 import * as layout from './block.js';
 import { BLOCK, fitsOctal, padded, writeChecksum, writeNumber, type Field } from './block.js';
 import { bareMember, dataSize, splitTime, type ArchiveFormat, type Member } from './member.js';
-import { encodePax, encodePaxTime, xattrKey } from './pax.js';
+import { encodePax, encodePaxTime, xattrKey, type PaxSource } from './pax.js';
 import { encodeLeadingMap, withFinalExtent, writeSlots } from './sparse.js';
 import { FLAG, flagForType } from './type-flags.js';
-
-type Records = Parameters<typeof encodePax>[0];
 
 const NAME_BYTES = layout.NAME[1];
 const OWNER_BYTES = layout.USER[1] - 1;
@@ -81,7 +80,7 @@ function carrier(name: string, flag: string, content: Buffer, format: ArchiveFor
   ];
 }
 
-export function encodeGlobalHeader(records: Records): Buffer[] {
+export function encodeGlobalHeader(records: PaxSource): Buffer[] {
   return carrier('GlobalHead', FLAG.paxGlobal, encodePax(records), 'pax');
 }
 
@@ -124,7 +123,7 @@ function encodeGnu(member: Member): Buffer[] {
   return longTexts.length > 0 ? longTexts.concat(blocks) : blocks;
 }
 
-function oversizedNumbers(member: Member, size: number): Records {
+function oversizedNumbers(member: Member, size: number): PaxSource {
   const numbers = [
     ['uid', member.uid, layout.UID],
     ['gid', member.gid, layout.GID],
@@ -133,13 +132,29 @@ function oversizedNumbers(member: Member, size: number): Records {
   return numbers.filter(([, value, field]) => !fitsOctal(value, field)).map(([key, value]) => [key, value]);
 }
 
-function encodeUstar(member: Member): Buffer[] {
+/** For the formats that have no way to extend a field. */
+function checkFitsOneBlock(member: Member, format: ArchiveFormat): void {
   const [oversized] = oversizedNumbers(member, member.size);
-  if (oversized) throw cannotStore(`a ${oversized[0]} of ${String(oversized[1])}`, 'ustar');
+  if (oversized) throw cannotStore(`a ${oversized[0]} of ${String(oversized[1])}`, format);
   if (!fitsOctal(Number(splitTime(member.mtime)[0]), layout.MTIME)) {
-    throw cannotStore('a date before 1970 or after 2242', 'ustar');
+    throw cannotStore('a date before 1970 or after 2242', format);
   }
-  if (isLonger(member.linkTarget ?? '', NAME_BYTES)) throw cannotStore('a link target of over 100 bytes', 'ustar');
+  if (isLonger(member.linkTarget ?? '', NAME_BYTES)) throw cannotStore('a link target of over 100 bytes', format);
+}
+
+function encodeV7(member: Member): Buffer[] {
+  const { type, name, device, size } = member;
+  checkFitsOneBlock(member, 'v7');
+  if (device || type === 'fifo') throw cannotStore('a device or a FIFO', 'v7');
+  if (isLonger(name, NAME_BYTES - 1)) throw cannotStore('a name of over 99 bytes', 'v7');
+  const header = fillHeader(member, type === 'file' ? FLAG.oldFile : flagForType(type), size, 'v7');
+  // Its header ends with the link's target.
+  header.fill(0, layout.MAGIC[0]);
+  return [withChecksum(header)];
+}
+
+function encodeUstar(member: Member): Buffer[] {
+  checkFitsOneBlock(member, 'ustar');
   const header = fillHeader(member, flagForType(member.type), member.size, 'ustar');
   if (isLonger(member.name, NAME_BYTES)) {
     const name = encodeName(member.name);
@@ -153,7 +168,7 @@ function encodeUstar(member: Member): Buffer[] {
 }
 
 /** What the member's own header cannot hold. `size` is that of the data behind the header. */
-function paxRecordsFor(member: Member, size: number): Records {
+function paxRecordsFor(member: Member, size: number): PaxSource {
   const { name, linkTarget = '', extents, mtime } = member;
   const texts = [
     ['path', name, NAME_BYTES],
@@ -162,7 +177,7 @@ function paxRecordsFor(member: Member, size: number): Records {
     ['gname', member.group, OWNER_BYTES],
   ] as const;
   const long = texts.filter(([key, text, bytes]) => isLonger(text, bytes) && !(extents && key === 'path'));
-  const records: Records = long.map(([key, text]) => [key, text]);
+  const records: PaxSource = long.map(([key, text]) => [key, text]);
   if (extents) {
     records.push(
       ['GNU.sparse.major', 1],
@@ -178,14 +193,15 @@ function paxRecordsFor(member: Member, size: number): Records {
   if (nanoseconds !== 0n || !fitsOctal(Number(seconds), layout.MTIME)) records.push(['mtime', encodePaxTime(mtime)]);
   if (member.listing) records.push(['GNU.dumpdir', encodeListing(member.listing)]);
   for (const [key, value] of member.xattrs ?? []) records.push([xattrKey(key), value]);
-
+  records.push(...accessRecordsOf(member));
   return records;
 }
 
-function encodeWithPax(member: Member): Buffer[] {
+function encodeWithPax(member: Member, alwaysExtended: boolean): Buffer[] {
   const map = member.extents && encodeLeadingMap(withFinalExtent(member.extents, member.size));
   const size = dataSize(member) + (map?.length ?? 0);
   const records = paxRecordsFor(member, size);
+  if (alwaysExtended && records.length === 0) records.push(['mtime', encodePaxTime(member.mtime)]);
   // A tar that knows no sparse files must not mistake the packed data for the file.
   const shown = map ? { ...member, name: `GNUSparseFile.0/${member.name}` } : member;
   const parts = records.length > 0 ? carrier('PaxHeader', FLAG.pax, encodePax(records), 'pax') : [];
@@ -195,9 +211,10 @@ function encodeWithPax(member: Member): Buffer[] {
 }
 
 /** Every block that comes before a member's file data. Throws `ERR_FORMAT` if the format cannot hold the member. */
-export function encodeHeader(member: Member, format: ArchiveFormat): Buffer[] {
+export function encodeHeader(member: Member, format: ArchiveFormat, alwaysExtended = false): Buffer[] {
   if (format === 'gnu') return encodeGnu(member);
-  return format === 'pax' ? encodeWithPax(member) : encodeUstar(member);
+  if (format === 'pax') return encodeWithPax(member, alwaysExtended);
+  return format === 'v7' ? encodeV7(member) : encodeUstar(member);
 }
 
 /** The bytes at the end of `encodeHeader`'s blocks that the header counts as data: a listing or a sparse map. */

@@ -1,5 +1,5 @@
 import { TapeError } from '../../shared/system/errors.js';
-import { badHeader, BLOCK, isGoodHeader, isZeroBlock, MAX_METADATA_BYTES, padded, typeFlagOf } from './block.js';
+import { badHeader, BLOCK, isGoodHeader, isZeroBlock, MAX_METADATA_BYTES, NAME, padded, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { formatOf } from './decode-header.js';
 import { identifyForeign } from './foreign.js';
@@ -12,15 +12,26 @@ export interface ReaderOptions {
   onDamage(reason: string): void;
 }
 
+const SLASH = 0x2f;
+
 function isNoTarAtAll(firstBlock: Buffer): boolean {
   if (isGoodHeader(firstBlock) || !firstBlock.some(Boolean)) return false;
   return firstBlock.length < BLOCK || formatOf(firstBlock) === 'unknown';
+}
+
+/** Old tars mark a folder in no other way. */
+function nameEndsInSlash(header: Buffer): boolean {
+  let end = 0;
+  while (end < NAME[1] && header[end] !== 0) end++;
+  return end === 0 || header[end - 1] === SLASH;
 }
 
 /** Takes the blocks that stand between one member's data and the next's, and finds the end of the archive. */
 export class HeaderBlocks {
   /** The member's blocks so far, as the archive has them. */
   taken: Buffer[] = [];
+  /** Where the last header was found. */
+  lastHeaderAt = 0;
   /** Where the end blocks start, once they have been met. */
   endOffset: number | undefined;
   private metadataBytes = 0;
@@ -42,7 +53,8 @@ export class HeaderBlocks {
   takePlainFile(): Buffer | undefined {
     if (this.lost || this.input.buffered < BLOCK) return undefined;
     const block = this.input.peekBuffered(BLOCK);
-    if (typeFlagOf(block) !== FLAG.file || !isGoodHeader(block)) return undefined;
+    if (typeFlagOf(block) !== FLAG.file || nameEndsInSlash(block) || !isGoodHeader(block)) return undefined;
+    this.lastHeaderAt = this.input.offset;
     this.taken = [this.input.takeBuffered(BLOCK)];
     return block;
   }
@@ -56,6 +68,7 @@ export class HeaderBlocks {
     }
     if (!isGoodHeader(block)) throw badHeader('its checksum is wrong');
     this.lost = false;
+    this.lastHeaderAt = this.input.offset - BLOCK;
     this.taken.push(block);
     return block;
   }

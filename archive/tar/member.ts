@@ -1,4 +1,4 @@
-export type ArchiveFormat = 'gnu' | 'pax' | 'ustar';
+export type ArchiveFormat = 'gnu' | 'pax' | 'ustar' | 'v7';
 
 export type MemberType =
   | 'file'
@@ -36,6 +36,10 @@ export interface Member {
   linkTarget?: string | undefined;
   device?: { major: number; minor: number } | undefined;
   xattrs?: Map<string, Buffer> | undefined;
+  /** POSIX ACLs in the text form of GNU tar, bsdtar and star. `xattrs` may hold them too, as Linux keeps them. */
+  acls?: { access?: string | undefined; default?: string | undefined } | undefined;
+  /** As `tar --selinux` stores it. `xattrs` may hold it too. */
+  selinuxLabel?: string | undefined;
   /** Set for a file with holes. */
   extents?: Extent[] | undefined;
   /** For a folder in an incremental archive: GNU's entries, each a code letter and a name. */
@@ -45,6 +49,13 @@ export interface Member {
 }
 
 export const NANOSECONDS = 1_000_000_000n;
+
+/** A time, where a bigint counts nanoseconds since 1970. */
+export type Moment = Date | bigint;
+
+export function nanosecondsOf(moment: Moment | undefined): bigint | undefined {
+  return typeof moment === 'object' ? BigInt(moment.getTime()) * 1_000_000n : moment;
+}
 
 /** Whole seconds, rounded down also before 1970, and the nanoseconds after them. */
 export function splitTime(time: bigint): [seconds: bigint, nanoseconds: bigint] {

@@ -6,6 +6,9 @@ import { NANOSECONDS } from './member.js';
 /** In order, since the oldest sparse form repeats its keys. */
 export type PaxRecords = [key: string, value: Buffer][];
 
+/** Records that are to be written. */
+export type PaxSource = [key: string, value: string | number | Buffer][];
+
 function encodeRecord(key: string, value: string | number | Buffer): Buffer[] {
   const head = encodeName(` ${key}=`);
   const content = Buffer.isBuffer(value) ? value : encodeName(String(value));
@@ -15,7 +18,7 @@ function encodeRecord(key: string, value: string | number | Buffer): Buffer[] {
   return [Buffer.from(String(rest + digits)), head, content, Buffer.of(0x0a)];
 }
 
-export function encodePax(records: [key: string, value: string | number | Buffer][]): Buffer {
+export function encodePax(records: PaxSource): Buffer {
   return Buffer.concat(records.flatMap(([key, value]) => encodeRecord(key, value)));
 }
 

@@ -1,19 +1,25 @@
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
-import { BLOCK, hasGoodChecksum, readNumber, readWholeText, REAL_SIZE, SIZE, typeFlagOf } from './block.js';
+import { BLOCK, hasGoodChecksum, isZeroBlock, padded, readNumber, readWholeText, SIZE, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { decodeHeader, decodeListing, formatOf, type Extensions } from './decode-header.js';
 import { GlobalRecords } from './global-records.js';
 import { HeaderBlocks, type ReaderOptions } from './header-blocks.js';
-import type { ArchiveFormat, Member } from './member.js';
+import { dataSize, type ArchiveFormat, type Member, type MemberType } from './member.js';
 import { MemberData } from './member-data.js';
-import { decodePax, type PaxRecords } from './pax.js';
-import { checkExtents, isPaxSparse, paxSparseSize, readGnuMap, readPaxMap } from './sparse.js';
+import { decodePax, paxNumber, type PaxRecords } from './pax.js';
+import { checkExtents, isPaxSparse, paxSparseSize, readPaxMap, readSlotMap } from './sparse.js';
 import { FLAG, isExtensionFlag } from './type-flags.js';
+
+/** Old tars put a size in the headers of these, and no data behind them. */
+const WITHOUT_CONTENT: MemberType[] = ['directory', 'hardlink', 'symlink', 'fifo', 'character-device', 'block-device'];
+const MAX_PEEKED_BYTES = 2048 * BLOCK;
 
 /** Parses v7, ustar, GNU and pax. A bad header is reported, and the reader goes on at the next good one. */
 export class TarReader {
   /** The data of the member that `next` gave last. */
   readonly data: MemberData;
+  /** The type flag of that member's own header. */
+  flag: string = FLAG.file;
   /** That member's pax records. */
   records: PaxRecords = [];
   /** The global headers that have come since the member before it. */
@@ -62,7 +68,6 @@ export class TarReader {
     if (!header) return undefined;
     const member = this.decode(header, {});
     this.data.begin(member, member.size);
-    if (member.type === 'directory') member.size = 0;
     return member;
   }
 
@@ -71,6 +76,7 @@ export class TarReader {
     const format = extensions.pax ? 'pax' : formatOf(header);
     if (format !== 'unknown' && this.format !== 'pax') this.format = format;
     this.records = extensions.pax ?? [];
+    this.flag = typeFlagOf(header);
     return member;
   }
 
@@ -110,15 +116,9 @@ export class TarReader {
     const flag = typeFlagOf(header);
     extensions.pax = this.globals.withDefaults(extensions.pax);
     const member = this.decode(header, extensions);
-    const stored = member.size;
     this.globals.applyContinuation(member);
-    if (flag === FLAG.sparseFile) {
-      member.extents = await readGnuMap(header, () => this.blocks.takeMetadata(BLOCK));
-      member.size = readNumber(header, REAL_SIZE, 'size');
-    }
-    // GNU tar writes a continuation even for a member that has not begun. No data of its own follows that one.
-    const isUnbegun = member.type === 'continuation' && member.continuedAt === 0 && (await this.headerIsNext());
-    this.data.begin(member, isUnbegun ? 0 : stored);
+    const stored = flag === FLAG.sparseFile ? await this.readSlots(member, header) : await this.storedSize(member);
+    this.data.begin(member, stored);
     if (member.type === 'file' && isPaxSparse(this.records)) await this.readPaxSparse(member);
     if (member.extents) {
       this.data.endMap();
@@ -129,8 +129,31 @@ export class TarReader {
     return member;
   }
 
-  private async headerIsNext(): Promise<boolean> {
-    return hasGoodChecksum(await this.input.peek(BLOCK));
+  /** Gives the bytes of data that follow the map. */
+  private async readSlots(member: Member, header: Buffer): Promise<number> {
+    const stated = member.size;
+    const { extents, size, countedBytes } = await readSlotMap(header, () => this.blocks.takeMetadata(BLOCK));
+    const longSize = this.records.find(([key]) => key === 'SCHILY.realsize')?.[1];
+    member.extents = extents;
+    member.size = longSize ? paxNumber(longSize, 'size') : size;
+    return dataSize(member) === stated ? stated : stated - countedBytes;
+  }
+
+  /** The bytes of data that follow the member's header, which is not always the size that it states. */
+  private async storedSize({ type, size, continuedAt }: Member): Promise<number> {
+    // GNU tar writes a continuation even for a member that has not begun. No data of its own follows that one.
+    if (type === 'continuation' && continuedAt === 0) return (await this.hasHeaderAt(0)) ? 0 : size;
+    if (size === 0 || !WITHOUT_CONTENT.includes(type) || this.flag === FLAG.directoryWithListing) return size;
+    const next = await this.input.peek(BLOCK);
+    if (hasGoodChecksum(next)) return 0;
+    if (!isZeroBlock(next)) return size;
+    // Zeros are the end of the archive, unless a header stands where the data would end.
+    return size <= MAX_PEEKED_BYTES && (await this.hasHeaderAt(padded(size))) ? size : 0;
+  }
+
+  private async hasHeaderAt(distance: number): Promise<boolean> {
+    const bytes = await this.input.peek(distance + BLOCK);
+    return hasGoodChecksum(bytes.subarray(distance));
   }
 
   private async readPaxSparse(member: Member): Promise<void> {

@@ -1,21 +1,27 @@
-// The maps of sparse files: GNU's header slots, and the pax forms 0.0, 0.1 and 1.0.
-import { badHeader, BLOCK, padded, readNumber, writeNumber } from './block.js';
+// The maps of sparse files: the header slots of GNU tar and of star, and the pax forms 0.0, 0.1 and 1.0.
+import { badHeader, BLOCK, padded, readNumber, REAL_SIZE, writeNumber, type Field } from './block.js';
 import type { Extent } from './member.js';
 import { paxNumber, type PaxRecords } from './pax.js';
 
 const SLOT = 24;
 const MAX_DIGITS = 20;
 
-/** Where a block keeps its extents. The byte after the last slot says that another block follows. */
+/** Where a block keeps its extents, and the byte that says whether another block follows. */
 interface Slots {
   start: number;
   count: number;
+  continuedAt: number;
 }
 
-const HEADER_SLOTS: Slots = { start: 386, count: 4 };
-const EXTENSION_SLOTS: Slots = { start: 0, count: 21 };
+const HEADER_SLOTS: Slots = { start: 386, count: 4, continuedAt: 482 };
+const EXTENSION_SLOTS: Slots = { start: 0, count: 21, continuedAt: 504 };
+const STAR_SLOTS: Slots = { start: 356, count: 4, continuedAt: 355 };
+const STAR_REAL_SIZE: Field = [452, 12];
+const STAR_PREFIX_AT = 345;
+/** The access time and the change time, which only star keeps at the end of its header. */
+const STAR_TIMES: Field = [476, 24];
 
-const isContinued = (block: Buffer, { start, count }: Slots): boolean => block[start + count * SLOT] !== 0;
+const isContinued = (block: Buffer, { continuedAt }: Slots): boolean => block[continuedAt] !== 0;
 
 /** Whether another block of GNU's map follows this one. */
 export function mapContinues(block: Buffer, kind: 'header' | 'extension'): boolean {
@@ -35,13 +41,13 @@ function readSlots(block: Buffer, slots: Slots, extents: Extent[]): boolean {
 }
 
 /** Fills a block's slots with the extents from `first` on, and gives the number of the next. */
-function fillSlots(block: Buffer, { start, count }: Slots, extents: Extent[], first: number): number {
+function fillSlots(block: Buffer, { start, count, continuedAt }: Slots, extents: Extent[], first: number): number {
   const next = first + count;
   for (const [slot, { offset, length }] of extents.slice(first, next).entries()) {
     writeNumber(block, [start + slot * SLOT, 12], offset);
     writeNumber(block, [start + slot * SLOT + 12, 12], length);
   }
-  if (next < extents.length) block[start + count * SLOT] = 1;
+  if (next < extents.length) block[continuedAt] = 1;
   return next;
 }
 
@@ -57,12 +63,37 @@ export function writeSlots(header: Buffer, extents: Extent[]): Buffer[] {
   return extensions;
 }
 
-/** Reads GNU's map: the header's slots, and the blocks that follow it. */
-export async function readGnuMap(header: Buffer, nextBlock: () => Promise<Buffer>): Promise<Extent[]> {
+function isFromStar(header: Buffer): boolean {
+  const [start, width] = STAR_TIMES;
+  return /^([0-7].{10} ){2}$/s.test(header.toString('latin1', start, start + width));
+}
+
+/** Adds the header's extents, and says whether another block follows. star may keep them all in such blocks. */
+function readStarSlots(header: Buffer, extents: Extent[]): boolean {
+  const hasSlots = header[STAR_PREFIX_AT] === 0 && header[STAR_SLOTS.start + 10] !== 0;
+  return hasSlots ? readSlots(header, STAR_SLOTS, extents) : true;
+}
+
+export interface SlotMap {
+  extents: Extent[];
+  /** The length of the file. */
+  size: number;
+  /** How much of the size in the header is taken by the map. */
+  countedBytes: number;
+}
+
+/** Reads the map of GNU tar or star: the header's slots, and the blocks that follow it. */
+export async function readSlotMap(header: Buffer, nextBlock: () => Promise<Buffer>): Promise<SlotMap> {
+  const isStar = isFromStar(header);
   const extents: Extent[] = [];
-  let more = readSlots(header, HEADER_SLOTS, extents);
-  while (more) more = readSlots(await nextBlock(), EXTENSION_SLOTS, extents);
-  return extents;
+  let blocks = 0;
+  let more = isStar ? readStarSlots(header, extents) : readSlots(header, HEADER_SLOTS, extents);
+  while (more) {
+    more = readSlots(await nextBlock(), EXTENSION_SLOTS, extents);
+    blocks++;
+  }
+  const size = readNumber(header, isStar ? STAR_REAL_SIZE : REAL_SIZE, 'size');
+  return { extents, size, countedBytes: isStar ? blocks * BLOCK : 0 };
 }
 
 /** GNU tar takes a file's length from its last extent, so a hole at the end needs an empty one. */

@@ -56,6 +56,14 @@ const READ_AS: Readonly<Record<string, MemberType>> = {
 
 const EXTENSION_FLAGS: readonly string[] = [FLAG.longName, FLAG.longLink, FLAG.pax, FLAG.solarisPax, FLAG.paxGlobal];
 
+/** What Solaris, star and early GNU tars keep in these is no file's content, though it may have a file's name. */
+const NO_CONTENT_FLAGS: readonly string[] = ['A', 'E', 'I', 'N'];
+
+/** POSIX has a member of an unknown type restored as a plain file. */
+export function mayStandForFile(unknownFlag: string): boolean {
+  return !NO_CONTENT_FLAGS.includes(unknownFlag);
+}
+
 export function flagForType(type: MemberType): string {
   return WRITTEN_AS[type];
 }

@@ -3,6 +3,7 @@ import { usageError } from '../../shared/system/errors.js';
 import { decodeName, encodeName } from '../../shared/text/names.js';
 import {
   BLOCK,
+  fitsOctal,
   hasGoodChecksum,
   LINK,
   NAME,
@@ -16,7 +17,7 @@ import {
 import { decodeHeader } from './decode-header.js';
 import { encodeGlobalHeader, encodeHeader } from './encode-header.js';
 import { bareMember, type ArchiveFormat, type Member } from './member.js';
-import { decodePax, paxNumber } from './pax.js';
+import { decodePax, encodePax, paxNumber, type PaxSource } from './pax.js';
 import { FLAG } from './type-flags.js';
 
 /** The part of a member's data that a volume starts with. */
@@ -45,6 +46,10 @@ const MARK = [500, 12] as const;
 const VOLUME_SUFFIX = / Volume \d+$/;
 /** A pax volume header is a few short records and one name. */
 const MAX_GLOBAL_BYTES = 64 * BLOCK;
+/** GNU's tarcat drops five blocks from each later pax volume. Two of ours are headers, and the records fill the rest. */
+const RECORDS_FOR_TARCAT = 3 * BLOCK;
+/** The most that a comment's length, key and newline take. */
+const COMMENT_OVERHEAD = '1000 comment=\n'.length;
 
 export function volumeLabel(label: string, volume: number): string {
   return `${label} Volume ${volume}`;
@@ -83,8 +88,14 @@ export function isMarkedAsOurs(firstBlock: Buffer): boolean {
   return hasGoodChecksum(firstBlock) && /^tw[\da-f]{10}$/.test(readText(firstBlock, MARK));
 }
 
+/** With a comment in front that brings them to `size` bytes, if they are far enough below it. */
+function filledUp(records: PaxSource, size: number): PaxSource {
+  const gap = size - encodePax(records).length - COMMENT_OVERHEAD;
+  return gap > 0 ? [['comment', ' '.repeat(gap)], ...records] : records;
+}
+
 function encodePaxVolumeHeader({ label, continuation, stamp }: VolumeHeader): Buffer[] {
-  const records: Parameters<typeof encodeGlobalHeader>[0] = [];
+  const records: PaxSource = [];
   if (label !== undefined) records.push(['GNU.volume.label', label]);
   if (stamp) records.push(['comment', encodeStamp(stamp)]);
   if (!continuation) return records.length > 0 ? encodeGlobalHeader(records) : [];
@@ -92,7 +103,9 @@ function encodePaxVolumeHeader({ label, continuation, stamp }: VolumeHeader): Bu
   records.push(['GNU.volume.filename', name], ['GNU.volume.size', left], ['GNU.volume.offset', offset]);
   // GNU tar skips one member here. Any other tar takes it for a file that holds the rest.
   const standIn = { ...bareMember('GNUFileParts/part', 'file', left), mode: 0o644 };
-  return [...encodeGlobalHeader(records), ...encodeHeader(standIn, 'pax')];
+  // GNU's header holds any size in one block.
+  const standInHeader = encodeHeader(standIn, fitsOctal(left, SIZE) ? 'ustar' : 'gnu');
+  return [...encodeGlobalHeader(filledUp(records, RECORDS_FOR_TARCAT)), ...standInHeader];
 }
 
 function encodeGnuVolumeHeader({ label, continuation, stamp }: VolumeHeader): Buffer[] {

@@ -2,7 +2,7 @@ import { totalBytes } from '../../shared/system/buffers.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { BLOCK, padded } from './block.js';
 import type { ByteSink } from './bytes.js';
-import { leadingDataSize } from './encode-header.js';
+import { encodeHeader, leadingDataSize } from './encode-header.js';
 import type { MemberSummer } from './member-sums.js';
 import { dataSize, type ArchiveFormat, type Member } from './member.js';
 import { markAsOurs } from './volume-header.js';
@@ -51,7 +51,14 @@ export class TarWriter {
     return this.flushed + this.filled;
   }
 
-  /** `parts` come from `encodeHeader`, or from the archive that the member is copied from. */
+  /** Throws `ERR_FORMAT` if the format cannot hold the member. */
+  headerFor(member: Member): Buffer[] {
+    // GNU's tarcat knows volumes in pax by an extended header at the start of the first.
+    const startsVolumes = this.offset === 0 && this.hooks.onSpan !== undefined;
+    return encodeHeader(member, this.format, startsVolumes);
+  }
+
+  /** `parts` come from `headerFor`, or from the archive that the member is copied from. */
   writeHeader(member: Member, parts: Buffer[]): Promise<void> {
     const { onSpan } = this.hooks;
     if (onSpan) {

@@ -1,4 +1,4 @@
-import type { Target, TransferOptions } from '../../client/open-address.js';
+import { nameOfTarget, type Target, type TransferOptions } from '../../client/open-address.js';
 import type { BulkDevice } from '../../shared/device/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
@@ -13,8 +13,8 @@ export interface VolumeRequest {
 }
 
 export interface VolumeOptions extends TransferOptions {
-  /** The addresses of the second and later volumes. */
-  volumes?: string[];
+  /** The second and later volumes. A reader passes over one that is not the next. */
+  volumes?: Target[];
   /** Called when `volumes` are used up. Gives the next address once it is ready, or undefined to give up. */
   nextVolume?: (request: VolumeRequest) => string | undefined | Promise<string | undefined>;
 }
@@ -41,14 +41,15 @@ export interface OwnOpening {
   openVolume?: (address: string, volume: number, refusal?: TapeError) => Promise<BulkDevice>;
 }
 
-const MAX_REJECTIONS = 5;
+/** How often the callback is asked for one volume. */
+const MAX_ANSWERS = 5;
 
 export function isMultiVolume({ volumes, nextVolume }: VolumeOptions): boolean {
   return volumes !== undefined || nextVolume !== undefined;
 }
 
 export function wrongVolume(address: Target, reason: string): TapeError {
-  return new TapeError('ERR_WRONG_VOLUME', reason, { address: typeof address === 'string' ? address : '-' });
+  return new TapeError('ERR_WRONG_VOLUME', reason, { address: nameOfTarget(address) });
 }
 
 /** Finds each next volume: from the list, then from the callback, which may try again after a wrong one. */
@@ -58,23 +59,27 @@ export class VolumeChanger {
   constructor(
     private readonly options: VolumeOptions,
     private readonly job: Job,
+    private readonly purpose: 'reading' | 'writing',
   ) {}
 
-  /** `accept` opens an address and checks it. */
-  async change(volume: number, accept: (address: string) => Promise<void>): Promise<void> {
-    const { nextVolume } = this.options;
+  /** `accept` opens a target and checks it. */
+  async change(volume: number, accept: (target: Target) => Promise<void>): Promise<void> {
     let rejected: TapeError | undefined;
-    for (let attempt = 0; attempt < MAX_REJECTIONS; attempt++) {
-      const listed = rejected ? undefined : this.takeListed();
-      const address = listed ?? (await nextVolume?.({ volume, address: this.job.address, rejected }));
+    let timesAsked = 0;
+    while (timesAsked < MAX_ANSWERS) {
+      let target = this.takeListed(rejected);
+      if (target === undefined) {
+        timesAsked++;
+        target = await this.options.nextVolume?.({ volume, address: this.job.address, rejected });
+      }
       this.job.checkSignal();
-      if (address === undefined) break;
-      this.job.address = address;
+      if (target === undefined) break;
+      this.job.address = nameOfTarget(target);
       try {
-        return await accept(address);
+        return await accept(target);
       } catch (error) {
         if (hasCode(error, 'ABORT_ERR')) throw error;
-        rejected = toTapeError(error, { address });
+        rejected = toTapeError(error, { address: this.job.address });
       }
     }
     throw (
@@ -83,9 +88,13 @@ export class VolumeChanger {
     );
   }
 
-  private takeListed(): string | undefined {
-    const address = this.options.volumes?.[this.listedUsed];
+  private takeListed(rejected: TapeError | undefined): Target | undefined {
+    // A volume that is written must have the name that its place in the list promises.
+    if (rejected && this.purpose === 'writing') return undefined;
+    const target = this.options.volumes?.[this.listedUsed];
+    if (target === undefined) return undefined;
     this.listedUsed++;
-    return address;
+    if (rejected) this.job.notice(`${rejected.message}; trying ${nameOfTarget(target)}`);
+    return target;
   }
 }

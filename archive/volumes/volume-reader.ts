@@ -91,6 +91,8 @@ function numberOf({ label = '', stamp, continuation }: VolumeHeader): number | u
 export class VolumeReader implements ByteSource {
   /** Set by whoever parses the stream. */
   openMember: () => OpenMember | undefined = () => undefined;
+  /** What the later volumes' headers have taken so far. They are no part of the stream. */
+  headerBytes = 0;
   private readonly changer: VolumeChanger | undefined;
   private readonly sequence: VolumeSequence = { volume: undefined, label: undefined, crc: undefined };
   /** Bytes at the start of the stream that the CRC does not cover. */
@@ -99,11 +101,11 @@ export class VolumeReader implements ByteSource {
 
   private constructor(
     public volume: OpenVolume,
-    private readonly target: Target,
+    private target: Target,
     private readonly options: VolumeReadOptions,
     private readonly job: Job,
   ) {
-    this.changer = isMultiVolume(options) ? new VolumeChanger(options, job) : undefined;
+    this.changer = isMultiVolume(options) ? new VolumeChanger(options, job, 'reading') : undefined;
   }
 
   static async open(
@@ -133,7 +135,7 @@ export class VolumeReader implements ByteSource {
       if (bytes.length > 0) return bytes;
       await this.close();
       const wanted = (this.sequence.volume ?? this.job.progress.volumes) + 1;
-      await this.changer.change(wanted, (address) => this.accept(address, wanted));
+      await this.changer.change(wanted, (target) => this.accept(target, wanted));
       this.job.progress.volumes++;
     }
   }
@@ -170,15 +172,17 @@ export class VolumeReader implements ByteSource {
     if (header.stamp) this.uncounted = header.length;
   }
 
-  private async accept(address: string, wanted: number): Promise<void> {
-    const volume = await openVolume(address, wanted, TO_READ, this.options, this.job);
+  private async accept(target: Target, wanted: number): Promise<void> {
+    const volume = await openVolume(target, wanted, TO_READ, this.options, this.job);
     try {
       const header = await decodeVolumeHeader((size) => volume.input.peek(size));
       const objection = volume.bytes === 0 ? 'it is blank' : objectionTo(header, this.sequence, this.openMember());
-      if (objection) throw wrongVolume(address, `this is not volume ${wanted}: ${objection}; load the right one`);
+      if (objection) throw wrongVolume(target, `this is not volume ${wanted}: ${objection}; load the right one`);
       await volume.input.exactly(header.length);
       if (this.sequence.volume !== undefined) this.sequence.volume++;
       this.volume = volume;
+      this.target = target;
+      this.headerBytes += header.length;
       this.closed = false;
     } catch (error) {
       await volume.close().catch(() => undefined);

@@ -1,7 +1,6 @@
 import { openAddress, TO_REPLACE, type Target } from '../../client/open-address.js';
-import type { Refusal } from '../../client/write-window.js';
 import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js';
-import { afterBytes } from '../../shared/system/buffers.js';
+import { afterBytes, firstBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
 import type { ByteSink } from '../tar/bytes.js';
@@ -20,8 +19,8 @@ export interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions,
   extending?: Buffer | undefined;
 }
 
-/** A script that changes nothing would be called for ever. */
-const MAX_EMPTY_IN_A_ROW = 10;
+/** A script that changes nothing would be called for ever. A magazine of full tapes still has to be passed. */
+const MAX_EMPTY_IN_A_ROW = 50;
 
 /** Spreads a stream of bytes over volumes. What a full one did not confirm is written again to the next. */
 export class VolumeWriter implements ByteSink {
@@ -33,16 +32,20 @@ export class VolumeWriter implements ByteSink {
   private readonly position = new StreamPosition();
   /** Bytes of the current volume's header that are not yet confirmed. They are no part of the stream. */
   private headerLeft = 0;
+  /** Bytes of the stream so far. What a record holds beyond them is padding. */
+  private streamBytes = 0;
   /** Where in the stream the current volume starts. */
   private volumeStart = 0;
   private lastRefusal: TapeError | undefined;
+  private emptyInARow = 0;
+  private lastHeldOnlyHeader = false;
 
   private constructor(
     private readonly options: VolumeWriteOptions,
     private readonly job: Job,
   ) {
     this.earlier = new UsedMedia(options);
-    this.changer = isMultiVolume(options) ? new VolumeChanger(options, job) : undefined;
+    this.changer = isMultiVolume(options) ? new VolumeChanger(options, job, 'writing') : undefined;
   }
 
   /** Writes on `device` from where it stands, or opens the target anew. */
@@ -62,6 +65,7 @@ export class VolumeWriter implements ByteSink {
 
   async write(bytes: Buffer): Promise<void> {
     this.job.checkSignal();
+    this.streamBytes += bytes.length;
     await this.current.writer.write(bytes);
     await this.changeWhileFull();
     this.position.forgetPassedSpans();
@@ -72,7 +76,10 @@ export class VolumeWriter implements ByteSink {
     const pad = this.changer !== undefined;
     await this.current.writer.finish({ pad });
     while (this.current.refusal) {
-      await this.changeWhileFull();
+      const unstored = await this.takeUnstored();
+      // Padding alone needs no volume.
+      if (unstored.length === 0) break;
+      await this.changeVolume(unstored);
       await this.current.writer.finish({ pad });
     }
     await this.current.close();
@@ -106,39 +113,46 @@ export class VolumeWriter implements ByteSink {
     this.position.advance(stored.subarray(ofHeader));
   }
 
-  /** Moves on to the next volume for as long as the one in use is full. */
   private async changeWhileFull(): Promise<void> {
-    let emptyInARow = 0;
-    while (this.current.refusal) {
-      const full = this.current;
-      const { refusal } = this.current;
-      if (!this.changer) throw full.failure(refusal);
-      this.lastRefusal = refusal.error;
-      // The next volume may lie on another disk, so the work goes on.
-      if (isDiskFullError(refusal.error)) this.job.notice(refusal.error.reason);
-      const unstored = await this.takeUnstored(full, refusal);
-      await this.retire(full, refusal);
-      emptyInARow = full.stored > 0 ? 0 : emptyInARow + 1;
-      if (emptyInARow === MAX_EMPTY_IN_A_ROW) throw full.failure(refusal);
-      await this.startNextVolume(this.changer);
-      for (const bytes of unstored) await this.current.writer.write(bytes);
-    }
+    while (this.current.refusal) await this.changeVolume(await this.takeUnstored());
   }
 
-  /** The bytes of the stream that the full volume does not hold. */
-  private async takeUnstored(full: WrittenVolume, refusal: Refusal): Promise<Buffer[]> {
-    const unstored = await full.takeUnstored(refusal);
-    if (full.stored > 0 && this.headerLeft > 0) {
-      throw new TapeError('ENOSPC', 'the volume has no room even for its header; use a larger one');
+  /** The bytes of the stream that the full volume does not hold. Throws if no other volume can take them. */
+  private async takeUnstored(): Promise<Buffer[]> {
+    const full = this.current;
+    if (!this.changer) throw full.failure();
+    const records = await full.takeUnstored();
+    if (full.stored > 0) this.checkHeadway();
+    return firstBytes(afterBytes(records, this.headerLeft), this.streamBytes - this.position.confirmed);
+  }
+
+  /** One volume may end behind its header by chance. If the next does too, so will all the others. */
+  private checkHeadway(): void {
+    const holdsOnlyHeader = this.position.confirmed === this.volumeStart;
+    if (this.headerLeft > 0 || (holdsOnlyHeader && this.lastHeldOnlyHeader)) {
+      throw new TapeError('ENOSPC', 'the volume has no room even for its header and one block; use a larger one');
     }
-    return afterBytes(unstored, this.headerLeft);
+    this.lastHeldOnlyHeader = holdsOnlyHeader;
+  }
+
+  /** Retires the full volume, and writes what it did not take to the next. */
+  private async changeVolume(unstored: Buffer[]): Promise<void> {
+    const full = this.current;
+    this.lastRefusal = full.refusal?.error;
+    // The next volume may lie on another disk, so the work goes on.
+    if (this.lastRefusal && isDiskFullError(this.lastRefusal)) this.job.notice(this.lastRefusal.reason);
+    await this.retire(full);
+    this.emptyInARow = full.stored > 0 ? 0 : this.emptyInARow + 1;
+    if (!this.changer || this.emptyInARow === MAX_EMPTY_IN_A_ROW) throw full.failure();
+    await this.startNextVolume(this.changer);
+    for (const bytes of unstored) await this.current.writer.write(bytes);
   }
 
   /** Closes a full volume, and notes how to recognise it. One that took nothing does not count as a volume. */
-  private async retire(full: WrittenVolume, refusal: Refusal): Promise<void> {
+  private async retire(full: WrittenVolume): Promise<void> {
     const extended = this.earlier.count === 0 ? this.options.extending : undefined;
     // Its old end blocks still stand, so no reader would come to the next volume.
-    if (extended && full.stored === 0) throw full.failure(refusal);
+    if (extended && full.stored === 0) throw full.failure();
     const trace = await full.trace(extended);
     await full.close();
     if (full.stored === 0) return;
@@ -156,8 +170,8 @@ export class VolumeWriter implements ByteSink {
 
   private async startNextVolume(changer: VolumeChanger): Promise<void> {
     const number = this.earlier.count + 1;
+    await changer.change(number, (target) => this.use(target));
     this.job.progress.volumes = number;
-    await changer.change(number, (address) => this.use(address));
     // The first volume's header is part of the stream.
     const header = number > 1 ? this.headerFor(number) : Buffer.alloc(0);
     this.headerLeft = header.length;

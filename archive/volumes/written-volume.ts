@@ -4,7 +4,7 @@ import { readBackFile, readBackTape } from '../../client/read-back.js';
 import { RecordWriter } from '../../client/record-writer.js';
 import { MOST_COSTLY_WINDOW } from '../../client/window-size.js';
 import { writeFailure, WriteWindow, type Refusal } from '../../client/write-window.js';
-import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
+import { endOfTape, tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, usageError, type TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
@@ -111,13 +111,14 @@ export class WrittenVolume {
    * The bytes that must go on the next volume.
    * Throws unless this one is merely full, and holds whole blocks before them.
    */
-  async takeUnstored(refusal: Refusal): Promise<Buffer[]> {
+  async takeUnstored(): Promise<Buffer[]> {
     const unsent = Buffer.from(this.writer.partial);
     // A flight that lands now may still show a gap.
     await this.window.drain();
-    if (!hasCode(refusal.error, 'ENOSPC')) throw this.failure(refusal);
+    const { refusal } = this;
+    if (!refusal || !this.isMerelyFull(refusal)) throw this.failure();
     const kept = await this.bytesKeptOf(refusal);
-    if (refusal.gap || kept % BLOCK !== 0) throw this.failure(refusal);
+    if (kept % BLOCK !== 0) throw this.failure();
     const [refused = Buffer.alloc(0), ...later] = this.window.unstored;
     if (kept > 0) {
       this.keptOfRefused = kept;
@@ -127,8 +128,8 @@ export class WrittenVolume {
   }
 
   /** The refusal, with how much of the archive had been stored on all volumes. */
-  failure(refusal: Refusal): TapeError {
-    return writeFailure(refusal, this.job.progress.bytes);
+  failure(): TapeError {
+    return writeFailure(this.refusal ?? { stored: 0, error: endOfTape() }, this.job.progress.bytes);
   }
 
   /** Resolves when the volume is stored and, if that was asked for, has been read back. */
@@ -148,6 +149,12 @@ export class WrittenVolume {
     this.closed = true;
     await this.window.drain();
     await this.device.close().catch(() => undefined);
+  }
+
+  private isMerelyFull({ error, gap }: Refusal): boolean {
+    if (gap || !hasCode(error, 'ENOSPC')) return false;
+    // A stream does not say how much of a failed write it has kept, so only the stated size can end it.
+    return typeof this.target === 'string' || this.stored >= (this.options.volumeSize ?? Infinity);
   }
 
   private async bytesKeptOf({ partial = 0 }: Refusal): Promise<number> {

@@ -1,7 +1,7 @@
 // From tar's arguments to the library's options. An option that the operation would ignore is refused.
 import { statSync } from 'node:fs';
 import type { AppendOptions } from '../../archive/append.js';
-import type { Compression } from '../../archive/compression.js';
+import type { Compression } from '../../archive/compression/kinds.js';
 import type { CreateOptions } from '../../archive/create.js';
 import type { ExtractOptions } from '../../archive/extract.js';
 import { pathFrom } from '../../archive/system/folders.js';

@@ -19,3 +19,15 @@ export function afterBytes<Part extends Uint8Array>(parts: Part[], count: number
   }
   return [];
 }
+
+/** The first `count` bytes of the parts. */
+export function firstBytes<Part extends Uint8Array>(parts: Part[], count: number): Part[] {
+  const kept: Part[] = [];
+  let wanted = count;
+  for (const part of parts) {
+    if (wanted <= 0) break;
+    kept.push(part.subarray(0, wanted) as Part);
+    wanted -= part.length;
+  }
+  return kept;
+}

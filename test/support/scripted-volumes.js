@@ -19,9 +19,9 @@ const MOST_VOLUMES = 60;
 
 export const tapeDevice = (capacity, script) => new ScriptedDevice(new MemoryTape({ capacity }), script);
 
-/** The bytes that a later volume starts with. GNU's label is a block of its own; pax has three blocks in any case. */
+/** The bytes that a later volume starts with. GNU's label is a block of its own; pax has five blocks in any case. */
 export function headerBytes({ format, label }) {
-  if (format === 'pax') return 3 * BLOCK;
+  if (format === 'pax') return 5 * BLOCK;
   return label ? 2 * BLOCK : BLOCK;
 }
 

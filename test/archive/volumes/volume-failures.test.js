@@ -79,7 +79,8 @@ test('a close that fails on any volume fails the archive', async (t) => {
 test('a record that is taken behind a refused one fails the archive', async (t) => {
   for (const { index, at } of everyRecord()) {
     const deviceFor = tapesWith(index, { server: STOCK_PIPELINED, faults: { [at]: NO_SPACE } });
-    const { error } = await writeVolumes({ deviceFor });
+    // The archive is long enough to have a record behind each of these.
+    const { error } = await writeVolumes({ deviceFor, sizes: [3000, 0, 700, 8192] });
     t.is(error?.code, 'ENOSPC');
   }
 });

@@ -46,14 +46,15 @@ function roomEnough(options) {
 
 async function checkVolumesOf(held, options) {
   const result = await writeVolumes(options);
-  if (held < headerBytes(options)) {
-    assert.ok(result.error, 'volumes that cannot hold a header fail the archive');
+  if (held <= headerBytes(options)) {
+    assert.ok(result.error, 'volumes that hold no more than a header fail the archive');
     if (held > 0) assert.match(result.error.message, /no room even for its header/);
     return;
   }
-  // With less room the writer may give up, but it may not succeed wrongly.
-  if (held < roomEnough(options) && result.error) return;
   await checkWhole(result);
+  const before = result.devices.slice(0, -1).map(({ medium }) => medium.bytes.length - headerBytes(options));
+  const heldBeforeTheLast = before.reduce((sum, bytes) => sum + bytes, headerBytes(options));
+  assert.ok(heldBeforeTheLast < result.stream.length, 'the last volume holds more than padding');
   for (const { medium } of result.devices.slice(0, -1)) assert.equal(medium.bytes.length, held);
 }
 
@@ -161,10 +162,12 @@ test('a volume that takes nothing is asked for again under the same number', asy
   t.deepEqual(result.numbers, [1, 1, 1, 2, 2]);
 });
 
-test('ten volumes in a row that take nothing of one write end the writing', async (t) => {
-  const { error, devices } = await writeVolumes({ window: 1, deviceFor: () => tapeDevice(0) });
-  t.is(error.code, 'ENOSPC');
-  t.is(devices.length, 10);
+test('fifty volumes in a row that take nothing end the writing, whatever the window', async (t) => {
+  for (const window of [1, 1 << 20]) {
+    const { error, devices } = await writeVolumes({ window, deviceFor: () => tapeDevice(0) });
+    t.is(error.code, 'ENOSPC');
+    t.is(devices.length, 50);
+  }
 });
 
 test('an archive that fits the window passes a magazine of full tapes', async (t) => {

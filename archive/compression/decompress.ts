@@ -1,0 +1,76 @@
+import { throwIfAborted } from '../../shared/system/errors.js';
+import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
+import { feed, programFilter } from './filters.js';
+import { damagedStream, gunzipped } from './gunzip.js';
+import { decompressorFor, detectCompression, type Compression } from './kinds.js';
+import { ZstdFrames } from './zstd-frames.js';
+
+/** Gives the decompressed bytes, and an empty buffer behind them. */
+interface Decompressor {
+  read(): Promise<Buffer>;
+  stop(): void;
+}
+
+const MAGIC_BYTES = 6;
+
+function throughZlib(input: ByteInput): Decompressor {
+  const chunks = gunzipped(input);
+  return {
+    read: async () => (await chunks.next()).value ?? Buffer.alloc(0),
+    stop: () => void chunks.return().catch(() => undefined),
+  };
+}
+
+function throughProgram(input: ByteInput, compression: Compression, signal: AbortSignal | undefined): Decompressor {
+  const filter = programFilter(decompressorFor(compression), compression, signal);
+  const chunks = filter.output[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
+  let stopped = false;
+  const pump = (async (): Promise<void> => {
+    const isZstd = detectCompression(await input.peek(MAGIC_BYTES)) === 'zstd';
+    const frames = isZstd ? new ZstdFrames() : undefined;
+    let taking = true;
+    while (!stopped) {
+      const chunk = await input.some(Infinity);
+      if (chunk.length === 0) return;
+      // What is left after the compressed stream is still read, so that the head ends behind the filemark.
+      taking &&= await feed(filter.input, frames?.withoutPadding(chunk) ?? chunk);
+    }
+  })().finally(() => filter.input.end());
+  pump.catch(() => undefined);
+  return {
+    async read() {
+      const { value } = await chunks.next().catch(() => ({ value: undefined }));
+      if (value) return value;
+      const failure = await filter.failure;
+      throwIfAborted(signal);
+      stopped = failure !== undefined;
+      await pump;
+      if (failure) throw damagedStream(failure);
+      return Buffer.alloc(0);
+    },
+    stop() {
+      stopped = true;
+      filter.kill();
+    },
+  };
+}
+
+export function decompressingSource(
+  source: ByteSource,
+  compression: Compression,
+  signal: AbortSignal | undefined,
+): ByteSource {
+  const input = new ByteInput(source);
+  const decompressor = compression === 'gzip' ? throughZlib(input) : throughProgram(input, compression, signal);
+  const read = async (): Promise<Buffer> => {
+    // A few compressed bytes may stand for terabytes.
+    throwIfAborted(signal);
+    return decompressor.read();
+  };
+  const close = (): Promise<void> => {
+    decompressor.stop();
+    return source.close();
+  };
+  // The checksum of the whole stream comes last.
+  return { read, close, finish: () => readToEnd({ read }).finally(close) };
+}

@@ -1,0 +1,67 @@
+// What an archive's bytes are passed through: zlib, or another program.
+import { spawn } from 'node:child_process';
+import type { Readable, Writable } from 'node:stream';
+import { createGzip } from 'node:zlib';
+import { reasonOf } from '../../shared/system/errors.js';
+import { KIB } from '../../shared/text/sizes.js';
+import type { Compression } from './kinds.js';
+
+export const ZLIB_OPTIONS = { chunkSize: 256 * KIB };
+
+export interface Filter {
+  input: Writable;
+  output: Readable;
+  /** Why it failed, once it has ended. */
+  failure: Promise<string | undefined>;
+  kill(): void;
+}
+
+export function gzipFilter(): Filter {
+  const zlib = createGzip(ZLIB_OPTIONS);
+  const failure = new Promise<string | undefined>((resolve) =>
+    zlib
+      .on('error', (error) => resolve(`gzip: ${error.message}`))
+      .on('end', resolve)
+      .on('close', resolve),
+  );
+  return { input: zlib, output: zlib, failure, kill: () => zlib.destroy() };
+}
+
+/** The signal kills it, as it may work for long without giving or taking a byte. */
+export function programFilter(command: string, compression: Compression, signal: AbortSignal | undefined): Filter {
+  const sharesStderr = typeof compression === 'object' && compression.sharesStderr;
+  const child = spawn('/bin/sh', ['-c', command], { stdio: ['pipe', 'pipe', sharesStderr ? 'inherit' : 'pipe'] });
+  const input = child.stdin as Writable;
+  const output = child.stdout as Readable;
+  let said = '';
+  child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+    said = (said + text).slice(-300);
+  });
+  input.on('error', () => undefined);
+  const kill = (): void => {
+    child.kill();
+    for (const pipe of [input, output, child.stderr]) pipe?.destroy();
+  };
+  signal?.addEventListener('abort', kill);
+  const failure = new Promise<string | undefined>((resolve) => {
+    child.on('error', (error) => resolve(`${command}: ${reasonOf(error)}`));
+    child.on('close', (status, killer) => {
+      signal?.removeEventListener('abort', kill);
+      const words = said.replace(/\s+/g, ' ').trim();
+      const ending = `${command} ended with ${status ?? killer}`;
+      resolve(status === 0 ? undefined : [ending, words].filter(Boolean).join(': '));
+    });
+  });
+  return { input, output, failure, kill };
+}
+
+/** False if the stream has stopped taking input. */
+export function feed(input: Writable, bytes: Buffer): Promise<boolean> {
+  return new Promise((resolve) => {
+    const closed = (): void => resolve(false);
+    input.once('close', closed).write(bytes, (error) => {
+      input.off('close', closed);
+      resolve(!error);
+    });
+  });
+}
