@@ -4,12 +4,17 @@ import { nameOfTarget, type Target } from '../client/open-address.js';
 import { DEFAULT_RECORD_BYTES } from '../client/record-writer.js';
 import { TapeError, usageError } from '../shared/system/errors.js';
 import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
+import { asksForAttributes } from './attributes/choice.js';
 import { Job, type Progress } from './job.js';
-import { OpenArchive } from './open-archive.js';
+import { warnOfUnknownOptions } from './known-options.js';
+import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { withoutTrailingSlashes } from './patterns.js';
-import { FileStorer } from './storing/file-storer.js';
-import { TreeWalk, type Source } from './storing/tree-walk.js';
-import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
+import { meteredSink } from './record-meter.js';
+import { afterStoring, needsStoredFiles } from './storing/afterwards.js';
+import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
+import { storeSources } from './storing/store-sources.js';
+import { StoredFiles } from './storing/stored-files.js';
+import { checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
 import type { FileFacts } from './system/folders.js';
 import { BLOCK } from './tar/block.js';
 import { copyMember } from './tar/copy-member.js';
@@ -26,14 +31,13 @@ export interface AppendOptions extends WriteOptions {
 }
 
 /** Of the options for writing, those that make sense for reading the same archive. */
-function forReading(options: AppendOptions): AppendOptions {
+function forReading(options: AppendOptions): ReadOptions {
   return {
     ...options,
     volumes: undefined,
     nextVolume: undefined,
     blockingFactor: undefined,
-    exclude: undefined,
-    newer: undefined,
+    transform: undefined,
   };
 }
 
@@ -59,7 +63,7 @@ async function readMembers(archive: OpenArchive, onOld?: (member: Member) => voi
 function formatToAppend(options: AppendOptions, own: ArchiveFormat | undefined): ArchiveFormat {
   if (options.format) return options.format;
   // pax is ustar, with extra headers only where they are needed.
-  if (options.xattrs || own === 'ustar') return 'pax';
+  if (asksForAttributes(options) || own === 'ustar') return 'pax';
   return own ?? 'gnu';
 }
 
@@ -92,7 +96,7 @@ async function openAtEnd(
       job,
       volume.device,
     );
-    const writer = new TarWriter(volumes, format, {
+    const writer = new TarWriter(meteredSink(volumes, recordSize, options, job), format, {
       onSpan: isMultiVolume(options) ? (span) => volumes.noteSpan(span) : undefined,
     });
     await writer.write([isBlank ? encodeVolumeHeader({ label }, format) : kept]);
@@ -135,6 +139,7 @@ function addFiles(
   sources: readonly Source[],
   options: AppendOptions,
 ): Promise<Progress> {
+  warnOfUnknownOptions(options);
   const job = new Job(operation, nameOfTarget(address), options);
   const archivedAt = new Map<string, bigint>();
   const note = ({ name, mtime }: Member): void => {
@@ -146,16 +151,20 @@ function addFiles(
     const time = archivedAt.get(name);
     return time === undefined || toPrecisionOf(time, mtimeNs) > time;
   };
-  const add = async (writer: TarWriter): Promise<void> => {
-    const walk = new TreeWalk(new FileStorer(writer, job, options), job, options, {
+  const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
+  const add = (writer: TarWriter): Promise<void> => {
+    const mayRepeat = options.dereference || sourcesOverlap(sources, options, false);
+    return storeSources(writer, sources, options, job, {
       wanted,
+      stored,
+      mayRepeat,
       archive: identityOfTarget(address),
     });
-    for (const source of sources) await walk.add(source);
   };
   return job.run(async () => {
-    checkSomeSourceExists(sources, options.cwd);
+    checkSomeSourceExists(sources, options);
     await extend(address, options, job, add, operation === 'update' ? note : undefined);
+    if (stored) await afterStoring(stored, address, options, job);
   });
 }
 
@@ -184,10 +193,15 @@ async function copyArchive(other: Target, writer: TarWriter, options: AppendOpti
   });
   const before = writer.offset;
   try {
-    const archive = await OpenArchive.open(other, { ...forReading(options), label: undefined }, reading);
+    const archive = await OpenArchive.open(
+      other,
+      { ...forReading(options), label: undefined, onRecords: undefined },
+      reading,
+    );
     await archive.during(async () => {
       for await (const { member } of archive.entries()) {
         job.member(member);
+        archive.announce(member);
         await writer.write(archive.reader.globalHeaders);
         await copyMember(member, archive.reader, writer);
       }
@@ -205,6 +219,7 @@ export function concatenateArchives(
   others: readonly Target[],
   options: AppendOptions = {},
 ): Promise<Progress> {
+  warnOfUnknownOptions(options);
   const job = new Job('concatenate', nameOfTarget(address), options);
   return job.run(async () => {
     if (

@@ -1,28 +1,33 @@
-import { closeSync, constants, lstatSync, openSync, readSync, statSync, type BigIntStats } from 'node:fs';
+import { closeSync, constants, lstatSync, openSync, statSync, type BigIntStats } from 'node:fs';
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { hasCode } from '../shared/system/errors.js';
 import { identityOf } from '../shared/system/file-identity.js';
 import { fsPath } from '../shared/text/names.js';
-import { isWholeObject } from './extract.js';
+import { wholeObjectOf } from './extract.js';
 import { Job, type Progress } from './job.js';
+import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
+import { ContentComparer } from './restoring/content-comparer.js';
 import { Destination, type DestinationOptions } from './restoring/destination.js';
-import { eachByte } from './restoring/file-content.js';
 import { MetadataSetter } from './restoring/metadata.js';
+import { PerFolder } from './restoring/per-folder.js';
+import { openUnseen } from './system/access-times.js';
 import { splitDevice } from './system/file-calls.js';
 import { linkTargetOf, typeOf } from './system/folders.js';
-import { toPrecisionOf, type Member } from './tar/member.js';
+import { isVolumeHeader, toPrecisionOf, type Member } from './tar/member.js';
 import type { TarReader } from './tar/reader.js';
 
 export interface CompareOptions extends ReadOptions, DestinationOptions {
   numericOwner?: boolean;
   dereference?: boolean;
+  /** Leaves the files' access times as they are. */
+  atimePreserve?: boolean;
 }
 
 class Comparer {
   private readonly destination: Destination;
   private readonly metadata: MetadataSetter;
-  private scratch = Buffer.alloc(0);
+  private readonly content: ContentComparer;
 
   constructor(
     private readonly options: CompareOptions,
@@ -30,6 +35,7 @@ class Comparer {
   ) {
     this.destination = new Destination(options, job);
     this.metadata = new MetadataSetter(options, job);
+    this.content = new ContentComparer(job);
   }
 
   async compare(member: Member, reader: TarReader): Promise<void> {
@@ -42,18 +48,16 @@ class Comparer {
       const stats = this.look(path);
       for (const how of stats ? this.differences(member, path, stats) : ['it does not exist']) differs(how);
       const comparable = member.type === 'file' && stats?.isFile() && stats.size === BigInt(member.size);
-      return comparable ? openSync(fsPath(path), constants.O_RDONLY | constants.O_NONBLOCK) : undefined;
+      return comparable ? this.open(member.name, path) : undefined;
     });
     if (fd === undefined) return;
-    const sameBytes = (bytes: Buffer, position: number): boolean => {
-      if (this.scratch.length < bytes.length) this.scratch = Buffer.allocUnsafe(bytes.length);
-      const count = job.attempt(member.name, 'cannot read', () =>
-        readSync(fd, this.scratch, 0, bytes.length, position),
-      );
-      return bytes.equals(this.scratch.subarray(0, count ?? 0));
-    };
-    const isSame = await eachByte(reader, member, sameBytes).finally(() => closeSync(fd));
+    const isSame = await this.content.isSame(member, reader, fd).finally(() => closeSync(fd));
     if (!isSame) differs('the contents differ');
+  }
+
+  private open(name: string, path: string): number {
+    const open = (flag: number): number => openSync(fsPath(path), constants.O_RDONLY | constants.O_NONBLOCK | flag);
+    return this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
   }
 
   private look(path: string): BigIntStats | undefined {
@@ -68,13 +72,13 @@ class Comparer {
   private *differences(member: Member, path: string, stats: BigIntStats): Generator<string, void, void> {
     const { type, linkTarget = '' } = member;
     if (type === 'hardlink') {
-      const original = this.look(this.destination.pathFor(linkTarget) ?? '');
+      const original = this.look(this.destination.pathFor(linkTarget, 'hardlink') ?? '');
       if (!original || identityOf(original) !== identityOf(stats)) yield `it is not linked to ${linkTarget}`;
       return;
     }
     if (type !== typeOf(stats)) return yield 'the file type differs';
     if (type === 'symlink') {
-      if (linkTargetOf(path) !== linkTarget) yield 'the link target differs';
+      if (linkTargetOf(path) !== this.destination.names.nameFor(linkTarget, 'symlink')) yield 'the link target differs';
       return;
     }
     if ((Number(stats.mode) & 0o7777) !== member.mode) yield 'the mode differs';
@@ -95,13 +99,16 @@ class Comparer {
 
 /** Compares members with the files in `cwd`. Each difference is a problem with the code `ERR_DIFFERS`. */
 export async function compareArchive(target: Target, options: CompareOptions = {}): Promise<Progress> {
+  warnOfUnknownOptions(options);
   const job = new Job('compare', nameOfTarget(target), options);
   return job.run(async () => {
-    const comparer = new Comparer(options, job);
+    const comparers = new PerFolder(options, (cwd) => new Comparer({ ...options, cwd }, job));
     const archive = await OpenArchive.open(target, options, job);
     await archive.during(async () => {
       for await (const { member, chosen } of archive.entries()) {
-        if (chosen && isWholeObject(member, job)) await comparer.compare(member, archive.reader);
+        if (chosen || isVolumeHeader(member)) archive.announce(member);
+        const object = chosen && wholeObjectOf(member, archive.reader, job);
+        if (object) await comparers.workerFor(chosen).compare(object, archive.reader);
       }
     });
   });

@@ -1,21 +1,30 @@
+import { parseAddress } from '../client/address.js';
 import { nameOfTarget, type Target } from '../client/open-address.js';
+import { isImageName } from '../shared/device/image-name.js';
 import { usageError } from '../shared/system/errors.js';
 import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
-import { ChangeTracker } from './incremental/change-tracker.js';
+import { ChangeTracker, type TrackerOptions } from './incremental/change-tracker.js';
 import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
 import { Job, type Progress } from './job.js';
-import { FileStorer } from './storing/file-storer.js';
-import { TreeWalk, type FolderContent, type FolderPlan, type Source } from './storing/tree-walk.js';
-import { checkSomeSourceExists, checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
+import { warnOfUnknownOptions } from './known-options.js';
+import { checkOldCopyOptions, OldCopies, type OldCopyOptions } from './old-copies.js';
+import { meteredSink } from './record-meter.js';
+import { afterStoring, needsStoredFiles } from './storing/afterwards.js';
+import type { StoreHooks } from './storing/file-storer.js';
+import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
+import { storeSources } from './storing/store-sources.js';
+import { StoredFiles } from './storing/stored-files.js';
+import type { WalkHooks } from './storing/tree-walk.js';
+import { checkWriteOptions, isPlainFormat, recordSizeOf, type WriteOptions } from './storing/write-options.js';
 import { BLOCK } from './tar/block.js';
 import type { ByteSink } from './tar/bytes.js';
 import { bareMember } from './tar/member.js';
 import { encodeVolumeHeader, volumeLabel } from './tar/volume-header.js';
 import { TarWriter, type WriterHooks } from './tar/writer.js';
-import { isMultiVolume } from './volumes/volume-changer.js';
+import { isMultiVolume, type OwnOpening } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
 
-export interface CreateOptions extends WriteOptions {
+export interface CreateOptions extends WriteOptions, TrackerOptions, OldCopyOptions {
   /** A snapshot file, as for `tar -g`. Only what has changed since it is stored, and it is then replaced. */
   snapshot?: string;
   /** With 0, what the snapshot says is disregarded. */
@@ -24,10 +33,18 @@ export interface CreateOptions extends WriteOptions {
   incremental?: boolean;
 }
 
-/** What a backup needs beyond the public options. */
-export interface CreateHooks extends Pick<WriterHooks, 'sealing'> {
-  changes?: { planFolder(folder: FolderContent): FolderPlan } | undefined;
-  onPadded?: (name: string) => void;
+/** What is needed beyond the public options, by a backup too. */
+export type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<OwnOpening, 'beforeReplacing'> & StoreHooks & WalkHooks;
+
+async function writeLabel(writer: TarWriter, label: string, options: WriteOptions, job: Job): Promise<void> {
+  const name = isMultiVolume(options) ? volumeLabel(label, 1) : label;
+  const member = bareMember(name, 'label');
+  job.member(member);
+  // In pax a label is no member, and GNU tar does not show it as it is written.
+  if (writer.format === 'gnu') {
+    options.onEntry?.({ givenName: name, member: { ...member, mtime: BigInt(Date.now()) * 1_000_000n }, block: 0 });
+  }
+  await writer.write([encodeVolumeHeader({ label: name }, writer.format)]);
 }
 
 export async function writeArchive(
@@ -37,40 +54,40 @@ export async function writeArchive(
   job: Job,
   hooks: CreateHooks,
 ): Promise<void> {
-  const { format = 'gnu', blockingFactor = 20, compression } = options;
-  const { changes, sealing } = hooks;
+  const { format = 'gnu', blockingFactor = 20, compression, signal } = options;
+  const { sealing, beforeReplacing } = hooks;
   const multiVolume = isMultiVolume(options);
   const recordSize = recordSizeOf(blockingFactor);
-  const volumes = await VolumeWriter.open(target, { ...options, format, recordSize }, job);
+  const volumes = await VolumeWriter.open(target, { ...options, format, recordSize, beforeReplacing }, job);
   let sink: ByteSink = volumes;
   try {
     if (compression) {
       const { compressingSink } = await import('./compression/compress.js');
-      sink = compressingSink(volumes, compression, {
-        padTo: volumes.onTape ? recordSize : undefined,
-        signal: options.signal,
-      });
+      sink = compressingSink(volumes, compression, { padTo: volumes.onTape ? recordSize : undefined, signal });
     }
-    const writer = new TarWriter(sink, format, {
+    const writer = new TarWriter(meteredSink(sink, recordSize, options, job), format, {
       sealing,
       stamped: multiVolume,
       onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined,
     });
-    if (options.label !== undefined) {
-      const label = multiVolume ? volumeLabel(options.label, 1) : options.label;
-      job.member(bareMember(label, 'label'));
-      await writer.write([encodeVolumeHeader({ label }, format)]);
-    }
-    const walkHooks = { archive: identityOfTarget(target), planFolder: changes?.planFolder.bind(changes) };
-    // With listings, a file that is too old is still named as one that exists.
-    const walkOptions = changes ? { ...options, newer: undefined } : options;
-    const walk = new TreeWalk(new FileStorer(writer, job, options, hooks.onPadded), job, walkOptions, walkHooks);
-    for (const source of sources) await walk.add(source);
+    if (options.label !== undefined) await writeLabel(writer, options.label, options, job);
+    await storeSources(writer, sources, options, job, { ...hooks, archive: identityOfTarget(target) });
     await writer.finish(multiVolume ? BLOCK : recordSize);
   } catch (error) {
     await sink.abandon();
     throw error;
   }
+}
+
+/** Gives the function that keeps the file which a volume is about to replace, if that is asked for. */
+function keeperOfOldArchives(options: CreateOptions, job: Job): OwnOpening['beforeReplacing'] {
+  if (!options.backup) return undefined;
+  const copies = new OldCopies(options);
+  return (address) => {
+    const isElsewhere = parseAddress(address, options.forceLocal).remote !== undefined || isImageName(address);
+    if (isElsewhere) job.notice(`${address} is a tape or is remote, so no backup of it is kept`);
+    else if (identityOfTarget(address) !== undefined) copies.keep(address, address);
+  };
 }
 
 function checkSnapshotUse(snapshot: string, target: Target, sources: readonly Source[]): void {
@@ -83,33 +100,50 @@ function checkSnapshotUse(snapshot: string, target: Target, sources: readonly So
   }
 }
 
+function checkOptions(options: CreateOptions): void {
+  const { snapshot, incremental, newer, newerMtime, level, format = 'gnu' } = options;
+  checkWriteOptions(options, format);
+  checkOldCopyOptions(options);
+  if ((snapshot !== undefined || incremental) && isPlainFormat(format)) {
+    throw usageError(`${format} cannot hold an incremental archive; use the gnu or pax format`);
+  }
+  if (snapshot !== undefined && (newer ?? newerMtime) !== undefined) {
+    throw usageError('a snapshot already says what is new; leave out --newer');
+  }
+  if (level !== undefined && level !== 0) {
+    throw usageError('the level can only be 0; for higher ones, go on with a copy of the snapshot');
+  }
+}
+
+async function trackerFor(
+  target: Target,
+  sources: readonly Source[],
+  options: CreateOptions,
+): Promise<ChangeTracker | undefined> {
+  const { snapshot, incremental, level } = options;
+  if (snapshot === undefined) return incremental ? ChangeTracker.start(undefined, options) : undefined;
+  checkSnapshotUse(snapshot, target, sources);
+  checkSnapshotWritable(snapshot);
+  return ChangeTracker.start(level === 0 ? undefined : loadSnapshot(snapshot), options);
+}
+
 /** Writes a new archive, at the head on a tape. Resolves only when every file is stored exactly. */
 export async function createArchive(
   target: Target,
   sources: readonly Source[],
   options: CreateOptions = {},
 ): Promise<Progress> {
+  warnOfUnknownOptions(options);
   const job = new Job('create', nameOfTarget(target), options);
   return job.run(async () => {
-    const { snapshot, newer, format = 'gnu' } = options;
-    const incremental = snapshot !== undefined || options.incremental;
-    checkWriteOptions(options, format);
-    if (incremental && format === 'ustar') {
-      throw usageError('ustar cannot hold an incremental archive; use the gnu or pax format');
-    }
-    if (snapshot !== undefined && newer) throw usageError('a snapshot already says what is new; leave out --newer');
-    if (options.level !== undefined && options.level !== 0) {
-      throw usageError('the level can only be 0; for higher ones, go on with a copy of the snapshot');
-    }
-    checkSomeSourceExists(sources, options.cwd, identityOfTarget(target));
-    if (snapshot === undefined) {
-      const changes = incremental ? await ChangeTracker.start(undefined, options) : undefined;
-      return writeArchive(target, sources, options, job, { changes });
-    }
-    checkSnapshotUse(snapshot, target, sources);
-    checkSnapshotWritable(snapshot);
-    const changes = await ChangeTracker.start(options.level === 0 ? undefined : loadSnapshot(snapshot), options);
-    await writeArchive(target, sources, options, job, { changes });
-    await saveSnapshot(snapshot, changes.snapshot);
+    checkOptions(options);
+    checkSomeSourceExists(sources, options, identityOfTarget(target));
+    const changes = await trackerFor(target, sources, options);
+    const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
+    const mayRepeat = options.dereference || sourcesOverlap(sources, options, changes !== undefined);
+    const beforeReplacing = keeperOfOldArchives(options, job);
+    await writeArchive(target, sources, options, job, { changes, stored, mayRepeat, beforeReplacing });
+    if (changes && options.snapshot !== undefined) await saveSnapshot(options.snapshot, changes.snapshot);
+    if (stored) await afterStoring(stored, target, options, job);
   });
 }

@@ -1,53 +1,54 @@
-import type { Writable } from 'node:stream';
 import { nameOfTarget, type Target } from '../client/open-address.js';
-import { writeTo } from '../shared/link/stream-waits.js';
 import { usageError } from '../shared/system/errors.js';
+import { ACCESS_ACL, takesAttribute } from './attributes/choice.js';
+import { reportUnrestorable } from './attributes/unrestorable.js';
 import { Job, type Progress } from './job.js';
+import { warnOfUnknownOptions } from './known-options.js';
+import type { Choice } from './member-choice.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
+import { RestoredNames } from './renaming/restored-names.js';
 import type { BackupChecks } from './restoring/backup-checks.js';
-import { Extractor, type ExtractorOptions } from './restoring/extractor.js';
-import { eachByte } from './restoring/file-content.js';
+import { passOn, type PassOptions } from './restoring/passing-on.js';
+import { Extractor, type ExtractorOptions, type MemberCheck } from './restoring/extractor.js';
+import { checkOldFileOptions } from './restoring/old-files.js';
+import { PerFolder } from './restoring/per-folder.js';
 import { BLOCK, hasGoodChecksum, typeFlagOf } from './tar/block.js';
-import type { Member } from './tar/member.js';
-import type { PaxRecords } from './tar/pax.js';
-import { FLAG } from './tar/type-flags.js';
+import { isVolumeHeader, type Member } from './tar/member.js';
+import type { TarReader } from './tar/reader.js';
+import { FLAG, mayStandForFile } from './tar/type-flags.js';
 
 const LABEL_FLAGS: readonly string[] = [FLAG.label, FLAG.paxGlobal];
 
-export interface ExtractOptions extends ReadOptions, ExtractorOptions {
-  /** Writes the files' content here, one after another, and makes no file. The stream stays open. */
-  output?: Writable;
-}
+export interface ExtractOptions extends ReadOptions, ExtractorOptions, PassOptions {}
 
-/** Whether the member stands for a whole file system object. If it cannot be used, the job is told. */
-export function isWholeObject({ name, type, size, continuedAt }: Member, job: Job): boolean {
+/** Does what is to be done with a member that has been chosen. */
+type Taker = (member: Member, reader: TarReader, chosen: Choice, check: MemberCheck | undefined) => Promise<unknown>;
+
+/** The file system object that a member stands for, if it is a whole one. If it cannot be used, the job is told. */
+export function wholeObjectOf(member: Member, { flag }: TarReader, job: Job): Member | undefined {
+  const { name, type, size, continuedAt } = member;
   if (type === 'continuation' && size > 0 && continuedAt !== 0) {
     job.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
   }
-  if (type === 'unknown') {
-    job.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
+  if (type !== 'unknown') return isVolumeHeader(member) ? undefined : member;
+  if (mayStandForFile(flag)) {
+    job.warn('unknown-cast', `${name} is of the unknown type "${flag}", and is taken for a plain file`);
+    return { ...member, type: 'file' };
   }
-  return type !== 'continuation' && type !== 'unknown' && type !== 'label';
-}
-
-function reportUnrestorable(member: Member, records: PaxRecords, job: Job): void {
-  // Three entries are only the mode again.
-  const hasAcl = records.some(
-    ([key, value]) =>
-      key.startsWith('SCHILY.acl.') &&
-      (key.endsWith('default') ? value.length > 0 : /mask|:[^:,\n]+:/.test(String(value))),
-  );
-  if (hasAcl && ![...(member.xattrs?.keys() ?? [])].some((key) => key.startsWith('system.posix_acl'))) {
-    job.problem(member.name, 'ERR_FORMAT', 'its ACL is not restored; use GNU tar with --acls');
-  }
-  if (records.some(([key, value]) => key === 'SCHILY.fflags' && value.length > 0)) {
-    job.problem(member.name, 'ERR_FORMAT', 'its file flags are not restored; use bsdtar');
-  }
+  job.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
+  return undefined;
 }
 
 /** The link would be made to whatever file of that name is on the disk. */
-function lacksItsData({ name, type, linkTarget = '' }: Member, archive: OpenArchive, job: Job): boolean {
-  if (type !== 'hardlink' || archive.choosesName(linkTarget)) return false;
+function lacksItsData(
+  { name, type, linkTarget = '' }: Member,
+  chosen: Choice,
+  archive: OpenArchive,
+  job: Job,
+): boolean {
+  if (type !== 'hardlink') return false;
+  const ofTarget = archive.choice.choiceFor(linkTarget);
+  if (ofTarget && ofTarget.cwd === chosen.cwd) return false;
   job.problem(
     name,
     'ERR_NOT_FOUND',
@@ -64,43 +65,66 @@ async function checksIfLabelled(archive: OpenArchive, job: Job): Promise<BackupC
   return new BackupChecks(archive, job);
 }
 
-/** Hands the members to an extractor, which the caller finishes, or writes their content to a stream. */
-export async function extractMembers(
-  target: Target,
-  options: ExtractOptions,
-  job: Job,
-  into: Extractor | Writable,
-  isWanted: (member: Member) => boolean = () => true,
-): Promise<void> {
+/** Asks, if that is wanted, and shows the member. One whose whole name is stripped away is passed in silence. */
+async function isAdmitted(member: Member, archive: OpenArchive, { confirm }: ExtractOptions): Promise<boolean> {
+  const name = archive.names.nameFor(member.name);
+  if (name === undefined || (confirm && !(await confirm(name)))) return false;
+  archive.announce(member);
+  return true;
+}
+
+/** Hands each chosen member that can be restored to `take`. */
+export async function extractMembers(target: Target, options: ExtractOptions, job: Job, take: Taker): Promise<void> {
   const archive = await OpenArchive.open(target, options, job);
-  const work = async (): Promise<void> => {
+  const { reader } = archive;
+  const needsAdmitting = options.confirm !== undefined || options.onEntry !== undefined || !archive.names.isIdle;
+  await archive.during(async () => {
     const checks = await checksIfLabelled(archive, job);
     for await (const { member, chosen } of archive.entries()) {
       const check = checks?.meet(member);
-      if (!chosen || !isWanted(member) || !isWholeObject(member, job) || lacksItsData(member, archive, job)) continue;
-      if (into instanceof Extractor) {
-        if (archive.reader.records.length > 0) reportUnrestorable(member, archive.reader.records, job);
-        await into.extract(member, archive.reader, check);
-      } else {
-        job.member(member);
-        const print = (bytes: Buffer): Promise<boolean> => writeTo(into, bytes, options.signal).then(() => true);
-        if (member.type === 'file') await eachByte(archive.reader, member, print);
-        await check?.();
-      }
+      if (isVolumeHeader(member)) archive.announce(member);
+      const object = chosen && wholeObjectOf(member, reader, job);
+      if (!object || (needsAdmitting && !(await isAdmitted(member, archive, options)))) continue;
+      if (!lacksItsData(object, chosen, archive, job)) await take(object, reader, chosen, check);
     }
-  };
-  await archive.during(work);
+  });
+}
+
+async function restoreMembers(target: Target, options: ExtractOptions, job: Job): Promise<void> {
+  const extractors = new PerFolder(options, (cwd) => new Extractor({ ...options, cwd }, job));
+  const restoresAcls = takesAttribute(ACCESS_ACL, options);
+  try {
+    await extractMembers(target, options, job, (member, reader, chosen, check) => {
+      reportUnrestorable(member.name, reader.records, restoresAcls, job);
+      return extractors.workerFor(chosen).extract(member, reader, check);
+    });
+    if (job.severity === undefined) {
+      for (const extractor of extractors.all) await extractor.removeReplaced();
+    }
+  } finally {
+    for (const extractor of extractors.all) extractor.finish();
+  }
+}
+
+function checkOptions(options: ExtractOptions): void {
+  const { incremental, keepOldFiles, oneTopLevel, absoluteNames } = options;
+  checkOldFileOptions(options);
+  if (incremental && keepOldFiles) throw usageError('an incremental restore deletes and replaces files; leave out -k');
+  if (oneTopLevel && absoluteNames) throw usageError('absolute names cannot be kept under one top level; leave out -P');
 }
 
 /** Restores into `cwd`, and never outside it. Resolves only when every member is restored and synced to the disk. */
 export async function extractArchive(target: Target, options: ExtractOptions = {}): Promise<Progress> {
+  warnOfUnknownOptions(options);
   const job = new Job('extract', nameOfTarget(target), options);
   return job.run(async () => {
-    if (options.incremental && options.keepOldFiles) {
-      throw usageError('an incremental restore deletes and replaces files; leave out -k');
-    }
-    if (options.output) return extractMembers(target, options, job, options.output);
-    const extractor = new Extractor(options, job);
-    await extractMembers(target, options, job, extractor).finally(() => extractor.finish());
+    checkOptions(options);
+    if (!options.output && !options.eachFile) return restoreMembers(target, options, job);
+    const names = new RestoredNames(options);
+    await extractMembers(target, options, job, async (member, reader, _chosen, check) => {
+      job.member(member);
+      if (member.type === 'file') await passOn(names.shown(member), reader, options, job);
+      await check?.();
+    });
   });
 }

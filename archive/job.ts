@@ -1,5 +1,7 @@
-import { reasonOf, codeOf, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { reasonOf, codeOf, hasCode, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
 import type { Member } from './tar/member.js';
+import { WARNINGS, type Warning, type Warnings } from './warnings.js';
 
 /** Something that was not stored or restored exactly. The work goes on after it. */
 export interface Problem {
@@ -8,6 +10,8 @@ export interface Problem {
   reason: string;
   /** `inexact` is a file that changed while it was read, a socket, or a difference: GNU tar's exit status 1. */
   severity: 'inexact' | 'failed';
+  /** What GNU tar's --warning calls it, if it has a name for it. */
+  warning?: Warning;
 }
 
 export interface Progress {
@@ -18,19 +22,47 @@ export interface Progress {
   volumes: number;
 }
 
+/** A member under both of its names, with its place in the archive. */
+export interface Entry {
+  /** The file's name as it was given when storing, and the archive's name for it when reading. */
+  givenName: string;
+  /** With the names that it is stored or restored under. */
+  member: Member;
+  /** Counted in blocks of 512 bytes. */
+  block: number;
+}
+
+/** How much of the archive itself has passed: before compression, and in records of its blocking factor. */
+export interface RecordCount {
+  direction: 'read' | 'write';
+  bytes: number;
+  records: number;
+}
+
 export interface JobOptions {
   signal?: AbortSignal;
   onProgress?: (progress: Readonly<Progress>) => void;
   onMember?: (member: Member) => void;
+  /** What `tar -v` shows: the chosen members, and a label too. */
+  onEntry?: (entry: Entry) => void;
+  /** Told of the block at which an archive that is read has its end. */
+  onEnd?: (block: number) => void;
+  /** The work waits for it, so it can serve as a checkpoint. It may be called once for many records. */
+  onRecords?: (count: RecordCount) => void | Promise<void>;
+  /** Asked before each file is stored or restored, as by `tar -w`. A folder that is declined is not entered. */
+  confirm?: (name: string) => boolean | Promise<boolean>;
   onProblem?: (problem: Problem) => void;
   /** Remarks that are no loss, such as a leading slash that was dropped. */
   onNotice?: (text: string) => void;
+  /** Turns kinds of remark on and off. */
+  warnings?: Warnings;
 }
 
 /** A kind of notice that some jobs expect, and so leave unsaid. */
 type NoticeCode = 'LEADING_PATH_REMOVED';
 
 const KEPT_PROBLEMS = 1000;
+const LONGEST_STRETCH_MS = 50;
 
 /** The work ran to its end, but not all of it succeeded. Its code is `ERR_INCOMPLETE`. */
 export class IncompleteError extends TapeError {
@@ -53,6 +85,8 @@ export class Job {
   private readonly problems: Problem[] = [];
   private readonly noticed = new Set<string>();
   private readonly muted = new Set<NoticeCode>();
+  private readonly tolerated = new Set<Warning | undefined>();
+  private pausedAt = performance.now();
 
   constructor(
     private readonly operation: string,
@@ -63,6 +97,14 @@ export class Job {
 
   checkSignal(): void {
     throwIfAborted(this.options.signal);
+  }
+
+  /** For a loop that never waits, and so would keep a signal from arriving. Throws if one has. */
+  async pauseIfDue(): Promise<void> {
+    if (performance.now() - this.pausedAt < LONGEST_STRETCH_MS) return;
+    await yieldToOthers();
+    this.pausedAt = performance.now();
+    this.checkSignal();
   }
 
   moved(bytes: number, records: number): void {
@@ -80,6 +122,20 @@ export class Job {
     this.muted.add(code);
   }
 
+  /** Problems of these kinds become remarks. They still count in `problemCount`. */
+  tolerate(...kinds: Warning[]): void {
+    for (const kind of kinds) this.tolerated.add(kind);
+  }
+
+  warnsOf(kind: Warning): boolean {
+    return this.options.warnings?.[kind] ?? WARNINGS[kind];
+  }
+
+  /** A remark about one file. */
+  warn(kind: Warning, text: string): void {
+    if (this.warnsOf(kind)) this.options.onNotice?.(text);
+  }
+
   /** Says each thing once. */
   notice(text: string, code?: NoticeCode): void {
     if (this.noticed.has(text) || (code && this.muted.has(code))) return;
@@ -88,24 +144,47 @@ export class Job {
   }
 
   problem(name: string, code: string, reason: string, severity: Problem['severity'] = 'failed'): void {
-    const problem = { name, code, reason, severity };
+    this.report({ name, code, reason, severity });
+  }
+
+  report(problem: Problem): void {
+    const { name, reason, severity, warning } = problem;
     this.problemCount++;
+    if (warning && this.tolerated.has(warning)) return this.warn(warning, `${name}: ${reason}`);
     if (this.problems.length < KEPT_PROBLEMS) this.problems.push(problem);
     if (this.severity !== 'failed') this.severity = severity;
     this.options.onProblem?.(problem);
   }
 
-  failed(name: string, what: string, error: unknown): void {
-    this.problem(name, codeOf(error) ?? 'EIO', `${what}: ${reasonOf(error)}`);
+  failed(name: string, what: string, error: unknown, warning?: Warning): void {
+    const problem: Problem = {
+      name,
+      code: codeOf(error) ?? 'EIO',
+      reason: `${what}: ${reasonOf(error)}`,
+      severity: 'failed',
+    };
+    this.report(warning ? { ...problem, warning } : problem);
   }
 
   /** Runs a file system call. A failure becomes a problem, and gives undefined. */
-  attempt<T>(name: string, what: string, action: () => T): T | undefined {
+  attempt<T>(name: string, what: string, action: () => T, warning?: Warning): T | undefined {
     try {
       return action();
     } catch (error) {
-      this.failed(name, what, error);
+      this.failed(name, what, error, warning);
       return undefined;
+    }
+  }
+
+  /** As `succeeds`, for work that takes long enough to be cancelled. */
+  async completes(name: string, what: string, work: () => Promise<void>): Promise<boolean> {
+    try {
+      await work();
+      return true;
+    } catch (error) {
+      if (hasCode(error, 'ABORT_ERR')) throw error;
+      this.failed(name, what, error);
+      return false;
     }
   }
 

@@ -1,15 +1,18 @@
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { Job } from './job.js';
+import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
-import type { Member } from './tar/member.js';
+import { isVolumeHeader, type Member } from './tar/member.js';
 
 /** Gives each member in turn. It throws at the end if the archive was damaged or a name was not found. */
 export async function* listArchive(target: Target, options: ReadOptions = {}): AsyncGenerator<Member, void> {
+  warnOfUnknownOptions(options);
   const job = new Job('list', nameOfTarget(target), options);
   let archive: OpenArchive | undefined;
   try {
     archive = await OpenArchive.open(target, options, job);
     for await (const { member, chosen } of archive.entries()) {
+      if (chosen || isVolumeHeader(member)) archive.announce(member);
       if (!chosen) continue;
       job.member(member);
       yield member;
@@ -24,4 +27,12 @@ export async function* listArchive(target: Target, options: ReadOptions = {}): A
     });
   }
   job.throwIfIncomplete();
+}
+
+/** The label of the archive at the head, if it has one. No more than its start is read. */
+export async function readLabel(target: Target, options: ReadOptions = {}): Promise<Member | undefined> {
+  for await (const member of listArchive(target, { ...options, members: undefined })) {
+    return member.type === 'label' ? member : undefined;
+  }
+  return undefined;
 }

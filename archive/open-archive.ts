@@ -6,29 +6,27 @@ import { MIB } from '../shared/text/sizes.js';
 import { decompressingSource } from './compression/decompress.js';
 import { compressionBySuffix, detectCompression, type Compression } from './compression/kinds.js';
 import type { Job, JobOptions } from './job.js';
-import { excluder, matchesPattern, NameSet } from './patterns.js';
+import { MemberChoice, type Choice, type ChoiceOptions } from './member-choice.js';
+import { RecordMeter } from './record-meter.js';
+import { RestoredNames, type RenameOptions } from './renaming/restored-names.js';
 import { recordSizeOf } from './storing/write-options.js';
 import { BLOCK, hasGoodChecksum } from './tar/block.js';
 import { ByteInput, type ByteSource } from './tar/bytes.js';
+import { leadingDataSize } from './tar/encode-header.js';
 import type { Member } from './tar/member.js';
 import { TarReader } from './tar/reader.js';
+import { FLAG } from './tar/type-flags.js';
 import { withoutVolumeNumber } from './tar/volume-header.js';
 import { isMultiVolume, type VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeReader } from './volumes/volume-reader.js';
+import { matchesPattern } from './wildcards.js';
 
-export interface ReadOptions extends VolumeOptions, JobOptions {
-  /** Only these members, and what lies in them. One that is not in the archive is a problem. */
-  members?: string[];
-  /** Takes `members` for shell patterns. */
-  wildcards?: boolean;
-  exclude?: string[];
-  /** Only members modified since then. */
-  newer?: Date;
+export interface ReadOptions extends VolumeOptions, JobOptions, ChoiceOptions, RenameOptions {
   /** A pattern that the archive's label must match. */
   label?: string;
   /** The largest record to accept, in blocks of 512 bytes. By default any is. */
   blockingFactor?: number;
-  /** gzip, bzip2, xz and zstd are recognised, so only another program has to be named. */
+  /** Every compression that has a name is recognised, so only another program has to be named. */
   compression?: Compression;
   /** Reads on after end blocks, for archives that were joined with `cat`. */
   ignoreZeros?: boolean;
@@ -53,6 +51,13 @@ function filterFor(firstBlock: Buffer, given: Compression | undefined, address: 
   return isNamedLzma && !hasGoodChecksum(firstBlock) ? 'lzma' : undefined;
 }
 
+function noArchive(): TapeError {
+  return new TapeError(
+    'ERR_NO_ARCHIVE',
+    'there is no archive here: the file is empty, or the tape stood at a filemark or at the end of its data; see "tapewire tape map"',
+  );
+}
+
 function labelMatches(label: string, pattern: string): boolean {
   return [label, withoutVolumeNumber(label)].some((text) => text === pattern || matchesPattern(pattern, text));
 }
@@ -61,12 +66,13 @@ function labelMatches(label: string, pattern: string): boolean {
 export class OpenArchive {
   readonly input: ByteInput;
   readonly reader: TarReader;
+  readonly choice: MemberChoice;
+  readonly names: RestoredNames;
   /** Whether a header has been found damaged. */
   damaged = false;
   /** Asked behind end blocks, by a reader who knows what has to follow them. On false, the reading goes on. */
   endsHere: (() => Promise<boolean>) | undefined;
-  private readonly wanted: NameSet;
-  private readonly isExcluded: (name: string) => boolean;
+  private readonly meter: RecordMeter | undefined;
   private ended = false;
   /** Where a file has more data behind the end blocks. */
   private strayDataAt: number | undefined;
@@ -74,69 +80,72 @@ export class OpenArchive {
   private constructor(
     readonly volumes: VolumeReader,
     private readonly source: ByteSource,
-    readonly state: 'blank' | 'compressed' | 'plain',
     /** The first bytes on the medium. */
     readonly start: Buffer,
+    { names, meter }: { names: RestoredNames; meter: RecordMeter | undefined },
     private readonly options: ReadOptions,
     private readonly job: Job,
   ) {
-    this.input = new ByteInput(source);
+    this.input = new ByteInput(meter ? { read: () => this.readCounted(), skip: source.skip?.bind(source) } : source);
     this.reader = new TarReader(this.input, {
       ignoreZeros: options.ignoreZeros,
       onDamage: (reason) => this.reportDamage(reason),
     });
-    this.wanted = new NameSet(options.members ?? [], { wildcards: options.wildcards });
-    this.isExcluded = excluder(options.exclude);
+    this.choice = new MemberChoice(options);
+    this.names = names;
+    this.meter = meter;
     volumes.openMember = () => this.reader.data.openMember;
   }
 
   static async open(target: Target, options: ReadOptions, job: Job, hooks: OpenHooks = {}): Promise<OpenArchive> {
-    const { blockingFactor, compression } = options;
+    const { blockingFactor, compression, onRecords } = options;
     checkedWindow(options.window);
     const recordSize = blockingFactor === undefined ? undefined : recordSizeOf(blockingFactor);
+    const names = new RestoredNames(options);
     const volumes = await VolumeReader.open(target, { ...options, recordSize }, job, hooks.flags);
     try {
-      const start = await volumes.volume.input.peek(BLOCK);
-      if (start.length === 0 && !hooks.mayBeBlank) {
-        throw new TapeError(
-          'ERR_NO_ARCHIVE',
-          'there is no archive here: the file is empty, or the tape stood at a filemark or at the end of its data; see "tapewire tape map"',
-        );
-      }
+      const start = Buffer.from(await volumes.volume.input.peek(BLOCK));
       const isBlank = start.length === 0;
+      if (isBlank && !hooks.mayBeBlank) throw noArchive();
+      const meter = onRecords && new RecordMeter('read', recordSize ?? (await volumes.volume.recordSize()), onRecords);
       const filter = isBlank ? undefined : filterFor(start, compression, job.address);
       const source = filter ? decompressingSource(volumes, filter, options.signal) : volumes;
-      const uncompressedState = isBlank ? 'blank' : 'plain';
-      const state = filter ? 'compressed' : uncompressedState;
-      return new OpenArchive(volumes, source, state, Buffer.from(start), options, job);
+      return new OpenArchive(volumes, source, start, { names, meter }, options, job);
     } catch (error) {
       await volumes.close().catch(() => undefined);
       throw error;
     }
   }
 
-  /** Every member, with whether the options choose it. While one is in hand, `reader` gives its data. */
-  async *entries(): AsyncGenerator<{ member: Member; chosen: boolean }> {
-    const { members = [], newer } = this.options;
-    const unseen = new Set(this.wanted.all);
-    const since = newer && BigInt(newer.getTime()) * 1_000_000n;
+  get state(): 'blank' | 'compressed' | 'plain' {
+    if (this.start.length === 0) return 'blank';
+    return this.source === this.volumes ? 'plain' : 'compressed';
+  }
+
+  /** Every member, with what it is chosen for, if it is. While one is in hand, `reader` gives its data. */
+  async *entries(): AsyncGenerator<{ member: Member; chosen: Choice | undefined }> {
     let member = await this.firstMember();
     while (member) {
-      const matches = members.length > 0 ? this.wanted.matches(member.name) : [];
-      for (const match of matches) unseen.delete(match);
-      const isNamed = members.length === 0 || matches.length > 0;
-      const isNewEnough = since === undefined || member.mtime >= since;
-      yield { member, chosen: isNamed && isNewEnough && !this.isExcluded(member.name) };
+      const chosen = this.choice.meet(member);
+      if (!chosen && member.type === 'directory') this.job.warn('omitted-dir', `${member.name} is left out`);
+      yield { member, chosen };
       member = (await this.reader.next()) ?? (await this.memberBehindFalseEnd());
     }
     this.ended = true;
+    this.options.onEnd?.(this.blockAt(this.reader.endOffset ?? 0));
+    await this.meter?.end(this.input.offset + this.volumes.headerBytes);
     if (!this.endsHere) await this.noticeStrayData();
-    for (const name of unseen) this.reportNotFound(name);
+    this.choice.reportUnseen(this.job);
   }
 
-  /** Whether the options choose a member of this name. */
-  choosesName(name: string): boolean {
-    return (!this.options.members?.length || this.wanted.matches(name).length > 0) && !this.isExcluded(name);
+  /** Shows the member in hand to `onEntry`. */
+  announce(member: Member): void {
+    const { onEntry } = this.options;
+    if (!onEntry) return;
+    const shown = this.names.shown(member);
+    // GNU tar gives such a folder the size of its listing.
+    const size = this.reader.flag === FLAG.directoryWithListing ? leadingDataSize(member, 'gnu') : member.size;
+    onEntry({ givenName: member.name, member: { ...shown, size }, block: this.blockAt(this.reader.memberOffset) });
   }
 
   /**
@@ -192,9 +201,13 @@ export class OpenArchive {
     return undefined;
   }
 
-  private reportNotFound(name: string): void {
-    const hint = !this.options.wildcards && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : '';
-    this.job.problem(name, 'ERR_NOT_FOUND', `not found in the archive${hint}`);
+  private async readCounted(): Promise<Buffer> {
+    if (!this.ended) await this.meter?.reach(this.input.offset + this.volumes.headerBytes);
+    return this.source.read();
+  }
+
+  private blockAt(offset: number): number {
+    return (offset + this.volumes.headerBytes) / BLOCK;
   }
 
   /** A zeroed sector looks like the end blocks. So does a sound end, though, before what is left of a longer file. */

@@ -1,101 +1,37 @@
-// Names and shell patterns, matched as GNU tar matches them: `*` passes slashes too.
+// Sets of names and patterns, with GNU tar's rules for matching them.
+import { compile, longestPlainText, matchesTokens, type Reach, type Token } from './wildcards.js';
 
-const CLASSES: Record<string, string> = {
-  alpha: '\\p{L}',
-  digit: '0-9',
-  alnum: '\\p{L}0-9',
-  upper: '\\p{Lu}',
-  lower: '\\p{Ll}',
-  space: '\\s',
-  blank: ' \\t',
-  punct: '\\p{P}\\p{S}',
-  xdigit: '0-9A-Fa-f',
-  cntrl: '\\p{Cc}',
-  print: '\\P{Cc}',
-  graph: '\\S',
-};
-const STAR = Symbol('*');
-const TOKEN = /\\(.)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|(.)/gsu;
-
-type Token = string | RegExp | typeof STAR;
-
-const codeOf = (character: string): number => character.codePointAt(0) ?? 0;
-const escaped = (character: string): string => `\\u{${codeOf(character).toString(16)}}`;
-
-function bracket(negated: boolean, body: string): RegExp {
-  const items = [...body.matchAll(/\[:(\w+):\]|(.)-(.)|(.)/gsu)].map(([, name, from = '', to = '', single]) => {
-    if (name) return Object.hasOwn(CLASSES, name) ? CLASSES[name] : '';
-    if (single) return escaped(single);
-    return codeOf(from) <= codeOf(to) ? `${escaped(from)}-${escaped(to)}` : '';
-  });
-  return new RegExp(`[${negated ? '^' : ''}${items.join('')}]`, 'u');
+export interface MatchRules {
+  /** Takes it for a shell pattern. The default is true for an exclusion, and false for a member's name. */
+  wildcards?: boolean | undefined;
+  /** Matches only from the start of a name. The default is false for an exclusion, and true for a member's name. */
+  anchored?: boolean | undefined;
+  ignoreCase?: boolean | undefined;
+  /** True by default. */
+  wildcardsMatchSlash?: boolean | undefined;
+  /** Whether a folder stands for all that is in it. True by default. */
+  recursion?: boolean | undefined;
 }
 
-function tokenFrom([, quoted, negation, body, plain = '']: RegExpMatchArray): Token {
-  if (body !== undefined) return bracket(negation !== '', body);
-  if (plain === '*') return STAR;
-  if (plain === '?') return /./su;
-  return quoted ?? plain;
+export type Exclusion = string | ({ pattern: string } & MatchRules);
+
+export interface ExcludeOptions {
+  /** Shell patterns. Each may match from any component of a name, unless its own rules say otherwise. */
+  exclude?: Exclusion[];
+  /** Leaves out the files of version control systems, such as `.git`. */
+  excludeVcs?: boolean;
+  /** Leaves out editors' backups and locks, such as `notes~`. */
+  excludeBackups?: boolean;
 }
 
-function compile(pattern: string): Token[] {
-  return [...pattern.matchAll(TOKEN)].map(tokenFrom);
-}
-
-function fits(token: Token | undefined, character: string | undefined): boolean {
-  if (character === undefined) return false;
-  return token instanceof RegExp ? token.test(character) : token === character;
-}
-
-/**
- * With `orFolder` it is enough to match up to a slash.
- * It goes back only to the last star, so no pattern takes exponential time.
- */
-function matchesTokens(tokens: Token[], name: string[], { orFolder }: { orFolder: boolean }): boolean {
-  let nextToken = 0;
-  let at = 0;
-  /** The token behind the last star, and where in the name it is being tried. */
-  let retry: { token: number; at: number } | undefined;
-  for (;;) {
-    const token = tokens[nextToken];
-    const character = name[at];
-    const mayEndHere = character === undefined || (orFolder && character === '/');
-    if (token === undefined && mayEndHere) return true;
-    if (token === STAR) {
-      nextToken++;
-      retry = { token: nextToken, at };
-    } else if (fits(token, character)) {
-      nextToken++;
-      at++;
-    } else if (retry && retry.at < name.length) {
-      retry.at++;
-      nextToken = retry.token;
-      at = retry.at;
-    } else {
-      return false;
-    }
-  }
-}
-
-/** Text that every matching name holds. */
-function longestPlainText(tokens: Token[]): string {
-  let longest = '';
-  let current = '';
-  for (const token of tokens) {
-    current = typeof token === 'string' ? current + token : '';
-    if (current.length > longest.length) longest = current;
-  }
-  return longest;
-}
-
-/** The pattern that matches this name alone. */
-export function asPlainPattern(name: string): string {
-  return name.replace(/[*?[\\]/g, '\\$&');
-}
-
-export function matchesPattern(pattern: string, text: string): boolean {
-  return matchesTokens(compile(pattern), [...text], { orFolder: false });
-}
+const VCS_NAMES = [
+  ['CVS', '.cvsignore', 'RCS', 'SCCS', '.svn', '_darcs'],
+  ['.git', '.gitignore', '.gitattributes', '.gitmodules'],
+  ['.arch-ids', '{arch}', '=RELEASE-ID', '=meta-update', '=update'],
+  ['.bzr', '.bzrignore', '.bzrtags'],
+  ['.hg', '.hgignore', '.hgtags'],
+].flat();
+const BACKUP_PATTERNS = ['.#*', '*~', '#*#'];
 
 export function withoutTrailingSlashes(name: string): string {
   let end = name.length;
@@ -103,16 +39,18 @@ export function withoutTrailingSlashes(name: string): string {
   return name.slice(0, end);
 }
 
-/** Names and patterns. One that matches a folder matches all that is in it. */
+/** Names and patterns that share their rules. It matches members' names unless the rules say otherwise. */
 export class NameSet {
   private readonly literals = new Set<string>();
   private readonly patterns = new Map<string, { tokens: Token[]; plainText: string }>();
+  private readonly reach: Reach;
 
-  constructor(names: readonly string[], { wildcards = false }: { wildcards?: boolean | undefined }) {
-    for (const name of names.map(withoutTrailingSlashes)) {
-      if (wildcards && /[*?[\\]/.test(name)) this.addPattern(name);
-      else this.literals.add(name);
-    }
+  constructor(
+    names: readonly string[],
+    private readonly rules: MatchRules,
+  ) {
+    this.reach = { orFolder: rules.recursion ?? true, passesSlashes: rules.wildcardsMatchSlash ?? true };
+    for (const name of names) this.add(name);
   }
 
   get all(): string[] {
@@ -124,39 +62,86 @@ export class NameSet {
     return [...this.literals, ...[...this.patterns.values()].map(({ plainText }) => plainText)];
   }
 
-  /** The entries that match the name from `start` on. */
-  matches(name: string, start = 0): string[] {
+  /** Gives the entry under which `matches` reports it. */
+  add(name: string): string {
+    const entry = this.tidied(name);
+    if (this.rules.wildcards && /[*?[\\]/.test(entry)) {
+      const tokens = compile(entry);
+      this.patterns.set(entry, { tokens, plainText: longestPlainText(tokens) });
+    } else {
+      this.literals.add(entry);
+    }
+    return entry;
+  }
+
+  /** The entries that match the name. */
+  matches(given: string): string[] {
+    const name = this.tidied(given);
     const found: string[] = [];
+    let start = 0;
+    do {
+      this.findLiterals(name, start, found);
+      this.findPatterns(name, start, found);
+      start = name.indexOf('/', start) + 1;
+    } while (start > 0 && this.rules.anchored === false);
+    return found;
+  }
+
+  private tidied(name: string): string {
+    return withoutTrailingSlashes(this.rules.ignoreCase ? name.toLowerCase() : name);
+  }
+
+  private findLiterals(name: string, start: number, found: string[]): void {
     for (let end = start; this.literals.size > 0 && end < name.length;) {
-      const slash = name.indexOf('/', end + 1);
+      const slash = this.reach.orFolder ? name.indexOf('/', end + 1) : -1;
       end = slash < 0 ? name.length : slash;
       const folderOrWhole = name.slice(start, end);
       if (this.literals.has(folderOrWhole)) found.push(folderOrWhole);
     }
+  }
+
+  private findPatterns(name: string, start: number, found: string[]): void {
     for (const [pattern, { tokens, plainText }] of this.patterns) {
       // Most names fail this, which takes far less time than matching.
       if (!name.includes(plainText, start)) continue;
-      if (matchesTokens(tokens, [...name.slice(start)], { orFolder: true })) found.push(pattern);
+      if (matchesTokens(tokens, [...name.slice(start)], this.reach)) found.push(pattern);
     }
-    return found;
-  }
-
-  private addPattern(pattern: string): void {
-    const tokens = compile(pattern);
-    this.patterns.set(pattern, { tokens, plainText: longestPlainText(tokens) });
   }
 }
 
-/** An exclusion may match from any component of a name. */
-export function excluder(patterns: readonly string[] = []): (name: string) => boolean {
-  if (patterns.length === 0) return () => false;
-  const set = new NameSet(patterns, { wildcards: true });
-  return (name) => {
-    let start = 0;
-    do {
-      if (set.matches(name, start).length > 0) return true;
-      start = name.indexOf('/', start) + 1;
-    } while (start > 0);
-    return false;
-  };
+/** One set for each combination of rules. */
+export class NameSets {
+  private readonly byRules = new Map<string, NameSet>();
+
+  constructor(private readonly defaults: MatchRules) {}
+
+  get all(): NameSet[] {
+    return [...this.byRules.values()];
+  }
+
+  setFor(given: MatchRules): NameSet {
+    const { ignoreCase, wildcardsMatchSlash, recursion } = given;
+    const { wildcards = this.defaults.wildcards, anchored = this.defaults.anchored } = given;
+    const rules = { wildcards, anchored, ignoreCase, wildcardsMatchSlash, recursion };
+    const key = Object.values(rules).join();
+    const set = this.byRules.get(key) ?? new NameSet([], rules);
+    this.byRules.set(key, set);
+    return set;
+  }
+}
+
+export function excluder(exclusions: readonly Exclusion[] = []): (name: string) => boolean {
+  if (exclusions.length === 0) return () => false;
+  const sets = new NameSets({ wildcards: true, anchored: false });
+  for (const exclusion of exclusions) {
+    const given = typeof exclusion === 'string' ? { pattern: exclusion } : exclusion;
+    sets.setFor(given).add(given.pattern);
+  }
+  const { all } = sets;
+  return (name) => all.some((set) => set.matches(name).length > 0);
+}
+
+export function excluderFor({ exclude = [], excludeVcs, excludeBackups }: ExcludeOptions): (name: string) => boolean {
+  const standard = [...(excludeVcs ? VCS_NAMES : []), ...(excludeBackups ? BACKUP_PATTERNS : [])];
+  return excluder([...exclude, ...standard.map((pattern) => ({ pattern, recursion: false }))]);
 }

@@ -30,10 +30,20 @@ export function parseDate(text: string, what: string, dayEdge: DayEdge = 'start'
   );
 }
 
-/** Local time, to the minute or the second. */
-export function formatDate(milliseconds: number, precision: 'minute' | 'second' = 'minute'): string {
+/** To the minute or the second, in local time unless `utc` is set. */
+export function formatDate(
+  milliseconds: number,
+  precision: 'minute' | 'second' = 'minute',
+  { utc = false } = {},
+): string {
   const date = new Date(milliseconds);
   if (Number.isNaN(date.getTime())) return `@${Math.floor(milliseconds / 1000)}`;
+  if (utc) {
+    return date
+      .toISOString()
+      .replace('T', ' ')
+      .slice(0, precision === 'second' ? -'.000Z'.length : -':00.000Z'.length);
+  }
   const [month, day, ...clock] = [
     date.getMonth() + 1,
     date.getDate(),

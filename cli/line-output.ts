@@ -3,13 +3,17 @@ export class LineOutput {
   private pending = '';
 
   constructor(
-    private readonly stream: () => NodeJS.WriteStream,
+    private readonly stream: () => { isTTY?: boolean; write(text: string): unknown },
     private readonly beforeWrite: () => void = () => undefined,
   ) {}
 
   line(text: string): void {
+    this.add(`${text}\n`);
+  }
+
+  add(text: string): void {
     if (this.pending === '') setImmediate(() => this.flush());
-    this.pending += `${text}\n`;
+    this.pending += text;
     if (this.pending.length > 65536) this.flush();
   }
 

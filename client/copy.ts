@@ -2,6 +2,7 @@ import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device
 import { totalBytes } from '../shared/system/buffers.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { isSameFile } from '../shared/system/file-identity.js';
+import { warnOfUnknownOptions } from './known-options.js';
 import { nameOfTarget, openAddress, TO_READ, TO_REPLACE, type Target, type TransferOptions } from './open-address.js';
 import { isEndOfData } from './end-of-data.js';
 import { RecordReader } from './record-reader.js';
@@ -132,6 +133,7 @@ class Copy {
 
 /** Copies between any two addresses or streams. From tape to tape, records and filemarks are kept. */
 export async function copyData(from: Target, to: Target, options: CopyOptions = {}): Promise<CopyProgress> {
+  warnOfUnknownOptions(options);
   if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
   if (from === to || (typeof from === 'string' && typeof to === 'string' && isSameFile(from, to))) {
     throw usageError('the source and the target are the same, and the copy would destroy it; name another target');

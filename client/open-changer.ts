@@ -3,6 +3,7 @@ import { noChanger, type Changer, type ListedTape, type NewTapeOptions } from '.
 import { throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { MIB } from '../shared/text/sizes.js';
 import { parseAddress, type Remote } from './address.js';
+import { warnOfUnknownOptions } from './known-options.js';
 import { localOptions, type AddressOptions } from './open-address.js';
 
 /** The tapes that a drive can be given: virtual ones, or the cartridges of its library. */
@@ -97,6 +98,7 @@ export function checkedChanger(changer: ReachedChanger, address?: string, signal
 
 /** Reaches the changer of the drive at an address, here or on a server. The drive itself stays free. */
 export async function openChanger(address: string, options: AddressOptions = {}): Promise<TapeChanger> {
+  warnOfUnknownOptions(options);
   try {
     return checkedChanger(await reachChanger(address, options), address, options.signal);
   } catch (error) {

@@ -11,6 +11,7 @@ import {
 import type { DriveHealth } from '../shared/device/health.js';
 import { LINUX_OPERATIONS } from '../shared/device/linux-mtio.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
+import { warnOfUnknownOptions } from './known-options.js';
 import { openAddress, type AddressOptions } from './open-address.js';
 
 /** `access` is 'read' by default. With 'write', a plain file is created and truncated unless you say otherwise. */
@@ -117,6 +118,7 @@ class CheckedDevice implements DeviceWithHealth {
 
 /** Opens a file, a drive or a .tap image, here or on a server. */
 export async function openDevice(address: string, options: OpenOptions = {}): Promise<DeviceWithHealth> {
+  warnOfUnknownOptions(options);
   const { access = 'read', append, exclusive, nonBlocking } = options;
   if (!['read', 'write', 'read-write'].includes(access)) {
     throw usageError("access must be 'read', 'write' or 'read-write'");

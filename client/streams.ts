@@ -1,6 +1,7 @@
 import { Readable, Writable } from 'node:stream';
 import { tapeStatusOf, type BulkDevice } from '../shared/device/device.js';
 import { toTapeError } from '../shared/system/errors.js';
+import { warnOfUnknownOptions } from './known-options.js';
 import { openAddress, TO_READ, TO_REPLACE, type TransferOptions } from './open-address.js';
 import { RecordReader } from './record-reader.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
@@ -40,6 +41,7 @@ function reporter(address: string): (operation: string, work: Promise<unknown>, 
 
 /** Writes a file, or one file of a tape. `finish` comes only when all of it is stored. */
 export function createWriteStream(address: string, options: WriteStreamOptions = {}): Writable {
+  warnOfUnknownOptions(options);
   checkSizes(options);
   const report = reporter(address);
   let device: BulkDevice | undefined;
@@ -78,6 +80,7 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
 
 /** Reads a file, or a tape up to its next filemark. If it is destroyed early, what it fetched ahead is given back. */
 export function createReadStream(address: string, options: ReadStreamOptions = {}): Readable {
+  warnOfUnknownOptions(options);
   checkSizes(options);
   const report = reporter(address);
   let opening: Promise<{ device: BulkDevice; reader: RecordReader }> | undefined;

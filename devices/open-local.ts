@@ -1,6 +1,7 @@
 import { existsSync, realpathSync, statSync, type Stats } from 'node:fs';
 import { resolve } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
+import { isImageName } from '../shared/device/image-name.js';
 import { ignoring, TapeError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { fsPath } from '../shared/text/names.js';
@@ -125,6 +126,6 @@ export async function openLocal(path: string, flags: OpenFlags, options: LocalOp
   const drive = locateDrive(path, options.dataFolder);
   if (drive?.kind === 'real') return openRealDrive(drive.node, flags, options);
   if (drive) return openVirtualDrive(drive.folder, drive.name, flags, options.signal);
-  if (options.images && /\.tap$/i.test(path)) return openImage(path, flags, options.signal);
+  if (options.images && isImageName(path)) return openImage(path, flags, options.signal);
   return openPlain(path, flags, {}, options.signal);
 }

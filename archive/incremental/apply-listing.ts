@@ -3,13 +3,13 @@ import { lstatSync } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
+import { NAME_CODES, transformedListing } from '../renaming/listings.js';
 import type { Destination } from '../restoring/destination.js';
 import { childOf, namesIn, removeTree } from '../system/folders.js';
 import type { Member } from '../tar/member.js';
 import { replayRenames } from './renames.js';
 
-/** GNU's code letters: a file that is stored (Y), one that is unchanged (N), a folder (D), and those of renames. */
-const NAME_CODES = ['Y', 'N', 'D'];
+/** The others are GNU's code letters for renames. */
 const KNOWN_CODES = [...NAME_CODES, 'R', 'T', 'X'];
 
 function belongs(path: string, code: string | undefined): boolean {
@@ -20,11 +20,14 @@ function belongs(path: string, code: string | undefined): boolean {
   return isFolder === shouldBeFolder;
 }
 
-export function applyListing({ name, listing = [] }: Member, folder: string, destination: Destination, job: Job): void {
+export async function applyListing(member: Member, folder: string, destination: Destination, job: Job): Promise<void> {
+  const { name, listing: stored = [] } = member;
+  const { transform } = destination.names;
+  const listing = transform ? transformedListing(stored, name, transform, job) : stored;
   if (listing.some((entry) => !KNOWN_CODES.includes(entry.charAt(0)))) {
     throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
   }
-  replayRenames(listing, destination, job);
+  await replayRenames(listing, destination, job);
   // The renames may have put a link on the way here.
   destination.checkWayTo(childOf(folder, 'any'));
   const own = lstatSync(fsPath(folder));
@@ -34,10 +37,10 @@ export function applyListing({ name, listing = [] }: Member, folder: string, des
   );
   for (const child of namesIn(folder)) {
     const path = childOf(folder, child);
-    job.attempt(childOf(name, child), 'cannot delete', () => {
+    await job.completes(childOf(name, child), 'cannot delete', async () => {
       if (belongs(path, codes.get(child))) return;
       destination.forget();
-      removeTree(path, own.dev);
+      await removeTree(path, job, own.dev);
     });
   }
 }

@@ -1,9 +1,16 @@
 import { statfsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fsPath } from '../../shared/text/names.js';
-import type { FolderContent, FolderPlan } from '../storing/tree-walk.js';
+import type { JobOptions } from '../job.js';
+import { newnessTest, type NewerOptions } from '../storing/newer.js';
+import type { Changes, FolderContent, FolderPlan } from '../storing/tree-walk.js';
 import { typeOf, type FileFacts } from '../system/folders.js';
 import type { Snapshot, SnapshotFolder } from './snapshot.js';
+
+export interface TrackerOptions extends NewerOptions, Pick<JobOptions, 'onNotice'> {
+  /** With false, a folder counts as the same one even if its device's number has changed, as a snapshot volume's does. */
+  checkDevice?: boolean;
+}
 
 const NFS_MAGIC = 0x6969;
 /** File times come from a clock that lags by up to one tick of the kernel. */
@@ -39,27 +46,28 @@ function without(listing: string[], names: Set<string>): string[] {
  * Decides what an incremental archive holds, and gathers the next snapshot. A folder that was renamed counts as new,
  * so a restore never has to replay renames, which GNU tar gets wrong when two folders swap names.
  */
-export class ChangeTracker {
+export class ChangeTracker implements Changes {
   readonly snapshot: Snapshot;
   private readonly earlier: Map<string, SnapshotFolder>;
+  private readonly earlierNamed: Set<string> | undefined;
+  private readonly isNewer: ((stats: FileFacts) => boolean) | undefined;
   private readonly nfsByDevice = new Map<bigint, boolean>();
 
   private constructor(
     private readonly previous: Snapshot | undefined,
-    private readonly newer: Date | undefined,
+    private readonly options: TrackerOptions,
   ) {
-    this.snapshot = { format: 2, time: BigInt(Date.now() + 1) * MILLISECOND, folders: [] };
+    this.snapshot = { format: 2, time: BigInt(Date.now() + 1) * MILLISECOND, folders: [], namedFiles: [] };
+    this.isNewer = newnessTest(options);
+    this.earlierNamed = previous?.namedFiles && new Set(previous.namedFiles.map(keyOf));
     this.earlier = new Map(previous?.folders.map((folder) => [keyOf(folder.name), folder]));
   }
 
   /** Waits a moment, so that any change made after the walk has begun is stamped later than the snapshot. */
-  static async start(
-    previous: Snapshot | undefined,
-    { newer, onNotice }: { newer?: Date | undefined; onNotice?: ((text: string) => void) | undefined } = {},
-  ): Promise<ChangeTracker> {
+  static async start(previous: Snapshot | undefined, options: TrackerOptions = {}): Promise<ChangeTracker> {
     const isAhead = previous !== undefined && isDatedAhead(previous);
-    if (isAhead) onNotice?.('the snapshot is dated in the future, so everything is stored; check the clock');
-    const tracker = new ChangeTracker(isAhead ? undefined : previous, newer);
+    if (isAhead) options.onNotice?.('the snapshot is dated in the future, so everything is stored; check the clock');
+    const tracker = new ChangeTracker(isAhead ? undefined : previous, options);
     await sleep(CLOCK_TICK_MS);
     return tracker;
   }
@@ -67,15 +75,14 @@ export class ChangeTracker {
   planFolder({ typed, path, stats, names, excluded, look }: FolderContent): FolderPlan {
     const nfs = this.isNfs(path, stats.dev);
     const old = this.sameFolderBefore(typed, stats, nfs);
-    const since = this.newer ? BigInt(this.newer.getTime()) * MILLISECOND : old && this.previous?.time;
     const oldFiles = old?.listing && filesIn(old.listing);
 
     const entries = names.map((name) => {
       if (excluded.has(name)) return `N${name}`;
       const file = look(name);
       if (file && typeOf(file) === 'directory') return `D${name}`;
-      if (!file || since === undefined || oldFiles?.has(name) === false) return `Y${name}`;
-      return changedSince(file, since) ? `Y${name}` : `N${name}`;
+      const wasStored = old !== undefined && oldFiles?.has(name) !== false;
+      return !file || this.wants(file, wasStored) ? `Y${name}` : `N${name}`;
     });
     // What was excluded or missed stays out of the snapshot, so it counts as new when it is next seen.
     const folder = {
@@ -96,12 +103,27 @@ export class ChangeTracker {
     };
   }
 
+  /** GNU tar's snapshots do not say which files were named, so after one of those the times alone decide. */
+  wantsNamed(typed: string, stats: FileFacts): boolean {
+    return this.wants(stats, this.earlierNamed?.has(keyOf(typed)) ?? true);
+  }
+
+  noteNamed(typed: string): void {
+    this.snapshot.namedFiles?.push(typed);
+  }
+
+  private wants(file: FileFacts, wasStored: boolean): boolean {
+    if (this.isNewer) return this.isNewer(file);
+    return !this.previous || !wasStored || changedSince(file, this.previous.time);
+  }
+
   /** What the last snapshot says of this folder, unless that name was another folder's. */
   private sameFolderBefore(name: string, stats: FileFacts, nfs: boolean): SnapshotFolder | undefined {
     const old = this.earlier.get(keyOf(name));
     if (old?.inode !== stats.ino) return undefined;
     // NFS gives another device number at each mount.
-    return old.device === stats.dev || (old.nfs && nfs) ? old : undefined;
+    const mayHaveMoved = this.options.checkDevice === false || (old.nfs && nfs);
+    return old.device === stats.dev || mayHaveMoved ? old : undefined;
   }
 
   private isNfs(path: string, device: bigint): boolean {

@@ -1,13 +1,11 @@
 // GNU tar records renamed folders as R (from) and T (to) entries. Played one by one they go wrong when names are
 // swapped or reused, so they are read as a set: every folder is first taken out, then put in its new place.
-import { lstatSync, mkdirSync, renameSync, type Stats } from 'node:fs';
-import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { mkdirSync, renameSync } from 'node:fs';
+import { TapeError } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { parentOf, type Destination } from '../restoring/destination.js';
-import { childOf, removeTree } from '../system/folders.js';
-
-const lookAt = (path: string): Stats | undefined => ignoring(['ENOENT', 'ENOTDIR'], () => lstatSync(fsPath(path)));
+import { childOf, lookAt, removeTree, unusedNameBeside } from '../system/folders.js';
 
 /** The nearest first, and `/` last. */
 function ancestorsOf(path: string): string[] {
@@ -84,12 +82,12 @@ function obstacleTo(target: string, common: string): string | undefined {
   return nonFolder ?? (lookAt(target) ? target : undefined);
 }
 
-export function replayRenames(listing: string[], destination: Destination, job: Job): void {
+export async function replayRenames(listing: string[], destination: Destination, job: Job): Promise<void> {
   const renames = [...resolve(recordedRenames(listing, destination), job)];
   const paths = renames.flat();
   if (paths[0] === undefined) return;
   const common = commonFolder(paths[0], paths);
-  const parking = childOf(common, `.tapewire-${Math.random().toString(36).slice(2, 10)}`);
+  const parking = unusedNameBeside(childOf(common, 'any'));
   for (const [, source] of renames) destination.checkWayTo(source);
   mkdirSync(fsPath(parking));
   let parked = 0;
@@ -110,5 +108,5 @@ export function replayRenames(listing: string[], destination: Destination, job: 
     renameSync(fsPath(places.get(source)!), fsPath(target));
   }
   destination.forget();
-  removeTree(parking);
+  await removeTree(parking, job);
 }

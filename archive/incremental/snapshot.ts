@@ -19,6 +19,8 @@ export interface Snapshot {
   /** When the backup began, in nanoseconds since 1970. */
   time: bigint;
   folders: SnapshotFolder[];
+  /** The files that were named themselves, and are stored. Undefined if the snapshot's writer does not note them. */
+  namedFiles?: string[] | undefined;
 }
 
 export const FIELD_RANGES = {
@@ -28,6 +30,10 @@ export const FIELD_RANGES = {
   dev: [0n, 2n ** 64n - 1n],
   ino: [0n, 2n ** 64n - 1n],
 } as const;
+
+/** GNU tar ignores the version. This one says that named files are noted, in the record of a folder that cannot exist. */
+const OUR_HEAD = 'GNU tar-1.34+named-2';
+const NAMED_FILES = '/dev/null/named files';
 
 const ESCAPES: Record<string, string> = {
   a: '\x07',
@@ -143,13 +149,22 @@ export function decodeSnapshot(bytes: Buffer, path: string): Snapshot {
   const time = readStartTime(fields, format);
   const folders: SnapshotFolder[] = [];
   while (!fields.ended) folders.push(format === 2 ? readRecord(fields) : readLine(fields, format));
-  return { format, time, folders };
+  if (head !== OUR_HEAD) return { format, time, folders };
+  const named = folders.at(-1)?.name === NAMED_FILES ? folders.pop() : undefined;
+  return { format, time, folders, namedFiles: named?.listing?.map((entry) => entry.slice(1)) ?? [] };
+}
+
+function recordsOf({ folders, namedFiles = [] }: Snapshot): SnapshotFolder[] {
+  if (namedFiles.length === 0) return folders;
+  const listing = namedFiles.map((name) => `Y${name}`);
+  return [...folders, { name: NAMED_FILES, nfs: false, mtime: 0n, device: 0n, inode: 0n, listing }];
 }
 
 /** In pieces of about 64 KiB. */
-export function* encodeSnapshot({ time, folders }: Snapshot): Generator<Buffer> {
-  let text = `GNU tar-1.34-2\n${splitTime(time).join('\0')}\0`;
-  for (const { nfs, mtime, device, inode, name, listing = [] } of folders) {
+export function* encodeSnapshot(snapshot: Snapshot): Generator<Buffer> {
+  const head = snapshot.namedFiles ? OUR_HEAD : 'GNU tar-1.34-2';
+  let text = `${head}\n${splitTime(snapshot.time).join('\0')}\0`;
+  for (const { nfs, mtime, device, inode, name, listing = [] } of recordsOf(snapshot)) {
     text += [Number(nfs), ...splitTime(mtime), device, inode, name, ...listing, '', '', ''].join('\0');
     if (text.length < 65536) continue;
     yield encodeName(text);

@@ -2,15 +2,13 @@ import { lstatSync, mkdirSync, statSync, type Stats } from 'node:fs';
 import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
-import { childOf, realPathOf } from '../system/folders.js';
+import { leadsElsewhere, RestoredNames, type RenameOptions } from '../renaming/restored-names.js';
+import type { NameKind } from '../renaming/transform.js';
+import { childOf, pathFrom, realPathOf } from '../system/folders.js';
 
-export interface DestinationOptions {
+export interface DestinationOptions extends RenameOptions {
   /** The folder to work in; the current one by default. */
   cwd?: string;
-  /** Obeys a leading `/` and `..` in names, which lets the archive write anywhere. */
-  absoluteNames?: boolean;
-  /** Drops this many leading components of each name, and members that have no more. */
-  stripComponents?: number;
 }
 
 /** Finds an empty component, `.` and `..`. */
@@ -22,9 +20,20 @@ export function parentOf(path: string): string {
   return path.slice(0, path.lastIndexOf('/')) || '/';
 }
 
+function rootOf({ cwd = '.', oneTopLevel }: DestinationOptions): string {
+  const folder = oneTopLevel && leadsElsewhere(oneTopLevel) ? pathFrom(cwd, oneTopLevel) : cwd;
+  try {
+    if (folder !== cwd) mkdirSync(fsPath(folder), { recursive: true });
+    return realPathOf(childOf(folder, '.'));
+  } catch (error) {
+    throw new TapeError(codeOf(error) ?? 'EIO', `cannot use the folder ${folder}: ${reasonOf(error)}; make it first`);
+  }
+}
+
 /** Turns members' names into paths, and lets none of them lead out of the folder. */
 export class Destination {
   readonly root: string;
+  readonly names: RestoredNames;
   /** Folders that are known to lie inside. */
   private readonly checked = new Set<string>();
   private lastChecked: string | undefined;
@@ -34,20 +43,22 @@ export class Destination {
     private readonly options: DestinationOptions,
     private readonly job: Job,
   ) {
-    const { cwd = '.' } = options;
-    try {
-      this.root = realPathOf(childOf(cwd, '.'));
-    } catch (error) {
-      throw new TapeError(codeOf(error) ?? 'EIO', `cannot use the folder ${cwd}: ${reasonOf(error)}; make it first`);
-    }
+    this.names = new RestoredNames(options);
+    this.root = rootOf(options);
   }
 
   /** Undefined if nothing of the name is left. */
-  pathFor(name: string): string | undefined {
-    if (this.options.stripComponents) return this.tidyPathFor(name);
+  pathFor(given: string, kind: NameKind = 'member'): string | undefined {
+    const name = this.names.nameFor(given, kind);
+    if (name === undefined) return undefined;
     // Most names need no tidying, and taking them apart would be a good share of a small file's time.
     const plain = name.startsWith('./') ? name.slice(2) : name;
     return NEEDS_TIDYING.test(plain) ? this.tidyPathFor(name) : childOf(this.root, plain);
+  }
+
+  /** The folder that a link leads to; undefined if that may not be written to. */
+  folderBehind(link: string): string | undefined {
+    return this.mayLeadOut(link) ? undefined : realPathOf(link);
   }
 
   /** Checks every folder on the way to `path`. */
@@ -70,14 +81,13 @@ export class Destination {
     this.lastChecked = undefined;
   }
 
-  private tidyPathFor(name: string): string | undefined {
-    const { absoluteNames, stripComponents = 0 } = this.options;
-    const parts = name.split('/').filter(Boolean).slice(stripComponents);
-    if (parts.length === 0 && stripComponents > 0) return undefined;
+  private tidyPathFor(name: string): string {
+    const { absoluteNames } = this.options;
+    const parts = name.split('/').filter(Boolean);
     if (!absoluteNames && parts.includes('..')) {
       throw new TapeError('ERR_OUTSIDE', `"${name}" has ".." in it, which could lead out of the folder; -P allows it`);
     }
-    const absolute = name.startsWith('/') && stripComponents === 0;
+    const absolute = name.startsWith('/');
     if (absolute && !absoluteNames) {
       this.job.notice('removing the leading "/" from member names', 'LEADING_PATH_REMOVED');
     }
@@ -105,7 +115,7 @@ export class Destination {
     if (stats.isSymbolicLink() && this.mayLeadOut(folder)) {
       throw new TapeError(
         'ERR_OUTSIDE',
-        `the link ${folder} could lead out of the folder; extract this member on its own, elsewhere`,
+        `the link ${folder} could lead out of the folder; extract this member elsewhere, or allow it with -P`,
       );
     }
     if (!statSync(fsPath(folder)).isDirectory()) {

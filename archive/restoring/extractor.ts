@@ -1,21 +1,22 @@
 import * as fs from 'node:fs';
-import { hasCode, ignoring, TapeError } from '../../shared/system/errors.js';
-import { identityOf } from '../../shared/system/file-identity.js';
+import { TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import { applyListing } from '../incremental/apply-listing.js';
 import type { Job } from '../job.js';
 import { makeNode, syncFileSystem } from '../system/file-calls.js';
-import { childOf, TYPE_BITS } from '../system/folders.js';
+import { areOneFile, lookAt, TYPE_BITS } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
-import { Destination, parentOf, type DestinationOptions } from './destination.js';
+import { Destination, type DestinationOptions } from './destination.js';
 import { eachPiece } from './file-content.js';
+import { FolderMaker } from './folder-maker.js';
 import { MetadataSetter, type MetadataOptions, type MetadataRules } from './metadata.js';
+import { OldFiles, type OldFileOptions } from './old-files.js';
+import { Placer } from './placer.js';
+import { SetAside } from './set-aside.js';
 
-export interface ExtractorOptions extends DestinationOptions, MetadataOptions {
-  /** Replaces no file. Each one that is in the way is a problem. */
-  keepOldFiles?: boolean;
+export interface ExtractorOptions extends DestinationOptions, MetadataOptions, OldFileOptions {
   /** Obeys folders' listings, as `tar -G` does: what a listing does not name is deleted. */
   incremental?: boolean;
 }
@@ -29,66 +30,65 @@ export interface ExtractorRules extends MetadataRules {
 /** Reads the rest of a member, and says whether it is right. If it is not, the job has been told. */
 export type MemberCheck = () => Promise<boolean>;
 
-const { O_WRONLY, O_CREAT, O_EXCL, O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
+const { O_WRONLY, O_CREAT, O_EXCL } = fs.constants;
 
-const lookAt = (path: string): fs.BigIntStats | undefined =>
-  fs.lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false });
-
-/** An object that is being made at `at`. */
-interface Begun<T> {
-  at: string;
-  made: T;
-}
-
-/** Makes file system objects from members. It never writes into an old file, which may have other names elsewhere. */
+/** Makes file system objects from members. It writes into no old file that may have other names elsewhere. */
 export class Extractor {
   private readonly calls = quickCalls();
   private readonly destination: Destination;
   private readonly metadata: MetadataSetter;
-  /** Folders get their metadata last: filling one changes its time, and its mode may forbid filling it. */
-  private readonly folders = new Map<string, { member: Member; identity: string }>();
+  private readonly oldFiles: OldFiles;
+  private readonly placer: Placer;
+  private readonly setAside: SetAside;
+  private readonly folders: FolderMaker;
 
   constructor(
     private readonly options: ExtractorOptions,
     private readonly job: Job,
-    private readonly rules: ExtractorRules = {},
+    rules: ExtractorRules = {},
   ) {
+    this.setAside = new SetAside(job);
     this.destination = new Destination(options, job);
     this.metadata = new MetadataSetter(options, job, rules);
+    this.oldFiles = new OldFiles(options, job);
+    this.placer = new Placer(this.destination, rules.removeFolder ?? ((path) => this.removeFolder(path)), options);
+    const { destination, metadata, oldFiles, placer, setAside } = this;
+    this.folders = new FolderMaker({ destination, metadata, oldFiles, placer, setAside }, options, job);
   }
 
   /**
    * Says whether the member now has its name. With a `check`, it takes that only after passing it.
    * Throws only if the archive cannot be read. Any other failure is a problem of the job.
    */
-  extract(member: Member, reader: TarReader, check?: MemberCheck): Promise<boolean> | boolean {
-    if (member.type === 'file') return this.makeFile(member, reader, check);
-    return check ? check().then((isRight) => isRight && this.makeWithoutData(member)) : this.makeWithoutData(member);
+  extract(member: Member, reader: TarReader, check?: MemberCheck): Promise<boolean> {
+    return member.type === 'file' ? this.makeFile(member, reader, check) : this.makeNonFile(member, check);
   }
 
-  /** Makes anything but a file. */
+  private async makeNonFile(member: Member, check: MemberCheck | undefined): Promise<boolean> {
+    if (check && !(await check())) return false;
+    return member.type === 'directory' ? this.makeFolder(member) : this.makeWithoutData(member);
+  }
+
+  /** Makes a link, a device or a FIFO. */
   makeWithoutData(member: Member): boolean {
     const path = this.prepare(member);
-    if (path === undefined) return false;
-    return this.job.succeeds(member.name, 'not restored', () =>
-      member.type === 'directory' ? this.makeFolder(member, path) : this.makeOther(member, path),
-    );
+    return path !== undefined && this.job.succeeds(member.name, 'not restored', () => this.makeOther(member, path));
+  }
+
+  /** Call only if the whole restore has succeeded. Deletes the folders that `recursiveUnlink` has replaced. */
+  async removeReplaced(): Promise<void> {
+    if (this.options.recursiveUnlink && this.sync()) await this.setAside.remove();
   }
 
   finish(): void {
-    // The deepest first, as a folder's mode may shut us out of it.
-    for (const [path, { member, identity }] of [...this.folders].sort(([a], [b]) => b.length - a.length)) {
-      this.job.attempt(member.name, 'cannot set its metadata', () => {
-        // A later member may have put something else at this path, or a link on the way to it.
-        const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () =>
-          fs.openSync(fsPath(path), O_RDONLY | O_DIRECTORY | O_NOFOLLOW),
-        );
-        if (fd === undefined) return;
-        if (identityOf(fs.fstatSync(fd, { bigint: true })) === identity) this.metadata.apply(member, path, fd);
-        fs.closeSync(fd);
-      });
-    }
-    this.job.attempt(this.destination.root, 'cannot sync it to the disk', () => syncFileSystem(this.destination.root));
+    this.setAside.reportKept();
+    this.folders.finish();
+    this.sync();
+  }
+
+  private sync(): boolean {
+    const { root } = this.destination;
+    return this.job.succeeds(root, 'cannot sync it to the disk', () => syncFileSystem(root));
   }
 
   /** Gives the member's path, with the folders that lead to it made. */
@@ -106,66 +106,27 @@ export class Extractor {
     return path;
   }
 
-  private checkMayReplace(): void {
-    if (this.options.keepOldFiles) throw new TapeError('EEXIST', 'a file of that name exists, and -k keeps it');
-  }
-
-  /** Makes the object at `path`, or beside it if that is taken. The old one stays until the new one is whole. */
-  private begin<T>(path: string, make: (at: string) => T): Begun<T> {
-    try {
-      return { at: path, made: make(path) };
-    } catch (error) {
-      if (!hasCode(error, 'EEXIST')) throw error;
-    }
-    return this.beginDraft(path, make);
-  }
-
-  private beginDraft<T>(path: string, make: (at: string) => T): Begun<T> {
-    if (this.options.keepOldFiles && lookAt(path)) this.checkMayReplace();
-    const at = childOf(parentOf(path), `.tapewire-${Math.random().toString(36).slice(2, 10)}`);
-    return { at, made: make(at) };
-  }
-
-  private commit(at: string, path: string): void {
-    if (at === path) return;
-    try {
-      const old = lookAt(path);
-      if (old && !old.isFile()) this.destination.forget();
-      if (old?.isDirectory()) this.removeFolder(path);
-      fs.renameSync(fsPath(at), fsPath(path));
-      // A rename between two names of one file does nothing.
-      if (old) ignoring(['ENOENT'], () => fs.unlinkSync(fsPath(at)));
-    } catch (error) {
-      ignoring(['ENOENT'], () => fs.unlinkSync(fsPath(at)));
-      throw error;
-    }
-  }
-
-  /** A file leads nowhere and is new, so only a folder in its way needs a closer look. */
-  private commitFile(at: string, path: string): void {
-    if (at === path) return;
-    try {
-      fs.renameSync(fsPath(at), fsPath(path));
-    } catch {
-      this.commit(at, path);
-    }
+  private mayTake(member: Member, path: string): boolean {
+    const old = this.oldFiles.mayStay ? lookAt(path) : undefined;
+    return old === undefined || this.oldFiles.givesWay(member, old);
   }
 
   private removeFolder(path: string): void {
-    if (this.rules.removeFolder) this.rules.removeFolder(path);
+    if (this.options.recursiveUnlink) this.setAside.add(path);
     else fs.rmdirSync(fsPath(path));
   }
 
   private async makeFile(member: Member, reader: TarReader, check: MemberCheck | undefined): Promise<boolean> {
-    const { job } = this;
+    const { job, placer } = this;
     const path = this.prepare(member);
     if (path === undefined) return false;
     const atHand = member.extents ? undefined : reader.data.takeBuffered();
     const create = (at: string): number => this.calls.open(at, O_WRONLY | O_CREAT | O_EXCL, 0o600);
-    // A draft costs a rename, and a file that is here in full and has no checksum is whole after one write.
-    const begun = job.attempt(member.name, 'not restored', () =>
-      atHand && !check ? this.begin(path, create) : this.beginDraft(path, create),
-    );
+    const begun = job.attempt(member.name, 'not restored', () => {
+      if (!this.mayTake(member, path)) return undefined;
+      // A draft costs a rename, and a file that is here in full and has no checksum is whole after one write.
+      return atHand && !check ? placer.begin(path, create) : placer.beginDraft(path, create);
+    });
     if (!begun) return false;
     const { at, made: fd } = begun;
     let isPlaced = false;
@@ -173,13 +134,21 @@ export class Extractor {
     try {
       const isWhole = atHand ? this.write(member, fd, atHand, 0) : await this.writePieces(member, fd, reader);
       isRight = isWhole && (check === undefined || (await check()));
-      if (isRight) this.metadata.apply(member, at, fd);
+      if (isRight && !this.options.overwrite) this.metadata.apply(member, at, fd);
     } finally {
       const isClosed = job.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
-      if (isRight && isClosed) isPlaced = job.succeeds(member.name, 'not restored', () => this.commitFile(at, path));
+      if (isRight && isClosed) isPlaced = job.succeeds(member.name, 'not restored', () => this.place(member, at, path));
       else job.attempt(member.name, 'cannot remove what was written of it', () => fs.unlinkSync(fsPath(at)));
     }
     return isPlaced;
+  }
+
+  private place(member: Member, at: string, path: string): void {
+    const { overwrite } = this.options;
+    // A copy would fill the holes.
+    const isOverwritten = overwrite && !member.extents && this.placer.overwrite(at, path);
+    if (!isOverwritten) this.placer.commitFile(at, path);
+    if (overwrite) this.metadata.apply(member, path);
   }
 
   private async writePieces(member: Member, fd: number, reader: TarReader): Promise<boolean> {
@@ -199,36 +168,36 @@ export class Extractor {
     });
   }
 
-  private makeFolder(member: Member, path: string): void {
-    const old = lookAt(path);
-    if (old && !old.isDirectory()) {
-      this.checkMayReplace();
-      fs.unlinkSync(fsPath(path));
-      this.destination.forget();
-    }
-    if (!old?.isDirectory()) fs.mkdirSync(fsPath(path), 0o700);
-    else if (this.options.keepOldFiles) return;
-    else if ((old.mode & 0o700n) !== 0o700n) {
-      ignoring(['EPERM'], () => fs.chmodSync(fsPath(path), Number(old.mode & 0o7777n) | 0o700));
-    }
-    this.folders.set(path, { member, identity: identityOf(fs.lstatSync(fsPath(path), { bigint: true })) });
-    if (member.listing && this.options.incremental) applyListing(member, path, this.destination, this.job);
+  private async makeFolder(member: Member): Promise<boolean> {
+    const { job } = this;
+    const path = this.prepare(member);
+    if (path === undefined) return false;
+    const folder = job.attempt(member.name, 'not restored', () => this.folders.make(member, path));
+    if (folder === undefined) return false;
+    if (!member.listing || !this.options.incremental) return true;
+    return job.completes(member.name, 'not restored', () => applyListing(member, folder, this.destination, job));
+  }
+
+  /** The path of the file that a hard link is another name of. */
+  private originalOf({ linkTarget = '' }: Member): string {
+    const original = this.destination.pathFor(linkTarget, 'hardlink');
+    if (original === undefined) throw new TapeError('ENOENT', `nothing is left of its target's name, ${linkTarget}`);
+    this.destination.checkWayTo(original);
+    return original;
   }
 
   private makeOther(member: Member, path: string): void {
     const { type, linkTarget = '' } = member;
-    const original = type === 'hardlink' ? this.destination.pathFor(linkTarget) : undefined;
-    if (type === 'hardlink' && original === undefined) {
-      throw new TapeError('ENOENT', `nothing is left of its target's name, ${linkTarget}`);
-    }
-    if (original !== undefined) this.destination.checkWayTo(original);
-    const { at } = this.begin(path, (place) => {
+    const original = type === 'hardlink' ? this.originalOf(member) : undefined;
+    if (original !== undefined && areOneFile(original, path)) return;
+    if (!this.mayTake(member, path)) return;
+    const { at } = this.placer.begin(path, (place) => {
       if (original !== undefined) return fs.linkSync(fsPath(original), fsPath(place));
-      if (type === 'symlink') return fs.symlinkSync(fsPath(linkTarget), fsPath(place));
-      makeNode(place, TYPE_BITS[type as 'fifo'] | 0o600, member.device);
+      if (type !== 'symlink') return makeNode(place, TYPE_BITS[type as 'fifo'] | 0o600, member.device);
+      fs.symlinkSync(fsPath(this.destination.names.nameFor(linkTarget, 'symlink') ?? ''), fsPath(place));
     });
     if (type !== 'hardlink') this.metadata.apply(member, at);
     this.destination.madeLink(path);
-    this.commit(at, path);
+    this.placer.commit(at, path);
   }
 }

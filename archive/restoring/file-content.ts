@@ -1,17 +1,24 @@
-import { dataSize, type Member } from '../tar/member.js';
+import { KIB } from '../../shared/text/sizes.js';
+import type { Job } from '../job.js';
+import type { Extent, Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
+
+const ZEROS_AT_ONCE = 256 * KIB;
+
+function extentsOf({ extents, size }: Member): Extent[] {
+  return extents ?? [{ offset: 0, length: size }];
+}
 
 /** Hands each piece of a member's data to `take`, with its place in the file, for as long as that returns true. */
 export async function eachPiece(
   reader: TarReader,
   member: Member,
-  take: (bytes: Buffer, position: number) => boolean | Promise<boolean>,
+  take: (bytes: Buffer, position: number) => boolean,
 ): Promise<boolean> {
-  for (const { offset, length } of member.extents ?? [{ offset: 0, length: dataSize(member) }]) {
+  for (const { offset, length } of extentsOf(member)) {
     for (let done = 0; done < length;) {
       const bytes = await reader.data.read(length - done);
-      const more = take(bytes, offset + done);
-      if (more !== true && !(await more)) return false;
+      if (!take(bytes, offset + done)) return false;
       done += bytes.length;
     }
   }
@@ -20,28 +27,25 @@ export async function eachPiece(
 
 let zeros: Buffer | undefined;
 
-/** As `eachPiece`, with holes given as zeros. */
-export async function eachByte(
-  reader: TarReader,
-  member: Member,
-  take: (bytes: Buffer, position: number) => boolean | Promise<boolean>,
-): Promise<boolean> {
+async function* zerosFor(length: number, job: Job): AsyncGenerator<Buffer, void> {
+  for (let done = 0; done < length; done += ZEROS_AT_ONCE) {
+    await job.pauseIfDue();
+    zeros ??= Buffer.alloc(ZEROS_AT_ONCE);
+    yield zeros.subarray(0, length - done);
+  }
+}
+
+/** The bytes of the file that a member holds, with holes given as zeros. */
+export async function* contentOf(reader: TarReader, member: Member, job: Job): AsyncGenerator<Buffer, void> {
   let reached = 0;
-  const give = (bytes: Buffer): boolean | Promise<boolean> => {
-    const position = reached;
-    reached += bytes.length;
-    return take(bytes, position);
-  };
-  const giveZerosUpTo = async (position: number): Promise<boolean> => {
-    while (reached < position) {
-      zeros ??= Buffer.alloc(256 * 1024);
-      const wantsMore = await give(zeros.subarray(0, position - reached));
-      if (!wantsMore) return false;
+  for (const { offset, length } of extentsOf(member)) {
+    yield* zerosFor(offset - reached, job);
+    reached = Math.max(reached, offset);
+    while (reached < offset + length) {
+      const bytes = await reader.data.read(offset + length - reached);
+      reached += bytes.length;
+      yield bytes;
     }
-    return true;
-  };
-  const giveAfterHole = async (bytes: Buffer, position: number): Promise<boolean> =>
-    (await giveZerosUpTo(position)) && give(bytes);
-  const tookAllData = await eachPiece(reader, member, giveAfterHole);
-  return tookAllData && giveZerosUpTo(member.size);
+  }
+  yield* zerosFor(member.size - reached, job);
 }

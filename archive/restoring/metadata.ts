@@ -1,19 +1,23 @@
-import { chmodSync, lchownSync, lutimesSync } from 'node:fs';
+import { chmodSync, fstatSync, lchownSync, lutimesSync } from 'node:fs';
 import { fsPath } from '../../shared/text/names.js';
+import type { AttributeOptions } from '../attributes/choice.js';
+import { AttributeSetter } from '../attributes/setting.js';
 import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
-import { HAS_LINUX_CALLS, removeXattr, setExactTime, writeXattr, xattrNames } from '../system/file-calls.js';
+import { HAS_LINUX_CALLS, removeXattr, setExactTime, xattrNames } from '../system/file-calls.js';
 import { nodeTime, quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 import { parentOf } from './destination.js';
 
-export interface MetadataOptions {
-  /** Sets modes exactly, with no umask. True by default for root, who also gets the owners. */
+export interface MetadataOptions extends AttributeOptions {
+  /** Sets modes exactly, with no umask. True by default for root. */
   preservePermissions?: boolean;
   /** Goes by numbers, whatever the names of users and groups. */
   numericOwner?: boolean;
-  /** Extended attributes are restored unless this is false. */
-  xattrs?: boolean;
+  /** Gives files their stored owners. True by default for root. */
+  sameOwner?: boolean;
+  /** Leaves files with the time of the restore. */
+  touch?: boolean;
 }
 
 export interface MetadataRules {
@@ -27,15 +31,11 @@ const MAX_ID = 2 ** 32 - 2;
 /** The system gives these to every file, and lets nobody remove them. */
 const SYSTEM_LABELS = /^(security\.(selinux|SMACK64.*|ima|evm)|system\.(?!posix_acl_).*)$/;
 
-const isAcl = (key: string): boolean => key.startsWith('system.posix_acl_');
-
-/** An ACL changes the mode, which may then forbid the other attributes. */
-function withAclsLast(xattrs: Map<string, Buffer>): [string, Buffer][] {
-  return [...xattrs].sort(([a], [b]) => Number(isAcl(a)) - Number(isAcl(b)));
-}
+const SPECIAL_BITS = 0o7000;
 
 /** Gives a restored object its owner, mode, attributes and time. */
 export class MetadataSetter {
+  readonly attributes: AttributeSetter;
   private readonly isRoot = process.geteuid?.() === 0;
   private readonly owners: Owners | undefined;
   private readonly modeMask: number;
@@ -49,7 +49,10 @@ export class MetadataSetter {
   ) {
     this.owners = options.numericOwner ? undefined : loadOwners();
     const keepsMode = rules.exact ?? options.preservePermissions ?? this.isRoot;
-    this.modeMask = keepsMode ? 0o7777 : 0o777 & ~process.umask();
+    // An ACL is the whole of a file's rights, so no umask applies to it.
+    const umask = options.acls ? 0 : process.umask();
+    this.modeMask = keepsMode ? 0o7777 : 0o777 & ~umask;
+    this.attributes = new AttributeSetter(options, job, rules.exact ? '' : ' (--no-xattrs leaves them out)');
   }
 
   ownerOf(member: Member): [uid: number, gid: number] {
@@ -63,14 +66,9 @@ export class MetadataSetter {
     const { name } = member;
     const owned = this.giveOwner(member, path, fd);
     if (this.rules.exact) this.removeInherited(member, path);
-    if (member.xattrs && this.options.xattrs !== false) this.setXattrs(name, member.xattrs, path);
-    const mode = member.mode & this.modeMask & (owned ? 0o7777 : 0o1777);
-    if (member.type !== 'symlink') {
-      job.attempt(name, 'cannot set its mode', () =>
-        fd === undefined ? chmodSync(fsPath(path), mode) : this.calls.setMode(fd, mode),
-      );
-    }
-    job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
+    const mode = this.attributes.apply(member, path) & this.modeMask & (owned ? 0o7777 : 0o1777);
+    if (member.type !== 'symlink') job.attempt(name, 'cannot set its mode', () => this.setMode(member, mode, path, fd));
+    if (!this.options.touch) job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
   }
 
   /** Says whether it had none at all. */
@@ -93,7 +91,7 @@ export class MetadataSetter {
 
   /** Says whether the object may keep its set-id bits, which would otherwise lend it another user's rights. */
   private giveOwner(member: Member, path: string, fd: number | undefined): boolean {
-    if (this.isRoot) {
+    if (this.options.sameOwner ?? this.isRoot) {
       return this.job.succeeds(member.name, 'cannot set its owner', () => this.setOwner(member, path, fd));
     }
     if (!this.rules.exact) return true;
@@ -101,11 +99,11 @@ export class MetadataSetter {
     return uid === process.geteuid?.();
   }
 
-  private setXattrs(name: string, xattrs: Map<string, Buffer>, path: string): void {
-    const hint = this.rules.exact ? '' : ' (--no-xattrs leaves them out)';
-    for (const [key, value] of withAclsLast(xattrs)) {
-      this.job.attempt(name, `cannot set its attribute ${key}${hint}`, () => writeXattr(path, key, value));
-    }
+  private setMode({ type }: Member, mode: number, path: string, fd: number | undefined): void {
+    if (fd === undefined) return chmodSync(fsPath(path), mode);
+    // Where the stored special bits do not count, a folder keeps its own, such as an inherited set-group-id.
+    const keepsOwnBits = type === 'directory' && (this.modeMask & SPECIAL_BITS) === 0;
+    this.calls.setMode(fd, keepsOwnBits ? mode | (fstatSync(fd).mode & SPECIAL_BITS) : mode);
   }
 
   private setOwner(member: Member, path: string, fd: number | undefined): void {

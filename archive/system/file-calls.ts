@@ -33,7 +33,7 @@ export function cString(text: string): Buffer {
   return encodeName(`${text}\0`);
 }
 
-function needLinux(what: string): void {
+export function needLinux(what: string): void {
   if (!HAS_LINUX_CALLS) throw new TapeError('ENOSYS', `${what} need 64-bit Linux; use the system's tar for them`);
 }
 

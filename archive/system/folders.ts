@@ -5,11 +5,14 @@ import {
   readlinkSync,
   realpathSync,
   rmdirSync,
+  statSync,
   unlinkSync,
   type BigIntStats,
 } from 'node:fs';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
 import { decodeName, fsPath } from '../../shared/text/names.js';
+import type { Job } from '../job.js';
 import type { MemberType } from '../tar/member.js';
 
 /** In the order of their bytes. GNU tar looks names up in a listing by bisection, and deletes those it misses. */
@@ -17,9 +20,18 @@ export function namesIn(folder: string): string[] {
   const names = readdirSync(fsPath(folder));
   // Below the surrogates, strings sort as their bytes do.
   if (!names.some((name) => /[\ud800-\uffff]/.test(name))) return names.sort();
-  return readdirSync(fsPath(folder), 'buffer')
-    .sort((a, b) => a.compare(b))
-    .map(decodeName);
+  return inByteOrder(readdirSync(fsPath(folder), 'buffer'));
+}
+
+export function inByteOrder(names: Buffer[]): string[] {
+  return names.sort((a, b) => a.compare(b)).map(decodeName);
+}
+
+/** One that cannot be looked at comes first. */
+export function inInodeOrder(names: string[], folder: string): string[] {
+  const inodeOf = (name: string): bigint => ignoring(['EACCES', 'EIO'], () => lookAt(childOf(folder, name)))?.ino ?? 0n;
+  const numbered = names.map((name) => ({ name, inode: inodeOf(name) }));
+  return numbered.sort((a, b) => Number(a.inode - b.inode)).map(({ name }) => name);
 }
 
 export function linkTargetOf(path: string): string {
@@ -37,6 +49,25 @@ export function childOf(folder: string, name: string): string {
 
 export function pathFrom(cwd: string | undefined, name: string): string {
   return cwd === undefined || name.startsWith('/') ? name : childOf(cwd, name);
+}
+
+export function unusedNameBeside(path: string): string {
+  return `${path.slice(0, path.lastIndexOf('/') + 1)}.tapewire-${Math.random().toString(36).slice(2, 10)}`;
+}
+
+/** Follows no link. Undefined if there is nothing of that name. */
+export function lookAt(path: string): BigIntStats | undefined {
+  return ignoring(['ENOTDIR'], () => lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false }));
+}
+
+export function areOneFile(path: string, otherPath: string): boolean {
+  const stats = lookAt(path);
+  const other = stats && lookAt(otherPath);
+  return other !== undefined && stats !== undefined && identityOf(stats) === identityOf(other);
+}
+
+export function leadsToFolder(path: string): boolean {
+  return ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () => statSync(fsPath(path)).isDirectory()) ?? false;
 }
 
 export const TYPE_BITS = {
@@ -59,13 +90,14 @@ export function typeOf(stats: FileFacts): MemberType {
 }
 
 /** Follows no link, and enters no other file system. */
-export function removeTree(path: string, device?: number): void {
+export async function removeTree(path: string, job: Job, device?: number): Promise<void> {
+  await job.pauseIfDue();
   const stats = lstatSync(fsPath(path));
   if (!stats.isDirectory()) return unlinkSync(fsPath(path));
   if (stats.dev !== (device ?? stats.dev)) {
     throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
   }
   if ((stats.mode & 0o700) !== 0o700) ignoring(['EPERM'], () => chmodSync(fsPath(path), 0o700));
-  for (const name of namesIn(path)) removeTree(childOf(path, name), stats.dev);
+  for (const name of namesIn(path)) await removeTree(childOf(path, name), job, stats.dev);
   rmdirSync(fsPath(path));
 }

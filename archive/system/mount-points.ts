@@ -20,10 +20,14 @@ export class MountPoints {
     }
   }
 
-  /** The mount points below `folder` that have the device of `mountPoint`. It touches none, as a stale one would hang. */
+  /** The mount points below `folder`. It touches none, as a stale one would hang. */
+  within(folder: string): string[] {
+    return [...this.listed.keys()].filter((path) => path !== folder && isInside(path, folder));
+  }
+
+  /** Those of them that have the device of `mountPoint`. */
   boundWithin(folder: string, mountPoint: string): string[] {
-    const inner = [...this.listed.keys()].filter((path) => path !== folder && isInside(path, folder));
-    return inner.filter((path) => this.listed.get(path) === this.listed.get(mountPoint));
+    return this.within(folder).filter((path) => this.listed.get(path) === this.listed.get(mountPoint));
   }
 
   /** Takes a real path. A bind mount has its parent's device number, so only the kernel's own list shows it. */

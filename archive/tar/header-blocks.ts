@@ -30,7 +30,8 @@ function nameEndsInSlash(header: Buffer): boolean {
 export class HeaderBlocks {
   /** The member's blocks so far, as the archive has them. */
   taken: Buffer[] = [];
-  /** Where the last header was found. */
+  /** Where the member's first header and its last were found. */
+  firstHeaderAt = 0;
   lastHeaderAt = 0;
   /** Where the end blocks start, once they have been met. */
   endOffset: number | undefined;
@@ -54,6 +55,7 @@ export class HeaderBlocks {
     if (this.lost || this.input.buffered < BLOCK) return undefined;
     const block = this.input.peekBuffered(BLOCK);
     if (typeFlagOf(block) !== FLAG.file || nameEndsInSlash(block) || !isGoodHeader(block)) return undefined;
+    this.firstHeaderAt = this.input.offset;
     this.lastHeaderAt = this.input.offset;
     this.taken = [this.input.takeBuffered(BLOCK)];
     return block;
@@ -69,6 +71,7 @@ export class HeaderBlocks {
     if (!isGoodHeader(block)) throw badHeader('its checksum is wrong');
     this.lost = false;
     this.lastHeaderAt = this.input.offset - BLOCK;
+    if (this.taken.length === 0) this.firstHeaderAt = this.lastHeaderAt;
     this.taken.push(block);
     return block;
   }

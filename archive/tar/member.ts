@@ -70,6 +70,11 @@ export function toPrecisionOf(archived: bigint, time: bigint): bigint {
   return seconds * NANOSECONDS;
 }
 
+/** GNU tar shows these whichever members are asked for. */
+export function isVolumeHeader({ type }: Member): boolean {
+  return type === 'label' || type === 'continuation';
+}
+
 export function bareMember(name: string, type: MemberType, size = 0): Member {
   return { name, type, size, mode: 0, uid: 0, gid: 0, user: '', group: '', mtime: 0n };
 }

@@ -42,6 +42,11 @@ export class TarReader {
     return this.blocks.taken;
   }
 
+  /** Where GNU tar takes the member to start: at its long name, but behind its pax records. */
+  get memberOffset(): number {
+    return this.records.length > 0 ? this.blocks.lastHeaderAt : this.blocks.firstHeaderAt;
+  }
+
   /** Where the end blocks start, once they have been met. */
   get endOffset(): number | undefined {
     return this.blocks.endOffset;

@@ -37,6 +37,7 @@ export class TarWriter {
   private readonly buffer = Buffer.allocUnsafeSlow(256 * KIB);
   private filled = 0;
   private flushed = 0;
+  private hasMember = false;
   private readonly summer: MemberSummer | undefined;
 
   constructor(
@@ -53,14 +54,15 @@ export class TarWriter {
 
   /** Throws `ERR_FORMAT` if the format cannot hold the member. */
   headerFor(member: Member): Buffer[] {
-    // GNU's tarcat knows volumes in pax by an extended header at the start of the first.
-    const startsVolumes = this.offset === 0 && this.hooks.onSpan !== undefined;
-    return encodeHeader(member, this.format, startsVolumes);
+    // Only an extended header tells tarcat that volumes are in pax, and makes GNU tar show the label before it.
+    const mustShowFormat = !this.hasMember && (this.offset > 0 || this.hooks.onSpan !== undefined);
+    return encodeHeader(member, this.format, mustShowFormat);
   }
 
   /** `parts` come from `headerFor`, or from the archive that the member is copied from. */
   writeHeader(member: Member, parts: Buffer[]): Promise<void> {
     const { onSpan } = this.hooks;
+    this.hasMember = true;
     if (onSpan) {
       const leading = leadingDataSize(member, this.format);
       const length = leading + dataSize(member);

@@ -6,7 +6,7 @@ import { hasCode } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import { BLOCK } from '../tar/block.js';
 import { ByteInput } from '../tar/bytes.js';
-import { wrongVolume } from './volume-changer.js';
+import { wrongVolume, type OwnOpening } from './volume-changer.js';
 
 /** Enough of a volume's start to tell it from any other. */
 export const FINGERPRINT_BYTES = 4 * BLOCK;
@@ -62,7 +62,7 @@ export class UsedMedia {
   /** One for each volume; undefined for a pipe. */
   private readonly traces: (VolumeTrace | undefined)[] = [];
 
-  constructor(private readonly options: TransferOptions) {}
+  constructor(private readonly options: TransferOptions & OwnOpening) {}
 
   get count(): number {
     return this.traces.length;
@@ -91,6 +91,7 @@ export class UsedMedia {
     await this.refuseUsed(address, identityOfTarget(address), (place) =>
       place ? undefined : this.bytesInFile(address),
     );
+    this.options.beforeReplacing?.(address);
     return openAddress(address, flags, this.options);
   }
 

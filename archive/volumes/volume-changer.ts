@@ -37,6 +37,8 @@ export interface VolumeLayout {
 export interface OwnOpening {
   /** Told of each volume once it is stored. */
   onVolume?: (layout: VolumeLayout) => void;
+  /** Called before an address is opened to be written anew. */
+  beforeReplacing?: ((address: string) => void) | undefined;
   /** Opens each volume and moves to its place, as a backup does. `refusal` is what ended the one before. */
   openVolume?: (address: string, volume: number, refusal?: TapeError) => Promise<BulkDevice>;
 }

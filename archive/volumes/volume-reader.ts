@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib';
 import { openAddress, TO_READ, type Target } from '../../client/open-address.js';
 import { isEndOfData } from '../../client/end-of-data.js';
 import { RecordReader } from '../../client/record-reader.js';
+import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import type { Job } from '../job.js';
 import { BLOCK } from '../tar/block.js';
@@ -46,6 +47,13 @@ export class OpenVolume {
     this.records++;
     this.job.moved(record.length, 1);
     return record;
+  }
+
+  /** Call after the first read. Only a tape with records of any size shows what it was written with. */
+  async recordSize(): Promise<number> {
+    await this.reader.stop();
+    const tape = await tapeStatusOf(this.device);
+    return (tape?.blockSize === 0 && this.firstRecordSize) || DEFAULT_RECORD_BYTES;
   }
 
   async close(): Promise<void> {

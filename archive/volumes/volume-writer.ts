@@ -101,6 +101,7 @@ export class VolumeWriter implements ByteSink {
     if (typeof target === 'string') {
       if (options.openVolume) return options.openVolume(target, earlier.count + 1, this.lastRefusal);
       if (earlier.count > 0) return earlier.openUnused(target, flags);
+      options.beforeReplacing?.(target);
     }
     // A stock server goes on writing behind a refused record, so a volume that may fill up is written in lock-step.
     return openAddress(target, flags, options, { overlap: !this.changer });

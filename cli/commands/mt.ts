@@ -5,10 +5,12 @@ import { hasCode, usageError } from '../../shared/system/errors.js';
 import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
 import { printLines, textOption, type Command } from '../command.js';
+import { keywordIn } from '../keywords.js';
+import { DRIVER_SETTINGS, driverRequest, type DriverSetting } from '../mt/driver-settings.js';
 import { statusRows } from '../status-text.js';
 import { json, table } from '../table.js';
 
-type MtOperation = TapeOperation | 'asf' | 'tell' | 'status';
+type MtOperation = TapeOperation | DriverSetting | 'asf' | 'tell' | 'status';
 
 const OPERATIONS: Readonly<Record<string, MtOperation>> = {
   weof: 'weof',
@@ -38,13 +40,14 @@ const OPERATIONS: Readonly<Record<string, MtOperation>> = {
   unlock: 'unlock',
   setdensity: 'setdensity',
   compression: 'compression',
+  ...Object.fromEntries(DRIVER_SETTINGS.map((setting) => [setting, setting])),
 };
 const NEED_A_NUMBER: MtOperation[] = ['asf', 'seek', 'setblk', 'setdensity', 'compression'];
-const NEED_NO_TAPE: MtOperation[] = ['status', 'load'];
+const NEED_NO_TAPE: MtOperation[] = ['status', 'load', ...DRIVER_SETTINGS];
 
 interface MtFlags extends AddressFlags {
   operation: string;
-  count?: string | undefined;
+  count?: string[] | undefined;
   file?: string | undefined;
   json?: boolean | undefined;
 }
@@ -53,14 +56,14 @@ interface MtFlags extends AddressFlags {
 const MAX_MARKS = 2 ** 23 - 1;
 const MAX_BLOCK_SIZE = 2 ** 24 - 1;
 
-function operationNamed(text: string): MtOperation {
-  const name = text.toLowerCase();
-  const operation = Object.hasOwn(OPERATIONS, name) ? OPERATIONS[name] : undefined;
-  if (!operation) throw usageError(`there is no operation "${text}"; see tapewire mt --help`);
-  return operation;
+function isDriverSetting(operation: MtOperation): operation is DriverSetting {
+  return (DRIVER_SETTINGS as MtOperation[]).includes(operation);
 }
 
-function countFor(operation: MtOperation, text: string | undefined): number {
+function countFor(operation: MtOperation, words: string[]): number {
+  if (isDriverSetting(operation)) return driverRequest(operation, words);
+  const [text, ...others] = words;
+  if (others.length > 0) throw usageError(`${operation} takes one number at most; give each operation on its own`);
   if (text === undefined && NEED_A_NUMBER.includes(operation)) {
     throw usageError(`${operation} needs a number, as in "${operation} 0"`);
   }
@@ -90,14 +93,14 @@ async function perform(
     await device.operate('rewind');
     if (count > 0) await device.operate('fsf', count);
   } else {
-    await device.operate(operation, count);
+    await device.operate(isDriverSetting(operation) ? 'setdrvbuffer' : operation, count);
   }
   return [];
 }
 
 async function mt(flags: MtFlags): Promise<void> {
-  const operation = operationNamed(flags.operation);
-  const count = countFor(operation, flags.count);
+  const operation = keywordIn(OPERATIONS, flags.operation, 'mt');
+  const count = countFor(operation, flags.count ?? []);
   const address = addressOrTape(flags.file, 'name a drive with -f');
   const { openDevice } = await import('../../client/open-device.js');
   const device = await openDevice(address, {
@@ -120,12 +123,16 @@ async function mt(flags: MtFlags): Promise<void> {
 
 export const mtCommand: Command = (parser, run) =>
   parser.command(
-    'mt <operation> [count]',
+    'mt <operation> [count..]',
     'Move a tape, or show its status',
     (command) =>
       command
         .positional('operation', { type: 'string', demandOption: true, describe: Object.keys(OPERATIONS).join(', ') })
-        .positional('count', { type: 'string', describe: 'How many; 1 by default' })
+        .positional('count', {
+          type: 'string',
+          array: true,
+          describe: "How many, 1 by default; or the driver's options",
+        })
         .options({
           file: { ...textOption("The drive's address; TAPE by default"), alias: 'f' },
           json: { type: 'boolean', describe: 'Print status and tell as JSON' },

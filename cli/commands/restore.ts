@@ -1,5 +1,5 @@
 import { IncompleteError } from '../../archive/job.js';
-import { asPlainPattern } from '../../archive/patterns.js';
+import { asPlainPattern } from '../../archive/wildcards.js';
 import type { Catalog } from '../../backup/catalog/catalog.js';
 import type { Moment } from '../../backup/catalog/choose-run.js';
 import type { Run } from '../../backup/catalog/run.js';

@@ -1,16 +1,8 @@
 // What a command line of GNU tar may hold. These take an option's value for an option at times, and never miss an
 // option. So they are only asked questions where a wrong "yes" is harmless.
+import { wordsOfVariable } from '../tar-variable.js';
 
 const LETTERS_WITH_VALUES = /[bCfFgHIKLNTVX]/g;
-/** A word of TAR_OPTIONS, in which quotes and backslashes hold blanks together. */
-const QUOTED_WORD = /(?:[^\s'"\\]|\\.|'[^']*'|"(?:[^"\\]|\\.)*")+/gs;
-const QUOTED_PART = /\\(.)|'([^']*)'|"((?:[^"\\]|\\.)*)"/gs;
-
-function wordsOfVariable(): string[] {
-  const unquote = (_part: string, escaped?: string, single?: string, double?: string): string =>
-    escaped ?? single ?? double ?? '';
-  return (process.env.TAR_OPTIONS?.match(QUOTED_WORD) ?? []).map((word) => word.replace(QUOTED_PART, unquote));
-}
 
 /** tar reads C's escapes in TAR_OPTIONS, and expands variables, so these could stand for any option. */
 export function mayHideOptions(): boolean {

@@ -1,14 +1,16 @@
 // yargs cannot read tar's command line: order matters, and the first word may be a bundle without a dash.
-import { usageError, type TapeError } from '../../shared/system/errors.js';
-import { ALL_ROWS, type OptionName } from './option-table.js';
+import { reasonOf, usageError, type TapeError } from '../../shared/system/errors.js';
+import { variableHasOpenQuote, wordsOfVariable } from '../tar-variable.js';
+import { ALL_ROWS, PREFERRED, type OptionName, type Row } from './option-table.js';
 
 /** An option, or with the name `operand` a word that is none. */
 export interface Argument {
   name: OptionName | 'operand';
   value: string;
+  /** Set for one from TAR_OPTIONS, which gives way to the command line. */
+  isDefault?: true;
 }
 
-type Row = (typeof ALL_ROWS)[number];
 /** The words that have not been read. */
 type Words = Iterator<string, undefined>;
 
@@ -25,8 +27,11 @@ function rowForLetter(letter: string): Row {
 }
 
 function rowForName(name: string): Row {
-  const exact = ALL_ROWS.find(([names]) => names.includes(name));
-  const rows = exact ? [exact] : ALL_ROWS.filter(([names]) => names.some((candidate) => candidate.startsWith(name)));
+  const exact = ALL_ROWS.find(([names, letter]) => names.includes(name) && name !== letter);
+  if (exact) return exact;
+  const rows = ALL_ROWS.filter(([names]) => names.some((candidate) => candidate.startsWith(name)));
+  const [preferred, ...alsoPreferred] = rows.filter(([[first]]) => PREFERRED.includes(first as OptionName));
+  if (preferred && alsoPreferred.length === 0) return preferred;
   if (rows.length > 1) {
     throw usageError(`--${name} could be ${rows.map(([names]) => `--${names[0]}`).join(' or ')}; spell it out`);
   }
@@ -80,6 +85,20 @@ export function parseArguments(given: readonly string[]): Argument[] {
   return parsed;
 }
 
+/** Those of TAR_OPTIONS. */
+export function defaultArguments(): Argument[] {
+  try {
+    if (variableHasOpenQuote()) throw usageError('a quote is not closed');
+    const words = wordsOfVariable();
+    const parsed = words[0]?.startsWith('-') === false ? words.map(operand) : parseArguments(words);
+    const name = parsed.find((argument) => ['operand', 'add-file', 'files-from'].includes(argument.name));
+    if (name) throw usageError(`"${name.value}" is no option; give names on the command line`);
+    return parsed.map((argument) => ({ ...argument, isDefault: true }));
+  } catch (error) {
+    throw usageError(`in TAR_OPTIONS: ${reasonOf(error)}`);
+  }
+}
+
 /** The arguments, by name. */
 export class Given {
   constructor(readonly inOrder: Argument[]) {}
@@ -94,6 +113,31 @@ export class Given {
 
   has(...names: OptionName[]): boolean {
     return this.inOrder.some(({ name }) => names.includes(name as OptionName));
+  }
+
+  /** The last that is one of these. */
+  lastOf(...names: OptionName[]): Argument | undefined {
+    return this.inOrder.findLast(({ name }) => names.includes(name as OptionName));
+  }
+
+  /** True, or undefined if it is not given. */
+  flag(name: OptionName): true | undefined {
+    return this.has(name) || undefined;
+  }
+
+  /** Which of an option and its opposite came last; undefined if neither is given. */
+  toggle(on: OptionName, off: OptionName): boolean | undefined {
+    const last = this.lastOf(on, off);
+    return last && last.name === on;
+  }
+
+  /** The one that is given of options that exclude each other. TAR_OPTIONS may name another. */
+  oneOf(...names: OptionName[]): Argument | undefined {
+    const last = this.lastOf(...names);
+    const typed = this.inOrder.filter(({ name, isDefault }) => names.includes(name as OptionName) && !isDefault);
+    const other = typed.find(({ name, value }) => name !== last?.name || value !== last.value);
+    if (other) throw usageError(`--${other.name} and --${last?.name} contradict each other; give one of them`);
+    return last;
   }
 
   read<T>(name: OptionName, parse: (text: string, flag: string) => T): T | undefined {

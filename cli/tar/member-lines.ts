@@ -1,6 +1,10 @@
-import type { Member, MemberType } from '../../archive/tar/member.js';
+import { asksForAttributes, chosenAttributes } from '../../archive/attributes/choice.js';
+import type { Entry } from '../../archive/job.js';
+import { splitTime, type Member, type MemberType } from '../../archive/tar/member.js';
 import { printable, quotedName } from '../../shared/text/quoting.js';
 import { formatDate } from '../dates.js';
+import type { TarOptions } from './options/context.js';
+import type { TarRequest } from './request.js';
 
 const TYPE_LETTERS: Record<MemberType, string> = {
   file: '-',
@@ -34,17 +38,79 @@ function remark({ type, linkTarget = '', continuedAt }: Member): string {
   return '';
 }
 
-/** Lines in the layout of `tar -tv`, whose owner column only ever widens. */
-export function longLines({ numericOwner }: { numericOwner?: boolean }): (member: Member) => string {
-  let width = 19;
-  return (member) => {
+interface TimeStyle {
+  isFull: boolean;
+  utc: boolean;
+}
+
+function timeText(time: bigint, { isFull, utc }: TimeStyle): string {
+  const [seconds, nanoseconds] = splitTime(time);
+  const date = formatDate(Number(seconds) * 1000, isFull ? 'second' : 'minute', { utc });
+  if (!isFull) return date;
+  return date + `.${String(nanoseconds).padStart(9, '0')}`.replace(/\.?0*$/, '');
+}
+
+/** The lines that `tar -tvv` adds for the kinds of attribute that were asked for. */
+function attributeLines({ selinuxLabel, acls, xattrs }: Member, options: TarOptions): string[] {
+  const entriesOf = (text = ''): string[] => text.split(/[,\n]/).filter(Boolean);
+  const acl = [...entriesOf(acls?.access), ...entriesOf(acls?.default).map((entry) => `default:${entry}`)];
+  const lines: string[] = [];
+  if (options.selinux && selinuxLabel) lines.push(`  s: ${selinuxLabel}`);
+  if (options.acls && acl.length > 0) lines.push(`  a: ${acl.join()}`);
+  if (!options.xattrs) return lines;
+  // Without a pattern, GNU tar shows only the user's own.
+  const xattrsInclude = options.xattrsInclude?.length ? options.xattrsInclude : ['user.*'];
+  const shown = chosenAttributes(xattrs, { xattrsInclude, xattrsExclude: options.xattrsExclude });
+  return [...lines, ...[...shown].map(([key, value]) => `  x: ${value.length} ${key}`)];
+}
+
+/** The sign behind the mode: + for an ACL, else . for a label, else * for other attributes. */
+function attributeSign(lines: string[]): string {
+  const has = (letter: string): boolean => lines.some((line) => line.startsWith(`  ${letter}:`));
+  if (has('a')) return '+';
+  if (has('s')) return '.';
+  return has('x') ? '*' : ' ';
+}
+
+/** Lines in the layout of `tar -v`, whose columns only ever widen. */
+export class MemberLines {
+  private ownerWidth = 19;
+  private dateWidth = 16;
+  private readonly showsNewNames: boolean;
+  private readonly showsBlocks: boolean;
+  private readonly timeStyle: TimeStyle;
+
+  constructor(
+    private readonly request: TarRequest,
+    private readonly detail: number,
+  ) {
+    this.showsNewNames = request.given.has('show-transformed-names');
+    this.showsBlocks = request.given.has('block-number');
+    this.timeStyle = { isFull: request.given.has('full-time'), utc: request.given.has('utc') };
+  }
+
+  linesFor({ givenName, member, block }: Entry): string[] {
+    const { operation, options } = this.request;
+    const name = quotedName(this.showsNewNames ? member.name : givenName);
+    // GNU tar has passed the header by the time it restores or compares a member.
+    const hasPassed = operation === 'extract' || operation === 'compare';
+    const place = this.showsBlocks ? `block ${block + Number(hasPassed)}: ` : '';
+    if (this.detail === 1) return [place + name];
+    const attributes = attributeLines(member, options);
+    const sign = asksForAttributes(options) ? attributeSign(attributes) : '';
+    const line = `${place}${TYPE_LETTERS[member.type]}${modeText(member.mode)}${sign} ${this.columns(member)} ${name}${remark(member)}`;
+    if (this.detail === 2) return [line];
+    const listing = options.incremental ? (member.listing ?? []) : [];
+    return [line, ...attributes.map(printable), ...listing.map((entry) => `${entry[0]} ${quotedName(entry.slice(1))}`)];
+  }
+
+  private columns(member: Member): string {
     const { user, group, uid, gid, device } = member;
-    const owner = printable(numericOwner ? `${uid}/${gid}` : `${user || uid}/${group || gid}`);
+    const owner = printable(this.request.options.numericOwner ? `${uid}/${gid}` : `${user || uid}/${group || gid}`);
     const size = device ? `${device.major},${device.minor}` : String(member.size);
-    width = Math.max(width, owner.length + 1 + size.length);
-    const date = formatDate(Number(member.mtime / 1_000_000n));
-    const typeAndMode = TYPE_LETTERS[member.type] + modeText(member.mode);
-    const ownerAndSize = owner + size.padStart(width - owner.length);
-    return `${typeAndMode} ${ownerAndSize} ${date} ${quotedName(member.name)}${remark(member)}`;
-  };
+    const time = timeText(member.mtime, this.timeStyle);
+    this.ownerWidth = Math.max(this.ownerWidth, owner.length + 1 + size.length);
+    this.dateWidth = Math.max(this.dateWidth, time.length);
+    return `${owner}${size.padStart(this.ownerWidth - owner.length)} ${time.padEnd(this.dateWidth)}`;
+  }
 }

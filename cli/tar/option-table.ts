@@ -1,7 +1,10 @@
-// GNU tar's spelling of the options that we take. The help is made from the same table.
+// GNU tar's spelling of the options that we take, in the groups of the help. Each group has its file in options/.
 
-/** Long names, short letter, the value's name (in brackets if it is optional), and help. */
-type Row = readonly [names: readonly [string, ...string[]], letter: string, value: string, help: string];
+/**
+ * Long names, short letter, the value's name (in brackets if it is optional), and help.
+ * A row without help is a form of the row before it, and shares its line.
+ */
+export type Row = readonly [names: readonly [string, ...string[]], letter: string, value: string, help: string];
 
 // prettier-ignore
 export const OPERATION_ROWS = [
@@ -13,91 +16,215 @@ export const OPERATION_ROWS = [
   [['concatenate', 'catenate'], 'A', '', 'add the members of other archives'],
   [['delete'], '', '', 'delete members; not on a tape'],
   [['compare', 'diff'], 'd', '', 'compare members with files'],
+  [['test-label'], '', '', 'print the label, or compare it with the names'],
 ] as const satisfies Row[];
 
 // prettier-ignore
-const OPTION_ROWS = [
+const MEDIA = [
   [['file'], 'f', 'ADDRESS', 'the archive; - is a standard stream; TAPE by default'],
-  [['directory'], 'C', 'DIR', 'work in DIR, for the names that follow'],
-  [['verbose'], 'v', '', 'name each member; twice for details'],
   [['blocking-factor'], 'b', 'N', 'N blocks of 512 bytes to a record; found unaided on reading'],
   [['record-size'], '', 'SIZE', 'the same in bytes'],
-  [['format'], 'H', 'FORMAT', 'gnu (default), pax or posix, ustar'],
+  [['read-full-records'], 'B', '', 'accepted; short records are always joined'],
+  [['seek'], 'n', '', 'accepted; whether the archive can seek is found unaided'],
+  [['no-seek'], '', '', ''],
+  [['ignore-zeros'], 'i', '', 'read on after end blocks'],
   [['label'], 'V', 'TEXT', 'write a label, or match one as a pattern'],
-  [['verify'], 'W', '', 'read each volume back'],
   [['multi-volume'], 'M', '', 'span volumes'],
   [['tape-length'], 'L', 'N', 'change the volume after N KiB; takes K, M, G, T'],
   [['info-script', 'new-volume-script'], 'F', 'COMMAND', 'run COMMAND to change the volume'],
   [['volno-file'], '', 'FILE', 'keep the volume number in FILE'],
-  [['gzip', 'gunzip', 'ungzip'], 'z', '', 'compress with gzip; reading recognises all four'],
-  [['bzip2'], 'j', '', 'compress with bzip2'],
-  [['xz'], 'J', '', 'compress with xz'],
-  [['zstd'], '', '', 'compress with zstd'],
-  [['use-compress-program'], 'I', 'COMMAND', 'compress with COMMAND, which must take -d'],
-  [['listed-incremental'], 'g', 'FILE', 'store what changed since this snapshot; a restore deletes files'],
-  [['incremental'], 'G', '', 'the same without a snapshot'],
-  [['level'], '', '0', 'start the snapshot afresh'],
-  [['files-from'], 'T', 'FILE', 'take names from FILE, one to a line'],
-  [['null'], '', '', 'later -T lists end each name with NUL'],
-  [['exclude'], '', 'PATTERN', 'leave out what matches'],
-  [['exclude-from'], 'X', 'FILE', 'take such patterns from FILE'],
-  [['wildcards'], '', '', "take members' names for patterns"],
-  [['newer', 'after-date'], 'N', 'DATE', 'only files changed since DATE, or since ./FILE'],
-  [['one-file-system'], '', '', 'stay in the file system of each name'],
-  [['dereference'], 'h', '', 'store what symbolic links lead to'],
-  [['sparse'], 'S', '', 'store holes as holes'],
-  [['xattrs'], '', '', 'store extended attributes, as --format=pax does'],
-  [['no-xattrs'], '', '', 'neither store nor restore them'],
-  [['numeric-owner'], '', '', 'use numbers for users and groups'],
-  [['absolute-names'], 'P', '', 'keep a leading / and .. in names'],
-  [['strip-components'], '', 'N', 'drop N leading components on restoring'],
-  [['to-stdout'], 'O', '', "write the files' content to standard output"],
-  [['preserve-permissions', 'same-permissions'], 'p', '', 'restore modes with no umask'],
-  [['keep-old-files'], 'k', '', 'replace no file'],
-  [['ignore-zeros'], 'i', '', 'read on after end blocks'],
-  [['totals'], '', '', 'print the bytes and the rate at the end'],
-  [['checkpoint'], '', '[N]', 'report every N records (default 10)'],
-  [['checkpoint-action'], '', 'exec=COMMAND', 'run COMMAND at each checkpoint'],
+  [['restrict'], '', '', 'offer no shell at the prompt for a volume'],
+] as const satisfies Row[];
+
+// prettier-ignore
+const REMOTE = [
   [['force-local'], '', '', 'take a name with a colon for a local file'],
   [['rsh-command'], '', 'PROGRAM', 'use PROGRAM in place of ssh'],
   [['rmt-command'], '', 'COMMAND', 'the server program on the far side'],
   [['dialect'], '', 'NAME', "a stock server's system, when it cannot be told"],
   [['write-behind'], '', '', "keep writes in flight to a stock server's tape too"],
   [['window'], '', 'SIZE', 'fix the bytes in flight (default: 8M to 64M)'],
+] as const satisfies Row[];
+
+// prettier-ignore
+const NAMES = [
+  [['directory'], 'C', 'DIR', 'work in DIR, for the names that follow'],
+  [['add-file'], '', 'NAME', 'a name, which may start with a dash'],
+  [['files-from'], 'T', 'FILE', 'take names from FILE, one to a line'],
+  [['null'], '', '', 'later -T lists end each name with NUL'],
+  [['no-null'], '', '', ''],
+  [['verbatim-files-from'], '', '', 'accepted; names are always taken as they stand'],
+  [['no-unquote'], '', '', ''],
+  [['recursion'], '', '', 'whether the names that follow include what is in them'],
+  [['no-recursion'], '', '', ''],
+  [['wildcards'], '', '', 'whether the names and exclusions that follow are patterns'],
+  [['no-wildcards'], '', '', ''],
+  [['anchored'], '', '', 'whether they match only from the start of a name'],
+  [['no-anchored'], '', '', ''],
+  [['ignore-case'], '', '', 'whether they match in any case'],
+  [['no-ignore-case'], '', '', ''],
+  [['wildcards-match-slash'], '', '', 'whether their * and ? match a slash'],
+  [['no-wildcards-match-slash'], '', '', ''],
+] as const satisfies Row[];
+
+// prettier-ignore
+const CHOOSING = [
+  [['exclude'], '', 'PATTERN', 'leave out what matches'],
+  [['exclude-from'], 'X', 'FILE', 'take such patterns from FILE'],
+  [['exclude-vcs'], '', '', 'leave out .git and its like'],
+  [['exclude-backups'], '', '', "leave out editors' backups and locks"],
+  [['exclude-tag'], '', 'FILE', 'of a folder that holds FILE, store only FILE'],
+  [['exclude-tag-under'], '', 'FILE', 'store such a folder empty'],
+  [['exclude-tag-all'], '', 'FILE', 'leave such a folder out'],
+  [['exclude-caches'], '', '', "the same three for a cache's CACHEDIR.TAG"],
+  [['exclude-caches-under'], '', '', ''],
+  [['exclude-caches-all'], '', '', ''],
+  [['newer', 'after-date'], 'N', 'DATE', 'only files changed since DATE, or since ./FILE'],
+  [['newer-mtime'], '', 'DATE', 'the same, by their content alone'],
+  [['one-file-system'], '', '', 'stay in the file system of each name'],
+  [['starting-file'], 'K', 'NAME', 'start reading at this member'],
+  [['same-order', 'preserve-order'], 's', '', 'accepted; names may be in any order'],
+] as const satisfies Row[];
+
+// prettier-ignore
+const STORING = [
+  [['dereference'], 'h', '', 'store what symbolic links lead to'],
+  [['hard-dereference'], '', '', 'store each hard link with its data'],
+  [['check-links'], 'l', '', 'name the files of which not all hard links are stored'],
+  [['sparse'], 'S', '', 'store holes as holes'],
+  [['sort'], '', 'ORDER', 'name (default), inode or none'],
+  [['owner'], '', 'NAME[:ID]', 'store this owner for every file'],
+  [['group'], '', 'NAME[:ID]', 'store this group'],
+  [['mode'], '', 'CHANGES', 'change the stored modes, as chmod would'],
+  [['mtime'], '', 'DATE', 'store this time, or that of ./FILE'],
+  [['clamp-mtime'], '', '', 'store it only for files that are newer'],
+  [['atime-preserve'], '', '[METHOD]', 'leave access times as they are'],
+  [['ignore-failed-read'], '', '', 'only warn of files that cannot be read'],
+  [['verify'], 'W', '', 'read each volume back, and name files that have changed since'],
+  [['remove-files'], '', '', 'remove the files once the whole archive is stored'],
+] as const satisfies Row[];
+
+// prettier-ignore
+const RESTORING = [
+  [['keep-old-files'], 'k', '', 'replace no file, and call each an error'],
+  [['skip-old-files'], '', '', 'replace no file'],
+  [['keep-newer-files'], '', '', 'replace only older files'],
+  [['overwrite'], '', '', 'write into old files that have no other name'],
+  [['overwrite-dir'], '', '', 'whether old folders get the stored metadata (default)'],
+  [['no-overwrite-dir'], '', '', ''],
+  [['unlink-first'], 'U', '', 'replace empty folders too'],
+  [['recursive-unlink'], '', '', 'replace folders with all that is in them'],
+  [['keep-directory-symlink'], '', '', 'restore through old links to folders'],
+  [['backup'], '', '[CONTROL]', 'keep replaced files: simple, numbered, existing or none'],
+  [['suffix'], '', 'TEXT', 'keep them under this suffix, not ~'],
+  [['delay-directory-restore'], '', '', 'accepted; folders always get their metadata last'],
+  [['to-stdout'], 'O', '', "write the files' content to standard output"],
+  [['to-command'], '', 'COMMAND', "pipe each file's content into COMMAND"],
+  [['ignore-command-error'], '', '', 'whether its exit status is disregarded'],
+  [['no-ignore-command-error'], '', '', ''],
+] as const satisfies Row[];
+
+// prettier-ignore
+const RENAMING = [
+  [['absolute-names'], 'P', '', 'keep a leading / and .. in names'],
+  [['strip-components'], '', 'N', 'drop N leading components on restoring'],
+  [['transform', 'xform'], '', 's/OLD/NEW/', "change names with sed's expression"],
+  [['one-top-level'], '', '[DIR]', 'restore into one folder, named after the archive'],
+] as const satisfies Row[];
+
+// prettier-ignore
+const ATTRIBUTES = [
+  [['preserve-permissions', 'same-permissions'], 'p', '', 'whether modes are restored with no umask (default for root)'],
+  [['no-same-permissions'], '', '', ''],
+  [['same-owner'], '', '', 'whether owners are restored (default for root)'],
+  [['no-same-owner'], '', '', ''],
+  [['numeric-owner'], '', '', 'use numbers for users and groups'],
+  [['touch'], 'm', '', 'do not restore times'],
+  [['xattrs'], '', '', 'whether extended attributes are taken; pax does by default'],
+  [['no-xattrs'], '', '', ''],
+  [['xattrs-include'], '', 'PATTERN', 'take only the attributes that match'],
+  [['xattrs-exclude'], '', 'PATTERN', 'leave out those that match'],
+  [['acls'], '', '', 'whether ACLs are taken, also in the form of other tars'],
+  [['no-acls'], '', '', ''],
+  [['selinux'], '', '', 'the same for SELinux labels'],
+  [['no-selinux'], '', '', ''],
+] as const satisfies Row[];
+
+// prettier-ignore
+const FORMATS = [
+  [['format'], 'H', 'FORMAT', 'gnu (default), pax or posix, ustar, v7'],
+  [['posix'], '', '', 'the same as --format=pax'],
+  [['old-archive', 'portability'], '', '', 'the same as --format=v7'],
+  [['o'], 'o', '', 'with -c, --old-archive; otherwise --no-same-owner'],
+  [['gzip', 'gunzip', 'ungzip'], 'z', '', 'compress with that program; reading recognises them all'],
+  [['bzip2'], 'j', '', ''],
+  [['xz'], 'J', '', ''],
+  [['compress', 'uncompress'], 'Z', '', ''],
+  [['zstd'], '', '', ''],
+  [['lzip'], '', '', ''],
+  [['lzma'], '', '', ''],
+  [['lzop'], '', '', ''],
+  [['auto-compress'], 'a', '', "whether the archive's suffix chooses the program"],
+  [['no-auto-compress'], '', '', ''],
+  [['use-compress-program'], 'I', 'COMMAND', 'compress with COMMAND, which must take -d'],
+] as const satisfies Row[];
+
+// prettier-ignore
+const INCREMENTALS = [
+  [['listed-incremental'], 'g', 'FILE', 'store what changed since this snapshot; a restore deletes files'],
+  [['incremental'], 'G', '', 'the same without a snapshot'],
+  [['level'], '', '0', 'start the snapshot afresh'],
+  [['check-device'], '', '', 'whether a folder with another device number is new (default)'],
+  [['no-check-device'], '', '', ''],
   [['show-snapshot-field-ranges'], '', '', "print the ranges of a snapshot's fields"],
+] as const satisfies Row[];
+
+// prettier-ignore
+const MESSAGES = [
+  [['verbose'], 'v', '', 'name each member; twice for details'],
+  [['index-file'], '', 'FILE', 'write that to FILE'],
+  [['block-number'], 'R', '', "show each member's block"],
+  [['utc'], '', '', 'show details, with times in UTC'],
+  [['full-time'], '', '', 'show times in full'],
+  [['show-transformed-names', 'show-stored-names'], '', '', 'show names as they are stored or restored'],
+  [['show-omitted-dirs'], '', '', 'name the folders that are not chosen'],
+  [['warning'], '', 'KEYWORD', 'turn a kind of remark on, or with no-KEYWORD off'],
+  [['interactive', 'confirmation'], 'w', '', 'ask before each file'],
+  [['totals'], '', '[SIGNAL]', 'print the bytes and the rate at the end, or on SIGNAL'],
+  [['checkpoint'], '', '[N]', 'report every N records (default 10)'],
+  [['checkpoint-action'], '', 'ACTION', 'dot, echo[=TEXT], exec=COMMAND, sleep=N, totals, bell, ttyout=TEXT'],
   [['help'], '?', '', 'print this text'],
   [['version'], '', '', 'print the version'],
 ] as const satisfies Row[];
 
+export const GROUPS = {
+  Operations: OPERATION_ROWS,
+  'The archive and its volumes': MEDIA,
+  'Reaching a server': REMOTE,
+  Names: NAMES,
+  'Choosing files': CHOOSING,
+  Storing: STORING,
+  Restoring: RESTORING,
+  'Changing names': RENAMING,
+  'Owners, modes and attributes': ATTRIBUTES,
+  'Formats and compression': FORMATS,
+  Incrementals: INCREMENTALS,
+  Messages: MESSAGES,
+};
+
 export type Operation = (typeof OPERATION_ROWS)[number][0][0];
-export type OptionName = Operation | (typeof OPTION_ROWS)[number][0][0];
+export type OptionName = (typeof GROUPS)[keyof typeof GROUPS][number][0][0];
 
-export const ALL_ROWS: readonly Row[] = [...OPERATION_ROWS, ...OPTION_ROWS];
+export const ALL_ROWS: readonly Row[] = Object.values(GROUPS).flat();
 
-function valueSpelling(valueName: string): string {
-  if (valueName === '') return '';
-  return valueName.startsWith('[') ? `[=${valueName.slice(1)}` : `=${valueName}`;
-}
-
-function helpLine([[name], letter, valueName, help]: Row): string {
-  const short = letter ? `-${letter},` : '   ';
-  const spelling = `${short} --${name}${valueSpelling(valueName)}`;
-  return `  ${spelling.padEnd(37)} ${help}`;
-}
-
-export function tarHelp(): string[] {
-  return [
-    'Usage: tapewire tar OPERATION [OPTION...] [NAME...]',
-    '',
-    ...OPERATION_ROWS.map(helpLine),
-    '',
-    ...OPTION_ROWS.map(helpLine),
-    '',
-    'Exit status: 0 all is exact; 1 files differ or changed while being read; 2 something failed.',
-    '',
-    'Examples:',
-    '  tapewire tar -cvf vault:/dev/nst0 -b 512 /home',
-    '  tapewire tar -xf vault:/dev/nst0 -C /tmp/restore home/me',
-    '  tapewire tar -c -g home.snar -f vault:/backups/monday.tar /home',
-  ];
-}
+/** An abbreviation that fits one of these and also other options means this one, so that scripts which use it go on working. */
+// prettier-ignore
+export const PREFERRED: readonly OptionName[] = [
+  'absolute-names', 'append', 'blocking-factor', 'bzip2', 'checkpoint', 'checkpoint-action', 'compare', 'concatenate',
+  'create', 'delete', 'dereference', 'dialect', 'directory', 'exclude', 'exclude-from', 'extract', 'file', 'files-from',
+  'force-local', 'format', 'gzip', 'help', 'ignore-zeros', 'incremental', 'info-script', 'keep-old-files', 'label',
+  'level', 'list', 'listed-incremental', 'multi-volume', 'newer', 'no-xattrs', 'null', 'numeric-owner',
+  'one-file-system', 'preserve-permissions', 'record-size', 'rmt-command', 'rsh-command', 'show-snapshot-field-ranges',
+  'sparse', 'strip-components', 'tape-length', 'to-stdout', 'totals', 'update', 'use-compress-program', 'verbose',
+  'verify', 'version', 'volno-file', 'wildcards', 'window', 'write-behind', 'xattrs', 'xz', 'zstd',
+];

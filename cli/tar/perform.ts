@@ -1,63 +1,78 @@
 // Calls the library for tar's operation. Each is loaded only when it is used.
-import { addAbortSignal, type Writable } from 'node:stream';
+import { addAbortSignal, type Readable, type Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { pathFrom } from '../../archive/system/folders.js';
 import { parseAddress } from '../../client/address.js';
 import type { Target } from '../../client/open-address.js';
 import { usageError } from '../../shared/system/errors.js';
-import { readsArchive, type TarOptions, type TarRequest } from './request.js';
+import { TAKING_FILES, type TarOptions } from './options/context.js';
+import type { TarRequest } from './request.js';
 
 type RunOptions = TarOptions & { signal: AbortSignal };
 
-function targetOf(request: TarRequest, stdout: Writable, signal: AbortSignal): Target {
-  const [address] = request.addresses;
+function checkIsNoTerminal(fd: 0 | 1): void {
+  if (!isatty(fd)) return;
+  const direction = fd === 0 ? 'read from' : 'written to';
+  throw usageError(`an archive cannot be ${direction} a terminal; name it with -f, or set TAPE`);
+}
+
+function targetOf(address: string, { operation }: TarRequest, stdout: Writable, signal: AbortSignal): Target {
   if (address !== '-') return address;
-  const reads = readsArchive(request);
-  if (isatty(reads ? 0 : 1)) {
-    const direction = reads ? 'read from' : 'written to';
-    throw usageError(`an archive cannot be ${direction} a terminal; name it with -f, or set TAPE`);
-  }
-  return reads ? addAbortSignal(signal, process.stdin) : stdout;
+  const writes = TAKING_FILES.includes(operation);
+  checkIsNoTerminal(writes ? 1 : 0);
+  return writes ? stdout : addAbortSignal(signal, process.stdin);
 }
 
 async function list(target: Target, options: RunOptions): Promise<void> {
   const { listArchive } = await import('../../archive/list.js');
   const members = listArchive(target, options);
-  // `onMember` prints each.
+  // `onEntry` prints each.
   for (;;) {
     const { done } = await members.next();
     if (done) return;
   }
 }
 
-async function extend({ operation, names }: TarRequest, address: string, options: RunOptions): Promise<unknown> {
+async function store({ operation, names }: TarRequest, target: Target, options: RunOptions): Promise<unknown> {
+  const sources = names.map(({ path, cwd, rules }) => ({ path, cwd, recursion: rules.recursion }));
+  if (operation === 'create') return (await import('../../archive/create.js')).createArchive(target, sources, options);
   const { appendToArchive, updateArchive, concatenateArchives } = await import('../../archive/append.js');
-  if (operation === 'append') return appendToArchive(address, names, options);
-  if (operation === 'update') return updateArchive(address, names, options);
+  // The library itself refuses a stream where only an address will do.
+  const address = target as string;
+  if (operation === 'append') return appendToArchive(address, sources, options);
+  if (operation === 'update') return updateArchive(address, sources, options);
   const others = names.map(({ path, cwd }) =>
     parseAddress(path, options.forceLocal).remote ? path : pathFrom(cwd, path),
   );
   return concatenateArchives(address, others, options);
 }
 
-export async function perform(request: TarRequest, options: RunOptions, stdout: Writable): Promise<unknown> {
-  const { operation, names } = request;
-  const target = targetOf(request, stdout, options.signal);
-  const reading = { ...options, members: names.map(({ path }) => path) };
-  // The library itself refuses a stream where only an address will do.
-  const address = target as string;
-  switch (operation) {
-    case 'create':
-      return (await import('../../archive/create.js')).createArchive(target, names, options);
-    case 'extract':
-      return (await import('../../archive/extract.js')).extractArchive(target, reading);
+async function read(request: TarRequest, target: Target, options: RunOptions, stdout: Writable): Promise<unknown> {
+  const members = request.names.map(({ path, cwd, rules }) => ({ name: path, cwd, ...rules }));
+  const reading = { ...options, members };
+  switch (request.operation) {
+    case 'extract': {
+      const output = request.given.has('to-stdout') ? stdout : undefined;
+      return (await import('../../archive/extract.js')).extractArchive(target, { ...reading, output });
+    }
     case 'compare':
       return (await import('../../archive/compare.js')).compareArchive(target, reading);
-    case 'delete':
-      return (await import('../../archive/delete.js')).deleteFromArchive(address, reading.members, options);
-    case 'list':
-      return list(target, reading);
+    case 'delete': {
+      if (typeof target !== 'string') checkIsNoTerminal(1);
+      const { deleteFromArchive } = await import('../../archive/delete.js');
+      return deleteFromArchive(target as string | Readable, members, { ...options, output: stdout });
+    }
+    case 'test-label':
+      return (await import('./test-label.js')).testLabel(target, reading);
     default:
-      return extend(request, address, options);
+      return list(target, reading);
   }
+}
+
+export function perform(request: TarRequest, given: RunOptions, stdout: Writable): Promise<unknown> {
+  const [first, ...later] = request.addresses;
+  const resolve = (address: string): Target => targetOf(address, request, stdout, given.signal);
+  const options = request.multiVolume ? { ...given, volumes: later.map(resolve) } : given;
+  if (TAKING_FILES.includes(request.operation)) return store(request, resolve(first), options);
+  return read(request, resolve(first), options, stdout);
 }

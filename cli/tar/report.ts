@@ -1,35 +1,55 @@
 import { isatty } from 'node:tty';
-import type { Problem, Progress } from '../../archive/job.js';
-import type { Member } from '../../archive/tar/member.js';
+import type { Problem, Progress, RecordCount } from '../../archive/job.js';
 import { quotedName } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { BufferReport } from '../buffer-report.js';
 import { LineOutput } from '../line-output.js';
 import { complain } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
-import type { Given } from './arguments.js';
-import { longLines } from './member-lines.js';
+import { IndexFile } from './index-file.js';
+import { MemberLines } from './member-lines.js';
+import type { TarOptions } from './options/context.js';
+import { detailOf } from './options/messages.js';
 import { readsArchive, type TarRequest } from './request.js';
+
+const TOTALS_LABELS = ['Total bytes read', 'Total bytes written', 'Total bytes deleted'];
 
 /** What tar prints while it works: members, problems, the progress bar and the totals. */
 export class Report {
   progress: Readonly<Progress> = { bytes: 0, records: 0, members: 0, volumes: 1 };
-  readonly buffer = new BufferReport();
+  /** The archive's own bytes and records. They are counted only for totals and checkpoints. */
+  readonly counts = { read: { bytes: 0, records: 0 }, write: { bytes: 0, records: 0 } };
+  readonly output: LineOutput;
+  private readonly buffer = new BufferReport();
   private readonly bar = new ProgressBar();
-  private readonly output: LineOutput;
+  private readonly index: IndexFile | undefined;
   private readonly showsBar: boolean;
 
-  constructor(
-    private readonly given: Given,
-    private readonly request: TarRequest,
-  ) {
+  constructor(private readonly request: TarRequest) {
+    const { given } = request;
     const printsContent = given.has('to-stdout');
-    const printsArchive = request.addresses[0] === '-' && !readsArchive(request);
-    this.showsBar = !printsContent || !isatty(1);
+    const printsArchive = request.addresses.includes('-') && !readsArchive(request);
+    const hasOwnProgress = given.has('checkpoint', 'checkpoint-action', 'interactive', 'to-command');
+    this.showsBar = !hasOwnProgress && (!printsContent || !isatty(1));
+    this.index = given.read('index-file', (path) => new IndexFile(path));
     this.output = new LineOutput(
-      () => (printsContent || printsArchive ? process.stderr : process.stdout),
+      () => this.index ?? (printsContent || printsArchive ? process.stderr : process.stdout),
       () => this.bar.hide(),
     );
+  }
+
+  get seconds(): number {
+    return this.bar.seconds;
+  }
+
+  callbacks(): TarOptions {
+    return {
+      ...this.memberCallbacks(),
+      onNotice: (text) => this.say(text),
+      onDriveBuffer: this.buffer.note,
+      onProblem: (problem) => this.problem(problem),
+      onProgress: (progress) => this.advance(progress),
+    };
   }
 
   /** Makes room for other output. */
@@ -43,34 +63,57 @@ export class Report {
     complain('tapewire', message);
   }
 
-  problem({ name, code, reason }: Problem): void {
-    if (code === 'ERR_DIFFERS') this.output.line(`${quotedName(name)}: ${reason}`);
-    else this.say(`${name}: ${reason}`);
+  count({ direction, bytes, records }: RecordCount): void {
+    this.counts[direction] = { bytes, records };
   }
 
-  advance(progress: Readonly<Progress>): void {
+  /** `labels` are those for bytes read, written and deleted. */
+  totals([ofRead, ofWritten, ofDeleted]: (string | undefined)[]): string[] {
+    const { read, write } = this.counts;
+    const labelled = (label: string | undefined, text: string): string => (label ? `${label}: ${text}` : text);
+    const figures = (bytes: number): string => `${bytes} (${formatSize(bytes)}, ${formatRate(bytes, this.seconds)})`;
+    const readText = labelled(ofRead, figures(read.bytes));
+    const writtenText = labelled(ofWritten, figures(write.bytes));
+    if (this.request.operation !== 'delete') return [readsArchive(this.request) ? readText : writtenText];
+    const deleted = write.bytes > 0 ? Math.max(0, read.bytes - write.bytes) : 0;
+    return [readText, writtenText, labelled(ofDeleted, String(deleted))];
+  }
+
+  printTotals(): void {
+    this.pause();
+    process.stderr.write(`${this.totals(TOTALS_LABELS).join('\n')}${this.buffer.summary}\n`);
+  }
+
+  /** Throws if the index could not be written. */
+  close(): void {
+    this.pause();
+    this.index?.close();
+  }
+
+  private problem({ name, code, reason, severity, warning }: Problem): void {
+    const isMuted = severity === 'inexact' && warning && this.request.options.warnings?.[warning] === false;
+    if (code === 'ERR_DIFFERS') this.output.line(`${quotedName(name)}: ${reason}`);
+    else if (!isMuted) this.say(`${name}: ${reason}`);
+  }
+
+  private advance(progress: Readonly<Progress>): void {
     this.progress = progress;
     if (this.showsBar) this.bar.show(progress.bytes);
   }
 
-  /** Undefined if members are not to be printed. */
-  memberPrinter(): ((member: Member) => void) | undefined {
-    const { operation, options } = this.request;
-    const detail = this.given.all('verbose').length + (operation === 'list' ? 1 : 0);
-    if (detail === 0) return undefined;
-    const describe = detail > 1 ? longLines(options) : ({ name }: Member) => quotedName(name);
-    const showsListings = detail > 2 && options.incremental;
-    return (member) => {
-      this.output.line(describe(member));
-      if (!showsListings) return;
-      for (const entry of member.listing ?? []) this.output.line(`${entry[0]} ${quotedName(entry.slice(1))}`);
+  private memberCallbacks(): TarOptions {
+    const { request, output } = this;
+    const showsEnd = request.given.has('block-number') && readsArchive(request);
+    const onEnd = showsEnd ? (block: number) => output.line(`block ${block}: ** Block of NULs **`) : undefined;
+    const detail = detailOf(request, request.names.length > 0);
+    if (detail === 0) return { onEnd };
+    const lines = new MemberLines(request, detail);
+    return {
+      onEnd,
+      onEntry(entry) {
+        for (const line of lines.linesFor(entry)) output.line(line);
+      },
+      onBackup: (name, copy) => output.line(`Renaming ‘${quotedName(name)}’ to ‘${quotedName(copy)}’`),
     };
-  }
-
-  printTotals(): void {
-    const { bytes } = this.progress;
-    const direction = readsArchive(this.request) ? 'read' : 'written';
-    const rate = formatRate(bytes, this.bar.seconds);
-    process.stderr.write(`Total bytes ${direction}: ${bytes} (${formatSize(bytes)}, ${rate})${this.buffer.summary}\n`);
   }
 }

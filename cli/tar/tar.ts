@@ -1,21 +1,20 @@
 import { IncompleteError } from '../../archive/job.js';
+import { throwIfAborted } from '../../shared/system/errors.js';
 import { printLines } from '../command.js';
 import { abortOn, complain, describeError, EXIT_FAILED, exitStatusFor, version } from '../program.js';
 import { fieldRangeLines } from '../snapshot-text.js';
 import { withStandardOutput } from '../standard-output.js';
-import { Given, parseArguments } from './arguments.js';
-import { OPERATION_ROWS, tarHelp } from './option-table.js';
+import { defaultArguments, Given, parseArguments } from './arguments.js';
+import { tarHelp } from './help.js';
+import type { Invocation } from './invocation.js';
+import type { TarOptions } from './options/context.js';
+import { totalsSignals } from './options/messages.js';
 import { perform } from './perform.js';
 import { Report } from './report.js';
-import { readRequest, readsArchive, type TarOptions, type TarRequest } from './request.js';
+import { readRequest, readsArchive, stdinIsFree, type TarRequest } from './request.js';
+import type { VolumeChange } from './volume-change.js';
 
-/** One command line, while it runs. */
-interface Invocation {
-  given: Given;
-  request: TarRequest;
-  report: Report;
-  signal: AbortSignal;
-}
+const STOPPING_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
 function information(given: Given): string[] | undefined {
   if (given.has('help')) return tarHelp();
@@ -23,102 +22,75 @@ function information(given: Given): string[] | undefined {
   return given.has('show-snapshot-field-ranges') ? fieldRangeLines() : undefined;
 }
 
-/** What GNU tar gives the user's commands. */
-function scriptVariables({ operation, addresses, options }: TarRequest): Record<string, string | number> {
-  const letter = OPERATION_ROWS.find(([[name]]) => name === operation)?.[1];
-  return {
-    TAR_VERSION: version(),
-    TAR_ARCHIVE: addresses[0],
-    TAR_SUBCOMMAND: letter ? `-${letter}` : '--delete',
-    TAR_BLOCKING_FACTOR: options.blockingFactor ?? 20,
-    TAR_FORMAT: options.format?.replace('pax', 'posix') ?? 'gnu',
+async function recordCounter(invocation: Invocation): Promise<TarOptions['onRecords']> {
+  const { request, report } = invocation;
+  const hasCheckpoints = request.given.has('checkpoint', 'checkpoint-action');
+  if (!hasCheckpoints && !request.given.has('totals')) return undefined;
+  const checkpoint = hasCheckpoints ? (await import('./checkpoints.js')).checkpoints(invocation) : undefined;
+  return (count) => {
+    report.count(count);
+    return checkpoint?.(count);
   };
 }
 
-/** Gives the function to call with the count of records so far, if checkpoints were asked for. */
-async function checkpointsFor({
-  given,
-  request,
-  report,
-}: Invocation): Promise<((records: number) => void) | undefined> {
-  if (!given.has('checkpoint', 'checkpoint-action')) return undefined;
-  const { checkpoints } = await import('./checkpoints.js');
-  const direction = readsArchive(request) ? 'Read' : 'Write';
-  return checkpoints(given, scriptVariables(request), direction, (message) => report.say(message));
+function confirmer({ request, report, signal }: Invocation): TarOptions['confirm'] {
+  const action = request.operation === 'extract' ? 'extract' : 'add';
+  return async (name) => {
+    const { ask } = await import('../terminal.js');
+    report.pause();
+    const answer = await ask(`${action} ‘${name}’? `, { signal, stdinIsFree: stdinIsFree(request) });
+    throwIfAborted(signal);
+    return /^y/i.test(answer ?? '');
+  };
 }
 
-/** The number that prompts and scripts give the first volume, and a way to note the last for the next run. */
-async function volumeNumbering(given: Given): Promise<{ first: number; save: (volumes: number) => Promise<void> }> {
-  const path = given.last('volno-file');
-  if (path === undefined) return { first: 1, save: () => Promise.resolve() };
-  const { readVolumeNumber, saveVolumeNumber } = await import('./volume-change.js');
-  const first = readVolumeNumber(path);
-  return { first, save: (volumes) => saveVolumeNumber(path, first + volumes - 1) };
-}
-
-async function volumeOptions(invocation: Invocation, firstNumber: number): Promise<TarOptions> {
-  const { given, request, report, signal } = invocation;
-  if (!request.multiVolume) return {};
-  const { volumeChange } = await import('./volume-change.js');
-  const change = volumeChange({
-    addresses: request.addresses,
-    script: given.last('info-script'),
-    firstNumber,
-    variables: scriptVariables(request),
-    stdinIsFree: !given.all('files-from').includes('-'),
-    signal,
-  });
+/** The options that call back into this program. */
+async function callbacksFor(invocation: Invocation, volumes: VolumeChange | undefined): Promise<TarOptions> {
+  const { request, report } = invocation;
+  const command = request.given.last('to-command');
   return {
-    volumes: request.addresses.slice(1),
-    nextVolume(wanted) {
-      report.pause();
-      return change(wanted);
-    },
+    ...report.callbacks(),
+    onRecords: await recordCounter(invocation),
+    confirm: request.given.has('interactive') ? confirmer(invocation) : undefined,
+    eachFile: command === undefined ? undefined : (await import('./to-command.js')).toCommand(command, invocation),
+    nextVolume: request.multiVolume ? (wanted) => volumes?.next(wanted) : undefined,
   };
 }
 
 /** Gives the exit status of an operation that ran to its end. */
-async function runOperation({ given, request, report, signal }: Invocation, options: TarOptions): Promise<number> {
+async function runOperation({ request, report, signal }: Invocation, callbacks: TarOptions): Promise<number> {
+  let status = 0;
   try {
-    await withStandardOutput((stdout) => {
-      const output = given.has('to-stdout') ? stdout : undefined;
-      return perform(request, { ...options, signal, output }, stdout);
-    });
-    return 0;
+    await withStandardOutput((stdout) => perform(request, { ...request.options, ...callbacks, signal }, stdout));
   } catch (error) {
     if (!(error instanceof IncompleteError)) throw error;
-    const status = exitStatusFor(error.severity);
-    if (status === EXIT_FAILED) report.say('ending with a failure status because of the errors above');
-    return status;
+    status = exitStatusFor(error.severity);
   } finally {
     report.pause();
   }
+  if (request.given.all('totals').includes('')) report.printTotals();
+  if (status === EXIT_FAILED) report.say('ending with a failure status because of the errors above');
+  return status;
 }
 
-async function runRequest(given: Given, request: TarRequest): Promise<number> {
-  const report = new Report(given, request);
-  const invocation = { given, request, report, signal: abortOn('SIGINT', 'SIGTERM', 'SIGHUP') };
-  const checkpoint = await checkpointsFor(invocation);
-  const numbering = await volumeNumbering(given);
-  const status = await runOperation(invocation, {
-    ...request.options,
-    ...(await volumeOptions(invocation, numbering.first)),
-    onMember: report.memberPrinter(),
-    onNotice: (text) => report.say(text),
-    onDriveBuffer: report.buffer.note,
-    onProblem: (problem) => report.problem(problem),
-    onProgress(progress) {
-      report.advance(progress);
-      checkpoint?.(progress.records);
-    },
-  });
-  await numbering.save(report.progress.volumes);
-  if (given.has('totals')) report.printTotals();
+async function runRequest(request: TarRequest): Promise<number> {
+  const { given } = request;
+  const reportingSignals = totalsSignals(given);
+  const report = new Report(request);
+  for (const name of new Set(reportingSignals)) process.on(name, () => report.printTotals());
+  const signal = abortOn(...STOPPING_SIGNALS.filter((name) => !reportingSignals.includes(name)));
+  const invocation = { request, report, signal };
+  const hasVolumes = request.multiVolume || given.has('volno-file');
+  const volumes = hasVolumes ? new (await import('./volume-change.js')).VolumeChange(invocation) : undefined;
+  const callbacks = await callbacksFor(invocation, volumes);
+  const status = await runOperation(invocation, callbacks).catch(explained);
+  await volumes?.saveNumber();
+  report.close();
   return status;
 }
 
 async function runTar(words: string[]): Promise<number> {
-  const given = new Given(parseArguments(words));
+  const given = new Given([...defaultArguments(), ...parseArguments(words)]);
   const text = information(given);
   if (text) {
     printLines(text);
@@ -131,14 +103,16 @@ async function runTar(words: string[]): Promise<number> {
     complain('tapewire', `the list of names is empty, so nothing is ${reads ? 'read' : 'stored'}`);
     if (reads) return 0;
   }
-  return runRequest(given, request);
+  return runRequest(request);
 }
 
 /** As with GNU tar, bad usage is status 2: status 1 means that files differ. */
+function explained(error: unknown): number {
+  if (process.env.TAPEWIRE_DEBUG) console.error(error);
+  complain('tapewire', describeError(error));
+  return EXIT_FAILED;
+}
+
 export function tar(words: string[]): Promise<number> {
-  return runTar(words).catch((error: unknown) => {
-    if (process.env.TAPEWIRE_DEBUG) console.error(error);
-    complain('tapewire', describeError(error));
-    return EXIT_FAILED;
-  });
+  return runTar(words).catch(explained);
 }

@@ -1,5 +1,6 @@
 import test from 'ava';
-import { excluder, matchesPattern } from '../../dist/archive/patterns.js';
+import { excluder } from '../../dist/archive/patterns.js';
+import { matchesPattern } from '../../dist/archive/wildcards.js';
 
 const MATCHES = [
   ['a*c', 'a/b/c'],

@@ -1,0 +1,103 @@
+import { ignoring, reasonOf } from '../../shared/system/errors.js';
+import type { Job } from '../job.js';
+import { loadOwners, type Owners } from '../system/accounts.js';
+import { cString, HAS_LINUX_CALLS, removeXattr, writeXattr } from '../system/file-calls.js';
+import type { Member } from '../tar/member.js';
+import { encodeAcl, isOnlyMode, modeOfAcl, parseAcl, type AclEntry } from './acl.js';
+import {
+  ACCESS_ACL,
+  chosenAttributes,
+  DEFAULT_ACL,
+  isAcl,
+  SELINUX_LABEL,
+  takesAttribute,
+  type AttributeOptions,
+} from './choice.js';
+
+/** An ACL changes the mode, which may then forbid the other attributes. */
+function withAclsLast(xattrs: Map<string, Buffer>): [string, Buffer][] {
+  return [...xattrs].sort(([a], [b]) => Number(isAcl(a)) - Number(isAcl(b)));
+}
+
+/** Gives a restored object its extended attributes, its ACLs and its SELinux label. */
+export class AttributeSetter {
+  private readonly restoresAcls: boolean;
+  /** Whether a member without an ACL is taken to have had none. An archive that never holds one cannot say. */
+  private knowsAcls: boolean;
+  private owners: Owners | undefined;
+
+  /** `hint` ends the message for an attribute that cannot be set. */
+  constructor(
+    private readonly options: AttributeOptions & { numericOwner?: boolean },
+    private readonly job: Job,
+    private readonly hint: string,
+  ) {
+    this.restoresAcls = takesAttribute(ACCESS_ACL, options);
+    this.knowsAcls = Boolean(options.acls || options.xattrs);
+  }
+
+  /** A folder gets its attributes last, so it has to be shown here before the files that are in it. */
+  notice({ acls, xattrs }: Member): void {
+    this.knowsAcls ||= acls !== undefined || [...(xattrs?.keys() ?? [])].some(isAcl);
+  }
+
+  /** Gives the mode that goes with them: bsdtar stores the group's own rights where Linux keeps the ACL's mask. */
+  apply(member: Member, path: string): number {
+    const { name, type, mode } = member;
+    const hasNone = !member.xattrs && !member.acls && !member.selinuxLabel;
+    if (hasNone && !this.knowsAcls) return mode;
+    const xattrs = chosenAttributes(member.xattrs, this.options);
+    const rights = this.restoresAcls && type !== 'symlink' ? this.prepareAcls(member, path, xattrs) : undefined;
+    for (const [key, value] of withAclsLast(xattrs)) {
+      this.job.attempt(name, `cannot set its attribute ${key}${this.hint}`, () => writeXattr(path, key, value));
+    }
+    if (!xattrs.has(SELINUX_LABEL)) this.setLabel(member, path);
+    return rights === undefined ? mode : (mode & ~0o777) | rights;
+  }
+
+  /** Adds the ACLs that are stored as text to `xattrs`, and removes any other from the object. Gives the mode's bits. */
+  private prepareAcls(member: Member, path: string, xattrs: Map<string, Buffer>): number | undefined {
+    this.notice(member);
+    const access = this.entriesIn(member.acls?.access, member.name, xattrs.has(ACCESS_ACL));
+    if (access && !isOnlyMode(access)) xattrs.set(ACCESS_ACL, encodeAcl(access));
+    const isFolder = member.type === 'directory';
+    const inherited = isFolder ? this.entriesIn(member.acls?.default, member.name, xattrs.has(DEFAULT_ACL)) : undefined;
+    if (inherited) xattrs.set(DEFAULT_ACL, encodeAcl(inherited));
+    for (const key of isFolder ? [ACCESS_ACL, DEFAULT_ACL] : [ACCESS_ACL]) {
+      if (this.knowsAcls && !xattrs.has(key)) this.removeAcl(member.name, path, key);
+    }
+    return access && xattrs.has(ACCESS_ACL) ? modeOfAcl(access) : undefined;
+  }
+
+  /** Undefined if there is no text, or if the bytes that are stored beside it are to be used. */
+  private entriesIn(text: string | undefined, name: string, hasBytes: boolean): AclEntry[] | undefined {
+    const { acls, numericOwner: byNumber = false } = this.options;
+    if (!text?.trim() || (hasBytes && (!acls || byNumber))) return undefined;
+    try {
+      this.owners ??= loadOwners();
+      return parseAcl(text, this.owners, { byNumber });
+    } catch (error) {
+      if (!hasBytes) this.job.failed(name, 'cannot set its ACL (--no-acls leaves it out)', error);
+      return undefined;
+    }
+  }
+
+  private removeAcl(name: string, path: string, key: string): void {
+    if (!HAS_LINUX_CALLS) return;
+    this.job.attempt(name, 'cannot remove an ACL that was not stored', () =>
+      ignoring(['ENODATA', 'ENOTSUP'], () => removeXattr(path, key)),
+    );
+  }
+
+  private setLabel({ name, selinuxLabel }: Member, path: string): void {
+    if (!selinuxLabel || !takesAttribute(SELINUX_LABEL, this.options)) return;
+    try {
+      writeXattr(path, SELINUX_LABEL, cString(selinuxLabel));
+    } catch (error) {
+      const what = 'cannot set its SELinux label (--no-selinux leaves it out)';
+      // Archives with labels are often unpacked where there is no SELinux.
+      if (this.options.selinux) this.job.failed(name, what, error);
+      else this.job.warn('xattr-write', `${name}: ${what}: ${reasonOf(error)}`);
+    }
+  }
+}

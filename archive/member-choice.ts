@@ -1,0 +1,103 @@
+import type { Job } from './job.js';
+import { excluderFor, NameSet, NameSets, type ExcludeOptions, type MatchRules } from './patterns.js';
+import { nanosecondsOf, type Member, type Moment } from './tar/member.js';
+
+/** `cwd` is the folder to restore it in or compare it with, counted from the option of that name. */
+export type MemberName = string | ({ name: string; cwd?: string | undefined } & MatchRules);
+
+export interface ChoiceOptions extends ExcludeOptions {
+  /** Only these members, and what lies in them. One that is not in the archive is a problem. */
+  members?: MemberName[];
+  /** Takes `members` for shell patterns. */
+  wildcards?: boolean;
+  /** Only members modified since then. */
+  newer?: Moment;
+  /** The same, as an archive keeps no other time. */
+  newerMtime?: Moment;
+  /** Passes over the members before the first of this name. */
+  startingFile?: string;
+}
+
+/** What a member is chosen for. */
+export interface Choice {
+  cwd: string | undefined;
+}
+
+interface Asked extends Choice {
+  name: string;
+  /** Its place among the names. Of those that match a member, the first decides. */
+  rank: number;
+  isPattern: boolean;
+}
+
+const ANYWHERE: Choice = { cwd: undefined };
+
+/** Decides which members of an archive the options ask for. */
+export class MemberChoice {
+  private readonly asked = new Map<NameSet, Map<string, Asked>>();
+  private readonly unseen = new Set<Asked>();
+  private readonly isExcluded: (name: string) => boolean;
+  private readonly since: bigint | undefined;
+  /** Set until the starting file has come. */
+  private awaited: NameSet | undefined;
+
+  constructor(private readonly options: ChoiceOptions) {
+    const { members = [], wildcards, startingFile } = options;
+    const sets = new NameSets({ wildcards });
+    for (const [rank, member] of members.entries()) {
+      const given = typeof member === 'string' ? { name: member } : member;
+      const isPattern = given.wildcards ?? wildcards ?? false;
+      this.ask(sets.setFor(given), { name: given.name, cwd: given.cwd, rank, isPattern });
+    }
+    this.isExcluded = excluderFor(options);
+    this.since = nanosecondsOf(options.newer ?? options.newerMtime);
+    this.awaited = startingFile === undefined ? undefined : new NameSet([startingFile], { wildcards });
+  }
+
+  /** Call for each member in turn. Undefined if it is not chosen. */
+  meet({ name, mtime }: Member): Choice | undefined {
+    const isStart = this.awaited !== undefined && this.awaited.matches(name).length > 0;
+    if (isStart) this.awaited = undefined;
+    if (this.awaited) return undefined;
+    const matches = this.askedFor(name);
+    for (const match of matches) this.unseen.delete(match);
+    if (this.since !== undefined && mtime < this.since) return undefined;
+    return this.choiceAmong(matches, name) ?? (isStart && !this.isExcluded(name) ? ANYWHERE : undefined);
+  }
+
+  /** What the names and exclusions say of a member of this name. */
+  choiceFor(name: string): Choice | undefined {
+    return this.choiceAmong(this.askedFor(name), name);
+  }
+
+  reportUnseen(job: Job): void {
+    const { startingFile } = this.options;
+    if (this.awaited && startingFile) job.problem(startingFile, 'ERR_NOT_FOUND', 'not found in the archive');
+    for (const { name, isPattern } of this.unseen) {
+      const hint = !isPattern && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : '';
+      job.problem(name, 'ERR_NOT_FOUND', `not found in the archive${hint}`);
+    }
+  }
+
+  private ask(set: NameSet, asked: Asked): void {
+    const byEntry = this.asked.get(set) ?? new Map<string, Asked>();
+    this.asked.set(set, byEntry);
+    const entry = set.add(asked.name);
+    if (byEntry.has(entry)) return;
+    byEntry.set(entry, asked);
+    this.unseen.add(asked);
+  }
+
+  private askedFor(name: string): Asked[] {
+    const matches: Asked[] = [];
+    for (const [set, byEntry] of this.asked) {
+      matches.push(...set.matches(name).flatMap((entry) => byEntry.get(entry) ?? []));
+    }
+    return matches.sort((a, b) => a.rank - b.rank);
+  }
+
+  private choiceAmong([first]: Asked[], name: string): Choice | undefined {
+    const choice = this.asked.size === 0 ? ANYWHERE : first;
+    return choice && !this.isExcluded(name) ? choice : undefined;
+  }
+}

@@ -1,0 +1,59 @@
+import { readSync } from 'node:fs';
+import { KIB } from '../../shared/text/sizes.js';
+import type { Job } from '../job.js';
+import { findExtents } from '../system/file-calls.js';
+import type { Extent, Member } from '../tar/member.js';
+import type { TarReader } from '../tar/reader.js';
+import { eachPiece } from './file-content.js';
+
+const ZEROS_AT_ONCE = 256 * KIB;
+
+/** The parts of `all` that none of `covered` reaches. Both are in order. */
+function* uncovered(all: Extent[], covered: Extent[]): Generator<Extent, void> {
+  const covers = covered.filter(({ length }) => length > 0).values();
+  let cover = covers.next().value;
+  for (const { offset, length } of all) {
+    const end = offset + length;
+    let from = offset;
+    while (from < end) {
+      if (cover && cover.offset <= from) {
+        const coverEnd = cover.offset + cover.length;
+        from = Math.max(from, coverEnd);
+        if (coverEnd <= end) cover = covers.next().value;
+      } else {
+        const to = Math.min(end, cover?.offset ?? end);
+        yield { offset: from, length: to - from };
+        from = to;
+      }
+    }
+  }
+}
+
+/** Compares members' data with open files of the same size. */
+export class ContentComparer {
+  private scratch = Buffer.alloc(0);
+
+  constructor(private readonly job: Job) {}
+
+  async isSame(member: Member, reader: TarReader, fd: number): Promise<boolean> {
+    const holds = (bytes: Buffer, position: number): boolean => this.holds(member.name, fd, bytes, position);
+    if (!(await eachPiece(reader, member, holds))) return false;
+    if (!member.extents) return true;
+    // Where both have a hole there is nothing to read.
+    const onDisk = findExtents(fd, member.size) ?? [{ offset: 0, length: member.size }];
+    const zeros = Buffer.alloc(ZEROS_AT_ONCE);
+    for (const { offset, length } of uncovered(onDisk, member.extents)) {
+      for (let done = 0; done < length; done += zeros.length) {
+        await this.job.pauseIfDue();
+        if (!holds(zeros.subarray(0, length - done), offset + done)) return false;
+      }
+    }
+    return true;
+  }
+
+  private holds(name: string, fd: number, bytes: Buffer, position: number): boolean {
+    if (this.scratch.length < bytes.length) this.scratch = Buffer.allocUnsafe(bytes.length);
+    const count = this.job.attempt(name, 'cannot read', () => readSync(fd, this.scratch, 0, bytes.length, position));
+    return bytes.equals(this.scratch.subarray(0, count ?? 0));
+  }
+}

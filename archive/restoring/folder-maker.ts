@@ -1,0 +1,102 @@
+import * as fs from 'node:fs';
+import { ignoring } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
+import { fsPath } from '../../shared/text/names.js';
+import type { Job } from '../job.js';
+import { leadsToFolder, lookAt } from '../system/folders.js';
+import type { Member } from '../tar/member.js';
+import type { Destination } from './destination.js';
+import type { MetadataSetter } from './metadata.js';
+import type { OldFileOptions, OldFiles } from './old-files.js';
+import type { Placer } from './placer.js';
+import type { SetAside } from './set-aside.js';
+
+const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
+const OWNER_RIGHTS = 0o700;
+
+export interface RestoringTools {
+  destination: Destination;
+  metadata: MetadataSetter;
+  oldFiles: OldFiles;
+  placer: Placer;
+  setAside: SetAside;
+}
+
+/** Folders get their metadata last: filling one changes its time, and its mode may forbid filling it. */
+export class FolderMaker {
+  private readonly waiting = new Map<string, { member: Member; identity: string }>();
+
+  constructor(
+    private readonly tools: RestoringTools,
+    private readonly options: OldFileOptions,
+    private readonly job: Job,
+  ) {}
+
+  /** Gives the folder that now stands for the member; undefined if something else keeps the name. */
+  make(member: Member, path: string): string | undefined {
+    const { oldFiles, placer, metadata } = this.tools;
+    metadata.attributes.notice(member);
+    const old = lookAt(path);
+    if (old?.isSymbolicLink() && oldFiles.keepsLinksToFolders && leadsToFolder(path)) return this.useLink(member, path);
+    if (old?.isDirectory() && !this.takeAway(path)) return this.useOld(member, path);
+    if (old && !old.isDirectory()) {
+      if (!oldFiles.givesWay(member, old)) return undefined;
+      placer.removeNonFolder(path);
+    }
+    fs.mkdirSync(fsPath(path), OWNER_RIGHTS);
+    this.remember(member, path);
+    return path;
+  }
+
+  finish(): void {
+    // The deepest first, as a folder's mode may shut us out of it.
+    for (const [path, { member, identity }] of [...this.waiting].sort(([a], [b]) => b.length - a.length)) {
+      this.job.attempt(member.name, 'cannot set its metadata', () => {
+        // A later member may have put something else at this path, or a link on the way to it.
+        const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () =>
+          fs.openSync(fsPath(path), O_RDONLY | O_DIRECTORY | O_NOFOLLOW),
+        );
+        if (fd === undefined) return;
+        if (identityOf(fs.fstatSync(fd, { bigint: true })) === identity) this.tools.metadata.apply(member, path, fd);
+        fs.closeSync(fd);
+      });
+    }
+  }
+
+  /** Removes an old folder if the options ask for that, and says whether it is gone. */
+  private takeAway(path: string): boolean {
+    const { destination, setAside } = this.tools;
+    const { unlinkFirst, recursiveUnlink } = this.options;
+    // A folder that the archive holds twice must not lose what has just been restored into it.
+    if ((!unlinkFirst && !recursiveUnlink) || this.waiting.has(path)) return false;
+    destination.forget();
+    if (path === destination.root) {
+      if (recursiveUnlink) setAside.addContentOf(path);
+      return false;
+    }
+    if (recursiveUnlink) setAside.add(path);
+    else fs.rmdirSync(fsPath(path));
+    return true;
+  }
+
+  private useLink(member: Member, link: string): string | undefined {
+    const folder = this.tools.destination.folderBehind(link);
+    return folder !== undefined && this.options.dereference ? this.useOld(member, folder) : folder;
+  }
+
+  private useOld(member: Member, path: string): string {
+    if (!this.tools.oldFiles.updatesFolder(path)) return path;
+    const mode = this.remember(member, path);
+    if ((mode & OWNER_RIGHTS) !== OWNER_RIGHTS) {
+      ignoring(['EPERM'], () => fs.chmodSync(fsPath(path), mode | OWNER_RIGHTS));
+    }
+    return path;
+  }
+
+  /** Gives the folder's present mode. */
+  private remember(member: Member, path: string): number {
+    const stats = fs.lstatSync(fsPath(path), { bigint: true });
+    this.waiting.set(path, { member, identity: identityOf(stats) });
+    return Number(stats.mode) & 0o7777;
+  }
+}

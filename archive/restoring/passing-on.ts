@@ -1,0 +1,40 @@
+// Extracting that makes no file: the content goes to a stream, or to a function.
+import type { Writable } from 'node:stream';
+import { writeTo } from '../../shared/link/stream-waits.js';
+import type { Job } from '../job.js';
+import type { Member } from '../tar/member.js';
+import type { TarReader } from '../tar/reader.js';
+import { contentOf } from './file-content.js';
+
+export interface PassOptions {
+  /** Writes the files' content here, one after another, and makes no file. The stream stays open. */
+  output?: Writable;
+  /**
+   * Is given each plain file in turn, and no file is made. The member has the name that it would be restored under.
+   * What it throws is a problem of that member. The content can be read only until it has resolved.
+   */
+  eachFile?: (member: Member, content: AsyncIterable<Buffer>) => void | Promise<void>;
+  signal?: AbortSignal;
+}
+
+export async function passOn(member: Member, reader: TarReader, options: PassOptions, job: Job): Promise<void> {
+  const { output, eachFile, signal } = options;
+  if (output) {
+    for await (const bytes of contentOf(reader, member, job)) await writeTo(output, bytes, signal);
+    return;
+  }
+  // An archive that cannot be read must end the work, whatever the function makes of that.
+  const readFailures: unknown[] = [];
+  async function* content(): AsyncGenerator<Buffer, void> {
+    try {
+      yield* contentOf(reader, member, job);
+    } catch (error) {
+      readFailures.push(error);
+      throw error;
+    }
+  }
+  const pieces = content();
+  await job.completes(member.name, 'not passed on', async () => eachFile?.(member, pieces));
+  await pieces.return();
+  if (readFailures.length > 0) throw readFailures[0];
+}

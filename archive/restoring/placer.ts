@@ -1,0 +1,99 @@
+import * as fs from 'node:fs';
+import { hasCode, ignoring } from '../../shared/system/errors.js';
+import { fsPath } from '../../shared/text/names.js';
+import { OldCopies, type OldCopyOptions } from '../old-copies.js';
+import { lookAt, unusedNameBeside } from '../system/folders.js';
+import type { Destination } from './destination.js';
+
+/** An object that is being made at `at`. */
+export interface Begun<T> {
+  at: string;
+  made: T;
+}
+
+/** Gives new objects their names. What had the name stays until the new one is whole. */
+export class Placer {
+  private readonly copies: OldCopies | undefined;
+
+  /** `removeFolder` takes away a folder that is in the way, or throws. */
+  constructor(
+    private readonly destination: Destination,
+    private readonly removeFolder: (path: string) => void,
+    options: OldCopyOptions,
+  ) {
+    this.copies = options.backup && new OldCopies(options);
+  }
+
+  /** Makes the object at `path`, or beside it if that is taken. */
+  begin<T>(path: string, make: (at: string) => T): Begun<T> {
+    try {
+      return { at: path, made: make(path) };
+    } catch (error) {
+      if (!hasCode(error, 'EEXIST')) throw error;
+    }
+    return this.beginDraft(path, make);
+  }
+
+  beginDraft<T>(path: string, make: (at: string) => T): Begun<T> {
+    const at = unusedNameBeside(path);
+    return { at, made: make(at) };
+  }
+
+  /** If this fails, the draft is removed. */
+  commit(at: string, path: string): void {
+    this.copies?.noteName(path);
+    if (at === path) return;
+    try {
+      const old = lookAt(path);
+      if (old && !old.isFile()) this.destination.forget();
+      if (old?.isDirectory()) this.removeFolder(path);
+      else if (old) this.keepCopy(path);
+      fs.renameSync(fsPath(at), fsPath(path));
+      // A rename between two names of one file does nothing.
+      if (old) ignoring(['ENOENT'], () => fs.unlinkSync(fsPath(at)));
+    } catch (error) {
+      ignoring(['ENOENT'], () => fs.unlinkSync(fsPath(at)));
+      throw error;
+    }
+  }
+
+  /** A file leads nowhere and is new, so only a folder in its way needs a closer look. */
+  commitFile(at: string, path: string): void {
+    if (this.copies) return this.commit(at, path);
+    if (at === path) return;
+    try {
+      fs.renameSync(fsPath(at), fsPath(path));
+    } catch {
+      this.commit(at, path);
+    }
+  }
+
+  /**
+   * Copies a whole draft into the old file, and says whether it has. Another name of that file could lie outside
+   * the folder, so such a file is not written to.
+   */
+  overwrite(at: string, path: string): boolean {
+    const old = lookAt(path);
+    if (this.copies || at === path || !old?.isFile() || old.nlink > 1n) return false;
+    try {
+      fs.copyFileSync(fsPath(at), fsPath(path));
+    } catch {
+      // The draft can still take its place.
+      return false;
+    }
+    fs.unlinkSync(fsPath(at));
+    return true;
+  }
+
+  /** Makes room for a folder. */
+  removeNonFolder(path: string): void {
+    if (!this.keepCopy(path)) fs.unlinkSync(fsPath(path));
+    this.destination.forget();
+  }
+
+  private keepCopy(path: string): boolean {
+    const { root } = this.destination;
+    this.copies?.keep(path, path.startsWith(`${root}/`) ? path.slice(root.length + 1) : path);
+    return this.copies !== undefined;
+  }
+}

@@ -1,0 +1,105 @@
+// What is done with the files once their archive is stored: -W looks at them again, and --remove-files removes them.
+import { fdatasyncSync, rmdirSync, unlinkSync } from 'node:fs';
+import type { Target } from '../../client/open-address.js';
+import { hasCode, ignoring, TapeError } from '../../shared/system/errors.js';
+import { descriptorOf, identityOf, identityOfTarget } from '../../shared/system/file-identity.js';
+import { fsPath, isInside } from '../../shared/text/names.js';
+import type { Job } from '../job.js';
+import { withoutTrailingSlashes } from '../patterns.js';
+import { lookAt, type FileFacts } from '../system/folders.js';
+import { quickCalls } from '../system/quick-calls.js';
+import { stateOf, type StoredFile, type StoredFiles } from './stored-files.js';
+
+export interface AfterwardsOptions {
+  /** Reads each volume back once it is written. At the end, a file that has changed since it was stored is a problem. */
+  verify?: boolean;
+  /** Removes the files once the whole archive is stored. One that is not in it exactly as it now is stays. */
+  removeFiles?: boolean;
+  dereference?: boolean;
+}
+
+function factsNow(path: string, { dereference = false }: AfterwardsOptions): FileFacts | undefined {
+  return ignoring(['ENOENT', 'ENOTDIR'], () => quickCalls().look(path, dereference));
+}
+
+function isAsStored({ isFolder, state, ctime }: StoredFile, now: FileFacts, { ignoresCtime = false } = {}): boolean {
+  return stateOf(now) === state && (isFolder || ignoresCtime || String(now.ctimeNs) === ctime);
+}
+
+async function reportChanged(files: StoredFiles, options: AfterwardsOptions, job: Job): Promise<void> {
+  for (const file of files) {
+    await job.pauseIfDue();
+    job.attempt(file.name, 'cannot check', () => {
+      const now = factsNow(file.path, options);
+      if (now && isAsStored(file, now)) return;
+      job.problem(file.name, 'ERR_DIFFERS', `it has ${now ? 'changed' : 'gone'} since it was stored`, 'inexact');
+    });
+  }
+}
+
+class Remover {
+  /** The files of which we have removed a name, which has changed their ctime. */
+  private readonly touched = new Set<string>();
+  private readonly folders: StoredFile[] = [];
+  /** What lies behind a link to a folder was not named, and is not ours to remove. */
+  private followedLink: string | undefined;
+
+  constructor(
+    private readonly options: AfterwardsOptions,
+    private readonly job: Job,
+  ) {}
+
+  async removeAll(files: StoredFiles): Promise<void> {
+    for (const file of files) {
+      await this.job.pauseIfDue();
+      this.job.attempt(file.name, 'cannot remove', () => this.remove(file));
+    }
+    for (const folder of this.folders.reverse()) {
+      await this.job.pauseIfDue();
+      this.job.attempt(folder.name, 'cannot remove', () => removeFolder(folder.path));
+    }
+  }
+
+  private remove(file: StoredFile): void {
+    const path = withoutTrailingSlashes(file.path);
+    if (this.followedLink !== undefined && isInside(path, this.followedLink)) return;
+    const isLink = lookAt(path)?.isSymbolicLink();
+    if (file.isFolder && isLink) this.followedLink = path;
+    const now = factsNow(file.path, this.options);
+    if (!now) return;
+    if (!isAsStored(file, now, { ignoresCtime: this.touched.has(identityOf(now)) })) {
+      return this.job.problem(file.name, 'ERR_CHANGED', 'it has changed since it was stored, so it is kept', 'inexact');
+    }
+    if (file.isFolder && !isLink) this.folders.push(file);
+    else unlinkSync(fsPath(path));
+    if (!file.isFolder && now.nlink > 1) this.touched.add(identityOf(now));
+  }
+}
+
+function removeFolder(path: string): void {
+  try {
+    rmdirSync(fsPath(path.replace(/(?<=.)(\/+\.?)+$/, '')));
+  } catch (error) {
+    if (hasCode(error, 'ENOTEMPTY')) throw new TapeError('ENOTEMPTY', 'it still holds files that were not removed');
+    if (!hasCode(error, 'ENOENT')) throw error;
+  }
+}
+
+export function needsStoredFiles({ verify, removeFiles }: AfterwardsOptions): boolean {
+  return Boolean(verify || removeFiles);
+}
+
+/** Call only when the archive has been stored to its end. */
+export async function afterStoring(
+  files: StoredFiles,
+  target: Target,
+  options: AfterwardsOptions,
+  job: Job,
+): Promise<void> {
+  if (options.verify) await reportChanged(files, options, job);
+  if (!options.removeFiles) return;
+  const fd = descriptorOf(target);
+  // A stream is not closed by us, so nothing has synced the file behind it.
+  if (fd !== undefined && identityOfTarget(target) !== undefined) fdatasyncSync(fd);
+  await new Remover(options, job).removeAll(files);
+}

@@ -1,0 +1,55 @@
+// A folder may say that it is not to be stored, by holding a file of a certain name.
+import { closeSync, constants, openSync, readSync } from 'node:fs';
+import { fsPath } from '../../shared/text/names.js';
+import { childOf, lookAt } from '../system/folders.js';
+
+/** What is left out: all in the folder but the tag (`contents`), all in it (`under`), or the folder too (`all`). */
+export type TagReach = 'contents' | 'under' | 'all';
+
+export interface FolderTag {
+  name: string;
+  reach: TagReach;
+  /** Counts the file only if it starts with this text. */
+  signature?: string;
+}
+
+export interface TagOptions {
+  /** Of the tags that a folder holds, the last in this list decides. */
+  excludeTags?: FolderTag[];
+  /** The same for the CACHEDIR.TAG that marks a cache. */
+  excludeCaches?: TagReach;
+}
+
+export function cacheTag(reach: TagReach): FolderTag {
+  return { name: 'CACHEDIR.TAG', reach, signature: 'Signature: 8a477f597d28d172789f06886806bc55' };
+}
+
+function startsWith(path: string, text: string): boolean {
+  const wanted = Buffer.from(text);
+  const start = Buffer.alloc(wanted.length);
+  const fd = openSync(fsPath(path), constants.O_RDONLY | constants.O_NONBLOCK);
+  try {
+    readSync(fd, start);
+  } finally {
+    closeSync(fd);
+  }
+  return start.equals(wanted);
+}
+
+function holds(folder: string, { name, signature }: FolderTag): boolean {
+  const path = childOf(folder, name);
+  try {
+    const stats = lookAt(path);
+    if (!stats || stats.isSymbolicLink()) return false;
+    return signature === undefined || (stats.isFile() && startsWith(path, signature));
+  } catch {
+    // In doubt, the folder is stored.
+    return false;
+  }
+}
+
+/** Gives the function that finds the tag which decides for a folder. */
+export function tagFinder({ excludeTags = [], excludeCaches }: TagOptions): (folder: string) => FolderTag | undefined {
+  const tags = excludeCaches ? [...excludeTags, cacheTag(excludeCaches)] : excludeTags;
+  return (folder) => tags.findLast((tag) => holds(folder, tag));
+}

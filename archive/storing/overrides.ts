@@ -1,0 +1,55 @@
+// Owners, modes and times that are stored in place of the files' own.
+import { usageError } from '../../shared/system/errors.js';
+import { loadOwners, type Owners } from '../system/accounts.js';
+import { nanosecondsOf, type Member, type Moment } from '../tar/member.js';
+import { parseModeChange } from './mode-changes.js';
+
+export interface OverrideOptions {
+  /** A name, a number, or `NAME:NUMBER`. With a name that this system does not know, each file keeps its number. */
+  owner?: string | number;
+  group?: string | number;
+  /** A mode, or a change of mode as for chmod. */
+  mode?: string | number;
+  mtime?: Moment;
+  /** Sets `mtime` only for files that are newer than it. */
+  clampMtime?: boolean;
+  /** Leaves out the names of users and groups. */
+  numericOwner?: boolean;
+}
+
+const MAX_ID = 2 ** 32 - 1;
+
+interface Account {
+  name: string;
+  id: number | undefined;
+}
+
+function parseAccount(given: string | number, accounts: Owners['users']): Account {
+  const text = String(given);
+  const [, name = '', digits] = /^(?:([^:]*):)?\+?(\d+)$/.exec(text) ?? [];
+  if (digits === undefined && /^[^:]+$/.test(text)) return { name: text, id: accounts.idOf(text) };
+  const id = Number(digits);
+  if (id <= MAX_ID) return { name: name || accounts.nameOf(id), id };
+  throw usageError(`an owner or a group is a name, a number, or NAME:NUMBER, not "${text}"`);
+}
+
+/** Throws if an option is wrong. Undefined if there is nothing to override. */
+export function overridesFor(options: OverrideOptions): ((member: Member) => void) | undefined {
+  const { owner, group, mode, clampMtime, numericOwner } = options;
+  const mtime = nanosecondsOf(options.mtime);
+  if (clampMtime && mtime === undefined) throw usageError('--clamp-mtime needs a date; give it with --mtime');
+  if ([owner, group, mode, mtime].every((value) => value === undefined)) return undefined;
+  const { users, groups } = loadOwners();
+  const user = owner === undefined ? undefined : parseAccount(owner, users);
+  const team = group === undefined ? undefined : parseAccount(group, groups);
+  const modeText = typeof mode === 'number' ? `=${mode.toString(8)}` : mode;
+  const changeMode = modeText === undefined ? undefined : parseModeChange(modeText, process.umask());
+  return (member) => {
+    member.uid = user?.id ?? member.uid;
+    member.gid = team?.id ?? member.gid;
+    if (user && !numericOwner) member.user = user.name;
+    if (team && !numericOwner) member.group = team.name;
+    if (changeMode) member.mode = changeMode(member.mode, member.type === 'directory');
+    if (mtime !== undefined && (!clampMtime || member.mtime > mtime)) member.mtime = mtime;
+  };
+}

@@ -1,0 +1,11 @@
+import { usageError } from '../shared/system/errors.js';
+
+/** Takes any abbreviation that fits only one meaning, in any case. */
+export function keywordIn<T>(meanings: Record<string, T>, text: string, flag: string): T {
+  const typed = text.toLowerCase();
+  const keywords = Object.keys(meanings);
+  const fitting = keywords.includes(typed) ? [typed] : keywords.filter((keyword) => keyword.startsWith(typed));
+  const meant = new Set(fitting.map((keyword) => meanings[keyword] as T));
+  if (meant.size === 1 && typed !== '') return [...meant][0] as T;
+  throw usageError(`${flag} takes one of ${keywords.join(', ')}, not "${text}"`);
+}

@@ -1,0 +1,47 @@
+import { WARNINGS, type Warning, type Warnings } from '../../../archive/warnings.js';
+import { keywordIn } from '../../keywords.js';
+import type { Given } from '../arguments.js';
+import type { Context, TarOptions } from './context.js';
+
+const OURS = (Object.keys(WARNINGS) as Warning[]).filter((kind) => kind !== 'omitted-dir');
+const WHEN_VERBOSE: Warning[] = ['cachedir', 'existing-file', 'file-unchanged'];
+/** GNU tar's keywords for remarks that we never make. */
+// prettier-ignore
+const NEVER_SAID = [
+  'alone-zero-block', 'bad-dumpdir', 'contiguous-cast', 'decompress-program', 'filename-with-nuls', 'missing-zero-blocks',
+  'new-directory', 'record-size', 'rename-directory', 'symlink-cast', 'timestamp',
+];
+const KEYWORDS: Record<string, Warning[]> = {
+  all: OURS,
+  ...Object.fromEntries(OURS.map((kind) => [kind, [kind]])),
+  ...Object.fromEntries(NEVER_SAID.map((keyword) => [keyword, []])),
+};
+const TOTALS_SIGNALS = { hup: 'SIGHUP', int: 'SIGINT', quit: 'SIGQUIT', usr1: 'SIGUSR1', usr2: 'SIGUSR2' } as const;
+
+function warningsOf(given: Given): Warnings {
+  const warnings: Warnings = { 'omitted-dir': given.has('show-omitted-dirs') };
+  for (const kind of WHEN_VERBOSE) warnings[kind] = given.has('verbose');
+  for (const typed of given.all('warning')) {
+    const keyword = typed === 'none' ? 'no-all' : typed;
+    const kinds = keywordIn(KEYWORDS, keyword.replace(/^no-/, ''), '--warning');
+    for (const kind of kinds) warnings[kind] = !keyword.startsWith('no-');
+  }
+  return warnings;
+}
+
+/** 1 names each member, 2 gives its details, and 3 its attributes and listing. */
+export function detailOf({ given, operation }: Context, hasNames: boolean): number {
+  const showsAnyway = operation === 'list' || (operation === 'test-label' && !hasNames);
+  if (given.has('utc') && operation !== 'test-label') return 2;
+  return given.all('verbose').length + Number(showsAnyway);
+}
+
+/** The signals on which the totals are printed. */
+export function totalsSignals(given: Given): NodeJS.Signals[] {
+  const names = given.all('totals').filter(Boolean);
+  return names.map((name) => keywordIn(TOTALS_SIGNALS, name.replace(/^SIG/i, ''), '--totals'));
+}
+
+export function messageOptions({ given }: Context): TarOptions {
+  return { warnings: warningsOf(given) };
+}

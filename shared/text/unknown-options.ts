@@ -1,0 +1,31 @@
+/** Has an entry for each option of these types. The compiler keeps it complete. */
+export type OptionNames<Options> = Record<keyof Options, true>;
+
+/** A program may make the same call in a loop. */
+const warnedOf = new Set<string>();
+
+/** Whether one or two slips of the hand turn one word into the other. */
+function isNear(typed: string, known: string, slips = 2): boolean {
+  if (typed === known) return true;
+  if (typed[0] === known[0]) return isNear(typed.slice(1), known.slice(1), slips);
+  if (slips === 0) return false;
+  const rests = [
+    [typed.slice(1), known],
+    [typed, known.slice(1)],
+    [typed.slice(1), known.slice(1)],
+  ] as const;
+  return rests.some(([a, b]) => isNear(a, b, slips - 1));
+}
+
+/** A warning and no error, since a program may keep settings of its own in the same object. */
+export function warnOfUnknown(options: object | undefined, known: object): void {
+  for (const name of Object.keys(options ?? {})) {
+    if (Object.hasOwn(known, name) || warnedOf.has(name)) continue;
+    warnedOf.add(name);
+    const meant = Object.keys(known).find((candidate) => isNear(name.toLowerCase(), candidate.toLowerCase()));
+    const hint = meant ? `; did you mean "${meant}"?` : '';
+    process.emitWarning(`Tapewire has no option ${JSON.stringify(name)}, and ignores it${hint}`, {
+      code: 'TAPEWIRE_UNKNOWN_OPTION',
+    });
+  }
+}
