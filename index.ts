@@ -5,7 +5,14 @@ export { createArchive, type CreateOptions } from './archive/create.js';
 export { deleteFromArchive, type DeleteOptions } from './archive/delete.js';
 export { extractArchive, type ExtractOptions } from './archive/extract.js';
 export type { ArchiveFormat, Member, MemberType } from './archive/tar/member.js';
-export { IncompleteError, type Entry, type Problem, type Progress, type RecordCount } from './archive/job.js';
+export {
+  IncompleteError,
+  type Action,
+  type Entry,
+  type Problem,
+  type Progress,
+  type RecordCount,
+} from './archive/job.js';
 export { listArchive, readLabel } from './archive/list.js';
 export type { MemberName } from './archive/member-choice.js';
 export type { ReadOptions } from './archive/open-archive.js';

@@ -7,13 +7,14 @@ import { wholeObjectOf } from './extract.js';
 import { Job, type Progress } from './job.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
+import { codesByName, transformedListing } from './renaming/listings.js';
 import { ContentComparer } from './restoring/content-comparer.js';
 import { Destination, type DestinationOptions } from './restoring/destination.js';
 import { MetadataSetter } from './restoring/metadata.js';
 import { PerFolder } from './restoring/per-folder.js';
 import { openUnseen } from './system/access-times.js';
 import { splitDevice } from './system/file-calls.js';
-import { linkTargetOf, typeOf } from './system/folders.js';
+import { linkTargetOf, namesIn, typeOf } from './system/folders.js';
 import { isVolumeHeader, toPrecisionOf, type Member } from './tar/member.js';
 import type { TarReader } from './tar/reader.js';
 
@@ -86,6 +87,14 @@ class Comparer {
       yield 'the device number differs';
     }
     if (type === 'file') yield* this.fileDifferences(member, stats);
+    if (member.listing && !this.matchesListing(member, path)) yield 'the list of its files differs';
+  }
+
+  private matchesListing({ name, listing = [] }: Member, folder: string): boolean {
+    const { transform } = this.destination.names;
+    const listed = codesByName(transform ? transformedListing(listing, name, transform, this.job) : listing);
+    const present = namesIn(folder);
+    return present.length === listed.size && present.every((child) => listed.has(child));
   }
 
   private *fileDifferences(member: Member, stats: BigIntStats): Generator<string, void, void> {

@@ -82,7 +82,7 @@ export async function writeArchive(
 /** Gives the function that keeps the file which a volume is about to replace, if that is asked for. */
 function keeperOfOldArchives(options: CreateOptions, job: Job): OwnOpening['beforeReplacing'] {
   if (!options.backup) return undefined;
-  const copies = new OldCopies(options);
+  const copies = new OldCopies(options, job);
   return (address) => {
     const isElsewhere = parseAddress(address, options.forceLocal).remote !== undefined || isImageName(address);
     if (isElsewhere) job.notice(`${address} is a tape or is remote, so no backup of it is kept`);

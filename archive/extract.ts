@@ -68,7 +68,7 @@ async function checksIfLabelled(archive: OpenArchive, job: Job): Promise<BackupC
 /** Asks, if that is wanted, and shows the member. One whose whole name is stripped away is passed in silence. */
 async function isAdmitted(member: Member, archive: OpenArchive, { confirm }: ExtractOptions): Promise<boolean> {
   const name = archive.names.nameFor(member.name);
-  if (name === undefined || (confirm && !(await confirm(name)))) return false;
+  if (name === undefined || (confirm && !(await confirm(name, 'extract')))) return false;
   archive.announce(member);
   return true;
 }

@@ -39,6 +39,9 @@ export interface RecordCount {
   records: number;
 }
 
+/** What is done to a file beside storing and restoring it. */
+export type Action = { kind: 'verify' | 'delete'; name: string } | { kind: 'backup'; name: string; copy: string };
+
 export interface JobOptions {
   signal?: AbortSignal;
   onProgress?: (progress: Readonly<Progress>) => void;
@@ -49,8 +52,9 @@ export interface JobOptions {
   onEnd?: (block: number) => void;
   /** The work waits for it, so it can serve as a checkpoint. It may be called once for many records. */
   onRecords?: (count: RecordCount) => void | Promise<void>;
-  /** Asked before each file is stored or restored, as by `tar -w`. A folder that is declined is not entered. */
-  confirm?: (name: string) => boolean | Promise<boolean>;
+  onAction?: (action: Action) => void;
+  /** Asked before each file is stored, restored, or deleted by a listing. A folder that is not stored is not entered. */
+  confirm?: (name: string, action: 'add' | 'extract' | 'delete') => boolean | Promise<boolean>;
   onProblem?: (problem: Problem) => void;
   /** Remarks that are no loss, such as a leading slash that was dropped. */
   onNotice?: (text: string) => void;
@@ -116,6 +120,14 @@ export class Job {
   member(member: Member): void {
     this.progress.members++;
     this.options.onMember?.(member);
+  }
+
+  act(action: Action): void {
+    this.options.onAction?.(action);
+  }
+
+  async mayDelete(name: string): Promise<boolean> {
+    return (await this.options.confirm?.(name, 'delete')) ?? true;
   }
 
   mute(code: NoticeCode): void {

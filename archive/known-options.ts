@@ -44,7 +44,7 @@ const ARCHIVE_OPTIONS: OptionNames<AppendOptions & CompareOptions & CreateOption
   newerMtime: true,
   nextVolume: true,
   numericOwner: true,
-  onBackup: true,
+  onAction: true,
   onEnd: true,
   onEntry: true,
   onMember: true,

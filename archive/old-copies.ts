@@ -3,6 +3,7 @@ import { renameSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { usageError } from '../shared/system/errors.js';
 import { fsPath } from '../shared/text/names.js';
+import type { Job } from './job.js';
 import { namesIn } from './system/folders.js';
 
 export interface OldCopyOptions {
@@ -13,7 +14,6 @@ export interface OldCopyOptions {
   backup?: 'simple' | 'numbered' | 'existing';
   /** In place of the `~` of a simple copy. */
   suffix?: string;
-  onBackup?: (name: string, copy: string) => void;
 }
 
 const NUMBERED = /^(.*)\.~([1-9]\d{0,14})~$/s;
@@ -30,13 +30,16 @@ export class OldCopies {
   /** By folder and name. Listing a folder again for each file would take quadratic time. */
   private readonly highestNumbers = new Map<string, Map<string, number>>();
 
-  constructor(private readonly options: OldCopyOptions) {}
+  constructor(
+    private readonly options: OldCopyOptions,
+    private readonly job: Job,
+  ) {}
 
   /** Renames the file. `shownAs` is its name for the user. */
   keep(path: string, shownAs: string): void {
     const ending = this.endingFor(path);
     renameSync(fsPath(path), fsPath(path + ending));
-    this.options.onBackup?.(shownAs, shownAs + ending);
+    this.job.act({ kind: 'backup', name: shownAs, copy: shownAs + ending });
   }
 
   /** Call for each name that is made, as it may be one that a copy would otherwise get. */

@@ -3,7 +3,7 @@ import { lstatSync } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
-import { NAME_CODES, transformedListing } from '../renaming/listings.js';
+import { codesByName, NAME_CODES, transformedListing } from '../renaming/listings.js';
 import type { Destination } from '../restoring/destination.js';
 import { childOf, namesIn, removeTree } from '../system/folders.js';
 import type { Member } from '../tar/member.js';
@@ -32,13 +32,12 @@ export async function applyListing(member: Member, folder: string, destination: 
   destination.checkWayTo(childOf(folder, 'any'));
   const own = lstatSync(fsPath(folder));
   if (!own.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
-  const codes = new Map(
-    listing.filter((entry) => NAME_CODES.includes(entry.charAt(0))).map((entry) => [entry.slice(1), entry[0]]),
-  );
+  const codes = codesByName(listing);
   for (const child of namesIn(folder)) {
     const path = childOf(folder, child);
     await job.completes(childOf(name, child), 'cannot delete', async () => {
-      if (belongs(path, codes.get(child))) return;
+      if (belongs(path, codes.get(child)) || !(await job.mayDelete(destination.nameOf(path)))) return;
+      job.act({ kind: 'delete', name: destination.nameOf(path) });
       destination.forget();
       await removeTree(path, job, own.dev);
     });

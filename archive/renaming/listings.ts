@@ -8,6 +8,12 @@ import type { NameTransform } from './transform.js';
 /** GNU's code letters for a file that is stored, one that is unchanged, and a folder. */
 export const NAME_CODES = ['Y', 'N', 'D'];
 
+/** The names in a listing, each with its code letter. */
+export function codesByName(listing: string[]): Map<string, string> {
+  const entries = listing.filter((entry) => NAME_CODES.includes(entry.charAt(0)));
+  return new Map(entries.map((entry) => [entry.slice(1), entry.charAt(0)]));
+}
+
 function lastComponentOf(name: string): string {
   const whole = withoutTrailingSlashes(name);
   return whole.slice(whole.lastIndexOf('/') + 1);
@@ -23,13 +29,13 @@ export function transformedListing(listing: string[], folder: string, transform:
   const newFolder = transform(withoutTrailingSlashes(folder), 'member');
   const renames = listing.filter((entry) => !NAME_CODES.includes(entry.charAt(0)));
   const names: string[] = [];
-  for (const entry of listing.filter((candidate) => NAME_CODES.includes(candidate.charAt(0)))) {
-    const newName = transform(childOf(folder, entry.slice(1)), 'member');
+  for (const [name, code] of codesByName(listing)) {
+    const newName = transform(childOf(folder, name), 'member');
     const child = lastComponentOf(newName);
     if (normalize(newName) !== join(newFolder, child)) {
       job.notice('the transform moves files between folders, so an incremental restore may delete them');
     }
-    names.push(entry.charAt(0) + child);
+    names.push(code + child);
   }
   return [...renames, ...inByteOrder(names)];
 }

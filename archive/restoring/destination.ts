@@ -56,6 +56,12 @@ export class Destination {
     return NEEDS_TIDYING.test(plain) ? this.tidyPathFor(name) : childOf(this.root, plain);
   }
 
+  /** A path as the user would name it, from the folder that is worked in. */
+  nameOf(path: string): string {
+    const start = childOf(this.root, '');
+    return path.startsWith(start) ? path.slice(start.length) : path;
+  }
+
   /** The folder that a link leads to; undefined if that may not be written to. */
   folderBehind(link: string): string | undefined {
     return this.mayLeadOut(link) ? undefined : realPathOf(link);

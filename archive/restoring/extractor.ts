@@ -3,6 +3,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import { applyListing } from '../incremental/apply-listing.js';
 import type { Job } from '../job.js';
+import { OldCopies } from '../old-copies.js';
 import { makeNode, syncFileSystem } from '../system/file-calls.js';
 import { areOneFile, lookAt, TYPE_BITS } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
@@ -51,7 +52,8 @@ export class Extractor {
     this.destination = new Destination(options, job);
     this.metadata = new MetadataSetter(options, job, rules);
     this.oldFiles = new OldFiles(options, job);
-    this.placer = new Placer(this.destination, rules.removeFolder ?? ((path) => this.removeFolder(path)), options);
+    const removeFolder = rules.removeFolder ?? ((path): void => this.removeFolder(path));
+    this.placer = new Placer(this.destination, removeFolder, options.backup && new OldCopies(options, job));
     const { destination, metadata, oldFiles, placer, setAside } = this;
     this.folders = new FolderMaker({ destination, metadata, oldFiles, placer, setAside }, options, job);
   }

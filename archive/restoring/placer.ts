@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { hasCode, ignoring } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
-import { OldCopies, type OldCopyOptions } from '../old-copies.js';
+import type { OldCopies } from '../old-copies.js';
 import { lookAt, unusedNameBeside } from '../system/folders.js';
 import type { Destination } from './destination.js';
 
@@ -13,16 +13,12 @@ export interface Begun<T> {
 
 /** Gives new objects their names. What had the name stays until the new one is whole. */
 export class Placer {
-  private readonly copies: OldCopies | undefined;
-
   /** `removeFolder` takes away a folder that is in the way, or throws. */
   constructor(
     private readonly destination: Destination,
     private readonly removeFolder: (path: string) => void,
-    options: OldCopyOptions,
-  ) {
-    this.copies = options.backup && new OldCopies(options);
-  }
+    private readonly copies: OldCopies | undefined,
+  ) {}
 
   /** Makes the object at `path`, or beside it if that is taken. */
   begin<T>(path: string, make: (at: string) => T): Begun<T> {
@@ -47,7 +43,7 @@ export class Placer {
       const old = lookAt(path);
       if (old && !old.isFile()) this.destination.forget();
       if (old?.isDirectory()) this.removeFolder(path);
-      else if (old) this.keepCopy(path);
+      else if (old) this.copies?.keep(path, this.destination.nameOf(path));
       fs.renameSync(fsPath(at), fsPath(path));
       // A rename between two names of one file does nothing.
       if (old) ignoring(['ENOENT'], () => fs.unlinkSync(fsPath(at)));
@@ -87,13 +83,8 @@ export class Placer {
 
   /** Makes room for a folder. */
   removeNonFolder(path: string): void {
-    if (!this.keepCopy(path)) fs.unlinkSync(fsPath(path));
+    if (this.copies) this.copies.keep(path, this.destination.nameOf(path));
+    else fs.unlinkSync(fsPath(path));
     this.destination.forget();
-  }
-
-  private keepCopy(path: string): boolean {
-    const { root } = this.destination;
-    this.copies?.keep(path, path.startsWith(`${root}/`) ? path.slice(root.length + 1) : path);
-    return this.copies !== undefined;
   }
 }

@@ -6,7 +6,7 @@ import { descriptorOf, identityOf, identityOfTarget } from '../../shared/system/
 import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { withoutTrailingSlashes } from '../patterns.js';
-import { lookAt, type FileFacts } from '../system/folders.js';
+import { childOf, lookAt, type FileFacts } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
 import { stateOf, type StoredFile, type StoredFiles } from './stored-files.js';
 
@@ -29,6 +29,7 @@ function isAsStored({ isFolder, state, ctime }: StoredFile, now: FileFacts, { ig
 async function reportChanged(files: StoredFiles, options: AfterwardsOptions, job: Job): Promise<void> {
   for (const file of files) {
     await job.pauseIfDue();
+    job.act({ kind: 'verify', name: file.isFolder ? childOf(file.name, '') : file.name });
     job.attempt(file.name, 'cannot check', () => {
       const now = factsNow(file.path, options);
       if (now && isAsStored(file, now)) return;

@@ -136,7 +136,7 @@ export class TreeWalk {
     const { job } = this;
     this.visits++;
     if (this.visits % VISITS_BETWEEN_PAUSES === 0) await job.pauseIfDue();
-    if (this.options.confirm && !(await this.options.confirm(typed))) return false;
+    if (this.options.confirm && !(await this.options.confirm(typed, 'add'))) return false;
     const name = typed.slice(this.unsafeStart) || '.';
     let stats: FileFacts;
     try {

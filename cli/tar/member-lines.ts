@@ -1,5 +1,5 @@
 import { asksForAttributes, chosenAttributes } from '../../archive/attributes/choice.js';
-import type { Entry } from '../../archive/job.js';
+import type { Action, Entry } from '../../archive/job.js';
 import { splitTime, type Member, type MemberType } from '../../archive/tar/member.js';
 import { printable, quotedName } from '../../shared/text/quoting.js';
 import { formatDate } from '../dates.js';
@@ -70,6 +70,12 @@ function attributeSign(lines: string[]): string {
   if (has('a')) return '+';
   if (has('s')) return '.';
   return has('x') ? '*' : ' ';
+}
+
+export function actionLine(action: Action): string {
+  const name = quotedName(action.name);
+  if (action.kind === 'backup') return `Renaming ‘${name}’ to ‘${quotedName(action.copy)}’`;
+  return action.kind === 'verify' ? `Verify ${name}` : `tapewire: Deleting ‘${name}’`;
 }
 
 /** Lines in the layout of `tar -v`, whose columns only ever widen. */

@@ -7,7 +7,7 @@ import { LineOutput } from '../line-output.js';
 import { complain } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
 import { IndexFile } from './index-file.js';
-import { MemberLines } from './member-lines.js';
+import { actionLine, MemberLines } from './member-lines.js';
 import type { TarOptions } from './options/context.js';
 import { detailOf } from './options/messages.js';
 import { readsArchive, type TarRequest } from './request.js';
@@ -113,7 +113,7 @@ export class Report {
       onEntry(entry) {
         for (const line of lines.linesFor(entry)) output.line(line);
       },
-      onBackup: (name, copy) => output.line(`Renaming ‘${quotedName(name)}’ to ‘${quotedName(copy)}’`),
+      onAction: (action) => output.line(actionLine(action)),
     };
   }
 }

@@ -34,8 +34,7 @@ async function recordCounter(invocation: Invocation): Promise<TarOptions['onReco
 }
 
 function confirmer({ request, report, signal }: Invocation): TarOptions['confirm'] {
-  const action = request.operation === 'extract' ? 'extract' : 'add';
-  return async (name) => {
+  return async (name, action) => {
     const { ask } = await import('../terminal.js');
     report.pause();
     const answer = await ask(`${action} ‘${name}’? `, { signal, stdinIsFree: stdinIsFree(request) });

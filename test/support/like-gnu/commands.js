@@ -95,9 +95,11 @@ function drawOverrides(draw) {
   draw.transform(6);
 }
 
-function drawChoices(draw, { isIncremental }) {
+function drawChoices(draw, { isIncremental, isPlain }) {
   draw.exclusions(4);
-  const reaches = ['', '-under', '-all'];
+  // Under -g, GNU tar enters no folder after --wildcards, and lists a tag alone, so that a restore deletes the rest.
+  if (isIncremental) draw.words = draw.words.filter((word) => word !== '--wildcards');
+  const reaches = isIncremental ? ['-under', '-all'] : ['', '-under', '-all'];
   draw.maybe(6, ...reaches.map((reach) => `--exclude-caches${reach}`));
   draw.maybe(8, ...reaches.map((reach) => `--exclude-tag${reach}=SKIP`));
   if (!isIncremental) draw.maybe(8, ...DATES.map((date) => `--newer-mtime=${date}`), '--newer=1 year', '-N3 weeks ago');
@@ -112,15 +114,18 @@ function drawChoices(draw, { isIncremental }) {
     '-k',
     '--atime-preserve',
   );
-  draw.maybe(10, '--hard-dereference', '--numeric-owner', '--ignore-failed-read', '-P');
+  // To us, a file that the format cannot hold is no failed read.
+  draw.maybe(6, '--hard-dereference', '--numeric-owner', '-P', isPlain ? '-l' : '--ignore-failed-read');
 }
 
 function drawMessages(draw, { hasBlocks }) {
   // With --mtime, GNU tar shows a time that it does not store.
-  draw.maybe(2, '-v', '-v', ...(draw.has('--mtime') ? [] : ['-vv', '--utc']));
-  draw.maybe(6, '--show-transformed-names');
+  // With -W, it shows the details twice.
+  draw.maybe(2, '-v', '-v', ...(draw.has('--mtime', '-W') ? [] : ['-vv', '--utc']));
+  // In pax, GNU tar shows a name of its own making for a file with holes.
+  if (!draw.has('-S')) draw.maybe(6, '--show-transformed-names');
   draw.maybe(12, '--index-file=../index');
-  if (hasBlocks) draw.maybe(8, '-R');
+  if (hasBlocks && !draw.has('-W')) draw.maybe(8, '-R');
 }
 
 /** Gives the names, and the list that -T may read. */
@@ -163,15 +168,15 @@ function drawCreate(random, onTape) {
   const isIncremental =
     !format.isPlain && Boolean(draw.maybe(6, '-g../snapshot', ['-g../snapshot', '--no-check-device']));
   // An incremental archive has its members in another order, so another name of a file may hold its data.
-  const entries = treePlan(random, { longNames: !format.isPlain, hardLinks: !isIncremental });
+  const entries = treePlan(random, { longNames: !format.isPlain, hardLinks: !isIncremental && draw.chance(2) });
   if (!format.isPlain) {
     draw.maybe(8, '-Vset');
     // GNU tar cannot always read its own holes back from several volumes.
     if (!format.hasVolumes) draw.maybe(6, '-S');
   }
-  drawChoices(draw, { isIncremental });
+  drawChoices(draw, { ...format, isIncremental });
   // With GNU tar, -W takes a changed owner, time or name for a difference, and cannot read other archives back.
-  const mayVerify = !format.compressor && !format.hasVolumes && !onTape && !isIncremental;
+  const mayVerify = !format.compressor && !format.hasVolumes && !onTape && !isIncremental && !draw.has('-V');
   const verifies = mayVerify && draw.maybe(10, '-W');
   if (!verifies) drawOverrides(draw);
   const removes = !verifies && !isIncremental && Boolean(draw.maybe(8, '--remove-files'));
@@ -179,7 +184,7 @@ function drawCreate(random, onTape) {
   if (!removes && !isIncremental && !verifies) draw.maybe(8, '-h');
   const hasOwnLayout = format.isPax || format.hasVolumes || isIncremental || draw.has('-S');
   drawMessages(draw, { hasBlocks: !hasOwnLayout });
-  if (!hasOwnLayout) draw.maybe(6, '--totals', ['--checkpoint=2', '--checkpoint-action=echo=%s %u']);
+  if (!hasOwnLayout && !verifies) draw.maybe(6, '--totals', ['--checkpoint=2', '--checkpoint-action=echo=%s %u']);
   const { names, list } = verifies
     ? { names: ['top', 'other'], list: [] }
     : drawSources(draw, entries, { isIncremental, removes });
@@ -197,13 +202,14 @@ function drawSequel(random, create, onTape) {
   if (create.isPax) return undefined;
   draw.maybe(2, '-v');
   const files = entries.filter(({ kind }) => kind === 'file').map(({ path }) => path);
-  // GNU tar cannot go back on a tape whose records it has to read through rmt.
-  if (onTape || files.length === 0) return undefined;
+  if (files.length === 0) return undefined;
   const isPlainlyNamed = !options.some((word) => /^--(transform|mtime)/.test(word));
+  // We do not delete the member that holds a hard link's data.
+  const mayHaveLinks = names.length > 1 || options.includes('-h') || entries.some(({ kind }) => kind === 'hardlink');
   const operations = [
     ['-r', '--sort=name', 'other'],
     ['-A', '../extra.tar'],
-    ['--delete', random.pick(['other', './other', 'top/lib'])],
+    ...(mayHaveLinks || onTape ? [] : [['--delete', random.pick(['other', './other', 'top/lib'])]]),
     ...(isPlainlyNamed ? [['-u', ...new Set([random.pick(files), random.pick(files)])]] : []),
   ];
   const [operation, ...rest] = random.pick(operations);
@@ -214,18 +220,28 @@ function drawSequel(random, create, onTape) {
 function drawRestoring(draw, { isIncremental }, members) {
   const policies = ['--skip-old-files', '--keep-newer-files', '--overwrite', '--overwrite-dir'];
   // GNU tar also removes what it has just restored, if a folder comes again.
-  if (new Set(members).size === members.length) policies.push('-U', '--recursive-unlink');
+  const hasRepeats = new Set(members).size < members.length;
+  if (!hasRepeats) policies.push('-U', '--recursive-unlink');
   if (isIncremental && draw.chance(2)) draw.words.push('-G');
   else draw.maybe(2, '-k', ...policies);
   draw.maybe(6, '--keep-directory-symlink');
-  draw.maybe(6, '--backup', '--backup=numbered', '--backup=simple', '--suffix=.old', '--backup=off');
+  if (!hasRepeats) draw.maybe(6, '--backup', '--backup=numbered', '--backup=simple', '--suffix=.old', '--backup=off');
   draw.maybe(6, '-m');
   draw.maybe(4, '-p', '--no-same-permissions');
   draw.maybe(4, '--no-same-owner', '-o', '--numeric-owner', ...(IS_ROOT ? ['--same-owner'] : []));
 }
 
+/** To GNU tar, a name is not found if an earlier one has matched all its members. */
+function namesInTwoFolders(random, members) {
+  const files = members.filter((name) => /^[^[]*[^/[\]]$/.test(name));
+  if (files.length < 2) return ['-C', 'elsewhere'];
+  const first = random.pick(files);
+  const second = random.pick(files.filter((name) => name.toLowerCase() !== first.toLowerCase())) ?? 'missing';
+  return [first, '-C', 'elsewhere', second];
+}
+
 /** `members` are the archive's names. Gives the words that follow the archive's address. */
-export function drawReading(seed, create, members) {
+export function drawReading(seed, create, { members, hasLinks }) {
   const draw = new Draw(seeded(`reading ${seed}`));
   const { random } = draw;
   const operation = random.pick([
@@ -241,11 +257,12 @@ export function drawReading(seed, create, members) {
     '--to-command',
     '--test-label',
   ]);
-  if (operation === '--test-label')
+  if (operation === '--test-label') {
     return {
       operation,
       words: ['--test-label', ...random.pick([[], ['set'], ['s', 'set Volume 1'], ['--wildcards', 's*']])],
     };
+  }
   draw.words.push(
     ...(operation === '--to-command'
       ? ['-x', '--to-command=echo "$TAR_FILENAME $TAR_SIZE $TAR_MODE $TAR_UID $TAR_MTIME"; cksum']
@@ -253,16 +270,23 @@ export function drawReading(seed, create, members) {
   );
   if (operation === '-x') drawRestoring(draw, create, members);
   drawMessages(draw, { hasBlocks: !create.hasVolumes });
-  draw.maybe(10, '--full-time', '--show-omitted-dirs', '-B', '--totals', '--totals');
-  draw.exclusions(6);
+  // GNU tar does not count the first record of a later volume.
+  draw.maybe(6, '--full-time', '--show-omitted-dirs', '-B', create.hasVolumes ? '-s' : '--totals');
+  // We restore a hard link only with its data. GNU tar cannot restore one under a top level.
+  const mayChoose = !hasLinks || operation === '-t' || operation === '-d';
+  if (mayChoose) draw.exclusions(4);
   if (operation !== '-d') {
-    draw.transform(8);
-    draw.maybe(8, '--strip-components=1', '--strip-components=2', '--one-top-level=all');
+    // Of two members for one folder, GNU tar may give a renamed one the metadata of the first.
+    if (new Set(members).size === members.length) draw.transform(8);
+    draw.maybe(8, '--strip-components=1', '--strip-components=2', ...(hasLinks ? [] : ['--one-top-level=all']));
   }
-  const hasNames = members.length > 0 && draw.chance(3);
+  const hasNames = members.length > 0 && mayChoose && draw.chance(2);
   if (hasNames) {
     draw.matchFlags(5);
     draw.maybe(8, '--no-recursion');
+    if (operation === '-x' && draw.chance(3)) {
+      return { operation, words: [...draw.words, ...namesInTwoFolders(random, members)] };
+    }
     const name = random.pick(members);
     draw.words.push(random.pick([name, name, name, basename(name), 'top/*', '*.txt', 'TOP', 'missing']));
   }
@@ -278,7 +302,7 @@ export function drawPlay(seed) {
     create,
     sequel: drawSequel(random, create, onTape),
     changed: create.entries.filter(({ kind }) => kind === 'file' && random.below(3) === 0),
-    obstacles: random.below(3) > 0 ? obstaclePlan(random, create.entries) : [],
+    obstacles: obstaclePlan(random, create.entries),
     oursWritesLast: random.below(2) === 0,
     usesVariable: random.below(8) === 0,
   };

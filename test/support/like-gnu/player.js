@@ -72,10 +72,16 @@ class Stage {
 
 /** Each words a difference in its own way, and only GNU tar names the folders that it makes on the way to a member. */
 const OWN_WORDS = /: .*(differs?|does not exist|linked to .*)$| Creating directory: /;
+/** We show a label once, as the archive is begun. */
+const LATER_LABEL = /^Verify set|set Volume (?!1\b)/;
 const LABEL = /(^| )set( Volume \d+)?(--Volume Header--)?$/;
 
 /** A label has the time of its writing. */
 const withoutLabelTime = (line) => line.replace(/^(block \d+: )?V-.* (\S+( Volume \d+)?--Volume Header--)$/, '$1$2');
+
+function withoutOwnParts(line) {
+  return withoutLabelTime(line).replace(/^\w+: Deleting ‘(\.\/)*/, 'Deleting ‘');
+}
 
 async function membersOn(stage) {
   const { isIncremental, options } = stage.play.create;
@@ -96,7 +102,7 @@ async function membersOn(stage) {
 }
 
 function outcomeOfWriting({ status, lines, counts }, { isIncremental }) {
-  const shown = lines.map(withoutLabelTime);
+  const shown = lines.filter((line) => !LATER_LABEL.test(line)).map(withoutLabelTime);
   return { status, counts, lines: isIncremental ? shown.map((line) => line.replace(/ +/g, ' ')).sort() : shown };
 }
 
@@ -133,19 +139,43 @@ async function write(stage, program, said) {
 
 async function read(stage, program, { operation, words }, said) {
   const { create, obstacles, onTape } = stage.play;
-  build(stage.target, obstacles, { attributes: false });
+  const overwrites = words.includes('--overwrite');
+  // With --overwrite, GNU tar does not replace an empty folder by a file.
+  const staysInTheWay = overwrites ? obstacles.filter(({ blocksFile }) => blocksFile) : [];
+  const contents = staysInTheWay.map((folder) => ({ ...folder, path: `${folder.path}/inner` }));
+  build(stage.target, [...obstacles, ...contents], { attributes: false });
   const cwd = operation === '-d' && fs.existsSync(stage.source) ? stage.source : stage.target;
   const flags = [...create.blocking, ...(create.hasVolumes ? ['-M'] : [])];
-  if (create.compressor && (onTape || create.compressor.startsWith('-I'))) flags.push(create.compressor);
+  if (create.compressor && (onTape || /^(-I|--lzma)/.test(create.compressor))) flags.push(create.compressor);
   // We restore attributes unasked.
   if (operation === '-x' && create.isPax) flags.push('--xattrs', '--xattrs-include=*');
   if (operation === '-x' && create.options.includes('--acls')) flags.push('--acls');
-  const { status, lines, counts, stderr } = await stage.tar(program, [...flags, ...words], cwd);
+  const { lines, counts, stderr, ...ending } = await stage.tar(program, [...flags, ...words], cwd);
   said.push(stderr);
+  // With --keep-newer-files, GNU tar only warns of a member that it cannot restore because a file is in the way.
+  const status = operation === '-x' && stderr.includes('Warning: Cannot stat: Not a directory') ? 2 : ending.status;
   // Whether GNU tar shows a pax label depends on the member that it shows first.
   const mayHideLabel = create.isPax && operation !== '--test-label';
   const shown = lines.filter((line) => !OWN_WORDS.test(line) && !(mayHideLabel && LABEL.test(line)));
-  return { status, counts, lines: shown.map(withoutLabelTime), tree: factsOf(stage.target, stage.startedAt) };
+  // We write a file beside the old one first, which changes the time of their folder.
+  const tree = factsOf(stage.target, stage.startedAt, { folderTimes: !overwrites && status === 0 });
+  return { status, counts, lines: shown.map(withoutOwnParts), tree };
+}
+
+async function survey(stage) {
+  const names = await stage.inspect('-t', '--quoting-style=literal');
+  const details = await stage.inspect('-tv');
+  const members = String(names.bytes)
+    .split('\n')
+    .filter((name) => name !== '' && !LABEL.test(name));
+  return { members, hasLinks: /^h/m.test(details.bytes) };
+}
+
+/** Once a folder could not be removed, GNU tar forgets some of the files that it has stored. */
+function allowForLeftovers({ gnu, ours }, { removes }) {
+  if (!removes || gnu.create.status === 0) return;
+  ours.source = Object.keys(ours.source);
+  gnu.source = Object.keys(gnu.source).filter((name) => ours.source.includes(name));
 }
 
 /** Gives what was seen of each program, and a description for when the two differ. */
@@ -157,10 +187,8 @@ export async function playBoth(seed, server) {
   for (const program of play.oursWritesLast ? ['gnu', 'ours'] : ['ours', 'gnu']) {
     seen[program] = await write(stage, program, said[program]);
   }
-  const members = String((await stage.inspect('-t', '--quoting-style=literal')).bytes)
-    .split('\n')
-    .filter(Boolean);
-  const reading = drawReading(seed, play.create, members);
+  allowForLeftovers(seen, play.create);
+  const reading = drawReading(seed, play.create, await survey(stage));
   for (const program of ['gnu', 'ours']) seen[program].reading = await read(stage, program, reading, said[program]);
   fs.rmSync(stage.root, { recursive: true });
   const commands = [['-c', ...play.create.options, ...play.create.names], play.sequel, reading.words];

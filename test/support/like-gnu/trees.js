@@ -82,17 +82,24 @@ export function treePlan(random, options) {
   return entries;
 }
 
-/** A tree that has some of the same names, as other files, folders and links. */
+/**
+ * A tree that has some of the same names, as other files, folders and links.
+ * It has no set-id bits, which GNU tar may lose or pass on where we restore the stored mode.
+ */
 export function obstaclePlan(random, entries) {
   const obstacles = [withMetadata(random, { path: 'elsewhere', kind: 'folder' })];
+  if (random.below(3) === 0) return obstacles;
   const isFolder = (path) => path === '.' || obstacles.some((entry) => entry.path === path && entry.kind === 'folder');
-  const add = (entry) => obstacles.push(withMetadata(random, { size: 7, ...entry }));
+  const add = (entry) => {
+    const obstacle = withMetadata(random, { size: 7, ...entry });
+    obstacles.push({ ...obstacle, mode: obstacle.mode & 0o1777 });
+  };
   for (const { path, kind } of entries) {
     if (!isFolder(dirname(path)) || random.below(4) === 0) continue;
     const isSame = random.below(6) > 0;
     const isNewFolder = isSame === (kind === 'folder');
     const linkTarget = `${'../'.repeat(path.split('/').length - 1)}elsewhere`;
-    if (isNewFolder) add({ path, kind: 'folder' });
+    if (isNewFolder) add({ path, kind: 'folder', blocksFile: !isSame });
     else add({ path, kind: random.pick(['file', 'file', 'symlink']), target: linkTarget });
     if (isNewFolder && random.below(3) === 0) add({ path: `${path}/stale`, kind: 'file' });
     if (!isNewFolder && random.below(6) === 0) add({ path: `${path}.~2~`, kind: 'file' });
@@ -146,7 +153,7 @@ export function build(root, entries, options) {
 }
 
 /** Every fact of a tree. A time since `since` is given as "new", as it differs from run to run. */
-export function factsOf(root, since) {
+export function factsOf(root, since, { folderTimes = true } = {}) {
   if (!fs.existsSync(root)) return 'gone';
   const facts = describeTree(root, { owners: true });
   for (const name of Object.keys(facts)) {
@@ -156,9 +163,10 @@ export function factsOf(root, since) {
       continue;
     }
     const path = join(root, Buffer.from(name, 'latin1').toString());
-    const { mtimeNs, mtimeMs } = fs.lstatSync(path, { bigint: true });
+    const stats = fs.lstatSync(path, { bigint: true });
+    const time = stats.mtimeMs >= since ? 'new' : stats.mtimeNs;
     const attributes = [...(readXattrs(path, {}) ?? [])].map(([key, value]) => `${key}=${value.toString('hex')}`);
-    facts[name] = [facts[name], mtimeMs >= since ? 'new' : mtimeNs, ...attributes].join(' ');
+    facts[name] = [facts[name], folderTimes || !stats.isDirectory() ? time : '', ...attributes].join(' ');
   }
   return facts;
 }
