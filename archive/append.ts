@@ -2,7 +2,7 @@
 import { parseAddress } from '../client/address.js';
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { DEFAULT_RECORD_BYTES } from '../client/record-writer.js';
-import { TapeError, usageError } from '../shared/system/errors.js';
+import { hasCode, TapeError, usageError } from '../shared/system/errors.js';
 import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
 import { asksForAttributes } from './attributes/choice.js';
 import { Job, type Progress } from './job.js';
@@ -10,7 +10,7 @@ import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { withoutTrailingSlashes } from './patterns.js';
 import { meteredSink } from './record-meter.js';
-import { afterStoring, needsStoredFiles } from './storing/afterwards.js';
+import { afterStoring, checkMayRemove, needsStoredFiles } from './storing/afterwards.js';
 import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
 import { storeSources } from './storing/store-sources.js';
 import { StoredFiles } from './storing/stored-files.js';
@@ -103,7 +103,11 @@ async function openAtEnd(
     return { writer, volumes, recordSize, end };
   } catch (error) {
     await archive.abandon();
-    throw error;
+    if (!isMultiVolume(options) || !hasCode(error, 'ERR_TRUNCATED')) throw error;
+    throw new TapeError(
+      'ERR_TRUNCATED',
+      'the archive does not end on this volume; to add to a set, start at its last one',
+    );
   }
 }
 
@@ -162,6 +166,7 @@ function addFiles(
     });
   };
   return job.run(async () => {
+    checkMayRemove(address, options);
     checkSomeSourceExists(sources, options);
     await extend(address, options, job, add, operation === 'update' ? note : undefined);
     if (stored) await afterStoring(stored, address, options, job);

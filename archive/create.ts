@@ -9,7 +9,7 @@ import { Job, type Progress } from './job.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { checkOldCopyOptions, OldCopies, type OldCopyOptions } from './old-copies.js';
 import { meteredSink } from './record-meter.js';
-import { afterStoring, needsStoredFiles } from './storing/afterwards.js';
+import { afterStoring, checkMayRemove, needsStoredFiles } from './storing/afterwards.js';
 import type { StoreHooks } from './storing/file-storer.js';
 import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
 import { storeSources } from './storing/store-sources.js';
@@ -54,7 +54,7 @@ export async function writeArchive(
   job: Job,
   hooks: CreateHooks,
 ): Promise<void> {
-  const { format = 'gnu', blockingFactor = 20, compression, signal } = options;
+  const { format = 'gnu', blockingFactor = 20, compression, signal, verify } = options;
   const { sealing, beforeReplacing } = hooks;
   const multiVolume = isMultiVolume(options);
   const recordSize = recordSizeOf(blockingFactor);
@@ -62,8 +62,9 @@ export async function writeArchive(
   let sink: ByteSink = volumes;
   try {
     if (compression) {
+      const padTo = volumes.onTape ? recordSize : undefined;
       const { compressingSink } = await import('./compression/compress.js');
-      sink = compressingSink(volumes, compression, { padTo: volumes.onTape ? recordSize : undefined, signal });
+      sink = compressingSink(volumes, compression, { padTo, signal, verify });
     }
     const writer = new TarWriter(meteredSink(sink, recordSize, options, job), format, {
       sealing,
@@ -137,6 +138,7 @@ export async function createArchive(
   const job = new Job('create', nameOfTarget(target), options);
   return job.run(async () => {
     checkOptions(options);
+    checkMayRemove(target, options);
     checkSomeSourceExists(sources, options, identityOfTarget(target));
     const changes = await trackerFor(target, sources, options);
     const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;

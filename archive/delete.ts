@@ -1,12 +1,13 @@
-import { chmodSync, chownSync, renameSync, rmSync, statSync } from 'node:fs';
+import { chmodSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
 import { parseAddress } from '../client/address.js';
 import { nameOfTarget, openAddress, TO_REPLACE } from '../client/open-address.js';
 import { tapeStatusOf, type BulkDevice } from '../shared/device/device.js';
 import { syncPath } from '../shared/system/durable-file.js';
-import { ignoring, TapeError, usageError } from '../shared/system/errors.js';
+import { TapeError, usageError } from '../shared/system/errors.js';
 import { fsPath } from '../shared/text/names.js';
+import { copyAccess } from './attributes/copying.js';
 import { Job, type Progress } from './job.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { MemberName } from './member-choice.js';
@@ -116,11 +117,9 @@ async function filterStream(input: Readable, output: Writable, options: ReadOpti
 async function replaceLocal(address: string, options: ReadOptions, job: Job): Promise<void> {
   const path = realPathOf(address);
   const draft = `${path}.${process.pid}.tmp`;
-  const { mode, uid, gid } = statSync(fsPath(path));
   try {
     await rewrite(address, draft, 0, options, job);
-    ignoring(['EPERM'], () => chownSync(fsPath(draft), uid, gid));
-    chmodSync(fsPath(draft), mode);
+    copyAccess(path, draft);
     renameSync(fsPath(draft), fsPath(path));
   } finally {
     rmSync(fsPath(draft), { force: true });

@@ -25,10 +25,13 @@ export interface ExtractOptions extends ReadOptions, ExtractorOptions, PassOptio
 type Taker = (member: Member, reader: TarReader, chosen: Choice, check: MemberCheck | undefined) => Promise<unknown>;
 
 /** The file system object that a member stands for, if it is a whole one. If it cannot be used, the job is told. */
-export function wholeObjectOf(member: Member, { flag }: TarReader, job: Job): Member | undefined {
+export function wholeObjectOf(member: Member, { flag, data }: TarReader, job: Job): Member | undefined {
   const { name, type, size, continuedAt } = member;
   if (type === 'continuation' && size > 0 && continuedAt !== 0) {
     job.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
+  }
+  if (type === 'directory' && data.left > 0) {
+    job.problem(name, 'ERR_FORMAT', `it is a folder by its name, so its ${data.left} bytes of data are left out`);
   }
   if (type !== 'unknown') return isVolumeHeader(member) ? undefined : member;
   if (mayStandForFile(flag)) {
@@ -68,7 +71,9 @@ async function checksIfLabelled(archive: OpenArchive, job: Job): Promise<BackupC
 /** Asks, if that is wanted, and shows the member. One whose whole name is stripped away is passed in silence. */
 async function isAdmitted(member: Member, archive: OpenArchive, { confirm }: ExtractOptions): Promise<boolean> {
   const name = archive.names.nameFor(member.name);
-  if (name === undefined || (confirm && !(await confirm(name, 'extract')))) return false;
+  // Its listing may still say which folders were renamed.
+  if (name === undefined) return member.listing !== undefined;
+  if (confirm && !(await confirm(name, 'extract'))) return false;
   archive.announce(member);
   return true;
 }

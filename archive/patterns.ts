@@ -1,4 +1,5 @@
 // Sets of names and patterns, with GNU tar's rules for matching them.
+import { usageError } from '../shared/system/errors.js';
 import { compile, longestPlainText, matchesTokens, type Reach, type Token } from './wildcards.js';
 
 export interface MatchRules {
@@ -64,6 +65,7 @@ export class NameSet {
 
   /** Gives the entry under which `matches` reports it. */
   add(name: string): string {
+    if (typeof name !== 'string') throw usageError('an exclusion needs its pattern, and a member its name, as text');
     const entry = this.tidied(name);
     if (this.rules.wildcards && /[*?[\\]/.test(entry)) {
       const tokens = compile(entry);

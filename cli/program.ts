@@ -40,6 +40,8 @@ export async function runProgram(program: string, main: () => Promise<number>): 
     return hasCode(error, 'ERR_USAGE') ? EXIT_USAGE : EXIT_FAILED;
   };
   process.on('uncaughtException', (error) => process.exit(Math.max(report(error), EXIT_FAILED)));
+  // Unless something listens for it, this signal makes Node open its debugger to every user of the machine.
+  process.on('SIGUSR1', () => undefined);
   // If the event loop empties while `main` is still waiting, that must not pass for success.
   process.exitCode = EXIT_FAILED;
   process.exitCode = await main().catch(report);

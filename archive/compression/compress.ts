@@ -2,12 +2,15 @@ import { TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import type { ByteSink } from '../tar/bytes.js';
 import { feed, gzipFilter, programFilter } from './filters.js';
 import { compressorFor, detectCompression, type Compression } from './kinds.js';
+import { RoundTrip } from './round-trip.js';
 import { skippableFrame } from './zstd-frames.js';
 
 export interface CompressOptions {
   /** The output is filled up to a multiple of this, in a way that the decompressor accepts. */
   padTo: number | undefined;
   signal: AbortSignal | undefined;
+  /** Checks that the output decompresses to the input. */
+  verify: boolean | undefined;
 }
 
 export function compressingSink(sink: ByteSink, compression: Compression, options: CompressOptions): ByteSink {
@@ -15,6 +18,7 @@ export function compressingSink(sink: ByteSink, compression: Compression, option
   // compress ends with status 2 when its output is no smaller than its input, unless it is forced.
   const command = (): string => (compression === 'compress' ? 'compress -f' : compressorFor(compression));
   const filter = compression === 'gzip' ? gzipFilter() : programFilter(command(), compression, signal);
+  const roundTrip = options.verify ? new RoundTrip(compression, signal) : undefined;
   let written = 0;
   let isZstd = false;
   const pump = (async (): Promise<void> => {
@@ -22,6 +26,7 @@ export function compressingSink(sink: ByteSink, compression: Compression, option
       if (written === 0) isZstd = detectCompression(chunk) === 'zstd';
       written += chunk.length;
       await sink.write(chunk);
+      await roundTrip?.noteOutput(chunk);
     }
   })();
   pump.catch(() => filter.kill());
@@ -38,17 +43,20 @@ export function compressingSink(sink: ByteSink, compression: Compression, option
   return {
     async write(bytes) {
       throwIfAborted(signal);
+      roundTrip?.noteInput(bytes);
       const taken = await feed(filter.input, bytes);
       if (!taken) await checkEnd({ tookAll: false });
     },
     async finish() {
       filter.input.end();
       await checkEnd({ tookAll: true });
+      await roundTrip?.check();
       if (padTo) await pad(padTo);
       await sink.finish();
     },
     async abandon() {
       filter.kill();
+      roundTrip?.stop();
       await pump.catch(() => undefined);
       await sink.abandon();
     },

@@ -23,6 +23,9 @@ const SECOND = 1000n * MILLISECOND;
 /** GNU tar tidies some spellings of a name before it writes it down. */
 const keyOf = (name: string): string => name.replace(/(^|\/)(?:\.(?:\/|$)|(?<=\/)\/)+/g, '$1').replace(/(?<=.)\/$/, '');
 
+/** Through a link, the same name may come to lead to another file, which may well be an old one. */
+const namedKeyOf = (name: string, { ino }: FileFacts): string => `${ino} ${keyOf(name)}`;
+
 export function changedSince({ mtimeNs, ctimeNs }: FileFacts, since: bigint): boolean {
   // A file system that keeps whole seconds stamps a change up to two of them early.
   const limit = ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
@@ -59,7 +62,7 @@ export class ChangeTracker implements Changes {
   ) {
     this.snapshot = { format: 2, time: BigInt(Date.now() + 1) * MILLISECOND, folders: [], namedFiles: [] };
     this.isNewer = newnessTest(options);
-    this.earlierNamed = previous?.namedFiles && new Set(previous.namedFiles.map(keyOf));
+    this.earlierNamed = previous?.namedFiles && new Set(previous.namedFiles);
     this.earlier = new Map(previous?.folders.map((folder) => [keyOf(folder.name), folder]));
   }
 
@@ -105,11 +108,11 @@ export class ChangeTracker implements Changes {
 
   /** GNU tar's snapshots do not say which files were named, so after one of those the times alone decide. */
   wantsNamed(typed: string, stats: FileFacts): boolean {
-    return this.wants(stats, this.earlierNamed?.has(keyOf(typed)) ?? true);
+    return this.wants(stats, this.earlierNamed?.has(namedKeyOf(typed, stats)) ?? true);
   }
 
-  noteNamed(typed: string): void {
-    this.snapshot.namedFiles?.push(typed);
+  noteNamed(typed: string, stats: FileFacts): void {
+    this.snapshot.namedFiles?.push(namedKeyOf(typed, stats));
   }
 
   private wants(file: FileFacts, wasStored: boolean): boolean {

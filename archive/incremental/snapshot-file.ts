@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
+import { copyAccess } from '../attributes/copying.js';
 import { realPathOf } from '../system/folders.js';
 import { decodeSnapshot, encodeSnapshot, type Snapshot } from './snapshot.js';
 
@@ -22,10 +23,10 @@ export function loadSnapshot(path: string): Snapshot | undefined {
 }
 
 /** The file to replace; undefined for /dev/null and the like, which must stay what they are. */
-function replaceable(path: string): { path: string; mode?: number } | undefined {
+function replaceable(path: string): { path: string; exists: boolean } | undefined {
   const stats = statSync(fsPath(path), { throwIfNoEntry: false });
-  if (!stats) return { path };
-  return stats.isFile() ? { path: realPathOf(path), mode: stats.mode & 0o777 } : undefined;
+  if (!stats) return { path, exists: false };
+  return stats.isFile() ? { path: realPathOf(path), exists: true } : undefined;
 }
 
 export function checkSnapshotWritable(path: string): void {
@@ -40,7 +41,9 @@ export function checkSnapshotWritable(path: string): void {
 export async function saveSnapshot(path: string, snapshot: Snapshot): Promise<void> {
   try {
     const file = replaceable(path);
-    if (file) await replaceFile(file.path, encodeSnapshot(snapshot), file.mode);
+    if (file?.exists) {
+      await replaceFile(file.path, encodeSnapshot(snapshot), 0o600, (draft) => copyAccess(file.path, draft));
+    } else if (file) await replaceFile(file.path, encodeSnapshot(snapshot));
   } catch (error) {
     throw cannot('write', path, error, 'the archive is stored, and the next one will repeat its changes');
   }

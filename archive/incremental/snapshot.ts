@@ -19,7 +19,7 @@ export interface Snapshot {
   /** When the backup began, in nanoseconds since 1970. */
   time: bigint;
   folders: SnapshotFolder[];
-  /** The files that were named themselves, and are stored. Undefined if the snapshot's writer does not note them. */
+  /** The inode and name of each file that was named itself, and is stored. GNU tar's snapshots do not say. */
   namedFiles?: string[] | undefined;
 }
 

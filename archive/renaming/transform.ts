@@ -92,9 +92,18 @@ function substitute(name: string, { regex, replace, first, isGlobal }: Substitut
   return decodeName(Buffer.from(result + text.slice(copied), 'latin1'));
 }
 
+function checked(transform: NameTransform): NameTransform {
+  return (name, kind) => {
+    const result: unknown = transform(name, kind);
+    if (typeof result === 'string' && !result.includes('\0')) return result;
+    throw usageError('the transform must give a name; to keep one, give it back');
+  };
+}
+
 /** Undefined if there is nothing to transform by. Throws if an expression is wrong. */
 export function transformFor({ transform }: TransformOptions): NameTransform | undefined {
-  if (transform === undefined || typeof transform === 'function') return transform;
+  if (transform === undefined) return undefined;
+  if (typeof transform === 'function') return checked(transform);
   const substitutions = parseExpressions([transform].flat());
   if (substitutions.length === 0) return undefined;
   return (name, kind) => {

@@ -2,6 +2,7 @@ import * as fs from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import { applyListing } from '../incremental/apply-listing.js';
+import { replayRenames } from '../incremental/renames.js';
 import type { Job } from '../job.js';
 import { OldCopies } from '../old-copies.js';
 import { makeNode, syncFileSystem } from '../system/file-calls.js';
@@ -172,6 +173,10 @@ export class Extractor {
 
   private async makeFolder(member: Member): Promise<boolean> {
     const { job } = this;
+    const { name, listing } = member;
+    if (listing && this.options.incremental && this.destination.names.nameFor(name) === undefined) {
+      await job.completes(name, 'not restored', () => replayRenames(listing, this.destination, job));
+    }
     const path = this.prepare(member);
     if (path === undefined) return false;
     const folder = job.attempt(member.name, 'not restored', () => this.folders.make(member, path));

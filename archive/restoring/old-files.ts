@@ -32,7 +32,8 @@ const POLICIES = ['keepOldFiles', 'skipOldFiles', 'keepNewerFiles', 'overwrite',
 export function checkOldFileOptions(options: OldFileOptions): void {
   const chosen: string[] = POLICIES.filter((policy) => options[policy]);
   if (options.recursiveUnlink && !options.unlinkFirst) chosen.push('recursiveUnlink');
-  if (chosen.length > 1) throw usageError(`${chosen.join(' and ')} contradict each other; give one of them`);
+  const flags = chosen.map((name) => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`);
+  if (chosen.length > 1) throw usageError(`${flags.join(' and ')} contradict each other; give one of them`);
   checkOldCopyOptions(options);
 }
 

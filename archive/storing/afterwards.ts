@@ -1,8 +1,8 @@
 // What is done with the files once their archive is stored: -W looks at them again, and --remove-files removes them.
-import { fdatasyncSync, rmdirSync, unlinkSync } from 'node:fs';
+import { fdatasyncSync, fstatSync, rmdirSync, statSync, unlinkSync } from 'node:fs';
 import type { Target } from '../../client/open-address.js';
-import { hasCode, ignoring, TapeError } from '../../shared/system/errors.js';
-import { descriptorOf, identityOf, identityOfTarget } from '../../shared/system/file-identity.js';
+import { hasCode, ignoring, TapeError, usageError } from '../../shared/system/errors.js';
+import { descriptorOf, identityOf } from '../../shared/system/file-identity.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { withoutTrailingSlashes } from '../patterns.js';
@@ -16,6 +16,7 @@ export interface AfterwardsOptions {
   /** Removes the files once the whole archive is stored. One that is not in it exactly as it now is stays. */
   removeFiles?: boolean;
   dereference?: boolean;
+  volumes?: Target[];
 }
 
 function factsNow(path: string, { dereference = false }: AfterwardsOptions): FileFacts | undefined {
@@ -86,6 +87,24 @@ function removeFolder(path: string): void {
   }
 }
 
+function isDiscarded(target: Target): boolean {
+  const fd = descriptorOf(target);
+  const stats = fd === undefined ? undefined : fstatSync(fd);
+  return stats?.isCharacterDevice() === true && stats.rdev === statSync('/dev/null').rdev;
+}
+
+/** A stream without a descriptor may only collect what it is given, and store it when its owner ends it. */
+export function checkMayRemove(target: Target, { removeFiles = false, volumes = [] }: AfterwardsOptions): void {
+  if (typeof removeFiles !== 'boolean') throw usageError('removeFiles is true or false');
+  const isUnsure = (volume: Target): boolean =>
+    typeof volume !== 'string' && (!('fd' in volume) || isDiscarded(volume));
+  if (removeFiles && [target, ...volumes].some(isUnsure)) {
+    throw usageError(
+      'this stream may not store the archive, so no file can be removed; name the archive by its address',
+    );
+  }
+}
+
 export function needsStoredFiles({ verify, removeFiles }: AfterwardsOptions): boolean {
   return Boolean(verify || removeFiles);
 }
@@ -99,8 +118,9 @@ export async function afterStoring(
 ): Promise<void> {
   if (options.verify) await reportChanged(files, options, job);
   if (!options.removeFiles) return;
-  const fd = descriptorOf(target);
   // A stream is not closed by us, so nothing has synced the file behind it.
-  if (fd !== undefined && identityOfTarget(target) !== undefined) fdatasyncSync(fd);
+  for (const fd of [target, ...(options.volumes ?? [])].map(descriptorOf)) {
+    if (fd !== undefined && fstatSync(fd).isFile()) fdatasyncSync(fd);
+  }
   await new Remover(options, job).removeAll(files);
 }

@@ -11,7 +11,8 @@ export interface NewerOptions {
 
 export function checkMoments(moments: Record<string, Moment | undefined>): void {
   for (const [name, moment] of Object.entries(moments)) {
-    if (moment instanceof Date && Number.isNaN(moment.getTime())) throw usageError(`"${name}" is not a valid date`);
+    const isValid = typeof moment === 'object' ? !Number.isNaN(moment.getTime()) : typeof moment === 'bigint';
+    if (moment !== undefined && !isValid) throw usageError(`"${name}" is not a valid date; give a Date`);
   }
 }
 

@@ -45,7 +45,7 @@ export interface Changes {
   /** For a file that is itself a source, and so is in no folder's plan. */
   wantsNamed?(typed: string, stats: FileFacts): boolean;
   /** Told of each such file that is now stored exactly, or had no need to be. */
-  noteNamed?(typed: string): void;
+  noteNamed?(typed: string, stats: FileFacts): void;
 }
 
 export interface WalkHooks {
@@ -157,7 +157,7 @@ export class TreeWalk {
     const { changes } = this.hooks;
     const isWanted = changes?.wantsNamed?.(found.typed, found.stats) ?? true;
     const isExact = !isWanted || (await this.visitFile(found));
-    if (isExact) changes?.noteNamed?.(found.typed);
+    if (isExact) changes?.noteNamed?.(found.typed, found.stats);
     return isExact;
   }
 

@@ -4,6 +4,7 @@ import { usageError } from '../../shared/system/errors.js';
 import { asksForAttributes } from '../attributes/choice.js';
 import { checkCompression, type Compression } from '../compression/kinds.js';
 import type { JobOptions } from '../job.js';
+import { excluderFor } from '../patterns.js';
 import { transformFor } from '../renaming/transform.js';
 import { BLOCK } from '../tar/block.js';
 import type { ArchiveFormat } from '../tar/member.js';
@@ -66,6 +67,7 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
   checkMoments({ newer, newerMtime, mtime });
   if (newer !== undefined && newerMtime !== undefined) throw usageError('give one date to be newer than');
   // Each throws if its options are wrong.
+  excluderFor(options);
   transformFor(options);
   overridesFor(options);
   if (compression) checkCompression(compression);

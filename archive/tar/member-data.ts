@@ -62,9 +62,9 @@ export class MemberData {
   }
 
   /** Says that the next `stored` bytes of the input are this member's. */
-  begin({ name, size }: Member, stored: number): void {
+  begin({ name, size, continuedAt = 0 }: Member, stored: number): void {
     this.name = name;
-    this.size = size;
+    this.size = continuedAt + size;
     this.start = this.input.offset;
     this.end = this.start + stored;
     this.mapEnd = NO_MAP;

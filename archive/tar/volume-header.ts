@@ -14,7 +14,7 @@ import {
   typeFlagOf,
   writeChecksum,
 } from './block.js';
-import { decodeHeader } from './decode-header.js';
+import { decodeHeader, formatOf } from './decode-header.js';
 import { encodeGlobalHeader, encodeHeader } from './encode-header.js';
 import { bareMember, type ArchiveFormat, type Member } from './member.js';
 import { decodePax, encodePax, paxNumber, type PaxSource } from './pax.js';
@@ -40,9 +40,12 @@ export interface VolumeHeader {
   label?: string | undefined;
   continuation?: Continuation | undefined;
   stamp?: VolumeStamp | undefined;
+  /** Set for a later volume that we have written. If it has no stamp, an append has added it. */
+  isOurs?: boolean;
 }
 
 const MARK = [500, 12] as const;
+const STAND_IN_NAME = 'GNUFileParts/part';
 const VOLUME_SUFFIX = / Volume \d+$/;
 /** A pax volume header is a few short records and one name. */
 const MAX_GLOBAL_BYTES = 64 * BLOCK;
@@ -102,7 +105,7 @@ function encodePaxVolumeHeader({ label, continuation, stamp }: VolumeHeader): Bu
   const { name, left, offset } = continuation;
   records.push(['GNU.volume.filename', name], ['GNU.volume.size', left], ['GNU.volume.offset', offset]);
   // GNU tar skips one member here. Any other tar takes it for a file that holds the rest.
-  const standIn = { ...bareMember('GNUFileParts/part', 'file', left), mode: 0o644 };
+  const standIn = { ...bareMember(STAND_IN_NAME, 'file', left), mode: 0o644 };
   // GNU's header holds any size in one block.
   const standInHeader = encodeHeader(standIn, fitsOctal(left, SIZE) ? 'ustar' : 'gnu');
   return [...encodeGlobalHeader(filledUp(records, RECORDS_FOR_TARCAT)), ...standInHeader];
@@ -159,7 +162,9 @@ async function decodePaxVolumeHeader(peek: Peek, globalHeader: Buffer): Promise<
   if (!name) return header;
   const number = (key: string): number => paxNumber(records.get(key) ?? '', key);
   const continuation = { name: decodeName(name), left: number('GNU.volume.size'), offset: number('GNU.volume.offset') };
-  return { ...header, continuation, length: await endOfStandIn(peek, header.length) };
+  const length = await endOfStandIn(peek, header.length);
+  const lastBlock = (await peek(length)).subarray(length - BLOCK);
+  return { ...header, continuation, length, isOurs: readText(lastBlock, NAME) === STAND_IN_NAME };
 }
 
 async function decodeGnuVolumeHeader(peek: Peek): Promise<FoundHeader> {
@@ -173,6 +178,8 @@ async function decodeGnuVolumeHeader(peek: Peek): Promise<FoundHeader> {
     label: header.label,
     continuation: { name, left: size, offset: continuedAt },
     stamp: decodeStamp(readText(continued, LINK)),
+    // GNU tar leaves the magic out of this header.
+    isOurs: formatOf(continued) === 'gnu',
   };
 }
 

@@ -43,18 +43,24 @@ function objectionToContinuation(
   return `it has the last ${continuation.left} bytes of ${open.name}, and the last ${open.left} are needed`;
 }
 
+function objectionToStamp({ stamp, isOurs }: VolumeHeader, crc: number | undefined): string | undefined {
+  if (crc === undefined || stamp?.after === crc) return undefined;
+  if (stamp) return 'it belongs to another archive, or an earlier volume is damaged';
+  return isOurs
+    ? undefined
+    : 'it belongs to another archive, unless another tar has appended it, which can then read the set';
+}
+
 /** Why a volume cannot be the next one, or undefined if it can. */
 export function objectionTo(
-  { label, stamp, continuation }: VolumeHeader,
+  header: VolumeHeader,
   sequence: VolumeSequence,
   open: OpenMember | undefined,
 ): string | undefined {
+  const { label, stamp, continuation } = header;
   const wanted = sequence.volume === undefined ? undefined : sequence.volume + 1;
   const toLabel = sequence.label === undefined ? undefined : objectionToLabel(label, sequence.label, wanted);
   if (toLabel) return toLabel;
   if (stamp && wanted !== undefined && stamp.volume !== wanted) return `it is volume ${stamp.volume}`;
-  const toContinuation = objectionToContinuation(continuation, open);
-  if (toContinuation) return toContinuation;
-  const follows = sequence.crc === undefined || stamp?.after === sequence.crc;
-  return follows ? undefined : 'it belongs to another archive, or an earlier volume is damaged';
+  return objectionToContinuation(continuation, open) ?? objectionToStamp(header, sequence.crc);
 }

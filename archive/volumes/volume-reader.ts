@@ -188,6 +188,7 @@ export class VolumeReader implements ByteSource {
       if (objection) throw wrongVolume(target, `this is not volume ${wanted}: ${objection}; load the right one`);
       await volume.input.exactly(header.length);
       if (this.sequence.volume !== undefined) this.sequence.volume++;
+      if (!header.stamp) this.sequence.crc = undefined;
       this.volume = volume;
       this.target = target;
       this.headerBytes += header.length;

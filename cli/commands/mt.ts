@@ -26,6 +26,8 @@ const OPERATIONS: Readonly<Record<string, MtOperation>> = {
   eom: 'eod',
   seod: 'eod',
   rewind: 'rewind',
+  // It would also fit rewoffl.
+  rew: 'rewind',
   offline: 'offline',
   rewoffl: 'offline',
   eject: 'offline',

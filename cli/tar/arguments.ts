@@ -1,5 +1,6 @@
 // yargs cannot read tar's command line: order matters, and the first word may be a bundle without a dash.
 import { reasonOf, usageError, type TapeError } from '../../shared/system/errors.js';
+import { likelyMeant } from '../../shared/text/unknown-options.js';
 import { variableHasOpenQuote, wordsOfVariable } from '../tar-variable.js';
 import { ALL_ROWS, PREFERRED, type OptionName, type Row } from './option-table.js';
 
@@ -14,9 +15,10 @@ export interface Argument {
 /** The words that have not been read. */
 type Words = Iterator<string, undefined>;
 
-function notOurs(option: string): TapeError {
+function notOurs(option: string, meant?: string): TapeError {
+  const hint = meant ? ` (did you mean --${meant}?)` : '';
   return usageError(
-    `tapewire tar has no option ${option}; for the rest of GNU tar's, run it through Tapewire: tapewire run tar ...`,
+    `tapewire tar has no option ${option}${hint}; for the rest of GNU tar's, run it through Tapewire: tapewire run tar ...`,
   );
 }
 
@@ -35,7 +37,15 @@ function rowForName(name: string): Row {
   if (rows.length > 1) {
     throw usageError(`--${name} could be ${rows.map(([names]) => `--${names[0]}`).join(' or ')}; spell it out`);
   }
-  if (!rows[0]) throw notOurs(`--${name}`);
+  if (!rows[0]) {
+    throw notOurs(
+      `--${name}`,
+      likelyMeant(
+        name,
+        ALL_ROWS.flatMap(([names]) => names),
+      ),
+    );
+  }
   return rows[0];
 }
 

@@ -14,11 +14,12 @@ export async function syncPath(path: string): Promise<void> {
   }
 }
 
-/** Replaces a file so that, after any crash, it holds either the old content or the new. */
+/** Replaces a file so that, after any crash, it holds either the old content or the new. `prepare` gets the draft. */
 export async function replaceFile(
   path: string,
   content: string | Uint8Array | Iterable<Uint8Array>,
   mode = 0o666,
+  prepare?: (draft: string) => void,
 ): Promise<void> {
   const draft = `${path}.${process.pid}-${Math.random().toString(36).slice(2, 8)}.tmp`;
   try {
@@ -26,6 +27,7 @@ export async function replaceFile(
     try {
       const pieces = typeof content === 'string' || content instanceof Uint8Array ? [content] : content;
       for (const piece of pieces) await handle.writeFile(piece);
+      prepare?.(draft);
       await handle.sync();
     } finally {
       await handle.close();

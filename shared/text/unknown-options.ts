@@ -17,12 +17,17 @@ function isNear(typed: string, known: string, slips = 2): boolean {
   return rests.some(([a, b]) => isNear(a, b, slips - 1));
 }
 
+/** The known name that a mistyped one is likely to mean. */
+export function likelyMeant(typed: string, known: string[]): string | undefined {
+  return known.find((candidate) => isNear(typed.toLowerCase(), candidate.toLowerCase()));
+}
+
 /** A warning and no error, since a program may keep settings of its own in the same object. */
 export function warnOfUnknown(options: object | undefined, known: object): void {
   for (const name of Object.keys(options ?? {})) {
     if (Object.hasOwn(known, name) || warnedOf.has(name)) continue;
     warnedOf.add(name);
-    const meant = Object.keys(known).find((candidate) => isNear(name.toLowerCase(), candidate.toLowerCase()));
+    const meant = likelyMeant(name, Object.keys(known));
     const hint = meant ? `; did you mean "${meant}"?` : '';
     process.emitWarning(`Tapewire has no option ${JSON.stringify(name)}, and ignores it${hint}`, {
       code: 'TAPEWIRE_UNKNOWN_OPTION',

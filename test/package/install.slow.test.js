@@ -22,6 +22,8 @@ import { startTestServer, TapeServerContainer } from 'tapewire/testing';
 
 // @ts-expect-error The types are real, not "any".
 const wrong: ServerOptions = { drives: 'two' };
+// @ts-expect-error A mistyped option is rejected.
+const mistyped = () => createArchive('a.tar', ['.'], { cwd: '.', exlude: ['*.o'] });
 await using server = await startTestServer();
 await createArchive(server.address(), ['package.json'], server.credentials);
 const members: Member[] = [];

@@ -1,4 +1,6 @@
 import { WARNINGS, type Warning, type Warnings } from '../../../archive/warnings.js';
+import { usageError } from '../../../shared/system/errors.js';
+import { isSameFile } from '../../../shared/system/file-identity.js';
 import { keywordIn } from '../../keywords.js';
 import type { Given } from '../arguments.js';
 import type { Context, TarOptions } from './context.js';
@@ -42,6 +44,15 @@ export function totalsSignals(given: Given): NodeJS.Signals[] {
   return names.map((name) => keywordIn(TOTALS_SIGNALS, name.replace(/^SIG/i, ''), '--totals'));
 }
 
-export function messageOptions({ given }: Context): TarOptions {
+function checkIndexFile({ given, address }: Context): void {
+  const index = given.last('index-file');
+  const others = [address, ...given.all('file'), ...given.all('listed-incremental')];
+  if (index === undefined || index === '/dev/null' || !others.some((other) => isSameFile(other, index))) return;
+  throw usageError('the index would replace the archive or the snapshot; give it another name');
+}
+
+export function messageOptions(context: Context): TarOptions {
+  const { given } = context;
+  checkIndexFile(context);
   return { warnings: warningsOf(given) };
 }

@@ -65,12 +65,25 @@ const ESCAPES = {
   'a listing that removes the old links': () => [folder('./', [])],
 };
 
+const WAYS_TO_RESTORE = [
+  {},
+  { overwrite: true },
+  { unlinkFirst: true },
+  { recursiveUnlink: true },
+  { keepDirectorySymlink: true },
+  { dereference: true, overwrite: true },
+  { backup: 'numbered' },
+];
+
 for (const [escape, membersFor] of Object.entries(ESCAPES)) {
   test(`${escape} changes nothing outside the folder`, async (t) => {
-    const { root, inside, outside } = neighbours();
-    const before = describeAllButInside(root);
-    await problemsOf(extractArchive(craftedArchive(...membersFor(outside)), { cwd: inside, incremental: true }));
-    t.deepEqual(describeAllButInside(root), before);
+    for (const options of WAYS_TO_RESTORE) {
+      const { root, inside, outside } = neighbours();
+      const before = describeAllButInside(root);
+      const archive = craftedArchive(...membersFor(outside));
+      await problemsOf(extractArchive(archive, { ...options, cwd: inside, incremental: true }));
+      t.deepEqual(describeAllButInside(root), before, Object.keys(options).join());
+    }
   });
 }
 

@@ -1,10 +1,10 @@
 import test from 'ava';
 import { closeSync, existsSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { createArchive, extractArchive, listArchive } from 'tapewire';
+import { appendToArchive, createArchive, extractArchive, listArchive } from 'tapewire';
 import { restoredTree } from '../../support/archives.js';
 import { testWith } from '../../support/needs.js';
-import { succeed, tempFolder } from '../../support/programs.js';
+import { bash, succeed, tempFolder } from '../../support/programs.js';
 import { seeded } from '../../support/random.js';
 import { describeTree, plainTree } from '../../support/trees.js';
 import { volumeNames } from '../../support/volumes.js';
@@ -55,6 +55,32 @@ for (const format of ['gnu', 'pax']) {
       await succeed('tar', ['-xM', '-b1', ...fileFlags(names), '-C', target]);
       t.deepEqual(describeTree(target), describeTree(source), `GNU tar, ${volumeSize} bytes`);
     }
+  });
+
+  testWith('tar', 'tarcat')(`tarcat joins our ${format} volumes`, async (t) => {
+    // The time has no fraction, so that in pax the first member needs no extended header of its own.
+    const options = { cwd: source, blockingFactor: 3, format, sparse: true, mtime: 0n, xattrs: false };
+    for (const { volumeSize, label } of [...volumeShapes()].slice(0, 4)) {
+      const names = await createSet(['.'], { ...options, volumeSize, label: format === 'pax' ? label : undefined });
+      const target = tempFolder();
+      await bash(`tarcat ${names.join(' ')} | tar -x -C ${target}`);
+      t.deepEqual(describeTree(target), describeTree(source), `${volumeSize} bytes`);
+    }
+  });
+
+  test(`${format} volumes that an append has added to our set are read with it`, async (t) => {
+    const names = await createSet(['d'], { cwd: source, volumeSize: 10240, format });
+    const more = volumeNames();
+    await appendToArchive(names.at(-1), ['holes'], { cwd: source, volumeSize: 20480, volumes: more });
+    t.deepEqual(await restoredSet([...names, ...more]), describeTree(source));
+  });
+
+  test(`a wrong ${format} volume in the list is passed over`, async (t) => {
+    const [first, second, ...others] = await createSet(['.'], { cwd: source, volumeSize: 20480, format });
+    t.deepEqual(
+      await restoredSet([first, ...others, first, first, first, first, second, ...others]),
+      describeTree(source),
+    );
   });
 
   testWith('tar')(`we restore GNU tar's ${format} volumes, wherever they end`, async (t) => {

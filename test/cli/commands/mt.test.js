@@ -1,5 +1,6 @@
 import test from 'ava';
 import { existsSync, writeFileSync } from 'node:fs';
+import { driverRequest } from '../../../dist/cli/mt/driver-settings.js';
 import { withDevice } from '../../support/devices.js';
 import { MARK, record } from '../../support/images.js';
 import { workshop } from '../../support/in-process.js';
@@ -73,7 +74,37 @@ test.serial('a move past the end of the data is a failure, with advice', async (
   });
 });
 
-for (const line of ['mt', 'mt spin', 'mt fsf two', 'mt seek', 'mt weof 99999999', 'mt constructor']) {
+test.serial('mt takes the start of a name, if that fits one operation', async (t) => {
+  const { ok, attempt } = await driveAt(t, 3);
+  await ok('mt rew');
+  t.regex(await ok('mt stat'), /^file number +0$/m);
+  t.like(await attempt('mt e'), { status: 1 });
+});
+
+test("the driver's settings are the requests of <linux/mtio.h>", (t) => {
+  t.is(driverRequest('stsetoptions', ['scsi2logical', 'can-bsr']), 0x30000900);
+  t.is(driverRequest('stclearoptions', ['0x800']), 0x40000800);
+  t.is(driverRequest('defcompression', ['1']), 0x60200001);
+  t.is(driverRequest('defcompression', ['-1']), 0x602fffff);
+});
+
+test.serial("a virtual drive accepts the driver's settings", async (t) => {
+  const { attempt } = await driveAt(t, 0);
+  for (const line of ['stsetoptions scsi2logical can-bsr', 'defcompression -1']) {
+    t.like(await attempt(`mt ${line}`), { status: 0 });
+  }
+});
+
+for (const line of [
+  'mt',
+  'mt fsf 1 2',
+  'mt stsetoptions fast-forward',
+  'mt spin',
+  'mt fsf two',
+  'mt seek',
+  'mt weof 99999999',
+  'mt constructor',
+]) {
   test.serial(`"${line}" is a mistake of usage`, async (t) => {
     const { attempt } = await workshop(t);
     t.like(await attempt(line), { status: 1 });

@@ -2,6 +2,8 @@ import test from 'ava';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArguments } from '../../../dist/cli/tar/arguments.js';
+import { tarHelp } from '../../../dist/cli/tar/help.js';
+import { ALL_ROWS } from '../../../dist/cli/tar/option-table.js';
 import { tapewireWith } from '../../support/programs.js';
 import { plainTree } from '../../support/trees.js';
 
@@ -13,10 +15,47 @@ for (const line of ['cvbf 4 a x', '-cvb4 -fa x', '-c -v -b 4 -f a -- x', '--cr -
   });
 }
 
+const OLD_ABBREVIATIONS = {
+  rec: 'record-size=1',
+  keep: 'keep-old-files',
+  one: 'one-file-system',
+  wild: 'wildcards',
+  xat: 'xattrs',
+};
+
+test('an abbreviation keeps its meaning when later options begin with it too', (t) => {
+  for (const [start, option] of Object.entries(OLD_ABBREVIATIONS)) {
+    t.deepEqual(parse(`--${start}${option.replace(/^[^=]*/, '')}`), parse(`--${option}`));
+  }
+  t.throws(() => parse('--exclude-c'), { message: /could be --exclude-caches or/ });
+});
+
+test('the help names every option, in lines that fit a wide terminal', (t) => {
+  const lines = tarHelp();
+  const words = lines.join(' ').split(/[ ,=[]/);
+  for (const [[name]] of ALL_ROWS) t.true(words.includes(name.length > 1 ? `--${name}` : `-${name}`), name);
+  t.true(lines.every((line) => line.length <= 110));
+});
+
 const MISTAKES = [
-  ['-cf b.tar --transform=s/a/b/ empty', /no option --transform.*tapewire run tar/],
-  ['-caf b.tar empty', /no option -a/],
-  ['-cf b.tar --checkpoint-action=bell empty', /tapewire run tar/],
+  ['-cf b.tar --pax-option=a=b empty', /no option --pax-option.*tapewire run tar/],
+  ['-cf b.tar --exlude=a empty', /did you mean --exclude\?/],
+  ['-cf b.tar --index-file=./b.tar empty', /would replace the archive/],
+  ['-cyf b.tar empty', /no option -y/],
+  ['-cf b.tar --checkpoint-action=wait=USR1 empty', /tapewire run tar/],
+  ['-cf b.tar --transform=s/a/b empty', /has the form s\/REGEX/],
+  ['-cf b.tar --transform=s/\\(/b/ empty', /not a regular expression/],
+  ['-cf b.tar --transform=s/a/\\1/ empty', /refers to a group/],
+  ['-cf b.tar --mode=u+q empty', /as for chmod/],
+  ['-cf b.tar --owner=me:too empty', /NAME:NUMBER/],
+  ['-cf b.tar --warning=no-such empty', /--warning takes one of/],
+  ['-cf b.tar --totals=KILL empty', /--totals takes one of/],
+  ['-cf b.tar --newer= empty', /takes a date/],
+  ['-cf b.tar --index-file=no/where empty', /cannot write the index/],
+  ['-cf b.tar -K empty empty', /does nothing with --create/],
+  ['-cf b.tar docs --no-recursion', /move it forward/],
+  ['-czjf b.tar empty', /contradict each other/],
+  ['-xkf b.tar --overwrite', /contradict each other/],
   ['-cf b.tar', /name the files/],
   ['-ctf b.tar', /give one of/],
   ['-cf', /needs a value/],

@@ -6,8 +6,9 @@ import { setExactTime } from '../../../dist/archive/system/file-calls.js';
 import { craftedArchive } from '../crafted.js';
 import { filesOn } from '../images.js';
 import { RSH, run, TAPEWIRE, tempFolder } from '../programs.js';
-import { drawPlay, drawReading } from './commands.js';
+import { drawReading } from './reading.js';
 import { build, factsOf, MIDDLE_TIME } from './trees.js';
+import { drawPlay } from './writing.js';
 
 const PROGRAMS = {
   gnu: ['tar', `--rsh-command=${RSH}`, '--sort=name', '--delay-directory-restore'],
@@ -137,19 +138,25 @@ async function write(stage, program, said) {
   return { ...seen, sequel: outcomeOfWriting(second, create), membersAfter: await membersOn(stage) };
 }
 
+/** What must be said to read this archive at all. */
+function flagsToRead({ blocking, hasVolumes, compressor, onTape, isPax, options }, operation) {
+  const flags = [...blocking, ...(hasVolumes ? ['-M'] : [])];
+  if (compressor && (onTape || /^(-I|--lzma)/.test(compressor))) flags.push(compressor);
+  // We restore attributes unasked.
+  if (operation === '-x' && isPax) flags.push('--xattrs', '--xattrs-include=*');
+  if (operation === '-x' && options.includes('--acls')) flags.push('--acls');
+  return flags;
+}
+
 async function read(stage, program, { operation, words }, said) {
-  const { create, obstacles, onTape } = stage.play;
+  const { create, obstacles } = stage.play;
   const overwrites = words.includes('--overwrite');
   // With --overwrite, GNU tar does not replace an empty folder by a file.
   const staysInTheWay = overwrites ? obstacles.filter(({ blocksFile }) => blocksFile) : [];
   const contents = staysInTheWay.map((folder) => ({ ...folder, path: `${folder.path}/inner` }));
   build(stage.target, [...obstacles, ...contents], { attributes: false });
   const cwd = operation === '-d' && fs.existsSync(stage.source) ? stage.source : stage.target;
-  const flags = [...create.blocking, ...(create.hasVolumes ? ['-M'] : [])];
-  if (create.compressor && (onTape || /^(-I|--lzma)/.test(create.compressor))) flags.push(create.compressor);
-  // We restore attributes unasked.
-  if (operation === '-x' && create.isPax) flags.push('--xattrs', '--xattrs-include=*');
-  if (operation === '-x' && create.options.includes('--acls')) flags.push('--acls');
+  const flags = flagsToRead(create, operation);
   const { lines, counts, stderr, ...ending } = await stage.tar(program, [...flags, ...words], cwd);
   said.push(stderr);
   // With --keep-newer-files, GNU tar only warns of a member that it cannot restore because a file is in the way.
@@ -168,7 +175,7 @@ async function survey(stage) {
   const members = String(names.bytes)
     .split('\n')
     .filter((name) => name !== '' && !LABEL.test(name));
-  return { members, hasLinks: /^h/m.test(details.bytes) };
+  return { members, hasRepeats: new Set(members).size < members.length, hasLinks: /^h/m.test(details.bytes) };
 }
 
 /** Once a folder could not be removed, GNU tar forgets some of the files that it has stored. */
