@@ -142,10 +142,10 @@ export class OpenArchive {
   announce(member: Member): void {
     const { onEntry } = this.options;
     if (!onEntry) return;
-    const shown = this.names.shown(member);
     // GNU tar gives such a folder the size of its listing.
-    const size = this.reader.flag === FLAG.directoryWithListing ? leadingDataSize(member, 'gnu') : member.size;
-    onEntry({ givenName: member.name, member: { ...shown, size }, block: this.blockAt(this.reader.memberOffset) });
+    const hasListing = this.reader.flag === FLAG.directoryWithListing;
+    const sized = hasListing ? { ...member, size: leadingDataSize(member, 'gnu') } : member;
+    onEntry({ givenName: member.name, member: this.names.shown(sized), block: this.blockAt(this.reader.memberOffset) });
   }
 
   /**

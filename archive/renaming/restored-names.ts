@@ -46,7 +46,8 @@ export class RestoredNames {
   /** The member as `tar -t --show-transformed-names` shows it. A name of which nothing is left is empty. */
   shown(member: Member): Member {
     const { name, type, linkTarget } = member;
-    if (type === 'label') return member;
+    const staysAsItIs = this.isIdle && type !== 'hardlink' && !name.startsWith('/');
+    if (type === 'label' || staysAsItIs) return member;
     const slash = name.endsWith('/') ? '/' : '';
     const shown = { ...member, name: this.relative(withoutTrailingSlashes(this.nameFor(name) ?? '')) + slash };
     if (type === 'hardlink') shown.linkTarget = this.relative(this.nameFor(linkTarget ?? '', 'hardlink') ?? '');

@@ -84,6 +84,7 @@ export class MemberLines {
   private dateWidth = 16;
   private readonly showsNewNames: boolean;
   private readonly showsBlocks: boolean;
+  private readonly showsAttributes: boolean;
   private readonly timeStyle: TimeStyle;
 
   constructor(
@@ -92,6 +93,7 @@ export class MemberLines {
   ) {
     this.showsNewNames = request.given.has('show-transformed-names');
     this.showsBlocks = request.given.has('block-number');
+    this.showsAttributes = asksForAttributes(request.options);
     this.timeStyle = { isFull: request.given.has('full-time'), utc: request.given.has('utc') };
   }
 
@@ -102,8 +104,8 @@ export class MemberLines {
     const hasPassed = operation === 'extract' || operation === 'compare';
     const place = this.showsBlocks ? `block ${block + Number(hasPassed)}: ` : '';
     if (this.detail === 1) return [place + name];
-    const attributes = attributeLines(member, options);
-    const sign = asksForAttributes(options) ? attributeSign(attributes) : '';
+    const attributes = this.showsAttributes ? attributeLines(member, options) : [];
+    const sign = this.showsAttributes ? attributeSign(attributes) : '';
     const line = `${place}${TYPE_LETTERS[member.type]}${modeText(member.mode)}${sign} ${this.columns(member)} ${name}${remark(member)}`;
     if (this.detail === 2) return [line];
     const listing = options.incremental ? (member.listing ?? []) : [];
