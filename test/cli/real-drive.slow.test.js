@@ -18,6 +18,7 @@ test('dump, restore, tar -M and mt on the real driver', async (t) => {
     'passed: tapewire run tar -M across a real end of tape',
     'passed: tapewire tar -M across a real end of tape',
     'passed: reading ahead leaves no trace',
+    "passed: the driver's settings",
     'passed: mt and map through rmt-tar',
     'passed: mt and map through rmt-dump',
   ]);

@@ -49,6 +49,22 @@ for members in '--occurrence empty' ''; do
 done
 echo 'passed: reading ahead leaves no trace'
 
+options() { cat /sys/class/scsi_tape/nst0/options; }
+before=$(options)
+mt-st -f /dev/nst0 stsetoptions two-fms sysv
+theirs=$(options)
+test "$theirs" != "$before"
+tapewire mt -f localhost:/dev/nst0 stclear two-fms sysv
+test "$(options)" = "$before"
+tapewire mt -f localhost:/dev/nst0 stsetoptions two-fms sysv
+test "$(options)" = "$theirs"
+mt-st -f /dev/nst0 stclearoptions two-fms sysv
+tapewire mt -f /dev/nst0 defcompression 1
+grep -x 1 /sys/class/scsi_tape/nst0/default_compression
+tapewire mt -f /dev/nst0 defcompression -1
+grep -x -- -1 /sys/class/scsi_tape/nst0/default_compression
+echo "passed: the driver's settings"
+
 unset TAPEWIRE_SERVER
 export TAPEWIRE_SSH="$ROOT/test/tools/local-shell" TAPE=host:/dev/nst0
 new-tape
