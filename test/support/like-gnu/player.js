@@ -81,7 +81,9 @@ const LABEL = /(^| )set( Volume \d+)?(--Volume Header--)?$/;
 const withoutLabelTime = (line) => line.replace(/^(block \d+: )?V-.* (\S+( Volume \d+)?--Volume Header--)$/, '$1$2');
 
 function withoutOwnParts(line) {
-  return withoutLabelTime(line).replace(/^\w+: Deleting ‘(\.\/)*/, 'Deleting ‘');
+  return withoutLabelTime(line)
+    .replace(/^\w+: Deleting/, 'Deleting')
+    .replace(/‘(\.\/)+/g, '‘');
 }
 
 async function membersOn(stage) {
@@ -154,7 +156,9 @@ async function read(stage, program, { operation, words }, said) {
   // With --overwrite, GNU tar does not replace an empty folder by a file.
   const staysInTheWay = overwrites ? obstacles.filter(({ blocksFile }) => blocksFile) : [];
   const contents = staysInTheWay.map((folder) => ({ ...folder, path: `${folder.path}/inner` }));
-  build(stage.target, [...obstacles, ...contents], { attributes: false });
+  // With -G, it fails on a file in a folder's place, though it then replaces it.
+  const present = words.includes('-G') ? obstacles.filter(({ blocksFolder }) => !blocksFolder) : obstacles;
+  build(stage.target, [...present, ...contents], { attributes: false });
   const cwd = operation === '-d' && fs.existsSync(stage.source) ? stage.source : stage.target;
   const flags = flagsToRead(create, operation);
   const { lines, counts, stderr, ...ending } = await stage.tar(program, [...flags, ...words], cwd);

@@ -9,12 +9,13 @@ const OPERATIONS = ['-t', '-t', '-x', '-x', '-x', '-x', '-x', '-d', '-xO', TO_CO
 const LABELS = [[], ['set'], ['s', 'set Volume 1'], ['--wildcards', 's*']];
 
 function drawRestoring(draw, { isIncremental }, { hasRepeats }) {
-  const policies = ['--skip-old-files', '--keep-newer-files', '--overwrite', '--overwrite-dir'];
-  // GNU tar also removes what it has just restored, if a folder comes again.
-  if (!hasRepeats) policies.push('-U', '--recursive-unlink');
+  const policies = ['--skip-old-files', '--keep-newer-files', '--overwrite-dir'];
+  // If a name comes again, GNU tar removes what it has just restored, or keeps parts of its metadata.
+  if (!hasRepeats) policies.push('--overwrite', '-U', '--recursive-unlink');
   if (isIncremental && draw.chance(2)) draw.words.push('-G');
   else draw.maybe(2, '-k', ...policies);
-  draw.maybe(6, '--keep-directory-symlink');
+  // With both, GNU tar does not give an empty folder its metadata.
+  if (!draw.has('--keep-newer-files')) draw.maybe(6, '--keep-directory-symlink');
   if (!hasRepeats) draw.maybe(6, '--backup', '--backup=numbered', '--backup=simple', '--suffix=.old', '--backup=off');
   draw.maybe(6, '-m');
   draw.maybe(4, '-p', '--no-same-permissions');
@@ -39,7 +40,8 @@ function drawOperation(random, { isIncremental, options }) {
 
 function drawRenaming(draw, { hasRepeats, hasLinks }) {
   // Of two members for one folder, GNU tar may give a renamed one the metadata of the first.
-  if (!hasRepeats) draw.transform(8);
+  // We apply a transform to the listings too.
+  if (!hasRepeats && !draw.has('-G')) draw.transform(8);
   // GNU tar cannot restore a hard link under a top level.
   draw.maybe(8, '--strip-components=1', '--strip-components=2', ...(hasLinks ? [] : ['--one-top-level=all']));
 }

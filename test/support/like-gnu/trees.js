@@ -87,7 +87,7 @@ export function treePlan(random, options) {
  * It has no set-id bits, which GNU tar may lose or pass on where we restore the stored mode.
  */
 export function obstaclePlan(random, entries) {
-  const obstacles = [withMetadata(random, { path: 'elsewhere', kind: 'folder' })];
+  const obstacles = [{ ...withMetadata(random, { path: 'elsewhere', kind: 'folder' }), mode: 0o755 }];
   if (random.below(3) === 0) return obstacles;
   const isFolder = (path) => path === '.' || obstacles.some((entry) => entry.path === path && entry.kind === 'folder');
   const add = (entry) => {
@@ -100,7 +100,7 @@ export function obstaclePlan(random, entries) {
     const isNewFolder = isSame === (kind === 'folder');
     const linkTarget = `${'../'.repeat(path.split('/').length - 1)}elsewhere`;
     if (isNewFolder) add({ path, kind: 'folder', blocksFile: !isSame });
-    else add({ path, kind: random.pick(['file', 'file', 'symlink']), target: linkTarget });
+    else add({ path, kind: random.pick(['file', 'file', 'symlink']), target: linkTarget, blocksFolder: !isSame });
     if (isNewFolder && random.below(3) === 0) add({ path: `${path}/stale`, kind: 'file' });
     if (!isNewFolder && random.below(6) === 0) add({ path: `${path}.~2~`, kind: 'file' });
   }

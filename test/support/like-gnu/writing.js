@@ -23,10 +23,11 @@ function drawFormat(draw, { onTape }) {
   return { isPlain, isPax, compressor, hasVolumes: Boolean(hasVolumes) };
 }
 
-function drawOverrides(draw) {
+function drawOverrides(draw, { isPax }) {
   draw.maybe(8, '--owner=daemon', '--owner=77', '--owner=ghost:5', '--owner=ghost');
   draw.maybe(8, '--group=daemon', '--group=0', '--group=ghosts:6');
-  draw.maybe(8, ...MODES.map((mode) => `--mode=${mode}`));
+  // Where a changed mode contradicts an ACL, we restore the mode.
+  if (!isPax) draw.maybe(6, ...MODES.map((mode) => `--mode=${mode}`));
   if (draw.maybe(8, ...DATES.map((date) => `--mtime=${date}`))) draw.maybe(3, '--clamp-mtime');
   draw.transform(6);
 }
@@ -48,7 +49,8 @@ function drawChoices(draw, { isIncremental, isPlain }) {
     '-B',
     '-p',
     '-k',
-    '--atime-preserve',
+    // GNU tar changes the ctime with it, so that the next level stores the file again.
+    isIncremental ? '--atime-preserve=system' : '--atime-preserve',
   );
   // To us, a file that the format cannot hold is no failed read.
   draw.maybe(6, '--hard-dereference', '--numeric-owner', '-P', isPlain ? '-l' : '--ignore-failed-read');
@@ -65,7 +67,8 @@ function drawSources(draw, entries, { isIncremental, removes }) {
     ['top', 'other'],
     ['./top/'],
     ['ABSOLUTE/top'],
-    ['../source/other'],
+    // GNU tar refuses to read a name with .. even where no file is made of it.
+    draw.has('-P') ? ['other'] : ['../source/other'],
     ['-C', 'top', '.'],
   ];
   // GNU tar removes files while it works, so it misses those that are named again.
@@ -107,7 +110,7 @@ function drawVerifying(draw, { compressor, hasVolumes, isIncremental, onTape }) 
 
 function drawStoring(draw, kind, entries) {
   const { isIncremental, isPax, hasVolumes } = kind;
-  drawOverrides(draw);
+  drawOverrides(draw, kind);
   // GNU tar removes the files behind a link to a folder. Under -g, it takes such a folder for a renamed one.
   const removes = !isIncremental && draw.maybe(4, '--remove-files', '-h') === '--remove-files';
   const hasOwnLayout = isPax || hasVolumes || isIncremental || draw.has('-S');
