@@ -85,7 +85,8 @@ export class FolderMaker {
   }
 
   private useOld(member: Member, path: string): string {
-    if (!this.tools.oldFiles.updatesFolder(path)) return path;
+    const { oldFiles, destination } = this.tools;
+    if (!oldFiles.updatesFolder(path, { isRoot: path === destination.root })) return path;
     const mode = this.remember(member, path);
     if ((mode & OWNER_RIGHTS) !== OWNER_RIGHTS) {
       ignoring(['EPERM'], () => fs.chmodSync(fsPath(path), mode | OWNER_RIGHTS));

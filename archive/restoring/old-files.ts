@@ -70,9 +70,9 @@ export class OldFiles {
   }
 
   /** Whether a folder that is there already takes the member's metadata. */
-  updatesFolder(path: string): boolean {
+  updatesFolder(path: string, { isRoot }: { isRoot: boolean }): boolean {
     const { keepOldFiles, skipOldFiles, keepNewerFiles, overwriteDir = true } = this.options;
-    if (keepNewerFiles) return namesIn(path).length === 0;
+    if (keepNewerFiles) return !isRoot && namesIn(path).length === 0;
     return overwriteDir && !keepOldFiles && !skipOldFiles;
   }
 }

@@ -1,7 +1,8 @@
 // A folder may say that it is not to be stored, by holding a file of a certain name.
 import { closeSync, constants, openSync, readSync } from 'node:fs';
 import { fsPath } from '../../shared/text/names.js';
-import { childOf, lookAt } from '../system/folders.js';
+import { childOf, typeOf } from '../system/folders.js';
+import { quickCalls } from '../system/quick-calls.js';
 
 /** What is left out: all in the folder but the tag (`contents`), all in it (`under`), or the folder too (`all`). */
 export type TagReach = 'contents' | 'under' | 'all';
@@ -18,6 +19,8 @@ export interface TagOptions {
   excludeTags?: FolderTag[];
   /** The same for the CACHEDIR.TAG that marks a cache. */
   excludeCaches?: TagReach;
+  /** Lets a link to a file count as a tag. */
+  dereference?: boolean;
 }
 
 export function cacheTag(reach: TagReach): FolderTag {
@@ -36,20 +39,21 @@ function startsWith(path: string, text: string): boolean {
   return start.equals(wanted);
 }
 
-function holds(folder: string, { name, signature }: FolderTag): boolean {
+function holds(folder: string, { name, signature }: FolderTag, dereference: boolean): boolean {
   const path = childOf(folder, name);
   try {
-    const stats = lookAt(path);
-    if (!stats || stats.isSymbolicLink()) return false;
-    return signature === undefined || (stats.isFile() && startsWith(path, signature));
+    const type = typeOf(quickCalls().look(path, dereference));
+    if (type === 'symlink') return false;
+    return signature === undefined || (type === 'file' && startsWith(path, signature));
   } catch {
-    // In doubt, the folder is stored.
+    // It has no such file. In any other doubt, too, the folder is stored.
     return false;
   }
 }
 
 /** Gives the function that finds the tag which decides for a folder. */
-export function tagFinder({ excludeTags = [], excludeCaches }: TagOptions): (folder: string) => FolderTag | undefined {
+export function tagFinder(options: TagOptions): (folder: string) => FolderTag | undefined {
+  const { excludeTags = [], excludeCaches, dereference = false } = options;
   const tags = excludeCaches ? [...excludeTags, cacheTag(excludeCaches)] : excludeTags;
-  return (folder) => tags.findLast((tag) => holds(folder, tag));
+  return (folder) => tags.findLast((tag) => holds(folder, tag, dereference));
 }

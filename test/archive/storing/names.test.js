@@ -108,3 +108,12 @@ testWith('tar')('sorted by inode, the members come in the order of GNU tar', asy
   const theirs = await succeed('tar', ['--sort=inode', '-cvf', newArchive(), 'docs'], { cwd });
   t.deepEqual(await namesIn(archive), theirs.trimEnd().split('\n'));
 });
+
+test('a link counts as a tag only if links are followed', async (t) => {
+  const cwd = plainTree(1);
+  for (const dereference of [false, true]) {
+    const archive = newArchive();
+    await createArchive(archive, ['.'], { cwd, dereference, excludeTags: [{ name: 'link', reach: 'contents' }] });
+    t.is((await namesIn(archive)).includes('./empty'), !dereference);
+  }
+});

@@ -189,6 +189,14 @@ function allowForLeftovers({ gnu, ours }, { removes }) {
   gnu.source = Object.keys(gnu.source).filter((name) => ours.source.includes(name));
 }
 
+/** GNU tar removes an old file before it knows that the hard link in its place can be made. We keep it. */
+function allowForLostFiles({ gnu, ours }, said) {
+  for (const [, name] of said.gnu.at(-1).matchAll(/^tar: (?:\.\/)*(.*): Cannot hard link/gm)) {
+    const key = Buffer.from(name).toString('latin1');
+    if (!(key in gnu.reading.tree)) delete ours.reading.tree[key];
+  }
+}
+
 /** Gives what was seen of each program, and a description for when the two differ. */
 export async function playBoth(seed, server) {
   const play = drawPlay(seed);
@@ -201,6 +209,7 @@ export async function playBoth(seed, server) {
   allowForLeftovers(seen, play.create);
   const reading = drawReading(seed, play.create, await survey(stage));
   for (const program of ['gnu', 'ours']) seen[program].reading = await read(stage, program, reading, said[program]);
+  allowForLostFiles(seen, said);
   fs.rmSync(stage.root, { recursive: true });
   const commands = [['-c', ...play.create.options, ...play.create.names], play.sequel, reading.words];
   const story = [

@@ -84,7 +84,8 @@ export function treePlan(random, options) {
 
 /**
  * A tree that has some of the same names, as other files, folders and links.
- * It has no set-id bits, which GNU tar may lose or pass on where we restore the stored mode.
+ * It has no set-id bits, which GNU tar may lose or pass on where we restore the stored mode. It has no sticky folders,
+ * in which Linux may forbid GNU tar to write into an old file.
  */
 export function obstaclePlan(random, entries) {
   const obstacles = [{ ...withMetadata(random, { path: 'elsewhere', kind: 'folder' }), mode: 0o755 }];
@@ -92,7 +93,7 @@ export function obstaclePlan(random, entries) {
   const isFolder = (path) => path === '.' || obstacles.some((entry) => entry.path === path && entry.kind === 'folder');
   const add = (entry) => {
     const obstacle = withMetadata(random, { size: 7, ...entry });
-    obstacles.push({ ...obstacle, mode: obstacle.mode & 0o1777 });
+    obstacles.push({ ...obstacle, mode: obstacle.mode & 0o777 });
   };
   for (const { path, kind } of entries) {
     if (!isFolder(dirname(path)) || random.below(4) === 0) continue;
