@@ -2,7 +2,7 @@
 import { basename, dirname } from 'node:path';
 import { seeded } from '../random.js';
 import { Draw, drawMessages } from './draw.js';
-import { MIDDLE_TIME, obstaclePlan, treePlan } from './trees.js';
+import { IS_ROOT, MIDDLE_TIME, obstaclePlan, treePlan } from './trees.js';
 
 const DATES = ['2015-06-01', '1 Jun 2015', '20150601', `@${MIDDLE_TIME}`, 'Mon Jun  1 00:00:00 UTC 2015', '../stamp'];
 const MODES = ['644', 'a+rX', 'u=rwX,go-w', 'g=u', '+x', 'o-rwx,g+s', '=r'];
@@ -23,11 +23,14 @@ function drawFormat(draw, { onTape }) {
   return { isPlain, isPax, compressor, hasVolumes: Boolean(hasVolumes) };
 }
 
+/** Only root could look into a restored folder that nobody may enter. */
+const leavesFoldersOpen = (mode) => IS_ROOT || !['644', '=r'].includes(mode);
+
 function drawOverrides(draw, { isPax }) {
   draw.maybe(8, '--owner=daemon', '--owner=77', '--owner=ghost:5', '--owner=ghost');
   draw.maybe(8, '--group=daemon', '--group=0', '--group=ghosts:6');
   // Where a changed mode contradicts an ACL, we restore the mode.
-  if (!isPax) draw.maybe(6, ...MODES.map((mode) => `--mode=${mode}`));
+  if (!isPax) draw.maybe(6, ...MODES.filter(leavesFoldersOpen).map((mode) => `--mode=${mode}`));
   if (draw.maybe(8, ...DATES.map((date) => `--mtime=${date}`))) draw.maybe(3, '--clamp-mtime');
   draw.transform(6);
 }
@@ -157,7 +160,8 @@ function drawSequel(random, create) {
 
 export function drawPlay(seed) {
   const random = seeded(seed);
-  const onTape = random.below(4) === 0;
+  // For any other user, GNU tar 1.34 may fail to start its remote shell.
+  const onTape = random.below(4) === 0 && IS_ROOT;
   const create = drawCreate(random, onTape);
   return {
     onTape,
