@@ -71,7 +71,8 @@ class Fields {
   bad(field: string, at: number, problem: string): TapeError {
     return new TapeError(
       'ERR_SNAPSHOT',
-      `${this.path}: the field ${field} at byte ${at} ${problem}; restore the snapshot from a copy, or start again with --level=0`,
+      `${this.path}: the field ${field} at byte ${at} ${problem}; restore the snapshot from a copy, or start again with
+  --level=0`,
     );
   }
 

@@ -2,7 +2,10 @@ import type { Choice, ChoiceOptions } from '../member-choice.js';
 import { pathFrom } from '../system/folders.js';
 import type { DestinationOptions } from './destination.js';
 
-/** One worker for each folder that members are chosen for. All are made at once, so that a missing folder stops the work early. */
+/**
+ * One worker for each folder that members are chosen for. All are made at once, so that a missing folder stops the
+ * work early.
+ */
 export class PerFolder<Worker> {
   private readonly workers = new Map<string | undefined, Worker>();
 

@@ -106,7 +106,8 @@ export class MemberLines {
     if (this.detail === 1) return [place + name];
     const attributes = this.showsAttributes ? attributeLines(member, options) : [];
     const sign = this.showsAttributes ? attributeSign(attributes) : '';
-    const line = `${place}${TYPE_LETTERS[member.type]}${modeText(member.mode)}${sign} ${this.columns(member)} ${name}${remark(member)}`;
+    const typeAndMode = TYPE_LETTERS[member.type] + modeText(member.mode) + sign;
+    const line = `${place}${typeAndMode} ${this.columns(member)} ${name}${remark(member)}`;
     if (this.detail === 2) return [line];
     const listing = options.incremental ? (member.listing ?? []) : [];
     return [line, ...attributes.map(printable), ...listing.map((entry) => `${entry[0]} ${quotedName(entry.slice(1))}`)];

@@ -217,7 +217,10 @@ export type OptionName = (typeof GROUPS)[keyof typeof GROUPS][number][0][0];
 
 export const ALL_ROWS: readonly Row[] = Object.values(GROUPS).flat();
 
-/** An abbreviation that fits one of these and also other options means this one, so that scripts which use it go on working. */
+/**
+ * An abbreviation that fits one of these and also other options means this one, so that scripts which use it go on
+ * working.
+ */
 // prettier-ignore
 export const PREFERRED: readonly OptionName[] = [
   'absolute-names', 'append', 'blocking-factor', 'bzip2', 'checkpoint', 'checkpoint-action', 'compare', 'concatenate',

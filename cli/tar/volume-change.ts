@@ -21,7 +21,10 @@ function readVolumeNumber(path: string | undefined): number {
   return text === '' ? 1 : parseCount(text, `the volume number file ${path}`);
 }
 
-/** As in GNU tar, the -f addresses are used in turn, and from the second round on a script or a person changes the medium. */
+/**
+ * As in GNU tar, the -f addresses are used in turn, and from the second round on a script or a person changes the
+ * medium.
+ */
 export class VolumeChange {
   private readonly rotation: string[];
   private readonly numberFile: string | undefined;

@@ -10,7 +10,10 @@ import { bash, succeed, tempFile, tempFolder } from '../support/programs.js';
 const test = testWith('tar', 'bsdtar', 'setfacl', 'getfattr');
 const testAsRoot = testUnless(process.getuid() === 0 ? missing('tar', 'getfattr') : 'needs root');
 
-/** `plain` is older than its folder's default ACL, and so has none. In `shared` the mask is wider than the group's rights. */
+/**
+ * `plain` is older than its folder's default ACL, and so has none. In `shared` the mask is wider than the group's
+ * rights.
+ */
 async function teamFolder() {
   const cwd = tempFolder();
   const script = `

@@ -74,7 +74,8 @@ function checkOrder({ given, operation }: Context): void {
   const { inOrder } = given;
   const behindNames = inOrder.slice(inOrder.findLastIndex(isName) + 1);
   const idle = behindNames.find(({ name }) => ['directory', 'recursion', 'no-recursion'].includes(name));
-  const idleText = `${idle?.name === 'directory' ? '-C' : `--${idle?.name}`} applies to the names after it, and there are none`;
+  const idleFlag = idle?.name === 'directory' ? '-C' : `--${idle?.name}`;
+  const idleText = `${idleFlag} applies to the names after it, and there are none`;
   if (!TAKING_FILES.includes(operation)) {
     if (idle?.name === 'directory') complain('tapewire', `${idleText}, so it has no effect`);
     return;
