@@ -1,12 +1,9 @@
 import { readSync } from 'node:fs';
-import { KIB } from '../../shared/text/sizes.js';
 import type { Job } from '../job.js';
 import { findExtents } from '../system/file-calls.js';
 import type { Extent, Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
-import { eachPiece } from './file-content.js';
-
-const ZEROS_AT_ONCE = 256 * KIB;
+import { eachPiece, zerosFor } from './file-content.js';
 
 /** The parts of `all` that none of `covered` reaches. Both are in order. */
 function* uncovered(all: Extent[], covered: Extent[]): Generator<Extent, void> {
@@ -41,11 +38,11 @@ export class ContentComparer {
     if (!member.extents) return true;
     // Where both have a hole there is nothing to read.
     const onDisk = findExtents(fd, member.size) ?? [{ offset: 0, length: member.size }];
-    const zeros = Buffer.alloc(ZEROS_AT_ONCE);
     for (const { offset, length } of uncovered(onDisk, member.extents)) {
-      for (let done = 0; done < length; done += zeros.length) {
-        await this.job.pauseIfDue();
-        if (!holds(zeros.subarray(0, length - done), offset + done)) return false;
+      let position = offset;
+      for await (const zeros of zerosFor(length, this.job)) {
+        if (!holds(zeros, position)) return false;
+        position += zeros.length;
       }
     }
     return true;

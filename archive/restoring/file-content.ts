@@ -27,7 +27,8 @@ export async function eachPiece(
 
 let zeros: Buffer | undefined;
 
-async function* zerosFor(length: number, job: Job): AsyncGenerator<Buffer, void> {
+/** The bytes of a hole, in pieces that the caller must not change. */
+export async function* zerosFor(length: number, job: Job): AsyncGenerator<Buffer, void> {
   for (let done = 0; done < length; done += ZEROS_AT_ONCE) {
     await job.pauseIfDue();
     zeros ??= Buffer.alloc(ZEROS_AT_ONCE);
