@@ -5,6 +5,7 @@ import { fsPath } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { codesByName, NAME_CODES, transformedListing } from '../renaming/listings.js';
 import type { Destination } from '../restoring/destination.js';
+import type { SetAside } from '../restoring/set-aside.js';
 import { childOf, namesIn, removeTree } from '../system/folders.js';
 import type { Member } from '../tar/member.js';
 import { replayRenames } from './renames.js';
@@ -20,7 +21,12 @@ function belongs(path: string, code: string | undefined): boolean {
   return isFolder === shouldBeFolder;
 }
 
-export async function applyListing(member: Member, folder: string, destination: Destination, job: Job): Promise<void> {
+export async function applyListing(
+  member: Member,
+  folder: string,
+  { destination, setAside }: { destination: Destination; setAside: SetAside },
+  job: Job,
+): Promise<void> {
   const { name, listing: stored = [] } = member;
   const { transform } = destination.names;
   const listing = transform ? transformedListing(stored, name, transform, job) : stored;
@@ -35,6 +41,8 @@ export async function applyListing(member: Member, folder: string, destination: 
   const codes = codesByName(listing);
   for (const child of namesIn(folder)) {
     const path = childOf(folder, child);
+    // No listing names it, but it has to stay until the whole restore has succeeded.
+    if (setAside.holds(path)) continue;
     await job.completes(childOf(name, child), 'cannot delete', async () => {
       if (belongs(path, codes.get(child)) || !(await job.mayDelete(destination.nameOf(path)))) return;
       job.act({ kind: 'delete', name: destination.nameOf(path) });

@@ -182,7 +182,9 @@ export class Extractor {
     const folder = job.attempt(member.name, 'not restored', () => this.folders.make(member, path));
     if (folder === undefined) return false;
     if (!member.listing || !this.options.incremental) return true;
-    return job.completes(member.name, 'not restored', () => applyListing(member, folder, this.destination, job));
+    return job.completes(member.name, 'not restored', () =>
+      applyListing(member, folder, { destination: this.destination, setAside: this.setAside }, job),
+    );
   }
 
   /** The path of the file that a hard link is another name of. */

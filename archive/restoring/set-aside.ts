@@ -7,7 +7,8 @@ import { childOf, lookAt, namesIn, removeTree, unusedNameBeside } from '../syste
 import { MountPoints } from '../system/mount-points.js';
 
 export class SetAside {
-  private readonly moved: { path: string; aside: string }[] = [];
+  /** For each path that we have moved something to, where that came from. */
+  private readonly moved = new Map<string, string>();
   private mountPoints: MountPoints | undefined;
 
   constructor(private readonly job: Job) {}
@@ -16,20 +17,23 @@ export class SetAside {
     this.checkHoldsNoMount(path);
     const aside = unusedNameBeside(path);
     renameSync(fsPath(path), fsPath(aside));
-    this.moved.push({ path, aside });
+    this.moved.set(aside, path);
+  }
+
+  holds(path: string): boolean {
+    return this.moved.has(path);
   }
 
   /** For a folder that cannot be moved itself. */
   addContentOf(folder: string): void {
     this.checkHoldsNoMount(folder);
-    const earlier = new Set(this.moved.map(({ aside }) => aside));
     for (const path of namesIn(folder).map((name) => childOf(folder, name))) {
-      if (!earlier.has(path)) this.add(path);
+      if (!this.holds(path)) this.add(path);
     }
   }
 
   async remove(): Promise<void> {
-    for (const { path, aside } of this.moved) {
+    for (const [aside, path] of this.moved) {
       // It may have been moved again, with a folder that holds it.
       if (!lookAt(aside)) continue;
       await this.job.completes(path, `cannot delete what it held, which is now in ${aside}`, () =>
@@ -39,7 +43,7 @@ export class SetAside {
   }
 
   reportKept(): void {
-    for (const { path, aside } of this.moved) {
+    for (const [aside, path] of this.moved) {
       if (lookAt(aside)) this.job.notice(`the restore has failed, so the old ${path} is kept, as ${aside}`);
     }
   }

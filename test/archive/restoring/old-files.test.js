@@ -1,7 +1,7 @@
 import test from 'ava';
 import { mkdirSync, readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { extractArchive } from 'tapewire';
+import { createArchive, extractArchive } from 'tapewire';
 import { problemsOf } from '../../support/archives.js';
 import { craftedArchive } from '../../support/crafted.js';
 import { tempFolder } from '../../support/folders.js';
@@ -33,6 +33,24 @@ test('recursiveUnlink keeps the old folder, and names it, if the archive is cut 
   const cwd = oldTree();
   const notices = [];
   const work = extractArchive(cutArchive(), { cwd, recursiveUnlink: true, onNotice: (text) => notices.push(text) });
+  t.is(await problemsOf(work), 'ERR_TRUNCATED');
+  const [, aside] = /is kept, as (.*)$/.exec(notices[0]);
+  t.deepEqual(readdirSync(aside), ['a', 'stale']);
+});
+
+test('a listing does not delete what recursiveUnlink keeps for the case of a failure', async (t) => {
+  const source = tempFolder();
+  writeFileSync(join(source, 'big'), 'x'.repeat(5000));
+  const archive = join(tempFolder(), 'a.tar');
+  await createArchive(archive, ['.'], { cwd: source, incremental: true });
+  const options = { incremental: true, recursiveUnlink: true };
+  const restored = oldTree();
+  await extractArchive(archive, { ...options, cwd: restored });
+  t.deepEqual(readdirSync(restored), ['big']);
+
+  truncateSync(archive, 3000);
+  const notices = [];
+  const work = extractArchive(archive, { ...options, cwd: oldTree(), onNotice: (text) => notices.push(text) });
   t.is(await problemsOf(work), 'ERR_TRUNCATED');
   const [, aside] = /is kept, as (.*)$/.exec(notices[0]);
   t.deepEqual(readdirSync(aside), ['a', 'stale']);
