@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import { dialectNamed } from '../protocol/dialects.js';
+import { asksForUname } from '../protocol/remote-commands.js';
 import { parseDriveBuffer } from '../server/drive-buffer/setting.js';
 import { RIGHTS, type Right } from '../server/options.js';
 import { resolveSettings } from '../server/settings/resolve.js';
@@ -42,7 +43,7 @@ const OPTIONS = {
   right: { type: 'string' },
   data: { type: 'string' },
   dialect: { type: 'string' },
-  // As a login shell it is called with "-c COMMAND". It serves rmt whatever the command.
+  // As a login shell it is called with "-c COMMAND". It serves rmt for any command but uname.
   command: { type: 'string', short: 'c' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean' },
@@ -81,6 +82,11 @@ void runProgram('tapewire-rmt', async () => {
     config,
   );
   const host = await standaloneHost({ ...settings, user, right: right as Right | undefined });
+  // sshd passes on what the client asked for in this variable, when it runs a forced command in its place.
+  if (asksForUname(process.env.SSH_ORIGINAL_COMMAND ?? flags.command ?? '')) {
+    process.stdout.write(`${host.dialect.uname}\n`);
+    return 0;
+  }
   const report: SessionHost['report'] = (event) => {
     // A stock client takes no notices, but ssh carries stderr to its user.
     if (event.type === 'notice' && !event.isSent) complain('tapewire-rmt', event.text);

@@ -1,10 +1,11 @@
 import type { Readable, Writable } from 'node:stream';
 import type { LocalOptions } from '../devices/open-local.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
-import { throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
+import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { parseAddress, type Remote } from './address.js';
 import type { ConnectOptions } from './route.js';
+import { ConnectFailure } from './transports/transport.js';
 
 export interface AddressOptions extends ConnectOptions {
   /** Takes an address with a colon for a local path. */
@@ -62,6 +63,14 @@ async function openRemote(
   }
 }
 
+/** A file name with a colon, such as one that holds a time of day, reads as a host and a path. */
+function withLocalNameHint(error: unknown, address: string, remote: Remote | undefined): unknown {
+  const isUnknownHost = error instanceof ConnectFailure && error.mishap === 'unknown';
+  if (!isUnknownHost || remote?.scheme) return error;
+  const hint = `if this is a local file, write ./${address} or pass --force-local`;
+  return new TapeError(error.code, `${error.reason}; ${hint}`, { cause: error.cause });
+}
+
 export async function openAddress(
   target: Target,
   flags: OpenFlags,
@@ -83,7 +92,7 @@ export async function openAddress(
     const { openLocal } = await import('../devices/open-local.js');
     return await openLocal(path, flags, { ...localOptions(path, options), images: true });
   } catch (error) {
-    throw toTapeError(error, { operation: 'open', address: target });
+    throw toTapeError(withLocalNameHint(error, target, remote), { operation: 'open', address: target });
   }
 }
 

@@ -35,7 +35,7 @@ export interface ConnectOptions {
   /** A stock server's operating system, when it cannot be told. `TAPEWIRE_DIALECT`. */
   dialect?: DialectName;
   ssh?: SshOptions;
-  /** PEM certificates to trust for tls:// and wss://, in place of the system's. The file in `TAPEWIRE_CA_FILE`. */
+  /** PEM certificates to trust for tls:// and wss://, in place of the usual ones. The file in `TAPEWIRE_CA_FILE`. */
   ca?: string | Buffer;
   signal?: AbortSignal;
   /** Told of what is being waited for, such as a cartridge that is not yet ready. */
@@ -48,6 +48,8 @@ export interface ConnectOptions {
 export interface Route extends Omit<ConnectOptions, 'server' | 'dialect'>, Remote {
   scheme: Scheme;
   dialect: Dialect | undefined;
+  /** Set for a connection that goes back to an earlier session. */
+  purpose?: 'resume' | 'goodbye';
 }
 
 const variable = (name: string): string | undefined => process.env[name] || undefined;

@@ -56,6 +56,11 @@ export class Gatekeeper implements Gate {
     this.logger.warn('refused', { peer: address, via: transport, reason });
   }
 
+  noteWeakLogin({ address, transport }: Peer, credential: Credential, reason: string): void {
+    const user = this.policy.find(credential)?.name;
+    this.logger.warn('weak login', { user, peer: address, via: transport, reason });
+  }
+
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd> {
     const first = this.policy.find(credential);
     const who = { user: first?.name ?? 'revoked', peer: peer.address, via: peer.transport };

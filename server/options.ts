@@ -52,10 +52,15 @@ export interface ServerOptions {
   loginTimeout?: number;
   maxFailedLogins?: number;
   peerTimeout?: number;
+  resumeTimeout?: number;
   /** Lets whoever holds the token inject faults. */
   testing?: boolean;
   logger?: Logger;
 }
+
+/** Both are in seconds. */
+export const DEFAULT_PEER_TIMEOUT = 90;
+export const DEFAULT_RESUME_TIMEOUT = 600;
 
 export const LISTENER_KINDS = ['tcp', 'tls', 'ssh', 'http', 'https'] as const;
 export type ListenerKind = (typeof LISTENER_KINDS)[number];

@@ -19,7 +19,7 @@ import { sshAcceptor } from './listeners/ssh.js';
 import { acceptTcp, hangUp, refusalReply } from './listeners/tcp.js';
 import { watchForVanishedPeers } from './listeners/vanished-peers.js';
 import { SILENT, type Logger } from './log.js';
-import type { ListenerKind, ServerOptions } from './options.js';
+import { DEFAULT_PEER_TIMEOUT, type ListenerKind, type ServerOptions } from './options.js';
 import { webHandler } from './web/routes.js';
 
 export interface TapeServer {
@@ -67,7 +67,7 @@ async function prepare(
 async function acceptorFor(kind: ListenerKind, gate: Gatekeeper): Promise<Acceptor> {
   if (kind === 'ssh') {
     const { privateKey } = await ensureHostKey(join(gate.data.path, 'ssh_host_key'));
-    return sshAcceptor(privateKey, gate);
+    return sshAcceptor(privateKey, gate, gate.options.peerTimeout ?? DEFAULT_PEER_TIMEOUT);
   }
   if (kind === 'http' || kind === 'https') return httpAcceptor(gate, webHandler(gate));
   return (socket, peer) => void acceptTcp(socket, peer, gate);
@@ -91,7 +91,7 @@ function admit(kind: ListenerKind, socket: Socket, gate: Gatekeeper): Peer | und
 }
 
 export async function startServer(options: ServerOptions = {}): Promise<TapeServer> {
-  const { logger = SILENT, peerTimeout = 90 } = options;
+  const { logger = SILENT, peerTimeout = DEFAULT_PEER_TIMEOUT } = options;
   const data = new DataFolder(options.data ?? defaultDataFolder());
   const endpoints = chosenEndpoints(options);
   let prepared = await prepare(data, options, endpoints, logger);

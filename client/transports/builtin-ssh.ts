@@ -2,8 +2,14 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import ssh2, { type AnyAuthMethod, type ClientChannel, type ServerHostKeyAlgorithm } from 'ssh2';
+import ssh2, {
+  type AnyAuthMethod,
+  type ClientChannel,
+  type ClientErrorExtensions,
+  type ServerHostKeyAlgorithm,
+} from 'ssh2';
 import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
+import type { Endpoint } from '../../shared/link/endpoint.js';
 import { streamLink } from '../../shared/link/link.js';
 import { widenWindow } from '../../shared/link/ssh-window.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
@@ -11,7 +17,7 @@ import { readTextFile } from '../../shared/text/text-file.js';
 import type { Route } from '../route.js';
 import { judgeHostKey, knownHostName, knownKeysFor, type KnownKey } from './known-hosts.js';
 import { openSocket } from './tcp.js';
-import { cannotConnect, CONNECT_TIMEOUT_MS, loginRefused, noRmt, type Transport } from './transport.js';
+import { cannotConnect, CONNECT_TIMEOUT_MS, loginRefused, noRmt, SSH_KEEPALIVE, type Transport } from './transport.js';
 
 const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
   'ssh-ed25519',
@@ -22,6 +28,7 @@ const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
   'rsa-sha2-256',
 ];
 const DEFAULT_IDENTITIES = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
+const HUNG_UP = new TapeError('ECONNRESET', 'the server hung up');
 
 function knownKeys({ ssh = {} }: Route, name: string): KnownKey[] {
   if (ssh.hostKey) return knownKeysFor(`* ${ssh.hostKey}`, name);
@@ -70,6 +77,12 @@ function hostKeyError(name: string, verdict: string, offered: Buffer): TapeError
   );
 }
 
+function loginFailure(error: Error & ClientErrorExtensions, endpoint: Endpoint, route: Route): TapeError {
+  if (error.level === 'client-authentication') return loginRefused(route, 'no key was accepted');
+  if (error.level === 'client-timeout') return cannotConnect(endpoint, new TapeError('ETIMEDOUT', error.message));
+  return cannotConnect(endpoint, /^Connection lost/.test(error.message) ? HUNG_UP : error);
+}
+
 /** ssh by way of ssh2, for a machine without an ssh program and for a program that holds its own keys. */
 export async function connectBuiltinSsh(route: Route): Promise<Transport> {
   const endpoint = { host: route.host, port: route.port ?? 22 };
@@ -83,17 +96,13 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
     client.on('error', (error) => {
       // The next way of logging in is tried after an agent that does not answer.
       if (error.level === 'agent') return;
-      reject(
-        error.level === 'client-authentication'
-          ? loginRefused(route, 'no key was accepted')
-          : cannotConnect(endpoint, error),
-      );
+      reject(loginFailure(error, endpoint, route));
       socket.destroy();
     });
-    client.on('close', () => reject(cannotConnect(endpoint, new Error('the server hung up'))));
+    client.on('close', () => reject(cannotConnect(endpoint, HUNG_UP)));
     client.on('ready', () =>
       client.exec(route.rmtCommand ?? FIND_RMT_COMMAND, (error, channel) =>
-        error ? reject(noRmt(route)) : resolve(channel),
+        error ? reject(socket.readable ? noRmt(route) : cannotConnect(endpoint, HUNG_UP)) : resolve(channel),
       ),
     );
     client.connect({
@@ -101,6 +110,8 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
       username,
       authHandler: methods,
       readyTimeout: CONNECT_TIMEOUT_MS,
+      keepaliveInterval: SSH_KEEPALIVE.seconds * 1000,
+      keepaliveCountMax: SSH_KEEPALIVE.count,
       algorithms: { serverHostKey: preferKnown(known) },
       hostVerifier(offered: Buffer) {
         const verdict = judgeHostKey(known, offered);

@@ -6,7 +6,8 @@ import { streamLink } from '../../shared/link/link.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
 import type { Route } from '../route.js';
-import { connectionLost, loginRefused, noRmt, type Transport } from './transport.js';
+import { sshOverrides, type CommandLine } from './ssh-settings.js';
+import { ConnectFailure, connectionLost, loginRefused, noRmt, type Mishap, type Transport } from './transport.js';
 
 const KEPT_STDERR = 4096;
 const EXIT_WAIT_MS = 1000;
@@ -14,13 +15,14 @@ const SSH_FAILED = 255;
 const CANNOT_RUN = [126, 127];
 /** Printed by our own wrapper, to tell a missing ssh from a missing rmt: both exit with 127. */
 const NO_SSH_MARK = 'tapewire-no-ssh';
+/** ssh prints these at a good login too. The stars mark OpenSSH 10's warning about the key exchange. */
+const CHATTER = /^(?:Warning: Permanently added|\*\* )/;
 
-function commandLine(route: Route): [string, ...string[]] {
+function commandLine(route: Route, options: string[], command: string[]): CommandLine {
   const { host, user, port, rshCommand, sshCommand } = route;
   const login = user === undefined ? [] : ['-l', user];
-  const command = route.rmtCommand ?? FIND_RMT_COMMAND;
-  if (rshCommand) return [rshCommand, host, ...login, command];
-  const parameters = [...login, ...(port === undefined ? [] : ['-p', String(port)]), host, command];
+  if (rshCommand) return [rshCommand, ...options, host, ...login, ...command];
+  const parameters = [...options, ...login, ...(port === undefined ? [] : ['-p', String(port)]), host, ...command];
   if (!sshCommand) return ['ssh', ...parameters];
   // `exec` leaves no shell between us and ssh, but it cannot take a line that starts with an assignment.
   const [program] = /^\s*(?:[\w./~$+-]+|"[^"]*"|'[^']*')(?=\s|$)/.exec(sshCommand) ?? [];
@@ -36,14 +38,18 @@ function noSsh(program: string, reason: string): TapeError {
   );
 }
 
+function mishapIn(words: string): Mishap {
+  if (/Could not resolve/i.test(words)) return 'unknown';
+  if (/unreachable|No route to host|Host is down|timed out|not responding/i.test(words)) return 'unreachable';
+  return /Connection (reset|closed)|closed by remote host|Broken pipe/i.test(words) ? 'cut' : 'refused';
+}
+
 /**
  * ssh exits with 255 whatever went wrong, so its words are all there is to tell the causes apart.
  * They only choose the advice.
  */
 function explainExit(route: Route, status: number | null, stderr: string, answered: boolean): TapeError | undefined {
-  const lines = stderr
-    .split(/\r?\n/)
-    .filter((line) => line.trim() !== '' && !line.startsWith('Warning: Permanently added'));
+  const lines = stderr.split(/\r?\n/).filter((line) => line.trim() !== '' && !CHATTER.test(line));
   const said = printable(lines.slice(-2).join(' '));
   if (answered) return said ? connectionLost(said) : undefined;
   if (stderr.includes(NO_SSH_MARK)) return noSsh(route.sshCommand ?? 'ssh', 'not found');
@@ -61,12 +67,14 @@ function explainExit(route: Route, status: number | null, stderr: string, answer
     status === SSH_FAILED
       ? `ssh could not reach ${route.host}`
       : `the server on ${route.host} ended before it answered`;
-  return new TapeError('ERR_CONNECT', `${how}: ${said || `exit status ${status}`}; check that ssh to it works`);
+  const mishap = status === SSH_FAILED ? mishapIn(lines.join('\n')) : 'refused';
+  return new ConnectFailure(mishap, `${how}: ${said || `exit status ${status}`}; check that ssh to it works`);
 }
 
 /** The system's ssh, so that its config, agent, certificates and jump hosts all work. */
-export function connectSystemSsh(route: Route): Transport {
-  const [program, ...parameters] = commandLine(route);
+export async function connectSystemSsh(route: Route): Promise<Transport> {
+  const overrides = await sshOverrides(route, (options) => commandLine(route, options, []));
+  const [program, ...parameters] = commandLine(route, overrides, [route.rmtCommand ?? FIND_RMT_COMMAND]);
   const child = spawn(program, parameters, { stdio: 'pipe' });
   let stderr = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => {

@@ -3,7 +3,7 @@ import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { DEFAULT_PORTS, type Endpoint } from '../../shared/link/endpoint.js';
 import { streamLink, type Receiver } from '../../shared/link/link.js';
 import { ReadSlab } from '../../shared/link/read-slab.js';
-import { throwIfAborted } from '../../shared/system/errors.js';
+import { TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
 import { cannotConnect, CONNECT_TIMEOUT_MS, KEEPALIVE_MS, type Transport } from './transport.js';
 
@@ -13,17 +13,21 @@ interface SocketOptions {
   onread?: OnReadOpts;
 }
 
+async function startTls(endpoint: Endpoint, { ca }: Route): Promise<Socket> {
+  const tls = await import('node:tls');
+  const trusted = ca ? { ca } : { secureContext: (await import('./trusted-authorities.js')).usualAuthorities() };
+  const servername = isIP(endpoint.host) ? undefined : endpoint.host;
+  return tls.connect({ ...endpoint, ...trusted, servername, rejectUnauthorized: true });
+}
+
 /** A connected socket. With `secure`, the server's certificate and name have been verified. */
 export async function openSocket(
   endpoint: Endpoint,
   route: Route,
   { secure, onread }: SocketOptions = {},
 ): Promise<Socket> {
-  const servername = isIP(endpoint.host) ? undefined : endpoint.host;
-  const socket = secure
-    ? (await import('node:tls')).connect({ ...endpoint, ca: route.ca, servername, rejectUnauthorized: true })
-    : connect({ ...endpoint, onread });
-  const timer = setTimeout(() => socket.destroy(new Error('no answer in time')), CONNECT_TIMEOUT_MS);
+  const socket = secure ? await startTls(endpoint, route) : connect({ ...endpoint, onread });
+  const timer = setTimeout(() => socket.destroy(new TapeError('ETIMEDOUT', 'no answer in time')), CONNECT_TIMEOUT_MS);
   try {
     await once(socket, secure ? 'secureConnect' : 'connect', { signal: route.signal });
     return socket.setNoDelay(true).setKeepAlive(true, KEEPALIVE_MS);

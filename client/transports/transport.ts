@@ -1,11 +1,40 @@
 import { RMT_PROGRAMS } from '../../protocol/remote-commands.js';
 import { formatEndpoint, type Endpoint } from '../../shared/link/endpoint.js';
 import type { Link } from '../../shared/link/link.js';
-import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { codeOf, hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
 
 export const CONNECT_TIMEOUT_MS = 30_000;
 export const KEEPALIVE_MS = 60_000;
+
+/** An ssh server is asked this often whether it is there. It is given up one interval after the last question. */
+export const SSH_KEEPALIVE = { seconds: 15, count: 3 } as const;
+
+const CUT_CODES = ['ECONNRESET', 'ECONNABORTED', 'EPIPE'];
+const UNREACHABLE_CODES = ['ETIMEDOUT', 'ENETUNREACH', 'ENETDOWN', 'EHOSTUNREACH', 'EHOSTDOWN', 'EADDRNOTAVAIL'];
+const UNKNOWN_NAME_CODES = ['ENOTFOUND', 'EAI_AGAIN'];
+
+/**
+ * How an attempt to connect failed. The host was `unreachable`, or its name was `unknown`; the connection was `cut`
+ * before it was of use; or it was `refused`.
+ */
+export type Mishap = 'unreachable' | 'unknown' | 'cut' | 'refused';
+
+export class ConnectFailure extends TapeError {
+  constructor(
+    readonly mishap: Mishap,
+    reason: string,
+    cause?: unknown,
+  ) {
+    super('ERR_CONNECT', reason, { cause });
+  }
+}
+
+function mishapOf(cause: unknown): Mishap {
+  if (hasCode(cause, ...CUT_CODES)) return 'cut';
+  if (hasCode(cause, ...UNKNOWN_NAME_CODES)) return 'unknown';
+  return hasCode(cause, ...UNREACHABLE_CODES) ? 'unreachable' : 'refused';
+}
 
 export interface Transport {
   link: Link;
@@ -26,10 +55,10 @@ export function cannotConnect(endpoint: Endpoint, cause: unknown): TapeError {
   // A name with several addresses fails with one error for each.
   const first: unknown = cause instanceof AggregateError ? cause.errors[0] : cause;
   const reason = /SSL|EPROTO/.test(code) ? 'it does not speak TLS' : reasonOf(first);
-  return new TapeError(
-    'ERR_CONNECT',
+  return new ConnectFailure(
+    mishapOf(first),
     `cannot connect to ${where}: ${reason}; check the address, and that the server is running`,
-    { cause },
+    cause,
   );
 }
 

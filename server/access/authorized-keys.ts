@@ -1,3 +1,4 @@
+import { createPublicKey } from 'node:crypto';
 import ssh2, { type ParsedKey } from 'ssh2';
 
 export interface AuthorizedKey {
@@ -16,6 +17,16 @@ const ENFORCED_OPTIONS = [
 ];
 const KEY_TYPE = /^(?:ssh-|ecdsa-|sk-)\S+\s/;
 const QUOTED = /"(?:\\.|[^"\\])*"/g;
+const LEAST_RSA_BITS = 2048;
+
+/** Why a key that works should be replaced. */
+export function weaknessOf(key: ParsedKey): string | undefined {
+  const cure = 'replace it with one from "ssh-keygen -t ed25519"';
+  if (key.type === 'ssh-dss') return `it is a DSA key; ${cure}`;
+  if (key.type !== 'ssh-rsa') return undefined;
+  const bits = createPublicKey(key.getPublicPEM()).asymmetricKeyDetails?.modulusLength ?? 0;
+  return bits < LEAST_RSA_BITS ? `it is an RSA key of only ${bits} bits; ${cure}` : undefined;
+}
 
 /** Gives the key, or the reason why it may not log in. */
 export function parseKeyLine(line: string): AuthorizedKey | string {

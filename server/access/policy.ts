@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import type { ParsedKey } from 'ssh2';
 import type { DataFolder } from '../../devices/virtual/data-folder.js';
 import { dialectNamed, type Dialect } from '../../protocol/dialects.js';
 import { checkedToken, readTokenFile } from '../../shared/link/token-file.js';
@@ -7,7 +8,7 @@ import { usageError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import type { Logger } from '../log.js';
 import { RIGHTS, type Right, type ServerOptions, type UserOptions } from '../options.js';
-import { parseAuthorizedKeys, parseKeyLine } from './authorized-keys.js';
+import { parseAuthorizedKeys, parseKeyLine, weaknessOf } from './authorized-keys.js';
 import { Exports } from './exports.js';
 import { ensureToken, sameToken } from './token.js';
 
@@ -15,6 +16,8 @@ import { ensureToken, sameToken } from './token.js';
 export type Credential = { token: string | undefined } | { key: Buffer };
 
 export interface User {
+  /** Tells users apart, as names do not: two keys may have the same comment. It outlasts a reload. */
+  id: string;
   name: string;
   right: Right;
   exports: Exports;
@@ -27,6 +30,7 @@ async function serverToken(options: ServerOptions, file: string): Promise<string
   return options.tokenFile ? readTokenFile(file) : ensureToken(file);
 }
 
+const blobOf = (key: ParsedKey): string => key.getPublicSSH().toString('base64');
 const tokenFileOf = (data: DataFolder, options: ServerOptions): string => options.tokenFile ?? join(data.path, 'token');
 
 /** Who may log in, and what each may open. A reload builds a new one. */
@@ -40,6 +44,7 @@ export class Policy {
   private constructor(
     data: DataFolder,
     private readonly options: ServerOptions,
+    private readonly logger: Logger,
   ) {
     this.exports = Exports.of(data, options);
     this.tokenFile = options.token === undefined ? tokenFileOf(data, options) : undefined;
@@ -47,10 +52,10 @@ export class Policy {
   }
 
   static async load(data: DataFolder, options: ServerOptions, logger: Logger): Promise<Policy> {
-    const policy = new Policy(data, options);
+    const policy = new Policy(data, options, logger);
     const file = policy.authorizedKeys;
     const token = await serverToken(options, tokenFileOf(data, options));
-    policy.tokens.push([token, policy.userFrom({ name: 'token', right: 'write' })]);
+    policy.tokens.push([token, policy.userFrom('token', { name: 'token', right: 'write' })]);
     const names = new Set<string>();
     for (const user of options.users ?? []) {
       if (names.has(user.name)) throw usageError(`two users are named "${user.name}"; rename one`);
@@ -61,8 +66,8 @@ export class Policy {
     const keys = parseAuthorizedKeys(text, (line, reason) => logger.warn('key disabled', { file, line, reason }));
     for (const { key, comment } of keys) {
       // A key that is also a user's keeps that user's limits.
-      const blob = key.getPublicSSH().toString('base64');
-      if (!policy.keys.has(blob)) policy.keys.set(blob, policy.userFrom({ name: comment || 'key', right: 'write' }));
+      if (policy.keys.has(blobOf(key))) continue;
+      policy.addKey(key, policy.userFrom(`key ${blobOf(key)}`, { name: comment || 'key', right: 'write' }));
     }
     return policy;
   }
@@ -73,16 +78,17 @@ export class Policy {
 
   find(credential: Credential): User | undefined {
     if ('key' in credential) return this.keys.get(credential.key.toString('base64'));
-    if (!this.needsToken) return this.userFrom({ name: 'anonymous', right: 'write' });
+    if (!this.needsToken) return this.userFrom('anonymous', { name: 'anonymous', right: 'write' });
     const { token } = credential;
     // Every token is compared, so that the time taken does not tell which one matched.
     return token === undefined ? undefined : this.tokens.filter(([known]) => sameToken(token, known))[0]?.[1];
   }
 
-  private userFrom(user: UserOptions): User {
+  private userFrom(id: string, user: UserOptions): User {
     const { name, right } = user;
     if (!RIGHTS.includes(right)) throw usageError(`the user "${name}" needs a right: ${RIGHTS.join(', ')}`);
     return {
+      id,
       name,
       right,
       exports: this.exports.narrowedTo(user),
@@ -91,7 +97,7 @@ export class Policy {
   }
 
   private add(options: UserOptions): void {
-    const user = this.userFrom(options);
+    const user = this.userFrom(`user ${options.name}`, options);
     const shared = (what: string): Error =>
       usageError(`the ${what} of the user "${user.name}" is also someone else's; give each their own`);
     const token =
@@ -103,8 +109,13 @@ export class Policy {
     if (options.key === undefined) return;
     const parsed = parseKeyLine(options.key.trim());
     if (typeof parsed === 'string') throw usageError(`the key of the user "${user.name}" cannot be used: ${parsed}`);
-    const blob = parsed.key.getPublicSSH().toString('base64');
-    if (this.keys.has(blob)) throw shared('key');
-    this.keys.set(blob, user);
+    if (this.keys.has(blobOf(parsed.key))) throw shared('key');
+    this.addKey(parsed.key, user);
+  }
+
+  private addKey(key: ParsedKey, user: User): void {
+    this.keys.set(blobOf(key), user);
+    const reason = weaknessOf(key);
+    if (reason) this.logger.warn('weak key', { user: user.name, reason });
   }
 }

@@ -1,14 +1,21 @@
-import ssh2, { type AuthContext, type Connection, type ServerChannel } from 'ssh2';
+import ssh2, {
+  type AuthContext,
+  type ClientErrorExtensions,
+  type Connection,
+  type ServerChannel,
+  type Session,
+} from 'ssh2';
 import { asksForRmt, asksForUname } from '../../protocol/remote-commands.js';
-import { streamLink } from '../../shared/link/link.js';
+import { streamLink, type Link } from '../../shared/link/link.js';
 import { widenWindow } from '../../shared/link/ssh-window.js';
 import type { Acceptor, Gate, Peer } from './gate.js';
+import { ALGORITHMS, weaknessOfSignature } from './ssh-algorithms.js';
 
-/** ssh2 runs ChaCha20, which OpenSSH prefers, at a fraction of the speed of AES. */
-const CIPHERS = ['aes128-gcm@openssh.com', 'aes256-gcm@openssh.com', 'aes128-ctr', 'aes256-ctr'] as const;
 const MAX_KEYS_TRIED = 20;
 const MAX_CHANNELS = 10;
 const NOT_FOUND = 127;
+/** ssh2 drops a client one interval after the last of these has gone unanswered. */
+const KEEPALIVES = 3;
 
 /** The key, if it is authorized and, where the client has signed, the signature is good. */
 function checkKey(context: AuthContext, peer: Peer, gate: Gate): Buffer | undefined {
@@ -26,12 +33,40 @@ function finish(channel: ServerChannel, status: number): void {
   channel.resume().end();
 }
 
-async function runCommand(command: string, channel: ServerChannel, peer: Peer, key: Buffer, gate: Gate): Promise<void> {
+/** ssh2 ends a channel's input in the same way whether the client has ended it or the connection is gone. */
+function channelLink(channel: ServerChannel, session: Session, { socket }: Peer): Link {
+  const link = streamLink(channel, channel);
+  let clientHasEnded = false;
+  session.once('eof', () => {
+    clientHasEnded = true;
+  });
+  return {
+    ...link,
+    start(receiver) {
+      const breakOff = (): void => {
+        if (!clientHasEnded) receiver.broken(new Error('the connection was closed'));
+      };
+      socket.once('close', breakOff);
+      session.once('close', () => socket.off('close', breakOff));
+      link.start({ ...receiver, end: () => (clientHasEnded ? receiver.end() : breakOff()) });
+    },
+    // The exit status has to go out before the channel ends.
+    end: () => undefined,
+  };
+}
+
+interface Login {
+  peer: Peer;
+  key: Buffer;
+  gate: Gate;
+}
+
+async function runCommand(command: string, channel: ServerChannel, session: Session, login: Login): Promise<void> {
+  const { peer, key, gate } = login;
   channel.on('error', () => undefined);
   if (asksForRmt(command)) {
     widenWindow(channel);
-    // The exit status has to go out before the channel ends.
-    const { error } = await gate.serve({ ...streamLink(channel, channel), end: () => undefined }, peer, { key });
+    const { error } = await gate.serve(channelLink(channel, session, peer), peer, { key });
     return finish(channel, error ? 1 : 0);
   }
   if (asksForUname(command)) {
@@ -48,7 +83,10 @@ function serveClient(client: Connection, peer: Peer, gate: Gate): void {
   let key: Buffer | undefined;
   let failures = 0;
   let channels = 0;
-  client.on('error', () => client.end());
+  // A client that has gone silent would never answer a polite end.
+  client.on('error', ({ level }: Error & ClientErrorExtensions) =>
+    level === 'client-timeout' ? peer.socket.destroy() : client.end(),
+  );
   client.on('close', () => {
     if (!key && failures > 0) gate.refused(peer, 'no authorized key', { guessed: true });
   });
@@ -61,29 +99,35 @@ function serveClient(client: Connection, peer: Peer, gate: Gate): void {
       return;
     }
     // Without a signature the client is only asking whether this key is worth signing with.
-    if (context.method === 'publickey' && context.signature) key = candidate;
-    if (key) gate.loggedIn(peer);
+    if (context.method === 'publickey' && context.signature) {
+      key = candidate;
+      gate.loggedIn(peer);
+      const weakness = weaknessOfSignature(context.key.algo, context.hashAlgo);
+      if (weakness) gate.noteWeakLogin(peer, { key }, weakness);
+    }
     context.accept();
   });
   client.on('session', (accept, reject) => {
     if (!key || channels >= MAX_CHANNELS) return reject();
-    const loggedIn = key;
+    const login = { peer, key, gate };
     channels++;
     const session = accept();
     session.on('close', () => {
       channels--;
     });
-    session.once('exec', (start, _refuse, { command }) => void runCommand(command, start(), peer, loggedIn, gate));
-    session.once('shell', (start) => void runCommand('', start(), peer, loggedIn, gate));
+    session.once('exec', (start, _refuse, { command }) => void runCommand(command, start(), session, login));
+    session.once('shell', (start) => void runCommand('', start(), session, login));
   });
 }
 
 /** Nothing is ever executed: a command is only recognised. */
-export function sshAcceptor(hostKey: Buffer, gate: Gate): Acceptor {
+export function sshAcceptor(hostKey: Buffer, gate: Gate, peerTimeout: number): Acceptor {
   return (socket, peer) => {
     const config = {
       hostKeys: [hostKey],
-      algorithms: { cipher: [...CIPHERS], compress: ['none' as const] },
+      algorithms: ALGORITHMS,
+      keepaliveInterval: (peerTimeout * 1000) / (KEEPALIVES + 1),
+      keepaliveCountMax: KEEPALIVES,
       ident: 'Tapewire',
     };
     const server = new ssh2.Server(config, (client) => serveClient(client, peer, gate));

@@ -17,11 +17,12 @@ interface ChannelInternals {
 export function widenWindow(channel: Readable): void {
   const { incoming, outgoing, _client } = channel as ChannelInternals;
   const protocol = _client?._protocol;
-  // A paused channel gives no data, so the window still pushes back.
   channel.pause().on('data', () => {
     if (typeof incoming?.window !== 'number' || outgoing?.state !== 'open' || !protocol?.channelWindowAdjust) return;
-    if (outgoing.id === undefined || incoming.window > WINDOW - STEP) return;
-    protocol.channelWindowAdjust(outgoing.id, WINDOW - incoming.window);
-    incoming.window = WINDOW;
+    // What has arrived and is still unread counts against the window, so a slow reader holds the sender back.
+    const grant = WINDOW - incoming.window - channel.readableLength;
+    if (outgoing.id === undefined || grant < STEP) return;
+    protocol.channelWindowAdjust(outgoing.id, grant);
+    incoming.window += grant;
   });
 }
