@@ -1,5 +1,6 @@
 // The flags of every command that takes an address.
 import type { TransferOptions } from '../client/open-address.js';
+import { withContact } from '../client/resuming/contact.js';
 import { dialectNamed, type DialectName } from '../protocol/dialects.js';
 import { checkedChangerSetting } from '../shared/device/changer-setting.js';
 import { usageError } from '../shared/system/errors.js';
@@ -36,7 +37,7 @@ export interface AddressFlags {
 export function addressOptions(flags: AddressFlags): TransferOptions {
   const { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind, changer } = flags;
   const onNotice = (text: string): void => complain('tapewire', text);
-  return {
+  return withContact({
     rshCommand,
     rmtCommand,
     dialect,
@@ -46,7 +47,7 @@ export function addressOptions(flags: AddressFlags): TransferOptions {
     changer,
     dataFolder: flags.data,
     onNotice,
-  };
+  });
 }
 
 export function addressOrTape(given: string | undefined, how: string): string {

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { ignoring, reasonOf } from '../shared/system/errors.js';
 import { decodeName } from '../shared/text/names.js';
+import { sayGoodbyeAndExit } from './leaving.js';
 import { complain, EXIT_FAILED, runProgram } from './program.js';
 
 /** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
@@ -20,7 +21,7 @@ void runProgram('tapewire', async () => {
     process.stdout.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code !== 'EPIPE') complain('tapewire', `cannot write to standard output: ${reasonOf(error)}`);
       // A backup goes on: it only reports there, and its log has the same lines.
-      if (words[0] !== 'backup') process.exit(EXIT_FAILED);
+      if (words[0] !== 'backup') sayGoodbyeAndExit(EXIT_FAILED);
     });
   }
   if (words[0] === 'tar') return (await import('./tar/tar.js')).tar(words.slice(1));

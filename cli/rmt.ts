@@ -2,13 +2,15 @@ import { parseArgs } from 'node:util';
 import { dialectNamed } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
 import { parseDriveBuffer } from '../server/drive-buffer/setting.js';
-import { RIGHTS, type Right } from '../server/options.js';
+import { MOST_RESUME_TIMEOUT, RIGHTS, type Right } from '../server/options.js';
+import { serveVisitor } from '../server/resuming/serve-visitor.js';
+import { SessionFolder } from '../server/resuming/session-folder.js';
 import { resolveSettings } from '../server/settings/resolve.js';
-import { standaloneHost } from '../server/standalone.js';
-import type { SessionHost } from '../session/host.js';
-import { runSession } from '../session/session.js';
+import { standaloneVisitor, type StandaloneOptions } from '../server/standalone.js';
+import type { SessionEvent } from '../session/host.js';
 import { parseChangerSetting } from '../shared/device/changer-setting.js';
 import { reasonOf, usageError } from '../shared/system/errors.js';
+import { parseCount } from '../shared/text/sizes.js';
 import { abortOn, complain, runProgram, version } from './program.js';
 import { stdioLink } from './stdio-link.js';
 
@@ -24,6 +26,8 @@ may open; with a settings file, only what that exports; with --files or --device
   --changer PATH   the robot of the real drives' library, such as /dev/sg3
   --drive-buffer SIZE
                    memory that keeps the drive streaming, such as 2G
+  --resume-timeout SECONDS
+                   how long a transfer waits for a lost link; 0 for not at all (default 600)
   --right RIGHT    read, append or write (default)
   --data DIR       the data folder whose drives are /dev/rmt0, /dev/nrmt0, ...
   --dialect NAME   the numbers that clients send: linux (default), bsd, freebsd, netbsd, openbsd, solaris
@@ -40,6 +44,7 @@ const OPTIONS = {
   device: { type: 'string', multiple: true },
   changer: { type: 'string' },
   'drive-buffer': { type: 'string' },
+  'resume-timeout': { type: 'string' },
   right: { type: 'string' },
   data: { type: 'string' },
   dialect: { type: 'string' },
@@ -49,7 +54,12 @@ const OPTIONS = {
   version: { type: 'boolean' },
 } as const;
 
-function readFlags(): ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'] {
+type Flags = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
+
+/** Replies that a stalled connection has not taken would keep the process alive for ever. */
+const LAST_REPLIES_MS = 2000;
+
+function readFlags(): Flags {
   try {
     return process.argv.length > 2 ? parseArgs({ options: OPTIONS }).values : {};
   } catch (error) {
@@ -57,18 +67,13 @@ function readFlags(): ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>[
   }
 }
 
-void runProgram('tapewire-rmt', async () => {
-  const { config, user, files, device: devices, changer, right, data, dialect, ...flags } = readFlags();
-  if (flags.help || flags.version) {
-    process.stdout.write(flags.help ? HELP : `${version()}\n`);
-    return 0;
-  }
+async function readOptions(flags: Flags): Promise<StandaloneOptions> {
+  const { config, user, files, device: devices, changer, right, data, dialect } = flags;
   if (right !== undefined && !RIGHTS.includes(right as Right)) {
     throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
   }
   if (changer !== undefined) parseChangerSetting(changer, '--changer');
-  const { 'drive-buffer': bufferSize } = flags;
-  const driveBuffer = bufferSize === undefined ? undefined : parseDriveBuffer(bufferSize, '--drive-buffer');
+  const { 'drive-buffer': bufferSize, 'resume-timeout': seconds } = flags;
   // Flags in a forced command name all that the key may reach, whatever a settings file exports besides.
   const exported = (files ?? devices) && { files: files ?? [], devices: devices ?? [], drives: 0 };
   const settings = await resolveSettings(
@@ -76,23 +81,42 @@ void runProgram('tapewire-rmt', async () => {
       ...exported,
       data,
       changer,
-      driveBuffer,
+      driveBuffer: bufferSize === undefined ? undefined : parseDriveBuffer(bufferSize, '--drive-buffer'),
+      resumeTimeout: seconds === undefined ? undefined : parseCount(seconds, '--resume-timeout', MOST_RESUME_TIMEOUT),
       dialect: dialect === undefined ? undefined : dialectNamed(dialect).name,
     },
     config,
   );
-  const host = await standaloneHost({ ...settings, user, right: right as Right | undefined });
-  // sshd passes on what the client asked for in this variable, when it runs a forced command in its place.
-  if (asksForUname(process.env.SSH_ORIGINAL_COMMAND ?? flags.command ?? '')) {
-    process.stdout.write(`${host.dialect.uname}\n`);
+  return { ...settings, user, right: right as Right | undefined };
+}
+
+/** The flags that say who the user is, and what they may reach. */
+function identifyingFlags({ user, right, files, device, data, changer }: Flags): string {
+  return JSON.stringify([user, right, files, device, data, changer]);
+}
+
+void runProgram('tapewire-rmt', async () => {
+  const flags = readFlags();
+  if (flags.help || flags.version) {
+    process.stdout.write(flags.help ? HELP : `${version()}\n`);
     return 0;
   }
-  const report: SessionHost['report'] = (event) => {
+  let hasLostLink = false;
+  const onEvent = (event: SessionEvent): void => {
     // A stock client takes no notices, but ssh carries stderr to its user.
     if (event.type === 'notice' && !event.isSent) complain('tapewire-rmt', event.text);
-    host.report(event);
+    if (event.type === 'link-lost') hasLostLink = true;
   };
-  const { error } = await runSession(stdioLink(), { ...host, report }, abortOn('SIGTERM', 'SIGINT', 'SIGHUP'));
+  const visitor = await standaloneVisitor(identifyingFlags(flags), () => readOptions(flags), onEvent);
+  // sshd passes on what the client asked for in this variable, when it runs a forced command in its place.
+  if (asksForUname(process.env.SSH_ORIGINAL_COMMAND ?? flags.command ?? '')) {
+    process.stdout.write(`${visitor.host.dialect.uname}\n`);
+    return 0;
+  }
+  const stop = abortOn('SIGTERM', 'SIGINT', 'SIGHUP');
+  const sessions = new SessionFolder((text) => visitor.host.report({ type: 'notice', text, isSent: false }), stop);
+  const { error } = await serveVisitor(stdioLink(), visitor, sessions, stop);
   if (error) complain('tapewire-rmt', error.message);
+  if (hasLostLink) setTimeout(() => process.exit(), LAST_REPLIES_MS).unref();
   return error ? 1 : 0;
 });

@@ -1,6 +1,8 @@
 import { basename, dirname } from 'node:path';
 import type { Remote } from '../client/address.js';
 import { Relay } from '../client/relay.js';
+import { withContact } from '../client/resuming/contact.js';
+import type { ConnectOptions } from '../client/route.js';
 import { DIALECTS, type Dialect } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
 import type { SessionEvent, SessionHost } from '../session/host.js';
@@ -8,6 +10,7 @@ import { InputCutOff, runSession } from '../session/session.js';
 import { isDiskFullError } from '../shared/device/device.js';
 import type { Link } from '../shared/link/link.js';
 import type { TapeError } from '../shared/system/errors.js';
+import { sayGoodbyeOnSignals } from './leaving.js';
 import { complain, EXIT_FAILED, runProgram, version } from './program.js';
 import { parseRshArguments } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
@@ -110,9 +113,16 @@ function finishRun(supervisor: RunSupervisor, error: TapeError | undefined): voi
   supervisor.finish();
 }
 
+function optionsFrom(supervisor: RunSupervisor | undefined): ConnectOptions {
+  if (!supervisor) return {};
+  const { rshCommand, dialect } = supervisor.settings;
+  return { rshCommand, dialect, onDriveBuffer: supervisor.noteBuffer };
+}
+
 /** Gives the exit status. */
 async function runRelay(remote: Remote, command: string, dialect: Dialect): Promise<number> {
   keepStderrBlocking();
+  sayGoodbyeOnSignals();
   const supervisor = await joinRunIfAny();
   const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
   const onNotice = (text: string): void => complain('tapewire-rsh', `${remote.host}: ${text}`);
@@ -121,13 +131,7 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const streaming = supervisor && (await streamingIfAny(pipes, supervisor, stop));
   const relay = new Relay(
     remote,
-    {
-      rshCommand: supervisor?.settings.rshCommand,
-      dialect: supervisor?.settings.dialect,
-      rmtCommand,
-      onNotice,
-      onDriveBuffer: supervisor?.noteBuffer,
-    },
+    withContact({ ...optionsFrom(supervisor), rmtCommand, onNotice }, supervisor?.contact),
     supervisor && { ...supervisor, onOpened: (device, flags) => streaming?.noteOpened(device, flags) },
   );
   supervisor?.gone.addEventListener('abort', () => stop.abort());

@@ -1,15 +1,15 @@
 import { nameOf, UNIVERSAL_ERRNOS } from '../protocol/dialects.js';
 import type { Capability } from '../protocol/extensions.js';
-import { UnexpectedText, type Reply } from '../protocol/replies.js';
+import type { Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
-import { abortError, hasCode, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
+import type { Terms } from '../protocol/resumption.js';
+import { abortError, TapeError, throwIfAborted } from '../shared/system/errors.js';
 import { printable } from '../shared/text/quoting.js';
 import type { Remote } from './address.js';
-import { identifyServer, type ServerProfile } from './identify.js';
-import { Requester } from './requester.js';
+import type { ServerProfile } from './identify.js';
+import type { Requester } from './requester.js';
+import { reachServer } from './resuming/reach.js';
 import { resolveRoute, type ConnectOptions, type Route } from './route.js';
-import { connectTransport } from './transports/connect.js';
-import { CONNECT_TIMEOUT_MS, wrongToken } from './transports/transport.js';
 
 type Refusal = Extract<Reply, { kind: 'error' }>;
 type Success = Extract<Reply, { kind: 'ok' }>;
@@ -23,51 +23,14 @@ const STOCK_ADVICE: Record<string, string> = {
   EBUSY: 'the drive is in use; wait until its user has closed it',
 };
 
-const isRefusal = (reply: Reply, code: 'EACCES' | 'EBUSY'): reply is Refusal =>
-  reply.kind === 'error' && reply.errno === UNIVERSAL_ERRNOS[code];
-
-/** TCP and TLS have no login of their own, so ours is the first request. */
-async function greetOverSocket(requester: Requester, route: Route): Promise<ServerProfile> {
-  const login = route.token === undefined ? undefined : requester.ask({ kind: 'login', token: route.token });
-  const probe = requester.ask({ kind: 'probe' });
-  // The server hangs up after a refused login.
-  probe.catch(() => undefined);
-  const first = await (login ?? probe);
-  if (isRefusal(first, 'EBUSY')) throw new TapeError('EBUSY', printable(first.message));
-  try {
-    return await identifyServer(requester, await probe, route.dialect);
-  } catch (error) {
-    // A confined stock server may refuse the probe with the same errno, but it stays on the line.
-    if (isRefusal(first, 'EACCES') && hasCode(error, 'ERR_CONNECTION_LOST')) throw wrongToken(route);
-    throw error;
-  }
-}
-
-async function greet(requester: Requester, route: Route): Promise<ServerProfile> {
-  if (route.scheme === 'tcp' || route.scheme === 'tls') return greetOverSocket(requester, route);
-  return identifyServer(requester, await requester.ask({ kind: 'probe' }), route.dialect);
-}
-
-function explainFirstWords(error: unknown, route: Route): TapeError {
-  if (!(error instanceof UnexpectedText)) return toTapeError(error);
-  if (route.scheme !== 'ssh') {
-    return new TapeError(
-      'ERR_PROTOCOL',
-      `the server said "${error.text}", which is not rmt; check that the port is the one for ${route.scheme}://`,
-    );
-  }
-  return new TapeError(
-    'ERR_BANNER',
-    `the login on ${route.host} printed "${error.text}" before rmt started; make its shell start-up files silent when there is no terminal`,
-  );
-}
-
 /** A link to a server whose kind is known. It holds one open device at a time. */
 export class Connection {
   private constructor(
     readonly requester: Requester,
     readonly server: ServerProfile,
     readonly route: Route,
+    /** Undefined unless the session outlives a broken link. */
+    readonly terms: Terms | undefined,
     private readonly stopListening: () => void,
   ) {}
 
@@ -75,34 +38,22 @@ export class Connection {
     const { signal } = options;
     throwIfAborted(signal);
     const route = await resolveRoute(remote, options);
-    const requester = new Requester(await connectTransport(route));
+    const { requester, server, terms } = await reachServer(route);
     const abort = (): void => requester.fail(abortError(signal));
-    const stopListening = (): void => signal?.removeEventListener('abort', abort);
     signal?.addEventListener('abort', abort);
-    // ssh may be waiting for a password, so only the other transports get a time limit.
-    const silence = new TapeError(
-      'ERR_CONNECT',
-      `${route.host} accepted the connection but does not answer; check that the port is the one for ${route.scheme}://`,
+    if (signal?.aborted) abort();
+    const connection = new Connection(requester, server, route, terms, () =>
+      signal?.removeEventListener('abort', abort),
     );
-    const timer = route.scheme === 'ssh' ? undefined : setTimeout(() => requester.fail(silence), CONNECT_TIMEOUT_MS);
-    try {
-      throwIfAborted(signal);
-      const server = await greet(requester, route);
-      const connection = new Connection(requester, server, route, stopListening);
-      requester.style = {
-        whenceFirst: server.kind === 'gnu' || server.kind === 'tapewire',
-        newlineAfterStatus: server.kind === 'gnu',
-      };
-      if (connection.can('heartbeat')) requester.expectHeartbeats();
-      if (connection.can('notice')) requester.expectNotices((text) => options.onNotice?.(text));
-      return connection;
-    } catch (error) {
-      stopListening();
-      requester.fail(toTapeError(error));
-      throw explainFirstWords(error, route);
-    } finally {
-      clearTimeout(timer);
-    }
+    requester.style = {
+      whenceFirst: server.kind === 'gnu' || server.kind === 'tapewire',
+      newlineAfterStatus: server.kind === 'gnu',
+    };
+    if (connection.can('heartbeat')) requester.skipHeartbeats();
+    // A session that can be resumed has a watch of its own.
+    if (connection.can('heartbeat') && !terms) requester.watchForSilence();
+    if (connection.can('notice')) requester.expectNotices((text) => options.onNotice?.(text));
+    return connection;
   }
 
   can(capability: Capability): boolean {

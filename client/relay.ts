@@ -1,3 +1,4 @@
+import type { Terms } from '../protocol/resumption.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import type { TapeError } from '../shared/system/errors.js';
 import type { Remote } from './address.js';
@@ -20,6 +21,8 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   removesFiles?: boolean | undefined;
   /** Set if the program only streams through a device that it opens one way. */
   streamer?: Streamer | undefined;
+  /** Those on which an earlier relay of the same run has reached the server. */
+  terms?: Terms | undefined;
   /** The access modes with which the program starts a new archive, though it does not ask for truncation. */
   truncates: OpenFlags['access'][];
 }

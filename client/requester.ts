@@ -7,12 +7,24 @@ import { connectionLost, type Transport } from './transports/transport.js';
 
 const MISSED_HEARTBEATS = 12;
 
+/** Takes a reply, and says whether it was the last. */
+type Take = (reply: Reply) => boolean;
+
 interface Exchange {
   /** The most data that a reply may carry; undefined if it carries none. */
   dataLimit: number | undefined;
-  /** Takes a reply, and says whether it was the last. */
-  take(reply: Reply): boolean;
+  take: Take;
   reject(error: TapeError): void;
+}
+
+function firstReply(exchange: (take: Take) => Promise<void>): Promise<Reply> {
+  return new Promise((resolve, reject) => {
+    const takeOne = (reply: Reply): boolean => {
+      resolve(reply);
+      return true;
+    };
+    exchange(takeOne).catch(reject);
+  });
 }
 
 /** Sends requests and hands out the replies in order, as rmt has no request ids. A lost link fails every waiter. */
@@ -40,34 +52,26 @@ export class Requester {
   }
 
   /** Sends all the requests at once, and feeds replies to `take` until it returns true. */
-  exchange(requests: Request[], dataLimit: number | undefined, take: (reply: Reply) => boolean): Promise<void> {
-    return new Promise((resolve, reject) => {
-      if (this.failure) throw this.failure;
-      const parts = requests.flatMap((request) => encodeRequest(request, this.style));
-      const takeUntilLast = (reply: Reply): boolean => {
-        const last = take(reply);
-        if (last) resolve();
-        return last;
-      };
-      this.waiting.push({ dataLimit, take: takeUntilLast, reject });
-      // Callers bound what they have in flight, so there is no need to wait for the link as well.
-      void this.transport.link.send(parts);
-    });
+  exchange(requests: Request[], dataLimit: number | undefined, take: Take): Promise<void> {
+    const encode = (): Uint8Array[] => requests.flatMap((request) => encodeRequest(request, this.style));
+    return this.transmit(encode, dataLimit, take);
   }
 
   ask(request: Request, dataLimit?: number): Promise<Reply> {
-    return new Promise((resolve, reject) => {
-      const takeOne = (reply: Reply): boolean => {
-        resolve(reply);
-        return true;
-      };
-      this.exchange([request], dataLimit, takeOne).catch(reject);
-    });
+    return firstReply((take) => this.exchange([request], dataLimit, take));
+  }
+
+  /** As `ask`, for the words that start or resume a session. They come before rmt proper. */
+  askInWords(text: string): Promise<Reply> {
+    return firstReply((take) => this.transmit(() => [Buffer.from(text)], undefined, take));
+  }
+
+  skipHeartbeats(): void {
+    this.decoder.skipsHeartbeats = true;
   }
 
   /** A rewind may take minutes, so no request has a time limit. A server that has gone silent altogether does. */
-  expectHeartbeats(): void {
-    this.decoder.skipsHeartbeats = true;
+  watchForSilence(): void {
     // Counts ticks, not time: a process that was blocked or suspended has had no chance to hear anything.
     this.watchdog = setInterval(() => {
       this.silentBeats++;
@@ -91,6 +95,21 @@ export class Requester {
     if (this.failure) return;
     this.rejectAll(error);
     this.transport.link.destroy();
+  }
+
+  private transmit(encode: () => Uint8Array[], dataLimit: number | undefined, take: Take): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.failure) throw this.failure;
+      const parts = encode();
+      const takeUntilLast = (reply: Reply): boolean => {
+        const last = take(reply);
+        if (last) resolve();
+        return last;
+      };
+      this.waiting.push({ dataLimit, take: takeUntilLast, reject });
+      // Callers bound what they have in flight, so there is no need to wait for the link as well.
+      void this.transport.link.send(parts);
+    });
   }
 
   /** Fails every request that is waiting, and every later one. */

@@ -48,8 +48,8 @@ export interface ConnectOptions {
 export interface Route extends Omit<ConnectOptions, 'server' | 'dialect'>, Remote {
   scheme: Scheme;
   dialect: Dialect | undefined;
-  /** Set for a connection that goes back to an earlier session. */
-  purpose?: 'resume' | 'goodbye';
+  /** Set for a connection that follows a broken link, or only ends a session. */
+  purpose?: 'resume' | 'goodbye' | undefined;
 }
 
 const variable = (name: string): string | undefined => process.env[name] || undefined;

@@ -21,6 +21,7 @@ export const CAPABILITIES = [
   'health',
   'changer',
   'buffer',
+  'resume',
 ] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 

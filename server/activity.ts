@@ -9,6 +9,8 @@ export interface Totals {
   opens: number;
   refusals: number;
   failedTransfers: number;
+  linksLost: number;
+  resumptions: number;
 }
 
 /** What the server is doing and has done, for the status page and the metrics. */
@@ -16,7 +18,15 @@ export class Activity {
   readonly open = new Map<Transfer, Who>();
   /** Counts the events after which a drive or a library may look different. */
   changes = 0;
-  private readonly closed: Totals = { bytesRead: 0, bytesWritten: 0, opens: 0, refusals: 0, failedTransfers: 0 };
+  private readonly closed: Totals = {
+    bytesRead: 0,
+    bytesWritten: 0,
+    opens: 0,
+    refusals: 0,
+    failedTransfers: 0,
+    linksLost: 0,
+    resumptions: 0,
+  };
 
   get totals(): Totals {
     const totals = { ...this.closed };
@@ -35,6 +45,8 @@ export class Activity {
     const { closed } = this;
     if (event.type === 'close' || event.type === 'change') this.changes++;
     if (event.type === 'refusal') this.noteRefusal();
+    if (event.type === 'link-lost') closed.linksLost++;
+    if (event.type === 'resumed') closed.resumptions++;
     if (event.type === 'open') {
       closed.opens++;
       this.open.set(event.transfer, who);

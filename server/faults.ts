@@ -12,13 +12,15 @@ export interface Faults {
   readErrorAt?: number;
   /** The close fails with EIO. */
   failClose?: boolean;
-  /** The connection is dropped at the first record that would go beyond this many bytes. */
+  /** The connection is dropped for good at the first record that would go beyond this many bytes. */
   dropAfterBytes?: number;
+  /** The link breaks once, at the first record that goes beyond this many bytes. A Tapewire client resumes. */
+  breakAfterBytes?: number;
   /** The drive moves no more than this. */
   bytesPerSecond?: number;
 }
 
-const LEAST = { writeErrorAt: 1, readErrorAt: 1, dropAfterBytes: 0, bytesPerSecond: 1 };
+const LEAST = { writeErrorAt: 1, readErrorAt: 1, dropAfterBytes: 0, breakAfterBytes: 0, bytesPerSecond: 1 };
 
 function checkFault(name: string, value: unknown): void {
   if (name === 'failClose') {
@@ -40,6 +42,13 @@ export function checkedFaults(given: object): Faults {
 
 const injected = (what: string): TapeError => new TapeError('EIO', `an injected fault: ${what}`);
 
+export interface FaultyConnection {
+  /** Ends the session too. */
+  drop(): void;
+  breakLink(): void;
+  signal: AbortSignal;
+}
+
 export class FaultyDevice extends ForwardingDevice {
   private reads = 0;
   private writes = 0;
@@ -49,7 +58,7 @@ export class FaultyDevice extends ForwardingDevice {
   constructor(
     inner: BulkDevice,
     private readonly faults: Faults,
-    private readonly connection: { drop(): void; signal: AbortSignal },
+    private readonly connection: FaultyConnection,
   ) {
     super(inner);
   }
@@ -76,12 +85,14 @@ export class FaultyDevice extends ForwardingDevice {
   }
 
   private async carry(length: number): Promise<void> {
-    const { dropAfterBytes = Infinity, bytesPerSecond = Infinity } = this.faults;
+    const { dropAfterBytes = Infinity, breakAfterBytes = Infinity, bytesPerSecond = Infinity } = this.faults;
+    const hadBroken = this.bytes > breakAfterBytes;
     this.bytes += length;
     if (this.bytes > dropAfterBytes) {
       this.connection.drop();
       throw injected('the connection was dropped');
     }
+    if (this.bytes > breakAfterBytes && !hadBroken) this.connection.breakLink();
     // A little credit makes up for timers that fire late.
     this.busyUntil = Math.max(this.busyUntil, performance.now() - 5) + (1000 * length) / bytesPerSecond;
     const wait = this.busyUntil - performance.now();

@@ -15,6 +15,10 @@ export class ForwardingDevice extends BaseDevice {
     return this.inner.isDrive;
   }
 
+  get lockKeys(): string[] | undefined {
+    return this.inner.lockKeys;
+  }
+
   read(size: number): Promise<Buffer> {
     return this.inner.read(size);
   }

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { DataFolder } from '../devices/virtual/data-folder.js';
 import { DIALECTS } from '../protocol/dialects.js';
 import type { SessionHost } from '../session/host.js';
-import { runSession, type SessionEnd } from '../session/session.js';
+import type { SessionEnd } from '../session/session.js';
 import type { Link } from '../shared/link/link.js';
 import { TapeError } from '../shared/system/errors.js';
 import { Admission } from './access/admission.js';
@@ -11,19 +11,23 @@ import type { Credential, Policy, User } from './access/policy.js';
 import { openWithRight } from './access/rights.js';
 import { Activity } from './activity.js';
 import { withDriveBuffer } from './drive-buffer/setting.js';
-import { FaultyDevice, type Faults } from './faults.js';
+import { FaultyDevice, type Faults, type FaultyConnection } from './faults.js';
 import type { Gate, Peer } from './listeners/gate.js';
 import type { Logger } from './log.js';
-import type { ServerOptions } from './options.js';
+import { DEFAULT_MAX_CONNECTIONS, type ServerOptions } from './options.js';
+import { serveVisitor } from './resuming/serve-visitor.js';
+import { SessionTable } from './resuming/session-table.js';
+import type { Grant, Visitor } from './resuming/visitor.js';
 import { logEvent } from './session-log.js';
 
 /** Lets peers in, and runs a session for each within its user's rights. */
 export class Gatekeeper implements Gate {
   readonly activity = new Activity();
   readonly admission = new Admission(() => this.options);
+  readonly sessions = new SessionTable(() => ({ sessions: this.options.maxConnections ?? DEFAULT_MAX_CONNECTIONS }));
   faults: Faults = {};
   private readonly stopping = new AbortController();
-  private readonly sessions = new Set<Promise<unknown>>();
+  private readonly serving = new Set<Promise<unknown>>();
 
   constructor(
     readonly data: DataFolder,
@@ -62,6 +66,19 @@ export class Gatekeeper implements Gate {
   }
 
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd> {
+    const serving = serveVisitor(link, this.visitorFor(peer, credential), this.sessions, this.stopping.signal);
+    this.serving.add(serving);
+    return serving.finally(() => this.serving.delete(serving));
+  }
+
+  /** Ends every session after its request in hand, and closes its device. */
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await Promise.all(this.serving);
+    for (const socket of this.admission.sockets) socket.destroy();
+  }
+
+  private visitorFor(peer: Peer, credential: Credential): Visitor {
     const first = this.policy.find(credential);
     const who = { user: first?.name ?? 'revoked', peer: peer.address, via: peer.transport };
     const currentUser = (): User => {
@@ -74,9 +91,10 @@ export class Gatekeeper implements Gate {
       open: async (name, flags, caller) => {
         const user = currentUser();
         const device = await openWithRight(user.right, flags, (allowed) => user.exports.open(name, allowed, caller));
-        const connection = { drop: () => peer.socket.destroy(), signal: caller.signal };
         const hasFaults = Object.keys(this.faults).length > 0;
-        const drive = hasFaults ? new FaultyDevice(device, this.faults, connection) : device;
+        const drive = hasFaults
+          ? new FaultyDevice(device, this.faults, this.faultyConnection(visitor, peer, caller.signal))
+          : device;
         return withDriveBuffer(drive, flags, this.options.driveBuffer);
       },
       changer: async (name, caller) => {
@@ -88,15 +106,21 @@ export class Gatekeeper implements Gate {
         logEvent(this.logger, who, event);
       },
     };
-    const session = runSession(link, host, this.stopping.signal);
-    this.sessions.add(session);
-    return session.finally(() => this.sessions.delete(session));
+    const grant = (): Grant => {
+      const { right, exports } = currentUser();
+      return { right, reaches: (name) => exports.reaches(name) };
+    };
+    const visitor: Visitor = { owner: first?.id ?? 'revoked', who, host, options: this.options, grant };
+    return visitor;
   }
 
-  /** Ends every session after its request in hand, and closes its device. */
-  async stop(): Promise<void> {
-    this.stopping.abort();
-    await Promise.all(this.sessions);
-    for (const socket of this.admission.sockets) socket.destroy();
+  private faultyConnection(visitor: Visitor, { socket }: Peer, signal: AbortSignal): FaultyConnection {
+    const reason = 'an injected fault';
+    const session = this.sessions.sessionOf(visitor);
+    const drop = (): void => {
+      session?.giveUp(reason);
+      socket.destroy();
+    };
+    return { drop, breakLink: session ? () => session.breakLink(reason) : drop, signal };
   }
 }

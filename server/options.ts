@@ -58,9 +58,11 @@ export interface ServerOptions {
   logger?: Logger;
 }
 
-/** Both are in seconds. */
+export const DEFAULT_MAX_CONNECTIONS = 256;
+/** These are in seconds. */
 export const DEFAULT_PEER_TIMEOUT = 90;
 export const DEFAULT_RESUME_TIMEOUT = 600;
+export const MOST_RESUME_TIMEOUT = 86_400;
 
 export const LISTENER_KINDS = ['tcp', 'tls', 'ssh', 'http', 'https'] as const;
 export type ListenerKind = (typeof LISTENER_KINDS)[number];

@@ -19,7 +19,7 @@ import { sshAcceptor } from './listeners/ssh.js';
 import { acceptTcp, hangUp, refusalReply } from './listeners/tcp.js';
 import { watchForVanishedPeers } from './listeners/vanished-peers.js';
 import { SILENT, type Logger } from './log.js';
-import { DEFAULT_PEER_TIMEOUT, type ListenerKind, type ServerOptions } from './options.js';
+import { DEFAULT_PEER_TIMEOUT, MOST_RESUME_TIMEOUT, type ListenerKind, type ServerOptions } from './options.js';
 import { webHandler } from './web/routes.js';
 
 export interface TapeServer {
@@ -43,6 +43,11 @@ export interface TapeServer {
 const TRANSPORTS = { tcp: 'tcp', tls: 'tls', ssh: 'ssh', http: 'ws', https: 'wss' } as const;
 const KEEPALIVE_PROBING_SECONDS = 10;
 
+function checkResumeTimeout({ resumeTimeout = 0 }: ServerOptions): void {
+  if (typeof resumeTimeout === 'number' && resumeTimeout >= 0 && resumeTimeout <= MOST_RESUME_TIMEOUT) return;
+  throw usageError(`resumeTimeout takes 0 to ${MOST_RESUME_TIMEOUT} seconds, not ${resumeTimeout}`);
+}
+
 /** Everything that a reload replaces. Nothing is changed on the disk until all has been checked. */
 async function prepare(
   data: DataFolder,
@@ -52,6 +57,7 @@ async function prepare(
 ): Promise<{ policy: Policy; certificate: SecureContext | undefined }> {
   const { drives = 1, capacity, reserve } = options;
   checkedDriveBuffer(options.driveBuffer ?? 0, 'driveBuffer');
+  checkResumeTimeout(options);
   await checkExposure(endpoints, options);
   const certificate = loadCertificate(endpoints, options);
   if (options.changer !== undefined) checkChanger(options.changer);

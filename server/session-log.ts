@@ -1,7 +1,18 @@
-import type { SessionEvent } from '../session/host.js';
+import type { LinkEvent, SessionEvent } from '../session/host.js';
 import type { LogFields, Logger } from './log.js';
 
-/** One line for each open, close, refusal, wait and change of tapes. A failed read or write shows in the line of its close. */
+function logLinkEvent(logger: Logger, who: LogFields, event: LinkEvent): void {
+  const fields = { ...who, device: event.transfer?.name };
+  if (event.type === 'link-lost') {
+    logger.warn('link lost', { ...fields, reason: event.reason, 'held-until': new Date(event.until).toISOString() });
+  } else if (event.type === 'resumed') {
+    logger.info('resumed', { ...fields, seconds: Math.round(event.afterMs / 100) / 10 });
+  } else {
+    logger.warn('given up', { ...fields, reason: event.reason });
+  }
+}
+
+/** One line for each event. A failed read or write shows in the line of its close. */
 export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): void {
   if (event.type === 'refusal') {
     logger.warn('refused', { ...who, device: event.name, code: event.error.code, reason: event.error.reason });
@@ -26,5 +37,7 @@ export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): v
       code: fault?.code,
       reason: fault?.reason,
     });
+  } else if (event.type !== 'failure') {
+    logLinkEvent(logger, who, event);
   }
 }

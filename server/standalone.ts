@@ -6,8 +6,10 @@ import type { Caller, SessionHost } from '../session/host.js';
 import { usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { openWithRight } from './access/rights.js';
+import type { Who } from './activity.js';
 import { withDriveBuffer } from './drive-buffer/setting.js';
 import type { Right, UserOptions } from './options.js';
+import type { Grant, Visitor } from './resuming/visitor.js';
 import { logEvent } from './session-log.js';
 import type { Settings } from './settings/table.js';
 
@@ -29,7 +31,8 @@ function namedUser({ user: name, users, right, file }: StandaloneOptions): UserO
   return user;
 }
 
-type Reach = Required<Pick<SessionHost, 'open' | 'changer'>>;
+type Access = Required<Pick<SessionHost, 'open' | 'changer'>> & Grant;
+type Reach = Omit<Access, 'right'>;
 
 function unconfinedReach(options: StandaloneOptions, data: DataFolder, right: Right): Reach {
   const { driveWindow, changer, changerTimeout } = options;
@@ -40,6 +43,7 @@ function unconfinedReach(options: StandaloneOptions, data: DataFolder, right: Ri
     robot: changer === undefined ? undefined : { changer, changerTimeout, devices: [name] },
   });
   return {
+    reaches: () => true,
     open: (name, flags, caller) => openLocal(name, flags, localOptions(name, caller)),
     async changer(name, caller) {
       const { changerOf } = await import('../devices/changers/local-changer.js');
@@ -57,6 +61,7 @@ async function reachFor(options: StandaloneOptions, user: UserOptions | undefine
   const all = Exports.of(data, options);
   const exports = user ? all.narrowedTo(user) : all;
   return {
+    reaches: (name) => exports.reaches(name),
     open: (name, flags, caller) => exports.open(name, flags, caller),
     async changer(name, caller) {
       const { changerFor } = await import('./access/exported-changer.js');
@@ -65,27 +70,58 @@ async function reachFor(options: StandaloneOptions, user: UserOptions | undefine
   };
 }
 
+async function accessFor(options: StandaloneOptions): Promise<Access> {
+  const user = namedUser(options);
+  const right = user?.right ?? options.right ?? 'write';
+  return { ...(await reachFor(options, user, right)), right };
+}
+
 /** stderr goes to the client, so there is a log only where a file is named for it. */
-async function reporterFor(options: StandaloneOptions, user: UserOptions | undefined): Promise<SessionHost['report']> {
-  if (options.logFile === undefined) return () => undefined;
+async function reporterFor({ log, logFile }: StandaloneOptions, who: Who): Promise<SessionHost['report']> {
+  if (logFile === undefined) return () => undefined;
   const { createLogger } = await import('./log.js');
-  const logger = createLogger(options.log, options.logFile);
-  const who = { user: user?.name ?? process.env.USER, peer: process.env.SSH_CONNECTION?.split(' ')[0], via: 'stdio' };
+  const logger = createLogger(log, logFile);
   return (event) => logEvent(logger, who, event);
 }
 
-export async function standaloneHost(options: StandaloneOptions): Promise<SessionHost> {
-  const user = namedUser(options);
-  const right = user?.right ?? options.right ?? 'write';
-  const { open, changer } = await reachFor(options, user, right);
-  const report = await reporterFor(options, user);
-  return {
-    dialect: dialectNamed(user?.dialect ?? options.dialect ?? 'linux'),
-    async open(name, flags, caller) {
-      const device = await openWithRight(right, flags, (allowed) => open(name, allowed, caller));
-      return withDriveBuffer(device, flags, options.driveBuffer);
+function accountName(): string {
+  return process.env.USER ?? process.env.LOGNAME ?? `user ${process.getuid?.()}`;
+}
+
+/**
+ * `flags` stands for the command line. One account may have several keys, each with a forced command of its own, and
+ * those commands are all that tells their users apart. `readOptions` is called again when a session is resumed.
+ */
+export async function standaloneVisitor(
+  flags: string,
+  readOptions: () => Promise<StandaloneOptions>,
+  onEvent: SessionHost['report'],
+): Promise<Visitor> {
+  const options = await readOptions();
+  let access = await accessFor(options);
+  const peer = process.env.SSH_CONNECTION?.split(' ')[0] ?? 'localhost';
+  const who = { user: options.user ?? accountName(), peer, via: 'stdio' };
+  const log = await reporterFor(options, who);
+  const host: SessionHost = {
+    dialect: dialectNamed(namedUser(options)?.dialect ?? options.dialect ?? 'linux'),
+    async open(name, openFlags, caller) {
+      const device = await openWithRight(access.right, openFlags, (allowed) => access.open(name, allowed, caller));
+      return withDriveBuffer(device, openFlags, options.driveBuffer);
     },
-    changer,
-    report,
+    changer: (name, caller) => access.changer(name, caller),
+    report(event) {
+      onEvent(event);
+      log(event);
+    },
+  };
+  return {
+    owner: JSON.stringify([flags, options.file]),
+    who,
+    host,
+    options,
+    grant: () => access,
+    async reload() {
+      access = await accessFor(await readOptions());
+    },
   };
 }

@@ -15,11 +15,20 @@ export interface Transfer {
   bytesWritten: number;
   /** The last read or write that failed. */
   lastError?: TapeError;
+  /** Set while its session waits for a lost link: the end of the wait, in milliseconds since 1970. */
+  heldUntil?: number | undefined;
   /** Gives undefined unless the device has a drive buffer. */
   readonly bufferFigures: () => BufferFigures | undefined;
 }
 
 export type Ending = 'closed' | 'end of input' | 'reopened' | 'connection lost' | 'broken request' | 'server stopped';
+
+/** What becomes of a session that can outlive its link. `transfer` is undefined between two opens. */
+export type LinkEvent = { transfer: Transfer | undefined } & (
+  | { type: 'link-lost'; reason: string; until: number }
+  | { type: 'resumed'; afterMs: number }
+  | { type: 'given-up'; reason: string }
+);
 
 export type SessionEvent =
   | { type: 'open'; transfer: Transfer }
@@ -28,7 +37,8 @@ export type SessionEvent =
   /** `isSent` says whether the peer has been told too. */
   | { type: 'notice'; text: string; isSent: boolean }
   | { type: 'refusal'; name?: string | undefined; error: TapeError }
-  | { type: 'failure'; request: Request['kind']; transfer: Transfer; error: TapeError };
+  | { type: 'failure'; request: Request['kind']; transfer: Transfer; error: TapeError }
+  | LinkEvent;
 
 /** The session, as a device or a changer sees it. */
 export interface Caller {

@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib';
 import { openAddress, TO_READ, type Target } from '../../client/open-address.js';
 import { isEndOfData } from '../../client/end-of-data.js';
 import { RecordReader } from '../../client/record-reader.js';
+import { withContact } from '../../client/resuming/contact.js';
 import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import type { Job } from '../job.js';
@@ -122,8 +123,9 @@ export class VolumeReader implements ByteSource {
     job: Job,
     flags: OpenFlags = TO_READ,
   ): Promise<VolumeReader> {
-    const first = await openVolume(target, 1, flags, options, job);
-    const reader = new VolumeReader(first, target, options, job);
+    const forAllVolumes = withContact(options);
+    const first = await openVolume(target, 1, flags, forAllVolumes, job);
+    const reader = new VolumeReader(first, target, forAllVolumes, job);
     try {
       if (reader.changer) await reader.startSequence();
       return reader;

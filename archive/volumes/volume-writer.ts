@@ -1,4 +1,5 @@
 import { openAddress, TO_REPLACE, type Target } from '../../client/open-address.js';
+import { withContact } from '../../client/resuming/contact.js';
 import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js';
 import { afterBytes, firstBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
@@ -50,7 +51,7 @@ export class VolumeWriter implements ByteSink {
 
   /** Writes on `device` from where it stands, or opens the target anew. */
   static async open(target: Target, options: VolumeWriteOptions, job: Job, device?: BulkDevice): Promise<VolumeWriter> {
-    const writer = new VolumeWriter(options, job);
+    const writer = new VolumeWriter(withContact(options), job);
     await writer.use(target, device);
     return writer;
   }

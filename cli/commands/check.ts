@@ -2,6 +2,7 @@ import { release, type } from 'node:os';
 import { printable } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape } from '../address-flags.js';
 import { printLines, type Command } from '../command.js';
+import { sayGoodbyeOnSignals } from '../leaving.js';
 import { version } from '../program.js';
 import { statusRows } from '../status-text.js';
 
@@ -24,6 +25,7 @@ export const checkCommand: Command = (parser, run) =>
       run(async () => {
         const { checkAddress } = await import('../../client/check/check.js');
         const advice: string[] = [];
+        sayGoodbyeOnSignals();
         try {
           const address = addressOrTape(flags.address, 'name one');
           if (flags.write) printLines([line(['client', `Tapewire ${version()} on ${type()} ${release()}`])]);

@@ -6,6 +6,7 @@ import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
 import { printLines, textOption, type Command } from '../command.js';
 import { keywordIn } from '../keywords.js';
+import { sayGoodbyeOnSignals } from '../leaving.js';
 import { DRIVER_SETTINGS, driverRequest, type DriverSetting } from '../mt/driver-settings.js';
 import { statusRows } from '../status-text.js';
 import { json, table } from '../table.js';
@@ -105,6 +106,7 @@ async function mt(flags: MtFlags): Promise<void> {
   const count = countFor(operation, flags.count ?? []);
   const address = addressOrTape(flags.file, 'name a drive with -f');
   const { openDevice } = await import('../../client/open-device.js');
+  sayGoodbyeOnSignals();
   const device = await openDevice(address, {
     ...addressOptions(flags),
     access: operation === 'weof' || operation === 'erase' ? 'write' : 'read',

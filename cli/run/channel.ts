@@ -1,6 +1,8 @@
 // `tapewire run` gives its program an rsh that is a link in a private folder. The relay finds the socket beside it.
 import type { Socket } from 'node:net';
+import type { RunSettings } from '../../client/relay.js';
 import type { RelayTally } from '../../client/relay-meter.js';
+import type { Terms } from '../../protocol/resumption.js';
 
 export const RELAY_NAME = 'tapewire-run-rsh';
 export const SOCKET_NAME = 'socket';
@@ -12,10 +14,18 @@ export interface RelayMessage {
   loss?: string;
   /** It is a loss only if the program claims success. */
   doubt?: string;
+  /** On which the server holds a session. The relay of the next volume then waits for that server too. */
+  terms?: Terms | undefined;
   done?: true;
 }
 
-export function sendMessage(socket: Socket, message: object): void {
+/** What `tapewire run` sends: first the settings, and later perhaps that it has been told to end. */
+export interface RunMessage {
+  settings?: RunSettings;
+  interrupted?: true;
+}
+
+export function sendMessage(socket: Socket, message: RelayMessage | RunMessage): void {
   socket.write(`${JSON.stringify(message)}\n`);
 }
 

@@ -27,6 +27,8 @@ export class Relays {
   readonly rsh = join(this.folder, RELAY_NAME);
   private readonly server: Server = createServer((socket) => this.accept(socket));
   private readonly tallies: RelayTally[] = [];
+  private readonly sockets = new Set<Socket>();
+  private terms: RunSettings['terms'];
 
   private constructor(
     private readonly settings: RunSettings,
@@ -55,6 +57,11 @@ export class Relays {
     return total;
   }
 
+  /** The relays still store what they have, but no longer wait for a broken link. */
+  interrupt(): void {
+    for (const socket of this.sockets) if (socket.writable) sendMessage(socket, { interrupted: true });
+  }
+
   /** Resolves when every relay has had its last word. One that has not joined by now has answered nothing. */
   async drained(): Promise<void> {
     await once(this.server.close(), 'close');
@@ -64,8 +71,10 @@ export class Relays {
     const index = this.tallies.length;
     this.tallies.push(emptyTally());
     let finished = false;
-    sendMessage(socket, this.settings);
-    onMessage<RelayMessage>(socket, ({ tally, notice, loss, doubt, done }) => {
+    this.sockets.add(socket.on('close', () => this.sockets.delete(socket)));
+    sendMessage(socket, { settings: { ...this.settings, terms: this.terms } });
+    onMessage<RelayMessage>(socket, ({ tally, notice, loss, doubt, terms, done }) => {
+      this.terms = terms;
       if (tally) this.tallies[index] = tally;
       if (notice) this.events.notice(notice);
       if (loss) this.events.loss(loss);

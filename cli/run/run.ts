@@ -119,7 +119,11 @@ export async function run(given: string[]): Promise<number> {
     env,
     argv0: basename(name),
   });
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.once(signal, () => child.kill(signal));
+  const passOn = (signal: NodeJS.Signals): void => {
+    child.kill(signal);
+    relays.interrupt();
+  };
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.once(signal, passOn);
   const status = await exitStatus(child).finally(() => relays.drained());
   bar.hide();
 

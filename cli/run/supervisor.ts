@@ -3,15 +3,18 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import type { RunSettings, Supervisor } from '../../client/relay.js';
 import { emptyTally } from '../../client/relay-meter.js';
+import { Contact } from '../../client/resuming/contact.js';
+import { stopResumingSessions } from '../../client/resuming/live-sessions.js';
 import { addFigures, type BufferFigures } from '../../shared/device/buffer-figures.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { onMessage, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
+import { onMessage, sendMessage, SOCKET_NAME, type RelayMessage, type RunMessage } from './channel.js';
 
 const REPORT_MS = 200;
 
 export interface RunSupervisor extends Supervisor {
   /** Fires when `tapewire run` has gone, and with it the only one who could report a loss. */
   readonly gone: AbortSignal;
+  readonly contact: Contact;
   readonly noteBuffer: (figures: BufferFigures) => void;
   doubt(error: TapeError): void;
   finish(): void;
@@ -21,20 +24,26 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
   const socket = connect(join(folder, SOCKET_NAME));
   const gone = new AbortController();
   const settings = await new Promise<RunSettings>((resolve, reject) => {
-    onMessage(socket, resolve);
+    onMessage<RunMessage>(socket, (message) => {
+      if (message.settings) resolve(message.settings);
+      if (message.interrupted) stopResumingSessions();
+    });
     socket
       .on('error', () => undefined)
       .on('close', () => {
+        stopResumingSessions();
         gone.abort();
         reject(new TapeError('ERR_CONNECT', 'the "tapewire run" that started this program has ended; start it again'));
       });
   });
   const tally = emptyTally();
-  const send = (message: RelayMessage): void => sendMessage(socket, { ...message, tally });
+  const contact = new Contact(settings.terms);
+  const send = (message: RelayMessage): void => sendMessage(socket, { ...message, tally, terms: contact.terms });
   const timer = setInterval(() => send({}), REPORT_MS).unref();
   return {
     settings,
     tally,
+    contact,
     gone: gone.signal,
     notice: (notice) => send({ notice }),
     loss: ({ reason }) => send({ loss: reason }),

@@ -5,6 +5,7 @@ import { DataFolder } from '../../devices/virtual/data-folder.js';
 import { usageError } from '../../shared/system/errors.js';
 import { defaultDataFolder } from '../../shared/system/folders.js';
 import { addressOptions, type AddressFlags } from '../address-flags.js';
+import { sayGoodbyeOnSignals } from '../leaving.js';
 import { complain } from '../program.js';
 
 export interface ChangerFlags extends AddressFlags {
@@ -30,6 +31,7 @@ async function chooseChanger(flags: ChangerFlags): Promise<TapeChanger> {
 }
 
 export async function withChanger(flags: ChangerFlags, work: (changer: TapeChanger) => Promise<void>): Promise<void> {
+  sayGoodbyeOnSignals();
   const changer = await chooseChanger(flags);
   await work(changer).finally(() => changer.close());
 }

@@ -5,6 +5,7 @@ import type { DataFolder } from '../../devices/virtual/data-folder.js';
 import { toTapeError } from '../../shared/system/errors.js';
 import { addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
 import { printLines } from '../command.js';
+import { sayGoodbyeOnSignals } from '../leaving.js';
 import { complain, EXIT_FAILED } from '../program.js';
 import { json } from '../table.js';
 import { folderOf, tapeName } from './choose-changer.js';
@@ -29,6 +30,7 @@ function addressOf(target: string, folder: DataFolder): string {
 export async function printMap(flags: MapFlags): Promise<number> {
   const address = addressOf(addressOrTape(flags.address ?? flags.file, 'name a tape or a drive'), folderOf(flags));
   const options = addressOptions(flags);
+  sayGoodbyeOnSignals();
   const device = await openAddress(address, { access: 'read', noRewind: true }, options);
   const files = await mapTape(device, options.onNotice)
     .finally(() => device.close())

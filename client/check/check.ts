@@ -93,11 +93,13 @@ function* serverAdvice(server: ServerProfile, roundTrip: number, options: Transf
 }
 
 async function* checkServer(connection: Connection, options: TransferOptions): AsyncGenerator<Finding> {
-  const { server, route } = connection;
+  const { server, route, terms } = connection;
   const extensions = server.greeting ? `, extensions version ${server.greeting.version}` : '';
   yield { topic: 'login', text: `works, over ${route.scheme} to ${route.host}` };
   yield { topic: 'server', text: SERVER_NAMES[server.kind] + extensions };
   yield { topic: 'dialect', text: server.dialect?.name ?? (server.kind === 'version-1' ? 'version 1' : 'unknown') };
+  const afterBreak = terms ? `the server waits ${terms.holdMs / 1000} s for the client` : 'the transfer fails';
+  yield { topic: 'lost link', text: afterBreak };
   const roundTrip = await shortestRoundTrip(connection);
   yield { topic: 'round trip', text: `${roundTrip.toFixed(1)} ms` };
   yield* serverAdvice(server, roundTrip, options);

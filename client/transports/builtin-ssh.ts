@@ -16,7 +16,7 @@ import { TapeError, usageError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import type { Route } from '../route.js';
 import { judgeHostKey, knownHostName, knownKeysFor, type KnownKey } from './known-hosts.js';
-import { openSocket } from './tcp.js';
+import { handshakeOn, openSocket } from './tcp.js';
 import { cannotConnect, CONNECT_TIMEOUT_MS, loginRefused, noRmt, SSH_KEEPALIVE, type Transport } from './transport.js';
 
 const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
@@ -120,10 +120,7 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
       },
     });
   });
-  const channel = await started.catch((error: unknown) => {
-    socket.destroy();
-    throw error;
-  });
+  const channel = await handshakeOn(socket, started, route);
   channel.stderr.resume();
   widenWindow(channel);
   const exitStatus = new Promise<unknown>((resolve) => channel.on('exit', resolve).on('close', resolve));

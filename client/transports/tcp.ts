@@ -3,6 +3,7 @@ import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { DEFAULT_PORTS, type Endpoint } from '../../shared/link/endpoint.js';
 import { streamLink, type Receiver } from '../../shared/link/link.js';
 import { ReadSlab } from '../../shared/link/read-slab.js';
+import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
 import { cannotConnect, CONNECT_TIMEOUT_MS, KEEPALIVE_MS, type Transport } from './transport.js';
@@ -37,6 +38,16 @@ export async function openSocket(
     throw cannotConnect(endpoint, error);
   } finally {
     clearTimeout(timer);
+  }
+}
+
+/** Waits for a handshake on the socket. The socket is destroyed if that fails, or if the signal fires. */
+export async function handshakeOn<T>(socket: Socket, handshake: Promise<T>, { signal }: Route): Promise<T> {
+  try {
+    return await unlessAborted(handshake, signal);
+  } catch (error) {
+    socket.destroy();
+    throw error;
   }
 }
 

@@ -3,7 +3,7 @@ import { DEFAULT_PORTS, formatEndpoint } from '../../shared/link/endpoint.js';
 import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/link/websocket-link.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
-import { openSocket } from './tcp.js';
+import { handshakeOn, openSocket } from './tcp.js';
 import { cannotConnect, CONNECT_TIMEOUT_MS, wrongToken, type Transport } from './transport.js';
 
 function refusal(route: Route, status = 0): TapeError {
@@ -15,6 +15,11 @@ function refusal(route: Route, status = 0): TapeError {
     'ERR_CONNECT',
     `${route.host} answered HTTP ${status} and no WebSocket; check that this is Tapewire's --http port`,
   );
+}
+
+/** ws gives this error no code. */
+function withTimeoutCode(error: Error): Error {
+  return /timed out/.test(error.message) ? new TapeError('ETIMEDOUT', 'no answer in time') : error;
 }
 
 export async function connectWebSocket(route: Route): Promise<Transport> {
@@ -31,12 +36,10 @@ export async function connectWebSocket(route: Route): Promise<Transport> {
     // We run no one's script, and a zero mask saves a copy.
     generateMask: (mask) => void mask.fill(0),
   });
-  return new Promise<Transport>((resolve, reject) => {
+  const upgraded = new Promise<Transport>((resolve, reject) => {
     websocket.on('open', () => resolve({ link: websocketLink(websocket) }));
     websocket.on('unexpected-response', (_request, response) => reject(refusal(route, response.statusCode)));
-    websocket.on('error', (error) => reject(cannotConnect(endpoint, error)));
-  }).catch((error: unknown) => {
-    socket.destroy();
-    throw error;
+    websocket.on('error', (error) => reject(cannotConnect(endpoint, withTimeoutCode(error))));
   });
+  return handshakeOn(socket, upgraded, route);
 }

@@ -5,6 +5,7 @@ import type { OpenFlags, TapeStatus, Whence, WriteOutcome } from '../../shared/d
 import { totalBytes } from '../../shared/system/buffers.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import { hasCode, ignoring, TapeError, toTapeError } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { fsPath } from '../../shared/text/names.js';
 import { accessBits, alreadyClosed, checkReadable, checkWritable, notATape } from '../access-mode.js';
@@ -24,6 +25,10 @@ export interface FileRoute {
 function becomeOnlyWriter(fd: number): void {
   if (ignoring(['ENOSYS', 'ENOLCK', 'ENOTSUP', 'EINVAL'], () => tryLock(fd)) !== false) return;
   throw new TapeError('EBUSY', 'the file is being written by someone else; wait until they have closed it');
+}
+
+function lockKeyOf(fd: number): string {
+  return identityOf(fstatSync(fd, { bigint: true }));
 }
 
 /** A regular file, a block device, or a character device that is no tape. */
@@ -52,7 +57,7 @@ export class PlainFile extends BaseDevice {
       const stats = fstatSync(fd);
       if (stats.isDirectory()) throw new TapeError('EISDIR', 'it is a folder; name a file in it');
       if (stats.isFile() && flags.access !== 'read') {
-        if (!flags.append) await whenFree(path, async () => becomeOnlyWriter(fd), signal);
+        if (!flags.append) await whenFree(lockKeyOf(fd), async () => becomeOnlyWriter(fd), signal);
         if (flags.truncate && fstatSync(fd).size > 0) await truncateFile(fd, 0);
       }
       return new PlainFile(fd, path, flags, stats);
@@ -60,6 +65,11 @@ export class PlainFile extends BaseDevice {
       await closeFile(fd);
       throw error;
     }
+  }
+
+  get lockKeys(): string[] {
+    const isLocked = this.stats.isFile() && this.flags.access !== 'read' && !this.flags.append;
+    return isLocked && this.descriptor !== undefined ? [lockKeyOf(this.descriptor)] : [];
   }
 
   private get fd(): number {

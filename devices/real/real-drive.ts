@@ -56,6 +56,10 @@ export class RealDrive extends BaseDevice {
     return new RealDrive(await openWhenReady(node, flags, options), options);
   }
 
+  get lockKeys(): string[] {
+    return [this.handle.node.key];
+  }
+
   async read(size: number): Promise<Buffer> {
     const { overshoot } = this;
     if (overshoot && overshoot.code !== 'ENOMEM' && size > 0) {

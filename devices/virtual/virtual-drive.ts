@@ -71,6 +71,11 @@ export class VirtualDrive extends BaseDevice {
     }
   }
 
+  get lockKeys(): string[] {
+    const { ownBay } = this;
+    return [ownBay?.key, ownBay?.tape?.path].filter((key) => key !== undefined);
+  }
+
   private get bay(): Bay {
     if (!this.ownBay) throw alreadyClosed();
     return this.ownBay;

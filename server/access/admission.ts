@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { ServerOptions } from '../options.js';
+import { DEFAULT_MAX_CONNECTIONS, type ServerOptions } from '../options.js';
 
 const FAILURE_MEMORY_MS = 60_000;
 const MAX_ADDRESSES = 10_000;
@@ -15,7 +15,7 @@ export class Admission {
 
   /** Takes the connection in, or gives the reason why not. */
   enter(socket: Socket, address: string, onTimeout: () => void): string | undefined {
-    const { maxConnections = 256, loginTimeout = 30 } = this.options();
+    const { maxConnections = DEFAULT_MAX_CONNECTIONS, loginTimeout = 30 } = this.options();
     if (this.isBarred(address)) return 'too many failed logins; try again in a minute';
     // Connections that say nothing must not keep out those who can log in.
     const [oldest] = this.sockets.size >= maxConnections ? this.waiting.keys() : [];

@@ -138,8 +138,15 @@ export class Exports {
     return virtual;
   }
 
+  /** Whether `open` would let the name through. */
+  reaches(name: string): boolean {
+    if (this.pathOfDevice(name)) return true;
+    const virtual = parseVirtualName(name);
+    return virtual ? this.contents.drives.includes(virtual.drive) : this.pathOfFile(name) !== undefined;
+  }
+
   async open(name: string, flags: OpenFlags, caller: Caller): Promise<BulkDevice> {
-    const { data, folders, secrets } = this.contents;
+    const { data } = this.contents;
     const { signal } = caller;
     const device = this.pathOfDevice(name);
     if (device) return openLocal(device, { ...flags, create: false, exclusive: false }, this.localOptions(caller));
@@ -147,14 +154,8 @@ export class Exports {
     const virtual = this.virtualDriveNamed(name);
     if (virtual) return openVirtualDrive(data, virtual, flags, signal);
 
-    const path = isAbsolute(name) ? resolveExisting(name) : undefined;
-    if (
-      path &&
-      folders.some((folder) => isInside(path, folder)) &&
-      !secrets.some((secret) => isInside(path, resolveExisting(secret)))
-    ) {
-      return openConfined(path, flags, signal);
-    }
+    const path = this.pathOfFile(name);
+    if (path) return openConfined(path, flags, signal);
     throw new TapeError(
       'EACCES',
       `${name.startsWith('/dev/') ? 'no such device is' : 'that path is not'} exported; ${this.offer()}`,
@@ -165,5 +166,14 @@ export class Exports {
     const { names } = this;
     if (names.length === 0) return 'this server exports nothing';
     return `this server has ${names.slice(0, 8).join(', ')}${names.length > 8 ? ' and more' : ''}`;
+  }
+
+  /** Undefined unless the name leads into an exported folder, and to no secret. */
+  private pathOfFile(name: string): string | undefined {
+    if (!isAbsolute(name)) return undefined;
+    const { folders, secrets } = this.contents;
+    const path = resolveExisting(name);
+    if (!folders.some((folder) => isInside(path, folder))) return undefined;
+    return secrets.some((secret) => isInside(path, resolveExisting(secret))) ? undefined : path;
   }
 }

@@ -6,15 +6,17 @@ import { MAX_TOKEN_BYTES } from '../../shared/link/token-file.js';
 import { checkToken, LINGER_MS, type Gate, type Peer } from './gate.js';
 import { freeingSpentChunks } from './spent-chunks.js';
 
+const CUT_SHORT = Symbol('the input ended first');
+
 /** The token of a leading `T<token>\n`, which stays in the stream for the session to answer. */
-function peekToken(socket: Socket): Promise<string | undefined> {
+function peekToken(socket: Socket): Promise<string | undefined | typeof CUT_SHORT> {
   return new Promise((resolve) => {
     let received: Buffer = Buffer.alloc(0);
-    const finish = (token?: string): void => {
-      socket.pause().off('data', onData).off('end', finish).off('close', onClose);
+    const finish = (token?: string | typeof CUT_SHORT): void => {
+      socket.pause().off('data', onData).off('end', onClose).off('close', onClose);
       resolve(token);
     };
-    const onClose = (): void => finish();
+    const onClose = (): void => finish(CUT_SHORT);
     const onData = (chunk: Buffer): void => {
       received = Buffer.concat([received, chunk]);
       const lineEnd = received.indexOf('\n');
@@ -24,7 +26,7 @@ function peekToken(socket: Socket): Promise<string | undefined> {
       finish(received.toString('latin1', 1, lineEnd).trim());
       socket.unshift(received);
     };
-    socket.on('data', onData).on('end', finish).on('close', onClose);
+    socket.on('data', onData).on('end', onClose).on('close', onClose);
   });
 }
 
@@ -48,8 +50,8 @@ export function refusalReply(message: string, code: 'EACCES' | 'EBUSY' = 'EACCES
 /** rmt on a socket, after a token unless the server needs none. */
 export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise<void> {
   const token = gate.needsToken ? await peekToken(socket) : undefined;
-  // A port scan or a health check sends nothing, and is no attempt to log in.
-  if (gate.needsToken && socket.bytesRead === 0) {
+  // Neither a port scan nor a link that broke inside the line is an attempt to log in.
+  if (token === CUT_SHORT) {
     socket.destroy();
     return;
   }

@@ -6,7 +6,7 @@ import { checkedToken } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
 import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import { parseDriveBuffer } from '../drive-buffer/setting.js';
-import type { ServerOptions } from '../options.js';
+import { MOST_RESUME_TIMEOUT, type ServerOptions } from '../options.js';
 
 export interface Settings extends Omit<ServerOptions, 'logger'> {
   log?: 'text' | 'json';
@@ -71,6 +71,10 @@ export const SETTINGS = {
   'login-timeout': { kind: countFrom(1, 3600), help: 'Seconds to log in (default 30)' },
   'max-failed-logins': { kind: countFrom(1, 100_000), help: 'Failed logins a minute from one address (default 20)' },
   'peer-timeout': { kind: countFrom(2, 7200), help: 'Seconds after which a vanished peer is dropped (default 90)' },
+  'resume-timeout': {
+    kind: countFrom(0, MOST_RESUME_TIMEOUT),
+    help: 'Seconds for which a transfer waits for a lost link; 0 for none (default 600)',
+  },
   log: { kind: logFormat, help: 'text (default) or json' },
   'log-file': { kind: 'path', help: 'Append the log to this file, in place of stderr' },
   'urls-file': { kind: 'path', help: "Write the listeners' URLs to this file when ready" },

@@ -13,6 +13,8 @@ const COUNTERS: Record<keyof Totals, [name: string, help: string]> = {
     'tapewire_failed_transfers_total',
     'Transfers that ended in a failed close, a lost connection or a broken request',
   ],
+  linksLost: ['tapewire_links_lost_total', 'Links that broke or fell silent, and whose sessions were held'],
+  resumptions: ['tapewire_resumptions_total', 'Held sessions whose clients came back'],
 };
 
 export function metricsOf(gate: Gatekeeper, hardware: Hardware): Registry {
@@ -36,6 +38,7 @@ export function metricsOf(gate: Gatekeeper, hardware: Hardware): Registry {
   };
   gauge('tapewire_connections', 'Open connections', () => gate.admission.sockets.size);
   gauge('tapewire_open_devices', 'Devices in use', () => gate.activity.open.size);
+  gauge('tapewire_held_sessions', 'Sessions that are waiting for their clients', () => gate.sessions.held.length);
   addHardwareGauges(registry, () => hardware.status());
   return registry;
 }

@@ -8,11 +8,21 @@ import type { Who } from '../activity.js';
 import type { Gatekeeper } from '../gatekeeper.js';
 import type { Hardware, HardwareStatus } from './hardware.js';
 
+interface TransferStatus extends Who {
+  device: string;
+  drive: number | null;
+  access: string;
+  bytes: number;
+  buffer?: BufferFigures;
+  /** Set while the link is lost: the time at which the device will be closed. */
+  heldUntil?: string;
+}
+
 export interface Status extends HardwareStatus {
   /** Milliseconds on the server's own clock. A rate is the change in bytes over the change in this. */
   clock: number;
   drives: { name: string; drive: number | null }[];
-  transfers: (Who & { device: string; drive: number | null; access: string; bytes: number; buffer?: BufferFigures })[];
+  transfers: TransferStatus[];
   tapes: (TapeSummary & TapeLayout & { room: number })[];
 }
 
@@ -40,7 +50,8 @@ export function statusReader(gate: Gatekeeper, hardware: Hardware): () => Promis
         ...drives.map((drive) => ({ name: virtualNamesOf(drive)[0], drive })),
         ...[...devices.keys()].map((name) => ({ name, drive: null })),
       ],
-      transfers: [...gate.activity.open].map(([{ name, access, bytesRead, bytesWritten, bufferFigures }, who]) => {
+      transfers: [...gate.activity.open].map(([transfer, who]) => {
+        const { name, access, bytesRead, bytesWritten, bufferFigures, heldUntil } = transfer;
         return {
           ...who,
           device: name,
@@ -48,6 +59,7 @@ export function statusReader(gate: Gatekeeper, hardware: Hardware): () => Promis
           access,
           bytes: bytesRead + bytesWritten,
           buffer: bufferFigures(),
+          heldUntil: heldUntil === undefined ? undefined : new Date(heldUntil).toISOString(),
         };
       }),
       tapes,

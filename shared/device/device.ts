@@ -115,6 +115,8 @@ export interface BulkDevice extends Device {
   readonly pipelined: boolean;
   /** Whether it is a drive of this machine, real or virtual. */
   readonly isDrive?: boolean | undefined;
+  /** The names of the locks that it has on this machine, as those who wait for them know them. */
+  readonly lockKeys?: string[] | undefined;
   /** Takes the record whole, if that needs no wait. A lock-step client feels every `await` between it and its reply. */
   writeAtOnce?(record: Uint8Array): boolean;
   /** The next record, if it is at hand. */

@@ -39,6 +39,12 @@ function bufferLine({ buffer }) {
   );
 }
 
+function holdLine({ heldUntil }) {
+  if (!heldUntil) return undefined;
+  const time = new Date(heldUntil).toLocaleTimeString();
+  return element('div', { className: 'alert' }, `The link is lost. It is held for the client until ${time}.`);
+}
+
 function driveRow({ name, drive, cartridge = '' }, transfer, status) {
   const [tape, ...waiting] = status.tapes
     .filter((held) => drive !== null && held.drive === drive)
@@ -54,7 +60,13 @@ function driveRow({ name, drive, cartridge = '' }, transfer, status) {
       waiting.length > 0 && element('span', { className: 'muted' }, ` and ${waiting.length} waiting`),
     ),
     transfer
-      ? element('td', {}, `${transfer.user} at ${transfer.peer}, ${transfer.access}`, bufferLine(transfer))
+      ? element(
+          'td',
+          {},
+          `${transfer.user} at ${transfer.peer}, ${transfer.access}`,
+          holdLine(transfer),
+          bufferLine(transfer),
+        )
       : element('td', { className: 'muted' }, 'idle'),
     element('td', { className: 'number' }, transfer && size(transfer.bytes)),
     element('td', { className: 'number' }, before && `${size(rate)}/s`),

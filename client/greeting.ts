@@ -1,0 +1,102 @@
+// One attempt at a connection: from the transport's login to the answer to its first request.
+import { UNIVERSAL_ERRNOS } from '../protocol/dialects.js';
+import { UnexpectedText, type Reply } from '../protocol/replies.js';
+import { encodeClaim, SESSION_PROBE, type Claim } from '../protocol/resumption.js';
+import { Handover } from '../shared/link/handover.js';
+import { abortError, hasCode, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
+import { printable } from '../shared/text/quoting.js';
+import { identifyServer, type ServerProfile } from './identify.js';
+import { Requester } from './requester.js';
+import type { Route } from './route.js';
+import { connectTransport } from './transports/connect.js';
+import { CONNECT_TIMEOUT_MS, ConnectFailure, wrongToken, type Transport } from './transports/transport.js';
+
+/** The transport's link can be started again, and is then no longer the requester's. */
+export interface Greeted {
+  transport: Transport;
+  requester: Requester;
+}
+
+const isRefusal = (reply: Reply, code: 'EACCES' | 'EBUSY'): reply is Extract<Reply, { kind: 'error' }> =>
+  reply.kind === 'error' && reply.errno === UNIVERSAL_ERRNOS[code];
+
+/** TCP and TLS have no login of their own, so ours is the first request. `goOn` gets the answer to `words`. */
+async function openWith<T>(
+  words: string,
+  requester: Requester,
+  route: Route,
+  goOn: (answer: Reply) => Promise<T>,
+): Promise<T> {
+  if (route.scheme !== 'tcp' && route.scheme !== 'tls') return goOn(await requester.askInWords(words));
+  const login = route.token === undefined ? undefined : requester.ask({ kind: 'login', token: route.token });
+  const answer = requester.askInWords(words);
+  // The server hangs up after a refused login.
+  answer.catch(() => undefined);
+  const first = await (login ?? answer);
+  if (isRefusal(first, 'EBUSY')) throw new TapeError('EBUSY', printable(first.message));
+  try {
+    return await goOn(await answer);
+  } catch (error) {
+    // A confined stock server may refuse the probe with the same errno, but it stays on the line.
+    if (isRefusal(first, 'EACCES') && hasCode(error, 'ERR_CONNECTION_LOST')) throw wrongToken(route);
+    throw error;
+  }
+}
+
+function explainFirstWords(error: unknown, route: Route): TapeError {
+  if (!(error instanceof UnexpectedText)) return toTapeError(error);
+  if (route.scheme !== 'ssh') {
+    return new TapeError(
+      'ERR_PROTOCOL',
+      `the server said "${error.text}", which is not rmt; check that the port is the one for ${route.scheme}://`,
+    );
+  }
+  return new TapeError(
+    'ERR_BANNER',
+    `the login on ${route.host} printed "${error.text}" before rmt started; make its shell start-up files silent when there is no terminal`,
+  );
+}
+
+/** The route's signal is heeded until this has ended, and no longer. */
+async function connectAnd<T>(route: Route, talk: (requester: Requester) => Promise<T>): Promise<Greeted & T> {
+  const { signal } = route;
+  const connected = await connectTransport(route);
+  const transport = { ...connected, link: new Handover(connected.link) };
+  const requester = new Requester(transport);
+  const abort = (): void => requester.fail(abortError(signal));
+  signal?.addEventListener('abort', abort);
+  // ssh may be waiting for a password, so only the other transports get a time limit.
+  const silence = new ConnectFailure(
+    'unreachable',
+    `${route.host} accepted the connection but does not answer; check that the port is the one for ${route.scheme}://`,
+  );
+  const timer = route.scheme === 'ssh' ? undefined : setTimeout(() => requester.fail(silence), CONNECT_TIMEOUT_MS);
+  try {
+    throwIfAborted(signal);
+    return { ...(await talk(requester)), transport, requester };
+  } catch (error) {
+    requester.fail(toTapeError(error));
+    throw explainFirstWords(error, route);
+  } finally {
+    signal?.removeEventListener('abort', abort);
+    clearTimeout(timer);
+  }
+}
+
+/** Connects, finds out which server it is, and asks for a session that can be resumed. */
+export function greetServer(route: Route): Promise<Greeted & { server: ServerProfile }> {
+  return connectAnd(route, async (requester) => {
+    const identify = (answer: Reply): Promise<ServerProfile> => identifyServer(requester, answer, route.dialect);
+    return { server: await openWith(SESSION_PROBE, requester, route, identify) };
+  });
+}
+
+/** Connects, and asks for an earlier session. Frames follow on the transport. */
+export async function claimSession(route: Route, claim: Claim): Promise<Transport> {
+  const { transport } = await connectAnd(route, async (requester) => {
+    const answer = await openWith(encodeClaim(claim), requester, route, async (reply) => reply);
+    if (answer.kind === 'error') throw new TapeError('ERR_SESSION_REFUSED', printable(answer.message));
+    return {};
+  });
+  return transport;
+}

@@ -1,0 +1,69 @@
+import type { Terms } from '../../protocol/resumption.js';
+import type { Route } from '../route.js';
+
+const CONTACT = Symbol('contact');
+
+function durationText(milliseconds: number): string {
+  const seconds = Math.max(1, Math.round(milliseconds / 1000));
+  return seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} minutes`;
+}
+
+/** What one job knows of one server. */
+export class ServerContact {
+  /** Set while the job has reason to wait for the server: it has offered a session, and none has been lost since. */
+  terms: Terms | undefined;
+  private brokenLinks = 0;
+  private lostAt = 0;
+
+  /** A job may have several links to a server. The user hears of the first loss and the last return. */
+  noteLoss({ host, onNotice }: Route, reason: string, { holdMs }: Terms): void {
+    this.brokenLinks++;
+    if (this.brokenLinks > 1) return;
+    this.lostAt = performance.now();
+    onNotice?.(`the link to ${host} was lost (${reason}); trying again for up to ${durationText(holdMs)}`);
+  }
+
+  noteReturn({ host, onNotice }: Route): void {
+    this.brokenLinks--;
+    if (this.brokenLinks > 0) return;
+    onNotice?.(`the link to ${host} is back after ${durationText(performance.now() - this.lostAt)}; going on`);
+  }
+
+  /** A broken link is no longer waited for. */
+  noteGivenUp(): void {
+    this.brokenLinks--;
+  }
+}
+
+/** A job connects anew for each tape. This lets it wait for a server that it has reached before. */
+export class Contact {
+  private readonly servers = new Map<string, ServerContact>();
+
+  /** `inherited` are the terms on which an earlier process of the same job reached its server. */
+  constructor(private readonly inherited?: Terms) {}
+
+  /** Those of the server that the job has met last. */
+  get terms(): Terms | undefined {
+    const latest = [...this.servers.values()].at(-1);
+    return latest ? latest.terms : this.inherited;
+  }
+
+  with({ scheme, host, port, user }: Route): ServerContact {
+    const key = JSON.stringify([scheme, host, port, user]);
+    const known = this.servers.get(key);
+    if (known) return known;
+    const server = new ServerContact();
+    server.terms = this.inherited;
+    this.servers.set(key, server);
+    return server;
+  }
+}
+
+/** Options for all the connections of one job. The mark is a symbol, which is copied with them and is no option. */
+export function withContact<Options extends object>(options: Options, contact = new Contact()): Options {
+  return { [CONTACT]: contact, ...options };
+}
+
+export function contactIn(route: Route): Contact {
+  return (route as { [CONTACT]?: Contact })[CONTACT] ?? new Contact();
+}

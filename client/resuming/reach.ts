@@ -1,0 +1,54 @@
+import { ticketIn, type Terms } from '../../protocol/resumption.js';
+import { greetServer, type Greeted } from '../greeting.js';
+import type { ServerProfile } from '../identify.js';
+import { Requester } from '../requester.js';
+import type { Route } from '../route.js';
+import { contactIn, type ServerContact } from './contact.js';
+import { dialFirst, Redial } from './redial.js';
+import { causeOf, ResumingTransport } from './resuming-transport.js';
+
+export interface Reached {
+  requester: Requester;
+  server: ServerProfile;
+  /** Undefined if the session ends with its connection. */
+  terms: Terms | undefined;
+}
+
+/** Between two tapes a job has no session, but it waits for its server as if it had one. */
+async function greetAgain(
+  route: Route,
+  contact: ServerContact,
+  terms: Terms,
+): Promise<Greeted & { server: ServerProfile }> {
+  let isLost = false;
+  const noteFailure = (error: unknown): void => {
+    if (!isLost) contact.noteLoss(route, causeOf(error), terms);
+    isLost = true;
+  };
+  const attempt = (signal: AbortSignal): ReturnType<typeof greetServer> =>
+    greetServer({ ...route, signal, purpose: isLost ? 'resume' : undefined });
+  try {
+    const greeted = await new Redial(terms, route.signal).until(attempt, noteFailure);
+    if (isLost) contact.noteReturn(route);
+    return greeted;
+  } catch (error) {
+    if (isLost) contact.noteGivenUp();
+    contact.terms = undefined;
+    throw error;
+  }
+}
+
+/** Connects. If the server offers a session that can be resumed, the requester works through that. */
+export async function reachServer(route: Route): Promise<Reached> {
+  const contact = contactIn(route).with(route);
+  const { transport, requester, server } = await (contact.terms
+    ? greetAgain(route, contact, contact.terms)
+    : dialFirst(() => greetServer(route), route.signal));
+  const ticket = server.greeting && ticketIn(server.greeting);
+  contact.terms = ticket && { holdMs: ticket.holdMs, silenceMs: ticket.silenceMs };
+  if (!ticket) return { requester, server, terms: undefined };
+  const resuming = new Requester(new ResumingTransport(transport, ticket, route, contact));
+  // Inside the frames runs a connection like any other, which starts with the probe. Its answer is known already.
+  resuming.ask({ kind: 'probe' }).catch(() => undefined);
+  return { requester: resuming, server, terms: contact.terms };
+}

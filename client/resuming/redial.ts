@@ -1,0 +1,112 @@
+// When a connection that has failed is worth another try, and for how long.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Terms } from '../../protocol/resumption.js';
+import { hasCode, throwIfAborted, type TapeError } from '../../shared/system/errors.js';
+import { ConnectFailure, type Mishap } from '../transports/transport.js';
+
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 5000;
+/** A server that turns us away has most likely lost its sessions. This leaves a tunnel time to come back up. */
+const REFUSALS_MS = 6000;
+const LONGEST_PAUSE_AFTER_REFUSAL_MS = 1000;
+/** A proxy whose server is gone hangs up at once. A later hang-up may be a link that has timed out. */
+const PROMPT_HANG_UP_MS = 3000;
+/** An attempt that starts just before the deadline still gets this long. */
+const LAST_ATTEMPT_MS = 2000;
+const FIRST_CONNECTION_TRIES = 5;
+
+export type Attempt<T> = (signal: AbortSignal) => Promise<T>;
+
+/** Undefined for a failure that no other try can mend, such as a refused login. */
+function mishapOf(error: unknown): Mishap | undefined {
+  if (error instanceof ConnectFailure) return error.mishap;
+  if (hasCode(error, 'ERR_CONNECTION_LOST')) return 'cut';
+  // The server may still count our dead connections against its limit.
+  if (hasCode(error, 'EBUSY')) return 'unreachable';
+  return hasCode(error, 'ERR_CONNECT') ? 'refused' : undefined;
+}
+
+async function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
+  await sleep(milliseconds, undefined, { signal }).catch(() => undefined);
+  throwIfAborted(signal);
+}
+
+/** Gives the attempt a signal that fires after `limitMs` too. */
+export async function within<T>(limitMs: number, attempt: Attempt<T>, signal?: AbortSignal): Promise<T> {
+  throwIfAborted(signal);
+  const limit = new AbortController();
+  const abort = (): void => limit.abort();
+  const timer = setTimeout(abort, limitMs);
+  signal?.addEventListener('abort', abort);
+  try {
+    return await attempt(limit.signal);
+  } catch (error) {
+    throwIfAborted(signal);
+    throw limit.signal.aborted ? new ConnectFailure('unreachable', 'the server does not answer') : error;
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', abort);
+  }
+}
+
+/** Nothing has been opened yet, so a connection that is cut is simply made again. Any other failure is final. */
+export async function dialFirst<T>(attempt: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (mishapOf(error) !== 'cut' || tries === FIRST_CONNECTION_TRIES) throw error;
+    }
+    await pause(FIRST_PAUSE_MS * 2 ** (tries - 1), signal);
+  }
+}
+
+/** The attempts of one outage. */
+export class Redial {
+  private readonly deadline: number;
+  /** It doubles after each attempt that runs out, for a link that is very slow or a password that is being typed. */
+  private patienceMs: number;
+  private pauseMs = FIRST_PAUSE_MS;
+  private refusedSince: number | undefined;
+
+  constructor(
+    terms: Terms,
+    private readonly signal: AbortSignal | undefined,
+  ) {
+    this.deadline = performance.now() + terms.holdMs;
+    this.patienceMs = terms.silenceMs;
+  }
+
+  /** Throws the last attempt's failure when no more are worth making. */
+  async until<T>(attempt: Attempt<T>, onFailure?: (error: TapeError) => void): Promise<T> {
+    for (;;) {
+      const start = performance.now();
+      const limitMs = Math.min(this.patienceMs, Math.max(this.deadline - start, LAST_ATTEMPT_MS));
+      try {
+        return await within(limitMs, attempt, this.signal);
+      } catch (error) {
+        if (!this.isWorthAnother(error, performance.now() - start)) throw error;
+        onFailure?.(error as TapeError);
+      }
+      await this.backOff();
+    }
+  }
+
+  private isWorthAnother(error: unknown, tookMs: number): boolean {
+    const mishap = mishapOf(error);
+    const now = performance.now();
+    if (mishap === undefined || now >= this.deadline) return false;
+    // A timer may fire a little early.
+    if (tookMs > 0.9 * this.patienceMs) this.patienceMs *= 2;
+    const isRefusal = mishap === 'refused' || (mishap === 'cut' && tookMs < PROMPT_HANG_UP_MS);
+    this.refusedSince = isRefusal ? (this.refusedSince ?? now) : undefined;
+    return now - (this.refusedSince ?? now) < REFUSALS_MS;
+  }
+
+  private async backOff(): Promise<void> {
+    const longest = this.refusedSince === undefined ? LONGEST_PAUSE_MS : LONGEST_PAUSE_AFTER_REFUSAL_MS;
+    const left = Math.max(0, this.deadline - performance.now());
+    await pause(Math.min(this.pauseMs, longest, left), this.signal);
+    this.pauseMs = Math.min(2 * this.pauseMs, LONGEST_PAUSE_MS);
+  }
+}

@@ -1,0 +1,182 @@
+import { encodeFrameHead } from '../../protocol/frames.js';
+import type { Claim, Ticket } from '../../protocol/resumption.js';
+import { LastingLink } from '../../session/lasting/lasting-link.js';
+import { beatFor } from '../../session/lasting/pulse.js';
+import type { Link, Receiver } from '../../shared/link/link.js';
+import { unlessAborted } from '../../shared/link/stream-waits.js';
+import { reasonOf, type TapeError } from '../../shared/system/errors.js';
+import { claimSession } from '../greeting.js';
+import type { Route } from '../route.js';
+import { connectionLost, type Transport } from '../transports/transport.js';
+import type { ServerContact } from './contact.js';
+import { noteLive, noteOver, type LiveSession } from './live-sessions.js';
+import { Redial, within } from './redial.js';
+
+/** A goodbye may be stuck behind records that a slow drive has yet to take. It is then said on a new connection. */
+const GOODBYE_IN_LINE_MS = 500;
+const GOODBYE_CALL_MS = 5000;
+const ignore = (): void => undefined;
+
+/** The cause of a failure, without the advice behind it. */
+export function causeOf(error: unknown): string {
+  return reasonOf(error).replace(/; [^;]*$/, '');
+}
+
+/** The client's end of a session that outlives its connections. */
+export class ResumingTransport implements Transport, LiveSession {
+  readonly link: Link;
+  private readonly lasting: LastingLink;
+  private attempts = 0;
+  /** Fires when the session is left, or is no longer to be resumed. */
+  private readonly stopping = new AbortController();
+  private isKnownToServer = true;
+  private leaving: Promise<void> | undefined;
+  private failure: TapeError | undefined;
+  /** Whoever waits for the server's next word, or for the loss of the connection. */
+  private awaiting: ((outcome: { isHeard: boolean }) => void) | undefined;
+  private isMending = false;
+
+  constructor(
+    private current: Transport,
+    private readonly ticket: Ticket,
+    private readonly route: Route,
+    private readonly contact: ServerContact,
+  ) {
+    const lasting = new LastingLink(
+      {
+        lost: (reason) => this.noteLoss(reason),
+        silent: () => this.noteSilence(),
+        heard: () => this.awaiting?.({ isHeard: true }),
+        peerLeft: () => this.noteServerLeft(),
+      },
+      { beatMs: beatFor(ticket), silenceMs: ticket.silenceMs },
+    );
+    this.lasting = lasting;
+    this.link = {
+      start: (receiver) => this.start(receiver),
+      pause: () => lasting.pause(),
+      resume: () => lasting.resume(),
+      send: (parts) => lasting.send(parts),
+      end: () => this.end(),
+      destroy: () => void this.leave(),
+    };
+  }
+
+  async explainEnd(): Promise<TapeError | undefined> {
+    return this.failure ?? this.current.explainEnd?.(true);
+  }
+
+  leave(): Promise<void> {
+    this.leaving ??= this.sayGoodbye();
+    return this.leaving;
+  }
+
+  leaveAtOnce(): void {
+    this.lasting.sayGoodbye();
+  }
+
+  stopResuming(): void {
+    this.stopping.abort();
+  }
+
+  private start(receiver: Receiver): void {
+    noteLive(this);
+    this.lasting.start(receiver);
+    this.lasting.attach(this.current.link, 'in-step');
+  }
+
+  private end(): void {
+    this.leaving ??= Promise.resolve();
+    this.stopping.abort();
+    this.lasting.end();
+    noteOver(this);
+  }
+
+  private noteServerLeft(): void {
+    this.isKnownToServer = false;
+    this.awaiting?.({ isHeard: true });
+  }
+
+  private noteSilence(): void {
+    this.lasting.dropCarrier();
+    this.noteLoss(`the server has been silent for ${this.ticket.silenceMs / 1000} s`, { isSilence: true });
+  }
+
+  private noteLoss(reason: string, { isSilence = false } = {}): void {
+    this.awaiting?.({ isHeard: false });
+    if (!this.isMending && !this.leaving) void this.mend(reason, { isSilence });
+  }
+
+  /** Resolves with whether the server spoke before the connection was lost. */
+  private async nextWord(signal: AbortSignal): Promise<boolean> {
+    const waiting = new Promise<{ isHeard: boolean }>((resolve) => {
+      this.awaiting = resolve;
+    });
+    return (await unlessAborted(waiting, signal)).isHeard;
+  }
+
+  private nextClaim(): Claim {
+    this.attempts++;
+    return { id: this.ticket.id, secret: this.ticket.secret, attempt: this.attempts };
+  }
+
+  private async mend(reason: string, { isSilence }: { isSilence: boolean }): Promise<void> {
+    const { contact, route, ticket } = this;
+    this.isMending = true;
+    // Ctrl-C ends ssh too, and its signal must reach us before we take that for a broken link.
+    if (!isSilence) await this.current.explainEnd?.(true);
+    if (this.leaving) return;
+    if (this.stopping.signal.aborted) return this.fail(reason);
+    contact.noteLoss(route, reason, ticket);
+    try {
+      await new Redial(ticket, this.stopping.signal).until((signal) => this.attemptToResume(signal));
+      this.isMending = false;
+      contact.noteReturn(route);
+    } catch (error) {
+      contact.noteGivenUp();
+      if (this.leaving) return;
+      if (this.stopping.signal.aborted) return this.fail(reason);
+      this.isKnownToServer = false;
+      contact.terms = undefined;
+      this.fail(`${reason}, and then ${causeOf(error)}`);
+    }
+  }
+
+  private async attemptToResume(signal: AbortSignal): Promise<void> {
+    this.current = await claimSession({ ...this.route, signal, purpose: 'resume' }, this.nextClaim());
+    const answering = this.nextWord(signal);
+    this.lasting.attach(this.current.link, 'leading');
+    const isHeard = await answering.catch(() => false);
+    if (isHeard && this.lasting.isInStep) return;
+    this.lasting.dropCarrier();
+    throw connectionLost('the server hung up');
+  }
+
+  private fail(how: string): void {
+    this.failure = connectionLost(how);
+    this.lasting.fail(this.failure);
+  }
+
+  private async sayGoodbye(): Promise<void> {
+    // `leaving` must be set before anything below can call back.
+    await Promise.resolve();
+    this.stopping.abort();
+    if (this.isKnownToServer && !this.isMending) await this.goodbyeInLine().catch(ignore);
+    this.lasting.destroy();
+    if (this.isKnownToServer) await within(GOODBYE_CALL_MS, (signal) => this.callToSayGoodbye(signal)).catch(ignore);
+    noteOver(this);
+  }
+
+  private async goodbyeInLine(): Promise<void> {
+    if (this.lasting.sayGoodbye()) await within(GOODBYE_IN_LINE_MS, (signal) => this.nextWord(signal));
+  }
+
+  private async callToSayGoodbye(signal: AbortSignal): Promise<void> {
+    const { link } = await claimSession({ ...this.route, signal, purpose: 'goodbye' }, this.nextClaim());
+    const answered = new Promise<unknown>((resolve) => {
+      link.start({ data: resolve, end: () => resolve(undefined), broken: resolve });
+    });
+    void link.send([encodeFrameHead({ kind: 'goodbye', length: 0, received: 0 })]);
+    await unlessAborted(answered, signal).finally(() => link.destroy());
+  }
+}

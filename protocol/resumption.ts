@@ -1,0 +1,52 @@
+// How a session that can be resumed starts, and is taken up again. docs/protocol.md is the specification.
+import { PROBE_NAME, type Greeting } from './extensions.js';
+
+/** The probe with its flag named twice. That asks for a session, and means nothing new to any other server. */
+export const SESSION_PROBE = `O${PROBE_NAME}\n0 O_RDONLY|O_RDONLY\n`;
+export const CLAIM_LETTER = 'j';
+/** The request is a claim's letter and one line, with room to spare. */
+export const MAX_CLAIM_BYTES = 200;
+
+export interface Terms {
+  /** How long the server holds a session whose link has broken. */
+  holdMs: number;
+  /** After this long without a byte, the client counts the link as broken. */
+  silenceMs: number;
+}
+
+/** The id may be shown to anyone. Both it and the secret are hexadecimal. */
+export interface Ticket extends Terms {
+  id: string;
+  secret: string;
+}
+
+export interface Claim extends Pick<Ticket, 'id' | 'secret'> {
+  /** It grows with each attempt, so that one that arrives late cannot displace a newer one. */
+  attempt: number;
+}
+
+const TICKET = /^session=([\da-f]{16,64}),([\da-f]{32,64}),([1-9]\d{0,8}),([1-9]\d{0,8})$/;
+const CLAIM = /^j([\da-f]{16,64}) ([\da-f]{32,64}) (\d{1,15})$/;
+
+/** The word that a greeting has behind its capabilities. */
+export function encodeTicket({ id, secret, holdMs, silenceMs }: Ticket): string {
+  return `session=${id},${secret},${holdMs},${silenceMs}`;
+}
+
+export function ticketIn({ capabilities }: Greeting): Ticket | undefined {
+  for (const word of capabilities) {
+    const [, id, secret, holdMs, silenceMs] = TICKET.exec(word) ?? [];
+    if (id && secret) return { id, secret, holdMs: Number(holdMs), silenceMs: Number(silenceMs) };
+  }
+  return undefined;
+}
+
+export function encodeClaim({ id, secret, attempt }: Claim): string {
+  return `${CLAIM_LETTER}${id} ${secret} ${attempt}\n`;
+}
+
+/** Takes the line without its newline. */
+export function decodeClaim(line: string): Claim | undefined {
+  const [, id, secret, attempt] = CLAIM.exec(line) ?? [];
+  return id && secret ? { id, secret, attempt: Number(attempt) } : undefined;
+}

@@ -1,0 +1,58 @@
+import { announceHold, type HoldNotice } from '../../devices/holds.js';
+
+export interface HoldOptions extends Omit<HoldNotice, 'until'> {
+  holdMs: number;
+  /**
+   * Whether the connection is still up, and only silent. Its client may merely be paused, as behind `less`, so such a
+   * hold is not ended early, and runs out only once someone wants the device.
+   */
+  isSilent: boolean;
+  onExpiry: () => void;
+}
+
+/** One wait for a client: its time limit, and the word to others who want its device. */
+export class Hold {
+  /** In milliseconds since 1970. */
+  readonly until: number;
+  readonly isSilent: boolean;
+  private readonly timer: NodeJS.Timeout;
+  private isOverdue = false;
+  private readonly announcements = new Map<string, () => void>();
+
+  constructor(private readonly options: HoldOptions) {
+    this.until = Date.now() + options.holdMs;
+    this.isSilent = options.isSilent;
+    this.timer = setTimeout(() => this.runOut(), options.holdMs);
+  }
+
+  /** Names the locks that the session has now. */
+  announce(lockKeys: string[]): void {
+    for (const [key, withdraw] of this.announcements) {
+      if (lockKeys.includes(key)) continue;
+      withdraw();
+      this.announcements.delete(key);
+    }
+    for (const key of lockKeys) {
+      if (this.announcements.has(key)) continue;
+      const withdraw = announceHold(key, () => this.noticeForVisitor());
+      this.announcements.set(key, withdraw);
+    }
+  }
+
+  lift(): void {
+    clearTimeout(this.timer);
+    this.announce([]);
+  }
+
+  private runOut(): void {
+    this.isOverdue = true;
+    if (!this.isSilent) this.options.onExpiry();
+  }
+
+  private noticeForVisitor(): HoldNotice | undefined {
+    const { sessionId, holder, onExpiry } = this.options;
+    if (!this.isOverdue) return { sessionId, holder, until: this.until };
+    onExpiry();
+    return undefined;
+  }
+}

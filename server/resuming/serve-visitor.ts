@@ -1,0 +1,75 @@
+import { DeviceHeld } from '../../devices/holds.js';
+import type { Claim } from '../../protocol/resumption.js';
+import type { SessionHost } from '../../session/host.js';
+import { runSession, type SessionEnd } from '../../session/session.js';
+import { Handover } from '../../shared/link/handover.js';
+import type { Link } from '../../shared/link/link.js';
+import { toTapeError } from '../../shared/system/errors.js';
+import { readOpening } from './opening.js';
+import { encodeClaimRefusal, type Registry } from './registry.js';
+import type { Visitor } from './visitor.js';
+
+/** A drive and its tape may each be held, and a client that is alive may come and go. */
+const MOST_RELEASES = 3;
+const ignore = (): void => undefined;
+
+/** A killed client cannot say goodbye, so its user's next use of the device ends the hold. */
+function endingOwnHolds({ host, owner }: Visitor, registry: Registry): SessionHost {
+  const pastOwnHolds = async <T>(action: () => Promise<T>): Promise<T> => {
+    for (let releases = 0; ; releases++) {
+      try {
+        return await action();
+      } catch (error) {
+        if (!(error instanceof DeviceHeld) || releases === MOST_RELEASES) throw error;
+        if (!(await registry.release(error.sessionId, owner))) throw error;
+      }
+    }
+  };
+  const { open, changer } = host;
+  const patient: SessionHost = {
+    ...host,
+    open: (name, flags, caller) => pastOwnHolds(() => open(name, flags, caller)),
+  };
+  if (!changer) return patient;
+  patient.changer = async (name, caller) => {
+    const inner = await changer(name, caller);
+    return { list: () => inner.list(), change: (change) => pastOwnHolds(() => inner.change(change)) };
+  };
+  return patient;
+}
+
+async function serveClaim(claim: Claim, link: Handover, visitor: Visitor, registry: Registry): Promise<SessionEnd> {
+  link.discardKept();
+  try {
+    await registry.resume(claim, visitor, link);
+  } catch (cause) {
+    const error = toTapeError(cause);
+    visitor.host.report({ type: 'refusal', error });
+    link.start({ data: ignore, end: ignore, broken: ignore });
+    void link.send([encodeClaimRefusal(error)]);
+    link.end();
+  }
+  return { ending: 'end of input', error: undefined };
+}
+
+/** Serves one connection: a plain session, one that can be resumed, or the return to such a one. */
+export async function serveVisitor(
+  connection: Link,
+  visitor: Visitor,
+  registry: Registry,
+  stop: AbortSignal,
+): Promise<SessionEnd> {
+  const link = new Handover(connection);
+  const opening = await readOpening(link, stop);
+  if (opening.kind === 'claim') return serveClaim(opening.claim, link, visitor, registry);
+  const host = endingOwnHolds(visitor, registry);
+  if (opening.kind === 'session' && visitor.options.resumeTimeout !== 0) {
+    const { KeptSession } = await import('./kept-session.js');
+    const session = new KeptSession(visitor, host, registry);
+    if (await registry.add(session)) {
+      link.discardKept();
+      return session.run(link, stop);
+    }
+  }
+  return runSession(link, host, stop);
+}

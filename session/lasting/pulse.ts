@@ -1,0 +1,58 @@
+import { HEARTBEAT_SECONDS } from '../../protocol/extensions.js';
+import type { Terms } from '../../protocol/resumption.js';
+
+const LEAST_BEATS_IN_SILENCE = 6;
+
+export interface Timing {
+  /** How often the peer is told that we are here. */
+  beatMs: number;
+  silenceMs: number;
+}
+
+export interface PulseListener {
+  beat(): void;
+  silent(): void;
+  heardAgain(): void;
+}
+
+/** Both sides beat at this pace, whatever silence each of them allows. */
+export function beatFor({ silenceMs }: Terms): number {
+  return Math.min(HEARTBEAT_SECONDS * 1000, silenceMs / LEAST_BEATS_IN_SILENCE);
+}
+
+/** Counts beats, not time: a process that was blocked or suspended has had no chance to hear anything. */
+export class Pulse {
+  private timer: NodeJS.Timeout | undefined;
+  private silentBeats = 0;
+  private isSilent = false;
+
+  constructor(
+    private readonly timing: Timing,
+    private readonly listener: PulseListener,
+  ) {}
+
+  start(): void {
+    this.silentBeats = 0;
+    this.isSilent = false;
+    this.timer = setInterval(() => this.beat(), this.timing.beatMs).unref();
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+  }
+
+  noteHeard(): void {
+    this.silentBeats = 0;
+    if (!this.isSilent) return;
+    this.isSilent = false;
+    this.listener.heardAgain();
+  }
+
+  private beat(): void {
+    this.silentBeats++;
+    this.listener.beat();
+    if (this.isSilent || this.silentBeats * this.timing.beatMs <= this.timing.silenceMs) return;
+    this.isSilent = true;
+    this.listener.silent();
+  }
+}
