@@ -67,7 +67,7 @@ async function connectAnd<T>(route: Route, talk: (requester: Requester) => Promi
   signal?.addEventListener('abort', abort);
   // ssh may be waiting for a password, so only the other transports get a time limit.
   const silence = new ConnectFailure(
-    'unreachable',
+    'stalled',
     `${route.host} accepted the connection but does not answer; check that the port is the one for ${route.scheme}://`,
   );
   const timer = route.scheme === 'ssh' ? undefined : setTimeout(() => requester.fail(silence), CONNECT_TIMEOUT_MS);

@@ -1,7 +1,7 @@
 import type { SessionEvent, Transfer } from '../session/host.js';
 
 /** A type, not an interface, so that it can be logged as fields. */
-export type Who = { user: string; peer: string; via: string };
+export type Who = { user: string; peer: string | undefined; via: string };
 
 export interface Totals {
   bytesRead: number;

@@ -99,7 +99,7 @@ export async function standaloneVisitor(
 ): Promise<Visitor> {
   const options = await readOptions();
   let access = await accessFor(options);
-  const peer = process.env.SSH_CONNECTION?.split(' ')[0] ?? 'localhost';
+  const peer = process.env.SSH_CONNECTION?.split(' ')[0];
   const who = { user: options.user ?? accountName(), peer, via: 'stdio' };
   const log = await reporterFor(options, who);
   const host: SessionHost = {

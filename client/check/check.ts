@@ -98,10 +98,10 @@ async function* checkServer(connection: Connection, options: TransferOptions): A
   yield { topic: 'login', text: `works, over ${route.scheme} to ${route.host}` };
   yield { topic: 'server', text: SERVER_NAMES[server.kind] + extensions };
   yield { topic: 'dialect', text: server.dialect?.name ?? (server.kind === 'version-1' ? 'version 1' : 'unknown') };
-  const afterBreak = terms ? `the server waits ${terms.holdMs / 1000} s for the client` : 'the transfer fails';
-  yield { topic: 'lost link', text: afterBreak };
   const roundTrip = await shortestRoundTrip(connection);
   yield { topic: 'round trip', text: `${roundTrip.toFixed(1)} ms` };
+  const afterBreak = terms ? `the server waits ${terms.holdMs / 1000} s for the client` : 'the transfer fails';
+  yield { topic: 'lost link', text: afterBreak };
   yield* serverAdvice(server, roundTrip, options);
 }
 

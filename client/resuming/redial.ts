@@ -26,7 +26,7 @@ function mishapOf(error: unknown): Mishap | undefined {
   return hasCode(error, 'ERR_CONNECT') ? 'refused' : undefined;
 }
 
-async function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
+export async function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
   await sleep(milliseconds, undefined, { signal }).catch(() => undefined);
   throwIfAborted(signal);
 }
@@ -49,13 +49,18 @@ export async function within<T>(limitMs: number, attempt: Attempt<T>, signal?: A
   }
 }
 
-/** Nothing has been opened yet, so a connection that is cut is simply made again. Any other failure is final. */
+/** Nothing has been opened yet, so a connection that is cut or stalls is simply made again. Other failures are final. */
 export async function dialFirst<T>(attempt: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  let hasStalled = false;
   for (let tries = 1; ; tries++) {
     try {
       return await attempt();
     } catch (error) {
-      if (mishapOf(error) !== 'cut' || tries === FIRST_CONNECTION_TRIES) throw error;
+      const mishap = mishapOf(error);
+      // Each stall takes half a minute to find out.
+      const isWorthAnother = mishap === 'cut' || (mishap === 'stalled' && !hasStalled);
+      if (!isWorthAnother || tries === FIRST_CONNECTION_TRIES) throw error;
+      hasStalled ||= mishap === 'stalled';
     }
     await pause(FIRST_PAUSE_MS * 2 ** (tries - 1), signal);
   }

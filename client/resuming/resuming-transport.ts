@@ -9,8 +9,9 @@ import { claimSession } from '../greeting.js';
 import type { Route } from '../route.js';
 import { connectionLost, type Transport } from '../transports/transport.js';
 import type { ServerContact } from './contact.js';
+import { Headway } from './headway.js';
 import { noteLive, noteOver, type LiveSession } from './live-sessions.js';
-import { Redial, within } from './redial.js';
+import { pause, Redial, within } from './redial.js';
 
 /** A goodbye may be stuck behind records that a slow drive has yet to take. It is then said on a new connection. */
 const GOODBYE_IN_LINE_MS = 500;
@@ -26,6 +27,7 @@ export function causeOf(error: unknown): string {
 export class ResumingTransport implements Transport, LiveSession {
   readonly link: Link;
   private readonly lasting: LastingLink;
+  private readonly headway: Headway;
   private attempts = 0;
   /** Fires when the session is left, or is no longer to be resumed. */
   private readonly stopping = new AbortController();
@@ -52,6 +54,7 @@ export class ResumingTransport implements Transport, LiveSession {
       { beatMs: beatFor(ticket), silenceMs: ticket.silenceMs },
     );
     this.lasting = lasting;
+    this.headway = new Headway(ticket);
     this.link = {
       start: (receiver) => this.start(receiver),
       pause: () => lasting.pause(),
@@ -121,16 +124,20 @@ export class ResumingTransport implements Transport, LiveSession {
   }
 
   private async mend(reason: string, { isSilence }: { isSilence: boolean }): Promise<void> {
-    const { contact, route, ticket } = this;
+    const { contact, headway, route, ticket } = this;
     this.isMending = true;
     // Ctrl-C ends ssh too, and its signal must reach us before we take that for a broken link.
     if (!isSilence) await this.current.explainEnd?.(true);
     if (this.leaving) return;
     if (this.stopping.signal.aborted) return this.fail(reason);
     contact.noteLoss(route, reason, ticket);
+    headway.noteLoss(this.lasting);
     try {
+      if (headway.isHopeless) throw new Error('new connections carried nothing either');
+      await pause(headway.pauseMs, this.stopping.signal);
       await new Redial(ticket, this.stopping.signal).until((signal) => this.attemptToResume(signal));
       this.isMending = false;
+      headway.noteConnected();
       contact.noteReturn(route);
     } catch (error) {
       contact.noteGivenUp();

@@ -17,7 +17,15 @@ import { readTextFile } from '../../shared/text/text-file.js';
 import type { Route } from '../route.js';
 import { judgeHostKey, knownHostName, knownKeysFor, type KnownKey } from './known-hosts.js';
 import { handshakeOn, openSocket } from './tcp.js';
-import { cannotConnect, CONNECT_TIMEOUT_MS, loginRefused, noRmt, SSH_KEEPALIVE, type Transport } from './transport.js';
+import {
+  cannotConnect,
+  CONNECT_TIMEOUT_MS,
+  loginRefused,
+  noRmt,
+  SSH_KEEPALIVE,
+  STALLED,
+  type Transport,
+} from './transport.js';
 
 const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
   'ssh-ed25519',
@@ -79,7 +87,7 @@ function hostKeyError(name: string, verdict: string, offered: Buffer): TapeError
 
 function loginFailure(error: Error & ClientErrorExtensions, endpoint: Endpoint, route: Route): TapeError {
   if (error.level === 'client-authentication') return loginRefused(route, 'no key was accepted');
-  if (error.level === 'client-timeout') return cannotConnect(endpoint, new TapeError('ETIMEDOUT', error.message));
+  if (error.level === 'client-timeout') return cannotConnect(endpoint, STALLED);
   return cannotConnect(endpoint, /^Connection lost/.test(error.message) ? HUNG_UP : error);
 }
 

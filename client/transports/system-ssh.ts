@@ -40,7 +40,8 @@ function noSsh(program: string, reason: string): TapeError {
 
 function mishapIn(words: string): Mishap {
   if (/Could not resolve/i.test(words)) return 'unknown';
-  if (/unreachable|No route to host|Host is down|timed out|not responding/i.test(words)) return 'unreachable';
+  if (/during banner exchange|not responding/i.test(words)) return 'stalled';
+  if (/unreachable|No route to host|Host is down|timed out/i.test(words)) return 'unreachable';
   return /Connection (reset|closed)|closed by remote host|Broken pipe/i.test(words) ? 'cut' : 'refused';
 }
 

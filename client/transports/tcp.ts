@@ -6,7 +6,7 @@ import { ReadSlab } from '../../shared/link/read-slab.js';
 import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
-import { cannotConnect, CONNECT_TIMEOUT_MS, KEEPALIVE_MS, type Transport } from './transport.js';
+import { cannotConnect, CONNECT_TIMEOUT_MS, KEEPALIVE_MS, STALLED, type Transport } from './transport.js';
 
 interface SocketOptions {
   secure?: boolean;
@@ -28,7 +28,10 @@ export async function openSocket(
   { secure, onread }: SocketOptions = {},
 ): Promise<Socket> {
   const socket = secure ? await startTls(endpoint, route) : connect({ ...endpoint, onread });
-  const timer = setTimeout(() => socket.destroy(new TapeError('ETIMEDOUT', 'no answer in time')), CONNECT_TIMEOUT_MS);
+  const giveUp = (): void => {
+    socket.destroy(socket.connecting ? new TapeError('ETIMEDOUT', STALLED.message) : STALLED);
+  };
+  const timer = setTimeout(giveUp, CONNECT_TIMEOUT_MS);
   try {
     await once(socket, secure ? 'secureConnect' : 'connect', { signal: route.signal });
     return socket.setNoDelay(true).setKeepAlive(true, KEEPALIVE_MS);

@@ -15,10 +15,10 @@ const UNREACHABLE_CODES = ['ETIMEDOUT', 'ENETUNREACH', 'ENETDOWN', 'EHOSTUNREACH
 const UNKNOWN_NAME_CODES = ['ENOTFOUND', 'EAI_AGAIN'];
 
 /**
- * How an attempt to connect failed. The host was `unreachable`, or its name was `unknown`; the connection was `cut`
- * before it was of use; or it was `refused`.
+ * How an attempt to connect failed. The host was `unreachable`, its name was `unknown`, or it `refused`. Or else the
+ * connection was made, and was `cut` or `stalled` before it was of use.
  */
-export type Mishap = 'unreachable' | 'unknown' | 'cut' | 'refused';
+export type Mishap = 'unreachable' | 'unknown' | 'refused' | 'cut' | 'stalled';
 
 export class ConnectFailure extends TapeError {
   constructor(
@@ -30,7 +30,11 @@ export class ConnectFailure extends TapeError {
   }
 }
 
+/** The cause to give for a handshake that has run out of time. */
+export const STALLED = new Error('no answer in time');
+
 function mishapOf(cause: unknown): Mishap {
+  if (cause === STALLED) return 'stalled';
   if (hasCode(cause, ...CUT_CODES)) return 'cut';
   if (hasCode(cause, ...UNKNOWN_NAME_CODES)) return 'unknown';
   return hasCode(cause, ...UNREACHABLE_CODES) ? 'unreachable' : 'refused';

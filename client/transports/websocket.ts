@@ -4,7 +4,7 @@ import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/link/websocket-li
 import { TapeError } from '../../shared/system/errors.js';
 import type { Route } from '../route.js';
 import { handshakeOn, openSocket } from './tcp.js';
-import { cannotConnect, CONNECT_TIMEOUT_MS, wrongToken, type Transport } from './transport.js';
+import { cannotConnect, CONNECT_TIMEOUT_MS, STALLED, wrongToken, type Transport } from './transport.js';
 
 function refusal(route: Route, status = 0): TapeError {
   if (status === 401) return wrongToken(route);
@@ -15,11 +15,6 @@ function refusal(route: Route, status = 0): TapeError {
     'ERR_CONNECT',
     `${route.host} answered HTTP ${status} and no WebSocket; check that this is Tapewire's --http port`,
   );
-}
-
-/** ws gives this error no code. */
-function withTimeoutCode(error: Error): Error {
-  return /timed out/.test(error.message) ? new TapeError('ETIMEDOUT', 'no answer in time') : error;
 }
 
 export async function connectWebSocket(route: Route): Promise<Transport> {
@@ -39,7 +34,10 @@ export async function connectWebSocket(route: Route): Promise<Transport> {
   const upgraded = new Promise<Transport>((resolve, reject) => {
     websocket.on('open', () => resolve({ link: websocketLink(websocket) }));
     websocket.on('unexpected-response', (_request, response) => reject(refusal(route, response.statusCode)));
-    websocket.on('error', (error) => reject(cannotConnect(endpoint, withTimeoutCode(error))));
+    // ws gives its timeout no code.
+    websocket.on('error', (error) =>
+      reject(cannotConnect(endpoint, /timed out/.test(error.message) ? STALLED : error)),
+    );
   });
   return handshakeOn(socket, upgraded, route);
 }

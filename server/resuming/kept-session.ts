@@ -175,7 +175,7 @@ export class KeptSession {
     this.hold?.lift();
     this.hold = new Hold({
       sessionId: this.id,
-      holder: `${user} at ${peer}`,
+      holder: peer ? `${user} at ${peer}` : user,
       holdMs: this.ticket.holdMs,
       isSilent,
       onExpiry: () => this.giveUp('the client did not come back in time'),

@@ -7,14 +7,16 @@ import { encodeFrameHead, FrameDecoder, type FrameHead, type FrameKind } from '.
 import type { Link, Receiver } from '../../shared/link/link.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
-import { MIB } from '../../shared/text/sizes.js';
+import { KIB, MIB } from '../../shared/text/sizes.js';
 import { Pulse, type Timing } from './pulse.js';
 import { SentLog } from './sent-log.js';
 
 /** A sender is asked to wait while more than this is unconfirmed. It is the largest window that sizes itself. */
 const MOST_UNCONFIRMED = 64 * MIB;
 /** A side that has nothing else to send confirms after this much. */
-const CONFIRM_AFTER = MIB / 4;
+const CONFIRM_AFTER = 256 * KIB;
+/** A WebSocket delivers only whole messages, and even a link that keeps breaking must get some through. */
+const RESENT_FRAME_BYTES = 32 * KIB;
 
 /** Whoever finds carriers for a link. */
 export interface LinkKeeper {
@@ -65,6 +67,11 @@ export class LastingLink implements Link {
 
   get unconfirmedBytes(): number {
     return this.log.bytes;
+  }
+
+  /** The bytes that are known to have arrived, both ways together. */
+  get progress(): number {
+    return this.received + this.log.confirmedBytes;
   }
 
   get isInStep(): boolean {
@@ -255,7 +262,8 @@ export class LastingLink implements Link {
   private getInStep(carrier: Carrier): void {
     if (carrier.stage === 'following') this.sendFrame(carrier, 'data');
     carrier.stage = 'in-step';
-    for (const parts of this.log.unconfirmed()) this.sendFrame(carrier, 'data', parts, totalBytes(parts));
+    for (const parts of this.log.unconfirmed(RESENT_FRAME_BYTES))
+      this.sendFrame(carrier, 'data', parts, totalBytes(parts));
     if (this.carrier !== carrier) return;
     if (this.isPaused) carrier.link.pause();
     this.keeper.heard();

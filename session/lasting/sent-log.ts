@@ -1,4 +1,4 @@
-import { afterBytes, totalBytes } from '../../shared/system/buffers.js';
+import { afterBytes, firstBytes, totalBytes } from '../../shared/system/buffers.js';
 
 interface Entry {
   parts: Uint8Array[];
@@ -17,6 +17,10 @@ export class SentLog {
 
   get bytes(): number {
     return this.sent - this.confirmed;
+  }
+
+  get confirmedBytes(): number {
+    return this.confirmed;
   }
 
   /** Gives the parts' length. */
@@ -42,10 +46,14 @@ export class SentLog {
     return true;
   }
 
-  /** All that is unconfirmed, in the portions in which it was sent. */
-  *unconfirmed(): Generator<Uint8Array[]> {
+  /** All that is unconfirmed, in portions of at most `size` bytes. */
+  *unconfirmed(size: number): Generator<Uint8Array[]> {
     for (const entry of this.entries) {
-      if (entry) yield afterBytes(entry.parts, Math.max(0, this.confirmed - entry.start));
+      let rest = entry ? afterBytes(entry.parts, Math.max(0, this.confirmed - entry.start)) : [];
+      while (rest.length > 0) {
+        yield firstBytes(rest, size);
+        rest = afterBytes(rest, size);
+      }
     }
   }
 

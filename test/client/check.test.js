@@ -18,7 +18,7 @@ test.serial('check reports the login, the server, the link and the position', as
   const { ok } = await driveAtBlockOne(t);
   t.regex(
     await ok('check h:/dev/rmt0'),
-    /^login +works.*\nserver +Tapewire.*\ndialect +linux\nround trip .* ms\n.*block number +1\n.*advice .*rewinds/s,
+    /^login +works.*\nserver +Tapewire.*\ndialect +linux\nround trip .* ms\nlost link +the server waits 600 s.*block number +1\n.*advice .*rewinds/s,
   );
 });
 

@@ -47,3 +47,8 @@ test.serial('--files serves its folder, but no drive and no settings that a clie
   const replies = await talkToRmt(requests, ['--files', home], { TAPEWIRE_DATA: data, XDG_CONFIG_HOME: home });
   t.deepEqual(replies.match(/^[AE]\d+/gm), ['E2', 'E13', 'A0']);
 });
+
+test('as a forced command or a login shell, it answers uname by its dialect', async (t) => {
+  t.is(await talkToRmt('', [], { SSH_ORIGINAL_COMMAND: 'uname' }), 'Linux\n');
+  t.is(await talkToRmt('', ['--dialect', 'solaris', '-c', 'uname -s']), 'SunOS\n');
+});

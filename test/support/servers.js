@@ -15,7 +15,7 @@ export function writeKeyPair(path) {
 }
 
 /** An ssh that knows one key and one host, as a single program: that is all tar's --rsh-command takes. */
-function sshProgram(folder, port, hostKey) {
+export function sshProgram(folder, port, hostKey) {
   writeFileSync(join(folder, 'known_hosts'), `[127.0.0.1]:${port} ${hostKey}\n`);
   const options = [
     `UserKnownHostsFile=${folder}/known_hosts`,

@@ -5,6 +5,7 @@ import { serveInProcess } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { oncePerFile } from '../../support/once-per-file.js';
 import { succeed, TAPEWIRE } from '../../support/programs.js';
+import { bareSession } from '../../support/rough-link/session-wire.js';
 import { serve } from '../../support/servers.js';
 import { plainTree } from '../../support/trees.js';
 
@@ -175,4 +176,14 @@ test('the page shows how full a drive buffer is, and how often the drive has sto
     await shows(t, row(page, '0 B of 10 MiB buffered, 1 stop'));
   });
   await drive.close();
+});
+
+test('the page says that a drive is held, and until when', async (t) => {
+  const server = await serveInProcess(t);
+  const session = await bareSession(server, server.token, 'O/dev/rmt0\n1\n');
+  await withPage(t, server, async (page) => {
+    await shows(t, row(page, /rmt0.*token at/));
+    session.die();
+    await shows(t, row(page, /rmt0.*The link is lost\. It is held for the client until \d/));
+  });
 });

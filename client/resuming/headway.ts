@@ -1,0 +1,45 @@
+import type { Terms } from '../../protocol/resumption.js';
+
+const FUTILE_BEFORE_PAUSING = 3;
+const FUTILE_BEFORE_GIVING_UP = 5;
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 5000;
+
+/**
+ * Tells a link that comes back from one that only seems to. Where large packets are dropped, for example, every
+ * resumption succeeds and no record ever arrives.
+ */
+export class Headway {
+  private progress = 0;
+  private connectedAt = 0;
+  private futileInARow = 0;
+  private futileSince = 0;
+
+  constructor(
+    private readonly terms: Terms,
+    private readonly now: () => number = () => performance.now(),
+  ) {}
+
+  /** How long to wait before the next attempt. */
+  get pauseMs(): number {
+    if (this.futileInARow < FUTILE_BEFORE_PAUSING) return 0;
+    return Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** (this.futileInARow - FUTILE_BEFORE_PAUSING));
+  }
+
+  get isHopeless(): boolean {
+    return this.futileInARow >= FUTILE_BEFORE_GIVING_UP && this.now() - this.futileSince > this.terms.holdMs;
+  }
+
+  noteConnected(): void {
+    this.connectedAt = this.now();
+  }
+
+  noteLoss({ progress, unconfirmedBytes }: { progress: number; unconfirmedBytes: number }): void {
+    // A connection that outlasted the silence allowed has carried heartbeats, and so all that was sent before them.
+    const wasIdle = unconfirmedBytes === 0 && this.now() - this.connectedAt > 2 * this.terms.silenceMs;
+    const wasFutile = progress === this.progress && !wasIdle;
+    this.progress = progress;
+    if (this.futileInARow === 0) this.futileSince = this.now();
+    this.futileInARow = wasFutile ? this.futileInARow + 1 : 0;
+  }
+}

@@ -1,0 +1,141 @@
+// A client that is interrupted frees its drive for everyone. One that is killed frees it for its own user.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { openDevice } from 'tapewire';
+import { openAndClose } from '../../support/devices.js';
+import { testWith } from '../../support/needs.js';
+import { RMT, ROOT, RSH, run, start, TAPEWIRE, tempFolder } from '../../support/programs.js';
+import { roughRoute } from '../../support/rough-link/routes.js';
+import { until } from '../../support/rough-link/session-wire.js';
+import { sshProgram, writeKeyPair } from '../../support/servers.js';
+import { plainTree } from '../../support/trees.js';
+
+const test = testWith('tar', 'ssh', 'sshd');
+const DRIVE = 'localhost:/dev/nrmt0';
+const HELD = { code: 'EBUSY', message: /held until/ };
+
+const logged = (route, pattern) =>
+  pattern.test(route.log ? route.log.lines.map(({ message }) => message).join('\n') : textOf(route.logFile));
+const openLocally = ({ data }) => openAndClose('/dev/nrmt0', { dataFolder: data });
+
+function textOf(path) {
+  try {
+    return readFileSync(path, 'utf8');
+  } catch {
+    return '';
+  }
+}
+
+/** Starts a command in a process group of its own, and waits until it has the drive. */
+async function holding(route, script) {
+  const job = start('bash', ['-c', `exec ${script}`], { env: route.env, detached: true, input: null });
+  await until(() => logged(route, /open/));
+  return { ...job, signalAll: (signal) => process.kill(-job.child.pid, signal) };
+}
+
+const WAITING = {
+  dd: `tapewire dd of=${DRIVE}`,
+  'run tar': `tapewire run tar -cf ${DRIVE} -T -`,
+  'stock tar': `tar --rsh-command=${RSH} -cf ${DRIVE} -T -`,
+};
+
+for (const routeName of ['tcp', 'ssh', 'forced']) {
+  for (const [name, script] of Object.entries(WAITING)) {
+    test(`Ctrl-C in ${name} frees the drive, over ${routeName}`, async (t) => {
+      const route = await roughRoute(t, routeName);
+      const job = await holding(route, script);
+      job.signalAll('SIGINT');
+      const { status, stderr } = await job.done;
+      t.not(status, 0);
+      t.notRegex(stderr, /trying again/);
+      await openLocally(route);
+    });
+  }
+
+  test(`after a killed client, only its own user gets the drive, over ${routeName}`, async (t) => {
+    const route = await roughRoute(t, routeName);
+    const job = await holding(route, WAITING.dd);
+    job.signalAll('SIGKILL');
+    await until(() => logged(route, /link lost/));
+    await t.throwsAsync(openLocally(route), HELD);
+    t.like(await run(TAPEWIRE, ['mt', '-f', DRIVE, 'rewind'], { env: route.env }), { status: 0, stderr: '' });
+  });
+}
+
+test('a goodbye does not wait behind the records that a slow drive has yet to take', async (t) => {
+  const route = await roughRoute(t, 'tcp', { testing: true });
+  await fetch(`${route.server.urls.ws.replace('ws', 'http')}/api/faults`, {
+    method: 'POST',
+    headers: { Authorization: `Bearer ${route.server.token}` },
+    body: '{"bytesPerSecond": 20000}',
+  });
+  const job = await holding(route, `tapewire dd if=/dev/zero of=${DRIVE}`);
+  await until(() => route.relay.passages[0].bytes.up > 2 ** 21);
+  job.signalAll('SIGTERM');
+  await job.done;
+  await openLocally(route);
+  t.like(route.log.of('given up'), [{ reason: 'the client was interrupted' }]);
+});
+
+test('mt dies of its signal, having said goodbye', async (t) => {
+  const route = await roughRoute(t, 'tcp');
+  const plans = [{ kind: 'stall', up: 230 }];
+  route.relay.plan = () => plans.shift() ?? {};
+  const job = start(TAPEWIRE, ['mt', '-f', DRIVE, 'rewind'], { env: route.env });
+  await until(() => route.relay.harms.length === 1 && logged(route, /open/));
+  job.child.kill('SIGINT');
+  t.like(await job.done, { status: 'SIGINT' });
+  await openLocally(route);
+});
+
+test('a listing whose reader has had enough frees the drive, and says nothing', async (t) => {
+  const route = await roughRoute(t, 'tcp');
+  await run(TAPEWIRE, ['tar', '-cf', 'localhost:/dev/rmt0', '.'], { env: route.env, cwd: plainTree(1, 9e6) });
+  const script = `tapewire tar -xOf ${DRIVE} | head -c 1 >/dev/null; exit \${PIPESTATUS[0]}`;
+  t.like(await run('bash', ['-c', script], { env: route.env }), { status: 2, stderr: '' });
+  await openLocally(route);
+});
+
+test('a program that exits with its device open frees the drive', async (t) => {
+  const route = await roughRoute(t, 'tcp');
+  const program = `import { openDevice } from 'tapewire'; await openDevice('${DRIVE}'); process.exit(3);`;
+  t.like(await run(process.execPath, ['--input-type=module', '-e', program], { env: route.env, cwd: ROOT }), {
+    status: 3,
+  });
+  await openLocally(route);
+});
+
+test('"run" that is told to end does not wait for its link', async (t) => {
+  const route = await roughRoute(t, 'tcp');
+  const job = await holding(route, WAITING['run tar']);
+  route.relay.blackOut();
+  await job.waitFor(/was lost/);
+  job.child.kill('SIGTERM');
+  t.like(await job.done, { status: 2 });
+});
+
+test('behind sshd, a key with another forced command is another user', async (t) => {
+  const route = await roughRoute(t, 'forced');
+  const { sshd, data } = route;
+  const folder = tempFolder();
+  const line = `restrict,command="${RMT} --data ${data} --right read" ${writeKeyPair(join(folder, 'id')).public}\n`;
+  writeFileSync(join(sshd.folder, 'id.pub'), line, { flag: 'a' });
+  const job = await holding(route, WAITING.dd);
+  job.signalAll('SIGKILL');
+  await until(() => logged(route, /link lost/));
+  await t.throwsAsync(openDevice(DRIVE, { sshCommand: sshProgram(folder, sshd.port, sshd.hostKey) }), HELD);
+  await openAndClose(DRIVE, route.options);
+});
+
+test('behind sshd, a right that the settings have withdrawn meanwhile stays withdrawn', async (t) => {
+  const settings = join(tempFolder(), 'server.toml');
+  const grant = (right) => writeFileSync(settings, `[[users]]\nname = "web1"\nright = "${right}"\n`);
+  grant('write');
+  const route = await roughRoute(t, 'forced', { flags: `--config ${settings} --user web1` });
+  const device = await openDevice(DRIVE, { ...route.options, access: 'write' });
+  grant('read');
+  route.relay.harmAll('reset');
+  await t.throwsAsync(device.write(Buffer.from('abcd')), { code: 'ERR_CONNECTION_LOST', message: /withdrawn/ });
+  await openLocally(route);
+  t.is(readFileSync(route.image()).length, 0);
+});

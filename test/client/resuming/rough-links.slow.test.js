@@ -1,0 +1,26 @@
+// `npm run bench -- cuts` plays every job on every route, with 2,000 cuts.
+import { testWith } from '../../support/needs.js';
+import { trialsOn } from '../../support/rough-link/trial.js';
+
+const JOBS_BY_ROUTE = {
+  tcp: ['tapewire tar', 'stock tar and mt', 'library', 'backup'],
+  tls: ['dd', 'library'],
+  ws: ['tapewire run tar', 'library'],
+  wss: ['dd'],
+  ssh: ['dd', 'library'],
+  sshd: ['library'],
+  forced: ['dd'],
+};
+const test = testWith('tar', 'mt-gnu', 'ssh', 'sshd', 'openssl');
+
+for (const [route, jobs] of Object.entries(JOBS_BY_ROUTE)) {
+  test(`over ${route}, a link that keeps breaking leaves the tapes of an unbroken run`, async (t) => {
+    const play = await trialsOn(t, route);
+    for (const job of jobs) t.not((await play(job, 1)).length, 0, job);
+  });
+}
+
+test('so does one in front of a drive buffer', async (t) => {
+  const play = await trialsOn(t, 'tcp', { driveBuffer: 2 ** 20 });
+  t.not((await play('tapewire tar', 2)).length, 0);
+});
