@@ -1,10 +1,11 @@
 // `npm run bench [SECTION...]` prints a Markdown table. docs/performance.md gives the method.
-import { sections as backups, longSections } from './backups.js';
+import { sections as backups, longSections as longBackups } from './backups.js';
 import { sections as driveBuffer } from './drive-buffer.js';
 import { sections as files } from './files.js';
 import { sections as load } from './load.js';
 import { sections as mbuffer } from './mbuffer.js';
 import { sections as memory } from './memory.js';
+import { longSections as cuts, sections as resuming } from './resuming.js';
 import { sections as stockTar } from './stock-tar.js';
 import { sections as streams } from './streams.js';
 import { section } from './support/measure.js';
@@ -19,9 +20,10 @@ const usual = {
   ...memory,
   ...load,
   ...tricks,
+  ...resuming,
   ...backups,
 };
-const sections = { ...usual, ...longSections };
+const sections = { ...usual, ...longBackups, ...cuts };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(usual);
 const unknown = names.find((name) => !Object.hasOwn(sections, name));
 if (unknown) {

@@ -3,7 +3,7 @@ import { ReplyDecoder, type Reply } from '../protocol/replies.js';
 import { encodeRequest, type Request, type RequestStyle } from '../protocol/requests.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { printable } from '../shared/text/quoting.js';
-import { connectionLost, type Transport } from './transports/transport.js';
+import { ConnectionLost, type Transport } from './transports/transport.js';
 
 const MISSED_HEARTBEATS = 12;
 
@@ -41,7 +41,7 @@ export class Requester {
     const ended = (how: string): void => {
       if (this.failure) return;
       void (transport.explainEnd?.(this.answered) ?? Promise.resolve(undefined)).then((error) =>
-        this.fail(error ?? connectionLost(how)),
+        this.fail(error ?? new ConnectionLost(how)),
       );
     };
     transport.link.start({
@@ -76,7 +76,7 @@ export class Requester {
     this.watchdog = setInterval(() => {
       this.silentBeats++;
       if (this.silentBeats > MISSED_HEARTBEATS) {
-        this.fail(connectionLost(`the server has been silent for ${MISSED_HEARTBEATS * HEARTBEAT_SECONDS} s`));
+        this.fail(new ConnectionLost(`the server has been silent for ${MISSED_HEARTBEATS * HEARTBEAT_SECONDS} s`));
       }
     }, HEARTBEAT_SECONDS * 1000).unref();
   }
@@ -130,7 +130,7 @@ export class Requester {
         if (!reply) return;
         this.answered = true;
         if (!exchange) {
-          throw connectionLost(reply.kind === 'error' ? printable(reply.message) : 'the server answered twice');
+          throw new ConnectionLost(reply.kind === 'error' ? printable(reply.message) : 'the server answered twice');
         }
         if (exchange.take(reply)) this.waiting.shift();
       }

@@ -21,17 +21,27 @@ export interface FrameReceiver {
 const HEAD_BYTES = 13;
 const LENGTH_AT = 1;
 const RECEIVED_AT = 5;
+const MOST_JOINED_BYTES = 1024;
 const LOW_HALF = 2 ** 32;
 const LETTERS: Record<FrameKind, number> = { data: 0x44, end: 0x45, goodbye: 0x47 };
 const KINDS = new Map(Object.entries(LETTERS).map(([kind, letter]) => [letter, kind as FrameKind]));
 
-export function encodeFrameHead({ kind, length, received }: FrameHead): Buffer {
-  const head = Buffer.allocUnsafe(HEAD_BYTES);
+/** The bytes to send, in order. Records are passed on, not copied. */
+export function encodeFrame({ kind, length, received }: FrameHead, data: Uint8Array[] = []): Uint8Array[] {
+  // One piece is cheaper to send than several, and a lock-step client feels that in every reply.
+  const isJoined = length <= MOST_JOINED_BYTES;
+  const head = Buffer.allocUnsafe(HEAD_BYTES + (isJoined ? length : 0));
   head[0] = LETTERS[kind];
   head.writeUInt32BE(length, LENGTH_AT);
   head.writeUInt32BE(Math.floor(received / LOW_HALF), RECEIVED_AT);
   head.writeUInt32BE(received % LOW_HALF, RECEIVED_AT + 4);
-  return head;
+  if (!isJoined) return [head, ...data];
+  let at = HEAD_BYTES;
+  for (const part of data) {
+    head.set(part, at);
+    at += part.length;
+  }
+  return [head];
 }
 
 function decodeFrameHead(bytes: Buffer, at: number): FrameHead {

@@ -1,4 +1,4 @@
-import { encodeFrameHead } from '../../protocol/frames.js';
+import { encodeFrame } from '../../protocol/frames.js';
 import type { Claim, Ticket } from '../../protocol/resumption.js';
 import { LastingLink } from '../../session/lasting/lasting-link.js';
 import { beatFor } from '../../session/lasting/pulse.js';
@@ -7,7 +7,7 @@ import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { reasonOf, type TapeError } from '../../shared/system/errors.js';
 import { claimSession } from '../greeting.js';
 import type { Route } from '../route.js';
-import { connectionLost, type Transport } from '../transports/transport.js';
+import { ConnectionLost, type Transport } from '../transports/transport.js';
 import type { ServerContact } from './contact.js';
 import { Headway } from './headway.js';
 import { noteLive, noteOver, type LiveSession } from './live-sessions.js';
@@ -20,7 +20,7 @@ const ignore = (): void => undefined;
 
 /** The cause of a failure, without the advice behind it. */
 export function causeOf(error: unknown): string {
-  return reasonOf(error).replace(/; [^;]*$/, '');
+  return error instanceof ConnectionLost ? error.how : reasonOf(error).replace(/; [^;]*$/, '');
 }
 
 /** The client's end of a session that outlives its connections. */
@@ -123,11 +123,12 @@ export class ResumingTransport implements Transport, LiveSession {
     return { id: this.ticket.id, secret: this.ticket.secret, attempt: this.attempts };
   }
 
-  private async mend(reason: string, { isSilence }: { isSilence: boolean }): Promise<void> {
+  private async mend(sign: string, { isSilence }: { isSilence: boolean }): Promise<void> {
     const { contact, headway, route, ticket } = this;
     this.isMending = true;
-    // Ctrl-C ends ssh too, and its signal must reach us before we take that for a broken link.
-    if (!isSilence) await this.current.explainEnd?.(true);
+    // Ctrl-C ends ssh too. Waiting for its last words also gives that signal time to reach us.
+    const explanation = isSilence ? undefined : await this.current.explainEnd?.(true);
+    const reason = explanation ? causeOf(explanation) : sign;
     if (this.leaving) return;
     if (this.stopping.signal.aborted) return this.fail(reason);
     contact.noteLoss(route, reason, ticket);
@@ -156,11 +157,11 @@ export class ResumingTransport implements Transport, LiveSession {
     const isHeard = await answering.catch(() => false);
     if (isHeard && this.lasting.isInStep) return;
     this.lasting.dropCarrier();
-    throw connectionLost('the server hung up');
+    throw new ConnectionLost('the server hung up');
   }
 
   private fail(how: string): void {
-    this.failure = connectionLost(how);
+    this.failure = new ConnectionLost(how);
     this.lasting.fail(this.failure);
   }
 
@@ -183,7 +184,7 @@ export class ResumingTransport implements Transport, LiveSession {
     const answered = new Promise<unknown>((resolve) => {
       link.start({ data: resolve, end: () => resolve(undefined), broken: resolve });
     });
-    void link.send([encodeFrameHead({ kind: 'goodbye', length: 0, received: 0 })]);
+    void link.send(encodeFrame({ kind: 'goodbye', length: 0, received: 0 }));
     await unlessAborted(answered, signal).finally(() => link.destroy());
   }
 }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
+import type { Socket } from 'node:net';
 import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import ssh2, {
@@ -9,6 +10,7 @@ import ssh2, {
   type ServerHostKeyAlgorithm,
 } from 'ssh2';
 import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
+import { Pulse } from '../../session/lasting/pulse.js';
 import type { Endpoint } from '../../shared/link/endpoint.js';
 import { streamLink } from '../../shared/link/link.js';
 import { widenWindow } from '../../shared/link/ssh-window.js';
@@ -22,7 +24,7 @@ import {
   CONNECT_TIMEOUT_MS,
   loginRefused,
   noRmt,
-  SSH_KEEPALIVE,
+  SSH_KEEPALIVE_SECONDS,
   STALLED,
   type Transport,
 } from './transport.js';
@@ -36,6 +38,7 @@ const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
   'rsa-sha2-256',
 ];
 const DEFAULT_IDENTITIES = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
+const SILENCE_MS = 45_000;
 const HUNG_UP = new TapeError('ECONNRESET', 'the server hung up');
 
 function knownKeys({ ssh = {} }: Route, name: string): KnownKey[] {
@@ -91,6 +94,23 @@ function loginFailure(error: Error & ClientErrorExtensions, endpoint: Endpoint, 
   return cannotConnect(endpoint, /^Connection lost/.test(error.message) ? HUNG_UP : error);
 }
 
+/** Any byte is a sign of life. */
+function dropWhenSilent(socket: Socket): void {
+  let bytesSeen = 0;
+  const pulse = new Pulse(
+    { beatMs: SSH_KEEPALIVE_SECONDS * 1000, silenceMs: SILENCE_MS },
+    {
+      beat() {
+        if (socket.bytesRead > bytesSeen) pulse.noteHeard();
+        bytesSeen = socket.bytesRead;
+      },
+      silent: () => socket.destroy(),
+    },
+  );
+  pulse.start();
+  socket.on('close', () => pulse.stop());
+}
+
 /** ssh by way of ssh2, for a machine without an ssh program and for a program that holds its own keys. */
 export async function connectBuiltinSsh(route: Route): Promise<Transport> {
   const endpoint = { host: route.host, port: route.port ?? 22 };
@@ -118,8 +138,9 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
       username,
       authHandler: methods,
       readyTimeout: CONNECT_TIMEOUT_MS,
-      keepaliveInterval: SSH_KEEPALIVE.seconds * 1000,
-      keepaliveCountMax: SSH_KEEPALIVE.count,
+      keepaliveInterval: SSH_KEEPALIVE_SECONDS * 1000,
+      // ssh2 would count only the answers to these, which on a slow link wait behind the records.
+      keepaliveCountMax: Number.MAX_SAFE_INTEGER,
       algorithms: { serverHostKey: preferKnown(known) },
       hostVerifier(offered: Buffer) {
         const verdict = judgeHostKey(known, offered);
@@ -129,6 +150,7 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
     });
   });
   const channel = await handshakeOn(socket, started, route);
+  dropWhenSilent(socket);
   channel.stderr.resume();
   widenWindow(channel);
   const exitStatus = new Promise<unknown>((resolve) => channel.on('exit', resolve).on('close', resolve));

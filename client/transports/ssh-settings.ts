@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { basename } from 'node:path';
 import type { Route } from '../route.js';
-import { CONNECT_TIMEOUT_MS, SSH_KEEPALIVE } from './transport.js';
+import { CONNECT_TIMEOUT_MS, SSH_KEEPALIVE_SECONDS } from './transport.js';
 
 export type CommandLine = [program: string, ...parameters: string[]];
 
@@ -30,13 +30,16 @@ function overridesFor(settings: Map<string, string>, { purpose }: Route): string
   const is = (name: string, ...values: string[]): boolean => values.includes(settings.get(name) ?? '');
   // The time limit would include typing a jump host's password.
   const isDirect = !settings.has('proxyjump') && !settings.has('proxycommand');
+  // Debian's ssh has a default of its own in batch mode, which would wait for twenty minutes.
+  const hasUsualKeepalive =
+    is('serveraliveinterval', '0') || (is('serveraliveinterval', '300') && is('batchmode', 'yes'));
   const overrides: [isNeeded: boolean, option: string][] = [
     [settings.has('remotecommand'), '-oRemoteCommand=none'],
     [is('requesttty', 'force', 'true', 'yes'), '-T'],
     [is('sessiontype', 'none', 'subsystem'), '-oSessionType=default'],
     [is('stdinnull', 'yes'), '-oStdinNull=no'],
     [is('forkafterauthentication', 'yes'), '-oForkAfterAuthentication=no'],
-    [is('serveraliveinterval', '0'), `-oServerAliveInterval=${SSH_KEEPALIVE.seconds}`],
+    [hasUsualKeepalive, `-oServerAliveInterval=${SSH_KEEPALIVE_SECONDS}`],
     [is('connecttimeout', 'none') && isDirect, `-oConnectTimeout=${CONNECT_TIMEOUT_MS / 1000}`],
     // A shared connection may be the very one that has gone silent.
     [purpose === 'resume' && settings.has('controlpath'), '-oControlPath=none'],

@@ -7,7 +7,7 @@ import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
 import type { Route } from '../route.js';
 import { sshOverrides, type CommandLine } from './ssh-settings.js';
-import { ConnectFailure, connectionLost, loginRefused, noRmt, type Mishap, type Transport } from './transport.js';
+import { ConnectFailure, ConnectionLost, loginRefused, noRmt, type Mishap, type Transport } from './transport.js';
 
 const KEPT_STDERR = 4096;
 const EXIT_WAIT_MS = 1000;
@@ -52,7 +52,7 @@ function mishapIn(words: string): Mishap {
 function explainExit(route: Route, status: number | null, stderr: string, answered: boolean): TapeError | undefined {
   const lines = stderr.split(/\r?\n/).filter((line) => line.trim() !== '' && !CHATTER.test(line));
   const said = printable(lines.slice(-2).join(' '));
-  if (answered) return said ? connectionLost(said) : undefined;
+  if (answered) return said ? new ConnectionLost(said) : undefined;
   if (stderr.includes(NO_SSH_MARK)) return noSsh(route.sshCommand ?? 'ssh', 'not found');
   if (CANNOT_RUN.includes(status ?? 0)) return noRmt(route);
   if (/Host key verification failed/i.test(stderr)) {

@@ -7,8 +7,8 @@ import type { Route } from '../route.js';
 export const CONNECT_TIMEOUT_MS = 30_000;
 export const KEEPALIVE_MS = 60_000;
 
-/** An ssh server is asked this often whether it is there. It is given up one interval after the last question. */
-export const SSH_KEEPALIVE = { seconds: 15, count: 3 } as const;
+/** An ssh server is asked this often whether it is there. */
+export const SSH_KEEPALIVE_SECONDS = 15;
 
 const CUT_CODES = ['ECONNRESET', 'ECONNABORTED', 'EPIPE'];
 const UNREACHABLE_CODES = ['ETIMEDOUT', 'ENETUNREACH', 'ENETDOWN', 'EHOSTUNREACH', 'EHOSTDOWN', 'EADDRNOTAVAIL'];
@@ -66,11 +66,10 @@ export function cannotConnect(endpoint: Endpoint, cause: unknown): TapeError {
   );
 }
 
-export function connectionLost(how: string): TapeError {
-  return new TapeError(
-    'ERR_CONNECTION_LOST',
-    `the connection was lost (${how}); what was not confirmed may not be stored`,
-  );
+export class ConnectionLost extends TapeError {
+  constructor(readonly how: string) {
+    super('ERR_CONNECTION_LOST', `the connection was lost (${how}); what was not confirmed may not be stored`);
+  }
 }
 
 export function wrongToken(route: Route): TapeError {

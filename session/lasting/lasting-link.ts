@@ -3,7 +3,7 @@
 // Each side counts the bytes that it has received, and every frame carries that count. Each keeps what it has sent
 // until the other's count has passed it. On a new carrier, each sends again from the other's first count. So every
 // byte arrives once and in order, and the rmt session above never learns of a break.
-import { encodeFrameHead, FrameDecoder, type FrameHead, type FrameKind } from '../../protocol/frames.js';
+import { encodeFrame, FrameDecoder, type FrameHead, type FrameKind } from '../../protocol/frames.js';
 import type { Link, Receiver } from '../../shared/link/link.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
@@ -13,8 +13,8 @@ import { SentLog } from './sent-log.js';
 
 /** A sender is asked to wait while more than this is unconfirmed. It is the largest window that sizes itself. */
 const MOST_UNCONFIRMED = 64 * MIB;
-/** A side that has nothing else to send confirms after this much. */
-const CONFIRM_AFTER = 256 * KIB;
+/** A side that has nothing else to send confirms after this much. Requests and replies mostly come first. */
+const CONFIRM_AFTER = 4 * MIB;
 /** A WebSocket delivers only whole messages, and even a link that keeps breaking must get some through. */
 const RESENT_FRAME_BYTES = 32 * KIB;
 
@@ -200,7 +200,7 @@ export class LastingLink implements Link {
 
   private sendFrame(carrier: Carrier, kind: FrameKind, parts: Uint8Array[] = [], length = 0): void {
     this.lastConfirmed = this.received;
-    const drained = carrier.link.send([encodeFrameHead({ kind, length, received: this.received }), ...parts]);
+    const drained = carrier.link.send(encodeFrame({ kind, length, received: this.received }, parts));
     if (!drained || carrier.isCongested) return;
     carrier.isCongested = true;
     void drained.then(() => {

@@ -12,7 +12,7 @@ export interface Timing {
 export interface PulseListener {
   beat(): void;
   silent(): void;
-  heardAgain(): void;
+  heardAgain?(): void;
 }
 
 /** Both sides beat at this pace, whatever silence each of them allows. */
@@ -45,7 +45,7 @@ export class Pulse {
     this.silentBeats = 0;
     if (!this.isSilent) return;
     this.isSilent = false;
-    this.listener.heardAgain();
+    this.listener.heardAgain?.();
   }
 
   private beat(): void {

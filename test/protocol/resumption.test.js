@@ -1,5 +1,5 @@
 import test from 'ava';
-import { encodeFrameHead, FrameDecoder } from '../../dist/protocol/frames.js';
+import { encodeFrame, FrameDecoder } from '../../dist/protocol/frames.js';
 import { decodeClaim, encodeClaim, encodeTicket, ticketIn } from '../../dist/protocol/resumption.js';
 
 const ID = '0123456789abcdef';
@@ -24,7 +24,7 @@ test('frames are the same wherever the stream is cut, and count past 32 bits', (
     { kind: 'data', length: 3, received: 2 ** 32 + 2 },
     { kind: 'end', length: 0, received: 7 },
   ];
-  t.deepEqual(Buffer.concat([encodeFrameHead(heads[0]), Buffer.from('abc'), encodeFrameHead(heads[1])]), FRAMES);
+  t.deepEqual(Buffer.concat([...encodeFrame(heads[0], [Buffer.from('abc')]), ...encodeFrame(heads[1])]), FRAMES);
   for (let at = 0; at <= FRAMES.length; at++) {
     t.deepEqual(decodeFrames([FRAMES.subarray(0, at), FRAMES.subarray(at)]), { heads, data: 'abc' });
   }
@@ -32,7 +32,7 @@ test('frames are the same wherever the stream is cut, and count past 32 bits', (
 });
 
 test('text, and a last frame with data, are no frames', (t) => {
-  for (const bytes of [Buffer.from('A10240\nA10240\n'), encodeFrameHead({ kind: 'end', length: 1, received: 0 })]) {
+  for (const bytes of [Buffer.from('A10240\nA10240\n'), ...encodeFrame({ kind: 'end', length: 1, received: 0 })]) {
     t.throws(() => decodeFrames([bytes]), { code: 'ERR_PROTOCOL' });
   }
 });

@@ -1,10 +1,11 @@
 import test from 'ava';
-import { encodeFrameHead } from '../../dist/protocol/frames.js';
+import { encodeFrame } from '../../dist/protocol/frames.js';
 import { LastingLink } from '../../dist/session/lasting/lasting-link.js';
 import { seeded } from '../support/random.js';
 
 const NEVER = { beatMs: 1e9, silenceMs: 1e9 };
 const MIB = 2 ** 20;
+const confirmation = (received) => encodeFrame({ kind: 'data', length: 0, received })[0];
 
 /** One end of a connection. What it sends waits in `outbox` until the test delivers it. */
 function carrier() {
@@ -75,7 +76,7 @@ test('a sender must wait once 64 MiB are unconfirmed, and goes on when they are'
   for (let sent = 0; sent < 64; sent++) t.is(link.send([record]), undefined);
   const room = link.send([record]);
   t.true(room instanceof Promise);
-  end.receiver.data(encodeFrameHead({ kind: 'data', length: 0, received: 60 * MIB }));
+  end.receiver.data(confirmation(60 * MIB));
   await room;
   t.is(link.unconfirmedBytes, 5 * MIB);
 });
@@ -89,7 +90,7 @@ for (const [claim, counts] of [
     const end = carrier();
     link.attach(end, 'in-step');
     link.send([Buffer.alloc(10)]);
-    for (const received of counts) end.receiver.data(encodeFrameHead({ kind: 'data', length: 0, received }));
+    for (const received of counts) end.receiver.data(confirmation(received));
     t.like(failures, [{ code: 'ERR_PROTOCOL' }]);
   });
 }

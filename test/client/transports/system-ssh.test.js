@@ -36,6 +36,7 @@ test('ssh is told to notice a silent server, unless its user has chosen how', as
     await optionsFor('serveraliveinterval 0\\nconnecttimeout none'),
     '-oServerAliveInterval=15 -oConnectTimeout=30 ',
   );
+  t.is(await optionsFor('serveraliveinterval 300\\nbatchmode yes'), '-oServerAliveInterval=15 ');
   t.is(await optionsFor('serveraliveinterval 100\\nconnecttimeout none\\nproxyjump gate'), '');
 });
 

@@ -1,0 +1,91 @@
+// A link that breaks: whether the tapes come out the same, and what being ready for it costs.
+import { bash, ROOT, TAPEWIRE } from '../test/support/programs.js';
+import { JOBS } from '../test/support/rough-link/jobs.js';
+import { ROUTES } from '../test/support/rough-link/routes.js';
+import { trialsOn } from '../test/support/rough-link/trial.js';
+import { serve } from '../test/support/servers.js';
+import { MIB, ramFolder, rate, report, reportRates, section, sideBySide } from './support/measure.js';
+import { delayed, sourceFiles } from './support/rig.js';
+
+const CUTS = Number(process.env.BENCH_CUTS ?? 2000);
+const SIZE = 1024;
+const LOCK_STEP_SIZE = 128;
+const RUNS = Number(process.env.BENCH_RUNS ?? 9);
+
+const writing = (program, size) => ({ size, command: `${program} -cf localhost:/dev/rmt0 ${size}` });
+const reading = (program, size) => ({ size, command: `${program} -xOf localhost:/dev/rmt0 >/dev/null` });
+const STOCK_TAR = `tar --rsh-command=${ROOT}/bin/tapewire-rsh`;
+
+/** Each reading follows the writing of its archive. */
+const SPEED_CASES = [
+  ['`tapewire tar -c`, TCP', 'tcp', 0, writing(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -x`, TCP', 'tcp', 0, reading(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -c`, TCP, 20 ms', 'tcp', 20, writing(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -x`, TCP, 20 ms', 'tcp', 20, reading(`${TAPEWIRE} tar`, SIZE)],
+  ['`run tar -c`, TCP', 'tcp', 0, writing(`${TAPEWIRE} run -q tar`, SIZE)],
+  ['`run tar -x`, TCP', 'tcp', 0, reading(`${TAPEWIRE} run -q tar`, SIZE)],
+  ['`tapewire tar -c`, WebSocket', 'ws', 0, writing(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -x`, WebSocket', 'ws', 0, reading(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -c`, ssh', 'ssh', 0, writing(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -x`, ssh', 'ssh', 0, reading(`${TAPEWIRE} tar`, SIZE)],
+  ['Lock-step `tar -c`, TCP', 'tcp', 0, writing(STOCK_TAR, LOCK_STEP_SIZE)],
+  ['Lock-step `tar -x`, TCP', 'tcp', 0, reading(STOCK_TAR, LOCK_STEP_SIZE)],
+];
+
+async function environmentFor(server, scheme, roundTrip) {
+  if (roundTrip === 0) return server.env(scheme);
+  return {
+    ...server.env(scheme),
+    TAPEWIRE_SERVER: `${scheme}://127.0.0.1:${await delayed(server.port(scheme), roundTrip)}`,
+  };
+}
+
+/** Plays every job in turn until the route has had its share. Gives the harms, and the runs that came out wrong. */
+async function cutRoute(route) {
+  const play = await trialsOn(section, route);
+  const tally = { harms: [], runs: 0, wrong: [] };
+  for (let seed = 0; tally.harms.length < CUTS / ROUTES.length && tally.wrong.length === 0; seed++) {
+    for (const job of Object.keys(JOBS)) {
+      tally.runs++;
+      try {
+        tally.harms.push(...(await play(job, seed)));
+      } catch (error) {
+        console.error(error);
+        tally.wrong.push(`${job} with seed ${seed}`);
+      }
+    }
+  }
+  return tally;
+}
+
+export const sections = {
+  async resuming() {
+    const cwd = await sourceFiles(SIZE, LOCK_STEP_SIZE);
+    const servers = {
+      ready: await serve(section, [], { data: ramFolder() }),
+      plain: await serve(section, ['--resume-timeout', '0'], { data: ramFolder() }),
+    };
+    for (const [name, scheme, roundTrip, { size, command }] of SPEED_CASES) {
+      const cases = {};
+      for (const [kind, server] of Object.entries(servers)) {
+        const env = await environmentFor(server, scheme, roundTrip);
+        cases[kind] = () => bash(command, { cwd, env });
+      }
+      const times = await sideBySide(cases, { runs: RUNS });
+      reportRates(name, rate(size * MIB, times.ready), rate(size * MIB, times.plain), 'no resuming', 0.95);
+    }
+  },
+};
+
+export const longSections = {
+  async cuts() {
+    // They spend most of their time waiting for a silence to be noticed.
+    const tallies = await Promise.all(ROUTES.map(cutRoute));
+    for (const [index, { harms, runs, wrong }] of tallies.entries()) {
+      const count = (pattern) => harms.filter((kind) => pattern.test(kind)).length;
+      const kinds = `${count(/^stall/)} stalls, ${count(/^half/)} half-closes`;
+      const detail = [`${harms.length} breaks (${kinds}) in ${runs} runs`, ...wrong].join('; ');
+      report(`Runs that differ from an unbroken one, ${ROUTES[index]}`, wrong.length, { most: 0 }, detail);
+    }
+  },
+};
