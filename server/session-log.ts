@@ -12,6 +12,22 @@ function logLinkEvent(logger: Logger, who: LogFields, event: LinkEvent): void {
   }
 }
 
+function logClose(logger: Logger, who: LogFields, event: Extract<SessionEvent, { type: 'close' }>): void {
+  const { transfer, ending, error } = event;
+  const fault = error ?? transfer.lastError;
+  const fields = { ...who, device: transfer.name, read: transfer.bytesRead, written: transfer.bytesWritten };
+  const buffer = transfer.bufferFigures();
+  const clean = !fault && ending !== 'connection lost' && ending !== 'broken request';
+  logger[clean ? 'info' : 'warn']('close', {
+    ...fields,
+    'buffer-peak': buffer?.peakFill,
+    stops: buffer?.stops,
+    ending: error ? 'close failed' : ending,
+    code: fault?.code,
+    reason: fault?.reason,
+  });
+}
+
 /** One line for each event. A failed read or write shows in the line of its close. */
 export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): void {
   if (event.type === 'refusal') {
@@ -24,19 +40,7 @@ export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): v
   } else if (event.type === 'open') {
     logger.info('open', { ...who, device: event.transfer.name, access: event.transfer.access });
   } else if (event.type === 'close') {
-    const { transfer, ending, error } = event;
-    const fault = error ?? transfer.lastError;
-    const fields = { ...who, device: transfer.name, read: transfer.bytesRead, written: transfer.bytesWritten };
-    const buffer = transfer.bufferFigures();
-    const clean = !fault && ending !== 'connection lost' && ending !== 'broken request';
-    logger[clean ? 'info' : 'warn']('close', {
-      ...fields,
-      'buffer-peak': buffer?.peakFill,
-      stops: buffer?.stops,
-      ending: error ? 'close failed' : ending,
-      code: fault?.code,
-      reason: fault?.reason,
-    });
+    logClose(logger, who, event);
   } else if (event.type !== 'failure') {
     logLinkEvent(logger, who, event);
   }

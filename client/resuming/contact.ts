@@ -29,9 +29,10 @@ export class ServerContact {
     onNotice?.(`the link to ${host} is back after ${durationText(performance.now() - this.lostAt)}; going on`);
   }
 
-  /** A broken link is no longer waited for. */
+  /** A broken link is no longer waited for, and whatever the job does to tidy up must not wait anew. */
   noteGivenUp(): void {
     this.brokenLinks--;
+    this.terms = undefined;
   }
 }
 

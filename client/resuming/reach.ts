@@ -33,7 +33,6 @@ async function greetAgain(
     return greeted;
   } catch (error) {
     if (isLost) contact.noteGivenUp();
-    contact.terms = undefined;
     throw error;
   }
 }

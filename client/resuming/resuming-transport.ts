@@ -145,7 +145,6 @@ export class ResumingTransport implements Transport, LiveSession {
       if (this.leaving) return;
       if (this.stopping.signal.aborted) return this.fail(reason);
       this.isKnownToServer = false;
-      contact.terms = undefined;
       this.fail(`${reason}, and then ${causeOf(error)}`);
     }
   }

@@ -1,10 +1,12 @@
-import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, statSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { ignoring, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
 import { accessBits } from '../access-mode.js';
+import { throwIfHeld } from '../holds.js';
 import type { FileRoute } from './plain-file.js';
 import { StreamDevice } from './stream-device.js';
 
@@ -17,6 +19,12 @@ export async function openFifo(
   route: FileRoute,
   signal?: AbortSignal,
 ): Promise<BulkDevice> {
+  // A FIFO open both ways is used for writing: reading it too would take back our own bytes.
+  const readable = flags.access === 'read';
+  // It has no lock, but a session that is held at the same end would take our bytes, or mix its own with them.
+  const identity = identityOf(statSync(fsPath(route.via ?? path), { bigint: true }));
+  const lockKey = `${identity}-${readable ? 'reading' : 'writing'}`;
+  await throwIfHeld(lockKey);
   const bits = accessBits(flags) | constants.O_NONBLOCK | (route.noFollow ? constants.O_NOFOLLOW : 0);
   const untilThereIsAReader = flags.nonBlocking ? [] : ['ENXIO'];
   const tryToOpen = (): number | undefined =>
@@ -31,8 +39,6 @@ export async function openFifo(
     closeSync(fd);
     throw new TapeError('EAGAIN', 'the file was replaced while it was being opened; try again');
   }
-  // A FIFO open both ways is used for writing: reading it too would take back our own bytes.
-  const readable = flags.access === 'read';
   const pipe = new Socket({ fd, readable, writable: !readable });
   const abort = (): void => void pipe.destroy(new TapeError('EPIPE', 'the connection ended'));
   signal?.addEventListener('abort', abort);
@@ -40,5 +46,5 @@ export async function openFifo(
     signal?.removeEventListener('abort', abort);
     pipe.destroy();
   };
-  return new StreamDevice(readable ? { input: pipe, release } : { output: pipe, release });
+  return new StreamDevice({ ...(readable ? { input: pipe } : { output: pipe }), release, lockKeys: [lockKey] });
 }

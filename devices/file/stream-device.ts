@@ -5,19 +5,30 @@ import { unlessAborted, writeTo } from '../../shared/link/stream-waits.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { notATape } from '../access-mode.js';
 
+interface StreamEnds {
+  input?: Readable | undefined;
+  output?: Writable | undefined;
+  release?: () => void;
+  lockKeys?: string[];
+}
+
 /** A pipe as a device: bytes pass in order, and it cannot move. */
 export class StreamDevice extends BaseDevice {
   private readonly chunks: AsyncIterator<Buffer, undefined> | undefined;
   private rest: Buffer = Buffer.alloc(0);
 
   constructor(
-    private readonly ends: { input?: Readable | undefined; output?: Writable | undefined; release?: () => void },
+    private readonly ends: StreamEnds,
     private readonly signal?: AbortSignal,
   ) {
     super();
     this.chunks = ends.input?.[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined> | undefined;
     // Errors reach the caller through the read or the write that meets them.
     for (const stream of [ends.input, ends.output]) stream?.on('error', () => undefined);
+  }
+
+  get lockKeys(): string[] | undefined {
+    return this.ends.lockKeys;
   }
 
   async read(size: number): Promise<Buffer> {

@@ -1,9 +1,10 @@
 import { DeviceHeld } from '../../devices/holds.js';
 import type { Claim } from '../../protocol/resumption.js';
-import type { SessionHost } from '../../session/host.js';
+import type { Caller, SessionHost } from '../../session/host.js';
 import { runSession, type SessionEnd } from '../../session/session.js';
 import { Handover } from '../../shared/link/handover.js';
 import type { Link } from '../../shared/link/link.js';
+import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { toTapeError } from '../../shared/system/errors.js';
 import { readOpening } from './opening.js';
 import { encodeClaimRefusal, type Registry } from './registry.js';
@@ -15,25 +16,26 @@ const ignore = (): void => undefined;
 
 /** A killed client cannot say goodbye, so its user's next use of the device ends the hold. */
 function endingOwnHolds({ host, owner }: Visitor, registry: Registry): SessionHost {
-  const pastOwnHolds = async <T>(action: () => Promise<T>): Promise<T> => {
+  const pastOwnHolds = async <T>({ signal }: Caller, action: () => Promise<T>): Promise<T> => {
     for (let releases = 0; ; releases++) {
       try {
         return await action();
       } catch (error) {
         if (!(error instanceof DeviceHeld) || releases === MOST_RELEASES) throw error;
-        if (!(await registry.release(error.sessionId, owner))) throw error;
+        const isReleased = await unlessAborted(registry.release(error.sessionId, owner), signal);
+        if (!isReleased) throw error;
       }
     }
   };
   const { open, changer } = host;
   const patient: SessionHost = {
     ...host,
-    open: (name, flags, caller) => pastOwnHolds(() => open(name, flags, caller)),
+    open: (name, flags, caller) => pastOwnHolds(caller, () => open(name, flags, caller)),
   };
   if (!changer) return patient;
   patient.changer = async (name, caller) => {
     const inner = await changer(name, caller);
-    return { list: () => inner.list(), change: (change) => pastOwnHolds(() => inner.change(change)) };
+    return { list: () => inner.list(), change: (change) => pastOwnHolds(caller, () => inner.change(change)) };
   };
   return patient;
 }

@@ -262,8 +262,9 @@ export class LastingLink implements Link {
   private getInStep(carrier: Carrier): void {
     if (carrier.stage === 'following') this.sendFrame(carrier, 'data');
     carrier.stage = 'in-step';
-    for (const parts of this.log.unconfirmed(RESENT_FRAME_BYTES))
+    for (const parts of this.log.unconfirmed(RESENT_FRAME_BYTES)) {
       this.sendFrame(carrier, 'data', parts, totalBytes(parts));
+    }
     if (this.carrier !== carrier) return;
     if (this.isPaused) carrier.link.pause();
     this.keeper.heard();

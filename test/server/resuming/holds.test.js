@@ -1,11 +1,14 @@
 // What the server does for a session whose client is away, and for everyone else meanwhile.
 import test from 'ava';
 import { readFileSync, statSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { openChanger, openDevice } from 'tapewire';
 import { startServer } from 'tapewire/server';
 import { openAndClose } from '../../support/devices.js';
 import { tempFolder } from '../../support/folders.js';
+import { testWith } from '../../support/needs.js';
+import { succeed } from '../../support/programs.js';
 import { keptLog } from '../../support/rough-link/routes.js';
 import { bareSession, frame, until } from '../../support/rough-link/session-wire.js';
 import { rawTcp } from '../../support/wire.js';
@@ -173,6 +176,16 @@ test('a file that is held can be read, and only its own user can write it anew',
   t.deepEqual(log.of('given up'), []);
   await open(`${files}/a`, 'ann', 'write');
   t.is(log.of('given up').length, 1);
+});
+
+testWith('mkfifo')("a killed client's read of a FIFO takes nothing from its user's next one", async (t) => {
+  const { killed, files, server } = await site(t);
+  await succeed('mkfifo', [`${files}/pipe`]);
+  await killed(`O${files}/pipe\n0\nR4\n`);
+  const reader = await openDevice(`${server.urls.tcp}${files}/pipe`, { token: 'ann-token' });
+  await writeFile(`${files}/pipe`, 'abcd');
+  t.is(String(await reader.read(4)), 'abcd');
+  await reader.close();
 });
 
 for (const [what, ann] of [
