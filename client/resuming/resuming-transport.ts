@@ -7,7 +7,7 @@ import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { reasonOf, type TapeError } from '../../shared/system/errors.js';
 import { claimSession } from '../greeting.js';
 import type { Route } from '../route.js';
-import { ConnectionLost, type Transport } from '../transports/transport.js';
+import { ConnectFailure, ConnectionLost, type Transport } from '../transports/transport.js';
 import type { ServerContact } from './contact.js';
 import { Headway } from './headway.js';
 import { noteLive, noteOver, type LiveSession } from './live-sessions.js';
@@ -156,7 +156,8 @@ export class ResumingTransport implements Transport, LiveSession {
     const isHeard = await answering.catch(() => false);
     if (isHeard && this.lasting.isInStep) return;
     this.lasting.dropCarrier();
-    throw new ConnectionLost('the server hung up');
+    // The server has just accepted the claim, so this is no refusal.
+    throw new ConnectFailure('unreachable', 'the link broke again');
   }
 
   private fail(how: string): void {

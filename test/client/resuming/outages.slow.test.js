@@ -82,6 +82,18 @@ test.serial('an outage that is longer than refusals are borne is waited out', as
   t.is(readFileSync(route.image()).length, 12 + 12 + 4);
 });
 
+test.serial(
+  'a server that accepts each claim is not taken to refuse, however often the link then breaks',
+  async (t) => {
+    const route = await roughRoute(t, 'tcp');
+    const { device } = await writerOn(route);
+    const soundAgainAt = performance.now() + 8000;
+    route.relay.plan = () => (performance.now() < soundAgainAt ? { kind: 'reset', down: 'A0\nA0\n'.length } : {});
+    route.relay.harmAll('reset');
+    await t.notThrowsAsync(device.close());
+  },
+);
+
 test.serial('an outage that outlasts the hold fails as a lost connection', async (t) => {
   const route = await roughRoute(t, 'tcp', { peerTimeout: 0.5, resumeTimeout: 2 });
   const { device } = await writerOn(route);

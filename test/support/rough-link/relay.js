@@ -21,8 +21,8 @@ class Passage {
     if (this.isHarmed) return;
     this.isHarmed = true;
     const { client, server } = this.sockets;
-    // What came before the harm is still delivered.
-    const reset = (socket) => socket.write('', () => socket.resetAndDestroy());
+    // A reset that follows at once can take with it what the peer has not yet read.
+    const reset = (socket) => setTimeout(() => socket.destroyed || socket.resetAndDestroy(), 2);
     if (kind === 'reset' || kind === 'reset-client') reset(client);
     if (kind === 'reset' || kind === 'reset-server') reset(server);
     if (kind === 'close' || kind === 'half-close-client') client.end();
