@@ -20,7 +20,8 @@ const ignore = (): void => undefined;
 
 /** The cause of a failure, without the advice behind it. */
 export function causeOf(error: unknown): string {
-  return error instanceof ConnectionLost ? error.how : reasonOf(error).replace(/; [^;]*$/, '');
+  const cause = error instanceof ConnectionLost ? error.how : reasonOf(error).replace(/; [^;]*$/, '');
+  return cause.replace(/\.$/, '');
 }
 
 /** The client's end of a session that outlives its connections. */
