@@ -11,6 +11,7 @@ import { isDiskFullError } from '../shared/device/device.js';
 import type { Link } from '../shared/link/link.js';
 import type { TapeError } from '../shared/system/errors.js';
 import { sayGoodbyeOnSignals } from './leaving.js';
+import { OrphanGuard } from './orphan-guard.js';
 import { complain, EXIT_FAILED, runProgram, version } from './program.js';
 import { parseRshArguments } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
@@ -127,7 +128,8 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
   const onNotice = (text: string): void => complain('tapewire-rsh', `${remote.host}: ${text}`);
   const stop = new AbortController();
-  const pipes = stdioLink();
+  const guard = new OrphanGuard(stdioLink());
+  const pipes = guard.link;
   const streaming = supervisor && (await streamingIfAny(pipes, supervisor, stop));
   const relay = new Relay(
     remote,
@@ -138,7 +140,7 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const report = reporterFor(remote, supervisor, stop);
   const { error } = await runSession(
     streaming?.link ?? pipes,
-    { dialect, forerunner: streaming, open: (name, flags) => relay.open(name, flags), report },
+    { dialect, forerunner: streaming, open: (name, flags) => guard.during(() => relay.open(name, flags)), report },
     stop.signal,
   );
   relay.end();

@@ -18,7 +18,7 @@ export class DeviceHeld extends TapeError {
   constructor({ sessionId, holder, until }: HoldNotice) {
     const time = new Date(until).toISOString().slice(11, 19);
     // A stock client is sent only the first 79 bytes.
-    super('EBUSY', `it is held until ${time} UTC for ${printable(holder)}, whose link broke; try again later`);
+    super('EBUSY', `it is held until ${time} UTC for ${printable(holder)}, who is cut off or paused; try again later`);
     this.sessionId = sessionId;
   }
 }

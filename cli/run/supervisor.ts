@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { RunSettings, Supervisor } from '../../client/relay.js';
 import { emptyTally } from '../../client/relay-meter.js';
 import { Contact } from '../../client/resuming/contact.js';
-import { stopResumingSessions } from '../../client/resuming/live-sessions.js';
+import { stopWaitingForLinks } from '../../client/resuming/live-sessions.js';
 import { addFigures, type BufferFigures } from '../../shared/device/buffer-figures.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { onMessage, sendMessage, SOCKET_NAME, type RelayMessage, type RunMessage } from './channel.js';
@@ -26,12 +26,12 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
   const settings = await new Promise<RunSettings>((resolve, reject) => {
     onMessage<RunMessage>(socket, (message) => {
       if (message.settings) resolve(message.settings);
-      if (message.interrupted) stopResumingSessions();
+      if (message.interrupted) stopWaitingForLinks();
     });
     socket
       .on('error', () => undefined)
       .on('close', () => {
-        stopResumingSessions();
+        stopWaitingForLinks();
         gone.abort();
         reject(new TapeError('ERR_CONNECT', 'the "tapewire run" that started this program has ended; start it again'));
       });

@@ -166,7 +166,8 @@ async function* testWriting(address: string, { kind }: Medium, options: Transfer
 }
 
 /** Throws at the first thing that does not work. Without `write`, it neither moves nor writes the tape. */
-export async function* checkAddress(address: string, options: CheckOptions): AsyncGenerator<Finding> {
+export async function* checkAddress(address: string, given: CheckOptions): AsyncGenerator<Finding> {
+  const { write, ...options } = given;
   const { remote, path } = parseAddress(address, options.forceLocal);
   let safeAddress = address;
   let mayHaveChanger = true;
@@ -186,5 +187,5 @@ export async function* checkAddress(address: string, options: CheckOptions): Asy
   if (medium.kind === 'tape') yield* tapeFindings(medium, path);
   const changer = medium.kind === 'tape' && mayHaveChanger ? await describeChanger(address, options) : undefined;
   if (changer) yield { topic: 'changer', text: changer };
-  if (options.write) yield* testWriting(address, medium, options);
+  if (write) yield* testWriting(address, medium, options);
 }

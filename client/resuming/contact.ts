@@ -8,31 +8,41 @@ function durationText(milliseconds: number): string {
   return seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} minutes`;
 }
 
+function tell({ onNotice }: Route, text: string): void {
+  try {
+    onNotice?.(text);
+  } catch {
+    // No call of the program's is under way to take the error, and a notice is no reason to end a transfer.
+  }
+}
+
 /** What one job knows of one server. */
 export class ServerContact {
   /** Set while the job has reason to wait for the server: it has offered a session, and none has been lost since. */
   terms: Terms | undefined;
+  /** Whether the job has given up waiting for it, and has not reached it since. */
+  isGivenUp = false;
   private brokenLinks = 0;
   private lostAt = 0;
 
   /** A job may have several links to a server. The user hears of the first loss and the last return. */
-  noteLoss({ host, onNotice }: Route, reason: string, { holdMs }: Terms): void {
+  noteLoss(route: Route, reason: string, { holdMs }: Terms): void {
     this.brokenLinks++;
     if (this.brokenLinks > 1) return;
     this.lostAt = performance.now();
-    onNotice?.(`the link to ${host} was lost (${reason}); trying again for up to ${durationText(holdMs)}`);
+    tell(route, `the link to ${route.host} was lost (${reason}); trying again for up to ${durationText(holdMs)}`);
   }
 
-  noteReturn({ host, onNotice }: Route): void {
+  noteReturn(route: Route, next: string): void {
     this.brokenLinks--;
     if (this.brokenLinks > 0) return;
-    onNotice?.(`the link to ${host} is back after ${durationText(performance.now() - this.lostAt)}; going on`);
+    tell(route, `the link to ${route.host} is back after ${durationText(performance.now() - this.lostAt)}; ${next}`);
   }
 
-  /** A broken link is no longer waited for, and whatever the job does to tidy up must not wait anew. */
   noteGivenUp(): void {
     this.brokenLinks--;
     this.terms = undefined;
+    this.isGivenUp = true;
   }
 }
 

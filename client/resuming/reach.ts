@@ -1,10 +1,11 @@
 import { ticketIn, type Terms } from '../../protocol/resumption.js';
-import { greetServer, type Greeted } from '../greeting.js';
+import { greetServer } from '../greeting.js';
 import type { ServerProfile } from '../identify.js';
 import { Requester } from '../requester.js';
 import type { Route } from '../route.js';
 import { contactIn, type ServerContact } from './contact.js';
-import { dialFirst, Redial } from './redial.js';
+import { waitsForLinks, whileWaitingForLinks } from './live-sessions.js';
+import { dialFirst, Redial, within } from './redial.js';
 import { causeOf, ResumingTransport } from './resuming-transport.js';
 
 export interface Reached {
@@ -14,22 +15,25 @@ export interface Reached {
   terms: Terms | undefined;
 }
 
+type Greeting = ReturnType<typeof greetServer>;
+
+/** Enough for a job that has failed to tidy up, if its server is there after all. */
+const AFTER_GIVING_UP_MS = 5000;
+
 /** Between two tapes a job has no session, but it waits for its server as if it had one. */
-async function greetAgain(
-  route: Route,
-  contact: ServerContact,
-  terms: Terms,
-): Promise<Greeted & { server: ServerProfile }> {
+async function greetAgain(route: Route, contact: ServerContact, terms: Terms): Greeting {
   let isLost = false;
   const noteFailure = (error: unknown): void => {
     if (!isLost) contact.noteLoss(route, causeOf(error), terms);
     isLost = true;
   };
-  const attempt = (signal: AbortSignal): ReturnType<typeof greetServer> =>
+  const attempt = (signal: AbortSignal): Greeting =>
     greetServer({ ...route, signal, purpose: isLost ? 'resume' : undefined });
   try {
-    const greeted = await new Redial(terms, route.signal).until(attempt, noteFailure);
-    if (isLost) contact.noteReturn(route);
+    const greeted = await whileWaitingForLinks(route.signal, (stop) =>
+      new Redial(terms, stop).until(attempt, noteFailure),
+    );
+    if (isLost) contact.noteReturn(route, 'going on, though the drive was not held meanwhile');
     return greeted;
   } catch (error) {
     if (isLost) contact.noteGivenUp();
@@ -37,12 +41,17 @@ async function greetAgain(
   }
 }
 
+function greet(route: Route, contact: ServerContact): Greeting {
+  if (contact.isGivenUp) return within(AFTER_GIVING_UP_MS, (signal) => greetServer({ ...route, signal }), route.signal);
+  if (contact.terms && waitsForLinks()) return greetAgain(route, contact, contact.terms);
+  return dialFirst(() => greetServer(route), route.signal);
+}
+
 /** Connects. If the server offers a session that can be resumed, the requester works through that. */
 export async function reachServer(route: Route): Promise<Reached> {
   const contact = contactIn(route).with(route);
-  const { transport, requester, server } = await (contact.terms
-    ? greetAgain(route, contact, contact.terms)
-    : dialFirst(() => greetServer(route), route.signal));
+  const { transport, requester, server } = await greet(route, contact);
+  contact.isGivenUp = false;
   const ticket = server.greeting && ticketIn(server.greeting);
   contact.terms = ticket && { holdMs: ticket.holdMs, silenceMs: ticket.silenceMs };
   if (!ticket) return { requester, server, terms: undefined };

@@ -2,7 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Terms } from '../../protocol/resumption.js';
 import { hasCode, throwIfAborted, type TapeError } from '../../shared/system/errors.js';
+import { withEitherSignal, type Work } from '../../shared/system/signals.js';
 import { ConnectFailure, type Mishap } from '../transports/transport.js';
+import { waitsForLinks } from './live-sessions.js';
 
 const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 5000;
@@ -14,8 +16,6 @@ const PROMPT_HANG_UP_MS = 3000;
 /** An attempt that starts just before the deadline still gets this long. */
 const LAST_ATTEMPT_MS = 2000;
 const FIRST_CONNECTION_TRIES = 5;
-
-export type Attempt<T> = (signal: AbortSignal) => Promise<T>;
 
 /** Undefined for a failure that no other try can mend, such as a refused login. */
 function mishapOf(error: unknown): Mishap | undefined {
@@ -32,20 +32,17 @@ export async function pause(milliseconds: number, signal: AbortSignal | undefine
 }
 
 /** Gives the attempt a signal that fires after `limitMs` too. */
-export async function within<T>(limitMs: number, attempt: Attempt<T>, signal?: AbortSignal): Promise<T> {
+export async function within<T>(limitMs: number, attempt: Work<T>, signal?: AbortSignal): Promise<T> {
   throwIfAborted(signal);
   const limit = new AbortController();
-  const abort = (): void => limit.abort();
-  const timer = setTimeout(abort, limitMs);
-  signal?.addEventListener('abort', abort);
+  const timer = setTimeout(() => limit.abort(), limitMs);
   try {
-    return await attempt(limit.signal);
+    return await withEitherSignal([signal, limit.signal], attempt);
   } catch (error) {
     throwIfAborted(signal);
     throw limit.signal.aborted ? new ConnectFailure('unreachable', 'the server does not answer') : error;
   } finally {
     clearTimeout(timer);
-    signal?.removeEventListener('abort', abort);
   }
 }
 
@@ -58,7 +55,7 @@ export async function dialFirst<T>(attempt: () => Promise<T>, signal: AbortSigna
     } catch (error) {
       const mishap = mishapOf(error);
       // Each stall takes half a minute to find out.
-      const isWorthAnother = mishap === 'cut' || (mishap === 'stalled' && !hasStalled);
+      const isWorthAnother = mishap === 'cut' || (mishap === 'stalled' && !hasStalled && waitsForLinks());
       if (!isWorthAnother || tries === FIRST_CONNECTION_TRIES) throw error;
       hasStalled ||= mishap === 'stalled';
     }
@@ -83,7 +80,7 @@ export class Redial {
   }
 
   /** Throws the last attempt's failure when no more are worth making. */
-  async until<T>(attempt: Attempt<T>, onFailure?: (error: TapeError) => void): Promise<T> {
+  async until<T>(attempt: Work<T>, onFailure?: (error: TapeError) => void): Promise<T> {
     for (;;) {
       const start = performance.now();
       const limitMs = Math.min(this.patienceMs, Math.max(this.deadline - start, LAST_ATTEMPT_MS));

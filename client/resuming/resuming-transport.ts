@@ -10,7 +10,7 @@ import type { Route } from '../route.js';
 import { ConnectFailure, ConnectionLost, type Transport } from '../transports/transport.js';
 import type { ServerContact } from './contact.js';
 import { Headway } from './headway.js';
-import { noteLive, noteOver, type LiveSession } from './live-sessions.js';
+import { noteLive, noteOver, waitsForLinks, whileWaitingForLinks, type LiveSession } from './live-sessions.js';
 import { pause, Redial, within } from './redial.js';
 
 /** A goodbye may be stuck behind records that a slow drive has yet to take. It is then said on a new connection. */
@@ -30,7 +30,7 @@ export class ResumingTransport implements Transport, LiveSession {
   private readonly lasting: LastingLink;
   private readonly headway: Headway;
   private attempts = 0;
-  /** Fires when the session is left, or is no longer to be resumed. */
+  /** Fires when the session is left. */
   private readonly stopping = new AbortController();
   private isKnownToServer = true;
   private leaving: Promise<void> | undefined;
@@ -71,16 +71,14 @@ export class ResumingTransport implements Transport, LiveSession {
   }
 
   leave(): Promise<void> {
+    // Whatever an interrupted job still does to tidy up, it must not wait for an outage.
+    this.contact.terms = undefined;
     this.leaving ??= this.sayGoodbye();
     return this.leaving;
   }
 
   leaveAtOnce(): void {
     this.lasting.sayGoodbye();
-  }
-
-  stopResuming(): void {
-    this.stopping.abort();
   }
 
   private start(receiver: Receiver): void {
@@ -131,23 +129,27 @@ export class ResumingTransport implements Transport, LiveSession {
     const explanation = isSilence ? undefined : await this.current.explainEnd?.(true);
     const reason = explanation ? causeOf(explanation) : sign;
     if (this.leaving) return;
-    if (this.stopping.signal.aborted) return this.fail(reason);
+    if (!waitsForLinks()) return this.fail(reason);
     contact.noteLoss(route, reason, ticket);
     headway.noteLoss(this.lasting);
     try {
-      if (headway.isHopeless) throw new Error('new connections carried nothing either');
-      await pause(headway.pauseMs, this.stopping.signal);
-      await new Redial(ticket, this.stopping.signal).until((signal) => this.attemptToResume(signal));
+      await whileWaitingForLinks(this.stopping.signal, (signal) => this.redial(signal));
       this.isMending = false;
       headway.noteConnected();
-      contact.noteReturn(route);
+      contact.noteReturn(route, 'going on');
     } catch (error) {
       contact.noteGivenUp();
       if (this.leaving) return;
-      if (this.stopping.signal.aborted) return this.fail(reason);
+      if (!waitsForLinks()) return this.fail(reason);
       this.isKnownToServer = false;
       this.fail(`${reason}, and then ${causeOf(error)}`);
     }
+  }
+
+  private async redial(stop: AbortSignal): Promise<void> {
+    if (this.headway.isHopeless) throw new Error('new connections carried nothing either');
+    await pause(this.headway.pauseMs, stop);
+    await new Redial(this.ticket, stop).until((signal) => this.attemptToResume(signal));
   }
 
   private async attemptToResume(signal: AbortSignal): Promise<void> {

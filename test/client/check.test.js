@@ -69,3 +69,8 @@ testWith('rmt-tar')('check does not open a device that a stock server might rewi
   const { stderr } = await checkGnuRmt('h:/dev/tape');
   t.regex(stderr, /might rewind/);
 });
+
+test.serial('check prints nothing on stderr', async (t) => {
+  const { attempt } = await driveAtBlockOne(t);
+  t.like(await attempt('check h:/dev/rmt0'), { status: 0, stderr: '' });
+});

@@ -2,9 +2,11 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openDevice } from 'tapewire';
+import { siteWithTwoTapes } from '../../support/backup-site.js';
 import { openAndClose } from '../../support/devices.js';
 import { testWith } from '../../support/needs.js';
 import { RMT, ROOT, RSH, run, start, TAPEWIRE, tempFolder } from '../../support/programs.js';
+import { roughRelay } from '../../support/rough-link/relay.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
 import { until } from '../../support/rough-link/session-wire.js';
 import { sshProgram, writeKeyPair } from '../../support/servers.js';
@@ -138,4 +140,36 @@ test('behind sshd, a right that the settings have withdrawn meanwhile stays with
   await t.throwsAsync(device.write(Buffer.from('abcd')), { code: 'ERR_CONNECTION_LOST', message: /withdrawn/ });
   await openLocally(route);
   t.is(readFileSync(route.image()).length, 0);
+});
+
+test('the relay of a program that was killed does not deliver its open after the outage', async (t) => {
+  const files = tempFolder();
+  const route = await roughRoute(t, 'tcp', { files: [files] });
+  const { relay, env } = route;
+  const loginAndProbe = `T${env.TAPEWIRE_TOKEN}\nO/dev/null/tapewire/1\n0 O_RDONLY|O_RDONLY\n`.length;
+  const plans = [{ kind: 'reset', up: loginAndProbe }];
+  relay.plan = () => plans.shift() ?? { kind: 'stall', total: 0 };
+  const orphan = start(RSH, ['localhost'], { env, input: null });
+  orphan.child.stdin.write(`O${files}/a\n577\n`);
+  await orphan.waitFor(/was lost/);
+  writeFileSync(`${files}/a`, 'the second run');
+  relay.plan = () => ({});
+  orphan.child.stdin.end();
+  t.like(await orphan.done, { status: 2 });
+  t.is(readFileSync(`${files}/a`, 'utf8'), 'the second run');
+});
+
+test('a restore that is interrupted in an outage does not wait to give its tape back', async (t) => {
+  const site = await siteWithTwoTapes(t);
+  await site.ok('backup --level 0');
+  site.savePlan([]);
+  const relay = await roughRelay(t, site.server.port('tcp'));
+  relay.plan = () => (relay.harms.length > 0 ? { kind: 'stall', total: 0 } : { kind: 'reset', down: 150_000 });
+  const env = { ...site.env, TAPEWIRE_SERVER: `tcp://127.0.0.1:${relay.port}` };
+  const job = start(TAPEWIRE, ['restore', '--to', tempFolder()], { env });
+  await job.waitFor(/was lost/);
+  job.child.kill('SIGINT');
+  const { stderr } = await job.done;
+  t.is(stderr.match(/trying again/g).length, 1);
+  t.regex(stderr, /could not be given back/);
 });

@@ -161,6 +161,16 @@ for (const command of ['tar', 'run -q tar']) {
   });
 }
 
+test.serial('an onNotice that throws does not end the transfer', async (t) => {
+  const route = await roughRoute(t, 'tcp');
+  const onNotice = () => {
+    throw new Error('the log is full');
+  };
+  const { device } = await writerOn(route, { onNotice });
+  route.relay.harmAll('reset');
+  await t.notThrowsAsync(device.close());
+});
+
 test.serial('a signal ends the wait for a link at once', async (t) => {
   const route = await roughRoute(t, 'tcp');
   const interrupt = new AbortController();
