@@ -10,7 +10,7 @@ import { delayed, sourceFiles } from './support/rig.js';
 const CUTS = Number(process.env.BENCH_CUTS ?? 2000);
 const SIZE = 1024;
 const LOCK_STEP_SIZE = 128;
-const RUNS = Number(process.env.BENCH_RUNS ?? 9);
+const ROUNDS = 5;
 
 const writing = (program, size) => ({ size, command: `${program} -cf localhost:/dev/rmt0 ${size}` });
 const reading = (program, size) => ({ size, command: `${program} -xOf localhost:/dev/rmt0 >/dev/null` });
@@ -71,8 +71,12 @@ export const sections = {
         const env = await environmentFor(server, scheme, roundTrip);
         cases[kind] = () => bash(command, { cwd, env });
       }
-      const times = await sideBySide(cases, { runs: RUNS });
-      reportRates(name, rate(size * MIB, times.ready), rate(size * MIB, times.plain), 'no resuming', 0.95);
+      // The difference is smaller than the noise, so each goes first as often as second.
+      const turns = { ...cases, plainAgain: cases.plain, readyAgain: cases.ready };
+      const times = await sideBySide(turns, { runs: ROUNDS });
+      const ready = rate(2 * size * MIB, times.ready + times.readyAgain);
+      const plain = rate(2 * size * MIB, times.plain + times.plainAgain);
+      reportRates(name, ready, plain, 'no resuming', 0.95);
     }
   },
 };
