@@ -1,6 +1,5 @@
 // A name in Linux's abstract socket space is seen by other processes and vanishes with its owner.
 // On other systems, a beacon is seen only by the process that has lit it.
-import { createHash } from 'node:crypto';
 import { connect, createServer } from 'node:net';
 
 const MAX_ANSWER_BYTES = 4096;
@@ -11,8 +10,10 @@ const LONGEST_NAME = 80;
 const litHere = new Map<string, () => string>();
 
 function socketOf(name: string): string {
-  const fits = Buffer.byteLength(name) <= LONGEST_NAME;
-  return `\0tapewire-${fits ? name : createHash('sha256').update(name).digest('hex')}`;
+  if (Buffer.byteLength(name) <= LONGEST_NAME) return `\0tapewire-${name}`;
+  // Loading it would slow every start of `tapewire-rmt`.
+  const { createHash } = process.getBuiltinModule('node:crypto');
+  return `\0tapewire-${createHash('sha256').update(name).digest('hex')}`;
 }
 
 /** Gives the function that puts it out. Each visitor is told what `answer` gives. */
