@@ -10,7 +10,7 @@ import { delayed, sourceFiles } from './support/rig.js';
 const CUTS = Number(process.env.BENCH_CUTS ?? 2000);
 const SIZE = 1024;
 const LOCK_STEP_SIZE = 128;
-const ROUNDS = 5;
+const ROUNDS = 7;
 
 const writing = (program, size) => ({ size, command: `${program} -cf localhost:/dev/rmt0 ${size}` });
 const reading = (program, size) => ({ size, command: `${program} -xOf localhost:/dev/rmt0 >/dev/null` });

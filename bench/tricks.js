@@ -77,8 +77,9 @@ async function collectingWhenIdle(source) {
 async function collectingYoung(source) {
   const programs = await withAndWithout('cli/commands/serve.js', 'await collectYoungGarbageOften();', '');
   const servers = await forBoth(programs, (program) => serve(section, ['--files', source], { program }));
+  // Over TCP, records go out from lent memory, and leave no garbage.
   const reading = (server) => () =>
-    bash(`${TAPEWIRE} dd if=localhost:${source}/${SIZE} of=/dev/null status=none`, { env: server.env() });
+    bash(`${TAPEWIRE} dd if=localhost:${source}/${SIZE} of=/dev/null status=none`, { env: server.env('ws') });
   reportGain('Collecting young garbage: rate', await sideBySide(await forBoth(servers, reading), { runs: RUNS }));
   const peaks = await forBoth(servers, (server) => memoryOf(server.child.pid));
   reportShare("Collecting young garbage: the server's peak", peaks, 'MB');

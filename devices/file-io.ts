@@ -2,7 +2,7 @@
 // a call has had to wait for the disk, the next ones go to the pool, where they hold up no other connection.
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
-import { afterBytes, totalBytes } from '../shared/system/buffers.js';
+import { afterBytes, totalBytes, type Allocate } from '../shared/system/buffers.js';
 import { hasCode, TapeError } from '../shared/system/errors.js';
 import { noteShortLived } from '../shared/system/young-garbage.js';
 import { KIB, MIB } from '../shared/text/sizes.js';
@@ -28,10 +28,19 @@ export const closeFile = promisify(fs.close);
 export const syncFile = promisify(fs.fdatasync);
 export const truncateFile = promisify(fs.ftruncate);
 
+function shortLivedMemory(bytes: number): Buffer {
+  noteShortLived(bytes);
+  return Buffer.allocUnsafe(bytes);
+}
+
 /** One read call, so it may give less than `size`. */
-export async function readAt(fd: number, size: number, position: number | null): Promise<Buffer> {
-  noteShortLived(size);
-  const bytes = Buffer.allocUnsafe(size);
+export async function readAt(
+  fd: number,
+  size: number,
+  position: number | null,
+  allocate: Allocate = shortLivedMemory,
+): Promise<Buffer> {
+  const bytes = allocate(size);
   const count =
     inPlace(size, position, () => fs.readSync(fd, bytes, 0, size, position)) ??
     (await pooledRead(fd, bytes, 0, size, position)).bytesRead;

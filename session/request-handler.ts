@@ -14,7 +14,7 @@ import type { InvalidRequest } from '../protocol/request-syntax.js';
 import type { Request } from '../protocol/requests.js';
 import { encodeStatus } from '../protocol/status.js';
 import type { WriteOutcome } from '../shared/device/device.js';
-import { totalBytes } from '../shared/system/buffers.js';
+import { totalBytes, type Allocate } from '../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { MIB } from '../shared/text/sizes.js';
 import { answerFromChanger } from './changer-request.js';
@@ -45,11 +45,12 @@ export class RequestHandler {
   private takesNotices = false;
   private readonly caller: Caller;
 
-  /** `sendAtOnce` sends a line while a request is still in hand. */
+  /** `sendAtOnce` sends a line while a request is still in hand. `lend` gives the link's memory for replies. */
   constructor(
     private readonly host: SessionHost,
     signal: AbortSignal,
     sendAtOnce: (line: Buffer) => void,
+    private readonly lend: Allocate | undefined,
   ) {
     this.dialect = host.dialect;
     const onNotice = (text: string): void => {
@@ -273,7 +274,8 @@ export class RequestHandler {
 
   private async readAhead(size: number, budget: number): Promise<Reply> {
     const { device, transfer } = this.requireOpenDevice();
-    const records = await device.readAhead(size, Math.min(budget, MAX_READ_AHEAD, size * MAX_RECORDS_AHEAD));
+    const boundedBudget = Math.min(budget, MAX_READ_AHEAD, size * MAX_RECORDS_AHEAD);
+    const records = await device.readAhead(size, boundedBudget, this.lend);
     transfer.bytesRead += totalBytes(records);
     for (const record of records) this.reply(ok(record.length, record));
     return ok(0);

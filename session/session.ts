@@ -48,7 +48,8 @@ class Session {
     private readonly link: Link,
     private readonly host: SessionHost,
   ) {
-    this.handler = new RequestHandler(host, this.lost.signal, (line) => void link.send([line]));
+    const sendAtOnce = (line: Buffer): void => void link.send([line]);
+    this.handler = new RequestHandler(host, this.lost.signal, sendAtOnce, link.lend?.bind(link));
   }
 
   cut(ending: Ending): void {

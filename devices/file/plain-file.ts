@@ -2,7 +2,7 @@ import { constants, fstatSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
 import { BaseDevice } from '../../shared/device/base-device.js';
 import type { OpenFlags, TapeStatus, Whence, WriteOutcome } from '../../shared/device/device.js';
-import { totalBytes } from '../../shared/system/buffers.js';
+import { totalBytes, type Allocate } from '../../shared/system/buffers.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import { hasCode, ignoring, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
@@ -81,16 +81,21 @@ export class PlainFile extends BaseDevice {
     return this.stats.isFile() || this.stats.isBlockDevice();
   }
 
-  async read(size: number): Promise<Buffer> {
+  read(size: number): Promise<Buffer> {
+    return this.readInto(size);
+  }
+
+  private async readInto(size: number, allocate?: Allocate): Promise<Buffer> {
     checkReadable(this.flags);
-    const data = await readAt(this.fd, size, this.seekable ? this.position : null);
+    const data = await readAt(this.fd, size, this.seekable ? this.position : null, allocate);
     this.position += data.length;
     return data;
   }
 
-  override async readAhead(size: number, budget: number): Promise<Buffer[]> {
+  override async readAhead(size: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
     if (!this.seekable || size === 0) return [];
-    const data = await this.read(size * Math.max(1, Math.floor(budget / size))).catch(() => Buffer.alloc(0));
+    const wanted = size * Math.max(1, Math.floor(budget / size));
+    const data = await this.readInto(wanted, allocate).catch(() => Buffer.alloc(0));
     return Array.from({ length: Math.ceil(data.length / size) }, (_, i) => data.subarray(i * size, (i + 1) * size));
   }
 

@@ -9,6 +9,7 @@ import {
 } from '../../shared/device/device.js';
 import { withCause, type Attempt } from '../../shared/device/failure-causes.js';
 import type { DriveHealth } from '../../shared/device/health.js';
+import type { Allocate } from '../../shared/system/buffers.js';
 import { toTapeError, type TapeError } from '../../shared/system/errors.js';
 import { defaultDataFolder } from '../../shared/system/folders.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
@@ -73,10 +74,10 @@ export class RealDrive extends BaseDevice {
     return records[0] ?? Buffer.alloc(0);
   }
 
-  override async readAhead(size: number, budget: number): Promise<Buffer[]> {
+  override async readAhead(size: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
     // In fixed block mode a read is not a record, so spacing back could not undo it.
     if (this.overshoot || size === 0 || (await this.currentSettings()).blockSize !== 0) return [];
-    const { records, code } = await this.readRecords(size, budget);
+    const { records, code } = await this.readRecords(size, budget, allocate);
     if (code || records.at(-1)?.length === 0) this.overshoot = { code };
     return records.filter((record) => record.length > 0);
   }
@@ -175,8 +176,8 @@ export class RealDrive extends BaseDevice {
     else if (overshoot?.code === 'ENOMEM') await this.operate('bsr');
   }
 
-  private readRecords(size: number, budget: number): ReturnType<StHandle['readRecords']> {
+  private readRecords(size: number, budget: number, allocate?: Allocate): ReturnType<StHandle['readRecords']> {
     this.writer.endRun();
-    return this.handle.readRecords(size, budget);
+    return this.handle.readRecords(size, budget, allocate);
   }
 }

@@ -3,6 +3,7 @@ import { believable, stepsOf } from '../../shared/device/counts.js';
 import { endOfTape, type OpenFlags, type TapeOperation, type TapeStatus } from '../../shared/device/device.js';
 import { positionLost } from '../../shared/device/failure-causes.js';
 import { fromMtget, LINUX_OPERATIONS } from '../../shared/device/linux-mtio.js';
+import type { Allocate } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { accessBits, alreadyClosed } from '../access-mode.js';
 import { whenFree } from '../busy-wait.js';
@@ -74,14 +75,22 @@ export class StHandle {
     await this.call({ call: 'start-blocking' });
   }
 
-  async readRecords(size: number, budget: number): Promise<{ records: Buffer[]; code: string | undefined }> {
+  async readRecords(
+    size: number,
+    budget: number,
+    allocate: Allocate = Buffer.allocUnsafe,
+  ): Promise<{ records: Buffer[]; code: string | undefined }> {
     if (this.driverMissedNews) return { records: [], code: 'ESTALE' };
     const shared = await this.thread.buffer(aligned(budget) + size);
     const { values, code } = await this.thread.call({ call: 'read', size, budget });
+    const memory = allocate(values.reduce((sum, length) => sum + length, 0));
     let at = 0;
+    let filled = 0;
     const records = values.map((length) => {
-      const record = Buffer.from(shared.subarray(at, at + length));
+      const record = memory.subarray(filled, filled + length);
+      record.set(shared.subarray(at, at + length));
       at += aligned(length);
+      filled += length;
       return record;
     });
     return { records, code };

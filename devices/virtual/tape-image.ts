@@ -1,6 +1,7 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { basename } from 'node:path';
 import { diskFull, MAX_RECORD_BYTES } from '../../shared/device/device.js';
+import type { Allocate } from '../../shared/system/buffers.js';
 import { ignoring, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { MIB } from '../../shared/text/sizes.js';
@@ -123,16 +124,13 @@ export class TapeImage {
   }
 
   /** Passes and gives about `budget` bytes of good records with one read call. Stops before anything else. */
-  async readRun(maxLength: number, budget: number): Promise<Buffer[]> {
+  async readRun(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
     const first = this.peek();
     if (first.kind !== 'record' || first.length > maxLength) return [];
     const stop = this.index.nearest(this.index.endOfFile(this.head.file));
     const stride = framedSize(first.length);
-    const bytes = await readAt(
-      this.fd,
-      Math.min(stride * Math.ceil(budget / stride), stop.offset - first.start),
-      first.start,
-    );
+    const wanted = Math.min(stride * Math.ceil(budget / stride), stop.offset - first.start);
+    const bytes = await readAt(this.fd, wanted, first.start, allocate);
     const records: Buffer[] = [];
     for (let at = 0; at + WORD <= bytes.length && !this.index.damageAt(this.head.item);) {
       const length = bytes.readUInt32LE(at);

@@ -13,6 +13,7 @@ import {
 import { edgeFlag, noteArrival, stepEdge } from './edge.js';
 import { ignoreOrRefuse } from './unsupported.js';
 
+import type { Allocate } from '../../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { alreadyClosed, checkReadable, checkWritable } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
@@ -100,12 +101,12 @@ export class VirtualDrive extends BaseDevice {
     return data.subarray(0, size);
   }
 
-  override async readAhead(size: number, budget: number): Promise<Buffer[]> {
+  override async readAhead(size: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
     const { state } = this;
     if (this.flags.access === 'write' || !this.bay.tape) return [];
     // Only in this state does spacing back undo a read exactly.
     if (this.owesMark || state.blockSize !== 0 || state.edge !== 'none') return [];
-    const records = await this.tape.readRun(size, budget).catch(() => []);
+    const records = await this.tape.readRun(size, budget, allocate).catch(() => []);
     passedRecords(state, records.length);
     return records;
   }

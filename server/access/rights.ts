@@ -7,6 +7,7 @@ import {
   type TapeOperation,
   type WriteOutcome,
 } from '../../shared/device/device.js';
+import type { Allocate } from '../../shared/system/buffers.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { ForwardingDevice } from '../forwarding-device.js';
 import type { Right } from '../options.js';
@@ -48,8 +49,8 @@ class GuardedDevice extends ForwardingDevice {
     super(inner);
   }
 
-  override readAhead(size: number, budget: number): Promise<Buffer[]> {
-    return this.inner.readAhead(size, budget);
+  override readAhead(size: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
+    return this.inner.readAhead(size, budget, allocate);
   }
 
   override unread(records: number, bytes: number): Promise<void> {

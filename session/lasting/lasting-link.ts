@@ -8,6 +8,7 @@ import type { Link, Receiver } from '../../shared/link/link.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
+import { Lender } from './lender.js';
 import { Pulse, type Timing } from './pulse.js';
 import { SentLog } from './sent-log.js';
 
@@ -46,6 +47,7 @@ export class LastingLink implements Link {
   private receiver: Receiver | undefined;
   private carrier: Carrier | undefined;
   private readonly log = new SentLog();
+  private readonly lender = new Lender();
   private readonly pulse: Pulse;
   private received = 0;
   private lastConfirmed = 0;
@@ -109,10 +111,15 @@ export class LastingLink implements Link {
 
   send(parts: Uint8Array[]): Promise<void> | undefined {
     if (this.isOver) return undefined;
-    const length = this.log.add(parts);
+    const kept = this.lender.keep(parts);
+    const length = this.log.add(kept);
     const carrier = this.carrierInStep;
-    if (carrier) this.sendFrame(carrier, 'data', parts, length);
+    if (carrier) this.sendFrame(carrier, 'data', kept.parts, length);
     return this.hasRoom ? undefined : this.untilRoom();
+  }
+
+  lend(bytes: number): Buffer {
+    return this.lender.lend(bytes);
   }
 
   recycle(): void {
@@ -163,6 +170,8 @@ export class LastingLink implements Link {
     const { carrier } = this;
     this.carrier = undefined;
     this.pulse.stop();
+    // The limit on held sessions counts only what is unconfirmed.
+    this.lender.dropSpare();
     return carrier;
   }
 
@@ -210,6 +219,7 @@ export class LastingLink implements Link {
   }
 
   private beat(): void {
+    this.lender.dropSpareIfIdle();
     const carrier = this.carrierInStep;
     if (!carrier) return;
     // While we do not read, the peer has no way to be heard.

@@ -1,7 +1,7 @@
 import { afterBytes, firstBytes, totalBytes } from '../../shared/system/buffers.js';
+import type { Kept } from './lender.js';
 
-interface Entry {
-  parts: Uint8Array[];
+interface Entry extends Kept {
   /** The position of its first byte, and of the byte behind its last. */
   start: number;
   end: number;
@@ -24,9 +24,9 @@ export class SentLog {
   }
 
   /** Gives the parts' length. */
-  add(parts: Uint8Array[]): number {
+  add({ parts, release }: Kept): number {
     const length = totalBytes(parts);
-    this.entries.push({ parts, start: this.sent, end: this.sent + length });
+    this.entries.push({ parts, release, start: this.sent, end: this.sent + length });
     this.sent += length;
     return length;
   }
@@ -36,6 +36,7 @@ export class SentLog {
     if (position < this.confirmed || position > this.sent) return false;
     this.confirmed = position;
     while ((this.entries[this.oldest]?.end ?? Infinity) <= position) {
+      this.entries[this.oldest]?.release?.();
       this.entries[this.oldest] = undefined;
       this.oldest++;
     }

@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /// <reference types="node" preserve="true" />
+import type { Allocate } from '../system/buffers.js';
 import { hasCode, TapeError } from '../system/errors.js';
 import type { BufferFigures } from './buffer-figures.js';
 import type { DriveHealth } from './health.js';
@@ -125,8 +126,11 @@ export interface BulkDevice extends Device {
   writeMany(records: Uint8Array[]): Promise<WriteOutcome>;
   /** Writes until the source has no more, with the next batch always on its way. Gives the refusal, if there is one. */
   writeBatches?(source: BatchSource): Promise<TapeError | undefined>;
-  /** About `budget` bytes of the records that plain reads would give next. It passes no filemark and no error. */
-  readAhead(size: number, budget: number): Promise<Buffer[]>;
+  /**
+   * About `budget` bytes of the records that plain reads would give next. It passes no filemark and no error.
+   * The device may call `allocate` once for their memory, and must not use that after it has answered.
+   */
+  readAhead(size: number, budget: number, allocate?: Allocate): Promise<Buffer[]>;
   /** Takes back the last records that `readAhead` gave. */
   unread(records: number, bytes: number): Promise<void>;
   /** Gives a reservation: how many of the next `wanted` bytes are sure to be taken. On the wire it is `promise`. */

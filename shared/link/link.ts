@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import { totalBytes } from '../system/buffers.js';
+import { noteShortLived } from '../system/young-garbage.js';
 
 export interface Receiver {
   data(chunk: Buffer): void;
@@ -16,6 +17,8 @@ export interface Link {
   resume(): void;
   /** The parts must not change afterwards. A promise asks the caller to wait before it sends more; it never rejects. */
   send(parts: Uint8Array[]): Promise<void> | undefined;
+  /** Memory to fill. It is the caller's until the first `send` of any part of it. One loan at a time. */
+  lend?(bytes: number): Buffer;
   /** Says that no chunk received so far is in use any more, so that its memory may be used again. */
   recycle?(): void;
   /** Sends what is queued, then ends. */
@@ -58,7 +61,9 @@ export function streamLink(input: Readable, output: Writable, { gathers = false 
         for (const part of parts) output.write(part);
         output.uncork();
       } else {
-        output.write(Buffer.concat(parts, totalBytes(parts)));
+        const length = totalBytes(parts);
+        noteShortLived(length);
+        output.write(Buffer.concat(parts, length));
       }
       if (!output.writableNeedDrain || output.writableLength === 0) return undefined;
       drained ??= new Promise((resolve) => {

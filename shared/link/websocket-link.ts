@@ -1,5 +1,6 @@
 import type { WebSocket } from 'ws';
 import { joined } from '../system/buffers.js';
+import { noteShortLived } from '../system/young-garbage.js';
 import { MIB } from '../text/sizes.js';
 import type { Link } from './link.js';
 
@@ -34,6 +35,7 @@ export function websocketLink(socket: WebSocket): Link {
     resume: () => socket.resume(),
     send(parts) {
       let last = joined(parts);
+      noteShortLived(last.length);
       while (last.length > MESSAGE_BYTES) {
         socket.send(last.subarray(0, MESSAGE_BYTES));
         last = last.subarray(MESSAGE_BYTES);

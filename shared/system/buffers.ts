@@ -1,3 +1,6 @@
+/** Gives exactly that much memory, which may hold anything. */
+export type Allocate = (bytes: number) => Buffer;
+
 export function totalBytes(parts: readonly Uint8Array[]): number {
   let total = 0;
   for (const part of parts) total += part.length;

@@ -50,13 +50,20 @@ test('every byte arrives once and in order, however connections come, go and com
         sender.sent.push(...parts);
         sender.link.send(parts);
       },
+      sendLent() {
+        const record = random.bytes(random.pick([1000, 1500, 40_000]));
+        const memory = server.link.lend(record.length);
+        memory.set(record);
+        server.sent.push(record);
+        server.link.send([memory.subarray(0, 10), memory.subarray(10)]);
+      },
       deliver: (ends) => deliver(...ends, random.below(random.pick([20, 60_000]))),
       breakOff: ([end]) => end.receiver.broken(new Error('reset')),
       reconnect: () => connections.push(connect(client, server)),
     };
     for (let step = 0; step < 80; step++) {
       const ends = random.below(4) === 0 ? random.pick(connections) : connections.at(-1);
-      const name = random.pick(['send', 'send', 'deliver', 'deliver', 'deliver', 'deliver', 'breakOff', 'reconnect']);
+      const name = random.below(2) ? 'deliver' : random.pick(['send', 'send', 'sendLent', 'breakOff', 'reconnect']);
       steps[name](random.below(2) ? ends : ends.toReversed());
     }
     const last = connect(client, server);
@@ -79,6 +86,51 @@ test('a sender must wait once 64 MiB are unconfirmed, and goes on when they are'
   end.receiver.data(confirmation(60 * MIB));
   await room;
   t.is(link.unconfirmedBytes, 5 * MIB);
+});
+
+function connectedSide() {
+  const { link } = side();
+  const end = carrier();
+  link.attach(end, 'in-step');
+  return { link, end, confirm: (received) => end.receiver.data(confirmation(received)) };
+}
+
+test('memory is lent again only when all that was sent from it has been confirmed', (t) => {
+  const { link, confirm } = connectedSide();
+  const first = link.lend(2000);
+  link.send([first]);
+  confirm(1999);
+  t.false(link.lend(2000).buffer === first.buffer);
+  confirm(2000);
+  t.true(link.lend(2000).buffer === first.buffer);
+});
+
+test('a heartbeat between a loan and its reply does not end the loan', (t) => {
+  const { link, confirm } = connectedSide();
+  const lent = link.lend(2000);
+  link.send([Buffer.alloc(1500)]);
+  link.send([lent]);
+  confirm(1500);
+  t.false(link.lend(2000).buffer === lent.buffer);
+});
+
+test('a small reply does not keep a large loan', (t) => {
+  const { link, end } = connectedSide();
+  const sent = [];
+  end.send = (parts) => void sent.push(...parts);
+  const lent = link.lend(MIB).fill('x');
+  link.send([lent.subarray(0, 5000)]);
+  t.false(sent.some(({ buffer }) => buffer === lent.buffer));
+  t.deepEqual(sent.at(-1), Buffer.alloc(5000, 'x'));
+});
+
+test('a link that has lost its carrier keeps no spare memory', (t) => {
+  const { link, confirm } = connectedSide();
+  const first = link.lend(2000);
+  link.send([first]);
+  confirm(2000);
+  link.dropCarrier();
+  t.false(link.lend(2000).buffer === first.buffer);
 });
 
 for (const [claim, counts] of [
