@@ -78,7 +78,7 @@ export class StHandle {
   async readRecords(
     size: number,
     budget: number,
-    allocate: Allocate = Buffer.allocUnsafe,
+    allocate: Allocate = (bytes) => Buffer.allocUnsafe(bytes),
   ): Promise<{ records: Buffer[]; code: string | undefined }> {
     if (this.driverMissedNews) return { records: [], code: 'ESTALE' };
     const shared = await this.thread.buffer(aligned(budget) + size);
