@@ -1,11 +1,12 @@
 import { HEARTBEAT_SECONDS } from '../protocol/extensions.js';
 import { ReplyDecoder, type Reply } from '../protocol/replies.js';
 import { encodeRequest, type Request, type RequestStyle } from '../protocol/requests.js';
+import { Pulse } from '../session/lasting/pulse.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { printable } from '../shared/text/quoting.js';
 import { ConnectionLost, type Transport } from './transports/transport.js';
 
-const MISSED_HEARTBEATS = 12;
+const SILENCE_SECONDS = 12 * HEARTBEAT_SECONDS;
 
 /** Takes a reply, and says whether it was the last. */
 type Take = (reply: Reply) => boolean;
@@ -34,8 +35,7 @@ export class Requester {
   private readonly decoder = new ReplyDecoder();
   private readonly waiting: Exchange[] = [];
   private answered = false;
-  private silentBeats = 0;
-  private watchdog: NodeJS.Timeout | undefined;
+  private watchdog: Pulse | undefined;
 
   constructor(private readonly transport: Transport) {
     const ended = (how: string): void => {
@@ -71,13 +71,11 @@ export class Requester {
 
   /** A rewind may take minutes, so no request has a time limit. A server that has gone silent altogether does. */
   watchForSilence(): void {
-    // Counts ticks, not time: a process that was blocked or suspended has had no chance to hear anything.
-    this.watchdog = setInterval(() => {
-      this.silentBeats++;
-      if (this.silentBeats > MISSED_HEARTBEATS) {
-        this.fail(new ConnectionLost(`the server has been silent for ${MISSED_HEARTBEATS * HEARTBEAT_SECONDS} s`));
-      }
-    }, HEARTBEAT_SECONDS * 1000).unref();
+    this.watchdog = new Pulse(
+      { beatMs: HEARTBEAT_SECONDS * 1000, silenceMs: SILENCE_SECONDS * 1000 },
+      { silent: () => this.fail(new ConnectionLost(`the server has been silent for ${SILENCE_SECONDS} s`)) },
+    );
+    this.watchdog.start();
   }
 
   expectNotices(onNotice: (text: string) => void): void {
@@ -121,13 +119,13 @@ export class Requester {
   /** Fails every request that is waiting, and every later one. */
   private rejectAll(error: TapeError): void {
     this.failure = error;
-    clearInterval(this.watchdog);
+    this.watchdog?.stop();
     for (const exchange of this.waiting.splice(0)) exchange.reject(error);
   }
 
   private receive(chunk: Buffer): void {
     if (this.failure) return;
-    this.silentBeats = 0;
+    this.watchdog?.noteHeard();
     this.decoder.push(chunk);
     try {
       for (;;) {

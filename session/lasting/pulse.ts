@@ -10,7 +10,7 @@ export interface Timing {
 }
 
 export interface PulseListener {
-  beat(): void;
+  beat?(): void;
   silent(): void;
   heardAgain?(): void;
 }
@@ -50,7 +50,7 @@ export class Pulse {
 
   private beat(): void {
     this.silentBeats++;
-    this.listener.beat();
+    this.listener.beat?.();
     if (this.isSilent || this.silentBeats * this.timing.beatMs <= this.timing.silenceMs) return;
     this.isSilent = true;
     this.listener.silent();
