@@ -1,9 +1,8 @@
 import type { Terms } from '../../protocol/resumption.js';
+import { backOffMs } from './back-off.js';
 
 const FUTILE_BEFORE_PAUSING = 3;
 const FUTILE_BEFORE_GIVING_UP = 5;
-const FIRST_PAUSE_MS = 50;
-const LONGEST_PAUSE_MS = 5000;
 
 /**
  * Tells a link that comes back from one that only seems to. Where large packets are dropped, for example, every
@@ -23,7 +22,7 @@ export class Headway {
   /** How long to wait before the next attempt. */
   get pauseMs(): number {
     if (this.futileInARow < FUTILE_BEFORE_PAUSING) return 0;
-    return Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** (this.futileInARow - FUTILE_BEFORE_PAUSING));
+    return backOffMs(this.futileInARow - FUTILE_BEFORE_PAUSING);
   }
 
   get isHopeless(): boolean {

@@ -4,10 +4,9 @@ import type { Terms } from '../../protocol/resumption.js';
 import { hasCode, throwIfAborted, type TapeError } from '../../shared/system/errors.js';
 import { withEitherSignal, type Work } from '../../shared/system/signals.js';
 import { ConnectFailure, type Mishap } from '../transports/transport.js';
+import { backOffMs } from './back-off.js';
 import { waitsForLinks } from './live-sessions.js';
 
-const FIRST_PAUSE_MS = 50;
-const LONGEST_PAUSE_MS = 5000;
 /** A server that turns us away has most likely lost its sessions. This leaves a tunnel time to come back up. */
 const REFUSALS_MS = 6000;
 const LONGEST_PAUSE_AFTER_REFUSAL_MS = 1000;
@@ -59,7 +58,7 @@ export async function dialFirst<T>(attempt: () => Promise<T>, signal: AbortSigna
       if (!isWorthAnother || tries === FIRST_CONNECTION_TRIES) throw error;
       hasStalled ||= mishap === 'stalled';
     }
-    await pause(FIRST_PAUSE_MS * 2 ** (tries - 1), signal);
+    await pause(backOffMs(tries - 1), signal);
   }
 }
 
@@ -68,7 +67,7 @@ export class Redial {
   private readonly deadline: number;
   /** It doubles after each attempt that runs out, for a link that is very slow or a password that is being typed. */
   private patienceMs: number;
-  private pauseMs = FIRST_PAUSE_MS;
+  private pauses = 0;
   private refusedSince: number | undefined;
 
   constructor(
@@ -106,9 +105,9 @@ export class Redial {
   }
 
   private async backOff(): Promise<void> {
-    const longest = this.refusedSince === undefined ? LONGEST_PAUSE_MS : LONGEST_PAUSE_AFTER_REFUSAL_MS;
+    const longest = this.refusedSince === undefined ? Infinity : LONGEST_PAUSE_AFTER_REFUSAL_MS;
     const left = Math.max(0, this.deadline - performance.now());
-    await pause(Math.min(this.pauseMs, longest, left), this.signal);
-    this.pauseMs = Math.min(2 * this.pauseMs, LONGEST_PAUSE_MS);
+    await pause(Math.min(backOffMs(this.pauses), longest, left), this.signal);
+    this.pauses++;
   }
 }
