@@ -8,6 +8,7 @@ import { printable } from '../shared/text/quoting.js';
 import type { Remote } from './address.js';
 import type { ServerProfile } from './identify.js';
 import type { Requester } from './requester.js';
+import { contactIn } from './resuming/contact.js';
 import { reachServer } from './resuming/reach.js';
 import { resolveRoute, type ConnectOptions, type Route } from './route.js';
 
@@ -54,6 +55,11 @@ export class Connection {
     if (connection.can('heartbeat') && !terms) requester.watchForSilence();
     if (connection.can('notice')) requester.expectNotices((text) => options.onNotice?.(text));
     return connection;
+  }
+
+  /** The job that this link belongs to, if it has an id and the server can be told. */
+  get job(): string | undefined {
+    return this.can('turn') ? contactIn(this.route).job : undefined;
   }
 
   can(capability: Capability): boolean {

@@ -52,7 +52,7 @@ async function reachServer(remote: Remote, drive: string, options: AddressOption
       return (await connection.fetchJson({ kind: 'changer', json }, MAX_LIST_BYTES)) as ListedTape[];
     },
     async change(change) {
-      await connection.call({ kind: 'changer', json: encode({ drive, ...change }) });
+      await connection.call({ kind: 'changer', json: encode({ drive, job: connection.job, ...change }) });
     },
     end: () => connection.end(),
   };

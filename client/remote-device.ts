@@ -55,7 +55,9 @@ export class RemoteDevice extends BaseDevice {
         `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
       );
     }
+    if (flags.turn && !connection.can('turn')) throw new TapeError('ENOTSUP', 'this server gives no turns');
     const extensions = {
+      job: connection.job,
       noRewind: flags.noRewind && connection.can('no-rewind'),
       notices: connection.can('notice'),
       awaitsClose: flags.awaitsClose && connection.can('buffer'),

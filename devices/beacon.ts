@@ -1,6 +1,8 @@
 // A name in Linux's abstract socket space is seen by other processes and vanishes with its owner.
 // On other systems, a beacon is seen only by the process that has lit it.
+import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { hasCode } from '../shared/system/errors.js';
 
 const MAX_ANSWER_BYTES = 4096;
 const ANSWER_WAIT_MS = 1000;
@@ -29,6 +31,26 @@ export function lightBeacon(name: string, answer: () => string = () => ''): () =
     if (litHere.get(name) === answer) litHere.delete(name);
     server.close();
   };
+}
+
+/** Lights a beacon that is not yet lit, and gives the function that puts it out. Undefined if somebody else has it. */
+export async function claimBeacon(name: string): Promise<(() => void) | undefined> {
+  if (litHere.has(name)) return undefined;
+  litHere.set(name, () => '');
+  const server = createServer((visitor) => visitor.destroy()).unref();
+  const putOut = (): void => {
+    litHere.delete(name);
+    server.close();
+  };
+  if (process.platform !== 'linux') return putOut;
+  try {
+    await once(server.listen({ path: socketOf(name), exclusive: true }), 'listening');
+    return putOut;
+  } catch (error) {
+    putOut();
+    if (hasCode(error, 'EADDRINUSE')) return undefined;
+    throw error;
+  }
 }
 
 /** Undefined if it is not lit. Any user of the machine can light one, so the answer is untrusted text. */

@@ -5,21 +5,25 @@ import { lightBeacon, visitBeacon } from './beacon.js';
 
 export interface HoldNotice {
   sessionId: string;
+  /** The job that the session has named, if any. */
+  job: string | undefined;
   holder: string;
   /** In milliseconds since 1970. */
   until: number;
 }
 
-const NOTICE = /^([\da-f]{16,64}) (\d{1,13}) (.{1,200})/;
+const NOTICE = /^([\da-f]{16,64}) ([\da-f]{0,32}) (\d{1,13}) (.{1,200})/;
 
 export class DeviceHeld extends TapeError {
   readonly sessionId: string;
+  readonly job: string | undefined;
 
-  constructor({ sessionId, holder, until }: HoldNotice) {
+  constructor({ sessionId, job, holder, until }: HoldNotice) {
     const time = new Date(until).toISOString().slice(11, 19);
     // A stock client is sent only the first 79 bytes.
     super('EBUSY', `it is held until ${time} UTC for ${printable(holder)}, who is cut off or paused; try again later`);
     this.sessionId = sessionId;
+    this.job = job;
   }
 }
 
@@ -27,11 +31,11 @@ export class DeviceHeld extends TapeError {
 export function announceHold(lockKey: string, notice: () => HoldNotice | undefined): () => void {
   return lightBeacon(`held-${lockKey}`, () => {
     const given = notice();
-    return given ? `${given.sessionId} ${Math.round(given.until)} ${given.holder}` : '';
+    return given ? `${given.sessionId} ${given.job ?? ''} ${Math.round(given.until)} ${given.holder}` : '';
   });
 }
 
 export async function throwIfHeld(lockKey: string): Promise<void> {
-  const [, sessionId, until, holder] = NOTICE.exec((await visitBeacon(`held-${lockKey}`)) ?? '') ?? [];
-  if (sessionId && holder) throw new DeviceHeld({ sessionId, holder, until: Number(until) });
+  const [, sessionId, job, until, holder] = NOTICE.exec((await visitBeacon(`held-${lockKey}`)) ?? '') ?? [];
+  if (sessionId && holder) throw new DeviceHeld({ sessionId, job, holder, until: Number(until) });
 }

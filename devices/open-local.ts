@@ -11,8 +11,9 @@ import { openFifo } from './file/fifo.js';
 import { PlainFile, type FileRoute } from './file/plain-file.js';
 import type { RealDriveOptions } from './real/real-drive.js';
 import { isStNode, StNode } from './real/st-node.js';
+import { noTurns, takeTurn } from './turn.js';
 import { DataFolder, parseVirtualName, type VirtualName } from './virtual/data-folder.js';
-import { DriveBay } from './virtual/drive-bay.js';
+import { DriveBay, driveKey } from './virtual/drive-bay.js';
 import { ImageBay } from './virtual/image-bay.js';
 import { VirtualDrive } from './virtual/virtual-drive.js';
 
@@ -45,6 +46,7 @@ export async function openVirtualDrive(
   flags: OpenFlags,
   signal?: AbortSignal,
 ): Promise<BulkDevice> {
+  if (flags.turn) return takeTurn(driveKey(folder, name.drive));
   const bay = await DriveBay.open(folder, name.drive, signal);
   const drive = await VirtualDrive.open(bay, flags, { rewindsOnClose: name.rewinds && !flags.noRewind });
   return LoanFile.ofVirtualDrive(folder.path, name.drive).guard(drive, flags);
@@ -59,11 +61,13 @@ function folderWithDrive(path: string | undefined, drive: number): DataFolder {
 
 async function openImage(path: string, flags: OpenFlags, signal: AbortSignal | undefined): Promise<BulkDevice> {
   if (typeof fsPath(path) !== 'string') throw new TapeError('EINVAL', "a tape image's name must be UTF-8; rename it");
+  if (flags.turn) return takeTurn(resolve(path));
   return VirtualDrive.open(await ImageBay.open(path, flags, signal), flags);
 }
 
 /** A regular file or a FIFO. */
 export function openPlain(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<BulkDevice> {
+  if (flags.turn) return Promise.reject(noTurns());
   return statIfThere(route.via ?? path)?.isFIFO()
     ? openFifo(path, flags, route, signal)
     : PlainFile.open(path, flags, route, signal);
@@ -90,6 +94,7 @@ export function loanFileOf(node: StNode, { dataFolder }: LocalOptions): LoanFile
 }
 
 async function openRealDrive(node: StNode, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
+  if (flags.turn) return takeTurn(node.key);
   const { RealDrive } = await import('./real/real-drive.js');
   const opened = flags.noRewind ? node.withoutRewind() : node;
   if (!options.robot) return RealDrive.open(opened, flags, options);

@@ -1,8 +1,9 @@
 // The JSON of the `c` request.
 import type { TapeChange } from '../shared/device/changer.js';
+import { JOB_ID } from '../shared/device/device.js';
 import { usageError } from '../shared/system/errors.js';
 
-export type ChangerRequest = { drive: string } & (TapeChange | { action: 'list' });
+export type ChangerRequest = { drive: string; job?: string | undefined } & (TapeChange | { action: 'list' });
 
 export const MAX_CHANGER_REQUEST_BYTES = 256 * 1024;
 
@@ -25,6 +26,10 @@ const OPTIONAL_SWITCH: Rule = {
   expected: 'true or false',
   accepts: (value) => value === undefined || typeof value === 'boolean',
 };
+const OPTIONAL_JOB: Rule = {
+  expected: '8 to 32 hexadecimal digits',
+  accepts: (value) => value === undefined || (typeof value === 'string' && JOB_ID.test(value)),
+};
 
 const FIELDS: Record<ChangerRequest['action'], Record<string, Rule>> = {
   list: {},
@@ -44,7 +49,7 @@ export function checkedChangerRequest(given: unknown): ChangerRequest {
   if (typeof action !== 'string' || !Object.hasOwn(FIELDS, action)) {
     throw usageError(`a changer's action is one of ${Object.keys(FIELDS).join(', ')}`);
   }
-  const rules: Record<string, Rule> = { drive: TEXT, ...FIELDS[action as ChangerRequest['action']] };
+  const rules: Record<string, Rule> = { drive: TEXT, job: OPTIONAL_JOB, ...FIELDS[action as ChangerRequest['action']] };
   const stray = Object.keys(fields).find((field) => !Object.hasOwn(rules, field));
   if (stray !== undefined) throw usageError(`"${action}" takes no "${stray}"; leave it out`);
   for (const [field, rule] of Object.entries(rules)) {

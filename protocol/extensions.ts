@@ -22,6 +22,7 @@ export const CAPABILITIES = [
   'changer',
   'buffer',
   'resume',
+  'turn',
 ] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 

@@ -1,4 +1,4 @@
-import type { OpenFlags } from '../shared/device/device.js';
+import { JOB_ID, type OpenFlags } from '../shared/device/device.js';
 import type { Dialect } from './dialects.js';
 
 const ACCESS_MODES = ['read', 'write', 'read-write'] as const;
@@ -12,7 +12,8 @@ const OPTION_NAMES = {
 } as const;
 const OPTIONS = Object.keys(OPTION_NAMES) as (keyof typeof OPTION_NAMES)[];
 /** Our own, which have no number. */
-const EXTENSION_NAMES = { noRewind: 'NOREWIND', notices: 'NOTICES', awaitsClose: 'BUFFERED' } as const;
+const EXTENSION_NAMES = { noRewind: 'NOREWIND', notices: 'NOTICES', awaitsClose: 'BUFFERED', turn: 'TURN' } as const;
+const JOB_PREFIX = 'JOB_';
 const EXTENSIONS = Object.keys(EXTENSION_NAMES) as (keyof typeof EXTENSION_NAMES)[];
 // The sync flags need no effect, because every close and filemark is synced.
 const HARMLESS_NAMES = [
@@ -47,9 +48,11 @@ export function decodeOpenFlags(line: string, dialect: Dialect): OpenFlags | und
     const name = word.trim().replace(/^O_/, '').replace('NDELAY', 'NONBLOCK');
     const option = OPTIONS.find((candidate) => OPTION_NAMES[candidate] === name);
     const extension = EXTENSIONS.find((candidate) => EXTENSION_NAMES[candidate] === name);
+    const job = name.startsWith(JOB_PREFIX) ? name.slice(JOB_PREFIX.length) : '';
     if (option) bits |= dialect.flagBits[option];
     else if (ACCESS_NAMES.includes(name)) bits |= ACCESS_NAMES.indexOf(name);
     else if (extension) extensions[extension] = true;
+    else if (JOB_ID.test(job)) extensions.job = job;
     else if (!HARMLESS_NAMES.includes(name)) return undefined;
   }
   const flags = fromBits(bits, dialect);
@@ -69,5 +72,6 @@ export function encodeOpenFlags(flags: OpenFlags, dialect?: Dialect): string {
     ...options.map((option) => OPTION_NAMES[option]),
     ...EXTENSIONS.filter((extension) => flags[extension]).map((extension) => EXTENSION_NAMES[extension]),
   ];
+  if (flags.job) names.push(JOB_PREFIX + flags.job);
   return `${bits} ${names.map((name) => `O_${name}`).join('|')}`;
 }

@@ -11,6 +11,9 @@ import type { TapeError } from '../shared/system/errors.js';
 export interface Transfer {
   readonly name: string;
   readonly access: OpenFlags['access'];
+  /** Set if it is only a turn at the drive. */
+  readonly isTurn?: boolean | undefined;
+  readonly job?: string | undefined;
   bytesRead: number;
   bytesWritten: number;
   /** The last read or write that failed. */
@@ -46,6 +49,8 @@ export interface Caller {
   signal: AbortSignal;
   /** Tells the user what is being waited for. */
   onNotice: (text: string) => void;
+  /** As in `OpenFlags`. */
+  job?: string | undefined;
 }
 
 /** Sends replies before their requests come, to a peer that would otherwise wait for each. */

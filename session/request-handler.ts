@@ -240,10 +240,11 @@ export class RequestHandler {
     try {
       const flags = decodeOpenFlags(flagsLine, this.dialect);
       if (!flags) throw new TapeError('EINVAL', 'the open flags are not understood; send a number or O_ names');
+      const { access, turn: isTurn, job } = flags;
       this.takesNotices ||= this.probed && flags.notices === true;
-      const device = await this.host.open(name, flags, this.caller);
+      const device = await this.host.open(name, flags, { ...this.caller, job });
       const bufferFigures: Transfer['bufferFigures'] = () => device.bufferFigures?.();
-      this.current = { device, transfer: { name, access: flags.access, bytesRead: 0, bytesWritten: 0, bufferFigures } };
+      this.current = { device, transfer: { name, access, isTurn, job, bytesRead: 0, bytesWritten: 0, bufferFigures } };
     } catch (error) {
       this.host.report({ type: 'refusal', name, error: toTapeError(error) });
       throw error;

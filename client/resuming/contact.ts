@@ -48,6 +48,8 @@ export class ServerContact {
 
 /** A job connects anew for each tape. This lets it wait for a server that it has reached before. */
 export class Contact {
+  /** As in `OpenFlags`. */
+  job: string | undefined;
   private readonly servers = new Map<string, ServerContact>();
 
   /** `inherited` are the terms on which an earlier process of the same job reached its server. */
@@ -75,6 +77,6 @@ export function withContact<Options extends object>(options: Options, contact = 
   return { [CONTACT]: contact, ...options };
 }
 
-export function contactIn(route: Route): Contact {
-  return (route as { [CONTACT]?: Contact })[CONTACT] ?? new Contact();
+export function contactIn(options: object): Contact {
+  return (options as { [CONTACT]?: Contact })[CONTACT] ?? new Contact();
 }

@@ -125,7 +125,7 @@ export async function openWithRight(
   flags: OpenFlags,
   open: (flags: OpenFlags) => Promise<BulkDevice>,
 ): Promise<BulkDevice> {
-  if (right === 'write') return open(flags);
+  if (right === 'write' || flags.turn) return open(flags);
   if (right === 'read' && flags.access !== 'read') throw denied(right);
   const device = await open({ ...flags, truncate: false });
   try {

@@ -1,6 +1,8 @@
 import { announceHold, type HoldNotice } from '../../devices/holds.js';
 
-export interface HoldOptions extends Omit<HoldNotice, 'until'> {
+export interface HoldOptions extends Omit<HoldNotice, 'until' | 'job'> {
+  /** An open that was under way may end during the hold. */
+  job: () => string | undefined;
   holdMs: number;
   /**
    * Whether the connection is still up, and only silent. Its client may merely be paused, as behind `less`, so such a
@@ -50,8 +52,8 @@ export class Hold {
   }
 
   private noticeForVisitor(): HoldNotice | undefined {
-    const { sessionId, holder, onExpiry } = this.options;
-    if (!this.isOverdue) return { sessionId, holder, until: this.until };
+    const { sessionId, job, holder, onExpiry } = this.options;
+    if (!this.isOverdue) return { sessionId, job: job(), holder, until: this.until };
     onExpiry();
     return undefined;
   }

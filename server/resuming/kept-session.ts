@@ -175,6 +175,7 @@ export class KeptSession {
     this.hold?.lift();
     this.hold = new Hold({
       sessionId: this.id,
+      job: () => this.watch.transfer?.job,
       holder: peer ? `${user} at ${peer}` : user,
       holdMs: this.ticket.holdMs,
       isSilent,

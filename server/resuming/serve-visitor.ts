@@ -14,14 +14,18 @@ import type { Visitor } from './visitor.js';
 const MOST_RELEASES = 3;
 const ignore = (): void => undefined;
 
-/** A killed client cannot say goodbye, so its user's next use of the device ends the hold. */
+/**
+ * A killed client cannot say goodbye, so its user's next use of the device ends the hold. Hosts that share a drive may
+ * share a user too, so a caller that names its job ends only what that job has left behind.
+ */
 function endingOwnHolds({ host, owner }: Visitor, registry: Registry): SessionHost {
-  const pastOwnHolds = async <T>({ signal }: Caller, action: () => Promise<T>): Promise<T> => {
+  const pastOwnHolds = async <T>({ signal, job }: Caller, action: () => Promise<T>): Promise<T> => {
     for (let releases = 0; ; releases++) {
       try {
         return await action();
       } catch (error) {
         if (!(error instanceof DeviceHeld) || releases === MOST_RELEASES) throw error;
+        if (job !== undefined && job !== error.job) throw error;
         const isReleased = await unlessAborted(registry.release(error.sessionId, owner), signal);
         if (!isReleased) throw error;
       }

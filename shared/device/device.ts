@@ -59,7 +59,7 @@ export interface TapeStatus {
 
 export type Whence = 'start' | 'current' | 'end';
 
-export interface OpenFlags {
+export interface OpenFlags extends SharingFlags {
   access: 'read' | 'write' | 'read-write';
   create?: boolean;
   truncate?: boolean;
@@ -74,6 +74,16 @@ export interface OpenFlags {
   /** Tells a Tapewire server that a failed close will be reported, so that it may keep records in its drive buffer. */
   awaitsClose?: boolean;
 }
+
+/** What the jobs of a backup plan add, which share a drive with others. */
+export interface SharingFlags {
+  /** Opens not the drive, but a turn at it. */
+  turn?: boolean | undefined;
+  /** Hexadecimal. An open that names its job ends no hold but those of that job. */
+  job?: string | undefined;
+}
+
+export const JOB_ID = /^[\da-f]{8,32}$/;
 
 /** A tape drive or a file, local or remote. */
 export interface Device extends AsyncDisposable {
