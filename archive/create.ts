@@ -10,11 +10,9 @@ import { warnOfUnknownOptions } from './known-options.js';
 import { checkOldCopyOptions, OldCopies, type OldCopyOptions } from './old-copies.js';
 import { meteredSink } from './record-meter.js';
 import { afterStoring, checkMayRemove, needsStoredFiles } from './storing/afterwards.js';
-import type { StoreHooks } from './storing/file-storer.js';
 import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
 import { storeSources } from './storing/store-sources.js';
 import { StoredFiles } from './storing/stored-files.js';
-import type { WalkHooks } from './storing/tree-walk.js';
 import { checkWriteOptions, isPlainFormat, recordSizeOf, type WriteOptions } from './storing/write-options.js';
 import { BLOCK } from './tar/block.js';
 import type { ByteSink } from './tar/bytes.js';
@@ -34,7 +32,7 @@ export interface CreateOptions extends WriteOptions, TrackerOptions, OldCopyOpti
 }
 
 /** What is needed beyond the public options, by a backup too. */
-export type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<OwnOpening, 'beforeReplacing'> & StoreHooks & WalkHooks;
+export type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<OwnOpening, 'beforeReplacing'>;
 
 async function writeLabel(writer: TarWriter, label: string, options: WriteOptions, job: Job): Promise<void> {
   const name = isMultiVolume(options) ? volumeLabel(label, 1) : label;
@@ -47,12 +45,13 @@ async function writeLabel(writer: TarWriter, label: string, options: WriteOption
   await writer.write([encodeVolumeHeader({ label: name }, writer.format)]);
 }
 
+/** `addMembers` writes all that lies between the label and the end blocks. */
 export async function writeArchive(
   target: Target,
-  sources: readonly Source[],
   options: WriteOptions,
   job: Job,
   hooks: CreateHooks,
+  addMembers: (writer: TarWriter) => Promise<void>,
 ): Promise<void> {
   const { format = 'gnu', blockingFactor = 20, compression, signal, verify } = options;
   const { sealing, beforeReplacing } = hooks;
@@ -72,7 +71,7 @@ export async function writeArchive(
       onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined,
     });
     if (options.label !== undefined) await writeLabel(writer, options.label, options, job);
-    await storeSources(writer, sources, options, job, { ...hooks, archive: identityOfTarget(target) });
+    await addMembers(writer);
     await writer.finish(multiVolume ? BLOCK : recordSize);
   } catch (error) {
     await sink.abandon();
@@ -144,7 +143,9 @@ export async function createArchive(
     const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
     const mayRepeat = options.dereference || sourcesOverlap(sources, options, changes !== undefined);
     const beforeReplacing = keeperOfOldArchives(options, job);
-    await writeArchive(target, sources, options, job, { changes, stored, mayRepeat, beforeReplacing });
+    await writeArchive(target, options, job, { beforeReplacing }, (writer) =>
+      storeSources(writer, sources, options, job, { changes, stored, mayRepeat, archive: identityOfTarget(target) }),
+    );
     if (changes && options.snapshot !== undefined) await saveSnapshot(options.snapshot, changes.snapshot);
     if (stored) await afterStoring(stored, target, options, job);
   });

@@ -6,9 +6,11 @@ import type { Catalog } from './catalog/catalog.js';
 import { requireRuns } from './catalog/choose-run.js';
 import { isPlaced, type Entry } from './catalog/entries.js';
 import { partsOf, type Part, type Run, type Volume } from './catalog/run.js';
+import { hostOf, pathOnHost, patternsFor, shownName } from './hosts/host-names.js';
 import { volumesHolding } from './tapes/archive-reader.js';
 
 export interface Version {
+  /** From the root, with its host in front if that is another. */
   name: string;
   run: Run;
   /** A catalog of format 1 knows neither. */
@@ -26,13 +28,16 @@ interface Matcher {
 }
 
 /** A pattern matches from any component of a name, so a bare file name does. With a leading slash it starts at the root. */
-function matcherFor(patterns: string[]): Matcher {
-  const tidied = patterns.map((pattern) => pattern.replace(/^(\.\/)+/, '').replace(/^\/+$/, '*'));
+function matcherFor(patterns: string[], host: string | undefined): Matcher {
+  const tidied = patternsFor(host, patterns).map((pattern) => pattern.replace(/^(\.\/)+/, '').replace(/^\/+$/, '*'));
   // A name is tried as it stands and as a listing quotes it too, since it may have brackets or a backslash in it.
   const all = [...tidied, ...tidied.map(asPlainPattern), ...tidied.map(unquotedName).map(asPlainPattern)];
   const isMatch = excluder(all);
   const { plainTexts } = new NameSet(all, { wildcards: true });
-  return { matches: (name) => isMatch(`/${name}`), texts: plainTexts.map((text) => text.replace(/^\//, '')) };
+  return {
+    matches: (name) => isMatch(pathOnHost(name, host)),
+    texts: plainTexts.map((text) => text.replace(/^\//, '')),
+  };
 }
 
 /** The entries that hold the data of the matching hard links. */
@@ -55,7 +60,7 @@ function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<
     if (target !== undefined) linked ??= linkedEntries(part, catalog, matcher);
     const data = (target === undefined ? undefined : linked?.get(target)) ?? entry;
     yield {
-      name,
+      name: hostOf(part.archive.folder) === undefined ? `/${name}` : shownName(name),
       run: part.run,
       isInexact: data.flawed === true,
       size: data.size,
@@ -68,6 +73,7 @@ function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<
 /** The oldest run first. */
 export function* findVersions(catalog: Catalog, patterns: string[]): Generator<Version> {
   requireRuns(catalog);
-  const matcher = matcherFor(patterns);
-  for (const part of catalog.runs.flatMap(partsOf)) yield* versionsIn(part, catalog, matcher);
+  for (const part of catalog.runs.flatMap(partsOf)) {
+    yield* versionsIn(part, catalog, matcherFor(patterns, hostOf(part.archive.folder)));
+  }
 }

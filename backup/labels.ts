@@ -1,6 +1,8 @@
 // A backup's label says all that is needed to place it in a chain, so that the catalog can be rebuilt from tapes.
 
-export const PLAN_NAME = '[A-Za-z0-9][\\w-]{0,19}';
+export const DEFAULT_PLAN_NAME = 'tapewire';
+/** The default name has its origin behind it. */
+export const PLAN_NAME = `(?:[A-Za-z0-9][\\w-]{0,19}|${DEFAULT_PLAN_NAME}@[\\w-]{1,18})`;
 export const RUN_ID = '\\d{8}T\\d{6}\\.\\d{3}Z';
 /** The part number of a run's index, which follows its other archives. */
 export const INDEX_PART = 0;
@@ -22,6 +24,10 @@ export interface ArchiveLabel {
 
 export interface VolumeLabel extends ArchiveLabel {
   volume: number;
+}
+
+export function withoutOrigin(planName: string): string {
+  return planName.replace(/@.*/, '');
 }
 
 /** Its time in UTC. */

@@ -1,15 +1,16 @@
-import { hasCode, usageError } from '../shared/system/errors.js';
+import { describeError, hasCode, usageError } from '../shared/system/errors.js';
 import { backupCommand, reportUnstartedBackup } from './commands/backup.js';
 import { checkCommand } from './commands/check.js';
 import { ddCommand } from './commands/dd.js';
 import { findCommand } from './commands/find.js';
+import { forgetCommand } from './commands/forget.js';
 import { mtCommand } from './commands/mt.js';
 import { restoreCommand } from './commands/restore.js';
 import { serveCommand } from './commands/serve.js';
 import { snapshotCommand } from './commands/snapshot.js';
 import { tapeCommand } from './commands/tape.js';
 import { verifyCommand } from './commands/verify.js';
-import { complain, describeError, EXIT_FAILED, version } from './program.js';
+import { complain, EXIT_FAILED, version } from './program.js';
 
 const COMMANDS = [
   serveCommand,
@@ -22,10 +23,11 @@ const COMMANDS = [
   restoreCommand,
   findCommand,
   verifyCommand,
+  forgetCommand,
 ];
 
 /** To these, status 1 means that most of the work is done, so a mistake must not end with it. */
-const COMMANDS_OF_A_PLAN = ['backup', 'restore', 'find', 'verify'];
+const COMMANDS_OF_A_PLAN = ['backup', 'restore', 'find', 'verify', 'forget'];
 
 /** Flags may come before the command. One that is itself mistyped is known by its flags. */
 function commandOfAPlanIn(words: string[]): string | undefined {

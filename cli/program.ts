@@ -1,6 +1,6 @@
 // What the three programs share: how they end, and how they say why.
 import { readFileSync, writeSync } from 'node:fs';
-import { hasCode, reasonOf, TapeError } from '../shared/system/errors.js';
+import { describeError, hasCode } from '../shared/system/errors.js';
 import { packageFile } from '../shared/system/folders.js';
 import { printable } from '../shared/text/quoting.js';
 
@@ -15,12 +15,6 @@ export function exitStatusFor(severity: 'inexact' | 'failed' | undefined): numbe
 
 export function version(): string {
   return (JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;
-}
-
-export function describeError(error: unknown): string {
-  if (error instanceof TapeError) return error.message;
-  const { path } = error as { path?: string };
-  return path ? `${path}: ${reasonOf(error)}` : reasonOf(error);
 }
 
 /** One line on stderr. It is written at once, and does not touch the mode of a descriptor that others share. */

@@ -1,46 +1,63 @@
 import { createRequire } from 'node:module';
 import { isatty } from 'node:tty';
 import type { SingleBar } from 'cli-progress';
+import { formatDuration, SECOND } from '../shared/text/durations.js';
+import { printable } from '../shared/text/quoting.js';
 import { formatSize } from '../shared/text/sizes.js';
 
 const REDRAW_MS = 200;
-const SWEEP = 20;
+const BAR_WIDTH = 20;
+const USUAL_COLUMNS = 80;
+/** Before this, the rate says little. */
+const SECONDS_BEFORE_FORECAST = 1;
+
+export interface ProgressDetails {
+  totalBytes?: number | undefined;
+  file?: string | undefined;
+}
 
 export function formatRate(bytes: number, seconds: number): string {
   return `${formatSize(bytes / Math.max(seconds, 0.001))}/s`;
 }
 
-/** Bytes and rate on stderr, when that is a terminal. The total is not known in advance, so the bar sweeps. */
+/** The end of a name says most. A line that wrapped could not be drawn over, so wide characters count twice. */
+function tailOf(name: string, columns: number): string {
+  let tail = '';
+  let width = 0;
+  for (const character of [...printable(name)].reverse()) {
+    width += character < '\u1100' ? 1 : 2;
+    if (width > columns) return tail && `…${[...tail].slice(1).join('')}`;
+    tail = character + tail;
+  }
+  return tail;
+}
+
+/** Bytes and rate on stderr, when that is a terminal. Where the total is not known, the bar sweeps. */
 export class ProgressBar {
+  readonly isShown = isatty(2);
   private readonly started = performance.now();
-  private readonly enabled = isatty(2);
+  /** The wait for a drive comes before this, and must not count towards the time left. */
+  private first: { seconds: number; bytes: number } | undefined;
   private bar: SingleBar | undefined;
   private drawnAt = -Infinity;
   private frame = 0;
 
   get seconds(): number {
-    return (performance.now() - this.started) / 1000;
+    return (performance.now() - this.started) / SECOND;
   }
 
-  show(bytes: number): void {
-    if (!this.enabled || performance.now() - this.drawnAt < REDRAW_MS) return;
+  show(bytes: number, { totalBytes, file }: ProgressDetails = {}): void {
+    if (!this.isShown || performance.now() - this.drawnAt < REDRAW_MS) return;
     this.drawnAt = performance.now();
-    const payload = {
-      size: formatSize(bytes),
-      rate: formatRate(bytes, this.seconds),
-      seconds: Math.floor(this.seconds),
-    };
+    const figures = totalBytes ? this.shareText(bytes, totalBytes) : this.plainText(bytes);
+    const room = (process.stderr.columns || USUAL_COLUMNS) - `[] ${figures}   `.length - BAR_WIDTH;
+    const payload = { text: file === undefined ? figures : `${figures}  ${tailOf(file, room)}` };
     if (!this.bar) {
       const { SingleBar } = createRequire(import.meta.url)('cli-progress') as typeof import('cli-progress');
-      this.bar = new SingleBar({
-        format: '[{bar}] {size}  {rate}  {seconds} s',
-        barsize: SWEEP,
-        clearOnComplete: true,
-        linewrap: true,
-      });
-      this.bar.start(SWEEP, 0, payload);
+      this.bar = new SingleBar({ format: '[{bar}] {text}', barsize: BAR_WIDTH, clearOnComplete: true, linewrap: true });
+      this.bar.start(BAR_WIDTH, 0, payload);
     }
-    this.bar.update(this.frame % (SWEEP + 1), payload);
+    this.bar.update(totalBytes ? (BAR_WIDTH * bytes) / totalBytes : this.frame % (BAR_WIDTH + 1), payload);
     this.frame++;
   }
 
@@ -48,5 +65,20 @@ export class ProgressBar {
   hide(): void {
     this.bar?.stop();
     this.bar = undefined;
+  }
+
+  private plainText(bytes: number): string {
+    return `${formatSize(bytes)}  ${formatRate(bytes, this.seconds)}  ${Math.floor(this.seconds)} s`;
+  }
+
+  private shareText(bytes: number, totalBytes: number): string {
+    this.first ??= { seconds: this.seconds, bytes };
+    const seconds = this.seconds - this.first.seconds;
+    const moved = bytes - this.first.bytes;
+    // The total is an estimate, and the job is not done while the bar is there.
+    const share = `${Math.min(99, Math.floor((100 * bytes) / totalBytes))}% of ${formatSize(totalBytes)}`;
+    if (seconds < SECONDS_BEFORE_FORECAST || moved <= 0) return share;
+    const left = formatDuration(((totalBytes - bytes) / moved) * seconds * SECOND);
+    return `${share}  ${formatRate(moved, seconds)}  ${left} left`;
   }
 }

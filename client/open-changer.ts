@@ -96,12 +96,17 @@ export function checkedChanger(changer: ReachedChanger, address?: string, signal
   };
 }
 
-/** Reaches the changer of the drive at an address, here or on a server. The drive itself stays free. */
-export async function openChanger(address: string, options: AddressOptions = {}): Promise<TapeChanger> {
-  warnOfUnknownOptions(options);
+/** As `openChanger`, for our own jobs, whose options hold more than a user's may. */
+export async function changerAt(address: string, options: AddressOptions): Promise<TapeChanger> {
   try {
     return checkedChanger(await reachChanger(address, options), address, options.signal);
   } catch (error) {
     throw toTapeError(error, { address });
   }
+}
+
+/** Reaches the changer of the drive at an address, here or on a server. The drive itself stays free. */
+export async function openChanger(address: string, options: AddressOptions = {}): Promise<TapeChanger> {
+  warnOfUnknownOptions(options);
+  return changerAt(address, options);
 }

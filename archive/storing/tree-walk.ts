@@ -98,7 +98,7 @@ export class TreeWalk {
   private recursion = true;
 
   constructor(
-    private readonly storer: FileStorer,
+    private readonly storer: Pick<FileStorer, 'store' | 'storedName'>,
     private readonly job: Job,
     private readonly options: WalkOptions & Pick<JobOptions, 'confirm'>,
     private readonly hooks: WalkHooks,

@@ -130,6 +130,13 @@ export class TarWriter {
     await this.sink.finish();
   }
 
+  /** Stores what has been written, without end blocks, so that no reader takes it for a whole archive. */
+  async breakOff(): Promise<void> {
+    this.padBlock();
+    await this.flush();
+    await this.sink.finish();
+  }
+
   private async flush(): Promise<void> {
     if (this.filled === 0) return;
     const bytes = this.buffer.subarray(0, this.filled);

@@ -6,10 +6,11 @@ import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { isRunId } from '../labels.js';
 import { unwritableCatalog, writingCatalog } from './catalog-errors.js';
+import { DroppedRuns } from './dropped.js';
 import { needlesFor, type Entry } from './entries.js';
 import { fileHasSum, readLines } from './line-file.js';
 import { loadMemberList, readMemberList } from './member-list.js';
-import { encodeRun, partsOf, readRunFile, type Part, type Run } from './run.js';
+import { basesOf, encodeRun, hasMissed, partsOf, readRunFile, type DropCause, type Part, type Run } from './run.js';
 
 /** The files that an archive has in its run's folder, each behind the archive's number. The last two are format 1. */
 const SUFFIXES = {
@@ -36,8 +37,10 @@ function inOrder(a: Run, b: Run): number {
 export class Catalog {
   /** In the order in which they were made. */
   runs: Run[];
+  readonly dropped: DroppedRuns;
 
   constructor(readonly folder: string) {
+    this.dropped = new DroppedRuns(folder);
     this.runs = this.runFolders()
       .filter((id) => this.hasRunFile(id))
       .map((id) => readRunFile(this.runFile(id), id))
@@ -68,14 +71,21 @@ export class Catalog {
 
   /** The run and what it builds on, the oldest first, as far as the catalog has them. */
   chainOf(run: Run): Run[] {
-    const base = this.find(run.base);
-    // Levels fall along a chain, so a catalog that was tampered with cannot make it a circle.
-    return base && base.level < run.level ? [...this.chainOf(base), run] : [run];
+    const chain = new Set([run]);
+    for (const later of chain) {
+      for (const id of basesOf(later)) {
+        const base = this.find(id);
+        // Levels fall along a chain, so a catalog that was tampered with cannot make it a circle.
+        if (base && base.level < later.level) chain.add(base);
+      }
+    }
+    return [...[...chain].slice(1).sort(inOrder), run];
   }
 
-  /** The id of the run that the chain needs and the catalog lacks. */
+  /** The id of a run that the chain needs and the catalog lacks. */
   missingBaseOf(run: Run): string | undefined {
-    return this.chainOf(run)[0]?.base ?? undefined;
+    const chain = this.chainOf(run);
+    return chain.flatMap(basesOf).find((needed) => !chain.some(({ id }) => id === needed));
   }
 
   folderOf(id: string): string {
@@ -122,6 +132,14 @@ export class Catalog {
       throw unwritableCatalog(this.runFile(run.id), error);
     }
     this.runs = [...this.runs.filter(({ id }) => id !== run.id), run].sort(inOrder);
+    // A note that stays does no harm, and must not fail a run that already counts.
+    ignoring(['ERR_CATALOG'], () => this.dropped.remove(run.id));
+  }
+
+  /** Takes a run out, and notes that the labels that it has left on `tapes` are of no worth. */
+  async drop({ id }: Run, cause: DropCause, tapes: string[]): Promise<void> {
+    if (tapes.length > 0 || cause === 'forgotten') await this.dropped.note({ id, cause, tapes });
+    await this.forget(id);
   }
 
   async forget(id: string): Promise<void> {
@@ -131,21 +149,20 @@ export class Catalog {
     this.discardDraft(id);
   }
 
-  /** A level builds on the latest lower one, so no run will need those of a run with a later one at or below it. */
+  /** A level builds on the latest lower one that has not missed its folder, so no run will need the others. */
   dropSpentSnapshots(): void {
-    let lowestLater = Infinity;
-    for (const run of this.runs.toReversed()) {
-      if (run.level >= lowestLater) this.dropSnapshots(run);
-      else if (!run.unfinished) lowestLater = run.level;
+    for (const [index, run] of this.runs.entries()) {
+      const replacing = this.runs.slice(index + 1).filter((later) => later.level <= run.level && !later.unfinished);
+      for (const part of partsOf(run)) {
+        if (replacing.some((later) => !hasMissed(later, part.archive.folder ?? ''))) this.dropSnapshot(part);
+      }
     }
   }
 
-  private dropSnapshots(run: Run): void {
-    for (const part of partsOf(run)) {
-      const path = this.fileOf(part, part.archive.snapshot ? 'snapshot' : 'gnuSnapshot');
-      // One that stays only takes room, and must not fail a run that already counts.
-      ignoring(['ENOENT', 'EACCES', 'EPERM', 'EROFS'], () => rmSync(path));
-    }
+  private dropSnapshot(part: Part): void {
+    const path = this.fileOf(part, part.archive.snapshot ? 'snapshot' : 'gnuSnapshot');
+    // One that stays only takes room, and must not fail a run that already counts.
+    ignoring(['EACCES', 'EPERM', 'EROFS'], () => rmSync(path, { force: true }));
   }
 
   private runFolders(): string[] {

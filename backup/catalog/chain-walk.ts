@@ -1,7 +1,7 @@
 // Follows a name from the latest level of a folder down to the level that holds it.
 import type { Catalog } from './catalog.js';
 import { SortedLookup, type Entry } from './entries.js';
-import { partsOf, type Part, type Run } from './run.js';
+import { partsOf, partWith, type Part, type Run } from './run.js';
 
 /** As the catalog's `entriesOf`. */
 export type EntrySource = (part: Part, texts?: string[]) => Generator<Entry, undefined>;
@@ -28,19 +28,21 @@ export interface Levels {
   isWhole: boolean;
 }
 
+export function levelsFrom(latest: Part, catalog: Catalog): Levels {
+  const levels: Levels = { parts: [latest], isWhole: true };
+  let part: Part | undefined = latest;
+  while (part && part.run.base !== null) {
+    const lower = catalog.find(part.archive.base ?? part.run.base);
+    if (!lower || lower.level >= part.run.level) return { ...levels, isWhole: false };
+    part = partWith(latest.archive.folder, lower);
+    levels.isWhole &&= !lower.unfinished && !part?.archive.doubt;
+    if (part) levels.parts.push(part);
+  }
+  return levels;
+}
+
 export function levelsOf(run: Run, catalog: Catalog): Levels[] {
-  const lowerRuns = catalog.chainOf(run).slice(0, -1).reverse();
-  return partsOf(run).map((latest) => {
-    const parts: Levels['parts'] = [latest];
-    let isWhole = catalog.missingBaseOf(run) === undefined;
-    for (const lower of lowerRuns) {
-      const part = partsOf(lower).find(({ archive }) => archive.folder === latest.archive.folder);
-      isWhole &&= !lower.unfinished && !part?.archive.doubt;
-      if (!part) break;
-      parts.push(part);
-    }
-    return { parts, isWhole };
-  });
+  return partsOf(run).map((part) => levelsFrom(part, catalog));
 }
 
 /** It must be asked in the order of the latest level's index. A lower index is read only once it is needed. */

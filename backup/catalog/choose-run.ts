@@ -1,7 +1,7 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { timeOfRun } from '../labels.js';
 import type { Catalog } from './catalog.js';
-import type { Run } from './run.js';
+import { tapeArchivesOf, type Run } from './run.js';
 
 /** A time, or the id of a run. */
 export type Moment = Date | string;
@@ -17,6 +17,16 @@ export function requireRuns(catalog: Catalog): void {
   if (catalog.runs.length > 0) return;
   const next = 'if it was lost, run "tapewire restore --rebuild-catalog"';
   throw new TapeError('ERR_CATALOG', `there is no backup in ${catalog.folder}; ${next}`);
+}
+
+/** Throws if there are none. */
+export function runsOnTape(catalog: Catalog, name: string): Run[] {
+  const notedTapes = (run: Run): string[] =>
+    tapeArchivesOf(run).flatMap(({ volumes }) => volumes.map(({ tape }) => tape));
+  const runs = catalog.runs.filter((run) => notedTapes(run).includes(name));
+  if (runs.length > 0) return runs;
+  const known = [...new Set(catalog.runs.flatMap(notedTapes))].join(', ');
+  throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${name}; its tapes are ${known}`);
 }
 
 /** The runs that `at` allows, the one that it means last. */

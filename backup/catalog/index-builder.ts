@@ -1,5 +1,8 @@
+import { renameSync } from 'node:fs';
 import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import type { ArchiveFormat, Member } from '../../archive/tar/member.js';
+import { shownName } from '../hosts/host-names.js';
+import { writingCatalog } from './catalog-errors.js';
 import {
   compareNames,
   entryName,
@@ -10,7 +13,7 @@ import {
   type FolderFacts,
   type Standing,
 } from './entries.js';
-import { LineWriter } from './line-file.js';
+import { LineWriter, readLines } from './line-file.js';
 import type { FileSum } from './run.js';
 
 /** A folder whose listing still has names that the index lacks. */
@@ -67,7 +70,7 @@ export class IndexBuilder {
   add(member: Member, place: MemberPlace, format: ArchiveFormat): boolean {
     const name = entryName(member.name);
     if (this.lastName !== undefined && compareNames(this.lastName, name) >= 0) return false;
-    if (this.members === 0 && member.listing) this.folder = name === ROOT ? '/' : `/${name}`;
+    if (this.members === 0 && member.listing) this.folder = name === ROOT ? '/' : shownName(name);
     this.members++;
     this.addListedUpTo(name);
     const { offset, length, sum } = place;
@@ -125,5 +128,25 @@ export class IndexBuilder {
     if (entry.flawed || entry.standing === 'M') this.inexact++;
     this.lastName = entry.name;
     this.lines.add(entry);
+  }
+}
+
+/** Writes a finished index again, for flaws that have become known only after their members. */
+export function markFlaws(path: string, sum: FileSum, flaws: Map<string, { isPadded: boolean }>): FileSum {
+  if (flaws.size === 0) return sum;
+  const draft = `${path}.new`;
+  const lines = new LineWriter<Entry>(draft);
+  try {
+    for (const entry of readLines<Entry>(path, sum)) {
+      const flaw = flaws.get(entry.name);
+      if (flaw) entry.flawed = true;
+      if (flaw?.isPadded) entry.padded = true;
+      lines.add(entry);
+    }
+    const newSum = lines.finish();
+    writingCatalog(path, () => renameSync(draft, path));
+    return newSum;
+  } finally {
+    lines.close();
   }
 }

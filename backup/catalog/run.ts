@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import { isRunId, timeOfRun } from '../labels.js';
+import { standsFor } from '../sources/wildcards.js';
 import { damagedCatalog } from './catalog-errors.js';
 
 const FORMAT_VERSION = 2;
@@ -40,8 +41,10 @@ const SOURCE = z.object({
 });
 
 const ARCHIVE = TAPE_ARCHIVE.extend({
-  /** Null for the archive of the plan's single files. */
+  /** Null for the archive of the plan's single files. Another host's has that host in front. */
   folder: z.string().nullable(),
+  /** The run that it builds on, if that is not the run's own base, which has missed this folder. */
+  base: RUN_ID.optional(),
   members: COUNT,
   bytes: COUNT,
   /** Only for a tape of format 1: of the archive up to its end blocks, without the headers of later volumes. */
@@ -60,6 +63,11 @@ const ARCHIVE = TAPE_ARCHIVE.extend({
   doubt: z.enum(['incomplete', 'untrusted']).optional(),
 });
 
+/** A folder of another host that a run could not store. It has wildcards if not even those could be expanded. */
+const MISSED = z.object({ folder: z.string(), reason: z.string() });
+
+export const DROP_CAUSE = z.enum(['interrupted', 'forgotten', 'overwritten']);
+
 const RUN = z.object({
   id: RUN_ID,
   time: z.string(),
@@ -71,6 +79,15 @@ const RUN = z.object({
   previous: RUN_ID.optional(),
   /** Files that were not stored exactly. */
   problems: COUNT,
+  /** Set if some of those could not be read at all. */
+  lacksFiles: z.boolean().optional(),
+  missed: z.array(MISSED).optional(),
+  /** The tapes that hold nothing of it but an archive that was broken off. */
+  spoiledTapes: z.array(z.string()).optional(),
+  /** The runs that had left the catalog and still lay on tapes, so that a rebuild does not take them for losses. */
+  dropped: z.record(RUN_ID, DROP_CAUSE).optional(),
+  /** When the plan's `keep` was first found not to retain it, in milliseconds. */
+  expired: z.number().optional(),
   exclude: z.array(z.string()).default([]),
   archives: z.array(ARCHIVE),
   /** The copy of this run's part of the catalog on the tape. */
@@ -83,6 +100,8 @@ export type Volume = z.infer<typeof VOLUME>;
 export type TapeArchive = z.infer<typeof TAPE_ARCHIVE>;
 export type FileSum = z.infer<typeof FILE_SUM>;
 export type CatalogArchive = z.infer<typeof ARCHIVE>;
+export type Missed = z.infer<typeof MISSED>;
+export type DropCause = z.infer<typeof DROP_CAUSE>;
 export type Run = z.infer<typeof RUN>;
 
 /** An archive, with the run that it belongs to. */
@@ -99,6 +118,38 @@ export function partsOf(run: Run): Part[] {
 
 export function tapeArchivesOf(run: Run): TapeArchive[] {
   return run.tapeIndex ? [...run.archives, run.tapeIndex] : run.archives;
+}
+
+/** The tapes that still hold something of it. */
+export function tapesOf(run: Run): string[] {
+  const volumes = tapeArchivesOf(run).flatMap((archive) => archive.volumes);
+  const present = volumes.filter(({ lost }) => !lost).map(({ tape }) => tape);
+  return [...new Set([...present, ...(run.spoiledTapes ?? [])])];
+}
+
+export function bytesOf({ archives }: Run): number {
+  return archives.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+export function foldersOf({ archives }: Run): string[] {
+  return archives.flatMap(({ folder }) => folder ?? []);
+}
+
+export function partWith(folder: string | null, run: Run): Part | undefined {
+  const index = run.archives.findIndex((archive) => archive.folder === folder);
+  const archive = run.archives[index];
+  return archive && { run, archive, number: index + 1 };
+}
+
+/** Whether the run should have stored the folder, and could not. */
+export function hasMissed(run: Run, folder: string): boolean {
+  const isNamed = run.missed?.some((missed) => standsFor(missed.folder, folder)) ?? false;
+  return isNamed && !partWith(folder, run);
+}
+
+/** The ids of the runs that it builds on directly. */
+export function basesOf({ base, archives }: Run): string[] {
+  return [...new Set([base, ...archives.map((archive) => archive.base)])].flatMap((id) => id ?? []);
 }
 
 export function encodeRun(run: Run): string {

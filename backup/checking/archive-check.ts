@@ -25,6 +25,7 @@ export async function* faultyMembers(
   for (const entry of entries) {
     if (!isPlaced(entry)) continue;
     if (!isWhole && !volumesHolding(archive, entry).some((volume) => volumes.includes(volume))) continue;
+    deck.context.onFile?.(entry.name);
     try {
       await reader.bytesOf(entry).check();
     } catch (error) {

@@ -4,11 +4,12 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Job } from '../../archive/job.js';
 import { Catalog } from '../catalog/catalog.js';
-import type { Run } from '../catalog/run.js';
+import { basesOf, type DropCause, type Run } from '../catalog/run.js';
 import { INDEX_PART } from '../labels.js';
-import type { Plan } from '../plan.js';
+import type { Plan } from '../plan/plan.js';
 import type { BackupContext } from '../tapes/mounts.js';
 import { TapeDeck } from '../tapes/tape-deck.js';
+import { ownSightings } from './own-sightings.js';
 import { recoverFromData, recoverFromManifest, volumesOf, type Recovery } from './recover-run.js';
 import { Survey, type Sighting } from './survey.js';
 import { unpackIndex } from './tape-index.js';
@@ -50,11 +51,14 @@ class Rebuild {
   async addRuns(): Promise<void> {
     const { catalog, survey } = this.recovery;
     const withoutIndex: RunSightings[] = [];
-    for (const sightings of groupByRun(survey.sightings)) {
+    // The latest first, since a run says which earlier ones had been dropped.
+    for (const sightings of groupByRun(survey.sightings).reverse()) {
       const [{ run: id }] = sightings;
       if (!isWorthReading(catalog.find(id))) continue;
-      if (!(await this.addFromIndex(id, sightings))) withoutIndex.push(sightings);
+      if (this.dropCauseOf(id) === 'overwritten') await this.leaveOut(sightings, 'overwritten');
+      else if (!(await this.addFromIndex(id, sightings))) withoutIndex.unshift(sightings);
     }
+    this.result.added.reverse();
     for (const sightings of withoutIndex) await this.addFromData(sightings);
     await this.orderByPlace();
     catalog.dropSpentSnapshots();
@@ -79,7 +83,8 @@ class Rebuild {
     const known = catalog.find(first.run);
     const hasIndexLabel = sightings.some(({ part }) => part === INDEX_PART);
     if (!hasIndexLabel && this.neverCounted(sightings)) {
-      return job.notice(`the backup ${first.run} was interrupted and never counted, so it is left out`);
+      job.notice(`the backup ${first.run} was interrupted and never counted, so it is left out`);
+      return this.leaveOut(sightings, 'interrupted');
     }
     const volumesKnown = known?.archives.flatMap(({ volumes }) => volumes).length ?? 0;
     if (volumesKnown >= sightings.length) return;
@@ -99,10 +104,25 @@ class Rebuild {
   private neverCounted(sightings: RunSightings): boolean {
     const { catalog, survey } = this.recovery;
     const [{ run: id }] = sightings;
+    if (this.dropCauseOf(id) === 'interrupted') return true;
     return catalog.runs.some(({ id: later, previous }) => {
       if (previous === undefined || previous === id) return false;
       return liesBefore(previous, id, survey.sightings) && liesBefore(id, later, survey.sightings);
     });
+  }
+
+  private dropCauseOf(id: string): DropCause | undefined {
+    const { catalog } = this.recovery;
+    return catalog.dropped.find(id)?.cause ?? catalog.runs.findLast(({ dropped }) => dropped?.[id])?.dropped?.[id];
+  }
+
+  /** The note lets a later run recycle those tapes. */
+  private async leaveOut(sightings: RunSightings, cause: DropCause): Promise<void> {
+    const { dropped } = this.recovery.catalog;
+    const [{ run: id }] = sightings;
+    const earlier = dropped.find(id);
+    const tapes = new Set([...(earlier?.tapes ?? []), ...sightings.map(({ tape }) => tape)]);
+    await dropped.note({ ...earlier, id, cause, tapes: [...tapes] });
   }
 
   private async beginDraft(id: string): Promise<void> {
@@ -137,9 +157,9 @@ class Rebuild {
   private noteOtherLosses(): void {
     const { catalog, survey, onLoss } = this.recovery;
     for (const fault of survey.faults) onLoss(fault);
-    for (const { id, base } of this.result.added) {
-      if (base === null || catalog.find(base)) continue;
-      onLoss(`the backup ${id} builds on ${base}, which is on none of these tapes`);
+    for (const run of this.result.added) {
+      const base = basesOf(run).find((id) => !catalog.find(id));
+      if (base) onLoss(`the backup ${run.id} builds on ${base}, which is on none of these tapes`);
     }
   }
 }
@@ -162,6 +182,7 @@ export function rebuildCatalog(plan: Plan, context: BackupContext): Promise<Rebu
     const deck = new TapeDeck(plan.tape, context);
     try {
       await survey.readTapes();
+      survey.sightings = ownSightings(survey.sightings, plan, catalog, (text) => job.notice(text));
       const rebuild = new Rebuild({ catalog, survey, deck, job });
       await rebuild.addRuns();
       return rebuild.result;

@@ -73,13 +73,25 @@ export async function recoverFromManifest(run: Run, sightings: Sighting[], recov
   }
 }
 
+/** Another host's folder may build on an earlier run than the rest. The index's label has the run's own base. */
+function baseOfRun(sightings: Sighting[]): string | null {
+  const index = sightings.find(({ part }) => part === INDEX_PART);
+  const bases = (index ? [index] : sightings).flatMap(({ base }) => base ?? []);
+  return bases.sort().at(-1) ?? null;
+}
+
+function ownBaseOf({ base }: Sighting, run: Run): Pick<CatalogArchive, 'base'> {
+  return base === null || base === run.base ? {} : { base };
+}
+
 /** Undefined if nothing of the run can be read. */
 export async function recoverFromData(
   first: Sighting,
   sightings: Sighting[],
   { catalog, deck, job, onLoss }: Recovery,
 ): Promise<Run | undefined> {
-  const { run: id, level, base } = first;
+  const { run: id, level } = first;
+  const base = baseOfRun(sightings);
   const time = timeOfRun(id);
   const order = Math.max(time, (catalog.find(base)?.order ?? 0) + 1);
   const run: Run = {
@@ -104,7 +116,7 @@ export async function recoverFromData(
     };
     const indexPath = catalog.fileOf({ run, number: run.archives.length + 1 }, 'index');
     const { facts, seal } = await scanArchive(deck, onTape, indexPath, job);
-    const archive: CatalogArchive = { ...onTape, ...facts };
+    const archive: CatalogArchive = { ...onTape, ...facts, ...ownBaseOf(seen[0], run) };
     if (seal) sealed++;
     run.problems += seal?.problems ?? 0;
     if (seal && archive.doubt) onLoss(`the backup ${id} is incomplete: "${archive.label}" is damaged`);

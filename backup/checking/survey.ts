@@ -9,12 +9,13 @@ import { tagOfHeader } from '../../archive/tar/member-sums.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { INDEX_PART, parseLabel, type VolumeLabel } from '../labels.js';
-import type { Plan } from '../plan.js';
+import type { Plan } from '../plan/plan.js';
 import { crcOfLastRecord } from '../tapes/find-volume.js';
 import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
 import { openTape, type BackupContext } from '../tapes/mounts.js';
 import { NAME_WITHOUT_BACKUPS, nameOfTape } from '../tapes/tape-name.js';
 import { VolumeCursor } from '../tapes/volume-cursor.js';
+import { mayBeOwn } from './own-sightings.js';
 
 /** One repeat may be a key that was pressed too early. A command that changes nothing must not be run for ever. */
 const MAX_REPEATS = 3;
@@ -53,7 +54,7 @@ function butForeign(bytes: Buffer): string {
 
 export class Survey {
   /** Each tape's, in the order in which they lie on it. */
-  readonly sightings: Sighting[] = [];
+  sightings: Sighting[] = [];
   readonly tapes = new Set<string | undefined>();
   /** What could not be read or identified, in words. */
   readonly faults = new Set<string>();
@@ -133,7 +134,7 @@ export class Survey {
       files = start.file + 1;
       const label = parseLabel(start.label);
       if (!label) this.noteUnlabelled(tape, name, start);
-      if (label && label.plan !== this.plan.name) {
+      if (label && !mayBeOwn(label.plan, this.plan)) {
         this.job.notice(`${name} also holds backups of the plan "${label.plan}", which are left out`);
       } else if (label) {
         const sighting: Sighting = { ...label, text: start.label ?? '', tape: name, file: start.file };

@@ -1,9 +1,8 @@
 // Reads tapes against the catalog, names each hurt file and run, and notes the harm so that no level builds on it.
 import { Job } from '../../archive/job.js';
-import { TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { ChainWalk, levelsOf } from '../catalog/chain-walk.js';
-import { chooseRun, requireRuns, type Moment } from '../catalog/choose-run.js';
+import { chooseRun, requireRuns, runsOnTape, type Moment } from '../catalog/choose-run.js';
 import { Findings } from '../catalog/harm.js';
 import {
   partsOf,
@@ -54,12 +53,15 @@ export interface VerifyOptions extends BackupContext {
 function runsInScope(catalog: Catalog, { at, tape, all }: VerifyScope): Run[] {
   requireRuns(catalog);
   if (all) return catalog.runs;
-  if (tape === undefined) return catalog.chainOf(chooseRun(catalog, at).run);
-  const tapesOf = (run: Run): string[] => tapeArchivesOf(run).flatMap(({ volumes }) => volumes.map(({ tape }) => tape));
-  const runs = catalog.runs.filter((run) => tapesOf(run).includes(tape));
-  if (runs.length > 0) return runs;
-  const known = [...new Set(catalog.runs.flatMap(tapesOf))].join(', ');
-  throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${tape}; its tapes are ${known}`);
+  return tape === undefined ? catalog.chainOf(chooseRun(catalog, at).run) : runsOnTape(catalog, tape);
+}
+
+function bytesInScope(runs: Run[], { tape }: VerifyScope): number {
+  let bytes = 0;
+  for (const volume of runs.flatMap(tapeArchivesOf).flatMap(({ volumes }) => volumes)) {
+    if (volume.layout && volume.tape === (tape ?? volume.tape)) bytes += volume.layout.end - volume.layout.start;
+  }
+  return bytes;
 }
 
 class Verification {
@@ -224,6 +226,7 @@ export async function verifyBackups(
   options: VerifyOptions,
 ): Promise<RunVerdict[]> {
   const runs = runsInScope(catalog, scope);
+  options.onTotal?.(bytesInScope(runs, scope));
   const job = new Job('verify', address, options);
   const findings = new Findings(catalog);
   const deck = new TapeDeck(address, options);

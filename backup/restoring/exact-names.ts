@@ -2,7 +2,7 @@
 import { asPlainPattern } from '../../archive/wildcards.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { partsOf, type Run } from '../catalog/run.js';
+import type { Part } from '../catalog/run.js';
 
 /** The names that a pattern may be, as a listing quotes them or as they stand. */
 function namesMeantBy(pattern: string): string[] {
@@ -12,10 +12,10 @@ function namesMeantBy(pattern: string): string[] {
   return [unquotedName(typed), typed];
 }
 
-function namesInRun(sought: Set<string>, run: Run, catalog: Catalog): Set<string> {
+function namesIn(sought: Set<string>, parts: Part[], catalog: Catalog): Set<string> {
   const found = new Set<string>();
   if (sought.size === 0) return found;
-  for (const part of partsOf(run)) {
+  for (const part of parts) {
     for (const { name } of catalog.entriesOf(part, [...sought])) {
       if (sought.has(name)) found.add(name);
     }
@@ -24,8 +24,8 @@ function namesInRun(sought: Set<string>, run: Run, catalog: Catalog): Set<string
 }
 
 /** Each pattern that is a name in the run becomes the pattern for that name alone. */
-export function preferExactNames(patterns: string[], run: Run, catalog: Catalog): string[] {
-  const stored = namesInRun(new Set(patterns.flatMap(namesMeantBy)), run, catalog);
+export function preferExactNames(patterns: string[], parts: Part[], catalog: Catalog): string[] {
+  const stored = namesIn(new Set(patterns.flatMap(namesMeantBy)), parts, catalog);
   return patterns.map((pattern) => {
     const name = namesMeantBy(pattern).find((candidate) => stored.has(candidate));
     return name === undefined ? pattern : asPlainPattern(name);

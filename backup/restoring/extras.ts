@@ -7,12 +7,13 @@ import { childOf, namesIn } from '../../archive/system/folders.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
-import { compareNames, entryName, liesWithin, nameWithin, ROOT } from '../catalog/entries.js';
+import { compareNames, entryName, liesWithin, nameWithin } from '../catalog/entries.js';
+import { hostOf, pathOnHost, patternsFor } from '../hosts/host-names.js';
 import type { InUse } from './in-use.js';
+import { destinationOf, pathIn, storedName, type Place } from './place.js';
 import type { Item, Selection } from './selection.js';
 
-export interface ExtrasOptions {
-  to: string;
+export interface ExtrasOptions extends Place {
   /** Patterns of names that are never deleted. */
   exclude: string[];
   inUse: InUse;
@@ -42,13 +43,13 @@ export class Extras {
     private readonly options: ExtrasOptions,
     private readonly job: Job,
   ) {
-    this.destination = new Destination({ cwd: options.to }, job);
-    this.isExcluded = excluder(options.exclude);
+    this.destination = new Destination(destinationOf(options), job);
+    this.isExcluded = excluder(patternsFor(options.host, options.exclude));
   }
 
   /** Takes away what is in the way of something of another kind, or throws. */
   clearWay(path: string): void {
-    const name = path.slice(childOf(this.destination.root, '').length);
+    const name = storedName(this.destination.nameOf(path), this.options);
     const isCleared = lookAt(path)?.isDirectory() ? this.remove(name) : this.moveAside(name);
     if (isCleared) return;
     throw new TapeError('EEXIST', 'something of another kind has that name, and is or holds what must be spared');
@@ -83,7 +84,7 @@ export class Extras {
   }
 
   private pathOf(name: string): string {
-    return name === ROOT ? this.destination.root : childOf(this.destination.root, name);
+    return pathIn(this.destination.root, name, this.options);
   }
 
   /** What is mounted below the plan's folder now was never in the backup. */
@@ -97,7 +98,9 @@ export class Extras {
   }
 
   private isSpared(name: string): boolean {
-    return this.isExcluded(`/${name}`) || this.options.inUse.has(this.pathOf(name));
+    const { host } = this.options;
+    const isOfAnotherHost = host === undefined && hostOf(name) !== undefined;
+    return isOfAnotherHost || this.isExcluded(pathOnHost(name, host)) || this.options.inUse.has(this.pathOf(name));
   }
 
   private moveAside(name: string): boolean {

@@ -8,6 +8,7 @@ import { bareMember, type Member } from '../../archive/tar/member.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import { liesWithin, type Entry, type FolderFacts } from '../catalog/entries.js';
+import { destinationOf, type Place } from './place.js';
 import type { Item, Selection } from './selection.js';
 
 const OWNER_RIGHTS = 0o700;
@@ -31,11 +32,11 @@ export class FolderRestorer {
 
   /** `clearWay` removes what has a folder's name and is none, or throws. */
   constructor(
-    to: string,
+    place: Place,
     private readonly clearWay: (path: string) => void,
     private readonly job: Job,
   ) {
-    this.destination = new Destination({ cwd: to }, job);
+    this.destination = new Destination(destinationOf(place), job);
     this.exactSetter = new MetadataSetter({}, job, { exact: true });
     this.plainSetter = new MetadataSetter({ preservePermissions: true }, job);
   }

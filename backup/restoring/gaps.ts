@@ -1,6 +1,8 @@
 // What the catalog already knows that a restore cannot give.
 import type { Job } from '../../archive/job.js';
 import { partsOf } from '../catalog/run.js';
+import { hostOf } from '../hosts/host-names.js';
+import { standsFor } from '../sources/wildcards.js';
 import type { OlderCopies } from './older-copies.js';
 import { isGap, type RestorePlan } from './restore-plan.js';
 import type { Item, Selection } from './selection.js';
@@ -52,11 +54,27 @@ function reportUnnamedFlaws({ run }: RestorePlan, job: Job): void {
   job.problem(run.id, 'ERR_CHANGED', reason, 'inexact');
 }
 
+function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, job: Job): void {
+  for (const { folder } of run.missed ?? []) {
+    if (only && only.host !== hostOf(folder)) continue;
+    const older = selections.find((selection) => {
+      const [latest] = selection.levels.parts;
+      return latest.run !== run && standsFor(folder, latest.archive.folder ?? '') && !selection.isEmpty;
+    });
+    if (!older && patterns.length > 0) continue;
+    const instead = older
+      ? `so it is restored as the backup ${older.levels.parts[0].run.id} has it`
+      : 'nor has an earlier one';
+    job.problem(folder, 'ERR_CHANGED', `this backup could not store it, ${instead}`, 'inexact');
+  }
+}
+
 /** Says whether nothing that was chosen is known to be lost. */
 export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, job: Job): boolean {
   const { run, patterns, hasGaps, selections } = plan;
   let isComplete = reportUnknownNames(plan, job);
   reportUnnamedFlaws(plan, job);
+  reportMissedFolders(plan, job);
   if (run.unfinished && patterns.length === 0) {
     job.problem(run.id, 'ERR_LOST', 'this backup was interrupted, or its end is lost, so whole folders may be missing');
   }

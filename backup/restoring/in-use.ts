@@ -2,11 +2,12 @@
 // destroy the backups themselves.
 import { existsSync } from 'node:fs';
 import type { Job } from '../../archive/job.js';
-import { childOf, realPathOf } from '../../archive/system/folders.js';
+import { realPathOf } from '../../archive/system/folders.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Entry } from '../catalog/entries.js';
-import type { Plan } from '../plan.js';
+import type { Plan } from '../plan/plan.js';
+import { pathIn, type Place } from './place.js';
 
 /** A file of virtual tapes or drives, if the folder in front has both. */
 const IN_DATA_FOLDER = /^(.*)\/(?:tapes|drives)\/[^/]+$/s;
@@ -24,10 +25,10 @@ export class InUse {
 
   constructor(
     plan: Plan,
-    to: string,
+    private readonly place: Place,
     private readonly job: Job,
   ) {
-    this.root = realPathIfAny(to) ?? to;
+    this.root = realPathIfAny(place.to) ?? place.to;
     this.catalog = realPathIfAny(plan.catalog);
     this.image = realPathIfAny(plan.tape);
   }
@@ -39,7 +40,7 @@ export class InUse {
 
   /** Whether the entry must not be restored. The job is told. */
   keepsOut({ name, standing }: Entry): boolean {
-    const path = childOf(this.root, name);
+    const path = pathIn(this.root, name, this.place);
     if (this.isInCatalog(path)) {
       this.job.notice(`${this.catalog} is the catalog in use, so nothing is restored into it`);
       return true;

@@ -1,5 +1,5 @@
 import type { Catalog } from '../catalog/catalog.js';
-import { isPlaced, type Entry } from '../catalog/entries.js';
+import { entryName, isPlaced, liesWithin, type Entry } from '../catalog/entries.js';
 import { partsOf, type Part, type Run } from '../catalog/run.js';
 import { volumesHolding } from '../tapes/archive-reader.js';
 
@@ -33,7 +33,7 @@ export class OlderCopies {
     for (const part of this.catalog.runs.toReversed().flatMap(partsOf)) {
       const { folder } = part.archive;
       const sought = [...this.wanted].filter(([name, run]) => part.run.order < run.order && !found.has(name));
-      const names = new Set(sought.map(([name]) => name).filter((name) => `/${name}`.startsWith(folder ?? '')));
+      const names = new Set(sought.map(([name]) => name).filter((name) => liesWithin(name, entryName(folder ?? '/'))));
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
       for (const entry of this.catalog.entriesOf(part, [...names])) {
         const isStored = (entry.standing === 'F' || entry.standing === 'H') && !entry.padded;

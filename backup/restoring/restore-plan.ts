@@ -1,11 +1,13 @@
 // Plans a restore from the catalog alone. Each file is read once, from the latest level that holds it.
+import { TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { levelsOf, type EntrySource } from '../catalog/chain-walk.js';
+import { levelsFrom, type EntrySource } from '../catalog/chain-walk.js';
 import { chooseRun, type Moment } from '../catalog/choose-run.js';
 import { isPlaced, type Entry } from '../catalog/entries.js';
 import type { Part, Run, Volume } from '../catalog/run.js';
 import { volumesHolding } from '../tapes/archive-reader.js';
 import { preferExactNames } from './exact-names.js';
+import { chooseHost, partsToRestore, patternOfHost, type HostChoice } from './host-choice.js';
 import { Choice, Selection, type Item } from './selection.js';
 
 /** What is taken from one archive. */
@@ -13,6 +15,8 @@ export interface RestoreStep {
   part: Part;
   selection: Selection;
   members: number;
+  /** What those take on the tape. Format 1 does not say. */
+  bytes: number;
   volumes: Set<Volume>;
   /**
    * The names under which the data of chosen hard links is stored. One that is not itself taken from this archive
@@ -29,6 +33,8 @@ export interface RestorePlan {
   /** Why it may not be the run that was meant. */
   doubt: string | undefined;
   patterns: string[];
+  /** Set if one host alone is restored. */
+  only: HostChoice | undefined;
   selections: Selection[];
   /** In the order in which the archives were written. */
   steps: RestoreStep[];
@@ -61,6 +67,7 @@ function planSelection(selection: Selection, plan: RestorePlan): RestoreStep[] {
       part,
       selection,
       members: 0,
+      bytes: 0,
       volumes: new Set(),
       linkTargets: new Map(),
       standIns: [],
@@ -68,6 +75,7 @@ function planSelection(selection: Selection, plan: RestorePlan): RestoreStep[] {
     steps.set(part, step);
     step.members++;
     const entry = item.entry.standing === 'D' ? item.entry : (item.held?.entry ?? item.entry);
+    step.bytes += entry.length ?? 0;
     if (entry.target === undefined) noteVolumes(step, entry);
     else if (!step.linkTargets.has(entry.target)) step.linkTargets.set(entry.target, entry.name);
   }
@@ -95,22 +103,41 @@ function inOrderOfWriting({ part: a }: RestoreStep, { part: b }: RestoreStep): n
 
 /** `entriesOf` stands in for the catalog's indexes. */
 export function planRun(
-  { catalog, run, doubt, patterns }: Pick<RestorePlan, 'catalog' | 'run' | 'doubt' | 'patterns'>,
+  { catalog, run, doubt, patterns, only }: Pick<RestorePlan, 'catalog' | 'run' | 'doubt' | 'patterns' | 'only'>,
   entriesOf: EntrySource = (part, texts) => catalog.entriesOf(part, texts),
 ): RestorePlan {
   const choice = new Choice(patterns);
-  const selections = levelsOf(run, catalog).map((levels) => new Selection(levels, entriesOf, choice));
-  const plan: RestorePlan = { catalog, run, doubt, patterns, selections, steps: [], hasGaps: false, unmatched: [] };
+  const parts = partsToRestore(run, catalog, only);
+  const selections = parts.map((part) => new Selection(levelsFrom(part, catalog), entriesOf, choice));
+  const plan: RestorePlan = {
+    catalog,
+    run,
+    doubt,
+    patterns,
+    only,
+    selections,
+    steps: [],
+    hasGaps: false,
+    unmatched: [],
+  };
   plan.steps = selections.flatMap((selection) => planSelection(selection, plan)).sort(inOrderOfWriting);
   for (const step of plan.steps) findStandIns(step, entriesOf);
   plan.unmatched = [...choice.unmatched];
   return plan;
 }
 
-export function planRestore(catalog: Catalog, at: Moment | undefined, patterns: string[]): RestorePlan {
+export function planRestore(catalog: Catalog, at: Moment | undefined, patterns: string[], host?: string): RestorePlan {
   const { run, doubt } = chooseRun(catalog, at);
-  const exact = preferExactNames(patterns, run, catalog);
-  return planRun({ catalog, run, doubt, patterns: exact });
+  const only = host === undefined ? undefined : chooseHost(host, run, catalog);
+  const stored = patterns.map((pattern) => patternOfHost(pattern, only));
+  const exact = preferExactNames(stored, partsToRestore(run, catalog, only), catalog);
+  return planRun({ catalog, run, doubt, patterns: exact, only });
+}
+
+export function requireMatches({ run, unmatched }: RestorePlan): void {
+  if (unmatched.length === 0) return;
+  const next = 'give the whole path, which "tapewire find" shows for every backup';
+  throw new TapeError('ERR_NOT_FOUND', `nothing in the backup ${run.id} matches ${unmatched.join(', ')}; ${next}`);
 }
 
 /** The names that the restore brings back. */

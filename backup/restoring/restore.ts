@@ -1,20 +1,17 @@
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { Job } from '../../archive/job.js';
-import { Extractor } from '../../archive/restoring/extractor.js';
-import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import { Findings } from '../catalog/harm.js';
-import type { Plan } from '../plan.js';
+import type { Plan } from '../plan/plan.js';
 import type { BackupContext } from '../tapes/mounts.js';
 import { TapeDeck } from '../tapes/tape-deck.js';
-import { Extras } from './extras.js';
-import { FileRestorer, type RestoreTools } from './file-restorer.js';
-import { FolderRestorer } from './folder-restorer.js';
+import { FileRestorer } from './file-restorer.js';
 import { ScannedIndexes } from './format-one.js';
 import { reportGaps } from './gaps.js';
-import { InUse } from './in-use.js';
 import { OlderCopies, type OlderCopy } from './older-copies.js';
 import { planRun, type RestorePlan, type RestoreStep } from './restore-plan.js';
+import type { Selection } from './selection.js';
+import { extrasOf, finishTarget, makeFolder, makeTarget, placeOf, type Target } from './target.js';
 
 export interface RestoreOptions extends BackupContext {
   to: string;
@@ -25,55 +22,25 @@ export interface RestoreOptions extends BackupContext {
   onOlderCopy?: (copy: OlderCopy) => void;
 }
 
-function extrasOf(plan: Plan, { run }: RestorePlan, to: string, job: Job, preview?: (path: string) => void): Extras {
-  const exclude = [...plan.exclude, ...run.exclude];
-  return new Extras({ to, exclude, inUse: new InUse(plan, to, job), preview }, job);
-}
-
-function refuseOtherKind(): never {
-  throw new TapeError('EEXIST', 'something of another kind has that name; move it away, or pass --delete');
-}
-
-function makeTarget(to: string): void {
-  try {
-    mkdirSync(fsPath(to), { recursive: true });
-  } catch (error) {
-    throw new TapeError(codeOf(error) ?? 'EIO', `cannot make this folder: ${reasonOf(error)}; check --to`, {
-      address: to,
-    });
-  }
-}
-
 class Restore {
-  private readonly tools: RestoreTools;
-  private readonly extras: Extras | undefined;
-  private readonly folders: FolderRestorer;
-  private readonly inUse: InUse;
+  private readonly deck: TapeDeck;
+  private readonly scanned: ScannedIndexes;
+  private readonly olderCopies: OlderCopies;
+  private readonly targets = new Map<string | undefined, Target>();
 
   constructor(
-    plan: Plan,
+    private readonly plan: Plan,
     private chosen: RestorePlan,
     private readonly options: RestoreOptions,
     private readonly job: Job,
   ) {
-    const { to } = options;
-    const extras = options.delete ? extrasOf(plan, chosen, to, job) : undefined;
-    const clearWay = extras ? (path: string): void => extras.clearWay(path) : refuseOtherKind;
-    this.extras = extras;
-    this.inUse = new InUse(plan, to, job);
-    this.folders = new FolderRestorer(to, clearWay, job);
-    this.tools = {
-      to,
-      job,
-      deck: new TapeDeck(plan.tape, options),
-      extractor: new Extractor({ cwd: to }, job, { exact: true, removeFolder: clearWay }),
-      scanned: new ScannedIndexes(chosen.catalog),
-      olderCopies: new OlderCopies(chosen.catalog),
-    };
+    this.deck = new TapeDeck(plan.tape, options);
+    this.scanned = new ScannedIndexes(chosen.catalog);
+    this.olderCopies = new OlderCopies(chosen.catalog);
   }
 
   async run(): Promise<void> {
-    const { deck, scanned, olderCopies } = this.tools;
+    const { deck, scanned, olderCopies } = this;
     try {
       await this.indexFormatOne();
       await this.restore();
@@ -85,7 +52,7 @@ class Restore {
   }
 
   private async indexFormatOne(): Promise<void> {
-    const { deck, scanned } = this.tools;
+    const { deck, scanned } = this;
     const unindexed = this.chosen.steps.filter(({ part }) => !part.archive.index);
     for (const { part } of unindexed) {
       this.job.notice(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
@@ -94,34 +61,43 @@ class Restore {
     if (unindexed.length > 0) this.chosen = planRun(this.chosen, (part, texts) => scanned.entriesOf(part, texts));
   }
 
+  private targetOf(selection: Selection): Target {
+    const { plan, chosen, options, job } = this;
+    const place = placeOf(selection, chosen, options.to);
+    const target = this.targets.get(place.host) ?? makeTarget(place, plan, chosen, options.delete ?? false, job);
+    this.targets.set(place.host, target);
+    return target;
+  }
+
   private async restore(): Promise<void> {
-    const { folders, job } = this;
-    const { selections, steps } = this.chosen;
-    for (const selection of selections) selection.leavesOut = (entry) => this.inUse.keepsOut(entry);
-    let isComplete = reportGaps(this.chosen, this.tools.olderCopies, job);
+    const { deck, scanned, olderCopies, job } = this;
+    const selections = this.chosen.selections.filter((selection) => !selection.isEmpty);
+    for (const selection of selections) {
+      const { inUse } = this.targetOf(selection);
+      selection.leavesOut = (entry) => inUse.keepsOut(entry);
+    }
+    let isComplete = reportGaps(this.chosen, olderCopies, job);
     try {
-      for (const selection of selections) folders.open(selection);
-      for (const step of steps) {
+      for (const selection of selections) this.targetOf(selection).folders.open(selection);
+      for (const step of this.chosen.steps) {
         this.options.onStep?.(step);
-        const files = new FileRestorer(step, this.tools);
+        const { to, extractor } = this.targetOf(step.selection);
+        const files = new FileRestorer(step, { to, extractor, deck, scanned, olderCopies, job });
         await files.restore();
         isComplete &&= files.failures === 0;
       }
-      this.deleteExtras(isComplete);
+      if (this.options.delete) this.deleteExtras(selections, isComplete);
     } finally {
-      for (const { path, aside } of this.extras?.setAside ?? []) job.notice(`the file ${path} is kept, as ${aside}`);
-      for (const selection of selections) folders.close(selection);
-      folders.lockAgain();
-      this.tools.extractor.finish();
+      for (const selection of selections) this.targetOf(selection).folders.close(selection);
+      for (const target of this.targets.values()) finishTarget(target, job);
     }
   }
 
   /** What the backup does not have may be the only good copy of a file that it could not give. */
-  private deleteExtras(isComplete: boolean): void {
-    if (!this.extras) return;
+  private deleteExtras(selections: Selection[], isComplete: boolean): void {
     if (!isComplete) return this.job.notice('nothing more is deleted, because not everything could be restored');
-    this.extras.removeSetAside();
-    for (const selection of this.chosen.selections) this.extras.removeFrom(selection);
+    for (const { extras } of this.targets.values()) extras?.removeSetAside();
+    for (const selection of selections) this.targetOf(selection).extras?.removeFrom(selection);
   }
 }
 
@@ -130,7 +106,8 @@ export async function runRestore(plan: Plan, chosen: RestorePlan, options: Resto
   const job = new Job('restore', plan.tape, options);
   const findings = new Findings(chosen.catalog);
   await job.run(async () => {
-    makeTarget(options.to);
+    makeFolder(options.to);
+    options.onTotal?.(chosen.steps.reduce((sum, { bytes }) => sum + bytes, 0));
     await new Restore(plan, chosen, options, job).run().finally(() => findings.save(options.onNotice));
   });
 }
@@ -142,7 +119,9 @@ export function previewDeletions(
   options: Pick<RestoreOptions, 'to' | 'onProblem'>,
   onPath: (path: string) => void,
 ): void {
-  if (!existsSync(fsPath(options.to))) return;
-  const extras = extrasOf(plan, chosen, options.to, new Job('restore', plan.tape, options), onPath);
-  for (const selection of chosen.selections) extras.removeFrom(selection);
+  const job = new Job('restore', plan.tape, options);
+  for (const selection of chosen.selections) {
+    const place = placeOf(selection, chosen, options.to);
+    if (existsSync(fsPath(place.to))) extrasOf(place, plan, chosen, job, onPath).removeFrom(selection);
+  }
 }

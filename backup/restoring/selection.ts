@@ -60,6 +60,10 @@ export class Selection {
     for (const item of this.allItems()) if (!this.leavesOut?.(item.entry)) yield item;
   }
 
+  get isEmpty(): boolean {
+    return this.allItems().next().done === true;
+  }
+
   private *allItems(): Generator<Item, undefined> {
     if (this.kept) {
       yield* this.kept;

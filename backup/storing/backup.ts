@@ -1,19 +1,26 @@
 import { statfsSync } from 'node:fs';
 import type { Problem } from '../../archive/job.js';
-import { hasCode, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { ignoring, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { runHook } from '../../shared/system/hooks.js';
 import { formatSize, KIB } from '../../shared/text/sizes.js';
 import { Catalog } from '../catalog/catalog.js';
-import { isDatedAfter } from '../catalog/choose-run.js';
-import type { Run } from '../catalog/run.js';
+import { tapesOf, type Run } from '../catalog/run.js';
 import { runId } from '../labels.js';
-import type { Plan } from '../plan.js';
+import { rememberLabelName } from '../plan/origin.js';
+import type { Plan } from '../plan/plan.js';
+import { TapePool } from '../rotation/pool.js';
+import { noteExpiries } from '../rotation/retention.js';
+import { rotates } from '../rotation/shelf.js';
+import { inTurn } from '../tapes/sharing.js';
 import { isNameByContent, tapeNamesIn } from '../tapes/tape-name.js';
-import { chooseBase, latestLowerRun } from './base.js';
+import { latestLowerRun } from './base.js';
+import { estimateRun, totalOf } from './estimate.js';
+import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun, type Outline } from './outline.js';
 import { RunWriter, type RunWriterOptions } from './run-writer.js';
-import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from './sources.js';
 
-export interface BackupOptions extends RunWriterOptions, Omit<SourceOptions, 'onNotice'> {
-  level: number;
+export interface BackupOptions extends Omit<RunWriterOptions, 'spared' | 'pool'> {
+  /** By default the plan's `full-every` chooses. */
+  level?: number | undefined;
 }
 
 export interface BackupResult {
@@ -27,9 +34,9 @@ export interface BackupResult {
 const LEAST_CATALOG_ROOM = 32 * KIB;
 
 /** It is dated by the clock, and ordered behind all others whatever their dates. */
-function newRun(plan: Plan, catalog: Catalog, level: number, base: Run | undefined): Run {
+function newRun(plan: Plan, catalog: Catalog, { level, base }: Outline): Run {
   let time = Date.now();
-  while (catalog.find(runId(time))) time++;
+  while (catalog.find(runId(time)) || catalog.dropped.find(runId(time))) time++;
   const latest = catalog.runs.at(-1);
   return {
     id: runId(time),
@@ -45,19 +52,38 @@ function newRun(plan: Plan, catalog: Catalog, level: number, base: Run | undefin
 }
 
 function tapesOnlyOfLowerLevels(run: Run, catalog: Catalog): string[] {
-  const own = new Set(tapeNamesIn([run]));
-  return [...new Set(tapeNamesIn(catalog.chainOf(run)))].filter((name) => !own.has(name) && !isNameByContent(name));
+  const own = tapesOf(run);
+  return [...new Set(tapeNamesIn(catalog.chainOf(run)))].filter(
+    (name) => !own.includes(name) && !isNameByContent(name),
+  );
 }
 
-async function store(plan: Plan, catalog: Catalog, level: number, options: BackupOptions): Promise<BackupResult> {
-  const base = level > 0 ? chooseBase(catalog, level) : undefined;
-  const run = newRun(plan, catalog, level, base);
+/** The run counts by now, so a failure here is only a warning. */
+async function tidyCatalog(plan: Plan, catalog: Catalog, { onNotice }: BackupOptions): Promise<void> {
+  try {
+    catalog.dropSpentSnapshots();
+    await noteExpiries(plan, catalog);
+  } catch (error) {
+    onNotice?.(`warning: the catalog could not note which backups have expired: ${reasonOf(error)}`);
+  }
+}
+
+async function store(plan: Plan, catalog: Catalog, outline: Outline, options: RunWriterOptions): Promise<BackupResult> {
+  const { onTotal } = options;
+  if (onTotal) {
+    onTotal(
+      totalOf(await estimateRun(plan, catalog, outline, { ...options, onNotice: undefined, onProblem: undefined })),
+    );
+  }
+  const run = newRun(plan, catalog, outline);
+  const spared = [...(options.spared ?? []), ...outline.chain];
+  const pool = rotates(plan) ? new TapePool(plan, catalog, spared, options) : undefined;
   catalog.beginDraft(run.id);
   try {
-    const writer = new RunWriter(plan, catalog, run, options);
+    const writer = new RunWriter(plan, catalog, run, outline, { ...options, spared, pool });
     await writer.write();
     await catalog.save(run);
-    catalog.dropSpentSnapshots();
+    await tidyCatalog(plan, catalog, options);
     return { run, severity: writer.severity, unseenTapes: tapesOnlyOfLowerLevels(run, catalog) };
   } catch (error) {
     // The next run would remove it too, but a full disk needs the room now.
@@ -66,7 +92,7 @@ async function store(plan: Plan, catalog: Catalog, level: number, options: Backu
   }
 }
 
-/** --overwrite destroys before it stores, so a catalog that cannot take the new run must be noticed first. */
+/** Overwriting and recycling destroy before they store, so a catalog that cannot take the run must be noticed first. */
 function checkRoomInCatalog({ folder, runs }: Catalog): void {
   const { bavail, bfree, bsize } = statfsSync(folder);
   const free = (process.geteuid?.() === 0 ? bfree : bavail) * bsize;
@@ -77,37 +103,32 @@ function checkRoomInCatalog({ folder, runs }: Catalog): void {
   throw new TapeError('ERR_CATALOG', reason, { address: folder });
 }
 
-/** Plans that have no name of their own share one catalog, where each one's runs would hide the other's. */
-function warnOfOtherPlan({ folders }: Plan, catalog: Catalog, { onNotice }: BackupOptions): void {
-  const stored = catalog.runs.at(-1)?.archives.flatMap(({ folder }) => folder ?? []) ?? [];
-  if (stored.length === 0 || stored.some((folder) => folders.includes(folder))) return;
-  const next = 'if another plan made it, give each plan its own name and catalog';
-  onNotice?.(`warning: the last backup in ${catalog.folder} has none of this plan's folders; ${next}`);
-}
-
-function warnOfClock(catalog: Catalog, { onNotice }: BackupOptions): void {
-  const latest = catalog.runs.at(-1);
-  if (!latest || !isDatedAfter(latest, Date.now())) return;
-  onNotice?.(`warning: the last backup, ${latest.id}, is dated in the future; the clock was wrong then, or is now`);
+async function runOnStart({ onStart, tape }: Plan, level: number, { signal }: BackupOptions): Promise<void> {
+  if (!onStart) return;
+  try {
+    await runHook(onStart, { TAPE: tape, TAPEWIRE_LEVEL: level }, signal);
+  } catch (error) {
+    throwIfAborted(signal);
+    throw new TapeError('ERR_HOOK', `on-start: ${reasonOf(error)}. Nothing was written`);
+  }
 }
 
 /** Resolves once the run is in the catalog. If it cannot build on a lower level, it becomes a level 0. */
 export async function runBackup(plan: Plan, options: BackupOptions): Promise<BackupResult> {
-  checkSourcesExist(plan);
+  checkPlanFits(plan, options);
+  // With the catalog locked, on-start cannot replace a dump that an earlier run is still reading.
   return Catalog.change(plan.catalog, async (catalog) => {
-    checkSourcesUnchanged(plan, catalog, options);
-    if (options.overwrite) checkRoomInCatalog(catalog);
-    warnOfClock(catalog, options);
-    warnOfOtherPlan(plan, catalog, options);
+    const wanted = options.level ?? chooseLevel(plan, catalog);
+    options.onLog?.(`level ${wanted} to ${plan.tape} begins`);
+    await runOnStart(plan, wanted, options);
+    const sources = await checkedSources(plan, catalog, options);
+    if (options.overwrite || rotates(plan)) checkRoomInCatalog(catalog);
+    await rememberLabelName(plan);
     // A harmed lower level is still the best backup there is, until the level 0 that replaces it has been stored.
-    const lower = latestLowerRun(catalog, options.level);
+    const lower = latestLowerRun(catalog, wanted);
     const sparing = { ...options, spared: lower ? catalog.chainOf(lower) : [] };
-    try {
-      return await store(plan, catalog, options.level, sparing);
-    } catch (error) {
-      if (!hasCode(error, 'ERR_BASE')) throw error;
-      options.onNotice?.(`${reasonOf(error)}, so everything is stored, as a level 0`);
-    }
-    return store(plan, catalog, 0, sparing);
+    const storeAt = async (level: number): Promise<BackupResult> =>
+      store(plan, catalog, outlineRun(level, sources, catalog), sparing);
+    return inTurn(plan, options, () => atLevelOrFull(wanted, options, storeAt));
   });
 }

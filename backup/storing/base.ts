@@ -2,7 +2,7 @@
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { harmTo } from '../catalog/harm.js';
-import { partsOf, tapeArchivesOf, type Run } from '../catalog/run.js';
+import { hasMissed, partsOf, partWith, tapeArchivesOf, type Part, type Run } from '../catalog/run.js';
 import { soughtVolumesOf, type SoughtVolume } from '../tapes/find-volume.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 import { stateOfVolume, type VolumeState } from '../tapes/volume-state.js';
@@ -37,6 +37,13 @@ export function chooseBase(catalog: Catalog, level: number): Run {
   const objection = objectionToChain(base, catalog);
   if (objection) throw unusableBase(objection);
   return base;
+}
+
+/** What a folder's archive builds on. If `base` has missed the folder, that is the last good one of a lower level. */
+export function basePartOf(folder: string, base: Run, level: number, catalog: Catalog): Part | undefined {
+  if (!hasMissed(base, folder)) return partWith(folder, base);
+  const lastGood = catalog.runs.findLast((run) => run.level < level && !run.unfinished && !hasMissed(run, folder));
+  return lastGood && !objectionToChain(lastGood, catalog) ? partWith(folder, lastGood) : undefined;
 }
 
 export interface NotedVolume extends SoughtVolume {

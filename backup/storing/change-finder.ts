@@ -28,7 +28,7 @@ function factsIfStorable(path: string): FileFacts[] {
   return stats?.isFile() || stats?.isDirectory() ? [stats] : [];
 }
 
-function fitsListing(names: string[]): boolean {
+export function fitsListing(names: string[]): boolean {
   let bytes = 0;
   // Each has a letter before it and a NUL behind it.
   for (const name of names) bytes += Buffer.byteLength(name) + 2;
@@ -44,7 +44,7 @@ export class ChangeFinder {
   /** `ownPaths` are what the run itself writes to, which changes while it is read. */
   constructor(
     private readonly earlier: EarlierState | undefined,
-    private readonly snapshot: LineWriter<SnapshotLine>,
+    private readonly snapshot: Pick<LineWriter<SnapshotLine>, 'add'>,
     private readonly ownPaths: string[],
   ) {}
 

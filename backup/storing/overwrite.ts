@@ -3,7 +3,7 @@ import { identifyForeign } from '../../archive/tar/foreign.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, type Run } from '../catalog/run.js';
+import { tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
 import { parseLabel } from '../labels.js';
 import { soughtVolumesOf } from '../tapes/find-volume.js';
 import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
@@ -78,7 +78,7 @@ async function updateCatalog(content: Content[], overwriting: Overwriting): Prom
     const volumes = run.archives.flatMap((archive) => archive.volumes);
     const wasNotedHere = volumes.some(({ tape }) => tape === name);
     if (volumes.every(({ lost }) => lost) && (wasOnTape || wasNotedHere)) {
-      await catalog.forget(run.id);
+      await catalog.drop(run, 'overwritten', tapesOf(run));
       onNotice?.(`the backup ${run.id} is overwritten, and is taken out of the catalog`);
       harmed.add(run);
     } else if (wasOnTape) {
@@ -92,6 +92,14 @@ async function updateCatalog(content: Content[], overwriting: Overwriting): Prom
   }
 }
 
+/** Call before the catalog is changed: a tape that refuses this keeps its backups, and so must the catalog. */
+export async function emptyTape(tape: MountedTape, refusal: () => TapeError): Promise<void> {
+  await tape.rewind();
+  await tape.device.operate('weof').catch((error: unknown) => {
+    throw hasCode(error, 'EACCES') ? refusal() : error;
+  });
+}
+
 /** Leaves the head at the start of the empty tape. */
 export async function overwriteTape(tape: MountedTape, overwriting: Overwriting): Promise<void> {
   const { address, name, catalog, needed, onNotice } = overwriting;
@@ -99,14 +107,10 @@ export async function overwriteTape(tape: MountedTape, overwriting: Overwriting)
   if (content.some(({ label }) => needed.includes(parseLabel(label)?.run ?? ''))) {
     throw wrongVolume(address, 'the tape holds a backup that this one builds on, so it is not overwritten');
   }
-  await tape.rewind();
-  // A tape that refuses this keeps its backups, and so must the catalog.
-  await tape.device.operate('weof').catch((error: unknown) => {
-    if (!hasCode(error, 'EACCES')) throw error;
-    const reason = 'this tape or this login allows only appending; leave out --overwrite, or use another';
-    throw new TapeError('EACCES', reason, { address });
-  });
+  const reason = 'this tape or this login allows only appending; leave out --overwrite, or use another';
+  await emptyTape(tape, () => new TapeError('EACCES', reason, { address }));
   for (const line of describe(content, catalog)) onNotice?.(`--overwrite destroys, on the tape ${name}, ${line}`);
   await updateCatalog(content, overwriting);
+  await catalog.dropped.leaveTape(name);
   await tape.rewind();
 }

@@ -7,6 +7,7 @@ import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import type { Run, TapeArchive, Volume } from '../catalog/run.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../labels.js';
+import type { TapePool } from '../rotation/pool.js';
 import type { SoughtVolume } from '../tapes/find-volume.js';
 import { HealthReporter } from '../tapes/health-reporter.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
@@ -15,19 +16,22 @@ import { mayBeShared, NAME_WITHOUT_BACKUPS, nameAfter, tapeNamesIn } from '../ta
 import { stateOfVolume } from '../tapes/volume-state.js';
 import { moveToEnd, refuseLtfs } from './append-place.js';
 import { overwriteTape } from './overwrite.js';
-import { TapeChecks, type TapeCheckOptions } from './tape-checks.js';
+import { TapeChecks, type OfferedTape, type TapeCheckOptions } from './tape-checks.js';
 
 export interface RunTapeOptions extends BackupContext, TapeCheckOptions {
   /** Writes each tape from its start. */
   overwrite?: boolean | undefined;
   /** The runs that `overwrite` must leave alone. */
   spared?: Run[];
+  /** Chooses the tapes, if the plan rotates them. */
+  pool?: TapePool | undefined;
 }
 
 const MAX_USELESS_BLANKS = 3;
 
 export class RunTapes {
-  private readonly used = new Set<string>();
+  readonly used = new Set<string>();
+  private readonly filled: string[] = [];
   private uselessBlanks = 0;
   /** Where the run's latest volume starts, until that tape is full. */
   private last: Volume | undefined;
@@ -40,11 +44,17 @@ export class RunTapes {
   constructor(
     private readonly address: string,
     private readonly catalog: Catalog,
+    private readonly runId: string,
     chain: Run[],
     private readonly options: RunTapeOptions,
   ) {
     this.health = new HealthReporter(options);
     this.checks = new TapeChecks(address, catalog, chain, options);
+  }
+
+  /** Call before each archive. A pool loads its first tape only when there is something to write. */
+  async begin(): Promise<void> {
+    if (this.used.size === 0) await this.options.pool?.begin();
   }
 
   /** Options that write an archive behind the run's others. Its volumes are noted in `archive` as they are stored. */
@@ -72,6 +82,11 @@ export class RunTapes {
       },
     };
     return { archive, options: { ...options, label: archive.label } };
+  }
+
+  /** An archive that was broken off need not be found again. */
+  disown(archive: TapeArchive): void {
+    this.unconfirmed = this.unconfirmed.filter((sought) => sought.archive !== archive);
   }
 
   /** Finds the run's volumes on the tape in the drive, the way a restore will. */
@@ -118,10 +133,26 @@ export class RunTapes {
     this.last = undefined;
     const isDiskFull = refusal !== undefined && isDiskFullError(refusal);
     const reason = isDiskFull ? `the disk under the tape ${name} is full` : `the tape ${name} is full`;
-    if (await this.options.changeTape({ ...this.requestToWrite(reason), isDiskFull })) return;
+    if (!isDiskFull) this.filled.push(name);
+    if (!isDiskFull) await this.noteTapes();
+    if (await this.changeTape({ ...this.requestToWrite(reason), isDiskFull })) return;
     if (isDiskFull) throw new TapeError('ERR_NO_ROOM', `${reason}; free some space on the machine that has the tape`);
     const next = 'give the changer a blank tape, or set on-tape-change in the plan';
     throw new TapeError('ERR_NO_TAPE', `${reason}, and no other was given; ${next}`);
+  }
+
+  /** A pool must not go through all its tapes for a disk that is full under each of them. */
+  private async changeTape(request: TapeRequest): Promise<boolean> {
+    const { pool } = this.options;
+    if (!pool) return this.options.changeTape(request);
+    if (!request.isDiskFull) await pool.change(request);
+    return !request.isDiskFull;
+  }
+
+  /** If the run never counts, this tells a later one that its labels are of no worth. */
+  private noteTapes(): Promise<void> {
+    const { runId: id, used, filled } = this;
+    return this.catalog.dropped.note({ id, cause: 'interrupted', tapes: [...used], full: [...filled] });
   }
 
   private requestToWrite(reason: string): TapeRequest {
@@ -143,7 +174,9 @@ export class RunTapes {
         const error = toTapeError(cause, { address });
         if (this.last || !hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS')) throw error;
         const request = { ...this.requestToWrite(error.reason), mayBeBorrowed: error.code === 'EROFS' };
-        if (changes >= MAX_CHANGES || !(await options.changeTape(request))) throw tapeNotGiven(address, request);
+        // A pool tries each tape once, so it ends by itself.
+        const mayChange = options.pool !== undefined || changes < MAX_CHANGES;
+        if (!mayChange || !(await this.changeTape(request))) throw tapeNotGiven(address, request);
       }
     }
   }
@@ -163,26 +196,40 @@ export class RunTapes {
 
   /** Checks a tape that the run has not yet used, and moves to where the volume is to start. */
   private async takeTape(tape: MountedTape, label: VolumeLabel): Promise<Volume> {
-    const { address, catalog } = this;
-    const { overwrite, onNotice } = this.options;
+    const { address } = this;
     const ownName = await tape.device.tapeName();
     const oldName = ownName ?? (await this.checks.nameOfCartridge(tape));
     if (oldName !== undefined && this.used.has(oldName)) throw wrongVolume(address, `the tape ${oldName} is full`);
     await this.health.report(tape.device);
-    await this.checks.checkBase(tape, { ownName, oldName, followsFullTape: this.used.size > 0 });
-    if (!overwrite) await refuseLtfs(tape, address);
-    if (overwrite && oldName !== undefined) {
-      const needed = [label.run, ...(this.options.spared ?? []).map(({ id }) => id)];
-      const isNameUnique = ownName !== undefined || !mayBeShared(oldName);
-      await overwriteTape(tape, { address, name: oldName, isNameUnique, catalog, needed, onNotice });
-    }
+    const isEmptied = await this.checkAndEmpty(tape, { ownName, oldName, followsFullTape: this.used.size > 0 });
     // From the start, the drive counts the files afresh, and meets any damage wherever the head was left.
     await tape.rewind();
-    const isEmpty = overwrite || oldName === undefined;
-    const file = isEmpty ? 0 : await moveToEnd(tape, address);
-    const keptName = overwrite || oldName === NAME_WITHOUT_BACKUPS ? ownName : oldName;
+    const file = isEmptied || oldName === undefined ? 0 : await moveToEnd(tape, address);
+    const keptName = isEmptied || oldName === NAME_WITHOUT_BACKUPS ? ownName : oldName;
     const name = keptName ?? nameAfter(label);
     this.used.add(name);
+    await this.noteTapes();
     return { tape: name, file };
+  }
+
+  /** Says whether the tape is to be written from its start. */
+  private async checkAndEmpty(tape: MountedTape, offered: OfferedTape): Promise<boolean> {
+    const { address, catalog } = this;
+    const { overwrite = false, pool, spared = [], onNotice } = this.options;
+    const { ownName, oldName: name } = offered;
+    const verdict = await pool?.judge(tape, offered);
+    await this.checks.checkBase(tape, offered);
+    if (!overwrite) await refuseLtfs(tape, address);
+    if (name === undefined) return false;
+    if (verdict && verdict.use !== 'append') {
+      await pool?.clear(tape, name, verdict);
+      return true;
+    }
+    if (overwrite) {
+      const needed = [this.runId, ...spared.map(({ id }) => id)];
+      const isNameUnique = ownName !== undefined || !mayBeShared(name);
+      await overwriteTape(tape, { address, name, isNameUnique, catalog, needed, onNotice });
+    }
+    return overwrite;
   }
 }

@@ -19,7 +19,7 @@ export interface TapeCheckOptions extends Pick<JobOptions, 'onNotice'> {
   newTape?: boolean | undefined;
 }
 
-interface OfferedTape {
+export interface OfferedTape {
   /** A virtual tape's name, or a barcode. */
   ownName: string | undefined;
   /** That, or else the name that its content gives it. A blank cartridge has neither. */

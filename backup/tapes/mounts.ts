@@ -1,11 +1,12 @@
 import type { JobOptions } from '../../archive/job.js';
-import { openAddress, type TransferOptions } from '../../client/open-address.js';
+import { openAddress } from '../../client/open-address.js';
 import type { OpenFlags } from '../../shared/device/device.js';
 import { TapeError, throwIfAborted, toTapeError } from '../../shared/system/errors.js';
 import { MountedTape } from './mounted-tape.js';
+import { whenDriveIsFree, type DriveOptions } from './sharing.js';
 
 export interface TapeRequest {
-  /** `write` wants any tape with room, `read` the one named, and `scan` any that has not been seen. */
+  /** `write` wants a tape with room, best the one named, `read` the one named, and `scan` any that has not been seen. */
   action: 'write' | 'read' | 'scan';
   tape?: string | undefined;
   /** What the drive holds now, or why that will not do. */
@@ -16,13 +17,19 @@ export interface TapeRequest {
   isDiskFull?: boolean;
   /** For `write`: the drive refuses to write, as it does while a restore has borrowed a tape. */
   mayBeBorrowed?: boolean;
+  /** For `write`: the plan's pool has had all that the changer can give. */
+  isOfPool?: boolean;
 }
 
-export interface BackupContext extends TransferOptions, JobOptions {
+export interface BackupContext extends DriveOptions, JobOptions {
   /** Resolves to true once another tape is in the drive, and to false to give up. */
   changeTape(request: TapeRequest): Promise<boolean>;
   /** Gets what is worth a line in the log, but not on the terminal. */
   onLog?: ((text: string) => void) | undefined;
+  /** Told how many bytes the job will move. Without it, a backup does not look at its folders beforehand. */
+  onTotal?: ((bytes: number) => void) | undefined;
+  /** Told of a stored name that is being read, where `onMember` is not. */
+  onFile?: ((name: string) => void) | undefined;
 }
 
 /** A command that loads nothing useful would otherwise be run for ever. */
@@ -44,10 +51,10 @@ function shortlyAfter(signal: AbortSignal): AbortSignal {
   return late.signal;
 }
 
-export async function openTape(address: string, flags: OpenFlags, context: TransferOptions): Promise<MountedTape> {
+export async function openTape(address: string, flags: OpenFlags, context: DriveOptions): Promise<MountedTape> {
   throwIfAborted(context.signal);
   const signal = context.signal && flags.access === 'read' ? shortlyAfter(context.signal) : context.signal;
-  const device = await openAddress(address, flags, { ...context, signal });
+  const device = await whenDriveIsFree(context, () => openAddress(address, flags, { ...context, signal }));
   try {
     return await MountedTape.of(device, context.onNotice);
   } catch (cause) {

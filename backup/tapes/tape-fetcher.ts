@@ -1,10 +1,10 @@
 // Asks the drive's own changer for the tapes that a job needs, so that nobody has to be asked.
-import type { TransferOptions } from '../../client/open-address.js';
-import { openChanger, type TapeChanger } from '../../client/open-changer.js';
+import { changerAt, type TapeChanger } from '../../client/open-changer.js';
 import { heldBy, isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
-import { hasCode, reasonOf, throwIfAborted } from '../../shared/system/errors.js';
+import { hasCode, orUndefinedOn, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import type { MountedTape } from './mounted-tape.js';
 import { openTape, type TapeRequest } from './mounts.js';
+import { whenDriveIsFree, type DriveOptions } from './sharing.js';
 
 /** Undefined if the drive can be given this tape. */
 function obstacleTo(tape: ListedTape): string | undefined {
@@ -12,7 +12,7 @@ function obstacleTo(tape: ListedTape): string | undefined {
 }
 
 /** Only a virtual tape shows from outside that it is blank. What lies in a mail slot is on its way in or out. */
-function mayBeBlank({ drive, imageBytes, writeProtected, mailSlot, cleaning, problem }: ListedTape): boolean {
+export function mayBeBlank({ drive, imageBytes, writeProtected, mailSlot, cleaning, problem }: ListedTape): boolean {
   return drive === null && problem === undefined && !imageBytes && !writeProtected && !mailSlot && !cleaning;
 }
 
@@ -29,6 +29,7 @@ async function objectionToWriting(tape: MountedTape): Promise<string | undefined
 
 /** These are the fault of one tape, so another may do. */
 const isUnusableTape = (error: unknown): boolean => hasCode(error, 'EMEDIUMTYPE', 'ENOENT');
+const isUnloadableTape = (error: unknown): boolean => isUnusableTape(error) || hasCode(error, 'EINVAL', 'ERR_USAGE');
 
 export class TapeFetcher {
   /** The changer's tapes that a scan could not load, and nobody has loaded since. */
@@ -42,7 +43,7 @@ export class TapeFetcher {
 
   constructor(
     private readonly address: string,
-    private readonly options: TransferOptions,
+    private readonly options: DriveOptions,
   ) {}
 
   /** Resolves to true once the tape is in the drive, and to false if somebody else has to load it. */
@@ -56,9 +57,31 @@ export class TapeFetcher {
       const borrowed = (await changer.list()).find((tape) => tape.borrowed);
       if (!borrowed) return false;
       this.say(`a restore has left the tape ${borrowed.name} in the drive, so it is given back`);
-      await changer.giveBack();
+      await this.whenFree(() => changer.giveBack());
       return true;
     });
+  }
+
+  /** Undefined if there is no changer, or it has failed. */
+  async list(): Promise<ListedTape[] | undefined> {
+    return (await this.askChanger((changer) => changer.list())) || undefined;
+  }
+
+  /** Undefined only if there is no changer. */
+  listOrFail(): Promise<ListedTape[] | undefined> {
+    return this.withChanger(this.options, (changer) => changer.list()).catch(orUndefinedOn('ENOTSUP'));
+  }
+
+  /** Gives the reason if this tape cannot be loaded. A drive that stays busy is no fault of the tape's, and throws. */
+  async loadToWrite(name: string): Promise<string | undefined> {
+    this.say(`loading the tape ${name}`);
+    try {
+      await this.withChanger(this.options, (changer) => this.load(changer, name));
+      return undefined;
+    } catch (error) {
+      if (!isUnloadableTape(error)) throw error;
+      return reasonOf(error);
+    }
   }
 
   /** Those of the names that the changer does not have. Empty if there is no changer to ask. */
@@ -92,12 +115,20 @@ export class TapeFetcher {
     this.options.onNotice?.(text);
   }
 
-  private async withChanger<T>(options: TransferOptions, work: (changer: TapeChanger) => Promise<T>): Promise<T> {
-    const changer = await openChanger(this.address, options);
+  private whenFree(move: () => Promise<void>): Promise<void> {
+    return whenDriveIsFree(this.options, move);
+  }
+
+  private load(changer: TapeChanger, name: string): Promise<void> {
+    return this.whenFree(() => changer.load(name, { keepStack: true }));
+  }
+
+  private async withChanger<T>(options: DriveOptions, work: (changer: TapeChanger) => Promise<T>): Promise<T> {
+    const changer = await changerAt(this.address, options);
     return work(changer).finally(() => changer.close());
   }
 
-  private async askChanger(work: (changer: TapeChanger) => Promise<boolean>): Promise<boolean> {
+  private async askChanger<T>(work: (changer: TapeChanger) => Promise<T>): Promise<T | false> {
     this.hasFailed = false;
     try {
       return await this.withChanger(this.options, work);
@@ -120,6 +151,10 @@ export class TapeFetcher {
     }
     const hasNotHelped = wanted.turn === 0 && wanted.name === this.lastBorrowed;
     if (hasNotHelped) return false;
+    // The changer would call that busy, and it would be waited for.
+    if (isInAnotherDrive(wanted)) {
+      throw new TapeError('EBUSY', `the tape "${wanted.name}" is in drive ${wanted.drive}; unload it there first`);
+    }
     await this.borrow(changer, wanted.name);
     return true;
   }
@@ -128,7 +163,7 @@ export class TapeFetcher {
   private async borrow(changer: TapeChanger, name: string): Promise<void> {
     this.say(`loading the tape ${name}`);
     this.hasBorrowed = true;
-    await changer.borrow(name);
+    await this.whenFree(() => changer.borrow(name));
     this.lastBorrowed = name;
   }
 
@@ -159,7 +194,7 @@ export class TapeFetcher {
       await this.borrow(changer, name);
       return undefined;
     } catch (error) {
-      if (!isUnusableTape(error) && !hasCode(error, 'EINVAL', 'ERR_USAGE')) throw error;
+      if (!isUnloadableTape(error)) throw error;
       return reasonOf(error);
     }
   }
@@ -171,7 +206,7 @@ export class TapeFetcher {
     const next = tapes.find(({ turn }) => turn === 1);
     if (next) {
       this.say(`loading the tape ${next.name}`);
-      await changer.load(next.name, { keepStack: true });
+      await this.load(changer, next.name);
       return true;
     }
     const isUntried = ({ name }: ListedTape): boolean => !this.seen.has(name) && !request.inUse?.has(name);
@@ -179,7 +214,7 @@ export class TapeFetcher {
       for (const { name } of tapes.filter(mayBeBlank).filter(isUntried)) {
         if (!(await this.provesBlank(changer, name))) continue;
         // Loading it ends the loan.
-        await changer.load(name, { keepStack: true });
+        await this.load(changer, name);
         this.hasBorrowed = false;
         return true;
       }

@@ -1,8 +1,8 @@
 // The name by which a tape is asked for. A cartridge without a barcode is named after the first backup on it.
 // What other programs wrote would not do: many cartridges start with the same record, or with a bare filemark.
 import { hasCode } from '../../shared/system/errors.js';
-import { tapeArchivesOf, type Run } from '../catalog/run.js';
-import { parseLabel, type VolumeLabel } from '../labels.js';
+import { tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
+import { parseLabel, withoutOrigin, type VolumeLabel } from '../labels.js';
 import { soughtVolumesOf } from './find-volume.js';
 import type { MountedTape } from './mounted-tape.js';
 
@@ -11,7 +11,7 @@ export const NAME_WITH_UNREADABLE_START = 'tape-with-unreadable-start';
 export const NAME_WITHOUT_BACKUPS = 'without any backup';
 
 export function nameAfter({ plan, run, part, volume }: VolumeLabel): string {
-  return `${plan}-${run.replace('T', '-').slice(0, 15)}-${part}.${volume}`;
+  return `${withoutOrigin(plan)}-${run.replace('T', '-').slice(0, 15)}-${part}.${volume}`;
 }
 
 /** Undefined for a blank cartridge. It may move the head. */
@@ -63,6 +63,5 @@ export function mayBeShared(name: string): boolean {
 
 /** The tapes that still hold something of these runs. */
 export function tapeNamesIn(runs: Run[]): string[] {
-  const volumes = runs.flatMap(tapeArchivesOf).flatMap((archive) => archive.volumes);
-  return volumes.filter(({ lost }) => !lost).map(({ tape }) => tape);
+  return runs.flatMap(tapesOf);
 }

@@ -17,7 +17,7 @@ function versionLine({ name, run, size, mtime, volumes, isInexact }: Version): s
   const tapes = volumes.map(({ tape, lost }) => (lost ? `${tape}(lost)` : tape)).join(',');
   const remark = isInexact ? '(inexact)' : '';
   const modified = mtime ? formatDate(mtime.getTime(), 'second') : UNKNOWN;
-  return row(String(size ?? UNKNOWN), modified, run.id, quotedName(tapes) + remark, quotedName(`/${name}`));
+  return row(String(size ?? UNKNOWN), modified, run.id, quotedName(tapes) + remark, quotedName(name));
 }
 
 async function find(flags: { plan?: string | undefined; patterns: string[] }): Promise<number> {

@@ -1,16 +1,16 @@
 import { IncompleteError } from '../../archive/job.js';
 import { asPlainPattern } from '../../archive/wildcards.js';
-import type { Catalog } from '../../backup/catalog/catalog.js';
 import type { Moment } from '../../backup/catalog/choose-run.js';
 import type { Run } from '../../backup/catalog/run.js';
+import { shownName } from '../../backup/hosts/host-names.js';
 import { placesText, timeOfRun } from '../../backup/labels.js';
-import type { Plan } from '../../backup/plan.js';
+import type { Plan } from '../../backup/plan/plan.js';
 import type { OlderCopy } from '../../backup/restoring/older-copies.js';
 import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-plan.js';
-import { TapeError } from '../../shared/system/errors.js';
+import { describeError, usageError } from '../../shared/system/errors.js';
 import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
-import { formatSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
+import { printBackups, rebuild } from '../catalog-work.js';
 import { printEach, printLines, textOption, type Command } from '../command.js';
 import { formatDate } from '../dates.js';
 import { LineOutput } from '../line-output.js';
@@ -19,12 +19,11 @@ import {
   loadCatalog,
   loadPlan,
   PLAN_FLAG,
-  planContext,
+  planTerminal,
   warnOfAbsentFolders,
-  type PlanContext,
+  type PlanTerminal,
 } from '../plan-context.js';
-import { complain, describeError, EXIT_FAILED, exitStatusFor } from '../program.js';
-import { table } from '../table.js';
+import { complain, EXIT_FAILED, exitStatusFor } from '../program.js';
 
 interface RestoreFlags
   extends
@@ -33,67 +32,16 @@ interface RestoreFlags
   plan?: string | undefined;
   at?: Moment | undefined;
   to?: string | undefined;
+  host?: string | undefined;
   patterns?: string[] | undefined;
 }
 
 const dateOf = (id: string): string => formatDate(timeOfRun(id), 'second');
 
-async function printBackups(catalog: Catalog): Promise<void> {
-  const { harmToChain } = await import('../../backup/catalog/harm.js');
-  const rows = catalog.runs.map((run) => [
-    dateOf(run.id),
-    run.level,
-    formatSize(run.archives.reduce((sum, { bytes }) => sum + bytes, 0)),
-    run.id,
-    [...new Set(run.archives.flatMap(({ volumes }) => volumes.map(({ tape }) => tape)))].join(', '),
-    harmToChain(run, catalog) ?? (run.problems > 0 ? `${run.problems} files not exact` : ''),
-  ]);
-  const heading = ['TIME', 'LEVEL', 'SIZE', 'RUN', 'TAPES', ''];
-  printLines(rows.length > 0 ? table([heading, ...rows]) : ['The catalog has no backups.']);
-}
-
 function stepLine({ part: { run, archive }, members, volumes }: RestoreStep): string {
   const what = `${members} members of ${archive.folder ?? 'the single files'}`;
   const places = placesText(archive.volumes.filter((volume) => volumes.has(volume)));
   return printable(`${what}, level ${run.level} of ${dateOf(run.id)}, from ${places}`);
-}
-
-function gapInScan({ fetcher }: PlanContext): string | undefined {
-  const unread = [...fetcher.unscanned];
-  if (unread.length > 0) return `these tapes of the changer were NOT read: ${unread.join(', ')}`;
-  return fetcher.hasFailed ? 'the changer could not list its tapes, so they were NOT read' : undefined;
-}
-
-async function rebuild(plan: Plan, context: PlanContext): Promise<number> {
-  const { rebuildCatalog } = await import('../../backup/checking/rebuild.js');
-  const { added, losses, unfinished } = await rebuildCatalog(plan, context)
-    .finally(context.hideBar)
-    .finally(() => context.fetcher.putBack());
-  printLines([`${added.length} backups were added to the catalog.`]);
-  const catalog = await loadCatalog(plan);
-  await printBackups(catalog);
-  for (const id of unfinished) {
-    context.say(`only the start of the backup ${id} was found: it was interrupted, or a tape is missing or damaged`);
-  }
-  for (const loss of losses) context.say(loss);
-  if (catalog.runs.length === 0 && losses.length === 0) {
-    context.say(`no backup of the plan "${plan.name}" was found; check its name, and the tapes`);
-  }
-  const gap = gapInScan(context);
-  if (gap) context.say(`${gap}; if they may hold backups of this plan, rebuild again when they can be loaded`);
-  if (losses.length > 0 || catalog.runs.length === 0) return EXIT_FAILED;
-  return exitStatusFor(unfinished.length > 0 || gap ? 'inexact' : undefined);
-}
-
-async function choose(catalog: Catalog, { at, patterns = [] }: RestoreFlags): Promise<RestorePlan> {
-  const { planRestore } = await import('../../backup/restoring/restore-plan.js');
-  const chosen = planRestore(catalog, at, patterns);
-  const { run, unmatched } = chosen;
-  if (unmatched.length === 0) return chosen;
-  throw new TapeError(
-    'ERR_NOT_FOUND',
-    `nothing in the backup of ${dateOf(run.id)} matches ${unmatched.join(', ')}; give the whole path, which "tapewire find" shows for every backup`,
-  );
 }
 
 async function printNames(chosen: RestorePlan): Promise<void> {
@@ -107,13 +55,13 @@ function headline(run: Run, { dryRun, delete: deletes, to = '.' }: RestoreFlags)
   return printable(`${verb} the backup of ${dateOf(run.id)} into ${to}, ${deleting}:`);
 }
 
-async function describe(chosen: RestorePlan, plan: Plan, context: PlanContext, flags: RestoreFlags): Promise<void> {
+async function describe(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, flags: RestoreFlags): Promise<void> {
   const { run, catalog, steps } = chosen;
   const { harmToChain } = await import('../../backup/catalog/harm.js');
   const harm = harmToChain(run, catalog);
-  if (harm) context.say(`warning: the catalog says of this backup: ${harm}`);
+  if (harm) terminal.say(`warning: the catalog says of this backup: ${harm}`);
   if (run.problems > 0) {
-    context.say(
+    terminal.say(
       `this backup had ${run.problems} files that were not stored exactly; see its log in ${plan.catalog}/logs`,
     );
   }
@@ -122,55 +70,62 @@ async function describe(chosen: RestorePlan, plan: Plan, context: PlanContext, f
   const { previewDeletions } = await import('../../backup/restoring/restore.js');
   const output = new LineOutput(() => process.stdout);
   const onPath = (path: string): void => output.line(`would delete ${quotedName(path)}`);
-  previewDeletions(plan, chosen, { ...context, to: flags.to ?? '.' }, onPath);
+  previewDeletions(plan, chosen, { ...terminal.options, to: flags.to ?? '.' }, onPath);
   output.flush();
 }
 
-function offerLine({ name, run }: OlderCopy, { plan, to }: RestoreFlags): string {
+function offerLine({ name, run }: OlderCopy, { plan, to, host }: RestoreFlags): string {
   if (!run) return `${name}: the catalog has no older copy`;
   const words = ['tapewire', 'restore', '--at', run.id];
   if (plan !== undefined) words.push('--plan', plan);
   if (to !== undefined) words.push('--to', to);
-  const command = [...words, `/${asPlainPattern(name)}`].map(shellQuoted).join(' ');
+  if (host !== undefined) words.push('--host', host);
+  const command = [...words, asPlainPattern(shownName(name))].map(shellQuoted).join(' ');
   return `${name}: there is an older copy, of ${dateOf(run.id)}; to restore it: ${command}`;
 }
 
-async function perform(chosen: RestorePlan, plan: Plan, context: PlanContext, flags: RestoreFlags): Promise<number> {
+async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, flags: RestoreFlags): Promise<number> {
   const { runRestore } = await import('../../backup/restoring/restore.js');
-  const onStep = (step: RestoreStep): void => {
-    context.hideBar();
-    printLines([stepLine(step)]);
-  };
-  const onOlderCopy = (copy: OlderCopy): void => context.say(offerLine(copy, flags));
+  const { borrowingTapes, planContext } = await import('../../backup/running/plan-context.js');
+  const onStep = (step: RestoreStep): void => terminal.print(stepLine(step));
+  const onOlderCopy = (copy: OlderCopy): void => terminal.say(offerLine(copy, flags));
   try {
-    await runRestore(plan, chosen, { ...context, to: flags.to ?? '.', delete: flags.delete, onStep, onOlderCopy });
+    const context = planContext(plan, terminal.options);
+    const options = { ...context, to: flags.to ?? '.', delete: flags.delete, onStep, onOlderCopy };
+    await borrowingTapes(plan, context, () => runRestore(plan, chosen, options));
     return 0;
   } catch (error) {
     if (!(error instanceof IncompleteError)) {
-      context.say(describeError(error));
-      context.say('the restore is NOT complete: it has stopped here, but every file that it has put in place is whole');
+      terminal.say(describeError(error));
+      terminal.say(
+        'the restore is NOT complete: it has stopped here, but every file that it has put in place is whole',
+      );
       return EXIT_FAILED;
     }
-    context.say('the restore is NOT complete: all is restored but what is named above');
+    terminal.say('the restore is NOT complete: all is restored but what is named above');
     return exitStatusFor(error.severity);
   } finally {
-    context.hideBar();
-    await context.fetcher.putBack();
+    terminal.hideBar();
   }
 }
 
 async function restore(flags: RestoreFlags): Promise<number | void> {
   const plan = await loadPlan(flags.plan);
-  const makeContext = (): PlanContext => planContext(plan, flags);
-  if (flags.rebuildCatalog) return rebuild(plan, makeContext());
+  if (flags.rebuildCatalog) return rebuild(plan, planTerminal(plan, flags));
   const catalog = await loadCatalog(plan);
-  if (flags.backups) return printBackups(catalog);
-  const chosen = await choose(catalog, flags);
+  if (flags.backups) return printBackups(plan, catalog);
+  const { planRestore, requireMatches } = await import('../../backup/restoring/restore-plan.js');
+  const chosen = planRestore(catalog, flags.at, flags.patterns ?? [], flags.host);
+  requireMatches(chosen);
   if (chosen.doubt) complain('tapewire', `warning: ${chosen.doubt}`);
-  if (chosen.patterns.length === 0) warnOfAbsentFolders(plan, chosen.run);
+  if (chosen.patterns.length === 0 && !chosen.only) await warnOfAbsentFolders(plan, chosen.run);
   if (flags.list) return printNames(chosen);
+  if (chosen.only?.host !== undefined && flags.to === undefined) {
+    throw usageError(`say with --to which folder stands for the root of ${chosen.only.host}`);
+  }
   printLines([headline(chosen.run, flags)]);
-  return flags.dryRun ? describe(chosen, plan, makeContext(), flags) : perform(chosen, plan, makeContext(), flags);
+  const terminal = planTerminal(plan, flags);
+  return flags.dryRun ? describe(chosen, plan, terminal, flags) : perform(chosen, plan, terminal, flags);
 }
 
 export const restoreCommand: Command = (parser, run) =>
@@ -187,6 +142,7 @@ export const restoreCommand: Command = (parser, run) =>
         .options({
           at: atFlag('The latest backup up to this time, or the one with this run id (default: the latest)'),
           to: textOption('The folder to restore into (default: this one)'),
+          host: textOption('Only this host, directly into --to; localhost is the one with the plan'),
           delete: { type: 'boolean', describe: 'Delete, in the restored folders, what the backup does not have' },
           list: { type: 'boolean', describe: 'Only print the names that would be restored' },
           'dry-run': {
@@ -197,7 +153,7 @@ export const restoreCommand: Command = (parser, run) =>
           'rebuild-catalog': {
             type: 'boolean',
             describe: 'Read tapes, and add the backups on them to the catalog',
-            conflicts: ['list', 'dry-run', 'at', 'to'],
+            conflicts: ['list', 'dry-run', 'at', 'to', 'host'],
           },
           plan: PLAN_FLAG,
           ...ADDRESS_FLAGS,

@@ -3,9 +3,10 @@ import type { Options } from 'yargs';
 import { optionName, SETTINGS, type Setting, type Settings } from '../../server/settings/table.js';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { collectYoungGarbageOften } from '../../shared/system/young-garbage.js';
+import { describeError } from '../../shared/system/errors.js';
 import { listOption, printLines, textOption, valueOption, type Command } from '../command.js';
 import { returnMemoryWhenIdle } from '../idle-memory.js';
-import { abortOn, describeError } from '../program.js';
+import { abortOn } from '../program.js';
 
 const FLAGS: [key: string, setting: Setting][] = Object.entries(SETTINGS).filter(([key]) => key !== 'token');
 /** Each use of the flag names one device. */

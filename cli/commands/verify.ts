@@ -1,8 +1,8 @@
 import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verify.js';
-import { printable } from '../../shared/text/quoting.js';
+import { shownName } from '../../backup/hosts/host-names.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printLines, textOption, type Command } from '../command.js';
-import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planContext, warnOfAbsentFolders } from '../plan-context.js';
+import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-context.js';
 import { exitStatusFor } from '../program.js';
 
 interface VerifyFlags extends AddressFlags, VerifyScope {
@@ -12,8 +12,8 @@ interface VerifyFlags extends AddressFlags, VerifyScope {
 const FAULT_WORDS: Record<Fault['kind'], string> = { hurt: 'HURT', unchecked: 'NOT CHECKED', blemish: 'note' };
 
 function faultLine({ kind, run, name, reason }: Fault): string {
-  const what = name === undefined ? '' : `/${name} in `;
-  return printable(`${FAULT_WORDS[kind]}: ${what}backup ${run.id}: ${reason}`);
+  const what = name === undefined ? '' : `${shownName(name)} in `;
+  return `${FAULT_WORDS[kind]}: ${what}backup ${run.id}: ${reason}`;
 }
 
 function verdictLine({ run, counts, inherited }: RunVerdict): string {
@@ -35,18 +35,16 @@ function severityOf(verdicts: RunVerdict[]): 'failed' | 'inexact' | undefined {
 async function verify(flags: VerifyFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
   const catalog = await loadCatalog(plan);
-  const context = planContext(plan, flags);
-  const onFault = (fault: Fault): void => {
-    context.hideBar();
-    printLines([faultLine(fault)]);
-  };
+  const { options, print, hideBar } = planTerminal(plan, flags);
+  const { borrowingTapes, planContext } = await import('../../backup/running/plan-context.js');
   const { verifyBackups } = await import('../../backup/checking/verify.js');
-  const verdicts = await verifyBackups(plan.tape, catalog, flags, { ...context, onFault })
-    .finally(context.hideBar)
-    .finally(() => context.fetcher.putBack());
+  const context = planContext(plan, options);
+  const onFault = (fault: Fault): void => print(faultLine(fault));
+  const read = (): Promise<RunVerdict[]> => verifyBackups(plan.tape, catalog, flags, { ...context, onFault });
+  const verdicts = await borrowingTapes(plan, context, read).finally(hideBar);
   printLines(verdicts.map(verdictLine));
   const latest = flags.tape === undefined && !flags.all ? verdicts.findLast(({ wasRead }) => wasRead) : undefined;
-  if (latest) warnOfAbsentFolders(plan, latest.run);
+  if (latest) await warnOfAbsentFolders(plan, latest.run);
   return exitStatusFor(severityOf(verdicts));
 }
 

@@ -4,7 +4,7 @@ import type { RecordCount } from '../../archive/job.js';
 import { reasonOf, throwIfAborted, usageError } from '../../shared/system/errors.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 import { parseCount } from '../../shared/text/sizes.js';
-import { runHook } from '../terminal.js';
+import { runHook } from '../../shared/system/hooks.js';
 import { checkpointText, type Checkpoint } from './checkpoint-text.js';
 import { scriptVariables, type Invocation } from './invocation.js';
 

@@ -4,7 +4,7 @@ import { encodePaxTime } from '../../archive/tar/pax.js';
 import { writeTo } from '../../shared/link/stream-waits.js';
 import { hasCode, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { encodeName, fsPath } from '../../shared/text/names.js';
-import { endingOf, environmentWith } from '../terminal.js';
+import { endingOf, environmentWith } from '../../shared/system/hooks.js';
 import { scriptVariables, type Invocation } from './invocation.js';
 import type { TarOptions } from './options/context.js';
 

@@ -5,7 +5,8 @@ import { replaceFile } from '../../shared/system/durable-file.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { parseCount } from '../../shared/text/sizes.js';
 import { readTextFile } from '../../shared/text/text-file.js';
-import { ask, runHook } from '../terminal.js';
+import { runHook } from '../../shared/system/hooks.js';
+import { ask } from '../terminal.js';
 import { scriptVariables, type Invocation } from './invocation.js';
 import { stdinIsFree } from './request.js';
 

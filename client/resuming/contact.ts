@@ -1,12 +1,8 @@
 import type { Terms } from '../../protocol/resumption.js';
+import { formatDuration } from '../../shared/text/durations.js';
 import type { Route } from '../route.js';
 
 const CONTACT = Symbol('contact');
-
-function durationText(milliseconds: number): string {
-  const seconds = Math.max(1, Math.round(milliseconds / 1000));
-  return seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} minutes`;
-}
 
 function tell({ onNotice }: Route, text: string): void {
   try {
@@ -30,13 +26,13 @@ export class ServerContact {
     this.brokenLinks++;
     if (this.brokenLinks > 1) return;
     this.lostAt = performance.now();
-    tell(route, `the link to ${route.host} was lost (${reason}); trying again for up to ${durationText(holdMs)}`);
+    tell(route, `the link to ${route.host} was lost (${reason}); trying again for up to ${formatDuration(holdMs)}`);
   }
 
   noteReturn(route: Route, next: string): void {
     this.brokenLinks--;
     if (this.brokenLinks > 0) return;
-    tell(route, `the link to ${route.host} is back after ${durationText(performance.now() - this.lostAt)}; ${next}`);
+    tell(route, `the link to ${route.host} is back after ${formatDuration(performance.now() - this.lostAt)}; ${next}`);
   }
 
   noteGivenUp(): void {

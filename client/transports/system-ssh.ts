@@ -45,14 +45,21 @@ function mishapIn(words: string): Mishap {
   return /Connection (reset|closed)|closed by remote host|Broken pipe/i.test(words) ? 'cut' : 'refused';
 }
 
+function linesIn(stderr: string): string[] {
+  return stderr.split(/\r?\n/).filter((line) => line.trim() !== '' && !CHATTER.test(line));
+}
+
+function lastWordsIn(stderr: string): string {
+  return printable(linesIn(stderr).slice(-2).join(' '));
+}
+
 /**
  * ssh exits with 255 whatever went wrong, so its words are all there is to tell the causes apart.
  * They only choose the advice.
  */
-function explainExit(route: Route, status: number | null, stderr: string, answered: boolean): TapeError | undefined {
-  const lines = stderr.split(/\r?\n/).filter((line) => line.trim() !== '' && !CHATTER.test(line));
-  const said = printable(lines.slice(-2).join(' '));
-  if (answered) return said ? new ConnectionLost(said) : undefined;
+export function explainSshExit(route: Route, status: number | null, stderr: string): TapeError {
+  const lines = linesIn(stderr);
+  const said = lastWordsIn(stderr);
   if (stderr.includes(NO_SSH_MARK)) return noSsh(route.sshCommand ?? 'ssh', 'not found');
   if (CANNOT_RUN.includes(status ?? 0)) return noRmt(route);
   if (/Host key verification failed/i.test(stderr)) {
@@ -72,10 +79,15 @@ function explainExit(route: Route, status: number | null, stderr: string, answer
   return new ConnectFailure(mishap, `${how}: ${said || `exit status ${status}`}; check that ssh to it works`);
 }
 
+/** What runs `command` on the route's host. */
+export async function sshCommandLine(route: Route, command: string): Promise<CommandLine> {
+  const overrides = await sshOverrides(route, (options) => commandLine(route, options, []));
+  return commandLine(route, overrides, [command]);
+}
+
 /** The system's ssh, so that its config, agent, certificates and jump hosts all work. */
 export async function connectSystemSsh(route: Route): Promise<Transport> {
-  const overrides = await sshOverrides(route, (options) => commandLine(route, options, []));
-  const [program, ...parameters] = commandLine(route, overrides, [route.rmtCommand ?? FIND_RMT_COMMAND]);
+  const [program, ...parameters] = await sshCommandLine(route, route.rmtCommand ?? FIND_RMT_COMMAND);
   const child = spawn(program, parameters, { stdio: 'pipe' });
   let stderr = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => {
@@ -108,7 +120,10 @@ export async function connectSystemSsh(route: Route): Promise<Transport> {
       const spawnError = await Promise.race([ended, sleep(EXIT_WAIT_MS, undefined, patience)]).finally(() =>
         patience.abort(),
       );
-      return spawnError ? noSsh(program, reasonOf(spawnError)) : explainExit(route, child.exitCode, stderr, answered);
+      if (spawnError) return noSsh(program, reasonOf(spawnError));
+      if (!answered) return explainSshExit(route, child.exitCode, stderr);
+      const said = lastWordsIn(stderr);
+      return said ? new ConnectionLost(said) : undefined;
     },
   };
 }

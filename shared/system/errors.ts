@@ -42,6 +42,12 @@ export function reasonOf(error: unknown): string {
   return known?.[1] ?? (error instanceof Error ? error.message : String(error));
 }
 
+export function describeError(error: unknown): string {
+  if (error instanceof TapeError) return error.message;
+  const { path } = error as { path?: string };
+  return path ? `${path}: ${reasonOf(error)}` : reasonOf(error);
+}
+
 /** Wraps anything thrown. Context that the error already has is kept, as it is the more exact. */
 export function toTapeError(error: unknown, context: ErrorContext = {}): TapeError {
   if (!(error instanceof TapeError)) {

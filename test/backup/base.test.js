@@ -3,7 +3,7 @@ import test from 'ava';
 import { readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
-import { readPlan } from '../../dist/backup/plan.js';
+import { readPlan } from '../../dist/backup/plan/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { flipBit, FRAMED_RECORD, restoreAfresh, runIdsIn, siteWithThreeFiles } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readPlan } from '../../dist/backup/plan.js';
+import { readPlan } from '../../dist/backup/plan/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { restoreAfresh } from '../support/backup-site.js';
 import { localSite } from '../support/local-site.js';

@@ -2,7 +2,7 @@ import test from 'ava';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
-import { readPlan } from '../../dist/backup/plan.js';
+import { readPlan } from '../../dist/backup/plan/plan.js';
 import { planRestore } from '../../dist/backup/restoring/restore-plan.js';
 import { runRestore } from '../../dist/backup/restoring/restore.js';
 import { NO_TAPE_CHANGES, backupSite, restoreAfresh, siteWithTwoTapes, throughRelay } from '../support/backup-site.js';

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readPlan } from '../../dist/backup/plan.js';
+import { readPlan } from '../../dist/backup/plan/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { stateOf } from '../../dist/backup/storing/earlier-state.js';
 import { restoreAfresh } from '../support/backup-site.js';

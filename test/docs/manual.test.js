@@ -1,7 +1,7 @@
 import test from 'ava';
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { readPlan } from '../../dist/backup/plan.js';
+import { readPlan } from '../../dist/backup/plan/plan.js';
 import { readSettingsFile } from '../../dist/server/settings/file.js';
 import { SETTINGS } from '../../dist/server/settings/table.js';
 import { serveInProcess } from '../support/in-process.js';

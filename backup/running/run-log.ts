@@ -1,16 +1,18 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { runId } from '../backup/labels.js';
-import { reasonOf } from '../shared/system/errors.js';
-import { printable } from '../shared/text/quoting.js';
-import { complain } from './program.js';
+import { reasonOf } from '../../shared/system/errors.js';
+import { printable } from '../../shared/text/quoting.js';
+import { runId } from '../labels.js';
 
 /** One run's log. A failure to write it is said once, and stops nothing: the alarm must still be raised. */
-export class BackupLog {
+export class RunLog {
   readonly path: string;
   private hasFailed = false;
 
-  constructor(catalog: string) {
+  constructor(
+    catalog: string,
+    private readonly onFailure: ((text: string) => void) | undefined,
+  ) {
     this.path = join(catalog, 'logs', `${runId(Date.now())}.log`);
   }
 
@@ -19,7 +21,7 @@ export class BackupLog {
       mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
       appendFileSync(this.path, `${new Date().toISOString()} ${printable(line)}\n`);
     } catch (error) {
-      if (!this.hasFailed) complain('tapewire', `cannot write the catalog's log ${this.path}: ${reasonOf(error)}`);
+      if (!this.hasFailed) this.onFailure?.(`cannot write the catalog's log ${this.path}: ${reasonOf(error)}`);
       this.hasFailed = true;
     }
   }

@@ -4,16 +4,17 @@ import { dirname } from 'node:path';
 import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
 import { realPathOf } from '../../archive/system/folders.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
-import { codeOf, ignoring, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
+import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { fsPath } from '../../shared/text/names.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { partsOf, type CatalogArchive } from '../catalog/run.js';
-import type { Plan } from '../plan.js';
+import type { Sources } from './sources.js';
 
 export type SourceFacts = NonNullable<CatalogArchive['source']>;
 
 function lookAt(path: string): Stats | undefined {
   try {
-    return lstatSync(path, { throwIfNoEntry: false });
+    return lstatSync(fsPath(path), { throwIfNoEntry: false });
   } catch (error) {
     throw new TapeError(codeOf(error) ?? 'EIO', `cannot read ${path}: ${reasonOf(error)}. Nothing was written`);
   }
@@ -21,6 +22,7 @@ function lookAt(path: string): Stats | undefined {
 
 function objectionToFolder(folder: string): string | undefined {
   const stats = lookAt(folder);
+  if (!stats && /\/[\w@.-]+:[^/]/.test(folder)) return 'does not exist; write a folder of another host as HOST:/PATH';
   if (!stats) return 'does not exist; mount it, or correct the plan';
   if (stats.isSymbolicLink()) return 'is a link; name its target in the plan';
   if (!stats.isDirectory()) return 'is not a folder; name it under "files"';
@@ -28,8 +30,7 @@ function objectionToFolder(folder: string): string | undefined {
 }
 
 /** A mistyped folder must not cost a tape's room before it is noticed. */
-export function checkSourcesExist({ folders, files }: Plan): void {
-  if (folders.length + files.length === 0) throw usageError('the plan names no folders and no files');
+export function checkSourcesExist({ folders, files }: Sources): void {
   for (const folder of folders) {
     const objection = objectionToFolder(folder);
     if (objection) throw new TapeError('ENOENT', `${folder} ${objection}. Nothing was written`);
@@ -46,7 +47,7 @@ function mountPointOf(realPath: string, mountPoints: MountPoints): string {
 }
 
 function isEmptyFolder(folder: string): boolean {
-  const listing = opendirSync(folder);
+  const listing = opendirSync(fsPath(folder));
   try {
     const first = listing.readSync();
     // A new file system has this one.
@@ -58,7 +59,7 @@ function isEmptyFolder(folder: string): boolean {
 
 /** The identity leaves out the device number, which may change at any boot. An inode's number alone is soon reused. */
 export function factsOfSource(folder: string): SourceFacts {
-  const { ino, birthtimeNs } = lstatSync(folder, { bigint: true });
+  const { ino, birthtimeNs } = lstatSync(fsPath(folder), { bigint: true });
   const realPath = realPathOf(folder);
   const mountPoints = new MountPoints();
   const mountPoint = mountPointOf(realPath, mountPoints);
@@ -96,7 +97,7 @@ export interface SourceOptions {
   onNotice?: ((text: string) => void) | undefined;
 }
 
-export function checkSourcesUnchanged({ folders }: Plan, catalog: Catalog, options: SourceOptions): void {
+export function checkSourcesUnchanged({ folders }: Sources, catalog: Catalog, options: SourceOptions): void {
   for (const folder of folders) {
     const now = factsOfSource(folder);
     const before = earlierFacts(folder, now, catalog);

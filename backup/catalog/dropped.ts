@@ -1,0 +1,84 @@
+// Runs that lie on tapes and are not in the catalog. A tape is recycled only if each label on it is accounted for, and
+// without these notes such a run could as well be a good one whose part of the catalog has been lost.
+import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { replaceFile } from '../../shared/system/durable-file.js';
+import { ignoring } from '../../shared/system/errors.js';
+import { isRunId } from '../labels.js';
+import { unwritableCatalog, writingCatalog } from './catalog-errors.js';
+import { DROP_CAUSE } from './run.js';
+
+const NOTE = z.object({
+  /** A run is `interrupted` from its first write until it counts. */
+  cause: DROP_CAUSE,
+  tapes: z.array(z.string()),
+  /** Those of the tapes that it has filled. */
+  full: z.array(z.string()).optional(),
+});
+
+export type DroppedRun = z.infer<typeof NOTE> & { id: string };
+
+export class DroppedRuns {
+  private readonly folder: string;
+  private notes: Map<string, DroppedRun> | undefined;
+
+  constructor(catalogFolder: string) {
+    this.folder = join(catalogFolder, 'dropped');
+  }
+
+  get all(): DroppedRun[] {
+    return [...this.loaded.values()];
+  }
+
+  find(id: string): DroppedRun | undefined {
+    return this.loaded.get(id);
+  }
+
+  async note({ id, ...note }: DroppedRun): Promise<void> {
+    const path = join(this.folder, id);
+    try {
+      mkdirSync(this.folder, { recursive: true, mode: 0o700 });
+      await replaceFile(path, `${JSON.stringify(note)}\n`);
+    } catch (error) {
+      throw unwritableCatalog(path, error);
+    }
+    this.loaded.set(id, { id, ...note });
+  }
+
+  remove(id: string): void {
+    const path = join(this.folder, id);
+    writingCatalog(path, () => rmSync(path, { force: true }));
+    this.loaded.delete(id);
+  }
+
+  /** For a tape that has been emptied. A run that is on no tape any more needs no note. */
+  async leaveTape(name: string): Promise<void> {
+    const isOther = (tape: string): boolean => tape !== name;
+    for (const run of this.all) {
+      const tapes = run.tapes.filter(isOther);
+      if (tapes.length === run.tapes.length) continue;
+      if (tapes.length === 0) this.remove(run.id);
+      else await this.note({ ...run, cause: 'overwritten', tapes, full: run.full?.filter(isOther) });
+    }
+  }
+
+  private get loaded(): Map<string, DroppedRun> {
+    this.notes ??= this.readNotes();
+    return this.notes;
+  }
+
+  /** A note that cannot be read only keeps a tape from being recycled, so it stops nothing. */
+  private readNotes(): Map<string, DroppedRun> {
+    const notes = new Map<string, DroppedRun>();
+    const ids = ignoring(['ENOENT', 'ENOTDIR', 'EACCES'], () => readdirSync(this.folder)) ?? [];
+    for (const id of ids.filter(isRunId)) {
+      try {
+        notes.set(id, { id, ...NOTE.parse(JSON.parse(readFileSync(join(this.folder, id), 'utf8'))) });
+      } catch {
+        continue;
+      }
+    }
+    return notes;
+  }
+}

@@ -1,0 +1,48 @@
+// Several hosts may have written the same tapes under the default plan name. A rebuild takes the backups of one.
+import { parseLabel, withoutOrigin } from '../labels.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { labelNameOf, ownLabelNames, startOfHostsNames } from '../plan/origin.js';
+import type { Plan } from '../plan/plan.js';
+import type { Sighting } from './survey.js';
+
+/** Which origin is ours is known only when all the tapes have been seen. */
+export function mayBeOwn(labelName: string, plan: Plan): boolean {
+  return withoutOrigin(labelName) === withoutOrigin(plan.name);
+}
+
+/** After a disaster the plan runs on a new machine, which has written nothing yet. */
+function originToAdopt(seen: string[], plan: Plan, catalog: Catalog): string | undefined {
+  if (plan.name !== withoutOrigin(plan.name) || seen.includes(labelNameOf(plan))) return undefined;
+  const inCatalog = catalog.runs.flatMap(({ archives }) => parseLabel(`${archives[0]?.label} Volume 1`)?.plan ?? []);
+  const earlier = inCatalog.findLast((name) => name !== plan.name);
+  if (earlier !== undefined) return seen.includes(earlier) ? earlier : undefined;
+  const ofThisHost = seen.filter((name) => name.startsWith(startOfHostsNames()));
+  const candidates = ofThisHost.length > 0 ? ofThisHost : seen;
+  return candidates.length === 1 ? candidates[0] : undefined;
+}
+
+/** Those of the plan's own names, and of all that they build on. */
+export function ownSightings(all: Sighting[], plan: Plan, catalog: Catalog, say: (text: string) => void): Sighting[] {
+  const origins = [...new Set(all.map((sighting) => sighting.plan))].filter((name) => name !== withoutOrigin(name));
+  const adopted = originToAdopt(origins, plan, catalog);
+  const names = [...ownLabelNames(plan), adopted];
+  const runs = new Set(all.filter((sighting) => names.includes(sighting.plan)).map(({ run }) => run));
+  const bases = new Set<string>();
+  for (const id of runs) {
+    for (const { run, base } of all) {
+      if (run !== id || base === null) continue;
+      runs.add(base);
+      bases.add(base);
+    }
+  }
+  if (adopted !== undefined) {
+    const next = `if this machine takes that one's place, put name = "${adopted}" into the plan`;
+    say(`warning: these backups were made by another machine or catalog, as "${adopted}"; ${next}`);
+  }
+  for (const name of origins.filter((origin) => !names.includes(origin))) {
+    say(
+      `the backups of "${name}" are another host's, and are left out; to take those, put name = "${name}" into the plan`,
+    );
+  }
+  return all.filter((sighting) => names.includes(sighting.plan) || bases.has(sighting.run));
+}

@@ -1,0 +1,182 @@
+// Runs one line of sh on another host, through the system's ssh.
+import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { Readable } from 'node:stream';
+import { resolveRoute, type ConnectOptions, type Route } from '../../client/route.js';
+import { explainSshExit, sshCommandLine } from '../../client/transports/system-ssh.js';
+import { hasCode, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { formatDuration } from '../../shared/text/durations.js';
+import { encodeName } from '../../shared/text/names.js';
+import { formatSize, KIB, MIB } from '../../shared/text/sizes.js';
+import type { HostFolder } from './host-names.js';
+
+export interface HostOptions extends Pick<ConnectOptions, 'sshCommand' | 'rshCommand' | 'signal' | 'onNotice'> {
+  /** Milliseconds for which the host may be silent; 0 for ever. */
+  waitForHost: number;
+}
+
+export interface Ending {
+  status: number;
+  /** What it wrote to stderr. */
+  said: string;
+}
+
+/** The login shell may be any, so it gets only these fixed words. The line itself goes to sh, on standard input. */
+const RUN_FIRST_LINE = `sh -c 'IFS= read -r line && eval "$line"'`;
+/** Whatever a login prints in front of this is passed over. */
+const START_MARK = 'tapewire starts here\n';
+const PREAMBLE = [
+  `nl=$(printf '\\n_')`,
+  'nl=${nl%_}',
+  'unset TAR_OPTIONS POSIXLY_CORRECT LANGUAGE',
+  'LC_ALL=C',
+  'export LC_ALL',
+  `printf '${START_MARK.trim()}\\n'`,
+];
+const MAX_BANNER_BYTES = 64 * KIB;
+const MAX_SAID_BYTES = 64 * MIB;
+const SSH_FAILED = 255;
+const NOTHING: Buffer = Buffer.alloc(0);
+
+/** Costs one folder of a run, and no more. */
+export function hostFailure(reason: string): TapeError {
+  return new TapeError('ERR_HOST', reason);
+}
+
+export function isHostFailure(error: unknown): error is TapeError {
+  return hasCode(error, 'ERR_HOST');
+}
+
+/** One word of the line, whatever it holds. */
+export function quoted(word: string): string {
+  return `'${word.replaceAll("'", `'\\''`).replaceAll('\n', `'"$nl"'`)}'`;
+}
+
+function* inputOf(statements: string[], data: Iterable<Buffer>): Generator<Buffer> {
+  yield encodeName(`${[...PREAMBLE, ...statements].join('; ')}\n`);
+  yield* data;
+}
+
+export class HostCommand {
+  private readonly output: AsyncIterator<Buffer, undefined>;
+  private readonly exited: Promise<number>;
+  private readonly said: Buffer[] = [];
+  private saidBytes = 0;
+  /** What came behind the start mark, in the same chunk. */
+  private unread = NOTHING;
+  private failure: TapeError | undefined;
+
+  private constructor(
+    private readonly child: ChildProcessWithoutNullStreams,
+    private readonly route: Route,
+    private readonly options: HostOptions,
+  ) {
+    this.output = child.stdout[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
+    this.exited = new Promise((resolve) => child.on('close', (status) => resolve(status ?? SSH_FAILED)));
+    child.on('error', (error) => this.fail(`cannot run ssh (${reasonOf(error)}); install OpenSSH`));
+    child.stderr.on('data', (bytes: Buffer) => this.noteSaid(bytes));
+    // A command that has ended early shows that by its status.
+    child.stdin.on('error', () => undefined);
+  }
+
+  /** Gives what `work` makes of the command's output. `data` follows the line on its standard input. */
+  static async run<T>(
+    { remote }: Pick<HostFolder, 'remote'>,
+    { statements, data = [] }: { statements: string[]; data?: Iterable<Buffer> },
+    options: HostOptions,
+    work: (command: HostCommand) => Promise<T>,
+  ): Promise<T> {
+    const { sshCommand, rshCommand, signal } = options;
+    const route = await resolveRoute(remote, { sshCommand, rshCommand });
+    const [program, ...parameters] = await sshCommandLine(route, RUN_FIRST_LINE);
+    throwIfAborted(signal);
+    const child = spawn(program, parameters, { stdio: 'pipe' });
+    const command = new HostCommand(child, route, options);
+    const input = Readable.from(inputOf(statements, data));
+    input.pipe(child.stdin);
+    const stop = (): void => command.stop();
+    signal?.addEventListener('abort', stop);
+    try {
+      await command.passBanner();
+      return await work(command);
+    } finally {
+      signal?.removeEventListener('abort', stop);
+      input.destroy();
+      stop();
+    }
+  }
+
+  /** Empty at the end. */
+  async read(): Promise<Buffer> {
+    const { unread } = this;
+    this.unread = NOTHING;
+    if (unread.length > 0) return unread;
+    const next = await this.watching(this.output.next().catch(() => undefined));
+    return next?.value ?? NOTHING;
+  }
+
+  /** The rest of the output, which must not be more than `most` bytes. */
+  async readAll(most: number, what: string): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    let total = 0;
+    for (let chunk = await this.read(); chunk.length > 0; chunk = await this.read()) {
+      total += chunk.length;
+      if (total > most) throw hostFailure(`${what} takes over ${formatSize(most)}`);
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
+  }
+
+  /** Call at the end of the output. Throws if ssh itself has failed. */
+  async ending(): Promise<Ending> {
+    const status = await this.watching(this.exited);
+    const said = Buffer.concat(this.said).toString('latin1');
+    if (status !== SSH_FAILED) return { status, said };
+    throw hostFailure(reasonOf(explainSshExit(this.route, status, said.slice(-KIB))));
+  }
+
+  private async passBanner(): Promise<void> {
+    let start = NOTHING;
+    while (!start.includes(START_MARK)) {
+      const chunk = await this.read();
+      if (chunk.length === 0 || start.length > MAX_BANNER_BYTES) throw await this.explainNoStart(chunk.length === 0);
+      start = Buffer.concat([start, chunk]);
+    }
+    this.unread = start.subarray(start.indexOf(START_MARK) + START_MARK.length);
+  }
+
+  private async explainNoStart(hasEnded: boolean): Promise<TapeError> {
+    const said = hasEnded ? (await this.ending()).said.trim().slice(-KIB) : '';
+    const words = said ? ` (${said})` : '';
+    return hostFailure(`the login on ${this.route.host} did not run sh${words}; give it a shell and no forced command`);
+  }
+
+  private async watching<T>(waiting: Promise<T>): Promise<T> {
+    const { waitForHost, signal } = this.options;
+    const giveUp = (): void => {
+      this.fail(`the host has sent nothing for ${formatDuration(waitForHost)}; look at it, or raise wait-for-host`);
+    };
+    const timer = waitForHost > 0 ? setTimeout(giveUp, Math.min(waitForHost, 2 ** 31 - 1)) : undefined;
+    const result = await waiting.finally(() => clearTimeout(timer));
+    throwIfAborted(signal);
+    if (this.failure) throw this.failure;
+    return result;
+  }
+
+  private noteSaid(bytes: Buffer): void {
+    this.said.push(bytes);
+    this.saidBytes += bytes.length;
+    if (this.saidBytes > MAX_SAID_BYTES) this.fail(`the host has printed over ${formatSize(MAX_SAID_BYTES)} of errors`);
+  }
+
+  private fail(reason: string): void {
+    this.failure ??= hostFailure(reason);
+    this.stop();
+  }
+
+  private stop(): void {
+    const { child } = this;
+    child.kill();
+    // A wrapper's own children may hold the pipes open.
+    for (const pipe of [child.stdin, child.stdout, child.stderr]) pipe.destroy();
+  }
+}

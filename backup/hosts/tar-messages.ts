@@ -1,0 +1,63 @@
+// Reads what GNU tar has written to stderr, in the C locale. Nothing else tells of a file that changed or shrank.
+import { isInside } from '../../shared/text/names.js';
+import { unquotedName } from '../../shared/text/quoting.js';
+
+export interface TarMessages {
+  /** What it has said of paths in the folder, each path's last word. */
+  byPath: Map<string, string>;
+  /** Its other complaints. */
+  others: string[];
+  /** Both names of each folder that it takes for renamed. */
+  renamed: string[];
+  /** Undefined unless it was asked for totals, and has come to its end. */
+  totalBytes: number | undefined;
+}
+
+/** A colon in a name has a backslash in front. */
+const ABOUT_A_PATH = /^tar: (\/(?:[^:\\]|\\.)*): (.*)$/;
+const RENAMED = /^Directory has been renamed from [`'"](.*)['"]$/;
+const TOTALS = /^Total bytes written: (\d{1,18}) /;
+const NO_COMPLAINT = /^tar: Exiting with failure status|^Warning: Permanently added|^\*\* |^\s*$/;
+const NO_HARM = /^(Directory has been renamed|directory is on a different filesystem)/;
+/** A path of 4096 bytes, each as four characters, twice. */
+const LONGEST_LINE = 40_000;
+const LONGEST_WORDS = 300;
+
+function pathFrom(quoted: string): string {
+  const path = unquotedName(
+    quoted.replace(/\\(.)/g, (escape, character: string) => (/[:'"]/.test(character) ? character : escape)),
+  );
+  return path.replace(/(.)\/$/s, '$1');
+}
+
+export function parseTarMessages(said: string, folder: string): TarMessages {
+  const messages: TarMessages = { byPath: new Map(), others: [], renamed: [], totalBytes: undefined };
+  for (const wholeLine of said.split(/\r?\n/)) {
+    const line = wholeLine.slice(0, LONGEST_LINE);
+    const [, quotedPath = '', words = ''] = ABOUT_A_PATH.exec(line) ?? [];
+    const path = pathFrom(quotedPath);
+    const oldName = RENAMED.exec(words)?.[1];
+    const total = TOTALS.exec(line)?.[1];
+    if (oldName !== undefined) messages.renamed.push(path, pathFrom(oldName));
+    else if (total !== undefined) messages.totalBytes = Number(total);
+    else if (NO_COMPLAINT.test(line) || NO_HARM.test(words)) continue;
+    else if (!isInside(path, folder)) messages.others.push(line.slice(0, LONGEST_WORDS));
+    // That zeros stand in for data matters more than any later word.
+    else if (!meansPadding(messages.byPath.get(path))) messages.byPath.set(path, words.slice(0, LONGEST_WORDS));
+  }
+  return messages;
+}
+
+export function meansPadding(words: string | undefined): boolean {
+  return /^(File shrank|Read error|Seek error|Cannot seek)/.test(words ?? '');
+}
+
+/** Whether the words tell of what happens on any busy system, and of no fault. */
+export function meansChange(words: string): boolean {
+  return /^(file changed|File shrank|File removed|socket ignored)|No such file or directory$/.test(words);
+}
+
+/** For an error message. */
+export function lastWordsOf({ others }: TarMessages, status: number): string {
+  return others.slice(-3).join(' ') || `exit status ${status}`;
+}

@@ -1,0 +1,18 @@
+export { IncompleteError, type Problem } from '../archive/job.js';
+export { TapeError } from '../shared/system/errors.js';
+export type { Forgotten, ForgetScope as ForgetOptions } from './rotation/forget.js';
+export {
+  backUp,
+  find,
+  forget,
+  IncompleteBackupError,
+  listBackups,
+  restore,
+  verify,
+  type BackUpOptions,
+  type FileVersion,
+  type RestoreOptions,
+  type VerifyOptions,
+} from './running/library.js';
+export type { ListedBackup, StoredBackup } from './running/listing.js';
+export type { PlanOptions, PlanProgress, TapeQuestion } from './running/plan-context.js';

@@ -1,0 +1,40 @@
+// Finds exclusions that can never match, and so leave in what the user means to leave out.
+import { isInside } from '../../shared/text/names.js';
+import { hostOf, patternsFor, type HostFolder } from '../hosts/host-names.js';
+import type { Plan } from './plan.js';
+
+type Folder = Pick<HostFolder, 'path'> & { host: string | undefined };
+
+const FROM_FIRST_WILDCARD = /[*?[\\].*$/s;
+
+/** Whether a pattern that starts at the root could match the folder, or something in it or above it. */
+function mayReach(pattern: string, folder: string): boolean {
+  const plainPattern = pattern.replace(FROM_FIRST_WILDCARD, '');
+  const plainFolder = folder.replace(FROM_FIRST_WILDCARD, '');
+  if (plainPattern !== pattern && plainFolder.startsWith(plainPattern)) return true;
+  if (plainFolder !== folder && plainPattern.startsWith(plainFolder)) return true;
+  return isInside(plainPattern, plainFolder) || isInside(plainFolder, plainPattern);
+}
+
+function objectionTo(pattern: string, folders: Folder[]): string | undefined {
+  if (folders.length === 0) return 'exclusions apply to folders, and the plan has none';
+  if (pattern.trim() === '') return 'it is empty';
+  if (pattern.startsWith('~/')) return 'a ~ is not expanded here; write the whole path';
+  if (/(^|\/)\.\.?(\/|$)/.test(pattern)) return 'no stored name has . or .. in it; write the name, or the whole path';
+  if (/\/\/[^/]/.test(pattern)) return 'no stored name has two slashes in a row';
+  const host = hostOf(pattern);
+  if (host === undefined && !pattern.startsWith('/')) return undefined;
+  const candidates = folders.filter((folder) => host === undefined || folder.host === host);
+  if (candidates.length === 0) return `the plan has no folder on a host named ${host}`;
+  const [fromRoot = ''] = patternsFor(host, [pattern]);
+  if (candidates.some(({ path }) => mayReach(fromRoot.replace(/(.)\/+$/, '$1'), path))) return undefined;
+  return "with a leading slash it starts at the root, and none of the plan's folders lies there";
+}
+
+export function warningsOfExclusions({ exclude, folders, hostFolders = [] }: Plan): string[] {
+  const all = [...folders.map((path) => ({ host: undefined, path })), ...hostFolders];
+  return exclude.flatMap((pattern) => {
+    const objection = objectionTo(pattern, all);
+    return objection ? `warning: the exclusion "${pattern}" can never match: ${objection}` : [];
+  });
+}

@@ -1,0 +1,54 @@
+// Plans without a name of their own are told apart on a tape by their origin, as in tapewire@web1-3fa9.
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { replaceFile } from '../../shared/system/durable-file.js';
+import { ignoring } from '../../shared/system/errors.js';
+import { unwritableCatalog } from '../catalog/catalog-errors.js';
+import { DEFAULT_PLAN_NAME, PLAN_NAME } from '../labels.js';
+import type { Plan } from './plan.js';
+
+/** The catalog remembers the name, since a container gets another host name at each start. */
+const NAME_FILE = 'name';
+const HOST_CHARACTERS = 13;
+const MARK_DIGITS = 4;
+
+function readLine(path: string): string {
+  return ignoring(['ENOENT', 'ENOTDIR', 'EACCES'], () => readFileSync(path, 'utf8').trim()) ?? '';
+}
+
+/** Hexadecimal. It differs between machines, even with one host name, and between the catalogs of one machine. */
+export function fingerprintOf({ catalog }: Plan): string {
+  const facts = [hostname(), readLine('/etc/machine-id'), catalog];
+  return createHash('sha256').update(JSON.stringify(facts)).digest('hex').slice(0, 32);
+}
+
+/** What the names of this host's nameless plans start with. */
+export function startOfHostsNames(): string {
+  const [firstPart = ''] = hostname().split('.');
+  return `${DEFAULT_PLAN_NAME}@${firstPart.replace(/[^\w-]/g, '_').slice(0, HOST_CHARACTERS)}-`;
+}
+
+/** The name that the plan writes into its labels. */
+export function labelNameOf(plan: Plan): string {
+  if (plan.name !== DEFAULT_PLAN_NAME) return plan.name;
+  const remembered = readLine(join(plan.catalog, NAME_FILE));
+  if (new RegExp(`^${PLAN_NAME}$`).test(remembered)) return remembered;
+  return startOfHostsNames() + fingerprintOf(plan).slice(0, MARK_DIGITS);
+}
+
+/** Format 1 wrote the default name without an origin. */
+export function ownLabelNames(plan: Plan): string[] {
+  const name = labelNameOf(plan);
+  return name.startsWith(`${DEFAULT_PLAN_NAME}@`) ? [name, DEFAULT_PLAN_NAME] : [name];
+}
+
+export async function rememberLabelName(plan: Plan): Promise<void> {
+  const path = join(plan.catalog, NAME_FILE);
+  const name = labelNameOf(plan);
+  if (plan.name !== DEFAULT_PLAN_NAME || readLine(path) === name) return;
+  await replaceFile(path, `${name}\n`).catch((error: unknown) => {
+    throw unwritableCatalog(path, error);
+  });
+}

@@ -1,0 +1,124 @@
+import { join } from 'node:path';
+import { z } from 'zod';
+import { parseAddress } from '../../client/address.js';
+import { stateFolder } from '../../shared/system/folders.js';
+import { DAY, HOUR, parseDuration } from '../../shared/text/durations.js';
+import { parseCount } from '../../shared/text/sizes.js';
+import { parsedWith, pathIn, readTomlFile, strictTable } from '../../shared/text/toml-file.js';
+import { isOnAnotherHost, parseHostFolder, type HostFolder } from '../hosts/host-names.js';
+import { DEFAULT_PLAN_NAME, PLAN_NAME, withoutOrigin } from '../labels.js';
+
+/** How many of the latest runs to keep, and for how many days, weeks and months one run each. */
+export type Keep = Record<'last' | 'days' | 'weeks' | 'months', number>;
+
+export interface Plan {
+  name: string;
+  tape: string;
+  /** Patterns for the names of the tapes that the plan may use. */
+  tapes?: string[] | undefined;
+  keep?: Keep | undefined;
+  blockingFactor: number;
+  format: 'gnu' | 'pax';
+  /** Those of this machine. Like `hostFolders` and `files`, they may hold wildcards. */
+  folders: string[];
+  hostFolders?: HostFolder[];
+  files: string[];
+  exclude: string[];
+  verify: boolean;
+  catalog: string;
+  /** These three are in milliseconds. */
+  fullEvery: number;
+  waitForDrive: number;
+  waitForHost: number;
+  tokenFile?: string | undefined;
+  metricsFile?: string | undefined;
+  onStart?: string | undefined;
+  onTapeChange?: string | undefined;
+  onFinish?: string | undefined;
+}
+
+const MOST_KEPT = 100_000;
+
+function checkedAddress(address: string): string {
+  parseAddress(address);
+  return address;
+}
+
+const KEEP_COUNT = parsedWith((text, what) => parseCount(text, what, MOST_KEPT)).default(0);
+const KEEP = strictTable({ last: KEEP_COUNT, days: KEEP_COUNT, weeks: KEEP_COUNT, months: KEEP_COUNT }).refine(
+  (keep) => Object.values(keep).some((count) => count > 0),
+  'it keeps nothing; give last, days, weeks or months, or leave it out to keep everything',
+);
+
+const TAPE_PATTERN = z.string().trim().min(1, 'expected a pattern such as "WEB*"');
+const TAPES = z.union([TAPE_PATTERN.transform((pattern) => [pattern]), z.array(TAPE_PATTERN).min(1)], {
+  error: 'expected a pattern such as "WEB*", or a list of them',
+});
+
+const DURATION = parsedWith(parseDuration);
+
+function schemaFor(file: string): z.ZodType<Plan> {
+  const path = pathIn(file);
+  const folder = z
+    .string()
+    .min(1, 'expected a path')
+    .pipe(parsedWith((text) => parseHostFolder(text) ?? path.parse(text)) as z.ZodType<HostFolder | string, string>);
+  const localFile = z
+    .string()
+    .refine((text) => !isOnAnotherHost(text), 'a single file must be on this machine; name its folder under "folders"')
+    .pipe(path as z.ZodType<string, string>);
+  const table = strictTable({
+    name: z
+      .string()
+      .regex(new RegExp(`^${PLAN_NAME}$`), 'expected up to 20 ASCII letters, digits, - and _')
+      .default(DEFAULT_PLAN_NAME),
+    tape: z
+      .string()
+      .min(1, "expected a drive's address")
+      .pipe(parsedWith(checkedAddress) as z.ZodType<string, string>),
+    tapes: TAPES.optional(),
+    keep: KEEP.optional(),
+    'full-every': DURATION.default(7 * DAY),
+    'blocking-factor': parsedWith((text, what) => parseCount(text, what, 32767, 1)).default(128),
+    format: z.enum(['pax', 'gnu']).default('pax'),
+    folders: z.array(folder).default([]),
+    files: z.array(localFile).default([]),
+    exclude: z.array(z.string()).default([]),
+    verify: z.boolean().default(false),
+    catalog: path.optional(),
+    'wait-for-drive': DURATION.default(HOUR),
+    'wait-for-host': DURATION.default(2 * HOUR),
+    'token-file': path.optional(),
+    'metrics-file': path.optional(),
+    'on-start': z.string().optional(),
+    'on-tape-change': z.string().optional(),
+    'on-finish': z.string().optional(),
+  });
+  return table.transform((keys) => ({
+    name: keys.name,
+    // A local image is a path like any other in the file.
+    tape: parseAddress(keys.tape).remote ? keys.tape : path.parse(keys.tape),
+    tapes: keys.tapes,
+    keep: keys.keep,
+    blockingFactor: keys['blocking-factor'],
+    format: keys.format,
+    folders: [...new Set(keys.folders.filter((entry) => typeof entry === 'string'))],
+    hostFolders: keys.folders.filter((entry) => typeof entry !== 'string'),
+    files: keys.files,
+    exclude: keys.exclude,
+    verify: keys.verify,
+    catalog: keys.catalog ?? join(stateFolder(), withoutOrigin(keys.name)),
+    fullEvery: keys['full-every'],
+    waitForDrive: keys['wait-for-drive'],
+    waitForHost: keys['wait-for-host'],
+    tokenFile: keys['token-file'],
+    metricsFile: keys['metrics-file'],
+    onStart: keys['on-start'],
+    onTapeChange: keys['on-tape-change'],
+    onFinish: keys['on-finish'],
+  }));
+}
+
+export function readPlan(file: string): Plan {
+  return readTomlFile(file, 'the plan', schemaFor(file));
+}

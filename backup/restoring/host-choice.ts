@@ -1,0 +1,49 @@
+// Which archives a restore starts from, when a backup has several hosts, and may have missed some.
+import { TapeError } from '../../shared/system/errors.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { hasMissed, partsOf, partWith, type Part, type Run } from '../catalog/run.js';
+import { hostOf } from '../hosts/host-names.js';
+import { standsFor } from '../sources/wildcards.js';
+
+export interface HostChoice {
+  /** Undefined for the machine that has made the backup. */
+  host: string | undefined;
+}
+
+const THIS_MACHINE = 'localhost';
+
+/** For each folder that the run has missed, its archive in the last run before that has not. */
+function standIns(run: Run, catalog: Catalog): Part[] {
+  const earlier = catalog.runs.slice(0, catalog.runs.indexOf(run)).filter(({ unfinished }) => !unfinished);
+  const found = new Map<string, Part>();
+  for (const missed of run.missed ?? []) {
+    const lastGood = earlier.findLast((candidate) => !hasMissed(candidate, missed.folder));
+    for (const part of lastGood ? partsOf(lastGood) : []) {
+      const folder = part.archive.folder ?? '';
+      if (standsFor(missed.folder, folder) && !partWith(folder, run)) found.set(folder, part);
+    }
+  }
+  return [...found.values()];
+}
+
+export function partsToRestore(run: Run, catalog: Catalog, only: HostChoice | undefined): Part[] {
+  const parts = [...partsOf(run), ...standIns(run, catalog)];
+  return parts.filter(({ archive }) => !only || hostOf(archive.folder) === only.host);
+}
+
+export function chooseHost(given: string, run: Run, catalog: Catalog): HostChoice {
+  const hosts = new Set(partsToRestore(run, catalog, undefined).map(({ archive }) => hostOf(archive.folder)));
+  const name = given.toLowerCase().replace(/^.*@|:$/g, '');
+  if (hosts.has(name)) return { host: name };
+  if (name === THIS_MACHINE && hosts.has(undefined)) return { host: undefined };
+  const known = [...hosts].map((host) => host ?? THIS_MACHINE).join(', ');
+  throw new TapeError('ERR_NOT_FOUND', `the backup ${run.id} has nothing of a host named ${given}; it has ${known}`);
+}
+
+/** A pattern as the catalog would have it: behind its host, whose name is in lower case there. */
+export function patternOfHost(pattern: string, only: HostChoice | undefined): string {
+  const named = hostOf(pattern);
+  if (named !== undefined) return named.toLowerCase() + pattern.slice(named.length);
+  if (only?.host === undefined) return pattern;
+  return `${only.host}:/${pattern.replace(/^(\.?(\/|$))+/, '')}`;
+}

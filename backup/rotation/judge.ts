@@ -1,0 +1,78 @@
+// Decides by the labels on the tape in the drive what a rotating plan may do with it. The catalog only suggests tapes.
+import { wrongVolume } from '../../archive/volumes/volume-changer.js';
+import { hasCode, reasonOf, type TapeError } from '../../shared/system/errors.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { parseLabel } from '../labels.js';
+import { ownLabelNames } from '../plan/origin.js';
+import type { Plan } from '../plan/plan.js';
+import { volumesNotedOn } from '../storing/base.js';
+import { lookAtNotedPlace } from '../tapes/find-volume.js';
+import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
+import type { Shelf } from './shelf.js';
+
+export interface Verdict {
+  use: 'append' | 'blank' | 'recycle';
+  /** The ids in the labels that were read. */
+  runs: Set<string>;
+}
+
+export class TapeJudge {
+  private readonly ownNames: string[];
+  private readonly runs = new Set<string>();
+  private holdsKeptRun: boolean;
+
+  constructor(
+    private readonly tape: MountedTape,
+    private readonly name: string,
+    private readonly known: { plan: Plan; catalog: Catalog; shelf: Shelf },
+  ) {
+    this.ownNames = ownLabelNames(known.plan);
+    this.holdsKeptRun = known.shelf.keptOn(name).length > 0;
+  }
+
+  /** Throws `ERR_WRONG_VOLUME` if the tape must be left alone. It moves the head. */
+  async judge(): Promise<Verdict> {
+    const { tape } = this;
+    let isBlank = true;
+    try {
+      await this.goToUnknownPart();
+      for await (const start of tape.starts()) {
+        this.check(start);
+        isBlank = false;
+      }
+    } catch (error) {
+      throw hasCode(error, 'ERR_STUCK', 'ERR_BLOCK_SIZE') ? this.refusal(reasonOf(error)) : error;
+    }
+    const { runs } = this;
+    if (this.holdsKeptRun) return { use: 'append', runs };
+    return { use: isBlank ? 'blank' : 'recycle', runs };
+  }
+
+  /** To read every label each night would take long, and an append harms nothing that lies before our last volume. */
+  private async goToUnknownPart(): Promise<void> {
+    const { tape, name, known } = this;
+    const last = this.holdsKeptRun ? volumesNotedOn(name, known.catalog.runs).at(-1) : undefined;
+    const start = last && (await lookAtNotedPlace(tape, last));
+    const isBehindIt = start !== undefined && (start.ended || (await tape.passFile()) === 'there');
+    if (!isBehindIt) await tape.rewind();
+  }
+
+  private refusal(reason: string): TapeError {
+    return wrongVolume(this.known.plan.tape, reason);
+  }
+
+  private check({ file, fault, bytes, label: text }: FileStart): void {
+    const { catalog, shelf } = this.known;
+    if (fault !== undefined) throw this.refusal(`its file ${file} cannot be read; ${this.tape.adviceIfUnreadable}`);
+    if (bytes.length === 0) return;
+    const label = parseLabel(text);
+    if (!label) throw this.refusal(`its file ${file} is no backup of Tapewire's`);
+    if (!this.ownNames.includes(label.plan)) throw this.refusal(`it holds backups of the plan "${label.plan}"`);
+    this.runs.add(label.run);
+    const run = catalog.find(label.run);
+    if (run && shelf.kept.has(run)) this.holdsKeptRun = true;
+    if (run || catalog.dropped.find(label.run)) return;
+    const next = 'run "tapewire restore --rebuild-catalog" if that was lost';
+    throw this.refusal(`it holds the backup ${label.run}, which is not in the catalog; ${next}`);
+  }
+}

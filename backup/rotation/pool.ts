@@ -1,0 +1,128 @@
+// Gives a run of a rotating plan its tapes: from the changer if there is one, and else by asking for each by name.
+import { wrongVolume } from '../../archive/volumes/volume-changer.js';
+import type { ListedTape } from '../../shared/device/changer.js';
+import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { tapesOf, type Run } from '../catalog/run.js';
+import type { Plan } from '../plan/plan.js';
+import { emptyTape } from '../storing/overwrite.js';
+import type { OfferedTape } from '../storing/tape-checks.js';
+import type { MountedTape } from '../tapes/mounted-tape.js';
+import { MAX_CHANGES, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
+import { TapeFetcher } from '../tapes/tape-fetcher.js';
+import { TapeJudge, type Verdict } from './judge.js';
+import { isInPool, Shelf } from './shelf.js';
+
+export class TapePool {
+  private readonly fetcher: TapeFetcher;
+  /** The changer's tapes at the last look. Undefined without a changer. */
+  private listed: ListedTape[] | undefined;
+  /** Why each tape that has been tried is of no more use to this run. */
+  private readonly refusals = new Map<string, string>();
+  private readonly askedFor = new Set<string>();
+  /** The tape in the drive, if its name is known. */
+  private inHand: string | undefined;
+  private timesAsked = 0;
+
+  /** `spared` is all that the run builds on. */
+  constructor(
+    private readonly plan: Plan,
+    private readonly catalog: Catalog,
+    private readonly spared: Run[],
+    private readonly context: BackupContext,
+  ) {
+    this.fetcher = new TapeFetcher(plan.tape, context);
+  }
+
+  /** Loads the run's first tape. Without a changer, the one in the drive is looked at first. */
+  async begin(): Promise<void> {
+    const isLoaded = await this.loadCandidate();
+    if (this.listed && !isLoaded) await this.askForTape({ action: 'write', reason: 'the pool has no tape to give' });
+  }
+
+  /** Puts another tape into the drive, or throws. The request's reason is why the one in it will not do. */
+  async change(request: TapeRequest): Promise<void> {
+    const { inHand } = this;
+    this.inHand = undefined;
+    if (inHand !== undefined) this.refusals.set(inHand, request.reason);
+    const isNamed = inHand === undefined || request.reason.includes(`tape ${inHand} `);
+    const reason = isNamed ? request.reason : `the tape ${inHand} is left alone: ${request.reason}`;
+    if (this.listed) this.context.onNotice?.(reason);
+    if (!(await this.loadCandidate())) await this.askForTape({ ...request, reason });
+  }
+
+  /** Throws `ERR_WRONG_VOLUME` for a tape that must be left alone. */
+  async judge(tape: MountedTape, { ownName, oldName }: OfferedTape): Promise<Verdict> {
+    const { plan, catalog } = this;
+    this.inHand = oldName ?? this.inHand;
+    if (ownName !== undefined && !isInPool(ownName, plan)) throw wrongVolume(plan.tape, "it is not in the plan's pool");
+    if (ownName === undefined && plan.tapes && (this.listed || this.fetcher.hasFailed)) {
+      throw wrongVolume(plan.tape, "its barcode is not known, so it may not be in the plan's pool");
+    }
+    if (oldName === undefined) return { use: 'blank', runs: new Set() };
+    return new TapeJudge(tape, oldName, { plan, catalog, shelf: this.shelf() }).judge();
+  }
+
+  /** Empties a tape that `judge` has given free, and takes all that needed it out of the catalog. */
+  async clear(tape: MountedTape, name: string, verdict: Verdict): Promise<void> {
+    const { catalog, plan, context } = this;
+    const onTape = catalog.runs.filter((run) => verdict.runs.has(run.id) || tapesOf(run).includes(name));
+    const doomed = catalog.runs.filter((run) => catalog.chainOf(run).some((needed) => onTape.includes(needed)));
+    if (verdict.use === 'recycle') {
+      await emptyTape(tape, () => wrongVolume(plan.tape, 'it has expired, but it or this login allows only appending'));
+      context.onNotice?.(`recycling the tape ${name}, which holds nothing that is kept`);
+    }
+    for (const run of doomed.toReversed()) {
+      await catalog.drop(run, 'overwritten', tapesOf(run));
+      context.onLog?.(`the expired backup ${run.id} needed the tape ${name}, and is taken out of the catalog`);
+    }
+    await catalog.dropped.leaveTape(name);
+  }
+
+  private shelf(): Shelf {
+    return new Shelf(this.plan, this.catalog, this.spared);
+  }
+
+  private async loadCandidate(): Promise<boolean> {
+    // on-tape-change replaces the changer.
+    this.listed = this.plan.onTapeChange === undefined ? await this.fetcher.list() : undefined;
+    for (const { name } of this.shelf().candidates(this.listed ?? [])) {
+      if (this.refusals.has(name)) continue;
+      const tape = this.listed?.find((candidate) => candidate.name === name);
+      const refusal = tape?.turn === 0 && !tape.borrowed ? undefined : await this.fetcher.loadToWrite(name);
+      if (refusal === undefined) {
+        this.inHand = name;
+        return true;
+      }
+      this.refusals.set(name, refusal);
+      this.context.onNotice?.(`the tape ${name} is left alone: ${refusal}`);
+    }
+    return false;
+  }
+
+  /** Of the tapes that no changer can bring, the best that has not been asked for. */
+  private nextName(): string | undefined {
+    const { current, expired } = this.shelf();
+    const isInChanger = (name: string): boolean => this.listed?.some((tape) => tape.name === name) ?? false;
+    const names = current === undefined ? expired : [current, ...expired];
+    return names.find((name) => !this.refusals.has(name) && !this.askedFor.has(name) && !isInChanger(name));
+  }
+
+  private async askForTape(request: TapeRequest): Promise<void> {
+    const tape = this.nextName();
+    if (tape !== undefined) this.askedFor.add(tape);
+    this.timesAsked++;
+    let hookFailure = '';
+    try {
+      const mayAsk = this.timesAsked <= MAX_CHANGES + this.catalog.runs.length;
+      if (mayAsk && (await this.context.changeTape({ ...request, tape, isOfPool: true }))) return;
+    } catch (error) {
+      if (!hasCode(error, 'ERR_HOOK') || this.context.signal?.aborted) throw error;
+      hookFailure = ` (${reasonOf(error)})`;
+    }
+    for (const line of this.shelf().explain(this.listed, this.refusals)) this.context.onNotice?.(line);
+    const loading = tape === undefined ? 'add a blank tape' : `load the tape ${tape} or a blank one`;
+    const next = `${loading}, keep less, or drop runs with "tapewire forget"`;
+    throw new TapeError('ERR_NO_TAPE', `no tape is to be had${hookFailure}, for the reasons above; ${next}`);
+  }
+}

@@ -1,0 +1,114 @@
+// Which runs a plan's `keep` retains, and why. Every other run has expired: it stays restorable until its tape is needed.
+import type { Catalog } from '../catalog/catalog.js';
+import { isDatedAfter } from '../catalog/choose-run.js';
+import { harmTo, harmToChain } from '../catalog/harm.js';
+import { foldersOf, hasMissed, tapesOf, type Run } from '../catalog/run.js';
+import { timeOfRun } from '../labels.js';
+import type { Keep, Plan } from '../plan/plan.js';
+import { entriesOf } from '../sources/sources.js';
+import { standsFor } from '../sources/wildcards.js';
+
+/** Each kept run's reasons. */
+export type Kept = Map<Run, Set<string>>;
+
+interface Rule {
+  key: keyof Keep;
+  reason: string;
+  /** Of the runs that share this, the latest is kept. */
+  periodOf: (run: Run) => string;
+}
+
+const dateOf = (run: Run): Date => new Date(timeOfRun(run.id));
+
+function mondayOf(date: Date): Date {
+  const daysSinceMonday = (date.getDay() + 6) % 7;
+  return new Date(date.getFullYear(), date.getMonth(), date.getDate() - daysSinceMonday);
+}
+
+const RULES: Rule[] = [
+  { key: 'last', reason: 'last', periodOf: (run) => run.id },
+  { key: 'days', reason: 'daily', periodOf: (run) => dateOf(run).toDateString() },
+  { key: 'weeks', reason: 'weekly', periodOf: (run) => mondayOf(dateOf(run)).toDateString() },
+  { key: 'months', reason: 'monthly', periodOf: (run) => `${dateOf(run).getFullYear()} ${dateOf(run).getMonth()}` },
+];
+
+/** Only periods that have a run count, so missed nights and a clock that jumps make nothing expire. */
+function* chosenBy(keep: Keep, runs: Run[]): Generator<[Run, reason: string]> {
+  const [oldest] = runs;
+  for (const { key, reason, periodOf } of RULES) {
+    const periods = new Set<string>();
+    for (const run of runs.toReversed()) {
+      if (periods.size === keep[key]) break;
+      const period = periodOf(run);
+      if (!periods.has(period)) yield [run, reason];
+      else if (run === oldest) yield [run, 'oldest'];
+      periods.add(period);
+    }
+  }
+}
+
+/** Another plan may share the catalog, and its runs are not ours to expire. */
+function isOfPlan(run: Run, entries: string[]): boolean {
+  const folders = [...foldersOf(run), ...(run.missed ?? []).map(({ folder }) => folder)];
+  if (folders.length === 0) return entries.length === 0 || run.unfinished === true;
+  return folders.some((folder) => entries.some((entry) => standsFor(entry, folder)));
+}
+
+function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Run, reason: string]> {
+  // A harmed run is still worth keeping, but it must not take the place of a sound one.
+  const sound = runs.filter((run) => !harmToChain(run, catalog));
+  yield* chosenBy(keep, sound);
+  const notLost = runs.filter((run) => harmTo(run) !== 'lost');
+  for (const [run, reason] of chosenBy(keep, notLost)) if (reason !== 'oldest') yield [run, reason];
+  // Nor must the nights on which a host was down.
+  const missedFolders = new Set(runs.flatMap(({ missed = [] }) => missed.map(({ folder }) => folder)));
+  for (const missed of missedFolders) {
+    const withIt = sound.filter((run) => !hasMissed(run, missed));
+    for (const [run, reason] of chosenBy(keep, withIt)) {
+      if (foldersOf(run).some((folder) => standsFor(missed, folder))) yield [run, reason];
+    }
+  }
+  const latestComplete = sound.findLast(({ lacksFiles }) => !lacksFiles);
+  if (latestComplete && latestComplete !== sound.at(-1)) yield [latestComplete, 'the last with all its files'];
+}
+
+function* chosenRuns(plan: Plan, catalog: Catalog): Generator<[Run, reason: string]> {
+  const entries = entriesOf(plan);
+  const judged: Run[] = [];
+  for (const run of catalog.runs) {
+    if (!plan.keep) yield [run, 'the plan has no "keep"'];
+    else if (isDatedAfter(run, Date.now())) yield [run, 'dated in the future'];
+    else if (!isOfPlan(run, entries)) yield [run, "it has none of the plan's folders"];
+    else judged.push(run);
+  }
+  if (plan.keep) yield* chosenOfPlan(plan.keep, judged, catalog);
+}
+
+export function keptRuns(plan: Plan, catalog: Catalog): Kept {
+  const kept: Kept = new Map();
+  const add = (run: Run, reason: string): void => {
+    kept.set(run, (kept.get(run) ?? new Set<string>()).add(reason));
+  };
+  for (const [run, reason] of chosenRuns(plan, catalog)) add(run, reason);
+  for (const run of plan.keep ? [...kept.keys()] : []) {
+    for (const lower of catalog.chainOf(run).slice(0, -1)) add(lower, 'a kept run builds on it');
+  }
+  return kept;
+}
+
+/** Notes when each run has expired. That only orders the tapes: what is kept is always worked out anew. */
+export async function noteExpiries(plan: Plan, catalog: Catalog): Promise<void> {
+  const kept = keptRuns(plan, catalog);
+  for (const run of catalog.runs) {
+    // With no tape of its own, nothing else would ever take it out.
+    if (!kept.has(run) && harmTo(run) === 'lost') {
+      await catalog.drop(run, 'forgotten', tapesOf(run));
+      continue;
+    }
+    const isNoted = run.expired !== undefined;
+    if (kept.has(run) !== isNoted) continue;
+    if (isNoted) delete run.expired;
+    else run.expired = Date.now();
+    await catalog.save(run);
+  }
+}

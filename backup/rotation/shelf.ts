@@ -1,0 +1,112 @@
+// What the catalog knows of each tape, and in which order a run tries them. It touches no drive.
+import { matchesPattern } from '../../archive/wildcards.js';
+import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
+import { counted } from '../../shared/text/counted.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
+import type { Plan } from '../plan/plan.js';
+import { keptRuns, type Kept } from './retention.js';
+
+export interface Candidate {
+  name: string;
+  /** Only a look at an `unknown` tape tells whether it is blank. */
+  use: 'append' | 'blank' | 'unknown' | 'recycle';
+}
+
+export function rotates({ tapes, keep }: Plan): boolean {
+  return tapes !== undefined || keep !== undefined;
+}
+
+export function isInPool(name: string, { tapes = ['*'] }: Plan): boolean {
+  return tapes.some((pattern) => pattern === name || matchesPattern(pattern, name));
+}
+
+/** Why no run can write on it, whatever it holds. */
+function obstacleTo(tape: ListedTape): string | undefined {
+  if (tape.cleaning) return 'it is a cleaning cartridge';
+  if (tape.writeProtected) return 'it is protected';
+  if (isInAnotherDrive(tape)) return `drive ${tape.drive} has it`;
+  return tape.mailSlot && tape.drive === null ? 'it lies in a mail slot' : tape.problem;
+}
+
+export class Shelf {
+  readonly kept: Kept;
+  /** The runs on each tape that the catalog knows, the oldest first. */
+  private readonly runsByTape = new Map<string, Run[]>();
+
+  /** `spared` are kept too, since the run in hand builds on them. */
+  constructor(
+    private readonly plan: Plan,
+    private readonly catalog: Catalog,
+    spared: Run[] = [],
+  ) {
+    this.kept = keptRuns(plan, catalog);
+    for (const run of spared) if (!this.kept.has(run)) this.kept.set(run, new Set(['this run builds on it']));
+    for (const tape of catalog.dropped.all.flatMap(({ tapes }) => tapes)) this.runsByTape.set(tape, []);
+    for (const run of catalog.runs) {
+      for (const tape of tapesOf(run)) this.runsByTape.set(tape, [...this.runsOn(tape), run]);
+    }
+  }
+
+  runsOn(tape: string): Run[] {
+    return this.runsByTape.get(tape) ?? [];
+  }
+
+  keptOn(tape: string): Run[] {
+    return this.runsOn(tape).filter((run) => this.kept.has(run));
+  }
+
+  /** The tape on which the latest run has ended, unless an interrupted one has filled it since. */
+  get current(): string | undefined {
+    const latest = this.catalog.runs.at(-1);
+    const last = latest && tapeArchivesOf(latest).at(-1)?.volumes.at(-1);
+    if (!last || last.lost) return undefined;
+    const isFull = this.catalog.dropped.all.some(({ full }) => full?.includes(last.tape));
+    return isFull ? undefined : last.tape;
+  }
+
+  /** The tapes without a kept run. First comes the one whose runs had all expired longest ago. */
+  get expired(): string[] {
+    const timeOf = (tape: string): number => Math.max(0, ...this.runsOn(tape).map((run) => run.expired ?? Date.now()));
+    const orderOf = (tape: string): number => this.runsOn(tape).at(-1)?.order ?? 0;
+    const tapes = [...this.runsByTape.keys()].filter((tape) => this.keptOn(tape).length === 0);
+    const ranked = tapes.map((tape) => ({ tape, time: timeOf(tape), order: orderOf(tape) }));
+    return ranked.sort((a, b) => a.time - b.time || a.order - b.order).map(({ tape }) => tape);
+  }
+
+  /** The changer's tapes that are worth loading, the best first. */
+  candidates(listed: ListedTape[]): Candidate[] {
+    const usable = listed.filter((tape) => isInPool(tape.name, this.plan) && obstacleTo(tape) === undefined);
+    const { current, expired } = this;
+    const others = usable.filter(({ name }) => name !== current);
+    const blank = others.filter(({ name, imageBytes }) => imageBytes === 0 && this.keptOn(name).length === 0);
+    const unknown = others.filter(({ name, imageBytes }) => imageBytes !== 0 && !this.runsByTape.has(name));
+    const erasable = others.filter(({ appendOnly, imageBytes }) => !appendOnly && imageBytes !== 0);
+    const recyclable = expired.flatMap((name) => erasable.filter((tape) => tape.name === name));
+    const as = (use: Candidate['use'], tapes: ListedTape[]): Candidate[] => tapes.map(({ name }) => ({ name, use }));
+    const toAppend = usable.filter(({ name }) => name === current);
+    return [as('append', toAppend), as('blank', blank), as('unknown', unknown), as('recycle', recyclable)].flat();
+  }
+
+  /** A line for each tape of the pool, on why it cannot be had. `refusals` are what a look at some has shown. */
+  explain(listed: ListedTape[] | undefined, refusals: Map<string, string>): string[] {
+    const pool = listed?.filter(({ name }) => isInPool(name, this.plan));
+    if (pool?.length === 0) return [`the changer has no tape that matches ${this.plan.tapes?.join(', ') ?? '*'}`];
+    const names = new Set([...(pool?.map(({ name }) => name) ?? this.runsByTape.keys()), ...refusals.keys()]);
+    return [...names].map((name) => {
+      const tape = pool?.find((candidate) => candidate.name === name);
+      const ownObstacle = tape?.appendOnly ? 'it is append-only' : undefined;
+      const obstacle = refusals.get(name) ?? (tape && obstacleTo(tape)) ?? ownObstacle;
+      const reasons = [obstacle, this.describeKept(name)].filter(Boolean);
+      return `${name}: ${reasons.join('; ') || 'it can be recycled, but was not given'}`;
+    });
+  }
+
+  private describeKept(tape: string): string | undefined {
+    const runs = this.keptOn(tape);
+    const described = runs.slice(-3).map((run) => `${run.id} (${[...(this.kept.get(run) ?? [])].join(', ')})`);
+    const earlier =
+      runs.length > described.length ? ` and ${counted(runs.length - described.length, 'earlier run')}` : '';
+    return runs.length > 0 ? `it keeps ${described.join(', ')}${earlier}` : undefined;
+  }
+}

@@ -1,0 +1,55 @@
+// Tells the world how a run has ended, whether or not it ever started: by on-finish, and by the metrics file.
+import { describeError } from '../../shared/system/errors.js';
+import { runHook } from '../../shared/system/hooks.js';
+import { printable } from '../../shared/text/quoting.js';
+import type { Run } from '../catalog/run.js';
+import type { Alarms } from '../plan/salvage.js';
+
+export interface Outcome {
+  /** The exit status. */
+  status: 0 | 1 | 2;
+  /** One line, without the plan's name. */
+  summary: string;
+  /** Undefined if nothing was stored. */
+  run?: Run | undefined;
+  /** What has stopped the run, or failed behind it. */
+  error?: unknown;
+  milliseconds: number;
+}
+
+/** It must fit in the subject of a mail, and in a variable. */
+const LONGEST_SUMMARY = 500;
+
+type Say = (line: string) => void;
+
+async function leaveMetrics({ metricsFile, name }: Alarms, outcome: Outcome, say: Say): Promise<void> {
+  if (metricsFile === undefined) return;
+  try {
+    const { writeMetrics } = await import('./metrics-file.js');
+    await writeMetrics(metricsFile, name, outcome);
+  } catch (error) {
+    say(`warning: cannot write the metrics-file ${metricsFile} (${describeError(error)}); check its folder`);
+  }
+}
+
+/** Gives the outcome as it stands afterwards, since a failure of on-finish fails the run. */
+export async function raiseAlarms(plan: Alarms, outcome: Outcome, logFile: string, say: Say): Promise<Outcome> {
+  await leaveMetrics(plan, outcome, say);
+  if (!plan.onFinish) return outcome;
+  const summary = printable(`${plan.name}: ${outcome.summary}`).slice(0, LONGEST_SUMMARY);
+  const variables = {
+    TAPE: plan.tape,
+    TAPEWIRE_STATUS: outcome.status,
+    TAPEWIRE_LOG: logFile,
+    TAPEWIRE_SUMMARY: summary,
+  };
+  try {
+    await runHook(plan.onFinish, variables);
+    return outcome;
+  } catch (error) {
+    say(`on-finish: ${describeError(error)}`);
+    const failed: Outcome = { ...outcome, status: 2, error: outcome.error ?? error };
+    await leaveMetrics(plan, failed, () => undefined);
+    return failed;
+  }
+}

@@ -1,0 +1,91 @@
+// Says what a run would do. It loads no tape, runs no command of the plan, and changes nothing.
+import { heldBy, type ListedTape } from '../../shared/device/changer.js';
+import { Catalog } from '../catalog/catalog.js';
+import type { Plan } from '../plan/plan.js';
+import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
+import type { BackupOptions } from '../storing/backup.js';
+import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
+import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun } from '../storing/outline.js';
+import { mayBeBlank, TapeFetcher } from '../tapes/tape-fetcher.js';
+
+export interface ForeseenTape extends Candidate {
+  /** Undefined if the changer does not know it, or only the disk is the limit. */
+  room: number | undefined;
+}
+
+export interface DryRun {
+  level: number;
+  /** The id of the run that it would build on. */
+  base: string | undefined;
+  parts: PartEstimate[];
+  bytes: number;
+  /** In the order in which they would be taken. Behind one whose room is not known, the next is needed only if it fills. */
+  tapes: ForeseenTape[];
+  /** False if the tapes are asked for by hand or by a command, so that the run starts on what is in the drive. */
+  hasChanger: boolean;
+  /** Why each of the pool's other tapes cannot be had. Set only if the tapes are known to be too few. */
+  shortage: string[] | undefined;
+}
+
+/** Without a pool: the drive's own tape, its stack, and then any blank one. */
+function candidatesWithoutPool(listed: ListedTape[]): Candidate[] {
+  const held = heldBy(listed).map((name): Candidate => ({ name, use: 'append' }));
+  const others = listed.filter(mayBeBlank);
+  return [
+    ...held,
+    ...others.map(({ name, imageBytes }): Candidate => ({ name, use: imageBytes === 0 ? 'blank' : 'unknown' })),
+  ];
+}
+
+function roomOn({ capacity, imageBytes = 0 }: ListedTape, { use }: Candidate): number | undefined {
+  if (typeof capacity !== 'number') return undefined;
+  return use === 'append' ? Math.max(0, capacity - imageBytes) : capacity;
+}
+
+function tapesFor(
+  bytes: number,
+  candidates: Candidate[],
+  listed: ListedTape[],
+): { tapes: ForeseenTape[]; fits: boolean } {
+  const tapes: ForeseenTape[] = [];
+  let left = bytes;
+  for (const candidate of candidates) {
+    const tape = listed.find(({ name }) => name === candidate.name);
+    // A virtual tape shows from outside that it is not blank.
+    if (!tape || (candidate.use === 'unknown' && tape.imageBytes !== undefined)) continue;
+    const room = roomOn(tape, candidate);
+    const followsUnknownRoom = tapes.some((earlier) => earlier.room === undefined);
+    tapes.push({ ...candidate, room });
+    left -= room ?? 0;
+    if (left <= 0 || followsUnknownRoom) break;
+  }
+  return { tapes, fits: left <= 0 || tapes.some(({ room }) => room === undefined) };
+}
+
+function tapesByName({ current, expired }: Shelf): ForeseenTape[] {
+  const toAppend: ForeseenTape[] = current === undefined ? [] : [{ name: current, use: 'append', room: undefined }];
+  return [...toAppend, ...expired.slice(0, 1).map((name): ForeseenTape => ({ name, use: 'recycle', room: undefined }))];
+}
+
+export async function foreseeBackup(
+  plan: Plan,
+  options: BackupOptions & Pick<EstimateOptions, 'onName'>,
+): Promise<DryRun> {
+  checkPlanFits(plan, options);
+  const catalog = new Catalog(plan.catalog);
+  const sources = await checkedSources(plan, catalog, options);
+  const wanted = options.level ?? chooseLevel(plan, catalog);
+  const outline = await atLevelOrFull(wanted, options, async (level) => outlineRun(level, sources, catalog));
+  const parts = await estimateRun(plan, catalog, outline, options);
+  const facts = { level: outline.level, base: outline.base?.id, parts, bytes: totalOf(parts) };
+  const shelf = new Shelf(plan, catalog, outline.chain);
+  const listed = plan.onTapeChange === undefined ? await new TapeFetcher(plan.tape, options).listOrFail() : undefined;
+  if (!listed) {
+    return { ...facts, tapes: rotates(plan) ? tapesByName(shelf) : [], hasChanger: false, shortage: undefined };
+  }
+  const candidates = rotates(plan) ? shelf.candidates(listed) : candidatesWithoutPool(listed);
+  const { tapes, fits } = tapesFor(facts.bytes, candidates, listed);
+  const tooSmall = new Map(tapes.map(({ name }) => [name, 'the run would fill it']));
+  const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : [];
+  return { ...facts, tapes, hasChanger: true, shortage: fits ? undefined : reasons };
+}

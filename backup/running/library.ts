@@ -1,0 +1,216 @@
+// The calls of `tapewire/backup`. Each takes the path of a plan, and resolves only if its command would exit with 0.
+import { IncompleteError, Job, type Problem } from '../../archive/job.js';
+import { CLIENT_OPTIONS } from '../../client/known-options.js';
+import { toTapeError, usageError } from '../../shared/system/errors.js';
+import { parseCount } from '../../shared/text/sizes.js';
+import { warnOfUnknown, type OptionNames } from '../../shared/text/unknown-options.js';
+import { Catalog } from '../catalog/catalog.js';
+import type { Moment } from '../catalog/choose-run.js';
+import { verifyBackups, type Fault } from '../checking/verify.js';
+import { findVersions } from '../find.js';
+import { shownName } from '../hosts/host-names.js';
+import { isRunId } from '../labels.js';
+import { readPlan, type Plan } from '../plan/plan.js';
+import { salvagePlan } from '../plan/salvage.js';
+import { planRestore, requireMatches } from '../restoring/restore-plan.js';
+import { runRestore } from '../restoring/restore.js';
+import { forgetBackups, type ForgetScope, type Forgotten } from '../rotation/forget.js';
+import { attendRun, attendUnstartedRun } from './attended-run.js';
+import { describeRun, listRuns, type ListedBackup, type StoredBackup } from './listing.js';
+import { borrowingTapes, planContext, type PlanOptions } from './plan-context.js';
+
+export interface BackUpOptions extends PlanOptions {
+  /** From 0 to 9. By default the plan's `full-every` chooses. */
+  level?: number | undefined;
+  /** These three are as the flags of the same names. */
+  overwrite?: boolean | undefined;
+  newTape?: boolean | undefined;
+  acceptSourceChange?: boolean | undefined;
+}
+
+export interface RestoreOptions extends PlanOptions {
+  /** The folder to restore into. */
+  to: string;
+  /** A time, or the id of a backup. By default it is the latest. */
+  at?: Date | string | undefined;
+  /** Whole paths or shell patterns. By default it is everything. */
+  patterns?: readonly string[] | undefined;
+  /** Restores this host alone, directly into `to`. */
+  host?: string | undefined;
+  /** Deletes, in the restored folders, what the backup does not have. */
+  delete?: boolean | undefined;
+}
+
+export interface VerifyOptions extends PlanOptions {
+  /** That backup and its lower levels. By default it is the latest. */
+  at?: Date | string | undefined;
+  /** All that is on the tape of this name. */
+  tape?: string | undefined;
+  all?: boolean | undefined;
+}
+
+export interface FileVersion {
+  /** From the root, with its host in front if that is another. */
+  name: string;
+  /** The id of the backup that holds it. */
+  run: string;
+  /** A backup of format 1 knows neither. */
+  size: number | undefined;
+  mtime: Date | undefined;
+  tapes: string[];
+  /** Whether it changed while it was read, or could not be read to its end. */
+  isInexact: boolean;
+}
+
+/** The backup counts and can be restored, but it lacks files or folders, or has files inexactly. */
+export class IncompleteBackupError extends IncompleteError {
+  constructor(
+    readonly backup: StoredBackup,
+    { problems, severity, reason, address = '' }: IncompleteError,
+  ) {
+    super(problems, severity, reason, { operation: 'backup', address });
+  }
+}
+
+type OwnOptions = Omit<BackUpOptions & RestoreOptions & VerifyOptions & ForgetScope, keyof typeof CLIENT_OPTIONS>;
+
+const OWN_OPTIONS: OptionNames<OwnOptions> = {
+  acceptSourceChange: true,
+  all: true,
+  askForTape: true,
+  at: true,
+  delete: true,
+  dryRun: true,
+  host: true,
+  level: true,
+  newTape: true,
+  onProblem: true,
+  overwrite: true,
+  patterns: true,
+  runs: true,
+  tape: true,
+  to: true,
+};
+
+function openPlan(file: string, options: object = {}): Plan {
+  if (typeof file !== 'string') throw usageError('give the path of a plan');
+  warnOfUnknown(options, { ...CLIENT_OPTIONS, ...OWN_OPTIONS });
+  return readPlan(file);
+}
+
+/** Only `forget` has a dry run here. Another call must not do in earnest what was meant as one. */
+function refuseDryRun(options: object): void {
+  if ('dryRun' in options && options.dryRun) throw usageError("this call has no dry run; use the command's --dry-run");
+}
+
+function checkedMoment(at: Date | string | undefined): Moment | undefined {
+  const isUsable = typeof at === 'string' ? isRunId(at) : at === undefined || !Number.isNaN(at.getTime?.() ?? NaN);
+  if (isUsable) return at;
+  throw usageError('"at" takes a Date, or the id of a backup');
+}
+
+function checkedList(list: readonly string[], what: string): string[] {
+  if (Array.isArray(list) && list.every((item) => typeof item === 'string')) return [...list];
+  throw usageError(`${what} takes a list of texts`);
+}
+
+async function planToBackUp(file: string, options: BackUpOptions): Promise<Plan> {
+  try {
+    if (options.level !== undefined) parseCount(String(options.level), 'level', 9);
+    return openPlan(file, options);
+  } catch (error) {
+    await attendUnstartedRun(salvagePlan(file), error, options.onNotice);
+    throw error;
+  }
+}
+
+/** Runs the plan, with its commands, its log and its metrics file. */
+export async function backUp(planFile: string, options: BackUpOptions = {}): Promise<StoredBackup> {
+  refuseDryRun(options);
+  const plan = await planToBackUp(planFile, options);
+  const job = new Job('backup', plan.tape, { onProblem: options.onProblem });
+  const level = options.level === undefined ? undefined : Number(options.level);
+  const { run, error } = await attendRun(plan, { ...options, level, onProblem: (problem) => job.report(problem) });
+  if (!run) throw job.explain(error);
+  if (error) job.failed('on-finish', 'the backup is stored, but its alarm has failed', error);
+  try {
+    job.throwIfIncomplete();
+  } catch (incomplete) {
+    throw new IncompleteBackupError(describeRun(run), incomplete as IncompleteError);
+  }
+  return describeRun(run);
+}
+
+/** Gives the backup that was restored. All that can be restored is, even if it rejects. */
+export async function restore(planFile: string, options: RestoreOptions): Promise<StoredBackup> {
+  if (typeof options?.to !== 'string' || options.to === '') {
+    throw usageError('name the folder to restore into, as "to"');
+  }
+  refuseDryRun(options);
+  const plan = openPlan(planFile, options);
+  const patterns = checkedList(options.patterns ?? [], '"patterns"');
+  const chosen = planRestore(new Catalog(plan.catalog), checkedMoment(options.at), patterns, options.host);
+  requireMatches(chosen);
+  if (chosen.doubt) options.onNotice?.(`warning: ${chosen.doubt}`);
+  const context = planContext(plan, options);
+  await borrowingTapes(plan, context, () =>
+    runRestore(plan, chosen, { ...context, to: options.to, delete: options.delete }),
+  );
+  return describeRun(chosen.run);
+}
+
+function problemOf({ kind, run, name, reason }: Fault): Problem {
+  return {
+    name: name === undefined ? run.id : shownName(name),
+    code: kind === 'unchecked' ? 'ERR_UNCHECKED' : 'ERR_HURT',
+    reason: `in the backup ${run.id}: ${reason}`,
+    severity: kind === 'blemish' ? 'inexact' : 'failed',
+  };
+}
+
+/** Gives the backups that were read, and found intact. */
+export async function verify(planFile: string, options: VerifyOptions = {}): Promise<StoredBackup[]> {
+  const plan = openPlan(planFile, options);
+  const scope = { at: checkedMoment(options.at), tape: options.tape, all: options.all };
+  if (Object.values(scope).filter(Boolean).length > 1) throw usageError('give only one of "at", "tape" and "all"');
+  const job = new Job('verify', plan.tape, { onProblem: options.onProblem });
+  const context = planContext(plan, options);
+  const onFault = (fault: Fault): void => job.report(problemOf(fault));
+  const catalog = new Catalog(plan.catalog);
+  const verdicts = await borrowingTapes(plan, context, () =>
+    verifyBackups(plan.tape, catalog, scope, { ...context, onFault }),
+  );
+  job.throwIfIncomplete();
+  return verdicts.map(({ run }) => describeRun(run));
+}
+
+/** Every stored version of the matching files, the oldest backup first. It needs no tape. */
+export async function* find(
+  planFile: string,
+  patterns: readonly string[],
+  options: { signal?: AbortSignal } = {},
+): AsyncGenerator<FileVersion, undefined> {
+  const plan = openPlan(planFile, options);
+  const job = new Job('find', plan.catalog, options);
+  try {
+    for (const { run, volumes, ...facts } of findVersions(new Catalog(plan.catalog), checkedList(patterns, 'find'))) {
+      job.checkSignal();
+      await job.pauseIfDue();
+      yield { ...facts, run: run.id, tapes: volumes.map(({ tape }) => tape) };
+    }
+  } catch (error) {
+    throw toTapeError(error);
+  }
+}
+
+/** The oldest first. */
+export async function listBackups(planFile: string): Promise<ListedBackup[]> {
+  const plan = openPlan(planFile);
+  return listRuns(plan, new Catalog(plan.catalog));
+}
+
+/** Drops backups, or a lost tape, from the catalog. */
+export async function forget(planFile: string, options: ForgetScope): Promise<Forgotten> {
+  const plan = openPlan(planFile, options);
+  return forgetBackups(plan.catalog, { ...options, runs: checkedList(options?.runs ?? [], '"runs"') });
+}

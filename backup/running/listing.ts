@@ -1,0 +1,51 @@
+// The catalog's runs, as users and programs see them.
+import type { Catalog } from '../catalog/catalog.js';
+import { harmToChain } from '../catalog/harm.js';
+import { bytesOf, foldersOf, type Run } from '../catalog/run.js';
+import { timeOfRun } from '../labels.js';
+import type { Plan } from '../plan/plan.js';
+import { keptRuns } from '../rotation/retention.js';
+
+export interface StoredBackup {
+  id: string;
+  time: Date;
+  level: number;
+  bytes: number;
+  /** The tapes that its files were written to. */
+  tapes: string[];
+  /** Another host's have that host in front. */
+  folders: string[];
+  /** The folders of other hosts that it should have, and lacks. */
+  missedFolders: string[];
+  /** How many files it does not have exactly. */
+  inexactFiles: number;
+}
+
+export interface ListedBackup extends StoredBackup {
+  /** Why the plan keeps it, in words. Empty if it has expired. */
+  keptBecause: string[];
+  /** What is known to be wrong with it, or with a lower level that it needs. */
+  harm: string | undefined;
+}
+
+export function describeRun(run: Run): StoredBackup {
+  return {
+    id: run.id,
+    time: new Date(timeOfRun(run.id)),
+    level: run.level,
+    bytes: bytesOf(run),
+    tapes: [...new Set(run.archives.flatMap(({ volumes }) => volumes.map(({ tape }) => tape)))],
+    folders: foldersOf(run),
+    missedFolders: (run.missed ?? []).map(({ folder }) => folder),
+    inexactFiles: run.problems,
+  };
+}
+
+export function listRuns(plan: Plan, catalog: Catalog): ListedBackup[] {
+  const kept = keptRuns(plan, catalog);
+  return catalog.runs.map((run) => ({
+    ...describeRun(run),
+    keptBecause: [...(kept.get(run) ?? [])],
+    harm: harmToChain(run, catalog),
+  }));
+}

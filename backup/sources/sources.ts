@@ -1,0 +1,109 @@
+// Turns a plan's entries into the folders and files of one run.
+import { excluder } from '../../archive/patterns.js';
+import { lookAt } from '../../archive/system/folders.js';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { foldersOf, type Missed, type Run } from '../catalog/run.js';
+import { hostFailure, isHostFailure, type HostOptions } from '../hosts/host-command.js';
+import { hostLister } from '../hosts/host-listing.js';
+import { nameOfFolder, patternsFor, type HostFolder } from '../hosts/host-names.js';
+import type { Plan } from '../plan/plan.js';
+import { expand, hasWildcard, listLocally, standsFor, type Match } from './wildcards.js';
+
+export interface Sources {
+  folders: string[];
+  hostFolders: HostFolder[];
+  files: string[];
+  /** The entries whose host could not say what they stand for. */
+  missed: Missed[];
+}
+
+/** Each folder is an archive, whose number must fit in its label. */
+const MOST_MATCHES = 5000;
+const MOST_NAMED = 5;
+
+/** The plan's folders as the catalog would name them, with their wildcards. */
+export function entriesOf({ folders, hostFolders = [] }: Plan): string[] {
+  return [...folders, ...hostFolders.map(nameOfFolder)];
+}
+
+export function entriesAbsentFrom(run: Run, plan: Plan): string[] {
+  return entriesOf(plan).filter((entry) => !foldersOf(run).some((folder) => standsFor(entry, folder)));
+}
+
+/** Brackets and question marks are common enough in real names. */
+function isPattern(path: string): boolean {
+  if (path.includes('*') || !hasWildcard(path)) return hasWildcard(path);
+  return ignoring(['EACCES', 'ELOOP'], () => lookAt(path)) === undefined;
+}
+
+class Expansion {
+  constructor(
+    private readonly plan: Plan,
+    private readonly options: HostOptions,
+  ) {}
+
+  async localFolders(entry: string): Promise<string[]> {
+    if (!isPattern(entry)) return [entry];
+    const matches = this.withoutExcluded(await expand(entry, listLocally), undefined);
+    const refuse = (reason: string): TapeError => new TapeError('ENOENT', `${entry} ${reason}. Nothing was written`);
+    return this.foldersAmong(matches, entry, refuse);
+  }
+
+  async hostFolders(entry: HostFolder): Promise<HostFolder[]> {
+    if (!hasWildcard(entry.path)) return [entry];
+    const matches = this.withoutExcluded(await expand(entry.path, hostLister(entry, this.options)), entry.host);
+    const paths = this.foldersAmong(matches, nameOfFolder(entry), (reason) => hostFailure(`it ${reason}`));
+    return paths.map((path) => ({ ...entry, path }));
+  }
+
+  /** A pattern that matches nothing stays, and is then reported as any missing file is. */
+  async files(entry: string): Promise<string[]> {
+    if (!isPattern(entry)) return [entry];
+    const matches = await expand(entry, listLocally);
+    const folders = matches.filter(({ kind }) => kind === 'folder');
+    this.warnOfLeftOut(entry, folders, 'folders', 'folders');
+    const files = matches.filter(({ kind }) => kind !== 'folder').map(({ path }) => path);
+    return files.length > 0 ? files : [entry];
+  }
+
+  private withoutExcluded(matches: Match[], host: string | undefined): Match[] {
+    const isExcluded = excluder(patternsFor(host, this.plan.exclude));
+    return matches.filter(({ path }) => !isExcluded(path));
+  }
+
+  private foldersAmong(matches: Match[], entry: string, refuse: (reason: string) => TapeError): string[] {
+    const folders = matches.filter(({ kind }) => kind === 'folder').map(({ path }) => path);
+    if (folders.length === 0) throw refuse('matches no folder; mount it, or correct the plan');
+    if (folders.length > MOST_MATCHES) throw refuse(`matches over ${MOST_MATCHES} folders; name the one above them`);
+    const others = matches.filter(({ kind }) => kind !== 'folder');
+    this.warnOfLeftOut(entry, others, 'files or links', 'files');
+    return folders;
+  }
+
+  private warnOfLeftOut(entry: string, matches: Match[], what: string, key: 'files' | 'folders'): void {
+    const isStoredAnyway = key === 'files' ? this.plan.files.includes(entry) : this.plan.folders.includes(entry);
+    if (matches.length === 0 || isStoredAnyway) return;
+    const names = matches.slice(0, MOST_NAMED).map(({ path }) => path);
+    const more = matches.length > MOST_NAMED ? ` and ${matches.length - MOST_NAMED} more` : '';
+    this.options.onNotice?.(`warning: ${entry} also matches ${what}, which it leaves out: ${names.join(', ')}${more}`);
+  }
+}
+
+export async function findSources(plan: Plan, options: HostOptions): Promise<Sources> {
+  const expansion = new Expansion(plan, options);
+  const folders = new Set<string>();
+  const files = new Set<string>();
+  const hostFolders = new Map<string, HostFolder>();
+  const missed: Missed[] = [];
+  for (const entry of plan.folders) for (const folder of await expansion.localFolders(entry)) folders.add(folder);
+  for (const entry of plan.files) for (const file of await expansion.files(entry)) files.add(file);
+  for (const entry of plan.hostFolders ?? []) {
+    try {
+      for (const folder of await expansion.hostFolders(entry)) hostFolders.set(nameOfFolder(folder), folder);
+    } catch (error) {
+      if (!isHostFailure(error)) throw error;
+      missed.push({ folder: nameOfFolder(entry), reason: error.reason });
+    }
+  }
+  return { folders: [...folders], hostFolders: [...hostFolders.values()], files: [...files], missed };
+}

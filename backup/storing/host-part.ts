@@ -1,0 +1,73 @@
+// The archive of another host's folder.
+import { excluder } from '../../archive/patterns.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { IndexBuilder, markFlaws } from '../catalog/index-builder.js';
+import { partWith, type CatalogArchive, type Part } from '../catalog/run.js';
+import { hostFailure, type HostOptions } from '../hosts/host-command.js';
+import { HostCopier } from '../hosts/host-copier.js';
+import { nameOfFolder, pathOnHost, patternsFor, type HostFolder } from '../hosts/host-names.js';
+import { loadHostSnapshot, saveHostSnapshot } from '../hosts/host-snapshot.js';
+import { surveyHost } from '../hosts/host-survey.js';
+import { HostTree } from '../hosts/host-tree.js';
+import type { Plan } from '../plan/plan.js';
+import type { SourceFacts, SourceOptions } from '../sources/local-checks.js';
+import type { PartInHand } from './local-parts.js';
+
+export type HostPartOptions = Omit<HostOptions, 'waitForHost'> & Pick<SourceOptions, 'acceptSourceChange'>;
+
+/** Nothing there tells of mounts. A file system that is gone shows as another, empty folder. */
+function factsOf({ root, isEmpty }: HostTree): SourceFacts {
+  return { identity: String(root.inode), mountPoint: '/', innerMounts: [], isEmpty };
+}
+
+function checkUnchanged(name: string, now: SourceFacts, catalog: Catalog, options: HostPartOptions): void {
+  const before = catalog.runs.flatMap((run) => partWith(name, run) ?? []).at(-1)?.archive.source;
+  if (!before || before.isEmpty || !now.isEmpty) return;
+  if (before.identity !== now.identity && !options.acceptSourceChange) {
+    const next = 'mount it, or pass --accept-source-change if that is meant';
+    throw hostFailure(`it has been replaced by another, empty folder since the last backup; ${next}`);
+  }
+  options.onNotice?.(`warning: ${name} is empty, though it held files at the last backup`);
+}
+
+/** Finds out what has changed since `base`. It reads no file, and writes no tape. */
+export async function lookAtHostFolder(
+  folder: HostFolder,
+  base: Part | undefined,
+  { plan, catalog }: { plan: Plan; catalog: Catalog },
+  options: HostPartOptions,
+): Promise<HostTree> {
+  const name = nameOfFolder(folder);
+  const earlier = base && loadHostSnapshot(base, catalog);
+  if (base && !earlier) {
+    options.onNotice?.(`all of ${name} is stored, because the lower level has no usable snapshot of it`);
+  }
+  const exclude = patternsFor(folder.host, plan.exclude);
+  const survey = await surveyHost(folder, earlier, exclude, { ...options, waitForHost: plan.waitForHost });
+  const tree = new HostTree(folder.path, survey, excluder(exclude));
+  checkUnchanged(name, factsOf(tree), catalog, options);
+  return tree;
+}
+
+export async function writeHostFolder(
+  folder: HostFolder,
+  tree: HostTree,
+  { plan, writer, paths }: PartInHand,
+  options: HostPartOptions,
+): Promise<CatalogArchive> {
+  const index = new IndexBuilder(paths.index, (name) => tree.isExcluded(pathOnHost(name, folder.host)));
+  const copier = new HostCopier(folder, tree, writer.job, plan.format);
+  const archive = await writer.writeIndexed(
+    (tar) => copier.copy(tar, { ...options, waitForHost: plan.waitForHost }),
+    index,
+  );
+  const known = tree.snapshotFolders(copier);
+  return {
+    ...archive,
+    folder: nameOfFolder(folder),
+    source: factsOf(tree),
+    index: archive.index && markFlaws(paths.index, archive.index, copier.flaws),
+    inexact: index.inexact + copier.flaws.size,
+    snapshot: saveHostSnapshot(paths.snapshot, tree.time, known),
+  };
+}

@@ -1,0 +1,118 @@
+// What a run is to store, and what it builds on. A dry run goes no further than this.
+import { TapeError, usageError } from '../../shared/system/errors.js';
+import { HOUR } from '../../shared/text/durations.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { isDatedAfter } from '../catalog/choose-run.js';
+import { foldersOf, type Part, type Run } from '../catalog/run.js';
+import { nameOfFolder } from '../hosts/host-names.js';
+import { timeOfRun } from '../labels.js';
+import { warningsOfExclusions } from '../plan/exclusions.js';
+import type { Plan } from '../plan/plan.js';
+import { rotates } from '../rotation/shelf.js';
+import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from '../sources/local-checks.js';
+import { entriesOf, findSources, type Sources } from '../sources/sources.js';
+import { hasWildcard, standsFor } from '../sources/wildcards.js';
+import type { BackupContext } from '../tapes/mounts.js';
+import { basePartOf, chooseBase } from './base.js';
+
+export interface Outline {
+  level: number;
+  sources: Sources;
+  base: Run | undefined;
+  /** What each folder's archive builds on. */
+  baseParts: Map<string, Part>;
+  /** All the runs that it needs. */
+  chain: Run[];
+}
+
+type Context = BackupContext & SourceOptions;
+
+/** A timer never fires on the second, and a full dump must not slip by a night each week. */
+const MOST_SLACK_MS = 12 * HOUR;
+const SLACK_SHARE = 0.1;
+
+/** 0 when a full dump is due, and else 1, so that a restore needs two runs at most. */
+export function chooseLevel({ fullEvery }: Plan, catalog: Catalog): number {
+  const lastFull = catalog.runs.findLast(({ level, unfinished }) => level === 0 && !unfinished);
+  if (!lastFull || isDatedAfter(lastFull, Date.now())) return 0;
+  const slack = Math.min(MOST_SLACK_MS, fullEvery * SLACK_SHARE);
+  return Date.now() - timeOfRun(lastFull.id) >= fullEvery - slack ? 0 : 1;
+}
+
+/** For the mistakes that need no look at any disk. */
+export function checkPlanFits(plan: Plan, { overwrite }: { overwrite?: boolean | undefined }): void {
+  if (entriesOf(plan).length + plan.files.length === 0) throw usageError('the plan names no folders and no files');
+  if (!overwrite || !rotates(plan)) return;
+  throw usageError(
+    'a plan with "tapes" or "keep" recycles its tapes by itself; in place of --overwrite, use "tapewire forget"',
+  );
+}
+
+/** Plans that have no name of their own share one catalog, where each one's runs would hide the other's. */
+function warnOfOtherFolders(plan: Plan, sources: Sources, catalog: Catalog, { onNotice }: Context): void {
+  const latest = catalog.runs.at(-1);
+  const stored = latest ? foldersOf(latest) : [];
+  const entries = entriesOf(plan);
+  if (stored.length > 0 && !stored.some((folder) => entries.some((entry) => standsFor(entry, folder)))) {
+    const next = 'if another plan made it, give each plan its own name and catalog';
+    onNotice?.(`warning: the last backup in ${catalog.folder} has none of this plan's folders; ${next}`);
+  }
+  const present = new Set([...namesOfFolders(sources), ...sources.missed.map(({ folder }) => folder)]);
+  for (const entry of entries.filter((pattern) => hasWildcard(pattern) && !present.has(pattern))) {
+    const gone = stored.filter((folder) => standsFor(entry, folder) && !present.has(folder));
+    if (gone.length > 0) onNotice?.(`warning: ${entry} no longer stands for ${gone.join(', ')}`);
+  }
+}
+
+function warnOfClock(catalog: Catalog, { onNotice }: Context): void {
+  const latest = catalog.runs.at(-1);
+  if (!latest || !isDatedAfter(latest, Date.now())) return;
+  onNotice?.(`warning: the last backup, ${latest.id}, is dated in the future; the clock was wrong then, or is now`);
+}
+
+function namesOfFolders({ folders, hostFolders }: Sources): string[] {
+  return [...folders, ...hostFolders.map(nameOfFolder)];
+}
+
+export function nothingStored(): TapeError {
+  return new TapeError('ERR_HOST', 'none of the folders could be stored; see the messages above');
+}
+
+/** Throws if the run must not start. */
+export async function checkedSources(plan: Plan, catalog: Catalog, context: Context): Promise<Sources> {
+  for (const warning of warningsOfExclusions(plan)) context.onNotice?.(warning);
+  const sources = await findSources(plan, { ...context, waitForHost: plan.waitForHost });
+  checkSourcesExist(sources);
+  checkSourcesUnchanged(sources, catalog, context);
+  warnOfClock(catalog, context);
+  warnOfOtherFolders(plan, sources, catalog, context);
+  return sources;
+}
+
+/** Throws `ERR_BASE` if the level has nothing to build on. */
+export function outlineRun(level: number, sources: Sources, catalog: Catalog): Outline {
+  const base = level > 0 ? chooseBase(catalog, level) : undefined;
+  const baseParts = new Map<string, Part>();
+  for (const folder of namesOfFolders(sources)) {
+    const part = base && basePartOf(folder, base, level, catalog);
+    if (part) baseParts.set(folder, part);
+  }
+  const bases = new Set([...(base ? [base] : []), ...[...baseParts.values()].map(({ run }) => run)]);
+  const chain = [...new Set([...bases].flatMap((run) => catalog.chainOf(run)))];
+  return { level, sources, base, baseParts, chain };
+}
+
+/** Runs `work` at the level, or again as a level 0 if it finds that it cannot build on a lower one. */
+export async function atLevelOrFull<T>(
+  level: number,
+  { onNotice }: Context,
+  work: (level: number) => Promise<T>,
+): Promise<T> {
+  try {
+    return await work(level);
+  } catch (error) {
+    if (!(error instanceof TapeError) || error.code !== 'ERR_BASE') throw error;
+    onNotice?.(`${error.reason}, so everything is stored, as a level 0`);
+  }
+  return work(0);
+}

@@ -1,0 +1,78 @@
+// Writes one archive of a run, with its label, its checksums and its seal.
+import { writeArchive } from '../../archive/create.js';
+import type { Job } from '../../archive/job.js';
+import { storeSources } from '../../archive/storing/store-sources.js';
+import type { StoreHooks } from '../../archive/storing/file-storer.js';
+import type { WalkHooks } from '../../archive/storing/tree-walk.js';
+import type { WriteOptions } from '../../archive/storing/write-options.js';
+import { MemberSummer } from '../../archive/tar/member-sums.js';
+import { encodeSeal } from '../../archive/tar/seal.js';
+import type { TarWriter } from '../../archive/tar/writer.js';
+import { identityOfTarget } from '../../shared/system/file-identity.js';
+import type { IndexBuilder } from '../catalog/index-builder.js';
+import type { CatalogArchive, TapeArchive } from '../catalog/run.js';
+import { isHostFailure } from '../hosts/host-command.js';
+import type { ArchiveLabel } from '../labels.js';
+import type { Plan } from '../plan/plan.js';
+import type { RunTapeOptions, RunTapes } from './run-tapes.js';
+
+type AddMembers = (writer: TarWriter) => Promise<void>;
+
+export class PartWriter {
+  constructor(
+    private readonly plan: Plan,
+    private readonly tapes: RunTapes,
+    private readonly label: ArchiveLabel,
+    readonly job: Job,
+    private readonly options: RunTapeOptions,
+  ) {
+    // A plan's paths are always absolute.
+    job.mute('LEADING_PATH_REMOVED');
+  }
+
+  /** Gives what stores files of this machine. */
+  localFiles(sources: string[], walk: WriteOptions, hooks: StoreHooks & WalkHooks): AddMembers {
+    const options = { ...walk, sparse: true, oneFileSystem: true };
+    return (writer) =>
+      storeSources(writer, sources, options, this.job, { ...hooks, archive: identityOfTarget(this.plan.tape) });
+  }
+
+  async write(addMembers: AddMembers, summer = new MemberSummer(() => undefined)): Promise<TapeArchive> {
+    const { job, tapes } = this;
+    const { tape, blockingFactor, format, verify } = this.plan;
+    const { archive, options } = tapes.writing(this.label);
+    const writing = { ...this.options, ...options, blockingFactor, format, verify };
+    const sealing = { summer, seal: () => encodeSeal(job.problemCount) };
+    try {
+      await tapes.begin();
+      await writeArchive(tape, writing, job, { sealing }, (writer) => this.addOrBreakOff(addMembers, writer));
+      return archive;
+    } catch (error) {
+      tapes.disown(archive);
+      throw job.explain(error);
+    }
+  }
+
+  /** As `write`, and it closes the index. */
+  async writeIndexed(addMembers: AddMembers, index: IndexBuilder): Promise<CatalogArchive> {
+    const summer = new MemberSummer((member, place) => index.add(member, place, this.plan.format));
+    try {
+      const written = await this.write(addMembers, summer);
+      const indexSum = index.finish();
+      const bytes = written.volumes.at(-1)?.layout?.end ?? 0;
+      return { ...written, folder: null, members: index.members, bytes, index: indexSum, inexact: index.inexact };
+    } finally {
+      index.close();
+    }
+  }
+
+  /** The run goes on behind a host that has failed, so the tape must be left as after any archive. */
+  private async addOrBreakOff(addMembers: AddMembers, writer: TarWriter): Promise<void> {
+    try {
+      await addMembers(writer);
+    } catch (error) {
+      if (isHostFailure(error)) await writer.breakOff();
+      throw error;
+    }
+  }
+}

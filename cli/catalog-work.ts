@@ -1,0 +1,62 @@
+// The two uses of `tapewire restore` that restore nothing: listing the catalog, and rebuilding it.
+import type { Catalog } from '../backup/catalog/catalog.js';
+import type { Plan } from '../backup/plan/plan.js';
+import type { ListedBackup } from '../backup/running/listing.js';
+import type { PlanContext } from '../backup/running/plan-context.js';
+import { counted } from '../shared/text/counted.js';
+import { formatSize } from '../shared/text/sizes.js';
+import { printLines } from './command.js';
+import { formatDate } from './dates.js';
+import { loadCatalog, type PlanTerminal } from './plan-context.js';
+import { EXIT_FAILED, exitStatusFor } from './program.js';
+import { table } from './table.js';
+
+function remarkOn({ harm, missedFolders, inexactFiles }: ListedBackup): string {
+  const lacks = missedFolders.length > 0 && `lacks ${missedFolders.join(', ')}`;
+  const flaws = inexactFiles > 0 && `${counted(inexactFiles, 'file')} not exact`;
+  return [harm ?? flaws, lacks].filter(Boolean).join('; ');
+}
+
+export async function printBackups(plan: Plan, catalog: Catalog): Promise<void> {
+  const { listRuns } = await import('../backup/running/listing.js');
+  const ifKeeping = (cell: string): string[] => (plan.keep ? [cell] : []);
+  const rows = listRuns(plan, catalog).map((backup) => [
+    formatDate(backup.time.getTime(), 'second'),
+    backup.level,
+    formatSize(backup.bytes),
+    backup.id,
+    backup.tapes.join(', '),
+    ...ifKeeping(backup.keptBecause.join(', ') || 'no, it has expired'),
+    remarkOn(backup),
+  ]);
+  const heading = ['TIME', 'LEVEL', 'SIZE', 'RUN', 'TAPES', ...ifKeeping('KEPT'), ''];
+  printLines(rows.length > 0 ? table([heading, ...rows]) : ['The catalog has no backups.']);
+}
+
+function gapInScan({ fetcher }: PlanContext): string | undefined {
+  const unread = [...fetcher.unscanned];
+  if (unread.length > 0) return `these tapes of the changer were NOT read: ${unread.join(', ')}`;
+  return fetcher.hasFailed ? 'the changer could not list its tapes, so they were NOT read' : undefined;
+}
+
+export async function rebuild(plan: Plan, { options, say, hideBar }: PlanTerminal): Promise<number> {
+  const { rebuildCatalog } = await import('../backup/checking/rebuild.js');
+  const { borrowingTapes, planContext } = await import('../backup/running/plan-context.js');
+  const context = planContext(plan, options);
+  const rebuilding = borrowingTapes(plan, context, () => rebuildCatalog(plan, context));
+  const { added, losses, unfinished } = await rebuilding.finally(hideBar);
+  printLines([`${added.length} backups were added to the catalog.`]);
+  const catalog = await loadCatalog(plan);
+  await printBackups(plan, catalog);
+  for (const id of unfinished) {
+    say(`only the start of the backup ${id} was found: it was interrupted, or a tape is missing or damaged`);
+  }
+  for (const loss of losses) say(loss);
+  if (catalog.runs.length === 0 && losses.length === 0) {
+    say(`no backup of the plan "${plan.name}" was found; check its name, and the tapes`);
+  }
+  const gap = gapInScan(context);
+  if (gap) say(`${gap}; if they may hold backups of this plan, rebuild again when they can be loaded`);
+  if (losses.length > 0 || catalog.runs.length === 0) return EXIT_FAILED;
+  return exitStatusFor(unfinished.length > 0 || gap ? 'inexact' : undefined);
+}

@@ -1,0 +1,44 @@
+import type { ForgetScope, Forgotten } from '../../backup/rotation/forget.js';
+import { printable } from '../../shared/text/quoting.js';
+import { printLines, textOption, type Command } from '../command.js';
+import { loadPlan, PLAN_FLAG } from '../plan-context.js';
+import { complain } from '../program.js';
+
+function outcomeLines({ dropped, dependants }: Forgotten, { tape, dryRun }: ForgetScope): string[] {
+  const is = dryRun ? 'would be' : 'is';
+  const can = dryRun ? 'could then' : 'can now';
+  return [
+    ...(tape === undefined ? [] : [`the tape ${tape} ${is} forgotten`]),
+    ...dropped.map((id) => `the backup ${id} ${is} forgotten`),
+    ...dependants.map(
+      ({ run, needs }) => `the backup ${run} needs ${needs.join(' and ')}, and ${can} be restored only in part`,
+    ),
+  ];
+}
+
+async function forget(flags: ForgetScope & { plan?: string | undefined }): Promise<void> {
+  const plan = await loadPlan(flags.plan);
+  const { forgetBackups } = await import('../../backup/rotation/forget.js');
+  const outcome = await forgetBackups(plan.catalog, flags);
+  printLines(outcomeLines(outcome, flags).map(printable));
+  if (outcome.hasWholeBackup) return;
+  complain('tapewire', `warning: no whole backup ${flags.dryRun ? 'would be' : 'is'} left; make a level 0`);
+}
+
+export const forgetCommand: Command = (parser, run) =>
+  parser.command(
+    'forget [runs..]',
+    'Drop backups, or a lost tape, from the catalog',
+    (command) =>
+      command
+        .positional('runs', { type: 'string', array: true, describe: 'Ids, as "restore --backups" prints them' })
+        .options({
+          tape: textOption('A tape that is lost'),
+          'dry-run': { type: 'boolean', describe: 'Only say what would be dropped, and what needs it' },
+          plan: PLAN_FLAG,
+        })
+        .epilogue('No tape is touched. A plan that rotates its tapes may then recycle those of the dropped backups.')
+        .example('$0 forget 20261220T020000.000Z', 'One backup')
+        .example('$0 forget --tape WEB003', 'All that was on a tape'),
+    (flags) => run(() => forget(flags)),
+  );
