@@ -72,7 +72,8 @@ export class HostCopier implements Stored {
       await command.readAll(MIB, 'what the host sends behind its archive');
       const { status, said } = await command.ending();
       const messages = parseTarMessages(said, this.folder.path);
-      const isExplained = status < TAR_FAILED || (status === TAR_FAILED && messages.byPath.size > 0);
+      // Without tar's words, nothing would say which files are not exact.
+      const isExplained = status === 0 || (status <= TAR_FAILED && messages.byPath.size > 0);
       if (isWhole && isExplained && this.storedFolders.has(this.folder.path)) return messages;
       const words = messages.byPath.get(this.folder.path) ?? lastWordsOf(messages, status);
       throw hostFailure(`its archive did not arrive whole (${words}); look at the host`);

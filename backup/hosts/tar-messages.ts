@@ -13,6 +13,8 @@ export interface TarMessages {
   totalBytes: number | undefined;
 }
 
+/** Behind a wrapper, it calls itself by its path, or gtar. */
+const PROGRAM_NAME = /^[^\s:]{0,200}tar[\w.-]{0,20}: /;
 /** A colon in a name has a backslash in front. */
 const ABOUT_A_PATH = /^tar: (\/(?:[^:\\]|\\.)*): (.*)$/;
 const RENAMED = /^Directory has been renamed from [`'"](.*)['"]$/;
@@ -33,7 +35,7 @@ function pathFrom(quoted: string): string {
 export function parseTarMessages(said: string, folder: string): TarMessages {
   const messages: TarMessages = { byPath: new Map(), others: [], renamed: [], totalBytes: undefined };
   for (const wholeLine of said.split(/\r?\n/)) {
-    const line = wholeLine.slice(0, LONGEST_LINE);
+    const line = wholeLine.slice(0, LONGEST_LINE).replace(PROGRAM_NAME, 'tar: ');
     const [, quotedPath = '', words = ''] = ABOUT_A_PATH.exec(line) ?? [];
     const path = pathFrom(quotedPath);
     const oldName = RENAMED.exec(words)?.[1];

@@ -2,10 +2,10 @@
 import { randomBytes } from 'node:crypto';
 import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { openAddress, type TransferOptions } from '../../client/open-address.js';
 import { backOffMs } from '../../client/resuming/back-off.js';
 import { contactIn } from '../../client/resuming/contact.js';
+import { pause } from '../../client/resuming/redial.js';
 import type { BulkDevice } from '../../shared/device/device.js';
 import {
   hasCode,
@@ -25,6 +25,8 @@ export interface DriveOptions extends TransferOptions {
   waitForDrive?: number | undefined;
 }
 
+const ENDING_PATIENCE_MS = 2000;
+
 export async function whenDriveIsFree<T>(options: DriveOptions, attempt: () => Promise<T>): Promise<T> {
   const { waitForDrive = 0, signal, onNotice } = options;
   const deadline = performance.now() + waitForDrive;
@@ -43,8 +45,8 @@ export async function whenDriveIsFree<T>(options: DriveOptions, attempt: () => P
       }
       if (pauses === 0) onNotice?.(`waiting up to ${limit} for the drive (${why})`);
     }
-    const pause = Math.min(backOffMs(pauses), Math.max(0, deadline - performance.now()));
-    await sleep(pause, undefined, { signal }).catch(() => throwIfAborted(signal));
+    const left = Math.max(0, deadline - performance.now());
+    await pause(Math.min(backOffMs(pauses), left), signal);
   }
 }
 
@@ -56,10 +58,30 @@ function lockJob({ catalog }: Plan): number | undefined {
   return undefined;
 }
 
-/** Undefined where there are no turns: on a stock server, and on an older one of ours. */
-function takeTurn(address: string, options: DriveOptions): Promise<BulkDevice | undefined> {
-  const open = (): Promise<BulkDevice> => openAddress(address, { access: 'read', turn: true }, options);
-  return whenDriveIsFree(options, open).catch(orUndefinedOn('ENOTSUP'));
+/** The turn outlasts the job's signal, since an interrupted job still puts tapes back. `leaving` cuts it off. */
+async function takeTurn(
+  address: string,
+  options: DriveOptions,
+  leaving: AbortController,
+): Promise<BulkDevice | undefined> {
+  const leave = (): void => leaving.abort();
+  const open = (): Promise<BulkDevice> =>
+    openAddress(address, { access: 'read', turn: true }, { ...options, signal: leaving.signal });
+  throwIfAborted(options.signal);
+  options.signal?.addEventListener('abort', leave);
+  try {
+    // A stock server gives no turns, and nor does an older one of ours.
+    return await whenDriveIsFree(options, open).catch(orUndefinedOn('ENOTSUP'));
+  } finally {
+    options.signal?.removeEventListener('abort', leave);
+  }
+}
+
+/** The job's outcome is known by now, so a broken link is not waited for. The server frees the turn by itself then. */
+async function endTurn(turn: BulkDevice, leaving: AbortController): Promise<void> {
+  const timer = setTimeout(() => leaving.abort(), ENDING_PATIENCE_MS);
+  await turn.close().catch(() => undefined);
+  clearTimeout(timer);
 }
 
 /**
@@ -69,13 +91,13 @@ function takeTurn(address: string, options: DriveOptions): Promise<BulkDevice | 
 export async function inTurn<T>(plan: Plan, options: DriveOptions, work: () => Promise<T>): Promise<T> {
   const lock = lockJob(plan);
   contactIn(options).job = lock === undefined ? randomBytes(16).toString('hex') : fingerprintOf(plan);
+  const leaving = new AbortController();
   let turn: BulkDevice | undefined;
   try {
-    turn = await takeTurn(plan.tape, options);
+    turn = await takeTurn(plan.tape, options, leaving);
     return await work();
   } finally {
-    // A turn that was lost has cost nothing that the job's own checks have not found.
-    await turn?.close().catch(() => undefined);
+    if (turn) await endTurn(turn, leaving);
     if (lock !== undefined) closeSync(lock);
   }
 }

@@ -95,7 +95,7 @@ test.serial('--overwrite names all that it destroys', async (t) => {
   const site = await siteWithThreeFiles(t);
   await writeForeignArchive(site, 'eod');
   const { stderr } = await runOtherPlan(site, '--overwrite');
-  t.regex(stderr, /destroys.* level 0, of the plan "tapewire", which this catalog does not have\n/);
+  t.regex(stderr, /destroys.* level 0, of the plan "tapewire@[\w-]+", which this catalog does not have\n/);
   t.regex(stderr, /destroys.* another program wrote: file 2 \(labelled "foreign"\)\n/);
 });
 

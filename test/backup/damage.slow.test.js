@@ -144,7 +144,7 @@ test.serial('files that a stuck drive cannot reach are named, and are not called
 });
 
 test.serial('a cut link leaves whole files and nothing else', async (t) => {
-  const site = await backupSite(t);
+  const site = await backupSite(t, [], { resumeTimeout: 2 });
   const large = Buffer.alloc(8 << 20, 'x');
   writeFileSync(join(site.source, 'docs/large'), large);
   await site.ok('backup --level 0');

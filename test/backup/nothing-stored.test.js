@@ -11,7 +11,11 @@ const MISTAKES = {
   'a line that is not TOML': { lines: ['exclude = [tmp'], message: /backup\.toml, line/ },
   'a mistyped flag': { flags: '--level 0 --overwite', message: /overwite/ },
   'a level out of range': { flags: '--level 10', message: /--level/ },
-  'a missing level': { flags: '--overwrite', message: /level/ },
+  'a time without a unit': { lines: ['full-every = 7'], message: /full-every: .*"7 days"/ },
+  'a keep that keeps nothing': { lines: ['keep = { last = 0 }'], message: /keep: it keeps nothing/ },
+  'a key that has slipped below [keep]': { lines: ['[keep]', 'last = 3'], message: /keep\.on-finish/ },
+  '--overwrite with rotation': { lines: ['tapes = "*"'], flags: '--overwrite', message: /tapewire forget/ },
+  'an on-start that fails': { lines: ['on-start = "exit 3"'], message: /on-start: .* ended with 3/ },
 };
 
 for (const [mistake, { lines = [], flags = '--level 0', message }] of Object.entries(MISTAKES)) {
@@ -45,7 +49,7 @@ testAsRoot('unshare')("with the catalog's disk full, the error names the path an
     mkdir catalog; mount -t tmpfs -o size=64k none catalog
     cat /dev/zero >catalog/filler 2>/dev/null || tapewire backup --level 0`);
   t.deepEqual({ status, stdout }, { status: 2, stdout: 'alarm 2\n' });
-  t.regex(stderr, /catalog\/\S+\.gz: .*cannot write the catalog: no space/);
+  t.regex(stderr, /catalog\/\S+: .*cannot write the catalog: no space/);
 });
 
 test.serial("a plan's tape with a colon in its name lies beside the plan", async (t) => {

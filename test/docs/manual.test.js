@@ -6,7 +6,7 @@ import { readSettingsFile } from '../../dist/server/settings/file.js';
 import { SETTINGS } from '../../dist/server/settings/table.js';
 import { serveInProcess } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
-import { bash, ROOT, run, succeed, tempFolder } from '../support/programs.js';
+import { bash, ROOT, run, succeed, tempFile, tempFolder } from '../support/programs.js';
 import { plainTree } from '../support/trees.js';
 
 const PAGES = [
@@ -29,6 +29,7 @@ testWith('tar')('every TypeScript example compiles and runs', async (t) => {
     `echo '{"type":"module"}' >package.json; cp -a ${plainTree(1)} photos; mkdir restored; echo data >dump.sql`,
     { cwd },
   );
+  writeFileSync(join(cwd, 'backup.toml'), 'tape = "photos.tap"\nfolders = ["photos"]\ncatalog = "catalog"');
   const examples = PAGES.flatMap((page) => blocksOf(page, 'ts'));
   t.true(examples.length > 4);
   const files = examples.map((_, i) => `${i}.ts`);
@@ -71,6 +72,8 @@ test('the example settings are valid', (t) => {
   t.like(readSettingsFile(join(ROOT, 'deploy/server.toml')), { users: [{ name: 'web1', right: 'append' }] });
 });
 
-test('the example backup plan is valid', (t) => {
+test('the example backup plans are valid', (t) => {
+  const [unattended] = blocksOf('docs/unattended.md', 'toml');
+  t.like(readPlan(tempFile('plan.toml', unattended)), { keep: { months: 12 }, hostFolders: [{ host: 'db1' }] });
   t.like(readPlan(join(ROOT, 'deploy/backup.toml')), { name: 'web1', blockingFactor: 512 });
 });

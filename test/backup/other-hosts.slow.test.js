@@ -1,0 +1,295 @@
+import test from 'ava';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { findProgram } from '../../dist/shared/system/programs.js';
+import { awkwardTree } from '../support/awkward-tree.js';
+import { flipBit, runIdsIn } from '../support/backup-site.js';
+import { changeTree, swap } from '../support/changes.js';
+import { filesOn } from '../support/images.js';
+import { testAsRoot } from '../support/local-site.js';
+import { testWith } from '../support/needs.js';
+import { otherHosts } from '../support/other-hosts.js';
+import { bash, tapewireWith, tempFolder } from '../support/programs.js';
+import { seeded } from '../support/random.js';
+import { realSshd } from '../support/servers.js';
+import { describeTree, exactly, plainTree } from '../support/trees.js';
+
+const testWithTar = testWith('tar');
+
+/** A plan with a folder of its own, and `remote` on the host db1. */
+function hostSite({ remote = plainTree(2, 30_000), entries = [`db1:${remote}`], lines = [], ssh } = {}) {
+  const cwd = tempFolder();
+  const local = plainTree(1, 3000);
+  const hosts = otherHosts();
+  const savePlan = (more) => {
+    const basics = ['tape = "../t.tap"', `folders = ${JSON.stringify([local, ...entries])}`, 'catalog = "../catalog"'];
+    fs.writeFileSync(join(cwd, 'tapewire/backup.toml'), [...basics, ...more].join('\n'));
+  };
+  fs.mkdirSync(join(cwd, 'tapewire'));
+  savePlan(lines);
+  const commands = tapewireWith({ cwd, env: { XDG_CONFIG_HOME: cwd, TAPEWIRE_SSH: ssh ?? hosts.ssh } });
+  const restore = async (words = '') => {
+    const to = tempFolder();
+    return { ...(await commands.attempt(`restore --to ${to} ${words}`.trim())), to, tree: `${to}/db1:${remote}` };
+  };
+  return { cwd, local, remote, hosts, savePlan, restore, ...commands };
+}
+
+for (const format of ['pax', 'gnu']) {
+  testWith(
+    'tar',
+    'sshd',
+    'ssh',
+  )(`in ${format}, a host with only sh and tar is dumped through OpenSSH, level by level`, async (t) => {
+    const bin = tempFolder();
+    const scratch = tempFolder();
+    for (const program of ['sh', 'tar']) fs.symlinkSync(findProgram(program), join(bin, program));
+    const { ssh } = await realSshd(t, { env: { PATH: bin, TMPDIR: scratch, TAR_OPTIONS: '--exclude=*' } });
+    const site = hostSite({ remote: awkwardTree(1), ssh, lines: [`format = "${format}"`, 'verify = true'] });
+    const describe = (root) =>
+      describeTree(root, { times: format === 'pax' ? 'nanoseconds' : 'seconds', owners: true });
+    await site.ok('backup');
+    fs.writeFileSync(join(site.remote, 'added'), 'new');
+    const listed = await site.ok('backup --list');
+    t.regex(listed, /^db1:\S+\/added$/m);
+    t.true(listed.split('\n').length < 20);
+    await site.ok('backup');
+    const { status, tree } = await site.restore();
+    t.is(status, 0);
+    t.deepEqual(describe(tree), describe(site.remote));
+    t.deepEqual(fs.readdirSync(scratch), []);
+  });
+}
+
+testWithTar('levels follow seeded changes, with renamed and swapped folders', async (t) => {
+  const site = hostSite();
+  const random = seeded(5);
+  for (const level of [0, 1, 2, 3, 4, 1, 2, 3]) {
+    changeTree(site.remote, random, 15);
+    await site.ok(`backup --level ${level}`);
+    t.deepEqual(exactly((await site.restore()).tree), exactly(site.remote));
+  }
+});
+
+testWithTar('swapped folders whose files have the same names are not taken for unchanged', async (t) => {
+  const site = hostSite();
+  await bash('mkdir -p "a:1/sub" "b\'2/sub"; for f in a* b\\\'*; do echo $f | tee $f/x >$f/sub/y; done; sleep 0.1', {
+    cwd: site.remote,
+  });
+  await site.ok('backup');
+  swap(join(site.remote, 'a:1'), join(site.remote, "b'2"));
+  await site.ok('backup');
+  t.deepEqual(exactly((await site.restore()).tree), exactly(site.remote));
+});
+
+testWithTar('find, verify and a single-file restore know the host', async (t) => {
+  const site = hostSite();
+  fs.writeFileSync(join(site.remote, 'dump.sql'), 'the dump');
+  await site.ok('backup');
+  const name = `db1:${site.remote}/dump.sql`;
+  for (const pattern of ['dump.sql', `${site.remote}/dump.sql`, 'DB1:/*.sql']) {
+    t.true((await site.ok(`find ${pattern}`)).endsWith(`  ${name}\n`));
+  }
+  t.like(await site.attempt('find db2:/*.sql'), { status: 1 });
+  t.deepEqual(fs.readdirSync((await site.restore(name)).tree), ['dump.sql']);
+  const { to } = await site.restore(`--host db1 ${site.remote}/dump.sql`);
+  t.is(fs.readFileSync(`${to}${site.remote}/dump.sql`, 'utf8'), 'the dump');
+  flipBit(join(site.cwd, 't.tap'), 'the dump');
+  t.true((await site.attempt('verify')).stdout.includes(`HURT: ${name} in`));
+});
+
+testWithTar('a restore keeps hosts apart, chooses one, and deletes only within each', async (t) => {
+  const remote = plainTree(2, 30_000);
+  const site = hostSite({ remote, entries: [`db1:${remote}`, `backup@db2:${remote}`] });
+  await site.ok('backup');
+  const { to, tree } = await site.restore();
+  t.deepEqual(fs.readdirSync(to), ['db1:', 'db2:', site.local.split('/')[1]]);
+  t.is(fs.statSync(`${to}/db1:`).mode & 0o777, 0o700);
+  fs.writeFileSync(join(tree, 'extra'), '');
+  await site.ok(`restore --to ${to} --delete`);
+  t.deepEqual(exactly(tree), exactly(remote));
+  const own = await site.restore('--host localhost');
+  t.deepEqual([fs.existsSync(own.to + site.local), fs.existsSync(own.tree)], [true, false]);
+  t.regex((await site.restore('--host db3')).stderr, /it has localhost, db1, db2/);
+  t.regex((await site.attempt('restore --host db1')).stderr, /say with --to/);
+});
+
+testWithTar("exclusions apply to a host's paths, never to its name, and can be lifted", async (t) => {
+  const remote = plainTree(2, 30_000);
+  const site = hostSite({ remote, lines: [`exclude = ["db*", "*.bin", "fil? 1", "db1:${remote}/docs/deep"]`] });
+  await site.ok('backup');
+  const { tree, to } = await site.restore();
+  t.deepEqual(Object.keys(exactly(tree)), ['docs', 'docs/file 3', 'docs/file 5', 'empty', 'link']);
+  t.true(fs.existsSync(`${to}${site.local}/docs/deep`));
+  site.savePlan([]);
+  await site.ok('backup');
+  t.deepEqual(exactly((await site.restore()).tree), exactly(remote));
+});
+
+testWithTar('paths and patterns reach the host as text, and wildcards are matched here', async (t) => {
+  const top = join(tempFolder(), 'it\'s "$(touch ran)" `touch ran`; \\ !\n-x');
+  for (const name of ['.hidden', 'one', 'skipped']) fs.mkdirSync(join(top, name, 'data'), { recursive: true });
+  const site = hostSite({ entries: [`db1:${top}/*/data`], lines: [`exclude = ["skipped", "'; touch ran; '"]`] });
+  site.hosts.onLogin('db1', 'echo Welcome; echo motd >&2');
+  await site.ok('backup');
+  t.deepEqual(fs.readdirSync(`${(await site.restore()).to}/db1:${top}`), ['.hidden', 'one']);
+  t.false(fs.existsSync(join(site.cwd, 'ran')));
+});
+
+const MISHAPS = {
+  'is down': [({ hosts }) => hosts.takeDown('db1'), /No route to host/],
+  'loses its link': [({ hosts }) => hosts.cutAfter('db1', 20_000), /closed by remote host/],
+  'has a tar that dies': [
+    ({ hosts }) => hosts.wrapSendingTar('db1', '"$TAR" "$@" | head -c 20000'),
+    /did not arrive whole/,
+  ],
+  'has no tar': [
+    ({ hosts }) => hosts.onLogin('db1', 'exec /bin/sh -c "$*" 2>&1 <<END\nexit 127\nEND'),
+    /did not run sh/,
+  ],
+  'has no room for the snapshot': [({ hosts }) => hosts.onLogin('db1', 'export TMPDIR=/nowhere'), /room in \/tmp/],
+  'falls silent': [({ hosts }) => hosts.wrapSendingTar('db1', 'exec sleep 5'), /sent nothing for 2 s/],
+  'sends what was not asked for': [
+    ({ hosts }) => hosts.wrapSendingTar('db1', '"$TAR" -cPf - /bin/sh'),
+    /not asked for/,
+  ],
+  'sends noise': [({ hosts }) => hosts.wrapSendingTar('db1', 'yes | head -c 9999'), /did not arrive whole/],
+};
+
+for (const [mishap, [arrange, message]] of Object.entries(MISHAPS)) {
+  testWithTar(`a host that ${mishap} fails its own part, and its next level builds on its last good one`, async (t) => {
+    const site = hostSite({ lines: ['wait-for-host = "2 s"', 'files = ["backup.toml"]'] });
+    const [good] = runIdsIn(await site.ok('backup'));
+    const before = exactly(site.remote);
+    arrange(site);
+    const failed = await site.attempt('backup --level 0');
+    t.is(failed.status, 2);
+    t.regex(failed.stderr, message);
+    t.regex(failed.stdout, /single files: .*\n.*is stored, but it LACKS db1:/);
+    const older = await site.restore();
+    t.is(older.status, 1);
+    t.true(older.stderr.includes(`restored as the backup ${good} has it`));
+    t.deepEqual([exactly(older.tree), exactly(older.to + site.local)], [before, exactly(site.local)]);
+    site.hosts.mend('db1');
+    fs.writeFileSync(join(site.remote, 'added'), 'new');
+    t.regex(await site.ok('backup'), /db1:\S+: 4 members/);
+    fs.rmSync(join(site.cwd, 'catalog'), { recursive: true });
+    await site.ok('restore --rebuild-catalog');
+    t.deepEqual(exactly((await site.restore()).tree), exactly(site.remote));
+  });
+}
+
+for (const [what, [path, message]] of Object.entries({
+  'does not exist': ['nowhere', /No such file/],
+  'is a file': ['empty', /it is no folder/],
+  'is a wildcard that matches nothing': ['no*', /matches no folder/],
+})) {
+  testWithTar(`a host's folder that ${what} is named, and the rest is stored`, async (t) => {
+    const { status, stdout, stderr } = await hostSite({ entries: [`db1:${plainTree(2, 3000)}/${path}`] }).attempt(
+      'backup',
+    );
+    t.is(status, 2);
+    t.regex(stderr, message);
+    t.regex(stdout, /is stored, but it LACKS/);
+  });
+}
+
+testWithTar('a folder that has been replaced by an empty one is not stored unasked', async (t) => {
+  const site = hostSite();
+  await site.ok('backup');
+  swap(site.remote, tempFolder());
+  t.regex((await site.attempt('backup')).stderr, /NOT stored: it has been replaced by another, empty folder/);
+  await site.ok('backup --accept-source-change');
+  t.deepEqual(fs.readdirSync((await site.restore()).tree), []);
+});
+
+testWithTar('a folder that turns into a link between the passes leads nothing through it', async (t) => {
+  const site = hostSite();
+  const elsewhere = plainTree(3, 3000);
+  site.hosts.wrapSendingTar(
+    'db1',
+    `rm -r ${site.remote}/docs; ln -s ${elsewhere}/docs ${site.remote}/docs; exec "$TAR" "$@"`,
+  );
+  t.like(await site.attempt('backup'), { status: 1 });
+  t.like(await site.attempt('find db1:/*/docs/*'), { status: 1 });
+});
+
+testWithTar("a link of one host's cannot lead its files into another's", async (t) => {
+  const remote = tempFolder();
+  fs.mkdirSync(join(remote, 'way/in'), { recursive: true });
+  fs.writeFileSync(join(remote, 'way/in/planted'), '');
+  const site = hostSite({ remote, entries: [`db1:${remote}`, `db1:${remote}/way/in`] });
+  const to = tempFolder();
+  const own = tempFolder();
+  fs.mkdirSync(join(to, 'in'));
+  // The host shows a link in the first archive, and a folder of that name in the second.
+  const toggle = `if [ -L way ]; then rm way; mv ${own}/way .; else mv way ${own}; ln -s ${to} way; fi`;
+  site.hosts.onLogin(
+    'db1',
+    `echo >>${own}/logins; case $(wc -l <${own}/logins) in 1|3) (cd ${remote}; ${toggle}) ;; esac`,
+  );
+  await site.ok('backup');
+  t.like(await site.attempt(`restore --to ${to}`), { status: 2 });
+  t.deepEqual(fs.readdirSync(join(to, 'in')), []);
+});
+
+testWithTar('files that change, shrink or vanish are named, marked, and stored by the next level', async (t) => {
+  const site = hostSite();
+  const words = [
+    `${site.remote}/big.bin: File shrank by 5 bytes; padding with zeros`,
+    `${site.remote}/docs/file 1: file changed as we read it`,
+  ];
+  const late = words.map((line) => `echo "tar: ${line}" >&2`).join('; ');
+  site.hosts.wrapSendingTar('db1', `rm ${site.remote}/empty; "$TAR" "$@"; ${late}; exit 2`);
+  const { status, stdout, stderr } = await site.attempt('backup');
+  t.is(status, 1, stderr);
+  t.regex(stdout, /3 files are NOT exact/);
+  const inexact = await site.restore();
+  t.is(inexact.status, 1);
+  t.regex(fs.readdirSync(inexact.tree).join(), /^big\.bin\.incomplete-[\w.]+,docs,link$/);
+  site.hosts.mend('db1');
+  t.regex(await site.ok('backup'), /db1:\S+: 5 members/);
+  t.deepEqual(exactly((await site.restore()).tree), exactly(site.remote));
+});
+
+testAsRoot('tar', 'setpriv')('what the login cannot read is named, and stored once it can', async (t) => {
+  const remote = fs.mkdtempSync('/tmp/tapewire-host-');
+  t.teardown(() => fs.rmSync(remote, { recursive: true }));
+  await bash('chmod 755 .; mkdir -p shut/in blind; touch open shut/in/a blind/b; echo x >secret; sleep 0.1', {
+    cwd: remote,
+  });
+  const site = hostSite({ remote });
+  await site.ok('backup');
+  await bash('echo new | tee blind/b >>secret; chmod 700 shut secret; chmod 744 blind; sleep 0.1', { cwd: remote });
+  site.hosts.onLogin('db1', 'cd /; exec setpriv --reuid 65534 --clear-groups --regid 65534 sh -c "$*"');
+  const { status, stderr } = await site.attempt('backup');
+  t.is(status, 2);
+  for (const name of ['shut', 'blind/b', 'secret']) {
+    t.regex(stderr, new RegExp(`${name}: Cannot \\w+: Permission denied`));
+  }
+  site.hosts.mend('db1');
+  await site.ok('backup --level 2');
+  t.deepEqual(exactly((await site.restore()).tree), exactly(remote));
+});
+
+testWithTar(
+  "without its index, a host's archive is found again by reading it, and GNU tar restores it apart",
+  async (t) => {
+    const site = hostSite();
+    await site.ok('backup');
+    const to = tempFolder();
+    fs.writeFileSync(join(site.cwd, 'part.tar'), Buffer.concat(filesOn(join(site.cwd, 't.tap'))[1]));
+    await bash(`tar -xpGf part.tar -C ${to}`, { cwd: site.cwd });
+    t.deepEqual(exactly(`${to}/db1:${site.remote}`), exactly(site.remote));
+    flipBit(join(site.cwd, 't.tap'), '"version"');
+    fs.rmSync(join(site.cwd, 'catalog'), { recursive: true });
+    await site.attempt('restore --rebuild-catalog');
+    t.deepEqual(exactly((await site.restore()).tree), exactly(site.remote));
+  },
+);
+
+for (const entry of ['tcp://db1:7420/srv', '-oProxyCommand=x:/srv']) {
+  test.serial(`"${entry}" is refused as a folder`, async (t) => {
+    t.regex((await hostSite({ entries: [entry] }).attempt('backup')).stderr, /backup\.toml: folders\[2\]: /);
+  });
+}

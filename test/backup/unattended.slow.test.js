@@ -1,0 +1,117 @@
+import test from 'ava';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { backupSite, restoreAfresh } from '../support/backup-site.js';
+import { localSite } from '../support/local-site.js';
+import { testWith } from '../support/needs.js';
+import { bash, ROOT, run, start, succeed, TAPEWIRE, tempFolder } from '../support/programs.js';
+import { rotatingSite } from '../support/rotating-site.js';
+
+test.serial('without a level, full-every chooses, also after missed nights', async (t) => {
+  const site = await rotatingSite(['full-every = "3 days"']);
+  const levels = [];
+  for (const daysAgo of [20, 19, 18, 17, 16, 5, 4]) levels.push((await site.backUp({}, daysAgo)).level);
+  t.deepEqual(levels, [0, 1, 1, 0, 1, 0, 1]);
+});
+
+test.serial('on-start runs before the folders are looked at, and is told the level', async (t) => {
+  const site = localSite([`on-start = 'mkdir src; echo $TAPEWIRE_LEVEL >src/dump'`]);
+  fs.rmSync(site.source, { recursive: true });
+  await site.ok('backup');
+  t.is(fs.readFileSync(join((await restoreAfresh(site)).tree, 'dump'), 'utf8'), '0\n');
+});
+
+test.serial('a second run of a plan does not run on-start while the first is under way', async (t) => {
+  const site = localSite([`on-start = 'echo started; read line'`]);
+  const first = start(TAPEWIRE, ['backup'], { env: site.env, input: null });
+  await first.waitFor(/started/);
+  t.like(await site.attempt('backup'), { status: 2, stdout: '' });
+  first.child.stdin.end('\n');
+  t.like(await first.done, { status: 0 });
+});
+
+test.serial("the manual's on-finish sends a mail whose subject is one line", async (t) => {
+  const [line] = /^on-finish = .*mail .*$/m.exec(fs.readFileSync(join(ROOT, 'docs/unattended.md'), 'utf8'));
+  const site = localSite(['name = "web1"', line]);
+  await site.script(`mkdir bin; printf '#!/bin/sh\\necho "$2" >subject; cat >body' >bin/mail; chmod +x bin/mail`);
+  const mailOf = async () => {
+    await site.script('PATH=$PWD/bin:$PATH tapewire backup');
+    return ['subject', 'body'].map((name) => fs.readFileSync(join(site.cwd, name), 'utf8'));
+  };
+  const [subject, body] = await mailOf();
+  t.regex(subject, /^web1: backup \S+, level 0, is stored \(64 KiB on t\)\n$/);
+  t.regex(body, /src: 2 members/);
+  site.savePlan(['name = "web1"', line, 'files = ["$(touch ran)\\n/*/x"]']);
+  fs.rmSync(site.source, { recursive: true });
+  t.regex((await mailOf())[0], /^web1: backup FAILED: \S+src does not exist; .*\n$/);
+});
+
+test.serial('the metrics file follows each run, and keeps the last success through failures', async (t) => {
+  const lines = ['name = "web1"', 'metrics-file = "../backup.prom"'];
+  const site = localSite(lines);
+  const metrics = () => {
+    const samples = fs
+      .readFileSync(join(site.cwd, 'backup.prom'), 'utf8')
+      .matchAll(/^tapewire_backup_(\w+)\{plan="web1"\} (.*)$/gm);
+    return Object.fromEntries([...samples].map(([, name, value]) => [name, Number(value)]));
+  };
+  await site.script('umask 077; tapewire backup');
+  const good = metrics();
+  t.like(good, {
+    status: 0,
+    level: 0,
+    stored_bytes: 65536,
+    last_success_timestamp_seconds: good.last_run_timestamp_seconds,
+  });
+  t.is(fs.statSync(join(site.cwd, 'backup.prom')).mode & 0o777, 0o644);
+  for (const mistake of ['verfy = true', 'on-start = "false"']) {
+    site.savePlan([...lines, mistake]);
+    await site.attempt('backup');
+    t.like(metrics(), { status: 2, stored_bytes: 0, last_success_timestamp_seconds: good.last_run_timestamp_seconds });
+  }
+});
+
+test.serial('a plan can name its token file', async (t) => {
+  const site = await backupSite(t);
+  const env = { ...site.env, TAPEWIRE_TOKEN_FILE: '' };
+  site.savePlan([`token-file = "${site.server.tokenFile}"`]);
+  for (const command of ['backup', 'verify']) t.like(await run(TAPEWIRE, [command], { env }), { status: 0 });
+});
+
+test.serial('wildcards in folders and files follow the disk, and say what they leave out', async (t) => {
+  const site = localSite();
+  const plan =
+    'tape = "../t.tap"\ncatalog = "../catalog"\nfolders = ["../srv/*", "../[x]"]\nfiles = ["../etc/*.conf"]\nexclude = ["skip"]';
+  fs.writeFileSync(site.planFile, plan);
+  await site.script('mkdir -p srv/{a,b,.c,skip} etc "[x]" x; touch srv/loose etc/{1.conf,2.conf,3.txt}');
+  const first = await site.attempt('backup');
+  t.deepEqual(first.stdout.match(/[^/\n]+: \d/g), ['.c: 1', 'a: 1', 'b: 1', '[x]: 1', 'single files: 2']);
+  t.regex(first.stderr, /also matches files or links, which it leaves out: \S+loose\n$/);
+  await site.script('rmdir srv/b');
+  t.regex((await site.attempt('backup')).stderr, /no longer stands for \S+srv\/b\n/);
+  await site.script('rm -r srv/{a,.c}');
+  t.regex((await site.attempt('backup')).stderr, /srv\/\* matches no folder.*Nothing was written/);
+});
+
+testWith('script')('the bar shows the share done, the time left and the file', async (t) => {
+  const site = await backupSite(t);
+  fs.writeFileSync(join(site.source, 'docs/\x1b[2Jlarge'), Buffer.alloc(3 << 20, 'x'));
+  const { startTestServer } = await import('tapewire/testing');
+  const slow = await startTestServer({ faults: { bytesPerSecond: 1 << 20 } });
+  t.teardown(() => slow.stop());
+  const command = `stty cols 120; ${TAPEWIRE} backup --window 128K`;
+  const shown = await succeed('script', ['-qec', command, '/dev/null'], { env: { ...site.env, ...slow.env } });
+  t.regex(shown, /\d\d% of 3\.\d MiB {2}[\d.]+ \wiB\/s {2}\d s left {2}\S*docs\/\\033\[2Jlarge/);
+});
+
+testWith('systemd-analyze')(
+  'systemd accepts the timer and its service, and takes status 1 for a success',
+  async (t) => {
+    const cwd = tempFolder();
+    t.is(
+      await bash(`cp ${ROOT}/deploy/tapewire-backup.* .; systemd-analyze verify ./*.timer ./*.service 2>&1`, { cwd }),
+      '',
+    );
+    t.regex(fs.readFileSync(join(cwd, 'tapewire-backup.service'), 'utf8'), /^SuccessExitStatus=1$/m);
+  },
+);
