@@ -4,12 +4,15 @@ import { join } from 'node:path';
 import { countingRelay } from '../test/support/counting-relay.js';
 import { simulate } from '../test/support/mishaps/simulation.js';
 import { bash, succeed, TAPEWIRE, tempFolder } from '../test/support/programs.js';
-import { serve } from '../test/support/servers.js';
+import { realSshd, serve } from '../test/support/servers.js';
+import { simulateDays } from '../test/support/year/simulation.js';
 import { figure, MIB, ramFolder, report, seconds, section } from './support/measure.js';
 
 const FILES_PER_FOLDER = 100;
 const SIMULATED_SITES = 40;
 const RUNS_PER_SITE = 25;
+const SIMULATED_YEARS = [1, 2, 3];
+const HOST_FILES = 200_000;
 
 function savePlan(folder, tape, source) {
   const path = join(folder, 'plan.toml');
@@ -82,6 +85,30 @@ export const sections = {
     report('MB read to restore one small file from 300 MiB', one.megabytes, { most: 3 }, times);
   },
 
+  /** The peer is GNU tar through the same sshd, into a file. */
+  async 'other-host'() {
+    const { ssh } = await realSshd(section);
+    const trees = {
+      'one file of 1 GiB': (source) => bash(`mkdir ${source}; head -c 1G /dev/urandom >${source}/large`),
+      [`${HOST_FILES.toLocaleString('en')} files`]: (source) => makeFiles(source, HOST_FILES),
+    };
+    for (const [what, make] of Object.entries(trees)) {
+      const folder = ramFolder();
+      const source = join(folder, 'source');
+      const plan = savePlan(folder, 'tape.tap', `db1:${source}`);
+      await make(source);
+      const dump = `tar -c --format=pax --xattrs -g ${folder}/snar -C ${source} .`;
+      const peer = await seconds(() => bash(`${ssh} db1 ${dump} >${folder}/peer.tar; rm ${folder}/peer.tar`));
+      for (const level of ['0', '1']) {
+        const command = [TAPEWIRE, 'backup', '--level', level, '--plan', plan, '--rsh-command', ssh];
+        const { time, memory } = await measured(folder, ...command);
+        const detail = `${figure(time)} s, ${figure(time / peer)} of GNU tar's level 0 through ssh`;
+        report(`Peak MB, another host, ${what}: level ${level}`, memory, { most: 300 }, detail);
+      }
+      await bash(`rm -rf ${folder}`);
+    }
+  },
+
   async mishaps() {
     const seeds = Array.from({ length: SIMULATED_SITES }, (_, index) => 1000 + index);
     const { faults, runs, stored, restores, whole, heldToLedger, events } = await simulate(
@@ -106,4 +133,13 @@ export const sections = {
 /** These take most of an hour, and run only when they are named. */
 export const longSections = {
   'ten-million-files': () => reportScale(10_000_000, 600),
+
+  async year() {
+    for (const seed of SIMULATED_YEARS) {
+      const { faults, ...counts } = await simulateDays(seed, 400, ramFolder());
+      const figures = Object.entries(counts).map(([event, count]) => `${event} ${count}`);
+      report(`Faults in 400 days, seed ${seed}`, faults.length, { most: 0 }, figures.join(', '));
+      for (const fault of faults) console.error(fault);
+    }
+  },
 };

@@ -20,7 +20,7 @@ const NOTE = z.object({
 export type DroppedRun = z.infer<typeof NOTE> & { id: string };
 
 export class DroppedRuns {
-  private readonly folder: string;
+  readonly folder: string;
   private notes: Map<string, DroppedRun> | undefined;
 
   constructor(catalogFolder: string) {

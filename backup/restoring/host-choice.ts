@@ -3,7 +3,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { hasMissed, partsOf, partWith, type Part, type Run } from '../catalog/run.js';
 import { hostOf } from '../hosts/host-names.js';
-import { standsFor } from '../sources/wildcards.js';
+import { hasWildcard, standsFor } from '../sources/wildcards.js';
 
 export interface HostChoice {
   /** Undefined for the machine that has made the backup. */
@@ -18,7 +18,10 @@ function standIns(run: Run, catalog: Catalog): Part[] {
   const found = new Map<string, Part>();
   for (const missed of run.missed ?? []) {
     const lastGood = earlier.findLast((candidate) => !hasMissed(candidate, missed.folder));
-    for (const part of lastGood ? partsOf(lastGood) : []) {
+    if (!lastGood) continue;
+    // That run may have expanded the wildcard, and then missed one of its folders.
+    const older = hasWildcard(missed.folder) ? standIns(lastGood, catalog) : [];
+    for (const part of [...partsOf(lastGood), ...older]) {
       const folder = part.archive.folder ?? '';
       if (standsFor(missed.folder, folder) && !partWith(folder, run)) found.set(folder, part);
     }

@@ -176,9 +176,8 @@ export async function verify(planFile: string, options: VerifyOptions = {}): Pro
   const job = new Job('verify', plan.tape, { onProblem: options.onProblem });
   const context = planContext(plan, options);
   const onFault = (fault: Fault): void => job.report(problemOf(fault));
-  const catalog = new Catalog(plan.catalog);
   const verdicts = await borrowingTapes(plan, context, () =>
-    verifyBackups(plan.tape, catalog, scope, { ...context, onFault }),
+    verifyBackups(plan.tape, new Catalog(plan.catalog), scope, { ...context, onFault }),
   );
   job.throwIfIncomplete();
   return verdicts.map(({ run }) => describeRun(run));

@@ -16,8 +16,10 @@ import type { PartWriter } from './part-writer.js';
 export interface PartInHand {
   plan: Plan;
   writer: PartWriter;
-  /** Its files in the catalog, and the folder that they lie in. */
-  paths: Record<'index' | 'snapshot' | 'folder', string>;
+  /** Its files in the catalog. */
+  paths: Record<'index' | 'snapshot', string>;
+  /** What the run itself writes to, and so must not store. */
+  ownPaths: string[];
   /** Makes the job's problems known to the index too. */
   noteProblemsIn(index: IndexBuilder): void;
 }
@@ -31,7 +33,7 @@ export async function writeLocalFolder(
   const source = factsOfSource(folder);
   const snapshot = new LineWriter<SnapshotLine>(paths.snapshot);
   try {
-    const changes = new ChangeFinder(earlier, snapshot, [paths.folder, plan.tape]);
+    const changes = new ChangeFinder(earlier, snapshot, part.ownPaths);
     const isExcluded = excluder(plan.exclude);
     const index = new IndexBuilder(paths.index, (name) => changes.leftOutNames.has(name) || isExcluded(`/${name}`));
     part.noteProblemsIn(index);

@@ -2,6 +2,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Job, type JobOptions, type Problem } from '../../archive/job.js';
+import { lookAt } from '../../archive/system/folders.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
@@ -46,9 +47,7 @@ export class RunWriter {
     const { folders, hostFolders, files, missed } = this.outline.sources;
     for (const entry of missed) this.noteMissed(entry);
     try {
-      for (const folder of folders) {
-        await this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), part));
-      }
+      for (const folder of folders) await this.addLocalFolder(folder);
       for (const folder of hostFolders) await this.addHostFolder(folder);
       if (files.length > 0) await this.addPart((part) => writeSingleFiles(files, part));
       if (this.run.archives.length === 0) throw nothingStored();
@@ -58,6 +57,13 @@ export class RunWriter {
       throw error;
     }
     await this.tapes.confirm();
+  }
+
+  /** What a wildcard has found may be deleted in the hours before its turn comes. */
+  private async addLocalFolder(folder: string): Promise<void> {
+    const isGone = !this.plan.folders.includes(folder) && lookAt(folder) === undefined;
+    if (isGone) this.options.onNotice?.(`warning: ${folder} has been removed since the run began`);
+    else await this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), part));
   }
 
   private earlierState(folder: string): EarlierState | undefined {
@@ -111,13 +117,10 @@ export class RunWriter {
     this.partsBegun++;
     const writer = this.partWriter(this.partsBegun, base, { ...options, onProblem });
     const place = { run, number: run.archives.length + 1 };
-    const files = { index: catalog.fileOf(place, 'index'), snapshot: catalog.fileOf(place, 'snapshot') };
-    const archive = await write({
-      plan,
-      writer,
-      paths: { ...files, folder: catalog.folderOf(run.id) },
-      noteProblemsIn,
-    });
+    const paths = { index: catalog.fileOf(place, 'index'), snapshot: catalog.fileOf(place, 'snapshot') };
+    // A catalog that was restored with the notes of this moment would take this very run for an interrupted one.
+    const ownPaths = [catalog.folderOf(run.id), catalog.dropped.folder, plan.tape];
+    const archive = await write({ plan, writer, paths, ownPaths, noteProblemsIn });
     if (base !== null && base !== run.base) archive.base = base;
     run.archives.push(archive);
     this.noteProblems(writer.job);

@@ -84,11 +84,11 @@ export class TapeFetcher {
     }
   }
 
-  /** Those of the names that the changer does not have. Empty if there is no changer to ask. */
+  /** Those of the names that the changer does not have, or has only as blanks. Empty if there is no changer to ask. */
   async lacking(names: string[]): Promise<string[]> {
     const tapes = await this.withChanger(this.options, (changer) => changer.list()).catch(() => undefined);
     if (!tapes) return [];
-    const present = new Set(tapes.map(({ name }) => name));
+    const present = new Set(tapes.filter(mayHoldData).map(({ name }) => name));
     return names.filter((name) => !present.has(name));
   }
 

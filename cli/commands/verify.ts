@@ -34,13 +34,14 @@ function severityOf(verdicts: RunVerdict[]): 'failed' | 'inexact' | undefined {
 
 async function verify(flags: VerifyFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
-  const catalog = await loadCatalog(plan);
   const { options, print, hideBar } = planTerminal(plan, flags);
   const { borrowingTapes, planContext } = await import('../../backup/running/plan-context.js');
   const { verifyBackups } = await import('../../backup/checking/verify.js');
   const context = planContext(plan, options);
   const onFault = (fault: Fault): void => print(faultLine(fault));
-  const read = (): Promise<RunVerdict[]> => verifyBackups(plan.tape, catalog, flags, { ...context, onFault });
+  // The catalog is read only then, since a backup that had its turn first may have recycled a tape.
+  const read = async (): Promise<RunVerdict[]> =>
+    verifyBackups(plan.tape, await loadCatalog(plan), flags, { ...context, onFault });
   const verdicts = await borrowingTapes(plan, context, read).finally(hideBar);
   printLines(verdicts.map(verdictLine));
   const latest = flags.tape === undefined && !flags.all ? verdicts.findLast(({ wasRead }) => wasRead) : undefined;

@@ -3,6 +3,8 @@ import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 
 import { join } from 'node:path';
 import { openChanger } from 'tapewire';
 import { backUp, forget, verify } from 'tapewire/backup';
+import { readPlan } from '../../dist/backup/plan/plan.js';
+import { runBackup } from '../../dist/backup/storing/backup.js';
 import { restoreAfresh } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';
 import { World } from '../support/mishaps/world.js';
@@ -184,8 +186,6 @@ test.serial('a dry run names the level, the amount and the tapes, and changes no
 // This one comes last, since the drives of this process stay nameless.
 test.serial('with no changer, a cartridge is asked for by its name, and a kept one is not overwritten', async (t) => {
   const site = await rotatingSite([KEEP_ONE, 'on-tape-change = "true"'], ['P1', 'P2']);
-  const { runBackup } = await import('../../dist/backup/storing/backup.js');
-  const { readPlan } = await import('../../dist/backup/plan/plan.js');
   const changer = await openChanger('/dev/nrmt0', site.options);
   await changer.load('P1');
   new World({ root: tempFolder(), nameless: true });

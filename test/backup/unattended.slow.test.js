@@ -1,6 +1,8 @@
 import test from 'ava';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { backUp } from 'tapewire/backup';
+import { startTestServer } from 'tapewire/testing';
 import { backupSite, restoreAfresh } from '../support/backup-site.js';
 import { localSite } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
@@ -96,7 +98,6 @@ test.serial('wildcards in folders and files follow the disk, and say what they l
 testWith('script')('the bar shows the share done, the time left and the file', async (t) => {
   const site = await backupSite(t);
   fs.writeFileSync(join(site.source, 'docs/\x1b[2Jlarge'), Buffer.alloc(3 << 20, 'x'));
-  const { startTestServer } = await import('tapewire/testing');
   const slow = await startTestServer({ faults: { bytesPerSecond: 1 << 20 } });
   t.teardown(() => slow.stop());
   const command = `stty cols 120; ${TAPEWIRE} backup --window 128K`;
@@ -115,3 +116,24 @@ testWith('systemd-analyze')(
     t.regex(fs.readFileSync(join(cwd, 'tapewire-backup.service'), 'utf8'), /^SuccessExitStatus=1$/m);
   },
 );
+
+test.serial('a broken installation gives status 2, which no timer takes for a success', async (t) => {
+  const program = join(tempFolder(), 'tapewire');
+  fs.copyFileSync(TAPEWIRE, program);
+  t.like(await run(program, ['backup']), { status: 2 });
+});
+
+test.serial('a folder that a wildcard has found may be removed before its turn', async (t) => {
+  const site = localSite();
+  fs.writeFileSync(site.planFile, 'tape = "../t.tap"\ncatalog = "../catalog"\nfolders = ["../s*"]');
+  fs.mkdirSync(join(site.cwd, 'ssh'));
+  const onProgress = () => fs.rmSync(join(site.cwd, 'ssh'), { recursive: true, force: true });
+  t.deepEqual((await backUp(site.planFile, { onProgress })).folders, [site.source]);
+});
+
+test.serial('a stored copy of the catalog does not call its own run interrupted', async (t) => {
+  const site = localSite();
+  fs.writeFileSync(site.planFile, 'tape = "../t.tap"\ncatalog = "../src/catalog"\nfolders = ["../src"]');
+  await site.ok('backup');
+  t.notRegex(await site.ok('restore --list'), /dropped/);
+});

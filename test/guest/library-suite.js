@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { spawnSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger, openDevice } from 'tapewire';
 import { startServer } from 'tapewire/server';
@@ -166,6 +166,19 @@ await runChecks({
     assert.match(tapewire('backup --plan plan.toml --level 1'), /level 1, is stored/);
     shell('mt-st -f /dev/nst0 rewind; tar -cf /dev/nst0 README.md');
     assert.match(tapewire('backup --plan plan.toml --level 1'), /level 0, is stored/);
+  },
+
+  async 'a plan goes round its pool, and recycles what has expired'() {
+    const { home, tapewire } = backupSite();
+    writeFileSync(join(home, 'source/data'), randomBytes(300_000));
+    appendFileSync(join(home, 'plan.toml'), 'tapes = "TW000[134]L6"\nkeep = { last = 1 }\n');
+    for (const name of ['TW0001L6', 'TW0003L6']) {
+      tapewire(`tape load ${name} -f /dev/nst0`);
+      shell('mt-st -f /dev/nst0 erase');
+    }
+    const said = Array.from({ length: 6 }, () => tapewire('backup --plan plan.toml --level 0')).join('');
+    assert.match(said, /TW0004L6 is left alone: its file 0 is no backup.*recycling the tape TW000[13]L6/s);
+    assert.match(tapewire('verify --all --plan plan.toml'), /intact/);
   },
 });
 await first.close();

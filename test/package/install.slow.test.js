@@ -16,6 +16,7 @@ for (const name of Object.keys(process.env)) {
 
 const PROGRAM = `
 import { createArchive, listArchive, type Member } from 'tapewire';
+import { backUp } from 'tapewire/backup';
 import { RequestDecoder } from 'tapewire/protocol';
 import { startServer, type ServerOptions } from 'tapewire/server';
 import { startTestServer, TapeServerContainer } from 'tapewire/testing';
@@ -24,6 +25,8 @@ import { startTestServer, TapeServerContainer } from 'tapewire/testing';
 const wrong: ServerOptions = { drives: 'two' };
 // @ts-expect-error A mistyped option is rejected.
 const mistyped = () => createArchive('a.tar', ['.'], { cwd: '.', exlude: ['*.o'] });
+// @ts-expect-error A level is a number.
+const misleveled = () => backUp('plan.toml', { level: 'full' });
 await using server = await startTestServer();
 await createArchive(server.address(), ['package.json'], server.credentials);
 const members: Member[] = [];
