@@ -23,11 +23,18 @@ function tapeLines({ tapes, hasChanger, shortage }: DryRun): string[] {
     return `  ${condition}${name}: ${USES[use]}${room === undefined ? '' : `, with room for ${formatSize(room)}`}`;
   });
   if (shortage) {
-    return ['The tapes have too little room, so the run would FAIL:', ...lines, ...shortage.map((line) => `  ${line}`)];
+    return ['The run would FAIL for want of a tape:', ...lines, ...shortage.map((line) => `  ${line}`)];
   }
   if (hasChanger) return ['It would write on these tapes:', ...lines];
   const start = 'It would write on the tape in the drive, and ask for more';
   return lines.length > 0 ? [`${start} by name:`, ...lines] : [`${start} as they fill.`];
+}
+
+function strangersLine({ strangers }: DryRun): string[] {
+  if (strangers.length === 0) return [];
+  return [
+    `But before it recycles or fails, it would look at ${strangers.join(', ')}, and take any that is empty or forgotten.`,
+  ];
 }
 
 export function dryRunLines(dryRun: DryRun): string[] {
@@ -37,5 +44,6 @@ export function dryRunLines(dryRun: DryRun): string[] {
     `A level ${level}${since} would store about ${formatSize(bytes)}:`,
     ...parts.map(partLine),
     ...tapeLines(dryRun),
+    ...strangersLine(dryRun),
   ];
 }

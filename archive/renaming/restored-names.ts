@@ -33,9 +33,9 @@ export class RestoredNames {
   /** Undefined if nothing of the name is left. */
   nameFor(given: string, kind: NameKind = 'member'): string | undefined {
     if (this.isIdle) return given;
+    if (kind === 'symlink') return this.transform?.(given, kind) ?? given;
     const whole = withoutTrailingSlashes(given);
     const name = this.transform?.(whole, kind) ?? whole;
-    if (kind === 'symlink') return name;
     const stripped = this.stripped(name || '.');
     if (this.topLevel === undefined) return stripped;
     if (stripped !== undefined) return this.underTopLevel(stripped, this.topLevel);

@@ -30,6 +30,20 @@ export function partFileName(number: number, kind: PartFile): string {
   return `${number}.${SUFFIXES[kind]}`;
 }
 
+/** Runs `work` as the only holder of one of the catalog's locks. */
+export async function whileLocked<T>(folder: string, name: 'lock' | 'running', work: () => Promise<T>): Promise<T> {
+  const lock = writingCatalog(folder, () => {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    return openSync(join(folder, name), 'a');
+  });
+  try {
+    if (tryLock(lock)) return await work();
+    throw new TapeError('EBUSY', `another backup is using the catalog ${folder}; wait until it has ended`);
+  } finally {
+    closeSync(lock);
+  }
+}
+
 function inOrder(a: Run, b: Run): number {
   return a.order - b.order || (a.id < b.id ? -1 : 1);
 }
@@ -49,20 +63,11 @@ export class Catalog {
 
   /** Runs `work` as the catalog's only writer. */
   static async change<T>(folder: string, work: (catalog: Catalog) => Promise<T>): Promise<T> {
-    const lock = writingCatalog(folder, () => {
-      mkdirSync(folder, { recursive: true, mode: 0o700 });
-      return openSync(join(folder, 'lock'), 'a');
-    });
-    try {
-      if (!tryLock(lock)) {
-        throw new TapeError('EBUSY', `another backup is using the catalog ${folder}; wait until it has ended`);
-      }
+    return whileLocked(folder, 'lock', () => {
       const catalog = new Catalog(folder);
       for (const id of catalog.runFolders()) catalog.discardDraft(id);
-      return await work(catalog);
-    } finally {
-      closeSync(lock);
-    }
+      return work(catalog);
+    });
   }
 
   find(id: string | null | undefined): Run | undefined {

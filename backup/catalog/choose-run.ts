@@ -1,7 +1,7 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { timeOfRun } from '../labels.js';
 import type { Catalog } from './catalog.js';
-import { tapeArchivesOf, type Run } from './run.js';
+import { notedTapesOf, type Run } from './run.js';
 
 /** A time, or the id of a run. */
 export type Moment = Date | string;
@@ -21,11 +21,9 @@ export function requireRuns(catalog: Catalog): void {
 
 /** Throws if there are none. */
 export function runsOnTape(catalog: Catalog, name: string): Run[] {
-  const notedTapes = (run: Run): string[] =>
-    tapeArchivesOf(run).flatMap(({ volumes }) => volumes.map(({ tape }) => tape));
-  const runs = catalog.runs.filter((run) => notedTapes(run).includes(name));
+  const runs = catalog.runs.filter((run) => notedTapesOf(run).includes(name));
   if (runs.length > 0) return runs;
-  const known = [...new Set(catalog.runs.flatMap(notedTapes))].join(', ');
+  const known = [...new Set(catalog.runs.flatMap(notedTapesOf))].join(', ');
   throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${name}; its tapes are ${known}`);
 }
 

@@ -15,6 +15,8 @@ const NOTE = z.object({
   tapes: z.array(z.string()),
   /** Those of the tapes that it has filled. */
   full: z.array(z.string()).optional(),
+  /** False until it begins its index. If the tape has one all the same, the note is a copy from while it ran. */
+  isAtIndex: z.boolean().optional(),
 });
 
 export type DroppedRun = z.infer<typeof NOTE> & { id: string };
@@ -59,7 +61,9 @@ export class DroppedRuns {
       const tapes = run.tapes.filter(isOther);
       if (tapes.length === run.tapes.length) continue;
       if (tapes.length === 0) this.remove(run.id);
-      else await this.note({ ...run, cause: 'overwritten', tapes, full: run.full?.filter(isOther) });
+      else {
+        await this.note({ ...run, cause: 'overwritten', isAtIndex: undefined, tapes, full: run.full?.filter(isOther) });
+      }
     }
   }
 

@@ -77,6 +77,8 @@ const RUN = z.object({
   base: RUN_ID.nullable(),
   /** The latest run that counted when this one began. */
   previous: RUN_ID.optional(),
+  /** The path of the plan that has made it. */
+  planFile: z.string().optional(),
   /** Files that were not stored exactly. */
   problems: COUNT,
   /** Set if some of those could not be read at all. */
@@ -125,6 +127,12 @@ export function tapesOf(run: Run): string[] {
   const volumes = tapeArchivesOf(run).flatMap((archive) => archive.volumes);
   const present = volumes.filter(({ lost }) => !lost).map(({ tape }) => tape);
   return [...new Set([...present, ...(run.spoiledTapes ?? [])])];
+}
+
+/** Those too on which it was not found any more. */
+export function notedTapesOf(run: Run): string[] {
+  const volumes = tapeArchivesOf(run).flatMap((archive) => archive.volumes);
+  return [...new Set([...volumes.map(({ tape }) => tape), ...(run.spoiledTapes ?? [])])];
 }
 
 export function bytesOf({ archives }: Run): number {

@@ -41,7 +41,7 @@ export function ownSightings(all: Sighting[], plan: Plan, catalog: Catalog, say:
   }
   for (const name of origins.filter((origin) => !names.includes(origin))) {
     say(
-      `the backups of "${name}" are another host's, and are left out; to take those, put name = "${name}" into the plan`,
+      `the backups of "${name}" are another host's or plan's, and are left out; to take those, put name = "${name}" into the plan`,
     );
   }
   return all.filter((sighting) => names.includes(sighting.plan) || bases.has(sighting.run));

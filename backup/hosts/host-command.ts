@@ -63,6 +63,7 @@ export class HostCommand {
   private saidBytes = 0;
   /** What came behind the start mark, in the same chunk. */
   private unread = NOTHING;
+  private hasStarted = false;
   private failure: TapeError | undefined;
 
   private constructor(
@@ -131,7 +132,9 @@ export class HostCommand {
     const status = await this.watching(this.exited);
     const said = Buffer.concat(this.said).toString('latin1');
     if (status !== SSH_FAILED) return { status, said };
-    throw hostFailure(reasonOf(explainSshExit(this.route, status, said.slice(-KIB))));
+    const lastWords = said.trim().slice(-KIB);
+    if (this.hasStarted) throw hostFailure(`the link to ${this.route.host} was lost (${lastWords.split('\n').at(-1)})`);
+    throw hostFailure(reasonOf(explainSshExit(this.route, status, lastWords)));
   }
 
   private async passBanner(): Promise<void> {
@@ -141,6 +144,7 @@ export class HostCommand {
       if (chunk.length === 0 || start.length > MAX_BANNER_BYTES) throw await this.explainNoStart(chunk.length === 0);
       start = Buffer.concat([start, chunk]);
     }
+    this.hasStarted = true;
     this.unread = start.subarray(start.indexOf(START_MARK) + START_MARK.length);
   }
 

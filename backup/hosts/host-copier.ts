@@ -6,9 +6,10 @@ import { withoutTrailingSlashes } from '../../archive/patterns.js';
 import { childOf } from '../../archive/system/folders.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
 import { dataSize, type ArchiveFormat, type Member } from '../../archive/tar/member.js';
+import { decodePaxTime } from '../../archive/tar/pax.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
-import { hasCode, reasonOf } from '../../shared/system/errors.js';
+import { hasCode, ignoring, reasonOf } from '../../shared/system/errors.js';
 import { encodeName } from '../../shared/text/names.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
 import { entryName } from '../catalog/entries.js';
@@ -36,6 +37,8 @@ function* requestFor(tree: HostTree): Generator<Buffer> {
 export class HostCopier implements Stored {
   /** The stored names that are not exact, and whether zeros stand in for data in each. */
   readonly flaws = new Map<string, { isPadded: boolean }>();
+  /** The latest ctime of all that is stored, by the host's clock. */
+  latestChange = 0n;
   private readonly storedFolders = new Set<string>();
   private readonly storedFiles = new Set<string>();
   /** Each hard link's target. */
@@ -88,7 +91,7 @@ export class HostCopier implements Stored {
   /** False if the archive is cut short. */
   private async copyMembers(command: HostCommand, writer: TarWriter): Promise<boolean> {
     const onDamage = (reason: string): never => {
-      throw hostFailure(`the host has sent a damaged archive (${reason})`);
+      throw hostFailure(`the host has sent a damaged archive (${reason.replace(/; [^;]*$/, '')})`);
     };
     const reader = new TarReader(new ByteInput(command), { onDamage });
     const wanted = this.tree.wanted();
@@ -132,6 +135,7 @@ export class HostCopier implements Stored {
     const header = this.headerOrRemark(path, this.objectionTo(sent, path), () => writer.headerFor(member));
     if (!header) return;
     if (dataSize(member) !== reader.data.left) throw hostFailure(`the host has sent ${path} with a wrong size`);
+    this.noteChangeTime(reader);
     this.job.member(member);
     await writer.writeHeader(member, header);
     while (reader.data.left > 0) await writer.write([await reader.data.read()]);
@@ -141,6 +145,12 @@ export class HostCopier implements Stored {
     if (isFolder) this.storedFolders.add(path);
     else if (member.type === 'hardlink') this.links.set(path, sent.linkTarget ?? '');
     else this.storedFiles.add(path);
+  }
+
+  private noteChangeTime({ records }: TarReader): void {
+    const text = records.find(([key]) => key === 'ctime')?.[1];
+    const time = (text && ignoring(['ERR_DAMAGED'], () => decodePaxTime(text))) ?? 0n;
+    if (time > this.latestChange) this.latestChange = time;
   }
 
   private headerOrRemark(path: string, objection: string | undefined, encode: () => Buffer[]): Buffer[] | undefined {
@@ -156,6 +166,11 @@ export class HostCopier implements Stored {
   /** Only now, since tar's words about a file may arrive long after the file. */
   private reportProblems({ byPath, others }: TarMessages): void {
     for (const line of others.slice(0, 10)) this.job.notice(`${this.folder.host}: ${line}`);
+    for (const path of this.tree.notEntered) {
+      this.job.notice(
+        `${this.storedName(path)} is on another file system, so what it holds is left out of this archive`,
+      );
+    }
     for (const { path } of this.tree.wanted()) {
       const isStored = this.storedFiles.has(path) || this.storedFolders.has(path) || this.links.has(path);
       const words = this.remarks.get(path) ?? byPath.get(path) ?? (isStored ? undefined : 'the host did not send it');

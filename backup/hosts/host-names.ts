@@ -55,12 +55,17 @@ export function shownName(name: string): string {
   return host === undefined ? path : nameOfFolder({ host, path });
 }
 
+/** A host as a user may type it, as the catalog has it. */
+export function hostCalled(typed: string): string {
+  return typed.toLowerCase().replace(/^.*@/, '');
+}
+
 /** The patterns that apply to one host's paths. One that starts with a host applies to that host alone. */
 export function patternsFor(host: string | undefined, patterns: string[]): string[] {
   if (host === undefined) return patterns;
   return patterns.flatMap((pattern) => {
     const named = hostOf(pattern);
     if (named === undefined) return pattern;
-    return named.toLowerCase() === host ? pathOnHost(pattern, named) : [];
+    return hostCalled(named) === host ? pathOnHost(pattern, named) : [];
   });
 }

@@ -4,16 +4,28 @@ import type { Snapshot, SnapshotFolder } from '../../archive/incremental/snapsho
 import type { Catalog } from '../catalog/catalog.js';
 import { fileHasSum, LineWriter, readLines } from '../catalog/line-file.js';
 import type { FileSum, Part } from '../catalog/run.js';
+import type { HostSurvey } from './host-survey.js';
 
 type Line = string | [name: string, device: string, inode: string, mtime: string, listing: string[]];
 
 /** A file that is changed just after tar has started may be stamped with the tick before. */
 const TICK_NANOSECONDS = BigInt(CLOCK_TICK_MS) * 1_000_000n;
 
+/**
+ * The time from which the next level takes a file for changed. It lies just behind the latest change that has been
+ * stored, and not at the survey, because the folder may be a snapshot of a file system that was frozen long before.
+ */
+export function timeForNextLevel({ earlier, now }: HostSurvey, latestChange: bigint): bigint {
+  const earlierTime = earlier?.time ?? 0n;
+  const covered = latestChange < earlierTime ? earlierTime : latestChange + 1n;
+  const latestSafe = now.time - TICK_NANOSECONDS;
+  return covered < latestSafe ? covered : latestSafe;
+}
+
 export function saveHostSnapshot(path: string, time: bigint, folders: Iterable<SnapshotFolder>): FileSum {
   const lines = new LineWriter<Line>(path);
   try {
-    lines.add(String(time - TICK_NANOSECONDS));
+    lines.add(String(time));
     for (const { name, device, inode, mtime, listing = [] } of folders) {
       lines.add([name, String(device), String(inode), String(mtime), listing]);
     }

@@ -17,6 +17,7 @@ import { TarReader } from '../../archive/tar/reader.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { HostCommand, hostFailure, quoted, type HostOptions } from './host-command.js';
+import { mountStatements, takeMounts, type HostMounts } from './host-mounts.js';
 import { nameOfFolder, type HostFolder } from './host-names.js';
 import { lastWordsOf, parseTarMessages, type TarMessages } from './tar-messages.js';
 
@@ -25,6 +26,7 @@ export interface HostSurvey {
   earlier: Snapshot | undefined;
   now: Snapshot;
   messages: TarMessages;
+  mounts: HostMounts;
   /** The name of tar's own snapshot file, which is gone by now. */
   scratchName: string;
 }
@@ -43,6 +45,7 @@ function statementsFor(path: string, exclude: string[], scratchName: string): st
   const exclusions = exclude.filter(isPlainPattern).map((pattern) => quoted(`--exclude=${pattern}`));
   const options = ['--one-file-system', '--totals', '--sparse', '--warning=rename-directory', '--no-unquote'];
   return [
+    ...mountStatements(path),
     'umask 077',
     'set -C',
     `file="\${TMPDIR:-/tmp}/${scratchName}"`,
@@ -92,11 +95,12 @@ function surveyOnce(
   const scratchName = `tapewire-${randomBytes(12).toString('hex')}`;
   const request = { statements: statementsFor(folder.path, exclude, scratchName), data: packed(earlier) };
   return HostCommand.run(folder, request, options, async (command) => {
-    const now = await unpacked(await command.readAll(MAX_SNAPSHOT_BYTES, "the list of this folder's names"));
+    const { mounts, rest } = takeMounts(await command.readAll(MAX_SNAPSHOT_BYTES, "the list of this folder's names"));
+    const now = await unpacked(rest);
     const { status, said } = await command.ending();
     const messages = parseTarMessages(said, folder.path);
     if (now && now.time !== earlier?.time && hasFinished(messages, status)) {
-      return { earlier, now, messages, scratchName };
+      return { earlier, now, messages, mounts, scratchName };
     }
     const words = messages.byPath.get(folder.path) ?? lastWordsOf(messages, status);
     throw hostFailure(`tar could not list it (${words}); the host needs GNU tar 1.27 or later, and room in /tmp`);

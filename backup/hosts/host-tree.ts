@@ -44,6 +44,8 @@ function childrenOf({ name: folder, listing = [] }: SnapshotFolder): TreeFolder[
 export class HostTree {
   /** Why each of these folders has no listing. */
   readonly unlistable = new Map<string, string>();
+  /** The folders that lie on other file systems. */
+  readonly notEntered: string[] = [];
   readonly root: SnapshotFolder;
   private readonly folders = new Map<string, TreeFolder>();
   private readonly records: Map<string, SnapshotFolder>;
@@ -51,7 +53,7 @@ export class HostTree {
 
   constructor(
     private readonly path: string,
-    private readonly survey: HostSurvey,
+    readonly survey: HostSurvey,
     readonly isExcluded: (path: string) => boolean,
   ) {
     this.records = new Map(survey.now.folders.map((record) => [record.name, record]));
@@ -62,11 +64,6 @@ export class HostTree {
     if (!root) throw hostFailure('it is no folder, or a link, or the plan excludes it; correct the plan');
     this.root = root;
     this.add(root);
-  }
-
-  /** When the survey began, by the host's clock. */
-  get time(): bigint {
-    return this.survey.now.time;
   }
 
   /** The host's own estimate of its archive. */
@@ -135,5 +132,6 @@ export class HostTree {
     const fault = this.faultOf(path);
     if (!record || fault) this.unlistable.set(path, fault ?? 'the host did not list it');
     else if (record.device === parent.device) this.add(record);
+    else this.notEntered.push(path);
   }
 }

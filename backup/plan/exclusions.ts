@@ -1,6 +1,6 @@
 // Finds exclusions that can never match, and so leave in what the user means to leave out.
 import { isInside } from '../../shared/text/names.js';
-import { hostOf, patternsFor, type HostFolder } from '../hosts/host-names.js';
+import { hostCalled, hostOf, patternsFor, type HostFolder } from '../hosts/host-names.js';
 import type { Plan } from './plan.js';
 
 type Folder = Pick<HostFolder, 'path'> & { host: string | undefined };
@@ -21,8 +21,17 @@ function objectionTo(pattern: string, folders: Folder[]): string | undefined {
   if (pattern.trim() === '') return 'it is empty';
   if (pattern.startsWith('~/')) return 'a ~ is not expanded here; write the whole path';
   if (/(^|\/)\.\.?(\/|$)/.test(pattern)) return 'no stored name has . or .. in it; write the name, or the whole path';
+  const meant = folders.find(({ host }) => host !== undefined && pattern.toLowerCase().startsWith(`${host}:`));
+  if (pattern.startsWith('ssh://') || (meant && !hostOf(pattern))) {
+    return 'for one host, write HOST:/PATH or HOST+PORT:/PATH';
+  }
   if (/\/\/[^/]/.test(pattern)) return 'no stored name has two slashes in a row';
-  const host = hostOf(pattern);
+  return objectionToPlace(pattern, folders);
+}
+
+function objectionToPlace(pattern: string, folders: Folder[]): string | undefined {
+  const named = hostOf(pattern);
+  const host = named && hostCalled(named);
   if (host === undefined && !pattern.startsWith('/')) return undefined;
   const candidates = folders.filter((folder) => host === undefined || folder.host === host);
   if (candidates.length === 0) return `the plan has no folder on a host named ${host}`;

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { z } from 'zod';
 import { parseAddress } from '../../client/address.js';
 import { stateFolder } from '../../shared/system/folders.js';
@@ -12,6 +12,8 @@ import { DEFAULT_PLAN_NAME, PLAN_NAME, withoutOrigin } from '../labels.js';
 export type Keep = Record<'last' | 'days' | 'weeks' | 'months', number>;
 
 export interface Plan {
+  /** Where it was read from. */
+  file?: string;
   name: string;
   tape: string;
   /** Patterns for the names of the tapes that the plan may use. */
@@ -51,9 +53,12 @@ const KEEP = strictTable({ last: KEEP_COUNT, days: KEEP_COUNT, weeks: KEEP_COUNT
 );
 
 const TAPE_PATTERN = z.string().trim().min(1, 'expected a pattern such as "WEB*"');
-const TAPES = z.union([TAPE_PATTERN.transform((pattern) => [pattern]), z.array(TAPE_PATTERN).min(1)], {
-  error: 'expected a pattern such as "WEB*", or a list of them',
-});
+const TAPES = z.union(
+  [TAPE_PATTERN.transform((pattern) => [pattern]), z.array(TAPE_PATTERN).min(1, 'expected a pattern such as "WEB*"')],
+  {
+    error: 'expected a pattern such as "WEB*", or a list of them',
+  },
+);
 
 const DURATION = parsedWith(parseDuration);
 
@@ -95,6 +100,7 @@ function schemaFor(file: string): z.ZodType<Plan> {
     'on-finish': z.string().optional(),
   });
   return table.transform((keys) => ({
+    file: resolve(file),
     name: keys.name,
     // A local image is a path like any other in the file.
     tape: parseAddress(keys.tape).remote ? keys.tape : path.parse(keys.tape),

@@ -82,6 +82,7 @@ export class FileRestorer {
     try {
       isRestored = await this.extract(entry, this.prefix + name + suffix);
       if (isRestored && entry.padded) this.reportPadded(name, name + suffix);
+      else if (entry.flawed && name !== entry.name) this.reportFlawedTarget(name, entry.name);
     } catch (error) {
       if (!costsOnlyMember(error)) throw error;
       this.reportHurt(name, error.code, error.reason);
@@ -116,6 +117,11 @@ export class FileRestorer {
       if (lacksData) this.reportHurt(name, 'ERR_HURT', `it is a hard link to ${target}, which could not be restored`);
       if (lacksData || !this.tools.extractor.makeWithoutData(link)) this.failures++;
     }
+  }
+
+  private reportFlawedTarget(name: string, target: string): void {
+    const reason = `it is a hard link to ${target}, which this backup could not store exactly; see the backup's log`;
+    this.tools.job.problem(name, 'ERR_CHANGED', reason, 'inexact');
   }
 
   private reportPadded(name: string, otherName: string): void {

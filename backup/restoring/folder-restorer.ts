@@ -32,7 +32,7 @@ export class FolderRestorer {
 
   /** `clearWay` removes what has a folder's name and is none, or throws. */
   constructor(
-    place: Place,
+    private readonly place: Place,
     private readonly clearWay: (path: string) => void,
     private readonly job: Job,
   ) {
@@ -118,6 +118,7 @@ export class FolderRestorer {
     const facts = held?.entry.facts;
     if (!held || !facts || !(isChosen || this.madeAncestors.has(entry.name))) return;
     const path = this.pathOf(entry.name);
+    if (this.place.isEnclosure && path === this.destination.root) return;
     // What could not be made a folder has been reported.
     const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => {
       this.destination.checkWayTo(path);

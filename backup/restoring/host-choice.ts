@@ -1,8 +1,8 @@
 // Which archives a restore starts from, when a backup has several hosts, and may have missed some.
-import { TapeError } from '../../shared/system/errors.js';
+import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { hasMissed, partsOf, partWith, type Part, type Run } from '../catalog/run.js';
-import { hostOf } from '../hosts/host-names.js';
+import { hostCalled, hostOf } from '../hosts/host-names.js';
 import { hasWildcard, standsFor } from '../sources/wildcards.js';
 
 export interface HostChoice {
@@ -36,9 +36,12 @@ export function partsToRestore(run: Run, catalog: Catalog, only: HostChoice | un
 
 export function chooseHost(given: string, run: Run, catalog: Catalog): HostChoice {
   const hosts = new Set(partsToRestore(run, catalog, undefined).map(({ archive }) => hostOf(archive.folder)));
-  const name = given.toLowerCase().replace(/^.*@|:$/g, '');
+  const name = hostCalled(given).replace(/:$/, '');
+  if (given === THIS_MACHINE && hosts.has(undefined) && hosts.has(name)) {
+    throw usageError(`this plan dumps ${name} through ssh too; write "${name}:" for that, or "." for its own folders`);
+  }
   if (hosts.has(name)) return { host: name };
-  if (name === THIS_MACHINE && hosts.has(undefined)) return { host: undefined };
+  if ([THIS_MACHINE, '.'].includes(name) && hosts.has(undefined)) return { host: undefined };
   const known = [...hosts].map((host) => host ?? THIS_MACHINE).join(', ');
   throw new TapeError('ERR_NOT_FOUND', `the backup ${run.id} has nothing of a host named ${given}; it has ${known}`);
 }
@@ -46,7 +49,7 @@ export function chooseHost(given: string, run: Run, catalog: Catalog): HostChoic
 /** A pattern as the catalog would have it: behind its host, whose name is in lower case there. */
 export function patternOfHost(pattern: string, only: HostChoice | undefined): string {
   const named = hostOf(pattern);
-  if (named !== undefined) return named.toLowerCase() + pattern.slice(named.length);
+  if (named !== undefined) return hostCalled(named) + pattern.slice(named.length);
   if (only?.host === undefined) return pattern;
   return `${only.host}:/${pattern.replace(/^(\.?(\/|$))+/, '')}`;
 }

@@ -36,7 +36,7 @@ export class OlderCopies {
       const names = new Set(sought.map(([name]) => name).filter((name) => liesWithin(name, entryName(folder ?? '/'))));
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
       for (const entry of this.catalog.entriesOf(part, [...names])) {
-        const isStored = (entry.standing === 'F' || entry.standing === 'H') && !entry.padded;
+        const isStored = ['F', 'H', 'D'].includes(entry.standing) && !entry.padded && !entry.facts?.unlisted;
         if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part)) found.set(entry.name, part.run);
       }
     }

@@ -8,6 +8,8 @@ export interface Place {
   to: string;
   /** Undefined for the machine that has made the backup. */
   host: string | undefined;
+  /** Whether we have made the folder for that host. It then stays ours alone, whatever the mode of the host's root. */
+  isEnclosure: boolean;
 }
 
 export function destinationOf({ to, host }: Place): DestinationOptions {

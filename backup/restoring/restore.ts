@@ -22,6 +22,11 @@ export interface RestoreOptions extends BackupContext {
   onOlderCopy?: (copy: OlderCopy) => void;
 }
 
+/** An older run that stands in for a missed folder does not know what was in it on the chosen day. */
+function deletable(selections: Selection[], { run }: RestorePlan): Selection[] {
+  return selections.filter(({ levels }) => levels.parts[0].run === run);
+}
+
 class Restore {
   private readonly deck: TapeDeck;
   private readonly scanned: ScannedIndexes;
@@ -97,7 +102,7 @@ class Restore {
   private deleteExtras(selections: Selection[], isComplete: boolean): void {
     if (!isComplete) return this.job.notice('nothing more is deleted, because not everything could be restored');
     for (const { extras } of this.targets.values()) extras?.removeSetAside();
-    for (const selection of selections) this.targetOf(selection).extras?.removeFrom(selection);
+    for (const selection of deletable(selections, this.chosen)) this.targetOf(selection).extras?.removeFrom(selection);
   }
 }
 
@@ -120,7 +125,7 @@ export function previewDeletions(
   onPath: (path: string) => void,
 ): void {
   const job = new Job('restore', plan.tape, options);
-  for (const selection of chosen.selections) {
+  for (const selection of deletable(chosen.selections, chosen)) {
     const place = placeOf(selection, chosen, options.to);
     if (existsSync(fsPath(place.to))) extrasOf(place, plan, chosen, job, onPath).removeFrom(selection);
   }

@@ -28,7 +28,8 @@ const HOST_FOLDER_MODE = 0o700;
 /** Each other host gets a folder of its own, unless it is restored alone. */
 export function placeOf({ levels }: Selection, { only }: RestorePlan, to: string): Place {
   const host = hostOf(levels.parts[0].archive.folder);
-  return { host, to: host === undefined || only ? to : childOf(to, `${host}:`) };
+  const isEnclosure = host !== undefined && !only;
+  return { host, isEnclosure, to: isEnclosure ? childOf(to, `${host}:`) : to };
 }
 
 export function makeFolder(to: string, mode?: number): void {
@@ -61,7 +62,7 @@ function makeHostFolder(to: string): void {
 }
 
 export function makeTarget(place: Place, plan: Plan, chosen: RestorePlan, deletes: boolean, job: Job): Target {
-  if (place.host !== undefined && !chosen.only) makeHostFolder(place.to);
+  if (place.isEnclosure) makeHostFolder(place.to);
   const extras = deletes ? extrasOf(place, plan, chosen, job) : undefined;
   const clearWay = extras ? (path: string): void => extras.clearWay(path) : refuseOtherKind;
   return {

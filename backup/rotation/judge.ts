@@ -2,11 +2,12 @@
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, reasonOf, type TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { parseLabel } from '../labels.js';
+import { tapeArchivesOf } from '../catalog/run.js';
+import { INDEX_PART, parseLabel } from '../labels.js';
 import { ownLabelNames } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 import { volumesNotedOn } from '../storing/base.js';
-import { lookAtNotedPlace } from '../tapes/find-volume.js';
+import { lookAtNotedPlace, soughtVolumesOf } from '../tapes/find-volume.js';
 import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
 import type { Shelf } from './shelf.js';
 
@@ -19,15 +20,14 @@ export interface Verdict {
 export class TapeJudge {
   private readonly ownNames: string[];
   private readonly runs = new Set<string>();
-  private holdsKeptRun: boolean;
+  private readonly labels = new Set<string | undefined>();
 
   constructor(
     private readonly tape: MountedTape,
     private readonly name: string,
-    private readonly known: { plan: Plan; catalog: Catalog; shelf: Shelf },
+    private readonly known: { plan: Plan; catalog: Catalog; shelf: () => Shelf },
   ) {
     this.ownNames = ownLabelNames(known.plan);
-    this.holdsKeptRun = known.shelf.keptOn(name).length > 0;
   }
 
   /** Throws `ERR_WRONG_VOLUME` if the tape must be left alone. It moves the head. */
@@ -43,15 +43,19 @@ export class TapeJudge {
     } catch (error) {
       throw hasCode(error, 'ERR_STUCK', 'ERR_BLOCK_SIZE') ? this.refusal(reasonOf(error)) : error;
     }
+    await this.takeBackLosses();
     const { runs } = this;
-    if (this.holdsKeptRun) return { use: 'append', runs };
+    const shelf = this.known.shelf();
+    const holdsKeptRun = shelf.keptOn(this.name).length > 0 || [...shelf.kept.keys()].some(({ id }) => runs.has(id));
+    if (holdsKeptRun) return { use: 'append', runs };
     return { use: isBlank ? 'blank' : 'recycle', runs };
   }
 
   /** To read every label each night would take long, and an append harms nothing that lies before our last volume. */
   private async goToUnknownPart(): Promise<void> {
     const { tape, name, known } = this;
-    const last = this.holdsKeptRun ? volumesNotedOn(name, known.catalog.runs).at(-1) : undefined;
+    const holdsKeptRun = known.shelf().keptOn(name).length > 0;
+    const last = holdsKeptRun ? volumesNotedOn(name, known.catalog.runs).at(-1) : undefined;
     const start = last && (await lookAtNotedPlace(tape, last));
     const isBehindIt = start !== undefined && (start.ended || (await tape.passFile()) === 'there');
     if (!isBehindIt) await tape.rewind();
@@ -62,17 +66,31 @@ export class TapeJudge {
   }
 
   private check({ file, fault, bytes, label: text }: FileStart): void {
-    const { catalog, shelf } = this.known;
+    const { catalog } = this.known;
     if (fault !== undefined) throw this.refusal(`its file ${file} cannot be read; ${this.tape.adviceIfUnreadable}`);
     if (bytes.length === 0) return;
     const label = parseLabel(text);
     if (!label) throw this.refusal(`its file ${file} is no backup of Tapewire's`);
     if (!this.ownNames.includes(label.plan)) throw this.refusal(`it holds backups of the plan "${label.plan}"`);
     this.runs.add(label.run);
-    const run = catalog.find(label.run);
-    if (run && shelf.kept.has(run)) this.holdsKeptRun = true;
-    if (run || catalog.dropped.find(label.run)) return;
+    this.labels.add(text);
+    const note = catalog.dropped.find(label.run);
+    const isOutdated = note?.isAtIndex === false && label.part === INDEX_PART;
+    if (catalog.find(label.run) || (note && !isOutdated)) return;
     const next = 'run "tapewire restore --rebuild-catalog" if that was lost';
     throw this.refusal(`it holds the backup ${label.run}, which is not in the catalog; ${next}`);
+  }
+
+  /** The tape that was found without them was another one of this name. */
+  private async takeBackLosses(): Promise<void> {
+    const { catalog } = this.known;
+    for (const run of catalog.runs.filter(({ id }) => this.runs.has(id))) {
+      const sought = tapeArchivesOf(run).flatMap(soughtVolumesOf);
+      const found = sought.filter(
+        ({ volume, label }) => volume.lost && volume.tape === this.name && this.labels.has(label),
+      );
+      for (const { volume } of found) delete volume.lost;
+      if (found.length > 0) await catalog.save(run);
+    }
   }
 }

@@ -3,7 +3,7 @@ import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapesOf, type Run } from '../catalog/run.js';
+import { notedTapesOf, tapesOf, type Run } from '../catalog/run.js';
 import type { Plan } from '../plan/plan.js';
 import { emptyTape } from '../storing/overwrite.js';
 import type { OfferedTape } from '../storing/tape-checks.js';
@@ -11,10 +11,12 @@ import type { MountedTape } from '../tapes/mounted-tape.js';
 import { MAX_CHANGES, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
 import { TapeFetcher } from '../tapes/tape-fetcher.js';
 import { TapeJudge, type Verdict } from './judge.js';
-import { isInPool, Shelf } from './shelf.js';
+import { LastBackupCheck } from './last-backup.js';
+import { isInPool, requireChainUnerased, Shelf } from './shelf.js';
 
 export class TapePool {
   private readonly fetcher: TapeFetcher;
+  private readonly lastBackup: LastBackupCheck;
   /** The changer's tapes at the last look. Undefined without a changer. */
   private listed: ListedTape[] | undefined;
   /** Why each tape that has been tried is of no more use to this run. */
@@ -24,14 +26,15 @@ export class TapePool {
   private inHand: string | undefined;
   private timesAsked = 0;
 
-  /** `spared` is all that the run builds on. */
+  /** The run builds on `chain`. `spared` is that, and the chain that it was first meant to build on. */
   constructor(
     private readonly plan: Plan,
     private readonly catalog: Catalog,
-    private readonly spared: Run[],
+    private readonly lower: { chain: Run[]; spared: Run[] },
     private readonly context: BackupContext,
   ) {
     this.fetcher = new TapeFetcher(plan.tape, context);
+    this.lastBackup = new LastBackupCheck(catalog, lower.chain, this.fetcher, context.onNotice);
   }
 
   /** Loads the run's first tape. Without a changer, the one in the drive is looked at first. */
@@ -55,18 +58,21 @@ export class TapePool {
   async judge(tape: MountedTape, { ownName, oldName }: OfferedTape): Promise<Verdict> {
     const { plan, catalog } = this;
     this.inHand = oldName ?? this.inHand;
+    if (oldName !== undefined) this.lastBackup.audited.add(oldName);
     if (ownName !== undefined && !isInPool(ownName, plan)) throw wrongVolume(plan.tape, "it is not in the plan's pool");
     if (ownName === undefined && plan.tapes && (this.listed || this.fetcher.hasFailed)) {
       throw wrongVolume(plan.tape, "its barcode is not known, so it may not be in the plan's pool");
     }
     if (oldName === undefined) return { use: 'blank', runs: new Set() };
-    return new TapeJudge(tape, oldName, { plan, catalog, shelf: this.shelf() }).judge();
+    return new TapeJudge(tape, oldName, { plan, catalog, shelf: () => this.shelf() }).judge();
   }
 
   /** Empties a tape that `judge` has given free, and takes all that needed it out of the catalog. */
   async clear(tape: MountedTape, name: string, verdict: Verdict): Promise<void> {
     const { catalog, plan, context } = this;
-    const onTape = catalog.runs.filter((run) => verdict.runs.has(run.id) || tapesOf(run).includes(name));
+    const { kept } = this.shelf();
+    const wasHere = (run: Run): boolean => verdict.runs.has(run.id) || notedTapesOf(run).includes(name);
+    const onTape = catalog.runs.filter((run) => wasHere(run) && !kept.has(run));
     const doomed = catalog.runs.filter((run) => catalog.chainOf(run).some((needed) => onTape.includes(needed)));
     if (verdict.use === 'recycle') {
       await emptyTape(tape, () => wrongVolume(plan.tape, 'it has expired, but it or this login allows only appending'));
@@ -80,15 +86,19 @@ export class TapePool {
   }
 
   private shelf(): Shelf {
-    return new Shelf(this.plan, this.catalog, this.spared);
+    return new Shelf(this.plan, this.catalog, this.lower.spared);
   }
 
   private async loadCandidate(): Promise<boolean> {
     // on-tape-change replaces the changer.
     this.listed = this.plan.onTapeChange === undefined ? await this.fetcher.list() : undefined;
-    for (const { name } of this.shelf().candidates(this.listed ?? [])) {
+    const listed = this.listed ?? [];
+    requireChainUnerased(this.lower.chain, listed);
+    for (const { name, use } of this.shelf().candidates(listed)) {
       if (this.refusals.has(name)) continue;
-      const tape = this.listed?.find((candidate) => candidate.name === name);
+      // What the check has found may change what is kept.
+      if (use === 'recycle' && (await this.lastBackup.check(listed))) return this.loadCandidate();
+      const tape = listed.find((candidate) => candidate.name === name);
       const refusal = tape?.turn === 0 && !tape.borrowed ? undefined : await this.fetcher.loadToWrite(name);
       if (refusal === undefined) {
         this.inHand = name;
@@ -109,20 +119,23 @@ export class TapePool {
   }
 
   private async askForTape(request: TapeRequest): Promise<void> {
+    const { context } = this;
+    await this.fetcher.putBack();
     const tape = this.nextName();
     if (tape !== undefined) this.askedFor.add(tape);
     this.timesAsked++;
-    let hookFailure = '';
     try {
-      const mayAsk = this.timesAsked <= MAX_CHANGES + this.catalog.runs.length;
-      if (mayAsk && (await this.context.changeTape({ ...request, tape, isOfPool: true }))) return;
+      const mayAsk = this.timesAsked <= MAX_CHANGES + this.askedFor.size;
+      if (mayAsk && (await context.changeTape({ ...request, tape, isOfPool: true }))) return;
     } catch (error) {
-      if (!hasCode(error, 'ERR_HOOK') || this.context.signal?.aborted) throw error;
-      hookFailure = ` (${reasonOf(error)})`;
+      if (!hasCode(error, 'ERR_HOOK') || context.signal?.aborted) throw error;
+      context.onNotice?.(`on-tape-change: ${reasonOf(error)}`);
+      // The command may lack only this one tape.
+      if (tape !== undefined) return this.askForTape(request);
     }
-    for (const line of this.shelf().explain(this.listed, this.refusals)) this.context.onNotice?.(line);
+    for (const line of this.shelf().explain(this.listed, this.refusals)) context.onNotice?.(line);
     const loading = tape === undefined ? 'add a blank tape' : `load the tape ${tape} or a blank one`;
-    const next = `${loading}, keep less, or drop runs with "tapewire forget"`;
-    throw new TapeError('ERR_NO_TAPE', `no tape is to be had${hookFailure}, for the reasons above; ${next}`);
+    const next = `mend what they name, ${loading}, keep less, or drop runs with "tapewire forget"`;
+    throw new TapeError('ERR_NO_TAPE', `no tape is to be had, for the reasons above; ${next}`);
   }
 }

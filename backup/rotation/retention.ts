@@ -1,8 +1,10 @@
 // Which runs a plan's `keep` retains, and why. Every other run has expired: it stays restorable until its tape is needed.
+import { existsSync } from 'node:fs';
+import { isSameFile } from '../../shared/system/file-identity.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
-import { harmTo, harmToChain } from '../catalog/harm.js';
-import { foldersOf, hasMissed, tapesOf, type Run } from '../catalog/run.js';
+import { harmToChain } from '../catalog/harm.js';
+import { foldersOf, hasMissed, type Run } from '../catalog/run.js';
 import { timeOfRun } from '../labels.js';
 import type { Keep, Plan } from '../plan/plan.js';
 import { entriesOf } from '../sources/sources.js';
@@ -34,10 +36,12 @@ const RULES: Rule[] = [
 
 /** Only periods that have a run count, so missed nights and a clock that jumps make nothing expire. */
 function* chosenBy(keep: Keep, runs: Run[]): Generator<[Run, reason: string]> {
-  const [oldest] = runs;
+  // The last runs are those made last. In the calendar, a run from a clock that was behind must take no recent place.
+  const byDate = runs.toSorted((a, b) => timeOfRun(a.id) - timeOfRun(b.id));
+  const [oldest] = byDate;
   for (const { key, reason, periodOf } of RULES) {
     const periods = new Set<string>();
-    for (const run of runs.toReversed()) {
+    for (const run of (key === 'last' ? runs : byDate).toReversed()) {
       if (periods.size === keep[key]) break;
       const period = periodOf(run);
       if (!periods.has(period)) yield [run, reason];
@@ -47,19 +51,22 @@ function* chosenBy(keep: Keep, runs: Run[]): Generator<[Run, reason: string]> {
   }
 }
 
-/** Another plan may share the catalog, and its runs are not ours to expire. */
-function isOfPlan(run: Run, entries: string[]): boolean {
+/** Another plan may share the catalog, and its runs are not ours to expire. A plan that was moved is still this one. */
+export function isOfOtherPlan({ planFile }: Run, { file }: Plan): boolean {
+  return planFile !== undefined && file !== undefined && existsSync(planFile) && !isSameFile(planFile, file);
+}
+
+export function sharesFolders(run: Run, entries: string[]): boolean {
   const folders = [...foldersOf(run), ...(run.missed ?? []).map(({ folder }) => folder)];
   if (folders.length === 0) return entries.length === 0 || run.unfinished === true;
   return folders.some((folder) => entries.some((entry) => standsFor(entry, folder)));
 }
 
 function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Run, reason: string]> {
-  // A harmed run is still worth keeping, but it must not take the place of a sound one.
+  // A harmed run is still worth keeping, and one that seems lost may turn up. But it must not take the place of a sound one.
   const sound = runs.filter((run) => !harmToChain(run, catalog));
   yield* chosenBy(keep, sound);
-  const notLost = runs.filter((run) => harmTo(run) !== 'lost');
-  for (const [run, reason] of chosenBy(keep, notLost)) if (reason !== 'oldest') yield [run, reason];
+  for (const [run, reason] of chosenBy(keep, runs)) if (reason !== 'oldest') yield [run, reason];
   // Nor must the nights on which a host was down.
   const missedFolders = new Set(runs.flatMap(({ missed = [] }) => missed.map(({ folder }) => folder)));
   for (const missed of missedFolders) {
@@ -78,10 +85,11 @@ function* chosenRuns(plan: Plan, catalog: Catalog): Generator<[Run, reason: stri
   for (const run of catalog.runs) {
     if (!plan.keep) yield [run, 'the plan has no "keep"'];
     else if (isDatedAfter(run, Date.now())) yield [run, 'dated in the future'];
-    else if (!isOfPlan(run, entries)) yield [run, "it has none of the plan's folders"];
+    else if (isOfOtherPlan(run, plan)) yield [run, `the plan ${run.planFile} has made it`];
+    else if (!sharesFolders(run, entries)) yield [run, "it has none of the plan's folders"];
     else judged.push(run);
   }
-  if (plan.keep) yield* chosenOfPlan(plan.keep, judged, catalog);
+  if (plan.keep) yield* chosenOfPlan({ ...plan.keep, last: Math.max(1, plan.keep.last) }, judged, catalog);
 }
 
 export function keptRuns(plan: Plan, catalog: Catalog): Kept {
@@ -100,11 +108,6 @@ export function keptRuns(plan: Plan, catalog: Catalog): Kept {
 export async function noteExpiries(plan: Plan, catalog: Catalog): Promise<void> {
   const kept = keptRuns(plan, catalog);
   for (const run of catalog.runs) {
-    // With no tape of its own, nothing else would ever take it out.
-    if (!kept.has(run) && harmTo(run) === 'lost') {
-      await catalog.drop(run, 'forgotten', tapesOf(run));
-      continue;
-    }
     const isNoted = run.expired !== undefined;
     if (kept.has(run) !== isNoted) continue;
     if (isNoted) delete run.expired;

@@ -5,7 +5,8 @@ import { counted } from '../../shared/text/counted.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
 import type { Plan } from '../plan/plan.js';
-import { keptRuns, type Kept } from './retention.js';
+import { unusableBase } from '../storing/base.js';
+import { isOfOtherPlan, keptRuns, type Kept } from './retention.js';
 
 export interface Candidate {
   name: string;
@@ -19,6 +20,13 @@ export function rotates({ tapes, keep }: Plan): boolean {
 
 export function isInPool(name: string, { tapes = ['*'] }: Plan): boolean {
   return tapes.some((pattern) => pattern === name || matchesPattern(pattern, name));
+}
+
+/** Throws `ERR_BASE` if the changer shows that a tape of the chain is empty, as it can for virtual ones. */
+export function requireChainUnerased(chain: Run[], listed: ListedTape[]): void {
+  const needed = chain.flatMap(({ archives }) => archives.flatMap(({ volumes }) => volumes.map(({ tape }) => tape)));
+  const erased = listed.find(({ name, imageBytes, problem }) => imageBytes === 0 && !problem && needed.includes(name));
+  if (erased) throw unusableBase(`this backup would build on the tape ${erased.name}, which is blank`);
 }
 
 /** Why no run can write on it, whatever it holds. */
@@ -58,7 +66,7 @@ export class Shelf {
 
   /** The tape on which the latest run has ended, unless an interrupted one has filled it since. */
   get current(): string | undefined {
-    const latest = this.catalog.runs.at(-1);
+    const latest = this.catalog.runs.findLast((run) => !isOfOtherPlan(run, this.plan));
     const last = latest && tapeArchivesOf(latest).at(-1)?.volumes.at(-1);
     if (!last || last.lost) return undefined;
     const isFull = this.catalog.dropped.all.some(({ full }) => full?.includes(last.tape));
@@ -98,7 +106,10 @@ export class Shelf {
       const ownObstacle = tape?.appendOnly ? 'it is append-only' : undefined;
       const obstacle = refusals.get(name) ?? (tape && obstacleTo(tape)) ?? ownObstacle;
       const reasons = [obstacle, this.describeKept(name)].filter(Boolean);
-      return `${name}: ${reasons.join('; ') || 'it can be recycled, but was not given'}`;
+      const otherwise = this.runsByTape.has(name)
+        ? 'it keeps nothing, but was not given'
+        : 'the catalog does not know it';
+      return `${name}: ${reasons.join('; ') || otherwise}`;
     });
   }
 

@@ -2,7 +2,7 @@
 import { heldBy, type ListedTape } from '../../shared/device/changer.js';
 import { Catalog } from '../catalog/catalog.js';
 import type { Plan } from '../plan/plan.js';
-import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
+import { requireChainUnerased, rotates, Shelf, type Candidate } from '../rotation/shelf.js';
 import type { BackupOptions } from '../storing/backup.js';
 import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun } from '../storing/outline.js';
@@ -23,6 +23,8 @@ export interface DryRun {
   tapes: ForeseenTape[];
   /** False if the tapes are asked for by hand or by a command, so that the run starts on what is in the drive. */
   hasChanger: boolean;
+  /** The pool's virtual tapes that the catalog does not know, if the run would look at them. */
+  strangers: string[];
   /** Why each of the pool's other tapes cannot be had. Set only if the tapes are known to be too few. */
   shortage: string[] | undefined;
 }
@@ -42,6 +44,11 @@ function roomOn({ capacity, imageBytes = 0 }: ListedTape, { use }: Candidate): n
   return use === 'append' ? Math.max(0, capacity - imageBytes) : capacity;
 }
 
+/** A virtual tape shows from outside that it is not blank. It is most likely another plan's. */
+function isStranger({ name, use }: Candidate, listed: ListedTape[]): boolean {
+  return use === 'unknown' && listed.some((tape) => tape.name === name && tape.imageBytes !== undefined);
+}
+
 function tapesFor(
   bytes: number,
   candidates: Candidate[],
@@ -51,8 +58,7 @@ function tapesFor(
   let left = bytes;
   for (const candidate of candidates) {
     const tape = listed.find(({ name }) => name === candidate.name);
-    // A virtual tape shows from outside that it is not blank.
-    if (!tape || (candidate.use === 'unknown' && tape.imageBytes !== undefined)) continue;
+    if (!tape || isStranger(candidate, listed)) continue;
     const room = roomOn(tape, candidate);
     const followsUnknownRoom = tapes.some((earlier) => earlier.room === undefined);
     tapes.push({ ...candidate, room });
@@ -75,17 +81,30 @@ export async function foreseeBackup(
   const catalog = new Catalog(plan.catalog);
   const sources = await checkedSources(plan, catalog, options);
   const wanted = options.level ?? chooseLevel(plan, catalog);
-  const outline = await atLevelOrFull(wanted, options, async (level) => outlineRun(level, sources, catalog));
+  const listed = plan.onTapeChange === undefined ? await new TapeFetcher(plan.tape, options).listOrFail() : undefined;
+  const outline = await atLevelOrFull(wanted, options, async (level) => {
+    const tried = outlineRun(level, sources, catalog);
+    if (rotates(plan)) requireChainUnerased(tried.chain, listed ?? []);
+    return tried;
+  });
   const parts = await estimateRun(plan, catalog, outline, options);
   const facts = { level: outline.level, base: outline.base?.id, parts, bytes: totalOf(parts) };
   const shelf = new Shelf(plan, catalog, outline.chain);
-  const listed = plan.onTapeChange === undefined ? await new TapeFetcher(plan.tape, options).listOrFail() : undefined;
   if (!listed) {
-    return { ...facts, tapes: rotates(plan) ? tapesByName(shelf) : [], hasChanger: false, shortage: undefined };
+    return {
+      ...facts,
+      tapes: rotates(plan) ? tapesByName(shelf) : [],
+      hasChanger: false,
+      strangers: [],
+      shortage: undefined,
+    };
   }
   const candidates = rotates(plan) ? shelf.candidates(listed) : candidatesWithoutPool(listed);
   const { tapes, fits } = tapesFor(facts.bytes, candidates, listed);
   const tooSmall = new Map(tapes.map(({ name }) => [name, 'the run would fill it']));
   const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : [];
-  return { ...facts, tapes, hasChanger: true, shortage: fits ? undefined : reasons };
+  const unknown = candidates.filter((candidate) => isStranger(candidate, listed)).map(({ name }) => name);
+  const runsOutOfBlanks = !fits || tapes.some(({ use }) => use === 'recycle');
+  const strangers = runsOutOfBlanks ? unknown : [];
+  return { ...facts, tapes, hasChanger: true, strangers, shortage: fits ? undefined : reasons };
 }

@@ -1,21 +1,17 @@
 // The calls of `tapewire/backup`. Each takes the path of a plan, and resolves only if its command would exit with 0.
 import { IncompleteError, Job, type Problem } from '../../archive/job.js';
-import { CLIENT_OPTIONS } from '../../client/known-options.js';
 import { toTapeError, usageError } from '../../shared/system/errors.js';
-import { parseCount } from '../../shared/text/sizes.js';
-import { warnOfUnknown, type OptionNames } from '../../shared/text/unknown-options.js';
 import { Catalog } from '../catalog/catalog.js';
-import type { Moment } from '../catalog/choose-run.js';
 import { verifyBackups, type Fault } from '../checking/verify.js';
 import { findVersions } from '../find.js';
 import { shownName } from '../hosts/host-names.js';
-import { isRunId } from '../labels.js';
 import { readPlan, type Plan } from '../plan/plan.js';
 import { salvagePlan } from '../plan/salvage.js';
 import { planRestore, requireMatches } from '../restoring/restore-plan.js';
 import { runRestore } from '../restoring/restore.js';
 import { forgetBackups, type ForgetScope, type Forgotten } from '../rotation/forget.js';
 import { attendRun, attendUnstartedRun } from './attended-run.js';
+import { checkOptions } from './library-options.js';
 import { describeRun, listRuns, type ListedBackup, type StoredBackup } from './listing.js';
 import { borrowingTapes, planContext, type PlanOptions } from './plan-context.js';
 
@@ -72,65 +68,26 @@ export class IncompleteBackupError extends IncompleteError {
   }
 }
 
-type OwnOptions = Omit<BackUpOptions & RestoreOptions & VerifyOptions & ForgetScope, keyof typeof CLIENT_OPTIONS>;
-
-const OWN_OPTIONS: OptionNames<OwnOptions> = {
-  acceptSourceChange: true,
-  all: true,
-  askForTape: true,
-  at: true,
-  delete: true,
-  dryRun: true,
-  host: true,
-  level: true,
-  newTape: true,
-  onProblem: true,
-  overwrite: true,
-  patterns: true,
-  runs: true,
-  tape: true,
-  to: true,
-};
-
-function openPlan(file: string, options: object = {}): Plan {
+function openPlan(call: Parameters<typeof checkOptions>[0], file: string, options: object): Plan {
   if (typeof file !== 'string') throw usageError('give the path of a plan');
-  warnOfUnknown(options, { ...CLIENT_OPTIONS, ...OWN_OPTIONS });
+  checkOptions(call, options);
   return readPlan(file);
-}
-
-/** Only `forget` has a dry run here. Another call must not do in earnest what was meant as one. */
-function refuseDryRun(options: object): void {
-  if ('dryRun' in options && options.dryRun) throw usageError("this call has no dry run; use the command's --dry-run");
-}
-
-function checkedMoment(at: Date | string | undefined): Moment | undefined {
-  const isUsable = typeof at === 'string' ? isRunId(at) : at === undefined || !Number.isNaN(at.getTime?.() ?? NaN);
-  if (isUsable) return at;
-  throw usageError('"at" takes a Date, or the id of a backup');
-}
-
-function checkedList(list: readonly string[], what: string): string[] {
-  if (Array.isArray(list) && list.every((item) => typeof item === 'string')) return [...list];
-  throw usageError(`${what} takes a list of texts`);
 }
 
 async function planToBackUp(file: string, options: BackUpOptions): Promise<Plan> {
   try {
-    if (options.level !== undefined) parseCount(String(options.level), 'level', 9);
-    return openPlan(file, options);
+    return openPlan('backUp', file, options);
   } catch (error) {
-    await attendUnstartedRun(salvagePlan(file), error, options.onNotice);
+    await attendUnstartedRun(salvagePlan(file), error, undefined);
     throw error;
   }
 }
 
 /** Runs the plan, with its commands, its log and its metrics file. */
 export async function backUp(planFile: string, options: BackUpOptions = {}): Promise<StoredBackup> {
-  refuseDryRun(options);
   const plan = await planToBackUp(planFile, options);
   const job = new Job('backup', plan.tape, { onProblem: options.onProblem });
-  const level = options.level === undefined ? undefined : Number(options.level);
-  const { run, error } = await attendRun(plan, { ...options, level, onProblem: (problem) => job.report(problem) });
+  const { run, error } = await attendRun(plan, { ...options, onProblem: (problem) => job.report(problem) });
   if (!run) throw job.explain(error);
   if (error) job.failed('on-finish', 'the backup is stored, but its alarm has failed', error);
   try {
@@ -143,13 +100,10 @@ export async function backUp(planFile: string, options: BackUpOptions = {}): Pro
 
 /** Gives the backup that was restored. All that can be restored is, even if it rejects. */
 export async function restore(planFile: string, options: RestoreOptions): Promise<StoredBackup> {
-  if (typeof options?.to !== 'string' || options.to === '') {
-    throw usageError('name the folder to restore into, as "to"');
-  }
-  refuseDryRun(options);
-  const plan = openPlan(planFile, options);
-  const patterns = checkedList(options.patterns ?? [], '"patterns"');
-  const chosen = planRestore(new Catalog(plan.catalog), checkedMoment(options.at), patterns, options.host);
+  const plan = openPlan('restore', planFile, options);
+  if (options.to === undefined) throw usageError('name the folder to restore into, as "to"');
+  const patterns = [...(options.patterns ?? [])];
+  const chosen = planRestore(new Catalog(plan.catalog), options.at, patterns, options.host);
   requireMatches(chosen);
   if (chosen.doubt) options.onNotice?.(`warning: ${chosen.doubt}`);
   const context = planContext(plan, options);
@@ -170,8 +124,8 @@ function problemOf({ kind, run, name, reason }: Fault): Problem {
 
 /** Gives the backups that were read, and found intact. */
 export async function verify(planFile: string, options: VerifyOptions = {}): Promise<StoredBackup[]> {
-  const plan = openPlan(planFile, options);
-  const scope = { at: checkedMoment(options.at), tape: options.tape, all: options.all };
+  const plan = openPlan('verify', planFile, options);
+  const scope = { at: options.at, tape: options.tape, all: options.all };
   if (Object.values(scope).filter(Boolean).length > 1) throw usageError('give only one of "at", "tape" and "all"');
   const job = new Job('verify', plan.tape, { onProblem: options.onProblem });
   const context = planContext(plan, options);
@@ -189,10 +143,10 @@ export async function* find(
   patterns: readonly string[],
   options: { signal?: AbortSignal } = {},
 ): AsyncGenerator<FileVersion, undefined> {
-  const plan = openPlan(planFile, options);
+  const plan = openPlan('find', planFile, { ...options, patterns: patterns ?? [] });
   const job = new Job('find', plan.catalog, options);
   try {
-    for (const { run, volumes, ...facts } of findVersions(new Catalog(plan.catalog), checkedList(patterns, 'find'))) {
+    for (const { run, volumes, ...facts } of findVersions(new Catalog(plan.catalog), [...patterns])) {
       job.checkSignal();
       await job.pauseIfDue();
       yield { ...facts, run: run.id, tapes: volumes.map(({ tape }) => tape) };
@@ -204,12 +158,11 @@ export async function* find(
 
 /** The oldest first. */
 export async function listBackups(planFile: string): Promise<ListedBackup[]> {
-  const plan = openPlan(planFile);
+  const plan = openPlan('listBackups', planFile, {});
   return listRuns(plan, new Catalog(plan.catalog));
 }
 
 /** Drops backups, or a lost tape, from the catalog. */
 export async function forget(planFile: string, options: ForgetScope): Promise<Forgotten> {
-  const plan = openPlan(planFile, options);
-  return forgetBackups(plan.catalog, { ...options, runs: checkedList(options?.runs ?? [], '"runs"') });
+  return forgetBackups(openPlan('forget', planFile, options).catalog, options);
 }

@@ -14,9 +14,11 @@ const FAILED = 2;
 const MODE = 0o644;
 
 /** It is carried over from the file, since a run may fail before it has read its catalog. */
-function earlierSuccess(path: string): number {
+function earlierSuccess(path: string, plan: string): number {
   const text = ignoring(['ENOENT'], () => readFileSync(path, 'utf8')) ?? '';
-  return Number(new RegExp(`^${PREFIX}${LAST_SUCCESS}\\{.*\\} (\\d+)$`, 'm').exec(text)?.[1] ?? 0);
+  const start = `${PREFIX}${LAST_SUCCESS}{plan="${plan}"} `;
+  const line = text.split('\n').find((candidate) => candidate.startsWith(start));
+  return Number(line?.slice(start.length)) || 0;
 }
 
 export async function writeMetrics(path: string, plan: string, { status, run, milliseconds }: Outcome): Promise<void> {
@@ -27,7 +29,11 @@ export async function writeMetrics(path: string, plan: string, { status, run, mi
   const now = Math.floor(Date.now() / SECOND);
   add('status', 'The exit status of the last run: 0, 1 if files changed, or 2 if something failed.', status);
   add('last_run_timestamp_seconds', 'When the last run ended.', now);
-  add(LAST_SUCCESS, 'When the last run with status 0 or 1 ended.', status === FAILED ? earlierSuccess(path) : now);
+  add(
+    LAST_SUCCESS,
+    'When the last run with status 0 or 1 ended.',
+    status === FAILED ? earlierSuccess(path, plan) : now,
+  );
   add('duration_seconds', 'How long the last run took.', milliseconds / SECOND);
   add('stored_bytes', 'What the last run stored.', run ? bytesOf(run) : 0);
   add('inexact_files', 'Files that the last run did not store exactly.', run?.problems ?? 0);

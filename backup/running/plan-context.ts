@@ -1,6 +1,5 @@
 // What every job of a plan shares, under the command line and the library alike: how it gets tapes, and its progress.
 import type { Problem, Progress } from '../../archive/job.js';
-import { CLIENT_OPTIONS } from '../../client/known-options.js';
 import type { TransferOptions } from '../../client/open-address.js';
 import { withContact } from '../../client/resuming/contact.js';
 import { readTokenFile } from '../../shared/link/token-file.js';
@@ -86,16 +85,10 @@ function meters(onProgress: NonNullable<PlanOptions['onProgress']>): Partial<Bac
   };
 }
 
-/** A program's other settings must not reach the code that writes archives, which has options of the same names. */
-function transferOptionsIn(options: PlanOptions): TransferOptions {
-  const entries = Object.entries(options).filter(([key]) => Object.hasOwn(CLIENT_OPTIONS, key) && key !== 'onProgress');
-  return Object.fromEntries(entries);
-}
-
 export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: string) => void): PlanContext {
-  const { onProgress, onProblem, askForTape } = options;
+  const { onProgress, askForTape, ...others } = options;
   const token = options.token ?? (plan.tokenFile && readTokenFile(plan.tokenFile));
-  const reaching = withContact({ ...transferOptionsIn(options), token, waitForDrive: plan.waitForDrive });
+  const reaching = withContact({ ...others, token, waitForDrive: plan.waitForDrive });
   const fetcher = new TapeFetcher(plan.tape, reaching);
   const ask = async ({ action, tape, reason }: TapeRequest): Promise<boolean> =>
     (await askForTape?.({ action, tape, reason })) ?? false;
@@ -108,7 +101,7 @@ export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: str
     throwIfAborted(options.signal);
     return isLoaded;
   };
-  return { ...reaching, ...(onProgress && meters(onProgress)), changeTape, onProblem, onLog, fetcher };
+  return { ...reaching, ...(onProgress && meters(onProgress)), changeTape, onLog, fetcher };
 }
 
 /** For a job that only reads: it has its turn at the drive, and then gives the drive back what it held. */

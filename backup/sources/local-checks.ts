@@ -7,7 +7,7 @@ import { MountPoints } from '../../archive/system/mount-points.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { partsOf, type CatalogArchive } from '../catalog/run.js';
+import { partWith, type CatalogArchive, type Part } from '../catalog/run.js';
 import type { Sources } from './sources.js';
 
 export type SourceFacts = NonNullable<CatalogArchive['source']>;
@@ -72,9 +72,31 @@ export function factsOfSource(folder: string): SourceFacts {
   };
 }
 
+export function lastStored(folder: string, catalog: Catalog): Part | undefined {
+  return catalog.runs.flatMap((run) => partWith(folder, run) ?? []).at(-1);
+}
+
+export const MOUNT_ADVICE = 'mount it, or pass --accept-source-change if that is meant';
+export const EMPTIED_TEXT = 'is empty, though it held files at the last backup';
+export const REPLACED_TEXT = 'has been replaced by another, empty folder since the last backup';
+
+/** Goes behind the folder's name. */
+export function lostMountText(mountPoint: string, folder?: string): string {
+  const subject = mountPoint === folder ? '' : `lies in ${mountPoint}, which `;
+  return `${subject}was a mount point at the last backup, and is not now`;
+}
+
+export function sourceChanged(folder: string, suspicion: string): TapeError {
+  return new TapeError('ERR_SOURCE', `${folder} ${suspicion}; ${MOUNT_ADVICE}. Nothing was written`);
+}
+
+export function isReplaced(before: SourceFacts, now: SourceFacts): boolean {
+  return now.isEmpty && !before.isEmpty && now.identity !== before.identity;
+}
+
 /** What the folder was at the latest run that stored it. Of format 1, only the snapshot tells. */
 function earlierFacts(folder: string, now: SourceFacts, catalog: Catalog): SourceFacts | undefined {
-  const part = catalog.runs.flatMap(partsOf).findLast(({ archive }) => archive.folder === folder);
+  const part = lastStored(folder, catalog);
   if (!part || part.archive.source || !now.isEmpty) return part?.archive.source;
   const [stored] = ignoring(['ERR_SNAPSHOT'], () => loadSnapshot(catalog.fileOf(part, 'gnuSnapshot')))?.folders ?? [];
   const isSame = stored === undefined || now.identity.startsWith(`${stored.inode} `);
@@ -83,12 +105,8 @@ function earlierFacts(folder: string, now: SourceFacts, catalog: Catalog): Sourc
 }
 
 function suspicionAbout(folder: string, before: SourceFacts, now: SourceFacts): string | undefined {
-  if (!new MountPoints().has(before.mountPoint)) {
-    const subject = before.mountPoint === realPathOf(folder) ? '' : `lies in ${before.mountPoint}, which `;
-    return `${subject}was a mount point at the last backup, and is not now`;
-  }
-  const isReplaced = now.isEmpty && !before.isEmpty && now.identity !== before.identity;
-  return isReplaced ? 'has been replaced by another, empty folder since the last backup' : undefined;
+  if (!new MountPoints().has(before.mountPoint)) return lostMountText(before.mountPoint, realPathOf(folder));
+  return isReplaced(before, now) ? REPLACED_TEXT : undefined;
 }
 
 export interface SourceOptions {
@@ -103,13 +121,10 @@ export function checkSourcesUnchanged({ folders }: Sources, catalog: Catalog, op
     const before = earlierFacts(folder, now, catalog);
     if (!before) continue;
     const suspicion = suspicionAbout(folder, before, now);
-    if (suspicion && !options.acceptSourceChange) {
-      const next = 'mount it, or pass --accept-source-change if that is meant. Nothing was written';
-      throw new TapeError('ERR_SOURCE', `${folder} ${suspicion}; ${next}`);
-    }
+    if (suspicion && !options.acceptSourceChange) throw sourceChanged(folder, suspicion);
     if (suspicion) options.onNotice?.(`warning: ${folder} ${suspicion}`);
     else if (now.isEmpty && !before.isEmpty) {
-      options.onNotice?.(`warning: ${folder} is empty, though it held files at the last backup`);
+      options.onNotice?.(`warning: ${folder} ${EMPTIED_TEXT}`);
     }
     // Containers make and drop such mounts all day, so this does not stop the run.
     for (const gone of before.innerMounts.filter((path) => !now.innerMounts.includes(path))) {

@@ -26,6 +26,10 @@ export function entriesOf({ folders, hostFolders = [] }: Plan): string[] {
   return [...folders, ...hostFolders.map(nameOfFolder)];
 }
 
+export function namesOfFolders({ folders, hostFolders }: Sources): string[] {
+  return [...folders, ...hostFolders.map(nameOfFolder)];
+}
+
 export function entriesAbsentFrom(run: Run, plan: Plan): string[] {
   return entriesOf(plan).filter((entry) => !foldersOf(run).some((folder) => standsFor(entry, folder)));
 }

@@ -3,7 +3,7 @@ import type { Problem } from '../../archive/job.js';
 import { ignoring, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { formatSize, KIB } from '../../shared/text/sizes.js';
-import { Catalog } from '../catalog/catalog.js';
+import { Catalog, whileLocked } from '../catalog/catalog.js';
 import { tapesOf, type Run } from '../catalog/run.js';
 import { runId } from '../labels.js';
 import { rememberLabelName } from '../plan/origin.js';
@@ -11,6 +11,7 @@ import type { Plan } from '../plan/plan.js';
 import { TapePool } from '../rotation/pool.js';
 import { noteExpiries } from '../rotation/retention.js';
 import { rotates } from '../rotation/shelf.js';
+import type { Sources } from '../sources/sources.js';
 import { inTurn } from '../tapes/sharing.js';
 import { isNameByContent, tapeNamesIn } from '../tapes/tape-name.js';
 import { latestLowerRun } from './base.js';
@@ -45,6 +46,7 @@ function newRun(plan: Plan, catalog: Catalog, { level, base }: Outline): Run {
     level,
     base: base?.id ?? null,
     previous: catalog.runs.findLast(({ unfinished }) => !unfinished)?.id,
+    ...(plan.file && { planFile: plan.file }),
     problems: 0,
     exclude: plan.exclude,
     archives: [],
@@ -77,7 +79,7 @@ async function store(plan: Plan, catalog: Catalog, outline: Outline, options: Ru
   }
   const run = newRun(plan, catalog, outline);
   const spared = [...(options.spared ?? []), ...outline.chain];
-  const pool = rotates(plan) ? new TapePool(plan, catalog, spared, options) : undefined;
+  const pool = rotates(plan) ? new TapePool(plan, catalog, { chain: outline.chain, spared }, options) : undefined;
   catalog.beginDraft(run.id);
   try {
     const writer = new RunWriter(plan, catalog, run, outline, { ...options, spared, pool });
@@ -113,22 +115,29 @@ async function runOnStart({ onStart, tape }: Plan, level: number, { signal }: Ba
   }
 }
 
-/** Resolves once the run is in the catalog. If it cannot build on a lower level, it becomes a level 0. */
-export async function runBackup(plan: Plan, options: BackupOptions): Promise<BackupResult> {
-  checkPlanFits(plan, options);
-  // With the catalog locked, on-start cannot replace a dump that an earlier run is still reading.
+function storeLevel(plan: Plan, level: number, sources: Sources, options: BackupOptions): Promise<BackupResult> {
   return Catalog.change(plan.catalog, async (catalog) => {
-    const wanted = options.level ?? chooseLevel(plan, catalog);
-    options.onLog?.(`level ${wanted} to ${plan.tape} begins`);
-    await runOnStart(plan, wanted, options);
-    const sources = await checkedSources(plan, catalog, options);
     if (options.overwrite || rotates(plan)) checkRoomInCatalog(catalog);
     await rememberLabelName(plan);
     // A harmed lower level is still the best backup there is, until the level 0 that replaces it has been stored.
-    const lower = latestLowerRun(catalog, wanted);
+    const lower = latestLowerRun(catalog, level);
     const sparing = { ...options, spared: lower ? catalog.chainOf(lower) : [] };
-    const storeAt = async (level: number): Promise<BackupResult> =>
-      store(plan, catalog, outlineRun(level, sources, catalog), sparing);
-    return inTurn(plan, options, () => atLevelOrFull(wanted, options, storeAt));
+    return atLevelOrFull(level, options, async (actual) =>
+      store(plan, catalog, outlineRun(actual, sources, catalog), sparing),
+    );
+  });
+}
+
+/** Resolves once the run is in the catalog. If it cannot build on a lower level, it becomes a level 0. */
+export async function runBackup(plan: Plan, options: BackupOptions): Promise<BackupResult> {
+  checkPlanFits(plan, options);
+  // This lock keeps on-start from replacing a dump that an earlier run is still reading. The catalog itself stays free
+  // until the run has the drive, so that a verify before it can note what it finds.
+  return whileLocked(plan.catalog, 'running', async () => {
+    const level = options.level ?? chooseLevel(plan, new Catalog(plan.catalog));
+    options.onLog?.(`level ${level} to ${plan.tape} begins`);
+    await runOnStart(plan, level, options);
+    const sources = await checkedSources(plan, new Catalog(plan.catalog), options);
+    return inTurn(plan, options, () => storeLevel(plan, level, sources, options));
   });
 }

@@ -12,7 +12,7 @@ export function unusableBase(reason: string): TapeError {
   return new TapeError('ERR_BASE', reason);
 }
 
-function objectionToChain(base: Run, catalog: Catalog): string | undefined {
+export function objectionToChain(base: Run, catalog: Catalog): string | undefined {
   const missing = catalog.missingBaseOf(base);
   if (missing) return `the backup ${missing}, which this one would build on, is not in the catalog`;
   for (const run of catalog.chainOf(base)) {

@@ -2,32 +2,44 @@
 import { excluder } from '../../archive/patterns.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { IndexBuilder, markFlaws } from '../catalog/index-builder.js';
-import { partWith, type CatalogArchive, type Part } from '../catalog/run.js';
+import type { CatalogArchive, Part } from '../catalog/run.js';
 import { hostFailure, type HostOptions } from '../hosts/host-command.js';
 import { HostCopier } from '../hosts/host-copier.js';
 import { nameOfFolder, pathOnHost, patternsFor, type HostFolder } from '../hosts/host-names.js';
-import { loadHostSnapshot, saveHostSnapshot } from '../hosts/host-snapshot.js';
+import { loadHostSnapshot, saveHostSnapshot, timeForNextLevel } from '../hosts/host-snapshot.js';
 import { surveyHost } from '../hosts/host-survey.js';
 import { HostTree } from '../hosts/host-tree.js';
 import type { Plan } from '../plan/plan.js';
-import type { SourceFacts, SourceOptions } from '../sources/local-checks.js';
+import {
+  EMPTIED_TEXT,
+  isReplaced,
+  lastStored,
+  lostMountText,
+  MOUNT_ADVICE,
+  REPLACED_TEXT,
+  type SourceFacts,
+  type SourceOptions,
+} from '../sources/local-checks.js';
 import type { PartInHand } from './local-parts.js';
 
 export type HostPartOptions = Omit<HostOptions, 'waitForHost'> & Pick<SourceOptions, 'acceptSourceChange'>;
 
-/** Nothing there tells of mounts. A file system that is gone shows as another, empty folder. */
-function factsOf({ root, isEmpty }: HostTree): SourceFacts {
-  return { identity: String(root.inode), mountPoint: '/', innerMounts: [], isEmpty };
+function factsOf({ root, isEmpty, survey }: HostTree): SourceFacts {
+  return { identity: String(root.inode), mountPoint: survey.mounts.ofFolder, innerMounts: [], isEmpty };
 }
 
-function checkUnchanged(name: string, now: SourceFacts, catalog: Catalog, options: HostPartOptions): void {
-  const before = catalog.runs.flatMap((run) => partWith(name, run) ?? []).at(-1)?.archive.source;
-  if (!before || before.isEmpty || !now.isEmpty) return;
-  if (before.identity !== now.identity && !options.acceptSourceChange) {
-    const next = 'mount it, or pass --accept-source-change if that is meant';
-    throw hostFailure(`it has been replaced by another, empty folder since the last backup; ${next}`);
-  }
-  options.onNotice?.(`warning: ${name} is empty, though it held files at the last backup`);
+function suspicionAbout(tree: HostTree, before: SourceFacts): string | undefined {
+  if (!tree.survey.mounts.all.includes(before.mountPoint)) return lostMountText(before.mountPoint, tree.root.name);
+  return isReplaced(before, factsOf(tree)) ? REPLACED_TEXT : undefined;
+}
+
+function checkUnchanged(name: string, tree: HostTree, catalog: Catalog, options: HostPartOptions): void {
+  const before = lastStored(name, catalog)?.archive.source;
+  if (!before) return;
+  const suspicion = suspicionAbout(tree, before);
+  if (suspicion && !options.acceptSourceChange) throw hostFailure(`it ${suspicion}; ${MOUNT_ADVICE}`);
+  const isEmptied = tree.isEmpty && !before.isEmpty;
+  if (suspicion || isEmptied) options.onNotice?.(`warning: ${name} ${suspicion ?? EMPTIED_TEXT}`);
 }
 
 /** Finds out what has changed since `base`. It reads no file, and writes no tape. */
@@ -45,7 +57,7 @@ export async function lookAtHostFolder(
   const exclude = patternsFor(folder.host, plan.exclude);
   const survey = await surveyHost(folder, earlier, exclude, { ...options, waitForHost: plan.waitForHost });
   const tree = new HostTree(folder.path, survey, excluder(exclude));
-  checkUnchanged(name, factsOf(tree), catalog, options);
+  checkUnchanged(name, tree, catalog, options);
   return tree;
 }
 
@@ -68,6 +80,6 @@ export async function writeHostFolder(
     source: factsOf(tree),
     index: archive.index && markFlaws(paths.index, archive.index, copier.flaws),
     inexact: index.inexact + copier.flaws.size,
-    snapshot: saveHostSnapshot(paths.snapshot, tree.time, known),
+    snapshot: saveHostSnapshot(paths.snapshot, timeForNextLevel(tree.survey, copier.latestChange), known),
   };
 }

@@ -4,14 +4,14 @@ import { HOUR } from '../../shared/text/durations.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
 import { foldersOf, type Part, type Run } from '../catalog/run.js';
-import { nameOfFolder } from '../hosts/host-names.js';
 import { timeOfRun } from '../labels.js';
 import { warningsOfExclusions } from '../plan/exclusions.js';
 import type { Plan } from '../plan/plan.js';
+import { isOfOtherPlan, sharesFolders } from '../rotation/retention.js';
 import { rotates } from '../rotation/shelf.js';
 import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from '../sources/local-checks.js';
-import { entriesOf, findSources, type Sources } from '../sources/sources.js';
-import { hasWildcard, standsFor } from '../sources/wildcards.js';
+import { entriesOf, findSources, namesOfFolders, type Sources } from '../sources/sources.js';
+import { checkVanished } from '../sources/vanished.js';
 import type { BackupContext } from '../tapes/mounts.js';
 import { basePartOf, chooseBase } from './base.js';
 
@@ -49,18 +49,15 @@ export function checkPlanFits(plan: Plan, { overwrite }: { overwrite?: boolean |
 }
 
 /** Plans that have no name of their own share one catalog, where each one's runs would hide the other's. */
-function warnOfOtherFolders(plan: Plan, sources: Sources, catalog: Catalog, { onNotice }: Context): void {
+function warnOfOtherPlan(plan: Plan, catalog: Catalog, { onNotice }: Context): void {
   const latest = catalog.runs.at(-1);
-  const stored = latest ? foldersOf(latest) : [];
-  const entries = entriesOf(plan);
-  if (stored.length > 0 && !stored.some((folder) => entries.some((entry) => standsFor(entry, folder)))) {
-    const next = 'if another plan made it, give each plan its own name and catalog';
-    onNotice?.(`warning: the last backup in ${catalog.folder} has none of this plan's folders; ${next}`);
-  }
-  const present = new Set([...namesOfFolders(sources), ...sources.missed.map(({ folder }) => folder)]);
-  for (const entry of entries.filter((pattern) => hasWildcard(pattern) && !present.has(pattern))) {
-    const gone = stored.filter((folder) => standsFor(entry, folder) && !present.has(folder));
-    if (gone.length > 0) onNotice?.(`warning: ${entry} no longer stands for ${gone.join(', ')}`);
+  if (!latest) return;
+  const start = `warning: the last backup in ${catalog.folder}`;
+  const cure = 'give each plan its own name and catalog';
+  if (foldersOf(latest).length > 0 && !sharesFolders(latest, entriesOf(plan))) {
+    onNotice?.(`${start} has none of this plan's folders; if another plan made it, ${cure}`);
+  } else if (isOfOtherPlan(latest, plan)) {
+    onNotice?.(`${start} was made by the plan ${latest.planFile}; ${cure}`);
   }
 }
 
@@ -70,10 +67,6 @@ function warnOfClock(catalog: Catalog, { onNotice }: Context): void {
   onNotice?.(`warning: the last backup, ${latest.id}, is dated in the future; the clock was wrong then, or is now`);
 }
 
-function namesOfFolders({ folders, hostFolders }: Sources): string[] {
-  return [...folders, ...hostFolders.map(nameOfFolder)];
-}
-
 export function nothingStored(): TapeError {
   return new TapeError('ERR_HOST', 'none of the folders could be stored; see the messages above');
 }
@@ -81,11 +74,13 @@ export function nothingStored(): TapeError {
 /** Throws if the run must not start. */
 export async function checkedSources(plan: Plan, catalog: Catalog, context: Context): Promise<Sources> {
   for (const warning of warningsOfExclusions(plan)) context.onNotice?.(warning);
-  const sources = await findSources(plan, { ...context, waitForHost: plan.waitForHost });
+  const options = { ...context, waitForHost: plan.waitForHost };
+  const sources = await findSources(plan, options);
   checkSourcesExist(sources);
   checkSourcesUnchanged(sources, catalog, context);
+  await checkVanished(plan, sources, catalog, options);
   warnOfClock(catalog, context);
-  warnOfOtherFolders(plan, sources, catalog, context);
+  warnOfOtherPlan(plan, catalog, context);
   return sources;
 }
 

@@ -32,6 +32,7 @@ const MAX_USELESS_BLANKS = 3;
 export class RunTapes {
   readonly used = new Set<string>();
   private readonly filled: string[] = [];
+  private isAtIndex = false;
   private uselessBlanks = 0;
   /** Where the run's latest volume starts, until that tape is full. */
   private last: Volume | undefined;
@@ -84,6 +85,11 @@ export class RunTapes {
     return { archive, options: { ...options, label: archive.label } };
   }
 
+  async beginIndex(): Promise<void> {
+    this.isAtIndex = true;
+    await this.noteTapes();
+  }
+
   /** An archive that was broken off need not be found again. */
   disown(archive: TapeArchive): void {
     this.unconfirmed = this.unconfirmed.filter((sought) => sought.archive !== archive);
@@ -134,7 +140,7 @@ export class RunTapes {
     const isDiskFull = refusal !== undefined && isDiskFullError(refusal);
     const reason = isDiskFull ? `the disk under the tape ${name} is full` : `the tape ${name} is full`;
     if (!isDiskFull) this.filled.push(name);
-    if (!isDiskFull) await this.noteTapes();
+    await this.noteTapes();
     if (await this.changeTape({ ...this.requestToWrite(reason), isDiskFull })) return;
     if (isDiskFull) throw new TapeError('ERR_NO_ROOM', `${reason}; free some space on the machine that has the tape`);
     const next = 'give the changer a blank tape, or set on-tape-change in the plan';
@@ -151,8 +157,8 @@ export class RunTapes {
 
   /** If the run never counts, this tells a later one that its labels are of no worth. */
   private noteTapes(): Promise<void> {
-    const { runId: id, used, filled } = this;
-    return this.catalog.dropped.note({ id, cause: 'interrupted', tapes: [...used], full: [...filled] });
+    const { runId: id, used, filled, isAtIndex } = this;
+    return this.catalog.dropped.note({ id, cause: 'interrupted', tapes: [...used], full: [...filled], isAtIndex });
   }
 
   private requestToWrite(reason: string): TapeRequest {
@@ -217,8 +223,9 @@ export class RunTapes {
     const { address, catalog } = this;
     const { overwrite = false, pool, spared = [], onNotice } = this.options;
     const { ownName, oldName: name } = offered;
-    const verdict = await pool?.judge(tape, offered);
+    // A tape that the pool refuses may be the very one that has lost the run's lower level.
     await this.checks.checkBase(tape, offered);
+    const verdict = await pool?.judge(tape, offered);
     if (!overwrite) await refuseLtfs(tape, address);
     if (name === undefined) return false;
     if (verdict && verdict.use !== 'append') {

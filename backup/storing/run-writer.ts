@@ -153,6 +153,7 @@ export class RunWriter {
     const withSnapshot = partsOf(run).filter(({ archive }) => archive.snapshot);
     const snapshots = withSnapshot.map(({ number }) => partFileName(number, 'snapshot'));
     const files = [MANIFEST_FILE, ...indexes, ...snapshots].map((name) => `${run.id}/${name}`);
+    await this.tapes.beginIndex();
     const writer = this.partWriter(INDEX_PART, run.base, { signal: options.signal });
     run.tapeIndex = await writer.write(writer.localFiles(files, { cwd: catalog.folder, xattrs: false }, {}));
     writer.job.throwIfIncomplete();

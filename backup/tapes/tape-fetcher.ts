@@ -77,11 +77,23 @@ export class TapeFetcher {
     this.say(`loading the tape ${name}`);
     try {
       await this.withChanger(this.options, (changer) => this.load(changer, name));
+      this.hasBorrowed = false;
       return undefined;
     } catch (error) {
       if (!isUnloadableTape(error)) throw error;
       return reasonOf(error);
     }
+  }
+
+  /** Borrows a tape for `look`, and leaves it in the drive. One that cannot be loaded is passed over, with a warning. */
+  async lookAt(name: string, look: (tape: MountedTape) => Promise<void>): Promise<void> {
+    const obstacle = await this.withChanger(this.options, async (changer) => {
+      const listed = (await changer.list()).find((tape) => tape.name === name);
+      return (listed && obstacleTo(listed)) ?? this.tryToBorrow(changer, name);
+    });
+    if (obstacle !== undefined) return this.say(`warning: the tape ${name} cannot be checked: ${obstacle}`);
+    const tape = await openTape(this.address, { access: 'read' }, this.options);
+    await look(tape).finally(() => tape.leave());
   }
 
   /** Those of the names that the changer does not have, or has only as blanks. Empty if there is no changer to ask. */

@@ -1,8 +1,15 @@
 import type { ForgetScope, Forgotten } from '../../backup/rotation/forget.js';
+import { usageError } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
-import { printLines, textOption, type Command } from '../command.js';
+import { listOption, printLines, type Command } from '../command.js';
 import { loadPlan, PLAN_FLAG } from '../plan-context.js';
 import { complain } from '../program.js';
+
+/** Of any other repeated flag the last counts, but here the user would take them all for forgotten. */
+function onlyTape(given: string | string[]): string {
+  if (typeof given === 'string') return given;
+  throw usageError('forget one tape at a time');
+}
 
 function outcomeLines({ dropped, dependants }: Forgotten, { tape, dryRun }: ForgetScope): string[] {
   const is = dryRun ? 'would be' : 'is';
@@ -33,7 +40,7 @@ export const forgetCommand: Command = (parser, run) =>
       command
         .positional('runs', { type: 'string', array: true, describe: 'Ids, as "restore --backups" prints them' })
         .options({
-          tape: textOption('A tape that is lost'),
+          tape: { ...listOption('A tape that is lost'), coerce: onlyTape },
           'dry-run': { type: 'boolean', describe: 'Only say what would be dropped, and what needs it' },
           plan: PLAN_FLAG,
         })

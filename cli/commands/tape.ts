@@ -42,8 +42,9 @@ function list(flags: ChangerFlags & { json?: boolean | undefined }): Promise<voi
 }
 
 function load(flags: ChangerFlags & { names: string[]; keepStack?: boolean | undefined }): Promise<void> {
-  // A plan's on-tape-change fetches a tape to be read, and the next backup still needs the stack.
-  const keepStack = flags.keepStack ?? ['read', 'scan'].includes(process.env.TAPEWIRE_ACTION ?? '');
+  // A plan's on-tape-change fetches a tape to be read or recycled, and the next backup still needs the stack.
+  const { TAPEWIRE_ACTION: action = '', TAPEWIRE_TAPE: named } = process.env;
+  const keepStack = flags.keepStack ?? (['read', 'scan'].includes(action) || (action === 'write' && Boolean(named)));
   return withChanger(flags, (changer) => changer.load(flags.names.map(tapeName), { keepStack }));
 }
 

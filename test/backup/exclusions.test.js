@@ -14,9 +14,23 @@ const MAY_MATCH = [
   '/srv/a/data/x',
   '/var/lib/x',
   'db1:/var/lib/x',
+  'backup@DB1:/var/lib/x',
   '...',
 ];
-const NEVER_MATCH = ['', './tmp', '../tmp', '~/tmp', 'a//b', '/tmp', '/homes', '/cache/*', 'db1:/home', 'db2:/var/lib'];
+const NEVER_MATCH = [
+  '',
+  './tmp',
+  '../tmp',
+  '~/tmp',
+  'a//b',
+  '/tmp',
+  '/homes',
+  '/cache/*',
+  'db1:/home',
+  'db2:/var/lib',
+  'db1:x',
+  'ssh://db1/var/lib',
+];
 
 test('an exclusion that may match gets no warning', (t) => {
   t.deepEqual(MAY_MATCH.flatMap(warningsOf), []);

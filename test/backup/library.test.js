@@ -1,7 +1,7 @@
 import test from 'ava';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { backUp, find, IncompleteBackupError, listBackups, restore, verify } from 'tapewire/backup';
+import { backUp, find, forget, IncompleteBackupError, listBackups, restore, verify } from 'tapewire/backup';
 import { flipBit } from '../support/backup-site.js';
 import { localSite } from '../support/local-site.js';
 import { tempFolder } from '../support/programs.js';
@@ -54,14 +54,21 @@ test.serial('a wrong argument is refused before anything is done', async (t) => 
   const { planFile, source } = localSite();
   await backUp(planFile);
   rmSync(source, { recursive: true });
+  const to = tempFolder();
   const mistakes = [
     () => backUp(planFile, { level: 10 }),
     () => backUp(planFile, { dryRun: true }),
+    () => backUp(planFile, { overwrite: 'false' }),
+    () => backUp(planFile, null),
+    () => forget(planFile, { tape: 't', dryrun: true }),
+    () => restore(planFile, { to, delete: true, patterns: [] }),
+    () => restore(planFile, { to, host: null }),
+    () => verify(planFile, { runs: ['x'] }),
     () => backUp({ tape: 'x' }),
     () => restore(planFile, {}),
-    () => restore(planFile, { to: '/', dryRun: true }),
-    () => restore(planFile, { to: '/', at: 'yesterday' }),
-    () => restore(planFile, { to: '/', patterns: 'a' }),
+    () => restore(planFile, { to, dryRun: true }),
+    () => restore(planFile, { to, at: 'yesterday' }),
+    () => restore(planFile, { to, patterns: 'a' }),
     () => verify(planFile, { all: true, tape: 't' }),
   ];
   for (const mistake of mistakes) await t.throwsAsync(mistake, { code: 'ERR_USAGE' });

@@ -288,6 +288,79 @@ testWithTar(
   },
 );
 
+/** At each login, the host runs `script` in mounts of its own. */
+const withMounts = (script) => `exec unshare --mount sh -ec '${script}; exec sh -c "$0"' "$*"`;
+
+testAsRoot('tar', 'unshare')('a change is not missed when the folder is a snapshot from before it', async (t) => {
+  const frozen = tempFolder();
+  const live = tempFolder();
+  const remote = tempFolder();
+  await bash(`echo monday >${frozen}/db; sleep 0.1; echo tuesday >${live}/db; sleep 0.1`);
+  const site = hostSite({ remote });
+  // The folder keeps its numbers, and its file is exchanged without a new ctime, as between two snapshots.
+  for (const day of [frozen, live]) {
+    site.hosts.onLogin('db1', withMounts(`mount --bind ${frozen} ${remote}; mount --bind ${day}/db ${remote}/db`));
+    await site.ok('backup');
+  }
+  t.is(fs.readFileSync(join((await site.restore()).tree, 'db'), 'utf8'), 'tuesday\n');
+});
+
+for (const entry of ['b', '*/data']) {
+  testAsRoot('tar', 'unshare')(`a file system that is gone from a host fails the folder ${entry}`, async (t) => {
+    const remote = tempFolder();
+    await bash('mkdir -p a/data b/other', { cwd: remote });
+    const site = hostSite({ remote, entries: [`db1:${remote}/${entry}`] });
+    site.hosts.onLogin('db1', withMounts(`mount --bind ${remote}/a ${remote}/b`));
+    await site.ok('backup');
+    site.hosts.mend('db1');
+    for (const night of [1, 2]) {
+      t.regex((await site.attempt('backup')).stderr, /NOT stored: it .*was a mount point/, `night ${night}`);
+    }
+    await site.ok('backup --accept-source-change');
+  });
+}
+
+testWithTar('a host that dies folder by folder is restored from the last good run of each', async (t) => {
+  const remote = tempFolder();
+  await bash('mkdir a b; touch a/x b/y', { cwd: remote });
+  const site = hostSite({ remote, entries: [`db1:${remote}/*`] });
+  await site.ok('backup');
+  site.hosts.wrapSendingTar('db1', `tr '\\0' '\\n' | grep -v ${remote}/b | tr '\\n' '\\0' | "$TAR" "$@"`);
+  t.regex((await site.attempt('backup')).stdout, /LACKS db1:\S+\/b;/);
+  site.hosts.takeDown('db1');
+  await site.attempt('backup');
+  const { tree, to } = await site.restore();
+  t.deepEqual(Object.keys(exactly(tree)), ['a', 'a/x', 'b', 'b/y']);
+  fs.writeFileSync(join(tree, 'a/newer'), '');
+  await site.attempt(`restore --to ${to} --delete`);
+  t.true(fs.existsSync(join(tree, 'a/newer')));
+});
+
+testWithTar("a link's target comes back to the letter, and a torn file is named through its other name", async (t) => {
+  const site = hostSite();
+  await bash('ln -s docs/ slashed; ln big.bin second', { cwd: site.remote });
+  site.hosts.wrapSendingTar('db1', `"$TAR" "$@"; echo "tar: ${site.remote}/big.bin: file changed as we read it" >&2`);
+  await site.attempt('backup');
+  t.is(fs.readlinkSync(join((await site.restore()).tree, 'slashed')), 'docs/');
+  t.like(await site.restore(`db1:${site.remote}/second`), { status: 1 });
+});
+
+testWithTar('a host named localhost is not mistaken for this machine', async (t) => {
+  const remote = plainTree(2, 3000);
+  const site = hostSite({ remote, entries: [`root@localhost:${remote}`] });
+  await site.ok('backup');
+  t.like(await site.restore('--host localhost'), { status: 2 });
+  t.true(fs.existsSync((await site.restore('--host localhost:')).to + remote));
+  t.true(fs.existsSync((await site.restore('--host .')).to + site.local));
+});
+
+testWithTar("a host's folder stays private when its whole root is restored into it", async (t) => {
+  const exclude = fs.readdirSync('/').map((name) => `db1:/${name}`);
+  const site = hostSite({ entries: ['db1:/'], lines: [`exclude = ${JSON.stringify(exclude)}`] });
+  await site.ok('backup');
+  t.is(fs.statSync(`${(await site.restore()).to}/db1:`).mode & 0o777, 0o700);
+});
+
 for (const entry of ['tcp://db1:7420/srv', '-oProxyCommand=x:/srv']) {
   test.serial(`"${entry}" is refused as a folder`, async (t) => {
     t.regex((await hostSite({ entries: [entry] }).attempt('backup')).stderr, /backup\.toml: folders\[2\]: /);

@@ -105,6 +105,17 @@ test('a run from a clock that was ahead is kept, and takes no place', (t) => {
   );
 });
 
+test('a run from a clock that was behind takes no recent month', (t) => {
+  const times = ['2023-11-30 02:00', '2023-12-31 02:00', '2002-01-01 02:00', '2024-01-12 02:00'];
+  t.deepEqual(
+    keptTimes(
+      { months: 3 },
+      times.map((when) => runAt(when)),
+    ),
+    times.toSpliced(2, 1),
+  );
+});
+
 test('a folder that has never been stored holds no old run back', (t) => {
   const missing = january(11, 12).map((when) => runAt(when, { missed: [{ folder: 'db:/typo' }] }));
   t.deepEqual(keptTimes({ last: 1 }, [runAt(january(10)[0]), ...missing]), january(12));

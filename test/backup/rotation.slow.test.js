@@ -1,14 +1,15 @@
 import test from 'ava';
-import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger } from 'tapewire';
 import { backUp, forget, verify } from 'tapewire/backup';
 import { readPlan } from '../../dist/backup/plan/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
+import { heldBy } from '../../dist/shared/device/changer.js';
 import { restoreAfresh } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';
 import { World } from '../support/mishaps/world.js';
-import { tempFolder } from '../support/programs.js';
+import { ROOT, tempFolder } from '../support/programs.js';
 import { rotatingSite } from '../support/rotating-site.js';
 import { exactly } from '../support/trees.js';
 
@@ -154,7 +155,14 @@ test.serial(
   },
 );
 
-for (const words of ['forget', 'forget nonsense', 'forget --tape P9', 'forget ID nonsense', 'forget ID --tape P1']) {
+for (const words of [
+  'forget',
+  'forget nonsense',
+  'forget --tape P9',
+  'forget ID nonsense',
+  'forget ID --tape P1',
+  'forget --tape P2 --tape P1',
+]) {
   test.serial(`"${words}" forgets nothing, and gives status 2`, async (t) => {
     const site = await rotatingSite([POOL]);
     const { id } = await site.backUp();
@@ -181,6 +189,78 @@ test.serial('a dry run names the level, the amount and the tapes, and changes no
   t.is(status, 2);
   t.regex(stdout, /would FAIL[^]*P1: it keeps/);
   t.deepEqual([site.content('P1'), await site.ids()], before);
+});
+
+test.serial("a run that finds its lower level's tape written over stores everything", async (t) => {
+  const site = await rotatingSite([POOL, KEEP_ONE]);
+  await site.fullDumps(1);
+  writeFileSync(site.image('P1'), FOREIGN);
+  t.like(await site.backUp(), { level: 0, tapes: ['P2'] });
+});
+
+test.serial("a run that finds its lower level's tape blank stores everything, and so says its dry run", async (t) => {
+  const site = await rotatingSite([POOL, KEEP_ONE]);
+  await site.fullDumps(3);
+  writeFileSync(site.image('P1'), '');
+  t.regex(await site.ok('backup --dry-run'), /^A level 0/);
+  t.like(await site.backUp(), { level: 0 });
+});
+
+test.serial('nothing is recycled for the sake of a backup that has been written over on another tape', async (t) => {
+  const site = await rotatingSite([POOL, KEEP_ONE], ['P1', 'P2', 'P3']);
+  await site.fullDumps(5);
+  writeFileSync(site.image('P2'), FOREIGN);
+  writeFileSync(join(site.source, 'more'), Buffer.alloc(250_000, 'x'));
+  await t.throwsAsync(site.backUp({ level: 0 }), { code: 'ERR_NO_TAPE' });
+  const [, second] = await site.ids();
+  t.like(await restoreAfresh(site, '--at', second), { status: 0 });
+});
+
+test.serial('a night with another tape of the same name costs none of the runs on the real one', async (t) => {
+  const site = await rotatingSite([POOL, 'keep = { months = 12 }'], ['P1']);
+  rmSync(join(site.source, 'big'));
+  const real = [await site.backUp({}, 90), await site.backUp({}, 45)];
+  const image = site.content('P1');
+  writeFileSync(site.image('P1'), '');
+  await site.backUp({}, 1);
+  writeFileSync(site.image('P1'), image);
+  await site.backUp();
+  for (const { id } of real) t.like(await restoreAfresh(site, '--at', id), { status: 0 });
+});
+
+test.serial('a copy of the catalog from the middle of a run does not give that run free', async (t) => {
+  const site = await rotatingSite([POOL, KEEP_ONE], ['P1']);
+  const [catalog, copy] = ['catalog', 'copy'].map((name) => join(site.cwd, name));
+  await site.backUp({ onProgress: () => existsSync(copy) || cpSync(catalog, copy, { recursive: true }) });
+  rmSync(catalog, { recursive: true });
+  renameSync(copy, catalog);
+  await t.throwsAsync(site.backUp(), { code: 'ERR_NO_TAPE' });
+  await site.ok('restore --rebuild-catalog');
+  t.like(await site.backUp(), { level: 1 });
+});
+
+test.serial("two plans that share a catalog are warned, and do not expire each other's runs", async (t) => {
+  const site = await rotatingSite([POOL, KEEP_ONE]);
+  const otherPlan = join(site.cwd, 'tapewire/other.toml');
+  cpSync(site.planFile, otherPlan);
+  const { id } = await site.backUp();
+  await backUp(otherPlan, { ...site.options, level: 0 });
+  t.regex(site.notices.join(), /was made by the plan \S+backup\.toml/);
+  t.notRegex(await site.ok(`restore --backups --plan ${otherPlan}`), /expired/);
+  rmSync(site.planFile);
+  t.regex(await site.ok(`restore --backups --plan ${otherPlan}`), new RegExp(`${id}.*expired`));
+});
+
+test.serial("the manual's on-tape-change passes over a missing tape, and keeps the stack", async (t) => {
+  const [hook] = /^on-tape-change = .*$/m.exec(readFileSync(join(ROOT, 'docs/backups.md'), 'utf8'));
+  const site = await rotatingSite([POOL, 'keep = { last = 9 }', hook], ['P1', 'P2', 'P3', 'P4']);
+  await site.ok('tape load P1 P2 P3 P4');
+  for (let night = 0; night < 7; night++) {
+    if (night === 6) site.savePlan([POOL, KEEP_ONE, hook]);
+    if (night === 6) await site.ok('tape delete P1');
+    await site.ok('backup --level 0');
+  }
+  t.deepEqual(heldBy(await site.json('tape list')), ['P2', 'P4']);
 });
 
 // This one comes last, since the drives of this process stay nameless.

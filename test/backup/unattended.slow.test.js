@@ -3,8 +3,8 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { backUp } from 'tapewire/backup';
 import { startTestServer } from 'tapewire/testing';
-import { backupSite, restoreAfresh } from '../support/backup-site.js';
-import { localSite } from '../support/local-site.js';
+import { backupSite, flipBit, restoreAfresh } from '../support/backup-site.js';
+import { localSite, testAsRoot } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
 import { bash, ROOT, run, start, succeed, TAPEWIRE, tempFolder } from '../support/programs.js';
 import { rotatingSite } from '../support/rotating-site.js';
@@ -30,6 +30,23 @@ test.serial('a second run of a plan does not run on-start while the first is und
   t.like(await site.attempt('backup'), { status: 2, stdout: '' });
   first.child.stdin.end('\n');
   t.like(await first.done, { status: 0 });
+});
+
+test.serial('damage that verify finds while a run is waiting is noted, and that run stores everything', async (t) => {
+  const site = localSite();
+  await site.ok('backup');
+  flipBit(join(site.cwd, 't.tap'), 'first');
+  site.savePlan(['on-start = "! tapewire verify"']);
+  t.regex(await site.ok('backup'), /level 0, is stored/);
+});
+
+testAsRoot('unshare')('a wildcard does not hide that a file system is gone', async (t) => {
+  const site = localSite();
+  fs.writeFileSync(site.planFile, 'tape = "../t.tap"\ncatalog = "../catalog"\nfolders = ["../m/*/data"]');
+  await site.withMounts('mkdir -p m/a/data m/b; mount -t tmpfs none m/b; mkdir m/b/data; tapewire backup');
+  t.regex((await site.attempt('backup')).stderr, /m\/b, which was a mount point.*Nothing was written/);
+  await site.ok('backup --accept-source-change');
+  t.like(await site.attempt('backup'), { status: 0, stderr: '' });
 });
 
 test.serial("the manual's on-finish sends a mail whose subject is one line", async (t) => {

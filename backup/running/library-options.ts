@@ -1,0 +1,74 @@
+// Checks the options of `tapewire/backup`. A mistyped one is an error here: `dryrun` or `delete: 'false'` would destroy.
+import { z } from 'zod';
+import { usageError } from '../../shared/system/errors.js';
+import { likelyMeant, type OptionNames } from '../../shared/text/unknown-options.js';
+import type { TransferOptions } from '../../client/open-address.js';
+import { isRunId } from '../labels.js';
+
+type Rules = Record<string, [schema: z.ZodType, expected: string]>;
+
+const SWITCH: Rules[string] = [z.boolean(), 'true or false'];
+const TEXT: Rules[string] = [z.string().min(1), 'a text that is not empty'];
+const TEXTS: Rules[string] = [z.array(z.string().min(1)).min(1), 'a list of one or more texts, none of them empty'];
+const CALLBACK: Rules[string] = [z.instanceof(Function), 'a function'];
+const MOMENT: Rules[string] = [z.union([z.date(), z.string().refine(isRunId)]), 'a Date, or the id of a backup'];
+const SIGNAL: Rules[string] = [z.instanceof(AbortSignal), 'an AbortSignal'];
+
+/** The client checks these itself. */
+const TRANSFER_OPTIONS: OptionNames<TransferOptions> = {
+  ca: true,
+  changer: true,
+  dataFolder: true,
+  dialect: true,
+  forceLocal: true,
+  onDriveBuffer: true,
+  onNotice: true,
+  rmtCommand: true,
+  rshCommand: true,
+  server: true,
+  signal: true,
+  ssh: true,
+  sshCommand: true,
+  token: true,
+  window: true,
+  writeBehind: true,
+};
+
+/** Every call takes these, so that a program can hand the same object to all. */
+const COMMON: Rules = {
+  signal: SIGNAL,
+  onNotice: CALLBACK,
+  onProgress: CALLBACK,
+  onProblem: CALLBACK,
+  askForTape: CALLBACK,
+};
+
+const RULES = {
+  backUp: {
+    level: [z.int().min(0).max(9), 'a whole number from 0 to 9'],
+    overwrite: SWITCH,
+    newTape: SWITCH,
+    acceptSourceChange: SWITCH,
+  },
+  restore: { to: TEXT, at: MOMENT, patterns: TEXTS, host: TEXT, delete: SWITCH },
+  verify: { at: MOMENT, tape: TEXT, all: SWITCH },
+  forget: { runs: TEXTS, tape: TEXT, dryRun: SWITCH },
+  find: { patterns: TEXTS },
+  listBackups: {},
+} satisfies Record<string, Rules>;
+
+export function checkOptions(call: keyof typeof RULES, options: unknown): void {
+  if (typeof options !== 'object' || options === null) throw usageError(`${call} takes its options as an object`);
+  const rules: Rules = { ...COMMON, ...RULES[call] };
+  const known = [...Object.keys(rules), ...Object.keys(TRANSFER_OPTIONS)];
+  for (const [name, value] of Object.entries(options)) {
+    if (!known.includes(name)) {
+      const meant = likelyMeant(name, known);
+      throw usageError(`${call} has no option "${name}"; ${meant ? `did you mean "${meant}"?` : 'leave it out'}`);
+    }
+    const [schema, expected] = rules[name] ?? [];
+    if (value !== undefined && schema && !schema.safeParse(value).success) {
+      throw usageError(`"${name}" takes ${expected}`);
+    }
+  }
+}

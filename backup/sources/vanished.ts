@@ -1,0 +1,59 @@
+// A folder that a wildcard no longer finds may have been deleted, or its file system may be gone.
+import { MountPoints } from '../../archive/system/mount-points.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { foldersOf } from '../catalog/run.js';
+import { isHostFailure, type HostOptions } from '../hosts/host-command.js';
+import { mountsOn } from '../hosts/host-mounts.js';
+import { nameOfFolder, type HostFolder } from '../hosts/host-names.js';
+import type { Plan } from '../plan/plan.js';
+import { lastStored, lostMountText, MOUNT_ADVICE, sourceChanged, type SourceOptions } from './local-checks.js';
+import { namesOfFolders, type Sources } from './sources.js';
+import { hasWildcard, standsFor } from './wildcards.js';
+
+type Options = HostOptions & SourceOptions;
+
+/** Those that the last run stored or missed for this entry. */
+function vanishedFrom(entry: string, sources: Sources, catalog: Catalog): string[] {
+  const latest = catalog.runs.findLast(({ missed = [] }) => !missed.some(({ folder }) => folder === entry));
+  const present = new Set([...namesOfFolders(sources), ...sources.missed.map(({ folder }) => folder)]);
+  if (!latest || !hasWildcard(entry) || present.has(entry)) return [];
+  const known = [...foldersOf(latest), ...(latest.missed ?? []).map(({ folder }) => folder)];
+  return known.filter((folder) => standsFor(entry, folder) && !present.has(folder));
+}
+
+function mountPointBefore(folder: string, catalog: Catalog): string {
+  return lastStored(folder, catalog)?.archive.source?.mountPoint ?? '/';
+}
+
+/** Why the host's folder counts as missed, and not as deleted. */
+async function doubtAbout(entry: HostFolder, mountPoint: string, options: Options): Promise<string | undefined> {
+  if (mountPoint === '/' || options.acceptSourceChange) return undefined;
+  try {
+    const { all } = await mountsOn(entry, options);
+    return all.includes(mountPoint) ? undefined : `it ${lostMountText(mountPoint)}; ${MOUNT_ADVICE}`;
+  } catch (error) {
+    if (!isHostFailure(error)) throw error;
+    return error.reason;
+  }
+}
+
+/** Throws for a lost file system of this machine, and adds another host's to what is missed. */
+export async function checkVanished(plan: Plan, sources: Sources, catalog: Catalog, options: Options): Promise<void> {
+  const warn = (entry: string, folder: string): void =>
+    options.onNotice?.(`warning: ${entry} no longer stands for ${folder}`);
+  for (const entry of plan.folders) {
+    for (const folder of vanishedFrom(entry, sources, catalog)) {
+      const mountPoint = mountPointBefore(folder, catalog);
+      const isUnmounted = !new MountPoints().has(mountPoint);
+      if (isUnmounted && !options.acceptSourceChange) throw sourceChanged(folder, lostMountText(mountPoint));
+      warn(entry, folder);
+    }
+  }
+  for (const entry of plan.hostFolders ?? []) {
+    for (const folder of vanishedFrom(nameOfFolder(entry), sources, catalog)) {
+      const reason = await doubtAbout(entry, mountPointBefore(folder, catalog), options);
+      if (reason) sources.missed.push({ folder, reason });
+      else warn(nameOfFolder(entry), folder);
+    }
+  }
+}
