@@ -12,7 +12,7 @@ const FILES_PER_FOLDER = 100;
 const SIMULATED_SITES = 40;
 const RUNS_PER_SITE = 25;
 const SIMULATED_YEARS = [1, 2, 3];
-const HOST_FILES = 200_000;
+const HOST_FILES = 1_000_000;
 
 function savePlan(folder, tape, source) {
   const path = join(folder, 'plan.toml');
@@ -93,7 +93,7 @@ export const sections = {
       [`${HOST_FILES.toLocaleString('en')} files`]: (source) => makeFiles(source, HOST_FILES),
     };
     for (const [what, make] of Object.entries(trees)) {
-      const folder = ramFolder();
+      const folder = tempFolder();
       const source = join(folder, 'source');
       const plan = savePlan(folder, 'tape.tap', `db1:${source}`);
       await make(source);

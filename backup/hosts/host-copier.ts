@@ -12,7 +12,7 @@ import type { TarWriter } from '../../archive/tar/writer.js';
 import { hasCode, ignoring, reasonOf } from '../../shared/system/errors.js';
 import { encodeName } from '../../shared/text/names.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
-import { entryName } from '../catalog/entries.js';
+import { compareNames, entryName } from '../catalog/entries.js';
 import { HostCommand, hostFailure, type HostOptions } from './host-command.js';
 import { nameOfFolder, type HostFolder } from './host-names.js';
 import type { HostTree, Stored, WantedName } from './host-tree.js';
@@ -40,7 +40,8 @@ export class HostCopier implements Stored {
   /** The latest ctime of all that is stored, by the host's clock. */
   latestChange = 0n;
   private readonly storedFolders = new Set<string>();
-  private readonly storedFiles = new Set<string>();
+  /** The wanted names that have been passed, and are not stored. */
+  private readonly missing = new Set<string>();
   /** Each hard link's target. */
   private readonly links = new Map<string, string>();
   /** What has gone wrong with a path, in our own words. */
@@ -62,7 +63,7 @@ export class HostCopier implements Stored {
   isExact(path: string): boolean {
     const target = this.links.get(path);
     if (target !== undefined) return this.isExact(target);
-    return this.storedFiles.has(path) && !this.flaws.has(this.storedName(path));
+    return !this.missing.has(path) && !this.flaws.has(this.storedName(path));
   }
 
   /** Throws `ERR_HOST` if the folder as a whole has not come. The job is told of single files. */
@@ -98,11 +99,11 @@ export class HostCopier implements Stored {
     try {
       for (let member = await reader.next(); member; member = await reader.next()) {
         const path = withoutTrailingSlashes(member.name);
-        let asked = wanted.next().value;
-        while (asked && asked.path !== path) asked = wanted.next().value;
+        const asked = this.passUpTo(path, wanted);
         if (!asked) throw hostFailure(`the host has sent ${path.slice(0, KIB)}, which was not asked for`);
         await this.copyMember(member, asked, reader, writer);
       }
+      this.passUpTo(undefined, wanted);
       return true;
     } catch (error) {
       if (!hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) throw error;
@@ -110,11 +111,24 @@ export class HostCopier implements Stored {
     }
   }
 
+  private passUpTo(path: string | undefined, wanted: Iterator<WantedName, undefined>): WantedName | undefined {
+    for (let asked = wanted.next().value; asked; asked = wanted.next().value) {
+      if (asked.path === path) return asked;
+      this.missing.add(asked.path);
+    }
+    return undefined;
+  }
+
+  private holdsDataFor(link: string, target: string): boolean {
+    const hasBeenPassed = this.tree.wantsFile(target) && compareNames(target, link) < 0;
+    return hasBeenPassed && !this.missing.has(target) && !this.links.has(target) && !this.storedFolders.has(target);
+  }
+
   /** Why it is left out. Nothing is taken that lies behind a link, so a restore cannot be led through one. */
   private objectionTo({ type, linkTarget = '' }: Member, path: string): string | undefined {
     if (!STORABLE_TYPES.includes(type)) return 'the host has sent it in a form that is not known';
     if (path !== this.folder.path && !this.storedFolders.has(dirname(path))) return CHANGED_KIND;
-    if (type === 'hardlink' && !this.storedFiles.has(linkTarget)) return 'it is a hard link to what was not stored';
+    if (type === 'hardlink' && !this.holdsDataFor(path, linkTarget)) return 'it is a hard link to what was not stored';
     return undefined;
   }
 
@@ -133,7 +147,10 @@ export class HostCopier implements Stored {
     const { path } = asked;
     const member = this.ownMember(sent, asked);
     const header = this.headerOrRemark(path, this.objectionTo(sent, path), () => writer.headerFor(member));
-    if (!header) return;
+    if (!header) {
+      this.missing.add(path);
+      return;
+    }
     if (dataSize(member) !== reader.data.left) throw hostFailure(`the host has sent ${path} with a wrong size`);
     this.noteChangeTime(reader);
     this.job.member(member);
@@ -144,7 +161,6 @@ export class HostCopier implements Stored {
     if (isFolder !== asked.isFolder) this.remarks.set(path, CHANGED_KIND);
     if (isFolder) this.storedFolders.add(path);
     else if (member.type === 'hardlink') this.links.set(path, sent.linkTarget ?? '');
-    else this.storedFiles.add(path);
   }
 
   private noteChangeTime({ records }: TarReader): void {
@@ -172,7 +188,7 @@ export class HostCopier implements Stored {
       );
     }
     for (const { path } of this.tree.wanted()) {
-      const isStored = this.storedFiles.has(path) || this.storedFolders.has(path) || this.links.has(path);
+      const isStored = !this.missing.has(path);
       const words = this.remarks.get(path) ?? byPath.get(path) ?? (isStored ? undefined : 'the host did not send it');
       if (words === undefined) continue;
       const name = this.storedName(path);

@@ -32,6 +32,8 @@ export interface HostSurvey {
 }
 
 const MAX_SNAPSHOT_BYTES = 256 * MIB;
+/** With this many, the names take about a gigabyte of memory. */
+const MOST_NAMES = 3_000_000;
 const MOST_RETRIES = 3;
 const TAR_FAILED = 2;
 
@@ -65,6 +67,18 @@ function packed(snapshot: Snapshot | undefined): Buffer[] {
   return [...header, content, Buffer.alloc(padded(content.length) - content.length + 2 * BLOCK)];
 }
 
+/** Each name ends in a NUL. A folder's own record has eight more, and takes about as much more memory. */
+function checkNameCount(snapshot: Buffer): void {
+  let count = 0;
+  for (let at = snapshot.indexOf(0); at >= 0; at = snapshot.indexOf(0, at + 1)) {
+    count++;
+    if (count <= MOST_NAMES) continue;
+    throw hostFailure(
+      `it has over ${MOST_NAMES.toLocaleString('en')} names; name its folders one by one, or with a wildcard`,
+    );
+  }
+}
+
 /** Undefined if the bytes are no archive of a snapshot. */
 async function unpacked(archive: Buffer): Promise<Snapshot | undefined> {
   const chunks = [archive];
@@ -72,6 +86,7 @@ async function unpacked(archive: Buffer): Promise<Snapshot | undefined> {
   const reader = new TarReader(input, { onDamage: () => undefined });
   try {
     const content = (await reader.next()) && reader.data.takeBuffered();
+    if (content) checkNameCount(content);
     const snapshot = content && decodeSnapshot(content, 'the snapshot');
     return snapshot?.format === 2 ? snapshot : undefined;
   } catch (error) {

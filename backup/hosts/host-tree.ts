@@ -1,4 +1,5 @@
 // Decides, from a survey that is not trusted, what the archive of another host's folder holds.
+import { basename, dirname } from 'node:path';
 import type { SnapshotFolder } from '../../archive/incremental/snapshot.js';
 import { childOf } from '../../archive/system/folders.js';
 import { compareNames } from '../catalog/entries.js';
@@ -16,13 +17,14 @@ export interface WantedName {
 /** What has become of the wanted names. */
 export interface Stored {
   isStoredFolder(path: string): boolean;
+  /** Is asked only of wanted files. */
   isExact(path: string): boolean;
 }
 
 interface TreeFolder {
   record: SnapshotFolder;
-  /** In the order of the walk, each with its code. */
-  children: [code: string, name: string][];
+  /** Each name behind its code, in the order of the walk. */
+  children: string[];
   /** The names that the next level must not take for stored. */
   untracked: Set<string>;
   isListed: boolean;
@@ -31,12 +33,15 @@ interface TreeFolder {
 /** The system takes no longer one, so tar could not be asked for it. */
 const LONGEST_PATH = 4096;
 
-function childrenOf({ name: folder, listing = [] }: SnapshotFolder): TreeFolder['children'] {
-  const children = listing.map((entry): [string, string] => [entry.charAt(0), entry.slice(1)]);
-  children.sort(([, a], [, b]) => compareNames(a, b));
-  for (const [index, [, name]] of children.entries()) {
+const nameIn = (entry: string): string => entry.slice(1);
+
+function childrenOf({ name: folder, listing = [] }: SnapshotFolder): string[] {
+  const children = listing.toSorted((a, b) => compareNames(nameIn(a), nameIn(b)));
+  let previous: string | undefined;
+  for (const name of children.map(nameIn)) {
     const isName = name !== '.' && name !== '..' && !name.includes('/');
-    if (!isName || name === children[index - 1]?.[1]) throw hostFailure(`the host lists "${name}" in ${folder}`);
+    if (!isName || name === previous) throw hostFailure(`the host lists "${name}" in ${folder}`);
+    previous = name;
   }
   return children;
 }
@@ -72,28 +77,41 @@ export class HostTree {
   }
 
   get isEmpty(): boolean {
-    return this.folders.get(this.path)?.children.every(([, name]) => name === 'lost+found') ?? false;
+    return this.folders.get(this.path)?.children.every((entry) => nameIn(entry) === 'lost+found') ?? false;
   }
 
   /** Every folder, and every file that has changed, in the order of the walk. */
   *wanted(path = this.path): Generator<WantedName, undefined> {
     const folder = this.folders.get(path);
-    const listing = folder?.isListed ? folder.children.map(([code, name]) => code + name) : undefined;
-    yield { path, isFolder: true, listing };
-    for (const [code, name] of folder?.children ?? []) {
-      if (code === 'D') yield* this.wanted(childOf(path, name));
-      else if (code === 'Y') yield { path: childOf(path, name), isFolder: false };
+    yield { path, isFolder: true, listing: folder?.isListed ? folder.children : undefined };
+    for (const entry of folder?.children ?? []) {
+      if (entry.startsWith('D')) yield* this.wanted(childOf(path, nameIn(entry)));
+      else if (entry.startsWith('Y')) yield { path: childOf(path, nameIn(entry)), isFolder: false };
     }
+  }
+
+  /** It searches by halves, since a set of every path would take more memory than the whole tree. */
+  wantsFile(path: string): boolean {
+    const name = basename(path);
+    const children = this.folders.get(dirname(path))?.children ?? [];
+    let low = 0;
+    let high = children.length;
+    while (low < high) {
+      const middle = Math.floor((low + high) / 2);
+      if (compareNames(nameIn(children[middle] ?? ''), name) < 0) low = middle + 1;
+      else high = middle;
+    }
+    return children[low] === `Y${name}` && childOf(dirname(path), name) === path;
   }
 
   /** What the next level may go on from: only the names that this one, or a lower one, holds exactly. */
   *snapshotFolders(stored: Stored): Generator<SnapshotFolder> {
     for (const [path, { record, children, untracked, isListed }] of this.folders) {
       if (!isListed || !stored.isStoredFolder(path)) continue;
-      const known = children.filter(
-        ([code, name]) => !untracked.has(name) && (code !== 'Y' || stored.isExact(childOf(path, name))),
-      );
-      yield { ...record, listing: known.map(([code, name]) => (code === 'D' ? 'D' : 'N') + name) };
+      const isExact = (entry: string): boolean =>
+        !entry.startsWith('Y') || stored.isExact(childOf(path, nameIn(entry)));
+      const known = children.filter((entry) => !untracked.has(nameIn(entry)) && isExact(entry));
+      yield { ...record, listing: known.map((entry) => entry.replace(/^Y/, 'N')) };
     }
   }
 
@@ -106,23 +124,25 @@ export class HostTree {
     const old = this.oldRecords.get(record.name);
     const isSame = old !== undefined && identityOfFolder(old) === identityOfFolder(record);
     const listing = isSame ? (old.listing ?? []) : [];
-    return new Set(listing.filter((entry) => entry.startsWith('N')).map((entry) => entry.slice(1)));
+    return new Set(listing.filter((entry) => entry.startsWith('N')).map(nameIn));
   }
 
   private add(record: SnapshotFolder): void {
-    const listed = childrenOf(record).filter(([, name]) => name !== this.survey.scratchName);
-    const isListed = fitsListing(listed.map(([, name]) => name));
+    const listed = childrenOf(record).filter((entry) => nameIn(entry) !== this.survey.scratchName);
+    const isListed = fitsListing(listed.map(nameIn));
     const known = isListed ? this.filesKnownIn(record) : new Set<string>();
     const folder: TreeFolder = { record, children: [], untracked: new Set(), isListed };
     this.folders.set(record.name, folder);
-    for (const [code, name] of listed) {
+    for (const entry of listed) {
+      const code = entry.charAt(0);
+      const name = nameIn(entry);
       const path = childOf(record.name, name);
       const isExcluded = this.isExcluded(path);
       // Tar also calls unchanged what it could not look at, and a file that is mounted from elsewhere.
       const isDoubtful = code === 'N' && (!known.has(name) || this.faultOf(path) !== undefined);
       if (isExcluded || isDoubtful) folder.untracked.add(name);
-      if (isExcluded) folder.children.push(['N', name]);
-      else folder.children.push([isDoubtful ? 'Y' : code, name]);
+      if (isExcluded) folder.children.push(`N${name}`);
+      else folder.children.push(isDoubtful ? `Y${name}` : entry);
       if (code === 'D' && !isExcluded) this.addIfListed(path, record);
     }
   }

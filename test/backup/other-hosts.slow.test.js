@@ -9,7 +9,7 @@ import { filesOn } from '../support/images.js';
 import { testAsRoot } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
 import { otherHosts } from '../support/other-hosts.js';
-import { bash, tapewireWith, tempFolder } from '../support/programs.js';
+import { bash, shellScript, tapewireWith, tempFolder } from '../support/programs.js';
 import { seeded } from '../support/random.js';
 import { realSshd } from '../support/servers.js';
 import { describeTree, exactly, plainTree } from '../support/trees.js';
@@ -136,6 +136,12 @@ testWithTar('paths and patterns reach the host as text, and wildcards are matche
   t.false(fs.existsSync(join(site.cwd, 'ran')));
 });
 
+function endlessSurvey() {
+  const folder = tempFolder();
+  fs.writeFileSync(join(folder, 'names'), Buffer.alloc(9_000_009, 'Yx\0'));
+  return shellScript(`printf 'tapewire starts here\\nP\\0\\0'; tar -cf - -C ${folder} names`);
+}
+
 const MISHAPS = {
   'is down': [({ hosts }) => hosts.takeDown('db1'), /No route to host/],
   'loses its link': [({ hosts }) => hosts.cutAfter('db1', 20_000), /closed by remote host/],
@@ -152,6 +158,10 @@ const MISHAPS = {
   'sends what was not asked for': [
     ({ hosts }) => hosts.wrapSendingTar('db1', '"$TAR" -cPf - /bin/sh'),
     /not asked for/,
+  ],
+  'lists more names than there is memory for': [
+    ({ hosts }) => hosts.onLogin('db1', `exec sh ${endlessSurvey()}`),
+    /over 3,000,000 names/,
   ],
   'sends noise': [({ hosts }) => hosts.wrapSendingTar('db1', 'yes | head -c 9999'), /did not arrive whole/],
 };
