@@ -129,6 +129,11 @@ export function tapesOf(run: Run): string[] {
   return [...new Set([...present, ...(run.spoiledTapes ?? [])])];
 }
 
+/** Without the tapes that have only its index. */
+export function dataTapesOf({ archives }: Run): string[] {
+  return archives.flatMap(({ volumes }) => volumes.filter(({ lost }) => !lost).map(({ tape }) => tape));
+}
+
 /** Those too on which it was not found any more. */
 export function notedTapesOf(run: Run): string[] {
   const volumes = tapeArchivesOf(run).flatMap((archive) => archive.volumes);
@@ -141,6 +146,11 @@ export function bytesOf({ archives }: Run): number {
 
 export function foldersOf({ archives }: Run): string[] {
   return archives.flatMap(({ folder }) => folder ?? []);
+}
+
+/** `entry` may have wildcards. */
+export function hasFolder(run: Run, entry: string): boolean {
+  return foldersOf(run).some((folder) => standsFor(entry, folder));
 }
 
 export function partWith(folder: string | null, run: Run): Part | undefined {

@@ -3,7 +3,7 @@ import { TapeError, usageError } from '../../shared/system/errors.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns, runsOnTape } from '../catalog/choose-run.js';
 import { harmToChain } from '../catalog/harm.js';
-import { tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
+import { dataTapesOf, tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
 
 export interface ForgetScope {
   /** The ids of runs. */
@@ -39,10 +39,6 @@ function namedRuns(catalog: Catalog, ids: readonly string[]): Run[] {
 function runsOnLostTape(catalog: Catalog, tape: string): Run[] {
   const isNoted = catalog.dropped.all.some(({ tapes }) => tapes.includes(tape));
   return isNoted ? catalog.runs.filter((run) => tapesOf(run).includes(tape)) : runsOnTape(catalog, tape);
-}
-
-function dataTapesOf({ archives }: Run): string[] {
-  return archives.flatMap(({ volumes }) => volumes.filter(({ lost }) => !lost).map(({ tape }) => tape));
 }
 
 function foresee(catalog: Catalog, dropped: Run[], tape: string | undefined): Forgotten {

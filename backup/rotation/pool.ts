@@ -12,7 +12,7 @@ import { MAX_CHANGES, type BackupContext, type TapeRequest } from '../tapes/moun
 import { TapeFetcher } from '../tapes/tape-fetcher.js';
 import { TapeJudge, type Verdict } from './judge.js';
 import { LastBackupCheck } from './last-backup.js';
-import { isInPool, requireChainUnerased, Shelf } from './shelf.js';
+import { isInPool, requireChainUnerased, Shelf, type Candidate } from './shelf.js';
 
 export class TapePool {
   private readonly fetcher: TapeFetcher;
@@ -34,7 +34,7 @@ export class TapePool {
     private readonly context: BackupContext,
   ) {
     this.fetcher = new TapeFetcher(plan.tape, context);
-    this.lastBackup = new LastBackupCheck(catalog, lower.chain, this.fetcher, context.onNotice);
+    this.lastBackup = new LastBackupCheck({ plan, catalog, fetcher: this.fetcher, onNotice: context.onNotice });
   }
 
   /** Loads the run's first tape. Without a changer, the one in the drive is looked at first. */
@@ -58,7 +58,7 @@ export class TapePool {
   async judge(tape: MountedTape, { ownName, oldName }: OfferedTape): Promise<Verdict> {
     const { plan, catalog } = this;
     this.inHand = oldName ?? this.inHand;
-    if (oldName !== undefined) this.lastBackup.audited.add(oldName);
+    if (oldName !== undefined) this.lastBackup.noteAudited(oldName);
     if (ownName !== undefined && !isInPool(ownName, plan)) throw wrongVolume(plan.tape, "it is not in the plan's pool");
     if (ownName === undefined && plan.tapes && (this.listed || this.fetcher.hasFailed)) {
       throw wrongVolume(plan.tape, "its barcode is not known, so it may not be in the plan's pool");
@@ -86,7 +86,9 @@ export class TapePool {
   }
 
   private shelf(): Shelf {
-    return new Shelf(this.plan, this.catalog, this.lower.spared);
+    const shelf = new Shelf(this.plan, this.catalog, this.lower.spared);
+    shelf.spare(this.lastBackup.confirmed, 'no later backup could be found on its tapes');
+    return shelf;
   }
 
   private async loadCandidate(): Promise<boolean> {
@@ -96,10 +98,13 @@ export class TapePool {
     requireChainUnerased(this.lower.chain, listed);
     for (const { name, use } of this.shelf().candidates(listed)) {
       if (this.refusals.has(name)) continue;
-      // What the check has found may change what is kept.
-      if (use === 'recycle' && (await this.lastBackup.check(listed))) return this.loadCandidate();
+      if (this.needsCheckBefore(use)) {
+        await this.lastBackup.run(this.lower.chain, listed);
+        // What it has found may change what is kept.
+        return this.loadCandidate();
+      }
       const tape = listed.find((candidate) => candidate.name === name);
-      const refusal = tape?.turn === 0 && !tape.borrowed ? undefined : await this.fetcher.loadToWrite(name);
+      const refusal = tape?.turn === 0 && !tape.borrowed ? undefined : await this.fetcher.loadOutright(name);
       if (refusal === undefined) {
         this.inHand = name;
         return true;
@@ -108,6 +113,12 @@ export class TapePool {
       this.context.onNotice?.(`the tape ${name} is left alone: ${refusal}`);
     }
     return false;
+  }
+
+  /** A tape that the catalog does not know may prove to hold expired runs too, if it was taken for lost. */
+  private needsCheckBefore(use: Candidate['use']): boolean {
+    const mayBeRecycled = use === 'recycle' || use === 'unknown';
+    return mayBeRecycled && !this.lastBackup.isDone && this.shelf().kept.size < this.catalog.runs.length;
   }
 
   /** Of the tapes that no changer can bring, the best that has not been asked for. */
@@ -120,7 +131,6 @@ export class TapePool {
 
   private async askForTape(request: TapeRequest): Promise<void> {
     const { context } = this;
-    await this.fetcher.putBack();
     const tape = this.nextName();
     if (tape !== undefined) this.askedFor.add(tape);
     this.timesAsked++;

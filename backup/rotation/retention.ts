@@ -4,7 +4,7 @@ import { isSameFile } from '../../shared/system/file-identity.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
 import { harmToChain } from '../catalog/harm.js';
-import { foldersOf, hasMissed, type Run } from '../catalog/run.js';
+import { foldersOf, hasFolder, hasMissed, type Run } from '../catalog/run.js';
 import { timeOfRun } from '../labels.js';
 import type { Keep, Plan } from '../plan/plan.js';
 import { entriesOf } from '../sources/sources.js';
@@ -63,7 +63,8 @@ export function sharesFolders(run: Run, entries: string[]): boolean {
 }
 
 function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Run, reason: string]> {
-  // A harmed run is still worth keeping, and one that seems lost may turn up. But it must not take the place of a sound one.
+  // A harmed run is still worth keeping, and one that seems lost may turn up.
+  // But it must not take the place of a sound one.
   const sound = runs.filter((run) => !harmToChain(run, catalog));
   yield* chosenBy(keep, sound);
   for (const [run, reason] of chosenBy(keep, runs)) if (reason !== 'oldest') yield [run, reason];
@@ -72,7 +73,7 @@ function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Ru
   for (const missed of missedFolders) {
     const withIt = sound.filter((run) => !hasMissed(run, missed));
     for (const [run, reason] of chosenBy(keep, withIt)) {
-      if (foldersOf(run).some((folder) => standsFor(missed, folder))) yield [run, reason];
+      if (hasFolder(run, missed)) yield [run, reason];
     }
   }
   const latestComplete = sound.findLast(({ lacksFiles }) => !lacksFiles);

@@ -3,7 +3,8 @@ import { matchesPattern } from '../../archive/wildcards.js';
 import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
 import { counted } from '../../shared/text/counted.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
+import { harmToChain } from '../catalog/harm.js';
+import { dataTapesOf, tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
 import type { Plan } from '../plan/plan.js';
 import { unusableBase } from '../storing/base.js';
 import { isOfOtherPlan, keptRuns, type Kept } from './retention.js';
@@ -24,7 +25,7 @@ export function isInPool(name: string, { tapes = ['*'] }: Plan): boolean {
 
 /** Throws `ERR_BASE` if the changer shows that a tape of the chain is empty, as it can for virtual ones. */
 export function requireChainUnerased(chain: Run[], listed: ListedTape[]): void {
-  const needed = chain.flatMap(({ archives }) => archives.flatMap(({ volumes }) => volumes.map(({ tape }) => tape)));
+  const needed = chain.flatMap(dataTapesOf);
   const erased = listed.find(({ name, imageBytes, problem }) => imageBytes === 0 && !problem && needed.includes(name));
   if (erased) throw unusableBase(`this backup would build on the tape ${erased.name}, which is blank`);
 }
@@ -49,11 +50,15 @@ export class Shelf {
     spared: Run[] = [],
   ) {
     this.kept = keptRuns(plan, catalog);
-    for (const run of spared) if (!this.kept.has(run)) this.kept.set(run, new Set(['this run builds on it']));
+    this.spare(spared, 'this run builds on it');
     for (const tape of catalog.dropped.all.flatMap(({ tapes }) => tapes)) this.runsByTape.set(tape, []);
     for (const run of catalog.runs) {
       for (const tape of tapesOf(run)) this.runsByTape.set(tape, [...this.runsOn(tape), run]);
     }
+  }
+
+  spare(runs: Iterable<Run>, reason: string): void {
+    for (const run of runs) if (!this.kept.has(run)) this.kept.set(run, new Set([reason]));
   }
 
   runsOn(tape: string): Run[] {
@@ -87,7 +92,7 @@ export class Shelf {
     const usable = listed.filter((tape) => isInPool(tape.name, this.plan) && obstacleTo(tape) === undefined);
     const { current, expired } = this;
     const others = usable.filter(({ name }) => name !== current);
-    const blank = others.filter(({ name, imageBytes }) => imageBytes === 0 && this.keptOn(name).length === 0);
+    const blank = others.filter(({ imageBytes }) => imageBytes === 0);
     const unknown = others.filter(({ name, imageBytes }) => imageBytes !== 0 && !this.runsByTape.has(name));
     const erasable = others.filter(({ appendOnly, imageBytes }) => !appendOnly && imageBytes !== 0);
     const recyclable = expired.flatMap((name) => erasable.filter((tape) => tape.name === name));
@@ -113,9 +118,14 @@ export class Shelf {
     });
   }
 
+  private describeRun(run: Run): string {
+    const harm = harmToChain(run, this.catalog);
+    return `${run.id} (${[...(this.kept.get(run) ?? [])].join(', ')}${harm ? `; ${harm}` : ''})`;
+  }
+
   private describeKept(tape: string): string | undefined {
     const runs = this.keptOn(tape);
-    const described = runs.slice(-3).map((run) => `${run.id} (${[...(this.kept.get(run) ?? [])].join(', ')})`);
+    const described = runs.slice(-3).map((run) => this.describeRun(run));
     const earlier =
       runs.length > described.length ? ` and ${counted(runs.length - described.length, 'earlier run')}` : '';
     return runs.length > 0 ? `it keeps ${described.join(', ')}${earlier}` : undefined;

@@ -2,12 +2,12 @@
 import { excluder } from '../../archive/patterns.js';
 import { lookAt } from '../../archive/system/folders.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { foldersOf, type Missed, type Run } from '../catalog/run.js';
+import { hasFolder, type Missed, type Run } from '../catalog/run.js';
 import { hostFailure, isHostFailure, type HostOptions } from '../hosts/host-command.js';
 import { hostLister } from '../hosts/host-listing.js';
 import { nameOfFolder, patternsFor, type HostFolder } from '../hosts/host-names.js';
 import type { Plan } from '../plan/plan.js';
-import { expand, hasWildcard, listLocally, standsFor, type Match } from './wildcards.js';
+import { expand, hasWildcard, listLocally, type Match } from './wildcards.js';
 
 export interface Sources {
   folders: string[];
@@ -31,7 +31,7 @@ export function namesOfFolders({ folders, hostFolders }: Sources): string[] {
 }
 
 export function entriesAbsentFrom(run: Run, plan: Plan): string[] {
-  return entriesOf(plan).filter((entry) => !foldersOf(run).some((folder) => standsFor(entry, folder)));
+  return entriesOf(plan).filter((entry) => !hasFolder(run, entry));
 }
 
 /** Brackets and question marks are common enough in real names. */

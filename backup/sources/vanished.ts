@@ -1,10 +1,12 @@
 // A folder that a wildcard no longer finds may have been deleted, or its file system may be gone.
+import { excluder } from '../../archive/patterns.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import type { Catalog } from '../catalog/catalog.js';
+import { entryName } from '../catalog/entries.js';
 import { foldersOf } from '../catalog/run.js';
 import { isHostFailure, type HostOptions } from '../hosts/host-command.js';
 import { mountsOn } from '../hosts/host-mounts.js';
-import { nameOfFolder, type HostFolder } from '../hosts/host-names.js';
+import { hostOf, nameOfFolder, pathOnHost, patternsFor, type HostFolder } from '../hosts/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import { lastStored, lostMountText, MOUNT_ADVICE, sourceChanged, type SourceOptions } from './local-checks.js';
 import { namesOfFolders, type Sources } from './sources.js';
@@ -13,12 +15,15 @@ import { hasWildcard, standsFor } from './wildcards.js';
 type Options = HostOptions & SourceOptions;
 
 /** Those that the last run stored or missed for this entry. */
-function vanishedFrom(entry: string, sources: Sources, catalog: Catalog): string[] {
+function vanishedFrom(entry: string, { exclude }: Plan, sources: Sources, catalog: Catalog): string[] {
   const latest = catalog.runs.findLast(({ missed = [] }) => !missed.some(({ folder }) => folder === entry));
   const present = new Set([...namesOfFolders(sources), ...sources.missed.map(({ folder }) => folder)]);
   if (!latest || !hasWildcard(entry) || present.has(entry)) return [];
   const known = [...foldersOf(latest), ...(latest.missed ?? []).map(({ folder }) => folder)];
-  return known.filter((folder) => standsFor(entry, folder) && !present.has(folder));
+  const host = hostOf(entry);
+  const isExcluded = excluder(patternsFor(host, exclude));
+  const vanished = known.filter((folder) => standsFor(entry, folder) && !present.has(folder));
+  return vanished.filter((folder) => !isExcluded(pathOnHost(entryName(folder), host)));
 }
 
 function mountPointBefore(folder: string, catalog: Catalog): string {
@@ -42,15 +47,15 @@ export async function checkVanished(plan: Plan, sources: Sources, catalog: Catal
   const warn = (entry: string, folder: string): void =>
     options.onNotice?.(`warning: ${entry} no longer stands for ${folder}`);
   for (const entry of plan.folders) {
-    for (const folder of vanishedFrom(entry, sources, catalog)) {
+    for (const folder of vanishedFrom(entry, plan, sources, catalog)) {
       const mountPoint = mountPointBefore(folder, catalog);
       const isUnmounted = !new MountPoints().has(mountPoint);
-      if (isUnmounted && !options.acceptSourceChange) throw sourceChanged(folder, lostMountText(mountPoint));
+      if (isUnmounted && !options.acceptSourceChange) throw sourceChanged(folder, lostMountText(mountPoint, folder));
       warn(entry, folder);
     }
   }
   for (const entry of plan.hostFolders ?? []) {
-    for (const folder of vanishedFrom(nameOfFolder(entry), sources, catalog)) {
+    for (const folder of vanishedFrom(nameOfFolder(entry), plan, sources, catalog)) {
       const reason = await doubtAbout(entry, mountPointBefore(folder, catalog), options);
       if (reason) sources.missed.push({ folder, reason });
       else warn(nameOfFolder(entry), folder);

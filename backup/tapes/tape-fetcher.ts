@@ -73,11 +73,10 @@ export class TapeFetcher {
   }
 
   /** Gives the reason if this tape cannot be loaded. A drive that stays busy is no fault of the tape's, and throws. */
-  async loadToWrite(name: string): Promise<string | undefined> {
+  async loadOutright(name: string): Promise<string | undefined> {
     this.say(`loading the tape ${name}`);
     try {
       await this.withChanger(this.options, (changer) => this.load(changer, name));
-      this.hasBorrowed = false;
       return undefined;
     } catch (error) {
       if (!isUnloadableTape(error)) throw error;
@@ -85,15 +84,16 @@ export class TapeFetcher {
     }
   }
 
-  /** Borrows a tape for `look`, and leaves it in the drive. One that cannot be loaded is passed over, with a warning. */
-  async lookAt(name: string, look: (tape: MountedTape) => Promise<void>): Promise<void> {
-    const obstacle = await this.withChanger(this.options, async (changer) => {
-      const listed = (await changer.list()).find((tape) => tape.name === name);
-      return (listed && obstacleTo(listed)) ?? this.tryToBorrow(changer, name);
-    });
-    if (obstacle !== undefined) return this.say(`warning: the tape ${name} cannot be checked: ${obstacle}`);
+  /** Loads a tape for `look`, and leaves it in the drive. Gives false, with a warning, if it cannot be loaded. */
+  async lookAt(listed: ListedTape, look: (tape: MountedTape) => Promise<void>): Promise<boolean> {
+    const obstacle = obstacleTo(listed) ?? (await this.loadOutright(listed.name));
+    if (obstacle !== undefined) {
+      this.say(`warning: the tape ${listed.name} cannot be checked: ${obstacle}`);
+      return false;
+    }
     const tape = await openTape(this.address, { access: 'read' }, this.options);
     await look(tape).finally(() => tape.leave());
+    return true;
   }
 
   /** Those of the names that the changer does not have, or has only as blanks. Empty if there is no changer to ask. */

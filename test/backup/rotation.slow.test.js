@@ -9,9 +9,10 @@ import { heldBy } from '../../dist/shared/device/changer.js';
 import { restoreAfresh } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';
 import { World } from '../support/mishaps/world.js';
+import { otherHosts } from '../support/other-hosts.js';
 import { ROOT, tempFolder } from '../support/programs.js';
 import { rotatingSite } from '../support/rotating-site.js';
-import { exactly } from '../support/trees.js';
+import { exactly, plainTree } from '../support/trees.js';
 
 const POOL = 'tapes = "P*"';
 const KEEP_ONE = 'keep = { last = 1 }';
@@ -214,6 +215,64 @@ test.serial('nothing is recycled for the sake of a backup that has been written 
   await t.throwsAsync(site.backUp({ level: 0 }), { code: 'ERR_NO_TAPE' });
   const [, second] = await site.ids();
   t.like(await restoreAfresh(site, '--at', second), { status: 0 });
+});
+
+/** P1 holds an expired full dump, P2 the latest one, and P3 has nearly filled with a level 1. */
+async function siteAboutToRecycle() {
+  const site = await rotatingSite([POOL, KEEP_ONE]);
+  const old = await site.backUp({ level: 0 });
+  await site.ok('tape protect P1');
+  await site.backUp({ level: 0 });
+  await site.ok('tape unprotect P1');
+  await site.ok('tape protect P2');
+  writeFileSync(join(site.source, 'more'), Buffer.alloc(200_000, 'x'));
+  await site.backUp({ level: 1 });
+  await site.ok('tape unprotect P2');
+  return { ...site, old };
+}
+
+for (const [fate, arrange] of Object.entries({
+  deleted: (site) => site.ok('tape delete P2'),
+  'kept from loading': (site) => writeFileSync(`${site.image('P2')}.json`, '{'),
+})) {
+  test.serial(`when the latest full dump's tape is ${fate}, the newest one that can be found is kept`, async (t) => {
+    const site = await siteAboutToRecycle();
+    await arrange(site);
+    await t.throwsAsync(site.backUp({ level: 1 }), { code: 'ERR_NO_TAPE' });
+    t.regex(site.notices.join(), /P1: it keeps .*no later backup could be found/);
+    t.like(await restoreAfresh(site, '--at', site.old.id), { status: 0 });
+  });
+}
+
+test.serial('an expired tape that was taken for lost is not recycled unchecked either', async (t) => {
+  const site = await siteAboutToRecycle();
+  const image = site.content('P1');
+  writeFileSync(site.image('P1'), '');
+  await site.attempt('verify --tape P1');
+  writeFileSync(site.image('P1'), image);
+  writeFileSync(site.image('P2'), FOREIGN);
+  await site.backUp({ level: 1 }).catch(() => undefined);
+  t.like(await restoreAfresh(site, '--at', site.old.id), { status: 0 });
+});
+
+test.serial('the last copy of a host that is down is checked before an older one is recycled', async (t) => {
+  const hosts = otherHosts();
+  const site = await rotatingSite([]);
+  const folders = JSON.stringify([site.source, `db1:${plainTree(1, 3000)}`]);
+  const backUpOn = (tapes) => {
+    writeFileSync(
+      site.planFile,
+      `tape = "/dev/nrmt0"\ncatalog = "../catalog"\nfolders = ${folders}\ntapes = "${tapes}"\n${KEEP_ONE}`,
+    );
+    return site.backUp({ level: 0, sshCommand: hosts.ssh }).catch((error) => error);
+  };
+  const { id } = await backUpOn('P1');
+  await backUpOn('P2');
+  hosts.takeDown('db1');
+  await backUpOn('P3');
+  writeFileSync(site.image('P2'), FOREIGN);
+  await backUpOn('P[12]');
+  t.like(await restoreAfresh(site, '--at', id), { status: 0 });
 });
 
 test.serial('a night with another tape of the same name costs none of the runs on the real one', async (t) => {

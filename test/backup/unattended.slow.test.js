@@ -45,7 +45,7 @@ testAsRoot('unshare')('a wildcard does not hide that a file system is gone', asy
   fs.writeFileSync(site.planFile, 'tape = "../t.tap"\ncatalog = "../catalog"\nfolders = ["../m/*/data"]');
   await site.withMounts('mkdir -p m/a/data m/b; mount -t tmpfs none m/b; mkdir m/b/data; tapewire backup');
   t.regex((await site.attempt('backup')).stderr, /m\/b, which was a mount point.*Nothing was written/);
-  await site.ok('backup --accept-source-change');
+  fs.appendFileSync(site.planFile, '\nexclude = ["m/b"]');
   t.like(await site.attempt('backup'), { status: 0, stderr: '' });
 });
 
