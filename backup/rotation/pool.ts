@@ -48,7 +48,7 @@ export class TapePool {
     const { inHand } = this;
     this.inHand = undefined;
     if (inHand !== undefined) this.refusals.set(inHand, request.reason);
-    const isNamed = inHand === undefined || request.reason.includes(`tape ${inHand} `);
+    const isNamed = inHand === undefined || request.isFull;
     const reason = isNamed ? request.reason : `the tape ${inHand} is left alone: ${request.reason}`;
     if (this.listed) this.context.onNotice?.(reason);
     if (!(await this.loadCandidate())) await this.askForTape({ ...request, reason });

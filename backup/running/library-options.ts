@@ -1,8 +1,8 @@
 // Checks the options of `tapewire/backup`. A mistyped one is an error here: `dryrun` or `delete: 'false'` would destroy.
 import { z } from 'zod';
+import { TRANSFER_OPTIONS } from '../../client/known-options.js';
 import { usageError } from '../../shared/system/errors.js';
-import { likelyMeant, type OptionNames } from '../../shared/text/unknown-options.js';
-import type { TransferOptions } from '../../client/open-address.js';
+import { likelyMeant } from '../../shared/text/unknown-options.js';
 import { isRunId } from '../labels.js';
 
 type Rules = Record<string, [schema: z.ZodType, expected: string]>;
@@ -13,26 +13,6 @@ const TEXTS: Rules[string] = [z.array(z.string().min(1)).min(1), 'a list of one 
 const CALLBACK: Rules[string] = [z.instanceof(Function), 'a function'];
 const MOMENT: Rules[string] = [z.union([z.date(), z.string().refine(isRunId)]), 'a Date, or the id of a backup'];
 const SIGNAL: Rules[string] = [z.instanceof(AbortSignal), 'an AbortSignal'];
-
-/** The client checks these itself. */
-const TRANSFER_OPTIONS: OptionNames<TransferOptions> = {
-  ca: true,
-  changer: true,
-  dataFolder: true,
-  dialect: true,
-  forceLocal: true,
-  onDriveBuffer: true,
-  onNotice: true,
-  rmtCommand: true,
-  rshCommand: true,
-  server: true,
-  signal: true,
-  ssh: true,
-  sshCommand: true,
-  token: true,
-  window: true,
-  writeBehind: true,
-};
 
 /** Every call takes these, so that a program can hand the same object to all. */
 const COMMON: Rules = {

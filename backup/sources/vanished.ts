@@ -30,6 +30,12 @@ function mountPointBefore(folder: string, catalog: Catalog): string {
   return lastStored(folder, catalog)?.archive.source?.mountPoint ?? '/';
 }
 
+/** For a folder of this machine that is gone. Undefined if its file system is still there. */
+export function lostMountOf(folder: string, catalog: Catalog): string | undefined {
+  const mountPoint = mountPointBefore(folder, catalog);
+  return new MountPoints().has(mountPoint) ? undefined : lostMountText(mountPoint, folder);
+}
+
 /** Why the host's folder counts as missed, and not as deleted. */
 async function doubtAbout(entry: HostFolder, mountPoint: string, options: Options): Promise<string | undefined> {
   if (mountPoint === '/' || options.acceptSourceChange) return undefined;
@@ -48,9 +54,8 @@ export async function checkVanished(plan: Plan, sources: Sources, catalog: Catal
     options.onNotice?.(`warning: ${entry} no longer stands for ${folder}`);
   for (const entry of plan.folders) {
     for (const folder of vanishedFrom(entry, plan, sources, catalog)) {
-      const mountPoint = mountPointBefore(folder, catalog);
-      const isUnmounted = !new MountPoints().has(mountPoint);
-      if (isUnmounted && !options.acceptSourceChange) throw sourceChanged(folder, lostMountText(mountPoint, folder));
+      const suspicion = lostMountOf(folder, catalog);
+      if (suspicion && !options.acceptSourceChange) throw sourceChanged(folder, suspicion);
       warn(entry, folder);
     }
   }

@@ -141,7 +141,7 @@ export class RunTapes {
     const reason = isDiskFull ? `the disk under the tape ${name} is full` : `the tape ${name} is full`;
     if (!isDiskFull) this.filled.push(name);
     await this.noteTapes();
-    if (await this.changeTape({ ...this.requestToWrite(reason), isDiskFull })) return;
+    if (await this.changeTape({ ...this.requestToWrite(reason), isFull: !isDiskFull, isDiskFull })) return;
     if (isDiskFull) throw new TapeError('ERR_NO_ROOM', `${reason}; free some space on the machine that has the tape`);
     const next = 'give the changer a blank tape, or set on-tape-change in the plan';
     throw new TapeError('ERR_NO_TAPE', `${reason}, and no other was given; ${next}`);

@@ -3,7 +3,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Job, type JobOptions, type Problem } from '../../archive/job.js';
 import { lookAt } from '../../archive/system/folders.js';
-import { hasCode } from '../../shared/system/errors.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
@@ -13,6 +13,8 @@ import { nameOfFolder, type HostFolder } from '../hosts/host-names.js';
 import { INDEX_PART } from '../labels.js';
 import { labelNameOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
+import { MOUNT_ADVICE } from '../sources/local-checks.js';
+import { lostMountOf } from '../sources/vanished.js';
 import { earlierStateOf, type EarlierState } from './earlier-state.js';
 import { lookAtHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
 import { writeLocalFolder, writeSingleFiles, type PartInHand } from './local-parts.js';
@@ -62,8 +64,12 @@ export class RunWriter {
   /** What a wildcard has found may be deleted in the hours before its turn comes. */
   private async addLocalFolder(folder: string): Promise<void> {
     const isGone = !this.plan.folders.includes(folder) && lookAt(folder) === undefined;
-    if (isGone) this.options.onNotice?.(`warning: ${folder} has been removed since the run began`);
-    else await this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), part));
+    if (!isGone) return this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), part));
+    const suspicion = lostMountOf(folder, this.catalog);
+    if (suspicion && !this.options.acceptSourceChange) {
+      throw new TapeError('ERR_SOURCE', `${folder} ${suspicion}; ${MOUNT_ADVICE}`);
+    }
+    this.options.onNotice?.(`warning: ${folder} has been removed since the run began`);
   }
 
   private earlierState(folder: string): EarlierState | undefined {

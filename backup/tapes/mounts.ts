@@ -13,6 +13,8 @@ export interface TapeRequest {
   reason: string;
   /** For `write`: the tapes that hold the plan's backups, and so are not blank. */
   inUse?: ReadonlySet<string>;
+  /** For `write`: the last tape has just filled, and the reason names it. */
+  isFull?: boolean;
   /** For `write`: the last tape has room, but the disk under it has none. */
   isDiskFull?: boolean;
   /** For `write`: the drive refuses to write, as it does while a restore has borrowed a tape. */
