@@ -3,12 +3,12 @@ import type { Catalog } from '../backup/catalog/catalog.js';
 import type { Plan } from '../backup/plan/plan.js';
 import type { ListedBackup } from '../backup/running/listing.js';
 import type { PlanContext } from '../backup/running/plan-context.js';
+import { EXIT_FAILED, exitStatusFor } from '../shared/system/exit-status.js';
 import { counted } from '../shared/text/counted.js';
 import { formatSize } from '../shared/text/sizes.js';
 import { printLines } from './command.js';
 import { formatDate } from './dates.js';
 import { loadCatalog, type PlanTerminal } from './plan-context.js';
-import { EXIT_FAILED, exitStatusFor } from './program.js';
 import { table } from './table.js';
 
 function remarkOn({ harm, missedFolders, inexactFiles }: ListedBackup): string {

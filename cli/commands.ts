@@ -1,4 +1,5 @@
 import { describeError, hasCode, usageError } from '../shared/system/errors.js';
+import { EXIT_FAILED } from '../shared/system/exit-status.js';
 import { backupCommand, reportUnstartedBackup } from './commands/backup.js';
 import { checkCommand } from './commands/check.js';
 import { ddCommand } from './commands/dd.js';
@@ -10,7 +11,7 @@ import { serveCommand } from './commands/serve.js';
 import { snapshotCommand } from './commands/snapshot.js';
 import { tapeCommand } from './commands/tape.js';
 import { verifyCommand } from './commands/verify.js';
-import { complain, EXIT_FAILED, version } from './program.js';
+import { complain, version } from './program.js';
 
 const COMMANDS = [
   serveCommand,

@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { ignoring, reasonOf } from '../shared/system/errors.js';
+import { EXIT_FAILED } from '../shared/system/exit-status.js';
 import { decodeName } from '../shared/text/names.js';
 import { sayGoodbyeAndExit } from './leaving.js';
-import { complain, EXIT_FAILED, runProgram } from './program.js';
+import { complain, runProgram } from './program.js';
 
 /** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
 function exactArguments(): string[] {

@@ -1,17 +1,11 @@
 // What the three programs share: how they end, and how they say why.
 import { readFileSync, writeSync } from 'node:fs';
 import { describeError, hasCode } from '../shared/system/errors.js';
+import { EXIT_FAILED } from '../shared/system/exit-status.js';
 import { packageFile } from '../shared/system/folders.js';
 import { printable } from '../shared/text/quoting.js';
 
 const EXIT_USAGE = 1;
-export const EXIT_FAILED = 2;
-
-/** GNU tar's statuses: 1 when files differ or changed while being read, 2 when something failed. */
-export function exitStatusFor(severity: 'inexact' | 'failed' | undefined): number {
-  if (severity === undefined) return 0;
-  return severity === 'inexact' ? 1 : EXIT_FAILED;
-}
 
 export function version(): string {
   return (JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;

@@ -10,6 +10,7 @@ import { decodePaxTime } from '../../archive/tar/pax.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { hasCode, ignoring, reasonOf } from '../../shared/system/errors.js';
+import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { encodeName } from '../../shared/text/names.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
 import { compareNames, entryName } from '../catalog/entries.js';
@@ -20,7 +21,6 @@ import { lastWordsOf, meansChange, meansPadding, parseTarMessages, type TarMessa
 
 const STORABLE_TYPES = ['file', 'directory', 'symlink', 'hardlink', 'character-device', 'block-device', 'fifo'];
 const REQUEST_CHARACTERS = 64 * KIB;
-const TAR_FAILED = 2;
 const CHANGED_KIND = 'file changed into another kind while the host was read';
 
 function* requestFor(tree: HostTree): Generator<Buffer> {
@@ -77,7 +77,7 @@ export class HostCopier implements Stored {
       const { status, said } = await command.ending();
       const messages = parseTarMessages(said, this.folder.path);
       // Without tar's words, nothing would say which files are not exact.
-      const isExplained = status === 0 || (status <= TAR_FAILED && messages.byPath.size > 0);
+      const isExplained = status === 0 || (status <= EXIT_FAILED && messages.byPath.size > 0);
       if (isWhole && isExplained && this.storedFolders.has(this.folder.path)) return messages;
       const words = messages.byPath.get(this.folder.path) ?? lastWordsOf(messages, status);
       throw hostFailure(`its archive did not arrive whole (${words}); look at the host`);

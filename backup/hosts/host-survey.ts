@@ -15,6 +15,7 @@ import { encodeHeader } from '../../archive/tar/encode-header.js';
 import { bareMember } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import { hasCode } from '../../shared/system/errors.js';
+import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { HostCommand, hostFailure, quoted, type HostOptions } from './host-command.js';
 import { mountStatements, takeMounts, type HostMounts } from './host-mounts.js';
@@ -35,7 +36,6 @@ const MAX_SNAPSHOT_BYTES = 256 * MIB;
 /** With this many, the names take about a gigabyte of memory. */
 const MOST_NAMES = 3_000_000;
 const MOST_RETRIES = 3;
-const TAR_FAILED = 2;
 
 /** The others could match differently there, in the C locale. Those folders are walked, and left out here. */
 function isPlainPattern(pattern: string): boolean {
@@ -97,8 +97,8 @@ async function unpacked(archive: Buffer): Promise<Snapshot | undefined> {
 
 /** A tar that has stopped early leaves the old snapshot in its file, and that would pass for "nothing has changed". */
 function hasFinished({ byPath, others, totalBytes }: TarMessages, status: number): boolean {
-  if (totalBytes === undefined || status > TAR_FAILED) return false;
-  return status < TAR_FAILED || (byPath.size > 0 && !others.some((line) => line.startsWith('tar: ')));
+  if (totalBytes === undefined || status > EXIT_FAILED) return false;
+  return status < EXIT_FAILED || (byPath.size > 0 && !others.some((line) => line.startsWith('tar: ')));
 }
 
 function surveyOnce(

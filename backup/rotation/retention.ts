@@ -7,7 +7,7 @@ import { harmToChain } from '../catalog/harm.js';
 import { foldersOf, hasFolder, hasMissed, type Run } from '../catalog/run.js';
 import { timeOfRun } from '../labels.js';
 import type { Keep, Plan } from '../plan/plan.js';
-import { entriesOf } from '../sources/sources.js';
+import { namesOfFolders } from '../sources/sources.js';
 import { standsFor } from '../sources/wildcards.js';
 
 /** Each kept run's reasons. */
@@ -81,7 +81,7 @@ function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Ru
 }
 
 function* chosenRuns(plan: Plan, catalog: Catalog): Generator<[Run, reason: string]> {
-  const entries = entriesOf(plan);
+  const entries = namesOfFolders(plan);
   const judged: Run[] = [];
   for (const run of catalog.runs) {
     if (!plan.keep) yield [run, 'the plan has no "keep"'];

@@ -1,5 +1,6 @@
 // Tells the world how a run has ended, whether or not it ever started: by on-finish, and by the metrics file.
 import { describeError } from '../../shared/system/errors.js';
+import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { printable } from '../../shared/text/quoting.js';
 import type { Run } from '../catalog/run.js';
@@ -7,7 +8,7 @@ import type { Alarms } from '../plan/salvage.js';
 
 export interface Outcome {
   /** The exit status. */
-  status: 0 | 1 | 2;
+  status: number;
   /** One line, without the plan's name. */
   summary: string;
   /** Undefined if nothing was stored. */
@@ -48,7 +49,7 @@ export async function raiseAlarms(plan: Alarms, outcome: Outcome, logFile: strin
     return outcome;
   } catch (error) {
     say(`on-finish: ${describeError(error)}`);
-    const failed: Outcome = { ...outcome, status: 2, error: outcome.error ?? error };
+    const failed: Outcome = { ...outcome, status: EXIT_FAILED, error: outcome.error ?? error };
     await leaveMetrics(plan, failed, () => undefined);
     return failed;
   }

@@ -1,7 +1,8 @@
 // A run with all that surrounds it: its log, its last line, and its alarms.
-import { addFigures, bufferSummary, type BufferFigures } from '../../shared/device/buffer-figures.js';
+import { BufferReport, type BufferFigures } from '../../shared/device/buffer-figures.js';
 import type { Problem } from '../../archive/job.js';
 import { describeError } from '../../shared/system/errors.js';
+import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../catalog/run.js';
@@ -22,7 +23,6 @@ export interface RunOptions
 type Result = Omit<Outcome, 'milliseconds'>;
 
 const DOES_NOT_COUNT = 'this run does not count as a backup';
-const STATUSES = { inexact: 1, failed: 2 } as const;
 
 function archiveLine({ folder, members, bytes, volumes }: CatalogArchive): string {
   return `${folder ?? 'single files'}: ${members} members, ${formatSize(bytes)}, on ${placesText(volumes)}`;
@@ -46,13 +46,13 @@ async function warnOfLackingTapes(needed: string[], { fetcher, onNotice }: PlanC
 function failure(error: unknown, say: (line: string) => void): Result {
   say(describeError(error));
   say(DOES_NOT_COUNT);
-  return { status: 2, error, summary: `backup FAILED: ${describeError(error)}` };
+  return { status: EXIT_FAILED, error, summary: `backup FAILED: ${describeError(error)}` };
 }
 
 async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<Result> {
-  let figures: BufferFigures | undefined;
+  const buffer = new BufferReport();
   const onDriveBuffer = (more: BufferFigures): void => {
-    figures = addFigures(figures, more);
+    buffer.note(more);
     options.onDriveBuffer?.(more);
   };
   const onProblem = (problem: Problem): void => {
@@ -69,9 +69,9 @@ async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<Resu
   const wishes = { level, overwrite, newTape, acceptSourceChange, onArchive };
   const { run, severity, unseenTapes } = await runBackup(plan, { ...context, ...wishes });
   await warnOfLackingTapes(unseenTapes, context);
-  report(runLine(run) + (severity ? `; see ${log.path}` : '') + bufferSummary(figures));
+  report(runLine(run) + (severity ? `; see ${log.path}` : '') + buffer.summary);
   const summary = `${runLine(run)} (${formatSize(bytesOf(run))} on ${tapesOf(run).join(', ')})`;
-  return { status: severity ? STATUSES[severity] : 0, run, summary };
+  return { status: exitStatusFor(severity), run, summary };
 }
 
 function sayingTo(log: RunLog | undefined, onNotice: PlanOptions['onNotice']): (line: string) => void {

@@ -3,13 +3,13 @@ import { chmodSync, readFileSync } from 'node:fs';
 import { Gauge, Registry } from 'prom-client';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { ignoring } from '../../shared/system/errors.js';
+import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { SECOND } from '../../shared/text/durations.js';
 import { bytesOf } from '../catalog/run.js';
 import type { Outcome } from './alarms.js';
 
 const PREFIX = 'tapewire_backup_';
 const LAST_SUCCESS = 'last_success_timestamp_seconds';
-const FAILED = 2;
 /** The exporter runs as another user. */
 const MODE = 0o644;
 
@@ -32,7 +32,7 @@ export async function writeMetrics(path: string, plan: string, { status, run, mi
   add(
     LAST_SUCCESS,
     'When the last run with status 0 or 1 ended.',
-    status === FAILED ? earlierSuccess(path, plan) : now,
+    status === EXIT_FAILED ? earlierSuccess(path, plan) : now,
   );
   add('duration_seconds', 'How long the last run took.', milliseconds / SECOND);
   add('stored_bytes', 'What the last run stored.', run ? bytesOf(run) : 0);

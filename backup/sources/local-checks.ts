@@ -73,7 +73,8 @@ export function factsOfSource(folder: string): SourceFacts {
 }
 
 export function lastStored(folder: string, catalog: Catalog): Part | undefined {
-  return catalog.runs.flatMap((run) => partWith(folder, run) ?? []).at(-1);
+  const latest = catalog.runs.findLast((run) => partWith(folder, run));
+  return latest && partWith(folder, latest);
 }
 
 export const MOUNT_ADVICE = 'mount it, or pass --accept-source-change if that is meant';

@@ -21,17 +21,13 @@ export interface Sources {
 const MOST_MATCHES = 5000;
 const MOST_NAMED = 5;
 
-/** The plan's folders as the catalog would name them, with their wildcards. */
-export function entriesOf({ folders, hostFolders = [] }: Plan): string[] {
-  return [...folders, ...hostFolders.map(nameOfFolder)];
-}
-
-export function namesOfFolders({ folders, hostFolders }: Sources): string[] {
+/** As the catalog names them. Those of a plan still have their wildcards. */
+export function namesOfFolders({ folders, hostFolders = [] }: Pick<Plan, 'folders' | 'hostFolders'>): string[] {
   return [...folders, ...hostFolders.map(nameOfFolder)];
 }
 
 export function entriesAbsentFrom(run: Run, plan: Plan): string[] {
-  return entriesOf(plan).filter((entry) => !hasFolder(run, entry));
+  return namesOfFolders(plan).filter((entry) => !hasFolder(run, entry));
 }
 
 /** Brackets and question marks are common enough in real names. */

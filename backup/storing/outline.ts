@@ -1,5 +1,5 @@
 // What a run is to store, and what it builds on. A dry run goes no further than this.
-import { TapeError, usageError } from '../../shared/system/errors.js';
+import { hasCode, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { HOUR } from '../../shared/text/durations.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
@@ -10,7 +10,7 @@ import type { Plan } from '../plan/plan.js';
 import { isOfOtherPlan, sharesFolders } from '../rotation/retention.js';
 import { rotates } from '../rotation/shelf.js';
 import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from '../sources/local-checks.js';
-import { entriesOf, findSources, namesOfFolders, type Sources } from '../sources/sources.js';
+import { findSources, namesOfFolders, type Sources } from '../sources/sources.js';
 import { checkVanished } from '../sources/vanished.js';
 import type { BackupContext } from '../tapes/mounts.js';
 import { basePartOf, chooseBase } from './base.js';
@@ -41,7 +41,7 @@ export function chooseLevel({ fullEvery }: Plan, catalog: Catalog): number {
 
 /** For the mistakes that need no look at any disk. */
 export function checkPlanFits(plan: Plan, { overwrite }: { overwrite?: boolean | undefined }): void {
-  if (entriesOf(plan).length + plan.files.length === 0) throw usageError('the plan names no folders and no files');
+  if (namesOfFolders(plan).length + plan.files.length === 0) throw usageError('the plan names no folders and no files');
   if (!overwrite || !rotates(plan)) return;
   throw usageError(
     'a plan with "tapes" or "keep" recycles its tapes by itself; in place of --overwrite, use "tapewire forget"',
@@ -54,7 +54,7 @@ function warnOfOtherPlan(plan: Plan, catalog: Catalog, { onNotice }: Context): v
   if (!latest) return;
   const start = `warning: the last backup in ${catalog.folder}`;
   const cure = 'give each plan its own name and catalog';
-  if (foldersOf(latest).length > 0 && !sharesFolders(latest, entriesOf(plan))) {
+  if (foldersOf(latest).length > 0 && !sharesFolders(latest, namesOfFolders(plan))) {
     onNotice?.(`${start} has none of this plan's folders; if another plan made it, ${cure}`);
   } else if (isOfOtherPlan(latest, plan)) {
     onNotice?.(`${start} was made by the plan ${latest.planFile}; ${cure}`);
@@ -106,8 +106,8 @@ export async function atLevelOrFull<T>(
   try {
     return await work(level);
   } catch (error) {
-    if (!(error instanceof TapeError) || error.code !== 'ERR_BASE') throw error;
-    onNotice?.(`${error.reason}, so everything is stored, as a level 0`);
+    if (!hasCode(error, 'ERR_BASE')) throw error;
+    onNotice?.(`${reasonOf(error)}, so everything is stored, as a level 0`);
   }
   return work(0);
 }

@@ -1,5 +1,6 @@
 import type { Plan } from '../../backup/plan/plan.js';
 import { describeError } from '../../shared/system/errors.js';
+import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { quotedName } from '../../shared/text/quoting.js';
 import { parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
@@ -7,7 +8,7 @@ import { valueOption, type Command } from '../command.js';
 import { dryRunLines } from '../dry-run-text.js';
 import { LineOutput } from '../line-output.js';
 import { loadPlan, PLAN_FLAG, planFile, planTerminal } from '../plan-context.js';
-import { complain, EXIT_FAILED } from '../program.js';
+import { complain } from '../program.js';
 
 interface BackupFlags
   extends

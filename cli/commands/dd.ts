@@ -1,9 +1,9 @@
 import { addAbortSignal } from 'node:stream';
 import { isatty } from 'node:tty';
 import type { CopyOptions, CopyProgress } from '../../client/copy.js';
+import { BufferReport } from '../../shared/device/buffer-figures.js';
 import { usageError } from '../../shared/system/errors.js';
 import { formatSize, parseCount, parseSize } from '../../shared/text/sizes.js';
-import { BufferReport } from '../buffer-report.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import type { Command } from '../command.js';
 import { abortOn } from '../program.js';

@@ -8,6 +8,7 @@ import type { Plan } from '../../backup/plan/plan.js';
 import type { OlderCopy } from '../../backup/restoring/older-copies.js';
 import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-plan.js';
 import { describeError, usageError } from '../../shared/system/errors.js';
+import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printBackups, rebuild } from '../catalog-work.js';
@@ -23,7 +24,7 @@ import {
   warnOfAbsentFolders,
   type PlanTerminal,
 } from '../plan-context.js';
-import { complain, EXIT_FAILED, exitStatusFor } from '../program.js';
+import { complain } from '../program.js';
 
 interface RestoreFlags
   extends

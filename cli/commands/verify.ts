@@ -1,9 +1,9 @@
 import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verify.js';
 import { shownName } from '../../backup/hosts/host-names.js';
+import { exitStatusFor } from '../../shared/system/exit-status.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printLines, textOption, type Command } from '../command.js';
 import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-context.js';
-import { exitStatusFor } from '../program.js';
 
 interface VerifyFlags extends AddressFlags, VerifyScope {
   plan?: string | undefined;

@@ -1,8 +1,8 @@
 import { isatty } from 'node:tty';
 import type { Problem, Progress, RecordCount } from '../../archive/job.js';
+import { BufferReport } from '../../shared/device/buffer-figures.js';
 import { quotedName } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
-import { BufferReport } from '../buffer-report.js';
 import { LineOutput } from '../line-output.js';
 import { complain } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';

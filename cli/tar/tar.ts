@@ -1,7 +1,8 @@
 import { IncompleteError } from '../../archive/job.js';
 import { describeError, throwIfAborted } from '../../shared/system/errors.js';
+import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { printLines } from '../command.js';
-import { abortOn, complain, EXIT_FAILED, exitStatusFor, version } from '../program.js';
+import { abortOn, complain, version } from '../program.js';
 import { fieldRangeLines } from '../snapshot-text.js';
 import { withStandardOutput } from '../standard-output.js';
 import { defaultArguments, Given, parseArguments } from './arguments.js';

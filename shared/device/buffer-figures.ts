@@ -22,3 +22,16 @@ export function bufferSummary(figures: BufferFigures | undefined): string {
   const percent = Math.round((100 * peakFill) / size);
   return `; the drive buffer of ${formatSize(size)} was up to ${percent}% full, with ${stops} ${stops === 1 ? 'stop' : 'stops'}`;
 }
+
+/** Gathers what drive buffers have done during a command, for its last line. */
+export class BufferReport {
+  private figures: BufferFigures | undefined;
+
+  readonly note = (figures: BufferFigures): void => {
+    this.figures = addFigures(this.figures, figures);
+  };
+
+  get summary(): string {
+    return bufferSummary(this.figures);
+  }
+}
