@@ -110,6 +110,13 @@ function suspicionAbout(folder: string, before: SourceFacts, now: SourceFacts): 
   return isReplaced(before, now) ? REPLACED_TEXT : undefined;
 }
 
+/** Why a folder that is there seems to have lost its file system. */
+export function suspicionAboutFolder(folder: string, catalog: Catalog): string | undefined {
+  const now = factsOfSource(folder);
+  const before = earlierFacts(folder, now, catalog);
+  return before && suspicionAbout(folder, before, now);
+}
+
 export interface SourceOptions {
   /** Goes on though a folder seems to have lost its file system. */
   acceptSourceChange?: boolean | undefined;

@@ -13,7 +13,7 @@ import { nameOfFolder, type HostFolder } from '../hosts/host-names.js';
 import { INDEX_PART } from '../labels.js';
 import { labelNameOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
-import { MOUNT_ADVICE } from '../sources/local-checks.js';
+import { MOUNT_ADVICE, suspicionAboutFolder } from '../sources/local-checks.js';
 import { lostMountOf } from '../sources/vanished.js';
 import { earlierStateOf, type EarlierState } from './earlier-state.js';
 import { lookAtHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
@@ -61,15 +61,16 @@ export class RunWriter {
     await this.tapes.confirm();
   }
 
-  /** What a wildcard has found may be deleted in the hours before its turn comes. */
+  /** Hours may have passed since the folders were checked, and what a wildcard has found may have been deleted. */
   private async addLocalFolder(folder: string): Promise<void> {
+    const { catalog, options } = this;
     const isGone = !this.plan.folders.includes(folder) && lookAt(folder) === undefined;
-    if (!isGone) return this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), part));
-    const suspicion = lostMountOf(folder, this.catalog);
-    if (suspicion && !this.options.acceptSourceChange) {
+    const suspicion = isGone ? lostMountOf(folder, catalog) : suspicionAboutFolder(folder, catalog);
+    if (suspicion && !options.acceptSourceChange) {
       throw new TapeError('ERR_SOURCE', `${folder} ${suspicion}; ${MOUNT_ADVICE}`);
     }
-    this.options.onNotice?.(`warning: ${folder} has been removed since the run began`);
+    if (isGone) options.onNotice?.(`warning: ${folder} has been removed since the run began`);
+    else await this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), part));
   }
 
   private earlierState(folder: string): EarlierState | undefined {

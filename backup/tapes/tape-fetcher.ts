@@ -86,14 +86,10 @@ export class TapeFetcher {
 
   /** Loads a tape for `look`, and leaves it in the drive. Gives false, with a warning, if it cannot be loaded. */
   async lookAt(listed: ListedTape, look: (tape: MountedTape) => Promise<void>): Promise<boolean> {
-    const obstacle = obstacleTo(listed) ?? (await this.loadOutright(listed.name));
-    if (obstacle !== undefined) {
-      this.say(`warning: the tape ${listed.name} cannot be checked: ${obstacle}`);
-      return false;
-    }
-    const tape = await openTape(this.address, { access: 'read' }, this.options);
-    await look(tape).finally(() => tape.leave());
-    return true;
+    const { name } = listed;
+    const obstacle = obstacleTo(listed) ?? (await this.loadOutright(name)) ?? (await this.lookAtLoaded(name, look));
+    if (obstacle !== undefined) this.say(`warning: the tape ${name} cannot be checked: ${obstacle}`);
+    return obstacle === undefined;
   }
 
   /** Those of the names that the changer does not have, or has only as blanks. Empty if there is no changer to ask. */
@@ -125,6 +121,18 @@ export class TapeFetcher {
 
   private say(text: string): void {
     this.options.onNotice?.(text);
+  }
+
+  /** Gives the reason if it is another tape. A turn does not keep other programs from changing it. */
+  private async lookAtLoaded(name: string, look: (tape: MountedTape) => Promise<void>): Promise<string | undefined> {
+    const tape = await openTape(this.address, { access: 'read' }, this.options);
+    try {
+      if ((await tape.device.tapeName()) !== name) return 'it is no longer the one in the drive';
+      await look(tape);
+      return undefined;
+    } finally {
+      await tape.leave();
+    }
   }
 
   private whenFree(move: () => Promise<void>): Promise<void> {

@@ -64,7 +64,7 @@ export const verifyCommand: Command = (parser, run) =>
           window: TRANSFER_FLAGS.window,
         })
         .epilogue('Exit status: 0 intact; 1 damage that costs no file; 2 files are hurt, or could not be checked.')
-        .example('$0 verify', 'All that a restore of the latest backup would read')
+        .example('$0 verify', 'The latest backup, and its lower levels')
         .example('$0 verify --tape monday', 'One tape'),
     (flags) => run(() => verify(flags)),
   );

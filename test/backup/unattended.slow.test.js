@@ -49,22 +49,33 @@ testAsRoot('unshare')('a wildcard does not hide that a file system is gone', asy
   t.like(await site.attempt('backup'), { status: 0, stderr: '' });
 });
 
-testAsRoot('unshare')('nor that one has gone while the run was waiting for its tape', async (t) => {
-  const site = await rotatingSite([]);
-  const hook = 'umount m/b; tapewire tape load P1 -f $TAPE';
-  const lines = [
-    'tape = "/dev/nrmt0"',
-    'catalog = "../catalog"',
-    'folders = ["../m/*/data"]',
-    `on-tape-change = '${hook}'`,
-  ];
-  fs.writeFileSync(site.planFile, lines.join('\n'));
-  const script = `mkdir -p m/a/data m/b; mount -t tmpfs none m/b; mkdir m/b/data
+for (const [folders, message] of [
+  ['["../m/*/data"]', /m\/b, which was a mount point/],
+  ['["../m/a", "../m/b"]', /m\/b was a mount point/],
+]) {
+  testAsRoot('unshare')(
+    `a file system that goes while the run waits fails it, with the folders ${folders}`,
+    async (t) => {
+      const site = await rotatingSite([]);
+      const hook = 'umount m/b; tapewire tape load P1 -f $TAPE';
+      const lines = [
+        'tape = "/dev/nrmt0"',
+        'catalog = "../catalog"',
+        `folders = ${folders}`,
+        `on-tape-change = '${hook}'`,
+      ];
+      fs.writeFileSync(site.planFile, lines.join('\n'));
+      const script = `mkdir -p m/a/data m/b; mount -t tmpfs none m/b; mkdir m/b/data
     tapewire backup; tapewire tape unload -f /dev/nrmt0; tapewire backup`;
-  const { status, stderr } = await run('unshare', ['--mount', 'sh', '-ec', script], { cwd: site.cwd, env: site.env });
-  t.is(status, 2);
-  t.regex(stderr, /m\/b, which was a mount point/);
-});
+      const { status, stderr } = await run('unshare', ['--mount', 'sh', '-ec', script], {
+        cwd: site.cwd,
+        env: site.env,
+      });
+      t.is(status, 2);
+      t.regex(stderr, message);
+    },
+  );
+}
 
 test.serial("the manual's on-finish sends a mail whose subject is one line", async (t) => {
   const [line] = /^on-finish = .*mail .*$/m.exec(fs.readFileSync(join(ROOT, 'docs/unattended.md'), 'utf8'));
