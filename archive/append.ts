@@ -1,5 +1,5 @@
 // Append, update and concatenate: each writes over an archive's end blocks.
-import { parseAddress } from '../client/address.js';
+import { isLocalPath } from '../client/address.js';
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { DEFAULT_RECORD_BYTES } from '../client/record-writer.js';
 import { hasCode, TapeError, usageError } from '../shared/system/errors.js';
@@ -122,7 +122,7 @@ async function extend(
   if (options.compression) throw usageError('a compressed archive cannot be extended; create a new one');
   checkWriteOptions(options, options.format ?? 'pax');
   const { writer, volumes, recordSize, end } = await openAtEnd(address, options, job, onOld);
-  const isLocalFile = !volumes.onTape && !parseAddress(address, options.forceLocal).remote;
+  const isLocalFile = !volumes.onTape && isLocalPath(address, options.forceLocal);
   const undo = isLocalFile ? undoerOfAppend(address, end) : undefined;
   try {
     await add(writer);

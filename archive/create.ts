@@ -1,4 +1,4 @@
-import { parseAddress } from '../client/address.js';
+import { isLocalPath } from '../client/address.js';
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { isImageName } from '../shared/device/image-name.js';
 import { usageError } from '../shared/system/errors.js';
@@ -84,7 +84,7 @@ function keeperOfOldArchives(options: CreateOptions, job: Job): OwnOpening['befo
   if (!options.backup) return undefined;
   const copies = new OldCopies(options, job);
   return (address) => {
-    const isElsewhere = parseAddress(address, options.forceLocal).remote !== undefined || isImageName(address);
+    const isElsewhere = !isLocalPath(address, options.forceLocal) || isImageName(address);
     if (isElsewhere) job.notice(`${address} is a tape or is remote, so no backup of it is kept`);
     else if (identityOfTarget(address) !== undefined) copies.keep(address, address);
   };

@@ -1,7 +1,7 @@
 import { chmodSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
-import { parseAddress } from '../client/address.js';
+import { isLocalPath } from '../client/address.js';
 import { nameOfTarget, openAddress, TO_REPLACE } from '../client/open-address.js';
 import { tapeStatusOf, type BulkDevice } from '../shared/device/device.js';
 import { syncPath } from '../shared/system/durable-file.js';
@@ -148,7 +148,7 @@ export function deleteFromArchive(
     }
     const { doomed, length } = await survey(address, reading, job);
     if (doomed === 0) return;
-    if (!parseAddress(address, options.forceLocal).remote && statSync(fsPath(address)).isFile()) {
+    if (isLocalPath(address, options.forceLocal) && statSync(fsPath(address)).isFile()) {
       return replaceLocal(address, reading, job);
     }
     // rmt can neither rename nor shorten a file. Stopping halfway would damage it, so this part cannot be cancelled.

@@ -3,6 +3,7 @@ import type { TransferOptions } from '../client/open-address.js';
 import { withContact } from '../client/resuming/contact.js';
 import { dialectNamed, type DialectName } from '../protocol/dialects.js';
 import { checkedChangerSetting } from '../shared/device/changer-setting.js';
+import { checkedStoreUrl } from '../shared/device/store-url.js';
 import { usageError } from '../shared/system/errors.js';
 import { sizeOption, textOption, valueOption } from './command.js';
 import { complain } from './program.js';
@@ -13,6 +14,9 @@ export const ADDRESS_FLAGS = {
   dialect: valueOption("A stock server's system, when it cannot be told", (name) => dialectNamed(name).name),
   'force-local': { type: 'boolean', describe: 'Take a name with a colon for a local path' },
   data: textOption('The data folder of local virtual drives'),
+  store: valueOption('A bucket that has those drives instead, as s3://BUCKET/PREFIX', (text) =>
+    checkedStoreUrl(text, '--store'),
+  ),
   changer: valueOption("The robot of a local real drive's library, such as /dev/sg3", (text) =>
     checkedChangerSetting(text, '--changer'),
   ),
@@ -31,11 +35,12 @@ export interface AddressFlags {
   dialect?: DialectName | undefined;
   forceLocal?: boolean | undefined;
   data?: string | undefined;
+  store?: string | undefined;
   changer?: string | undefined;
 }
 
 export function addressOptions(flags: AddressFlags): TransferOptions {
-  const { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind, changer } = flags;
+  const { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind, changer, store } = flags;
   const onNotice = (text: string): void => complain('tapewire', text);
   return withContact({
     rshCommand,
@@ -45,6 +50,7 @@ export function addressOptions(flags: AddressFlags): TransferOptions {
     window,
     writeBehind,
     changer,
+    store,
     dataFolder: flags.data,
     onNotice,
   });

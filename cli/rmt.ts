@@ -9,6 +9,7 @@ import { resolveSettings } from '../server/settings/resolve.js';
 import { standaloneVisitor, type StandaloneOptions } from '../server/standalone.js';
 import type { SessionEvent } from '../session/host.js';
 import { parseChangerSetting } from '../shared/device/changer-setting.js';
+import { checkedStoreUrl } from '../shared/device/store-url.js';
 import { reasonOf, usageError } from '../shared/system/errors.js';
 import { parseCount } from '../shared/text/sizes.js';
 import { abortOn, complain, runProgram, version } from './program.js';
@@ -30,6 +31,7 @@ may open; with a settings file, only what that exports; with --files or --device
                    how long a transfer waits for a lost link; 0 for not at all (default 600)
   --right RIGHT    read, append or write (default)
   --data DIR       the data folder whose drives are /dev/rmt0, /dev/nrmt0, ...
+  --store URL      a bucket that has those drives instead, as s3://BUCKET/PREFIX
   --dialect NAME   the numbers that clients send: linux (default), bsd, freebsd, netbsd, openbsd, solaris
 
 Examples:
@@ -47,6 +49,7 @@ const OPTIONS = {
   'resume-timeout': { type: 'string' },
   right: { type: 'string' },
   data: { type: 'string' },
+  store: { type: 'string' },
   dialect: { type: 'string' },
   // As a login shell it is called with "-c COMMAND". It serves rmt for any command but uname.
   command: { type: 'string', short: 'c' },
@@ -68,7 +71,7 @@ function readFlags(): Flags {
 }
 
 async function readOptions(flags: Flags): Promise<StandaloneOptions> {
-  const { config, user, files, device: devices, changer, right, data, dialect } = flags;
+  const { config, user, files, device: devices, changer, right, data, store, dialect } = flags;
   if (right !== undefined && !RIGHTS.includes(right as Right)) {
     throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
   }
@@ -80,6 +83,7 @@ async function readOptions(flags: Flags): Promise<StandaloneOptions> {
     {
       ...exported,
       data,
+      store: store === undefined ? undefined : checkedStoreUrl(store, '--store'),
       changer,
       driveBuffer: bufferSize === undefined ? undefined : parseDriveBuffer(bufferSize, '--drive-buffer'),
       resumeTimeout: seconds === undefined ? undefined : parseCount(seconds, '--resume-timeout', MOST_RESUME_TIMEOUT),
@@ -91,8 +95,9 @@ async function readOptions(flags: Flags): Promise<StandaloneOptions> {
 }
 
 /** The flags that say who the user is, and what they may reach. */
-function identifyingFlags({ user, right, files, device, data, changer }: Flags): string {
-  return JSON.stringify([user, right, files, device, data, changer]);
+function identifyingFlags({ user, right, files, device, data, changer, store }: Flags): string {
+  // Without a store it is what earlier releases give, whose sessions may still be waiting.
+  return JSON.stringify([user, right, files, device, data, changer, ...(store === undefined ? [] : [store])]);
 }
 
 void runProgram('tapewire-rmt', async () => {

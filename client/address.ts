@@ -1,3 +1,4 @@
+import { isStoreUrl, parseStoredTapeUrl } from '../shared/device/store-url.js';
 import { usageError } from '../shared/system/errors.js';
 import { decodeName, encodeName } from '../shared/text/names.js';
 
@@ -14,6 +15,8 @@ export interface Remote {
 
 export interface Address {
   remote?: Remote;
+  /** Set if the path is the URL of a tape in a bucket. */
+  inBucket?: true;
   path: string;
 }
 
@@ -54,7 +57,7 @@ function isUsablePort(port: string | undefined): boolean {
   return port === undefined || (Number(port) > 0 && Number(port) <= 65535);
 }
 
-function parseUrl(text: string): Required<Address> | undefined {
+function parseUrl(text: string): { remote: Remote; path: string } | undefined {
   const [, schemeText, authority = '', path = ''] = URL_FORM.exec(text) ?? [];
   if (schemeText === undefined) return undefined;
   const scheme = schemeNamed(schemeText);
@@ -75,9 +78,15 @@ function parseUrl(text: string): Required<Address> | undefined {
   return { remote, path: percentDecoded(scheme === 'ssh' ? path.replace(/^\/~\//, '') : path) };
 }
 
+function bucketAddress(text: string): Address {
+  parseStoredTapeUrl(text);
+  return { inBucket: true, path: text };
+}
+
 export function parseAddress(text: string, forceLocal = false): Address {
   if (text === '') throw usageError('the address is empty; name a file, a drive or host:path');
   if (forceLocal) return { path: text };
+  if (isStoreUrl(text)) return bucketAddress(text);
   const url = parseUrl(text);
   if (url && url.path.length > 0 && url.path !== '/') return url;
   const [, user, bracketed, plain, path] = HOST_AND_PATH.exec(text) ?? [];
@@ -85,6 +94,12 @@ export function parseAddress(text: string, forceLocal = false): Address {
   const host = bracketed ?? plain;
   if (host === undefined || path === undefined) return { path: text };
   return { remote: checkedRemote({ user: user || undefined, host }), path };
+}
+
+/** Whether the address is a path on this machine. */
+export function isLocalPath(address: string, forceLocal?: boolean): boolean {
+  const { remote, inBucket } = parseAddress(address, forceLocal);
+  return !remote && !inBucket;
 }
 
 /** Reads a URL that names a server alone. `source` says where it was set. */

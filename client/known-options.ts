@@ -18,6 +18,7 @@ export const TRANSFER_OPTIONS: OptionNames<TransferOptions> = {
   signal: true,
   ssh: true,
   sshCommand: true,
+  store: true,
   token: true,
   window: true,
   writeBehind: true,

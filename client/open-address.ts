@@ -1,6 +1,8 @@
 import type { Readable, Writable } from 'node:stream';
+import { bucketAt } from '../devices/bucket-at.js';
 import type { LocalOptions } from '../devices/open-local.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
+import { storeFromEnvironment } from '../shared/device/store-url.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { parseAddress, type Remote } from './address.js';
@@ -12,6 +14,8 @@ export interface AddressOptions extends ConnectOptions {
   forceLocal?: boolean;
   /** The data folder whose drives answer to a local /dev/rmt0. `TAPEWIRE_DATA`. */
   dataFolder?: string;
+  /** A bucket that has those drives instead, as s3://BUCKET/PREFIX. `TAPEWIRE_STORE`. */
+  store?: string;
   /** The changer of the library that a local real drive is in, such as /dev/sg3. `TAPEWIRE_CHANGER`. */
   changer?: string;
 }
@@ -35,10 +39,11 @@ export interface OpenUse {
   overlap?: boolean;
 }
 
-export function localOptions(path: string, options: AddressOptions): LocalOptions {
+export async function localOptions(path: string, options: AddressOptions): Promise<LocalOptions> {
   const { signal, onNotice, dataFolder = defaultDataFolder() } = options;
   const changer = options.changer ?? process.env.TAPEWIRE_CHANGER;
-  return { signal, onNotice, dataFolder, robot: changer ? { changer, devices: [path] } : undefined };
+  const bucket = await bucketAt(options.store ?? storeFromEnvironment(), { onWarning: onNotice });
+  return { signal, onNotice, dataFolder, bucket, robot: changer ? { changer, devices: [path] } : undefined };
 }
 
 async function openRemote(
@@ -85,12 +90,16 @@ export async function openAddress(
       options.signal,
     );
   }
-  const { remote, path } = parseAddress(target, options.forceLocal);
+  const { remote, inBucket, path } = parseAddress(target, options.forceLocal);
   try {
     throwIfAborted(options.signal);
     if (remote) return await openRemote(remote, path, flags, options, use);
+    if (inBucket) {
+      const { openStoredTape } = await import('../devices/bucket/open-by-url.js');
+      return await openStoredTape(path, flags, options);
+    }
     const { openLocal } = await import('../devices/open-local.js');
-    return await openLocal(path, flags, { ...localOptions(path, options), images: true });
+    return await openLocal(path, flags, { ...(await localOptions(path, options)), images: true });
   } catch (error) {
     throw toTapeError(withLocalNameHint(error, target, remote), { operation: 'open', address: target });
   }

@@ -62,7 +62,7 @@ async function reachChanger(address: string, options: AddressOptions): Promise<R
   const { remote, path } = parseAddress(address, options.forceLocal);
   if (remote) return reachServer(remote, path, options);
   const { changerOf } = await import('../devices/changers/local-changer.js');
-  return changerOf(path, 'administrator', localOptions(path, options));
+  return changerOf(path, 'administrator', await localOptions(path, options));
 }
 
 /** What users hold: it checks arguments, and names the address in each error. */

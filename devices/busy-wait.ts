@@ -4,10 +4,14 @@ import { hasCode, throwIfAborted } from '../shared/system/errors.js';
 import { lightBeacon, visitBeacon } from './beacon.js';
 import { throwIfHeld } from './holds.js';
 
-const PATIENCE_MS = 2000;
+interface Pace {
+  patienceMs: number;
+  pollMs: number;
+}
+
+const LOCAL_PACE: Pace = { patienceMs: 2000, pollMs: 25 };
 /** A real drive may flush its buffer and rewind a whole tape as it closes. */
 const CLOSING_PATIENCE_MS = 15 * 60_000;
-const POLL_MS = 25;
 
 /** Runs a close, or a short use that ends in one, and lets openers of the same drive know that it is worth their wait. */
 export async function announceClosing<T>(key: string, close: () => Promise<T>): Promise<T> {
@@ -24,19 +28,24 @@ async function isClosing(key: string): Promise<boolean> {
 }
 
 /** Repeats `attempt` while it gives EBUSY: for a moment, or for as long as the holder is closing. */
-export async function whenFree<T>(key: string, attempt: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+export async function whenFree<T>(
+  key: string,
+  attempt: () => Promise<T>,
+  signal?: AbortSignal,
+  { patienceMs, pollMs } = LOCAL_PACE,
+): Promise<T> {
   const start = Date.now();
-  let deadline = start + PATIENCE_MS;
+  let deadline = start + patienceMs;
   for (;;) {
     try {
       return await attempt();
     } catch (error) {
       if (!hasCode(error, 'EBUSY')) throw error;
       await throwIfHeld(key);
-      if (await isClosing(key)) deadline = Math.min(Date.now() + PATIENCE_MS, start + CLOSING_PATIENCE_MS);
+      if (await isClosing(key)) deadline = Math.min(Date.now() + patienceMs, start + CLOSING_PATIENCE_MS);
       if (Date.now() > deadline) throw error;
     }
     throwIfAborted(signal);
-    await sleep(POLL_MS);
+    await sleep(pollMs);
   }
 }

@@ -12,20 +12,24 @@ import { PlainFile, type FileRoute } from './file/plain-file.js';
 import type { RealDriveOptions } from './real/real-drive.js';
 import { isStNode, StNode } from './real/st-node.js';
 import { noTurns, takeTurn } from './turn.js';
-import { DataFolder, parseVirtualName, type VirtualName } from './virtual/data-folder.js';
-import { DriveBay, driveKey } from './virtual/drive-bay.js';
-import { ImageBay } from './virtual/image-bay.js';
+import { DataFolder } from './virtual/data-folder.js';
+import { DriveBay } from './virtual/drive-bay.js';
+import { openImageBay } from './virtual/image-bay.js';
+import { parseVirtualName, type VirtualName } from './virtual/names.js';
+import type { TapeStore } from './virtual/tape-store.js';
 import { VirtualDrive } from './virtual/virtual-drive.js';
 
 const REAL_DRIVE_NAME = /^\/dev\/n?st\d+[lma]?$/;
 /** Nobody will come and put a tape in, but one that the robot has just brought takes a moment to be noticed. */
 const EMPTY_LIBRARY_DRIVE_PATIENCE_MS = 5000;
 
-export type LocalDrive = { kind: 'real'; node: StNode } | { kind: 'virtual'; folder: DataFolder; name: VirtualName };
+export type LocalDrive = { kind: 'real'; node: StNode } | { kind: 'virtual'; store: TapeStore; name: VirtualName };
 
 export interface LocalOptions extends RealDriveOptions {
   /** The data folder whose drives answer to /dev/rmtN and /dev/nrmtN. */
   dataFolder?: string | undefined;
+  /** A bucket, whose drives then answer in place of the data folder's. */
+  bucket?: TapeStore | undefined;
   /** Whether a name that ends in .tap is a tape. Over rmt it is not: stock clients expect a file's bytes. */
   images?: boolean;
   /** The library that real drives may be in. */
@@ -41,28 +45,29 @@ function statIfThere(path: string): Stats | undefined {
 }
 
 export async function openVirtualDrive(
-  folder: DataFolder,
+  store: TapeStore,
   name: VirtualName,
   flags: OpenFlags,
   signal?: AbortSignal,
 ): Promise<BulkDevice> {
-  if (flags.turn) return takeTurn(driveKey(folder, name.drive));
-  const bay = await DriveBay.open(folder, name.drive, signal);
-  const drive = await VirtualDrive.open(bay, flags, { rewindsOnClose: name.rewinds && !flags.noRewind });
-  return LoanFile.ofVirtualDrive(folder.path, name.drive).guard(drive, flags);
+  if (flags.turn) return store.takeTurn(name.drive);
+  const rewinds = name.rewinds && !flags.noRewind;
+  const bay = await DriveBay.open(store, { drive: name.drive, rewinds }, signal);
+  const drive = await VirtualDrive.open(bay, flags, { rewindsOnClose: rewinds });
+  return new LoanFile(store.loanNote(name.drive)).guard(drive, flags);
 }
 
 function folderWithDrive(path: string | undefined, drive: number): DataFolder {
   const folder = path && existsSync(path) ? new DataFolder(path) : undefined;
-  if (folder?.hasDrive(drive)) return folder;
-  const place = folder?.path ?? 'there is no data folder, so this host';
+  if (folder && existsSync(folder.drivePath(drive))) return folder;
+  const place = folder?.place ?? 'there is no data folder, so this host';
   throw noSuchDevice(`${place} has no virtual drive ${drive}; "tapewire serve --drives ${drive + 1}" makes it`);
 }
 
 async function openImage(path: string, flags: OpenFlags, signal: AbortSignal | undefined): Promise<BulkDevice> {
   if (typeof fsPath(path) !== 'string') throw new TapeError('EINVAL', "a tape image's name must be UTF-8; rename it");
   if (flags.turn) return takeTurn(resolve(path));
-  return VirtualDrive.open(await ImageBay.open(path, flags, signal), flags);
+  return VirtualDrive.open(await openImageBay(path, flags, signal), flags);
 }
 
 /** A regular file or a FIFO. */
@@ -112,7 +117,7 @@ function liesInDev(path: string): boolean {
 }
 
 /** Undefined if the path names no drive. A real node always wins over a virtual drive. */
-export function locateDrive(path: string, dataFolder: string | undefined): LocalDrive | undefined {
+export function locateDrive(path: string, { dataFolder, bucket }: LocalOptions): LocalDrive | undefined {
   const stats = statIfThere(path);
   if (REAL_DRIVE_NAME.test(resolve(path)) || (stats && isStNode(stats))) {
     return { kind: 'real', node: realDriveAt(path, stats) };
@@ -120,7 +125,7 @@ export function locateDrive(path: string, dataFolder: string | undefined): Local
   const name = parseVirtualName(path);
   // A regular file of that name is what a program leaves behind that knew nothing of virtual drives.
   if (name && (!stats || stats.isFile())) {
-    return { kind: 'virtual', folder: folderWithDrive(dataFolder, name.drive), name };
+    return { kind: 'virtual', store: bucket ?? folderWithDrive(dataFolder, name.drive), name };
   }
   if (!stats && liesInDev(path)) throw noSuchDevice('check its name');
   return undefined;
@@ -128,9 +133,9 @@ export function locateDrive(path: string, dataFolder: string | undefined): Local
 
 /** Opens whatever this user may open under that name. */
 export async function openLocal(path: string, flags: OpenFlags, options: LocalOptions = {}): Promise<BulkDevice> {
-  const drive = locateDrive(path, options.dataFolder);
+  const drive = locateDrive(path, options);
   if (drive?.kind === 'real') return openRealDrive(drive.node, flags, options);
-  if (drive) return openVirtualDrive(drive.folder, drive.name, flags, options.signal);
+  if (drive) return openVirtualDrive(drive.store, drive.name, flags, options.signal);
   if (options.images && isImageName(path)) return openImage(path, flags, options.signal);
   return openPlain(path, flags, {}, options.signal);
 }

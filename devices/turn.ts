@@ -11,7 +11,7 @@ function refuse(): Promise<never> {
   return Promise.reject(new TapeError('ENOTTY', 'this is only a turn at the drive; open the drive itself'));
 }
 
-class Turn extends BaseDevice {
+export class Turn extends BaseDevice {
   read = refuse;
   write = refuse;
   operate = refuse;
@@ -21,13 +21,13 @@ class Turn extends BaseDevice {
 
   constructor(
     readonly lockKeys: string[],
-    private readonly release: () => void,
+    private readonly release: () => void | Promise<void>,
   ) {
     super();
   }
 
   async close(): Promise<void> {
-    this.release();
+    await this.release();
   }
 }
 
@@ -35,10 +35,14 @@ export function noTurns(): TapeError {
   return new TapeError('ENOTSUP', 'this is no drive, so there are no turns at it');
 }
 
+/** Always rejects. `key` is that of the turn. */
+export async function refuseTakenTurn(key: string): Promise<never> {
+  await throwIfHeld(key);
+  throw new TapeError('EBUSY', 'another backup or restore is using the drive');
+}
+
 export async function takeTurn(driveKey: string): Promise<BulkDevice> {
   const key = `turn-${driveKey}`;
   const release = await claimBeacon(key);
-  if (release) return new Turn([key], release);
-  await throwIfHeld(key);
-  throw new TapeError('EBUSY', 'another backup or restore is using the drive');
+  return release ? new Turn([key], release) : refuseTakenTurn(key);
 }

@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import type { DataFolder } from '../devices/virtual/data-folder.js';
 import { DIALECTS } from '../protocol/dialects.js';
 import type { SessionHost } from '../session/host.js';
 import type { SessionEnd } from '../session/session.js';
@@ -19,6 +18,7 @@ import { serveVisitor } from './resuming/serve-visitor.js';
 import { SessionTable } from './resuming/session-table.js';
 import type { Grant, Visitor } from './resuming/visitor.js';
 import { logEvent } from './session-log.js';
+import type { Storage } from './storage.js';
 
 /** Lets peers in, and runs a session for each within its user's rights. */
 export class Gatekeeper implements Gate {
@@ -30,7 +30,7 @@ export class Gatekeeper implements Gate {
   private readonly serving = new Set<Promise<unknown>>();
 
   constructor(
-    readonly data: DataFolder,
+    readonly storage: Storage,
     readonly logger: Logger,
     public options: ServerOptions,
     public policy: Policy,

@@ -21,6 +21,9 @@ export interface UserOptions {
 /** docs/server.md describes each, under the name of its flag. */
 export interface ServerOptions {
   data?: string;
+  /** s3://BUCKET/PREFIX, to keep the virtual tapes and drives there. */
+  store?: string;
+  storeTimeout?: number;
   /** Listeners, each `HOST:PORT` or `off`. With none named, there are three on loopback. */
   tcp?: string;
   ssh?: string;
@@ -63,6 +66,7 @@ export const DEFAULT_MAX_CONNECTIONS = 256;
 export const DEFAULT_PEER_TIMEOUT = 90;
 export const DEFAULT_RESUME_TIMEOUT = 600;
 export const MOST_RESUME_TIMEOUT = 86_400;
+export const MOST_STORE_TIMEOUT = 86_400;
 
 export const LISTENER_KINDS = ['tcp', 'tls', 'ssh', 'http', 'https'] as const;
 export type ListenerKind = (typeof LISTENER_KINDS)[number];

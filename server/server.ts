@@ -3,11 +3,9 @@ import type { Server, Socket } from 'node:net';
 import { join } from 'node:path';
 import type { SecureContext } from 'node:tls';
 import { checkChanger } from '../devices/changers/robot.js';
-import { DataFolder } from '../devices/virtual/data-folder.js';
 import { prepareDrives } from '../devices/virtual/tape-library.js';
 import { formatEndpoint, type Endpoint } from '../shared/link/endpoint.js';
 import { usageError } from '../shared/system/errors.js';
-import { defaultDataFolder } from '../shared/system/folders.js';
 import { Policy } from './access/policy.js';
 import { checkedDriveBuffer } from './drive-buffer/setting.js';
 import { Gatekeeper } from './gatekeeper.js';
@@ -20,12 +18,15 @@ import { acceptTcp, hangUp, refusalReply } from './listeners/tcp.js';
 import { watchForVanishedPeers } from './listeners/vanished-peers.js';
 import { SILENT, type Logger } from './log.js';
 import { DEFAULT_PEER_TIMEOUT, MOST_RESUME_TIMEOUT, type ListenerKind, type ServerOptions } from './options.js';
+import { storageFor, tapeSizeIn, type Storage } from './storage.js';
 import { webHandler } from './web/routes.js';
 
 export interface TapeServer {
   /** With the ports that were really got. */
   readonly urls: Partial<Record<Peer['transport'], string>>;
   readonly data: string;
+  /** The URL of the bucket that holds the virtual tapes, if one does. */
+  readonly store?: string | undefined;
   /** Undefined when no token is needed, or it was given as a value. */
   readonly tokenFile: string | undefined;
   readonly authorizedKeys: string;
@@ -50,21 +51,20 @@ function checkResumeTimeout({ resumeTimeout = 0 }: ServerOptions): void {
 
 /** Everything that a reload replaces. Nothing is changed on the disk until all has been checked. */
 async function prepare(
-  data: DataFolder,
+  storage: Storage,
   options: ServerOptions,
   endpoints: [ListenerKind, Endpoint][],
   logger: Logger,
 ): Promise<{ policy: Policy; certificate: SecureContext | undefined }> {
-  const { drives = 1, capacity, reserve } = options;
   checkedDriveBuffer(options.driveBuffer ?? 0, 'driveBuffer');
   checkResumeTimeout(options);
   await checkExposure(endpoints, options);
   const certificate = loadCertificate(endpoints, options);
   if (options.changer !== undefined) checkChanger(options.changer);
-  mkdirSync(data.path, { recursive: true, mode: 0o700 });
-  const policy = await Policy.load(data, options, logger);
-  const size = { ...(capacity !== undefined && { capacity }), ...(reserve !== undefined && { reserve }) };
-  await prepareDrives(data, drives, size, (error) =>
+  mkdirSync(storage.data, { recursive: true, mode: 0o700 });
+  const policy = await Policy.load(storage, options, logger);
+  await storage.store.check?.();
+  await prepareDrives(storage.store, options.drives ?? 1, tapeSizeIn(options), (error) =>
     logger.warn('a tape keeps its old size until the next reload', { reason: error.reason }),
   );
   return { policy, certificate };
@@ -72,7 +72,7 @@ async function prepare(
 
 async function acceptorFor(kind: ListenerKind, gate: Gatekeeper): Promise<Acceptor> {
   if (kind === 'ssh') {
-    const { privateKey } = await ensureHostKey(join(gate.data.path, 'ssh_host_key'));
+    const { privateKey } = await ensureHostKey(join(gate.storage.data, 'ssh_host_key'));
     return sshAcceptor(privateKey, gate, gate.options.peerTimeout ?? DEFAULT_PEER_TIMEOUT);
   }
   if (kind === 'http' || kind === 'https') return httpAcceptor(gate, webHandler(gate));
@@ -98,10 +98,10 @@ function admit(kind: ListenerKind, socket: Socket, gate: Gatekeeper): Peer | und
 
 export async function startServer(options: ServerOptions = {}): Promise<TapeServer> {
   const { logger = SILENT, peerTimeout = DEFAULT_PEER_TIMEOUT } = options;
-  const data = new DataFolder(options.data ?? defaultDataFolder());
+  const storage = await storageFor(options, (reason) => logger.warn('trouble with the bucket', { reason }));
   const endpoints = chosenEndpoints(options);
-  let prepared = await prepare(data, options, endpoints, logger);
-  const gate = new Gatekeeper(data, logger, options, prepared.policy);
+  let prepared = await prepare(storage, options, endpoints, logger);
+  const gate = new Gatekeeper(storage, logger, options, prepared.policy);
   const keepAliveMs = Math.max(1, peerTimeout - KEEPALIVE_PROBING_SECONDS) * 1000;
   const stopWatching = watchForVanishedPeers(gate.admission.sockets, peerTimeout);
   const listeners: Server[] = [];
@@ -129,10 +129,18 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
   }
 
   const fixedAtStart = (given: ServerOptions): string =>
-    JSON.stringify([chosenEndpoints(given), given.data, given.testing, given.peerTimeout]);
+    JSON.stringify([
+      chosenEndpoints(given),
+      given.data,
+      given.store,
+      given.storeTimeout,
+      given.testing,
+      given.peerTimeout,
+    ]);
   return {
     urls,
-    data: data.path,
+    data: storage.data,
+    store: storage.bucket?.place,
     get tokenFile() {
       return gate.needsToken ? gate.policy.tokenFile : undefined;
     },
@@ -144,9 +152,11 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
     },
     async reload(next = gate.options) {
       if (fixedAtStart(next) !== fixedAtStart(options)) {
-        throw usageError('the listeners, data, testing and peer-timeout cannot be reloaded; restart the server');
+        throw usageError(
+          'the listeners, data, store, store-timeout, testing and peer-timeout cannot be reloaded; restart the server',
+        );
       }
-      prepared = await prepare(data, next, endpoints, logger);
+      prepared = await prepare(storage, next, endpoints, logger);
       gate.policy = prepared.policy;
       gate.options = next;
     },

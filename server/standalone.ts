@@ -1,10 +1,10 @@
 // `tapewire-rmt`: one session, for a user whom sshd has already let in.
 import { openLocal, type LocalOptions } from '../devices/open-local.js';
-import { DataFolder } from '../devices/virtual/data-folder.js';
+import { parseVirtualName } from '../devices/virtual/names.js';
+import { makeDrive } from '../devices/virtual/tape-library.js';
 import { dialectNamed } from '../protocol/dialects.js';
 import type { Caller, SessionHost } from '../session/host.js';
 import { usageError } from '../shared/system/errors.js';
-import { defaultDataFolder } from '../shared/system/folders.js';
 import { openWithRight } from './access/rights.js';
 import type { Who } from './activity.js';
 import { withDriveBuffer } from './drive-buffer/setting.js';
@@ -12,6 +12,7 @@ import type { Right, UserOptions } from './options.js';
 import type { Grant, Visitor } from './resuming/visitor.js';
 import { logEvent } from './session-log.js';
 import type { Settings } from './settings/table.js';
+import { storageFor, tapeSizeIn, type Storage } from './storage.js';
 
 export interface StandaloneOptions extends Settings {
   /** The settings file that was read. With one, only what is exported can be opened. */
@@ -34,11 +35,12 @@ function namedUser({ user: name, users, right, file }: StandaloneOptions): UserO
 type Access = Required<Pick<SessionHost, 'open' | 'changer'>> & Grant;
 type Reach = Omit<Access, 'right'>;
 
-function unconfinedReach(options: StandaloneOptions, data: DataFolder, right: Right): Reach {
+function unconfinedReach(options: StandaloneOptions, storage: Storage, right: Right): Reach {
   const { driveWindow, changer, changerTimeout } = options;
   const localOptions = (name: string, caller: Caller): LocalOptions => ({
     ...caller,
-    dataFolder: data.path,
+    dataFolder: storage.data,
+    bucket: storage.bucket,
     driveWindow,
     robot: changer === undefined ? undefined : { changer, changerTimeout, devices: [name] },
   });
@@ -53,12 +55,16 @@ function unconfinedReach(options: StandaloneOptions, data: DataFolder, right: Ri
   };
 }
 
-async function reachFor(options: StandaloneOptions, user: UserOptions | undefined, right: Right): Promise<Reach> {
-  const data = new DataFolder(options.data ?? defaultDataFolder());
+async function reachFor(
+  options: StandaloneOptions,
+  storage: Storage,
+  user: UserOptions | undefined,
+  right: Right,
+): Promise<Reach> {
   const isConfined = options.file ?? options.files ?? options.devices;
-  if (!isConfined) return unconfinedReach(options, data, right);
+  if (!isConfined) return unconfinedReach(options, storage, right);
   const { Exports } = await import('./access/exports.js');
-  const all = Exports.of(data, options);
+  const all = Exports.of(storage, options);
   const exports = user ? all.narrowedTo(user) : all;
   return {
     reaches: (name) => exports.reaches(name),
@@ -70,10 +76,33 @@ async function reachFor(options: StandaloneOptions, user: UserOptions | undefine
   };
 }
 
-async function accessFor(options: StandaloneOptions): Promise<Access> {
+/** No server may ever have run on a bucket, so each drive of the settings is made there when it is first named. */
+function makingDrives(reach: Reach, options: StandaloneOptions, { store }: Storage): Reach {
+  const makeIfMissing = async (name: string): Promise<void> => {
+    const drive = parseVirtualName(name)?.drive;
+    // --device sets the count to 0, though it may name /dev/rmt0.
+    const isOurs = drive !== undefined && drive < (options.drives || 1) && reach.reaches(name);
+    if (isOurs) await makeDrive(store, drive, tapeSizeIn(options));
+  };
+  return {
+    ...reach,
+    async open(name, flags, caller) {
+      await makeIfMissing(name);
+      return reach.open(name, flags, caller);
+    },
+    async changer(name, caller) {
+      await makeIfMissing(name);
+      return reach.changer(name, caller);
+    },
+  };
+}
+
+async function accessFor(options: StandaloneOptions, onWarning: (text: string) => void): Promise<Access> {
   const user = namedUser(options);
   const right = user?.right ?? options.right ?? 'write';
-  return { ...(await reachFor(options, user, right)), right };
+  const storage = await storageFor(options, onWarning);
+  const reach = await reachFor(options, storage, user, right);
+  return { ...(storage.bucket ? makingDrives(reach, options, storage) : reach), right };
 }
 
 /** stderr goes to the client, so there is a log only where a file is named for it. */
@@ -98,7 +127,8 @@ export async function standaloneVisitor(
   onEvent: SessionHost['report'],
 ): Promise<Visitor> {
   const options = await readOptions();
-  let access = await accessFor(options);
+  const warn = (text: string): void => host.report({ type: 'notice', text, isSent: false });
+  let access = await accessFor(options, warn);
   const peer = process.env.SSH_CONNECTION?.split(' ')[0];
   const who = { user: options.user ?? accountName(), peer, via: 'stdio' };
   const log = await reporterFor(options, who);
@@ -121,7 +151,7 @@ export async function standaloneVisitor(
     options,
     grant: () => access,
     async reload() {
-      access = await accessFor(await readOptions());
+      access = await accessFor(await readOptions(), warn);
     },
   };
 }

@@ -1,6 +1,6 @@
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
-import { parseAddress } from '../../client/address.js';
+import { isLocalPath, parseAddress } from '../../client/address.js';
 import { stateFolder } from '../../shared/system/folders.js';
 import { DAY, HOUR, parseDuration } from '../../shared/text/durations.js';
 import { parseCount } from '../../shared/text/sizes.js';
@@ -103,7 +103,7 @@ function schemaFor(file: string): z.ZodType<Plan> {
     file: resolve(file),
     name: keys.name,
     // A local image is a path like any other in the file.
-    tape: parseAddress(keys.tape).remote ? keys.tape : path.parse(keys.tape),
+    tape: isLocalPath(keys.tape) ? path.parse(keys.tape) : keys.tape,
     tapes: keys.tapes,
     keep: keys.keep,
     blockingFactor: keys['blocking-factor'],

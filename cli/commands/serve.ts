@@ -47,7 +47,7 @@ async function serve(flags: Settings, config: string | undefined): Promise<void>
   });
   try {
     if (settings.urlsFile) await replaceFile(settings.urlsFile, `${Object.values(server.urls).join('\n')}\n`);
-    printLines(welcome(server, settings));
+    printLines(await welcome(server, settings));
     returnMemoryWhenIdle();
     if (!stop.aborted) await once(stop, 'abort');
   } finally {
@@ -65,6 +65,7 @@ export const serveCommand: Command = (parser, run) =>
         .options(Object.fromEntries(FLAGS.map(([key, setting]) => [flagOf(key), optionFor(key, setting)])))
         .epilogue('Each setting is also a variable, such as TAPEWIRE_SERVE_TLS_CERT. SIGHUP reloads.')
         .example('$0 serve', 'One virtual drive, on loopback')
+        .example('$0 serve --store s3://backups/tapes', 'The virtual tapes live in a bucket')
         .example('$0 serve --ssh 0.0.0.0:7422 --device /dev/nst0', 'A real drive, over ssh'),
     (flags) =>
       run(() =>

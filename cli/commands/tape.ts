@@ -1,6 +1,6 @@
 import type { Argv } from 'yargs';
 import type { TapeChanger } from '../../client/open-changer.js';
-import { parseVirtualName } from '../../devices/virtual/data-folder.js';
+import { parseVirtualName } from '../../devices/virtual/names.js';
 import { parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS } from '../address-flags.js';
 import { printLines, sizeOption, textOption, valueOption, type Command } from '../command.js';

@@ -1,7 +1,10 @@
 // Whose tapes a `tapewire tape` command acts on.
 import { checkedChanger, openChanger, type TapeChanger } from '../../client/open-changer.js';
+import { bucketAt } from '../../devices/bucket-at.js';
 import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
 import { DataFolder } from '../../devices/virtual/data-folder.js';
+import type { TapeStore } from '../../devices/virtual/tape-store.js';
+import { storeFromEnvironment } from '../../shared/device/store-url.js';
 import { usageError } from '../../shared/system/errors.js';
 import { defaultDataFolder } from '../../shared/system/folders.js';
 import { addressOptions, type AddressFlags } from '../address-flags.js';
@@ -13,7 +16,13 @@ export interface ChangerFlags extends AddressFlags {
   drive?: number | undefined;
 }
 
-export const folderOf = ({ data }: AddressFlags): DataFolder => new DataFolder(data ?? defaultDataFolder());
+export async function storeOf({ data, store }: AddressFlags): Promise<TapeStore> {
+  const onWarning = (text: string): void => complain('tapewire', text);
+  return (
+    (await bucketAt(store ?? storeFromEnvironment(), { onWarning })) ?? new DataFolder(data ?? defaultDataFolder())
+  );
+}
+
 export const tapeName = (text: string): string => text.replace(/\.tap$/, '');
 
 /** TAPE is not consulted: a command that has always been local must not start to delete a server's tapes. */
@@ -22,12 +31,12 @@ async function chooseChanger(flags: ChangerFlags): Promise<TapeChanger> {
   if (file !== undefined && drive !== undefined) throw usageError('-f names the drive already; leave out --drive');
   if (file !== undefined) return openChanger(file, addressOptions(flags));
   if (changer !== undefined) throw usageError("--changer needs the library's drive too; name it with -f");
-  const folder = folderOf(flags);
+  const store = await storeOf(flags);
   if (process.env.TAPEWIRE_SERVER) {
     const next = 'for those of TAPEWIRE_SERVER, name its drive, as in -f localhost:/dev/rmt0';
-    complain('tapewire', `this acts on the local tapes in ${folder.path}; ${next}`);
+    complain('tapewire', `this acts on the local tapes in ${store.place}; ${next}`);
   }
-  return checkedChanger(changerOfVirtualDrive(folder, drive ?? 0, 'administrator'));
+  return checkedChanger(changerOfVirtualDrive(store, drive ?? 0, 'administrator'));
 }
 
 export async function withChanger(flags: ChangerFlags, work: (changer: TapeChanger) => Promise<void>): Promise<void> {

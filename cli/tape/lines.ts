@@ -15,9 +15,13 @@ function protectionText({ writeProtected, appendOnly }: ListedTape): string {
   return appendOnly ? 'append-only' : '-';
 }
 
+function noLimitText({ inBucket }: ListedTape): string {
+  return inBucket ? 'no limit' : 'the disk';
+}
+
 function virtualTapeRow(tape: ListedTape): string[] {
   const { name, imageBytes = 0, capacity = null, problem } = tape;
-  const limit = capacity === null ? 'the disk' : formatSize(capacity);
+  const limit = capacity === null ? noLimitText(tape) : formatSize(capacity);
   return [name, formatSize(imageBytes), limit, driveText(tape), problem ?? protectionText(tape)];
 }
 

@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { mapTape } from '../../archive/map/tape-map.js';
 import { openAddress } from '../../client/open-address.js';
-import type { DataFolder } from '../../devices/virtual/data-folder.js';
 import { toTapeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
@@ -9,7 +8,7 @@ import { printLines } from '../command.js';
 import { sayGoodbyeOnSignals } from '../leaving.js';
 import { complain } from '../program.js';
 import { json } from '../table.js';
-import { folderOf, tapeName } from './choose-changer.js';
+import { storeOf, tapeName } from './choose-changer.js';
 import { mapLines } from './lines.js';
 
 interface MapFlags extends AddressFlags {
@@ -21,15 +20,16 @@ interface MapFlags extends AddressFlags {
 const UNCOUNTED =
   'some files are not counted, which is slow where the position is not known; "tapewire mt tell" says why';
 
-/** A bare word names a tape of the data folder, unless a file of that name is here. */
-function addressOf(target: string, folder: DataFolder): string {
-  return !existsSync(target) && folder.tapeNames().includes(tapeName(target))
-    ? folder.imagePath(tapeName(target))
-    : target;
+/** A bare word names a virtual tape, unless a file of that name is here. */
+async function addressOf(target: string, flags: AddressFlags): Promise<string> {
+  if (existsSync(target)) return target;
+  const store = await storeOf(flags);
+  const [tape] = await store.tapes([tapeName(target)]);
+  return tape ? store.addressOf(tape.name) : target;
 }
 
 export async function printMap(flags: MapFlags): Promise<number> {
-  const address = addressOf(addressOrTape(flags.address ?? flags.file, 'name a tape or a drive'), folderOf(flags));
+  const address = await addressOf(addressOrTape(flags.address ?? flags.file, 'name a tape or a drive'), flags);
   const options = addressOptions(flags);
   sayGoodbyeOnSignals();
   const device = await openAddress(address, { access: 'read', noRewind: true }, options);

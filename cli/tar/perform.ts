@@ -2,7 +2,7 @@
 import { addAbortSignal, type Readable, type Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { pathFrom } from '../../archive/system/folders.js';
-import { parseAddress } from '../../client/address.js';
+import { isLocalPath } from '../../client/address.js';
 import type { Target } from '../../client/open-address.js';
 import { usageError } from '../../shared/system/errors.js';
 import { TAKING_FILES, type TarOptions } from './options/context.js';
@@ -41,9 +41,7 @@ async function store({ operation, names }: TarRequest, target: Target, options: 
   const address = target as string;
   if (operation === 'append') return appendToArchive(address, sources, options);
   if (operation === 'update') return updateArchive(address, sources, options);
-  const others = names.map(({ path, cwd }) =>
-    parseAddress(path, options.forceLocal).remote ? path : pathFrom(cwd, path),
-  );
+  const others = names.map(({ path, cwd }) => (isLocalPath(path, options.forceLocal) ? pathFrom(cwd, path) : path));
   return concatenateArchives(address, others, options);
 }
 

@@ -1,14 +1,14 @@
 import { heldBy, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { tryToReachEnd } from '../../shared/device/motion.js';
-import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { orUndefinedOn, TapeError } from '../../shared/system/errors.js';
 import type { Loan, LoanFile } from './loan-file.js';
 
 export type PlainChange = Exclude<TapeChange, { action: 'borrow' | 'give-back' }>;
 
 /** A changer that knows nothing of loans. */
 export interface PlainChanger {
-  list(): Promise<ListedTape[]>;
+  list: Changer['list'];
   change(change: PlainChange): Promise<void>;
 }
 
@@ -22,10 +22,10 @@ export class LendingChanger implements Changer {
     private readonly openDrive: (flags: OpenFlags) => Promise<BulkDevice>,
   ) {}
 
-  async list(): Promise<ListedTape[]> {
-    const tapes = await this.inner.list();
+  async list(wanted?: string[]): Promise<ListedTape[]> {
+    const tapes = await this.inner.list(wanted);
     // A damaged file keeps writers out, but must not stop the load or unload that replaces it.
-    const loan = ignoring(['EIO'], () => this.loanFile.read());
+    const loan = await this.loanFile.read().catch(orUndefinedOn('EIO'));
     const isBorrowed = ({ name, turn }: ListedTape): boolean => turn === 0 && loan?.lent.includes(name) === true;
     return tapes.map((tape) => (isBorrowed(tape) ? { ...tape, borrowed: true } : tape));
   }
@@ -39,8 +39,8 @@ export class LendingChanger implements Changer {
   }
 
   /** An empty drive does not end a loan, since a robot may have been stopped between two moves. */
-  private runningLoan(tapes: ListedTape[]): Loan | undefined {
-    const loan = this.loanFile.read();
+  private async runningLoan(tapes: ListedTape[]): Promise<Loan | undefined> {
+    const loan = await this.loanFile.read();
     const [loaded] = heldBy(tapes);
     return loaded === undefined || loan?.lent.includes(loaded) ? loan : undefined;
   }
@@ -53,12 +53,12 @@ export class LendingChanger implements Changer {
   }
 
   private async borrow(name: string): Promise<void> {
-    const tapes = await this.inner.list();
+    const tapes = await this.inner.list([name]);
     // Loans go by the name that the drive will give, so a slot's number will not do.
     if (!tapes.some((tape) => tape.name === name)) {
       throw new TapeError('ENOENT', `there is no tape "${name}"; see "tapewire tape list"`);
     }
-    const loan = this.runningLoan(tapes) ?? (await this.newLoan(tapes));
+    const loan = (await this.runningLoan(tapes)) ?? (await this.newLoan(tapes));
     await this.loadOnLoan(loan, [name], true);
   }
 
@@ -71,7 +71,7 @@ export class LendingChanger implements Changer {
   }
 
   private async giveBack(): Promise<void> {
-    const loan = this.runningLoan(await this.inner.list());
+    const loan = await this.runningLoan(await this.inner.list([]));
     if (!loan) return this.loanFile.remove();
     if (loan.held.length === 0) return this.change({ action: 'unload' });
     await this.loadOnLoan(loan, loan.held, false);

@@ -1,12 +1,11 @@
 // A restore borrows old tapes, and lets go of the drive between them. This file keeps writers off such a tape, also
 // after a crash, and remembers what the drive held before.
-import { mkdirSync, readFileSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
-import { replaceFile } from '../../shared/system/durable-file.js';
-import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { TapeError, toTapeError } from '../../shared/system/errors.js';
+import { FileNote } from '../virtual/file-note.js';
 import { isBoolean, parseSideFile, sideFileText, type FieldChecks } from '../virtual/side-file.js';
+import type { Note } from '../virtual/tape-store.js';
 
 export interface Loan {
   /** The tape that was in the drive, and then its stack. */
@@ -21,33 +20,28 @@ const isNameList = (value: unknown): boolean => Array.isArray(value) && value.ev
 const LOAN_CHECKS: FieldChecks<Loan> = { held: isNameList, wasAtStart: isBoolean, lent: isNameList };
 
 export class LoanFile {
-  private constructor(private readonly path: string) {}
-
-  static ofVirtualDrive(dataFolder: string, drive: number): LoanFile {
-    return new LoanFile(join(dataFolder, 'loans', `rmt-${drive}.json`));
-  }
+  constructor(private readonly note: Note) {}
 
   static ofRealDrive(dataFolder: string, key: string): LoanFile {
-    return new LoanFile(join(dataFolder, 'loans', `${key}.json`));
+    return new LoanFile(new FileNote(join(dataFolder, 'loans', `${key}.json`)));
   }
 
-  read(): Loan | undefined {
-    const text = ignoring(['ENOENT', 'ENOTDIR'], () => readFileSync(this.path, 'utf8'));
-    return text === undefined ? undefined : parseSideFile(text, this.path, LOAN_CHECKS);
+  async read(): Promise<Loan | undefined> {
+    const text = await this.note.read();
+    return text === undefined ? undefined : parseSideFile(text, this.note.place, LOAN_CHECKS);
   }
 
   async save(loan: Loan): Promise<void> {
     try {
-      mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
-      await replaceFile(this.path, sideFileText(loan));
+      await this.note.write(sideFileText(loan));
     } catch (error) {
-      const next = 'give this user a data folder that can be written';
-      throw new TapeError('EIO', `the loan of a tape cannot be noted in ${this.path}: ${reasonOf(error)}; ${next}`);
+      const { code, reason } = toTapeError(error);
+      throw new TapeError(code, `the loan of a tape cannot be noted in ${this.note.place}: ${reason}`);
     }
   }
 
-  async remove(): Promise<void> {
-    await rm(this.path, { force: true });
+  remove(): Promise<void> {
+    return this.note.remove();
   }
 
   /** Gives the device back, or closes it and throws if it has been opened to write on a borrowed tape. */
@@ -62,7 +56,7 @@ export class LoanFile {
   }
 
   private async refuseIfLent(device: BulkDevice): Promise<void> {
-    const loan = this.read();
+    const loan = await this.read();
     if (!loan) return;
     // A cartridge without a barcode may be any.
     const name = await device.tapeName();

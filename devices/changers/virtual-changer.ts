@@ -1,53 +1,54 @@
 import type { ListedTape } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
-import type { DataFolder } from '../virtual/data-folder.js';
-import { readDriveFile } from '../virtual/drive-file.js';
-import { listTapes } from '../virtual/inventory.js';
+import { withPlaces } from '../virtual/inventory.js';
 import { changeTape, createTape, deleteTape, loadTapes, tapesHeldBy, unloadDrive } from '../virtual/tape-library.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
+import type { TapeStore } from '../virtual/tape-store.js';
 import type { PlainChange, PlainChanger } from './lending-changer.js';
 
 /** Who gives the orders. What the machine's own administrator has made append-only, no client can free. */
 export type Principal = 'administrator' | 'client';
 
-/** The tapes of a data folder, as one of its drives sees them. */
+/** The tapes of a store, as one of its drives sees them. */
 export class VirtualChanger implements PlainChanger {
   constructor(
-    private readonly folder: DataFolder,
+    private readonly store: TapeStore,
     private readonly drive: number,
     private readonly principal: Principal,
   ) {}
 
-  async list(): Promise<ListedTape[]> {
-    const { folder, drive } = this;
-    const held = folder.hasDrive(drive) ? tapesHeldBy(readDriveFile(folder.drivePath(drive))) : [];
-    return listTapes(folder).map((tape) => {
+  async list(wanted?: string[]): Promise<ListedTape[]> {
+    const drives = await this.store.drives();
+    const own = drives.get(this.drive);
+    const held = own ? tapesHeldBy(own) : [];
+    const tapes = await this.store.tapes(wanted && [...wanted, ...held]);
+    return withPlaces(tapes, drives).map((tape) => {
       const turn = held.indexOf(tape.name);
       return turn < 0 ? tape : { ...tape, turn };
     });
   }
 
   async change(change: PlainChange): Promise<void> {
-    const { folder, drive } = this;
+    const { store, drive } = this;
     switch (change.action) {
       case 'create': {
         const { name, capacity = null, reserve, appendOnly } = change;
         const size = { capacity, ...(reserve !== undefined && { reserve }) };
-        return createTape(folder, name, { ...size, ...(appendOnly && this.appendOnly()) });
+        return createTape(store, name, { ...size, ...(appendOnly && this.appendOnly()) });
       }
       case 'load':
-        return loadTapes(folder, drive, change.names, { keepStack: change.keepStack });
+        return loadTapes(store, drive, change.names, { keepStack: change.keepStack });
       case 'unload':
         if (change.slot !== undefined) throw usageError('virtual tapes have no slots; leave out the slot');
-        return unloadDrive(folder, drive);
+        return unloadDrive(store, drive);
       case 'protect':
-        return changeTape(folder, change.name, (current) =>
+        return changeTape(store, change.name, (current) =>
           change.appendOnly ? { ...this.appendOnly(current), writeProtected: false } : { writeProtected: true },
         );
       case 'unprotect':
-        return changeTape(folder, change.name, (current) => this.unprotected(change.name, current));
+        return changeTape(store, change.name, (current) => this.unprotected(change.name, current));
       case 'delete':
-        return deleteTape(folder, change.name);
+        return deleteTape(store, change.name);
     }
   }
 

@@ -1,5 +1,5 @@
 import type { DriverState } from './driver-state.js';
-import type { TapeImage } from './tape-image.js';
+import type { Medium } from './medium.js';
 
 /** Where the next opener should find the head if this process dies: where it is now, or at one end of the data. */
 export type Resume = 'here' | 'start' | 'end';
@@ -11,7 +11,7 @@ export type Durability = 'durable' | 'cached';
 export interface Bay {
   /** Tells this drive from others, across processes. */
   readonly key: string;
-  readonly tape: TapeImage | undefined;
+  readonly tape: Medium | undefined;
   readonly tapeName: string | undefined;
   readonly state: DriverState;
   remember(resume: Resume, durability: Durability): Promise<void>;

@@ -1,62 +1,190 @@
-import { existsSync, readdirSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  statfsSync,
+  statSync,
+} from 'node:fs';
 import { join, resolve } from 'node:path';
-import { ignoring, usageError } from '../../shared/system/errors.js';
-import { TAPE_NAME } from './drive-file.js';
+import type { BulkDevice } from '../../shared/device/device.js';
+import { replaceFile, syncPath } from '../../shared/system/durable-file.js';
+import { ignoring, reasonOf } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
+import { whenFree } from '../busy-wait.js';
+import { takeTurn } from '../turn.js';
+import { DriveFile, driveFileText, readDriveFile, type DriveRecord } from './drive-file.js';
+import { FileNote } from './file-note.js';
+import { indexPathOf } from './index-file.js';
+import type { Medium } from './medium.js';
+import { checkedTapeName, sortedTapeNames } from './names.js';
+import { lockImage, TapeImage } from './tape-image.js';
+import { TapeLayouts } from './tape-layout.js';
+import { DEFAULT_SETTINGS, readSettings, settingsPathOf, writeSettings, type TapeSettings } from './tape-settings.js';
+import {
+  noSuchDrive,
+  noSuchTape,
+  tapeExists,
+  type LockedDrive,
+  type LockedTape,
+  type Note,
+  type StoredTape,
+  type TapeLayout,
+  type TapeStore,
+} from './tape-store.js';
+import { markerPathOf } from './write-marker.js';
 
-export interface VirtualName {
-  drive: number;
-  rewinds: boolean;
+function namesIn(folder: string, suffix: string): string[] {
+  const files = ignoring(['ENOENT'], () => readdirSync(folder)) ?? [];
+  return files.filter((file) => file.endsWith(suffix)).map((file) => file.slice(0, -suffix.length));
 }
 
-export function parseVirtualName(name: string): VirtualName | undefined {
-  const match = /^\/dev\/(n?)rmt(0|[1-9]\d{0,3})$/.exec(name);
-  return match ? { drive: Number(match[2]), rewinds: !match[1] } : undefined;
-}
-
-export function virtualNamesOf(drive: number): [rewinding: string, noRewind: string] {
-  return [`/dev/rmt${drive}`, `/dev/nrmt${drive}`];
-}
-
-/** Where things lie in a data folder. */
-export class DataFolder {
-  readonly path: string;
-  readonly tapesPath: string;
-  readonly drivesPath: string;
+/** The store of a single machine: SIMH images and drive files, under the locks of its kernel. */
+export class DataFolder implements TapeStore {
+  readonly place: string;
+  readonly whenFree = whenFree;
+  private readonly tapesPath: string;
+  private readonly drivesPath: string;
+  private readonly layouts = new TapeLayouts();
 
   constructor(path: string) {
-    this.path = resolve(path);
-    this.tapesPath = join(this.path, 'tapes');
-    this.drivesPath = join(this.path, 'drives');
+    this.place = resolve(path);
+    this.tapesPath = join(this.place, 'tapes');
+    this.drivesPath = join(this.place, 'drives');
   }
 
   imagePath(tape: string): string {
-    if (TAPE_NAME.test(tape)) return join(this.tapesPath, `${tape}.tap`);
-    throw usageError(
-      `"${tape}" cannot name a tape; use up to 100 letters, digits, spaces and _ . , + @ = ( ) -, a letter or digit first`,
-    );
+    return join(this.tapesPath, `${checkedTapeName(tape)}.tap`);
   }
 
   drivePath(drive: number): string {
     return join(this.drivesPath, `${drive}.json`);
   }
 
-  hasDrive(drive: number): boolean {
+  async hasDrive(drive: number): Promise<boolean> {
     return existsSync(this.drivePath(drive));
   }
 
-  tapeNames(): string[] {
-    return this.namesIn(this.tapesPath, '.tap').sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
+  async drives(): Promise<Map<number, DriveRecord>> {
+    const numbers = namesIn(this.drivesPath, '.json').map(Number).filter(Number.isInteger);
+    numbers.sort((a, b) => a - b);
+    return new Map(numbers.map((drive) => [drive, readDriveFile(this.drivePath(drive))]));
   }
 
-  driveNumbers(): number[] {
-    return this.namesIn(this.drivesPath, '.json')
-      .map(Number)
-      .filter(Number.isInteger)
-      .sort((a, b) => a - b);
+  async addDrive(drive: number, record: DriveRecord): Promise<void> {
+    mkdirSync(this.drivesPath, { recursive: true, mode: 0o700 });
+    const draft = `${this.drivePath(drive)}.${process.pid}.new`;
+    await replaceFile(draft, driveFileText(record));
+    // Unlike a rename, a link cannot replace a drive that another process has just made and locked.
+    ignoring(['EEXIST'], () => linkSync(draft, this.drivePath(drive)));
+    rmSync(draft);
+    await syncPath(this.drivesPath);
   }
 
-  private namesIn(folder: string, suffix: string): string[] {
-    const files = ignoring(['ENOENT'], () => readdirSync(folder)) ?? [];
-    return files.filter((file) => file.endsWith(suffix)).map((file) => file.slice(0, -suffix.length));
+  driveKey(drive: number): string {
+    const stats = ignoring(['ENOENT', 'ENOTDIR'], () => statSync(this.drivePath(drive), { bigint: true }));
+    if (!stats) throw noSuchDrive(drive, this.place);
+    return identityOf(stats);
+  }
+
+  async lockDrive(drive: number): Promise<LockedDrive> {
+    return DriveFile.lock(this.drivePath(drive));
+  }
+
+  takeTurn(drive: number): Promise<BulkDevice> {
+    return takeTurn(this.driveKey(drive));
+  }
+
+  loanNote(drive: number): Note {
+    return new FileNote(join(this.place, 'loans', `rmt-${drive}.json`));
+  }
+
+  async tapes(names?: string[]): Promise<StoredTape[]> {
+    const all = namesIn(this.tapesPath, '.tap');
+    const wanted = names ? all.filter((name) => names.includes(name)) : all;
+    return sortedTapeNames(wanted).map((name) => this.describe(name));
+  }
+
+  async layoutOf(name: string): Promise<TapeLayout & { free: number }> {
+    const path = this.imagePath(name);
+    const layout = await this.layouts.of(path);
+    const { bavail, bsize } = statfsSync(path);
+    return { ...layout, free: bavail * bsize };
+  }
+
+  addressOf(name: string): string {
+    return this.imagePath(name);
+  }
+
+  async settingsOf(name: string): Promise<TapeSettings> {
+    return readSettings(this.existingImage(name)) ?? DEFAULT_SETTINGS;
+  }
+
+  async checkTape(name: string): Promise<void> {
+    const image = await whenFree(this.existingImage(name), () => this.openTape(name));
+    await image.close();
+  }
+
+  async createTape(name: string, settings: TapeSettings): Promise<void> {
+    const path = this.imagePath(name);
+    mkdirSync(this.tapesPath, { recursive: true, mode: 0o700 });
+    const fd = ignoring(['EEXIST'], () => openSync(path, 'wx'));
+    if (fd === undefined) throw tapeExists(name);
+    closeSync(fd);
+    try {
+      await writeSettings(path, settings);
+    } catch (error) {
+      // Without its settings it would be a tape with no limit and no protection.
+      rmSync(path, { force: true });
+      throw error;
+    }
+  }
+
+  async openTape(name: string): Promise<Medium> {
+    return TapeImage.open(this.existingImage(name));
+  }
+
+  async withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void> {
+    const path = this.existingImage(name);
+    const { fd } = await whenFree(path, async () => lockImage(path));
+    try {
+      await action({
+        settings: readSettings(path) ?? DEFAULT_SETTINGS,
+        saveSettings: (settings) => writeSettings(path, settings),
+        remove: () => this.removeImage(name),
+      });
+    } finally {
+      closeSync(fd);
+    }
+  }
+
+  /** The side files lie beside the image itself, whatever link leads to it. */
+  private existingImage(name: string): string {
+    const path = ignoring(['ENOENT'], () => realpathSync(this.imagePath(name)));
+    if (!path) throw noSuchTape(name, this.tapesPath);
+    return path;
+  }
+
+  /** For a link, only the link goes. */
+  private async removeImage(name: string): Promise<void> {
+    const own = this.imagePath(name);
+    for (const file of [own, settingsPathOf(own), indexPathOf(own), markerPathOf(own)]) rmSync(file, { force: true });
+    await syncPath(this.tapesPath);
+  }
+
+  private describe(name: string): StoredTape {
+    const tape: StoredTape = { name, imageBytes: 0, ...DEFAULT_SETTINGS };
+    try {
+      const path = realpathSync(this.imagePath(name));
+      const { size, mode } = statSync(path);
+      tape.imageBytes = size;
+      return { ...tape, ...readSettings(path), ...((mode & 0o222) === 0 && { writeProtected: true }) };
+    } catch (error) {
+      return { ...tape, problem: reasonOf(error) };
+    }
   }
 }

@@ -1,45 +1,39 @@
-import { realpathSync, statSync } from 'node:fs';
-import { hasCode, TapeError } from '../../shared/system/errors.js';
-import { identityOf } from '../../shared/system/file-identity.js';
-import { whenFree } from '../busy-wait.js';
+import { finishAll, hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Bay, Durability, Resume } from './bay.js';
-import type { DataFolder } from './data-folder.js';
-import { DriveFile, type DriveRecord } from './drive-file.js';
+import type { DriveRecord } from './drive-file.js';
 import { AT_START, returnedToStart } from './driver-state.js';
 import { noteArrival } from './edge.js';
-import { TapeImage } from './tape-image.js';
+import { startOfFile, type Medium } from './medium.js';
+import type { VirtualName } from './names.js';
+import type { LockedDrive, TapeStore } from './tape-store.js';
 
-export function driveKey(folder: DataFolder, drive: number): string {
-  return identityOf(statSync(folder.drivePath(drive), { bigint: true }));
-}
-
-/** A drive of a data folder: it has a stack of tapes, and keeps its place from one open and one process to the next. */
+/** A drive of a store: it has a stack of tapes, and keeps its place from one open and one process to the next. */
 export class DriveBay implements Bay {
-  tape: TapeImage | undefined;
+  tape: Medium | undefined;
   readonly state: DriveRecord;
 
   private constructor(
     readonly key: string,
-    private readonly folder: DataFolder,
-    private readonly file: DriveFile,
+    private readonly store: TapeStore,
+    private readonly locked: LockedDrive,
   ) {
-    this.state = file.record;
+    this.state = { ...locked.record };
   }
 
-  static async open(folder: DataFolder, drive: number, signal?: AbortSignal): Promise<DriveBay> {
-    const key = driveKey(folder, drive);
+  static async open(store: TapeStore, { drive, rewinds }: VirtualName, signal?: AbortSignal): Promise<DriveBay> {
+    const key = store.driveKey(drive);
     const attempt = async (): Promise<DriveBay> => {
-      const bay = new DriveBay(key, folder, DriveFile.lock(folder.drivePath(drive)));
+      const bay = new DriveBay(key, store, await store.lockDrive(drive, { rewinds }));
       try {
         if (bay.state.loaded) await bay.resume();
         else if (bay.state.loadsOnOpen) await bay.load();
         return bay;
       } catch (error) {
-        await bay.release();
+        await bay.release().catch(() => undefined);
         throw error;
       }
     };
-    return whenFree(key, attempt, signal);
+    return store.whenFree(key, attempt, signal);
   }
 
   get tapeName(): string | undefined {
@@ -48,9 +42,9 @@ export class DriveBay implements Bay {
 
   remember(resume: Resume, durability: Durability): Promise<void> {
     const record = { ...this.state, imageSize: this.tape?.size ?? 0 };
-    if (resume === 'start') return this.file.save({ ...record, ...AT_START, item: 0 }, durability);
+    if (resume === 'start') return this.locked.save({ ...record, ...AT_START, item: 0 }, durability);
     const item = resume === 'end' ? 'end' : (this.tape?.head.item ?? 0);
-    return this.file.save({ ...record, item }, durability);
+    return this.locked.save({ ...record, item }, durability);
   }
 
   async eject(): Promise<void> {
@@ -70,21 +64,20 @@ export class DriveBay implements Bay {
     returnedToStart(this.state);
   }
 
-  async release(): Promise<void> {
-    try {
-      await this.tape?.close();
-    } finally {
-      this.file.close();
-    }
+  release(): Promise<void> {
+    return finishAll(
+      async () => this.tape?.close(),
+      () => this.locked.release(),
+    );
   }
 
-  private async openTape(): Promise<TapeImage> {
+  private async openTape(): Promise<Medium> {
     const name = this.state.stack[this.state.slot];
     if (name === undefined) {
       throw new TapeError('ENOMEDIUM', 'the drive has no tape to load; give it one with "tapewire tape load"');
     }
     try {
-      return await TapeImage.open(realpathSync(this.folder.imagePath(name)));
+      return await this.store.openTape(name);
     } catch (error) {
       if (!hasCode(error, 'ENOENT')) throw error;
       throw new TapeError(
@@ -99,12 +92,12 @@ export class DriveBay implements Bay {
     const tape = await this.openTape();
     this.tape = tape;
     const { item } = state;
-    const { end } = tape.index;
+    const { end } = tape;
     if (item === 0 || (item !== 'end' && item <= end.item && state.imageSize === tape.size)) return tape.moveTo(item);
     // The last writer died, or another program changed the image. At the end of the data a write destroys nothing.
-    tape.moveTo(end.item);
+    await tape.moveTo(end.item);
     state.fileNumber = end.file;
-    state.blockNumber = end.item - tape.index.startOfFile(end.file);
+    state.blockNumber = end.item - (await startOfFile(tape, end.file));
     const followsMark = state.blockNumber === 0 && end.file > 0;
     noteArrival(state, followsMark ? 'passedMark' : 'leftBoundary');
   }

@@ -7,7 +7,9 @@ import { syncFile } from '../file-io.js';
 import type { Durability } from './bay.js';
 import { AT_START, UNKNOWN, type DriverState } from './driver-state.js';
 import { isEdge } from './edge.js';
+import { TAPE_NAME } from './names.js';
 import { isBoolean, isCount, parseSideFile, sideFileText, type FieldChecks } from './side-file.js';
+import type { LockedDrive } from './tape-store.js';
 
 export interface DriveRecord extends DriverState {
   /** Which tape of the stack is in the drive, or was last. */
@@ -22,7 +24,6 @@ export interface DriveRecord extends DriverState {
   stack: string[];
 }
 
-export const TAPE_NAME = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.,+@=() -]{0,99}$/u;
 /** All that changes from one open to the next lies in the first sector, so that a power loss cannot tear an update. */
 const SECTOR = 512;
 
@@ -62,7 +63,7 @@ export function readDriveFile(path: string): DriveRecord {
 }
 
 /** The open, locked file. It is rewritten in place, which keeps the lock and needs no room on a full disk. */
-export class DriveFile {
+export class DriveFile implements LockedDrive {
   private text: string;
   private unsynced = false;
 
@@ -99,7 +100,11 @@ export class DriveFile {
     this.unsynced = false;
   }
 
-  close(): void {
-    closeSync(this.fd);
+  async release(last?: DriveRecord): Promise<void> {
+    try {
+      if (last) await this.save(last, 'durable');
+    } finally {
+      closeSync(this.fd);
+    }
   }
 }

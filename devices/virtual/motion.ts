@@ -3,7 +3,7 @@ import type { TapeOperation } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { counted, lostCount, passedMarks, returnedToStart, UNKNOWN, type DriverState } from './driver-state.js';
 import { noteArrival } from './edge.js';
-import type { TapeImage } from './tape-image.js';
+import { startOfFile, type Medium } from './medium.js';
 
 const pastTheEnd = (): TapeError =>
   new TapeError('EIO', 'the head reached the end of the data first; use a smaller count');
@@ -12,76 +12,74 @@ const pastTheStart = (): TapeError =>
 const metAMark = (): TapeError => new TapeError('EIO', 'the head met a filemark first; use fsf or bsf to pass one');
 
 /** Damage may have swallowed filemarks, so no count is carried across it: the head stops just past it. */
-function travel(tape: TapeImage, state: DriverState, target: number): void {
+async function travel(tape: Medium, state: DriverState, target: number): Promise<void> {
   const from = tape.head.item;
   const isForward = target > from;
-  const between = tape.index.damage.filter(
-    ({ item }) => item >= Math.min(from, target) && item < Math.max(from, target),
-  );
+  const between = tape.obstacles.filter(({ item }) => item >= Math.min(from, target) && item < Math.max(from, target));
   const damage = isForward ? between[0] : between.at(-1);
   if (!damage) return tape.moveTo(target);
-  tape.moveTo(isForward ? damage.item + 1 : damage.item);
+  await tape.moveTo(isForward ? damage.item + 1 : damage.item);
   lostCount(state);
-  throw tape.damageError(damage.from);
+  throw damage.error();
 }
 
-function forwardFiles(tape: TapeImage, state: DriverState, count: number): void {
+async function forwardFiles(tape: Medium, state: DriverState, count: number): Promise<void> {
   if (count < 0) return backFiles(tape, state, -count);
-  const { index, head } = tape;
-  const available = index.end.file - head.file;
+  const { end, head } = tape;
+  const available = end.file - head.file;
   if (count > available) {
-    travel(tape, state, index.end.item);
+    await travel(tape, state, end.item);
     state.fileNumber = counted(state.fileNumber, available);
     state.blockNumber = UNKNOWN;
     noteArrival(state, 'spacedToEnd');
     throw pastTheEnd();
   }
   if (count > 0) {
-    travel(tape, state, index.startOfFile(head.file + count));
+    await travel(tape, state, await startOfFile(tape, head.file + count));
     passedMarks(state, count);
   }
   noteArrival(state, 'passedMark');
 }
 
-function backFiles(tape: TapeImage, state: DriverState, count: number): void {
+async function backFiles(tape: Medium, state: DriverState, count: number): Promise<void> {
   if (count < 0) return forwardFiles(tape, state, -count);
-  const { index, head } = tape;
+  const { head } = tape;
   const meetsStart = count > head.file;
-  if (count > 0) travel(tape, state, meetsStart ? 0 : index.endOfFile(head.file - count));
+  if (count > 0) await travel(tape, state, meetsStart ? 0 : await tape.endOfFile(head.file - count));
   state.fileNumber = counted(state.fileNumber, -Math.min(count, head.file));
   state.blockNumber = meetsStart ? 0 : UNKNOWN;
   noteArrival(state, 'leftBoundary');
   if (meetsStart) throw pastTheStart();
 }
 
-function forwardRecords(tape: TapeImage, state: DriverState, count: number): void {
+async function forwardRecords(tape: Medium, state: DriverState, count: number): Promise<void> {
   if (count < 0) return backRecords(tape, state, -count);
-  const { index, head } = tape;
-  const available = index.endOfFile(head.file) - head.item;
+  const { end, head } = tape;
+  const available = (await tape.endOfFile(head.file)) - head.item;
   if (count <= available) {
-    travel(tape, state, head.item + count);
+    await travel(tape, state, head.item + count);
     state.blockNumber = counted(state.blockNumber, count);
     noteArrival(state, 'leftBoundary');
     return;
   }
-  if (head.file < index.end.file) {
-    travel(tape, state, head.item + available + 1);
+  if (head.file < end.file) {
+    await travel(tape, state, head.item + available + 1);
     passedMarks(state, 1);
     noteArrival(state, 'passedMark');
     throw metAMark();
   }
-  travel(tape, state, head.item + available);
+  await travel(tape, state, head.item + available);
   state.blockNumber = counted(state.blockNumber, available);
   noteArrival(state, 'spacedToEnd');
   throw pastTheEnd();
 }
 
-function backRecords(tape: TapeImage, state: DriverState, count: number): void {
+async function backRecords(tape: Medium, state: DriverState, count: number): Promise<void> {
   if (count < 0) return forwardRecords(tape, state, -count);
-  const { index, head } = tape;
-  const available = head.item - index.startOfFile(head.file);
+  const { head } = tape;
+  const available = head.item - (await startOfFile(tape, head.file));
   const meetsMark = count > available && head.file > 0;
-  travel(tape, state, head.item - Math.min(count, available) - (meetsMark ? 1 : 0));
+  await travel(tape, state, head.item - Math.min(count, available) - (meetsMark ? 1 : 0));
   noteArrival(state, 'leftBoundary');
   if (meetsMark) {
     state.fileNumber = counted(state.fileNumber, -1);
@@ -95,40 +93,40 @@ function backRecords(tape: TapeImage, state: DriverState, count: number): void {
   state.blockNumber = counted(state.blockNumber, -count);
 }
 
-function toEndOfData(tape: TapeImage, state: DriverState): void {
-  const { index, head } = tape;
-  travel(tape, state, index.end.item);
-  state.fileNumber = counted(state.fileNumber, index.end.file - head.file);
+async function toEndOfData(tape: Medium, state: DriverState): Promise<void> {
+  const { end, head } = tape;
+  await travel(tape, state, end.item);
+  state.fileNumber = counted(state.fileNumber, end.file - head.file);
   state.blockNumber = UNKNOWN;
   noteArrival(state, 'spacedToEnd');
 }
 
-function toItem(tape: TapeImage, state: DriverState, item: number): void {
+async function toItem(tape: Medium, state: DriverState, item: number): Promise<void> {
   if (item < 0) throw new TapeError('EINVAL', 'a block number cannot be negative');
-  tape.moveTo(item);
+  await tape.moveTo(item);
   if (item === 0) returnedToStart(state);
   else lostCount(state);
   if (tape.head.item < item) throw pastTheEnd();
 }
 
-export function rewind(tape: TapeImage, state: DriverState): void {
-  toItem(tape, state, 0);
+export async function rewind(tape: Medium, state: DriverState): Promise<void> {
+  await toItem(tape, state, 0);
 }
 
-type Motion = (tape: TapeImage, state: DriverState, count: number) => void;
+type Motion = (tape: Medium, state: DriverState, count: number) => Promise<void>;
 
 export const MOTIONS = {
   fsf: forwardFiles,
   bsf: backFiles,
   fsr: forwardRecords,
   bsr: backRecords,
-  fsfm(tape, state, count) {
-    forwardFiles(tape, state, count);
-    backFiles(tape, state, 1);
+  async fsfm(tape, state, count) {
+    await forwardFiles(tape, state, count);
+    await backFiles(tape, state, 1);
   },
-  bsfm(tape, state, count) {
-    backFiles(tape, state, count);
-    forwardFiles(tape, state, 1);
+  async bsfm(tape, state, count) {
+    await backFiles(tape, state, count);
+    await forwardFiles(tape, state, 1);
   },
   eod: toEndOfData,
   seek: toItem,

@@ -1,11 +1,9 @@
 // Reading, by the rules of the Linux st driver.
-import { basename } from 'node:path';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
-import { BLOCKS_AT_ONCE, counted, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
+import { BLOCKS_AT_ONCE, counted, lostCount, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
 import { edgeFlag, noteArrival, stepEdge } from './edge.js';
-import type { TapeObject } from './simh.js';
-import type { TapeImage } from './tape-image.js';
+import type { Ahead, Medium } from './medium.js';
 
 const NOTHING = Buffer.alloc(0);
 
@@ -24,31 +22,28 @@ export function passedRecords(state: DriverState, count: number): void {
   stepEdge(state, 'readRecord');
 }
 
-function readNonRecord(tape: TapeImage, state: DriverState, object: TapeObject): Buffer {
+function readNonRecord(tape: Medium, state: DriverState, object: Exclude<Ahead, { kind: 'record' }>): Buffer {
   if (object.kind === 'end') {
     state.blockNumber = UNKNOWN;
     return readAtEndOfData(state);
   }
-  const damaged = tape.index.damageAt(tape.head.item) !== undefined;
-  tape.pass(object);
+  const from = tape.head;
+  object.pass();
   if (object.kind === 'mark') {
     passedMarks(state, 1);
     noteArrival(state, 'passedMark');
     return NOTHING;
   }
-  passedRecords(state, 1);
-  if (damaged) throw tape.damageError(object.start);
-  throw new TapeError(
-    'EIO',
-    `the record at byte ${object.start} of ${basename(tape.path)} is marked as bad; read again to go on after it`,
-  );
+  if (tape.head.file === from.file) passedRecords(state, tape.head.item - from.item);
+  else lostCount(state);
+  throw object.error;
 }
 
-export async function readVariable(tape: TapeImage, state: DriverState, size: number): Promise<Buffer> {
-  const object = tape.peek();
+export async function readVariable(tape: Medium, state: DriverState, size: number): Promise<Buffer> {
+  const object = await tape.peek();
   if (object.kind !== 'record') return readNonRecord(tape, state, object);
-  const data = object.length <= size ? await tape.readData(object) : undefined;
-  tape.pass(object);
+  const data = object.length <= size ? await object.read() : undefined;
+  object.pass();
   if (data) {
     passedRecords(state, 1);
     return data;
@@ -62,7 +57,7 @@ export async function readVariable(tape: TapeImage, state: DriverState, size: nu
 
 /** Joins whole blocks until there are at least `size` bytes. With `holdsData`, an obstacle waits for the next read. */
 export async function readFixed(
-  tape: TapeImage,
+  tape: Medium,
   state: DriverState,
   size: number,
   { holdsData }: { holdsData: boolean },
@@ -70,7 +65,7 @@ export async function readFixed(
   const data = Buffer.allocUnsafe(Math.max(0, Math.ceil(size / state.blockSize)) * state.blockSize);
   let filled = 0;
   while (filled < size) {
-    const object = tape.peek();
+    const object = await tape.peek();
     if (object.kind !== 'record' || object.length !== state.blockSize) {
       if (holdsData || filled > 0) break;
       if (object.kind !== 'record') return readNonRecord(tape, state, object);
@@ -80,10 +75,10 @@ export async function readFixed(
         `the record has ${object.length} bytes and the drive is set to ${state.blockSize}; use "mt setblk 0"`,
       );
     }
-    const block = await tape.readData(object);
+    const block = await object.read();
     filled += block.copy(data, filled);
     if (filled % (BLOCKS_AT_ONCE * state.blockSize) === 0) await yieldToOthers();
-    tape.pass(object);
+    object.pass();
     passedRecords(state, 1);
   }
   return data.subarray(0, filled);

@@ -1,13 +1,14 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { basename } from 'node:path';
-import { diskFull, MAX_RECORD_BYTES } from '../../shared/device/device.js';
+import { diskFull, MAX_RECORD_BYTES, type WriteOutcome } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
 import { ignoring, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { isDiskFull, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
+import { diskRoom, isDiskFull, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
 import { scanImage } from './image-scan.js';
 import { dropIndex, loadIndex, saveIndex } from './index-file.js';
+import { isAtEnd, type Ahead, type Medium, type Obstacle } from './medium.js';
 import { framedSize, FrameReader, frameRecords, WORD, type TapeObject } from './simh.js';
 import { afterMarks, afterRecord, START, type Place, type TapeIndex } from './tape-index.js';
 import { DEFAULT_SETTINGS, readSettings, type TapeSettings } from './tape-settings.js';
@@ -32,19 +33,19 @@ export function lockImage(path: string): { fd: number; writable: boolean } {
   }
 }
 
-/** The medium: a locked SIMH image and a head that moves on it. It knows nothing of the driver's rules. */
-export class TapeImage {
+/** The medium of a local tape: a locked SIMH image. */
+export class TapeImage implements Medium {
   head: Place = START;
+  failure: TapeError | undefined;
   private written = false;
   private unsynced = false;
   private indexUsable = true;
-  private failure: TapeError | undefined;
   private readonly marker: WriteMarker;
 
   private constructor(
-    readonly path: string,
+    private readonly path: string,
     readonly settings: TapeSettings,
-    readonly index: TapeIndex,
+    private readonly index: TapeIndex,
     private readonly fd: number,
     private readonly frames: FrameReader,
   ) {
@@ -80,52 +81,50 @@ export class TapeImage {
     return this.frames.size;
   }
 
-  get atEnd(): boolean {
-    return this.head.item === this.index.end.item;
+  get lockKey(): string {
+    return this.path;
   }
 
-  /** What lies in front of the head. Damage shows as a bad record. */
-  peek(place = this.head): TapeObject {
-    const { offset, item, file } = place;
-    const damage = this.index.damageAt(item);
-    if (item === this.index.end.item) return { kind: 'end', start: offset, next: offset, length: 0 };
-    if (damage) return { kind: 'bad-record', start: offset, next: damage.to, length: 0 };
-    const object = this.frames.objectAt(offset);
-    const markExpected = this.index.endOfFile(file) === item;
-    if (object.kind !== 'invalid' && object.kind !== 'end' && (object.kind === 'mark') === markExpected) return object;
-    // The bytes have changed under an index that still matches the file's times. The next open scans again.
-    this.indexUsable = false;
-    dropIndex(this.path);
-    throw this.damageError(offset);
+  get end(): Place {
+    return this.index.end;
   }
 
-  pass(object: TapeObject): void {
-    this.head =
-      object.kind === 'mark'
-        ? afterMarks(this.head, 1, object.next)
-        : afterRecord(this.head, object.length, object.next);
+  get obstacles(): Obstacle[] {
+    return this.index.damage.map(({ item, from }) => ({ item, error: () => this.damageError(from) }));
   }
 
-  moveTo(item: number): void {
+  async endOfFile(file: number): Promise<number> {
+    return this.index.endOfFile(file);
+  }
+
+  async moveTo(item: number): Promise<void> {
     const target = Math.min(item, this.index.end.item);
     let place = this.index.nearest(target);
     if (this.head.item > place.item && this.head.item <= target) place = this.head;
     while (place.item < target) {
-      const { length, next } = this.peek(place);
+      const { length, next } = this.objectAt(place);
       place = afterRecord(place, length, next);
     }
     this.head = place;
   }
 
-  async readData({ start, length }: TapeObject): Promise<Buffer> {
-    const data = await readAt(this.fd, length, start + WORD);
-    if (data.length < length) throw this.damageError(start);
-    return data;
+  async bytesBeforeHead(): Promise<number> {
+    return this.head.bytes;
   }
 
-  /** Passes and gives about `budget` bytes of good records with one read call. Stops before anything else. */
+  async peek(): Promise<Ahead> {
+    const object = this.objectAt(this.head);
+    const { kind, length } = object;
+    const pass = (): void => this.pass(object);
+    if (kind === 'record') return { kind, length, read: () => this.readData(object), pass };
+    if (kind === 'mark') return { kind, pass };
+    if (kind === 'end') return { kind };
+    return { kind: 'unreadable', error: this.badRecordError(object), pass };
+  }
+
+  /** It takes one read call. */
   async readRun(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
-    const first = this.peek();
+    const first = this.objectAt(this.head);
     if (first.kind !== 'record' || first.length > maxLength) return [];
     const stop = this.index.nearest(this.index.endOfFile(this.head.file));
     const stride = framedSize(first.length);
@@ -144,8 +143,7 @@ export class TapeImage {
     return records;
   }
 
-  /** Writes at the head and gives the number of records stored, which is short only when the disk is full. */
-  async writeRecords(records: Uint8Array[]): Promise<{ stored: number; error?: TapeError }> {
+  async writeRecords(records: Uint8Array[]): Promise<WriteOutcome> {
     await this.discardRest();
     const start = this.head.offset;
     const { written, error } = await writeAt(this.fd, frameRecords(records), start);
@@ -165,7 +163,6 @@ export class TapeImage {
     };
   }
 
-  /** Writes filemarks at the head, and returns once they and all before them are on the disk. */
   async writeMarks(count: number): Promise<void> {
     for (let left = count; left > 0; left -= MIB) {
       await this.discardRest();
@@ -190,16 +187,19 @@ export class TapeImage {
     await this.sync();
   }
 
-  /** Drops all that lies beyond the head, as any write to a tape does. */
   async discardRest(): Promise<void> {
     if (this.failure) throw this.failure;
     const shortens = this.size > this.head.offset;
     if (shortens) await this.cutAt(this.head.offset);
-    if (!this.atEnd) this.index.truncate(this.head);
+    if (!isAtEnd(this)) this.index.truncate(this.head);
     if (shortens || !this.written) this.marker.set(this.head.offset);
     if (!this.written) await this.marker.sync();
     this.written = true;
     this.unsynced = true;
+  }
+
+  freeRoom(): number {
+    return diskRoom(this.path);
   }
 
   async sync(): Promise<void> {
@@ -218,7 +218,39 @@ export class TapeImage {
     }
   }
 
-  damageError(offset: number): TapeError {
+  /** Damage shows as a bad record. */
+  private objectAt({ offset, item, file }: Place): TapeObject {
+    const damage = this.index.damageAt(item);
+    if (item === this.index.end.item) return { kind: 'end', start: offset, next: offset, length: 0 };
+    if (damage) return { kind: 'bad-record', start: offset, next: damage.to, length: 0 };
+    const object = this.frames.objectAt(offset);
+    const markExpected = this.index.endOfFile(file) === item;
+    if (object.kind !== 'invalid' && object.kind !== 'end' && (object.kind === 'mark') === markExpected) return object;
+    // The bytes have changed under an index that still matches the file's times. The next open scans again.
+    this.indexUsable = false;
+    dropIndex(this.path);
+    throw this.damageError(offset);
+  }
+
+  private pass({ kind, length, next }: TapeObject): void {
+    this.head = kind === 'mark' ? afterMarks(this.head, 1, next) : afterRecord(this.head, length, next);
+  }
+
+  private async readData({ start, length }: TapeObject): Promise<Buffer> {
+    const data = await readAt(this.fd, length, start + WORD);
+    if (data.length < length) throw this.damageError(start);
+    return data;
+  }
+
+  private badRecordError({ start }: TapeObject): TapeError {
+    if (this.index.damageAt(this.head.item)) return this.damageError(start);
+    return new TapeError(
+      'EIO',
+      `the record at byte ${start} of ${basename(this.path)} is marked as bad; read again to go on after it`,
+    );
+  }
+
+  private damageError(offset: number): TapeError {
     return new TapeError(
       'EIO',
       `${basename(this.path)} is damaged at byte ${offset}; copy what can be read to another tape`,

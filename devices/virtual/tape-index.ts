@@ -1,11 +1,7 @@
+import type { Point } from './medium.js';
 import { framedSize, WORD } from './simh.js';
 
-/** A point between two items. Records and filemarks are both items. */
-export interface Place {
-  /** Items before it. */
-  readonly item: number;
-  /** Filemarks before it. */
-  readonly file: number;
+export interface Place extends Point {
   /** Record bytes before it. */
   readonly bytes: number;
   /** Its offset in the image. */

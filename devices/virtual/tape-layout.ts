@@ -4,18 +4,15 @@ import { scanImage } from './image-scan.js';
 import { loadIndex } from './index-file.js';
 import { FrameReader } from './simh.js';
 import { settingsPathOf } from './tape-settings.js';
+import { MAX_SEGMENTS, type TapeLayout } from './tape-store.js';
 import { markerPathOf } from './write-marker.js';
 
-const MAX_SEGMENTS = 200;
-
-interface ScannedLayout {
-  files: number[];
-  fileCount: number;
+interface ScannedLayout extends Omit<TapeLayout, 'writing'> {
   /** Whether the last file has no filemark yet. */
   isOpen: boolean;
 }
 
-/** The record bytes of each file. Beyond 200 files, the rest count as one. It takes no lock and changes nothing. */
+/** It takes no lock and changes nothing. */
 async function readLayout(path: string): Promise<ScannedLayout> {
   const fd = openSync(path, 'r');
   try {
@@ -35,10 +32,6 @@ async function readLayout(path: string): Promise<ScannedLayout> {
   } finally {
     closeSync(fd);
   }
-}
-
-export interface TapeLayout extends Omit<ScannedLayout, 'isOpen'> {
-  writing: boolean;
 }
 
 /**

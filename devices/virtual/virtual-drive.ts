@@ -10,19 +10,18 @@ import {
   type TapeStatus,
   type WriteOutcome,
 } from '../../shared/device/device.js';
-import { edgeFlag, noteArrival, stepEdge } from './edge.js';
-import { ignoreOrRefuse } from './unsupported.js';
-
 import type { Allocate } from '../../shared/system/buffers.js';
-import { TapeError, toTapeError } from '../../shared/system/errors.js';
+import { finishAll, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { alreadyClosed, checkReadable, checkWritable } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
-import { diskRoom } from '../file-io.js';
 import type { Bay, Durability, Resume } from './bay.js';
 import { BLOCKS_AT_ONCE, lostCount, passedMarks, returnedToStart, type DriverState } from './driver-state.js';
+import { edgeFlag, noteArrival, stepEdge } from './edge.js';
+import { LastRecordWatch } from './last-record.js';
+import { isAtEnd, type Medium } from './medium.js';
 import { isMotion, MOTIONS, rewind } from './motion.js';
 import { passedRecords, readAtKnownEnd, readFixed, readVariable } from './reading.js';
-import type { TapeImage } from './tape-image.js';
+import { ignoreOrRefuse } from './unsupported.js';
 import { checkMayChange, countPlainWrites, cutIntoBlocks, roomBeforeWarning, storeRecords } from './writing.js';
 
 const NOTHING = Buffer.alloc(0);
@@ -34,7 +33,7 @@ const KEEP_OWED_MARK: TapeOperation[] = ['nop', 'setblk', 'setdensity', 'setdrvb
 const noTape = (code = 'ENOMEDIUM'): TapeError =>
   new TapeError(code, 'the drive holds no tape; load one with "tapewire tape load"');
 
-/** A tape image behind the behaviour of the Linux st driver. docs/virtual-tapes.md lists where the two differ. */
+/** A medium behind the behaviour of the Linux st driver. docs/virtual-tapes.md lists where the two differ. */
 export class VirtualDrive extends BaseDevice {
   readonly isDrive = true;
   private readonly state: DriverState;
@@ -45,6 +44,7 @@ export class VirtualDrive extends BaseDevice {
   private lastRefusal: TapeError | undefined;
   /** In fixed block mode, what a read left of its last block. */
   private restOfBlock: Buffer = NOTHING;
+  private readonly lastRecordWatch = new LastRecordWatch();
 
   private constructor(
     private ownBay: Bay | undefined,
@@ -67,14 +67,14 @@ export class VirtualDrive extends BaseDevice {
       await drive.rememberPlace('cached');
       return drive;
     } catch (error) {
-      await bay.release();
+      await bay.release().catch(() => undefined);
       throw error;
     }
   }
 
   get lockKeys(): string[] {
     const { ownBay } = this;
-    return [ownBay?.key, ownBay?.tape?.path].filter((key) => key !== undefined);
+    return [ownBay?.key, ownBay?.tape?.lockKey].filter((key) => key !== undefined);
   }
 
   private get bay(): Bay {
@@ -82,7 +82,7 @@ export class VirtualDrive extends BaseDevice {
     return this.ownBay;
   }
 
-  private get tape(): TapeImage {
+  private get tape(): Medium {
     if (!this.bay.tape) throw noTape();
     return this.bay.tape;
   }
@@ -140,7 +140,7 @@ export class VirtualDrive extends BaseDevice {
     let plain: number;
     try {
       checkWritable(this.flags);
-      plain = countPlainWrites(this.tape, this.state, records);
+      plain = await countPlainWrites(this.tape, this.state, records);
       if (plain > 0) {
         checkMayChange(this.tape);
         const outcome = await this.store(records.slice(0, plain));
@@ -157,7 +157,7 @@ export class VirtualDrive extends BaseDevice {
     const { tape } = this.bay;
     // An owed mark shows that a write has just been let through at this place.
     if (!tape || !this.owesMark || this.state.edge !== 'none') return 0;
-    return Math.max(0, Math.min(wanted, roomBeforeWarning(tape), diskRoom(tape.path)));
+    return Math.max(0, Math.min(wanted, await roomBeforeWarning(tape), tape.freeRoom()));
   }
 
   sureRoom(): Promise<number> {
@@ -221,22 +221,28 @@ export class VirtualDrive extends BaseDevice {
   }
 
   async close(): Promise<void> {
+    await announceClosing(this.bay.key, () =>
+      finishAll(
+        () => this.finishTape(),
+        () => this.rememberPlace('durable'),
+        () => this.releaseBay(),
+      ),
+    );
+  }
+
+  private async finishTape(): Promise<void> {
+    if (this.owesMark) {
+      await this.writeMarks(1);
+      noteArrival(this.state, 'passedMark');
+    }
+    if (this.rewindsOnClose) await rewind(this.tape, this.state);
+    await this.bay.tape?.sync();
+  }
+
+  private releaseBay(): Promise<void> {
     const { bay } = this;
-    await announceClosing(bay.key, async () => {
-      try {
-        if (this.owesMark) {
-          await this.writeMarks(1);
-          noteArrival(this.state, 'passedMark');
-        }
-        if (this.rewindsOnClose) rewind(this.tape, this.state);
-        await this.bay.tape?.sync();
-      } finally {
-        await this.rememberPlace('durable').finally(() => {
-          this.ownBay = undefined;
-          return bay.release();
-        });
-      }
-    });
+    this.ownBay = undefined;
+    return bay.release();
   }
 
   private async perform(operation: TapeOperation, count: number): Promise<void> {
@@ -276,9 +282,14 @@ export class VirtualDrive extends BaseDevice {
   private async store(records: Uint8Array[]): Promise<WriteOutcome> {
     this.restOfBlock = NOTHING;
     await this.startAppending();
+    const { tape } = this;
+    const startsFile = !this.owesMark;
     this.owesMark = true;
-    const outcome = await storeRecords(this.tape, this.state, records);
+    const outcome = await storeRecords(tape, this.state, records);
     this.lastRefusal = outcome.error;
+    if (tape.checkpoint && !this.flags.awaitsClose && !outcome.error) {
+      if (this.lastRecordWatch.mayEndArchive(records, { startsFile })) await tape.checkpoint();
+    }
     return outcome;
   }
 
@@ -314,8 +325,9 @@ export class VirtualDrive extends BaseDevice {
   /** The kernel rewinds a rewinding device even when its user is killed, so that is what is put on record. */
   private async rememberPlace(durability: Durability): Promise<void> {
     const { tape } = this.bay;
-    const followsEnd = this.appending && tape?.atEnd === true && durability === 'cached';
-    const withoutRewind: Resume = followsEnd ? 'end' : 'here';
+    const followsEnd = this.appending && tape !== undefined && isAtEnd(tape) && durability === 'cached';
+    // After a failure, the head may stand behind records that were never stored.
+    const withoutRewind: Resume = followsEnd || tape?.failure ? 'end' : 'here';
     await this.bay.remember(this.rewindsOnClose && tape ? 'start' : withoutRewind, durability);
     this.appending = followsEnd;
   }

@@ -3,25 +3,28 @@ import { endOfTape, type WriteOutcome } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { counted, type DriverState } from './driver-state.js';
 import { allowsPlainWrites, noteArrival, stepEdge } from './edge.js';
-import type { TapeImage } from './tape-image.js';
+import { isAtEnd, type Medium } from './medium.js';
 
 /** Refuses a write, a filemark or an erase that the tape does not allow at the head. */
-export function checkMayChange(tape: TapeImage): void {
-  const { settings, index, head, atEnd } = tape;
+export function checkMayChange(tape: Medium): void {
+  const { settings, head } = tape;
+  const atEnd = isAtEnd(tape);
   if (settings.writeProtected) {
     throw new TapeError('EACCES', 'the tape is write-protected; unprotect it or load another');
   }
   if (settings.appendOnly && !atEnd) {
     throw new TapeError('EACCES', 'the tape is append-only; go to its end first with "mt eod"');
   }
+  if (atEnd) return;
   // Starting over from the very beginning is a choice. Anywhere else, the head may only have stopped at the damage.
-  const [damage] = index.damage;
-  if (damage && !atEnd && (head.item > 0 || damage.item === 0)) throw tape.damageError(damage.from);
+  const [damage] = tape.obstacles;
+  if (damage && (head.item > 0 || damage.item === 0)) throw damage.error();
 }
 
 /** Record bytes left before the early warning; negative past it. */
-export function roomBeforeWarning(tape: TapeImage): number {
-  return (tape.settings.capacity ?? Infinity) - tape.head.bytes;
+export async function roomBeforeWarning(tape: Medium): Promise<number> {
+  const { capacity } = tape.settings;
+  return capacity === null ? Infinity : capacity - (await tape.bytesBeforeHead());
 }
 
 /** How many of the records fit into `room`, in order. */
@@ -37,21 +40,21 @@ function countFitting(records: Uint8Array[], room: number): number {
 }
 
 /** How many of the records make plain writes, with no warning and no refusal among them. */
-export function countPlainWrites(tape: TapeImage, state: DriverState, records: Uint8Array[]): number {
+export async function countPlainWrites(tape: Medium, state: DriverState, records: Uint8Array[]): Promise<number> {
   if (state.blockSize !== 0 || !allowsPlainWrites(state.edge)) return 0;
   const empty = records.findIndex(({ length }) => length === 0);
-  return countFitting(empty < 0 ? records : records.slice(0, empty), roomBeforeWarning(tape));
+  return countFitting(empty < 0 ? records : records.slice(0, empty), await roomBeforeWarning(tape));
 }
 
 /** One command to the drive: stores records up to the physical end, and notes the early warning. */
-export async function storeRecords(tape: TapeImage, state: DriverState, records: Uint8Array[]): Promise<WriteOutcome> {
-  const fitting = countFitting(records, roomBeforeWarning(tape) + tape.settings.reserve);
+export async function storeRecords(tape: Medium, state: DriverState, records: Uint8Array[]): Promise<WriteOutcome> {
+  const fitting = countFitting(records, (await roomBeforeWarning(tape)) + tape.settings.reserve);
   const { stored, error } =
     fitting > 0 ? await tape.writeRecords(records.slice(0, fitting)) : { stored: 0, error: undefined };
   state.blockNumber = counted(state.blockNumber, stored);
   if (error && error.code !== 'ENOSPC') return { stored, error };
   const short = stored < records.length;
-  if (short || roomBeforeWarning(tape) < 0) noteArrival(state, 'passedWarning');
+  if (short || (await roomBeforeWarning(tape)) < 0) noteArrival(state, 'passedWarning');
   else stepEdge(state, 'wroteWithRoom');
   return short ? { stored, error: error ?? endOfTape() } : { stored };
 }

@@ -1,7 +1,7 @@
 // The changer that a client reaches by naming one of its drives.
 import { changerOf, changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
 import { StNode } from '../../devices/real/st-node.js';
-import { parseVirtualName } from '../../devices/virtual/data-folder.js';
+import { parseVirtualName } from '../../devices/virtual/names.js';
 import type { Caller } from '../../session/host.js';
 import { noChanger, type Changer } from '../../shared/device/changer.js';
 import type { Right } from '../options.js';
@@ -32,7 +32,7 @@ function unguardedChanger(name: string, exports: Exports, caller: Caller): Chang
   const path = exports.pathOfDevice(name);
   if (path) return changerOf(path, 'client', exports.localOptions(caller));
   const virtual = exports.virtualDriveNamed(name);
-  if (virtual) return changerOfVirtualDrive(exports.contents.data, virtual.drive, 'client');
+  if (virtual) return changerOfVirtualDrive(exports.contents.storage.store, virtual.drive, 'client');
   throw noChanger(`no such drive is exported; ${exports.offer()}`);
 }
 

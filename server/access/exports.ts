@@ -2,18 +2,14 @@ import { realpathSync, statSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import type { RobotSettings } from '../../devices/changers/robot.js';
 import { noSuchDevice, openLocal, openVirtualDrive, type LocalOptions } from '../../devices/open-local.js';
-import {
-  parseVirtualName,
-  virtualNamesOf,
-  type DataFolder,
-  type VirtualName,
-} from '../../devices/virtual/data-folder.js';
+import { parseVirtualName, virtualNamesOf, type VirtualName } from '../../devices/virtual/names.js';
 import type { Caller } from '../../session/host.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/system/folders.js';
 import { isInside } from '../../shared/text/names.js';
 import type { ServerOptions, UserOptions } from '../options.js';
+import type { Storage } from '../storage.js';
 import { openConfined, resolveExisting } from './confined-file.js';
 
 function realFolder(path: string): string {
@@ -55,7 +51,7 @@ function secretsIn(options: ServerOptions & { file?: string | undefined }): (str
 }
 
 interface Contents {
-  data: DataFolder;
+  storage: Storage;
   drives: number[];
   folders: string[];
   /** Each exported name, and the path that it stands for. */
@@ -70,16 +66,16 @@ interface Contents {
 export class Exports {
   private constructor(readonly contents: Contents) {}
 
-  static of(data: DataFolder, options: ServerOptions): Exports {
+  static of(storage: Storage, options: ServerOptions): Exports {
     const { drives = 1, files = [], devices = [], driveWindow, changer, changerTimeout } = options;
     const named = namedDevices(devices);
     return new Exports({
-      data,
+      storage,
       drives: Array.from({ length: drives }, (_, drive) => drive),
       folders: files.map(realFolder),
       devices: named,
       // The data folder holds the token and the host key, and its tapes have rules of their own.
-      secrets: [data.path, ...secretsIn(options)].flatMap((path) => (path ? resolve(path) : [])),
+      secrets: [storage.data, ...secretsIn(options)].flatMap((path) => (path ? resolve(path) : [])),
       driveWindow,
       robot: changer === undefined ? undefined : { changer, changerTimeout, devices: [...named.values()] },
     });
@@ -120,8 +116,8 @@ export class Exports {
   }
 
   localOptions(caller: Caller): LocalOptions {
-    const { data, driveWindow, robot } = this.contents;
-    return { ...caller, dataFolder: data.path, driveWindow, robot };
+    const { storage, driveWindow, robot } = this.contents;
+    return { ...caller, dataFolder: storage.data, bucket: storage.bucket, driveWindow, robot };
   }
 
   /** The path that an exported device stands for. */
@@ -146,13 +142,13 @@ export class Exports {
   }
 
   async open(name: string, flags: OpenFlags, caller: Caller): Promise<BulkDevice> {
-    const { data } = this.contents;
+    const { store } = this.contents.storage;
     const { signal } = caller;
     const device = this.pathOfDevice(name);
     if (device) return openLocal(device, { ...flags, create: false, exclusive: false }, this.localOptions(caller));
 
     const virtual = this.virtualDriveNamed(name);
-    if (virtual) return openVirtualDrive(data, virtual, flags, signal);
+    if (virtual) return openVirtualDrive(store, virtual, flags, signal);
 
     const path = this.pathOfFile(name);
     if (path) return openConfined(path, flags, signal);

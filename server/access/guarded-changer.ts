@@ -46,7 +46,7 @@ export class GuardedChanger implements Changer {
   }
 
   private async checkTapes(change: TapeChange, names: string[]): Promise<void> {
-    const { visible, hidden } = await this.sortTapes();
+    const { visible, hidden } = await this.sortTapes(names);
     const foreign = hidden.find(({ name }) => names.includes(name));
     if (foreign) {
       throw new TapeError('EACCES', `the tape "${foreign.name}" is in a drive that is not yours; ask its user`);
@@ -55,8 +55,8 @@ export class GuardedChanger implements Changer {
     if (change.action === 'protect' && change.appendOnly && isLocked) this.require('write', 'weaken a protection');
   }
 
-  private async sortTapes(): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
-    const tapes = await this.inner.list();
+  private async sortTapes(wanted?: string[]): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
+    const tapes = await this.inner.list(wanted);
     const own = tapes.some(isInAnotherDrive) ? await this.ownDrives() : undefined;
     const isHidden = (tape: ListedTape): boolean => isInAnotherDrive(tape) && own?.includes(tape.drive ?? -1) === false;
     return { visible: tapes.filter((tape) => !isHidden(tape)), hidden: tapes.filter(isHidden) };

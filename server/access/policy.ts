@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ParsedKey } from 'ssh2';
-import type { DataFolder } from '../../devices/virtual/data-folder.js';
 import { dialectNamed, type Dialect } from '../../protocol/dialects.js';
 import { checkedToken, readTokenFile } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import type { Logger } from '../log.js';
 import { RIGHTS, type Right, type ServerOptions, type UserOptions } from '../options.js';
+import type { Storage } from '../storage.js';
 import { parseAuthorizedKeys, parseKeyLine, weaknessOf } from './authorized-keys.js';
 import { Exports } from './exports.js';
 import { ensureToken, sameToken } from './token.js';
@@ -31,7 +31,7 @@ async function serverToken(options: ServerOptions, file: string): Promise<string
 }
 
 const blobOf = (key: ParsedKey): string => key.getPublicSSH().toString('base64');
-const tokenFileOf = (data: DataFolder, options: ServerOptions): string => options.tokenFile ?? join(data.path, 'token');
+const tokenFileOf = ({ data }: Storage, options: ServerOptions): string => options.tokenFile ?? join(data, 'token');
 
 /** Who may log in, and what each may open. A reload builds a new one. */
 export class Policy {
@@ -42,19 +42,19 @@ export class Policy {
   private readonly keys = new Map<string, User>();
 
   private constructor(
-    data: DataFolder,
+    storage: Storage,
     private readonly options: ServerOptions,
     private readonly logger: Logger,
   ) {
-    this.exports = Exports.of(data, options);
-    this.tokenFile = options.token === undefined ? tokenFileOf(data, options) : undefined;
-    this.authorizedKeys = options.authorizedKeys ?? join(data.path, 'authorized_keys');
+    this.exports = Exports.of(storage, options);
+    this.tokenFile = options.token === undefined ? tokenFileOf(storage, options) : undefined;
+    this.authorizedKeys = options.authorizedKeys ?? join(storage.data, 'authorized_keys');
   }
 
-  static async load(data: DataFolder, options: ServerOptions, logger: Logger): Promise<Policy> {
-    const policy = new Policy(data, options, logger);
+  static async load(storage: Storage, options: ServerOptions, logger: Logger): Promise<Policy> {
+    const policy = new Policy(storage, options, logger);
     const file = policy.authorizedKeys;
-    const token = await serverToken(options, tokenFileOf(data, options));
+    const token = await serverToken(options, tokenFileOf(storage, options));
     policy.tokens.push([token, policy.userFrom('token', { name: 'token', right: 'write' })]);
     const names = new Set<string>();
     for (const user of options.users ?? []) {

@@ -1,5 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { storeFromEnvironment } from '../../shared/device/store-url.js';
 import { usageError } from '../../shared/system/errors.js';
 import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/system/folders.js';
 import { optionName, settingNamed, type Setting, type Settings } from './table.js';
@@ -20,7 +21,10 @@ function fromText({ kind }: Setting, text: string, what: string): unknown {
 }
 
 function fromEnvironment(): Settings {
-  const settings: Record<string, unknown> = { data: process.env.TAPEWIRE_DATA || undefined };
+  const settings: Record<string, unknown> = {
+    data: process.env.TAPEWIRE_DATA || undefined,
+    store: storeFromEnvironment(),
+  };
   for (const [name, text = ''] of Object.entries(process.env)) {
     if (!name.startsWith(PREFIX) || text.trim() === '') continue;
     const key = name.slice(PREFIX.length).toLowerCase().replaceAll('_', '-');

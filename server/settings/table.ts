@@ -1,12 +1,13 @@
 // Every setting once. Its key is the flag, the key in the file, and the end of the variable's name.
 import { dialectNamed } from '../../protocol/dialects.js';
 import { checkedChangerSetting } from '../../shared/device/changer-setting.js';
+import { checkedStoreUrl } from '../../shared/device/store-url.js';
 import { parseEndpoint } from '../../shared/link/endpoint.js';
 import { checkedToken } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
 import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import { parseDriveBuffer } from '../drive-buffer/setting.js';
-import { MOST_RESUME_TIMEOUT, type ServerOptions } from '../options.js';
+import { MOST_RESUME_TIMEOUT, MOST_STORE_TIMEOUT, type ServerOptions } from '../options.js';
 
 export interface Settings extends Omit<ServerOptions, 'logger'> {
   log?: 'text' | 'json';
@@ -39,6 +40,11 @@ const countFrom =
 
 export const SETTINGS = {
   data: { kind: 'path', help: 'Folder for tapes, the token and the host key' },
+  store: { kind: checkedStoreUrl, help: 'Keep the virtual tapes in a bucket, given as s3://BUCKET/PREFIX' },
+  'store-timeout': {
+    kind: countFrom(1, MOST_STORE_TIMEOUT),
+    help: 'Seconds for which a failing request to the bucket is repeated (default 60)',
+  },
   tcp: { kind: listener, help: 'Listen for rmt on HOST:PORT' },
   ssh: { kind: listener, help: 'Listen for ssh on HOST:PORT' },
   http: { kind: listener, help: 'Listen for WebSocket and the status page on HOST:PORT' },

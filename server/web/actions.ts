@@ -1,8 +1,7 @@
 // What a POST to /api/NAME does with its JSON body.
 import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
-import { readDriveFile } from '../../devices/virtual/drive-file.js';
 import { isCount } from '../../devices/virtual/side-file.js';
-import { changeTape, tapesHeldBy } from '../../devices/virtual/tape-library.js';
+import { changeTape, tapeInDrive } from '../../devices/virtual/tape-library.js';
 import type { Changer } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { checkedFaults } from '../faults.js';
@@ -16,18 +15,18 @@ function tapeIn({ tape }: Body): string {
 }
 
 export function actionsOf(gate: Gatekeeper): Map<string, (body: Body) => Promise<void>> {
-  const { data } = gate;
+  const { store } = gate.storage;
   const driveIn = ({ drive = 0 }: Body): number => {
     if (gate.policy.exports.contents.drives.includes(drive as number)) return drive as number;
     throw usageError('"drive" must be the number of a virtual drive');
   };
-  const changerIn = (body: Body): Changer => changerOfVirtualDrive(data, driveIn(body), 'client');
+  const changerIn = (body: Body): Changer => changerOfVirtualDrive(store, driveIn(body), 'client');
   const always = {
     load: (body: Body) => changerIn(body).change({ action: 'load', names: [tapeIn(body)] }),
     unload: (body: Body) => changerIn(body).change({ action: 'unload' }),
-    protect: (body: Body) => changeTape(data, tapeIn(body), { writeProtected: true }),
+    protect: (body: Body) => changeTape(store, tapeIn(body), { writeProtected: true }),
     // An append-only tape stays so: that is lifted only on the server itself.
-    unprotect: (body: Body) => changeTape(data, tapeIn(body), { writeProtected: false }),
+    unprotect: (body: Body) => changeTape(store, tapeIn(body), { writeProtected: false }),
   };
   const forTesting = {
     async faults(body: Body) {
@@ -36,9 +35,9 @@ export function actionsOf(gate: Gatekeeper): Map<string, (body: Body) => Promise
     async capacity(body: Body) {
       const { capacity } = body;
       if (capacity !== null && !isCount(capacity)) throw usageError('a capacity is a whole number of bytes, or null');
-      const [tape] = tapesHeldBy(readDriveFile(data.drivePath(driveIn(body))));
+      const tape = await tapeInDrive(store, driveIn(body));
       if (tape === undefined) throw new TapeError('ENOMEDIUM', 'the drive holds no tape; load one');
-      await changeTape(data, tape, { capacity: capacity as number | null });
+      await changeTape(store, tape, { capacity: capacity as number | null });
     },
   };
   return new Map(Object.entries({ ...always, ...(gate.options.testing && forTesting) }));

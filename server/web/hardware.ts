@@ -104,7 +104,7 @@ export class Hardware {
     const handle = await StHandle.open(node.withoutRewind(), { access: 'read' }, this.gate.stopSignal);
     const ask = async (): Promise<DriveSample> => ({
       state: stateOf(await handle.status()),
-      health: await readHealth(handle, this.gate.data.path),
+      health: await readHealth(handle, this.gate.storage.data),
       checked: new Date().toISOString(),
     });
     // A client that wants the drive meanwhile waits for it.

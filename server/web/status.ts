@@ -1,12 +1,9 @@
-import { statfsSync } from 'node:fs';
-import { parseVirtualName, virtualNamesOf } from '../../devices/virtual/data-folder.js';
-import { listTapes, type TapeSummary } from '../../devices/virtual/inventory.js';
-import { TapeLayouts, type TapeLayout } from '../../devices/virtual/tape-layout.js';
+import { parseVirtualName, virtualNamesOf } from '../../devices/virtual/names.js';
 import type { BufferFigures } from '../../shared/device/buffer-figures.js';
-import { reasonOf } from '../../shared/system/errors.js';
 import type { Who } from '../activity.js';
 import type { Gatekeeper } from '../gatekeeper.js';
 import type { Hardware, HardwareStatus } from './hardware.js';
+import { tapeStatusReader, type TapeStatus } from './tape-status.js';
 
 interface TransferStatus extends Who {
   device: string;
@@ -23,27 +20,15 @@ export interface Status extends HardwareStatus {
   clock: number;
   drives: { name: string; drive: number | null }[];
   transfers: TransferStatus[];
-  tapes: (TapeSummary & TapeLayout & { room: number })[];
+  tapes: TapeStatus[];
 }
 
 export function statusReader(gate: Gatekeeper, hardware: Hardware): () => Promise<Status> {
-  const layouts = new TapeLayouts();
-  const describeTape = async (tape: TapeSummary): Promise<Status['tapes'][number]> => {
-    try {
-      const path = gate.data.imagePath(tape.name);
-      const layout = await layouts.of(path);
-      const { bavail, bsize } = statfsSync(path);
-      const left = (tape.capacity ?? Infinity) - layout.files.reduce((sum, bytes) => sum + bytes, 0);
-      return { ...tape, ...layout, room: Math.max(0, Math.min(left, bavail * bsize)) };
-    } catch (error) {
-      return { ...tape, files: [], fileCount: 0, writing: false, room: 0, problem: reasonOf(error) };
-    }
-  };
+  const readTapes = tapeStatusReader(gate.storage.store);
   return async () => {
     const { drives, devices } = gate.policy.exports.contents;
     const hardwareStatus = await hardware.status();
-    const tapes: Status['tapes'] = [];
-    for (const tape of listTapes(gate.data)) tapes.push(await describeTape(tape));
+    const tapes = await readTapes();
     return {
       clock: performance.now(),
       drives: [

@@ -15,6 +15,8 @@ export interface ListedTape {
   /** Why it cannot be used. */
   problem?: string;
   imageBytes?: number;
+  /** Set for a virtual tape that is kept in a bucket. */
+  inBucket?: true;
   capacity?: number | null;
   reserve?: number;
   writeProtected?: boolean;
@@ -46,7 +48,8 @@ export type TapeChange =
 
 /** The changer of one drive. */
 export interface Changer {
-  list(): Promise<ListedTape[]>;
+  /** With `wanted`, it may leave out the tapes that are neither named there nor held by this drive. */
+  list(wanted?: string[]): Promise<ListedTape[]>;
   change(change: TapeChange): Promise<void>;
 }
 

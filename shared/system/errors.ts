@@ -81,6 +81,13 @@ export function ignoring<T>(codes: string[], action: () => T): T | undefined {
   }
 }
 
+/** Runs every step in order, also after one has failed. The first failure is the one to report. */
+export async function finishAll(...steps: (() => Promise<void>)[]): Promise<void> {
+  const failures: unknown[] = [];
+  for (const step of steps) await step().catch((error: unknown) => failures.push(error));
+  if (failures.length > 0) throw failures[0];
+}
+
 /** As `ignoring`, for a promise's `catch`. */
 export const orUndefinedOn =
   (...codes: string[]) =>

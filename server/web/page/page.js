@@ -76,7 +76,7 @@ function driveRow({ name, drive, cartridge = '' }, transfer, status) {
 }
 
 function tapeBar({ files, room, writing }) {
-  const total = files.reduce((sum, bytes) => sum + bytes, room) || 1;
+  const total = files.reduce((sum, bytes) => sum + bytes, room ?? 0) || 1;
   const segments = files.map((bytes, i) => {
     const segment = element('div', {
       className: writing && i === files.length - 1 ? 'file writing' : 'file',
@@ -92,7 +92,8 @@ function usage({ files, fileCount, room, capacity }) {
   const used = files.reduce((sum, bytes) => sum + bytes, 0);
   const noun = fileCount === 1 ? 'file' : 'files';
   const where = capacity === null ? ' on the disk' : '';
-  return `${fileCount} ${noun}, ${size(used)} used, ${size(room)} left${where}`;
+  const left = room === null ? 'no limit' : `${size(room)} left${where}`;
+  return `${fileCount} ${noun}, ${size(used)} used, ${left}`;
 }
 
 function tapeCard(tape, drives) {

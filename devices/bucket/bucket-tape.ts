@@ -1,0 +1,245 @@
+import type { WriteOutcome } from '../../shared/device/device.js';
+import type { Allocate } from '../../shared/system/buffers.js';
+import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
+import { noteShortLived } from '../../shared/system/young-garbage.js';
+import { isAtEnd, type Ahead, type Medium, type Obstacle, type Point } from '../virtual/medium.js';
+import { START } from '../virtual/tape-index.js';
+import type { TapeSettings } from '../virtual/tape-settings.js';
+import { PieceReader } from './piece-reader.js';
+import { PiecePool, type LoadedPiece } from './piece.js';
+import { StretchTree, type Span } from './stretch-tree.js';
+import type { TapeHold } from './tape-claim.js';
+import type { TapeObjects } from './tape-objects.js';
+import { TapeWriter } from './tape-writer.js';
+
+/** One piece of memory for all, as the records' own is soon used again. */
+function copiesOf(records: Buffer[], bytes: number, allocate: Allocate | undefined): Buffer[] {
+  const memory = allocate?.(bytes) ?? Buffer.allocUnsafe(bytes);
+  if (!allocate) noteShortLived(bytes);
+  let filled = 0;
+  return records.map((record) => {
+    const start = filled;
+    filled += record.copy(memory, start);
+    return memory.subarray(start, filled);
+  });
+}
+
+/** The medium of a tape in a bucket: a manifest, and pieces that hold the records. */
+export class BucketTape implements Medium {
+  head: Point = START;
+  failure: TapeError | undefined;
+  /** Filemarks are in the index and not in the pieces, so damage never hides one. */
+  readonly obstacles: Obstacle[] = [];
+  private readonly tree: StretchTree;
+  private readonly reader: PieceReader;
+  private readonly writer: TapeWriter;
+  private lastSpan: Span | undefined;
+  /** Reading ahead reports no failure. It leaves this one for the plain read that follows. */
+  private unreportedOutage: TapeError | undefined;
+
+  constructor(
+    readonly lockKey: string,
+    private readonly hold: TapeHold,
+    objects: TapeObjects,
+  ) {
+    const pool = new PiecePool();
+    this.tree = new StretchTree(hold.manifest, objects);
+    this.reader = new PieceReader(this.tree, objects, pool);
+    this.writer = new TapeWriter(hold, this.tree, pool, objects);
+  }
+
+  get settings(): TapeSettings {
+    return this.hold.manifest.settings;
+  }
+
+  get end(): Point {
+    return this.writer.end;
+  }
+
+  get size(): number {
+    return this.writer.end.offset;
+  }
+
+  async endOfFile(file: number): Promise<number> {
+    await this.prepareToLook();
+    if (file >= this.end.file) return this.end.item;
+    const { stretch, start, damage } = await this.tree.find('file', file);
+    if (damage) throw await this.confirmed(damage);
+    return start.item + stretch.records + file - start.file;
+  }
+
+  async moveTo(item: number): Promise<void> {
+    await this.prepareToLook();
+    this.unreportedOutage = undefined;
+    this.head = await this.pointOf(item);
+  }
+
+  async bytesBeforeHead(): Promise<number> {
+    if (isAtEnd(this)) return this.writer.end.bytes;
+    const { span, items, piece } = await this.cutAtHead();
+    if (piece) return span.start.bytes + piece.bytesBefore(items);
+    return items === 0 ? span.start.bytes : span.end.bytes;
+  }
+
+  async peek(): Promise<Ahead> {
+    const outage = this.unreportedOutage;
+    this.unreportedOutage = undefined;
+    if (outage) throw outage;
+    await this.prepareToLook();
+    if (isAtEnd(this)) return { kind: 'end' };
+    const { item, file } = this.head;
+    const span = await this.spanOf(item);
+    if (span.damage) return this.unreadable(span.damage, span.end);
+    const number = item - span.start.item;
+    if (number >= span.stretch.records) return { kind: 'mark', pass: this.passTo({ item: item + 1, file: file + 1 }) };
+    try {
+      const record = (await this.reader.load(span)).record(number);
+      const read = async (): Promise<Buffer> => copiesOf([record], record.length, undefined)[0]!;
+      return { kind: 'record', length: record.length, read, pass: this.passTo({ item: item + 1, file }) };
+    } catch (error) {
+      if (!hasCode(error, 'EIO')) throw error;
+      return this.unreadable(error as TapeError, { item: span.start.item + span.stretch.records, file });
+    }
+  }
+
+  async readRun(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
+    if (this.unreportedOutage || isAtEnd(this)) return [];
+    try {
+      return await this.readFromPiece(maxLength, budget, allocate);
+    } catch (error) {
+      if (!hasCode(error, 'EIO')) this.unreportedOutage = toTapeError(error);
+      return [];
+    }
+  }
+
+  async writeRecords(records: Uint8Array[]): Promise<WriteOutcome> {
+    await this.discardRest();
+    await this.mustSucceed(async () => {
+      await this.hold.confirm();
+      await this.writer.addRecords(records);
+    });
+    this.head = this.end;
+    return { stored: records.length };
+  }
+
+  async writeMarks(count: number): Promise<void> {
+    if (count > 0) {
+      await this.discardRest();
+      this.writer.addMarks(count);
+      this.lastSpan = undefined;
+      this.head = this.end;
+    }
+    await this.sync();
+  }
+
+  async discardRest(): Promise<void> {
+    if (this.failure) throw this.failure;
+    if (isAtEnd(this)) return;
+    const { span, items, piece } = await this.cutAtHead();
+    this.writer.cut(span, items, piece);
+    this.reader.clear();
+    this.lastSpan = undefined;
+  }
+
+  /** A bucket is never full as a tape is. If it refuses a piece, that is a failure. */
+  freeRoom(): number {
+    return this.failure ? 0 : Number.MAX_SAFE_INTEGER;
+  }
+
+  checkpoint(): Promise<void> {
+    return this.mustSucceed(() => this.writer.checkpoint());
+  }
+
+  async sync(): Promise<void> {
+    if (this.writer.isCommitted && !this.failure) return this.hold.confirm();
+    await this.mustSucceed(() => this.writer.commit());
+  }
+
+  async close(): Promise<void> {
+    this.reader.clear();
+    try {
+      await this.mustSucceed(() => this.writer.commit());
+    } catch (error) {
+      await this.writer.stop();
+      await this.hold.abandon();
+      throw error;
+    }
+    await this.hold.release();
+  }
+
+  /** What has been written is read back from the bucket, like anything else. */
+  private async prepareToLook(): Promise<void> {
+    if (this.writer.hasChanges) await this.checkpoint();
+    await this.hold.confirm();
+  }
+
+  private async spanOf(item: number): Promise<Span> {
+    const last = this.lastSpan;
+    if (last && last.start.item <= item && item < last.end.item) return last;
+    this.lastSpan = await this.tree.find('item', item);
+    return this.lastSpan;
+  }
+
+  private async pointOf(item: number): Promise<Point> {
+    if (item >= this.end.item) return this.end;
+    if (item === 0) return START;
+    const { stretch, start, damage } = await this.spanOf(item);
+    if (damage && item > start.item) throw await this.confirmed(damage);
+    return { item, file: start.file + Math.max(0, item - start.item - stretch.records) };
+  }
+
+  private passTo(point: Point): () => void {
+    return () => {
+      this.head = point;
+    };
+  }
+
+  private async unreadable(error: TapeError, behind: Point): Promise<Ahead> {
+    return { kind: 'unreadable', error: await this.confirmed(error), pass: this.passTo(behind) };
+  }
+
+  /** If the claim is lost, an object is missing because the tape has been overwritten, and that is the error. */
+  private async confirmed(damage: TapeError): Promise<TapeError> {
+    await this.hold.renew();
+    return damage;
+  }
+
+  private async readFromPiece(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
+    await this.prepareToLook();
+    const { item, file } = this.head;
+    const span = await this.spanOf(item);
+    const first = item - span.start.item;
+    if (span.damage || first >= span.stretch.records) return [];
+    const piece = await this.reader.load(span);
+    const records: Buffer[] = [];
+    let bytes = 0;
+    for (let number = first; number < span.stretch.records && bytes < budget; number++) {
+      const record = piece.record(number);
+      if (record.length > maxLength) break;
+      records.push(record);
+      bytes += record.length;
+    }
+    if (records.length === 0) return [];
+    this.head = { item: item + records.length, file };
+    return copiesOf(records, bytes, allocate);
+  }
+
+  /** Where the head divides its span. The piece is given only if the head is between two of its records. */
+  private async cutAtHead(): Promise<{ span: Span; items: number; piece: LoadedPiece | undefined }> {
+    const span = await this.spanOf(this.head.item);
+    const items = this.head.item - span.start.item;
+    const dividesPiece = items > 0 && items < span.stretch.records;
+    return { span, items, piece: dividesPiece ? await this.reader.load(span) : undefined };
+  }
+
+  /** Records have been answered that may now be lost, so no later write, filemark or close may succeed. */
+  private async mustSucceed(work: () => Promise<void>): Promise<void> {
+    if (this.failure) throw this.failure;
+    try {
+      await work();
+    } catch (error) {
+      this.failure = new TapeError('EIO', `the archive was not stored: ${toTapeError(error).reason}`);
+      throw this.failure;
+    }
+  }
+}

@@ -1,0 +1,147 @@
+// A ledger keeps something that changes, such as a tape's manifest, as a folder of numbered objects. The highest
+// number counts. Each is written only if it does not exist, so of two writers that know the same entry, one fails.
+import { TapeError } from '../../shared/system/errors.js';
+import { checkConditionalWrites, FORMAT_VERSION, parsedObject, refuseNewerVersion } from './format.js';
+import { sha256Of, type Bucket, type ListedObject } from './s3/bucket.js';
+
+export interface Entry<State> {
+  /** A random name for the claim or the act that wrote it. */
+  writer: string;
+  /** The host whose claim stands, or null. */
+  heldBy: string | null;
+  state: State;
+}
+
+export interface ListedEntry extends ListedObject {
+  folder: string;
+  number: number;
+}
+
+export interface Latest<State> {
+  listed: ListedEntry;
+  entry: Entry<State>;
+}
+
+const ENTRY_KEY = /^(.+\/)(\d{12})\.json$/s;
+/** Old entries go several at a time. The last few stay, for the day when the newest is damaged. */
+const PRUNE_AT = 10;
+const KEPT = 3;
+const MOST_KEYS_AT_ONCE = 1000;
+const CACHED_ENTRIES = 64;
+const MOST_LISTINGS = 5;
+
+export const padded = (number: number): string => String(number).padStart(12, '0');
+const keyOf = (folder: string, number: number): string => `${folder}${padded(number)}.json`;
+
+function entryText(body: Entry<unknown>): string {
+  return `${JSON.stringify({ version: FORMAT_VERSION, sha256: sha256Of(JSON.stringify(body)), body })}\n`;
+}
+
+/** An older entry is never taken in place of a damaged one: it could lack the last backup, and nobody would know. */
+function parseEntry<State>(text: string, place: string): Entry<State> {
+  const { version, sha256, body } = parsedObject(text) ?? {};
+  refuseNewerVersion(version, place);
+  if (body && sha256 === sha256Of(JSON.stringify(body))) return body as Entry<State>;
+  throw new TapeError('EBADMSG', `${place} is damaged; restore it, or delete it to go back to the entry before it`);
+}
+
+/** All the ledgers of one store. */
+export class Ledgers {
+  /** How many entries this process has written. */
+  writes = 0;
+  private readonly recent = new Map<string, { etag: string; text: string }>();
+  private isChecked = false;
+
+  constructor(readonly bucket: Bucket) {}
+
+  async checkBucket(): Promise<void> {
+    if (this.isChecked) return;
+    await checkConditionalWrites(this.bucket);
+    this.isChecked = true;
+  }
+
+  /** The newest entry of each ledger below a folder. */
+  async newestBelow(folder: string): Promise<ListedEntry[]> {
+    const newest = new Map<string, ListedEntry>();
+    for await (const listed of this.entriesBelow(folder)) {
+      const known = newest.get(listed.folder);
+      if (!known || known.number < listed.number) newest.set(listed.folder, listed);
+    }
+    return [...newest.values()];
+  }
+
+  /** Undefined for a ledger that has no entry. `known` saves a listing. */
+  async latest<State>(folder: string, known?: ListedEntry): Promise<Latest<State> | undefined> {
+    // Between a listing and the read, a busy writer may prune the entry.
+    for (let listings = 0; listings < MOST_LISTINGS; listings++) {
+      const listed = listings === 0 && known ? known : (await this.entriesOf(folder)).at(-1);
+      if (!listed) return undefined;
+      const entry = await this.read<State>(listed.key, listed.etag);
+      if (entry) return { listed, entry };
+    }
+    const problem = `${this.bucket.url}/${folder} lists an entry that cannot be read`;
+    throw new TapeError('EBADMSG', `${problem}; check the store, and try again`);
+  }
+
+  /** Undefined if it has been pruned. */
+  async entryAt<State>(folder: string, number: number): Promise<Entry<State> | undefined> {
+    return this.read(keyOf(folder, number));
+  }
+
+  /**
+   * Writes an entry. Gives the numbers that the ledger has afterwards, or undefined if another entry has that number.
+   * The write alone proves nothing, since a pruned number can be written again.
+   */
+  async append(folder: string, number: number, entry: Entry<unknown>): Promise<number[] | undefined> {
+    await this.checkBucket();
+    const key = keyOf(folder, number);
+    const text = entryText(entry);
+    const isWritten = (await this.bucket.putIfNew(key, text)) || (await this.bucket.getText(key)) === text;
+    if (!isWritten) return undefined;
+    this.writes++;
+    const entries = await this.entriesOf(folder);
+    const newest = entries.at(-1);
+    if (newest?.number === number) {
+      this.remember(key, newest.etag, text);
+      await this.prune(entries);
+    }
+    return entries.map((listed) => listed.number);
+  }
+
+  private async *entriesBelow(folder: string): AsyncGenerator<ListedEntry> {
+    for await (const page of this.bucket.list(folder)) {
+      for (const object of page) {
+        const [, own, number] = ENTRY_KEY.exec(object.key) ?? [];
+        if (own !== undefined) yield { ...object, folder: own, number: Number(number) };
+      }
+    }
+  }
+
+  private async entriesOf(folder: string): Promise<ListedEntry[]> {
+    const entries: ListedEntry[] = [];
+    for await (const listed of this.entriesBelow(folder)) if (listed.folder === folder) entries.push(listed);
+    return entries.sort((a, b) => a.number - b.number);
+  }
+
+  private async read<State>(key: string, etag?: string): Promise<Entry<State> | undefined> {
+    const cached = this.recent.get(key);
+    const text = etag && cached?.etag === etag ? cached.text : await this.bucket.getText(key);
+    if (text === undefined) return undefined;
+    const entry = parseEntry<State>(text, `${this.bucket.url}/${key}`);
+    if (etag) this.remember(key, etag, text);
+    return entry;
+  }
+
+  private remember(key: string, etag: string, text: string): void {
+    this.recent.set(key, { etag, text });
+    const [oldest] = this.recent.keys();
+    if (this.recent.size > CACHED_ENTRIES) this.recent.delete(oldest!);
+  }
+
+  /** What is not removed now will be at a later write. */
+  private async prune(entries: ListedEntry[]): Promise<void> {
+    if (entries.length < PRUNE_AT) return;
+    const old = entries.slice(0, -KEPT).slice(0, MOST_KEYS_AT_ONCE);
+    await this.bucket.remove(old.map(({ key }) => key)).catch(() => undefined);
+  }
+}

@@ -1,0 +1,34 @@
+import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { parseStoredTapeUrl } from '../../shared/device/store-url.js';
+import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
+import { LoneBay } from '../virtual/lone-bay.js';
+import type { Medium } from '../virtual/medium.js';
+import { createTape } from '../virtual/tape-library.js';
+import { VirtualDrive } from '../virtual/virtual-drive.js';
+import { BucketStore } from './bucket-store.js';
+
+interface Caller {
+  signal?: AbortSignal | undefined;
+  onNotice?: ((text: string) => void) | undefined;
+}
+
+/** Opens s3://BUCKET/PREFIX/NAME as an image is opened by its path. A server never does this for its clients. */
+export async function openStoredTape(url: string, flags: OpenFlags, { signal, onNotice }: Caller): Promise<BulkDevice> {
+  const { store: storeUrl, name } = parseStoredTapeUrl(url);
+  const store = new BucketStore(storeUrl, { onWarning: onNotice });
+  if (flags.turn) return store.takeTurnAtTape(name);
+  if (flags.create && flags.access !== 'read') {
+    await createTape(store, name).catch(orUndefinedOn(...(flags.exclusive ? [] : ['EEXIST'])));
+  }
+  const openTape = async (): Promise<Medium> => {
+    try {
+      return await store.openTape(name);
+    } catch (error) {
+      if (flags.access !== 'read' || !hasCode(error, 'EACCES')) throw error;
+      return store.openTapeUnclaimed(name);
+    }
+  };
+  const key = store.tapeKey(name);
+  const bay = new LoneBay(key, name, await store.whenFree(key, openTape, signal), openTape);
+  return VirtualDrive.open(bay, flags);
+}

@@ -1,0 +1,80 @@
+// A piece holds whole records of one file, framed as in a SIMH image.
+import { MIB } from '../../shared/text/sizes.js';
+import { framedSize, WORD } from '../virtual/simh.js';
+
+/** Only a single larger record makes a larger piece. */
+export const PIECE_BYTES = 8 * MIB;
+/** This much may be on its way to or from the bucket, for each drive. */
+export const BYTES_IN_FLIGHT = 6 * PIECE_BYTES;
+
+/** Hands the memory of pieces out again. Left to the garbage collector, it would pile up. */
+export class PiecePool {
+  private readonly free: Buffer[] = [];
+
+  /** It has at least that length. */
+  take(length: number): Buffer {
+    const fitting = this.free.findIndex((memory) => memory.length >= length);
+    if (fitting >= 0) return this.free.splice(fitting, 1)[0]!;
+    this.free.pop();
+    return Buffer.allocUnsafeSlow(Math.ceil(length / PIECE_BYTES) * PIECE_BYTES);
+  }
+
+  giveBack(memory: Buffer): void {
+    this.free.push(memory);
+  }
+}
+
+/** A piece that is being filled. */
+export class OpenPiece {
+  records = 0;
+  bytes = 0;
+  length = 0;
+
+  constructor(readonly memory: Buffer) {}
+
+  hasRoomFor(record: Uint8Array): boolean {
+    return this.length + framedSize(record.length) <= PIECE_BYTES;
+  }
+
+  add(record: Uint8Array): void {
+    const { memory, length: start } = this;
+    const end = start + framedSize(record.length);
+    memory.writeUInt32LE(record.length, start);
+    memory.set(record, start + WORD);
+    memory.fill(0, start + WORD + record.length, end - WORD);
+    memory.writeUInt32LE(record.length, end - WORD);
+    this.records++;
+    this.bytes += record.length;
+    this.length = end;
+  }
+}
+
+/** A piece that has been fetched and checked. */
+export class LoadedPiece {
+  /** Records are mostly asked for in order, so the walk goes on from the last one. */
+  private cursor = { record: 0, offset: 0, bytes: 0 };
+
+  constructor(private readonly data: Buffer) {}
+
+  /** The memory is the piece's own, and is used again when the head leaves it. */
+  record(number: number): Buffer {
+    const { offset } = this.seek(number);
+    return this.data.subarray(offset + WORD, offset + WORD + this.data.readUInt32LE(offset));
+  }
+
+  bytesBefore(number: number): number {
+    return this.seek(number).bytes;
+  }
+
+  private seek(number: number): { offset: number; bytes: number } {
+    if (number < this.cursor.record) this.cursor = { record: 0, offset: 0, bytes: 0 };
+    const { cursor } = this;
+    while (cursor.record < number) {
+      const length = this.data.readUInt32LE(cursor.offset);
+      cursor.record++;
+      cursor.offset += framedSize(length);
+      cursor.bytes += length;
+    }
+    return cursor;
+  }
+}

@@ -1,0 +1,199 @@
+// The four requests that a store must answer: get, put, list and delete. Keys are relative to the prefix.
+import { createHash } from 'node:crypto';
+import type { Readable } from 'node:stream';
+import { formatStoreUrl, type StoreLocation } from '../../../shared/device/store-url.js';
+import { TapeError, throwIfAborted } from '../../../shared/system/errors.js';
+import { noteShortLived } from '../../../shared/system/young-garbage.js';
+import { mayPass, nameOf, outageError, refusalError, statusOf } from './failures.js';
+import { Patience } from './patience.js';
+import { loadSdk, type Sdk } from './sdk.js';
+
+export interface ListedObject {
+  key: string;
+  etag: string;
+  /** By the store's own clock. */
+  ageMs: number;
+}
+
+interface Headers {
+  headers: Record<string, string>;
+}
+
+const PRECONDITION_FAILED = 412;
+const NOT_IMPLEMENTED = 501;
+/** A request that hangs is given up early enough to be made twice more. */
+const SILENCES_PER_PATIENCE = 3;
+
+export function sha256Of(data: Uint8Array | string): string {
+  return createHash('sha256').update(data).digest('hex');
+}
+
+/** Stops one byte beyond the room, so that an object that is too long is seen to be so. */
+async function receive(body: Readable, room: Buffer): Promise<number> {
+  let length = 0;
+  for await (const chunk of body as AsyncIterable<Buffer>) {
+    if (length + chunk.length > room.length) return room.length + 1;
+    length += chunk.copy(room, length);
+    noteShortLived(chunk.length);
+  }
+  return length;
+}
+
+export class Bucket {
+  readonly url: string;
+  private readonly name: string;
+  private readonly root: string;
+  private readonly patience: Patience;
+  private sdk: Promise<Sdk> | undefined;
+
+  constructor(
+    location: StoreLocation,
+    private readonly patienceMs: number,
+  ) {
+    this.url = formatStoreUrl(location);
+    this.name = location.bucket;
+    this.root = location.prefix === '' ? '' : `${location.prefix}/`;
+    this.patience = new Patience(patienceMs);
+  }
+
+  /** Undefined if there is no such object. */
+  getText(key: string): Promise<string | undefined> {
+    return this.get(key, async (body) => Buffer.concat(await body.toArray()).toString());
+  }
+
+  /** Gives the object's length, or more than the room's if it does not fit. Undefined if there is no such object. */
+  getInto(key: string, room: Buffer, signal?: AbortSignal): Promise<number | undefined> {
+    return this.get(key, (body) => receive(body, room), signal);
+  }
+
+  /** The store checks the body against its SHA-256. */
+  async put(key: string, body: Buffer, sha256 = sha256Of(body), signal?: AbortSignal): Promise<void> {
+    await this.request(({ commands, client }, abortSignal) => {
+      const command = new commands.PutObjectCommand({ ...this.locate(key), Body: body });
+      // With this header, the SDK does not compute the same sum again for its signature.
+      command.middlewareStack.add(
+        (next) => (call) => {
+          (call.request as Headers).headers['x-amz-content-sha256'] = sha256;
+          return next(call);
+        },
+        { step: 'build' },
+      );
+      return client.send(command, { abortSignal });
+    }, signal);
+  }
+
+  /** False if the key is taken, which it may be by an earlier attempt of this very call. */
+  putIfNew(key: string, text: string): Promise<boolean> {
+    return this.request(async ({ commands, client }, abortSignal) => {
+      const input = { ...this.locate(key), Body: text, ContentType: 'application/json', IfNoneMatch: '*' };
+      try {
+        await client.send(new commands.PutObjectCommand(input), { abortSignal });
+        return true;
+      } catch (error) {
+        if (statusOf(error) === PRECONDITION_FAILED) return false;
+        throw statusOf(error) === NOT_IMPLEMENTED ? this.noConditionsError('refuses') : error;
+      }
+    });
+  }
+
+  /** In the order of the keys, a page at a time. */
+  async *list(folder: string, after?: string): AsyncGenerator<ListedObject[]> {
+    let token: string | undefined;
+    do {
+      const page = await this.listPage(folder, after, token);
+      yield page.objects;
+      token = page.token;
+    } while (token !== undefined);
+  }
+
+  /** It takes up to 1,000 keys. */
+  async remove(keys: string[]): Promise<void> {
+    if (keys.length === 0) return;
+    await this.request(async ({ commands, client }, abortSignal) => {
+      const Objects = keys.map((key) => ({ Key: this.root + key }));
+      const command = new commands.DeleteObjectsCommand({ Bucket: this.name, Delete: { Objects, Quiet: true } });
+      // Older stores insist on this sum, which the SDK no longer sends.
+      command.middlewareStack.add(
+        (next) => (call) => {
+          const request = call.request as Headers & { body: string };
+          request.headers['content-md5'] = createHash('md5').update(request.body).digest('base64');
+          return next(call);
+        },
+        { step: 'build' },
+      );
+      const { Errors: errors = [] } = await client.send(command, { abortSignal });
+      const failed = errors.find(({ Code }) => Code !== 'NoSuchKey');
+      if (failed) throw Object.assign(new Error('an object was not deleted'), { name: failed.Code });
+    });
+  }
+
+  noConditionsError(conduct: 'ignores' | 'refuses'): TapeError {
+    const danger = 'so two servers could write one tape; use a store that honours If-None-Match';
+    return new TapeError('ENOTSUP', `${this.url} ${conduct} conditional writes, ${danger}`);
+  }
+
+  private locate(key: string): { Bucket: string; Key: string } {
+    return { Bucket: this.name, Key: this.root + key };
+  }
+
+  private get<T>(key: string, consume: (body: Readable) => Promise<T>, signal?: AbortSignal): Promise<T | undefined> {
+    return this.request(async ({ commands, client }, abortSignal) => {
+      try {
+        const { Body } = await client.send(new commands.GetObjectCommand(this.locate(key)), { abortSignal });
+        return await consume(Body as Readable);
+      } catch (error) {
+        // A bare 404 may come from a proxy that has lost its gateway, and says nothing about the object.
+        if (nameOf(error) === 'NoSuchKey') return undefined;
+        throw error;
+      }
+    }, signal);
+  }
+
+  private listPage(
+    folder: string,
+    after: string | undefined,
+    token: string | undefined,
+  ): Promise<{ objects: ListedObject[]; token: string | undefined }> {
+    return this.request(async ({ commands, client }, abortSignal) => {
+      const command = new commands.ListObjectsV2Command({
+        Bucket: this.name,
+        Prefix: this.root + folder,
+        StartAfter: after === undefined ? undefined : this.root + after,
+        ContinuationToken: token,
+      });
+      let storeTime = Date.now();
+      command.middlewareStack.add(
+        (next) => async (call) => {
+          const result = await next(call);
+          storeTime = Date.parse((result.response as Headers).headers.date ?? '') || storeTime;
+          return result;
+        },
+        { step: 'build' },
+      );
+      const page = await client.send(command, { abortSignal });
+      // Any web server may answer 200, and what it sends must not pass for an empty bucket.
+      const isWhole = page.IsTruncated === false || page.NextContinuationToken !== undefined;
+      if (!isWhole) throw Object.assign(new Error('the answer is no listing'), { name: 'BadListing' });
+      const objects = (page.Contents ?? []).map(({ Key = '', ETag = '', LastModified }) => ({
+        key: Key.slice(this.root.length),
+        etag: ETag,
+        ageMs: storeTime - (LastModified?.getTime() ?? storeTime),
+      }));
+      return { objects, token: page.IsTruncated ? page.NextContinuationToken : undefined };
+    });
+  }
+
+  private async request<T>(send: (sdk: Sdk, signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    let place = this.url;
+    try {
+      this.sdk ??= loadSdk(this.patienceMs / SILENCES_PER_PATIENCE);
+      const sdk = await this.sdk;
+      if (sdk.gateway) place = `${this.url} at ${sdk.gateway}`;
+      return await this.patience.repeat((abortSignal) => send(sdk, abortSignal), signal);
+    } catch (error) {
+      throwIfAborted(signal);
+      if (error instanceof TapeError) throw error;
+      throw mayPass(error) ? outageError(error, place) : refusalError(error, place);
+    }
+  }
+}

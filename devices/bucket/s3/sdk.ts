@@ -1,0 +1,57 @@
+// The only place that loads the AWS SDK, which takes a third of a second.
+import type * as S3 from '@aws-sdk/client-s3';
+
+export interface Sdk {
+  commands: typeof S3;
+  client: S3.S3Client;
+  /** The host and port of a gateway. Undefined for Amazon's own service. */
+  gateway: string | undefined;
+}
+
+/** A gateway has no regions, but every signature names one. */
+const DEFAULT_REGION = 'us-east-1';
+
+/** What the SDK finds in its own variables and files. */
+async function configured({ S3Client }: typeof S3): Promise<{ region: string; endpoint: string | undefined }> {
+  const { config } = new S3Client();
+  return {
+    region: await config.region().catch(() => DEFAULT_REGION),
+    endpoint: await config.serviceConfiguredEndpoint?.(),
+  };
+}
+
+function hostOf(endpoint: string): string {
+  const url = URL.parse(endpoint);
+  if (url && ['http:', 'https:'].includes(url.protocol)) return url.host;
+  throw Object.assign(new Error('the endpoint is no URL'), { name: 'BadEndpoint' });
+}
+
+/** A request fails once its connection has been silent for `silenceMs`. */
+export async function loadSdk(silenceMs: number): Promise<Sdk> {
+  // The notice concerns releases of the SDK that this package does not take, and would reach a client's terminal.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  const commands = await import('@aws-sdk/client-s3');
+  const { region, endpoint } = await configured(commands);
+  const gateway = endpoint ? hostOf(endpoint) : undefined;
+  const client = new commands.S3Client({
+    region,
+    // Few gateways have a host name for each bucket.
+    forcePathStyle: gateway !== undefined,
+    followRegionRedirects: true,
+    // The SDK does not repeat a download that breaks off, and gives up within a second. Patience does both jobs.
+    maxAttempts: 1,
+    // Every object carries a SHA-256 of ours, and some stores ignore or refuse the SDK's own sums.
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    responseChecksumValidation: 'WHEN_REQUIRED',
+    // It would cost a new connection and a round trip for each piece.
+    expectContinueHeader: false,
+    requestHandler: {
+      connectionTimeout: silenceMs,
+      socketTimeout: silenceMs,
+      // Each drive bounds its own requests. A shared bound would let one drive's pieces hold up another's claim.
+      httpAgent: { maxSockets: Infinity },
+      httpsAgent: { maxSockets: Infinity },
+    },
+  });
+  return { commands, client, gateway };
+}

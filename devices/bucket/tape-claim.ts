@@ -1,0 +1,138 @@
+// The claim on one tape. It commits manifests, and removes the objects that a committed manifest has dropped.
+// Readers take it too, so nothing is ever removed from under one.
+import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { checkedTapeName } from '../virtual/names.js';
+import { noSuchTape } from '../virtual/tape-store.js';
+import { Claim, type Subject } from './claim.js';
+import type { Ledgers } from './ledger.js';
+import { gapBehind, objectName, withGap, youngestName, type Gap, type Manifest } from './manifest.js';
+import { TapeObjects } from './tape-objects.js';
+
+export const TAPES_FOLDER = 'tapes/';
+
+export function tapeSubject(name: string): Subject {
+  return { folder: `${TAPES_FOLDER}${checkedTapeName(name)}/`, title: `the tape "${name}"` };
+}
+
+/** What a tape's medium needs of its claim. */
+export interface TapeHold {
+  readonly epoch: number;
+  /** The last one that was committed. */
+  readonly manifest: Manifest;
+  /** As in `Claim`. */
+  confirm(): Promise<void>;
+  renew(): Promise<void>;
+  /** Notes objects that will be garbage once the next manifest is committed. */
+  willDrop(gap: Gap): void;
+  commit(changes: Partial<Manifest>): Promise<void>;
+  release(): Promise<void>;
+  /** Releases it after a failure, and removes the objects that were not committed. It never rejects. */
+  abandon(): Promise<void>;
+}
+
+export class TapeClaim implements TapeHold {
+  /** It is garbage in every manifest that can still count. */
+  private garbage: Gap[];
+  private dropped: Gap[] = [];
+  /** No manifest that we have ever sent has a younger object than this. */
+  private youngestSent: string;
+
+  private constructor(
+    private readonly claim: Claim<Manifest>,
+    private readonly objects: TapeObjects,
+    private readonly onWarning: (text: string) => void,
+  ) {
+    this.garbage = claim.state.garbage;
+    this.youngestSent = objectName(claim.epoch, 0);
+  }
+
+  static async take(ledgers: Ledgers, name: string, onWarning: (text: string) => void): Promise<TapeClaim> {
+    const claim = await Claim.take<Manifest>(ledgers, tapeSubject(name), ({ state, isAbandoned, epoch }) => {
+      if (!state || state.deleted) throw noSuchTape(name, ledgers.bucket.url);
+      if (!isAbandoned) return state;
+      return { ...state, garbage: withGap(state.garbage, gapBehind(state.stretches, objectName(epoch, 0))) };
+    });
+    return new TapeClaim(claim, new TapeObjects(ledgers.bucket, name), onWarning);
+  }
+
+  get epoch(): number {
+    return this.claim.epoch;
+  }
+
+  get manifest(): Manifest {
+    return this.claim.state;
+  }
+
+  confirm(): Promise<void> {
+    return this.claim.confirm();
+  }
+
+  renew(): Promise<void> {
+    return this.claim.renew();
+  }
+
+  willDrop(gap: Gap): void {
+    this.dropped = withGap(this.dropped, gap);
+  }
+
+  async commit(changes: Partial<Manifest>): Promise<void> {
+    const garbage = this.dropped.reduce(withGap, this.garbage);
+    const manifest = { ...this.manifest, ...changes, garbage };
+    const youngest = youngestName(manifest.stretches);
+    if (youngest > this.youngestSent) this.youngestSent = youngest;
+    await this.claim.commit(manifest);
+    this.garbage = garbage;
+    this.dropped = [];
+    await this.sweep();
+  }
+
+  /** All data is committed before this, so only the loss of the claim is worth an error. */
+  async release(): Promise<void> {
+    await this.sweep();
+    try {
+      await this.claim.release({ ...this.manifest, garbage: this.garbage });
+    } catch (error) {
+      if (hasCode(error, 'ESTALE')) throw error;
+      this.onWarning(`a tape stays claimed for up to a minute: ${reasonOf(error)}`);
+    }
+  }
+
+  async abandon(): Promise<void> {
+    const before = objectName(this.epoch + 1, 0);
+    try {
+      // A commit that failed may have arrived all the same, so the old manifest must count again before anything goes.
+      this.dropped = [gapBehind(this.manifest.stretches, before)];
+      await this.commit({});
+      await this.release();
+    } catch (error) {
+      this.claim.letLapse();
+      // The next holder removes what it finds, but one that has come already did not see what we sent after it.
+      if (hasCode(error, 'ESTALE'))
+        await this.objects.sweep({ after: this.youngestSent, before }).catch(() => undefined);
+    }
+  }
+
+  private async sweep(): Promise<void> {
+    try {
+      for (const gap of this.garbage) await this.objects.sweep(gap);
+      this.garbage = [];
+    } catch (error) {
+      this.onWarning(`old pieces stay in the bucket until the tape is used again: ${reasonOf(error)}`);
+    }
+  }
+}
+
+/** Without a claim, a writer may remove a piece before it is read. That is a read error, and never wrong data. */
+export function readOnlyHold(manifest: Manifest): TapeHold {
+  const nothing = async (): Promise<void> => undefined;
+  return {
+    epoch: 0,
+    manifest: { ...manifest, settings: { ...manifest.settings, writeProtected: true } },
+    confirm: nothing,
+    renew: nothing,
+    willDrop: () => undefined,
+    commit: () => Promise.reject(new TapeError('EROFS', 'the tape is open for reading only')),
+    release: nothing,
+    abandon: nothing,
+  };
+}

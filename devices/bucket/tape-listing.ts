@@ -1,0 +1,82 @@
+import { hasCode, reasonOf } from '../../shared/system/errors.js';
+import { sortedTapeNames, TAPE_NAME } from '../virtual/names.js';
+import { DEFAULT_SETTINGS } from '../virtual/tape-settings.js';
+import { MAX_SEGMENTS, type StoredTape, type TapeLayout } from '../virtual/tape-store.js';
+import { inParallel } from './in-parallel.js';
+import type { Ledgers, ListedEntry } from './ledger.js';
+import { endOf, type Manifest } from './manifest.js';
+import { TAPES_FOLDER, tapeSubject } from './tape-claim.js';
+
+/** Up to so many names are asked for one by one. */
+const FEW_NAMES = 32;
+
+const NO_FILES: TapeLayout = { files: [], fileCount: 0, writing: false };
+
+interface Summary {
+  /** Tells the entry that it was made from. */
+  stamp: string;
+  /** Undefined if it has been deleted. */
+  tape: StoredTape | undefined;
+  layout: TapeLayout;
+}
+
+const nameOf = ({ folder }: ListedEntry): string => folder.slice(TAPES_FOLDER.length, -1);
+const stampOf = ({ key, etag }: ListedEntry): string => `${key} ${etag}`;
+
+function layoutOf({ stretches, fileEnds }: Manifest): TapeLayout {
+  const end = endOf(stretches);
+  const fileCount = end.file + Number(stretches.at(-1)?.marks === 0);
+  const ends = [...fileEnds, end.bytes].slice(0, Math.min(fileCount, MAX_SEGMENTS));
+  return { files: ends.map((bytes, file) => bytes - (ends[file - 1] ?? 0)), fileCount, writing: false };
+}
+
+/** Lists the tapes of a bucket. A manifest is read again only when it has changed. */
+export class TapeListing {
+  private readonly summaries = new Map<string, Summary>();
+
+  constructor(private readonly ledgers: Ledgers) {}
+
+  async tapes(names?: string[]): Promise<StoredTape[]> {
+    const newest = await this.newestEntries(names);
+    const summaries = await inParallel(newest, (listed) => this.summaryOf(listed));
+    const byName = new Map(summaries.flatMap(({ tape }) => (tape ? [[tape.name, tape]] : [])));
+    return sortedTapeNames([...byName.keys()]).map((name) => byName.get(name)!);
+  }
+
+  layoutOf(name: string): TapeLayout {
+    return this.summaries.get(name)?.layout ?? NO_FILES;
+  }
+
+  private async newestEntries(names: string[] | undefined): Promise<ListedEntry[]> {
+    const possible = names && [...new Set(names)].filter((name) => TAPE_NAME.test(name));
+    const isFew = possible !== undefined && possible.length <= FEW_NAMES;
+    const folders = isFew ? possible.map((name) => tapeSubject(name).folder) : [TAPES_FOLDER];
+    const found = await inParallel(folders, (folder) => this.ledgers.newestBelow(folder));
+    return found.flat().filter((listed) => possible?.includes(nameOf(listed)) ?? TAPE_NAME.test(nameOf(listed)));
+  }
+
+  private async summaryOf(listed: ListedEntry): Promise<Summary> {
+    const name = nameOf(listed);
+    const known = this.summaries.get(name);
+    if (known?.stamp === stampOf(listed)) return known;
+    const summary = { stamp: stampOf(listed), ...(await this.describe(name, listed)) };
+    this.summaries.set(name, summary);
+    return summary;
+  }
+
+  private async describe(name: string, listed: ListedEntry): Promise<Omit<Summary, 'stamp'>> {
+    try {
+      const manifest = (await this.ledgers.latest<Manifest>(listed.folder, listed))?.entry.state;
+      if (!manifest || manifest.deleted) return { tape: undefined, layout: NO_FILES };
+      const imageBytes = endOf(manifest.stretches).offset;
+      return { tape: { name, imageBytes, inBucket: true, ...manifest.settings }, layout: layoutOf(manifest) };
+    } catch (error) {
+      // One damaged tape must not hide the others. An outage must not pass for damage.
+      if (!hasCode(error, 'EBADMSG', 'ENOTSUP')) throw error;
+      return {
+        tape: { name, imageBytes: 0, inBucket: true, ...DEFAULT_SETTINGS, problem: reasonOf(error) },
+        layout: NO_FILES,
+      };
+    }
+  }
+}

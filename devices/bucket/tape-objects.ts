@@ -1,0 +1,44 @@
+import { TapeError } from '../../shared/system/errors.js';
+import { OBJECT_NAME, type Gap, type ObjectRef } from './manifest.js';
+import { sha256Of, type Bucket } from './s3/bucket.js';
+
+/** Bytes can change on the way too, so one bad download does not condemn an object. */
+const DOWNLOADS = 2;
+
+/** The pieces and index pages of one tape. Each is written once, and never changed. */
+export class TapeObjects {
+  private readonly folder: string;
+
+  constructor(
+    private readonly bucket: Bucket,
+    tape: string,
+  ) {
+    this.folder = `pieces/${tape}/`;
+  }
+
+  put({ name, sha256 }: ObjectRef, data: Buffer, signal: AbortSignal): Promise<void> {
+    return this.bucket.put(this.folder + name, data, sha256, signal);
+  }
+
+  /** Fills `data`, which has the object's length. Rejects with `EIO` only if the object is damaged or missing. */
+  async fetch({ name, sha256 }: ObjectRef, data: Buffer, signal?: AbortSignal): Promise<void> {
+    const key = this.folder + name;
+    let length: number | undefined;
+    for (let download = 0; download < DOWNLOADS; download++) {
+      length = await this.bucket.getInto(key, data, signal);
+      if (length === data.length && sha256Of(data) === sha256) return;
+    }
+    const cause = `a piece of the tape is ${length === undefined ? 'missing' : 'damaged'} (${this.bucket.url}/${key})`;
+    throw new TapeError('EIO', `${cause}; restore that object, or read again to go on after it`);
+  }
+
+  async sweep({ after, before }: Gap): Promise<void> {
+    const { bucket, folder } = this;
+    for await (const page of bucket.list(folder, after === '' ? undefined : folder + after)) {
+      const names = page.map(({ key }) => key.slice(folder.length)).filter((name) => OBJECT_NAME.test(name));
+      const doomed = names.filter((name) => name > after && name < before);
+      await bucket.remove(doomed.map((name) => folder + name));
+      if (names.some((name) => name >= before)) return;
+    }
+  }
+}

@@ -1,0 +1,28 @@
+import { mkdirSync, readFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { replaceFile } from '../../shared/system/durable-file.js';
+import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import type { Note } from './tape-store.js';
+
+/** A note in the data folder. */
+export class FileNote implements Note {
+  constructor(readonly place: string) {}
+
+  async read(): Promise<string | undefined> {
+    return ignoring(['ENOENT', 'ENOTDIR'], () => readFileSync(this.place, 'utf8'));
+  }
+
+  async write(text: string): Promise<void> {
+    try {
+      mkdirSync(dirname(this.place), { recursive: true, mode: 0o700 });
+      await replaceFile(this.place, text);
+    } catch (error) {
+      throw new TapeError('EIO', `${reasonOf(error)}; give this user a data folder that can be written`);
+    }
+  }
+
+  async remove(): Promise<void> {
+    await rm(this.place, { force: true });
+  }
+}

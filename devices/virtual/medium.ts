@@ -1,0 +1,75 @@
+// The medium seam: the stored records of one virtual tape, and a head that moves on them.
+// A medium knows nothing of the driver's rules. A SIMH image and a bucket stand behind it.
+import type { WriteOutcome } from '../../shared/device/device.js';
+import type { Allocate } from '../../shared/system/buffers.js';
+import type { TapeError } from '../../shared/system/errors.js';
+import type { TapeSettings } from './tape-settings.js';
+
+/** A point between two items. Records and filemarks are both items. */
+export interface Point {
+  /** Items before it. */
+  readonly item: number;
+  /** Filemarks before it. */
+  readonly file: number;
+}
+
+/** What lies in front of the head. `pass` moves the head behind it. */
+export type Ahead =
+  | { kind: 'end' }
+  | { kind: 'mark'; pass(): void }
+  | { kind: 'record'; length: number; read(): Promise<Buffer>; pass(): void }
+  | { kind: 'unreadable'; error: TapeError; pass(): void };
+
+/** A damaged item that may have swallowed filemarks, so that no count can be carried across it. */
+export interface Obstacle {
+  readonly item: number;
+  error(): TapeError;
+}
+
+export interface Medium {
+  readonly settings: TapeSettings;
+  /** The name of its lock, as those who wait for it know it. */
+  readonly lockKey: string;
+  readonly head: Point;
+  /** The end of the data. */
+  readonly end: Point;
+  /** Its length as a SIMH image. */
+  readonly size: number;
+  /** In the order of the tape. */
+  readonly obstacles: readonly Obstacle[];
+  /** Set once records that it had taken may be lost. Every later write, sync and close fails with it. */
+  readonly failure: TapeError | undefined;
+
+  /** The item number of the filemark that ends `file`, or the end of the data if none does. */
+  endOfFile(file: number): Promise<number>;
+  /** Stops at the end of the data. */
+  moveTo(item: number): Promise<void>;
+  bytesBeforeHead(): Promise<number>;
+  peek(): Promise<Ahead>;
+  /** Passes and gives about `budget` bytes of good records. Stops before anything else. */
+  readRun(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]>;
+
+  /** Writes at the head. The records' memory is free again once it has answered. */
+  writeRecords(records: Uint8Array[]): Promise<WriteOutcome>;
+  /** Writes filemarks at the head, and returns once they and all before them are stored. */
+  writeMarks(count: number): Promise<void>;
+  /** Drops all that lies beyond the head, as any write to a tape does. */
+  discardRest(): Promise<void>;
+  /** How many more bytes are sure not to be refused for lack of space. */
+  freeRoom(): number;
+  /**
+   * Only for a medium that loses an unfinished file when its writer dies.
+   * Stores that file as it is, so that it would then be found closed.
+   */
+  checkpoint?(): Promise<void>;
+  sync(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export function isAtEnd({ head, end }: Medium): boolean {
+  return head.item === end.item;
+}
+
+export async function startOfFile(tape: Medium, file: number): Promise<number> {
+  return file === 0 ? 0 : (await tape.endOfFile(file - 1)) + 1;
+}

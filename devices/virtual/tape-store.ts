@@ -1,0 +1,100 @@
+// Where virtual tapes and their drives are kept: in a data folder, or in a bucket.
+import type { BulkDevice } from '../../shared/device/device.js';
+import { TapeError } from '../../shared/system/errors.js';
+import type { Durability } from './bay.js';
+import type { DriveRecord } from './drive-file.js';
+import type { Medium } from './medium.js';
+import type { TapeSettings } from './tape-settings.js';
+
+export interface LockedDrive {
+  readonly record: DriveRecord;
+  save(record: DriveRecord, durability: Durability): Promise<void>;
+  /** A record that is given is saved durably first. */
+  release(last?: DriveRecord): Promise<void>;
+}
+
+export interface LockedTape {
+  readonly settings: TapeSettings;
+  saveSettings(settings: TapeSettings): Promise<void>;
+  remove(): Promise<void>;
+}
+
+export interface StoredTape extends TapeSettings {
+  name: string;
+  imageBytes: number;
+  inBucket?: true;
+  /** Why it cannot be used. */
+  problem?: string;
+}
+
+export interface TapeLayout {
+  /** The record bytes of each file. Beyond `MAX_SEGMENTS` files, the rest count as one. */
+  files: number[];
+  fileCount: number;
+  writing: boolean;
+}
+
+export const MAX_SEGMENTS = 200;
+
+/** A small text that is replaced as a whole. */
+export interface Note {
+  readonly place: string;
+  read(): Promise<string | undefined>;
+  write(text: string): Promise<void>;
+  remove(): Promise<void>;
+}
+
+export interface TapeStore {
+  /** A folder's path, or a bucket's URL. */
+  readonly place: string;
+  /** Only for a store that is costly to look at: it rises whenever this process changes something there. */
+  readonly ownWrites?: number;
+
+  /** Only for a store that may be out of reach, or unfit. It then rejects, and names the store. */
+  check?(): Promise<void>;
+
+  hasDrive(drive: number): Promise<boolean>;
+  /** In the order of their numbers. It takes no lock. */
+  drives(): Promise<Map<number, DriveRecord>>;
+  /** Does nothing if another process has just made that drive. */
+  addDrive(drive: number, record: DriveRecord): Promise<void>;
+  /** Tells this drive from others, across processes. */
+  driveKey(drive: number): string;
+  /** Rejects with `EBUSY` at once. `rewinds` says that the head belongs at the start if this process dies. */
+  lockDrive(drive: number, use: { rewinds: boolean }): Promise<LockedDrive>;
+  /** Repeats `attempt` for a while, as long as it gives `EBUSY`. */
+  whenFree<T>(key: string, attempt: () => Promise<T>, signal?: AbortSignal): Promise<T>;
+  takeTurn(drive: number): Promise<BulkDevice>;
+  loanNote(drive: number): Note;
+
+  /** All of them, or those among `names` that exist. It takes no lock. */
+  tapes(names?: string[]): Promise<StoredTape[]>;
+  /** For a tape that `tapes` has just given. `free` is the space that is left under it, or Infinity. */
+  layoutOf(name: string): Promise<TapeLayout & { free: number }>;
+  /** The address that opens the tape without a drive. */
+  addressOf(name: string): string;
+  /** It takes no lock. */
+  settingsOf(name: string): Promise<TapeSettings>;
+  /** Rejects unless the tape could be loaded. */
+  checkTape(name: string): Promise<void>;
+  createTape(name: string, settings: TapeSettings): Promise<void>;
+  /** Rejects with `EBUSY` at once. */
+  openTape(name: string): Promise<Medium>;
+  /** Waits a while for the lock that a drive's user takes, and holds it during `action`. */
+  withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void>;
+}
+
+export function noSuchTape(name: string, place: string): TapeError {
+  return new TapeError('ENOENT', `there is no tape "${name}" in ${place}; see "tapewire tape list"`);
+}
+
+export function noSuchDrive(drive: number, place: string): TapeError {
+  return new TapeError(
+    'ENOENT',
+    `there is no drive ${drive} in ${place}; "tapewire serve --drives ${drive + 1}" makes it`,
+  );
+}
+
+export function tapeExists(name: string): TapeError {
+  return new TapeError('EEXIST', `the tape "${name}" exists already; choose another name`);
+}

@@ -1,0 +1,64 @@
+// s3://BUCKET/PREFIX names a store of virtual tapes, and s3://BUCKET/PREFIX/NAME one tape of it.
+import { usageError } from '../system/errors.js';
+
+export interface StoreLocation {
+  bucket: string;
+  /** Without a slash at either end. It may be empty. */
+  prefix: string;
+}
+
+const STORE_URL = /^s3:\/\/([^/]*)(.*)$/is;
+const BUCKET_NAME = /^[a-z\d][\w.-]{1,253}[a-z\d]$/i;
+/** A key has 1,024 bytes, and a tape's name may take 400 of them. */
+const MAX_PREFIX_BYTES = 512;
+
+export function isStoreUrl(text: string): boolean {
+  return STORE_URL.test(text);
+}
+
+/** `what` names the setting in an error. The text is never repeated there, as a mistaken one may hold a key. */
+export function parseStoreUrl(text: string, what: string): StoreLocation {
+  const [, bucket, path = ''] = STORE_URL.exec(text.trim()) ?? [];
+  if (bucket === undefined) {
+    throw usageError(`${what} takes s3://BUCKET/PREFIX; a gateway's own address goes in AWS_ENDPOINT_URL`);
+  }
+  if (!BUCKET_NAME.test(bucket)) {
+    const cure = "write s3://BUCKET/PREFIX, and give the gateway and the keys in the AWS SDK's variables";
+    throw usageError(`${what} has no usable bucket name; ${cure}`);
+  }
+  const parts = path.split('/').filter(Boolean);
+  const prefix = parts.join('/');
+  const hasOddPart = parts.some((part) => /^\.\.?$|[\p{Cc}\\?#]/u.test(part));
+  if (hasOddPart || Buffer.byteLength(prefix) > MAX_PREFIX_BYTES) {
+    const rule = `up to ${MAX_PREFIX_BYTES} bytes, without "..", ?, #, \\ or control characters`;
+    throw usageError(`${what} has a path that cannot be used in a bucket; use ${rule}`);
+  }
+  return { bucket, prefix };
+}
+
+export function formatStoreUrl({ bucket, prefix }: StoreLocation): string {
+  return prefix === '' ? `s3://${bucket}` : `s3://${bucket}/${prefix}`;
+}
+
+/** Gives the URL in its plain form, or refuses it. */
+export function checkedStoreUrl(text: string, what: string): string {
+  return formatStoreUrl(parseStoreUrl(text, what));
+}
+
+/** Splits the address of one tape. As elsewhere, the name may end in .tap. */
+export function parseStoredTapeUrl(text: string): { store: string; name: string } {
+  const { bucket, prefix: path } = parseStoreUrl(text, 'the address');
+  if (path === '' || text.endsWith('/')) throw usageError('the address names no tape; write s3://BUCKET/PREFIX/NAME');
+  const parts = path.split('/');
+  const name = parts.pop()!.replace(/\.tap$/, '');
+  return { store: formatStoreUrl({ bucket, prefix: parts.join('/') }), name };
+}
+
+/** The store of local commands. The server's variable counts too, so that those in its container see its tapes. */
+export function storeFromEnvironment(): string | undefined {
+  for (const name of ['TAPEWIRE_SERVE_STORE', 'TAPEWIRE_STORE']) {
+    const text = process.env[name]?.trim();
+    if (text) return checkedStoreUrl(text, name);
+  }
+  return undefined;
+}
