@@ -1,5 +1,6 @@
 // `npm run bench [SECTION...]` prints a Markdown table. docs/performance.md gives the method.
 import { sections as backups, longSections as longBackups } from './backups.js';
+import { sections as bucket } from './bucket.js';
 import { sections as driveBuffer } from './drive-buffer.js';
 import { sections as files } from './files.js';
 import { sections as load } from './load.js';
@@ -22,6 +23,7 @@ const usual = {
   ...tricks,
   ...resuming,
   ...backups,
+  ...bucket,
 };
 const sections = { ...usual, ...longBackups, ...cuts };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(usual);

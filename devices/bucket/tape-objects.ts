@@ -1,6 +1,6 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { OBJECT_NAME, type Gap, type ObjectRef } from './manifest.js';
-import { sha256Of, type Bucket } from './s3/bucket.js';
+import type { Bucket } from './s3/bucket.js';
 
 /** Bytes can change on the way too, so one bad download does not condemn an object. */
 const DOWNLOADS = 2;
@@ -23,12 +23,12 @@ export class TapeObjects {
   /** Fills `data`, which has the object's length. Rejects with `EIO` only if the object is damaged or missing. */
   async fetch({ name, sha256 }: ObjectRef, data: Buffer, signal?: AbortSignal): Promise<void> {
     const key = this.folder + name;
-    let length: number | undefined;
+    let found: string | undefined;
     for (let download = 0; download < DOWNLOADS; download++) {
-      length = await this.bucket.getInto(key, data, signal);
-      if (length === data.length && sha256Of(data) === sha256) return;
+      found = await this.bucket.getInto(key, data, signal);
+      if (found === sha256) return;
     }
-    const cause = `a piece of the tape is ${length === undefined ? 'missing' : 'damaged'} (${this.bucket.url}/${key})`;
+    const cause = `a piece of the tape is ${found === undefined ? 'missing' : 'damaged'} (${this.bucket.url}/${key})`;
     throw new TapeError('EIO', `${cause}; restore that object, or read again to go on after it`);
   }
 

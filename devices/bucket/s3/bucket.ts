@@ -1,6 +1,7 @@
 // The four requests that a store must answer: get, put, list and delete. Keys are relative to the prefix.
 import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import { formatStoreUrl, type StoreLocation } from '../../../shared/device/store-url.js';
 import { TapeError, throwIfAborted } from '../../../shared/system/errors.js';
 import { noteShortLived } from '../../../shared/system/young-garbage.js';
@@ -28,15 +29,18 @@ export function sha256Of(data: Uint8Array | string): string {
   return createHash('sha256').update(data).digest('hex');
 }
 
-/** Stops one byte beyond the room, so that an object that is too long is seen to be so. */
-async function receive(body: Readable, room: Buffer): Promise<number> {
-  let length = 0;
-  for await (const chunk of body as AsyncIterable<Buffer>) {
-    if (length + chunk.length > room.length) return room.length + 1;
-    length += chunk.copy(room, length);
+/** Gives the SHA-256 of the whole body, of which `room` gets as much as it holds. */
+async function receive(body: Readable, room: Buffer): Promise<string> {
+  const hash = createHash('sha256');
+  let filled = 0;
+  // Iterating would join the waiting chunks first, which is one more copy of everything.
+  body.on('data', (chunk: Buffer) => {
+    hash.update(chunk);
+    filled += chunk.copy(room, filled);
     noteShortLived(chunk.length);
-  }
-  return length;
+  });
+  await finished(body);
+  return hash.digest('hex');
 }
 
 export class Bucket {
@@ -61,8 +65,8 @@ export class Bucket {
     return this.get(key, async (body) => Buffer.concat(await body.toArray()).toString());
   }
 
-  /** Gives the object's length, or more than the room's if it does not fit. Undefined if there is no such object. */
-  getInto(key: string, room: Buffer, signal?: AbortSignal): Promise<number | undefined> {
+  /** Gives the object's SHA-256. Undefined if there is no such object. */
+  getInto(key: string, room: Buffer, signal?: AbortSignal): Promise<string | undefined> {
     return this.get(key, (body) => receive(body, room), signal);
   }
 

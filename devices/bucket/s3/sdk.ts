@@ -1,5 +1,7 @@
 // The only place that loads the AWS SDK, which takes a third of a second.
+import type { IncomingMessage } from 'node:http';
 import type * as S3 from '@aws-sdk/client-s3';
+import { acknowledgeAtOnce } from './quick-ack.js';
 
 export interface Sdk {
   commands: typeof S3;
@@ -53,5 +55,14 @@ export async function loadSdk(silenceMs: number): Promise<Sdk> {
       httpsAgent: { maxSockets: Infinity },
     },
   });
+  client.middlewareStack.add(
+    (next) => async (call) => {
+      const result = await next(call);
+      acknowledgeAtOnce((result.response as { body: IncomingMessage }).body);
+      return result;
+    },
+    // This is the last place before the wire, where the body has not yet been waited for.
+    { step: 'deserialize', priority: 'low' },
+  );
   return { commands, client, gateway };
 }
