@@ -8,36 +8,34 @@ import { median, memoryOf, MIB, rate, report, reportRates, RUNS, seconds, sectio
 import { delayed, sourceFiles } from './support/rig.js';
 
 const SIZE = 512;
+const DRIVE = 'localhost:/dev/rmt0';
 /** The peer's figure is that of the better of these. */
 const PARTS_AT_ONCE = [4, 8];
 /** The gateway frees deleted objects in the background, every 5 seconds. */
 const SETTLING_MS = 6000;
 
-function sdkCases(file, env) {
-  const transfer = async (action, atOnce) =>
-    Number(await succeed(process.execPath, [join(ROOT, 'bench/support/sdk-transfer.js'), action, file, atOnce], { env }));
-  return PARTS_AT_ONCE.map((atOnce) => ({
-    write: () => transfer('put', atOnce),
-    read: () => transfer('get', atOnce),
-    clear: () => transfer('delete', atOnce),
-  }));
+/** Runs a program that times itself, so that neither side pays for starting Node. */
+async function selfTimed(program, parameters, env) {
+  return Number(await succeed(process.execPath, [join(ROOT, 'bench/support', program), ...parameters], { env }));
 }
 
-function serverCases(file, server) {
-  const timed = (script) => () => seconds(() => bash(script, { env: server.env() }));
-  const drive = 'localhost:/dev/rmt0';
-  const clear = timed(`${TAPEWIRE} mt -f ${drive} erase`);
+function sdkCase(file, atOnce, env) {
+  const transfer = (action) => () => selfTimed('sdk-transfer.js', [action, file, atOnce], env);
+  return { write: transfer('put'), read: transfer('get'), clear: transfer('delete') };
+}
+
+function streamCase(file, address, env) {
+  const transfer = (direction) => () => selfTimed('time-stream.js', [direction, address, file], env);
+  const clear = () => succeed(TAPEWIRE, ['mt', '-f', address, 'erase'], { env });
+  return { write: transfer('write'), read: transfer('read'), clear };
+}
+
+function stockTarCase(file, env) {
+  const timed = (script) => () => seconds(() => bash(script, { env }));
   return {
-    '`tapewire dd`': {
-      write: timed(`${TAPEWIRE} dd if=${file} of=${drive} bs=256K status=none`),
-      read: timed(`${TAPEWIRE} dd if=${drive} of=/dev/null bs=256K status=none`),
-      clear,
-    },
-    '`run tar -b 512`': {
-      write: timed(`${TAPEWIRE} run tar -b 512 -cPf ${drive} ${file}`),
-      read: timed(`${TAPEWIRE} run tar -b 512 -xPOf ${drive} >/dev/null`),
-      clear,
-    },
+    write: timed(`${TAPEWIRE} run tar -b 512 -cPf ${DRIVE} ${file}`),
+    read: timed(`${TAPEWIRE} run tar -b 512 -xPOf ${DRIVE} >/dev/null`),
+    clear: timed(`${TAPEWIRE} mt -f ${DRIVE} erase`),
   };
 }
 
@@ -58,8 +56,12 @@ async function ratesOf(cases) {
 async function compareAt(roundTrip, gateway, file) {
   const env = { AWS_ENDPOINT_URL: `http://127.0.0.1:${await delayed(gateway.port, roundTrip)}` };
   const server = await serve(section, ['--store', gateway.newStore().url], { env });
-  const peers = sdkCases(file, env);
-  const ours = serverCases(file, server);
+  const peers = PARTS_AT_ONCE.map((atOnce) => sdkCase(file, atOnce, env));
+  const ours = {
+    'a stream with no server': streamCase(file, `${gateway.newStore().url}/tape`, env),
+    'a stream through a server': streamCase(file, DRIVE, server.env()),
+    '`run tar -b 512` through a server': stockTarCase(file, server.env()),
+  };
   const rateOf = await ratesOf([...peers, ...Object.values(ours)]);
   for (const direction of ['write', 'read']) {
     const best = Math.max(...peers.map((peer) => rateOf(peer, direction)));

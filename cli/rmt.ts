@@ -110,6 +110,8 @@ void runProgram('tapewire-rmt', async () => {
   const onEvent = (event: SessionEvent): void => {
     // A stock client takes no notices, but ssh carries stderr to its user.
     if (event.type === 'notice' && !event.isSent) complain('tapewire-rmt', event.text);
+    // cpio takes a failed write for the end of its tape, and says nothing of the close that then fails too.
+    if (event.type === 'close' && event.error && event.transfer.lastError) complain('tapewire-rmt', event.error.reason);
     if (event.type === 'link-lost') hasLostLink = true;
   };
   const visitor = await standaloneVisitor(identifyingFlags(flags), () => readOptions(flags), onEvent);

@@ -145,7 +145,8 @@ export class BucketStore implements TapeStore {
       const latest = await this.ledgers.latest<Manifest>(subject.folder);
       const earlier = latest?.entry.state;
       if (earlier && !earlier.deleted) throw tapeExists(name);
-      await writeUnclaimed(this.ledgers, subject, latest, { settings, ...BLANK, garbage: earlier?.garbage ?? [] });
+      const { garbage = [], abandoned } = earlier ?? {};
+      await writeUnclaimed(this.ledgers, subject, latest, { settings, ...BLANK, garbage, abandoned });
     });
   }
 

@@ -120,6 +120,12 @@ export class Claim<State> {
     return this.inTurn(() => this.write(state, null));
   }
 
+  /** The newest state, whoever has written it. */
+  async stateInBucket(): Promise<State | undefined> {
+    const latest = await this.ledgers.latest<State>(this.subject.folder);
+    return latest?.entry.state;
+  }
+
   letLapse(): void {
     clearInterval(this.timer);
   }

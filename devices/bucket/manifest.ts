@@ -41,6 +41,8 @@ export interface Manifest extends Contents {
   settings: TapeSettings;
   /** Objects that nothing refers to any more, and that may not have been removed yet. */
   garbage: Gap[];
+  /** What the last holder that lost its claim had not committed. If it was only paused, it may send more there. */
+  abandoned?: Gap | undefined;
   /** A ledger never goes, as its numbers must not start again. */
   deleted?: true;
 }
@@ -54,14 +56,10 @@ export function objectName(epoch: number, serial: number): string {
 
 export const OBJECT_NAME = /^\d{12}-\d{12}$/;
 
-/** Empty if they have no object. */
-export function youngestName(stretches: Stretch[]): string {
-  return stretches.findLast(({ object }) => object !== undefined)?.object?.name ?? '';
-}
-
 /** All objects that are younger than the stretches, and older than `before`. */
 export function gapBehind(stretches: Stretch[], before: string): Gap {
-  return { after: youngestName(stretches), before };
+  const last = stretches.findLast(({ object }) => object !== undefined);
+  return { after: last?.object?.name ?? '', before };
 }
 
 /** The new gap is the youngest, so it contains each one that starts within it. */

@@ -5,7 +5,7 @@ import { checkedTapeName } from '../virtual/names.js';
 import { noSuchTape } from '../virtual/tape-store.js';
 import { Claim, type Subject } from './claim.js';
 import type { Ledgers } from './ledger.js';
-import { gapBehind, objectName, withGap, youngestName, type Gap, type Manifest } from './manifest.js';
+import { gapBehind, objectName, withGap, type Gap, type Manifest } from './manifest.js';
 import { TapeObjects } from './tape-objects.js';
 
 export const TAPES_FOLDER = 'tapes/';
@@ -34,8 +34,6 @@ export class TapeClaim implements TapeHold {
   /** It is garbage in every manifest that can still count. */
   private garbage: Gap[];
   private dropped: Gap[] = [];
-  /** No manifest that we have ever sent has a younger object than this. */
-  private youngestSent: string;
 
   private constructor(
     private readonly claim: Claim<Manifest>,
@@ -43,14 +41,14 @@ export class TapeClaim implements TapeHold {
     private readonly onWarning: (text: string) => void,
   ) {
     this.garbage = claim.state.garbage;
-    this.youngestSent = objectName(claim.epoch, 0);
   }
 
   static async take(ledgers: Ledgers, name: string, onWarning: (text: string) => void): Promise<TapeClaim> {
     const claim = await Claim.take<Manifest>(ledgers, tapeSubject(name), ({ state, isAbandoned, epoch }) => {
       if (!state || state.deleted) throw noSuchTape(name, ledgers.bucket.url);
       if (!isAbandoned) return state;
-      return { ...state, garbage: withGap(state.garbage, gapBehind(state.stretches, objectName(epoch, 0))) };
+      const abandoned = gapBehind(state.stretches, objectName(epoch, 0));
+      return { ...state, abandoned, garbage: withGap(state.garbage, abandoned) };
     });
     return new TapeClaim(claim, new TapeObjects(ledgers.bucket, name), onWarning);
   }
@@ -77,10 +75,7 @@ export class TapeClaim implements TapeHold {
 
   async commit(changes: Partial<Manifest>): Promise<void> {
     const garbage = this.dropped.reduce(withGap, this.garbage);
-    const manifest = { ...this.manifest, ...changes, garbage };
-    const youngest = youngestName(manifest.stretches);
-    if (youngest > this.youngestSent) this.youngestSent = youngest;
-    await this.claim.commit(manifest);
+    await this.claim.commit({ ...this.manifest, ...changes, garbage });
     this.garbage = garbage;
     this.dropped = [];
     await this.sweep();
@@ -98,18 +93,21 @@ export class TapeClaim implements TapeHold {
   }
 
   async abandon(): Promise<void> {
-    const before = objectName(this.epoch + 1, 0);
     try {
       // A commit that failed may have arrived all the same, so the old manifest must count again before anything goes.
-      this.dropped = [gapBehind(this.manifest.stretches, before)];
+      this.dropped = [gapBehind(this.manifest.stretches, objectName(this.epoch + 1, 0))];
       await this.commit({});
       await this.release();
     } catch (error) {
       this.claim.letLapse();
-      // The next holder removes what it finds, but one that has come already did not see what we sent after it.
-      if (hasCode(error, 'ESTALE'))
-        await this.objects.sweep({ after: this.youngestSent, before }).catch(() => undefined);
+      if (hasCode(error, 'ESTALE')) await this.removeLatecomers().catch(() => undefined);
     }
+  }
+
+  /** Whoever took over has removed what it found, but not what we have sent since. */
+  private async removeLatecomers(): Promise<void> {
+    const abandoned = (await this.claim.stateInBucket())?.abandoned;
+    if (abandoned) await this.objects.sweep(abandoned);
   }
 
   private async sweep(): Promise<void> {

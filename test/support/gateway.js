@@ -8,7 +8,9 @@ const absent = NEEDED.filter((program) => !findProgram(program));
 
 /** Why no gateway can be started here, if that is so. */
 export const NO_GATEWAY =
-  absent.length > 0 || process.arch !== 'x64' ? `needs Debian on x86-64 with ${NEEDED.join(', ')}, for Ceph` : undefined;
+  absent.length > 0 || process.arch !== 'x64'
+    ? `needs Debian on x86-64 with ${NEEDED.join(', ')}, for Ceph`
+    : undefined;
 
 // No test may reach the store, or use the keys, of the person who runs it.
 for (const name of Object.keys(process.env)) if (name.startsWith('AWS_')) delete process.env[name];
@@ -31,7 +33,10 @@ function storeAt(sdk, client, prefix) {
     url: `s3://${BUCKET}/${prefix}`,
     async keys(folder = '') {
       const keys = [];
-      for await (const page of sdk.paginateListObjectsV2({ client }, { Bucket: BUCKET, Prefix: `${prefix}/${folder}` })) {
+      for await (const page of sdk.paginateListObjectsV2(
+        { client },
+        { Bucket: BUCKET, Prefix: `${prefix}/${folder}` },
+      )) {
         keys.push(...(page.Contents ?? []).map(({ Key }) => Key.slice(prefix.length + 1)));
       }
       return keys;

@@ -1,0 +1,185 @@
+// Servers that die, pause and compete. A claim takes 40 seconds to lapse, so those tests wait side by side.
+import ava from 'ava';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
+import { openChanger, openDevice } from 'tapewire';
+import { openAddress } from '../../../dist/client/open-address.js';
+import { bucketSites, onceFree, readFiles, stockClient, writeFiles } from '../../support/bucket-site.js';
+import { NO_GATEWAY } from '../../support/gateway.js';
+import { testUnless } from '../../support/needs.js';
+import { tempFile } from '../../support/programs.js';
+import { serve } from '../../support/servers.js';
+
+const test = NO_GATEWAY ? testUnless(NO_GATEWAY) : ava;
+const newSite = bucketSites();
+const EIO = 5;
+const MEGABYTE = Buffer.alloc(1 << 20, 'x');
+
+async function writeMegabytes(client, count) {
+  for (let i = 0; i < count; i++) await client.write(MEGABYTE);
+}
+
+async function until(isSo) {
+  while (!(await isSo())) await sleep(100);
+}
+
+async function assertNoStrayPieces(t, store) {
+  t.deepEqual(await store.keys('pieces/'), await store.keysInUse());
+}
+
+test('after kill -9, another server reads every closed file, appends, and removes the unfinished one', async (t) => {
+  const site = await newSite(t);
+  const first = await site.serve();
+  const second = await site.serve();
+  await writeFiles(first.noRewind, [['monday']]);
+  const client = await stockClient(first);
+  await client.write('tuesday');
+  t.deepEqual(await client.mark(), { ok: 1 });
+  await writeMegabytes(client, 20);
+  await until(async () => (await site.store.keys('pieces/')).length === 4);
+  await first.stop('SIGKILL');
+
+  const refusal = await t.throwsAsync(openDevice(second.noRewind), { code: 'EBUSY' });
+  t.regex(refusal.message, /the drive is in use on .+; wait until it is closed, or 40 seconds/);
+  // No "mt eod" comes first: a head that has been lost must be where a write destroys nothing.
+  await onceFree(() => writeFiles(second.noRewind, [['wednesday']]));
+  t.deepEqual(await readFiles(second.noRewind), [['monday'], ['tuesday'], ['wednesday']]);
+  await assertNoStrayPieces(t, site.store);
+});
+
+test('an overwrite that dies before its first filemark leaves the old tape whole', async (t) => {
+  const site = await newSite(t);
+  const first = await site.serve();
+  await writeFiles(first.drive, [['old'], ['older']]);
+  await writeMegabytes(await stockClient(first, '/dev/rmt0'), 10);
+  await until(async () => (await site.store.keys('pieces/')).length === 3);
+  await first.stop('SIGKILL');
+  const second = await site.serve();
+  t.deepEqual(await onceFree(() => readFiles(second.drive)), [['old'], ['older']]);
+  await assertNoStrayPieces(t, site.store);
+});
+
+test('a compressed archive is in the bucket when its last record is answered, since tar waits no longer', async (t) => {
+  const site = await newSite(t);
+  const first = await site.serve();
+  const record = Buffer.concat([gzipSync('an archive')], 10240);
+  const client = await stockClient(first);
+  t.deepEqual(await client.write(record), { ok: 10240 });
+  await first.stop('SIGKILL');
+  const second = await site.serve();
+  await onceFree(() => writeFiles(second.noRewind, [['next']]));
+  t.deepEqual(await readFiles(second.noRewind), [[String(record)], ['next']]);
+});
+
+/** A server that never learns how long it has been paused, so that only the bucket can stop it. */
+function serveWithStoppedClocks(t, store) {
+  const stopClocks = `
+    const { now } = Date;
+    const start = now();
+    performance.now = () => 0;
+    Date.now = () => (new Error().stack.includes('Claim.') ? start : now());
+    const { setInterval } = globalThis;
+    globalThis.setInterval = (action, ms) => setInterval(ms === 10000 ? () => {} : action, ms);`;
+  const env = { NODE_OPTIONS: `--require ${tempFile('stop-clocks.cjs', stopClocks)}` };
+  return serve(t, ['--store', store.url, '--no-auth'], { env, listeners: ['tcp'] });
+}
+
+for (const [ledger, opens] of [
+  ['still has its next entry', 0],
+  ['has been pruned, so that its next number is free again', 5],
+]) {
+  test(`a paused server whose clocks stood still commits nothing, if the ledger ${ledger}`, async (t) => {
+    const site = await newSite(t);
+    const paused = await serveWithStoppedClocks(t, site.store);
+    const other = await site.serve();
+    const client = await stockClient(paused);
+    await client.write('closed');
+    await client.mark();
+    await client.write('unfinished');
+    const wakeUp = () => paused.child.kill('SIGCONT');
+    t.teardown(wakeUp);
+    paused.child.kill('SIGSTOP');
+    const [itsLast] = (await site.store.keys('tapes/')).slice(-1);
+    await onceFree(() => writeFiles(other.noRewind, [['taken over']]));
+    for (let i = 0; i < opens; i++) await readFiles(other.noRewind);
+    const itsNext = itsLast.replace(/\d{12}/, (number) => String(Number(number) + 1).padStart(12, '0'));
+    t.is((await site.store.keys('tapes/')).includes(itsNext), opens === 0);
+
+    wakeUp();
+    const refusal = await client.mark();
+    t.is(refusal.errno, EIO);
+    t.regex(refusal.message, /the archive was not stored: another server has taken the tape/);
+    t.is((await client.write('more')).errno, EIO);
+    t.is((await client.close()).errno, EIO);
+    t.deepEqual(await readFiles(other.noRewind), [['closed'], ['taken over']]);
+    await assertNoStrayPieces(t, site.store);
+  });
+}
+
+test('a paused server answers neither a write nor a read once its tape has been taken over', async (t) => {
+  const site = await newSite(t);
+  const paused = await site.serve('--drives', '2');
+  const other = await site.serve('--drives', '2');
+  await writeFiles(paused.drive, [['one', 'two']]);
+  const reader = await stockClient(paused);
+  t.is(String((await reader.read()).data), 'one');
+  const writer = await stockClient(paused, '/dev/nrmt1');
+  await writer.write('mine');
+  const wakeUp = () => paused.child.kill('SIGCONT');
+  t.teardown(wakeUp);
+  paused.child.kill('SIGSTOP');
+  for (const drive of [0, 1]) await onceFree(() => writeFiles(`${other.urls.tcp}/dev/rmt${drive}`, [['theirs']]));
+  wakeUp();
+  t.regex((await reader.read()).message, /another server has taken the tape "tape0" over/);
+  t.regex((await writer.write('mine too')).message, /another server has taken the tape "tape1" over/);
+});
+
+test('an idle reader keeps its claim for longer than a claim lasts, so nothing is removed from under it', async (t) => {
+  const site = await newSite(t);
+  const server = await site.serve();
+  await writeFiles(server.drive, [['one'], ['two']]);
+  const reader = await stockClient(server);
+  await sleep(42_000);
+  await t.throwsAsync(writeFiles(`${site.store.url}/tape0`, [['overwritten']]), { code: 'EBUSY' });
+  t.is(String((await reader.read()).data), 'one');
+  t.deepEqual(await reader.close(), { ok: 0 });
+});
+
+test('servers that start together and append at once never lose or mix a file', async (t) => {
+  const site = await newSite(t);
+  const servers = await Promise.all([site.serve(), site.serve(), site.serve()]);
+  const append = async (server, number) => {
+    for (let round = 0; round < 3; round++) {
+      await onceFree(() => writeFiles(server.noRewind, [[`${number}.${round}`, `${number}.${round}`]]));
+    }
+  };
+  await Promise.all(servers.map(append));
+  const expected = [0, 1, 2].flatMap((number) => [0, 1, 2].map((round) => Array(2).fill(`${number}.${round}`)));
+  t.deepEqual((await readFiles(servers[0].noRewind)).sort(), expected);
+});
+
+test('the position, the stack, a loan, a turn and the rules of a tape are the same on every server', async (t) => {
+  const site = await newSite(t);
+  const first = await site.serve();
+  const second = await site.serve();
+  const changer = await openChanger(first.drive);
+  t.teardown(() => changer.close());
+  await changer.create('small', { capacity: 10, reserve: 0, appendOnly: true });
+  await changer.load('small');
+  await writeFiles(first.noRewind, [['12345']]);
+  await t.throwsAsync(writeFiles(second.noRewind, [['123456']]), { code: 'ENOSPC' });
+  await readFiles(first.drive);
+  await t.throwsAsync(writeFiles(second.drive, [['1']]), { code: 'EACCES', message: /append-only/ });
+  await changer.protect('small');
+  await t.throwsAsync(writeFiles(second.drive, [['1']]), { code: 'EROFS', message: /write-protected/ });
+  await changer.borrow('tape0');
+  await t.throwsAsync(writeFiles(second.drive, [['1']]), { code: 'EROFS', message: /borrowed/ });
+  await changer.giveBack();
+  t.deepEqual((await readFiles(second.drive))[0], ['12345']);
+
+  const takeTurn = ({ drive }) => openAddress(drive, { access: 'read', turn: true }, {});
+  const turn = await takeTurn(first);
+  await t.throwsAsync(takeTurn(second), { code: 'EBUSY', message: /another backup or restore/ });
+  await turn.close();
+  await (await takeTurn(second)).close();
+});
