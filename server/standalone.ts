@@ -4,7 +4,7 @@ import { parseVirtualName } from '../devices/virtual/names.js';
 import { makeDrive } from '../devices/virtual/tape-library.js';
 import { dialectNamed } from '../protocol/dialects.js';
 import type { Caller, SessionHost } from '../session/host.js';
-import { usageError } from '../shared/system/errors.js';
+import { hasCode, usageError } from '../shared/system/errors.js';
 import { openWithRight } from './access/rights.js';
 import type { Who } from './activity.js';
 import { withDriveBuffer } from './drive-buffer/setting.js';
@@ -78,20 +78,25 @@ async function reachFor(
 
 /** No server may ever have run on a bucket, so each drive of the settings is made there when it is first named. */
 function makingDrives(reach: Reach, options: StandaloneOptions, { store }: Storage): Reach {
-  const makeIfMissing = async (name: string): Promise<void> => {
+  const makeIfOurs = async (name: string): Promise<boolean> => {
     const drive = parseVirtualName(name)?.drive;
     // --device sets the count to 0, though it may name /dev/rmt0.
     const isOurs = drive !== undefined && drive < (options.drives || 1) && reach.reaches(name);
     if (isOurs) await makeDrive(store, drive, tapeSizeIn(options));
+    return isOurs;
   };
   return {
     ...reach,
     async open(name, flags, caller) {
-      await makeIfMissing(name);
-      return reach.open(name, flags, caller);
+      try {
+        return await reach.open(name, flags, caller);
+      } catch (error) {
+        if (!hasCode(error, 'ENOENT') || !(await makeIfOurs(name))) throw error;
+        return reach.open(name, flags, caller);
+      }
     },
     async changer(name, caller) {
-      await makeIfMissing(name);
+      await makeIfOurs(name);
       return reach.changer(name, caller);
     },
   };

@@ -26,13 +26,14 @@ function copiesOf(records: Buffer[], bytes: number, allocate: Allocate | undefin
 
 /** The medium of a tape in a bucket: a manifest, and pieces that hold the records. */
 export class BucketTape implements Medium {
-  head: Point = START;
   failure: TapeError | undefined;
   /** Filemarks are in the index and not in the pieces, so damage never hides one. */
   readonly obstacles: Obstacle[] = [];
   private readonly tree: StretchTree;
   private readonly reader: PieceReader;
   private readonly writer: TapeWriter;
+  /** While records are written, the head follows the end of the data. */
+  private point: Point | 'end' = START;
   private lastSpan: Span | undefined;
   /** Reading ahead reports no failure. It leaves this one for the plain read that follows. */
   private unreportedOutage: TapeError | undefined;
@@ -50,6 +51,10 @@ export class BucketTape implements Medium {
 
   get settings(): TapeSettings {
     return this.hold.manifest.settings;
+  }
+
+  get head(): Point {
+    return this.point === 'end' ? this.end : this.point;
   }
 
   get end(): Point {
@@ -71,7 +76,7 @@ export class BucketTape implements Medium {
   async moveTo(item: number): Promise<void> {
     await this.prepareToLook();
     this.unreportedOutage = undefined;
-    this.head = await this.pointOf(item);
+    this.point = await this.pointOf(item);
   }
 
   async bytesBeforeHead(): Promise<number> {
@@ -118,7 +123,6 @@ export class BucketTape implements Medium {
       await this.hold.confirm();
       await this.writer.addRecords(records);
     });
-    this.head = this.end;
     return { stored: records.length };
   }
 
@@ -127,18 +131,19 @@ export class BucketTape implements Medium {
       await this.discardRest();
       this.writer.addMarks(count);
       this.lastSpan = undefined;
-      this.head = this.end;
     }
     await this.sync();
   }
 
   async discardRest(): Promise<void> {
     if (this.failure) throw this.failure;
-    if (isAtEnd(this)) return;
-    const { span, items, piece } = await this.cutAtHead();
-    this.writer.cut(span, items, piece);
-    this.reader.clear();
-    this.lastSpan = undefined;
+    if (!isAtEnd(this)) {
+      const { span, items, piece } = await this.cutAtHead();
+      this.writer.cut(span, items, piece);
+      this.reader.clear();
+      this.lastSpan = undefined;
+    }
+    this.point = 'end';
   }
 
   /** A bucket is never full as a tape is. If it refuses a piece, that is a failure. */
@@ -190,7 +195,7 @@ export class BucketTape implements Medium {
 
   private passTo(point: Point): () => void {
     return () => {
-      this.head = point;
+      this.point = point;
     };
   }
 
@@ -220,7 +225,7 @@ export class BucketTape implements Medium {
       bytes += record.length;
     }
     if (records.length === 0) return [];
-    this.head = { item: item + records.length, file };
+    this.point = { item: item + records.length, file };
     return copiesOf(records, bytes, allocate);
   }
 
