@@ -6,8 +6,10 @@ import { readAnySize } from './first-record.js';
 
 /** After a write or on a blank tape, a read sets no flag. Spacing does set it. */
 async function spacingMeetsEnd(device: BulkDevice): Promise<boolean> {
-  const hasMoved = await tryToMove(device, 'fsr');
-  return !hasMoved && isAtEndOfData(device);
+  if (!(await tryToMove(device, 'fsr'))) return isAtEndOfData(device);
+  // That may be the first good record behind the damage, which the next reader must get.
+  await tryToMove(device, 'bsr');
+  return false;
 }
 
 /** From the end of the data, goes back over the last record or filemark, and passes it again. */

@@ -2,7 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import { bucketAt } from '../devices/bucket-at.js';
 import type { LocalOptions } from '../devices/open-local.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
-import { storeFromEnvironment } from '../shared/device/store-url.js';
+import { chosenStore } from '../shared/device/store-url.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { parseAddress, type Remote } from './address.js';
@@ -42,7 +42,7 @@ export interface OpenUse {
 export async function localOptions(path: string, options: AddressOptions): Promise<LocalOptions> {
   const { signal, onNotice, dataFolder = defaultDataFolder() } = options;
   const changer = options.changer ?? process.env.TAPEWIRE_CHANGER;
-  const bucket = await bucketAt(options.store ?? storeFromEnvironment(), { onWarning: onNotice });
+  const bucket = await bucketAt(chosenStore(options.store, options.dataFolder), { onWarning: onNotice });
   return { signal, onNotice, dataFolder, bucket, robot: changer ? { changer, devices: [path] } : undefined };
 }
 

@@ -98,7 +98,7 @@ function admit(kind: ListenerKind, socket: Socket, gate: Gatekeeper): Peer | und
 
 export async function startServer(options: ServerOptions = {}): Promise<TapeServer> {
   const { logger = SILENT, peerTimeout = DEFAULT_PEER_TIMEOUT } = options;
-  const storage = await storageFor(options, (reason) => logger.warn('trouble with the bucket', { reason }));
+  const storage = await storageFor(options, (reason) => logger.warn('a note on the bucket', { reason }));
   const endpoints = chosenEndpoints(options);
   let prepared = await prepare(storage, options, endpoints, logger);
   const gate = new Gatekeeper(storage, logger, options, prepared.policy);

@@ -6,6 +6,7 @@ import { readTokenFile } from '../../shared/link/token-file.js';
 import { throwIfAborted } from '../../shared/system/errors.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { entryName } from '../catalog/entries.js';
+import { driveVariables } from '../drive-variables.js';
 import { shownName } from '../hosts/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import type { BackupContext, TapeRequest } from '../tapes/mounts.js';
@@ -47,10 +48,14 @@ export function wantedTape({ action, tape }: TapeQuestion): string {
   return tape === undefined ? 'another tape' : `the tape ${tape}, or a blank one`;
 }
 
-async function askCommand(command: string, request: TapeRequest, plan: Plan, signal?: AbortSignal): Promise<boolean> {
-  const variables = { TAPE: plan.tape, TAPEWIRE_ACTION: request.action, TAPEWIRE_TAPE: request.tape ?? '' };
+async function askCommand(command: string, request: TapeRequest, plan: Plan, options: PlanOptions): Promise<boolean> {
+  const variables = {
+    ...driveVariables(plan.tape, options),
+    TAPEWIRE_ACTION: request.action,
+    TAPEWIRE_TAPE: request.tape ?? '',
+  };
   try {
-    await runHook(command, variables, signal);
+    await runHook(command, variables, options.signal);
     return true;
   } catch (error) {
     // In a scan, failing is how the command says that there are no more.
@@ -97,7 +102,7 @@ export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: str
     if (request.mayBeBorrowed && (await fetcher.endOldLoan())) return true;
     options.onNotice?.(`asking for ${wantedTape(request)} (${request.reason})`);
     if (command === undefined && !request.isOfPool && (await fetcher.fetch(request))) return true;
-    const isLoaded = await (command === undefined ? ask(request) : askCommand(command, request, plan, options.signal));
+    const isLoaded = await (command === undefined ? ask(request) : askCommand(command, request, plan, options));
     throwIfAborted(options.signal);
     return isLoaded;
   };

@@ -5,6 +5,7 @@ import { runHook } from '../../shared/system/hooks.js';
 import { formatSize, KIB } from '../../shared/text/sizes.js';
 import { Catalog, whileLocked } from '../catalog/catalog.js';
 import { tapesOf, type Run } from '../catalog/run.js';
+import { driveVariables } from '../drive-variables.js';
 import { runId } from '../labels.js';
 import { rememberLabelName } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
@@ -105,10 +106,11 @@ function checkRoomInCatalog({ folder, runs }: Catalog): void {
   throw new TapeError('ERR_CATALOG', reason, { address: folder });
 }
 
-async function runOnStart({ onStart, tape }: Plan, level: number, { signal }: BackupOptions): Promise<void> {
+async function runOnStart({ onStart, tape }: Plan, level: number, options: BackupOptions): Promise<void> {
   if (!onStart) return;
+  const { signal } = options;
   try {
-    await runHook(onStart, { TAPE: tape, TAPEWIRE_LEVEL: level }, signal);
+    await runHook(onStart, { ...driveVariables(tape, options), TAPEWIRE_LEVEL: level }, signal);
   } catch (error) {
     throwIfAborted(signal);
     throw new TapeError('ERR_HOOK', `on-start: ${reasonOf(error)}. Nothing was written`);

@@ -4,7 +4,7 @@ import { bucketAt } from '../../devices/bucket-at.js';
 import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
 import { DataFolder } from '../../devices/virtual/data-folder.js';
 import type { TapeStore } from '../../devices/virtual/tape-store.js';
-import { storeFromEnvironment } from '../../shared/device/store-url.js';
+import { chosenStore } from '../../shared/device/store-url.js';
 import { usageError } from '../../shared/system/errors.js';
 import { defaultDataFolder } from '../../shared/system/folders.js';
 import { addressOptions, type AddressFlags } from '../address-flags.js';
@@ -18,9 +18,7 @@ export interface ChangerFlags extends AddressFlags {
 
 export async function storeOf({ data, store }: AddressFlags): Promise<TapeStore> {
   const onWarning = (text: string): void => complain('tapewire', text);
-  return (
-    (await bucketAt(store ?? storeFromEnvironment(), { onWarning })) ?? new DataFolder(data ?? defaultDataFolder())
-  );
+  return (await bucketAt(chosenStore(store, data), { onWarning })) ?? new DataFolder(data ?? defaultDataFolder());
 }
 
 export const tapeName = (text: string): string => text.replace(/\.tap$/, '');

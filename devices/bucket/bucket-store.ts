@@ -46,14 +46,12 @@ export class BucketStore implements TapeStore {
   private readonly bucket: Bucket;
   private readonly ledgers: Ledgers;
   private readonly listing: TapeListing;
-  private readonly onWarning: (text: string) => void;
 
   constructor(url: string, { timeout = DEFAULT_TIMEOUT, onWarning = () => undefined }: BucketOptions = {}) {
     this.bucket = new Bucket(parseStoreUrl(url, 'store'), timeout * 1000);
     this.place = this.bucket.url;
-    this.ledgers = new Ledgers(this.bucket);
+    this.ledgers = new Ledgers(this.bucket, onWarning);
     this.listing = new TapeListing(this.ledgers);
-    this.onWarning = onWarning;
   }
 
   get ownWrites(): number {
@@ -150,19 +148,19 @@ export class BucketStore implements TapeStore {
     });
   }
 
-  async openTape(name: string): Promise<Medium> {
-    const claim = await TapeClaim.take(this.ledgers, name, this.onWarning);
-    return new BucketTape(this.tapeKey(name), claim, new TapeObjects(this.bucket, name));
+  async openTape(name: string, signal?: AbortSignal): Promise<Medium> {
+    const claim = await TapeClaim.take(this.ledgers, name);
+    return new BucketTape(this.tapeKey(name), claim, new TapeObjects(this.bucket, name), signal);
   }
 
   /** For keys that may only read, and for a bucket that is over its quota. */
-  async openTapeUnclaimed(name: string): Promise<Medium> {
+  async openTapeUnclaimed(name: string, signal?: AbortSignal): Promise<Medium> {
     const hold = readOnlyHold(await this.manifestOf(name));
-    return new BucketTape(this.tapeKey(name), hold, new TapeObjects(this.bucket, name));
+    return new BucketTape(this.tapeKey(name), hold, new TapeObjects(this.bucket, name), signal);
   }
 
   async withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void> {
-    const claim = await this.whenFree(this.tapeKey(name), () => TapeClaim.take(this.ledgers, name, this.onWarning));
+    const claim = await this.whenFree(this.tapeKey(name), () => TapeClaim.take(this.ledgers, name));
     const tape: LockedTape = {
       settings: claim.manifest.settings,
       saveSettings: (settings) => claim.commit({ settings }),

@@ -37,16 +37,19 @@ export class BucketTape implements Medium {
   private lastSpan: Span | undefined;
   /** Reading ahead reports no failure. It leaves this one for the plain read that follows. */
   private unreportedOutage: TapeError | undefined;
+  private readonly endDownloads = (): void => this.reader.clear();
 
   constructor(
     readonly lockKey: string,
     private readonly hold: TapeHold,
     objects: TapeObjects,
+    private readonly signal: AbortSignal | undefined,
   ) {
     const pool = new PiecePool();
     this.tree = new StretchTree(hold.manifest, objects);
     this.reader = new PieceReader(this.tree, objects, pool);
     this.writer = new TapeWriter(hold, this.tree, pool, objects);
+    signal?.addEventListener('abort', this.endDownloads);
   }
 
   get settings(): TapeSettings {
@@ -161,7 +164,8 @@ export class BucketTape implements Medium {
   }
 
   async close(): Promise<void> {
-    this.reader.clear();
+    this.signal?.removeEventListener('abort', this.endDownloads);
+    this.endDownloads();
     try {
       await this.mustSucceed(() => this.writer.commit());
     } catch (error) {

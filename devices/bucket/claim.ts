@@ -29,7 +29,7 @@ export interface Found<State> {
 
 function inUse({ title }: Subject, host?: string): TapeError {
   const where = host === undefined ? '' : ` on ${printable(host)}`;
-  const cure = `wait until it is closed, or ${LAPSE_MS / 1000} seconds if its user has died`;
+  const cure = `wait until it is closed, or ${LAPSE_MS / 1000} seconds if its server has died`;
   return new TapeError('EBUSY', `${title} is in use${where}; ${cure}`);
 }
 

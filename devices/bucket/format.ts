@@ -31,11 +31,13 @@ function checkFormat(text: string, place: string): void {
 }
 
 /** Marks a new prefix as ours. Writing the mark once more must then fail, or no claim would be worth anything. */
-export async function checkConditionalWrites(bucket: Bucket): Promise<void> {
+export async function checkConditionalWrites(bucket: Bucket, onWarning: (text: string) => void): Promise<void> {
   const found = await bucket.getText(FORMAT_KEY);
   if (found === undefined) await bucket.putIfNew(FORMAT_KEY, FORMAT_TEXT);
   else checkFormat(found, `${bucket.url}/${FORMAT_KEY}`);
   if (await bucket.putIfNew(FORMAT_KEY, FORMAT_TEXT)) throw bucket.noConditionsError('ignores');
+  // A mistyped prefix looks just the same.
+  if (found === undefined) onWarning(`${bucket.url} had no tapes, so a new store has been made there`);
 }
 
 /** Keys that may not delete would work at first, and fill the bucket with what has been overwritten. */

@@ -42,7 +42,8 @@ function parseEntry<State>(text: string, place: string): Entry<State> {
   const { version, sha256, body } = parsedObject(text) ?? {};
   refuseNewerVersion(version, place);
   if (body && sha256 === sha256Of(JSON.stringify(body))) return body as Entry<State>;
-  throw new TapeError('EBADMSG', `${place} is damaged; restore it, or delete it to go back to the entry before it`);
+  const cure = 'restore it, or copy the whole prefix and then delete it, to go back to the entry before it';
+  throw new TapeError('EBADMSG', `${place} is damaged; ${cure}`);
 }
 
 /** All the ledgers of one store. */
@@ -52,11 +53,14 @@ export class Ledgers {
   private readonly recent = new Map<string, { etag: string; text: string }>();
   private isChecked = false;
 
-  constructor(readonly bucket: Bucket) {}
+  constructor(
+    readonly bucket: Bucket,
+    readonly onWarning: (text: string) => void,
+  ) {}
 
   async checkBucket(): Promise<void> {
     if (this.isChecked) return;
-    await checkConditionalWrites(this.bucket);
+    await checkConditionalWrites(this.bucket, this.onWarning);
     this.isChecked = true;
   }
 

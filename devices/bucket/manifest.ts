@@ -56,10 +56,14 @@ export function objectName(epoch: number, serial: number): string {
 
 export const OBJECT_NAME = /^\d{12}-\d{12}$/;
 
+/** Empty if they have no object. */
+export function youngestName(stretches: Stretch[]): string {
+  return stretches.findLast(({ object }) => object !== undefined)?.object?.name ?? '';
+}
+
 /** All objects that are younger than the stretches, and older than `before`. */
 export function gapBehind(stretches: Stretch[], before: string): Gap {
-  const last = stretches.findLast(({ object }) => object !== undefined);
-  return { after: last?.object?.name ?? '', before };
+  return { after: youngestName(stretches), before };
 }
 
 /** The new gap is the youngest, so it contains each one that starts within it. */

@@ -22,10 +22,10 @@ export async function openStoredTape(url: string, flags: OpenFlags, { signal, on
   }
   const openTape = async (): Promise<Medium> => {
     try {
-      return await store.openTape(name);
+      return await store.openTape(name, signal);
     } catch (error) {
       if (flags.access !== 'read' || !hasCode(error, 'EACCES')) throw error;
-      return store.openTapeUnclaimed(name);
+      return store.openTapeUnclaimed(name, signal);
     }
   };
   const key = store.tapeKey(name);

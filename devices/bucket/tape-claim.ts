@@ -1,11 +1,13 @@
 // The claim on one tape. It commits manifests, and removes the objects that a committed manifest has dropped.
-// Readers take it too, so nothing is ever removed from under one.
+// Readers take it too, so nothing is ever removed from under one. They remove nothing themselves: if manifests have
+// been lost, what looks like garbage is the user's last backup.
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { checkedTapeName } from '../virtual/names.js';
 import { noSuchTape } from '../virtual/tape-store.js';
 import { Claim, type Subject } from './claim.js';
 import type { Ledgers } from './ledger.js';
-import { gapBehind, objectName, withGap, type Gap, type Manifest } from './manifest.js';
+import { gapBehind, objectName, withGap, youngestName, type Gap, type Manifest } from './manifest.js';
+import { WriteRefused } from './s3/bucket.js';
 import { TapeObjects } from './tape-objects.js';
 
 export const TAPES_FOLDER = 'tapes/';
@@ -34,6 +36,8 @@ export class TapeClaim implements TapeHold {
   /** It is garbage in every manifest that can still count. */
   private garbage: Gap[];
   private dropped: Gap[] = [];
+  /** No manifest that is in the bucket, or may still arrive there, names a younger object of ours. */
+  private youngestNamed: string;
 
   private constructor(
     private readonly claim: Claim<Manifest>,
@@ -41,16 +45,17 @@ export class TapeClaim implements TapeHold {
     private readonly onWarning: (text: string) => void,
   ) {
     this.garbage = claim.state.garbage;
+    this.youngestNamed = objectName(claim.epoch, 0);
   }
 
-  static async take(ledgers: Ledgers, name: string, onWarning: (text: string) => void): Promise<TapeClaim> {
+  static async take(ledgers: Ledgers, name: string): Promise<TapeClaim> {
     const claim = await Claim.take<Manifest>(ledgers, tapeSubject(name), ({ state, isAbandoned, epoch }) => {
       if (!state || state.deleted) throw noSuchTape(name, ledgers.bucket.url);
       if (!isAbandoned) return state;
       const abandoned = gapBehind(state.stretches, objectName(epoch, 0));
       return { ...state, abandoned, garbage: withGap(state.garbage, abandoned) };
     });
-    return new TapeClaim(claim, new TapeObjects(ledgers.bucket, name), onWarning);
+    return new TapeClaim(claim, new TapeObjects(ledgers.bucket, name), ledgers.onWarning);
   }
 
   get epoch(): number {
@@ -75,15 +80,14 @@ export class TapeClaim implements TapeHold {
 
   async commit(changes: Partial<Manifest>): Promise<void> {
     const garbage = this.dropped.reduce(withGap, this.garbage);
-    await this.claim.commit({ ...this.manifest, ...changes, garbage });
+    await this.send({ ...this.manifest, ...changes, garbage });
     this.garbage = garbage;
     this.dropped = [];
-    await this.sweep();
+    if (changes.stretches) await this.sweep();
   }
 
   /** All data is committed before this, so only the loss of the claim is worth an error. */
   async release(): Promise<void> {
-    await this.sweep();
     try {
       await this.claim.release({ ...this.manifest, garbage: this.garbage });
     } catch (error) {
@@ -94,13 +98,38 @@ export class TapeClaim implements TapeHold {
 
   async abandon(): Promise<void> {
     try {
-      // A commit that failed may have arrived all the same, so the old manifest must count again before anything goes.
-      this.dropped = [gapBehind(this.manifest.stretches, objectName(this.epoch + 1, 0))];
-      await this.commit({});
+      await this.dropUncommitted();
       await this.release();
     } catch (error) {
       this.claim.letLapse();
       if (hasCode(error, 'ESTALE')) await this.removeLatecomers().catch(() => undefined);
+    }
+  }
+
+  private async send(manifest: Manifest): Promise<void> {
+    const earlier = this.youngestNamed;
+    const youngest = youngestName(manifest.stretches);
+    if (youngest > earlier) this.youngestNamed = youngest;
+    try {
+      await this.claim.commit(manifest);
+    } catch (error) {
+      if (error instanceof WriteRefused) this.youngestNamed = earlier;
+      throw error;
+    }
+  }
+
+  /** A commit that failed may have arrived all the same, so the old manifest must count again before all can go. */
+  private async dropUncommitted(): Promise<void> {
+    const { stretches } = this.manifest;
+    const before = objectName(this.epoch + 1, 0);
+    this.dropped = [gapBehind(stretches, before)];
+    try {
+      await this.commit({ stretches });
+    } catch (error) {
+      if (!(error instanceof WriteRefused)) throw error;
+      // Our own pieces may be what has filled the bucket.
+      await this.objects.sweep({ after: this.youngestNamed, before });
+      await this.commit({ stretches });
     }
   }
 
@@ -115,7 +144,7 @@ export class TapeClaim implements TapeHold {
       for (const gap of this.garbage) await this.objects.sweep(gap);
       this.garbage = [];
     } catch (error) {
-      this.onWarning(`old pieces stay in the bucket until the tape is used again: ${reasonOf(error)}`);
+      this.onWarning(`old pieces stay in the bucket until the tape is written again: ${reasonOf(error)}`);
     }
   }
 }

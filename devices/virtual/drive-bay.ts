@@ -16,6 +16,7 @@ export class DriveBay implements Bay {
     readonly key: string,
     private readonly store: TapeStore,
     private readonly locked: LockedDrive,
+    private readonly signal: AbortSignal | undefined,
   ) {
     this.state = { ...locked.record };
   }
@@ -23,7 +24,7 @@ export class DriveBay implements Bay {
   static async open(store: TapeStore, { drive, rewinds }: VirtualName, signal?: AbortSignal): Promise<DriveBay> {
     const key = store.driveKey(drive);
     const attempt = async (): Promise<DriveBay> => {
-      const bay = new DriveBay(key, store, await store.lockDrive(drive, { rewinds }));
+      const bay = new DriveBay(key, store, await store.lockDrive(drive, { rewinds }), signal);
       try {
         if (bay.state.loaded) await bay.resume();
         else if (bay.state.loadsOnOpen) await bay.load();
@@ -77,7 +78,7 @@ export class DriveBay implements Bay {
       throw new TapeError('ENOMEDIUM', 'the drive has no tape to load; give it one with "tapewire tape load"');
     }
     try {
-      return await this.store.openTape(name);
+      return await this.store.openTape(name, this.signal);
     } catch (error) {
       if (!hasCode(error, 'ENOENT')) throw error;
       throw new TapeError(

@@ -32,7 +32,7 @@ function endsDump(record: Uint8Array): boolean {
 export class LastRecordWatch {
   private isCompressed = false;
 
-  /** Takes every run of records that is written. A wrong yes costs only time. */
+  /** Takes every run of records that is written. A wrong yes costs a commit. */
   mayEndArchive(records: Uint8Array[], { startsFile }: { startsFile: boolean }): boolean {
     const first = records[0];
     const last = records.at(-1);

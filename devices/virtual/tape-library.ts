@@ -127,11 +127,12 @@ export async function prepareDrives(
   store: TapeStore,
   count: number,
   size: TapeSize,
-  onBusy: (error: TapeError) => void,
+  onUnchanged: (error: TapeError) => void,
 ): Promise<void> {
   for (let drive = 0; drive < count; drive++) {
     await changeTape(store, ownTapeOf(drive), size).catch((error: TapeError) => {
-      if (error.code === 'EBUSY') onBusy(error);
+      // A damaged manifest must not keep the other drives from being served.
+      if (error.code === 'EBUSY' || error.code === 'EBADMSG') onUnchanged(error);
       else if (error.code !== 'ENOENT') throw error;
     });
     await makeDrive(store, drive, size);

@@ -78,8 +78,8 @@ export interface TapeStore {
   /** Rejects unless the tape could be loaded. */
   checkTape(name: string): Promise<void>;
   createTape(name: string, settings: TapeSettings): Promise<void>;
-  /** Rejects with `EBUSY` at once. */
-  openTape(name: string): Promise<Medium>;
+  /** Rejects with `EBUSY` at once. `signal` ends a read that is waiting for the store. */
+  openTape(name: string, signal?: AbortSignal): Promise<Medium>;
   /** Waits a while for the lock that a drive's user takes, and holds it during `action`. */
   withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void>;
 }

@@ -14,6 +14,7 @@ import { bearerToken, type WebHandler } from '../listeners/http.js';
 import { actionsOf, type Body } from './actions.js';
 import { Hardware } from './hardware.js';
 import { statusReader } from './status.js';
+import { StoreHealth } from './store-health.js';
 
 type Answer = [status: number, type: string, content: string | Buffer];
 
@@ -26,7 +27,14 @@ const PAGE_FILES = new Map([
   ['/hardware.js', 'text/javascript'],
   ['/page.css', 'text/css'],
 ]);
-const STATUS_FOR: Record<string, number> = { ERR_USAGE: 400, ERR_TOKEN: 401, EACCES: 403, ENOENT: 404, EBUSY: 409 };
+const STATUS_FOR: Record<string, number> = {
+  ERR_USAGE: 400,
+  ERR_TOKEN: 401,
+  EACCES: 403,
+  ENOENT: 404,
+  EBUSY: 409,
+  ERR_STORE: 503,
+};
 const HEADERS = {
   'Content-Security-Policy':
     "default-src 'self'; img-src data:; frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
@@ -46,12 +54,15 @@ class Web implements WebHandler {
     maxPayload: MAX_BODY_BYTES,
     clientTracking: false,
   });
+  private readonly storeHealth: StoreHealth | undefined;
   private metrics: Promise<Registry> | undefined;
 
   constructor(private readonly gate: Gatekeeper) {
     this.hardware = new Hardware(gate);
     this.status = statusReader(gate, this.hardware);
     this.actions = actionsOf(gate);
+    const { bucket } = gate.storage;
+    this.storeHealth = bucket && new StoreHealth(bucket, gate.logger);
   }
 
   request: WebHandler['request'] = (request, response, peer) => {
@@ -104,6 +115,11 @@ class Web implements WebHandler {
     return user;
   }
 
+  private health(): Answer {
+    if (this.storeHealth?.ask() === false) return [503, 'text/plain', 'the bucket cannot be used; see the log\n'];
+    return [200, 'text/plain', 'ok\n'];
+  }
+
   private forbidden(peer: Peer, reason: string): TapeError {
     this.gate.refused(peer, reason);
     return new TapeError('EACCES', reason);
@@ -112,7 +128,7 @@ class Web implements WebHandler {
   private async answer(request: IncomingMessage, peer: Peer): Promise<Answer> {
     const [path = ''] = (request.url ?? '').split('?');
     const token = bearerToken(request);
-    if (path === '/healthz') return [200, 'text/plain', 'ok\n'];
+    if (path === '/healthz') return this.health();
     if (this.isForeign(request)) throw this.forbidden(peer, 'the request comes from another origin');
     const pageFileType = PAGE_FILES.get(path);
     if (pageFileType) return [200, pageFileType, await pageFile(path)];

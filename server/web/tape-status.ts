@@ -1,6 +1,6 @@
 import { withPlaces, type TapeSummary } from '../../devices/virtual/inventory.js';
 import type { TapeLayout, TapeStore } from '../../devices/virtual/tape-store.js';
-import { reasonOf } from '../../shared/system/errors.js';
+import { reasonOf, TapeError } from '../../shared/system/errors.js';
 
 export interface TapeStatus extends TapeSummary, TapeLayout {
   /** Null for a tape in a bucket that has no capacity. */
@@ -29,6 +29,11 @@ async function describeTapes(store: TapeStore): Promise<TapeStatus[]> {
   return described;
 }
 
+/** What the bucket refuses to the server must not read as refused to the caller. */
+function storeFailure(error: unknown): never {
+  throw new TapeError('ERR_STORE', reasonOf(error));
+}
+
 /** What this server does shows at once. What others do in a bucket shows a few seconds later. */
 export function tapeStatusReader(store: TapeStore): () => Promise<TapeStatus[]> {
   let last: { at: number; ownWrites: number; tapes: Promise<TapeStatus[]> } | undefined;
@@ -36,7 +41,7 @@ export function tapeStatusReader(store: TapeStore): () => Promise<TapeStatus[]> 
     const { ownWrites } = store;
     if (ownWrites === undefined) return describeTapes(store);
     if (last?.ownWrites !== ownWrites || performance.now() - last.at > SHARED_STORE_MAX_AGE_MS) {
-      last = { at: performance.now(), ownWrites, tapes: describeTapes(store) };
+      last = { at: performance.now(), ownWrites, tapes: describeTapes(store).catch(storeFailure) };
     }
     return last.tapes;
   };

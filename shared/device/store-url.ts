@@ -54,11 +54,16 @@ export function parseStoredTapeUrl(text: string): { store: string; name: string 
   return { store: formatStoreUrl({ bucket, prefix: parts.join('/') }), name };
 }
 
-/** The store of local commands. The server's variable counts too, so that those in its container see its tapes. */
+/** The server's variable counts for local commands too, so that those in its container see its tapes. */
 export function storeFromEnvironment(): string | undefined {
-  for (const name of ['TAPEWIRE_SERVE_STORE', 'TAPEWIRE_STORE']) {
+  for (const name of ['TAPEWIRE_STORE', 'TAPEWIRE_SERVE_STORE']) {
     const text = process.env[name]?.trim();
     if (text) return checkedStoreUrl(text, name);
   }
   return undefined;
+}
+
+/** The bucket of a local command, if it has one. A data folder that is named outranks a variable. */
+export function chosenStore(store: string | undefined, dataFolder: string | undefined): string | undefined {
+  return store ?? (dataFolder === undefined ? storeFromEnvironment() : undefined);
 }

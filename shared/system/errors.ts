@@ -6,6 +6,11 @@ export interface ErrorContext {
   cause?: unknown;
 }
 
+/** Somebody may have typed KEY:SECRET@ before a bucket's name, and a secret may hold slashes. */
+function withoutKeys(address: string | undefined): string | undefined {
+  return address?.replace(/^(s3:\/\/)[^/]*:.*@/is, '$1');
+}
+
 /** Every failure that Tapewire reports. `code` is an errno name such as `ENOSPC`, or an `ERR_` name of our own. */
 export class TapeError extends Error {
   override readonly name = 'TapeError';
@@ -16,12 +21,12 @@ export class TapeError extends Error {
   readonly address: string | undefined;
 
   constructor(code: string, reason: string, { operation, address, cause }: ErrorContext = {}) {
-    const message = [address, operation && `${operation} failed`, reason].filter(Boolean).join(': ');
+    const message = [withoutKeys(address), operation && `${operation} failed`, reason].filter(Boolean).join(': ');
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
     this.reason = reason;
     this.operation = operation;
-    this.address = address;
+    this.address = withoutKeys(address);
   }
 }
 

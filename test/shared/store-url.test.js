@@ -1,5 +1,6 @@
 import test from 'ava';
 import { checkedStoreUrl, parseStoredTapeUrl } from '../../dist/shared/device/store-url.js';
+import { ROOT, tapewireWith } from '../support/programs.js';
 
 test('a store is the same however its slashes and its scheme are typed', (t) => {
   for (const typed of ['s3://backups/a/b', 'S3://backups/a/b/', ' s3://backups//a/b \r']) {
@@ -27,5 +28,23 @@ test("the last part of a tape's address is its name", (t) => {
   t.deepEqual(parseStoredTapeUrl('s3://backups/mon'), { store: 's3://backups', name: 'mon' });
   for (const typed of ['s3://backups', 's3://backups/tapes/']) {
     t.throws(() => parseStoredTapeUrl(typed), { message: /names no tape/ });
+  }
+});
+
+test('no command repeats keys that were typed into an address', async (t) => {
+  const address = 's3://KEY:SEC/RET@backups/tapes/a';
+  for (const line of [
+    'tar -tf ',
+    'tar -c README.md -f ',
+    'dd if=',
+    'dd of=',
+    'mt status -f ',
+    'check ',
+    'tape map ',
+    'tape list -f ',
+  ]) {
+    const { stdout, stderr } = await tapewireWith({ cwd: ROOT }).attempt(line + address);
+    t.regex(stderr, /no usable bucket name/, line);
+    t.notRegex(stdout + stderr, /KEY|RET/, line);
   }
 });

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { formatStoreUrl, type StoreLocation } from '../../../shared/device/store-url.js';
-import { TapeError, throwIfAborted } from '../../../shared/system/errors.js';
+import { hasCode, TapeError, throwIfAborted } from '../../../shared/system/errors.js';
 import { noteShortLived } from '../../../shared/system/young-garbage.js';
 import { mayPass, nameOf, outageError, refusalError, statusOf } from './failures.js';
 import { Patience } from './patience.js';
@@ -24,6 +24,11 @@ const PRECONDITION_FAILED = 412;
 const NOT_IMPLEMENTED = 501;
 /** A request that hangs is given up early enough to be made twice more. */
 const SILENCES_PER_PATIENCE = 3;
+/** A busy store that is well may be silent for so long. */
+const LEAST_SILENCE_MS = 3000;
+
+/** The store has refused a write at its only attempt, so the object is sure never to appear. */
+export class WriteRefused extends TapeError {}
 
 export function sha256Of(data: Uint8Array | string): string {
   return createHash('sha256').update(data).digest('hex');
@@ -87,9 +92,11 @@ export class Bucket {
   }
 
   /** False if the key is taken, which it may be by an earlier attempt of this very call. */
-  putIfNew(key: string, text: string): Promise<boolean> {
-    return this.request(async ({ commands, client }, abortSignal) => {
-      const input = { ...this.locate(key), Body: text, ContentType: 'application/json', IfNoneMatch: '*' };
+  async putIfNew(key: string, text: string): Promise<boolean> {
+    const input = { ...this.locate(key), Body: text, ContentType: 'application/json', IfNoneMatch: '*' };
+    let attempts = 0;
+    const attempt = async ({ commands, client }: Sdk, abortSignal: AbortSignal): Promise<boolean> => {
+      attempts++;
       try {
         await client.send(new commands.PutObjectCommand(input), { abortSignal });
         return true;
@@ -97,6 +104,9 @@ export class Bucket {
         if (statusOf(error) === PRECONDITION_FAILED) return false;
         throw statusOf(error) === NOT_IMPLEMENTED ? this.noConditionsError('refuses') : error;
       }
+    };
+    return this.request(attempt).catch((error: TapeError) => {
+      throw attempts === 1 && hasCode(error, 'EACCES') ? new WriteRefused(error.code, error.reason) : error;
     });
   }
 
@@ -190,7 +200,7 @@ export class Bucket {
   private async request<T>(send: (sdk: Sdk, signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
     let place = this.url;
     try {
-      this.sdk ??= loadSdk(this.patienceMs / SILENCES_PER_PATIENCE);
+      this.sdk ??= loadSdk(Math.max(LEAST_SILENCE_MS, this.patienceMs / SILENCES_PER_PATIENCE));
       const sdk = await this.sdk;
       if (sdk.gateway) place = `${this.url} at ${sdk.gateway}`;
       return await this.patience.repeat((abortSignal) => send(sdk, abortSignal), signal);

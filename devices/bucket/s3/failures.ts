@@ -27,11 +27,16 @@ const REFUSALS: Record<string, Refusal> = {
   InvalidBucketName: ['ENXIO', "the store does not take the bucket's name", 'check it'],
   BadEndpoint: ['ENXIO', "the store's endpoint is no URL", 'set AWS_ENDPOINT_URL as in https://HOST:PORT'],
   CredentialsProviderError: ['EACCES', 'no keys were found for the bucket', KEYS_CURE],
+  ERR_INVALID_CHAR: ['EACCES', 'a key or the region holds a line end or another stray character', KEYS_CURE],
   InvalidAccessKeyId: ['EACCES', 'the store does not know the access key', KEYS_CURE],
   SignatureDoesNotMatch: ['EACCES', 'the store does not take the secret key', KEYS_CURE],
   ExpiredToken: ['EACCES', 'the keys for the bucket have expired', 'renew them'],
   AccessDenied: ['EACCES', 'the bucket denies access', 'the keys must be allowed to list, get, put and delete'],
-  QuotaExceeded: ['EACCES', 'the bucket is over its quota', 'raise the quota'],
+  QuotaExceeded: [
+    'EACCES',
+    'the bucket is over its quota',
+    'raise it, or remove the pieces of a tape that you can spare',
+  ],
   AuthorizationHeaderMalformed: ['ENXIO', 'the store does not take the region or the keys', 'check AWS_REGION'],
 };
 

@@ -47,7 +47,7 @@ test('after kill -9, another server reads every closed file, appends, and remove
   await assertNoStrayPieces(t, site.store);
 });
 
-test('an overwrite that dies before its first filemark leaves the old tape whole', async (t) => {
+test('an overwrite that dies before its first filemark leaves the old tape, and reading removes nothing', async (t) => {
   const site = await newSite(t);
   const first = await site.serve();
   await writeFiles(first.drive, [['old'], ['older']]);
@@ -56,6 +56,8 @@ test('an overwrite that dies before its first filemark leaves the old tape whole
   await first.stop('SIGKILL');
   const second = await site.serve();
   t.deepEqual(await onceFree(() => readFiles(second.drive)), [['old'], ['older']]);
+  t.is((await site.store.keys('pieces/')).length, 3);
+  await writeFiles(second.drive, [['new']]);
   await assertNoStrayPieces(t, site.store);
 });
 

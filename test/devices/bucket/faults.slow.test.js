@@ -1,6 +1,7 @@
 // A store that is slow, fails, lies or has lost objects. A relay in front of the real gateway injects the faults.
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { bucketSites, digestOf, readFiles, stockClient, writeFiles } from '../../support/bucket-site.js';
 import { withDevice } from '../../support/devices.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
@@ -73,6 +74,28 @@ for (const [name, fault] of Object.entries(LASTING_FAULTS)) {
   });
 }
 
+for (const [refused, size] of [
+  ['a piece', 30],
+  ['only the manifest', 14],
+]) {
+  test(`a job that fills the bucket takes its pieces out again, if ${refused} is refused`, async (t) => {
+    const site = await newSite(t);
+    const server = await site.serveThroughRelay(...IMPATIENT);
+    await writeFiles(server.noRewind, [['old']]);
+    // As in Ceph, a write is refused once the bucket is over its quota, here by two new pieces.
+    let pieces = 0;
+    site.relay.fault = (request) => {
+      if (request.path.includes('?delete')) pieces = 0;
+      if (request.method === 'PUT' && pieces === 2) return { status: 403, code: 'QuotaExceeded' };
+      if (isPieceUpload(request)) pieces++;
+      return undefined;
+    };
+    await t.throwsAsync(writeFiles(server.noRewind, [megabytes('a', size)]), { code: 'EIO', message: /quota/ });
+    t.deepEqual(await site.store.keys('pieces/'), await site.store.keysInUse());
+    t.deepEqual(await readFiles(server.drive), [['old']]);
+  });
+}
+
 const WRITERS = {
   tar: `tar --rsh-command=${RSH} -b 512 -cf "$TAPE" big`,
   'tar -z of a small file': `tar --rsh-command=${RSH} -czf "$TAPE" small`,
@@ -80,7 +103,8 @@ const WRITERS = {
   'cpio without a terminal': `echo big | setsid -w cpio --rsh-command=${RSH} -o -C 262144 -O "$TAPE"`,
   'run cpio': `echo big | ${TAPEWIRE} run cpio -o -C 262144 -O "$TAPE"`,
   'run tar': `${TAPEWIRE} run tar -b 512 -cf "$TAPE" big`,
-  'tapewire tar -M': `${TAPEWIRE} tar -M -F true -cf "$TAPE" big`,
+  'run tar -M': `${TAPEWIRE} run tar -b 512 -M -F 'touch went-on' -cf "$TAPE" big`,
+  'tapewire tar -M': `${TAPEWIRE} tar -M -F 'touch went-on' -cf "$TAPE" big`,
   'tapewire dd': `${TAPEWIRE} dd if=big of="$TAPE" bs=256K`,
 };
 
@@ -104,6 +128,7 @@ testUnless(NO_GATEWAY ?? missing('tar', 'cpio', 'script'))(
       const { status } = await run('script', ['-qec', script, '/dev/null'], { cwd, env, input: '\n\n\n' });
       t.not(status, 0, name);
       t.truthy(doomed, name);
+      t.false(existsSync(join(cwd, 'went-on')), name);
     }
   },
 );
@@ -121,6 +146,54 @@ test('an outage is not taken for damage: the head stays, and the read can be rep
     site.relay.fault = () => undefined;
     t.is(String(await device.read(100)), 'one');
   });
+});
+
+test('a read that waits for the store ends when it is cancelled, and frees the tape', async (t) => {
+  const { store, relay } = await newSite(t);
+  await writeFiles(`${store.url}/a`, [['one']]);
+  const reader = tapewireWith({ env: relay.env }).begin(`dd if=${store.url}/a`);
+  let attempts = 0;
+  relay.fault = ({ piece }) => {
+    if (!piece) return undefined;
+    attempts++;
+    reader.child.kill('SIGINT');
+    return 'hang';
+  };
+  t.regex((await reader.done).stderr, /cancelled/);
+  t.is(attempts, 1);
+  t.deepEqual(await readFiles(`${store.url}/a`), [['one']]);
+});
+
+test('the health check fails while the server cannot use its bucket', async (t) => {
+  const site = await newSite(t);
+  const server = await site.serveThroughRelay(...IMPATIENT);
+  const statusOf = async (path) => (await fetch(server.urls.ws.replace('ws', 'http') + path)).status;
+  site.relay.fault = () => ({ status: 403 });
+  t.is(await statusOf('/api/status'), 503);
+  while ((await statusOf('/healthz')) !== 503) await sleep(100);
+  await server.waitFor(/the bucket cannot be used.*denies access/);
+  site.relay.fault = () => undefined;
+  while ((await statusOf('/healthz')) !== 200) await sleep(100);
+});
+
+test('after dd has met a lost piece, the next dd gets every record behind it', async (t) => {
+  const site = await newSite(t);
+  const server = await site.serve();
+  const records = megabytes('a', 10);
+  await writeFiles(server.drive, [records]);
+  await site.store.remove((await site.store.keys('pieces/'))[0]);
+  const dd = () => tapewireWith({ env: server.env() }).attempt(`dd if=${server.noRewind}`);
+  t.not((await dd()).status, 0);
+  t.is(digestOf((await dd()).bytes), digestOf(Buffer.concat(records.slice(7))));
+});
+
+test('a server starts although the manifest of one drive is damaged', async (t) => {
+  const site = await newSite(t);
+  await (await site.serve('--drives', '2')).stop();
+  await site.store.put((await site.store.keys('tapes/tape0/')).at(-1), 'junk');
+  const server = await site.serve('--drives', '2');
+  await t.throwsAsync(readFiles(server.drive), { message: /is damaged; restore it, or copy the whole prefix/ });
+  await t.notThrowsAsync(writeFiles(`${server.urls.tcp}/dev/rmt1`, [['sound']]));
 });
 
 const DAMAGE = {
@@ -190,7 +263,7 @@ test('keys that may only read still get a tape out, and cannot write', async (t)
   t.regex((await attempt(`dd of=${store.url}/a`, 'other')).stderr, /the bucket denies access/);
 });
 
-test('old pieces that cannot be removed now are removed at the next use', async (t) => {
+test('old pieces that cannot be removed now are removed at the next write', async (t) => {
   const site = await newSite(t);
   const server = await site.serveThroughRelay(...IMPATIENT);
   await writeFiles(server.drive, [['old']]);
@@ -199,8 +272,10 @@ test('old pieces that cannot be removed now are removed at the next use', async 
   await server.waitFor(/old pieces stay in the bucket/);
   t.is((await site.store.keys('pieces/')).length, 2);
   site.relay.fault = () => undefined;
-  t.deepEqual(await readFiles(server.drive), [['new']]);
-  t.is((await site.store.keys('pieces/')).length, 1);
+  await withDevice(server.noRewind, {}, (device) => device.operate('eod'));
+  await writeFiles(server.noRewind, [['more']]);
+  t.deepEqual(await readFiles(server.drive), [['new'], ['more']]);
+  t.deepEqual(await site.store.keys('pieces/'), await site.store.keysInUse());
 });
 
 const SECRET = 'never-in-any-log';
@@ -214,6 +289,7 @@ const UNFIT_STORES = {
   'does not exist': { url: 's3://absent/tapes', says: /the bucket does not exist/ },
   'does not know the access key': { env: { AWS_ACCESS_KEY_ID: SECRET }, says: /does not know the access key/ },
   'does not take the secret key': { env: { AWS_SECRET_ACCESS_KEY: SECRET }, says: /does not take the secret key/ },
+  'gets a key with a line end': { env: { AWS_ACCESS_KEY_ID: `${SECRET}\r` }, says: /holds a line end/ },
   'has no keys': { env: { AWS_ACCESS_KEY_ID: '', AWS_SECRET_ACCESS_KEY: '' }, says: /no keys were found/ },
   'has an endpoint that is no URL': { env: { AWS_ENDPOINT_URL: '127.0.0.1:9' }, says: /endpoint is no URL/ },
   'has a newer format': { format: '{"format":"tapewire-bucket","version":2}', says: /format version 2.*upgrade/ },
@@ -232,7 +308,7 @@ for (const [name, { fault, url, env, format, says }] of Object.entries(UNFIT_STO
     t.is(stdout, '');
     t.regex(stderr, says);
     t.true(stderr.includes(url ?? store.url), stderr);
-    t.is(stderr.trim().split('\n').length, 1, stderr);
+    t.notRegex(stderr, /\n\s+at /);
     for (const key of [SECRET, process.env.AWS_ACCESS_KEY_ID]) t.false(stderr.includes(key));
   });
 }
@@ -256,6 +332,7 @@ test("the endpoint, the region and the keys may come from the SDK's files", asyn
     AWS_SHARED_CREDENTIALS_FILE: join(home, 'credentials'),
   };
   const { status, stderr } = await tapewireWith({ env }).attempt(`dd of=${store.url}/a status=none`, 'by profile');
-  t.deepEqual({ status, stderr }, { status: 0, stderr: '' });
+  t.is(stderr, `tapewire: ${store.url} had no tapes, so a new store has been made there\n`);
+  t.is(status, 0);
   t.deepEqual(await readFiles(`${store.url}/a`), [['by profile']]);
 });

@@ -1,10 +1,11 @@
 // A bucket in daily use: large shelves, long tapes, each program that takes a store, and getting the data out.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { bucketSites, readFiles, writeFiles } from '../../support/bucket-site.js';
 import { withDevice } from '../../support/devices.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { MARK, record } from '../../support/images.js';
+import { idleDataFolder } from '../../support/in-process.js';
 import { missing, testUnless } from '../../support/needs.js';
 import { bash, LOCAL_SHELL, RMT, ROOT, run, succeed, tapewireWith, TAPEWIRE } from '../../support/programs.js';
 import { tempFile, tempFolder, tempPath } from '../../support/folders.js';
@@ -98,12 +99,20 @@ test("the manual's script gets every file back without Tapewire", async (t) => {
     writeFileSync(join(cwd, 'copy', key), await store.get(key));
   }
   const [, script] = /^```python\n(.*?)^```/ms.exec(readFileSync(join(ROOT, 'docs/buckets.md'), 'utf8'));
-  await succeed('python3', [tempFile('recover.py', script), 'copy', 'mon'], { cwd });
+  const program = tempFile('recover.py', script);
+  await succeed('python3', [program, 'copy', 'mon'], { cwd });
   const files = await readFiles(`${store.url}/mon`, (data) => data);
   t.is(files.length, 73);
   for (const [number, records] of files.entries()) {
     t.true(readFileSync(join(cwd, `mon.${number}`)).equals(Buffer.concat(records)), `file ${number}`);
   }
+
+  const [firstPiece] = await store.keys('pieces/');
+  rmSync(join(cwd, 'copy', firstPiece));
+  const again = tempFolder();
+  const { status, stderr } = await run('python3', [program, join(cwd, 'copy'), 'mon'], { cwd: again });
+  t.deepEqual({ status, stderr }, { status: 1, stderr: `${join(cwd, 'copy', firstPiece)} is damaged or missing\n` });
+  t.is(readFileSync(join(again, 'mon.72'), 'utf8'), 'file 69');
 });
 
 test('tapes are made, protected and deleted with no server, and a deleted one leaves no piece', async (t) => {
@@ -174,6 +183,20 @@ test('a backup on one server restores through another, and verify names the file
   const { status, stdout } = await attempt(`verify --plan ${plan}`);
   t.not(status, 0);
   t.regex(stdout, /HURT: .*big\.bin/);
+});
+
+test("a flag outranks a variable, and a plan's commands get the store that the job has", async (t) => {
+  const site = await newSite(t);
+  const { data } = await idleDataFolder(t);
+  await (await site.serve()).stop();
+  const cwd = tempFolder();
+  const listing = `on-start = "${TAPEWIRE} tape list >${cwd}/seen"`;
+  const plan = tempFile('plan.toml', `tape = "/dev/nrmt0"\nfolders = ["${plainTree(1)}"]\ncatalog = "c"\n${listing}`);
+  await tapewireWith({ env: { TAPEWIRE_DATA: data } }).ok(`backup --plan ${plan} --store ${site.store.url}`);
+  t.regex(readFileSync(join(cwd, 'seen'), 'utf8'), /tape0 .* no limit/);
+  const other = tempFile('plan.toml', readFileSync(plan));
+  await tapewireWith({ env: { TAPEWIRE_STORE: site.store.url } }).ok(`backup --plan ${other} --data ${data}`);
+  t.regex(readFileSync(join(cwd, 'seen'), 'utf8'), /tape0 .* the disk/);
 });
 
 test('the SDK is not loaded unless a bucket is used', async (t) => {
