@@ -7,7 +7,7 @@ import { serve } from '../test/support/servers.js';
 import { median, memoryOf, MIB, rate, report, reportRates, RUNS, seconds, section } from './support/measure.js';
 import { delayed, sourceFiles } from './support/rig.js';
 
-const SIZE = 512;
+const SIZE = 1024;
 const DRIVE = 'localhost:/dev/rmt0';
 /** The peer's figure is that of the better of these. */
 const PARTS_AT_ONCE = [4, 8];

@@ -1,4 +1,4 @@
-import { finishAll, hasCode, TapeError } from '../../shared/system/errors.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Bay, Durability, Resume } from './bay.js';
 import type { DriveRecord } from './drive-file.js';
 import { AT_START, returnedToStart } from './driver-state.js';
@@ -65,11 +65,11 @@ export class DriveBay implements Bay {
     returnedToStart(this.state);
   }
 
-  release(): Promise<void> {
-    return finishAll(
-      async () => this.tape?.close(),
-      () => this.locked.release(),
-    );
+  /** In a bucket each of the two takes round trips, so they go side by side. */
+  async release(): Promise<void> {
+    const outcomes = await Promise.allSettled([this.tape?.close(), this.locked.release()]);
+    const failed = outcomes.find((outcome) => outcome.status === 'rejected');
+    if (failed) throw failed.reason;
   }
 
   private async openTape(): Promise<Medium> {
