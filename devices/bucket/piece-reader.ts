@@ -1,6 +1,6 @@
 import { hasCode } from '../../shared/system/errors.js';
 import type { ObjectRef } from './manifest.js';
-import { BYTES_IN_FLIGHT, LoadedPiece, PIECE_BYTES, type PiecePool } from './piece.js';
+import { BYTES_IN_FLIGHT, LoadedPiece, memoryFor, PIECE_BYTES, type PiecePool } from './piece.js';
 import type { Span, StretchTree } from './stretch-tree.js';
 import type { TapeObjects } from './tape-objects.js';
 
@@ -61,7 +61,7 @@ export class PieceReader {
       if (!span || span.damage) break;
       const { object } = span.stretch;
       if (object) ahead.push(object);
-      bytes += Math.max(object?.length ?? 0, PIECE_BYTES);
+      bytes += memoryFor(object?.length ?? 0);
       end = span.end;
     }
     return ahead;

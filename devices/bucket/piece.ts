@@ -7,6 +7,11 @@ export const PIECE_BYTES = 8 * MIB;
 /** This much may be on its way to or from the bucket, for each drive. */
 export const BYTES_IN_FLIGHT = 6 * PIECE_BYTES;
 
+/** The memory that a piece of that length takes. A short one takes as much as a whole one. */
+export function memoryFor(length: number): number {
+  return Math.max(1, Math.ceil(length / PIECE_BYTES)) * PIECE_BYTES;
+}
+
 /** Hands the memory of pieces out again. Left to the garbage collector, it would pile up. */
 export class PiecePool {
   private readonly free: Buffer[] = [];
@@ -16,7 +21,7 @@ export class PiecePool {
     const fitting = this.free.findIndex((memory) => memory.length >= length);
     if (fitting >= 0) return this.free.splice(fitting, 1)[0]!;
     this.free.pop();
-    return Buffer.allocUnsafeSlow(Math.ceil(length / PIECE_BYTES) * PIECE_BYTES);
+    return Buffer.allocUnsafeSlow(memoryFor(length));
   }
 
   giveBack(memory: Buffer): void {

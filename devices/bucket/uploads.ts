@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { toTapeError, type TapeError } from '../../shared/system/errors.js';
 import { objectName, type ObjectRef } from './manifest.js';
-import { BYTES_IN_FLIGHT, PIECE_BYTES } from './piece.js';
+import { BYTES_IN_FLIGHT, memoryFor } from './piece.js';
 import { sha256Of } from './s3/bucket.js';
 import type { TapeObjects } from './tape-objects.js';
 
@@ -28,8 +28,7 @@ export class Uploads {
   /** `onDone` is called when the data's memory is free again. */
   start(data: Buffer, onDone?: () => void): ObjectRef {
     const ref = { name: this.nextName, length: data.length, sha256: sha256Of(data) };
-    // A short piece takes the memory of a whole one.
-    const weight = Math.max(data.length, PIECE_BYTES);
+    const weight = memoryFor(data.length);
     this.serial++;
     this.bytesInFlight += weight;
     const upload = this.send(ref, data).then(() => {
