@@ -133,7 +133,7 @@ export class TapeClaim implements TapeHold {
     }
   }
 
-  /** Whoever took over has removed what it found, but not what we have sent since. */
+  /** Whoever took over may have swept already, and so missed what we have sent since. */
   private async removeLatecomers(): Promise<void> {
     const abandoned = (await this.claim.stateInBucket())?.abandoned;
     if (abandoned) await this.objects.sweep(abandoned);
