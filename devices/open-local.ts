@@ -60,7 +60,7 @@ export async function openVirtualDrive(
 function folderWithDrive(path: string | undefined, drive: number): DataFolder {
   const folder = path && existsSync(path) ? new DataFolder(path) : undefined;
   if (folder && existsSync(folder.drivePath(drive))) return folder;
-  const place = folder?.place ?? 'there is no data folder, so this host';
+  const place = folder?.path ?? 'there is no data folder, so this host';
   throw noSuchDevice(`${place} has no virtual drive ${drive}; "tapewire serve --drives ${drive + 1}" makes it`);
 }
 

@@ -24,7 +24,7 @@ export async function storageFor(options: ServerOptions, onWarning: (text: strin
   checkStoreTimeout(options);
   const folder = new DataFolder(options.data ?? defaultDataFolder());
   const bucket = await bucketAt(options.store, { timeout: options.storeTimeout, onWarning });
-  return { data: folder.place, bucket, store: bucket ?? folder };
+  return { data: folder.path, bucket, store: bucket ?? folder };
 }
 
 /** The size that the settings give to each drive's own tape. */

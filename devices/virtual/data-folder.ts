@@ -45,16 +45,24 @@ function namesIn(folder: string, suffix: string): string[] {
 
 /** The store of a single machine: SIMH images and drive files, under the locks of its kernel. */
 export class DataFolder implements TapeStore {
-  readonly place: string;
+  readonly path: string;
   readonly whenFree = whenFree;
   private readonly tapesPath: string;
   private readonly drivesPath: string;
   private readonly layouts = new TapeLayouts();
 
   constructor(path: string) {
-    this.place = resolve(path);
-    this.tapesPath = join(this.place, 'tapes');
-    this.drivesPath = join(this.place, 'drives');
+    this.path = resolve(path);
+    this.tapesPath = join(this.path, 'tapes');
+    this.drivesPath = join(this.path, 'drives');
+  }
+
+  get place(): string {
+    return this.path;
+  }
+
+  tapeNames(): string[] {
+    return sortedTapeNames(namesIn(this.tapesPath, '.tap'));
   }
 
   imagePath(tape: string): string {
@@ -87,7 +95,7 @@ export class DataFolder implements TapeStore {
 
   driveKey(drive: number): string {
     const stats = ignoring(['ENOENT', 'ENOTDIR'], () => statSync(this.drivePath(drive), { bigint: true }));
-    if (!stats) throw noSuchDrive(drive, this.place);
+    if (!stats) throw noSuchDrive(drive, this.path);
     return identityOf(stats);
   }
 
@@ -100,13 +108,12 @@ export class DataFolder implements TapeStore {
   }
 
   loanNote(drive: number): Note {
-    return new FileNote(join(this.place, 'loans', `rmt-${drive}.json`));
+    return new FileNote(join(this.path, 'loans', `rmt-${drive}.json`));
   }
 
   async tapes(names?: string[]): Promise<StoredTape[]> {
-    const all = namesIn(this.tapesPath, '.tap');
-    const wanted = names ? all.filter((name) => names.includes(name)) : all;
-    return sortedTapeNames(wanted).map((name) => this.describe(name));
+    const wanted = this.tapeNames().filter((name) => names?.includes(name) ?? true);
+    return wanted.map((name) => this.describe(name));
   }
 
   async layoutOf(name: string): Promise<TapeLayout & { free: number }> {
