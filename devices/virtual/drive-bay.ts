@@ -67,7 +67,10 @@ export class DriveBay implements Bay {
 
   /** In a bucket each of the two takes round trips, so they go side by side. */
   async release(): Promise<void> {
-    const outcomes = await Promise.allSettled([this.tape?.close(), this.locked.release()]);
+    const closing = this.tape?.close();
+    // A tape that has filled its store must first make room for the drive's record.
+    if (this.tape?.failure) await closing?.catch(() => undefined);
+    const outcomes = await Promise.allSettled([closing, this.locked.release()]);
     const failed = outcomes.find((outcome) => outcome.status === 'rejected');
     if (failed) throw failed.reason;
   }
