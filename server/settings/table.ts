@@ -40,11 +40,6 @@ const countFrom =
 
 export const SETTINGS = {
   data: { kind: 'path', help: 'Folder for tapes, the token and the host key' },
-  store: { kind: checkedStoreUrl, help: 'Keep the virtual tapes in a bucket, given as s3://BUCKET/PREFIX' },
-  'store-timeout': {
-    kind: countFrom(1, MOST_STORE_TIMEOUT),
-    help: 'Seconds for which a failing request to the bucket is repeated (default 60)',
-  },
   tcp: { kind: listener, help: 'Listen for rmt on HOST:PORT' },
   ssh: { kind: listener, help: 'Listen for ssh on HOST:PORT' },
   http: { kind: listener, help: 'Listen for WebSocket and the status page on HOST:PORT' },
@@ -60,6 +55,11 @@ export const SETTINGS = {
   drives: { kind: countFrom(0, 1000), help: 'Number of virtual drives (default 1)' },
   capacity: { kind: parseSize, help: "Bytes on each drive's own tape, up to the early warning" },
   reserve: { kind: parseSize, help: 'Bytes that fit after the early warning (default 512K)' },
+  store: { kind: checkedStoreUrl, help: 'Keep the virtual tapes in a bucket, given as s3://BUCKET/PREFIX' },
+  'store-timeout': {
+    kind: countFrom(1, MOST_STORE_TIMEOUT),
+    help: 'Seconds for which a failing request to the bucket is repeated (default 60)',
+  },
   files: { kind: 'paths', help: 'Export the files in a folder; repeatable' },
   devices: { kind: 'list', help: 'Export a real drive or one file, as PATH or NAME=PATH; repeatable' },
   changer: {
