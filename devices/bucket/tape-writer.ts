@@ -7,7 +7,7 @@ import type { TapeHold } from './tape-claim.js';
 import type { TapeObjects } from './tape-objects.js';
 import { Uploads } from './uploads.js';
 
-/** Changes the end of a tape. Nobody else sees any of it until a commit, so an overwrite is all or nothing. */
+/** Changes the end of a tape. Nobody else sees any of it until a commit or a checkpoint. */
 export class TapeWriter {
   private open: OpenPiece | undefined;
   /** With `checkpointed`, the manifest has a filemark that the tape has not yet been given. */

@@ -1,9 +1,9 @@
 // One drive model, two media: a tape in a bucket must answer exactly as an image does.
-import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { copyData, openDevice } from 'tapewire';
 import { ARCHIVE_CHECKS } from '../../support/archive-suite.js';
+import { digestOf } from '../../support/bucket-site.js';
 import { virtualPlayer } from '../../support/drives.js';
 import { NO_GATEWAY, startGateway } from '../../support/gateway.js';
 import { serveInProcess } from '../../support/in-process.js';
@@ -59,8 +59,6 @@ for (const [name, { checks, find }] of Object.entries(PLACES)) {
     });
   }
 }
-
-const digestOf = (data) => createHash('sha256').update(data).digest('hex');
 
 /** Large records divide pieces, and many files fill index pages. The recorded scenarios have neither. */
 function largeSteps(seed) {
