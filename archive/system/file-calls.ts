@@ -9,7 +9,6 @@ import { splitTime, type Extent, type Member } from '../tar/member.js';
 export const HAS_LINUX_CALLS = process.platform === 'linux' && ['x64', 'arm64'].includes(process.arch);
 
 const lseek = systemCall('int64 lseek(int, int64, int)');
-const mknod = systemCall('int mknod(const void *, uint32, uint64)');
 const utimensat = systemCall('int utimensat(int, const void *, const void *, int)');
 const syncfs = systemCall('int syncfs(int)');
 const lsetxattr = systemCall('int lsetxattr(const void *, const void *, const void *, size_t, int)');
@@ -18,6 +17,11 @@ const xattrCalls = (prefix: string): Record<'list' | 'get', ReturnType<typeof sy
   list: systemCall(`long ${prefix}listxattr(const void *, void *, size_t)`),
   get: systemCall(`long ${prefix}getxattr(const void *, const void *, void *, size_t)`),
 });
+/** glibc exports mknod and mknodat only from 2.33, so the kernel is called by number. Node needs only 2.28. */
+const syscall = systemCall('long syscall(long, long, const void *, unsigned long, unsigned long)');
+const SYS_MKNODAT = process.arch === 'arm64' ? 33 : 259;
+/** The kernel would drop the higher bits, and make another device. */
+const LARGEST_DEVICE = 0xffff_ffffn;
 const OF_LINK = xattrCalls('l');
 const OF_TARGET = xattrCalls('');
 
@@ -71,7 +75,9 @@ export function joinDevice(major: number, minor: number): bigint {
 
 export function makeNode(path: string, mode: number, device: Member['device']): void {
   needLinux('device files and FIFOs');
-  mknod(cString(path), mode, device ? joinDevice(device.major, device.minor) : 0n);
+  const number = device ? joinDevice(device.major, device.minor) : 0n;
+  if (number > LARGEST_DEVICE) throw new TapeError('EINVAL', 'its device number is too large for Linux');
+  syscall(SYS_MKNODAT, AT_FDCWD, cString(path), mode, number);
 }
 
 /** Node's own call stops at microseconds. This one follows no link. */
