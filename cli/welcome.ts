@@ -1,13 +1,19 @@
-import { bucketAt } from '../devices/bucket-at.js';
-import { DataFolder } from '../devices/virtual/data-folder.js';
+// What `tapewire serve` prints when it is ready.
+import { realpathSync } from 'node:fs';
+import { join } from 'node:path';
 import { tapeInDrive } from '../devices/virtual/tape-library.js';
 import type { TapeServer } from '../server/server.js';
+import { storageFor } from '../server/storage.js';
+import { ignoring } from '../shared/system/errors.js';
 import { packageFile } from '../shared/system/folders.js';
 import { printable, shellQuoted } from '../shared/text/quoting.js';
 
+/** Every terminal has these on its PATH. This process's own PATH says nothing of another terminal's. */
+const USUAL_PROGRAM_FOLDERS = ['/usr/bin', '/usr/local/bin'];
+
 async function holdsBlankTape(server: TapeServer): Promise<boolean> {
   try {
-    const store = (await bucketAt(server.store, {})) ?? new DataFolder(server.data);
+    const { store } = await storageFor({ data: server.data, store: server.store }, () => undefined);
     const name = await tapeInDrive(store, 0);
     const [tape] = name === undefined ? [] : await store.tapes([name]);
     return tape?.imageBytes === 0 && tape.problem === undefined;
@@ -16,26 +22,44 @@ async function holdsBlankTape(server: TapeServer): Promise<boolean> {
   }
 }
 
-/** A command that is safe to paste: it writes only to a tape that is blank. */
+function isInstalled(): boolean {
+  const targetIn = (folder: string): string | undefined =>
+    ignoring(['ENOENT', 'EACCES'], () => realpathSync(join(folder, 'tapewire')));
+  return USUAL_PROGRAM_FOLDERS.some((folder) => targetIn(folder) === packageFile('bin/tapewire'));
+}
+
+function variableLines(url: string, tokenFile: string | undefined): string[] {
+  const reachable = url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//localhost:');
+  const lines = [`export TAPEWIRE_SERVER=${shellQuoted(reachable)}`];
+  if (!isInstalled()) lines.unshift(`export PATH=${shellQuoted(packageFile('bin'))}:"$PATH"`);
+  if (tokenFile && !url.startsWith('ssh')) lines.push(`export TAPEWIRE_TOKEN_FILE=${shellQuoted(tokenFile)}`);
+  return lines;
+}
+
+/** The README's example. */
+function roundTripLines(address: string): string[] {
+  return [
+    `tapewire run tar -cvf ${address} -C ${shellQuoted(packageFile(''))} README.md`,
+    'restored=$(mktemp -d)',
+    `tapewire tar -xvf ${address} -C "$restored"`,
+    `cmp ${shellQuoted(packageFile('README.md'))} "$restored/README.md" && echo restored whole`,
+  ];
+}
+
+/** Lines that are safe to paste: they write only to a new file, or to a tape that is blank. */
 async function example(server: TapeServer): Promise<string[]> {
   const { urls, tokenFile, exports } = server;
   const url = urls.tcp ?? urls.ws ?? Object.values(urls)[0];
   const [first] = exports;
   if (!url || !first) return [];
-  const writes = first.endsWith('/') || (first === '/dev/rmt0' && (await holdsBlankTape(server)));
-  const device = first.endsWith('/') ? `${first}tapewire-trial-${Date.now()}.tar` : first;
-  const words = [
-    `TAPEWIRE_SERVER=${shellQuoted(url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//localhost:'))}`,
-    ...(tokenFile && !url.startsWith('ssh') ? [`TAPEWIRE_TOKEN_FILE=${shellQuoted(tokenFile)}`] : []),
-    `tar --rsh-command=${shellQuoted(packageFile('bin/tapewire-rsh'))}`,
-    `${writes ? '-cvf' : '-tvf'} ${shellQuoted(`localhost:${device}`)}`,
-    ...(writes ? [`-C ${shellQuoted(packageFile(''))} README.md`] : []),
-  ];
-  return [
-    '',
-    writes ? 'Try a backup, in another terminal:' : 'List the tape, in another terminal:',
-    `  ${words.join(' ')}`,
-  ];
+  const isFolder = first.endsWith('/');
+  const writes = isFolder || (first === '/dev/rmt0' && (await holdsBlankTape(server)));
+  const device = isFolder ? `${first}tapewire-trial-${Date.now()}.tar` : first;
+  const address = shellQuoted(`localhost:${device}`);
+  const purpose = writes ? 'To try a backup and a restore' : 'To see what is on the tape';
+  const commands = writes ? roundTripLines(address) : [`tapewire tape map ${address}`];
+  const lines = [...variableLines(url, tokenFile), ...commands];
+  return ['', `${purpose}, paste these lines into another terminal:`, '', ...lines.map((line) => `  ${line}`), ''];
 }
 
 export async function welcome(

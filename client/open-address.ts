@@ -98,8 +98,8 @@ export async function openAddress(
       const { openStoredTape } = await import('../devices/bucket/open-by-url.js');
       return await openStoredTape(path, flags, options);
     }
-    const { openLocal } = await import('../devices/open-local.js');
-    return await openLocal(path, flags, { ...(await localOptions(path, options)), images: true });
+    const { openLocalOrMake } = await import('../devices/first-use.js');
+    return await openLocalOrMake(path, flags, { ...(await localOptions(path, options)), images: true });
   } catch (error) {
     throw toTapeError(withLocalNameHint(error, target, remote), { operation: 'open', address: target });
   }

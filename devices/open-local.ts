@@ -16,14 +16,14 @@ import { DataFolder } from './virtual/data-folder.js';
 import { DriveBay } from './virtual/drive-bay.js';
 import { openImageBay } from './virtual/image-bay.js';
 import { parseVirtualName, type VirtualName } from './virtual/names.js';
-import type { TapeStore } from './virtual/tape-store.js';
+import { noSuchDrive, type TapeStore } from './virtual/tape-store.js';
 import { VirtualDrive } from './virtual/virtual-drive.js';
 
 const REAL_DRIVE_NAME = /^\/dev\/n?st\d+[lma]?$/;
 /** Nobody will come and put a tape in, but one that the robot has just brought takes a moment to be noticed. */
 const EMPTY_LIBRARY_DRIVE_PATIENCE_MS = 5000;
 
-export type LocalDrive = { kind: 'real'; node: StNode } | { kind: 'virtual'; store: TapeStore; name: VirtualName };
+type LocalDrive = { kind: 'real'; node: StNode } | { kind: 'virtual'; store: TapeStore; name: VirtualName };
 
 export interface LocalOptions extends RealDriveOptions {
   /** The data folder whose drives answer to /dev/rmtN and /dev/nrmtN. */
@@ -57,11 +57,11 @@ export async function openVirtualDrive(
   return new LoanFile(store.loanNote(name.drive)).guard(drive, flags);
 }
 
+/** Drive 0 need not be there yet, as it is made when it is first used. */
 function folderWithDrive(path: string | undefined, drive: number): DataFolder {
-  const folder = path && existsSync(path) ? new DataFolder(path) : undefined;
-  if (folder && existsSync(folder.drivePath(drive))) return folder;
-  const place = folder?.path ?? 'there is no data folder, so this host';
-  throw noSuchDevice(`${place} has no virtual drive ${drive}; "tapewire serve --drives ${drive + 1}" makes it`);
+  const folder = new DataFolder(path ?? defaultDataFolder());
+  if (drive === 0 || existsSync(folder.drivePath(drive))) return folder;
+  throw noSuchDrive(drive, folder.path);
 }
 
 async function openImage(path: string, flags: OpenFlags, signal: AbortSignal | undefined): Promise<BulkDevice> {

@@ -1,10 +1,10 @@
 // `tapewire-rmt`: one session, for a user whom sshd has already let in.
+import { makeDriveAndSay, openOrMake } from '../devices/first-use.js';
 import { openLocal, type LocalOptions } from '../devices/open-local.js';
 import { parseVirtualName } from '../devices/virtual/names.js';
-import { makeDrive } from '../devices/virtual/tape-library.js';
 import { dialectNamed } from '../protocol/dialects.js';
 import type { Caller, SessionHost } from '../session/host.js';
-import { hasCode, usageError } from '../shared/system/errors.js';
+import { usageError } from '../shared/system/errors.js';
 import { openWithRight } from './access/rights.js';
 import type { Who } from './activity.js';
 import { withDriveBuffer } from './drive-buffer/setting.js';
@@ -76,27 +76,24 @@ async function reachFor(
   };
 }
 
-/** No server may ever have run on a bucket, so each drive of the settings is made there when it is first named. */
+/** No server may ever have run, so each drive of the settings is made when it is first named. */
 function makingDrives(reach: Reach, options: StandaloneOptions, { store }: Storage): Reach {
-  const makeIfOurs = async (name: string): Promise<boolean> => {
+  const makeIfOurs = async (name: string, { onNotice }: Caller): Promise<boolean> => {
     const drive = parseVirtualName(name)?.drive;
     // --device sets the count to 0, though it may name /dev/rmt0.
     const isOurs = drive !== undefined && drive < (options.drives || 1) && reach.reaches(name);
-    if (isOurs) await makeDrive(store, drive, tapeSizeIn(options));
+    if (isOurs) await makeDriveAndSay(store, drive, tapeSizeIn(options), onNotice);
     return isOurs;
   };
   return {
     ...reach,
-    async open(name, flags, caller) {
-      try {
-        return await reach.open(name, flags, caller);
-      } catch (error) {
-        if (!hasCode(error, 'ENOENT') || !(await makeIfOurs(name))) throw error;
-        return reach.open(name, flags, caller);
-      }
-    },
+    open: (name, flags, caller) =>
+      openOrMake(
+        () => reach.open(name, flags, caller),
+        () => makeIfOurs(name, caller),
+      ),
     async changer(name, caller) {
-      await makeIfOurs(name);
+      await makeIfOurs(name, caller);
       return reach.changer(name, caller);
     },
   };
@@ -107,7 +104,7 @@ async function accessFor(options: StandaloneOptions, onWarning: (text: string) =
   const right = user?.right ?? options.right ?? 'write';
   const storage = await storageFor(options, onWarning);
   const reach = await reachFor(options, storage, user, right);
-  return { ...(storage.bucket ? makingDrives(reach, options, storage) : reach), right };
+  return { ...makingDrives(reach, options, storage), right };
 }
 
 /** stderr goes to the client, so there is a log only where a file is named for it. */

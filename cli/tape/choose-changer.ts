@@ -1,12 +1,12 @@
 // Whose tapes a `tapewire tape` command acts on.
+import { resolve } from 'node:path';
 import { checkedChanger, openChanger, type TapeChanger } from '../../client/open-changer.js';
-import { bucketAt } from '../../devices/bucket-at.js';
 import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
-import { DataFolder } from '../../devices/virtual/data-folder.js';
 import type { TapeStore } from '../../devices/virtual/tape-store.js';
+import { storageFor } from '../../server/storage.js';
 import { chosenStore } from '../../shared/device/store-url.js';
 import { usageError } from '../../shared/system/errors.js';
-import { defaultDataFolder } from '../../shared/system/folders.js';
+import { shellQuoted } from '../../shared/text/quoting.js';
 import { addressOptions, type AddressFlags } from '../address-flags.js';
 import { sayGoodbyeOnSignals } from '../leaving.js';
 import { complain } from '../program.js';
@@ -18,10 +18,31 @@ export interface ChangerFlags extends AddressFlags {
 
 export async function storeOf({ data, store }: AddressFlags): Promise<TapeStore> {
   const onWarning = (text: string): void => complain('tapewire', text);
-  return (await bucketAt(chosenStore(store, data), { onWarning })) ?? new DataFolder(data ?? defaultDataFolder());
+  const storage = await storageFor({ data, store: chosenStore(store, data) }, onWarning);
+  return storage.store;
 }
 
 export const tapeName = (text: string): string => text.replace(/\.tap$/, '');
+
+/** Where the server on this machine keeps its tapes, if a settings file says so and this user may read it. */
+async function placeInSettings(): Promise<{ flag: string; place: string } | undefined> {
+  const { resolveSettings } = await import('../../server/settings/resolve.js');
+  // These commands do not depend on the settings, so a mistake there must not stop them.
+  const settings = await resolveSettings({}, undefined).catch(() => undefined);
+  if (settings?.store !== undefined) return { flag: '--store', place: settings.store };
+  return settings?.data === undefined ? undefined : { flag: '--data', place: resolve(settings.data) };
+}
+
+/** Empty unless the user is likely to mean other tapes than those of `store`. */
+async function hintAtOtherTapes(flags: ChangerFlags, store: TapeStore): Promise<string> {
+  if (process.env.TAPEWIRE_SERVER) {
+    return 'for those of TAPEWIRE_SERVER, name its drive, as in -f localhost:/dev/rmt0';
+  }
+  const isChosen = flags.data ?? chosenStore(flags.store, flags.data);
+  const server = isChosen ? undefined : await placeInSettings();
+  if (!server || server.place === store.place) return '';
+  return `for those in the server's settings, pass ${server.flag} ${shellQuoted(server.place)}`;
+}
 
 /** TAPE is not consulted: a command that has always been local must not start to delete a server's tapes. */
 async function chooseChanger(flags: ChangerFlags): Promise<TapeChanger> {
@@ -30,10 +51,8 @@ async function chooseChanger(flags: ChangerFlags): Promise<TapeChanger> {
   if (file !== undefined) return openChanger(file, addressOptions(flags));
   if (changer !== undefined) throw usageError("--changer needs the library's drive too; name it with -f");
   const store = await storeOf(flags);
-  if (process.env.TAPEWIRE_SERVER) {
-    const next = 'for those of TAPEWIRE_SERVER, name its drive, as in -f localhost:/dev/rmt0';
-    complain('tapewire', `this acts on the local tapes in ${store.place}; ${next}`);
-  }
+  const hint = await hintAtOtherTapes(flags, store);
+  if (hint) complain('tapewire', `this acts on the local tapes in ${store.place}; ${hint}`);
   return checkedChanger(changerOfVirtualDrive(store, drive ?? 0, 'administrator'));
 }
 

@@ -1,7 +1,15 @@
 import type { ListedTape } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { withPlaces } from '../virtual/inventory.js';
-import { changeTape, createTape, deleteTape, loadTapes, tapesHeldBy, unloadDrive } from '../virtual/tape-library.js';
+import {
+  addDriveToLoad,
+  changeTape,
+  createTape,
+  deleteTape,
+  loadTapes,
+  tapesHeldBy,
+  unloadDrive,
+} from '../virtual/tape-library.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
 import type { TapeStore } from '../virtual/tape-store.js';
 import type { PlainChange, PlainChanger } from './lending-changer.js';
@@ -37,6 +45,7 @@ export class VirtualChanger implements PlainChanger {
         return createTape(store, name, { ...size, ...(appendOnly && this.appendOnly()) });
       }
       case 'load':
+        if (this.principal === 'administrator') await addDriveToLoad(store, drive, change.names);
         return loadTapes(store, drive, change.names, { keepStack: change.keepStack });
       case 'unload':
         if (change.slot !== undefined) throw usageError('virtual tapes have no slots; leave out the slot');

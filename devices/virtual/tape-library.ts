@@ -106,6 +106,15 @@ export async function loadTapes(
   });
 }
 
+/** Adds an empty drive for these tapes if its number is the next. A number further on is more likely a slip. */
+export async function addDriveToLoad(store: TapeStore, drive: number, names: string[]): Promise<void> {
+  if (await store.hasDrive(drive)) return;
+  const isNext = drive <= 1 || (await store.hasDrive(drive - 1));
+  if (!isNext) return;
+  await checkLoadable(store, drive, names);
+  await store.addDrive(drive, driveHolding([]));
+}
+
 export function unloadDrive(store: TapeStore, drive: number): Promise<void> {
   return loadTapes(store, drive, []);
 }

@@ -91,7 +91,7 @@ export function noSuchTape(name: string, place: string): TapeError {
 export function noSuchDrive(drive: number, place: string): TapeError {
   return new TapeError(
     'ENOENT',
-    `there is no drive ${drive} in ${place}; "tapewire serve --drives ${drive + 1}" makes it`,
+    `there is no drive ${drive} in ${place}; check the number, or make it with "tapewire serve --drives ${drive + 1}"`,
   );
 }
 

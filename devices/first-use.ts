@@ -1,0 +1,43 @@
+// A virtual drive is made when it is first used, so that it works though no server has ever run.
+import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
+import { hasCode } from '../shared/system/errors.js';
+import { locateDrive, openLocal, type LocalOptions } from './open-local.js';
+import { makeDrive, type TapeSize } from './virtual/tape-library.js';
+import type { TapeStore } from './virtual/tape-store.js';
+
+/** The user is told where it was made, since a wrong data folder would otherwise go unnoticed. */
+export async function makeDriveAndSay(
+  store: TapeStore,
+  drive: number,
+  size: TapeSize,
+  onNotice: ((text: string) => void) | undefined,
+): Promise<void> {
+  if (await store.hasDrive(drive)) return;
+  await makeDrive(store, drive, size);
+  onNotice?.(`made the virtual drive /dev/rmt${drive}, which keeps its tapes in ${store.place}`);
+}
+
+/** `make` says whether the name is that of a drive which may be made. Trying first saves a request to a bucket. */
+export async function openOrMake(open: () => Promise<BulkDevice>, make: () => Promise<boolean>): Promise<BulkDevice> {
+  try {
+    return await open();
+  } catch (error) {
+    if (!hasCode(error, 'ENOENT') || !(await make())) throw error;
+    return open();
+  }
+}
+
+/** Only drive 0 is made unasked. Another number may be a slip of the hand. */
+export async function makeIfFirstDrive(path: string, options: LocalOptions): Promise<boolean> {
+  const drive = locateDrive(path, options);
+  if (drive?.kind !== 'virtual' || drive.name.drive !== 0) return false;
+  await makeDriveAndSay(drive.store, 0, {}, options.onNotice);
+  return true;
+}
+
+export function openLocalOrMake(path: string, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
+  return openOrMake(
+    () => openLocal(path, flags, options),
+    () => makeIfFirstDrive(path, options),
+  );
+}
