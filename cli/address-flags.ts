@@ -6,25 +6,26 @@ import { checkedChangerSetting } from '../shared/device/changer-setting.js';
 import { checkedStoreUrl } from '../shared/device/store-url.js';
 import { usageError } from '../shared/system/errors.js';
 import { sizeOption, textOption, valueOption } from './command.js';
+import { DIALECT_CHOICES, DIALECT_HELP, WINDOW_HELP, WRITE_BEHIND_HELP } from './help/common-flags.js';
 import { complain } from './program.js';
 
 export const ADDRESS_FLAGS = {
-  'rsh-command': textOption('The program to use in place of ssh'),
-  'rmt-command': textOption('The server program on the far side'),
-  dialect: valueOption("A stock server's system, when it cannot be told", (name) => dialectNamed(name).name),
-  'force-local': { type: 'boolean', describe: 'Take a name with a colon for a local path' },
-  data: textOption('The data folder of local virtual drives'),
-  store: valueOption('A bucket that has those drives instead, as s3://BUCKET/PREFIX', (text) =>
+  'rsh-command': textOption('PROGRAM', 'Use this program in place of ssh'),
+  'rmt-command': textOption('COMMAND', 'Start this rmt program on the other machine'),
+  dialect: valueOption(DIALECT_CHOICES, DIALECT_HELP, (name) => dialectNamed(name).name),
+  'force-local': { type: 'boolean', describe: 'Treat an address with a colon as a local path' },
+  data: textOption('DIR', 'The data folder of local virtual drives (default: ~/.local/share/tapewire)'),
+  store: valueOption('URL', 'Keep local virtual drives in a bucket, given as s3://BUCKET/PREFIX', (text) =>
     checkedStoreUrl(text, '--store'),
   ),
-  changer: valueOption("The robot of a local real drive's library, such as /dev/sg3", (text) =>
+  changer: valueOption('PATH', "The robot of a local real drive's library, such as /dev/sg3", (text) =>
     checkedChangerSetting(text, '--changer'),
   ),
 } as const;
 
 export const TRANSFER_FLAGS = {
-  window: sizeOption('--window', 'Fix the bytes in flight (default: 8M to 64M, as the link needs)'),
-  'write-behind': { type: 'boolean', describe: "Keep writes in flight to a stock server's tape too" },
+  window: sizeOption('--window', WINDOW_HELP),
+  'write-behind': { type: 'boolean', describe: WRITE_BEHIND_HELP },
 } as const;
 
 export interface AddressFlags {

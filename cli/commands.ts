@@ -1,31 +1,13 @@
+// Parses and runs every command but `tar` and `run`, which read their own arguments.
+import type { Argv } from 'yargs';
 import { describeError, hasCode, usageError } from '../shared/system/errors.js';
 import { EXIT_FAILED } from '../shared/system/exit-status.js';
-import { backupCommand, reportUnstartedBackup } from './commands/backup.js';
-import { checkCommand } from './commands/check.js';
-import { ddCommand } from './commands/dd.js';
-import { findCommand } from './commands/find.js';
-import { forgetCommand } from './commands/forget.js';
-import { mtCommand } from './commands/mt.js';
-import { restoreCommand } from './commands/restore.js';
-import { serveCommand } from './commands/serve.js';
-import { snapshotCommand } from './commands/snapshot.js';
-import { tapeCommand } from './commands/tape.js';
-import { verifyCommand } from './commands/verify.js';
+import type { Command, Operand } from './command.js';
+import { COMMANDS } from './commands/all.js';
+import { reportUnstartedBackup } from './commands/backup.js';
+import { pageAskedFor } from './help/request.js';
+import { printHelp } from './help/text.js';
 import { complain, version } from './program.js';
-
-const COMMANDS = [
-  serveCommand,
-  mtCommand,
-  ddCommand,
-  tapeCommand,
-  checkCommand,
-  snapshotCommand,
-  backupCommand,
-  restoreCommand,
-  findCommand,
-  verifyCommand,
-  forgetCommand,
-];
 
 /** To these, status 1 means that most of the work is done, so a mistake must not end with it. */
 const COMMANDS_OF_A_PLAN = ['backup', 'restore', 'find', 'verify', 'forget'];
@@ -40,6 +22,11 @@ function commandOfAPlanIn(words: string[]): string | undefined {
 }
 
 export async function runCommand(words: string[]): Promise<number> {
+  const page = pageAskedFor(words);
+  if (page) {
+    printHelp(page);
+    return 0;
+  }
   try {
     return await parseAndRun(words);
   } catch (error) {
@@ -51,15 +38,39 @@ export async function runCommand(words: string[]): Promise<number> {
   }
 }
 
+/** In the notation of yargs, as in `<names..>`. */
+function operandPattern([name, { array, demandOption }]: [string, Operand]): string {
+  const inner = array ? `${name}..` : name;
+  return demandOption ? `<${inner}>` : `[${inner}]`;
+}
+
+type Work = () => Promise<number | void>;
+
+function addCommand(parser: Argv, command: Command, choose: (work: Work) => void): void {
+  const { name, summary, flags, subcommands, run } = command;
+  const operands = Object.entries(command.operands ?? {});
+  const declare = (inner: Argv): void => {
+    for (const [key, operand] of operands) inner.positional(key, operand);
+    inner.options(flags);
+    if (!subcommands) return;
+    for (const subcommand of subcommands) addCommand(inner, subcommand, choose);
+    inner.demandCommand(1, `name one of ${subcommands.map((subcommand) => subcommand.name).join(', ')}`);
+  };
+  const usage = [name, ...operands.map(operandPattern)].join(' ');
+  parser.command(usage, summary, declare, (parsed) => {
+    // `defineCommand` has checked that these are the flags that `run` takes.
+    if (run) choose(() => run(parsed as never));
+  });
+}
+
 async function parseAndRun(words: string[]): Promise<number> {
   // yargs is only an ES module, which the bundle can load in no other way.
   const { default: yargs } = await import('yargs');
-  let work: (() => Promise<number | void>) | undefined;
+  let work: Work | undefined;
   const parser = yargs(words)
-    .scriptName('tapewire')
     .locale('en')
     .version(version())
-    .alias('help', 'h')
+    .help(false)
     .strict()
     .demandCommand(1, 'name a command')
     .parserConfiguration({ 'parse-numbers': false, 'parse-positional-numbers': false, 'dot-notation': false })
@@ -68,20 +79,14 @@ async function parseAndRun(words: string[]): Promise<number> {
         !words.slice(0, -1).includes('--') ||
         'a name cannot follow --; write ./ in front of one that starts with a dash',
     )
-    .wrap(Math.min(110, process.stdout.columns || 110))
     .exitProcess(false)
     .fail((message, error) => {
       throw usageError(`${(message ?? error.message).replace(/\s*\n\s*/g, ' ')}; see --help`);
-    })
-    // These two read their own arguments, in main.ts. They are named here for the help.
-    .command('tar', "Create, list and restore archives, with GNU tar's options")
-    .command('run', 'Run stock tar, cpio, dump, restore or mt at full speed')
-    .example('$0 serve', 'A server with one virtual drive')
-    .example('$0 tar -cf vault:/dev/nst0 /home', 'Back up to a remote drive');
-  const choose = (chosen: typeof work): void => {
+    });
+  const choose = (chosen: Work): void => {
     work = chosen;
   };
-  for (const add of COMMANDS) add(parser, choose);
+  for (const command of COMMANDS) addCommand(parser, command, choose);
   await parser.parseAsync();
   return (await work?.()) ?? 0;
 }

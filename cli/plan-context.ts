@@ -15,7 +15,7 @@ import { ProgressBar } from './progress-bar.js';
 import { printable } from '../shared/text/quoting.js';
 import { ask } from './terminal.js';
 
-export const PLAN_FLAG = textOption('The plan (default: backup.toml in ~/.config/tapewire)');
+export const PLAN_FLAG = textOption('FILE', 'The backup plan (default: ~/.config/tapewire/backup.toml)');
 
 /** Writes around a progress bar. */
 export interface PlanTerminal {
@@ -28,7 +28,7 @@ export interface PlanTerminal {
 }
 
 export function atFlag(describe: string): ValueOption<Moment> {
-  return valueOption(describe, (text) => {
+  return valueOption('TIME', describe, (text) => {
     const id = text.trim().toUpperCase();
     return isRunId(id) ? id : parseDate(text, '--at', 'end');
   });

@@ -1,4 +1,3 @@
-import { parseArgs } from 'node:util';
 import { dialectNamed } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
 import { parseDriveBuffer } from '../server/drive-buffer/setting.js';
@@ -10,67 +9,17 @@ import { standaloneVisitor, type StandaloneOptions } from '../server/standalone.
 import type { SessionEvent } from '../session/host.js';
 import { parseChangerSetting } from '../shared/device/changer-setting.js';
 import { checkedStoreUrl } from '../shared/device/store-url.js';
-import { reasonOf, usageError } from '../shared/system/errors.js';
+import { usageError } from '../shared/system/errors.js';
 import { parseCount } from '../shared/text/sizes.js';
+import { printHelp } from './help/text.js';
 import { abortOn, complain, runProgram, version } from './program.js';
+import { readRmtFlags, RMT_PAGE, type RmtFlags } from './rmt-flags.js';
 import { stdioLink } from './stdio-link.js';
-
-const HELP = `Usage: tapewire-rmt [OPTION...]
-
-Serves the rmt protocol on standard input and output, in place of /etc/rmt. It opens what its user
-may open; with a settings file, only what that exports; with --files or --device, only those.
-
-  --config FILE    the settings of "tapewire serve"
-  --user NAME      act as this user of the settings
-  --files DIR      export the files in a folder; repeatable
-  --device PATH    export a drive or one file, as PATH or NAME=PATH; repeatable
-  --changer PATH   the robot of the real drives' library, such as /dev/sg3
-  --drive-buffer SIZE
-                   memory that keeps the drive streaming, such as 2G
-  --resume-timeout SECONDS
-                   how long a transfer waits for a lost link; 0 for not at all (default 600)
-  --right RIGHT    read, append or write (default)
-  --data DIR       the data folder whose drives are /dev/rmt0, /dev/nrmt0, ...
-  --store URL      a bucket that has those drives instead, as s3://BUCKET/PREFIX
-  --dialect NAME   the numbers that clients send: linux (default), bsd, freebsd, netbsd, openbsd, solaris
-
-Examples:
-  tar --rsh-command=/usr/bin/ssh --rmt-command=tapewire-rmt -cf vault:/dev/nst0 /home
-  restrict,command="tapewire-rmt --device /dev/nst0 --right append" ssh-ed25519 AAAA...
-`;
-
-const OPTIONS = {
-  config: { type: 'string' },
-  user: { type: 'string' },
-  files: { type: 'string', multiple: true },
-  device: { type: 'string', multiple: true },
-  changer: { type: 'string' },
-  'drive-buffer': { type: 'string' },
-  'resume-timeout': { type: 'string' },
-  right: { type: 'string' },
-  data: { type: 'string' },
-  store: { type: 'string' },
-  dialect: { type: 'string' },
-  // As a login shell it is called with "-c COMMAND". It serves rmt for any command but uname.
-  command: { type: 'string', short: 'c' },
-  help: { type: 'boolean', short: 'h' },
-  version: { type: 'boolean' },
-} as const;
-
-type Flags = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
 
 /** Replies that a stalled connection has not taken would keep the process alive for ever. */
 const LAST_REPLIES_MS = 2000;
 
-function readFlags(): Flags {
-  try {
-    return process.argv.length > 2 ? parseArgs({ options: OPTIONS }).values : {};
-  } catch (error) {
-    throw usageError(`${reasonOf(error).split(/\.\s/)[0]}; see tapewire-rmt --help`);
-  }
-}
-
-async function readOptions(flags: Flags): Promise<StandaloneOptions> {
+async function readOptions(flags: RmtFlags): Promise<StandaloneOptions> {
   const { config, user, files, device: devices, changer, right, data, store, dialect } = flags;
   if (right !== undefined && !RIGHTS.includes(right as Right)) {
     throw usageError(`--right takes ${RIGHTS.join(', ')}, not "${right}"`);
@@ -95,15 +44,16 @@ async function readOptions(flags: Flags): Promise<StandaloneOptions> {
 }
 
 /** The flags that say who the user is, and what they may reach. */
-function identifyingFlags({ user, right, files, device, data, changer, store }: Flags): string {
+function identifyingFlags({ user, right, files, device, data, changer, store }: RmtFlags): string {
   // Without a store it is what earlier releases give, whose sessions may still be waiting.
   return JSON.stringify([user, right, files, device, data, changer, ...(store === undefined ? [] : [store])]);
 }
 
 void runProgram('tapewire-rmt', async () => {
-  const flags = readFlags();
+  const flags = readRmtFlags(process.argv.slice(2));
   if (flags.help || flags.version) {
-    process.stdout.write(flags.help ? HELP : `${version()}\n`);
+    if (flags.help) printHelp(RMT_PAGE);
+    else process.stdout.write(`${version()}\n`);
     return 0;
   }
   let hasLostLink = false;

@@ -1,5 +1,29 @@
 import { checkedRemote, type Remote } from '../client/address.js';
 import { usageError } from '../shared/system/errors.js';
+import { HELP_OPTION, VERSION_OPTION, type HelpPage } from './help/page.js';
+
+export const RSH_PAGE: HelpPage = {
+  name: 'tapewire-rsh',
+  synopsis: '[-l USER] HOST [RMT-COMMAND]',
+  summary: "Stand in for rsh, and carry a program's rmt requests to a server",
+  paragraphs: [
+    'It uses ssh, or the server in TAPEWIRE_SERVER with the token in TAPEWIRE_TOKEN_FILE. ' +
+      'It waits for the reply to each request, so "tapewire run" is much faster over a distance.',
+  ],
+  operands: [],
+  groups: [
+    {
+      title: 'Options',
+      options: [{ forms: [{ letter: 'l', value: 'USER' }], text: 'Log in as this user' }, HELP_OPTION, VERSION_OPTION],
+    },
+  ],
+  subcommands: [],
+  examples: [
+    ['tar --rsh-command="$(command -v tapewire-rsh)" -cf vault:/dev/nrmt0 /home', 'Use it with GNU tar.'],
+    ['RSH=tapewire-rsh dump -0f vault:/dev/nrmt0 /home', 'Use it with dump.'],
+  ],
+  manual: 'stock-programs.md',
+};
 
 /** Takes `host [-l user] command` from tar, cpio and dump, and `[-l user] host command` from xfsdump. */
 export function parseRshArguments(words: string[]): { remote: Remote; command: string } {

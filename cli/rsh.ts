@@ -11,26 +11,17 @@ import { isDiskFullError } from '../shared/device/device.js';
 import type { Link } from '../shared/link/link.js';
 import type { TapeError } from '../shared/system/errors.js';
 import { EXIT_FAILED } from '../shared/system/exit-status.js';
+import { helpText } from './help/text.js';
 import { sayGoodbyeOnSignals } from './leaving.js';
 import { OrphanGuard } from './orphan-guard.js';
 import { complain, runProgram, version } from './program.js';
-import { parseRshArguments } from './rsh-arguments.js';
+import { parseRshArguments, RSH_PAGE } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
 import { widenPipe } from './run/pipe-size.js';
 import type { Streaming } from './run/streaming.js';
 import type { RunSupervisor } from './run/supervisor.js';
 import { keepStderrBlocking } from './shared-stderr.js';
 import { stdioLink } from './stdio-link.js';
-
-const HELP = `Usage: tapewire-rsh [-l USER] HOST [-l USER] [RMT-COMMAND]
-
-Stands in for rsh, and carries a stock program's rmt requests to a server, one at a time.
-It uses ssh, or the server in TAPEWIRE_SERVER with the token in TAPEWIRE_TOKEN_FILE.
-
-Examples:
-  tar --rsh-command="$(command -v tapewire-rsh)" -cf vault:/dev/nrmt0 /home
-  RSH=tapewire-rsh dump -0f vault:/dev/nrmt0 /home
-`;
 
 /** What stock programs ask for when their user has said nothing. */
 const DEFAULT_COMMANDS = [
@@ -156,7 +147,7 @@ function print(text: string): number {
 
 void runProgram('tapewire-rsh', async () => {
   const words = process.argv.slice(2);
-  if (words[0] === '--help' || words[0] === '-h') return print(HELP);
+  if (words[0] === '--help' || words[0] === '-h') return print(helpText(RSH_PAGE));
   if (words[0] === '--version') return print(`${version()}\n`);
   const { remote, command } = parseRshArguments(words);
   const dialect = localDialect();

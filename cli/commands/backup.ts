@@ -4,7 +4,7 @@ import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { quotedName } from '../../shared/text/quoting.js';
 import { parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
-import { valueOption, type Command } from '../command.js';
+import { defineCommand, valueOption } from '../command.js';
 import { dryRunLines } from '../dry-run-text.js';
 import { LineOutput } from '../line-output.js';
 import { loadPlan, PLAN_FLAG, planFile, planTerminal } from '../plan-context.js';
@@ -79,34 +79,35 @@ export async function reportUnstartedBackup(words: string[], error: unknown): Pr
   return status;
 }
 
-export const backupCommand: Command = (parser, run) =>
-  parser.command(
-    'backup',
-    "Append a plan's folders to a tape, and note them in the catalog",
-    (command) =>
-      command
-        .options({
-          level: valueOption(
-            '0 is everything; N is what changed since the latest lower level (default: by full-every)',
-            (text) => parseCount(text, '--level', 9),
-          ),
-          'dry-run': { type: 'boolean', describe: 'Only say how much would be stored, and on which tapes' },
-          list: { type: 'boolean', describe: 'As --dry-run, with the name of each file' },
-          plan: PLAN_FLAG,
-          overwrite: { type: 'boolean', describe: 'Write each tape from its start, and forget what was on it' },
-          'new-tape': {
-            type: 'boolean',
-            describe: "The cartridge has never held this plan's backups, so build on them",
-          },
-          'accept-source-change': {
-            type: 'boolean',
-            describe: 'Go on though a folder is no longer a mount point, or is another, empty one',
-          },
-          ...ADDRESS_FLAGS,
-          window: TRANSFER_FLAGS.window,
-        })
-        .epilogue('Exit status: 0 all is stored; 1 stored, but files changed while being read; 2 something failed.')
-        .example('$0 backup', 'A full dump if one is due, and else what has changed')
-        .example('$0 backup --level 0 --plan /etc/tapewire/backup.toml', 'A full dump now'),
-    (flags) => run(() => backUp(flags)),
-  );
+export const backupCommand = defineCommand({
+  name: 'backup',
+  summary: "Append a plan's folders to a tape, and note them in the catalog",
+  paragraphs: [
+    'A plan is a TOML file that names a drive in "tape", and what to store in "folders". Level 0 stores everything. ' +
+      'A higher level stores what has changed since the latest lower one.',
+  ],
+  flags: {
+    level: valueOption('N', 'The level, from 0 to 9 (default: 0 if full-every has passed, and otherwise 1)', (text) =>
+      parseCount(text, '--level', 9),
+    ),
+    'dry-run': { type: 'boolean', describe: 'Only say how much would be stored, and on which tapes' },
+    list: { type: 'boolean', describe: 'As --dry-run, with the name of each file' },
+    plan: PLAN_FLAG,
+    overwrite: { type: 'boolean', describe: 'Write each tape from its start, and forget what was on it' },
+    'new-tape': { type: 'boolean', describe: "Confirm that the cartridge has never held this plan's backups" },
+    'accept-source-change': {
+      type: 'boolean',
+      describe: 'Go on though a folder is no longer a mount point, or has been replaced by an empty one',
+    },
+    ...ADDRESS_FLAGS,
+    window: TRANSFER_FLAGS.window,
+  },
+  exitStatus:
+    'The exit status is 0 if everything is stored, 1 if files changed while they were read, and 2 if something failed.',
+  examples: [
+    ['tapewire backup', 'Store everything if a full backup is due, and otherwise what has changed.'],
+    ['tapewire backup --level 0 --plan /etc/tapewire/backup.toml', 'Make a full backup now.'],
+  ],
+  manual: 'backups.md',
+  run: backUp,
+});

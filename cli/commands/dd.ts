@@ -5,7 +5,7 @@ import { BufferReport } from '../../shared/device/buffer-figures.js';
 import { usageError } from '../../shared/system/errors.js';
 import { formatSize, parseCount, parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
-import type { Command } from '../command.js';
+import { defineCommand } from '../command.js';
 import { abortOn } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
 import { withStandardOutput } from '../standard-output.js';
@@ -49,20 +49,23 @@ async function dd(operands: string[], flags: AddressFlags): Promise<void> {
   if (!quiet) process.stderr.write(`${summary(progress, bar.seconds)}${buffer.summary}\n`);
 }
 
-export const ddCommand: Command = (parser, run) =>
-  parser.command(
-    'dd [operands..]',
-    'Copy between addresses and standard streams',
-    (command) =>
-      command
-        .positional('operands', { type: 'string', array: true, describe: OPERANDS })
-        .options({ ...ADDRESS_FLAGS, ...TRANSFER_FLAGS })
-        .epilogue(
-          'Bytes are cut into records of bs (default 10240), and conv=sync pads the last. From tape to tape, every file is ' +
-            'copied with its records and filemarks; from a tape to anything else, one file is, unless files= says more.',
-        )
-        .example('pg_dumpall | $0 dd of=vault:/dev/nst0 bs=256K', 'A stream to a tape')
-        .example('$0 dd if=vault:/dev/st0 of=image.tap', 'Image a whole tape')
-        .example('$0 dd if=image.tap of=vault:/dev/st0', 'And write it back'),
-    (flags) => run(() => dd(flags.operands ?? [], flags)),
-  );
+export const ddCommand = defineCommand({
+  name: 'dd',
+  summary: 'Copy between addresses and standard streams',
+  paragraphs: [
+    'Bytes are cut into records of the size in bs, which is 10240 by default, and conv=sync pads the last record.',
+    'From tape to tape, every file is copied with its records and filemarks. From a tape to anything else, ' +
+      'one file is copied, or as many as files= says.',
+  ],
+  operands: {
+    operands: { type: 'string', array: true, describe: OPERANDS },
+  },
+  flags: { ...ADDRESS_FLAGS, ...TRANSFER_FLAGS },
+  examples: [
+    ['pg_dumpall | tapewire dd of=vault:/dev/nst0 bs=256K', 'Write a stream to a tape.'],
+    ['tapewire dd if=vault:/dev/st0 of=image.tap', 'Copy a whole tape into an image.'],
+    ['tapewire dd if=image.tap of=vault:/dev/st0', 'Write that image back.'],
+  ],
+  manual: 'tar.md',
+  run: (flags) => dd(flags.operands ?? [], flags),
+});

@@ -1,6 +1,6 @@
 import type { Version } from '../../backup/find.js';
 import { quotedName } from '../../shared/text/quoting.js';
-import { printEach, type Command } from '../command.js';
+import { defineCommand, printEach } from '../command.js';
 import { formatDate } from '../dates.js';
 import { loadCatalog, loadPlan, PLAN_FLAG } from '../plan-context.js';
 import { complain } from '../program.js';
@@ -33,21 +33,18 @@ async function find(flags: { plan?: string | undefined; patterns: string[] }): P
   return EXIT_NOTHING_FOUND;
 }
 
-export const findCommand: Command = (parser, run) =>
-  parser.command(
-    'find <patterns..>',
-    'List every stored version of some files, with its run and tape',
-    (command) =>
-      command
-        .positional('patterns', {
-          type: 'string',
-          array: true,
-          demandOption: true,
-          describe: 'Names or shell patterns',
-        })
-        .options({ plan: PLAN_FLAG })
-        .epilogue('Exit status: 0 something was found; 1 nothing was; 2 something failed.')
-        .example('$0 find report.odt', 'A file of that name, in any folder')
-        .example('$0 find "/home/me/*.odt"', 'A pattern, from the root'),
-    (flags) => run(() => find(flags)),
-  );
+export const findCommand = defineCommand({
+  name: 'find',
+  summary: 'List every stored version of some files, with its backup and tape',
+  operands: {
+    patterns: { type: 'string', array: true, demandOption: true, describe: 'Names or shell patterns' },
+  },
+  flags: { plan: PLAN_FLAG },
+  exitStatus: 'The exit status is 0 if something was found, 1 if nothing was, and 2 if the search failed.',
+  examples: [
+    ['tapewire find report.odt', 'Find a file of that name, in any folder.'],
+    ['tapewire find "/home/me/*.odt"', 'Match a pattern from the root.'],
+  ],
+  manual: 'backups.md',
+  run: find,
+});

@@ -1,7 +1,7 @@
 import type { ForgetScope, Forgotten } from '../../backup/rotation/forget.js';
 import { usageError } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
-import { listOption, printLines, type Command } from '../command.js';
+import { defineCommand, listOption, printLines } from '../command.js';
 import { loadPlan, PLAN_FLAG } from '../plan-context.js';
 import { complain } from '../program.js';
 
@@ -32,20 +32,22 @@ async function forget(flags: ForgetScope & { plan?: string | undefined }): Promi
   complain('tapewire', `warning: no whole backup ${flags.dryRun ? 'would be' : 'is'} left; make a level 0`);
 }
 
-export const forgetCommand: Command = (parser, run) =>
-  parser.command(
-    'forget [runs..]',
-    'Drop backups, or a lost tape, from the catalog',
-    (command) =>
-      command
-        .positional('runs', { type: 'string', array: true, describe: 'Ids, as "restore --backups" prints them' })
-        .options({
-          tape: { ...listOption('A tape that is lost'), coerce: onlyTape },
-          'dry-run': { type: 'boolean', describe: 'Only say what would be dropped, and what needs it' },
-          plan: PLAN_FLAG,
-        })
-        .epilogue('No tape is touched. A plan that rotates its tapes may then recycle those of the dropped backups.')
-        .example('$0 forget 20261220T020000.000Z', 'One backup')
-        .example('$0 forget --tape WEB003', 'All that was on a tape'),
-    (flags) => run(() => forget(flags)),
-  );
+export const forgetCommand = defineCommand({
+  name: 'forget',
+  summary: 'Drop backups, or a lost tape, from the catalog',
+  paragraphs: ['No tape is touched. A plan that rotates its tapes may then recycle those of the dropped backups.'],
+  operands: {
+    runs: { type: 'string', array: true, describe: 'Ids of backups, as "tapewire restore --backups" prints them' },
+  },
+  flags: {
+    tape: { ...listOption('NAME', 'A tape that is lost'), coerce: onlyTape },
+    'dry-run': { type: 'boolean', describe: 'Only say what would be dropped, and what needs it' },
+    plan: PLAN_FLAG,
+  },
+  examples: [
+    ['tapewire forget 20261220T020000.000Z', 'Forget one backup.'],
+    ['tapewire forget --tape WEB003', 'Forget all that was on a tape.'],
+  ],
+  manual: 'unattended.md',
+  run: forget,
+});

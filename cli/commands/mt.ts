@@ -4,7 +4,7 @@ import type { TapeOperation } from '../../shared/device/device.js';
 import { hasCode, usageError } from '../../shared/system/errors.js';
 import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
-import { printLines, textOption, type Command } from '../command.js';
+import { defineCommand, printLines, textOption } from '../command.js';
 import { keywordIn } from '../keywords.js';
 import { sayGoodbyeOnSignals } from '../leaving.js';
 import { DRIVER_SETTINGS, driverRequest, type DriverSetting } from '../mt/driver-settings.js';
@@ -125,24 +125,32 @@ async function mt(flags: MtFlags): Promise<void> {
   printLines(lines);
 }
 
-export const mtCommand: Command = (parser, run) =>
-  parser.command(
-    'mt <operation> [count..]',
-    'Move a tape, or show its status',
-    (command) =>
-      command
-        .positional('operation', { type: 'string', demandOption: true, describe: Object.keys(OPERATIONS).join(', ') })
-        .positional('count', {
-          type: 'string',
-          array: true,
-          describe: "How many, 1 by default; or the driver's options",
-        })
-        .options({
-          file: { ...textOption("The drive's address; TAPE by default"), alias: 'f' },
-          json: { type: 'boolean', describe: 'Print status and tell as JSON' },
-          ...ADDRESS_FLAGS,
-        })
-        .example('$0 mt -f vault:/dev/nst0 status', 'Where the head is')
-        .example('$0 mt -f vault:/dev/nst0 asf 2', 'Go to the start of the third file'),
-    (flags) => run(() => mt(flags)),
-  );
+export const mtCommand = defineCommand({
+  name: 'mt',
+  summary: 'Move a tape, or show its status',
+  paragraphs: [
+    'The operations are those of mt-gnu and mt-st. The usual ones are status, rewind, eod (go to the end of the ' +
+      'data), asf N (go to file N, counted from 0), fsf N (skip N files) and offline (eject the tape).',
+  ],
+  operands: {
+    operation: {
+      type: 'string',
+      demandOption: true,
+      describe: Object.keys(OPERATIONS).join(', '),
+      offers: Object.keys(OPERATIONS),
+    },
+    count: { type: 'string', array: true, describe: "How many, which is 1 by default; or the driver's options" },
+  },
+  flags: {
+    file: { ...textOption('ADDRESS', 'The drive (default: the variable TAPE)'), alias: 'f' },
+    json: { type: 'boolean', describe: 'Print the result of status or tell as JSON' },
+    ...ADDRESS_FLAGS,
+  },
+  exitStatus: 'The exit status is 0 on success, 1 if the command was wrong, and 2 if the operation failed.',
+  examples: [
+    ['tapewire mt -f vault:/dev/nst0 status', 'Show where the head is.'],
+    ['tapewire mt -f vault:/dev/nst0 asf 2', 'Go to the start of the third file.'],
+  ],
+  manual: 'tar.md',
+  run: mt,
+});

@@ -12,7 +12,7 @@ import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printBackups, rebuild } from '../catalog-work.js';
-import { printEach, printLines, textOption, type Command } from '../command.js';
+import { defineCommand, printEach, printLines, textOption } from '../command.js';
 import { formatDate } from '../dates.js';
 import { LineOutput } from '../line-output.js';
 import {
@@ -129,38 +129,41 @@ async function restore(flags: RestoreFlags): Promise<number | void> {
   return flags.dryRun ? describe(chosen, plan, terminal, flags) : perform(chosen, plan, terminal, flags);
 }
 
-export const restoreCommand: Command = (parser, run) =>
-  parser.command(
-    'restore [patterns..]',
-    'Restore a backup, asking for each tape by name',
-    (command) =>
-      command
-        .positional('patterns', {
-          type: 'string',
-          array: true,
-          describe: 'Names or shell patterns; everything by default',
-        })
-        .options({
-          at: atFlag('The latest backup up to this time, or the one with this run id (default: the latest)'),
-          to: textOption('The folder to restore into (default: this one)'),
-          host: textOption('Only this host, directly into --to; localhost is the one with the plan'),
-          delete: { type: 'boolean', describe: 'Delete, in the restored folders, what the backup does not have' },
-          list: { type: 'boolean', describe: 'Only print the names that would be restored' },
-          'dry-run': {
-            type: 'boolean',
-            describe: 'Only print the tapes that would be read, and what would be deleted',
-          },
-          backups: { type: 'boolean', describe: "Only print the catalog's backups" },
-          'rebuild-catalog': {
-            type: 'boolean',
-            describe: 'Read tapes, and add the backups on them to the catalog',
-            conflicts: ['list', 'dry-run', 'at', 'to', 'host'],
-          },
-          plan: PLAN_FLAG,
-          ...ADDRESS_FLAGS,
-          window: TRANSFER_FLAGS.window,
-        })
-        .example('$0 restore --to /mnt/new', 'Everything, as of the last backup')
-        .example('$0 restore --at 2026-12-01 --to /tmp/old "home/me/*.odt"', 'Some files, as they were that day'),
-    (flags) => run(() => restore(flags)),
-  );
+export const restoreCommand = defineCommand({
+  name: 'restore',
+  summary: 'Restore a backup, asking for each tape by name',
+  paragraphs: [
+    'Files come back under their full paths, below the folder in --to. A file replaces one of the same name only ' +
+      'when it is whole and its checksum is right. Nothing is deleted without --delete.',
+  ],
+  operands: {
+    patterns: { type: 'string', array: true, describe: 'Whole paths or shell patterns (default: everything)' },
+  },
+  flags: {
+    at: atFlag('Use the latest backup up to this time, or the one with this id (default: the latest)'),
+    to: textOption('DIR', 'The folder to restore into (default: the current one)'),
+    host: textOption('HOST', "Restore only this host, directly into --to; localhost means the plan's own folders"),
+    delete: { type: 'boolean', describe: 'Delete, in the restored folders, what the backup does not have' },
+    list: { type: 'boolean', describe: 'Only print the names that would be restored' },
+    'dry-run': { type: 'boolean', describe: 'Only print the tapes that would be read, and what would be deleted' },
+    backups: { type: 'boolean', describe: "Only print the catalog's backups" },
+    'rebuild-catalog': {
+      type: 'boolean',
+      describe: 'Read tapes, and add the backups on them to the catalog',
+      conflicts: ['list', 'dry-run', 'at', 'to', 'host'],
+    },
+    plan: PLAN_FLAG,
+    ...ADDRESS_FLAGS,
+    window: TRANSFER_FLAGS.window,
+  },
+  exitStatus:
+    'The exit status is 0 if everything is restored, 1 if the backup lacks some files or has them inexactly, ' +
+    'and 2 if files could not be restored.',
+  examples: [
+    ['tapewire restore --to /mnt/new', 'Restore everything, as it was at the last backup.'],
+    ['tapewire restore --at 2026-12-01 --to /tmp/old "home/me/*.odt"', 'Restore some files, as they were that day.'],
+    ['tapewire restore --rebuild-catalog', 'Get a lost catalog back from the tapes.'],
+  ],
+  manual: 'bad-day.md',
+  run: restore,
+});

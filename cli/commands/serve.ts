@@ -1,10 +1,9 @@
 import { once } from 'node:events';
-import type { Options } from 'yargs';
 import { optionName, SETTINGS, type Setting, type Settings } from '../../server/settings/table.js';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { collectYoungGarbageOften } from '../../shared/system/young-garbage.js';
 import { describeError } from '../../shared/system/errors.js';
-import { listOption, printLines, textOption, valueOption, type Command } from '../command.js';
+import { defineCommand, listOption, printLines, textOption, valueOption, type Flag } from '../command.js';
 import { returnMemoryWhenIdle } from '../idle-memory.js';
 import { abortOn } from '../program.js';
 
@@ -12,10 +11,12 @@ const FLAGS: [key: string, setting: Setting][] = Object.entries(SETTINGS).filter
 /** Each use of the flag names one device. */
 const flagOf = (key: string): string => (key === 'devices' ? 'device' : key);
 
-function optionFor(key: string, { kind, help }: Setting): Options {
+function optionFor(key: string, { kind, value = '', help }: Setting): Flag {
   if (kind === 'switch') return { type: 'boolean', describe: help };
-  if (kind === 'path') return textOption(help);
-  return typeof kind === 'string' ? listOption(help) : valueOption(help, (text) => kind(text, `--${key}`));
+  if (kind === 'path') return textOption(value, help);
+  return typeof kind === 'string'
+    ? listOption(value, help)
+    : valueOption(value, help, (text) => kind(text, `--${key}`));
 }
 
 async function serve(flags: Settings, config: string | undefined): Promise<void> {
@@ -55,23 +56,26 @@ async function serve(flags: Settings, config: string | undefined): Promise<void>
   }
 }
 
-export const serveCommand: Command = (parser, run) =>
-  parser.command(
-    'serve',
-    'Serve drives, virtual tapes and files over ssh, TCP and WebSocket',
-    (command) =>
-      command
-        .options({ config: textOption('A TOML file with the same settings, and users') })
-        .options(Object.fromEntries(FLAGS.map(([key, setting]) => [flagOf(key), optionFor(key, setting)])))
-        .epilogue('Each setting is also a variable, such as TAPEWIRE_SERVE_TLS_CERT. SIGHUP reloads.')
-        .example('$0 serve', 'One virtual drive, on loopback')
-        .example('$0 serve --store s3://backups/tapes', 'The virtual tapes live in a bucket')
-        .example('$0 serve --ssh 0.0.0.0:7422 --device /dev/nst0', 'A real drive, over ssh'),
-    (flags) =>
-      run(() =>
-        serve(
-          Object.fromEntries(FLAGS.map(([key]) => [optionName(key), flags[flagOf(key)]])),
-          flags.config as string | undefined,
-        ),
-      ),
-  );
+const SETTING_FLAGS = Object.fromEntries(FLAGS.map(([key, setting]) => [flagOf(key), optionFor(key, setting)]));
+
+function settingsIn(flags: Record<string, unknown>): Settings {
+  return Object.fromEntries(FLAGS.map(([key]) => [optionName(key), flags[flagOf(key)]]));
+}
+
+export const serveCommand = defineCommand({
+  name: 'serve',
+  summary: 'Serve drives, virtual tapes and files over ssh, TCP and WebSocket',
+  paragraphs: [
+    'Each option is also a key in the settings file, and a variable such as TAPEWIRE_SERVE_TLS_CERT. ' +
+      'Without --config, the file is ~/.config/tapewire/server.toml, or else /etc/tapewire/server.toml.',
+    'SIGHUP reloads the settings, and SIGTERM closes every device cleanly.',
+  ],
+  flags: { config: textOption('FILE', 'A TOML file with the same settings, and users'), ...SETTING_FLAGS },
+  examples: [
+    ['tapewire serve', 'Serve one virtual drive, on loopback.'],
+    ['tapewire serve --store s3://backups/tapes', 'Keep the virtual tapes in a bucket.'],
+    ['tapewire serve --ssh 0.0.0.0:7422 --device /dev/nst0', 'Serve a real drive over ssh.'],
+  ],
+  manual: 'server.md',
+  run: (flags) => serve(settingsIn(flags), flags.config),
+});

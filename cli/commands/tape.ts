@@ -1,21 +1,26 @@
-import type { Argv } from 'yargs';
 import type { TapeChanger } from '../../client/open-changer.js';
 import { parseVirtualName } from '../../devices/virtual/names.js';
 import { parseCount } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS } from '../address-flags.js';
-import { printLines, sizeOption, textOption, valueOption, type Command } from '../command.js';
+import { defineCommand, printLines, sizeOption, textOption, valueOption, type Command } from '../command.js';
 import { complain } from '../program.js';
 import { json } from '../table.js';
 import { tapeName, withChanger, type ChangerFlags } from '../tape/choose-changer.js';
 import { listLines } from '../tape/lines.js';
 import { printMap } from '../tape/map.js';
 
-const NAMES = { type: 'string', array: true, demandOption: true, describe: 'Names of tapes' } as const;
+const NAMES = {
+  names: { type: 'string', array: true, demandOption: true, describe: 'Names of tapes', offers: [] },
+} as const;
 const JSON_FLAG = { type: 'boolean', describe: 'Print JSON' } as const;
 const APPEND_ONLY = { type: 'boolean', describe: 'Allow writes only at the end of the data' } as const;
-const FILE = { ...textOption("A drive's address, to act on its server or library (default: local tapes)"), alias: 'f' };
+const FILE = {
+  ...textOption('ADDRESS', "Act on this drive's server or library (default: the local virtual tapes)"),
+  alias: 'f',
+};
 const DRIVE = valueOption(
-  'The local drive: a number or /dev/rmtN (default 0)',
+  'N',
+  'The local virtual drive, as a number or /dev/rmtN (default 0)',
   (text) => parseVirtualName(text)?.drive ?? parseCount(text, '--drive'),
 );
 
@@ -48,106 +53,120 @@ function load(flags: ChangerFlags & { names: string[]; keepStack?: boolean | und
   return withChanger(flags, (changer) => changer.load(flags.names.map(tapeName), { keepStack }));
 }
 
-function subcommands(parser: Argv, run: Parameters<Command>[1]): Argv {
-  return parser
-    .options({ file: FILE, ...ADDRESS_FLAGS })
-    .command(
-      'create <names..>',
-      'Make blank virtual tapes',
-      (command) =>
-        command
-          .positional('names', NAMES)
-          .options({
-            capacity: sizeOption('--capacity', 'Bytes up to the early warning (default: the disk)'),
-            reserve: sizeOption('--reserve', 'Bytes that fit after the warning (default 512K)'),
-            'append-only': APPEND_ONLY,
-          })
-          .example('$0 tape create mon tue --capacity 2G', 'Two tapes of 2 GiB'),
-      (flags) => {
-        const { capacity, reserve, appendOnly } = flags;
-        run(() => forEachTape(flags, (changer, name) => changer.create(name, { capacity, reserve, appendOnly })));
-      },
-    )
-    .command(
-      'list',
-      'Show the tapes, and which drive or slot holds each',
-      (command) =>
-        command.options({ json: JSON_FLAG }).example('$0 tape list -f vault:/dev/nst0', "A server's library"),
-      (flags) => run(() => list(flags)),
-    )
-    .command(
-      'map [address]',
-      "Show a tape's files, and put the head back",
-      (command) =>
-        command
-          .positional('address', { type: 'string', describe: "Any address, or a tape's name; TAPE by default" })
-          .options({ json: JSON_FLAG })
-          .example('$0 tape map vault:/dev/nst0', 'The tape in a remote drive'),
-      (flags) => run(() => printMap(flags)),
-    )
-    .command(
-      'load <names..>',
-      'Load a tape; each further one is loaded when a virtual drive goes offline',
-      (command) =>
-        command
-          .positional('names', NAMES)
-          .options({
-            drive: DRIVE,
-            'keep-stack': { type: 'boolean', describe: 'Keep the tapes that are waiting, behind these' },
-          })
-          .example('$0 tape load mon tue --drive 1', 'A stack of two')
-          .example('$0 tape load TW0001L9 -f vault:/dev/nst0', 'A cartridge, by its barcode'),
-      (flags) => run(() => load(flags)),
-    )
-    .command(
-      'unload',
-      'Empty a drive and its stack',
-      (command) =>
-        command
-          .options({
-            drive: DRIVE,
-            slot: valueOption("The library's slot to put it in (default: its own)", (text) =>
-              parseCount(text, '--slot'),
-            ),
-          })
-          .example('$0 tape unload --drive 1', 'Empty /dev/rmt1'),
-      (flags) => run(() => withChanger(flags, (changer) => changer.unload({ slot: flags.slot }))),
-    )
-    .command(
-      'give-back',
-      'After a restore was cut off, give the drive the tape and the stack that it had before',
-      (command) =>
-        command.options({ drive: DRIVE }).example('$0 tape give-back -f vault:/dev/nst0', 'Let writers in again'),
-      (flags) => run(() => withChanger(flags, (changer) => changer.giveBack())),
-    )
-    .command(
-      'protect <names..>',
-      'Refuse all writes, or all but appends',
-      (command) =>
-        command
-          .positional('names', NAMES)
-          .options({ 'append-only': APPEND_ONLY })
-          .example('$0 tape protect mon --append-only', 'Keep old backups safe'),
-      (flags) =>
-        run(() => forEachTape(flags, (changer, name) => changer.protect(name, { appendOnly: flags.appendOnly }))),
-    )
-    .command(
-      'unprotect <names..>',
-      'Allow all writes again',
-      (command) => command.positional('names', NAMES).example('$0 tape unprotect mon', 'Before reusing a tape'),
-      (flags) => run(() => forEachTape(flags, (changer, name) => changer.unprotect(name))),
-    )
-    .command(
-      'delete <names..>',
-      'Delete tapes that are neither loaded nor protected',
-      (command) => command.positional('names', NAMES).example('$0 tape delete mon', 'Its data is gone for good'),
-      (flags) => run(() => forEachTape(flags, (changer, name) => changer.delete(name))),
-    )
-    .example('$0 tape create mon && $0 tape load mon', 'A new tape in drive 0')
-    .demandCommand(1, 'name what to do with tapes');
-}
+const createCommand = defineCommand({
+  name: 'create',
+  summary: 'Make blank virtual tapes',
+  operands: NAMES,
+  flags: {
+    capacity: sizeOption('--capacity', 'Bytes that fit before the early warning (default: no limit)'),
+    reserve: sizeOption('--reserve', 'Bytes that still fit after the warning (default 512K)'),
+    'append-only': APPEND_ONLY,
+  },
+  examples: [['tapewire tape create mon tue --capacity 2G', 'Make two tapes of 2 GiB.']],
+  run(flags) {
+    const { capacity, reserve, appendOnly } = flags;
+    return forEachTape(flags, (changer, name) => changer.create(name, { capacity, reserve, appendOnly }));
+  },
+});
 
-export const tapeCommand: Command = (parser, run) =>
-  parser.command('tape', "Manage virtual tapes and a library's cartridges, and map any tape", (command) =>
-    subcommands(command, run),
-  );
+const listCommand = defineCommand({
+  name: 'list',
+  summary: 'Show the tapes, and which drive or slot holds each',
+  flags: { json: JSON_FLAG },
+  examples: [['tapewire tape list -f vault:/dev/nst0', "List the cartridges in a server's library."]],
+  run: list,
+});
+
+const mapCommand = defineCommand({
+  name: 'map',
+  summary: "Show a tape's files, and put the head back",
+  operands: {
+    address: { type: 'string', describe: "Any address, or a virtual tape's name (default: the variable TAPE)" },
+  },
+  flags: { json: JSON_FLAG },
+  examples: [['tapewire tape map vault:/dev/nst0', 'Show what is on the tape in a remote drive.']],
+  run: printMap,
+});
+
+const loadCommand = defineCommand({
+  name: 'load',
+  summary: 'Load a tape into a drive',
+  paragraphs: ['Further tapes form a stack. A virtual drive loads the next of them each time that it goes offline.'],
+  operands: NAMES,
+  flags: {
+    drive: DRIVE,
+    'keep-stack': { type: 'boolean', describe: 'Keep the tapes that are waiting, behind these' },
+  },
+  examples: [
+    ['tapewire tape load mon tue --drive 1', 'Load mon into /dev/rmt1, with tue waiting behind it.'],
+    ['tapewire tape load TW0001L9 -f vault:/dev/nst0', 'Load a cartridge by its barcode.'],
+  ],
+  run: load,
+});
+
+const unloadCommand = defineCommand({
+  name: 'unload',
+  summary: 'Empty a drive and its stack',
+  flags: {
+    drive: DRIVE,
+    slot: valueOption('N', "The library's slot to put the cartridge in (default: the one it came from)", (text) =>
+      parseCount(text, '--slot'),
+    ),
+  },
+  examples: [['tapewire tape unload --drive 1', 'Empty /dev/rmt1.']],
+  run: (flags) => withChanger(flags, (changer) => changer.unload({ slot: flags.slot })),
+});
+
+const giveBackCommand = defineCommand({
+  name: 'give-back',
+  summary: 'Give a drive back the tapes that it had before a restore was cut off',
+  flags: { drive: DRIVE },
+  examples: [['tapewire tape give-back -f vault:/dev/nst0', 'Let the drive be written again.']],
+  run: (flags) => withChanger(flags, (changer) => changer.giveBack()),
+});
+
+const protectCommand = defineCommand({
+  name: 'protect',
+  summary: 'Make virtual tapes refuse all writes, or all but appends',
+  operands: NAMES,
+  flags: { 'append-only': APPEND_ONLY },
+  examples: [['tapewire tape protect mon --append-only', 'Keep the backups on mon from being overwritten.']],
+  run: (flags) => forEachTape(flags, (changer, name) => changer.protect(name, { appendOnly: flags.appendOnly })),
+});
+
+const unprotectCommand = defineCommand({
+  name: 'unprotect',
+  summary: 'Allow all writes to virtual tapes again',
+  operands: NAMES,
+  flags: {},
+  examples: [['tapewire tape unprotect mon', 'Get mon ready to be reused.']],
+  run: (flags) => forEachTape(flags, (changer, name) => changer.unprotect(name)),
+});
+
+const deleteCommand = defineCommand({
+  name: 'delete',
+  summary: 'Delete virtual tapes that are neither loaded nor protected',
+  operands: NAMES,
+  flags: {},
+  examples: [['tapewire tape delete mon', 'Delete mon and its data for good.']],
+  run: (flags) => forEachTape(flags, (changer, name) => changer.delete(name)),
+});
+
+export const tapeCommand: Command = {
+  name: 'tape',
+  summary: "Manage virtual tapes and a library's cartridges, and map any tape",
+  flags: { file: FILE, ...ADDRESS_FLAGS },
+  examples: [['tapewire tape create mon && tapewire tape load mon', 'Put a new tape into /dev/rmt0.']],
+  manual: 'virtual-tapes.md',
+  subcommands: [
+    createCommand,
+    listCommand,
+    mapCommand,
+    loadCommand,
+    unloadCommand,
+    giveBackCommand,
+    protectCommand,
+    unprotectCommand,
+    deleteCommand,
+  ],
+};

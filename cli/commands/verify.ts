@@ -2,7 +2,7 @@ import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verif
 import { shownName } from '../../backup/hosts/host-names.js';
 import { exitStatusFor } from '../../shared/system/exit-status.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
-import { printLines, textOption, type Command } from '../command.js';
+import { defineCommand, printLines, textOption } from '../command.js';
 import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-context.js';
 
 interface VerifyFlags extends AddressFlags, VerifyScope {
@@ -49,22 +49,24 @@ async function verify(flags: VerifyFlags): Promise<number> {
   return exitStatusFor(severityOf(verdicts));
 }
 
-export const verifyCommand: Command = (parser, run) =>
-  parser.command(
-    'verify',
-    'Read tapes against the catalog, and name each hurt file',
-    (command) =>
-      command
-        .options({
-          at: atFlag('The backup of this time or run id, and its lower levels (default: the latest)'),
-          tape: { ...textOption('All that is on the tape of this name'), conflicts: ['at', 'all'] },
-          all: { type: 'boolean', describe: 'Every backup in the catalog', conflicts: 'at' },
-          plan: PLAN_FLAG,
-          ...ADDRESS_FLAGS,
-          window: TRANSFER_FLAGS.window,
-        })
-        .epilogue('Exit status: 0 intact; 1 damage that costs no file; 2 files are hurt, or could not be checked.')
-        .example('$0 verify', 'The latest backup, and its lower levels')
-        .example('$0 verify --tape monday', 'One tape'),
-    (flags) => run(() => verify(flags)),
-  );
+export const verifyCommand = defineCommand({
+  name: 'verify',
+  summary: 'Check tapes against the catalog, and name each damaged file',
+  flags: {
+    at: atFlag('Check the backup of this time or id, and its lower levels (default: the latest)'),
+    tape: { ...textOption('NAME', 'Check all that is on the tape of this name'), conflicts: ['at', 'all'] },
+    all: { type: 'boolean', describe: 'Check every backup in the catalog', conflicts: 'at' },
+    plan: PLAN_FLAG,
+    ...ADDRESS_FLAGS,
+    window: TRANSFER_FLAGS.window,
+  },
+  exitStatus:
+    'The exit status is 0 if all is intact, 1 if there is damage that costs no file, ' +
+    'and 2 if files are damaged or could not be checked.',
+  examples: [
+    ['tapewire verify', 'Check the latest backup, and its lower levels.'],
+    ['tapewire verify --tape monday', 'Check one tape.'],
+  ],
+  manual: 'backups.md',
+  run: verify,
+});

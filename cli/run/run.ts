@@ -2,57 +2,21 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
-import type { RunSettings } from '../../client/relay.js';
-import { checkedWindow } from '../../client/window-size.js';
-import { dialectNamed } from '../../protocol/dialects.js';
 import { ignoring, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
-import { parseSize } from '../../shared/text/sizes.js';
+import { printHelp } from '../help/text.js';
 import { complain } from '../program.js';
 import { ProgressBar } from '../progress-bar.js';
 import { keepStderrBlocking } from '../shared-stderr.js';
+import { RUN_PAGE, takeFlags } from './flags.js';
 import { Relays } from './relays.js';
 import { guardSnapshots } from './snapshot-guard.js';
 import { stockCommand, type StockCommand } from './stock-command.js';
 import { failureLine, successLine } from './summary.js';
 
-const HELP = `Usage: tapewire run [OPTION...] tar|cpio|dump|restore|mt [ITS ARGUMENTS...]
-
-Runs a stock program with Tapewire as its rsh. Writes are answered early and reads are fetched ahead.
-It ends when all is stored, with the program's own exit status, or with 2 if anything was lost.
-
-  --write-behind   answer early against a stock rmt server too; a full tape then spoils the archive
-  --window SIZE    fix the bytes in flight (default: 8M to 64M, as the link needs)
-  --dialect NAME   a stock server's system, when it cannot be told
-  --quiet          show no progress and no summary
-
-Examples:
-  tapewire run tar -czf vault:/dev/nst0 /home
-  tapewire run dump -0 -a -f vault:/dev/nst0 /home
-`;
-
 /** A program that has been told to end gets this long to do it. */
 const GRACE_MS = 2000;
 const DUMP_AT_END = 'dump met the end of a tape, where it loses data without saying so; size its volumes with -B';
-
-type Flags = Pick<RunSettings, 'writeBehind' | 'window' | 'dialect'> & { quiet: boolean };
-
-/** Takes our own flags from the front of `words`. */
-function takeFlags(words: string[]): Flags {
-  const flags: Flags = { writeBehind: false, quiet: false };
-  while (words[0]?.startsWith('-')) {
-    const [name, attached] = words[0].split('=');
-    words.shift();
-    const value = (): string => attached ?? words.shift() ?? '';
-    if (name === '--') break;
-    if (name === '--write-behind' && attached === undefined) flags.writeBehind = true;
-    else if (name === '--quiet' || name === '-q') flags.quiet = true;
-    else if (name === '--window') flags.window = checkedWindow(parseSize(value(), name));
-    else if (name === '--dialect') flags.dialect = dialectNamed(value()).name;
-    else throw usageError(`run has no option ${name}; the program's own options go after its name`);
-  }
-  return flags;
-}
 
 /** Node closes low descriptors for its children, and a shell's `<(…)` or `3<file` would be lost. */
 function inheritedDescriptors(words: string[]): (number | 'ignore')[] {
@@ -78,7 +42,7 @@ function silentLoss({ kind }: StockCommand, relays: Relays, status: number): str
 
 export async function run(given: string[]): Promise<number> {
   if (given[0] === '--help' || given[0] === '-h') {
-    process.stdout.write(HELP);
+    printHelp(RUN_PAGE);
     return 0;
   }
   const words = [...given];

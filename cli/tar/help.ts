@@ -1,57 +1,38 @@
+import type { HelpPage, OptionForm, OptionHelp } from '../help/page.js';
 import { GROUPS, type Row } from './option-table.js';
 
-const SPELLING_WIDTH = 37;
-const LINE_WIDTH = 78;
-
-function valueSpelling(valueName: string): string {
-  if (valueName === '') return '';
-  return valueName.startsWith('[') ? `[=${valueName.slice(1)}` : `=${valueName}`;
+function formsOf([[name, ...synonyms], letter, valueName]: Row): OptionForm[] {
+  const isValueOptional = valueName.startsWith('[');
+  const value = (isValueOptional ? valueName.slice(1, -1) : valueName) || undefined;
+  const main = { letter: letter || undefined, name: name === letter ? undefined : name, value, isValueOptional };
+  return [main, ...synonyms.map((synonym) => ({ name: synonym, value, isValueOptional }))];
 }
 
-function spellingOf([[name], letter, valueName]: Row): string {
-  if (name === letter) return `-${letter}`;
-  const long = `--${name}${valueSpelling(valueName)}`;
-  return letter ? `-${letter}, ${long}` : long;
-}
-
-/** An option's forms, and then its help. Forms that are too wide for their column stand on lines of their own. */
-function linesFor(forms: Row[], help: string): string[] {
-  const lines: string[] = [];
-  let line = forms[0]?.[1] ? '' : '    ';
-  for (const [index, form] of forms.entries()) {
-    const spelling = spellingOf(form) + (index < forms.length - 1 ? ', ' : '');
-    if (line.length + spelling.length > LINE_WIDTH) {
-      lines.push(line.trimEnd());
-      line = '    ';
-    }
-    line += spelling;
-  }
-  if (line.length > SPELLING_WIDTH) return [...lines, line, `${' '.repeat(SPELLING_WIDTH)} ${help}`];
-  return [...lines, `${line.padEnd(SPELLING_WIDTH)} ${help}`];
-}
-
-function groupLines(title: string, rows: readonly Row[]): string[] {
-  const options: { forms: Row[]; help: string }[] = [];
+function optionsOf(rows: readonly Row[]): OptionHelp[] {
+  const options: OptionHelp[] = [];
   for (const row of rows) {
-    const [, , , help] = row;
-    if (help) options.push({ forms: [], help });
-    options.at(-1)?.forms.push(row);
+    const [, , , text] = row;
+    if (text) options.push({ forms: [], text });
+    options.at(-1)?.forms.push(...formsOf(row));
   }
-  const lines = options.flatMap(({ forms, help }) => linesFor(forms, help));
-  return [`${title}:`, ...lines.map((line) => `  ${line}`), ''];
+  return options;
 }
 
-export function tarHelp(): string[] {
-  return [
-    'Usage: tapewire tar OPERATION [OPTION...] [NAME...]',
-    '',
-    ...Object.entries(GROUPS).flatMap(([title, rows]) => groupLines(title, rows)),
-    'Options in the variable TAR_OPTIONS are read first.',
-    'Exit status: 0 all is exact; 1 files differ or changed while being read; 2 something failed.',
-    '',
-    'Examples:',
-    '  tapewire tar -cvf vault:/dev/nst0 -b 512 /home',
-    '  tapewire tar -xf vault:/dev/nst0 -C /tmp/restore home/me',
-    '  tapewire tar -c -g home.snar -f vault:/backups/monday.tar /home',
-  ];
-}
+export const TAR_PAGE: HelpPage = {
+  name: 'tapewire tar',
+  synopsis: 'OPERATION [OPTION...] [NAME...]',
+  summary: "Create, list and restore archives, with GNU tar's options",
+  paragraphs: ['The archive may be at any address. Options in the variable TAR_OPTIONS are read first.'],
+  operands: [],
+  groups: Object.entries(GROUPS).map(([title, rows]) => ({ title, options: optionsOf(rows) })),
+  subcommands: [],
+  exitStatus:
+    'The exit status is 0 if all is exact, 1 if files differ or changed while they were read, ' +
+    'and 2 if something failed.',
+  examples: [
+    ['tapewire tar -cvf vault:/dev/nst0 -b 512 /home', 'Write an archive to a remote drive.'],
+    ['tapewire tar -xf vault:/dev/nst0 -C /tmp/restore home/me', 'Restore one folder.'],
+    ['tapewire tar -c -g home.snar -f vault:/backups/monday.tar /home', 'Store what has changed since the snapshot.'],
+  ],
+  manual: 'tar.md',
+};

@@ -22,10 +22,10 @@ export const OPERATION_ROWS = [
 // prettier-ignore
 const MEDIA = [
   [['file'], 'f', 'ADDRESS', 'the archive; - is a standard stream; TAPE by default'],
-  [['blocking-factor'], 'b', 'N', 'N blocks of 512 bytes to a record; found unaided on reading'],
+  [['blocking-factor'], 'b', 'N', 'N blocks of 512 bytes to a record; reading detects it'],
   [['record-size'], '', 'SIZE', 'the same in bytes'],
   [['read-full-records'], 'B', '', 'accepted; short records are always joined'],
-  [['seek'], 'n', '', 'accepted; whether the archive can seek is found unaided'],
+  [['seek'], 'n', '', 'accepted; seeking is used where it works'],
   [['no-seek'], '', '', ''],
   [['ignore-zeros'], 'i', '', 'read on after end blocks'],
   [['label'], 'V', 'TEXT', 'write a label, or match one as a pattern'],
@@ -40,10 +40,10 @@ const MEDIA = [
 const REMOTE = [
   [['force-local'], '', '', 'take a name with a colon for a local file'],
   [['rsh-command'], '', 'PROGRAM', 'use PROGRAM in place of ssh'],
-  [['rmt-command'], '', 'COMMAND', 'the server program on the far side'],
-  [['dialect'], '', 'NAME', "a stock server's system, when it cannot be told"],
-  [['write-behind'], '', '', "keep writes in flight to a stock server's tape too"],
-  [['window'], '', 'SIZE', 'fix the bytes in flight (default: 8M to 64M)'],
+  [['rmt-command'], '', 'COMMAND', 'start this rmt program on the other machine'],
+  [['dialect'], '', 'NAME', "the other machine's system, if its rmt is not recognised"],
+  [['write-behind'], '', '', "do not wait for each record, even if the rmt is not Tapewire's"],
+  [['window'], '', 'SIZE', 'how many bytes may be on their way (default: 8M to 64M)'],
 ] as const satisfies Row[];
 
 // prettier-ignore

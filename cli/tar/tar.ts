@@ -3,10 +3,11 @@ import { describeError, throwIfAborted } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { printLines } from '../command.js';
 import { abortOn, complain, version } from '../program.js';
+import { helpLines } from '../help/text.js';
 import { fieldRangeLines } from '../snapshot-text.js';
 import { withStandardOutput } from '../standard-output.js';
 import { defaultArguments, Given, parseArguments } from './arguments.js';
-import { tarHelp } from './help.js';
+import { TAR_PAGE } from './help.js';
 import type { Invocation } from './invocation.js';
 import type { TarOptions } from './options/context.js';
 import { totalsSignals } from './options/messages.js';
@@ -18,7 +19,7 @@ import type { VolumeChange } from './volume-change.js';
 const STOPPING_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
 function information(given: Given): string[] | undefined {
-  if (given.has('help')) return tarHelp();
+  if (given.has('help')) return helpLines(TAR_PAGE);
   if (given.has('version')) return [`tapewire tar ${version()}`];
   return given.has('show-snapshot-field-ranges') ? fieldRangeLines() : undefined;
 }

@@ -1,0 +1,27 @@
+import type { Command } from '../command.js';
+import { backupCommand } from './backup.js';
+import { checkCommand } from './check.js';
+import { ddCommand } from './dd.js';
+import { findCommand } from './find.js';
+import { forgetCommand } from './forget.js';
+import { mtCommand } from './mt.js';
+import { restoreCommand } from './restore.js';
+import { serveCommand } from './serve.js';
+import { snapshotCommand } from './snapshot.js';
+import { tapeCommand } from './tape.js';
+import { verifyCommand } from './verify.js';
+
+/** In the order of the help. */
+export const COMMANDS: Command[] = [
+  backupCommand,
+  restoreCommand,
+  findCommand,
+  verifyCommand,
+  forgetCommand,
+  ddCommand,
+  mtCommand,
+  tapeCommand,
+  checkCommand,
+  snapshotCommand,
+  serveCommand,
+];
