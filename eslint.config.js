@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   testing: ['shared', 'client', 'server'],
   docker: ['shared'],
   cli: ['shared', 'protocol', 'devices', 'session', 'server', 'client', 'archive', 'backup', 'testing', 'docker'],
+  packaging: ['shared', 'cli'],
 };
 
 /** What the core rules below let through. */
@@ -73,7 +74,7 @@ const tarCodecRule = forbiddenImports('archive/tar', [
 ]);
 
 export default defineConfig(
-  { ignores: ['dist/', 'coverage/'] },
+  { ignores: ['dist/', 'coverage/', 'packages/'] },
   js.configs.recommended,
   {
     linterOptions: { noInlineConfig: true },
