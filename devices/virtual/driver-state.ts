@@ -30,11 +30,11 @@ export function lostCount(state: DriverState): void {
 }
 
 /** Moves a counter, unless it is unknown. */
-export function counted(counter: number, change: number): number {
+export function movedBy(counter: number, change: number): number {
   return counter === UNKNOWN ? UNKNOWN : Math.max(UNKNOWN, counter + change);
 }
 
 export function passedMarks(state: DriverState, count: number): void {
-  state.fileNumber = counted(state.fileNumber, count);
+  state.fileNumber = movedBy(state.fileNumber, count);
   state.blockNumber = 0;
 }

@@ -1,7 +1,7 @@
 // Spacing, by the rules of the Linux st driver. Only the index is consulted, and never the data.
 import type { TapeOperation } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { counted, lostCount, passedMarks, returnedToStart, UNKNOWN, type DriverState } from './driver-state.js';
+import { lostCount, movedBy, passedMarks, returnedToStart, UNKNOWN, type DriverState } from './driver-state.js';
 import { noteArrival } from './edge.js';
 import { startOfFile, type Medium } from './medium.js';
 
@@ -29,7 +29,7 @@ async function forwardFiles(tape: Medium, state: DriverState, count: number): Pr
   const available = end.file - head.file;
   if (count > available) {
     await travel(tape, state, end.item);
-    state.fileNumber = counted(state.fileNumber, available);
+    state.fileNumber = movedBy(state.fileNumber, available);
     state.blockNumber = UNKNOWN;
     noteArrival(state, 'spacedToEnd');
     throw pastTheEnd();
@@ -46,7 +46,7 @@ async function backFiles(tape: Medium, state: DriverState, count: number): Promi
   const { head } = tape;
   const meetsStart = count > head.file;
   if (count > 0) await travel(tape, state, meetsStart ? 0 : await tape.endOfFile(head.file - count));
-  state.fileNumber = counted(state.fileNumber, -Math.min(count, head.file));
+  state.fileNumber = movedBy(state.fileNumber, -Math.min(count, head.file));
   state.blockNumber = meetsStart ? 0 : UNKNOWN;
   noteArrival(state, 'leftBoundary');
   if (meetsStart) throw pastTheStart();
@@ -58,7 +58,7 @@ async function forwardRecords(tape: Medium, state: DriverState, count: number): 
   const available = (await tape.endOfFile(head.file)) - head.item;
   if (count <= available) {
     await travel(tape, state, head.item + count);
-    state.blockNumber = counted(state.blockNumber, count);
+    state.blockNumber = movedBy(state.blockNumber, count);
     noteArrival(state, 'leftBoundary');
     return;
   }
@@ -69,7 +69,7 @@ async function forwardRecords(tape: Medium, state: DriverState, count: number): 
     throw metAMark();
   }
   await travel(tape, state, head.item + available);
-  state.blockNumber = counted(state.blockNumber, available);
+  state.blockNumber = movedBy(state.blockNumber, available);
   noteArrival(state, 'spacedToEnd');
   throw pastTheEnd();
 }
@@ -82,7 +82,7 @@ async function backRecords(tape: Medium, state: DriverState, count: number): Pro
   await travel(tape, state, head.item - Math.min(count, available) - (meetsMark ? 1 : 0));
   noteArrival(state, 'leftBoundary');
   if (meetsMark) {
-    state.fileNumber = counted(state.fileNumber, -1);
+    state.fileNumber = movedBy(state.fileNumber, -1);
     state.blockNumber = UNKNOWN;
     throw metAMark();
   }
@@ -90,13 +90,13 @@ async function backRecords(tape: Medium, state: DriverState, count: number): Pro
     state.blockNumber = 0;
     throw pastTheStart();
   }
-  state.blockNumber = counted(state.blockNumber, -count);
+  state.blockNumber = movedBy(state.blockNumber, -count);
 }
 
 async function toEndOfData(tape: Medium, state: DriverState): Promise<void> {
   const { end, head } = tape;
   await travel(tape, state, end.item);
-  state.fileNumber = counted(state.fileNumber, end.file - head.file);
+  state.fileNumber = movedBy(state.fileNumber, end.file - head.file);
   state.blockNumber = UNKNOWN;
   noteArrival(state, 'spacedToEnd');
 }

@@ -1,7 +1,7 @@
 // Reading, by the rules of the Linux st driver.
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
-import { BLOCKS_AT_ONCE, counted, lostCount, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
+import { BLOCKS_AT_ONCE, lostCount, movedBy, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
 import { edgeFlag, noteArrival, stepEdge } from './edge.js';
 import type { Ahead, Medium } from './medium.js';
 
@@ -18,7 +18,7 @@ export function readAtKnownEnd(state: DriverState): Buffer | undefined {
 }
 
 export function passedRecords(state: DriverState, count: number): void {
-  state.blockNumber = counted(state.blockNumber, count);
+  state.blockNumber = movedBy(state.blockNumber, count);
   stepEdge(state, 'readRecord');
 }
 
@@ -48,7 +48,7 @@ export async function readVariable(tape: Medium, state: DriverState, size: numbe
     passedRecords(state, 1);
     return data;
   }
-  state.blockNumber = counted(state.blockNumber, 1);
+  state.blockNumber = movedBy(state.blockNumber, 1);
   throw new TapeError(
     'ENOMEM',
     `the record has ${object.length} bytes and the buffer ${size}; use a larger block size`,

@@ -1,7 +1,7 @@
 // Writing, by the rules of the Linux st driver.
 import { endOfTape, type WriteOutcome } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { counted, type DriverState } from './driver-state.js';
+import { movedBy, type DriverState } from './driver-state.js';
 import { allowsPlainWrites, noteArrival, stepEdge } from './edge.js';
 import { isAtEnd, type Medium } from './medium.js';
 
@@ -51,7 +51,7 @@ export async function storeRecords(tape: Medium, state: DriverState, records: Ui
   const fitting = countFitting(records, (await roomBeforeWarning(tape)) + tape.settings.reserve);
   const { stored, error } =
     fitting > 0 ? await tape.writeRecords(records.slice(0, fitting)) : { stored: 0, error: undefined };
-  state.blockNumber = counted(state.blockNumber, stored);
+  state.blockNumber = movedBy(state.blockNumber, stored);
   if (error && error.code !== 'ENOSPC') return { stored, error };
   const short = stored < records.length;
   if (short || (await roomBeforeWarning(tape)) < 0) noteArrival(state, 'passedWarning');
