@@ -1,5 +1,6 @@
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { usageError } from '../shared/system/errors.js';
+import { counted } from '../shared/text/counted.js';
 import { ACCESS_ACL, takesAttribute } from './attributes/choice.js';
 import { reportUnrestorable } from './attributes/unrestorable.js';
 import { Job, type Progress } from './job.js';
@@ -31,7 +32,11 @@ export function wholeObjectOf(member: Member, { flag, data }: TarReader, job: Jo
     job.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
   }
   if (type === 'directory' && data.left > 0) {
-    job.problem(name, 'ERR_FORMAT', `it is a folder by its name, so its ${data.left} bytes of data are left out`);
+    job.problem(
+      name,
+      'ERR_FORMAT',
+      `it is a folder by its name, so its ${counted(data.left, 'byte of data is', 'bytes of data are')} left out`,
+    );
   }
   if (type !== 'unknown') return isVolumeHeader(member) ? undefined : member;
   if (mayStandForFile(flag)) {

@@ -45,7 +45,7 @@ export async function rebuild(plan: Plan, { options, say, hideBar }: PlanTermina
   const context = planContext(plan, options);
   const rebuilding = borrowingTapes(plan, context, () => rebuildCatalog(plan, context));
   const { added, losses, unfinished } = await rebuilding.finally(hideBar);
-  printLines([`${added.length} backups were added to the catalog.`]);
+  printLines([`${counted(added.length, 'backup was', 'backups were')} added to the catalog.`]);
   const catalog = await loadCatalog(plan);
   await printBackups(plan, catalog);
   for (const id of unfinished) {

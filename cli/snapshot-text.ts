@@ -1,5 +1,6 @@
 import { FIELD_RANGES, type Snapshot } from '../archive/incremental/snapshot.js';
 import { encodePaxTime } from '../archive/tar/pax.js';
+import { counted } from '../shared/text/counted.js';
 import { quotedName } from '../shared/text/quoting.js';
 import { formatDate } from './dates.js';
 import { json } from './table.js';
@@ -8,7 +9,7 @@ export function snapshotLines({ format, time, folders }: Snapshot): string[] {
   const when = (nanoseconds: bigint): string =>
     `${formatDate(Number(nanoseconds / 1_000_000n), 'second')} (@${encodePaxTime(nanoseconds)})`;
   return [
-    `format ${format}, taken ${when(time)}, ${folders.length} folders`,
+    `format ${format}, taken ${when(time)}, ${counted(folders.length, 'folder')}`,
     ...folders.flatMap(({ name, nfs, mtime, device, inode, listing = [] }) => {
       const facts = [`dev ${device}`, `inode ${inode}`];
       if (nfs) facts.push('NFS');

@@ -2,6 +2,7 @@ import { ltoGenerationOf } from '../shared/device/densities.js';
 import type { TapeFlag, TapeStatus } from '../shared/device/device.js';
 import { isNotReady } from '../shared/device/failure-causes.js';
 import { alertText, healthRows, type DriveHealth } from '../shared/device/health.js';
+import { counted } from '../shared/text/counted.js';
 
 const FLAG_WORDS: Partial<Record<TapeFlag, string>> = {
   ONLINE: 'online',
@@ -33,7 +34,7 @@ export function statusRows(status: TapeStatus, health: DriveHealth): [string, st
     ['state', stateText(status)],
     ['file number', count(status.fileNumber)],
     ['block number', count(status.blockNumber)],
-    ['block size', status.blockSize === 0 ? 'variable' : `${status.blockSize} bytes`],
+    ['block size', status.blockSize === 0 ? 'variable' : `${counted(status.blockSize, 'byte')}`],
     ['density code', densityText(status.density)],
     ['soft errors', String(status.softErrors)],
     ...healthRows(health),

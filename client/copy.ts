@@ -2,6 +2,7 @@ import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device
 import { totalBytes } from '../shared/system/buffers.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
 import { isSameFile } from '../shared/system/file-identity.js';
+import { counted } from '../shared/text/counted.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { nameOfTarget, openAddress, TO_READ, TO_REPLACE, type Target, type TransferOptions } from './open-address.js';
 import { isEndOfData } from './end-of-data.js';
@@ -105,8 +106,8 @@ class Copy {
   }
 
   private tooFewFiles(copied: number): TapeError {
-    const count = copied === 0 ? 'no' : `only ${copied}`;
-    return new TapeError('EIO', `the tape has ${count} more files; see "tapewire tape map"`, {
+    const left = copied === 0 ? 'no more files' : `only ${counted(copied, 'more file')}`;
+    return new TapeError('EIO', `the tape has ${left}; see "tapewire tape map"`, {
       operation: 'read',
       address: nameOfTarget(this.from.target),
     });

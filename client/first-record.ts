@@ -1,5 +1,6 @@
 import { MAX_RECORD_BYTES, type Device } from '../shared/device/device.js';
 import { hasCode, TapeError } from '../shared/system/errors.js';
+import { counted } from '../shared/text/counted.js';
 import { KIB } from '../shared/text/sizes.js';
 
 export const USUAL_READ_BYTES = 256 * KIB;
@@ -23,7 +24,7 @@ export async function readAnySize(device: Device, start = USUAL_READ_BYTES): Pro
       } else if (hasCode(error, 'EINVAL', 'EOVERFLOW', 'EBUSY') && tooSmall > 0) {
         throw new TapeError(
           'ENOMEM',
-          `the record is larger than the buffer of ${tooSmall} bytes, and the drive refuses one twice that size; name the exact record size`,
+          `the record is larger than the buffer of ${counted(tooSmall, 'byte')}, and the drive refuses one twice that size; name the exact record size`,
         );
       } else if (hasCode(error, 'EINVAL', 'EOVERFLOW', 'EBUSY') && size > SMALLEST_READ_BYTES) {
         size /= 2;

@@ -16,6 +16,7 @@ import { withCause, type Attempt } from '../shared/device/failure-causes.js';
 import type { DriveHealth } from '../shared/device/health.js';
 import { fromMtget } from '../shared/device/linux-mtio.js';
 import { hasCode, TapeError, toTapeError } from '../shared/system/errors.js';
+import { counted } from '../shared/text/counted.js';
 import { encodeName } from '../shared/text/names.js';
 import type { Connection } from './connection.js';
 import { outwaitDriver } from './outwait-driver.js';
@@ -123,7 +124,7 @@ export class RemoteDevice extends BaseDevice {
     if (value >= 0 && value <= record.length) return value;
     throw new TapeError(
       'ERR_PROTOCOL',
-      `the server claims to have taken ${value} of ${record.length} bytes; do not trust this archive`,
+      `the server claims to have taken ${value} of ${counted(record.length, 'byte')}; do not trust this archive`,
     );
   }
 

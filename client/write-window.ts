@@ -1,6 +1,7 @@
 import { endOfTape, type BulkDevice, type WriteOutcome } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
+import { counted } from '../shared/text/counted.js';
 import { KIB } from '../shared/text/sizes.js';
 import { WindowSize } from './window-size.js';
 
@@ -24,7 +25,9 @@ export type Refusal = WriteOutcome & { error: TapeError };
 
 /** A refusal as users see it: with how much had been stored before it. */
 export function writeFailure({ error }: Refusal, storedBytes: number): TapeError {
-  return new TapeError(error.code, `${error.reason} (${storedBytes} bytes had arrived)`, { operation: 'write' });
+  return new TapeError(error.code, `${error.reason} (${counted(storedBytes, 'byte')} had arrived)`, {
+    operation: 'write',
+  });
 }
 
 /**

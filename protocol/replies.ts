@@ -1,4 +1,5 @@
 import { TapeError } from '../shared/system/errors.js';
+import { counted } from '../shared/text/counted.js';
 import { decodeName } from '../shared/text/names.js';
 import { printable } from '../shared/text/quoting.js';
 import { ByteQueue } from './byte-queue.js';
@@ -108,7 +109,7 @@ export class ReplyDecoder {
     if (number < 0 || number > dataLimit) {
       throw new TapeError(
         'ERR_PROTOCOL',
-        `the server announced ${number} bytes where at most ${dataLimit} were asked for`,
+        `the server announced ${counted(number, 'byte')} where at most ${dataLimit} were asked for`,
       );
     }
     const data = this.bytes.payload(number);

@@ -1,6 +1,7 @@
 import type { TapeStatus } from '../shared/device/device.js';
 import { fromMtget, toMtget } from '../shared/device/linux-mtio.js';
 import { TapeError } from '../shared/system/errors.js';
+import { counted } from '../shared/text/counted.js';
 import type { Dialect, StatusField, StatusLayout } from './dialects.js';
 
 /** The letters of the version 1 `s` request. */
@@ -36,7 +37,10 @@ export function encodeStatus(status: TapeStatus, dialect: Dialect): Buffer {
 export function decodeStatus(bytes: Buffer, dialect: Dialect): TapeStatus {
   const layout = dialect.statusLayouts.find(({ size }) => size === bytes.length);
   if (!layout) {
-    throw new TapeError('ERR_DIALECT', `a status of ${bytes.length} bytes is not ${dialect.name}'s; check --dialect`);
+    throw new TapeError(
+      'ERR_DIALECT',
+      `a status of ${counted(bytes.length, 'byte')} is not ${dialect.name}'s; check --dialect`,
+    );
   }
   // A drive's type is a small number, which gives the server's byte order away.
   const [, typeWidth = 1] = layout.fields.type ?? [];

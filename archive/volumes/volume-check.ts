@@ -1,3 +1,4 @@
+import { counted } from '../../shared/text/counted.js';
 import { encodeName } from '../../shared/text/names.js';
 import { NAME } from '../tar/block.js';
 import type { OpenMember } from '../tar/member-data.js';
@@ -40,7 +41,7 @@ function objectionToContinuation(
   const size = continuation.left + continuation.offset;
   const fits = continuation.left === open.left && (size === open.size || size === open.left + open.done);
   if (fits || open.inMap) return undefined;
-  return `it has the last ${continuation.left} bytes of ${open.name}, and the last ${open.left} are needed`;
+  return `it has the last ${counted(continuation.left, 'byte')} of ${open.name}, and the last ${counted(open.left, 'is', 'are')} needed`;
 }
 
 function objectionToStamp({ stamp, isOurs }: VolumeHeader, crc: number | undefined): string | undefined {

@@ -7,6 +7,7 @@ import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { identifyForeign } from '../../archive/tar/foreign.js';
 import { tagOfHeader } from '../../archive/tar/member-sums.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { INDEX_PART, parseLabel, type VolumeLabel } from '../labels.js';
 import type { Plan } from '../plan/plan.js';
@@ -142,7 +143,7 @@ export class Survey {
         this.sightings.push(sighting);
       }
     }
-    this.context.onNotice?.(`${name}: ${files} files`);
+    this.context.onNotice?.(`${name}: ${counted(files, 'file')}`);
   }
 
   private async readOpenEnds(tape: MountedTape, name: string): Promise<void> {

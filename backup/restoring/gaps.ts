@@ -1,5 +1,6 @@
 // What the catalog already knows that a restore cannot give.
 import type { Job } from '../../archive/job.js';
+import { counted } from '../../shared/text/counted.js';
 import { partsOf } from '../catalog/run.js';
 import { hostOf } from '../hosts/host-names.js';
 import { standsFor } from '../sources/wildcards.js';
@@ -50,7 +51,8 @@ function reportUnknownNames({ patterns, selections }: RestorePlan, job: Job): bo
 function reportUnnamedFlaws({ run }: RestorePlan, job: Job): void {
   const areNamed = partsOf(run).some(({ archive }) => archive.source !== undefined || archive.index === undefined);
   if (run.problems === 0 || run.tapeIndex || areNamed) return;
-  const reason = `${run.problems} files were not stored exactly, and a rebuilt catalog cannot name them`;
+  const which = run.problems === 1 ? 'it' : 'them';
+  const reason = `${counted(run.problems, 'file was', 'files were')} not stored exactly, and a rebuilt catalog cannot name ${which}`;
   job.problem(run.id, 'ERR_CHANGED', reason, 'inexact');
 }
 

@@ -25,13 +25,13 @@ type Result = Omit<Outcome, 'milliseconds'>;
 const DOES_NOT_COUNT = 'this run does not count as a backup';
 
 function archiveLine({ folder, members, bytes, volumes }: CatalogArchive): string {
-  return `${folder ?? 'single files'}: ${members} members, ${formatSize(bytes)}, on ${placesText(volumes)}`;
+  return `${folder ?? 'single files'}: ${counted(members, 'member')}, ${formatSize(bytes)}, on ${placesText(volumes)}`;
 }
 
 function runLine({ id, level, problems, missed = [] }: Run): string {
   const flaws = [];
   if (missed.length > 0) flaws.push(`it LACKS ${missed.map(({ folder }) => folder).join(', ')}`);
-  if (problems > 0) flaws.push(`${counted(problems, 'file')} ${problems === 1 ? 'is' : 'are'} NOT exact`);
+  if (problems > 0) flaws.push(`${counted(problems, 'file is', 'files are')} NOT exact`);
   return `backup ${id}, level ${level}, is stored${flaws.length > 0 ? `, but ${flaws.join(', and ')}` : ''}`;
 }
 

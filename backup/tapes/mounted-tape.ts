@@ -5,6 +5,7 @@ import type { BulkDevice, TapeOperation } from '../../shared/device/device.js';
 import { isAtEndOfData, MAX_FAILURES, tryToReachEnd } from '../../shared/device/motion.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 
 /** Where a motion has ended: as asked, behind a filemark, at the end of the data, or behind damage. */
 export type Arrival = 'there' | 'mark' | 'end' | 'damage';
@@ -57,7 +58,7 @@ export class MountedTape {
 
   /** The likely cause, and its cure, when a drive that is set to fixed blocks cannot read. */
   get blockSizeHint(): string {
-    return `the drive is set to fixed blocks of ${this.blockSize} bytes; run "tapewire mt setblk 0"`;
+    return `the drive is set to fixed blocks of ${counted(this.blockSize, 'byte')}; run "tapewire mt setblk 0"`;
   }
 
   /** What to do about a tape that is refused because it cannot be read. */

@@ -3,6 +3,7 @@ import { isatty } from 'node:tty';
 import type { CopyOptions, CopyProgress } from '../../client/copy.js';
 import { BufferReport } from '../../shared/device/buffer-figures.js';
 import { usageError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { formatSize, parseCount, parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { defineCommand } from '../command.js';
@@ -29,8 +30,8 @@ function readOperands(words: string[]): { from: string; to: string; quiet: boole
 }
 
 function summary({ bytes, records, files }: CopyProgress, seconds: number): string {
-  const counts = files > 1 ? `${records} records and ${files} files` : `${records} records`;
-  return `${bytes} bytes (${formatSize(bytes)}) in ${counts} copied, ${formatRate(bytes, seconds)}`;
+  const andFiles = files > 1 ? ` and ${counted(files, 'file')}` : '';
+  return `${counted(bytes, 'byte')} (${formatSize(bytes)}) in ${counted(records, 'record')}${andFiles} copied, ${formatRate(bytes, seconds)}`;
 }
 
 async function dd(operands: string[], flags: AddressFlags): Promise<void> {

@@ -9,6 +9,7 @@ import type { OlderCopy } from '../../backup/restoring/older-copies.js';
 import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-plan.js';
 import { describeError, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
+import { counted } from '../../shared/text/counted.js';
 import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printBackups, rebuild } from '../catalog-work.js';
@@ -40,7 +41,7 @@ interface RestoreFlags
 const dateOf = (id: string): string => formatDate(timeOfRun(id), 'second');
 
 function stepLine({ part: { run, archive }, members, volumes }: RestoreStep): string {
-  const what = `${members} members of ${archive.folder ?? 'the single files'}`;
+  const what = `${counted(members, 'member')} of ${archive.folder ?? 'the single files'}`;
   const places = placesText(archive.volumes.filter((volume) => volumes.has(volume)));
   return printable(`${what}, level ${run.level} of ${dateOf(run.id)}, from ${places}`);
 }
@@ -63,7 +64,7 @@ async function describe(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal,
   if (harm) terminal.say(`warning: the catalog says of this backup: ${harm}`);
   if (run.problems > 0) {
     terminal.say(
-      `this backup had ${run.problems} files that were not stored exactly; see its log in ${plan.catalog}/logs`,
+      `this backup had ${counted(run.problems, 'file that was', 'files that were')} not stored exactly; see its log in ${plan.catalog}/logs`,
     );
   }
   printLines(steps.map(stepLine));

@@ -1,6 +1,7 @@
 import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verify.js';
 import { shownName } from '../../backup/hosts/host-names.js';
 import { exitStatusFor } from '../../shared/system/exit-status.js';
+import { counted } from '../../shared/text/counted.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { defineCommand, printLines, textOption } from '../command.js';
 import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-context.js';
@@ -23,7 +24,7 @@ function verdictLine({ run, counts, inherited }: RunVerdict): string {
     counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
   ].filter(Boolean);
   const sound = counts.blemish > 0 ? 'its files are intact, but see the notes above' : 'intact';
-  const flaws = run.problems > 0 ? ` (${run.problems} files were not stored exactly)` : '';
+  const flaws = run.problems > 0 ? ` (${counted(run.problems, 'file was', 'files were')} not stored exactly)` : '';
   return `backup ${run.id}, level ${run.level}: ${findings.join(', ') || sound}${flaws}`;
 }
 

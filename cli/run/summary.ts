@@ -1,6 +1,7 @@
 // The last line of `tapewire run`.
 import type { RelayTally } from '../../client/relay-meter.js';
 import { bufferSummary } from '../../shared/device/buffer-figures.js';
+import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { formatRate } from '../progress-bar.js';
 
@@ -33,8 +34,9 @@ export function summary(tally: RelayTally, program: string): string {
 export function failureLine({ program, status, loss, total }: Outcome): string | undefined {
   const { stored, accepted } = total;
   if (accepted === 0) return loss;
-  if (loss !== undefined) return `the archive is NOT whole: ${loss} (${stored} of ${accepted} bytes arrived)`;
-  return status > 1 ? `${program} failed with status ${status} (${stored} bytes arrived)` : undefined;
+  if (loss !== undefined)
+    return `the archive is NOT whole: ${loss} (${stored} of ${counted(accepted, 'byte')} arrived)`;
+  return status > 1 ? `${program} failed with status ${status} (${counted(stored, 'byte')} arrived)` : undefined;
 }
 
 export function successLine({ program, status, relayCount, total }: Outcome): string | undefined {

@@ -3,6 +3,7 @@ import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/dev
 import { isNotReady } from '../../shared/device/failure-causes.js';
 import type { DriveHealth } from '../../shared/device/health.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { parseAddress } from '../address.js';
 import { Connection } from '../connection.js';
@@ -124,7 +125,7 @@ async function describeChanger(address: string, options: TransferOptions): Promi
     const changer = await openChanger(address, options);
     const tapes = await changer.list().finally(() => changer.close());
     const loaded = tapes.find(({ turn }) => turn === 0)?.name ?? 'none';
-    return `${tapes.length} ${tapes.length === 1 ? 'tape' : 'tapes'}; in this drive: ${loaded}`;
+    return `${counted(tapes.length, 'tape')}; in this drive: ${loaded}`;
   } catch (error) {
     if (hasCode(error, 'ENOTSUP')) return undefined;
     throw error;

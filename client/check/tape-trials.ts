@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import type { BulkDevice, TapeOperation } from '../../shared/device/device.js';
 import { tryToMove } from '../../shared/device/motion.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { formatSize, KIB, MIB } from '../../shared/text/sizes.js';
 
 const RECORD_SIZES = [80, 513, 10 * KIB, 64 * KIB, 256 * KIB, MIB];
@@ -54,7 +55,7 @@ export class TapeTrials {
     await this.device.operate('weof');
     await this.device.operate('bsfm', 2);
     const buffer = Math.max(...taken.map(({ length }) => length));
-    for (const record of taken) await this.expect(record, `writing ${record.length} bytes`, buffer);
+    for (const record of taken) await this.expect(record, `writing ${counted(record.length, 'byte')}`, buffer);
     const limits = refused.length > 0 ? `; refused: ${refused.map(formatSize).join(', ')}` : '';
     return taken.map(({ length }) => formatSize(length)).join(', ') + limits;
   }
@@ -120,7 +121,7 @@ export class TapeTrials {
 
   private async writeWhole(record: Buffer): Promise<void> {
     const taken = await this.device.write(record);
-    if (taken !== record.length) throw wrong(`the drive took ${taken} of ${record.length} bytes`);
+    if (taken !== record.length) throw wrong(`the drive took ${taken} of ${counted(record.length, 'byte')}`);
   }
 
   private async writeFile(records: Buffer[]): Promise<void> {
@@ -137,7 +138,7 @@ export class TapeTrials {
   private async expect(item: Buffer, after: string, buffer = RECORD): Promise<void> {
     const read = await this.device.read(buffer);
     if (read.equals(item)) return;
-    const found = read.length === 0 ? 'a filemark' : `${read.length} other bytes`;
+    const found = read.length === 0 ? 'a filemark' : `${counted(read.length, 'other byte')}`;
     throw wrong(`after ${after}, a read gave ${found} in place of ${item.length === 0 ? 'a filemark' : 'the record'}`);
   }
 }

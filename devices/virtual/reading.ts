@@ -1,6 +1,7 @@
 // Reading, by the rules of the Linux st driver.
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { BLOCKS_AT_ONCE, lostCount, movedBy, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
 import { edgeFlag, noteArrival, stepEdge } from './edge.js';
 import type { Ahead, Medium } from './medium.js';
@@ -51,7 +52,7 @@ export async function readVariable(tape: Medium, state: DriverState, size: numbe
   state.blockNumber = movedBy(state.blockNumber, 1);
   throw new TapeError(
     'ENOMEM',
-    `the record has ${object.length} bytes and the buffer ${size}; use a larger block size`,
+    `the record has ${counted(object.length, 'byte')} and the buffer ${size}; use a larger block size`,
   );
 }
 
@@ -72,7 +73,7 @@ export async function readFixed(
       noteArrival(state, 'leftBoundary');
       throw new TapeError(
         'EIO',
-        `the record has ${object.length} bytes and the drive is set to ${state.blockSize}; use "mt setblk 0"`,
+        `the record has ${counted(object.length, 'byte')} and the drive is set to ${state.blockSize}; use "mt setblk 0"`,
       );
     }
     const block = await object.read();

@@ -12,6 +12,7 @@ import {
 } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
 import { finishAll, TapeError, toTapeError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { alreadyClosed, checkReadable, checkWritable } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
 import type { Bay, Durability, Resume } from './bay.js';
@@ -120,7 +121,7 @@ export class VirtualDrive extends BaseDevice {
     if (blockSize !== 0 && record.length % blockSize !== 0) {
       throw new TapeError(
         'EINVAL',
-        `the drive is set to blocks of ${blockSize} bytes; write whole blocks, or use "mt setblk 0"`,
+        `the drive is set to blocks of ${counted(blockSize, 'byte')}; write whole blocks, or use "mt setblk 0"`,
       );
     }
     if (stepEdge(state, 'refusedWrite')) throw this.lastRefusal ?? endOfTape();

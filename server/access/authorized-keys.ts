@@ -1,5 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import ssh2, { type ParsedKey } from 'ssh2';
+import { counted } from '../../shared/text/counted.js';
 
 export interface AuthorizedKey {
   key: ParsedKey;
@@ -25,7 +26,7 @@ export function weaknessOf(key: ParsedKey): string | undefined {
   if (key.type === 'ssh-dss') return `it is a DSA key; ${cure}`;
   if (key.type !== 'ssh-rsa') return undefined;
   const bits = createPublicKey(key.getPublicPEM()).asymmetricKeyDetails?.modulusLength ?? 0;
-  return bits < LEAST_RSA_BITS ? `it is an RSA key of only ${bits} bits; ${cure}` : undefined;
+  return bits < LEAST_RSA_BITS ? `it is an RSA key of only ${counted(bits, 'bit')}; ${cure}` : undefined;
 }
 
 /** Gives the key, or the reason why it may not log in. */

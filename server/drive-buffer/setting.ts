@@ -1,6 +1,7 @@
 import { totalmem } from 'node:os';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { usageError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { formatSize, MIB, parseSize } from '../../shared/text/sizes.js';
 
 /** The kernel would end a server that took more, in the middle of a backup. */
@@ -15,7 +16,9 @@ function memoryLimit(): number {
 export function checkedDriveBuffer(size: number, what: string): number {
   if (size === 0) return size;
   if (!Number.isSafeInteger(size) || size < MIB) {
-    throw usageError(`${what} takes 0 for none, or a size from 1M up, such as 2G; ${size} bytes are too few`);
+    throw usageError(
+      `${what} takes 0 for none, or a size from 1M up, such as 2G; ${counted(size, 'byte is', 'bytes are')} too few`,
+    );
   }
   const most = MOST_OF_MEMORY * memoryLimit();
   if (size <= most) return size;

@@ -2,6 +2,7 @@ import { writeBatches } from '../../shared/device/batches.js';
 import type { BatchSource, BulkDevice, WriteOutcome } from '../../shared/device/device.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { BatchQueue } from './batch-queue.js';
 import { Changes } from './changes.js';
@@ -149,7 +150,9 @@ export class WriteBuffer {
 
   /** It is never ENOSPC, which would send the client on to another volume. */
   private noteLoss({ code, reason }: TapeError): void {
-    const lost = `up to ${this.accepted - this.written} bytes arrived in the drive buffer but were not written`;
+    const unwritten = this.accepted - this.written;
+    const were = unwritten === 1 ? 'was' : 'were';
+    const lost = `up to ${counted(unwritten, 'byte')} arrived in the drive buffer but ${were} not written`;
     const cause = code === 'ENOSPC' ? `there was less room than the drive had said (${reason})` : reason;
     this.loss = new TapeError('EIO', `${lost}, so the archive must be written again: ${cause}`);
     this.queue.clear();

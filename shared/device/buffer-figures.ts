@@ -1,3 +1,4 @@
+import { counted } from '../text/counted.js';
 import { formatSize } from '../text/sizes.js';
 
 /** What a server's buffer beside a drive holds and has done. The first three are bytes. */
@@ -20,7 +21,7 @@ export function bufferSummary(figures: BufferFigures | undefined): string {
   if (!figures?.peakFill) return '';
   const { size, peakFill, stops } = figures;
   const percent = Math.round((100 * peakFill) / size);
-  return `; the drive buffer of ${formatSize(size)} was up to ${percent}% full, with ${stops} ${stops === 1 ? 'stop' : 'stops'}`;
+  return `; the drive buffer of ${formatSize(size)} was up to ${percent}% full, with ${counted(stops, 'stop')}`;
 }
 
 /** Gathers what drive buffers have done during a command, for its last line. */

@@ -1,5 +1,6 @@
 // The st driver gives one errno for many causes. The request and the drive's status afterwards tell them apart.
 import { hasCode, TapeError } from '../system/errors.js';
+import { counted } from '../text/counted.js';
 import { formatSize, KIB } from '../text/sizes.js';
 import type { Device, TapeOperation, TapeStatus } from './device.js';
 
@@ -22,7 +23,7 @@ export const READY_PATIENCE_MS = 3 * 3600_000;
 
 export function notReadyNotice(waitedMs: number): string {
   if (waitedMs < 60_000) return 'the drive is not ready yet, so this waits; a new cartridge can take two hours to load';
-  return `the drive is still not ready after ${Math.round(waitedMs / 60_000)} minutes; this waits for up to 3 hours`;
+  return `the drive is still not ready after ${counted(Math.round(waitedMs / 60_000), 'minute')}; this waits for up to 3 hours`;
 }
 
 export function notReadyInTime(): TapeError {
@@ -35,7 +36,7 @@ export function isNotReady({ flags }: TapeStatus): boolean {
 }
 
 function bytesText(size: number): string {
-  return size < KIB ? `${size} bytes` : `${size} bytes (${formatSize(size)})`;
+  return size < KIB ? `${counted(size, 'byte')}` : `${counted(size, 'byte')} (${formatSize(size)})`;
 }
 
 function sizeCause(code: string, { call, size }: Transfer, { blockSize }: TapeStatus): string | undefined {
@@ -44,12 +45,12 @@ function sizeCause(code: string, { call, size }: Transfer, { blockSize }: TapeSt
   if (code === 'EBUSY' || code === 'EOVERFLOW') return `${what} is too large for the host adapter; use smaller records`;
   if (code !== 'EINVAL') return undefined;
   if (blockSize === 0) return `${what} is beyond the drive's limits; use a record size such as 256 KiB`;
-  return `${what} does not fit the drive's fixed block size of ${blockSize} bytes; run "mt setblk 0"`;
+  return `${what} does not fit the drive's fixed block size of ${counted(blockSize, 'byte')}; run "mt setblk 0"`;
 }
 
 function readCause({ flags, blockSize, blockNumber }: TapeStatus): string {
   if (flags.includes('EOD')) return 'there is no more data on the tape; rewind it to read again';
-  const fixed = `the drive's block size is fixed at ${blockSize} bytes`;
+  const fixed = `the drive's block size is fixed at ${counted(blockSize, 'byte')}`;
   // Only after a record of the wrong size does the driver keep its count.
   if (blockSize !== 0 && blockNumber >= 0) return `${fixed}, and this record has another size; run "mt setblk 0"`;
   const doubt = blockSize === 0 ? 'see "mt status" and the kernel log' : `${fixed}, so try "mt setblk 0"`;

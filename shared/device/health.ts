@@ -1,4 +1,5 @@
 // What a drive says about itself and its cartridge.
+import { counted } from '../text/counted.js';
 import { formatSize } from '../text/sizes.js';
 
 export interface TapeAlert {
@@ -56,7 +57,7 @@ function joined(...parts: (string | false | undefined)[]): string {
 /** A topic and a text for each thing that is known, apart from the alerts that are set. */
 export function healthRows(health: DriveHealth): [string, string][] {
   const { drive, driveSerial, cartridgeSerial, loads } = health;
-  const timesLoaded = loads === 1 ? 'loaded once' : `loaded ${loads} times`;
+  const timesLoaded = loads === 1 ? 'loaded once' : `loaded ${counted(loads, 'time')}`;
   const rows: [string, string | undefined][] = [
     ['drive', joined(drive, driveSerial && `serial ${driveSerial}`)],
     ['cartridge', joined(cartridgeSerial && `serial ${cartridgeSerial}`, loads !== undefined && timesLoaded)],

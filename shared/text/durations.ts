@@ -1,4 +1,5 @@
 import { usageError } from '../system/errors.js';
+import { counted } from './counted.js';
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
@@ -29,5 +30,5 @@ export function formatDuration(milliseconds: number): string {
   const seconds = Math.max(1, Math.round(milliseconds / SECOND));
   if (seconds < 120) return `${seconds} s`;
   const minutes = Math.round(seconds / 60);
-  return minutes < 120 ? `${minutes} minutes` : `${Number((minutes / 60).toFixed(1))} hours`;
+  return minutes < 120 ? `${counted(minutes, 'minute')}` : `${counted(Number((minutes / 60).toFixed(1)), 'hour')}`;
 }

@@ -61,7 +61,7 @@ test.serial('a level 1 builds on its level 0 behind what others have appended', 
   const site = await siteWithThreeFiles(t);
   await writeForeignArchive(site, 'eod');
   await runOtherPlan(site, '');
-  t.regex(await site.ok('backup --level 1'), /1 members.* file 5\n.*level 1/);
+  t.regex(await site.ok('backup --level 1'), /1 member,.* file 5\n.*level 1/);
 });
 
 test.serial('an archive that has moved on its tape is found by its label', async (t) => {

@@ -33,7 +33,7 @@ for (const job of ['verify', 'restore --rebuild-catalog']) {
     const site = await siteWithStack(t);
     await site.ok('tape load d c b');
     if (job !== 'verify') site.loseCatalog();
-    t.regex(await site.ok(job), /intact|1 backups were added/);
+    t.regex(await site.ok(job), /intact|1 backup was added/);
     t.deepEqual(await stackOf(site), ['d', 'c', 'b']);
     t.true((await site.json('mt status -f h:/dev/nrmt0')).flags.includes('EOD'));
   });

@@ -121,7 +121,7 @@ testAsRoot('tar', 'unshare')('a level of format 1 serves as the base of a new on
   const script =
     'mount --bind . /srv; sleep 0.1; echo third >tree/docs/changes; tapewire backup --plan plan.toml --level 2';
   const { stdout, stderr } = await run('unshare', ['--mount', 'sh', '-ec', script], { cwd, env });
-  t.regex(stdout, /^\/srv\/tree: 5 members.*\n\/srv\/photos: 1 members.*\n.*level 2, is stored/, stderr);
+  t.regex(stdout, /^\/srv\/tree: 5 members.*\n\/srv\/photos: 1 member,.*\n.*level 2, is stored/, stderr);
   await ok('restore --to out');
   checkRestored(t, cwd);
 });

@@ -26,7 +26,7 @@ async function rebuiltSite(t) {
 
 test.serial('a catalog rebuilt from tapes in any order lets a restore ask for each by name', async (t) => {
   const { source, attempt, report } = await rebuiltSite(t);
-  t.regex(report, /^1 backups were added/);
+  t.regex(report, /^1 backup was added/);
   const target = tempFolder();
   t.regex((await attempt(`restore --to ${target}`)).stderr, /asking for the tape a .*\n.*asking for the tape b /);
   t.deepEqual(exactly(target + source), exactly(source));

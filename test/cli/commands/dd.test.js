@@ -87,3 +87,14 @@ for (const [operands, status] of REFUSALS) {
     t.deepEqual(readFileSync(image), IMAGE);
   });
 }
+
+test.serial('dd counts one byte and one record in the singular', async (t) => {
+  const { stderr } = await besideImage().attempt('dd of=b.tap', 'a');
+  t.regex(stderr, /^1 byte \(1 B\) in 1 record copied/);
+});
+
+test.serial('dd says that a tape has only 1 more file', async (t) => {
+  const image = tempFile('one.tap', Buffer.concat([record('a'), MARK]));
+  const { stderr } = await besideImage().attempt(`dd if=${image} files=2`);
+  t.regex(stderr, /the tape has only 1 more file;/);
+});
