@@ -133,3 +133,9 @@ testWith('setfattr', 'getfattr')('a folder gets only the attributes of the lates
   await ok(`restore --to ${target}`);
   t.is(await succeed('getfattr', ['-d', 'docs'], { cwd: target + source }), '# file: docs\nuser.new="2"\n\n');
 });
+
+test.serial('one file that a backup missed is counted in the singular', async (t) => {
+  const { attempt } = await siteWithGaps(t);
+  t.regex((await attempt('restore --dry-run')).stderr, /had 1 file that was not stored exactly/);
+  t.regex((await attempt('verify')).stdout, /\(1 file was not stored exactly\)/);
+});
