@@ -64,6 +64,7 @@ export class RemoteDevice extends BaseDevice {
       awaitsClose: flags.awaitsClose && connection.can('buffer'),
     };
     const request: Request = { kind: 'open', name, flags: encodeOpenFlags({ ...flags, ...extensions }, dialect) };
+    if (flags.access !== 'read') connection.requester.noteOpenedToWrite();
     // A server that gives notices does the waiting itself.
     if (connection.can('notice')) await connection.call(request);
     else await outwaitDriver(() => connection.call(request), connection.route.onNotice);

@@ -35,6 +35,7 @@ export class Requester {
   private readonly decoder = new ReplyDecoder();
   private readonly waiting: Exchange[] = [];
   private answered = false;
+  private wasWriting = false;
   private watchdog: Pulse | undefined;
 
   constructor(private readonly transport: Transport) {
@@ -82,6 +83,11 @@ export class Requester {
     this.decoder.onNotice = onNotice;
   }
 
+  /** From now on a lost link may cost data, and its error says so. */
+  noteOpenedToWrite(): void {
+    this.wasWriting = true;
+  }
+
   end(): void {
     if (this.failure) return;
     this.rejectAll(new TapeError('EBADF', 'the connection is closed'));
@@ -90,7 +96,8 @@ export class Requester {
 
   fail(error: TapeError): void {
     if (this.failure) return;
-    this.rejectAll(error);
+    const { wasWriting } = this;
+    this.rejectAll(error instanceof ConnectionLost ? new ConnectionLost(error.how, { wasWriting }) : error);
     this.transport.link.destroy();
   }
 

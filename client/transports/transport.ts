@@ -67,8 +67,15 @@ export function cannotConnect(endpoint: Endpoint, cause: unknown): TapeError {
 }
 
 export class ConnectionLost extends TapeError {
-  constructor(readonly how: string) {
-    super('ERR_CONNECTION_LOST', `the connection was lost (${how}); what was not confirmed may not be stored`);
+  /** Only a `Requester` knows whether writes were at stake, so it adds `wasWriting` to what the transports report. */
+  constructor(
+    readonly how: string,
+    { wasWriting = false } = {},
+  ) {
+    const next = wasWriting
+      ? 'what was not confirmed may not be stored'
+      : 'check the link and the server, and try again';
+    super('ERR_CONNECTION_LOST', `the connection was lost (${how}); ${next}`);
   }
 }
 

@@ -6,6 +6,7 @@ import { workshop } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { run, TAPEWIRE, tempPath } from '../../support/programs.js';
 import { seeded } from '../../support/random.js';
+import { injectFaults } from '../../support/servers.js';
 import { plainTree } from '../../support/trees.js';
 
 const test = testWith('tar', 'gzip');
@@ -15,8 +16,7 @@ test('after a loss behind the drive buffer, the next run of tar -g stores the sa
   const cwd = plainTree(1);
   const snapshot = tempPath('snapshot');
   const store = async (faults) => {
-    const request = { method: 'POST', headers: { Authorization: `Bearer ${server.token}` } };
-    await fetch(`http://127.0.0.1:${server.port('ws')}/api/faults`, { ...request, body: JSON.stringify(faults) });
+    await injectFaults(server, faults);
     return run(TAPEWIRE, ['run', 'tar', '-cvzg', snapshot, '.'], { env, cwd });
   };
 
