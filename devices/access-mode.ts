@@ -6,12 +6,20 @@ export function accessBits({ access }: OpenFlags): number {
   return { read: constants.O_RDONLY, write: constants.O_WRONLY, 'read-write': constants.O_RDWR }[access];
 }
 
+export function notReadable(): TapeError {
+  return new TapeError('EBADF', 'it is open for writing only; open it for reading');
+}
+
+export function notWritable(): TapeError {
+  return new TapeError('EBADF', 'it is open for reading only; open it for writing');
+}
+
 export function checkReadable({ access }: OpenFlags): void {
-  if (access === 'write') throw new TapeError('EBADF', 'it is open for writing only; open it for reading');
+  if (access === 'write') throw notReadable();
 }
 
 export function checkWritable({ access }: OpenFlags): void {
-  if (access === 'read') throw new TapeError('EBADF', 'it is open for reading only; open it for writing');
+  if (access === 'read') throw notWritable();
 }
 
 export function notATape(): TapeError {

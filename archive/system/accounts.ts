@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { attempt } from '../../shared/system/errors.js';
 import { native } from '../../shared/system/libc.js';
 import { cString } from './file-calls.js';
 
@@ -22,7 +23,10 @@ function accountLookup(prototype: string): Lookup {
   };
 }
 
-/** Users or groups. The local file answers most questions at no cost; the C library also knows LDAP and the like. */
+/**
+ * Users or groups. The local file answers most questions at no cost; the C library also knows LDAP and the like.
+ * Without a name the number serves, so no failure here is an error.
+ */
 class Accounts {
   private readonly names = new Map<number, string>();
   private readonly ids = new Map<string, number | undefined>();
@@ -53,15 +57,6 @@ class Accounts {
     const id = attempt(() => this.byName(cString(name))?.id);
     this.ids.set(name, id);
     return id;
-  }
-}
-
-/** Without a name the number serves, so no failure here is an error. */
-function attempt<T>(action: () => T): T | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
   }
 }
 

@@ -2,7 +2,7 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { Readable } from 'node:stream';
 import { resolveRoute, type ConnectOptions, type Route } from '../../client/route.js';
-import { explainSshExit, sshCommandLine } from '../../client/transports/system-ssh.js';
+import { explainSshExit, SSH_FAILED, sshCommandLine } from '../../client/transports/system-ssh.js';
 import { hasCode, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { formatDuration } from '../../shared/text/durations.js';
 import { encodeName } from '../../shared/text/names.js';
@@ -34,7 +34,6 @@ const PREAMBLE = [
 ];
 const MAX_BANNER_BYTES = 64 * KIB;
 const MAX_SAID_BYTES = 64 * MIB;
-const SSH_FAILED = 255;
 const NOTHING: Buffer = Buffer.alloc(0);
 
 /** Costs one folder of a run, and no more. */

@@ -1,19 +1,12 @@
 // A plan with a mistake in it must still raise its alarms.
 import { parse as parseToml } from 'smol-toml';
+import { attempt } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import { pathIn } from '../../shared/text/toml-file.js';
 import { DEFAULT_PLAN_NAME } from '../labels.js';
 import type { Plan } from './plan.js';
 
 export type Alarms = Pick<Plan, 'name' | 'tape' | 'onFinish' | 'metricsFile'>;
-
-function attempt<T>(action: () => T): T | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
-}
 
 /** What can be made out in the file, line by line if need be. */
 export function salvagePlan(file: string): Alarms {

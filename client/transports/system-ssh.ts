@@ -11,7 +11,7 @@ import { ConnectFailure, ConnectionLost, loginRefused, noRmt, type Mishap, type 
 
 const KEPT_STDERR = 4096;
 const EXIT_WAIT_MS = 1000;
-const SSH_FAILED = 255;
+export const SSH_FAILED = 255;
 const CANNOT_RUN = [126, 127];
 /** Printed by our own wrapper, to tell a missing ssh from a missing rmt: both exit with 127. */
 const NO_SSH_MARK = 'tapewire-no-ssh';

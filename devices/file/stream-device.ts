@@ -3,7 +3,7 @@ import { BaseDevice } from '../../shared/device/base-device.js';
 import type { TapeStatus, WriteOutcome } from '../../shared/device/device.js';
 import { unlessAborted, writeTo } from '../../shared/link/stream-waits.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
-import { notATape } from '../access-mode.js';
+import { notATape, notReadable, notWritable } from '../access-mode.js';
 
 interface StreamEnds {
   input?: Readable | undefined;
@@ -32,7 +32,7 @@ export class StreamDevice extends BaseDevice {
   }
 
   async read(size: number): Promise<Buffer> {
-    if (!this.chunks) throw new TapeError('EBADF', 'it is open for writing only; open it for reading');
+    if (!this.chunks) throw notReadable();
     if (this.rest.length === 0 && size > 0) {
       this.rest = (await unlessAborted(this.chunks.next(), this.signal)).value ?? this.rest;
     }
@@ -43,7 +43,7 @@ export class StreamDevice extends BaseDevice {
 
   async write(record: Uint8Array): Promise<number> {
     const { output } = this.ends;
-    if (!output) throw new TapeError('EBADF', 'it is open for reading only; open it for writing');
+    if (!output) throw notWritable();
     await writeTo(output, record, this.signal);
     return record.length;
   }

@@ -2,6 +2,7 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { syncPath } from '../../shared/system/durable-file.js';
+import { attempt } from '../../shared/system/errors.js';
 import { isCount, parseSideFile, sideFileText } from './side-file.js';
 
 interface Marker {
@@ -24,14 +25,14 @@ export class WriteMarker {
   }
 
   read(): number | undefined {
-    return this.attempt(() => {
+    return attempt(() => {
       const checks = { inode: (value: unknown) => value === this.inode, syncedTo: isCount };
       return parseSideFile<Marker>(readFileSync(this.path, 'utf8'), this.path, checks).syncedTo;
     });
   }
 
   set(syncedTo: number): void {
-    this.attempt(() => {
+    attempt(() => {
       const fd = openSync(this.path, constants.O_WRONLY | constants.O_CREAT);
       try {
         writeSync(fd, sideFileText({ inode: this.inode, syncedTo } satisfies Marker).padEnd(MARKER_BYTES), 0);
@@ -47,14 +48,6 @@ export class WriteMarker {
   }
 
   clear(): void {
-    this.attempt(() => rmSync(this.path, { force: true }));
-  }
-
-  private attempt<T>(action: () => T): T | undefined {
-    try {
-      return action();
-    } catch {
-      return undefined;
-    }
+    attempt(() => rmSync(this.path, { force: true }));
   }
 }

@@ -86,6 +86,15 @@ export function ignoring<T>(codes: string[], action: () => T): T | undefined {
   }
 }
 
+/** As `ignoring`, for an action of which no failure matters. */
+export function attempt<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch {
+    return undefined;
+  }
+}
+
 /** Runs every step in order, also after one has failed. The first failure is the one to report. */
 export async function finishAll(...steps: (() => Promise<void>)[]): Promise<void> {
   const failures: unknown[] = [];

@@ -134,8 +134,8 @@ export async function realSshd(t, { env = {} } = {}) {
 }
 
 /** Replaces the faults of a server that was started for testing. */
-export async function injectFaults({ port, token }, faults) {
+export async function injectFaults({ urls, token }, faults) {
   const request = { method: 'POST', headers: { Authorization: `Bearer ${token}` }, body: JSON.stringify(faults) };
-  const response = await fetch(`http://127.0.0.1:${port('ws')}/api/faults`, request);
+  const response = await fetch(`${urls.ws.replace('ws', 'http')}/api/faults`, request);
   if (!response.ok) throw new Error(`the server refused the faults with status ${response.status}`);
 }

@@ -9,7 +9,7 @@ import { RMT, ROOT, RSH, run, start, TAPEWIRE, tempFolder } from '../../support/
 import { roughRelay } from '../../support/rough-link/relay.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
 import { until } from '../../support/rough-link/session-wire.js';
-import { sshProgram, writeKeyPair } from '../../support/servers.js';
+import { injectFaults, sshProgram, writeKeyPair } from '../../support/servers.js';
 import { plainTree } from '../../support/trees.js';
 
 const test = testWith('tar', 'ssh', 'sshd');
@@ -66,11 +66,7 @@ for (const routeName of ['tcp', 'ssh', 'forced']) {
 
 test('a goodbye does not wait behind the records that a slow drive has yet to take', async (t) => {
   const route = await roughRoute(t, 'tcp', { testing: true });
-  await fetch(`${route.server.urls.ws.replace('ws', 'http')}/api/faults`, {
-    method: 'POST',
-    headers: { Authorization: `Bearer ${route.server.token}` },
-    body: '{"bytesPerSecond": 20000}',
-  });
+  await injectFaults(route.server, { bytesPerSecond: 20_000 });
   const job = await holding(route, `tapewire dd if=/dev/zero of=${DRIVE}`);
   await until(() => route.relay.passages[0].bytes.up > 2 ** 21);
   job.signalAll('SIGTERM');
