@@ -11,8 +11,8 @@ export function generateKeyPair(): { private: string; public: string } {
   }
 }
 
-/** Made once and kept, so that clients go on trusting it. The public half is in the form that known_hosts takes. */
-export async function ensureHostKey(path: string): Promise<{ privateKey: Buffer; publicKey: string }> {
+/** Gives the private key. It is kept, so that clients go on trusting it. PATH.pub is in the form of known_hosts. */
+export async function ensureHostKey(path: string): Promise<Buffer> {
   if (!existsSync(path)) await replaceFile(path, generateKeyPair().private, 0o600);
   const privateKey = readFileSync(path);
   const key = ssh2.utils.parseKey(privateKey);
@@ -21,5 +21,5 @@ export async function ensureHostKey(path: string): Promise<{ privateKey: Buffer;
   }
   const publicKey = `${key.type} ${key.getPublicSSH().toString('base64')}`;
   if (!existsSync(`${path}.pub`)) await replaceFile(`${path}.pub`, `${publicKey}\n`);
-  return { privateKey, publicKey };
+  return privateKey;
 }

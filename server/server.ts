@@ -72,7 +72,7 @@ async function prepare(
 
 async function acceptorFor(kind: ListenerKind, gate: Gatekeeper): Promise<Acceptor> {
   if (kind === 'ssh') {
-    const { privateKey } = await ensureHostKey(join(gate.storage.data, 'ssh_host_key'));
+    const privateKey = await ensureHostKey(join(gate.storage.data, 'ssh_host_key'));
     return sshAcceptor(privateKey, gate, gate.options.peerTimeout ?? DEFAULT_PEER_TIMEOUT);
   }
   if (kind === 'http' || kind === 'https') return httpAcceptor(gate, webHandler(gate));
