@@ -32,7 +32,7 @@ export interface CreateOptions extends WriteOptions, TrackerOptions, OldCopyOpti
 }
 
 /** What is needed beyond the public options, by a backup too. */
-export type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<OwnOpening, 'beforeReplacing'>;
+type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<OwnOpening, 'beforeReplacing'>;
 
 async function writeLabel(writer: TarWriter, label: string, options: WriteOptions, job: Job): Promise<void> {
   const name = isMultiVolume(options) ? volumeLabel(label, 1) : label;

@@ -32,7 +32,7 @@ export interface ReadOptions extends VolumeOptions, JobOptions, ChoiceOptions, R
   ignoreZeros?: boolean;
 }
 
-export interface OpenHooks {
+interface OpenHooks {
   flags?: OpenFlags;
   /** Takes a file or a tape that has nothing at the head for an archive without members. */
   mayBeBlank?: boolean;

@@ -11,7 +11,7 @@ const USUAL_COLUMNS = 80;
 /** Before this, the rate says little. */
 const SECONDS_BEFORE_FORECAST = 1;
 
-export interface ProgressDetails {
+interface ProgressDetails {
   totalBytes?: number | undefined;
   file?: string | undefined;
 }

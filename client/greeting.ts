@@ -12,7 +12,7 @@ import { connectTransport } from './transports/connect.js';
 import { CONNECT_TIMEOUT_MS, ConnectFailure, wrongToken, type Transport } from './transports/transport.js';
 
 /** The transport's link can be started again, and is then no longer the requester's. */
-export interface Greeted {
+interface Greeted {
   transport: Transport;
   requester: Requester;
 }

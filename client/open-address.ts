@@ -34,7 +34,7 @@ export function nameOfTarget(target: Target): string {
   return typeof target === 'string' ? target : '-';
 }
 
-export interface OpenUse {
+interface OpenUse {
   /** First asks a stock server what kind of device it has, to keep requests in flight where that is safe. */
   overlap?: boolean;
 }

@@ -27,7 +27,7 @@ export interface TapeChanger extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-export interface ReachedChanger extends Changer {
+interface ReachedChanger extends Changer {
   end?(): void;
 }
 

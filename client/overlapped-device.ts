@@ -7,7 +7,7 @@ import type { RelayMeter } from './relay-meter.js';
 import { Reservation } from './reservation.js';
 import { WriteWindow } from './write-window.js';
 
-export interface OverlapOptions {
+interface OverlapOptions {
   window?: number | undefined;
   /** Whether the program is likely to read on to the end of its archive. */
   isEager?: boolean | undefined;

@@ -5,7 +5,7 @@ import { readAnySize, USUAL_READ_BYTES } from './first-record.js';
 import { LEAST_WINDOW, MOST_COSTLY_WINDOW, WindowSize } from './window-size.js';
 import { BATCH_BYTES } from './write-window.js';
 
-export interface ReaderOptions {
+interface ReaderOptions {
   /** The size of the buffer. By default it grows to fit the records. */
   recordSize?: number | undefined;
   window?: number | undefined;

@@ -10,7 +10,7 @@ const MAX_BATCH_RECORDS = 512;
 /** A device that takes one batch at a time gains nothing from a longer queue. */
 const UNPIPELINED_WINDOW = 4 * BATCH_BYTES;
 
-export interface WindowOptions {
+interface WindowOptions {
   window?: number | undefined;
   /** The cap of a window that sizes itself. */
   mostBytes?: number | undefined;

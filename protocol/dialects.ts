@@ -6,7 +6,7 @@ export type DialectName = 'linux' | 'bsd' | 'freebsd' | 'netbsd' | 'openbsd' | '
 
 /** `nbsf` goes back to the start of a file. Linux has no number for it. */
 export type WireOperation = TapeOperation | 'nbsf';
-export type OperationNumbers = Readonly<Partial<Record<WireOperation, number>>>;
+type OperationNumbers = Readonly<Partial<Record<WireOperation, number>>>;
 
 export type StatusField = keyof Mtget | 'blockSize' | 'density';
 

@@ -12,7 +12,7 @@ export interface FrameHead {
   received: number;
 }
 
-export interface FrameReceiver {
+interface FrameReceiver {
   head(head: FrameHead): void;
   /** A frame's data comes in pieces, as it arrives. */
   data(piece: Buffer): void;

@@ -38,13 +38,13 @@ export interface TestServer extends AsyncDisposable {
   stop(): Promise<void>;
 }
 
-export interface Secrets {
+interface Secrets {
   token: string;
   keys: { private: string; public: string };
 }
 
 /** Wherever the server runs. */
-export interface Backend {
+interface Backend {
   urls(): Record<TestTransport, string>;
   readonly hostKey: string;
   restart(): Promise<void>;

@@ -5,7 +5,7 @@ import { compressorFor, detectCompression, type Compression } from './kinds.js';
 import { RoundTrip } from './round-trip.js';
 import { skippableFrame } from './zstd-frames.js';
 
-export interface CompressOptions {
+interface CompressOptions {
   /** The output is filled up to a multiple of this, in a way that the decompressor accepts. */
   padTo: number | undefined;
   signal: AbortSignal | undefined;

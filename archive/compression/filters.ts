@@ -8,7 +8,7 @@ import type { Compression } from './kinds.js';
 
 export const ZLIB_OPTIONS = { chunkSize: 256 * KIB };
 
-export interface Filter {
+interface Filter {
   input: Writable;
   output: Readable;
   /** Why it failed, once it has ended. */

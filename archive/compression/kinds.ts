@@ -27,7 +27,7 @@ const KINDS = {
 
 export type CompressionName = keyof typeof KINDS;
 
-export interface CompressionProgram {
+interface CompressionProgram {
   /** A shell command that compresses, and that decompresses when given `-d`. */
   program: string;
   /** Gives the program our standard error. By default, what it says there is shown only if it fails. */

@@ -5,9 +5,9 @@ import { tryToMove } from '../../shared/device/motion.js';
 import { orUndefinedOn } from '../../shared/system/errors.js';
 
 type FilePlace = { kind: 'record'; file: number; record: number } | { kind: 'before-mark'; file: number };
-export type HeadPlace = FilePlace | { kind: 'block'; block: number } | { kind: 'end' | 'unknown' };
+type HeadPlace = FilePlace | { kind: 'block'; block: number } | { kind: 'end' | 'unknown' };
 
-export interface MappedFile {
+interface MappedFile {
   records: number | null;
   fault?: string | undefined;
 }

@@ -47,7 +47,7 @@ function bind(): Binding {
 }
 
 /** Where a group has matched, in bytes. */
-export type Span = readonly [start: number, end: number];
+type Span = readonly [start: number, end: number];
 
 export class PosixRegex {
   readonly groups: number;

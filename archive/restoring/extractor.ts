@@ -24,7 +24,7 @@ export interface ExtractorOptions extends DestinationOptions, MetadataOptions, O
 }
 
 /** What the restore of a backup does otherwise than tar. */
-export interface ExtractorRules extends MetadataRules {
+interface ExtractorRules extends MetadataRules {
   /** Takes away a folder that is in a file's way, or throws. By default only an empty one gives way. */
   removeFolder?: (path: string) => void;
 }

@@ -14,7 +14,7 @@ import type { SetAside } from './set-aside.js';
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 const OWNER_RIGHTS = 0o700;
 
-export interface RestoringTools {
+interface RestoringTools {
   destination: Destination;
   metadata: MetadataSetter;
   oldFiles: OldFiles;

@@ -6,7 +6,7 @@ import { lookAt, unusedNameBeside } from '../system/folders.js';
 import type { Destination } from './destination.js';
 
 /** An object that is being made at `at`. */
-export interface Begun<T> {
+interface Begun<T> {
   at: string;
   made: T;
 }

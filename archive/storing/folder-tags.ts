@@ -5,7 +5,7 @@ import { childOf, typeOf } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
 
 /** What is left out: all in the folder but the tag (`contents`), all in it (`under`), or the folder too (`all`). */
-export type TagReach = 'contents' | 'under' | 'all';
+type TagReach = 'contents' | 'under' | 'all';
 
 export interface FolderTag {
   name: string;

@@ -1,7 +1,7 @@
 // Changes of mode as chmod spells them: 644, or u=rwX,go-w.
 import { usageError } from '../../shared/system/errors.js';
 
-export type ModeChange = (mode: number, isFolder: boolean) => number;
+type ModeChange = (mode: number, isFolder: boolean) => number;
 
 const ALL_BITS = 0o7777;
 const SET_ID_BITS = 0o6000;

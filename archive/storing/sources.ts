@@ -19,7 +19,7 @@ export interface SourceOptions {
   recursion?: boolean;
 }
 
-export interface Located {
+interface Located {
   typed: string;
   path: string;
   recursion: boolean;

@@ -8,7 +8,7 @@ import { NANOSECONDS, splitTime } from '../tar/member.js';
 import { AT_FDCWD, AT_SYMLINK_NOFOLLOW, cString, HAS_LINUX_CALLS, joinDevice, UTIME_OMIT } from './file-calls.js';
 import type { FileFacts } from './folders.js';
 
-export interface QuickCalls {
+interface QuickCalls {
   look(path: string, follow: boolean): FileFacts;
   open(path: string, bits: number, mode: number): number;
   close(fd: number): unknown;

@@ -2,7 +2,7 @@
 import { isLtfs } from '../../shared/device/ltfs.js';
 import { BLOCK, hasGoodChecksum, isGoodHeader } from './block.js';
 
-export interface ForeignContent {
+interface ForeignContent {
   what: string;
   /** How to get at it. */
   next: string;

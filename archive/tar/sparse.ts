@@ -74,7 +74,7 @@ function readStarSlots(header: Buffer, extents: Extent[]): boolean {
   return hasSlots ? readSlots(header, STAR_SLOTS, extents) : true;
 }
 
-export interface SlotMap {
+interface SlotMap {
   extents: Extent[];
   /** The length of the file. */
   size: number;

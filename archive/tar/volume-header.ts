@@ -30,7 +30,7 @@ export interface Continuation {
 }
 
 /** Our addition, in a field that GNU tar ignores. It ties a volume to the bytes of all those before it. */
-export interface VolumeStamp {
+interface VolumeStamp {
   volume: number;
   /** CRC-32 of the archive so far, without volume headers. */
   after: number;

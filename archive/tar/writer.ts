@@ -18,7 +18,7 @@ export interface DataSpan {
   mapLength: number;
 }
 
-export interface Sealing {
+interface Sealing {
   summer: MemberSummer;
   /** Called once the last member is summed. Gives the seal, which goes behind the end blocks, where no tar looks. */
   seal(): Buffer;

@@ -10,7 +10,7 @@ import type { OpenVolume } from './volume-reader.js';
 /** More empty files than this in a row are taken for data. */
 const MAX_MARKS = 4;
 
-export interface AppendPoint {
+interface AppendPoint {
   /** Known on a tape that holds part of the archive. */
   recordSize: number | undefined;
   /** The bytes from the device's position up to the end blocks, which have to be written again. */

@@ -13,7 +13,7 @@ import { decodeVolumeHeader, isMarkedAsOurs, type VolumeHeader } from '../tar/vo
 import { isMultiVolume, VolumeChanger, wrongVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { objectionTo, type VolumeSequence } from './volume-check.js';
 
-export interface VolumeReadOptions extends VolumeOptions, OwnOpening {
+interface VolumeReadOptions extends VolumeOptions, OwnOpening {
   /** The largest record to accept. By default any is. */
   recordSize?: number;
 }

@@ -13,7 +13,7 @@ import { UsedMedia } from './used-media.js';
 import { isMultiVolume, VolumeChanger, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
 
-export interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, OwnOpening {
+interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, OwnOpening {
   format: ArchiveFormat;
   label?: string | undefined;
   /** The first bytes of the archive that is extended. The rest are not known, so its volumes get no stamps. */

@@ -20,7 +20,7 @@ const SUFFIXES = {
   gnuSnapshot: 'snar',
 };
 
-export type PartFile = keyof typeof SUFFIXES;
+type PartFile = keyof typeof SUFFIXES;
 
 const RUN_FILE = 'run.json';
 /** The run.json that goes to the tape. Under its own name it would make the run count too early. */

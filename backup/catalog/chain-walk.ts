@@ -6,7 +6,7 @@ import { partsOf, partWith, type Part, type Run } from './run.js';
 /** As the catalog's `entriesOf`. */
 export type EntrySource = (part: Part, texts?: string[]) => Generator<Entry, undefined>;
 
-export interface Held {
+interface Held {
   part: Part;
   entry: Entry;
 }

@@ -36,7 +36,7 @@ function runsUpTo(catalog: Catalog, at: Moment | undefined): Run[] {
   return catalog.runs.filter(({ id }) => timeOfRun(id) <= limit);
 }
 
-export interface ChosenRun {
+interface ChosenRun {
   run: Run;
   /** Why it may not be the one that was meant. */
   doubt: string | undefined;

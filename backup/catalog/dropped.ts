@@ -19,7 +19,7 @@ const NOTE = z.object({
   isAtIndex: z.boolean().optional(),
 });
 
-export type DroppedRun = z.infer<typeof NOTE> & { id: string };
+type DroppedRun = z.infer<typeof NOTE> & { id: string };
 
 export class DroppedRuns {
   readonly folder: string;

@@ -8,7 +8,7 @@ import { ArchiveReader, costsOnlyMember, openCursor, volumesHolding } from '../t
 import { soughtVolumesOf } from '../tapes/find-volume.js';
 import type { TapeDeck } from '../tapes/tape-deck.js';
 
-export interface MemberFault {
+interface MemberFault {
   entry: PlacedEntry;
   error: TapeError;
 }

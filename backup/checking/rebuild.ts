@@ -14,7 +14,7 @@ import { recoverFromData, recoverFromManifest, volumesOf, type Recovery } from '
 import { Survey, type Sighting } from './survey.js';
 import { unpackIndex } from './tape-index.js';
 
-export interface Rebuilt {
+interface Rebuilt {
   added: Run[];
   /** What the tapes have held and the catalog lacks, in words. */
   losses: string[];

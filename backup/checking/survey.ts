@@ -23,7 +23,7 @@ const MAX_REPEATS = 3;
 const MAX_WITHOUT_BACKUPS = 100;
 
 /** A volume of an index, as far as it could be read. */
-export interface IndexCopy {
+interface IndexCopy {
   path: string;
   header: number;
   record: number;

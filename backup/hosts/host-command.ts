@@ -14,7 +14,7 @@ export interface HostOptions extends Pick<ConnectOptions, 'sshCommand' | 'rshCom
   waitForHost: number;
 }
 
-export interface Ending {
+interface Ending {
   status: number;
   /** What it wrote to stderr. */
   said: string;

@@ -13,7 +13,7 @@ import type { InUse } from './in-use.js';
 import { destinationOf, pathIn, storedName, type Place } from './place.js';
 import type { Item, Selection } from './selection.js';
 
-export interface ExtrasOptions extends Place {
+interface ExtrasOptions extends Place {
   /** Patterns of names that are never deleted. */
   exclude: string[];
   inUse: InUse;

@@ -13,7 +13,7 @@ import type { ScannedIndexes } from './format-one.js';
 import type { OlderCopies } from './older-copies.js';
 import type { RestoreStep } from './restore-plan.js';
 
-export interface RestoreTools {
+interface RestoreTools {
   to: string;
   deck: TapeDeck;
   extractor: Extractor;

@@ -14,7 +14,7 @@ import { raiseAlarms, type Outcome } from './alarms.js';
 import { planContext, type PlanContext, type PlanOptions } from './plan-context.js';
 import { RunLog } from './run-log.js';
 
-export interface RunOptions
+interface RunOptions
   extends PlanOptions, Pick<BackupOptions, 'level' | 'overwrite' | 'newTape' | 'acceptSourceChange'> {
   /** Gets a line for each archive that is stored, and one for the run. */
   onReport?: (line: string) => void;

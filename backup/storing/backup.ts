@@ -25,7 +25,7 @@ export interface BackupOptions extends Omit<RunWriterOptions, 'spared' | 'pool'>
   level?: number | undefined;
 }
 
-export interface BackupResult {
+interface BackupResult {
   run: Run;
   /** Says whether some files were not stored exactly. */
   severity: Problem['severity'] | undefined;

@@ -46,7 +46,7 @@ export function basePartOf(folder: string, base: Run, level: number, catalog: Ca
   return lastGood && !objectionToChain(lastGood, catalog) ? partWith(folder, lastGood) : undefined;
 }
 
-export interface NotedVolume extends SoughtVolume {
+interface NotedVolume extends SoughtVolume {
   run: Run;
 }
 

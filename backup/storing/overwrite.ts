@@ -8,7 +8,7 @@ import { parseLabel } from '../labels.js';
 import { soughtVolumesOf } from '../tapes/find-volume.js';
 import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
 
-export interface Overwriting {
+interface Overwriting {
   address: string;
   /** The name that the tape has had. */
   name: string;

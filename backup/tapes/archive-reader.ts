@@ -40,7 +40,7 @@ export async function openCursor(
 }
 
 /** One member's bytes. */
-export interface MemberBytes {
+interface MemberBytes {
   /** Empty at the end. */
   read(): Promise<Buffer>;
   /** Reads the rest, and throws unless the checksum is right. */

@@ -8,7 +8,7 @@ import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
 
 /** Where a motion has ended: as asked, behind a filemark, at the end of the data, or behind damage. */
-export type Arrival = 'there' | 'mark' | 'end' | 'damage';
+type Arrival = 'there' | 'mark' | 'end' | 'damage';
 
 /** The start of a file, which has been read. The head stands behind `bytes`. */
 export interface FileStart {

@@ -5,7 +5,7 @@ import type { FileStart, MountedTape } from './mounted-tape.js';
 import { MAX_CHANGES, openTape, tapeNotGiven, type BackupContext, type TapeRequest } from './mounts.js';
 import { NAME_WITH_UNREADABLE_START, nameOfTape } from './tape-name.js';
 
-export interface FoundVolume {
+interface FoundVolume {
   tape: MountedTape;
   start: FileStart;
 }

@@ -22,7 +22,7 @@ const BLIND_TRIES = 16;
 
 const NOTHING: Buffer = Buffer.alloc(0);
 
-export interface CursorOptions {
+interface CursorOptions {
   header: number;
   /** The offsets in the archive of the volume's first byte behind the header, and of its end, if that is known. */
   start: number;

@@ -13,7 +13,7 @@ import { onMessage, RELAY_NAME, sendMessage, SOCKET_NAME, type RelayMessage } fr
 /** A socket's whole path may have about 100 bytes. */
 const LONGEST_FOLDER = 70;
 
-export interface RelayEvents {
+interface RelayEvents {
   progress(): void;
   notice(text: string): void;
   loss(reason: string): void;

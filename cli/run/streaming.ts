@@ -26,7 +26,7 @@ const REST_MS = 0.5;
 const BUSY_BYTES = 192 * KIB;
 const NEVER_SET = new Int32Array(new SharedArrayBuffer(4));
 
-export interface StreamingOptions {
+interface StreamingOptions {
   streamer: Streamer;
   /** Widens the pipe that carries the records, and gives the bytes that it holds. */
   widenPipe(direction: Direction): number;

@@ -5,7 +5,7 @@ import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { formatRate } from '../progress-bar.js';
 
-export interface Outcome {
+interface Outcome {
   program: string;
   status: number;
   /** Why the archive is not whole, if it is not. */

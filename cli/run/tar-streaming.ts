@@ -5,7 +5,7 @@ import { mayHideOptions, tarMayHave } from './tar-words.js';
 const COMPRESSORS = ['gzip', 'gunzip', 'bzip2', 'xz', 'lzip', 'lzma', 'lzop', 'zstd', 'use-compress-program'];
 const VERSION_TIMEOUT_MS = 5000;
 
-export interface TarStreaming {
+interface TarStreaming {
   streams: boolean;
   /** Options that keep it in the stream. */
   extraOptions: string[];

@@ -13,9 +13,9 @@ import { openChanger } from '../open-changer.js';
 import { checkedWindow, MOST_COSTLY_WINDOW } from '../window-size.js';
 import { testNewFile, testTape, type Result } from './write-test.js';
 
-export type Finding = Result | { status: TapeStatus; health: DriveHealth };
+type Finding = Result | { status: TapeStatus; health: DriveHealth };
 
-export interface CheckOptions extends TransferOptions {
+interface CheckOptions extends TransferOptions {
   /** Also tries out writing and moving, behind the tape's data. */
   write?: boolean | undefined;
 }

@@ -16,7 +16,7 @@ const MARK = Buffer.alloc(0);
 const wrong = (finding: string): TapeError => new TapeError('ERR_VERIFY', finding);
 
 /** Goes to the end of the data, and makes sure that nothing follows. */
-export async function goBehindData(device: BulkDevice): Promise<void> {
+async function goBehindData(device: BulkDevice): Promise<void> {
   await device.operate('eod');
   if (await tryToMove(device, 'fsr')) throw wrong('a record follows where the drive says that the data ends');
 }

@@ -8,7 +8,7 @@ import { waitsForLinks, whileWaitingForLinks } from './live-sessions.js';
 import { dialFirst, Redial, within } from './redial.js';
 import { causeOf, ResumingTransport } from './resuming-transport.js';
 
-export interface Reached {
+interface Reached {
   requester: Requester;
   server: ServerProfile;
   /** Undefined if the session ends with its connection. */

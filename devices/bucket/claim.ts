@@ -18,7 +18,7 @@ export interface Subject {
   title: string;
 }
 
-export interface Found<State> {
+interface Found<State> {
   /** Undefined if the ledger is new. */
   state: State | undefined;
   /** Whether its last holder never released it. */

@@ -4,7 +4,7 @@ import type { StNode } from '../real/st-node.js';
 import { StThread } from '../real/st-thread.js';
 
 /** Usually the maker, the model and the serial number. It is empty if the library does not give it. */
-export interface DriveIdentifier {
+interface DriveIdentifier {
   text: string;
   isCutShort: boolean;
 }
@@ -20,7 +20,7 @@ const DESCRIPTOR_HEAD_BYTES = 12;
 const TAG_BYTES = 36;
 const IDENTIFIER_HEAD_BYTES = 4;
 
-export function parseIdentifiers(answer: Buffer): DriveIdentifier[] {
+function parseIdentifiers(answer: Buffer): DriveIdentifier[] {
   if (answer.length < DESCRIPTORS_AT) return [];
   const tags = [0x80, 0x40].filter((bit) => answer.readUInt8(9) & bit).length;
   const textAt = DESCRIPTOR_HEAD_BYTES + tags * TAG_BYTES + IDENTIFIER_HEAD_BYTES;

@@ -11,7 +11,7 @@ export interface Sense {
   code: number;
 }
 
-export interface ScsiAnswer {
+interface ScsiAnswer {
   /** Undefined if the device refused the command. */
   data: Buffer | undefined;
   sense: Sense;

@@ -12,7 +12,7 @@ const UNMISTAKABLE_BYTES = 512;
 /** All from the last of these up to the sound end of the image counts as one place. */
 const MAX_DAMAGED_PLACES = 255;
 
-export interface ScanHints {
+interface ScanHints {
   /** Set after a crash: the writer had synced the image up to here. */
   syncedTo: number | undefined;
   /** Whether we made the image, so that it is a tape whatever it holds. */

@@ -2,7 +2,7 @@ import { createPublicKey } from 'node:crypto';
 import ssh2, { type ParsedKey } from 'ssh2';
 import { counted } from '../../shared/text/counted.js';
 
-export interface AuthorizedKey {
+interface AuthorizedKey {
   key: ParsedKey;
   comment: string;
 }

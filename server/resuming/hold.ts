@@ -1,6 +1,6 @@
 import { announceHold, type HoldNotice } from '../../devices/holds.js';
 
-export interface HoldOptions extends Omit<HoldNotice, 'until' | 'job'> {
+interface HoldOptions extends Omit<HoldNotice, 'until' | 'job'> {
   /** An open that was under way may end during the hold. */
   job: () => string | undefined;
   holdMs: number;

@@ -5,7 +5,7 @@ import type { Handover } from '../../shared/link/handover.js';
 import { MAX_TOKEN_BYTES } from '../../shared/link/token-file.js';
 
 /** `plain` is any other connection. */
-export type Opening = { kind: 'plain' } | { kind: 'session' } | { kind: 'claim'; claim: Claim };
+type Opening = { kind: 'plain' } | { kind: 'session' } | { kind: 'claim'; claim: Claim };
 
 const PLAIN: Opening = { kind: 'plain' };
 const MAX_LOGIN_BYTES = MAX_TOKEN_BYTES + 3;

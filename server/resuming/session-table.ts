@@ -7,7 +7,7 @@ import type { Arrival, Visitor } from './visitor.js';
 
 const MOST_KEPT_BYTES = 512 * MIB;
 
-export interface HoldLimits {
+interface HoldLimits {
   sessions: number;
   /** Of the replies that all held sessions keep. */
   bytes?: number;

@@ -29,7 +29,7 @@ export interface RealDriveStatus extends DriveSample {
   warnings: string[];
 }
 
-export interface LibraryStatus {
+interface LibraryStatus {
   changer: string;
   slots: (Slot & { cleaning: boolean })[];
   /** `device` is the drive's first name here, if it is exported. */

@@ -15,7 +15,7 @@ interface TransferStatus extends Who {
   heldUntil?: string;
 }
 
-export interface Status extends HardwareStatus {
+interface Status extends HardwareStatus {
   /** Milliseconds on the server's own clock. A rate is the change in bytes over the change in this. */
   clock: number;
   drives: { name: string; drive: number | null }[];

@@ -20,7 +20,7 @@ const CONFIRM_AFTER = 4 * MIB;
 const RESENT_FRAME_BYTES = 32 * KIB;
 
 /** Whoever finds carriers for a link. */
-export interface LinkKeeper {
+interface LinkKeeper {
   /** The carrier is gone. The link waits for another, or for `fail`. */
   lost(reason: string): void;
   /** Nothing has come for too long. The carrier stays, unless `dropCarrier` is called. */
@@ -35,7 +35,7 @@ export interface LinkKeeper {
  * `leading` and `following` last until the peer's first frame says where to send from. The client leads. The server
  * follows, and says nothing until then, so that no frame can get among the replies to a login.
  */
-export type Stage = 'leading' | 'following' | 'in-step';
+type Stage = 'leading' | 'following' | 'in-step';
 
 interface Carrier {
   link: Link;

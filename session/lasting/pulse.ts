@@ -9,7 +9,7 @@ export interface Timing {
   silenceMs: number;
 }
 
-export interface PulseListener {
+interface PulseListener {
   beat?(): void;
   silent(): void;
   heardAgain?(): void;

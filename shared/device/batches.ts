@@ -3,7 +3,7 @@ import type { TapeError } from '../system/errors.js';
 import type { BatchSource, BulkDevice } from './device.js';
 
 /** As the device's own `writeBatches`, one batch at a time. */
-export async function writeBatchesInTurn(device: BulkDevice, source: BatchSource): Promise<TapeError | undefined> {
+async function writeBatchesInTurn(device: BulkDevice, source: BatchSource): Promise<TapeError | undefined> {
   for (let batch = source.next(); batch; batch = source.next()) {
     const { error } = await device.writeMany(batch);
     if (error) return error;

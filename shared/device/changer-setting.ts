@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { usageError } from '../system/errors.js';
 
 /** A library, as `--changer` names it. */
-export interface ChangerSetting {
+interface ChangerSetting {
   path: string;
   /** Its drives on this machine, in its own order. An empty name stands for a drive elsewhere. */
   drives: string[] | undefined;

@@ -21,7 +21,7 @@ const PLAIN_SPACING: Partial<Record<TapeOperation, TapeOperation>> = {
 };
 const WRITES_MARKS: TapeOperation[] = ['weof', 'weofi', 'wsm'];
 
-export type Step = [operation: TapeOperation, count: number];
+type Step = [operation: TapeOperation, count: number];
 
 export function checkMarkCount(count: number): void {
   if (count >= 0 && count <= MAX_MARKS_AT_ONCE) return;

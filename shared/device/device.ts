@@ -76,7 +76,7 @@ export interface OpenFlags extends SharingFlags {
 }
 
 /** What the jobs of a backup plan add, which share a drive with others. */
-export interface SharingFlags {
+interface SharingFlags {
   /** Opens not the drive, but a turn at it. */
   turn?: boolean | undefined;
   /** Hexadecimal. An open that names its job ends no hold but those of that job. */

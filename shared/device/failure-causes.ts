@@ -4,7 +4,7 @@ import { counted } from '../text/counted.js';
 import { formatSize, KIB } from '../text/sizes.js';
 import type { Device, TapeOperation, TapeStatus } from './device.js';
 
-export type Transfer = { call: 'read' | 'write'; size: number };
+type Transfer = { call: 'read' | 'write'; size: number };
 export type Attempt = Transfer | { call: TapeOperation | 'tell' };
 type Drive = Pick<Device, 'status' | 'operate'>;
 

@@ -1,6 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
 
-export interface ErrorContext {
+interface ErrorContext {
   operation?: string | undefined;
   address?: string | undefined;
   cause?: unknown;

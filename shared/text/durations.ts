@@ -2,7 +2,7 @@ import { usageError } from '../system/errors.js';
 import { counted } from './counted.js';
 
 export const SECOND = 1000;
-export const MINUTE = 60 * SECOND;
+const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 

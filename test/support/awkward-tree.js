@@ -5,7 +5,7 @@ import { fsPath } from '../../dist/shared/text/names.js';
 import { tempFolder } from './folders.js';
 import { seeded } from './random.js';
 
-export const IS_ROOT = process.getuid() === 0;
+const IS_ROOT = process.getuid() === 0;
 
 const NAMES = [
   'plain',

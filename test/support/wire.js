@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { connect } from 'node:net';
 
 /** A bare rmt client that shares no code with ours. `ask` gives `{ok, data}` or `{errno, message}`. */
-export function rawClient(input, output) {
+function rawClient(input, output) {
   let received = Buffer.alloc(0);
   let ended = false;
   let wake = () => {};

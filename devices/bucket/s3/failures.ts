@@ -50,7 +50,7 @@ export function nameOf(error: unknown): string {
 }
 
 /** Such as "HTTP 503 SlowDown" or "ECONNRESET". */
-export function briefly(error: unknown): string {
+function briefly(error: unknown): string {
   const status = statusOf(error);
   const name = nameOf(error);
   if (status === undefined) return name;
