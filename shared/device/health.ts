@@ -50,6 +50,10 @@ function errorsText(counts: ErrorCounts = {}): string {
   return kinds.map((kind) => `${counts[kind]} ${kind}`).join(', ');
 }
 
+function loadsText(loads: number): string {
+  return loads === 1 ? 'loaded once' : `loaded ${counted(loads, 'time')}`;
+}
+
 function joined(...parts: (string | false | undefined)[]): string {
   return parts.filter(Boolean).join(', ');
 }
@@ -57,10 +61,9 @@ function joined(...parts: (string | false | undefined)[]): string {
 /** A topic and a text for each thing that is known, apart from the alerts that are set. */
 export function healthRows(health: DriveHealth): [string, string][] {
   const { drive, driveSerial, cartridgeSerial, loads } = health;
-  const timesLoaded = loads === 1 ? 'loaded once' : `loaded ${counted(loads, 'time')}`;
   const rows: [string, string | undefined][] = [
     ['drive', joined(drive, driveSerial && `serial ${driveSerial}`)],
-    ['cartridge', joined(cartridgeSerial && `serial ${cartridgeSerial}`, loads !== undefined && timesLoaded)],
+    ['cartridge', joined(cartridgeSerial && `serial ${cartridgeSerial}`, loads !== undefined && loadsText(loads))],
     ['room left', roomText(health)],
     ['read errors', errorsText(health.readErrors)],
     ['write errors', errorsText(health.writeErrors)],
