@@ -34,8 +34,9 @@ export function summary(tally: RelayTally, program: string): string {
 export function failureLine({ program, status, loss, total }: Outcome): string | undefined {
   const { stored, accepted } = total;
   if (accepted === 0) return loss;
-  if (loss !== undefined)
+  if (loss !== undefined) {
     return `the archive is NOT whole: ${loss} (${stored} of ${counted(accepted, 'byte')} arrived)`;
+  }
   return status > 1 ? `${program} failed with status ${status} (${counted(stored, 'byte')} arrived)` : undefined;
 }
 
