@@ -84,7 +84,7 @@ function addUnits({ path }: Tree): void {
 
 function addHelp({ path }: Tree): void {
   for (const { name, section, source } of manPages(PROGRAM_PAGES, version(), new Date())) {
-    putFile(join(path, `share/man/man${section}/${name}.${section}.gz`), gzipSync(source));
+    putFile(join(path, `share/man/man${section}/${name}.${section}.gz`), gzipSync(source, { level: 9 }));
   }
   for (const page of PROGRAM_PAGES) {
     putFile(join(path, 'share/bash-completion/completions', page.name), bashCompletion(page));

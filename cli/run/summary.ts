@@ -30,10 +30,16 @@ export function summary(tally: RelayTally, program: string): string {
   return `${moved.join(' and ')} in ${seconds.toFixed(1)} s, ${rate}; ${limit}${bufferSummary(tally.buffer)}`;
 }
 
+/** The usual summary would make the last line look like a success. */
+function failedReadLine(program: string, status: number, { read }: RelayTally): string | undefined {
+  if (status <= 1 || read === 0) return undefined;
+  return `${program} failed with status ${status} (${counted(read, 'byte')} had been read)`;
+}
+
 /** What has gone wrong, which is said even under --quiet. */
 export function failureLine({ program, status, loss, total }: Outcome): string | undefined {
   const { stored, accepted } = total;
-  if (accepted === 0) return loss;
+  if (accepted === 0) return loss ?? failedReadLine(program, status, total);
   if (loss !== undefined) {
     return `the archive is NOT whole: ${loss} (${stored} of ${counted(accepted, 'byte')} arrived)`;
   }
