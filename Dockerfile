@@ -14,6 +14,7 @@ COPY package.json README.md LICENSE /app/
 COPY bin /app/bin
 COPY server/web/page /app/server/web/page
 COPY docker/entrypoint.sh /app/docker/
+COPY docker/wait-until-ready /app/bin/
 RUN install -d -o node -g node -m 700 /data
 ENV PATH=/app/bin:$PATH TAPEWIRE_DATA=/data TAPEWIRE_SERVE_URLS_FILE=/dev/shm/tapewire-urls
 USER node

@@ -1,4 +1,4 @@
-// What a tape's ledger holds. docs/buckets.md describes the same for those who read a bucket without Tapewire.
+// What a tape's ledger holds. docs/tape-format.md describes the same for those who read a bucket without Tapewire.
 import { WORD } from '../virtual/simh.js';
 import { START, type Place } from '../virtual/tape-index.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';

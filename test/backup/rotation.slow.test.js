@@ -321,7 +321,7 @@ test.serial("two plans that share a catalog are warned, and do not expire each o
 });
 
 test.serial("the manual's on-tape-change passes over a missing tape, and keeps the stack", async (t) => {
-  const [hook] = /^on-tape-change = .*$/m.exec(readFileSync(join(ROOT, 'docs/backups.md'), 'utf8'));
+  const [hook] = /^on-tape-change = .*$/m.exec(readFileSync(join(ROOT, 'docs/backup-reference.md'), 'utf8'));
   const site = await rotatingSite([POOL, 'keep = { last = 9 }', hook], ['P1', 'P2', 'P3', 'P4']);
   await site.ok('tape load P1 P2 P3 P4');
   for (let night = 0; night < 7; night++) {

@@ -9,7 +9,7 @@ import { exactly } from '../support/trees.js';
 const ATTRIBUTES = "find . | sort | tr '\\n' '\\0' | xargs -0 getfattr -h -d -m - -e hex";
 
 function recipe(target) {
-  const manual = readFileSync(join(ROOT, 'docs/backups.md'), 'utf8');
+  const manual = readFileSync(join(ROOT, 'docs/bad-day.md'), 'utf8');
   const [, commands] = /^export TAPE=\/dev\/nst0\n(.*?)^```/ms.exec(manual);
   const stock = `mt() { mt-gnu --rsh-command=${RSH} "$@"; }; tar() { command tar --rsh-command=${RSH} "$@"; }`;
   return `${stock}; set +o pipefail\n${commands.replaceAll('/mnt/new', target)}`;

@@ -14,31 +14,6 @@ async function treeWithArchive(seed) {
   return cwd;
 }
 
-const COMMANDS = [
-  '',
-  'serve',
-  'run',
-  'tar',
-  'mt',
-  'dd',
-  'check',
-  'snapshot',
-  'backup',
-  'restore',
-  'find',
-  'verify',
-  'tape',
-  'tape create',
-  'tape map',
-];
-
-for (const command of COMMANDS) {
-  const line = `${command} --help`.trim();
-  test.serial(`"tapewire ${line}" has examples`, async (t) => {
-    t.regex(await succeed(TAPEWIRE, line.split(' ')), /Examples:\n +\S/);
-  });
-}
-
 for (const line of ['tar -c big.bin', 'tar -xOf a.tar', 'dd if=big.bin']) {
   test.serial(`"${line}" fails when standard output is a file that fills up within the last write`, async (t) => {
     const cwd = await treeWithArchive(6);

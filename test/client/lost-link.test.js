@@ -57,3 +57,13 @@ for (const [access, message] of [
     await device.close().catch(() => undefined);
   });
 }
+
+testWith('tar')('after a read error, the last line of "run" does not look like a success', async (t) => {
+  const { ok, env, server } = await backupSite(t, [], { testing: true });
+  await ok('backup --level 0');
+  await ok(`mt -f ${DRIVE} rewind`);
+  await injectFaults(server, { readErrorAt: 2 });
+  const { status, stderr } = await run(TAPEWIRE, ['run', 'tar', '-tb', '128', '-f', DRIVE], { env });
+  t.is(status, 2);
+  t.regex(stderr, /tapewire: tar failed with status 2 \(\d+ bytes had been read\)\n$/);
+});

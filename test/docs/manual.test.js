@@ -1,12 +1,16 @@
 import test from 'ava';
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { readPlan } from '../../dist/backup/plan/plan.js';
+import { pageAndAllBelow } from '../../dist/cli/help/page.js';
+import { PROGRAM_PAGES } from '../../dist/cli/help/programs.js';
 import { readSettingsFile } from '../../dist/server/settings/file.js';
 import { SETTINGS } from '../../dist/server/settings/table.js';
 import { serveInProcess } from '../support/in-process.js';
+import { blocksOf, textOf } from '../support/manual.js';
 import { testWith } from '../support/needs.js';
-import { bash, ROOT, run, succeed, tempFile, tempFolder } from '../support/programs.js';
+import { bash, ROOT, run, succeed, tempFolder } from '../support/programs.js';
+import { serve } from '../support/servers.js';
 import { plainTree } from '../support/trees.js';
 
 const PAGES = [
@@ -16,9 +20,6 @@ const PAGES = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
-const textOf = (page) => readFileSync(join(ROOT, page), 'utf8');
-const blocksOf = (page, language) =>
-  [...textOf(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
 
 testWith('tar')('every TypeScript example compiles and runs', async (t) => {
   const server = await serveInProcess(t);
@@ -47,20 +48,46 @@ testWith('tar')('every TypeScript example compiles and runs', async (t) => {
   }
 });
 
-testWith('tar')("the README's first screen ends in a restored backup", async (t) => {
-  const server = await serveInProcess(t);
-  const script = blocksOf('README.md', 'sh')[1]
-    .replace('tcp://127.0.0.1:7420', server.urls.tcp)
-    .replace('~/.local/share/tapewire', server.data)
-    .replaceAll('/tmp/restored', tempFolder());
-  t.regex(await bash(script, { cwd: ROOT }), /restored whole\n$/);
+/** The README's lines are relative to the clone, and the server's are absolute. */
+const withoutPaths = (lines) =>
+  lines
+    .replaceAll(`-C ${ROOT}/ `, '')
+    .replaceAll(`${ROOT}/README.md`, 'README.md')
+    .replaceAll(/^(export \w+)=.*/gm, '$1');
+
+testWith('tar')(
+  "the README's first screen has the lines that the server prints, and they restore a file",
+  async (t) => {
+    const server = await serve(t);
+    const [printed] = await server.waitFor(/^ {2}export .*restored whole\n/ms);
+    const [, example] = blocksOf('README.md', 'sh');
+    t.is(withoutPaths(printed.replaceAll(/^ +/gm, '')), withoutPaths(example));
+    const script = example
+      .replace('tcp://127.0.0.1:7420', server.urls.tcp)
+      .replace('~/.local/share/tapewire', server.data);
+    t.regex(await bash(script, { cwd: ROOT, env: { TMPDIR: tempFolder() } }), /restored whole\n$/);
+  },
+);
+
+function anchorsOf(page) {
+  const headings = [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) => heading.toLowerCase());
+  return headings.map((heading) => heading.replace(/[^\w -]/g, '').replaceAll(' ', '-'));
+}
+
+test('links lead to a file, and to a heading in it', (t) => {
+  for (const page of PAGES) {
+    for (const [, file, anchor] of textOf(page).matchAll(/\]\(([^):#]*)(?:#([^)]+))?\)/g)) {
+      const target = file === '' ? page : join(dirname(page), file);
+      t.true(existsSync(join(ROOT, target)), `${page}: ${file}`);
+      if (anchor) t.true(anchorsOf(target).includes(anchor), `${page}: ${file}#${anchor}`);
+    }
+  }
 });
 
-test('links lead somewhere', (t) => {
-  for (const page of PAGES) {
-    for (const [, link] of textOf(page).matchAll(/\]\(([^):#]+)[#)]/g)) {
-      t.true(existsSync(join(ROOT, dirname(page), link)), `${page}: ${link}`);
-    }
+test('the README and the help name only pages that exist, and the README names them all', (t) => {
+  for (const page of PAGES.slice(1)) t.true(textOf('README.md').includes(`](${page})`), page);
+  for (const { manual } of PROGRAM_PAGES.flatMap(pageAndAllBelow)) {
+    if (manual) t.true(PAGES.includes(`docs/${manual}`), manual);
   }
 });
 
@@ -72,8 +99,6 @@ test('the example settings are valid', (t) => {
   t.like(readSettingsFile(join(ROOT, 'deploy/server.toml')), { users: [{ name: 'web1', right: 'append' }] });
 });
 
-test('the example backup plans are valid', (t) => {
-  const [unattended] = blocksOf('docs/unattended.md', 'toml');
-  t.like(readPlan(tempFile('plan.toml', unattended)), { keep: { months: 12 }, hostFolders: [{ host: 'db1' }] });
+test('the example backup plan is valid', (t) => {
   t.like(readPlan(join(ROOT, 'deploy/backup.toml')), { name: 'web1', blockingFactor: 512 });
 });

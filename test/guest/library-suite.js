@@ -7,6 +7,8 @@ import { join } from 'node:path';
 import { openChanger, openDevice } from 'tapewire';
 import { startServer } from 'tapewire/server';
 import { tempFolder } from '../support/folders.js';
+import { firstExampleOf } from '../support/manual.js';
+import { bash } from '../support/programs.js';
 import { runChecks, shell, withDrive } from './checks.js';
 
 const CHANGER = '/dev/sg4';
@@ -130,6 +132,13 @@ await runChecks({
     await first.borrow('TW0001L6');
     await first.giveBack();
     assert.deepEqual([inDrive(1), await slotOf('CLN001L1')], [undefined, 1]);
+  },
+
+  async 'the example of docs/tape-libraries.md loads a cartridge and puts it back'() {
+    const example = firstExampleOf('docs/tape-libraries.md').replaceAll('/dev/nst0', '/dev/nst1');
+    const env = { TAPEWIRE_SERVER: server.urls.tcp, TAPEWIRE_TOKEN: token };
+    assert.match(await bash(example, { env }), /^TW0001L6 /m);
+    assert.deepEqual([inDrive(1), await slotOf('TW0001L6')], [undefined, 2]);
   },
 
   async 'a missing mtx is named, by a running server and by one that starts'() {

@@ -39,13 +39,12 @@ for (const flags of ['--tcp 0.0.0.0:0', '--http [::]:0', '--ssh 0.0.0.0:0 --no-a
   });
 }
 
-testWith('tar')('the tar command that the server prints works when pasted, and never overwrites a tape', async (t) => {
+testWith('tar')('the lines that the server prints work when pasted, and never overwrite a tape', async (t) => {
   const data = tempPath("it's here");
-  for (const mode of ['-cvf', '-tvf']) {
+  for (const outcome of [/restored whole\n$/, /^0 .* tar/m]) {
     const server = await serve(t, [], { data });
-    const [command] = await server.waitFor(/TAPEWIRE_SERVER=.*\n/);
-    t.true(command.includes(mode));
-    t.regex(await bash(command, { cwd: tempFolder() }), /README\.md\n$/);
+    const [, lines] = await server.waitFor(/another terminal:\n\n(.*?)\n\n/s);
+    t.regex(await bash(lines, { cwd: tempFolder(), env: { TMPDIR: tempFolder() } }), outcome);
     await server.stop();
   }
 });

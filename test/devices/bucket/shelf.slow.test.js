@@ -6,6 +6,7 @@ import { withDevice } from '../../support/devices.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { MARK, record } from '../../support/images.js';
 import { idleDataFolder } from '../../support/in-process.js';
+import { firstExampleOf, readersMachine } from '../../support/manual.js';
 import { missing, testUnless } from '../../support/needs.js';
 import { bash, LOCAL_SHELL, RMT, ROOT, run, succeed, tapewireWith, TAPEWIRE } from '../../support/programs.js';
 import { tempFile, tempFolder, tempPath } from '../../support/folders.js';
@@ -98,7 +99,7 @@ test("the manual's script gets every file back without Tapewire", async (t) => {
     mkdirSync(dirname(join(cwd, 'copy', key)), { recursive: true });
     writeFileSync(join(cwd, 'copy', key), await store.get(key));
   }
-  const [, script] = /^```python\n(.*?)^```/ms.exec(readFileSync(join(ROOT, 'docs/buckets.md'), 'utf8'));
+  const [, script] = /^```python\n(.*?)^```/ms.exec(readFileSync(join(ROOT, 'docs/tape-format.md'), 'utf8'));
   const program = tempFile('recover.py', script);
   await succeed('python3', [program, 'copy', 'mon'], { cwd });
   const files = await readFiles(`${store.url}/mon`, (data) => data);
@@ -205,4 +206,16 @@ test('the SDK is not loaded unless a bucket is used', async (t) => {
   const { ok } = tapewireWith({ env });
   t.regex(await ok('tape list'), /false\n$/);
   t.regex(await ok(`tape list --store ${(await newSite(t)).store.url}`), /true\n$/);
+});
+
+test('the example of docs/buckets.md ends in a whole restore', async (t) => {
+  const { store } = await newSite(t);
+  const { moved, cwd, env } = readersMachine();
+  // The gateway's own endpoint and keys are in the environment already.
+  const example = firstExampleOf('docs/buckets.md')
+    .replace(/^export AWS_.*\n/, '')
+    .replace('s3://backups/tapes', store.url);
+  t.notRegex(example, /AWS_/);
+  t.regex(await bash(moved(example), { cwd, env }), /restored whole\n$/);
+  t.not((await store.keysInUse()).length, 0);
 });

@@ -1,5 +1,5 @@
 // Where a choice of options is narrowed, here and in the files beside this one, a comment names the difference of
-// docs/tar.md that it avoids.
+// docs/tar-differences.md that it avoids.
 const PATTERNS = [
   '*.o',
   '*.txt',

@@ -28,8 +28,9 @@ test('the table names every source folder', (t) => {
 
 for (const [, folder, allowed] of rows) {
   test(`${folder}/ may import ${allowed}`, async (t) => {
+    const isAbove = (other) => allowed === 'all of the above' && FOLDERS.indexOf(other) < FOLDERS.indexOf(folder);
     for (const other of FOLDERS.filter((name) => name !== folder)) {
-      const isListed = allowed === 'all' || allowed.includes(`\`${other}\``);
+      const isListed = isAbove(other) || allowed.includes(`\`${other}\``);
       t.is(await mayImport(t, `${folder}/deep/file.ts`, `../../${other}/file.js`), isListed, other);
     }
   });

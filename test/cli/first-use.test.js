@@ -1,0 +1,91 @@
+// Virtual drives where no server has ever run.
+import test from 'ava';
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createArchive, listArchive } from 'tapewire';
+import { talkToRmt, tapewireWith, tempFolder, tempPath } from '../support/programs.js';
+import { plainTree } from '../support/trees.js';
+
+const source = plainTree(1, 10_000);
+
+function newcomer(env = {}) {
+  const data = tempPath('data');
+  return { data, ...tapewireWith({ cwd: source, env: { TAPEWIRE_DATA: data, ...env } }) };
+}
+
+test.serial('/dev/rmt0 is made by its first use, which says where, and keeps what is written', async (t) => {
+  const { attempt, data } = newcomer();
+  t.like(await attempt('tar -cf /dev/rmt0 empty'), {
+    status: 0,
+    stderr: `tapewire: made the virtual drive /dev/rmt0, which keeps its tapes in ${data}\n`,
+  });
+  t.like(await attempt('tar -tf /dev/rmt0'), { status: 0, stdout: 'empty\n', stderr: '' });
+});
+
+test.serial('the library makes it too', async (t) => {
+  const dataFolder = tempPath('data');
+  await createArchive('/dev/rmt0', ['empty'], { cwd: source, dataFolder });
+  const names = [];
+  for await (const { name } of listArchive('/dev/rmt0', { dataFolder })) names.push(name);
+  t.deepEqual(names, ['empty']);
+});
+
+test.serial('a drive with another number is not made by opening it', async (t) => {
+  const { attempt, data } = newcomer();
+  const { status, stderr } = await attempt('tar -cf /dev/rmt1 empty');
+  t.is(status, 2);
+  t.regex(stderr, /there is no drive 1 in/);
+  t.false(existsSync(data));
+});
+
+for (const [flags, drive] of [
+  ['', 0],
+  [' --drive 1', 1],
+  [' -f /dev/rmt0', 0],
+]) {
+  test.serial(`"tape load mon${flags}" makes its drive, and no other tape`, async (t) => {
+    const { ok, json } = newcomer();
+    await ok('tape create mon');
+    await ok(`tape load mon${flags}`);
+    await ok(`tar -cf /dev/rmt${drive} empty`);
+    const [mon, ...others] = await json('tape list');
+    t.like(mon, { name: 'mon', drive, loaded: true });
+    t.true(mon.imageBytes > 0);
+    t.deepEqual(others, []);
+  });
+}
+
+test.serial('a load that fails leaves no empty drive behind', async (t) => {
+  const { ok, attempt } = newcomer();
+  t.regex((await attempt('tape load typo')).stderr, /no tape "typo"/);
+  t.regex(await ok('mt -f /dev/rmt0 status'), /ONLINE|online/);
+});
+
+test.serial('a drive that is made again behind its old tape overwrites nothing', async (t) => {
+  const { ok, data } = newcomer();
+  await ok('tar -cf /dev/rmt0 empty');
+  rmSync(join(data, 'drives'), { recursive: true });
+  await ok('tar -cf /dev/nrmt0 big.bin');
+  await ok('mt -f /dev/nrmt0 rewind');
+  t.is(await ok('tar -tf /dev/rmt0'), 'empty\n');
+});
+
+test.serial('tapewire-rmt makes the drives of its settings, and no others', async (t) => {
+  const env = { TAPEWIRE_DATA: tempPath('data'), TAPEWIRE_SERVE_DRIVES: '2' };
+  t.regex(await talkToRmt('O/dev/rmt1\n0\nC\nO/dev/rmt2\n0\n', [], env), /^A0\nA0\nE2\n/);
+});
+
+test.serial('tapewire-rmt makes no drive that its key may not reach', async (t) => {
+  const data = tempPath('data');
+  t.regex(await talkToRmt('O/dev/rmt0\n0\n', ['--files', tempFolder(), '--data', data]), /^E2\n/);
+  t.false(existsSync(data));
+});
+
+test.serial("a tape command says so if the server's settings keep the tapes elsewhere", async (t) => {
+  const config = tempFolder();
+  mkdirSync(join(config, 'tapewire'));
+  writeFileSync(join(config, 'tapewire/server.toml'), 'data = "/srv/tapes"');
+  const { attempt } = tapewireWith({ env: { XDG_CONFIG_HOME: config } });
+  t.regex((await attempt('tape list')).stderr, /acts on the local tapes in .*, pass --data \/srv\/tapes\n$/);
+  t.like(await attempt(`tape list --data ${tempFolder()}`), { status: 0, stderr: '' });
+});
