@@ -9,8 +9,7 @@ const ACTIONS = { files: '_files', folders: '_files -/', nothing: ' ' };
 const escaped = (text: string): string => text.replace(/[\\[\]:]/g, '\\$&');
 
 function actionFor(offer: Offer): string {
-  if (typeof offer === 'string') return ACTIONS[offer];
-  return offer.length === 0 ? ACTIONS.nothing : `(${offer.join(' ')})`;
+  return typeof offer === 'string' ? ACTIONS[offer] : `(${offer.join(' ')})`;
 }
 
 /** In the notation of `_arguments`. The star lets an option be repeated. */
@@ -46,7 +45,7 @@ function dispatchLines({ subcommands }: HelpPage): string[] {
     '    )',
     '    _describe command choices',
     '  elif [[ $state == rest ]]; then',
-    '    case $words[1] in',
+    '    case $line[1] in',
     ...subcommands.map((command) => `      ${lastWordOf(command)}) ${functionNameOf(command)} ;;`),
     '    esac',
     '  fi',

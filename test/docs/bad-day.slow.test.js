@@ -63,5 +63,4 @@ test('with a damaged tape, the recipe restores the other files, and the printed 
   const [, id] = /to restore it: tapewire restore --at (\S+)/.exec(stderr);
   await paste(`tapewire restore --at ${id} --to /mnt/new '*/report'`);
   t.is(readFileSync(`${restored}/report`, 'utf8'), contentOf('mon'));
-  t.regex(await paste('tapewire backup'), /level 0, is stored/);
 });

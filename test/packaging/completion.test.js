@@ -26,6 +26,7 @@ const COMPLETIONS = {
   'tapewire backup --level pl': 'tapewire backup --level pl',
   'tapewire restore --to res': 'tapewire restore --to restore-here',
   'tapewire tape giv': 'tapewire tape give-back',
+  'tapewire tape load --kee': 'tapewire tape load --keep-stack',
   'tapewire tape -f x load --keep': 'tapewire tape -f x load --keep-stack',
   'tapewire mt -f x stat': 'tapewire mt -f x status',
   'tapewire tar -c --one-f': 'tapewire tar -c --one-file-system',

@@ -21,7 +21,7 @@ export function firstExampleOf(page) {
 
 const MACHINE_FOLDERS = ['/home', '/backups', '/etc/tapewire', '/mnt', '/var/lib/dumps'];
 const MACHINE_PATH = new RegExp(
-  `(${[...MACHINE_FOLDERS, '/tmp/restored', '/var/lib/tapewire-catalog'].join('|')})\\b`,
+  `(${[...MACHINE_FOLDERS, '/tmp/restored', '/var/lib/tapewire-catalog'].join('|')})(?![\\w.])`,
   'g',
 );
 

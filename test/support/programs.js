@@ -42,7 +42,9 @@ export function start(program, parameters = [], { env, input, ...options } = {})
     new Promise((resolve, reject) => {
       const check = () => {
         const match = pattern.exec(output());
-        if (match) resolve(match);
+        if (!match) return;
+        for (const stream of [child.stdout, child.stderr]) stream.off('data', check);
+        resolve(match);
       };
       for (const stream of [child.stdout, child.stderr]) stream.on('data', check);
       done.then(() => reject(new Error(`${program} ended before printing ${pattern}:\n${output()}`)), reject);
