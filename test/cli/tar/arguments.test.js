@@ -2,7 +2,8 @@ import test from 'ava';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArguments } from '../../../dist/cli/tar/arguments.js';
-import { tarHelp } from '../../../dist/cli/tar/help.js';
+import { helpLines } from '../../../dist/cli/help/text.js';
+import { TAR_PAGE } from '../../../dist/cli/tar/help.js';
 import { ALL_ROWS } from '../../../dist/cli/tar/option-table.js';
 import { tapewireWith } from '../../support/programs.js';
 import { plainTree } from '../../support/trees.js';
@@ -31,7 +32,7 @@ test('an abbreviation keeps its meaning when later options begin with it too', (
 });
 
 test('the help names every option, in lines that fit a wide terminal', (t) => {
-  const lines = tarHelp();
+  const lines = helpLines(TAR_PAGE);
   const words = lines.join(' ').split(/[ ,=[]/);
   for (const [[name]] of ALL_ROWS) t.true(words.includes(name.length > 1 ? `--${name}` : `-${name}`), name);
   t.true(lines.every((line) => line.length <= 110));
