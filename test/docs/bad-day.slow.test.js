@@ -7,21 +7,19 @@ import { describeTree } from '../support/trees.js';
 import { machineWithVault } from '../support/vault.js';
 
 const test = testWith('sshd', 'ssh');
+const PLAN = '/etc/tapewire/backup.toml';
 const [LOST_CATALOG, LOST_SERVER, DAMAGED_TAPE] = blocksOf('docs/bad-day.md', 'sh');
 
 /** A level 0 and a level 1 on two tapes. The report has another content in each. */
 async function backedUpMachine(t) {
   const machine = await machineWithVault(t);
   await machine.onVault('tape create mon tue');
-  await machine.paste(`
-    printf 'name = "web1"\\ntape = "vault:/dev/nst0"\\nfolders = ["/home"]\\n' >/etc/tapewire/backup.toml
-    mkdir -p .config/tapewire
-    cp /etc/tapewire/backup.toml .config/tapewire`);
+  await machine.paste(`printf 'name = "web1"\\ntape = "vault:/dev/nst0"\\nfolders = ["/home"]\\n' >${PLAN}`);
   const report = `${machine.root}/home/report`;
   for (const day of ['mon', 'tue']) {
     writeFileSync(report, contentOf(day));
     await machine.onVault(`tape load ${day}`);
-    await machine.paste('tapewire backup');
+    await machine.paste(`tapewire backup --plan ${PLAN}`);
   }
   const restored = `${machine.root}/mnt/new${machine.root}/home`;
   return { ...machine, restored, original: describeTree(`${machine.root}/home`) };
@@ -29,7 +27,7 @@ async function backedUpMachine(t) {
 
 test('with the catalog and the plan lost, the recipe restores the latest backup', async (t) => {
   const { paste, restored, original } = await backedUpMachine(t);
-  await paste('rm -r .local .config /etc/tapewire/backup.toml');
+  await paste(`rm -r .local ${PLAN}`);
   await paste(LOST_CATALOG);
   t.deepEqual(describeTree(restored), original);
 });
@@ -44,6 +42,7 @@ test('with the server gone, the recipe restores from a copy of its tapes', async
   await paste(`mkdir -p /mnt/old/var/lib; mv ${data} /mnt/old/var/lib/tapewire`);
   await paste(LOST_SERVER);
   t.deepEqual(describeTree(restored), original);
+  t.regex(await paste(`cat ${PLAN}`), /^tape = "vault:/m);
 });
 
 test('with a damaged tape, the recipe restores the other files, and the printed command an older copy', async (t) => {
@@ -61,6 +60,6 @@ test('with a damaged tape, the recipe restores the other files, and the printed 
   t.is(Object.keys(describeTree(restored)).length, Object.keys(original).length - 1);
 
   const [, id] = /to restore it: tapewire restore --at (\S+)/.exec(stderr);
-  await paste(`tapewire restore --at ${id} --to /mnt/new '*/report'`);
+  await paste(`tapewire restore --plan ${PLAN} --at ${id} --to /mnt/new '*/report'`);
   t.is(readFileSync(`${restored}/report`, 'utf8'), contentOf('mon'));
 });

@@ -18,7 +18,7 @@ for (const page of ['remote-drive', 'archives-over-ssh', 'tar', 'virtual-tapes']
 test('the archive of docs/virtual-tapes.md goes on to the next tape if it must', async (t) => {
   const { paste } = await machineWithVault(t);
   const output = await paste(firstExampleOf('docs/virtual-tapes.md').replace('2G', '120K'));
-  t.regex(output, /^wed .* [1-9][\d.]* KiB.*restored whole\n$/ms);
+  t.regex(output, /^trial3 .* [1-9][\d.]* KiB.*restored whole\n$/ms);
 });
 
 test('docs/stock-programs.md ends in a whole restore', async (t) => {
