@@ -5,7 +5,7 @@ import { EXIT_FAILED } from '../shared/system/exit-status.js';
 import type { Command, Operand } from './command.js';
 import { COMMANDS } from './commands/all.js';
 import { reportUnstartedBackup } from './commands/backup.js';
-import { pageAskedFor } from './help/request.js';
+import { pageAskedFor, requireKnownCommand } from './help/request.js';
 import { printHelp } from './help/text.js';
 import { complain, version } from './program.js';
 
@@ -28,6 +28,7 @@ export async function runCommand(words: string[]): Promise<number> {
     return 0;
   }
   try {
+    requireKnownCommand(words);
     return await parseAndRun(words);
   } catch (error) {
     const command = commandOfAPlanIn(words);

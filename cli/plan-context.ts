@@ -1,4 +1,5 @@
 // What the commands of a backup plan share: the plan, the terminal, and the question for a tape.
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Catalog } from '../backup/catalog/catalog.js';
 import type { Moment } from '../backup/catalog/choose-run.js';
@@ -6,7 +7,8 @@ import type { Run } from '../backup/catalog/run.js';
 import { isRunId } from '../backup/labels.js';
 import type { Plan } from '../backup/plan/plan.js';
 import type { PlanOptions, TapeQuestion } from '../backup/running/plan-context.js';
-import { configFolder } from '../shared/system/folders.js';
+import { TapeError } from '../shared/system/errors.js';
+import { configFolder, SYSTEM_CONFIG_FOLDER } from '../shared/system/folders.js';
 import { addressOptions, type AddressFlags } from './address-flags.js';
 import { printLines, textOption, valueOption, type ValueOption } from './command.js';
 import { parseDate } from './dates.js';
@@ -38,7 +40,16 @@ export function planFile(given: string | undefined): string {
   return given ?? join(configFolder(), 'backup.toml');
 }
 
+/** The timer's plan is not taken unasked, since another user would run it with another catalog. */
+function pointToTimersPlan(): void {
+  const own = planFile(undefined);
+  const timers = join(SYSTEM_CONFIG_FOLDER, 'backup.toml');
+  if (existsSync(own) || !existsSync(timers)) return;
+  throw new TapeError('ENOENT', `there is no plan ${own}; for that of the nightly timer, pass --plan ${timers}`);
+}
+
 export async function loadPlan(file: string | undefined): Promise<Plan> {
+  if (file === undefined) pointToTimersPlan();
   const { readPlan } = await import('../backup/plan/plan.js');
   return readPlan(planFile(file));
 }

@@ -1,9 +1,22 @@
 // A virtual drive is made when it is first used, so that it works though no server has ever run.
+import { resolve } from 'node:path';
+import type { ListedTape } from '../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import { hasCode } from '../shared/system/errors.js';
+import { defaultDataFolder } from '../shared/system/folders.js';
 import { locateDrive, openLocal, type LocalOptions } from './open-local.js';
-import { makeDrive, type TapeSize } from './virtual/tape-library.js';
+import { namingDataFile } from './virtual/data-folder-error.js';
+import { parseVirtualName } from './virtual/names.js';
+import { makeDrive, ownTapeOf, type TapeSize } from './virtual/tape-library.js';
 import type { TapeStore } from './virtual/tape-store.js';
+
+export interface MissingDrive {
+  /** The data folder or the bucket in which it would be made. */
+  place: string;
+  hasTapes: boolean;
+  /** The tape that it would hold, as its changer would list it. */
+  tape: ListedTape;
+}
 
 /** The user is told where it was made, since a wrong data folder would otherwise go unnoticed. */
 export async function makeDriveAndSay(
@@ -35,9 +48,26 @@ export async function makeIfFirstDrive(path: string, options: LocalOptions): Pro
   return true;
 }
 
-export function openLocalOrMake(path: string, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
-  return openOrMake(
-    () => openLocal(path, flags, options),
-    () => makeIfFirstDrive(path, options),
-  );
+/** It makes nothing. */
+export async function missingFirstDrive(path: string, options: LocalOptions): Promise<MissingDrive | undefined> {
+  if (parseVirtualName(path)?.drive !== 0) return undefined;
+  const drive = locateDrive(path, options);
+  if (drive?.kind !== 'virtual' || (await drive.store.hasDrive(0))) return undefined;
+  const name = ownTapeOf(0);
+  const tapes = await drive.store.tapes();
+  const stored = tapes.find((tape) => tape.name === name) ?? { name, imageBytes: 0, capacity: null };
+  const tape = { ...stored, drive: 0, loaded: true, turn: 0 };
+  return { place: drive.store.place, hasTapes: tapes.length > 0, tape };
+}
+
+export async function openLocalOrMake(path: string, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
+  try {
+    return await openOrMake(
+      () => openLocal(path, flags, options),
+      () => makeIfFirstDrive(path, options),
+    );
+  } catch (error) {
+    if (!parseVirtualName(path)) throw error;
+    throw namingDataFile(error, resolve(options.dataFolder ?? defaultDataFolder()));
+  }
 }

@@ -48,6 +48,7 @@ function sourceDigest() {
 // `npm ci` runs this script again, as "prepare". The variable keeps that run from installing in its turn.
 if (!process.env.TAPEWIRE_INSTALLING && !isInstalled()) {
   process.env.TAPEWIRE_INSTALLING = '1';
+  console.error('Installing the dependencies, which takes about a minute.');
   run(
     'npm',
     'ci',

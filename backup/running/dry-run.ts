@@ -1,4 +1,5 @@
 // Says what a run would do. It loads no tape, runs no command of the plan, and changes nothing.
+import { missingDriveAt } from '../../client/missing-drive.js';
 import { heldBy, type ListedTape } from '../../shared/device/changer.js';
 import { Catalog } from '../catalog/catalog.js';
 import type { Plan } from '../plan/plan.js';
@@ -7,6 +8,7 @@ import type { BackupOptions } from '../storing/backup.js';
 import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun } from '../storing/outline.js';
 import { mayBeBlank, TapeFetcher } from '../tapes/tape-fetcher.js';
+import { requireTapesUnlessFirst } from '../tapes/wrong-place.js';
 
 export interface ForeseenTape extends Candidate {
   /** Undefined if the changer does not know it, or only the disk is the limit. */
@@ -73,6 +75,14 @@ function tapesByName({ current, expired }: Shelf): ForeseenTape[] {
   return [...toAppend, ...expired.slice(0, 1).map((name): ForeseenTape => ({ name, use: 'recycle', room: undefined }))];
 }
 
+/** A drive that the run would make counts as made. */
+async function tapesOfChanger(plan: Plan, options: BackupOptions): Promise<ListedTape[] | undefined> {
+  const listed = await new TapeFetcher(plan.tape, options).listOrFail();
+  const missing = await missingDriveAt(plan.tape, options);
+  if (!listed || !missing) return listed;
+  return [missing.tape, ...listed.filter(({ name }) => name !== missing.tape.name)];
+}
+
 export async function foreseeBackup(
   plan: Plan,
   options: BackupOptions & Pick<EstimateOptions, 'onName'>,
@@ -81,7 +91,8 @@ export async function foreseeBackup(
   const catalog = new Catalog(plan.catalog);
   const sources = await checkedSources(plan, catalog, options);
   const wanted = options.level ?? chooseLevel(plan, catalog);
-  const listed = plan.onTapeChange === undefined ? await new TapeFetcher(plan.tape, options).listOrFail() : undefined;
+  await requireTapesUnlessFirst(plan, catalog, options);
+  const listed = plan.onTapeChange === undefined ? await tapesOfChanger(plan, options) : undefined;
   const outline = await atLevelOrFull(wanted, options, async (level) => {
     const tried = outlineRun(level, sources, catalog);
     if (rotates(plan)) requireChainUnerased(tried.chain, listed ?? []);
@@ -102,7 +113,7 @@ export async function foreseeBackup(
   const candidates = rotates(plan) ? shelf.candidates(listed) : candidatesWithoutPool(listed);
   const { tapes, fits } = tapesFor(facts.bytes, candidates, listed);
   const tooSmall = new Map(tapes.map(({ name }) => [name, 'the run would fill it']));
-  const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : [];
+  const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : ['no other tape is loaded or blank'];
   const unknown = candidates.filter((candidate) => isStranger(candidate, listed)).map(({ name }) => name);
   const runsOutOfBlanks = !fits || tapes.some(({ use }) => use === 'recycle');
   const strangers = runsOutOfBlanks ? unknown : [];

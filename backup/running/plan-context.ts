@@ -12,6 +12,7 @@ import type { Plan } from '../plan/plan.js';
 import type { BackupContext, TapeRequest } from '../tapes/mounts.js';
 import { inTurn } from '../tapes/sharing.js';
 import { TapeFetcher } from '../tapes/tape-fetcher.js';
+import { requireTapes } from '../tapes/wrong-place.js';
 
 export interface PlanProgress {
   /** Bytes that the drive has confirmed or given. */
@@ -110,6 +111,7 @@ export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: str
 }
 
 /** For a job that only reads: it has its turn at the drive, and then gives the drive back what it held. */
-export function borrowingTapes<T>(plan: Plan, context: PlanContext, work: () => Promise<T>): Promise<T> {
+export async function borrowingTapes<T>(plan: Plan, context: PlanContext, work: () => Promise<T>): Promise<T> {
+  await requireTapes(plan, context);
   return inTurn(plan, context, () => work().finally(() => context.fetcher.putBack()));
 }

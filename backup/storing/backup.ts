@@ -15,6 +15,7 @@ import { rotates } from '../rotation/shelf.js';
 import type { Sources } from '../sources/sources.js';
 import { inTurn } from '../tapes/sharing.js';
 import { isNameByContent, tapeNamesIn } from '../tapes/tape-name.js';
+import { requireTapesUnlessFirst } from '../tapes/wrong-place.js';
 import { latestLowerRun } from './base.js';
 import { estimateRun, totalOf } from './estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun, type Outline } from './outline.js';
@@ -139,7 +140,9 @@ export async function runBackup(plan: Plan, options: BackupOptions): Promise<Bac
     const level = options.level ?? chooseLevel(plan, new Catalog(plan.catalog));
     options.onLog?.(`level ${level} to ${plan.tape} begins`);
     await runOnStart(plan, level, options);
-    const sources = await checkedSources(plan, new Catalog(plan.catalog), options);
+    const catalog = new Catalog(plan.catalog);
+    const sources = await checkedSources(plan, catalog, options);
+    await requireTapesUnlessFirst(plan, catalog, options);
     return inTurn(plan, options, () => storeLevel(plan, level, sources, options));
   });
 }

@@ -28,6 +28,10 @@ async function forget(flags: ForgetScope & { plan?: string | undefined }): Promi
   const { forgetBackups } = await import('../../backup/rotation/forget.js');
   const outcome = await forgetBackups(plan.catalog, flags);
   printLines(outcomeLines(outcome, flags).map(printable));
+  const { rotates } = await import('../../backup/rotation/shelf.js');
+  if (flags.tape !== undefined && rotates(plan)) {
+    complain('tapewire', `a backup may then recycle ${flags.tape}; if it is damaged, protect it or take it away`);
+  }
   if (outcome.hasWholeBackup) return;
   complain('tapewire', `warning: no whole backup ${flags.dryRun ? 'would be' : 'is'} left; make a level 0`);
 }

@@ -104,7 +104,7 @@ async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, 
       );
       return EXIT_FAILED;
     }
-    terminal.say('the restore is NOT complete: all is restored but what is named above');
+    terminal.say('the restore is NOT complete: the lines above name all that is missing or inexact');
     return exitStatusFor(error.severity);
   } finally {
     terminal.hideBar();

@@ -1,5 +1,5 @@
 // Tells whether a command line asks for help, and about what.
-import { usageError } from '../../shared/system/errors.js';
+import { usageError, type TapeError } from '../../shared/system/errors.js';
 import { lastWordOf, type HelpPage } from './page.js';
 import { TAPEWIRE_PAGE } from './tapewire-page.js';
 
@@ -16,16 +16,24 @@ function pageAmong(words: string[]): HelpPage {
   return page;
 }
 
+function noSuchCommand(page: HelpPage, word: string): TapeError {
+  const names = page.subcommands.map(lastWordOf).join(', ');
+  return usageError(`there is no command "${page.name} ${word}"; choose one of ${names}`);
+}
+
+/** It looks only at the first word, since behind a flag a word may be that flag's value. */
+export function requireKnownCommand([first]: string[]): void {
+  if (first === undefined || first.startsWith('-') || subcommandNamed(TAPEWIRE_PAGE, first)) return;
+  throw noSuchCommand(TAPEWIRE_PAGE, first);
+}
+
 /** Each word must name a command, until one is reached that has none below it. */
 function pageNamedBy(words: string[]): HelpPage {
   let page = TAPEWIRE_PAGE;
   for (const word of words) {
     if (page.subcommands.length === 0) break;
     const subcommand = subcommandNamed(page, word);
-    if (!subcommand) {
-      const names = page.subcommands.map(lastWordOf).join(', ');
-      throw usageError(`${page.name} has no command "${word}"; choose one of ${names}`);
-    }
+    if (!subcommand) throw noSuchCommand(page, word);
     page = subcommand;
   }
   return page;

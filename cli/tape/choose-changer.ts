@@ -2,6 +2,7 @@
 import { resolve } from 'node:path';
 import { checkedChanger, openChanger, type TapeChanger } from '../../client/open-changer.js';
 import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
+import { namingDataFile } from '../../devices/virtual/data-folder-error.js';
 import type { TapeStore } from '../../devices/virtual/tape-store.js';
 import { storageFor } from '../../server/storage.js';
 import { chosenStore } from '../../shared/device/store-url.js';
@@ -10,6 +11,7 @@ import { shellQuoted } from '../../shared/text/quoting.js';
 import { addressOptions, type AddressFlags } from '../address-flags.js';
 import { sayGoodbyeOnSignals } from '../leaving.js';
 import { complain } from '../program.js';
+import { asOwnerOf } from './folder-owner.js';
 
 export interface ChangerFlags extends AddressFlags {
   file?: string | undefined;
@@ -41,23 +43,37 @@ async function hintAtOtherTapes(flags: ChangerFlags, store: TapeStore): Promise<
   const isChosen = flags.data ?? chosenStore(flags.store, flags.data);
   const server = isChosen ? undefined : await placeInSettings();
   if (!server || server.place === store.place) return '';
-  return `for those in the server's settings, pass ${server.flag} ${shellQuoted(server.place)}`;
+  const asOwner = await asOwnerOf(server.place);
+  const how = asOwner ? `put "${asOwner}" in front, and pass` : 'pass';
+  return `for those in the server's settings, ${how} ${server.flag} ${shellQuoted(server.place)}`;
 }
 
-/** TAPE is not consulted: a command that has always been local must not start to delete a server's tapes. */
-async function chooseChanger(flags: ChangerFlags): Promise<TapeChanger> {
-  const { file, drive, changer } = flags;
-  if (file !== undefined && drive !== undefined) throw usageError('-f names the drive already; leave out --drive');
-  if (file !== undefined) return openChanger(file, addressOptions(flags));
-  if (changer !== undefined) throw usageError("--changer needs the library's drive too; name it with -f");
+type Work = (changer: TapeChanger) => Promise<void>;
+
+async function withLocalChanger(flags: ChangerFlags, work: Work): Promise<void> {
   const store = await storeOf(flags);
   const hint = await hintAtOtherTapes(flags, store);
   if (hint) complain('tapewire', `this acts on the local tapes in ${store.place}; ${hint}`);
-  return checkedChanger(changerOfVirtualDrive(store, drive ?? 0, 'administrator'));
+  const asOwner = await asOwnerOf(store.place);
+  if (asOwner) {
+    const next = `put "${asOwner}" in front, and use chown on what root has made`;
+    complain('tapewire', `warning: the owner of ${store.place} cannot write what root makes there; ${next}`);
+  }
+  try {
+    await work(checkedChanger(changerOfVirtualDrive(store, flags.drive ?? 0, 'administrator')));
+  } catch (error) {
+    throw namingDataFile(error, store.place);
+  }
 }
 
-export async function withChanger(flags: ChangerFlags, work: (changer: TapeChanger) => Promise<void>): Promise<void> {
+/** TAPE is not consulted: a command that has always been local must not start to delete a server's tapes. */
+export async function withChanger(flags: ChangerFlags, work: Work): Promise<void> {
   sayGoodbyeOnSignals();
-  const changer = await chooseChanger(flags);
+  if (flags.file === undefined) {
+    if (flags.changer !== undefined) throw usageError("--changer needs the library's drive too; name it with -f");
+    return withLocalChanger(flags, work);
+  }
+  if (flags.drive !== undefined) throw usageError('-f names the drive already; leave out --drive');
+  const changer = await openChanger(flags.file, addressOptions(flags));
   await work(changer).finally(() => changer.close());
 }

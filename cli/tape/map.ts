@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mapTape } from '../../archive/map/tape-map.js';
 import { openAddress } from '../../client/open-address.js';
+import { noSuchTape } from '../../devices/virtual/tape-store.js';
 import { toTapeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
@@ -25,7 +26,10 @@ async function addressOf(target: string, flags: AddressFlags): Promise<string> {
   if (existsSync(target)) return target;
   const store = await storeOf(flags);
   const [tape] = await store.tapes([tapeName(target)]);
-  return tape ? store.addressOf(tape.name) : target;
+  if (tape) return store.addressOf(tape.name);
+  const isBareWord = !/[/:]/.test(target);
+  if (isBareWord) throw noSuchTape(target, store.place);
+  return target;
 }
 
 export async function printMap(flags: MapFlags): Promise<number> {

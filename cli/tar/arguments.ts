@@ -15,7 +15,15 @@ export interface Argument {
 /** The words that have not been read. */
 type Words = Iterator<string, undefined>;
 
+/** The other commands have these flags. */
+const VARIABLES_OF_FLAGS = new Map([
+  ['--data', 'TAPEWIRE_DATA'],
+  ['--store', 'TAPEWIRE_STORE'],
+]);
+
 function notOurs(option: string, meant?: string): TapeError {
+  const variable = VARIABLES_OF_FLAGS.get(option);
+  if (variable) return usageError(`tapewire tar has no option ${option}; set the variable ${variable} instead`);
   const hint = meant ? ` (did you mean --${meant}?)` : '';
   return usageError(
     `tapewire tar has no option ${option}${hint}; for the rest of GNU tar's, run it through Tapewire: tapewire run tar ...`,

@@ -28,6 +28,8 @@ export interface Obstacle {
 
 export interface Medium {
   readonly settings: TapeSettings;
+  /** Why it counts as write-protected, and what to do, if that does not come from its own settings. */
+  readonly readOnlyCause?: string | undefined;
   /** The name of its lock, as those who wait for it know it. */
   readonly lockKey: string;
   readonly head: Point;

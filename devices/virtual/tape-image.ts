@@ -37,6 +37,7 @@ export function lockImage(path: string): { fd: number; writable: boolean } {
 export class TapeImage implements Medium {
   head: Place = START;
   failure: TapeError | undefined;
+  readOnlyCause: string | undefined;
   private written = false;
   private unsynced = false;
   private indexUsable = true;
@@ -68,6 +69,7 @@ export class TapeImage implements Medium {
           appendOnly: stored?.appendOnly,
         }));
       const image = new TapeImage(path, settings, index, fd, frames);
+      if (!writable) image.readOnlyCause = `this user may not write ${basename(path)}; check its owner and mode`;
       if (syncedTo !== undefined && !settings.writeProtected) await image.recover(syncedTo);
       else if (!cached) saveIndex(path, fd, index);
       return image;

@@ -119,7 +119,7 @@ export function unloadDrive(store: TapeStore, drive: number): Promise<void> {
   return loadTapes(store, drive, []);
 }
 
-const ownTapeOf = (drive: number): string => `tape${drive}`;
+export const ownTapeOf = (drive: number): string => `tape${drive}`;
 
 /** Makes the drive if it is missing, with a blank tape of its own. */
 export async function makeDrive(store: TapeStore, drive: number, size: TapeSize): Promise<void> {

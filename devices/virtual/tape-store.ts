@@ -89,10 +89,8 @@ export function noSuchTape(name: string, place: string): TapeError {
 }
 
 export function noSuchDrive(drive: number, place: string): TapeError {
-  return new TapeError(
-    'ENOENT',
-    `there is no drive ${drive} in ${place}; check the number, or make it with "tapewire serve --drives ${drive + 1}"`,
-  );
+  const making = `"tapewire tape load NAME --drive ${drive}" or "tapewire serve --drives ${drive + 1}"`;
+  return new TapeError('ENOENT', `there is no drive ${drive} in ${place}; check the number, or make it with ${making}`);
 }
 
 export function tapeExists(name: string): TapeError {

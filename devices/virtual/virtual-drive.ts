@@ -23,7 +23,14 @@ import { isAtEnd, type Medium } from './medium.js';
 import { isMotion, MOTIONS, rewind } from './motion.js';
 import { passedRecords, readAtKnownEnd, readFixed, readVariable } from './reading.js';
 import { ignoreOrRefuse } from './unsupported.js';
-import { checkMayChange, countPlainWrites, cutIntoBlocks, roomBeforeWarning, storeRecords } from './writing.js';
+import {
+  checkMayChange,
+  countPlainWrites,
+  cutIntoBlocks,
+  roomBeforeWarning,
+  storeRecords,
+  writeProtected,
+} from './writing.js';
 
 const NOTHING = Buffer.alloc(0);
 const SCSI_2_DRIVE = 0x72;
@@ -61,7 +68,7 @@ export class VirtualDrive extends BaseDevice {
     try {
       if (!bay.tape && !flags.nonBlocking) throw noTape();
       if (bay.tape?.settings.writeProtected && flags.access !== 'read' && !flags.nonBlocking) {
-        throw new TapeError('EROFS', 'the tape is write-protected; unprotect it or load another');
+        throw writeProtected('EROFS', bay.tape);
       }
       if (!bay.tape) lostCount(bay.state);
       const drive = new VirtualDrive(bay, flags, rewindsOnClose);

@@ -5,13 +5,16 @@ import { movedBy, type DriverState } from './driver-state.js';
 import { allowsPlainWrites, noteArrival, stepEdge } from './edge.js';
 import { isAtEnd, type Medium } from './medium.js';
 
+export function writeProtected(code: string, { readOnlyCause }: Medium): TapeError {
+  if (readOnlyCause) return new TapeError(code, `the tape is write-protected, because ${readOnlyCause}`);
+  return new TapeError(code, 'the tape is write-protected; unprotect it or load another');
+}
+
 /** Refuses a write, a filemark or an erase that the tape does not allow at the head. */
 export function checkMayChange(tape: Medium): void {
   const { settings, head } = tape;
   const atEnd = isAtEnd(tape);
-  if (settings.writeProtected) {
-    throw new TapeError('EACCES', 'the tape is write-protected; unprotect it or load another');
-  }
+  if (settings.writeProtected) throw writeProtected('EACCES', tape);
   if (settings.appendOnly && !atEnd) {
     throw new TapeError('EACCES', 'the tape is append-only; go to its end first with "mt eod"');
   }

@@ -1,11 +1,14 @@
 // Virtual drives where no server has ever run.
 import test from 'ava';
-import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createArchive, listArchive } from 'tapewire';
-import { talkToRmt, tapewireWith, tempFolder, tempPath } from '../support/programs.js';
+import { testUnless } from '../support/needs.js';
+import { talkToRmt, tapewireWith, tempFile, tempFolder, tempPath } from '../support/programs.js';
 import { plainTree } from '../support/trees.js';
 
+const NOBODY = 65534;
+const testAsRoot = testUnless(process.getuid() !== 0 && 'needs root');
 const source = plainTree(1, 10_000);
 
 function newcomer(env = {}) {
@@ -89,3 +92,93 @@ test.serial("a tape command says so if the server's settings keep the tapes else
   t.regex((await attempt('tape list')).stderr, /acts on the local tapes in .*, pass --data \/srv\/tapes\n$/);
   t.like(await attempt(`tape list --data ${tempFolder()}`), { status: 0, stderr: '' });
 });
+
+function planFor(lines = '') {
+  return tempFile('plan.toml', `tape = "/dev/nrmt0"\nfolders = ["${source}"]\ncatalog = "catalog"\n${lines}`);
+}
+
+test.serial('a dry run foresees the drive that the first backup makes, and does not make it', async (t) => {
+  const { ok, data } = newcomer();
+  t.regex(await ok(`backup --dry-run --plan ${planFor()}`), /would write on these tapes:\n {2}tape0: appended to\n$/);
+  t.false(existsSync(data));
+});
+
+test.serial('a dry run that runs out of tapes says why', async (t) => {
+  const { ok, attempt } = newcomer();
+  await ok('tape create small --capacity 1K');
+  await ok('tape load small');
+  const { stdout } = await attempt(`backup --dry-run --plan ${planFor()}`);
+  t.regex(stdout, /FAIL for want of a tape:\n {2}small: .*\n {2}no other tape is loaded or blank\n$/);
+});
+
+test.serial('a plan that has backups refuses a data folder without tapes, and nothing changes', async (t) => {
+  const { ok, attempt } = newcomer();
+  const plan = planFor();
+  await ok(`backup --plan ${plan}`);
+  const backups = await ok(`restore --backups --plan ${plan}`);
+  const typo = tempPath('typo');
+  const jobs = [`restore --to ${tempFolder()}`, 'verify', 'restore --rebuild-catalog', 'backup', 'backup --dry-run'];
+  for (const job of jobs) {
+    const { status, stderr } = await attempt(`${job} --plan ${plan} --data ${typo}`);
+    t.is(status, 2, job);
+    t.true(stderr.includes(`there are no tapes in ${typo}; check --data`), stderr);
+  }
+  t.false(existsSync(typo));
+  t.is(await ok(`restore --backups --plan ${plan}`), backups);
+
+  await ok(`tape create new --data ${typo}`);
+  await ok(`tape load new --data ${typo}`);
+  t.regex(await ok(`backup --level 0 --plan ${plan} --data ${typo}`), /on new\b/);
+});
+
+test.serial('forgetting a tape warns that a plan which rotates may recycle it', async (t) => {
+  const { ok, attempt } = newcomer();
+  const plan = planFor('keep = { last = 1 }');
+  await ok(`backup --plan ${plan}`);
+  t.regex((await attempt(`forget --tape tape0 --plan ${plan}`)).stderr, /may then recycle tape0; if it is damaged/);
+});
+
+for (const command of [
+  'tape list',
+  'tape create mon',
+  'tape load mon',
+  'tar -cf /dev/rmt0 empty',
+  'mt -f /dev/rmt0 eod',
+]) {
+  test.serial(`"${command}" names a data folder that it cannot use`, async (t) => {
+    const { attempt, data } = newcomer();
+    writeFileSync(data, '');
+    const { status, stderr } = await attempt(command);
+    t.is(status, 2);
+    t.regex(stderr, new RegExp(`${data}\\S*: not a directory; check the data folder`));
+  });
+}
+
+test.serial('a tape whose file may not be written says so', async (t) => {
+  const { ok, attempt, data } = newcomer();
+  await ok('mt -f /dev/rmt0 status');
+  chmodSync(join(data, 'tapes/tape0.tap'), 0o444);
+  t.regex((await attempt('tar -cf /dev/rmt0 empty')).stderr, /may not write tape0\.tap; check its owner and mode/);
+});
+
+testAsRoot("root is warned in another user's data folder", async (t) => {
+  const { attempt, data } = newcomer();
+  mkdirSync(data);
+  chownSync(data, NOBODY, NOBODY);
+  t.regex(
+    (await attempt('tape list')).stderr,
+    /cannot write what root makes there; put "runuser -u nobody --" in front/,
+  );
+});
+
+for (const [command, message] of [
+  ['tape map mno', /there is no tape "mno" in /],
+  ['bakup', /there is no command "tapewire bakup"; choose one of .*backup/],
+  ['tar --data x -tf /dev/rmt0', /no option --data; set the variable TAPEWIRE_DATA/],
+]) {
+  test.serial(`the slip "${command}" gets its cause and the next step`, async (t) => {
+    const { status, stderr } = await newcomer().attempt(command);
+    t.not(status, 0);
+    t.regex(stderr, message);
+  });
+}

@@ -43,7 +43,7 @@ test.serial('help on a command that does not exist fails, and lists those that d
   t.is(status, 1);
   t.is(
     stderr,
-    `tapewire: tapewire has no command "restor"; choose one of ${TAPEWIRE_PAGE.subcommands.map(lastWordOf).join(', ')}\n`,
+    `tapewire: there is no command "tapewire restor"; choose one of ${TAPEWIRE_PAGE.subcommands.map(lastWordOf).join(', ')}\n`,
   );
 });
 

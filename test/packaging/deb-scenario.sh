@@ -31,6 +31,7 @@ echo 'passed: rmt is offered, and not taken over'
 cp /usr/share/doc/tapewire/examples/server.toml /etc/tapewire
 printf 'tape = "/dev/nrmt0"\nfolders = ["/etc"]\ncatalog = "/var/lib/tapewire-catalog"\n' >/etc/tapewire/backup.toml
 tapewire backup --plan /etc/tapewire/backup.toml
+{ tapewire verify || true; } 2>&1 | grep -F 'pass --plan /etc/tapewire/backup.toml'
 runuser -u tapewire -- tapewire tape create mon --data /var/lib/tapewire
 bash -e list-tapes.sh | grep mon
 users_files() { find /var/lib/tapewire* /etc/tapewire /root/.local -type f -exec cksum {} + | sort; }
