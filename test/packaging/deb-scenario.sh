@@ -1,6 +1,9 @@
 # Runs as root in a Debian container. The packages, round-trip.sh and the examples of docs/install.md are in /given.
 set -euo pipefail
-cd /given
+
+# The manual's first example writes a tape beside the .deb, and /given is read-only.
+cp -r /given /tmp/downloads
+cd /tmp/downloads
 
 # The base image has a Node, and Docker's own images leave documents out.
 rm -rf /usr/local/bin/node /usr/local/bin/npm /usr/local/lib/node_modules /etc/dpkg/dpkg.cfg.d/docker
