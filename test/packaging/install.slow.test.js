@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { trustExtraCertificates } from '../support/folders.js';
+import { blocksOf } from '../support/manual.js';
 import { testWith } from '../support/needs.js';
 import { oncePerFile } from '../support/once-per-file.js';
 import { bash, ROOT, tempFolder } from '../support/programs.js';
@@ -68,7 +69,7 @@ testWith('npm', 'tar')('from npm pack, every entry point works and has its types
   t.is(output, 'package.json 200 function function TapeServerContainer needs the testcontainers\n');
 });
 
-/** The prefix of a global install, made with the README's command. */
+/** The prefix of a global install, made with the manual's commands. */
 const installedFromGit = oncePerFile(async () => {
   const repository = tempFolder();
   const cwd = tempFolder();
@@ -76,9 +77,16 @@ const installedFromGit = oncePerFile(async () => {
     `tar -c -C ${ROOT} --exclude=./{.git,node_modules,dist} . | tar -x; git init -q; git add -A; git -c user.name=test -c user.email=test@localhost commit -qm test`,
     { cwd: repository },
   );
-  // As on a machine with no compiler, where ssh2 has to do without its native parts.
-  const env = { CC: 'false', CXX: 'false' };
-  await bash(`npm install -g --install-links --prefix ${cwd} ${QUIET} git+file://${repository}`, { cwd, env });
+  const example = blocksOf('docs/install.md', 'sh').find((block) => block.includes('GIT-URL'));
+  const env = {
+    npm_config_prefix: cwd,
+    npm_config_prefer_offline: 'true',
+    npm_config_audit: 'false',
+    // As on a machine with no compiler, where ssh2 has to do without its native parts.
+    CC: 'false',
+    CXX: 'false',
+  };
+  await bash(example.replace('GIT-URL', `git+file://${repository}`), { cwd, env });
   return cwd;
 });
 const testWithGit = testWith('npm', 'git', 'tar');

@@ -63,7 +63,7 @@ test('a mistyped option is refused before anything is built', async (t) => {
 
 testUnless(obstacle ?? NO_ENGINE)('the .deb works in a container with no Node, as the manual says', async (t) => {
   const given = await packageFolder();
-  const [, chooseRmt, installTarball, listTapes] = blocksOf('docs/install.md', 'sh');
+  const [, chooseRmt, installTarball, , listTapes] = blocksOf('docs/install.md', 'sh');
   const examples = {
     'install-deb.sh': firstExampleOf('docs/install.md'),
     'choose-rmt.sh': chooseRmt,
