@@ -19,7 +19,7 @@ import { FLAG } from './tar/type-flags.js';
 import { withoutVolumeNumber } from './tar/volume-header.js';
 import { isMultiVolume, type VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeReader } from './volumes/volume-reader.js';
-import { matchesPattern } from './wildcards.js';
+import { matchesPattern } from '../shared/text/wildcards.js';
 
 export interface ReadOptions extends VolumeOptions, JobOptions, ChoiceOptions, RenameOptions {
   /** A pattern that the archive's label must match. */

@@ -1,6 +1,6 @@
 // Sets of names and patterns, with GNU tar's rules for matching them.
 import { usageError } from '../shared/system/errors.js';
-import { compile, longestPlainText, matchesTokens, type Reach, type Token } from './wildcards.js';
+import { compile, longestPlainText, matchesTokens, type Reach, type Token } from '../shared/text/wildcards.js';
 
 export interface MatchRules {
   /** Takes it for a shell pattern. The default is true for an exclusion, and false for a member's name. */

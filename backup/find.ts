@@ -1,6 +1,6 @@
 // Lists the stored versions of files, from the catalog alone.
 import { excluder, NameSet } from '../archive/patterns.js';
-import { asPlainPattern } from '../archive/wildcards.js';
+import { asPlainPattern } from '../shared/text/wildcards.js';
 import { unquotedName } from '../shared/text/quoting.js';
 import type { Catalog } from './catalog/catalog.js';
 import { requireRuns } from './catalog/choose-run.js';

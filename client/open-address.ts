@@ -59,7 +59,7 @@ async function openRemote(
   ]);
   const connection = await Connection.to(remote, options);
   try {
-    const device = await RemoteDevice.open(connection, path, { ...flags, awaitsClose: true }, () => connection.end());
+    const device = await RemoteDevice.open(connection, path, flags, () => connection.end());
     if (overlap) await device.allowOverlap(options);
     return device;
   } catch (error) {
@@ -91,15 +91,16 @@ export async function openAddress(
     );
   }
   const { remote, inBucket, path } = parseAddress(target, options.forceLocal);
+  const awaited = { ...flags, awaitsClose: true };
   try {
     throwIfAborted(options.signal);
-    if (remote) return await openRemote(remote, path, flags, options, use);
+    if (remote) return await openRemote(remote, path, awaited, options, use);
     if (inBucket) {
       const { openStoredTape } = await import('../devices/bucket/open-by-url.js');
-      return await openStoredTape(path, flags, options);
+      return await openStoredTape(path, awaited, options);
     }
     const { openLocalOrMake } = await import('../devices/first-use.js');
-    return await openLocalOrMake(path, flags, { ...(await localOptions(path, options)), images: true });
+    return await openLocalOrMake(path, awaited, { ...(await localOptions(path, options)), images: true });
   } catch (error) {
     throw toTapeError(withLocalNameHint(error, target, remote), { operation: 'open', address: target });
   }

@@ -26,6 +26,10 @@ export function notATape(): TapeError {
   return new TapeError('ENOTTY', 'it is a plain file, not a tape; name a drive or a .tap image');
 }
 
+export function notAFile(): TapeError {
+  return new TapeError('EINVAL', 'only a plain file can be replaced by a draft; name one');
+}
+
 /** A closed device's descriptor may by now be another file's. */
 export function alreadyClosed(): TapeError {
   return new TapeError('EBADF', 'the device is closed; open it again');

@@ -5,6 +5,7 @@ import { isImageName } from '../shared/device/image-name.js';
 import { ignoring, TapeError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { fsPath } from '../shared/text/names.js';
+import { notAFile } from './access-mode.js';
 import { LoanFile } from './changers/loan-file.js';
 import type { RobotSettings } from './changers/robot.js';
 import { openFifo } from './file/fifo.js';
@@ -98,8 +99,15 @@ export function loanFileOf(node: StNode, { dataFolder }: LocalOptions): LoanFile
   return LoanFile.ofRealDrive(dataFolder ?? defaultDataFolder(), node.key);
 }
 
+function cannotSync(): TapeError {
+  const next = 'leave out O_SYNC, or use "tapewire tar", whose --remove-files waits for the whole archive';
+  return new TapeError('ENOTSUP', `a real drive cannot confirm that each record is on the tape; ${next}`);
+}
+
 async function openRealDrive(node: StNode, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
   if (flags.turn) return takeTurn(node.key);
+  if (flags.replace) throw notAFile();
+  if (flags.sync && flags.access !== 'read') throw cannotSync();
   const { RealDrive } = await import('./real/real-drive.js');
   const opened = flags.noRewind ? node.withoutRewind() : node;
   if (!options.robot) return RealDrive.open(opened, flags, options);

@@ -23,6 +23,7 @@ export const CAPABILITIES = [
   'buffer',
   'resume',
   'turn',
+  'replace',
 ] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 

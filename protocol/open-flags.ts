@@ -11,24 +11,18 @@ const OPTION_NAMES = {
   nonBlocking: 'NONBLOCK',
 } as const;
 const OPTIONS = Object.keys(OPTION_NAMES) as (keyof typeof OPTION_NAMES)[];
-/** Our own, which have no number. */
-const EXTENSION_NAMES = { noRewind: 'NOREWIND', notices: 'NOTICES', awaitsClose: 'BUFFERED', turn: 'TURN' } as const;
+/** These are sent by name alone. All but the first are our own. */
+const EXTENSION_NAMES = {
+  sync: 'SYNC',
+  noRewind: 'NOREWIND',
+  notices: 'NOTICES',
+  awaitsClose: 'BUFFERED',
+  turn: 'TURN',
+  replace: 'REPLACE',
+} as const;
 const JOB_PREFIX = 'JOB_';
 const EXTENSIONS = Object.keys(EXTENSION_NAMES) as (keyof typeof EXTENSION_NAMES)[];
-// The sync flags need no effect, because every close and filemark is synced.
-const HARMLESS_NAMES = [
-  'NOCTTY',
-  'SYNC',
-  'DSYNC',
-  'RSYNC',
-  'FSYNC',
-  'ASYNC',
-  'LARGEFILE',
-  'TEXT',
-  'BINARY',
-  'PRIV',
-  'CLOEXEC',
-];
+const HARMLESS_NAMES = ['NOCTTY', 'RSYNC', 'ASYNC', 'LARGEFILE', 'TEXT', 'BINARY', 'PRIV', 'CLOEXEC'];
 
 function fromBits(bits: number, dialect: Dialect): OpenFlags | undefined {
   const access = ACCESS_MODES[bits & 3];
@@ -45,7 +39,11 @@ export function decodeOpenFlags(line: string, dialect: Dialect): OpenFlags | und
   let bits = 0;
   const extensions: Partial<OpenFlags> = {};
   for (const word of names.split('|')) {
-    const name = word.trim().replace(/^O_/, '').replace('NDELAY', 'NONBLOCK');
+    const name = word
+      .trim()
+      .replace(/^O_/, '')
+      .replace('NDELAY', 'NONBLOCK')
+      .replace(/^[DF]SYNC$/, 'SYNC');
     const option = OPTIONS.find((candidate) => OPTION_NAMES[candidate] === name);
     const extension = EXTENSIONS.find((candidate) => EXTENSION_NAMES[candidate] === name);
     const job = name.startsWith(JOB_PREFIX) ? name.slice(JOB_PREFIX.length) : '';

@@ -1,4 +1,4 @@
-import { matchesPattern } from '../wildcards.js';
+import { matchesPattern } from '../../shared/text/wildcards.js';
 
 export const ACCESS_ACL = 'system.posix_acl_access';
 export const DEFAULT_ACL = 'system.posix_acl_default';

@@ -1,5 +1,5 @@
 // A path that is copied from a listing must bring back that file alone, though it may read like a pattern.
-import { asPlainPattern } from '../../archive/wildcards.js';
+import { asPlainPattern } from '../../shared/text/wildcards.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 import type { Catalog } from '../catalog/catalog.js';
 import type { Part } from '../catalog/run.js';

@@ -1,5 +1,5 @@
 // What the catalog knows of each tape, and in which order a run tries them. It touches no drive.
-import { matchesPattern } from '../../archive/wildcards.js';
+import { matchesPattern } from '../../shared/text/wildcards.js';
 import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
 import { counted } from '../../shared/text/counted.js';
 import type { Catalog } from '../catalog/catalog.js';

@@ -1,6 +1,6 @@
 // Wildcards in a plan's paths. Unlike a shell's they match a leading dot too, so that nothing is left out unseen.
 import { childOf, leadsToFolder, lookAt, namesIn } from '../../archive/system/folders.js';
-import { matchesPattern } from '../../archive/wildcards.js';
+import { matchesPattern } from '../../shared/text/wildcards.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { compareNames } from '../catalog/entries.js';
 

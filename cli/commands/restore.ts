@@ -1,5 +1,5 @@
 import { IncompleteError } from '../../archive/job.js';
-import { asPlainPattern } from '../../archive/wildcards.js';
+import { asPlainPattern } from '../../shared/text/wildcards.js';
 import type { Moment } from '../../backup/catalog/choose-run.js';
 import type { Run } from '../../backup/catalog/run.js';
 import { shownName } from '../../backup/hosts/host-names.js';

@@ -13,7 +13,7 @@ import {
 import type { Allocate } from '../../shared/system/buffers.js';
 import { finishAll, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
-import { alreadyClosed, checkReadable, checkWritable } from '../access-mode.js';
+import { alreadyClosed, checkReadable, checkWritable, notAFile } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
 import type { Bay, Durability, Resume } from './bay.js';
 import { BLOCKS_AT_ONCE, lostCount, passedMarks, returnedToStart, type DriverState } from './driver-state.js';
@@ -66,6 +66,7 @@ export class VirtualDrive extends BaseDevice {
   /** Takes over the bay, and releases it if the open is refused. */
   static async open(bay: Bay, flags: OpenFlags, { rewindsOnClose = false } = {}): Promise<VirtualDrive> {
     try {
+      if (flags.replace) throw notAFile();
       if (!bay.tape && !flags.nonBlocking) throw noTape();
       if (bay.tape?.settings.writeProtected && flags.access !== 'read' && !flags.nonBlocking) {
         throw writeProtected('EROFS', bay.tape);
@@ -295,6 +296,7 @@ export class VirtualDrive extends BaseDevice {
     this.owesMark = true;
     const outcome = await storeRecords(tape, this.state, records);
     this.lastRefusal = outcome.error;
+    if (this.flags.sync) await tape.sync();
     if (tape.checkpoint && !this.flags.awaitsClose && !outcome.error) {
       if (this.lastRecordWatch.mayEndArchive(records, { startsFile })) await tape.checkpoint();
     }

@@ -127,6 +127,7 @@ export async function openWithRight(
 ): Promise<BulkDevice> {
   if (right === 'write' || flags.turn) return open(flags);
   if (right === 'read' && flags.access !== 'read') throw denied(right);
+  if (flags.replace) throw denied(right, '; write to a new file');
   const device = await open({ ...flags, truncate: false });
   try {
     const isTape = (await tapeStatusOf(device)) !== undefined;

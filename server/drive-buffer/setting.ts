@@ -35,5 +35,5 @@ export function parseDriveBuffer(text: string, what: string): number {
 export async function withDriveBuffer(device: BulkDevice, flags: OpenFlags, size = 0): Promise<BulkDevice> {
   if (size === 0 || !device.isDrive) return device;
   const { BufferedDrive } = await import('./buffered-drive.js');
-  return new BufferedDrive(device, size, { buffersWrites: flags.awaitsClose === true });
+  return new BufferedDrive(device, size, { buffersWrites: flags.awaitsClose === true && !flags.sync });
 }

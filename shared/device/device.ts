@@ -71,8 +71,12 @@ export interface OpenFlags extends SharingFlags {
   noRewind?: boolean;
   /** Asks a Tapewire server to say what it is waiting for, from now on. */
   notices?: boolean;
-  /** Tells a Tapewire server that a failed close will be reported, so that it may keep records in its drive buffer. */
+  /** Says that a failed close will be reported, so that a drive buffer or a bucket may answer records early. */
   awaitsClose?: boolean;
+  /** A write succeeds only once its record is stored. A real drive cannot promise that, and refuses the open. */
+  sync?: boolean | undefined;
+  /** Writes a draft of a plain file. It takes the file's place at a `weof`, and a close without one discards it. */
+  replace?: boolean | undefined;
 }
 
 /** What the jobs of a backup plan add, which share a drive with others. */

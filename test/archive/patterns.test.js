@@ -1,6 +1,6 @@
 import test from 'ava';
 import { excluder } from '../../dist/archive/patterns.js';
-import { matchesPattern } from '../../dist/archive/wildcards.js';
+import { matchesPattern } from '../../dist/shared/text/wildcards.js';
 
 const MATCHES = [
   ['a*c', 'a/b/c'],
