@@ -40,7 +40,7 @@ async function readOptions(flags: RmtFlags): Promise<StandaloneOptions> {
     },
     config,
   );
-  return { ...settings, user, right: right as Right | undefined };
+  return { ...settings, user, right: right as Right | undefined, isNarrowed: exported !== undefined };
 }
 
 /** The flags that say who the user is, and what they may reach. */

@@ -14,19 +14,17 @@ import type { RealDriveOptions } from './real/real-drive.js';
 import { isStNode, StNode } from './real/st-node.js';
 import { noTurns, takeTurn } from './turn.js';
 import { DataFolder } from './virtual/data-folder.js';
-import { DriveBay } from './virtual/drive-bay.js';
+import { DriveBay, type DriveCaller } from './virtual/drive-bay.js';
 import { openImageBay } from './virtual/image-bay.js';
 import { parseVirtualName, type VirtualName } from './virtual/names.js';
 import { noSuchDrive, type TapeStore } from './virtual/tape-store.js';
 import { VirtualDrive } from './virtual/virtual-drive.js';
 
 const REAL_DRIVE_NAME = /^\/dev\/n?st\d+[lma]?$/;
-/** Nobody will come and put a tape in, but one that the robot has just brought takes a moment to be noticed. */
-const EMPTY_LIBRARY_DRIVE_PATIENCE_MS = 5000;
 
 type LocalDrive = { kind: 'real'; node: StNode } | { kind: 'virtual'; store: TapeStore; name: VirtualName };
 
-export interface LocalOptions extends RealDriveOptions {
+export interface LocalOptions extends RealDriveOptions, Pick<DriveCaller, 'user'> {
   /** The data folder whose drives answer to /dev/rmtN and /dev/nrmtN. */
   dataFolder?: string | undefined;
   /** A bucket, whose drives then answer in place of the data folder's. */
@@ -49,12 +47,12 @@ export async function openVirtualDrive(
   store: TapeStore,
   name: VirtualName,
   flags: OpenFlags,
-  signal?: AbortSignal,
+  caller: DriveCaller = {},
 ): Promise<BulkDevice> {
   if (flags.turn) return store.takeTurn(name.drive);
   const rewinds = name.rewinds && !flags.noRewind;
-  const bay = await DriveBay.open(store, { drive: name.drive, rewinds }, signal);
-  const drive = await VirtualDrive.open(bay, flags, { rewindsOnClose: rewinds });
+  const bay = await DriveBay.open(store, { drive: name.drive, rewinds }, caller);
+  const drive = await VirtualDrive.open(bay, flags, { rewindsOnClose: rewinds, writer: caller.user?.id });
   return new LoanFile(store.loanNote(name.drive)).guard(drive, flags);
 }
 
@@ -108,14 +106,13 @@ async function openRealDrive(node: StNode, flags: OpenFlags, options: LocalOptio
   if (flags.turn) return takeTurn(node.key);
   if (flags.replace) throw notAFile();
   if (flags.sync && flags.access !== 'read') throw cannotSync();
-  const { RealDrive } = await import('./real/real-drive.js');
   const opened = flags.noRewind ? node.withoutRewind() : node;
-  if (!options.robot) return RealDrive.open(opened, flags, options);
-  const { RobotChanger } = await import('./changers/robot-changer.js');
-  const changer = new RobotChanger(options.robot, node, options);
-  const inLibrary = { barcode: () => changer.barcode(), emptyPatienceMs: EMPTY_LIBRARY_DRIVE_PATIENCE_MS };
-  const drive = await RealDrive.open(opened, flags, { ...options, ...inLibrary });
-  return loanFileOf(node, options).guard(drive, flags);
+  if (!options.robot) {
+    const { RealDrive } = await import('./real/real-drive.js');
+    return RealDrive.open(opened, flags, options);
+  }
+  const { openLibraryDrive } = await import('./changers/library-drive.js');
+  return loanFileOf(node, options).guard(await openLibraryDrive(opened, options.robot, flags, options), flags);
 }
 
 /** Whether a missing name is a mistyped device, which must never be created as a file. */
@@ -143,7 +140,7 @@ export function locateDrive(path: string, { dataFolder, bucket }: LocalOptions):
 export async function openLocal(path: string, flags: OpenFlags, options: LocalOptions = {}): Promise<BulkDevice> {
   const drive = locateDrive(path, options);
   if (drive?.kind === 'real') return openRealDrive(drive.node, flags, options);
-  if (drive) return openVirtualDrive(drive.store, drive.name, flags, options.signal);
+  if (drive) return openVirtualDrive(drive.store, drive.name, flags, options);
   if (options.images && isImageName(path)) return openImage(path, flags, options.signal);
   return openPlain(path, flags, {}, options.signal);
 }

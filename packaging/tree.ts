@@ -27,7 +27,7 @@ export const PROGRAMS = PROGRAM_PAGES.map(({ name }) => name);
 const DOC_FOLDER = 'share/doc/tapewire';
 /** All that the programs read while they run. The server's first example stores README.md. */
 const RUNTIME_FILES = ['bin', 'dist', 'server/web/page', 'README.md'];
-const DOCUMENTS = ['README.md', 'CONTRIBUTING.md', 'LICENSE', 'docs', 'deploy', 'docker/compose.yaml'];
+const DOCUMENTS = ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'LICENSE', 'docs', 'deploy', 'docker/compose.yaml'];
 
 function copyFromProject(paths: string[], target: string): void {
   for (const path of paths) cpSync(packageFile(path), join(target, path), { recursive: true });
@@ -56,6 +56,7 @@ function addTapewire({ path, processor }: Tree): void {
   rmSync(join(folder, 'dist/packaging'), { recursive: true });
   installLocked(packageFile(''), folder, processor);
   installedModule(folder, `@koromix/koffi-linux-${processor}`);
+  installedModule(folder, `@node-rs/xxhash-linux-${processor}-gnu`);
   for (const program of PROGRAMS) putLink(join(path, 'bin', program), `../${PRIVATE_FOLDER}/bin/${program}`);
 }
 

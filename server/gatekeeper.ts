@@ -60,11 +60,6 @@ export class Gatekeeper implements Gate {
     this.logger.warn('refused', { peer: address, via: transport, reason });
   }
 
-  noteWeakLogin({ address, transport }: Peer, credential: Credential, reason: string): void {
-    const user = this.policy.find(credential)?.name;
-    this.logger.warn('weak login', { user, peer: address, via: transport, reason });
-  }
-
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd> {
     const serving = serveVisitor(link, this.visitorFor(peer, credential), this.sessions, this.stopping.signal);
     this.serving.add(serving);

@@ -33,7 +33,7 @@ const textLine = winston.format.printf(({ timestamp, level, message, ...fields }
 function appendingTo(path: string): Writable {
   let fd: number;
   try {
-    fd = openSync(path, 'a', 0o640);
+    fd = openSync(path, 'a', 0o600);
   } catch (error) {
     throw usageError(`cannot open the log ${path}: ${reasonOf(error)}; check log-file`);
   }

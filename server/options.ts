@@ -15,6 +15,8 @@ export interface UserOptions {
   tokenFile?: string | undefined;
   devices?: string[] | undefined;
   folders?: string[] | undefined;
+  /** Shell patterns for the tapes that this user may use, whoever owns them. */
+  tapes?: string[] | undefined;
   dialect?: DialectName | undefined;
 }
 
@@ -42,6 +44,8 @@ export interface ServerOptions {
   drives?: number;
   capacity?: number;
   reserve?: number;
+  /** Shell patterns for the tapes that every user may use, whoever owns them. */
+  sharedTapes?: string[];
   files?: string[];
   /** Each a path, or `NAME=PATH`. */
   devices?: string[];

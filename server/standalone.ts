@@ -19,6 +19,8 @@ export interface StandaloneOptions extends Settings {
   file: string | undefined;
   user?: string | undefined;
   right?: Right | undefined;
+  /** Whether the exports are those of a forced command's flags, and not all that the machine has. */
+  isNarrowed?: boolean;
 }
 
 function namedUser({ user: name, users, right, file }: StandaloneOptions): UserOptions | undefined {
@@ -65,7 +67,8 @@ async function reachFor(
   if (!isConfined) return unconfinedReach(options, storage, right);
   const { Exports } = await import('./access/exports.js');
   const all = Exports.of(storage, options);
-  const exports = user ? all.narrowedTo(user) : all;
+  const withoutUser = options.isNarrowed ? all.withOwnTapesOnly() : all;
+  const exports = user ? all.narrowedTo(user) : withoutUser;
   return {
     reaches: (name) => exports.reaches(name),
     open: (name, flags, caller) => exports.open(name, flags, caller),

@@ -34,7 +34,7 @@ export function partFileName(number: number, kind: PartFile): string {
 export async function whileLocked<T>(folder: string, name: 'lock' | 'running', work: () => Promise<T>): Promise<T> {
   const lock = writingCatalog(folder, () => {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    return openSync(join(folder, name), 'a');
+    return openSync(join(folder, name), 'a', 0o600);
   });
   try {
     if (tryLock(lock)) return await work();

@@ -171,7 +171,7 @@ export class Survey {
     const options = { header, start: 0, end: Infinity, record, hasTags: true, window: this.context.window };
     const cursor = new VolumeCursor(tape, start, options, this.job);
     cursor.stopsAtDamage = true;
-    writingCatalog(path, () => writeFileSync(path, ''));
+    writingCatalog(path, () => writeFileSync(path, '', { mode: 0o600 }));
     for await (const bytes of cursor.bytesFrom(0)) writingCatalog(path, () => appendFileSync(path, bytes));
     await cursor.stop();
     start.ended = cursor.ended;

@@ -19,7 +19,7 @@ export class RunLog {
   add(line: string): void {
     try {
       mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
-      appendFileSync(this.path, `${new Date().toISOString()} ${printable(line)}\n`);
+      appendFileSync(this.path, `${new Date().toISOString()} ${printable(line)}\n`, { mode: 0o600 });
     } catch (error) {
       if (!this.hasFailed) this.onFailure?.(`cannot write the catalog's log ${this.path}: ${reasonOf(error)}`);
       this.hasFailed = true;

@@ -52,7 +52,9 @@ export async function whenDriveIsFree<T>(options: DriveOptions, attempt: () => P
 
 /** Gives the open file, if no other job of this plan is alive. */
 function lockJob({ catalog }: Plan): number | undefined {
-  const fd = ignoring(['ENOENT', 'ENOTDIR', 'EACCES', 'EROFS', 'ENOSPC'], () => openSync(join(catalog, 'job'), 'a'));
+  const fd = ignoring(['ENOENT', 'ENOTDIR', 'EACCES', 'EROFS', 'ENOSPC'], () =>
+    openSync(join(catalog, 'job'), 'a', 0o600),
+  );
   if (fd === undefined || tryLock(fd)) return fd;
   closeSync(fd);
   return undefined;

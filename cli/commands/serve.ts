@@ -47,7 +47,7 @@ async function serve(flags: Settings, config: string | undefined): Promise<void>
     reloading = reloading.then(reload);
   });
   try {
-    if (settings.urlsFile) await replaceFile(settings.urlsFile, `${Object.values(server.urls).join('\n')}\n`);
+    if (settings.urlsFile) await replaceFile(settings.urlsFile, `${Object.values(server.urls).join('\n')}\n`, 0o666);
     printLines(await welcome(server, settings));
     returnMemoryWhenIdle();
     if (!stop.aborted) await once(stop, 'abort');

@@ -11,7 +11,6 @@ import { shellQuoted } from '../../shared/text/quoting.js';
 import { addressOptions, type AddressFlags } from '../address-flags.js';
 import { sayGoodbyeOnSignals } from '../leaving.js';
 import { complain } from '../program.js';
-import { asOwnerOf } from './folder-owner.js';
 
 export interface ChangerFlags extends AddressFlags {
   file?: string | undefined;
@@ -43,9 +42,7 @@ async function hintAtOtherTapes(flags: ChangerFlags, store: TapeStore): Promise<
   const isChosen = flags.data ?? chosenStore(flags.store, flags.data);
   const server = isChosen ? undefined : await placeInSettings();
   if (!server || server.place === store.place) return '';
-  const asOwner = await asOwnerOf(server.place);
-  const how = asOwner ? `put "${asOwner}" in front, and pass` : 'pass';
-  return `for those in the server's settings, ${how} ${server.flag} ${shellQuoted(server.place)}`;
+  return `for those in the server's settings, pass ${server.flag} ${shellQuoted(server.place)}`;
 }
 
 type Work = (changer: TapeChanger) => Promise<void>;
@@ -54,11 +51,6 @@ async function withLocalChanger(flags: ChangerFlags, work: Work): Promise<void> 
   const store = await storeOf(flags);
   const hint = await hintAtOtherTapes(flags, store);
   if (hint) complain('tapewire', `this acts on the local tapes in ${store.place}; ${hint}`);
-  const asOwner = await asOwnerOf(store.place);
-  if (asOwner) {
-    const next = `put "${asOwner}" in front, and use chown on what root has made`;
-    complain('tapewire', `warning: the owner of ${store.place} cannot write what root makes there; ${next}`);
-  }
   try {
     await work(checkedChanger(changerOfVirtualDrive(store, flags.drive ?? 0, 'administrator')));
   } catch (error) {

@@ -1,5 +1,6 @@
 // What `tapewire tape list` and `tapewire tape map` print.
 import type { TapeFile } from '../../archive/map/tape-map.js';
+import { SERVER_OWNER } from '../../devices/tape-user.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { table } from '../table.js';
@@ -39,8 +40,13 @@ export function listLines(tapes: ListedTape[]): string[] {
   if (!first) {
     return ['There are no tapes. Make one with "tapewire tape create NAME", or put cartridges into the library.'];
   }
-  if (first.imageBytes === undefined) return table([['TAPE', 'SLOT', 'DRIVE', 'NOTES'], ...tapes.map(cartridgeRow)]);
-  return table([['TAPE', 'SIZE', 'CAPACITY', 'DRIVE', 'PROTECTION'], ...tapes.map(virtualTapeRow)]);
+  const rows =
+    first.imageBytes === undefined
+      ? [['TAPE', 'SLOT', 'DRIVE', 'NOTES'], ...tapes.map(cartridgeRow)]
+      : [['TAPE', 'SIZE', 'CAPACITY', 'DRIVE', 'PROTECTION'], ...tapes.map(virtualTapeRow)];
+  const hasUsers = tapes.some(({ owner }) => owner && owner !== SERVER_OWNER);
+  const owners = ['OWNER', ...tapes.map(({ owner }) => owner ?? '-')];
+  return table(hasUsers ? rows.map((row, index) => [...row, owners[index] ?? '']) : rows);
 }
 
 function fileRow({ file, records, recordSize, label, content, fault, reason }: TapeFile): (string | number)[] {

@@ -13,6 +13,7 @@ import {
   type LockedTape,
   type Note,
   type StoredTape,
+  type TapeCaller,
   type TapeLayout,
   type TapeStore,
 } from '../virtual/tape-store.js';
@@ -24,7 +25,7 @@ import { inParallel } from './in-parallel.js';
 import { Ledgers } from './ledger.js';
 import { BLANK, gapBehind, objectName, type Manifest } from './manifest.js';
 import { Bucket } from './s3/bucket.js';
-import { readOnlyHold, TapeClaim, tapeSubject } from './tape-claim.js';
+import { latestManifest, readOnlyHold, TapeClaim, tapeSubject } from './tape-claim.js';
 import { TapeListing } from './tape-listing.js';
 import { TapeObjects } from './tape-objects.js';
 
@@ -140,7 +141,7 @@ export class BucketStore implements TapeStore {
   async createTape(name: string, settings: TapeSettings): Promise<void> {
     const subject = tapeSubject(name);
     await this.whenFree(this.tapeKey(name), async () => {
-      const latest = await this.ledgers.latest<Manifest>(subject.folder);
+      const latest = await latestManifest(this.ledgers, name);
       const earlier = latest?.entry.state;
       if (earlier && !earlier.deleted) throw tapeExists(name);
       const { garbage = [], abandoned } = earlier ?? {};
@@ -148,15 +149,15 @@ export class BucketStore implements TapeStore {
     });
   }
 
-  async openTape(name: string, signal?: AbortSignal): Promise<Medium> {
+  async openTape(name: string, caller: TapeCaller = {}): Promise<Medium> {
     const claim = await TapeClaim.take(this.ledgers, name);
-    return new BucketTape(this.tapeKey(name), claim, new TapeObjects(this.bucket, name), signal);
+    return new BucketTape(this.tapeKey(name), claim, new TapeObjects(this.bucket, name), caller);
   }
 
   /** For keys that may only read, and for a bucket that is over its quota. */
-  async openTapeUnclaimed(name: string, signal?: AbortSignal): Promise<Medium> {
+  async openTapeUnclaimed(name: string, caller: TapeCaller): Promise<Medium> {
     const hold = readOnlyHold(await this.manifestOf(name));
-    return new BucketTape(this.tapeKey(name), hold, new TapeObjects(this.bucket, name), signal);
+    return new BucketTape(this.tapeKey(name), hold, new TapeObjects(this.bucket, name), caller);
   }
 
   async withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void> {
@@ -176,7 +177,7 @@ export class BucketStore implements TapeStore {
   }
 
   private async manifestOf(name: string): Promise<Manifest> {
-    const manifest = (await this.ledgers.latest<Manifest>(tapeSubject(name).folder))?.entry.state;
+    const manifest = (await latestManifest(this.ledgers, name))?.entry.state;
     if (!manifest || manifest.deleted) throw noSuchTape(name, this.place);
     return manifest;
   }

@@ -5,12 +5,17 @@ import { noteShortLived } from '../../shared/system/young-garbage.js';
 import { isAtEnd, type Ahead, type Medium, type Obstacle, type Point } from '../virtual/medium.js';
 import { START } from '../virtual/tape-index.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
+import type { TapeCaller } from '../virtual/tape-store.js';
 import { PieceReader } from './piece-reader.js';
 import { PiecePool, type LoadedPiece } from './piece.js';
 import { StretchTree, type Span } from './stretch-tree.js';
 import type { TapeHold } from './tape-claim.js';
 import type { TapeObjects } from './tape-objects.js';
 import { TapeWriter } from './tape-writer.js';
+
+const EACH_RECORD_WAITS =
+  'each record waits until the bucket has it, as this program could not be told of a later loss; ' +
+  'for speed, use "tapewire run" or "tapewire tar", or larger records';
 
 /** One piece of memory for all, as the records' own is soon used again. */
 function copiesOf(records: Buffer[], bytes: number, allocate: Allocate | undefined): Buffer[] {
@@ -37,14 +42,19 @@ export class BucketTape implements Medium {
   private lastSpan: Span | undefined;
   /** Reading ahead reports no failure. It leaves this one for the plain read that follows. */
   private unreportedOutage: TapeError | undefined;
+  private hasToldOfWaiting = false;
+  private readonly signal: AbortSignal | undefined;
+  private readonly onNotice: TapeCaller['onNotice'];
   private readonly endDownloads = (): void => this.reader.clear();
 
   constructor(
     readonly lockKey: string,
     private readonly hold: TapeHold,
     objects: TapeObjects,
-    private readonly signal: AbortSignal | undefined,
+    { signal, onNotice }: TapeCaller,
   ) {
+    this.signal = signal;
+    this.onNotice = onNotice;
     const pool = new PiecePool();
     this.tree = new StretchTree(hold.manifest, objects);
     this.reader = new PieceReader(this.tree, objects, pool);
@@ -154,8 +164,15 @@ export class BucketTape implements Medium {
     return this.failure ? 0 : Number.MAX_SAFE_INTEGER;
   }
 
-  checkpoint(): Promise<void> {
-    return this.mustSucceed(() => this.writer.checkpoint());
+  saveSettings(settings: TapeSettings): Promise<void> {
+    return this.hold.commit({ settings });
+  }
+
+  /** All that is not in the bucket dies with this process, so every such client waits for a commit. */
+  confirmWrites({ sync }: { sync: boolean }): Promise<void> {
+    if (!sync && !this.hasToldOfWaiting) this.onNotice?.(EACH_RECORD_WAITS);
+    this.hasToldOfWaiting = true;
+    return this.mustSucceed(() => this.writer.commitOpenPiece());
   }
 
   async sync(): Promise<void> {
@@ -178,7 +195,7 @@ export class BucketTape implements Medium {
 
   /** What has been written is read back from the bucket, like anything else. */
   private async prepareToLook(): Promise<void> {
-    if (this.writer.hasChanges) await this.checkpoint();
+    if (this.writer.hasChanges) await this.mustSucceed(() => this.writer.checkpoint());
     await this.hold.confirm();
   }
 

@@ -18,7 +18,7 @@ export interface Subject {
   title: string;
 }
 
-interface Found<State> {
+export interface Found<State> {
   /** Undefined if the ledger is new. */
   state: State | undefined;
   /** Whether its last holder never released it. */
@@ -54,7 +54,8 @@ export async function writeUnclaimed<State>(
 
 export class Claim<State> {
   private readonly writer = randomUUID();
-  private number: number;
+  /** Of the last entry that it has written. */
+  number: number;
   /** Writes go one after another. */
   private queue: Promise<unknown> = Promise.resolve();
   private renewal: Promise<void> | undefined;
@@ -78,8 +79,9 @@ export class Claim<State> {
     ledgers: Ledgers,
     subject: Subject,
     begin: (found: Found<State>) => State,
+    reading = ledgers.latest<State>(subject.folder),
   ): Promise<Claim<State>> {
-    const latest = await ledgers.latest<State>(subject.folder);
+    const latest = await reading;
     refuseIfHeld(subject, latest);
     const epoch = (latest?.listed.number ?? 0) + 1;
     const isAbandoned = latest !== undefined && latest.entry.heldBy !== null;

@@ -4,16 +4,13 @@ import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
 import { LoneBay } from '../virtual/lone-bay.js';
 import type { Medium } from '../virtual/medium.js';
 import { createTape } from '../virtual/tape-library.js';
+import type { TapeCaller } from '../virtual/tape-store.js';
 import { VirtualDrive } from '../virtual/virtual-drive.js';
 import { BucketStore } from './bucket-store.js';
 
-interface Caller {
-  signal?: AbortSignal | undefined;
-  onNotice?: ((text: string) => void) | undefined;
-}
-
 /** Opens s3://BUCKET/PREFIX/NAME as an image is opened by its path. A server never does this for its clients. */
-export async function openStoredTape(url: string, flags: OpenFlags, { signal, onNotice }: Caller): Promise<BulkDevice> {
+export async function openStoredTape(url: string, flags: OpenFlags, caller: TapeCaller): Promise<BulkDevice> {
+  const { signal, onNotice } = caller;
   const { store: storeUrl, name } = parseStoredTapeUrl(url);
   const store = new BucketStore(storeUrl, { onWarning: onNotice });
   if (flags.turn) return store.takeTurnAtTape(name);
@@ -22,10 +19,10 @@ export async function openStoredTape(url: string, flags: OpenFlags, { signal, on
   }
   const openTape = async (): Promise<Medium> => {
     try {
-      return await store.openTape(name, signal);
+      return await store.openTape(name, caller);
     } catch (error) {
       if (flags.access !== 'read' || !hasCode(error, 'EACCES')) throw error;
-      return store.openTapeUnclaimed(name, signal);
+      return store.openTapeUnclaimed(name, caller);
     }
   };
   const key = store.tapeKey(name);

@@ -1,11 +1,11 @@
 // The claim on one tape. It commits manifests, and removes the objects that a committed manifest has dropped.
-// Readers take it too, so nothing is ever removed from under one. They remove nothing themselves: if manifests have
-// been lost, what looks like garbage is the user's last backup.
+// Readers take it too, so nothing is ever removed from under one. They remove nothing themselves.
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { checkedTapeName } from '../virtual/names.js';
 import { noSuchTape } from '../virtual/tape-store.js';
-import { Claim, type Subject } from './claim.js';
-import type { Ledgers } from './ledger.js';
+import { Claim, type Found, type Subject } from './claim.js';
+import { latestUnlessLost, noteCommit } from './commit-note.js';
+import type { Latest, Ledgers } from './ledger.js';
 import { gapBehind, objectName, withGap, youngestName, type Gap, type Manifest } from './manifest.js';
 import { WriteRefused } from './s3/bucket.js';
 import { TapeObjects } from './tape-objects.js';
@@ -14,6 +14,10 @@ export const TAPES_FOLDER = 'tapes/';
 
 export function tapeSubject(name: string): Subject {
   return { folder: `${TAPES_FOLDER}${checkedTapeName(name)}/`, title: `the tape "${name}"` };
+}
+
+export function latestManifest(ledgers: Ledgers, name: string): Promise<Latest<Manifest> | undefined> {
+  return latestUnlessLost(ledgers, tapeSubject(name).folder, name);
 }
 
 /** What a tape's medium needs of its claim. */
@@ -38,24 +42,27 @@ export class TapeClaim implements TapeHold {
   private dropped: Gap[] = [];
   /** No manifest that is in the bucket, or may still arrive there, names a younger object of ours. */
   private youngestNamed: string;
+  private readonly objects: TapeObjects;
 
   private constructor(
     private readonly claim: Claim<Manifest>,
-    private readonly objects: TapeObjects,
-    private readonly onWarning: (text: string) => void,
+    private readonly ledgers: Ledgers,
+    private readonly name: string,
   ) {
+    this.objects = new TapeObjects(ledgers.bucket, name);
     this.garbage = claim.state.garbage;
     this.youngestNamed = objectName(claim.epoch, 0);
   }
 
   static async take(ledgers: Ledgers, name: string): Promise<TapeClaim> {
-    const claim = await Claim.take<Manifest>(ledgers, tapeSubject(name), ({ state, isAbandoned, epoch }) => {
+    const begin = ({ state, isAbandoned, epoch }: Found<Manifest>): Manifest => {
       if (!state || state.deleted) throw noSuchTape(name, ledgers.bucket.url);
       if (!isAbandoned) return state;
       const abandoned = gapBehind(state.stretches, objectName(epoch, 0));
       return { ...state, abandoned, garbage: withGap(state.garbage, abandoned) };
-    });
-    return new TapeClaim(claim, new TapeObjects(ledgers.bucket, name), ledgers.onWarning);
+    };
+    const claim = await Claim.take(ledgers, tapeSubject(name), begin, latestManifest(ledgers, name));
+    return new TapeClaim(claim, ledgers, name);
   }
 
   get epoch(): number {
@@ -83,7 +90,7 @@ export class TapeClaim implements TapeHold {
     await this.send({ ...this.manifest, ...changes, garbage });
     this.garbage = garbage;
     this.dropped = [];
-    if (changes.stretches) await this.sweep();
+    await Promise.all([this.noteCommit(), changes.stretches && this.sweep()]);
   }
 
   /** All data is committed before this, so only the loss of the claim is worth an error. */
@@ -92,7 +99,7 @@ export class TapeClaim implements TapeHold {
       await this.claim.release({ ...this.manifest, garbage: this.garbage });
     } catch (error) {
       if (hasCode(error, 'ESTALE')) throw error;
-      this.onWarning(`a tape stays claimed for up to a minute: ${reasonOf(error)}`);
+      this.ledgers.onWarning(`a tape stays claimed for up to a minute: ${reasonOf(error)}`);
     }
   }
 
@@ -139,12 +146,21 @@ export class TapeClaim implements TapeHold {
     if (abandoned) await this.objects.sweep(abandoned);
   }
 
+  /** The data is stored whether or not this works. */
+  private async noteCommit(): Promise<void> {
+    try {
+      await noteCommit(this.ledgers.bucket, this.name, this.claim.number);
+    } catch (error) {
+      this.ledgers.onWarning(`a tape's last commit could not be noted beside its manifests: ${reasonOf(error)}`);
+    }
+  }
+
   private async sweep(): Promise<void> {
     try {
       for (const gap of this.garbage) await this.objects.sweep(gap);
       this.garbage = [];
     } catch (error) {
-      this.onWarning(`old pieces stay in the bucket until the tape is written again: ${reasonOf(error)}`);
+      this.ledgers.onWarning(`old pieces stay in the bucket until the tape is written again: ${reasonOf(error)}`);
     }
   }
 }

@@ -1,4 +1,5 @@
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
+import { SERVER_OWNER } from '../tape-user.js';
 import { sortedTapeNames, TAPE_NAME } from '../virtual/names.js';
 import { DEFAULT_SETTINGS } from '../virtual/tape-settings.js';
 import { MAX_SEGMENTS, type StoredTape, type TapeLayout } from '../virtual/tape-store.js';
@@ -74,7 +75,14 @@ export class TapeListing {
       // One damaged tape must not hide the others. An outage must not pass for damage.
       if (!hasCode(error, 'EBADMSG', 'ENOTSUP')) throw error;
       return {
-        tape: { name, imageBytes: 0, inBucket: true, ...DEFAULT_SETTINGS, problem: reasonOf(error) },
+        tape: {
+          name,
+          imageBytes: 0,
+          inBucket: true,
+          ...DEFAULT_SETTINGS,
+          owner: SERVER_OWNER,
+          problem: reasonOf(error),
+        },
         layout: NO_FILES,
       };
     }

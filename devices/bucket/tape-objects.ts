@@ -32,6 +32,15 @@ export class TapeObjects {
     throw new TapeError('EIO', `${cause}; restore that object, or read again to go on after it`);
   }
 
+  /** The name of the oldest object that is younger than `after`. */
+  async firstAfter(after: string): Promise<string | undefined> {
+    for await (const page of this.bucket.list(this.folder, this.folder + after)) {
+      const first = page.map(({ key }) => key.slice(this.folder.length)).find((name) => OBJECT_NAME.test(name));
+      if (first !== undefined) return first;
+    }
+    return undefined;
+  }
+
   async sweep({ after, before }: Gap): Promise<void> {
     const { bucket, folder } = this;
     for await (const page of bucket.list(folder, after === '' ? undefined : folder + after)) {

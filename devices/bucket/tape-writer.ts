@@ -1,11 +1,20 @@
+import { MIB } from '../../shared/text/sizes.js';
 import { framedSize } from '../virtual/simh.js';
 import type { Place } from '../virtual/tape-index.js';
 import { gapBehind } from './manifest.js';
 import { OpenPiece, type LoadedPiece, type PiecePool } from './piece.js';
-import { withMarks, type Span, type StretchTree } from './stretch-tree.js';
+import { StretchTree, withMarks, type Span } from './stretch-tree.js';
 import type { TapeHold } from './tape-claim.js';
 import type { TapeObjects } from './tape-objects.js';
 import { Uploads } from './uploads.js';
+
+/** Records of this length are not worth sending a second time, to join them with others. */
+const LONG_ENOUGH_ALONE = MIB;
+
+/** How far an open piece has been filled. */
+type Fill = Pick<OpenPiece, 'length' | 'records' | 'bytes'>;
+
+const EMPTY: Fill = { length: 0, records: 0, bytes: 0 };
 
 /** Changes the end of a tape. Nobody else sees any of it until a commit or a checkpoint. */
 export class TapeWriter {
@@ -13,12 +22,14 @@ export class TapeWriter {
   /** With `checkpointed`, the manifest has a filemark that the tape has not yet been given. */
   private progress: 'committed' | 'changed' | 'checkpointed' = 'committed';
   private readonly uploads: Uploads;
+  /** The tape as it has been committed, with short pieces that stand in for the start of the open one. */
+  private standIns: { tree: StretchTree; upTo: Fill } | undefined;
 
   constructor(
     private readonly hold: TapeHold,
     private readonly tree: StretchTree,
     private readonly pool: PiecePool,
-    objects: TapeObjects,
+    private readonly objects: TapeObjects,
   ) {
     this.uploads = new Uploads(objects, hold.epoch);
   }
@@ -68,7 +79,8 @@ export class TapeWriter {
 
   async commit(): Promise<void> {
     if (this.isCommitted) return;
-    await this.sendAll();
+    this.seal();
+    await this.uploads.drain();
     await this.hold.commit(this.tree.contents);
     this.progress = 'committed';
   }
@@ -76,11 +88,23 @@ export class TapeWriter {
   /** Commits with a filemark behind the last record. If we die, the next archive then does not join this one. */
   async checkpoint(): Promise<void> {
     if (!this.hasChanges) return;
-    await this.sendAll();
-    const { contents } = this.tree;
-    const isFileOpen = contents.stretches.at(-1)?.marks === 0;
-    await this.hold.commit(isFileOpen ? withMarks(contents, 1) : contents);
+    this.seal();
+    await this.commitClosed(this.tree);
     this.progress = 'checkpointed';
+  }
+
+  /**
+   * As `checkpoint`, for a client that waits for each record. The new records go as a short piece, and stay in the open
+   * one too. That takes their place when it is full, or the tape would keep an object for each record.
+   */
+  async commitOpenPiece(): Promise<void> {
+    const { open } = this;
+    const from = this.standIns?.upTo ?? EMPTY;
+    if (!open || open.length - from.length >= LONG_ENOUGH_ALONE) return this.checkpoint();
+    const tree = this.standIns?.tree ?? new StretchTree(this.tree.contents, this.objects);
+    this.standIns = { tree, upTo: { length: open.length, records: open.records, bytes: open.bytes } };
+    this.send(open, from, tree);
+    await this.commitClosed(tree);
   }
 
   stop(): Promise<void> {
@@ -92,17 +116,31 @@ export class TapeWriter {
     this.open.add(record);
   }
 
-  private async sendAll(): Promise<void> {
-    this.seal();
+  private async commitClosed({ contents }: StretchTree): Promise<void> {
     await this.uploads.drain();
+    const isFileOpen = contents.stretches.at(-1)?.marks === 0;
+    await this.hold.commit(isFileOpen ? withMarks(contents, 1) : contents);
   }
 
   private seal(): void {
-    if (!this.open) return;
-    const { memory, length, records, bytes } = this.open;
+    const { open } = this;
+    if (!open) return;
+    if (this.standIns) this.hold.willDrop(gapBehind(this.tree.contents.stretches, this.uploads.nextName));
+    this.standIns = undefined;
     this.open = undefined;
-    this.tree.foldIntoPages((page) => this.uploads.start(page));
-    const object = this.uploads.start(memory.subarray(0, length), () => this.pool.giveBack(memory));
-    this.tree.addPiece({ level: 0, object, records, marks: 0, bytes, framedBytes: length });
+    this.send(open, EMPTY, this.tree, () => this.pool.giveBack(open.memory));
+  }
+
+  /** Starts to upload what the open piece has behind `from`, and adds that to the tree. */
+  private send(
+    { memory, length, records, bytes }: OpenPiece,
+    from: Fill,
+    tree: StretchTree,
+    onDone?: () => void,
+  ): void {
+    tree.foldIntoPages((page) => this.uploads.start(page));
+    const object = this.uploads.start(memory.subarray(from.length, length), onDone);
+    const counts = { records: records - from.records, bytes: bytes - from.bytes, framedBytes: object.length };
+    tree.addPiece({ level: 0, object, marks: 0, ...counts });
   }
 }

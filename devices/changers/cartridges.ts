@@ -31,7 +31,7 @@ export function listCartridges({ drives, slots }: Inventory, own: number): Liste
   return [...inDrives, ...inSlots];
 }
 
-function cartridgesNamed(name: string, cartridges: ListedTape[]): ListedTape[] {
+export function cartridgesNamed(name: string, cartridges: ListedTape[]): ListedTape[] {
   const wanted = name.toLowerCase();
   const inSlot = cartridges.filter(({ slot, drive }) => drive === null && `slot-${slot}` === wanted);
   return inSlot.length > 0 ? inSlot : cartridges.filter((cartridge) => cartridge.name.toLowerCase() === wanted);

@@ -1,9 +1,11 @@
 import { noChanger, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
+import { defaultDataFolder } from '../../shared/system/folders.js';
 import { announceClosing } from '../busy-wait.js';
 import { openWhenReady, type WaitOptions } from '../real/readiness.js';
 import { StHandle } from '../real/st-handle.js';
 import type { StNode } from '../real/st-node.js';
+import { CartridgeOwners } from './cartridge-owners.js';
 import { cartridgeToLoad, checkSlotIsFree, homeSlotFor, listCartridges } from './cartridges.js';
 import type { PlainChange, PlainChanger } from './lending-changer.js';
 import type { Inventory, LibraryDrive } from './mtx-output.js';
@@ -34,14 +36,15 @@ export class RobotChanger implements PlainChanger {
   constructor(
     settings: RobotSettings,
     private readonly node: StNode,
-    private readonly options: Omit<WaitOptions, 'emptyPatienceMs'>,
+    private readonly options: Omit<WaitOptions, 'emptyPatienceMs'> & { dataFolder?: string | undefined },
   ) {
     this.robot = new Robot(settings, options);
   }
 
   async list(): Promise<ListedTape[]> {
     const { inventory, own } = await this.robot.locked(() => this.look());
-    return listCartridges(inventory, own.drive);
+    const owners = new CartridgeOwners(this.options.dataFolder ?? defaultDataFolder());
+    return listCartridges(inventory, own.drive).map((tape) => owners.withOwner(tape));
   }
 
   async change(change: PlainChange): Promise<void> {

@@ -1,5 +1,6 @@
 import type { ListedTape } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
+import { SERVER_OWNER } from '../tape-user.js';
 import { withPlaces } from '../virtual/inventory.js';
 import {
   addDriveToLoad,
@@ -23,6 +24,7 @@ export class VirtualChanger implements PlainChanger {
     private readonly store: TapeStore,
     private readonly drive: number,
     private readonly principal: Principal,
+    private readonly maker = SERVER_OWNER,
   ) {}
 
   async list(wanted?: string[]): Promise<ListedTape[]> {
@@ -42,7 +44,9 @@ export class VirtualChanger implements PlainChanger {
       case 'create': {
         const { name, capacity = null, reserve, appendOnly } = change;
         const size = { capacity, ...(reserve !== undefined && { reserve }) };
-        return createTape(store, name, { ...size, ...(appendOnly && this.appendOnly()) });
+        // The server's owner makes tapes for others too.
+        const owner = this.maker === SERVER_OWNER ? null : this.maker;
+        return createTape(store, name, { ...size, owner, ...(appendOnly && this.appendOnly()) });
       }
       case 'load':
         if (this.principal === 'administrator') await addDriveToLoad(store, drive, change.names);

@@ -33,6 +33,8 @@ export interface RealDriveOptions extends WaitOptions {
   dataFolder?: string | undefined;
   /** Asks the drive's library which cartridge it holds. */
   barcode?: (() => Promise<string | undefined>) | undefined;
+  /** If it rejects, nothing is written. */
+  beforeWriteAtStart?: (() => Promise<void>) | undefined;
 }
 
 /** A drive of the Linux st driver: one system call to a record. */
@@ -42,6 +44,7 @@ export class RealDrive extends BaseDevice {
   private overshoot: { code?: string | undefined } | undefined;
   private readonly writer: StWriter;
   private settings: TapeStatus | undefined;
+  private mayBeAtStart = true;
 
   private constructor(
     private readonly handle: StHandle,
@@ -89,12 +92,12 @@ export class RealDrive extends BaseDevice {
   }
 
   override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
-    await this.undoOvershoot();
+    await this.prepareToWrite();
     return this.writer.writeMany(records);
   }
 
   async writeBatches(source: BatchSource): Promise<TapeError | undefined> {
-    await this.undoOvershoot();
+    await this.prepareToWrite();
     return this.writer.writeBatches(source);
   }
 
@@ -116,6 +119,7 @@ export class RealDrive extends BaseDevice {
     await this.undoOvershoot();
     this.writer.noteMotion();
     this.settings = undefined;
+    this.mayBeAtStart = true;
     if (operation === 'seek') return seekBlock(this.handle, count);
     if (operation === 'erase' && count !== 0) this.options.onNotice?.(LONG_ERASE);
     try {
@@ -166,6 +170,15 @@ export class RealDrive extends BaseDevice {
   private async windowForDensity(): Promise<number> {
     const { density } = await this.currentSettings();
     return ltoGenerationOf(density) ? LTO_WINDOW : CAUTIOUS_WINDOW;
+  }
+
+  private async prepareToWrite(): Promise<void> {
+    await this.undoOvershoot();
+    const { beforeWriteAtStart } = this.options;
+    if (!beforeWriteAtStart || !this.mayBeAtStart) return;
+    const { flags } = await this.handle.status();
+    if (flags.includes('BOT')) await beforeWriteAtStart();
+    this.mayBeAtStart = false;
   }
 
   private async undoOvershoot(): Promise<void> {

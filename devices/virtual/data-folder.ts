@@ -1,9 +1,8 @@
 import {
   closeSync,
+  constants,
   existsSync,
   linkSync,
-  mkdirSync,
-  openSync,
   readdirSync,
   realpathSync,
   rmSync,
@@ -12,17 +11,21 @@ import {
 } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { BulkDevice } from '../../shared/device/device.js';
-import { replaceFile, syncPath } from '../../shared/system/durable-file.js';
+import { replacePrivateFile, syncPath } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
+import { makePrivateFolder, openPrivate } from '../../shared/system/private-file.js';
 import { whenFree } from '../busy-wait.js';
+import { SERVER_OWNER } from '../tape-user.js';
 import { takeTurn } from '../turn.js';
 import { DriveFile, driveFileText, readDriveFile, type DriveRecord } from './drive-file.js';
 import { FileNote } from './file-note.js';
+import { lockImage } from './image-lock.js';
 import { indexPathOf } from './index-file.js';
 import type { Medium } from './medium.js';
 import { checkedTapeName, sortedTapeNames } from './names.js';
-import { lockImage, TapeImage } from './tape-image.js';
+import { sumsPathOf } from './record-sums.js';
+import { TapeImage } from './tape-image.js';
 import { TapeLayouts } from './tape-layout.js';
 import { DEFAULT_SETTINGS, readSettings, settingsPathOf, writeSettings, type TapeSettings } from './tape-settings.js';
 import {
@@ -84,9 +87,9 @@ export class DataFolder implements TapeStore {
   }
 
   async addDrive(drive: number, record: DriveRecord): Promise<void> {
-    mkdirSync(this.drivesPath, { recursive: true, mode: 0o700 });
+    makePrivateFolder(this.drivesPath);
     const draft = `${this.drivePath(drive)}.${process.pid}.new`;
-    await replaceFile(draft, driveFileText(record));
+    await replacePrivateFile(draft, driveFileText(record), this.drivesPath);
     // Unlike a rename, a link cannot replace a drive that another process has just made and locked.
     ignoring(['EEXIST'], () => linkSync(draft, this.drivePath(drive)));
     rmSync(draft);
@@ -138,8 +141,8 @@ export class DataFolder implements TapeStore {
 
   async createTape(name: string, settings: TapeSettings): Promise<void> {
     const path = this.imagePath(name);
-    mkdirSync(this.tapesPath, { recursive: true, mode: 0o700 });
-    const fd = ignoring(['EEXIST'], () => openSync(path, 'wx'));
+    makePrivateFolder(this.tapesPath);
+    const fd = ignoring(['EEXIST'], () => openPrivate(path, constants.O_WRONLY | constants.O_EXCL, this.tapesPath));
     if (fd === undefined) throw tapeExists(name);
     closeSync(fd);
     try {
@@ -179,7 +182,8 @@ export class DataFolder implements TapeStore {
   /** For a link, only the link goes. */
   private async removeImage(name: string): Promise<void> {
     const own = this.imagePath(name);
-    for (const file of [own, settingsPathOf(own), indexPathOf(own), markerPathOf(own)]) rmSync(file, { force: true });
+    const sideFiles = [settingsPathOf, indexPathOf, markerPathOf, sumsPathOf].map((pathOf) => pathOf(own));
+    for (const file of [own, ...sideFiles]) rmSync(file, { force: true });
     await syncPath(this.tapesPath);
   }
 
@@ -191,7 +195,8 @@ export class DataFolder implements TapeStore {
       tape.imageBytes = size;
       return { ...tape, ...readSettings(path), ...((mode & 0o222) === 0 && { writeProtected: true }) };
     } catch (error) {
-      return { ...tape, problem: reasonOf(error) };
+      // Whose it is cannot be read.
+      return { ...tape, owner: SERVER_OWNER, problem: reasonOf(error) };
     }
   }
 }

@@ -1,11 +1,17 @@
 import { hasCode, TapeError } from '../../shared/system/errors.js';
+import { holdsForeignTape, type TapeUser } from '../tape-user.js';
 import type { Bay, Durability, Resume } from './bay.js';
 import type { DriveRecord } from './drive-file.js';
 import { AT_START, returnedToStart } from './driver-state.js';
 import { noteArrival } from './edge.js';
 import { startOfFile, type Medium } from './medium.js';
 import type { VirtualName } from './names.js';
-import type { LockedDrive, TapeStore } from './tape-store.js';
+import type { LockedDrive, TapeCaller, TapeStore } from './tape-store.js';
+
+export interface DriveCaller extends TapeCaller {
+  /** Without one, every tape may be used. */
+  user?: TapeUser | undefined;
+}
 
 /** A drive of a store: it has a stack of tapes, and keeps its place from one open and one process to the next. */
 export class DriveBay implements Bay {
@@ -16,15 +22,15 @@ export class DriveBay implements Bay {
     readonly key: string,
     private readonly store: TapeStore,
     private readonly locked: LockedDrive,
-    private readonly signal: AbortSignal | undefined,
+    private readonly caller: DriveCaller,
   ) {
     this.state = { ...locked.record };
   }
 
-  static async open(store: TapeStore, { drive, rewinds }: VirtualName, signal?: AbortSignal): Promise<DriveBay> {
+  static async open(store: TapeStore, { drive, rewinds }: VirtualName, caller: DriveCaller): Promise<DriveBay> {
     const key = store.driveKey(drive);
     const attempt = async (): Promise<DriveBay> => {
-      const bay = new DriveBay(key, store, await store.lockDrive(drive, { rewinds }), signal);
+      const bay = new DriveBay(key, store, await store.lockDrive(drive, { rewinds }), caller);
       try {
         if (bay.state.loaded) await bay.resume();
         else if (bay.state.loadsOnOpen) await bay.load();
@@ -34,7 +40,7 @@ export class DriveBay implements Bay {
         throw error;
       }
     };
-    return store.whenFree(key, attempt, signal);
+    return store.whenFree(key, attempt, caller.signal);
   }
 
   get tapeName(): string | undefined {
@@ -80,8 +86,15 @@ export class DriveBay implements Bay {
     if (name === undefined) {
       throw new TapeError('ENOMEDIUM', 'the drive has no tape to load; give it one with "tapewire tape load"');
     }
+    const tape = await this.openNamed(name);
+    if (this.caller.user?.mayUse({ name, owner: tape.settings.owner }) ?? true) return tape;
+    await tape.close();
+    throw holdsForeignTape();
+  }
+
+  private async openNamed(name: string): Promise<Medium> {
     try {
-      return await this.store.openTape(name, this.signal);
+      return await this.store.openTape(name, this.caller);
     } catch (error) {
       if (!hasCode(error, 'ENOENT')) throw error;
       throw new TapeError(

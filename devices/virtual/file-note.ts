@@ -1,8 +1,9 @@
-import { mkdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { replaceFile } from '../../shared/system/durable-file.js';
+import { replacePrivateFile } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { makePrivateFolder } from '../../shared/system/private-file.js';
 import type { Note } from './tape-store.js';
 
 /** A note in the data folder. */
@@ -15,8 +16,8 @@ export class FileNote implements Note {
 
   async write(text: string): Promise<void> {
     try {
-      mkdirSync(dirname(this.place), { recursive: true, mode: 0o700 });
-      await replaceFile(this.place, text);
+      makePrivateFolder(dirname(this.place));
+      await replacePrivateFile(this.place, text, dirname(this.place));
     } catch (error) {
       throw new TapeError('EIO', `${reasonOf(error)}; give this user a data folder that can be written`);
     }

@@ -4,6 +4,7 @@ import type { OpenFlags } from '../../shared/device/device.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
+import { PRIVATE_FILE } from '../../shared/system/private-file.js';
 import { whenFree } from '../busy-wait.js';
 import type { Bay } from './bay.js';
 import { LoneBay } from './lone-bay.js';
@@ -12,7 +13,7 @@ import { TapeImage } from './tape-image.js';
 /** A bay for an image that is opened by its own path. */
 export async function openImageBay(name: string, flags: OpenFlags, signal?: AbortSignal): Promise<Bay> {
   if (flags.create && flags.access !== 'read') {
-    const created = ignoring(flags.exclusive ? [] : ['EEXIST'], () => openSync(name, 'wx'));
+    const created = ignoring(flags.exclusive ? [] : ['EEXIST'], () => openSync(name, 'wx', PRIVATE_FILE));
     if (created !== undefined) {
       closeSync(created);
       await syncPath(dirname(name));

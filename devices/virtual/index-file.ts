@@ -1,6 +1,7 @@
 // NAME.tap.index: a cache. It is used only if it is whole and describes exactly this image; otherwise it is rebuilt.
-import { fstatSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, fstatSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { endianness } from 'node:os';
+import { openPrivate } from '../../shared/system/private-file.js';
 import { TapeIndex, type Damage, type Place } from './tape-index.js';
 
 const FORMAT_VERSION = 1;
@@ -69,7 +70,12 @@ export function saveIndex(image: string, fd: number, index: TapeIndex): void {
   const draft = `${indexPathOf(image)}.tmp`;
   try {
     const rows = Buffer.from(table.buffer, table.byteOffset, table.byteLength);
-    writeFileSync(draft, Buffer.concat([Buffer.from(`${checksum(text, table)} ${text}\n`), rows]));
+    const draftFd = openPrivate(draft, constants.O_WRONLY | constants.O_TRUNC, image);
+    try {
+      writeFileSync(draftFd, Buffer.concat([Buffer.from(`${checksum(text, table)} ${text}\n`), rows]));
+    } finally {
+      closeSync(draftFd);
+    }
     renameSync(draft, indexPathOf(image));
   } catch {
     try {

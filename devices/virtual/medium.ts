@@ -60,10 +60,11 @@ export interface Medium {
   /** How many more bytes are sure not to be refused for lack of space. */
   freeRoom(): number;
   /**
-   * Only for a medium that loses an unfinished file when its writer dies.
-   * Stores that file as it is, so that it would then be found closed.
+   * For a client that acts on each answer. Resolves only if the records so far would outlive this process, and with
+   * `sync` also a power loss. Their file would then be found closed.
    */
-  checkpoint?(): Promise<void>;
+  confirmWrites(demand: { sync: boolean }): Promise<void>;
+  saveSettings(settings: TapeSettings): Promise<void>;
   sync(): Promise<void>;
   close(): Promise<void>;
 }

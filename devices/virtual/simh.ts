@@ -12,6 +12,9 @@ const PRIVATE_MARKER = 7;
 const BAD = 8;
 const RESERVED_MARKER = 15;
 
+/** A record that is marked as bad, and of which no data is left. */
+export const EMPTY_BAD_RECORD = Buffer.of(0, 0, 0, BAD << 4, 0, 0, 0, BAD << 4);
+
 /** What lies at an offset. `start` is past any gaps and private records, and `next` is where the next thing begins. */
 export interface TapeObject {
   kind: 'record' | 'bad-record' | 'mark' | 'end' | 'invalid';

@@ -1,37 +1,20 @@
-import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import { closeSync, fstatSync } from 'node:fs';
 import { basename } from 'node:path';
 import { diskFull, MAX_RECORD_BYTES, type WriteOutcome } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
-import { ignoring, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
-import { tryLock } from '../../shared/system/file-lock.js';
+import { reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { diskRoom, isDiskFull, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
+import { FileWatch } from '../file-watch.js';
+import { lockImage } from './image-lock.js';
 import { scanImage } from './image-scan.js';
 import { dropIndex, loadIndex, saveIndex } from './index-file.js';
 import { isAtEnd, type Ahead, type Medium, type Obstacle } from './medium.js';
-import { framedSize, FrameReader, frameRecords, WORD, type TapeObject } from './simh.js';
+import { isIntact, RecordSums } from './record-sums.js';
+import { EMPTY_BAD_RECORD, framedSize, FrameReader, frameRecords, WORD, type TapeObject } from './simh.js';
 import { afterMarks, afterRecord, START, type Place, type TapeIndex } from './tape-index.js';
-import { DEFAULT_SETTINGS, readSettings, type TapeSettings } from './tape-settings.js';
+import { DEFAULT_SETTINGS, readSettings, writeSettings, type TapeSettings } from './tape-settings.js';
 import { WriteMarker } from './write-marker.js';
-
-/** Opens and locks an image. One that we may not write is opened read-only, and counts as write-protected. */
-export function lockImage(path: string): { fd: number; writable: boolean } {
-  const { O_RDWR, O_RDONLY, O_NONBLOCK } = constants;
-  const writableFd = ignoring(['EACCES', 'EROFS', 'EPERM', 'EISDIR'], () => openSync(path, O_RDWR | O_NONBLOCK));
-  const fd = writableFd ?? openSync(path, O_RDONLY | O_NONBLOCK);
-  try {
-    const stats = fstatSync(fd);
-    if (!stats.isFile()) {
-      throw new TapeError('EMEDIUMTYPE', `${basename(path)} is not a file, so not a tape image; move it away`);
-    }
-    if (!tryLock(fd)) throw new TapeError('EBUSY', `${basename(path)} is in use; wait until its user has closed it`);
-    if (fstatSync(fd).nlink === 0) throw new TapeError('ENOENT', `${basename(path)} has just been deleted`);
-    return { fd, writable: writableFd !== undefined && (stats.mode & 0o222) !== 0 };
-  } catch (error) {
-    closeSync(fd);
-    throw error;
-  }
-}
 
 /** The medium of a local tape: a locked SIMH image. */
 export class TapeImage implements Medium {
@@ -41,20 +24,26 @@ export class TapeImage implements Medium {
   private written = false;
   private unsynced = false;
   private indexUsable = true;
+  /** Where an image that has been cut short breaks off. What is missing there counts as one bad record. */
+  private tear: Place | undefined;
   private readonly marker: WriteMarker;
+  private readonly watch: FileWatch;
 
   private constructor(
     private readonly path: string,
-    readonly settings: TapeSettings,
+    public settings: TapeSettings,
     private readonly index: TapeIndex,
     private readonly fd: number,
     private readonly frames: FrameReader,
+    private readonly sums: RecordSums,
   ) {
+    this.watch = new FileWatch(path, fd);
     this.marker = new WriteMarker(path, fd);
   }
 
   static async open(path: string): Promise<TapeImage> {
     const { fd, writable } = lockImage(path);
+    let sums: RecordSums | undefined;
     try {
       const stored = readSettings(path);
       const settings = { ...(stored ?? DEFAULT_SETTINGS), ...(!writable && { writeProtected: true }) };
@@ -68,12 +57,15 @@ export class TapeImage implements Medium {
           ours: stored !== undefined,
           appendOnly: stored?.appendOnly,
         }));
-      const image = new TapeImage(path, settings, index, fd, frames);
+      sums = new RecordSums(path, fd);
+      const image = new TapeImage(path, settings, index, fd, frames, sums);
       if (!writable) image.readOnlyCause = `this user may not write ${basename(path)}; check its owner and mode`;
       if (syncedTo !== undefined && !settings.writeProtected) await image.recover(syncedTo);
       else if (!cached) saveIndex(path, fd, index);
+      if (syncedTo === undefined) image.noteTear();
       return image;
     } catch (error) {
+      sums?.close();
       closeSync(fd);
       throw error;
     }
@@ -118,10 +110,14 @@ export class TapeImage implements Medium {
     const object = this.objectAt(this.head);
     const { kind, length } = object;
     const pass = (): void => this.pass(object);
-    if (kind === 'record') return { kind, length, read: () => this.readData(object), pass };
-    if (kind === 'mark') return { kind, pass };
     if (kind === 'end') return { kind };
-    return { kind: 'unreadable', error: this.badRecordError(object), pass };
+    if (kind !== 'record' && kind !== 'mark') return { kind: 'unreadable', error: this.badRecordError(object), pass };
+    const expected = this.sums.covering(this.head.offset);
+    if (!expected) return kind === 'mark' ? { kind, pass } : { kind, length, read: () => this.readData(object), pass };
+    // A record that has become zeros reads as filemarks, and fails here too.
+    const data = await this.readData(object);
+    if (isIntact(expected, object.start, data)) return { kind: 'record', length, read: async () => data, pass };
+    return { kind: 'unreadable', error: this.checksumError(expected.offset), pass };
   }
 
   /** It takes one read call. */
@@ -138,7 +134,10 @@ export class TapeImage implements Medium {
       const next = at + framedSize(length);
       const good = length > 0 && length <= Math.min(maxLength, MAX_RECORD_BYTES) && next <= bytes.length;
       if (!good || bytes.readUInt32LE(next - WORD) !== length) break;
-      records.push(bytes.subarray(at + WORD, at + WORD + length));
+      const record = bytes.subarray(at + WORD, at + WORD + length);
+      const expected = this.sums.covering(this.head.offset);
+      if (expected && !isIntact(expected, first.start + at, record)) break;
+      records.push(record);
       this.head = afterRecord(this.head, length, first.start + next);
       at = next;
     }
@@ -148,7 +147,12 @@ export class TapeImage implements Medium {
   async writeRecords(records: Uint8Array[]): Promise<WriteOutcome> {
     await this.discardRest();
     const start = this.head.offset;
-    const { written, error } = await writeAt(this.fd, frameRecords(records), start);
+    const summed = await this.sums.add(records, start);
+    const { written, error = summed.error } = await writeAt(
+      this.fd,
+      frameRecords(records.slice(0, summed.added)),
+      start,
+    );
     this.frames.resized(start + written);
     let stored = 0;
     for (const { length } of records) {
@@ -173,9 +177,12 @@ export class TapeImage implements Medium {
       if (isDiskFull(result.error)) {
         // The marker's own disk block makes room for the filemark that ends a full tape.
         this.marker.clear();
+        this.frames.resized(this.head.offset + result.written);
+        await this.cutAt(this.head.offset);
         result = await writeAt(this.fd, [marks], this.head.offset);
       }
       if (result.error) {
+        this.frames.resized(this.head.offset + result.written);
         await this.cutAt(this.head.offset);
         throw new TapeError(
           'EIO',
@@ -191,6 +198,11 @@ export class TapeImage implements Medium {
 
   async discardRest(): Promise<void> {
     if (this.failure) throw this.failure;
+    const { tear } = this;
+    const keepsTear = tear !== undefined && isAtEnd(this);
+    await this.sums.discardFrom((keepsTear ? tear : this.head).offset);
+    this.tear = undefined;
+    if (keepsTear) return this.replaceByBadRecord(tear);
     const shortens = this.size > this.head.offset;
     if (shortens) await this.cutAt(this.head.offset);
     if (!isAtEnd(this)) this.index.truncate(this.head);
@@ -204,10 +216,21 @@ export class TapeImage implements Medium {
     return diskRoom(this.path);
   }
 
+  async saveSettings(settings: TapeSettings): Promise<void> {
+    await writeSettings(this.path, settings);
+    this.settings = settings;
+  }
+
+  async confirmWrites({ sync }: { sync: boolean }): Promise<void> {
+    if (sync) await this.sync();
+    else this.checkUndisturbed();
+  }
+
   async sync(): Promise<void> {
     if (this.failure) throw this.failure;
     if (!this.unsynced) return;
-    await this.mustSucceed(syncFile(this.fd));
+    await this.mustSucceed(Promise.all([syncFile(this.fd), this.sums.sync()]));
+    this.checkUndisturbed();
     this.unsynced = false;
     this.marker.set(this.index.end.offset);
   }
@@ -216,6 +239,7 @@ export class TapeImage implements Medium {
     try {
       await this.finishWriting();
     } finally {
+      this.sums.close();
       closeSync(this.fd);
     }
   }
@@ -225,6 +249,7 @@ export class TapeImage implements Medium {
     const damage = this.index.damageAt(item);
     if (item === this.index.end.item) return { kind: 'end', start: offset, next: offset, length: 0 };
     if (damage) return { kind: 'bad-record', start: offset, next: damage.to, length: 0 };
+    if (item === this.tear?.item) return { kind: 'bad-record', start: offset, next: this.index.end.offset, length: 0 };
     const object = this.frames.objectAt(offset);
     const markExpected = this.index.endOfFile(file) === item;
     if (object.kind !== 'invalid' && object.kind !== 'end' && (object.kind === 'mark') === markExpected) return object;
@@ -244,7 +269,16 @@ export class TapeImage implements Medium {
     return data;
   }
 
+  private checksumError(offset: number): TapeError {
+    const problem = `the record at byte ${offset} of ${basename(this.path)} has changed since it was written`;
+    const next = `read again to go on after it, or delete ${basename(this.path)}.sums if an emulator has changed it`;
+    return new TapeError('EIO', `${problem}; ${next}`);
+  }
+
   private badRecordError({ start }: TapeObject): TapeError {
+    if (this.head.item === this.tear?.item) {
+      return new TapeError('EIO', `${basename(this.path)} has been cut short at byte ${start}; get a whole copy of it`);
+    }
     if (this.index.damageAt(this.head.item)) return this.damageError(start);
     return new TapeError(
       'EIO',
@@ -263,6 +297,7 @@ export class TapeImage implements Medium {
   private async finishWriting(): Promise<void> {
     if (!this.written) return;
     await this.sync();
+    this.sums.seal();
     this.marker.clear();
     if (this.indexUsable) saveIndex(this.path, this.fd, this.index);
     this.written = false;
@@ -281,13 +316,43 @@ export class TapeImage implements Medium {
     this.head = START;
   }
 
+  /** Call after the index has been saved. Without a dead writer, a torn record is no leftover, but a loss. */
+  private noteTear(): void {
+    const { end } = this.index;
+    const isTorn = this.frames.objectAt(end.offset).kind === 'invalid';
+    if (!isTorn && (this.sums.sealedSize ?? 0) <= end.offset) return;
+    this.tear = end;
+    this.index.addRecord(0, this.size);
+  }
+
+  /** What is appended would hide the tear, and make the file before it look whole. */
+  private async replaceByBadRecord(tear: Place): Promise<void> {
+    this.head = tear;
+    await this.discardRest();
+    const { written, error } = await writeAt(this.fd, [EMPTY_BAD_RECORD], tear.offset);
+    this.frames.resized(tear.offset + written);
+    if (error) throw isDiskFull(error) ? diskFull() : toTapeError(error);
+    this.index.addRecord(0);
+    this.head = this.index.end;
+  }
+
+  private checkUndisturbed(): void {
+    try {
+      this.watch.check(this.size);
+    } catch (error) {
+      this.failure = new TapeError('EIO', `${basename(this.path)}: ${reasonOf(error)}`);
+      throw this.failure;
+    }
+  }
+
   private async cutAt(offset: number): Promise<void> {
+    this.checkUndisturbed();
     await this.mustSucceed(truncateFile(this.fd, offset));
     this.frames.resized(offset);
   }
 
   /** After a failed sync the kernel may have dropped the data and will not say so twice, so the failure stays. */
-  private async mustSucceed(call: Promise<void>): Promise<void> {
+  private async mustSucceed(call: Promise<unknown>): Promise<void> {
     try {
       await call;
     } catch (error) {

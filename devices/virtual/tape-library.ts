@@ -39,7 +39,7 @@ export async function tapeInDrive(store: TapeStore, drive: number): Promise<stri
 }
 
 export function createTape(store: TapeStore, name: string, settings: Partial<TapeSettings> = {}): Promise<void> {
-  return store.createTape(name, { ...DEFAULT_SETTINGS, ...settings });
+  return store.createTape(name, { ...DEFAULT_SETTINGS, owner: null, ...settings });
 }
 
 /** The settings to change, or a function that chooses them by the present ones. */

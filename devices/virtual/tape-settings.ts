@@ -1,5 +1,5 @@
 // NAME.tap.json: what a SIMH image cannot say about itself.
-import { replaceFile } from '../../shared/system/durable-file.js';
+import { replacePrivateFile } from '../../shared/system/durable-file.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { isBoolean, isCount, readSideFile, sideFileText } from './side-file.js';
 
@@ -12,6 +12,8 @@ export interface TapeSettings {
   appendOnly: boolean;
   /** Set if a client made it append-only. Otherwise only the server's own administrator can lift that. */
   clientMayLift?: boolean | undefined;
+  /** Whose it is. With null, it goes to its first writer. Without this field it is shared for good. */
+  owner?: string | null | undefined;
 }
 
 export const DEFAULT_SETTINGS: TapeSettings = {
@@ -30,9 +32,10 @@ export function readSettings(image: string): TapeSettings | undefined {
     writeProtected: isBoolean,
     appendOnly: isBoolean,
     clientMayLift: (value) => value === undefined || isBoolean(value),
+    owner: (value) => value === undefined || value === null || typeof value === 'string',
   });
 }
 
 export function writeSettings(image: string, settings: TapeSettings): Promise<void> {
-  return replaceFile(settingsPathOf(image), sideFileText(settings));
+  return replacePrivateFile(settingsPathOf(image), sideFileText(settings), image);
 }

@@ -44,6 +44,12 @@ export interface Note {
   remove(): Promise<void>;
 }
 
+export interface TapeCaller {
+  /** Ends a read that is waiting for the store. */
+  signal?: AbortSignal | undefined;
+  onNotice?: ((text: string) => void) | undefined;
+}
+
 export interface TapeStore {
   /** A folder's path, or a bucket's URL. */
   readonly place: string;
@@ -78,8 +84,8 @@ export interface TapeStore {
   /** Rejects unless the tape could be loaded. */
   checkTape(name: string): Promise<void>;
   createTape(name: string, settings: TapeSettings): Promise<void>;
-  /** Rejects with `EBUSY` at once. `signal` ends a read that is waiting for the store. */
-  openTape(name: string, signal?: AbortSignal): Promise<Medium>;
+  /** Rejects with `EBUSY` at once. */
+  openTape(name: string, caller?: TapeCaller): Promise<Medium>;
   /** Waits a while for the lock that a drive's user takes, and holds it during `action`. */
   withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void>;
 }

@@ -15,10 +15,10 @@ import { finishAll, TapeError, toTapeError } from '../../shared/system/errors.js
 import { counted } from '../../shared/text/counted.js';
 import { alreadyClosed, checkReadable, checkWritable, notAFile } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
+import { SERVER_OWNER } from '../tape-user.js';
 import type { Bay, Durability, Resume } from './bay.js';
 import { BLOCKS_AT_ONCE, lostCount, passedMarks, returnedToStart, type DriverState } from './driver-state.js';
 import { edgeFlag, noteArrival, stepEdge } from './edge.js';
-import { LastRecordWatch } from './last-record.js';
 import { isAtEnd, type Medium } from './medium.js';
 import { isMotion, MOTIONS, rewind } from './motion.js';
 import { passedRecords, readAtKnownEnd, readFixed, readVariable } from './reading.js';
@@ -52,19 +52,24 @@ export class VirtualDrive extends BaseDevice {
   private lastRefusal: TapeError | undefined;
   /** In fixed block mode, what a read left of its last block. */
   private restOfBlock: Buffer = NOTHING;
-  private readonly lastRecordWatch = new LastRecordWatch();
 
   private constructor(
     private ownBay: Bay | undefined,
     private readonly flags: OpenFlags,
     private rewindsOnClose: boolean,
+    /** Who gets a tape that has no owner yet, by writing it. */
+    private readonly writer: string,
   ) {
     super();
     this.state = this.bay.state;
   }
 
   /** Takes over the bay, and releases it if the open is refused. */
-  static async open(bay: Bay, flags: OpenFlags, { rewindsOnClose = false } = {}): Promise<VirtualDrive> {
+  static async open(
+    bay: Bay,
+    flags: OpenFlags,
+    { rewindsOnClose = false, writer = SERVER_OWNER } = {},
+  ): Promise<VirtualDrive> {
     try {
       if (flags.replace) throw notAFile();
       if (!bay.tape && !flags.nonBlocking) throw noTape();
@@ -72,7 +77,7 @@ export class VirtualDrive extends BaseDevice {
         throw writeProtected('EROFS', bay.tape);
       }
       if (!bay.tape) lostCount(bay.state);
-      const drive = new VirtualDrive(bay, flags, rewindsOnClose);
+      const drive = new VirtualDrive(bay, flags, rewindsOnClose, writer);
       await drive.rememberPlace('cached');
       return drive;
     } catch (error) {
@@ -292,14 +297,11 @@ export class VirtualDrive extends BaseDevice {
     this.restOfBlock = NOTHING;
     await this.startAppending();
     const { tape } = this;
-    const startsFile = !this.owesMark;
     this.owesMark = true;
     const outcome = await storeRecords(tape, this.state, records);
     this.lastRefusal = outcome.error;
-    if (this.flags.sync) await tape.sync();
-    if (tape.checkpoint && !this.flags.awaitsClose && !outcome.error) {
-      if (this.lastRecordWatch.mayEndArchive(records, { startsFile })) await tape.checkpoint();
-    }
+    const { sync = false, awaitsClose } = this.flags;
+    if (outcome.stored > 0 && (sync || !awaitsClose)) await tape.confirmWrites({ sync });
     return outcome;
   }
 
@@ -327,6 +329,8 @@ export class VirtualDrive extends BaseDevice {
 
   /** If we die while writing, an older place on record would let the next backup overwrite this one. */
   private async startAppending(): Promise<void> {
+    const { tape } = this;
+    if (tape.settings.owner === null) await tape.saveSettings({ ...tape.settings, owner: this.writer });
     if (this.appending) return;
     await this.bay.remember(this.rewindsOnClose ? 'start' : 'end', 'durable');
     this.appending = true;

@@ -1,8 +1,9 @@
 // NAME.tap.writing exists while an image is being written. If the next opener finds it, the writer died.
-import { closeSync, constants, fstatSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs';
+import { closeSync, constants, fstatSync, readFileSync, rmSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { syncPath } from '../../shared/system/durable-file.js';
 import { attempt } from '../../shared/system/errors.js';
+import { openPrivate } from '../../shared/system/private-file.js';
 import { isCount, parseSideFile, sideFileText } from './side-file.js';
 
 interface Marker {
@@ -19,7 +20,10 @@ export class WriteMarker {
   private readonly path: string;
   private readonly inode: string;
 
-  constructor(image: string, imageFd: number) {
+  constructor(
+    private readonly image: string,
+    imageFd: number,
+  ) {
     this.path = markerPathOf(image);
     this.inode = String(fstatSync(imageFd, { bigint: true }).ino);
   }
@@ -33,7 +37,7 @@ export class WriteMarker {
 
   set(syncedTo: number): void {
     attempt(() => {
-      const fd = openSync(this.path, constants.O_WRONLY | constants.O_CREAT);
+      const fd = openPrivate(this.path, constants.O_WRONLY, this.image);
       try {
         writeSync(fd, sideFileText({ inode: this.inode, syncedTo } satisfies Marker).padEnd(MARKER_BYTES), 0);
       } finally {

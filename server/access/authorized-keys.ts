@@ -20,7 +20,7 @@ const KEY_TYPE = /^(?:ssh-|ecdsa-|sk-)\S+\s/;
 const QUOTED = /"(?:\\.|[^"\\])*"/g;
 const LEAST_RSA_BITS = 2048;
 
-/** Why a key that works should be replaced. */
+/** Why a key is too weak to be used. */
 export function weaknessOf(key: ParsedKey): string | undefined {
   const cure = 'replace it with one from "ssh-keygen -t ed25519"';
   if (key.type === 'ssh-dss') return `it is a DSA key; ${cure}`;
@@ -49,8 +49,9 @@ export function parseAuthorizedKeys(text: string, disabled: (line: number, reaso
     const line = raw.trim();
     if (line === '' || line.startsWith('#')) return [];
     const parsed = parseKeyLine(line);
-    if (typeof parsed !== 'string') return [parsed];
-    disabled(index + 1, parsed);
+    const objection = typeof parsed === 'string' ? parsed : weaknessOf(parsed.key);
+    if (objection === undefined) return [parsed as AuthorizedKey];
+    disabled(index + 1, objection);
     return [];
   });
 }

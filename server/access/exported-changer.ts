@@ -32,7 +32,8 @@ function unguardedChanger(name: string, exports: Exports, caller: Caller): Chang
   const path = exports.pathOfDevice(name);
   if (path) return changerOf(path, 'client', exports.localOptions(caller));
   const virtual = exports.virtualDriveNamed(name);
-  if (virtual) return changerOfVirtualDrive(exports.contents.storage.store, virtual.drive, 'client');
+  const { storage, user } = exports.contents;
+  if (virtual) return changerOfVirtualDrive(storage.store, virtual.drive, 'client', user);
   throw noChanger(`no such drive is exported; ${exports.offer()}`);
 }
 
@@ -42,5 +43,5 @@ export function changerFor(name: string, exports: Exports, right: Right, caller:
   const isReal = path !== undefined && StNode.at(path) !== undefined;
   const ownDrives = async (): Promise<number[]> =>
     isReal ? ownLibraryDrives(exports, caller) : ownVirtualDrives(exports);
-  return new GuardedChanger(changer, right, ownDrives);
+  return new GuardedChanger(changer, right, ownDrives, exports.contents.user);
 }

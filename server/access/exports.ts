@@ -2,6 +2,7 @@ import { realpathSync, statSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import type { RobotSettings } from '../../devices/changers/robot.js';
 import { noSuchDevice, openLocal, openVirtualDrive, type LocalOptions } from '../../devices/open-local.js';
+import type { TapeUser } from '../../devices/tape-user.js';
 import { parseVirtualName, virtualNamesOf, type VirtualName } from '../../devices/virtual/names.js';
 import type { Caller } from '../../session/host.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
@@ -11,6 +12,7 @@ import { isInside } from '../../shared/text/names.js';
 import type { ServerOptions, UserOptions } from '../options.js';
 import type { Storage } from '../storage.js';
 import { openConfined, resolveExisting } from './confined-file.js';
+import { hasAllExports, namedTapeUser, tapeUserOfDrives, THE_SERVER } from './tape-users.js';
 
 function realFolder(path: string): string {
   try {
@@ -60,6 +62,10 @@ interface Contents {
   secrets: string[];
   driveWindow: number | undefined;
   robot: RobotSettings | undefined;
+  sharedTapes: string[];
+  user: TapeUser;
+  /** Whether this is all that the server exports. */
+  isWhole: boolean;
 }
 
 /** All that a server, or one of its users, may open. Any other name is refused, whether or not it exists. */
@@ -67,7 +73,7 @@ export class Exports {
   private constructor(readonly contents: Contents) {}
 
   static of(storage: Storage, options: ServerOptions): Exports {
-    const { drives = 1, files = [], devices = [], driveWindow, changer, changerTimeout } = options;
+    const { drives = 1, files = [], devices = [], driveWindow, changer, changerTimeout, sharedTapes = [] } = options;
     const named = namedDevices(devices);
     return new Exports({
       storage,
@@ -78,6 +84,9 @@ export class Exports {
       secrets: [storage.data, ...secretsIn(options)].flatMap((path) => (path ? resolve(path) : [])),
       driveWindow,
       robot: changer === undefined ? undefined : { changer, changerTimeout, devices: [...named.values()] },
+      sharedTapes,
+      user: THE_SERVER,
+      isWhole: true,
     });
   }
 
@@ -93,9 +102,10 @@ export class Exports {
   }
 
   /** The part of these exports that a user is given. Either name of a virtual drive gives both. */
-  narrowedTo({ name, devices, folders }: UserOptions): Exports {
-    if (!devices && !folders) return this;
-    const all = this.contents;
+  narrowedTo(user: UserOptions): Exports {
+    const { name, devices, folders } = user;
+    const all = { ...this.contents, user: namedTapeUser(user, this.contents.sharedTapes) };
+    if (hasAllExports(user)) return new Exports(all);
     const granted = (folders ?? []).map(realFolder);
     const stray =
       devices?.find((device) => device.endsWith('/') || !this.names.includes(device)) ??
@@ -112,12 +122,19 @@ export class Exports {
       ),
       devices: new Map([...all.devices].filter(([device]) => devices?.includes(device))),
       folders: granted,
+      isWhole: false,
     });
   }
 
+  /** For a login that has no user, and whose flags name these exports among others of the machine. */
+  withOwnTapesOnly(): Exports {
+    const { devices, sharedTapes } = this.contents;
+    return new Exports({ ...this.contents, user: tapeUserOfDrives([...devices.values()], sharedTapes) });
+  }
+
   localOptions(caller: Caller): LocalOptions {
-    const { storage, driveWindow, robot } = this.contents;
-    return { ...caller, dataFolder: storage.data, bucket: storage.bucket, driveWindow, robot };
+    const { storage, driveWindow, robot, user } = this.contents;
+    return { ...caller, dataFolder: storage.data, bucket: storage.bucket, driveWindow, robot, user };
   }
 
   /** The path that an exported device stands for. */
@@ -148,7 +165,7 @@ export class Exports {
     if (device) return openLocal(device, { ...flags, create: false, exclusive: false }, this.localOptions(caller));
 
     const virtual = this.virtualDriveNamed(name);
-    if (virtual) return openVirtualDrive(store, virtual, flags, signal);
+    if (virtual) return openVirtualDrive(store, virtual, flags, this.localOptions(caller));
 
     const path = this.pathOfFile(name);
     if (path) return openConfined(path, flags, signal);

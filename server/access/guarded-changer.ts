@@ -1,3 +1,5 @@
+import { cartridgesNamed } from '../../devices/changers/cartridges.js';
+import type { TapeUser } from '../../devices/tape-user.js';
 import { isInAnotherDrive, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { RIGHTS, type Right } from '../options.js';
@@ -18,13 +20,20 @@ function namesIn(change: TapeChange): string[] {
   return 'name' in change && change.action !== 'create' ? [change.name] : [];
 }
 
-/** Holds a user to their right, and hides what is in other users' drives. */
+/** A cartridge also answers to its slot, and to its barcode in either case. */
+function tapesMeantBy(name: string, tapes: ListedTape[]): ListedTape[] {
+  const areVirtual = tapes.some(({ imageBytes }) => imageBytes !== undefined);
+  return areVirtual ? tapes.filter((tape) => tape.name === name) : cartridgesNamed(name, tapes);
+}
+
+/** Holds a user to their right, and hides other users' tapes and what is in their drives. */
 export class GuardedChanger implements Changer {
   /** `ownDrives` gives the changer's numbers for the user's drives. Undefined stands for all. */
   constructor(
     private readonly inner: Changer,
     private readonly right: Right,
     private readonly ownDrives: () => Promise<number[] | undefined>,
+    private readonly user?: TapeUser,
   ) {}
 
   async list(): Promise<ListedTape[]> {
@@ -47,18 +56,27 @@ export class GuardedChanger implements Changer {
 
   private async checkTapes(change: TapeChange, names: string[]): Promise<void> {
     const { visible, hidden } = await this.sortTapes(names);
-    const foreign = hidden.find(({ name }) => names.includes(name));
-    if (foreign) {
-      throw new TapeError('EACCES', `the tape "${foreign.name}" is in a drive that is not yours; ask its user`);
+    for (const name of names) {
+      const foreign = tapesMeantBy(name, [...visible, ...hidden]).find((tape) => hidden.includes(tape));
+      if (!foreign) continue;
+      const cause = this.isForeign(foreign)
+        ? 'is another user\'s; ask the server\'s owner to share it with "shared-tapes"'
+        : 'is in a drive that is not yours; ask its user';
+      throw new TapeError('EACCES', `the tape "${name}" ${cause}`);
     }
     const isLocked = visible.some(({ name, writeProtected }) => names.includes(name) && writeProtected);
     if (change.action === 'protect' && change.appendOnly && isLocked) this.require('write', 'weaken a protection');
   }
 
+  private isForeign(tape: ListedTape): boolean {
+    return this.user?.mayUse(tape) === false;
+  }
+
   private async sortTapes(wanted?: string[]): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
     const tapes = await this.inner.list(wanted);
     const own = tapes.some(isInAnotherDrive) ? await this.ownDrives() : undefined;
-    const isHidden = (tape: ListedTape): boolean => isInAnotherDrive(tape) && own?.includes(tape.drive ?? -1) === false;
+    const isHidden = (tape: ListedTape): boolean =>
+      this.isForeign(tape) || (isInAnotherDrive(tape) && own?.includes(tape.drive ?? -1) === false);
     return { visible: tapes.filter((tape) => !isHidden(tape)), hidden: tapes.filter(isHidden) };
   }
 }

@@ -67,7 +67,7 @@ export class Policy {
     for (const { key, comment } of keys) {
       // A key that is also a user's keeps that user's limits.
       if (policy.keys.has(blobOf(key))) continue;
-      policy.addKey(key, policy.userFrom(`key ${blobOf(key)}`, { name: comment || 'key', right: 'write' }));
+      policy.keys.set(blobOf(key), policy.userFrom(`key ${blobOf(key)}`, { name: comment || 'key', right: 'write' }));
     }
     return policy;
   }
@@ -84,20 +84,20 @@ export class Policy {
     return token === undefined ? undefined : this.tokens.filter(([known]) => sameToken(token, known))[0]?.[1];
   }
 
-  private userFrom(id: string, user: UserOptions): User {
+  private userFrom(id: string, user: UserOptions, exports = this.exports): User {
     const { name, right } = user;
     if (!RIGHTS.includes(right)) throw usageError(`the user "${name}" needs a right: ${RIGHTS.join(', ')}`);
     return {
       id,
       name,
       right,
-      exports: this.exports.narrowedTo(user),
+      exports,
       dialect: dialectNamed(user.dialect ?? this.options.dialect ?? 'linux'),
     };
   }
 
   private add(options: UserOptions): void {
-    const user = this.userFrom(`user ${options.name}`, options);
+    const user = this.userFrom(`user ${options.name}`, options, this.exports.narrowedTo(options));
     const shared = (what: string): Error =>
       usageError(`the ${what} of the user "${user.name}" is also someone else's; give each their own`);
     const token =
@@ -110,12 +110,9 @@ export class Policy {
     const parsed = parseKeyLine(options.key.trim());
     if (typeof parsed === 'string') throw usageError(`the key of the user "${user.name}" cannot be used: ${parsed}`);
     if (this.keys.has(blobOf(parsed.key))) throw shared('key');
-    this.addKey(parsed.key, user);
-  }
-
-  private addKey(key: ParsedKey, user: User): void {
-    this.keys.set(blobOf(key), user);
-    const reason = weaknessOf(key);
-    if (reason) this.logger.warn('weak key', { user: user.name, reason });
+    // One weak key must not keep the server from starting for all the others.
+    const reason = weaknessOf(parsed.key);
+    if (reason) this.logger.warn('key disabled', { user: user.name, reason });
+    else this.keys.set(blobOf(parsed.key), user);
   }
 }

@@ -4,7 +4,7 @@ import { readTokenFile } from '../../shared/link/token-file.js';
 import { replaceFile } from '../../shared/system/durable-file.js';
 
 export async function ensureToken(path: string): Promise<string> {
-  if (!existsSync(path)) await replaceFile(path, `${randomBytes(32).toString('hex')}\n`, 0o600);
+  if (!existsSync(path)) await replaceFile(path, `${randomBytes(32).toString('hex')}\n`);
   return readTokenFile(path);
 }
 

@@ -20,7 +20,6 @@ export interface Gate {
   loggedIn(peer: Peer): void;
   /** With `guessed`, it counts as a failed login. */
   refused(peer: Peer, reason: string, attempt?: { guessed: boolean }): void;
-  noteWeakLogin(peer: Peer, credential: Credential, reason: string): void;
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd>;
 }
 

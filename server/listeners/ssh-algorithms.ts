@@ -1,4 +1,4 @@
-import type { Algorithms } from 'ssh2';
+import type { Algorithms, AuthContext } from 'ssh2';
 
 export const ALGORITHMS: Algorithms = {
   // ssh2 would also offer a group exchange, which it can do only as a client.
@@ -16,12 +16,19 @@ export const ALGORITHMS: Algorithms = {
   ],
   // ssh2 runs ChaCha20, which OpenSSH prefers, at a fraction of the speed of AES.
   cipher: ['aes128-gcm@openssh.com', 'aes256-gcm@openssh.com', 'aes128-ctr', 'aes256-ctr'],
+  hmac: ['hmac-sha2-256-etm@openssh.com', 'hmac-sha2-512-etm@openssh.com', 'hmac-sha2-256', 'hmac-sha2-512'],
+  serverHostKey: [
+    'ssh-ed25519',
+    'ecdsa-sha2-nistp256',
+    'ecdsa-sha2-nistp384',
+    'ecdsa-sha2-nistp521',
+    'rsa-sha2-512',
+    'rsa-sha2-256',
+  ],
   compress: ['none'],
 };
 
-/** Why a login's signature is weak, and the cure. ssh2 names a hash only for RSA with SHA-2. */
-export function weaknessOfSignature(keyType: string, hash: string | undefined): string | undefined {
-  if (keyType === 'ssh-dss') return 'the key is DSA, which signs with SHA-1; replace it with an ed25519 key';
-  const isSha1 = keyType === 'ssh-rsa' && hash === undefined;
-  return isSha1 ? 'the client signed with SHA-1; update its ssh, or give it an ed25519 key' : undefined;
+/** ssh2 names a hash only for RSA with SHA-2. */
+export function signsWithSha1(context: AuthContext): boolean {
+  return context.method === 'publickey' && context.key.algo === 'ssh-rsa' && context.hashAlgo === undefined;
 }

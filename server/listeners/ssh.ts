@@ -9,7 +9,7 @@ import { asksForRmt, asksForUname } from '../../protocol/remote-commands.js';
 import { streamLink, type Link } from '../../shared/link/link.js';
 import { widenWindow } from '../../shared/link/ssh-window.js';
 import type { Acceptor, Gate, Peer } from './gate.js';
-import { ALGORITHMS, weaknessOfSignature } from './ssh-algorithms.js';
+import { ALGORITHMS, signsWithSha1 } from './ssh-algorithms.js';
 
 const MAX_KEYS_TRIED = 20;
 const MAX_CHANNELS = 10;
@@ -83,16 +83,19 @@ function serveClient(client: Connection, peer: Peer, gate: Gate): void {
   let key: Buffer | undefined;
   let failures = 0;
   let channels = 0;
+  let refusal = 'no authorized key';
   // A client that has gone silent would never answer a polite end.
   client.on('error', ({ level }: Error & ClientErrorExtensions) =>
     level === 'client-timeout' ? peer.socket.destroy() : client.end(),
   );
   client.on('close', () => {
-    if (!key && failures > 0) gate.refused(peer, 'no authorized key', { guessed: true });
+    if (!key && failures > 0) gate.refused(peer, refusal, { guessed: true });
   });
   client.on('authentication', (context) => {
     const candidate = checkKey(context, peer, gate);
-    if (!candidate) {
+    const isWeak = candidate !== undefined && signsWithSha1(context);
+    if (isWeak) refusal = 'the client signs with SHA-1; update its ssh, or give it an ed25519 key';
+    if (!candidate || isWeak) {
       failures++;
       if (failures > MAX_KEYS_TRIED) client.end();
       else context.reject(['publickey']);
@@ -102,8 +105,6 @@ function serveClient(client: Connection, peer: Peer, gate: Gate): void {
     if (context.method === 'publickey' && context.signature) {
       key = candidate;
       gate.loggedIn(peer);
-      const weakness = weaknessOfSignature(context.key.algo, context.hashAlgo);
-      if (weakness) gate.noteWeakLogin(peer, { key }, weakness);
     }
     context.accept();
   });

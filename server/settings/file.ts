@@ -12,6 +12,7 @@ export function readSettingsFile(file: string): Settings {
     path: pathIn(file),
     paths: z.array(pathIn(file)),
     list: z.array(z.string().startsWith('/', 'expected a name that starts with /')),
+    patterns: z.array(z.string().min(1, 'expected a pattern')),
     switch: z.boolean(),
   };
   const schemaOf = ({ kind }: Setting): z.ZodType =>
@@ -24,6 +25,7 @@ export function readSettingsFile(file: string): Settings {
     'token-file': kinds.path.optional(),
     devices: kinds.list.optional(),
     folders: kinds.paths.optional(),
+    tapes: kinds.patterns.optional(),
     dialect: schemaOf(SETTINGS.dialect),
   });
   const shape = Object.fromEntries(Object.entries(SETTINGS).map(([key, setting]) => [key, schemaOf(setting)]));

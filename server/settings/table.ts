@@ -18,7 +18,7 @@ export interface Settings extends Omit<ServerOptions, 'logger'> {
 type Parser = (text: string, what: string) => unknown;
 
 export interface Setting {
-  kind: 'path' | 'paths' | 'list' | 'switch' | Parser;
+  kind: 'path' | 'paths' | 'list' | 'patterns' | 'switch' | Parser;
   /** What the help shows in place of the value. */
   value?: string;
   help: string;
@@ -64,6 +64,11 @@ export const SETTINGS = {
     kind: parseSize,
     value: 'SIZE',
     help: "Bytes that still fit after a virtual tape's early warning (default 512K)",
+  },
+  'shared-tapes': {
+    kind: 'patterns',
+    value: 'PATTERN',
+    help: 'Let every user use the tapes of such names, whoever owns them; repeatable',
   },
   store: {
     kind: checkedStoreUrl,

@@ -109,7 +109,7 @@ class Web implements WebHandler {
     if (!user) {
       throw new TapeError('ERR_TOKEN', 'the token is missing or wrong; send it as "Authorization: Bearer TOKEN"');
     }
-    if (user.exports !== this.gate.policy.exports) {
+    if (!user.exports.contents.isWhole) {
       throw this.forbidden(peer, 'this token is for some devices only, and the status shows them all');
     }
     return user;

@@ -21,6 +21,8 @@ export interface ListedTape {
   reserve?: number;
   writeProtected?: boolean;
   appendOnly?: boolean;
+  /** Whose it is: `user NAME`, `drive PATH` or `server`. With null, it goes to its first writer. Without, it is shared. */
+  owner?: string | null | undefined;
   /** Where a cartridge lies, or came from. */
   slot?: number;
   mailSlot?: boolean;

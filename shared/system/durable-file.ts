@@ -2,6 +2,7 @@ import { open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { fsPath } from '../text/names.js';
 import { hasCode } from './errors.js';
+import { giveToOwnerOf, PRIVATE_FILE } from './private-file.js';
 
 /** Syncs a file, or a folder, so that a new, renamed or removed name in it survives a power loss. */
 export async function syncPath(path: string): Promise<void> {
@@ -18,8 +19,8 @@ export async function syncPath(path: string): Promise<void> {
 export async function replaceFile(
   path: string,
   content: string | Uint8Array | Iterable<Uint8Array>,
-  mode = 0o666,
-  prepare?: (draft: string) => void,
+  mode = PRIVATE_FILE,
+  prepare?: (draft: string, fd: number) => void,
 ): Promise<void> {
   const draft = `${path}.${process.pid}-${Math.random().toString(36).slice(2, 8)}.tmp`;
   try {
@@ -27,7 +28,7 @@ export async function replaceFile(
     try {
       const pieces = typeof content === 'string' || content instanceof Uint8Array ? [content] : content;
       for (const piece of pieces) await handle.writeFile(piece);
-      prepare?.(draft);
+      prepare?.(draft, handle.fd);
       await handle.sync();
     } finally {
       await handle.close();
@@ -38,4 +39,9 @@ export async function replaceFile(
     throw error;
   }
   await syncPath(dirname(path));
+}
+
+/** As `replaceFile`, for a private file that belongs to the owner of `model`. */
+export function replacePrivateFile(path: string, content: string, model: string): Promise<void> {
+  return replaceFile(path, content, PRIVATE_FILE, (_draft, fd) => giveToOwnerOf(model, fd));
 }

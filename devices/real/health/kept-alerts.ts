@@ -1,8 +1,9 @@
 // Some drives clear their alerts as they are read. A look at the status page must not hide one from the night's backup.
-import { mkdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { TapeAlert } from '../../../shared/device/health.js';
-import { replaceFile } from '../../../shared/system/durable-file.js';
+import { replacePrivateFile } from '../../../shared/system/durable-file.js';
+import { makePrivateFolder } from '../../../shared/system/private-file.js';
 import { alertOf, concernsCartridge } from './tape-alerts.js';
 
 interface KeptAlert {
@@ -27,8 +28,8 @@ function readKept(file: string): KeptAlert[] {
 
 async function saveKept(file: string, alerts: KeptAlert[]): Promise<void> {
   try {
-    mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-    await replaceFile(file, `${JSON.stringify({ version: 1, alerts })}\n`);
+    makePrivateFolder(dirname(file));
+    await replacePrivateFile(file, `${JSON.stringify({ version: 1, alerts })}\n`, dirname(file));
     unsaved.delete(file);
   } catch {
     unsaved.set(file, alerts);

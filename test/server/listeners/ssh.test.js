@@ -1,9 +1,10 @@
 import test from 'ava';
 import { existsSync } from 'node:fs';
 import ssh2 from 'ssh2';
+import { openAndClose } from '../../support/devices.js';
 import { serveInProcess } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
-import { bash, run, succeed, tempFile, tempPath } from '../../support/programs.js';
+import { bash, run, succeed, tempPath } from '../../support/programs.js';
 import { keptLog } from '../../support/rough-link/routes.js';
 import { keyFolder } from '../../support/servers.js';
 
@@ -48,33 +49,43 @@ testWith('ssh')('a client that would rather have a group exchange gets one that 
   t.is(await succeed(ssh, ['localhost', 'uname'], { env }), 'Linux\n');
 });
 
-/** The warnings of a server that takes a key of this kind, after a login with it that signs in that way. */
-async function warningsFor(t, keyFlags, signature) {
+/** Logs in with a key of this kind and those flags of ssh. Gives the status, and the server's warnings. */
+async function logInWith(t, keyFlags, sshFlags) {
   const key = tempPath('id');
-  await succeed('ssh-keygen', ['-q', '-N', '', '-C', 'web1', '-f', key, ...keyFlags]);
+  await succeed('ssh-keygen', ['-q', '-N', '', '-f', key, ...keyFlags]);
   const log = keptLog();
-  const { ssh } = await serveInProcess(t, { authorizedKeys: `${key}.pub`, logger: log });
-  await succeed(ssh, ['localhost', 'uname'], { env: { SSH_FLAGS: `-i ${key} -oPubkeyAcceptedKeyTypes=${signature}` } });
-  return log.lines.map(({ message, user, reason }) => `${message}: ${user}: ${reason.split(';')[0]}`);
+  const { ssh, stop } = await serveInProcess(t, { authorizedKeys: `${key}.pub`, logger: log });
+  const { status } = await run(ssh, ['localhost', 'uname'], { env: { SSH_FLAGS: `-i ${key} ${sshFlags}` } });
+  await stop();
+  return { status, warnings: log.lines.map(({ message, reason }) => `${message}: ${reason.split(';')[0]}`) };
 }
 
-testWith('ssh')('a short RSA key and a SHA-1 signature work, with a warning each', async (t) => {
-  t.deepEqual(await warningsFor(t, ['-trsa', '-b1024'], 'ssh-rsa'), [
-    'weak key: web1: it is an RSA key of only 1024 bits',
-    'weak login: web1: the client signed with SHA-1',
-  ]);
+testWith('ssh')('a short RSA key is disabled', async (t) => {
+  const { status, warnings } = await logInWith(t, ['-trsa', '-b1024'], '');
+  t.is(status, 255);
+  t.is(warnings[0], 'key disabled: it is an RSA key of only 1024 bits');
 });
 
-testWith('ssh')('an RSA key that signs with SHA-2 gets no warning', async (t) => {
-  t.deepEqual(await warningsFor(t, ['-trsa', '-b2048'], 'rsa-sha2-256'), []);
+testWith('ssh')('an RSA key logs in with SHA-2, and not with SHA-1', async (t) => {
+  const signingWith = (type) => logInWith(t, ['-trsa', '-b2048'], `-oPubkeyAcceptedKeyTypes=${type}`);
+  t.deepEqual(await signingWith('rsa-sha2-256'), { status: 0, warnings: [] });
+  t.like(await signingWith('ssh-rsa'), { status: 255 });
 });
 
-testWith('openssl')('a DSA key is taken, with a warning', async (t) => {
+testWith('ssh')('SHA-1 does not guard the packets either', async (t) => {
+  const withMac = (mac) => logInWith(t, ['-ted25519'], `-c aes128-ctr -m ${mac}`);
+  t.like(await withMac('hmac-sha2-256'), { status: 0 });
+  t.like(await withMac('hmac-sha1,hmac-sha1-etm@openssh.com'), { status: 255 });
+});
+
+testWith('openssl')("a user's DSA key is disabled, and the server still starts", async (t) => {
   // OpenSSH 10 knows DSA no more.
-  const pem = await bash('openssl dsaparam -genkey -noout 1024 | openssl pkey -traditional');
-  const line = `ssh-dss ${ssh2.utils.parseKey(pem).getPublicSSH().toString('base64')} old`;
+  const privateKey = await bash('openssl dsaparam -genkey -noout 1024 | openssl pkey -traditional');
+  const key = `ssh-dss ${ssh2.utils.parseKey(privateKey).getPublicSSH().toString('base64')}`;
   const log = keptLog();
-  await serveInProcess(t, { authorizedKeys: tempFile('keys', line), logger: log });
-  t.like(log.of('weak key'), [{ user: 'old' }]);
-  t.regex(log.of('weak key')[0].reason, /^it is a DSA key/);
+  const { urls, hostKey } = await serveInProcess(t, { users: [{ name: 'old', right: 'write', key }], logger: log });
+  t.like(log.of('key disabled'), [{ user: 'old' }]);
+  t.regex(log.of('key disabled')[0].reason, /^it is a DSA key/);
+  const opening = openAndClose(`${urls.ssh}/dev/rmt0`, { ssh: { privateKey, hostKey } });
+  await t.throwsAsync(opening, { code: 'ERR_LOGIN_REFUSED' });
 });

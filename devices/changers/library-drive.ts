@@ -1,0 +1,38 @@
+import type { OpenFlags } from '../../shared/device/device.js';
+import { defaultDataFolder } from '../../shared/system/folders.js';
+import { RealDrive, type RealDriveOptions } from '../real/real-drive.js';
+import type { StNode } from '../real/st-node.js';
+import type { TapeUser } from '../tape-user.js';
+import { CartridgeOwners } from './cartridge-owners.js';
+import { RobotChanger } from './robot-changer.js';
+import type { RobotSettings } from './robot.js';
+
+/** Nobody will come and put a tape in, but one that the robot has just brought takes a moment to be noticed. */
+const EMPTY_PATIENCE_MS = 5000;
+
+/** Opens a real drive whose robot knows which cartridge it holds. */
+export async function openLibraryDrive(
+  node: StNode,
+  robot: RobotSettings,
+  flags: OpenFlags,
+  options: RealDriveOptions & { user?: TapeUser | undefined },
+): Promise<RealDrive> {
+  const changer = new RobotChanger(robot, node, options);
+  const barcode = (): Promise<string | undefined> => changer.barcode();
+  const inLibrary = { ...options, barcode, emptyPatienceMs: EMPTY_PATIENCE_MS };
+  const { user } = options;
+  if (!user) return RealDrive.open(node, flags, inLibrary);
+
+  const owners = new CartridgeOwners(options.dataFolder ?? defaultDataFolder());
+  // The first check spares the cartridge a rewind. Only the second is sure, since an open drive cannot be changed.
+  await owners.checkLoaded(user, barcode);
+  const beforeWriteAtStart = async (): Promise<void> => owners.giveIfShared(await barcode(), user);
+  const drive = await RealDrive.open(node, flags, { ...inLibrary, beforeWriteAtStart });
+  try {
+    await owners.checkLoaded(user, barcode);
+    return drive;
+  } catch (error) {
+    await drive.close().catch(() => undefined);
+    throw error;
+  }
+}

@@ -1,0 +1,202 @@
+// NAME.tap.sums: a checksum for each record that we have written, as a real drive keeps one on its tape.
+// Entries go by the record's offset, which damage elsewhere in the image does not shift.
+import { closeSync, constants, fstatSync, ftruncateSync, openSync, readSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import type * as Xxhash from '@node-rs/xxhash';
+import { diskFull } from '../../shared/device/device.js';
+import { attempt, codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { openPrivate } from '../../shared/system/private-file.js';
+import { isDiskFull, syncFile, writeAt } from '../file-io.js';
+import { framedSize } from './simh.js';
+import { breakSeal, historySince, readSeal, SEAL_BYTES, writeSeal } from './sums-seal.js';
+
+const FIELD = { offset: 0, length: 6, sum: 10 };
+const SUM_BYTES = 6;
+const OFFSET_BYTES = 6;
+const ENTRY_BYTES = 16;
+const WINDOW_ENTRIES = 512;
+
+export interface RecordSum {
+  offset: number;
+  length: number;
+  sum: number;
+}
+
+export const sumsPathOf = (image: string): string => `${image}.sums`;
+
+let xxhash: typeof Xxhash | undefined;
+
+/** The low 48 bits of the XXH64. The package is loaded on first use, since `mt` and the like never need it. */
+function sumOf(data: Uint8Array): number {
+  xxhash ??= createRequire(import.meta.url)('@node-rs/xxhash') as typeof Xxhash;
+  return Number(BigInt.asUintN(8 * SUM_BYTES, xxhash.xxh64(data)));
+}
+
+export function isIntact(expected: RecordSum, offset: number, data: Uint8Array): boolean {
+  return expected.offset === offset && expected.length === data.length && expected.sum === sumOf(data);
+}
+
+function encodeEntries(records: Uint8Array[], start: number): Buffer {
+  const entries = Buffer.allocUnsafe(records.length * ENTRY_BYTES);
+  let at = 0;
+  let offset = start;
+  for (const record of records) {
+    entries.writeUIntLE(offset, at + FIELD.offset, OFFSET_BYTES);
+    entries.writeUInt32LE(record.length, at + FIELD.length);
+    entries.writeUIntLE(sumOf(record), at + FIELD.sum, SUM_BYTES);
+    at += ENTRY_BYTES;
+    offset += framedSize(record.length);
+  }
+  return entries;
+}
+
+export class RecordSums {
+  /** The image's size when we last closed it, unless another program has written it since. */
+  sealedSize: number | undefined;
+  private readonly path: string;
+  private fd: number | undefined;
+  private count = 0;
+  /** No entry's record starts at or behind this offset. */
+  private bound = Infinity;
+  private isUnsealed = false;
+  private readonly window = Buffer.allocUnsafeSlow(WINDOW_ENTRIES * ENTRY_BYTES);
+  /** The number of the window's first entry. */
+  private windowStart: number | undefined;
+  /** The entry that was found last. Reading mostly wants the next. */
+  private cursor = 0;
+
+  /** The caller holds the image's lock. */
+  constructor(
+    private readonly image: string,
+    private readonly imageFd: number,
+  ) {
+    this.path = sumsPathOf(image);
+    try {
+      this.load();
+    } catch (error) {
+      this.close();
+      throw this.failure('read', error);
+    }
+  }
+
+  /** The entry of the record that was written at that offset, or across it. */
+  covering(offset: number): RecordSum | undefined {
+    const number = this.countUpTo(offset) - 1;
+    if (number < 0) return undefined;
+    const entry = this.entry(number);
+    return offset < entry.offset + framedSize(entry.length) ? entry : undefined;
+  }
+
+  /** Call before the image changes from `offset` on. After a crash, a stale entry would make a good record look bad. */
+  async discardFrom(offset: number): Promise<void> {
+    const { fd } = this;
+    if (fd === undefined || (this.isUnsealed && offset >= this.bound)) return;
+    try {
+      this.count = this.countUpTo(offset - 1);
+      this.bound = offset;
+      breakSeal(fd);
+      ftruncateSync(fd, SEAL_BYTES + this.count * ENTRY_BYTES);
+      await syncFile(fd);
+      this.isUnsealed = true;
+    } catch (error) {
+      throw this.failure('write', error);
+    }
+  }
+
+  /** Call before the records are written. Gives how many of them now have an entry, and why the next has none. */
+  async add(records: Uint8Array[], offset: number): Promise<{ added: number; error?: TapeError }> {
+    let fd: number;
+    try {
+      fd = this.fd ?? this.create();
+    } catch (error) {
+      return { added: 0, error: this.failure('write', error) };
+    }
+    const entries = encodeEntries(records, offset);
+    const { written, error } = await writeAt(fd, [entries], SEAL_BYTES + this.count * ENTRY_BYTES);
+    const added = Math.floor(written / ENTRY_BYTES);
+    this.count += added;
+    this.windowStart = undefined;
+    this.bound = entries.readUIntLE(entries.length - ENTRY_BYTES, OFFSET_BYTES) + 1;
+    return error ? { added, error: this.failure('write', error) } : { added };
+  }
+
+  async sync(): Promise<void> {
+    if (this.fd !== undefined) await syncFile(this.fd);
+  }
+
+  /** Call once the image is synced. If it fails, the checksums count as after a crash. */
+  seal(): void {
+    const { fd } = this;
+    if (fd !== undefined) attempt(() => writeSeal(fd, this.imageFd));
+    this.isUnsealed = false;
+  }
+
+  close(): void {
+    if (this.fd !== undefined) closeSync(this.fd);
+  }
+
+  private load(): void {
+    const { O_RDWR, O_RDONLY, O_NOFOLLOW, O_NONBLOCK } = constants;
+    const open = (access: number): number => openSync(this.path, access | O_NOFOLLOW | O_NONBLOCK);
+    const openAsAllowed = (): number => ignoring(['EACCES', 'EROFS', 'EPERM'], () => open(O_RDWR)) ?? open(O_RDONLY);
+    const fd = ignoring(['ENOENT', 'ENAMETOOLONG'], openAsAllowed);
+    this.fd = fd;
+    if (fd === undefined) return;
+    const seal = readSeal(fd, this.path);
+    const history = seal && historySince(seal, fd, this.imageFd);
+    if (history === 'rewritten') return attempt(() => ftruncateSync(fd, SEAL_BYTES));
+    if (history === 'copied') this.seal();
+    this.sealedSize = seal?.size;
+    this.count = Math.max(0, Math.floor((fstatSync(fd).size - SEAL_BYTES) / ENTRY_BYTES));
+  }
+
+  private create(): number {
+    const fd = openPrivate(this.path, constants.O_RDWR, this.image);
+    this.fd = fd;
+    breakSeal(fd);
+    this.isUnsealed = true;
+    return fd;
+  }
+
+  /** How many entries have their record at or before the offset. */
+  private countUpTo(offset: number): number {
+    const isReached = (number: number): boolean => number < this.count && this.entry(number).offset <= offset;
+    const next = this.cursor + 1;
+    if (isReached(next) && !isReached(next + 1)) {
+      this.cursor = next;
+      return next + 1;
+    }
+    let low = 0;
+    let high = this.count;
+    while (low < high) {
+      const middle = Math.floor((low + high) / 2);
+      if (isReached(middle)) low = middle + 1;
+      else high = middle;
+    }
+    this.cursor = low - 1;
+    return low;
+  }
+
+  private entry(number: number): RecordSum {
+    const { window } = this;
+    const start = number - (number % WINDOW_ENTRIES);
+    if (start !== this.windowStart) {
+      window.fill(0, readSync(this.fd!, window, 0, window.length, SEAL_BYTES + start * ENTRY_BYTES));
+      this.windowStart = start;
+    }
+    const at = (number - start) * ENTRY_BYTES;
+    const length = window.readUInt32LE(at + FIELD.length);
+    // A power loss may leave zeros for the last entries, which must not sort before the others.
+    const offset = length === 0 ? Infinity : window.readUIntLE(at + FIELD.offset, OFFSET_BYTES);
+    return { offset, length, sum: window.readUIntLE(at + FIELD.sum, SUM_BYTES) };
+  }
+
+  private failure(use: 'read' | 'write', error: unknown): TapeError {
+    if (isDiskFull(error)) return diskFull();
+    // It was opened only to be read, since no more was allowed.
+    const isDenied = codeOf(error) === 'EBADF';
+    const cause = `cannot ${use} the tape's checksums in ${this.path}: ${isDenied ? 'permission denied' : reasonOf(error)}`;
+    const code = isDenied ? 'EACCES' : (codeOf(error) ?? 'EIO');
+    return new TapeError(code, `${cause}; give this user the same access to that file and its folder as to the image`);
+  }
+}
