@@ -7,9 +7,9 @@ import { DIALECTS, type Dialect } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
 import type { SessionEvent, SessionHost } from '../session/host.js';
 import { InputCutOff, runSession } from '../session/session.js';
-import { isDiskFullError } from '../shared/device/device.js';
+import { isDiskFullError, type BulkDevice, type OpenFlags } from '../shared/device/device.js';
 import type { Link } from '../shared/link/link.js';
-import type { TapeError } from '../shared/system/errors.js';
+import { TapeError } from '../shared/system/errors.js';
 import { EXIT_FAILED } from '../shared/system/exit-status.js';
 import { helpText } from './help/text.js';
 import { sayGoodbyeOnSignals } from './leaving.js';
@@ -22,6 +22,8 @@ import type { Streaming } from './run/streaming.js';
 import type { RunSupervisor } from './run/supervisor.js';
 import { keepStderrBlocking } from './shared-stderr.js';
 import { stdioLink } from './stdio-link.js';
+
+const DUMP_AT_END = 'dump met the end of a tape, where it loses data without saying so; size its volumes with -B';
 
 /** What stock programs ask for when their user has said nothing. */
 const DEFAULT_COMMANDS = [
@@ -48,23 +50,53 @@ async function joinRunIfAny(): Promise<RunSupervisor | undefined> {
   return joinRun(dirname(calledAs));
 }
 
+/**
+ * Gives a link that sends nothing once `stop` has fired. dump ignores a failed close and notes its backup as done, but
+ * it gives up when it gets no answer.
+ */
+function silencedBy(stop: AbortSignal, link: Link): Link {
+  let isSilent = false;
+  stop.addEventListener('abort', () => {
+    isSilent = true;
+  });
+  return { ...link, send: (parts) => (isSilent ? undefined : link.send(parts)) };
+}
+
+/** A loss must stop the program even if `tapewire run` is no longer there to end it. */
+function hangingUpOnLoss(supervisor: RunSupervisor, stop: AbortController): RunSupervisor {
+  supervisor.gone.addEventListener('abort', () => stop.abort());
+  const loss = (error: TapeError): void => {
+    supervisor.loss(error);
+    stop.abort();
+  };
+  return { ...supervisor, loss };
+}
+
 /** Undefined unless the program only streams. */
-async function streamingIfAny(
-  pipes: Link,
-  supervisor: RunSupervisor,
-  stop: AbortController,
-): Promise<Streaming | undefined> {
+async function streamingIfAny(pipes: Link, supervisor: RunSupervisor): Promise<Streaming | undefined> {
   const { streamer } = supervisor.settings;
   if (!streamer) return undefined;
   const { Streaming } = await import('./run/streaming.js');
   return new Streaming(pipes, {
     streamer,
     widenPipe: (direction) => widenPipe(direction === 'write' ? 0 : 1),
-    onLoss(error) {
-      supervisor.loss(error);
-      stop.abort();
-    },
+    onLoss: (error) => supervisor.loss(error),
   });
+}
+
+/** Opens a device, behind whatever makes up for a fault of GNU tar in this kind of open. */
+async function openMended(
+  open: () => Promise<BulkDevice>,
+  { access, create }: OpenFlags,
+  supervisor: RunSupervisor | undefined,
+): Promise<BulkDevice> {
+  if (access === 'write' && supervisor?.settings.filters) {
+    const { FilteredArchive } = await import('./run/filtered-archive.js');
+    return new FilteredArchive(open, (error) => supervisor.loss(error));
+  }
+  if (access !== 'read-write' || !create) return open();
+  const { VerifiedTape } = await import('./run/verified-tape.js');
+  return new VerifiedTape(await open());
 }
 
 /** Failed motion and a full tape are part of a normal run of tar. */
@@ -81,6 +113,15 @@ function endsTheLink({ code }: TapeError): boolean {
   return code.startsWith('ERR_') && code !== 'ERR_DIALECT';
 }
 
+/** Why the program must get no further answer, if the event is of that kind. */
+function lossIn(event: SessionEvent, error: TapeError, supervisor: RunSupervisor | undefined): TapeError | undefined {
+  // dump would try a dead connection again for ever.
+  if (endsTheLink(error)) return error;
+  if (event.type === 'close') return event.transfer.access === 'read' ? undefined : error;
+  const mayHaveLost = supervisor?.settings.losesDataAtEnd && supervisor.tally.metEnd;
+  return mayHaveLost ? new TapeError('ENOSPC', DUMP_AT_END) : undefined;
+}
+
 /** GNU programs throw the server's words away and print only their own for the errno, so the relay says them. */
 function reporterFor(
   remote: Remote,
@@ -92,9 +133,9 @@ function reporterFor(
     if (supervisor && event.error instanceof InputCutOff) return;
     const name = event.type === 'refusal' ? event.name : event.transfer.name;
     if (!isRoutine(event)) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${event.error.reason}`);
-    // dump would try a dead connection again for ever.
-    if (!endsTheLink(event.error)) return;
-    supervisor?.loss(event.error);
+    const loss = lossIn(event, event.error, supervisor);
+    if (!loss) return;
+    supervisor?.loss(loss);
     stop.abort();
   };
 }
@@ -116,23 +157,25 @@ function optionsFrom(supervisor: RunSupervisor | undefined): ConnectOptions {
 async function runRelay(remote: Remote, command: string, dialect: Dialect): Promise<number> {
   keepStderrBlocking();
   sayGoodbyeOnSignals();
-  const supervisor = await joinRunIfAny();
+  const stop = new AbortController();
+  const joined = await joinRunIfAny();
+  const supervisor = joined && hangingUpOnLoss(joined, stop);
   const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
   const onNotice = (text: string): void => complain('tapewire-rsh', `${remote.host}: ${text}`);
-  const stop = new AbortController();
   const guard = new OrphanGuard(stdioLink());
-  const pipes = guard.link;
-  const streaming = supervisor && (await streamingIfAny(pipes, supervisor, stop));
+  const pipes = silencedBy(stop.signal, guard.link);
+  const streaming = supervisor && (await streamingIfAny(pipes, supervisor));
   const relay = new Relay(
     remote,
     withContact({ ...optionsFrom(supervisor), rmtCommand, onNotice }, supervisor?.contact),
     supervisor && { ...supervisor, onOpened: (device, flags) => streaming?.noteOpened(device, flags) },
   );
-  supervisor?.gone.addEventListener('abort', () => stop.abort());
+  const open: SessionHost['open'] = (name, flags) =>
+    openMended(() => guard.during(() => relay.open(name, flags)), flags, supervisor);
   const report = reporterFor(remote, supervisor, stop);
   const { error } = await runSession(
     streaming?.link ?? pipes,
-    { dialect, forerunner: streaming, open: (name, flags) => guard.during(() => relay.open(name, flags)), report },
+    { dialect, forerunner: streaming, open, report },
     stop.signal,
   );
   relay.end();

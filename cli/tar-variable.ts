@@ -1,7 +1,7 @@
 import { unquotedName } from '../shared/text/quoting.js';
 
 /** Quotes and backslashes hold blanks together. */
-const QUOTED_WORD = /(?:[^\s'"\\]|\\.|'[^']*'|"(?:[^"\\]|\\.)*")+/gs;
+const QUOTED_WORD = /(?:[^ \t\n'"\\]|\\.|'[^']*'|"(?:[^"\\]|\\.)*")+/gs;
 const QUOTED_PART = /\\(?:[0-3][0-7]{2}|.)|'([^']*)'|"((?:[^"\\]|\\.)*)"/gs;
 
 /** A backslash stays in front of a character that it gives no meaning, as a pattern may need it. */
@@ -15,9 +15,27 @@ function unquoted(part: string, single?: string, double?: string): string {
   return single ?? unescaped(double ?? part);
 }
 
+function quotedWords(): string[] {
+  return process.env.TAR_OPTIONS?.match(QUOTED_WORD) ?? [];
+}
+
 /** The words of TAR_OPTIONS. */
 export function wordsOfVariable(): string[] {
-  return (process.env.TAR_OPTIONS?.match(QUOTED_WORD) ?? []).map((word) => word.replace(QUOTED_PART, unquoted));
+  return quotedWords().map((word) => word.replace(QUOTED_PART, unquoted));
+}
+
+/** Stands for an escape that tar's versions may read in different ways. No real word can hold it. */
+export const UNCERTAIN = '\0';
+
+function certainlyUnquoted(part: string, single?: string, double?: string): string {
+  const quoted = single ?? double;
+  if (quoted !== undefined) return quoted.replaceAll('\\', UNCERTAIN);
+  return /^\\\W$/.test(part) ? part.slice(1) : UNCERTAIN;
+}
+
+/** The words of TAR_OPTIONS, as far as it is certain how GNU tar reads them. It expands no variables. */
+export function certainWordsOfVariable(): string[] {
+  return quotedWords().map((word) => word.replace(QUOTED_PART, certainlyUnquoted));
 }
 
 export function variableHasOpenQuote(): boolean {

@@ -7,12 +7,14 @@ import type { RelayMeter } from './relay-meter.js';
 import { Reservation } from './reservation.js';
 import { WriteWindow } from './write-window.js';
 
+/** A stock server reserves no room, so `always` is the only way to answer early there. */
+export type EarlyAnswers = 'never' | 'within-reservation' | 'always';
+
 interface OverlapOptions {
   window?: number | undefined;
   /** Whether the program is likely to read on to the end of its archive. */
   isEager?: boolean | undefined;
-  /** A stock server reserves no room, so `always` is the only way to answer early there. */
-  answerEarly: 'within-reservation' | 'always';
+  answerEarly: EarlyAnswers;
   meter: RelayMeter;
   /** Called when the program cannot be relied on to notice that its archive is not whole. */
   onLoss(error: TapeError): void;
@@ -111,7 +113,7 @@ export class OverlappedDevice extends BaseDevice {
 
   /** How many of the next bytes to be written may be answered early. */
   roomAhead(): number {
-    if (this.window.refusal) return 0;
+    if (this.window.refusal || this.options.answerEarly === 'never') return 0;
     return this.options.answerEarly === 'always' ? Infinity : this.reservation.left;
   }
 
@@ -163,7 +165,7 @@ export class OverlappedDevice extends BaseDevice {
   private async writeInStep(record: Uint8Array): Promise<number> {
     await this.catchUp();
     const writing = this.remote.write(record);
-    this.reservation.renew();
+    if (this.options.answerEarly !== 'never') this.reservation.renew();
     try {
       const taken = await writing;
       this.meter.noteAccepted(taken);

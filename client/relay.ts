@@ -1,13 +1,12 @@
 import type { Terms } from '../protocol/resumption.js';
-import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
-import type { TapeError } from '../shared/system/errors.js';
+import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../shared/device/device.js';
+import { TapeError } from '../shared/system/errors.js';
 import type { Remote } from './address.js';
 import { Connection } from './connection.js';
-import type { OverlappedDevice } from './overlapped-device.js';
+import type { EarlyAnswers, OverlappedDevice } from './overlapped-device.js';
 import { RelayMeter, type RelayTally } from './relay-meter.js';
 import { RemoteDevice } from './remote-device.js';
 import type { ConnectOptions } from './route.js';
-import { LEAST_WINDOW } from './window-size.js';
 
 /** The programs whose requests can be foreseen. */
 export type Streamer = 'tar' | 'cpio';
@@ -23,8 +22,12 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   streamer?: Streamer | undefined;
   /** Those on which an earlier relay of the same run has reached the server. */
   terms?: Terms | undefined;
-  /** The access modes with which the program starts a new archive, though it does not ask for truncation. */
-  truncates: OpenFlags['access'][];
+  /** Whether the program opens its new archive both ways, to read it back. */
+  verifies?: boolean | undefined;
+  /** Whether the program pads the output of a filter that its user has chosen. */
+  filters?: boolean | undefined;
+  /** Whether the program may lose data at the end of a tape, and not say so. */
+  losesDataAtEnd?: boolean | undefined;
 }
 
 /** Someone who outlives the stock program and reports a loss. Only then may the relay answer early. */
@@ -53,13 +56,18 @@ export class Relay {
     const { supervisor } = this;
     this.connection ??= await Connection.to(this.remote, this.options);
     const { connection } = this;
-    const truncate = flags.truncate || (flags.create && supervisor?.settings.truncates.includes(flags.access));
-    const awaitsClose = supervisor !== undefined && !supervisor.settings.removesFiles;
+    const truncate = flags.truncate || startsNewArchive(flags, supervisor?.settings);
+    const removesFiles = supervisor?.settings.removesFiles === true && flags.access !== 'read';
+    const awaitsClose = supervisor !== undefined && !removesFiles;
+    const sync = flags.sync || removesFiles;
+    const { kind } = connection.server;
+    if (removesFiles && kind !== 'tapewire' && kind !== 'gnu') throw cannotConfirm('this stock rmt');
     const afterClose = (): void => {
       // dump opens again after a close, and GNU rmt has exited by then.
-      if (connection.server.kind === 'gnu') this.end();
+      if (kind === 'gnu') this.end();
     };
-    const device = await RemoteDevice.open(connection, name, { ...flags, truncate, awaitsClose }, afterClose);
+    const device = await RemoteDevice.open(connection, name, { ...flags, truncate, awaitsClose, sync }, afterClose);
+    if (removesFiles && kind === 'gnu') await refuseTape(device);
     if (!supervisor) return device;
     const overlappedDevice = await overlapped(device, flags, supervisor);
     supervisor.onOpened?.(overlappedDevice, flags);
@@ -72,14 +80,39 @@ export class Relay {
   }
 }
 
-async function overlapped(
+/** GNU tar truncates a local file for a new archive, and forgets to ask that of a remote one. */
+function startsNewArchive({ access, create, append }: OpenFlags, settings: RunSettings | undefined): boolean {
+  if (!create || append) return false;
+  return access === 'write' || (access === 'read-write' && settings?.verifies === true);
+}
+
+function cannotConfirm(what: string): TapeError {
+  return new TapeError(
+    'ENOTSUP',
+    `${what} cannot confirm that each record is stored, so tar could delete files that are not; ` +
+      'use "tapewire tar --remove-files", which waits for the whole archive',
+  );
+}
+
+/** A drive ignores O_SYNC, and answers for records that are only in its buffer. */
+async function refuseTape(device: RemoteDevice): Promise<void> {
+  const isFile = await tapeStatusOf(device).then(
+    (status) => status === undefined,
+    () => false,
+  );
+  if (isFile) return;
+  await device.close().catch(() => undefined);
+  throw cannotConfirm('a tape behind a stock rmt');
+}
+
+/** Tells the user if it is the server that keeps the program waiting. */
+async function earlyAnswersOf(
   device: RemoteDevice,
   { access }: OpenFlags,
   supervisor: Supervisor,
-): Promise<OverlappedDevice> {
+): Promise<EarlyAnswers> {
   const { writeBehind, multiVolume, removesFiles } = supervisor.settings;
-  // What is in flight when a link fails would then be lost for good, so that is kept small.
-  const window = supervisor.settings.window ?? (removesFiles ? LEAST_WINDOW : undefined);
+  if (removesFiles) return 'never';
   const isStock = !device.connection.can('promise');
   const writesVolumes = multiVolume && access !== 'read';
   const alwaysEarly = isStock && writeBehind && !writesVolumes;
@@ -93,11 +126,16 @@ async function overlapped(
       'the server is a stock rmt, so this runs in lock-step; for speed, install tapewire-rmt there, or pass --write-behind',
     );
   }
+  return alwaysEarly ? 'always' : 'within-reservation';
+}
+
+async function overlapped(device: RemoteDevice, flags: OpenFlags, supervisor: Supervisor): Promise<OverlappedDevice> {
+  const answerEarly = await earlyAnswersOf(device, flags, supervisor);
   const { OverlappedDevice } = await import('./overlapped-device.js');
   return new OverlappedDevice(device, {
-    window,
+    window: supervisor.settings.window,
     isEager: supervisor.settings.streamer !== undefined,
-    answerEarly: alwaysEarly ? 'always' : 'within-reservation',
+    answerEarly,
     meter: new RelayMeter(supervisor.tally, () => device.busyTime()),
     onLoss: (error) => supervisor.loss(error),
   });

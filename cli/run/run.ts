@@ -10,13 +10,12 @@ import { ProgressBar } from '../progress-bar.js';
 import { keepStderrBlocking } from '../shared-stderr.js';
 import { RUN_PAGE, takeFlags } from './flags.js';
 import { Relays } from './relays.js';
-import { guardSnapshots } from './snapshot-guard.js';
+import { SnapshotDraft } from './snapshot-draft.js';
 import { stockCommand, type StockCommand } from './stock-command.js';
 import { failureLine, successLine } from './summary.js';
 
 /** A program that has been told to end gets this long to do it. */
 const GRACE_MS = 2000;
-const DUMP_AT_END = 'dump met the end of a tape, where it loses data without saying so; size its volumes with -B';
 
 /** Node closes low descriptors for its children, and a shell's `<(…)` or `3<file` would be lost. */
 function inheritedDescriptors(words: string[]): (number | 'ignore')[] {
@@ -34,10 +33,21 @@ function exitStatus(child: ChildProcess): Promise<number> {
   });
 }
 
-/** A loss that shows only once the program has ended, and that it has not reported itself. */
-function silentLoss({ kind }: StockCommand, relays: Relays, status: number): string | undefined {
-  if (kind === 'dump' && relays.total.metEnd) return DUMP_AT_END;
-  return status < EXIT_FAILED ? relays.doubt : undefined;
+async function draftFor({ snapshot }: StockCommand, relays: Relays): Promise<SnapshotDraft | undefined> {
+  try {
+    return snapshot && SnapshotDraft.of(snapshot, relays.folder);
+  } catch (error) {
+    // The listening socket would keep this process alive.
+    await relays.drained();
+    throw error;
+  }
+}
+
+/** tar's status 1 means that a file changed while it was read, and the next run stores that file anyway. */
+function settleSnapshot(draft: SnapshotDraft | undefined, status: number, say: (text: string) => void): void {
+  if (!draft) return;
+  if (status < EXIT_FAILED) draft.adopt();
+  else say(draft.unusedNotice);
 }
 
 export async function run(given: string[]): Promise<number> {
@@ -61,9 +71,8 @@ export async function run(given: string[]): Promise<number> {
     complain('tapewire', text);
   };
   let loss: string | undefined;
-  const { multiVolume, removesFiles, streamer, truncates, rshCommand } = command;
   const relays: Relays = await Relays.listen(
-    { ...flags, multiVolume, removesFiles, streamer, truncates, rshCommand },
+    { ...flags, ...command.settings },
     {
       progress() {
         if (!quiet) bar.show(relays.total.stored + relays.total.read);
@@ -77,8 +86,8 @@ export async function run(given: string[]): Promise<number> {
       },
     },
   );
-  const putSnapshotsBack = guardSnapshots(command.snapshots ?? [], relays.folder);
-  const { parameters, env } = command.withRelay(relays.rsh);
+  const draft = await draftFor(command, relays);
+  const { parameters, env } = command.withRelay(relays.rsh, draft?.path);
   const child = spawn(command.program, parameters, {
     stdio: inheritedDescriptors(parameters),
     env,
@@ -93,10 +102,11 @@ export async function run(given: string[]): Promise<number> {
   bar.hide();
 
   const { total } = relays;
-  loss ??= silentLoss(command, relays, status);
-  if (loss !== undefined && total.accepted > 0) putSnapshotsBack().forEach(say);
+  if (status < EXIT_FAILED) loss ??= relays.doubt;
+  const finalStatus = loss === undefined ? status : EXIT_FAILED;
+  settleSnapshot(draft, finalStatus, say);
   const outcome = { program: basename(name), status, loss, relayCount: relays.count, total };
   const lastLine = failureLine(outcome) ?? (quiet ? undefined : successLine(outcome));
   if (lastLine !== undefined) say(lastLine);
-  return loss === undefined ? status : EXIT_FAILED;
+  return finalStatus;
 }

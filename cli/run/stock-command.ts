@@ -3,8 +3,8 @@ import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
 import { usageError } from '../../shared/system/errors.js';
 import { findProgram } from '../../shared/system/programs.js';
-import { mayBeMultiVolume, tarStreaming } from './tar-streaming.js';
-import { firstFreePlace, mayHideOptions, snapshotsIn, tarMayHave } from './tar-words.js';
+import type { Snapshot } from './snapshot-draft.js';
+import { tarHandling } from './tar-handling.js';
 
 type Kind = 'tar' | 'cpio' | 'mt' | 'dump' | 'restore';
 
@@ -23,15 +23,17 @@ const KINDS: Record<string, Kind> = {
 };
 const RSH_OPTION = /^--rsh(?:-[a-z]*)?(?:=(.*))?$/s;
 
-export interface StockCommand extends Pick<
-  RunSettings,
-  'multiVolume' | 'removesFiles' | 'streamer' | 'truncates' | 'rshCommand'
-> {
-  kind: Kind;
+/** What differs from one program to the next. */
+export interface Handling {
+  settings: Omit<RunSettings, 'window' | 'writeBehind' | 'dialect' | 'terms'>;
+  /** The file in which the program notes what it has stored. */
+  snapshot?: Snapshot | undefined;
+  /** `draft` is the file that the program gets in place of its snapshot. */
+  withRelay(relay: string, draft?: string): { parameters: string[]; env: NodeJS.ProcessEnv };
+}
+
+export interface StockCommand extends Handling {
   program: string;
-  /** The files in which the program may note what it has stored. */
-  snapshots?: string[];
-  withRelay(relay: string): { parameters: string[]; env: NodeJS.ProcessEnv };
 }
 
 /** The user's own --rsh-command would win over ours, so it is taken out and the relay uses it in place of ssh. */
@@ -47,45 +49,22 @@ function takeRshOption(words: string[]): { rest: string[]; rshCommand: string | 
   return { rest, rshCommand };
 }
 
-/** What differs from one program to the next. */
-type Handling = Omit<StockCommand, 'kind' | 'program'>;
-
 /** dump and restore take their rsh from a variable. */
 function dumpHandling(kind: Kind, words: string[]): Handling {
   return {
-    rshCommand: process.env.RSH,
-    multiVolume: kind === 'dump' && words.some((word) => /^-[^fL]*[MBF]/.test(word)),
-    truncates: [],
+    settings: {
+      rshCommand: process.env.RSH,
+      multiVolume: kind === 'dump' && words.some((word) => /^-[^fL]*[MBF]/.test(word)),
+      losesDataAtEnd: kind === 'dump',
+    },
     withRelay: (relay) => ({ parameters: words, env: { ...process.env, RSH: relay } }),
-  };
-}
-
-function tarHandling(program: string, words: string[]): Handling {
-  const { rest, rshCommand } = takeRshOption(words);
-  const mayEdit = tarMayHave(rest, /[ruA]/, 'append', 'update', 'concatenate', 'catenate', 'delete');
-  const verifies = !mayEdit && tarMayHave(rest, /W/, 'verify') && tarMayHave(rest, /c/, 'create');
-  const { streams, extraOptions } = tarStreaming(program, rest);
-  return {
-    rshCommand,
-    multiVolume: mayBeMultiVolume(rest),
-    removesFiles: mayHideOptions() || tarMayHave(rest, undefined, 'remove-files'),
-    snapshots: snapshotsIn(rest),
-    streamer: streams ? 'tar' : undefined,
-    truncates: verifies ? ['write', 'read-write'] : ['write'],
-    withRelay: (relay) => ({
-      parameters: rest.toSpliced(firstFreePlace(rest), 0, `--rsh-command=${relay}`, ...extraOptions),
-      env: process.env,
-    }),
   };
 }
 
 function cpioOrMtHandling(kind: Kind, words: string[]): Handling {
   const { rest, rshCommand } = takeRshOption(words);
   return {
-    rshCommand,
-    multiVolume: false,
-    streamer: kind === 'cpio' ? 'cpio' : undefined,
-    truncates: [],
+    settings: { rshCommand, multiVolume: false, streamer: kind === 'cpio' ? 'cpio' : undefined },
     withRelay: (relay) => ({ parameters: [`--rsh-command=${relay}`, ...rest], env: process.env }),
   };
 }
@@ -110,7 +89,8 @@ export function stockCommand(name: string, words: string[]): StockCommand {
   if (words.some((word) => /\p{Cs}/u.test(word))) {
     throw usageError('an argument is not UTF-8; put such names in a list file');
   }
-  const { rshCommand, ...handling } = handlingOf(kind, program, words);
+  const { settings, ...handling } = handlingOf(kind, program, words);
+  const { rshCommand } = settings;
   const isOthers = rshCommand && basename(rshCommand) !== 'tapewire-rsh';
-  return { kind, program, ...handling, rshCommand: isOthers ? rshCommand : undefined };
+  return { program, ...handling, settings: { ...settings, rshCommand: isOthers ? rshCommand : undefined } };
 }

@@ -4,7 +4,7 @@ import { guestTest, inGuest } from '../support/guest.js';
 import { ROOT, succeed, tempFolder } from '../support/programs.js';
 import { plainTree } from '../support/trees.js';
 
-const test = guestTest('dump', 'restore', 'mke2fs', 'tar', 'rmt-tar', 'rmt-dump');
+const test = guestTest('dump', 'restore', 'mke2fs', 'tar', 'curl', 'rmt-tar', 'rmt-dump');
 
 test('dump, restore, tar -M and mt on the real driver', async (t) => {
   const source = plainTree(1, 2_000_000);
@@ -14,6 +14,9 @@ test('dump, restore, tar -M and mt on the real driver', async (t) => {
   const output = await inGuest(`SOURCE=${source} IMAGE=${image} ROOT=${ROOT} bash test/guest/programs.sh`);
   t.deepEqual(output.match(/^passed: .*/gm), [
     'passed: dump and restore',
+    'passed: dump -u records only what is stored',
+    'passed: tar --remove-files is refused on a real drive',
+    'passed: tar -cW leaves the head behind its filemark',
     'passed: tar -M across a real end of tape',
     'passed: tapewire run tar -M across a real end of tape',
     'passed: tapewire tar -M across a real end of tape',

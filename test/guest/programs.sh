@@ -3,7 +3,7 @@ set -euo pipefail
 cd "$TMPDIR"
 export TAPEWIRE_SERVER=tcp://127.0.0.1:7420 RSH="$ROOT/bin/tapewire-rsh"
 mkfifo ready
-tapewire serve --data data --no-auth --tcp 7420 --device /dev/st0 --device /dev/nst0 >ready 2>server.log &
+tapewire serve --data data --no-auth --tcp 7420 --device /dev/st0 --device /dev/nst0 --testing --http 7421 >ready 2>server.log &
 exec 8<ready
 read -r -u 8
 
@@ -17,6 +17,46 @@ mkdir dumped
 (cd dumped && restore -r -b 64 -f localhost:/dev/st0 && rm -r restoresymtable lost+found)
 diff -r --no-dereference "$SOURCE" dumped
 echo 'passed: dump and restore'
+
+set_faults() {
+  curl -fsS -o /dev/null --noproxy '*' -H "Authorization: Bearer $(cat data/token)" \
+    -H 'Content-Type: application/json' -d "$1" http://127.0.0.1:7421/api/faults
+}
+dumping=(-0 -a -u -D dates -b 64 -f localhost:/dev/st0 fs)
+must_not_record() {
+  if "$@" "${dumping[@]}" 2>dump.log || test -s dates; then cat dump.log dates >&2 && exit 1; fi
+}
+touch dates
+set_faults '{"failClose":true}'
+must_not_record dump
+grep -q 'the close failed' dump.log
+must_not_record tapewire run dump
+grep -q 'NOT whole: .*the close failed' dump.log
+set_faults '{}'
+new-tape 800000 400000
+must_not_record tapewire run dump
+grep -q 'NOT whole: dump met the end of a tape' dump.log
+new-tape
+tapewire run dump "${dumping[@]}"
+test -s dates
+echo 'passed: dump -u records only what is stored'
+
+mkdir doomed
+echo text >doomed/file
+if tapewire run tar --remove-files -cf localhost:/dev/st0 doomed 2>tar.log; then exit 1; fi
+grep -q 'tapewire tar' tar.log
+if TAPEWIRE_SERVER= tapewire run tar --remove-files -cf localhost:/dev/st0 doomed \
+  --rsh-command="$ROOT/test/tools/local-shell" --rmt-command=rmt-tar 2>tar.log; then exit 1; fi
+grep -q 'a tape behind a stock rmt.*tapewire tar --remove-files' tar.log
+test -s doomed/file
+restore -t -b 64 -f /dev/st0 >/dev/null
+echo 'passed: tar --remove-files is refused on a real drive'
+
+new-tape
+tapewire run tar -cWf localhost:/dev/nst0 doomed
+tar --rsh-command="$RSH" -cWf localhost:/dev/nst0 doomed
+mt-st -f /dev/nst0 status | grep '^File number=2,'
+echo 'passed: tar -cW leaves the head behind its filemark'
 
 # The guest's drive holds one tape at a time, so each full volume is copied out before the next is loaded.
 cat >change <<'END'

@@ -89,8 +89,9 @@ testWith('tar')('run truncates nothing for tar -r and --delete, even with a valu
 });
 
 test("the relay takes the place of tar's --rsh, but not of a name after --", (t) => {
-  const command = stockCommand('tar', ['cbf', '1', 'h:x', '--rsh', 'ssh', '--', '--rsh=y']);
-  t.deepEqual(command.withRelay('R').parameters, ['cbf', '1', 'h:x', '--rsh-command=R', '--', '--rsh=y']);
+  const { settings, withRelay } = stockCommand('tar', ['cbf', '1', 'h:x', '--rsh', 'ssh', '--', '--rsh=y']);
+  t.is(settings.rshCommand, 'ssh');
+  t.deepEqual(withRelay('R').parameters, ['cbf', '1', 'h:x', '--rsh', 'ssh', '--rsh-command=R', '--', '--rsh=y']);
 });
 
 for (const rmt of ['rmt-tar', 'rmt-dump']) {

@@ -1,0 +1,115 @@
+// Reads a command line of GNU tar as tar does.
+import { usageError, type TapeError } from '../../shared/system/errors.js';
+import { certainWordsOfVariable, UNCERTAIN } from '../tar-variable.js';
+import { tarOptionSpelled } from './tar-options.js';
+
+const COMPRESSIONS = ['gzip', 'bzip2', 'xz', 'lzip', 'lzma', 'lzop', 'zstd', 'compress', 'use-compress-program'];
+
+interface GivenOption {
+  name: string;
+  value: string | undefined;
+}
+
+function uncertain(what: string): TapeError {
+  return usageError(
+    `TAR_OPTIONS has a backslash in ${what}, so run cannot be sure how tar reads it; ` +
+      'write it without one, or give it on the command line',
+  );
+}
+
+/** Takes the value from the front of `rest` if it is needed and not attached. */
+function takeOption(spelling: string, attached: string | undefined, rest: string[]): GivenOption {
+  if (spelling.includes(UNCERTAIN)) throw uncertain("an option's name");
+  const { name, needsValue } = tarOptionSpelled(spelling) ?? { name: spelling, needsValue: false };
+  const value = needsValue ? (attached ?? rest.shift()) : attached;
+  // tar would take an option that we add for the value.
+  if (needsValue && value === undefined) throw usageError(`tar's option ${spelling} needs a value`);
+  return { name, value };
+}
+
+function takeLong(word: string, rest: string[]): GivenOption {
+  const [, spelling = '', attached] = /^([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
+  return takeOption(spelling, attached, rest);
+}
+
+/** In "-cvfNAME", the first letter that needs a value takes the remainder. */
+function takeCluster(word: string, rest: string[]): GivenOption[] {
+  const options: GivenOption[] = [];
+  for (let at = 1; at < word.length; at++) {
+    const spelling = `-${word[at]}`;
+    if (tarOptionSpelled(spelling)?.needsValue) {
+      return [...options, takeOption(spelling, word.slice(at + 1) || undefined, rest)];
+    }
+    options.push(takeOption(spelling, undefined, rest));
+  }
+  return options;
+}
+
+/** Takes words from `rest` until it is empty or starts with "--". */
+function takeOptions(rest: string[]): GivenOption[] {
+  const options: GivenOption[] = [];
+  while (rest.length > 0 && rest[0] !== '--') {
+    const word = rest.shift() ?? '';
+    if (word.startsWith(UNCERTAIN)) throw uncertain("an option's name");
+    if (word.startsWith('--')) options.push(takeLong(word, rest));
+    else if (word.startsWith('-')) options.push(...takeCluster(word, rest));
+  }
+  return options;
+}
+
+/** In "cbf 20 NAME", the values follow in the order of their letters. */
+function takeOldStyle(rest: string[]): GivenOption[] {
+  if (rest[0]?.startsWith('-')) return [];
+  return [...(rest.shift() ?? '')].map((letter) => takeOption(`-${letter}`, undefined, rest));
+}
+
+/** Options are asked for by their names in tar-options.ts. Those of TAR_OPTIONS come first. */
+export class TarLine {
+  private readonly options: GivenOption[];
+  private readonly endOfOptions: number;
+
+  constructor(private readonly words: string[]) {
+    const rest = [...words];
+    this.options = [...takeOptions(certainWordsOfVariable()), ...takeOldStyle(rest), ...takeOptions(rest)];
+    this.endOfOptions = words.length - rest.length;
+  }
+
+  get namesCompressor(): boolean {
+    return this.has(...COMPRESSIONS);
+  }
+
+  /** Whether it may run a compressor when it writes. */
+  get mayCompress(): boolean {
+    return this.namesCompressor || this.lastOf('auto-compress', 'no-auto-compress')?.name === 'auto-compress';
+  }
+
+  get isMultiVolume(): boolean {
+    return this.has('multi-volume', 'tape-length', 'info-script');
+  }
+
+  /** Whether an archive's name is that of a remote device. */
+  get namesRemoteDrive(): boolean {
+    const named = this.options.filter(({ name }) => name === 'file').map(({ value }) => value);
+    return (named.length > 0 ? named : [process.env.TAPE]).some((name) => /:\/dev\/(?!shm\/)/.test(name ?? ''));
+  }
+
+  has(...names: string[]): boolean {
+    return this.lastOf(...names) !== undefined;
+  }
+
+  /** The last value that an option is given, which is the one that counts. */
+  value(name: string): string | undefined {
+    const value = this.lastOf(name)?.value;
+    if (value?.includes(UNCERTAIN)) throw uncertain(`the value of --${name}`);
+    return value;
+  }
+
+  /** The words, with more options behind the user's, where they win. */
+  overriddenBy(options: string[]): string[] {
+    return this.words.toSpliced(this.endOfOptions, 0, ...options);
+  }
+
+  private lastOf(...names: string[]): GivenOption | undefined {
+    return this.options.findLast(({ name }) => names.includes(name));
+  }
+}
