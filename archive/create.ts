@@ -61,9 +61,9 @@ export async function writeArchive(
   let sink: ByteSink = volumes;
   try {
     if (compression) {
-      const padTo = volumes.onTape ? recordSize : undefined;
+      const mediumEnd = await volumes.mediumEnd();
       const { compressingSink } = await import('./compression/compress.js');
-      sink = compressingSink(volumes, compression, { padTo, signal, verify });
+      sink = compressingSink(volumes, compression, { mediumEnd, recordSize, signal, verify });
     }
     const writer = new TarWriter(meteredSink(sink, recordSize, options, job), format, {
       sealing,

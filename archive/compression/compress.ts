@@ -1,30 +1,32 @@
 import { TapeError, throwIfAborted } from '../../shared/system/errors.js';
-import type { ByteSink } from '../tar/bytes.js';
+import { BLOCK } from '../tar/block.js';
+import { ByteInput, type ByteSink } from '../tar/bytes.js';
 import { feed, gzipFilter, programFilter } from './filters.js';
-import { compressorFor, detectCompression, type Compression } from './kinds.js';
+import { compressorFor, type Compression } from './kinds.js';
+import { Padding, type MediumEnd } from './padding.js';
 import { RoundTrip } from './round-trip.js';
-import { skippableFrame } from './zstd-frames.js';
 
 interface CompressOptions {
-  /** The output is filled up to a multiple of this, in a way that the decompressor accepts. */
-  padTo: number | undefined;
+  mediumEnd: MediumEnd;
+  recordSize: number;
   signal: AbortSignal | undefined;
   /** Checks that the output decompresses to the input. */
   verify: boolean | undefined;
 }
 
 export function compressingSink(sink: ByteSink, compression: Compression, options: CompressOptions): ByteSink {
-  const { padTo, signal } = options;
+  const { mediumEnd, recordSize, signal } = options;
   // compress ends with status 2 when its output is no smaller than its input, unless it is forced.
   const command = (): string => (compression === 'compress' ? 'compress -f' : compressorFor(compression));
   const filter = compression === 'gzip' ? gzipFilter() : programFilter(command(), compression, signal);
   const roundTrip = options.verify ? new RoundTrip(compression, signal) : undefined;
-  let written = 0;
-  let isZstd = false;
+  const padding = new Padding(compression, mediumEnd, recordSize);
+  const chunks = filter.output[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
+  const output = new ByteInput({ read: async () => (await chunks.next()).value ?? Buffer.alloc(0) });
   const pump = (async (): Promise<void> => {
-    for await (const chunk of filter.output as AsyncIterable<Buffer>) {
-      if (written === 0) isZstd = detectCompression(chunk) === 'zstd';
-      written += chunk.length;
+    const start = await output.peek(BLOCK);
+    if (start.length > 0) padding.checkStart(start);
+    for (let chunk = await output.some(Infinity); chunk.length > 0; chunk = await output.some(Infinity)) {
       await sink.write(chunk);
       await roundTrip?.noteOutput(chunk);
     }
@@ -32,13 +34,9 @@ export function compressingSink(sink: ByteSink, compression: Compression, option
   pump.catch(() => filter.kill());
   const checkEnd = async ({ tookAll }: { tookAll: boolean }): Promise<void> => {
     await pump.finally(() => throwIfAborted(signal));
-    const shortfall = tookAll && written > 0 ? undefined : 'the program did not take the whole archive';
+    const shortfall = tookAll && output.offset > 0 ? undefined : 'the program did not take the whole archive';
     const failure = (await filter.failure) ?? shortfall;
     if (failure) throw new TapeError('ERR_COMPRESSION', `compression failed (${failure}); this archive is not usable`);
-  };
-  const pad = async (unit: number): Promise<void> => {
-    const gap = (unit - (written % unit)) % unit;
-    if (gap > 0) await sink.write(isZstd ? skippableFrame(gap, unit) : Buffer.alloc(gap));
   };
   return {
     async write(bytes) {
@@ -51,7 +49,7 @@ export function compressingSink(sink: ByteSink, compression: Compression, option
       filter.input.end();
       await checkEnd({ tookAll: true });
       await roundTrip?.check();
-      if (padTo) await pad(padTo);
+      await sink.write(padding.behind(output.offset));
       await sink.finish();
     },
     async abandon() {

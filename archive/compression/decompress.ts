@@ -1,5 +1,6 @@
 import { throwIfAborted } from '../../shared/system/errors.js';
 import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
+import { cipherUnitOf, unpaddedCiphertext } from './ciphertext.js';
 import { feed, programFilter } from './filters.js';
 import { damagedStream, gunzipped } from './gunzip.js';
 import { decompressorFor, detectCompression, type Compression } from './kinds.js';
@@ -11,7 +12,18 @@ interface Decompressor {
   stop(): void;
 }
 
-const MAGIC_BYTES = 6;
+const MAGIC_BYTES = 40;
+
+/** All of the input, but for a tape's padding where the program is known to take that for damage. */
+async function* withoutPadding(input: ByteInput): AsyncGenerator<Buffer> {
+  const start = await input.peek(MAGIC_BYTES);
+  const cipherUnit = cipherUnitOf(start);
+  if (cipherUnit) return yield* unpaddedCiphertext(input, cipherUnit);
+  const frames = detectCompression(start) === 'zstd' ? new ZstdFrames() : undefined;
+  for (let chunk = await input.some(Infinity); chunk.length > 0; chunk = await input.some(Infinity)) {
+    yield frames?.withoutPadding(chunk) ?? chunk;
+  }
+}
 
 function throughZlib(input: ByteInput): Decompressor {
   const chunks = gunzipped(input);
@@ -26,14 +38,11 @@ function throughProgram(input: ByteInput, compression: Compression, signal: Abor
   const chunks = filter.output[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
   let stopped = false;
   const pump = (async (): Promise<void> => {
-    const isZstd = detectCompression(await input.peek(MAGIC_BYTES)) === 'zstd';
-    const frames = isZstd ? new ZstdFrames() : undefined;
     let taking = true;
-    while (!stopped) {
-      const chunk = await input.some(Infinity);
-      if (chunk.length === 0) return;
+    for await (const chunk of withoutPadding(input)) {
       // What is left after the compressed stream is still read, so that the head ends behind the filemark.
-      taking &&= await feed(filter.input, frames?.withoutPadding(chunk) ?? chunk);
+      taking &&= await feed(filter.input, chunk);
+      if (stopped) return;
     }
   })().finally(() => filter.input.end());
   pump.catch(() => undefined);

@@ -3,6 +3,7 @@ import { withContact } from '../../client/resuming/contact.js';
 import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js';
 import { afterBytes, firstBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
+import type { MediumEnd } from '../compression/padding.js';
 import type { Job } from '../job.js';
 import type { ByteSink } from '../tar/bytes.js';
 import type { ArchiveFormat } from '../tar/member.js';
@@ -58,6 +59,11 @@ export class VolumeWriter implements ByteSink {
 
   get onTape(): boolean {
     return this.current.onTape;
+  }
+
+  /** Call before anything is written. */
+  mediumEnd(): Promise<MediumEnd> {
+    return this.current.mediumEnd();
   }
 
   noteSpan(span: DataSpan): void {

@@ -8,6 +8,7 @@ import { endOfTape, tapeStatusOf, type BulkDevice, type TapeStatus } from '../..
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, usageError, type TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
+import type { MediumEnd } from '../compression/padding.js';
 import type { Job } from '../job.js';
 import { BLOCK } from '../tar/block.js';
 import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
@@ -93,6 +94,18 @@ export class WrittenVolume {
   /** Set once the volume is full, or has failed. */
   get refusal(): Refusal | undefined {
     return this.window.refusal;
+  }
+
+  /** Call before anything is written. */
+  async mediumEnd(): Promise<MediumEnd> {
+    const { device, medium } = this;
+    if (medium.kind === 'tape') return medium.status.blockSize ? 'fixed blocks' : 'any record';
+    if (medium.kind === 'pipe') return 'exact';
+    // Opening has emptied a file. A disk has a size still, or does not tell it.
+    const size = await device.seek(0, 'end').catch(() => undefined);
+    if (size === medium.start) return 'exact';
+    await device.seek(medium.start, 'start');
+    return 'disk';
   }
 
   /** Undefined for a pipe. `extended` is the start of the archive that this volume adds to. */

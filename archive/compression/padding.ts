@@ -1,0 +1,41 @@
+// What may follow a compressor's output on a medium. Most programs take any other byte for damage.
+import { TapeError } from '../../shared/system/errors.js';
+import { detectCompression, type Compression } from './kinds.js';
+import { skippableFrame } from './zstd-frames.js';
+
+/** A tape takes a short last record, unless its drive is set to fixed blocks. A disk keeps its old bytes behind ours. */
+export type MediumEnd = 'exact' | 'any record' | 'fixed blocks' | 'disk';
+
+const OBSTACLES: Partial<Record<MediumEnd, string>> = {
+  'fixed blocks':
+    'the drive is set to fixed blocks, and the program might not read its output back with their padding; run "mt setblk 0" first',
+  disk: 'a disk does not show where the output of the program ends, so it might not read back; write to a file or a tape',
+};
+
+export class Padding {
+  private isZstd = false;
+
+  constructor(
+    private readonly compression: Compression,
+    private readonly end: MediumEnd,
+    private readonly recordSize: number,
+  ) {}
+
+  /** Call with the output's first block, before that is written. Throws if the medium would spoil such output. */
+  checkStart(start: Buffer): void {
+    const kind = detectCompression(start);
+    this.isZstd = kind === 'zstd';
+    // lzma passes over padding only with a flag, which another program would not be given.
+    const takesPadding = typeof this.compression === 'string' || (kind !== undefined && kind !== 'lzma');
+    const obstacle = takesPadding ? undefined : OBSTACLES[this.end];
+    if (obstacle) throw new TapeError('ERR_COMPRESSION', `nothing was written: ${obstacle}`);
+  }
+
+  /** What is to follow an output of `length` bytes. */
+  behind(length: number): Buffer {
+    const { compression, end, recordSize } = this;
+    const isPadded = end === 'fixed blocks' || (end === 'any record' && typeof compression === 'string');
+    const gap = isPadded ? (recordSize - (length % recordSize)) % recordSize : 0;
+    return this.isZstd && gap > 0 ? skippableFrame(gap, recordSize) : Buffer.alloc(gap);
+  }
+}
