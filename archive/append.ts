@@ -21,7 +21,7 @@ import { copyMember } from './tar/copy-member.js';
 import { toPrecisionOf, type ArchiveFormat, type Member } from './tar/member.js';
 import { encodeVolumeHeader, withoutVolumeNumber } from './tar/volume-header.js';
 import { TarWriter } from './tar/writer.js';
-import { moveToAppend, undoerOfAppend } from './volumes/append-point.js';
+import { leaveAtEndOfData, moveToAppend, undoerOfAppend } from './volumes/append-point.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
 
@@ -60,6 +60,15 @@ async function readMembers(archive: OpenArchive, onOld?: (member: Member) => voi
   return label;
 }
 
+async function endToWriteOver(archive: OpenArchive): Promise<number> {
+  try {
+    return archive.editableEnd('nothing was added');
+  } catch (error) {
+    await leaveAtEndOfData(archive.volumes.volume);
+    throw error;
+  }
+}
+
 function formatToAppend(options: AppendOptions, own: ArchiveFormat | undefined): ArchiveFormat {
   if (options.format) return options.format;
   // pax is ustar, with extra headers only where they are needed.
@@ -85,7 +94,7 @@ async function openAtEnd(
     const isBlank = archive.state === 'blank';
     const ownLabel = await readMembers(archive, onOld);
     const label = isBlank ? options.label : ownLabel;
-    const end = archive.editableEnd('nothing was added');
+    const end = await endToWriteOver(archive);
     const format = formatToAppend(options, archive.reader.format);
     const asked = options.blockingFactor === undefined ? DEFAULT_RECORD_BYTES : recordSizeOf(options.blockingFactor);
     const { volume } = archive.volumes;
@@ -195,6 +204,7 @@ async function copyArchive(other: Target, writer: TarWriter, options: AppendOpti
   const reading = new Job('concatenate', nameOfTarget(other), {
     signal: options.signal,
     onProblem: ({ name, code, reason }) => job.problem(name, code, reason),
+    onNotice: (text) => job.notice(`${nameOfTarget(other)}: ${text}`),
   });
   const before = writer.offset;
   try {

@@ -1,8 +1,7 @@
 import type { Target } from '../client/open-address.js';
 import { checkedWindow } from '../client/window-size.js';
-import { tapeStatusOf, type OpenFlags } from '../shared/device/device.js';
+import type { OpenFlags } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
-import { MIB } from '../shared/text/sizes.js';
 import { decompressingSource } from './compression/decompress.js';
 import { compressionBySuffix, detectCompression, type Compression } from './compression/kinds.js';
 import type { Job, JobOptions } from './job.js';
@@ -10,6 +9,7 @@ import { MemberChoice, type Choice, type ChoiceOptions } from './member-choice.j
 import { RecordMeter } from './record-meter.js';
 import { RestoredNames, type RenameOptions } from './renaming/restored-names.js';
 import { recordSizeOf } from './storing/write-options.js';
+import { searchBehindEnd } from './tar/behind-end.js';
 import { BLOCK, hasGoodChecksum } from './tar/block.js';
 import { ByteInput, type ByteSource } from './tar/bytes.js';
 import { leadingDataSize } from './tar/encode-header.js';
@@ -17,7 +17,7 @@ import type { Member } from './tar/member.js';
 import { TarReader } from './tar/reader.js';
 import { FLAG } from './tar/type-flags.js';
 import { withoutVolumeNumber } from './tar/volume-header.js';
-import { isMultiVolume, type VolumeOptions } from './volumes/volume-changer.js';
+import type { VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeReader } from './volumes/volume-reader.js';
 import { matchesPattern } from '../shared/text/wildcards.js';
 
@@ -37,9 +37,6 @@ interface OpenHooks {
   /** Takes a file or a tape that has nothing at the head for an archive without members. */
   mayBeBlank?: boolean;
 }
-
-/** How far behind the end blocks other data is looked for. A disk may have terabytes of zeros there. */
-const MAX_GAP_BYTES = 64 * MIB;
 
 /** The bytes say it better than a compressor's name or a suffix. Only another program is taken as given. */
 function filterFor(firstBlock: Buffer, given: Compression | undefined, address: string): Compression | undefined {
@@ -74,7 +71,7 @@ export class OpenArchive {
   endsHere: (() => Promise<boolean>) | undefined;
   private readonly meter: RecordMeter | undefined;
   private ended = false;
-  /** Where a file has more data behind the end blocks. */
+  /** Where there is more data behind the end blocks. */
   private strayDataAt: number | undefined;
 
   private constructor(
@@ -134,7 +131,7 @@ export class OpenArchive {
     this.ended = true;
     this.options.onEnd?.(this.blockAt(this.reader.endOffset ?? 0));
     await this.meter?.end(this.input.offset + this.volumes.headerBytes);
-    if (!this.endsHere) await this.noticeStrayData();
+    await this.checkBehindEnd();
     this.choice.reportUnseen(this.job);
   }
 
@@ -210,25 +207,22 @@ export class OpenArchive {
     return (offset + this.volumes.headerBytes) / BLOCK;
   }
 
-  /** A zeroed sector looks like the end blocks. So does a sound end, though, before what is left of a longer file. */
-  private async noticeStrayData(): Promise<void> {
-    const { input, options } = this;
-    const { device, reader } = this.volumes.volume;
-    if (this.state !== 'plain' || isMultiVolume(options)) return;
-    await reader.stop();
-    // A tape's head must stay where GNU tar leaves it.
-    if (await tapeStatusOf(device).catch(() => true)) return;
-    const searchEnd = input.offset + MAX_GAP_BYTES;
-    while (input.offset < searchEnd) {
-      const bytes = await input.some(searchEnd - input.offset);
-      if (bytes.length === 0) return;
-      const at = bytes.findIndex(Boolean);
-      if (at < 0) continue;
-      this.strayDataAt = input.offset - bytes.length + at;
-      return this.job.notice(
-        `there is more data behind the archive's end, at byte ${this.strayDataAt}; if archives were joined, or part of this one was zeroed, -i reads on`,
-      );
-    }
+  private async checkBehindEnd(): Promise<void> {
+    const { input, job } = this;
+    const end = input.offset;
+    const finding = await (this.state === 'compressed'
+      ? searchBehindEnd(new ByteInput({ read: () => input.some(Infinity) }), 'archive')
+      : this.volumes.searchRest(input.takeBuffered(Infinity)));
+    if (!finding) return;
+    this.strayDataAt = end + finding.at;
+    const fact = `there is more data behind the archive's end, at byte ${this.strayDataAt}`;
+    if (finding.what === 'bytes') job.notice(`${fact}; it does not look like members, and is left out`);
+    if (finding.what !== 'members') return;
+    job.problem(
+      job.address,
+      'ERR_DAMAGED',
+      `${fact}, so members were missed: part of the archive was zeroed, or another was joined to it; -i reads on`,
+    );
   }
 
   private checkLabel(first: Member | undefined): void {

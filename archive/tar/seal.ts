@@ -1,9 +1,10 @@
 // Behind its end blocks, each archive of a backup has a seal, which says that it was finished. In format 2 the seal's
 // tag holds the last member's checksum. In format 1 its text holds one checksum for the whole archive.
-import { BLOCK } from './block.js';
+import { BLOCK, isGoodHeader, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { encodeGlobalHeader } from './encode-header.js';
 import type { TarReader } from './reader.js';
+import { FLAG } from './type-flags.js';
 
 /** The header and its text, without the end blocks that follow them. */
 const SEAL_BYTES = 2 * BLOCK;
@@ -25,6 +26,14 @@ export function encodeSeal(problems: number): Buffer {
 function decodeSeal(bytes: Buffer): Seal | undefined {
   const [, sha256, problems] = SEAL_TEXT.exec(bytes.toString('latin1', BLOCK, SEAL_BYTES)) ?? [];
   return problems === undefined ? undefined : { sha256, problems: Number(problems) };
+}
+
+/** How many of the next bytes are a seal. A volume may end behind the seal's header. */
+export async function sealLengthAt(input: ByteInput): Promise<number> {
+  const header = await input.peek(BLOCK);
+  if (!isGoodHeader(header) || typeFlagOf(header) !== FLAG.paxGlobal) return 0;
+  const bytes = await input.peek(SEAL_BYTES);
+  return bytes.length === BLOCK || decodeSeal(bytes) ? bytes.length : 0;
 }
 
 /** Call when the reader has met end blocks. Without a seal behind them, they are damage. */

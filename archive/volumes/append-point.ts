@@ -71,18 +71,24 @@ async function onTape(volume: OpenVolume, end: number, blockSize: number): Promi
   return { recordSize: blockSize ? undefined : recordSize, kept };
 }
 
+/** After a refusal, a tape's head is best left where a careless write destroys nothing. It does not throw. */
+export async function leaveAtEndOfData({ reader, device }: OpenVolume): Promise<void> {
+  try {
+    await reader.stop();
+    if (await tapeStatusOf(device)) await device.operate('eod');
+  } catch {
+    // The refusal is what the user has to hear of.
+  }
+}
+
 /** `end` counts from where the reading of the volume began. */
 export async function moveToAppend(volume: OpenVolume, end: number, recordSize: number): Promise<AppendPoint> {
   const { device } = volume;
   await volume.reader.stop();
   const tape = await tapeStatusOf(device);
   if (tape) {
-    // A tape's head is best left where a careless write destroys nothing.
     return onTape(volume, end, tape.blockSize).catch(async (error: unknown) => {
-      await volume.reader
-        .stop()
-        .then(() => device.operate('eod'))
-        .catch(() => undefined);
+      await leaveAtEndOfData(volume);
       throw error;
     });
   }

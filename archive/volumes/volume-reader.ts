@@ -6,10 +6,12 @@ import { withContact } from '../../client/resuming/contact.js';
 import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import type { Job } from '../job.js';
+import type { Finding } from '../tar/behind-end.js';
 import { BLOCK } from '../tar/block.js';
 import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
 import type { OpenMember } from '../tar/member-data.js';
 import { decodeVolumeHeader, isMarkedAsOurs, type VolumeHeader } from '../tar/volume-header.js';
+import { searchRestOfVolume } from './rest-of-volume.js';
 import { isMultiVolume, VolumeChanger, wrongVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { objectionTo, type VolumeSequence } from './volume-check.js';
 
@@ -37,8 +39,12 @@ export class OpenVolume {
     this.reader = new RecordReader(device, options);
   }
 
-  async read(): Promise<Buffer> {
+  checkSignal(): void {
     this.job.checkSignal();
+  }
+
+  async read(): Promise<Buffer> {
+    this.checkSignal();
     if (this.ended) return Buffer.alloc(0);
     const record = this.reader.take() ?? (await this.reader.read().catch((error: unknown) => this.emptyAtEnd(error)));
     this.ended = record.length === 0;
@@ -158,6 +164,12 @@ export class VolumeReader implements ByteSource {
     const position = await device.seek(bytes, 'current').catch(() => undefined);
     if (position !== undefined) this.volume.bytes += bytes;
     return position !== undefined;
+  }
+
+  /** Call behind the end blocks, with the bytes that have been read beyond them. */
+  searchRest(atHand: Buffer): Promise<Finding | undefined> {
+    const { volume, target, changer, options } = this;
+    return searchRestOfVolume(volume, { atHand, target, isOneOfSet: Boolean(changer), forceLocal: options.forceLocal });
   }
 
   async finish(): Promise<void> {

@@ -1,0 +1,104 @@
+// Looks at what a volume holds behind an archive's end blocks.
+import { fstatSync, statSync } from 'node:fs';
+import { parseAddress } from '../../client/address.js';
+import type { Target } from '../../client/open-address.js';
+import { BATCH_BYTES } from '../../client/write-window.js';
+import { tapeStatusOf, type BulkDevice } from '../../shared/device/device.js';
+import { isAtEndOfData } from '../../shared/device/motion.js';
+import { totalBytes } from '../../shared/system/buffers.js';
+import { descriptorOf } from '../../shared/system/file-identity.js';
+import { fsPath } from '../../shared/text/names.js';
+import { KIB } from '../../shared/text/sizes.js';
+import { searchBehindEnd, type Container, type Finding } from '../tar/behind-end.js';
+import { ByteInput } from '../tar/bytes.js';
+import type { OpenVolume } from './volume-reader.js';
+
+interface Rest {
+  /** What has been read from the volume, and lies behind the end blocks. */
+  atHand: Buffer;
+  target: Target;
+  isOneOfSet: boolean;
+  forceLocal: boolean | undefined;
+}
+
+/** Every drive takes a buffer of this size. */
+const SMALLEST_BUFFER = 32 * KIB;
+
+/** rmt cannot say what kind of file it has opened, so a remote one is known by its name. */
+function isRawDevice({ target, forceLocal }: Rest): boolean {
+  const address = typeof target === 'string' ? parseAddress(target, forceLocal) : undefined;
+  if (address?.remote) return /^\/dev\/(?!shm\/|fd\/)/.test(address.path);
+  const fd = descriptorOf(target);
+  const ofPath = address && statSync(fsPath(address.path), { throwIfNoEntry: false });
+  const stats = fd === undefined ? ofPath : fstatSync(fd);
+  return stats !== undefined && (stats.isBlockDevice() || stats.isCharacterDevice());
+}
+
+function inputOf(first: Buffer, readMore: () => Promise<Buffer>): ByteInput {
+  const waiting = first.length > 0 ? [first] : [];
+  return new ByteInput({ read: async () => waiting.pop() ?? readMore() });
+}
+
+/** Reads ahead up to the filemark, and can put the head back. */
+class TapeLook {
+  records = 0;
+  private bytes = 0;
+
+  constructor(
+    private readonly device: BulkDevice,
+    private readonly size: number,
+  ) {}
+
+  async read(): Promise<Buffer> {
+    const records = await this.device.readAhead(this.size, Math.max(this.size, BATCH_BYTES));
+    this.records += records.length;
+    this.bytes += totalBytes(records);
+    return Buffer.concat(records);
+  }
+
+  async undo(): Promise<void> {
+    if (this.records > 0) await this.device.unread(this.records, this.bytes);
+  }
+}
+
+/** Leaves the head in front of the filemark at the latest. */
+async function searchWithPlainReads(
+  volume: OpenVolume,
+  atHand: Buffer,
+  container: Container,
+): Promise<Finding | undefined> {
+  const { device, reader } = volume;
+  const finding = await searchBehindEnd(
+    inputOf(atHand, () => volume.read()),
+    container,
+  );
+  await reader.stop();
+  if (volume.ended && !(await isAtEndOfData(device))) await device.operate('bsf');
+  return finding;
+}
+
+/** The head must stay where GNU tar leaves it, as scripts count on that. */
+async function searchTape(volume: OpenVolume, atHand: Buffer, container: Container): Promise<Finding | undefined> {
+  const look = new TapeLook(volume.device, Math.max(volume.firstRecordSize, SMALLEST_BUFFER));
+  const read = (): Promise<Buffer> => {
+    volume.checkSignal();
+    return look.read();
+  };
+  const finding = await searchBehindEnd(inputOf(atHand, read), container);
+  await look.undo();
+  // A stock server and a drive with fixed blocks cannot read ahead. Data that may be a member's is worth a move.
+  const isUndecided = finding?.what === 'bytes' && look.records === 0;
+  return isUndecided ? searchWithPlainReads(volume, atHand, container) : finding;
+}
+
+/** No other volume is asked for. */
+export async function searchRestOfVolume(volume: OpenVolume, rest: Rest): Promise<Finding | undefined> {
+  const atHand = Buffer.concat([rest.atHand, volume.input.takeBuffered(Infinity)]);
+  const container = rest.isOneOfSet ? 'volume' : 'archive';
+  const read = (): Promise<Buffer> => volume.read();
+  if (volume.ended) return searchBehindEnd(inputOf(atHand, read), container);
+  await volume.reader.stop();
+  // A device that fails to give its status may be a tape all the same.
+  if (await tapeStatusOf(volume.device).catch(() => true)) return searchTape(volume, atHand, container);
+  return searchBehindEnd(inputOf(atHand, read), isRawDevice(rest) ? 'disk' : container);
+}
