@@ -3,6 +3,8 @@ import { nameOfTarget, type Target } from '../client/open-address.js';
 import { hasCode } from '../shared/system/errors.js';
 import { identityOf } from '../shared/system/file-identity.js';
 import { fsPath } from '../shared/text/names.js';
+import { ACCESS_ACL, takesAttribute, type AttributeOptions } from './attributes/choice.js';
+import { aclOfFile, hasAcl, modeWithoutAcl, modeWithoutStoredAcl } from './attributes/narrowing.js';
 import { wholeObjectOf } from './extract.js';
 import { Job, type Progress } from './job.js';
 import { warnOfUnknownOptions } from './known-options.js';
@@ -18,7 +20,7 @@ import { linkTargetOf, namesIn, typeOf } from './system/folders.js';
 import { isVolumeHeader, toPrecisionOf, type Member } from './tar/member.js';
 import type { TarReader } from './tar/reader.js';
 
-export interface CompareOptions extends ReadOptions, DestinationOptions {
+export interface CompareOptions extends ReadOptions, DestinationOptions, AttributeOptions {
   numericOwner?: boolean;
   dereference?: boolean;
   /** Leaves the files' access times as they are. */
@@ -82,12 +84,23 @@ class Comparer {
       if (linkTargetOf(path) !== this.destination.names.nameFor(linkTarget, 'symlink')) yield 'the link target differs';
       return;
     }
-    if ((Number(stats.mode) & 0o7777) !== member.mode) yield 'the mode differs';
+    if (!this.matchesMode(member, path, stats)) yield 'the mode differs';
     if (member.device && JSON.stringify(splitDevice(stats.rdev)) !== JSON.stringify(member.device)) {
       yield 'the device number differs';
     }
     if (type === 'file') yield* this.fileDifferences(member, stats);
     if (member.listing && !this.matchesListing(member, path)) yield 'the list of its files differs';
+  }
+
+  /** A mode that was narrowed for want of an ACL, in storing or in restoring, is no difference. */
+  private matchesMode(member: Member, path: string, stats: BigIntStats): boolean {
+    const { options } = this;
+    const mode = Number(stats.mode) & 0o7777;
+    if (mode === member.mode) return true;
+    if (hasAcl(member)) return !takesAttribute(ACCESS_ACL, options) && mode === modeWithoutStoredAcl(member);
+    const file = { type: member.type, mode, uid: Number(stats.uid), gid: Number(stats.gid) };
+    const acl = aclOfFile(file, path, options);
+    return acl !== undefined && modeWithoutAcl(file, acl) === member.mode;
   }
 
   private matchesListing({ name, listing = [] }: Member, folder: string): boolean {

@@ -8,7 +8,7 @@ const VERSION_BYTES = 4;
 const ENTRY_BYTES = 8;
 const NO_ID = 0xffffffff;
 /** In the order in which Linux wants the entries. */
-const TAG = { owner: 0x01, user: 0x02, owningGroup: 0x04, group: 0x08, mask: 0x10, other: 0x20 };
+export const TAG = { owner: 0x01, user: 0x02, owningGroup: 0x04, group: 0x08, mask: 0x10, other: 0x20 };
 const WORDS = new Map([
   [TAG.owner, 'user'],
   [TAG.user, 'user'],
@@ -81,8 +81,10 @@ function idOf(
   throw new TapeError('ERR_FORMAT', `this system does not know "${name}"; add that user or group, and restore again`);
 }
 
-/** Throws if an entry is malformed, or names somebody who is not known here. */
-export function parseAcl(text: string, owners: Owners, { byNumber }: { byNumber: boolean }): AclEntry[] {
+function parseEntries(
+  text: string,
+  idFor: (tag: number, name: string, stored: string | undefined) => number,
+): AclEntry[] {
   const lines = text.replace(/#.*/g, '').split(/[,\n]/);
   return lines
     .map((line) => line.trim())
@@ -94,8 +96,18 @@ export function parseAcl(text: string, owners: Owners, { byNumber }: { byNumber:
       const rights = [...'rwx'].reduce((bits, letter) => 2 * bits + Number(letters.includes(letter)), 0);
       if (name === '') return { tag: unnamedTag, rights, id: NO_ID };
       const tag = unnamedTag === TAG.owner ? TAG.user : TAG.group;
-      return { tag, rights, id: idOf(name, stored, accountsFor(tag, owners), byNumber) };
+      return { tag, rights, id: idFor(tag, name, stored) };
     });
+}
+
+/** Throws if an entry is malformed, or names somebody who is not known here. */
+export function parseAcl(text: string, owners: Owners, { byNumber }: { byNumber: boolean }): AclEntry[] {
+  return parseEntries(text, (tag, name, stored) => idOf(name, stored, accountsFor(tag, owners), byNumber));
+}
+
+/** The entries without their ids, so that nobody has to be known here. Throws if one is malformed. */
+export function parseAclRights(text: string): AclEntry[] {
+  return parseEntries(text, () => NO_ID);
 }
 
 /** Whether it says no more than a file's mode does. */

@@ -13,6 +13,7 @@ import {
   takesAttribute,
   type AttributeOptions,
 } from './choice.js';
+import { hasAcl, modeWithoutStoredAcl } from './narrowing.js';
 
 /** An ACL changes the mode, which may then forbid the other attributes. */
 function withAclsLast(xattrs: Map<string, Buffer>): [string, Buffer][] {
@@ -48,11 +49,22 @@ export class AttributeSetter {
     if (hasNone && !this.knowsAcls) return mode;
     const xattrs = chosenAttributes(member.xattrs, this.options);
     const rights = this.restoresAcls && type !== 'symlink' ? this.prepareAcls(member, path, xattrs) : undefined;
+    let isAclSet = false;
     for (const [key, value] of withAclsLast(xattrs)) {
-      this.job.attempt(name, `cannot set its attribute ${key}${this.hint}`, () => writeXattr(path, key, value));
+      const what = `cannot set its attribute ${key}${this.hint}`;
+      const isSet = this.job.succeeds(name, what, () => writeXattr(path, key, value));
+      if (key === ACCESS_ACL) isAclSet = isSet;
     }
     if (!xattrs.has(SELINUX_LABEL)) this.setLabel(member, path);
+    if (!isAclSet) return this.modeWithoutAcl(member);
     return rights === undefined ? mode : (mode & ~0o777) | rights;
+  }
+
+  private modeWithoutAcl(member: Member): number {
+    const mode = hasAcl(member) ? modeWithoutStoredAcl(member) : member.mode;
+    if (mode !== member.mode)
+      this.job.notice('where an ACL is not restored, the mode is narrowed so that nobody gains access');
+    return mode;
   }
 
   /** Adds the ACLs that are stored as text to `xattrs`, and removes any other from the object. Gives the mode's bits. */

@@ -1,6 +1,7 @@
 import { constants } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
-import { asksForAttributes, type AttributeOptions } from '../attributes/choice.js';
+import { ACCESS_ACL, asksForAttributes, takesAttribute, type AttributeOptions } from '../attributes/choice.js';
+import { aclOfFile, storeWithoutAcl } from '../attributes/narrowing.js';
 import { addAttributes } from '../attributes/reading.js';
 import type { Job, JobOptions } from '../job.js';
 import { transformedListing } from '../renaming/listings.js';
@@ -57,6 +58,7 @@ export class FileStorer {
   private readonly override: ((member: Member) => void) | undefined;
   private readonly transform: NameTransform | undefined;
   private readonly readsAttributes: boolean;
+  private readonly storesAcls: boolean;
   private readonly calls = quickCalls();
   private readonly openBits: number;
 
@@ -73,6 +75,7 @@ export class FileStorer {
     this.transform = transformFor(options);
     const readsByDefault = HAS_LINUX_CALLS && options.xattrs !== false;
     this.readsAttributes = writer.format === 'pax' && (readsByDefault || asksForAttributes(options));
+    this.storesAcls = this.readsAttributes && takesAttribute(ACCESS_ACL, options);
     // A file may be swapped for a link or a FIFO after it has been looked at.
     this.openBits =
       constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | (options.dereference ? 0 : constants.O_NOFOLLOW);
@@ -154,17 +157,26 @@ export class FileStorer {
       group: this.owners?.groups.nameOf(gid) ?? '',
       mtime: stats.mtimeNs,
     };
-    this.override?.(member);
     if (listing) {
       member.listing = this.transform ? transformedListing(listing, name, this.transform, this.job) : listing;
     }
     if (type === 'symlink') member.linkTarget = this.storedName(linkTargetOf(path), 'symlink');
     if (type === 'character-device' || type === 'block-device') member.device = splitDevice(stats.rdev);
-    if (this.readsAttributes) {
-      const add = (): void => addAttributes(member, path, this.options, this.owners);
-      this.job.attempt(name, 'cannot read its extended attributes', add, 'failed-read');
-    }
+    this.describeAccess(member, path, name);
+    this.override?.(member);
     return member;
+  }
+
+  private describeAccess(member: Member, path: string, name: string): void {
+    const { job, options } = this;
+    const problemsBefore = job.problemCount;
+    if (this.readsAttributes) {
+      const add = (): void => addAttributes(member, path, options, this.owners);
+      job.attempt(name, 'cannot read its extended attributes', add, 'failed-read');
+    }
+    if (this.storesAcls && job.problemCount === problemsBefore) return;
+    const acl = aclOfFile(member, path, options);
+    if (acl) storeWithoutAcl(member, acl, job);
   }
 
   /** The header has stated a length, so what cannot be read is filled with zeros, and reported. */

@@ -1,11 +1,20 @@
 // The calls that are made for every file. Node's wrappers cost about as much again as the calls themselves, which is
 // most of the time that a small file takes, so on Linux they go straight to the C library.
 import * as fs from 'node:fs';
-import { TapeError } from '../../shared/system/errors.js';
-import { systemCall } from '../../shared/system/libc.js';
+import { constants } from 'node:os';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { native, systemCall } from '../../shared/system/libc.js';
 import { fsPath } from '../../shared/text/names.js';
 import { NANOSECONDS, splitTime } from '../tar/member.js';
-import { AT_FDCWD, AT_SYMLINK_NOFOLLOW, cString, HAS_LINUX_CALLS, joinDevice, UTIME_OMIT } from './file-calls.js';
+import {
+  AT_FDCWD,
+  AT_SYMLINK_NOFOLLOW,
+  cString,
+  HAS_LINUX_CALLS,
+  joinDevice,
+  readXattrs,
+  UTIME_OMIT,
+} from './file-calls.js';
 import type { FileFacts } from './folders.js';
 
 interface QuickCalls {
@@ -19,6 +28,8 @@ interface QuickCalls {
   setTime(fd: number, mtime: bigint): unknown;
   /** Whether the open file is still the one that `stats` describe, with no change since. */
   isUnchanged(fd: number, stats: FileFacts): boolean;
+  /** One extended attribute. Undefined if the file has no such one, or is gone. */
+  xattr(path: string, name: string, follow: boolean): Buffer | undefined;
 }
 
 /** Node takes a negative number for "now", and a string for what it says. */
@@ -26,7 +37,12 @@ export function nodeTime(time: bigint): string {
   return (Number(time / 1000n) / 1e6).toFixed(6);
 }
 
+function xattrOfAll(path: string, name: string, dereference: boolean): Buffer | undefined {
+  return ignoring(['ENOSYS', 'ENOENT'], () => readXattrs(path, { dereference }))?.get(name);
+}
+
 const THROUGH_NODE: QuickCalls = {
+  xattr: xattrOfAll,
   look: (path, follow) => (follow ? fs.statSync : fs.lstatSync)(fsPath(path), { bigint: true }),
   open: (path, bits, mode) => fs.openSync(fsPath(path), bits, mode),
   close: fs.closeSync,
@@ -58,6 +74,21 @@ const pathArgument = (path: string): string | Buffer => {
   if (path.includes('\0')) throw new TapeError('EINVAL', 'a name cannot hold a NUL');
   return typeof fsPath(path) === 'string' ? path : cString(path);
 };
+
+/** Most files lack the attribute, and an error object for each would cost far more than the call. */
+function xattrThroughLibc(): QuickCalls['xattr'] {
+  const { libc, koffi } = native();
+  const sizeCall = (name: string): ((...parameters: unknown[]) => number) =>
+    libc.func(`long ${name}(const char *, const char *, void *, size_t)`);
+  const ofTarget = sizeCall('getxattr');
+  const ofLink = sizeCall('lgetxattr');
+  const { ENODATA, ENOTSUP } = constants.errno;
+  return (path, name, follow) => {
+    const size = (follow ? ofTarget : ofLink)(pathArgument(path), name, null, 0);
+    const errno = size < 0 ? koffi.errno() : 0;
+    return errno === ENODATA || errno === ENOTSUP ? undefined : xattrOfAll(path, name, follow);
+  };
+}
 
 function throughLibc(): QuickCalls {
   const open = systemCall('int open(const char *, int, int)');
@@ -96,6 +127,7 @@ function throughLibc(): QuickCalls {
       };
     },
     open: (path, bits, mode) => open(pathArgument(path), bits | O_CLOEXEC, mode),
+    xattr: xattrThroughLibc(),
     close: systemCall('int close(int)'),
     read: (fd, into, position) => pread(fd, into, into.length, position),
     write: (fd, bytes, position) => pwrite(fd, bytes, bytes.length, position),

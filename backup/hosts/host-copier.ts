@@ -1,6 +1,8 @@
 // The second pass over another host's folder: asks GNU tar for the wanted names, and copies them into our own archive.
 // Only what was asked for is taken, in that order, and each header is made anew.
 import { dirname } from 'node:path';
+import { ACCESS_ACL } from '../../archive/attributes/choice.js';
+import { storeWithoutAcl } from '../../archive/attributes/narrowing.js';
 import type { Job } from '../../archive/job.js';
 import { withoutTrailingSlashes } from '../../archive/patterns.js';
 import { childOf } from '../../archive/system/folders.js';
@@ -68,7 +70,8 @@ export class HostCopier implements Stored {
 
   /** Throws `ERR_HOST` if the folder as a whole has not come. The job is told of single files. */
   async copy(writer: TarWriter, options: HostOptions): Promise<void> {
-    const attributes = this.format === 'pax' ? "--xattrs --xattrs-include='*'" : '';
+    // A format that holds no ACL still has to know it, to narrow the mode.
+    const attributes = `--xattrs --xattrs-include='${this.format === 'pax' ? '*' : ACCESS_ACL}'`;
     const tar = `tar -cPf - -b 128 --format=posix --sparse ${attributes} --no-recursion --no-unquote --null -T -`;
     const request = { statements: [`exec ${tar}`], data: requestFor(this.tree) };
     const messages = await HostCommand.run(this.folder, request, options, async (command) => {
@@ -136,7 +139,9 @@ export class HostCopier implements Stored {
     const { type, mode, uid, gid, user, group, mtime, device, linkTarget } = sent;
     const name = this.storedName(path);
     const member: Member = { name, type, size: 0, mode, uid, gid, user, group, mtime, device };
+    const acl = sent.xattrs?.get(ACCESS_ACL);
     if (this.format === 'pax') member.xattrs = sent.xattrs;
+    else if (acl) storeWithoutAcl(member, acl, this.job);
     if (type === 'directory') return { ...member, name: childOf(name, ''), listing };
     if (type === 'file') return { ...member, size: sent.size, extents: sent.extents };
     if (type === 'hardlink') return { ...member, linkTarget: this.storedName(linkTarget ?? '') };
