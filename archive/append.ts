@@ -178,7 +178,7 @@ function addFiles(
     checkMayRemove(address, options);
     checkSomeSourceExists(sources, options);
     await extend(address, options, job, add, operation === 'update' ? note : undefined);
-    if (stored) await afterStoring(stored, address, options, job);
+    if (stored) await afterStoring(stored, options, job);
   });
 }
 

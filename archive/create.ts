@@ -1,13 +1,12 @@
-import { isLocalPath } from '../client/address.js';
 import { nameOfTarget, type Target } from '../client/open-address.js';
-import { isImageName } from '../shared/device/image-name.js';
 import { usageError } from '../shared/system/errors.js';
 import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
 import { ChangeTracker, type TrackerOptions } from './incremental/change-tracker.js';
 import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
 import { Job, type Progress } from './job.js';
 import { warnOfUnknownOptions } from './known-options.js';
-import { checkOldCopyOptions, OldCopies, type OldCopyOptions } from './old-copies.js';
+import { keeperOfOldArchives } from './old-archives.js';
+import { checkOldCopyOptions, type OldCopyOptions } from './old-copies.js';
 import { meteredSink } from './record-meter.js';
 import { afterStoring, checkMayRemove, needsStoredFiles } from './storing/afterwards.js';
 import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
@@ -61,7 +60,8 @@ export async function writeArchive(
   let sink: ByteSink = volumes;
   try {
     if (compression) {
-      const mediumEnd = await volumes.mediumEnd();
+      // Asking costs a round trip, and a named compression is the same on any medium but a tape.
+      const mediumEnd = volumes.onTape || typeof compression === 'object' ? await volumes.mediumEnd() : 'exact';
       const { compressingSink } = await import('./compression/compress.js');
       sink = compressingSink(volumes, compression, { mediumEnd, recordSize, signal, verify });
     }
@@ -77,17 +77,6 @@ export async function writeArchive(
     await sink.abandon();
     throw error;
   }
-}
-
-/** Gives the function that keeps the file which a volume is about to replace, if that is asked for. */
-function keeperOfOldArchives(options: CreateOptions, job: Job): OwnOpening['beforeReplacing'] {
-  if (!options.backup) return undefined;
-  const copies = new OldCopies(options, job);
-  return (address) => {
-    const isElsewhere = !isLocalPath(address, options.forceLocal) || isImageName(address);
-    if (isElsewhere) job.notice(`${address} is a tape or is remote, so no backup of it is kept`);
-    else if (identityOfTarget(address) !== undefined) copies.keep(address, address);
-  };
 }
 
 function checkSnapshotUse(snapshot: string, target: Target, sources: readonly Source[]): void {
@@ -142,11 +131,11 @@ export async function createArchive(
     const changes = await trackerFor(target, sources, options);
     const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
     const mayRepeat = options.dereference || sourcesOverlap(sources, options, changes !== undefined);
-    const beforeReplacing = keeperOfOldArchives(options, job);
+    const beforeReplacing = keeperOfOldArchives(target, options, job);
     await writeArchive(target, options, job, { beforeReplacing }, (writer) =>
       storeSources(writer, sources, options, job, { changes, stored, mayRepeat, archive: identityOfTarget(target) }),
     );
     if (changes && options.snapshot !== undefined) await saveSnapshot(options.snapshot, changes.snapshot);
-    if (stored) await afterStoring(stored, target, options, job);
+    if (stored) await afterStoring(stored, options, job);
   });
 }

@@ -120,6 +120,9 @@ function checkOptions(options: ExtractOptions): void {
   const { incremental, keepOldFiles, oneTopLevel, absoluteNames } = options;
   checkOldFileOptions(options);
   if (incremental && keepOldFiles) throw usageError('an incremental restore deletes and replaces files; leave out -k');
+  if (options.recursiveUnlink && options.confirm) {
+    throw usageError('--recursive-unlink would delete the old file of a member that you decline; leave out -w');
+  }
   if (oneTopLevel && absoluteNames) throw usageError('absolute names cannot be kept under one top level; leave out -P');
 }
 

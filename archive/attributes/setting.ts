@@ -62,8 +62,9 @@ export class AttributeSetter {
 
   private modeWithoutAcl(member: Member): number {
     const mode = hasAcl(member) ? modeWithoutStoredAcl(member) : member.mode;
-    if (mode !== member.mode)
+    if (mode !== member.mode) {
       this.job.notice('where an ACL is not restored, the mode is narrowed so that nobody gains access');
+    }
     return mode;
   }
 

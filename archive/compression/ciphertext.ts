@@ -1,4 +1,4 @@
-// GNU tar and Tapewire 0.1.0 fill a tape's last record with zeros, which a program that decrypts takes for damage.
+// GNU tar and older releases of ours fill a tape's last record with zeros, which a program that decrypts takes for damage.
 import { BLOCK } from '../tar/block.js';
 import type { ByteInput } from '../tar/bytes.js';
 
@@ -42,7 +42,7 @@ function* zeros(count: number): Generator<Buffer> {
 }
 
 /** The whole input, but for its padding. Zeros are held back until it is known whether they are the last bytes. */
-export async function* unpaddedCiphertext(input: ByteInput, unit: number): AsyncGenerator<Buffer> {
+export async function* unpaddedCiphertext(input: ByteInput, unit: number): AsyncGenerator<Buffer, void> {
   let held = 0;
   for (let chunk = await input.some(Infinity); chunk.length > 0; chunk = await input.some(Infinity)) {
     const end = chunk.findLastIndex((byte) => byte !== 0) + 1;

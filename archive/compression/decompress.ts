@@ -15,7 +15,7 @@ interface Decompressor {
 const MAGIC_BYTES = 40;
 
 /** All of the input, but for a tape's padding where the program is known to take that for damage. */
-async function* withoutPadding(input: ByteInput): AsyncGenerator<Buffer> {
+async function* withoutPadding(input: ByteInput): AsyncGenerator<Buffer, void> {
   const start = await input.peek(MAGIC_BYTES);
   const cipherUnit = cipherUnitOf(start);
   if (cipherUnit) return yield* unpaddedCiphertext(input, cipherUnit);

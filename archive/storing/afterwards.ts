@@ -1,13 +1,14 @@
 // What is done with the files once their archive is stored: -W looks at them again, and --remove-files removes them.
-import { fdatasyncSync, fstatSync, rmdirSync, statSync, unlinkSync } from 'node:fs';
+import { rmdirSync, unlinkSync } from 'node:fs';
 import type { Target } from '../../client/open-address.js';
 import { hasCode, ignoring, TapeError, usageError } from '../../shared/system/errors.js';
-import { descriptorOf, identityOf } from '../../shared/system/file-identity.js';
+import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { withoutTrailingSlashes } from '../patterns.js';
 import { childOf, lookAt, type FileFacts } from '../system/folders.js';
 import { quickCalls } from '../system/quick-calls.js';
+import { isKnownToBeUnsure, unsureMedium, type StorageNeeds } from '../volumes/sure-storage.js';
 import { stateOf, type StoredFile, type StoredFiles } from './stored-files.js';
 
 export interface AfterwardsOptions {
@@ -87,22 +88,10 @@ function removeFolder(path: string): void {
   }
 }
 
-function isDiscarded(target: Target): boolean {
-  const fd = descriptorOf(target);
-  const stats = fd === undefined ? undefined : fstatSync(fd);
-  return stats?.isCharacterDevice() === true && stats.rdev === statSync('/dev/null').rdev;
-}
-
-/** A stream without a descriptor may only collect what it is given, and store it when its owner ends it. */
-export function checkMayRemove(target: Target, { removeFiles = false, volumes = [] }: AfterwardsOptions): void {
+export function checkMayRemove(target: Target, options: AfterwardsOptions & StorageNeeds): void {
+  const { removeFiles = false, volumes = [] } = options;
   if (typeof removeFiles !== 'boolean') throw usageError('removeFiles is true or false');
-  const isUnsure = (volume: Target): boolean =>
-    typeof volume !== 'string' && (!('fd' in volume) || isDiscarded(volume));
-  if (removeFiles && [target, ...volumes].some(isUnsure)) {
-    throw usageError(
-      'this stream may not store the archive, so no file can be removed; name the archive by its address',
-    );
-  }
+  if (removeFiles && [target, ...volumes].some((volume) => isKnownToBeUnsure(volume, options))) throw unsureMedium();
 }
 
 export function needsStoredFiles({ verify, removeFiles }: AfterwardsOptions): boolean {
@@ -110,17 +99,7 @@ export function needsStoredFiles({ verify, removeFiles }: AfterwardsOptions): bo
 }
 
 /** Call only when the archive has been stored to its end. */
-export async function afterStoring(
-  files: StoredFiles,
-  target: Target,
-  options: AfterwardsOptions,
-  job: Job,
-): Promise<void> {
+export async function afterStoring(files: StoredFiles, options: AfterwardsOptions, job: Job): Promise<void> {
   if (options.verify) await reportChanged(files, options, job);
-  if (!options.removeFiles) return;
-  // A stream is not closed by us, so nothing has synced the file behind it.
-  for (const fd of [target, ...(options.volumes ?? [])].map(descriptorOf)) {
-    if (fd !== undefined && fstatSync(fd).isFile()) fdatasyncSync(fd);
-  }
-  await new Remover(options, job).removeAll(files);
+  if (options.removeFiles) await new Remover(options, job).removeAll(files);
 }

@@ -10,6 +10,7 @@ import type { ArchiveFormat } from '../tar/member.js';
 import { encodeVolumeHeader, volumeLabel } from '../tar/volume-header.js';
 import type { DataSpan } from '../tar/writer.js';
 import { StreamPosition } from './stream-position.js';
+import { syncingIfNeeded } from './sure-storage.js';
 import { UsedMedia } from './used-media.js';
 import { isMultiVolume, VolumeChanger, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
@@ -98,7 +99,7 @@ export class VolumeWriter implements ByteSink {
   }
 
   private async use(target: Target, opened?: BulkDevice): Promise<void> {
-    const device = opened ?? (await this.openDevice(target));
+    const device = await syncingIfNeeded(opened ?? (await this.openDevice(target)), target, this.options);
     this.current = await WrittenVolume.on(device, target, this.options, this.job, (bytes) => this.confirm(bytes));
   }
 

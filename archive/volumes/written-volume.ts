@@ -11,10 +11,11 @@ import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { MediumEnd } from '../compression/padding.js';
 import type { Job } from '../job.js';
 import { BLOCK } from '../tar/block.js';
+import { syncStream, unsureMedium, type StorageNeeds } from './sure-storage.js';
 import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
 import { isMultiVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 
-export interface WrittenVolumeOptions extends VolumeOptions, Pick<OwnOpening, 'onVolume'> {
+export interface WrittenVolumeOptions extends VolumeOptions, StorageNeeds, Pick<OwnOpening, 'onVolume'> {
   recordSize: number;
   volumeSize?: number | undefined;
   verify?: boolean | undefined;
@@ -70,6 +71,7 @@ export class WrittenVolume {
     try {
       const medium = await identifyMedium(device);
       if (options.verify && medium.kind === 'pipe') throw usageError('a pipe cannot be read back; leave out -W');
+      if (options.removeFiles && medium.kind === 'pipe' && typeof target === 'string') throw unsureMedium();
       return new WrittenVolume(device, target, medium, options, job, onStored);
     } catch (error) {
       await device.close().catch(() => undefined);
@@ -152,8 +154,10 @@ export class WrittenVolume {
     const written = { bytes: this.stored, records: this.window.storedRecords, crc: this.crc, recordSize };
     const verify = options.verify && written.bytes > 0;
     if (verify && medium.kind === 'tape') await readBackTape(device, medium.status, written, signal);
+    if (options.removeFiles && medium.kind === 'file') await this.checkHasGrown(medium.start);
     this.closed = true;
     await device.close();
+    syncStream(this.target);
     if (verify && medium.kind === 'file') await readBackFile(this.target, medium.start, written, options);
   }
 
@@ -162,6 +166,11 @@ export class WrittenVolume {
     this.closed = true;
     await this.window.drain();
     await this.device.close().catch(() => undefined);
+  }
+
+  /** Behind a stock server /dev/null passes for a file, but its offset never moves. */
+  private async checkHasGrown(start: number): Promise<void> {
+    if ((await this.device.seek(0, 'current')) < start + this.stored) throw unsureMedium();
   }
 
   private isMerelyFull({ error, gap }: Refusal): boolean {

@@ -9,7 +9,7 @@ export class IndexFile {
 
   constructor(private readonly path: string) {
     try {
-      this.fd = openSync(fsPath(path), 'w');
+      this.fd = openSync(fsPath(path), 'w', 0o600);
     } catch (error) {
       throw this.explain(error, 'check the path');
     }

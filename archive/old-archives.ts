@@ -1,0 +1,42 @@
+// --backup when creating: the archive that is about to be replaced is kept under another name.
+import { statSync } from 'node:fs';
+import { isLocalPath } from '../client/address.js';
+import type { Target } from '../client/open-address.js';
+import { isImageName } from '../shared/device/image-name.js';
+import { usageError } from '../shared/system/errors.js';
+import { identityOfTarget } from '../shared/system/file-identity.js';
+import { fsPath } from '../shared/text/names.js';
+import type { Job } from './job.js';
+import { OldCopies, type OldCopyOptions } from './old-copies.js';
+import type { OwnOpening, VolumeOptions } from './volumes/volume-changer.js';
+
+const VIRTUAL_DRIVE = /^\/dev\/n?rmt\d+$/;
+
+/** Whether writing there may destroy something that no rename can keep. */
+function cannotBeKept(address: string, forceLocal: boolean | undefined): boolean {
+  if (!isLocalPath(address, forceLocal) || VIRTUAL_DRIVE.test(address)) return true;
+  const stats = statSync(fsPath(address), { throwIfNoEntry: false });
+  if (!stats || address === '/dev/null') return false;
+  return isImageName(address) || stats.isBlockDevice() || stats.isCharacterDevice();
+}
+
+/** Gives the function that keeps the file which a volume is about to replace, if that is asked for. */
+export function keeperOfOldArchives(
+  target: Target,
+  options: OldCopyOptions & VolumeOptions,
+  job: Job,
+): OwnOpening['beforeReplacing'] {
+  if (!options.backup) return undefined;
+  const check = (address: Target): void => {
+    if (typeof address !== 'string' || !cannotBeKept(address, options.forceLocal)) return;
+    throw usageError(
+      `--backup keeps only a local file, which ${address} is not; copy it first, and leave out --backup`,
+    );
+  };
+  for (const address of [target, ...(options.volumes ?? [])]) check(address);
+  const copies = new OldCopies(options, job);
+  return (address) => {
+    check(address);
+    if (identityOfTarget(address) !== undefined) copies.keep(address, address);
+  };
+}
