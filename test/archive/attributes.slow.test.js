@@ -1,7 +1,9 @@
 // ACLs and SELinux labels, between GNU tar, bsdtar and us.
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { createArchive, deleteFromArchive, extractArchive } from 'tapewire';
+import { compareArchive, createArchive, deleteFromArchive, extractArchive } from 'tapewire';
+import { encodeHeader } from '../../dist/archive/tar/encode-header.js';
+import { bareMember } from '../../dist/archive/tar/member.js';
 import { newArchive, problemsOf } from '../support/archives.js';
 import { missing, testUnless, testWith } from '../support/needs.js';
 import { paxFile, rawArchive } from '../support/old-headers.js';
@@ -73,6 +75,84 @@ test('with acls set to false, none is stored', async (t) => {
   await createArchive(archive, ['team'], { cwd: await teamFolder(), format: 'pax', acls: false });
   t.notRegex(readFileSync(archive, 'latin1'), /acl/);
 });
+
+/** By name: the mode before the ACL, the ACL, and the widest mode that gives nobody more. */
+const NARROWINGS = {
+  'for-one-user': ['600', 'u:4321:rw', '600'],
+  'read-by-group': ['640', 'u:4321:rw', '640'],
+  'under-a-mask': ['660', 'u:4321:rw,m::r', '640'],
+  'but-for-a-user': ['664', 'u:4321:-', '600'],
+  'but-for-a-group': ['664', 'g:4321:-', '660'],
+  'masked-for-a-group': ['666', 'g:4321:rw,m::r', '644'],
+  'with-an-empty-mask': ['644', 'u:4321:rw,m::-', '604'],
+  'folder/': ['2750', 'g:4321:rwx', '2750'],
+};
+const NAMES = Object.keys(NARROWINGS);
+const NARROWED_MODES = Object.values(NARROWINGS).map((row) => row[2]);
+const modesIn = (cwd) => NAMES.map((name) => (statSync(join(cwd, name)).mode & 0o7777).toString(8));
+
+async function filesWithAcls() {
+  const cwd = tempFolder();
+  const lines = Object.entries(NARROWINGS).map(
+    ([name, [mode, acl]]) =>
+      `${name.endsWith('/') ? 'mkdir' : 'touch'} ${name}; chmod ${mode} ${name}; setfacl -m ${acl} ${name}`,
+  );
+  await bash(lines.join('\n'), { cwd });
+  return cwd;
+}
+
+const WITHOUT_ACLS = [{ acls: false }, { xattrs: false }, { xattrsExclude: ['system.*'] }];
+
+for (const options of [
+  ...['gnu', 'ustar', 'v7'].map((format) => ({ format })),
+  ...WITHOUT_ACLS.map((choice) => ({ format: 'pax', ...choice })),
+]) {
+  test(`with ${JSON.stringify(options)}, the stored modes give nobody more than the ACLs did`, async (t) => {
+    const source = await filesWithAcls();
+    const archive = newArchive();
+    const notices = [];
+    await createArchive(archive, NAMES, { ...options, cwd: source, onNotice: (text) => notices.push(text) });
+    t.is(notices.length, 1);
+    const cwd = tempFolder();
+    await succeed('tar', ['-xpf', archive], { cwd });
+    t.deepEqual(modesIn(cwd), NARROWED_MODES);
+    t.deepEqual(await problemsOf(compareArchive(archive, { cwd: source })), []);
+    await bash('setfacl -m g::r for-one-user', { cwd: source });
+    t.deepEqual(await problemsOf(compareArchive(archive, { cwd: source })), ['ERR_DIFFERS for-one-user']);
+  });
+}
+
+for (const [writer, ...flags] of [
+  ['tar', '--acls'],
+  ['tar', '--xattrs'],
+  ['bsdtar', '--format=pax'],
+]) {
+  test(`ACLs from ${writer} ${flags} that are not restored narrow the modes`, async (t) => {
+    const archive = newArchive();
+    await succeed(writer, [...flags, '-cf', archive, ...NAMES], { cwd: await filesWithAcls() });
+    for (const options of WITHOUT_ACLS) {
+      const cwd = tempFolder();
+      await extractArchive(archive, { ...options, cwd, preservePermissions: true });
+      t.deepEqual(modesIn(cwd), NARROWED_MODES);
+      t.deepEqual(await problemsOf(compareArchive(archive, { ...options, cwd })), []);
+    }
+  });
+}
+
+for (const [fault, acl, mode] of [
+  ['names a stranger', 'user::rw-,user:no-such-user:r--,group::rw-,mask::rw-,other::r--', 0o644],
+  ['is refused by the system', 'user::rw-,user:4321:rw-,group::---,group::r--,mask::rw-,other::r--', 0o604],
+  ['is malformed', 'everybody:else', 0o600],
+]) {
+  test(`an ACL that ${fault} narrows the mode`, async (t) => {
+    const header = encodeHeader({ ...bareMember('f', 'file'), mode: 0o664, acls: { access: acl } }, 'pax');
+    const cwd = tempFolder();
+    const archive = tempFile('a.tar', Buffer.concat([...header, Buffer.alloc(1024)]));
+    const options = { cwd, preservePermissions: true, sameOwner: false };
+    await t.throwsAsync(extractArchive(archive, options), { code: 'ERR_INCOMPLETE' });
+    t.is(statSync(join(cwd, 'f')).mode & 0o777, mode);
+  });
+}
 
 const aclArchive = (entry) =>
   tempFile(

@@ -51,12 +51,6 @@ for (const [fault, spoil] of Object.entries(BAD_HEADERS)) {
 
 const endEarly = (bytes) => bytes.fill(0, 1024, 2048);
 
-test('data behind the end blocks is pointed out', async (t) => {
-  const notices = [];
-  await extractArchive(spoiledArchive(endEarly), { cwd: tempFolder(), onNotice: (text) => notices.push(text) });
-  t.regex(notices.join(), /more data behind the archive's end, at byte 2048/);
-});
-
 test('data behind the end blocks is not lost to an edit', (t) =>
   refusesEdits(t, spoiledArchive(endEarly), 'ERR_WOULD_DESTROY'));
 

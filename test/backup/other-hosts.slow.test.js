@@ -376,3 +376,12 @@ for (const entry of ['tcp://db1:7420/srv', '-oProxyCommand=x:/srv']) {
     t.regex((await hostSite({ entries: [entry] }).attempt('backup')).stderr, /backup\.toml: folders\[2\]: /);
   });
 }
+
+testWith('tar', 'setfacl')('in gnu, a file with an ACL is not opened to its group, here or on a host', async (t) => {
+  const site = hostSite({ lines: ['format = "gnu"', 'verify = true'] });
+  const script = 'echo secret >f; mkdir d; chmod 600 f; chmod 750 d; setfacl -m u:4321:rwx f d';
+  for (const cwd of [site.local, site.remote]) await bash(script, { cwd });
+  await site.ok('backup');
+  const { to, tree } = await site.restore();
+  for (const cwd of [to + site.local, tree]) t.is(await bash('stat -c %a f d', { cwd }), '600\n750\n');
+});

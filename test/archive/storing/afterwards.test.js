@@ -44,6 +44,7 @@ const FAILURES = {
     { compression: { program: lossyGzip }, verify: true },
   ],
   'the archive goes to a stream that may only collect it': () => [new PassThrough().resume(), {}],
+  'the archive goes to /dev/null': () => ['/dev/null', {}],
   'the work is cancelled': () => {
     const stop = new AbortController();
     return [newArchive(), { signal: stop.signal, onMember: atLink(() => stop.abort()) }];

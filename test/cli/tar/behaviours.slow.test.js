@@ -81,6 +81,11 @@ const SCRIPTS = {
     '2\nnone\n',
   ],
   'nothing is removed if standard output is closed': ['t -cf - --remove-files empty >&- || ls empty', 'empty\n'],
+  'nothing is removed if standard output is a pipe': [
+    't -cf - --remove-files empty | wc -c || echo $?; ls empty',
+    '0\n2\nempty\n',
+  ],
+  'the index is private': ['umask 022; t -cvf a.tar --index-file=log empty; stat -c %a log', '600\n'],
   'a set can be listed from its second volume': [
     't -cML100 -f v1 -f v2 -f v3 big.bin empty; t -tM -f v2 -f v3',
     'big.bin\nempty\n',
