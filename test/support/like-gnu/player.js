@@ -120,7 +120,8 @@ function changeFiles({ play, source }) {
 async function write(stage, program, said) {
   const { create, sequel, usesVariable } = stage.play;
   for (const name of ['archive', 'snapshot', ...VOLUMES]) fs.rmSync(join(stage.root, name), { force: true });
-  build(stage.source, create.entries, { attributes: true });
+  const storesAcls = create.isPax && !create.options.includes('--xattrs-include=*.note');
+  build(stage.source, create.entries, { attributes: true, storesAcls });
   if (create.isIncremental) await sleep(CLOCK_TICK_MS);
   const variable = create.options.map((word) => `'${word}'`).join(' ');
   const typed = usesVariable ? [] : create.options;

@@ -123,12 +123,13 @@ function make(root, { path, kind, target, size, content }) {
 }
 
 /** Lets the user 4321 read, in the form in which Linux keeps an ACL. */
-const ACL = Buffer.from(
-  '02000000 01000700ffffffff 02000400e1100000 04000100ffffffff 10000500ffffffff 20000000ffffffff'.replaceAll(' ', ''),
-  'hex',
-);
+const aclWith = (rights) =>
+  Buffer.from(`02000000 01000700ffffffff ${rights} 10000500ffffffff 20000000ffffffff`.replaceAll(' ', ''), 'hex');
+const ACL = aclWith('02000400e1100000 04000100ffffffff');
+/** Where an ACL is left out we narrow the mode, and GNU tar does not. This one gives the user and the group its mask. */
+const ACL_LIKE_MODE = aclWith('02000500e1100000 04000500ffffffff');
 
-function setMetadata(root, { path, kind, mode, owner, time, note, acl }, { attributes }) {
+function setMetadata(root, { path, kind, mode, owner, time, note, acl }, { attributes, storesAcls }) {
   const place = join(root, path);
   if (kind === 'hardlink') return;
   if (IS_ROOT) fs.lchownSync(place, owner, owner);
@@ -138,7 +139,7 @@ function setMetadata(root, { path, kind, mode, owner, time, note, acl }, { attri
   }
   if (kind !== 'symlink') fs.chmodSync(place, mode);
   if (holdsAttributes && acl) {
-    writeXattr(place, 'system.posix_acl_access', ACL);
+    writeXattr(place, 'system.posix_acl_access', storesAcls ? ACL : ACL_LIKE_MODE);
     if (kind === 'folder') writeXattr(place, 'system.posix_acl_default', ACL);
   }
   setExactTime(place, time);
