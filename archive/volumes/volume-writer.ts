@@ -3,12 +3,14 @@ import { withContact } from '../../client/resuming/contact.js';
 import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js';
 import { afterBytes, firstBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
+import type { MediumEnd } from '../compression/padding.js';
 import type { Job } from '../job.js';
 import type { ByteSink } from '../tar/bytes.js';
 import type { ArchiveFormat } from '../tar/member.js';
 import { encodeVolumeHeader, volumeLabel } from '../tar/volume-header.js';
 import type { DataSpan } from '../tar/writer.js';
 import { StreamPosition } from './stream-position.js';
+import { syncingIfNeeded } from './sure-storage.js';
 import { UsedMedia } from './used-media.js';
 import { isMultiVolume, VolumeChanger, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
@@ -60,6 +62,11 @@ export class VolumeWriter implements ByteSink {
     return this.current.onTape;
   }
 
+  /** Call before anything is written. */
+  mediumEnd(): Promise<MediumEnd> {
+    return this.current.mediumEnd();
+  }
+
   noteSpan(span: DataSpan): void {
     this.position.noteSpan(span);
   }
@@ -92,7 +99,7 @@ export class VolumeWriter implements ByteSink {
   }
 
   private async use(target: Target, opened?: BulkDevice): Promise<void> {
-    const device = opened ?? (await this.openDevice(target));
+    const device = await syncingIfNeeded(opened ?? (await this.openDevice(target)), target, this.options);
     this.current = await WrittenVolume.on(device, target, this.options, this.job, (bytes) => this.confirm(bytes));
   }
 
