@@ -7,7 +7,8 @@ import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
 import { accessBits } from '../access-mode.js';
 import { throwIfHeld } from '../holds.js';
-import type { FileRoute } from './plain-file.js';
+import { notReplaceable } from './draft.js';
+import type { FileRoute } from './file-route.js';
 import { StreamDevice } from './stream-device.js';
 
 const POLL_MS = 20;
@@ -19,6 +20,7 @@ export async function openFifo(
   route: FileRoute,
   signal?: AbortSignal,
 ): Promise<BulkDevice> {
+  if (flags.replace) throw notReplaceable();
   // A FIFO open both ways is used for writing: reading it too would take back our own bytes.
   const readable = flags.access === 'read';
   // It has no lock, but a session that is held at the same end would take our bytes, or mix its own with them.

@@ -1,84 +1,60 @@
-import { constants, fstatSync, type Stats } from 'node:fs';
+import { fstatSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { BaseDevice } from '../../shared/device/base-device.js';
-import type { OpenFlags, TapeStatus, Whence, WriteOutcome } from '../../shared/device/device.js';
+import type { OpenFlags, TapeOperation, TapeStatus, Whence, WriteOutcome } from '../../shared/device/device.js';
 import { totalBytes, type Allocate } from '../../shared/system/buffers.js';
 import { syncPath } from '../../shared/system/durable-file.js';
-import { hasCode, ignoring, TapeError, toTapeError } from '../../shared/system/errors.js';
-import { identityOf } from '../../shared/system/file-identity.js';
-import { tryLock } from '../../shared/system/file-lock.js';
+import { finishAll, orUndefinedOn, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
-import { accessBits, alreadyClosed, checkReadable, checkWritable, notATape } from '../access-mode.js';
-import { whenFree } from '../busy-wait.js';
-import { closeFile, diskRoom, isDiskFull, openFile, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
+import { alreadyClosed, checkReadable, checkWritable, notATape } from '../access-mode.js';
+import { closeFile, diskRoom, isDiskFull, readAt, syncFile, writeAt } from '../file-io.js';
+import type { FileRoute } from './file-route.js';
+import { openWatched, type OpenFile } from './open-file.js';
 
-export interface FileRoute {
-  /** The name to hand to the kernel, when that is not the file's own path. */
-  via?: string;
-  noFollow?: boolean;
-}
+export type { FileRoute };
 
-/**
- * Two archives written to one file at once would both end in success.
- * Where there are no locks, that cannot be helped.
- */
-function becomeOnlyWriter(fd: number): void {
-  if (ignoring(['ENOSYS', 'ENOLCK', 'ENOTSUP', 'EINVAL'], () => tryLock(fd)) !== false) return;
-  throw new TapeError('EBUSY', 'the file is being written by someone else; wait until they have closed it');
-}
-
-function lockKeyOf(fd: number): string {
-  return identityOf(fstatSync(fd, { bigint: true }));
+function writeError(error: unknown): TapeError {
+  if (!isDiskFull(error)) return toTapeError(error);
+  return new TapeError('ENOSPC', 'no room is left for the file; free some space or use another volume');
 }
 
 /** A regular file, a block device, or a character device that is no tape. */
 export class PlainFile extends BaseDevice {
   private position = 0;
+  private state: 'open' | 'committed' | 'closed' = 'open';
   private unsynced: boolean;
+  private isNameUnsynced: boolean;
+  private hasRead = false;
+  /** A loss that nothing can make good. Every later transfer gives it again, and so does the close. */
+  private failure: TapeError | undefined;
 
   private constructor(
-    private descriptor: number | undefined,
+    private readonly file: OpenFile,
     private readonly path: string,
     private readonly flags: OpenFlags,
-    private readonly stats: Stats,
   ) {
     super();
     this.unsynced = flags.access !== 'read' && Boolean(flags.create || flags.truncate);
+    this.isNameUnsynced = flags.create === true;
   }
 
   static async open(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<PlainFile> {
-    const { O_CREAT, O_APPEND, O_EXCL, O_NOFOLLOW, O_NOCTTY } = constants;
-    let bits = accessBits(flags) | O_NOCTTY | (route.noFollow ? O_NOFOLLOW : 0);
-    if (flags.access !== 'read') {
-      bits |= (flags.create ? O_CREAT : 0) | (flags.append ? O_APPEND : 0) | (flags.exclusive ? O_EXCL : 0);
-    }
-    const fd = await openFile(fsPath(route.via ?? path), bits, 0o666);
-    try {
-      const stats = fstatSync(fd);
-      if (stats.isDirectory()) throw new TapeError('EISDIR', 'it is a folder; name a file in it');
-      if (stats.isFile() && flags.access !== 'read') {
-        if (!flags.append) await whenFree(lockKeyOf(fd), async () => becomeOnlyWriter(fd), signal);
-        if (flags.truncate && fstatSync(fd).size > 0) await truncateFile(fd, 0);
-      }
-      return new PlainFile(fd, path, flags, stats);
-    } catch (error) {
-      await closeFile(fd);
-      throw error;
-    }
+    return new PlainFile(await openWatched(path, flags, route, signal), path, flags);
   }
 
   get lockKeys(): string[] {
-    const isLocked = this.stats.isFile() && this.flags.access !== 'read' && !this.flags.append;
-    return isLocked && this.descriptor !== undefined ? [lockKeyOf(this.descriptor)] : [];
+    const { lockKey } = this.file;
+    return lockKey === undefined || this.state === 'closed' ? [] : [lockKey];
   }
 
   private get fd(): number {
-    if (this.descriptor === undefined) throw alreadyClosed();
-    return this.descriptor;
+    if (this.state !== 'open') throw alreadyClosed();
+    if (this.failure) throw this.failure;
+    return this.file.fd;
   }
 
   private get seekable(): boolean {
-    return this.stats.isFile() || this.stats.isBlockDevice();
+    return this.file.stats.isFile() || this.file.stats.isBlockDevice();
   }
 
   read(size: number): Promise<Buffer> {
@@ -88,6 +64,8 @@ export class PlainFile extends BaseDevice {
   private async readInto(size: number, allocate?: Allocate): Promise<Buffer> {
     checkReadable(this.flags);
     const data = await readAt(this.fd, size, this.seekable ? this.position : null, allocate);
+    this.hasRead = true;
+    if (data.length < size) this.check();
     this.position += data.length;
     return data;
   }
@@ -111,39 +89,29 @@ export class PlainFile extends BaseDevice {
 
   override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
     try {
-      checkWritable(this.flags);
-      if (this.flags.append) this.position = fstatSync(this.fd).size;
-      if (!Number.isSafeInteger(this.position + totalBytes(records))) {
-        throw new TapeError('EFBIG', 'offsets end at 2^53');
-      }
+      this.prepareToWrite(records);
     } catch (error) {
       return { stored: 0, error: toTapeError(error) };
     }
-    this.unsynced = true;
-    const { written, error } = await writeAt(this.fd, records, this.seekable ? this.position : null);
-    let stored = 0;
-    let partial = written;
-    for (const { length } of records) {
-      if (partial < length) break;
-      partial -= length;
-      stored++;
+    try {
+      const outcome = await this.writeRecords(records);
+      if (this.flags.sync) await this.store();
+      // A draft that lacks a record must never take the file's place.
+      if (this.file.draft) this.failure ??= outcome.error;
+      return outcome;
+    } catch (error) {
+      return { stored: 0, error: this.fail(error) };
     }
-    this.position += written - partial;
-    if (!error) return { stored };
-    // The client will write the refused record to its next volume, so no part of it may stay on this one.
-    if (partial > 0 && this.stats.isFile() && fstatSync(this.fd).size === this.position + partial) {
-      await truncateFile(this.fd, this.position).catch(() => undefined);
-    }
-    const full = new TapeError('ENOSPC', 'no room is left for the file; free some space or use another volume');
-    return { stored, error: isDiskFull(error) ? full : toTapeError(error) };
   }
 
+  /** With `sync`, nobody may answer a write before we have. */
   override async reserveRoom(wanted: number): Promise<number> {
-    return this.stats.isFile() && this.flags.access !== 'read' ? Math.min(wanted, diskRoom(fsPath(this.path))) : 0;
+    const mayReserve = this.file.writer && !this.flags.sync && !this.failure;
+    return mayReserve ? Math.min(wanted, diskRoom(fsPath(this.path))) : 0;
   }
 
   async seek(offset: number, whence: Whence = 'start'): Promise<number> {
-    if (!this.seekable || (whence === 'end' && !this.stats.isFile())) {
+    if (!this.seekable || (whence === 'end' && !this.file.stats.isFile())) {
       throw new TapeError('ESPIPE', 'this device cannot seek there');
     }
     const target = this.offsetOf(whence) + offset;
@@ -156,8 +124,16 @@ export class PlainFile extends BaseDevice {
     return this.seek(0, 'current');
   }
 
-  async operate(): Promise<void> {
-    throw notATape();
+  /** A filemark puts a draft in its file's place. */
+  async operate(operation: TapeOperation, count = 1): Promise<void> {
+    const { draft } = this.file;
+    if (!draft || operation !== 'weof' || count < 1) throw notATape();
+    try {
+      await draft.commit(this.fd, () => this.check());
+    } catch (error) {
+      throw this.fail(error);
+    }
+    this.state = 'committed';
   }
 
   async status(): Promise<TapeStatus> {
@@ -165,18 +141,71 @@ export class PlainFile extends BaseDevice {
   }
 
   async close(): Promise<void> {
+    if (this.state === 'closed') throw alreadyClosed();
+    this.state = 'closed';
+    const { fd, writer, draft } = this.file;
+    await finishAll(
+      async () => (draft ? undefined : this.store()),
+      async () => writer?.close(),
+      () => closeFile(fd),
+      async () => draft?.release(),
+    );
+  }
+
+  private prepareToWrite(records: Uint8Array[]): void {
+    checkWritable(this.flags);
     const { fd } = this;
-    this.descriptor = undefined;
-    try {
-      if (!this.unsynced || !this.seekable) return;
-      await syncFile(fd);
-      if (this.flags.create) await syncPath(dirname(this.path));
-    } catch (error) {
-      // Files under /proc and the like have nothing to sync.
-      if (!hasCode(error, 'EINVAL')) throw error;
-    } finally {
-      await closeFile(fd);
+    if (this.flags.append) this.position = fstatSync(fd).size;
+    if (!Number.isSafeInteger(this.position + totalBytes(records))) throw new TapeError('EFBIG', 'offsets end at 2^53');
+    this.unsynced = true;
+  }
+
+  private async writeRecords(records: Uint8Array[]): Promise<WriteOutcome> {
+    const { fd, writer } = this.file;
+    const writing = writer?.write(records, this.position) ?? writeAt(fd, records, this.seekable ? this.position : null);
+    const { written, error } = await writing;
+    let stored = 0;
+    let partial = written;
+    for (const { length } of records) {
+      if (partial < length) break;
+      partial -= length;
+      stored++;
     }
+    this.position += written - partial;
+    if (!error) return { stored };
+    // The client will write the refused record to its next volume, so no part of it may stay on this one.
+    if (partial > 0 && writer && fstatSync(fd).size === this.position + partial) {
+      await writer.cut(this.position).catch(() => undefined);
+    }
+    return { stored, error: writeError(error) };
+  }
+
+  /** Makes what was written durable. The check comes last, since the file may be lost while the sync runs. */
+  private async store(): Promise<void> {
+    if (this.failure) throw this.failure;
+    if (this.unsynced && this.seekable) {
+      // Files under /proc and the like have nothing to sync.
+      await syncFile(this.file.fd).catch(orUndefinedOn('EINVAL'));
+      if (this.isNameUnsynced) await syncPath(dirname(this.path));
+      this.unsynced = false;
+      this.isNameUnsynced = false;
+    }
+    this.check();
+  }
+
+  private check(): void {
+    try {
+      this.file.writer?.check();
+      if (this.hasRead) this.file.content?.check();
+    } catch (error) {
+      throw this.fail(error);
+    }
+  }
+
+  private fail(error: unknown): TapeError {
+    // ENOSPC would send the client on to its next volume, as if this one were sound.
+    this.failure ??= isDiskFull(error) ? new TapeError('EIO', reasonOf(error), { cause: error }) : toTapeError(error);
+    return this.failure;
   }
 
   private offsetOf(whence: Whence): number {
