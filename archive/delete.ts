@@ -1,25 +1,21 @@
-import { chmodSync, renameSync, rmSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
-import { isLocalPath } from '../client/address.js';
 import { nameOfTarget, openAddress, TO_REPLACE } from '../client/open-address.js';
+import { RecordWriter } from '../client/record-writer.js';
+import { WriteWindow } from '../client/write-window.js';
 import { tapeStatusOf, type BulkDevice } from '../shared/device/device.js';
-import { syncPath } from '../shared/system/durable-file.js';
+import { totalBytes } from '../shared/system/buffers.js';
 import { TapeError, usageError } from '../shared/system/errors.js';
-import { fsPath } from '../shared/text/names.js';
-import { copyAccess } from './attributes/copying.js';
 import { Job, type Progress } from './job.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { MemberName } from './member-choice.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { meteredSink } from './record-meter.js';
 import { recordSizeOf } from './storing/write-options.js';
-import { realPathOf } from './system/folders.js';
+import type { ByteSink } from './tar/bytes.js';
 import { copyMember } from './tar/copy-member.js';
 import type { Member } from './tar/member.js';
 import { TarWriter } from './tar/writer.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
-import { VolumeWriter } from './volumes/volume-writer.js';
 
 export interface DeleteOptions extends Omit<ReadOptions, 'members' | 'volumes' | 'nextVolume' | 'compression'> {
   /** For an archive that is given as a stream: where the members that stay are written. It stays open. */
@@ -48,8 +44,7 @@ async function* sentences(
   archive.editableEnd(outcome);
 }
 
-/** Reads it all before anything is changed. Gives the number of members to delete, and the archive's length. */
-async function survey(address: string, options: ReadOptions, job: Job): Promise<{ doomed: number; length: number }> {
+async function refuseTape(address: string, options: ReadOptions): Promise<void> {
   const device = await openAddress(address, { access: 'read-write' }, options);
   if (await tapeStatusOf(device).finally(() => device.close())) {
     throw new TapeError(
@@ -57,26 +52,36 @@ async function survey(address: string, options: ReadOptions, job: Job): Promise<
       'a tape cannot be rewritten in the middle; copy the archive to a file with "tapewire dd", and delete there',
     );
   }
+}
+
+/** Reads it all before anything is copied. Gives the number of members to delete. */
+async function survey(address: string, options: ReadOptions, job: Job): Promise<number> {
   const archive = await OpenArchive.open(address, options, job);
   let doomed = 0;
   await archive.during(async () => {
     for await (const { goes } of sentences(archive, 'nothing was deleted')) doomed += Number(goes);
   });
-  return { doomed, length: archive.reader.endOffset ?? 0 };
+  return doomed;
 }
 
-/** Copies the members that stay, and fills up to `length` with zeros. */
-async function copyRest(
-  archive: OpenArchive,
-  device: BulkDevice,
-  length: number,
-  options: ReadOptions,
-  job: Job,
-): Promise<void> {
+/** Leaves the device open, since closing a draft would discard it. */
+function sinkOn(device: BulkDevice, recordSize: number, options: ReadOptions, job: Job): ByteSink {
+  const onStored = (records: Buffer[]): void => job.moved(totalBytes(records), records.length);
+  const window = new WriteWindow(device, { window: options.window, onStored });
+  const writer = new RecordWriter(window, recordSize);
+  const sink: ByteSink = {
+    write: (bytes) => writer.write(bytes).then(() => window.throwIfRefused()),
+    finish: () => writer.finish({ pad: false }).then(() => window.throwIfRefused()),
+    abandon: () => window.drain(),
+  };
+  return meteredSink(sink, recordSize, options, job);
+}
+
+/** Copies the members that stay. */
+async function copyRest(archive: OpenArchive, device: BulkDevice, options: ReadOptions, job: Job): Promise<void> {
   const recordSize = recordSizeOf(options.blockingFactor ?? 20);
-  const writing = new Job('delete', job.address, {});
-  const volumes = await VolumeWriter.open(job.address, { recordSize, format: 'gnu' }, writing, device);
-  const writer = new TarWriter(meteredSink(volumes, recordSize, options, writing), 'gnu');
+  const sink = sinkOn(device, recordSize, options, new Job('delete', job.address, {}));
+  const writer = new TarWriter(sink, 'gnu');
   try {
     for await (const { member, goes } of sentences(archive, 'the copy is not complete')) {
       await writer.write(archive.reader.globalHeaders);
@@ -87,49 +92,43 @@ async function copyRest(
         await copyMember(member, archive.reader, writer);
       }
     }
-    await writer.writeZeros(length - writer.offset);
     await writer.finish(recordSize);
   } catch (error) {
-    await volumes.abandon();
+    await sink.abandon();
     throw error;
   }
 }
 
-/** The survey has reported all that there is to say of the archive. */
-async function rewrite(from: string, to: string, length: number, options: ReadOptions, job: Job): Promise<void> {
-  const quiet = new Job('delete', from, { signal: options.signal });
-  const archive = await OpenArchive.open(from, { ...options, onRecords: undefined }, quiet);
-  await archive.during(async () => {
-    const isDraft = to !== from;
-    const flags = { access: 'write', create: true, exclusive: isDraft } as const;
-    const forceLocal = options.forceLocal || isDraft;
-    const device = await openAddress(to, flags, { ...options, forceLocal }, { overlap: true });
-    if (isDraft) chmodSync(fsPath(to), 0o600);
-    await copyRest(archive, device, length, options, job);
-  });
-}
-
 async function filterStream(input: Readable, output: Writable, options: ReadOptions, job: Job): Promise<void> {
   const archive = await OpenArchive.open(input, options, job);
-  await archive.during(async () => copyRest(archive, await openAddress(output, TO_REPLACE, options), 0, options, job));
+  await archive.during(async () => copyRest(archive, await openAddress(output, TO_REPLACE, options), options, job));
 }
 
-async function replaceLocal(address: string, options: ReadOptions, job: Job): Promise<void> {
-  const path = realPathOf(address);
-  const draft = `${path}.${process.pid}.tmp`;
+async function replaceWith(draft: BulkDevice, address: string, options: ReadOptions, job: Job): Promise<void> {
+  // The survey has reported all that there is to say of the archive.
+  const quiet = new Job('delete', address, { signal: options.signal });
+  const archive = await OpenArchive.open(address, { ...options, onRecords: undefined }, quiet);
+  await archive.during(() => copyRest(archive, draft, options, job));
+  job.checkSignal();
+  await draft.operate('weof');
+}
+
+async function deleteFromFile(address: string, options: ReadOptions, job: Job): Promise<void> {
+  await refuseTape(address, options);
+  // The draft comes first: it keeps other writers out while the archive is read.
+  const draft = await openAddress(address, { access: 'write', replace: true }, options, { overlap: true });
   try {
-    await rewrite(address, draft, 0, options, job);
-    copyAccess(path, draft);
-    renameSync(fsPath(draft), fsPath(path));
-  } finally {
-    rmSync(fsPath(draft), { force: true });
+    if ((await survey(address, options, job)) > 0) await replaceWith(draft, address, options, job);
+  } catch (error) {
+    await draft.close().catch(() => undefined);
+    throw error;
   }
-  await syncPath(dirname(path));
+  await draft.close();
 }
 
 /**
- * Deletes members from an archive in a plain file.
- * A local one is replaced in one step; a remote one is rewritten in place. A stream is copied to `output` without them.
+ * Deletes members from an archive in a plain file, which is replaced in one step.
+ * A stream is copied to `output` without them.
  */
 export function deleteFromArchive(
   address: string | Readable,
@@ -146,12 +145,6 @@ export function deleteFromArchive(
       if (!options.output) throw usageError('a stream cannot be changed; give an output for the members that stay');
       return filterStream(address, options.output, reading, job);
     }
-    const { doomed, length } = await survey(address, reading, job);
-    if (doomed === 0) return;
-    if (isLocalPath(address, options.forceLocal) && statSync(fsPath(address)).isFile()) {
-      return replaceLocal(address, reading, job);
-    }
-    // rmt can neither rename nor shorten a file. Stopping halfway would damage it, so this part cannot be cancelled.
-    await rewrite(address, address, length, { ...reading, signal: undefined }, job);
+    return deleteFromFile(address, reading, job);
   });
 }

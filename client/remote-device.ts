@@ -28,6 +28,13 @@ const SHORT_NAME_BYTES = 62;
 const MAX_STATUS_BYTES = 1024;
 const MAX_HEALTH_BYTES = 64 * 1024;
 
+function cannotReplace(): TapeError {
+  return new TapeError(
+    'ENOTSUP',
+    'this server cannot replace a file in one step, and a lost link would damage it; run the latest tapewire-rmt there, or fetch the file with "tapewire dd", change it here, and send it back under a new name',
+  );
+}
+
 /** A device on any rmt server. */
 export class RemoteDevice extends BaseDevice {
   /** Whether writes may be sent to a stock server before earlier ones are answered. */
@@ -57,6 +64,7 @@ export class RemoteDevice extends BaseDevice {
       );
     }
     if (flags.turn && !connection.can('turn')) throw new TapeError('ENOTSUP', 'this server gives no turns');
+    if (flags.replace && !connection.can('replace')) throw cannotReplace();
     const extensions = {
       job: connection.job,
       noRewind: flags.noRewind && connection.can('no-rewind'),

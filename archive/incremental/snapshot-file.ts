@@ -41,9 +41,10 @@ export function checkSnapshotWritable(path: string): void {
 export async function saveSnapshot(path: string, snapshot: Snapshot): Promise<void> {
   try {
     const file = replaceable(path);
+    // A snapshot lists the names in folders that others may not read, so a new one is private.
     if (file?.exists) {
       await replaceFile(file.path, encodeSnapshot(snapshot), 0o600, (draft) => copyAccess(file.path, draft));
-    } else if (file) await replaceFile(file.path, encodeSnapshot(snapshot));
+    } else if (file) await replaceFile(file.path, encodeSnapshot(snapshot), 0o600);
   } catch (error) {
     throw cannot('write', path, error, 'the archive is stored, and the next one will repeat its changes');
   }

@@ -1,9 +1,11 @@
 import test from 'ava';
-import { readFileSync } from 'node:fs';
+import { chmodSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { appendToArchive, createArchive, deleteFromArchive } from 'tapewire';
 import { namesIn, newArchive } from '../support/archives.js';
 import { craftedArchive } from '../support/crafted.js';
 import { tempFile, tempFolder } from '../support/folders.js';
+import { serveInProcess } from '../support/in-process.js';
 import { describeTree, plainTree } from '../support/trees.js';
 
 test('a failed append leaves a local archive as it was', async (t) => {
@@ -37,4 +39,45 @@ test('an archive and a snapshot are replaced under names that are not UTF-8', as
   await deleteFromArchive(archive, ['docs/deep']);
   t.deepEqual(await namesIn(archive), ['docs/']);
   t.deepEqual(Object.keys(describeTree(folder)), ['\xfe', '\xff.tar']);
+});
+
+async function remoteArchive(t) {
+  const archive = craftedArchive(['a'], ['b'], ['c']);
+  const { urls, token } = await serveInProcess(t, { files: [dirname(archive)] });
+  return { archive, address: urls.tcp + archive, token };
+}
+
+test('a remote archive that loses a member keeps its mode', async (t) => {
+  const { archive, address, token } = await remoteArchive(t);
+  chmodSync(archive, 0o640);
+  await deleteFromArchive(address, ['b'], { token });
+  t.deepEqual(await namesIn(archive), ['a', 'c']);
+  t.is(statSync(archive).mode & 0o777, 0o640);
+  t.is(readdirSync(dirname(archive)).length, 1);
+});
+
+test('a remote deletion that stops halfway leaves the archive as it was', async (t) => {
+  const { archive, address, token } = await remoteArchive(t);
+  const before = readFileSync(archive);
+  const onRecords = ({ direction }) => {
+    if (direction === 'write') throw new Error('stop');
+  };
+  await t.throwsAsync(deleteFromArchive(address, ['a'], { token, blockingFactor: 1, onRecords }), { message: /stop/ });
+  t.deepEqual(readFileSync(archive), before);
+  t.is(readdirSync(dirname(archive)).length, 1);
+});
+
+test('a deletion through a link replaces the file, and keeps the link', async (t) => {
+  const archive = craftedArchive(['a'], ['b']);
+  const link = newArchive();
+  symlinkSync(archive, link);
+  await deleteFromArchive(link, ['a']);
+  t.true(lstatSync(link).isSymbolicLink());
+  t.deepEqual(await namesIn(archive), ['b']);
+});
+
+test('a new snapshot is private', async (t) => {
+  const snapshot = `${tempFolder()}/snapshot`;
+  await createArchive(newArchive(), ['docs'], { cwd: plainTree(1), snapshot });
+  t.is(statSync(snapshot).mode & 0o777, 0o600);
 });

@@ -41,5 +41,5 @@ testPlace('an exported file', ARCHIVE_CHECKS.file, async () => {
 
 for (const rmtCommand of ['rmt-tar', 'rmt-dump']) {
   const findPlace = () => ({ address: `host:${tempPath('a')}`, connect: { sshCommand: LOCAL_SHELL, rmtCommand } });
-  testPlace(`a file behind ${rmtCommand}`, ARCHIVE_CHECKS.file, findPlace, testWith(rmtCommand));
+  testPlace(`a file behind ${rmtCommand}`, ARCHIVE_CHECKS.stockFile, findPlace, testWith(rmtCommand));
 }

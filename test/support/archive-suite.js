@@ -128,6 +128,16 @@ const FOR_FILES = {
   },
 };
 
+const FOR_STOCK_FILES = {
+  async 'no member is deleted'(place) {
+    const { address, connect } = place;
+    await storeMonday(place);
+    const names = await namesIn(address, connect);
+    await assert.rejects(tapewire.deleteFromArchive(address, ['empty'], connect), { code: 'ENOTSUP' });
+    assert.deepEqual(await namesIn(address, connect), names);
+  },
+};
+
 const FOR_TAPES = {
   async 'no member is deleted'(place) {
     await storeMonday(place);
@@ -176,6 +186,7 @@ const FOR_DRIVES = {
  */
 export const ARCHIVE_CHECKS = {
   file: { ...FOR_ALL, ...FOR_FILES },
+  stockFile: { ...FOR_ALL, ...FOR_STOCK_FILES },
   image: { ...FOR_ALL, ...FOR_TAPES },
   drive: { ...FOR_ALL, ...FOR_TAPES, ...FOR_DRIVES },
 };
