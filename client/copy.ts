@@ -1,13 +1,21 @@
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
-import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
-import { isSameFile } from '../shared/system/file-identity.js';
-import { counted } from '../shared/text/counted.js';
+import { finishAll, orUndefinedOn, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
+import {
+  emptyPipe,
+  hasRemoteImageName,
+  isLocalImage,
+  isNullDevice,
+  onlyFilemarks,
+  refuseSameEnds,
+  remoteImageToTape,
+  tapeToRemoteImage,
+} from './copy-refusals.js';
 import { warnOfUnknownOptions } from './known-options.js';
-import { nameOfTarget, openAddress, TO_READ, TO_REPLACE, type Target, type TransferOptions } from './open-address.js';
-import { isEndOfData } from './end-of-data.js';
-import { RecordReader } from './record-reader.js';
+import { nameOfTarget, openAddress, TO_REPLACE, type Target, type TransferOptions } from './open-address.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
+import { SourceReader, tooFewFiles } from './source-reader.js';
+import { checkedWindow } from './window-size.js';
 import { writeFailure, WriteWindow } from './write-window.js';
 
 export interface CopyProgress {
@@ -26,6 +34,8 @@ export interface CopyOptions extends TransferOptions {
   onProgress?: (progress: Readonly<CopyProgress>) => void;
 }
 
+const FILE_END = Buffer.alloc(0);
+
 /** Names the end of the copy at which `work` failed. */
 function at<T>(target: Target, operation: string, work: Promise<T>): Promise<T> {
   return work.catch((error: unknown) =>
@@ -35,100 +45,162 @@ function at<T>(target: Target, operation: string, work: Promise<T>): Promise<T> 
 
 class Copy {
   readonly progress: CopyProgress = { bytes: 0, records: 0, files: 0 };
-  readonly reader: RecordReader;
-  readonly window: WriteWindow;
+  private sink: BulkDevice | undefined;
+  private window: WriteWindow | undefined;
+  /** What was read before the target was opened: so many empty files, and then a record. */
+  private readonly start: { emptyFiles: number; record?: Buffer | undefined } = { emptyFiles: 0 };
 
   constructor(
-    private readonly from: { target: Target; device: BulkDevice },
-    private readonly to: { target: Target; device: BulkDevice },
+    private readonly source: SourceReader,
+    private readonly from: Target,
+    private readonly to: Target,
     private readonly options: CopyOptions,
-  ) {
-    this.reader = new RecordReader(from.device, { window: options.window });
-    const onStored = (records: Buffer[]): void => {
-      this.progress.bytes += totalBytes(records);
-      this.progress.records += records.length;
-      options.onProgress?.(this.progress);
-    };
-    this.window = new WriteWindow(to.device, { window: options.window, onStored });
-  }
+  ) {}
 
   async run(): Promise<void> {
-    const { from, to, window, options } = this;
-    const source = await at(from.target, 'status', tapeStatusOf(from.device));
-    const sink = await at(to.target, 'status', tapeStatusOf(to.device));
-    const files = this.filesToCopy(source, sink);
-    const writer = this.writerFor(source, sink);
-    for (let file = 0; file < files; file++) {
-      const before = window.added;
-      const end = await this.copyRecords(source, writer);
-      await (writer ? writer.finish({ pad: options.pad ?? false }) : window.drain());
-      this.check();
-      if (end === 'end of data') {
-        const wasExpected = files !== Infinity || file === 0;
-        if (window.added === before && wasExpected) throw this.tooFewFiles(file);
+    const { source, from, to, options } = this;
+    this.checkKinds();
+    // Opening the target may empty it, so the source must first show that it has something to give.
+    await (source.tape ? this.startOnTape() : this.startOnBytes());
+    this.sink ??= await openAddress(to, TO_REPLACE, options, { overlap: true });
+    const sinkTape = await at(to, 'status', tapeStatusOf(this.sink));
+    if (sinkTape && !source.tape && hasRemoteImageName(from, options)) throw remoteImageToTape(from);
+    await this.copyFiles(this.sink, sinkTape);
+  }
+
+  async close(): Promise<void> {
+    await this.window?.drain();
+    await finishAll(
+      async () => this.sink && at(this.to, 'close', this.sink.close()),
+      () => at(this.from, 'close', this.source.close()),
+    );
+  }
+
+  private checkKinds(): void {
+    const { source, from, to, options } = this;
+    if (source.tape) {
+      if (hasRemoteImageName(to, options)) throw tapeToRemoteImage(to);
+      return;
+    }
+    if ((options.files ?? 1) > 1) throw usageError('only a tape has several files; leave out files=');
+    if (hasRemoteImageName(from, options) && isLocalImage(to, options)) throw remoteImageToTape(from);
+  }
+
+  /** An empty file is meant to be empty. An empty pipe is what a program leaves that has failed. */
+  private async startOnBytes(): Promise<void> {
+    const { source, from } = this;
+    this.start.record = await at(from, 'read', source.read());
+    if (this.start.record?.length || isNullDevice(from, this.options)) return;
+    if ((await source.device.seek(0, 'current').catch(() => undefined)) === undefined) throw emptyPipe();
+  }
+
+  /** Passes filemarks up to the first record, as far as the copy reaches. */
+  private async startOnTape(): Promise<void> {
+    const { start, from } = this;
+    let { files } = this.options;
+    do {
+      const record = await at(from, 'read', this.source.read());
+      if (!record) throw this.ofSource(start.emptyFiles === 0 ? tooFewFiles(0) : onlyFilemarks());
+      if (record.length > 0) {
+        start.record = record;
         return;
       }
+      start.emptyFiles++;
+      files ??= (await this.isTargetATape()) ? Infinity : 1;
+    } while (start.emptyFiles < files);
+    // A stream has nothing to lose.
+    if (typeof this.to === 'string') throw this.ofSource(onlyFilemarks());
+  }
+
+  /** Makes and empties no file. A drive stays open, since a close could rewind it. */
+  private async isTargetATape(): Promise<boolean> {
+    const { to, options } = this;
+    if (typeof to !== 'string') return false;
+    if (isLocalImage(to, options)) return true;
+    this.sink = await openAddress(to, { access: 'write' }, options, { overlap: true }).catch(orUndefinedOn('ENOENT'));
+    return this.sink !== undefined && (await at(to, 'status', tapeStatusOf(this.sink))) !== undefined;
+  }
+
+  private async copyFiles(sink: BulkDevice, sinkTape: TapeStatus | undefined): Promise<void> {
+    const { options, progress } = this;
+    const { tape } = this.source;
+    const onStored = (records: Buffer[]): void => {
+      progress.bytes += totalBytes(records);
+      progress.records += records.length;
+      options.onProgress?.(progress);
+    };
+    const window = new WriteWindow(sink, { window: options.window, onStored });
+    this.window = window;
+    const writer = this.writerFor(window, sinkTape);
+    const files = tape ? (options.files ?? (sinkTape ? Infinity : 1)) : 1;
+    while (progress.files < files) {
+      if ((await this.copyRecords(window, writer)) === 'end of data') {
+        if (files === Infinity) return;
+        throw this.ofSource(tooFewFiles(progress.files));
+      }
+      await (writer ? writer.finish({ pad: options.pad ?? false }) : window.drain());
+      this.check(window);
       // Closing marks only a tape that was written to. Its old data would pass for the copy of an empty source.
-      if (sink && (source || window.added === 0)) await at(to.target, 'weof', to.device.operate('weof'));
-      this.progress.files++;
+      if (sinkTape && (tape || window.added === 0)) await at(this.to, 'weof', sink.operate('weof'));
+      progress.files++;
     }
   }
 
-  private filesToCopy(source: TapeStatus | undefined, sink: TapeStatus | undefined): number {
-    if (!source) return 1;
-    return this.options.files ?? (sink ? Infinity : 1);
-  }
-
   /** Undefined where each record is copied as it is. */
-  private writerFor(source: TapeStatus | undefined, sink: TapeStatus | undefined): RecordWriter | undefined {
+  private writerFor(window: WriteWindow, sinkTape: TapeStatus | undefined): RecordWriter | undefined {
     const { recordSize } = this.options;
-    const keepsRecords = source && sink && recordSize === undefined;
-    if (!keepsRecords) return new RecordWriter(this.window, recordSize ?? DEFAULT_RECORD_BYTES);
+    const { tape } = this.source;
+    const keepsRecords = tape && sinkTape && recordSize === undefined;
+    if (!keepsRecords) return new RecordWriter(window, recordSize ?? DEFAULT_RECORD_BYTES);
     // In fixed block mode, one read gives many records.
-    return source.blockSize ? new RecordWriter(this.window, source.blockSize) : undefined;
+    return tape.blockSize ? new RecordWriter(window, tape.blockSize) : undefined;
   }
 
   /** Copies one file's records, and says what ended it. */
   private async copyRecords(
-    source: TapeStatus | undefined,
+    window: WriteWindow,
     writer: RecordWriter | undefined,
   ): Promise<'end of file' | 'end of data'> {
-    const { window } = this;
     for (;;) {
-      const record = this.reader.take() ?? (await at(this.from.target, 'read', this.read(source !== undefined)));
+      const record = this.takeStart() ?? this.source.take() ?? (await this.read(window, writer));
       if (!record) return 'end of data';
       if (record.length === 0) return 'end of file';
       if (writer) await writer.write(record);
       else window.addCopy(record);
       if (window.full) await window.room();
-      this.check();
+      this.check(window);
     }
   }
 
-  private tooFewFiles(copied: number): TapeError {
-    const left = copied === 0 ? 'no more files' : `only ${counted(copied, 'more file')}`;
-    return new TapeError('EIO', `the tape has ${left}; see "tapewire tape map"`, {
-      operation: 'read',
-      address: nameOfTarget(this.from.target),
-    });
+  private takeStart(): Buffer | undefined {
+    const { start } = this;
+    if (start.emptyFiles > 0) {
+      start.emptyFiles--;
+      return FILE_END;
+    }
+    const { record } = start;
+    start.record = undefined;
+    return record;
   }
 
-  /** Empty at a filemark, and undefined at the end of a tape's data. */
-  private async read(isTape: boolean): Promise<Buffer | undefined> {
-    const { device } = this.from;
+  /** What came before a failure is still copied: it may be all that is left of the data. */
+  private async read(window: WriteWindow, writer: RecordWriter | undefined): Promise<Buffer | undefined> {
     try {
-      const record = await this.reader.read();
-      return record.length === 0 && isTape && (await device.status()).flags.includes('EOD') ? undefined : record;
+      return await at(this.from, 'read', this.source.read());
     } catch (error) {
-      if (isTape && (await isEndOfData(device, error))) return undefined;
+      throwIfAborted(this.options.signal);
+      await (writer ? writer.finish({ pad: false }) : window.drain());
       throw error;
     }
   }
 
-  private check(): void {
-    const { refusal, stored } = this.window;
+  private ofSource(error: unknown): Error {
+    return toTapeError(error, { address: nameOfTarget(this.from) });
+  }
+
+  private check({ refusal, stored }: WriteWindow): void {
     throwIfAborted(this.options.signal);
-    if (refusal) throw toTapeError(writeFailure(refusal, stored), { address: nameOfTarget(this.to.target) });
+    if (refusal) throw toTapeError(writeFailure(refusal, stored), { address: nameOfTarget(this.to) });
   }
 }
 
@@ -136,39 +208,16 @@ class Copy {
 export async function copyData(from: Target, to: Target, options: CopyOptions = {}): Promise<CopyProgress> {
   warnOfUnknownOptions(options);
   if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
-  if (from === to || (typeof from === 'string' && typeof to === 'string' && isSameFile(from, to))) {
-    throw usageError('the source and the target are the same, and the copy would destroy it; name another target');
-  }
-  // The source comes first: opening the target may empty it.
-  const source = await openAddress(from, TO_READ, options, { overlap: true });
-  let sink: BulkDevice | undefined;
-  let copy: Copy | undefined;
-  const closeSource = async (): Promise<void> => {
-    try {
-      await copy?.reader.stop();
-    } finally {
-      await source.close();
-    }
-  };
-  const close = async (): Promise<void> => {
-    await copy?.window.drain();
-    try {
-      if (sink) await at(to, 'close', sink.close());
-    } finally {
-      await at(from, 'close', closeSource());
-    }
-  };
+  checkedWindow(options.window);
+  refuseSameEnds(from, to, options);
+  const source = await SourceReader.open(from, { ...options, recordSize: undefined });
+  const copy = new Copy(source, from, to, options);
   try {
-    if ((options.files ?? 1) > 1 && !(await at(from, 'status', tapeStatusOf(source)))) {
-      throw usageError('only a tape has several files; leave out files=');
-    }
-    sink = await openAddress(to, TO_REPLACE, options, { overlap: true });
-    copy = new Copy({ target: from, device: source }, { target: to, device: sink }, options);
     await copy.run();
   } catch (error) {
-    await close().catch(() => undefined);
+    await copy.close().catch(() => undefined);
     throw error;
   }
-  await close();
+  await copy.close();
   return copy.progress;
 }

@@ -2,9 +2,9 @@ import { Readable, Writable } from 'node:stream';
 import { tapeStatusOf, type BulkDevice } from '../shared/device/device.js';
 import { toTapeError } from '../shared/system/errors.js';
 import { warnOfUnknownOptions } from './known-options.js';
-import { openAddress, TO_READ, TO_REPLACE, type TransferOptions } from './open-address.js';
-import { RecordReader } from './record-reader.js';
+import { openAddress, TO_REPLACE, type TransferOptions } from './open-address.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
+import { SourceReader, tooFewFiles } from './source-reader.js';
 import { checkedWindow } from './window-size.js';
 import { BATCH_BYTES, WriteWindow } from './write-window.js';
 
@@ -78,29 +78,29 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
   });
 }
 
-/** Reads a file, or a tape up to its next filemark. If it is destroyed early, what it fetched ahead is given back. */
+/**
+ * Reads a file, or a tape up to its next filemark, and fails if the tape has none.
+ * If it is destroyed early, what it fetched ahead is given back.
+ */
 export function createReadStream(address: string, options: ReadStreamOptions = {}): Readable {
   warnOfUnknownOptions(options);
   checkSizes(options);
   const report = reporter(address);
-  let opening: Promise<{ device: BulkDevice; reader: RecordReader }> | undefined;
+  let opening: Promise<SourceReader> | undefined;
   let closed = false;
   let bytes = 0;
-  const open = async (): NonNullable<typeof opening> => {
-    const device = await openAddress(address, TO_READ, options, { overlap: true });
-    return { device, reader: new RecordReader(device, options) };
-  };
   const close = async (): Promise<void> => {
     const opened = await opening?.catch(() => undefined);
     if (!opened || closed) return;
     closed = true;
-    await opened.reader.stop().finally(() => opened.device.close());
+    await opened.close();
   };
   const read = async (): Promise<void> => {
-    opening ??= open();
-    const { reader } = await opening;
+    opening ??= SourceReader.open(address, options);
+    const source = await opening;
     if (stream.destroyed) return;
-    const record = await reader.read();
+    const record = await source.read();
+    if (!record) throw tooFewFiles(0);
     bytes += record.length;
     options.onProgress?.(bytes);
     // A reader that has seen the end may open the drive again at once.

@@ -57,6 +57,7 @@ export const ddCommand = defineCommand({
     'Bytes are cut into records of the size in bs, which is 10240 by default, and conv=sync pads the last record.',
     'From tape to tape, every file is copied with its records and filemarks. From a tape to anything else, ' +
       'one file is copied, or as many as files= says.',
+    'An empty pipe is refused, and leaves the target as it is. To write an empty file, use if=/dev/null.',
   ],
   operands: {
     operands: { type: 'string', array: true, describe: OPERANDS },

@@ -39,11 +39,19 @@ test.serial('conv=sync pads the last record', async (t) => {
   t.deepEqual(textsOn(server.image())[0], ['ab', 'cd', 'e\0']);
 });
 
-test.serial('an empty input replaces what was on the tape with an empty file', async (t) => {
-  const { server, attempt } = await workshop(t);
+test.serial('/dev/null replaces what was on the tape with an empty file', async (t) => {
+  const { server, ok } = await workshop(t);
   writeFileSync(server.image(), IMAGE);
-  await attempt('dd of=vault:/dev/rmt0', '');
+  await ok('dd if=/dev/null of=vault:/dev/rmt0');
   t.deepEqual(readFileSync(server.image()), MARK);
+});
+
+test.serial('an empty pipe is refused, and the tape stays as it was', async (t) => {
+  const { image, attempt } = besideImage();
+  const { status, stderr } = await attempt('dd of=a.tap', '');
+  t.is(status, 2);
+  t.regex(stderr, /the input is empty.*if=\/dev\/null/);
+  t.deepEqual(readFileSync(image), IMAGE);
 });
 
 test.serial('dd says that a blank tape has nothing to copy', async (t) => {
@@ -65,9 +73,11 @@ for (const [place, items] of Object.entries({
   });
 }
 
-test.serial('dd copies a last file that has no filemark', async (t) => {
+test.serial('dd copies a last file that has no filemark, and then fails', async (t) => {
   const copy = tempPath('b.tap');
-  await tapewireWith({}).ok(`dd if=${tempFile('a.tap', record('good'))} of=${copy}`);
+  const { status, stderr } = await tapewireWith({}).attempt(`dd if=${tempFile('a.tap', record('good'))} of=${copy}`);
+  t.is(status, 2);
+  t.regex(stderr, /cut short/);
   t.deepEqual(textsOn(copy), [['good'], []]);
 });
 

@@ -1,0 +1,93 @@
+// Reads what is to be copied, and tells its proper end from one that only looks like it.
+import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device/device.js';
+import { isAtEndOfData } from '../shared/device/motion.js';
+import { TapeError, toTapeError } from '../shared/system/errors.js';
+import { counted } from '../shared/text/counted.js';
+import { parseAddress } from './address.js';
+import { isEndOfData } from './end-of-data.js';
+import { nameOfTarget, openAddress, TO_READ, type Target, type TransferOptions } from './open-address.js';
+import { RecordReader } from './record-reader.js';
+
+interface SourceOptions extends TransferOptions {
+  /** The largest record to accept. By default any is. */
+  recordSize?: number | undefined;
+}
+
+export function tooFewFiles(found: number): TapeError {
+  const left = found === 0 ? 'no more files' : `only ${counted(found, 'more file')}`;
+  return new TapeError('EIO', `the tape has ${left}; see "tapewire tape map"`, { operation: 'read' });
+}
+
+function cutShort(): TapeError {
+  return new TapeError(
+    'ERR_TRUNCATED',
+    "the tape's last file has no filemark, so it was cut short; what there is has been read, but use another copy",
+  );
+}
+
+export class SourceReader {
+  /** Undefined unless it is a tape. */
+  tape: TapeStatus | undefined;
+  private readonly reader: RecordReader;
+  /** What a remote file measured at the start. A stock server does not say if it is shortened. */
+  private size: number | undefined;
+  private last: 'nothing' | 'record' | 'mark' = 'nothing';
+
+  private constructor(
+    readonly device: BulkDevice,
+    options: SourceOptions,
+  ) {
+    this.reader = new RecordReader(device, options);
+  }
+
+  static async open(target: Target, options: SourceOptions): Promise<SourceReader> {
+    const device = await openAddress(target, TO_READ, options, { overlap: true });
+    try {
+      const source = new SourceReader(device, options);
+      source.tape = await tapeStatusOf(device);
+      const isRemote = typeof target === 'string' && parseAddress(target, options.forceLocal).remote;
+      if (isRemote && !source.tape) source.size = await device.seek(0, 'end').catch(() => undefined);
+      if (source.size) await device.seek(0, 'start');
+      return source;
+    } catch (error) {
+      await device.close().catch(() => undefined);
+      throw toTapeError(error, { operation: 'open', address: nameOfTarget(target) });
+    }
+  }
+
+  /** The next record, if it is at hand. It follows one that `read` gave. */
+  take(): Buffer | undefined {
+    return this.reader.take();
+  }
+
+  /** Empty at a filemark and at the end of a file. Undefined at the end of a tape's data, if its last file is whole. */
+  async read(): Promise<Buffer | undefined> {
+    const record = await (this.tape ? this.readTape() : this.readFile());
+    if (record) this.last = record.length > 0 ? 'record' : 'mark';
+    else if (this.last === 'record') throw cutShort();
+    return record;
+  }
+
+  /** Gives back what was fetched ahead, and closes. */
+  close(): Promise<void> {
+    return this.reader.stop().finally(() => this.device.close());
+  }
+
+  private async readFile(): Promise<Buffer> {
+    const record = await this.reader.read();
+    if (record.length > 0 || !this.size || (await this.device.seek(0, 'end')) >= this.size) return record;
+    throw new TapeError('EIO', 'the file was shortened while it was being read; try again when nothing writes to it');
+  }
+
+  private async readTape(): Promise<Buffer | undefined> {
+    const { device } = this;
+    try {
+      const record = await this.reader.read();
+      return record.length === 0 && (await isAtEndOfData(device)) ? undefined : record;
+    } catch (error) {
+      // Behind a filemark, the end of the data reads as 0 bytes. An error there is damage.
+      if (this.last !== 'mark' && (await isEndOfData(device, error))) return undefined;
+      throw error;
+    }
+  }
+}
