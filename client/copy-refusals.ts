@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import { isImageName } from '../shared/device/image-name.js';
 import { TapeError, usageError } from '../shared/system/errors.js';
-import { isSameFile } from '../shared/system/file-identity.js';
+import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
 import { isLocalPath, parseAddress } from './address.js';
 import type { AddressOptions, Target } from './open-address.js';
 
@@ -14,8 +14,14 @@ function isSameAddress(from: string, to: string, { forceLocal }: AddressOptions)
   return isSameLogin && posix.normalize(source.path) === posix.normalize(target.path);
 }
 
+function areSameEnds(from: Target, to: Target, options: AddressOptions): boolean {
+  if (typeof from === 'string' && typeof to === 'string') return isSameAddress(from, to, options);
+  const identity = identityOfTarget(from);
+  return from === to || (identity !== undefined && identity === identityOfTarget(to));
+}
+
 export function refuseSameEnds(from: Target, to: Target, options: AddressOptions): void {
-  if (from === to || (typeof from === 'string' && typeof to === 'string' && isSameAddress(from, to, options))) {
+  if (areSameEnds(from, to, options)) {
     throw usageError('the source and the target are the same, and the copy would destroy it; name another target');
   }
 }

@@ -1,7 +1,9 @@
 // Reads what is to be copied, and tells its proper end from one that only looks like it.
+import { fstatSync } from 'node:fs';
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device/device.js';
 import { isAtEndOfData } from '../shared/device/motion.js';
-import { TapeError, toTapeError } from '../shared/system/errors.js';
+import { attempt, TapeError, toTapeError } from '../shared/system/errors.js';
+import { descriptorOf } from '../shared/system/file-identity.js';
 import { counted } from '../shared/text/counted.js';
 import { parseAddress } from './address.js';
 import { isEndOfData } from './end-of-data.js';
@@ -25,16 +27,24 @@ function cutShort(): TapeError {
   );
 }
 
+/** The size of the regular file behind a stream, such as a redirected standard input. */
+function sizeBehind(stream: Target): number | undefined {
+  const fd = descriptorOf(stream);
+  const stats = fd === undefined ? undefined : attempt(() => fstatSync(fd));
+  return stats?.isFile() ? stats.size : undefined;
+}
+
 export class SourceReader {
   /** Undefined unless it is a tape. */
   tape: TapeStatus | undefined;
   private readonly reader: RecordReader;
-  /** What a remote file measured at the start. A stock server does not say if it is shortened. */
+  /** What a file measured at the start. Neither a stock server nor a stream says if it is shortened. */
   private size: number | undefined;
   private last: 'nothing' | 'record' | 'mark' = 'nothing';
 
   private constructor(
     readonly device: BulkDevice,
+    private readonly target: Target,
     options: SourceOptions,
   ) {
     this.reader = new RecordReader(device, options);
@@ -43,11 +53,14 @@ export class SourceReader {
   static async open(target: Target, options: SourceOptions): Promise<SourceReader> {
     const device = await openAddress(target, TO_READ, options, { overlap: true });
     try {
-      const source = new SourceReader(device, options);
+      const source = new SourceReader(device, target, options);
       source.tape = await tapeStatusOf(device);
-      const isRemote = typeof target === 'string' && parseAddress(target, options.forceLocal).remote;
-      if (isRemote && !source.tape) source.size = await device.seek(0, 'end').catch(() => undefined);
-      if (source.size) await device.seek(0, 'start');
+      if (typeof target !== 'string') {
+        source.size = sizeBehind(target);
+      } else if (!source.tape && parseAddress(target, options.forceLocal).remote) {
+        source.size = await device.seek(0, 'end').catch(() => undefined);
+        if (source.size) await device.seek(0, 'start');
+      }
       return source;
     } catch (error) {
       await device.close().catch(() => undefined);
@@ -75,7 +88,9 @@ export class SourceReader {
 
   private async readFile(): Promise<Buffer> {
     const record = await this.reader.read();
-    if (record.length > 0 || !this.size || (await this.device.seek(0, 'end')) >= this.size) return record;
+    if (record.length > 0 || !this.size) return record;
+    const size = typeof this.target === 'string' ? await this.device.seek(0, 'end') : sizeBehind(this.target);
+    if (size === undefined || size >= this.size) return record;
     throw new TapeError('EIO', 'the file was shortened while it was being read; try again when nothing writes to it');
   }
 

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { createReadStream, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { createReadStream, existsSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { copyData } from 'tapewire';
@@ -90,4 +90,13 @@ test('a copy onto its own source under another name fails', async (t) => {
   const { folder, remote, copy } = await vault(t);
   writeFileSync(join(folder, 'a'), Buffer.alloc(1_000_000, 1));
   await t.throwsAsync(copy(`${remote}/a`, join(folder, 'a')), { message: /shortened while it was being read/ });
+});
+
+test('a copy from a redirected input onto its own file is refused, or fails if that is out of sight', async (t) => {
+  const { folder, remote, copy } = await vault(t);
+  const path = join(folder, 'a');
+  writeFileSync(path, Buffer.alloc(1_000_000, 1));
+  const input = createReadStream('', { fd: openSync(path), autoClose: false });
+  await t.throwsAsync(copy(input, path), { code: 'ERR_USAGE' });
+  await t.throwsAsync(copy(input, `${remote}/a`), { message: /shortened while it was being read/ });
 });
