@@ -87,6 +87,22 @@ export class PlainFile extends BaseDevice {
     return record.length;
   }
 
+  /** Wins back the time that a lock-step client loses to the check of each write. Others gain more from batches. */
+  writeAtOnce(record: Uint8Array): boolean {
+    const { awaitsClose, sync } = this.flags;
+    const { writer } = this.file;
+    if (!writer || awaitsClose || sync || this.failure || this.state !== 'open') return false;
+    this.unsynced = true;
+    try {
+      if (!writer.extendAtOnce(record, this.position)) return false;
+    } catch (error) {
+      this.fail(error);
+      return false;
+    }
+    this.position += record.length;
+    return true;
+  }
+
   override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
     try {
       this.prepareToWrite(records);

@@ -1,9 +1,9 @@
 // A write at an offset would fill up with zeros what another program has just cut off, and the size would look right.
 // So the file grows only through a descriptor that appends. A cut then leaves a wrong size for good.
-import { constants, fstatSync } from 'node:fs';
+import { constants, fstatSync, ftruncateSync, writeSync } from 'node:fs';
 import type { OpenFlags } from '../../shared/device/device.js';
 import { afterBytes, firstBytes, totalBytes } from '../../shared/system/buffers.js';
-import { hasCode } from '../../shared/system/errors.js';
+import { attempt, hasCode } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { closeFile, truncateFile, writeAt } from '../file-io.js';
 import { FileWatch } from '../file-watch.js';
@@ -13,6 +13,9 @@ type Written = Awaited<ReturnType<typeof writeAt>>;
 
 /** On NFS each check sends what is cached, and waits for it. */
 const CHECK_EVERY_MS = 1000;
+/** A write that took so long has waited for the disk. For a while, the next ones must not hold up other connections. */
+const SLOW_MS = 20;
+const WARY_MS = 1000;
 
 /** Undefined if the file cannot be opened twice, as when the umask has made it read-only. */
 async function openAppender(path: string, route: FileRoute, fd: number): Promise<number | undefined> {
@@ -30,6 +33,7 @@ export class WatchedWriter {
   private readonly watch: FileWatch;
   private size: number;
   private checkedAt = 0;
+  private waryUntil = 0;
   private appender: number | undefined;
 
   private constructor(
@@ -63,6 +67,21 @@ export class WatchedWriter {
     // For a client that never hears of its close, any write may be the last.
     if (!awaitsClose || performance.now() - this.checkedAt > CHECK_EVERY_MS) this.check();
     return outcome;
+  }
+
+  /** Adds a record at the end without a wait. On false nothing of it is there, and `write` finds out why. */
+  extendAtOnce(record: Uint8Array, position: number): boolean {
+    const { appender } = this;
+    const start = performance.now();
+    if (appender === undefined || position !== this.size || start < this.waryUntil) return false;
+    const written = attempt(() => writeSync(appender, record, 0, record.length, position)) ?? 0;
+    this.size += written;
+    this.check();
+    if (this.checkedAt - start > SLOW_MS) this.waryUntil = this.checkedAt + WARY_MS;
+    if (written === record.length) return true;
+    ftruncateSync(this.fd, position);
+    this.size = position;
+    return false;
   }
 
   async cut(size: number): Promise<void> {

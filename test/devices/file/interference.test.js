@@ -42,6 +42,17 @@ for (const [what, message, harm] of HARMS) {
   });
 }
 
+test('a write that is taken at once is checked too', async (t) => {
+  const path = tempPath('a');
+  const file = await open(path, BARE);
+  t.true(file.writeAtOnce(DATA));
+  t.deepEqual(fs.readFileSync(path), DATA);
+  fs.truncateSync(path);
+  t.false(file.writeAtOnce(DATA));
+  await t.throwsAsync(file.write(DATA), { message: /shortened/ });
+  await t.throwsAsync(file.close());
+});
+
 test('a failure stays when the file comes back', async (t) => {
   const path = tempPath('a');
   const file = await open(path, BARE);
