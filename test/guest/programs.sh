@@ -1,4 +1,5 @@
 # Runs in the guest, the only place where dump may run: it has no disks.
+# With the argument "guards", it checks the guards against loss instead. One run of both would take too long.
 set -euo pipefail
 cd "$TMPDIR"
 export TAPEWIRE_SERVER=tcp://127.0.0.1:7420 RSH="$ROOT/bin/tapewire-rsh"
@@ -12,51 +13,55 @@ cp "$IMAGE" fs.img
 exec 7<fs.img
 rm fs.img
 ln -s /proc/self/fd/7 fs
+
+if [ "${1:-}" = guards ]; then
+  set_faults() {
+    curl -fsS -o /dev/null --noproxy '*' -H "Authorization: Bearer $(cat data/token)" \
+      -H 'Content-Type: application/json' -d "$1" http://127.0.0.1:7421/api/faults
+  }
+  dumping=(-0 -a -u -D dates -b 64 -f localhost:/dev/st0 fs)
+  must_not_record() {
+    if "$@" "${dumping[@]}" 2>dump.log || test -s dates; then cat dump.log dates >&2 && exit 1; fi
+  }
+  touch dates
+  set_faults '{"failClose":true}'
+  must_not_record dump
+  grep -q 'the close failed' dump.log
+  must_not_record tapewire run dump
+  grep -q 'NOT whole: .*the close failed' dump.log
+  set_faults '{}'
+  new-tape 800000 400000
+  must_not_record tapewire run dump
+  grep -q 'NOT whole: dump met the end of a tape' dump.log
+  new-tape
+  tapewire run dump "${dumping[@]}"
+  test -s dates
+  echo 'passed: dump -u records only what is stored'
+
+  mkdir doomed
+  echo text >doomed/file
+  if tapewire run tar --remove-files -cf localhost:/dev/st0 doomed 2>tar.log; then exit 1; fi
+  grep -q 'tapewire tar' tar.log
+  if TAPEWIRE_SERVER= tapewire run tar --remove-files -cf localhost:/dev/st0 doomed \
+    --rsh-command="$ROOT/test/tools/local-shell" --rmt-command=rmt-tar 2>tar.log; then exit 1; fi
+  grep -q 'a tape behind a stock rmt.*tapewire tar --remove-files' tar.log
+  test -s doomed/file
+  restore -t -b 64 -f /dev/st0 >/dev/null
+  echo 'passed: tar --remove-files is refused on a real drive'
+
+  new-tape
+  tapewire run tar -cWf localhost:/dev/nst0 doomed
+  tar --rsh-command="$RSH" -cWf localhost:/dev/nst0 doomed
+  mt-st -f /dev/nst0 status | grep '^File number=2,'
+  echo 'passed: tar -cW leaves the head behind its filemark'
+  exit
+fi
+
 tapewire run dump -0 -a -b 64 -f localhost:/dev/st0 fs
 mkdir dumped
 (cd dumped && restore -r -b 64 -f localhost:/dev/st0 && rm -r restoresymtable lost+found)
 diff -r --no-dereference "$SOURCE" dumped
 echo 'passed: dump and restore'
-
-set_faults() {
-  curl -fsS -o /dev/null --noproxy '*' -H "Authorization: Bearer $(cat data/token)" \
-    -H 'Content-Type: application/json' -d "$1" http://127.0.0.1:7421/api/faults
-}
-dumping=(-0 -a -u -D dates -b 64 -f localhost:/dev/st0 fs)
-must_not_record() {
-  if "$@" "${dumping[@]}" 2>dump.log || test -s dates; then cat dump.log dates >&2 && exit 1; fi
-}
-touch dates
-set_faults '{"failClose":true}'
-must_not_record dump
-grep -q 'the close failed' dump.log
-must_not_record tapewire run dump
-grep -q 'NOT whole: .*the close failed' dump.log
-set_faults '{}'
-new-tape 800000 400000
-must_not_record tapewire run dump
-grep -q 'NOT whole: dump met the end of a tape' dump.log
-new-tape
-tapewire run dump "${dumping[@]}"
-test -s dates
-echo 'passed: dump -u records only what is stored'
-
-mkdir doomed
-echo text >doomed/file
-if tapewire run tar --remove-files -cf localhost:/dev/st0 doomed 2>tar.log; then exit 1; fi
-grep -q 'tapewire tar' tar.log
-if TAPEWIRE_SERVER= tapewire run tar --remove-files -cf localhost:/dev/st0 doomed \
-  --rsh-command="$ROOT/test/tools/local-shell" --rmt-command=rmt-tar 2>tar.log; then exit 1; fi
-grep -q 'a tape behind a stock rmt.*tapewire tar --remove-files' tar.log
-test -s doomed/file
-restore -t -b 64 -f /dev/st0 >/dev/null
-echo 'passed: tar --remove-files is refused on a real drive'
-
-new-tape
-tapewire run tar -cWf localhost:/dev/nst0 doomed
-tar --rsh-command="$RSH" -cWf localhost:/dev/nst0 doomed
-mt-st -f /dev/nst0 status | grep '^File number=2,'
-echo 'passed: tar -cW leaves the head behind its filemark'
 
 # The guest's drive holds one tape at a time, so each full volume is copied out before the next is loaded.
 cat >change <<'END'
