@@ -25,6 +25,9 @@ import { stdioLink } from './stdio-link.js';
 
 const DUMP_AT_END = 'dump met the end of a tape, where it loses data without saying so; size its volumes with -B';
 
+/** The reason for a stop at a failed open. Its answer is still sent, so that the program names the cause. */
+const AFTER_REFUSAL = Symbol('refusal');
+
 /** What stock programs ask for when their user has said nothing. */
 const DEFAULT_COMMANDS = [
   '',
@@ -57,7 +60,7 @@ async function joinRunIfAny(): Promise<RunSupervisor | undefined> {
 function silencedBy(stop: AbortSignal, link: Link): Link {
   let isSilent = false;
   stop.addEventListener('abort', () => {
-    isSilent = true;
+    isSilent = stop.reason !== AFTER_REFUSAL;
   });
   return { ...link, send: (parts) => (isSilent ? undefined : link.send(parts)) };
 }
@@ -135,8 +138,8 @@ function reporterFor(
     if (!isRoutine(event)) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${event.error.reason}`);
     const loss = lossIn(event, event.error, supervisor);
     if (!loss) return;
+    stop.abort(event.type === 'refusal' ? AFTER_REFUSAL : undefined);
     supervisor?.loss(loss);
-    stop.abort();
   };
 }
 

@@ -110,3 +110,8 @@ export function parseServerUrl(text: string, source: string): Remote {
   }
   return url.remote;
 }
+
+/** rmt cannot say what kind of file it has opened, so a remote device is known by its name. */
+export function isDeviceName(path: string): boolean {
+  return /^\/dev\/(?!shm\/|fd\/)/.test(path);
+}

@@ -1,6 +1,7 @@
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { finishAll, orUndefinedOn, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
+import { parseAddress } from './address.js';
 import {
   emptyPipe,
   hasRemoteImageName,
@@ -209,6 +210,8 @@ export async function copyData(from: Target, to: Target, options: CopyOptions = 
   warnOfUnknownOptions(options);
   if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
   checkedWindow(options.window);
+  // The target is opened only after the source has given a record, which may be hours too late to hear of a typo.
+  if (typeof to === 'string') parseAddress(to, options.forceLocal);
   refuseSameEnds(from, to, options);
   const source = await SourceReader.open(from, { ...options, recordSize: undefined });
   const copy = new Copy(source, from, to, options);

@@ -107,4 +107,4 @@ export async function openAddress(
 }
 
 export const TO_READ: OpenFlags = { access: 'read' };
-export const TO_REPLACE: OpenFlags = { access: 'write', create: true, truncate: true };
+export const TO_REPLACE: OpenFlags = { access: 'write', create: true, truncate: true, inOrder: true };

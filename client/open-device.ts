@@ -16,7 +16,9 @@ import { openAddress, type AddressOptions } from './open-address.js';
 
 /** `access` is 'read' by default. With 'write', a plain file is created and truncated unless you say otherwise. */
 export interface OpenOptions
-  extends AddressOptions, Partial<Omit<OpenFlags, 'noRewind' | 'notices' | 'turn' | 'job' | 'sync' | 'replace'>> {}
+  extends
+    AddressOptions,
+    Partial<Omit<OpenFlags, 'noRewind' | 'notices' | 'turn' | 'job' | 'sync' | 'replace' | 'inOrder'>> {}
 
 export interface DeviceWithHealth extends Device {
   /** What a real drive says of itself and its cartridge. It is empty for anything else, and on a stock server. */

@@ -66,7 +66,9 @@ export class Relay {
       // dump opens again after a close, and GNU rmt has exited by then.
       if (kind === 'gnu') this.end();
     };
-    const device = await RemoteDevice.open(connection, name, { ...flags, truncate, awaitsClose, sync }, afterClose);
+    const inOrder = supervisor !== undefined;
+    const mended = { ...flags, truncate, awaitsClose, sync, inOrder };
+    const device = await RemoteDevice.open(connection, name, mended, afterClose);
     if (removesFiles && kind === 'gnu') await refuseTape(device);
     if (!supervisor) return device;
     const overlappedDevice = await overlapped(device, flags, supervisor);

@@ -22,6 +22,7 @@ import type { Connection } from './connection.js';
 import { outwaitDriver } from './outwait-driver.js';
 import { RemoteBuffer } from './remote-buffer.js';
 import { requestsFor } from './remote-operations.js';
+import { StockFileWatch } from './stock-file-watch.js';
 
 /** dump's rmt opens a longer name cut short, which could overwrite another file. */
 const SHORT_NAME_BYTES = 62;
@@ -44,6 +45,7 @@ export class RemoteDevice extends BaseDevice {
 
   private constructor(
     readonly connection: Connection,
+    private readonly watch: StockFileWatch | undefined,
     private readonly afterClose: () => void,
   ) {
     super();
@@ -65,7 +67,9 @@ export class RemoteDevice extends BaseDevice {
     }
     if (flags.turn && !connection.can('turn')) throw new TapeError('ENOTSUP', 'this server gives no turns');
     if (flags.replace && !connection.can('replace')) throw cannotReplace();
+    const watch = kind === 'tapewire' ? undefined : new StockFileWatch(connection, name, flags);
     const extensions = {
+      append: flags.append || watch?.appends === true,
       job: connection.job,
       noRewind: flags.noRewind && connection.can('no-rewind'),
       notices: connection.can('notice'),
@@ -76,9 +80,13 @@ export class RemoteDevice extends BaseDevice {
     // A server that gives notices does the waiting itself.
     if (connection.can('notice')) await connection.call(request);
     else await outwaitDriver(() => connection.call(request), connection.route.onNotice);
-    const device = new RemoteDevice(connection, afterClose);
+    const device = new RemoteDevice(connection, watch, afterClose);
     if (extensions.awaitsClose && flags.access !== 'read') void device.buffer.learnSize();
     return device;
+  }
+
+  get isStock(): boolean {
+    return this.connection.server.kind !== 'tapewire';
   }
 
   override get pipelined(): boolean {
@@ -90,7 +98,7 @@ export class RemoteDevice extends BaseDevice {
    * requests overlap only on a plain file, or for writes with `writeBehind`.
    */
   async allowOverlap({ writeBehind = false }: { writeBehind?: boolean | undefined }): Promise<void> {
-    if (this.connection.server.kind === 'tapewire') return;
+    if (!this.isStock) return;
     this.isSeekableFile = (await this.isPlainFile()) && (await this.canSeek());
     this.writesMayOverlap = writeBehind || this.isSeekableFile;
   }
@@ -127,8 +135,12 @@ export class RemoteDevice extends BaseDevice {
 
   async write(record: Uint8Array): Promise<number> {
     // An empty write kills dump's rmt.
-    if (record.length === 0 && this.connection.server.kind !== 'tapewire') return 0;
-    const writing = this.connection.call({ kind: 'write', data: record });
+    if (record.length === 0 && this.isStock) return 0;
+    const writing = this.connection.requester.ask({ kind: 'write', data: record }).then((reply) => {
+      this.watch?.noteReplyToWrite(reply);
+      if (reply.kind === 'error') throw this.connection.errorFrom(reply);
+      return reply;
+    });
     const { value } = await this.explained(writing, { call: 'write', size: record.length });
     if (value >= 0 && value <= record.length) return value;
     throw new TapeError(
@@ -148,6 +160,7 @@ export class RemoteDevice extends BaseDevice {
         undefined,
         (reply) => {
           this.addToOutcome(outcome, reply, records[outcome.stored]?.length ?? 0);
+          this.watch?.noteReplyToWrite(reply);
           replies++;
           return replies === records.length;
         },
@@ -217,6 +230,9 @@ export class RemoteDevice extends BaseDevice {
   }
 
   async close(): Promise<void> {
+    const { watch } = this;
+    const isWatched = watch && (await watch.hasMoved()) && (this.isSeekableFile || (await this.isPlainFile()));
+    if (isWatched) return watch.close().finally(this.afterClose);
     const reporting = this.buffer.report();
     const closing = this.connection.call({ kind: 'close' }).finally(this.afterClose);
     await Promise.allSettled([reporting, closing]);
@@ -232,7 +248,7 @@ export class RemoteDevice extends BaseDevice {
 
   /** A stock server gives only the errno, so the cause is worked out here. */
   private explained<T>(call: Promise<T>, attempt: Attempt): Promise<T> {
-    if (this.connection.server.kind === 'tapewire') return this.withBufferWarning(call);
+    if (!this.isStock) return this.withBufferWarning(call);
     return call.catch(async (error: unknown) => {
       throw await withCause(toTapeError(error), attempt, this);
     });

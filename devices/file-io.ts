@@ -8,8 +8,9 @@ import { noteShortLived } from '../shared/system/young-garbage.js';
 import { KIB, MIB } from '../shared/text/sizes.js';
 
 const IN_PLACE_BYTES = 4 * MIB;
-const SLOW_MS = 20;
-const POOLED_MS = 1000;
+/** A call that took so long has waited for the disk. */
+export const SLOW_MS = 20;
+export const POOLED_MS = 1000;
 let pooledUntil = 0;
 
 /** Gives undefined, without calling, if the transfer belongs in the pool. */

@@ -4,7 +4,7 @@ import { isAbsolute } from 'node:path';
 import { attempt, ignoring, TapeError } from '../shared/system/errors.js';
 import { fsPath } from '../shared/text/names.js';
 
-function interference(what: string): TapeError {
+export function interference(what: string): TapeError {
   return new TapeError('EIO', `the file was ${what} while it was being written; write it again`);
 }
 

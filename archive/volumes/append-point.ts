@@ -121,6 +121,8 @@ export function undoerOfAppend(path: string, end: number): (() => boolean) | und
     // A script that changes volumes may have moved it away.
     if (identityOfTarget(path) !== identity) return false;
     try {
+      // Zeros in place of what another program has cut off would look like the archive's end.
+      if (statSync(fsPath(path)).size < end) return false;
       for (const length of [end, size]) truncateSync(fsPath(path), length);
       return true;
     } catch {

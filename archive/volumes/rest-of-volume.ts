@@ -1,6 +1,6 @@
 // Looks at what a volume holds behind an archive's end blocks.
 import { fstatSync, statSync } from 'node:fs';
-import { parseAddress } from '../../client/address.js';
+import { isDeviceName, parseAddress } from '../../client/address.js';
 import type { Target } from '../../client/open-address.js';
 import { BATCH_BYTES } from '../../client/write-window.js';
 import { tapeStatusOf, type BulkDevice } from '../../shared/device/device.js';
@@ -24,10 +24,9 @@ interface Rest {
 /** Every drive takes a buffer of this size. */
 const SMALLEST_BUFFER = 32 * KIB;
 
-/** rmt cannot say what kind of file it has opened, so a remote one is known by its name. */
 function isRawDevice({ target, forceLocal }: Rest): boolean {
   const address = typeof target === 'string' ? parseAddress(target, forceLocal) : undefined;
-  if (address?.remote) return /^\/dev\/(?!shm\/|fd\/)/.test(address.path);
+  if (address?.remote) return isDeviceName(address.path);
   const fd = descriptorOf(target);
   const ofPath = address && statSync(fsPath(address.path), { throwIfNoEntry: false });
   const stats = fd === undefined ? ofPath : fstatSync(fd);
@@ -86,9 +85,7 @@ async function searchTape(volume: OpenVolume, atHand: Buffer, container: Contain
   };
   const finding = await searchBehindEnd(inputOf(atHand, read), container);
   await look.undo();
-  // A stock server and a drive with fixed blocks cannot read ahead. Data that may be a member's is worth a move.
-  const isUndecided = finding?.what === 'bytes' && look.records === 0;
-  return isUndecided ? searchWithPlainReads(volume, atHand, container) : finding;
+  return finding;
 }
 
 /** No other volume is asked for. */
@@ -99,6 +96,8 @@ export async function searchRestOfVolume(volume: OpenVolume, rest: Rest): Promis
   if (volume.ended) return searchBehindEnd(inputOf(atHand, read), container);
   await volume.reader.stop();
   // A device that fails to give its status may be a tape all the same.
-  if (await tapeStatusOf(volume.device).catch(() => true)) return searchTape(volume, atHand, container);
-  return searchBehindEnd(inputOf(atHand, read), isRawDevice(rest) ? 'disk' : container);
+  const tape = await tapeStatusOf(volume.device).catch(() => ({ blockSize: 0 }));
+  if (!tape) return searchBehindEnd(inputOf(atHand, read), isRawDevice(rest) ? 'disk' : container);
+  const readsAhead = !volume.device.isStock && !tape.blockSize;
+  return (readsAhead ? searchTape : searchWithPlainReads)(volume, atHand, container);
 }

@@ -42,7 +42,7 @@ export class VolumeChange {
   /** Notes the number of the volume in use, for a script and for the next run. */
   async saveNumber(): Promise<void> {
     const number = this.firstNumber + this.invocation.report.progress.volumes - 1;
-    if (this.numberFile !== undefined) await replaceFile(this.numberFile, `${number}\n`);
+    if (this.numberFile !== undefined) await replaceFile(this.numberFile, `${number}\n`, 0o666);
   }
 
   async next(request: VolumeRequest): Promise<string | undefined> {

@@ -5,7 +5,7 @@ import type { OpenFlags } from '../../shared/device/device.js';
 import { afterBytes, firstBytes, totalBytes } from '../../shared/system/buffers.js';
 import { attempt, hasCode } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import { closeFile, truncateFile, writeAt } from '../file-io.js';
+import { closeFile, POOLED_MS, SLOW_MS, truncateFile, writeAt } from '../file-io.js';
 import { FileWatch } from '../file-watch.js';
 import { openByRoute, type FileRoute } from './file-route.js';
 
@@ -13,9 +13,6 @@ type Written = Awaited<ReturnType<typeof writeAt>>;
 
 /** On NFS each check sends what is cached, and waits for it. */
 const CHECK_EVERY_MS = 1000;
-/** A write that took so long has waited for the disk. For a while, the next ones must not hold up other connections. */
-const SLOW_MS = 20;
-const WARY_MS = 1000;
 
 /** Undefined if the file cannot be opened twice, as when the umask has made it read-only. */
 async function openAppender(path: string, route: FileRoute, fd: number): Promise<number | undefined> {
@@ -77,7 +74,7 @@ export class WatchedWriter {
     const written = attempt(() => writeSync(appender, record, 0, record.length, position)) ?? 0;
     this.size += written;
     this.check();
-    if (this.checkedAt - start > SLOW_MS) this.waryUntil = this.checkedAt + WARY_MS;
+    if (this.checkedAt - start > SLOW_MS) this.waryUntil = this.checkedAt + POOLED_MS;
     if (written === record.length) return true;
     ftruncateSync(this.fd, position);
     this.size = position;

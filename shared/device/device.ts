@@ -77,6 +77,8 @@ export interface OpenFlags extends SharingFlags {
   sync?: boolean | undefined;
   /** Writes a draft of a plain file. It takes the file's place at a `weof`, and a close without one discards it. */
   replace?: boolean | undefined;
+  /** Says that each write follows the last, with no seek between. It is not sent to a server. */
+  inOrder?: boolean | undefined;
 }
 
 /** What the jobs of a backup plan add, which share a drive with others. */
@@ -130,6 +132,8 @@ export interface BulkDevice extends Device {
   readonly pipelined: boolean;
   /** Whether it is a drive of this machine, real or virtual. */
   readonly isDrive?: boolean | undefined;
+  /** Whether it lies behind a stock rmt, which cannot read ahead on a tape. */
+  readonly isStock?: boolean | undefined;
   /** The names of the locks that it has on this machine, as those who wait for them know them. */
   readonly lockKeys?: string[] | undefined;
   /** Takes the record whole, if that needs no wait. A lock-step client feels every `await` between it and its reply. */

@@ -129,11 +129,17 @@ test("looking behind the end leaves a tape's head behind the end blocks", async 
   }
 });
 
-test('a drive that cannot read ahead is read on if its record has data behind the end', async (t) => {
-  const { address, token, drive, status } = await tapeWith(t, zeroed(4096, 5120));
-  await drive((device) => device.operate('setblk', 1024));
-  await t.throwsAsync(namesIn(address, { token, blockingFactor: 12 }), HIDDEN);
-  t.like(await status(), { fileNumber: 0 });
+test('a drive that cannot read ahead is read on, and its head stays in the file', async (t) => {
+  for (const [bytes, problems] of [
+    [sound, 0],
+    [zeroed(4096, 5120), 1],
+    [zeroed(4096, 8192), 1],
+  ]) {
+    const { address, token, drive, status } = await tapeWith(t, bytes);
+    await drive((device) => device.operate('setblk', 1024));
+    t.is((await problemsOf(namesIn(address, { token, blockingFactor: 12 }))).length, problems);
+    t.like(await status(), { fileNumber: 0 });
+  }
 });
 
 test('an append to a tape with hidden members is refused, with the head at the end of the data', async (t) => {

@@ -1,6 +1,6 @@
 // Virtual drives where no server has ever run.
 import test from 'ava';
-import { chmodSync, chownSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createArchive, listArchive } from 'tapewire';
 import { testUnless } from '../support/needs.js';
@@ -161,14 +161,15 @@ test.serial('a tape whose file may not be written says so', async (t) => {
   t.regex((await attempt('tar -cf /dev/rmt0 empty')).stderr, /may not write tape0\.tap; check its owner and mode/);
 });
 
-testAsRoot("root is warned in another user's data folder", async (t) => {
-  const { attempt, data } = newcomer();
+testAsRoot("what root makes in another user's data folder belongs to that user", async (t) => {
+  const { ok, data } = newcomer();
   mkdirSync(data);
   chownSync(data, NOBODY, NOBODY);
-  t.regex(
-    (await attempt('tape list')).stderr,
-    /cannot write what root makes there; put "runuser -u nobody --" in front/,
-  );
+  for (const line of ['tape create mon', 'tape load mon', 'tar -cf /dev/nrmt0 empty', 'tape protect mon'])
+    await ok(line);
+  const names = readdirSync(data, { recursive: true });
+  t.true(names.includes('tapes/mon.tap.sums'));
+  for (const name of names) t.is(statSync(join(data, name)).uid, NOBODY, name);
 });
 
 for (const [command, message] of [

@@ -2,7 +2,7 @@ import test from 'ava';
 import { existsSync, readFileSync, rmSync, statSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { openDevice } from 'tapewire';
 import { withDevice } from '../../support/devices.js';
-import { MARK, reads, record, textsOn, word } from '../../support/images.js';
+import { MARK, reads, record, word } from '../../support/images.js';
 import { testWith } from '../../support/needs.js';
 import { run, tempFile } from '../../support/programs.js';
 import { seeded } from '../../support/random.js';
@@ -17,7 +17,7 @@ function append(path, text) {
   });
 }
 
-test.serial('a torn last record is never served, wherever it is cut, and the tape takes appends', async (t) => {
+test.serial('a torn last record is never served, wherever it is cut, and an append does not hide it', async (t) => {
   const sound = Buffer.concat([record('one'), MARK, record('two')]);
   const torn = record('a record that was being written');
   for (let cut = 1; cut < torn.length; cut++) {
@@ -25,7 +25,7 @@ test.serial('a torn last record is never served, wherever it is cut, and the tap
     t.deepEqual(await firstReads(path, 4), ['one', '', 'two', 'EIO']);
     t.is(statSync(path).size, sound.length + cut);
     await append(path, 'new');
-    t.deepEqual(textsOn(path), [['one'], ['two', 'new'], []]);
+    t.deepEqual(await firstReads(path, 6), ['one', '', 'two', 'EIO', 'new', '']);
   }
 });
 
