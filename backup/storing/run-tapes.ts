@@ -2,10 +2,10 @@
 import { openAddress } from '../../client/open-address.js';
 import { volumeLabel } from '../../archive/tar/volume-header.js';
 import { wrongVolume, type OwnOpening, type VolumeOptions } from '../../archive/volumes/volume-changer.js';
-import { isDiskFullError, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
+import { isDiskFullError, isForeignTapeError, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import type { Run, TapeArchive, Volume } from '../catalog/run.js';
+import { tapeArchivesOf, type Run, type TapeArchive, type Volume } from '../catalog/run.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../labels.js';
 import type { TapePool } from '../rotation/pool.js';
 import type { SoughtVolume } from '../tapes/find-volume.js';
@@ -165,6 +165,11 @@ export class RunTapes {
     return { action: 'write', reason, inUse: new Set([...this.used, ...tapeNamesIn(this.catalog.runs)]) };
   }
 
+  private tapeOfLastBackup(): string | undefined {
+    const name = this.catalog.runs.flatMap(tapeArchivesOf).at(-1)?.volumes.at(-1)?.tape;
+    return name === undefined || this.used.has(name) ? undefined : name;
+  }
+
   /** Opens the drive with its head where the volume is to start, asking for another tape until one will do. */
   private async mountToWrite(label: VolumeLabel): Promise<{ device: BulkDevice; place: Volume }> {
     const { address, options } = this;
@@ -179,7 +184,8 @@ export class RunTapes {
         await tape?.leave();
         const error = toTapeError(cause, { address });
         if (this.last || !hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS')) throw error;
-        const request = { ...this.requestToWrite(error.reason), mayBeBorrowed: error.code === 'EROFS' };
+        const displaced = isForeignTapeError(error) && changes === 0 ? this.tapeOfLastBackup() : undefined;
+        const request = { ...this.requestToWrite(error.reason), mayBeBorrowed: error.code === 'EROFS', displaced };
         // A pool tries each tape once, so it ends by itself.
         const mayChange = options.pool !== undefined || changes < MAX_CHANGES;
         if (!mayChange || !(await this.changeTape(request))) throw tapeNotGiven(address, request);

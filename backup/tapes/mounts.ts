@@ -19,6 +19,8 @@ export interface TapeRequest {
   isDiskFull?: boolean;
   /** For `write`: the drive refuses to write, as it does while a restore has borrowed a tape. */
   mayBeBorrowed?: boolean;
+  /** For `write`: the tape on which the plan's last backup ended, if another user's has taken its place. */
+  displaced?: string | undefined;
   /** For `write`: the plan's pool has had all that the changer can give. */
   isOfPool?: boolean;
 }

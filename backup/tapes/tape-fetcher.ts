@@ -219,11 +219,12 @@ export class TapeFetcher {
     }
   }
 
-  /** The next tape of the stack has been chosen by a person. Any other must be blank. */
+  /** The plan's own last tape and the next of the stack may have data. Any other must be blank. */
   private async fetchToWrite(changer: TapeChanger, tapes: ListedTape[], request: TapeRequest): Promise<boolean> {
     // Every other virtual tape lies on the same disk.
     if (request.isDiskFull) return false;
-    const next = tapes.find(({ turn }) => turn === 1);
+    const own = tapes.find((tape) => tape.name === request.displaced && !obstacleTo(tape) && !tape.mailSlot);
+    const next = own ?? tapes.find(({ turn }) => turn === 1);
     if (next) {
       this.say(`loading the tape ${next.name}`);
       await this.load(changer, next.name);

@@ -2,8 +2,9 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ListedTape } from '../../shared/device/changer.js';
+import { holdsForeignTape } from '../../shared/device/device.js';
 import { ignoring } from '../../shared/system/errors.js';
-import { holdsForeignTape, type TapeUser } from '../tape-user.js';
+import type { TapeUser } from '../tape-user.js';
 import { FileNote } from '../virtual/file-note.js';
 import { readSideFile, sideFileText } from '../virtual/side-file.js';
 

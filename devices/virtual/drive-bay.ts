@@ -1,5 +1,6 @@
+import { holdsForeignTape } from '../../shared/device/device.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
-import { holdsForeignTape, type TapeUser } from '../tape-user.js';
+import type { TapeUser } from '../tape-user.js';
 import type { Bay, Durability, Resume } from './bay.js';
 import type { DriveRecord } from './drive-file.js';
 import { AT_START, returnedToStart } from './driver-state.js';

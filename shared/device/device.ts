@@ -175,6 +175,16 @@ export function isDiskFullError({ code, reason }: TapeError): boolean {
   return code === 'ENOSPC' && reason.startsWith(diskFull().reason);
 }
 
+/** To a job it is an empty drive, into which it may load a tape of its own. */
+export function holdsForeignTape(): TapeError {
+  const next = 'load one of yours, or ask the server\'s owner to share it with "shared-tapes"';
+  return new TapeError('ENOMEDIUM', `the drive holds another user's tape; ${next}`);
+}
+
+export function isForeignTapeError({ code, reason }: TapeError): boolean {
+  return code === 'ENOMEDIUM' && reason.startsWith(holdsForeignTape().reason);
+}
+
 /** The drive's status, or undefined for a plain file. */
 export async function tapeStatusOf(device: Device): Promise<TapeStatus | undefined> {
   try {

@@ -177,6 +177,27 @@ await runChecks({
     assert.match(tapewire('backup --plan plan.toml --level 1'), /level 0, is stored/);
   },
 
+  async 'a cartridge belongs to the user who writes it from its start'() {
+    const users = ['ann', 'bob'].map((name) => ({ name, token: name, right: 'write', devices: ['/dev/nst0'] }));
+    const changer = `${CHANGER}=,/dev/nst0`;
+    const own = await startServer({ data: tempFolder(), tcp: '127.0.0.1:0', changer, devices: ['/dev/nst0'], users });
+    const address = `${own.urls.tcp}/dev/nst0`;
+    const [ann, bob] = await Promise.all(users.map(({ token }) => openChanger(address, { token })));
+    try {
+      const { name } = (await bob.list()).find(({ turn }) => turn === 0);
+      shell('mt-st -f /dev/nst0 rewind');
+      await withDrive(address, { token: 'ann', access: 'write' }, (drive) => drive.write(Buffer.from('secret')));
+      const isListedFor = async (user) => (await user.list()).some((tape) => tape.name === name);
+      assert.deepEqual([await isListedFor(ann), await isListedFor(bob)], [true, false]);
+      await assert.rejects(openDevice(address, { token: 'bob' }), { code: 'ENOMEDIUM', message: /another user's/ });
+      await assert.rejects(bob.load(name.toLowerCase()), { code: 'EACCES' });
+      await withDrive(address, { token: 'ann' }, (drive) => drive.operate('rewind'));
+    } finally {
+      await Promise.all([ann.close(), bob.close()]);
+      await own.close();
+    }
+  },
+
   async 'a plan goes round its pool, and recycles what has expired'() {
     const { home, tapewire } = backupSite();
     writeFileSync(join(home, 'source/data'), randomBytes(300_000));

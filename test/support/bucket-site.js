@@ -31,9 +31,9 @@ export function bucketSites() {
 }
 
 /** A stock client's view of a drive: each call gives `{ok}` or `{errno, message}`. */
-export async function stockClient(server, device = '/dev/nrmt0') {
+export async function stockClient(server, device = '/dev/nrmt0', flags = 'O_RDWR') {
   const client = rawTcp(server.port('tcp'));
-  const opened = await client.ask(`O${device}\nO_RDWR\n`);
+  const opened = await client.ask(`O${device}\n${flags}\n`);
   if (opened.errno) throw new Error(opened.message);
   return {
     write: (data) => client.ask(`W${Buffer.byteLength(data)}\n`, Buffer.from(data)),
@@ -43,6 +43,9 @@ export async function stockClient(server, device = '/dev/nrmt0') {
     close: () => client.ask('C\n').finally(client.end),
   };
 }
+
+/** The same for a client that promises to wait for its close, and so is answered early. */
+export const trustingClient = (server) => stockClient(server, '/dev/nrmt0', 'O_RDWR|O_BUFFERED');
 
 export function writeFiles(address, files, options = {}) {
   return withDevice(address, { access: 'write', create: true, ...options }, async (device) => {

@@ -31,6 +31,8 @@ function textOf(path) {
 /** Starts a command in a process group of its own, and waits until it has the drive. */
 async function holding(route, script) {
   const job = start('bash', ['-c', `exec ${script}`], { env: route.env, detached: true, input: null });
+  // dd opens its target once it has something to write.
+  if (script === WAITING.dd) job.child.stdin.write('x');
   await until(() => logged(route, /open/));
   return { ...job, signalAll: (signal) => process.kill(-job.child.pid, signal) };
 }

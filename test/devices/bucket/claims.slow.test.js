@@ -1,10 +1,16 @@
 // Servers that die, pause and compete. A claim takes 40 seconds to lapse, so those tests wait side by side.
 import ava from 'ava';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { gzipSync } from 'node:zlib';
 import { openChanger, openDevice } from 'tapewire';
 import { openAddress } from '../../../dist/client/open-address.js';
-import { bucketSites, onceFree, readFiles, stockClient, writeFiles } from '../../support/bucket-site.js';
+import {
+  bucketSites,
+  onceFree,
+  readFiles,
+  stockClient,
+  trustingClient,
+  writeFiles,
+} from '../../support/bucket-site.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { testUnless } from '../../support/needs.js';
 import { tempFile } from '../../support/programs.js';
@@ -61,16 +67,17 @@ test('an overwrite that dies before its first filemark leaves the old tape, and 
   await assertNoStrayPieces(t, site.store);
 });
 
-test('a compressed archive is in the bucket when its last record is answered, since tar waits no longer', async (t) => {
+test('each record of a stock client is in the bucket when it is answered', async (t) => {
   const site = await newSite(t);
   const first = await site.serve();
-  const record = Buffer.concat([gzipSync('an archive')], 10240);
+  const records = ['one', 'two', 'three'];
   const client = await stockClient(first);
-  t.deepEqual(await client.write(record), { ok: 10240 });
+  for (const record of records) t.deepEqual(await client.write(record), { ok: record.length });
   await first.stop('SIGKILL');
   const second = await site.serve();
   await onceFree(() => writeFiles(second.noRewind, [['next']]));
-  t.deepEqual(await readFiles(second.noRewind), [[String(record)], ['next']]);
+  t.deepEqual(await readFiles(second.noRewind), [records, ['next']]);
+  await assertNoStrayPieces(t, site.store);
 });
 
 /** A server that never learns how long it has been paused, so that only the bucket can stop it. */
@@ -94,7 +101,7 @@ for (const [ledger, opens] of [
     const site = await newSite(t);
     const paused = await serveWithStoppedClocks(t, site.store);
     const other = await site.serve();
-    const client = await stockClient(paused);
+    const client = await trustingClient(paused);
     await client.write('closed');
     await client.mark();
     await client.write('unfinished');

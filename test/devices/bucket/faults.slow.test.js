@@ -2,7 +2,14 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { bucketSites, digestOf, readFiles, stockClient, writeFiles } from '../../support/bucket-site.js';
+import {
+  bucketSites,
+  digestOf,
+  readFiles,
+  stockClient,
+  trustingClient,
+  writeFiles,
+} from '../../support/bucket-site.js';
 import { withDevice } from '../../support/devices.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { missing, testUnless } from '../../support/needs.js';
@@ -55,7 +62,7 @@ for (const [name, fault] of Object.entries(LASTING_FAULTS)) {
     const site = await newSite(t);
     const server = await site.serveThroughRelay(...IMPATIENT);
     await writeFiles(server.noRewind, [['old']]);
-    const client = await stockClient(server);
+    const client = await trustingClient(server);
     await client.write('lost');
     site.relay.fault = fault;
     const refusal = await client.mark();
@@ -71,6 +78,48 @@ for (const [name, fault] of Object.entries(LASTING_FAULTS)) {
     t.deepEqual(await readFiles(server.drive), [['old'], ['new']]);
     t.deepEqual(await site.store.keys('pieces/'), await site.store.keysInUse());
     t.false(server.output().includes(process.env.AWS_ACCESS_KEY_ID));
+  });
+}
+
+test("a stock client's record is refused if it cannot be stored, and its short pieces are joined", async (t) => {
+  const site = await newSite(t);
+  const server = await site.serveThroughRelay(...IMPATIENT);
+  const records = ['one', 'two', 'three'];
+  const whole = await stockClient(server);
+  for (const record of records) await whole.write(record);
+  await whole.close();
+  t.is((await site.store.keys('pieces/')).length, 1);
+
+  const broken = await stockClient(server);
+  await broken.write('stored');
+  site.relay.fault = (request) => isPieceUpload(request) && { status: 503 };
+  t.is((await broken.write('refused')).errno, EIO);
+  await broken.close();
+  site.relay.fault = () => undefined;
+  t.deepEqual(await readFiles(server.drive), [records, ['stored']]);
+});
+
+for (const [lost, keysOf] of Object.entries({
+  'its newest manifests': async (store, older) => (await store.keys('tapes/a/')).filter((key) => !older.includes(key)),
+  'all its manifests': (store) => store.keys('tapes/a/'),
+  'all that its last writer made, but for the note': async (store, older) =>
+    (await store.keys()).filter((key) => /^(tapes|pieces)\//.test(key) && !older.includes(key)),
+})) {
+  test(`a tape that has lost ${lost} is neither read nor written`, async (t) => {
+    const { store } = await newSite(t);
+    const tape = `${store.url}/a`;
+    await writeFiles(tape, [['one']]);
+    const older = await store.keys();
+    await withDevice(tape, { access: 'write' }, async (device) => {
+      await device.operate('eod');
+      await device.write(Buffer.from('two'));
+    });
+    for (const key of await keysOf(store, older)) await store.remove(key);
+    const left = await store.keys();
+    const refusal = { code: 'EBADMSG', message: /newest manifests of the tape "a" are lost/ };
+    await t.throwsAsync(readFiles(tape), refusal);
+    await t.throwsAsync(writeFiles(tape, [['three']]), refusal);
+    t.deepEqual(await store.keys(), left);
   });
 }
 

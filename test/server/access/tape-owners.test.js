@@ -111,23 +111,29 @@ test('keys that a forced command holds to different drives keep their tapes apar
   t.regex(await change(0, { action: 'load', names: ['first'] }), /\nA0\n$/);
 });
 
-test('two users back up in turn on one drive, each on a tape of their own', async (t) => {
-  const { server, address, admin } = await sharedDrive(t);
-  await tapewireWith({ env: { TAPEWIRE_DATA: server.data } }).ok('tape create spare1 spare2');
-  const script = `
+for (const [plans, lastLine] of [
+  ['plans', ''],
+  ['rotating plans', 'keep = { last = 2 }'],
+]) {
+  test(`two users' ${plans} take turns at one drive, and each stays on a tape of its own`, async (t) => {
+    const { server, address, admin } = await sharedDrive(t);
+    await tapewireWith({ env: { TAPEWIRE_DATA: server.data } }).ok('tape create spare1 spare2');
+    const script = `
     for name in ann bob; do
       mkdir $name; echo $name >$name.token
       printf 'name = "%s"\\ntape = "${address}"\\nfolders = ["%s"]\\ncatalog = "%s.catalog"\\ntoken-file = "%s.token"\\n' \\
         $name $name $name $name >$name.toml
+      echo '${lastLine}' >>$name.toml
     done
     for night in 1 2; do
       for name in ann bob; do echo $night >$name/$night; tapewire backup --plan $name.toml; done
     done
     for name in ann bob; do tapewire restore --plan $name.toml --to out; diff -r $name out/$PWD/$name; done`;
-  await bash(script, { cwd: tempFolder(), env: { PATH: PATH_WITH_OUR_PROGRAMS } });
-  const owners = (await admin.changer.list()).map(({ owner }) => owner);
-  t.deepEqual(owners.sort(), ['user ann', 'user bob', undefined]);
-});
+    await bash(script, { cwd: tempFolder(), env: { PATH: PATH_WITH_OUR_PROGRAMS } });
+    const owners = (await admin.changer.list()).map(({ owner }) => owner);
+    t.deepEqual(owners.sort(), ['user ann', 'user bob', undefined]);
+  });
+}
 
 test('images, side files, logs and catalogs are private in a folder that is open to all', async (t) => {
   const cwd = tempFolder();
