@@ -131,7 +131,7 @@ for (const [plans, lastLine] of [
     for name in ann bob; do tapewire restore --plan $name.toml --to out; diff -r $name out/$PWD/$name; done`;
     await bash(script, { cwd: tempFolder(), env: { PATH: PATH_WITH_OUR_PROGRAMS } });
     const owners = (await admin.changer.list()).map(({ owner }) => owner);
-    t.deepEqual(owners.sort(), ['user ann', 'user bob', undefined]);
+    t.deepEqual(owners.sort(), [null, 'user ann', 'user bob']);
   });
 }
 
