@@ -1,6 +1,7 @@
 // `npm run bench [SECTION...]` prints a Markdown table. docs/performance.md gives the method.
 import { sections as backups, longSections as longBackups } from './backups.js';
 import { sections as bucket } from './bucket.js';
+import { sections as checksums } from './checksums.js';
 import { sections as driveBuffer } from './drive-buffer.js';
 import { sections as files } from './files.js';
 import { sections as load } from './load.js';
@@ -22,6 +23,7 @@ const usual = {
   ...load,
   ...tricks,
   ...resuming,
+  ...checksums,
   ...backups,
   ...bucket,
 };

@@ -1,10 +1,8 @@
 // What each trick that leans on internals gains: the programs as they are, against a copy with that trick taken out.
-import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { bundlePrograms } from '../scripts/bundle.js';
-import { bash, ROOT, TAPEWIRE, tempFolder } from '../test/support/programs.js';
+import { bash, TAPEWIRE } from '../test/support/programs.js';
 import { serve } from '../test/support/servers.js';
+import { forBoth, withAndWithout } from './support/altered-build.js';
 import { figure, memoryOf, MIB, ramFolder, rate, report, reportRates, section, sideBySide } from './support/measure.js';
 import { delayedSsh, smallFiles, sourceFiles } from './support/rig.js';
 
@@ -12,24 +10,6 @@ const SIZE = 768;
 const RUNS = 5;
 /** The server gives memory back once it has been idle for some seconds. */
 const REST_MS = 12_000;
-
-/** Gives `tapewire` as it is, and in a copy of the build where one module has `replacement` in place of `text`. */
-async function withAndWithout(module, text, replacement) {
-  const copy = tempFolder();
-  for (const name of ['bin', 'dist', 'package.json']) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
-  symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
-  const path = join(copy, 'dist', module);
-  const code = readFileSync(path, 'utf8');
-  if (!code.includes(text)) throw new Error(`${module} no longer holds "${text}"; correct bench/tricks.js`);
-  writeFileSync(path, code.replace(text, replacement));
-  await bundlePrograms(copy);
-  return { kept: TAPEWIRE, removed: join(copy, 'bin/tapewire') };
-}
-
-/** Gives the results of `work` for each of the two, under the same names. */
-async function forBoth(pair, work) {
-  return { kept: await work(pair.kept), removed: await work(pair.removed) };
-}
 
 const serveNull = (program) => serve(section, ['--device', '/dev/null'], { program });
 const sending = (source, env) => () => bash(`${TAPEWIRE} tar -cf localhost:/dev/null -C ${source} ${SIZE}`, { env });
