@@ -2,12 +2,13 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startGateway } from '../test/support/gateway.js';
-import { bash, ROOT, succeed, TAPEWIRE } from '../test/support/programs.js';
+import { bash, ROOT, RSH, succeed, TAPEWIRE } from '../test/support/programs.js';
 import { serve } from '../test/support/servers.js';
 import { median, memoryOf, MIB, rate, report, reportRates, RUNS, seconds, section } from './support/measure.js';
 import { delayed, sourceFiles } from './support/rig.js';
 
 const SIZE = 1024;
+const BARE_SIZE = 8;
 const DRIVE = 'localhost:/dev/rmt0';
 /** The peer's figure is that of the better of these. */
 const PARTS_AT_ONCE = [4, 8];
@@ -73,10 +74,32 @@ async function compareAt(roundTrip, gateway, file) {
   await server.stop();
 }
 
+/** A stock program without `run` waits for a commit after each record. */
+async function bareTarAt(roundTrip, gateway, source) {
+  const env = { AWS_ENDPOINT_URL: `http://127.0.0.1:${await delayed(gateway.port, roundTrip)}` };
+  const server = await serve(section, ['--store', gateway.newStore().url], { env });
+  const rateOf = async (command) => {
+    const writing = () => bash(`${command} -cf ${DRIVE} -C ${source} ${BARE_SIZE}`, { env: server.env() });
+    return rate(BARE_SIZE * MIB, await seconds(writing));
+  };
+  for (const blocks of [20, 2048]) {
+    const bare = await rateOf(`tar --rsh-command=${RSH} -b ${blocks}`);
+    const underRun = await rateOf(`${TAPEWIRE} run tar -b ${blocks}`);
+    reportRates(`Bucket, write by bare tar -b ${blocks}, ${roundTrip} ms`, bare, underRun, '`run`');
+  }
+  await server.stop();
+}
+
 export const sections = {
   async bucket() {
     const gateway = await startGateway(section);
     const file = `${await sourceFiles(SIZE)}/${SIZE}`;
     for (const roundTrip of [0, 20]) await compareAt(roundTrip, gateway, file);
+  },
+
+  async 'bare-bucket'() {
+    const gateway = await startGateway(section);
+    const source = await sourceFiles(BARE_SIZE);
+    for (const roundTrip of [0, 20]) await bareTarAt(roundTrip, gateway, source);
   },
 };

@@ -6,6 +6,7 @@ import { reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js'
 import { MIB } from '../../shared/text/sizes.js';
 import { diskRoom, isDiskFull, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
 import { FileWatch } from '../file-watch.js';
+import { changedRecord, cutShort, damagedFrame, markedRecord } from './image-errors.js';
 import { lockImage } from './image-lock.js';
 import { scanImage } from './image-scan.js';
 import { dropIndex, loadIndex, saveIndex } from './index-file.js';
@@ -84,7 +85,7 @@ export class TapeImage implements Medium {
   }
 
   get obstacles(): Obstacle[] {
-    return this.index.damage.map(({ item, from }) => ({ item, error: () => this.damageError(from) }));
+    return this.index.damage.map(({ item, from }) => ({ item, error: () => damagedFrame(this.path, from) }));
   }
 
   async endOfFile(file: number): Promise<number> {
@@ -117,7 +118,7 @@ export class TapeImage implements Medium {
     // A record that has become zeros reads as filemarks, and fails here too.
     const data = await this.readData(object);
     if (isIntact(expected, object.start, data)) return { kind: 'record', length, read: async () => data, pass };
-    return { kind: 'unreadable', error: this.checksumError(expected.offset), pass };
+    return { kind: 'unreadable', error: changedRecord(this.path, expected.offset), pass };
   }
 
   /** It takes one read call. */
@@ -256,7 +257,7 @@ export class TapeImage implements Medium {
     // The bytes have changed under an index that still matches the file's times. The next open scans again.
     this.indexUsable = false;
     dropIndex(this.path);
-    throw this.damageError(offset);
+    throw damagedFrame(this.path, offset);
   }
 
   private pass({ kind, length, next }: TapeObject): void {
@@ -265,32 +266,13 @@ export class TapeImage implements Medium {
 
   private async readData({ start, length }: TapeObject): Promise<Buffer> {
     const data = await readAt(this.fd, length, start + WORD);
-    if (data.length < length) throw this.damageError(start);
+    if (data.length < length) throw damagedFrame(this.path, start);
     return data;
   }
 
-  private checksumError(offset: number): TapeError {
-    const problem = `the record at byte ${offset} of ${basename(this.path)} has changed since it was written`;
-    const next = `read again to go on after it, or delete ${basename(this.path)}.sums if an emulator has changed it`;
-    return new TapeError('EIO', `${problem}; ${next}`);
-  }
-
   private badRecordError({ start }: TapeObject): TapeError {
-    if (this.head.item === this.tear?.item) {
-      return new TapeError('EIO', `${basename(this.path)} has been cut short at byte ${start}; get a whole copy of it`);
-    }
-    if (this.index.damageAt(this.head.item)) return this.damageError(start);
-    return new TapeError(
-      'EIO',
-      `the record at byte ${start} of ${basename(this.path)} is marked as bad; read again to go on after it`,
-    );
-  }
-
-  private damageError(offset: number): TapeError {
-    return new TapeError(
-      'EIO',
-      `${basename(this.path)} is damaged at byte ${offset}; copy what can be read to another tape`,
-    );
+    if (this.head.item === this.tear?.item) return cutShort(this.path, start);
+    return (this.index.damageAt(this.head.item) ? damagedFrame : markedRecord)(this.path, start);
   }
 
   /** Leaves the image as a writer that did not die leaves it: synced, indexed and without a marker. */
