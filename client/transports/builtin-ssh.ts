@@ -13,6 +13,7 @@ import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
 import { Pulse } from '../../session/lasting/pulse.js';
 import type { Endpoint } from '../../shared/link/endpoint.js';
 import { streamLink } from '../../shared/link/link.js';
+import { HOST_KEY_ALGORITHMS } from '../../shared/link/ssh-host-keys.js';
 import { widenWindow } from '../../shared/link/ssh-window.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
@@ -29,14 +30,6 @@ import {
   type Transport,
 } from './transport.js';
 
-const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
-  'ssh-ed25519',
-  'ecdsa-sha2-nistp256',
-  'ecdsa-sha2-nistp384',
-  'ecdsa-sha2-nistp521',
-  'rsa-sha2-512',
-  'rsa-sha2-256',
-];
 const DEFAULT_IDENTITIES = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
 const SILENCE_MS = 45_000;
 const HUNG_UP = new TapeError('ECONNRESET', 'the server hung up');

@@ -1,4 +1,5 @@
 import type { Algorithms, AuthContext } from 'ssh2';
+import { HOST_KEY_ALGORITHMS } from '../../shared/link/ssh-host-keys.js';
 
 export const ALGORITHMS: Algorithms = {
   // ssh2 would also offer a group exchange, which it can do only as a client.
@@ -17,14 +18,7 @@ export const ALGORITHMS: Algorithms = {
   // ssh2 runs ChaCha20, which OpenSSH prefers, at a fraction of the speed of AES.
   cipher: ['aes128-gcm@openssh.com', 'aes256-gcm@openssh.com', 'aes128-ctr', 'aes256-ctr'],
   hmac: ['hmac-sha2-256-etm@openssh.com', 'hmac-sha2-512-etm@openssh.com', 'hmac-sha2-256', 'hmac-sha2-512'],
-  serverHostKey: [
-    'ssh-ed25519',
-    'ecdsa-sha2-nistp256',
-    'ecdsa-sha2-nistp384',
-    'ecdsa-sha2-nistp521',
-    'rsa-sha2-512',
-    'rsa-sha2-256',
-  ],
+  serverHostKey: HOST_KEY_ALGORITHMS,
   compress: ['none'],
 };
 
