@@ -117,7 +117,7 @@ class Copy {
   private async isTargetATape(): Promise<boolean> {
     const { to, options } = this;
     if (typeof to !== 'string') return false;
-    if (isLocalImage(to, options)) return true;
+    if (isLocalImage(to, options) || parseAddress(to, options.forceLocal).inBucket) return true;
     this.sink = await openAddress(to, { access: 'write' }, options, { overlap: true }).catch(orUndefinedOn('ENOENT'));
     return this.sink !== undefined && (await at(to, 'status', tapeStatusOf(this.sink))) !== undefined;
   }

@@ -1,7 +1,7 @@
 import type { Terms } from '../protocol/resumption.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
-import type { Remote } from './address.js';
+import { isDeviceName, type Remote } from './address.js';
 import { Connection } from './connection.js';
 import type { EarlyAnswers, OverlappedDevice } from './overlapped-device.js';
 import { RelayMeter, type RelayTally } from './relay-meter.js';
@@ -18,6 +18,8 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   multiVolume: boolean;
   /** Whether the program deletes files as soon as their records have been answered. */
   removesFiles?: boolean | undefined;
+  /** Whether the program moves members within its archive. */
+  deletesMembers?: boolean | undefined;
   /** Set if the program only streams through a device that it opens one way. */
   streamer?: Streamer | undefined;
   /** Those on which an earlier relay of the same run has reached the server. */
@@ -54,6 +56,7 @@ export class Relay {
 
   async open(name: string, flags: OpenFlags): Promise<BulkDevice> {
     const { supervisor } = this;
+    if (supervisor?.settings.deletesMembers && flags.access !== 'read') throw wouldRewriteInPlace();
     this.connection ??= await Connection.to(this.remote, this.options);
     const { connection } = this;
     const truncate = flags.truncate || startsNewArchive(flags, supervisor?.settings);
@@ -69,7 +72,7 @@ export class Relay {
     const inOrder = supervisor !== undefined;
     const mended = { ...flags, truncate, awaitsClose, sync, inOrder };
     const device = await RemoteDevice.open(connection, name, mended, afterClose);
-    if (removesFiles && kind === 'gnu') await refuseTape(device);
+    if (removesFiles && kind === 'gnu') await refuseUnlessFile(device, name);
     if (!supervisor) return device;
     const overlappedDevice = await overlapped(device, flags, supervisor);
     supervisor.onOpened?.(overlappedDevice, flags);
@@ -96,15 +99,17 @@ function cannotConfirm(what: string): TapeError {
   );
 }
 
-/** A drive ignores O_SYNC, and answers for records that are only in its buffer. */
-async function refuseTape(device: RemoteDevice): Promise<void> {
-  const isFile = await tapeStatusOf(device).then(
-    (status) => status === undefined,
-    () => false,
-  );
-  if (isFile) return;
+function wouldRewriteInPlace(): TapeError {
+  const problem = 'GNU tar deletes by moving the other members, which a lost link would damage';
+  return new TapeError('ENOTSUP', `${problem}; use "tapewire tar --delete", which writes a new copy`);
+}
+
+/** A drive ignores O_SYNC, and answers for records that are only in its buffer. A pipe stores nothing. */
+async function refuseUnlessFile(device: RemoteDevice, name: string): Promise<void> {
+  const isFile = async (): Promise<boolean> => !(await tapeStatusOf(device)) && (await device.seek(0, 'current')) >= 0;
+  if (!isDeviceName(name) && (await isFile().catch(() => false))) return;
   await device.close().catch(() => undefined);
-  throw cannotConfirm('a tape behind a stock rmt');
+  throw cannotConfirm('a tape, a device or a pipe behind a stock rmt');
 }
 
 /** Tells the user if it is the server that keeps the program waiting. */

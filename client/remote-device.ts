@@ -36,6 +36,18 @@ function cannotReplace(): TapeError {
   );
 }
 
+function checkOpenable(connection: Connection, name: string, flags: OpenFlags): void {
+  const { kind } = connection.server;
+  if (kind !== 'tapewire' && kind !== 'gnu' && encodeName(name).length > SHORT_NAME_BYTES) {
+    throw new TapeError(
+      'ENAMETOOLONG',
+      `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
+    );
+  }
+  if (flags.turn && !connection.can('turn')) throw new TapeError('ENOTSUP', 'this server gives no turns');
+  if (flags.replace && !connection.can('replace')) throw cannotReplace();
+}
+
 /** A device on any rmt server. */
 export class RemoteDevice extends BaseDevice {
   /** Whether writes may be sent to a stock server before earlier ones are answered. */
@@ -59,14 +71,7 @@ export class RemoteDevice extends BaseDevice {
     afterClose: () => void,
   ): Promise<RemoteDevice> {
     const { kind, dialect } = connection.server;
-    if (kind !== 'tapewire' && kind !== 'gnu' && encodeName(name).length > SHORT_NAME_BYTES) {
-      throw new TapeError(
-        'ENAMETOOLONG',
-        `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
-      );
-    }
-    if (flags.turn && !connection.can('turn')) throw new TapeError('ENOTSUP', 'this server gives no turns');
-    if (flags.replace && !connection.can('replace')) throw cannotReplace();
+    checkOpenable(connection, name, flags);
     const watch = kind === 'tapewire' ? undefined : new StockFileWatch(connection, name, flags);
     const extensions = {
       append: flags.append || watch?.appends === true,

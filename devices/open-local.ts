@@ -72,9 +72,11 @@ async function openImage(path: string, flags: OpenFlags, signal: AbortSignal | u
 /** A regular file or a FIFO. */
 export function openPlain(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<BulkDevice> {
   if (flags.turn) return Promise.reject(noTurns());
-  return statIfThere(route.via ?? path)?.isFIFO()
-    ? openFifo(path, flags, route, signal)
-    : PlainFile.open(path, flags, route, signal);
+  const stats = statIfThere(route.via ?? path);
+  if (flags.sync && flags.access !== 'read' && (stats?.isFIFO() || stats?.isCharacterDevice())) {
+    return Promise.reject(new TapeError('ENOTSUP', 'a pipe or such a device stores nothing; name a file or a tape'));
+  }
+  return stats?.isFIFO() ? openFifo(path, flags, route, signal) : PlainFile.open(path, flags, route, signal);
 }
 
 function realDriveAt(path: string, stats: Stats | undefined): StNode {

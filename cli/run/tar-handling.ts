@@ -33,6 +33,7 @@ export function tarHandling(program: string, words: string[]): Handling {
       rshCommand: line.value('rsh-command'),
       multiVolume: line.isMultiVolume,
       removesFiles,
+      deletesMembers: line.has('delete'),
       streamer: streams && !removesFiles ? 'tar' : undefined,
       verifies: creates && line.has('verify'),
       filters: creates && line.has('use-compress-program'),

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { mapTape } from '../../archive/map/tape-map.js';
 import { openAddress } from '../../client/open-address.js';
 import { noSuchTape } from '../../devices/virtual/tape-store.js';
-import { toTapeError } from '../../shared/system/errors.js';
+import { toTapeError, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
 import { printLines } from '../command.js';
@@ -33,6 +33,9 @@ async function addressOf(target: string, flags: AddressFlags): Promise<string> {
 }
 
 export async function printMap(flags: MapFlags): Promise<number> {
+  if (flags.address !== undefined && flags.file !== undefined) {
+    throw usageError('map takes a tape or -f, but not both; to map a tape on a server, load it and give only -f');
+  }
   const address = await addressOf(addressOrTape(flags.address ?? flags.file, 'name a tape or a drive'), flags);
   const options = addressOptions(flags);
   sayGoodbyeOnSignals();

@@ -6,9 +6,11 @@ import { ignoring } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { PRIVATE_FILE } from '../../shared/system/private-file.js';
 import { whenFree } from '../busy-wait.js';
+import { SERVER_OWNER } from '../tape-user.js';
 import type { Bay } from './bay.js';
 import { LoneBay } from './lone-bay.js';
 import { TapeImage } from './tape-image.js';
+import { DEFAULT_SETTINGS, writeSettings } from './tape-settings.js';
 
 /** A bay for an image that is opened by its own path. */
 export async function openImageBay(name: string, flags: OpenFlags, signal?: AbortSignal): Promise<Bay> {
@@ -16,6 +18,10 @@ export async function openImageBay(name: string, flags: OpenFlags, signal?: Abor
     const created = ignoring(flags.exclusive ? [] : ['EEXIST'], () => openSync(name, 'wx', PRIVATE_FILE));
     if (created !== undefined) {
       closeSync(created);
+      // Without settings, an image in a data folder would pass for one from before owners, which is shared.
+      if (basename(dirname(realpathSync(name))) === 'tapes') {
+        await writeSettings(name, { ...DEFAULT_SETTINGS, owner: SERVER_OWNER });
+      }
       await syncPath(dirname(name));
     }
   }

@@ -7,8 +7,8 @@ import { diskFull } from '../../shared/device/device.js';
 import { attempt, codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { openPrivate } from '../../shared/system/private-file.js';
 import { isDiskFull, syncFile, writeAt } from '../file-io.js';
-import { framedSize } from './simh.js';
-import { breakSeal, historySince, readSeal, SEAL_BYTES, writeSeal } from './sums-seal.js';
+import { framedSize, WORD } from './simh.js';
+import { breakSeal, historySince, readSeal, SEAL_BYTES, writeSeal, type Unsure } from './sums-seal.js';
 
 const FIELD = { offset: 0, length: 6, sum: 10 };
 const SUM_BYTES = 6;
@@ -32,7 +32,7 @@ function sumOf(data: Uint8Array): number {
   return Number(BigInt.asUintN(8 * SUM_BYTES, xxhash.xxh64(data)));
 }
 
-export function isIntact(expected: RecordSum, offset: number, data: Uint8Array): boolean {
+function isIntact(expected: RecordSum, offset: number, data: Uint8Array): boolean {
   return expected.offset === offset && expected.length === data.length && expected.sum === sumOf(data);
 }
 
@@ -51,14 +51,17 @@ function encodeEntries(records: Uint8Array[], start: number): Buffer {
 }
 
 export class RecordSums {
-  /** The image's size when we last closed it, unless another program has written it since. */
-  sealedSize: number | undefined;
+  /** The image as it was last seen whole. */
+  private sealed: { size: number; mtimeMs: number } | undefined;
   private readonly path: string;
   private fd: number | undefined;
   private count = 0;
   /** No entry's record starts at or behind this offset. */
   private bound = Infinity;
   private isUnsealed = false;
+  /** Entries in this range prove nothing. It shrinks as their records are read in order and found unchanged. */
+  private unsure: Unsure | undefined;
+  private hasShrunk = false;
   private readonly window = Buffer.allocUnsafeSlow(WINDOW_ENTRIES * ENTRY_BYTES);
   /** The number of the window's first entry. */
   private windowStart: number | undefined;
@@ -87,6 +90,24 @@ export class RecordSums {
     return offset < entry.offset + framedSize(entry.length) ? entry : undefined;
   }
 
+  /** Whether what lies at `offset` cannot be what was written. `expected` is what `covering` has just given. */
+  hasChanged(expected: RecordSum, offset: number, data: Uint8Array): boolean {
+    const { unsure, cursor } = this;
+    if (!unsure || this.isSure(expected)) return !isIntact(expected, offset, data);
+    const isNext = cursor === 0 || this.entry(cursor - 1).offset < unsure[0];
+    if (isNext && isIntact(expected, offset, data)) {
+      unsure[0] = offset + 1;
+      this.hasShrunk = true;
+    }
+    return false;
+  }
+
+  /** Whether we have written more than an image of that size holds, whose data ends at `end`. */
+  reachesBeyond(end: number, size: number): boolean {
+    const entry = this.covering(end);
+    return (this.sealed?.size ?? 0) > size || (entry !== undefined && this.isSure(entry));
+  }
+
   /** Call before the image changes from `offset` on. After a crash, a stale entry would make a good record look bad. */
   async discardFrom(offset: number): Promise<void> {
     const { fd } = this;
@@ -94,7 +115,8 @@ export class RecordSums {
     try {
       this.count = this.countUpTo(offset - 1);
       this.bound = offset;
-      breakSeal(fd);
+      if (this.unsure) this.unsure[1] = Math.min(this.unsure[1], offset);
+      breakSeal(fd, this.unsure);
       ftruncateSync(fd, SEAL_BYTES + this.count * ENTRY_BYTES);
       await syncFile(fd);
       this.isUnsealed = true;
@@ -125,14 +147,26 @@ export class RecordSums {
   }
 
   /** Call once the image is synced. If it fails, the checksums count as after a crash. */
-  seal(): void {
-    const { fd } = this;
-    if (fd !== undefined) attempt(() => writeSeal(fd, this.imageFd));
+  seal(size?: number): void {
+    const { fd, unsure } = this;
+    if (fd === undefined) return;
+    const image = fstatSync(this.imageFd);
+    this.sealed = { size: size ?? image.size, mtimeMs: image.mtimeMs };
+    const seal = { ...this.sealed, unsure };
+    attempt(() => writeSeal(fd, seal));
     this.isUnsealed = false;
   }
 
   close(): void {
-    if (this.fd !== undefined) closeSync(this.fd);
+    const { fd, sealed, unsure } = this;
+    if (fd === undefined) return;
+    if (this.hasShrunk && sealed && !this.isUnsealed) attempt(() => writeSeal(fd, { ...sealed, unsure }));
+    closeSync(fd);
+  }
+
+  private isSure({ offset }: RecordSum): boolean {
+    const [from, to] = this.unsure ?? [0, 0];
+    return offset < from || offset >= to;
   }
 
   private load(): void {
@@ -142,18 +176,36 @@ export class RecordSums {
     const fd = ignoring(['ENOENT', 'ENAMETOOLONG'], openAsAllowed);
     this.fd = fd;
     if (fd === undefined) return;
-    const seal = readSeal(fd, this.path);
-    const history = seal && historySince(seal, fd, this.imageFd);
-    if (history === 'rewritten') return attempt(() => ftruncateSync(fd, SEAL_BYTES));
-    if (history === 'copied') this.seal();
-    this.sealedSize = seal?.size;
     this.count = Math.max(0, Math.floor((fstatSync(fd).size - SEAL_BYTES) / ENTRY_BYTES));
+    const seal = readSeal(fd, this.path);
+    const { size, mtimeMs } = seal;
+    this.unsure = seal.unsure;
+    if (size !== undefined && mtimeMs !== undefined) this.sealed = { size, mtimeMs };
+    const history = historySince(seal, fd, this.imageFd);
+    if (history === 'untouched') return;
+    if (history === 'copied' || (history === 'copied shorter' && this.endsAsWritten())) return this.seal(size);
+    this.unsure = [0, Number.MAX_SAFE_INTEGER];
+    this.seal();
+  }
+
+  /** Tells a copy that broke off from the copy of an image that an emulator has made shorter. */
+  private endsAsWritten(): boolean {
+    const { size } = fstatSync(this.imageFd);
+    const broken = this.covering(size);
+    const count = this.countUpTo((broken?.offset ?? size) - 1);
+    if (count === 0) return size === 0;
+    const last = this.entry(count - 1);
+    const data = Buffer.alloc(Math.min(last.length, size));
+    readSync(this.imageFd, data, 0, data.length, last.offset + WORD);
+    // An emulator ends its data with a filemark, where the next record once was.
+    const endsInMark = broken !== undefined && size - broken.offset === WORD;
+    return !endsInMark && isIntact(last, last.offset, data);
   }
 
   private create(): number {
     const fd = openPrivate(this.path, constants.O_RDWR, this.image);
     this.fd = fd;
-    breakSeal(fd);
+    breakSeal(fd, undefined);
     this.isUnsealed = true;
     return fd;
   }

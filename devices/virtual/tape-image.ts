@@ -11,7 +11,7 @@ import { lockImage } from './image-lock.js';
 import { scanImage } from './image-scan.js';
 import { dropIndex, loadIndex, saveIndex } from './index-file.js';
 import { isAtEnd, type Ahead, type Medium, type Obstacle } from './medium.js';
-import { isIntact, RecordSums } from './record-sums.js';
+import { RecordSums } from './record-sums.js';
 import { EMPTY_BAD_RECORD, framedSize, FrameReader, frameRecords, WORD, type TapeObject } from './simh.js';
 import { afterMarks, afterRecord, START, type Place, type TapeIndex } from './tape-index.js';
 import { DEFAULT_SETTINGS, readSettings, writeSettings, type TapeSettings } from './tape-settings.js';
@@ -117,8 +117,10 @@ export class TapeImage implements Medium {
     if (!expected) return kind === 'mark' ? { kind, pass } : { kind, length, read: () => this.readData(object), pass };
     // A record that has become zeros reads as filemarks, and fails here too.
     const data = await this.readData(object);
-    if (isIntact(expected, object.start, data)) return { kind: 'record', length, read: async () => data, pass };
-    return { kind: 'unreadable', error: changedRecord(this.path, expected.offset), pass };
+    if (this.sums.hasChanged(expected, object.start, data)) {
+      return { kind: 'unreadable', error: changedRecord(this.path, expected.offset), pass };
+    }
+    return kind === 'mark' ? { kind, pass } : { kind, length, read: async () => data, pass };
   }
 
   /** It takes one read call. */
@@ -137,7 +139,7 @@ export class TapeImage implements Medium {
       if (!good || bytes.readUInt32LE(next - WORD) !== length) break;
       const record = bytes.subarray(at + WORD, at + WORD + length);
       const expected = this.sums.covering(this.head.offset);
-      if (expected && !isIntact(expected, first.start + at, record)) break;
+      if (expected && this.sums.hasChanged(expected, first.start + at, record)) break;
       records.push(record);
       this.head = afterRecord(this.head, length, first.start + next);
       at = next;
@@ -302,7 +304,7 @@ export class TapeImage implements Medium {
   private noteTear(): void {
     const { end } = this.index;
     const isTorn = this.frames.objectAt(end.offset).kind === 'invalid';
-    if (!isTorn && (this.sums.sealedSize ?? 0) <= end.offset) return;
+    if (!isTorn && !this.sums.reachesBeyond(end.offset, this.size)) return;
     this.tear = end;
     this.index.addRecord(0, this.size);
   }

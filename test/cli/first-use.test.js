@@ -165,8 +165,9 @@ testAsRoot("what root makes in another user's data folder belongs to that user",
   const { ok, data } = newcomer();
   mkdirSync(data);
   chownSync(data, NOBODY, NOBODY);
-  for (const line of ['tape create mon', 'tape load mon', 'tar -cf /dev/nrmt0 empty', 'tape protect mon'])
+  for (const line of ['tape create mon', 'tape load mon', 'tar -cf /dev/nrmt0 empty', 'tape protect mon']) {
     await ok(line);
+  }
   const names = readdirSync(data, { recursive: true });
   t.true(names.includes('tapes/mon.tap.sums'));
   for (const name of names) t.is(statSync(join(data, name)).uid, NOBODY, name);

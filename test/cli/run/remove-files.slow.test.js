@@ -1,9 +1,9 @@
 // Whatever goes wrong, every file that tar has deleted is in the archive.
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { workshop } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
-import { LOCAL_SHELL, run, shellScript, TAPEWIRE, tempFile, tempFolder } from '../../support/programs.js';
+import { LOCAL_SHELL, RMT, run, shellScript, TAPEWIRE, tempFile, tempFolder } from '../../support/programs.js';
 import { seeded } from '../../support/random.js';
 import { injectFaults } from '../../support/servers.js';
 
@@ -71,3 +71,20 @@ testWith('tar', 'rmt-dump')('another stock rmt is refused before the archive is 
   t.like(outcome, { status: 2, left: 100, archive: 'older' });
   t.regex(outcome.stderr, /"tapewire tar --remove-files"/);
 });
+
+for (const rmt of [RMT, 'rmt-tar']) {
+  testWith('tar', 'rmt-tar')(`nothing is deleted for /dev/null or a FIFO behind ${basename(rmt)}`, async (t) => {
+    const cwd = doomedTree();
+    const fifo = join(tempFolder(), 'fifo');
+    const tar = `${TAPEWIRE} run tar --remove-files --rsh-command=${LOCAL_SHELL} --rmt-command=${rmt} -cf`;
+    for (const line of [
+      `${tar} localhost:/dev/null *`,
+      `mkfifo ${fifo}; exec 3<>${fifo}; ${tar} localhost:${fifo} *`,
+    ]) {
+      const { status, stderr } = await run('bash', ['-c', line], { cwd });
+      t.is(status, 2);
+      t.regex(stderr, /a pipe/);
+      t.is(readdirSync(cwd).length, 100);
+    }
+  });
+}

@@ -80,12 +80,14 @@ for (const bundle of ['cf', 'cWf']) {
   });
 }
 
-testWith('tar')('run truncates nothing for tar -r and --delete, even with a value that looks like -c', async (t) => {
+testWith('tar')('run truncates nothing for tar -r with a value like -c, and refuses a remote --delete', async (t) => {
   const { sh, archive } = await exportedArchive(t);
   const script = `tar -cf ${archive} empty
     export TAPE=localhost:${archive}
-    tapewire run tar -r --exclude -cW big.bin link; tapewire run tar --delete big.bin; tapewire run tar -t`;
-  t.is(await sh(script, plainTree(3)), 'empty\nlink\n');
+    tapewire run tar -r --exclude -cW big.bin link
+    tapewire run tar --delete big.bin 2>/dev/null || echo status $?
+    tapewire run tar --delete -f ${archive} empty; tapewire run tar -t`;
+  t.is(await sh(script, plainTree(3)), 'status 2\nbig.bin\nlink\n');
 });
 
 test("the relay takes the place of tar's --rsh, but not of a name after --", (t) => {

@@ -34,11 +34,11 @@ function decay(path, change) {
   const stamp = tempFile('stamp', '');
   execFileSync('touch', ['-r', path, stamp]);
   const bytes = fs.readFileSync(path);
-  fs.writeFileSync(path, change(bytes) ?? bytes);
+  fs.writeFileSync(path, change(bytes));
   execFileSync('touch', ['-r', stamp, path]);
 }
 
-const flipAt = (at) => (bytes) => void (bytes[at] ^= 1);
+const flipAt = (at) => (bytes) => bytes.fill(bytes[at] ^ 1, at, at + 1);
 const flipSecond = flipAt(SECOND_AT + 5);
 
 function copyOf(path, suffixes = ['', '.sums']) {
@@ -102,7 +102,29 @@ test('a copy with new times keeps its checksums', async (t) => {
   decay(path, flipSecond);
   const copy = copyOf(path);
   fs.utimesSync(copy, 1000, 1000);
-  for (const _ of ['found', 'sealed again']) t.deepEqual(await readsOf(copy, 2), ['first', 'EIO']);
+  for (const open of ['first', 'second']) t.deepEqual(await readsOf(copy, 2), ['first', 'EIO'], open);
+});
+
+test('a copy that broke off behind a filemark is an error there, and a shorter tape from an emulator is not', async (t) => {
+  const path = await newTape();
+  const firstFile = Buffer.concat([record('first'), record('second'), MARK]);
+  for (const [bytes, expected] of [
+    [firstFile, ['first', 'second', '', 'EIO']],
+    [Buffer.concat([record('first'), MARK]), ['first', '', '']],
+    [Buffer.concat([record('FIRST'), record('2'), MARK]), ['FIRST', '2', '', '']],
+  ]) {
+    const copy = copyOf(path);
+    fs.writeFileSync(copy, bytes);
+    for (const open of ['first', 'second']) t.deepEqual(await readsOf(copy, expected.length), expected, open);
+  }
+});
+
+test('an image that was only touched is checked again once it has been read', async (t) => {
+  const path = await newTape();
+  fs.utimesSync(path, 2e9, 2e9);
+  t.deepEqual(await readsOf(path), WHOLE);
+  decay(path, flipAt(fs.statSync(path).size - 12));
+  t.deepEqual(await readsOf(path, 4), ['first', 'second', '', 'EIO']);
 });
 
 for (const [what, text] of [

@@ -88,6 +88,12 @@ for (const [setting, options] of [
   });
 }
 
+test("an image that a local command makes in the data folder is the server's", async (t) => {
+  const { server, bob } = await sharedDrive(t);
+  await tapewireWith({ cwd: server.data }).ok('dd if=token of=tapes/copy.tap');
+  await t.throwsAsync(bob.changer.load('copy'), FOREIGN);
+});
+
 test('a tape from before owners stays shared when it is written', async (t) => {
   const { server, ann, bob } = await sharedDrive(t);
   writeFileSync(join(server.data, 'tapes/old.tap'), Buffer.concat([record('old'), MARK]));
