@@ -59,19 +59,19 @@ export class Relay {
     if (supervisor?.settings.deletesMembers && flags.access !== 'read') throw wouldRewriteInPlace();
     this.connection ??= await Connection.to(this.remote, this.options);
     const { connection } = this;
-    const truncate = flags.truncate || startsNewArchive(flags, supervisor?.settings);
-    const removesFiles = supervisor?.settings.removesFiles === true && flags.access !== 'read';
-    const awaitsClose = supervisor !== undefined && !removesFiles;
-    const sync = flags.sync || removesFiles;
     const { kind } = connection.server;
+    const removesFiles = supervisor?.settings.removesFiles === true && flags.access !== 'read';
     if (removesFiles && kind !== 'tapewire' && kind !== 'gnu') throw cannotConfirm('this stock rmt');
     const afterClose = (): void => {
       // dump opens again after a close, and GNU rmt has exited by then.
       if (kind === 'gnu') this.end();
     };
-    const inOrder = supervisor !== undefined;
-    const mended = { ...flags, truncate, awaitsClose, sync, inOrder };
-    const device = await RemoteDevice.open(connection, name, mended, afterClose);
+    const device = await RemoteDevice.open(
+      connection,
+      name,
+      flagsFor(flags, supervisor?.settings, removesFiles),
+      afterClose,
+    );
     if (removesFiles && kind === 'gnu') await refuseUnlessFile(device, name);
     if (!supervisor) return device;
     const overlappedDevice = await overlapped(device, flags, supervisor);
@@ -89,6 +89,17 @@ export class Relay {
 function startsNewArchive({ access, create, append }: OpenFlags, settings: RunSettings | undefined): boolean {
   if (!create || append) return false;
   return access === 'write' || (access === 'read-write' && settings?.verifies === true);
+}
+
+/** The program's flags, with what it forgets and what `run` knows of it. */
+function flagsFor(flags: OpenFlags, settings: RunSettings | undefined, removesFiles: boolean): OpenFlags {
+  return {
+    ...flags,
+    truncate: flags.truncate || startsNewArchive(flags, settings),
+    sync: flags.sync || removesFiles,
+    awaitsClose: settings !== undefined && !removesFiles,
+    inOrder: settings !== undefined,
+  };
 }
 
 function cannotConfirm(what: string): TapeError {

@@ -7,10 +7,20 @@ import { objectName } from './manifest.js';
 import type { Bucket } from './s3/bucket.js';
 import { TapeObjects } from './tape-objects.js';
 
-const noteKeyOf = (tape: string): string => `commits/${tape}.json`;
+const FOLDER = 'commits/';
+const SUFFIX = '.json';
+
+const noteKeyOf = (tape: string): string => FOLDER + tape + SUFFIX;
 
 export function noteCommit(bucket: Bucket, tape: string, manifest: number): Promise<void> {
   return bucket.put(noteKeyOf(tape), Buffer.from(`${JSON.stringify({ version: FORMAT_VERSION, manifest })}\n`));
+}
+
+export async function tapesWithCommits(bucket: Bucket): Promise<string[]> {
+  const names: string[] = [];
+  for await (const page of bucket.list(FOLDER))
+    names.push(...page.map(({ key }) => key.slice(FOLDER.length, -SUFFIX.length)));
+  return names;
 }
 
 async function notedCommit(bucket: Bucket, tape: string): Promise<number> {

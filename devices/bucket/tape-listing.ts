@@ -3,6 +3,7 @@ import { SERVER_OWNER } from '../tape-user.js';
 import { sortedTapeNames, TAPE_NAME } from '../virtual/names.js';
 import { DEFAULT_SETTINGS } from '../virtual/tape-settings.js';
 import { MAX_SEGMENTS, type StoredTape, type TapeLayout } from '../virtual/tape-store.js';
+import { tapesWithCommits } from './commit-note.js';
 import { inParallel } from './in-parallel.js';
 import type { Ledgers, ListedEntry } from './ledger.js';
 import { endOf, type Manifest } from './manifest.js';
@@ -31,6 +32,10 @@ function layoutOf({ stretches, fileEnds }: Manifest): TapeLayout {
   return { files: ends.map((bytes, file) => bytes - (ends[file - 1] ?? 0)), fileCount, writing: false };
 }
 
+function unusable(name: string, problem: string): StoredTape {
+  return { name, imageBytes: 0, inBucket: true, ...DEFAULT_SETTINGS, owner: SERVER_OWNER, problem };
+}
+
 /** Lists the tapes of a bucket. A manifest is read again only when it has changed. */
 export class TapeListing {
   private readonly summaries = new Map<string, Summary>();
@@ -38,9 +43,15 @@ export class TapeListing {
   constructor(private readonly ledgers: Ledgers) {}
 
   async tapes(names?: string[]): Promise<StoredTape[]> {
+    // The notes come first, or a tape that is made between the two listings would look lost.
+    const committed = names ? [] : await tapesWithCommits(this.ledgers.bucket);
     const newest = await this.newestEntries(names);
     const summaries = await inParallel(newest, (listed) => this.summaryOf(listed));
     const byName = new Map(summaries.flatMap(({ tape }) => (tape ? [[tape.name, tape]] : [])));
+    const listed = new Set(newest.map(nameOf));
+    for (const name of committed.filter((each) => TAPE_NAME.test(each) && !listed.has(each))) {
+      byName.set(name, unusable(name, 'its manifests are lost from the bucket'));
+    }
     return sortedTapeNames([...byName.keys()]).map((name) => byName.get(name)!);
   }
 
@@ -74,17 +85,7 @@ export class TapeListing {
     } catch (error) {
       // One damaged tape must not hide the others. An outage must not pass for damage.
       if (!hasCode(error, 'EBADMSG', 'ENOTSUP')) throw error;
-      return {
-        tape: {
-          name,
-          imageBytes: 0,
-          inBucket: true,
-          ...DEFAULT_SETTINGS,
-          owner: SERVER_OWNER,
-          problem: reasonOf(error),
-        },
-        layout: NO_FILES,
-      };
+      return { tape: unusable(name, reasonOf(error)), layout: NO_FILES };
     }
   }
 }

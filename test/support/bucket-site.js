@@ -45,7 +45,7 @@ export async function stockClient(server, device = '/dev/nrmt0', flags = 'O_RDWR
 }
 
 /** The same for a client that promises to wait for its close, and so is answered early. */
-export const trustingClient = (server) => stockClient(server, '/dev/nrmt0', 'O_RDWR|O_BUFFERED');
+export const trustingClient = (server, device) => stockClient(server, device, 'O_RDWR|O_BUFFERED');
 
 export function writeFiles(address, files, options = {}) {
   return withDevice(address, { access: 'write', create: true, ...options }, async (device) => {

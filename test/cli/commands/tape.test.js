@@ -30,6 +30,11 @@ testWith('tar')('tape map shows the records, record size and label of each file'
   t.deepEqual(rows[3].slice(1), [512, 'tue']);
 });
 
+test('tape map refuses a name together with -f, which would map a local tape', async (t) => {
+  const { attempt } = await workshop(t);
+  t.like(await attempt('tape map tape0 -f localhost:/dev/rmt0'), { status: 1, stdout: '' });
+});
+
 testWith('tar')('tape map puts the head back, even by the rewinding name', async (t) => {
   const { ok, json } = await fourFiles();
   await ok('mt asf 3');

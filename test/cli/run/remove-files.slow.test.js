@@ -63,7 +63,7 @@ async function moveThrough(rmt) {
 testWith('tar', 'rmt-tar')('GNU rmt is asked to sync each record of a file', async (t) => {
   const log = tempFile('log', '');
   t.like(await moveThrough(shellScript(`tee ${log} | rmt-tar`)), { status: 0, left: 0 });
-  t.regex(readFileSync(log, 'latin1'), /O_TRUNC\|O_SYNC\n/);
+  t.regex(readFileSync(log, 'latin1'), /O_TRUNC\|O_APPEND\|O_SYNC\n/);
 });
 
 testWith('tar', 'rmt-dump')('another stock rmt is refused before the archive is truncated', async (t) => {

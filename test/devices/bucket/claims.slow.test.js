@@ -26,7 +26,10 @@ async function writeMegabytes(client, count) {
 }
 
 async function until(isSo) {
-  while (!(await isSo())) await sleep(100);
+  for (let tries = 0; !(await isSo()); tries++) {
+    if (tries === 1200) throw new Error(`it never came to pass that ${isSo}`);
+    await sleep(100);
+  }
 }
 
 async function assertNoStrayPieces(t, store) {
@@ -38,7 +41,7 @@ test('after kill -9, another server reads every closed file, appends, and remove
   const first = await site.serve();
   const second = await site.serve();
   await writeFiles(first.noRewind, [['monday']]);
-  const client = await stockClient(first);
+  const client = await trustingClient(first);
   await client.write('tuesday');
   t.deepEqual(await client.mark(), { ok: 1 });
   await writeMegabytes(client, 20);
@@ -57,7 +60,7 @@ test('an overwrite that dies before its first filemark leaves the old tape, and 
   const site = await newSite(t);
   const first = await site.serve();
   await writeFiles(first.drive, [['old'], ['older']]);
-  await writeMegabytes(await stockClient(first, '/dev/rmt0'), 10);
+  await writeMegabytes(await trustingClient(first, '/dev/rmt0'), 10);
   await until(async () => (await site.store.keys('pieces/')).length === 3);
   await first.stop('SIGKILL');
   const second = await site.serve();

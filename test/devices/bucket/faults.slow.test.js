@@ -120,6 +120,7 @@ for (const [lost, keysOf] of Object.entries({
     await t.throwsAsync(readFiles(tape), refusal);
     await t.throwsAsync(writeFiles(tape, [['three']]), refusal);
     t.deepEqual(await store.keys(), left);
+    t.like(await tapewireWith({ env: { TAPEWIRE_STORE: store.url } }).json('tape list'), [{ name: 'a' }]);
   });
 }
 
