@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { encodeFrame } from '../../protocol/frames.js';
 import type { Claim, Ticket } from '../../protocol/resumption.js';
 import { LastingLink } from '../../session/lasting/lasting-link.js';
@@ -128,6 +129,8 @@ export class ResumingTransport implements Transport, LiveSession {
     // Ctrl-C ends ssh too. Waiting for its last words also gives that signal time to reach us.
     const explanation = isSilence ? undefined : await this.current.explainEnd?.(true);
     const reason = explanation ? causeOf(explanation) : sign;
+    // Of the events that are ready together, Node passes signals on last.
+    await nextTurn();
     if (this.leaving) return;
     if (!waitsForLinks()) return this.fail(reason);
     contact.noteLoss(route, reason, ticket);

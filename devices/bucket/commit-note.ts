@@ -18,8 +18,9 @@ export function noteCommit(bucket: Bucket, tape: string, manifest: number): Prom
 
 export async function tapesWithCommits(bucket: Bucket): Promise<string[]> {
   const names: string[] = [];
-  for await (const page of bucket.list(FOLDER))
+  for await (const page of bucket.list(FOLDER)) {
     names.push(...page.map(({ key }) => key.slice(FOLDER.length, -SUFFIX.length)));
+  }
   return names;
 }
 

@@ -3,6 +3,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 
 const SIDE_FILE_VERSION = 1;
+const CURE = 'correct it or delete it, which also drops any owner or protection that it holds';
 
 export type FieldChecks<T> = { [Field in keyof T]-?: (value: unknown) => boolean };
 
@@ -16,7 +17,7 @@ export function parseSideFile<T extends object>(text: string, path: string, chec
   try {
     content = JSON.parse(text) as Record<string, unknown> | null;
   } catch {
-    throw refusal('is not valid JSON; correct it or delete it');
+    throw refusal(`is not valid JSON; ${CURE}`);
   }
   if (content?.version !== SIDE_FILE_VERSION) {
     const version = JSON.stringify(content?.version);
@@ -24,7 +25,7 @@ export function parseSideFile<T extends object>(text: string, path: string, chec
   }
   const fields: Record<string, unknown> = {};
   for (const [field, isValid] of Object.entries<(value: unknown) => boolean>(checks)) {
-    if (!isValid(content[field])) throw refusal(`has a bad "${field}"; correct it or delete the file`);
+    if (!isValid(content[field])) throw refusal(`has a bad "${field}"; ${CURE}`);
     if (content[field] !== undefined) fields[field] = content[field];
   }
   return fields as T;
