@@ -6,7 +6,7 @@ import { MIB, ramFolder, rate, reportRates, section, sideBySide } from './suppor
 import { sourceFiles } from './support/rig.js';
 
 const SIZE = 1024;
-const LOCK_STEP_SIZE = 128;
+const LOCK_STEP_SIZE = 32;
 const ROUNDS = 5;
 const ADDING = 'async add(records, offset) {';
 

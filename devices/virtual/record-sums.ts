@@ -94,7 +94,7 @@ export class RecordSums {
   hasChanged(expected: RecordSum, offset: number, data: Uint8Array): boolean {
     const { unsure, cursor } = this;
     if (!unsure || this.isSure(expected)) return !isIntact(expected, offset, data);
-    const isNext = cursor === 0 || this.entry(cursor - 1).offset < unsure[0];
+    const isNext = cursor === 0 || this.offsetOf(cursor - 1) < unsure[0];
     if (isNext && isIntact(expected, offset, data)) {
       unsure[0] = offset + 1;
       this.hasShrunk = true;
@@ -212,9 +212,8 @@ export class RecordSums {
 
   /** How many entries have their record at or before the offset. */
   private countUpTo(offset: number): number {
-    const isReached = (number: number): boolean => number < this.count && this.entry(number).offset <= offset;
     const next = this.cursor + 1;
-    if (isReached(next) && !isReached(next + 1)) {
+    if (this.offsetOf(next) <= offset && this.offsetOf(next + 1) > offset) {
       this.cursor = next;
       return next + 1;
     }
@@ -222,25 +221,41 @@ export class RecordSums {
     let high = this.count;
     while (low < high) {
       const middle = Math.floor((low + high) / 2);
-      if (isReached(middle)) low = middle + 1;
+      if (this.offsetOf(middle) <= offset) low = middle + 1;
       else high = middle;
     }
     this.cursor = low - 1;
     return low;
   }
 
+  /** Infinity if there is no such entry. A power loss may leave zeros for the last ones, which count as none. */
+  private offsetOf(number: number): number {
+    if (number >= this.count) return Infinity;
+    const at = this.locate(number);
+    return this.window.readUInt32LE(at + FIELD.length) === 0
+      ? Infinity
+      : this.window.readUIntLE(at + FIELD.offset, OFFSET_BYTES);
+  }
+
   private entry(number: number): RecordSum {
+    const { window } = this;
+    const at = this.locate(number);
+    return {
+      offset: window.readUIntLE(at + FIELD.offset, OFFSET_BYTES),
+      length: window.readUInt32LE(at + FIELD.length),
+      sum: window.readUIntLE(at + FIELD.sum, SUM_BYTES),
+    };
+  }
+
+  /** Brings the entry into the window, and gives its place there. */
+  private locate(number: number): number {
     const { window } = this;
     const start = number - (number % WINDOW_ENTRIES);
     if (start !== this.windowStart) {
       window.fill(0, readSync(this.fd!, window, 0, window.length, SEAL_BYTES + start * ENTRY_BYTES));
       this.windowStart = start;
     }
-    const at = (number - start) * ENTRY_BYTES;
-    const length = window.readUInt32LE(at + FIELD.length);
-    // A power loss may leave zeros for the last entries, which must not sort before the others.
-    const offset = length === 0 ? Infinity : window.readUIntLE(at + FIELD.offset, OFFSET_BYTES);
-    return { offset, length, sum: window.readUIntLE(at + FIELD.sum, SUM_BYTES) };
+    return (number - start) * ENTRY_BYTES;
   }
 
   private failure(use: 'read' | 'write', error: unknown): TapeError {
