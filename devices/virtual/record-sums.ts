@@ -1,72 +1,25 @@
 // NAME.tap.sums: a checksum for each record that we have written, as a real drive keeps one on its tape.
-// Entries go by the record's offset, which damage elsewhere in the image does not shift.
-import { closeSync, constants, fstatSync, ftruncateSync, openSync, readSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import type * as Xxhash from '@node-rs/xxhash';
+import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { diskFull } from '../../shared/device/device.js';
 import { attempt, codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { openPrivate } from '../../shared/system/private-file.js';
-import { isDiskFull, syncFile, writeAt } from '../file-io.js';
+import { isDiskFull, syncFile } from '../file-io.js';
 import { framedSize, WORD } from './simh.js';
-import { breakSeal, historySince, readSeal, SEAL_BYTES, writeSeal, type Unsure } from './sums-seal.js';
-
-const FIELD = { offset: 0, length: 6, sum: 10 };
-const SUM_BYTES = 6;
-const OFFSET_BYTES = 6;
-const ENTRY_BYTES = 16;
-const WINDOW_ENTRIES = 512;
-
-export interface RecordSum {
-  offset: number;
-  length: number;
-  sum: number;
-}
+import { breakSeal, historySince, readSeal, writeSeal, type Unsure } from './sums-seal.js';
+import { isIntact, SumsTable, type RecordSum } from './sums-table.js';
 
 export const sumsPathOf = (image: string): string => `${image}.sums`;
 
-let xxhash: typeof Xxhash | undefined;
-
-/** The low 48 bits of the XXH64. The package is loaded on first use, since `mt` and the like never need it. */
-function sumOf(data: Uint8Array): number {
-  xxhash ??= createRequire(import.meta.url)('@node-rs/xxhash') as typeof Xxhash;
-  return Number(BigInt.asUintN(8 * SUM_BYTES, xxhash.xxh64(data)));
-}
-
-function isIntact(expected: RecordSum, offset: number, data: Uint8Array): boolean {
-  return expected.offset === offset && expected.length === data.length && expected.sum === sumOf(data);
-}
-
-function encodeEntries(records: Uint8Array[], start: number): Buffer {
-  const entries = Buffer.allocUnsafe(records.length * ENTRY_BYTES);
-  let at = 0;
-  let offset = start;
-  for (const record of records) {
-    entries.writeUIntLE(offset, at + FIELD.offset, OFFSET_BYTES);
-    entries.writeUInt32LE(record.length, at + FIELD.length);
-    entries.writeUIntLE(sumOf(record), at + FIELD.sum, SUM_BYTES);
-    at += ENTRY_BYTES;
-    offset += framedSize(record.length);
-  }
-  return entries;
-}
-
 export class RecordSums {
+  private readonly path: string;
+  /** Undefined while there is no file. */
+  private table: SumsTable | undefined;
   /** The image as it was last seen whole. */
   private sealed: { size: number; mtimeMs: number } | undefined;
-  private readonly path: string;
-  private fd: number | undefined;
-  private count = 0;
-  /** No entry's record starts at or behind this offset. */
-  private bound = Infinity;
   private isUnsealed = false;
   /** Entries in this range prove nothing. It shrinks as their records are read in order and found unchanged. */
   private unsure: Unsure | undefined;
   private hasShrunk = false;
-  private readonly window = Buffer.allocUnsafeSlow(WINDOW_ENTRIES * ENTRY_BYTES);
-  /** The number of the window's first entry. */
-  private windowStart: number | undefined;
-  /** The entry that was found last. Reading mostly wants the next. */
-  private cursor = 0;
 
   /** The caller holds the image's lock. */
   constructor(
@@ -84,17 +37,15 @@ export class RecordSums {
 
   /** The entry of the record that was written at that offset, or across it. */
   covering(offset: number): RecordSum | undefined {
-    const number = this.countUpTo(offset) - 1;
-    if (number < 0) return undefined;
-    const entry = this.entry(number);
-    return offset < entry.offset + framedSize(entry.length) ? entry : undefined;
+    const entry = this.table?.lastUpTo(offset);
+    return entry && offset < entry.offset + framedSize(entry.length) ? entry : undefined;
   }
 
-  /** Whether what lies at `offset` cannot be what was written. `expected` is what `covering` has just given. */
+  /** Whether what lies at `offset` cannot be what was written. */
   hasChanged(expected: RecordSum, offset: number, data: Uint8Array): boolean {
-    const { unsure, cursor } = this;
-    if (!unsure || this.isSure(expected)) return !isIntact(expected, offset, data);
-    const isNext = cursor === 0 || this.offsetOf(cursor - 1) < unsure[0];
+    const { unsure, table } = this;
+    if (!unsure || !table || this.isSure(expected)) return !isIntact(expected, offset, data);
+    const isNext = expected.number === 0 || table.offsetOf(expected.number - 1) < unsure[0];
     if (isNext && isIntact(expected, offset, data)) {
       unsure[0] = offset + 1;
       this.hasShrunk = true;
@@ -110,15 +61,17 @@ export class RecordSums {
 
   /** Call before the image changes from `offset` on. After a crash, a stale entry would make a good record look bad. */
   async discardFrom(offset: number): Promise<void> {
-    const { fd } = this;
-    if (fd === undefined || (this.isUnsealed && offset >= this.bound)) return;
+    const { table, unsure } = this;
+    if (!table || (this.isUnsealed && offset >= table.bound)) return;
     try {
-      this.count = this.countUpTo(offset - 1);
-      this.bound = offset;
-      if (this.unsure) this.unsure[1] = Math.min(this.unsure[1], offset);
-      breakSeal(fd, this.unsure);
-      ftruncateSync(fd, SEAL_BYTES + this.count * ENTRY_BYTES);
-      await syncFile(fd);
+      breakSeal(table.fd, unsure);
+      table.cutAt(offset);
+      // The range may shrink only once the entries behind it are gone.
+      if (unsure) {
+        unsure[1] = Math.min(unsure[1], offset);
+        breakSeal(table.fd, unsure);
+      }
+      await syncFile(table.fd);
       this.isUnsealed = true;
     } catch (error) {
       throw this.failure('write', error);
@@ -127,46 +80,39 @@ export class RecordSums {
 
   /** Call before the records are written. Gives how many of them now have an entry, and why the next has none. */
   async add(records: Uint8Array[], offset: number): Promise<{ added: number; error?: TapeError }> {
-    let fd: number;
     try {
-      fd = this.fd ?? this.create();
+      const { added, error } = await (this.table ?? this.create()).add(records, offset);
+      return error ? { added, error: this.failure('write', error) } : { added };
     } catch (error) {
       return { added: 0, error: this.failure('write', error) };
     }
-    const entries = encodeEntries(records, offset);
-    const { written, error } = await writeAt(fd, [entries], SEAL_BYTES + this.count * ENTRY_BYTES);
-    const added = Math.floor(written / ENTRY_BYTES);
-    this.count += added;
-    this.windowStart = undefined;
-    this.bound = entries.readUIntLE(entries.length - ENTRY_BYTES, OFFSET_BYTES) + 1;
-    return error ? { added, error: this.failure('write', error) } : { added };
   }
 
   async sync(): Promise<void> {
-    if (this.fd !== undefined) await syncFile(this.fd);
+    if (this.table) await syncFile(this.table.fd);
   }
 
   /** Call once the image is synced. If it fails, the checksums count as after a crash. */
   seal(size?: number): void {
-    const { fd, unsure } = this;
-    if (fd === undefined) return;
     const image = fstatSync(this.imageFd);
     this.sealed = { size: size ?? image.size, mtimeMs: image.mtimeMs };
-    const seal = { ...this.sealed, unsure };
-    attempt(() => writeSeal(fd, seal));
     this.isUnsealed = false;
+    this.saveSeal();
   }
 
   close(): void {
-    const { fd, sealed, unsure } = this;
-    if (fd === undefined) return;
-    if (this.hasShrunk && sealed && !this.isUnsealed) attempt(() => writeSeal(fd, { ...sealed, unsure }));
-    closeSync(fd);
+    if (this.hasShrunk && !this.isUnsealed) this.saveSeal();
+    if (this.table) closeSync(this.table.fd);
+  }
+
+  private saveSeal(): void {
+    const { table, sealed, unsure } = this;
+    if (table && sealed) attempt(() => writeSeal(table.fd, { ...sealed, unsure }));
   }
 
   private isSure({ offset }: RecordSum): boolean {
-    const [from, to] = this.unsure ?? [0, 0];
-    return offset < from || offset >= to;
+    const { unsure } = this;
+    return !unsure || offset < unsure[0] || offset >= unsure[1];
   }
 
   private load(): void {
@@ -174,9 +120,8 @@ export class RecordSums {
     const open = (access: number): number => openSync(this.path, access | O_NOFOLLOW | O_NONBLOCK);
     const openAsAllowed = (): number => ignoring(['EACCES', 'EROFS', 'EPERM'], () => open(O_RDWR)) ?? open(O_RDONLY);
     const fd = ignoring(['ENOENT', 'ENAMETOOLONG'], openAsAllowed);
-    this.fd = fd;
     if (fd === undefined) return;
-    this.count = Math.max(0, Math.floor((fstatSync(fd).size - SEAL_BYTES) / ENTRY_BYTES));
+    this.table = new SumsTable(fd);
     const seal = readSeal(fd, this.path);
     const { size, mtimeMs } = seal;
     this.unsure = seal.unsure;
@@ -192,9 +137,8 @@ export class RecordSums {
   private endsAsWritten(): boolean {
     const { size } = fstatSync(this.imageFd);
     const broken = this.covering(size);
-    const count = this.countUpTo((broken?.offset ?? size) - 1);
-    if (count === 0) return size === 0;
-    const last = this.entry(count - 1);
+    const last = this.table?.lastUpTo((broken?.offset ?? size) - 1);
+    if (!last) return size === 0;
     const data = Buffer.alloc(Math.min(last.length, size));
     readSync(this.imageFd, data, 0, data.length, last.offset + WORD);
     // An emulator ends its data with a filemark, where the next record once was.
@@ -202,60 +146,11 @@ export class RecordSums {
     return !endsInMark && isIntact(last, last.offset, data);
   }
 
-  private create(): number {
-    const fd = openPrivate(this.path, constants.O_RDWR, this.image);
-    this.fd = fd;
-    breakSeal(fd, undefined);
+  private create(): SumsTable {
+    this.table = new SumsTable(openPrivate(this.path, constants.O_RDWR, this.image));
+    breakSeal(this.table.fd, undefined);
     this.isUnsealed = true;
-    return fd;
-  }
-
-  /** How many entries have their record at or before the offset. */
-  private countUpTo(offset: number): number {
-    const next = this.cursor + 1;
-    if (this.offsetOf(next) <= offset && this.offsetOf(next + 1) > offset) {
-      this.cursor = next;
-      return next + 1;
-    }
-    let low = 0;
-    let high = this.count;
-    while (low < high) {
-      const middle = Math.floor((low + high) / 2);
-      if (this.offsetOf(middle) <= offset) low = middle + 1;
-      else high = middle;
-    }
-    this.cursor = low - 1;
-    return low;
-  }
-
-  /** Infinity if there is no such entry. A power loss may leave zeros for the last ones, which count as none. */
-  private offsetOf(number: number): number {
-    if (number >= this.count) return Infinity;
-    const at = this.locate(number);
-    return this.window.readUInt32LE(at + FIELD.length) === 0
-      ? Infinity
-      : this.window.readUIntLE(at + FIELD.offset, OFFSET_BYTES);
-  }
-
-  private entry(number: number): RecordSum {
-    const { window } = this;
-    const at = this.locate(number);
-    return {
-      offset: window.readUIntLE(at + FIELD.offset, OFFSET_BYTES),
-      length: window.readUInt32LE(at + FIELD.length),
-      sum: window.readUIntLE(at + FIELD.sum, SUM_BYTES),
-    };
-  }
-
-  /** Brings the entry into the window, and gives its place there. */
-  private locate(number: number): number {
-    const { window } = this;
-    const start = number - (number % WINDOW_ENTRIES);
-    if (start !== this.windowStart) {
-      window.fill(0, readSync(this.fd!, window, 0, window.length, SEAL_BYTES + start * ENTRY_BYTES));
-      this.windowStart = start;
-    }
-    return (number - start) * ENTRY_BYTES;
+    return this.table;
   }
 
   private failure(use: 'read' | 'write', error: unknown): TapeError {
