@@ -125,11 +125,12 @@ test('a file without a name, a device and a file of the kernel can be written', 
   const setting = '/proc/self/oom_score_adj';
   const value = fs.readFileSync(setting);
   for (const name of [`/dev/fd/${fd}`, '/dev/null', setting]) {
-    const file = await open(name, { ...BARE, sync: true });
+    const file = await open(name, { ...BARE, sync: name !== '/dev/null' });
     await file.write(value);
     await file.close();
   }
   t.deepEqual(fs.readFileSync(fd), value);
+  await t.throwsAsync(open('/dev/null', { ...BARE, sync: true }), { code: 'ENOTSUP' });
 });
 
 test('a name that leaves a linked folder by ".." is watched where it leads', async (t) => {
