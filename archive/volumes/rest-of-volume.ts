@@ -72,7 +72,10 @@ async function searchWithPlainReads(
     container,
   );
   await reader.stop();
-  if (volume.ended && !(await isAtEndOfData(device))) await device.operate('bsf');
+  if (!volume.ended || (await isAtEndOfData(device))) return finding;
+  await device.operate('bsf');
+  // An append counts filemarks from here.
+  volume.ended = false;
   return finding;
 }
 

@@ -11,10 +11,11 @@ import { describeTree, plainTree } from '../support/trees.js';
 
 const NOTHING_REMOVED = { message: /no file is removed/ };
 
-/** Options for a stock server, and a way to see with which flags it was last asked to open a file. */
+/** Options for a stock server, and a way to see with which flags it opened the file that it last wrote. */
 function watchedServer(program) {
   const log = tempPath('requests');
-  const lastFlags = () => [...readFileSync(log, 'latin1').matchAll(/^\d+ (O_\S+)$/gm)].at(-1)[1];
+  // The last open only checks that the file is still there.
+  const lastFlags = () => [...readFileSync(log, 'latin1').matchAll(/^\d+ (O_\S+)$/gm)].at(-2)[1];
   return { connect: { sshCommand: LOCAL_SHELL, rmtCommand: shellScript(`tee ${log} | ${program}`) }, lastFlags };
 }
 

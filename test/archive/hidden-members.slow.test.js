@@ -142,6 +142,17 @@ test('a drive that cannot read ahead is read on, and its head stays in the file'
   }
 });
 
+test('on such a drive, an append adds to the last archive and leaves the one before it alone', async (t) => {
+  const { address, token, drive } = await tapeWith(t, sound);
+  await drive((device) => device.operate('setblk', 1024));
+  await drive((device) => device.operate('fsf'));
+  await appendToArchive(address, ['empty'], { cwd: plainTree(1), token });
+  await drive((device) => device.operate('rewind'));
+  t.deepEqual(await namesIn(address, { token }), ['a', 'b', 'c']);
+  await drive((device) => device.operate('fsf'));
+  t.deepEqual(await namesIn(address, { token }), ['a', 'b', 'c', 'empty']);
+});
+
 test('an append to a tape with hidden members is refused, with the head at the end of the data', async (t) => {
   const { address, token, status } = await tapeWith(t, zeroed(4096, 8192));
   await t.throwsAsync(appendToArchive(address, ['empty'], { cwd: plainTree(1), token }), { code: 'ERR_WOULD_DESTROY' });

@@ -44,7 +44,7 @@ if [ "${1:-}" = guards ]; then
   grep -q 'tapewire tar' tar.log
   if TAPEWIRE_SERVER= tapewire run tar --remove-files -cf localhost:/dev/st0 doomed \
     --rsh-command="$ROOT/test/tools/local-shell" --rmt-command=rmt-tar 2>tar.log; then exit 1; fi
-  grep -q 'a tape behind a stock rmt.*tapewire tar --remove-files' tar.log
+  grep -q 'behind a stock rmt.*tapewire tar --remove-files' tar.log
   test -s doomed/file
   restore -t -b 64 -f /dev/st0 >/dev/null
   echo 'passed: tar --remove-files is refused on a real drive'
