@@ -2,6 +2,7 @@ import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { PRIVATE_FILE } from '../../shared/system/private-file.js';
 import { fsPath } from '../../shared/text/names.js';
 import { copyAccess } from '../attributes/copying.js';
 import { realPathOf } from '../system/folders.js';
@@ -41,10 +42,9 @@ export function checkSnapshotWritable(path: string): void {
 export async function saveSnapshot(path: string, snapshot: Snapshot): Promise<void> {
   try {
     const file = replaceable(path);
-    // A snapshot lists the names in folders that others may not read, so a new one is private.
     if (file?.exists) {
-      await replaceFile(file.path, encodeSnapshot(snapshot), 0o600, (draft) => copyAccess(file.path, draft));
-    } else if (file) await replaceFile(file.path, encodeSnapshot(snapshot), 0o600);
+      await replaceFile(file.path, encodeSnapshot(snapshot), PRIVATE_FILE, (draft) => copyAccess(file.path, draft));
+    } else if (file) await replaceFile(file.path, encodeSnapshot(snapshot));
   } catch (error) {
     throw cannot('write', path, error, 'the archive is stored, and the next one will repeat its changes');
   }

@@ -40,7 +40,7 @@ function inputOf(first: Buffer, readMore: () => Promise<Buffer>): ByteInput {
 
 /** Reads ahead up to the filemark, and can put the head back. */
 class TapeLook {
-  records = 0;
+  private records = 0;
   private bytes = 0;
 
   constructor(

@@ -14,6 +14,7 @@ import {
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { testUnless } from '../../support/needs.js';
 import { tempFile } from '../../support/programs.js';
+import { until } from '../../support/rough-link/session-wire.js';
 import { serve } from '../../support/servers.js';
 
 const test = NO_GATEWAY ? testUnless(NO_GATEWAY) : ava;
@@ -23,13 +24,6 @@ const MEGABYTE = Buffer.alloc(1 << 20, 'x');
 
 async function writeMegabytes(client, count) {
   for (let i = 0; i < count; i++) await client.write(MEGABYTE);
-}
-
-async function until(isSo) {
-  for (let tries = 0; !(await isSo()); tries++) {
-    if (tries === 1200) throw new Error(`it never came to pass that ${isSo}`);
-    await sleep(100);
-  }
 }
 
 async function assertNoStrayPieces(t, store) {
