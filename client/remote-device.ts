@@ -94,6 +94,11 @@ export class RemoteDevice extends BaseDevice {
     return this.connection.server.kind !== 'tapewire';
   }
 
+  /** Whether a stock server has emptied the file and only appends to it, so that a cut shows in its size. */
+  get appends(): boolean {
+    return this.watch?.appends === true;
+  }
+
   override get pipelined(): boolean {
     return this.connection.can('chained-write') || this.writesMayOverlap;
   }

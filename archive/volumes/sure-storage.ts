@@ -57,7 +57,8 @@ export async function syncingIfNeeded(device: BulkDevice, target: Target, needs:
     }
     // The server closes the file that it has open. A second connection could ask for a password again.
     const { path } = parseAddress(target);
-    const syncing = await RemoteDevice.open(connection, path, { access: 'write', sync: true }, () => connection.end());
+    const flags = { access: 'write', sync: true, truncate: device.appends, inOrder: device.appends } as const;
+    const syncing = await RemoteDevice.open(connection, path, flags, () => connection.end());
     if (device.pipelined) await syncing.allowOverlap(needs);
     if ((await syncing.seek(position, 'start')) === position) return syncing;
     throw new TapeError('ERR_PROTOCOL', 'the server did not confirm a seek; run tapewire-rmt there');

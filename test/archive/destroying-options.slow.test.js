@@ -37,6 +37,16 @@ for (const program of ['rmt-tar', 'rmt-dump']) {
     t.false(existsSync(join(cwd, 'big.bin')) || existsSync(join(cwd, 'empty')));
   });
 
+  testWith(program)(`nothing is removed if a file behind ${program} is shortened while it is written`, async (t) => {
+    const cwd = plainTree(1);
+    const archive = newArchive();
+    const cutting = `dd bs=1 count=60000 status=none; sleep 1; truncate -s 0 ${archive}; cat`;
+    const options = { sshCommand: LOCAL_SHELL, rmtCommand: shellScript(`{ ${cutting}; } | ${program}`), cwd };
+    const moving = createArchive(`host:${archive}`, ['big.bin'], { ...options, removeFiles: true });
+    await t.throwsAsync(moving);
+    t.true(existsSync(join(cwd, 'big.bin')));
+  });
+
   testWith(program)(`nothing is removed for /dev/null or a FIFO behind ${program}`, async (t) => {
     const cwd = plainTree(1);
     const before = describeTree(cwd);
