@@ -39,6 +39,7 @@ interface LibraryStatus {
 
 export interface HardwareStatus {
   realDrives: RealDriveStatus[];
+  /** Null only if the server has no changer. */
   library: LibraryStatus | null;
 }
 
@@ -52,6 +53,10 @@ function stateOf({ flags }: TapeStatus): DriveSample['state'] {
   return flags.includes('DR_OPEN') ? 'empty' : 'not ready';
 }
 
+function withoutInventory({ path }: Robot, problem: string): LibraryStatus {
+  return { changer: path, slots: [], drives: [], problem };
+}
+
 export class Hardware {
   private readonly samples = new Map<string, Sampled<DriveSample>>();
   private readonly library = new Sampled(() => this.askLibrary());
@@ -63,8 +68,8 @@ export class Hardware {
     const drives = this.exportedDrives();
     const namesInUse = [...activity.open.keys()].map(({ name }) => name);
     const idle = drives.filter(({ names }) => !names.some((name) => namesInUse.includes(name)));
-    const hasLibrary = policy.exports.contents.robot !== undefined;
-    const due = [...idle.map(({ node }) => this.sampleOf(node)), ...(hasLibrary ? [this.library] : [])];
+    const { robot } = policy.exports.contents;
+    const due = [...idle.map(({ node }) => this.sampleOf(node)), ...(robot ? [this.library] : [])];
     await Promise.all(due.map((sampled) => sampled.refresh(activity.changes)));
     const realDrives = drives.map(({ node, names }) => {
       const sample = this.sampleOf(node).last ?? { health: {} };
@@ -75,7 +80,11 @@ export class Hardware {
         warnings: (sample.health.alerts ?? []).map(alertText),
       };
     });
-    return { realDrives, library: hasLibrary ? (this.library.last ?? null) : null };
+    if (!robot) return { realDrives, library: null };
+    return {
+      realDrives,
+      library: this.library.last ?? withoutInventory(new Robot(robot), 'the changer has not answered yet'),
+    };
   }
 
   private exportedDrives(): ExportedDrive[] {
@@ -117,7 +126,7 @@ export class Hardware {
     const robot = new Robot(settings, { signal: this.gate.stopSignal });
     return robot
       .locked(() => this.takeInventory(robot))
-      .catch((error: unknown) => ({ changer: robot.path, slots: [], drives: [], problem: reasonOf(error) }));
+      .catch((error: unknown) => withoutInventory(robot, reasonOf(error)));
   }
 
   private async takeInventory(robot: Robot): Promise<LibraryStatus> {

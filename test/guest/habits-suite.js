@@ -12,6 +12,7 @@ import { runBackup } from '../../dist/backup/storing/backup.js';
 import { checkAddress } from '../../dist/client/check/check.js';
 import { isEndOfData } from '../../dist/client/end-of-data.js';
 import { tempFolder } from '../support/folders.js';
+import { until } from '../support/rough-link/session-wire.js';
 import { runChecks, shell, withDrive } from './checks.js';
 
 const DRIVE = '/dev/nst0';
@@ -265,7 +266,9 @@ const AS_ROOT = {
     const devices = ['/dev/st0', DRIVE];
     const server = await startServer({ data: tempFolder(), http: '127.0.0.1:0', auth: false, devices });
     const get = (path) => fetch(server.urls.ws.replace('ws', 'http') + path);
-    const { realDrives } = await (await get('/api/status')).json();
+    const drivesNow = async () => (await (await get('/api/status')).json()).realDrives;
+    await until(async () => (await drivesNow())[0].checked);
+    const realDrives = await drivesNow();
     const metrics = await (await get('/metrics')).text();
     await server.close();
     assert.deepEqual([realDrives.length, realDrives[0].names, realDrives[0].state], [1, devices, 'ready']);

@@ -6,9 +6,11 @@ import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger, openDevice } from 'tapewire';
 import { startServer } from 'tapewire/server';
+import { withChangerLocked } from '../../dist/devices/changers/mtx.js';
 import { tempFolder } from '../support/folders.js';
 import { firstExampleOf } from '../support/manual.js';
 import { bash } from '../support/programs.js';
+import { until } from '../support/rough-link/session-wire.js';
 import { runChecks, shell, withDrive } from './checks.js';
 
 const CHANGER = '/dev/sg4';
@@ -26,6 +28,9 @@ const first = await openChanger(`${server.urls.tcp}/dev/nst1`, { token });
 const second = await openChanger(`${server.urls.tcp}/dev/nst2`, { token });
 
 const inDrive = (drive) => new RegExp(`Element ${drive}:Full.*= (\\w+)`).exec(shell(`mtx -f ${CHANGER} status`))?.[1];
+const get = (path) =>
+  fetch(server.urls.ws.replace('ws', 'http') + path, { headers: { Authorization: `Bearer ${token}` } });
+const libraryStatus = async () => (await (await get('/api/status')).json()).library;
 const slotOf = async (name) => (await first.list()).find((tape) => tape.name === name).slot;
 
 /**
@@ -100,9 +105,18 @@ await runChecks({
     assert.deepEqual(names, ['TW0002L6', 'CLN001L1', 'TW0001L6', 'TW0003L6']);
   },
 
+  async 'the status and the metrics show a library whose robot has not answered yet'() {
+    const busyRobot = { changer: CHANGER, timeoutSeconds: 60 };
+    await withChangerLocked(busyRobot, async () => {
+      const problem = 'the changer has not answered yet';
+      assert.deepEqual(await libraryStatus(), { changer: CHANGER, slots: [], drives: [], problem });
+      assert.match(await (await get('/metrics')).text(), /^tapewire_library_up\{.*\} 0$/m);
+    });
+  },
+
   async 'the status shows the slots, and which drive is which'() {
-    const headers = { Authorization: `Bearer ${token}` };
-    const { library } = await (await fetch(`${server.urls.ws.replace('ws', 'http')}/api/status`, { headers })).json();
+    await until(async () => (await libraryStatus()).slots.length > 0);
+    const library = await libraryStatus();
     assert.deepEqual(library.drives[1], { drive: 1, full: true, barcode: 'TW0002L6', device: '/dev/nst1' });
     assert.deepEqual(library.slots[4], { slot: 5, mailSlot: true, full: false, cleaning: false });
   },

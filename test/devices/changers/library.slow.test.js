@@ -10,5 +10,5 @@ guestTest(
     new-tape 1000000 500000
     bash test/guest/tgt-library.sh >/dev/null 2>&1
     node test/guest/library-suite.js`);
-  t.is(output.match(/^passed: /gm).length, 16, output);
+  t.is(output.match(/^passed: /gm).length, 17, output);
 });
