@@ -7,7 +7,7 @@ import { DIALECTS, type Dialect } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
 import type { SessionEvent, SessionHost } from '../session/host.js';
 import { InputCutOff, runSession } from '../session/session.js';
-import { isDiskFullError, type BulkDevice, type OpenFlags } from '../shared/device/device.js';
+import { isDiskFullError } from '../shared/device/device.js';
 import type { Link } from '../shared/link/link.js';
 import { TapeError } from '../shared/system/errors.js';
 import { EXIT_FAILED } from '../shared/system/exit-status.js';
@@ -17,6 +17,7 @@ import { OrphanGuard } from './orphan-guard.js';
 import { complain, runProgram, version } from './program.js';
 import { parseRshArguments, RSH_PAGE } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
+import { openMended } from './run/mended-open.js';
 import { widenPipe } from './run/pipe-size.js';
 import type { Streaming } from './run/streaming.js';
 import type { RunSupervisor } from './run/supervisor.js';
@@ -85,21 +86,6 @@ async function streamingIfAny(pipes: Link, supervisor: RunSupervisor): Promise<S
     widenPipe: (direction) => widenPipe(direction === 'write' ? 0 : 1),
     onLoss: (error) => supervisor.loss(error),
   });
-}
-
-/** Opens a device, behind whatever makes up for a fault of GNU tar in this kind of open. */
-async function openMended(
-  open: () => Promise<BulkDevice>,
-  { access, create }: OpenFlags,
-  supervisor: RunSupervisor | undefined,
-): Promise<BulkDevice> {
-  if (access === 'write' && supervisor?.settings.filters) {
-    const { FilteredArchive } = await import('./run/filtered-archive.js');
-    return new FilteredArchive(open, (error) => supervisor.loss(error));
-  }
-  if (access !== 'read-write' || !create) return open();
-  const { VerifiedTape } = await import('./run/verified-tape.js');
-  return new VerifiedTape(await open());
 }
 
 /** Failed motion and a full tape are part of a normal run of tar. */
@@ -174,7 +160,7 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
     supervisor && { ...supervisor, onOpened: (device, flags) => streaming?.noteOpened(device, flags) },
   );
   const open: SessionHost['open'] = (name, flags) =>
-    openMended(() => guard.during(() => relay.open(name, flags)), flags, supervisor);
+    openMended(() => guard.during(() => relay.open(name, flags)), `${remote.host}:${name}`, flags, supervisor);
   const report = reporterFor(remote, supervisor, stop);
   const { error } = await runSession(
     streaming?.link ?? pipes,

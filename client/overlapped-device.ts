@@ -68,6 +68,10 @@ export class OverlappedDevice extends BaseDevice {
     this.reservation = new Reservation(remote, this.window);
   }
 
+  get isStock(): boolean | undefined {
+    return this.remote.isStock;
+  }
+
   async write(record: Uint8Array): Promise<number> {
     const { meter, window } = this;
     this.hasWritten = true;
@@ -131,6 +135,14 @@ export class OverlappedDevice extends BaseDevice {
 
   seek(offset: number, whence?: Whence): Promise<number> {
     return this.inStep(() => this.remote.seek(offset, whence));
+  }
+
+  override readAhead(size: number, budget: number): Promise<Buffer[]> {
+    return this.inStep(() => this.remote.readAhead(size, budget));
+  }
+
+  override unread(records: number, bytes: number): Promise<void> {
+    return this.inStep(() => this.remote.unread(records, bytes));
   }
 
   async close(): Promise<void> {

@@ -57,6 +57,8 @@ function isGnuSparse(header: Buffer, flag: string): boolean {
 export class Lookahead {
   /** Whether the first block is neither a header nor an end block, as in a compressed archive. */
   startsAsNoTar = false;
+  /** Where a block of zeros stood in place of a header. Unknown if the headers could not be followed so far. */
+  endAt: number | undefined;
   private passed = 0;
   private nextBlockAt = 0;
   private expecting = HEADER;
@@ -71,6 +73,23 @@ export class Lookahead {
     // Behind a block of zeros, tar takes one more block and stops, whatever is in that one.
     const mayHaveEnded = this.zerosAt >= this.lastRecordAt - BLOCK;
     return mayHaveEnded ? 0 : 1;
+  }
+
+  /** Whether it is known where the next header is due. */
+  get isOnTrack(): boolean {
+    return this.expecting !== ANYTHING;
+  }
+
+  loseTrack(): void {
+    this.expecting = ANYTHING;
+  }
+
+  /** tar has sought over these bytes. */
+  skip(bytes: number): void {
+    this.passed += bytes;
+    if (bytes >= 0 && this.passed <= this.nextBlockAt) return;
+    this.nextBlockAt = this.passed;
+    this.loseTrack();
   }
 
   /** Takes the next record, which is made of whole blocks. Nothing of it is kept. */
@@ -100,6 +119,7 @@ export class Lookahead {
     const { expecting } = this;
     switch (expecting.what) {
       case 'header':
+        if (isZeroBlock(block)) this.endAt = this.zerosAt;
         return hasGoodChecksum(block) ? this.afterHeader(block) : ANYTHING;
       case 'extension':
         return this.afterExtensionBlock(block, expecting);

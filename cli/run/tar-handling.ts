@@ -1,4 +1,5 @@
 // What a command line of GNU tar asks of `run`.
+import type { RunSettings } from '../../client/relay.js';
 import { usageError } from '../../shared/system/errors.js';
 import type { Snapshot } from './snapshot-draft.js';
 import type { Handling } from './stock-command.js';
@@ -22,6 +23,13 @@ function snapshotOf(line: TarLine): Snapshot | undefined {
   return path === undefined ? undefined : { path, startsEmpty: /^0+$/.test(line.value('level') ?? '') };
 }
 
+/** A volume may end anywhere, and a compressor's own checksum shows damage. tar heeds -i only when it reads. */
+function actionAtZeros(line: TarLine): RunSettings['atZeros'] {
+  if (line.isMultiVolume || line.namesCompressor) return undefined;
+  if (line.has('append', 'update', 'concatenate')) return 'appends';
+  return line.has('extract', 'list', 'diff') && !line.has('ignore-zeros') ? 'stops' : undefined;
+}
+
 export function tarHandling(program: string, words: string[]): Handling {
   const line = new TarLine(words);
   const creates = line.has('create');
@@ -36,6 +44,7 @@ export function tarHandling(program: string, words: string[]): Handling {
       deletesMembers: line.has('delete'),
       streamer: streams && !removesFiles ? 'tar' : undefined,
       verifies: creates && line.has('verify'),
+      atZeros: actionAtZeros(line),
       filters: creates && line.has('use-compress-program'),
     },
     snapshot: snapshotOf(line),

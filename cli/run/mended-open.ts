@@ -1,0 +1,26 @@
+import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import type { RunSupervisor } from './supervisor.js';
+
+/** Opens a device, behind whatever makes up for a fault of GNU tar in this kind of open. */
+export async function openMended(
+  open: () => Promise<BulkDevice>,
+  address: string,
+  { access, create }: OpenFlags,
+  supervisor: RunSupervisor | undefined,
+): Promise<BulkDevice> {
+  if (access === 'write' && supervisor?.settings.filters) {
+    const { FilteredArchive } = await import('./filtered-archive.js');
+    return new FilteredArchive(open, (error) => supervisor.loss(error));
+  }
+  if (access === 'read' && supervisor?.settings.atZeros === 'stops') {
+    const { ReadArchive } = await import('./archive-end.js');
+    return new ReadArchive(await open(), address, (error) => supervisor.doubt(error));
+  }
+  if (access === 'read-write' && supervisor?.settings.atZeros === 'appends') {
+    const { ExtendedArchive } = await import('./archive-end.js');
+    return new ExtendedArchive(await open(), address, (error) => supervisor.loss(error));
+  }
+  if (access !== 'read-write' || !create) return open();
+  const { VerifiedTape } = await import('./verified-tape.js');
+  return new VerifiedTape(await open());
+}

@@ -1,0 +1,132 @@
+// Under run, GNU tar cannot take zeros or a cut for an archive's end, and cannot append over other data.
+import { readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { filesOn, MARK, record, recordCountsOn } from '../../support/images.js';
+import { workshop } from '../../support/in-process.js';
+import { testWith } from '../../support/needs.js';
+import { bash, LOCAL_SHELL, run, tempFolder } from '../../support/programs.js';
+
+const test = testWith('tar', 'rmt-tar');
+const BLOCK = 512;
+const RECORD = 20 * BLOCK;
+/** With its header, each of the members a, b and c takes this much. */
+const MEMBER = 14 * BLOCK;
+
+/** `archive` is a.tar, which holds a, b and c. */
+async function site(t) {
+  const cwd = tempFolder();
+  for (const name of 'abcd') writeFileSync(join(cwd, name), name.repeat(MEMBER - BLOCK));
+  await bash('tar -cf a.tar a b c', { cwd });
+  const { server, env, sh } = await workshop(t, { files: [cwd] });
+  const path = join(cwd, 'a.tar');
+  return {
+    server,
+    path,
+    archive: readFileSync(path),
+    sh: (script) => sh(script, cwd),
+    tar: (words) => run('bash', ['-c', `tapewire run -q tar ${words}`], { cwd, env }),
+    putOnTape(...files) {
+      const recordsOf = (bytes) =>
+        Array.from({ length: bytes.length / RECORD }, (_, i) => record(bytes.subarray(i * RECORD, (i + 1) * RECORD)));
+      writeFileSync(server.image(), Buffer.concat(files.flatMap((bytes) => [...recordsOf(bytes), MARK])));
+    },
+  };
+}
+
+const zeroed = (archive, from, blocks) => Buffer.from(archive).fill(0, from, from + blocks * BLOCK);
+const viaStockRmt = `--rsh-command=${LOCAL_SHELL} --rmt-command=rmt-tar`;
+
+for (const [what, damage, reason] of [
+  ['one zeroed header', (archive) => zeroed(archive, MEMBER, 1), /missed the members from byte 7680 on/],
+  ['a zeroed sector', (archive) => zeroed(archive, MEMBER, 8), /missed the members from byte 11264 on/],
+  ['a zeroed last header', (archive) => zeroed(archive, 2 * MEMBER, 2), /missed the members from byte 15360 on/],
+  ['a zeroed first record', (archive) => zeroed(archive, 0, 20), /missed the members from byte 10240 on/],
+  ['a joined archive', (archive) => Buffer.concat([archive, archive]), /missed the members from byte 30720 on/],
+]) {
+  test(`tar -t fails on ${what}, in a file and on a tape`, async (t) => {
+    const { path, archive, tar, putOnTape } = await site(t);
+    writeFileSync(path, damage(archive));
+    putOnTape(damage(archive));
+    for (const words of ['-t', `-tf localhost:${path}`, `-t --seek -f localhost:${path} ${viaStockRmt}`]) {
+      const { status, stderr } = await tar(words);
+      t.is(status, 2, words);
+      t.regex(stderr, reason, words);
+    }
+  });
+}
+
+for (const size of [2 * MEMBER, 2 * MEMBER + 100]) {
+  test(`tar -x fails on an archive that is cut at byte ${size}, behind a whole member`, async (t) => {
+    const { path, tar } = await site(t);
+    truncateSync(path, size);
+    const { status, stderr } = await tar(`-xOf localhost:${path}`);
+    t.is(status, 2);
+    t.regex(stderr, /has no end blocks/);
+  });
+}
+
+test('tar reads joined archives with -i, a signed one, and one with a member of zeros', async (t) => {
+  const { path, archive, sh } = await site(t);
+  writeFileSync(path, Buffer.concat([archive, archive]));
+  t.is(await sh(`tapewire run tar -tif localhost:${path}`), 'a\nb\nc\na\nb\nc\n');
+  writeFileSync(path, Buffer.concat([archive, Buffer.from('signature')]));
+  t.is(await sh(`tapewire run tar -tf localhost:${path}`), 'a\nb\nc\n');
+  writeFileSync(path, zeroed(archive, BLOCK, 13));
+  t.is(await sh(`tapewire run tar -t --seek -f localhost:${path}`), 'a\nb\nc\n');
+});
+
+for (const mode of ['-r d', '-u d', '-A a.tar']) {
+  test(`tar ${mode} does not write over a tape's later file`, async (t) => {
+    const { server, archive, tar, putOnTape } = await site(t);
+    putOnTape(archive, archive);
+    const before = readFileSync(server.image());
+    const { status, stderr } = await tar(mode);
+    t.is(status, 2);
+    t.regex(stderr, /nothing was added: there are later files/);
+    t.true(readFileSync(server.image()).equals(before));
+  });
+}
+
+test("tar -r at a filemark or at the tape's end does not step back into the previous archive", async (t) => {
+  const { server, archive, sh, tar, putOnTape } = await site(t);
+  putOnTape(archive, archive);
+  for (const motion of ['fsr 3', 'eod']) {
+    await sh(`tapewire mt rewind; tapewire mt ${motion}`);
+    t.is((await tar('-r d')).status, 2, motion);
+    t.deepEqual(
+      filesOn(server.image())
+        .map((records) => Buffer.concat(records))
+        .slice(0, 2),
+      [archive, archive],
+    );
+  }
+});
+
+test('tar -r does not write over the members behind a zeroed sector', async (t) => {
+  const { path, archive, tar } = await site(t);
+  const damaged = zeroed(archive, MEMBER, 8);
+  writeFileSync(path, damaged);
+  const { status, stderr } = await tar(`-rf localhost:${path} d`);
+  t.is(status, 2);
+  t.regex(stderr, /nothing was added: there is more data behind the archive's end, at byte 11264/);
+  t.true(readFileSync(path).equals(damaged));
+});
+
+// The end blocks lie inside a record, across two, and at the start of one.
+for (const blocks of [20, 43, 42, 1]) {
+  test(`tar -r -b ${blocks} adds to a tape's last archive and to a file, as it does locally`, async (t) => {
+    const { server, path, sh } = await site(t);
+    const tar = `tar -b ${blocks}`;
+    await sh(`tapewire run tar -c a; tapewire run ${tar} -c a b c; tapewire mt asf 1; tapewire run ${tar} -r d
+      ${tar} -cf a.tar a b c; cp a.tar b.tar; cp a.tar local.tar; ${tar} -rf local.tar d
+      tapewire run ${tar} -rf localhost:${path} d; cmp a.tar local.tar
+      tapewire run ${tar} -rf localhost:$PWD/b.tar ${viaStockRmt} d; cmp b.tar local.tar`);
+    t.deepEqual(recordCountsOn(server.image()), [1, Math.ceil(58 / blocks), 0]);
+    t.true(Buffer.concat(filesOn(server.image())[1]).equals(readFileSync(path)));
+  });
+}
+
+test('tar -r starts a new file', async (t) => {
+  const { sh } = await site(t);
+  t.is(await sh('tapewire run tar -rf localhost:$PWD/new.tar a; tar -tf new.tar'), 'a\n');
+});
