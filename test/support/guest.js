@@ -10,9 +10,20 @@ export const guestTest = (...programs) =>
       : 'needs x86-64',
   );
 
+/** Compiling is a quarter of a command's time under emulation. */
+const KEEP_COMPILED = 'export NODE_COMPILE_CACHE=$TMPDIR/compiled';
+
 /** Runs a bash script in the guest, with our programs on its PATH. It sees this machine's files read-only. */
 export function inGuest(script, { flags = [], input } = {}) {
-  const parameters = [...flags, ...(input ? ['--stdin'] : []), 'bash', '-euo', 'pipefail', '-c', script];
+  const parameters = [
+    ...flags,
+    ...(input ? ['--stdin'] : []),
+    'bash',
+    '-euo',
+    'pipefail',
+    '-c',
+    `${KEEP_COMPILED}\n${script}`,
+  ];
   return succeed(join(ROOT, 'test/tools/st-guest'), parameters, {
     cwd: ROOT,
     input,

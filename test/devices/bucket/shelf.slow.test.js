@@ -1,11 +1,12 @@
 // A bucket in daily use: large shelves, long tapes, each program that takes a store, and getting the data out.
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { openChanger } from 'tapewire';
 import { bucketSites, readFiles, writeFiles } from '../../support/bucket-site.js';
 import { withDevice } from '../../support/devices.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { MARK, record } from '../../support/images.js';
-import { idleDataFolder } from '../../support/in-process.js';
+import { idleDataFolder, serveInProcess } from '../../support/in-process.js';
 import { firstExampleOf, readersMachine } from '../../support/manual.js';
 import { missing, testUnless } from '../../support/needs.js';
 import { bash, LOCAL_SHELL, RMT, ROOT, run, succeed, tapewireWith, TAPEWIRE } from '../../support/programs.js';
@@ -218,4 +219,25 @@ test('the example of docs/buckets.md ends in a whole restore', async (t) => {
   t.notRegex(example, /AWS_/);
   t.regex(await bash(moved(example), { cwd, env }), /restored whole\n$/);
   t.not((await store.keysInUse()).length, 0);
+});
+
+test('a tape in a bucket keeps its owner, also on another server', async (t) => {
+  const { store } = await newSite(t);
+  const users = ['ann', 'bob'].map((name) => ({ name, token: name, right: 'write', devices: ['/dev/rmt0'] }));
+  const driveOf = ({ urls }) => `${urls.tcp}/dev/rmt0`;
+  const first = await serveInProcess(t, { store: store.url, users });
+  await writeFiles(driveOf(first), [['secret']], { token: 'ann' });
+  await first.stop();
+
+  const drive = driveOf(await serveInProcess(t, { store: store.url, users }));
+  const readAs = (token) => withDevice(drive, { token }, async (device) => String(await device.read(100)));
+  await t.throwsAsync(readAs('bob'), { code: 'ENOMEDIUM', message: /another user's tape/ });
+  await t.throwsAsync(writeFiles(drive, [['over it']], { token: 'bob' }), { code: 'ENOMEDIUM' });
+  const bob = await openChanger(drive, { token: 'bob' });
+  t.teardown(() => bob.close());
+  t.deepEqual(await bob.list(), []);
+  for (const action of ['load', 'borrow', 'protect', 'delete']) {
+    await t.throwsAsync(bob[action]('tape0'), { code: 'EACCES' }, action);
+  }
+  t.is(await readAs('ann'), 'secret');
 });
