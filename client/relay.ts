@@ -28,8 +28,8 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   verifies?: boolean | undefined;
   /** Whether the program pads the output of a filter that its user has chosen. */
   filters?: boolean | undefined;
-  /** Set if the program reads a plain tar archive up to its first block of zeros, and then stops or appends. */
-  atZeros?: 'stops' | 'appends' | undefined;
+  /** What the program does at a block of zeros, if it reads a plain tar archive. */
+  atZeros?: 'stops' | 'reads on' | 'appends' | undefined;
   /** Whether the program may lose data at the end of a tape, and not say so. */
   losesDataAtEnd?: boolean | undefined;
 }

@@ -12,13 +12,13 @@ export async function openMended(
     const { FilteredArchive } = await import('./filtered-archive.js');
     return new FilteredArchive(open, (error) => supervisor.loss(error));
   }
-  if (access === 'read' && supervisor?.settings.atZeros === 'stops') {
-    const { ReadArchive } = await import('./archive-end.js');
-    return new ReadArchive(await open(), address, (error) => supervisor.doubt(error));
+  if (access === 'read' && supervisor?.settings.atZeros) {
+    const { ReadArchive } = await import('./read-archive.js');
+    return new ReadArchive(await open(), address, supervisor.settings, (error) => supervisor.doubt(error));
   }
   if (access === 'read-write' && supervisor?.settings.atZeros === 'appends') {
-    const { ExtendedArchive } = await import('./archive-end.js');
-    return new ExtendedArchive(await open(), address, (error) => supervisor.loss(error));
+    const { ExtendedArchive } = await import('./extended-archive.js');
+    return new ExtendedArchive(await open(), address, supervisor.settings, (error) => supervisor.loss(error));
   }
   if (access !== 'read-write' || !create) return open();
   const { VerifiedTape } = await import('./verified-tape.js');

@@ -23,11 +23,12 @@ function snapshotOf(line: TarLine): Snapshot | undefined {
   return path === undefined ? undefined : { path, startsEmpty: /^0+$/.test(line.value('level') ?? '') };
 }
 
-/** A volume may end anywhere, and a compressor's own checksum shows damage. tar heeds -i only when it reads. */
+/** tar heeds -i only when it reads. With --occurrence, it either finds all that is wanted or fails. */
 function actionAtZeros(line: TarLine): RunSettings['atZeros'] {
-  if (line.isMultiVolume || line.namesCompressor) return undefined;
+  if (line.namesCompressor) return undefined;
   if (line.has('append', 'update', 'concatenate')) return 'appends';
-  return line.has('extract', 'list', 'diff') && !line.has('ignore-zeros') ? 'stops' : undefined;
+  if (!line.has('extract', 'list', 'diff') || line.has('occurrence')) return undefined;
+  return line.has('ignore-zeros') ? 'reads on' : 'stops';
 }
 
 export function tarHandling(program: string, words: string[]): Handling {

@@ -47,7 +47,12 @@ for (const [what, damage, reason] of [
     const { path, archive, tar, putOnTape } = await site(t);
     writeFileSync(path, damage(archive));
     putOnTape(damage(archive));
-    for (const words of ['-t', `-tf localhost:${path}`, `-t --seek -f localhost:${path} ${viaStockRmt}`]) {
+    for (const words of [
+      '-t',
+      `-tMf localhost:${path}`,
+      `-tf localhost:${path}`,
+      `-t --seek -f localhost:${path} ${viaStockRmt}`,
+    ]) {
       const { status, stderr } = await tar(words);
       t.is(status, 2, words);
       t.regex(stderr, reason, words);
@@ -59,9 +64,11 @@ for (const size of [2 * MEMBER, 2 * MEMBER + 100]) {
   test(`tar -x fails on an archive that is cut at byte ${size}, behind a whole member`, async (t) => {
     const { path, tar } = await site(t);
     truncateSync(path, size);
-    const { status, stderr } = await tar(`-xOf localhost:${path}`);
-    t.is(status, 2);
-    t.regex(stderr, /has no end blocks/);
+    for (const mode of ['-xO', '-xOi']) {
+      const { status, stderr } = await tar(`${mode}f localhost:${path}`);
+      t.is(status, 2, mode);
+      t.regex(stderr, /has no end blocks/);
+    }
   });
 }
 
@@ -75,7 +82,7 @@ test('tar reads joined archives with -i, a signed one, and one with a member of 
   t.is(await sh(`tapewire run tar -t --seek -f localhost:${path}`), 'a\nb\nc\n');
 });
 
-for (const mode of ['-r d', '-u d', '-A a.tar']) {
+for (const mode of ['-r d', '-u d', '-A a.tar', '-rM d']) {
   test(`tar ${mode} does not write over a tape's later file`, async (t) => {
     const { server, archive, tar, putOnTape } = await site(t);
     putOnTape(archive, archive);
@@ -102,14 +109,45 @@ test("tar -r at a filemark or at the tape's end does not step back into the prev
   }
 });
 
-test('tar -r does not write over the members behind a zeroed sector', async (t) => {
-  const { path, archive, tar } = await site(t);
-  const damaged = zeroed(archive, MEMBER, 8);
-  writeFileSync(path, damaged);
-  const { status, stderr } = await tar(`-rf localhost:${path} d`);
-  t.is(status, 2);
-  t.regex(stderr, /nothing was added: there is more data behind the archive's end, at byte 11264/);
-  t.true(readFileSync(path).equals(damaged));
+for (const [what, damage, reason] of [
+  ['a zeroed sector', (archive) => zeroed(archive, MEMBER, 8), /more data behind the archive's end, at byte 11264/],
+  ['a bad header before zeros', (archive) => zeroed(archive, 2 * MEMBER, 1).fill(1, MEMBER, MEMBER + 9), /is damaged/],
+  ['a cut behind a member', (archive) => archive.subarray(0, 2 * MEMBER), /cut short/],
+  ['a cut in a header', (archive) => archive.subarray(0, 2 * MEMBER + 100), /cut short/],
+  ['a cut in its end blocks', (archive) => archive.subarray(0, 3 * MEMBER + 600), /at a wrong place/],
+  ['a line of text in its place', () => Buffer.from('my notes\n'), /is damaged/],
+]) {
+  test(`tar -r leaves a file with ${what} as it is`, async (t) => {
+    const { path, archive, tar } = await site(t);
+    writeFileSync(path, damage(archive));
+    const { status, stderr } = await tar(`-rf localhost:${path} d`);
+    t.is(status, 2);
+    t.regex(stderr, /nothing was added/);
+    t.regex(stderr, reason);
+    t.true(readFileSync(path).equals(damage(archive)));
+  });
+}
+
+for (const [what, script, reason] of [
+  ['a larger -b than the records', 'tapewire run tar -r -b 80 d', /at a wrong place/],
+  ['small fixed blocks', 'tapewire mt setblk 10240; tapewire run tar -r -b 40 d', /at a wrong place/],
+  ["the head in a member's zeros", 'tapewire mt fsr 2; tapewire run tar -r d', /middle of a tape file/],
+  ['the head there, for our own tar', 'tapewire mt fsr 2; tapewire tar -r d', /middle of a tape file/],
+]) {
+  test(`-r leaves a tape as it is with ${what}`, async (t) => {
+    const { server, archive, sh, putOnTape } = await site(t);
+    putOnTape(zeroed(archive, 2 * MEMBER + BLOCK, 13));
+    const before = readFileSync(server.image());
+    t.regex(await sh(`${script} 2>&1 || echo status $?`), new RegExp(`${reason.source}.*status 2`, 's'));
+    t.true(readFileSync(server.image()).equals(before));
+  });
+}
+
+test('tar -rM goes on to a second volume, and the set reads back', async (t) => {
+  const { sh } = await site(t);
+  const set = '-M -L 20 -f localhost:$PWD/a.tar -f localhost:$PWD/next.tar';
+  const script = `tapewire run tar -r ${set} --hard-dereference d d d d; test -s next.tar; tapewire run tar -t ${set}`;
+  t.is(await sh(script), 'a\nb\nc\nd\nd\nd\nd\n');
 });
 
 // The end blocks lie inside a record, across two, and at the start of one.

@@ -1,0 +1,88 @@
+// GNU tar takes the first block of zeros, or the end of the file, for an archive's end. To check that end, the relay
+// has to know where tar is.
+import { Job } from '../../archive/job.js';
+import type { Finding } from '../../archive/tar/behind-end.js';
+import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
+import { Lookahead } from '../../archive/tar/lookahead.js';
+import { searchRestOfVolume } from '../../archive/volumes/rest-of-volume.js';
+import { OpenVolume } from '../../archive/volumes/volume-reader.js';
+import type { RunSettings } from '../../client/relay.js';
+import { ForwardingDevice } from '../../server/forwarding-device.js';
+import type { BulkDevice, Whence } from '../../shared/device/device.js';
+import type { TapeError } from '../../shared/system/errors.js';
+
+const NOTHING = Buffer.alloc(0);
+
+export class FollowedArchive extends ForwardingDevice {
+  /** It counts what tar has read, and reads on from there. */
+  protected readonly volume: OpenVolume;
+  protected readonly lookahead = new Lookahead();
+  /** What -b says. After a short record, tar asks only for the rest. */
+  protected recordSize = 0;
+  protected lastBlockIsZeros = false;
+  /** What tar has read from its end on. Until then, the start of a block that is not yet whole. */
+  private kept: Buffer = NOTHING;
+
+  constructor(
+    device: BulkDevice,
+    private readonly address: string,
+    protected readonly settings: Pick<RunSettings, 'atZeros' | 'multiVolume'>,
+    protected readonly report: (error: TapeError) => void,
+  ) {
+    super(device);
+    this.volume = new OpenVolume(device, {}, new Job('read', address, {}));
+  }
+
+  /** The offset of the zeros that tar takes for the end. Undefined also if its way through the headers is not known. */
+  protected get end(): number | undefined {
+    return this.settings.atZeros === 'reads on' ? undefined : this.lookahead.endAt;
+  }
+
+  override async read(size: number): Promise<Buffer> {
+    const record = await super.read(size).catch((error: unknown) => {
+      this.lookahead.loseTrack();
+      throw error;
+    });
+    this.follow(record, size);
+    return record;
+  }
+
+  readAtOnce(size: number): Buffer | undefined {
+    const record = this.inner.readAtOnce?.(size);
+    if (record) this.follow(record, size);
+    return record;
+  }
+
+  override async seek(offset: number, whence?: Whence): Promise<number> {
+    const position = await super.seek(offset, whence);
+    this.lookahead.skip(position - this.volume.bytes);
+    this.volume.bytes = position;
+    return position;
+  }
+
+  /** Call once there is an `end`. The finding counts from the archive's start. */
+  protected async searchBehindEnd(): Promise<Finding | undefined> {
+    const { volume } = this;
+    while (this.kept.length < 2 * BLOCK && !volume.ended) this.kept = Buffer.concat([this.kept, await volume.read()]);
+    const atHand = this.kept.subarray(isZeroBlock(this.kept.subarray(BLOCK, 2 * BLOCK)) ? 2 * BLOCK : BLOCK);
+    const start = volume.bytes - atHand.length;
+    const rest = { atHand, target: this.address, isOneOfSet: this.settings.multiVolume, forceLocal: false };
+    const finding = await searchRestOfVolume(volume, rest);
+    return finding && { ...finding, at: start + finding.at };
+  }
+
+  private follow(record: Buffer, size: number): void {
+    const { volume } = this;
+    this.recordSize ||= size;
+    volume.ended ||= record.length === 0;
+    volume.firstRecordSize ||= record.length;
+    volume.bytes += record.length;
+    volume.records += Math.sign(record.length);
+    const bytes = this.kept.length > 0 ? Buffer.concat([this.kept, record]) : record;
+    const whole = bytes.length - (bytes.length % BLOCK);
+    if (whole > 0) this.lastBlockIsZeros = isZeroBlock(bytes.subarray(whole - BLOCK, whole));
+    if (this.end === undefined) this.lookahead.pass(bytes.subarray(0, whole));
+    const from = this.end === undefined ? whole : bytes.length - (volume.bytes - this.end);
+    this.kept = from < bytes.length ? Buffer.from(bytes.subarray(from)) : NOTHING;
+  }
+}

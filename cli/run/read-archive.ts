@@ -1,0 +1,30 @@
+// GNU tar's -t, -x and -d exit with 0 at a zeroed sector, and at a cut behind a member.
+import { TapeError, toTapeError } from '../../shared/system/errors.js';
+import { FollowedArchive } from './followed-archive.js';
+
+/** At the close, it reports an end that is not the archive's own. */
+export class ReadArchive extends FollowedArchive {
+  private get isCutShort(): boolean {
+    const { lookahead, volume } = this;
+    if (this.settings.multiVolume || lookahead.startsAsNoTar || !volume.ended || volume.bytes === 0) return false;
+    return lookahead.isOnTrack || (this.end === undefined && !this.lastBlockIsZeros);
+  }
+
+  override async close(): Promise<void> {
+    await this.checkEnd().catch((error: unknown) => this.report(toTapeError(error)));
+    await this.volume.close();
+  }
+
+  private async checkEnd(): Promise<void> {
+    if (this.isCutShort) {
+      throw new TapeError('ERR_DAMAGED', 'the archive has no end blocks, so it was cut short and members may be lost');
+    }
+    const finding = this.end === undefined ? undefined : await this.searchBehindEnd();
+    if (finding?.what !== 'members') return;
+    throw new TapeError(
+      'ERR_DAMAGED',
+      `tar stopped at zeros, and missed the members from byte ${finding.at} on: ` +
+        'part of the archive was zeroed, or another was joined to it; -i reads on',
+    );
+  }
+}
