@@ -1,6 +1,6 @@
 // Brings a device to where an archive's end blocks start.
 import { statSync, truncateSync } from 'node:fs';
-import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
+import { tapeStatusOf, type BulkDevice } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
@@ -45,11 +45,11 @@ async function readKept(device: BulkDevice, bytes: number, recordSize: number): 
   return kept;
 }
 
-async function onTape(volume: OpenVolume, end: number, { blockSize, blockNumber }: TapeStatus): Promise<AppendPoint> {
+async function onTape(volume: OpenVolume, end: number, blockSize: number): Promise<AppendPoint> {
   const { device } = volume;
   const recordSize = blockSize || volume.firstRecordSize;
   // Zeros inside a member pass for an empty archive.
-  if (end === 0 && blockNumber > volume.bytes / recordSize) {
+  if (end === 0 && volume.startsMidFile) {
     throw new TapeError('ERR_WOULD_DESTROY', "the head was in the middle of a tape file; go to the archive's start");
   }
   if (!blockSize && volume.bytes !== volume.records * recordSize) {
@@ -91,7 +91,7 @@ export async function moveToAppend(volume: OpenVolume, end: number, recordSize: 
   await volume.reader.stop();
   const tape = await tapeStatusOf(device);
   if (tape) {
-    return onTape(volume, end, tape).catch(async (error: unknown) => {
+    return onTape(volume, end, tape.blockSize).catch(async (error: unknown) => {
       await leaveAtEndOfData(volume);
       throw error;
     });

@@ -99,8 +99,10 @@ export async function searchRestOfVolume(volume: OpenVolume, rest: Rest): Promis
   if (volume.ended) return searchBehindEnd(inputOf(atHand, read), container);
   await volume.reader.stop();
   // A device that fails to give its status may be a tape all the same.
-  const tape = await tapeStatusOf(volume.device).catch(() => ({ blockSize: 0 }));
+  const tape = await tapeStatusOf(volume.device).catch(() => ({ blockSize: 0, blockNumber: -1 }));
   if (!tape) return searchBehindEnd(inputOf(atHand, read), isRawDevice(rest) ? 'disk' : container);
+  // The search may cost the drive its block number.
+  volume.startsMidFile = tape.blockNumber > (tape.blockSize ? volume.bytes / tape.blockSize : volume.records);
   const readsAhead = !volume.device.isStock && !tape.blockSize;
   return (readsAhead ? searchTape : searchWithPlainReads)(volume, atHand, container);
 }

@@ -30,6 +30,8 @@ export class OpenVolume {
   firstRecordSize = 0;
   /** Whether a read has met the filemark, the end of the data or the end of the file. */
   ended = false;
+  /** Whether the reading began behind a tape file's first record. The search behind the end blocks finds out. */
+  startsMidFile = false;
 
   constructor(
     readonly device: BulkDevice,

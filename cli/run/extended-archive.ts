@@ -37,7 +37,7 @@ export class ExtendedArchive extends FollowedArchive {
     const { end, volume } = this;
     const tape = await tapeStatusOf(this.inner);
     if (volume.bytes === 0) {
-      if (!tape || tape.fileNumber === 0) return;
+      if (!tape || (tape.fileNumber === 0 && tape.blockNumber === 0)) return;
       throw refusal("no archive starts at the tape's head, so tar would step back into the last one; use -c");
     }
     if (end === undefined) {

@@ -26,7 +26,7 @@ export class FollowedArchive extends ForwardingDevice {
   constructor(
     device: BulkDevice,
     private readonly address: string,
-    protected readonly settings: Pick<RunSettings, 'atZeros' | 'multiVolume'>,
+    protected readonly settings: Pick<RunSettings, 'atZeros' | 'multiVolume' | 'mayStopEarly'>,
     protected readonly report: (error: TapeError) => void,
   ) {
     super(device);

@@ -5,8 +5,9 @@ import { FollowedArchive } from './followed-archive.js';
 /** At the close, it reports an end that is not the archive's own. */
 export class ReadArchive extends FollowedArchive {
   private get isCutShort(): boolean {
-    const { lookahead, volume } = this;
-    if (this.settings.multiVolume || lookahead.startsAsNoTar || !volume.ended || volume.bytes === 0) return false;
+    const { lookahead, settings, volume } = this;
+    if (settings.multiVolume || settings.mayStopEarly) return false;
+    if (lookahead.startsAsNoTar || !volume.ended || volume.bytes === 0) return false;
     return lookahead.isOnTrack || (this.end === undefined && !this.lastBlockIsZeros);
   }
 

@@ -23,11 +23,11 @@ function snapshotOf(line: TarLine): Snapshot | undefined {
   return path === undefined ? undefined : { path, startsEmpty: /^0+$/.test(line.value('level') ?? '') };
 }
 
-/** tar heeds -i only when it reads. With --occurrence, it either finds all that is wanted or fails. */
+/** tar heeds -i only when it reads. */
 function actionAtZeros(line: TarLine): RunSettings['atZeros'] {
   if (line.namesCompressor) return undefined;
   if (line.has('append', 'update', 'concatenate')) return 'appends';
-  if (!line.has('extract', 'list', 'diff') || line.has('occurrence')) return undefined;
+  if (!line.has('extract', 'list', 'diff')) return undefined;
   return line.has('ignore-zeros') ? 'reads on' : 'stops';
 }
 
@@ -46,6 +46,7 @@ export function tarHandling(program: string, words: string[]): Handling {
       streamer: streams && !removesFiles ? 'tar' : undefined,
       verifies: creates && line.has('verify'),
       atZeros: actionAtZeros(line),
+      mayStopEarly: line.has('occurrence'),
       filters: creates && line.has('use-compress-program'),
     },
     snapshot: snapshotOf(line),

@@ -34,6 +34,7 @@ async function site(t) {
 }
 
 const zeroed = (archive, from, blocks) => Buffer.from(archive).fill(0, from, from + blocks * BLOCK);
+const FIXED = `tapewire mt setblk ${RECORD}`;
 const viaStockRmt = `--rsh-command=${LOCAL_SHELL} --rmt-command=rmt-tar`;
 
 for (const [what, damage, reason] of [
@@ -133,6 +134,8 @@ for (const [what, script, reason] of [
   ['small fixed blocks', 'tapewire mt setblk 10240; tapewire run tar -r -b 40 d', /at a wrong place/],
   ["the head in a member's zeros", 'tapewire mt fsr 2; tapewire run tar -r d', /middle of a tape file/],
   ['the head there, for our own tar', 'tapewire mt fsr 2; tapewire tar -r d', /middle of a tape file/],
+  ['the head there, in fixed blocks', `${FIXED}; tapewire mt fsr 2; tapewire run tar -r d`, /middle of a tape file/],
+  ['the same for our own tar', `${FIXED}; tapewire mt fsr 2; tapewire tar -r d`, /middle of a tape file/],
 ]) {
   test(`-r leaves a tape as it is with ${what}`, async (t) => {
     const { server, archive, sh, putOnTape } = await site(t);
@@ -142,6 +145,24 @@ for (const [what, script, reason] of [
     t.true(readFileSync(server.image()).equals(before));
   });
 }
+
+test('tar -r behind a first file that lacks its filemark does not step back into it', async (t) => {
+  const { server, archive, sh, tar } = await site(t);
+  const image = Buffer.concat([record(archive.subarray(0, RECORD)), record(archive.subarray(RECORD, 2 * RECORD))]);
+  writeFileSync(server.image(), image);
+  await sh('tapewire mt fsr 2');
+  t.is((await tar('-r d')).status, 2);
+  t.true(readFileSync(server.image()).equals(image));
+});
+
+test("tar --occurrence fails if zeros hide some of a folder's members", async (t) => {
+  const { path, sh, tar } = await site(t);
+  await sh('mkdir all; mv a b c all; tar -cf a.tar --sort=name all');
+  writeFileSync(path, zeroed(readFileSync(path), BLOCK + MEMBER, 8));
+  const { status, stderr } = await tar(`-tf localhost:${path} --occurrence all`);
+  t.is(status, 2);
+  t.regex(stderr, /missed the members/);
+});
 
 test('tar -rM goes on to a second volume, and the set reads back', async (t) => {
   const { sh } = await site(t);
