@@ -2,7 +2,6 @@ import { closeSync, constants, lstatSync, openSync, statSync, type BigIntStats }
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { hasCode } from '../shared/system/errors.js';
 import { identityOf } from '../shared/system/file-identity.js';
-import { fsPath } from '../shared/text/names.js';
 import { ACCESS_ACL, takesAttribute, type AttributeOptions } from './attributes/choice.js';
 import { aclOfFile, hasAcl, modeWithoutAcl, modeWithoutStoredAcl } from './attributes/narrowing.js';
 import { wholeObjectOf } from './extract.js';
@@ -16,7 +15,9 @@ import { MetadataSetter } from './restoring/metadata.js';
 import { PerFolder } from './restoring/per-folder.js';
 import { openUnseen } from './system/access-times.js';
 import { splitDevice } from './system/file-calls.js';
-import { linkTargetOf, namesIn, typeOf } from './system/folders.js';
+import { childOf, linkTargetOf, typeOf } from './system/folders.js';
+import { withPlainTree, type HeldTree } from './system/held-tree.js';
+import { nodePath, shortPath } from './system/location.js';
 import { isVolumeHeader, toPrecisionOf, type Member } from './tar/member.js';
 import type { TarReader } from './tar/reader.js';
 
@@ -33,6 +34,7 @@ class Comparer {
   private readonly content: ContentComparer;
 
   constructor(
+    private readonly tree: HeldTree,
     private readonly options: CompareOptions,
     private readonly job: Job,
   ) {
@@ -59,13 +61,14 @@ class Comparer {
   }
 
   private open(name: string, path: string): number {
-    const open = (flag: number): number => openSync(fsPath(path), constants.O_RDONLY | constants.O_NONBLOCK | flag);
+    const open = (flag: number): number =>
+      openSync(nodePath(this.tree.at(path)), constants.O_RDONLY | constants.O_NONBLOCK | flag);
     return this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
   }
 
   private look(path: string): BigIntStats | undefined {
     try {
-      return (this.options.dereference ? statSync : lstatSync)(fsPath(path), { bigint: true });
+      return (this.options.dereference ? statSync : lstatSync)(nodePath(this.tree.at(path)), { bigint: true });
     } catch (error) {
       if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
       throw error;
@@ -81,7 +84,8 @@ class Comparer {
     }
     if (type !== typeOf(stats)) return yield 'the file type differs';
     if (type === 'symlink') {
-      if (linkTargetOf(path) !== this.destination.names.nameFor(linkTarget, 'symlink')) yield 'the link target differs';
+      if (linkTargetOf(shortPath(this.tree.at(path))) !== this.destination.names.nameFor(linkTarget, 'symlink'))
+        yield 'the link target differs';
       return;
     }
     if (!this.matchesMode(member, path, stats)) yield 'the mode differs';
@@ -99,14 +103,14 @@ class Comparer {
     if (mode === member.mode) return true;
     if (hasAcl(member)) return !takesAttribute(ACCESS_ACL, options) && mode === modeWithoutStoredAcl(member);
     const file = { type: member.type, mode, uid: Number(stats.uid), gid: Number(stats.gid) };
-    const acl = aclOfFile(file, path, options);
+    const acl = aclOfFile(file, shortPath(this.tree.at(path)), options);
     return acl !== undefined && modeWithoutAcl(file, acl) === member.mode;
   }
 
   private matchesListing({ name, listing = [] }: Member, folder: string): boolean {
     const { transform } = this.destination.names;
     const listed = codesByName(transform ? transformedListing(listing, name, transform, this.job) : listing);
-    const present = namesIn(folder);
+    const present = this.tree.namesIn(childOf(folder, '.'));
     return present.length === listed.size && present.every((child) => listed.has(child));
   }
 
@@ -123,8 +127,8 @@ class Comparer {
 export async function compareArchive(target: Target, options: CompareOptions = {}): Promise<Progress> {
   warnOfUnknownOptions(options);
   const job = new Job('compare', nameOfTarget(target), options);
-  return job.run(async () => {
-    const comparers = new PerFolder(options, (cwd) => new Comparer({ ...options, cwd }, job));
+  const compareAll = async (tree: HeldTree): Promise<void> => {
+    const comparers = new PerFolder(options, (cwd) => new Comparer(tree, { ...options, cwd }, job));
     const archive = await OpenArchive.open(target, options, job);
     await archive.during(async () => {
       for await (const { member, chosen } of archive.entries()) {
@@ -133,5 +137,6 @@ export async function compareArchive(target: Target, options: CompareOptions = {
         if (object) await comparers.workerFor(chosen).compare(object, archive.reader);
       }
     });
-  });
+  };
+  return job.run(() => withPlainTree(compareAll));
 }

@@ -20,6 +20,7 @@ import { encodeVolumeHeader, volumeLabel } from './tar/volume-header.js';
 import { TarWriter, type WriterHooks } from './tar/writer.js';
 import { isMultiVolume, type OwnOpening } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
+import { DirtyPages } from './walking/file-clock.js';
 
 export interface CreateOptions extends WriteOptions, TrackerOptions, OldCopyOptions {
   /** A snapshot file, as for `tar -g`. Only what has changed since it is stored, and it is then replaced. */
@@ -131,9 +132,16 @@ export async function createArchive(
     const changes = await trackerFor(target, sources, options);
     const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
     const mayRepeat = options.dereference || sourcesOverlap(sources, options, changes !== undefined);
+    const dirtyPages = options.snapshot === undefined ? undefined : new DirtyPages();
     const beforeReplacing = keeperOfOldArchives(target, options, job);
     await writeArchive(target, options, job, { beforeReplacing }, (writer) =>
-      storeSources(writer, sources, options, job, { changes, stored, mayRepeat, archive: identityOfTarget(target) }),
+      storeSources(writer, sources, options, job, {
+        changes,
+        dirtyPages,
+        stored,
+        mayRepeat,
+        archive: identityOfTarget(target),
+      }),
     );
     if (changes && options.snapshot !== undefined) await saveSnapshot(options.snapshot, changes.snapshot);
     if (stored) await afterStoring(stored, options, job);

@@ -2,7 +2,7 @@
 import { statSync } from 'node:fs';
 import { isLocalPath } from '../client/address.js';
 import type { Target } from '../client/open-address.js';
-import { isImageName } from '../shared/device/image-name.js';
+import { isImageName, isVirtualDriveName } from '../shared/device/image-name.js';
 import { usageError } from '../shared/system/errors.js';
 import { identityOfTarget } from '../shared/system/file-identity.js';
 import { fsPath } from '../shared/text/names.js';
@@ -10,11 +10,9 @@ import type { Job } from './job.js';
 import { OldCopies, type OldCopyOptions } from './old-copies.js';
 import type { OwnOpening, VolumeOptions } from './volumes/volume-changer.js';
 
-const VIRTUAL_DRIVE = /^\/dev\/n?rmt\d+$/;
-
 /** Whether writing there may destroy something that no rename can keep. */
 function cannotBeKept(address: string, forceLocal: boolean | undefined): boolean {
-  if (!isLocalPath(address, forceLocal) || VIRTUAL_DRIVE.test(address)) return true;
+  if (!isLocalPath(address, forceLocal) || isVirtualDriveName(address)) return true;
   const stats = statSync(fsPath(address), { throwIfNoEntry: false });
   if (!stats || address === '/dev/null') return false;
   return isImageName(address) || stats.isBlockDevice() || stats.isCharacterDevice();

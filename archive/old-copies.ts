@@ -4,7 +4,8 @@ import { basename, dirname } from 'node:path';
 import { usageError } from '../shared/system/errors.js';
 import { fsPath } from '../shared/text/names.js';
 import type { Job } from './job.js';
-import { namesIn } from './system/folders.js';
+import { childOf, namesIn } from './system/folders.js';
+import type { HeldTree } from './system/held-tree.js';
 
 export interface OldCopyOptions {
   /**
@@ -30,15 +31,18 @@ export class OldCopies {
   /** By folder and name. Listing a folder again for each file would take quadratic time. */
   private readonly highestNumbers = new Map<string, Map<string, number>>();
 
+  /** Without a tree, paths are taken as they are typed. */
   constructor(
     private readonly options: OldCopyOptions,
     private readonly job: Job,
+    private readonly tree?: HeldTree,
   ) {}
 
   /** Renames the file. `shownAs` is its name for the user. */
   keep(path: string, shownAs: string): void {
     const ending = this.endingFor(path);
-    renameSync(fsPath(path), fsPath(path + ending));
+    if (this.tree) this.tree.rename(path, path + ending);
+    else renameSync(fsPath(path), fsPath(path + ending));
     this.job.act({ kind: 'backup', name: shownAs, copy: shownAs + ending });
   }
 
@@ -63,7 +67,7 @@ export class OldCopies {
     const known = this.highestNumbers.get(folder);
     if (known) return known;
     const numbers = new Map<string, number>();
-    for (const name of namesIn(folder)) noteNumber(numbers, name);
+    for (const name of this.tree?.namesIn(childOf(folder, '.')) ?? namesIn(folder)) noteNumber(numbers, name);
     if (this.highestNumbers.size >= MAX_REMEMBERED_FOLDERS) this.highestNumbers.clear();
     this.highestNumbers.set(folder, numbers);
     return numbers;

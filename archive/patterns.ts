@@ -45,6 +45,7 @@ export class NameSet {
   private readonly literals = new Set<string>();
   private readonly patterns = new Map<string, { tokens: Token[]; plainText: string }>();
   private readonly reach: Reach;
+  private longestLiteral = 0;
 
   constructor(
     names: readonly string[],
@@ -72,6 +73,7 @@ export class NameSet {
       this.patterns.set(entry, { tokens, plainText: longestPlainText(tokens) });
     } else {
       this.literals.add(entry);
+      this.longestLiteral = Math.max(this.longestLiteral, entry.length);
     }
     return entry;
   }
@@ -94,7 +96,7 @@ export class NameSet {
   }
 
   private findLiterals(name: string, start: number, found: string[]): void {
-    for (let end = start; this.literals.size > 0 && end < name.length;) {
+    for (let end = start; end - start < this.longestLiteral && end < name.length;) {
       const slash = this.reach.orFolder ? name.indexOf('/', end + 1) : -1;
       end = slash < 0 ? name.length : slash;
       const folderOrWhole = name.slice(start, end);

@@ -13,7 +13,7 @@ export interface Version {
   /** From the root, with its host in front if that is another. */
   name: string;
   run: Run;
-  /** A catalog of format 1 knows neither. */
+  /** Not every format's index has them. */
   size: number | undefined;
   mtime: Date | undefined;
   volumes: Volume[];

@@ -1,6 +1,7 @@
 // With an ACL, a mode's group bits are the ACL's mask. Without the ACL they would become the rights of the whole group.
 import { ignoring } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
+import type { Subject } from '../system/file-calls.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 import { decodeAcl, isOnlyMode, parseAclRights, TAG, type AclEntry } from './acl.js';
@@ -35,9 +36,13 @@ export function modeWithoutAcl(file: Owned, acl: Buffer): number {
 }
 
 /** Undefined if the file has none that counts. It is asked of every file, so it has to be cheap. */
-export function aclOfFile({ type, mode }: Owned, path: string, options: { dereference?: boolean }): Buffer | undefined {
+export function aclOfFile(
+  { type, mode }: Pick<Member, 'type' | 'mode'>,
+  subject: Subject,
+  options: { dereference?: boolean },
+): Buffer | undefined {
   if ((mode & GROUP_BITS) === 0 || type === 'symlink') return undefined;
-  return quickCalls().xattr(path, ACCESS_ACL, options.dereference ?? false);
+  return quickCalls().xattr(subject, ACCESS_ACL, options.dereference ?? false);
 }
 
 export function storeWithoutAcl(member: Member, acl: Buffer, job: Job): void {

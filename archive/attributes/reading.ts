@@ -1,5 +1,4 @@
 import type { Owners } from '../system/accounts.js';
-import { readXattrs } from '../system/file-calls.js';
 import { readWholeText } from '../tar/block.js';
 import type { Member } from '../tar/member.js';
 import { aclText, decodeAcl } from './acl.js';
@@ -8,12 +7,10 @@ import { ACCESS_ACL, chosenAttributes, DEFAULT_ACL, SELINUX_LABEL, type Attribut
 /** Gives the member those attributes of the file that the options choose. */
 export function addAttributes(
   member: Member,
-  path: string,
-  options: AttributeOptions & { dereference?: boolean },
+  all: Map<string, Buffer>,
+  options: AttributeOptions,
   owners: Owners | undefined,
 ): void {
-  const all = readXattrs(path, options);
-  if (!all) return;
   const xattrs = chosenAttributes(all, options);
   if (xattrs.size > 0) member.xattrs = xattrs;
   const textOf = (key: string): string | undefined => {

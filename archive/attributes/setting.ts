@@ -1,7 +1,7 @@
 import { ignoring, reasonOf } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
-import { cString, HAS_LINUX_CALLS, removeXattr, writeXattr } from '../system/file-calls.js';
+import { cString, HAS_LINUX_CALLS, removeXattr, writeXattr, type Subject } from '../system/file-calls.js';
 import type { Member } from '../tar/member.js';
 import { encodeAcl, isOnlyMode, modeOfAcl, parseAcl, type AclEntry } from './acl.js';
 import {
@@ -43,19 +43,19 @@ export class AttributeSetter {
   }
 
   /** Gives the mode that goes with them: bsdtar stores the group's own rights where Linux keeps the ACL's mask. */
-  apply(member: Member, path: string): number {
+  apply(member: Member, subject: Subject): number {
     const { name, type, mode } = member;
     const hasNone = !member.xattrs && !member.acls && !member.selinuxLabel;
     if (hasNone && !this.knowsAcls) return mode;
     const xattrs = chosenAttributes(member.xattrs, this.options);
-    const rights = this.restoresAcls && type !== 'symlink' ? this.prepareAcls(member, path, xattrs) : undefined;
+    const rights = this.restoresAcls && type !== 'symlink' ? this.prepareAcls(member, subject, xattrs) : undefined;
     let isAclSet = false;
     for (const [key, value] of withAclsLast(xattrs)) {
       const what = `cannot set its attribute ${key}${this.hint}`;
-      const isSet = this.job.succeeds(name, what, () => writeXattr(path, key, value));
+      const isSet = this.job.succeeds(name, what, () => writeXattr(subject, key, value));
       if (key === ACCESS_ACL) isAclSet = isSet;
     }
-    if (!xattrs.has(SELINUX_LABEL)) this.setLabel(member, path);
+    if (!xattrs.has(SELINUX_LABEL)) this.setLabel(member, subject);
     if (!isAclSet) return this.modeWithoutAcl(member);
     return rights === undefined ? mode : (mode & ~0o777) | rights;
   }
@@ -69,7 +69,7 @@ export class AttributeSetter {
   }
 
   /** Adds the ACLs that are stored as text to `xattrs`, and removes any other from the object. Gives the mode's bits. */
-  private prepareAcls(member: Member, path: string, xattrs: Map<string, Buffer>): number | undefined {
+  private prepareAcls(member: Member, subject: Subject, xattrs: Map<string, Buffer>): number | undefined {
     this.notice(member);
     const access = this.entriesIn(member.acls?.access, member.name, xattrs.has(ACCESS_ACL));
     if (access && !isOnlyMode(access)) xattrs.set(ACCESS_ACL, encodeAcl(access));
@@ -77,7 +77,7 @@ export class AttributeSetter {
     const inherited = isFolder ? this.entriesIn(member.acls?.default, member.name, xattrs.has(DEFAULT_ACL)) : undefined;
     if (inherited) xattrs.set(DEFAULT_ACL, encodeAcl(inherited));
     for (const key of isFolder ? [ACCESS_ACL, DEFAULT_ACL] : [ACCESS_ACL]) {
-      if (this.knowsAcls && !xattrs.has(key)) this.removeAcl(member.name, path, key);
+      if (this.knowsAcls && !xattrs.has(key)) this.removeAcl(member.name, subject, key);
     }
     return access && xattrs.has(ACCESS_ACL) ? modeOfAcl(access) : undefined;
   }
@@ -95,17 +95,17 @@ export class AttributeSetter {
     }
   }
 
-  private removeAcl(name: string, path: string, key: string): void {
+  private removeAcl(name: string, subject: Subject, key: string): void {
     if (!HAS_LINUX_CALLS) return;
     this.job.attempt(name, 'cannot remove an ACL that was not stored', () =>
-      ignoring(['ENODATA', 'ENOTSUP'], () => removeXattr(path, key)),
+      ignoring(['ENODATA', 'ENOTSUP'], () => removeXattr(subject, key)),
     );
   }
 
-  private setLabel({ name, selinuxLabel }: Member, path: string): void {
+  private setLabel({ name, selinuxLabel }: Member, subject: Subject): void {
     if (!selinuxLabel || !takesAttribute(SELINUX_LABEL, this.options)) return;
     try {
-      writeXattr(path, SELINUX_LABEL, cString(selinuxLabel));
+      writeXattr(subject, SELINUX_LABEL, cString(selinuxLabel));
     } catch (error) {
       const what = 'cannot set its SELinux label (--no-selinux leaves it out)';
       // Archives with labels are often unpacked where there is no SELinux.

@@ -1,5 +1,6 @@
-// What bsdtar and star store, and Linux's calls cannot give back.
+// What bsdtar and star store, and an extraction does not give back.
 import type { Job } from '../job.js';
+import { FLAGS_RECORD } from '../tar/flag-names.js';
 import type { PaxRecords } from '../tar/pax.js';
 
 /** The flags that protect a file, in the spellings of BSD and Linux. The others are hints, or the file system's own. */
@@ -10,13 +11,17 @@ export function reportUnrestorable(name: string, records: PaxRecords, restoresAc
     if (key === 'SCHILY.acl.ace' && value.length > 0 && restoresAcls) {
       job.problem(name, 'ERR_FORMAT', 'its NFSv4 ACL is not restored; use bsdtar, or leave it out with --no-acls');
     }
-    if (key !== 'SCHILY.fflags' || value.length === 0) continue;
+    if (key !== FLAGS_RECORD || value.length === 0) continue;
     const protecting = value
       .toString()
       .split(/[, ]+/)
       .filter((flag) => PROTECTING_FLAG.test(flag));
     if (protecting.length > 0) {
-      job.problem(name, 'ERR_FORMAT', `its file flags (${protecting.join()}) are not restored; use bsdtar`);
+      job.problem(
+        name,
+        'ERR_FORMAT',
+        `its file flags (${protecting.join()}) are not restored; use bsdtar, or "tapewire restore" for a backup`,
+      );
     }
   }
 }

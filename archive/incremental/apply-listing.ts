@@ -1,22 +1,22 @@
 // Makes a folder match its listing in an incremental archive, before the files that follow are restored.
-import { lstatSync } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
-import { fsPath } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { codesByName, NAME_CODES, transformedListing } from '../renaming/listings.js';
 import type { Destination } from '../restoring/destination.js';
 import type { SetAside } from '../restoring/set-aside.js';
-import { childOf, namesIn, removeTree } from '../system/folders.js';
+import { childOf } from '../system/folders.js';
+import type { HeldTree } from '../system/held-tree.js';
+import { removeTree } from '../system/remove-tree.js';
 import type { Member } from '../tar/member.js';
 import { replayRenames } from './renames.js';
 
 /** The others are GNU's code letters for renames. */
 const KNOWN_CODES = [...NAME_CODES, 'R', 'T', 'X'];
 
-function belongs(path: string, code: string | undefined): boolean {
+function belongs(tree: HeldTree, path: string, code: string | undefined): boolean {
   if (code === undefined) return false;
   if (code === 'N') return true;
-  const isFolder = lstatSync(fsPath(path)).isDirectory();
+  const isFolder = tree.look(path)?.isDirectory();
   const shouldBeFolder = code === 'D';
   return isFolder === shouldBeFolder;
 }
@@ -34,20 +34,17 @@ export async function applyListing(
     throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
   }
   await replayRenames(listing, destination, job);
-  // The renames may have put a link on the way here.
-  destination.checkWayTo(childOf(folder, 'any'));
-  const own = lstatSync(fsPath(folder));
-  if (!own.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
+  const { tree } = destination;
+  if (!tree.look(folder)?.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
   const codes = codesByName(listing);
-  for (const child of namesIn(folder)) {
+  for (const child of tree.namesIn(folder)) {
     const path = childOf(folder, child);
     // No listing names it, but it has to stay until the whole restore has succeeded.
     if (setAside.holds(path)) continue;
     await job.completes(childOf(name, child), 'cannot delete', async () => {
-      if (belongs(path, codes.get(child)) || !(await job.mayDelete(destination.nameOf(path)))) return;
+      if (belongs(tree, path, codes.get(child)) || !(await job.mayDelete(destination.nameOf(path)))) return;
       job.act({ kind: 'delete', name: destination.nameOf(path) });
-      destination.forget();
-      await removeTree(path, job, own.dev);
+      await removeTree(tree, path, job);
     });
   }
 }

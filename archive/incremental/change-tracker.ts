@@ -1,10 +1,10 @@
 import { statfsSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { fsPath } from '../../shared/text/names.js';
 import type { JobOptions } from '../job.js';
 import { newnessTest, type NewerOptions } from '../storing/newer.js';
-import type { Changes, FolderContent, FolderPlan } from '../storing/tree-walk.js';
 import { typeOf, type FileFacts } from '../system/folders.js';
+import { nodePath, type Location } from '../system/location.js';
+import type { Changes, FolderContent, FolderPlan } from '../walking/changes.js';
+import { letClockTick } from '../walking/file-clock.js';
 import type { Snapshot, SnapshotFolder } from './snapshot.js';
 
 export interface TrackerOptions extends NewerOptions, Pick<JobOptions, 'onNotice'> {
@@ -13,8 +13,6 @@ export interface TrackerOptions extends NewerOptions, Pick<JobOptions, 'onNotice
 }
 
 const NFS_MAGIC = 0x6969;
-/** File times come from a clock that lags by up to one tick of the kernel. */
-export const CLOCK_TICK_MS = 15;
 /** Between machines that share a snapshot. */
 const CLOCK_SKEW_MS = 60_000;
 const MILLISECOND = 1_000_000n;
@@ -26,18 +24,18 @@ const keyOf = (name: string): string => name.replace(/(^|\/)(?:\.(?:\/|$)|(?<=\/
 /** Through a link, the same name may come to lead to another file, which may well be an old one. */
 const namedKeyOf = (name: string, { ino }: FileFacts): string => `${ino} ${keyOf(name)}`;
 
-export function changedSince({ mtimeNs, ctimeNs }: FileFacts, since: bigint): boolean {
+function changedSince({ mtimeNs, ctimeNs }: FileFacts, since: bigint): boolean {
   // A file system that keeps whole seconds stamps a change up to two of them early.
   const limit = ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
   return mtimeNs >= limit || ctimeNs >= limit;
 }
 
-export function filesIn(listing: string[]): Set<string> {
+function filesIn(listing: string[]): Set<string> {
   return new Set(listing.filter((entry) => entry[0] !== 'D').map((entry) => entry.slice(1)));
 }
 
 /** Every change until that time would look older than the snapshot. */
-export function isDatedAhead({ time }: Snapshot): boolean {
+function isDatedAhead({ time }: Snapshot): boolean {
   return time > BigInt(Date.now() + CLOCK_SKEW_MS) * MILLISECOND;
 }
 
@@ -71,21 +69,24 @@ export class ChangeTracker implements Changes {
     const isAhead = previous !== undefined && isDatedAhead(previous);
     if (isAhead) options.onNotice?.('the snapshot is dated in the future, so everything is stored; check the clock');
     const tracker = new ChangeTracker(isAhead ? undefined : previous, options);
-    await sleep(CLOCK_TICK_MS);
+    await letClockTick();
     return tracker;
   }
 
-  planFolder({ typed, path, stats, names, excluded, look }: FolderContent): FolderPlan {
-    const nfs = this.isNfs(path, stats.dev);
+  planFolder({ typed, at, stats, names, excluded, look }: FolderContent): FolderPlan {
+    const nfs = this.isNfs(at, stats.dev);
     const old = this.sameFolderBefore(typed, stats, nfs);
     const oldFiles = old?.listing && filesIn(old.listing);
 
+    const unchangedLinks = new Map<string, FileFacts>();
     const entries = names.map((name) => {
       if (excluded.has(name)) return `N${name}`;
       const file = look(name);
       if (file && typeOf(file) === 'directory') return `D${name}`;
       const wasStored = old !== undefined && oldFiles?.has(name) !== false;
-      return !file || this.wants(file, wasStored) ? `Y${name}` : `N${name}`;
+      if (!file || this.wants(file, wasStored)) return `Y${name}`;
+      if (file.nlink > 1) unchangedLinks.set(name, file);
+      return `N${name}`;
     });
     // What was excluded or missed stays out of the snapshot, so it counts as new when it is next seen.
     const folder = {
@@ -100,6 +101,7 @@ export class ChangeTracker implements Changes {
     return {
       listing: entries,
       toVisit: entries.filter((entry) => entry[0] !== 'N').map((entry) => entry.slice(1)),
+      unchangedLinks,
       missed(missed) {
         folder.listing = without(folder.listing, missed);
       },
@@ -129,9 +131,9 @@ export class ChangeTracker implements Changes {
     return old.device === stats.dev || mayHaveMoved ? old : undefined;
   }
 
-  private isNfs(path: string, device: bigint): boolean {
+  private isNfs(folder: Location, device: bigint): boolean {
     try {
-      const isNfs = this.nfsByDevice.get(device) ?? statfsSync(fsPath(path)).type === NFS_MAGIC;
+      const isNfs = this.nfsByDevice.get(device) ?? statfsSync(nodePath(folder)).type === NFS_MAGIC;
       this.nfsByDevice.set(device, isNfs);
       return isNfs;
     } catch {

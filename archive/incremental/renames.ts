@@ -1,11 +1,12 @@
 // GNU tar records renamed folders as R (from) and T (to) entries. Played one by one they go wrong when names are
 // swapped or reused, so they are read as a set: every folder is first taken out, then put in its new place.
-import { mkdirSync, renameSync } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
-import { fsPath, isInside } from '../../shared/text/names.js';
+import { isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
-import { parentOf, type Destination } from '../restoring/destination.js';
-import { childOf, lookAt, removeTree, unusedNameBeside } from '../system/folders.js';
+import type { Destination } from '../restoring/destination.js';
+import { childOf, parentOf, unusedNameBeside } from '../system/folders.js';
+import type { HeldTree } from '../system/held-tree.js';
+import { removeTree } from '../system/remove-tree.js';
 
 /** The nearest first, and `/` last. */
 function ancestorsOf(path: string): string[] {
@@ -49,12 +50,14 @@ function formerName(path: string, renames: Map<string, string>): string | undefi
 }
 
 /** GNU tar may give a source by its parent's new name, and may list folders that merely move with their parent. */
-function resolve(recorded: Map<string, string>, job: Job): Map<string, string> {
+function resolve(tree: HeldTree, recorded: Map<string, string>, job: Job): Map<string, string> {
   const renames = new Map<string, string>();
   for (const [target, given] of [...recorded].sort(([a], [b]) => a.length - b.length)) {
     if (formerName(target, renames) === given) continue;
     const candidates = [formerName(given, renames), formerName(given, recorded), given];
-    const [source, ...others] = new Set(candidates.filter((path) => path !== undefined && lookAt(path)?.isDirectory()));
+    const [source, ...others] = new Set(
+      candidates.filter((path) => path !== undefined && tree.look(path)?.isDirectory()),
+    );
     if (others.length > 0) {
       job.problem(
         target,
@@ -63,7 +66,7 @@ function resolve(recorded: Map<string, string>, job: Job): Map<string, string> {
       );
     }
     if (source !== undefined) renames.set(target, source);
-    else if (!lookAt(target)) {
+    else if (!tree.look(target)) {
       throw new TapeError('ENOENT', `${given} is not there to be renamed; restore the earlier levels first`);
     }
   }
@@ -76,37 +79,34 @@ function commonFolder(first: string, paths: string[]): string {
 }
 
 /** What has the target's name, or is no folder and lies on the way to it. It was deleted before the backup. */
-function obstacleTo(target: string, common: string): string | undefined {
+function obstacleTo(tree: HeldTree, target: string, common: string): string | undefined {
   const onTheWay = ancestorsOf(target).filter((folder) => isInside(parentOf(folder), common) && folder !== '/');
-  const nonFolder = onTheWay.toReversed().find((folder) => lookAt(folder)?.isDirectory() === false);
-  return nonFolder ?? (lookAt(target) ? target : undefined);
+  const nonFolder = onTheWay.toReversed().find((folder) => tree.look(folder)?.isDirectory() === false);
+  return nonFolder ?? (tree.look(target) ? target : undefined);
 }
 
 export async function replayRenames(listing: string[], destination: Destination, job: Job): Promise<void> {
-  const renames = [...resolve(recordedRenames(listing, destination), job)];
+  const { tree } = destination;
+  const renames = [...resolve(tree, recordedRenames(listing, destination), job)];
   const paths = renames.flat();
   if (paths[0] === undefined) return;
   const common = commonFolder(paths[0], paths);
   const parking = unusedNameBeside(childOf(common, 'any'));
-  for (const [, source] of renames) destination.checkWayTo(source);
-  mkdirSync(fsPath(parking));
+  tree.makeFolder(parking);
   let parked = 0;
   const park = (path: string): string => {
     parked++;
     const place = `${parking}/${parked}`;
-    destination.checkWayTo(path);
-    renameSync(fsPath(path), fsPath(place));
-    destination.forget();
+    tree.rename(path, place);
     return place;
   };
   const deepestFirst = [...new Set(renames.map(([, source]) => source))].sort((a, b) => b.length - a.length);
   const places = new Map(deepestFirst.map((source) => [source, park(source)]));
   for (const [target, source] of renames) {
-    const obstacle = obstacleTo(target, common);
+    const obstacle = obstacleTo(tree, target, common);
     if (obstacle) park(obstacle);
-    destination.makeWayTo(target);
-    renameSync(fsPath(places.get(source)!), fsPath(target));
+    tree.at(target, true);
+    tree.rename(places.get(source)!, target);
   }
-  destination.forget();
-  await removeTree(parking, job);
+  await removeTree(tree, parking, job);
 }

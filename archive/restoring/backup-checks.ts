@@ -19,7 +19,7 @@ export class BackupChecks {
   private isAtStart = true;
   private hasSeenTag = false;
   private isAmongZeros = false;
-  /** Of the whole archive, which is all that a backup of format 1 has. */
+  /** Of the whole archive, which is all that one without tags has. */
   private wholeSum: Hash | undefined = createHash('sha256');
 
   /** Call before anything is read. */

@@ -1,10 +1,12 @@
-import { lstatSync, mkdirSync, statSync, type Stats } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { leadsElsewhere, RestoredNames, type RenameOptions } from '../renaming/restored-names.js';
 import type { NameKind } from '../renaming/transform.js';
 import { childOf, pathFrom, realPathOf } from '../system/folders.js';
+import { HeldTree, type LinkCheck } from '../system/held-tree.js';
+import { shortPath } from '../system/location.js';
 
 export interface DestinationOptions extends RenameOptions {
   /** The folder to work in; the current one by default. */
@@ -13,12 +15,6 @@ export interface DestinationOptions extends RenameOptions {
 
 /** Finds an empty component, `.` and `..`. */
 const NEEDS_TIDYING = /(?:^|\/)\.{0,2}(?:\/|$)/;
-
-const MAX_REMEMBERED_FOLDERS = 10_000;
-
-export function parentOf(path: string): string {
-  return path.slice(0, path.lastIndexOf('/')) || '/';
-}
 
 function rootOf({ cwd = '.', oneTopLevel }: DestinationOptions): string {
   const folder = oneTopLevel && leadsElsewhere(oneTopLevel) ? pathFrom(cwd, oneTopLevel) : cwd;
@@ -34,17 +30,19 @@ function rootOf({ cwd = '.', oneTopLevel }: DestinationOptions): string {
 export class Destination {
   readonly root: string;
   readonly names: RestoredNames;
-  /** Folders that are known to lie inside. */
-  private readonly checked = new Set<string>();
-  private lastChecked: string | undefined;
+  /** Every call on a path goes through it. */
+  readonly tree: HeldTree;
   private readonly linksMade = new Set<string>();
 
+  /** `checkLink` replaces the rule that a link on the way must stay in the folder. */
   constructor(
     private readonly options: DestinationOptions,
     private readonly job: Job,
+    checkLink: LinkCheck = (link, realPath) => this.checkStaysInside(link, realPath),
   ) {
     this.names = new RestoredNames(options);
     this.root = rootOf(options);
+    this.tree = new HeldTree(this.root, checkLink);
   }
 
   /** Undefined if nothing of the name is left. */
@@ -64,27 +62,12 @@ export class Destination {
 
   /** The folder that a link leads to; undefined if that may not be written to. */
   folderBehind(link: string): string | undefined {
-    return this.mayLeadOut(link) ? undefined : realPathOf(link);
-  }
-
-  /** Checks every folder on the way to `path`. */
-  checkWayTo(path: string): void {
-    this.reach(path, 'refuse');
-  }
-
-  /** As `checkWayTo`, and makes the folders that are missing. */
-  makeWayTo(path: string): void {
-    this.reach(path, 'make');
+    const folder = realPathOf(shortPath(this.tree.at(link)));
+    return this.mayLeadOut(link, () => folder) ? undefined : folder;
   }
 
   madeLink(path: string): void {
     if (this.options.absoluteNames) this.linksMade.add(path);
-  }
-
-  /** Call when a folder or a link has been removed or renamed: any path may now lead elsewhere. */
-  forget(): void {
-    this.checked.clear();
-    this.lastChecked = undefined;
   }
 
   private tidyPathFor(name: string): string {
@@ -102,35 +85,16 @@ export class Destination {
     return rest === '' ? base : childOf(base, rest);
   }
 
-  private reach(path: string, ifMissing: 'make' | 'refuse'): void {
-    const folder = parentOf(path);
-    if (path === this.root || folder === this.lastChecked || folder === this.root || folder === '/') return;
-    if (this.checked.has(folder)) {
-      this.lastChecked = folder;
-      return;
-    }
-    this.reach(folder, ifMissing);
-    const stats = lstatSync(fsPath(folder), { throwIfNoEntry: ifMissing === 'refuse' });
-    if (stats) this.checkExisting(folder, stats);
-    else mkdirSync(fsPath(folder));
-    if (this.checked.size >= MAX_REMEMBERED_FOLDERS) this.checked.clear();
-    this.checked.add(folder);
-  }
-
-  private checkExisting(folder: string, stats: Stats): void {
-    if (stats.isSymbolicLink() && this.mayLeadOut(folder)) {
-      throw new TapeError(
-        'ERR_OUTSIDE',
-        `the link ${folder} could lead out of the folder; extract this member elsewhere, or allow it with -P`,
-      );
-    }
-    if (!statSync(fsPath(folder)).isDirectory()) {
-      throw new TapeError('ENOTDIR', `${folder} is not a folder; move it away`);
-    }
+  private checkStaysInside(link: string, realPath: () => string): void {
+    if (!this.mayLeadOut(link, realPath)) return;
+    throw new TapeError(
+      'ERR_OUTSIDE',
+      `the link ${link} could lead out of the folder; extract this member elsewhere, or allow it with -P`,
+    );
   }
 
   /** With absolute names there is no inside, so only the archive's own links are distrusted. */
-  private mayLeadOut(link: string): boolean {
-    return this.options.absoluteNames ? this.linksMade.has(link) : !isInside(realPathOf(link), this.root);
+  private mayLeadOut(link: string, realPath: () => string): boolean {
+    return this.options.absoluteNames ? this.linksMade.has(link) : !isInside(realPath(), this.root);
   }
 }

@@ -1,12 +1,15 @@
 import * as fs from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
 import { applyListing } from '../incremental/apply-listing.js';
 import { replayRenames } from '../incremental/renames.js';
 import type { Job } from '../job.js';
 import { OldCopies } from '../old-copies.js';
-import { makeNode, syncFileSystem } from '../system/file-calls.js';
-import { areOneFile, lookAt, TYPE_BITS } from '../system/folders.js';
+import { makeNode } from '../system/file-calls.js';
+import { TYPE_BITS } from '../system/folders.js';
+import type { HeldTree } from '../system/held-tree.js';
+import { nodePath, shortPath } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
@@ -27,6 +30,10 @@ export interface ExtractorOptions extends DestinationOptions, MetadataOptions, O
 interface ExtractorRules extends MetadataRules {
   /** Takes away a folder that is in a file's way, or throws. By default only an empty one gives way. */
   removeFolder?: (path: string) => void;
+  /** One that is shared with other tools. */
+  destination?: Destination;
+  /** Told of each new file before it gets its data. */
+  onCreated?: (member: Member, fd: number) => void;
 }
 
 /** Reads the rest of a member, and says whether it is right. If it is not, the job has been told. */
@@ -38,6 +45,7 @@ const { O_WRONLY, O_CREAT, O_EXCL } = fs.constants;
 export class Extractor {
   private readonly calls = quickCalls();
   private readonly destination: Destination;
+  private readonly tree: HeldTree;
   private readonly metadata: MetadataSetter;
   private readonly oldFiles: OldFiles;
   private readonly placer: Placer;
@@ -47,14 +55,15 @@ export class Extractor {
   constructor(
     private readonly options: ExtractorOptions,
     private readonly job: Job,
-    rules: ExtractorRules = {},
+    private readonly rules: ExtractorRules = {},
   ) {
-    this.setAside = new SetAside(job);
-    this.destination = new Destination(options, job);
+    this.destination = rules.destination ?? new Destination(options, job);
+    this.tree = this.destination.tree;
+    this.setAside = new SetAside(this.tree, job);
     this.metadata = new MetadataSetter(options, job, rules);
     this.oldFiles = new OldFiles(options, job);
     const removeFolder = rules.removeFolder ?? ((path): void => this.removeFolder(path));
-    this.placer = new Placer(this.destination, removeFolder, options.backup && new OldCopies(options, job));
+    this.placer = new Placer(this.destination, removeFolder, options.backup && new OldCopies(options, job, this.tree));
     const { destination, metadata, oldFiles, placer, setAside } = this;
     this.folders = new FolderMaker({ destination, metadata, oldFiles, placer, setAside }, options, job);
   }
@@ -87,11 +96,12 @@ export class Extractor {
     this.setAside.reportKept();
     this.folders.finish();
     this.sync();
+    this.tree.close();
   }
 
   private sync(): boolean {
     const { root } = this.destination;
-    return this.job.succeeds(root, 'cannot sync it to the disk', () => syncFileSystem(root));
+    return this.job.succeeds(root, 'cannot sync it to the disk', () => this.tree.sync());
   }
 
   /** Gives the member's path, with the folders that lead to it made. */
@@ -99,7 +109,7 @@ export class Extractor {
     const { job, destination } = this;
     const path = job.attempt(member.name, 'not restored', () => {
       const target = destination.pathFor(member.name);
-      if (target !== undefined) destination.makeWayTo(target);
+      if (target !== undefined) destination.tree.at(target, true);
       if (target === destination.root && member.type !== 'directory') {
         throw new TapeError('EISDIR', 'it has the name of the folder itself');
       }
@@ -110,13 +120,13 @@ export class Extractor {
   }
 
   private mayTake(member: Member, path: string): boolean {
-    const old = this.oldFiles.mayStay ? lookAt(path) : undefined;
+    const old = this.oldFiles.mayStay ? this.tree.look(path) : undefined;
     return old === undefined || this.oldFiles.givesWay(member, old);
   }
 
   private removeFolder(path: string): void {
     if (this.options.recursiveUnlink) this.setAside.add(path);
-    else fs.rmdirSync(fsPath(path));
+    else this.tree.removeFolder(path);
   }
 
   private async makeFile(member: Member, reader: TarReader, check: MemberCheck | undefined): Promise<boolean> {
@@ -124,7 +134,7 @@ export class Extractor {
     const path = this.prepare(member);
     if (path === undefined) return false;
     const atHand = member.extents ? undefined : reader.data.takeBuffered();
-    const create = (at: string): number => this.calls.open(at, O_WRONLY | O_CREAT | O_EXCL, 0o600);
+    const create = (at: string): number => this.calls.open(this.tree.at(at), O_WRONLY | O_CREAT | O_EXCL, 0o600);
     const begun = job.attempt(member.name, 'not restored', () => {
       if (!this.mayTake(member, path)) return undefined;
       // A draft costs a rename, and a file that is here in full and has no checksum is whole after one write.
@@ -135,13 +145,14 @@ export class Extractor {
     let isPlaced = false;
     let isRight = false;
     try {
+      this.rules.onCreated?.(member, fd);
       const isWhole = atHand ? this.write(member, fd, atHand, 0) : await this.writePieces(member, fd, reader);
       isRight = isWhole && (check === undefined || (await check()));
       if (isRight && !this.options.overwrite) this.metadata.apply(member, at, fd);
     } finally {
       const isClosed = job.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
       if (isRight && isClosed) isPlaced = job.succeeds(member.name, 'not restored', () => this.place(member, at, path));
-      else job.attempt(member.name, 'cannot remove what was written of it', () => fs.unlinkSync(fsPath(at)));
+      else job.attempt(member.name, 'cannot remove what was written of it', () => this.tree.unlink(at));
     }
     return isPlaced;
   }
@@ -151,7 +162,7 @@ export class Extractor {
     // A copy would fill the holes.
     const isOverwritten = overwrite && !member.extents && this.placer.overwrite(at, path);
     if (!isOverwritten) this.placer.commitFile(at, path);
-    if (overwrite) this.metadata.apply(member, path);
+    if (overwrite) this.metadata.apply(member, path, shortPath(this.tree.at(path)));
   }
 
   private async writePieces(member: Member, fd: number, reader: TarReader): Promise<boolean> {
@@ -191,21 +202,31 @@ export class Extractor {
   private originalOf({ linkTarget = '' }: Member): string {
     const original = this.destination.pathFor(linkTarget, 'hardlink');
     if (original === undefined) throw new TapeError('ENOENT', `nothing is left of its target's name, ${linkTarget}`);
-    this.destination.checkWayTo(original);
+    this.tree.at(original);
     return original;
+  }
+
+  private areOneFile(path: string, otherPath: string): boolean {
+    const stats = this.tree.look(path);
+    const other = stats && this.tree.look(otherPath);
+    return other !== undefined && stats !== undefined && identityOf(stats) === identityOf(other);
   }
 
   private makeOther(member: Member, path: string): void {
     const { type, linkTarget = '' } = member;
     const original = type === 'hardlink' ? this.originalOf(member) : undefined;
-    if (original !== undefined && areOneFile(original, path)) return;
+    if (original !== undefined && this.areOneFile(original, path)) return;
     if (!this.mayTake(member, path)) return;
     const { at } = this.placer.begin(path, (place) => {
-      if (original !== undefined) return fs.linkSync(fsPath(original), fsPath(place));
-      if (type !== 'symlink') return makeNode(place, TYPE_BITS[type as 'fifo'] | 0o600, member.device);
-      fs.symlinkSync(fsPath(this.destination.names.nameFor(linkTarget, 'symlink') ?? ''), fsPath(place));
+      if (original !== undefined) return this.tree.link(original, place);
+      if (type !== 'symlink')
+        return makeNode(shortPath(this.tree.at(place)), TYPE_BITS[type as 'fifo'] | 0o600, member.device);
+      fs.symlinkSync(
+        fsPath(this.destination.names.nameFor(linkTarget, 'symlink') ?? ''),
+        nodePath(this.tree.at(place)),
+      );
     });
-    if (type !== 'hardlink') this.metadata.apply(member, at);
+    if (type !== 'hardlink') this.metadata.apply(member, at, shortPath(this.tree.at(at)));
     this.destination.madeLink(path);
     this.placer.commit(at, path);
   }

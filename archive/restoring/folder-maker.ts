@@ -1,9 +1,10 @@
 import * as fs from 'node:fs';
 import { ignoring } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import { fsPath } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
-import { leadsToFolder, lookAt } from '../system/folders.js';
+import { leadsToFolder } from '../system/folders.js';
+import type { HeldTree } from '../system/held-tree.js';
+import { nodePath, shortPath } from '../system/location.js';
 import type { Member } from '../tar/member.js';
 import type { Destination } from './destination.js';
 import type { MetadataSetter } from './metadata.js';
@@ -11,7 +12,6 @@ import type { OldFileOptions, OldFiles } from './old-files.js';
 import type { Placer } from './placer.js';
 import type { SetAside } from './set-aside.js';
 
-const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 const OWNER_RIGHTS = 0o700;
 
 interface RestoringTools {
@@ -32,18 +32,23 @@ export class FolderMaker {
     private readonly job: Job,
   ) {}
 
+  private get tree(): HeldTree {
+    return this.tools.destination.tree;
+  }
+
   /** Gives the folder that now stands for the member; undefined if something else keeps the name. */
   make(member: Member, path: string): string | undefined {
     const { oldFiles, placer, metadata } = this.tools;
     metadata.attributes.notice(member);
-    const old = lookAt(path);
-    if (old?.isSymbolicLink() && oldFiles.keepsLinksToFolders && leadsToFolder(path)) return this.useLink(member, path);
+    const old = this.tree.look(path);
+    const isLinkToKeep = old?.isSymbolicLink() && oldFiles.keepsLinksToFolders;
+    if (isLinkToKeep && leadsToFolder(shortPath(this.tree.at(path)))) return this.useLink(member, path);
     if (old?.isDirectory() && !this.takeAway(path)) return this.useOld(member, path);
     if (old && !old.isDirectory()) {
       if (!oldFiles.givesWay(member, old)) return undefined;
       placer.removeNonFolder(path);
     }
-    fs.mkdirSync(fsPath(path), OWNER_RIGHTS);
+    this.tree.makeFolder(path, OWNER_RIGHTS);
     this.remember(member, path);
     return path;
   }
@@ -53,9 +58,7 @@ export class FolderMaker {
     for (const [path, { member, identity }] of [...this.waiting].sort(([a], [b]) => b.length - a.length)) {
       this.job.attempt(member.name, 'cannot set its metadata', () => {
         // A later member may have put something else at this path, or a link on the way to it.
-        const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () =>
-          fs.openSync(fsPath(path), O_RDONLY | O_DIRECTORY | O_NOFOLLOW),
-        );
+        const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => this.tree.openFolder(path));
         if (fd === undefined) return;
         if (identityOf(fs.fstatSync(fd, { bigint: true })) === identity) this.tools.metadata.apply(member, path, fd);
         fs.closeSync(fd);
@@ -69,13 +72,12 @@ export class FolderMaker {
     const { unlinkFirst, recursiveUnlink } = this.options;
     // A folder that the archive holds twice must not lose what has just been restored into it.
     if ((!unlinkFirst && !recursiveUnlink) || this.waiting.has(path)) return false;
-    destination.forget();
     if (path === destination.root) {
       if (recursiveUnlink) setAside.addContentOf(path);
       return false;
     }
     if (recursiveUnlink) setAside.add(path);
-    else fs.rmdirSync(fsPath(path));
+    else this.tree.removeFolder(path);
     return true;
   }
 
@@ -86,17 +88,18 @@ export class FolderMaker {
 
   private useOld(member: Member, path: string): string {
     const { oldFiles, destination } = this.tools;
-    if (!oldFiles.updatesFolder(path, { isRoot: path === destination.root })) return path;
+    const isEmpty = (): boolean => path !== destination.root && this.tree.namesIn(path).length === 0;
+    if (!oldFiles.updatesFolder(isEmpty)) return path;
     const mode = this.remember(member, path);
     if ((mode & OWNER_RIGHTS) !== OWNER_RIGHTS) {
-      ignoring(['EPERM'], () => fs.chmodSync(fsPath(path), mode | OWNER_RIGHTS));
+      ignoring(['EPERM'], () => this.tree.setMode(path, mode | OWNER_RIGHTS));
     }
     return path;
   }
 
   /** Gives the folder's present mode. */
   private remember(member: Member, path: string): number {
-    const stats = fs.lstatSync(fsPath(path), { bigint: true });
+    const stats = fs.lstatSync(nodePath(this.tree.at(path)), { bigint: true });
     this.waiting.set(path, { member, identity: identityOf(stats) });
     return Number(stats.mode) & 0o7777;
   }

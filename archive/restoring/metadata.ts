@@ -1,13 +1,14 @@
 import { chmodSync, fstatSync, lchownSync, lutimesSync } from 'node:fs';
+import { attempt, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { AttributeOptions } from '../attributes/choice.js';
 import { AttributeSetter } from '../attributes/setting.js';
 import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
-import { HAS_LINUX_CALLS, removeXattr, setExactTime, xattrNames } from '../system/file-calls.js';
+import { HAS_LINUX_CALLS, removeXattr, setExactTime, xattrNames, type Subject } from '../system/file-calls.js';
+import { parentOf } from '../system/folders.js';
 import { nodeTime, quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
-import { parentOf } from './destination.js';
 
 export interface MetadataOptions extends AttributeOptions {
   /** Sets modes exactly, with no umask. True by default for root. */
@@ -23,6 +24,8 @@ export interface MetadataOptions extends AttributeOptions {
 export interface MetadataRules {
   /** Leaves an object with the stored mode and attributes and no others, whatever it had or has inherited. */
   exact?: boolean;
+  /** Lets nobody gain access where we cannot give an object its owner or its group. */
+  ofBackup?: boolean;
   /** Sets nothing, so that a file stays ours and private. */
   asOurOwn?: boolean;
 }
@@ -32,6 +35,9 @@ const MAX_ID = 2 ** 32 - 2;
 const SYSTEM_LABELS = /^(security\.(selinux|SMACK64.*|ima|evm)|system\.(?!posix_acl_).*)$/;
 
 const SPECIAL_BITS = 0o7000;
+const ALL_BITS = 0o7777;
+const WITHOUT_SET_ID = 0o1777;
+const SAME_OWNER = -1;
 
 /** Gives a restored object its owner, mode, attributes and time. */
 export class MetadataSetter {
@@ -60,62 +66,73 @@ export class MetadataSetter {
   }
 
   /** In this order: a change of owner clears set-id bits and capabilities, and a mode may forbid attributes. */
-  apply(member: Member, path: string, fd?: number): void {
+  apply(member: Member, path: string, subject: Subject): void {
     if (this.rules.asOurOwn) return;
     const { job } = this;
     const { name } = member;
-    const owned = this.giveOwner(member, path, fd);
-    if (this.rules.exact) this.removeInherited(member, path);
-    const mode = this.attributes.apply(member, path) & this.modeMask & (owned ? 0o7777 : 0o1777);
-    if (member.type !== 'symlink') job.attempt(name, 'cannot set its mode', () => this.setMode(member, mode, path, fd));
-    if (!this.options.touch) job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, path, fd));
+    const allowed = this.giveOwner(member, subject);
+    if (this.rules.exact) this.removeInherited(member, path, subject);
+    const mode = this.attributes.apply(member, subject) & this.modeMask & allowed;
+    if (member.type !== 'symlink') job.attempt(name, 'cannot set its mode', () => this.setMode(member, mode, subject));
+    if (!this.options.touch) job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, subject));
   }
 
   /** Says whether it had none at all. */
-  removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, path: string): boolean {
+  removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, subject: Subject): boolean {
     if (!HAS_LINUX_CALLS) return true;
     const hadNone = this.job.attempt(name, 'cannot remove attributes that were not stored', () => {
-      const present = xattrNames(path).filter((key) => !SYSTEM_LABELS.test(key));
-      for (const key of present) if (!xattrs?.has(key)) removeXattr(path, key);
+      const present = xattrNames(subject).filter((key) => !SYSTEM_LABELS.test(key));
+      for (const key of present) if (!xattrs?.has(key)) removeXattr(subject, key);
       return present.length === 0;
     });
     return hadNone ?? false;
   }
 
   /** A file is always new, so once one has inherited nothing from a folder, the next need not be asked. */
-  private removeInherited(member: Member, path: string): void {
+  private removeInherited(member: Member, path: string, subject: Subject): void {
     const folder = member.type === 'file' ? parentOf(path) : undefined;
     if (folder !== undefined && folder === this.folderThatPassesNothing) return;
-    if (this.removeOtherXattrs(member, path)) this.folderThatPassesNothing = folder;
+    if (this.removeOtherXattrs(member, subject)) this.folderThatPassesNothing = folder;
   }
 
-  /** Says whether the object may keep its set-id bits, which would otherwise lend it another user's rights. */
-  private giveOwner(member: Member, path: string, fd: number | undefined): boolean {
+  /** Gives the bits of the mode that the object may keep. Set-id bits would lend it another user's rights. */
+  private giveOwner(member: Member, subject: Subject): number {
+    const [uid, gid] = this.ownerOf(member);
     if (this.options.sameOwner ?? this.isRoot) {
-      return this.job.succeeds(member.name, 'cannot set its owner', () => this.setOwner(member, path, fd));
+      const isOwned = this.job.succeeds(member.name, 'cannot set its owner', () => this.setOwner(uid, gid, subject));
+      return isOwned ? ALL_BITS : WITHOUT_SET_ID;
     }
-    if (!this.rules.exact) return true;
-    const [uid] = this.ownerOf(member);
-    return uid === process.geteuid?.();
+    if (!this.rules.ofBackup) return ALL_BITS;
+    if (this.takesGroup(gid, subject)) return uid === process.geteuid?.() ? ALL_BITS : WITHOUT_SET_ID;
+    // Our own group must not get the rights of the stored one.
+    const forAll = member.mode & (member.mode >> 3) & 0o7;
+    return (uid === process.geteuid?.() ? 0o5700 : 0o1700) | (forAll << 3) | forAll;
   }
 
-  private setMode({ type }: Member, mode: number, path: string, fd: number | undefined): void {
-    if (fd === undefined) return chmodSync(fsPath(path), mode);
+  private takesGroup(gid: number, subject: Subject): boolean {
+    const setGroup = (): boolean => {
+      this.setOwner(SAME_OWNER, gid, subject);
+      return true;
+    };
+    return attempt(setGroup) ?? false;
+  }
+
+  private setMode({ type }: Member, mode: number, subject: Subject): void {
+    if (typeof subject === 'string') return chmodSync(fsPath(subject), mode);
     // Where the stored special bits do not count, a folder keeps its own, such as an inherited set-group-id.
     const keepsOwnBits = type === 'directory' && (this.modeMask & SPECIAL_BITS) === 0;
-    this.calls.setMode(fd, keepsOwnBits ? mode | (fstatSync(fd).mode & SPECIAL_BITS) : mode);
+    this.calls.setMode(subject, keepsOwnBits ? mode | (fstatSync(subject).mode & SPECIAL_BITS) : mode);
   }
 
-  private setOwner(member: Member, path: string, fd: number | undefined): void {
-    const [uid, gid] = this.ownerOf(member);
-    if (uid > MAX_ID || gid > MAX_ID) throw new RangeError(`this system has no user ${uid} and group ${gid}`);
-    if (fd === undefined) lchownSync(fsPath(path), uid, gid);
-    else this.calls.setOwner(fd, uid, gid);
+  private setOwner(uid: number, gid: number, subject: Subject): void {
+    if (uid > MAX_ID || gid > MAX_ID) throw new TapeError('EINVAL', `this system has no user ${uid} and group ${gid}`);
+    if (typeof subject === 'string') lchownSync(fsPath(subject), uid, gid);
+    else this.calls.setOwner(subject, uid >>> 0, gid);
   }
 
-  private setTime(mtime: bigint, path: string, fd: number | undefined): void {
-    if (fd !== undefined) this.calls.setTime(fd, mtime);
-    else if (HAS_LINUX_CALLS) setExactTime(path, mtime);
-    else lutimesSync(fsPath(path), new Date(), nodeTime(mtime));
+  private setTime(mtime: bigint, subject: Subject): void {
+    if (typeof subject === 'number') this.calls.setTime(subject, mtime);
+    else if (HAS_LINUX_CALLS) setExactTime(subject, mtime);
+    else lutimesSync(fsPath(subject), new Date(), nodeTime(mtime));
   }
 }

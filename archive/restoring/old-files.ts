@@ -3,7 +3,6 @@ import type { BigIntStats } from 'node:fs';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
 import { checkOldCopyOptions, type OldCopyOptions } from '../old-copies.js';
-import { namesIn } from '../system/folders.js';
 import { toPrecisionOf, type Member } from '../tar/member.js';
 
 export interface OldFileOptions extends OldCopyOptions {
@@ -70,9 +69,9 @@ export class OldFiles {
   }
 
   /** Whether a folder that is there already takes the member's metadata. */
-  updatesFolder(path: string, { isRoot }: { isRoot: boolean }): boolean {
+  updatesFolder(isEmpty: () => boolean): boolean {
     const { keepOldFiles, skipOldFiles, keepNewerFiles, overwriteDir = true } = this.options;
-    if (keepNewerFiles) return !isRoot && namesIn(path).length === 0;
+    if (keepNewerFiles) return isEmpty();
     return overwriteDir && !keepOldFiles && !skipOldFiles;
   }
 }

@@ -1,8 +1,9 @@
-import * as fs from 'node:fs';
+import { copyFileSync } from 'node:fs';
 import { hasCode, ignoring } from '../../shared/system/errors.js';
-import { fsPath } from '../../shared/text/names.js';
 import type { OldCopies } from '../old-copies.js';
-import { lookAt, unusedNameBeside } from '../system/folders.js';
+import { unusedNameBeside } from '../system/folders.js';
+import type { HeldTree } from '../system/held-tree.js';
+import { nodePath } from '../system/location.js';
 import type { Destination } from './destination.js';
 
 /** An object that is being made at `at`. */
@@ -19,6 +20,10 @@ export class Placer {
     private readonly removeFolder: (path: string) => void,
     private readonly copies: OldCopies | undefined,
   ) {}
+
+  private get tree(): HeldTree {
+    return this.destination.tree;
+  }
 
   /** Makes the object at `path`, or beside it if that is taken. */
   begin<T>(path: string, make: (at: string) => T): Begun<T> {
@@ -40,15 +45,14 @@ export class Placer {
     this.copies?.noteName(path);
     if (at === path) return;
     try {
-      const old = lookAt(path);
-      if (old && !old.isFile()) this.destination.forget();
+      const old = this.tree.look(path);
       if (old?.isDirectory()) this.removeFolder(path);
       else if (old) this.copies?.keep(path, this.destination.nameOf(path));
-      fs.renameSync(fsPath(at), fsPath(path));
+      this.tree.renameFile(at, path);
       // A rename between two names of one file does nothing.
-      if (old) ignoring(['ENOENT'], () => fs.unlinkSync(fsPath(at)));
+      if (old) ignoring(['ENOENT'], () => this.tree.unlink(at));
     } catch (error) {
-      ignoring(['ENOENT'], () => fs.unlinkSync(fsPath(at)));
+      ignoring(['ENOENT'], () => this.tree.unlink(at));
       throw error;
     }
   }
@@ -58,7 +62,7 @@ export class Placer {
     if (this.copies) return this.commit(at, path);
     if (at === path) return;
     try {
-      fs.renameSync(fsPath(at), fsPath(path));
+      this.tree.renameFile(at, path);
     } catch {
       this.commit(at, path);
     }
@@ -69,22 +73,21 @@ export class Placer {
    * the folder, so such a file is not written to.
    */
   overwrite(at: string, path: string): boolean {
-    const old = lookAt(path);
+    const old = this.tree.look(path);
     if (this.copies || at === path || !old?.isFile() || old.nlink > 1n) return false;
     try {
-      fs.copyFileSync(fsPath(at), fsPath(path));
+      copyFileSync(nodePath(this.tree.at(at)), nodePath(this.tree.at(path)));
     } catch {
       // The draft can still take its place.
       return false;
     }
-    fs.unlinkSync(fsPath(at));
+    this.tree.unlink(at);
     return true;
   }
 
   /** Makes room for a folder. */
   removeNonFolder(path: string): void {
     if (this.copies) this.copies.keep(path, this.destination.nameOf(path));
-    else fs.unlinkSync(fsPath(path));
-    this.destination.forget();
+    else this.tree.unlink(path);
   }
 }

@@ -1,12 +1,12 @@
 // What is done with the files once their archive is stored: -W looks at them again, and --remove-files removes them.
-import { rmdirSync, unlinkSync } from 'node:fs';
 import type { Target } from '../../client/open-address.js';
 import { hasCode, ignoring, TapeError, usageError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import { fsPath, isInside } from '../../shared/text/names.js';
+import { isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { withoutTrailingSlashes } from '../patterns.js';
-import { childOf, lookAt, type FileFacts } from '../system/folders.js';
+import { childOf, type FileFacts } from '../system/folders.js';
+import { withPlainTree, type HeldTree } from '../system/held-tree.js';
 import { quickCalls } from '../system/quick-calls.js';
 import { isKnownToBeUnsure, unsureMedium, type StorageNeeds } from '../volumes/sure-storage.js';
 import { stateOf, type StoredFile, type StoredFiles } from './stored-files.js';
@@ -20,20 +20,23 @@ export interface AfterwardsOptions {
   volumes?: Target[];
 }
 
-function factsNow(path: string, { dereference = false }: AfterwardsOptions): FileFacts | undefined {
-  return ignoring(['ENOENT', 'ENOTDIR'], () => quickCalls().look(path, dereference));
+/** A slash at the end makes a path lead through a link, and so does a dot behind it. */
+const tidied = (path: string): string => path.replace(/\/+/g, '/').replace(/(?<=.)\/$/, '/.');
+
+function factsNow(tree: HeldTree, path: string, { dereference = false }: AfterwardsOptions): FileFacts | undefined {
+  return ignoring(['ENOENT', 'ENOTDIR'], () => quickCalls().look(tree.at(tidied(path)), dereference));
 }
 
 function isAsStored({ isFolder, state, ctime }: StoredFile, now: FileFacts, { ignoresCtime = false } = {}): boolean {
   return stateOf(now) === state && (isFolder || ignoresCtime || String(now.ctimeNs) === ctime);
 }
 
-async function reportChanged(files: StoredFiles, options: AfterwardsOptions, job: Job): Promise<void> {
+async function reportChanged(tree: HeldTree, files: StoredFiles, options: AfterwardsOptions, job: Job): Promise<void> {
   for (const file of files) {
     await job.pauseIfDue();
     job.act({ kind: 'verify', name: file.isFolder ? childOf(file.name, '') : file.name });
     job.attempt(file.name, 'cannot check', () => {
-      const now = factsNow(file.path, options);
+      const now = factsNow(tree, file.path, options);
       if (now && isAsStored(file, now)) return;
       job.problem(file.name, 'ERR_DIFFERS', `it has ${now ? 'changed' : 'gone'} since it was stored`, 'inexact');
     });
@@ -48,6 +51,7 @@ class Remover {
   private followedLink: string | undefined;
 
   constructor(
+    private readonly tree: HeldTree,
     private readonly options: AfterwardsOptions,
     private readonly job: Job,
   ) {}
@@ -59,29 +63,29 @@ class Remover {
     }
     for (const folder of this.folders.reverse()) {
       await this.job.pauseIfDue();
-      this.job.attempt(folder.name, 'cannot remove', () => removeFolder(folder.path));
+      this.job.attempt(folder.name, 'cannot remove', () => removeFolder(this.tree, folder.path));
     }
   }
 
   private remove(file: StoredFile): void {
-    const path = withoutTrailingSlashes(file.path);
+    const path = tidied(withoutTrailingSlashes(file.path));
     if (this.followedLink !== undefined && isInside(path, this.followedLink)) return;
-    const isLink = lookAt(path)?.isSymbolicLink();
+    const isLink = this.tree.look(path)?.isSymbolicLink();
     if (file.isFolder && isLink) this.followedLink = path;
-    const now = factsNow(file.path, this.options);
+    const now = factsNow(this.tree, file.path, this.options);
     if (!now) return;
     if (!isAsStored(file, now, { ignoresCtime: this.touched.has(identityOf(now)) })) {
       return this.job.problem(file.name, 'ERR_CHANGED', 'it has changed since it was stored, so it is kept', 'inexact');
     }
     if (file.isFolder && !isLink) this.folders.push(file);
-    else unlinkSync(fsPath(path));
+    else this.tree.unlink(path);
     if (!file.isFolder && now.nlink > 1) this.touched.add(identityOf(now));
   }
 }
 
-function removeFolder(path: string): void {
+function removeFolder(tree: HeldTree, path: string): void {
   try {
-    rmdirSync(fsPath(path.replace(/(?<=.)(\/+\.?)+$/, '')));
+    tree.removeFolder(tidied(path).replace(/(?<=.)(\/\.)+$/, ''));
   } catch (error) {
     if (hasCode(error, 'ENOTEMPTY')) throw new TapeError('ENOTEMPTY', 'it still holds files that were not removed');
     if (!hasCode(error, 'ENOENT')) throw error;
@@ -100,6 +104,8 @@ export function needsStoredFiles({ verify, removeFiles }: AfterwardsOptions): bo
 
 /** Call only when the archive has been stored to its end. */
 export async function afterStoring(files: StoredFiles, options: AfterwardsOptions, job: Job): Promise<void> {
-  if (options.verify) await reportChanged(files, options, job);
-  if (options.removeFiles) await new Remover(options, job).removeAll(files);
+  await withPlainTree(async (tree) => {
+    if (options.verify) await reportChanged(tree, files, options, job);
+    if (options.removeFiles) await new Remover(tree, options, job).removeAll(files);
+  });
 }

@@ -9,10 +9,16 @@ export interface LinkOptions {
   checkLinks?: boolean;
 }
 
+/** Equal for two names only if they are one file in one state. A deleted file's number soon goes to a new one. */
+export function linkKeyOf(stats: FileFacts): string {
+  return `${identityOf(stats)}-${stats.size}-${stats.mtimeNs}-${stats.ctimeNs}`;
+}
+
 /** Knows under which name each file that may be met again was first stored. */
 export class HardLinks {
   private readonly firstNames = new Map<string, string>();
   private readonly inexact = new Set<string>();
+  private readonly unchangedNames = new Map<string, string[]>();
   /** Kept only for `checkLinks`. */
   private readonly unseenNames = new Map<string, number>();
 
@@ -26,10 +32,21 @@ export class HardLinks {
   keyOf(stats: FileFacts): string | undefined {
     const type = typeOf(stats);
     if (this.options.hardDereference || type === 'directory') return undefined;
-    if (stats.nlink > 1) return identityOf(stats);
-    if (!this.mayRepeat || (type !== 'file' && type !== 'symlink')) return undefined;
-    // The number of a file that is deleted meanwhile may go to a new one.
-    return `${identityOf(stats)}-${stats.ctimeNs}`;
+    const mayBeMetAgain = stats.nlink > 1 || (this.mayRepeat && (type === 'file' || type === 'symlink'));
+    return mayBeMetAgain ? linkKeyOf(stats) : undefined;
+  }
+
+  /** Notes a name that an incremental archive would leave to a lower level. */
+  noteUnchanged(key: string, name: string): void {
+    const names = this.unchangedNames.get(key);
+    if (names) names.push(name);
+    else this.unchangedNames.set(key, [name]);
+  }
+
+  takeUnchanged(key: string): string[] {
+    const names = this.unchangedNames.get(key) ?? [];
+    this.unchangedNames.delete(key);
+    return names;
   }
 
   firstNameOf(key: string): string | undefined {

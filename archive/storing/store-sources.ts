@@ -1,21 +1,29 @@
+import { asksForAttributes } from '../attributes/choice.js';
 import type { Job } from '../job.js';
+import { HAS_LINUX_CALLS } from '../system/file-calls.js';
 import type { TarWriter } from '../tar/writer.js';
+import { EntryReader, type ReadingHooks } from '../walking/entry-reader.js';
+import { TreeWalk, type WalkHooks } from '../walking/tree-walk.js';
 import { FileStorer, type StoreHooks } from './file-storer.js';
 import type { Source } from './sources.js';
-import { TreeWalk, type WalkHooks } from './tree-walk.js';
 import type { WriteOptions } from './write-options.js';
+
+export type SourceHooks = StoreHooks & WalkHooks & Omit<ReadingHooks, 'readsXattrs'>;
 
 export async function storeSources(
   writer: TarWriter,
   sources: readonly Source[],
   options: WriteOptions,
   job: Job,
-  hooks: StoreHooks & WalkHooks,
+  hooks: SourceHooks,
 ): Promise<void> {
   if (options.ignoreFailedRead) job.tolerate('failed-read', 'file-shrank', 'file-ignored');
   // Whoever wants no word of sockets has chosen to do without them.
   if (!job.warnsOf('file-ignored')) job.tolerate('file-ignored');
-  const storer = new FileStorer(writer, job, options, hooks);
+  const readsByDefault = HAS_LINUX_CALLS && options.xattrs !== false;
+  const readsXattrs = writer.format === 'pax' && (readsByDefault || asksForAttributes(options));
+  const reader = new EntryReader(job, options, { ...hooks, readsXattrs });
+  const storer = new FileStorer(reader, writer, job, options, hooks);
   const walk = new TreeWalk(storer, job, options, hooks);
   for (const source of sources) await walk.add(source);
   storer.finish();

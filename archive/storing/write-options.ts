@@ -14,9 +14,11 @@ import type { AfterwardsOptions } from './afterwards.js';
 import type { StoreOptions } from './file-storer.js';
 import { checkMoments } from './newer.js';
 import { overridesFor } from './overrides.js';
-import type { WalkOptions } from './tree-walk.js';
+import type { ReadingOptions } from '../walking/entry-reader.js';
+import type { WalkOptions } from '../walking/tree-walk.js';
 
-export interface WriteOptions extends VolumeOptions, JobOptions, WalkOptions, StoreOptions, AfterwardsOptions {
+export interface WriteOptions
+  extends VolumeOptions, JobOptions, WalkOptions, ReadingOptions, StoreOptions, AfterwardsOptions {
   /** `gnu` by default; when appending, the archive's own. */
   format?: ArchiveFormat;
   /** Blocks of 512 bytes to a record; 20 by default. */

@@ -1,8 +1,7 @@
 // The Linux calls that Node lacks.
-import { closeSync, openSync } from 'node:fs';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { systemCall } from '../../shared/system/libc.js';
-import { decodeName, encodeName, fsPath } from '../../shared/text/names.js';
+import { decodeName, encodeName } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { splitTime, type Extent, type Member } from '../tar/member.js';
 
@@ -11,19 +10,23 @@ export const HAS_LINUX_CALLS = process.platform === 'linux' && ['x64', 'arm64'].
 const lseek = systemCall('int64 lseek(int, int64, int)');
 const utimensat = systemCall('int utimensat(int, const void *, const void *, int)');
 const syncfs = systemCall('int syncfs(int)');
-const lsetxattr = systemCall('int lsetxattr(const void *, const void *, const void *, size_t, int)');
-const lremovexattr = systemCall('int lremovexattr(const void *, const void *)');
-const xattrCalls = (prefix: string): Record<'list' | 'get', ReturnType<typeof systemCall>> => ({
-  list: systemCall(`long ${prefix}listxattr(const void *, void *, size_t)`),
-  get: systemCall(`long ${prefix}getxattr(const void *, const void *, void *, size_t)`),
+
+type XattrCalls = Record<'list' | 'get' | 'set' | 'remove', ReturnType<typeof systemCall>>;
+
+const xattrCalls = (prefix: string, subject: string): XattrCalls => ({
+  list: systemCall(`long ${prefix}listxattr(${subject}, void *, size_t)`),
+  get: systemCall(`long ${prefix}getxattr(${subject}, const void *, void *, size_t)`),
+  set: systemCall(`int ${prefix}setxattr(${subject}, const void *, const void *, size_t, int)`),
+  remove: systemCall(`int ${prefix}removexattr(${subject}, const void *)`),
 });
 /** glibc exports mknod and mknodat only from 2.33, so the kernel is called by number. Node needs only 2.28. */
 const syscall = systemCall('long syscall(long, long, const void *, unsigned long, unsigned long)');
 const SYS_MKNODAT = process.arch === 'arm64' ? 33 : 259;
 /** The kernel would drop the higher bits, and make another device. */
 const LARGEST_DEVICE = 0xffff_ffffn;
-const OF_LINK = xattrCalls('l');
-const OF_TARGET = xattrCalls('');
+const OF_LINK = xattrCalls('l', 'const void *');
+const OF_TARGET = xattrCalls('', 'const void *');
+const OF_DESCRIPTOR = xattrCalls('f', 'int');
 
 const SEEK_DATA = 3;
 const SEEK_HOLE = 4;
@@ -85,18 +88,25 @@ export function setExactTime(path: string, mtime: bigint): void {
   utimensat(AT_FDCWD, cString(path), BigInt64Array.of(0n, UTIME_OMIT, ...splitTime(mtime)), AT_SYMLINK_NOFOLLOW);
 }
 
-export function xattrNames(path: string, { dereference }: { dereference?: boolean } = {}): string[] {
+/** An open file, or the path of an object that cannot be opened. */
+export type Subject = number | string;
+
+function callsFor(subject: Subject, dereference = false): [calls: XattrCalls, argument: number | Buffer] {
   needLinux('extended attributes');
-  const { list } = dereference ? OF_TARGET : OF_LINK;
-  const length = ignoring(['ENOTSUP'], () => list(cString(path), xattrSpace, xattrSpace.length));
+  if (typeof subject === 'number') return [OF_DESCRIPTOR, subject];
+  return [dereference ? OF_TARGET : OF_LINK, cString(subject)];
+}
+
+export function xattrNames(subject: Subject, { dereference }: { dereference?: boolean } = {}): string[] {
+  const [{ list }, file] = callsFor(subject, dereference);
+  const length = ignoring(['ENOTSUP'], () => list(file, xattrSpace, xattrSpace.length));
   return length ? decodeName(xattrSpace.subarray(0, length - 1)).split('\0') : [];
 }
 
-export function readXattrs(path: string, options: { dereference?: boolean }): Map<string, Buffer> | undefined {
-  const names = xattrNames(path, options);
+export function readXattrs(subject: Subject, options: { dereference?: boolean }): Map<string, Buffer> | undefined {
+  const names = xattrNames(subject, options);
   if (names.length === 0) return undefined;
-  const { get } = options.dereference ? OF_TARGET : OF_LINK;
-  const file = cString(path);
+  const [{ get }, file] = callsFor(subject, options.dereference);
   const xattrs = new Map<string, Buffer>();
   for (const name of names.sort()) {
     const valueLength = get(file, cString(name), xattrSpace, xattrSpace.length);
@@ -105,22 +115,17 @@ export function readXattrs(path: string, options: { dereference?: boolean }): Ma
   return xattrs;
 }
 
-export function writeXattr(path: string, name: string, value: Buffer): void {
-  needLinux('extended attributes');
-  lsetxattr(cString(path), cString(name), value, value.length, 0);
+export function writeXattr(subject: Subject, name: string, value: Buffer): void {
+  const [{ set }, file] = callsFor(subject);
+  set(file, cString(name), value, value.length, 0);
 }
 
-export function removeXattr(path: string, name: string): void {
-  lremovexattr(cString(path), cString(name));
+export function removeXattr(subject: Subject, name: string): void {
+  const [{ remove }, file] = callsFor(subject);
+  remove(file, cString(name));
 }
 
-/** One call for a whole restore: syncing file by file would take many times as long. */
-export function syncFileSystem(folder: string): void {
-  const fd = HAS_LINUX_CALLS ? ignoring(['EACCES', 'ENOENT'], () => openSync(fsPath(folder), 'r')) : undefined;
-  if (fd === undefined) return;
-  try {
-    ignoring(['ENOSYS'], () => syncfs(fd));
-  } finally {
-    closeSync(fd);
-  }
+/** Writes out all that is dirty on an open file's file system. Going file by file would take many times as long. */
+export function syncFileSystem(fd: number): void {
+  if (HAS_LINUX_CALLS) ignoring(['ENOSYS'], () => syncfs(fd));
 }

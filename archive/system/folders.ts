@@ -1,37 +1,24 @@
-import {
-  chmodSync,
-  lstatSync,
-  readdirSync,
-  readlinkSync,
-  realpathSync,
-  rmdirSync,
-  statSync,
-  unlinkSync,
-  type BigIntStats,
-} from 'node:fs';
-import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { identityOf } from '../../shared/system/file-identity.js';
-import { decodeName, fsPath } from '../../shared/text/names.js';
-import type { Job } from '../job.js';
+import { lstatSync, readdirSync, readlinkSync, realpathSync, statSync, type BigIntStats } from 'node:fs';
+import { ignoring } from '../../shared/system/errors.js';
+import { decodeName, encodeName, fsPath } from '../../shared/text/names.js';
 import type { MemberType } from '../tar/member.js';
 
-/** In the order of their bytes. GNU tar looks names up in a listing by bisection, and deletes those it misses. */
 export function namesIn(folder: string): string[] {
   const names = readdirSync(fsPath(folder));
+  const isUtf8 = !names.some((name) => name.includes('\ufffd'));
+  return inByteOrder(isUtf8 ? names : readdirSync(fsPath(folder), 'buffer').map(decodeName));
+}
+
+/** GNU tar looks names up in a listing by bisection, and deletes those it misses. */
+export function inByteOrder(names: string[]): string[] {
   // Below the surrogates, strings sort as their bytes do.
   if (!names.some((name) => /[\ud800-\uffff]/.test(name))) return names.sort();
-  return inByteOrder(readdirSync(fsPath(folder), 'buffer'));
+  const encoded = names.map((name) => ({ name, bytes: encodeName(name) }));
+  return encoded.sort((a, b) => a.bytes.compare(b.bytes)).map(({ name }) => name);
 }
 
-export function inByteOrder(names: Buffer[]): string[] {
-  return names.sort((a, b) => a.compare(b)).map(decodeName);
-}
-
-/** One that cannot be looked at comes first. */
-export function inInodeOrder(names: string[], folder: string): string[] {
-  const inodeOf = (name: string): bigint => ignoring(['EACCES', 'EIO'], () => lookAt(childOf(folder, name)))?.ino ?? 0n;
-  const numbered = names.map((name) => ({ name, inode: inodeOf(name) }));
-  return numbered.sort((a, b) => Number(a.inode - b.inode)).map(({ name }) => name);
+export function parentOf(path: string): string {
+  return path.slice(0, path.lastIndexOf('/')) || '/';
 }
 
 export function linkTargetOf(path: string): string {
@@ -60,12 +47,6 @@ export function lookAt(path: string): BigIntStats | undefined {
   return ignoring(['ENOTDIR'], () => lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false }));
 }
 
-export function areOneFile(path: string, otherPath: string): boolean {
-  const stats = lookAt(path);
-  const other = stats && lookAt(otherPath);
-  return other !== undefined && stats !== undefined && identityOf(stats) === identityOf(other);
-}
-
 export function leadsToFolder(path: string): boolean {
   return ignoring(['ENOENT', 'ENOTDIR', 'ELOOP'], () => statSync(fsPath(path)).isDirectory()) ?? false;
 }
@@ -82,22 +63,12 @@ const TYPES_BY_BITS = new Map(Object.entries(TYPE_BITS).map(([type, bits]) => [b
 
 /** What archiving needs of a file's status. */
 export type FileFacts = Record<'mode' | 'nlink' | 'uid' | 'gid', number | bigint> &
-  Pick<BigIntStats, 'dev' | 'rdev' | 'ino' | 'size' | 'mtimeNs' | 'ctimeNs'>;
+  Pick<BigIntStats, 'dev' | 'rdev' | 'ino' | 'size' | 'mtimeNs' | 'ctimeNs'> & {
+    /** The number of its mount. Linux tells it from 5.8 on. */
+    mount?: number | undefined;
+  };
 
 /** A socket is `unknown`. */
 export function typeOf(stats: FileFacts): MemberType {
   return TYPES_BY_BITS.get(Number(stats.mode) & 0o170000) ?? 'unknown';
-}
-
-/** Follows no link, and enters no other file system. */
-export async function removeTree(path: string, job: Job, device?: number): Promise<void> {
-  await job.pauseIfDue();
-  const stats = lstatSync(fsPath(path));
-  if (!stats.isDirectory()) return unlinkSync(fsPath(path));
-  if (stats.dev !== (device ?? stats.dev)) {
-    throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
-  }
-  if ((stats.mode & 0o700) !== 0o700) ignoring(['EPERM'], () => chmodSync(fsPath(path), 0o700));
-  for (const name of namesIn(path)) await removeTree(childOf(path, name), job, stats.dev);
-  rmdirSync(fsPath(path));
 }

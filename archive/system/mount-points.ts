@@ -1,40 +1,96 @@
+// The kernel's list of mounts, of this machine or of another.
 import { lstatSync, readFileSync } from 'node:fs';
 import { ignoring } from '../../shared/system/errors.js';
 import { decodeName, fsPath, isInside } from '../../shared/text/names.js';
+import { joinDevice } from './file-calls.js';
+import { parentOf } from './folders.js';
+
+export interface Mount {
+  id: number;
+  device: bigint;
+  path: string;
+  /** Of the file system, such as `ext4`. */
+  type: string;
+}
+
+/** A `system` one is the kernel's own, and holds nothing to keep. A `remote` one is served by a host or a program. */
+export type MountKind = 'local' | 'system' | 'remote';
+
+const SYSTEM_TYPES = new Set(
+  [
+    'proc sysfs devtmpfs devpts cgroup cgroup2 securityfs debugfs tracefs configfs pstore bpf mqueue hugetlbfs',
+    'fusectl binfmt_misc binder efivarfs selinuxfs smackfs nsfs rpc_pipefs nfsd resctrl xenfs functionfs',
+  ].flatMap((line) => line.split(' ')),
+);
+/** The system keeps its run-time files in a tmpfs here, and makes them anew at each boot. */
+const RUN_TIME_FOLDERS = ['/dev', '/run'];
+/** What lies behind `autofs` is not known until it is mounted. */
+const REMOTE_TYPE =
+  /^(fuse|nfs|cifs|smb|ncpfs|9p|virtiofs|vboxsf|vmhgfs|prl_fs|drvfs|ceph|afs|coda|lustre|gpfs|beegfs|pvfs2|autofs)/;
+/** Only a blank ends a field, whatever else a name holds. */
+const MOUNT_LINE = /^(\d+) \d+ (\d+):(\d+) [^ ]+ ([^ ]+) .*? - ([^ ]+)/s;
 
 function unescaped(field: string): string {
   return field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
 }
 
-/** The mounts as they are when it is made. */
-export class MountPoints {
-  /** Each mount point's device. */
-  private readonly listed = new Map<string, string | undefined>();
+export function kindOfMount({ type, path }: Mount): MountKind {
+  if (SYSTEM_TYPES.has(type) || (type === 'tmpfs' && RUN_TIME_FOLDERS.includes(path))) return 'system';
+  return REMOTE_TYPE.test(type) ? 'remote' : 'local';
+}
 
-  constructor() {
-    const table = ignoring(['ENOENT', 'EACCES'], () => readFileSync('/proc/self/mountinfo'));
-    const lines = table ? decodeName(table).split('\n') : [];
-    for (const line of lines) {
-      const [, , device, , path] = line.split(' ');
-      if (path !== undefined) this.listed.set(unescaped(path), device);
+function ownList(): string {
+  return decodeName(ignoring(['ENOENT', 'EACCES'], () => readFileSync('/proc/self/mountinfo')) ?? Buffer.alloc(0));
+}
+
+/** The mounts as they are when it is made. Its paths are real ones. */
+export class MountPoints {
+  private readonly byId = new Map<number, Mount>();
+  /** Of several on one path, the one on top. */
+  private readonly byPath = new Map<string, Mount>();
+
+  /** `list` is in the form of /proc/self/mountinfo. */
+  constructor(list = ownList()) {
+    for (const line of list.split('\n')) {
+      const [, id, major, minor, path, type] = MOUNT_LINE.exec(line) ?? [];
+      if (path === undefined || type === undefined) continue;
+      const mount = { id: Number(id), device: joinDevice(Number(major), Number(minor)), path: unescaped(path), type };
+      this.byId.set(mount.id, mount);
+      this.byPath.set(mount.path, mount);
     }
   }
 
-  /** The mount points below `folder`. It touches none, as a stale one would hang. */
-  within(folder: string): string[] {
-    return [...this.listed.keys()].filter((path) => path !== folder && isInside(path, folder));
+  /** The mounts below `folder`, each behind those that hold it. It touches none, as a stale one would hang. */
+  within(folder: string): Mount[] {
+    const inside = [...this.byPath.values()].filter(({ path }) => path !== folder && isInside(path, folder));
+    return inside.sort((a, b) => a.path.length - b.path.length);
   }
 
-  /** Those of them that have the device of `mountPoint`. */
-  boundWithin(folder: string, mountPoint: string): string[] {
-    return this.within(folder).filter((path) => this.listed.get(path) === this.listed.get(mountPoint));
+  at(path: string): Mount | undefined {
+    return this.byPath.get(path);
   }
 
-  /** Takes a real path. A bind mount has its parent's device number, so only the kernel's own list shows it. */
+  /** The mount that a path lies in. */
+  holding(path: string): Mount | undefined {
+    let folder = path;
+    while (folder !== '/' && !this.byPath.has(folder)) folder = parentOf(folder);
+    return this.byPath.get(folder);
+  }
+
+  /** The mount that a file lies in. A subvolume has a device that no mount lists. */
+  of({ mount, dev }: { mount?: number | undefined; dev: bigint }): Mount | undefined {
+    return mount === undefined ? [...this.byId.values()].find(({ device }) => device === dev) : this.byId.get(mount);
+  }
+
+  stillHas({ id, device }: Mount): boolean {
+    return this.byId.get(id)?.device === device;
+  }
+
+  /** For this machine. It knows a subvolume too. */
   has(folder: string): boolean {
-    if (folder === '/' || this.listed.has(folder)) return true;
+    if (folder === '/' || this.byPath.has(folder)) return true;
     const deviceOf = (path: string): number | undefined =>
-      ignoring(['ENOENT', 'ENOTDIR', 'EACCES'], () => lstatSync(fsPath(path)).dev);
+      ignoring(['ENOENT', 'ENOTDIR', 'EACCES', 'ENAMETOOLONG'], () => lstatSync(fsPath(path)).dev);
     const own = deviceOf(folder);
     return own !== undefined && own !== (deviceOf(`${folder}/..`) ?? own);
   }

@@ -4,22 +4,28 @@ import * as fs from 'node:fs';
 import { constants } from 'node:os';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { native, systemCall } from '../../shared/system/libc.js';
-import { fsPath } from '../../shared/text/names.js';
+import { decodeName, fsPath } from '../../shared/text/names.js';
+import { KIB } from '../../shared/text/sizes.js';
 import { NANOSECONDS, splitTime } from '../tar/member.js';
 import {
-  AT_FDCWD,
   AT_SYMLINK_NOFOLLOW,
   cString,
   HAS_LINUX_CALLS,
   joinDevice,
   readXattrs,
   UTIME_OMIT,
+  type Subject,
 } from './file-calls.js';
-import type { FileFacts } from './folders.js';
+import { inByteOrder, namesIn, type FileFacts } from './folders.js';
+import { nodePath, shortPath, type Location } from './location.js';
 
 interface QuickCalls {
-  look(path: string, follow: boolean): FileFacts;
-  open(path: string, bits: number, mode: number): number;
+  look(at: Location, follow: boolean): FileFacts;
+  lookAtOpen(fd: number): FileFacts;
+  open(at: Location, bits: number, mode: number): number;
+  /** The names in a folder that has just been opened, in the order of their bytes. */
+  list(folder: Location): string[];
+  rename(from: Location, to: Location): unknown;
   close(fd: number): unknown;
   read(fd: number, into: Buffer, position: number): number;
   write(fd: number, bytes: Buffer, position: number): number;
@@ -29,7 +35,7 @@ interface QuickCalls {
   /** Whether the open file is still the one that `stats` describe, with no change since. */
   isUnchanged(fd: number, stats: FileFacts): boolean;
   /** One extended attribute. Undefined if the file has no such one, or is gone. */
-  xattr(path: string, name: string, follow: boolean): Buffer | undefined;
+  xattr(subject: Subject, name: string, follow: boolean): Buffer | undefined;
 }
 
 /** Node takes a negative number for "now", and a string for what it says. */
@@ -37,14 +43,17 @@ export function nodeTime(time: bigint): string {
   return (Number(time / 1000n) / 1e6).toFixed(6);
 }
 
-function xattrOfAll(path: string, name: string, dereference: boolean): Buffer | undefined {
-  return ignoring(['ENOSYS', 'ENOENT'], () => readXattrs(path, { dereference }))?.get(name);
+function xattrOfAll(subject: Subject, name: string, dereference: boolean): Buffer | undefined {
+  return ignoring(['ENOSYS', 'ENOENT'], () => readXattrs(subject, { dereference }))?.get(name);
 }
 
 const THROUGH_NODE: QuickCalls = {
   xattr: xattrOfAll,
-  look: (path, follow) => (follow ? fs.statSync : fs.lstatSync)(fsPath(path), { bigint: true }),
-  open: (path, bits, mode) => fs.openSync(fsPath(path), bits, mode),
+  look: (at, follow) => (follow ? fs.statSync : fs.lstatSync)(nodePath(at), { bigint: true }),
+  lookAtOpen: (fd) => fs.fstatSync(fd, { bigint: true }),
+  open: (at, bits, mode) => fs.openSync(nodePath(at), bits, mode),
+  list: (folder) => namesIn(shortPath(folder)),
+  rename: (from, to) => fs.renameSync(nodePath(from), nodePath(to)),
   close: fs.closeSync,
   read: (fd, into, position) => fs.readSync(fd, into, 0, into.length, position),
   write: (fd, bytes, position) => fs.writeSync(fd, bytes, 0, bytes.length, position),
@@ -53,9 +62,8 @@ const THROUGH_NODE: QuickCalls = {
   setTime: (fd, mtime) => fs.futimesSync(fd, new Date(), nodeTime(mtime)),
   isUnchanged(fd, stats) {
     const now = fs.fstatSync(fd, { bigint: true });
-    return (
-      now.ctimeNs === stats.ctimeNs && now.mtimeNs === stats.mtimeNs && now.size === stats.size && now.ino === stats.ino
-    );
+    const isSameFile = now.ino === stats.ino && now.dev === stats.dev;
+    return isSameFile && now.ctimeNs === stats.ctimeNs && now.mtimeNs === stats.mtimeNs && now.size === stats.size;
   },
 };
 
@@ -63,9 +71,27 @@ const O_CLOEXEC = 0o2000000;
 const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
 const STATX_BASIC_STATS = 0x7ff;
+const STATX_MNT_ID = 0x1000;
 /** The size of `struct statx`, and the offsets of its fields. */
 const STATX_BYTES = 256;
-const STATX = { nlink: 16, uid: 20, gid: 24, mode: 28, ino: 32, size: 40, ctime: 96, mtime: 112, rdev: 128, dev: 136 };
+const STATX = {
+  mask: 0,
+  nlink: 16,
+  uid: 20,
+  gid: 24,
+  mode: 28,
+  ino: 32,
+  size: 40,
+  ctime: 96,
+  mtime: 112,
+  rdev: 128,
+  dev: 136,
+  mount: 144,
+};
+/** In a `struct linux_dirent64`. */
+const DIRENT = { length: 16, name: 19 };
+/** glibc exports getdents64 only from 2.30. */
+const SYS_GETDENTS64 = process.arch === 'arm64' ? 61 : 217;
 const LOW_16_BITS = 0xffff;
 const LOW_32_BITS = 0xffffffffn;
 
@@ -78,20 +104,41 @@ const pathArgument = (path: string): string | Buffer => {
 /** Most files lack the attribute, and an error object for each would cost far more than the call. */
 function xattrThroughLibc(): QuickCalls['xattr'] {
   const { libc, koffi } = native();
-  const sizeCall = (name: string): ((...parameters: unknown[]) => number) =>
-    libc.func(`long ${name}(const char *, const char *, void *, size_t)`);
-  const ofTarget = sizeCall('getxattr');
-  const ofLink = sizeCall('lgetxattr');
+  const sizeCall = (name: string, subject: string): ((...parameters: unknown[]) => number) =>
+    libc.func(`long ${name}(${subject}, const char *, void *, size_t)`);
+  const ofTarget = sizeCall('getxattr', 'const char *');
+  const ofLink = sizeCall('lgetxattr', 'const char *');
+  const ofDescriptor = sizeCall('fgetxattr', 'int');
   const { ENODATA, ENOTSUP } = constants.errno;
-  return (path, name, follow) => {
-    const size = (follow ? ofTarget : ofLink)(pathArgument(path), name, null, 0);
+  return (subject, name, follow) => {
+    const ofPath = follow ? ofTarget : ofLink;
+    const size =
+      typeof subject === 'number' ? ofDescriptor(subject, name, null, 0) : ofPath(pathArgument(subject), name, null, 0);
     const errno = size < 0 ? koffi.errno() : 0;
-    return errno === ENODATA || errno === ENOTSUP ? undefined : xattrOfAll(path, name, follow);
+    return errno === ENODATA || errno === ENOTSUP ? undefined : xattrOfAll(subject, name, follow);
+  };
+}
+
+/** Node lists a folder only by its name. */
+function listThroughLibc(): QuickCalls['list'] {
+  const syscall = systemCall('long syscall(long, long, void *, unsigned long)');
+  const space = Buffer.allocUnsafeSlow(64 * KIB);
+  return ({ folder }) => {
+    const read = (): number => syscall(SYS_GETDENTS64, folder, space, space.length);
+    const names: string[] = [];
+    for (let end = read(); end > 0; end = read()) {
+      for (let at = 0; at < end; at += space.readUInt16LE(at + DIRENT.length)) {
+        const name = decodeName(space.subarray(at + DIRENT.name, space.indexOf(0, at + DIRENT.name)));
+        if (name !== '.' && name !== '..') names.push(name);
+      }
+    }
+    return inByteOrder(names);
   };
 }
 
 function throughLibc(): QuickCalls {
-  const open = systemCall('int open(const char *, int, int)');
+  const openat = systemCall('int openat(int, const char *, int, int)');
+  const renameat = systemCall('int renameat(int, const char *, int, const char *)');
   const pread = systemCall('long pread(int, void *, size_t, int64)');
   const pwrite = systemCall('long pwrite(int, const void *, size_t, int64)');
   const futimens = systemCall('int futimens(int, const void *)');
@@ -109,24 +156,29 @@ function throughLibc(): QuickCalls {
   const deviceAt = (offset: number): bigint => joinDevice(uint32At(offset), uint32At(offset + 4));
   // Fails now if koffi or statx is missing.
   statx(0, '/', 0, STATX_BASIC_STATS, answer);
+  const look = (folder: number, name: string | Buffer, flags: number): FileFacts => {
+    statx(folder, name, flags, STATX_BASIC_STATS | STATX_MNT_ID, answer);
+    return {
+      mode: uint32At(STATX.mode) & LOW_16_BITS,
+      nlink: uint32At(STATX.nlink),
+      uid: uint32At(STATX.uid),
+      gid: uint32At(STATX.gid),
+      dev: deviceAt(STATX.dev),
+      rdev: deviceAt(STATX.rdev),
+      ino: uint64At(STATX.ino),
+      size: uint64At(STATX.size),
+      mtimeNs: timeAt(STATX.mtime),
+      ctimeNs: timeAt(STATX.ctime),
+      mount: uint32At(STATX.mask) & STATX_MNT_ID ? uint32At(STATX.mount) : undefined,
+    };
+  };
   return {
-    look(path, follow) {
-      const flags = AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW);
-      statx(AT_FDCWD, pathArgument(path), flags, STATX_BASIC_STATS, answer);
-      return {
-        mode: uint32At(STATX.mode) & LOW_16_BITS,
-        nlink: uint32At(STATX.nlink),
-        uid: uint32At(STATX.uid),
-        gid: uint32At(STATX.gid),
-        dev: deviceAt(STATX.dev),
-        rdev: deviceAt(STATX.rdev),
-        ino: uint64At(STATX.ino),
-        size: uint64At(STATX.size),
-        mtimeNs: timeAt(STATX.mtime),
-        ctimeNs: timeAt(STATX.ctime),
-      };
-    },
-    open: (path, bits, mode) => open(pathArgument(path), bits | O_CLOEXEC, mode),
+    look: ({ folder, name }, follow) =>
+      look(folder, pathArgument(name), AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW)),
+    lookAtOpen: (fd) => look(fd, '', AT_EMPTY_PATH),
+    open: ({ folder, name }, bits, mode) => openat(folder, pathArgument(name), bits | O_CLOEXEC, mode),
+    list: listThroughLibc(),
+    rename: (from, to) => renameat(from.folder, pathArgument(from.name), to.folder, pathArgument(to.name)),
     xattr: xattrThroughLibc(),
     close: systemCall('int close(int)'),
     read: (fd, into, position) => pread(fd, into, into.length, position),
@@ -145,7 +197,8 @@ function throughLibc(): QuickCalls {
         timeAt(STATX.ctime) === stats.ctimeNs &&
         timeAt(STATX.mtime) === stats.mtimeNs &&
         uint64At(STATX.size) === stats.size &&
-        uint64At(STATX.ino) === stats.ino
+        uint64At(STATX.ino) === stats.ino &&
+        deviceAt(STATX.dev) === stats.dev
       );
     },
   };

@@ -2,6 +2,7 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
+import { NANOSECONDS } from './member.js';
 
 export const BLOCK = 512;
 /** The most that one member's long names, pax records, sparse map or folder listing may take. */
@@ -88,25 +89,38 @@ function readOctal(block: Buffer, field: Field): number {
   return at === end || isPadding(block[at]) ? value : NaN;
 }
 
-function readBase256(block: Buffer, [start, width]: Field): number {
+function readBase256(block: Buffer, [start, width]: Field): bigint {
   const first = block.readUInt8(start);
-  let value = (first & 0x3f) - (first & 0x40);
-  for (const byte of block.subarray(start + 1, start + width)) value = value * 256 + byte;
+  let value = BigInt((first & 0x3f) - (first & 0x40));
+  for (const byte of block.subarray(start + 1, start + width)) value = value * 256n + BigInt(byte);
   return value;
 }
 
 /** Octal, or GNU's base 256 for what octal cannot hold. */
-export function readNumber(block: Buffer, field: Field, what: string, { mayBeNegative = false } = {}): number {
-  const value = block.readUInt8(field[0]) & BASE_256 ? readBase256(block, field) : readOctal(block, field);
-  if (Number.isSafeInteger(value) && (value >= 0 || mayBeNegative)) return value;
+export function readNumber(block: Buffer, field: Field, what: string): number {
+  const value = block.readUInt8(field[0]) & BASE_256 ? Number(readBase256(block, field)) : readOctal(block, field);
+  if (Number.isSafeInteger(value) && value >= 0) return value;
   throw badHeader(`its ${what} is not a usable number`);
+}
+
+const TIME_LIMIT = 2n ** 63n * NANOSECONDS;
+
+/** Takes every time that a file can have, in nanoseconds. */
+export function usableTime(time: bigint | undefined): bigint {
+  if (time !== undefined && time >= -TIME_LIMIT && time < TIME_LIMIT) return time;
+  throw badHeader('its time is not a usable number');
+}
+
+export function readTime(block: Buffer): bigint {
+  if (block.readUInt8(MTIME[0]) & BASE_256) return usableTime(readBase256(block, MTIME) * NANOSECONDS);
+  return BigInt(readNumber(block, MTIME, 'time')) * NANOSECONDS;
 }
 
 export function fitsOctal(value: number, field: Field): boolean {
   return value >= 0 && value < (OCTAL_LIMITS[field[1]] ?? 0);
 }
 
-function writeBase256(block: Buffer, [start, width]: Field, value: number): void {
+export function writeBase256(block: Buffer, [start, width]: Field, value: number | bigint): void {
   let rest = BigInt(value);
   for (let at = start + width - 1; at > start; at--) {
     block[at] = Number(rest & 0xffn);

@@ -2,13 +2,12 @@ import { decodeName } from '../../shared/text/names.js';
 import { applyAccessRecord } from './access-records.js';
 import * as layout from './block.js';
 import { badHeader, readNumber, readText, typeFlagOf } from './block.js';
-import { NANOSECONDS, type ArchiveFormat, type Member } from './member.js';
+import type { ArchiveFormat, Member } from './member.js';
 import { decodePaxTime, paxNumber, xattrsIn, type PaxRecords } from './pax.js';
 import { FLAG, typeForFlag } from './type-flags.js';
 
 /** "usta", with which both kinds of magic begin. */
 const MAGIC_START = 0x75737461;
-const SIGNED = { mayBeNegative: true };
 
 /** What earlier headers have said about the member that follows them. */
 export interface Extensions {
@@ -92,7 +91,7 @@ export function decodeHeader(block: Buffer, { longName, longLink, pax }: Extensi
     gid: readNumber(block, layout.GID, 'gid'),
     user: format === 'unknown' ? '' : readText(block, layout.USER),
     group: format === 'unknown' ? '' : readText(block, layout.GROUP),
-    mtime: BigInt(readNumber(block, layout.MTIME, 'time', SIGNED)) * NANOSECONDS,
+    mtime: layout.readTime(block),
   };
   addFieldsOfType(member, block, longLink);
   // Old tars put a size in these headers and no data after them.

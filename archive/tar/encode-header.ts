@@ -46,7 +46,9 @@ function fillHeader(member: Member, flag: string, size: number, format: ArchiveF
   put(layout.UID, member.uid);
   put(layout.GID, member.gid);
   put(layout.SIZE, size);
-  put(layout.MTIME, Number(splitTime(member.mtime)[0]));
+  const [seconds] = splitTime(member.mtime);
+  if (format === 'gnu' && !fitsOctal(Number(seconds), layout.MTIME)) layout.writeBase256(block, layout.MTIME, seconds);
+  else put(layout.MTIME, Number(seconds));
   block[layout.TYPE_AT] = flag.charCodeAt(0);
   writeText(block, layout.LINK, member.linkTarget ?? '');
   writeText(block, layout.MAGIC, format === 'gnu' ? layout.GNU_MAGIC : layout.POSIX_MAGIC);

@@ -40,6 +40,8 @@ export interface Member {
   acls?: { access?: string | undefined; default?: string | undefined } | undefined;
   /** As `tar --selinux` stores it. `xattrs` may hold it too. */
   selinuxLabel?: string | undefined;
+  /** The flags that chattr sets, as Linux numbers them. Only a backup stores them. */
+  flags?: number | undefined;
   /** Set for a file with holes. */
   extents?: Extent[] | undefined;
   /** For a folder in an incremental archive: GNU's entries, each a code letter and a name. */

@@ -1,6 +1,6 @@
 // pax extended headers: records of the form "LENGTH key=value\n".
 import { decodeName, encodeName } from '../../shared/text/names.js';
-import { badHeader } from './block.js';
+import { badHeader, usableTime } from './block.js';
 import { NANOSECONDS } from './member.js';
 
 /** In order, since the oldest sparse form repeats its keys. */
@@ -44,9 +44,8 @@ export function paxNumber(value: Buffer | string, key: string): number {
 }
 
 export function decodePaxTime(value: Buffer): bigint {
-  const [, sign, seconds, fraction = ''] = /^(-?)(\d{1,18})(?:\.(\d*))?$/.exec(value.toString('latin1')) ?? [];
-  if (seconds === undefined) throw badHeader('its time is not a usable number');
-  return BigInt(sign + seconds + fraction.slice(0, 9).padEnd(9, '0'));
+  const [, sign, seconds, fraction = ''] = /^(-?)(\d{1,19})(?:\.(\d*))?$/.exec(value.toString('latin1')) ?? [];
+  return usableTime(seconds === undefined ? undefined : BigInt(sign + seconds + fraction.slice(0, 9).padEnd(9, '0')));
 }
 
 export function encodePaxTime(time: bigint): string {

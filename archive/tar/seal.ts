@@ -1,5 +1,5 @@
-// Behind its end blocks, each archive of a backup has a seal, which says that it was finished. In format 2 the seal's
-// tag holds the last member's checksum. In format 1 its text holds one checksum for the whole archive.
+// Behind its end blocks, each archive of a backup has a seal, which says that it was finished. The seal's tag holds
+// the last member's checksum. Where there are no tags, its text holds one checksum for the whole archive.
 import { BLOCK, isGoodHeader, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { encodeGlobalHeader } from './encode-header.js';
@@ -9,23 +9,25 @@ import { FLAG } from './type-flags.js';
 /** The header and its text, without the end blocks that follow them. */
 const SEAL_BYTES = 2 * BLOCK;
 
-const SEAL_TEXT = / comment=tapewire seal (?:1 sha256 ([\da-f]{64})|2) problems (\d+)\n/;
+const SEAL_TEXT = / comment=tapewire seal (\d+)(?: sha256 ([\da-f]{64}))? problems (\d+)\n/;
 
 export interface Seal {
-  /** Only in format 1. It covers the archive up to its end blocks, without the headers of later volumes. */
+  /** The backup's. */
+  format: number;
+  /** It covers the archive up to its end blocks, without the headers of later volumes. */
   sha256: string | undefined;
   problems: number;
 }
 
 /** In the form of an empty pax archive, so that `tar -i` reads through it. */
-export function encodeSeal(problems: number): Buffer {
-  const header = encodeGlobalHeader([['comment', `tapewire seal 2 problems ${problems}`]]);
+export function encodeSeal(format: number, problems: number): Buffer {
+  const header = encodeGlobalHeader([['comment', `tapewire seal ${format} problems ${problems}`]]);
   return Buffer.concat([...header, Buffer.alloc(2 * BLOCK)]);
 }
 
 function decodeSeal(bytes: Buffer): Seal | undefined {
-  const [, sha256, problems] = SEAL_TEXT.exec(bytes.toString('latin1', BLOCK, SEAL_BYTES)) ?? [];
-  return problems === undefined ? undefined : { sha256, problems: Number(problems) };
+  const [, format, sha256, problems] = SEAL_TEXT.exec(bytes.toString('latin1', BLOCK, SEAL_BYTES)) ?? [];
+  return problems === undefined ? undefined : { format: Number(format), sha256, problems: Number(problems) };
 }
 
 /** How many of the next bytes are a seal. A volume may end behind the seal's header. */

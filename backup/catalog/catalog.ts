@@ -4,27 +4,37 @@ import { join } from 'node:path';
 import { replaceFile, syncPath } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
+import { formatOf, type ArchiveFiles } from '../formats/format.js';
+import { SUFFIXES } from '../formats/indexed.js';
 import { isRunId } from '../labels.js';
 import { unwritableCatalog, writingCatalog } from './catalog-errors.js';
 import { DroppedRuns } from './dropped.js';
-import { needlesFor, type Entry } from './entries.js';
-import { fileHasSum, readLines } from './line-file.js';
-import { loadMemberList, readMemberList } from './member-list.js';
-import { basesOf, encodeRun, hasMissed, partsOf, readRunFile, type DropCause, type Part, type Run } from './run.js';
+import type { Entry } from './entries.js';
+import {
+  basesOf,
+  encodeRun,
+  hasMissed,
+  partsOf,
+  readRunFile,
+  type DropCause,
+  type Part,
+  type Run,
+  type SourceFacts,
+} from './run.js';
 
-/** The files that an archive has in its run's folder, each behind the archive's number. The last two are format 1. */
-const SUFFIXES = {
-  index: 'index.gz',
-  snapshot: 'snapshot.gz',
-  memberList: 'members.gz',
-  gnuSnapshot: 'snar',
-};
-
+/** The files that an archive has in its run's folder, each behind the archive's number. */
 type PartFile = keyof typeof SUFFIXES;
 
 const RUN_FILE = 'run.json';
 /** The run.json that goes to the tape. Under its own name it would make the run count too early. */
 export const MANIFEST_FILE = 'manifest.json';
+
+const OWN_NAMES = ['dropped', 'job', 'lock', 'logs', 'name', 'rebuilding', 'running'];
+
+/** Whether a name in the catalog's folder is part of the catalog. Users may keep other files there. */
+export function belongsToCatalog(name: string): boolean {
+  return isRunId(name) || OWN_NAMES.includes(name);
+}
 
 export function partFileName(number: number, kind: PartFile): string {
   return `${number}.${SUFFIXES[kind]}`;
@@ -103,18 +113,17 @@ export class Catalog {
 
   /** With `texts`, it may leave out the files whose names hold none of them. */
   entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
-    const { index, folder } = part.archive;
-    return index
-      ? readLines(this.fileOf(part, 'index'), index, texts && needlesFor(texts))
-      : readMemberList(this.fileOf(part, 'memberList'), folder);
+    return formatOf(part.archive).entries(this.filesOf(part), texts);
   }
 
   /** The path of the archive's index, if that is missing or has changed. */
   damagedIndexOf(part: Part): string | undefined {
-    const { index } = part.archive;
-    const path = this.fileOf(part, index ? 'index' : 'memberList');
-    const isSound = index ? fileHasSum(path, index) : ignoring(['ERR_CATALOG'], () => loadMemberList(path));
-    return isSound ? undefined : path;
+    return formatOf(part.archive).damagedIndex(this.filesOf(part));
+  }
+
+  /** What the archive's folder was when it was stored. */
+  sourceOf(part: Part, now: SourceFacts): SourceFacts | undefined {
+    return formatOf(part.archive).source(this.filesOf(part), now);
   }
 
   /** Makes the folder of a run that does not count yet. */
@@ -164,8 +173,12 @@ export class Catalog {
     }
   }
 
+  private filesOf({ run, archive, number }: Part): ArchiveFiles {
+    return { archive, pathOf: (suffix) => join(this.folderOf(run.id), `${number}.${suffix}`) };
+  }
+
   private dropSnapshot(part: Part): void {
-    const path = this.fileOf(part, part.archive.snapshot ? 'snapshot' : 'gnuSnapshot');
+    const path = this.filesOf(part).pathOf(formatOf(part.archive).snapshotSuffix);
     // One that stays only takes room, and must not fail a run that already counts.
     ignoring(['EACCES', 'EPERM', 'EROFS'], () => rmSync(path, { force: true }));
   }

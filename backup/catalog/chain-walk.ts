@@ -20,6 +20,8 @@ export interface Resolution {
   isOrphaned: boolean;
 }
 
+const NOT_HELD: Resolution = { held: undefined, isMissed: false, isOrphaned: false };
+
 /** One folder's archives along a chain. */
 export interface Levels {
   /** The latest first. */
@@ -62,7 +64,7 @@ export class ChainWalk {
     if (entry.standing === 'F' || entry.standing === 'H') {
       return { held: { part: latest, entry }, isMissed: false, isOrphaned: false };
     }
-    return this.resolveInLower(entry);
+    return entry.standing === 'X' || entry.standing === 'S' ? NOT_HELD : this.resolveInLower(entry);
   }
 
   private resolveInLower({ name, standing }: Entry): Resolution {
@@ -79,7 +81,7 @@ export class ChainWalk {
     return { held: undefined, isMissed, isOrphaned: !isMissed && !this.levels.isWhole };
   }
 
-  /** Format 1 has a folder's facts only on the tapes, so they come from the latest level that has been read. */
+  /** Facts that an index lacks are only on the tapes, so they come from the latest level that has been read. */
   private folderFacts(entry: Entry): Held | undefined {
     if (entry.facts) return { part: this.levels.parts[0], entry };
     for (const { part, lookup } of this.lower) {

@@ -2,27 +2,16 @@
 // Two indexes can therefore be compared in one pass, without either being held in memory.
 import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import { encodeName } from '../../shared/text/names.js';
+import type { FolderFacts } from './run.js';
 
 /**
  * What one archive says about a name: `F` it holds the file, `D` the folder, `H` a hard link; `N` it is unchanged, so
- * an earlier level holds it; `M` it should have been stored, and was missed; `X` the plan excluded it.
+ * an earlier level holds it; `M` it should have been stored, and was missed; `X` it was left out on purpose; `S` it
+ * was a socket.
  */
-export type Standing = 'F' | 'D' | 'H' | 'N' | 'M' | 'X';
+export type Standing = 'F' | 'D' | 'H' | 'N' | 'M' | 'X' | 'S';
 
-/** With this a folder is restored from the catalog alone, so one file needs no tape but its own. */
-export interface FolderFacts {
-  mode: number;
-  uid: number;
-  gid: number;
-  user: string;
-  group: string;
-  /** Values in base 64. Absent when the archive's format holds no attributes. */
-  xattrs?: [name: string, value: string][] | undefined;
-  /** Set when the index does not have the folder's content, so that nothing in it may be deleted. */
-  unlisted?: true | undefined;
-}
-
-/** A member list of format 1 has no places, sizes, times or facts. */
+/** Not every format's index has places, sizes, times and facts. */
 export interface Entry extends Partial<MemberPlace> {
   /** Without a leading or a trailing slash. The root folder is `.`. */
   name: string;
@@ -32,11 +21,17 @@ export interface Entry extends Partial<MemberPlace> {
   mtime?: string | undefined;
   /** For a hard link: the name under which its data is stored. */
   target?: string | undefined;
+  /** For a file with several names. It is the same for all of them, in every archive of the run and of its host. */
+  linkKey?: string | undefined;
+  /** As chattr sets them. */
+  flags?: number | undefined;
   facts?: FolderFacts | undefined;
   /** Set when the backup had a problem with it. */
   flawed?: true | undefined;
   /** Set when the file shrank or could not be read, so that zeros stand in for part of it. */
   padded?: true | undefined;
+  /** Set when the snapshot may describe another file than the one that was stored. */
+  replaced?: true | undefined;
 }
 
 export type PlacedEntry = Entry & MemberPlace;
@@ -68,6 +63,11 @@ export function entryName(path: string): string {
 
 export function nameWithin(folder: string, child: string): string {
   return folder === ROOT ? child : `${folder}/${child}`;
+}
+
+/** The folders above a name, from the top, without the root. */
+export function namesAbove(name: string): string[] {
+  return [...name.matchAll(/\//g)].map(({ index }) => name.slice(0, index));
 }
 
 export function liesWithin(name: string, folder: string): boolean {

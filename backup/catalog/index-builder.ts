@@ -3,18 +3,12 @@ import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import type { ArchiveFormat, Member } from '../../archive/tar/member.js';
 import { shownName } from '../hosts/host-names.js';
 import { writingCatalog } from './catalog-errors.js';
-import {
-  compareNames,
-  entryName,
-  liesWithin,
-  nameWithin,
-  ROOT,
-  type Entry,
-  type FolderFacts,
-  type Standing,
-} from './entries.js';
+import { compareNames, entryName, liesWithin, nameWithin, ROOT, type Entry, type Standing } from './entries.js';
 import { LineWriter, readLines } from './line-file.js';
-import type { FileSum } from './run.js';
+import type { FileSum, FolderFacts } from './run.js';
+
+/** What no member or listing says of a name. */
+export type Note = Partial<Pick<Entry, 'standing' | 'linkKey' | 'flawed' | 'padded' | 'replaced'>>;
 
 /** A folder whose listing still has names that the index lacks. */
 interface OpenFolder {
@@ -23,24 +17,22 @@ interface OpenFolder {
   next: number;
 }
 
-function factsOf({ mode, uid, gid, user, group, xattrs, listing }: Member, format: ArchiveFormat): FolderFacts {
+export function factsOf({ mode, uid, gid, user, group, xattrs }: Member, format: ArchiveFormat): FolderFacts {
   const facts: FolderFacts = { mode, uid, gid, user, group };
   if (format === 'pax') facts.xattrs = [...(xattrs ?? [])].map(([key, value]) => [key, value.toString('base64')]);
-  if (!listing) facts.unlisted = true;
   return facts;
 }
 
 /** Writes an archive's index from its members. The names that have no member come from the folders' listings. */
 export class IndexBuilder {
   members = 0;
-  /** Names that were missed, or not stored exactly. */
+  /** Names that the next level must store again. */
   inexact = 0;
   /** The first member, if it is a folder with a listing. */
   folder: string | null = null;
   private readonly lines: LineWriter<Entry>;
   private readonly open: OpenFolder[] = [];
-  private readonly flawed = new Set<string>();
-  private paddedName: string | undefined;
+  private readonly notes = new Map<string, Note>();
   private lastName: string | undefined;
 
   /** A listing gives an excluded name as unchanged, so only the backup itself can tell the two apart. */
@@ -56,14 +48,10 @@ export class IndexBuilder {
     this.open.push({ name: ROOT, listing: names.map((name) => `Y${name}`), next: 0 });
   }
 
-  /** Call before the next member is added. */
-  noteProblem(name: string): void {
-    this.flawed.add(entryName(name));
-  }
-
-  /** Call before that member is added. */
-  notePadding(name: string): void {
-    this.paddedName = name;
+  /** Call before the member that follows this name is added. */
+  note(path: string, note: Note): void {
+    const name = entryName(path);
+    this.notes.set(name, { ...this.notes.get(name), ...note });
   }
 
   /** False for a member that is out of order, as only one from a damaged archive can be. It is left out. */
@@ -75,13 +63,14 @@ export class IndexBuilder {
     this.addListedUpTo(name);
     const { offset, length, sum } = place;
     const entry: Entry = { name, standing: 'F', size: member.size, mtime: String(member.mtime), offset, length, sum };
-    if (name === this.paddedName) entry.padded = true;
+    if (member.flags) entry.flags = member.flags;
     if (member.type === 'hardlink') {
       entry.standing = 'H';
       entry.target = member.linkTarget;
     } else if (member.type === 'directory') {
       entry.standing = 'D';
       entry.facts = factsOf(member, format);
+      if (!member.listing) entry.facts.unlisted = true;
     }
     this.write(entry);
     if (member.listing) this.open.push({ name, listing: member.listing, next: 0 });
@@ -124,24 +113,24 @@ export class IndexBuilder {
   }
 
   private write(entry: Entry): void {
-    if (this.flawed.delete(entry.name)) entry.flawed = true;
-    if (entry.flawed || entry.standing === 'M') this.inexact++;
+    if (this.notes.size > 0) {
+      Object.assign(entry, this.notes.get(entry.name));
+      this.notes.delete(entry.name);
+    }
+    if (entry.flawed || entry.replaced || entry.standing === 'M') this.inexact++;
     this.lastName = entry.name;
     this.lines.add(entry);
   }
 }
 
 /** Writes a finished index again, for flaws that have become known only after their members. */
-export function markFlaws(path: string, sum: FileSum, flaws: Map<string, { isPadded: boolean }>): FileSum {
+export function markFlaws(path: string, sum: FileSum, flaws: Map<string, Note>): FileSum {
   if (flaws.size === 0) return sum;
   const draft = `${path}.new`;
   const lines = new LineWriter<Entry>(draft);
   try {
     for (const entry of readLines<Entry>(path, sum)) {
-      const flaw = flaws.get(entry.name);
-      if (flaw) entry.flawed = true;
-      if (flaw?.isPadded) entry.padded = true;
-      lines.add(entry);
+      lines.add({ ...entry, ...flaws.get(entry.name) });
     }
     const newSum = lines.finish();
     writingCatalog(path, () => renameSync(draft, path));

@@ -2,11 +2,10 @@
 import { z } from 'zod';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
-import { isRunId, timeOfRun } from '../labels.js';
+import { CURRENT_FORMAT, FORMAT_NUMBERS, upToDate } from '../formats/versions.js';
+import { isRunId } from '../labels.js';
 import { standsFor } from '../sources/wildcards.js';
 import { damagedCatalog } from './catalog-errors.js';
-
-const FORMAT_VERSION = 2;
 
 const COUNT = z.int().nonnegative();
 const RUN_ID = z.string().refine(isRunId);
@@ -14,7 +13,7 @@ const RUN_ID = z.string().refine(isRunId);
 const VOLUME = z.object({
   tape: z.string(),
   file: COUNT,
-  /** Format 1 noted none. */
+  /** Not every format has one. */
   layout: z
     .object({ header: COUNT, start: COUNT, end: COUNT, record: z.int().positive(), crc: COUNT, lastRecord: COUNT })
     .optional(),
@@ -23,8 +22,11 @@ const VOLUME = z.object({
 });
 
 const TAPE_ARCHIVE = z.object({
+  format: z.literal(FORMAT_NUMBERS),
   label: z.string(),
   volumes: z.array(VOLUME),
+  /** In a format without tags: of the archive up to its end blocks, without the headers of later volumes. */
+  sha256: z.string().optional(),
   /** Set once part of it was found unreadable or wrong. */
   damaged: z.boolean().optional(),
 });
@@ -35,7 +37,7 @@ const FILE_SUM = z.object({ bytes: COUNT, sha256: z.string() });
 const SOURCE = z.object({
   identity: z.string(),
   mountPoint: z.string(),
-  /** The bind mounts inside it whose content was stored with it. */
+  /** The mounts inside it whose content was stored with it. */
   innerMounts: z.array(z.string()).default([]),
   isEmpty: z.boolean(),
 });
@@ -47,17 +49,17 @@ const ARCHIVE = TAPE_ARCHIVE.extend({
   base: RUN_ID.optional(),
   members: COUNT,
   bytes: COUNT,
-  /** Only for a tape of format 1: of the archive up to its end blocks, without the headers of later volumes. */
-  sha256: z.string().optional(),
-  /** A catalog of format 1 has a member list in its place. */
+  /** Read it through the archive's format, which may keep another kind of list. */
   index: FILE_SUM.optional(),
   snapshot: FILE_SUM.optional(),
-  /** How many of its names were missed, or not stored exactly. */
+  /** How many of its names the next level must store again, whatever their times. */
   inexact: COUNT.optional(),
   /** What the folder was when it was stored. */
   source: SOURCE.optional(),
+  /** For the single files: the mounts that they lay in, each with one file of each entry of the plan. */
+  fileMounts: z.array(z.object({ file: z.string(), mountPoint: z.string() })).optional(),
   /**
-   * Set when the index was made from a damaged archive. Either it lacks names, or, in format 1, nothing tells which
+   * Set when the index was made from a damaged archive. Either it lacks names, or, without tags, nothing tells which
    * files are wrong.
    */
   doubt: z.enum(['incomplete', 'untrusted']).optional(),
@@ -65,6 +67,28 @@ const ARCHIVE = TAPE_ARCHIVE.extend({
 
 /** A folder of another host that a run could not store. It has wildcards if not even those could be expanded. */
 const MISSED = z.object({ folder: z.string(), reason: z.string() });
+
+/** With this a folder is restored from the catalog alone, so one file needs no tape but its own. */
+const FOLDER_FACTS = z.object({
+  mode: COUNT,
+  uid: COUNT,
+  gid: COUNT,
+  user: z.string(),
+  group: z.string(),
+  /** Values in base 64. Absent when the archive holds no attributes. */
+  xattrs: z.array(z.tuple([z.string(), z.string()])).optional(),
+  /** Set when the index does not have the folder's content, so that nothing in it may be deleted. */
+  unlisted: z.literal(true).optional(),
+});
+
+/** A folder or a link on the way to one of the plan's folders or files. Its name is as in an index, and has no link in it. */
+const ABOVE = z.object({
+  name: z.string(),
+  /** For a folder that could be read. */
+  facts: FOLDER_FACTS.optional(),
+  /** For a link: the name of the folder that it led to. */
+  leadsTo: z.string().optional(),
+});
 
 export const DROP_CAUSE = z.enum(['interrupted', 'forgotten', 'overwritten']);
 
@@ -91,6 +115,7 @@ const RUN = z.object({
   /** When the plan's `keep` was first found not to retain it, in milliseconds. */
   expired: z.number().optional(),
   exclude: z.array(z.string()).default([]),
+  above: z.array(ABOVE).default([]),
   archives: z.array(ARCHIVE),
   /** The copy of this run's part of the catalog on the tape. */
   tapeIndex: TAPE_ARCHIVE.optional(),
@@ -102,6 +127,9 @@ export type Volume = z.infer<typeof VOLUME>;
 export type TapeArchive = z.infer<typeof TAPE_ARCHIVE>;
 export type FileSum = z.infer<typeof FILE_SUM>;
 export type CatalogArchive = z.infer<typeof ARCHIVE>;
+export type SourceFacts = z.infer<typeof SOURCE>;
+export type FolderFacts = z.infer<typeof FOLDER_FACTS>;
+export type Above = z.infer<typeof ABOVE>;
 export type Missed = z.infer<typeof MISSED>;
 export type DropCause = z.infer<typeof DROP_CAUSE>;
 export type Run = z.infer<typeof RUN>;
@@ -171,7 +199,7 @@ export function basesOf({ base, archives }: Run): string[] {
 }
 
 export function encodeRun(run: Run): string {
-  return `${JSON.stringify({ version: FORMAT_VERSION, ...run }, null, 2)}\n`;
+  return `${JSON.stringify({ version: CURRENT_FORMAT, ...run }, null, 2)}\n`;
 }
 
 export function readRunFile(path: string, id: string): Run {
@@ -181,19 +209,14 @@ export function readRunFile(path: string, id: string): Run {
   } catch (error) {
     throw damagedCatalog(path, reasonOf(error));
   }
-  if (Number(content?.version) > FORMAT_VERSION) {
+  if (Number(content?.version) > CURRENT_FORMAT) {
     throw new TapeError(
       'ERR_CATALOG',
-      `${path} has format version ${Number(content?.version)}, and this Tapewire reads ${FORMAT_VERSION}; upgrade Tapewire`,
+      `${path} has format version ${Number(content?.version)}, and this Tapewire reads ${CURRENT_FORMAT}; upgrade Tapewire`,
     );
   }
-  const schema = RUN.extend({
-    version: z.literal([1, FORMAT_VERSION]),
-    id: z.literal(id),
-    // In format 1 the ids alone gave the order.
-    order: z.number().default(timeOfRun(id)),
-  });
-  const { data, error } = schema.safeParse(content);
+  const schema = RUN.extend({ version: z.literal(FORMAT_NUMBERS), id: z.literal(id) });
+  const { data, error } = schema.safeParse(upToDate(content, id));
   if (!data) throw damagedCatalog(path, `its field "${error.issues[0]?.path.join('.')}" is bad`);
   return RUN.parse(data);
 }

@@ -27,7 +27,8 @@ export async function* faultyMembers(
     if (!isWhole && !volumesHolding(archive, entry).some((volume) => volumes.includes(volume))) continue;
     deck.context.onFile?.(entry.name);
     try {
-      await reader.bytesOf(entry).check();
+      // As a restore does, so that a header which it would refuse is found too.
+      await reader.withMember(entry, (_member, _reader, check) => check());
     } catch (error) {
       if (!costsOnlyMember(error)) throw error;
       yield { entry, error };

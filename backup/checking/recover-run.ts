@@ -5,7 +5,8 @@ import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { fileHasSum } from '../catalog/line-file.js';
-import { partsOf, type CatalogArchive, type Part, type Run } from '../catalog/run.js';
+import { partsOf, type CatalogArchive, type Part, type Run, type TapeArchive } from '../catalog/run.js';
+import { CURRENT_FORMAT } from '../formats/versions.js';
 import { INDEX_PART, timeOfRun } from '../labels.js';
 import { soughtVolumesOf } from '../tapes/find-volume.js';
 import type { TapeDeck } from '../tapes/tape-deck.js';
@@ -102,6 +103,7 @@ export async function recoverFromData(
     base,
     problems: 0,
     exclude: [],
+    above: [],
     archives: [],
   };
   const parts = Math.max(...sightings.map((sighting) => sighting.parts));
@@ -110,7 +112,9 @@ export async function recoverFromData(
   for (const number of [...numbers].sort((a, b) => a - b)) {
     const seen = volumesOf(number, sightings);
     if (!seen[0]) continue;
-    const onTape = {
+    const onTape: TapeArchive = {
+      // The scan finds out.
+      format: CURRENT_FORMAT,
       label: withoutVolumeNumber(seen[0].text),
       volumes: seen.map(({ tape, file }) => ({ tape, file })),
     };

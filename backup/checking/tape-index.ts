@@ -5,6 +5,7 @@ import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import { extractMembers } from '../../archive/extract.js';
 import { Job, type Problem } from '../../archive/job.js';
+import { Destination } from '../../archive/restoring/destination.js';
 import { Extractor } from '../../archive/restoring/extractor.js';
 import type { Member } from '../../archive/tar/member.js';
 import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
@@ -12,6 +13,7 @@ import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { unwritableCatalog } from '../catalog/catalog-errors.js';
 import { MANIFEST_FILE, type Catalog } from '../catalog/catalog.js';
 import { readRunFile, type Run, type TapeArchive } from '../catalog/run.js';
+import { CURRENT_FORMAT } from '../formats/versions.js';
 import type { Sighting } from './survey.js';
 
 const INDEX_FILE = /^(manifest\.json|\d+\.(index|snapshot)\.gz)$/;
@@ -21,7 +23,11 @@ async function* bytesOf(sightings: Sighting[]): AsyncGenerator<Buffer> {
 }
 
 async function describe(sightings: Sighting[]): Promise<TapeArchive> {
-  const index: TapeArchive = { label: withoutVolumeNumber(sightings[0]?.text ?? ''), volumes: [] };
+  const index: TapeArchive = {
+    format: CURRENT_FORMAT,
+    label: withoutVolumeNumber(sightings[0]?.text ?? ''),
+    volumes: [],
+  };
   let end = 0;
   let crc = 0;
   for (const sighting of sightings) {
@@ -43,7 +49,8 @@ async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Prom
   const job = new Job('rebuild', catalog.folder, { onProblem: (problem) => problems.push(problem) });
   const isWanted = ({ name, type }: Member): boolean =>
     type === 'file' && name.startsWith(`${id}/`) && INDEX_FILE.test(name.slice(id.length + 1));
-  const extractor = new Extractor({ cwd: catalog.folder }, job, { asOurOwn: true });
+  const destination = new Destination({ cwd: catalog.folder }, job);
+  const extractor = new Extractor({}, job, { asOurOwn: true, destination });
   let isCut = false;
   try {
     await extractMembers(Readable.from(bytesOf(sightings)), {}, job, async (member, reader, _chosen, check) => {
@@ -52,6 +59,8 @@ async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Prom
   } catch (error) {
     if (!hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR', 'ERR_NO_ARCHIVE')) throw error;
     isCut = true;
+  } finally {
+    destination.tree.close();
   }
   // Our own codes start with ERR_. Any other is the disk's.
   const ofDisk = problems.find(({ code }) => !code.startsWith('ERR_'));
@@ -69,6 +78,7 @@ export async function unpackIndex(id: string, sightings: Sighting[], catalog: Ca
   if (!existsSync(manifest)) return undefined;
   const run = readRunFile(manifest, id);
   rmSync(manifest);
+  tapeIndex.format = run.archives[0]?.format ?? tapeIndex.format;
   run.tapeIndex = isWhole ? tapeIndex : { ...tapeIndex, damaged: true };
   return run;
 }

@@ -1,7 +1,7 @@
 // Reads tapes against the catalog, names each hurt file and run, and notes the harm so that no level builds on it.
 import { Job } from '../../archive/job.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { ChainWalk, levelsOf } from '../catalog/chain-walk.js';
+import { ChainWalk, levelsFrom, levelsOf } from '../catalog/chain-walk.js';
 import { chooseRun, requireRuns, runsOnTape, type Moment } from '../catalog/choose-run.js';
 import { Findings } from '../catalog/harm.js';
 import {
@@ -13,8 +13,10 @@ import {
   type TapeArchive,
   type Volume,
 } from '../catalog/run.js';
+import { formatOf } from '../formats/format.js';
+import { ScannedIndexes } from '../formats/scanned-indexes.js';
 import { placesText } from '../labels.js';
-import { ScannedIndexes } from '../restoring/format-one.js';
+import { partsToRestore } from '../restoring/host-choice.js';
 import { costsOnlyMember, isOutOfReach } from '../tapes/archive-reader.js';
 import type { BackupContext } from '../tapes/mounts.js';
 import { TapeDeck } from '../tapes/tape-deck.js';
@@ -50,15 +52,30 @@ export interface VerifyOptions extends BackupContext {
   onFault: (fault: Fault) => void;
 }
 
-function runsInScope(catalog: Catalog, { at, tape, all }: VerifyScope): Run[] {
-  requireRuns(catalog);
-  if (all) return catalog.runs;
-  return tape === undefined ? catalog.chainOf(chooseRun(catalog, at).run) : runsOnTape(catalog, tape);
+/** The archives to read of each run, the oldest run first. */
+type Reading = Map<Run, TapeArchive[]>;
+
+const wholeRuns = (runs: Run[]): Reading => new Map(runs.map((run) => [run, tapeArchivesOf(run)]));
+
+/** For a folder that the run has missed, a restore turns to an earlier run. */
+function neededBy(run: Run, catalog: Catalog): Reading {
+  const reading = wholeRuns(catalog.chainOf(run));
+  for (const part of partsToRestore(run, catalog, undefined).flatMap((latest) => levelsFrom(latest, catalog).parts)) {
+    const archives = reading.get(part.run) ?? [];
+    if (!archives.includes(part.archive)) reading.set(part.run, [...archives, part.archive]);
+  }
+  return new Map([...reading].sort(([a], [b]) => a.order - b.order));
 }
 
-function bytesInScope(runs: Run[], { tape }: VerifyScope): number {
+function readingFor(catalog: Catalog, { at, tape, all }: VerifyScope): Reading {
+  requireRuns(catalog);
+  if (all) return wholeRuns(catalog.runs);
+  return tape === undefined ? neededBy(chooseRun(catalog, at).run, catalog) : wholeRuns(runsOnTape(catalog, tape));
+}
+
+function bytesInScope(reading: Reading, { tape }: VerifyScope): number {
   let bytes = 0;
-  for (const volume of runs.flatMap(tapeArchivesOf).flatMap(({ volumes }) => volumes)) {
+  for (const volume of [...reading.values()].flat().flatMap(({ volumes }) => volumes)) {
     if (volume.layout && volume.tape === (tape ?? volume.tape)) bytes += volume.layout.end - volume.layout.start;
   }
   return bytes;
@@ -78,11 +95,11 @@ class Verification {
     private readonly onFault: VerifyOptions['onFault'],
   ) {}
 
-  async check(runs: Run[]): Promise<RunVerdict[]> {
-    for (const run of runs) {
+  async check(reading: Reading): Promise<RunVerdict[]> {
+    for (const [run, archives] of reading) {
       this.verdictOn(run).wasRead = true;
-      for (const part of partsOf(run)) await this.checkPart(part);
-      if (run.tapeIndex) await this.checkTapeIndex(run, run.tapeIndex);
+      for (const part of partsOf(run)) if (archives.includes(part.archive)) await this.checkPart(part);
+      if (run.tapeIndex && archives.includes(run.tapeIndex)) await this.checkTapeIndex(run, run.tapeIndex);
       this.checkCatalog(run);
     }
     for (const run of this.hurt.size > 0 ? this.catalog.runs : []) this.countInherited(run);
@@ -122,8 +139,8 @@ class Verification {
     }
     const faultsBefore = this.faultCount(run);
     const wasDamaged = archive.damaged;
-    if (archive.index) await this.checkIndexed(part, volumes);
-    else await this.checkFormatOne(part);
+    if (formatOf(archive).needsScan(archive)) await this.checkWhole(part);
+    else await this.checkIndexed(part, volumes);
     if (archive.damaged && !wasDamaged && this.faultCount(run) === faultsBefore) {
       this.report('blemish', run, undefined, `a label or padding is damaged on ${placesText(volumes)}`);
     }
@@ -173,13 +190,13 @@ class Verification {
     }
   }
 
-  private async checkFormatOne(part: Part): Promise<void> {
+  private async checkWhole(part: Part): Promise<void> {
     const { run, archive } = part;
     const { facts, refusal } = await this.scanned.scan(part, this.deck, this.job);
     if (!facts.doubt) return;
     if (refusal && isOutOfReach(refusal)) return this.report('unchecked', run, undefined, refusal.reason);
     const why =
-      refusal?.reason ?? `the checksum of "${archive.label}" is wrong, and format 1 cannot tell for which file`;
+      refusal?.reason ?? `the checksum of "${archive.label}" is wrong, and its format cannot tell for which file`;
     this.report('hurt', run, undefined, `${archive.folder ?? 'the single files'}: ${why}`);
     this.hurt.set(archive, 'all');
   }
@@ -225,14 +242,14 @@ export async function verifyBackups(
   scope: VerifyScope,
   options: VerifyOptions,
 ): Promise<RunVerdict[]> {
-  const runs = runsInScope(catalog, scope);
-  options.onTotal?.(bytesInScope(runs, scope));
+  const reading = readingFor(catalog, scope);
+  options.onTotal?.(bytesInScope(reading, scope));
   const job = new Job('verify', address, options);
   const findings = new Findings(catalog);
   const deck = new TapeDeck(address, options);
   const scanned = new ScannedIndexes(catalog);
   try {
-    const verdicts = await new Verification(catalog, deck, scanned, scope.tape, job, options.onFault).check(runs);
+    const verdicts = await new Verification(catalog, deck, scanned, scope.tape, job, options.onFault).check(reading);
     await findings.save(options.onNotice);
     return verdicts;
   } catch (error) {

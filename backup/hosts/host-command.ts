@@ -60,7 +60,7 @@ export class HostCommand {
   private readonly exited: Promise<number>;
   private readonly said: Buffer[] = [];
   private saidBytes = 0;
-  /** What came behind the start mark, in the same chunk. */
+  /** What came behind the start mark or a field, in the same chunk. */
   private unread = NOTHING;
   private hasStarted = false;
   private failure: TapeError | undefined;
@@ -112,6 +112,22 @@ export class HostCommand {
     if (unread.length > 0) return unread;
     const next = await this.watching(this.output.next().catch(() => undefined));
     return next?.value ?? NOTHING;
+  }
+
+  /** The output up to the next NUL, which must come within `most` bytes. Empty at the end. */
+  async readField(most: number, what: string): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    let total = 0;
+    for (let chunk = await this.read(); chunk.length > 0; chunk = await this.read()) {
+      const end = chunk.indexOf(0);
+      total += end < 0 ? chunk.length : end;
+      if (total > most) throw hostFailure(`${what} is too long`);
+      chunks.push(end < 0 ? chunk : chunk.subarray(0, end));
+      if (end < 0) continue;
+      this.unread = chunk.subarray(end + 1);
+      break;
+    }
+    return Buffer.concat(chunks);
   }
 
   /** The rest of the output, which must not be more than `most` bytes. */

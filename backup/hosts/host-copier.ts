@@ -13,17 +13,33 @@ import { TarReader } from '../../archive/tar/reader.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { hasCode, ignoring, reasonOf } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
-import { encodeName } from '../../shared/text/names.js';
-import { KIB, MIB } from '../../shared/text/sizes.js';
-import { compareNames, entryName } from '../catalog/entries.js';
+import { decodeName, encodeName } from '../../shared/text/names.js';
+import { KIB } from '../../shared/text/sizes.js';
+import type { IndexBuilder, Note } from '../catalog/index-builder.js';
 import { HostCommand, hostFailure, type HostOptions } from './host-command.js';
-import { nameOfFolder, type HostFolder } from './host-names.js';
-import type { HostTree, Stored, WantedName } from './host-tree.js';
-import { lastWordsOf, meansChange, meansPadding, parseTarMessages, type TarMessages } from './tar-messages.js';
+import type { HostFolder } from './host-names.js';
+import type { HostTree, WantedName } from './host-tree.js';
+import { checkStillMounted, MAX_MOUNT_LIST_BYTES, PRINT_MOUNTS } from './host-way.js';
+import { movedFolders } from './moved-folders.js';
+import {
+  lastWordsOf,
+  meansChange,
+  meansPadding,
+  meansSocket,
+  parseTarMessages,
+  type TarMessages,
+} from './tar-messages.js';
 
 const STORABLE_TYPES = ['file', 'directory', 'symlink', 'hardlink', 'character-device', 'block-device', 'fifo'];
 const REQUEST_CHARACTERS = 64 * KIB;
 const CHANGED_KIND = 'file changed into another kind while the host was read';
+const CHANGED_LINK = 'file changed between two of its names, so it is not stored';
+const CHANGED_FOLDER = 'file changed, and its folder was replaced while the host was read, so it is not stored';
+
+function changeTimeOf({ records }: TarReader): bigint | undefined {
+  const text = records.find(([key]) => key === 'ctime')?.[1];
+  return text && ignoring(['ERR_DAMAGED'], () => decodePaxTime(text));
+}
 
 function* requestFor(tree: HostTree): Generator<Buffer> {
   let pending = '';
@@ -36,36 +52,30 @@ function* requestFor(tree: HostTree): Generator<Buffer> {
   yield encodeName(pending);
 }
 
-export class HostCopier implements Stored {
-  /** The stored names that are not exact, and whether zeros stand in for data in each. */
-  readonly flaws = new Map<string, { isPadded: boolean }>();
-  /** The latest ctime of all that is stored, by the host's clock. */
-  latestChange = 0n;
+export class HostCopier {
+  /** What has become known of stored names only after their members. */
+  readonly flaws = new Map<string, Note>();
+  private readonly job: Job;
+  private readonly index: IndexBuilder;
   private readonly storedFolders = new Set<string>();
   /** The wanted names that have been passed, and are not stored. */
   private readonly missing = new Set<string>();
-  /** Each hard link's target. */
-  private readonly links = new Map<string, string>();
+  /** The ctime of each stored file that may have other names. Tar takes any file with its number for one of them. */
+  private readonly linkable = new Map<string, bigint | undefined>();
+  /** The files that are not as the survey found them. */
+  private readonly unforeseen: string[] = [];
   /** What has gone wrong with a path, in our own words. */
   private readonly remarks: Map<string, string>;
 
   constructor(
     private readonly folder: HostFolder,
     private readonly tree: HostTree,
-    private readonly job: Job,
+    { job, index }: { job: Job; index: IndexBuilder },
     private readonly format: ArchiveFormat,
   ) {
+    this.job = job;
+    this.index = index;
     this.remarks = new Map(tree.unlistable);
-  }
-
-  isStoredFolder(path: string): boolean {
-    return this.storedFolders.has(path);
-  }
-
-  isExact(path: string): boolean {
-    const target = this.links.get(path);
-    if (target !== undefined) return this.isExact(target);
-    return !this.missing.has(path) && !this.flaws.has(this.storedName(path));
   }
 
   /** Throws `ERR_HOST` if the folder as a whole has not come. The job is told of single files. */
@@ -73,31 +83,48 @@ export class HostCopier implements Stored {
     // A format that holds no ACL still has to know it, to narrow the mode.
     const attributes = `--xattrs --xattrs-include='${this.format === 'pax' ? '*' : ACCESS_ACL}'`;
     const tar = `tar -cPf - -b 128 --format=posix --sparse ${attributes} --no-recursion --no-unquote --null -T -`;
-    const request = { statements: [`exec ${tar}`], data: requestFor(this.tree) };
+    const request = { statements: [tar, 'status=$?', PRINT_MOUNTS, 'exit $status'], data: requestFor(this.tree) };
     const messages = await HostCommand.run(this.folder, request, options, async (command) => {
-      const isWhole = await this.copyMembers(command, writer);
-      await command.readAll(MIB, 'what the host sends behind its archive');
+      const input = new ByteInput(command);
+      const isWhole = await this.copyMembers(input, writer);
+      const behind = isWhole ? await input.peek(MAX_MOUNT_LIST_BYTES) : undefined;
+      await command.readAll(MAX_MOUNT_LIST_BYTES, 'what the host sends behind its archive');
       const { status, said } = await command.ending();
       const messages = parseTarMessages(said, this.folder.path);
       // Without tar's words, nothing would say which files are not exact.
       const isExplained = status === 0 || (status <= EXIT_FAILED && messages.byPath.size > 0);
-      if (isWhole && isExplained && this.storedFolders.has(this.folder.path)) return messages;
+      if (behind && isExplained && this.storedFolders.has(this.folder.path)) {
+        checkStillMounted(this.tree.rules.mounts, decodeName(behind.subarray(behind.lastIndexOf(0) + 1)));
+        return messages;
+      }
       const words = messages.byPath.get(this.folder.path) ?? lastWordsOf(messages, status);
       throw hostFailure(`its archive did not arrive whole (${words}); look at the host`);
     });
+    await this.disownMisled(options);
     this.reportProblems(messages);
   }
 
+  /** A file that is not as it was surveyed has changed, or is another file, to which a swapped folder has led. */
+  private async disownMisled(options: HostOptions): Promise<void> {
+    const folders = [...new Set(this.unforeseen.map((path) => dirname(path)))];
+    if (folders.length === 0 || this.tree.survey.files.count === 0) return;
+    const moved = await movedFolders(this.folder, folders, this.tree, options);
+    for (const path of this.unforeseen.filter((file) => moved.has(dirname(file)))) {
+      this.remarks.set(path, CHANGED_FOLDER);
+      this.flaws.set(this.storedName(path), { standing: 'M' });
+    }
+  }
+
   private storedName(path: string): string {
-    return entryName(nameOfFolder({ host: this.folder.host, path }));
+    return this.tree.storedName(path);
   }
 
   /** False if the archive is cut short. */
-  private async copyMembers(command: HostCommand, writer: TarWriter): Promise<boolean> {
+  private async copyMembers(input: ByteInput, writer: TarWriter): Promise<boolean> {
     const onDamage = (reason: string): never => {
       throw hostFailure(`the host has sent a damaged archive (${reason.replace(/; [^;]*$/, '')})`);
     };
-    const reader = new TarReader(new ByteInput(command), { onDamage });
+    const reader = new TarReader(input, { onDamage });
     const wanted = this.tree.wanted();
     try {
       for (let member = await reader.next(); member; member = await reader.next()) {
@@ -122,17 +149,12 @@ export class HostCopier implements Stored {
     return undefined;
   }
 
-  private holdsDataFor(link: string, target: string): boolean {
-    const hasBeenPassed = this.tree.wantsFile(target) && compareNames(target, link) < 0;
-    return hasBeenPassed && !this.missing.has(target) && !this.links.has(target) && !this.storedFolders.has(target);
-  }
-
   /** Why it is left out. Nothing is taken that lies behind a link, so a restore cannot be led through one. */
-  private objectionTo({ type, linkTarget = '' }: Member, path: string): string | undefined {
+  private objectionTo({ type, linkTarget = '' }: Member, path: string, ctime: bigint | undefined): string | undefined {
     if (!STORABLE_TYPES.includes(type)) return 'the host has sent it in a form that is not known';
     if (path !== this.folder.path && !this.storedFolders.has(dirname(path))) return CHANGED_KIND;
-    if (type === 'hardlink' && !this.holdsDataFor(path, linkTarget)) return 'it is a hard link to what was not stored';
-    return undefined;
+    const isLinkToStored = this.linkable.has(linkTarget) && this.linkable.get(linkTarget) === ctime;
+    return type === 'hardlink' && !isLinkToStored ? CHANGED_LINK : undefined;
   }
 
   private ownMember(sent: Member, { path, listing }: WantedName): Member {
@@ -151,13 +173,14 @@ export class HostCopier implements Stored {
   private async copyMember(sent: Member, asked: WantedName, reader: TarReader, writer: TarWriter): Promise<void> {
     const { path } = asked;
     const member = this.ownMember(sent, asked);
-    const header = this.headerOrRemark(path, this.objectionTo(sent, path), () => writer.headerFor(member));
+    const ctime = changeTimeOf(reader);
+    const header = this.headerOrRemark(path, this.objectionTo(sent, path, ctime), () => writer.headerFor(member));
     if (!header) {
       this.missing.add(path);
       return;
     }
     if (dataSize(member) !== reader.data.left) throw hostFailure(`the host has sent ${path} with a wrong size`);
-    this.noteChangeTime(reader);
+    if (member.type !== 'directory') this.noteFile(path, member, ctime);
     this.job.member(member);
     await writer.writeHeader(member, header);
     while (reader.data.left > 0) await writer.write([await reader.data.read()]);
@@ -165,13 +188,15 @@ export class HostCopier implements Stored {
     const isFolder = member.type === 'directory';
     if (isFolder !== asked.isFolder) this.remarks.set(path, CHANGED_KIND);
     if (isFolder) this.storedFolders.add(path);
-    else if (member.type === 'hardlink') this.links.set(path, sent.linkTarget ?? '');
   }
 
-  private noteChangeTime({ records }: TarReader): void {
-    const text = records.find(([key]) => key === 'ctime')?.[1];
-    const time = (text && ignoring(['ERR_DAMAGED'], () => decodePaxTime(text))) ?? 0n;
-    if (time > this.latestChange) this.latestChange = time;
+  private noteFile(path: string, { name, type }: Member, ctime: bigint | undefined): void {
+    const surveyed = this.tree.survey.files.get(path);
+    const isAsSurveyed = surveyed !== undefined && surveyed.ctime === ctime;
+    if (type !== 'hardlink' && (!isAsSurveyed || surveyed.linkKey)) this.linkable.set(path, ctime);
+    if (isAsSurveyed && surveyed.linkKey) this.index.note(name, { linkKey: surveyed.linkKey });
+    if (!isAsSurveyed) this.unforeseen.push(path);
+    if (!isAsSurveyed && surveyed) this.index.note(name, { replaced: true });
   }
 
   private headerOrRemark(path: string, objection: string | undefined, encode: () => Buffer[]): Buffer[] | undefined {
@@ -187,19 +212,19 @@ export class HostCopier implements Stored {
   /** Only now, since tar's words about a file may arrive long after the file. */
   private reportProblems({ byPath, others }: TarMessages): void {
     for (const line of others.slice(0, 10)) this.job.notice(`${this.folder.host}: ${line}`);
-    for (const path of this.tree.notEntered) {
-      this.job.notice(
-        `${this.storedName(path)} is on another file system, so what it holds is left out of this archive`,
-      );
-    }
     for (const { path } of this.tree.wanted()) {
       const isStored = !this.missing.has(path);
       const words = this.remarks.get(path) ?? byPath.get(path) ?? (isStored ? undefined : 'the host did not send it');
       if (words === undefined) continue;
       const name = this.storedName(path);
+      if (meansSocket(words)) {
+        this.flaws.set(name, { standing: 'S' });
+        continue;
+      }
       if (meansChange(words)) this.job.problem(name, 'ERR_CHANGED', words, 'inexact');
       else this.job.problem(name, 'EIO', words);
-      if (isStored) this.flaws.set(name, { isPadded: meansPadding(byPath.get(path)) });
+      const padding: Note = meansPadding(byPath.get(path)) ? { padded: true } : {};
+      if (isStored) this.flaws.set(name, { ...this.flaws.get(name), flawed: true, ...padding });
     }
   }
 }

@@ -1,37 +1,44 @@
 // Decides, from a survey that is not trusted, what the archive of another host's folder holds.
-import { basename, dirname } from 'node:path';
 import type { SnapshotFolder } from '../../archive/incremental/snapshot.js';
 import { childOf } from '../../archive/system/folders.js';
-import { compareNames } from '../catalog/entries.js';
+import type { Mount } from '../../archive/system/mount-points.js';
+import { settlesAt } from '../../archive/walking/file-clock.js';
+import { compareNames, entryName } from '../catalog/entries.js';
+import type { Note } from '../catalog/index-builder.js';
 import { fitsListing } from '../storing/change-finder.js';
+import type { EarlierState, SnapshotLine } from '../storing/earlier-state.js';
 import { hostFailure } from './host-command.js';
-import { identityOfFolder, type HostSurvey } from './host-survey.js';
+import type { HostFile } from './host-files.js';
+import { nameOfFolder, type HostFolder } from './host-names.js';
+import type { HostSurvey } from './host-survey.js';
 
 export interface WantedName {
   path: string;
   isFolder: boolean;
-  /** As a local folder's. Undefined for one on another file system, and for one that could not be listed. */
+  /** As a local folder's. Undefined for one that is not entered, and for one that could not be listed. */
   listing?: string[] | undefined;
 }
 
-/** What has become of the wanted names. */
-export interface Stored {
-  isStoredFolder(path: string): boolean;
-  /** Is asked only of wanted files. */
-  isExact(path: string): boolean;
+export interface TreeRules {
+  isExcluded: (path: string) => boolean;
+  /** The folders that are not entered, each with what is to be said against that. */
+  unentered: Map<string, string | undefined>;
+  /** The mounts that are read. Empty if the host lists none. */
+  mounts: Mount[];
+  earlier: EarlierState | undefined;
 }
 
 interface TreeFolder {
   record: SnapshotFolder;
   /** Each name behind its code, in the order of the walk. */
   children: string[];
-  /** The names that the next level must not take for stored. */
-  untracked: Set<string>;
   isListed: boolean;
 }
 
 /** The system takes no longer one, so tar could not be asked for it. */
 const LONGEST_PATH = 4096;
+const UNKNOWN_MOUNT =
+  'NOT stored: it is another file system, of an unknown kind; name it under "folders", or exclude it';
 
 const nameIn = (entry: string): string => entry.slice(1);
 
@@ -49,70 +56,79 @@ function childrenOf({ name: folder, listing = [] }: SnapshotFolder): string[] {
 export class HostTree {
   /** Why each of these folders has no listing. */
   readonly unlistable = new Map<string, string>();
-  /** The folders that lie on other file systems. */
-  readonly notEntered: string[] = [];
+  /** For the names that no member will stand for. */
+  readonly notes = new Map<string, Note>();
   readonly root: SnapshotFolder;
+  /** Of the files that are wanted, as far as the host has told. */
+  bytes = 0;
+  /** In the order of the walk. */
   private readonly folders = new Map<string, TreeFolder>();
   private readonly records: Map<string, SnapshotFolder>;
-  private readonly oldRecords: Map<string, SnapshotFolder>;
+  /** A write through a memory map may leave the times there as they are. */
+  private readonly memoryDevices: bigint[];
 
   constructor(
-    private readonly path: string,
+    private readonly folder: HostFolder,
     readonly survey: HostSurvey,
-    readonly isExcluded: (path: string) => boolean,
+    readonly rules: TreeRules,
   ) {
-    this.records = new Map(survey.now.folders.map((record) => [record.name, record]));
-    this.oldRecords = new Map(survey.earlier?.folders.map((record) => [record.name, record]));
-    const root = this.records.get(path);
-    const complaint = this.faultOf(path);
+    this.records = new Map(survey.snapshot.folders.map((record) => [record.name, record]));
+    this.memoryDevices = rules.mounts.filter(({ type }) => /^(tmp|ram)fs$/.test(type)).map(({ device }) => device);
+    const root = this.records.get(folder.path);
+    const complaint = this.faultOf(folder.path);
     if (complaint) throw hostFailure(`${complaint}; check the plan, and the rights of the login`);
     if (!root) throw hostFailure('it is no folder, or a link, or the plan excludes it; correct the plan');
     this.root = root;
-    this.add(root);
-  }
-
-  /** The host's own estimate of its archive. */
-  get bytes(): number {
-    return this.survey.messages.totalBytes ?? 0;
+    const waiting = [root];
+    for (let next = waiting.pop(); next; next = waiting.pop()) {
+      for (const inner of this.add(next).reverse()) waiting.push(inner);
+    }
+    if (survey.files.count === 0) this.bytes = survey.messages.totalBytes ?? 0;
   }
 
   get isEmpty(): boolean {
-    return this.folders.get(this.path)?.children.every((entry) => nameIn(entry) === 'lost+found') ?? false;
+    return this.folders.get(this.folder.path)?.children.every((entry) => nameIn(entry) === 'lost+found') ?? false;
+  }
+
+  storedName(path: string): string {
+    return entryName(nameOfFolder({ host: this.folder.host, path }));
+  }
+
+  recordOf(path: string): SnapshotFolder | undefined {
+    return this.folders.get(path)?.record;
   }
 
   /** Every folder, and every file that has changed, in the order of the walk. */
-  *wanted(path = this.path): Generator<WantedName, undefined> {
-    const folder = this.folders.get(path);
-    yield { path, isFolder: true, listing: folder?.isListed ? folder.children : undefined };
-    for (const entry of folder?.children ?? []) {
-      if (entry.startsWith('D')) yield* this.wanted(childOf(path, nameIn(entry)));
-      else if (entry.startsWith('Y')) yield { path: childOf(path, nameIn(entry)), isFolder: false };
+  *wanted(): Generator<WantedName, undefined> {
+    const open: { path: string; children: Iterator<string, undefined> }[] = [];
+    const enter = (path: string): WantedName => {
+      const folder = this.folders.get(path);
+      if (folder) open.push({ path, children: folder.children.values() });
+      return { path, isFolder: true, listing: folder?.isListed ? folder.children : undefined };
+    };
+    yield enter(this.folder.path);
+    for (let folder = open.at(-1); folder; folder = open.at(-1)) {
+      const entry = folder.children.next().value;
+      if (entry === undefined) open.pop();
+      else if (entry.startsWith('D')) yield enter(childOf(folder.path, nameIn(entry)));
+      else if (entry.startsWith('Y')) yield { path: childOf(folder.path, nameIn(entry)), isFolder: false };
     }
   }
 
-  /** It searches by halves, since a set of every path would take more memory than the whole tree. */
-  wantsFile(path: string): boolean {
-    const name = basename(path);
-    const children = this.folders.get(dirname(path))?.children ?? [];
-    let low = 0;
-    let high = children.length;
-    while (low < high) {
-      const middle = Math.floor((low + high) / 2);
-      if (compareNames(nameIn(children[middle] ?? ''), name) < 0) low = middle + 1;
-      else high = middle;
+  /** What the next level may go on from. The index says which of these were not stored as they are here. */
+  *snapshotLines(): Generator<SnapshotLine> {
+    for (const [folder, { children }] of this.folders) {
+      yield this.storedName(folder);
+      for (const name of children.map(nameIn)) {
+        const path = childOf(folder, name);
+        const file = this.survey.files.get(path);
+        if (file && this.showsEveryChange(file) && !this.rules.isExcluded(path)) yield [name, file.state];
+      }
     }
-    return children[low] === `Y${name}` && childOf(dirname(path), name) === path;
   }
 
-  /** What the next level may go on from: only the names that this one, or a lower one, holds exactly. */
-  *snapshotFolders(stored: Stored): Generator<SnapshotFolder> {
-    for (const [path, { record, children, untracked, isListed }] of this.folders) {
-      if (!isListed || !stored.isStoredFolder(path)) continue;
-      const isExact = (entry: string): boolean =>
-        !entry.startsWith('Y') || stored.isExact(childOf(path, nameIn(entry)));
-      const known = children.filter((entry) => !untracked.has(nameIn(entry)) && isExact(entry));
-      yield { ...record, listing: known.map((entry) => entry.replace(/^Y/, 'N')) };
-    }
+  private showsEveryChange({ ctime, device }: HostFile): boolean {
+    return settlesAt(ctime) < Number(this.survey.snapshot.time) / 1e6 && !this.memoryDevices.includes(device);
   }
 
   private faultOf(path: string): string | undefined {
@@ -120,38 +136,49 @@ export class HostTree {
     return words !== undefined && /^(Cannot|File removed)/.test(words) ? words : undefined;
   }
 
-  private filesKnownIn(record: SnapshotFolder): Set<string> {
-    const old = this.oldRecords.get(record.name);
-    const isSame = old !== undefined && identityOfFolder(old) === identityOfFolder(record);
-    const listing = isSame ? (old.listing ?? []) : [];
-    return new Set(listing.filter((entry) => entry.startsWith('N')).map(nameIn));
-  }
-
-  private add(record: SnapshotFolder): void {
+  /** Gives the folders in it that are entered. */
+  private add(record: SnapshotFolder): SnapshotFolder[] {
     const listed = childrenOf(record).filter((entry) => nameIn(entry) !== this.survey.scratchName);
     const isListed = fitsListing(listed.map(nameIn));
-    const known = isListed ? this.filesKnownIn(record) : new Set<string>();
-    const folder: TreeFolder = { record, children: [], untracked: new Set(), isListed };
-    this.folders.set(record.name, folder);
-    for (const entry of listed) {
-      const code = entry.charAt(0);
-      const name = nameIn(entry);
-      const path = childOf(record.name, name);
-      const isExcluded = this.isExcluded(path);
-      // Tar also calls unchanged what it could not look at, and a file that is mounted from elsewhere.
-      const isDoubtful = code === 'N' && (!known.has(name) || this.faultOf(path) !== undefined);
-      if (isExcluded || isDoubtful) folder.untracked.add(name);
-      if (isExcluded) folder.children.push(`N${name}`);
-      else folder.children.push(isDoubtful ? `Y${name}` : entry);
-      if (code === 'D' && !isExcluded) this.addIfListed(path, record);
-    }
+    const isUnchanged = isListed ? this.rules.earlier?.enter(this.storedName(record.name)) : undefined;
+    const entered: SnapshotFolder[] = [];
+    const codeOf = (entry: string): string => {
+      const path = childOf(record.name, nameIn(entry));
+      if (this.rules.isExcluded(path)) return 'N';
+      if (this.rules.unentered.has(path)) return this.codeOfUnentered(path);
+      if (!entry.startsWith('D')) return this.codeOfFile(path, (state) => isUnchanged?.(nameIn(entry), state) ?? false);
+      const inner = this.recordToEnter(path, record);
+      if (inner) entered.push(inner);
+      return 'D';
+    };
+    this.folders.set(record.name, { record, isListed, children: listed.map((entry) => codeOf(entry) + nameIn(entry)) });
+    return entered;
   }
 
-  private addIfListed(path: string, parent: SnapshotFolder): void {
+  /** A single file can be a mount too. */
+  private codeOfUnentered(path: string): string {
+    if ((this.survey.files.get(path)?.type ?? 'd') !== 'd') return 'Y';
+    const objection = this.rules.unentered.get(path);
+    if (objection) this.unlistable.set(path, objection);
+    return 'D';
+  }
+
+  private codeOfFile(path: string, wasStoredAs: (state: string) => boolean): string {
+    const file = this.survey.files.get(path);
+    if (file?.type === 's') this.notes.set(this.storedName(path), { standing: 'S' });
+    else if (!file || !wasStoredAs(file.state)) {
+      this.bytes += file?.type === 'f' ? file.size : 0;
+      return 'Y';
+    } else if (file.linkKey) this.notes.set(this.storedName(path), { linkKey: file.linkKey });
+    return 'N';
+  }
+
+  private recordToEnter(path: string, parent: SnapshotFolder): SnapshotFolder | undefined {
     const record = path.length < LONGEST_PATH ? this.records.get(path) : undefined;
-    const fault = this.faultOf(path);
-    if (!record || fault) this.unlistable.set(path, fault ?? 'the host did not list it');
-    else if (record.device === parent.device) this.add(record);
-    else this.notEntered.push(path);
+    const isUnknownMount = record && this.rules.mounts.length === 0 && record.device !== parent.device;
+    const fault = this.faultOf(path) ?? (isUnknownMount ? UNKNOWN_MOUNT : undefined);
+    if (record && !fault) return record;
+    this.unlistable.set(path, fault ?? 'the host did not list it');
+    return undefined;
   }
 }

@@ -7,8 +7,6 @@ export interface TarMessages {
   byPath: Map<string, string>;
   /** Its other complaints. */
   others: string[];
-  /** Both names of each folder that it takes for renamed. */
-  renamed: string[];
   /** Undefined unless it was asked for totals, and has come to its end. */
   totalBytes: number | undefined;
 }
@@ -17,10 +15,9 @@ export interface TarMessages {
 const PROGRAM_NAME = /^[^\s:]{0,200}tar[\w.-]{0,20}: /;
 /** A colon in a name has a backslash in front. */
 const ABOUT_A_PATH = /^tar: (\/(?:[^:\\]|\\.)*): (.*)$/;
-const RENAMED = /^Directory has been renamed from [`'"](.*)['"]$/;
 const TOTALS = /^Total bytes written: (\d{1,18}) /;
 const NO_COMPLAINT = /^tar: Exiting with failure status|^Warning: Permanently added|^\*\* |^\s*$/;
-const NO_HARM = /^(Directory has been renamed|directory is on a different filesystem)/;
+const NO_HARM = /^directory is on a different filesystem/;
 /** A path of 4096 bytes, each as four characters, twice. */
 const LONGEST_LINE = 40_000;
 const LONGEST_WORDS = 300;
@@ -33,15 +30,13 @@ function pathFrom(quoted: string): string {
 }
 
 export function parseTarMessages(said: string, folder: string): TarMessages {
-  const messages: TarMessages = { byPath: new Map(), others: [], renamed: [], totalBytes: undefined };
+  const messages: TarMessages = { byPath: new Map(), others: [], totalBytes: undefined };
   for (const wholeLine of said.split(/\r?\n/)) {
     const line = wholeLine.slice(0, LONGEST_LINE).replace(PROGRAM_NAME, 'tar: ');
     const [, quotedPath = '', words = ''] = ABOUT_A_PATH.exec(line) ?? [];
     const path = pathFrom(quotedPath);
-    const oldName = RENAMED.exec(words)?.[1];
     const total = TOTALS.exec(line)?.[1];
-    if (oldName !== undefined) messages.renamed.push(path, pathFrom(oldName));
-    else if (total !== undefined) messages.totalBytes = Number(total);
+    if (total !== undefined) messages.totalBytes = Number(total);
     else if (NO_COMPLAINT.test(line) || NO_HARM.test(words)) continue;
     else if (!isInside(path, folder)) messages.others.push(line.slice(0, LONGEST_WORDS));
     // That zeros stand in for data matters more than any later word.
@@ -54,9 +49,13 @@ export function meansPadding(words: string | undefined): boolean {
   return /^(File shrank|Read error|Seek error|Cannot seek)/.test(words ?? '');
 }
 
+export function meansSocket(words: string): boolean {
+  return words.startsWith('socket ignored');
+}
+
 /** Whether the words tell of what happens on any busy system, and of no fault. */
 export function meansChange(words: string): boolean {
-  return /^(file changed|File shrank|File removed|socket ignored)|No such file or directory$/.test(words);
+  return /^(file changed|File shrank|File removed)|No such file or directory$/.test(words);
 }
 
 /** For an error message. */

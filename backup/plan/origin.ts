@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { unwritableCatalog } from '../catalog/catalog-errors.js';
+import { withFormerLabelNames } from '../formats/old-names.js';
 import { DEFAULT_PLAN_NAME, PLAN_NAME } from '../labels.js';
 import type { Plan } from './plan.js';
 
@@ -38,10 +39,8 @@ export function labelNameOf(plan: Plan): string {
   return startOfHostsNames() + fingerprintOf(plan).slice(0, MARK_DIGITS);
 }
 
-/** Format 1 wrote the default name without an origin. */
 export function ownLabelNames(plan: Plan): string[] {
-  const name = labelNameOf(plan);
-  return name.startsWith(`${DEFAULT_PLAN_NAME}@`) ? [name, DEFAULT_PLAN_NAME] : [name];
+  return withFormerLabelNames(labelNameOf(plan));
 }
 
 export async function rememberLabelName(plan: Plan): Promise<void> {

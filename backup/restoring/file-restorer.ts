@@ -1,25 +1,29 @@
 // Restores the files of one step, and then its hard links.
-import { mkdirSync } from 'node:fs';
 import type { Job } from '../../archive/job.js';
-import type { Extractor } from '../../archive/restoring/extractor.js';
 import { childOf } from '../../archive/system/folders.js';
-import { bareMember } from '../../archive/tar/member.js';
-import { TapeError } from '../../shared/system/errors.js';
-import { fsPath } from '../../shared/text/names.js';
-import { isPlaced, type Entry } from '../catalog/entries.js';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import { isPlaced, type Entry, type PlacedEntry } from '../catalog/entries.js';
+import type { ScannedIndexes } from '../formats/scanned-indexes.js';
 import { ArchiveReader, costsOnlyMember } from '../tapes/archive-reader.js';
 import type { TapeDeck } from '../tapes/tape-deck.js';
-import type { ScannedIndexes } from './format-one.js';
 import type { OlderCopies } from './older-copies.js';
+import { withSuffix } from './place.js';
+import { isWorthSaving, saveRemains } from './remains.js';
 import type { RestoreStep } from './restore-plan.js';
+import type { Target } from './target.js';
 
 interface RestoreTools {
-  to: string;
+  target: Target;
   deck: TapeDeck;
-  extractor: Extractor;
   scanned: ScannedIndexes;
   olderCopies: OlderCopies;
   job: Job;
+}
+
+/** An entry of the step's archive, with the key that the latest level has for its name. */
+interface Wanted {
+  entry: Entry;
+  linkKey?: string | undefined;
 }
 
 export class FileRestorer {
@@ -28,6 +32,7 @@ export class FileRestorer {
   private readonly reader: ArchiveReader;
   /** The links' targets that were not restored. What has their name on the disk is some other file. */
   private readonly failedTargets = new Set<string>();
+  private readonly damaged: { entry: PlacedEntry; name: string }[] = [];
   /** Put before the names of files that cannot be checked, which keeps them apart. */
   private prefix = '';
 
@@ -48,75 +53,143 @@ export class FileRestorer {
         await this.restoreFile(next, linkTargets.get(next.name) ?? next.name);
       }
     };
-    for (const entry of this.entries('F')) {
+    for (const { entry, linkKey } of this.wanted('F')) {
       if (waiting.length > 0) await restoreStandIns(entry.offset ?? 0);
-      await this.restoreFile(entry, entry.name);
+      if (linkKey !== undefined && this.joinGroup(entry.name, linkKey)) continue;
+      const isRestored = await this.restoreFile(entry, entry.name);
+      if (isRestored) this.tools.target.links.add(linkKey, entry.name);
     }
     await restoreStandIns(Infinity);
     await this.reader.stop();
-    if (linkTargets.size > 0) this.restoreLinks();
+    for (const { entry, name } of this.damaged) await this.saveRemains(entry, name);
+    if (linkTargets.size > 0) await this.restoreLinks();
   }
 
-  private *entries(standing: 'F' | 'H'): Generator<Entry> {
-    for (const { held } of this.step.selection.items()) {
-      if (held?.part === this.step.part && held.entry.standing === standing) yield held.entry;
+  /** A copy that is not exact stands for no other name. */
+  private *wanted(standing: 'F' | 'H'): Generator<Wanted> {
+    const { part, selection } = this.step;
+    const { id } = selection.levels.parts[0].run;
+    for (const { entry, held } of selection.items()) {
+      if (held?.part !== part || held.entry.standing !== standing) continue;
+      const isLinked = entry.linkKey !== undefined && entry.standing !== 'M' && !entry.flawed;
+      yield { entry: held.entry, linkKey: isLinked ? `${id} ${entry.linkKey}` : undefined };
     }
   }
 
   private setUntrustedApart(): void {
     const { run, archive } = this.step.part;
-    const { to, job, scanned } = this.tools;
+    const { target, job, scanned } = this.tools;
+    const { tree } = target.destination;
     this.prefix = `unchecked-${run.id}/`;
     this.failures++;
-    const folder = childOf(to, this.prefix);
-    mkdirSync(fsPath(folder), { recursive: true, mode: 0o700 });
+    ignoring(['EEXIST'], () => tree.makeFolder(childOf(tree.root, `unchecked-${run.id}`), 0o700));
     const why = scanned.refusalFor(archive)?.reason ?? `the checksum of "${archive.label}" is wrong`;
-    const next = `nothing tells which of its files are right, so they replace nothing and go to ${folder}`;
+    const next = `nothing tells which of its files are right, so they replace nothing and go to ${childOf(target.to, this.prefix)}`;
     job.problem(archive.folder ?? 'the single files', 'ERR_CHECKSUM', `${why}; ${next}`);
   }
 
-  /** `name` differs from the entry's when a hard link gets the data. */
-  private async restoreFile(entry: Entry, name: string): Promise<void> {
+  /** Says whether the name has been dealt with, as a link to a file that is restored already. */
+  private joinGroup(name: string, linkKey: string): boolean {
+    const { links } = this.tools.target;
+    const first = links.firstOf(linkKey);
+    if (first === undefined || !this.canLink(name, first)) return false;
+    if (!links.link(name, first)) this.noteFailure(name);
+    return true;
+  }
+
+  private canLink(name: string, first: string): boolean {
+    if (this.tools.target.links.canLink(name, first)) return true;
+    const reason = `it is restored as a copy of ${first}, since no hard link can lead into another mount`;
+    this.tools.job.problem(name, 'EXDEV', reason, 'inexact');
+    return false;
+  }
+
+  private noteFailure(storedName: string): void {
+    this.failures++;
+    if (this.step.linkTargets.has(storedName)) this.failedTargets.add(storedName);
+  }
+
+  /** `name` differs from the entry's when a hard link gets the data. Says whether the file has taken it. */
+  private async restoreFile(entry: Entry, name: string): Promise<boolean> {
     const suffix = entry.padded ? `.incomplete-${this.step.part.run.id}` : '';
     let isRestored = false;
     try {
-      isRestored = await this.extract(entry, this.prefix + name + suffix);
-      if (isRestored && entry.padded) this.reportPadded(name, name + suffix);
+      isRestored = await this.extract(entry, this.placed(name, suffix));
+      if (isRestored && entry.padded) this.reportPadded(name, this.placed(name, suffix));
       else if (entry.flawed && name !== entry.name) this.reportFlawedTarget(name, entry.name);
     } catch (error) {
       if (!costsOnlyMember(error)) throw error;
       this.reportHurt(name, error.code, error.reason);
+      if (error.code === 'ERR_HURT' && isPlaced(entry) && isWorthSaving(entry)) this.damaged.push({ entry, name });
     }
-    if (isRestored && !entry.padded) return;
-    this.failures++;
-    if (this.step.linkTargets.has(entry.name)) this.failedTargets.add(entry.name);
+    if (isRestored && !entry.padded) return true;
+    this.noteFailure(entry.name);
+    return false;
+  }
+
+  private placed(name: string, suffix = ''): string {
+    return this.prefix + withSuffix(this.tools.target.ways.placed(name), suffix);
   }
 
   private extract(entry: Entry, name: string): Promise<boolean> {
-    const { extractor, scanned } = this.tools;
+    const { target, scanned } = this.tools;
     if (!isPlaced(entry)) {
       throw (
         scanned.refusalFor(this.step.part.archive) ?? new TapeError('ERR_HURT', 'its header on the tape is damaged')
       );
     }
     return this.reader.withMember(entry, (member, reader, check) =>
-      extractor.extract({ ...member, name }, reader, () => check().then(() => true)),
+      target.extractor.extract({ ...member, name, flags: entry.flags }, reader, () => check().then(() => true)),
     );
   }
 
-  private restoreLinks(): void {
+  private async saveRemains(entry: PlacedEntry, name: string): Promise<void> {
+    const { run, archive } = this.step.part;
+    const { target, deck, job } = this.tools;
+    const otherName = this.placed(name, `.damaged-${run.id}`);
+    if (!(await saveRemains(entry, otherName, { archive, deck, destination: target.destination, job }))) return;
+    job.notice(`${name}: what is left of it is saved as ${otherName}, with zeros for what could not be read`);
+  }
+
+  private async restoreLinks(): Promise<void> {
     const { linkTargets, standIns } = this.step;
     const stoodInFor = new Set(standIns.map(({ name }) => name));
-    for (const { name, target = '' } of this.entries('H')) {
+    /** For each target, the names that have to be copies of it. */
+    const copies = new Map<string, string[]>();
+    for (const wanted of this.wanted('H')) {
+      const { name, target = '' } = wanted.entry;
       const standIn = linkTargets.get(target);
       // The index of a damaged archive may have a link, and lack its data.
       const isAbsent = standIn !== undefined && !stoodInFor.has(target);
-      if (standIn === name && !isAbsent) continue;
-      const link = { ...bareMember(this.prefix + name, 'hardlink'), linkTarget: this.prefix + (standIn ?? target) };
-      const lacksData = isAbsent || this.failedTargets.has(target);
-      if (lacksData) this.reportHurt(name, 'ERR_HURT', `it is a hard link to ${target}, which could not be restored`);
-      if (lacksData || !this.tools.extractor.makeWithoutData(link)) this.failures++;
+      if (!isAbsent && !this.failedTargets.has(target)) {
+        if (!this.restoreLink(wanted, standIn ?? target)) copies.set(target, [...(copies.get(target) ?? []), name]);
+      } else if (standIn !== name || isAbsent) {
+        this.reportHurt(name, 'ERR_HURT', `it is a hard link to ${target}, which could not be restored`);
+        this.failures++;
+      }
     }
+    if (copies.size > 0) await this.restoreCopies(copies);
+  }
+
+  /** False if it has to be a copy. */
+  private restoreLink({ entry: { name }, linkKey }: Wanted, holder: string): boolean {
+    const { links } = this.tools.target;
+    const inGroup = links.firstOf(linkKey);
+    const first = inGroup !== undefined && links.canLink(name, inGroup) ? inGroup : holder;
+    if (first !== name && !this.prefix && !this.canLink(name, first)) return false;
+    if (first !== name && !links.link(name, first, this.prefix)) this.failures++;
+    else if (inGroup === undefined) links.add(linkKey, name);
+    return true;
+  }
+
+  /** Each round reads the archive once, and gives every file one more of its names. */
+  private async restoreCopies(copies: Map<string, string[]>): Promise<void> {
+    const { part } = this.step;
+    const entries = [...this.tools.scanned.entriesOf(part, [...copies.keys()])].filter(({ name }) => copies.has(name));
+    for (let left = entries; left.length > 0; left = left.filter(({ name }) => copies.get(name)?.length)) {
+      for (const entry of left) await this.restoreFile(entry, copies.get(entry.name)?.pop() ?? entry.name);
+    }
+    await this.reader.stop();
   }
 
   private reportFlawedTarget(name: string, target: string): void {

@@ -1,65 +1,87 @@
 // Folders are restored from the catalog. They are opened to us before any file comes, and get their own metadata last:
 // filling one changes its time, and its mode may forbid filling it.
-import { chmodSync, closeSync, constants, lstatSync, mkdirSync, openSync } from 'node:fs';
+import { closeSync } from 'node:fs';
+import { isAcl } from '../../archive/attributes/choice.js';
 import type { Job } from '../../archive/job.js';
-import { Destination, parentOf } from '../../archive/restoring/destination.js';
-import { MetadataSetter } from '../../archive/restoring/metadata.js';
+import { MetadataSetter, type MetadataOptions } from '../../archive/restoring/metadata.js';
+import { parentOf } from '../../archive/system/folders.js';
+import type { HeldTree } from '../../archive/system/held-tree.js';
+import { shortPath } from '../../archive/system/location.js';
 import { bareMember, type Member } from '../../archive/tar/member.js';
 import { ignoring } from '../../shared/system/errors.js';
-import { fsPath } from '../../shared/text/names.js';
-import { liesWithin, type Entry, type FolderFacts } from '../catalog/entries.js';
-import { destinationOf, type Place } from './place.js';
+import { liesWithin } from '../catalog/entries.js';
+import type { FolderFacts } from '../catalog/run.js';
+import type { Place } from './place.js';
 import type { Item, Selection } from './selection.js';
+import type { Ways } from './ways.js';
+
+interface FolderTools {
+  place: Place;
+  tree: HeldTree;
+  ways: Ways;
+  owners: Pick<MetadataOptions, 'numericOwner'>;
+  /** Removes what has a folder's name and is none, or throws. */
+  clearWay: (path: string) => void;
+  /** Whether all of the backup is restored. */
+  isWhole: boolean;
+}
 
 const OWNER_RIGHTS = 0o700;
-const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = constants;
+const OTHERS_RIGHTS = 0o077;
 
-function memberOf({ name, mtime = '0' }: Entry, { mode, uid, gid, user, group, xattrs }: FolderFacts): Member {
+const isRoot = (): boolean => process.geteuid?.() === 0;
+
+function memberOf(name: string, mtime: bigint, { mode, uid, gid, user, group, xattrs }: FolderFacts): Member {
   const values = xattrs?.map(([key, value]): [string, Buffer] => [key, Buffer.from(value, 'base64')]);
-  const owner = { uid, gid, user, group };
-  return { ...bareMember(name, 'directory'), ...owner, mode, mtime: BigInt(mtime), xattrs: values && new Map(values) };
+  return { ...bareMember(name, 'directory'), uid, gid, user, group, mode, mtime, xattrs: values && new Map(values) };
 }
 
 export class FolderRestorer {
-  private readonly destination: Destination;
+  private readonly tree: HeldTree;
   private readonly exactSetter: MetadataSetter;
   /** For a format without attributes, which is no reason to take a folder's away. */
   private readonly plainSetter: MetadataSetter;
+  /** The folders above the plan's keep the time of the restore, and any attributes that they have. */
+  private readonly aboveSetter: MetadataSetter;
   /** The folders that only lead to something chosen, and were not there. The others keep their own metadata. */
   private readonly madeAncestors = new Set<string>();
+  private readonly passedAbove = new Set<string>();
   /** The modes of the folders that we could not have written to. */
   private readonly unlocked = new Map<string, number>();
 
-  /** `clearWay` removes what has a folder's name and is none, or throws. */
   constructor(
-    private readonly place: Place,
-    private readonly clearWay: (path: string) => void,
+    private readonly tools: FolderTools,
     private readonly job: Job,
   ) {
-    this.destination = new Destination(destinationOf(place), job);
-    this.exactSetter = new MetadataSetter({}, job, { exact: true });
-    this.plainSetter = new MetadataSetter({ preservePermissions: true }, job);
+    const plain = { ...tools.owners, preservePermissions: true };
+    this.tree = tools.tree;
+    this.exactSetter = new MetadataSetter(tools.owners, job, { exact: true, ofBackup: true });
+    this.plainSetter = new MetadataSetter(plain, job, { ofBackup: true });
+    this.aboveSetter = new MetadataSetter({ ...plain, touch: true }, job, { ofBackup: true });
   }
 
+  /** Call for an outer folder before those in it. */
   open(selection: Selection): void {
+    const { job } = this;
     const hasSingleFiles = selection.levels.parts[0].archive.folder === null;
+    let isFirst = true;
     for (const item of selection.items()) {
       const { name, standing } = item.entry;
-      if (standing === 'D') this.job.attempt(name, 'not restored', () => this.make(item));
-      else if (hasSingleFiles) this.job.attempt(name, 'not restored', () => this.unlockParentOf(name));
+      if (isFirst || (hasSingleFiles && item.held)) job.attempt(name, 'not restored', () => this.makeWayTo(name));
+      isFirst = false;
+      if (standing === 'D') job.attempt(name, 'not restored', () => this.make(item));
     }
   }
 
   /** The deepest first, as a folder's mode may shut us out of it. */
   close(selection: Selection): void {
-    this.destination.forget();
     const open: Item[] = [];
     const closeUpTo = (name: string | undefined): void => {
       for (let last = open.at(-1); last; last = open.at(-1)) {
         if (name !== undefined && liesWithin(name, last.entry.name)) return;
         open.pop();
         const folder = last;
-        this.job.attempt(folder.entry.name, 'cannot set its metadata', () => this.setMetadata(folder));
+        this.job.attempt(folder.entry.name, 'cannot set its metadata', () => this.setMetadata(folder, selection));
       }
     };
     for (const item of selection.items()) {
@@ -74,60 +96,84 @@ export class FolderRestorer {
   lockAgain(): void {
     for (const [path, mode] of [...this.unlocked].reverse()) {
       this.job.attempt(path, 'cannot put its mode back', () =>
-        ignoring(['ENOENT'], () => chmodSync(fsPath(path), mode)),
+        ignoring(['ENOENT'], () => this.tree.setMode(path, mode)),
       );
     }
   }
 
-  private pathOf(name: string): string {
-    return this.destination.pathFor(name) ?? this.destination.root;
+  private makeWayTo(name: string): void {
+    const { ways } = this.tools;
+    for (const above of ways.above(ways.placed(name))) {
+      if (!this.passedAbove.has(above)) this.restoreAbove(above);
+      this.passedAbove.add(above);
+    }
+    const path = ways.pathOf(name);
+    const parent = path === this.tree.root ? undefined : this.tree.look(parentOf(path));
+    if (parent?.isDirectory()) this.unlock(parentOf(path), Number(parent.mode));
+  }
+
+  /** It gets its owner and mode at once, so that a restore which is broken off leaves it as it should be. */
+  private restoreAbove(placed: string): void {
+    const { ways, isWhole } = this.tools;
+    const path = ways.pathOfPlaced(placed);
+    const facts = ways.noted.factsFor(placed);
+    const old = this.tree.look(path);
+    if (!old) {
+      this.tree.makeFolder(path, OWNER_RIGHTS);
+      this.exactSetter.removeOtherXattrs({ name: placed }, shortPath(this.tree.at(path)));
+      if (!facts)
+        this.job.notice(`the backup does not have the mode of ${path}, so that is private; change it with chmod`);
+    }
+    if (!facts) return;
+    const isOurs = isRoot() || Number(old?.uid) === process.geteuid?.();
+    const letsInMore = old?.isDirectory() && (Number(old.mode) & ~facts.mode & OTHERS_RIGHTS) !== 0;
+    if (old && !(isWhole && isOurs && letsInMore)) return;
+    const mode = isRoot() ? facts.mode : facts.mode | OWNER_RIGHTS;
+    // Without root, most attributes of other people's folders cannot be set.
+    const xattrs = facts.xattrs?.filter(([key]) => isRoot() || isAcl(key));
+    this.apply(this.aboveSetter, memberOf(placed, 0n, { ...facts, mode, xattrs }), path);
   }
 
   private make({ entry, isChosen }: Item): void {
-    const path = this.pathOf(entry.name);
-    this.destination.makeWayTo(path);
-    const old = lstatSync(fsPath(path), { throwIfNoEntry: false });
-    if (old?.isDirectory()) return this.unlock(path, old.mode);
-    // It is not ours to replace, and whatever is restored through it is checked.
+    const { tree } = this;
+    const path = this.tools.ways.pathOf(entry.name);
+    // The index of a damaged archive may lack a folder.
+    tree.at(path, true);
+    const old = tree.look(path);
+    if (old?.isDirectory()) return this.unlock(path, Number(old.mode));
+    // It is not ours to replace, and nothing is restored through it.
     if (old && !isChosen) return;
-    if (old) {
-      this.clearWay(path);
-      this.destination.forget();
-    }
-    mkdirSync(fsPath(path), OWNER_RIGHTS);
-    this.exactSetter.removeOtherXattrs({ name: entry.name }, path);
+    if (old) this.tools.clearWay(path);
+    tree.makeFolder(path, OWNER_RIGHTS);
+    this.exactSetter.removeOtherXattrs({ name: entry.name }, shortPath(tree.at(path)));
     if (!isChosen) this.madeAncestors.add(entry.name);
   }
 
-  private unlockParentOf(name: string): void {
-    const path = this.pathOf(name);
-    this.destination.makeWayTo(path);
-    const stats = lstatSync(fsPath(parentOf(path)));
-    if (stats.isDirectory()) this.unlock(parentOf(path), stats.mode);
-  }
-
   private unlock(path: string, mode: number): void {
-    if ((mode & OWNER_RIGHTS) === OWNER_RIGHTS || process.geteuid?.() === 0) return;
+    if ((mode & OWNER_RIGHTS) === OWNER_RIGHTS || isRoot()) return;
     ignoring(['EPERM', 'EROFS'], () => {
-      chmodSync(fsPath(path), mode | OWNER_RIGHTS);
+      this.tree.setMode(path, mode | OWNER_RIGHTS);
       this.unlocked.set(path, mode);
     });
   }
 
-  private setMetadata({ entry, isChosen, held }: Item): void {
+  private setMetadata({ entry, isChosen, held }: Item, selection: Selection): void {
+    const { ways, place } = this.tools;
     const facts = held?.entry.facts;
     if (!held || !facts || !(isChosen || this.madeAncestors.has(entry.name))) return;
-    const path = this.pathOf(entry.name);
-    if (this.place.isEnclosure && path === this.destination.root) return;
-    // What could not be made a folder has been reported.
-    const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => {
-      this.destination.checkWayTo(path);
-      return openSync(fsPath(path), O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
-    });
-    if (fd === undefined) return;
-    const setter = facts.xattrs ? this.exactSetter : this.plainSetter;
-    setter.apply(memberOf(held.entry, facts), path, fd);
-    closeSync(fd);
+    const path = ways.pathOf(entry.name);
+    const isOthers = (ways.ownerOf(ways.placed(entry.name)) ?? selection) !== selection;
+    if (isOthers || (place.isEnclosure && path === this.tree.root)) return;
+    const member = memberOf(entry.name, BigInt(held.entry.mtime ?? 0), facts);
+    this.apply(facts.xattrs ? this.exactSetter : this.plainSetter, member, path);
     this.unlocked.delete(path);
+  }
+
+  private apply(setter: MetadataSetter, member: Member, path: string): void {
+    // What could not be made a folder has been reported.
+    const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => this.tree.openFolder(path));
+    if (fd === undefined) return;
+    setter.apply(member, path, fd);
+    closeSync(fd);
   }
 }

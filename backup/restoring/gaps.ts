@@ -2,6 +2,7 @@
 import type { Job } from '../../archive/job.js';
 import { counted } from '../../shared/text/counted.js';
 import { partsOf } from '../catalog/run.js';
+import { formatOf } from '../formats/format.js';
 import { hostOf } from '../hosts/host-names.js';
 import { standsFor } from '../sources/wildcards.js';
 import type { OlderCopies } from './older-copies.js';
@@ -17,8 +18,9 @@ function describeGap({ entry, held, isMissed }: Item): string {
 }
 
 function reportItem(item: Item, job: Job): void {
-  const { name, padded } = item.entry;
-  if (item.isOrphaned) {
+  const { name, standing, padded } = item.entry;
+  if (standing === 'S') job.notice(`${name} was a socket, which its program makes anew, so it is not restored`);
+  else if (item.isOrphaned) {
     job.problem(name, 'ERR_LOST', 'not restored: it is in a lower level, which the catalog no longer has');
   }
   // A padded file is reported when it is restored.
@@ -49,7 +51,9 @@ function reportUnknownNames({ patterns, selections }: RestorePlan, job: Job): bo
 
 /** The problems of a run whose index was made by a scan, which learns only their number. */
 function reportUnnamedFlaws({ run }: RestorePlan, job: Job): void {
-  const areNamed = partsOf(run).some(({ archive }) => archive.source !== undefined || archive.index === undefined);
+  const areNamed = partsOf(run).some(
+    ({ archive }) => archive.source !== undefined || formatOf(archive).needsScan(archive),
+  );
   if (run.problems === 0 || run.tapeIndex || areNamed) return;
   const which = run.problems === 1 ? 'it' : 'them';
   const reason = `${counted(run.problems, 'file was', 'files were')} not stored exactly, and a rebuilt catalog cannot name ${which}`;
@@ -84,7 +88,7 @@ export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, job: Job
     for (const item of selection.items()) {
       if (!isGap(item)) continue;
       reportItem(item, job);
-      if (!item.held && item.entry.standing !== 'D') olderCopies.want(item.entry.name, run);
+      if (!item.held && !['D', 'S'].includes(item.entry.standing)) olderCopies.want(item.entry.name, run);
       if (item.isOrphaned) isComplete = false;
     }
   }

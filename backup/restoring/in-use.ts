@@ -2,12 +2,13 @@
 // destroy the backups themselves.
 import { existsSync } from 'node:fs';
 import type { Job } from '../../archive/job.js';
-import { realPathOf } from '../../archive/system/folders.js';
+import { childOf, realPathOf } from '../../archive/system/folders.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
+import { belongsToCatalog } from '../catalog/catalog.js';
 import type { Entry } from '../catalog/entries.js';
 import type { Plan } from '../plan/plan.js';
-import { pathIn, type Place } from './place.js';
+import type { Ways } from './ways.js';
 
 /** A file of virtual tapes or drives, if the folder in front has both. */
 const IN_DATA_FOLDER = /^(.*)\/(?:tapes|drives)\/[^/]+$/s;
@@ -17,7 +18,6 @@ function realPathIfAny(path: string): string | undefined {
 }
 
 export class InUse {
-  private readonly root: string;
   private readonly catalog: string | undefined;
   private readonly image: string | undefined;
   /** Decided once for each name, since a tape that was missing is there after it has been restored. */
@@ -25,10 +25,9 @@ export class InUse {
 
   constructor(
     plan: Plan,
-    private readonly place: Place,
+    private readonly ways: Ways,
     private readonly job: Job,
   ) {
-    this.root = realPathIfAny(place.to) ?? place.to;
     this.catalog = realPathIfAny(plan.catalog);
     this.image = realPathIfAny(plan.tape);
   }
@@ -40,12 +39,13 @@ export class InUse {
 
   /** Whether the entry must not be restored. The job is told. */
   keepsOut({ name, standing }: Entry): boolean {
-    const path = pathIn(this.root, name, this.place);
+    const path = this.ways.pathOf(name);
+    if (standing === 'X') return false;
     if (this.isInCatalog(path)) {
       this.job.notice(`${this.catalog} is the catalog in use, so nothing is restored into it`);
       return true;
     }
-    if (standing === 'D' || standing === 'X' || !this.belongsToTape(path)) return false;
+    if (standing === 'D' || !this.belongsToTape(path)) return false;
     const isKept = this.keptTapes.get(name) ?? this.decideOnTape(name, path);
     this.keptTapes.set(name, isKept);
     return isKept;
@@ -59,7 +59,9 @@ export class InUse {
   }
 
   private isInCatalog(path: string): boolean {
-    return this.catalog !== undefined && isInside(path, this.catalog);
+    if (this.catalog === undefined || !isInside(path, this.catalog)) return false;
+    const [name = ''] = path.slice(childOf(this.catalog, '').length).split('/');
+    return belongsToCatalog(name);
   }
 
   private belongsToTape(path: string): boolean {

@@ -1,5 +1,7 @@
+import { crc32 } from 'node:zlib';
 import type { DestinationOptions } from '../../archive/restoring/destination.js';
 import { childOf } from '../../archive/system/folders.js';
+import { decodeName, encodeName } from '../../shared/text/names.js';
 import { ROOT } from '../catalog/entries.js';
 import { nameOfFolder, pathOnHost } from '../hosts/host-names.js';
 
@@ -25,4 +27,18 @@ export function pathIn(root: string, name: string, { host }: Place): string {
 /** The stored name of a path that is counted from the place. */
 export function storedName(relative: string, { host }: Place): string {
   return host === undefined ? relative : nameOfFolder({ host, path: `/${relative}` });
+}
+
+const LONGEST_NAME_BYTES = 255;
+
+/** Shortens the last part of the name, if the suffix would not fit behind it. */
+export function withSuffix(name: string, suffix: string): string {
+  if (suffix === '') return name;
+  const start = name.lastIndexOf('/') + 1;
+  const last = encodeName(name.slice(start));
+  const room = LONGEST_NAME_BYTES - suffix.length;
+  if (last.length <= room) return name + suffix;
+  // Names that differ only at their ends must stay apart.
+  const mark = `~${crc32(last).toString(16)}`;
+  return name.slice(0, start) + decodeName(last.subarray(0, room - mark.length)) + mark + suffix;
 }

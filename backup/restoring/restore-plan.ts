@@ -3,19 +3,20 @@ import { TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { levelsFrom, type EntrySource } from '../catalog/chain-walk.js';
 import { chooseRun, type Moment } from '../catalog/choose-run.js';
-import { isPlaced, type Entry } from '../catalog/entries.js';
+import { isPlaced, namesAbove, type Entry } from '../catalog/entries.js';
 import type { Part, Run, Volume } from '../catalog/run.js';
 import { volumesHolding } from '../tapes/archive-reader.js';
 import { preferExactNames } from './exact-names.js';
 import { chooseHost, partsToRestore, patternOfHost, type HostChoice } from './host-choice.js';
 import { Choice, Selection, type Item } from './selection.js';
+import { NotedWays } from './ways.js';
 
 /** What is taken from one archive. */
 export interface RestoreStep {
   part: Part;
   selection: Selection;
   members: number;
-  /** What those take on the tape. Format 1 does not say. */
+  /** What those take on the tape, as far as its index says. */
   bytes: number;
   volumes: Set<Volume>;
   /**
@@ -40,27 +41,48 @@ export interface RestorePlan {
   steps: RestoreStep[];
   /** Whether the backup lacks a chosen name, or has one inexactly. */
   hasGaps: boolean;
+  hasFlags: boolean;
+  /** What the archives hold at the names that lead to each other's folders. */
+  heldOnWay: Map<string, 'folder' | 'other'>;
   unmatched: string[];
 }
 
 export function isGap({ isChosen, entry, isMissed, isOrphaned }: Item): boolean {
-  return isChosen && (isMissed || isOrphaned || entry.flawed === true);
+  return isChosen && (isMissed || isOrphaned || entry.flawed === true || entry.standing === 'S');
 }
 
 function noteVolumes({ part: { archive }, volumes }: RestoreStep, entry: Entry): void {
   for (const volume of isPlaced(entry) ? volumesHolding(archive, entry) : archive.volumes) volumes.add(volume);
 }
 
-/** The archive that an item is read from. A folder needs one only in format 1, whose catalog lacks its facts. */
+/** The archive that an item is read from. A folder needs one only if the index lacks its facts. */
 function partNeededBy({ entry, isChosen, held }: Item, latest: Part): Part | undefined {
   if (entry.standing !== 'D') return held?.part;
   return isChosen && !entry.facts ? latest : undefined;
 }
 
-function planSelection(selection: Selection, plan: RestorePlan): RestoreStep[] {
+/** The names at which one archive may be in another's way. */
+function namesOnWays(selections: Selection[]): Set<string> {
+  const names = new Set(new NotedWays(selections.map(({ levels }) => levels.parts[0].run)).links);
+  for (const root of selections.length > 1 ? selections.flatMap(({ roots }) => roots) : []) {
+    for (const name of [...namesAbove(root), root]) names.add(name);
+  }
+  return names;
+}
+
+function noteItem(item: Item, onWays: Set<string>, plan: RestorePlan): void {
+  const { entry, held, isChosen } = item;
+  plan.hasGaps ||= isGap(item);
+  plan.hasFlags ||= isChosen && held?.entry.flags !== undefined;
+  if (onWays.size === 0 || !onWays.has(entry.name)) return;
+  if (entry.standing !== 'D' && held) plan.heldOnWay.set(entry.name, 'other');
+  else if (entry.standing === 'D' && !plan.heldOnWay.has(entry.name)) plan.heldOnWay.set(entry.name, 'folder');
+}
+
+function planSelection(selection: Selection, onWays: Set<string>, plan: RestorePlan): RestoreStep[] {
   const steps = new Map<Part, RestoreStep>();
   for (const item of selection.items()) {
-    plan.hasGaps ||= isGap(item);
+    noteItem(item, onWays, plan);
     const part = partNeededBy(item, selection.levels.parts[0]);
     if (!part) continue;
     const step = steps.get(part) ?? {
@@ -118,9 +140,12 @@ export function planRun(
     selections,
     steps: [],
     hasGaps: false,
+    hasFlags: false,
+    heldOnWay: new Map(),
     unmatched: [],
   };
-  plan.steps = selections.flatMap((selection) => planSelection(selection, plan)).sort(inOrderOfWriting);
+  const onWays = namesOnWays(selections);
+  plan.steps = selections.flatMap((selection) => planSelection(selection, onWays, plan)).sort(inOrderOfWriting);
   for (const step of plan.steps) findStandIns(step, entriesOf);
   plan.unmatched = [...choice.unmatched];
   return plan;
@@ -141,10 +166,13 @@ export function requireMatches({ run, unmatched }: RestorePlan): void {
 }
 
 /** The names that the restore brings back. */
-export function* restoredNames({ selections }: RestorePlan): Generator<string> {
+export function* restoredNames({ selections, heldOnWay }: RestorePlan): Generator<string> {
+  const given = new Set<string>();
   for (const selection of selections) {
     for (const { entry, isChosen, held } of selection.items()) {
-      if (isChosen && (held || entry.standing === 'D')) yield entry.name;
+      if (!isChosen || !(held || entry.standing === 'D') || given.has(entry.name)) continue;
+      if (heldOnWay.has(entry.name)) given.add(entry.name);
+      yield entry.name;
     }
   }
 }

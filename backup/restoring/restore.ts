@@ -1,22 +1,33 @@
 import { existsSync } from 'node:fs';
 import { Job } from '../../archive/job.js';
 import { fsPath } from '../../shared/text/names.js';
+import type { Entry } from '../catalog/entries.js';
 import { Findings } from '../catalog/harm.js';
+import { ScannedIndexes } from '../formats/scanned-indexes.js';
 import type { Plan } from '../plan/plan.js';
 import type { BackupContext } from '../tapes/mounts.js';
 import { TapeDeck } from '../tapes/tape-deck.js';
 import { FileRestorer } from './file-restorer.js';
-import { ScannedIndexes } from './format-one.js';
 import { reportGaps } from './gaps.js';
 import { OlderCopies, type OlderCopy } from './older-copies.js';
 import { planRun, type RestorePlan, type RestoreStep } from './restore-plan.js';
 import type { Selection } from './selection.js';
-import { extrasOf, finishTarget, makeFolder, makeTarget, placeOf, type Target } from './target.js';
+import {
+  extrasOf,
+  finishTarget,
+  makeFolder,
+  makeHostFolder,
+  makeTarget,
+  openTarget,
+  placesOf,
+  siteAt,
+  type Target,
+  type TargetOptions,
+} from './target.js';
+import type { Ways } from './ways.js';
 
-export interface RestoreOptions extends BackupContext {
+export interface RestoreOptions extends BackupContext, TargetOptions {
   to: string;
-  /** Also deletes, in the folders that are restored, what the backup does not have and the plan does not exclude. */
-  delete?: boolean | undefined;
   onStep?: (step: RestoreStep) => void;
   /** Told at the end of each file that the tapes could not give, up to a thousand. */
   onOlderCopy?: (copy: OlderCopy) => void;
@@ -27,11 +38,16 @@ function deletable(selections: Selection[], { run }: RestorePlan): Selection[] {
   return selections.filter(({ levels }) => levels.parts[0].run === run);
 }
 
+/** A link or a file that one archive has, where the folder of another has to be. */
+function isInTheWay({ name, standing }: Entry, { heldOnWay }: RestorePlan, ways: Ways): boolean {
+  return standing !== 'D' && heldOnWay.get(name) === 'other' && ways.needsFolderAt(ways.placed(name));
+}
+
 class Restore {
   private readonly deck: TapeDeck;
   private readonly scanned: ScannedIndexes;
   private readonly olderCopies: OlderCopies;
-  private readonly targets = new Map<string | undefined, Target>();
+  private readonly targets = new Map<Selection, Target>();
 
   constructor(
     private readonly plan: Plan,
@@ -47,7 +63,7 @@ class Restore {
   async run(): Promise<void> {
     const { deck, scanned, olderCopies } = this;
     try {
-      await this.indexFormatOne();
+      await this.scanWhereNeeded();
       await this.restore();
     } finally {
       scanned.discard();
@@ -56,53 +72,62 @@ class Restore {
     for (const copy of olderCopies.find()) this.options.onOlderCopy?.(copy);
   }
 
-  private async indexFormatOne(): Promise<void> {
-    const { deck, scanned } = this;
-    const unindexed = this.chosen.steps.filter(({ part }) => !part.archive.index);
-    for (const { part } of unindexed) {
-      this.job.notice(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
-      await scanned.scan(part, deck, this.job);
-    }
-    if (unindexed.length > 0) this.chosen = planRun(this.chosen, (part, texts) => scanned.entriesOf(part, texts));
+  private async scanWhereNeeded(): Promise<void> {
+    const { deck, scanned, chosen } = this;
+    const parts = chosen.steps.map(({ part }) => part);
+    if (!(await scanned.scanWhereNeeded(parts, deck, this.job))) return;
+    this.chosen = planRun(chosen, (part, texts) => scanned.entriesOf(part, texts));
   }
 
-  private targetOf(selection: Selection): Target {
+  private makeTargets(): Target[] {
     const { plan, chosen, options, job } = this;
-    const place = placeOf(selection, chosen, options.to);
-    const target = this.targets.get(place.host) ?? makeTarget(place, plan, chosen, options.delete ?? false, job);
-    this.targets.set(place.host, target);
-    return target;
+    return [...placesOf(chosen, options.to)].map(([place, selections]) => {
+      if (place.isEnclosure) makeHostFolder(place.to);
+      const target = makeTarget(siteAt(place, selections, plan, chosen, job), plan, chosen, options, job);
+      const { inUse, ways } = target;
+      const reported = new Set<string>();
+      const givesWay = (entry: Entry): boolean => {
+        if (chosen.heldOnWay.size === 0 || !isInTheWay(entry, chosen, ways)) return false;
+        const reason = "not restored: another of the plan's folders lay behind it, and needs a folder of that name";
+        if (!reported.has(entry.name)) job.problem(entry.name, 'EEXIST', reason, 'inexact');
+        reported.add(entry.name);
+        return true;
+      };
+      for (const selection of selections) {
+        selection.leavesOut = (entry) => givesWay(entry) || inUse.keepsOut(entry);
+        this.targets.set(selection, target);
+      }
+      return target;
+    });
   }
 
   private async restore(): Promise<void> {
-    const { deck, scanned, olderCopies, job } = this;
-    const selections = this.chosen.selections.filter((selection) => !selection.isEmpty);
-    for (const selection of selections) {
-      const { inUse } = this.targetOf(selection);
-      selection.leavesOut = (entry) => inUse.keepsOut(entry);
-    }
-    let isComplete = reportGaps(this.chosen, olderCopies, job);
+    const { deck, scanned, olderCopies, chosen, job } = this;
+    const targets = this.makeTargets();
     try {
-      for (const selection of selections) this.targetOf(selection).folders.open(selection);
-      for (const step of this.chosen.steps) {
+      let isComplete = reportGaps(chosen, olderCopies, job);
+      for (const target of targets) openTarget(target, chosen);
+      for (const step of chosen.steps) {
+        const target = this.targets.get(step.selection);
+        if (!target) continue;
         this.options.onStep?.(step);
-        const { to, extractor } = this.targetOf(step.selection);
-        const files = new FileRestorer(step, { to, extractor, deck, scanned, olderCopies, job });
+        const files = new FileRestorer(step, { target, deck, scanned, olderCopies, job });
         await files.restore();
         isComplete &&= files.failures === 0;
       }
-      if (this.options.delete) this.deleteExtras(selections, isComplete);
+      if (this.options.delete) this.deleteExtras(targets, isComplete);
     } finally {
-      for (const selection of selections) this.targetOf(selection).folders.close(selection);
-      for (const target of this.targets.values()) finishTarget(target, job);
+      for (const target of targets) finishTarget(target, chosen, job);
     }
   }
 
   /** What the backup does not have may be the only good copy of a file that it could not give. */
-  private deleteExtras(selections: Selection[], isComplete: boolean): void {
+  private deleteExtras(targets: Target[], isComplete: boolean): void {
     if (!isComplete) return this.job.notice('nothing more is deleted, because not everything could be restored');
-    for (const { extras } of this.targets.values()) extras?.removeSetAside();
-    for (const selection of deletable(selections, this.chosen)) this.targetOf(selection).extras?.removeFrom(selection);
+    for (const { extras, selections } of targets) {
+      extras?.removeSetAside();
+      for (const selection of deletable(selections, this.chosen)) extras?.removeFrom(selection);
+    }
   }
 }
 
@@ -125,8 +150,17 @@ export function previewDeletions(
   onPath: (path: string) => void,
 ): void {
   const job = new Job('restore', plan.tape, options);
-  for (const selection of deletable(chosen.selections, chosen)) {
-    const place = placeOf(selection, chosen, options.to);
-    if (existsSync(fsPath(place.to))) extrasOf(place, plan, chosen, job, onPath).removeFrom(selection);
+  for (const [place, selections] of placesOf(chosen, options.to)) {
+    if (!existsSync(fsPath(place.to))) continue;
+    const site = siteAt(place, selections, plan, chosen, job);
+    const extras = extrasOf(site, plan, chosen, job, onPath);
+    try {
+      for (const selection of deletable(site.selections, chosen)) {
+        selection.leavesOut = (entry) => isInTheWay(entry, chosen, site.ways);
+        extras.removeFrom(selection);
+      }
+    } finally {
+      site.destination.tree.close();
+    }
   }
 }

@@ -1,7 +1,7 @@
 // The names that a restore is asked for, each with the level that holds it. They are streamed from the catalog.
 import { NameSet } from '../../archive/patterns.js';
 import { ChainWalk, type EntrySource, type Levels, type Resolution } from '../catalog/chain-walk.js';
-import { liesWithin, type Entry } from '../catalog/entries.js';
+import { liesWithin, entryName, type Entry } from '../catalog/entries.js';
 
 export interface Item extends Resolution {
   /** As the latest level has it. */
@@ -60,6 +60,12 @@ export class Selection {
     for (const item of this.allItems()) if (!this.leavesOut?.(item.entry)) yield item;
   }
 
+  /** The name of its folder, or those of the single files that are chosen. */
+  get roots(): string[] {
+    const { folder } = this.levels.parts[0].archive;
+    return folder === null ? [...this.allItems()].map(({ entry }) => entry.name) : [entryName(folder)];
+  }
+
   get isEmpty(): boolean {
     return this.allItems().next().done === true;
   }
@@ -94,7 +100,7 @@ export class Selection {
       if (entry.standing === 'D') chosenFolder ??= entry.name;
       for (const folder of above) yield { entry: folder, isChosen: false, ...walk.resolve(folder) };
       above.length = 0;
-      yield { entry, isChosen: true, ...(entry.standing === 'X' ? EXCLUDED : walk.resolve(entry)) };
+      yield { entry, isChosen: true, ...walk.resolve(entry) };
     }
   }
 
@@ -104,8 +110,6 @@ export class Selection {
     return this.choice.takes(name) || isInChosenFolder;
   }
 }
-
-const EXCLUDED: Resolution = { held: undefined, isMissed: false, isOrphaned: false };
 
 function dropPassed(folders: Entry[], name: string): void {
   for (let last = folders.at(-1); last && !liesWithin(name, last.name); last = folders.at(-1)) folders.pop();

@@ -1,35 +1,63 @@
 // The tools that restore one host's files into their place.
 import { mkdirSync } from 'node:fs';
 import type { Job } from '../../archive/job.js';
+import { Destination } from '../../archive/restoring/destination.js';
 import { Extractor } from '../../archive/restoring/extractor.js';
 import { childOf, lookAt } from '../../archive/system/folders.js';
 import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
+import { entryName } from '../catalog/entries.js';
 import { hostOf } from '../hosts/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import { Extras } from './extras.js';
+import { FlagRestorer } from './flag-restorer.js';
 import { FolderRestorer } from './folder-restorer.js';
 import { InUse } from './in-use.js';
+import { LinkGroups } from './link-groups.js';
 import { destinationOf, type Place } from './place.js';
 import type { RestorePlan } from './restore-plan.js';
 import type { Selection } from './selection.js';
+import { Ways } from './ways.js';
 
-export interface Target extends Place {
+/** What both a restore and its preview need. */
+interface Site extends Place {
+  /** Those of this host that are not empty, the outermost first. */
+  selections: Selection[];
+  destination: Destination;
+  ways: Ways;
+  inUse: InUse;
+}
+
+export interface Target extends Site {
   extractor: Extractor;
   folders: FolderRestorer;
-  inUse: InUse;
+  links: LinkGroups;
+  flags: FlagRestorer;
   /** Undefined unless the restore deletes. */
   extras: Extras | undefined;
+}
+
+export interface TargetOptions {
+  /** Also deletes, in the folders that are restored, what the backup does not have and the plan does not exclude. */
+  delete?: boolean | undefined;
+  /** Gives a file the number that its owner's name has on this machine, in place of the stored one. */
+  ownersByName?: boolean | undefined;
 }
 
 /** Another host's set-id programs and devices must be of no use to this machine's users. */
 const HOST_FOLDER_MODE = 0o700;
 
 /** Each other host gets a folder of its own, unless it is restored alone. */
-export function placeOf({ levels }: Selection, { only }: RestorePlan, to: string): Place {
-  const host = hostOf(levels.parts[0].archive.folder);
-  const isEnclosure = host !== undefined && !only;
-  return { host, isEnclosure, to: isEnclosure ? childOf(to, `${host}:`) : to };
+export function placesOf({ selections, only }: RestorePlan, to: string): Map<Place, Selection[]> {
+  const chosen = selections.filter((selection) => !selection.isEmpty);
+  const hostOfSelection = ({ levels }: Selection): string | undefined => hostOf(levels.parts[0].archive.folder);
+  return new Map(
+    [...new Set(chosen.map(hostOfSelection))].map((host) => {
+      const isEnclosure = host !== undefined && !only;
+      const place = { host, isEnclosure, to: isEnclosure ? childOf(to, `${host}:`) : to };
+      return [place, chosen.filter((selection) => hostOfSelection(selection) === host)];
+    }),
+  );
 }
 
 export function makeFolder(to: string, mode?: number): void {
@@ -41,41 +69,76 @@ export function makeFolder(to: string, mode?: number): void {
   }
 }
 
+function refuseLink(path: string): never {
+  const next = 'move it away, or restore elsewhere, with --to';
+  throw new TapeError('ERR_OUTSIDE', `${path} is a link that the backup does not have; ${next}`);
+}
+
+/** The single files come last. */
+function outermostFirst(selections: Selection[], ways: Ways): Selection[] {
+  const depthOf = ({ levels }: Selection): number => {
+    const { folder } = levels.parts[0].archive;
+    return folder === null ? Number.MAX_SAFE_INTEGER : ways.pathOf(entryName(folder)).length;
+  };
+  return selections.toSorted((a, b) => depthOf(a) - depthOf(b));
+}
+
+/** The caller closes its destination's tree. */
+export function siteAt(place: Place, selections: Selection[], plan: Plan, chosen: RestorePlan, job: Job): Site {
+  const destination = new Destination(destinationOf(place), job, refuseLink);
+  const ways = new Ways(selections, chosen.heldOnWay, place, destination.tree);
+  const inUse = new InUse(plan, ways, job);
+  return { ...place, selections: outermostFirst(selections, ways), destination, ways, inUse };
+}
+
 export function extrasOf(
-  place: Place,
+  site: Site,
   plan: Plan,
   { run }: RestorePlan,
   job: Job,
   preview?: (path: string) => void,
 ): Extras {
-  const exclude = [...plan.exclude, ...run.exclude];
-  return new Extras({ ...place, exclude, inUse: new InUse(plan, place, job), preview }, job);
+  return new Extras({ ...site, exclude: [...plan.exclude, ...run.exclude], preview }, job);
 }
 
 function refuseOtherKind(): never {
   throw new TapeError('EEXIST', 'something of another kind has that name; move it away, or pass --delete');
 }
 
-function makeHostFolder(to: string): void {
+export function makeHostFolder(to: string): void {
   if (lookAt(to)?.isSymbolicLink()) throw new TapeError('ERR_OUTSIDE', 'this is a link; move it away', { address: to });
   makeFolder(to, HOST_FOLDER_MODE);
 }
 
-export function makeTarget(place: Place, plan: Plan, chosen: RestorePlan, deletes: boolean, job: Job): Target {
-  if (place.isEnclosure) makeHostFolder(place.to);
-  const extras = deletes ? extrasOf(place, plan, chosen, job) : undefined;
+export function makeTarget(site: Site, plan: Plan, chosen: RestorePlan, options: TargetOptions, job: Job): Target {
+  const { destination, ways } = site;
+  const { tree } = destination;
+  const extras = options.delete ? extrasOf(site, plan, chosen, job) : undefined;
   const clearWay = extras ? (path: string): void => extras.clearWay(path) : refuseOtherKind;
-  return {
-    ...place,
-    extras,
-    inUse: new InUse(plan, place, job),
-    folders: new FolderRestorer(place, clearWay, job),
-    extractor: new Extractor(destinationOf(place), job, { exact: true, removeFolder: clearWay }),
-  };
+  const owners = { numericOwner: !options.ownersByName };
+  const flags = new FlagRestorer(ways, tree, job);
+  const extractor = new Extractor(owners, job, {
+    destination,
+    exact: true,
+    ofBackup: true,
+    removeFolder: clearWay,
+    onCreated: (member, fd) => flags.setOnNewFile(member, fd),
+  });
+  const isWhole = chosen.patterns.length === 0;
+  const folders = new FolderRestorer({ place: site, tree, ways, owners, clearWay, isWhole }, job);
+  return { ...site, extras, flags, extractor, folders, links: new LinkGroups(ways, tree, extractor) };
 }
 
-export function finishTarget({ extras, folders, extractor }: Target, job: Job): void {
+export function openTarget({ selections, folders, flags }: Target, { hasFlags }: RestorePlan): void {
+  for (const selection of hasFlags ? selections : []) flags.lift(selection);
+  for (const selection of selections) folders.open(selection);
+}
+
+export function finishTarget(target: Target, { hasFlags }: RestorePlan, job: Job): void {
+  const { selections, extras, folders, flags, extractor } = target;
+  for (const selection of selections.toReversed()) folders.close(selection);
   for (const { path, aside } of extras?.setAside ?? []) job.notice(`the file ${path} is kept, as ${aside}`);
   folders.lockAgain();
+  for (const selection of hasFlags ? selections : []) flags.finish(selection);
   extractor.finish();
 }

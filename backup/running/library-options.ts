@@ -30,7 +30,7 @@ const RULES = {
     newTape: SWITCH,
     acceptSourceChange: SWITCH,
   },
-  restore: { to: TEXT, at: MOMENT, patterns: TEXTS, host: TEXT, delete: SWITCH },
+  restore: { to: TEXT, at: MOMENT, patterns: TEXTS, host: TEXT, delete: SWITCH, ownersByName: SWITCH },
   verify: { at: MOMENT, tape: TEXT, all: SWITCH },
   forget: { runs: TEXTS, tape: TEXT, dryRun: SWITCH },
   find: { patterns: TEXTS },

@@ -35,6 +35,8 @@ export interface RestoreOptions extends PlanOptions {
   host?: string | undefined;
   /** Deletes, in the restored folders, what the backup does not have. */
   delete?: boolean | undefined;
+  /** Gives owners the numbers that their names have on this machine. */
+  ownersByName?: boolean | undefined;
 }
 
 export interface VerifyOptions extends PlanOptions {
@@ -50,7 +52,7 @@ export interface FileVersion {
   name: string;
   /** The id of the backup that holds it. */
   run: string;
-  /** A backup of format 1 knows neither. */
+  /** The oldest backups know neither. */
   size: number | undefined;
   mtime: Date | undefined;
   tapes: string[];
@@ -108,7 +110,12 @@ export async function restore(planFile: string, options: RestoreOptions): Promis
   if (chosen.doubt) options.onNotice?.(`warning: ${chosen.doubt}`);
   const context = planContext(plan, options);
   await borrowingTapes(plan, context, () =>
-    runRestore(plan, chosen, { ...context, to: options.to, delete: options.delete }),
+    runRestore(plan, chosen, {
+      ...context,
+      to: options.to,
+      delete: options.delete,
+      ownersByName: options.ownersByName,
+    }),
   );
   return describeRun(chosen.run);
 }

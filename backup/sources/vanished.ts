@@ -5,7 +5,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { entryName } from '../catalog/entries.js';
 import { foldersOf } from '../catalog/run.js';
 import { isHostFailure, type HostOptions } from '../hosts/host-command.js';
-import { mountsOn } from '../hosts/host-mounts.js';
+import { wayOnHost } from '../hosts/host-way.js';
 import { hostOf, nameOfFolder, pathOnHost, patternsFor, type HostFolder } from '../hosts/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import { lastStored, lostMountText, MOUNT_ADVICE, sourceChanged, type SourceOptions } from './local-checks.js';
@@ -40,8 +40,8 @@ export function lostMountOf(folder: string, catalog: Catalog): string | undefine
 async function doubtAbout(entry: HostFolder, mountPoint: string, options: Options): Promise<string | undefined> {
   if (mountPoint === '/' || options.acceptSourceChange) return undefined;
   try {
-    const { all } = await mountsOn(entry, options);
-    return all.includes(mountPoint) ? undefined : `it ${lostMountText(mountPoint)}; ${MOUNT_ADVICE}`;
+    const { mounts } = await wayOnHost(entry, options);
+    return mounts.at(mountPoint) ? undefined : `it ${lostMountText(mountPoint)}; ${MOUNT_ADVICE}`;
   } catch (error) {
     if (!isHostFailure(error)) throw error;
     return error.reason;
@@ -55,7 +55,7 @@ export async function checkVanished(plan: Plan, sources: Sources, catalog: Catal
   for (const entry of plan.folders) {
     for (const folder of vanishedFrom(entry, plan, sources, catalog)) {
       const suspicion = lostMountOf(folder, catalog);
-      if (suspicion && !options.acceptSourceChange) throw sourceChanged(folder, suspicion);
+      if (suspicion && !options.acceptSourceChange) throw sourceChanged(`${folder} ${suspicion}`);
       warn(entry, folder);
     }
   }

@@ -51,6 +51,7 @@ function newRun(plan: Plan, catalog: Catalog, { level, base }: Outline): Run {
     ...(plan.file && { planFile: plan.file }),
     problems: 0,
     exclude: plan.exclude,
+    above: [],
     archives: [],
   };
 }

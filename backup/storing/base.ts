@@ -3,6 +3,7 @@ import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { harmTo } from '../catalog/harm.js';
 import { hasMissed, partsOf, partWith, tapeArchivesOf, type Part, type Run } from '../catalog/run.js';
+import { formatOf } from '../formats/format.js';
 import { soughtVolumesOf, type SoughtVolume } from '../tapes/find-volume.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 import { stateOfVolume, type VolumeState } from '../tapes/volume-state.js';
@@ -19,6 +20,7 @@ export function objectionToChain(base: Run, catalog: Catalog): string | undefine
     const harm = harmTo(run);
     if (harm) return `the backup ${run.id}, which this one would build on, is ${harm}`;
     for (const part of partsOf(run)) {
+      if (!formatOf(part.archive).isCurrent) return `the backup ${run.id} is of an older format`;
       const path = catalog.damagedIndexOf(part);
       if (path) return `${path}, which a restore of this backup would need, is damaged`;
     }

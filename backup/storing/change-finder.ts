@@ -1,32 +1,20 @@
-import { statSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { CLOCK_TICK_MS } from '../../archive/incremental/change-tracker.js';
-import type { FolderContent, FolderPlan } from '../../archive/storing/tree-walk.js';
-import { typeOf, type FileFacts } from '../../archive/system/folders.js';
+import { linkKeyOf } from '../../archive/storing/hard-links.js';
+import { childOf, typeOf, type FileFacts } from '../../archive/system/folders.js';
+import type { Location } from '../../archive/system/location.js';
 import { MAX_METADATA_BYTES } from '../../archive/tar/block.js';
-import { NANOSECONDS } from '../../archive/tar/member.js';
-import { ignoring } from '../../shared/system/errors.js';
+import type { Changes, FolderContent, FolderPlan } from '../../archive/walking/changes.js';
+import { unsettledMs } from '../../archive/walking/file-clock.js';
+import { identityOf } from '../../shared/system/file-identity.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { entryName, nameWithin } from '../catalog/entries.js';
+import { entryName } from '../catalog/entries.js';
+import type { IndexBuilder } from '../catalog/index-builder.js';
 import type { LineWriter } from '../catalog/line-file.js';
+import type { OwnFiles } from '../sources/own-files.js';
 import { stateOf, type EarlierState, type SnapshotLine } from './earlier-state.js';
+import { MemoryFiles } from './memory-files.js';
 
-/** A file system that keeps whole seconds stamps a change up to two of them early. */
-const COARSE_TICK_MS = 2000;
 /** The rest of a header's room is for the folder's attributes. */
 const MAX_LISTING_BYTES = MAX_METADATA_BYTES - MIB;
-
-/** A second change within the same tick of the clock would leave the file's times as they are. */
-function mayChangeUnseen({ ctimeNs }: FileFacts): boolean {
-  const tick = ctimeNs % NANOSECONDS === 0n ? COARSE_TICK_MS : CLOCK_TICK_MS;
-  return Math.abs(Date.now() - Number(ctimeNs) / 1e6) < tick;
-}
-
-/** Nothing for a drive's address. */
-function factsIfStorable(path: string): FileFacts[] {
-  const stats = ignoring(['ENOENT', 'ENOTDIR', 'EACCES', 'ENAMETOOLONG'], () => statSync(path, { bigint: true }));
-  return stats?.isFile() || stats?.isDirectory() ? [stats] : [];
-}
 
 export function fitsListing(names: string[]): boolean {
   let bytes = 0;
@@ -36,40 +24,46 @@ export function fitsListing(names: string[]): boolean {
 }
 
 /** Decides what the archive of one folder holds, and writes its snapshot while the walk goes on. */
-export class ChangeFinder {
-  /** The names under which the walk has met what it leaves out. */
-  readonly leftOutNames = new Set<string>();
-  private leftOut: FileFacts[] | undefined;
+export class ChangeFinder implements Changes {
+  private readonly memoryFiles = new MemoryFiles();
 
-  /** `ownPaths` are what the run itself writes to, which changes while it is read. */
   constructor(
     private readonly earlier: EarlierState | undefined,
     private readonly snapshot: Pick<LineWriter<SnapshotLine>, 'add'>,
-    private readonly ownPaths: string[],
+    private readonly index: Pick<IndexBuilder, 'note'>,
+    private readonly ownFiles: OwnFiles,
   ) {}
 
-  /** Files that were changed just before the run would otherwise be stored again by the next. */
-  static letClockTick(): Promise<void> {
-    return sleep(CLOCK_TICK_MS + 1);
-  }
-
-  planFolder({ typed, stats, names, excluded, look }: FolderContent): FolderPlan {
+  planFolder({ typed, at, stats, names, excluded, look }: FolderContent): FolderPlan {
+    const { index, snapshot } = this;
     const folder = entryName(typed);
     // Without a listing, nothing would say that an unchanged file still exists.
     const isListed = fitsListing(names);
-    const isUnchanged = isListed ? this.earlier?.enter(folder, stats) : undefined;
-    this.snapshot.add(folder);
+    const isUnchanged = isListed ? this.earlier?.enter(folder) : undefined;
+    const isOwn = this.ownFiles.testFor(at, identityOf(stats));
+    const planned = new Map<string, Pick<FileFacts, 'dev' | 'ino'>>();
+    snapshot.add(folder);
+    const leaveOut = (child: string, standing: 'X' | 'S'): string => {
+      index.note(childOf(typed, child), { standing });
+      return 'N';
+    };
     const codeOf = (child: string): string => {
       if (excluded.has(child)) return 'N';
+      if (isOwn?.(child)) return leaveOut(child, 'X');
       const file = look(child);
       if (!file) return 'Y';
-      if (this.isOwn(file)) {
-        this.leftOutNames.add(nameWithin(folder, child));
-        return 'N';
+      const type = typeOf(file);
+      if (type === 'directory') return 'D';
+      if (type === 'unknown') return leaveOut(child, 'S');
+      const locate = (): Location => ({ folder: at.folder, name: child, path: childOf(at.path, child) });
+      const state = stateOf(file) + this.memoryFiles.sumOf(locate, file);
+      if (unsettledMs(file) === 0) snapshot.add([child, state]);
+      if (!isUnchanged?.(child, state)) {
+        planned.set(child, { dev: file.dev, ino: file.ino });
+        return 'Y';
       }
-      if (typeOf(file) === 'directory') return 'D';
-      if (!mayChangeUnseen(file)) this.snapshot.add([child, stateOf(file)]);
-      return isUnchanged?.(child, file) ? 'N' : 'Y';
+      if (file.nlink > 1) index.note(childOf(typed, child), { linkKey: linkKeyOf(file) });
+      return 'N';
     };
     const listing: string[] = [];
     const toVisit: string[] = [];
@@ -78,12 +72,11 @@ export class ChangeFinder {
       if (isListed) listing.push(code + child);
       if (code !== 'N') toVisit.push(child);
     }
-    return { listing: isListed ? listing : undefined, toVisit };
-  }
-
-  /** An image may have been made only when the archive was opened, so the paths are looked at late. */
-  private isOwn({ ino, dev }: FileFacts): boolean {
-    this.leftOut ??= this.ownPaths.flatMap(factsIfStorable);
-    return this.leftOut.some((own) => own.ino === ino && own.dev === dev);
+    // The file that the snapshot describes could come back to its name unchanged, as from under a mount.
+    const visited = (child: string, { dev, ino }: FileFacts): void => {
+      const before = planned.get(child);
+      if (before && (before.ino !== ino || before.dev !== dev)) index.note(childOf(typed, child), { replaced: true });
+    };
+    return { listing: isListed ? listing : undefined, toVisit, visited };
   }
 }

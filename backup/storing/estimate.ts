@@ -1,14 +1,16 @@
 // Says how much a run would store, by walking as it will, without reading any file.
 import { Job } from '../../archive/job.js';
-import type { Found } from '../../archive/storing/file-storer.js';
-import { TreeWalk, type Changes } from '../../archive/storing/tree-walk.js';
 import { typeOf } from '../../archive/system/folders.js';
 import { BLOCK, padded } from '../../archive/tar/block.js';
+import type { Found } from '../../archive/walking/found.js';
+import { TreeWalk, type WalkHooks } from '../../archive/walking/tree-walk.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isHostFailure } from '../hosts/host-command.js';
 import { nameOfFolder, type HostFolder } from '../hosts/host-names.js';
 import type { Plan } from '../plan/plan.js';
+import { mountRule } from '../sources/inner-mounts.js';
+import { OwnFiles } from '../sources/own-files.js';
 import type { BackupContext } from '../tapes/mounts.js';
 import { ChangeFinder } from './change-finder.js';
 import { earlierStateOf } from './earlier-state.js';
@@ -20,13 +22,13 @@ export interface PartEstimate {
   folder: string | null;
   /** Without the folders, which every level stores. */
   files: number;
-  /** A sparse file of this machine counts with its holes. */
+  /** A sparse file counts with its holes. */
   bytes: number;
   /** Why another host's folder would not be stored. */
   failure?: string;
 }
 
-export interface EstimateOptions extends Pick<BackupContext, 'onProblem'>, HostPartOptions {
+export interface EstimateOptions extends Pick<BackupContext, 'onProblem' | 'dataFolder' | 'store'>, HostPartOptions {
   /** Told of each file that would be stored. */
   onName?: ((name: string) => void) | undefined;
 }
@@ -38,24 +40,29 @@ export function totalOf(parts: PartEstimate[]): number {
 }
 
 class Estimator {
+  private readonly folders: Set<string>;
+
   constructor(
     private readonly plan: Plan,
     private readonly catalog: Catalog,
     private readonly outline: Outline,
     private readonly options: EstimateOptions,
-  ) {}
-
-  localFolder(folder: string): Promise<PartEstimate> {
-    const state = earlierStateOf(this.outline.baseParts.get(folder), this.catalog);
-    const earlier = typeof state === 'string' ? undefined : state;
-    return this.walk(folder, [folder], new ChangeFinder(earlier, { add: () => undefined }, [this.plan.tape]));
+  ) {
+    this.folders = new Set(outline.sources.folders);
   }
 
-  async walk(folder: string | null, sources: string[], changes?: Changes): Promise<PartEstimate> {
+  localFolder(folder: string, ownFiles: OwnFiles): Promise<PartEstimate> {
+    const state = earlierStateOf(this.outline.baseParts.get(folder), this.catalog);
+    const earlier = typeof state === 'string' ? undefined : state;
+    const changes = new ChangeFinder(earlier, { add: () => undefined }, { note: () => undefined }, ownFiles);
+    return this.walk(folder, [folder], changes);
+  }
+
+  async walk(folder: string | null, sources: string[], changes?: WalkHooks['changes']): Promise<PartEstimate> {
     const { plan, options } = this;
     const estimate = { folder, files: 0, bytes: 0 };
     const linked = new Set<string>();
-    const store = async ({ typed, stats, listing = [] }: Found): Promise<boolean> => {
+    const store = ({ typed, stats, listing = [] }: Found): boolean => {
       const hasData = typeOf(stats) === 'file' && !linked.has(identityOf(stats));
       if (hasData && stats.nlink > 1) linked.add(identityOf(stats));
       estimate.bytes += HEADER_BYTES[plan.format] + listing.join().length + (hasData ? padded(Number(stats.size)) : 0);
@@ -65,8 +72,8 @@ class Estimator {
       return true;
     };
     const job = new Job('backup', plan.tape, { signal: options.signal, onProblem: options.onProblem });
-    const rules = { exclude: changes ? plan.exclude : [], oneFileSystem: true };
-    const walk = new TreeWalk({ store, storedName: (name) => name }, job, rules, { changes });
+    const enters = mountRule(this.folders, job);
+    const walk = new TreeWalk({ store }, job, { exclude: changes ? plan.exclude : [] }, { changes, enters });
     for (const source of sources) await walk.add(source);
     return estimate;
   }
@@ -75,12 +82,7 @@ class Estimator {
     const { plan, catalog, options } = this;
     const estimate = { folder: nameOfFolder(folder), files: 0, bytes: 0 };
     try {
-      const tree = await lookAtHostFolder(
-        folder,
-        this.outline.baseParts.get(estimate.folder),
-        { plan, catalog },
-        options,
-      );
+      const tree = await lookAtHostFolder(folder, { plan, catalog, outline: this.outline }, options);
       for (const { path, isFolder } of tree.wanted()) {
         estimate.bytes += HEADER_BYTES[plan.format] - BLOCK;
         if (isFolder) continue;
@@ -104,9 +106,16 @@ export async function estimateRun(
   const { folders, hostFolders, files, missed } = outline.sources;
   const estimator = new Estimator(plan, catalog, outline, options);
   const parts: PartEstimate[] = [];
-  for (const folder of folders) parts.push(await estimator.localFolder(folder));
+  const ownFiles = await OwnFiles.of(plan, options);
+  for (const folder of folders) parts.push(await estimator.localFolder(folder, ownFiles));
   for (const folder of hostFolders) parts.push(await estimator.hostFolder(folder));
   for (const { folder, reason } of missed) parts.push({ folder, files: 0, bytes: 0, failure: reason });
-  if (files.length > 0) parts.push(await estimator.walk(null, files));
+  if (files.length > 0)
+    parts.push(
+      await estimator.walk(
+        null,
+        files.filter((file) => !ownFiles.hasPath(file)),
+      ),
+    );
   return parts;
 }

@@ -9,6 +9,7 @@ import { warningsOfExclusions } from '../plan/exclusions.js';
 import type { Plan } from '../plan/plan.js';
 import { isOfOtherPlan, sharesFolders } from '../rotation/retention.js';
 import { rotates } from '../rotation/shelf.js';
+import { checkFileMounts } from '../sources/file-mounts.js';
 import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from '../sources/local-checks.js';
 import { findSources, namesOfFolders, type Sources } from '../sources/sources.js';
 import { checkVanished } from '../sources/vanished.js';
@@ -77,7 +78,8 @@ export async function checkedSources(plan: Plan, catalog: Catalog, context: Cont
   const options = { ...context, waitForHost: plan.waitForHost };
   const sources = await findSources(plan, options);
   checkSourcesExist(sources);
-  checkSourcesUnchanged(sources, catalog, context);
+  checkSourcesUnchanged(plan, sources, catalog, context);
+  checkFileMounts(plan, catalog, context);
   await checkVanished(plan, sources, catalog, options);
   warnOfClock(catalog, context);
   warnOfOtherPlan(plan, catalog, context);

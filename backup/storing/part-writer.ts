@@ -1,9 +1,7 @@
 // Writes one archive of a run, with its label, its checksums and its seal.
 import { writeArchive } from '../../archive/create.js';
 import type { Job } from '../../archive/job.js';
-import { storeSources } from '../../archive/storing/store-sources.js';
-import type { StoreHooks } from '../../archive/storing/file-storer.js';
-import type { WalkHooks } from '../../archive/storing/tree-walk.js';
+import { storeSources, type SourceHooks } from '../../archive/storing/store-sources.js';
 import type { WriteOptions } from '../../archive/storing/write-options.js';
 import { MemberSummer } from '../../archive/tar/member-sums.js';
 import { encodeSeal } from '../../archive/tar/seal.js';
@@ -11,6 +9,7 @@ import type { TarWriter } from '../../archive/tar/writer.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
 import type { CatalogArchive, TapeArchive } from '../catalog/run.js';
+import { CURRENT_FORMAT } from '../formats/versions.js';
 import { isHostFailure } from '../hosts/host-command.js';
 import type { ArchiveLabel } from '../labels.js';
 import type { Plan } from '../plan/plan.js';
@@ -31,8 +30,8 @@ export class PartWriter {
   }
 
   /** Gives what stores files of this machine. */
-  localFiles(sources: string[], walk: WriteOptions, hooks: StoreHooks & WalkHooks): AddMembers {
-    const options = { ...walk, sparse: true, oneFileSystem: true };
+  localFiles(sources: string[], walk: WriteOptions, hooks: SourceHooks): AddMembers {
+    const options = { ...walk, sparse: true };
     return (writer) =>
       storeSources(writer, sources, options, this.job, { ...hooks, archive: identityOfTarget(this.plan.tape) });
   }
@@ -42,7 +41,7 @@ export class PartWriter {
     const { tape, blockingFactor, format, verify } = this.plan;
     const { archive, options } = tapes.writing(this.label);
     const writing = { ...this.options, ...options, blockingFactor, format, verify };
-    const sealing = { summer, seal: () => encodeSeal(job.problemCount) };
+    const sealing = { summer, seal: () => encodeSeal(CURRENT_FORMAT, job.problemCount) };
     try {
       await tapes.begin();
       await writeArchive(tape, writing, job, { sealing }, (writer) => this.addOrBreakOff(addMembers, writer));

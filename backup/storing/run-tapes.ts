@@ -6,13 +6,15 @@ import { isDiskFullError, isForeignTapeError, type BulkDevice, type OpenFlags } 
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { tapeArchivesOf, type Run, type TapeArchive, type Volume } from '../catalog/run.js';
+import { mayBeShared } from '../formats/old-names.js';
+import { CURRENT_FORMAT } from '../formats/versions.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../labels.js';
 import type { TapePool } from '../rotation/pool.js';
 import type { SoughtVolume } from '../tapes/find-volume.js';
 import { HealthReporter } from '../tapes/health-reporter.js';
 import type { MountedTape } from '../tapes/mounted-tape.js';
 import { MAX_CHANGES, openTape, tapeNotGiven, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
-import { mayBeShared, NAME_WITHOUT_BACKUPS, nameAfter, tapeNamesIn } from '../tapes/tape-name.js';
+import { NAME_WITHOUT_BACKUPS, nameAfter, tapeNamesIn } from '../tapes/tape-name.js';
 import { stateOfVolume } from '../tapes/volume-state.js';
 import { moveToEnd, refuseLtfs } from './append-place.js';
 import { overwriteTape } from './overwrite.js';
@@ -60,7 +62,7 @@ export class RunTapes {
 
   /** Options that write an archive behind the run's others. Its volumes are noted in `archive` as they are stored. */
   writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
-    const archive: TapeArchive = { label: labelText(label), volumes: [] };
+    const archive: TapeArchive = { format: CURRENT_FORMAT, label: labelText(label), volumes: [] };
     let place: Volume | undefined;
     let hasTaken = false;
     const options: VolumeOptions & OwnOpening = {

@@ -3,21 +3,26 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Job, type JobOptions, type Problem } from '../../archive/job.js';
 import { lookAt } from '../../archive/system/folders.js';
+import { DirtyPages } from '../../archive/walking/file-clock.js';
+import { LOST_MOUNT } from '../../archive/walking/mount-watch.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { writingCatalog } from '../catalog/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
-import { encodeRun, partsOf, tapesOf, type CatalogArchive, type Missed, type Run } from '../catalog/run.js';
+import { encodeRun, partsOf, tapesOf, type Above, type CatalogArchive, type Missed, type Run } from '../catalog/run.js';
 import { isHostFailure } from '../hosts/host-command.js';
 import { nameOfFolder, type HostFolder } from '../hosts/host-names.js';
 import { INDEX_PART } from '../labels.js';
 import { labelNameOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
+import { suspicionAboutFiles } from '../sources/file-mounts.js';
 import { MOUNT_ADVICE, suspicionAboutFolder } from '../sources/local-checks.js';
+import { OwnFiles } from '../sources/own-files.js';
 import { lostMountOf } from '../sources/vanished.js';
+import { localWaysTo } from '../sources/ways.js';
 import { earlierStateOf, type EarlierState } from './earlier-state.js';
 import { lookAtHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
-import { writeLocalFolder, writeSingleFiles, type PartInHand } from './local-parts.js';
+import { writeLocalFolder, writeSingleFiles, type LocalTree, type PartInHand } from './local-parts.js';
 import { nothingStored, type Outline } from './outline.js';
 import { PartWriter } from './part-writer.js';
 import { RunTapes, type RunTapeOptions } from './run-tapes.js';
@@ -32,6 +37,7 @@ export class RunWriter {
   private readonly tapes: RunTapes;
   /** It counts the archives that were broken off too, since their labels are on the tape. */
   private partsBegun = 0;
+  private readonly above = new Map<string, Above>();
 
   /** The run's folder in the catalog must exist. */
   constructor(
@@ -48,10 +54,12 @@ export class RunWriter {
   async write(): Promise<void> {
     const { folders, hostFolders, files, missed } = this.outline.sources;
     for (const entry of missed) this.noteMissed(entry);
+    const ownFiles = await OwnFiles.of(this.plan, this.options, this.tapes.used);
+    const tree = { folders: new Set(folders), ownFiles, dirtyPages: new DirtyPages() };
     try {
-      for (const folder of folders) await this.addLocalFolder(folder);
+      for (const folder of folders) await this.addLocalFolder(folder, tree);
       for (const folder of hostFolders) await this.addHostFolder(folder);
-      if (files.length > 0) await this.addPart((part) => writeSingleFiles(files, part));
+      if (files.length > 0) await this.addSingleFiles(files, tree);
       if (this.run.archives.length === 0) throw nothingStored();
       await this.writeIndex();
     } catch (error) {
@@ -62,15 +70,29 @@ export class RunWriter {
   }
 
   /** Hours may have passed since the folders were checked, and what a wildcard has found may have been deleted. */
-  private async addLocalFolder(folder: string): Promise<void> {
-    const { catalog, options } = this;
-    const isGone = !this.plan.folders.includes(folder) && lookAt(folder) === undefined;
-    const suspicion = isGone ? lostMountOf(folder, catalog) : suspicionAboutFolder(folder, catalog);
-    if (suspicion && !options.acceptSourceChange) {
-      throw new TapeError('ERR_SOURCE', `${folder} ${suspicion}; ${MOUNT_ADVICE}`);
-    }
-    if (isGone) options.onNotice?.(`warning: ${folder} has been removed since the run began`);
-    else await this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), part));
+  private async addLocalFolder(folder: string, tree: LocalTree): Promise<void> {
+    const { plan, catalog, options } = this;
+    const isGone = !plan.folders.includes(folder) && lookAt(folder) === undefined;
+    const suspicion = isGone ? lostMountOf(folder, catalog) : suspicionAboutFolder(folder, plan, catalog);
+    if (suspicion) this.refuseUnlessAccepted(`${folder} ${suspicion}`);
+    if (isGone) return options.onNotice?.(`warning: ${folder} has been removed since the run began`);
+    this.noteAbove(localWaysTo([folder], plan.format, this.above));
+    await this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), tree, part));
+  }
+
+  private async addSingleFiles(files: string[], tree: LocalTree): Promise<void> {
+    const suspicion = suspicionAboutFiles(this.plan, this.catalog);
+    if (suspicion) this.refuseUnlessAccepted(suspicion);
+    this.noteAbove(localWaysTo(files, this.plan.format, this.above));
+    await this.addPart((part) => writeSingleFiles(files, tree, part));
+  }
+
+  private refuseUnlessAccepted(suspicion: string): void {
+    if (!this.options.acceptSourceChange) throw new TapeError('ERR_SOURCE', `${suspicion}; ${MOUNT_ADVICE}`);
+  }
+
+  private noteAbove(ways: Above[]): void {
+    for (const above of ways) if (!this.above.has(above.name)) this.above.set(above.name, above);
   }
 
   private earlierState(folder: string): EarlierState | undefined {
@@ -88,7 +110,8 @@ export class RunWriter {
     const name = nameOfFolder(folder);
     const basePart = this.outline.baseParts.get(name);
     try {
-      const tree = await lookAtHostFolder(folder, basePart, { plan, catalog }, options);
+      const tree = await lookAtHostFolder(folder, { plan, catalog, outline: this.outline }, options);
+      this.noteAbove(tree.survey.above);
       await this.addPart((part) => writeHostFolder(folder, tree, part, options), basePart?.run.id);
     } catch (error) {
       if (!isHostFailure(error)) throw error;
@@ -114,20 +137,20 @@ export class RunWriter {
   private async addPart(write: (part: PartInHand) => Promise<CatalogArchive>, base = this.run.base): Promise<void> {
     const { plan, catalog, run, options } = this;
     let index: IndexBuilder | undefined;
+    const lostMounts: string[] = [];
     const noteProblemsIn = (builder: IndexBuilder): void => {
       index = builder;
     };
     const onProblem = (problem: Problem): void => {
-      index?.noteProblem(problem.name);
+      index?.note(problem.name, { flawed: true });
+      if (problem.code === LOST_MOUNT) lostMounts.push(problem.name);
       options.onProblem?.(problem);
     };
     this.partsBegun++;
     const writer = this.partWriter(this.partsBegun, base, { ...options, onProblem });
     const place = { run, number: run.archives.length + 1 };
     const paths = { index: catalog.fileOf(place, 'index'), snapshot: catalog.fileOf(place, 'snapshot') };
-    // A catalog that was restored with the notes of this moment would take this very run for an interrupted one.
-    const ownPaths = [catalog.folderOf(run.id), catalog.dropped.folder, plan.tape];
-    const archive = await write({ plan, writer, paths, ownPaths, noteProblemsIn });
+    const archive = await write({ plan, writer, paths, lostMounts, noteProblemsIn });
     if (base !== null && base !== run.base) archive.base = base;
     run.archives.push(archive);
     this.noteProblems(writer.job);
@@ -153,6 +176,7 @@ export class RunWriter {
   private async writeIndex(): Promise<void> {
     const { catalog, run, options } = this;
     this.noteStrayLabels();
+    run.above = [...this.above.values()];
     const manifest = join(catalog.folderOf(run.id), MANIFEST_FILE);
     writingCatalog(manifest, () => writeFileSync(manifest, encodeRun(run), { mode: 0o600 }));
     // What a rebuild needs most comes first.

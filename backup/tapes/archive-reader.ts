@@ -1,12 +1,14 @@
 // Reads single members of an archive from the places that its index gives, and checks each against its checksum.
 import type { Job } from '../../archive/job.js';
+import { BLOCK } from '../../archive/tar/block.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
 import { finishSum, startSum, type MemberPlace } from '../../archive/tar/member-sums.js';
 import type { Member } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
-import type { CatalogArchive, TapeArchive, Volume } from '../catalog/run.js';
+import type { TapeArchive, Volume } from '../catalog/run.js';
+import { formatOf } from '../formats/format.js';
 import { placesText } from '../labels.js';
 import { soughtVolumesOf, type SoughtVolume } from './find-volume.js';
 import type { TapeDeck } from './tape-deck.js';
@@ -33,7 +35,7 @@ export async function openCursor(
   job: Job,
 ): Promise<VolumeCursor> {
   const { tape, start } = await deck.find(sought);
-  const hasTags = (sought.archive as CatalogArchive).sha256 === undefined;
+  const { hasTags } = formatOf(sought.archive);
   // A copy of the tape may have been cut into other records.
   const record = start.record || layout.record;
   return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: deck.context.window }, job);
@@ -54,16 +56,18 @@ export class ArchiveReader {
   private reached = 0;
   private readonly unavailable = new Map<SoughtVolume, TapeError>();
 
+  /** With `guessesPlaces`, what follows damage is given too, though it may be misplaced. */
   constructor(
     private readonly deck: TapeDeck,
     private readonly archive: TapeArchive,
     private readonly job: Job,
+    private readonly guessesPlaces = false,
   ) {
     this.volumes = soughtVolumesOf(archive);
   }
 
   /** Members are read fastest in the order of their places. */
-  bytesOf(place: MemberPlace): MemberBytes {
+  private bytesOf(place: MemberPlace): MemberBytes {
     const hash = startSum();
     const end = place.offset + place.length;
     let offset = place.offset;
@@ -102,6 +106,16 @@ export class ArchiveReader {
     }
   }
 
+  /** The bytes of a member that is known to be damaged, with zeros for those that cannot be read. */
+  async *remainsOf({ offset, length }: Omit<MemberPlace, 'sum'>): AsyncGenerator<Buffer, undefined> {
+    const end = offset + length;
+    for (let at = offset; at < end;) {
+      const bytes = (await this.bytesAt(at))?.subarray(0, end - at) ?? Buffer.alloc(Math.min(end - at, BLOCK));
+      at += bytes.length;
+      yield bytes;
+    }
+  }
+
   /** Frees the drive for other calls. */
   async stop(): Promise<void> {
     const { current } = this;
@@ -133,6 +147,7 @@ export class ArchiveReader {
     if (refusal) throw refusal;
     try {
       this.current = { layout, cursor: await openCursor(this.deck, sought, layout, this.job) };
+      this.current.cursor.guessesPlaces = this.guessesPlaces;
     } catch (error) {
       if (costsOnlyMember(error)) this.unavailable.set(sought, error);
       throw error;

@@ -2,6 +2,7 @@
 // What other programs wrote would not do: many cartridges start with the same record, or with a bare filemark.
 import { hasCode } from '../../shared/system/errors.js';
 import { tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
+import { mayBeShared } from '../formats/old-names.js';
 import { parseLabel, withoutOrigin, type VolumeLabel } from '../labels.js';
 import { soughtVolumesOf } from './find-volume.js';
 import type { MountedTape } from './mounted-tape.js';
@@ -38,8 +39,8 @@ export async function nameByContent(tape: MountedTape): Promise<string | undefin
 }
 
 /**
- * The name that the runs have for the cartridge. It differs if the label that named it has been damaged, or if format 1
- * named it after another program's data. Undefined if they do not know it.
+ * The name that the runs have for the cartridge. It differs if the label that named it has been damaged, or if it was
+ * named after another program's data. Undefined if they do not know it.
  */
 export function notedNameOf(name: string | undefined, runs: Run[]): string | undefined {
   const noted = runs.flatMap(tapeArchivesOf).flatMap(soughtVolumesOf);
@@ -54,11 +55,6 @@ export function notedNameOf(name: string | undefined, runs: Run[]): string | und
 /** Whether it is a name that a cartridge gets from what it holds. */
 export function isNameByContent(name: string): boolean {
   return /-\d{8}-\d{6}-\w+\.\d+$/.test(name) || mayBeShared(name);
-}
-
-/** Whether format 1 made the name from another program's data, so that other cartridges may have it too. */
-export function mayBeShared(name: string): boolean {
-  return /^tape-(with-empty-first-file|[0-9a-f]{8})$/.test(name);
 }
 
 /** The tapes that still hold something of these runs. */

@@ -29,7 +29,7 @@ interface CursorOptions {
   end: number;
   /** The size of its records on the tape. */
   record: number;
-  /** False in format 1, where nothing on the tape tells how much damage has swallowed. */
+  /** Without them, nothing on the tape tells how much damage has swallowed. */
   hasTags: boolean;
   window: number | undefined;
 }
@@ -45,6 +45,9 @@ export class VolumeCursor {
   hasMetDamage: boolean;
   /** Set by a reader who would rather end at damage than read on into what may be the next file. */
   stopsAtDamage = false;
+  /** Set by a reader who wants what lies between damage and the next tag. Each failure then counts as one record. */
+  guessesPlaces = false;
+  private unreadRecords = 0;
   /** Set from damage until a tag has told where the head is. */
   private isLost = false;
   private reader: RecordReader | undefined;
@@ -95,6 +98,7 @@ export class VolumeCursor {
       const at = this.isLost ? this.findPlaceOf(record) : this.chunkEnd;
       if (at === undefined) continue;
       this.isLost = false;
+      this.unreadRecords = 0;
       this.chunk = record;
       this.chunkAt = at;
       return true;
@@ -150,6 +154,7 @@ export class VolumeCursor {
   private async passRecordIfStuck(failures: number): Promise<void> {
     const position = await this.tape.device.tell().catch(() => undefined);
     const isStuck = position === undefined ? failures % BLIND_TRIES === 0 : position === this.failedAt;
+    if (position === undefined || position !== this.failedAt) this.unreadRecords++;
     this.failedAt = position;
     if (!isStuck) return;
     await this.stop();
@@ -201,6 +206,6 @@ export class VolumeCursor {
       const startsRecord = (offset - start + header) % (record || bytes.length) === 0;
       if (startsRecord && offset < Math.min(end, this.chunkEnd + MAX_GAP)) return offset;
     }
-    return undefined;
+    return this.guessesPlaces ? this.chunkEnd + Math.max(1, this.unreadRecords) * (record || bytes.length) : undefined;
   }
 }

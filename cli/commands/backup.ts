@@ -97,7 +97,7 @@ export const backupCommand = defineCommand({
     'new-tape': { type: 'boolean', describe: "Confirm that the cartridge has never held this plan's backups" },
     'accept-source-change': {
       type: 'boolean',
-      describe: 'Go on though a folder is no longer a mount point, or has been replaced by an empty one',
+      describe: 'Go on though a mount of the last backup is gone, or a folder has been replaced by an empty one',
     },
     ...ADDRESS_FLAGS,
     window: TRANSFER_FLAGS.window,

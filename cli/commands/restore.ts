@@ -30,7 +30,7 @@ import { complain } from '../program.js';
 interface RestoreFlags
   extends
     AddressFlags,
-    Partial<Record<'list' | 'dryRun' | 'backups' | 'rebuildCatalog' | 'delete', boolean | undefined>> {
+    Partial<Record<'list' | 'dryRun' | 'backups' | 'rebuildCatalog' | 'delete' | 'ownersByName', boolean | undefined>> {
   plan?: string | undefined;
   at?: Moment | undefined;
   to?: string | undefined;
@@ -93,7 +93,14 @@ async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, 
   const onOlderCopy = (copy: OlderCopy): void => terminal.say(offerLine(copy, flags));
   try {
     const context = planContext(plan, terminal.options);
-    const options = { ...context, to: flags.to ?? '.', delete: flags.delete, onStep, onOlderCopy };
+    const options = {
+      ...context,
+      to: flags.to ?? '.',
+      delete: flags.delete,
+      ownersByName: flags.ownersByName,
+      onStep,
+      onOlderCopy,
+    };
     await borrowingTapes(plan, context, () => runRestore(plan, chosen, options));
     return 0;
   } catch (error) {
@@ -145,6 +152,7 @@ export const restoreCommand = defineCommand({
     to: textOption('DIR', 'The folder to restore into (default: the current one)'),
     host: textOption('HOST', "Restore only this host, directly into --to; localhost means the plan's own folders"),
     delete: { type: 'boolean', describe: 'Delete, in the restored folders, what the backup does not have' },
+    'owners-by-name': { type: 'boolean', describe: 'Give owners the numbers that their names have on this machine' },
     list: { type: 'boolean', describe: 'Only print the names that would be restored' },
     'dry-run': { type: 'boolean', describe: 'Only print the tapes that would be read, and what would be deleted' },
     backups: { type: 'boolean', describe: "Only print the catalog's backups" },

@@ -1,4 +1,4 @@
-import { cacheTag, type FolderTag } from '../../../archive/storing/folder-tags.js';
+import { cacheTag, type FolderTag } from '../../../archive/walking/folder-tags.js';
 import type { Argument } from '../arguments.js';
 import { parseMoment } from '../moments.js';
 import { appliesTo, READING, type Context, type TarOptions } from './context.js';

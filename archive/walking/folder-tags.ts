@@ -1,7 +1,7 @@
 // A folder may say that it is not to be stored, by holding a file of a certain name.
-import { closeSync, constants, openSync, readSync } from 'node:fs';
-import { fsPath } from '../../shared/text/names.js';
+import { constants } from 'node:fs';
 import { childOf, typeOf } from '../system/folders.js';
+import type { Location } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
 
 /** What is left out: all in the folder but the tag (`contents`), all in it (`under`), or the folder too (`all`). */
@@ -27,24 +27,25 @@ export function cacheTag(reach: TagReach): FolderTag {
   return { name: 'CACHEDIR.TAG', reach, signature: 'Signature: 8a477f597d28d172789f06886806bc55' };
 }
 
-function startsWith(path: string, text: string): boolean {
+function startsWith(file: Location, text: string): boolean {
+  const calls = quickCalls();
   const wanted = Buffer.from(text);
   const start = Buffer.alloc(wanted.length);
-  const fd = openSync(fsPath(path), constants.O_RDONLY | constants.O_NONBLOCK);
+  const fd = calls.open(file, constants.O_RDONLY | constants.O_NONBLOCK, 0);
   try {
-    readSync(fd, start);
+    calls.read(fd, start, 0);
   } finally {
-    closeSync(fd);
+    calls.close(fd);
   }
   return start.equals(wanted);
 }
 
-function holds(folder: string, { name, signature }: FolderTag, dereference: boolean): boolean {
-  const path = childOf(folder, name);
+function holds(at: Location, { name, signature }: FolderTag, dereference: boolean): boolean {
+  const file = { folder: at.folder, name: childOf(at.name, name), path: childOf(at.path, name) };
   try {
-    const type = typeOf(quickCalls().look(path, dereference));
+    const type = typeOf(quickCalls().look(file, dereference));
     if (type === 'symlink') return false;
-    return signature === undefined || (type === 'file' && startsWith(path, signature));
+    return signature === undefined || (type === 'file' && startsWith(file, signature));
   } catch {
     // It has no such file. In any other doubt, too, the folder is stored.
     return false;
@@ -52,7 +53,7 @@ function holds(folder: string, { name, signature }: FolderTag, dereference: bool
 }
 
 /** Gives the function that finds the tag which decides for a folder. */
-export function tagFinder(options: TagOptions): (folder: string) => FolderTag | undefined {
+export function tagFinder(options: TagOptions): (folder: Location) => FolderTag | undefined {
   const { excludeTags = [], excludeCaches, dereference = false } = options;
   const tags = excludeCaches ? [...excludeTags, cacheTag(excludeCaches)] : excludeTags;
   return (folder) => tags.findLast((tag) => holds(folder, tag, dereference));

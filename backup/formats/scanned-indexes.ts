@@ -12,6 +12,7 @@ import { readLines } from '../catalog/line-file.js';
 import type { CatalogArchive, Part } from '../catalog/run.js';
 import { scanArchive, type Scan } from '../checking/scan.js';
 import type { TapeDeck } from '../tapes/tape-deck.js';
+import { formatOf } from './format.js';
 
 /** Indexes that last as long as one job. */
 export class ScannedIndexes {
@@ -27,6 +28,16 @@ export class ScannedIndexes {
     if (scan.facts.doubt && !scan.refusal) archive.damaged = true;
     this.scans.set(archive, { ...scan, path });
     return scan;
+  }
+
+  /** Says whether any of the archives had to be scanned. */
+  async scanWhereNeeded(parts: Part[], deck: TapeDeck, job: Job): Promise<boolean> {
+    const unindexed = parts.filter(({ archive }) => formatOf(archive).needsScan(archive));
+    for (const part of unindexed) {
+      job.notice(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
+      await this.scan(part, deck, job);
+    }
+    return unindexed.length > 0;
   }
 
   /** Whether nothing tells which of the archive's files are right. */

@@ -1,0 +1,82 @@
+// Makes the member that stands for an entry of the tree.
+import { ACCESS_ACL, type AttributeOptions } from '../attributes/choice.js';
+import { storeWithoutAcl } from '../attributes/narrowing.js';
+import { addAttributes } from '../attributes/reading.js';
+import type { Job } from '../job.js';
+import { transformedListing } from '../renaming/listings.js';
+import { transformFor, type NameKind, type NameTransform, type TransformOptions } from '../renaming/transform.js';
+import { loadOwners, type Owners } from '../system/accounts.js';
+import { splitDevice } from '../system/file-calls.js';
+import { childOf, typeOf, type FileFacts } from '../system/folders.js';
+import type { Member } from '../tar/member.js';
+import type { TreeEntry } from '../walking/entry-reader.js';
+import { overridesFor, type OverrideOptions } from './overrides.js';
+
+export interface MemberOptions extends AttributeOptions, OverrideOptions, TransformOptions {}
+
+export class MemberMaker {
+  private readonly owners: Owners | undefined;
+  private readonly override: ((member: Member) => void) | undefined;
+  private readonly transform: NameTransform | undefined;
+
+  constructor(
+    private readonly options: MemberOptions,
+    private readonly job: Job,
+  ) {
+    this.owners = options.numericOwner ? undefined : loadOwners();
+    this.override = overridesFor(options);
+    this.transform = transformFor(options);
+  }
+
+  storedName(name: string, kind: NameKind = 'member'): string {
+    return this.transform ? this.transform(name, kind) : name;
+  }
+
+  memberFor({ found: { name, stats, listing }, linkTarget, xattrs, acl, flags, extents }: TreeEntry): Member {
+    const member = this.plainMember(name, stats);
+    const { type } = member;
+    if (listing) {
+      member.listing = this.transform ? transformedListing(listing, name, this.transform, this.job) : listing;
+    }
+    if (linkTarget !== undefined) member.linkTarget = this.storedName(linkTarget, 'symlink');
+    if (type === 'character-device' || type === 'block-device') member.device = splitDevice(stats.rdev);
+    if (extents) member.extents = extents;
+    if (flags) member.flags = flags;
+    if (xattrs) addAttributes(member, xattrs, this.options, this.owners);
+    if (acl && !member.xattrs?.has(ACCESS_ACL)) storeWithoutAcl(member, acl, this.job);
+    this.override?.(member);
+    return member;
+  }
+
+  /** `like` is the member that the name would have if it came first. */
+  hardLink(like: Member, firstName: string): Member {
+    const { name, mode, uid, gid, user, group, mtime, flags } = like;
+    const linkTarget = this.storedName(firstName, 'hardlink');
+    return { name, type: 'hardlink', size: 0, mode, uid, gid, user, group, mtime, linkTarget, ...(flags && { flags }) };
+  }
+
+  /** For a name that has only been looked at. A hard link's own mode is never restored. */
+  unreadLink(name: string, stats: FileFacts, firstName: string): Member {
+    const member = this.plainMember(name, stats);
+    this.override?.(member);
+    return this.hardLink(member, firstName);
+  }
+
+  private plainMember(name: string, stats: FileFacts): Member {
+    const type = typeOf(stats);
+    const uid = Number(stats.uid);
+    const gid = Number(stats.gid);
+    const storedName = this.storedName(name);
+    return {
+      name: type === 'directory' ? childOf(storedName, '') : storedName,
+      type,
+      size: type === 'file' ? Number(stats.size) : 0,
+      mode: Number(stats.mode) & 0o7777,
+      uid,
+      gid,
+      user: this.owners?.users.nameOf(uid) ?? '',
+      group: this.owners?.groups.nameOf(gid) ?? '',
+      mtime: stats.mtimeNs,
+    };
+  }
+}

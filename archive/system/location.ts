@@ -1,0 +1,30 @@
+// A name in a folder that is held open. Whatever happens to the folders above it, it leads to the same place, and it
+// works however long the whole path is.
+import { existsSync } from 'node:fs';
+import { fsPath } from '../../shared/text/names.js';
+import { AT_FDCWD } from './file-calls.js';
+
+export interface Location {
+  /** The folder's descriptor. */
+  folder: number;
+  name: string;
+  /** The whole path. */
+  path: string;
+}
+
+const DESCRIPTORS = '/proc/self/fd';
+let showsDescriptors: boolean | undefined;
+
+export function byPath(path: string): Location {
+  return { folder: AT_FDCWD, name: path, path };
+}
+
+/** For the calls that take no descriptor. Without /proc, they can only be given the whole path. */
+export function shortPath({ folder, name, path }: Location): string {
+  showsDescriptors ??= existsSync(DESCRIPTORS);
+  return folder === AT_FDCWD || !showsDescriptors ? path : `${DESCRIPTORS}/${folder}/${name}`;
+}
+
+export function nodePath(location: Location): string | Buffer {
+  return fsPath(shortPath(location));
+}

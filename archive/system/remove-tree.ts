@@ -1,0 +1,91 @@
+// Removes a folder with all that is in it. It follows no link, and enters no other file system.
+import { ignoring, TapeError } from '../../shared/system/errors.js';
+import type { Job } from '../job.js';
+import { childOf, typeOf, type FileFacts } from './folders.js';
+import type { HeldTree } from './held-tree.js';
+import { quickCalls } from './quick-calls.js';
+
+export interface RemovalRules {
+  /** What it spares stays, and so do the folders that hold it. */
+  spares?: (path: string) => boolean;
+  /** If given, it is told of each path, and nothing is removed. */
+  preview?: ((path: string) => void) | undefined;
+}
+
+interface OpenFolder {
+  path: string;
+  /** Those that are still to be removed, the next one last. */
+  names: string[];
+  /** Set if it had to be opened to us. */
+  oldMode: number | undefined;
+  holdsSpared: boolean;
+}
+
+const OWNER_RIGHTS = 0o700;
+
+class Removal {
+  /** Whether the path that it was given has stayed. */
+  isSpared = false;
+  private readonly open: OpenFolder[] = [];
+  private readonly parent: FileFacts;
+
+  constructor(
+    private readonly tree: HeldTree,
+    path: string,
+    private readonly rules: RemovalRules,
+  ) {
+    this.parent = quickCalls().lookAtOpen(tree.at(path).folder);
+    this.take(path);
+  }
+
+  /** Removes one name. False at the end. */
+  step(): boolean {
+    const folder = this.open.at(-1);
+    const name = folder?.names.pop();
+    if (folder && name !== undefined) this.take(childOf(folder.path, name));
+    else if (folder) this.leave(folder);
+    return folder !== undefined;
+  }
+
+  private noteSpared(): void {
+    const folder = this.open.at(-1);
+    if (folder) folder.holdsSpared = true;
+    else this.isSpared = true;
+  }
+
+  private take(path: string): void {
+    const { tree, parent } = this;
+    const { spares, preview } = this.rules;
+    if (spares?.(path)) return this.noteSpared();
+    const stats = quickCalls().look(tree.at(path), false);
+    if (typeOf(stats) !== 'directory') return preview ? preview(path) : tree.unlink(path);
+    if (stats.dev !== parent.dev || stats.mount !== parent.mount) {
+      throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
+    }
+    const mode = Number(stats.mode) & 0o7777;
+    const isLocked = (mode & OWNER_RIGHTS) !== OWNER_RIGHTS && !preview;
+    if (isLocked) ignoring(['EPERM'], () => tree.setMode(path, mode | OWNER_RIGHTS));
+    const names = tree.namesIn(path).reverse();
+    this.open.push({ path, names, oldMode: isLocked ? mode : undefined, holdsSpared: false });
+  }
+
+  private leave({ path, oldMode, holdsSpared }: OpenFolder): void {
+    const { preview } = this.rules;
+    this.open.pop();
+    if (!holdsSpared) return preview ? preview(path) : this.tree.removeFolder(path);
+    if (oldMode !== undefined) ignoring(['EPERM'], () => this.tree.setMode(path, oldMode));
+    this.noteSpared();
+  }
+}
+
+/** False if the path, or something in it, is spared. */
+export function removeUnlessSpared(tree: HeldTree, path: string, rules: RemovalRules): boolean {
+  const removal = new Removal(tree, path, rules);
+  while (removal.step());
+  return !removal.isSpared;
+}
+
+export async function removeTree(tree: HeldTree, path: string, job: Job): Promise<void> {
+  const removal = new Removal(tree, path, {});
+  while (removal.step()) await job.pauseIfDue();
+}

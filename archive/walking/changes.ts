@@ -1,0 +1,33 @@
+// How a walk asks what an incremental archive is to hold.
+import type { FileFacts } from '../system/folders.js';
+import type { Location } from '../system/location.js';
+
+export interface FolderContent {
+  /** As typed, which is how a snapshot names it. */
+  typed: string;
+  /** The folder, which is open, under the name `.`. */
+  at: Location;
+  stats: FileFacts;
+  names: string[];
+  excluded: Set<string>;
+  look: (name: string) => FileFacts | undefined;
+}
+
+export interface FolderPlan {
+  listing: string[] | undefined;
+  toVisit: string[];
+  /** The files that are not visited and have other names. Each is stored as a link if another of its names is stored. */
+  unchangedLinks?: Map<string, FileFacts>;
+  /** Told of each file as it was stored, before the next is visited. */
+  visited?(name: string, stats: FileFacts): void;
+  /** Told of the names that could not be stored exactly. */
+  missed?(names: Set<string>): void;
+}
+
+export interface Changes {
+  planFolder(folder: FolderContent): FolderPlan;
+  /** For a file that is itself a source, and so is in no folder's plan. */
+  wantsNamed?(typed: string, stats: FileFacts): boolean;
+  /** Told of each such file that is now stored exactly, or had no need to be. */
+  noteNamed?(typed: string, stats: FileFacts): void;
+}

@@ -1,0 +1,158 @@
+// Reads what the walk has found. All that is stored of an object comes from that one object, whatever takes its name
+// meanwhile. It uses blocking calls, which cost a small file far less.
+import { constants } from 'node:fs';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
+import { ACCESS_ACL } from '../attributes/choice.js';
+import { aclOfFile } from '../attributes/narrowing.js';
+import type { Job } from '../job.js';
+import { openUnseen } from '../system/access-times.js';
+import { findExtents, readXattrs, type Subject } from '../system/file-calls.js';
+import { readFlags } from '../system/file-flags.js';
+import { linkTargetOf, typeOf } from '../system/folders.js';
+import { shortPath } from '../system/location.js';
+import { quickCalls } from '../system/quick-calls.js';
+import type { Extent } from '../tar/member.js';
+import type { DirtyPages } from './file-clock.js';
+import { REMOVED, REPLACED, reportGone, type Found } from './found.js';
+
+export interface ReadingOptions {
+  /** Stores what a symbolic link leads to, in its place. */
+  dereference?: boolean;
+  /** Stores holes as holes. */
+  sparse?: boolean;
+  /** Leaves the access times of files and folders as they are. */
+  atimePreserve?: boolean;
+}
+
+export interface ReadingHooks {
+  readsXattrs: boolean;
+  readsFlags?: boolean | undefined;
+  dirtyPages?: DirtyPages | undefined;
+}
+
+/** An object with all that an archive may hold of it. */
+export interface TreeEntry {
+  /** Its `stats` are those of what has been read. */
+  found: Found;
+  linkTarget?: string | undefined;
+  xattrs?: Map<string, Buffer> | undefined;
+  /** Its access ACL, if it has one that counts. */
+  acl?: Buffer | undefined;
+  flags?: number | undefined;
+  extents?: Extent[] | undefined;
+  /** Set for a file that is open. */
+  fd?: number | undefined;
+}
+
+const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
+const MOST_LOOKS = 3;
+
+export class EntryReader {
+  private readonly calls = quickCalls();
+  private readonly follows: boolean;
+  private readonly openBits: number;
+
+  constructor(
+    private readonly job: Job,
+    private readonly options: ReadingOptions,
+    private readonly hooks: ReadingHooks,
+  ) {
+    this.follows = options.dereference ?? false;
+    // A file may be swapped for a link or a FIFO after it has been looked at.
+    this.openBits = O_RDONLY | O_NONBLOCK | O_NOCTTY | (this.follows ? 0 : O_NOFOLLOW);
+  }
+
+  /** Undefined if it cannot be read, and the job has been told. Else `close` must follow. */
+  open(found: Found): TreeEntry | undefined {
+    const entry: TreeEntry = { found };
+    try {
+      for (let looks = 0; looks < MOST_LOOKS; looks++) if (this.readOnce(entry)) return entry;
+      reportGone(found.name, REPLACED, this.job);
+    } catch (error) {
+      this.close(entry);
+      if (hasCode(error, 'ENOENT') && !found.isSource) reportGone(found.name, REMOVED, this.job);
+      else if (hasCode(error, 'ERR_CHANGED')) reportGone(found.name, REPLACED, this.job);
+      else this.job.failed(found.name, found.stats.size > 0n ? 'cannot open' : 'cannot read', error, 'failed-read');
+    }
+    return undefined;
+  }
+
+  read({ fd = -1 }: TreeEntry, into: Buffer, position: number): number {
+    return this.calls.read(fd, into, position);
+  }
+
+  isUnchanged({ fd = -1, found }: TreeEntry): boolean {
+    return this.calls.isUnchanged(fd, found.stats);
+  }
+
+  close(entry: TreeEntry): void {
+    if (entry.fd !== undefined) this.calls.close(entry.fd);
+    entry.fd = undefined;
+  }
+
+  /** False if another object has taken the name. The entry then has the status of that one. */
+  private readOnce(entry: TreeEntry): boolean {
+    const { found } = entry;
+    const isFile = typeOf(found.stats) === 'file';
+    if (isFile && (found.stats.size > 0n || this.hooks.readsFlags)) entry.fd = this.openFile(found);
+    const fd = entry.fd ?? found.fd;
+    if (fd === undefined) return this.readByName(entry);
+    if (isFile && !this.calls.isUnchanged(fd, found.stats)) found.stats = this.calls.lookAtOpen(fd);
+    if (isFile && typeOf(found.stats) !== 'file') throw new TapeError('ERR_CHANGED', REPLACED);
+    this.readAccess(entry, fd);
+    if (this.hooks.readsFlags) entry.flags = readFlags(fd) || undefined;
+    if (isFile && found.stats.size > 0n) this.prepareData(entry, fd);
+    return true;
+  }
+
+  /** An empty file is stored even if it may not be opened. */
+  private openFile({ at, name, stats }: Found): number | undefined {
+    const open = (flag: number): number => this.calls.open(at, this.openBits | flag, 0);
+    try {
+      return this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
+    } catch (error) {
+      if (stats.size === 0n && hasCode(error, 'EACCES', 'EPERM')) return undefined;
+      throw !this.follows && hasCode(error, 'ELOOP') ? new TapeError('ERR_CHANGED', REPLACED) : error;
+    }
+  }
+
+  private prepareData(entry: TreeEntry, fd: number): void {
+    const { stats } = entry.found;
+    this.hooks.dirtyPages?.writeOut(fd, stats);
+    if (this.options.sparse) entry.extents = findExtents(fd, Number(stats.size));
+  }
+
+  /** For what has no descriptor. A second look tells whether all came from one object. */
+  private readByName(entry: TreeEntry): boolean {
+    const { found } = entry;
+    const before = found.stats;
+    const path = shortPath(found.at);
+    try {
+      entry.linkTarget = typeOf(before) === 'symlink' ? linkTargetOf(path) : undefined;
+    } catch (error) {
+      if (!hasCode(error, 'EINVAL')) throw error;
+    }
+    this.readAccess(entry, path);
+    const now = this.calls.look(found.at, this.follows);
+    if (now.ino === before.ino && now.dev === before.dev && now.mode === before.mode) return true;
+    if (typeOf(now) === 'directory' || typeOf(before) === 'directory') throw new TapeError('ERR_CHANGED', REPLACED);
+    found.stats = now;
+    return false;
+  }
+
+  private readAccess(entry: TreeEntry, subject: Subject): void {
+    const { job, options } = this;
+    const { name, stats } = entry.found;
+    try {
+      if (this.hooks.readsXattrs) {
+        entry.xattrs = readXattrs(subject, options);
+        entry.acl = entry.xattrs?.get(ACCESS_ACL);
+        return;
+      }
+    } catch (error) {
+      if (hasCode(error, 'ENOENT')) throw error;
+      job.failed(name, 'cannot read its extended attributes', error, 'failed-read');
+    }
+    entry.acl = aclOfFile({ type: typeOf(stats), mode: Number(stats.mode) }, subject, options);
+  }
+}

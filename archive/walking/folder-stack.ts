@@ -1,0 +1,82 @@
+// The folders that a walk is in. They are held open, so a folder that is renamed or swapped leads nowhere else.
+import { constants } from 'node:fs';
+import { TapeError } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
+import { HOLD_FOLDER } from '../system/held-tree.js';
+import type { Location } from '../system/location.js';
+import { quickCalls } from '../system/quick-calls.js';
+
+export interface HeldFolder {
+  /** Its name in the folder above it, and its whole path. */
+  at: Pick<Location, 'name' | 'path'>;
+  identity: string;
+  fd: number | undefined;
+}
+
+/** A tree may be deeper than a process may have open files. The first folder and this many of the last stay open. */
+const MOST_OPEN = 64;
+
+export class FolderStack<Folder extends HeldFolder> {
+  private readonly calls = quickCalls();
+  private readonly folders: Folder[] = [];
+  private readonly identities = new Set<string>();
+
+  constructor(private readonly followsLinks: boolean) {}
+
+  get top(): Folder | undefined {
+    return this.folders.at(-1);
+  }
+
+  holds(identity: string): boolean {
+    return this.identities.has(identity);
+  }
+
+  /** The stack closes the folder. */
+  push(folder: Folder): void {
+    this.folders.push(folder);
+    this.identities.add(folder.identity);
+    this.closeAbove(this.folders.length - 1);
+  }
+
+  pop(): void {
+    const folder = this.folders.pop();
+    if (!folder) return;
+    this.identities.delete(folder.identity);
+    this.close(folder);
+  }
+
+  clear(): void {
+    while (this.top) this.pop();
+  }
+
+  /** The top folder's descriptor. Throws `ENOENT` if that had to be closed, and is no longer where it was. */
+  descriptor(): number {
+    return this.top?.fd ?? this.reopen();
+  }
+
+  private close(folder: Folder | undefined): void {
+    if (folder?.fd === undefined) return;
+    this.calls.close(folder.fd);
+    folder.fd = undefined;
+  }
+
+  private closeAbove(depth: number): void {
+    if (depth > MOST_OPEN) this.close(this.folders[depth - MOST_OPEN]);
+  }
+
+  private reopen(): number {
+    const start = this.folders.findLastIndex(({ fd }) => fd !== undefined);
+    const bits = HOLD_FOLDER | (this.followsLinks ? 0 : constants.O_NOFOLLOW);
+    let fd = this.folders[start]?.fd ?? -1;
+    for (const [index, folder] of this.folders.slice(start + 1).entries()) {
+      fd = this.calls.open({ ...folder.at, folder: fd }, bits, 0);
+      folder.fd = fd;
+      if (identityOf(this.calls.lookAtOpen(fd)) !== folder.identity) {
+        this.close(folder);
+        throw new TapeError('ENOENT', 'its folder has been replaced');
+      }
+      this.closeAbove(start + 1 + index);
+    }
+    return fd;
+  }
+}

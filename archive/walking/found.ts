@@ -1,0 +1,25 @@
+import type { Job } from '../job.js';
+import type { FileFacts } from '../system/folders.js';
+import type { Location } from '../system/location.js';
+
+/** An object as the walk has found it. */
+export interface Found {
+  at: Location;
+  /** As typed, with the names that lead down to it. */
+  typed: string;
+  /** In the archive, before any transform. */
+  name: string;
+  stats: FileFacts;
+  /** Whether it was named itself, and not found in a folder. */
+  isSource: boolean;
+  /** Set for a folder that the walk holds open. */
+  fd?: number | undefined;
+  listing?: string[] | undefined;
+}
+
+export const REMOVED = 'the file was removed before it was read';
+export const REPLACED = 'the file was replaced while it was read; back it up again when it is at rest';
+
+export function reportGone(name: string, reason: string, job: Job): void {
+  job.report({ name, code: 'ERR_CHANGED', reason, severity: 'inexact', warning: 'file-removed' });
+}

@@ -1,0 +1,90 @@
+// Sees a file system go from under a walk, or be mounted anew. The archive would hold the bare folder, or what is gone.
+import { attempt } from '../../shared/system/errors.js';
+import { isInside } from '../../shared/text/names.js';
+import type { Job } from '../job.js';
+import { childOf, realPathOf, type FileFacts } from '../system/folders.js';
+import { byPath, shortPath } from '../system/location.js';
+import { MountPoints, type Mount } from '../system/mount-points.js';
+import { quickCalls } from '../system/quick-calls.js';
+import type { Found } from './found.js';
+
+export const LOST_MOUNT = 'ERR_MOUNT';
+
+export function liesInOtherMount(file: FileFacts, other: FileFacts): boolean {
+  return file.dev !== other.dev || file.mount !== other.mount;
+}
+
+function liesIn(stats: FileFacts, { id, device }: Mount): boolean {
+  return stats.mount === undefined ? stats.dev === device : stats.mount === id;
+}
+
+function lookNow(realPath: string): FileFacts | undefined {
+  return attempt(() => quickCalls().look(byPath(realPath), false));
+}
+
+export class MountWatch {
+  /** As they were when the walk entered its first folder. */
+  private atStart: MountPoints | undefined;
+  /** The mounts in the source that the walk has yet to meet, by their names as typed. */
+  private readonly awaited = new Map<string, Mount>();
+  private source: { typed: string; realPath: string } | undefined;
+
+  constructor(private readonly job: Job) {}
+
+  mountOf(stats: FileFacts): Mount | undefined {
+    this.atStart ??= new MountPoints();
+    return this.atStart.of(stats) ?? new MountPoints().of(stats);
+  }
+
+  /** Call for a source that is entered. */
+  begin({ typed, at }: Found, folder: number): void {
+    this.atStart ??= new MountPoints();
+    const realPath = attempt(() => realPathOf(shortPath({ folder, name: '.', path: at.path })));
+    this.source = realPath === undefined ? undefined : { typed, realPath };
+    if (realPath === undefined) return;
+    for (const mount of this.atStart.within(realPath)) {
+      this.awaited.set(childOf(typed, mount.path.slice(childOf(realPath, '').length)), mount);
+    }
+  }
+
+  /** Call for each object that is looked at. */
+  meet(typed: string, stats: FileFacts): void {
+    const mount = this.awaited.size > 0 ? this.awaited.get(typed) : undefined;
+    if (mount && liesIn(stats, mount)) this.awaited.delete(typed);
+  }
+
+  /** Call for what the walk leaves out on purpose. */
+  pass(typed: string): void {
+    for (const name of this.awaited.keys()) if (isInside(name, typed)) this.awaited.delete(name);
+  }
+
+  /** Call when a source or a mount has been read, and is still open: until it is closed, no other can get its number. */
+  leave({ typed, stats }: Found, mount: Mount | undefined): void {
+    const { source } = this;
+    if (!source || !mount) return;
+    const inSource = typed.slice(childOf(source.typed, '').length);
+    const realPath = inSource === '' ? source.realPath : childOf(source.realPath, inSource);
+    const there = lookNow(realPath);
+    if (there && !liesInOtherMount(there, stats)) return;
+    // A mount moves with a folder that is renamed.
+    const now = new MountPoints();
+    const isCovered = (now.at(realPath) ?? mount).id !== mount.id;
+    if (isCovered || !now.stillHas(mount)) this.report(typed);
+  }
+
+  /** Call at the end of a source. A mount that was not met may only have lain under another. */
+  end(): void {
+    if (this.awaited.size === 0) return;
+    const now = new MountPoints();
+    for (const [typed, mount] of this.awaited) {
+      const there = now.stillHas(mount) ? lookNow(mount.path) : undefined;
+      const isBack = there?.mount === mount.id;
+      if (isBack || !now.stillHas(mount)) this.report(typed);
+    }
+    this.awaited.clear();
+  }
+
+  private report(typed: string): void {
+    this.job.problem(typed, LOST_MOUNT, 'its file system was unmounted, or mounted anew, while the files were read');
+  }
+}

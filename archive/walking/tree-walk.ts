@@ -1,0 +1,272 @@
+// The one walk, of tar and of backups. It goes depth first through folders that it holds open, and writes nothing.
+import { normalize } from 'node:path';
+import { hasCode } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
+import type { Job, JobOptions } from '../job.js';
+import { newnessTest, type NewerOptions } from '../storing/newer.js';
+import { locate, type Source, type SourceOptions } from '../storing/sources.js';
+import { childOf, typeOf, type FileFacts } from '../system/folders.js';
+import { byPath, type Location } from '../system/location.js';
+import type { Mount } from '../system/mount-points.js';
+import { quickCalls } from '../system/quick-calls.js';
+import type { Changes } from './changes.js';
+import { FolderLister, type Listed, type ListingOptions } from './folder-lister.js';
+import { FolderStack, type HeldFolder } from './folder-stack.js';
+import { REMOVED, REPLACED, reportGone, type Found } from './found.js';
+import { liesInOtherMount, MountWatch } from './mount-watch.js';
+
+export interface WalkOptions extends SourceOptions, ListingOptions, NewerOptions {
+  oneFileSystem?: boolean;
+  dereference?: boolean;
+  /** Keeps a leading `/` and `..` in names. */
+  absoluteNames?: boolean;
+}
+
+export interface WalkHooks {
+  changes?: Changes | undefined;
+  /** The identity of the archive's own file. */
+  archive?: string | undefined;
+  /** Says that the sources overlap. */
+  mayRepeat?: boolean | undefined;
+  /** Asked of each folder in a source. `mount` is set where another file system begins. */
+  enters?: ((folder: Found, mount: Mount | undefined) => boolean) | undefined;
+}
+
+/** Takes what the walk finds. A `Found` is good only until its call has resolved. */
+export interface Visitor {
+  /** Says whether the object is in the archive exactly, or had no need to be. */
+  store(found: Found): Promise<boolean> | boolean;
+  /** Told of a file with several names that a lower level holds. */
+  passLink?(name: string, stats: FileFacts): Promise<void> | void;
+}
+
+interface OpenFolder extends HeldFolder, Listed {
+  found: Found;
+  next: number;
+  missed: Set<string>;
+  /** Set for a source, and where another mount begins. */
+  mount: Mount | undefined;
+}
+
+const VISITS_BETWEEN_PAUSES = 100;
+const LEADS_NOWHERE = 'it is a link that leads nowhere, or was removed before it was read';
+const LEADS_BACK = 'leads back to a folder that holds it';
+
+/** What would let a name lead out of the folder it is restored in: its leading slashes, and all up to its last `..`. */
+function unsafeStartOf(name: string): string {
+  return /^(?:(?:.*\/)?\.\.(?=\/|$))?\/*/s.exec(childOf(name, ''))?.[0] ?? '';
+}
+
+export class TreeWalk {
+  private readonly calls = quickCalls();
+  private readonly stack: FolderStack<OpenFolder>;
+  private readonly mounts: MountWatch;
+  private readonly lister: FolderLister;
+  private readonly isNew: ((stats: FileFacts) => boolean) | undefined;
+  private readonly planned = new Set<string>();
+  private visits = 0;
+  /** How much of the start of the source's names is left out of the archive. */
+  private unsafeStart = 0;
+
+  constructor(
+    private readonly visitor: Visitor,
+    private readonly job: Job,
+    private readonly options: WalkOptions & Pick<JobOptions, 'confirm'>,
+    private readonly hooks: WalkHooks,
+  ) {
+    this.stack = new FolderStack(options.dereference ?? false);
+    this.mounts = new MountWatch(job);
+    this.lister = new FolderLister(job, options, hooks.changes, this.mounts);
+    // With listings, a file that is too old is still named as one that exists, so the plans see to that.
+    this.isNew = hooks.changes ? undefined : newnessTest(options);
+  }
+
+  async add(source: Source): Promise<void> {
+    const { stack } = this;
+    const { typed, path, recursion } = locate(source, this.options);
+    const unsafe = this.options.absoluteNames ? '' : unsafeStartOf(typed);
+    if (unsafe) this.job.notice(`removing the leading "${unsafe}" from member names`, 'LEADING_PATH_REMOVED');
+    this.unsafeStart = unsafe.length;
+    this.lister.recursion = recursion;
+    if (this.lister.isExcluded(typed)) return;
+    try {
+      await this.visit(typed, () => byPath(path));
+      for (let folder = stack.top; folder; folder = stack.top) {
+        const child = folder.children[folder.next++];
+        if (child === undefined) this.leave(folder);
+        else if (!(await this.visitChild(folder, child))) folder.missed.add(child);
+      }
+      this.mounts.end();
+    } finally {
+      stack.clear();
+    }
+  }
+
+  private visitChild({ found }: OpenFolder, name: string): Promise<boolean> {
+    const path = childOf(found.at.path, name);
+    return this.visit(childOf(found.typed, name), () => ({ folder: this.stack.descriptor(), name, path }));
+  }
+
+  private leave({ found, mount, missed, plan }: OpenFolder): void {
+    if (missed.size > 0) plan?.missed?.(missed);
+    this.mounts.leave(found, mount);
+    this.stack.pop();
+  }
+
+  /** Says whether the object is in the archive exactly, or had no need to be. */
+  private async visit(typed: string, locateIt: () => Location): Promise<boolean> {
+    this.visits++;
+    if (this.visits % VISITS_BETWEEN_PAUSES === 0) await this.job.pauseIfDue();
+    if (this.options.confirm && !(await this.options.confirm(typed, 'add'))) {
+      this.mounts.pass(typed);
+      return false;
+    }
+    const found = this.find(typed, locateIt);
+    if (!found) return false;
+    if (typeOf(found.stats) === 'directory') return this.visitFolder(found);
+    this.mounts.meet(typed, found.stats);
+    if (found.isSource) return this.visitNamedFile(found);
+    const isExact = await this.visitFile(found);
+    this.stack.top?.plan?.visited?.(found.at.name, found.stats);
+    return isExact;
+  }
+
+  private find(typed: string, locateIt: () => Location): Found | undefined {
+    const { dereference = false } = this.options;
+    const name = typed.slice(this.unsafeStart) || '.';
+    const isSource = this.stack.top === undefined;
+    try {
+      const at = locateIt();
+      return { at, typed, name, isSource, stats: this.calls.look(at, dereference), fd: undefined, listing: undefined };
+    } catch (error) {
+      if (!isSource && hasCode(error, 'ENOENT')) reportGone(name, dereference ? LEADS_NOWHERE : REMOVED, this.job);
+      else {
+        this.job.failed(typed, 'cannot read', error, 'failed-read');
+        this.mounts.pass(typed);
+      }
+      return undefined;
+    }
+  }
+
+  private async visitNamedFile(found: Found): Promise<boolean> {
+    const { changes } = this.hooks;
+    const isWanted = changes?.wantsNamed?.(found.typed, found.stats) ?? true;
+    if (!isWanted && found.stats.nlink > 1) await this.visitor.passLink?.(found.name, found.stats);
+    const isExact = !isWanted || (await this.visitFile(found));
+    if (isExact) changes?.noteNamed?.(found.typed, found.stats);
+    return isExact;
+  }
+
+  private visitFile(found: Found): Promise<boolean> | boolean {
+    const { name, stats } = found;
+    if (this.hooks.archive !== undefined && this.hooks.archive === identityOf(stats)) {
+      this.job.warn('ignore-archive', `${name} is the archive itself, and is left out`);
+      return false;
+    }
+    if (this.isNew && !this.isNew(stats)) {
+      this.job.warn('file-unchanged', `${name} has not changed, and is left out`);
+      return true;
+    }
+    return this.visitor.store(found);
+  }
+
+  private async visitFolder(found: Found): Promise<boolean> {
+    const { typed, name } = found;
+    const entering = this.enter(found);
+    if (entering !== 'entered') this.mounts.pass(typed);
+    if (entering === 'failed' || entering === 'left out') return entering === 'left out';
+    const isExact = await this.visitor.store(found);
+    const links = entering === 'entered' ? this.stack.top?.plan?.unchangedLinks : undefined;
+    for (const [child, stats] of links ?? []) await this.visitor.passLink?.(childOf(name, child), stats);
+    return isExact;
+  }
+
+  /** A `closed` folder is stored without what is in it. */
+  private enter(found: Found): 'entered' | 'closed' | 'left out' | 'failed' {
+    const { job, lister } = this;
+    const { name } = found;
+    const parent = this.stack.top?.found.stats;
+    const tag = lister.tagIn(found.at);
+    if (tag) job.warn('cachedir', `${name} holds the tag ${tag.name}, so its files are left out`);
+    if (tag?.reach === 'all' || this.isPlannedAlready(found)) return 'left out';
+    const refusal = this.refusalToEnter(found, parent) ?? this.open(found, parent);
+    if (refusal || found.fd === undefined) return refusal ?? 'closed';
+    const { at, stats, fd } = found;
+    const mount = parent && !liesInOtherMount(stats, parent) ? undefined : this.mounts.mountOf(stats);
+    const folder: OpenFolder = {
+      at,
+      identity: identityOf(stats),
+      fd,
+      found,
+      mount,
+      next: 0,
+      missed: new Set(),
+      children: [],
+      plan: undefined,
+    };
+    this.stack.push(folder);
+    if (found.isSource) this.mounts.begin(found, fd);
+    else this.mounts.meet(found.typed, stats);
+    const listed = lister.list(found, fd, tag);
+    if (!listed) this.mounts.pass(found.typed);
+    Object.assign(folder, listed);
+    found.listing = listed?.plan?.listing;
+    return 'entered';
+  }
+
+  /** What has been opened decides, since another folder may have taken the name after the first look. */
+  private open(found: Found, parent: FileFacts | undefined): 'closed' | 'failed' | undefined {
+    const looked = found.stats;
+    try {
+      found.fd = this.lister.open(found);
+      found.stats = this.calls.lookAtOpen(found.fd);
+    } catch (error) {
+      if (found.isSource || !hasCode(error, 'ENOENT', 'ENOTDIR', 'ELOOP')) {
+        this.job.failed(found.name, 'cannot list', error, 'failed-read');
+        return 'closed';
+      }
+      reportGone(found.name, hasCode(error, 'ENOENT') ? REMOVED : REPLACED, this.job);
+      return 'failed';
+    }
+    const refusal = identityOf(found.stats) === identityOf(looked) ? undefined : this.refusalToEnter(found, parent);
+    if (!refusal) return undefined;
+    this.calls.close(found.fd);
+    found.fd = undefined;
+    return refusal;
+  }
+
+  /** An incremental archive holds a folder once, however often it is named. */
+  private isPlannedAlready({ typed, stats }: Found): boolean {
+    if (!this.hooks.changes || !this.hooks.mayRepeat) return false;
+    const key = `${identityOf(stats)} ${normalize(typed)}`;
+    if (this.planned.has(key)) return true;
+    if (this.lister.recursion) this.planned.add(key);
+    return false;
+  }
+
+  private refusalToEnter(found: Found, parent: FileFacts | undefined): 'closed' | 'failed' | undefined {
+    const { job, hooks } = this;
+    const { name, stats } = found;
+    if (this.stack.holds(identityOf(stats))) return this.refuseLoop(found, parent);
+    const isOtherFileSystem = parent !== undefined && parent.dev !== stats.dev;
+    if (this.options.oneFileSystem && isOtherFileSystem) {
+      job.warn('xdev', `${name} is on another file system, so what it holds is left out of this archive`);
+      return 'closed';
+    }
+    if (parent && hooks.enters?.(found, isOtherFileSystem ? this.mounts.mountOf(stats) : undefined) === false) {
+      return 'closed';
+    }
+    // As in GNU tar, a folder's listing brings its files with it.
+    return this.lister.recursion || hooks.changes ? undefined : 'closed';
+  }
+
+  /** A bind mount of a folder above holds nothing that is not stored anyway. */
+  private refuseLoop({ name, stats }: Found, parent: FileFacts | undefined): 'closed' | 'failed' {
+    if (this.options.dereference || !parent || !liesInOtherMount(stats, parent)) {
+      this.job.problem(name, 'ELOOP', `it ${LEADS_BACK}, and is left out`);
+      return 'failed';
+    }
+    this.job.notice(`${name} is a mount that ${LEADS_BACK}, so it is stored empty`);
+    return 'closed';
+  }
+}

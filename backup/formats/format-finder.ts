@@ -1,0 +1,68 @@
+// Finds out the format of an archive that is being scanned. Until a tag is seen, it may be format 1.
+import { createHash } from 'node:crypto';
+import type { ByteInput } from '../../archive/tar/bytes.js';
+import type { MemberPlace } from '../../archive/tar/member-sums.js';
+import type { Member } from '../../archive/tar/member.js';
+import type { Seal } from '../../archive/tar/seal.js';
+import { compareNames, entryName } from '../catalog/entries.js';
+import type { CatalogArchive, TapeArchive } from '../catalog/run.js';
+import { CURRENT_FORMAT } from './versions.js';
+
+interface Placed {
+  member: Member;
+  place: MemberPlace;
+}
+
+interface Ending {
+  seal: Seal | undefined;
+  /** Whether no damage was met. */
+  isWhole: boolean;
+  bytes: number;
+}
+
+export class FormatFinder {
+  private hasTags = false;
+  private readonly wholeSum = createHash('sha256');
+  /** False once the first member has shown that they come in order. */
+  private unsorted: Placed[] | false | undefined;
+  private atEndBlocks: { bytes: number; sha256: string } | undefined;
+
+  /** Call before anything is read. */
+  constructor(private readonly input: ByteInput) {
+    input.onBytes = (bytes) => this.wholeSum.update(bytes);
+  }
+
+  noteTags(): void {
+    this.hasTags = true;
+    this.input.onBytes = undefined;
+  }
+
+  noteEndBlocks(): void {
+    this.atEndBlocks ??= { bytes: this.input.offset, sha256: this.wholeSum.copy().digest('hex') };
+  }
+
+  /** Format 1 stored the single files in the plan's order, so they can be indexed only at the end. */
+  holdsBack(member: Member, place: MemberPlace): boolean {
+    this.unsorted ??= this.hasTags || member.type === 'directory' ? false : [];
+    if (this.unsorted) this.unsorted.push({ member, place });
+    return this.unsorted !== false;
+  }
+
+  takeHeldBack(): Placed[] {
+    return (this.unsorted || []).sort((a, b) => compareNames(entryName(a.member.name), entryName(b.member.name)));
+  }
+
+  /** Only the seal tells format 2 from the present one. */
+  judge(
+    archive: TapeArchive,
+    { seal, isWhole, bytes }: Ending,
+  ): Pick<CatalogArchive, 'format' | 'bytes' | 'sha256' | 'doubt'> {
+    if (this.hasTags || (seal && seal.sha256 === undefined)) {
+      const format = seal?.format === CURRENT_FORMAT ? CURRENT_FORMAT : 2;
+      return { format, bytes, doubt: isWhole ? undefined : 'incomplete' };
+    }
+    const read = this.atEndBlocks ?? { bytes: this.input.offset, sha256: '' };
+    const sha256 = archive.sha256 ?? seal?.sha256 ?? 'unknown';
+    return { format: 1, bytes: read.bytes, sha256, doubt: read.sha256 === sha256 ? undefined : 'untrusted' };
+  }
+}

@@ -1,0 +1,74 @@
+// Format 1 has one checksum for each archive, a member list in place of an index, and GNU tar's snapshot.
+// A rebuild gives such an archive an index and layouts.
+import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
+import { BLOCK } from '../../archive/tar/block.js';
+import { ignoring } from '../../shared/system/errors.js';
+import { MIB } from '../../shared/text/sizes.js';
+import type { SourceFacts } from '../catalog/run.js';
+import type { SoughtVolume } from '../tapes/find-volume.js';
+import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
+import type { ArchiveFiles, Format } from './format.js';
+import { INDEXED } from './indexed.js';
+import { loadMemberList, readMemberList } from './member-list.js';
+
+const MEMBER_LIST = 'members.gz';
+const SNAPSHOT = 'snar';
+
+/** Room for a seal with its end blocks, and for the padding behind them when a record was cut into fixed blocks. */
+const SEAL_REACH = 4 * BLOCK;
+const FIXED_PADDING_REACH = MIB;
+
+/** The last bytes of the file that the head is in, or all of it. Undefined if the drive cannot get there. */
+async function readEnd(tape: MountedTape, record: number): Promise<Buffer | undefined> {
+  if ((await tape.passFile()) !== 'there') return undefined;
+  tape.file = undefined;
+  await tape.move('bsf', 1);
+  const reach = SEAL_REACH + (record < FIXED_PADDING_REACH ? FIXED_PADDING_REACH : record);
+  if ((await tape.move('bsr', Math.ceil(reach / record))) !== 'there') {
+    // The file is shorter, so the head has met the start of the tape, or has passed the filemark before it.
+    const { flags } = await tape.device.status();
+    if (!flags.includes('BOT')) await tape.move('fsf', 1);
+  }
+  const records: Buffer[] = [];
+  for (let next = await tape.readRecord(); next.record.length > 0; next = await tape.readRecord()) {
+    records.push(next.record);
+  }
+  return Buffer.concat(records);
+}
+
+/** The last volume is known to be whole by its seal, and an earlier one only by its label. */
+async function endsInSeal(tape: MountedTape, start: FileStart, { archive, volume }: SoughtVolume): Promise<boolean> {
+  const { sha256 = '' } = archive;
+  if (volume !== archive.volumes.at(-1)) return start.ended || (await tape.passFile()) === 'there';
+  const end = start.ended ? start.bytes : await readEnd(tape, start.record);
+  if (!end) return false;
+  const holdsOnlyPadding = start.header > 0 && end.length <= start.record && !end.subarray(start.header).some(Boolean);
+  return holdsOnlyPadding || end.includes(sha256);
+}
+
+/** Only the snapshot tells, and it matters only for a folder that is empty now. */
+function source({ archive, pathOf }: ArchiveFiles, now: SourceFacts): SourceFacts | undefined {
+  if (!now.isEmpty) return undefined;
+  const [stored] = ignoring(['ERR_SNAPSHOT'], () => loadSnapshot(pathOf(SNAPSHOT)))?.folders ?? [];
+  const isSame = stored === undefined || now.identity.startsWith(`${stored.inode} `);
+  const isEmpty = stored?.listing ? stored.listing.length === 0 : archive.members <= 1;
+  return { identity: isSame ? now.identity : '', mountPoint: '/', innerMounts: [], isEmpty };
+}
+
+export const FORMAT_ONE: Format = {
+  hasTags: false,
+  isCurrent: false,
+  snapshotSuffix: SNAPSHOT,
+  needsScan: ({ index }) => !index,
+  entries: (files, texts) =>
+    files.archive.index
+      ? INDEXED.entries(files, texts)
+      : readMemberList(files.pathOf(MEMBER_LIST), files.archive.folder),
+  damagedIndex(files) {
+    if (files.archive.index) return INDEXED.damagedIndex(files);
+    const path = files.pathOf(MEMBER_LIST);
+    return ignoring(['ERR_CATALOG'], () => loadMemberList(path)) ? undefined : path;
+  },
+  source,
+  isWholeWithoutLayout: endsInSeal,
+};

@@ -1,0 +1,23 @@
+// The present format. Format 2 is read in the same way: its indexes and runs only say less.
+import { needlesFor } from '../catalog/entries.js';
+import { fileHasSum, readLines } from '../catalog/line-file.js';
+import type { Format } from './format.js';
+
+export const SUFFIXES = { index: 'index.gz', snapshot: 'snapshot.gz' };
+
+const NO_INDEX = { bytes: 0, sha256: '' };
+
+export const INDEXED: Format = {
+  hasTags: true,
+  isCurrent: true,
+  snapshotSuffix: SUFFIXES.snapshot,
+  needsScan: () => false,
+  entries: ({ archive: { index = NO_INDEX }, pathOf }, texts) =>
+    readLines(pathOf(SUFFIXES.index), index, texts && needlesFor(texts)),
+  damagedIndex({ archive: { index = NO_INDEX }, pathOf }) {
+    const path = pathOf(SUFFIXES.index);
+    return fileHasSum(path, index) ? undefined : path;
+  },
+  source: ({ archive }) => archive.source,
+  isWholeWithoutLayout: () => Promise.resolve(false),
+};

@@ -1,0 +1,52 @@
+// The names of one file may lie in several archives and levels. The first that is restored gets the data, and the others
+// become links to it.
+import type { Extractor } from '../../archive/restoring/extractor.js';
+import type { HeldTree } from '../../archive/system/held-tree.js';
+import { quickCalls } from '../../archive/system/quick-calls.js';
+import { bareMember } from '../../archive/tar/member.js';
+import { attempt } from '../../shared/system/errors.js';
+import { identityOf } from '../../shared/system/file-identity.js';
+import type { Ways } from './ways.js';
+
+export class LinkGroups {
+  private readonly firsts = new Map<string, { name: string; identity: string | undefined }>();
+
+  constructor(
+    private readonly ways: Ways,
+    private readonly tree: HeldTree,
+    private readonly extractor: Extractor,
+  ) {}
+
+  /** Call for a name that has been restored exactly. */
+  add(key: string | undefined, name: string): void {
+    if (key !== undefined) this.firsts.set(key, { name, identity: this.identityOf(name) });
+  }
+
+  /** The name that this one is to be a link to. A later archive may have put another file there. */
+  firstOf(key: string | undefined): string | undefined {
+    const first = key === undefined ? undefined : this.firsts.get(key);
+    return first?.identity !== undefined && first.identity === this.identityOf(first.name) ? first.name : undefined;
+  }
+
+  /** No link can lead from one mount into another. */
+  canLink(name: string, first: string): boolean {
+    const mountOf = (of: string): string | undefined =>
+      attempt(() => {
+        const { dev, mount } = quickCalls().lookAtOpen(this.tree.at(this.ways.pathOf(of), true).folder);
+        return `${dev} ${mount}`;
+      });
+    return mountOf(name) === mountOf(first);
+  }
+
+  /** If it fails, the job has been told. */
+  link(name: string, first: string, prefix = ''): boolean {
+    const { ways } = this;
+    const member = { ...bareMember(prefix + ways.placed(name), 'hardlink'), linkTarget: prefix + ways.placed(first) };
+    return this.extractor.makeWithoutData(member);
+  }
+
+  private identityOf(name: string): string | undefined {
+    const stats = attempt(() => this.tree.look(this.ways.pathOf(name)));
+    return stats && `${identityOf(stats)} ${stats.size} ${stats.mtimeNs}`;
+  }
+}

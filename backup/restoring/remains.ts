@@ -1,0 +1,57 @@
+// Saves what is left of a large file that is damaged on the tape. A repair tool such as par2 can work with that.
+import type { Job } from '../../archive/job.js';
+import type { Destination } from '../../archive/restoring/destination.js';
+import { Extractor } from '../../archive/restoring/extractor.js';
+import { ByteInput } from '../../archive/tar/bytes.js';
+import { encodeHeader } from '../../archive/tar/encode-header.js';
+import { bareMember, type Member } from '../../archive/tar/member.js';
+import { TarReader } from '../../archive/tar/reader.js';
+import { hasCode } from '../../shared/system/errors.js';
+import { MIB } from '../../shared/text/sizes.js';
+import type { PlacedEntry } from '../catalog/entries.js';
+import type { TapeArchive } from '../catalog/run.js';
+import { ArchiveReader, costsOnlyMember } from '../tapes/archive-reader.js';
+import type { TapeDeck } from '../tapes/tape-deck.js';
+
+/** Of a smaller file, damage leaves too little to be worth going back on the tape. */
+const LEAST_BYTES = MIB;
+
+export function isWorthSaving({ length }: PlacedEntry): boolean {
+  return length >= LEAST_BYTES;
+}
+
+function readerOf(pieces: AsyncIterator<Buffer, undefined>): TarReader {
+  const read = async (): Promise<Buffer> => (await pieces.next()).value ?? Buffer.alloc(0);
+  return new TarReader(new ByteInput({ read }), { onDamage: () => undefined });
+}
+
+/** A file without holes is the end of its member, so the index can stand in for a header that is lost. */
+async function* withNewHeader(
+  tape: ArchiveReader,
+  entry: PlacedEntry,
+  size: number,
+): AsyncGenerator<Buffer, undefined> {
+  yield Buffer.concat(encodeHeader(bareMember('file', 'file', size), 'gnu'));
+  yield* tape.remainsOf({ offset: entry.offset + entry.length - size, length: size });
+}
+
+/** Nothing in the header has been checked, so the file stays ours and private. False if nothing was saved. */
+export async function saveRemains(
+  entry: PlacedEntry,
+  name: string,
+  { archive, deck, destination, job }: { archive: TapeArchive; deck: TapeDeck; destination: Destination; job: Job },
+): Promise<boolean> {
+  const tape = new ArchiveReader(deck, archive, job, true);
+  const { size = 0, length } = entry;
+  try {
+    const reader = readerOf(length > size ? withNewHeader(tape, entry, size) : tape.remainsOf(entry));
+    const member: Member | undefined = await reader.next();
+    if (member?.type !== 'file' || member.size !== size) return false;
+    return await new Extractor({}, job, { asOurOwn: true, destination }).extract({ ...member, name }, reader);
+  } catch (error) {
+    if (!costsOnlyMember(error) && !hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) throw error;
+    return false;
+  } finally {
+    await tape.stop();
+  }
+}

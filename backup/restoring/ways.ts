@@ -1,0 +1,155 @@
+// Makes one tree of a host's archives. A restore follows no link. Where the backup went through one that the restored
+// tree has too, the files go to the folder that it led to.
+import { posix } from 'node:path';
+import { linkTargetOf, realPathOf } from '../../archive/system/folders.js';
+import type { HeldTree } from '../../archive/system/held-tree.js';
+import { shortPath } from '../../archive/system/location.js';
+import { attempt } from '../../shared/system/errors.js';
+import { isInside } from '../../shared/text/names.js';
+import { entryName, namesAbove, ROOT } from '../catalog/entries.js';
+import type { Above, FolderFacts, Run } from '../catalog/run.js';
+import { pathOnHost } from '../hosts/host-names.js';
+import { pathIn, storedName, type Place } from './place.js';
+import type { Selection } from './selection.js';
+
+/** What the chosen archives hold at the names on the way to each other. */
+export type HeldOnWay = ReadonlyMap<string, 'folder' | 'other'>;
+
+const OTHERS_MAY_PASS = 0o001;
+
+function joined(folder: string, name: string): string {
+  return folder === '' || folder === ROOT ? name : `${folder}/${name}`;
+}
+
+/** What the runs have noted above their folders. */
+export class NotedWays {
+  private readonly byName = new Map<string, Above>();
+
+  constructor(runs: Iterable<Run>) {
+    for (const run of new Set(runs)) for (const above of run.above) this.byName.set(above.name, above);
+  }
+
+  get links(): string[] {
+    return [...this.byName.values()].filter(({ leadsTo }) => leadsTo !== undefined).map(({ name }) => name);
+  }
+
+  /** Undefined if the backup does not say what had that name. */
+  at(name: string): Above | undefined {
+    return this.byName.get(this.realName(name));
+  }
+
+  /** With the links above it resolved, as they were. */
+  realName(name: string): string {
+    let real = '';
+    for (const part of name.split('/')) real = joined(this.byName.get(real)?.leadsTo ?? real, part);
+    return real;
+  }
+
+  /** For a folder that takes a link's place, the folders above the link's target no longer keep anybody out. */
+  factsFor(name: string): FolderFacts | undefined {
+    const above = this.at(name);
+    if (above?.leadsTo === undefined) return above?.facts;
+    const bypassed = namesAbove(above.leadsTo).filter((folder) => !isInside(above.name, folder));
+    const wereOpen = bypassed.every((folder) => (this.byName.get(folder)?.facts?.mode ?? 0) & OTHERS_MAY_PASS);
+    const facts = this.byName.get(above.leadsTo)?.facts;
+    return facts && !wereOpen ? { ...facts, mode: facts.mode & 0o7700, xattrs: undefined } : facts;
+  }
+}
+
+export class Ways {
+  readonly noted: NotedWays;
+  /** For each link that is followed, the name of the folder that it led to. */
+  private readonly followed = new Map<string, string>();
+  /** The places of the archives' folders and of the single files. */
+  private readonly roots = new Map<string, Selection>();
+  /** The places that have to be folders. */
+  private readonly folders = new Set<string>();
+  private readonly links = new Set<string>();
+
+  constructor(
+    selections: Selection[],
+    private readonly held: HeldOnWay,
+    private readonly place: Place,
+    private readonly tree: HeldTree,
+  ) {
+    this.noted = new NotedWays(selections.map(({ levels }) => levels.parts[0].run));
+    const roots = selections.flatMap((selection) => selection.roots.map((name) => ({ name, selection })));
+    for (const name of new Set(roots.flatMap((root) => this.above(root.name)))) this.decideOn(name);
+    for (const { name, selection } of roots) {
+      const placed = this.placed(name);
+      this.roots.set(placed, selection);
+      for (const folder of this.above(placed)) this.folders.add(folder);
+      if (selection.levels.parts[0].archive.folder !== null) this.folders.add(placed);
+    }
+  }
+
+  /** The folders above a stored name, without the one that stands for the host's root. */
+  above(name: string): string[] {
+    return namesAbove(name).slice(this.place.host === undefined ? 0 : 1);
+  }
+
+  /** The name under which a stored one is restored. */
+  placed(name: string): string {
+    let deepest = '';
+    for (const link of this.followed.keys()) {
+      if (link.length > deepest.length && name.startsWith(`${link}/`)) deepest = link;
+    }
+    return deepest === '' ? name : joined(this.followed.get(deepest) ?? '', name.slice(deepest.length + 1));
+  }
+
+  pathOf(name: string): string {
+    return this.pathOfPlaced(this.placed(name));
+  }
+
+  pathOfPlaced(placed: string): string {
+    return pathIn(this.tree.root, placed, this.place);
+  }
+
+  /** Whether an archive's folder lies at this placed name, or behind it. */
+  needsFolderAt(placed: string): boolean {
+    return this.folders.has(placed);
+  }
+
+  /** Whether some archive needs this placed name, though the listing of its folder may lack it. */
+  isNeeded(placed: string): boolean {
+    return this.folders.has(placed) || this.roots.has(placed) || this.links.has(placed);
+  }
+
+  /** The selection whose own folder or file has this placed name. */
+  ownerOf(placed: string): Selection | undefined {
+    return this.roots.get(placed);
+  }
+
+  private decideOn(name: string): void {
+    const placed = this.placed(name);
+    const real = this.held.get(placed) === 'folder' ? undefined : this.folderBehind(placed, this.noted.at(name));
+    if (real === undefined) return;
+    this.followed.set(name, real);
+    this.links.add(placed);
+  }
+
+  private folderBehind(placed: string, noted: Above | undefined): string | undefined {
+    if (noted && noted.leadsTo === undefined) return undefined;
+    if (noted && this.held.get(placed) === 'other') return noted.leadsTo;
+    const link = this.linkAt(placed);
+    if (noted) return [link?.spelled, link?.real].includes(noted.leadsTo) ? noted.leadsTo : undefined;
+    // An older backup does not say. Only a link that no other user can have made is taken for the one that it had.
+    return link && [0, process.geteuid?.()].includes(link.uid) ? link.real : undefined;
+  }
+
+  /** `spelled` is where its text leads if the place is the root, and `real` where it leads now, if that is in the place. */
+  private linkAt(placed: string): { uid: number; spelled: string; real: string | undefined } | undefined {
+    const { tree, place } = this;
+    const path = this.pathOfPlaced(placed);
+    const stats = attempt(() => tree.look(path));
+    if (!stats?.isSymbolicLink()) return undefined;
+    const nameOf = (fromRoot: string): string => entryName(storedName(fromRoot.replace(/^\//, ''), place));
+    const target = linkTargetOf(shortPath(tree.at(path)));
+    const real = attempt(() => realPathOf(shortPath(tree.at(path))));
+    return {
+      uid: Number(stats.uid),
+      spelled: nameOf(posix.resolve(posix.dirname(pathOnHost(placed, place.host)), target)),
+      real: real !== undefined && isInside(real, tree.root) ? nameOf(real.slice(tree.root.length)) : undefined,
+    };
+  }
+}

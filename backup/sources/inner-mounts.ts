@@ -1,0 +1,62 @@
+// Which of the mounts inside a plan's folder are stored with it.
+import type { Job } from '../../archive/job.js';
+import { childOf } from '../../archive/system/folders.js';
+import { kindOfMount, type Mount, type MountPoints } from '../../archive/system/mount-points.js';
+import type { WalkHooks } from '../../archive/walking/tree-walk.js';
+import { isInside } from '../../shared/text/names.js';
+import type { SourceFacts } from '../catalog/run.js';
+import type { FolderNow } from './local-checks.js';
+
+type Folder = Pick<FolderNow, 'path' | 'realPath'>;
+
+export interface InnerMounts {
+  stored: Mount[];
+  /** By their paths as the plan would give them. */
+  unentered: Map<string, Mount>;
+}
+
+function typedPath({ path, realPath }: Folder, inner: string): string {
+  return childOf(path, inner.slice(childOf(realPath, '').length));
+}
+
+export function remoteMountText({ type }: Mount): string {
+  return `NOT stored: it is a network or FUSE mount (${type}); name it under "folders", or exclude it`;
+}
+
+/** `isLeftOut` knows the exclusions, and the plan's other folders. A bind mount of the folder's own kind is stored. */
+export function innerMountsOf(folder: Folder, mounts: MountPoints, isLeftOut: (path: string) => boolean): InnerMounts {
+  const inner: InnerMounts = { stored: [], unentered: new Map() };
+  const ownDevice = mounts.holding(folder.realPath)?.device;
+  const passed: string[] = [];
+  for (const mount of mounts.within(folder.realPath)) {
+    const path = typedPath(folder, mount.path);
+    if (isLeftOut(path) || passed.some((outer) => isInside(path, outer))) continue;
+    if (mount.device === ownDevice || kindOfMount(mount) === 'local') inner.stored.push(mount);
+    else {
+      inner.unentered.set(path, mount);
+      passed.push(path);
+    }
+  }
+  return inner;
+}
+
+/** Whether a path lies in another of the plan's folders, which is itself inside `folder`. */
+export function nestedTest(folder: string, all: Iterable<string>): (path: string) => boolean {
+  const nested = [...all].filter((other) => other !== folder && isInside(other, folder));
+  return (path) => nested.some((other) => isInside(path, other));
+}
+
+/** For a walk of this machine. Another of the plan's `folders` has an archive of its own. */
+export function mountRule(folders: ReadonlySet<string>, job: Job): WalkHooks['enters'] {
+  return ({ typed, name }, mount) => {
+    if (folders.has(typed)) return false;
+    const kind = mount ? kindOfMount(mount) : 'local';
+    if (mount && kind === 'remote') job.problem(name, 'EXDEV', remoteMountText(mount));
+    return kind === 'local';
+  };
+}
+
+export function lostInnerMount({ innerMounts }: SourceFacts, now: FolderNow): string | undefined {
+  const inFolder = innerMounts.filter((path) => isInside(path, now.realPath));
+  return inFolder.find((path) => !now.isMountPoint(path) && !now.isExcluded(typedPath(now, path)));
+}

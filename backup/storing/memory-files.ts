@@ -1,0 +1,47 @@
+// A file system in memory never writes a page out, so a write through a memory map may leave a file's times as they
+// are. There, a checksum of the content is part of a file's state.
+import { constants, statfsSync } from 'node:fs';
+import { crc32 } from 'node:zlib';
+import { findExtents } from '../../archive/system/file-calls.js';
+import { typeOf, type FileFacts } from '../../archive/system/folders.js';
+import { nodePath, type Location } from '../../archive/system/location.js';
+import { quickCalls } from '../../archive/system/quick-calls.js';
+import { attempt } from '../../shared/system/errors.js';
+import { KIB } from '../../shared/text/sizes.js';
+
+/** tmpfs and ramfs. */
+const MEMORY_TYPES = [0x01021994, 0x858458f6];
+const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
+
+export class MemoryFiles {
+  private readonly calls = quickCalls();
+  private readonly isInMemory = new Map<bigint, boolean>();
+  private buffer: Buffer | undefined;
+
+  /** What goes behind the file's state. A file that cannot be read is not stored either. */
+  sumOf(locate: () => Location, stats: FileFacts): string {
+    if (this.isInMemory.get(stats.dev) === false || typeOf(stats) !== 'file' || stats.size === 0n) return '';
+    const file = locate();
+    const type = this.isInMemory.has(stats.dev) ? undefined : attempt(() => statfsSync(nodePath(file)).type);
+    if (type !== undefined) this.isInMemory.set(stats.dev, MEMORY_TYPES.includes(type >>> 0));
+    return this.isInMemory.get(stats.dev) ? ` ${attempt(() => this.read(file, Number(stats.size)))}` : '';
+  }
+
+  private read(file: Location, size: number): number {
+    this.buffer ??= Buffer.allocUnsafeSlow(256 * KIB);
+    const fd = this.calls.open(file, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_NOFOLLOW, 0);
+    try {
+      let sum = 0;
+      for (const { offset, length } of findExtents(fd, size) ?? [{ offset: 0, length: size }]) {
+        sum = crc32(String(offset), sum);
+        for (let done = 0, count = 1; done < length && count > 0; done += count) {
+          count = this.calls.read(fd, this.buffer.subarray(0, length - done), offset + done);
+          sum = crc32(this.buffer.subarray(0, count), sum);
+        }
+      }
+      return sum;
+    } finally {
+      this.calls.close(fd);
+    }
+  }
+}
