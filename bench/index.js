@@ -4,6 +4,7 @@ import { sections as bucket } from './bucket.js';
 import { sections as checksums } from './checksums.js';
 import { sections as driveBuffer } from './drive-buffer.js';
 import { sections as files } from './files.js';
+import { longSections as liveTree } from './live-tree.js';
 import { sections as load } from './load.js';
 import { sections as mbuffer } from './mbuffer.js';
 import { sections as memory } from './memory.js';
@@ -27,7 +28,7 @@ const usual = {
   ...backups,
   ...bucket,
 };
-const sections = { ...usual, ...longBackups, ...cuts };
+const sections = { ...usual, ...longBackups, ...cuts, ...liveTree };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(usual);
 const unknown = names.find((name) => !Object.hasOwn(sections, name));
 if (unknown) {
