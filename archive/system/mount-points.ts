@@ -82,8 +82,10 @@ export class MountPoints {
     return mount === undefined ? [...this.byId.values()].find(({ device }) => device === dev) : this.byId.get(mount);
   }
 
-  stillHas({ id, device }: Mount): boolean {
-    return this.byId.get(id)?.device === device;
+  /** The mount as this list has it. It moves with a folder that is renamed. */
+  find({ id, device }: Mount): Mount | undefined {
+    const mount = this.byId.get(id);
+    return mount?.device === device ? mount : undefined;
   }
 
   /** For this machine. It knows a subvolume too. */

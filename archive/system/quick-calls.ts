@@ -22,6 +22,8 @@ import { nodePath, shortPath, type Location } from './location.js';
 interface QuickCalls {
   look(at: Location, follow: boolean): FileFacts;
   lookAtOpen(fd: number): FileFacts;
+  /** Differs for a mount that is made anew, even if it gets the same number. Linux tells that from 6.8 on. */
+  mountStamp(at: Location): string;
   open(at: Location, bits: number, mode: number): number;
   /** The names in a folder that has just been opened, in the order of their bytes. */
   list(folder: Location): string[];
@@ -50,6 +52,7 @@ function xattrOfAll(subject: Subject, name: string, dereference: boolean): Buffe
 const THROUGH_NODE: QuickCalls = {
   xattr: xattrOfAll,
   look: (at, follow) => (follow ? fs.statSync : fs.lstatSync)(nodePath(at), { bigint: true }),
+  mountStamp: (at) => String(fs.lstatSync(nodePath(at), { bigint: true }).ino),
   lookAtOpen: (fd) => fs.fstatSync(fd, { bigint: true }),
   open: (at, bits, mode) => fs.openSync(nodePath(at), bits, mode),
   list: (folder) => namesIn(shortPath(folder)),
@@ -72,6 +75,7 @@ const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
 const STATX_BASIC_STATS = 0x7ff;
 const STATX_MNT_ID = 0x1000;
+const STATX_MNT_ID_UNIQUE = 0x4000;
 /** The size of `struct statx`, and the offsets of its fields. */
 const STATX_BYTES = 256;
 const STATX = {
@@ -175,6 +179,11 @@ function throughLibc(): QuickCalls {
   return {
     look: ({ folder, name }, follow) =>
       look(folder, pathArgument(name), AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW)),
+    mountStamp({ folder, name }) {
+      const flags = AT_NO_AUTOMOUNT | AT_SYMLINK_NOFOLLOW;
+      statx(folder, pathArgument(name), flags, STATX_BASIC_STATS | STATX_MNT_ID | STATX_MNT_ID_UNIQUE, answer);
+      return `${uint64At(STATX.ino)} ${uint64At(STATX.mount)}`;
+    },
     lookAtOpen: (fd) => look(fd, '', AT_EMPTY_PATH),
     open: ({ folder, name }, bits, mode) => openat(folder, pathArgument(name), bits | O_CLOEXEC, mode),
     list: listThroughLibc(),

@@ -4,7 +4,7 @@ import { isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
 import { childOf, realPathOf, type FileFacts } from '../system/folders.js';
 import { byPath, shortPath } from '../system/location.js';
-import { MountPoints, type Mount } from '../system/mount-points.js';
+import { kindOfMount, MountPoints, type Mount } from '../system/mount-points.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { Found } from './found.js';
 
@@ -22,11 +22,31 @@ function lookNow(realPath: string): FileFacts | undefined {
   return attempt(() => quickCalls().look(byPath(realPath), false));
 }
 
+export interface SeenMount {
+  mount: Mount;
+  stamp: string | undefined;
+}
+
+/** A remote mount is not touched, as a stale one would hang. */
+function stampOf(mount: Mount): string | undefined {
+  return kindOfMount(mount) === 'remote' ? undefined : attempt(() => quickCalls().mountStamp(byPath(mount.path)));
+}
+
+export function seeMount(mount: Mount): SeenMount {
+  return { mount, stamp: stampOf(mount) };
+}
+
+/** False if it is gone, has been mounted anew, or lies under another now. A new mount soon gets a lost one's number. */
+export function isAsSeen({ mount, stamp }: SeenMount, now: MountPoints): boolean {
+  const present = now.find(mount);
+  return present !== undefined && stampOf(present) === stamp;
+}
+
 export class MountWatch {
   /** As they were when the walk entered its first folder. */
   private atStart: MountPoints | undefined;
   /** The mounts in the source that the walk has yet to meet, by their names as typed. */
-  private readonly awaited = new Map<string, Mount>();
+  private readonly awaited = new Map<string, SeenMount>();
   private source: { typed: string; realPath: string } | undefined;
 
   constructor(private readonly job: Job) {}
@@ -43,14 +63,14 @@ export class MountWatch {
     this.source = realPath === undefined ? undefined : { typed, realPath };
     if (realPath === undefined) return;
     for (const mount of this.atStart.within(realPath)) {
-      this.awaited.set(childOf(typed, mount.path.slice(childOf(realPath, '').length)), mount);
+      this.awaited.set(childOf(typed, mount.path.slice(childOf(realPath, '').length)), seeMount(mount));
     }
   }
 
   /** Call for each object that is looked at. */
   meet(typed: string, stats: FileFacts): void {
-    const mount = this.awaited.size > 0 ? this.awaited.get(typed) : undefined;
-    if (mount && liesIn(stats, mount)) this.awaited.delete(typed);
+    const seen = this.awaited.size > 0 ? this.awaited.get(typed) : undefined;
+    if (seen && liesIn(stats, seen.mount) && stampOf(seen.mount) === seen.stamp) this.awaited.delete(typed);
   }
 
   /** Call for what the walk leaves out on purpose. */
@@ -66,21 +86,16 @@ export class MountWatch {
     const realPath = inSource === '' ? source.realPath : childOf(source.realPath, inSource);
     const there = lookNow(realPath);
     if (there && !liesInOtherMount(there, stats)) return;
-    // A mount moves with a folder that is renamed.
     const now = new MountPoints();
     const isCovered = (now.at(realPath) ?? mount).id !== mount.id;
-    if (isCovered || !now.stillHas(mount)) this.report(typed);
+    if (isCovered || !now.find(mount)) this.report(typed);
   }
 
-  /** Call at the end of a source. A mount that was not met may only have lain under another. */
+  /** Call at the end of a source. A mount that was not met may have lain under another, or have moved. */
   end(): void {
     if (this.awaited.size === 0) return;
     const now = new MountPoints();
-    for (const [typed, mount] of this.awaited) {
-      const there = now.stillHas(mount) ? lookNow(mount.path) : undefined;
-      const isBack = there?.mount === mount.id;
-      if (isBack || !now.stillHas(mount)) this.report(typed);
-    }
+    for (const [typed, seen] of this.awaited) if (!isAsSeen(seen, now)) this.report(typed);
     this.awaited.clear();
   }
 

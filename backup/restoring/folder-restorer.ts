@@ -1,6 +1,6 @@
 // Folders are restored from the catalog. They are opened to us before any file comes, and get their own metadata last:
 // filling one changes its time, and its mode may forbid filling it.
-import { closeSync } from 'node:fs';
+import { closeSync, type BigIntStats } from 'node:fs';
 import { isAcl } from '../../archive/attributes/choice.js';
 import type { Job } from '../../archive/job.js';
 import { MetadataSetter, type MetadataOptions } from '../../archive/restoring/metadata.js';
@@ -22,8 +22,8 @@ interface FolderTools {
   owners: Pick<MetadataOptions, 'numericOwner'>;
   /** Removes what has a folder's name and is none, or throws. */
   clearWay: (path: string) => void;
-  /** Whether all of the backup is restored. */
-  isWhole: boolean;
+  /** What becomes of a folder above the plan's that is there already. */
+  oldAbove: 'kept' | 'narrowed' | 'restored';
 }
 
 const OWNER_RIGHTS = 0o700;
@@ -114,7 +114,7 @@ export class FolderRestorer {
 
   /** It gets its owner and mode at once, so that a restore which is broken off leaves it as it should be. */
   private restoreAbove(placed: string): void {
-    const { ways, isWhole } = this.tools;
+    const { ways } = this.tools;
     const path = ways.pathOfPlaced(placed);
     const facts = ways.noted.factsFor(placed);
     const old = this.tree.look(path);
@@ -124,14 +124,25 @@ export class FolderRestorer {
       if (!facts)
         this.job.notice(`the backup does not have the mode of ${path}, so that is private; change it with chmod`);
     }
-    if (!facts) return;
-    const isOurs = isRoot() || Number(old?.uid) === process.geteuid?.();
-    const letsInMore = old?.isDirectory() && (Number(old.mode) & ~facts.mode & OTHERS_RIGHTS) !== 0;
-    if (old && !(isWhole && isOurs && letsInMore)) return;
-    const mode = isRoot() ? facts.mode : facts.mode | OWNER_RIGHTS;
+    const wanted = facts && old ? this.factsForOld(facts, old) : facts;
+    if (!wanted) return;
+    const mode = isRoot() ? wanted.mode : wanted.mode | OWNER_RIGHTS;
     // Without root, most attributes of other people's folders cannot be set.
-    const xattrs = facts.xattrs?.filter(([key]) => isRoot() || isAcl(key));
-    this.apply(this.aboveSetter, memberOf(placed, 0n, { ...facts, mode, xattrs }), path);
+    const xattrs = wanted.xattrs?.filter(([key]) => isRoot() || isAcl(key));
+    this.apply(this.aboveSetter, memberOf(placed, 0n, { ...wanted, mode, xattrs }), path);
+  }
+
+  /** It may hold much that is not in the backup, and belong to a user who has another number now. */
+  private factsForOld(facts: FolderFacts, old: BigIntStats): FolderFacts | undefined {
+    const { oldAbove } = this.tools;
+    const now = { mode: Number(old.mode) & 0o7777, uid: Number(old.uid), gid: Number(old.gid) };
+    const isOurs = now.uid === process.geteuid?.();
+    if (oldAbove === 'kept' || !old.isDirectory() || !(isOurs || isRoot())) return undefined;
+    const narrowed = now.mode & (facts.mode | ~OTHERS_RIGHTS);
+    const owner = isOurs ? facts : { ...facts, ...now, user: '', group: '' };
+    const wanted = oldAbove === 'restored' ? facts : { ...owner, mode: narrowed, xattrs: undefined };
+    const hasOtherOwner = isRoot() && (wanted.uid !== now.uid || wanted.gid !== now.gid);
+    return hasOtherOwner || wanted.mode !== now.mode ? wanted : undefined;
   }
 
   private make({ entry, isChosen }: Item): void {

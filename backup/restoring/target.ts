@@ -124,8 +124,9 @@ export function makeTarget(site: Site, plan: Plan, chosen: RestorePlan, options:
     removeFolder: clearWay,
     onCreated: (member, fd) => flags.setOnNewFile(member, fd),
   });
-  const isWhole = chosen.patterns.length === 0;
-  const folders = new FolderRestorer({ place: site, tree, ways, owners, clearWay, isWhole }, job);
+  const inWholeRestore = options.delete ? 'restored' : 'narrowed';
+  const oldAbove = chosen.patterns.length === 0 ? inWholeRestore : 'kept';
+  const folders = new FolderRestorer({ place: site, tree, ways, owners, clearWay, oldAbove }, job);
   return { ...site, extras, flags, extractor, folders, links: new LinkGroups(ways, tree, extractor) };
 }
 

@@ -3,7 +3,7 @@ import { excluder } from '../../archive/patterns.js';
 import { linkKeyOf } from '../../archive/storing/hard-links.js';
 import type { SourceHooks } from '../../archive/storing/store-sources.js';
 import { realPathOf, typeOf, type FileFacts } from '../../archive/system/folders.js';
-import { MountPoints, type Mount } from '../../archive/system/mount-points.js';
+import { MountPoints } from '../../archive/system/mount-points.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { letClockTick, type DirtyPages } from '../../archive/walking/file-clock.js';
 import { TapeError } from '../../shared/system/errors.js';
@@ -13,9 +13,10 @@ import { LineWriter } from '../catalog/line-file.js';
 import type { CatalogArchive } from '../catalog/run.js';
 import type { Plan } from '../plan/plan.js';
 import { mountsOfFiles } from '../sources/file-mounts.js';
-import { innerMountsOf, mountRule, nestedTest } from '../sources/inner-mounts.js';
+import { mountRule } from '../sources/inner-mounts.js';
 import { factsOfSource } from '../sources/local-checks.js';
 import type { OwnFiles } from '../sources/own-files.js';
+import { lostDuringRun, type RunMounts } from '../sources/run-mounts.js';
 import { ChangeFinder } from './change-finder.js';
 import type { EarlierState, SnapshotLine } from './earlier-state.js';
 import type { PartWriter } from './part-writer.js';
@@ -37,6 +38,7 @@ export interface LocalTree {
   folders: ReadonlySet<string>;
   ownFiles: OwnFiles;
   dirtyPages: DirtyPages;
+  mounts: RunMounts;
 }
 
 function hooksFor(
@@ -58,17 +60,6 @@ function hooksFor(
   };
 }
 
-function goneOf(mounts: Mount[]): string[] {
-  const now = new MountPoints();
-  return mounts.filter((mount) => !now.stillHas(mount)).map(({ path }) => path);
-}
-
-/** Call before the seal is written, or a rebuild would take the archive for a backup. */
-function refuseLostMounts([lost]: string[]): void {
-  if (lost === undefined) return;
-  throw new TapeError('ERR_SOURCE', `${lost} was unmounted, or mounted anew, during the backup; make the backup again`);
-}
-
 export async function writeLocalFolder(
   folder: string,
   earlier: EarlierState | undefined,
@@ -77,26 +68,27 @@ export async function writeLocalFolder(
 ): Promise<CatalogArchive> {
   const { plan, writer, paths } = part;
   const source = factsOfSource(folder);
-  const realPath = realPathOf(folder);
   const isExcluded = excluder(plan.exclude);
-  const isNested = nestedTest(folder, tree.folders);
-  const storedMounts = (): Mount[] =>
-    innerMountsOf({ path: folder, realPath }, new MountPoints(), (path) => isExcluded(path) || isNested(path)).stored;
-  // Loading a tape may take hours, and the walk knows only the mounts that it finds at its start.
-  const awaited = storedMounts().concat(new MountPoints().holding(realPath) ?? []);
   const snapshot = new LineWriter<SnapshotLine>(paths.snapshot);
   try {
     const index = new IndexBuilder(paths.index, (name) => isExcluded(`/${name}`));
     part.noteProblemsIn(index);
     const changes = new ChangeFinder(earlier, snapshot, index, tree.ownFiles);
-    const hooks = { ...hooksFor(index, tree), changes, enters: mountRule(tree.folders, writer.job) };
+    const common = hooksFor(index, tree);
+    const wanted = (name: string, stats: FileFacts): boolean => {
+      if (name !== entryName(folder) || typeOf(stats) === 'directory') return common.wanted(name, stats);
+      throw new TapeError('ERR_SOURCE', `${folder} is no longer a folder; put it back, or correct the plan`);
+    };
+    const hooks = { ...common, wanted, changes, enters: mountRule(tree.folders, writer.job) };
     const walk = writer.localFiles([folder], { exclude: plan.exclude }, hooks);
     const addMembers = async (tar: TarWriter): Promise<void> => {
       const start = tar.offset;
-      refuseLostMounts(goneOf(awaited));
+      tree.mounts.check(folder);
+      const realPath = realPathOf(folder);
       await walk(tar);
-      refuseLostMounts(part.lostMounts);
-      source.innerMounts = storedMounts().map(({ path }) => path);
+      if (part.lostMounts[0] !== undefined) throw lostDuringRun(part.lostMounts[0]);
+      source.innerMounts = tree.mounts.storedIn(folder, realPath).map(({ path }) => path);
+      // With a seal, a rebuilt catalog would count an empty archive.
       if (tar.offset > start) return;
       throw new TapeError('EIO', `${folder} could not be stored at all; see the messages above, and the exclusions`);
     };
@@ -110,8 +102,7 @@ export async function writeLocalFolder(
 
 export async function writeSingleFiles(files: string[], tree: LocalTree, part: PartInHand): Promise<CatalogArchive> {
   const sorted = files.toSorted(compareNames);
-  const mounts = new MountPoints();
-  const fileMounts = mountsOfFiles(sorted, part.plan, mounts);
+  const fileMounts = mountsOfFiles(sorted, part.plan, new MountPoints());
   const index = new IndexBuilder(part.paths.index);
   index.expect(sorted.map(entryName));
   part.noteProblemsIn(index);
@@ -126,7 +117,7 @@ export async function writeSingleFiles(files: string[], tree: LocalTree, part: P
       return false;
     };
     await part.writer.localFiles(others, { recursion: false }, { ...hooks, wanted })(tar);
-    refuseLostMounts(goneOf(fileMounts.flatMap(({ mountPoint }) => mounts.at(mountPoint) ?? [])));
+    tree.mounts.check(null);
   };
   return { ...(await part.writer.writeIndexed(addMembers, index)), fileMounts };
 }

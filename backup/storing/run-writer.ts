@@ -18,6 +18,7 @@ import type { Plan } from '../plan/plan.js';
 import { suspicionAboutFiles } from '../sources/file-mounts.js';
 import { MOUNT_ADVICE, suspicionAboutFolder } from '../sources/local-checks.js';
 import { OwnFiles } from '../sources/own-files.js';
+import { RunMounts } from '../sources/run-mounts.js';
 import { lostMountOf } from '../sources/vanished.js';
 import { localWaysTo } from '../sources/ways.js';
 import { earlierStateOf, type EarlierState } from './earlier-state.js';
@@ -55,7 +56,12 @@ export class RunWriter {
     const { folders, hostFolders, files, missed } = this.outline.sources;
     for (const entry of missed) this.noteMissed(entry);
     const ownFiles = await OwnFiles.of(this.plan, this.options, this.tapes.used);
-    const tree = { folders: new Set(folders), ownFiles, dirtyPages: new DirtyPages() };
+    const tree = {
+      folders: new Set(folders),
+      ownFiles,
+      dirtyPages: new DirtyPages(),
+      mounts: new RunMounts(this.plan, this.outline.sources),
+    };
     try {
       for (const folder of folders) await this.addLocalFolder(folder, tree);
       for (const folder of hostFolders) await this.addHostFolder(folder);

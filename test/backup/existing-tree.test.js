@@ -95,11 +95,11 @@ test.serial('a restore in place leaves the catalog and the virtual tapes in the 
   writeFileSync(planFile, 'tape = "/dev/nrmt0"\nfolders = ["../src"]\ncatalog = "../src/catalog"');
   const { stdout, stderr } = await script(`
     export TAPEWIRE_DATA=$PWD/src/data
-    backup() { tapewire backup --level 0 >&2 || [ $? = 1 ]; }
+    backup() { tapewire backup --level 0 >&2; }
     backup; backup; tapewire tape create later >&2; backup; rm src/a
     state() { find src/catalog src/data/tapes -type f | sort | xargs cksum; }
     before=$(state)
     tapewire restore --at $(ls src/catalog | sed -n 2p) --to / --delete >&2 || echo status $?
     [ "$before" = "$(state)" ] && cat src/a`);
-  t.is(stdout, 'status 1\nfirst', stderr);
+  t.is(stdout, 'first', stderr);
 });

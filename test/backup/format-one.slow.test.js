@@ -1,7 +1,6 @@
 // Tapes and catalogs that commit 5766ccf made. test/tools/make-format-1-fixture says what they hold.
 import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { decodeSnapshot, encodeSnapshot } from '../../dist/archive/incremental/snapshot.js';
 import { flipBit, runIdsIn } from '../support/backup-site.js';
 import { idleDataFolder } from '../support/in-process.js';
 import { testAsRoot } from '../support/local-site.js';
@@ -100,37 +99,13 @@ withTar('"tapewire tar -x" checks the seal of format 1', async (t) => {
   t.regex((await extractPhotos()).stderr, /the backup's checksum is wrong/);
 });
 
-/** The unpacked tree has new inodes and times, which its snapshots must have too if it is to count as unchanged. */
-function adoptTree(cwd, runFolder) {
-  for (const name of ['1.snar', '2.snar']) {
-    const path = join(runFolder, name);
-    const snapshot = decodeSnapshot(readFileSync(path), path);
-    snapshot.time = BigInt(Date.now() + 1) * 1_000_000n;
-    for (const folder of snapshot.folders) {
-      const { ino, mtimeNs } = statSync(folder.name.replace('/srv', cwd), { bigint: true });
-      // The device number stays another.
-      Object.assign(folder, { inode: ino, mtime: mtimeNs });
-    }
-    writeFileSync(path, Buffer.concat([...encodeSnapshot(snapshot)]));
-  }
-}
-
-testAsRoot('tar', 'unshare')('a level of format 1 serves as the base of a new one', async (t) => {
-  const { cwd, env, catalog, ok } = await oldSite(t, 'pax');
-  adoptTree(cwd, join(catalog, runIdsIn(await ok('restore --backups'))[1]));
-  const script =
-    'mount --bind . /srv; sleep 0.1; echo third >tree/docs/changes; tapewire backup --plan plan.toml --level 2';
-  const { stdout, stderr } = await run('unshare', ['--mount', 'sh', '-ec', script], { cwd, env });
-  t.regex(stdout, /^\/srv\/tree: 5 members.*\n\/srv\/photos: 1 member,.*\n.*level 2, is stored/, stderr);
-  await ok('restore --to out');
-  checkRestored(t, cwd);
-});
-
-testAsRoot('tar', 'unshare')('a level of format 1 that has lost its end is not built on', async (t) => {
-  const { cwd, env, plain } = await oldSite(t, 'pax');
-  await plain.ok('mt -f /dev/nrmt0 asf 5');
-  await plain.ok('mt -f /dev/nrmt0 fsr 1');
-  await plain.ok('mt -f /dev/nrmt0 weof');
+testAsRoot('tar', 'unshare')('the first backup behind format 1 stores everything, and the old ones stay', async (t) => {
+  const { cwd, env, ok } = await oldSite(t, 'pax');
+  const [, old] = runIdsIn(await ok('restore --backups'));
   const script = 'mount --bind . /srv; tapewire backup --plan plan.toml --level 2';
-  t.regex(await succeed('unshare', ['--mount', 'sh', '-ec', script], { cwd, env }), /level 0, is stored/);
+  const { stdout, stderr } = await run('unshare', ['--mount', 'sh', '-ec', script], { cwd, env });
+  t.regex(stderr, /is of an older format/);
+  t.regex(stdout, /level 0, is stored/);
+  await ok(`restore --to out --at ${old}`);
+  checkRestored(t, cwd);
 });

@@ -40,10 +40,10 @@ for (const format of ['pax', 'gnu']) {
     'tar',
     'sshd',
     'ssh',
-  )(`in ${format}, a host with only sh and tar is dumped through OpenSSH, level by level`, async (t) => {
+  )(`in ${format}, a host with only sh, tar and find is dumped through OpenSSH, level by level`, async (t) => {
     const bin = tempFolder();
     const scratch = tempFolder();
-    for (const program of ['sh', 'tar']) fs.symlinkSync(findProgram(program), join(bin, program));
+    for (const program of ['sh', 'tar', 'find']) fs.symlinkSync(findProgram(program), join(bin, program));
     const { ssh } = await realSshd(t, { env: { PATH: bin, TMPDIR: scratch, TAR_OPTIONS: '--exclude=*' } });
     const site = hostSite({ remote: awkwardTree(1), ssh, lines: [`format = "${format}"`, 'verify = true'] });
     const describe = (root) =>
@@ -139,7 +139,7 @@ testWithTar('paths and patterns reach the host as text, and wildcards are matche
 function endlessSurvey() {
   const folder = tempFolder();
   fs.writeFileSync(join(folder, 'names'), Buffer.alloc(9_000_009, 'Yx\0'));
-  return shellScript(`printf 'tapewire starts here\\nP\\0\\0'; tar -cf - -C ${folder} names`);
+  return shellScript(`printf 'tapewire starts here\\n\\0\\0'; tar -cf - -C ${folder} names`);
 }
 
 const MISHAPS = {
@@ -236,11 +236,12 @@ testWithTar("a link of one host's cannot lead its files into another's", async (
   const toggle = `if [ -L way ]; then rm way; mv ${own}/way .; else mv way ${own}; ln -s ${to} way; fi`;
   site.hosts.onLogin(
     'db1',
-    `echo >>${own}/logins; case $(wc -l <${own}/logins) in 1|3) (cd ${remote}; ${toggle}) ;; esac`,
+    `echo >>${own}/logins; case $(wc -l <${own}/logins) in 1|4) (cd ${remote}; ${toggle}) ;; esac`,
   );
   await site.ok('backup');
-  t.like(await site.attempt(`restore --to ${to}`), { status: 2 });
+  t.like(await site.attempt(`restore --to ${to}`), { status: 1 });
   t.deepEqual(fs.readdirSync(join(to, 'in')), []);
+  t.deepEqual(fs.readdirSync(`${to}/db1:${remote}/way/in`), ['planted']);
 });
 
 testWithTar('files that change, shrink or vanish are named, marked, and stored by the next level', async (t) => {

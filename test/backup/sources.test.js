@@ -49,12 +49,6 @@ for (const [kind, mount] of Object.entries({ 'file system': '-t tmpfs none', 'bi
   });
 }
 
-testAsRoot('unshare')('a bind mount that has gone from inside a folder gets a warning', async (t) => {
-  const { withMounts, attempt } = localSite();
-  await withMounts('mkdir src/inner; mount --bind tapewire src/inner; tapewire backup --level 0');
-  t.regex((await attempt('backup --level 1')).stderr, /lacks what was mounted on \S+src\/inner/);
-});
-
 test('a file counts as unchanged on another device number, and as changed with an earlier time', (t) => {
   const file = { dev: 1n, ino: 2n, size: 3n, mtimeNs: 4n, ctimeNs: 5n };
   t.is(stateOf({ ...file, dev: 9n }), stateOf(file));

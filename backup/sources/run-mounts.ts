@@ -1,0 +1,60 @@
+// The mounts and real paths of a run's sources, as they were when it began. A folder's turn may come hours later.
+import { excluder } from '../../archive/patterns.js';
+import { realPathOf } from '../../archive/system/folders.js';
+import { MountPoints, type Mount } from '../../archive/system/mount-points.js';
+import { isAsSeen, seeMount, type SeenMount } from '../../archive/walking/mount-watch.js';
+import { attempt, TapeError } from '../../shared/system/errors.js';
+import type { Plan } from '../plan/plan.js';
+import { mountsOfFiles } from './file-mounts.js';
+import { innerMountsOf, nestedTest } from './inner-mounts.js';
+import type { Sources } from './sources.js';
+
+/** Throw it before the seal is written, or a rebuild would take the archive for a backup. */
+export function lostDuringRun(path: string): TapeError {
+  return new TapeError(
+    'ERR_SOURCE',
+    `${path} was unmounted, or mounted anew, during the backup; make the backup again`,
+  );
+}
+
+export class RunMounts {
+  private readonly isExcluded: (path: string) => boolean;
+  /** For each folder, and under null for the single files. */
+  private readonly atStart = new Map<string | null, { realPath?: string | undefined; mounts: SeenMount[] }>();
+
+  constructor(
+    plan: Plan,
+    private readonly sources: Sources,
+  ) {
+    this.isExcluded = excluder(plan.exclude);
+    const table = new MountPoints();
+    for (const folder of sources.folders) {
+      const realPath = attempt(() => realPathOf(folder));
+      const mounts =
+        realPath === undefined ? [] : this.storedIn(folder, realPath, table).concat(table.holding(realPath) ?? []);
+      this.atStart.set(folder, { realPath, mounts: mounts.map(seeMount) });
+    }
+    const ofFiles = mountsOfFiles(sources.files, plan, table).flatMap(({ mountPoint }) => table.at(mountPoint) ?? []);
+    this.atStart.set(null, { mounts: ofFiles.map(seeMount) });
+  }
+
+  /** The mounts inside a folder that are stored with it. */
+  storedIn(folder: string, realPath: string, table = new MountPoints()): Mount[] {
+    if (table.within(realPath).length === 0) return [];
+    const isNested = nestedTest(folder, this.sources.folders);
+    return innerMountsOf({ path: folder, realPath }, table, (path) => this.isExcluded(path) || isNested(path)).stored;
+  }
+
+  /** Throws unless the folder, or with null the single files, still lie where they did. */
+  check(folder: string | null): void {
+    const { realPath, mounts = [] } = this.atStart.get(folder) ?? {};
+    const table = new MountPoints();
+    const lost = mounts.find((seen) => !isAsSeen(seen, table));
+    if (lost) throw lostDuringRun(lost.mount.path);
+    if (folder === null || realPath === undefined || attempt(() => realPathOf(folder)) === realPath) return;
+    throw new TapeError(
+      'ERR_SOURCE',
+      `${folder} no longer leads to ${realPath}, as it did when the backup began; make the backup again`,
+    );
+  }
+}
