@@ -23,6 +23,8 @@ export interface Listed {
   plan: FolderPlan | undefined;
 }
 
+type Look = (name: string) => FileFacts | undefined;
+
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = constants;
 
 export class FolderLister {
@@ -54,11 +56,7 @@ export class FolderLister {
     const names = this.job.attempt(name, 'cannot list', () => this.calls.list(at), 'failed-read');
     if (!names) return undefined;
     const locate = (child: string): Location => ({ folder, name: child, path: childOf(path, child) });
-    const look = (child: string): FileFacts | undefined => {
-      const file = this.lookQuietly(locate(child));
-      if (file && typeOf(file) !== 'directory') this.mounts.meet(childOf(typed, child), file);
-      return file;
-    };
+    const look = (child: string): FileFacts | undefined => this.lookQuietly(locate(child));
     const isLeftOut = (child: string): boolean => {
       if (tag) return tag.reach === 'under' || child !== tag.name;
       if (this.isExcluded(childOf(typed, child))) return true;
@@ -68,7 +66,17 @@ export class FolderLister {
     for (const child of excluded) this.mounts.pass(childOf(typed, child));
     const plan = this.changes?.planFolder({ typed, at, stats, names, excluded, look });
     const children = plan?.toVisit ?? names.filter((child) => !excluded.has(child));
+    if (plan && this.mounts.awaitsAny) this.meetUnvisited(typed, names, children, look);
     return { children: this.options.sort === 'inode' ? inInodeOrder(children, look) : children, plan };
+  }
+
+  /** An unchanged file may be a mount too. */
+  private meetUnvisited(folder: string, names: string[], visited: string[], look: Look): void {
+    for (const child of names) {
+      const typed = childOf(folder, child);
+      const file = this.mounts.awaits(typed) && !visited.includes(child) ? look(child) : undefined;
+      if (file) this.mounts.meet(typed, file);
+    }
   }
 
   /** Its visit reports why a file cannot be looked at. */
@@ -85,7 +93,7 @@ export class FolderLister {
 }
 
 /** One that cannot be looked at comes first. */
-function inInodeOrder(names: string[], look: (name: string) => FileFacts | undefined): string[] {
+function inInodeOrder(names: string[], look: Look): string[] {
   const numbered = names.map((name) => ({ name, inode: look(name)?.ino ?? 0n }));
   return numbered.sort((a, b) => Number(a.inode - b.inode)).map(({ name }) => name);
 }

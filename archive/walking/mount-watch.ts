@@ -67,7 +67,15 @@ export class MountWatch {
     }
   }
 
-  /** Call for each object that is looked at. */
+  get awaitsAny(): boolean {
+    return this.awaited.size > 0;
+  }
+
+  awaits(typed: string): boolean {
+    return this.awaited.has(typed);
+  }
+
+  /** Call for each folder that is opened, and each file that is done with. */
   meet(typed: string, stats: FileFacts): void {
     const seen = this.awaited.size > 0 ? this.awaited.get(typed) : undefined;
     if (seen && liesIn(stats, seen.mount) && stampOf(seen.mount) === seen.stamp) this.awaited.delete(typed);

@@ -124,9 +124,9 @@ export class TreeWalk {
     const found = this.find(typed, locateIt);
     if (!found) return false;
     if (typeOf(found.stats) === 'directory') return this.visitFolder(found);
-    this.mounts.meet(typed, found.stats);
     if (found.isSource) return this.visitNamedFile(found);
     const isExact = await this.visitFile(found);
+    this.mounts.meet(typed, found.stats);
     this.stack.top?.plan?.visited?.(found.at.name, found.stats);
     return isExact;
   }

@@ -45,16 +45,23 @@ export class RunMounts {
     return innerMountsOf({ path: folder, realPath }, table, (path) => this.isExcluded(path) || isNested(path)).stored;
   }
 
-  /** Throws unless the folder, or with null the single files, still lie where they did. */
+  /** Throws unless the folder, or with null the single files, still lie in the same mounts. */
   check(folder: string | null): void {
     const { realPath, mounts = [] } = this.atStart.get(folder) ?? {};
     const table = new MountPoints();
-    const lost = mounts.find((seen) => !isAsSeen(seen, table));
-    if (lost) throw lostDuringRun(lost.mount.path);
-    if (folder === null || realPath === undefined || attempt(() => realPathOf(folder)) === realPath) return;
+    const own = realPath === undefined ? undefined : table.holding(realPath);
+    const covering = own && !mounts.some(({ mount }) => mount.id === own.id) ? own : undefined;
+    const changed = mounts.find((seen) => !isAsSeen(seen, table))?.mount ?? covering;
+    if (changed) throw lostDuringRun(changed.path);
+  }
+
+  /** Throws if a link on the way to the folder has changed. Gives its real path. */
+  checkWay(folder: string): string {
+    const { realPath } = this.atStart.get(folder) ?? {};
+    if (realPath !== undefined && attempt(() => realPathOf(folder)) === realPath) return realPath;
     throw new TapeError(
       'ERR_SOURCE',
-      `${folder} no longer leads to ${realPath}, as it did when the backup began; make the backup again`,
+      `${folder} does not lead where it did when the backup began; make the backup again`,
     );
   }
 }

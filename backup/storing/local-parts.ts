@@ -2,7 +2,7 @@
 import { excluder } from '../../archive/patterns.js';
 import { linkKeyOf } from '../../archive/storing/hard-links.js';
 import type { SourceHooks } from '../../archive/storing/store-sources.js';
-import { realPathOf, typeOf, type FileFacts } from '../../archive/system/folders.js';
+import { typeOf, type FileFacts } from '../../archive/system/folders.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { letClockTick, type DirtyPages } from '../../archive/walking/file-clock.js';
@@ -84,7 +84,7 @@ export async function writeLocalFolder(
     const addMembers = async (tar: TarWriter): Promise<void> => {
       const start = tar.offset;
       tree.mounts.check(folder);
-      const realPath = realPathOf(folder);
+      const realPath = tree.mounts.checkWay(folder);
       await walk(tar);
       if (part.lostMounts[0] !== undefined) throw lostDuringRun(part.lostMounts[0]);
       source.innerMounts = tree.mounts.storedIn(folder, realPath).map(({ path }) => path);

@@ -81,6 +81,7 @@ export class RunWriter {
     const isGone = !plan.folders.includes(folder) && lookAt(folder) === undefined;
     const suspicion = isGone ? lostMountOf(folder, catalog) : suspicionAboutFolder(folder, plan, catalog);
     if (suspicion) this.refuseUnlessAccepted(`${folder} ${suspicion}`);
+    tree.mounts.check(folder);
     if (isGone) return options.onNotice?.(`warning: ${folder} has been removed since the run began`);
     this.noteAbove(localWaysTo([folder], plan.format, this.above));
     await this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), tree, part));
