@@ -1,4 +1,4 @@
-import { closeSync, constants, lstatSync, openSync, statSync, type BigIntStats } from 'node:fs';
+import { closeSync, constants } from 'node:fs';
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { hasCode } from '../shared/system/errors.js';
 import { identityOf } from '../shared/system/file-identity.js';
@@ -15,9 +15,10 @@ import { MetadataSetter } from './restoring/metadata.js';
 import { PerFolder } from './restoring/per-folder.js';
 import { openUnseen } from './system/access-times.js';
 import { splitDevice } from './system/file-calls.js';
-import { childOf, linkTargetOf, typeOf } from './system/folders.js';
+import { childOf, linkTargetOf, typeOf, type FileFacts } from './system/folders.js';
 import { withPlainTree, type HeldTree } from './system/held-tree.js';
-import { nodePath, shortPath } from './system/location.js';
+import { shortPath } from './system/location.js';
+import { quickCalls } from './system/quick-calls.js';
 import { isVolumeHeader, toPrecisionOf, type Member } from './tar/member.js';
 import type { TarReader } from './tar/reader.js';
 
@@ -52,7 +53,8 @@ class Comparer {
       job.member(member);
       const stats = this.look(path);
       for (const how of stats ? this.differences(member, path, stats) : ['it does not exist']) differs(how);
-      const comparable = member.type === 'file' && stats?.isFile() && stats.size === BigInt(member.size);
+      const comparable =
+        member.type === 'file' && stats && typeOf(stats) === 'file' && stats.size === BigInt(member.size);
       return comparable ? this.open(member.name, path) : undefined;
     });
     if (fd === undefined) return;
@@ -62,20 +64,20 @@ class Comparer {
 
   private open(name: string, path: string): number {
     const open = (flag: number): number =>
-      openSync(nodePath(this.tree.at(path)), constants.O_RDONLY | constants.O_NONBLOCK | flag);
+      quickCalls().open(this.tree.at(path), constants.O_RDONLY | constants.O_NONBLOCK | flag, 0);
     return this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
   }
 
-  private look(path: string): BigIntStats | undefined {
+  private look(path: string): FileFacts | undefined {
     try {
-      return (this.options.dereference ? statSync : lstatSync)(nodePath(this.tree.at(path)), { bigint: true });
+      return quickCalls().look(this.tree.at(path), this.options.dereference ?? false);
     } catch (error) {
       if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
       throw error;
     }
   }
 
-  private *differences(member: Member, path: string, stats: BigIntStats): Generator<string, void, void> {
+  private *differences(member: Member, path: string, stats: FileFacts): Generator<string, void, void> {
     const { type, linkTarget = '' } = member;
     if (type === 'hardlink') {
       const original = this.look(this.destination.pathFor(linkTarget, 'hardlink') ?? '');
@@ -97,7 +99,7 @@ class Comparer {
   }
 
   /** A mode that was narrowed for want of an ACL, in storing or in restoring, is no difference. */
-  private matchesMode(member: Member, path: string, stats: BigIntStats): boolean {
+  private matchesMode(member: Member, path: string, stats: FileFacts): boolean {
     const { options } = this;
     const mode = Number(stats.mode) & 0o7777;
     if (mode === member.mode) return true;
@@ -114,7 +116,7 @@ class Comparer {
     return present.length === listed.size && present.every((child) => listed.has(child));
   }
 
-  private *fileDifferences(member: Member, stats: BigIntStats): Generator<string, void, void> {
+  private *fileDifferences(member: Member, stats: FileFacts): Generator<string, void, void> {
     const [uid, gid] = this.metadata.ownerOf(member);
     if (Number(stats.uid) !== uid) yield 'the uid differs';
     if (Number(stats.gid) !== gid) yield 'the gid differs';

@@ -52,6 +52,12 @@ function linkedEntries(part: Part, catalog: Catalog, matcher: Matcher): Map<stri
   return entries;
 }
 
+/** A file's time may lie beyond any Date. */
+function dateOf({ mtime }: Entry): Date | undefined {
+  const date = new Date(mtime === undefined ? NaN : Number(BigInt(mtime) / 1_000_000n));
+  return Number.isNaN(date.getTime()) ? undefined : date;
+}
+
 function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<Version> {
   let linked: Map<string, Entry | undefined> | undefined;
   for (const entry of catalog.entriesOf(part, matcher.texts)) {
@@ -64,7 +70,7 @@ function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<
       run: part.run,
       isInexact: data.flawed === true,
       size: data.size,
-      mtime: data.mtime === undefined ? undefined : new Date(Number(BigInt(data.mtime) / 1_000_000n)),
+      mtime: dateOf(data),
       volumes: isPlaced(data) ? volumesHolding(part.archive, data) : part.archive.volumes,
     };
   }

@@ -23,6 +23,8 @@ const BITS = {
 export const STORED_FLAGS = Object.values(BITS).reduce((all, bit) => all | bit);
 /** Immutable and append-only. They forbid every other step of a restore, so they are set last. */
 export const PROTECTING_FLAGS = BITS.schg | BITS.sappnd;
+/** Puts what is made in a folder under that folder's quota. */
+export const PROJECT_FLAG = BITS.projinherit;
 
 export function flagsText(flags: number): string {
   const set = Object.entries(BITS).filter(([, bit]) => flags & bit);

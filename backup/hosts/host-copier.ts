@@ -190,9 +190,13 @@ export class HostCopier {
     if (isFolder) this.storedFolders.add(path);
   }
 
-  private noteFile(path: string, { name, type }: Member, ctime: bigint | undefined): void {
+  private noteFile(path: string, { name, type, size, mtime }: Member, ctime: bigint | undefined): void {
     const surveyed = this.tree.survey.files.get(path);
-    const isAsSurveyed = surveyed !== undefined && surveyed.ctime === ctime;
+    const isAsSurveyed =
+      surveyed !== undefined &&
+      surveyed.ctime === ctime &&
+      surveyed.mtime === mtime &&
+      (type !== 'file' || surveyed.size === size);
     if (type !== 'hardlink' && (!isAsSurveyed || surveyed.linkKey)) this.linkable.set(path, ctime);
     if (isAsSurveyed && surveyed.linkKey) this.index.note(name, { linkKey: surveyed.linkKey });
     if (!isAsSurveyed) this.unforeseen.push(path);

@@ -1,6 +1,5 @@
 // Each file's inode number, size and times on another host. Tar cannot tell them without reading, so GNU find does.
-import { decodePaxTime } from '../../archive/tar/pax.js';
-import { ignoring } from '../../shared/system/errors.js';
+import { NANOSECONDS } from '../../archive/tar/member.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
 import { quoted } from './host-command.js';
 
@@ -9,6 +8,7 @@ export interface HostFile {
   type: string;
   device: bigint;
   size: number;
+  mtime: bigint | undefined;
   ctime: bigint;
   /** As a local file's. */
   state: string;
@@ -27,6 +27,14 @@ export function findStatement(folder: string, unentered: string[], exclude: stri
   return ['find', quoted(folder), ...passed, ...closed, `! -type d -printf ${FORMAT} 2>/dev/null`].join(' ');
 }
 
+/** Before 1970, find rounds the seconds down and adds the fraction. */
+function timeIn(text: string): bigint | undefined {
+  const [, seconds, fraction = ''] = /^(-?\d+)(?:\.(\d*))?$/.exec(text) ?? [];
+  return seconds === undefined
+    ? undefined
+    : BigInt(seconds) * NANOSECONDS + BigInt(fraction.slice(0, 9).padEnd(9, '0'));
+}
+
 /** They may be millions, so each is kept as the text that find has printed. */
 export class HostFiles {
   private readonly byPath = new Map<string, string>();
@@ -41,11 +49,12 @@ export class HostFiles {
   }
 
   get(path: string): HostFile | undefined {
-    const [type, device = '', inode, links, size, mtime, ctimeText = ''] = this.byPath.get(path)?.split(' ') ?? [];
-    const ctime = type && ignoring(['ERR_DAMAGED'], () => decodePaxTime(Buffer.from(ctimeText)));
-    if (type === undefined || typeof ctime !== 'bigint') return undefined;
-    const state = `${inode} ${size} ${mtime} ${ctimeText}`;
+    const [type, device = '', inode, links, size, mtimeText = '', ctimeText = ''] =
+      this.byPath.get(path)?.split(' ') ?? [];
+    const ctime = timeIn(ctimeText);
+    if (type === undefined || ctime === undefined) return undefined;
+    const state = `${inode} ${size} ${mtimeText} ${ctimeText}`;
     const linkKey = Number(links) > 1 && type !== 'd' ? `${device} ${state}` : undefined;
-    return { type, device: BigInt(device), size: Number(size), ctime, state, linkKey };
+    return { type, device: BigInt(device), size: Number(size), mtime: timeIn(mtimeText), ctime, state, linkKey };
   }
 }

@@ -4,7 +4,7 @@ import type { Job } from '../../archive/job.js';
 import { writeFlags } from '../../archive/system/file-flags.js';
 import type { HeldTree } from '../../archive/system/held-tree.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';
-import { flagsText, PROTECTING_FLAGS, STORED_FLAGS } from '../../archive/tar/flag-names.js';
+import { flagsText, PROJECT_FLAG, PROTECTING_FLAGS, STORED_FLAGS } from '../../archive/tar/flag-names.js';
 import type { Member } from '../../archive/tar/member.js';
 import { attempt, reasonOf } from '../../shared/system/errors.js';
 import type { Selection } from './selection.js';
@@ -20,10 +20,11 @@ export class FlagRestorer {
     private readonly job: Job,
   ) {}
 
-  /** Lets a restore replace what an earlier one has protected. `finish` protects each of these names again. */
+  /** Takes off what an earlier restore has set, which would protect old files or pass to new ones. `finish` sets it again. */
   lift(selection: Selection): void {
-    this.forEachFlagged(selection, (fd, _name, flags) => {
-      if (flags & PROTECTING_FLAGS) attempt(() => writeFlags(fd, 0, PROTECTING_FLAGS));
+    this.forEachFlagged(selection, (fd, _name, flags, isFolder) => {
+      const mask = (flags & PROTECTING_FLAGS && PROTECTING_FLAGS) | (isFolder ? flags & ~PROJECT_FLAG : 0);
+      attempt(() => writeFlags(fd, 0, mask));
     });
   }
 

@@ -1,6 +1,6 @@
 // Damage costs the files that it touches, and each of them is named.
 import test from 'ava';
-import { linkSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   NO_TAPE_CHANGES,
@@ -15,7 +15,9 @@ import {
   siteWithTwoTapes,
   throughRelay,
 } from '../support/backup-site.js';
+import { localSite } from '../support/local-site.js';
 import { bash, tempFolder } from '../support/programs.js';
+import { seeded } from '../support/random.js';
 import { exactly } from '../support/trees.js';
 
 /** The files lie in the order one, three, two. The third record has only three's data. */
@@ -202,3 +204,28 @@ test.serial('verify --tape names a hurt file that begins on another tape', async
   flipBit(server.image('c'), 'its end');
   t.regex((await attempt('verify --tape c')).stdout, /^HURT: \S+big\.bin in .*\nbackup/);
 });
+
+const LARGE_HARMS = {
+  'a record that cannot be read': [(image) => flipBit(image, 'GlobalHead', 10 * FRAMED_RECORD - 4), 65536],
+  'a changed bit': [(image) => flipBit(image, 'GlobalHead', 10 * FRAMED_RECORD + 100), 1],
+  'a damaged header': [(image) => flipBit(image, '/film\0', 3), 0],
+};
+
+for (const [harm, [spoil, mostWrong]] of Object.entries(LARGE_HARMS)) {
+  test.serial(`after ${harm}, what is left of a large file is saved privately, each byte in its place`, async (t) => {
+    const site = localSite();
+    const film = seeded(1).bytes(2_000_000);
+    writeFileSync(join(site.source, 'film'), film);
+    writeFileSync(join(site.source, 'later'), 'whole');
+    const [id] = runIdsIn(await site.ok('backup'));
+    spoil(join(site.cwd, 't.tap'));
+    const { status, stderr, tree } = await restoreAfresh(site);
+    t.is(status, 2);
+    t.regex(stderr, /film: what is left of it is saved as/);
+    t.deepEqual(readdirSync(tree), ['a', `film.damaged-${id}`, 'later']);
+    const saved = readFileSync(join(tree, `film.damaged-${id}`));
+    t.is(saved.length, film.length);
+    t.true(saved.filter((byte, at) => byte !== film[at]).length <= mostWrong);
+    t.is(statSync(join(tree, `film.damaged-${id}`)).mode & 0o777, 0o600);
+  });
+}

@@ -1,5 +1,6 @@
 import test from 'ava';
 import * as fs from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { findProgram } from '../../dist/shared/system/programs.js';
 import { awkwardTree } from '../support/awkward-tree.js';
@@ -385,4 +386,98 @@ testWith('tar', 'setfacl')('in gnu, a file with an ACL is not opened to its grou
   await site.ok('backup');
   const { to, tree } = await site.restore();
   for (const cwd of [to + site.local, tree]) t.is(await bash('stat -c %a f d', { cwd }), '600\n750\n');
+});
+
+testWithTar('a host without find is stored whole at each level, and the backup says why', async (t) => {
+  const bin = tempFolder();
+  for (const program of ['sh', 'tar']) fs.symlinkSync(findProgram(program), join(bin, program));
+  const site = hostSite();
+  site.hosts.onLogin('db1', `PATH=${bin}`);
+  const [, members] = /db1:\S+: (\d+) members/.exec(await site.ok('backup'));
+  const { status, stdout, stderr } = await site.attempt('backup');
+  t.is(status, 0);
+  t.true(stdout.includes(`: ${members} members`));
+  t.regex(stderr, /only GNU find can tell what has changed/);
+  t.deepEqual(exactly((await site.restore()).tree), exactly(site.remote));
+});
+
+testAsRoot('tar', 'unshare')("a host's file that is covered by an older one is stored anew", async (t) => {
+  const remote = tempFolder();
+  const older = join(tempFolder(), 'older');
+  await bash(`echo older >${older}; sleep 0.1; echo newer >conf; touch -r ${older} conf; sleep 0.1`, { cwd: remote });
+  const site = hostSite({ remote });
+  await site.ok('backup');
+  site.hosts.onLogin('db1', withMounts(`mount --bind ${older} ${remote}/conf`));
+  await site.ok('backup');
+  t.is(fs.readFileSync(join((await site.restore()).tree, 'conf'), 'utf8'), 'older\n');
+});
+
+testWithTar("a host's hard links hold across its folders, a rename and a level", async (t) => {
+  const remote = tempFolder();
+  await bash('mkdir -p a/in b; echo x >a/f; ln a/f a/in/g; ln a/f b/h; sleep 0.1', { cwd: remote });
+  const site = hostSite({ remote, entries: [`db1:${remote}/*`] });
+  await site.ok('backup');
+  fs.renameSync(join(remote, 'a/in'), join(remote, 'a/out'));
+  await site.ok('backup');
+  t.deepEqual(exactly((await site.restore()).tree), exactly(remote));
+});
+
+testAsRoot('tar', 'unshare')(
+  "a host's inner mount is stored, the kernel's is not, and its loss fails the folder",
+  async (t) => {
+    const remote = tempFolder();
+    const disk = plainTree(3, 3000);
+    await bash('mkdir "a disk" proc', { cwd: remote });
+    const site = hostSite({ remote });
+    const kernel = `mount --bind /proc ${remote}/proc`;
+    site.hosts.onLogin('db1', withMounts(`mount --bind ${disk} "${remote}/a disk"; ${kernel}`));
+    await site.ok('backup');
+    const { tree } = await site.restore();
+    t.deepEqual(exactly(join(tree, 'a disk')), exactly(disk));
+    t.deepEqual(fs.readdirSync(join(tree, 'proc')), []);
+    site.hosts.mend('db1');
+    t.regex((await site.attempt('backup')).stderr, /NOT stored: it holds \S+a disk, which was a mount point/);
+  },
+);
+
+testWithTar("a host's folder that is swapped while tar sends it gives no other file's content", async (t) => {
+  const remote = tempFolder();
+  const outside = tempFolder();
+  await bash(`mkdir d; echo mine >d/key; echo secret >${outside}/key; sleep 0.1`, { cwd: remote });
+  const site = hostSite({ remote });
+  const swapIt = `mv ${remote}/d ${outside}/moved; ln -s ${outside} ${remote}/d`;
+  site.hosts.wrapSendingTar(
+    'db1',
+    `exec "$TAR" "$@" --checkpoint=1 -b1 --checkpoint-action=exec='[ $TAR_CHECKPOINT != 5 ] || { ${swapIt}; }'`,
+  );
+  const { status, stderr } = await site.attempt('backup');
+  t.is(status, 1);
+  t.regex(stderr, /d\/key: .*its folder was replaced/);
+  t.deepEqual(fs.readdirSync(join((await site.restore()).tree, 'd')), []);
+});
+
+testWithTar("the folders above a host's get their modes back, and its socket is no loss", async (t) => {
+  const top = tempFolder();
+  await bash('mkdir -p home/docs; chmod 710 home', { cwd: top });
+  const socket = createServer().listen(join(top, 'home/docs/s'));
+  t.teardown(() => socket.close());
+  const site = hostSite({ remote: join(top, 'home/docs') });
+  await site.ok('backup');
+  const { status, stderr, tree } = await site.restore();
+  t.is(status, 0);
+  t.regex(stderr, /docs\/s was a socket/);
+  t.is(fs.statSync(join(tree, '..')).mode & 0o777, 0o710);
+});
+
+testWithTar('verify reads the older copy that a restore would take for a missed folder', async (t) => {
+  const site = hostSite();
+  fs.writeFileSync(join(site.remote, 'dump'), 'the only copy');
+  await site.ok('backup');
+  site.hosts.takeDown('db1');
+  await site.attempt('backup --level 0');
+  t.like(await site.attempt('verify'), { status: 0 });
+  flipBit(join(site.cwd, 't.tap'), 'the only copy');
+  const { status, stdout } = await site.attempt('verify');
+  t.is(status, 2);
+  t.regex(stdout, /HURT: db1:\S+\/dump in/);
 });

@@ -22,7 +22,24 @@ export function localSite(planLines = []) {
   };
   /** Runs a script that may mount what it likes. */
   const withMounts = (text) => script(text, ['unshare', '--mount']);
-  return { cwd, source, env, planFile, savePlan, script, withMounts, ...tapewireWith({ env, cwd }) };
+  /** Replaces the plan by one with these folders, which are relative to the site. */
+  const planFolders = (folders, lines = []) => {
+    const paths = folders.map((folder) => (folder.includes(':') ? folder : join(cwd, folder)));
+    const basics = ['tape = "../t.tap"', `folders = ${JSON.stringify(paths)}`, 'catalog = "../catalog"'];
+    writeFileSync(planFile, [...basics, ...lines].join('\n'));
+  };
+  return { cwd, source, env, planFile, savePlan, planFolders, script, withMounts, ...tapewireWith({ env, cwd }) };
 }
 
 export const testAsRoot = (...programs) => testUnless(process.getuid() === 0 ? missing(...programs) : 'needs root');
+
+/** Checks that a script has succeeded, and has printed just these lines. */
+export function printed(t, { status, stdout, stderr }, ...lines) {
+  t.deepEqual({ status, lines: stdout.split('\n').slice(0, -1) }, { status: 0, lines }, stderr);
+}
+
+/** Lines of bash. `quietly` runs tapewire with its output on stderr, and `status` prints its exit status too. */
+export const WORDS = `
+  quietly() { tapewire "$@" >&2; }
+  status() { tapewire "$@" >&2 && echo 0 || echo $?; }
+  out=$PWD/out$PWD`;

@@ -1,0 +1,94 @@
+// The file systems in and under a plan's folders.
+import { localSite, printed, testAsRoot, WORDS } from '../support/local-site.js';
+
+const withMounts = testAsRoot('unshare');
+
+for (const [kind, mount] of Object.entries({ 'file system': '-t tmpfs none', 'bind mount': '--bind disk' })) {
+  withMounts(`an inner ${kind} is stored, and its loss stops the run until that is accepted`, async (t) => {
+    const result = await localSite().withMounts(`${WORDS}
+      mkdir disk src/inner; mount ${mount} src/inner; echo inside >src/inner/f
+      status backup; quietly restore --to out; cat $out/src/inner/f
+      touch src/inner/extra; status restore --to / --delete; ls src/inner
+      umount src/inner; status backup; status backup --accept-source-change; status backup`);
+    printed(t, result, '0', 'inside', '0', 'f', '2', '0', '0');
+    t.regex(result.stderr, /src holds \S+src\/inner, which was a mount point/);
+  });
+}
+
+withMounts('a mount that is gone does not stop the run once it is excluded', async (t) => {
+  const site = localSite();
+  await site.withMounts('mkdir src/inner; mount -t tmpfs none src/inner; tapewire backup');
+  site.savePlan(['exclude = ["inner"]']);
+  t.like(await site.attempt('backup'), { status: 0, stderr: '' });
+});
+
+withMounts("the kernel's file systems, and a mount of the folder itself, are stored empty", async (t) => {
+  const result = await localSite().withMounts(`${WORDS}
+    mkdir src/proc src/self; mount --bind /proc src/proc; mount --bind src src/self
+    status backup; status restore --to out; ls -A $out/src/proc; ls -A $out/src/self`);
+  printed(t, result, '0', '0');
+});
+
+testAsRoot('unshare', 'bindfs')('a FUSE mount is missing until the plan lists or excludes it', async (t) => {
+  const result = await localSite().withMounts(`${WORDS}
+    mkdir served src/far; echo x >served/f; bindfs served src/far; trap 'umount src/far' EXIT
+    status backup; status restore --to out
+    cp tapewire/backup.toml plain; echo $'\\nexclude = ["far"]' >>tapewire/backup.toml; status backup
+    sed 's|"../src"|&, "../src/far"|' plain >tapewire/backup.toml; status backup
+    status restore --to out --delete; cat $out/src/far/f`);
+  printed(t, result, '2', '1', '0', '0', '0', 'x');
+  t.regex(result.stderr, /src\/far: NOT stored: it is a network or FUSE mount/);
+});
+
+for (const entry of ['mnt/db', 'mnt/*']) {
+  withMounts(`a lost mount under the files ${entry} stops the run`, async (t) => {
+    const result = await localSite([`files = ["../${entry}"]`]).withMounts(`${WORDS}
+      mkdir mnt; echo stale >mnt/db; mount -t tmpfs none mnt; echo real >mnt/db
+      status backup; umount mnt; status backup; quietly restore --to out; cat $out/mnt/db`);
+    printed(t, result, '0', '2', 'real');
+  });
+}
+
+const WRITE_THROUGH_MAP = `python3 -c '
+import mmap, os, subprocess, sys, time
+memory = mmap.mmap(os.open("src/db", os.O_RDWR), 0)
+memory[0:5] = b"first"; time.sleep(0.1)
+subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr)
+memory[0:5] = b"later"'`;
+const EXT4 = 'truncate -s 8M disk; mkfs.ext4 -q disk; mount -o loop disk src';
+
+for (const [kind, mount] of Object.entries({ ext4: EXT4, tmpfs: 'mount -t tmpfs none src' })) {
+  testAsRoot(
+    'unshare',
+    'python3',
+    'mkfs.ext4',
+  )(`on ${kind}, a write through a memory map is not missed`, async (t) => {
+    const result = await localSite().withMounts(`${WORDS}
+      ${mount}; echo ..... | tee src/db >src/same
+      ${WRITE_THROUGH_MAP} tapewire backup
+      tapewire backup --list | grep ^/; quietly backup; quietly restore --to out; cat $out/src/db`);
+    t.regex(result.stdout, /^\S+\/src\/db\nlater\n$/, result.stderr);
+  });
+}
+
+testAsRoot(
+  'unshare',
+  'python3',
+  'mkfs.ext4',
+)('nor does "tar -g" miss it', async (t) => {
+  const result = await localSite().withMounts(`${WORDS}
+    ${EXT4}; echo ..... >src/db
+    ${WRITE_THROUGH_MAP} tapewire tar -g snapshot -cf 0.tar src
+    quietly tar -g snapshot -cf 1.tar src; tapewire tar -xOf 1.tar src/db`);
+  printed(t, result, 'later');
+});
+
+testAsRoot('unshare', 'mkfs.ext4')('a hard link that cannot be made across mounts becomes a copy', async (t) => {
+  const site = localSite();
+  site.planFolders(['src', 'other']);
+  const result = await site.withMounts(`${WORDS}
+    mkdir -p other src/z $out/other $out/src/z; ln src/a other/b; ln src/a src/z/c; quietly backup
+    mount -t tmpfs none $out/other; mount -t tmpfs none $out/src/z
+    status restore --to out; cat $out/other/b $out/src/z/c; echo`);
+  printed(t, result, '1', 'firstfirst');
+});
