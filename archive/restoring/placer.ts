@@ -1,5 +1,5 @@
 import { copyFileSync } from 'node:fs';
-import { hasCode, ignoring } from '../../shared/system/errors.js';
+import { hasCode, ignoring, TapeError } from '../../shared/system/errors.js';
 import type { OldCopies } from '../old-copies.js';
 import { unusedNameBeside } from '../system/folders.js';
 import type { HeldTree } from '../system/held-tree.js';
@@ -53,7 +53,7 @@ export class Placer {
       if (old) ignoring(['ENOENT'], () => this.tree.unlink(at));
     } catch (error) {
       ignoring(['ENOENT'], () => this.tree.unlink(at));
-      throw error;
+      throw hasCode(error, 'EBUSY') ? new TapeError('EBUSY', 'it is a mount point; unmount it first') : error;
     }
   }
 

@@ -11,6 +11,8 @@ export interface Mount {
   path: string;
   /** Of the file system, such as `ext4`. */
   type: string;
+  /** For an overlay: the folder that takes its changes. */
+  upperFolder: string | undefined;
 }
 
 /** A `system` one is the kernel's own, and holds nothing to keep. A `remote` one is served by a host or a program. */
@@ -54,7 +56,14 @@ export class MountPoints {
     for (const line of list.split('\n')) {
       const [, id, major, minor, path, type] = MOUNT_LINE.exec(line) ?? [];
       if (path === undefined || type === undefined) continue;
-      const mount = { id: Number(id), device: joinDevice(Number(major), Number(minor)), path: unescaped(path), type };
+      const upper = type === 'overlay' ? /[ ,]upperdir=([^,]+)/.exec(line)?.[1] : undefined;
+      const mount = {
+        id: Number(id),
+        device: joinDevice(Number(major), Number(minor)),
+        path: unescaped(path),
+        type,
+        upperFolder: upper && unescaped(upper),
+      };
       this.byId.set(mount.id, mount);
       this.byPath.set(mount.path, mount);
     }
@@ -64,6 +73,18 @@ export class MountPoints {
   within(folder: string): Mount[] {
     const inside = [...this.byPath.values()].filter(({ path }) => path !== folder && isInside(path, folder));
     return inside.sort((a, b) => a.path.length - b.path.length);
+  }
+
+  get isEmpty(): boolean {
+    return this.byId.size === 0;
+  }
+
+  /** Whether what is mounted there can be reached by no other path. */
+  isOnlyWayTo(path: string): boolean {
+    const own = this.at(path);
+    return (
+      own !== undefined && ![...this.byId.values()].some(({ id, device }) => id !== own.id && device === own.device)
+    );
   }
 
   at(path: string): Mount | undefined {

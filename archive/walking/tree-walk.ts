@@ -28,8 +28,8 @@ export interface WalkHooks {
   archive?: string | undefined;
   /** Says that the sources overlap. */
   mayRepeat?: boolean | undefined;
-  /** Asked of each folder in a source. `mount` is set where another file system begins. */
-  enters?: ((folder: Found, mount: Mount | undefined) => boolean) | undefined;
+  /** Asked of each folder in a source. `crossing` is set where another file system begins. */
+  enters?: ((folder: Found, crossing: { mount: Mount | undefined } | undefined) => boolean) | undefined;
 }
 
 /** Takes what the walk finds. A `Found` is good only until its call has resolved. */
@@ -253,7 +253,10 @@ export class TreeWalk {
       job.warn('xdev', `${name} is on another file system, so what it holds is left out of this archive`);
       return 'closed';
     }
-    if (parent && hooks.enters?.(found, isOtherFileSystem ? this.mounts.mountOf(stats) : undefined) === false) {
+    if (
+      parent &&
+      hooks.enters?.(found, isOtherFileSystem ? { mount: this.mounts.mountOf(stats) } : undefined) === false
+    ) {
       return 'closed';
     }
     // As in GNU tar, a folder's listing brings its files with it.

@@ -6,7 +6,7 @@ import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { formatOf, type ArchiveFiles } from '../formats/format.js';
 import { SUFFIXES } from '../formats/indexed.js';
-import { isRunId } from '../labels.js';
+import { isRunId, RUN_ID } from '../labels.js';
 import { unwritableCatalog, writingCatalog } from './catalog-errors.js';
 import { DroppedRuns } from './dropped.js';
 import type { Entry } from './entries.js';
@@ -29,11 +29,11 @@ const RUN_FILE = 'run.json';
 /** The run.json that goes to the tape. Under its own name it would make the run count too early. */
 export const MANIFEST_FILE = 'manifest.json';
 
-const OWN_NAMES = ['dropped', 'job', 'lock', 'logs', 'name', 'rebuilding', 'running'];
+const OWN_PATH = new RegExp(`^((dropped|job|lock|name|rebuilding|running|${RUN_ID})(/|$)|logs/${RUN_ID}\\.log$)`);
 
-/** Whether a name in the catalog's folder is part of the catalog. Users may keep other files there. */
-export function belongsToCatalog(name: string): boolean {
-  return isRunId(name) || OWN_NAMES.includes(name);
+/** Whether a path in the catalog's folder is part of the catalog. Users may keep other files there. */
+export function belongsToCatalog(relativePath: string): boolean {
+  return OWN_PATH.test(relativePath);
 }
 
 export function partFileName(number: number, kind: PartFile): string {

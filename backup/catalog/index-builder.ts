@@ -8,7 +8,7 @@ import { LineWriter, readLines } from './line-file.js';
 import type { FileSum, FolderFacts } from './run.js';
 
 /** What no member or listing says of a name. */
-export type Note = Partial<Pick<Entry, 'standing' | 'linkKey' | 'flawed' | 'padded' | 'replaced'>>;
+export type Note = Partial<Pick<Entry, 'standing' | 'facts' | 'linkKey' | 'flawed' | 'padded' | 'replaced'>>;
 
 /** A folder whose listing still has names that the index lacks. */
 interface OpenFolder {

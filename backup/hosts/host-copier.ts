@@ -13,9 +13,10 @@ import { TarReader } from '../../archive/tar/reader.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { hasCode, ignoring, reasonOf } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
-import { decodeName, encodeName } from '../../shared/text/names.js';
+import { decodeName, encodeName, isInside } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import type { IndexBuilder, Note } from '../catalog/index-builder.js';
+import type { FolderFacts } from '../catalog/run.js';
 import { HostCommand, hostFailure, type HostOptions } from './host-command.js';
 import type { HostFolder } from './host-names.js';
 import type { HostTree, WantedName } from './host-tree.js';
@@ -34,7 +35,9 @@ const STORABLE_TYPES = ['file', 'directory', 'symlink', 'hardlink', 'character-d
 const REQUEST_CHARACTERS = 64 * KIB;
 const CHANGED_KIND = 'file changed into another kind while the host was read';
 const CHANGED_LINK = 'file changed between two of its names, so it is not stored';
-const CHANGED_FOLDER = 'file changed, and its folder was replaced while the host was read, so it is not stored';
+const IN_REPLACED_FOLDER = 'file changed: its folder was replaced while the host was read, so it is not stored';
+const REPLACED_FOLDER = 'file changed: this folder was replaced while the host was read, so it is stored as private';
+const PRIVATE_FOLDER: FolderFacts = { mode: 0o700, uid: 0, gid: 0, user: '', group: '', unlisted: true };
 
 function changeTimeOf({ records }: TarReader): bigint | undefined {
   const text = records.find(([key]) => key === 'ctime')?.[1];
@@ -62,8 +65,8 @@ export class HostCopier {
   private readonly missing = new Set<string>();
   /** The ctime of each stored file that may have other names. Tar takes any file with its number for one of them. */
   private readonly linkable = new Map<string, bigint | undefined>();
-  /** The files that are not as the survey found them. */
-  private readonly unforeseen: string[] = [];
+  /** The folders that have given files, or are not as the survey found them. */
+  private readonly toCheck = new Set<string>();
   /** What has gone wrong with a path, in our own words. */
   private readonly remarks: Map<string, string>;
 
@@ -104,14 +107,18 @@ export class HostCopier {
     this.reportProblems(messages);
   }
 
-  /** A file that is not as it was surveyed has changed, or is another file, to which a swapped folder has led. */
+  /** Nothing tells whether a folder was swapped before its files were read, or afterwards. */
   private async disownMisled(options: HostOptions): Promise<void> {
-    const folders = [...new Set(this.unforeseen.map((path) => dirname(path)))];
-    if (folders.length === 0 || this.tree.survey.files.count === 0) return;
-    const moved = await movedFolders(this.folder, folders, this.tree, options);
-    for (const path of this.unforeseen.filter((file) => moved.has(dirname(file)))) {
-      this.remarks.set(path, CHANGED_FOLDER);
-      this.flaws.set(this.storedName(path), { standing: 'M' });
+    const { folder, tree } = this;
+    const moved = await movedFolders(folder, [...this.toCheck.add(folder.path)], tree, options);
+    if (moved.has(folder.path)) throw hostFailure('it was replaced while the host was read; make the backup again');
+    let movedTop: string | undefined;
+    for (const { path } of moved.size > 0 ? tree.wanted() : []) {
+      if (movedTop === undefined || !isInside(path, movedTop)) movedTop = moved.has(path) ? path : undefined;
+      if (movedTop === undefined || this.missing.has(path)) continue;
+      const isFolder = this.storedFolders.has(path);
+      this.remarks.set(path, isFolder ? REPLACED_FOLDER : IN_REPLACED_FOLDER);
+      this.flaws.set(this.storedName(path), isFolder ? { facts: PRIVATE_FOLDER } : { standing: 'M' });
     }
   }
 
@@ -181,6 +188,7 @@ export class HostCopier {
     }
     if (dataSize(member) !== reader.data.left) throw hostFailure(`the host has sent ${path} with a wrong size`);
     if (member.type !== 'directory') this.noteFile(path, member, ctime);
+    else if (this.tree.mayHaveMoved(path, member.mtime, ctime)) this.toCheck.add(path);
     this.job.member(member);
     await writer.writeHeader(member, header);
     while (reader.data.left > 0) await writer.write([await reader.data.read()]);
@@ -199,7 +207,7 @@ export class HostCopier {
       (type !== 'file' || surveyed.size === size);
     if (type !== 'hardlink' && (!isAsSurveyed || surveyed.linkKey)) this.linkable.set(path, ctime);
     if (isAsSurveyed && surveyed.linkKey) this.index.note(name, { linkKey: surveyed.linkKey });
-    if (!isAsSurveyed) this.unforeseen.push(path);
+    this.toCheck.add(dirname(path));
     if (!isAsSurveyed && surveyed) this.index.note(name, { replaced: true });
   }
 

@@ -1,17 +1,10 @@
-// The first of two passes over another host's folder, which reads no file. GNU tar makes an incremental archive into
-// /dev/null, and its snapshot then names all that exists. The archive itself would not do: it has its folders in front of
-// all files.
-import { randomBytes } from 'node:crypto';
+// The first pass over another host's folder, which reads no file. Tar's snapshot names all that exists, and find says
+// what state each file is in.
 import { ACCESS_ACL } from '../../archive/attributes/choice.js';
 import { modeWithoutAcl } from '../../archive/attributes/narrowing.js';
-import { decodeSnapshot, type Snapshot } from '../../archive/incremental/snapshot.js';
-import { withoutTrailingSlashes } from '../../archive/patterns.js';
+import type { Snapshot } from '../../archive/incremental/snapshot.js';
 import type { Mount } from '../../archive/system/mount-points.js';
-import { ByteInput } from '../../archive/tar/bytes.js';
 import type { Member } from '../../archive/tar/member.js';
-import { TarReader } from '../../archive/tar/reader.js';
-import { hasCode } from '../../shared/system/errors.js';
-import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
@@ -19,11 +12,12 @@ import { entryName } from '../catalog/entries.js';
 import { factsOf } from '../catalog/index-builder.js';
 import type { Above } from '../catalog/run.js';
 import type { Plan } from '../plan/plan.js';
-import { HostCommand, hostFailure, quoted, type HostOptions } from './host-command.js';
+import { HostCommand, quoted, type HostOptions } from './host-command.js';
 import { findStatement, HostFiles } from './host-files.js';
 import { nameOfFolder, type HostFolder } from './host-names.js';
+import { checkNameCount, newScratchName, snapshotStatements, takeSnapshot } from './host-snapshot.js';
 import { checkStillMounted, MAX_MOUNT_LIST_BYTES, PRINT_MOUNTS, type HostWay } from './host-way.js';
-import { lastWordsOf, parseTarMessages, type TarMessages } from './tar-messages.js';
+import type { TarMessages } from './tar-messages.js';
 
 export interface SurveyScope {
   way: HostWay;
@@ -44,10 +38,7 @@ export interface HostSurvey {
   scratchName: string;
 }
 
-const MAX_SNAPSHOT_BYTES = 256 * MIB;
 const MAX_FIND_BYTES = 768 * MIB;
-/** With this many, the names take about two gigabytes of memory. */
-const MOST_NAMES = 3_000_000;
 
 /** The others could match differently there, in the C locale. Those folders are walked, and left out here. */
 function isPlainPattern(pattern: string): boolean {
@@ -60,44 +51,23 @@ function isPlainPattern(pattern: string): boolean {
  */
 function statementsFor(path: string, { way, exclude, unentered, mounts }: SurveyScope, scratchName: string): string[] {
   const plain = exclude.filter(isPlainPattern);
-  const exclusions = [...plain, '--anchored', ...unentered.map(asPlainPattern)].map((word, at) =>
-    at === plain.length ? word : quoted(`--exclude=${word}`),
-  );
-  const options = ['--totals', '--no-unquote', ...(mounts.length === 0 ? ['--one-file-system'] : []), ...exclusions];
-  const above = [...way.ways].filter(([, leadsTo]) => leadsTo === undefined).map(([folder]) => quoted(folder));
-  const describe = `--format=posix --xattrs --xattrs-include='*' --no-recursion --no-unquote`;
-  return [
-    'umask 077',
-    'set -C',
-    `file="\${TMPDIR:-/tmp}/${scratchName}"`,
-    `trap 'tar -cPf /dev/null --remove-files "$file" 2>/dev/null' EXIT`,
-    `trap 'exit 3' HUP INT TERM PIPE`,
-    `printf '' >"$file" || exit 3`,
-    `tar -cPf /dev/null -g "$file" ${[...options, quoted(path)].join(' ')}`,
-    'status=$?',
+  const excluding = (pattern: string): string => quoted(`--exclude=${pattern}`);
+  const words = [
+    ...(mounts.length === 0 ? ['--one-file-system'] : []),
+    ...plain.map(excluding),
+    '--anchored',
+    ...unentered.map(asPlainPattern).map(excluding),
+    quoted(path),
+  ];
+  const afterwards = [
     `sync -f ${[path, ...mounts.slice(1).map((mount) => mount.path)].map(quoted).join(' ')} 2>/dev/null`,
     findStatement(path, unentered, plain),
     `printf '\\0'`,
     PRINT_MOUNTS,
     `printf '\\0'`,
-    `tar -cPf - ${describe} "$file" ${above.join(' ')} 2>/dev/null`,
-    'exit $status',
   ];
-}
-
-function tooManyNames(): Error {
-  return hostFailure(
-    `it has over ${MOST_NAMES.toLocaleString('en')} names; name its folders one by one, or with a wildcard`,
-  );
-}
-
-/** Each name ends in a NUL. A folder's own record has eight more, and takes about as much more memory. */
-function checkNameCount(snapshot: Buffer): void {
-  let count = 0;
-  for (let at = snapshot.indexOf(0); at >= 0; at = snapshot.indexOf(0, at + 1)) {
-    count++;
-    if (count > MOST_NAMES) throw tooManyNames();
-  }
+  const describe = [...way.ways].filter(([, leadsTo]) => leadsTo === undefined).map(([folder]) => folder);
+  return snapshotStatements(scratchName, { words: words.join(' '), afterwards, describe });
 }
 
 async function readFiles(command: HostCommand): Promise<HostFiles> {
@@ -108,28 +78,7 @@ async function readFiles(command: HostCommand): Promise<HostFiles> {
     if (record.length === 0) return files;
     files.add(decodeName(record));
     room -= record.length;
-    if (files.count > MOST_NAMES) throw tooManyNames();
-  }
-}
-
-/** It has no snapshot if the bytes are no archive that starts with one. */
-async function unpacked(archive: Buffer): Promise<{ snapshot?: Snapshot; folders: Map<string, Member> }> {
-  const chunks = [archive];
-  const input = new ByteInput({ read: async () => chunks.pop() ?? Buffer.alloc(0) });
-  const reader = new TarReader(input, { onDamage: () => undefined });
-  const folders = new Map<string, Member>();
-  try {
-    const content = (await reader.next()) && reader.data.takeBuffered();
-    if (!content?.length) return { folders };
-    checkNameCount(content);
-    const snapshot = decodeSnapshot(content, 'the snapshot');
-    for (let member = await reader.next(); member; member = await reader.next()) {
-      if (member.type === 'directory') folders.set(withoutTrailingSlashes(member.name), member);
-    }
-    return snapshot.format === 2 ? { snapshot, folders } : { folders };
-  } catch (error) {
-    if (!hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR', 'ERR_SNAPSHOT')) throw error;
-    return { folders };
+    checkNameCount(files.count);
   }
 }
 
@@ -144,27 +93,14 @@ function aboveOf({ host }: HostFolder, { way, format }: SurveyScope, folders: Ma
   });
 }
 
-function hasFinished({ byPath, others, totalBytes }: TarMessages, status: number): boolean {
-  if (totalBytes === undefined || status > EXIT_FAILED) return false;
-  return status < EXIT_FAILED || (byPath.size > 0 && !others.some((line) => line.startsWith('tar: ')));
-}
-
 export function surveyHost(folder: HostFolder, scope: SurveyScope, options: HostOptions): Promise<HostSurvey> {
-  const scratchName = `tapewire-${randomBytes(12).toString('hex')}`;
+  const scratchName = newScratchName();
   const request = { statements: statementsFor(folder.path, scope, scratchName) };
   return HostCommand.run(folder, request, options, async (command) => {
     const files = await readFiles(command);
     const mounts = decodeName(await command.readField(MAX_MOUNT_LIST_BYTES, 'the list of mounts'));
-    const { snapshot, folders } = await unpacked(
-      await command.readAll(MAX_SNAPSHOT_BYTES, "the list of this folder's names"),
-    );
-    const { status, said } = await command.ending();
-    const messages = parseTarMessages(said, folder.path);
-    if (snapshot && hasFinished(messages, status)) {
-      checkStillMounted(scope.mounts, mounts);
-      return { snapshot, files, above: aboveOf(folder, scope, folders), messages, scratchName };
-    }
-    const words = messages.byPath.get(folder.path) ?? lastWordsOf(messages, status);
-    throw hostFailure(`tar could not list it (${words}); the host needs GNU tar 1.27 or later, and room in /tmp`);
+    const { snapshot, described, messages } = await takeSnapshot(command, folder.path);
+    checkStillMounted(scope.mounts, mounts);
+    return { snapshot, files, above: aboveOf(folder, scope, described), messages, scratchName };
   });
 }

@@ -5,6 +5,7 @@ import type { Mount } from '../../archive/system/mount-points.js';
 import { settlesAt } from '../../archive/walking/file-clock.js';
 import { compareNames, entryName } from '../catalog/entries.js';
 import type { Note } from '../catalog/index-builder.js';
+import { UNKNOWN_MOUNT } from '../sources/inner-mounts.js';
 import { fitsListing } from '../storing/change-finder.js';
 import type { EarlierState, SnapshotLine } from '../storing/earlier-state.js';
 import { hostFailure } from './host-command.js';
@@ -37,8 +38,6 @@ interface TreeFolder {
 
 /** The system takes no longer one, so tar could not be asked for it. */
 const LONGEST_PATH = 4096;
-const UNKNOWN_MOUNT =
-  'NOT stored: it is another file system, of an unknown kind; name it under "folders", or exclude it';
 
 const nameIn = (entry: string): string => entry.slice(1);
 
@@ -98,6 +97,12 @@ export class HostTree {
     return this.folders.get(path)?.record;
   }
 
+  /** By the times in a folder's header. A rename changes its ctime. */
+  mayHaveMoved(path: string, mtime: bigint, ctime: bigint | undefined): boolean {
+    const record = this.recordOf(path);
+    return record !== undefined && (record.mtime !== mtime || ctime === undefined || !this.wasSettled(ctime));
+  }
+
   /** Every folder, and every file that has changed, in the order of the walk. */
   *wanted(): Generator<WantedName, undefined> {
     const open: { path: string; children: Iterator<string, undefined> }[] = [];
@@ -127,8 +132,12 @@ export class HostTree {
     }
   }
 
+  private wasSettled(ctime: bigint): boolean {
+    return settlesAt(ctime) < Number(this.survey.snapshot.time) / 1e6;
+  }
+
   private showsEveryChange({ ctime, device }: HostFile): boolean {
-    return settlesAt(ctime) < Number(this.survey.snapshot.time) / 1e6 && !this.memoryDevices.includes(device);
+    return this.wasSettled(ctime) && !this.memoryDevices.includes(device);
   }
 
   private faultOf(path: string): string | undefined {

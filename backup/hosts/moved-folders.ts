@@ -1,32 +1,27 @@
 // The host's tar goes by path. If a folder is swapped between the passes, it sends other files under the same names.
-import { childOf } from '../../archive/system/folders.js';
-import { KIB } from '../../shared/text/sizes.js';
-import { HostCommand, quoted, type HostOptions } from './host-command.js';
+import { encodeName } from '../../shared/text/names.js';
+import { HostCommand, type HostOptions } from './host-command.js';
 import type { HostFolder } from './host-names.js';
+import { newScratchName, snapshotStatements, takeSnapshot } from './host-snapshot.js';
 import type { HostTree } from './host-tree.js';
 
 /** Those of the paths that no longer lead to the folder that was surveyed. */
-export function movedFolders(
+export async function movedFolders(
   host: HostFolder,
   paths: string[],
   tree: HostTree,
   options: HostOptions,
 ): Promise<Set<string>> {
-  const statements = [
-    `for folder in ${paths.map((path) => quoted(childOf(path, '.'))).join(' ')}`,
-    `do find "$folder" -maxdepth 0 -printf '%D %i' 2>/dev/null`,
-    `printf '\\0'`,
-    'done',
-  ];
-  return HostCommand.run(host, { statements }, options, async (command) => {
-    const moved = new Set<string>();
-    for (const path of paths) {
-      const record = tree.recordOf(path);
-      const identity = await command.readField(KIB, "a folder's number");
-      if (identity.toString() !== `${record?.device} ${record?.inode}`) moved.add(path);
-    }
-    await command.readAll(KIB, "a folder's number");
-    await command.ending();
-    return moved;
-  });
+  const request = {
+    statements: snapshotStatements(newScratchName(), { words: '--no-recursion --null -T -' }),
+    data: paths.map((path) => encodeName(`${path}\0`)),
+  };
+  const { snapshot } = await HostCommand.run(host, request, options, (command) => takeSnapshot(command, host.path));
+  const now = new Map(snapshot.folders.map((record) => [record.name, record]));
+  const hasMoved = (path: string): boolean => {
+    const before = tree.recordOf(path);
+    const after = now.get(path);
+    return before !== undefined && (before.inode !== after?.inode || before.device !== after.device);
+  };
+  return new Set(paths.filter(hasMoved));
 }

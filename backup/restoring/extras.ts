@@ -46,7 +46,7 @@ export class Extras {
   /** Takes away what is in the way of something of another kind, or throws. */
   clearWay(path: string): void {
     const isFolder = this.options.destination.tree.look(path)?.isDirectory();
-    if (isFolder ? this.remove(path, this.nameAt(path)) : this.moveAside(path)) return;
+    if (isFolder ? this.remove(path) : this.moveAside(path)) return;
     throw new TapeError('EEXIST', 'something of another kind has that name, and is or holds what must be spared');
   }
 
@@ -77,30 +77,34 @@ export class Extras {
     this.closeFolders(open, undefined);
   }
 
-  private nameAt(path: string): string {
-    return storedName(this.options.destination.nameOf(path), this.options);
-  }
-
-  /** Another archive decides on its own folder. A mount that the backup did not have was never in it. */
+  /**
+   * Another archive decides on its own folder. A mount that the backup did not have was never in it, and a bind
+   * mount may hold what is excluded under its other name.
+   */
   private isOwnFolder({ entry }: Item, selection: Selection): boolean {
     const { ways, host } = this.options;
     const { folder, source } = selection.levels.parts[0].archive;
     if ((ways.ownerOf(ways.placed(entry.name)) ?? selection) !== selection) return false;
     const path = ways.pathOf(entry.name);
     if (entry.name === entryName(folder ?? '') || !this.mountPoints.has(path)) return true;
-    if (source?.innerMounts.includes(pathOnHost(ways.noted.realName(entry.name), host))) return true;
-    if (!entry.facts?.unlisted) this.job.notice(`${path} is another file system now, so nothing on it is deleted`);
+    const wasStored = source?.innerMounts.includes(pathOnHost(ways.noted.realName(entry.name), host));
+    if (wasStored && this.mountPoints.isOnlyWayTo(path)) return true;
+    const what = wasStored ? 'is mounted elsewhere too' : 'is another file system now';
+    if (!entry.facts?.unlisted) this.job.notice(`${path} ${what}, so nothing on it is deleted`);
     return false;
   }
 
-  private isSpared(path: string, name: string): boolean {
-    const { host, inUse } = this.options;
+  private isSpared(path: string): boolean {
+    const { host, inUse, ways, destination } = this.options;
+    const name = storedName(destination.nameOf(path), this.options);
     const isOfAnotherHost = host === undefined && hostOf(name) !== undefined;
-    return isOfAnotherHost || this.isExcluded(pathOnHost(name, host)) || inUse.has(path);
+    return (
+      isOfAnotherHost || ways.namesOf(name).some((any) => this.isExcluded(pathOnHost(any, host))) || inUse.has(path)
+    );
   }
 
   private moveAside(path: string): boolean {
-    if (this.isSpared(path, this.nameAt(path))) return false;
+    if (this.isSpared(path)) return false;
     const aside = childOf(parentOf(path), `tapewire-replaced-${Math.random().toString(36).slice(2, 10)}`);
     this.options.destination.tree.rename(path, aside);
     this.setAside.push({ path, aside });
@@ -125,7 +129,7 @@ export class Extras {
     const isFolder = entry.standing === 'D';
     const path = this.options.ways.pathOf(entry.name);
     if ((isFolder || held) && this.isFolderAt(path) === !isFolder) {
-      this.job.attempt(entry.name, 'cannot delete', () => this.remove(path, entry.name));
+      this.job.attempt(entry.name, 'cannot delete', () => this.remove(path));
     }
   }
 
@@ -146,14 +150,13 @@ export class Extras {
       folder.next++;
       if (kept !== undefined && (name === kept || liesWithin(kept, name))) return;
       if (ways.isNeeded(ways.placed(name))) continue;
-      this.job.attempt(name, 'cannot delete', () => this.remove(ways.pathOf(name), name));
+      this.job.attempt(name, 'cannot delete', () => this.remove(ways.pathOf(name)));
     }
   }
 
-  /** `name` is the path's, as the plan's exclusions know it. False if it, or something in it, is spared. */
-  private remove(path: string, name: string): boolean {
+  /** False if it, or something in it, is spared. */
+  private remove(path: string): boolean {
     const { destination, preview } = this.options;
-    const spares = (inner: string): boolean => this.isSpared(inner, name + inner.slice(path.length));
-    return removeUnlessSpared(destination.tree, path, { spares, preview });
+    return removeUnlessSpared(destination.tree, path, { spares: (inner) => this.isSpared(inner), preview });
   }
 }

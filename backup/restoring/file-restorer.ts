@@ -148,7 +148,7 @@ export class FileRestorer {
     const { target, deck, job } = this.tools;
     const otherName = this.placed(name, `.damaged-${run.id}`);
     if (!(await saveRemains(entry, otherName, { archive, deck, destination: target.destination, job }))) return;
-    job.notice(`${name}: what is left of it is saved as ${otherName}, with zeros for what could not be read`);
+    job.notice(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);
   }
 
   private async restoreLinks(): Promise<void> {

@@ -1,7 +1,7 @@
 // Gives back the flags that chattr sets.
-import { closeSync, constants } from 'node:fs';
+import { closeSync, constants, fstatSync } from 'node:fs';
 import type { Job } from '../../archive/job.js';
-import { writeFlags } from '../../archive/system/file-flags.js';
+import { readFlags, writeFlags } from '../../archive/system/file-flags.js';
 import type { HeldTree } from '../../archive/system/held-tree.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';
 import { flagsText, PROJECT_FLAG, PROTECTING_FLAGS, STORED_FLAGS } from '../../archive/tar/flag-names.js';
@@ -10,10 +10,24 @@ import { attempt, reasonOf } from '../../shared/system/errors.js';
 import type { Selection } from './selection.js';
 import type { Ways } from './ways.js';
 
+interface Flagged {
+  fd: number;
+  name: string;
+  flags: number;
+  isFolder: boolean;
+  isChosen: boolean;
+}
+
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
 const HINTS = STORED_FLAGS & ~PROTECTING_FLAGS;
 
+/** Each is held open. Beyond them a protected object stays so, and the restore names what that costs. */
+const MOST_LIFTED = 100;
+
 export class FlagRestorer {
+  /** What has to get its own flags back: a folder that is only passed through, or a file that has other names. */
+  private readonly lifted: { fd: number; name: string; flags: number }[] = [];
+
   constructor(
     private readonly ways: Ways,
     private readonly tree: HeldTree,
@@ -22,10 +36,15 @@ export class FlagRestorer {
 
   /** Takes off what an earlier restore has set, which would protect old files or pass to new ones. `finish` sets it again. */
   lift(selection: Selection): void {
-    this.forEachFlagged(selection, (fd, _name, flags, isFolder) => {
-      const mask = (flags & PROTECTING_FLAGS && PROTECTING_FLAGS) | (isFolder ? flags & ~PROJECT_FLAG : 0);
-      attempt(() => writeFlags(fd, 0, mask));
-    });
+    for (const { fd, name, flags, isFolder, isChosen } of this.flagged(selection)) {
+      const protection = flags & PROTECTING_FLAGS ? readFlags(fd) & PROTECTING_FLAGS : 0;
+      const isShared = !isChosen || (!isFolder && fstatSync(fd).nlink > 1);
+      const keepsOpen = isShared && protection !== 0 && this.lifted.length < MOST_LIFTED;
+      const inherited = isFolder && isChosen ? flags & HINTS & ~PROJECT_FLAG : 0;
+      attempt(() => writeFlags(fd, 0, (keepsOpen || !isShared ? protection : 0) | inherited));
+      if (keepsOpen) this.lifted.push({ fd, name, flags: protection });
+      else closeSync(fd);
+    }
   }
 
   /** Some flags work only on a file that is still empty. */
@@ -35,10 +54,18 @@ export class FlagRestorer {
 
   /** Call last. What is made in a folder takes on that folder's flags, and what is protected takes nothing more. */
   finish(selection: Selection): void {
-    this.forEachFlagged(selection, (fd, name, flags, isFolder) => {
-      if (isFolder) this.set(fd, name, flags, HINTS);
-      if (flags & PROTECTING_FLAGS) this.set(fd, name, flags, PROTECTING_FLAGS);
-    });
+    for (const { fd, name, flags, isFolder, isChosen } of this.flagged(selection)) {
+      if (isChosen && isFolder) this.set(fd, name, flags, HINTS);
+      if (isChosen && flags & PROTECTING_FLAGS) this.set(fd, name, flags, PROTECTING_FLAGS);
+      closeSync(fd);
+    }
+  }
+
+  putBack(): void {
+    for (const { fd, name, flags } of this.lifted.splice(0)) {
+      this.set(fd, name, flags, PROTECTING_FLAGS);
+      closeSync(fd);
+    }
   }
 
   private set(fd: number, name: string, flags: number, mask: number): void {
@@ -52,24 +79,23 @@ export class FlagRestorer {
     }
   }
 
-  /** What is not there has been reported. */
-  private forEachFlagged(
-    selection: Selection,
-    use: (fd: number, name: string, flags: number, isFolder: boolean) => void,
-  ): void {
+  /** The caller closes each. What is not there has been reported. */
+  private *flagged(selection: Selection): Generator<Flagged> {
     for (const { entry, held, isChosen } of selection.items()) {
-      const flags = isChosen ? (held?.entry.flags ?? 0) : 0;
-      const isFolder = entry.standing === 'D';
+      const { name, standing } = entry;
+      const flags = held?.entry.flags ?? 0;
+      const isFolder = standing === 'D';
       if (!(flags & (isFolder ? STORED_FLAGS : PROTECTING_FLAGS)) || held?.entry.padded) continue;
-      const path = this.ways.pathOf(entry.name);
-      const stats = attempt(() => this.tree.look(path));
-      if (!(isFolder ? stats?.isDirectory() : stats?.isFile())) continue;
-      const open = (): number =>
-        quickCalls().open(this.tree.at(path), O_RDONLY | O_NONBLOCK | O_NOCTTY | O_NOFOLLOW, 0);
-      const fd = this.job.attempt(entry.name, 'cannot set its flags', open);
-      if (fd === undefined) continue;
-      use(fd, entry.name, flags, isFolder);
-      closeSync(fd);
+      const fd = this.open(name, isFolder);
+      if (fd !== undefined) yield { fd, name, flags, isFolder, isChosen };
     }
+  }
+
+  private open(name: string, isFolder: boolean): number | undefined {
+    const path = this.ways.pathOf(name);
+    const stats = attempt(() => this.tree.look(path));
+    if (!(isFolder ? stats?.isDirectory() : stats?.isFile())) return undefined;
+    const open = (): number => quickCalls().open(this.tree.at(path), O_RDONLY | O_NONBLOCK | O_NOCTTY | O_NOFOLLOW, 0);
+    return this.job.attempt(name, 'cannot set its flags', open);
   }
 }

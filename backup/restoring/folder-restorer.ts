@@ -9,7 +9,7 @@ import type { HeldTree } from '../../archive/system/held-tree.js';
 import { shortPath } from '../../archive/system/location.js';
 import { bareMember, type Member } from '../../archive/tar/member.js';
 import { ignoring } from '../../shared/system/errors.js';
-import { liesWithin } from '../catalog/entries.js';
+import { liesWithin, nameWithin } from '../catalog/entries.js';
 import type { FolderFacts } from '../catalog/run.js';
 import type { Place } from './place.js';
 import type { Item, Selection } from './selection.js';
@@ -22,8 +22,8 @@ interface FolderTools {
   owners: Pick<MetadataOptions, 'numericOwner'>;
   /** Removes what has a folder's name and is none, or throws. */
   clearWay: (path: string) => void;
-  /** What becomes of a folder above the plan's that is there already. */
-  oldAbove: 'kept' | 'narrowed' | 'restored';
+  /** Whether all of the backup is restored. If not, a folder above the plan's that is there already stays as it is. */
+  isWhole: boolean;
 }
 
 const OWNER_RIGHTS = 0o700;
@@ -124,7 +124,7 @@ export class FolderRestorer {
       if (!facts)
         this.job.notice(`the backup does not have the mode of ${path}, so that is private; change it with chmod`);
     }
-    const wanted = facts && old ? this.factsForOld(facts, old) : facts;
+    const wanted = facts && old ? this.factsForOld(placed, facts, old) : facts;
     if (!wanted) return;
     const mode = isRoot() ? wanted.mode : wanted.mode | OWNER_RIGHTS;
     // Without root, most attributes of other people's folders cannot be set.
@@ -132,17 +132,20 @@ export class FolderRestorer {
     this.apply(this.aboveSetter, memberOf(placed, 0n, { ...wanted, mode, xattrs }), path);
   }
 
-  /** It may hold much that is not in the backup, and belong to a user who has another number now. */
-  private factsForOld(facts: FolderFacts, old: BigIntStats): FolderFacts | undefined {
-    const { oldAbove } = this.tools;
+  /** One that holds more than the way to the plan's folders keeps its owner, and is never opened wider. */
+  private factsForOld(placed: string, facts: FolderFacts, old: BigIntStats): FolderFacts | undefined {
+    const { ways, isWhole } = this.tools;
+    const path = ways.pathOfPlaced(placed);
     const now = { mode: Number(old.mode) & 0o7777, uid: Number(old.uid), gid: Number(old.gid) };
-    const isOurs = now.uid === process.geteuid?.();
-    if (oldAbove === 'kept' || !old.isDirectory() || !(isOurs || isRoot())) return undefined;
-    const narrowed = now.mode & (facts.mode | ~OTHERS_RIGHTS);
-    const owner = isOurs ? facts : { ...facts, ...now, user: '', group: '' };
-    const wanted = oldAbove === 'restored' ? facts : { ...owner, mode: narrowed, xattrs: undefined };
-    const hasOtherOwner = isRoot() && (wanted.uid !== now.uid || wanted.gid !== now.gid);
-    return hasOtherOwner || wanted.mode !== now.mode ? wanted : undefined;
+    if (!isWhole || !old.isDirectory() || !(isRoot() || now.uid === process.geteuid?.())) return undefined;
+    const hasOtherOwner = isRoot() && (facts.uid !== now.uid || facts.gid !== now.gid);
+    if (!hasOtherOwner && facts.mode === now.mode) return undefined;
+    const names = ignoring(['EACCES'], () => this.tree.namesIn(path));
+    if (names?.every((name) => ways.isNeeded(nameWithin(placed, name)))) return facts;
+    const mode = now.mode & (facts.mode | ~OTHERS_RIGHTS);
+    if (mode === now.mode) return undefined;
+    this.job.notice(`${path} let in more users than it did at the backup, so its mode is now ${mode.toString(8)}`);
+    return { ...now, mode, user: '', group: '' };
   }
 
   private make({ entry, isChosen }: Item): void {

@@ -60,8 +60,7 @@ export class InUse {
 
   private isInCatalog(path: string): boolean {
     if (this.catalog === undefined || !isInside(path, this.catalog)) return false;
-    const [name = ''] = path.slice(childOf(this.catalog, '').length).split('/');
-    return belongsToCatalog(name);
+    return belongsToCatalog(path.slice(childOf(this.catalog, '').length));
   }
 
   private belongsToTape(path: string): boolean {

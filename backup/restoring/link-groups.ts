@@ -28,14 +28,14 @@ export class LinkGroups {
     return first?.identity !== undefined && first.identity === this.identityOf(first.name) ? first.name : undefined;
   }
 
-  /** No link can lead from one mount into another. */
+  /** No link can lead from one mount into another, but a bind mount may show the file there already. */
   canLink(name: string, first: string): boolean {
     const mountOf = (of: string): string | undefined =>
       attempt(() => {
         const { dev, mount } = quickCalls().lookAtOpen(this.tree.at(this.ways.pathOf(of), true).folder);
         return `${dev} ${mount}`;
       });
-    return mountOf(name) === mountOf(first);
+    return mountOf(name) === mountOf(first) || this.identityOf(name) === this.identityOf(first);
   }
 
   /** If it fails, the job has been told. */

@@ -71,9 +71,9 @@ function namesOnWays(selections: Selection[]): Set<string> {
 }
 
 function noteItem(item: Item, onWays: Set<string>, plan: RestorePlan): void {
-  const { entry, held, isChosen } = item;
+  const { entry, held } = item;
   plan.hasGaps ||= isGap(item);
-  plan.hasFlags ||= isChosen && held?.entry.flags !== undefined;
+  plan.hasFlags ||= held?.entry.flags !== undefined;
   if (onWays.size === 0 || !onWays.has(entry.name)) return;
   if (entry.standing !== 'D' && held) plan.heldOnWay.set(entry.name, 'other');
   else if (entry.standing === 'D' && !plan.heldOnWay.has(entry.name)) plan.heldOnWay.set(entry.name, 'folder');

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { Job } from '../../archive/job.js';
+import { Job, type Problem } from '../../archive/job.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { Entry } from '../catalog/entries.js';
 import { Findings } from '../catalog/harm.js';
@@ -41,6 +41,13 @@ function deletable(selections: Selection[], { run }: RestorePlan): Selection[] {
 /** A link or a file that one archive has, where the folder of another has to be. */
 function isInTheWay({ name, standing }: Entry, { heldOnWay }: RestorePlan, ways: Ways): boolean {
   return standing !== 'D' && heldOnWay.get(name) === 'other' && ways.needsFolderAt(ways.placed(name));
+}
+
+/** Little else forbids root to replace or delete a file. */
+function withFlagAdvice(problem: Problem): Problem {
+  const isForbidden = problem.code === 'EPERM' && /^(not restored|cannot delete)/.test(problem.reason);
+  if (!isForbidden || process.geteuid?.() !== 0) return problem;
+  return { ...problem, reason: `${problem.reason}; if it or its folder is protected, run chattr -ia on that` };
 }
 
 class Restore {
@@ -133,7 +140,8 @@ class Restore {
 
 /** Resolves only when all that was chosen is restored and synced. What can be restored is, even if it rejects. */
 export async function runRestore(plan: Plan, chosen: RestorePlan, options: RestoreOptions): Promise<void> {
-  const job = new Job('restore', plan.tape, options);
+  const onProblem = (problem: Problem): void => options.onProblem?.(withFlagAdvice(problem));
+  const job = new Job('restore', plan.tape, { ...options, onProblem });
   const findings = new Findings(chosen.catalog);
   await job.run(async () => {
     makeFolder(options.to);

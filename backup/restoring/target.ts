@@ -124,9 +124,8 @@ export function makeTarget(site: Site, plan: Plan, chosen: RestorePlan, options:
     removeFolder: clearWay,
     onCreated: (member, fd) => flags.setOnNewFile(member, fd),
   });
-  const inWholeRestore = options.delete ? 'restored' : 'narrowed';
-  const oldAbove = chosen.patterns.length === 0 ? inWholeRestore : 'kept';
-  const folders = new FolderRestorer({ place: site, tree, ways, owners, clearWay, oldAbove }, job);
+  const isWhole = chosen.patterns.length === 0;
+  const folders = new FolderRestorer({ place: site, tree, ways, owners, clearWay, isWhole }, job);
   return { ...site, extras, flags, extractor, folders, links: new LinkGroups(ways, tree, extractor) };
 }
 
@@ -141,5 +140,6 @@ export function finishTarget(target: Target, { hasFlags }: RestorePlan, job: Job
   for (const { path, aside } of extras?.setAside ?? []) job.notice(`the file ${path} is kept, as ${aside}`);
   folders.lockAgain();
   for (const selection of hasFlags ? selections : []) flags.finish(selection);
+  flags.putBack();
   extractor.finish();
 }

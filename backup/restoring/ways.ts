@@ -1,12 +1,12 @@
 // Makes one tree of a host's archives. A restore follows no link. Where the backup went through one that the restored
 // tree has too, the files go to the folder that it led to.
 import { posix } from 'node:path';
-import { linkTargetOf, realPathOf } from '../../archive/system/folders.js';
+import { linkTargetOf, lookAt, realPathOf } from '../../archive/system/folders.js';
 import type { HeldTree } from '../../archive/system/held-tree.js';
 import { shortPath } from '../../archive/system/location.js';
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
-import { entryName, namesAbove, ROOT } from '../catalog/entries.js';
+import { entryName, liesWithin, namesAbove, ROOT } from '../catalog/entries.js';
 import type { Above, FolderFacts, Run } from '../catalog/run.js';
 import { pathOnHost } from '../hosts/host-names.js';
 import { pathIn, storedName, type Place } from './place.js';
@@ -97,6 +97,15 @@ export class Ways {
     return deepest === '' ? name : joined(this.followed.get(deepest) ?? '', name.slice(deepest.length + 1));
   }
 
+  /** A placed name, and the names that lead to it through links. */
+  namesOf(placed: string): string[] {
+    const leading = [...this.followed].filter(([, real]) => liesWithin(placed, real));
+    return [
+      placed,
+      ...leading.map(([link, real]) => `${link}/${real === ROOT ? placed : placed.slice(real.length + 1)}`),
+    ];
+  }
+
   pathOf(name: string): string {
     return this.pathOfPlaced(this.placed(name));
   }
@@ -133,12 +142,12 @@ export class Ways {
     if (noted && this.held.get(placed) === 'other') return noted.leadsTo;
     const link = this.linkAt(placed);
     if (noted) return [link?.spelled, link?.real].includes(noted.leadsTo) ? noted.leadsTo : undefined;
-    // An older backup does not say. Only a link that no other user can have made is taken for the one that it had.
-    return link && [0, process.geteuid?.()].includes(link.uid) ? link.real : undefined;
+    // An older backup does not say. A link is taken for the one that it had, unless its maker could gain by it.
+    return link?.isTrusted ? link.real : undefined;
   }
 
   /** `spelled` is where its text leads if the place is the root, and `real` where it leads now, if that is in the place. */
-  private linkAt(placed: string): { uid: number; spelled: string; real: string | undefined } | undefined {
+  private linkAt(placed: string): { isTrusted: boolean; spelled: string; real: string | undefined } | undefined {
     const { tree, place } = this;
     const path = this.pathOfPlaced(placed);
     const stats = attempt(() => tree.look(path));
@@ -147,7 +156,7 @@ export class Ways {
     const target = linkTargetOf(shortPath(tree.at(path)));
     const real = attempt(() => realPathOf(shortPath(tree.at(path))));
     return {
-      uid: Number(stats.uid),
+      isTrusted: [0, process.geteuid?.(), real && Number(lookAt(real)?.uid)].includes(Number(stats.uid)),
       spelled: nameOf(posix.resolve(posix.dirname(pathOnHost(placed, place.host)), target)),
       real: real !== undefined && isInside(real, tree.root) ? nameOf(real.slice(tree.root.length)) : undefined,
     };

@@ -1,7 +1,7 @@
 // Which of the mounts inside a plan's folder are stored with it.
 import type { Job } from '../../archive/job.js';
 import { childOf } from '../../archive/system/folders.js';
-import { kindOfMount, type Mount, type MountPoints } from '../../archive/system/mount-points.js';
+import { kindOfMount, MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import type { WalkHooks } from '../../archive/walking/tree-walk.js';
 import { isInside } from '../../shared/text/names.js';
 import type { SourceFacts } from '../catalog/run.js';
@@ -18,6 +18,9 @@ export interface InnerMounts {
 function typedPath({ path, realPath }: Folder, inner: string): string {
   return childOf(path, inner.slice(childOf(realPath, '').length));
 }
+
+export const UNKNOWN_MOUNT =
+  'NOT stored: it is another file system, and only /proc tells its kind; name it under "folders", or exclude it';
 
 export function remoteMountText({ type }: Mount): string {
   return `NOT stored: it is a network or FUSE mount (${type}); name it under "folders", or exclude it`;
@@ -48,8 +51,13 @@ export function nestedTest(folder: string, all: Iterable<string>): (path: string
 
 /** For a walk of this machine. Another of the plan's `folders` has an archive of its own. */
 export function mountRule(folders: ReadonlySet<string>, job: Job): WalkHooks['enters'] {
-  return ({ typed, name }, mount) => {
+  return ({ typed, name }, crossing) => {
     if (folders.has(typed)) return false;
+    const mount = crossing?.mount;
+    if (crossing && !mount && new MountPoints().isEmpty) {
+      job.problem(name, 'EXDEV', UNKNOWN_MOUNT);
+      return false;
+    }
     const kind = mount ? kindOfMount(mount) : 'local';
     if (mount && kind === 'remote') job.problem(name, 'EXDEV', remoteMountText(mount));
     return kind === 'local';

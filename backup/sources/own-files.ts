@@ -55,7 +55,10 @@ export class OwnFiles {
   /** `tapeNames` grows as the run takes tapes. */
   static async of(plan: Plan, options: AddressOptions, tapeNames: Iterable<string> = []): Promise<OwnFiles> {
     const { remote, inBucket, path } = parseAddress(plan.tape);
-    const folders: [string, NameTest][] = [[plan.catalog, belongsToCatalog]];
+    const folders: [string, NameTest][] = [
+      [plan.catalog, belongsToCatalog],
+      [join(plan.catalog, 'logs'), (name) => belongsToCatalog(`logs/${name}`)],
+    ];
     if (inBucket || (remote && !(await isThisMachine(remote, options)))) return new OwnFiles(folders, []);
     if (isImageName(path) && isAbsolute(path)) {
       const image = attempt(() => realPathOf(path)) ?? path;

@@ -5,13 +5,23 @@ import { crc32 } from 'node:zlib';
 import { findExtents } from '../../archive/system/file-calls.js';
 import { typeOf, type FileFacts } from '../../archive/system/folders.js';
 import { nodePath, type Location } from '../../archive/system/location.js';
+import { MountPoints } from '../../archive/system/mount-points.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';
 import { attempt } from '../../shared/system/errors.js';
+import { fsPath } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 
 /** tmpfs and ramfs. */
 const MEMORY_TYPES = [0x01021994, 0x858458f6];
+const OVERLAY_TYPE = 0x794c7630;
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
+
+function liesInMemory(file: Location, stats: FileFacts): boolean {
+  const { type } = statfsSync(nodePath(file));
+  const upperFolder = type === OVERLAY_TYPE ? new MountPoints().of(stats)?.upperFolder : undefined;
+  const written = upperFolder === undefined ? type : (attempt(() => statfsSync(fsPath(upperFolder)).type) ?? type);
+  return MEMORY_TYPES.includes(written >>> 0);
+}
 
 export class MemoryFiles {
   private readonly calls = quickCalls();
@@ -22,9 +32,9 @@ export class MemoryFiles {
   sumOf(locate: () => Location, stats: FileFacts): string {
     if (this.isInMemory.get(stats.dev) === false || typeOf(stats) !== 'file' || stats.size === 0n) return '';
     const file = locate();
-    const type = this.isInMemory.has(stats.dev) ? undefined : attempt(() => statfsSync(nodePath(file)).type);
-    if (type !== undefined) this.isInMemory.set(stats.dev, MEMORY_TYPES.includes(type >>> 0));
-    return this.isInMemory.get(stats.dev) ? ` ${attempt(() => this.read(file, Number(stats.size)))}` : '';
+    const isInMemory = this.isInMemory.get(stats.dev) ?? attempt(() => liesInMemory(file, stats));
+    if (isInMemory !== undefined) this.isInMemory.set(stats.dev, isInMemory);
+    return isInMemory ? ` ${attempt(() => this.read(file, Number(stats.size)))}` : '';
   }
 
   private read(file: Location, size: number): number {

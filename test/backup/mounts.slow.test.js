@@ -8,9 +8,8 @@ for (const [kind, mount] of Object.entries({ 'file system': '-t tmpfs none', 'bi
     const result = await localSite().withMounts(`${WORDS}
       mkdir disk src/inner; mount ${mount} src/inner; echo inside >src/inner/f
       status backup; quietly restore --to out; cat $out/src/inner/f
-      touch src/inner/extra; status restore --to / --delete; ls src/inner
       umount src/inner; status backup; status backup --accept-source-change; status backup`);
-    printed(t, result, '0', 'inside', '0', 'f', '2', '0', '0');
+    printed(t, result, '0', 'inside', '2', '0', '0');
     t.regex(result.stderr, /src holds \S+src\/inner, which was a mount point/);
   });
 }
@@ -55,9 +54,15 @@ memory = mmap.mmap(os.open("src/db", os.O_RDWR), 0)
 memory[0:5] = b"first"; time.sleep(0.1)
 subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr)
 memory[0:5] = b"later"'`;
+const OVERLAY = `mkdir lower ram; mount -t tmpfs none ram; mkdir ram/{up,work}
+  mount -t overlay none -o lowerdir=$PWD/lower,upperdir=$PWD/ram/up,workdir=$PWD/ram/work src`;
 const EXT4 = 'truncate -s 8M disk; mkfs.ext4 -q disk; mount -o loop disk src';
 
-for (const [kind, mount] of Object.entries({ ext4: EXT4, tmpfs: 'mount -t tmpfs none src' })) {
+for (const [kind, mount] of Object.entries({
+  ext4: EXT4,
+  tmpfs: 'mount -t tmpfs none src',
+  'an overlay in memory': OVERLAY,
+})) {
   testAsRoot(
     'unshare',
     'python3',
@@ -91,4 +96,19 @@ testAsRoot('unshare', 'mkfs.ext4')('a hard link that cannot be made across mount
     mount -t tmpfs none $out/other; mount -t tmpfs none $out/src/z
     status restore --to out; cat $out/other/b $out/src/z/c; echo`);
   printed(t, result, '1', 'firstfirst');
+});
+
+withMounts('in place, --delete enters a stored file system, and a bind mount breaks nothing', async (t) => {
+  const result = await localSite(['exclude = ["one/*.iso"]']).withMounts(`${WORDS}
+    mkdir src/{disk,one,two}; echo x >src/one/x; ln src/one/x src/one/y
+    mount -t tmpfs none src/disk; mount --bind src/one src/two; quietly backup
+    touch src/disk/extra src/one/new.iso; status restore --to / --delete; ls src/disk; ls src/one | xargs; stat -c %h src/one/x`);
+  printed(t, result, '0', 'new.iso x y', '2');
+});
+
+withMounts('without /proc, a backup and a restore work, and an inner mount counts as missing', async (t) => {
+  const result = await localSite().withMounts(`${WORDS}
+    mkdir src/sys; mount --bind /sys src/sys; mount -t tmpfs none /proc
+    status backup; status restore --to out; ls $out/src/sys; cat $out/src/a; echo`);
+  printed(t, result, '2', '1', 'first');
 });

@@ -70,10 +70,17 @@ testAsRoot()('the folders above get their owners and modes back, and an old one 
     quietly restore --to out; show
     chown 0:0 $out/home/ann; chmod 755 $out/home/ann; chmod 700 $out/etc/ssl
     quietly restore --to out $PWD/home/ann/docs; show
-    quietly restore --to out; show
-    quietly restore --to out --delete; show`);
-  const stored = '750 1234:2345 711 0:0';
-  printed(t, result, stored, '755 0:0 700 0:0', '750 1234:2345 700 0:0', stored);
+    touch $out/etc/ssl/other; quietly restore --to out --delete; show
+    touch $out/home/ann/other; chown 99:99 $out/home/ann; chmod 755 $out/home/ann; quietly restore --to out; show`);
+  printed(t, result, '750 1234:2345 711 0:0', '755 0:0 700 0:0', '750 1234:2345 700 0:0', '750 99:99 700 0:0');
+});
+
+test.serial('--delete spares what is excluded under either name of a folder', async (t) => {
+  const script = siteWith(['src/current/up', 'src', 'disk'], ['exclude = ["disk/up/*.iso", "current/up/*.tmp"]']);
+  const result = await script(`
+    mkdir -p disk/up; ln -s ../disk src/current; quietly backup; touch disk/up/{extra,new.iso,new.tmp}
+    status restore --to / --delete; ls disk/up`);
+  printed(t, result, '0', 'new.iso', 'new.tmp');
 });
 
 testAsRoot('unshare')('owners come back by number, or with a flag by name', async (t) => {
@@ -95,8 +102,9 @@ for (const format of ['pax', 'gnu']) {
       mkdir src/d; touch src/d/{empty,plain}; echo x >src/log; ln src/log src/d/second
       chattr +a src/log; chattr +dA src/d/empty; chattr +iA src/d; quietly backup
       show() { (cd $1; lsattr -d d d/* log); }
-      for _ in 1 2; do status restore --to out; diff <(show src) <(show $out/src); done`);
-    printed(t, result, '0', '0');
+      for _ in 1 2; do status restore --to out; diff <(show src) <(show $out/src); done
+      status restore --to out $PWD/src/d/second; show $out/src | cut -d' ' -f1 | tr -dc ai; echo`);
+    printed(t, result, '0', '0', '0', 'iaa');
   });
 }
 

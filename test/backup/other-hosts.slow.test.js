@@ -237,7 +237,7 @@ testWithTar("a link of one host's cannot lead its files into another's", async (
   const toggle = `if [ -L way ]; then rm way; mv ${own}/way .; else mv way ${own}; ln -s ${to} way; fi`;
   site.hosts.onLogin(
     'db1',
-    `echo >>${own}/logins; case $(wc -l <${own}/logins) in 1|4) (cd ${remote}; ${toggle}) ;; esac`,
+    `echo >>${own}/logins; case $(wc -l <${own}/logins) in 1|5) (cd ${remote}; ${toggle}) ;; esac`,
   );
   await site.ok('backup');
   t.like(await site.attempt(`restore --to ${to}`), { status: 1 });
@@ -481,3 +481,29 @@ testWithTar('verify reads the older copy that a restore would take for a missed 
   t.is(status, 2);
   t.regex(stdout, /HURT: db1:\S+\/dump in/);
 });
+
+testWithTar(
+  "a host's folder fails if one above it is swapped between the passes, however alike their files",
+  async (t) => {
+    const top = tempFolder();
+    await bash('mkdir -p open/docs shut/docs; echo mine >open/docs/f; echo hers >shut/docs/f', { cwd: top });
+    const site = hostSite({ remote: join(top, 'open/docs') });
+    site.hosts.wrapSendingTar('db1', `cd ${top}; mv open away; ln -s shut open; exec "$TAR" "$@"`);
+    const { status, stderr } = await site.attempt('backup');
+    t.is(status, 2);
+    t.regex(stderr, /NOT stored: it was replaced while the host was read/);
+  },
+);
+
+testWithTar(
+  "a host's unchanged files do not get the mode of a folder that has taken their folder's name",
+  async (t) => {
+    const remote = tempFolder();
+    await bash('mkdir open shut; touch open/f shut/f; chmod 700 shut; sleep 0.1', { cwd: remote });
+    const site = hostSite({ remote });
+    await site.ok('backup');
+    site.hosts.wrapSendingTar('db1', `cd ${remote}; mv open t; mv shut open; mv t shut; exec "$TAR" "$@"`);
+    t.like(await site.attempt('backup'), { status: 1 });
+    t.is(fs.statSync(join((await site.restore()).tree, 'shut')).mode & 0o777, 0o700);
+  },
+);

@@ -8,8 +8,8 @@ test.serial('an image, its side files and the catalog are left out, and what lie
   const { planFile, script } = localSite();
   writeFileSync(planFile, 'tape = "../src/t.tap"\nfolders = ["../src"]\nfiles = ["../src/t*"]\ncatalog = "../src"');
   const result = await script(`${WORDS}
-    touch src/t.tap.notes; status backup; status backup; status restore --to out; ls $out/src`);
-  printed(t, result, '0', '0', '0', 'a', 't.tap.notes');
+    mkdir src/logs; touch src/t.tap.notes src/logs/mine; status backup; status backup; status restore --to out; ls $out/src $out/src/logs | grep -v /`);
+  printed(t, result, '0', '0', '0', 'a', 'logs', 't.tap.notes', '', 'mine');
 });
 
 test.serial("a local drive's tapes are left out, and another data folder's are stored", async (t) => {

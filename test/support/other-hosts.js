@@ -24,7 +24,7 @@ exec sh -c "$*"
     /** `script` takes the place of tar in the pass that sends the files. The real one is in $TAR. */
     wrapSendingTar(host, script) {
       const bin = tempFolder();
-      const wrapper = `#!/bin/sh\ncase "$*" in *--null*) ;; *) exec "$TAR" "$@" ;; esac\n${script}\n`;
+      const wrapper = `#!/bin/sh\ncase "$*" in *"-b 128"*) ;; *) exec "$TAR" "$@" ;; esac\n${script}\n`;
       writeFileSync(join(bin, 'tar'), wrapper, { mode: 0o755 });
       onLogin(host, `TAR=$(command -v tar); PATH=${bin}:$PATH; export TAR PATH`);
     },

@@ -224,6 +224,11 @@ class Play {
     if (error) this.blame(`into ${place}`, [{ kind: 'restore fails at rest', text: error.message }]);
     // What a wildcard no longer finds is in no restored folder, so it is not deleted.
     const compared = deletes ? neededOf(restored, reach) : restored;
+    // A folder above that holds such a leftover keeps its owner, and is not opened wider.
+    for (const [path, { children = new Map() }] of deletes ? compared : []) {
+      const holdsMore = [...children.values()].some((child) => !reach.needs(child.path));
+      if (holdsMore && !reach.has(path) && entries.has(path)) compared.set(path, entries.get(path));
+    }
     this.blame(`into ${place}`, checkEqual(neededOf(entries, reach), compared, reach));
   }
 }
