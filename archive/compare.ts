@@ -86,8 +86,9 @@ class Comparer {
     }
     if (type !== typeOf(stats)) return yield 'the file type differs';
     if (type === 'symlink') {
-      if (linkTargetOf(shortPath(this.tree.at(path))) !== this.destination.names.nameFor(linkTarget, 'symlink'))
+      if (linkTargetOf(shortPath(this.tree.at(path))) !== this.destination.names.nameFor(linkTarget, 'symlink')) {
         yield 'the link target differs';
+      }
       return;
     }
     if (!this.matchesMode(member, path, stats)) yield 'the mode differs';

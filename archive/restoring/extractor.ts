@@ -219,8 +219,9 @@ export class Extractor {
     if (!this.mayTake(member, path)) return;
     const { at } = this.placer.begin(path, (place) => {
       if (original !== undefined) return this.tree.link(original, place);
-      if (type !== 'symlink')
+      if (type !== 'symlink') {
         return makeNode(shortPath(this.tree.at(place)), TYPE_BITS[type as 'fifo'] | 0o600, member.device);
+      }
       fs.symlinkSync(
         fsPath(this.destination.names.nameFor(linkTarget, 'symlink') ?? ''),
         nodePath(this.tree.at(place)),

@@ -12,6 +12,7 @@ import { quickCalls } from '../system/quick-calls.js';
 import type { Changes } from './changes.js';
 import { FolderLister, type Listed, type ListingOptions } from './folder-lister.js';
 import { FolderStack, type HeldFolder } from './folder-stack.js';
+import type { FolderTag } from './folder-tags.js';
 import { REMOVED, REPLACED, reportGone, type Found } from './found.js';
 import { liesInOtherMount, MountWatch } from './mount-watch.js';
 
@@ -92,7 +93,8 @@ export class TreeWalk {
     try {
       await this.visit(typed, () => byPath(path));
       for (let folder = stack.top; folder; folder = stack.top) {
-        const child = folder.children[folder.next++];
+        const child = folder.children[folder.next];
+        folder.next++;
         if (child === undefined) this.leave(folder);
         else if (!(await this.visitChild(folder, child))) folder.missed.add(child);
       }
@@ -191,7 +193,13 @@ export class TreeWalk {
     if (tag?.reach === 'all' || this.isPlannedAlready(found)) return 'left out';
     const refusal = this.refusalToEnter(found, parent) ?? this.open(found, parent);
     if (refusal || found.fd === undefined) return refusal ?? 'closed';
-    const { at, stats, fd } = found;
+    this.push(found, found.fd, tag);
+    return 'entered';
+  }
+
+  private push(found: Found, fd: number, tag: FolderTag | undefined): void {
+    const { at, stats } = found;
+    const parent = this.stack.top?.found.stats;
     const mount = parent && !liesInOtherMount(stats, parent) ? undefined : this.mounts.mountOf(stats);
     const folder: OpenFolder = {
       at,
@@ -207,11 +215,10 @@ export class TreeWalk {
     this.stack.push(folder);
     if (found.isSource) this.mounts.begin(found, fd);
     else this.mounts.meet(found.typed, stats);
-    const listed = lister.list(found, fd, tag);
+    const listed = this.lister.list(found, fd, tag);
     if (!listed) this.mounts.pass(found.typed);
     Object.assign(folder, listed);
     found.listing = listed?.plan?.listing;
-    return 'entered';
   }
 
   /** What has been opened decides, since another folder may have taken the name after the first look. */

@@ -121,8 +121,9 @@ export class FolderRestorer {
     if (!old) {
       this.tree.makeFolder(path, OWNER_RIGHTS);
       this.exactSetter.removeOtherXattrs({ name: placed }, shortPath(this.tree.at(path)));
-      if (!facts)
+      if (!facts) {
         this.job.notice(`the backup does not have the mode of ${path}, so that is private; change it with chmod`);
+      }
     }
     const wanted = facts && old ? this.factsForOld(placed, facts, old) : facts;
     if (!wanted) return;

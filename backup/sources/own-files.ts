@@ -29,6 +29,17 @@ async function isThisMachine(remote: Remote, options: AddressOptions): Promise<b
   return ['localhost', hostname().toLowerCase(), ...addresses].includes(host) || /^127\.[\d.]+$/.test(host);
 }
 
+async function dataFolderOf(path: string, options: AddressOptions): Promise<string | undefined> {
+  const local = isVirtualDriveName(path) ? await localOptions(path, options) : undefined;
+  return local?.bucket ? undefined : local?.dataFolder;
+}
+
+function imageAt(path: string): [folder: string, isOwn: NameTest] {
+  const image = attempt(() => realPathOf(path)) ?? path;
+  const own = basename(image);
+  return [dirname(image), (name) => name.startsWith(own) && SIDE_FILE.test(name.slice(own.length))];
+}
+
 function beside({ folder, name, path }: Location, relative: string): Location {
   return { folder, name: childOf(name, `../${relative}`), path: childOf(path, `../${relative}`) };
 }
@@ -60,13 +71,8 @@ export class OwnFiles {
       [join(plan.catalog, 'logs'), (name) => belongsToCatalog(`logs/${name}`)],
     ];
     if (inBucket || (remote && !(await isThisMachine(remote, options)))) return new OwnFiles(folders, []);
-    if (isImageName(path) && isAbsolute(path)) {
-      const image = attempt(() => realPathOf(path)) ?? path;
-      const own = basename(image);
-      folders.push([dirname(image), (name) => name.startsWith(own) && SIDE_FILE.test(name.slice(own.length))]);
-    }
-    const local = !remote && isVirtualDriveName(path) ? await localOptions(path, options) : undefined;
-    const dataFolder = local?.bucket ? undefined : local?.dataFolder;
+    if (isImageName(path) && isAbsolute(path)) folders.push(imageAt(path));
+    const dataFolder = remote ? undefined : await dataFolderOf(path, options);
     if (dataFolder !== undefined) {
       for (const name of TAPE_FOLDERS) folders.push([join(dataFolder, name), everything]);
     }

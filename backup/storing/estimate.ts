@@ -110,12 +110,7 @@ export async function estimateRun(
   for (const folder of folders) parts.push(await estimator.localFolder(folder, ownFiles));
   for (const folder of hostFolders) parts.push(await estimator.hostFolder(folder));
   for (const { folder, reason } of missed) parts.push({ folder, files: 0, bytes: 0, failure: reason });
-  if (files.length > 0)
-    parts.push(
-      await estimator.walk(
-        null,
-        files.filter((file) => !ownFiles.hasPath(file)),
-      ),
-    );
+  const singles = files.filter((file) => !ownFiles.hasPath(file));
+  if (files.length > 0) parts.push(await estimator.walk(null, singles));
   return parts;
 }

@@ -55,8 +55,10 @@ export function encodeName(name: string): Buffer {
   for (let at = 0; at < name.length; at++) {
     const unit = name.charCodeAt(at);
     const length = lengthAfter(bytes[from] ?? 0);
-    if (unit >= ESCAPE + 0x80 && unit <= ESCAPE + 0xff) bytes[end++] = unit - ESCAPE;
-    else for (let count = 0; count < length; count++) bytes[end++] = bytes[from + count] ?? 0;
+    const isEscape = unit >= ESCAPE + 0x80 && unit <= ESCAPE + 0xff;
+    if (isEscape) bytes[end] = unit - ESCAPE;
+    else if (end < from) bytes.copyWithin(end, from, from + length);
+    end += isEscape ? 1 : length;
     from += length;
     if (length === 4) at++;
   }
