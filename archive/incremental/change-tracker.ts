@@ -1,10 +1,12 @@
 import { statfsSync } from 'node:fs';
 import type { JobOptions } from '../job.js';
 import { newnessTest, type NewerOptions } from '../storing/newer.js';
-import { typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, typeOf, type FileFacts } from '../system/folders.js';
 import { nodePath, type Location } from '../system/location.js';
 import type { Changes, FolderContent, FolderPlan } from '../walking/changes.js';
 import { letClockTick } from '../walking/file-clock.js';
+import type { Found } from '../walking/found.js';
+import { MemoryFiles } from '../walking/memory-files.js';
 import type { Snapshot, SnapshotFolder } from './snapshot.js';
 
 export interface TrackerOptions extends NewerOptions, Pick<JobOptions, 'onNotice'> {
@@ -52,6 +54,7 @@ export class ChangeTracker implements Changes {
   private readonly earlier: Map<string, SnapshotFolder>;
   private readonly earlierNamed: Set<string> | undefined;
   private readonly isNewer: ((stats: FileFacts) => boolean) | undefined;
+  private readonly memoryFiles = new MemoryFiles();
   private readonly nfsByDevice = new Map<bigint, boolean>();
 
   private constructor(
@@ -84,7 +87,8 @@ export class ChangeTracker implements Changes {
       const file = look(name);
       if (file && typeOf(file) === 'directory') return `D${name}`;
       const wasStored = old !== undefined && oldFiles?.has(name) !== false;
-      if (!file || this.wants(file, wasStored)) return `Y${name}`;
+      const locate = (): Location => ({ folder: at.folder, name, path: childOf(at.path, name) });
+      if (!file || this.wants(file, this.hasSameContent(locate, file) && wasStored)) return `Y${name}`;
       if (file.nlink > 1) unchangedLinks.set(name, file);
       return `N${name}`;
     });
@@ -109,12 +113,22 @@ export class ChangeTracker implements Changes {
   }
 
   /** GNU tar's snapshots do not say which files were named, so after one of those the times alone decide. */
-  wantsNamed(typed: string, stats: FileFacts): boolean {
-    return this.wants(stats, this.earlierNamed?.has(namedKeyOf(typed, stats)) ?? true);
+  wantsNamed({ at, typed, stats }: Found): boolean {
+    const wasStored = this.earlierNamed?.has(namedKeyOf(typed, stats)) ?? true;
+    return this.wants(stats, this.hasSameContent(() => at, stats) && wasStored);
   }
 
   noteNamed(typed: string, stats: FileFacts): void {
     this.snapshot.namedFiles?.push(namedKeyOf(typed, stats));
+  }
+
+  /** False for a file in memory whose checksum the last snapshot lacks. It notes the checksum in the next. */
+  private hasSameContent(locate: () => Location, file: FileFacts): boolean {
+    const sum = this.memoryFiles.sumOf(locate, file);
+    if (sum === '') return true;
+    const key = `sum ${file.ino}${sum}`;
+    this.snapshot.namedFiles?.push(key);
+    return this.earlierNamed?.has(key) ?? true;
   }
 
   private wants(file: FileFacts, wasStored: boolean): boolean {

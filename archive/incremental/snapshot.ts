@@ -19,7 +19,10 @@ export interface Snapshot {
   /** When the backup began, in nanoseconds since 1970. */
   time: bigint;
   folders: SnapshotFolder[];
-  /** The inode and name of each file that was named itself, and is stored. GNU tar's snapshots do not say. */
+  /**
+   * The inode and name of each file that was named itself and is stored, and the inode and checksum of each file in
+   * memory. GNU tar's snapshots do not say.
+   */
   namedFiles?: string[] | undefined;
 }
 

@@ -3,7 +3,7 @@ import { hasCode } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
 import { needLinux } from './file-calls.js';
 
-const O_NOATIME = 0o1000000;
+export const O_NOATIME = 0o1000000;
 
 /** `open` is given the extra flag. Only a file's owner and root may use it; for others the file is still read. */
 export function openUnseen<T>(name: string, job: Job, open: (flag: number) => T): T {

@@ -21,7 +21,7 @@ export interface Seal {
 
 /** In the form of an empty pax archive, so that `tar -i` reads through it. */
 export function encodeSeal(format: number, problems: number): Buffer {
-  const header = encodeGlobalHeader([['comment', `tapewire seal ${format} problems ${problems}`]]);
+  const header = encodeGlobalHeader([['comment', ['tapewire seal', format, 'problems', problems].join(' ')]]);
   return Buffer.concat([...header, Buffer.alloc(2 * BLOCK)]);
 }
 

@@ -1,6 +1,7 @@
 // How a walk asks what an incremental archive is to hold.
 import type { FileFacts } from '../system/folders.js';
 import type { Location } from '../system/location.js';
+import type { Found } from './found.js';
 
 export interface FolderContent {
   /** As typed, which is how a snapshot names it. */
@@ -27,7 +28,7 @@ export interface FolderPlan {
 export interface Changes {
   planFolder(folder: FolderContent): FolderPlan;
   /** For a file that is itself a source, and so is in no folder's plan. */
-  wantsNamed?(typed: string, stats: FileFacts): boolean;
+  wantsNamed?(file: Found): boolean;
   /** Told of each such file that is now stored exactly, or had no need to be. */
   noteNamed?(typed: string, stats: FileFacts): void;
 }

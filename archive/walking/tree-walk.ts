@@ -152,7 +152,7 @@ export class TreeWalk {
 
   private async visitNamedFile(found: Found): Promise<boolean> {
     const { changes } = this.hooks;
-    const isWanted = changes?.wantsNamed?.(found.typed, found.stats) ?? true;
+    const isWanted = changes?.wantsNamed?.(found) ?? true;
     if (!isWanted && found.stats.nlink > 1) await this.visitor.passLink?.(found.name, found.stats);
     const isExact = !isWanted || (await this.visitFile(found));
     if (isExact) changes?.noteNamed?.(found.typed, found.stats);

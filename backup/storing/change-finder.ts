@@ -4,6 +4,7 @@ import type { Location } from '../../archive/system/location.js';
 import { MAX_METADATA_BYTES } from '../../archive/tar/block.js';
 import type { Changes, FolderContent, FolderPlan } from '../../archive/walking/changes.js';
 import { unsettledMs } from '../../archive/walking/file-clock.js';
+import { MemoryFiles } from '../../archive/walking/memory-files.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { entryName } from '../catalog/entries.js';
@@ -11,7 +12,6 @@ import type { IndexBuilder } from '../catalog/index-builder.js';
 import type { LineWriter } from '../catalog/line-file.js';
 import type { OwnFiles } from '../sources/own-files.js';
 import { stateOf, type EarlierState, type SnapshotLine } from './earlier-state.js';
-import { MemoryFiles } from './memory-files.js';
 
 /** The rest of a header's room is for the folder's attributes. */
 const MAX_LISTING_BYTES = MAX_METADATA_BYTES - MIB;

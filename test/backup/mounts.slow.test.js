@@ -2,6 +2,7 @@
 import { localSite, printed, testAsRoot, WORDS } from '../support/local-site.js';
 
 const withMounts = testAsRoot('unshare');
+const withPython = testAsRoot('unshare', 'python3', 'mkfs.ext4');
 
 for (const [kind, mount] of Object.entries({ 'file system': '-t tmpfs none', 'bind mount': '--bind disk' })) {
   withMounts(`an inner ${kind} is stored, and its loss stops the run until that is accepted`, async (t) => {
@@ -63,30 +64,22 @@ for (const [kind, mount] of Object.entries({
   tmpfs: 'mount -t tmpfs none src',
   'an overlay in memory': OVERLAY,
 })) {
-  testAsRoot(
-    'unshare',
-    'python3',
-    'mkfs.ext4',
-  )(`on ${kind}, a write through a memory map is not missed`, async (t) => {
+  withPython(`on ${kind}, a write through a memory map is not missed`, async (t) => {
     const result = await localSite().withMounts(`${WORDS}
       ${mount}; echo ..... | tee src/db >src/same
       ${WRITE_THROUGH_MAP} tapewire backup
       tapewire backup --list | grep ^/; quietly backup; quietly restore --to out; cat $out/src/db`);
     t.regex(result.stdout, /^\S+\/src\/db\nlater\n$/, result.stderr);
   });
-}
 
-testAsRoot(
-  'unshare',
-  'python3',
-  'mkfs.ext4',
-)('nor does "tar -g" miss it', async (t) => {
-  const result = await localSite().withMounts(`${WORDS}
-    ${EXT4}; echo ..... >src/db
+  withPython(`on ${kind}, nor does "tar -g" miss it`, async (t) => {
+    const result = await localSite().withMounts(`${WORDS}
+    ${mount}; echo ..... | tee src/db >src/same
     ${WRITE_THROUGH_MAP} tapewire tar -g snapshot -cf 0.tar src
-    quietly tar -g snapshot -cf 1.tar src; tapewire tar -xOf 1.tar src/db`);
-  printed(t, result, 'later');
-});
+    quietly tar -g snapshot -cf 1.tar src; tapewire tar -xOf 1.tar`);
+    printed(t, result, 'later');
+  });
+}
 
 testAsRoot('unshare', 'mkfs.ext4')('a hard link that cannot be made across mounts becomes a copy', async (t) => {
   const site = localSite();

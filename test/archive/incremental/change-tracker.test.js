@@ -52,7 +52,7 @@ async function listingOnAnotherDevice({ nfs }) {
     folders: [{ name: 'd', nfs, device: 1n, inode: 7n, listing: ['Yfile'] }],
   });
   tracker.isNfs = () => nfs;
-  const look = () => ({ mode: 0o100644, mtimeNs: 1n, ctimeNs: 1n });
+  const look = () => ({ mode: 0o100644, size: 0n, mtimeNs: 1n, ctimeNs: 1n });
   const folder = { typed: 'd', stats: { dev: 2n, ino: 7n }, names: ['file'], excluded: new Set(), look };
   return tracker.planFolder(folder).listing;
 }

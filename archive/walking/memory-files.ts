@@ -2,19 +2,20 @@
 // are. There, a checksum of the content is part of a file's state.
 import { constants, statfsSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { findExtents } from '../../archive/system/file-calls.js';
-import { typeOf, type FileFacts } from '../../archive/system/folders.js';
-import { nodePath, type Location } from '../../archive/system/location.js';
-import { MountPoints } from '../../archive/system/mount-points.js';
-import { quickCalls } from '../../archive/system/quick-calls.js';
-import { attempt } from '../../shared/system/errors.js';
+import { attempt, ignoring } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
+import { O_NOATIME } from '../system/access-times.js';
+import { findExtents } from '../system/file-calls.js';
+import { typeOf, type FileFacts } from '../system/folders.js';
+import { nodePath, type Location } from '../system/location.js';
+import { MountPoints } from '../system/mount-points.js';
+import { quickCalls } from '../system/quick-calls.js';
 
 /** tmpfs and ramfs. */
 const MEMORY_TYPES = [0x01021994, 0x858458f6];
 const OVERLAY_TYPE = 0x794c7630;
-const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
+const { O_RDONLY, O_NONBLOCK, O_NOCTTY } = constants;
 
 function liesInMemory(file: Location, stats: FileFacts): boolean {
   const { type } = statfsSync(nodePath(file));
@@ -39,11 +40,13 @@ export class MemoryFiles {
 
   private read(file: Location, size: number): number {
     this.buffer ??= Buffer.allocUnsafeSlow(256 * KIB);
-    const fd = this.calls.open(file, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_NOFOLLOW, 0);
+    const open = (flag: number): number => this.calls.open(file, O_RDONLY | O_NONBLOCK | O_NOCTTY | flag, 0);
+    const fd = ignoring(['EPERM'], () => open(O_NOATIME)) ?? open(0);
     try {
       let sum = 0;
-      for (const { offset, length } of findExtents(fd, size) ?? [{ offset: 0, length: size }]) {
-        sum = crc32(String(offset), sum);
+      const extents = size > this.buffer.length ? findExtents(fd, size) : undefined;
+      for (const { offset, length } of extents ?? [{ offset: 0, length: size }]) {
+        if (offset > 0) sum = crc32(String(offset), sum);
         for (let done = 0, count = 1; done < length && count > 0; done += count) {
           count = this.calls.read(fd, this.buffer.subarray(0, length - done), offset + done);
           sum = crc32(this.buffer.subarray(0, count), sum);
