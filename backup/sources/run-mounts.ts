@@ -8,6 +8,7 @@ import type { Plan } from '../plan/plan.js';
 import { mountsOfFiles } from './file-mounts.js';
 import { innerMountsOf, nestedTest } from './inner-mounts.js';
 import type { Sources } from './sources.js';
+import { pathsAbove } from './ways.js';
 
 /** Throw it before the seal is written, or a rebuild would take the archive for a backup. */
 export function lostDuringRun(path: string): TapeError {
@@ -19,6 +20,7 @@ export function lostDuringRun(path: string): TapeError {
 
 export class RunMounts {
   private readonly isExcluded: (path: string) => boolean;
+  private readonly realFolders = new Set<string>();
   /** For each folder, and under null for the single files. */
   private readonly atStart = new Map<string | null, { realPath?: string | undefined; mounts: SeenMount[] }>();
 
@@ -32,6 +34,7 @@ export class RunMounts {
       const realPath = attempt(() => realPathOf(folder));
       const mounts =
         realPath === undefined ? [] : this.storedIn(folder, realPath, table).concat(table.holding(realPath) ?? []);
+      for (const path of realPath === undefined ? [] : [...pathsAbove(realPath), realPath]) this.realFolders.add(path);
       this.atStart.set(folder, { realPath, mounts: mounts.map(seeMount) });
     }
     const ofFiles = mountsOfFiles(sources.files, plan, table).flatMap(({ mountPoint }) => table.at(mountPoint) ?? []);
@@ -43,6 +46,11 @@ export class RunMounts {
     if (table.within(realPath).length === 0) return [];
     const isNested = nestedTest(folder, this.sources.folders);
     return innerMountsOf({ path: folder, realPath }, table, (path) => this.isExcluded(path) || isNested(path)).stored;
+  }
+
+  /** Whether one of the run's folders lay at or behind this real path. */
+  wasFolder(path: string): boolean {
+    return this.realFolders.has(path);
   }
 
   /** Throws unless the folder, or with null the single files, still lie in the same mounts. */

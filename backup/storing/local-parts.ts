@@ -76,8 +76,14 @@ export async function writeLocalFolder(
     const changes = new ChangeFinder(earlier, snapshot, index, tree.ownFiles);
     const common = hooksFor(index, tree);
     const wanted = (name: string, stats: FileFacts): boolean => {
-      if (name !== entryName(folder) || typeOf(stats) === 'directory') return common.wanted(name, stats);
-      throw new TapeError('ERR_SOURCE', `${folder} is no longer a folder; put it back, or correct the plan`);
+      if (typeOf(stats) === 'directory' || !(name === entryName(folder) || tree.mounts.wasFolder(`/${name}`))) {
+        return common.wanted(name, stats);
+      }
+      if (name === entryName(folder)) {
+        throw new TapeError('ERR_SOURCE', `${folder} is no longer a folder; put it back, or correct the plan`);
+      }
+      writer.job.problem(name, 'ERR_CHANGED', "it has taken the place of another of the plan's folders", 'inexact');
+      return false;
     };
     const hooks = { ...common, wanted, changes, enters: mountRule(tree.folders, writer.job) };
     const walk = writer.localFiles([folder], { exclude: plan.exclude }, hooks);
