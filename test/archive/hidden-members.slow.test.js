@@ -31,8 +31,8 @@ const WITH_HIDDEN_MEMBERS = {
   "the last member's zeroed header": zeroed(8192, 9216),
   'that, and a signature': Buffer.concat([zeroed(8192, 9216), Buffer.from('signed')]),
   'a joined archive': Buffer.concat([sound, sound]),
-  'an archive behind a seal': Buffer.concat([sound, encodeSeal(0), sound]),
-  'a zeroed member before a seal': Buffer.concat([zeroed(8192), encodeSeal(0)]),
+  'an archive behind a seal': Buffer.concat([sound, encodeSeal(3, 0), sound]),
+  'a zeroed member before a seal': Buffer.concat([zeroed(8192), encodeSeal(3, 0)]),
 };
 
 function* pieces(bytes, size) {
@@ -66,7 +66,7 @@ for (const [medium, [declare, place]] of Object.entries(MEDIA)) {
     for (const [behind, count] of [
       [Buffer.alloc(600, 'signed'), 1],
       [Buffer.alloc(9000), 0],
-      [encodeSeal(0), 0],
+      [encodeSeal(3, 0), 0],
     ]) {
       const notices = [];
       const [address, options] = place(Buffer.concat([sound, behind]));
