@@ -28,7 +28,7 @@ interface SnapshotRequest {
 }
 
 const MAX_SNAPSHOT_BYTES = 256 * MIB;
-/** With this many, the names take about two gigabytes of memory. */
+/** With this many, the names take over a gigabyte of memory. */
 const MOST_NAMES = 3_000_000;
 
 export function newScratchName(): string {
