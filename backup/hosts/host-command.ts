@@ -34,6 +34,7 @@ const PREAMBLE = [
 ];
 const MAX_BANNER_BYTES = 64 * KIB;
 const MAX_SAID_BYTES = 64 * MIB;
+const MAX_FIELD_BYTES = 16 * MIB;
 const NOTHING: Buffer = Buffer.alloc(0);
 
 /** Costs one folder of a run, and no more. */
@@ -114,20 +115,27 @@ export class HostCommand {
     return next?.value ?? NOTHING;
   }
 
-  /** The output up to the next NUL, which must come within `most` bytes. Empty at the end. */
-  async readField(most: number, what: string): Promise<Buffer> {
-    const chunks: Buffer[] = [];
+  /** The output up to `end`, which must come within `most` bytes, in pieces. All of it, if `end` never comes. */
+  async *readUpTo(end: string, most: number, what: string): AsyncGenerator<Buffer, undefined> {
+    let held = NOTHING;
     let total = 0;
     for (let chunk = await this.read(); chunk.length > 0; chunk = await this.read()) {
-      const end = chunk.indexOf(0);
-      total += end < 0 ? chunk.length : end;
-      if (total > most) throw hostFailure(`${what} is too long`);
-      chunks.push(end < 0 ? chunk : chunk.subarray(0, end));
-      if (end < 0) continue;
-      this.unread = chunk.subarray(end + 1);
-      break;
+      const bytes = Buffer.concat([held, chunk]);
+      const at = bytes.indexOf(end);
+      if (at >= 0) {
+        this.unread = bytes.subarray(at + end.length);
+        yield bytes.subarray(0, at);
+        return;
+      }
+      total += chunk.length;
+      if (total > most) throw hostFailure(`${what} takes over ${formatSize(most)}`);
+      // A piece ends in front of a NUL, which may be the start of `end`.
+      const cut = Math.max(0, bytes.lastIndexOf(0));
+      held = bytes.subarray(cut);
+      if (held.length > MAX_FIELD_BYTES) throw hostFailure(`${what} is malformed`);
+      yield bytes.subarray(0, cut);
     }
-    return Buffer.concat(chunks);
+    yield held;
   }
 
   /** The rest of the output, which must not be more than `most` bytes. */

@@ -1,26 +1,62 @@
 // Each file's inode number, size and times on another host. Tar cannot tell them without reading, so GNU find does.
-import { basename, dirname } from 'node:path';
+import { parentOf } from '../../archive/system/folders.js';
 import { NANOSECONDS } from '../../archive/tar/member.js';
 import { decodeName, encodeName, isInside } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
 import { quoted } from './host-command.js';
 
-export interface HostFile {
+/** What find has printed of one file. A level needs only the `state` of most, so the rest is parsed when it is asked for. */
+export class HostFile {
+  constructor(private readonly facts: string) {}
+
   /** As find's letter. */
-  type: string;
-  device: bigint;
-  size: number;
-  mtime: bigint | undefined;
-  ctime: bigint;
+  get type(): string {
+    return this.facts.charAt(0);
+  }
+
   /** As a local file's. */
-  state: string;
-  linkKey: string | undefined;
+  get state(): string {
+    return this.facts.slice(this.startOf(FIELD.inode));
+  }
+
+  get linkKey(): string | undefined {
+    return this.field(FIELD.links) !== '1' && this.type !== 'd' ? `${this.device} ${this.state}` : undefined;
+  }
+
+  get device(): bigint {
+    return BigInt(this.field(FIELD.device));
+  }
+
+  get size(): number {
+    return Number(this.field(FIELD.size));
+  }
+
+  get mtime(): bigint {
+    return timeIn(this.field(FIELD.mtime));
+  }
+
+  get ctime(): bigint {
+    return timeIn(this.field(FIELD.ctime));
+  }
+
+  private startOf(field: number): number {
+    let start = 0;
+    for (let passed = 0; passed < field; passed++) start = this.facts.indexOf(' ', start) + 1;
+    return start;
+  }
+
+  private field(field: number): string {
+    const start = this.startOf(field);
+    const end = this.facts.indexOf(' ', start);
+    return this.facts.slice(start, end < 0 ? undefined : end);
+  }
 }
 
 const PIECE_CHARACTERS = 64 * KIB;
-const FORMAT = quoted('%y %D %i %n %s %T@ %C@ %p\\0');
-const RECORD = /^(\w \d{1,20} \d{1,20} \d{1,20} \d{1,20} [-\d.]{1,40} [-\d.]{1,40}) (\/.*)$/s;
+const FORMAT = quoted('%y %D %n %i %s %T@ %C@ %p\\0');
+const FIELD = { device: 1, links: 2, inode: 3, size: 4, mtime: 5, ctime: 6 };
+const RECORD = /^(\w(?: \d{1,20}){4}(?: -?\d{1,20}\.\d{1,20}){2}) (\/.*)$/s;
 
 /** A host without GNU find prints nothing. The `unentered` folders are looked at, and the `exclude`d names are not. */
 export function findStatement(folder: string, unentered: string[], exclude: string[]): string {
@@ -32,12 +68,12 @@ export function findStatement(folder: string, unentered: string[], exclude: stri
 }
 
 /** Before 1970, find rounds the seconds down and adds the fraction. */
-function timeIn(text: string): bigint | undefined {
-  const [, seconds, fraction = ''] = /^(-?\d+)(?:\.(\d*))?$/.exec(text) ?? [];
-  return seconds === undefined
-    ? undefined
-    : BigInt(seconds) * NANOSECONDS + BigInt(fraction.slice(0, 9).padEnd(9, '0'));
+function timeIn(text: string): bigint {
+  const point = text.indexOf('.');
+  return BigInt(text.slice(0, point)) * NANOSECONDS + BigInt(text.slice(point + 1, point + 10).padEnd(9, '0'));
 }
+
+const lastName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
 /** They may be millions, so they are kept as bytes, and only the folders that a walk is in are parsed. */
 export class HostFiles {
@@ -45,26 +81,20 @@ export class HostFiles {
   /** Each name, and then its facts, with a NUL behind each. */
   private readonly byFolder = new Map<string, Buffer[]>();
   private pending = { folder: '', text: '' };
-  private readonly parsed: { folder: string; files: Map<string, string> }[] = [];
+  private readonly parsed: { folder: string; files: Map<string, HostFile> }[] = [];
 
   add(record: string): void {
     const [, facts, path] = RECORD.exec(record) ?? [];
     if (facts === undefined || path === undefined) return;
-    const folder = dirname(path);
+    const folder = parentOf(path);
     if (folder !== this.pending.folder || this.pending.text.length > PIECE_CHARACTERS) this.flush(folder);
-    this.pending.text += `${basename(path)}\0${facts}\0`;
+    this.pending.text += `${lastName(path)}\0${facts}\0`;
     this.count++;
   }
 
   /** It is fastest in the order of a walk. */
   get(path: string): HostFile | undefined {
-    const [type, device = '', inode, links, size, mtimeText = '', ctimeText = ''] =
-      this.filesIn(dirname(path)).get(basename(path))?.split(' ') ?? [];
-    const ctime = timeIn(ctimeText);
-    if (type === undefined || ctime === undefined) return undefined;
-    const state = `${inode} ${size} ${mtimeText} ${ctimeText}`;
-    const linkKey = Number(links) > 1 && type !== 'd' ? `${device} ${state}` : undefined;
-    return { type, device: BigInt(device), size: Number(size), mtime: timeIn(mtimeText), ctime, state, linkKey };
+    return this.filesIn(parentOf(path)).get(lastName(path));
   }
 
   private flush(next: string): void {
@@ -76,15 +106,15 @@ export class HostFiles {
     this.byFolder.set(folder, pieces);
   }
 
-  private filesIn(folder: string): Map<string, string> {
+  filesIn(folder: string): Map<string, HostFile> {
     const { parsed } = this;
     for (let last = parsed.at(-1); last && !isInside(folder, last.folder); last = parsed.at(-1)) parsed.pop();
     const open = parsed.at(-1);
     if (open?.folder === folder) return open.files;
     this.flush('');
     const fields = decodeName(Buffer.concat(this.byFolder.get(folder) ?? [])).split('\0');
-    const files = new Map<string, string>();
-    for (let at = 1; at < fields.length; at += 2) files.set(fields[at - 1] ?? '', fields[at] ?? '');
+    const files = new Map<string, HostFile>();
+    for (let at = 1; at < fields.length; at += 2) files.set(fields[at - 1] ?? '', new HostFile(fields[at] ?? ''));
     parsed.push({ folder, files });
     return files;
   }

@@ -46,7 +46,7 @@ function isPlainPattern(pattern: string): boolean {
 }
 
 /**
- * They print find's records, an empty one, the mounts, and an archive of the snapshot and the folders above.
+ * They print find's records, two NULs, the mounts, and an archive of the snapshot and the folders above.
  * A file that is changed through a memory map after the sync gets a ctime later than the snapshot's time.
  */
 function statementsFor(path: string, { way, exclude, unentered, mounts }: SurveyScope, scratchName: string): string[] {
@@ -62,7 +62,7 @@ function statementsFor(path: string, { way, exclude, unentered, mounts }: Survey
   const afterwards = [
     `sync -f ${[path, ...mounts.slice(1).map((mount) => mount.path)].map(quoted).join(' ')} 2>/dev/null`,
     findStatement(path, unentered, plain),
-    `printf '\\0'`,
+    `printf 'end\\0\\0'`,
     PRINT_MOUNTS,
     `printf '\\0'`,
   ];
@@ -72,14 +72,17 @@ function statementsFor(path: string, { way, exclude, unentered, mounts }: Survey
 
 async function readFiles(command: HostCommand): Promise<HostFiles> {
   const files = new HostFiles();
-  let room = MAX_FIND_BYTES;
-  for (;;) {
-    const record = await command.readField(room, "the list of this folder's files");
-    if (record.length === 0) return files;
-    files.add(decodeName(record));
-    room -= record.length;
+  for await (const piece of command.readUpTo('\0\0', MAX_FIND_BYTES, "the list of this folder's files")) {
+    for (const record of decodeName(piece).split('\0')) files.add(record);
     checkNameCount(files.count);
   }
+  return files;
+}
+
+async function readMounts(command: HostCommand): Promise<string> {
+  const pieces: Buffer[] = [];
+  for await (const piece of command.readUpTo('\0', MAX_MOUNT_LIST_BYTES, 'the list of mounts')) pieces.push(piece);
+  return decodeName(Buffer.concat(pieces));
 }
 
 function aboveOf({ host }: HostFolder, { way, format }: SurveyScope, folders: Map<string, Member>): Above[] {
@@ -98,7 +101,7 @@ export function surveyHost(folder: HostFolder, scope: SurveyScope, options: Host
   const request = { statements: statementsFor(folder.path, scope, scratchName) };
   return HostCommand.run(folder, request, options, async (command) => {
     const files = await readFiles(command);
-    const mounts = decodeName(await command.readField(MAX_MOUNT_LIST_BYTES, 'the list of mounts'));
+    const mounts = await readMounts(command);
     const { snapshot, described, messages } = await takeSnapshot(command, folder.path);
     checkStillMounted(scope.mounts, mounts);
     return { snapshot, files, above: aboveOf(folder, scope, described), messages, scratchName };

@@ -124,10 +124,12 @@ export class HostTree {
   *snapshotLines(): Generator<SnapshotLine> {
     for (const [folder, { children }] of this.folders) {
       yield this.storedName(folder);
+      const files = this.survey.files.filesIn(folder);
       for (const name of children.map(nameIn)) {
-        const path = childOf(folder, name);
-        const file = this.survey.files.get(path);
-        if (file && this.showsEveryChange(file) && !this.rules.isExcluded(path)) yield [name, file.state];
+        const file = files.get(name);
+        if (file && this.showsEveryChange(file) && !this.rules.isExcluded(childOf(folder, name))) {
+          yield [name, file.state];
+        }
       }
     }
   }
@@ -136,8 +138,8 @@ export class HostTree {
     return settlesAt(ctime) < Number(this.survey.snapshot.time) / 1e6;
   }
 
-  private showsEveryChange({ ctime, device }: HostFile): boolean {
-    return this.wasSettled(ctime) && !this.memoryDevices.includes(device);
+  private showsEveryChange(file: HostFile): boolean {
+    return this.wasSettled(file.ctime) && !this.memoryDevices.some((device) => device === file.device);
   }
 
   private faultOf(path: string): string | undefined {
@@ -151,11 +153,14 @@ export class HostTree {
     const isListed = fitsListing(listed.map(nameIn));
     const isUnchanged = isListed ? this.rules.earlier?.enter(this.storedName(record.name)) : undefined;
     const entered: SnapshotFolder[] = [];
+    const files = this.survey.files.filesIn(record.name);
     const codeOf = (entry: string): string => {
       const path = childOf(record.name, nameIn(entry));
       if (this.rules.isExcluded(path)) return 'N';
       if (this.rules.unentered.has(path)) return this.codeOfUnentered(path);
-      if (!entry.startsWith('D')) return this.codeOfFile(path, (state) => isUnchanged?.(nameIn(entry), state) ?? false);
+      if (!entry.startsWith('D')) {
+        return this.codeOfFile(path, files.get(nameIn(entry)), (state) => isUnchanged?.(nameIn(entry), state) ?? false);
+      }
       const inner = this.recordToEnter(path, record);
       if (inner) entered.push(inner);
       return 'D';
@@ -172,8 +177,7 @@ export class HostTree {
     return 'D';
   }
 
-  private codeOfFile(path: string, wasStoredAs: (state: string) => boolean): string {
-    const file = this.survey.files.get(path);
+  private codeOfFile(path: string, file: HostFile | undefined, wasStoredAs: (state: string) => boolean): string {
     if (file?.type === 's') this.notes.set(this.storedName(path), { standing: 'S' });
     else if (!file || !wasStoredAs(file.state)) {
       this.bytes += file?.type === 'f' ? file.size : 0;

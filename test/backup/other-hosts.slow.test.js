@@ -140,7 +140,7 @@ testWithTar('paths and patterns reach the host as text, and wildcards are matche
 function endlessSurvey() {
   const folder = tempFolder();
   fs.writeFileSync(join(folder, 'names'), Buffer.alloc(9_000_009, 'Yx\0'));
-  return shellScript(`printf 'tapewire starts here\\n\\0\\0'; tar -cf - -C ${folder} names`);
+  return shellScript(`printf 'tapewire starts here\\nend\\0\\0\\0'; tar -cf - -C ${folder} names`);
 }
 
 const MISHAPS = {
