@@ -34,6 +34,12 @@ export function childOf(folder: string, name: string): string {
   return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
 }
 
+/** The same place under another name of a folder that holds it. */
+export function rebased(path: string, folder: string, otherName: string): string {
+  const inside = path.slice(childOf(folder, '').length);
+  return inside === '' ? otherName : childOf(otherName, inside);
+}
+
 export function pathFrom(cwd: string | undefined, name: string): string {
   return cwd === undefined || name.startsWith('/') ? name : childOf(cwd, name);
 }
@@ -67,6 +73,10 @@ export type FileFacts = Record<'mode' | 'nlink' | 'uid' | 'gid', number | bigint
     /** The number of its mount. Linux tells it from 5.8 on. */
     mount?: number | undefined;
   };
+
+export function liesInOtherMount(file: FileFacts, other: FileFacts): boolean {
+  return file.dev !== other.dev || file.mount !== other.mount;
+}
 
 /** A socket is `unknown`. */
 export function typeOf(stats: FileFacts): MemberType {

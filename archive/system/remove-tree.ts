@@ -1,7 +1,7 @@
 // Removes a folder with all that is in it. It follows no link, and enters no other file system.
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
-import { childOf, typeOf, type FileFacts } from './folders.js';
+import { childOf, liesInOtherMount, typeOf, type FileFacts } from './folders.js';
 import type { HeldTree } from './held-tree.js';
 import { quickCalls } from './quick-calls.js';
 
@@ -59,7 +59,7 @@ class Removal {
     if (spares?.(path)) return this.noteSpared();
     const stats = quickCalls().look(tree.at(path), false);
     if (typeOf(stats) !== 'directory') return preview ? preview(path) : tree.unlink(path);
-    if (stats.dev !== parent.dev || stats.mount !== parent.mount) {
+    if (liesInOtherMount(stats, parent)) {
       throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
     }
     const mode = Number(stats.mode) & 0o7777;

@@ -7,7 +7,7 @@ import type { FileFacts } from '../system/folders.js';
 import { NANOSECONDS } from '../tar/member.js';
 
 /** File times come from a clock that lags by up to one tick of the kernel. */
-export const CLOCK_TICK_MS = 15;
+const CLOCK_TICK_MS = 15;
 /** A file system that keeps whole seconds stamps a change up to two of them early. */
 const COARSE_TICK_MS = 2000;
 

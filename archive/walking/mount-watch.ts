@@ -2,17 +2,13 @@
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
 import type { Job } from '../job.js';
-import { childOf, realPathOf, type FileFacts } from '../system/folders.js';
+import { liesInOtherMount, realPathOf, rebased, type FileFacts } from '../system/folders.js';
 import { byPath, shortPath } from '../system/location.js';
 import { kindOfMount, MountPoints, type Mount } from '../system/mount-points.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { Found } from './found.js';
 
 export const LOST_MOUNT = 'ERR_MOUNT';
-
-export function liesInOtherMount(file: FileFacts, other: FileFacts): boolean {
-  return file.dev !== other.dev || file.mount !== other.mount;
-}
 
 function liesIn(stats: FileFacts, { id, device }: Mount): boolean {
   return stats.mount === undefined ? stats.dev === device : stats.mount === id;
@@ -63,7 +59,7 @@ export class MountWatch {
     this.source = realPath === undefined ? undefined : { typed, realPath };
     if (realPath === undefined) return;
     for (const mount of this.atStart.within(realPath)) {
-      this.awaited.set(childOf(typed, mount.path.slice(childOf(realPath, '').length)), seeMount(mount));
+      this.awaited.set(rebased(mount.path, realPath, typed), seeMount(mount));
     }
   }
 
@@ -90,8 +86,7 @@ export class MountWatch {
   leave({ typed, stats }: Found, mount: Mount | undefined): void {
     const { source } = this;
     if (!source || !mount) return;
-    const inSource = typed.slice(childOf(source.typed, '').length);
-    const realPath = inSource === '' ? source.realPath : childOf(source.realPath, inSource);
+    const realPath = rebased(typed, source.typed, source.realPath);
     const there = lookNow(realPath);
     if (there && !liesInOtherMount(there, stats)) return;
     const now = new MountPoints();

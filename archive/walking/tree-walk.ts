@@ -5,7 +5,7 @@ import { identityOf } from '../../shared/system/file-identity.js';
 import type { Job, JobOptions } from '../job.js';
 import { newnessTest, type NewerOptions } from '../storing/newer.js';
 import { locate, type Source, type SourceOptions } from '../storing/sources.js';
-import { childOf, typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, liesInOtherMount, typeOf, type FileFacts } from '../system/folders.js';
 import { byPath, type Location } from '../system/location.js';
 import type { Mount } from '../system/mount-points.js';
 import { quickCalls } from '../system/quick-calls.js';
@@ -14,7 +14,7 @@ import { FolderLister, type Listed, type ListingOptions } from './folder-lister.
 import { FolderStack, type HeldFolder } from './folder-stack.js';
 import type { FolderTag } from './folder-tags.js';
 import { REMOVED, REPLACED, reportGone, type Found } from './found.js';
-import { liesInOtherMount, MountWatch } from './mount-watch.js';
+import { MountWatch } from './mount-watch.js';
 
 export interface WalkOptions extends SourceOptions, ListingOptions, NewerOptions {
   oneFileSystem?: boolean;

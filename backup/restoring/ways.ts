@@ -6,7 +6,7 @@ import type { HeldTree } from '../../archive/system/held-tree.js';
 import { shortPath } from '../../archive/system/location.js';
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
-import { entryName, liesWithin, namesAbove, ROOT } from '../catalog/entries.js';
+import { entryName, liesWithin, namesAbove, nameWithin, ROOT } from '../catalog/entries.js';
 import type { Above, FolderFacts, Run } from '../catalog/run.js';
 import { pathOnHost } from '../hosts/host-names.js';
 import { pathIn, storedName, type Place } from './place.js';
@@ -16,10 +16,6 @@ import type { Selection } from './selection.js';
 export type HeldOnWay = ReadonlyMap<string, 'folder' | 'other'>;
 
 const OTHERS_MAY_PASS = 0o001;
-
-function joined(folder: string, name: string): string {
-  return folder === '' || folder === ROOT ? name : `${folder}/${name}`;
-}
 
 /** What the runs have noted above their folders. */
 export class NotedWays {
@@ -40,8 +36,8 @@ export class NotedWays {
 
   /** With the links above it resolved, as they were. */
   realName(name: string): string {
-    let real = '';
-    for (const part of name.split('/')) real = joined(this.byName.get(real)?.leadsTo ?? real, part);
+    let real = ROOT;
+    for (const part of name.split('/')) real = nameWithin(this.byName.get(real)?.leadsTo ?? real, part);
     return real;
   }
 
@@ -94,7 +90,7 @@ export class Ways {
     for (const link of this.followed.keys()) {
       if (link.length > deepest.length && name.startsWith(`${link}/`)) deepest = link;
     }
-    return deepest === '' ? name : joined(this.followed.get(deepest) ?? '', name.slice(deepest.length + 1));
+    return deepest === '' ? name : nameWithin(this.followed.get(deepest) ?? ROOT, name.slice(deepest.length + 1));
   }
 
   /** A placed name, and the names that lead to it through links. */

@@ -1,6 +1,6 @@
 // Which of the mounts inside a plan's folder are stored with it.
 import type { Job } from '../../archive/job.js';
-import { childOf } from '../../archive/system/folders.js';
+import { rebased } from '../../archive/system/folders.js';
 import { kindOfMount, MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import type { WalkHooks } from '../../archive/walking/tree-walk.js';
 import { isInside } from '../../shared/text/names.js';
@@ -13,10 +13,6 @@ export interface InnerMounts {
   stored: Mount[];
   /** By their paths as the plan would give them. */
   unentered: Map<string, Mount>;
-}
-
-function typedPath({ path, realPath }: Folder, inner: string): string {
-  return childOf(path, inner.slice(childOf(realPath, '').length));
 }
 
 export const UNKNOWN_MOUNT =
@@ -32,7 +28,7 @@ export function innerMountsOf(folder: Folder, mounts: MountPoints, isLeftOut: (p
   const ownDevice = mounts.holding(folder.realPath)?.device;
   const passed: string[] = [];
   for (const mount of mounts.within(folder.realPath)) {
-    const path = typedPath(folder, mount.path);
+    const path = rebased(mount.path, folder.realPath, folder.path);
     if (isLeftOut(path) || passed.some((outer) => isInside(path, outer))) continue;
     if (mount.device === ownDevice || kindOfMount(mount) === 'local') inner.stored.push(mount);
     else {
@@ -66,5 +62,5 @@ export function mountRule(folders: ReadonlySet<string>, job: Job): WalkHooks['en
 
 export function lostInnerMount({ innerMounts }: SourceFacts, now: FolderNow): string | undefined {
   const inFolder = innerMounts.filter((path) => isInside(path, now.realPath));
-  return inFolder.find((path) => !now.isMountPoint(path) && !now.isExcluded(typedPath(now, path)));
+  return inFolder.find((path) => !now.isMountPoint(path) && !now.isExcluded(rebased(path, now.realPath, now.path)));
 }

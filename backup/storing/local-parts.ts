@@ -76,12 +76,11 @@ export async function writeLocalFolder(
     const changes = new ChangeFinder(earlier, snapshot, index, tree.ownFiles);
     const common = hooksFor(index, tree);
     const wanted = (name: string, stats: FileFacts): boolean => {
-      if (typeOf(stats) === 'directory' || !(name === entryName(folder) || tree.mounts.wasFolder(`/${name}`))) {
-        return common.wanted(name, stats);
-      }
+      if (typeOf(stats) === 'directory') return true;
       if (name === entryName(folder)) {
         throw new TapeError('ERR_SOURCE', `${folder} is no longer a folder; put it back, or correct the plan`);
       }
+      if (!tree.mounts.wasFolder(`/${name}`)) return common.wanted(name, stats);
       writer.job.problem(name, 'ERR_CHANGED', "it has taken the place of another of the plan's folders", 'inexact');
       return false;
     };
