@@ -19,6 +19,24 @@ const MAY_IMPORT = {
   packaging: ['shared', 'cli'],
 };
 
+/** The folders of backup/. Each may import only those before it. */
+const BACKUP_ORDER = [
+  'names',
+  'records',
+  'formats',
+  'catalog',
+  'plan',
+  'tree',
+  'hosts',
+  'sources',
+  'tapes',
+  'rotation',
+  'storing',
+  'restoring',
+  'checking',
+  'running',
+];
+
 /** What the core rules below let through. */
 const CROWDED_STATEMENTS = [
   {
@@ -54,7 +72,7 @@ function forbiddenImports(folder, patterns) {
   };
 }
 
-function layerRule([folder, allowed]) {
+function layerPatterns(folder, allowed) {
   const others = Object.keys(MAY_IMPORT).filter((other) => other !== folder && !allowed.includes(other));
   const message = `${folder}/ may import only: ${allowed.join(', ') || 'itself'}. See docs/architecture.md.`;
   // The package's entry points would lead round the table.
@@ -63,7 +81,19 @@ function layerRule([folder, allowed]) {
     patterns.push({ regex: `^(\\.\\./)+${path}`, message });
   }
   if (folder === 'protocol') patterns.push({ regex: '^node:', message: 'The rmt codec does no I/O.' });
-  return forbiddenImports(folder, patterns);
+  return patterns;
+}
+
+function layerRule([folder, allowed]) {
+  return forbiddenImports(folder, layerPatterns(folder, allowed));
+}
+
+/** A later rule replaces an earlier one, so this repeats that of backup/ itself. */
+function backupOrderRule(folder, index) {
+  const allowed = [...BACKUP_ORDER.slice(0, index + 1), '\\.\\.'].join('|');
+  const message = `The folders of backup/ may import only earlier ones: ${BACKUP_ORDER.join(', ')}.`;
+  const later = { regex: `^\\.\\./(?!(${allowed})/)`, message };
+  return forbiddenImports(`backup/${folder}`, [...layerPatterns('backup', MAY_IMPORT.backup), later]);
 }
 
 const tarCodecRule = forbiddenImports('archive/tar', [
@@ -104,5 +134,6 @@ export default defineConfig(
     },
   },
   Object.entries(MAY_IMPORT).map(layerRule),
+  BACKUP_ORDER.map(backupOrderRule),
   tarCodecRule,
 );

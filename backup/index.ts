@@ -15,4 +15,5 @@ export {
   type VerifyOptions,
 } from './running/library.js';
 export type { ListedBackup, StoredBackup } from './running/listing.js';
-export type { PlanOptions, PlanProgress, TapeQuestion } from './running/plan-context.js';
+export type { PlanOptions, PlanProgress } from './running/plan-context.js';
+export type { TapeQuestion } from '../archive/drive/tape-search.js';

@@ -1,6 +1,5 @@
 // The flags of every command that takes an address.
 import type { TransferOptions } from '../client/open-address.js';
-import { withContact } from '../client/resuming/contact.js';
 import { dialectNamed, type DialectName } from '../protocol/dialects.js';
 import { checkedChangerSetting } from '../shared/device/changer-setting.js';
 import { checkedStoreUrl } from '../shared/device/store-url.js';
@@ -43,18 +42,8 @@ export interface AddressFlags {
 export function addressOptions(flags: AddressFlags): TransferOptions {
   const { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind, changer, store } = flags;
   const onNotice = (text: string): void => complain('tapewire', text);
-  return withContact({
-    rshCommand,
-    rmtCommand,
-    dialect,
-    forceLocal,
-    window,
-    writeBehind,
-    changer,
-    store,
-    dataFolder: flags.data,
-    onNotice,
-  });
+  const dataFolder = flags.data;
+  return { rshCommand, rmtCommand, dialect, forceLocal, window, writeBehind, changer, store, dataFolder, onNotice };
 }
 
 export function addressOrTape(given: string | undefined, how: string): string {

@@ -2,7 +2,6 @@
 import type { Catalog } from '../backup/catalog/catalog.js';
 import type { Plan } from '../backup/plan/plan.js';
 import type { ListedBackup } from '../backup/running/listing.js';
-import type { PlanContext } from '../backup/running/plan-context.js';
 import { EXIT_FAILED, exitStatusFor } from '../shared/system/exit-status.js';
 import { counted } from '../shared/text/counted.js';
 import { formatSize } from '../shared/text/sizes.js';
@@ -33,18 +32,10 @@ export async function printBackups(plan: Plan, catalog: Catalog): Promise<void> 
   printLines(rows.length > 0 ? table([heading, ...rows]) : ['The catalog has no backups.']);
 }
 
-function gapInScan({ fetcher }: PlanContext): string | undefined {
-  const unread = [...fetcher.unscanned];
-  if (unread.length > 0) return `these tapes of the changer were NOT read: ${unread.join(', ')}`;
-  return fetcher.hasFailed ? 'the changer could not list its tapes, so they were NOT read' : undefined;
-}
-
 export async function rebuild(plan: Plan, { options, say, hideBar }: PlanTerminal): Promise<number> {
   const { rebuildCatalog } = await import('../backup/checking/rebuild.js');
-  const { borrowingTapes, planContext } = await import('../backup/running/plan-context.js');
-  const context = planContext(plan, options);
-  const rebuilding = borrowingTapes(plan, context, () => rebuildCatalog(plan, context));
-  const { added, losses, unfinished } = await rebuilding.finally(hideBar);
+  const { planContext } = await import('../backup/running/plan-context.js');
+  const { added, losses, unfinished, gap } = await rebuildCatalog(plan, planContext(plan, options)).finally(hideBar);
   printLines([`${counted(added.length, 'backup was', 'backups were')} added to the catalog.`]);
   const catalog = await loadCatalog(plan);
   await printBackups(plan, catalog);
@@ -55,7 +46,6 @@ export async function rebuild(plan: Plan, { options, say, hideBar }: PlanTermina
   if (catalog.runs.length === 0 && losses.length === 0) {
     say(`no backup of the plan "${plan.name}" was found; check its name, and the tapes`);
   }
-  const gap = gapInScan(context);
   if (gap) say(`${gap}; if they may hold backups of this plan, rebuild again when they can be loaded`);
   if (losses.length > 0 || catalog.runs.length === 0) return EXIT_FAILED;
   return exitStatusFor(unfinished.length > 0 || gap ? 'inexact' : undefined);

@@ -1,12 +1,13 @@
 // What the commands of a backup plan share: the plan, the terminal, and the question for a tape.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { wantedTape, type TapeQuestion } from '../archive/drive/tape-search.js';
 import type { Catalog } from '../backup/catalog/catalog.js';
 import type { Moment } from '../backup/catalog/choose-run.js';
-import type { Run } from '../backup/catalog/run.js';
-import { isRunId } from '../backup/labels.js';
+import type { Run } from '../backup/records/run.js';
+import { isRunId } from '../backup/names/labels.js';
 import type { Plan } from '../backup/plan/plan.js';
-import type { PlanOptions, TapeQuestion } from '../backup/running/plan-context.js';
+import type { PlanOptions } from '../backup/running/plan-context.js';
 import { TapeError } from '../shared/system/errors.js';
 import { configFolder, SYSTEM_CONFIG_FOLDER } from '../shared/system/folders.js';
 import { addressOptions, type AddressFlags } from './address-flags.js';
@@ -73,7 +74,6 @@ export async function warnOfAbsentFolders(plan: Plan, run: Run): Promise<void> {
 const WAYS_OUT = { write: 'quit', read: 'go on without it', scan: 'that was all' };
 
 async function askPerson(question: TapeQuestion, drive: string, signal: AbortSignal): Promise<boolean> {
-  const { wantedTape } = await import('../backup/running/plan-context.js');
   const answer = await ask(
     `Load ${wantedTape(question)} in ${drive} and hit return (q: ${WAYS_OUT[question.action]}): `,
     { signal },

@@ -45,8 +45,7 @@ async function readOptions(flags: RmtFlags): Promise<StandaloneOptions> {
 
 /** The flags that say who the user is, and what they may reach. */
 function identifyingFlags({ user, right, files, device, data, changer, store }: RmtFlags): string {
-  // Without a store it is what earlier releases give, whose sessions may still be waiting.
-  return JSON.stringify([user, right, files, device, data, changer, ...(store === undefined ? [] : [store])]);
+  return JSON.stringify([user, right, files, device, data, changer, store]);
 }
 
 void runProgram('tapewire-rmt', async () => {

@@ -1,7 +1,6 @@
 import { basename, dirname } from 'node:path';
 import type { Remote } from '../client/address.js';
 import { Relay } from '../client/relay.js';
-import { withContact } from '../client/resuming/contact.js';
 import type { ConnectOptions } from '../client/route.js';
 import { DIALECTS, type Dialect } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
@@ -156,7 +155,7 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const streaming = supervisor && (await streamingIfAny(pipes, supervisor));
   const relay = new Relay(
     remote,
-    withContact({ ...optionsFrom(supervisor), rmtCommand, onNotice }, supervisor?.contact),
+    { ...optionsFrom(supervisor), rmtCommand, onNotice },
     supervisor && { ...supervisor, onOpened: (device, flags) => streaming?.noteOpened(device, flags) },
   );
   const open: SessionHost['open'] = (name, flags) =>

@@ -13,7 +13,7 @@ export interface Remote {
   port?: number | undefined;
 }
 
-interface Address {
+export interface Address {
   remote?: Remote;
   /** Set if the path is the URL of a tape in a bucket. */
   inBucket?: true;

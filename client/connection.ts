@@ -1,5 +1,4 @@
 import { nameOf, UNIVERSAL_ERRNOS } from '../protocol/dialects.js';
-import type { Capability } from '../protocol/extensions.js';
 import type { Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
 import type { Terms } from '../protocol/resumption.js';
@@ -8,7 +7,7 @@ import { printable } from '../shared/text/quoting.js';
 import type { Remote } from './address.js';
 import type { ServerProfile } from './identify.js';
 import type { Requester } from './requester.js';
-import { contactIn } from './resuming/contact.js';
+import { Contact } from './resuming/contact.js';
 import { reachServer } from './resuming/reach.js';
 import { resolveRoute, type ConnectOptions, type Route } from './route.js';
 
@@ -35,11 +34,11 @@ export class Connection {
     private readonly stopListening: () => void,
   ) {}
 
-  static async to(remote: Remote, options: ConnectOptions): Promise<Connection> {
+  static async to(remote: Remote, options: ConnectOptions, contact = new Contact()): Promise<Connection> {
     const { signal } = options;
     throwIfAborted(signal);
     const route = await resolveRoute(remote, options);
-    const { requester, server, terms } = await reachServer(route);
+    const { requester, server, terms } = await reachServer(route, contact.with(route));
     const abort = (): void => requester.fail(abortError(signal));
     signal?.addEventListener('abort', abort);
     if (signal?.aborted) abort();
@@ -50,20 +49,16 @@ export class Connection {
       whenceFirst: server.kind === 'gnu' || server.kind === 'tapewire',
       newlineAfterStatus: server.kind === 'gnu',
     };
-    if (connection.can('heartbeat')) requester.skipHeartbeats();
+    if (!connection.isTapewire) return connection;
+    requester.skipHeartbeats();
+    requester.expectNotices((text) => options.onNotice?.(text));
     // A session that can be resumed has a watch of its own.
-    if (connection.can('heartbeat') && !terms) requester.watchForSilence();
-    if (connection.can('notice')) requester.expectNotices((text) => options.onNotice?.(text));
+    if (!terms) requester.watchForSilence();
     return connection;
   }
 
-  /** The job that this link belongs to, if it has an id and the server can be told. */
-  get job(): string | undefined {
-    return this.can('turn') ? contactIn(this.route).job : undefined;
-  }
-
-  can(capability: Capability): boolean {
-    return this.server.greeting?.capabilities.includes(capability) ?? false;
+  get isTapewire(): boolean {
+    return this.server.kind === 'tapewire';
   }
 
   /** Throws the server's refusal as a TapeError. */

@@ -2,7 +2,7 @@
 import type { BulkDevice } from '../shared/device/device.js';
 import { isAtEndOfData, tryToMove } from '../shared/device/motion.js';
 import { hasCode } from '../shared/system/errors.js';
-import { readAnySize } from './first-record.js';
+import { readAnySize } from '../shared/device/first-record.js';
 
 /** After a write or on a blank tape, a read sets no flag. Spacing does set it. */
 async function spacingMeetsEnd(device: BulkDevice): Promise<boolean> {

@@ -1,7 +1,8 @@
 // Finds out which server is at the far end, using only requests that open nothing and that every server survives.
 import { DIALECTS, UNIVERSAL_ERRNOS, type Dialect } from '../protocol/dialects.js';
-import { decodeGreeting, PROBE_NAME, type Greeting } from '../protocol/extensions.js';
+import { GREETING, isGreeting, PROBE_NAME } from '../protocol/extensions.js';
 import type { Reply } from '../protocol/replies.js';
+import { TapeError } from '../shared/system/errors.js';
 import type { Requester } from './requester.js';
 
 export interface ServerProfile {
@@ -9,7 +10,7 @@ export interface ServerProfile {
   kind: 'tapewire' | 'gnu' | 'version-1' | 'classic';
   /** Undefined when it is not known. It is never guessed. */
   dialect: Dialect | undefined;
-  greeting?: Greeting;
+  greeting?: string;
 }
 
 const errnoOf = (reply: Reply): number | undefined => (reply.kind === 'error' ? reply.errno : undefined);
@@ -19,9 +20,11 @@ export async function identifyServer(
   probeReply: Reply,
   given: Dialect | undefined,
 ): Promise<ServerProfile> {
-  const greeting = probeReply.kind === 'error' ? decodeGreeting(probeReply.errno, probeReply.message) : undefined;
-  if (greeting) return { kind: 'tapewire', dialect: DIALECTS.linux, greeting };
-
+  if (probeReply.kind === 'error' && isGreeting(probeReply.errno, probeReply.message)) {
+    const greeting = probeReply.message;
+    if (`${greeting} `.startsWith(`${GREETING} `)) return { kind: 'tapewire', dialect: DIALECTS.linux, greeting };
+    throw new TapeError('ERR_VERSION', 'the server has another version of Tapewire; upgrade the older of the two');
+  }
   // Only GNU rmt minds a flag that it does not know.
   const unknownFlag = await requester.ask({ kind: 'open', name: PROBE_NAME, flags: '0 O_RDONLY|O_TAPEWIRE' });
   if (errnoOf(unknownFlag) === UNIVERSAL_ERRNOS.EINVAL && errnoOf(probeReply) !== UNIVERSAL_ERRNOS.EINVAL) {

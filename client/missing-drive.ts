@@ -2,7 +2,8 @@
 import type { MissingDrive } from '../devices/first-use.js';
 import { toTapeError } from '../shared/system/errors.js';
 import { parseAddress } from './address.js';
-import { localOptions, type AddressOptions } from './open-address.js';
+import { localOptions } from './drive-link.js';
+import type { AddressOptions } from './open-address.js';
 
 /** Undefined unless the address is the local drive 0, and that has never been used. */
 export async function missingDriveAt(address: string, options: AddressOptions): Promise<MissingDrive | undefined> {

@@ -1,13 +1,8 @@
 import type { Readable, Writable } from 'node:stream';
-import { bucketAt } from '../devices/bucket-at.js';
-import type { LocalOptions } from '../devices/open-local.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
-import { chosenStore } from '../shared/device/store-url.js';
-import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
-import { defaultDataFolder } from '../shared/system/folders.js';
-import { parseAddress, type Remote } from './address.js';
+import { usageError } from '../shared/system/errors.js';
+import { DriveLink, type OpenUse } from './drive-link.js';
 import type { ConnectOptions } from './route.js';
-import { ConnectFailure } from './transports/transport.js';
 
 export interface AddressOptions extends ConnectOptions {
   /** Takes an address with a colon for a local path. */
@@ -34,48 +29,6 @@ export function nameOfTarget(target: Target): string {
   return typeof target === 'string' ? target : '-';
 }
 
-interface OpenUse {
-  /** First asks a stock server what kind of device it has, to keep requests in flight where that is safe. */
-  overlap?: boolean;
-}
-
-export async function localOptions(path: string, options: AddressOptions): Promise<LocalOptions> {
-  const { signal, onNotice, dataFolder = defaultDataFolder() } = options;
-  const changer = options.changer ?? process.env.TAPEWIRE_CHANGER;
-  const bucket = await bucketAt(chosenStore(options.store, options.dataFolder), { onWarning: onNotice });
-  return { signal, onNotice, dataFolder, bucket, robot: changer ? { changer, devices: [path] } : undefined };
-}
-
-async function openRemote(
-  remote: Remote,
-  path: string,
-  flags: OpenFlags,
-  options: TransferOptions,
-  { overlap }: OpenUse,
-): Promise<BulkDevice> {
-  const [{ Connection }, { RemoteDevice }] = await Promise.all([
-    import('./connection.js'),
-    import('./remote-device.js'),
-  ]);
-  const connection = await Connection.to(remote, options);
-  try {
-    const device = await RemoteDevice.open(connection, path, flags, () => connection.end());
-    if (overlap) await device.allowOverlap(options);
-    return device;
-  } catch (error) {
-    connection.end();
-    throw error;
-  }
-}
-
-/** A file name with a colon, such as one that holds a time of day, reads as a host and a path. */
-function withLocalNameHint(error: unknown, address: string, remote: Remote | undefined): unknown {
-  const isUnknownHost = error instanceof ConnectFailure && error.mishap === 'unknown';
-  if (!isUnknownHost || remote?.scheme) return error;
-  const hint = `if this is a local file, write ./${address} or pass --force-local`;
-  return new TapeError(error.code, `${error.reason}; ${hint}`, { cause: error.cause });
-}
-
 export async function openAddress(
   target: Target,
   flags: OpenFlags,
@@ -90,20 +43,7 @@ export async function openAddress(
       options.signal,
     );
   }
-  const { remote, inBucket, path } = parseAddress(target, options.forceLocal);
-  const awaited = { ...flags, awaitsClose: true };
-  try {
-    throwIfAborted(options.signal);
-    if (remote) return await openRemote(remote, path, awaited, options, use);
-    if (inBucket) {
-      const { openStoredTape } = await import('../devices/bucket/open-by-url.js');
-      return await openStoredTape(path, awaited, options);
-    }
-    const { openLocalOrMake } = await import('../devices/first-use.js');
-    return await openLocalOrMake(path, awaited, { ...(await localOptions(path, options)), images: true });
-  } catch (error) {
-    throw toTapeError(withLocalNameHint(error, target, remote), { operation: 'open', address: target });
-  }
+  return new DriveLink(target, options, { isForOneOpen: true }).open(flags, use);
 }
 
 export const TO_READ: OpenFlags = { access: 'read' };

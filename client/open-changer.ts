@@ -1,10 +1,9 @@
-import { checkedChangerRequest, MAX_CHANGER_REQUEST_BYTES, type ChangerRequest } from '../protocol/changer-requests.js';
-import { noChanger, type Changer, type ListedTape, type NewTapeOptions } from '../shared/device/changer.js';
-import { throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
-import { MIB } from '../shared/text/sizes.js';
-import { parseAddress, type Remote } from './address.js';
+import { checkedChangerRequest } from '../protocol/changer-requests.js';
+import type { Changer, ListedTape, NewTapeOptions } from '../shared/device/changer.js';
+import { throwIfAborted, toTapeError } from '../shared/system/errors.js';
+import { DriveLink } from './drive-link.js';
 import { warnOfUnknownOptions } from './known-options.js';
-import { localOptions, type AddressOptions } from './open-address.js';
+import type { AddressOptions } from './open-address.js';
 
 /** The tapes that a drive can be given: virtual ones, or the cartridges of its library. */
 export interface TapeChanger extends AsyncDisposable {
@@ -27,46 +26,9 @@ export interface TapeChanger extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-interface ReachedChanger extends Changer {
-  end?(): void;
-}
-
-const MAX_LIST_BYTES = 64 * MIB;
-
-async function reachServer(remote: Remote, drive: string, options: AddressOptions): Promise<ReachedChanger> {
-  const { Connection } = await import('./connection.js');
-  const connection = await Connection.to(remote, options);
-  if (!connection.can('changer')) {
-    connection.end();
-    const cure = connection.server.kind === 'tapewire' ? 'upgrade Tapewire there' : 'run tapewire-rmt there';
-    throw noChanger(`this server cannot change tapes; ${cure}`);
-  }
-  const encode = (request: ChangerRequest): Buffer => {
-    const json = Buffer.from(JSON.stringify(request));
-    if (json.length <= MAX_CHANGER_REQUEST_BYTES) return json;
-    throw usageError(`the names take more than ${MAX_CHANGER_REQUEST_BYTES} bytes; give fewer`);
-  };
-  return {
-    async list() {
-      const json = encode({ drive, action: 'list' });
-      return (await connection.fetchJson({ kind: 'changer', json }, MAX_LIST_BYTES)) as ListedTape[];
-    },
-    async change(change) {
-      await connection.call({ kind: 'changer', json: encode({ drive, job: connection.job, ...change }) });
-    },
-    end: () => connection.end(),
-  };
-}
-
-async function reachChanger(address: string, options: AddressOptions): Promise<ReachedChanger> {
-  const { remote, path } = parseAddress(address, options.forceLocal);
-  if (remote) return reachServer(remote, path, options);
-  const { changerOf } = await import('../devices/changers/local-changer.js');
-  return changerOf(path, 'administrator', await localOptions(path, options));
-}
-
 /** What users hold: it checks arguments, and names the address in each error. */
-export function checkedChanger(changer: ReachedChanger, address?: string, signal?: AbortSignal): TapeChanger {
+export function checkedChanger(changer: Changer, link?: DriveLink, signal?: AbortSignal): TapeChanger {
+  const address = link?.address;
   const run = async <T>(operation: string, call: () => Promise<T>): Promise<T> => {
     try {
       throwIfAborted(signal);
@@ -80,7 +42,7 @@ export function checkedChanger(changer: ReachedChanger, address?: string, signal
       checkedChangerRequest({ drive: '', ...wanted });
       return changer.change(wanted);
     });
-  const close = async (): Promise<void> => changer.end?.();
+  const close = async (): Promise<void> => link?.close();
   return {
     list: () => run('list', () => changer.list()),
     create: (name, options) => change({ ...options, action: 'create', name }),
@@ -96,17 +58,14 @@ export function checkedChanger(changer: ReachedChanger, address?: string, signal
   };
 }
 
-/** As `openChanger`, for our own jobs, whose options hold more than a user's may. */
-export async function changerAt(address: string, options: AddressOptions): Promise<TapeChanger> {
-  try {
-    return checkedChanger(await reachChanger(address, options), address, options.signal);
-  } catch (error) {
-    throw toTapeError(error, { address });
-  }
-}
-
 /** Reaches the changer of the drive at an address, here or on a server. The drive itself stays free. */
 export async function openChanger(address: string, options: AddressOptions = {}): Promise<TapeChanger> {
   warnOfUnknownOptions(options);
-  return changerAt(address, options);
+  const link = new DriveLink(address, options);
+  try {
+    return checkedChanger(await link.changer(), link, options.signal);
+  } catch (error) {
+    await link.close();
+    throw toTapeError(error, { address });
+  }
 }

@@ -18,7 +18,7 @@ import { openAddress, type AddressOptions } from './open-address.js';
 export interface OpenOptions
   extends
     AddressOptions,
-    Partial<Omit<OpenFlags, 'noRewind' | 'notices' | 'turn' | 'job' | 'sync' | 'replace' | 'inOrder'>> {}
+    Partial<Omit<OpenFlags, 'noRewind' | 'sync' | 'replace' | 'inOrder' | 'overwrite' | 'takesNoRecords'>> {}
 
 export interface DeviceWithHealth extends Device {
   /** What a real drive says of itself and its cartridge. It is empty for anything else, and on a stock server. */

@@ -1,7 +1,7 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
-import { readAnySize, USUAL_READ_BYTES } from './first-record.js';
+import { readAnySize, USUAL_READ_BYTES } from '../shared/device/first-record.js';
 import { LEAST_WINDOW, MOST_COSTLY_WINDOW, WindowSize } from './window-size.js';
 import { BATCH_BYTES } from './write-window.js';
 

@@ -1,11 +1,13 @@
 import type { Terms } from '../protocol/resumption.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../shared/device/device.js';
+import { refuseUnofferedTape } from '../shared/device/motion.js';
 import { TapeError } from '../shared/system/errors.js';
 import { isDeviceName, type Remote } from './address.js';
 import { Connection } from './connection.js';
 import type { EarlyAnswers, OverlappedDevice } from './overlapped-device.js';
 import { RelayMeter, type RelayTally } from './relay-meter.js';
 import { RemoteDevice } from './remote-device.js';
+import { Contact } from './resuming/contact.js';
 import type { ConnectOptions } from './route.js';
 
 /** The programs whose requests can be foreseen. */
@@ -40,6 +42,7 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
 export interface Supervisor {
   readonly settings: RunSettings;
   readonly tally: RelayTally;
+  readonly contact: Contact;
   notice(text: string): void;
   loss(error: TapeError): void;
   onOpened?: ((device: OverlappedDevice, flags: OpenFlags) => void) | undefined;
@@ -51,17 +54,21 @@ export interface Supervisor {
  */
 export class Relay {
   private connection: Connection | undefined;
+  private readonly contact: Contact;
 
   constructor(
     private readonly remote: Remote,
     private readonly options: ConnectOptions,
     private readonly supervisor?: Supervisor,
-  ) {}
+  ) {
+    this.contact = supervisor?.contact ?? new Contact();
+  }
 
   async open(name: string, flags: OpenFlags): Promise<BulkDevice> {
     const { supervisor } = this;
     if (supervisor?.settings.deletesMembers && flags.access !== 'read') throw wouldRewriteInPlace();
-    this.connection ??= await Connection.to(this.remote, this.options);
+    const wasCutOff = this.contact.watch();
+    this.connection ??= await Connection.to(this.remote, this.options, this.contact);
     const { connection } = this;
     const { kind } = connection.server;
     const removesFiles = supervisor?.settings.removesFiles === true && flags.access !== 'read';
@@ -78,6 +85,7 @@ export class Relay {
     );
     if (removesFiles && kind === 'gnu') await refuseUnlessFile(device, name);
     if (!supervisor) return device;
+    if (wasCutOff() && writesLaterVolume(flags, supervisor.settings)) await refuseIfUnoffered(device);
     const overlappedDevice = await overlapped(device, flags, supervisor);
     supervisor.onOpened?.(overlappedDevice, flags);
     return overlappedDevice;
@@ -93,6 +101,19 @@ export class Relay {
 function startsNewArchive({ access, create, append }: OpenFlags, settings: RunSettings | undefined): boolean {
   if (!create || append) return false;
   return access === 'write' || (access === 'read-write' && settings?.verifies === true);
+}
+
+function writesLaterVolume({ access }: OpenFlags, { terms, multiVolume }: RunSettings): boolean {
+  return access !== 'read' && multiVolume && terms !== undefined;
+}
+
+async function refuseIfUnoffered(device: RemoteDevice): Promise<void> {
+  try {
+    if (await tapeStatusOf(device)) await refuseUnofferedTape(device);
+  } catch (error) {
+    await device.close().catch(() => undefined);
+    throw error;
+  }
 }
 
 /** The program's flags, with what it forgets and what `run` knows of it. */
@@ -135,7 +156,7 @@ async function earlyAnswersOf(
 ): Promise<EarlyAnswers> {
   const { writeBehind, multiVolume, removesFiles } = supervisor.settings;
   if (removesFiles) return 'never';
-  const isStock = !device.connection.can('promise');
+  const { isStock } = device;
   const writesVolumes = multiVolume && access !== 'read';
   const alwaysEarly = isStock && writeBehind && !writesVolumes;
   if (alwaysEarly) await device.allowOverlap({ writeBehind });

@@ -32,7 +32,7 @@ export class RemoteBuffer {
   }
 
   private async ask(): Promise<BufferFigures | undefined> {
-    if (!this.connection.can('buffer')) return undefined;
+    if (!this.connection.isTapewire) return undefined;
     const asking = this.connection.fetchJson({ kind: 'buffer' }, MAX_FIGURES_BYTES);
     const { size, fill, peakFill, stops }: Partial<BufferFigures> = await asking.catch(() => ({}));
     const figures = { size, fill, peakFill, stops };

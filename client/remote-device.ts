@@ -1,7 +1,8 @@
-import { encodeOpenFlags } from '../protocol/open-flags.js';
+import { encodeOpenFlags, type WireFlags } from '../protocol/open-flags.js';
 import type { Reply } from '../protocol/replies.js';
 import type { Request } from '../protocol/requests.js';
 import { decodeStatus, STATUS_LETTERS } from '../protocol/status.js';
+import { TAPE_ID } from '../shared/device/backup-label.js';
 import { BaseDevice } from '../shared/device/base-device.js';
 import { believable, stepsOf } from '../shared/device/counts.js';
 import {
@@ -32,7 +33,7 @@ const MAX_HEALTH_BYTES = 64 * 1024;
 function cannotReplace(): TapeError {
   return new TapeError(
     'ENOTSUP',
-    'this server cannot replace a file in one step, and a lost link would damage it; run the latest tapewire-rmt there, or fetch the file with "tapewire dd", change it here, and send it back under a new name',
+    'this server cannot replace a file in one step, and a lost link would damage it; run tapewire-rmt there, or fetch the file with "tapewire dd", change it here, and send it back under a new name',
   );
 }
 
@@ -44,8 +45,7 @@ function checkOpenable(connection: Connection, name: string, flags: OpenFlags): 
       `this rmt server takes names of at most ${SHORT_NAME_BYTES} bytes; use a shorter one, or run tapewire-rmt there`,
     );
   }
-  if (flags.turn && !connection.can('turn')) throw new TapeError('ENOTSUP', 'this server gives no turns');
-  if (flags.replace && !connection.can('replace')) throw cannotReplace();
+  if (flags.replace && !connection.isTapewire) throw cannotReplace();
 }
 
 /** A device on any rmt server. */
@@ -64,34 +64,39 @@ export class RemoteDevice extends BaseDevice {
     this.buffer = new RemoteBuffer(connection);
   }
 
+  /** `behind` is as in `OpenUse`. */
   static async open(
     connection: Connection,
     name: string,
-    flags: OpenFlags,
+    flags: WireFlags,
     afterClose: () => void,
+    behind?: (device: RemoteDevice) => void,
   ): Promise<RemoteDevice> {
-    const { kind, dialect } = connection.server;
+    const { isTapewire, server, route } = connection;
     checkOpenable(connection, name, flags);
-    const watch = kind === 'tapewire' ? undefined : new StockFileWatch(connection, name, flags);
-    const extensions = {
-      append: flags.append || watch?.appends === true,
-      job: connection.job,
-      noRewind: flags.noRewind && connection.can('no-rewind'),
-      notices: connection.can('notice'),
-      awaitsClose: flags.awaitsClose && connection.can('buffer'),
-    };
-    const request: Request = { kind: 'open', name, flags: encodeOpenFlags({ ...flags, ...extensions }, dialect) };
-    if (flags.access !== 'read') connection.requester.noteOpenedToWrite();
-    // A server that gives notices does the waiting itself.
-    if (connection.can('notice')) await connection.call(request);
-    else await outwaitDriver(() => connection.call(request), connection.route.onNotice);
+    const watch = isTapewire ? undefined : new StockFileWatch(connection, name, flags);
+    const { access, create, truncate, append, exclusive, nonBlocking, sync } = flags;
+    const stock = { access, create, truncate, append: append || watch?.appends, exclusive, nonBlocking, sync };
+    const request: Request = { kind: 'open', name, flags: encodeOpenFlags(isTapewire ? flags : stock, server.dialect) };
     const device = new RemoteDevice(connection, watch, afterClose);
-    if (extensions.awaitsClose && flags.access !== 'read') void device.buffer.learnSize();
+    if (access !== 'read') connection.requester.noteOpenedToWrite();
+    // Our own server waits for a cartridge by itself.
+    const opening = isTapewire
+      ? connection.call(request)
+      : outwaitDriver(() => connection.call(request), route.onNotice);
+    if (!isTapewire) await opening;
+    behind?.(device);
+    await opening;
+    if (flags.awaitsClose && access !== 'read') void device.buffer.learnSize();
     return device;
   }
 
   get isStock(): boolean {
-    return this.connection.server.kind !== 'tapewire';
+    return !this.connection.isTapewire;
+  }
+
+  get takesCallsAhead(): boolean {
+    return !this.isStock;
   }
 
   /** Whether a stock server has emptied the file and only appends to it, so that a cut shows in its size. */
@@ -100,7 +105,7 @@ export class RemoteDevice extends BaseDevice {
   }
 
   override get pipelined(): boolean {
-    return this.connection.can('chained-write') || this.writesMayOverlap;
+    return !this.isStock || this.writesMayOverlap;
   }
 
   /**
@@ -119,7 +124,7 @@ export class RemoteDevice extends BaseDevice {
   }
 
   override async readAhead(size: number, budget: number): Promise<Buffer[]> {
-    const extended = this.connection.can('read-ahead');
+    const extended = !this.isStock;
     if (size === 0 || !(extended || this.isSeekableFile)) return [];
     const plainReads = Array<Request>(extended ? 0 : Math.ceil(budget / size)).fill({ kind: 'read', size });
     const records: Buffer[] = [];
@@ -139,7 +144,7 @@ export class RemoteDevice extends BaseDevice {
   }
 
   override async unread(records: number, bytes: number): Promise<void> {
-    if (this.connection.can('read-ahead')) await this.connection.call({ kind: 'unread', records, bytes });
+    if (!this.isStock) await this.connection.call({ kind: 'unread', records, bytes });
     else if (bytes > 0) await this.seek(-bytes, 'current');
   }
 
@@ -161,7 +166,7 @@ export class RemoteDevice extends BaseDevice {
 
   override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
     if (!this.pipelined || records.length === 0) return super.writeMany(records);
-    const chained = this.connection.can('chained-write');
+    const chained = !this.isStock;
     const outcome: WriteOutcome = { stored: 0 };
     let replies = 0;
     try {
@@ -182,7 +187,7 @@ export class RemoteDevice extends BaseDevice {
   }
 
   override async reserveRoom(wanted: number): Promise<number> {
-    if (!this.connection.can('promise')) return 0;
+    if (this.isStock) return 0;
     const { value } = await this.connection.call({ kind: 'promise', wanted });
     return value;
   }
@@ -193,7 +198,7 @@ export class RemoteDevice extends BaseDevice {
    */
   async busyTime(): Promise<number | undefined> {
     const { requester } = this.connection;
-    if (!this.connection.can('timing')) {
+    if (this.isStock) {
       await requester.ask({ kind: 'seek', offset: 0, whence: 'current' });
       return undefined;
     }
@@ -202,18 +207,26 @@ export class RemoteDevice extends BaseDevice {
   }
 
   override async tapeName(): Promise<string | undefined> {
-    if (!this.connection.can('tape-name')) return undefined;
+    if (this.isStock) return undefined;
     const name = await this.connection.fetch({ kind: 'tape-name' }, MAX_STATUS_BYTES);
     return name.toString() || undefined;
   }
 
+  override async tapeId(offered?: string): Promise<string | undefined> {
+    if (this.isStock) return undefined;
+    const { id }: { id?: unknown } = await this.connection.fetchJson({ kind: 'tape-id', offered }, MAX_STATUS_BYTES);
+    return id === '' || (typeof id === 'string' && TAPE_ID.test(id)) ? id : undefined;
+  }
+
   override async health(): Promise<DriveHealth> {
-    return this.connection.can('health') ? this.connection.fetchJson({ kind: 'health' }, MAX_HEALTH_BYTES) : {};
+    return this.isStock ? {} : this.connection.fetchJson({ kind: 'health' }, MAX_HEALTH_BYTES);
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {
     const { connection } = this;
-    const requests = stepsOf(operation, count).flatMap((step) => requestsFor(...step, connection.server));
+    // Our own server splits a large count by itself.
+    const steps = this.isStock ? stepsOf(operation, count) : [[operation, count] as const];
+    const requests = steps.flatMap(([step, times]) => requestsFor(step, times, connection.server));
     for (const request of requests) {
       const calling = connection.call(request);
       // Finding a cause takes a "nop" of its own.

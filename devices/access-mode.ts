@@ -34,3 +34,8 @@ export function notAFile(): TapeError {
 export function alreadyClosed(): TapeError {
   return new TapeError('EBADF', 'the device is closed; open it again');
 }
+
+export function checkTakesRecords({ takesNoRecords }: OpenFlags): void {
+  if (takesNoRecords)
+    throw new TapeError('EBUSY', 'another job has the drive, and waits for a tape; wait until it has ended');
+}

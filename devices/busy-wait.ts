@@ -1,15 +1,15 @@
 // `tar -cz` exits before its close has arrived, so the next command can meet a drive that is about to be free.
-import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode, throwIfAborted } from '../shared/system/errors.js';
+import { hasCode } from '../shared/system/errors.js';
+import { retry, type RetryPolicy } from '../shared/system/retry.js';
 import { lightBeacon, visitBeacon } from './beacon.js';
 import { throwIfHeld } from './holds.js';
 
-interface Pace {
+export interface Pace {
   patienceMs: number;
   pollMs: number;
 }
 
-const LOCAL_PACE: Pace = { patienceMs: 2000, pollMs: 25 };
+export const LOCAL_PACE: Pace = { patienceMs: 2000, pollMs: 25 };
 /** A real drive may flush its buffer and rewind a whole tape as it closes. */
 const CLOSING_PATIENCE_MS = 15 * 60_000;
 
@@ -34,18 +34,12 @@ export async function whenFree<T>(
   signal?: AbortSignal,
   { patienceMs, pollMs } = LOCAL_PACE,
 ): Promise<T> {
-  const start = Date.now();
-  let deadline = start + patienceMs;
-  for (;;) {
-    try {
-      return await attempt();
-    } catch (error) {
-      if (!hasCode(error, 'EBUSY')) throw error;
-      await throwIfHeld(key);
-      if (await isClosing(key)) deadline = Math.min(Date.now() + patienceMs, start + CLOSING_PATIENCE_MS);
-      if (Date.now() > deadline) throw error;
-    }
-    throwIfAborted(signal);
-    await sleep(pollMs);
-  }
+  let limitMs = patienceMs;
+  const policy: RetryPolicy = async ({ error, waitedMs }) => {
+    if (!hasCode(error, 'EBUSY')) return undefined;
+    await throwIfHeld(key);
+    if (await isClosing(key)) limitMs = Math.min(waitedMs + patienceMs, CLOSING_PATIENCE_MS);
+    return waitedMs > limitMs ? undefined : pollMs;
+  };
+  return retry(attempt, policy, signal);
 }

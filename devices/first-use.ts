@@ -1,14 +1,15 @@
 // A virtual drive is made when it is first used, so that it works though no server has ever run.
 import { resolve } from 'node:path';
 import type { ListedTape } from '../shared/device/changer.js';
-import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import { hasCode } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
-import { locateDrive, openLocal, type LocalOptions } from './open-local.js';
+import { locateDrive, type LocalOptions } from './open-local.js';
 import { namingDataFile } from './virtual/data-folder-error.js';
 import { parseVirtualName } from './virtual/names.js';
 import { makeDrive, ownTapeOf, type TapeSize } from './virtual/tape-library.js';
 import type { TapeStore } from './virtual/tape-store.js';
+
+export { openLocal, takeLocalTurn } from './open-local.js';
 
 export interface MissingDrive {
   /** The data folder or the bucket in which it would be made. */
@@ -31,7 +32,7 @@ export async function makeDriveAndSay(
 }
 
 /** `make` says whether the name is that of a drive which may be made. Trying first saves a request to a bucket. */
-export async function openOrMake(open: () => Promise<BulkDevice>, make: () => Promise<boolean>): Promise<BulkDevice> {
+export async function openOrMake<T>(open: () => Promise<T>, make: () => Promise<boolean>): Promise<T> {
   try {
     return await open();
   } catch (error) {
@@ -41,7 +42,7 @@ export async function openOrMake(open: () => Promise<BulkDevice>, make: () => Pr
 }
 
 /** Only drive 0 is made unasked. Another number may be a slip of the hand. */
-export async function makeIfFirstDrive(path: string, options: LocalOptions): Promise<boolean> {
+async function makeIfFirstDrive(path: string, options: LocalOptions): Promise<boolean> {
   const drive = locateDrive(path, options);
   if (drive?.kind !== 'virtual' || drive.name.drive !== 0) return false;
   await makeDriveAndSay(drive.store, 0, {}, options.onNotice);
@@ -60,12 +61,10 @@ export async function missingFirstDrive(path: string, options: LocalOptions): Pr
   return { place: drive.store.place, hasTapes: tapes.length > 0, tape };
 }
 
-export async function openLocalOrMake(path: string, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
+/** Runs `use` on a local address, and makes drive 0 first if that is missing. */
+export async function makingFirstDrive<T>(path: string, options: LocalOptions, use: () => Promise<T>): Promise<T> {
   try {
-    return await openOrMake(
-      () => openLocal(path, flags, options),
-      () => makeIfFirstDrive(path, options),
-    );
+    return await openOrMake(use, () => makeIfFirstDrive(path, options));
   } catch (error) {
     if (!parseVirtualName(path)) throw error;
     throw namingDataFile(error, resolve(options.dataFolder ?? defaultDataFolder()));

@@ -1,18 +1,22 @@
 import { existsSync, realpathSync, statSync, type Stats } from 'node:fs';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import { isImageName } from '../shared/device/image-name.js';
+import { noTurns, type Exclusion, type Turn } from '../shared/device/turn.js';
 import { ignoring, TapeError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
 import { fsPath } from '../shared/text/names.js';
 import { notAFile } from './access-mode.js';
 import { LoanFile } from './changers/loan-file.js';
 import type { RobotSettings } from './changers/robot.js';
+import { driveStateIn } from './drive-state.js';
 import { openFifo } from './file/fifo.js';
+import { refuseImageOfBackup } from './file/image-guard.js';
 import { PlainFile, type FileRoute } from './file/plain-file.js';
 import type { RealDriveOptions } from './real/real-drive.js';
 import { isStNode, StNode } from './real/st-node.js';
-import { noTurns, takeTurn } from './turn.js';
+import { TurnFiles } from './turn-files.js';
+import { awaitAdmission, takeTurn, type TurnCaller, type TurnLock } from './turn.js';
 import { DataFolder } from './virtual/data-folder.js';
 import { DriveBay, type DriveCaller } from './virtual/drive-bay.js';
 import { openImageBay } from './virtual/image-bay.js';
@@ -24,7 +28,7 @@ const REAL_DRIVE_NAME = /^\/dev\/n?st\d+[lma]?$/;
 
 type LocalDrive = { kind: 'real'; node: StNode } | { kind: 'virtual'; store: TapeStore; name: VirtualName };
 
-export interface LocalOptions extends RealDriveOptions, Pick<DriveCaller, 'user'> {
+export interface LocalOptions extends RealDriveOptions, TurnCaller, Pick<DriveCaller, 'user'> {
   /** The data folder whose drives answer to /dev/rmtN and /dev/nrmtN. */
   dataFolder?: string | undefined;
   /** A bucket, whose drives then answer in place of the data folder's. */
@@ -43,13 +47,17 @@ function statIfThere(path: string): Stats | undefined {
   return statSync(fsPath(path), { throwIfNoEntry: false });
 }
 
+async function admitted(flags: OpenFlags, lock: TurnLock, caller: TurnCaller): Promise<OpenFlags> {
+  return (await awaitAdmission(lock, caller)) ? flags : { ...flags, takesNoRecords: true };
+}
+
 export async function openVirtualDrive(
   store: TapeStore,
   name: VirtualName,
-  flags: OpenFlags,
-  caller: DriveCaller = {},
+  asked: OpenFlags,
+  caller: DriveCaller & TurnCaller = {},
 ): Promise<BulkDevice> {
-  if (flags.turn) return store.takeTurn(name.drive);
+  const flags = await admitted(asked, store.turnLock(name.drive), caller);
   const rewinds = name.rewinds && !flags.noRewind;
   const bay = await DriveBay.open(store, { drive: name.drive, rewinds }, caller);
   const drive = await VirtualDrive.open(bay, flags, { rewindsOnClose: rewinds, writer: caller.user?.id });
@@ -65,17 +73,21 @@ function folderWithDrive(path: string | undefined, drive: number): DataFolder {
 
 async function openImage(path: string, flags: OpenFlags, signal: AbortSignal | undefined): Promise<BulkDevice> {
   if (typeof fsPath(path) !== 'string') throw new TapeError('EINVAL', "a tape image's name must be UTF-8; rename it");
-  if (flags.turn) return takeTurn(resolve(path));
   return VirtualDrive.open(await openImageBay(path, flags, signal), flags);
 }
 
 /** A regular file or a FIFO. */
-export function openPlain(path: string, flags: OpenFlags, route: FileRoute, signal?: AbortSignal): Promise<BulkDevice> {
-  if (flags.turn) return Promise.reject(noTurns());
+export async function openPlain(
+  path: string,
+  flags: OpenFlags,
+  route: FileRoute,
+  signal?: AbortSignal,
+): Promise<BulkDevice> {
   const stats = statIfThere(route.via ?? path);
   if (flags.sync && flags.access !== 'read' && (stats?.isFIFO() || stats?.isCharacterDevice())) {
-    return Promise.reject(new TapeError('ENOTSUP', 'a pipe or such a device stores nothing; name a file or a tape'));
+    throw new TapeError('ENOTSUP', 'a pipe or such a device stores nothing; name a file or a tape');
   }
+  if (flags.access !== 'read' && stats?.isFile() && isImageName(path)) refuseImageOfBackup(route.via ?? path);
   return stats?.isFIFO() ? openFifo(path, flags, route, signal) : PlainFile.open(path, flags, route, signal);
 }
 
@@ -96,7 +108,14 @@ function realDriveAt(path: string, stats: Stats | undefined): StNode {
 }
 
 export function loanFileOf(node: StNode, { dataFolder }: LocalOptions): LoanFile {
-  return LoanFile.ofRealDrive(dataFolder ?? defaultDataFolder(), node.key);
+  return LoanFile.ofRealDrive(driveStateIn(dataFolder).folder, node.key);
+}
+
+/** The drive's own node cannot be opened twice. Its sg node can, and has the same users, whatever their data folders. */
+export function turnLockOf(node: StNode, { dataFolder }: LocalOptions): TurnLock {
+  const { genericPath } = node;
+  const own = { path: join(driveStateIn(dataFolder).folder, 'drives', `${node.key}.turn`), model: node.path };
+  return new TurnFiles(node.key, genericPath === undefined ? [own] : [{ path: genericPath }, own]);
 }
 
 function cannotSync(): TapeError {
@@ -104,10 +123,10 @@ function cannotSync(): TapeError {
   return new TapeError('ENOTSUP', `a real drive cannot confirm that each record is on the tape; ${next}`);
 }
 
-async function openRealDrive(node: StNode, flags: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
-  if (flags.turn) return takeTurn(node.key);
-  if (flags.replace) throw notAFile();
-  if (flags.sync && flags.access !== 'read') throw cannotSync();
+async function openRealDrive(node: StNode, asked: OpenFlags, options: LocalOptions): Promise<BulkDevice> {
+  if (asked.replace) throw notAFile();
+  if (asked.sync && asked.access !== 'read') throw cannotSync();
+  const flags = await admitted(asked, turnLockOf(node, options), options);
   const opened = flags.noRewind ? node.withoutRewind() : node;
   if (!options.robot) {
     const { RealDrive } = await import('./real/real-drive.js');
@@ -145,4 +164,12 @@ export async function openLocal(path: string, flags: OpenFlags, options: LocalOp
   if (drive) return openVirtualDrive(drive.store, drive.name, flags, options);
   if (options.images && isImageName(path)) return openImage(path, flags, options.signal);
   return openPlain(path, flags, {}, options.signal);
+}
+
+/** Rejects with `ENOTSUP` for a name that is no drive's. */
+export async function takeLocalTurn(path: string, whom: Exclusion, options: LocalOptions): Promise<Turn> {
+  const drive = locateDrive(path, options);
+  if (!drive) throw noTurns();
+  const lock = drive.kind === 'real' ? turnLockOf(drive.node, options) : drive.store.turnLock(drive.name.drive);
+  return takeTurn(lock, whom, options.signal);
 }

@@ -1,48 +1,55 @@
-// A backup opens its drive once for each archive, and changes tapes in between. Jobs that share a drive therefore
-// take turns. A turn keeps out only those who ask for one. It has the form of a device, so that a session holds it,
-// resumes it and frees it as it does a drive.
-import { BaseDevice } from '../shared/device/base-device.js';
-import type { BulkDevice } from '../shared/device/device.js';
-import { TapeError } from '../shared/system/errors.js';
-import { claimBeacon } from './beacon.js';
-import { throwIfHeld } from './holds.js';
+// Takes a turn at a drive, and keeps everybody else to what that turn allows.
+import type { Exclusion, Turn } from '../shared/device/turn.js';
+import { hasCode, TapeError } from '../shared/system/errors.js';
+import { retry, type RetryPolicy } from '../shared/system/retry.js';
+import { LOCAL_PACE, whenFree, type Pace } from './busy-wait.js';
+import { DeviceHeld, throwIfHeld } from './holds.js';
 
-function refuse(): Promise<never> {
-  return Promise.reject(new TapeError('ENOTTY', 'this is only a turn at the drive; open the drive itself'));
+/** The lock behind the turns at one drive. */
+export interface TurnLock {
+  readonly key: string;
+  readonly pace?: Pace;
+  /** Rejects with `EBUSY` at once. */
+  take(whom: Exclusion): Promise<Turn>;
+  /** Undefined if nobody has the turn. */
+  excluded(): Promise<Exclusion | undefined>;
 }
 
-export class Turn extends BaseDevice {
-  read = refuse;
-  write = refuse;
-  operate = refuse;
-  status = refuse;
-  tell = refuse;
-  seek = refuse;
-
-  constructor(
-    readonly lockKeys: string[],
-    private readonly release: () => void | Promise<void>,
-  ) {
-    super();
-  }
-
-  async close(): Promise<void> {
-    await this.release();
-  }
+export interface TurnCaller {
+  signal?: AbortSignal | undefined;
+  /** The turn that the caller has. */
+  turn?: Turn | undefined;
 }
 
-export function noTurns(): TapeError {
-  return new TapeError('ENOTSUP', 'this is no drive, so there are no turns at it');
+/** A job that asks for a tape may have lost its link for a moment. Its client tries again within this time. */
+const RETURN_PATIENCE_MS = 8000;
+
+export function turnIsTaken(): TapeError {
+  return new TapeError('EBUSY', 'another job is using the drive; wait until it has ended');
 }
 
-/** Always rejects. `key` is that of the turn. */
-export async function refuseTakenTurn(key: string): Promise<never> {
-  await throwIfHeld(key);
-  throw new TapeError('EBUSY', 'another backup or restore is using the drive');
+export function takeTurn(lock: TurnLock, whom: Exclusion, signal: AbortSignal | undefined): Promise<Turn> {
+  return whenFree(lock.key, () => lock.take(whom), signal, lock.pace);
 }
 
-export async function takeTurn(driveKey: string): Promise<BulkDevice> {
-  const key = `turn-${driveKey}`;
-  const release = await claimBeacon(key);
-  return release ? new Turn([key], release) : refuseTakenTurn(key);
+/**
+ * Throws `EBUSY` if another job has the drive. While that job waits for a tape, others may change, move and erase
+ * tapes, and the result is false: they may write no records.
+ */
+export async function awaitAdmission(lock: TurnLock, { turn, signal }: TurnCaller): Promise<boolean> {
+  if (turn?.key === lock.key) return true;
+  const { patienceMs, pollMs } = lock.pace ?? LOCAL_PACE;
+  let excluded: Exclusion | undefined;
+  const attempt = async (): Promise<boolean> => {
+    excluded = await lock.excluded();
+    if (excluded === undefined || excluded === 'turns') return true;
+    await throwIfHeld(lock.key);
+    if (excluded === 'all') throw turnIsTaken();
+    return false;
+  };
+  const policy: RetryPolicy = ({ error, waitedMs }) => {
+    if (!hasCode(error, 'EBUSY') || (error instanceof DeviceHeld && excluded === 'all')) return undefined;
+    return waitedMs < (excluded === 'all' ? patienceMs : RETURN_PATIENCE_MS) ? pollMs : undefined;
+  };
+  return retry(attempt, policy, signal);
 }

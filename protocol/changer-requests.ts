@@ -1,7 +1,7 @@
 // The JSON of the `c` request.
 import type { TapeChange } from '../shared/device/changer.js';
-import { JOB_ID } from '../shared/device/device.js';
 import { usageError } from '../shared/system/errors.js';
+import { JOB_ID } from './open-flags.js';
 
 export type ChangerRequest = { drive: string; job?: string | undefined } & (TapeChange | { action: 'list' });
 

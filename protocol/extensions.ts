@@ -9,35 +9,15 @@ export const HEARTBEAT_LINE = 'K';
 export const NOTICE_LETTER = 'N';
 export const HEARTBEAT_SECONDS = 5;
 
-export const CAPABILITIES = [
-  'chained-write',
-  'read-ahead',
-  'promise',
-  'heartbeat',
-  'timing',
-  'no-rewind',
-  'tape-name',
-  'notice',
-  'health',
-  'changer',
-  'buffer',
-  'resume',
-  'turn',
-  'replace',
-] as const;
-export type Capability = (typeof CAPABILITIES)[number];
+/**
+ * The words name what the server can do, for other people's clients. Ours needs all of it, and so compares the whole
+ * line. The last word changes whenever our client comes to need more.
+ */
+export const GREETING =
+  'tapewire 1 chained-write read-ahead promise heartbeat timing no-rewind tape-name notice health changer buffer ' +
+  'resume turn replace revision=2';
 
-export interface Greeting {
-  version: number;
-  /** Names that a reader does not know are kept and mean nothing to it. */
-  capabilities: string[];
-}
-
-export function encodeGreeting({ version, capabilities }: Greeting): string {
-  return ['tapewire', version, ...capabilities].join(' ');
-}
-
-export function decodeGreeting(errno: number, message: string): Greeting | undefined {
-  const [product, version, ...capabilities] = message.split(' ');
-  return errno === GREETING_ERRNO && product === 'tapewire' ? { version: Number(version), capabilities } : undefined;
+/** Whether it comes from a Tapewire server of any version. */
+export function isGreeting(errno: number, message: string): boolean {
+  return errno === GREETING_ERRNO && message.startsWith('tapewire ');
 }

@@ -1,5 +1,18 @@
-import { JOB_ID, type OpenFlags } from '../shared/device/device.js';
+import type { OpenFlags } from '../shared/device/device.js';
 import type { Dialect } from './dialects.js';
+
+/** What an open may say beyond how to open the device. */
+export interface WireFlags extends OpenFlags {
+  /** Opens nothing, but takes the turn at the drive. */
+  turn?: boolean | undefined;
+  /** With these, the turn keeps out everybody, or those who write records. */
+  sole?: boolean | undefined;
+  soleWriter?: boolean | undefined;
+  /** Hexadecimal. An open that names its job ends no hold but those of that job. */
+  job?: string | undefined;
+}
+
+export const JOB_ID = /^[\da-f]{8,32}$/;
 
 const ACCESS_MODES = ['read', 'write', 'read-write'] as const;
 const ACCESS_NAMES = ['RDONLY', 'WRONLY', 'RDWR'];
@@ -15,14 +28,16 @@ const OPTIONS = Object.keys(OPTION_NAMES) as (keyof typeof OPTION_NAMES)[];
 const EXTENSION_NAMES = {
   sync: 'SYNC',
   noRewind: 'NOREWIND',
-  notices: 'NOTICES',
   awaitsClose: 'BUFFERED',
   turn: 'TURN',
+  sole: 'SOLE',
+  soleWriter: 'SOLEWRITER',
+  overwrite: 'OVERWRITE',
   replace: 'REPLACE',
 } as const;
 const JOB_PREFIX = 'JOB_';
 const EXTENSIONS = Object.keys(EXTENSION_NAMES) as (keyof typeof EXTENSION_NAMES)[];
-const HARMLESS_NAMES = ['NOCTTY', 'RSYNC', 'ASYNC', 'LARGEFILE', 'TEXT', 'BINARY', 'PRIV', 'CLOEXEC'];
+const HARMLESS_NAMES = ['NOCTTY', 'RSYNC', 'ASYNC', 'LARGEFILE', 'TEXT', 'BINARY', 'PRIV', 'CLOEXEC', 'NOTICES'];
 
 function fromBits(bits: number, dialect: Dialect): OpenFlags | undefined {
   const access = ACCESS_MODES[bits & 3];
@@ -33,11 +48,11 @@ function fromBits(bits: number, dialect: Dialect): OpenFlags | undefined {
 }
 
 /** Reads a number, names, or both. Names win, as they mean the same on every system. Undefined if unreadable. */
-export function decodeOpenFlags(line: string, dialect: Dialect): OpenFlags | undefined {
+export function decodeOpenFlags(line: string, dialect: Dialect): WireFlags | undefined {
   const [, number, names] = /^(\d{1,10})?\s*(\D.*)?$/.exec(line.trim()) ?? [];
   if (names === undefined) return number === undefined ? undefined : fromBits(Number(number), dialect);
   let bits = 0;
-  const extensions: Partial<OpenFlags> = {};
+  const extensions: Partial<WireFlags> = {};
   for (const word of names.split('|')) {
     const name = word
       .trim()
@@ -61,7 +76,7 @@ export function decodeOpenFlags(line: string, dialect: Dialect): OpenFlags | und
  * The number holds more than the access mode only when the server's dialect is known:
  * one system's "create" is another's "truncate".
  */
-export function encodeOpenFlags(flags: OpenFlags, dialect?: Dialect): string {
+export function encodeOpenFlags(flags: WireFlags, dialect?: Dialect): string {
   const mode = ACCESS_MODES.indexOf(flags.access);
   const options = OPTIONS.filter((option) => flags[option]);
   const bits = options.reduce((sum, option) => sum | (dialect?.flagBits[option] ?? 0), mode);

@@ -4,7 +4,7 @@ export const RMT_PROGRAMS = ['tapewire-rmt', '/etc/rmt', '/usr/sbin/rmt'];
 
 /**
  * Finds a server in one login.
- * Wrapped in `sh`, since the login shell may be csh or fish. Released servers match it exactly.
+ * Wrapped in `sh`, since the login shell may be csh or fish. Our ssh server matches it exactly.
  */
 export const FIND_RMT_COMMAND = `sh -c 'for p in ${RMT_PROGRAMS.join(' ')}; do command -v $p >/dev/null && exec $p; done; exit 127'`;
 

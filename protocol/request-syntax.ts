@@ -1,4 +1,5 @@
 // What follows each request's letter, and what it means.
+import { TAPE_ID } from '../shared/device/backup-label.js';
 import { MAX_RECORD_BYTES } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
 import { decodeName } from '../shared/text/names.js';
@@ -128,6 +129,11 @@ function parseReservation(wantedLine: string): Parsed {
   return wanted >= 0 ? { kind: 'promise', wanted } : invalid('bad size to promise');
 }
 
+function parseTapeId(offered: string): Parsed {
+  if (offered === '') return { kind: 'tape-id' };
+  return TAPE_ID.test(offered) ? { kind: 'tape-id', offered } : invalid("a tape's id has 24 hexadecimal digits");
+}
+
 function parseChangerRequest(sizeLine: string, _second: string, following: ByteQueue): Parsed | undefined {
   const size = integer(sizeLine);
   const isUsable = size >= 0 && size <= MAX_CHANGER_REQUEST_BYTES;
@@ -160,6 +166,7 @@ export const EXTENDED_REQUESTS: Readonly<Record<string, RequestSyntax>> = {
   p: { lines: 1, parse: parseReservation },
   t: { lines: 1, parse: () => ({ kind: 'timing' }) },
   n: { lines: 1, parse: () => ({ kind: 'tape-name' }) },
+  d: { lines: 1, parse: parseTapeId },
   h: { lines: 1, parse: () => ({ kind: 'health' }) },
   b: { lines: 1, parse: () => ({ kind: 'buffer' }) },
   c: { lines: 1, parse: parseChangerRequest },

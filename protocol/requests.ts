@@ -24,6 +24,7 @@ export type Request =
   | { kind: 'promise'; wanted: number }
   | { kind: 'timing' }
   | { kind: 'tape-name' }
+  | { kind: 'tape-id'; offered?: string | undefined }
   | { kind: 'health' }
   | { kind: 'buffer' }
   | { kind: 'changer'; json: Uint8Array };
@@ -71,6 +72,7 @@ const TEXTS: Texts = {
   unread: ({ records, bytes }) => `u${records}\n${bytes}\n`,
   promise: ({ wanted }) => `p${wanted}\n`,
   'tape-name': () => 'n\n',
+  'tape-id': ({ offered = '' }) => `d${checkedLine(offered)}\n`,
   timing: () => 't\n',
   health: () => 'h\n',
   buffer: () => 'b\n',

@@ -1,5 +1,5 @@
 // How a session that can be resumed starts, and is taken up again. docs/protocol.md is the specification.
-import { PROBE_NAME, type Greeting } from './extensions.js';
+import { PROBE_NAME } from './extensions.js';
 
 /** The probe with its flag named twice. That asks for a session, and means nothing new to any other server. */
 export const SESSION_PROBE = `O${PROBE_NAME}\n0 O_RDONLY|O_RDONLY\n`;
@@ -25,20 +25,17 @@ export interface Claim extends Pick<Ticket, 'id' | 'secret'> {
   attempt: number;
 }
 
-const TICKET = /^session=([\da-f]{16,64}),([\da-f]{32,64}),([1-9]\d{0,8}),([1-9]\d{0,8})$/;
+const TICKET = / session=([\da-f]{16,64}),([\da-f]{32,64}),([1-9]\d{0,8}),([1-9]\d{0,8})$/;
 const CLAIM = /^j([\da-f]{16,64}) ([\da-f]{32,64}) (\d{1,15})$/;
 
-/** The word that a greeting has behind its capabilities. */
+/** The word that a greeting ends with. */
 export function encodeTicket({ id, secret, holdMs, silenceMs }: Ticket): string {
   return `session=${id},${secret},${holdMs},${silenceMs}`;
 }
 
-export function ticketIn({ capabilities }: Greeting): Ticket | undefined {
-  for (const word of capabilities) {
-    const [, id, secret, holdMs, silenceMs] = TICKET.exec(word) ?? [];
-    if (id && secret) return { id, secret, holdMs: Number(holdMs), silenceMs: Number(silenceMs) };
-  }
-  return undefined;
+export function ticketIn(greeting: string): Ticket | undefined {
+  const [, id, secret, holdMs, silenceMs] = TICKET.exec(greeting) ?? [];
+  return id && secret ? { id, secret, holdMs: Number(holdMs), silenceMs: Number(silenceMs) } : undefined;
 }
 
 export function encodeClaim({ id, secret, attempt }: Claim): string {

@@ -43,7 +43,6 @@ export class Activity {
 
   note(who: Who, event: SessionEvent): void {
     const { closed } = this;
-    if ('transfer' in event && event.transfer?.isTurn) return;
     if (event.type === 'close' || event.type === 'change') this.changes++;
     if (event.type === 'refusal') this.noteRefusal();
     if (event.type === 'link-lost') closed.linksLost++;

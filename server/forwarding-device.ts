@@ -55,6 +55,10 @@ export class ForwardingDevice extends BaseDevice {
     return this.inner.tapeName();
   }
 
+  override tapeId(offered?: string): Promise<string | undefined> {
+    return this.inner.tapeId(offered);
+  }
+
   override health(): Promise<DriveHealth> {
     return this.inner.health();
   }

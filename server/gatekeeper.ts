@@ -86,13 +86,13 @@ export class Gatekeeper implements Gate {
       open: async (name, flags, caller) => {
         const user = currentUser();
         const device = await openWithRight(user.right, flags, (allowed) => user.exports.open(name, allowed, caller));
-        if (flags.turn) return device;
         const hasFaults = Object.keys(this.faults).length > 0;
         const drive = hasFaults
           ? new FaultyDevice(device, this.faults, this.faultyConnection(visitor, peer, caller.signal))
           : device;
         return withDriveBuffer(drive, flags, this.options.driveBuffer);
       },
+      takeTurn: async (name, { excludes }, caller) => currentUser().exports.takeTurn(name, excludes, caller),
       changer: async (name, caller) => {
         const { exports, right } = currentUser();
         return changerFor(name, exports, right, caller);

@@ -37,8 +37,8 @@ export function logEvent(logger: Logger, who: LogFields, event: SessionEvent): v
   } else if (event.type === 'change') {
     const { action, ...request } = event.change;
     logger.info(action, { ...who, device: event.name, request: JSON.stringify(request) });
-  } else if ((event.type === 'open' || event.type === 'close') && event.transfer.isTurn) {
-    logger.info(event.type === 'open' ? 'turn taken' : 'turn ended', { ...who, device: event.transfer.name });
+  } else if (event.type === 'turn') {
+    logger.info(event.isOver ? 'turn ended' : 'turn taken', { ...who, device: event.taken.name });
   } else if (event.type === 'open') {
     logger.info('open', { ...who, device: event.transfer.name, access: event.transfer.access });
   } else if (event.type === 'close') {

@@ -1,6 +1,6 @@
 // `tapewire-rmt`: one session, for a user whom sshd has already let in.
 import { makeDriveAndSay, openOrMake } from '../devices/first-use.js';
-import { openLocal, type LocalOptions } from '../devices/open-local.js';
+import { openLocal, takeLocalTurn, type LocalOptions } from '../devices/open-local.js';
 import { parseVirtualName } from '../devices/virtual/names.js';
 import { dialectNamed } from '../protocol/dialects.js';
 import type { Caller, SessionHost } from '../session/host.js';
@@ -34,7 +34,7 @@ function namedUser({ user: name, users, right, file }: StandaloneOptions): UserO
   return user;
 }
 
-type Access = Required<Pick<SessionHost, 'open' | 'changer'>> & Grant;
+type Access = Required<Pick<SessionHost, 'open' | 'takeTurn' | 'changer'>> & Grant;
 type Reach = Omit<Access, 'right'>;
 
 function unconfinedReach(options: StandaloneOptions, storage: Storage, right: Right): Reach {
@@ -49,6 +49,7 @@ function unconfinedReach(options: StandaloneOptions, storage: Storage, right: Ri
   return {
     reaches: () => true,
     open: (name, flags, caller) => openLocal(name, flags, localOptions(name, caller)),
+    takeTurn: (name, { excludes }, caller) => takeLocalTurn(name, excludes, localOptions(name, caller)),
     async changer(name, caller) {
       const { changerOf } = await import('../devices/changers/local-changer.js');
       const { GuardedChanger } = await import('./access/guarded-changer.js');
@@ -72,6 +73,7 @@ async function reachFor(
   return {
     reaches: (name) => exports.reaches(name),
     open: (name, flags, caller) => exports.open(name, flags, caller),
+    takeTurn: (name, { excludes }, caller) => exports.takeTurn(name, excludes, caller),
     async changer(name, caller) {
       const { changerFor } = await import('./access/exported-changer.js');
       return changerFor(name, exports, right, caller);
@@ -93,6 +95,11 @@ function makingDrives(reach: Reach, options: StandaloneOptions, { store }: Stora
     open: (name, flags, caller) =>
       openOrMake(
         () => reach.open(name, flags, caller),
+        () => makeIfOurs(name, caller),
+      ),
+    takeTurn: (name, request, caller) =>
+      openOrMake(
+        () => reach.takeTurn(name, request, caller),
         () => makeIfOurs(name, caller),
       ),
     async changer(name, caller) {
@@ -143,6 +150,7 @@ export async function standaloneVisitor(
       const device = await openWithRight(access.right, openFlags, (allowed) => access.open(name, allowed, caller));
       return withDriveBuffer(device, openFlags, options.driveBuffer);
     },
+    takeTurn: (name, request, caller) => access.takeTurn(name, request, caller),
     changer: (name, caller) => access.changer(name, caller),
     report(event) {
       onEvent(event);

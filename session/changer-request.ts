@@ -8,10 +8,10 @@ import type { Caller, SessionHost } from './host.js';
 export async function answerFromChanger(json: Uint8Array, host: SessionHost, caller: Caller): Promise<Reply> {
   let name: string | undefined;
   try {
-    const { drive, job, ...request } = decodeChangerRequest(json);
+    const { drive, job: _job, ...request } = decodeChangerRequest(json);
     name = drive;
     if (!host.changer) throw new TapeError('ENOTSUP', 'this server changes no tapes');
-    const changer = await host.changer(drive, { ...caller, job });
+    const changer = await host.changer(drive, caller);
     if (request.action === 'list') return jsonReply(await changer.list());
     await changer.change(request);
     host.report({ type: 'change', name, change: request });

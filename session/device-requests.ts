@@ -15,7 +15,19 @@ export interface OpenDevice {
 
 type DeviceRequest = Extract<
   Request,
-  { kind: 'read' | 'unread' | 'seek' | 'tell' | 'seek-block' | 'status-field' | 'tape-name' | 'health' | 'buffer' }
+  {
+    kind:
+      | 'read'
+      | 'unread'
+      | 'seek'
+      | 'tell'
+      | 'seek-block'
+      | 'status-field'
+      | 'tape-name'
+      | 'tape-id'
+      | 'health'
+      | 'buffer';
+  }
 >;
 
 export const ok = (value: number, data?: Buffer): Reply => ({ kind: 'ok', value, data });
@@ -75,6 +87,8 @@ export async function answerFromDevice({ device, transfer }: OpenDevice, request
       if (value === undefined) throw new TapeError('EINVAL', 'there is no such status field');
       return ok(value);
     }
+    case 'tape-id':
+      return jsonReply({ id: await device.tapeId(request.offered) });
     case 'health':
       return jsonReply(await device.health());
     case 'buffer':

@@ -5,14 +5,13 @@ import type { Request } from '../protocol/requests.js';
 import type { BufferFigures } from '../shared/device/buffer-figures.js';
 import type { Changer, TapeChange } from '../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
+import type { Exclusion, Turn } from '../shared/device/turn.js';
 import type { TapeError } from '../shared/system/errors.js';
 
 /** One open device. Its counts grow while it is open. */
 export interface Transfer {
   readonly name: string;
   readonly access: OpenFlags['access'];
-  /** Set if it is only a turn at the drive. */
-  readonly isTurn?: boolean | undefined;
   readonly job?: string | undefined;
   bytesRead: number;
   bytesWritten: number;
@@ -22,6 +21,18 @@ export interface Transfer {
   heldUntil?: number | undefined;
   /** Gives undefined unless the device has a drive buffer. */
   readonly bufferFigures: () => BufferFigures | undefined;
+}
+
+export interface TakenTurn {
+  readonly name: string;
+  readonly key: string;
+  readonly job: string | undefined;
+  excludes: Exclusion;
+}
+
+export interface TurnRequest {
+  access: OpenFlags['access'];
+  excludes: Exclusion;
 }
 
 export type Ending = 'closed' | 'end of input' | 'reopened' | 'connection lost' | 'broken request' | 'server stopped';
@@ -36,6 +47,7 @@ export type LinkEvent = { transfer: Transfer | undefined } & (
 export type SessionEvent =
   | { type: 'open'; transfer: Transfer }
   | { type: 'close'; transfer: Transfer; ending: Ending; error?: TapeError | undefined }
+  | { type: 'turn'; taken: TakenTurn; isOver: boolean }
   | { type: 'change'; name: string; change: TapeChange }
   /** `isSent` says whether the peer has been told too. */
   | { type: 'notice'; text: string; isSent: boolean }
@@ -49,8 +61,9 @@ export interface Caller {
   signal: AbortSignal;
   /** Tells the user what is being waited for. */
   onNotice: (text: string) => void;
-  /** As in `OpenFlags`. */
+  /** As in `WireFlags`. */
   job?: string | undefined;
+  turn?: Turn | undefined;
 }
 
 /** Sends replies before their requests come, to a peer that would otherwise wait for each. */
@@ -65,6 +78,7 @@ export interface SessionHost {
   readonly dialect: Dialect;
   readonly forerunner?: Forerunner | undefined;
   open: (name: string, flags: OpenFlags, caller: Caller) => Promise<BulkDevice>;
+  takeTurn?: (name: string, request: TurnRequest, caller: Caller) => Promise<Turn>;
   /** The changer of the drive with that name. */
   changer?: (name: string, caller: Caller) => Promise<Changer>;
   report(event: SessionEvent): void;

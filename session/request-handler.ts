@@ -7,7 +7,7 @@ import {
   type Dialect,
   type WireOperation,
 } from '../protocol/dialects.js';
-import { CAPABILITIES, encodeGreeting, GREETING_ERRNO } from '../protocol/extensions.js';
+import { GREETING, GREETING_ERRNO } from '../protocol/extensions.js';
 import { decodeOpenFlags } from '../protocol/open-flags.js';
 import { encodeNotice, encodeOkLine, encodeReply, type Reply } from '../protocol/replies.js';
 import type { InvalidRequest } from '../protocol/request-syntax.js';
@@ -20,6 +20,7 @@ import { MIB } from '../shared/text/sizes.js';
 import { answerFromChanger } from './changer-request.js';
 import { answerFromDevice, ok, performOperation, type OpenDevice } from './device-requests.js';
 import type { Caller, Ending, SessionHost, Transfer } from './host.js';
+import { SessionTurn } from './session-turn.js';
 
 export type WriteRequest = Extract<Request, { kind: 'write' }>;
 
@@ -41,8 +42,7 @@ export class RequestHandler {
   private lastHead: { value: number; bytes: Uint8Array } | undefined;
   /** Milliseconds spent on requests since the open. */
   private busy = 0;
-  /** Whether the peer has shown that it can take notices. */
-  private takesNotices = false;
+  private readonly turn: SessionTurn;
   private readonly caller: Caller;
 
   /** `sendAtOnce` sends a line while a request is still in hand. `lend` gives the link's memory for replies. */
@@ -54,10 +54,11 @@ export class RequestHandler {
   ) {
     this.dialect = host.dialect;
     const onNotice = (text: string): void => {
-      if (this.takesNotices) sendAtOnce(encodeNotice(text));
-      host.report({ type: 'notice', text, isSent: this.takesNotices });
+      if (this.probed) sendAtOnce(encodeNotice(text));
+      host.report({ type: 'notice', text, isSent: this.probed });
     };
     this.caller = { signal, onNotice };
+    this.turn = new SessionTurn(host);
   }
 
   takeReplies(): Uint8Array[] {
@@ -111,8 +112,12 @@ export class RequestHandler {
     this.reply({ kind: 'error', errno: errnoFor(code, this.dialect), message: reason });
   }
 
-  /** Gives the close's error, if it had one. */
-  async closeDevice(ending: Ending): Promise<TapeError | undefined> {
+  /** Closes the device, and ends the turn. Gives the close's error, if it had one. */
+  finish(ending: Ending): Promise<TapeError | undefined> {
+    return this.closeDevice(ending).finally(() => this.turn.end());
+  }
+
+  private async closeDevice(ending: Ending): Promise<TapeError | undefined> {
     if (!this.current) return undefined;
     const { device, transfer } = this.current;
     this.current = undefined;
@@ -195,16 +200,15 @@ export class RequestHandler {
       case 'promise':
         return this.reserveRoom(request.wanted);
       case 'changer':
-        this.takesNotices = true;
-        return answerFromChanger(request.json, this.host, this.caller);
+        return answerFromChanger(request.json, this.host, { ...this.caller, turn: this.turn.turn });
       default:
         return answerFromDevice(this.requireOpenDevice(), request);
     }
   }
 
   private async close(): Promise<Reply> {
-    this.requireOpenDevice();
-    await this.closeOrThrow('closed');
+    if (!this.turn.turn) this.requireOpenDevice();
+    await (this.current ? this.closeOrThrow('closed') : this.turn.end());
     return ok(0);
   }
 
@@ -219,8 +223,7 @@ export class RequestHandler {
     this.probed = true;
     this.greeted = false;
     this.dialect = DIALECTS.linux;
-    const message = encodeGreeting({ version: 1, capabilities: [...CAPABILITIES] });
-    return { kind: 'error', errno: GREETING_ERRNO, message };
+    return { kind: 'error', errno: GREETING_ERRNO, message: GREETING };
   }
 
   private async reserveRoom(wanted: number): Promise<Reply> {
@@ -240,11 +243,12 @@ export class RequestHandler {
     try {
       const flags = decodeOpenFlags(flagsLine, this.dialect);
       if (!flags) throw new TapeError('EINVAL', 'the open flags are not understood; send a number or O_ names');
-      const { access, turn: isTurn, job } = flags;
-      this.takesNotices ||= this.probed && flags.notices === true;
-      const device = await this.host.open(name, flags, { ...this.caller, job });
+      const { access, job } = flags;
+      const caller = { ...this.caller, job, turn: this.turn.turn };
+      if (flags.turn) return await this.turn.take(name, flags, caller).then(() => ok(0));
+      const device = await this.host.open(name, flags, caller);
       const bufferFigures: Transfer['bufferFigures'] = () => device.bufferFigures?.();
-      this.current = { device, transfer: { name, access, isTurn, job, bytesRead: 0, bytesWritten: 0, bufferFigures } };
+      this.current = { device, transfer: { name, access, job, bytesRead: 0, bytesWritten: 0, bufferFigures } };
     } catch (error) {
       this.host.report({ type: 'refusal', name, error: toTapeError(error) });
       throw error;

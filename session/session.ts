@@ -76,7 +76,7 @@ class Session {
     }
     clearInterval(this.heartbeat);
     const ending = framingError ? 'broken request' : (this.cutShort ?? 'end of input');
-    const closeError = await this.handler.closeDevice(ending);
+    const closeError = await this.handler.finish(ending);
     if (framingError) {
       this.handler.replyError(framingError);
       void this.link.send(this.handler.takeReplies());

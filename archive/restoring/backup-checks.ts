@@ -1,5 +1,6 @@
 // When an archive turns out to be part of a backup, an extraction checks the checksums that it has.
 import { createHash, type Hash } from 'node:crypto';
+import { BACKUP_LABEL } from '../../shared/device/backup-label.js';
 import type { Job } from '../job.js';
 import type { OpenArchive } from '../open-archive.js';
 import { tagOfHeader } from '../tar/member-sums.js';
@@ -8,7 +9,7 @@ import { sealAtEnd } from '../tar/seal.js';
 import { SumChecker, type Verdict } from '../tar/sum-checker.js';
 import type { MemberCheck } from './extractor.js';
 
-const FIRST_LABEL_OF_BACKUP = / \d{8}T\d{6}\.\d{3}Z L\d .* Volume 1$/;
+const FIRST_LABEL_OF_BACKUP = new RegExp(`^${BACKUP_LABEL}(?<= 1)$`);
 
 const OBJECTIONS: Partial<Record<Verdict, string>> = {
   wrong: 'it is damaged: its checksum is wrong; "tapewire find" lists other copies',

@@ -1,4 +1,5 @@
 // What stands at the start of a volume, in GNU tar's forms: a label, and which member goes on here.
+import { TAPE_ID } from '../../shared/device/backup-label.js';
 import { usageError } from '../../shared/system/errors.js';
 import { decodeName, encodeName } from '../../shared/text/names.js';
 import {
@@ -89,6 +90,23 @@ export function markAsOurs(firstBlock: Buffer): void {
 
 export function isMarkedAsOurs(firstBlock: Buffer): boolean {
   return hasGoodChecksum(firstBlock) && /^tw[\da-f]{10}$/.test(readText(firstBlock, MARK));
+}
+
+const TAPE_ID_PREFIX = 'tapewire tape ';
+
+/** A copy of a volume's first bytes, with the id of its tape in the label's link name, which no tar reads. */
+export function withTapeId(start: Buffer, tapeId: string): Buffer {
+  if (!hasGoodChecksum(start)) return start;
+  const bytes = Buffer.from(start);
+  bytes.write(TAPE_ID_PREFIX + tapeId, LINK[0]);
+  writeChecksum(bytes);
+  return bytes;
+}
+
+export function tapeIdIn(start: Buffer): string | undefined {
+  const text = hasGoodChecksum(start) ? readText(start, LINK) : '';
+  const id = text.slice(TAPE_ID_PREFIX.length);
+  return text.startsWith(TAPE_ID_PREFIX) && TAPE_ID.test(id) ? id : undefined;
 }
 
 /** With a comment in front that brings them to `size` bytes, if they are far enough below it. */

@@ -1,12 +1,14 @@
 // Pressing return without changing the tape would overwrite the archive's own start, and still end in success.
-import { openAddress, TO_READ, type TransferOptions } from '../../client/open-address.js';
+import { TO_READ } from '../../client/open-address.js';
 import { RecordReader } from '../../client/record-reader.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags, type Whence } from '../../shared/device/device.js';
+import { refuseUnofferedTape } from '../../shared/device/motion.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import { BLOCK } from '../tar/block.js';
 import { ByteInput } from '../tar/bytes.js';
 import { wrongVolume, type OwnOpening } from './volume-changer.js';
+import type { VolumeDrive } from './volume-drive.js';
 
 /** Enough of a volume's start to tell it from any other. */
 export const FINGERPRINT_BYTES = 4 * BLOCK;
@@ -62,7 +64,10 @@ export class UsedMedia {
   /** One for each volume; undefined for a pipe. */
   private readonly traces: (VolumeTrace | undefined)[] = [];
 
-  constructor(private readonly options: TransferOptions & OwnOpening) {}
+  constructor(
+    private readonly drive: VolumeDrive,
+    private readonly options: OwnOpening,
+  ) {}
 
   get count(): number {
     return this.traces.length;
@@ -72,16 +77,17 @@ export class UsedMedia {
     this.traces.push(trace);
   }
 
-  /** Opens the next volume with `flags`, unless writing there would destroy an earlier one. */
+  /** Opens the next volume with `flags`, unless writing there would destroy an earlier one, or what was not offered. */
   async openUnused(address: string, flags: OpenFlags): Promise<BulkDevice> {
     // A tape or a pipe is opened only once: a close could rewind the one, and would end the other's reader.
     const access = this.traces.some((trace) => trace?.onTape) ? 'read-write' : flags.access;
-    const device = await openAddress(address, { ...flags, access, truncate: false }, this.options);
+    const device = await this.drive.open(address, { ...flags, access, truncate: false });
     try {
       const tape = await tapeStatusOf(device);
       if (tape?.flags.includes('BOT')) {
         await this.refuseUsed(address, await device.tapeName(), (place) => place && bytesOnTape(device, place));
       }
+      if (tape && this.drive.wasCutOff()) await refuseUnofferedTape(device);
       if (tape || (await isPipeOrEmpty(device))) return device;
     } catch (error) {
       await device.close().catch(() => undefined);
@@ -92,11 +98,11 @@ export class UsedMedia {
       place ? undefined : this.bytesInFile(address),
     );
     this.options.beforeReplacing?.(address);
-    return openAddress(address, flags, this.options);
+    return this.drive.open(address, flags);
   }
 
   private async bytesInFile(address: string): Promise<Buffer> {
-    const file = await openAddress(address, TO_READ, this.options);
+    const file = await this.drive.open(address, TO_READ);
     return firstBytes(file).finally(() => file.close());
   }
 

@@ -1,7 +1,8 @@
 import { nameOfTarget, type Target, type TransferOptions } from '../../client/open-address.js';
-import type { BulkDevice } from '../../shared/device/device.js';
+import type { BulkDevice, TapeStatus } from '../../shared/device/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
+import type { VolumeDrive } from './volume-drive.js';
 
 export interface VolumeRequest {
   /** The volume that is wanted, counted from 1. */
@@ -34,13 +35,23 @@ export interface VolumeLayout {
   lastRecord: number;
 }
 
+/** A tape that its owner has opened, with the head where a volume is to start. */
+export interface PlacedVolume {
+  device: BulkDevice;
+  status: TapeStatus;
+  /** It goes into the volume's label. */
+  tapeId: string;
+  /** Called in place of the device's close. With `goesOn`, a filemark is enough, and the drive may stay open. */
+  end(how: { goesOn: boolean }): Promise<void>;
+}
+
 export interface OwnOpening {
   /** Told of each volume once it is stored. */
   onVolume?: (layout: VolumeLayout) => void;
   /** Called before an address is opened to be written anew. */
   beforeReplacing?: ((address: string) => void) | undefined;
   /** Opens each volume and moves to its place, as a backup does. `refusal` is what ended the one before. */
-  openVolume?: (address: string, volume: number, refusal?: TapeError) => Promise<BulkDevice>;
+  openVolume?: (volume: number, refusal?: TapeError) => Promise<PlacedVolume>;
 }
 
 /** How often the callback is asked for one volume. */
@@ -60,6 +71,7 @@ export class VolumeChanger {
 
   constructor(
     private readonly options: VolumeOptions,
+    private readonly drive: VolumeDrive,
     private readonly job: Job,
     private readonly purpose: 'reading' | 'writing',
   ) {}
@@ -72,10 +84,12 @@ export class VolumeChanger {
       let target = this.takeListed(rejected);
       if (target === undefined) {
         timesAsked++;
+        await this.drive.allowChange();
         target = await this.options.nextVolume?.({ volume, address: this.job.address, rejected });
       }
       this.job.checkSignal();
       if (target === undefined) break;
+      this.drive.noteOffer();
       this.job.address = nameOfTarget(target);
       try {
         return await accept(target);

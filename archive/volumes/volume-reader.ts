@@ -1,8 +1,7 @@
 import { crc32 } from 'node:zlib';
-import { openAddress, TO_READ, type Target } from '../../client/open-address.js';
+import { TO_READ, type Target } from '../../client/open-address.js';
 import { isEndOfData } from '../../client/end-of-data.js';
 import { RecordReader } from '../../client/record-reader.js';
-import { withContact } from '../../client/resuming/contact.js';
 import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import type { Job } from '../job.js';
@@ -12,10 +11,11 @@ import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
 import type { OpenMember } from '../tar/member-data.js';
 import { decodeVolumeHeader, isMarkedAsOurs, type VolumeHeader } from '../tar/volume-header.js';
 import { searchRestOfVolume } from './rest-of-volume.js';
-import { isMultiVolume, VolumeChanger, wrongVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
+import { isMultiVolume, VolumeChanger, wrongVolume, type VolumeOptions } from './volume-changer.js';
 import { objectionTo, type VolumeSequence } from './volume-check.js';
+import { VolumeDrive } from './volume-drive.js';
 
-interface VolumeReadOptions extends VolumeOptions, OwnOpening {
+interface VolumeReadOptions extends VolumeOptions {
   /** The largest record to accept. By default any is. */
   recordSize?: number;
 }
@@ -82,20 +82,6 @@ export class OpenVolume {
   }
 }
 
-async function openVolume(
-  target: Target,
-  number: number,
-  flags: OpenFlags,
-  options: VolumeReadOptions,
-  job: Job,
-): Promise<OpenVolume> {
-  const device =
-    options.openVolume && typeof target === 'string'
-      ? await options.openVolume(target, number)
-      : await openAddress(target, flags, options, { overlap: true });
-  return new OpenVolume(device, options, job);
-}
-
 /** Undefined for a later volume that does not say which it is. */
 function numberOf({ label = '', stamp, continuation }: VolumeHeader): number | undefined {
   if (stamp) return stamp.volume;
@@ -119,10 +105,11 @@ export class VolumeReader implements ByteSource {
   private constructor(
     public volume: OpenVolume,
     private target: Target,
+    private readonly drive: VolumeDrive,
     private readonly options: VolumeReadOptions,
     private readonly job: Job,
   ) {
-    this.changer = isMultiVolume(options) ? new VolumeChanger(options, job, 'reading') : undefined;
+    this.changer = isMultiVolume(options) ? new VolumeChanger(options, drive, job, 'reading') : undefined;
   }
 
   static async open(
@@ -131,9 +118,12 @@ export class VolumeReader implements ByteSource {
     job: Job,
     flags: OpenFlags = TO_READ,
   ): Promise<VolumeReader> {
-    const forAllVolumes = withContact(options);
-    const first = await openVolume(target, 1, flags, forAllVolumes, job);
-    const reader = new VolumeReader(first, target, forAllVolumes, job);
+    const drive = new VolumeDrive(options, false);
+    const first = await drive.open(target, flags, { overlap: true }).catch(async (error: unknown) => {
+      await drive.close();
+      throw error;
+    });
+    const reader = new VolumeReader(new OpenVolume(first, options, job), target, drive, options, job);
     try {
       if (reader.changer) await reader.startSequence();
       return reader;
@@ -151,7 +141,7 @@ export class VolumeReader implements ByteSource {
       this.uncounted -= bytes.length - counted.length;
       if (this.sequence.crc !== undefined && counted.length > 0) this.sequence.crc = crc32(counted, this.sequence.crc);
       if (bytes.length > 0) return bytes;
-      await this.close();
+      await this.closeVolume();
       const wanted = (this.sequence.volume ?? this.job.progress.volumes) + 1;
       await this.changer.change(wanted, (target) => this.accept(target, wanted));
       this.job.progress.volumes++;
@@ -180,7 +170,11 @@ export class VolumeReader implements ByteSource {
     await this.close();
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    return this.closeVolume().finally(() => this.drive.close());
+  }
+
+  private async closeVolume(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
     await this.volume.close();
@@ -197,7 +191,7 @@ export class VolumeReader implements ByteSource {
   }
 
   private async accept(target: Target, wanted: number): Promise<void> {
-    const volume = await openVolume(target, wanted, TO_READ, this.options, this.job);
+    const volume = new OpenVolume(await this.drive.open(target, TO_READ, { overlap: true }), this.options, this.job);
     try {
       const header = await decodeVolumeHeader((size) => volume.input.peek(size));
       const objection = volume.bytes === 0 ? 'it is blank' : objectionTo(header, this.sequence, this.openMember());

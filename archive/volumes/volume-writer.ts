@@ -1,5 +1,4 @@
-import { openAddress, TO_REPLACE, type Target } from '../../client/open-address.js';
-import { withContact } from '../../client/resuming/contact.js';
+import { TO_REPLACE, type Target } from '../../client/open-address.js';
 import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js';
 import { afterBytes, firstBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
@@ -13,6 +12,7 @@ import { StreamPosition } from './stream-position.js';
 import { syncingIfNeeded } from './sure-storage.js';
 import { UsedMedia } from './used-media.js';
 import { isMultiVolume, VolumeChanger, type OwnOpening, type VolumeOptions } from './volume-changer.js';
+import { VolumeDrive } from './volume-drive.js';
 import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
 
 interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, OwnOpening {
@@ -31,6 +31,7 @@ export class VolumeWriter implements ByteSink {
   private current!: WrittenVolume;
   /** Undefined for an archive of one volume. */
   private readonly changer: VolumeChanger | undefined;
+  private readonly drive: VolumeDrive;
   private readonly earlier: UsedMedia;
   private readonly position = new StreamPosition();
   /** Bytes of the current volume's header that are not yet confirmed. They are no part of the stream. */
@@ -47,15 +48,22 @@ export class VolumeWriter implements ByteSink {
     private readonly options: VolumeWriteOptions,
     private readonly job: Job,
   ) {
-    this.earlier = new UsedMedia(options);
-    this.changer = isMultiVolume(options) ? new VolumeChanger(options, job, 'writing') : undefined;
+    this.drive = new VolumeDrive(options, true);
+    this.earlier = new UsedMedia(this.drive, options);
+    this.changer = isMultiVolume(options) ? new VolumeChanger(options, this.drive, job, 'writing') : undefined;
   }
 
   /** Writes on `device` from where it stands, or opens the target anew. */
   static async open(target: Target, options: VolumeWriteOptions, job: Job, device?: BulkDevice): Promise<VolumeWriter> {
-    const writer = new VolumeWriter(withContact(options), job);
-    await writer.use(target, device);
-    return writer;
+    const writer = new VolumeWriter(options, job);
+    try {
+      if (device && writer.changer && typeof target === 'string') await writer.drive.take(target);
+      await writer.use(target, device);
+      return writer;
+    } catch (error) {
+      await writer.drive.close();
+      throw error;
+    }
   }
 
   get onTape(): boolean {
@@ -74,7 +82,7 @@ export class VolumeWriter implements ByteSink {
   async write(bytes: Buffer): Promise<void> {
     this.job.checkSignal();
     this.streamBytes += bytes.length;
-    await this.current.writer.write(bytes);
+    await this.current.write(bytes);
     await this.changeWhileFull();
     this.position.forgetPassedSpans();
   }
@@ -91,28 +99,31 @@ export class VolumeWriter implements ByteSink {
       await this.current.writer.finish({ pad });
     }
     await this.current.close();
+    await this.drive.close();
     this.reportLayout(this.current);
   }
 
   abandon(): Promise<void> {
-    return this.current.abandon();
+    return this.current.abandon().finally(() => this.drive.close());
   }
 
   private async use(target: Target, opened?: BulkDevice): Promise<void> {
-    const device = await syncingIfNeeded(opened ?? (await this.openDevice(target)), target, this.options);
-    this.current = await WrittenVolume.on(device, target, this.options, this.job, (bytes) => this.confirm(bytes));
+    const { options, job } = this;
+    const volume = (await options.openVolume?.(this.earlier.count + 1, this.lastRefusal)) ?? {
+      device: await syncingIfNeeded(opened ?? (await this.openDevice(target)), target, options),
+    };
+    this.current = await WrittenVolume.on(volume, target, options, job, (bytes) => this.confirm(bytes));
   }
 
   private openDevice(target: Target): Promise<BulkDevice> {
     const { options, earlier } = this;
     const flags = options.verify ? { ...TO_REPLACE, access: 'read-write' as const } : TO_REPLACE;
     if (typeof target === 'string') {
-      if (options.openVolume) return options.openVolume(target, earlier.count + 1, this.lastRefusal);
       if (earlier.count > 0) return earlier.openUnused(target, flags);
       options.beforeReplacing?.(target);
     }
     // A stock server goes on writing behind a refused record, so a volume that may fill up is written in lock-step.
-    return openAddress(target, flags, options, { overlap: !this.changer });
+    return this.drive.open(target, flags, { overlap: !this.changer });
   }
 
   private confirm(stored: Buffer): void {
@@ -154,7 +165,7 @@ export class VolumeWriter implements ByteSink {
     this.emptyInARow = full.stored > 0 ? 0 : this.emptyInARow + 1;
     if (!this.changer || this.emptyInARow === MAX_EMPTY_IN_A_ROW) throw full.failure();
     await this.startNextVolume(this.changer);
-    for (const bytes of unstored) await this.current.writer.write(bytes);
+    for (const bytes of unstored) await this.current.write(bytes);
   }
 
   /** Closes a full volume, and notes how to recognise it. One that took nothing does not count as a volume. */
@@ -184,7 +195,7 @@ export class VolumeWriter implements ByteSink {
     // The first volume's header is part of the stream.
     const header = number > 1 ? this.headerFor(number) : Buffer.alloc(0);
     this.headerLeft = header.length;
-    await this.current.writer.write(header);
+    await this.current.write(header);
   }
 
   private headerFor(volume: number): Buffer {

@@ -11,9 +11,10 @@ import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { MediumEnd } from '../compression/padding.js';
 import type { Job } from '../job.js';
 import { BLOCK } from '../tar/block.js';
+import { withTapeId } from '../tar/volume-header.js';
 import { syncStream, unsureMedium, type StorageNeeds } from './sure-storage.js';
 import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
-import { isMultiVolume, type OwnOpening, type VolumeOptions } from './volume-changer.js';
+import { isMultiVolume, type OwnOpening, type PlacedVolume, type VolumeOptions } from './volume-changer.js';
 
 export interface WrittenVolumeOptions extends VolumeOptions, StorageNeeds, Pick<OwnOpening, 'onVolume'> {
   recordSize: number;
@@ -24,8 +25,10 @@ export interface WrittenVolumeOptions extends VolumeOptions, StorageNeeds, Pick<
 /** What is written to, and where the writing began. */
 type Medium = { kind: 'tape'; status: TapeStatus } | { kind: 'file'; start: number } | { kind: 'pipe' };
 
-async function identifyMedium(device: BulkDevice): Promise<Medium> {
-  const status = await tapeStatusOf(device);
+type OpenedVolume = Pick<PlacedVolume, 'device'> & Partial<PlacedVolume>;
+
+async function identifyMedium({ device, status: known }: OpenedVolume): Promise<Medium> {
+  const status = known ?? (await tapeStatusOf(device));
   if (status) return { kind: 'tape', status };
   const start = await device.seek(0, 'current').catch(() => undefined);
   return start === undefined ? { kind: 'pipe' } : { kind: 'file', start };
@@ -42,16 +45,19 @@ export class WrittenVolume {
   private keptOfRefused = 0;
   private crc = 0;
   private closed = false;
+  private isAtStart = true;
+  private readonly device: BulkDevice;
 
   private constructor(
-    private readonly device: BulkDevice,
+    private readonly opened: OpenedVolume,
     private readonly target: Target,
     private readonly medium: Medium,
     private readonly options: WrittenVolumeOptions,
     private readonly job: Job,
     private readonly onStored: (bytes: Buffer) => void,
   ) {
-    this.window = new WriteWindow(device, {
+    this.device = opened.device;
+    this.window = new WriteWindow(this.device, {
       window: options.window,
       mostBytes: isMultiVolume(options) ? MOST_COSTLY_WINDOW : undefined,
       limit: options.volumeSize,
@@ -62,19 +68,19 @@ export class WrittenVolume {
 
   /** Takes over the device, and writes from where it stands. */
   static async on(
-    device: BulkDevice,
+    opened: OpenedVolume,
     target: Target,
     options: WrittenVolumeOptions,
     job: Job,
     onStored: (bytes: Buffer) => void,
   ): Promise<WrittenVolume> {
     try {
-      const medium = await identifyMedium(device);
+      const medium = await identifyMedium(opened);
       if (options.verify && medium.kind === 'pipe') throw usageError('a pipe cannot be read back; leave out -W');
       if (options.removeFiles && medium.kind === 'pipe' && typeof target === 'string') throw unsureMedium();
-      return new WrittenVolume(device, target, medium, options, job, onStored);
+      return new WrittenVolume(opened, target, medium, options, job, onStored);
     } catch (error) {
-      await device.close().catch(() => undefined);
+      await opened.device.close().catch(() => undefined);
       throw error;
     }
   }
@@ -96,6 +102,13 @@ export class WrittenVolume {
   /** Set once the volume is full, or has failed. */
   get refusal(): Refusal | undefined {
     return this.window.refusal;
+  }
+
+  /** The first bytes hold the whole first block. */
+  write(bytes: Buffer): Promise<void> {
+    const tapeId = this.isAtStart ? this.opened.tapeId : undefined;
+    this.isAtStart &&= bytes.length === 0;
+    return this.writer.write(tapeId === undefined ? bytes : withTapeId(bytes, tapeId));
   }
 
   /** Call before anything is written. */
@@ -156,7 +169,7 @@ export class WrittenVolume {
     if (verify && medium.kind === 'tape') await readBackTape(device, medium.status, written, signal);
     if (options.removeFiles && medium.kind === 'file') await this.checkHasGrown(medium.start);
     this.closed = true;
-    await device.close();
+    await this.end({ goesOn: !verify && !this.refusal });
     syncStream(this.target);
     if (verify && medium.kind === 'file') await readBackFile(this.target, medium.start, written, options);
   }
@@ -165,7 +178,11 @@ export class WrittenVolume {
     if (this.closed) return;
     this.closed = true;
     await this.window.drain();
-    await this.device.close().catch(() => undefined);
+    await this.end({ goesOn: false }).catch(() => undefined);
+  }
+
+  private end(how: { goesOn: boolean }): Promise<void> {
+    return this.opened.end ? this.opened.end(how) : this.device.close();
   }
 
   /** Behind a stock server /dev/null passes for a file, but its offset never moves. */

@@ -6,10 +6,11 @@ import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { formatOf, type ArchiveFiles } from '../formats/format.js';
 import { SUFFIXES } from '../formats/indexed.js';
-import { isRunId, RUN_ID } from '../labels.js';
-import { unwritableCatalog, writingCatalog } from './catalog-errors.js';
+import { isRunId, RUN_ID } from '../names/labels.js';
+import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
 import { DroppedRuns } from './dropped.js';
-import type { Entry } from './entries.js';
+import { FAULTS_FILE, TapeFaults } from './faults.js';
+import type { Entry } from '../records/entries.js';
 import {
   basesOf,
   encodeRun,
@@ -20,7 +21,7 @@ import {
   type Part,
   type Run,
   type SourceFacts,
-} from './run.js';
+} from '../records/run.js';
 
 /** The files that an archive has in its run's folder, each behind the archive's number. */
 type PartFile = keyof typeof SUFFIXES;
@@ -29,7 +30,9 @@ const RUN_FILE = 'run.json';
 /** The run.json that goes to the tape. Under its own name it would make the run count too early. */
 export const MANIFEST_FILE = 'manifest.json';
 
-const OWN_PATH = new RegExp(`^((dropped|job|lock|name|rebuilding|running|${RUN_ID})(/|$)|logs/${RUN_ID}\\.log$)`);
+const OWN_PATH = new RegExp(
+  `^((dropped|${FAULTS_FILE}|job|lock|name|rebuilding|running|${RUN_ID})(/|$)|logs/${RUN_ID}\\.log$)`,
+);
 
 /** Whether a path in the catalog's folder is part of the catalog. Users may keep other files there. */
 export function belongsToCatalog(relativePath: string): boolean {
@@ -62,9 +65,11 @@ export class Catalog {
   /** In the order in which they were made. */
   runs: Run[];
   readonly dropped: DroppedRuns;
+  readonly faults: TapeFaults;
 
   constructor(readonly folder: string) {
     this.dropped = new DroppedRuns(folder);
+    this.faults = new TapeFaults(folder);
     this.runs = this.runFolders()
       .filter((id) => this.hasRunFile(id))
       .map((id) => readRunFile(this.runFile(id), id))

@@ -1,7 +1,7 @@
 // Follows a name from the latest level of a folder down to the level that holds it.
 import type { Catalog } from './catalog.js';
-import { SortedLookup, type Entry } from './entries.js';
-import { partsOf, partWith, type Part, type Run } from './run.js';
+import { SortedLookup, type Entry } from '../records/entries.js';
+import { partsOf, partWith, type Part, type Run } from '../records/run.js';
 
 /** As the catalog's `entriesOf`. */
 export type EntrySource = (part: Part, texts?: string[]) => Generator<Entry, undefined>;

@@ -1,7 +1,7 @@
 import { TapeError } from '../../shared/system/errors.js';
-import { timeOfRun } from '../labels.js';
+import { timeOfRun } from '../names/labels.js';
 import type { Catalog } from './catalog.js';
-import { notedTapesOf, type Run } from './run.js';
+import { notedTapesOf, type Run } from '../records/run.js';
 
 /** A time, or the id of a run. */
 export type Moment = Date | string;

@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { ignoring } from '../../shared/system/errors.js';
-import { isRunId } from '../labels.js';
-import { unwritableCatalog, writingCatalog } from './catalog-errors.js';
-import { DROP_CAUSE } from './run.js';
+import { isRunId } from '../names/labels.js';
+import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
+import { DROP_CAUSE } from '../records/run.js';
 
 const NOTE = z.object({
   /** A run is `interrupted` from its first write until it counts. */

@@ -1,11 +1,19 @@
 import { renameSync } from 'node:fs';
 import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import type { ArchiveFormat, Member } from '../../archive/tar/member.js';
-import { shownName } from '../hosts/host-names.js';
-import { writingCatalog } from './catalog-errors.js';
-import { compareNames, entryName, liesWithin, nameWithin, ROOT, type Entry, type Standing } from './entries.js';
-import { LineWriter, readLines } from './line-file.js';
-import type { FileSum, FolderFacts } from './run.js';
+import { shownName } from '../names/host-names.js';
+import { writingCatalog } from '../records/catalog-errors.js';
+import {
+  compareNames,
+  entryName,
+  liesWithin,
+  nameWithin,
+  ROOT,
+  type Entry,
+  type Standing,
+} from '../records/entries.js';
+import { LineWriter, readLines } from '../records/line-file.js';
+import type { FileSum, FolderFacts } from '../records/run.js';
 
 /** What no member or listing says of a name. */
 export type Note = Partial<Pick<Entry, 'standing' | 'facts' | 'linkKey' | 'flawed' | 'padded' | 'replaced'>>;

@@ -2,11 +2,10 @@
 import { crc32 } from 'node:zlib';
 import type { Job } from '../../archive/job.js';
 import type { TapeError } from '../../shared/system/errors.js';
-import { isPlaced, type Entry, type PlacedEntry } from '../catalog/entries.js';
-import type { TapeArchive, Volume } from '../catalog/run.js';
+import { isPlaced, type Entry, type PlacedEntry } from '../records/entries.js';
+import { soughtVolumesOf, type TapeArchive, type Volume } from '../records/run.js';
 import { ArchiveReader, costsOnlyMember, openCursor, volumesHolding } from '../tapes/archive-reader.js';
-import { soughtVolumesOf } from '../tapes/find-volume.js';
-import type { TapeDeck } from '../tapes/tape-deck.js';
+import type { VolumeFinder } from '../tapes/volume-finder.js';
 
 interface MemberFault {
   entry: PlacedEntry;
@@ -15,17 +14,17 @@ interface MemberFault {
 
 /** The members that lie on one of `volumes`, wholly or in part, and are not as they were written. */
 export async function* faultyMembers(
-  deck: TapeDeck,
+  finder: VolumeFinder,
   archive: TapeArchive,
   entries: Iterable<Entry>,
   { volumes, job }: { volumes: Volume[]; job: Job },
 ): AsyncGenerator<MemberFault> {
-  const reader = new ArchiveReader(deck, archive, job);
+  const reader = new ArchiveReader(finder, archive, job);
   const isWhole = volumes.length === archive.volumes.length;
   for (const entry of entries) {
     if (!isPlaced(entry)) continue;
     if (!isWhole && !volumesHolding(archive, entry).some((volume) => volumes.includes(volume))) continue;
-    deck.context.onFile?.(entry.name);
+    finder.context.onFile?.(entry.name);
     try {
       // As a restore does, so that a header which it would refuse is found too.
       await reader.withMember(entry, (_member, _reader, check) => check());
@@ -38,12 +37,17 @@ export async function* faultyMembers(
 }
 
 /** Whether every byte of a volume is as it was written. It needs no other volume, and names no file. */
-export async function isVolumeIntact(deck: TapeDeck, archive: TapeArchive, volume: Volume, job: Job): Promise<boolean> {
+export async function isVolumeIntact(
+  finder: VolumeFinder,
+  archive: TapeArchive,
+  volume: Volume,
+  job: Job,
+): Promise<boolean> {
   const index = archive.volumes.indexOf(volume);
   const sought = soughtVolumesOf(archive)[index];
   const { layout } = volume;
   if (!sought || !layout) return false;
-  const cursor = await openCursor(deck, sought, layout, job);
+  const cursor = await openCursor(finder, sought, layout, job);
   cursor.stopsAtDamage = true;
   let crc = archive.volumes[index - 1]?.layout?.crc ?? 0;
   let reached = layout.start;

@@ -1,5 +1,5 @@
 // Several hosts may have written the same tapes under the default plan name. A rebuild takes the backups of one.
-import { parseLabel, withoutOrigin } from '../labels.js';
+import { parseLabel, withoutOrigin } from '../names/labels.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { labelNameOf, ownLabelNames, startOfHostsNames } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';

@@ -2,13 +2,14 @@
 // has no usable index.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Drive } from '../../archive/drive/drive.js';
 import { Job } from '../../archive/job.js';
 import { Catalog } from '../catalog/catalog.js';
-import { basesOf, type DropCause, type Run } from '../catalog/run.js';
-import { INDEX_PART } from '../labels.js';
+import { basesOf, type DropCause, type Run } from '../records/run.js';
+import { INDEX_PART } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
-import type { BackupContext } from '../tapes/mounts.js';
-import { TapeDeck } from '../tapes/tape-deck.js';
+import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
+import { VolumeFinder } from '../tapes/volume-finder.js';
 import { ownSightings } from './own-sightings.js';
 import { recoverFromData, recoverFromManifest, volumesOf, type Recovery } from './recover-run.js';
 import { Survey, type Sighting } from './survey.js';
@@ -20,6 +21,8 @@ interface Rebuilt {
   losses: string[];
   /** The runs of which only a start was found. They may never have counted. */
   unfinished: string[];
+  /** Which of the changer's tapes were not read, in words. */
+  gap?: string | undefined;
 }
 
 type RunSightings = [Sighting, ...Sighting[]];
@@ -142,7 +145,7 @@ class Rebuild {
     const { catalog, survey } = this.recovery;
     const known = survey.sightings.filter(({ run }) => catalog.find(run));
     // Each round puts at least one more tape right.
-    for (let round = 0; round < survey.tapes.size; round++) {
+    for (let round = 0; round < survey.tapes.length; round++) {
       for (const [index, { run: id, tape }] of known.entries()) {
         const before = known[index - 1];
         const earlier = before?.tape === tape ? catalog.find(before.run) : undefined;
@@ -173,24 +176,35 @@ function liesBefore(first: string, second: string, sightings: Sighting[]): boole
   return first < second;
 }
 
+function gapIn({ unread }: Survey, { changer }: Drive): string | undefined {
+  if (unread.size > 0) return `these tapes of the changer were NOT read: ${[...unread].join(', ')}`;
+  return changer.failure && 'the changer could not list its tapes, so they were NOT read';
+}
+
+async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: BackupContext): Promise<Rebuilt> {
+  const job = new Job('rebuild', plan.tape, context);
+  const spool = join(catalog.folder, 'rebuilding');
+  const survey = new Survey(plan, spool, (id) => isWorthReading(catalog.find(id)), drive, job);
+  const finder = new VolumeFinder(drive, catalog, context);
+  try {
+    await survey.readTapes();
+    const gap = gapIn(survey, drive);
+    survey.sightings = ownSightings(survey.sightings, plan, catalog, (text) => job.notice(text));
+    const rebuild = new Rebuild({ catalog, survey, finder, job });
+    await rebuild.addRuns();
+    await finder.findings.noteIn(catalog);
+    return { ...rebuild.result, gap };
+  } catch (error) {
+    throw job.explain(error);
+  } finally {
+    await finder.reportHealth();
+    rmSync(spool, { recursive: true, force: true });
+  }
+}
+
 /** Adds the runs that the catalog lacks. It takes nothing out. */
 export function rebuildCatalog(plan: Plan, context: BackupContext): Promise<Rebuilt> {
-  return Catalog.change(plan.catalog, async (catalog) => {
-    const job = new Job('rebuild', plan.tape, context);
-    const spool = join(catalog.folder, 'rebuilding');
-    const survey = new Survey(plan, spool, (id) => isWorthReading(catalog.find(id)), context, job);
-    const deck = new TapeDeck(plan.tape, context);
-    try {
-      await survey.readTapes();
-      survey.sightings = ownSightings(survey.sightings, plan, catalog, (text) => job.notice(text));
-      const rebuild = new Rebuild({ catalog, survey, deck, job });
-      await rebuild.addRuns();
-      return rebuild.result;
-    } catch (error) {
-      throw job.explain(error);
-    } finally {
-      await deck.close();
-      rmSync(spool, { recursive: true, force: true });
-    }
-  });
+  return readingDrive(plan, context, (drive) =>
+    Catalog.change(plan.catalog, (catalog) => rebuildFrom(drive, plan, catalog, context)),
+  );
 }

@@ -4,19 +4,26 @@ import type { Job } from '../../archive/job.js';
 import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { fileHasSum } from '../catalog/line-file.js';
-import { partsOf, type CatalogArchive, type Part, type Run, type TapeArchive } from '../catalog/run.js';
-import { CURRENT_FORMAT } from '../formats/versions.js';
-import { INDEX_PART, timeOfRun } from '../labels.js';
-import { soughtVolumesOf } from '../tapes/find-volume.js';
-import type { TapeDeck } from '../tapes/tape-deck.js';
-import { scanArchive } from './scan.js';
+import { fileHasSum } from '../records/line-file.js';
+import {
+  partsOf,
+  soughtVolumesOf,
+  type CatalogArchive,
+  type Part,
+  type Run,
+  type TapeArchive,
+} from '../records/run.js';
+import { isSameTape } from '../names/tape-names.js';
+import { CURRENT_FORMAT } from '../records/versions.js';
+import { INDEX_PART, timeOfRun } from '../names/labels.js';
+import type { VolumeFinder } from '../tapes/volume-finder.js';
+import { scanArchive } from '../tapes/scan.js';
 import type { Sighting, Survey } from './survey.js';
 
 export interface Recovery {
   catalog: Catalog;
   survey: Survey;
-  deck: TapeDeck;
+  finder: VolumeFinder;
   job: Job;
   /** Told of each thing that the run has had, and the catalog will lack. */
   onLoss: (text: string) => void;
@@ -26,7 +33,8 @@ export interface Recovery {
 export function volumesOf(part: number, sightings: Sighting[]): Sighting[] {
   const volumes: Sighting[] = [];
   for (;;) {
-    const next = sightings.find((sighting) => sighting.part === part && sighting.volume === volumes.length + 1);
+    const all = sightings.filter((sighting) => sighting.part === part && sighting.volume === volumes.length + 1);
+    const next = all.find(({ isCopy }) => !isCopy) ?? all[0];
     if (!next) return volumes;
     volumes.push(next);
   }
@@ -35,12 +43,12 @@ export function volumesOf(part: number, sightings: Sighting[]): Sighting[] {
 /** The places where the volumes were seen win over those that the manifest gives. */
 function placeVolumes({ run, archive }: Part, sightings: Sighting[], { survey, onLoss }: Recovery): void {
   for (const { volume, label } of soughtVolumesOf(archive)) {
-    const seen = sightings.find(({ text }) => text === label);
+    const all = sightings.filter(({ text }) => text === label);
+    const seen = all.find(({ tape, tapeId }) => isSameTape(volume, { name: tape, id: tapeId })) ?? all[0];
     const isCut = seen?.lastRecord !== undefined && seen.lastRecord !== volume.layout?.lastRecord;
-    volume.tape = seen?.tape ?? volume.tape;
-    volume.file = seen?.file ?? volume.file;
+    if (seen) Object.assign(volume, { tape: seen.tape, tapeId: seen.tapeId, file: seen.file });
     if (seen && !isCut) continue;
-    if (survey.tapes.has(volume.tape)) {
+    if (survey.tapes.some((tape) => isSameTape(volume, tape))) {
       archive.damaged = true;
       onLoss(`the backup ${run.id} is incomplete: "${label}" is damaged, or gone from the tape ${volume.tape}`);
     } else {
@@ -49,7 +57,7 @@ function placeVolumes({ run, archive }: Part, sightings: Sighting[], { survey, o
   }
 }
 
-async function keepOrRemakeFiles(part: Part, { catalog, deck, job, onLoss }: Recovery): Promise<void> {
+async function keepOrRemakeFiles(part: Part, { catalog, finder, job, onLoss }: Recovery): Promise<void> {
   const { run, archive } = part;
   const snapshotPath = catalog.fileOf(part, 'snapshot');
   if (archive.snapshot && fileHasSum(snapshotPath, archive.snapshot)) await syncPath(snapshotPath);
@@ -58,7 +66,7 @@ async function keepOrRemakeFiles(part: Part, { catalog, deck, job, onLoss }: Rec
   if (!catalog.damagedIndexOf(part)) return syncPath(catalog.fileOf(part, 'index'));
   job.notice(`the index of "${archive.label}" is damaged, so the archive itself is read`);
   // The manifest knows the layouts better than a scan of a damaged tape would.
-  const { facts } = await scanArchive(deck, structuredClone(archive), catalog.fileOf(part, 'index'), job);
+  const { facts } = await scanArchive(finder, archive, catalog.fileOf(part, 'index'), job);
   archive.index = facts.index;
   // The scan cannot name the files that had problems, and the next level would take them for stored.
   if (archive.inexact) delete archive.snapshot;
@@ -89,7 +97,7 @@ function ownBaseOf({ base }: Sighting, run: Run): Pick<CatalogArchive, 'base'> {
 export async function recoverFromData(
   first: Sighting,
   sightings: Sighting[],
-  { catalog, deck, job, onLoss }: Recovery,
+  { catalog, finder, job, onLoss }: Recovery,
 ): Promise<Run | undefined> {
   const { run: id, level } = first;
   const base = baseOfRun(sightings);
@@ -116,11 +124,11 @@ export async function recoverFromData(
       // The scan finds out.
       format: CURRENT_FORMAT,
       label: withoutVolumeNumber(seen[0].text),
-      volumes: seen.map(({ tape, file }) => ({ tape, file })),
+      volumes: seen.map(({ tape, tapeId, file }) => ({ tape, tapeId, file })),
     };
     const indexPath = catalog.fileOf({ run, number: run.archives.length + 1 }, 'index');
-    const { facts, seal } = await scanArchive(deck, onTape, indexPath, job);
-    const archive: CatalogArchive = { ...onTape, ...facts, ...ownBaseOf(seen[0], run) };
+    const { facts, volumes, seal } = await scanArchive(finder, onTape, indexPath, job);
+    const archive: CatalogArchive = { ...onTape, volumes, ...facts, ...ownBaseOf(seen[0], run) };
     if (seal) sealed++;
     run.problems += seal?.problems ?? 0;
     if (seal && archive.doubt) onLoss(`the backup ${id} is incomplete: "${archive.label}" is damaged`);

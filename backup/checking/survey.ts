@@ -2,20 +2,25 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
+import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import type { Drive } from '../../archive/drive/drive.js';
 import type { Job } from '../../archive/job.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { identifyForeign } from '../../archive/tar/foreign.js';
 import { tagOfHeader } from '../../archive/tar/member-sums.js';
+import { tapeIdIn } from '../../archive/tar/volume-header.js';
+import { wrongVolume } from '../../archive/volumes/volume-changer.js';
+import { heldBy, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
-import { writingCatalog } from '../catalog/catalog-errors.js';
-import { INDEX_PART, parseLabel, type VolumeLabel } from '../labels.js';
+import { writingCatalog } from '../records/catalog-errors.js';
+import { INDEX_PART, parseLabel, type VolumeLabel } from '../names/labels.js';
+import { NAME_WITHOUT_BACKUPS, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
 import { crcOfLastRecord } from '../tapes/find-volume.js';
-import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
-import { openTape, type BackupContext } from '../tapes/mounts.js';
-import { NAME_WITHOUT_BACKUPS, nameOfTape } from '../tapes/tape-name.js';
-import { VolumeCursor } from '../tapes/volume-cursor.js';
+import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
+import { identify } from '../tapes/tape-identity.js';
+import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 import { mayBeOwn } from './own-sightings.js';
 
 /** One repeat may be a key that was pressed too early. A command that changes nothing must not be run for ever. */
@@ -33,7 +38,10 @@ interface IndexCopy {
 export interface Sighting extends VolumeLabel {
   text: string;
   tape: string;
+  tapeId: string | undefined;
   file: number;
+  /** Whether its label names another tape than the one that it lies on. */
+  isCopy: boolean;
   copy?: IndexCopy;
   /** The CRC-32 of its last record, if nothing of its run lies behind it to show that it has not been cut short. */
   lastRecord?: number | undefined;
@@ -53,81 +61,106 @@ function butForeign(bytes: Buffer): string {
   return foreign ? ` but ${foreign.what}` : '';
 }
 
+function mayHoldData({ imageBytes, cleaning, problem }: ListedTape): boolean {
+  return !cleaning && (imageBytes !== 0 || problem !== undefined);
+}
+
 export class Survey {
   /** Each tape's, in the order in which they lie on it. */
   sightings: Sighting[] = [];
-  readonly tapes = new Set<string | undefined>();
+  readonly tapes: TapeIdentity[] = [];
+  /** The changer's tapes that could not be loaded, and that nobody has loaded since. */
+  readonly unread = new Set<string>();
   /** What could not be read or identified, in words. */
   readonly faults = new Set<string>();
+  private readonly fetched = new Set<string>();
+  private repeats = 0;
+  private withoutBackups = 0;
 
   /** The indexes of the runs that `isWanted` takes are copied into the folder `spool`. */
   constructor(
     private readonly plan: Plan,
     private readonly spool: string,
     private readonly isWanted: (run: string) => boolean,
-    private readonly context: BackupContext,
+    private readonly drive: Drive,
     private readonly job: Job,
   ) {
     writingCatalog(spool, () => mkdirSync(spool, { recursive: true, mode: 0o700 }));
   }
 
   /** Ends when no further tape is given, the drive is empty, or only tapes that have been read come again. */
-  async readTapes(): Promise<void> {
-    const { context } = this;
-    let repeats = 0;
-    let withoutBackups = 0;
-    for (;;) {
-      const tape = await this.openNext();
-      if (!tape) return;
-      const kind = await this.readIfNew(tape).finally(() => tape.leave());
-      repeats = kind === 'known' ? repeats + 1 : 0;
-      withoutBackups = kind === 'nameless' ? withoutBackups + 1 : 0;
-      if (repeats === MAX_REPEATS) return this.job.notice('the same tapes come again, so no more are asked for');
-      if (withoutBackups === MAX_WITHOUT_BACKUPS) {
-        this.faults.add(`${MAX_WITHOUT_BACKUPS} tapes in a row held no backup, so no more were asked for`);
-        return;
-      }
-      const reason = kind === 'known' ? 'this tape was already read before' : 'this tape has been read';
-      if (!(await context.changeTape({ action: 'scan', reason }))) return;
-    }
+  readTapes(): Promise<void> {
+    const { drive } = this;
+    let unusable = 0;
+    return drive.mount({
+      take: () => this.readNext(),
+      question: ({ code, reason }) => {
+        unusable = code === 'ERR_WRONG_VOLUME' ? 0 : unusable + 1;
+        if (code === 'ENOMEDIUM' && (unusable > 1 || this.tapes.length > 0)) return undefined;
+        return unusable > MAX_REPEATS
+          ? undefined
+          : { action: 'scan', reason: code === 'ENOMEDIUM' ? 'the drive is empty' : reason };
+      },
+      fetch: () => drive.changer.fetch((tapes) => this.borrowUnread(tapes)),
+      giveUp: async (refusal) => {
+        if (this.tapes.length === 0 || refusal.code === 'EMEDIUMTYPE') throw refusal;
+      },
+    });
   }
 
-  /** Undefined if the drive has been left empty. If it starts out so, a tape is asked for. */
-  private async openNext(): Promise<MountedTape | undefined> {
-    const { plan, context } = this;
-    const open = (): Promise<MountedTape> => openTape(plan.tape, { access: 'read' }, context);
-    try {
-      return await open();
-    } catch (error) {
-      if (!hasCode(error, 'ENOMEDIUM')) throw error;
-      if (this.tapes.size > 0) return undefined;
-      if (!(await context.changeTape({ action: 'scan', reason: 'the drive is empty' }))) throw error;
-      return open();
-    }
-  }
-
-  /** Cartridges without backups cannot be told apart, so each counts as another. */
-  private async readIfNew(tape: MountedTape): Promise<'new' | 'known' | 'nameless'> {
-    const name = await nameOfTape(tape);
+  /** Throws `ERR_WRONG_VOLUME` to ask for the next. Cartridges without backups cannot be told apart, so each counts. */
+  private async readNext(): Promise<void> {
+    const tape = await this.drive.open({ access: 'read' });
+    const identity = await identify(tape, []);
+    const { name, id } = identity;
     const isNameless = name === undefined || name === NAME_WITHOUT_BACKUPS;
-    if (!isNameless && this.tapes.has(name)) return 'known';
-    this.tapes.add(name);
-    await this.readTape(tape, name ?? 'a blank tape');
-    return isNameless ? 'nameless' : 'new';
+    const isKnown = !isNameless && this.tapes.some((other) => other.name === name && other.id === id);
+    this.repeats = isKnown ? this.repeats + 1 : 0;
+    this.withoutBackups = isNameless ? this.withoutBackups + 1 : 0;
+    if (!isKnown) {
+      this.tapes.push(identity);
+      // A virtual tape that has no id of its own gets one only with its next backup.
+      await this.readTape(tape, name ?? 'a blank tape', tape.id === '' ? undefined : id);
+    }
+    if (this.repeats === MAX_REPEATS) return this.job.notice('the same tapes come again, so no more are asked for');
+    if (this.withoutBackups < MAX_WITHOUT_BACKUPS) {
+      throw wrongVolume(this.drive.address, isKnown ? 'this tape was already read before' : 'this tape has been read');
+    }
+    this.faults.add(`${MAX_WITHOUT_BACKUPS} tapes in a row held no backup, so no more were asked for`);
+  }
+
+  private async borrowUnread(tapes: ListedTape[]): Promise<boolean> {
+    const { drive, fetched, unread } = this;
+    const [loaded] = heldBy(tapes);
+    if (loaded !== undefined) {
+      fetched.add(loaded);
+      unread.delete(loaded);
+    }
+    const waiting = tapes.filter((tape) => mayHoldData(tape) && !fetched.has(tape.name));
+    // They count as left out until they have been loaded, in case the changer fails altogether.
+    for (const { name } of waiting) unread.add(name);
+    for (const tape of waiting) {
+      const obstacle = obstacleToLoading(tape) ?? (await drive.changer.load(tape.name, { borrows: true }));
+      fetched.add(tape.name);
+      if (obstacle === undefined) return unread.delete(tape.name);
+      drive.say(`warning: the tape ${tape.name} is left out: ${obstacle}`);
+    }
+    return false;
   }
 
   /** What lies before a place that the drive cannot pass is kept, and the other tapes are still read. */
-  private async readTape(tape: MountedTape, name: string): Promise<void> {
+  private async readTape(tape: MountedTape, name: string, tapeId: string | undefined): Promise<void> {
+    const earlier = this.sightings.length;
     try {
-      await this.readLabels(tape, name);
+      await this.readLabels(tape, name, tapeId);
     } catch (error) {
       if (!hasCode(error, 'ERR_STUCK')) throw error;
       this.faults.add(`the rest of the tape ${name} cannot be read: ${reasonOf(error)}`);
     }
-    await this.readOpenEnds(tape, name);
+    await this.readOpenEnds(tape, this.sightings.slice(earlier));
   }
 
-  private async readLabels(tape: MountedTape, name: string): Promise<void> {
+  private async readLabels(tape: MountedTape, name: string, tapeId: string | undefined): Promise<void> {
     let files = 0;
     await tape.rewind();
     for await (const start of tape.starts()) {
@@ -138,16 +171,16 @@ export class Survey {
       if (label && !mayBeOwn(label.plan, this.plan)) {
         this.job.notice(`${name} also holds backups of the plan "${label.plan}", which are left out`);
       } else if (label) {
-        const sighting: Sighting = { ...label, text: start.label ?? '', tape: name, file: start.file };
+        const isCopy = tapeIdIn(start.bytes) !== tapeId;
+        const sighting: Sighting = { ...label, text: start.label ?? '', tape: name, tapeId, file: start.file, isCopy };
         if (label.part === INDEX_PART && this.isWanted(label.run)) sighting.copy = await this.copyIndex(tape, start);
         this.sightings.push(sighting);
       }
     }
-    this.context.onNotice?.(`${name}: ${counted(files, 'file')}`);
+    this.drive.say(`${name}: ${counted(files, 'file')}`);
   }
 
-  private async readOpenEnds(tape: MountedTape, name: string): Promise<void> {
-    const onTape = this.sightings.filter((sighting) => sighting.tape === name);
+  private async readOpenEnds(tape: MountedTape, onTape: Sighting[]): Promise<void> {
     for (const [index, sighting] of onTape.entries()) {
       if (sighting.part === INDEX_PART || onTape[index + 1]?.run === sighting.run) continue;
       if ((await tape.goToFile(sighting.file)) === 'there') sighting.lastRecord = await crcOfLastRecord(tape);
@@ -168,7 +201,7 @@ export class Survey {
     // The first volume's label is part of the archive.
     const header = parseLabel(start.label)?.volume === 1 ? 0 : start.header;
     const { record } = start;
-    const options = { header, start: 0, end: Infinity, record, hasTags: true, window: this.context.window };
+    const options = { header, start: 0, end: Infinity, record, hasTags: true, window: this.drive.options.window };
     const cursor = new VolumeCursor(tape, start, options, this.job);
     cursor.stopsAtDamage = true;
     writingCatalog(path, () => writeFileSync(path, '', { mode: 0o600 }));

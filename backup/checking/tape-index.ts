@@ -10,10 +10,10 @@ import { Extractor } from '../../archive/restoring/extractor.js';
 import type { Member } from '../../archive/tar/member.js';
 import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
-import { unwritableCatalog } from '../catalog/catalog-errors.js';
+import { unwritableCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, type Catalog } from '../catalog/catalog.js';
-import { readRunFile, type Run, type TapeArchive } from '../catalog/run.js';
-import { CURRENT_FORMAT } from '../formats/versions.js';
+import { readRunFile, type Run, type TapeArchive } from '../records/run.js';
+import { CURRENT_FORMAT } from '../records/versions.js';
 import type { Sighting } from './survey.js';
 
 const INDEX_FILE = /^(manifest\.json|\d+\.(index|snapshot)\.gz)$/;
@@ -36,9 +36,9 @@ async function describe(sightings: Sighting[]): Promise<TapeArchive> {
       end += bytes.length;
       crc = crc32(bytes, crc);
     }
-    const { tape, file, copy } = sighting;
+    const { tape, tapeId, file, copy } = sighting;
     const layout = copy && { header: copy.header, start, end, record: copy.record, crc, lastRecord: copy.lastRecord };
-    index.volumes.push({ tape, file, layout });
+    index.volumes.push({ tape, tapeId, file, layout });
   }
   return index;
 }

@@ -1,9 +1,9 @@
 // Reads tapes against the catalog, names each hurt file and run, and notes the harm so that no level builds on it.
+import type { Drive } from '../../archive/drive/drive.js';
 import { Job } from '../../archive/job.js';
-import type { Catalog } from '../catalog/catalog.js';
+import { Catalog } from '../catalog/catalog.js';
 import { ChainWalk, levelsFrom, levelsOf } from '../catalog/chain-walk.js';
 import { chooseRun, requireRuns, runsOnTape, type Moment } from '../catalog/choose-run.js';
-import { Findings } from '../catalog/harm.js';
 import {
   partsOf,
   tapeArchivesOf,
@@ -12,14 +12,14 @@ import {
   type Run,
   type TapeArchive,
   type Volume,
-} from '../catalog/run.js';
+} from '../records/run.js';
 import { formatOf } from '../formats/format.js';
-import { ScannedIndexes } from '../formats/scanned-indexes.js';
-import { placesText } from '../labels.js';
+import { ScannedIndexes } from '../tapes/scanned-indexes.js';
+import type { Plan } from '../plan/plan.js';
 import { partsToRestore } from '../restoring/host-choice.js';
 import { costsOnlyMember, isOutOfReach } from '../tapes/archive-reader.js';
-import type { BackupContext } from '../tapes/mounts.js';
-import { TapeDeck } from '../tapes/tape-deck.js';
+import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
+import { VolumeFinder } from '../tapes/volume-finder.js';
 import { faultyMembers, isVolumeIntact } from './archive-check.js';
 
 export interface VerifyScope {
@@ -88,7 +88,7 @@ class Verification {
 
   constructor(
     private readonly catalog: Catalog,
-    private readonly deck: TapeDeck,
+    private readonly finder: VolumeFinder,
     private readonly scanned: ScannedIndexes,
     private readonly tape: string | undefined,
     private readonly job: Job,
@@ -138,12 +138,22 @@ class Verification {
       return this.report('unchecked', run, undefined, `${damagedIndex} in the catalog is damaged; ${next}`);
     }
     const faultsBefore = this.faultCount(run);
-    const wasDamaged = archive.damaged;
+    const { finder } = this;
+    const damageBefore = finder.damageCount;
     if (formatOf(archive).needsScan(archive)) await this.checkWhole(part);
     else await this.checkIndexed(part, volumes);
-    if (archive.damaged && !wasDamaged && this.faultCount(run) === faultsBefore) {
-      this.report('blemish', run, undefined, `a label or padding is damaged on ${placesText(volumes)}`);
+    if (finder.damageCount > damageBefore && this.faultCount(run) === faultsBefore) {
+      this.report('blemish', run, undefined, `a label or padding is damaged on ${finder.placesOf(volumes)}`);
     }
+    const copied = volumes.filter((volume) => finder.copies.has(volume));
+    if (copied.length === 0) return;
+    const tapes = [...new Set(copied.map(({ tape }) => tape))].join(', ');
+    this.report(
+      'blemish',
+      run,
+      undefined,
+      `${tapes} was not to be had, so a copy was read, on ${finder.placesOf(copied)}`,
+    );
   }
 
   private faultCount(run: Run): number {
@@ -162,7 +172,7 @@ class Verification {
     const hurtNames = new Set<string>();
     const uncheckedNames = new Set<string>();
     const entries = this.catalog.entriesOf(part);
-    for await (const { entry, error } of faultyMembers(this.deck, archive, entries, { volumes, job: this.job })) {
+    for await (const { entry, error } of faultyMembers(this.finder, archive, entries, { volumes, job: this.job })) {
       if (entry.standing !== 'F') {
         if (error.code === 'ERR_HURT') {
           this.report('blemish', run, entry.name, `${error.reason}; the catalog has a copy`);
@@ -192,7 +202,7 @@ class Verification {
 
   private async checkWhole(part: Part): Promise<void> {
     const { run, archive } = part;
-    const { facts, refusal } = await this.scanned.scan(part, this.deck, this.job);
+    const { facts, refusal } = await this.scanned.scan(part, this.finder, this.job);
     if (!facts.doubt) return;
     if (refusal && isOutOfReach(refusal)) return this.report('unchecked', run, undefined, refusal.reason);
     const why =
@@ -209,9 +219,8 @@ class Verification {
   private async faultOfVolumes(archive: TapeArchive, volumes: Volume[]): Promise<string | undefined> {
     for (const volume of volumes) {
       try {
-        if (await isVolumeIntact(this.deck, archive, volume, this.job)) continue;
-        archive.damaged = true;
-        return `it is damaged on ${placesText([volume])}`;
+        if (await isVolumeIntact(this.finder, archive, volume, this.job)) continue;
+        return `it is damaged on ${this.finder.noteDamage(archive, [volume])}`;
       } catch (error) {
         if (!costsOnlyMember(error)) throw error;
         return error.reason;
@@ -235,27 +244,30 @@ class Verification {
   }
 }
 
-/** Gives a verdict on each run that was read, and on each other that needs a hurt file. */
-export async function verifyBackups(
-  address: string,
+async function verifyOn(
+  drive: Drive,
   catalog: Catalog,
   scope: VerifyScope,
   options: VerifyOptions,
 ): Promise<RunVerdict[]> {
   const reading = readingFor(catalog, scope);
   options.onTotal?.(bytesInScope(reading, scope));
-  const job = new Job('verify', address, options);
-  const findings = new Findings(catalog);
-  const deck = new TapeDeck(address, options);
+  const job = new Job('verify', drive.address, options);
+  const finder = new VolumeFinder(drive, catalog, options, true);
   const scanned = new ScannedIndexes(catalog);
   try {
-    const verdicts = await new Verification(catalog, deck, scanned, scope.tape, job, options.onFault).check(reading);
-    await findings.save(options.onNotice);
-    return verdicts;
+    return await new Verification(catalog, finder, scanned, scope.tape, job, options.onFault).check(reading);
   } catch (error) {
     throw job.explain(error);
   } finally {
     scanned.discard();
-    await deck.close();
+    await finder.findings.save(catalog.folder, options.onNotice);
+    await finder.reportHealth();
   }
+}
+
+/** Gives a verdict on each run that was read, and on each other that needs a hurt file. */
+export function verifyBackups(plan: Plan, scope: VerifyScope, options: VerifyOptions): Promise<RunVerdict[]> {
+  // The catalog is read only then, since a backup that had its turn first may have recycled a tape.
+  return readingDrive(plan, options, (drive) => verifyOn(drive, new Catalog(plan.catalog), scope, options));
 }

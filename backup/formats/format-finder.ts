@@ -4,9 +4,9 @@ import type { ByteInput } from '../../archive/tar/bytes.js';
 import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import type { Member } from '../../archive/tar/member.js';
 import type { Seal } from '../../archive/tar/seal.js';
-import { compareNames, entryName } from '../catalog/entries.js';
-import type { CatalogArchive, TapeArchive } from '../catalog/run.js';
-import { CURRENT_FORMAT } from './versions.js';
+import { compareNames, entryName } from '../records/entries.js';
+import type { CatalogArchive, TapeArchive } from '../records/run.js';
+import { CURRENT_FORMAT } from '../records/versions.js';
 
 interface Placed {
   member: Member;

@@ -1,8 +1,7 @@
 // What depends on an archive's format. No code outside this folder knows the older ones.
-import type { Entry } from '../catalog/entries.js';
-import type { CatalogArchive, SourceFacts, TapeArchive } from '../catalog/run.js';
-import type { SoughtVolume } from '../tapes/find-volume.js';
-import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
+import type { Entry } from '../records/entries.js';
+import type { CatalogArchive, SoughtVolume, SourceFacts, TapeArchive } from '../records/run.js';
+import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import { FORMAT_ONE } from './format-one.js';
 import { INDEXED } from './indexed.js';
 

@@ -1,6 +1,6 @@
 // The present format. Format 2 is read in the same way: its indexes and runs only say less.
-import { needlesFor } from '../catalog/entries.js';
-import { fileHasSum, readLines } from '../catalog/line-file.js';
+import { needlesFor } from '../records/entries.js';
+import { fileHasSum, readLines } from '../records/line-file.js';
 import type { Format } from './format.js';
 
 export const SUFFIXES = { index: 'index.gz', snapshot: 'snapshot.gz' };

@@ -4,8 +4,8 @@ import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { reasonOf } from '../../shared/system/errors.js';
 import { decodeName } from '../../shared/text/names.js';
-import { damagedCatalog } from '../catalog/catalog-errors.js';
-import { compareNames, liesWithin, type Entry, type Standing } from '../catalog/entries.js';
+import { damagedCatalog } from '../records/catalog-errors.js';
+import { compareNames, liesWithin, type Entry, type Standing } from '../records/entries.js';
 
 /** In the place of a standing, it marks a name that the backup had a problem with. These come last. */
 const FLAWED = '!';

@@ -7,7 +7,7 @@ import { hasCode, reasonOf, TapeError, throwIfAborted } from '../../shared/syste
 import { formatDuration } from '../../shared/text/durations.js';
 import { encodeName } from '../../shared/text/names.js';
 import { formatSize, KIB, MIB } from '../../shared/text/sizes.js';
-import type { HostFolder } from './host-names.js';
+import type { HostFolder } from '../names/host-names.js';
 
 export interface HostOptions extends Pick<ConnectOptions, 'sshCommand' | 'rshCommand' | 'signal' | 'onNotice'> {
   /** Milliseconds for which the host may be silent; 0 for ever. */

@@ -1,9 +1,9 @@
 // Lists folders of another host, for wildcards. They are matched here, so no pattern reaches that host's shell.
 import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
-import type { Child, Lister } from '../sources/wildcards.js';
+import type { Child, Lister } from '../tree/wildcards.js';
 import { HostCommand, hostFailure, quoted, type HostOptions } from './host-command.js';
-import type { HostFolder } from './host-names.js';
+import type { HostFolder } from '../names/host-names.js';
 
 const MAX_LISTING_BYTES = 64 * MIB;
 const KINDS: Record<string, Child['kind']> = { D: 'folder', L: 'link-to-folder', F: 'file' };

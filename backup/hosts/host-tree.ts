@@ -3,14 +3,14 @@ import type { SnapshotFolder } from '../../archive/incremental/snapshot.js';
 import { childOf } from '../../archive/system/folders.js';
 import type { Mount } from '../../archive/system/mount-points.js';
 import { settlesAt } from '../../archive/walking/file-clock.js';
-import { compareNames, entryName } from '../catalog/entries.js';
+import { compareNames, entryName } from '../records/entries.js';
 import type { Note } from '../catalog/index-builder.js';
-import { UNKNOWN_MOUNT } from '../sources/inner-mounts.js';
-import { fitsListing } from '../storing/change-finder.js';
-import type { EarlierState, SnapshotLine } from '../storing/earlier-state.js';
+import { UNKNOWN_MOUNT } from '../tree/inner-mounts.js';
+import { fitsListing } from '../tree/change-finder.js';
+import type { EarlierState, SnapshotLine } from '../tree/earlier-state.js';
 import { hostFailure } from './host-command.js';
 import type { HostFile } from './host-files.js';
-import { nameOfFolder, type HostFolder } from './host-names.js';
+import { nameOfFolder, type HostFolder } from '../names/host-names.js';
 import type { HostSurvey } from './host-survey.js';
 
 export interface WantedName {

@@ -3,9 +3,9 @@ import { posix } from 'node:path';
 import { MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { pathsAbove, waysTo } from '../sources/ways.js';
+import { pathsAbove, waysTo } from '../tree/ways.js';
 import { HostCommand, hostFailure, quoted, type HostOptions } from './host-command.js';
-import type { HostFolder } from './host-names.js';
+import type { HostFolder } from '../names/host-names.js';
 
 export interface HostWay {
   mounts: MountPoints;

@@ -1,7 +1,7 @@
 // The host's tar goes by path. If a folder is swapped between the passes, it sends other files under the same names.
 import { encodeName } from '../../shared/text/names.js';
 import { HostCommand, type HostOptions } from './host-command.js';
-import type { HostFolder } from './host-names.js';
+import type { HostFolder } from '../names/host-names.js';
 import { newScratchName, snapshotStatements, takeSnapshot } from './host-snapshot.js';
 import type { HostTree } from './host-tree.js';
 

@@ -1,6 +1,6 @@
 // Finds exclusions that can never match, and so leave in what the user means to leave out.
 import { isInside } from '../../shared/text/names.js';
-import { hostCalled, hostOf, patternsFor, type HostFolder } from '../hosts/host-names.js';
+import { hostCalled, hostOf, patternsFor, type HostFolder } from '../names/host-names.js';
 import type { Plan } from './plan.js';
 
 type Folder = Pick<HostFolder, 'path'> & { host: string | undefined };

@@ -5,9 +5,9 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { ignoring } from '../../shared/system/errors.js';
-import { unwritableCatalog } from '../catalog/catalog-errors.js';
-import { withFormerLabelNames } from '../formats/old-names.js';
-import { DEFAULT_PLAN_NAME, PLAN_NAME } from '../labels.js';
+import { unwritableCatalog } from '../records/catalog-errors.js';
+import { withFormerLabelNames } from '../names/old-names.js';
+import { DEFAULT_PLAN_NAME, PLAN_NAME } from '../names/labels.js';
 import type { Plan } from './plan.js';
 
 /** The catalog remembers the name, since a container gets another host name at each start. */

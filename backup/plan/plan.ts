@@ -5,8 +5,8 @@ import { stateFolder } from '../../shared/system/folders.js';
 import { DAY, HOUR, parseDuration } from '../../shared/text/durations.js';
 import { parseCount } from '../../shared/text/sizes.js';
 import { parsedWith, pathIn, readTomlFile, strictTable } from '../../shared/text/toml-file.js';
-import { isOnAnotherHost, parseHostFolder, type HostFolder } from '../hosts/host-names.js';
-import { DEFAULT_PLAN_NAME, PLAN_NAME, withoutOrigin } from '../labels.js';
+import { isOnAnotherHost, parseHostFolder, type HostFolder } from '../names/host-names.js';
+import { DEFAULT_PLAN_NAME, PLAN_NAME, withoutOrigin } from '../names/labels.js';
 
 /** How many of the latest runs to keep, and for how many days, weeks and months one run each. */
 export type Keep = Record<'last' | 'days' | 'weeks' | 'months', number>;

@@ -3,7 +3,7 @@ import { parse as parseToml } from 'smol-toml';
 import { attempt } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import { pathIn } from '../../shared/text/toml-file.js';
-import { DEFAULT_PLAN_NAME } from '../labels.js';
+import { DEFAULT_PLAN_NAME } from '../names/labels.js';
 import type { Plan } from './plan.js';
 
 export type Alarms = Pick<Plan, 'name' | 'tape' | 'onFinish' | 'metricsFile'>;

@@ -2,7 +2,7 @@
 import { asPlainPattern } from '../../shared/text/wildcards.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 import type { Catalog } from '../catalog/catalog.js';
-import type { Part } from '../catalog/run.js';
+import type { Part } from '../records/run.js';
 
 /** The names that a pattern may be, as a listing quotes them or as they stand. */
 function namesMeantBy(pattern: string): string[] {

@@ -2,10 +2,10 @@
 import type { Job } from '../../archive/job.js';
 import { childOf } from '../../archive/system/folders.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { isPlaced, type Entry, type PlacedEntry } from '../catalog/entries.js';
-import type { ScannedIndexes } from '../formats/scanned-indexes.js';
+import { isPlaced, type Entry, type PlacedEntry } from '../records/entries.js';
+import type { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import { ArchiveReader, costsOnlyMember } from '../tapes/archive-reader.js';
-import type { TapeDeck } from '../tapes/tape-deck.js';
+import type { VolumeFinder } from '../tapes/volume-finder.js';
 import type { OlderCopies } from './older-copies.js';
 import { withSuffix } from './place.js';
 import { isWorthSaving, saveRemains } from './remains.js';
@@ -14,7 +14,7 @@ import type { Target } from './target.js';
 
 interface RestoreTools {
   target: Target;
-  deck: TapeDeck;
+  finder: VolumeFinder;
   scanned: ScannedIndexes;
   olderCopies: OlderCopies;
   job: Job;
@@ -40,7 +40,7 @@ export class FileRestorer {
     private readonly step: RestoreStep,
     private readonly tools: RestoreTools,
   ) {
-    this.reader = new ArchiveReader(tools.deck, step.part.archive, tools.job);
+    this.reader = new ArchiveReader(tools.finder, step.part.archive, tools.job);
   }
 
   async restore(): Promise<void> {
@@ -145,9 +145,9 @@ export class FileRestorer {
 
   private async saveRemains(entry: PlacedEntry, name: string): Promise<void> {
     const { run, archive } = this.step.part;
-    const { target, deck, job } = this.tools;
+    const { target, finder, job } = this.tools;
     const otherName = this.placed(name, `.damaged-${run.id}`);
-    if (!(await saveRemains(entry, otherName, { archive, deck, destination: target.destination, job }))) return;
+    if (!(await saveRemains(entry, otherName, { archive, finder, destination: target.destination, job }))) return;
     job.notice(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);
   }
 

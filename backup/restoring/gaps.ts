@@ -1,10 +1,10 @@
 // What the catalog already knows that a restore cannot give.
 import type { Job } from '../../archive/job.js';
 import { counted } from '../../shared/text/counted.js';
-import { partsOf } from '../catalog/run.js';
+import { partsOf } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
-import { hostOf } from '../hosts/host-names.js';
-import { standsFor } from '../sources/wildcards.js';
+import { hostOf } from '../names/host-names.js';
+import { standsFor } from '../names/wildcard-names.js';
 import type { OlderCopies } from './older-copies.js';
 import { isGap, type RestorePlan } from './restore-plan.js';
 import type { Item, Selection } from './selection.js';

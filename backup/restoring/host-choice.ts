@@ -1,9 +1,9 @@
 // Which archives a restore starts from, when a backup has several hosts, and may have missed some.
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { hasMissed, partsOf, partWith, type Part, type Run } from '../catalog/run.js';
-import { hostCalled, hostOf } from '../hosts/host-names.js';
-import { hasWildcard, standsFor } from '../sources/wildcards.js';
+import { hasMissed, partsOf, partWith, type Part, type Run } from '../records/run.js';
+import { hostCalled, hostOf } from '../names/host-names.js';
+import { hasWildcard, standsFor } from '../names/wildcard-names.js';
 
 export interface HostChoice {
   /** Undefined for the machine that has made the backup. */

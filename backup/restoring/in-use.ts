@@ -6,7 +6,7 @@ import { childOf, realPathOf } from '../../archive/system/folders.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import { belongsToCatalog } from '../catalog/catalog.js';
-import type { Entry } from '../catalog/entries.js';
+import type { Entry } from '../records/entries.js';
 import type { Plan } from '../plan/plan.js';
 import type { Ways } from './ways.js';
 

@@ -1,6 +1,7 @@
 import type { Catalog } from '../catalog/catalog.js';
-import { entryName, isPlaced, liesWithin, type Entry } from '../catalog/entries.js';
-import { partsOf, type Part, type Run } from '../catalog/run.js';
+import type { Findings } from '../catalog/findings.js';
+import { entryName, isPlaced, liesWithin, type Entry } from '../records/entries.js';
+import { partsOf, soughtVolumesOf, type Part, type Run } from '../records/run.js';
 import { volumesHolding } from '../tapes/archive-reader.js';
 
 export interface OlderCopy {
@@ -12,9 +13,9 @@ export interface OlderCopy {
 /** Beyond this many files, what is needed is another backup, not advice for each. */
 const MAX_WANTED = 1000;
 
-function isOnLostVolume(entry: Entry, { archive }: Part): boolean {
+function isOnLostVolume(entry: Entry, { archive }: Part, findings: Findings): boolean {
   const volumes = isPlaced(entry) ? volumesHolding(archive, entry) : archive.volumes;
-  return volumes.some(({ lost }) => lost);
+  return soughtVolumesOf(archive).some((sought) => volumes.includes(sought.volume) && findings.isLost(sought));
 }
 
 /** Finds, for files that could not be restored, the latest run before theirs that stored them too. */
@@ -28,7 +29,7 @@ export class OlderCopies {
     if (this.wanted.size < MAX_WANTED) this.wanted.set(name, run);
   }
 
-  find(): OlderCopy[] {
+  find(findings: Findings): OlderCopy[] {
     const found = new Map<string, Run>();
     for (const part of this.catalog.runs.toReversed().flatMap(partsOf)) {
       const { folder } = part.archive;
@@ -37,7 +38,8 @@ export class OlderCopies {
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
       for (const entry of this.catalog.entriesOf(part, [...names])) {
         const isStored = ['F', 'H', 'D'].includes(entry.standing) && !entry.padded && !entry.facts?.unlisted;
-        if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part)) found.set(entry.name, part.run);
+        if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part, findings))
+          found.set(entry.name, part.run);
       }
     }
     return [...this.wanted.keys()].map((name) => ({ name, run: found.get(name) }));

@@ -2,8 +2,8 @@ import { crc32 } from 'node:zlib';
 import type { DestinationOptions } from '../../archive/restoring/destination.js';
 import { childOf } from '../../archive/system/folders.js';
 import { decodeName, encodeName } from '../../shared/text/names.js';
-import { ROOT } from '../catalog/entries.js';
-import { nameOfFolder, pathOnHost } from '../hosts/host-names.js';
+import { ROOT } from '../records/entries.js';
+import { nameOfFolder, pathOnHost } from '../names/host-names.js';
 
 /** The folder that stands for one host's root. No link of that host's can lead a file out of it. */
 export interface Place {

@@ -8,10 +8,10 @@ import { bareMember, type Member } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
-import type { PlacedEntry } from '../catalog/entries.js';
-import type { TapeArchive } from '../catalog/run.js';
+import type { PlacedEntry } from '../records/entries.js';
+import type { TapeArchive } from '../records/run.js';
 import { ArchiveReader, costsOnlyMember } from '../tapes/archive-reader.js';
-import type { TapeDeck } from '../tapes/tape-deck.js';
+import type { VolumeFinder } from '../tapes/volume-finder.js';
 
 /** Of a smaller file, damage leaves too little to be worth going back on the tape. */
 const LEAST_BYTES = MIB;
@@ -39,9 +39,14 @@ async function* withNewHeader(
 export async function saveRemains(
   entry: PlacedEntry,
   name: string,
-  { archive, deck, destination, job }: { archive: TapeArchive; deck: TapeDeck; destination: Destination; job: Job },
+  {
+    archive,
+    finder,
+    destination,
+    job,
+  }: { archive: TapeArchive; finder: VolumeFinder; destination: Destination; job: Job },
 ): Promise<boolean> {
-  const tape = new ArchiveReader(deck, archive, job, true);
+  const tape = new ArchiveReader(finder, archive, job, true);
   const { size = 0, length } = entry;
   try {
     const reader = readerOf(length > size ? withNewHeader(tape, entry, size) : tape.remainsOf(entry));

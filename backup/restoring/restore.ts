@@ -1,12 +1,11 @@
 import { existsSync } from 'node:fs';
 import { Job, type Problem } from '../../archive/job.js';
 import { fsPath } from '../../shared/text/names.js';
-import type { Entry } from '../catalog/entries.js';
-import { Findings } from '../catalog/harm.js';
-import { ScannedIndexes } from '../formats/scanned-indexes.js';
+import type { Entry } from '../records/entries.js';
+import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import type { Plan } from '../plan/plan.js';
-import type { BackupContext } from '../tapes/mounts.js';
-import { TapeDeck } from '../tapes/tape-deck.js';
+import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
+import { VolumeFinder } from '../tapes/volume-finder.js';
 import { FileRestorer } from './file-restorer.js';
 import { reportGaps } from './gaps.js';
 import { OlderCopies, type OlderCopy } from './older-copies.js';
@@ -51,7 +50,6 @@ function withFlagAdvice(problem: Problem): Problem {
 }
 
 class Restore {
-  private readonly deck: TapeDeck;
   private readonly scanned: ScannedIndexes;
   private readonly olderCopies: OlderCopies;
   private readonly targets = new Map<Selection, Target>();
@@ -60,29 +58,30 @@ class Restore {
     private readonly plan: Plan,
     private chosen: RestorePlan,
     private readonly options: RestoreOptions,
+    private readonly finder: VolumeFinder,
     private readonly job: Job,
   ) {
-    this.deck = new TapeDeck(plan.tape, options);
     this.scanned = new ScannedIndexes(chosen.catalog);
     this.olderCopies = new OlderCopies(chosen.catalog);
   }
 
   async run(): Promise<void> {
-    const { deck, scanned, olderCopies } = this;
+    const { finder, scanned, olderCopies } = this;
     try {
       await this.scanWhereNeeded();
       await this.restore();
     } finally {
       scanned.discard();
-      await deck.close();
+      await finder.findings.save(this.plan.catalog, this.options.onNotice);
+      await finder.reportHealth();
     }
-    for (const copy of olderCopies.find()) this.options.onOlderCopy?.(copy);
+    for (const copy of olderCopies.find(finder.findings)) this.options.onOlderCopy?.(copy);
   }
 
   private async scanWhereNeeded(): Promise<void> {
-    const { deck, scanned, chosen } = this;
+    const { finder, scanned, chosen } = this;
     const parts = chosen.steps.map(({ part }) => part);
-    if (!(await scanned.scanWhereNeeded(parts, deck, this.job))) return;
+    if (!(await scanned.scanWhereNeeded(parts, finder, this.job))) return;
     this.chosen = planRun(chosen, (part, texts) => scanned.entriesOf(part, texts));
   }
 
@@ -109,7 +108,7 @@ class Restore {
   }
 
   private async restore(): Promise<void> {
-    const { deck, scanned, olderCopies, chosen, job } = this;
+    const { finder, scanned, olderCopies, chosen, job } = this;
     const targets = this.makeTargets();
     try {
       let isComplete = reportGaps(chosen, olderCopies, job);
@@ -118,7 +117,7 @@ class Restore {
         const target = this.targets.get(step.selection);
         if (!target) continue;
         this.options.onStep?.(step);
-        const files = new FileRestorer(step, { target, deck, scanned, olderCopies, job });
+        const files = new FileRestorer(step, { target, finder, scanned, olderCopies, job });
         await files.restore();
         isComplete &&= files.failures === 0;
       }
@@ -142,12 +141,13 @@ class Restore {
 export async function runRestore(plan: Plan, chosen: RestorePlan, options: RestoreOptions): Promise<void> {
   const onProblem = (problem: Problem): void => options.onProblem?.(withFlagAdvice(problem));
   const job = new Job('restore', plan.tape, { ...options, onProblem });
-  const findings = new Findings(chosen.catalog);
-  await job.run(async () => {
-    makeFolder(options.to);
-    options.onTotal?.(chosen.steps.reduce((sum, { bytes }) => sum + bytes, 0));
-    await new Restore(plan, chosen, options, job).run().finally(() => findings.save(options.onNotice));
-  });
+  await readingDrive(plan, options, (drive) =>
+    job.run(async () => {
+      makeFolder(options.to);
+      options.onTotal?.(chosen.steps.reduce((sum, { bytes }) => sum + bytes, 0));
+      await new Restore(plan, chosen, options, new VolumeFinder(drive, chosen.catalog, options), job).run();
+    }),
+  );
 }
 
 /** Tells `onPath` of all that a restore with `delete` would delete. It needs no tape. */

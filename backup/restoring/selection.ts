@@ -1,7 +1,7 @@
 // The names that a restore is asked for, each with the level that holds it. They are streamed from the catalog.
 import { NameSet } from '../../archive/patterns.js';
 import { ChainWalk, type EntrySource, type Levels, type Resolution } from '../catalog/chain-walk.js';
-import { liesWithin, entryName, type Entry } from '../catalog/entries.js';
+import { liesWithin, entryName, type Entry } from '../records/entries.js';
 
 export interface Item extends Resolution {
   /** As the latest level has it. */

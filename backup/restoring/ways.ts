@@ -6,9 +6,9 @@ import type { HeldTree } from '../../archive/system/held-tree.js';
 import { shortPath } from '../../archive/system/location.js';
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
-import { entryName, liesWithin, namesAbove, nameWithin, ROOT } from '../catalog/entries.js';
-import type { Above, FolderFacts, Run } from '../catalog/run.js';
-import { pathOnHost } from '../hosts/host-names.js';
+import { entryName, liesWithin, namesAbove, nameWithin, ROOT } from '../records/entries.js';
+import type { Above, FolderFacts, Run } from '../records/run.js';
+import { pathOnHost } from '../names/host-names.js';
 import { pathIn, storedName, type Place } from './place.js';
 import type { Selection } from './selection.js';
 

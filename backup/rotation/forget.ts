@@ -3,7 +3,7 @@ import { TapeError, usageError } from '../../shared/system/errors.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns, runsOnTape } from '../catalog/choose-run.js';
 import { harmToChain } from '../catalog/harm.js';
-import { dataTapesOf, tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
+import { dataTapesOf, tapeArchivesOf, tapesOf, type Run } from '../records/run.js';
 
 export interface ForgetScope {
   /** The ids of runs. */
@@ -37,7 +37,9 @@ function namedRuns(catalog: Catalog, ids: readonly string[]): Run[] {
 
 /** A tape may hold only what has been dropped. */
 function runsOnLostTape(catalog: Catalog, tape: string): Run[] {
-  const isNoted = catalog.dropped.all.some(({ tapes }) => tapes.includes(tape));
+  const isNoted =
+    catalog.dropped.all.some(({ tapes }) => tapes.includes(tape)) ||
+    catalog.faults.all.some((fault) => fault.tape === tape);
   return isNoted ? catalog.runs.filter((run) => tapesOf(run).includes(tape)) : runsOnTape(catalog, tape);
 }
 
@@ -62,6 +64,7 @@ async function markTapeLost(catalog: Catalog, lostTape: string): Promise<void> {
     run.spoiledTapes = run.spoiledTapes?.filter((tape) => tape !== lostTape);
     await catalog.save(run);
   }
+  await catalog.faults.remove(({ tape }) => tape === lostTape);
   // The notes stay, for the day that the tape turns up. Only no run must ask for it.
   for (const note of catalog.dropped.all.filter(({ tapes }) => tapes.includes(lostTape))) {
     await catalog.dropped.note({ ...note, tapes: note.tapes.filter((tape) => tape !== lostTape) });

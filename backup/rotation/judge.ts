@@ -2,13 +2,15 @@
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, reasonOf, type TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf } from '../catalog/run.js';
-import { INDEX_PART, parseLabel } from '../labels.js';
+import { Findings } from '../catalog/findings.js';
+import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
+import { soughtVolumesOf, tapeArchivesOf } from '../records/run.js';
+import { INDEX_PART, parseLabel } from '../names/labels.js';
 import { ownLabelNames } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
-import { volumesNotedOn } from '../storing/base.js';
-import { lookAtNotedPlace, soughtVolumesOf } from '../tapes/find-volume.js';
-import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
+import { volumesNotedOn } from '../tapes/audit.js';
+import { lookAtNotedPlace } from '../tapes/find-volume.js';
+import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import type { Shelf } from './shelf.js';
 
 export interface Verdict {
@@ -20,11 +22,11 @@ export interface Verdict {
 export class TapeJudge {
   private readonly ownNames: string[];
   private readonly runs = new Set<string>();
-  private readonly labels = new Set<string | undefined>();
+  private readonly labels = new Map<string | undefined, number>();
 
   constructor(
     private readonly tape: MountedTape,
-    private readonly name: string,
+    private readonly identity: TapeIdentity & { name: string },
     private readonly known: { plan: Plan; catalog: Catalog; shelf: () => Shelf },
   ) {
     this.ownNames = ownLabelNames(known.plan);
@@ -33,32 +35,34 @@ export class TapeJudge {
   /** Throws `ERR_WRONG_VOLUME` if the tape must be left alone. It moves the head. */
   async judge(): Promise<Verdict> {
     const { tape } = this;
-    let isBlank = true;
+    const isBlank = tape.beginning?.isBlank === true;
     try {
-      await this.goToUnknownPart();
-      for await (const start of tape.starts()) {
-        this.check(start);
-        isBlank = false;
-      }
+      if (!isBlank && (await this.goToUnknownPart())) for await (const start of tape.starts()) this.check(start);
     } catch (error) {
       throw hasCode(error, 'ERR_STUCK', 'ERR_BLOCK_SIZE') ? this.refusal(reasonOf(error)) : error;
     }
     await this.takeBackLosses();
     const { runs } = this;
     const shelf = this.known.shelf();
-    const holdsKeptRun = shelf.keptOn(this.name).length > 0 || [...shelf.kept.keys()].some(({ id }) => runs.has(id));
+    const holdsKeptRun =
+      shelf.keptOn(this.identity.name).length > 0 || [...shelf.kept.keys()].some(({ id }) => runs.has(id));
     if (holdsKeptRun) return { use: 'append', runs };
     return { use: isBlank ? 'blank' : 'recycle', runs };
   }
 
-  /** To read every label each night would take long, and an append harms nothing that lies before our last volume. */
-  private async goToUnknownPart(): Promise<void> {
-    const { tape, name, known } = this;
-    const holdsKeptRun = known.shelf().keptOn(name).length > 0;
-    const last = holdsKeptRun ? volumesNotedOn(name, known.catalog.runs).at(-1) : undefined;
+  /**
+   * To read every label each night would take long, and an append harms nothing that lies before our last volume.
+   * False if nothing lies behind that.
+   */
+  private async goToUnknownPart(): Promise<boolean> {
+    const { tape, identity, known } = this;
+    const holdsKeptRun = known.shelf().keptOn(identity.name).length > 0;
+    const last = holdsKeptRun ? volumesNotedOn(identity, known.catalog.runs).at(-1) : undefined;
+    if (last && tape.end?.file === last.volume.file + 1 && !tape.end.isUnended) return false;
     const start = last && (await lookAtNotedPlace(tape, last));
     const isBehindIt = start !== undefined && (start.ended || (await tape.passFile()) === 'there');
     if (!isBehindIt) await tape.rewind();
+    return true;
   }
 
   private refusal(reason: string): TapeError {
@@ -73,7 +77,7 @@ export class TapeJudge {
     if (!label) throw this.refusal(`its file ${file} is no backup of Tapewire's`);
     if (!this.ownNames.includes(label.plan)) throw this.refusal(`it holds backups of the plan "${label.plan}"`);
     this.runs.add(label.run);
-    this.labels.add(text);
+    this.labels.set(text, file);
     const note = catalog.dropped.find(label.run);
     const isOutdated = note?.isAtIndex === false && label.part === INDEX_PART;
     if (catalog.find(label.run) || (note && !isOutdated)) return;
@@ -84,13 +88,11 @@ export class TapeJudge {
   /** The tape that was found without them was another one of this name. */
   private async takeBackLosses(): Promise<void> {
     const { catalog } = this.known;
-    for (const run of catalog.runs.filter(({ id }) => this.runs.has(id))) {
-      const sought = tapeArchivesOf(run).flatMap(soughtVolumesOf);
-      const found = sought.filter(
-        ({ volume, label }) => volume.lost && volume.tape === this.name && this.labels.has(label),
-      );
-      for (const { volume } of found) delete volume.lost;
-      if (found.length > 0) await catalog.save(run);
+    const findings = new Findings();
+    for (const sought of catalog.runs.flatMap(tapeArchivesOf).flatMap(soughtVolumesOf)) {
+      const file = this.labels.get(sought.label);
+      if (file !== undefined && isSameTape(sought.volume, this.identity)) findings.noteFound(sought, file);
     }
+    await findings.noteIn(catalog);
   }
 }

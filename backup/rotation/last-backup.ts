@@ -1,41 +1,43 @@
 // Before a tape is recycled, the backup that has made its runs expire is looked for on its own tapes. Another program
 // may have written over it, or a tape may be gone, and the expired runs would then be the only ones left.
+import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import type { Drive } from '../../archive/drive/drive.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode } from '../../shared/system/errors.js';
+import { objectionToChain, unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { harmToChain } from '../catalog/harm.js';
-import { dataTapesOf, hasFolder, hasMissed, type Run } from '../catalog/run.js';
+import { isSameTape, type NotedTape, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
-import { objectionToChain, TapeAudit, unusableBase } from '../storing/base.js';
-import type { TapeFetcher } from '../tapes/tape-fetcher.js';
+import { dataVolumesOf, hasFolder, hasMissed, type Run } from '../records/run.js';
+import { TapeAudit } from '../tapes/audit.js';
+import { identify, listedTapeOf } from '../tapes/tape-identity.js';
 import { isOfOtherPlan } from './retention.js';
-
-interface Surroundings {
-  plan: Plan;
-  catalog: Catalog;
-  fetcher: TapeFetcher;
-  onNotice: ((text: string) => void) | undefined;
-}
 
 export class LastBackupCheck {
   /** The newest backups that have been found, with their lower levels. They are kept, whatever `keep` says. */
   readonly confirmed = new Set<Run>();
   isDone = false;
-  /** Whether each tape that was tried could be compared with the catalog. */
-  private readonly audits = new Map<string, boolean>();
+  /** The tapes that have been compared with the catalog. */
+  private readonly audited: TapeIdentity[] = [];
+  private readonly tried = new Set<ListedTape>();
 
-  constructor(private readonly surroundings: Surroundings) {}
+  constructor(
+    private readonly plan: Plan,
+    private readonly catalog: Catalog,
+    private readonly drive: Drive,
+  ) {}
 
   /** For a tape that the run has compared by itself. */
-  noteAudited(name: string): void {
-    this.audits.set(name, true);
+  noteAudited(tape: TapeIdentity): void {
+    this.audited.push(tape);
   }
 
   /** The catalog notes each loss. Throws `ERR_BASE` for one in `chain`, which is all that the run builds on. */
   async run(chain: Run[], listed: ListedTape[]): Promise<void> {
     this.isDone = true;
     await this.isOnItsTapes(chain, listed);
-    const objection = chain.map((run) => objectionToChain(run, this.surroundings.catalog)).find(Boolean);
+    const objection = chain.map((run) => objectionToChain(run, this.catalog)).find(Boolean);
     if (objection) throw unusableBase(objection);
     const latest = await this.confirmNewest(() => true, listed);
     if (latest?.lacksFiles) await this.confirmNewest(({ lacksFiles }) => !lacksFiles, listed);
@@ -45,7 +47,7 @@ export class LastBackupCheck {
   }
 
   private async confirmNewest(willDo: (run: Run) => boolean, listed: ListedTape[]): Promise<Run | undefined> {
-    const { plan, catalog } = this.surroundings;
+    const { plan, catalog } = this;
     for (const run of catalog.runs.toReversed()) {
       if (!willDo(run) || isOfOtherPlan(run, plan) || harmToChain(run, catalog)) continue;
       const chain = catalog.chainOf(run);
@@ -58,21 +60,31 @@ export class LastBackupCheck {
   }
 
   private async isOnItsTapes(chain: Run[], listed: ListedTape[]): Promise<boolean> {
-    for (const name of new Set(chain.flatMap(dataTapesOf))) {
-      const tape = listed.find((candidate) => candidate.name === name);
-      if (!this.audits.has(name)) this.audits.set(name, tape !== undefined && (await this.audit(tape, chain)));
-      if (!this.audits.get(name)) return false;
+    const isAudited = (volume: NotedTape): boolean => this.audited.some((tape) => isSameTape(volume, tape));
+    for (const volume of chain.flatMap(dataVolumesOf)) {
+      const tape = isAudited(volume) ? undefined : listedTapeOf(volume, listed, this.catalog.runs);
+      if (tape && !this.tried.has(tape)) await this.audit(tape, chain);
+      if (!isAudited(volume)) return false;
     }
     return true;
   }
 
-  private async audit(listed: ListedTape, chain: Run[]): Promise<boolean> {
-    const { catalog, fetcher, onNotice } = this.surroundings;
+  /** The tape stays in the drive. */
+  private async audit(listed: ListedTape, chain: Run[]): Promise<void> {
+    const { catalog, drive } = this;
+    this.tried.add(listed);
+    const obstacle = obstacleToLoading(listed) ?? (await drive.changer.load(listed.name));
+    if (obstacle !== undefined) return drive.say(`warning: the tape ${listed.name} cannot be checked: ${obstacle}`);
+    const tape = await drive.open({ access: 'read' });
+    const identity = await identify(tape, catalog.runs);
     try {
-      return await fetcher.lookAt(listed, (tape) => new TapeAudit(tape, listed.name, catalog, onNotice).check(chain));
+      await new TapeAudit(tape, identity, catalog, drive.options.onNotice).check(chain);
     } catch (error) {
-      if (!hasCode(error, 'ERR_BASE', 'ERR_BLOCK_SIZE')) throw error;
-      return hasCode(error, 'ERR_BASE');
+      if (hasCode(error, 'ERR_BLOCK_SIZE')) return;
+      if (!hasCode(error, 'ERR_BASE')) throw error;
+    } finally {
+      await drive.leave();
     }
+    this.noteAudited(identity);
   }
 }

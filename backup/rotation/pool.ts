@@ -1,116 +1,185 @@
 // Gives a run of a rotating plan its tapes: from the changer if there is one, and else by asking for each by name.
+import type { Drive } from '../../archive/drive/drive.js';
+import type { MountedTape } from '../../archive/drive/mounted-tape.js';
+import type { TapeQuestion } from '../../archive/drive/tape-search.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { notedTapesOf, tapesOf, type Run } from '../catalog/run.js';
+import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
-import { emptyTape } from '../storing/overwrite.js';
-import type { OfferedTape } from '../storing/tape-checks.js';
-import type { MountedTape } from '../tapes/mounted-tape.js';
-import { MAX_CHANGES, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
-import { TapeFetcher } from '../tapes/tape-fetcher.js';
+import { tapesOf, volumesOfRuns, type Run } from '../records/run.js';
+import type { BackupContext } from '../tapes/own-drive.js';
+import { DISK_FULL, noRoomOnDisk, TAPE_FULL, type TapeSupply } from '../tapes/tape-supply.js';
 import { TapeJudge, type Verdict } from './judge.js';
 import { LastBackupCheck } from './last-backup.js';
-import { isInPool, requireChainUnerased, Shelf, type Candidate } from './shelf.js';
+import { isInPool, Shelf, type Candidate } from './shelf.js';
 
-export class TapePool {
-  private readonly fetcher: TapeFetcher;
+interface PoolMeans {
+  drive: Drive;
+  catalog: Catalog;
+  /** The run builds on `chain`. `spared` is that, and the chain that it was first meant to build on. */
+  chain: Run[];
+  spared: Run[];
+  /** Why each tape that has been tried is of no more use to this run. */
+  refusals: Map<string, string>;
+}
+
+export class TapePool implements TapeSupply {
   private readonly lastBackup: LastBackupCheck;
   /** The changer's tapes at the last look. Undefined without a changer. */
   private listed: ListedTape[] | undefined;
-  /** Why each tape that has been tried is of no more use to this run. */
-  private readonly refusals = new Map<string, string>();
   private readonly askedFor = new Set<string>();
+  private lastAsked: string | undefined;
   /** The tape in the drive, if its name is known. */
   private inHand: string | undefined;
-  private timesAsked = 0;
+  /** Set while only recycling can make room, since every virtual tape lies on the same disk. */
+  private diskFull: TapeError | undefined;
 
-  /** The run builds on `chain`. `spared` is that, and the chain that it was first meant to build on. */
   constructor(
     private readonly plan: Plan,
-    private readonly catalog: Catalog,
-    private readonly lower: { chain: Run[]; spared: Run[] },
+    private readonly means: PoolMeans,
     private readonly context: BackupContext,
   ) {
-    this.fetcher = new TapeFetcher(plan.tape, context);
-    this.lastBackup = new LastBackupCheck({ plan, catalog, fetcher: this.fetcher, onNotice: context.onNotice });
+    this.lastBackup = new LastBackupCheck(plan, means.catalog, means.drive);
   }
 
-  /** Loads the run's first tape. Without a changer, the one in the drive is looked at first. */
-  async begin(): Promise<void> {
-    const isLoaded = await this.loadCandidate();
-    if (this.listed && !isLoaded) await this.askForTape({ action: 'write', reason: 'the pool has no tape to give' });
+  /** Without a changer, the tape in the drive is looked at first. */
+  async begin(): Promise<TapeError | undefined> {
+    if (!this.means.drive.usesChanger) await this.means.drive.changer.endOldLoan();
+    if ((await this.loadCandidate()) || !this.listed) return undefined;
+    return wrongVolume(this.plan.tape, 'the pool has no tape to give');
   }
 
-  /** Puts another tape into the drive, or throws. The request's reason is why the one in it will not do. */
-  async change(request: TapeRequest): Promise<void> {
+  /** It takes the tape in the drive out of the choice. */
+  question(refusal: TapeError): TapeQuestion {
     const { inHand } = this;
+    const isFull = hasCode(refusal, TAPE_FULL, DISK_FULL);
+    if (isFull) this.diskFull = refusal.code === DISK_FULL ? refusal : undefined;
     this.inHand = undefined;
-    if (inHand !== undefined) this.refusals.set(inHand, request.reason);
-    const isNamed = inHand === undefined || request.isFull;
-    const reason = isNamed ? request.reason : `the tape ${inHand} is left alone: ${request.reason}`;
-    if (this.listed) this.context.onNotice?.(reason);
-    if (!(await this.loadCandidate())) await this.askForTape({ ...request, reason });
+    if (inHand !== undefined) this.means.refusals.set(inHand, refusal.reason);
+    const reason =
+      inHand === undefined || isFull ? refusal.reason : `the tape ${inHand} is left alone: ${refusal.reason}`;
+    return { action: 'write', tape: this.nextName(), reason };
   }
 
-  /** Throws `ERR_WRONG_VOLUME` for a tape that must be left alone. */
-  async judge(tape: MountedTape, { ownName, oldName }: OfferedTape): Promise<Verdict> {
-    const { plan, catalog } = this;
-    this.inHand = oldName ?? this.inHand;
-    if (oldName !== undefined) this.lastBackup.noteAudited(oldName);
-    if (ownName !== undefined && !isInPool(ownName, plan)) throw wrongVolume(plan.tape, "it is not in the plan's pool");
-    if (ownName === undefined && plan.tapes && (this.listed || this.fetcher.hasFailed)) {
-      throw wrongVolume(plan.tape, "its barcode is not known, so it may not be in the plan's pool");
+  async fetch(_refusal: TapeError, { tape }: TapeQuestion): Promise<boolean> {
+    if (await this.loadCandidate()) return true;
+    if (this.diskFull && tape === undefined) throw noRoomOnDisk(this.diskFull);
+    if (tape !== undefined) this.askedFor.add(tape);
+    this.lastAsked = tape;
+    return false;
+  }
+
+  /** The command may lack only this one tape. */
+  triesAnother({ tape }: TapeQuestion, failure: TapeError): boolean {
+    this.means.drive.say(`on-tape-change: ${failure.reason}`);
+    return tape !== undefined;
+  }
+
+  async giveUp(): Promise<never> {
+    const { lastAsked, means } = this;
+    if (this.diskFull) throw noRoomOnDisk(this.diskFull);
+    for (const line of this.shelf().explain(this.listed, means.refusals)) means.drive.say(line);
+    const loading = lastAsked === undefined ? 'add a blank tape' : `load the tape ${lastAsked} or a blank one`;
+    const next = `mend what they name, ${loading}, keep less, or drop runs with "tapewire forget"`;
+    throw new TapeError('ERR_NO_TAPE', `no tape is to be had, for the reasons above; ${next}`);
+  }
+
+  /** Empties a tape that holds nothing which is kept. Throws `ERR_WRONG_VOLUME` for one that must be left alone. */
+  async prepare(tape: MountedTape, identity: TapeIdentity): Promise<void> {
+    const { plan } = this;
+    const { name } = identity;
+    const { catalog } = this.means;
+    this.inHand = name ?? this.inHand;
+    this.lastBackup.noteAudited(identity);
+    const objection = this.objectionTo(tape, identity);
+    if (objection !== undefined) throw wrongVolume(plan.tape, objection);
+    if (name === undefined) return;
+    const verdict = await new TapeJudge(
+      tape,
+      { ...identity, name },
+      { plan, catalog, shelf: () => this.shelf() },
+    ).judge();
+    if (verdict.use === 'recycle') await this.empty(tape, { ...identity, name });
+    if (verdict.use !== 'append') await this.dropRunsOn({ ...identity, name }, verdict);
+  }
+
+  private objectionTo({ name: ownName }: MountedTape, identity: TapeIdentity): string | undefined {
+    const { plan, means } = this;
+    if (ownName !== undefined && !isInPool(ownName, plan)) return "it is not in the plan's pool";
+    if (
+      ownName === undefined &&
+      plan.tapes &&
+      means.drive.usesChanger &&
+      (this.listed || means.drive.changer.failure)
+    ) {
+      return "its barcode is not known, so it may not be in the plan's pool";
     }
-    if (oldName === undefined) return { use: 'blank', runs: new Set() };
-    return new TapeJudge(tape, oldName, { plan, catalog, shelf: () => this.shelf() }).judge();
+    const hasFailed = means.catalog.faults.of(identity, 'write') !== undefined;
+    return this.shelf().damageTo(identity) ?? (hasFailed ? means.refusals.get(identity.name ?? '') : undefined);
   }
 
-  /** Empties a tape that `judge` has given free, and takes all that needed it out of the catalog. */
-  async clear(tape: MountedTape, name: string, verdict: Verdict): Promise<void> {
-    const { catalog, plan, context } = this;
+  /** It comes before the catalog is changed: a tape that refuses this keeps its backups, and so must the catalog. */
+  private async empty(tape: MountedTape, { name, id }: TapeIdentity & { name: string }): Promise<void> {
+    try {
+      await tape.empty();
+    } catch (error) {
+      // A WORM cartridge answers with either.
+      if (!hasCode(error, 'EACCES', 'EIO')) throw error;
+      if (hasCode(error, 'EIO'))
+        await this.means.catalog.faults.note({ tape: name, tapeId: id || undefined, kind: 'write' });
+      const why = hasCode(error, 'EIO')
+        ? `cannot be overwritten (${reasonOf(error)})`
+        : 'or this login allows only appending';
+      throw wrongVolume(this.plan.tape, `it has expired, but it ${why}`);
+    }
+    this.means.drive.say(`recycling the tape ${name}, which holds nothing that is kept`);
+  }
+
+  /** Takes all that needed the tape out of the catalog. Labels alone could be those of a copy. */
+  private async dropRunsOn(identity: TapeIdentity & { name: string }, verdict: Verdict): Promise<void> {
+    const { catalog } = this.means;
+    const { name, nameByContent } = identity;
     const { kept } = this.shelf();
-    const wasHere = (run: Run): boolean => verdict.runs.has(run.id) || notedTapesOf(run).includes(name);
+    const wasHere = (run: Run): boolean =>
+      (name === nameByContent && verdict.runs.has(run.id)) ||
+      volumesOfRuns([run]).some((volume) => isSameTape(volume, identity)) ||
+      run.spoiledTapes?.includes(name) === true;
     const onTape = catalog.runs.filter((run) => wasHere(run) && !kept.has(run));
     const doomed = catalog.runs.filter((run) => catalog.chainOf(run).some((needed) => onTape.includes(needed)));
-    if (verdict.use === 'recycle') {
-      await emptyTape(tape, () => wrongVolume(plan.tape, 'it has expired, but it or this login allows only appending'));
-      context.onNotice?.(`recycling the tape ${name}, which holds nothing that is kept`);
-    }
     for (const run of doomed.toReversed()) {
       await catalog.drop(run, 'overwritten', tapesOf(run));
-      context.onLog?.(`the expired backup ${run.id} needed the tape ${name}, and is taken out of the catalog`);
+      this.context.onLog?.(`the expired backup ${run.id} needed the tape ${name}, and is taken out of the catalog`);
     }
     await catalog.dropped.leaveTape(name);
   }
 
   private shelf(): Shelf {
-    const shelf = new Shelf(this.plan, this.catalog, this.lower.spared);
+    const shelf = new Shelf(this.plan, this.means.catalog, this.means.spared);
     shelf.spare(this.lastBackup.confirmed, 'no later backup could be found on its tapes');
     return shelf;
   }
 
   private async loadCandidate(): Promise<boolean> {
-    // on-tape-change replaces the changer.
-    this.listed = this.plan.onTapeChange === undefined ? await this.fetcher.list() : undefined;
+    const { drive, chain, refusals } = this.means;
+    this.listed = drive.usesChanger ? await drive.changer.list() : undefined;
     const listed = this.listed ?? [];
-    requireChainUnerased(this.lower.chain, listed);
     for (const { name, use } of this.shelf().candidates(listed)) {
-      if (this.refusals.has(name)) continue;
+      if (refusals.has(name) || (this.diskFull && (use === 'blank' || use === 'append'))) continue;
       if (this.needsCheckBefore(use)) {
-        await this.lastBackup.run(this.lower.chain, listed);
+        await this.lastBackup.run(chain, listed);
         // What it has found may change what is kept.
         return this.loadCandidate();
       }
       const tape = listed.find((candidate) => candidate.name === name);
-      const refusal = tape?.turn === 0 && !tape.borrowed ? undefined : await this.fetcher.loadOutright(name);
+      const refusal = tape?.turn === 0 && !tape.borrowed ? undefined : await drive.changer.load(name);
       if (refusal === undefined) {
         this.inHand = name;
         return true;
       }
-      this.refusals.set(name, refusal);
-      this.context.onNotice?.(`the tape ${name} is left alone: ${refusal}`);
+      refusals.set(name, refusal);
+      drive.say(`the tape ${name} is left alone: ${refusal}`);
     }
     return false;
   }
@@ -118,34 +187,13 @@ export class TapePool {
   /** A tape that the catalog does not know may prove to hold expired runs too, if it was taken for lost. */
   private needsCheckBefore(use: Candidate['use']): boolean {
     const mayBeRecycled = use === 'recycle' || use === 'unknown';
-    return mayBeRecycled && !this.lastBackup.isDone && this.shelf().kept.size < this.catalog.runs.length;
+    return mayBeRecycled && !this.lastBackup.isDone && this.shelf().kept.size < this.means.catalog.runs.length;
   }
 
   /** Of the tapes that no changer can bring, the best that has not been asked for. */
   private nextName(): string | undefined {
-    const { current, expired } = this.shelf();
     const isInChanger = (name: string): boolean => this.listed?.some((tape) => tape.name === name) ?? false;
-    const names = current === undefined ? expired : [current, ...expired];
-    return names.find((name) => !this.refusals.has(name) && !this.askedFor.has(name) && !isInChanger(name));
-  }
-
-  private async askForTape(request: TapeRequest): Promise<void> {
-    const { context } = this;
-    const tape = this.nextName();
-    if (tape !== undefined) this.askedFor.add(tape);
-    this.timesAsked++;
-    try {
-      const mayAsk = this.timesAsked <= MAX_CHANGES + this.askedFor.size;
-      if (mayAsk && (await context.changeTape({ ...request, tape, isOfPool: true }))) return;
-    } catch (error) {
-      if (!hasCode(error, 'ERR_HOOK') || context.signal?.aborted) throw error;
-      context.onNotice?.(`on-tape-change: ${reasonOf(error)}`);
-      // The command may lack only this one tape.
-      if (tape !== undefined) return this.askForTape(request);
-    }
-    for (const line of this.shelf().explain(this.listed, this.refusals)) context.onNotice?.(line);
-    const loading = tape === undefined ? 'add a blank tape' : `load the tape ${tape} or a blank one`;
-    const next = `mend what they name, ${loading}, keep less, or drop runs with "tapewire forget"`;
-    throw new TapeError('ERR_NO_TAPE', `no tape is to be had, for the reasons above; ${next}`);
+    const isUntried = (name: string): boolean => !this.means.refusals.has(name) && !this.askedFor.has(name);
+    return this.shelf().byName.find(({ name }) => isUntried(name) && !isInChanger(name))?.name;
   }
 }

@@ -4,11 +4,11 @@ import { isSameFile } from '../../shared/system/file-identity.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
 import { harmToChain } from '../catalog/harm.js';
-import { foldersOf, hasFolder, hasMissed, type Run } from '../catalog/run.js';
-import { timeOfRun } from '../labels.js';
+import { foldersOf, hasFolder, hasMissed, type Run } from '../records/run.js';
+import { timeOfRun } from '../names/labels.js';
 import type { Keep, Plan } from '../plan/plan.js';
 import { namesOfFolders } from '../sources/sources.js';
-import { standsFor } from '../sources/wildcards.js';
+import { standsFor } from '../names/wildcard-names.js';
 
 /** Each kept run's reasons. */
 export type Kept = Map<Run, Set<string>>;

@@ -4,9 +4,11 @@ import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.j
 import { counted } from '../../shared/text/counted.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { harmToChain } from '../catalog/harm.js';
-import { dataTapesOf, tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
+import { formatOf } from '../formats/format.js';
+import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
+import { tapeArchivesOf, tapesOf, type Run } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
-import { unusableBase } from '../storing/base.js';
+import { identityOfListed } from '../tapes/tape-identity.js';
 import { isOfOtherPlan, keptRuns, type Kept } from './retention.js';
 
 export interface Candidate {
@@ -23,12 +25,7 @@ export function isInPool(name: string, { tapes = ['*'] }: Plan): boolean {
   return tapes.some((pattern) => pattern === name || matchesPattern(pattern, name));
 }
 
-/** Throws `ERR_BASE` if the changer shows that a tape of the chain is empty, as it can for virtual ones. */
-export function requireChainUnerased(chain: Run[], listed: ListedTape[]): void {
-  const needed = chain.flatMap(dataTapesOf);
-  const erased = listed.find(({ name, imageBytes, problem }) => imageBytes === 0 && !problem && needed.includes(name));
-  if (erased) throw unusableBase(`this backup would build on the tape ${erased.name}, which is blank`);
-}
+const as = (use: Candidate['use'], names: string[]): Candidate[] => names.map((name) => ({ name, use }));
 
 /** Why no run can write on it, whatever it holds. */
 function obstacleTo(tape: ListedTape): string | undefined {
@@ -87,18 +84,47 @@ export class Shelf {
     return ranked.sort((a, b) => a.time - b.time || a.order - b.order).map(({ tape }) => tape);
   }
 
+  /** Why the tape is never used again, if damage has been found on it. Older formats noted that only in the archive. */
+  damageTo(tape: TapeIdentity): string | undefined {
+    const { faults, runs } = this.catalog;
+    const marked = runs.flatMap(tapeArchivesOf).filter((archive) => archive.damaged && !formatOf(archive).isCurrent);
+    const isMarked = marked.some(({ volumes }) => volumes.some((volume) => !volume.lost && isSameTape(volume, tape)));
+    if (!isMarked && !faults.of(tape, 'damage')) return undefined;
+    return 'damage has been found on it (after "tapewire forget --tape", it is used again)';
+  }
+
+  /** The tapes to ask for where there is no changer, the best first. */
+  get byName(): Candidate[] {
+    const { current, expired } = this;
+    const all = [...as('append', current === undefined ? [] : [current]), ...as('recycle', expired)];
+    const sound = all.filter(({ name }) => this.damageTo({ name }) === undefined);
+    return this.withFailedLast(sound, (name) => ({ name }));
+  }
+
   /** The changer's tapes that are worth loading, the best first. */
   candidates(listed: ListedTape[]): Candidate[] {
-    const usable = listed.filter((tape) => isInPool(tape.name, this.plan) && obstacleTo(tape) === undefined);
+    const usable = listed.filter((tape) => isInPool(tape.name, this.plan) && this.obstacleTo(tape) === undefined);
+    const identities = new Map(usable.map((tape) => [tape.name, identityOfListed(tape)]));
     const { current, expired } = this;
-    const others = usable.filter(({ name }) => name !== current);
-    const blank = others.filter(({ imageBytes }) => imageBytes === 0);
-    const unknown = others.filter(({ name, imageBytes }) => imageBytes !== 0 && !this.runsByTape.has(name));
-    const erasable = others.filter(({ appendOnly, imageBytes }) => !appendOnly && imageBytes !== 0);
-    const recyclable = expired.flatMap((name) => erasable.filter((tape) => tape.name === name));
-    const as = (use: Candidate['use'], tapes: ListedTape[]): Candidate[] => tapes.map(({ name }) => ({ name, use }));
-    const toAppend = usable.filter(({ name }) => name === current);
-    return [as('append', toAppend), as('blank', blank), as('unknown', unknown), as('recycle', recyclable)].flat();
+    const others = (isWanted: (tape: ListedTape) => boolean): string[] =>
+      usable.filter((tape) => tape.name !== current && isWanted(tape)).map(({ name }) => name);
+    const erasable = others(({ appendOnly, imageBytes }) => !appendOnly && imageBytes !== 0);
+    const all = [
+      as('append', current !== undefined && identities.has(current) ? [current] : []),
+      as(
+        'blank',
+        others(({ imageBytes }) => imageBytes === 0),
+      ),
+      as(
+        'unknown',
+        others(({ name, imageBytes }) => imageBytes !== 0 && !this.runsByTape.has(name)),
+      ),
+      as(
+        'recycle',
+        expired.filter((name) => erasable.includes(name)),
+      ),
+    ];
+    return this.withFailedLast(all.flat(), (name) => identities.get(name)!);
   }
 
   /** A line for each tape of the pool, on why it cannot be had. `refusals` are what a look at some has shown. */
@@ -109,13 +135,25 @@ export class Shelf {
     return [...names].map((name) => {
       const tape = pool?.find((candidate) => candidate.name === name);
       const ownObstacle = tape?.appendOnly ? 'it is append-only' : undefined;
-      const obstacle = refusals.get(name) ?? (tape && obstacleTo(tape)) ?? ownObstacle;
+      const obstacle = refusals.get(name) ?? (tape ? this.obstacleTo(tape) : this.damageTo({ name })) ?? ownObstacle;
       const reasons = [obstacle, this.describeKept(name)].filter(Boolean);
       const otherwise = this.runsByTape.has(name)
         ? 'it keeps nothing, but was not given'
         : 'the catalog does not know it';
       return `${name}: ${reasons.join('; ') || otherwise}`;
     });
+  }
+
+  private obstacleTo(tape: ListedTape): string | undefined {
+    return obstacleTo(tape) ?? this.damageTo(identityOfListed(tape));
+  }
+
+  /** A failed write may have been the drive's fault, so such a tape is still better than none. */
+  private withFailedLast(candidates: Candidate[], identityOf: (name: string) => TapeIdentity): Candidate[] {
+    const { faults } = this.catalog;
+    const rankOf = ({ name }: Candidate): number =>
+      faults.all.findIndex((fault) => fault === faults.of(identityOf(name), 'write'));
+    return candidates.toSorted((a, b) => rankOf(a) - rankOf(b));
   }
 
   private describeRun(run: Run): string {

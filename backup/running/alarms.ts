@@ -3,7 +3,7 @@ import { describeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { printable } from '../../shared/text/quoting.js';
-import type { Run } from '../catalog/run.js';
+import type { Run } from '../records/run.js';
 import type { Alarms } from '../plan/salvage.js';
 
 export interface Outcome {

@@ -5,13 +5,13 @@ import { describeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
-import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../catalog/run.js';
-import { placesText } from '../labels.js';
+import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../records/run.js';
+import { placesText } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
 import type { Alarms } from '../plan/salvage.js';
 import { runBackup, type BackupOptions } from '../storing/backup.js';
 import { raiseAlarms, type Outcome } from './alarms.js';
-import { planContext, type PlanContext, type PlanOptions } from './plan-context.js';
+import { planContext, type PlanOptions } from './plan-context.js';
 import { RunLog } from './run-log.js';
 
 interface RunOptions
@@ -33,14 +33,6 @@ function runLine({ id, level, problems, missed = [] }: Run): string {
   if (missed.length > 0) flaws.push(`it LACKS ${missed.map(({ folder }) => folder).join(', ')}`);
   if (problems > 0) flaws.push(`${counted(problems, 'file is', 'files are')} NOT exact`);
   return `backup ${id}, level ${level}, is stored${flaws.length > 0 ? `, but ${flaws.join(', and ')}` : ''}`;
-}
-
-/** Only a warning, since a tape may be kept off site. */
-async function warnOfLackingTapes(needed: string[], { fetcher, onNotice }: PlanContext): Promise<void> {
-  const lacking = needed.length > 0 ? await fetcher.lacking(needed) : [];
-  if (lacking.length === 0) return;
-  const next = 'if they are gone for good, run "tapewire forget --tape" for each';
-  onNotice?.(`warning: this backup builds on tapes that the changer does not have: ${lacking.join(', ')}; ${next}`);
 }
 
 function failure(error: unknown, say: (line: string) => void): Result {
@@ -67,8 +59,7 @@ async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<Resu
   const onArchive = (archive: CatalogArchive): void => report(archiveLine(archive));
   const { level, overwrite, newTape, acceptSourceChange } = options;
   const wishes = { level, overwrite, newTape, acceptSourceChange, onArchive };
-  const { run, severity, unseenTapes } = await runBackup(plan, { ...context, ...wishes });
-  await warnOfLackingTapes(unseenTapes, context);
+  const { run, severity } = await runBackup(plan, { ...context, ...wishes });
   report(runLine(run) + (severity ? `; see ${log.path}` : '') + buffer.summary);
   const summary = `${runLine(run)} (${formatSize(bytesOf(run))} on ${tapesOf(run).join(', ')})`;
   return { status: exitStatusFor(severity), run, summary };

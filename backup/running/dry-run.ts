@@ -1,13 +1,15 @@
 // Says what a run would do. It loads no tape, runs no command of the plan, and changes nothing.
+import { Drive } from '../../archive/drive/drive.js';
 import { missingDriveAt } from '../../client/missing-drive.js';
 import { heldBy, type ListedTape } from '../../shared/device/changer.js';
 import { Catalog } from '../catalog/catalog.js';
 import type { Plan } from '../plan/plan.js';
-import { requireChainUnerased, rotates, Shelf, type Candidate } from '../rotation/shelf.js';
+import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
 import type { BackupOptions } from '../storing/backup.js';
 import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun } from '../storing/outline.js';
-import { mayBeBlank, TapeFetcher } from '../tapes/tape-fetcher.js';
+import { requireChainInChanger } from '../tapes/audit.js';
+import { mayBeBlank } from '../tapes/tape-supply.js';
 import { requireTapesUnlessFirst } from '../tapes/wrong-place.js';
 
 export interface ForeseenTape extends Candidate {
@@ -70,14 +72,16 @@ function tapesFor(
   return { tapes, fits: left <= 0 || tapes.some(({ room }) => room === undefined) };
 }
 
-function tapesByName({ current, expired }: Shelf): ForeseenTape[] {
-  const toAppend: ForeseenTape[] = current === undefined ? [] : [{ name: current, use: 'append', room: undefined }];
-  return [...toAppend, ...expired.slice(0, 1).map((name): ForeseenTape => ({ name, use: 'recycle', room: undefined }))];
+function tapesByName({ byName }: Shelf): ForeseenTape[] {
+  const count = byName[0]?.use === 'append' ? 2 : 1;
+  return byName.slice(0, count).map((candidate) => ({ ...candidate, room: undefined }));
 }
 
 /** A drive that the run would make counts as made. */
 async function tapesOfChanger(plan: Plan, options: BackupOptions): Promise<ListedTape[] | undefined> {
-  const listed = await new TapeFetcher(plan.tape, options).listOrFail();
+  const drive = new Drive(plan.tape, { ...options, onNotice: undefined });
+  const listed = await drive.changer.list().finally(() => drive.close());
+  if (drive.changer.failure && drive.usesChanger) throw drive.changer.failure;
   const missing = await missingDriveAt(plan.tape, options);
   if (!listed || !missing) return listed;
   return [missing.tape, ...listed.filter(({ name }) => name !== missing.tape.name)];
@@ -92,10 +96,11 @@ export async function foreseeBackup(
   const sources = await checkedSources(plan, catalog, options);
   const wanted = options.level ?? chooseLevel(plan, catalog);
   await requireTapesUnlessFirst(plan, catalog, options);
-  const listed = plan.onTapeChange === undefined ? await tapesOfChanger(plan, options) : undefined;
+  const inChanger = await tapesOfChanger(plan, options);
+  const listed = plan.onTapeChange === undefined ? inChanger : undefined;
   const outline = await atLevelOrFull(wanted, options, async (level) => {
     const tried = outlineRun(level, sources, catalog);
-    if (rotates(plan)) requireChainUnerased(tried.chain, listed ?? []);
+    if (inChanger) requireChainInChanger(tried.chain, inChanger, catalog.runs);
     return tried;
   });
   const parts = await estimateRun(plan, catalog, outline, options);

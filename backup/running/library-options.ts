@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { TRANSFER_OPTIONS } from '../../client/known-options.js';
 import { usageError } from '../../shared/system/errors.js';
 import { likelyMeant } from '../../shared/text/unknown-options.js';
-import { isRunId } from '../labels.js';
+import { isRunId } from '../names/labels.js';
 
 type Rules = Record<string, [schema: z.ZodType, expected: string]>;
 

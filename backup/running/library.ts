@@ -3,8 +3,8 @@ import { IncompleteError, Job, type Problem } from '../../archive/job.js';
 import { toTapeError, usageError } from '../../shared/system/errors.js';
 import { Catalog } from '../catalog/catalog.js';
 import { verifyBackups, type Fault } from '../checking/verify.js';
-import { findVersions } from '../find.js';
-import { shownName } from '../hosts/host-names.js';
+import { findVersions } from './find.js';
+import { shownName } from '../names/host-names.js';
 import { readPlan, type Plan } from '../plan/plan.js';
 import { salvagePlan } from '../plan/salvage.js';
 import { planRestore, requireMatches } from '../restoring/restore-plan.js';
@@ -13,7 +13,7 @@ import { forgetBackups, type ForgetScope, type Forgotten } from '../rotation/for
 import { attendRun, attendUnstartedRun } from './attended-run.js';
 import { checkOptions } from './library-options.js';
 import { describeRun, listRuns, type ListedBackup, type StoredBackup } from './listing.js';
-import { borrowingTapes, planContext, type PlanOptions } from './plan-context.js';
+import { planContext, type PlanOptions } from './plan-context.js';
 
 export interface BackUpOptions extends PlanOptions {
   /** From 0 to 9. By default the plan's `full-every` chooses. */
@@ -108,15 +108,8 @@ export async function restore(planFile: string, options: RestoreOptions): Promis
   const chosen = planRestore(new Catalog(plan.catalog), options.at, patterns, options.host);
   requireMatches(chosen);
   if (chosen.doubt) options.onNotice?.(`warning: ${chosen.doubt}`);
-  const context = planContext(plan, options);
-  await borrowingTapes(plan, context, () =>
-    runRestore(plan, chosen, {
-      ...context,
-      to: options.to,
-      delete: options.delete,
-      ownersByName: options.ownersByName,
-    }),
-  );
+  const { to, delete: deletes, ownersByName } = options;
+  await runRestore(plan, chosen, { ...planContext(plan, options), to, delete: deletes, ownersByName });
   return describeRun(chosen.run);
 }
 
@@ -137,9 +130,7 @@ export async function verify(planFile: string, options: VerifyOptions = {}): Pro
   const job = new Job('verify', plan.tape, { onProblem: options.onProblem });
   const context = planContext(plan, options);
   const onFault = (fault: Fault): void => job.report(problemOf(fault));
-  const verdicts = await borrowingTapes(plan, context, () =>
-    verifyBackups(plan.tape, new Catalog(plan.catalog), scope, { ...context, onFault }),
-  );
+  const verdicts = await verifyBackups(plan, scope, { ...context, onFault });
   job.throwIfIncomplete();
   return verdicts.map(({ run }) => describeRun(run));
 }

@@ -1,8 +1,8 @@
 // The catalog's runs, as users and programs see them.
 import type { Catalog } from '../catalog/catalog.js';
 import { harmToChain } from '../catalog/harm.js';
-import { bytesOf, foldersOf, type Run } from '../catalog/run.js';
-import { timeOfRun } from '../labels.js';
+import { bytesOf, foldersOf, type Run } from '../records/run.js';
+import { timeOfRun } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
 import { keptRuns } from '../rotation/retention.js';
 

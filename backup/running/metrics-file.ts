@@ -5,7 +5,7 @@ import { replaceFile } from '../../shared/system/durable-file.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { SECOND } from '../../shared/text/durations.js';
-import { bytesOf } from '../catalog/run.js';
+import { bytesOf } from '../records/run.js';
 import type { Outcome } from './alarms.js';
 
 const PREFIX = 'tapewire_backup_';

@@ -1,18 +1,14 @@
 // What every job of a plan shares, under the command line and the library alike: how it gets tapes, and its progress.
+import type { TapeQuestion } from '../../archive/drive/tape-search.js';
 import type { Problem, Progress } from '../../archive/job.js';
 import type { TransferOptions } from '../../client/open-address.js';
-import { withContact } from '../../client/resuming/contact.js';
 import { readTokenFile } from '../../shared/link/token-file.js';
-import { throwIfAborted } from '../../shared/system/errors.js';
 import { runHook } from '../../shared/system/hooks.js';
-import { entryName } from '../catalog/entries.js';
-import { driveVariables } from '../drive-variables.js';
-import { shownName } from '../hosts/host-names.js';
+import { entryName } from '../records/entries.js';
+import { driveVariables } from '../plan/drive-variables.js';
+import { shownName } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
-import type { BackupContext, TapeRequest } from '../tapes/mounts.js';
-import { inTurn } from '../tapes/sharing.js';
-import { TapeFetcher } from '../tapes/tape-fetcher.js';
-import { requireTapes } from '../tapes/wrong-place.js';
+import type { BackupContext } from '../tapes/own-drive.js';
 
 export interface PlanProgress {
   /** Bytes that the drive has confirmed or given. */
@@ -23,14 +19,6 @@ export interface PlanProgress {
   file: string | undefined;
 }
 
-export interface TapeQuestion {
-  /** `read` needs the tape that is named, `write` would like that or a blank one, and `scan` takes any other. */
-  action: 'write' | 'read' | 'scan';
-  tape?: string | undefined;
-  /** Why the tape in the drive will not do. */
-  reason: string;
-}
-
 export interface PlanOptions extends TransferOptions {
   /** With it, a backup first walks its folders to learn how much there is. */
   onProgress?: ((progress: PlanProgress) => void) | undefined;
@@ -39,17 +27,7 @@ export interface PlanOptions extends TransferOptions {
   askForTape?: ((question: TapeQuestion) => boolean | Promise<boolean>) | undefined;
 }
 
-export interface PlanContext extends BackupContext {
-  fetcher: TapeFetcher;
-}
-
-export function wantedTape({ action, tape }: TapeQuestion): string {
-  if (action === 'read') return `the tape ${tape}`;
-  if (action === 'scan') return 'the next tape';
-  return tape === undefined ? 'another tape' : `the tape ${tape}, or a blank one`;
-}
-
-async function askCommand(command: string, request: TapeRequest, plan: Plan, options: PlanOptions): Promise<boolean> {
+async function askCommand(command: string, request: TapeQuestion, plan: Plan, options: PlanOptions): Promise<boolean> {
   const variables = {
     ...driveVariables(plan.tape, options),
     TAPEWIRE_ACTION: request.action,
@@ -91,27 +69,11 @@ function meters(onProgress: NonNullable<PlanOptions['onProgress']>): Partial<Bac
   };
 }
 
-export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: string) => void): PlanContext {
-  const { onProgress, askForTape, ...others } = options;
-  const token = options.token ?? (plan.tokenFile && readTokenFile(plan.tokenFile));
-  const reaching = withContact({ ...others, token, waitForDrive: plan.waitForDrive });
-  const fetcher = new TapeFetcher(plan.tape, reaching);
-  const ask = async ({ action, tape, reason }: TapeRequest): Promise<boolean> =>
-    (await askForTape?.({ action, tape, reason })) ?? false;
-  const changeTape = async (request: TapeRequest): Promise<boolean> => {
-    const { onTapeChange: command } = plan;
-    if (request.mayBeBorrowed && (await fetcher.endOldLoan())) return true;
-    options.onNotice?.(`asking for ${wantedTape(request)} (${request.reason})`);
-    if (command === undefined && !request.isOfPool && (await fetcher.fetch(request))) return true;
-    const isLoaded = await (command === undefined ? ask(request) : askCommand(command, request, plan, options));
-    throwIfAborted(options.signal);
-    return isLoaded;
-  };
-  return { ...reaching, ...(onProgress && meters(onProgress)), changeTape, onLog, fetcher };
-}
-
-/** For a job that only reads: it has its turn at the drive, and then gives the drive back what it held. */
-export async function borrowingTapes<T>(plan: Plan, context: PlanContext, work: () => Promise<T>): Promise<T> {
-  await requireTapes(plan, context);
-  return inTurn(plan, context, () => work().finally(() => context.fetcher.putBack()));
+export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: string) => void): BackupContext {
+  const { onProgress, ...others } = options;
+  const { onTapeChange: command, tokenFile } = plan;
+  const token = options.token ?? (tokenFile && readTokenFile(tokenFile));
+  const changeTape =
+    command === undefined ? undefined : (question: TapeQuestion) => askCommand(command, question, plan, options);
+  return { ...others, ...(onProgress && meters(onProgress)), token, changeTape, onLog };
 }

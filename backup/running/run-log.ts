@@ -2,7 +2,7 @@ import { appendFileSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { reasonOf } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
-import { runId } from '../labels.js';
+import { runId } from '../names/labels.js';
 
 /** One run's log. A failure to write it is said once, and stops nothing: the alarm must still be raised. */
 export class RunLog {

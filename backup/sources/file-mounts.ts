@@ -4,10 +4,10 @@ import { childOf, realPathOf } from '../../archive/system/folders.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import { attempt } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import type { CatalogArchive } from '../catalog/run.js';
+import type { CatalogArchive } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
 import { lastStored, lostMountText, mountPointOf, sourceChanged, type SourceOptions } from './local-checks.js';
-import { hasWildcard, standsFor } from './wildcards.js';
+import { hasWildcard, standsFor } from '../names/wildcard-names.js';
 
 type FileMounts = NonNullable<CatalogArchive['fileMounts']>;
 

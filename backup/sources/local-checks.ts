@@ -7,9 +7,9 @@ import { MountPoints } from '../../archive/system/mount-points.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { partWith, type Part, type SourceFacts } from '../catalog/run.js';
+import { partWith, type Part, type SourceFacts } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
-import { lostInnerMount } from './inner-mounts.js';
+import { type FolderNow, lostInnerMount } from '../tree/inner-mounts.js';
 import type { Sources } from './sources.js';
 
 function lookAt(path: string): Stats | undefined {
@@ -96,14 +96,6 @@ function isReplaced(before: SourceFacts, now: SourceFacts): boolean {
 }
 
 /** A folder of this machine or of another, as it is now. */
-export interface FolderNow {
-  path: string;
-  realPath: string;
-  facts: SourceFacts;
-  isMountPoint(realPath: string): boolean;
-  isExcluded(path: string): boolean;
-}
-
 /** Why a folder that is there seems to have lost a file system. */
 export function suspicionAbout(before: SourceFacts, now: FolderNow): string | undefined {
   if (!now.isMountPoint(before.mountPoint)) return lostMountText(before.mountPoint, now.realPath);

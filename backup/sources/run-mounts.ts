@@ -6,9 +6,9 @@ import { isAsSeen, seeMount, type SeenMount } from '../../archive/walking/mount-
 import { attempt, TapeError } from '../../shared/system/errors.js';
 import type { Plan } from '../plan/plan.js';
 import { mountsOfFiles } from './file-mounts.js';
-import { innerMountsOf, nestedTest } from './inner-mounts.js';
+import { innerMountsOf, nestedTest } from '../tree/inner-mounts.js';
 import type { Sources } from './sources.js';
-import { pathsAbove } from './ways.js';
+import { pathsAbove } from '../tree/ways.js';
 
 /** Throw it before the seal is written, or a rebuild would take the archive for a backup. */
 export function lostDuringRun(path: string): TapeError {

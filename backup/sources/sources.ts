@@ -2,12 +2,13 @@
 import { excluder } from '../../archive/patterns.js';
 import { lookAt } from '../../archive/system/folders.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { hasFolder, type Missed, type Run } from '../catalog/run.js';
+import { hasFolder, type Missed, type Run } from '../records/run.js';
 import { hostFailure, isHostFailure, type HostOptions } from '../hosts/host-command.js';
 import { hostLister } from '../hosts/host-listing.js';
-import { nameOfFolder, patternsFor, type HostFolder } from '../hosts/host-names.js';
+import { nameOfFolder, patternsFor, type HostFolder } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
-import { expand, hasWildcard, listLocally, type Match } from './wildcards.js';
+import { hasWildcard } from '../names/wildcard-names.js';
+import { expand, listLocally, type Match } from '../tree/wildcards.js';
 
 export interface Sources {
   folders: string[];

@@ -2,15 +2,15 @@
 import { excluder } from '../../archive/patterns.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { entryName } from '../catalog/entries.js';
-import { foldersOf } from '../catalog/run.js';
+import { entryName } from '../records/entries.js';
+import { foldersOf } from '../records/run.js';
 import { isHostFailure, type HostOptions } from '../hosts/host-command.js';
 import { wayOnHost } from '../hosts/host-way.js';
-import { hostOf, nameOfFolder, pathOnHost, patternsFor, type HostFolder } from '../hosts/host-names.js';
+import { hostOf, nameOfFolder, pathOnHost, patternsFor, type HostFolder } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import { lastStored, lostMountText, MOUNT_ADVICE, sourceChanged, type SourceOptions } from './local-checks.js';
 import { namesOfFolders, type Sources } from './sources.js';
-import { hasWildcard, standsFor } from './wildcards.js';
+import { hasWildcard, standsFor } from '../names/wildcard-names.js';
 
 type Options = HostOptions & SourceOptions;
 

@@ -1,27 +1,33 @@
 import { statfsSync } from 'node:fs';
+import type { Drive } from '../../archive/drive/drive.js';
 import type { Problem } from '../../archive/job.js';
-import { ignoring, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { hasCode, ignoring, reasonOf, TapeError, throwIfAborted, toTapeError } from '../../shared/system/errors.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { formatSize, KIB } from '../../shared/text/sizes.js';
 import { Catalog, whileLocked } from '../catalog/catalog.js';
-import { tapesOf, type Run } from '../catalog/run.js';
-import { driveVariables } from '../drive-variables.js';
-import { runId } from '../labels.js';
+import type { Run } from '../records/run.js';
+import { driveVariables } from '../plan/drive-variables.js';
+import { runId } from '../names/labels.js';
 import { rememberLabelName } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 import { TapePool } from '../rotation/pool.js';
 import { noteExpiries } from '../rotation/retention.js';
 import { rotates } from '../rotation/shelf.js';
 import type { Sources } from '../sources/sources.js';
-import { inTurn } from '../tapes/sharing.js';
-import { isNameByContent, tapeNamesIn } from '../tapes/tape-name.js';
+import { followRenames, requireChainInChanger } from '../tapes/audit.js';
+import { withDrive } from '../tapes/own-drive.js';
 import { requireTapesUnlessFirst } from '../tapes/wrong-place.js';
-import { latestLowerRun } from './base.js';
+import { latestLowerRun } from '../catalog/base.js';
 import { estimateRun, totalOf } from './estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun, type Outline } from './outline.js';
+import { noteOffer, type Offer } from './offer.js';
+import { RunTapes, type RunMeans } from './run-tapes.js';
+import type { TapeCheckOptions } from './tape-checks.js';
 import { RunWriter, type RunWriterOptions } from './run-writer.js';
 
-export interface BackupOptions extends Omit<RunWriterOptions, 'spared' | 'pool'> {
+export interface BackupOptions extends RunWriterOptions, TapeCheckOptions {
+  /** Writes the tape that is in the drive from its start. */
+  overwrite?: boolean | undefined;
   /** By default the plan's `full-every` chooses. */
   level?: number | undefined;
 }
@@ -30,8 +36,6 @@ interface BackupResult {
   run: Run;
   /** Says whether some files were not stored exactly. */
   severity: Problem['severity'] | undefined;
-  /** The virtual tapes and barcodes of its lower levels that it has not seen itself. */
-  unseenTapes: string[];
 }
 
 const LEAST_CATALOG_ROOM = 32 * KIB;
@@ -56,16 +60,15 @@ function newRun(plan: Plan, catalog: Catalog, { level, base }: Outline): Run {
   };
 }
 
-function tapesOnlyOfLowerLevels(run: Run, catalog: Catalog): string[] {
-  const own = tapesOf(run);
-  return [...new Set(tapeNamesIn(catalog.chainOf(run)))].filter(
-    (name) => !own.includes(name) && !isNameByContent(name),
-  );
-}
-
 /** The run counts by now, so a failure here is only a warning. */
-async function tidyCatalog(plan: Plan, catalog: Catalog, { onNotice }: BackupOptions): Promise<void> {
+async function tidyCatalog(
+  plan: Plan,
+  catalog: Catalog,
+  written: Set<string>,
+  { onNotice }: BackupOptions,
+): Promise<void> {
   try {
+    await catalog.faults.remove(({ tape, kind }) => kind === 'write' && written.has(tape));
     catalog.dropSpentSnapshots();
     await noteExpiries(plan, catalog);
   } catch (error) {
@@ -73,27 +76,41 @@ async function tidyCatalog(plan: Plan, catalog: Catalog, { onNotice }: BackupOpt
   }
 }
 
-async function store(plan: Plan, catalog: Catalog, outline: Outline, options: RunWriterOptions): Promise<BackupResult> {
-  const { onTotal } = options;
-  if (onTotal) {
-    onTotal(
-      totalOf(await estimateRun(plan, catalog, outline, { ...options, onNotice: undefined, onProblem: undefined })),
-    );
-  }
+/** Whether the tape or the drive has failed, and not the source or the link. */
+function isWriteFailure(error: unknown): boolean {
+  const isWrite = hasCode(error, 'EIO') && toTapeError(error).operation === 'write';
+  return isWrite || hasCode(error, 'ERR_VERIFY', 'ERR_NOT_FOUND_AGAIN');
+}
+
+/** `refusals` are as the pool has them. With the first tape that fails a write, the run starts again on another. */
+async function store(
+  plan: Plan,
+  outline: Outline,
+  given: Omit<RunMeans, 'pool' | 'chain'> & { refusals: Map<string, string> },
+  options: BackupOptions,
+): Promise<BackupResult> {
+  const { catalog, refusals } = given;
+  const means = { ...given, chain: outline.chain, spared: [...given.spared, ...outline.chain] };
+  const pool = rotates(plan) ? new TapePool(plan, { ...means, refusals: new Map(refusals) }, options) : undefined;
   const run = newRun(plan, catalog, outline);
-  const spared = [...(options.spared ?? []), ...outline.chain];
-  const pool = rotates(plan) ? new TapePool(plan, catalog, { chain: outline.chain, spared }, options) : undefined;
+  const tapes = new RunTapes(run.id, { ...means, pool }, options);
   catalog.beginDraft(run.id);
   try {
-    const writer = new RunWriter(plan, catalog, run, outline, { ...options, spared, pool });
+    const writer = new RunWriter(plan, catalog, run, outline, tapes, options);
     await writer.write();
     await catalog.save(run);
-    await tidyCatalog(plan, catalog, options);
-    return { run, severity: writer.severity, unseenTapes: tapesOnlyOfLowerLevels(run, catalog) };
+    await tidyCatalog(plan, catalog, tapes.used, options);
+    return { run, severity: writer.severity };
   } catch (error) {
     // The next run would remove it too, but a full disk needs the room now.
     ignoring(['ERR_CATALOG'], () => catalog.discardDraft(run.id));
-    throw error;
+    if (!pool || !tapes.last || !isWriteFailure(error)) throw error;
+    const { tape, tapeId } = tapes.last;
+    await catalog.faults.note({ tape, tapeId, kind: 'write' });
+    if (refusals.size > 0) throw error;
+    refusals.set(tape, `it has failed: ${reasonOf(error)}`);
+    options.onNotice?.(`the tape ${tape} has failed (${reasonOf(error)}), so the backup starts again on another`);
+    return store(plan, outline, given, options);
   }
 }
 
@@ -119,17 +136,47 @@ async function runOnStart({ onStart, tape }: Plan, level: number, options: Backu
   }
 }
 
-function storeLevel(plan: Plan, level: number, sources: Sources, options: BackupOptions): Promise<BackupResult> {
+function storeLevel(
+  plan: Plan,
+  { level, sources, drive, offer }: { level: number; sources: Sources; drive: Drive; offer: Offer | undefined },
+  options: BackupOptions,
+): Promise<BackupResult> {
   return Catalog.change(plan.catalog, async (catalog) => {
-    if (options.overwrite || rotates(plan)) checkRoomInCatalog(catalog);
+    if (offer || rotates(plan)) checkRoomInCatalog(catalog);
     await rememberLabelName(plan);
+    const listed = await drive.changer.list();
+    if (listed) await followRenames(catalog, listed);
     // A harmed lower level is still the best backup there is, until the level 0 that replaces it has been stored.
     const lower = latestLowerRun(catalog, level);
-    const sparing = { ...options, spared: lower ? catalog.chainOf(lower) : [] };
-    return atLevelOrFull(level, options, async (actual) =>
-      store(plan, catalog, outlineRun(actual, sources, catalog), sparing),
-    );
+    const means = {
+      drive,
+      catalog,
+      offer,
+      spared: lower ? catalog.chainOf(lower) : [],
+      refusals: new Map<string, string>(),
+    };
+    return atLevelOrFull(level, options, async (actual) => {
+      const outline = outlineRun(actual, sources, catalog);
+      if (listed) requireChainInChanger(outline.chain, listed, catalog.runs);
+      const quiet = { ...options, onNotice: undefined, onProblem: undefined };
+      options.onTotal?.(totalOf(await estimateRun(plan, catalog, outline, quiet)));
+      return store(plan, outline, means, options);
+    });
   });
+}
+
+async function backUpOn(drive: Drive, plan: Plan, options: BackupOptions): Promise<BackupResult> {
+  const before = new Catalog(plan.catalog);
+  const level = options.level ?? chooseLevel(plan, before);
+  options.onLog?.(`level ${level} to ${plan.tape} begins`);
+  if (options.overwrite) await requireTapesUnlessFirst(plan, before, options);
+  const offer = options.overwrite ? await noteOffer(drive, before.runs) : undefined;
+  await runOnStart(plan, level, options);
+  const catalog = new Catalog(plan.catalog);
+  const sources = await checkedSources(plan, catalog, options);
+  await requireTapesUnlessFirst(plan, catalog, options);
+  await drive.take({ listsTapes: true });
+  return storeLevel(plan, { level, sources, drive, offer }, options);
 }
 
 /** Resolves once the run is in the catalog. If it cannot build on a lower level, it becomes a level 0. */
@@ -137,13 +184,7 @@ export async function runBackup(plan: Plan, options: BackupOptions): Promise<Bac
   checkPlanFits(plan, options);
   // This lock keeps on-start from replacing a dump that an earlier run is still reading. The catalog itself stays free
   // until the run has the drive, so that a verify before it can note what it finds.
-  return whileLocked(plan.catalog, 'running', async () => {
-    const level = options.level ?? chooseLevel(plan, new Catalog(plan.catalog));
-    options.onLog?.(`level ${level} to ${plan.tape} begins`);
-    await runOnStart(plan, level, options);
-    const catalog = new Catalog(plan.catalog);
-    const sources = await checkedSources(plan, catalog, options);
-    await requireTapesUnlessFirst(plan, catalog, options);
-    return inTurn(plan, options, () => storeLevel(plan, level, sources, options));
-  });
+  return whileLocked(plan.catalog, 'running', () =>
+    withDrive(plan, options, (drive) => backUpOn(drive, plan, options)),
+  );
 }

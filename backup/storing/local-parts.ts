@@ -7,18 +7,18 @@ import { MountPoints } from '../../archive/system/mount-points.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { letClockTick, type DirtyPages } from '../../archive/walking/file-clock.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { compareNames, entryName } from '../catalog/entries.js';
+import { compareNames, entryName } from '../records/entries.js';
 import { IndexBuilder } from '../catalog/index-builder.js';
-import { LineWriter } from '../catalog/line-file.js';
-import type { CatalogArchive } from '../catalog/run.js';
+import { LineWriter } from '../records/line-file.js';
+import type { CatalogArchive } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
 import { mountsOfFiles } from '../sources/file-mounts.js';
-import { mountRule } from '../sources/inner-mounts.js';
+import { mountRule } from '../tree/inner-mounts.js';
 import { factsOfSource } from '../sources/local-checks.js';
-import type { OwnFiles } from '../sources/own-files.js';
+import type { OwnFiles } from '../tree/own-files.js';
 import { lostDuringRun, type RunMounts } from '../sources/run-mounts.js';
-import { ChangeFinder } from './change-finder.js';
-import type { EarlierState, SnapshotLine } from './earlier-state.js';
+import { ChangeFinder } from '../tree/change-finder.js';
+import type { EarlierState, SnapshotLine } from '../tree/earlier-state.js';
 import type { PartWriter } from './part-writer.js';
 
 /** What the writing of one archive needs. */

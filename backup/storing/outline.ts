@@ -3,8 +3,8 @@ import { hasCode, reasonOf, TapeError, usageError } from '../../shared/system/er
 import { HOUR } from '../../shared/text/durations.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
-import { foldersOf, type Part, type Run } from '../catalog/run.js';
-import { timeOfRun } from '../labels.js';
+import { foldersOf, type Part, type Run } from '../records/run.js';
+import { timeOfRun } from '../names/labels.js';
 import { warningsOfExclusions } from '../plan/exclusions.js';
 import type { Plan } from '../plan/plan.js';
 import { isOfOtherPlan, sharesFolders } from '../rotation/retention.js';
@@ -13,8 +13,8 @@ import { checkFileMounts } from '../sources/file-mounts.js';
 import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from '../sources/local-checks.js';
 import { findSources, namesOfFolders, type Sources } from '../sources/sources.js';
 import { checkVanished } from '../sources/vanished.js';
-import type { BackupContext } from '../tapes/mounts.js';
-import { basePartOf, chooseBase } from './base.js';
+import type { BackupContext } from '../tapes/own-drive.js';
+import { basePartOf, chooseBase } from '../catalog/base.js';
 
 export interface Outline {
   level: number;

@@ -3,17 +3,18 @@ import { identifyForeign } from '../../archive/tar/foreign.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, tapesOf, type Run } from '../catalog/run.js';
-import { parseLabel } from '../labels.js';
-import { soughtVolumesOf } from '../tapes/find-volume.js';
-import type { FileStart, MountedTape } from '../tapes/mounted-tape.js';
+import { soughtVolumesOf, tapeArchivesOf, tapesOf, type Run, type Volume } from '../records/run.js';
+import { parseLabel, timeOfRun } from '../names/labels.js';
+import { mayBeShared } from '../names/old-names.js';
+import { isNameByContent, isSameTape, type TapeIdentity } from '../names/tape-names.js';
+import { notOffered, type Offer } from './offer.js';
+import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 
 interface Overwriting {
   address: string;
-  /** The name that the tape has had. */
-  name: string;
-  /** False if other cartridges may have that name, so that only labels tell what was on this one. */
-  isNameUnique: boolean;
+  /** As it was before. */
+  identity: TapeIdentity;
+  offer: Offer;
   catalog: Catalog;
   /** The ids of the run itself and of all that it was asked to build on. */
   needed: string[];
@@ -59,24 +60,30 @@ function describe(content: Content[], catalog: Catalog): Set<string> {
   return lines;
 }
 
-/** Says whether the run had anything on the tape. */
-function markLost(run: Run, tapeName: string | undefined, labels: Set<string | undefined>): boolean {
+/** Other cartridges may have a name that format 1 gave, so then only the labels tell what was on this one. */
+function isNotedOn(volume: Volume, identity: TapeIdentity): boolean {
+  return isSameTape(volume, identity) && !mayBeShared(volume.tape);
+}
+
+/** Says whether the run had anything on the tape. A tape with another name of its own held only a copy. */
+function markLost(run: Run, identity: TapeIdentity, labels: Set<string | undefined>): boolean {
+  const goesByLabels = ({ tape }: Volume): boolean => identity.name === identity.nameByContent || isNameByContent(tape);
   const all = tapeArchivesOf(run).flatMap(soughtVolumesOf);
-  const onTape = all.filter(({ volume, label }) => !volume.lost && (volume.tape === tapeName || labels.has(label)));
+  const onTape = all.filter(
+    ({ volume, label }) => !volume.lost && (isNotedOn(volume, identity) || (goesByLabels(volume) && labels.has(label))),
+  );
   for (const { volume } of onTape) volume.lost = true;
   return onTape.length > 0;
 }
 
-async function updateCatalog(content: Content[], overwriting: Overwriting): Promise<void> {
-  const { catalog, onNotice } = overwriting;
-  const name = overwriting.isNameUnique ? overwriting.name : undefined;
+async function updateCatalog(content: Content[], { identity, catalog, onNotice }: Overwriting): Promise<void> {
   const labels = new Set(content.map(({ label }) => label));
   const chains = new Map(catalog.runs.map((run) => [run, catalog.chainOf(run)]));
   const harmed = new Set<Run>();
   for (const run of catalog.runs) {
-    const wasOnTape = markLost(run, name, labels);
+    const wasOnTape = markLost(run, identity, labels);
     const volumes = run.archives.flatMap((archive) => archive.volumes);
-    const wasNotedHere = volumes.some(({ tape }) => tape === name);
+    const wasNotedHere = volumes.some((volume) => isNotedOn(volume, identity));
     if (volumes.every(({ lost }) => lost) && (wasOnTape || wasNotedHere)) {
       await catalog.drop(run, 'overwritten', tapesOf(run));
       onNotice?.(`the backup ${run.id} is overwritten, and is taken out of the catalog`);
@@ -92,25 +99,22 @@ async function updateCatalog(content: Content[], overwriting: Overwriting): Prom
   }
 }
 
-/** Call before the catalog is changed: a tape that refuses this keeps its backups, and so must the catalog. */
-export async function emptyTape(tape: MountedTape, refusal: () => TapeError): Promise<void> {
-  await tape.rewind();
-  await tape.device.operate('weof').catch((error: unknown) => {
-    throw hasCode(error, 'EACCES') ? refusal() : error;
-  });
-}
-
-/** Leaves the head at the start of the empty tape. */
+/** The tape is emptied before the catalog is changed: one that refuses keeps its backups, and so must the catalog. */
 export async function overwriteTape(tape: MountedTape, overwriting: Overwriting): Promise<void> {
-  const { address, name, catalog, needed, onNotice } = overwriting;
+  const { address, identity, offer, catalog, needed, onNotice } = overwriting;
+  const { name = '' } = identity;
   const content = await contentOf(tape, address);
-  if (content.some(({ label }) => needed.includes(parseLabel(label)?.run ?? ''))) {
+  const runs = content.flatMap(({ label }) => parseLabel(label)?.run ?? []);
+  if (runs.some((run) => needed.includes(run))) {
     throw wrongVolume(address, 'the tape holds a backup that this one builds on, so it is not overwritten');
   }
-  const reason = 'this tape or this login allows only appending; leave out --overwrite, or use another';
-  await emptyTape(tape, () => new TapeError('EACCES', reason, { address }));
+  const isNew = (run: string): boolean => timeOfRun(run) >= offer.time && timeOfRun(run) <= Date.now();
+  if (runs.some(isNew)) throw notOffered(address, `another job has added a backup to the tape ${name} meanwhile`);
+  await tape.empty().catch((error: unknown) => {
+    const reason = 'this tape or this login allows only appending; leave out --overwrite, or use another';
+    throw hasCode(error, 'EACCES') ? new TapeError('EACCES', reason, { address }) : error;
+  });
   for (const line of describe(content, catalog)) onNotice?.(`--overwrite destroys, on the tape ${name}, ${line}`);
   await updateCatalog(content, overwriting);
   await catalog.dropped.leaveTape(name);
-  await tape.rewind();
 }

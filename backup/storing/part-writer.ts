@@ -8,12 +8,13 @@ import { encodeSeal } from '../../archive/tar/seal.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
-import type { CatalogArchive, TapeArchive } from '../catalog/run.js';
-import { CURRENT_FORMAT } from '../formats/versions.js';
+import type { CatalogArchive, TapeArchive } from '../records/run.js';
+import { CURRENT_FORMAT } from '../records/versions.js';
 import { isHostFailure } from '../hosts/host-command.js';
-import type { ArchiveLabel } from '../labels.js';
+import type { ArchiveLabel } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
-import type { RunTapeOptions, RunTapes } from './run-tapes.js';
+import type { BackupContext } from '../tapes/own-drive.js';
+import type { RunTapes } from './run-tapes.js';
 
 type AddMembers = (writer: TarWriter) => Promise<void>;
 
@@ -23,7 +24,7 @@ export class PartWriter {
     private readonly tapes: RunTapes,
     private readonly label: ArchiveLabel,
     readonly job: Job,
-    private readonly options: RunTapeOptions,
+    private readonly options: BackupContext,
   ) {
     // A plan's paths are always absolute.
     job.mute('LEADING_PATH_REMOVED');
@@ -43,7 +44,6 @@ export class PartWriter {
     const writing = { ...this.options, ...options, blockingFactor, format, verify };
     const sealing = { summer, seal: () => encodeSeal(CURRENT_FORMAT, job.problemCount) };
     try {
-      await tapes.begin();
       await writeArchive(tape, writing, job, { sealing }, (writer) => this.addOrBreakOff(addMembers, writer));
       return archive;
     } catch (error) {

@@ -1,79 +1,96 @@
 // The tapes that one run writes: which may be used next, where on it a volume starts, and that each is found again.
-import { openAddress } from '../../client/open-address.js';
+import type { Drive } from '../../archive/drive/drive.js';
+import type { MountedTape } from '../../archive/drive/mounted-tape.js';
 import { volumeLabel } from '../../archive/tar/volume-header.js';
-import { wrongVolume, type OwnOpening, type VolumeOptions } from '../../archive/volumes/volume-changer.js';
-import { isDiskFullError, isForeignTapeError, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
-import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
+import {
+  wrongVolume,
+  type OwnOpening,
+  type PlacedVolume,
+  type VolumeOptions,
+} from '../../archive/volumes/volume-changer.js';
+import { newTapeId } from '../../shared/device/backup-label.js';
+import { isDiskFullError, type OpenFlags } from '../../shared/device/device.js';
+import { isImageName } from '../../shared/device/image-name.js';
+import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
+import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, type Run, type TapeArchive, type Volume } from '../catalog/run.js';
-import { mayBeShared } from '../formats/old-names.js';
-import { CURRENT_FORMAT } from '../formats/versions.js';
-import { labelText, type ArchiveLabel, type VolumeLabel } from '../labels.js';
+import { labelText, type ArchiveLabel, type VolumeLabel } from '../names/labels.js';
+import { isSameTape, NAME_WITHOUT_BACKUPS, nameAfter, type TapeIdentity } from '../names/tape-names.js';
+import { volumesOfRuns, type Run, type SoughtVolume, type TapeArchive } from '../records/run.js';
+import { CURRENT_FORMAT } from '../records/versions.js';
 import type { TapePool } from '../rotation/pool.js';
-import type { SoughtVolume } from '../tapes/find-volume.js';
 import { HealthReporter } from '../tapes/health-reporter.js';
-import type { MountedTape } from '../tapes/mounted-tape.js';
-import { MAX_CHANGES, openTape, tapeNotGiven, type BackupContext, type TapeRequest } from '../tapes/mounts.js';
-import { NAME_WITHOUT_BACKUPS, nameAfter, tapeNamesIn } from '../tapes/tape-name.js';
-import { stateOfVolume } from '../tapes/volume-state.js';
-import { moveToEnd, refuseLtfs } from './append-place.js';
+import type { BackupContext } from '../tapes/own-drive.js';
+import { identify } from '../tapes/tape-identity.js';
+import { DISK_FULL, StackAndBlanks, TAPE_FULL, type TapeSupply } from '../tapes/tape-supply.js';
+import { stateOfVolume, wholeVolumesAmong } from '../tapes/volume-state.js';
+import { fetchOffered, isOffered, notOffered, type Offer } from './offer.js';
 import { overwriteTape } from './overwrite.js';
-import { TapeChecks, type OfferedTape, type TapeCheckOptions } from './tape-checks.js';
+import { TapeChecks, type TapeCheckOptions } from './tape-checks.js';
 
-export interface RunTapeOptions extends BackupContext, TapeCheckOptions {
-  /** Writes each tape from its start. */
-  overwrite?: boolean | undefined;
-  /** The runs that `overwrite` must leave alone. */
-  spared?: Run[];
+/** What a run has been given to write with. */
+export interface RunMeans {
+  drive: Drive;
+  catalog: Catalog;
+  /** All that the run builds on. */
+  chain: Run[];
+  /** The runs that no tape may lose for it: `chain`, and the chain that it was first meant to build on. */
+  spared: Run[];
   /** Chooses the tapes, if the plan rotates them. */
-  pool?: TapePool | undefined;
+  pool: TapePool | undefined;
+  /** The tape that is to be overwritten. */
+  offer: Offer | undefined;
+}
+
+interface Place {
+  tape: string;
+  tapeId: string;
+  file: number;
 }
 
 const MAX_USELESS_BLANKS = 3;
 
 export class RunTapes {
   readonly used = new Set<string>();
+  /** Where the run's latest volume starts, until that tape is full. */
+  last: Place | undefined;
   private readonly filled: string[] = [];
   private isAtIndex = false;
+  private hasSeenTape = false;
   private uselessBlanks = 0;
-  /** Where the run's latest volume starts, until that tape is full. */
-  private last: Volume | undefined;
   /** The run's volumes on that tape. */
   private unconfirmed: SoughtVolume[] = [];
+  private readonly drive: Drive;
+  private readonly supply: TapeSupply;
   private readonly health: HealthReporter;
   private readonly checks: TapeChecks;
 
-  /** `chain` is all that the run builds on. */
   constructor(
-    private readonly address: string,
-    private readonly catalog: Catalog,
     private readonly runId: string,
-    chain: Run[],
-    private readonly options: RunTapeOptions,
+    private readonly means: RunMeans,
+    private readonly options: BackupContext & TapeCheckOptions,
   ) {
+    const { drive, catalog, chain, pool } = means;
+    this.drive = drive;
+    this.supply = pool ?? new StackAndBlanks(drive, catalog, this.used);
     this.health = new HealthReporter(options);
-    this.checks = new TapeChecks(address, catalog, chain, options);
-  }
-
-  /** Call before each archive. A pool loads its first tape only when there is something to write. */
-  async begin(): Promise<void> {
-    if (this.used.size === 0) await this.options.pool?.begin();
+    this.checks = new TapeChecks(drive.address, catalog, chain, options);
   }
 
   /** Options that write an archive behind the run's others. Its volumes are noted in `archive` as they are stored. */
   writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
     const archive: TapeArchive = { format: CURRENT_FORMAT, label: labelText(label), volumes: [] };
-    let place: Volume | undefined;
+    let place: Place | undefined;
     let hasTaken = false;
     const options: VolumeOptions & OwnOpening = {
-      nextVolume: ({ rejected }) => (rejected ? undefined : this.address),
-      openVolume: async (_address, number, refusal) => {
+      nextVolume: ({ rejected }) => (rejected ? undefined : this.drive.address),
+      openVolume: async (number, refusal) => {
         if (place && !hasTaken) this.noteNothingTaken(place);
-        if (place) await this.leaveFullTape(place.tape, refusal);
-        const mounted = await this.mountToWrite({ ...label, volume: number });
-        place = mounted.place;
+        const full = place && (await this.leaveFullTape(place.tape, refusal));
+        place = this.last ? await this.goOnWith(this.last) : await this.mountNew({ ...label, volume: number }, full);
+        this.last = place;
         hasTaken = false;
-        return mounted.device;
+        return this.placed(this.drive.tape!, place);
       },
       // A tape that took nothing is no volume, and does not come here.
       onVolume: (layout) => {
@@ -97,154 +114,175 @@ export class RunTapes {
     this.unconfirmed = this.unconfirmed.filter((sought) => sought.archive !== archive);
   }
 
-  /** Finds the run's volumes on the tape in the drive, the way a restore will. */
+  /** Opens the drive anew, and finds the run's volumes on its tape the way a restore will. */
   async confirm(): Promise<void> {
-    if (this.unconfirmed.length === 0) return;
-    const tape = await openTape(this.address, { access: 'read' }, this.options);
+    const { drive } = this;
+    const volumes = this.unconfirmed.splice(0);
+    if (volumes.length === 0) return;
+    let whole: SoughtVolume[] = [];
+    const look = async (tape: MountedTape): Promise<void> => {
+      [whole] = await Promise.all([wholeVolumesAmong(tape, volumes), this.health.report(tape)]);
+    };
     try {
-      for (const sought of this.unconfirmed.splice(0)) {
-        const { file } = sought.volume;
-        const isWhole = (await stateOfVolume(tape, sought)) === 'whole';
-        if (sought.volume.file !== file) {
-          this.options.onNotice?.(`"${sought.label}" is file ${sought.volume.file}, not ${file}`);
-        }
-        if (isWhole) continue;
-        const next = 'see that nothing else uses the drive, or try another tape';
-        throw new TapeError('ERR_NOT_FOUND_AGAIN', `"${sought.label}" was written, but cannot be found again; ${next}`);
-      }
+      const tape = await drive.open({ access: 'read' }, look);
+      for (const sought of volumes) if (!whole.includes(sought)) await this.findAgain(tape, sought);
     } catch (error) {
-      throw toTapeError(error, { address: this.address });
+      throw toTapeError(error, { address: drive.address });
     } finally {
-      await this.health.report(tape.device);
-      await tape.leave();
+      await drive.leave();
     }
   }
 
   /** After the drive has failed, its alerts may say why. It does not throw. */
   async reportHealth(): Promise<void> {
+    await this.drive.leave();
     const flags: OpenFlags = { access: 'read', nonBlocking: true };
-    const device = await openAddress(this.address, flags, this.options).catch(() => undefined);
-    if (device) await this.health.report(device);
-    await device?.close().catch(() => undefined);
+    const tape = await this.drive.openAtOnce(flags, (opening) => this.health.report(opening)).catch(() => undefined);
+    await tape?.close().catch(() => undefined);
+  }
+
+  private async findAgain(tape: MountedTape, sought: SoughtVolume): Promise<void> {
+    const { volume, label } = sought;
+    const { state, file } = await stateOfVolume(tape, sought);
+    if (file !== volume.file) this.drive.say(`"${label}" is file ${file}, not ${volume.file}`);
+    volume.file = file;
+    if (state === 'whole') return;
+    await this.health.report(tape);
+    const next = 'see that nothing else uses the drive, or try another tape';
+    throw new TapeError('ERR_NOT_FOUND_AGAIN', `"${label}" was written, but cannot be found again; ${next}`);
+  }
+
+  /** A filemark stores an archive as surely as a close does, and keeps the head where the next is to start. */
+  private placed(tape: MountedTape, { tapeId }: Place): PlacedVolume {
+    const { device, status } = tape;
+    const end: PlacedVolume['end'] = ({ goesOn }) =>
+      (goesOn && !this.isAtIndex ? device.operate('weof') : tape.close()).catch((error: unknown) => {
+        throw toTapeError(error, { operation: 'write' });
+      });
+    return { device, status, tapeId, end };
   }
 
   /** When the disk under virtual tapes is full, a command that makes new ones would be run for ever. */
-  private noteNothingTaken({ file }: Volume): void {
+  private noteNothingTaken({ file }: Place): void {
     if (file === 0) this.uselessBlanks++;
     if (this.uselessBlanks < MAX_USELESS_BLANKS) return;
     const next = 'check the room on the disk that holds them, and that a tape is larger than a record';
     throw new TapeError('ERR_NO_ROOM', `${MAX_USELESS_BLANKS} blank tapes have taken nothing; ${next}`);
   }
 
-  private async leaveFullTape(name: string, refusal: TapeError | undefined): Promise<void> {
+  /** Gives the reason for which another tape is needed. */
+  private async leaveFullTape(name: string, refusal: TapeError | undefined): Promise<TapeError> {
     await this.confirm();
     this.last = undefined;
-    const isDiskFull = refusal !== undefined && isDiskFullError(refusal);
-    const reason = isDiskFull ? `the disk under the tape ${name} is full` : `the tape ${name} is full`;
-    if (!isDiskFull) this.filled.push(name);
+    if (refusal && isDiskFullError(refusal)) return new TapeError(DISK_FULL, `the disk under the tape ${name} is full`);
+    this.filled.push(name);
     await this.noteTapes();
-    if (await this.changeTape({ ...this.requestToWrite(reason), isFull: !isDiskFull, isDiskFull })) return;
-    if (isDiskFull) throw new TapeError('ERR_NO_ROOM', `${reason}; free some space on the machine that has the tape`);
-    const next = 'give the changer a blank tape, or set on-tape-change in the plan';
-    throw new TapeError('ERR_NO_TAPE', `${reason}, and no other was given; ${next}`);
-  }
-
-  /** A pool must not go through all its tapes for a disk that is full under each of them. */
-  private async changeTape(request: TapeRequest): Promise<boolean> {
-    const { pool } = this.options;
-    if (!pool) return this.options.changeTape(request);
-    if (!request.isDiskFull) await pool.change(request);
-    return !request.isDiskFull;
+    return new TapeError(TAPE_FULL, `the tape ${name} is full`);
   }
 
   /** If the run never counts, this tells a later one that its labels are of no worth. */
   private noteTapes(): Promise<void> {
     const { runId: id, used, filled, isAtIndex } = this;
-    return this.catalog.dropped.note({ id, cause: 'interrupted', tapes: [...used], full: [...filled], isAtIndex });
+    return this.means.catalog.dropped.note({
+      id,
+      cause: 'interrupted',
+      tapes: [...used],
+      full: [...filled],
+      isAtIndex,
+    });
   }
 
-  private requestToWrite(reason: string): TapeRequest {
-    return { action: 'write', reason, inUse: new Set([...this.used, ...tapeNamesIn(this.catalog.runs)]) };
+  private get flags(): OpenFlags {
+    const { pool, offer } = this.means;
+    return { access: 'read-write', create: isImageName(this.drive.address), overwrite: Boolean(pool ?? offer) };
   }
 
-  private tapeOfLastBackup(): string | undefined {
-    const name = this.catalog.runs.flatMap(tapeArchivesOf).at(-1)?.volumes.at(-1)?.tape;
-    return name === undefined || this.used.has(name) ? undefined : name;
+  /** The first tape is loaded only when there is something to write. */
+  private async mountNew(label: VolumeLabel, full: TapeError | undefined): Promise<Place> {
+    const { drive, supply } = this;
+    const { offer } = this.means;
+    const known = full ?? (await supply.begin());
+    if (offer && !this.hasSeenTape) await fetchOffered(drive, offer);
+    return drive.mount(
+      {
+        take: () => this.takeTape(label),
+        question: (refusal) => supply.question(refusal),
+        fetch: (refusal, question) => supply.fetch(refusal, question),
+        triesAnother: supply.triesAnother?.bind(supply),
+        giveUp: (refusal, failure) => supply.giveUp(refusal, failure),
+      },
+      known,
+    );
   }
 
-  /** Opens the drive with its head where the volume is to start, asking for another tape until one will do. */
-  private async mountToWrite(label: VolumeLabel): Promise<{ device: BulkDevice; place: Volume }> {
-    const { address, options } = this;
-    const flags: OpenFlags = { access: 'read-write', create: /\.tap$/i.test(address) };
-    for (let changes = 0; ; changes++) {
-      let tape: MountedTape | undefined;
-      try {
-        tape = await openTape(address, flags, options);
-        this.last = this.last ? await this.goOnWith(tape, this.last) : await this.takeTape(tape, label);
-        return { device: tape.device, place: this.last };
-      } catch (cause) {
-        await tape?.leave();
-        const error = toTapeError(cause, { address });
-        if (this.last || !hasCode(error, 'ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS')) throw error;
-        const displaced = isForeignTapeError(error) && changes === 0 ? this.tapeOfLastBackup() : undefined;
-        const request = { ...this.requestToWrite(error.reason), mayBeBorrowed: error.code === 'EROFS', displaced };
-        // A pool tries each tape once, so it ends by itself.
-        const mayChange = options.pool !== undefined || changes < MAX_CHANGES;
-        if (!mayChange || !(await this.changeTape(request))) throw tapeNotGiven(address, request);
-      }
-    }
-  }
-
-  /** While the head stands where the last archive left it, the tape need not be rewound to be named. */
-  private async goOnWith(tape: MountedTape, last: Volume): Promise<Volume> {
-    const { fileNumber } = await tape.device.status();
-    const ownName = await tape.device.tapeName();
-    const isUndisturbed = ownName === undefined && fileNumber === last.file + 1;
-    if (!isUndisturbed && (ownName ?? (await this.checks.nameOfCartridge(tape))) !== last.tape) {
+  /** The drive has been closed if the last archive was read back, or was broken off. */
+  private async goOnWith(last: Place): Promise<Place> {
+    const { drive } = this;
+    if (drive.tape) return { ...last, file: last.file + 1 };
+    const tape = await drive.open(this.flags);
+    // While the head stands where the last archive left it, a cartridge need not be rewound to be named.
+    const isUndisturbed = tape.name === undefined && tape.status.fileNumber === last.file + 1;
+    const { name } = isUndisturbed || tape.name !== undefined ? tape : await identify(tape, this.means.catalog.runs);
+    if (!isUndisturbed && !isSameTape(last, { name, id: tape.id || undefined })) {
       const reason = `the tape ${last.tape} was changed or overwritten during the run; see that nothing else uses the drive`;
-      throw new TapeError('ERR_NOT_FOUND_AGAIN', reason);
+      throw new TapeError('ERR_NOT_FOUND_AGAIN', reason, { address: drive.address });
     }
-    if (!isUndisturbed) await tape.rewind();
-    return { tape: last.tape, file: await moveToEnd(tape, this.address) };
+    return { ...last, file: await this.goToAppend(tape, { rewinds: !isUndisturbed }) };
+  }
+
+  private async goToAppend(tape: MountedTape, how?: { rewinds: boolean }): Promise<number> {
+    const file = await tape.goToAppend(how);
+    if (file !== undefined) return file;
+    const reason = 'the tape is damaged, so nothing is added to it; "tapewire verify" says what is hurt';
+    throw wrongVolume(this.drive.address, reason);
   }
 
   /** Checks a tape that the run has not yet used, and moves to where the volume is to start. */
-  private async takeTape(tape: MountedTape, label: VolumeLabel): Promise<Volume> {
-    const { address } = this;
-    const ownName = await tape.device.tapeName();
-    const oldName = ownName ?? (await this.checks.nameOfCartridge(tape));
-    if (oldName !== undefined && this.used.has(oldName)) throw wrongVolume(address, `the tape ${oldName} is full`);
-    await this.health.report(tape.device);
-    const isEmptied = await this.checkAndEmpty(tape, { ownName, oldName, followsFullTape: this.used.size > 0 });
-    // From the start, the drive counts the files afresh, and meets any damage wherever the head was left.
-    await tape.rewind();
-    const file = isEmptied || oldName === undefined ? 0 : await moveToEnd(tape, address);
-    const keptName = isEmptied || oldName === NAME_WITHOUT_BACKUPS ? ownName : oldName;
-    const name = keptName ?? nameAfter(label);
-    this.used.add(name);
+  private async takeTape(label: VolumeLabel): Promise<Place> {
+    const { drive, used } = this;
+    const look = (tape: MountedTape): Promise<unknown> =>
+      Promise.all([tape.lookAtBeginning(), this.health.report(tape)]);
+    const tape = await drive.open(this.flags, look);
+    const identity = await identify(tape, this.means.catalog.runs);
+    const { name: oldName } = identity;
+    if (oldName !== undefined && used.has(oldName)) throw wrongVolume(drive.address, `the tape ${oldName} is full`);
+    await this.checkAndEmpty(tape, identity);
+    const keepsName = !tape.beginning?.isBlank && oldName !== NAME_WITHOUT_BACKUPS;
+    const name = (keepsName ? oldName : tape.name) ?? nameAfter(label);
+    const tapeId = await this.idFor(tape, identity);
+    const file = await this.goToAppend(tape);
+    used.add(name);
     await this.noteTapes();
-    return { tape: name, file };
+    return { tape: name, tapeId, file };
   }
 
-  /** Says whether the tape is to be written from its start. */
-  private async checkAndEmpty(tape: MountedTape, offered: OfferedTape): Promise<boolean> {
-    const { address, catalog } = this;
-    const { overwrite = false, pool, spared = [], onNotice } = this.options;
-    const { ownName, oldName: name } = offered;
+  /** A virtual tape without an id of its own takes the one in its labels, unless it is a copy of another. */
+  private async idFor(tape: MountedTape, identity: TapeIdentity): Promise<string> {
+    if (tape.id) return tape.id;
+    const noted = volumesOfRuns(this.means.catalog.runs).findLast((volume) => isSameTape(volume, identity))?.tapeId;
+    if (tape.id === undefined) return identity.id ?? noted ?? newTapeId();
+    const id = noted ?? newTapeId();
+    await tape.device.tapeId(id);
+    return id;
+  }
+
+  private async checkAndEmpty(tape: MountedTape, identity: TapeIdentity): Promise<void> {
+    const { address } = this.drive;
+    const { catalog, pool, spared, offer } = this.means;
+    const isBlank = tape.beginning?.isBlank === true;
+    const overwrites = offer !== undefined && isOffered(offer, identity);
+    if (offer && !overwrites && !isBlank && !this.hasSeenTape) {
+      throw notOffered(address, `the tape ${identity.name} is not the one that was in the drive at the start`);
+    }
+    this.hasSeenTape = true;
     // A tape that the pool refuses may be the very one that has lost the run's lower level.
-    await this.checks.checkBase(tape, offered);
-    const verdict = await pool?.judge(tape, offered);
-    if (!overwrite) await refuseLtfs(tape, address);
-    if (name === undefined) return false;
-    if (verdict && verdict.use !== 'append') {
-      await pool?.clear(tape, name, verdict);
-      return true;
-    }
-    if (overwrite) {
+    await this.checks.checkBase(tape, identity, { followsFullTape: this.used.size > 0 });
+    await pool?.prepare(tape, identity);
+    if (overwrites && !isBlank) {
       const needed = [this.runId, ...spared.map(({ id }) => id)];
-      const isNameUnique = ownName !== undefined || !mayBeShared(name);
-      await overwriteTape(tape, { address, name, isNameUnique, catalog, needed, onNotice });
+      await overwriteTape(tape, { address, identity, offer, catalog, needed, onNotice: this.options.onNotice });
     }
-    return overwrite;
+    // LTFS expects its index to be the last thing on the tape, so even an append would harm it.
+    if (tape.beginning && isLtfs(tape.beginning.record)) throw wrongVolume(address, LTFS_REFUSAL);
   }
 }

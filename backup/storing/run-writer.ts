@@ -6,36 +6,36 @@ import { lookAt } from '../../archive/system/folders.js';
 import { DirtyPages } from '../../archive/walking/file-clock.js';
 import { LOST_MOUNT } from '../../archive/walking/mount-watch.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
-import { writingCatalog } from '../catalog/catalog-errors.js';
+import { writingCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
-import { encodeRun, partsOf, tapesOf, type Above, type CatalogArchive, type Missed, type Run } from '../catalog/run.js';
+import { encodeRun, partsOf, tapesOf, type Above, type CatalogArchive, type Missed, type Run } from '../records/run.js';
 import { isHostFailure } from '../hosts/host-command.js';
-import { nameOfFolder, type HostFolder } from '../hosts/host-names.js';
-import { INDEX_PART } from '../labels.js';
+import { nameOfFolder, type HostFolder } from '../names/host-names.js';
+import { INDEX_PART } from '../names/labels.js';
 import { labelNameOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 import { suspicionAboutFiles } from '../sources/file-mounts.js';
 import { MOUNT_ADVICE, suspicionAboutFolder } from '../sources/local-checks.js';
-import { OwnFiles } from '../sources/own-files.js';
+import { OwnFiles } from '../tree/own-files.js';
 import { RunMounts } from '../sources/run-mounts.js';
 import { lostMountOf } from '../sources/vanished.js';
-import { localWaysTo } from '../sources/ways.js';
-import { earlierStateOf, type EarlierState } from './earlier-state.js';
+import { localWaysTo } from '../tree/ways.js';
+import { earlierStateOf, type EarlierState } from '../tree/earlier-state.js';
 import { lookAtHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
 import { writeLocalFolder, writeSingleFiles, type LocalTree, type PartInHand } from './local-parts.js';
 import { nothingStored, type Outline } from './outline.js';
 import { PartWriter } from './part-writer.js';
-import { RunTapes, type RunTapeOptions } from './run-tapes.js';
+import type { RunTapes } from './run-tapes.js';
+import type { BackupContext } from '../tapes/own-drive.js';
 
-export interface RunWriterOptions extends RunTapeOptions, Pick<HostPartOptions, 'acceptSourceChange'> {
+export interface RunWriterOptions extends BackupContext, Pick<HostPartOptions, 'acceptSourceChange'> {
   onArchive?: (archive: CatalogArchive) => void;
 }
 
 export class RunWriter {
   /** Says whether some files were not stored exactly. */
   severity: Problem['severity'] | undefined;
-  private readonly tapes: RunTapes;
   /** It counts the archives that were broken off too, since their labels are on the tape. */
   private partsBegun = 0;
   private readonly above = new Map<string, Above>();
@@ -46,10 +46,9 @@ export class RunWriter {
     private readonly catalog: Catalog,
     private readonly run: Run,
     private readonly outline: Outline,
+    private readonly tapes: RunTapes,
     private readonly options: RunWriterOptions,
-  ) {
-    this.tapes = new RunTapes(plan.tape, catalog, run.id, outline.chain, options);
-  }
+  ) {}
 
   /** Resolves once all of the run has been found again on the tape. */
   async write(): Promise<void> {

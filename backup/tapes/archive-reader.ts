@@ -7,12 +7,10 @@ import type { Member } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
-import type { TapeArchive, Volume } from '../catalog/run.js';
+import { soughtVolumesOf, type SoughtVolume, type TapeArchive, type Volume } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
-import { placesText } from '../labels.js';
-import { soughtVolumesOf, type SoughtVolume } from './find-volume.js';
-import type { TapeDeck } from './tape-deck.js';
-import { VolumeCursor } from './volume-cursor.js';
+import type { VolumeFinder } from './volume-finder.js';
+import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 
 /** The failures that cost one member, and leave the others to be read. */
 export function costsOnlyMember(error: unknown): error is TapeError {
@@ -29,16 +27,16 @@ export function volumesHolding({ volumes }: TapeArchive, { offset, length }: Mem
 }
 
 export async function openCursor(
-  deck: TapeDeck,
+  finder: VolumeFinder,
   sought: SoughtVolume,
   layout: VolumeLayout,
   job: Job,
 ): Promise<VolumeCursor> {
-  const { tape, start } = await deck.find(sought);
+  const { tape, start } = await finder.find(sought);
   const { hasTags } = formatOf(sought.archive);
   // A copy of the tape may have been cut into other records.
   const record = start.record || layout.record;
-  return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: deck.context.window }, job);
+  return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: finder.context.window }, job);
 }
 
 /** One member's bytes. */
@@ -58,7 +56,7 @@ export class ArchiveReader {
 
   /** With `guessesPlaces`, what follows damage is given too, though it may be misplaced. */
   constructor(
-    private readonly deck: TapeDeck,
+    private readonly finder: VolumeFinder,
     private readonly archive: TapeArchive,
     private readonly job: Job,
     private readonly guessesPlaces = false,
@@ -124,8 +122,8 @@ export class ArchiveReader {
   }
 
   private hurt(place: MemberPlace, why: string): TapeError {
-    this.archive.damaged = true;
-    return new TapeError('ERR_HURT', `it is damaged on ${placesText(volumesHolding(this.archive, place))} (${why})`);
+    const places = this.finder.noteDamage(this.archive, volumesHolding(this.archive, place));
+    return new TapeError('ERR_HURT', `it is damaged on ${places} (${why})`);
   }
 
   private async bytesAt(offset: number): Promise<Buffer | undefined> {
@@ -146,7 +144,7 @@ export class ArchiveReader {
     const refusal = this.unavailable.get(sought);
     if (refusal) throw refusal;
     try {
-      this.current = { layout, cursor: await openCursor(this.deck, sought, layout, this.job) };
+      this.current = { layout, cursor: await openCursor(this.finder, sought, layout, this.job) };
       this.current.cursor.guessesPlaces = this.guessesPlaces;
     } catch (error) {
       if (costsOnlyMember(error)) this.unavailable.set(sought, error);

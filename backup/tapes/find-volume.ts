@@ -1,25 +1,13 @@
 // Finds a volume on the tape in the drive. Its noted position is a hint, and its label is the proof.
 import { crc32 } from 'node:zlib';
 import { BLOCK } from '../../archive/tar/block.js';
-import { volumeLabel } from '../../archive/tar/volume-header.js';
 import { TapeError } from '../../shared/system/errors.js';
-import type { TapeArchive, Volume } from '../catalog/run.js';
-import { parseLabel } from '../labels.js';
-import type { FileStart, MountedTape } from './mounted-tape.js';
+import type { SoughtVolume } from '../records/run.js';
+import { parseLabel } from '../names/labels.js';
+import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 
 /** A label lies within these first bytes of its volume, in either format. */
 const LABEL_BYTES = 2 * BLOCK;
-
-export interface SoughtVolume {
-  archive: TapeArchive;
-  volume: Volume;
-  /** As it stands on the tape. */
-  label: string;
-}
-
-export function soughtVolumesOf(archive: TapeArchive): SoughtVolume[] {
-  return archive.volumes.map((volume, index) => ({ archive, volume, label: volumeLabel(archive.label, index + 1) }));
-}
 
 /** A drive that is set to other blocks fails every read, which says nothing about the tape. */
 function refuseWrongBlockSize(tape: MountedTape, start: FileStart | undefined, { volume }: SoughtVolume): void {

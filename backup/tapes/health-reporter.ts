@@ -1,6 +1,6 @@
-import type { BulkDevice } from '../../shared/device/device.js';
+import type { MountedTape } from '../../archive/drive/mounted-tape.js';
 import { alertText, healthRows, type DriveHealth } from '../../shared/device/health.js';
-import type { BackupContext } from './mounts.js';
+import type { BackupContext } from './own-drive.js';
 
 /** Logs what the drive says of itself during a job, and warns of its alerts. */
 export class HealthReporter {
@@ -9,9 +9,9 @@ export class HealthReporter {
   constructor(private readonly context: Pick<BackupContext, 'onLog' | 'onNotice'>) {}
 
   /** It does not throw: a drive that will not answer may still store and read. */
-  async report(device: BulkDevice): Promise<void> {
+  async report(tape: MountedTape): Promise<void> {
     const { onLog, onNotice } = this.context;
-    const health = await device.health().catch((): DriveHealth => ({}));
+    const health = await tape.health().catch((): DriveHealth => ({}));
     const facts = healthRows(health).map(([topic, text]) => `${topic}: ${text}`);
     const line = facts.join('; ');
     if (line && this.isNew(line)) onLog?.(line);

@@ -2,14 +2,15 @@ import { crc32 } from 'node:zlib';
 import type { Job } from '../../archive/job.js';
 import { readToEnd } from '../../archive/tar/bytes.js';
 import type { TapeError } from '../../shared/system/errors.js';
-import type { TapeArchive } from '../catalog/run.js';
+import { soughtVolumesOf, type SoughtVolume, type TapeArchive, type Volume } from '../records/run.js';
 import { costsOnlyMember } from './archive-reader.js';
-import { soughtVolumesOf, type SoughtVolume } from './find-volume.js';
-import type { TapeDeck } from './tape-deck.js';
-import { VolumeCursor } from './volume-cursor.js';
+import type { VolumeFinder } from './volume-finder.js';
+import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 
-/** Gives the bytes of one volume after another, and notes in each volume its layout. */
+/** Gives the bytes of one volume after another, and finds out their layouts. */
 export class VolumeChain {
+  /** The archive's, with the layout of each that has been read. */
+  readonly volumes: Volume[];
   hasTags = false;
   hasMetDamage = false;
   refusal: TapeError | undefined;
@@ -19,10 +20,11 @@ export class VolumeChain {
   private readonly chunks: AsyncGenerator<Buffer, undefined>;
 
   constructor(
-    private readonly deck: TapeDeck,
+    private readonly finder: VolumeFinder,
     archive: TapeArchive,
     private readonly job: Job,
   ) {
+    this.volumes = [...archive.volumes];
     this.chunks = this.readVolumes(soughtVolumesOf(archive));
   }
 
@@ -58,15 +60,15 @@ export class VolumeChain {
   }
 
   private async *readVolume(sought: SoughtVolume): AsyncGenerator<Buffer, undefined> {
-    const { tape, start: first } = await this.deck.find(sought);
+    const { tape, start: first } = await this.finder.find(sought);
     const { end: start, crc } = this.reached;
     // The first volume's label is part of the archive.
     const header = start === 0 ? 0 : first.header;
     const options = { header, start, end: Infinity, record: first.record, hasTags: this.hasTags };
-    const cursor = new VolumeCursor(tape, first, { ...options, window: this.deck.context.window }, this.job);
+    const cursor = new VolumeCursor(tape, first, { ...options, window: this.finder.context.window }, this.job);
     const layout = { header, start, end: start, record: first.record || 1, crc, lastRecord: 0 };
     this.cursor = cursor;
-    sought.volume.layout = layout;
+    this.volumes[this.volumes.indexOf(sought.volume)] = { ...sought.volume, layout };
     this.reached = layout;
     for await (const bytes of cursor.bytesFrom(start)) {
       layout.end += bytes.length;

@@ -1,43 +1,76 @@
 // Says whether a volume is still on the tape in the drive, from its label to its last record, without reading it all.
 import { crc32 } from 'node:zlib';
+import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
+import { decodeVolumeHeader } from '../../archive/tar/volume-header.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
-import { hasCode } from '../../shared/system/errors.js';
+import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
 import { formatOf } from '../formats/format.js';
-import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel, type SoughtVolume } from './find-volume.js';
-import type { FileStart, MountedTape } from './mounted-tape.js';
+import type { SoughtVolume } from '../records/run.js';
+import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel } from './find-volume.js';
 
-export type VolumeState = 'whole' | 'gone' | 'damaged';
+/** A volume that is `cut` has lost its end to an erase or a write. Only `damaged` speaks against the tape. */
+export type VolumeState = 'whole' | 'gone' | 'cut' | 'damaged';
 
-async function endsAsWritten(tape: MountedTape, start: FileStart, layout: VolumeLayout): Promise<boolean> {
-  const size = layout.header + layout.end - layout.start;
+const sizeOf = ({ header, start, end }: VolumeLayout): number => header + end - start;
+
+/** Those of the volumes that lie whole where they are noted. It takes one round trip, and says nothing of the others. */
+export async function wholeVolumesAmong<Sought extends SoughtVolume>(
+  tape: MountedTape,
+  all: Sought[],
+): Promise<Sought[]> {
+  const known = all.flatMap((sought) => {
+    const { file, layout } = sought.volume;
+    return layout
+      ? [{ sought, layout, file, record: layout.record, records: Math.ceil(sizeOf(layout) / layout.record) }]
+      : [];
+  });
+  const found = known.length > 0 ? await tape.readEnds(known) : [];
+  const whole: Sought[] = [];
+  for (const [index, { sought, layout }] of known.entries()) {
+    const { first, last } = found[index] ?? {};
+    if (!first || !last || crc32(last) !== layout.lastRecord) break;
+    const header = await decodeVolumeHeader(async (size) => first.subarray(0, size)).catch(
+      orUndefinedOn('ERR_DAMAGED'),
+    );
+    if (header?.label !== sought.label) break;
+    whole.push(sought);
+  }
+  return whole;
+}
+
+async function stateOfEnd(tape: MountedTape, start: FileStart, layout: VolumeLayout): Promise<VolumeState> {
+  const size = sizeOf(layout);
   const lastAt = size - layout.record;
-  if (start.bytes.length >= size) return crc32(start.bytes.subarray(lastAt, size)) === layout.lastRecord;
-  if (start.ended || start.record !== layout.record) return false;
+  const stateBy = (last: Buffer): VolumeState => (crc32(last) === layout.lastRecord ? 'whole' : 'damaged');
+  if (start.bytes.length >= size) return stateBy(start.bytes.subarray(lastAt, size));
+  if (start.ended || start.record !== layout.record) return 'cut';
   const arrival = await tape.passRecords((lastAt - start.bytes.length) / layout.record);
-  if (arrival !== 'there') return false;
+  if (arrival !== 'there') return arrival === 'damage' ? 'damaged' : 'cut';
   const { record, fault } = await tape.readRecord();
   if (record.length === 0 && fault === undefined) tape.passedMarks(1);
-  return crc32(record.subarray(0, layout.record)) === layout.lastRecord;
+  if (record.length === 0 && (fault === undefined || (await tape.isAtEnd()))) return 'cut';
+  return stateBy(record.subarray(0, layout.record));
 }
 
-async function examine(tape: MountedTape, sought: SoughtVolume): Promise<VolumeState> {
-  const { volume } = sought;
-  const start = (await lookAtNotedPlace(tape, sought)) ?? (await searchForLabel(tape, sought));
-  if (!start) return (await lookBehindDamagedLabel(tape, sought, true)) ? 'damaged' : 'gone';
-  volume.file = start.file;
+async function stateFrom(tape: MountedTape, start: FileStart, sought: SoughtVolume): Promise<VolumeState> {
+  const { layout } = sought.volume;
   if (start.fault !== undefined) return 'damaged';
-  const isWhole = volume.layout
-    ? await endsAsWritten(tape, start, volume.layout)
-    : await formatOf(sought.archive).isWholeWithoutLayout(tape, start, sought);
-  return isWhole ? 'whole' : 'damaged';
+  if (layout) return stateOfEnd(tape, start, layout);
+  return (await formatOf(sought.archive).isWholeWithoutLayout(tape, start, sought)) ? 'whole' : 'cut';
 }
 
-/** Looks for the volume as a restore will, and corrects its noted position if it is found elsewhere. */
-export async function stateOfVolume(tape: MountedTape, sought: SoughtVolume): Promise<VolumeState> {
+/** Looks for the volume as a restore will. `file` is where it was found, or else where it is noted. */
+export async function stateOfVolume(
+  tape: MountedTape,
+  sought: SoughtVolume,
+): Promise<{ state: VolumeState; file: number }> {
+  const { file } = sought.volume;
   try {
-    return await examine(tape, sought);
+    const start = (await lookAtNotedPlace(tape, sought)) ?? (await searchForLabel(tape, sought));
+    if (start) return { state: await stateFrom(tape, start, sought), file: start.file };
+    return { state: (await lookBehindDamagedLabel(tape, sought, true)) ? 'damaged' : 'gone', file };
   } catch (error) {
     if (!hasCode(error, 'ERR_STUCK')) throw error;
-    return 'damaged';
+    return { state: 'damaged', file };
   }
 }

@@ -93,7 +93,10 @@ export const backupCommand = defineCommand({
     'dry-run': { type: 'boolean', describe: 'Only say how much would be stored, and on which tapes' },
     list: { type: 'boolean', describe: 'As --dry-run, with the name of each file' },
     plan: PLAN_FLAG,
-    overwrite: { type: 'boolean', describe: 'Write each tape from its start, and forget what was on it' },
+    overwrite: {
+      type: 'boolean',
+      describe: 'Write the tape that is in the drive from its start, and forget what was on it',
+    },
     'new-tape': { type: 'boolean', describe: "Confirm that the cartridge has never held this plan's backups" },
     'accept-source-change': {
       type: 'boolean',

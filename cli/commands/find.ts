@@ -1,4 +1,4 @@
-import type { Version } from '../../backup/find.js';
+import type { Version } from '../../backup/running/find.js';
 import { quotedName } from '../../shared/text/quoting.js';
 import { defineCommand, printEach } from '../command.js';
 import { formatDate } from '../dates.js';
@@ -22,7 +22,7 @@ function versionLine({ name, run, size, mtime, volumes, isInexact }: Version): s
 
 async function find(flags: { plan?: string | undefined; patterns: string[] }): Promise<number> {
   const catalog = await loadCatalog(await loadPlan(flags.plan));
-  const { findVersions } = await import('../../backup/find.js');
+  const { findVersions } = await import('../../backup/running/find.js');
   const heading = row('SIZE', 'MODIFIED', 'RUN', 'TAPE', 'NAME');
   const count = await printEach(findVersions(catalog, flags.patterns), versionLine, heading);
   if (count > 0) return 0;

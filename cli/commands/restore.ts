@@ -1,9 +1,9 @@
 import { IncompleteError } from '../../archive/job.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
 import type { Moment } from '../../backup/catalog/choose-run.js';
-import type { Run } from '../../backup/catalog/run.js';
-import { shownName } from '../../backup/hosts/host-names.js';
-import { placesText, timeOfRun } from '../../backup/labels.js';
+import type { Run } from '../../backup/records/run.js';
+import { shownName } from '../../backup/names/host-names.js';
+import { placesText, timeOfRun } from '../../backup/names/labels.js';
 import type { Plan } from '../../backup/plan/plan.js';
 import type { OlderCopy } from '../../backup/restoring/older-copies.js';
 import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-plan.js';
@@ -88,7 +88,7 @@ function offerLine({ name, run }: OlderCopy, { plan, to, host }: RestoreFlags): 
 
 async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, flags: RestoreFlags): Promise<number> {
   const { runRestore } = await import('../../backup/restoring/restore.js');
-  const { borrowingTapes, planContext } = await import('../../backup/running/plan-context.js');
+  const { planContext } = await import('../../backup/running/plan-context.js');
   const onStep = (step: RestoreStep): void => terminal.print(stepLine(step));
   const onOlderCopy = (copy: OlderCopy): void => terminal.say(offerLine(copy, flags));
   try {
@@ -101,7 +101,7 @@ async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, 
       onStep,
       onOlderCopy,
     };
-    await borrowingTapes(plan, context, () => runRestore(plan, chosen, options));
+    await runRestore(plan, chosen, options);
     return 0;
   } catch (error) {
     if (!(error instanceof IncompleteError)) {

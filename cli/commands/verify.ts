@@ -1,10 +1,10 @@
 import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verify.js';
-import { shownName } from '../../backup/hosts/host-names.js';
+import { shownName } from '../../backup/names/host-names.js';
 import { exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { defineCommand, printLines, textOption } from '../command.js';
-import { atFlag, loadCatalog, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-context.js';
+import { atFlag, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-context.js';
 
 interface VerifyFlags extends AddressFlags, VerifyScope {
   plan?: string | undefined;
@@ -36,14 +36,11 @@ function severityOf(verdicts: RunVerdict[]): 'failed' | 'inexact' | undefined {
 async function verify(flags: VerifyFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
   const { options, print, hideBar } = planTerminal(plan, flags);
-  const { borrowingTapes, planContext } = await import('../../backup/running/plan-context.js');
+  const { planContext } = await import('../../backup/running/plan-context.js');
   const { verifyBackups } = await import('../../backup/checking/verify.js');
   const context = planContext(plan, options);
   const onFault = (fault: Fault): void => print(faultLine(fault));
-  // The catalog is read only then, since a backup that had its turn first may have recycled a tape.
-  const read = async (): Promise<RunVerdict[]> =>
-    verifyBackups(plan.tape, await loadCatalog(plan), flags, { ...context, onFault });
-  const verdicts = await borrowingTapes(plan, context, read).finally(hideBar);
+  const verdicts = await verifyBackups(plan, flags, { ...context, onFault }).finally(hideBar);
   printLines(verdicts.map(verdictLine));
   const latest = flags.tape === undefined && !flags.all ? verdicts.findLast(({ wasRead }) => wasRead) : undefined;
   if (latest) await warnOfAbsentFolders(plan, latest.run);

@@ -14,7 +14,6 @@ const REPORT_MS = 200;
 export interface RunSupervisor extends Supervisor {
   /** Fires when `tapewire run` has gone, and with it the only one who could report a loss. */
   readonly gone: AbortSignal;
-  readonly contact: Contact;
   readonly noteBuffer: (figures: BufferFigures) => void;
   doubt(error: TapeError): void;
   finish(): void;

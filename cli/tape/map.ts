@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { mapTape } from '../../archive/map/tape-map.js';
-import { openAddress } from '../../client/open-address.js';
+import { Drive } from '../../archive/drive/drive.js';
+import { mapTape, type TapeFile } from '../../archive/map/tape-map.js';
 import { noSuchTape } from '../../devices/virtual/tape-store.js';
 import { toTapeError, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
@@ -32,17 +32,25 @@ async function addressOf(target: string, flags: AddressFlags): Promise<string> {
   return target;
 }
 
+/** It takes no turn, so that a tape can be looked at while a job waits for one. */
+async function mapOf(drive: Drive): Promise<TapeFile[]> {
+  try {
+    const tape = await drive.open({ access: 'read', noRewind: true });
+    return await mapTape(tape, drive.options.onNotice).finally(() => tape.close());
+  } catch (error) {
+    throw toTapeError(error, { operation: 'map', address: drive.address });
+  } finally {
+    await drive.close();
+  }
+}
+
 export async function printMap(flags: MapFlags): Promise<number> {
   if (flags.address !== undefined && flags.file !== undefined) {
     throw usageError('map takes a tape or -f, but not both; to map a tape on a server, load it and give only -f');
   }
   const address = await addressOf(addressOrTape(flags.address ?? flags.file, 'name a tape or a drive'), flags);
-  const options = addressOptions(flags);
   sayGoodbyeOnSignals();
-  const device = await openAddress(address, { access: 'read', noRewind: true }, options);
-  const files = await mapTape(device, options.onNotice)
-    .finally(() => device.close())
-    .catch((error: unknown) => Promise.reject(toTapeError(error, { operation: 'map', address })));
+  const files = await mapOf(new Drive(address, addressOptions(flags)));
   printLines(flags.json ? json(files) : mapLines(files));
   if (files.some(({ records, fault }) => records === null && !fault)) complain('tapewire', UNCOUNTED);
   return files.some(({ fault }) => fault === 'unreadable') ? EXIT_FAILED : 0;

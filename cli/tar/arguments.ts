@@ -2,7 +2,7 @@
 import { reasonOf, usageError, type TapeError } from '../../shared/system/errors.js';
 import { likelyMeant } from '../../shared/text/unknown-options.js';
 import { variableHasOpenQuote, wordsOfVariable } from '../tar-variable.js';
-import { ALL_ROWS, PREFERRED, type OptionName, type Row } from './option-table.js';
+import { ALL_ROWS, type OptionName, type Row } from './option-table.js';
 
 /** An option, or with the name `operand` a word that is none. */
 export interface Argument {
@@ -40,8 +40,6 @@ function rowForName(name: string): Row {
   const exact = ALL_ROWS.find(([names, letter]) => names.includes(name) && name !== letter);
   if (exact) return exact;
   const rows = ALL_ROWS.filter(([names]) => names.some((candidate) => candidate.startsWith(name)));
-  const [preferred, ...alsoPreferred] = rows.filter(([[first]]) => PREFERRED.includes(first as OptionName));
-  if (preferred && alsoPreferred.length === 0) return preferred;
   if (rows.length > 1) {
     throw usageError(`--${name} could be ${rows.map(([names]) => `--${names[0]}`).join(' or ')}; spell it out`);
   }

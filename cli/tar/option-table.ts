@@ -216,18 +216,3 @@ export type Operation = (typeof OPERATION_ROWS)[number][0][0];
 export type OptionName = (typeof GROUPS)[keyof typeof GROUPS][number][0][0];
 
 export const ALL_ROWS: readonly Row[] = Object.values(GROUPS).flat();
-
-/**
- * An abbreviation that fits one of these and also other options means this one, so that scripts which use it go on
- * working.
- */
-// prettier-ignore
-export const PREFERRED: readonly OptionName[] = [
-  'absolute-names', 'append', 'blocking-factor', 'bzip2', 'checkpoint', 'checkpoint-action', 'compare', 'concatenate',
-  'create', 'delete', 'dereference', 'dialect', 'directory', 'exclude', 'exclude-from', 'extract', 'file', 'files-from',
-  'force-local', 'format', 'gzip', 'help', 'ignore-zeros', 'incremental', 'info-script', 'keep-old-files', 'label',
-  'level', 'list', 'listed-incremental', 'multi-volume', 'newer', 'no-xattrs', 'null', 'numeric-owner',
-  'one-file-system', 'preserve-permissions', 'record-size', 'rmt-command', 'rsh-command', 'show-snapshot-field-ranges',
-  'sparse', 'strip-components', 'tape-length', 'to-stdout', 'totals', 'update', 'use-compress-program', 'verbose',
-  'verify', 'version', 'volno-file', 'wildcards', 'window', 'write-behind', 'xattrs', 'xz', 'zstd',
-];

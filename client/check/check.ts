@@ -95,9 +95,8 @@ function* serverAdvice(server: ServerProfile, roundTrip: number, options: Transf
 
 async function* checkServer(connection: Connection, options: TransferOptions): AsyncGenerator<Finding> {
   const { server, route, terms } = connection;
-  const extensions = server.greeting ? `, extensions version ${server.greeting.version}` : '';
   yield { topic: 'login', text: `works, over ${route.scheme} to ${route.host}` };
-  yield { topic: 'server', text: SERVER_NAMES[server.kind] + extensions };
+  yield { topic: 'server', text: SERVER_NAMES[server.kind] };
   yield { topic: 'dialect', text: server.dialect?.name ?? (server.kind === 'version-1' ? 'version 1' : 'unknown') };
   const roundTrip = await shortestRoundTrip(connection);
   yield { topic: 'round trip', text: `${roundTrip.toFixed(1)} ms` };
@@ -179,8 +178,8 @@ export async function* checkAddress(address: string, given: CheckOptions): Async
     } finally {
       connection.end();
     }
-    mayHaveChanger = connection.can('changer');
-    const name = connection.can('no-rewind') ? path : nameThatStays(path);
+    mayHaveChanger = connection.isTapewire;
+    const name = connection.isTapewire ? path : nameThatStays(path);
     if (name !== path) safeAddress = address.slice(0, -path.length) + name;
   }
   const medium = await lookAtMedium(safeAddress, path, options);

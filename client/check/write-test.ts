@@ -5,7 +5,7 @@ import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/dev
 import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
 import { hasCode, orUndefinedOn, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { formatSize, KIB, MIB } from '../../shared/text/sizes.js';
-import { readAnySize } from '../first-record.js';
+import { readAnySize } from '../../shared/device/first-record.js';
 import { openAddress, type TransferOptions } from '../open-address.js';
 import { readBackFile, readBackTape, type Written } from '../read-back.js';
 import { RecordWriter } from '../record-writer.js';

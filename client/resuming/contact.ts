@@ -2,8 +2,6 @@ import type { Terms } from '../../protocol/resumption.js';
 import { formatDuration } from '../../shared/text/durations.js';
 import type { Route } from '../route.js';
 
-const CONTACT = Symbol('contact');
-
 function tell({ onNotice }: Route, text: string): void {
   try {
     onNotice?.(text);
@@ -18,34 +16,30 @@ export class ServerContact {
   terms: Terms | undefined;
   /** Whether the job has given up waiting for it, and has not reached it since. */
   isGivenUp = false;
-  private brokenLinks = 0;
+  /** How many outages have begun, and how many of them are over. */
+  readonly outages = { begun: 0, ended: 0 };
   private lostAt = 0;
 
-  /** A job may have several links to a server. The user hears of the first loss and the last return. */
   noteLoss(route: Route, reason: string, { holdMs }: Terms): void {
-    this.brokenLinks++;
-    if (this.brokenLinks > 1) return;
+    this.outages.begun++;
     this.lostAt = performance.now();
     tell(route, `the link to ${route.host} was lost (${reason}); trying again for up to ${formatDuration(holdMs)}`);
   }
 
   noteReturn(route: Route, next: string): void {
-    this.brokenLinks--;
-    if (this.brokenLinks > 0) return;
+    this.outages.ended++;
     tell(route, `the link to ${route.host} is back after ${formatDuration(performance.now() - this.lostAt)}; ${next}`);
   }
 
   noteGivenUp(): void {
-    this.brokenLinks--;
+    this.outages.ended++;
     this.terms = undefined;
     this.isGivenUp = true;
   }
 }
 
-/** A job connects anew for each tape. This lets it wait for a server that it has reached before. */
+/** Lets a job wait for a server that it has reached before. */
 export class Contact {
-  /** As in `OpenFlags`. */
-  job: string | undefined;
   private readonly servers = new Map<string, ServerContact>();
 
   /** `inherited` are the terms on which an earlier process of the same job reached its server. */
@@ -57,6 +51,14 @@ export class Contact {
     return latest ? latest.terms : this.inherited;
   }
 
+  /** Gives a test of whether a link has been down at any time since this call. */
+  watch(): () => boolean {
+    const count = (which: 'begun' | 'ended'): number =>
+      [...this.servers.values()].reduce((sum, { outages }) => sum + outages[which], 0);
+    const over = count('ended');
+    return () => count('begun') > over;
+  }
+
   with({ scheme, host, port, user }: Route): ServerContact {
     const key = JSON.stringify([scheme, host, port, user]);
     const known = this.servers.get(key);
@@ -66,13 +68,4 @@ export class Contact {
     this.servers.set(key, server);
     return server;
   }
-}
-
-/** Options for all the connections of one job. The mark is a symbol, which is copied with them and is no option. */
-export function withContact<Options extends object>(options: Options, contact = new Contact()): Options {
-  return { [CONTACT]: contact, ...options };
-}
-
-export function contactIn(options: object): Contact {
-  return (options as { [CONTACT]?: Contact })[CONTACT] ?? new Contact();
 }

@@ -1,5 +1,5 @@
 import type { Terms } from '../../protocol/resumption.js';
-import { backOffMs } from './back-off.js';
+import { backOffMs } from '../../shared/system/retry.js';
 
 const FUTILE_BEFORE_PAUSING = 3;
 const FUTILE_BEFORE_GIVING_UP = 5;

@@ -3,7 +3,7 @@ import { greetServer } from '../greeting.js';
 import type { ServerProfile } from '../identify.js';
 import { Requester } from '../requester.js';
 import type { Route } from '../route.js';
-import { contactIn, type ServerContact } from './contact.js';
+import type { ServerContact } from './contact.js';
 import { waitsForLinks, whileWaitingForLinks } from './live-sessions.js';
 import { dialFirst, Redial, within } from './redial.js';
 import { causeOf, ResumingTransport } from './resuming-transport.js';
@@ -20,7 +20,7 @@ type Greeting = ReturnType<typeof greetServer>;
 /** Enough for a job that has failed to tidy up, if its server is there after all. */
 const AFTER_GIVING_UP_MS = 5000;
 
-/** Between two tapes a job has no session, but it waits for its server as if it had one. */
+/** A job that connects again, as for a volume at another address, waits for its server as if it had a session. */
 async function greetAgain(route: Route, contact: ServerContact, terms: Terms): Greeting {
   let isLost = false;
   const noteFailure = (error: unknown): void => {
@@ -48,11 +48,10 @@ function greet(route: Route, contact: ServerContact): Greeting {
 }
 
 /** Connects. If the server offers a session that can be resumed, the requester works through that. */
-export async function reachServer(route: Route): Promise<Reached> {
-  const contact = contactIn(route).with(route);
+export async function reachServer(route: Route, contact: ServerContact): Promise<Reached> {
   const { transport, requester, server } = await greet(route, contact);
   contact.isGivenUp = false;
-  const ticket = server.greeting && ticketIn(server.greeting);
+  const ticket = ticketIn(server.greeting ?? '');
   contact.terms = ticket && { holdMs: ticket.holdMs, silenceMs: ticket.silenceMs };
   if (!ticket) return { requester, server, terms: undefined };
   const resuming = new Requester(new ResumingTransport(transport, ticket, route, contact));

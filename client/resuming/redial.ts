@@ -1,10 +1,9 @@
 // When a connection that has failed is worth another try, and for how long.
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Terms } from '../../protocol/resumption.js';
 import { hasCode, throwIfAborted, type TapeError } from '../../shared/system/errors.js';
+import { backOffMs, retry, type RetryPolicy } from '../../shared/system/retry.js';
 import { withEitherSignal, type Work } from '../../shared/system/signals.js';
 import { ConnectFailure, type Mishap } from '../transports/transport.js';
-import { backOffMs } from './back-off.js';
 import { waitsForLinks } from './live-sessions.js';
 
 /** A server that turns us away has most likely lost its sessions. This leaves a tunnel time to come back up. */
@@ -25,11 +24,6 @@ function mishapOf(error: unknown): Mishap | undefined {
   return hasCode(error, 'ERR_CONNECT') ? 'refused' : undefined;
 }
 
-export async function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
-  await sleep(milliseconds, undefined, { signal }).catch(() => undefined);
-  throwIfAborted(signal);
-}
-
 /** Gives the attempt a signal that fires after `limitMs` too. */
 export async function within<T>(limitMs: number, attempt: Work<T>, signal?: AbortSignal): Promise<T> {
   throwIfAborted(signal);
@@ -48,18 +42,14 @@ export async function within<T>(limitMs: number, attempt: Work<T>, signal?: Abor
 /** Nothing has been opened yet, so a connection that is cut or stalls is simply made again. Other failures are final. */
 export async function dialFirst<T>(attempt: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   let hasStalled = false;
-  for (let tries = 1; ; tries++) {
-    try {
-      return await attempt();
-    } catch (error) {
-      const mishap = mishapOf(error);
-      // Each stall takes half a minute to find out.
-      const isWorthAnother = mishap === 'cut' || (mishap === 'stalled' && !hasStalled && waitsForLinks());
-      if (!isWorthAnother || tries === FIRST_CONNECTION_TRIES) throw error;
-      hasStalled ||= mishap === 'stalled';
-    }
-    await pause(backOffMs(tries - 1), signal);
-  }
+  const policy: RetryPolicy = ({ error, tries }) => {
+    const mishap = mishapOf(error);
+    // Each stall takes half a minute to find out.
+    const isWorthAnother = mishap === 'cut' || (mishap === 'stalled' && !hasStalled && waitsForLinks());
+    hasStalled ||= mishap === 'stalled';
+    return isWorthAnother && tries < FIRST_CONNECTION_TRIES ? backOffMs(tries - 1) : undefined;
+  };
+  return retry(attempt, policy, signal);
 }
 
 /** The attempts of one outage. */
@@ -67,7 +57,6 @@ export class Redial {
   private readonly deadline: number;
   /** It doubles after each attempt that runs out, for a link that is very slow or a password that is being typed. */
   private patienceMs: number;
-  private pauses = 0;
   private refusedSince: number | undefined;
 
   constructor(
@@ -80,17 +69,18 @@ export class Redial {
 
   /** Throws the last attempt's failure when no more are worth making. */
   async until<T>(attempt: Work<T>, onFailure?: (error: TapeError) => void): Promise<T> {
-    for (;;) {
-      const start = performance.now();
-      const limitMs = Math.min(this.patienceMs, Math.max(this.deadline - start, LAST_ATTEMPT_MS));
-      try {
-        return await within(limitMs, attempt, this.signal);
-      } catch (error) {
-        if (!this.isWorthAnother(error, performance.now() - start)) throw error;
-        onFailure?.(error as TapeError);
-      }
-      await this.backOff();
-    }
+    let start = 0;
+    const limited = (): Promise<T> => {
+      start = performance.now();
+      return within(Math.min(this.patienceMs, Math.max(this.deadline - start, LAST_ATTEMPT_MS)), attempt, this.signal);
+    };
+    const policy: RetryPolicy = ({ error, tries }) => {
+      if (!this.isWorthAnother(error, performance.now() - start)) return undefined;
+      onFailure?.(error as TapeError);
+      const longest = this.refusedSince === undefined ? Infinity : LONGEST_PAUSE_AFTER_REFUSAL_MS;
+      return Math.min(backOffMs(tries - 1), longest, Math.max(0, this.deadline - performance.now()));
+    };
+    return retry(limited, policy, this.signal);
   }
 
   private isWorthAnother(error: unknown, tookMs: number): boolean {
@@ -102,12 +92,5 @@ export class Redial {
     const isRefusal = mishap === 'refused' || (mishap === 'cut' && tookMs < PROMPT_HANG_UP_MS);
     this.refusedSince = isRefusal ? (this.refusedSince ?? now) : undefined;
     return now - (this.refusedSince ?? now) < REFUSALS_MS;
-  }
-
-  private async backOff(): Promise<void> {
-    const longest = this.refusedSince === undefined ? Infinity : LONGEST_PAUSE_AFTER_REFUSAL_MS;
-    const left = Math.max(0, this.deadline - performance.now());
-    await pause(Math.min(backOffMs(this.pauses), longest, left), this.signal);
-    this.pauses++;
   }
 }

@@ -6,13 +6,14 @@ import { beatFor } from '../../session/lasting/pulse.js';
 import type { Link, Receiver } from '../../shared/link/link.js';
 import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { reasonOf, type TapeError } from '../../shared/system/errors.js';
+import { pause } from '../../shared/system/retry.js';
 import { claimSession } from '../greeting.js';
 import type { Route } from '../route.js';
 import { ConnectFailure, ConnectionLost, type Transport } from '../transports/transport.js';
 import type { ServerContact } from './contact.js';
 import { Headway } from './headway.js';
 import { noteLive, noteOver, waitsForLinks, whileWaitingForLinks, type LiveSession } from './live-sessions.js';
-import { pause, Redial, within } from './redial.js';
+import { Redial, within } from './redial.js';
 
 /** A goodbye may be stuck behind records that a slow drive has yet to take. It is then said on a new connection. */
 const GOODBYE_IN_LINE_MS = 500;

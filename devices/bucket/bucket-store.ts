@@ -1,8 +1,7 @@
-import type { BulkDevice } from '../../shared/device/device.js';
 import { parseStoreUrl } from '../../shared/device/store-url.js';
-import { finishAll, hasCode, orUndefinedOn } from '../../shared/system/errors.js';
+import { finishAll, orUndefinedOn } from '../../shared/system/errors.js';
 import { whenFree } from '../busy-wait.js';
-import { refuseTakenTurn, Turn } from '../turn.js';
+import type { TurnLock } from '../turn.js';
 import type { DriveRecord } from '../virtual/drive-file.js';
 import type { Medium } from '../virtual/medium.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
@@ -18,7 +17,7 @@ import {
   type TapeStore,
 } from '../virtual/tape-store.js';
 import { BucketTape } from './bucket-tape.js';
-import { Claim, writeUnclaimed } from './claim.js';
+import { writeUnclaimed } from './claim.js';
 import { DriveClaim, DRIVES_FOLDER, driveSubject } from './drive-claim.js';
 import { checkDeleting } from './format.js';
 import { inParallel } from './in-parallel.js';
@@ -28,6 +27,7 @@ import { Bucket } from './s3/bucket.js';
 import { latestManifest, readOnlyHold, TapeClaim, tapeSubject } from './tape-claim.js';
 import { TapeListing } from './tape-listing.js';
 import { TapeObjects } from './tape-objects.js';
+import { TurnClaim } from './turn-claim.js';
 
 export interface BucketOptions {
   /** Seconds for which a failing request is repeated. */
@@ -99,12 +99,8 @@ export class BucketStore implements TapeStore {
     return whenFree(key, attempt, signal, BUSY_PACE);
   }
 
-  takeTurn(drive: number): Promise<BulkDevice> {
-    return this.takeTurnAt(driveSubject(drive).folder);
-  }
-
-  takeTurnAtTape(name: string): Promise<BulkDevice> {
-    return this.takeTurnAt(tapeSubject(name).folder);
+  turnLock(drive: number): TurnLock {
+    return new TurnClaim(this.ledgers, drive, BUSY_PACE);
   }
 
   loanNote(drive: number): Note {
@@ -180,17 +176,5 @@ export class BucketStore implements TapeStore {
     const manifest = (await latestManifest(this.ledgers, name))?.entry.state;
     if (!manifest || manifest.deleted) throw noSuchTape(name, this.place);
     return manifest;
-  }
-
-  private async takeTurnAt(folder: string): Promise<BulkDevice> {
-    const key = `turn-${this.place}/${folder}`;
-    try {
-      const claim = await Claim.take(this.ledgers, { folder: `turns/${folder}`, title: 'the turn' }, () => null);
-      // A turn guards no data, and one that cannot be given back lapses.
-      return new Turn([key], () => claim.release().catch(() => undefined));
-    } catch (error) {
-      if (!hasCode(error, 'EBUSY')) throw error;
-      return refuseTakenTurn(key);
-    }
   }
 }

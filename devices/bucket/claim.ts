@@ -33,10 +33,13 @@ function inUse({ title }: Subject, host?: string): TapeError {
   return new TapeError('EBUSY', `${title} is in use${where}; ${cure}`);
 }
 
-function refuseIfHeld(subject: Subject, latest: Latest<unknown> | undefined): void {
-  if (!latest || latest.entry.heldBy === null) return;
+export function isHeld(latest: Latest<unknown> | undefined): boolean {
   // A store whose clock has been set back shows a negative age.
-  if (Math.abs(latest.listed.ageMs) < LAPSE_MS) throw inUse(subject, latest.entry.heldBy);
+  return latest !== undefined && latest.entry.heldBy !== null && Math.abs(latest.listed.ageMs) < LAPSE_MS;
+}
+
+function refuseIfHeld(subject: Subject, latest: Latest<unknown> | undefined): void {
+  if (isHeld(latest)) throw inUse(subject, latest?.entry.heldBy ?? undefined);
 }
 
 /** Writes one entry that needs no claim. Rejects with `EBUSY` if somebody else holds the ledger or is quicker. */

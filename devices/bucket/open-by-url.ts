@@ -13,7 +13,6 @@ export async function openStoredTape(url: string, flags: OpenFlags, caller: Tape
   const { signal, onNotice } = caller;
   const { store: storeUrl, name } = parseStoredTapeUrl(url);
   const store = new BucketStore(storeUrl, { onWarning: onNotice });
-  if (flags.turn) return store.takeTurnAtTape(name);
   if (flags.create && flags.access !== 'read') {
     await createTape(store, name).catch(orUndefinedOn(...(flags.exclusive ? [] : ['EEXIST'])));
   }

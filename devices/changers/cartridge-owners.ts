@@ -38,7 +38,7 @@ export class CartridgeOwners {
     await new FileNote(this.pathOf(barcode)).write(sideFileText({ owner: id }));
   }
 
-  private ownerOf(barcode: string): string | undefined {
+  ownerOf(barcode: string): string | undefined {
     return readSideFile<{ owner: string }>(this.pathOf(barcode), { owner: (value) => typeof value === 'string' })
       ?.owner;
   }

@@ -5,6 +5,10 @@ import type { Inventory, LibraryDrive } from './mtx-output.js';
 
 export const isCleaningBarcode = (barcode: string | undefined): boolean => /^CLN/i.test(barcode ?? '');
 
+/** The media codes LT to LZ are those of WORM cartridges, which cannot be written over. */
+const protectionOf = (barcode: string | undefined): Pick<ListedTape, 'appendOnly'> =>
+  /^\w{6}L[T-Z]$/.test(barcode ?? '') ? { appendOnly: true } : {};
+
 /** `own` is the number of the drive that was addressed. */
 export function listCartridges({ drives, slots }: Inventory, own: number): ListedTape[] {
   const inDrives = drives
@@ -17,6 +21,7 @@ export function listCartridges({ drives, slots }: Inventory, own: number): Liste
       ...(source !== undefined && { slot: source }),
       mailSlot: slots.some(({ slot, mailSlot }) => slot === source && mailSlot),
       cleaning: isCleaningBarcode(barcode),
+      ...protectionOf(barcode),
     }));
   const inSlots = slots
     .filter(({ full }) => full)
@@ -27,6 +32,7 @@ export function listCartridges({ drives, slots }: Inventory, own: number): Liste
       slot,
       mailSlot,
       cleaning: isCleaningBarcode(barcode),
+      ...protectionOf(barcode),
     }));
   return [...inDrives, ...inSlots];
 }

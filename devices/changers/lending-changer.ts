@@ -1,7 +1,8 @@
 import { heldBy, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { tryToReachEnd } from '../../shared/device/motion.js';
-import { orUndefinedOn, TapeError } from '../../shared/system/errors.js';
+import { ignoring, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
+import { awaitAdmission, type TurnCaller, type TurnLock } from '../turn.js';
 import type { Loan, LoanFile } from './loan-file.js';
 
 export type PlainChange = Exclude<TapeChange, { action: 'borrow' | 'give-back' }>;
@@ -12,14 +13,22 @@ export interface PlainChanger {
   change(change: PlainChange): Promise<void>;
 }
 
+/** The drive that the tapes go into. */
+interface Drive extends TurnCaller {
+  open(flags: OpenFlags): Promise<BulkDevice>;
+  /** Throws `ENOENT` for a drive that its first load will make. */
+  turnLock(): TurnLock;
+}
+
+const USES_DRIVE: TapeChange['action'][] = ['load', 'unload', 'borrow', 'give-back'];
 const TO_LOOK: OpenFlags = { access: 'read', noRewind: true, nonBlocking: true };
 
-/** Adds borrowing to virtual tapes and to a robot alike. */
+/** Adds borrowing, and respect for a job's turn, to virtual tapes and to a robot alike. */
 export class LendingChanger implements Changer {
   constructor(
     private readonly inner: PlainChanger,
     private readonly loanFile: LoanFile,
-    private readonly openDrive: (flags: OpenFlags) => Promise<BulkDevice>,
+    private readonly drive: Drive,
   ) {}
 
   async list(wanted?: string[]): Promise<ListedTape[]> {
@@ -31,6 +40,8 @@ export class LendingChanger implements Changer {
   }
 
   async change(change: TapeChange): Promise<void> {
+    const lock = USES_DRIVE.includes(change.action) && ignoring(['ENOENT'], () => this.drive.turnLock());
+    if (lock) await awaitAdmission(lock, this.drive);
     if (change.action === 'borrow') return this.borrow(change.name);
     if (change.action === 'give-back') return this.giveBack();
     await this.inner.change(change);
@@ -48,7 +59,7 @@ export class LendingChanger implements Changer {
   /** The loan is noted first, so that the tape is never in the drive unguarded. */
   private async loadOnLoan(loan: Loan, names: string[], keepStack: boolean): Promise<void> {
     const lent = new Set([...loan.lent, ...names.slice(0, 1)]);
-    await this.loanFile.save({ ...loan, lent: [...lent] });
+    await this.loanFile.save({ ...loan, lent: [...lent] }, { hasTurn: this.drive.turn !== undefined });
     await this.inner.change({ action: 'load', names, keepStack });
   }
 
@@ -63,7 +74,7 @@ export class LendingChanger implements Changer {
   }
 
   private async newLoan(tapes: ListedTape[]): Promise<Loan> {
-    const drive = await this.openDrive(TO_LOOK);
+    const drive = await this.drive.open(TO_LOOK);
     const { flags } = await drive.status().finally(() => drive.close());
     // A cleaning cartridge is never loaded, so it could not be given back.
     const held = heldBy(tapes.filter(({ cleaning }) => !cleaning));
@@ -76,7 +87,7 @@ export class LendingChanger implements Changer {
     if (loan.held.length === 0) return this.change({ action: 'unload' });
     await this.loadOnLoan(loan, loan.held, false);
     if (loan.wasAtStart) return this.loanFile.remove();
-    const drive = await this.openDrive(TO_LOOK);
+    const drive = await this.drive.open(TO_LOOK);
     await this.endLoanBehindData(drive).finally(() => drive.close());
   }
 

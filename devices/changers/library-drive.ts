@@ -1,14 +1,25 @@
-import type { OpenFlags } from '../../shared/device/device.js';
-import { defaultDataFolder } from '../../shared/system/folders.js';
+import { holdsForeignTape, type OpenFlags } from '../../shared/device/device.js';
+import { nothingFollows } from '../../shared/device/motion.js';
+import { driveStateIn } from '../drive-state.js';
 import { RealDrive, type RealDriveOptions } from '../real/real-drive.js';
 import type { StNode } from '../real/st-node.js';
-import type { TapeUser } from '../tape-user.js';
+import { SERVER_OWNER, type TapeUser } from '../tape-user.js';
 import { CartridgeOwners } from './cartridge-owners.js';
 import { RobotChanger } from './robot-changer.js';
 import type { RobotSettings } from './robot.js';
 
 /** Nobody will come and put a tape in, but one that the robot has just brought takes a moment to be noticed. */
 const EMPTY_PATIENCE_MS = 5000;
+
+/** An account that cannot read the service's owners has to take every used cartridge but its own for another user's. */
+async function refuseIfItMayBeForeign(drive: RealDrive, user: TapeUser, owners: CartridgeOwners): Promise<void> {
+  const name = (await drive.tapeName()) ?? '';
+  if (user.mayUse({ name, owner: owners.ownerOf(name) ?? SERVER_OWNER })) return;
+  const { flags } = await drive.status();
+  if (!flags.includes('ONLINE')) return;
+  if (!flags.includes('BOT') || !(await nothingFollows(drive))) throw holdsForeignTape();
+  await drive.operate('rewind');
+}
 
 /** Opens a real drive whose robot knows which cartridge it holds. */
 export async function openLibraryDrive(
@@ -23,13 +34,15 @@ export async function openLibraryDrive(
   const { user } = options;
   if (!user) return RealDrive.open(node, flags, inLibrary);
 
-  const owners = new CartridgeOwners(options.dataFolder ?? defaultDataFolder());
+  const { folder, isStandIn } = driveStateIn(options.dataFolder);
+  const owners = new CartridgeOwners(folder);
   // The first check spares the cartridge a rewind. Only the second is sure, since an open drive cannot be changed.
   await owners.checkLoaded(user, barcode);
   const beforeWriteAtStart = async (): Promise<void> => owners.giveIfShared(await barcode(), user);
   const drive = await RealDrive.open(node, flags, { ...inLibrary, beforeWriteAtStart });
   try {
     await owners.checkLoaded(user, barcode);
+    if (isStandIn) await refuseIfItMayBeForeign(drive, user, owners);
     return drive;
   } catch (error) {
     await drive.close().catch(() => undefined);

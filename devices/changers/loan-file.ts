@@ -1,5 +1,4 @@
-// A restore borrows old tapes, and lets go of the drive between them. This file keeps writers off such a tape, also
-// after a crash, and remembers what the drive held before.
+// A restore borrows old tapes. This file keeps writers off such a tape after a crash, and remembers what the drive held.
 import { join } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
@@ -19,6 +18,9 @@ export interface Loan {
 const isNameList = (value: unknown): boolean => Array.isArray(value) && value.every((name) => typeof name === 'string');
 const LOAN_CHECKS: FieldChecks<Loan> = { held: isNameList, wasAtStart: isBoolean, lent: isNameList };
 
+/** The loans that no note could take, as on a full disk, by the note's place. */
+const unnoted = new Map<string, Loan>();
+
 export class LoanFile {
   constructor(private readonly note: Note) {}
 
@@ -27,21 +29,31 @@ export class LoanFile {
   }
 
   async read(): Promise<Loan | undefined> {
+    if (unnoted.has(this.note.place)) return unnoted.get(this.note.place);
     const text = await this.note.read();
     return text === undefined ? undefined : parseSideFile(text, this.note.place, LOAN_CHECKS);
   }
 
-  async save(loan: Loan): Promise<void> {
+  /** A turn keeps writers out by itself, so a job that has one can do without the note. */
+  async save(loan: Loan, { hasTurn }: { hasTurn: boolean }): Promise<void> {
+    const { place } = this.note;
     try {
       await this.note.write(sideFileText(loan));
+      unnoted.delete(place);
     } catch (error) {
       const { code, reason } = toTapeError(error);
-      throw new TapeError(code, `the loan of a tape cannot be noted in ${this.note.place}: ${reason}`);
+      if (!hasTurn && !unnoted.has(place)) {
+        throw new TapeError(code, `the loan of a tape cannot be noted in ${place}: ${reason}`);
+      }
+      unnoted.set(place, loan);
     }
   }
 
-  remove(): Promise<void> {
-    return this.note.remove();
+  async remove(): Promise<void> {
+    const wasUnnoted = unnoted.delete(this.note.place);
+    await this.note.remove().catch((error: unknown) => {
+      if (!wasUnnoted) throw error;
+    });
   }
 
   /** Gives the device back, or closes it and throws if it has been opened to write on a borrowed tape. */

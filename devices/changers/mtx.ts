@@ -3,10 +3,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, constants, openSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { hasCode, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { findProgram } from '../../shared/system/programs.js';
+import { retry } from '../../shared/system/retry.js';
 import { failureIn } from './mtx-output.js';
 
 export interface MtxOptions {
@@ -44,12 +44,15 @@ function stuck({ changer, timeoutSeconds }: MtxOptions): TapeError {
 export async function withChangerLocked<T>(options: MtxOptions, work: () => Promise<T>): Promise<T> {
   const fd = openChangerNode(options.changer);
   try {
-    const deadline = Date.now() + options.timeoutSeconds * 1000;
-    while (!tryLock(fd)) {
-      if (Date.now() > deadline) throw stuck(options);
-      await sleep(POLL_MS);
-      throwIfAborted(options.signal);
-    }
+    const lock = (): void => {
+      if (!tryLock(fd)) throw stuck(options);
+    };
+    const isInTime = (waitedMs: number): boolean => waitedMs <= options.timeoutSeconds * 1000;
+    await retry(
+      lock,
+      ({ error, waitedMs }) => (hasCode(error, 'ETIMEDOUT') && isInTime(waitedMs) ? POLL_MS : undefined),
+      options.signal,
+    );
     return await work();
   } finally {
     closeSync(fd);

@@ -1,7 +1,7 @@
 import { noChanger, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
-import { defaultDataFolder } from '../../shared/system/folders.js';
 import { announceClosing } from '../busy-wait.js';
+import { driveStateIn } from '../drive-state.js';
 import { openWhenReady, type WaitOptions } from '../real/readiness.js';
 import { StHandle } from '../real/st-handle.js';
 import type { StNode } from '../real/st-node.js';
@@ -43,7 +43,7 @@ export class RobotChanger implements PlainChanger {
 
   async list(): Promise<ListedTape[]> {
     const { inventory, own } = await this.robot.locked(() => this.look());
-    const owners = new CartridgeOwners(this.options.dataFolder ?? defaultDataFolder());
+    const owners = new CartridgeOwners(driveStateIn(this.options.dataFolder).folder);
     return listCartridges(inventory, own.drive).map((tape) => owners.withOwner(tape));
   }
 

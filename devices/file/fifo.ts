@@ -1,9 +1,9 @@
 import { closeSync, constants, fstatSync, openSync, statSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
-import { ignoring, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
+import { retry, type RetryPolicy } from '../../shared/system/retry.js';
 import { fsPath } from '../../shared/text/names.js';
 import { accessBits } from '../access-mode.js';
 import { throwIfHeld } from '../holds.js';
@@ -28,15 +28,9 @@ export async function openFifo(
   const lockKey = `${identity}-${readable ? 'reading' : 'writing'}`;
   await throwIfHeld(lockKey);
   const bits = accessBits(flags) | constants.O_NONBLOCK | (route.noFollow ? constants.O_NOFOLLOW : 0);
-  const untilThereIsAReader = flags.nonBlocking ? [] : ['ENXIO'];
-  const tryToOpen = (): number | undefined =>
-    ignoring(untilThereIsAReader, () => openSync(fsPath(route.via ?? path), bits));
-  let fd = tryToOpen();
-  while (fd === undefined) {
-    throwIfAborted(signal);
-    await sleep(POLL_MS);
-    fd = tryToOpen();
-  }
+  const untilThereIsAReader: RetryPolicy = ({ error }) =>
+    hasCode(error, 'ENXIO') && !flags.nonBlocking ? POLL_MS : undefined;
+  const fd = await retry(() => openSync(fsPath(route.via ?? path), bits), untilThereIsAReader, signal);
   if (!fstatSync(fd).isFIFO()) {
     closeSync(fd);
     throw new TapeError('EAGAIN', 'the file was replaced while it was being opened; try again');

@@ -1,8 +1,8 @@
 // Opens a drive once its cartridge is ready. The driver's own wait is silent, cannot be cancelled, and is too short.
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { OpenFlags, TapeStatus } from '../../shared/device/device.js';
 import { notReadyInTime, notReadyNotice, READY_PATIENCE_MS } from '../../shared/device/failure-causes.js';
-import { TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { TapeError } from '../../shared/system/errors.js';
+import { retry, type Failure } from '../../shared/system/retry.js';
 import { announceClosing } from '../busy-wait.js';
 import { SENSE_KEY, type Sense } from './scsi.js';
 import { driveError, StHandle } from './st-handle.js';
@@ -68,7 +68,8 @@ async function takeIntoUse(handle: StHandle, status: TapeStatus, flags: OpenFlag
 
 class ReadinessWatch {
   private driverMissedNews = false;
-  private since = Date.now();
+  private obstacle: Obstacle | undefined;
+  private sinceMs = 0;
   private lastCode: string | undefined;
   private nextNotice = 0;
 
@@ -78,8 +79,7 @@ class ReadinessWatch {
     private readonly options: WaitOptions,
   ) {}
 
-  /** Gives the open drive, or undefined if it is worth another try. */
-  async attempt(): Promise<StHandle | undefined> {
+  async attempt(): Promise<StHandle> {
     const handle = await StHandle.open(this.node, this.flags, this.options.signal);
     // A rewinding name fails to close while the drive is not ready.
     const letGo = (): Promise<void> => announceClosing(this.node.key, () => handle.close()).catch(() => undefined);
@@ -91,37 +91,39 @@ class ReadinessWatch {
       }
       const sense = status.flags.includes('DR_OPEN') ? undefined : await senseOf(handle);
       this.driverMissedNews ||= handle.driverMissedNews;
-      this.note(obstacleOf(status, sense, this.options));
+      this.obstacle = obstacleOf(status, sense, this.options);
+      throw this.obstacle.error;
     } catch (error) {
       await letGo();
       throw error;
     }
-    await letGo();
-    return undefined;
   }
 
-  /** Throws once the obstacle has lasted too long. */
-  private note({ patienceMs, notice, error }: Obstacle): void {
-    if (error.code !== this.lastCode) {
-      this.lastCode = error.code;
-      this.since = Date.now();
+  /** Each kind of obstacle is waited for from when it first showed. */
+  pauseAfter({ error, waitedMs }: Failure): number | undefined {
+    const { obstacle } = this;
+    if (!obstacle || error !== obstacle.error) return undefined;
+    if (obstacle.error.code !== this.lastCode) {
+      this.lastCode = obstacle.error.code;
+      this.sinceMs = waitedMs;
       this.nextNotice = 0;
     }
-    const waited = Date.now() - this.since;
-    if (waited >= patienceMs) throw error;
-    if (waited < this.nextNotice) return;
-    this.options.onNotice?.(notice(waited));
-    this.nextNotice += NOTICE_EVERY_MS;
+    const waited = waitedMs - this.sinceMs;
+    if (waited >= obstacle.patienceMs) return undefined;
+    if (waited >= this.nextNotice) {
+      this.options.onNotice?.(obstacle.notice(waited));
+      this.nextNotice += NOTICE_EVERY_MS;
+    }
+    return POLL_MS;
   }
 }
 
 export async function openWhenReady(node: StNode, flags: OpenFlags, options: WaitOptions): Promise<StHandle> {
   if (flags.nonBlocking) return StHandle.open(node, flags, options.signal);
   const watch = new ReadinessWatch(node, flags, options);
-  for (;;) {
-    const handle = await watch.attempt();
-    if (handle) return handle;
-    await sleep(POLL_MS);
-    throwIfAborted(options.signal);
-  }
+  return retry(
+    () => watch.attempt(),
+    (failure) => watch.pauseAfter(failure),
+    options.signal,
+  );
 }

@@ -1,3 +1,4 @@
+import { wouldDestroyBackup } from '../../shared/device/backup-label.js';
 import { BaseDevice } from '../../shared/device/base-device.js';
 import { ltoGenerationOf } from '../../shared/device/densities.js';
 import {
@@ -10,10 +11,12 @@ import {
 import { withCause, type Attempt } from '../../shared/device/failure-causes.js';
 import type { DriveHealth } from '../../shared/device/health.js';
 import type { Allocate } from '../../shared/system/buffers.js';
-import { toTapeError, type TapeError } from '../../shared/system/errors.js';
-import { defaultDataFolder } from '../../shared/system/folders.js';
+import { throwIfAborted, toTapeError, type TapeError } from '../../shared/system/errors.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
+import { checkReadable, checkTakesRecords } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
+import { driveStateIn } from '../drive-state.js';
+import { hasBackupAhead } from './backup-search.js';
 import { seekBlock, tellBlock } from './block-numbers.js';
 import { readHealth } from './health/read-health.js';
 import { openWhenReady, type WaitOptions } from './readiness.js';
@@ -24,7 +27,22 @@ import { StWriter } from './st-writer.js';
 /** An LTO tape holds far more than this behind its early warning. */
 const LTO_WINDOW = 8 * MIB;
 const CAUTIOUS_WINDOW = 256 * KIB;
-const LONG_ERASE = 'a long erase takes hours, and cannot be stopped; "mt erase 0" or "mt weof" empties a tape at once';
+const LONG_ERASE = 'a long erase takes hours, and cannot be stopped; "mt erase 0" empties a tape at once';
+const LONG_SEARCH = 'still looking for backups that this write would destroy; "mt erase 0" first would save the time';
+const FILES_BEFORE_NOTICE = 20;
+const WRITES_MARKS: TapeOperation[] = ['weof', 'weofi', 'wsm'];
+/** Behind a write, these leave the head at the end of the data. */
+const STAYS_AT_END: TapeOperation[] = [
+  ...WRITES_MARKS,
+  'nop',
+  'reset',
+  'lock',
+  'unlock',
+  'setblk',
+  'setdensity',
+  'setdrvbuffer',
+  'compression',
+];
 
 export interface RealDriveOptions extends WaitOptions {
   /** Bytes that may be reserved for a client, and written through the early warning. */
@@ -45,9 +63,12 @@ export class RealDrive extends BaseDevice {
   private readonly writer: StWriter;
   private settings: TapeStatus | undefined;
   private mayBeAtStart = true;
+  /** Whether a write at the head has been found to destroy no backup. */
+  private isFreeToWrite = false;
 
   private constructor(
     private readonly handle: StHandle,
+    private readonly flags: OpenFlags,
     private readonly options: RealDriveOptions,
   ) {
     super();
@@ -57,7 +78,9 @@ export class RealDrive extends BaseDevice {
   }
 
   static async open(node: StNode, flags: OpenFlags, options: RealDriveOptions): Promise<RealDrive> {
-    return new RealDrive(await openWhenReady(node, flags, options), options);
+    // A writer's drive has to read what would be written over.
+    const access = flags.access === 'write' ? 'read-write' : flags.access;
+    return new RealDrive(await openWhenReady(node, { ...flags, access }, options), flags, options);
   }
 
   get lockKeys(): string[] {
@@ -65,6 +88,7 @@ export class RealDrive extends BaseDevice {
   }
 
   async read(size: number): Promise<Buffer> {
+    checkReadable(this.flags);
     const { overshoot } = this;
     if (overshoot && overshoot.code !== 'ENOMEM' && size > 0) {
       this.overshoot = undefined;
@@ -79,6 +103,7 @@ export class RealDrive extends BaseDevice {
 
   override async readAhead(size: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
     // In fixed block mode a read is not a record, so spacing back could not undo it.
+    if (this.flags.access === 'write') return [];
     if (this.overshoot || size === 0 || (await this.currentSettings()).blockSize !== 0) return [];
     const { records, code } = await this.readRecords(size, budget, allocate);
     if (code || records.at(-1)?.length === 0) this.overshoot = { code };
@@ -92,13 +117,12 @@ export class RealDrive extends BaseDevice {
   }
 
   override async writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
-    await this.prepareToWrite();
-    return this.writer.writeMany(records);
+    const error = await this.prepareToWrite().catch(toTapeError);
+    return error ? { stored: 0, error } : this.writer.writeMany(records);
   }
 
   async writeBatches(source: BatchSource): Promise<TapeError | undefined> {
-    await this.prepareToWrite();
-    return this.writer.writeBatches(source);
+    return (await this.prepareToWrite().catch(toTapeError)) ?? this.writer.writeBatches(source);
   }
 
   override async reserveRoom(wanted: number): Promise<number> {
@@ -117,6 +141,8 @@ export class RealDrive extends BaseDevice {
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {
     await this.undoOvershoot();
+    if (WRITES_MARKS.includes(operation) && count > 0) await this.refuseToDestroyBackup();
+    this.isFreeToWrite &&= STAYS_AT_END.includes(operation);
     this.writer.noteMotion();
     this.settings = undefined;
     this.mayBeAtStart = true;
@@ -151,7 +177,7 @@ export class RealDrive extends BaseDevice {
 
   override async health(): Promise<DriveHealth> {
     await this.undoOvershoot();
-    return readHealth(this.handle, this.options.dataFolder ?? defaultDataFolder());
+    return readHealth(this.handle, driveStateIn(this.options.dataFolder).folder);
   }
 
   close(): Promise<void> {
@@ -172,12 +198,30 @@ export class RealDrive extends BaseDevice {
     return ltoGenerationOf(density) ? LTO_WINDOW : CAUTIOUS_WINDOW;
   }
 
+  private async refuseToDestroyBackup(): Promise<void> {
+    const { handle, flags, options } = this;
+    if (this.isFreeToWrite || flags.overwrite || flags.access === 'read') return;
+    const read = async (size: number): Promise<Buffer> => {
+      const { records, code } = await this.readRecords(size, 0);
+      if (code) throw driveError(code);
+      return records[0] ?? Buffer.alloc(0);
+    };
+    const onFile = (count: number): void => {
+      throwIfAborted(options.signal);
+      if (count === FILES_BEFORE_NOTICE) options.onNotice?.(LONG_SEARCH);
+    };
+    const drive = { read, operate: handle.operate.bind(handle), status: handle.status.bind(handle) };
+    if (await hasBackupAhead(drive, onFile)) throw wouldDestroyBackup();
+    this.isFreeToWrite = true;
+  }
+
   private async prepareToWrite(): Promise<void> {
+    checkTakesRecords(this.flags);
     await this.undoOvershoot();
     const { beforeWriteAtStart } = this.options;
-    if (!beforeWriteAtStart || !this.mayBeAtStart) return;
-    const { flags } = await this.handle.status();
-    if (flags.includes('BOT')) await beforeWriteAtStart();
+    const isAtStart = beforeWriteAtStart && this.mayBeAtStart && (await this.handle.status()).flags.includes('BOT');
+    await this.refuseToDestroyBackup();
+    if (isAtStart) await beforeWriteAtStart();
     this.mayBeAtStart = false;
   }
 

@@ -10,14 +10,14 @@ import {
   statSync,
 } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { BulkDevice } from '../../shared/device/device.js';
 import { replacePrivateFile, syncPath } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { makePrivateFolder, openPrivate } from '../../shared/system/private-file.js';
 import { whenFree } from '../busy-wait.js';
 import { SERVER_OWNER } from '../tape-user.js';
-import { takeTurn } from '../turn.js';
+import { TurnFiles } from '../turn-files.js';
+import type { TurnLock } from '../turn.js';
 import { DriveFile, driveFileText, readDriveFile, type DriveRecord } from './drive-file.js';
 import { FileNote } from './file-note.js';
 import { lockImage } from './image-lock.js';
@@ -106,8 +106,10 @@ export class DataFolder implements TapeStore {
     return DriveFile.lock(this.drivePath(drive));
   }
 
-  takeTurn(drive: number): Promise<BulkDevice> {
-    return takeTurn(this.driveKey(drive));
+  /** On NFS a second kind of lock on the drive's own file would collide with the first. */
+  turnLock(drive: number): TurnLock {
+    const path = join(this.drivesPath, `${drive}.turn`);
+    return new TurnFiles(this.driveKey(drive), [{ path, model: this.drivePath(drive) }]);
   }
 
   loanNote(drive: number): Note {

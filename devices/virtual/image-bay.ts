@@ -1,5 +1,6 @@
 import { closeSync, openSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
+import { newTapeId } from '../../shared/device/backup-label.js';
 import type { OpenFlags } from '../../shared/device/device.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import { ignoring } from '../../shared/system/errors.js';
@@ -20,7 +21,7 @@ export async function openImageBay(name: string, flags: OpenFlags, signal?: Abor
       closeSync(created);
       // Without settings, an image in a data folder would pass for one from before owners, which is shared.
       if (basename(dirname(realpathSync(name))) === 'tapes') {
-        await writeSettings(name, { ...DEFAULT_SETTINGS, owner: SERVER_OWNER });
+        await writeSettings(name, { id: newTapeId(), ...DEFAULT_SETTINGS, owner: SERVER_OWNER });
       }
       await syncPath(dirname(name));
     }

@@ -1,22 +1,24 @@
 // Makes, changes and loads the tapes of a store. Every change takes the same locks as a drive's user does.
+import { newTapeId } from '../../shared/device/backup-label.js';
 import { orUndefinedOn, TapeError, usageError } from '../../shared/system/errors.js';
 import { driveHolding, type DriveRecord } from './drive-file.js';
 import { DEFAULT_SETTINGS, type TapeSettings } from './tape-settings.js';
-import type { TapeStore } from './tape-store.js';
+import type { LockedDrive, TapeStore } from './tape-store.js';
 
 export type TapeSize = Partial<Pick<TapeSettings, 'capacity' | 'reserve'>>;
 
 async function changeDrive(
   store: TapeStore,
   drive: number,
-  change: (record: DriveRecord) => Promise<DriveRecord>,
+  change: (locked: LockedDrive) => Promise<DriveRecord>,
 ): Promise<void> {
   const locked = await store.whenFree(store.driveKey(drive), () => store.lockDrive(drive, { rewinds: false }));
+  const { record } = locked;
   let changed: DriveRecord;
   try {
-    changed = await change(locked.record);
+    changed = await change(locked);
   } catch (error) {
-    await locked.release().catch(() => undefined);
+    await locked.release(record).catch(() => undefined);
     throw error;
   }
   await locked.release(changed);
@@ -39,7 +41,7 @@ export async function tapeInDrive(store: TapeStore, drive: number): Promise<stri
 }
 
 export function createTape(store: TapeStore, name: string, settings: Partial<TapeSettings> = {}): Promise<void> {
-  return store.createTape(name, { ...DEFAULT_SETTINGS, owner: null, ...settings });
+  return store.createTape(name, { id: newTapeId(), ...DEFAULT_SETTINGS, owner: null, ...settings });
 }
 
 /** The settings to change, or a function that chooses them by the present ones. */
@@ -72,17 +74,21 @@ function tapesWaitingFor(record: DriveRecord): string[] {
   return tapesHeldBy(record).slice(record.loaded ? 1 : 0);
 }
 
-async function checkLoadable(store: TapeStore, drive: number, names: string[]): Promise<void> {
+async function checkNotElsewhere(store: TapeStore, drive: number, names: string[]): Promise<void> {
   if (names.length === 0) return;
-  const drives = await store.drives();
+  const others = await store.drives();
+  others.delete(drive);
   for (const name of names) {
-    const holder = driveThatHolds(drives, name) ?? drive;
-    if (holder !== drive) {
-      throw new TapeError('EBUSY', `the tape "${name}" is in drive ${holder}; unload it there first`);
-    }
-    // This shows now, and not in the night, whether it is a tape at all.
-    await store.checkTape(name);
+    const holder = driveThatHolds(others, name);
+    if (holder === undefined) continue;
+    throw new TapeError('EBUSY', `the tape "${name}" is in drive ${holder}; unload it there first`);
   }
+}
+
+async function checkLoadable(store: TapeStore, drive: number, names: string[]): Promise<void> {
+  await checkNotElsewhere(store, drive, names);
+  // This shows now, and not in the night, whether it is a tape at all.
+  for (const name of names) await store.checkTape(name);
 }
 
 /**
@@ -99,10 +105,15 @@ export async function loadTapes(
   if (repeated !== undefined) {
     throw usageError(`"${repeated}" is in the stack twice, so it would be overwritten; name it once`);
   }
-  await changeDrive(store, drive, async (record) => {
+  await changeDrive(store, drive, async (locked) => {
+    const { record } = locked;
     await checkLoadable(store, drive, names);
     const kept = keepStack ? tapesWaitingFor(record) : [];
-    return { ...driveHolding([...new Set([...names, ...kept])]), blockSize: record.blockSize };
+    const loaded = { ...driveHolding([...new Set([...names, ...kept])]), blockSize: record.blockSize };
+    // Of two drives that take one tape at the same moment, at least one now sees the other.
+    await locked.save(loaded, 'cached');
+    await checkNotElsewhere(store, drive, names);
+    return loaded;
   });
 }
 

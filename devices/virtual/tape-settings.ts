@@ -1,9 +1,12 @@
 // NAME.tap.json: what a SIMH image cannot say about itself.
+import { TAPE_ID } from '../../shared/device/backup-label.js';
 import { replacePrivateFile } from '../../shared/system/durable-file.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { isBoolean, isCount, readSideFile, sideFileText } from './side-file.js';
 
 export interface TapeSettings {
+  /** An image from elsewhere gets one with its first backup. */
+  id?: string | undefined;
   /** Record bytes up to the early warning; null when the disk is the only limit. */
   capacity: number | null;
   /** Record bytes that fit after the warning. */
@@ -27,6 +30,7 @@ export const settingsPathOf = (image: string): string => `${image}.json`;
 
 export function readSettings(image: string): TapeSettings | undefined {
   return readSideFile<TapeSettings>(settingsPathOf(image), {
+    id: (value) => value === undefined || (typeof value === 'string' && TAPE_ID.test(value)),
     capacity: (value) => value === null || isCount(value),
     reserve: isCount,
     writeProtected: isBoolean,

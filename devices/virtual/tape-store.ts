@@ -1,6 +1,6 @@
 // Where virtual tapes and their drives are kept: in a data folder, or in a bucket.
-import type { BulkDevice } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
+import type { TurnLock } from '../turn.js';
 import type { Durability } from './bay.js';
 import type { DriveRecord } from './drive-file.js';
 import type { Medium } from './medium.js';
@@ -70,7 +70,7 @@ export interface TapeStore {
   lockDrive(drive: number, use: { rewinds: boolean }): Promise<LockedDrive>;
   /** Repeats `attempt` for a while, as long as it gives `EBUSY`. */
   whenFree<T>(key: string, attempt: () => Promise<T>, signal?: AbortSignal): Promise<T>;
-  takeTurn(drive: number): Promise<BulkDevice>;
+  turnLock(drive: number): TurnLock;
   loanNote(drive: number): Note;
 
   /** All of them, or those among `names` that exist. It takes no lock. */

@@ -1,8 +1,10 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { wouldDestroyBackup } from '../../shared/device/backup-label.js';
 import { BaseDevice } from '../../shared/device/base-device.js';
 import { checkMarkCount } from '../../shared/device/counts.js';
 import {
   MAX_RECORD_BYTES,
+  diskFull,
   endOfTape,
   type OpenFlags,
   type TapeFlag,
@@ -11,11 +13,13 @@ import {
   type WriteOutcome,
 } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
-import { finishAll, TapeError, toTapeError } from '../../shared/system/errors.js';
+import { finishAll, orUndefinedOn, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
-import { alreadyClosed, checkReadable, checkWritable, notAFile } from '../access-mode.js';
+import { alreadyClosed, checkReadable, checkTakesRecords, checkWritable, notAFile } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
+import { isDiskFull } from '../file-io.js';
 import { SERVER_OWNER } from '../tape-user.js';
+import { hasBackupAhead } from './backup-search.js';
 import type { Bay, Durability, Resume } from './bay.js';
 import { BLOCKS_AT_ONCE, lostCount, passedMarks, returnedToStart, type DriverState } from './driver-state.js';
 import { edgeFlag, noteArrival, stepEdge } from './edge.js';
@@ -230,6 +234,16 @@ export class VirtualDrive extends BaseDevice {
     return this.bay.tapeName;
   }
 
+  override async tapeId(offered?: string): Promise<string | undefined> {
+    const { tape } = this.bay;
+    if (!tape) return undefined;
+    const { id, writeProtected } = tape.settings;
+    if (id === undefined && offered !== undefined && this.flags.access !== 'read' && !writeProtected) {
+      await tape.saveSettings({ ...tape.settings, id: offered }).catch(orUndefinedOn('ENOSPC', 'EDQUOT', 'EACCES'));
+    }
+    return tape.settings.id ?? '';
+  }
+
   async seek(): Promise<number> {
     return 0;
   }
@@ -295,6 +309,8 @@ export class VirtualDrive extends BaseDevice {
 
   private async store(records: Uint8Array[]): Promise<WriteOutcome> {
     this.restOfBlock = NOTHING;
+    checkTakesRecords(this.flags);
+    await this.refuseToDestroyBackup();
     await this.startAppending();
     const { tape } = this;
     this.owesMark = true;
@@ -309,7 +325,10 @@ export class VirtualDrive extends BaseDevice {
     this.checkOpenForChange();
     checkMarkCount(count);
     if (count > 0 || this.tape.settings.writeProtected) checkMayChange(this.tape);
-    if (count > 0) await this.startAppending();
+    if (count > 0) {
+      await this.refuseToDestroyBackup();
+      await this.startAppending();
+    }
     await this.tape.writeMarks(count);
     if (count > 0) passedMarks(this.state, count);
     noteArrival(this.state, 'leftBoundary');
@@ -327,10 +346,18 @@ export class VirtualDrive extends BaseDevice {
     else noteArrival(state, 'leftBoundary');
   }
 
+  private async refuseToDestroyBackup(): Promise<void> {
+    if (!this.flags.overwrite && (await hasBackupAhead(this.tape))) throw wouldDestroyBackup();
+  }
+
   /** If we die while writing, an older place on record would let the next backup overwrite this one. */
   private async startAppending(): Promise<void> {
     const { tape } = this;
-    if (tape.settings.owner === null) await tape.saveSettings({ ...tape.settings, owner: this.writer });
+    if (tape.settings.owner === null) {
+      await tape.saveSettings({ ...tape.settings, owner: this.writer }).catch((error: unknown) => {
+        throw isDiskFull(error) ? diskFull() : error;
+      });
+    }
     if (this.appending) return;
     await this.bay.remember(this.rewindsOnClose ? 'start' : 'end', 'durable');
     this.appending = true;

@@ -32,8 +32,8 @@ function unguardedChanger(name: string, exports: Exports, caller: Caller): Chang
   const path = exports.pathOfDevice(name);
   if (path) return changerOf(path, 'client', exports.localOptions(caller));
   const virtual = exports.virtualDriveNamed(name);
-  const { storage, user } = exports.contents;
-  if (virtual) return changerOfVirtualDrive(storage.store, virtual.drive, 'client', user);
+  const { store } = exports.contents.storage;
+  if (virtual) return changerOfVirtualDrive(store, virtual.drive, 'client', exports.localOptions(caller));
   throw noChanger(`no such drive is exported; ${exports.offer()}`);
 }
 

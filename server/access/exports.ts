@@ -1,11 +1,19 @@
 import { realpathSync, statSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import type { RobotSettings } from '../../devices/changers/robot.js';
-import { noSuchDevice, openLocal, openVirtualDrive, type LocalOptions } from '../../devices/open-local.js';
+import {
+  noSuchDevice,
+  openLocal,
+  openVirtualDrive,
+  takeLocalTurn,
+  type LocalOptions,
+} from '../../devices/open-local.js';
 import type { TapeUser } from '../../devices/tape-user.js';
+import { takeTurn } from '../../devices/turn.js';
 import { parseVirtualName, virtualNamesOf, type VirtualName } from '../../devices/virtual/names.js';
 import type { Caller } from '../../session/host.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { noTurns, type Exclusion, type Turn } from '../../shared/device/turn.js';
 import { reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { configFolder, SYSTEM_CONFIG_FOLDER } from '../../shared/system/folders.js';
 import { isInside } from '../../shared/text/names.js';
@@ -169,16 +177,26 @@ export class Exports {
 
     const path = this.pathOfFile(name);
     if (path) return openConfined(path, flags, signal);
-    throw new TapeError(
-      'EACCES',
-      `${name.startsWith('/dev/') ? 'no such device is' : 'that path is not'} exported; ${this.offer()}`,
-    );
+    throw this.notExported(name);
+  }
+
+  async takeTurn(name: string, whom: Exclusion, caller: Caller): Promise<Turn> {
+    const device = this.pathOfDevice(name);
+    if (device) return takeLocalTurn(device, whom, this.localOptions(caller));
+    const virtual = this.virtualDriveNamed(name);
+    if (virtual) return takeTurn(this.contents.storage.store.turnLock(virtual.drive), whom, caller.signal);
+    throw this.pathOfFile(name) ? noTurns() : this.notExported(name);
   }
 
   offer(): string {
     const { names } = this;
     if (names.length === 0) return 'this server exports nothing';
     return `this server has ${names.slice(0, 8).join(', ')}${names.length > 8 ? ' and more' : ''}`;
+  }
+
+  private notExported(name: string): TapeError {
+    const what = name.startsWith('/dev/') ? 'no such device is' : 'that path is not';
+    return new TapeError('EACCES', `${what} exported; ${this.offer()}`);
   }
 
   /** Undefined unless the name leads into an exported folder, and to no secret. */

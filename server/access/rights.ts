@@ -7,8 +7,9 @@ import {
   type TapeOperation,
   type WriteOutcome,
 } from '../../shared/device/device.js';
+import { nothingFollows } from '../../shared/device/motion.js';
 import type { Allocate } from '../../shared/system/buffers.js';
-import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
+import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { ForwardingDevice } from '../forwarding-device.js';
 import type { Right } from '../options.js';
 
@@ -86,27 +87,11 @@ class GuardedDevice extends ForwardingDevice {
   private async checkAtEnd(): Promise<void> {
     if (this.right === 'read') throw denied('read');
     if (this.isTape) {
-      this.atEnd ||= await this.nothingFollows();
+      this.atEnd ||= await nothingFollows(this.inner);
       if (!this.atEnd) throw denied('append', '; go to the end first with "mt eod"');
     } else if (!(await this.isAtEndOfFile())) {
       throw denied('append', '; write to a new file');
     }
-  }
-
-  /** A drive cannot be asked, so the head tries one step forward, and steps back if it has moved. */
-  private async nothingFollows(): Promise<boolean> {
-    const { inner } = this;
-    try {
-      await inner.operate('fsr');
-    } catch (error) {
-      if (!hasCode(error, 'EIO')) throw error;
-      const { flags, blockNumber } = await inner.status();
-      if (flags.includes('EOD')) return true;
-      if (blockNumber === 0) await inner.operate('bsf');
-      return false;
-    }
-    await inner.operate('bsr');
-    return false;
   }
 
   private async isAtEndOfFile(): Promise<boolean> {
@@ -125,7 +110,7 @@ export async function openWithRight(
   flags: OpenFlags,
   open: (flags: OpenFlags) => Promise<BulkDevice>,
 ): Promise<BulkDevice> {
-  if (right === 'write' || flags.turn) return open(flags);
+  if (right === 'write') return open(flags);
   if (right === 'read' && flags.access !== 'read') throw denied(right);
   if (flags.replace) throw denied(right, '; write to a new file');
   const device = await open({ ...flags, truncate: false });

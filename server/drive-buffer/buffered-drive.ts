@@ -79,6 +79,10 @@ export class BufferedDrive extends ForwardingDevice {
     return this.inStep(() => super.seek(offset, whence));
   }
 
+  override tapeId(offered?: string): Promise<string | undefined> {
+    return this.inStep(() => super.tapeId(offered));
+  }
+
   override health(): Promise<DriveHealth> {
     return this.inStep(() => super.health());
   }

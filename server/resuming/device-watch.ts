@@ -1,4 +1,4 @@
-import type { SessionHost, Transfer } from '../../session/host.js';
+import type { SessionHost, TakenTurn, Transfer } from '../../session/host.js';
 import type { BulkDevice } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { RIGHTS, type Right } from '../options.js';
@@ -9,6 +9,7 @@ export class DeviceWatch {
   /** The session must be run with this host. */
   readonly host: SessionHost;
   transfer: Transfer | undefined;
+  turn: TakenTurn | undefined;
   private device: BulkDevice | undefined;
   private opened: { name: string; right: Right } | undefined;
 
@@ -31,22 +32,26 @@ export class DeviceWatch {
       inner.report(event);
       if (event.type === 'open') this.transfer = event.transfer;
       else if (event.type === 'close') this.forgetDevice();
+      else if (event.type === 'turn') this.turn = event.isOver ? undefined : event.taken;
       else return;
       onChange();
     };
     this.host = { ...inner, open, report };
   }
 
-  get lockKeys(): string[] {
-    return this.device?.lockKeys ?? [];
+  /** A job that waits for a tape and is only silent has most likely been paused, so that its user can load one. */
+  lockKeys({ isSilent }: { isSilent: boolean }): string[] {
+    const { turn, device } = this;
+    const keepsTurn = turn && !(isSilent && turn.excludes === 'writers');
+    return [...(keepsTurn ? [turn.key] : []), ...(device?.lockKeys ?? [])];
   }
 
   /** Throws unless the user could still open what is open, with at least the right that they had then. */
   async checkRights(): Promise<void> {
     await this.visitor.reload?.();
     const grant = this.visitor.grant();
-    if (!this.opened) return;
-    const { name, right } = this.opened;
+    const { name = this.turn?.name, right = 'read' } = this.opened ?? {};
+    if (name === undefined) return;
     if (RIGHTS.indexOf(grant.right) >= RIGHTS.indexOf(right) && grant.reaches(name)) return;
     throw new TapeError('EACCES', `this login's right to ${name} has been withdrawn; ask the server's owner`);
   }

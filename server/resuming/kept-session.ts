@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CAPABILITIES, encodeGreeting, GREETING_ERRNO } from '../../protocol/extensions.js';
+import { GREETING, GREETING_ERRNO } from '../../protocol/extensions.js';
 import { encodeErrorLines, encodeOkLine } from '../../protocol/replies.js';
 import { encodeTicket, type Claim, type Ticket } from '../../protocol/resumption.js';
 import type { SessionHost } from '../../session/host.js';
@@ -73,12 +73,12 @@ export class KeptSession {
   }
 
   get hasDevice(): boolean {
-    return this.watch.transfer !== undefined;
+    return (this.watch.transfer ?? this.watch.turn) !== undefined;
   }
 
   /** Greets the client on its first connection, and serves it to the end, on however many more. */
   async run(first: Link, stop: AbortSignal): Promise<SessionEnd> {
-    const greeting = encodeGreeting({ version: 1, capabilities: [...CAPABILITIES, encodeTicket(this.ticket)] });
+    const greeting = `${GREETING} ${encodeTicket(this.ticket)}`;
     const running = runSession(this.link, this.watch.host, stop);
     this.running = running;
     void first.send([encodeErrorLines(GREETING_ERRNO, greeting, GREETING_BYTES)]);
@@ -175,7 +175,7 @@ export class KeptSession {
     this.hold?.lift();
     this.hold = new Hold({
       sessionId: this.id,
-      job: () => this.watch.transfer?.job,
+      job: () => (this.watch.turn ?? this.watch.transfer)?.job,
       holder: peer ? `${user} at ${peer}` : user,
       holdMs: this.ticket.holdMs,
       isSilent,
@@ -208,8 +208,8 @@ export class KeptSession {
 
   /** An open or a close that was under way may end during a hold. */
   private showHold(): void {
-    const { transfer, lockKeys } = this.watch;
+    const { transfer } = this.watch;
     if (transfer) transfer.heldUntil = this.hold?.until;
-    this.hold?.announce(lockKeys);
+    this.hold?.announce(this.watch.lockKeys(this.hold));
   }
 }

@@ -23,7 +23,7 @@ export interface Registry {
 
 /** The same for a wrong secret and another user's session, so that neither learns anything. */
 export function unknownSession(): TapeError {
-  const causes = 'it was restarted, the wait ran out, or the same user has opened the device again';
+  const causes = 'it was restarted, the wait ran out, or the same user has opened the device to write';
   return new TapeError('ENOENT', `the server no longer holds the session: ${causes}`);
 }
 

@@ -2,46 +2,44 @@ import { DeviceHeld } from '../../devices/holds.js';
 import type { Claim } from '../../protocol/resumption.js';
 import type { Caller, SessionHost } from '../../session/host.js';
 import { runSession, type SessionEnd } from '../../session/session.js';
+import type { OpenFlags } from '../../shared/device/device.js';
 import { Handover } from '../../shared/link/handover.js';
 import type { Link } from '../../shared/link/link.js';
 import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { toTapeError } from '../../shared/system/errors.js';
+import { retry, type RetryPolicy } from '../../shared/system/retry.js';
 import { readOpening } from './opening.js';
 import { encodeClaimRefusal, type Registry } from './registry.js';
 import type { Visitor } from './visitor.js';
 
-/** A drive and its tape may each be held, and a client that is alive may come and go. */
+/** A turn, a drive and its tape may each be held, and a client that is alive may come and go. */
 const MOST_RELEASES = 3;
 const ignore = (): void => undefined;
 
 /**
- * A killed client cannot say goodbye, so its user's next use of the device ends the hold. Hosts that share a drive may
+ * A killed client cannot say goodbye, so its user's next open for writing ends the hold. Hosts that share a drive may
  * share a user too, so a caller that names its job ends only what that job has left behind.
  */
 function endingOwnHolds({ host, owner }: Visitor, registry: Registry): SessionHost {
-  const pastOwnHolds = async <T>({ signal, job }: Caller, action: () => Promise<T>): Promise<T> => {
-    for (let releases = 0; ; releases++) {
-      try {
-        return await action();
-      } catch (error) {
-        if (!(error instanceof DeviceHeld) || releases === MOST_RELEASES) throw error;
-        if (job !== undefined && job !== error.job) throw error;
-        const isReleased = await unlessAborted(registry.release(error.sessionId, owner), signal);
-        if (!isReleased) throw error;
-      }
-    }
+  const pastOwnHolds = <T>(
+    { access }: Pick<OpenFlags, 'access'>,
+    caller: Caller,
+    use: () => Promise<T>,
+  ): Promise<T> => {
+    const { signal, job } = caller;
+    const policy: RetryPolicy = async ({ error, tries }) => {
+      if (!(error instanceof DeviceHeld) || tries > MOST_RELEASES) return undefined;
+      const mayEnd = job === undefined ? access !== 'read' : job === error.job;
+      return mayEnd && (await unlessAborted(registry.release(error.sessionId, owner), signal)) ? 0 : undefined;
+    };
+    return retry(use, policy, signal);
   };
-  const { open, changer } = host;
-  const patient: SessionHost = {
+  const { open, takeTurn } = host;
+  return {
     ...host,
-    open: (name, flags, caller) => pastOwnHolds(caller, () => open(name, flags, caller)),
+    open: (name, flags, caller) => pastOwnHolds(flags, caller, () => open(name, flags, caller)),
+    takeTurn: takeTurn && ((name, asked, caller) => pastOwnHolds(asked, caller, () => takeTurn(name, asked, caller))),
   };
-  if (!changer) return patient;
-  patient.changer = async (name, caller) => {
-    const inner = await changer(name, caller);
-    return { list: () => inner.list(), change: (change) => pastOwnHolds(caller, () => inner.change(change)) };
-  };
-  return patient;
 }
 
 async function serveClaim(claim: Claim, link: Handover, visitor: Visitor, registry: Registry): Promise<SessionEnd> {

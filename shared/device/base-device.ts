@@ -53,6 +53,10 @@ export abstract class BaseDevice implements BulkDevice {
     return undefined;
   }
 
+  async tapeId(_offered?: string): Promise<string | undefined> {
+    return undefined;
+  }
+
   async health(): Promise<DriveHealth> {
     return {};
   }

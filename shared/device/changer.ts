@@ -5,6 +5,8 @@ import { TapeError } from '../system/errors.js';
 export interface ListedTape {
   /** A cartridge's barcode, or `slot-N` if it has none. */
   name: string;
+  /** Tells a virtual tape from others of its name. */
+  id?: string | undefined;
   /** The changer's number for the drive that holds it, loaded or waiting in its stack. */
   drive: number | null;
   loaded: boolean;

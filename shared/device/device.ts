@@ -59,7 +59,7 @@ export interface TapeStatus {
 
 export type Whence = 'start' | 'current' | 'end';
 
-export interface OpenFlags extends SharingFlags {
+export interface OpenFlags {
   access: 'read' | 'write' | 'read-write';
   create?: boolean;
   truncate?: boolean;
@@ -69,8 +69,6 @@ export interface OpenFlags extends SharingFlags {
   nonBlocking?: boolean;
   /** Leaves the head where it is on closing, whichever name of the drive was opened. Stock servers cannot. */
   noRewind?: boolean;
-  /** Asks a Tapewire server to say what it is waiting for, from now on. */
-  notices?: boolean;
   /** Says that a failed close will be reported, so that a drive buffer or a bucket may answer records early. */
   awaitsClose?: boolean;
   /** A write succeeds only once its record is stored. A real drive cannot promise that, and refuses the open. */
@@ -79,17 +77,11 @@ export interface OpenFlags extends SharingFlags {
   replace?: boolean | undefined;
   /** Says that each write follows the last, with no seek between. It is not sent to a server. */
   inOrder?: boolean | undefined;
+  /** Lets a write destroy backups. Only a job that has named them, or found them expired, sets it. */
+  overwrite?: boolean | undefined;
+  /** Set by the drive's own side while a job waits for a tape: the tape may be erased, but takes no records. */
+  takesNoRecords?: boolean | undefined;
 }
-
-/** What the jobs of a backup plan add, which share a drive with others. */
-interface SharingFlags {
-  /** Opens not the drive, but a turn at it. */
-  turn?: boolean | undefined;
-  /** Hexadecimal. An open that names its job ends no hold but those of that job. */
-  job?: string | undefined;
-}
-
-export const JOB_ID = /^[\da-f]{8,32}$/;
 
 /** A tape drive or a file, local or remote. */
 export interface Device extends AsyncDisposable {
@@ -130,6 +122,8 @@ export interface BatchSource {
 export interface BulkDevice extends Device {
   /** Whether `writeMany` and `readAhead` may be called again before they have answered. */
   readonly pipelined: boolean;
+  /** Whether any call may be made before the earlier ones have answered. They run in order. */
+  readonly takesCallsAhead?: boolean | undefined;
   /** Whether it is a drive of this machine, real or virtual. */
   readonly isDrive?: boolean | undefined;
   /** Whether it lies behind a stock rmt, which cannot read ahead on a tape. */
@@ -158,6 +152,11 @@ export interface BulkDevice extends Device {
   bufferFigures?(): BufferFigures;
   /** The name of a virtual tape, or the barcode of a cartridge in a library. Any other cartridge has none. */
   tapeName(): Promise<string | undefined>;
+  /**
+   * The id of a virtual tape, which is empty if it has none yet. Such a tape takes `offered`, if it is open for writing.
+   * A cartridge has its id only in its labels.
+   */
+  tapeId(offered?: string): Promise<string | undefined>;
   /** Empty for a device that offers nothing. */
   health(): Promise<DriveHealth>;
 }

@@ -26,6 +26,7 @@ async function shelf() {
   const fromStart = (write) =>
     world.withDrive(async (device) => {
       await device.operate('rewind');
+      await device.operate('erase');
       await write(device);
     });
   const harms = () => {

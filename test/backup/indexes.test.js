@@ -2,8 +2,8 @@ import test from 'ava';
 import fc from 'fast-check';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
-import { compareNames, needlesFor } from '../../dist/backup/catalog/entries.js';
-import { LineWriter, readLines } from '../../dist/backup/catalog/line-file.js';
+import { compareNames, needlesFor } from '../../dist/backup/records/entries.js';
+import { LineWriter, readLines } from '../../dist/backup/records/line-file.js';
 import { decodeName } from '../../dist/shared/text/names.js';
 import { tempPath } from '../support/folders.js';
 

@@ -1,6 +1,6 @@
 import test from 'ava';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
-import { runId } from '../../dist/backup/labels.js';
+import { runId } from '../../dist/backup/names/labels.js';
 import { keptRuns } from '../../dist/backup/rotation/retention.js';
 import { Shelf } from '../../dist/backup/rotation/shelf.js';
 import { chooseLevel } from '../../dist/backup/storing/outline.js';

@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, truncateSync,
 import { join } from 'node:path';
 import { readPlan } from '../../dist/backup/plan/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
-import { stateOf } from '../../dist/backup/storing/earlier-state.js';
+import { stateOf } from '../../dist/backup/tree/earlier-state.js';
 import { restoreAfresh } from '../support/backup-site.js';
 import { localSite, testAsRoot } from '../support/local-site.js';
 

@@ -7,7 +7,7 @@ import { outwaitDriver } from '../../dist/client/outwait-driver.js';
 function slowOpen(t, failures, milliseconds) {
   let now = 0;
   let left = failures;
-  const clock = mock.method(Date, 'now', () => now);
+  const clock = mock.method(performance, 'now', () => now);
   t.teardown(() => clock.mock.restore());
   return async () => {
     if (left === 0) return 'open';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import test from 'ava';
 import fc from 'fast-check';
-import { USUAL_READ_BYTES } from '../../dist/client/first-record.js';
+import { USUAL_READ_BYTES } from '../../dist/shared/device/first-record.js';
 import { isEndOfData } from '../../dist/client/end-of-data.js';
 import { RecordReader } from '../../dist/client/record-reader.js';
 import { BATCH_BYTES } from '../../dist/client/write-window.js';

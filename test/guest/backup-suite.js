@@ -62,7 +62,7 @@ async function checkOneFileAndVerify(plan, context) {
   assert.equal(readFileSync(`${to}${folder}/small`, 'utf8'), 'wanted');
   assert.ok(bytesRead < 1 << 20);
   const onFault = (fault) => assert.fail(fault.reason);
-  assert.equal((await verifyBackups(plan.tape, catalog, { all: true }, { ...context, onFault })).length, 3);
+  assert.equal((await verifyBackups(plan, { all: true }, { ...context, onFault })).length, 3);
 }
 
 /** Overwritten from its start, a cartridge has lost its name too. */

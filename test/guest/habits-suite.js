@@ -68,7 +68,7 @@ async function passesStuckRecord() {
   shell('quirk logical-blocks; quirk bad-item 3');
   const hurt = [];
   const onFault = ({ name }) => hurt.push(basename(name));
-  await verifyBackups(DRIVE, new Catalog(plan.catalog), { all: true }, { ...QUIET, onFault });
+  await verifyBackups(plan, { all: true }, { ...QUIET, onFault });
   assert.deepEqual(hurt, ['b']);
 }
 
@@ -119,7 +119,7 @@ const AS_ROOT = {
     assert.deepEqual(files, [0, 2]);
     assert.equal((await reading((drive) => drive.status())).fileNumber, -1);
     const onFault = ({ reason }) => assert.fail(reason);
-    await verifyBackups(DRIVE, new Catalog(plan.catalog), { all: true }, { ...QUIET, onFault });
+    await verifyBackups(plan, { all: true }, { ...QUIET, onFault });
   },
 
   async 'an open waits for a cartridge that is becoming ready, and a client is told'() {

@@ -60,7 +60,7 @@ export async function checkVerify(world, ledger, id) {
   const onFault = ({ kind, run, name }) => {
     if (kind !== 'blemish' && name !== undefined) named.add(`${run.id} ${name}`);
   };
-  await verifyBackups(world.plan.tape, catalog, { at: id }, { ...world.context, onFault });
+  await verifyBackups(world.plan, { at: id }, { ...world.context, onFault });
   const chain = catalog.chainOf(catalog.find(id));
   const harmed = new Set(chain.flatMap((run) => [...ledger.harmedIn(run.id)].map((name) => `${run.id} ${name}`)));
   return [

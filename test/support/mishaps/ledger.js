@@ -1,7 +1,7 @@
 // What each run should restore, and which of its bytes have been harmed since. Harm is judged from the images alone.
 import * as fs from 'node:fs';
 import { Catalog } from '../../../dist/backup/catalog/catalog.js';
-import { partsOf } from '../../../dist/backup/catalog/run.js';
+import { partsOf } from '../../../dist/backup/records/run.js';
 import { describeTree } from '../trees.js';
 
 const FRAMING = 8;

@@ -38,6 +38,8 @@ function writeForeignFile(world, random, move) {
   return asAnotherProgram(world, async (device) => {
     await device.operate('rewind');
     await move(device);
+    // The drive lets no write destroy a backup.
+    await device.operate('erase');
     for (let records = 1 + random.below(3); records > 0; records--) await device.write(random.bytes(10240));
   });
 }

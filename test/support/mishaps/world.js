@@ -2,25 +2,25 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { openDevice } from 'tapewire';
-import { parseLabel } from '../../../dist/backup/labels.js';
-import { nameAfter } from '../../../dist/backup/tapes/tape-name.js';
+import { parseLabel } from '../../../dist/backup/names/labels.js';
+import { nameAfter } from '../../../dist/backup/names/tape-names.js';
 import { DataFolder } from '../../../dist/devices/virtual/data-folder.js';
 import { createTape, loadTapes, prepareDrives } from '../../../dist/devices/virtual/tape-library.js';
 import { VirtualDrive } from '../../../dist/devices/virtual/virtual-drive.js';
 
 const DRIVE = '/dev/nrmt0';
 const LABELS = /(main|other) \d{8}T[ -~]+? Volume \d+/g;
-const { tapeName } = VirtualDrive.prototype;
-const noTapeName = async () => undefined;
+const { tapeName, tapeId } = VirtualDrive.prototype;
+const secret = async () => undefined;
 
 export class World {
   /**
    * `settings` is plain data, so that a child process can make the same world. With `nameless`, every virtual tape of
-   * this process keeps its name secret, as a cartridge does.
+   * this process keeps its name and its id secret, as a cartridge does.
    */
   constructor(settings) {
     const { root, blockingFactor, format, nameless } = settings;
-    VirtualDrive.prototype.tapeName = nameless ? noTapeName : tapeName;
+    Object.assign(VirtualDrive.prototype, nameless ? { tapeName: secret, tapeId: secret } : { tapeName, tapeId });
     this.settings = settings;
     this.data = new DataFolder(join(root, 'data'));
     const planOf = (name, folders, files) => ({

@@ -1,0 +1,117 @@
+// The changer of a job's drive.
+import { heldBy, isInAnotherDrive, type Changer, type ListedTape } from '../../shared/device/changer.js';
+import { hasCode, reasonOf, throwIfAborted, toTapeError, type TapeError } from '../../shared/system/errors.js';
+import type { Drive } from './drive.js';
+
+/** These are the fault of one tape, so another may do. */
+const UNLOADABLE = ['EMEDIUMTYPE', 'ENOENT', 'EINVAL', 'ERR_USAGE'];
+
+/** Undefined if the drive can be given this tape. */
+export function obstacleToLoading(tape: ListedTape): string | undefined {
+  return isInAnotherDrive(tape) ? `drive ${tape.drive} has it` : tape.problem;
+}
+
+export class DriveChanger {
+  /** Set if there is a changer, and the last request to it has failed. It may then have tapes that nobody knows of. */
+  failure: TapeError | undefined;
+  hasBorrowed = false;
+  private listing: Promise<ListedTape[]> | undefined;
+
+  constructor(
+    private readonly drive: Drive,
+    private readonly reach: () => Promise<Changer>,
+  ) {}
+
+  /** Undefined if there is no changer, or it has failed. The list is kept until the drive is used. */
+  async list(): Promise<ListedTape[] | undefined> {
+    this.listAhead();
+    return this.trying(() => this.listing!);
+  }
+
+  listAhead(): void {
+    this.listing ??= this.reach().then((changer) => changer.list());
+    this.listing.catch(() => undefined);
+  }
+
+  forgetList(): void {
+    this.listing = undefined;
+  }
+
+  /** Runs `choose` on the changer's tapes, if the job may use them. False too if the changer fails. */
+  async fetch(choose: (tapes: ListedTape[]) => Promise<boolean>): Promise<boolean> {
+    const tapes = this.drive.usesChanger ? await this.list() : undefined;
+    return (tapes && (await this.trying(() => choose(tapes)))) ?? false;
+  }
+
+  /**
+   * Gives the reason if this tape cannot be loaded. A drive that stays busy is no fault of the tape's, and throws.
+   * Nobody can write on a tape that is borrowed, and `putBack` takes it out again.
+   */
+  async load(name: string, { borrows = false } = {}): Promise<string | undefined> {
+    const { drive } = this;
+    await drive.leave();
+    drive.say(`loading the tape ${name}`);
+    const attempt = async (): Promise<string | undefined> => {
+      const changer = await this.reach();
+      this.forgetList();
+      this.hasBorrowed ||= borrows;
+      try {
+        await changer.change(borrows ? { action: 'borrow', name } : { action: 'load', names: [name], keepStack: true });
+        this.hasBorrowed = borrows;
+        return undefined;
+      } catch (error) {
+        if (hasCode(error, ...UNLOADABLE) || (await this.hasLostRace(name, error))) return reasonOf(error);
+        throw toTapeError(error, { operation: 'load', address: drive.address });
+      }
+    };
+    return drive.whenFree(attempt);
+  }
+
+  /** Ends a loan that a killed job has left behind. */
+  async endOldLoan(): Promise<void> {
+    const borrowed = (await this.list())?.find((tape) => tape.borrowed);
+    if (!borrowed) return;
+    this.drive.say(`a restore has left the tape ${borrowed.name} in the drive, so it is given back`);
+    this.forgetList();
+    await this.trying(() => this.drive.whenFree(async () => (await this.reach()).change({ action: 'give-back' })));
+  }
+
+  /** Gives the drive its own tape and stack again. It does not throw. */
+  async putBack(): Promise<void> {
+    const { drive } = this;
+    if (!this.hasBorrowed) return;
+    this.hasBorrowed = false;
+    this.forgetList();
+    await drive.leave();
+    try {
+      const changer = await this.reach();
+      await changer.change({ action: 'give-back' });
+      const [loaded] = heldBy(await changer.list());
+      if (loaded !== undefined) drive.say(`the drive holds the tape ${loaded} again`);
+    } catch (error) {
+      const next = `the next backup does it, or run "tapewire tape give-back -f ${drive.address}"`;
+      drive.say(`warning: the drive could not be given back what it held (${reasonOf(error)}); ${next}`);
+    }
+  }
+
+  /** Whether another drive has taken the tape since it was listed. In another user's drive, it is no longer listed. */
+  private async hasLostRace(name: string, error: unknown): Promise<boolean> {
+    const tapes = hasCode(error, 'EBUSY', 'EACCES') ? await this.list() : undefined;
+    this.forgetList();
+    return tapes?.every((tape) => tape.name !== name || isInAnotherDrive(tape)) ?? false;
+  }
+
+  private async trying<T>(work: () => Promise<T>): Promise<T | undefined> {
+    const { drive, failure: earlier } = this;
+    this.failure = undefined;
+    try {
+      return await work();
+    } catch (error) {
+      throwIfAborted(drive.options.signal);
+      if (hasCode(error, 'ENOTSUP')) return undefined;
+      this.failure = toTapeError(error, { address: drive.address });
+      if (this.failure.reason !== earlier?.reason) drive.say(`the changer has failed: ${this.failure.reason}`);
+      return undefined;
+    }
+  }
+}

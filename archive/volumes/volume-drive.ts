@@ -1,0 +1,54 @@
+// The drive of an archive that has several volumes. It is kept from one volume to the next.
+import { DriveLink, type OpenUse } from '../../client/drive-link.js';
+import { openAddress, type Target } from '../../client/open-address.js';
+import { Contact } from '../../client/resuming/contact.js';
+import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
+import { isMultiVolume, type VolumeOptions } from './volume-changer.js';
+
+export class VolumeDrive {
+  /** Whether the link has been down since the last volume was offered, so that its tape may have been changed. */
+  wasCutOff = (): boolean => false;
+  private link: DriveLink | undefined;
+  private isTaken = false;
+  private readonly contact = new Contact();
+
+  constructor(
+    private readonly options: VolumeOptions,
+    private readonly writes: boolean,
+  ) {}
+
+  async open(target: Target, flags: OpenFlags, use?: OpenUse): Promise<BulkDevice> {
+    if (typeof target !== 'string' || !isMultiVolume(this.options))
+      return openAddress(target, flags, this.options, use);
+    return (await this.take(target)).open(flags, use);
+  }
+
+  /** Keeps everybody else from the drive at this address, and lets go of any other. */
+  async take(address: string): Promise<DriveLink> {
+    const { options, writes, contact } = this;
+    if (this.link?.address !== address) await this.close();
+    const link = this.link ?? new DriveLink(address, options, { writes, contact });
+    this.link = link;
+    if (!this.isTaken) await link.takeTurn('all');
+    this.isTaken = true;
+    return link;
+  }
+
+  /** Lets a person or a script change the tape, until the next open. */
+  async allowChange(): Promise<void> {
+    if (this.isTaken) await this.link?.takeTurn('writers');
+    this.isTaken = false;
+  }
+
+  noteOffer(): void {
+    this.wasCutOff = this.contact.watch();
+  }
+
+  /** It does not throw. */
+  async close(): Promise<void> {
+    const { link } = this;
+    this.link = undefined;
+    this.isTaken = false;
+    await link?.close();
+  }
+}

@@ -1,0 +1,55 @@
+// What a job has found out about the tapes. Readers only collect it, and the catalog takes it afterwards.
+import { reasonOf } from '../../shared/system/errors.js';
+import type { NotedTape } from '../names/tape-names.js';
+import { soughtVolumesOf, tapeArchivesOf, type SoughtVolume, type TapeArchive } from '../records/run.js';
+import { Catalog } from './catalog.js';
+
+export class Findings {
+  /** By a volume's label: its file on its own tape, or undefined if that no longer has it. */
+  private readonly files = new Map<string, number | undefined>();
+  /** The labels of archives. */
+  private readonly damagedArchives = new Set<string>();
+  private readonly damagedTapes = new Map<string, NotedTape>();
+
+  noteFound({ volume, label }: SoughtVolume, file: number): void {
+    if (volume.lost || volume.file !== file) this.files.set(label, file);
+  }
+
+  noteLost({ volume, label }: SoughtVolume): void {
+    if (!volume.lost) this.files.set(label, undefined);
+  }
+
+  /** A copy's damage leaves the archive whole, and an archive that was cut short leaves its tape sound. */
+  noteDamage({ archive, on }: { archive?: TapeArchive | undefined; on?: NotedTape | undefined }): void {
+    if (archive && !archive.damaged) this.damagedArchives.add(archive.label);
+    if (on) this.damagedTapes.set(`${on.tapeId} ${on.tape}`, { tape: on.tape, tapeId: on.tapeId });
+  }
+
+  isLost({ volume, label }: SoughtVolume): boolean {
+    return this.files.has(label) ? this.files.get(label) === undefined : volume.lost === true;
+  }
+
+  /** For the holder of the catalog's lock. */
+  async noteIn(catalog: Catalog): Promise<void> {
+    for (const fault of this.damagedTapes.values()) await catalog.faults.note({ ...fault, kind: 'damage' });
+    for (const run of catalog.runs) {
+      const archives = tapeArchivesOf(run);
+      const damaged = archives.filter(({ label }) => this.damagedArchives.has(label));
+      const found = archives.flatMap(soughtVolumesOf).filter(({ label }) => this.files.has(label));
+      for (const archive of damaged) archive.damaged = true;
+      for (const { volume, label } of found) {
+        const file = this.files.get(label);
+        Object.assign(volume, file === undefined ? { lost: true } : { file, lost: undefined });
+      }
+      if (damaged.length + found.length > 0) await catalog.save(run);
+    }
+  }
+
+  /** For a reader, who holds no lock. A catalog that is busy or read-only must not fail a restore. */
+  async save(folder: string, onNotice: ((text: string) => void) | undefined): Promise<void> {
+    if (this.files.size + this.damagedArchives.size + this.damagedTapes.size === 0) return;
+    await Catalog.change(folder, (catalog) => this.noteIn(catalog)).catch((error: unknown) => {
+      onNotice?.(`the catalog could not note what was found (${reasonOf(error)}); make a level 0 next`);
+    });
+  }
+}

@@ -1,0 +1,59 @@
+// A backup's label says all that is needed to place it in a chain, so that the catalog can be rebuilt from tapes.
+
+import { BACKUP_LABEL, RUN_ID } from '../../shared/device/backup-label.js';
+
+export { DEFAULT_PLAN_NAME, PLAN_NAME, RUN_ID } from '../../shared/device/backup-label.js';
+
+/** The part number of a run's index, which follows its other archives. */
+export const INDEX_PART = 0;
+
+const WHOLE_RUN_ID = new RegExp(`^${RUN_ID}$`);
+const LABEL = new RegExp(`^${BACKUP_LABEL}$`);
+
+export interface ArchiveLabel {
+  plan: string;
+  run: string;
+  level: number;
+  /** Which archive of the run this is, counted from 1, and how many it has. The index says neither. */
+  part: number;
+  parts: number;
+  /** The run whose changes it goes on from. */
+  base: string | null;
+}
+
+export interface VolumeLabel extends ArchiveLabel {
+  volume: number;
+}
+
+export function withoutOrigin(planName: string): string {
+  return planName.replace(/@.*/, '');
+}
+
+/** Its time in UTC. */
+export function runId(time: number): string {
+  return new Date(time).toISOString().replace(/[-:]/g, '');
+}
+
+export function timeOfRun(id: string): number {
+  return Date.parse(id.replace(/^(....)(..)(..T..)(..)/, '$1-$2-$3:$4:'));
+}
+
+export function isRunId(text: string): boolean {
+  return WHOLE_RUN_ID.test(text) && !Number.isNaN(timeOfRun(text));
+}
+
+/** Without the volume number, which tar adds. */
+export function labelText({ plan, run, level, part, parts, base }: ArchiveLabel): string {
+  const which = part === INDEX_PART ? 'index' : `${part}/${parts}`;
+  return `${plan} ${run} L${level} ${which}${base ? ` after ${base}` : ''}`;
+}
+
+export function parseLabel(text: string | undefined): VolumeLabel | undefined {
+  const [, plan, run, level, part = INDEX_PART, parts = 0, base = null, volume] = LABEL.exec(text ?? '') ?? [];
+  if (!plan || !run || !isRunId(run)) return undefined;
+  return { plan, run, level: Number(level), part: Number(part), parts: Number(parts), base, volume: Number(volume) };
+}
+
+export function placesText(volumes: { tape: string; file: number }[]): string {
+  return volumes.map(({ tape, file }) => `${tape} file ${file}`).join(', ');
+}

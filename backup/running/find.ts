@@ -1,0 +1,85 @@
+// Lists the stored versions of files, from the catalog alone.
+import { excluder, NameSet } from '../../archive/patterns.js';
+import { asPlainPattern } from '../../shared/text/wildcards.js';
+import { unquotedName } from '../../shared/text/quoting.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { requireRuns } from '../catalog/choose-run.js';
+import { isPlaced, type Entry } from '../records/entries.js';
+import { partsOf, type Part, type Run, type Volume } from '../records/run.js';
+import { hostOf, pathOnHost, patternsFor, shownName } from '../names/host-names.js';
+import { volumesHolding } from '../tapes/archive-reader.js';
+
+export interface Version {
+  /** From the root, with its host in front if that is another. */
+  name: string;
+  run: Run;
+  /** Not every format's index has them. */
+  size: number | undefined;
+  mtime: Date | undefined;
+  volumes: Volume[];
+  /** Whether the backup had a problem with it, such as a change while it was read. */
+  isInexact: boolean;
+}
+
+interface Matcher {
+  matches(name: string): boolean;
+  /** A matching name holds one of these. */
+  texts: string[];
+}
+
+/** A pattern matches from any component of a name, so a bare file name does. With a leading slash it starts at the root. */
+function matcherFor(patterns: string[], host: string | undefined): Matcher {
+  const tidied = patternsFor(host, patterns).map((pattern) => pattern.replace(/^(\.\/)+/, '').replace(/^\/+$/, '*'));
+  // A name is tried as it stands and as a listing quotes it too, since it may have brackets or a backslash in it.
+  const all = [...tidied, ...tidied.map(asPlainPattern), ...tidied.map(unquotedName).map(asPlainPattern)];
+  const isMatch = excluder(all);
+  const { plainTexts } = new NameSet(all, { wildcards: true });
+  return {
+    matches: (name) => isMatch(pathOnHost(name, host)),
+    texts: plainTexts.map((text) => text.replace(/^\//, '')),
+  };
+}
+
+/** The entries that hold the data of the matching hard links. */
+function linkedEntries(part: Part, catalog: Catalog, matcher: Matcher): Map<string, Entry | undefined> {
+  const entries = new Map<string, Entry | undefined>();
+  for (const { name, target } of catalog.entriesOf(part, matcher.texts)) {
+    if (target !== undefined && matcher.matches(name)) entries.set(target, undefined);
+  }
+  for (const entry of catalog.entriesOf(part, [...entries.keys()])) {
+    if (entries.has(entry.name)) entries.set(entry.name, entry);
+  }
+  return entries;
+}
+
+/** A file's time may lie beyond any Date. */
+function dateOf({ mtime }: Entry): Date | undefined {
+  const date = new Date(mtime === undefined ? NaN : Number(BigInt(mtime) / 1_000_000n));
+  return Number.isNaN(date.getTime()) ? undefined : date;
+}
+
+function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<Version> {
+  let linked: Map<string, Entry | undefined> | undefined;
+  for (const entry of catalog.entriesOf(part, matcher.texts)) {
+    const { name, standing, target } = entry;
+    if ((standing !== 'F' && standing !== 'H') || !matcher.matches(name)) continue;
+    if (target !== undefined) linked ??= linkedEntries(part, catalog, matcher);
+    const data = (target === undefined ? undefined : linked?.get(target)) ?? entry;
+    yield {
+      name: hostOf(part.archive.folder) === undefined ? `/${name}` : shownName(name),
+      run: part.run,
+      isInexact: data.flawed === true,
+      size: data.size,
+      mtime: dateOf(data),
+      volumes: isPlaced(data) ? volumesHolding(part.archive, data) : part.archive.volumes,
+    };
+  }
+}
+
+/** The oldest run first. */
+export function* findVersions(catalog: Catalog, patterns: string[]): Generator<Version> {
+  requireRuns(catalog);
+  for (const part of catalog.runs.flatMap(partsOf)) {
+    yield* versionsIn(part, catalog, matcherFor(patterns, hostOf(part.archive.folder)));
+  }
+}

@@ -1,0 +1,46 @@
+// --overwrite is meant for the tape that was in the drive when it was typed. Other jobs may change tapes before the run
+// has its turn.
+import type { Drive } from '../../archive/drive/drive.js';
+import { hasCode, TapeError } from '../../shared/system/errors.js';
+import type { TapeIdentity } from '../names/tape-names.js';
+import type { Run } from '../records/run.js';
+import { identify } from '../tapes/tape-identity.js';
+
+export interface Offer extends TapeIdentity {
+  /** When it was made, in milliseconds since 1970. */
+  time: number;
+}
+
+export function notOffered(address: string, cause: string): TapeError {
+  const next = 'load the tape to overwrite, and start again. Nothing was overwritten';
+  return new TapeError('ERR_NO_TAPE', `${cause}; ${next}`, { address });
+}
+
+export async function noteOffer(drive: Drive, runs: Run[]): Promise<Offer> {
+  const time = Date.now();
+  const borrowed = (await drive.changer.list())?.find((tape) => tape.borrowed);
+  if (borrowed) throw notOffered(drive.address, `the tape ${borrowed.name} in the drive is borrowed by a restore`);
+  try {
+    const tape = await drive.openAtOnce({ access: 'read' });
+    return { ...(await identify(tape, runs).finally(() => drive.leave())), time };
+  } catch (error) {
+    // An image is made by its first backup.
+    if (hasCode(error, 'ENOENT')) return { name: undefined, time };
+    if (hasCode(error, 'ENOMEDIUM')) throw notOffered(drive.address, 'the drive holds no tape of yours');
+    if (hasCode(error, 'EBUSY'))
+      throw notOffered(drive.address, "the drive is in use, so its tape may be another job's");
+    throw error;
+  }
+}
+
+export function isOffered({ name, id }: Offer, tape: TapeIdentity): boolean {
+  return name === tape.name && (!id || id === tape.id);
+}
+
+/** Brings the tape back, if another job has put it away. */
+export async function fetchOffered({ changer }: Drive, { name }: Offer): Promise<void> {
+  await changer.fetch(async (tapes) => {
+    const away = tapes.find((tape) => tape.name === name && tape.turn !== 0);
+    return away !== undefined && (await changer.load(away.name)) === undefined;
+  });
+}

@@ -1,0 +1,70 @@
+// An archive of format 1 has one checksum for all its files, and the catalog has no places for them. So that no file
+// takes its name unchecked, such an archive is read twice: first to check it and to make an index, then to restore.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Job } from '../../archive/job.js';
+import type { TapeError } from '../../shared/system/errors.js';
+import { writingCatalog } from '../records/catalog-errors.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { SortedLookup, type Entry } from '../records/entries.js';
+import { readLines } from '../records/line-file.js';
+import type { CatalogArchive, Part } from '../records/run.js';
+import { scanArchive, type Scan } from './scan.js';
+import type { VolumeFinder } from './volume-finder.js';
+import { formatOf } from '../formats/format.js';
+
+/** Indexes that last as long as one job. */
+export class ScannedIndexes {
+  private folder: string | undefined;
+  private readonly scans = new Map<CatalogArchive, Scan & { path: string }>();
+
+  constructor(private readonly catalog: Catalog) {}
+
+  async scan({ run, archive, number }: Part, finder: VolumeFinder, job: Job): Promise<Scan> {
+    this.folder ??= writingCatalog(tmpdir(), () => mkdtempSync(join(tmpdir(), 'tapewire-index-')));
+    const path = join(this.folder, `${run.id}-${number}`);
+    const scan = await scanArchive(finder, archive, path, job);
+    if (scan.facts.doubt && !scan.refusal) finder.noteDamage(archive, archive.volumes);
+    // Only this job's copy of the catalog learns the layouts.
+    for (const [index, volume] of archive.volumes.entries()) volume.layout = scan.volumes[index]?.layout;
+    this.scans.set(archive, { ...scan, path });
+    return scan;
+  }
+
+  /** Says whether any of the archives had to be scanned. */
+  async scanWhereNeeded(parts: Part[], finder: VolumeFinder, job: Job): Promise<boolean> {
+    const unindexed = parts.filter(({ archive }) => formatOf(archive).needsScan(archive));
+    for (const part of unindexed) {
+      job.notice(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
+      await this.scan(part, finder, job);
+    }
+    return unindexed.length > 0;
+  }
+
+  /** Whether nothing tells which of the archive's files are right. */
+  isUntrusted(archive: CatalogArchive): boolean {
+    return (this.scans.get(archive)?.facts ?? archive).doubt === 'untrusted';
+  }
+
+  refusalFor(archive: CatalogArchive): TapeError | undefined {
+    return this.scans.get(archive)?.refusal;
+  }
+
+  /** The catalog's entries, with what a scan has added. Only the catalog knows what was excluded or flawed. */
+  *entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
+    const scan = this.scans.get(part.archive);
+    const scanned = scan?.facts.index && new SortedLookup(readLines<Entry>(scan.path, scan.facts.index));
+    for (const entry of this.catalog.entriesOf(part, texts)) {
+      const found = scanned?.find(entry.name);
+      const isSame = found?.standing === entry.standing;
+      // A damaged header must not give a folder its owner or its mode.
+      const isUsable = isSame && !(found.facts && scan?.facts.doubt);
+      yield isUsable ? { ...found, ...entry } : entry;
+    }
+  }
+
+  discard(): void {
+    if (this.folder !== undefined) rmSync(this.folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,81 @@
+// Which tape is in the drive, and which of a changer's tapes the catalog means.
+import type { MountedTape } from '../../archive/drive/mounted-tape.js';
+import { decodeVolumeHeader, tapeIdIn } from '../../archive/tar/volume-header.js';
+import type { ListedTape } from '../../shared/device/changer.js';
+import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
+import { parseLabel } from '../names/labels.js';
+import {
+  isNameByContent,
+  isSameTape,
+  NAME_WITH_UNREADABLE_START,
+  NAME_WITHOUT_BACKUPS,
+  nameAfter,
+  type NotedTape,
+  type TapeIdentity,
+} from '../names/tape-names.js';
+import { soughtVolumesOf, tapeArchivesOf, volumesOfRuns, type Run } from '../records/run.js';
+
+function identityAfter(text: string | undefined, start: Buffer): TapeIdentity | undefined {
+  const label = parseLabel(text);
+  return label && { name: nameAfter(label), id: tapeIdIn(start) };
+}
+
+/** By the first backup on it. It may move the head. */
+async function identityByContent(tape: MountedTape): Promise<TapeIdentity> {
+  const { isBlank: isKnownBlank, record = Buffer.alloc(0) } = tape.beginning ?? {};
+  if (isKnownBlank) return { name: undefined };
+  const header = await decodeVolumeHeader(async (size) => record.subarray(0, size)).catch(orUndefinedOn('ERR_DAMAGED'));
+  const known = identityAfter(header?.label, record);
+  if (known) return known;
+  let isBlank = true;
+  await tape.rewind();
+  try {
+    for await (const { label, bytes, fault } of tape.starts()) {
+      const identity = identityAfter(label, bytes);
+      if (identity) return identity;
+      if (isBlank && fault !== undefined) return { name: NAME_WITH_UNREADABLE_START };
+      isBlank = false;
+    }
+  } catch (error) {
+    if (!hasCode(error, 'ERR_STUCK')) throw error;
+    return { name: NAME_WITH_UNREADABLE_START };
+  }
+  return { name: isBlank ? undefined : NAME_WITHOUT_BACKUPS };
+}
+
+/**
+ * The name that the runs have for the cartridge. It differs if the label that named it has been damaged, or if it was
+ * named after another program's data. Undefined if they do not know it.
+ */
+export function notedNameOf(name: string | undefined, runs: Run[]): string | undefined {
+  const noted = runs.flatMap(tapeArchivesOf).flatMap(soughtVolumesOf);
+  if (noted.some(({ volume }) => volume.tape === name)) return name;
+  const namesake = noted.find((sought) => {
+    const label = parseLabel(sought.label);
+    return label !== undefined && nameAfter(label) === name;
+  });
+  return namesake && isNameByContent(namesake.volume.tape) ? namesake.volume.tape : undefined;
+}
+
+/** With the name that `runs` have for it. It may move the head. */
+export async function identify(tape: MountedTape, runs: Run[]): Promise<TapeIdentity> {
+  const { name, id } = tape;
+  if (name !== undefined && id && !volumesOfRuns(runs).some((volume) => isNameByContent(volume.tape)))
+    return { name, id };
+  const content = await identityByContent(tape);
+  const nameByContent = notedNameOf(content.name, runs) ?? content.name;
+  return { name: name ?? nameByContent, id: id || (content.id ?? id), nameByContent };
+}
+
+export function identityOfListed({ name, id, imageBytes }: ListedTape): TapeIdentity {
+  return { name, id: id ?? (imageBytes === undefined ? undefined : '') };
+}
+
+/** The changer's tape that holds the volume. One that has its id under a new name has been renamed, unless it is a copy. */
+export function listedTapeOf(noted: NotedTape, listed: ListedTape[], runs: Run[]): ListedTape | undefined {
+  const same = listed.find((tape) => isSameTape(noted, identityOfListed(tape)));
+  if (same || noted.tapeId === undefined) return same;
+  const isKnown = ({ name, id }: ListedTape): boolean =>
+    volumesOfRuns(runs).some(({ tape, tapeId }) => tape === name && tapeId === id);
+  return listed.find((tape) => tape.id === noted.tapeId && !isKnown(tape));
+}

@@ -1,0 +1,109 @@
+// Where a run gets its tapes: from its plan's pool, or else from the drive's stack and the blank ones.
+import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import type { Drive } from '../../archive/drive/drive.js';
+import { tapeNotGiven, type TapeQuestion, type TapeSearch } from '../../archive/drive/tape-search.js';
+import type { ListedTape } from '../../shared/device/changer.js';
+import { isForeignTapeError } from '../../shared/device/device.js';
+import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { tapesOf, volumesOfRuns } from '../records/run.js';
+
+/** The search begins with one of these when a tape has ended a volume. */
+export const TAPE_FULL = 'ERR_TAPE_FULL';
+export const DISK_FULL = 'ERR_DISK_FULL';
+
+export interface TapeSupply extends Omit<TapeSearch<never>, 'take'> {
+  /** Loads the run's first tape. Gives the reason if the one in the drive need not be tried. */
+  begin(): Promise<TapeError | undefined>;
+}
+
+export function noRoomOnDisk({ reason }: TapeError): TapeError {
+  return new TapeError('ERR_NO_ROOM', `${reason}; free some space on the machine that has the tape`);
+}
+
+/** Only a virtual tape shows from outside that it is blank. What lies in a mail slot is on its way in or out. */
+export function mayBeBlank({ drive, imageBytes, writeProtected, mailSlot, cleaning, problem }: ListedTape): boolean {
+  return drive === null && problem === undefined && !imageBytes && !writeProtected && !mailSlot && !cleaning;
+}
+
+export class StackAndBlanks implements TapeSupply {
+  private readonly tried = new Set<string>();
+
+  /** `used` grows as the run takes tapes. */
+  constructor(
+    private readonly drive: Drive,
+    private readonly catalog: Catalog,
+    private readonly used: ReadonlySet<string>,
+  ) {}
+
+  async begin(): Promise<undefined> {
+    await this.drive.changer.endOldLoan();
+  }
+
+  question({ reason }: TapeError): TapeQuestion {
+    return { action: 'write', reason };
+  }
+
+  /** Every other virtual tape lies on the same disk as one that has filled it. */
+  async fetch(refusal: TapeError): Promise<boolean> {
+    if (refusal.code === DISK_FULL) return false;
+    return this.drive.changer.fetch(async (tapes) => (await this.loadNext(tapes, refusal)) || this.loadBlank(tapes));
+  }
+
+  async giveUp(refusal: TapeError, failure?: TapeError): Promise<never> {
+    if (failure) throw failure;
+    if (refusal.code === DISK_FULL) throw noRoomOnDisk(refusal);
+    if (refusal.code !== TAPE_FULL) throw tapeNotGiven(this.drive.address, undefined, refusal.reason);
+    const next = 'give the changer a blank tape, or set on-tape-change in the plan';
+    throw new TapeError('ERR_NO_TAPE', `${refusal.reason}, and no other was given; ${next}`);
+  }
+
+  /** These may have data: the plan's own last tape, if another user's has taken its place, and the next of the stack. */
+  private async loadNext(tapes: ListedTape[], refusal: TapeError): Promise<boolean> {
+    const last = isForeignTapeError(refusal) ? volumesOfRuns(this.catalog.runs).at(-1)?.tape : undefined;
+    const own = tapes.find((tape) => tape.name === last && !obstacleToLoading(tape) && !tape.mailSlot);
+    for (const tape of [own, tapes.find(({ turn }) => turn === 1)]) {
+      if (!tape || this.tried.has(tape.name) || (tape === own && this.used.has(tape.name))) continue;
+      if (await this.load(tape.name)) return true;
+    }
+    return false;
+  }
+
+  private async loadBlank(tapes: ListedTape[]): Promise<boolean> {
+    const inUse = new Set([...this.used, ...this.tried, ...this.catalog.runs.flatMap(tapesOf)]);
+    try {
+      for (const { name } of tapes.filter((tape) => mayBeBlank(tape) && !inUse.has(tape.name))) {
+        // Loading it ends the loan.
+        if ((await this.load(name, { borrows: true })) && (await this.provesBlank(name)) && (await this.load(name))) {
+          return true;
+        }
+      }
+    } finally {
+      await this.drive.changer.putBack();
+    }
+    this.drive.say('the changer has no blank tape');
+    return false;
+  }
+
+  private async load(name: string, how?: { borrows: boolean }): Promise<boolean> {
+    this.tried.add(name);
+    const obstacle = await this.drive.changer.load(name, how);
+    if (obstacle !== undefined) this.drive.say(`the tape ${name} is left alone: ${obstacle}`);
+    return obstacle === undefined;
+  }
+
+  private async provesBlank(name: string): Promise<boolean> {
+    const { drive } = this;
+    try {
+      const tape = await drive.open({ access: 'read' }, (opening) => opening.lookAtBeginning());
+      await tape.close();
+      const isProtected = tape.status.flags.includes('WR_PROT');
+      if (!isProtected && tape.beginning?.isBlank) return true;
+      drive.say(`the tape ${name} is ${isProtected ? 'write-protected' : 'not blank'}, so it is left alone`);
+    } catch (error) {
+      if (!hasCode(error, 'EMEDIUMTYPE', 'ENOENT')) throw error;
+      drive.say(`the tape ${name} is left alone: ${reasonOf(error)}`);
+    }
+    return false;
+  }
+}

@@ -1,0 +1,182 @@
+// Brings the head to the volumes that a job wants to read, and keeps what that shows of the tapes.
+import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import type { Drive } from '../../archive/drive/drive.js';
+import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
+import { tapeNotGiven } from '../../archive/drive/tape-search.js';
+import { wrongVolume } from '../../archive/volumes/volume-changer.js';
+import type { ListedTape } from '../../shared/device/changer.js';
+import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { Findings } from '../catalog/findings.js';
+import { placesText } from '../names/labels.js';
+import { isNameByContent, isSameTape, NAME_WITH_UNREADABLE_START, type NotedTape } from '../names/tape-names.js';
+import type { SoughtVolume, TapeArchive, Volume } from '../records/run.js';
+import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel } from './find-volume.js';
+import { HealthReporter } from './health-reporter.js';
+import type { BackupContext } from './own-drive.js';
+import { identify, listedTapeOf } from './tape-identity.js';
+
+interface FoundVolume {
+  tape: MountedTape;
+  start: FileStart;
+}
+
+/** The tapes that one search has had in the drive. */
+interface Tried {
+  holdings: Set<string>;
+  fetched: Set<string>;
+}
+
+const reasonIn = ({ code, reason }: TapeError): string => (code === 'ENOMEDIUM' ? 'the drive is empty' : reason);
+
+export class VolumeFinder {
+  readonly findings = new Findings();
+  /** The volumes that were read from another tape than their own. */
+  readonly copies = new Map<Volume, NotedTape & { file: number }>();
+  /** How often damage has been met. */
+  damageCount = 0;
+  /** Each is asked for once. */
+  private readonly notGiven = new Map<string, TapeError>();
+  private readonly health: HealthReporter;
+  private readonly said = new Set<string>();
+
+  /** With `wantsOriginals`, a copy in the drive is read only if the tape itself is not to be had. */
+  constructor(
+    private readonly drive: Drive,
+    private readonly catalog: Catalog,
+    readonly context: BackupContext,
+    private readonly wantsOriginals = false,
+  ) {
+    this.health = new HealthReporter(context);
+  }
+
+  /**
+   * Throws `ERR_NO_TAPE` if the volume's tape is not to be had, `ERR_LOST` if that no longer holds it, and `ERR_STUCK`
+   * if damage stops the search.
+   */
+  find(sought: SoughtVolume): Promise<FoundVolume> {
+    const { drive, notGiven } = this;
+    const wanted = sought.volume.tape;
+    const tried: Tried = { holdings: new Set(), fetched: new Set() };
+    return drive.mount({
+      take: () =>
+        this.lookInDrive(sought, tried).catch(async (error: unknown) => {
+          if (hasCode(error, 'ERR_WRONG_VOLUME')) await this.reportHealth();
+          throw error;
+        }),
+      question: (refusal) =>
+        notGiven.has(wanted) ? undefined : { action: 'read', tape: wanted, reason: reasonIn(refusal) },
+      fetch: () => drive.changer.fetch((tapes) => this.borrow(sought.volume, tapes, tried)),
+      giveUp: async (refusal, failure) => {
+        const error = failure
+          ? new TapeError('ERR_NO_TAPE', `the tape ${wanted} could not be loaded: ${failure.reason}`)
+          : (notGiven.get(wanted) ?? tapeNotGiven(drive.address, wanted, reasonIn(refusal)));
+        notGiven.set(wanted, error);
+        const tape = await this.mounted().catch(orUndefinedOn('ENOMEDIUM', 'EMEDIUMTYPE'));
+        const lastChance = tape && (await this.search(tape, sought, false));
+        if (lastChance) return lastChance;
+        throw error;
+      },
+    });
+  }
+
+  /** Books damage to the tapes that these volumes were read from, and names those. */
+  noteDamage(archive: TapeArchive, volumes: Volume[]): string {
+    this.damageCount++;
+    for (const volume of volumes) {
+      const copy = this.copies.get(volume);
+      this.findings.noteDamage(copy ? { on: copy } : { archive, on: volume });
+    }
+    return this.placesOf(volumes);
+  }
+
+  placesOf(volumes: Volume[]): string {
+    return placesText(volumes.map((volume) => this.copies.get(volume) ?? volume));
+  }
+
+  /** Call before the tape leaves the drive. It does not throw. */
+  async reportHealth(): Promise<void> {
+    const { tape } = this.drive;
+    if (tape && !this.context.signal?.aborted) await this.health.report(tape);
+  }
+
+  private async mounted(): Promise<MountedTape> {
+    return this.drive.tape ?? this.drive.open({ access: 'read' });
+  }
+
+  private async borrow(volume: Volume, tapes: ListedTape[], { fetched }: Tried): Promise<boolean> {
+    const { drive } = this;
+    // Another tape of its name or its id may be a copy.
+    const isLike = ({ name, id }: ListedTape): boolean =>
+      name === volume.tape || (id !== undefined && id === volume.tapeId);
+    const wanted = listedTapeOf(volume, tapes, this.catalog.runs) ?? tapes.find(isLike);
+    if (!wanted) drive.say(`the changer has no tape ${volume.tape}`);
+    if (!wanted || fetched.has(wanted.name) || (wanted.turn === 0 && wanted.name === volume.tape)) return false;
+    fetched.add(wanted.name);
+    const obstacle = obstacleToLoading(wanted) ?? (await drive.changer.load(wanted.name, { borrows: true }));
+    if (obstacle !== undefined) drive.say(`the changer could not load it: ${obstacle}`);
+    return obstacle === undefined;
+  }
+
+  /** What the drive says without moving the tape. Only the labels can tell a cartridge that has no barcode. */
+  private async mayBeTapeOf(volume: Volume, { name, id }: MountedTape): Promise<boolean> {
+    if (name === undefined || isNameByContent(volume.tape)) return true;
+    if (isSameTape(volume, { name, id: id || undefined })) return true;
+    const listed = id && id === volume.tapeId ? await this.drive.changer.list() : undefined;
+    return listedTapeOf(volume, listed ?? [], this.catalog.runs)?.name === name;
+  }
+
+  private async lookInDrive(sought: SoughtVolume, { holdings }: Tried): Promise<FoundVolume> {
+    const { volume, label } = sought;
+    const tape = await this.mounted();
+    const mayBeIt = await this.mayBeTapeOf(volume, tape);
+    if (mayBeIt || !this.wantsOriginals || this.notGiven.has(volume.tape)) {
+      const noted = await lookAtNotedPlace(tape, sought).catch((error: unknown) => {
+        // The right tape may have the drive's block size, though this one has not.
+        if (mayBeIt || !hasCode(error, 'ERR_BLOCK_SIZE')) throw error;
+      });
+      if (noted) return this.noteFound({ tape, start: noted }, sought, mayBeIt);
+    }
+    const identity = await identify(tape, this.catalog.runs);
+    const { name } = identity;
+    const isIt = mayBeIt && (Boolean(tape.id && tape.id === volume.tapeId) || isSameTape(volume, identity));
+    const which = name === volume.tape ? 'another tape of that name' : `the tape ${name}`;
+    const holding = `the drive holds ${name === undefined ? 'a blank tape' : which}`;
+    // When the same tape comes twice, it is what the user takes for the right one.
+    const isWorthSearch = isIt || name === NAME_WITH_UNREADABLE_START || holdings.has(holding);
+    holdings.add(holding);
+    const found = isWorthSearch ? await this.search(tape, sought, isIt) : undefined;
+    if (found) return found;
+    if (!isIt) throw wrongVolume(this.drive.address, holding);
+    this.findings.noteLost(sought);
+    const reason = `the tape ${name} no longer holds "${label}", if ${this.drive.address} is the right drive`;
+    throw new TapeError('ERR_LOST', reason);
+  }
+
+  /** Another tape may be a copy, or a cartridge whose first label is damaged. */
+  private async search(tape: MountedTape, sought: SoughtVolume, isIt: boolean): Promise<FoundVolume | undefined> {
+    const labelled = await searchForLabel(tape, sought);
+    const start = labelled ?? (await lookBehindDamagedLabel(tape, sought, isIt));
+    if (!start) return undefined;
+    const isAtItsPlace = tape.name === undefined && start.file === sought.volume.file;
+    const found = this.noteFound({ tape, start }, sought, isIt || isAtItsPlace);
+    if (!labelled) this.noteDamage(sought.archive, [sought.volume]);
+    return found;
+  }
+
+  private noteFound(found: FoundVolume, sought: SoughtVolume, isOwnTape: boolean): FoundVolume {
+    const { volume } = sought;
+    const { name = 'a cartridge', id } = found.tape;
+    const { file } = found.start;
+    this.copies.delete(volume);
+    if (isOwnTape) {
+      this.findings.noteFound(sought, file);
+      return found;
+    }
+    this.copies.set(volume, { tape: name, tapeId: id || undefined, file });
+    const notice = `${name} is not the tape ${volume.tape} that was written, but holds a copy, which is read instead`;
+    if (!this.said.has(notice)) this.drive.say(notice);
+    this.said.add(notice);
+    return found;
+  }
+}

@@ -1,0 +1,73 @@
+// Which of the mounts inside a plan's folder are stored with it.
+import type { Job } from '../../archive/job.js';
+import { rebased } from '../../archive/system/folders.js';
+import { kindOfMount, MountPoints, type Mount } from '../../archive/system/mount-points.js';
+import type { WalkHooks } from '../../archive/walking/tree-walk.js';
+import { isInside } from '../../shared/text/names.js';
+import type { SourceFacts } from '../records/run.js';
+
+type Folder = Pick<FolderNow, 'path' | 'realPath'>;
+
+export interface FolderNow {
+  path: string;
+  realPath: string;
+  facts: SourceFacts;
+  isMountPoint(realPath: string): boolean;
+  isExcluded(path: string): boolean;
+}
+
+export interface InnerMounts {
+  stored: Mount[];
+  /** By their paths as the plan would give them. */
+  unentered: Map<string, Mount>;
+}
+
+export const UNKNOWN_MOUNT =
+  'NOT stored: it is another file system, and only /proc tells its kind; name it under "folders", or exclude it';
+
+export function remoteMountText({ type }: Mount): string {
+  return `NOT stored: it is a network or FUSE mount (${type}); name it under "folders", or exclude it`;
+}
+
+/** `isLeftOut` knows the exclusions, and the plan's other folders. A bind mount of the folder's own kind is stored. */
+export function innerMountsOf(folder: Folder, mounts: MountPoints, isLeftOut: (path: string) => boolean): InnerMounts {
+  const inner: InnerMounts = { stored: [], unentered: new Map() };
+  const ownDevice = mounts.holding(folder.realPath)?.device;
+  const passed: string[] = [];
+  for (const mount of mounts.within(folder.realPath)) {
+    const path = rebased(mount.path, folder.realPath, folder.path);
+    if (isLeftOut(path) || passed.some((outer) => isInside(path, outer))) continue;
+    if (mount.device === ownDevice || kindOfMount(mount) === 'local') inner.stored.push(mount);
+    else {
+      inner.unentered.set(path, mount);
+      passed.push(path);
+    }
+  }
+  return inner;
+}
+
+/** Whether a path lies in another of the plan's folders, which is itself inside `folder`. */
+export function nestedTest(folder: string, all: Iterable<string>): (path: string) => boolean {
+  const nested = [...all].filter((other) => other !== folder && isInside(other, folder));
+  return (path) => nested.some((other) => isInside(path, other));
+}
+
+/** For a walk of this machine. Another of the plan's `folders` has an archive of its own. */
+export function mountRule(folders: ReadonlySet<string>, job: Job): WalkHooks['enters'] {
+  return ({ typed, name }, crossing) => {
+    if (folders.has(typed)) return false;
+    const mount = crossing?.mount;
+    if (crossing && !mount && new MountPoints().isEmpty) {
+      job.problem(name, 'EXDEV', UNKNOWN_MOUNT);
+      return false;
+    }
+    const kind = mount ? kindOfMount(mount) : 'local';
+    if (mount && kind === 'remote') job.problem(name, 'EXDEV', remoteMountText(mount));
+    return kind === 'local';
+  };
+}
+
+export function lostInnerMount({ innerMounts }: SourceFacts, now: FolderNow): string | undefined {
+  const inFolder = innerMounts.filter((path) => isInside(path, now.realPath));
+  return inFolder.find((path) => !now.isMountPoint(path) && !now.isExcluded(rebased(path, now.realPath, now.path)));
+}
