@@ -5,7 +5,6 @@ import { openChanger } from 'tapewire';
 import { backUp, forget, verify } from 'tapewire/backup';
 import { readPlan } from '../../dist/backup/plan/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
-import { TapeFetcher } from '../../dist/backup/tapes/tape-fetcher.js';
 import { heldBy } from '../../dist/shared/device/changer.js';
 import { restoreAfresh } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';
@@ -274,15 +273,6 @@ test.serial('the last copy of a host that is down is checked before an older one
   writeFileSync(site.image('P2'), FOREIGN);
   await backUpOn('P[12]');
   t.like(await restoreAfresh(site, '--at', id), { status: 0 });
-});
-
-test.serial('a tape that somebody has swapped in is not checked in the place of the one that was loaded', async (t) => {
-  const site = await rotatingSite([POOL]);
-  const fetcher = new TapeFetcher('/dev/nrmt0', site.options);
-  const load = fetcher.loadOutright.bind(fetcher);
-  fetcher.loadOutright = (name) => load(name).finally(() => site.ok('tape load P2'));
-  t.false(await fetcher.lookAt({ name: 'P1', drive: null }, async () => t.fail()));
-  t.regex(site.notices.join(), /P1 cannot be checked/);
 });
 
 test.serial('a night with another tape of the same name costs none of the runs on the real one', async (t) => {

@@ -5,7 +5,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { createArchive, listArchive } from 'tapewire';
 import { startServer } from 'tapewire/server';
-import { mapTape } from '../../dist/archive/map/tape-map.js';
+import { mapTape } from '../support/devices.js';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { verifyBackups } from '../../dist/backup/checking/verify.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';

@@ -1,4 +1,6 @@
 import { openDevice } from 'tapewire';
+import { MountedTape } from '../../dist/archive/drive/mounted-tape.js';
+import { mapTape as mapMounted } from '../../dist/archive/map/tape-map.js';
 
 /** Opens a device for the length of `action`. */
 export async function withDevice(address, options, action) {
@@ -21,3 +23,10 @@ export const TAPE_CHANGES = [
   (device) => device.operate('weof'),
   (device) => device.operate('erase'),
 ];
+
+const NAMELESS = { tapeName: async () => undefined, tapeId: async () => undefined };
+const callsOf = (device) =>
+  Object.fromEntries(['read', 'operate', 'status', 'tell'].map((call) => [call, device[call].bind(device)]));
+
+/** Maps the tape in an open device. */
+export const mapTape = async (device, onNotice) => mapMounted(await MountedTape.on({ ...NAMELESS, ...callsOf(device) }), onNotice);

@@ -1,9 +1,8 @@
 import { readdirSync } from 'node:fs';
 import test from 'ava';
 import { extractArchive, listArchive, TapeError } from 'tapewire';
-import { mapTape } from '../../../dist/archive/map/tape-map.js';
 import { hasGoodChecksum } from '../../../dist/archive/tar/block.js';
-import { withDevice } from '../../support/devices.js';
+import { mapTape, withDevice } from '../../support/devices.js';
 import { MARK, record } from '../../support/images.js';
 import { testWith } from '../../support/needs.js';
 import { ROOT, run, tempFile, tempFolder } from '../../support/programs.js';
