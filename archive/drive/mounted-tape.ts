@@ -6,6 +6,7 @@ import { isAtEndOfData, MAX_FAILURES, tryToMove, tryToReachEnd } from '../../sha
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, orUndefinedOn, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
+import { BLOCK } from '../tar/block.js';
 import { decodeVolumeHeader } from '../tar/volume-header.js';
 
 /** Where a motion has ended: as asked, behind a filemark, at the end of the data, or behind damage. */
@@ -340,13 +341,13 @@ export class MountedTape {
     return false;
   }
 
-  /** With tiny records, a label takes several. */
+  /** With records of one block, a label takes several. */
   private async readLabel(first: Buffer): Promise<Pick<FileStart, 'bytes' | 'label' | 'header' | 'ended' | 'fault'>> {
     const records = [first];
     let ended = false;
     let fault: string | undefined;
     const peek = async (size: number): Promise<Buffer> => {
-      while (totalBytes(records) < size && !ended && fault === undefined) {
+      while (first.length >= BLOCK && totalBytes(records) < size && !ended && fault === undefined) {
         const next = await this.readRecord();
         records.push(next.record);
         fault = next.fault;

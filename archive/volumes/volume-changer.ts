@@ -40,7 +40,7 @@ export interface PlacedVolume {
   device: BulkDevice;
   status: TapeStatus;
   /** It goes into the volume's label. */
-  tapeId: string;
+  tapeId?: string | undefined;
   /** Called in place of the device's close. With `goesOn`, a filemark is enough, and the drive may stay open. */
   end(how: { goesOn: boolean }): Promise<void>;
 }

@@ -27,9 +27,14 @@ export function nameAfter({ plan, run, part, volume }: VolumeLabel): string {
   return `${withoutOrigin(plan)}-${run.replace('T', '-').slice(0, 15)}-${part}.${volume}`;
 }
 
-/** Whether it is a name that a cartridge gets from what it holds. */
-export function isNameByContent(name: string): boolean {
-  return /-\d{8}-\d{6}-\w+\.\d+$/.test(name) || mayBeShared(name);
+/** Whether other cartridges may have its name. A virtual tape may happen to have such a name, but it has an id too. */
+export function hasSharedName({ tape, tapeId }: NotedTape): boolean {
+  return tapeId === undefined && mayBeShared(tape);
+}
+
+/** Whether it is a cartridge that has its name from what it holds. */
+export function isNamedByContent(noted: NotedTape): boolean {
+  return /-\d{8}-\d{6}-\w+\.\d+$/.test(noted.tape) || hasSharedName(noted);
 }
 
 /** A copy may have its original's id, so the name counts too. Where an id is not known, the name alone does. */

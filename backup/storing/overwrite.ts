@@ -5,8 +5,7 @@ import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { soughtVolumesOf, tapeArchivesOf, tapesOf, type Run, type Volume } from '../records/run.js';
 import { parseLabel, timeOfRun } from '../names/labels.js';
-import { mayBeShared } from '../names/old-names.js';
-import { isNameByContent, isSameTape, type TapeIdentity } from '../names/tape-names.js';
+import { hasSharedName, isNamedByContent, isSameTape, type TapeIdentity } from '../names/tape-names.js';
 import { notOffered, type Offer } from './offer.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 
@@ -62,12 +61,12 @@ function describe(content: Content[], catalog: Catalog): Set<string> {
 
 /** Other cartridges may have a name that format 1 gave, so then only the labels tell what was on this one. */
 function isNotedOn(volume: Volume, identity: TapeIdentity): boolean {
-  return isSameTape(volume, identity) && !mayBeShared(volume.tape);
+  return isSameTape(volume, identity) && !hasSharedName(volume);
 }
 
 /** Says whether the run had anything on the tape. A tape with another name of its own held only a copy. */
 function markLost(run: Run, identity: TapeIdentity, labels: Set<string | undefined>): boolean {
-  const goesByLabels = ({ tape }: Volume): boolean => identity.name === identity.nameByContent || isNameByContent(tape);
+  const goesByLabels = (volume: Volume): boolean => identity.name === identity.nameByContent || isNamedByContent(volume);
   const all = tapeArchivesOf(run).flatMap(soughtVolumesOf);
   const onTape = all.filter(
     ({ volume, label }) => !volume.lost && (isNotedOn(volume, identity) || (goesByLabels(volume) && labels.has(label))),

@@ -15,7 +15,7 @@ import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../names/labels.js';
-import { isSameTape, NAME_WITHOUT_BACKUPS, nameAfter, type TapeIdentity } from '../names/tape-names.js';
+import { isSameTape, NAME_WITHOUT_BACKUPS, nameAfter, type NotedTape, type TapeIdentity } from '../names/tape-names.js';
 import { volumesOfRuns, type Run, type SoughtVolume, type TapeArchive } from '../records/run.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
 import type { TapePool } from '../rotation/pool.js';
@@ -42,9 +42,7 @@ export interface RunMeans {
   offer: Offer | undefined;
 }
 
-interface Place {
-  tape: string;
-  tapeId: string;
+interface Place extends NotedTape {
   file: number;
 }
 
@@ -249,18 +247,20 @@ export class RunTapes {
     await this.checkAndEmpty(tape, identity);
     const keepsName = !tape.beginning?.isBlank && oldName !== NAME_WITHOUT_BACKUPS;
     const name = (keepsName ? oldName : tape.name) ?? nameAfter(label);
-    const tapeId = await this.idFor(tape, identity);
+    const tapeId = await this.idFor(tape, keepsName ? identity : { ...identity, id: identity.id ?? newTapeId() });
     const file = await this.goToAppend(tape);
     used.add(name);
     await this.noteTapes();
     return { tape: name, tapeId, file };
   }
 
-  /** A virtual tape without an id of its own takes the one in its labels, unless it is a copy of another. */
-  private async idFor(tape: MountedTape, identity: TapeIdentity): Promise<string> {
-    if (tape.id) return tape.id;
+  /**
+   * A cartridge has the id of its first label, and none if that is of an older format. A virtual tape without an id of
+   * its own takes the one in its labels, unless it is a copy of another.
+   */
+  private async idFor(tape: MountedTape, identity: TapeIdentity): Promise<string | undefined> {
+    if (tape.id !== '') return identity.id;
     const noted = volumesOfRuns(this.means.catalog.runs).findLast((volume) => isSameTape(volume, identity))?.tapeId;
-    if (tape.id === undefined) return identity.id ?? noted ?? newTapeId();
     const id = noted ?? newTapeId();
     await tape.device.tapeId(id);
     return id;
@@ -278,7 +278,7 @@ export class RunTapes {
     // A tape that the pool refuses may be the very one that has lost the run's lower level.
     await this.checks.checkBase(tape, identity, { followsFullTape: this.used.size > 0 });
     await pool?.prepare(tape, identity);
-    if (overwrites && !isBlank) {
+    if (overwrites && identity.name !== undefined) {
       const needed = [this.runId, ...spared.map(({ id }) => id)];
       await overwriteTape(tape, { address, identity, offer, catalog, needed, onNotice: this.options.onNotice });
     }

@@ -5,7 +5,7 @@ import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, toTapeError } from '../../shared/system/errors.js';
 import { unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { isNameByContent, isSameTape, NAME_WITH_UNREADABLE_START, type TapeIdentity } from '../names/tape-names.js';
+import { isNamedByContent, isSameTape, NAME_WITH_UNREADABLE_START, type TapeIdentity } from '../names/tape-names.js';
 import { dataVolumesOf, type Run } from '../records/run.js';
 import { TapeAudit } from '../tapes/audit.js';
 import { notedNameOf } from '../tapes/tape-identity.js';
@@ -29,7 +29,7 @@ export class TapeChecks {
     const { address, catalog, chain, options } = this;
     const needed = chain.flatMap(dataVolumesOf);
     // Before its library was named to Tapewire, a cartridge was known by its content, and not by its barcode.
-    const goesByContent = tape.name === undefined || needed.some((volume) => isNameByContent(volume.tape));
+    const goesByContent = tape.name === undefined || needed.some(isNamedByContent);
     if (goesByContent && identity.nameByContent === NAME_WITH_UNREADABLE_START) {
       const next = tape.adviceIfUnreadable;
       throw wrongVolume(address, `the start of the tape cannot be read, so nothing is written to it; ${next}`);

@@ -5,7 +5,7 @@ import { hasCode } from '../../shared/system/errors.js';
 import { unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { Findings } from '../catalog/findings.js';
-import { isNameByContent, isSameTape, type TapeIdentity } from '../names/tape-names.js';
+import { isNamedByContent, isSameTape, type TapeIdentity } from '../names/tape-names.js';
 import { dataVolumesOf, soughtVolumesOf, tapeArchivesOf, type Run, type SoughtVolume } from '../records/run.js';
 import { listedTapeOf } from './tape-identity.js';
 import { stateOfVolume, wholeVolumesAmong, type VolumeState } from './volume-state.js';
@@ -30,7 +30,7 @@ export function volumesNotedOn(tape: TapeIdentity, runs: Run[]): NotedVolume[] {
 export function requireChainInChanger(chain: Run[], listed: ListedTape[], runs: Run[]): void {
   for (const volume of chain.flatMap(dataVolumesOf)) {
     // No changer knows a cartridge by such a name.
-    if (isNameByContent(volume.tape)) continue;
+    if (isNamedByContent(volume)) continue;
     const tape = listedTapeOf(volume, listed, runs);
     const start = `this backup would build on the tape ${volume.tape}, which`;
     if (!tape) throw unusableBase(`${start} the changer no longer has`);

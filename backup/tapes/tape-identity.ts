@@ -5,7 +5,7 @@ import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
 import { parseLabel } from '../names/labels.js';
 import {
-  isNameByContent,
+  isNamedByContent,
   isSameTape,
   NAME_WITH_UNREADABLE_START,
   NAME_WITHOUT_BACKUPS,
@@ -54,13 +54,13 @@ export function notedNameOf(name: string | undefined, runs: Run[]): string | und
     const label = parseLabel(sought.label);
     return label !== undefined && nameAfter(label) === name;
   });
-  return namesake && isNameByContent(namesake.volume.tape) ? namesake.volume.tape : undefined;
+  return namesake && isNamedByContent(namesake.volume) ? namesake.volume.tape : undefined;
 }
 
 /** With the name that `runs` have for it. It may move the head. */
 export async function identify(tape: MountedTape, runs: Run[]): Promise<TapeIdentity> {
   const { name, id } = tape;
-  if (name !== undefined && id && !volumesOfRuns(runs).some((volume) => isNameByContent(volume.tape)))
+  if (name !== undefined && id && !volumesOfRuns(runs).some(isNamedByContent))
     return { name, id };
   const content = await identityByContent(tape);
   const nameByContent = notedNameOf(content.name, runs) ?? content.name;

@@ -9,7 +9,7 @@ import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js
 import type { Catalog } from '../catalog/catalog.js';
 import { Findings } from '../catalog/findings.js';
 import { placesText } from '../names/labels.js';
-import { isNameByContent, isSameTape, NAME_WITH_UNREADABLE_START, type NotedTape } from '../names/tape-names.js';
+import { isNamedByContent, isSameTape, NAME_WITH_UNREADABLE_START, type NotedTape } from '../names/tape-names.js';
 import type { SoughtVolume, TapeArchive, Volume } from '../records/run.js';
 import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel } from './find-volume.js';
 import { HealthReporter } from './health-reporter.js';
@@ -120,7 +120,7 @@ export class VolumeFinder {
 
   /** What the drive says without moving the tape. Only the labels can tell a cartridge that has no barcode. */
   private async mayBeTapeOf(volume: Volume, { name, id }: MountedTape): Promise<boolean> {
-    if (name === undefined || isNameByContent(volume.tape)) return true;
+    if (name === undefined || isNamedByContent(volume)) return true;
     if (isSameTape(volume, { name, id: id || undefined })) return true;
     const listed = id && id === volume.tapeId ? await this.drive.changer.list() : undefined;
     return listedTapeOf(volume, listed ?? [], this.catalog.runs)?.name === name;

@@ -12,7 +12,7 @@ import { exactly } from '../support/trees.js';
 const DRIVE = 'localhost:/dev/nrmt0';
 
 async function writeForeignArchive({ ok, planFolder }, ...motions) {
-  for (const motion of ['rewind', ...motions]) await ok(`mt -f ${DRIVE} ${motion}`);
+  for (const motion of ['rewind', ...motions, 'erase 0']) await ok(`mt -f ${DRIVE} ${motion}`);
   await ok(`tar -cf ${DRIVE} -V foreign -C ${planFolder} backup.toml`);
 }
 
@@ -76,7 +76,7 @@ test.serial('a run whose first archive is erased while it writes the next does n
   const plan = { ...readPlan(join(planFolder, 'backup.toml')), tape: `${server.urls.tcp}/dev/nrmt0` };
   const { size } = statSync(image);
   const options = { level: 0, token: server.token, onArchive: () => truncateSync(image, size) };
-  await t.throwsAsync(runBackup(plan, options), { code: 'ERR_NOT_FOUND_AGAIN' });
+  await t.throwsAsync(runBackup(plan, options), { message: /shortened while it was being written/ });
   t.is(new Catalog(catalog).runs.length, 1);
 });
 

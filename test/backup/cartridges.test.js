@@ -95,7 +95,8 @@ test.serial("a cartridge that format 1 named after another program's data is sti
   for (const { id, archives } of new Catalog(world.plan.catalog).runs) {
     const path = join(world.plan.catalog, id, 'run.json');
     const name = archives[0].volumes[0].tape;
-    writeFileSync(path, readFileSync(path, 'utf8').replaceAll(name, 'tape-with-empty-first-file'));
+    const withoutIds = readFileSync(path, 'utf8').replace(/"tapeId": "\w+",/g, '');
+    writeFileSync(path, withoutIds.replaceAll(name, 'tape-with-empty-first-file'));
   }
   t.like(await backUp(1), { level: 1 });
   await backUp(0, { overwrite: true });

@@ -37,11 +37,11 @@ test('text, and a last frame with data, are no frames', (t) => {
   }
 });
 
-test('a ticket is one word among the capabilities', (t) => {
+test('a ticket is the last word of the greeting', (t) => {
   const ticket = { id: ID, secret: SECRET, holdMs: 600_000, silenceMs: 30_000 };
   t.is(encodeTicket(ticket), `session=${ID},${SECRET},600000,30000`);
-  t.deepEqual(ticketIn({ capabilities: ['resume', encodeTicket(ticket), 'newer'] }), ticket);
-  t.is(ticketIn({ capabilities: ['resume', `session=${ID},${SECRET},600000,0`] }), undefined);
+  t.deepEqual(ticketIn(`tapewire 1 resume ${encodeTicket(ticket)}`), ticket);
+  t.is(ticketIn(`tapewire 1 resume session=${ID},${SECRET},600000,0`), undefined);
 });
 
 test('a claim is one line, and its id cannot name a path', (t) => {

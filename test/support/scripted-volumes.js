@@ -60,10 +60,10 @@ export async function writeVolumes(plan) {
     format: 'gnu',
     recordSize: 2 * BLOCK,
     nextVolume: () => (devices.length < MOST_VOLUMES ? address : undefined),
-    async openVolume(_address, number) {
+    async openVolume(number) {
       numbers.push(number);
       devices.push(deviceFor(devices.length));
-      return devices.at(-1);
+      return { device: devices.at(-1) };
     },
     ...given,
   };
@@ -99,12 +99,9 @@ async function joinVolumes(volumes, { label }) {
 
 /** The reader checks that each volume goes on with the right file at the right byte. */
 async function listFiles(volumes) {
-  const options = {
-    nextVolume: ({ volume }) => (volume <= volumes.length ? 'scripted' : undefined),
-    openVolume: async (_address, number) => new ScriptedDevice(new MemoryTape({ items: [volumes[number - 1]] })),
-  };
+  const [first, ...later] = volumes.map((bytes) => Readable.from([bytes]));
   const files = [];
-  for await (const { type, name, size } of listArchive('scripted', options)) {
+  for await (const { type, name, size } of listArchive(first, { volumes: later })) {
     if (type === 'file') files.push({ name, size });
   }
   return files;

@@ -10,25 +10,16 @@ import { plainTree } from '../../support/trees.js';
 
 const parse = (line) => parseArguments(line.split(' '));
 
-for (const line of ['cvbf 4 a x', '-cvb4 -fa x', '-c -v -b 4 -f a -- x', '--cr --verb --block 4 --file=a x']) {
+for (const line of ['cvbf 4 a x', '-cvb4 -fa x', '-c -v -b 4 -f a -- x', '--cr --verbo --blocki 4 --file=a x']) {
   test(`"${line}" means the same as its long spelling`, (t) => {
     t.deepEqual(parse(line), parse('--create --verbose --blocking-factor=4 --file a x'));
   });
 }
 
-const OLD_ABBREVIATIONS = {
-  rec: 'record-size=1',
-  keep: 'keep-old-files',
-  one: 'one-file-system',
-  wild: 'wildcards',
-  xat: 'xattrs',
-};
-
-test('an abbreviation keeps its meaning when later options begin with it too', (t) => {
-  for (const [start, option] of Object.entries(OLD_ABBREVIATIONS)) {
-    t.deepEqual(parse(`--${start}${option.replace(/^[^=]*/, '')}`), parse(`--${option}`));
+test('an abbreviation that fits several options is refused, as GNU tar refuses it', (t) => {
+  for (const start of ['rec', 'keep', 'one', 'wild', 'xat', 'exclude-c']) {
+    t.throws(() => parse(`--${start}`), { message: /could be --.* or --.*; spell it out/ });
   }
-  t.throws(() => parse('--exclude-c'), { message: /could be --exclude-caches or/ });
 });
 
 test('the help names every option, in lines that fit a wide terminal', (t) => {

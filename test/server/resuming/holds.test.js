@@ -146,12 +146,13 @@ test('others are told who holds a drive and until when, also a stock client and 
   t.is(tape(), ONE_RECORD);
 });
 
-test("the same user's open of the drive ends the hold, and one of another drive does not", async (t) => {
+test("the same user's open for writing ends the hold, and neither a look nor another drive does", async (t) => {
   const { held, open, tape } = await site(t);
   const session = await held();
-  await open('/dev/rmt1', 'ann');
+  await open('/dev/rmt1', 'ann', 'write');
+  await t.throwsAsync(open('/dev/nrmt0', 'ann'), HELD);
   t.is(tape(), ONE_RECORD);
-  await open('/dev/nrmt0', 'ann');
+  await open('/dev/nrmt0', 'ann', 'write');
   t.is(tape(), ONE_RECORD + FILEMARK);
   t.regex((await session.claim()).answer.message, /no longer holds the session/);
 });
@@ -160,11 +161,13 @@ for (const [change, make] of [
   ['an unload', (changer) => changer.unload()],
   ['protecting the tape', (changer) => changer.protect('tape0')],
 ]) {
-  test(`${change} by the same user ends the hold`, async (t) => {
+  test(`${change} by the same user is refused, and leaves the hold`, async (t) => {
     const { held, server, tape } = await site(t);
     await held();
-    await using(await openChanger(`${server.urls.tcp}/dev/rmt0`, { token: 'ann-token' }), make);
-    t.is(tape(), ONE_RECORD + FILEMARK);
+    await using(await openChanger(`${server.urls.tcp}/dev/rmt0`, { token: 'ann-token' }), (changer) =>
+      t.throwsAsync(make(changer), HELD),
+    );
+    t.is(tape(), ONE_RECORD);
   });
 }
 
