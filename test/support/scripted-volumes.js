@@ -1,5 +1,6 @@
 // Writes an archive through a VolumeWriter to scripted devices, and checks the volumes that come of it.
 import assert from 'node:assert/strict';
+import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import { Job } from '../../dist/archive/job.js';
 import { listArchive } from '../../dist/archive/list.js';
