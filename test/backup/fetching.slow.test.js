@@ -55,7 +55,8 @@ for (const [way, planLines] of Object.entries({ 'the changer': [], 'a hook': [NO
     await changer.borrow('a').finally(() => changer.close());
     const borrowed = readFileSync(site.server.image('a'));
     site.savePlan(planLines);
-    t.regex(await site.ok('backup --level 0 --overwrite'), /on own file 0/);
+    t.regex((await site.attempt('backup --level 0 --overwrite')).stderr, /the tape a in the drive is borrowed/);
+    t.regex(await site.ok('backup --level 0'), /on own file 0/);
     t.deepEqual(readFileSync(site.server.image('a')), borrowed);
     t.deepEqual(await stackOf(site), ['own', 'd']);
   });
@@ -84,12 +85,12 @@ test.serial('a rebuild is no success if the changer could not even list its tape
   t.regex(stderr, /could not list its tapes/);
 });
 
-test.serial('a level warns when the changer lacks a tape that it builds on', async (t) => {
+test.serial('a level becomes a level 0 when the changer lacks a tape that it builds on', async (t) => {
   const site = await siteWithStack(t);
   await site.ok('tape load c d');
-  t.notRegex((await site.attempt('backup --level 1')).stderr, /does not have/);
+  t.notRegex((await site.attempt('backup --level 1')).stderr, /no longer has/);
   await site.ok('tape delete a');
-  t.regex((await site.attempt('backup --level 1')).stderr, /builds on tapes that the changer does not have: a;/);
+  t.regex((await site.attempt('backup --level 1')).stderr, /the tape a, which the changer no longer has.*level 0/);
 });
 
 test.serial('a hook that loads a tape to be read leaves the stack waiting', async (t) => {
@@ -143,6 +144,7 @@ test.serial('a full disk on the server is named by every writer, and uses up non
     const { status, stderr } = await site.attempt(line);
     t.is(status, 2);
     t.regex(stderr, /the disk under the tape/);
+    await site.ok('mt -f h:/dev/rmt0 erase 0');
   }
   t.deepEqual(await stackOf(site), ['tape0', 'a']);
 });

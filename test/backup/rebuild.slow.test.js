@@ -33,8 +33,10 @@ test.serial('a catalog rebuilt from tapes in any order lets a restore ask for ea
 });
 
 test.serial('--overwrite takes the old backup out of the catalog, even a rebuilt one', async (t) => {
-  const { ok, attempt, catalog } = await rebuiltSite(t);
-  await ok('tape load a b');
+  const { ok, attempt, catalog, loseCatalog } = await backupSite(t);
+  await ok('backup --level 0');
+  loseCatalog();
+  await ok('restore --rebuild-catalog');
   t.regex((await attempt('backup --level 0 --overwrite')).stderr, /is overwritten, and is taken out of the catalog/);
   t.is(new Catalog(catalog).runs.length, 1);
 });
@@ -102,6 +104,7 @@ test.serial('a rebuild notices that an earlier tape of a run has been overwritte
   loseCatalog();
   await ok('tape load a b');
   await ok('mt -f localhost:/dev/nrmt0 fsr 2');
+  await ok('mt -f localhost:/dev/nrmt0 erase 0');
   await ok(`tar -cf localhost:/dev/nrmt0 -C ${planFolder} backup.toml`);
   const { status, stderr } = await attempt('restore --rebuild-catalog');
   t.is(status, 2);

@@ -44,14 +44,15 @@ async function holdEndsForItsOwnUser() {
   session.die();
   await until(() => logged.includes('link lost'));
   await assert.rejects(openDevice(DRIVE), { code: 'EBUSY', message: /held until/ });
-  await withDrive(server.urls.tcp + DRIVE, { token }, (drive) => drive.status());
+  await assert.rejects(openDevice(server.urls.tcp + DRIVE, { token }), { code: 'EBUSY', message: /held until/ });
+  await withDrive(server.urls.tcp + DRIVE, { token, access: 'write' }, (drive) => drive.status());
   assert.ok(logged.includes('given up'));
 }
 
 await runChecks(
   {
     'a stream is written and read across breaks, with one filemark': roundTripWithBreaks,
-    'a held drive is busy for others, and free for its own user': holdEndsForItsOwnUser,
+    'a held drive is busy for others, and free for a writer of its own user': holdEndsForItsOwnUser,
   },
   () => shell('new-tape'),
 );

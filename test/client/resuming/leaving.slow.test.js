@@ -56,13 +56,16 @@ for (const routeName of ['tcp', 'ssh', 'forced']) {
     });
   }
 
-  test(`after a killed client, only its own user gets the drive, over ${routeName}`, async (t) => {
+  test(`after a killed client, only a writer of its own user gets the drive, over ${routeName}`, async (t) => {
     const route = await roughRoute(t, routeName);
     const job = await holding(route, WAITING.dd);
     job.signalAll('SIGKILL');
     await until(() => logged(route, /link lost/));
     await t.throwsAsync(openLocally(route), HELD);
-    t.like(await run(TAPEWIRE, ['mt', '-f', DRIVE, 'rewind'], { env: route.env }), { status: 0, stderr: '' });
+    const mt = (...words) => run(TAPEWIRE, ['mt', '-f', DRIVE, ...words], { env: route.env });
+    t.regex((await mt('status')).stderr, /held until/);
+    t.like(await mt('weof', '0'), { status: 0, stderr: '' });
+    t.like(await mt('rewind'), { status: 0, stderr: '' });
   });
 }
 
@@ -124,7 +127,7 @@ test('behind sshd, a key with another forced command is another user', async (t)
   job.signalAll('SIGKILL');
   await until(() => logged(route, /link lost/));
   await t.throwsAsync(openDevice(DRIVE, { sshCommand: sshProgram(folder, sshd.port, sshd.hostKey) }), HELD);
-  await openAndClose(DRIVE, route.options);
+  await openAndClose(DRIVE, { ...route.options, access: 'write' });
 });
 
 test('behind sshd, a right that the settings have withdrawn meanwhile stays withdrawn', async (t) => {

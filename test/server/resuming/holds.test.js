@@ -1,7 +1,6 @@
 // What the server does for a session whose client is away, and for everyone else meanwhile.
 import test from 'ava';
 import { readFileSync, statSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { openChanger, openDevice } from 'tapewire';
 import { startServer } from 'tapewire/server';
@@ -181,14 +180,11 @@ test('a file that is held can be read, and only its own user can write it anew',
   t.is(log.of('given up').length, 1);
 });
 
-testWith('mkfifo')("a killed client's read of a FIFO takes nothing from its user's next one", async (t) => {
+testWith('mkfifo')("a killed client's read of a FIFO keeps out the next reader, whose data it would take", async (t) => {
   const { killed, files, server } = await site(t);
   await succeed('mkfifo', [`${files}/pipe`]);
   await killed(`O${files}/pipe\n0\nR4\n`);
-  const reader = await openDevice(`${server.urls.tcp}${files}/pipe`, { token: 'ann-token' });
-  await writeFile(`${files}/pipe`, 'abcd');
-  t.is(String(await reader.read(4)), 'abcd');
-  await reader.close();
+  await t.throwsAsync(openDevice(`${server.urls.tcp}${files}/pipe`, { token: 'ann-token' }), HELD);
 });
 
 for (const [what, ann] of [
