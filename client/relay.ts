@@ -66,23 +66,19 @@ export class Relay {
 
   async open(name: string, flags: OpenFlags): Promise<BulkDevice> {
     const { supervisor } = this;
-    if (supervisor?.settings.deletesMembers && flags.access !== 'read') throw wouldRewriteInPlace();
+    const settings = supervisor?.settings;
+    if (settings?.deletesMembers && flags.access !== 'read') throw wouldRewriteInPlace();
     const wasCutOff = this.contact.watch();
     this.connection ??= await Connection.to(this.remote, this.options, this.contact);
     const { connection } = this;
     const { kind } = connection.server;
-    const removesFiles = supervisor?.settings.removesFiles === true && flags.access !== 'read';
+    const removesFiles = removesWhatItWrites(flags, settings);
     if (removesFiles && kind !== 'tapewire' && kind !== 'gnu') throw cannotConfirm('this stock rmt');
     const afterClose = (): void => {
       // dump opens again after a close, and GNU rmt has exited by then.
       if (kind === 'gnu') this.end();
     };
-    const device = await RemoteDevice.open(
-      connection,
-      name,
-      flagsFor(flags, supervisor?.settings, removesFiles),
-      afterClose,
-    );
+    const device = await RemoteDevice.open(connection, name, flagsFor(flags, settings, removesFiles), afterClose);
     if (removesFiles && kind === 'gnu') await refuseUnlessFile(device, name);
     if (!supervisor) return device;
     if (wasCutOff() && writesLaterVolume(flags, supervisor.settings)) await refuseIfUnoffered(device);
@@ -101,6 +97,10 @@ export class Relay {
 function startsNewArchive({ access, create, append }: OpenFlags, settings: RunSettings | undefined): boolean {
   if (!create || append) return false;
   return access === 'write' || (access === 'read-write' && settings?.verifies === true);
+}
+
+function removesWhatItWrites({ access }: OpenFlags, settings: RunSettings | undefined): boolean {
+  return access !== 'read' && settings?.removesFiles === true;
 }
 
 function writesLaterVolume({ access }: OpenFlags, { terms, multiVolume }: RunSettings): boolean {

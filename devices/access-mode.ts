@@ -36,6 +36,7 @@ export function alreadyClosed(): TapeError {
 }
 
 export function checkTakesRecords({ takesNoRecords }: OpenFlags): void {
-  if (takesNoRecords)
+  if (takesNoRecords) {
     throw new TapeError('EBUSY', 'another job has the drive, and waits for a tape; wait until it has ended');
+  }
 }

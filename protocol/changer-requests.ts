@@ -3,7 +3,7 @@ import type { TapeChange } from '../shared/device/changer.js';
 import { usageError } from '../shared/system/errors.js';
 import { JOB_ID } from './open-flags.js';
 
-export type ChangerRequest = { drive: string; job?: string | undefined } & (TapeChange | { action: 'list' });
+export type ChangerRequest = { drive: string } & (TapeChange | { action: 'list' });
 
 export const MAX_CHANGER_REQUEST_BYTES = 256 * 1024;
 
@@ -26,6 +26,7 @@ const OPTIONAL_SWITCH: Rule = {
   expected: 'true or false',
   accepts: (value) => value === undefined || typeof value === 'boolean',
 };
+/** A job's id asks that no hold be ended, which no request to a changer does. */
 const OPTIONAL_JOB: Rule = {
   expected: '8 to 32 hexadecimal digits',
   accepts: (value) => value === undefined || (typeof value === 'string' && JOB_ID.test(value)),
@@ -55,7 +56,8 @@ export function checkedChangerRequest(given: unknown): ChangerRequest {
   for (const [field, rule] of Object.entries(rules)) {
     if (!rule.accepts(fields[field])) throw usageError(`"${field}" must be ${rule.expected}`);
   }
-  return given as ChangerRequest;
+  delete fields.job;
+  return { action, ...fields } as ChangerRequest;
 }
 
 export function decodeChangerRequest(json: Uint8Array): ChangerRequest {

@@ -8,7 +8,7 @@ import type { Caller, SessionHost } from './host.js';
 export async function answerFromChanger(json: Uint8Array, host: SessionHost, caller: Caller): Promise<Reply> {
   let name: string | undefined;
   try {
-    const { drive, job: _job, ...request } = decodeChangerRequest(json);
+    const { drive, ...request } = decodeChangerRequest(json);
     name = drive;
     if (!host.changer) throw new TapeError('ENOTSUP', 'this server changes no tapes');
     const changer = await host.changer(drive, caller);

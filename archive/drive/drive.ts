@@ -114,8 +114,7 @@ export class Drive {
       try {
         if (!refusal) return await search.take();
       } catch (error) {
-        if (!hasCode(error, ...WRONG_TAPE)) throw error;
-        refusal = toTapeError(error, { address: this.address });
+        refusal = this.asRefusal(error);
       }
       const question = search.question(refusal);
       if (!question) return search.giveUp(refusal);
@@ -128,6 +127,12 @@ export class Drive {
       if (answer === true) refusal = undefined;
       else if (!answer || !search.triesAnother?.(question, answer)) return search.giveUp(refusal, answer || undefined);
     }
+  }
+
+  /** Throws an error that another tape would not cure. */
+  private asRefusal(error: unknown): TapeError {
+    if (!hasCode(error, ...WRONG_TAPE)) throw error;
+    return toTapeError(error, { address: this.address });
   }
 
   /** Gives the drive back what it held, and ends the turn. It does not throw, and works after an interruption too. */

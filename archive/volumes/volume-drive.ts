@@ -18,8 +18,9 @@ export class VolumeDrive {
   ) {}
 
   async open(target: Target, flags: OpenFlags, use?: OpenUse): Promise<BulkDevice> {
-    if (typeof target !== 'string' || !isMultiVolume(this.options))
+    if (typeof target !== 'string' || !isMultiVolume(this.options)) {
       return openAddress(target, flags, this.options, use);
+    }
     return (await this.take(target)).open(flags, use);
   }
 

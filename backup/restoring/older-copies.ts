@@ -38,8 +38,9 @@ export class OlderCopies {
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
       for (const entry of this.catalog.entriesOf(part, [...names])) {
         const isStored = ['F', 'H', 'D'].includes(entry.standing) && !entry.padded && !entry.facts?.unlisted;
-        if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part, findings))
+        if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part, findings)) {
           found.set(entry.name, part.run);
+        }
       }
     }
     return [...this.wanted.keys()].map((name) => ({ name, run: found.get(name) }));

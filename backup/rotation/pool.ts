@@ -127,8 +127,9 @@ export class TapePool implements TapeSupply {
     } catch (error) {
       // A WORM cartridge answers with either.
       if (!hasCode(error, 'EACCES', 'EIO')) throw error;
-      if (hasCode(error, 'EIO'))
+      if (hasCode(error, 'EIO')) {
         await this.means.catalog.faults.note({ tape: name, tapeId: id || undefined, kind: 'write' });
+      }
       const why = hasCode(error, 'EIO')
         ? `cannot be overwritten (${reasonOf(error)})`
         : 'or this login allows only appending';

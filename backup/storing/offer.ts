@@ -27,8 +27,9 @@ export async function noteOffer(drive: Drive, runs: Run[]): Promise<Offer> {
     // An image is made by its first backup.
     if (hasCode(error, 'ENOENT')) return { name: undefined, time };
     if (hasCode(error, 'ENOMEDIUM')) throw notOffered(drive.address, 'the drive holds no tape of yours');
-    if (hasCode(error, 'EBUSY'))
+    if (hasCode(error, 'EBUSY')) {
       throw notOffered(drive.address, "the drive is in use, so its tape may be another job's");
+    }
     throw error;
   }
 }

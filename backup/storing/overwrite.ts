@@ -66,7 +66,8 @@ function isNotedOn(volume: Volume, identity: TapeIdentity): boolean {
 
 /** Says whether the run had anything on the tape. A tape with another name of its own held only a copy. */
 function markLost(run: Run, identity: TapeIdentity, labels: Set<string | undefined>): boolean {
-  const goesByLabels = (volume: Volume): boolean => identity.name === identity.nameByContent || isNamedByContent(volume);
+  const goesByLabels = (volume: Volume): boolean =>
+    identity.name === identity.nameByContent || isNamedByContent(volume);
   const all = tapeArchivesOf(run).flatMap(soughtVolumesOf);
   const onTape = all.filter(
     ({ volume, label }) => !volume.lost && (isNotedOn(volume, identity) || (goesByLabels(volume) && labels.has(label))),

@@ -126,11 +126,13 @@ export class TapeAudit {
     const findings = new Findings();
     if (state === 'gone') findings.noteLost(noted);
     else findings.noteFound(noted, file);
-    if (state === 'cut' || state === 'damaged')
+    if (state === 'cut' || state === 'damaged') {
       findings.noteDamage({ archive, on: state === 'cut' ? undefined : volume });
+    }
     await findings.noteIn(this.catalog);
     const what = state === 'gone' ? 'has been erased or overwritten' : 'is damaged or cut short';
-    if (isNews)
+    if (isNews) {
       this.onNotice?.(`warning: "${label}" on the tape ${this.identity.name} ${what}; the catalog now says so`);
+    }
   }
 }

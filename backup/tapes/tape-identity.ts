@@ -60,8 +60,9 @@ export function notedNameOf(name: string | undefined, runs: Run[]): string | und
 /** With the name that `runs` have for it. It may move the head. */
 export async function identify(tape: MountedTape, runs: Run[]): Promise<TapeIdentity> {
   const { name, id } = tape;
-  if (name !== undefined && id && !volumesOfRuns(runs).some(isNamedByContent))
+  if (name !== undefined && id && !volumesOfRuns(runs).some(isNamedByContent)) {
     return { name, id };
+  }
   const content = await identityByContent(tape);
   const nameByContent = notedNameOf(content.name, runs) ?? content.name;
   return { name: name ?? nameByContent, id: id || (content.id ?? id), nameByContent };

@@ -6,7 +6,6 @@ import { basename, join } from 'node:path';
 import { createArchive, listArchive } from 'tapewire';
 import { startServer } from 'tapewire/server';
 import { mapTape } from '../support/devices.js';
-import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { verifyBackups } from '../../dist/backup/checking/verify.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { checkAddress } from '../../dist/client/check/check.js';
