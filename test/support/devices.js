@@ -29,4 +29,5 @@ const callsOf = (device) =>
   Object.fromEntries(['read', 'operate', 'status', 'tell'].map((call) => [call, device[call].bind(device)]));
 
 /** Maps the tape in an open device. */
-export const mapTape = async (device, onNotice) => mapMounted(await MountedTape.on({ ...NAMELESS, ...callsOf(device) }), onNotice);
+export const mapTape = async (device, onNotice) =>
+  mapMounted(await MountedTape.on({ ...NAMELESS, ...callsOf(device) }), onNotice);

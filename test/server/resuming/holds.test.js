@@ -180,12 +180,15 @@ test('a file that is held can be read, and only its own user can write it anew',
   t.is(log.of('given up').length, 1);
 });
 
-testWith('mkfifo')("a killed client's read of a FIFO keeps out the next reader, whose data it would take", async (t) => {
-  const { killed, files, server } = await site(t);
-  await succeed('mkfifo', [`${files}/pipe`]);
-  await killed(`O${files}/pipe\n0\nR4\n`);
-  await t.throwsAsync(openDevice(`${server.urls.tcp}${files}/pipe`, { token: 'ann-token' }), HELD);
-});
+testWith('mkfifo')(
+  "a killed client's read of a FIFO keeps out the next reader, whose data it would take",
+  async (t) => {
+    const { killed, files, server } = await site(t);
+    await succeed('mkfifo', [`${files}/pipe`]);
+    await killed(`O${files}/pipe\n0\nR4\n`);
+    await t.throwsAsync(openDevice(`${server.urls.tcp}${files}/pipe`, { token: 'ann-token' }), HELD);
+  },
+);
 
 for (const [what, ann] of [
   ['right', { right: 'append' }],
