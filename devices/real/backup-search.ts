@@ -11,12 +11,12 @@ import {
   tryToReachEnd,
 } from '../../shared/device/motion.js';
 import { totalBytes } from '../../shared/system/buffers.js';
-import { orUndefinedOn, TapeError } from '../../shared/system/errors.js';
+import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
 
-type Drive = Pick<Device, 'read' | 'operate' | 'status'>;
+type Drive = Pick<Device, 'read' | 'operate' | 'status' | 'tell'>;
 
-/** Brings the head from the start of its file to where it stood. */
-type WayBack = () => Promise<unknown>;
+/** Brings the head to where it stood, and says whether it has arrived. */
+type WayBack = () => Promise<boolean>;
 
 /** No backup has smaller records than a tar block. */
 const MOST_RECORDS = LABEL_REACH / 512;
@@ -26,7 +26,7 @@ const MOST_COUNTED = 64;
 class BackupSearch {
   /** The filemarks between the head and where it stood. */
   private marks = 0;
-  private hasMetDamage = false;
+  private hasLostCount = false;
 
   constructor(
     private readonly drive: Drive,
@@ -37,19 +37,25 @@ class BackupSearch {
   async run(): Promise<boolean> {
     const { drive, place } = this;
     const wayBack = await this.findWayBack();
-    if (!wayBack) return false;
-    await backToStartOf(drive, place.fileNumber, this.marks);
-    this.marks = 0;
+    await this.backToStartOfFile();
     // A drive that is set to fixed blocks cannot read a label in a record of another size.
     if (place.blockSize !== 0) await drive.operate('setblk', 0).catch(orUndefinedOn('EIO', 'EINVAL'));
     const isFound = await this.searchFiles().finally(async () => {
       if (place.blockSize !== 0) await drive.operate('setblk', place.blockSize);
     });
-    if (this.hasMetDamage && place.fileNumber > 0) throw await this.lost();
-    await backToStartOf(drive, place.fileNumber, this.marks);
-    await wayBack();
-    if ((await drive.status()).fileNumber !== place.fileNumber) throw await this.lost();
+    if (!(await wayBack())) throw await this.lost();
     return isFound;
+  }
+
+  private async backToStartOfFile(): Promise<void> {
+    const { drive, place } = this;
+    await backToStartOf(drive, place.fileNumber, this.marks).catch(async (error: unknown) => {
+      if (place.fileNumber >= 0 || !hasCode(error, 'EIO')) throw error;
+      // The head met the start of the tape, or damage. A search from the start misses nothing in either case.
+      this.hasLostCount = true;
+      await drive.operate('rewind');
+    });
+    this.marks = 0;
   }
 
   private async lost(): Promise<TapeError> {
@@ -58,22 +64,49 @@ class BackupSearch {
     return new TapeError('EACCES', `${cause}; the head is now at the end of the data`);
   }
 
-  /** Undefined if there is none. The head has not moved then. */
-  private async findWayBack(): Promise<WayBack | undefined> {
-    const { drive } = this;
-    const { blockNumber } = this.place;
-    const space = async (operation: 'fsr' | 'bsr', count: number): Promise<void> => {
-      if (count > 0) await drive.operate(operation, count);
+  private async findWayBack(): Promise<WayBack> {
+    const { fileNumber, blockNumber } = this.place;
+    const byBlock = fileNumber < 0 ? await this.wayBackByBlock() : undefined;
+    if (byBlock) return byBlock;
+    if (blockNumber >= 0) return this.fromStartOfFile(() => this.space('fsr', blockNumber));
+    const wayBack = (await this.wayBackByCount()) ?? (await this.wayBackByBlock());
+    if (wayBack) return wayBack;
+    const cause = 'the drive cannot say where its head is, so the tape cannot be checked for backups';
+    throw new TapeError('EACCES', `${cause}; use "mt eod" to append, or "mt erase 0" to give up what lies ahead`);
+  }
+
+  private async space(operation: 'fsr' | 'bsr', count: number): Promise<void> {
+    if (count > 0) await this.drive.operate(operation, count);
+  }
+
+  private fromStartOfFile(moveOn: () => Promise<void>): WayBack {
+    const { drive, place } = this;
+    return async () => {
+      await this.backToStartOfFile();
+      if (this.hasLostCount && place.fileNumber !== 0) return false;
+      await moveOn();
+      return place.fileNumber < 0 || (await drive.status()).fileNumber === place.fileNumber;
     };
-    if (blockNumber >= 0) return () => space('fsr', blockNumber);
+  }
+
+  private async wayBackByBlock(): Promise<WayBack | undefined> {
+    const { drive } = this;
+    const block = await drive.tell().catch(orUndefinedOn('ENOSYS', 'EINVAL', 'EIO'));
+    if (block === undefined) return undefined;
+    return async () => (await tryToMove(drive, 'seek', block)) && (await drive.tell()) === block;
+  }
+
+  /** Undefined if the file's end is too far. The head has not moved then. */
+  private async wayBackByCount(): Promise<WayBack | undefined> {
+    const { drive } = this;
     let ahead = 0;
     while (ahead < MOST_COUNTED && (await tryToMove(drive, 'fsr'))) ahead++;
-    if (ahead === MOST_COUNTED) return space('bsr', ahead).then(() => undefined);
-    const { flags, blockNumber: record } = await drive.status();
+    if (ahead === MOST_COUNTED) return this.space('bsr', ahead).then(() => undefined);
+    const { flags, blockNumber } = await drive.status();
     const isLastFile = flags.includes('EOD');
-    if (!isLastFile && record !== 0) throw await this.lost();
+    if (!isLastFile && blockNumber !== 0) throw await this.lost();
     this.marks = Number(!isLastFile);
-    return () => drive.operate(isLastFile ? 'eod' : 'fsfm').then(() => space('bsr', ahead));
+    return this.fromStartOfFile(() => drive.operate(isLastFile ? 'eod' : 'fsfm').then(() => this.space('bsr', ahead)));
   }
 
   private async searchFiles(): Promise<boolean> {
@@ -88,7 +121,7 @@ class BackupSearch {
       const isPassed = await tryToMove(drive, 'fsf');
       if (!isPassed && (await isAtEndOfData(drive))) return false;
       this.marks += Number(isPassed);
-      this.hasMetDamage ||= !isPassed;
+      this.hasLostCount ||= !isPassed;
       failures = isPassed ? 0 : failures + 1;
     }
     return false;
@@ -105,11 +138,11 @@ class BackupSearch {
   }
 }
 
-/** False too where the driver does not know the head's place, since the head could not be brought back there. */
+/** Rejects with `EACCES` where that cannot be found out. */
 export async function hasBackupAhead(drive: Drive, onFile: (count: number) => void): Promise<boolean> {
   const place = await drive.status();
-  const { flags, fileNumber } = place;
+  const { flags } = place;
   const isAtEnd = flags.includes('EOD') || flags.includes('EOT');
-  if (isAtEnd || !flags.includes('ONLINE') || flags.includes('WR_PROT') || fileNumber < 0) return false;
+  if (isAtEnd || !flags.includes('ONLINE') || flags.includes('WR_PROT')) return false;
   return !(await nothingFollows(drive)) && new BackupSearch(drive, place, onFile).run();
 }

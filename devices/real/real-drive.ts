@@ -210,7 +210,9 @@ export class RealDrive extends BaseDevice {
       throwIfAborted(options.signal);
       if (count === FILES_BEFORE_NOTICE) options.onNotice?.(LONG_SEARCH);
     };
-    const drive = { read, operate: handle.operate.bind(handle), status: handle.status.bind(handle) };
+    const operate = (operation: TapeOperation, count = 1): Promise<void> =>
+      operation === 'seek' ? seekBlock(handle, count) : handle.operate(operation, count);
+    const drive = { read, operate, status: () => handle.status(), tell: () => tellBlock(handle) };
     if (await hasBackupAhead(drive, onFile)) throw wouldDestroyBackup();
     this.isFreeToWrite = true;
   }
