@@ -5,6 +5,7 @@ import { countingRelay } from '../test/support/counting-relay.js';
 import { simulate } from '../test/support/mishaps/simulation.js';
 import { bash, succeed, TAPEWIRE, tempFolder } from '../test/support/programs.js';
 import { realSshd, serve } from '../test/support/servers.js';
+import { tripRelay } from '../test/support/trip-relay.js';
 import { simulateDays } from '../test/support/year/simulation.js';
 import { figure, MIB, ramFolder, report, seconds, section } from './support/measure.js';
 
@@ -83,6 +84,25 @@ export const sections = {
     const all = await restore();
     const times = `${figure(one.time)} s; the whole backup takes ${figure(all.megabytes)} MB and ${figure(all.time)} s`;
     report('MB read to restore one small file from 300 MiB', one.megabytes, { most: 3 }, times);
+  },
+
+  async 'round-trips'() {
+    const server = await serve(section, [], { data: ramFolder() });
+    const relay = await tripRelay(section, server.port('tcp'));
+    const folder = ramFolder();
+    const source = join(folder, 'source');
+    const plan = savePlan(folder, `tcp://127.0.0.1:${relay.port}/dev/nrmt0`, source);
+    makeFiles(source, 10);
+    for (const level of ['0', '1']) {
+      relay.connections = 0;
+      await succeed(TAPEWIRE, ['backup', '--level', level, '--plan', plan], { env: server.env() });
+      report(
+        `Round trips of a small level ${level}`,
+        relay.roundTrips,
+        { most: 15 },
+        `connections: ${relay.connections}`,
+      );
+    }
   },
 
   /** The peer is GNU tar through the same sshd, into a file. */

@@ -87,7 +87,9 @@ export async function openPlain(
   if (flags.sync && flags.access !== 'read' && (stats?.isFIFO() || stats?.isCharacterDevice())) {
     throw new TapeError('ENOTSUP', 'a pipe or such a device stores nothing; name a file or a tape');
   }
-  if (flags.access !== 'read' && stats?.isFile() && isImageName(path)) refuseImageOfBackup(route.via ?? path);
+  if (flags.access !== 'read' && stats?.isFile() && isImageName(path)) {
+    await refuseImageOfBackup(route.via ?? path);
+  }
   return stats?.isFIFO() ? openFifo(path, flags, route, signal) : PlainFile.open(path, flags, route, signal);
 }
 

@@ -1,16 +1,34 @@
 // Over rmt a tape image is a plain file, and a write to it would pass by the drive that guards its backups.
-import { closeSync, constants, openSync, readSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { LABEL_REACH, startsBackup } from '../../shared/device/backup-label.js';
 import { attempt, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
-import { WORD } from '../virtual/simh.js';
+import { FrameReader, WORD } from '../virtual/simh.js';
 
-export function refuseImageOfBackup(path: string): void {
+const STEPS_BETWEEN_YIELDS = 2048;
+
+/** Looks at the start of each file, as far as the framing holds. */
+async function holdsBackup(fd: number): Promise<boolean> {
+  const frames = new FrameReader(fd, fstatSync(fd).size);
+  const bytes = Buffer.alloc(LABEL_REACH);
+  let startsFile = true;
+  for (let step = 1, offset = 0; ; step++) {
+    const { kind, start, next } = frames.objectAt(offset);
+    if (kind === 'end') return false;
+    const isFirstRecord = startsFile && kind !== 'mark';
+    if (isFirstRecord && startsBackup(bytes.subarray(0, readSync(fd, bytes, 0, LABEL_REACH, start + WORD)))) {
+      return true;
+    }
+    if (kind === 'invalid') return false;
+    startsFile = kind === 'mark';
+    offset = next;
+    if (step % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
+  }
+}
+
+export async function refuseImageOfBackup(path: string): Promise<void> {
   const fd = attempt(() => openSync(fsPath(path), constants.O_RDONLY | constants.O_NONBLOCK));
-  if (fd === undefined) return;
-  const start = Buffer.alloc(LABEL_REACH);
-  attempt(() => readSync(fd, start, 0, start.length, WORD));
-  closeSync(fd);
-  if (!startsBackup(start)) return;
+  if (fd === undefined || !(await holdsBackup(fd).finally(() => closeSync(fd)))) return;
   throw new TapeError('EACCES', 'this tape image holds a Tapewire backup; delete it first, or use another name');
 }

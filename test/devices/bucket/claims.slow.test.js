@@ -2,7 +2,7 @@
 import ava from 'ava';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openChanger, openDevice } from 'tapewire';
-import { openAddress } from '../../../dist/client/open-address.js';
+import { DriveLink } from '../../../dist/client/drive-link.js';
 import {
   bucketSites,
   onceFree,
@@ -183,9 +183,12 @@ test('the position, the stack, a loan, a turn and the rules of a tape are the sa
   await changer.giveBack();
   t.deepEqual((await readFiles(second.drive))[0], ['12345']);
 
-  const takeTurn = ({ drive }) => openAddress(drive, { access: 'read', turn: true }, {});
-  const turn = await takeTurn(first);
-  await t.throwsAsync(takeTurn(second), { code: 'EBUSY', message: /another backup or restore/ });
-  await turn.close();
-  await (await takeTurn(second)).close();
+  const [own, other] = [first, second].map(({ drive }) => new DriveLink(drive, {}));
+  t.teardown(() => other.close());
+  await own.takeTurn('all');
+  const busy = { code: 'EBUSY', message: /another job/ };
+  await t.throwsAsync(other.takeTurn('all'), busy);
+  await t.throwsAsync(readFiles(second.drive), busy);
+  await own.close();
+  await other.takeTurn('all');
 });
