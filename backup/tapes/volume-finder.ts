@@ -86,6 +86,7 @@ export class VolumeFinder {
     for (const volume of volumes) {
       const copy = this.copies.get(volume);
       this.findings.noteDamage(copy ? { on: copy } : { archive, on: volume });
+      if (copy) this.sayOnce(`the damage is on the copy ${copy.tape}; load the tape ${volume.tape}, and try again`);
     }
     return this.placesOf(volumes);
   }
@@ -174,9 +175,12 @@ export class VolumeFinder {
       return found;
     }
     this.copies.set(volume, { tape: name, tapeId: id || undefined, file });
-    const notice = `${name} is not the tape ${volume.tape} that was written, but holds a copy, which is read instead`;
+    this.sayOnce(`${name} is not the tape ${volume.tape} that was written, but holds a copy, which is read instead`);
+    return found;
+  }
+
+  private sayOnce(notice: string): void {
     if (!this.said.has(notice)) this.drive.say(notice);
     this.said.add(notice);
-    return found;
   }
 }
