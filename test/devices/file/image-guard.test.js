@@ -51,3 +51,13 @@ test.serial('an image with a plain archive is replaced over rmt', async (t) => {
   await client.ask('C\n');
   t.is(readFileSync(image, 'utf8'), 'new');
 });
+
+test.serial('an image whose backup lies behind a plain archive is not replaced over rmt', async (t) => {
+  const { planFile, source, client, image } = await servedImage(t);
+  await createArchive(image, ['a'], { cwd: source });
+  await backUp(planFile);
+  const before = readFileSync(image);
+  t.like(await client.ask(`O${image}\n577 O_WRONLY|O_CREAT|O_TRUNC\n`), { errno: EACCES });
+  await client.ask('C\n');
+  t.true(readFileSync(image).equals(before));
+});
