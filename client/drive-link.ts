@@ -51,6 +51,8 @@ function changerJson(request: ChangerRequest): Buffer {
 }
 
 export class DriveLink {
+  /** How often the turn has ended with a session, so that others may have used the drive. */
+  lapses = 0;
   private readonly place: Address;
   private readonly contact: Contact;
   private connection: Connection | undefined;
@@ -168,6 +170,7 @@ export class DriveLink {
   /** A session that has ended while the job waited for a tape is replaced, and the new one takes the turn again. */
   private async connected(remote: Remote): Promise<Connection> {
     if (this.connection && !this.connection.requester.failure) return this.connection;
+    if (this.excludes) this.lapses++;
     this.hangUp();
     const { Connection } = await import('./connection.js');
     const connection = await Connection.to(remote, this.options, this.contact);

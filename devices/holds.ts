@@ -21,7 +21,8 @@ export class DeviceHeld extends TapeError {
   constructor({ sessionId, job, holder, until }: HoldNotice) {
     const time = new Date(until).toISOString().slice(11, 19);
     // A stock client is sent only the first 79 bytes.
-    super('EBUSY', `it is held until ${time} UTC for ${printable(holder)}, who is cut off or paused; try again later`);
+    const next = 'try again later, or end a dead job of your own with "mt weof 0"';
+    super('EBUSY', `it is held until ${time} UTC for ${printable(holder)}, who is cut off or paused; ${next}`);
     this.sessionId = sessionId;
     this.job = job;
   }

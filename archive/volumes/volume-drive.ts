@@ -6,10 +6,11 @@ import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { isMultiVolume, type VolumeOptions } from './volume-changer.js';
 
 export class VolumeDrive {
-  /** Whether the link has been down since the last volume was offered, so that its tape may have been changed. */
+  /** Whether the link has been down since the last volume was offered, or the turn lost since it was asked for. */
   wasCutOff = (): boolean => false;
   private link: DriveLink | undefined;
   private isTaken = false;
+  private lapsesBeforeAsking = 0;
   private readonly contact = new Contact();
 
   constructor(
@@ -39,10 +40,13 @@ export class VolumeDrive {
   async allowChange(): Promise<void> {
     if (this.isTaken) await this.link?.takeTurn('writers');
     this.isTaken = false;
+    this.lapsesBeforeAsking = this.link?.lapses ?? 0;
   }
 
   noteOffer(): void {
-    this.wasCutOff = this.contact.watch();
+    const { link, lapsesBeforeAsking } = this;
+    const wasDown = this.contact.watch();
+    this.wasCutOff = () => wasDown() || (link?.lapses ?? 0) > lapsesBeforeAsking;
   }
 
   /** It does not throw. */
@@ -50,6 +54,7 @@ export class VolumeDrive {
     const { link } = this;
     this.link = undefined;
     this.isTaken = false;
+    this.lapsesBeforeAsking = 0;
     await link?.close();
   }
 }

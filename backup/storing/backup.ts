@@ -18,6 +18,7 @@ import { followRenames, requireChainInChanger } from '../tapes/audit.js';
 import { withDrive } from '../tapes/own-drive.js';
 import { requireTapesUnlessFirst } from '../tapes/wrong-place.js';
 import { latestLowerRun } from '../catalog/base.js';
+import { auditBaseTapes } from './base-tapes.js';
 import { estimateRun, totalOf } from './estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun, type Outline } from './outline.js';
 import { noteOffer, type Offer } from './offer.js';
@@ -158,6 +159,7 @@ function storeLevel(
     return atLevelOrFull(level, options, async (actual) => {
       const outline = outlineRun(actual, sources, catalog);
       if (listed) requireChainInChanger(outline.chain, listed, catalog.runs);
+      if (listed && drive.usesChanger) await auditBaseTapes(drive, outline.chain, listed, catalog);
       const quiet = { ...options, onNotice: undefined, onProblem: undefined };
       options.onTotal?.(totalOf(await estimateRun(plan, catalog, outline, quiet)));
       return store(plan, outline, means, options);

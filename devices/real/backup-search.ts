@@ -1,15 +1,8 @@
 // Looks for a backup that a write at the head would destroy, and brings the head back.
-import { LABEL_REACH, startsBackup } from '../../shared/device/backup-label.js';
+import { LABEL_REACH, startsBackup, type Hindrance } from '../../shared/device/backup-label.js';
 import type { Device, TapeStatus } from '../../shared/device/device.js';
 import { readAnySize } from '../../shared/device/first-record.js';
-import {
-  backToStartOf,
-  isAtEndOfData,
-  MAX_FAILURES,
-  nothingFollows,
-  tryToMove,
-  tryToReachEnd,
-} from '../../shared/device/motion.js';
+import { backToStartOf, isAtEndOfData, nothingFollows, tryToMove, tryToReachEnd } from '../../shared/device/motion.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
 
@@ -34,24 +27,25 @@ class BackupSearch {
     private readonly onFile: (count: number) => void,
   ) {}
 
-  async run(): Promise<boolean> {
+  async run(): Promise<Hindrance | undefined> {
     const { drive, place } = this;
     const wayBack = await this.findWayBack();
     await this.backToStartOfFile();
     // A drive that is set to fixed blocks cannot read a label in a record of another size.
     if (place.blockSize !== 0) await drive.operate('setblk', 0).catch(orUndefinedOn('EIO', 'EINVAL'));
-    const isFound = await this.searchFiles().finally(async () => {
+    const found = await this.searchFiles().finally(async () => {
       if (place.blockSize !== 0) await drive.operate('setblk', place.blockSize);
     });
     if (!(await wayBack())) throw await this.lost();
-    return isFound;
+    return found;
   }
 
   private async backToStartOfFile(): Promise<void> {
     const { drive, place } = this;
     await backToStartOf(drive, place.fileNumber, this.marks).catch(async (error: unknown) => {
       if (place.fileNumber >= 0 || !hasCode(error, 'EIO')) throw error;
-      // The head met the start of the tape, or damage. A search from the start misses nothing in either case.
+      if ((await this.tell()) === 0) return;
+      // The head met damage, or perhaps the start of the tape. A search from the start misses nothing in either case.
       this.hasLostCount = true;
       await drive.operate('rewind');
     });
@@ -66,13 +60,19 @@ class BackupSearch {
 
   private async findWayBack(): Promise<WayBack> {
     const { fileNumber, blockNumber } = this.place;
-    const byBlock = fileNumber < 0 ? await this.wayBackByBlock() : undefined;
-    if (byBlock) return byBlock;
     if (blockNumber >= 0) return this.fromStartOfFile(() => this.space('fsr', blockNumber));
-    const wayBack = (await this.wayBackByCount()) ?? (await this.wayBackByBlock());
+    // A seek makes the driver forget the file's number.
+    const wayBack =
+      fileNumber < 0
+        ? ((await this.wayBackByBlock()) ?? (await this.wayBackByCount()))
+        : ((await this.wayBackByCount()) ?? (await this.wayBackByBlock()));
     if (wayBack) return wayBack;
     const cause = 'the drive cannot say where its head is, so the tape cannot be checked for backups';
     throw new TapeError('EACCES', `${cause}; use "mt eod" to append, or "mt erase 0" to give up what lies ahead`);
+  }
+
+  private tell(): Promise<number | undefined> {
+    return this.drive.tell().catch(orUndefinedOn('ENOSYS', 'EINVAL', 'EIO'));
   }
 
   private async space(operation: 'fsr' | 'bsr', count: number): Promise<void> {
@@ -91,7 +91,7 @@ class BackupSearch {
 
   private async wayBackByBlock(): Promise<WayBack | undefined> {
     const { drive } = this;
-    const block = await drive.tell().catch(orUndefinedOn('ENOSYS', 'EINVAL', 'EIO'));
+    const block = await this.tell();
     if (block === undefined) return undefined;
     return async () => (await tryToMove(drive, 'seek', block)) && (await drive.tell()) === block;
   }
@@ -109,40 +109,57 @@ class BackupSearch {
     return this.fromStartOfFile(() => drive.operate(isLastFile ? 'eod' : 'fsfm').then(() => this.space('bsr', ahead)));
   }
 
-  private async searchFiles(): Promise<boolean> {
+  private async searchFiles(): Promise<Hindrance | undefined> {
     const { drive } = this;
-    for (let failures = 0; failures < MAX_FAILURES;) {
+    for (;;) {
       this.onFile(this.marks);
-      const { bytes, isEnded } = await this.readStart();
-      if (await isAtEndOfData(drive)) return startsBackup(bytes);
-      if (isEnded) this.marks++;
-      if (startsBackup(bytes)) return true;
-      if (isEnded) continue;
-      const isPassed = await tryToMove(drive, 'fsf');
-      if (!isPassed && (await isAtEndOfData(drive))) return false;
-      this.marks += Number(isPassed);
-      this.hasLostCount ||= !isPassed;
-      failures = isPassed ? 0 : failures + 1;
+      // Behind the early warning, a read at the end of the data makes the driver count a file too many.
+      if (this.marks > 0 && (await nothingFollows(drive))) return undefined;
+      const { bytes, stop } = await this.readStart();
+      if (stop === 'mark') this.marks++;
+      if (startsBackup(bytes)) return 'backup';
+      if (stop === 'damage') return 'damage';
+      if (stop === 'end') return undefined;
+      if (stop === undefined && !(await this.passFile())) return this.hasLostCount ? 'damage' : undefined;
     }
-    return false;
   }
 
-  private async readStart(): Promise<{ bytes: Buffer; isEnded: boolean }> {
+  /** False at the end of the data, and at damage, which may hide a filemark. */
+  private async passFile(): Promise<boolean> {
+    const isPassed = await tryToMove(this.drive, 'fsf');
+    if (isPassed) this.marks++;
+    else if (!(await isAtEndOfData(this.drive))) this.hasLostCount = true;
+    return isPassed;
+  }
+
+  private async readStart(): Promise<{ bytes: Buffer; stop?: 'mark' | 'end' | 'damage' }> {
     const records: Buffer[] = [];
     while (totalBytes(records) < LABEL_REACH && records.length < MOST_RECORDS) {
       const read = await readAnySize(this.drive).catch(orUndefinedOn('EIO', 'ENOMEM'));
-      if (!read?.record.length) return { bytes: Buffer.concat(records), isEnded: read !== undefined };
-      records.push(read.record);
+      if (read?.record.length) {
+        records.push(read.record);
+        continue;
+      }
+      const bytes = Buffer.concat(records);
+      const { flags, blockNumber } = await this.drive.status();
+      if (flags.includes('EOD')) return { bytes, stop: 'end' };
+      // A last file without a filemark ends in the same error as damage does.
+      if (!read) return { bytes, stop: (await nothingFollows(this.drive)) ? 'end' : 'damage' };
+      // Behind the early warning, the end of the data reads as nothing, again and again, and starts no file.
+      return { bytes, stop: blockNumber === 0 ? 'mark' : 'end' };
     }
-    return { bytes: Buffer.concat(records), isEnded: false };
+    return { bytes: Buffer.concat(records) };
   }
 }
 
 /** Rejects with `EACCES` where that cannot be found out. */
-export async function hasBackupAhead(drive: Drive, onFile: (count: number) => void): Promise<boolean> {
+export async function hindranceAhead(drive: Drive, onFile: (count: number) => void): Promise<Hindrance | undefined> {
   const place = await drive.status();
   const { flags } = place;
   const isAtEnd = flags.includes('EOD') || flags.includes('EOT');
-  if (isAtEnd || !flags.includes('ONLINE') || flags.includes('WR_PROT')) return false;
-  return !(await nothingFollows(drive)) && new BackupSearch(drive, place, onFile).run();
+  if (isAtEnd || !flags.includes('ONLINE') || flags.includes('WR_PROT')) return undefined;
+  if (!(await nothingFollows(drive))) return new BackupSearch(drive, place, onFile).run();
+  // The try has left the driver saying EOD, which would show if nothing is written after all.
+  if (flags.includes('BOT')) await drive.operate('rewind');
+  return undefined;
 }

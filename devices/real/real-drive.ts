@@ -16,7 +16,7 @@ import { KIB, MIB } from '../../shared/text/sizes.js';
 import { checkReadable, checkTakesRecords } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
 import { driveStateIn } from '../drive-state.js';
-import { hasBackupAhead } from './backup-search.js';
+import { hindranceAhead } from './backup-search.js';
 import { seekBlock, tellBlock } from './block-numbers.js';
 import { readHealth } from './health/read-health.js';
 import { openWhenReady, type WaitOptions } from './readiness.js';
@@ -213,7 +213,8 @@ export class RealDrive extends BaseDevice {
     const operate = (operation: TapeOperation, count = 1): Promise<void> =>
       operation === 'seek' ? seekBlock(handle, count) : handle.operate(operation, count);
     const drive = { read, operate, status: () => handle.status(), tell: () => tellBlock(handle) };
-    if (await hasBackupAhead(drive, onFile)) throw wouldDestroyBackup();
+    const hindrance = await hindranceAhead(drive, onFile);
+    if (hindrance) throw wouldDestroyBackup(hindrance);
     this.isFreeToWrite = true;
   }
 

@@ -19,7 +19,7 @@ import { alreadyClosed, checkReadable, checkTakesRecords, checkWritable, notAFil
 import { announceClosing } from '../busy-wait.js';
 import { isDiskFull } from '../file-io.js';
 import { SERVER_OWNER } from '../tape-user.js';
-import { hasBackupAhead } from './backup-search.js';
+import { hindranceAhead } from './backup-search.js';
 import type { Bay, Durability, Resume } from './bay.js';
 import { BLOCKS_AT_ONCE, lostCount, passedMarks, returnedToStart, type DriverState } from './driver-state.js';
 import { edgeFlag, noteArrival, stepEdge } from './edge.js';
@@ -347,7 +347,8 @@ export class VirtualDrive extends BaseDevice {
   }
 
   private async refuseToDestroyBackup(): Promise<void> {
-    if (!this.flags.overwrite && (await hasBackupAhead(this.tape))) throw wouldDestroyBackup();
+    const hindrance = this.flags.overwrite ? undefined : await hindranceAhead(this.tape);
+    if (hindrance) throw wouldDestroyBackup(hindrance);
   }
 
   /** If we die while writing, an older place on record would let the next backup overwrite this one. */

@@ -25,10 +25,14 @@ export function startsBackup(bytes: Buffer): boolean {
   return LABEL_BY_TYPE[start.charAt(TYPE_FLAG_AT)]?.test(start) ?? false;
 }
 
+/** What forbids a write: a backup ahead, or damage where a backup's label would be. */
+export type Hindrance = 'backup' | 'damage';
+
 /** A stock client is sent only the first 79 bytes. */
-export function wouldDestroyBackup(): TapeError {
+export function wouldDestroyBackup(hindrance: Hindrance): TapeError {
+  const what = hindrance === 'backup' ? 'a Tapewire backup' : 'a damaged file, which may be a backup';
   const next = 'use "mt eod" to append, or "mt erase 0" to give the backup up';
-  return new TapeError('EACCES', `this would destroy a Tapewire backup; ${next}`);
+  return new TapeError('EACCES', `this would destroy ${what}; ${next}`);
 }
 
 /** Tells a tape from every other, whatever its name. */

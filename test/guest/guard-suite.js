@@ -25,7 +25,7 @@ async function backUp() {
   writeFileSync(join(folder, 'a'), Buffer.alloc(200_000, 'a'));
   const settings = { name: 'p', blockingFactor: 128, format: 'pax', files: [], exclude: [], verify: false };
   const plan = { ...settings, tape: DRIVE, folders: [folder], catalog: tempFolder() };
-  shell(`tar -cf ${DRIVE} -b 1 -C /etc --no-recursion .`);
+  writeFile(3);
   await runBackup(plan, { ...QUIET, level: 0 });
   return () => verifyBackups(plan, { all: true }, { ...QUIET, onFault: ({ reason }) => assert.fail(reason) });
 }
@@ -93,6 +93,28 @@ await runChecks(
       await verify();
     },
 
+    async 'a backup whose first record cannot be read is guarded'() {
+      const verify = await backUp();
+      shell('quirk bad-item 5');
+      await writing(async (drive) => {
+        await drive.operate('rewind');
+        await assert.rejects(drive.write(NEW), { code: 'EACCES', message: /damaged file, which may be a backup/ });
+      });
+      shell('quirk bad-item 0');
+      await verify();
+    },
+
+    async 'a file can be replaced on a tape that is written up to its early warning'() {
+      shell('new-tape 8192 4096');
+      writeFile(2);
+      await writing(async (drive) => {
+        while (!(await drive.status()).flags.includes('EOT')) await drive.write(NEW);
+        await move(drive, [['rewind'], ['fsf', 1]]);
+        await drive.write(NEW);
+      });
+      assert.deepEqual(await fileSizes(), [2, 1]);
+    },
+
     async 'a write behind a backup, or after an erase, goes through'() {
       const verify = await backUp();
       await writing((drive) => drive.operate('eod').then(() => drive.write(NEW)));
@@ -111,5 +133,5 @@ await runChecks(
       }
     },
   },
-  () => shell('quirk no-residue 0; new-tape'),
+  () => shell('quirk no-residue 0; quirk bad-item 0; new-tape'),
 );

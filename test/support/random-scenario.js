@@ -30,6 +30,8 @@ export async function randomScenario(seed, length = 60) {
   for (let fill = 1; fill <= length; fill++) {
     const { fileno, blkno, flags } = await play({ op: 'status' });
     warned ||= flags.includes('EOT');
+    // Before a write, a real drive's guard would ask for the block here, which tells the driver if it is at the start.
+    if (fileno < 0 && blkno === 0) await play({ op: 'tell' });
     const choice = random.below(20);
     if (choice < 7) {
       await play({ op: 'write', size: 1 + random.below(600), fill });

@@ -1,9 +1,12 @@
 // An archive of several volumes keeps its drive from one to the next.
 import test from 'ava';
 import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { createArchive, openChanger } from 'tapewire';
+import { startServer } from 'tapewire/server';
 import { restoredTree } from '../../support/archives.js';
 import { withDevice } from '../../support/devices.js';
+import { tempFolder } from '../../support/folders.js';
 import { MARK, record } from '../../support/images.js';
 import { serveInProcess } from '../../support/in-process.js';
 import { roughRelay } from '../../support/rough-link/relay.js';
@@ -94,4 +97,23 @@ test('after an outage, a blank tape is written without a question', async (t) =>
   const drive = await twoTapes(t, '');
   await writeThroughOutage(drive, ({ message }) => t.fail(message));
   t.deepEqual(await drive.restored(), describeTree(cwd));
+});
+
+test('what another wrote while the server was restarted during the question is not overwritten', async (t) => {
+  const data = tempFolder();
+  const first = await startServer({ data, tcp: '127.0.0.1:0', auth: false, capacity: 200_000 });
+  const address = `${first.urls.tcp}/dev/rmt0`;
+  const nextVolume = async ({ rejected }) => {
+    if (rejected) return undefined;
+    await first.close();
+    const second = await startServer({ data, tcp: new URL(address).host, auth: false });
+    t.teardown(() => second.close());
+    const changer = await openChanger(address);
+    await changer.create('next');
+    await changer.load(['next']).finally(() => changer.close());
+    await withDevice(address, { access: 'write' }, (device) => device.write(Buffer.from('precious')));
+    return address;
+  };
+  await t.throwsAsync(createArchive(address, ['.'], { cwd, nextVolume }), { message: /may not be the tape that was/ });
+  t.deepEqual(readFileSync(join(data, 'tapes/next.tap')), PRECIOUS);
 });

@@ -16,8 +16,8 @@ import { describeTree, plainTree } from '../../support/trees.js';
 
 const test = testUnless(NO_GATEWAY);
 const newSite = bucketSites();
-/** Claiming and releasing the drive and the tape take ten of them. */
-const FEW_REQUESTS = 16;
+/** Claiming and releasing the drive and the tape take ten of them, and looking for a turn up to six. */
+const FEW_REQUESTS = 22;
 
 async function inGroups(items, work) {
   for (let at = 0; at < items.length; at += 20) await Promise.all(items.slice(at, at + 20).map(work));

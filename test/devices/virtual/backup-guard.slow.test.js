@@ -5,11 +5,11 @@ import { join } from 'node:path';
 import { createArchive } from 'tapewire';
 import { backUp, verify } from 'tapewire/backup';
 import { namesIn } from '../../support/archives.js';
-import { backupSite } from '../../support/backup-site.js';
+import { backupSite, flipBit } from '../../support/backup-site.js';
 import { withDevice } from '../../support/devices.js';
 import { filesOn, textsOn } from '../../support/images.js';
 import { testWith } from '../../support/needs.js';
-import { RSH, run, tapewireWith } from '../../support/programs.js';
+import { RSH, run, succeed, tapewireWith } from '../../support/programs.js';
 
 const REFUSAL = /this would destroy a Tapewire backup; use "mt eod" to append/;
 const WAYS = { locally: () => '/dev', 'over TCP': ({ urls }) => `${urls.tcp}/dev` };
@@ -122,5 +122,17 @@ testWith('tar')('GNU tar is refused too', async (t) => {
   const words = ['-cf', 'localhost:/dev/rmt0', `--rsh-command=${RSH}`, 'docs'];
   const { status, stderr } = await run('tar', words, { env: site.env, cwd: site.source });
   t.is(status, 2, stderr);
+  t.true(site.content().equals(before));
+});
+
+test.serial('a backup is guarded when its labels can no longer be read', async (t) => {
+  const site = await driveWithPlan(t, 'locally');
+  await site.backUp();
+  await succeed('touch', ['-r', site.image, `${site.image}.time`]);
+  for (const label of [' L0 1/1', ' L0 index']) flipBit(site.image, label, 1);
+  await succeed('touch', ['-r', `${site.image}.time`, site.image]);
+  await site.move('rewind');
+  const before = site.content();
+  await t.throwsAsync(site.store('docs'), { code: 'EACCES', message: /damaged file, which may be a backup/ });
   t.true(site.content().equals(before));
 });
