@@ -25,13 +25,17 @@ export async function randomScenario(seed, length = 60) {
       device: random.below(6) ? 'norewind' : 'rewind',
       flags: random.below(6) ? 'O_RDWR' : random.pick(['O_RDONLY', 'O_WRONLY']),
     });
+  const look = async () => {
+    const status = await play({ op: 'status' });
+    // Before a write, a real drive's guard would ask for the block here, which tells the driver if it is at the start.
+    if (status.fileno < 0 && status.blkno === 0) await play({ op: 'tell' });
+    return status;
+  };
   await open();
   let warned = false;
   for (let fill = 1; fill <= length; fill++) {
-    const { fileno, blkno, flags } = await play({ op: 'status' });
+    const { fileno, blkno, flags } = await look();
     warned ||= flags.includes('EOT');
-    // Before a write, a real drive's guard would ask for the block here, which tells the driver if it is at the start.
-    if (fileno < 0 && blkno === 0) await play({ op: 'tell' });
     const choice = random.below(20);
     if (choice < 7) {
       await play({ op: 'write', size: 1 + random.below(600), fill });
