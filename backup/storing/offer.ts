@@ -1,6 +1,7 @@
 // --overwrite is meant for the tape that was in the drive when it was typed. Other jobs may change tapes before the run
 // has its turn.
 import type { Drive } from '../../archive/drive/drive.js';
+import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { TapeIdentity } from '../names/tape-names.js';
 import type { Run } from '../records/run.js';
@@ -16,20 +17,30 @@ export function notOffered(address: string, cause: string): TapeError {
   return new TapeError('ERR_NO_TAPE', `${cause}; ${next}`, { address });
 }
 
+function inUse(address: string): TapeError {
+  return notOffered(address, "the drive is in use, so its tape may be another job's");
+}
+
+function loadedBytes(tapes: ListedTape[] | undefined): number {
+  return tapes?.find(({ turn }) => turn === 0)?.imageBytes ?? 0;
+}
+
 export async function noteOffer(drive: Drive, runs: Run[]): Promise<Offer> {
   const time = Date.now();
-  const borrowed = (await drive.changer.list())?.find((tape) => tape.borrowed);
+  const listed = await drive.changer.list();
+  const borrowed = listed?.find((tape) => tape.borrowed);
   if (borrowed) throw notOffered(drive.address, `the tape ${borrowed.name} in the drive is borrowed by a restore`);
   try {
     const tape = await drive.openAtOnce({ access: 'read' });
-    return { ...(await identify(tape, runs).finally(() => drive.leave())), time };
+    const identity = await identify(tape, runs).finally(() => drive.leave());
+    // An open waits a moment for a busy drive, in which another job may finish its backup.
+    if (loadedBytes(await drive.changer.list()) > loadedBytes(listed)) throw inUse(drive.address);
+    return { ...identity, time };
   } catch (error) {
     // An image is made by its first backup.
     if (hasCode(error, 'ENOENT')) return { name: undefined, time };
     if (hasCode(error, 'ENOMEDIUM')) throw notOffered(drive.address, 'the drive holds no tape of yours');
-    if (hasCode(error, 'EBUSY')) {
-      throw notOffered(drive.address, "the drive is in use, so its tape may be another job's");
-    }
+    if (hasCode(error, 'EBUSY')) throw inUse(drive.address);
     throw error;
   }
 }

@@ -3,6 +3,7 @@ import test from 'ava';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger } from 'tapewire';
+import { Drive } from '../../dist/archive/drive/drive.js';
 import { withDevice } from '../support/devices.js';
 import { MARK, record } from '../support/images.js';
 import { TAPEWIRE } from '../support/programs.js';
@@ -70,4 +71,19 @@ test.serial('a backup that another plan has added meanwhile saves the offered ta
   const message = /another job has added a backup to the tape A meanwhile/;
   await t.throwsAsync(site.backUp(OVERWRITE), { code: 'ERR_NO_TAPE', message });
   t.like(await site.attempt(`verify --plan ${other}`), { status: 0 });
+});
+
+test.serial('a tape that another job finishes writing while the open waits is not offered', async (t) => {
+  const site = await siteWithUsedTapes(t);
+  const { openAtOnce } = Drive.prototype;
+  t.teardown(() => Object.assign(Drive.prototype, { openAtOnce }));
+  Drive.prototype.openAtOnce = async function (...given) {
+    await withDevice('/dev/nrmt0', { dataFolder: site.options.dataFolder, access: 'write' }, async (device) => {
+      await device.operate('eod');
+      await device.write(Buffer.from('just added'));
+    });
+    return openAtOnce.apply(this, given);
+  };
+  await t.throwsAsync(site.backUp(OVERWRITE), { code: 'ERR_NO_TAPE', message: /its tape may be another job's/ });
+  t.true(site.content('A').includes('just added'));
 });
