@@ -1,9 +1,8 @@
 // Looks for a backup that a write at the head would destroy, and brings the head back.
-import { LABEL_REACH, startsBackup, type Hindrance } from '../../shared/device/backup-label.js';
+import { reachesLabel, startsBackup, type Hindrance } from '../../shared/device/backup-label.js';
 import type { Device, TapeStatus } from '../../shared/device/device.js';
 import { readAnySize } from '../../shared/device/first-record.js';
 import { backToStartOf, isAtEndOfData, nothingFollows, tryToMove, tryToReachEnd } from '../../shared/device/motion.js';
-import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
 
 type Drive = Pick<Device, 'read' | 'operate' | 'status' | 'tell'>;
@@ -11,8 +10,6 @@ type Drive = Pick<Device, 'read' | 'operate' | 'status' | 'tell'>;
 /** Brings the head to where it stood, and says whether it has arrived. */
 type WayBack = () => Promise<boolean>;
 
-/** No backup has smaller records than a tar block. */
-const MOST_RECORDS = LABEL_REACH / 512;
 /** The driver has no count of records once it has spaced back over a filemark. So many are then counted by hand. */
 const MOST_COUNTED = 64;
 
@@ -134,7 +131,7 @@ class BackupSearch {
 
   private async readStart(): Promise<{ bytes: Buffer; stop?: 'mark' | 'end' | 'damage' }> {
     const records: Buffer[] = [];
-    while (totalBytes(records) < LABEL_REACH && records.length < MOST_RECORDS) {
+    while (!reachesLabel(records)) {
       const read = await readAnySize(this.drive).catch(orUndefinedOn('EIO', 'ENOMEM'));
       if (read?.record.length) {
         records.push(read.record);

@@ -1,14 +1,10 @@
-import { LABEL_REACH, startsBackup, type Hindrance } from '../../shared/device/backup-label.js';
-import { totalBytes } from '../../shared/system/buffers.js';
+import { reachesLabel, startsBackup, type Hindrance } from '../../shared/device/backup-label.js';
 import { startOfFile, type Medium } from './medium.js';
-
-/** No backup has smaller records than a tar block. */
-const MOST_RECORDS = LABEL_REACH / 512;
 
 async function hindranceIn(tape: Medium, file: number): Promise<Hindrance | undefined> {
   const records: Buffer[] = [];
   await tape.moveTo(await startOfFile(tape, file));
-  while (totalBytes(records) < LABEL_REACH && records.length < MOST_RECORDS) {
+  while (!reachesLabel(records)) {
     const ahead = await tape.peek();
     if (ahead.kind === 'unreadable') return startsBackup(Buffer.concat(records)) ? 'backup' : 'damage';
     if (ahead.kind !== 'record') break;

@@ -1,4 +1,5 @@
 // The label that starts each volume of a backup. Drives know it, so that they can refuse to write over one.
+import { totalBytes } from '../system/buffers.js';
 import { TapeError } from '../system/errors.js';
 
 export const DEFAULT_PLAN_NAME = 'tapewire';
@@ -11,6 +12,13 @@ export const BACKUP_LABEL = `(${PLAN_NAME}) (${RUN_ID}) L(\\d) ${PART}(?: after 
 
 /** A label lies within these first bytes of its volume. */
 export const LABEL_REACH = 2048;
+/** No backup has smaller records than a tar block. */
+const MOST_RECORDS = LABEL_REACH / 512;
+
+/** Whether these first records of a tape file are enough to hold its label. */
+export function reachesLabel(records: Buffer[]): boolean {
+  return totalBytes(records) >= LABEL_REACH || records.length >= MOST_RECORDS;
+}
 
 const TYPE_FLAG_AT = 156;
 /** By the type of the first header: GNU's label, and pax's global header. */
