@@ -5,7 +5,7 @@ import { startGateway } from '../test/support/gateway.js';
 import { bash, ROOT, RSH, succeed, TAPEWIRE } from '../test/support/programs.js';
 import { serve } from '../test/support/servers.js';
 import { median, memoryOf, MIB, rate, report, reportRates, RUNS, seconds, section } from './support/measure.js';
-import { delayed, sourceFiles } from './support/rig.js';
+import { sourceFiles } from './support/rig.js';
 
 const SIZE = 1024;
 const BARE_SIZE = 8;
@@ -54,8 +54,8 @@ async function ratesOf(cases) {
   return (each, direction) => rate(SIZE * MIB, median(times.get(each)[direction]));
 }
 
-async function compareAt(roundTrip, gateway, file) {
-  const env = { AWS_ENDPOINT_URL: `http://127.0.0.1:${await delayed(gateway.port, roundTrip)}` };
+async function compareWithSdk(gateway, file) {
+  const env = { AWS_ENDPOINT_URL: `http://127.0.0.1:${gateway.port}` };
   const server = await serve(section, ['--store', gateway.newStore().url], { env });
   const peers = PARTS_AT_ONCE.map((atOnce) => sdkCase(file, atOnce, env));
   const ours = {
@@ -67,16 +67,16 @@ async function compareAt(roundTrip, gateway, file) {
   for (const direction of ['write', 'read']) {
     const best = Math.max(...peers.map((peer) => rateOf(peer, direction)));
     for (const [name, each] of Object.entries(ours)) {
-      reportRates(`Bucket, ${direction} by ${name}, ${roundTrip} ms`, rateOf(each, direction), best, 'the SDK', 0.8);
+      reportRates(`Bucket, ${direction} by ${name}`, rateOf(each, direction), best, 'the SDK', 0.8);
     }
   }
-  report(`Bucket, peak MB of the server, ${roundTrip} ms`, memoryOf(server.child.pid), { most: 300 }, 'one drive');
+  report(`Bucket, peak MB of the server`, memoryOf(server.child.pid), { most: 300 }, 'one drive');
   await server.stop();
 }
 
 /** A stock program without `run` waits for a commit after each record. */
-async function bareTarAt(roundTrip, gateway, source) {
-  const env = { AWS_ENDPOINT_URL: `http://127.0.0.1:${await delayed(gateway.port, roundTrip)}` };
+async function bareTar(gateway, source) {
+  const env = { AWS_ENDPOINT_URL: `http://127.0.0.1:${gateway.port}` };
   const server = await serve(section, ['--store', gateway.newStore().url], { env });
   const rateOf = async (command) => {
     const writing = () => bash(`${command} -cf ${DRIVE} -C ${source} ${BARE_SIZE}`, { env: server.env() });
@@ -85,7 +85,7 @@ async function bareTarAt(roundTrip, gateway, source) {
   for (const blocks of [20, 2048]) {
     const bare = await rateOf(`tar --rsh-command=${RSH} -b ${blocks}`);
     const underRun = await rateOf(`${TAPEWIRE} run tar -b ${blocks}`);
-    reportRates(`Bucket, write by bare tar -b ${blocks}, ${roundTrip} ms`, bare, underRun, '`run`');
+    reportRates(`Bucket, write by bare tar -b ${blocks}`, bare, underRun, '`run`');
   }
   await server.stop();
 }
@@ -94,12 +94,12 @@ export const sections = {
   async bucket() {
     const gateway = await startGateway(section);
     const file = `${await sourceFiles(SIZE)}/${SIZE}`;
-    for (const roundTrip of [0, 20]) await compareAt(roundTrip, gateway, file);
+    await compareWithSdk(gateway, file);
   },
 
   async 'bare-bucket'() {
     const gateway = await startGateway(section);
     const source = await sourceFiles(BARE_SIZE);
-    for (const roundTrip of [0, 20]) await bareTarAt(roundTrip, gateway, source);
+    await bareTar(gateway, source);
   },
 };

@@ -4,9 +4,9 @@ import { sections as bucket } from './bucket.js';
 import { sections as checksums } from './checksums.js';
 import { sections as driveBuffer } from './drive-buffer.js';
 import { sections as files } from './files.js';
+import { sections as links } from './links.js';
 import { longSections as liveTree } from './live-tree.js';
 import { sections as load } from './load.js';
-import { sections as mbuffer } from './mbuffer.js';
 import { sections as memory } from './memory.js';
 import { longSections as cuts, sections as resuming } from './resuming.js';
 import { sections as stockTar } from './stock-tar.js';
@@ -15,7 +15,7 @@ import { section } from './support/measure.js';
 import { sections as tricks } from './tricks.js';
 
 const usual = {
-  ...mbuffer,
+  ...links,
   ...driveBuffer,
   ...stockTar,
   ...streams,

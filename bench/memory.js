@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { MARK, record } from '../test/support/images.js';
 import { bash, ROOT, start, succeed, TAPEWIRE } from '../test/support/programs.js';
 import { realSshd, serve } from '../test/support/servers.js';
+import { scriptOn, wan } from '../test/support/wan.js';
 import { figure, memoryOf, ramFolder, report, section } from './support/measure.js';
-import { delayed } from './support/rig.js';
 
-/** So far that the window reaches its cap. */
+/** So far that the window is large, and several connections carry it. */
 const ROUND_TRIP = 100;
 
 /** Captures the kind of process, such as `rsh` or `serve`, from its command line. */
@@ -21,8 +21,8 @@ function descendants(pid) {
 }
 
 /** Watches every Node process under the script and the servers, and gives the highest mark of each kind. */
-async function peaks(script, env, ...servers) {
-  const client = start('bash', ['-euo', 'pipefail', '-c', script], { env });
+async function peaks({ near }, script, env, ...servers) {
+  const client = start(...scriptOn(near, script), { env });
   const found = {};
   const sample = () => {
     try {
@@ -45,7 +45,8 @@ export const sections = {
   async memory() {
     const folder = ramFolder();
     const slowly = `node -e 'process.stdin.on("data", () => (process.stdin.pause(), setTimeout(() => process.stdin.resume(), 2)))'`;
-    const sshd = await realSshd(section);
+    const hosts = await wan(section, { rtt: ROUND_TRIP });
+    const sshd = await realSshd(section, { hosts });
     const changeTape = `${TAPEWIRE} tape create v$TAR_VOLUME --capacity 300M $drive; ${TAPEWIRE} tape load v$TAR_VOLUME $drive`;
     const plan = '--plan plan.toml';
     const cases = (size) => ({
@@ -55,7 +56,7 @@ export const sections = {
     });
     const all = {
       ...cases('1G'),
-      ...cases('10G'),
+      ...cases('4G'),
       '`run tar -x`, 1GiB': `${TAPEWIRE} run tar -xOf localhost:${folder}/1G.tar >/dev/null`,
       '`tapewire tar -M`, four volumes': `${TAPEWIRE} tar -cM -F '${changeTape}' -f localhost:/dev/nrmt0 1G`,
       '`backup` and `restore`, 1GiB': `${TAPEWIRE} backup ${plan} --level 0; ${TAPEWIRE} restore ${plan} --to out; rm -r out`,
@@ -63,9 +64,9 @@ export const sections = {
       'Slow reader, `dd`': `${TAPEWIRE} dd if=localhost:${folder}/256M.tar | ${slowly}`,
       'OpenSSH, 1GiB': `TAPEWIRE_SERVER= TAPEWIRE_SSH=${sshd.ssh} ${TAPEWIRE} tar -cf localhost:/dev/null 1G`,
     };
-    // Holes stand in for data, so that 10 GiB takes no room.
+    // Holes stand in for data, so that 4 GiB takes no room.
     await bash(
-      `for s in 256M 1G 10G; do truncate -s $s $s; (tar -c $s || true) | head -c 512 >$s.tar; truncate -s +$s $s.tar; truncate -s +9728 $s.tar; done`,
+      `for s in 256M 1G 4G; do truncate -s $s $s; (tar -c $s || true) | head -c 512 >$s.tar; truncate -s +$s $s.tar; truncate -s +9728 $s.tar; done`,
       { cwd: folder },
     );
     await bash(`mkdir data; head -c 1G /dev/urandom >data/file`, { cwd: folder });
@@ -76,16 +77,15 @@ export const sections = {
     for (const [name, script] of Object.entries(all)) {
       const capacity = name.includes('volumes') ? '300M' : '11G';
       const exported = ['--files', folder, '--device', '/dev/null', '--capacity', capacity];
-      const server = await serve(section, exported, { data: ramFolder() });
-      const farAway = `tcp://127.0.0.1:${await delayed(server.port('tcp'), ROUND_TRIP)}`;
-      const env = { ...server.env(), TAPEWIRE_SERVER: farAway, drive: '-f localhost:/dev/nrmt0' };
-      const found = await peaks(`cd ${folder}; ${script}`, env, server.child.pid, sshd.pid);
+      const server = await serve(section, [...exported, '--insecure'], { data: ramFolder(), hosts });
+      const env = { ...server.env(), drive: '-f localhost:/dev/nrmt0' };
+      const found = await peaks(hosts, `cd ${folder}; ${script}`, env, server.child.pid, sshd.pid);
       await server.stop();
       await bash(`rm -r ${server.data}`);
       report(
         `Peak MB: ${name}`,
         Math.max(...Object.values(found)),
-        { most: 250 },
+        { most: 300 },
         Object.entries(found)
           .map(([kind, peak]) => `${kind} ${Math.round(peak)}`)
           .join(', '),

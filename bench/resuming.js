@@ -5,7 +5,7 @@ import { ROUTES } from '../test/support/rough-link/routes.js';
 import { trialsOn } from '../test/support/rough-link/trial.js';
 import { serve } from '../test/support/servers.js';
 import { MIB, ramFolder, rate, report, reportRates, section, sideBySide } from './support/measure.js';
-import { delayed, sourceFiles } from './support/rig.js';
+import { sourceFiles } from './support/rig.js';
 
 const CUTS = Number(process.env.BENCH_CUTS ?? 2000);
 const SIZE = 1024;
@@ -18,27 +18,17 @@ const STOCK_TAR = `tar --rsh-command=${ROOT}/bin/tapewire-rsh`;
 
 /** Each reading follows the writing of its archive. */
 const SPEED_CASES = [
-  ['`tapewire tar -c`, TCP', 'tcp', 0, writing(`${TAPEWIRE} tar`, SIZE)],
-  ['`tapewire tar -x`, TCP', 'tcp', 0, reading(`${TAPEWIRE} tar`, SIZE)],
-  ['`tapewire tar -c`, TCP, 20 ms', 'tcp', 20, writing(`${TAPEWIRE} tar`, SIZE)],
-  ['`tapewire tar -x`, TCP, 20 ms', 'tcp', 20, reading(`${TAPEWIRE} tar`, SIZE)],
-  ['`run tar -c`, TCP', 'tcp', 0, writing(`${TAPEWIRE} run -q tar`, SIZE)],
-  ['`run tar -x`, TCP', 'tcp', 0, reading(`${TAPEWIRE} run -q tar`, SIZE)],
-  ['`tapewire tar -c`, WebSocket', 'ws', 0, writing(`${TAPEWIRE} tar`, SIZE)],
-  ['`tapewire tar -x`, WebSocket', 'ws', 0, reading(`${TAPEWIRE} tar`, SIZE)],
-  ['`tapewire tar -c`, ssh', 'ssh', 0, writing(`${TAPEWIRE} tar`, SIZE)],
-  ['`tapewire tar -x`, ssh', 'ssh', 0, reading(`${TAPEWIRE} tar`, SIZE)],
-  ['Lock-step `tar -c`, TCP', 'tcp', 0, writing(STOCK_TAR, LOCK_STEP_SIZE)],
-  ['Lock-step `tar -x`, TCP', 'tcp', 0, reading(STOCK_TAR, LOCK_STEP_SIZE)],
+  ['`tapewire tar -c`, TCP', 'tcp', writing(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -x`, TCP', 'tcp', reading(`${TAPEWIRE} tar`, SIZE)],
+  ['`run tar -c`, TCP', 'tcp', writing(`${TAPEWIRE} run -q tar`, SIZE)],
+  ['`run tar -x`, TCP', 'tcp', reading(`${TAPEWIRE} run -q tar`, SIZE)],
+  ['`tapewire tar -c`, WebSocket', 'ws', writing(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -x`, WebSocket', 'ws', reading(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -c`, ssh', 'ssh', writing(`${TAPEWIRE} tar`, SIZE)],
+  ['`tapewire tar -x`, ssh', 'ssh', reading(`${TAPEWIRE} tar`, SIZE)],
+  ['Lock-step `tar -c`, TCP', 'tcp', writing(STOCK_TAR, LOCK_STEP_SIZE)],
+  ['Lock-step `tar -x`, TCP', 'tcp', reading(STOCK_TAR, LOCK_STEP_SIZE)],
 ];
-
-async function environmentFor(server, scheme, roundTrip) {
-  if (roundTrip === 0) return server.env(scheme);
-  return {
-    ...server.env(scheme),
-    TAPEWIRE_SERVER: `${scheme}://127.0.0.1:${await delayed(server.port(scheme), roundTrip)}`,
-  };
-}
 
 /** Plays every job in turn until the route has had its share. Gives the harms, and the runs that came out wrong. */
 async function cutRoute(route) {
@@ -48,7 +38,7 @@ async function cutRoute(route) {
     for (const job of Object.keys(JOBS)) {
       tally.runs++;
       try {
-        tally.harms.push(...(await play(job, seed)));
+        tally.harms.push(...(await play(job, seed, 1 + ((seed + tally.runs) % 4))));
       } catch (error) {
         console.error(error);
         tally.wrong.push(`${job} with seed ${seed}`);
@@ -65,10 +55,10 @@ export const sections = {
       ready: await serve(section, [], { data: ramFolder() }),
       plain: await serve(section, ['--resume-timeout', '0'], { data: ramFolder() }),
     };
-    for (const [name, scheme, roundTrip, { size, command }] of SPEED_CASES) {
+    for (const [name, scheme, { size, command }] of SPEED_CASES) {
       const cases = {};
       for (const [kind, server] of Object.entries(servers)) {
-        const env = await environmentFor(server, scheme, roundTrip);
+        const env = server.env(scheme);
         cases[kind] = () => bash(command, { cwd, env });
       }
       // The difference is smaller than the noise, so each goes first as often as second.

@@ -1,10 +1,11 @@
 // What each trick that leans on internals gains: the programs as they are, against a copy with that trick taken out.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { bash, TAPEWIRE } from '../test/support/programs.js';
+import { bash, succeed, TAPEWIRE } from '../test/support/programs.js';
 import { serve } from '../test/support/servers.js';
+import { LOOPBACK, scriptOn, wan } from '../test/support/wan.js';
 import { forBoth, withAndWithout } from './support/altered-build.js';
 import { figure, memoryOf, MIB, ramFolder, rate, report, reportRates, section, sideBySide } from './support/measure.js';
-import { delayedSsh, smallFiles, sourceFiles } from './support/rig.js';
+import { smallFiles, sourceFiles } from './support/rig.js';
 
 const SIZE = 768;
 const RUNS = 5;
@@ -12,7 +13,10 @@ const RUNS = 5;
 const REST_MS = 12_000;
 
 const serveNull = (program) => serve(section, ['--device', '/dev/null'], { program });
-const sending = (source, env) => () => bash(`${TAPEWIRE} tar -cf localhost:/dev/null -C ${source} ${SIZE}`, { env });
+const sending =
+  (source, env, { near } = LOOPBACK) =>
+  () =>
+    succeed(...scriptOn(near, `${TAPEWIRE} tar -cf localhost:/dev/null -C ${source} ${SIZE}`), { env });
 
 function reportGain(name, { kept, removed }) {
   reportRates(name, rate(SIZE * MIB, kept), rate(SIZE * MIB, removed), 'without');
@@ -24,11 +28,12 @@ function reportShare(name, { kept, removed }, unit) {
 
 async function sshWindow(source) {
   const programs = await withAndWithout('server/listeners/ssh.js', 'widenWindow(channel);', '');
+  const hosts = await wan(section, { rtt: 20 });
   const cases = await forBoth(programs, async (program) => {
-    const server = await serveNull(program);
-    return sending(source, { TAPEWIRE_SSH: await delayedSsh(server.ssh, server.port('ssh'), 20) });
+    const server = await serve(section, ['--device', '/dev/null'], { program, hosts, listeners: ['ssh'] });
+    return sending(source, { TAPEWIRE_SSH: server.ssh, TAPEWIRE_CONNECTIONS: 1 }, hosts);
   });
-  reportGain('The wider ssh window: rate at 20 ms', await sideBySide(cases));
+  reportGain('The wider ssh window: rate of one connection at 20 ms', await sideBySide(cases));
 }
 
 async function freeingChunks(source) {

@@ -7,6 +7,7 @@ import type { WriteStreamOptions } from './streams.js';
 export const TRANSFER_OPTIONS: OptionNames<TransferOptions> = {
   ca: true,
   changer: true,
+  connections: true,
   dataFolder: true,
   dialect: true,
   forceLocal: true,

@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { dialectNamed, type Dialect, type DialectName } from '../protocol/dialects.js';
+import { MOST_CONNECTIONS } from '../protocol/resumption.js';
 import type { BufferFigures } from '../shared/device/buffer-figures.js';
 import { checkedToken, readTokenFile } from '../shared/link/token-file.js';
+import { usageError } from '../shared/system/errors.js';
 import { configFolder } from '../shared/system/folders.js';
 import { readTextFile } from '../shared/text/text-file.js';
 import { parseServerUrl, type Remote, type Scheme } from './address.js';
@@ -35,6 +37,8 @@ export interface ConnectOptions {
   /** A stock server's operating system, when it cannot be told. `TAPEWIRE_DIALECT`. */
   dialect?: DialectName;
   ssh?: SshOptions;
+  /** A fixed number of connections for a transfer, in place of what measuring finds. `TAPEWIRE_CONNECTIONS`. */
+  connections?: number;
   /** PEM certificates to trust for tls:// and wss://, in place of the usual ones. The file in `TAPEWIRE_CA_FILE`. */
   ca?: string | Buffer;
   signal?: AbortSignal;
@@ -48,8 +52,8 @@ export interface ConnectOptions {
 export interface Route extends Omit<ConnectOptions, 'server' | 'dialect'>, Remote {
   scheme: Scheme;
   dialect: Dialect | undefined;
-  /** Set for a connection that follows a broken link, or only ends a session. */
-  purpose?: 'resume' | 'goodbye' | undefined;
+  /** Set for a connection that follows a broken link, works beside another, or only ends a session. */
+  purpose?: 'resume' | 'join' | 'goodbye' | undefined;
 }
 
 const variable = (name: string): string | undefined => process.env[name] || undefined;
@@ -66,6 +70,18 @@ function authorityFor(scheme: Scheme, host: HostSettings): string | undefined {
   if (scheme !== 'tls' && scheme !== 'wss') return undefined;
   const file = variable('TAPEWIRE_CA_FILE') ?? host['ca-file'];
   return file && readTextFile(file, 'the certificate authority');
+}
+
+function parseConnections(given: string | number, name: string): number {
+  const count = Number(given);
+  if (Number.isInteger(count) && count >= 1 && count <= MOST_CONNECTIONS) return count;
+  throw usageError(`${name} takes a number from 1 to ${MOST_CONNECTIONS}, not "${given}"`);
+}
+
+function connectionsFor(options: ConnectOptions, host: HostSettings): number | undefined {
+  if (options.connections !== undefined) return parseConnections(options.connections, 'the connections option');
+  const text = variable('TAPEWIRE_CONNECTIONS');
+  return text ? parseConnections(text, 'TAPEWIRE_CONNECTIONS') : host.connections;
 }
 
 /** A `host:path` address goes to the server that the settings name, if they name one. */
@@ -99,6 +115,7 @@ export async function resolveRoute(remote: Remote, options: ConnectOptions): Pro
     ca: options.ca ?? authorityFor(scheme, host),
     sshCommand: options.sshCommand ?? variable('TAPEWIRE_SSH') ?? host['ssh-command'],
     rmtCommand: options.rmtCommand ?? variable('TAPEWIRE_RMT') ?? host['rmt-command'],
+    connections: connectionsFor(options, host),
     dialect: dialect ? dialectNamed(dialect) : undefined,
   };
 }

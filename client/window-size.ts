@@ -1,3 +1,4 @@
+import { FlightMeter } from '../shared/link/flight-meter.js';
 import { usageError } from '../shared/system/errors.js';
 import { GIB, MIB } from '../shared/text/sizes.js';
 
@@ -8,10 +9,11 @@ export const MOST_WINDOW = 64 * MIB;
 export const MOST_COSTLY_WINDOW = 48 * MIB;
 /** Until a flight has landed, the link is taken to be long. A short one corrects that at once. */
 const FIRST_WINDOW = 32 * MIB;
-/** The window is this many times what the link holds. Where it is itself the limit, it so grows in each round trip. */
-const GAIN = 3;
-/** The best rate is forgotten after two periods of this length, so that the window can shrink too. */
-const RATE_PERIOD_MS = 2000;
+/**
+ * The window is this many times what the link holds. Where it is itself the limit, it so grows in each round trip, and
+ * it outlasts the round trips for which one new or lossy connection holds up what the others have delivered.
+ */
+const GAIN = 6;
 
 /** Gives the window back, or refuses it. Undefined stands for a window that sizes itself. */
 export function checkedWindow(bytes: number | undefined): number | undefined {
@@ -22,51 +24,26 @@ export function checkedWindow(bytes: number | undefined): number | undefined {
 /** How many bytes to keep in flight: a fixed number, or what the measured round trip and rate call for. */
 export class WindowSize {
   private readonly fixed: number | undefined;
-  private landedBytes = 0;
-  /** Longer flights have stood in a queue, and a larger window would only lengthen it. */
-  private shortestFlightMs = Infinity;
-  /** In bytes to the millisecond. */
-  private bestRate = 0;
-  private earlierBestRate = 0;
-  private periodStart: number;
+  private readonly meter: FlightMeter;
 
   constructor(
     fixed: number | undefined,
     private readonly most = MOST_WINDOW,
-    private readonly now: () => number = () => performance.now(),
+    now?: () => number,
   ) {
     this.fixed = checkedWindow(fixed);
-    this.periodStart = now();
+    this.meter = new FlightMeter(1, now);
   }
 
   get bytes(): number {
     if (this.fixed !== undefined) return this.fixed;
-    const rate = Math.max(this.bestRate, this.earlierBestRate);
+    const { rate, shortestFlightMs } = this.meter;
     if (rate === 0) return FIRST_WINDOW;
-    const wanted = Math.ceil(GAIN * rate * this.shortestFlightMs);
-    return Math.min(this.most, Math.max(LEAST_WINDOW, wanted));
+    return Math.min(this.most, Math.max(LEAST_WINDOW, Math.ceil(GAIN * rate * shortestFlightMs)));
   }
 
-  /** Call as a flight leaves. Call the result, with the bytes that the flight has moved, as it lands. */
+  /** As `FlightMeter.timeFlight`. */
   timeFlight(): (bytes: number) => void {
-    const leftAt = this.now();
-    const landedBefore = this.landedBytes;
-    return (bytes) => {
-      this.landedBytes += bytes;
-      this.noteFlight(this.landedBytes - landedBefore, this.now() - leftAt);
-    };
-  }
-
-  private noteFlight(landedMeanwhile: number, flightMs: number): void {
-    if (landedMeanwhile === 0 || flightMs <= 0) return;
-    if (this.now() - this.periodStart > RATE_PERIOD_MS) this.startPeriod();
-    this.shortestFlightMs = Math.min(this.shortestFlightMs, flightMs);
-    this.bestRate = Math.max(this.bestRate, landedMeanwhile / flightMs);
-  }
-
-  private startPeriod(): void {
-    this.periodStart = this.now();
-    this.earlierBestRate = this.bestRate;
-    this.bestRate = 0;
+    return this.meter.timeFlight();
   }
 }

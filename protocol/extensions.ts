@@ -15,7 +15,7 @@ export const HEARTBEAT_SECONDS = 5;
  */
 export const GREETING =
   'tapewire 1 chained-write read-ahead promise heartbeat timing no-rewind tape-name notice health changer buffer ' +
-  'resume turn replace revision=2';
+  'resume turn replace revision=3';
 
 /** Whether it comes from a Tapewire server of any version. */
 export function isGreeting(errno: number, message: string): boolean {

@@ -1,94 +1,77 @@
-// What a session that can be resumed puts around its rmt bytes. docs/protocol.md is the specification.
-import { TapeError } from '../shared/system/errors.js';
+// What each connection of a session that can be resumed carries. docs/protocol.md is the specification.
+import { MIB } from '../shared/text/sizes.js';
+import { encodeHeaded, type HeadFormat } from './headed-data.js';
 
-/** `end` says that no more data follows, and `goodbye` that the sender has given the session up. */
-export type FrameKind = 'data' | 'end' | 'goodbye';
+/** With several connections, nothing is sent further than this beyond what the peer has received in order. */
+export const MOST_AHEAD = 48 * MIB;
+
+/**
+ * `end` says that no data lies beyond its position, and `goodbye` that the sender has given the session up.
+ * `dropped` says that it has given up another connection, whose number is in the place of the position.
+ */
+export type FrameKind = 'data' | 'end' | 'goodbye' | 'dropped';
 
 export interface FrameHead {
   kind: FrameKind;
+  /** The sender cannot take data as fast as it comes. */
+  isBusy: boolean;
+  /** The sender has more data than the network takes. */
+  isBackedUp: boolean;
   /** The bytes of data that follow. */
   length: number;
-  /** The bytes of data that the sender has received in the whole session. */
+  /** Where those bytes lie in the sender's stream. */
+  position: number;
+  /** How much of the peer's stream the sender has, with no gap. */
   received: number;
+  /** The bytes of data that the sender has had on this connection. */
+  arrived: number;
 }
 
-interface FrameReceiver {
-  head(head: FrameHead): void;
-  /** A frame's data comes in pieces, as it arrives. */
-  data(piece: Buffer): void;
-}
-
-const HEAD_BYTES = 13;
-const LENGTH_AT = 1;
-const RECEIVED_AT = 5;
-const MOST_JOINED_BYTES = 1024;
+const AT = { flags: 1, length: 2, position: 6, received: 14, arrived: 22 };
+const BUSY = 1;
+const BACKED_UP = 2;
 const LOW_HALF = 2 ** 32;
-const LETTERS: Record<FrameKind, number> = { data: 0x44, end: 0x45, goodbye: 0x47 };
+const LETTERS: Record<FrameKind, number> = { data: 0x44, end: 0x45, goodbye: 0x47, dropped: 0x58 };
 const KINDS = new Map(Object.entries(LETTERS).map(([kind, letter]) => [letter, kind as FrameKind]));
 
-/** The bytes to send, in order. Records are passed on, not copied. */
-export function encodeFrame({ kind, length, received }: FrameHead, data: Uint8Array[] = []): Uint8Array[] {
-  // One piece is cheaper to send than several, and a lock-step client feels that in every reply.
-  const isJoined = length <= MOST_JOINED_BYTES;
-  const head = Buffer.allocUnsafe(HEAD_BYTES + (isJoined ? length : 0));
-  head[0] = LETTERS[kind];
-  head.writeUInt32BE(length, LENGTH_AT);
-  head.writeUInt32BE(Math.floor(received / LOW_HALF), RECEIVED_AT);
-  head.writeUInt32BE(received % LOW_HALF, RECEIVED_AT + 4);
-  if (!isJoined) return [head, ...data];
-  let at = HEAD_BYTES;
-  for (const part of data) {
-    head.set(part, at);
-    at += part.length;
-  }
-  return [head];
+function writeCount(target: Buffer, count: number, at: number): void {
+  target.writeUInt32BE(Math.floor(count / LOW_HALF), at);
+  target.writeUInt32BE(count % LOW_HALF, at + 4);
 }
 
-function decodeFrameHead(bytes: Buffer, at: number): FrameHead {
-  const kind = KINDS.get(bytes.readUInt8(at));
-  const length = bytes.readUInt32BE(at + LENGTH_AT);
-  const received = bytes.readUInt32BE(at + RECEIVED_AT) * LOW_HALF + bytes.readUInt32BE(at + RECEIVED_AT + 4);
-  if (kind === 'data' || (kind && length === 0)) return { kind, length, received };
-  throw new TapeError('ERR_PROTOCOL', 'the link carried bytes that neither side has sent; check what lies between');
+function readCount(source: Buffer, at: number): number {
+  return source.readUInt32BE(at) * LOW_HALF + source.readUInt32BE(at + 4);
 }
 
-/** Decodes one connection. It keeps no chunk, and holds back no data. */
-export class FrameDecoder {
-  private readonly splitHead = Buffer.alloc(HEAD_BYTES);
-  private splitHeadBytes = 0;
-  private dataLeft = 0;
+export const FRAME_FORMAT: HeadFormat<FrameHead> = {
+  bytes: 30,
+  write(head, target) {
+    target[0] = LETTERS[head.kind];
+    target[AT.flags] = (head.isBusy ? BUSY : 0) | (head.isBackedUp ? BACKED_UP : 0);
+    target.writeUInt32BE(head.length, AT.length);
+    writeCount(target, head.position, AT.position);
+    writeCount(target, head.received, AT.received);
+    writeCount(target, head.arrived, AT.arrived);
+  },
+  read(source, at) {
+    const kind = KINDS.get(source.readUInt8(at));
+    const flags = source.readUInt8(at + AT.flags);
+    const length = source.readUInt32BE(at + AT.length);
+    if (!kind || flags > (BUSY | BACKED_UP) || (kind !== 'data' && length > 0)) return undefined;
+    return {
+      kind,
+      isBusy: (flags & BUSY) !== 0,
+      isBackedUp: (flags & BACKED_UP) !== 0,
+      length,
+      position: readCount(source, at + AT.position),
+      received: readCount(source, at + AT.received),
+      arrived: readCount(source, at + AT.arrived),
+    };
+  },
+};
 
-  constructor(private readonly receiver: FrameReceiver) {}
-
-  /** Throws a TapeError at bytes that are no frame. */
-  push(chunk: Buffer): void {
-    let at = 0;
-    while (at < chunk.length) at += this.dataLeft > 0 ? this.takeData(chunk, at) : this.takeHead(chunk, at);
-  }
-
-  private takeData(chunk: Buffer, at: number): number {
-    const length = Math.min(this.dataLeft, chunk.length - at);
-    this.dataLeft -= length;
-    this.receiver.data(length === chunk.length ? chunk : chunk.subarray(at, at + length));
-    return length;
-  }
-
-  private takeHead(chunk: Buffer, at: number): number {
-    if (this.splitHeadBytes === 0 && chunk.length - at >= HEAD_BYTES) {
-      this.begin(decodeFrameHead(chunk, at));
-      return HEAD_BYTES;
-    }
-    const copied = chunk.copy(this.splitHead, this.splitHeadBytes, at);
-    this.splitHeadBytes += copied;
-    if (this.splitHeadBytes === HEAD_BYTES) {
-      this.splitHeadBytes = 0;
-      this.begin(decodeFrameHead(this.splitHead, 0));
-    }
-    return copied;
-  }
-
-  private begin(head: FrameHead): void {
-    this.dataLeft = head.length;
-    this.receiver.head(head);
-  }
+/** For a connection that is made only to say it. */
+export function encodeGoodbye(): Uint8Array[] {
+  const counts = { length: 0, position: 0, received: 0, arrived: 0 };
+  return encodeHeaded(FRAME_FORMAT, { kind: 'goodbye', isBusy: false, isBackedUp: false, ...counts }, []);
 }

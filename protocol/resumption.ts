@@ -1,11 +1,13 @@
 // How a session that can be resumed starts, and is taken up again. docs/protocol.md is the specification.
 import { PROBE_NAME } from './extensions.js';
 
-/** The probe with its flag named twice. That asks for a session, and means nothing new to any other server. */
-export const SESSION_PROBE = `O${PROBE_NAME}\n0 O_RDONLY|O_RDONLY\n`;
+/** The probe with its flag named three times. That asks for a session, and means nothing new to any other server. */
+export const SESSION_PROBE = `O${PROBE_NAME}\n0 O_RDONLY|O_RDONLY|O_RDONLY\n`;
 export const CLAIM_LETTER = 'j';
 /** The request is a claim's letter and one line, with room to spare. */
 export const MAX_CLAIM_BYTES = 200;
+/** The most connections that one session may have at a time. */
+export const MOST_CONNECTIONS = 16;
 
 export interface Terms {
   /** How long the server holds a session whose link has broken. */
@@ -23,10 +25,12 @@ export interface Ticket extends Terms {
 export interface Claim extends Pick<Ticket, 'id' | 'secret'> {
   /** It grows with each attempt, so that one that arrives late cannot displace a newer one. */
   attempt: number;
+  /** The connection is to work beside the session's others, and not to take their place. */
+  joins: boolean;
 }
 
 const TICKET = / session=([\da-f]{16,64}),([\da-f]{32,64}),([1-9]\d{0,8}),([1-9]\d{0,8})$/;
-const CLAIM = /^j([\da-f]{16,64}) ([\da-f]{32,64}) (\d{1,15})$/;
+const CLAIM = /^j([\da-f]{16,64}) ([\da-f]{32,64}) (\d{1,15})( join)?$/;
 
 /** The word that a greeting ends with. */
 export function encodeTicket({ id, secret, holdMs, silenceMs }: Ticket): string {
@@ -38,12 +42,12 @@ export function ticketIn(greeting: string): Ticket | undefined {
   return id && secret ? { id, secret, holdMs: Number(holdMs), silenceMs: Number(silenceMs) } : undefined;
 }
 
-export function encodeClaim({ id, secret, attempt }: Claim): string {
-  return `${CLAIM_LETTER}${id} ${secret} ${attempt}\n`;
+export function encodeClaim({ id, secret, attempt, joins }: Claim): string {
+  return `${CLAIM_LETTER}${id} ${secret} ${attempt}${joins ? ' join' : ''}\n`;
 }
 
 /** Takes the line without its newline. */
 export function decodeClaim(line: string): Claim | undefined {
-  const [, id, secret, attempt] = CLAIM.exec(line) ?? [];
-  return id && secret ? { id, secret, attempt: Number(attempt) } : undefined;
+  const [, id, secret, attempt, join] = CLAIM.exec(line) ?? [];
+  return id && secret ? { id, secret, attempt: Number(attempt), joins: join !== undefined } : undefined;
 }

@@ -24,7 +24,10 @@ import type { Storage } from './storage.js';
 export class Gatekeeper implements Gate {
   readonly activity = new Activity();
   readonly admission = new Admission(() => this.options);
-  readonly sessions = new SessionTable(() => ({ sessions: this.options.maxConnections ?? DEFAULT_MAX_CONNECTIONS }));
+  readonly sessions = new SessionTable(() => {
+    const { maxConnections = DEFAULT_MAX_CONNECTIONS } = this.options;
+    return { sessions: maxConnections, isCrowded: 2 * this.admission.sockets.size > maxConnections };
+  });
   faults: Faults = {};
   private readonly stopping = new AbortController();
   private readonly serving = new Set<Promise<unknown>>();

@@ -1,6 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { encodeFrame } from '../../protocol/frames.js';
+import { encodeGoodbye } from '../../protocol/frames.js';
 import type { Claim, Ticket } from '../../protocol/resumption.js';
+import { CompressingLink } from '../../session/compression/compressing-link.js';
+import type { CarrierOptions, Stage } from '../../session/lasting/carrier.js';
 import { LastingLink } from '../../session/lasting/lasting-link.js';
 import { beatFor } from '../../session/lasting/pulse.js';
 import type { Link, Receiver } from '../../shared/link/link.js';
@@ -11,6 +13,7 @@ import { claimSession } from '../greeting.js';
 import type { Route } from '../route.js';
 import { ConnectFailure, ConnectionLost, type Transport } from '../transports/transport.js';
 import type { ServerContact } from './contact.js';
+import { FurtherCarriers } from './further-carriers.js';
 import { Headway } from './headway.js';
 import { noteLive, noteOver, waitsForLinks, whileWaitingForLinks, type LiveSession } from './live-sessions.js';
 import { Redial, within } from './redial.js';
@@ -30,6 +33,8 @@ export function causeOf(error: unknown): string {
 export class ResumingTransport implements Transport, LiveSession {
   readonly link: Link;
   private readonly lasting: LastingLink;
+  private readonly stream: CompressingLink;
+  private readonly further: FurtherCarriers;
   private readonly headway: Headway;
   private attempts = 0;
   /** Fires when the session is left. */
@@ -42,6 +47,7 @@ export class ResumingTransport implements Transport, LiveSession {
   private isMending = false;
 
   constructor(
+    /** The connection that can tell why the link was lost: the one that went last. */
     private current: Transport,
     private readonly ticket: Ticket,
     private readonly route: Route,
@@ -53,16 +59,21 @@ export class ResumingTransport implements Transport, LiveSession {
         silent: () => this.noteSilence(),
         heard: () => this.awaiting?.({ isHeard: true }),
         peerLeft: () => this.noteServerLeft(),
+        traffic: () => this.isOpen && this.further.noteTraffic(),
       },
       { beatMs: beatFor(ticket), silenceMs: ticket.silenceMs },
     );
+    const stream = new CompressingLink(lasting);
     this.lasting = lasting;
+    this.stream = stream;
+    this.further = new FurtherCarriers(lasting, route.connections, current, (signal) => this.join(signal));
+    this.stopping.signal.addEventListener('abort', () => this.further.stop());
     this.headway = new Headway(ticket);
     this.link = {
       start: (receiver) => this.start(receiver),
-      pause: () => lasting.pause(),
-      resume: () => lasting.resume(),
-      send: (parts) => lasting.send(parts),
+      pause: () => stream.pause(),
+      resume: () => stream.resume(),
+      send: (parts) => stream.send(parts),
       end: () => this.end(),
       destroy: () => void this.leave(),
     };
@@ -83,16 +94,27 @@ export class ResumingTransport implements Transport, LiveSession {
     this.lasting.sayGoodbye();
   }
 
+  private get isOpen(): boolean {
+    return this.isKnownToServer && !this.leaving;
+  }
+
+  private carrierOn(transport: Transport, number: number, stage: Stage): CarrierOptions {
+    const onGone = (): void => {
+      this.current = transport;
+    };
+    return { number, stage, onGone };
+  }
+
   private start(receiver: Receiver): void {
     noteLive(this);
-    this.lasting.start(receiver);
-    this.lasting.attach(this.current.link, 'in-step');
+    this.stream.start(receiver);
+    this.lasting.attach(this.current.link, this.carrierOn(this.current, 0, 'in-step'));
   }
 
   private end(): void {
     this.leaving ??= Promise.resolve();
     this.stopping.abort();
-    this.lasting.end();
+    this.stream.end();
     noteOver(this);
   }
 
@@ -102,11 +124,12 @@ export class ResumingTransport implements Transport, LiveSession {
   }
 
   private noteSilence(): void {
-    this.lasting.dropCarrier();
+    this.lasting.dropCarriers();
     this.noteLoss(`the server has been silent for ${this.ticket.silenceMs / 1000} s`, { isSilence: true });
   }
 
   private noteLoss(reason: string, { isSilence = false } = {}): void {
+    this.further.stop();
     this.awaiting?.({ isHeard: false });
     if (!this.isMending && !this.leaving) void this.mend(reason, { isSilence });
   }
@@ -119,9 +142,16 @@ export class ResumingTransport implements Transport, LiveSession {
     return (await unlessAborted(waiting, signal)).isHeard;
   }
 
-  private nextClaim(): Claim {
+  private nextClaim({ joins = false } = {}): Claim {
     this.attempts++;
-    return { id: this.ticket.id, secret: this.ticket.secret, attempt: this.attempts };
+    return { id: this.ticket.id, secret: this.ticket.secret, attempt: this.attempts, joins };
+  }
+
+  private async join(signal: AbortSignal): Promise<void> {
+    const claim = this.nextClaim({ joins: true });
+    const transport = await claimSession({ ...this.route, signal, purpose: 'join' }, claim);
+    if (signal.aborted || !this.lasting.isInStep) transport.link.destroy();
+    else this.lasting.join(transport.link, this.carrierOn(transport, claim.attempt, 'in-step'));
   }
 
   private async mend(sign: string, { isSilence }: { isSilence: boolean }): Promise<void> {
@@ -157,12 +187,13 @@ export class ResumingTransport implements Transport, LiveSession {
   }
 
   private async attemptToResume(signal: AbortSignal): Promise<void> {
-    this.current = await claimSession({ ...this.route, signal, purpose: 'resume' }, this.nextClaim());
+    const claim = this.nextClaim();
+    this.current = await claimSession({ ...this.route, signal, purpose: 'resume' }, claim);
     const answering = this.nextWord(signal);
-    this.lasting.attach(this.current.link, 'leading');
+    this.lasting.attach(this.current.link, this.carrierOn(this.current, claim.attempt, 'leading'));
     const isHeard = await answering.catch(() => false);
     if (isHeard && this.lasting.isInStep) return;
-    this.lasting.dropCarrier();
+    this.lasting.dropCarriers();
     // The server has just accepted the claim, so this is no refusal.
     throw new ConnectFailure('unreachable', 'the link broke again');
   }
@@ -177,7 +208,7 @@ export class ResumingTransport implements Transport, LiveSession {
     await Promise.resolve();
     this.stopping.abort();
     if (this.isKnownToServer && !this.isMending) await this.goodbyeInLine().catch(ignore);
-    this.lasting.destroy();
+    this.stream.destroy();
     if (this.isKnownToServer) await within(GOODBYE_CALL_MS, (signal) => this.callToSayGoodbye(signal)).catch(ignore);
     noteOver(this);
   }
@@ -191,7 +222,7 @@ export class ResumingTransport implements Transport, LiveSession {
     const answered = new Promise<unknown>((resolve) => {
       link.start({ data: resolve, end: () => resolve(undefined), broken: resolve });
     });
-    void link.send(encodeFrame({ kind: 'goodbye', length: 0, received: 0 }));
+    void link.send(encodeGoodbye());
     await unlessAborted(answered, signal).finally(() => link.destroy());
   }
 }

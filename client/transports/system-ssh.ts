@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, type SpawnOptions } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
@@ -6,7 +6,7 @@ import { streamLink } from '../../shared/link/link.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
 import type { Route } from '../route.js';
-import { sshOverrides, type CommandLine } from './ssh-settings.js';
+import { planSsh, type CommandLine } from './ssh-settings.js';
 import { ConnectFailure, ConnectionLost, loginRefused, noRmt, type Mishap, type Transport } from './transport.js';
 
 const KEPT_STDERR = 4096;
@@ -81,14 +81,20 @@ export function explainSshExit(route: Route, status: number | null, stderr: stri
 
 /** What runs `command` on the route's host. */
 export async function sshCommandLine(route: Route, command: string): Promise<CommandLine> {
-  const overrides = await sshOverrides(route, (options) => commandLine(route, options, []));
+  const { overrides } = await planSsh(route, (options) => commandLine(route, options, []));
   return commandLine(route, overrides, [command]);
+}
+
+/** Batch mode reaches neither a jump host's ssh nor a wrapper, so these also lose the terminal and the askpass program. */
+function unableToPrompt(): Pick<SpawnOptions, 'detached' | 'env'> {
+  return { detached: true, env: { ...process.env, SSH_ASKPASS_REQUIRE: 'never', SSH_ASKPASS: '/bin/false' } };
 }
 
 /** The system's ssh, so that its config, agent, certificates and jump hosts all work. */
 export async function connectSystemSsh(route: Route): Promise<Transport> {
-  const [program, ...parameters] = await sshCommandLine(route, route.rmtCommand ?? FIND_RMT_COMMAND);
-  const child = spawn(program, parameters, { stdio: 'pipe' });
+  const { overrides, isRepeatable } = await planSsh(route, (options) => commandLine(route, options, []));
+  const [program, ...parameters] = commandLine(route, overrides, [route.rmtCommand ?? FIND_RMT_COMMAND]);
+  const child = spawn(program, parameters, { stdio: 'pipe', ...(route.purpose === 'join' && unableToPrompt()) });
   let stderr = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => {
     stderr = (stderr + text).slice(-KEPT_STDERR);
@@ -100,6 +106,7 @@ export async function connectSystemSsh(route: Route): Promise<Transport> {
   // A ControlMaster that ssh leaves behind holds these pipes open.
   const letGo = (): void => [child.stdout, child.stderr].forEach((pipe) => (pipe as Socket).unref());
   return {
+    mayNeedHelp: !isRepeatable,
     link: {
       ...link,
       // A write fails as soon as ssh has gone, but its last words may still be in the other pipe.

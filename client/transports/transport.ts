@@ -42,6 +42,8 @@ function mishapOf(cause: unknown): Mishap {
 
 export interface Transport {
   link: Link;
+  /** Its login may have had a person's help, which a further one will lack. */
+  mayNeedHelp?: boolean;
   /** Why the link ended, if the transport knows. `answered` tells whether a server had replied by then. */
   explainEnd?(answered: boolean): Promise<TapeError | undefined>;
 }

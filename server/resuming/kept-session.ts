@@ -2,18 +2,20 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GREETING, GREETING_ERRNO } from '../../protocol/extensions.js';
 import { encodeErrorLines, encodeOkLine } from '../../protocol/replies.js';
-import { encodeTicket, type Claim, type Ticket } from '../../protocol/resumption.js';
+import { encodeTicket, MOST_CONNECTIONS, type Claim, type Ticket } from '../../protocol/resumption.js';
+import { CompressingLink } from '../../session/compression/compressing-link.js';
 import type { SessionHost } from '../../session/host.js';
 import { LastingLink } from '../../session/lasting/lasting-link.js';
 import { beatFor } from '../../session/lasting/pulse.js';
 import { runSession, type SessionEnd } from '../../session/session.js';
 import type { Link } from '../../shared/link/link.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
+import { MIB } from '../../shared/text/sizes.js';
 import { sameToken } from '../access/token.js';
 import { DEFAULT_PEER_TIMEOUT, DEFAULT_RESUME_TIMEOUT } from '../options.js';
 import { DeviceWatch } from './device-watch.js';
 import { Hold } from './hold.js';
-import { unknownSession, type Registry } from './registry.js';
+import { noFurtherConnection, unknownSession, type Registry } from './registry.js';
 import type { Arrival, Visitor } from './visitor.js';
 
 /** Trying a new connection does no harm, so the client waits for less than the server does. */
@@ -21,6 +23,8 @@ const LONGEST_CLIENT_SILENCE_MS = 30_000;
 /** A client that is alive comes back within this time after a reset. Until then, no open ends its hold. */
 const GRACE_MS = 1000;
 const GREETING_BYTES = 1000;
+/** No request is served while more than this is unconfirmed. It is the largest window that sizes itself. */
+const MOST_UNCONFIRMED = 64 * MIB;
 
 /** A session that outlives its connections. Between two of them it is held, with its device just as it is. */
 export class KeptSession {
@@ -29,13 +33,12 @@ export class KeptSession {
   lostAt: number | undefined;
   private readonly ticket: Ticket;
   private readonly link: LastingLink;
+  private readonly stream: CompressingLink;
   private readonly watch: DeviceWatch;
   private hold: Hold | undefined;
   private lastAttempt = 0;
   private isEnding = false;
   private running: Promise<unknown> = Promise.resolve();
-  /** Tells the listener of the latest connection that we are done with it. */
-  private letGo = (): void => undefined;
 
   constructor(
     readonly visitor: Visitor,
@@ -58,8 +61,9 @@ export class KeptSession {
         heard: () => this.noteReturn(),
         peerLeft: (kind) => (kind === 'end' ? this.stopKeeping() : this.takeGoodbye()),
       },
-      { beatMs: beatFor(this.ticket), silenceMs: peerMs },
+      { beatMs: beatFor(this.ticket), silenceMs: peerMs, mostUnconfirmed: MOST_UNCONFIRMED },
     );
+    this.stream = new CompressingLink(this.link);
   }
 
   /** Whether it has no connection, and so counts against no limit on those. */
@@ -69,7 +73,7 @@ export class KeptSession {
 
   /** Replies that the client has not confirmed. */
   get keptBytes(): number {
-    return this.link.unconfirmedBytes;
+    return this.stream.unconfirmedBytes;
   }
 
   get hasDevice(): boolean {
@@ -79,15 +83,14 @@ export class KeptSession {
   /** Greets the client on its first connection, and serves it to the end, on however many more. */
   async run(first: Link, stop: AbortSignal): Promise<SessionEnd> {
     const greeting = `${GREETING} ${encodeTicket(this.ticket)}`;
-    const running = runSession(this.link, this.watch.host, stop);
+    const running = runSession(this.stream, this.watch.host, stop);
     this.running = running;
     void first.send([encodeErrorLines(GREETING_ERRNO, greeting, GREETING_BYTES)]);
-    this.link.attach(first, 'following');
+    this.link.attach(first, { number: 0, stage: 'following' });
     try {
       return await running;
     } finally {
       this.stopKeeping();
-      this.letGo();
       this.registry.remove(this);
     }
   }
@@ -96,6 +99,7 @@ export class KeptSession {
   async resume(claim: Claim, { owner, who }: Arrival, link: Link): Promise<void> {
     if (!sameToken(claim.secret, this.ticket.secret) || owner !== this.visitor.owner) throw unknownSession();
     this.checkIsNewest(claim);
+    if (claim.joins) return this.join(claim, link);
     await this.checkRights();
     this.checkIsNewest(claim);
     this.lastAttempt = claim.attempt;
@@ -103,12 +107,7 @@ export class KeptSession {
     if (!this.isAdrift) this.breakLink('the client has connected again');
     if (this.isEnding) throw unknownSession();
     Object.assign(this.visitor.who, who);
-    this.letGo();
-    await new Promise<void>((resolve) => {
-      this.letGo = resolve;
-      void link.send([encodeOkLine(0)]);
-      this.link.attach(link, 'following');
-    });
+    await this.carry(claim, link);
   }
 
   /** As `Registry.release`. */
@@ -122,7 +121,7 @@ export class KeptSession {
   }
 
   breakLink(reason: string): void {
-    this.link.dropCarrier();
+    this.link.dropCarriers();
     this.noteLoss(reason);
   }
 
@@ -131,6 +130,24 @@ export class KeptSession {
     if (this.isEnding) return;
     this.reportEnd(reason);
     this.link.fail(new Error(reason));
+  }
+
+  private async join(claim: Claim, link: Link): Promise<void> {
+    const numbers = this.link.carrierNumbers;
+    if (this.hold || !this.link.isInStep || numbers.length >= MOST_CONNECTIONS || numbers.includes(claim.attempt)) {
+      throw noFurtherConnection();
+    }
+    await this.carry(claim, link);
+  }
+
+  /** Resolves when the session has no more use for the connection. */
+  private carry({ attempt: number, joins }: Claim, link: Link): Promise<void> {
+    return new Promise((onGone) => {
+      const options = { number, stage: 'following', onGone } as const;
+      void link.send([encodeOkLine(0)]);
+      if (joins) this.link.join(link, options);
+      else this.link.attach(link, options);
+    });
   }
 
   private takeGoodbye(): void {
@@ -157,7 +174,8 @@ export class KeptSession {
   }
 
   private noteLoss(reason: string): void {
-    this.letGo();
+    // The limit on held sessions counts only what is unconfirmed.
+    this.stream.lender.dropSpare();
     // A connection that broke before it had resumed anything does not lengthen the hold.
     if (this.isAdrift) return;
     this.startHold(reason, { isSilent: false });

@@ -27,7 +27,11 @@ export function unknownSession(): TapeError {
   return new TapeError('ENOENT', `the server no longer holds the session: ${causes}`);
 }
 
+export function noFurtherConnection(): TapeError {
+  return new TapeError('EBUSY', 'the session cannot have a further connection now');
+}
+
 export function encodeClaimRefusal({ code, reason }: TapeError): Buffer {
-  const errno = code === 'EACCES' ? UNIVERSAL_ERRNOS.EACCES : UNIVERSAL_ERRNOS.ENOENT;
+  const errno = UNIVERSAL_ERRNOS[code === 'EACCES' || code === 'EBUSY' ? code : 'ENOENT'];
   return encodeErrorLines(errno, reason, REFUSAL_BYTES);
 }

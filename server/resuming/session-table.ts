@@ -2,15 +2,17 @@ import type { Claim } from '../../protocol/resumption.js';
 import type { Link } from '../../shared/link/link.js';
 import { MIB } from '../../shared/text/sizes.js';
 import type { KeptSession } from './kept-session.js';
-import { unknownSession, type Registry } from './registry.js';
+import { noFurtherConnection, unknownSession, type Registry } from './registry.js';
 import type { Arrival, Visitor } from './visitor.js';
 
 const MOST_KEPT_BYTES = 512 * MIB;
 
-interface HoldLimits {
+interface SessionLimits {
   sessions: number;
   /** Of the replies that all held sessions keep. */
   bytes?: number;
+  /** Whether connections are scarce, so that no session gets a further one. */
+  isCrowded?: boolean;
 }
 
 function sumOf(sessions: KeptSession[], weightOf: (session: KeptSession) => number): number {
@@ -36,7 +38,7 @@ function firstToGo(held: KeptSession[], weightOf: (session: KeptSession) => numb
 export class SessionTable implements Registry {
   private readonly sessions = new Map<string, KeptSession>();
 
-  constructor(private readonly limits: () => HoldLimits) {}
+  constructor(private readonly limits: () => SessionLimits) {}
 
   get held(): KeptSession[] {
     return [...this.sessions.values()].filter(({ lostAt }) => lostAt !== undefined);
@@ -64,6 +66,7 @@ export class SessionTable implements Registry {
   async resume(claim: Claim, arrival: Arrival, link: Link): Promise<void> {
     const session = this.sessions.get(claim.id);
     if (!session) throw unknownSession();
+    if (claim.joins && this.limits().isCrowded) throw noFurtherConnection();
     await session.resume(claim, arrival, link);
   }
 

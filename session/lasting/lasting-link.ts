@@ -1,288 +1,313 @@
 // A byte stream that outlives the connections that carry it, the same at both ends.
 //
-// Each side counts the bytes that it has received, and every frame carries that count. Each keeps what it has sent
-// until the other's count has passed it. On a new carrier, each sends again from the other's first count. So every
-// byte arrives once and in order, and the rmt session above never learns of a break.
-import { encodeFrame, FrameDecoder, type FrameHead, type FrameKind } from '../../protocol/frames.js';
+// Every frame says where its data lies in the stream, and how much its sender has received. Each side keeps what it
+// has sent until the other has confirmed it. When one of several carriers is lost, what was on its way there goes over
+// the rest. When the last is lost, each side sends again from the other's first count on a new one. So every byte
+// arrives once and in order, and the rmt session above never learns of a break.
+import type { FrameHead } from '../../protocol/frames.js';
 import type { Link, Receiver } from '../../shared/link/link.js';
-import { totalBytes } from '../../shared/system/buffers.js';
-import { TapeError, toTapeError } from '../../shared/system/errors.js';
-import { KIB, MIB } from '../../shared/text/sizes.js';
-import { Lender } from './lender.js';
-import { Pulse, type Timing } from './pulse.js';
-import { SentLog } from './sent-log.js';
-
-/** A sender is asked to wait while more than this is unconfirmed. It is the largest window that sizes itself. */
-const MOST_UNCONFIRMED = 64 * MIB;
-/** A side that has nothing else to send confirms after this much. Requests and replies mostly come first. */
-const CONFIRM_AFTER = 4 * MIB;
-/** A WebSocket delivers only whole messages, and even a link that keeps breaking must get some through. */
-const RESENT_FRAME_BYTES = 32 * KIB;
+import { toTapeError } from '../../shared/system/errors.js';
+import {
+  Carrier,
+  CONFIRM_AFTER,
+  disagreement,
+  type CarrierOptions,
+  type CarrierOwner,
+  type LinkState,
+} from './carrier.js';
+import { Dispatcher } from './dispatcher.js';
+import type { Kept } from './lender.js';
+import type { Timing } from './pulse.js';
+import { Reassembly } from './reassembly.js';
+import { ReceiverLoad } from './receiver-load.js';
 
 /** Whoever finds carriers for a link. */
-interface LinkKeeper {
-  /** The carrier is gone. The link waits for another, or for `fail`. */
+export interface LinkKeeper {
+  /** The last carrier is gone. The link waits for another, or for `fail`. */
   lost(reason: string): void;
-  /** Nothing has come for too long. The carrier stays, unless `dropCarrier` is called. */
+  /** Nothing has come for too long on the last carrier. It stays, unless `dropCarriers` is called. */
   silent(): void;
-  /** The peer's first frame on a carrier, or its first word after a silence. */
+  /** The peer's first frame after a loss, or its first word after a silence. */
   heard(): void;
   /** The peer has ended its data, or said goodbye. No later break is mended. */
-  peerLeft(kind: Exclude<FrameKind, 'data'>): void;
+  peerLeft(kind: 'end' | 'goodbye'): void;
+  /** Called for each frame that comes. */
+  traffic?(): void;
 }
 
-/**
- * `leading` and `following` last until the peer's first frame says where to send from. The client leads. The server
- * follows, and says nothing until then, so that no frame can get among the replies to a login.
- */
-type Stage = 'leading' | 'following' | 'in-step';
-
-interface Carrier {
-  link: Link;
-  stage: Stage;
-  isCongested: boolean;
+export interface LinkUser extends Receiver {
+  /** `hasRoom` has become true. */
+  room(): void;
 }
 
-export class LastingLink implements Link {
-  private receiver: Receiver | undefined;
-  private carrier: Carrier | undefined;
-  private readonly log = new SentLog();
-  private readonly lender = new Lender();
-  private readonly pulse: Pulse;
-  private received = 0;
+export interface LinkLimits extends Timing {
+  /** There is no room while more than this is unconfirmed. */
+  mostUnconfirmed?: number;
+}
+
+export class LastingLink {
+  private user: LinkUser | undefined;
+  /** Those of the dispatcher, and those that are not yet in step. */
+  private carriers: Carrier[] = [];
+  private readonly dispatcher = new Dispatcher();
+  private readonly outbox = this.dispatcher.outbox;
+  private readonly reassembly = new Reassembly((bytes) => this.user?.data(bytes));
+  private readonly load = new ReceiverLoad();
+  private peer: Omit<LinkState, 'received'> = { isBusy: false, isBackedUp: false };
   private lastConfirmed = 0;
-  private isPaused = false;
+  /** The length of the peer's stream, once it has told. */
+  private peerEndsAt: number | undefined;
   private peerHasEnded = false;
   private isOver = false;
-  private room: { promise: Promise<void>; resolve: () => void } | undefined;
+  private readonly owner: CarrierOwner = {
+    state: () => this.state(),
+    head: (carrier, head) => this.takeHead(carrier, head),
+    data: (carrier, position, piece) => this.takeData(carrier, position, piece),
+    drained: () => this.dispatch(),
+    hungUp: (carrier) => this.peerHasEnded || this.lose(carrier, new Error('the other side hung up')),
+    broken: (carrier, error) => this.lose(carrier, error),
+    violated: (error) => this.fail(error),
+    silent: (carrier) => (this.hasOthersThan(carrier) ? this.dropOne(carrier) : this.keeper.silent()),
+    heardAgain: (carrier) => carrier.stage === 'in-step' && this.keeper.heard(),
+  };
 
   constructor(
     private readonly keeper: LinkKeeper,
-    timing: Timing,
-  ) {
-    this.pulse = new Pulse(timing, {
-      beat: () => this.beat(),
-      silent: () => keeper.silent(),
-      heardAgain: () => this.carrierInStep && keeper.heard(),
-    });
-  }
+    private readonly limits: LinkLimits,
+  ) {}
 
   get unconfirmedBytes(): number {
-    return this.log.bytes;
+    return this.outbox.bytes;
   }
 
   /** The bytes that are known to have arrived, both ways together. */
   get progress(): number {
-    return this.received + this.log.confirmedBytes;
+    return this.reassembly.received + this.outbox.confirmed;
   }
 
   get isInStep(): boolean {
-    return this.carrierInStep !== undefined;
+    return this.dispatcher.carriers.length > 0;
   }
 
-  start(receiver: Receiver): void {
-    this.receiver = receiver;
+  /** Oldest first. */
+  get carrierNumbers(): number[] {
+    return this.carriers.map(({ number }) => number);
   }
 
-  /** Drops any earlier carrier, so nothing that is still on its way there counts. Call `start` first. */
-  attach(link: Link, stage: Stage): void {
-    this.dropCarrier();
-    if (this.isOver) return link.destroy();
-    const carrier: Carrier = { link, stage, isCongested: false };
-    this.carrier = carrier;
-    this.pulse.start();
-    if (stage === 'leading') this.sendFrame(carrier, 'data');
-    link.start(this.receiverFor(carrier));
+  get hasRoom(): boolean {
+    const { mostUnconfirmed = Infinity } = this.limits;
+    return this.isInStep && this.dispatcher.hasRoom && this.outbox.bytes <= mostUnconfirmed;
   }
 
-  dropCarrier(): void {
-    this.takeCarrier()?.link.destroy();
+  /** As `Dispatcher.roundTripMs`. */
+  get roundTripMs(): number {
+    return this.dispatcher.roundTripMs;
+  }
+
+  /** Of what this side sends, in bytes to the millisecond. */
+  get rate(): number {
+    return this.dispatcher.rate;
+  }
+
+  /** Whether the network, and neither end, holds up what this side sends. */
+  get isBackedUp(): boolean {
+    return !this.peer.isBusy && this.dispatcher.hasStandingQueue;
+  }
+
+  get isBackedUpEitherWay(): boolean {
+    return this.peer.isBackedUp || this.isBackedUp;
+  }
+
+  start(user: LinkUser): void {
+    this.user = user;
+  }
+
+  /** Drops all earlier carriers, so nothing that is still on its way there counts. Call `start` first. */
+  attach(link: Link, options: CarrierOptions): void {
+    this.dropCarriers();
+    const carrier = this.take(link, options);
+    if (options.stage === 'leading') carrier?.say('data');
+    carrier?.start();
+  }
+
+  /** Adds a carrier to a link that is in step. */
+  join(link: Link, options: CarrierOptions): void {
+    const carrier = this.take(link, options);
+    if (options.stage === 'in-step') carrier?.say('data');
+    carrier?.start();
+    this.applyPause();
+    this.dispatch();
+  }
+
+  /** Gives up a carrier that is not the last, and tells the peer. */
+  dropCarrier(number: number): void {
+    const carrier = this.carriers.find((candidate) => candidate.number === number);
+    if (carrier && this.hasOthersThan(carrier)) this.dropOne(carrier);
+  }
+
+  dropCarriers(): void {
+    for (const carrier of this.takeCarriers()) carrier.drop();
   }
 
   pause(): void {
-    this.isPaused = true;
-    this.carrierInStep?.link.pause();
+    this.load.notePaused();
+    this.applyPause();
   }
 
   resume(): void {
-    this.isPaused = false;
-    this.carrierInStep?.link.resume();
+    this.load.noteResumed();
+    this.applyPause();
   }
 
-  send(parts: Uint8Array[]): Promise<void> | undefined {
-    if (this.isOver) return undefined;
-    const kept = this.lender.keep(parts);
-    const length = this.log.add(kept);
-    const carrier = this.carrierInStep;
-    if (carrier) this.sendFrame(carrier, 'data', kept.parts, length);
-    return this.hasRoom ? undefined : this.untilRoom();
+  /** It takes the bytes whether or not there is room. */
+  send(kept: Kept): void {
+    if (this.isOver) return;
+    this.outbox.add(kept);
+    this.dispatcher.dispatch();
   }
 
-  lend(bytes: number): Buffer {
-    return this.lender.lend(bytes);
-  }
-
+  /** As `Link.recycle`. */
   recycle(): void {
-    this.carrier?.link.recycle?.();
+    for (const carrier of this.carriers) carrier.recycle();
   }
 
   end(): void {
-    if (!this.carrierInStep) this.dropCarrier();
+    this.dispatcher.flush();
     this.endWith('end');
   }
 
   destroy(): void {
-    this.dropCarrier();
+    this.dropCarriers();
     this.finish();
   }
 
   /** Gives false if there is no carrier to say it on. The peer answers with a goodbye of its own. */
   sayGoodbye(): boolean {
-    const { carrier } = this;
-    if (!carrier || carrier.stage === 'following') return false;
-    this.sendFrame(carrier, 'goodbye');
-    return true;
+    const willing = this.carriers.filter(({ stage }) => stage !== 'following');
+    for (const carrier of willing) carrier.say('goodbye');
+    return willing.length > 0;
   }
 
-  /** Answers the peer's goodbye, and tells the receiver that the link is broken. */
+  /** Answers the peer's goodbye, and tells the user that the link is broken. */
   returnGoodbye(): void {
     this.endWith('goodbye');
-    this.receiver?.broken(new Error('the other side has left'));
+    this.user?.broken(new Error('the other side has left'));
   }
 
-  /** Ends the link, and tells the receiver that it is broken. */
+  /** Ends the link, and tells the user that it is broken. */
   fail(error: Error): void {
     if (this.isOver) return;
     this.destroy();
-    this.receiver?.broken(error);
+    this.user?.broken(error);
   }
 
-  private get carrierInStep(): Carrier | undefined {
-    return this.carrier?.stage === 'in-step' ? this.carrier : undefined;
-  }
-
-  private get hasRoom(): boolean {
-    if (this.isOver) return true;
-    return this.carrierInStep?.isCongested === false && this.log.bytes <= MOST_UNCONFIRMED;
-  }
-
-  private takeCarrier(): Carrier | undefined {
-    const { carrier } = this;
-    this.carrier = undefined;
-    this.pulse.stop();
-    // The limit on held sessions counts only what is unconfirmed.
-    this.lender.dropSpare();
+  private take(link: Link, options: CarrierOptions): Carrier | undefined {
+    const carrier = new Carrier(link, options, this.owner, this.limits);
+    if (this.isOver) {
+      carrier.drop();
+      return undefined;
+    }
+    this.carriers = [...this.carriers, carrier];
+    if (options.stage === 'in-step') this.dispatcher.add(carrier);
     return carrier;
   }
 
-  private endWith(kind: FrameKind): void {
-    const carrier = this.takeCarrier();
+  private takeCarriers(): Carrier[] {
+    const { carriers } = this;
+    this.carriers = [];
+    this.dispatcher.carriers = [];
+    // The limit on held sessions counts only what is unconfirmed.
+    this.reassembly.forgetEarly();
+    return carriers;
+  }
+
+  private hasOthersThan(carrier: Carrier): boolean {
+    return this.dispatcher.carriers.some((other) => other !== carrier);
+  }
+
+  /** The peer may not notice by itself until the carrier has long been silent. */
+  private dropOne(carrier: Carrier): void {
+    this.carriers = this.carriers.filter((other) => other !== carrier);
+    this.dispatcher.remove(carrier);
+    carrier.drop();
+    for (const other of this.dispatcher.carriers) other.say('dropped', carrier.number);
+    this.dispatch();
+  }
+
+  private lose(carrier: Carrier, error: Error): void {
+    if (this.hasOthersThan(carrier)) return this.dropOne(carrier);
+    if (this.peerHasEnded) return this.fail(error);
+    this.dropCarriers();
+    this.keeper.lost(toTapeError(error).reason);
+  }
+
+  private endWith(kind: 'end' | 'goodbye'): void {
+    const carriers = this.takeCarriers();
     this.finish();
-    if (!carrier) return;
-    this.sendFrame(carrier, kind);
-    // Input that is left unread would reset the connection, and lose the frame.
-    carrier.link.resume();
-    carrier.link.end();
+    for (const carrier of carriers) {
+      if (kind === 'end' && carrier.stage !== 'in-step') {
+        carrier.drop();
+        continue;
+      }
+      carrier.say(kind, this.outbox.total);
+      carrier.end();
+    }
   }
 
   private finish(): void {
     this.isOver = true;
-    this.log.clear();
-    this.wakeSender();
+    this.outbox.clear();
   }
 
-  private untilRoom(): Promise<void> {
-    if (this.room) return this.room.promise;
-    let resolve = (): void => undefined;
-    const promise = new Promise<void>((given) => {
-      resolve = given;
-    });
-    this.room = { promise, resolve };
-    return promise;
+  private applyPause(): void {
+    for (const carrier of this.dispatcher.carriers) carrier.setPaused(this.load.isPaused);
   }
 
-  private wakeSender(): void {
-    if (!this.room || !this.hasRoom) return;
-    this.room.resolve();
-    this.room = undefined;
+  private dispatch(): void {
+    this.dispatcher.dispatch();
+    if (this.hasRoom) this.user?.room();
   }
 
-  private sendFrame(carrier: Carrier, kind: FrameKind, parts: Uint8Array[] = [], length = 0): void {
-    this.lastConfirmed = this.received;
-    const drained = carrier.link.send(encodeFrame({ kind, length, received: this.received }, parts));
-    if (!drained || carrier.isCongested) return;
-    carrier.isCongested = true;
-    void drained.then(() => {
-      carrier.isCongested = false;
-      this.wakeSender();
-    });
+  private state(): LinkState {
+    this.lastConfirmed = this.reassembly.received;
+    return { received: this.lastConfirmed, isBusy: this.load.isBusy, isBackedUp: this.isBackedUp };
   }
 
-  private beat(): void {
-    this.lender.dropSpareIfIdle();
-    const carrier = this.carrierInStep;
-    if (!carrier) return;
-    // While we do not read, the peer has no way to be heard.
-    if (this.isPaused) this.pulse.noteHeard();
-    if (!carrier.isCongested) this.sendFrame(carrier, 'data');
-  }
-
-  /** It ignores all that comes once the carrier has been dropped. */
-  private receiverFor(carrier: Carrier): Receiver {
-    const isCurrent = (): boolean => this.carrier === carrier;
-    const decoder = new FrameDecoder({
-      head: (head) => isCurrent() && this.takeHead(carrier, head),
-      data: (piece) => isCurrent() && this.takeData(carrier, piece),
-    });
-    return {
-      data: (chunk) => isCurrent() && this.decode(decoder, chunk),
-      end: () => isCurrent() && !this.peerHasEnded && this.lose(new Error('the other side hung up')),
-      broken: (error) => isCurrent() && this.lose(error),
-    };
-  }
-
-  private decode(decoder: FrameDecoder, chunk: Buffer): void {
-    this.pulse.noteHeard();
-    try {
-      decoder.push(chunk);
-    } catch (error) {
-      this.fail(toTapeError(error));
-    }
-  }
-
-  private lose(error: Error): void {
-    if (this.peerHasEnded) return this.fail(error);
-    this.dropCarrier();
-    this.keeper.lost(toTapeError(error).reason);
-  }
-
-  private takeHead(carrier: Carrier, { kind, received }: FrameHead): void {
-    if (kind === 'goodbye') return this.keeper.peerLeft(kind);
-    if (!this.log.confirm(received)) {
-      throw new TapeError('ERR_PROTOCOL', 'the two sides disagree on what has arrived; check what lies between them');
-    }
+  private takeHead(carrier: Carrier, head: FrameHead): void {
+    if (head.kind === 'goodbye') return this.keeper.peerLeft('goodbye');
+    // Only on one of several carriers can a frame have been overtaken.
+    const isBehind = !this.isInStep && head.received < this.outbox.confirmed;
+    if (isBehind || !this.outbox.confirm(head.received)) throw disagreement();
+    this.peer = head;
     if (carrier.stage !== 'in-step') this.getInStep(carrier);
-    this.wakeSender();
-    if (kind === 'data' || this.peerHasEnded) return;
-    this.peerHasEnded = true;
-    this.keeper.peerLeft(kind);
-    this.receiver?.end();
+    if (head.kind === 'dropped') this.dropCarrier(head.position);
+    if (head.kind === 'end') this.peerEndsAt = head.position;
+    this.dispatch();
+    this.keeper.traffic?.();
+    this.passOnEnd();
   }
 
   private getInStep(carrier: Carrier): void {
-    if (carrier.stage === 'following') this.sendFrame(carrier, 'data');
+    const isReturn = !this.isInStep;
+    const wasFollowing = carrier.stage === 'following';
     carrier.stage = 'in-step';
-    for (const parts of this.log.unconfirmed(RESENT_FRAME_BYTES)) {
-      this.sendFrame(carrier, 'data', parts, totalBytes(parts));
-    }
-    if (this.carrier !== carrier) return;
-    if (this.isPaused) carrier.link.pause();
-    this.keeper.heard();
+    this.dispatcher.add(carrier);
+    if (wasFollowing) carrier.say('data');
+    this.applyPause();
+    if (this.carriers.includes(carrier) && isReturn) this.keeper.heard();
   }
 
-  private takeData(carrier: Carrier, piece: Buffer): void {
-    this.received += piece.length;
-    if (this.received - this.lastConfirmed >= CONFIRM_AFTER) this.sendFrame(carrier, 'data');
-    this.receiver?.data(piece);
+  private takeData(carrier: Carrier, position: number, piece: Buffer): void {
+    this.reassembly.add(position, piece);
+    // A small piece that closes a gap can free much.
+    if (this.reassembly.received - this.lastConfirmed >= 4 * CONFIRM_AFTER) carrier.say('data');
+    this.passOnEnd();
+  }
+
+  private passOnEnd(): void {
+    if (this.peerHasEnded || this.peerEndsAt !== this.reassembly.received) return;
+    this.peerHasEnded = true;
+    this.keeper.peerLeft('end');
+    this.user?.end();
   }
 }

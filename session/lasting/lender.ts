@@ -2,11 +2,13 @@
 // megabytes. So a device reads into memory that is lent to it, and that is used again once the peer has confirmed it.
 import { totalBytes } from '../../shared/system/buffers.js';
 
+const IDLE_MS = 5000;
+
 /** What is sent, and kept until the peer has it. */
 export interface Kept {
   parts: Uint8Array[];
   /** Says that nothing will read the parts any more. */
-  release?: () => void;
+  release?: (() => void) | undefined;
 }
 
 /** The limits on memory count what was sent, so that must not be far less than the memory behind it. */
@@ -18,11 +20,10 @@ function fillsHalf(bytes: number, memory: Buffer): boolean {
 export class Lender {
   private spare: Buffer[] = [];
   private loan: Buffer | undefined;
-  private hasLentLately = false;
+  private idle: NodeJS.Timeout | undefined;
 
   /** As `Link.lend`. An earlier loan that was never sent is left to the collector. */
   lend(bytes: number): Buffer {
-    this.hasLentLately = true;
     const spare = this.spare.pop();
     const fits = spare && spare.length >= bytes && fillsHalf(bytes, spare);
     this.loan = fits ? spare : Buffer.allocUnsafeSlow(bytes);
@@ -35,16 +36,17 @@ export class Lender {
     if (!loan || !parts.some(({ buffer }) => buffer === loan.buffer)) return { parts };
     this.loan = undefined;
     if (!fillsHalf(totalBytes(parts), loan)) return { parts: [Buffer.concat(parts)] };
-    return { parts, release: () => this.spare.push(loan) };
-  }
-
-  /** Call now and then. */
-  dropSpareIfIdle(): void {
-    if (!this.hasLentLately) this.dropSpare();
-    this.hasLentLately = false;
+    return { parts, release: () => this.takeBack(loan) };
   }
 
   dropSpare(): void {
     this.spare = [];
+    clearTimeout(this.idle);
+    this.idle = undefined;
+  }
+
+  private takeBack(loan: Buffer): void {
+    this.spare.push(loan);
+    this.idle = this.idle?.refresh() ?? setTimeout(() => this.dropSpare(), IDLE_MS).unref();
   }
 }

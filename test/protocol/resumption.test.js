@@ -1,15 +1,26 @@
 import test from 'ava';
-import { encodeFrame, FrameDecoder } from '../../dist/protocol/frames.js';
+import { BLOCK_FORMAT } from '../../dist/protocol/blocks.js';
+import { FRAME_FORMAT } from '../../dist/protocol/frames.js';
+import { encodeHeaded, HeadedDecoder } from '../../dist/protocol/headed-data.js';
 import { decodeClaim, encodeClaim, encodeTicket, ticketIn } from '../../dist/protocol/resumption.js';
 
 const ID = '0123456789abcdef';
 const SECRET = 'f'.repeat(32);
-const FRAMES = Buffer.from('44000000030000000100000002' + '616263' + '45000000000000000000000007', 'hex');
+const FRAMES = Buffer.from(
+  '44 01 00000003 0000000000000009 0000000100000002 0000000000000005 616263'.replaceAll(' ', '') +
+    '45 02 00000000 000000000000000c 0000000000000007 0000000000000006'.replaceAll(' ', ''),
+  'hex',
+);
+const HEADS = [
+  { kind: 'data', isBusy: true, isBackedUp: false, length: 3, position: 9, received: 2 ** 32 + 2, arrived: 5 },
+  { kind: 'end', isBusy: false, isBackedUp: true, length: 0, position: 12, received: 7, arrived: 6 },
+];
+const encodeFrame = (head, data = []) => encodeHeaded(FRAME_FORMAT, head, data);
 
 function decodeFrames(chunks) {
   const heads = [];
   let data = '';
-  const decoder = new FrameDecoder({
+  const decoder = new HeadedDecoder(FRAME_FORMAT, {
     head: (head) => heads.push(head),
     data(piece) {
       data += piece;
@@ -20,10 +31,7 @@ function decodeFrames(chunks) {
 }
 
 test('frames are the same wherever the stream is cut, and count past 32 bits', (t) => {
-  const heads = [
-    { kind: 'data', length: 3, received: 2 ** 32 + 2 },
-    { kind: 'end', length: 0, received: 7 },
-  ];
+  const heads = HEADS;
   t.deepEqual(Buffer.concat([...encodeFrame(heads[0], [Buffer.from('abc')]), ...encodeFrame(heads[1])]), FRAMES);
   for (let at = 0; at <= FRAMES.length; at++) {
     t.deepEqual(decodeFrames([FRAMES.subarray(0, at), FRAMES.subarray(at)]), { heads, data: 'abc' });
@@ -32,8 +40,16 @@ test('frames are the same wherever the stream is cut, and count past 32 bits', (
 });
 
 test('text, and a last frame with data, are no frames', (t) => {
-  for (const bytes of [Buffer.from('A10240\nA10240\n'), ...encodeFrame({ kind: 'end', length: 1, received: 0 })]) {
+  for (const bytes of [Buffer.from('A10240\n'.repeat(5)), ...encodeFrame({ ...HEADS[1], length: 1 })]) {
     t.throws(() => decodeFrames([bytes]), { code: 'ERR_PROTOCOL' });
+  }
+});
+
+test('a compressed block must be smaller than what it holds, which is at most 1 MiB', (t) => {
+  const read = (hex) => BLOCK_FORMAT.read(Buffer.from(hex, 'hex'), 0);
+  t.deepEqual(read('5a0000001000100000'), { kind: 'zstd', length: 16, plainLength: 2 ** 20 });
+  for (const hex of ['5a0000001000100001', '5a0000001000000010', '500000000100000002', '510000000100000001']) {
+    t.is(read(hex), undefined);
   }
 });
 
@@ -45,8 +61,9 @@ test('a ticket is the last word of the greeting', (t) => {
 });
 
 test('a claim is one line, and its id cannot name a path', (t) => {
-  const claim = { id: ID, secret: SECRET, attempt: 3 };
+  const claim = { id: ID, secret: SECRET, attempt: 3, joins: false };
   t.is(encodeClaim(claim), `j${ID} ${SECRET} 3\n`);
   t.deepEqual(decodeClaim(`j${ID} ${SECRET} 3`), claim);
+  t.deepEqual(decodeClaim(`j${ID} ${SECRET} 3 join`), { ...claim, joins: true });
   t.is(decodeClaim(`j../${ID} ${SECRET} 3`), undefined);
 });

@@ -1,107 +1,128 @@
 import test from 'ava';
-import { encodeFrame } from '../../dist/protocol/frames.js';
-import { LastingLink } from '../../dist/session/lasting/lasting-link.js';
+import { FRAME_FORMAT, MOST_AHEAD } from '../../dist/protocol/frames.js';
+import { encodeHeaded } from '../../dist/protocol/headed-data.js';
+import { connectionEnd, deliver, linkedSides, side } from '../support/linked-sides.js';
 import { seeded } from '../support/random.js';
 
-const NEVER = { beatMs: 1e9, silenceMs: 1e9 };
 const MIB = 2 ** 20;
-const confirmation = (received) => encodeFrame({ kind: 'data', length: 0, received })[0];
+const BLOCK_HEAD = 9;
 
-/** One end of a connection. What it sends waits in `outbox` until the test delivers it. */
-function carrier() {
-  const end = { outbox: Buffer.alloc(0), pause() {}, resume() {}, end() {}, destroy() {} };
-  end.start = (receiver) => Object.assign(end, { receiver });
-  end.send = (parts) => {
-    end.outbox = Buffer.concat([end.outbox, ...parts]);
-  };
-  return end;
+function frame(counts, data = []) {
+  const head = { kind: 'data', length: data[0]?.length ?? 0, position: 0, received: 0, arrived: 0, ...counts };
+  return Buffer.concat(encodeHeaded(FRAME_FORMAT, head, data));
 }
 
-function deliver(from, to, count = Infinity) {
-  const chunk = from.outbox.subarray(0, Math.min(count, from.outbox.length));
-  from.outbox = from.outbox.subarray(chunk.length);
-  if (chunk.length > 0) to.receiver.data(chunk);
+function sidesWith(connections) {
+  const sides = linkedSides();
+  sides.connect();
+  sides.deliverAll();
+  while (sides.connections.length < connections) sides.join();
+  sides.deliverAll();
+  return sides;
 }
 
-function side() {
-  const seen = { sent: [], received: [], failures: [] };
-  const link = new LastingLink({ lost() {}, silent() {}, heard() {}, peerLeft() {} }, NEVER);
-  link.start({ data: (piece) => seen.received.push(piece), end() {}, broken: (error) => seen.failures.push(error) });
-  return { link, ...seen };
-}
-
-function connect(client, server) {
-  const ends = [carrier(), carrier()];
-  server.link.attach(ends[1], 'following');
-  client.link.attach(ends[0], 'leading');
-  return ends;
-}
-
-test('every byte arrives once and in order, however connections come, go and come back to life', (t) => {
+test('every byte arrives once and in order, however connections come, join, go and come back to life', (t) => {
+  let keptAlive = 0;
   for (let seed = 0; seed < 300; seed++) {
     const random = seeded(seed);
-    const client = side();
-    const server = side();
-    const connections = [connect(client, server)];
+    const sides = sidesWith(1 + (seed % 4));
+    const { client, server, connections } = sides;
     const steps = {
-      send() {
-        const sender = random.pick([client, server]);
-        const parts = [random.bytes(random.below(8)), random.bytes(random.below(random.pick([40, 50_000])))];
-        sender.sent.push(...parts);
-        sender.link.send(parts);
-      },
+      send: () =>
+        random
+          .pick([client, server])
+          .send([random.bytes(random.below(8)), random.bytes(random.below(random.pick([40, 50_000])))]),
       sendLent() {
         const record = random.bytes(random.pick([1000, 1500, 40_000]));
         const memory = server.link.lend(record.length);
         memory.set(record);
-        server.sent.push(record);
-        server.link.send([memory.subarray(0, 10), memory.subarray(10)]);
+        server.send([memory.subarray(0, 10), memory.subarray(10)]);
       },
-      deliver: (ends) => deliver(...ends, random.below(random.pick([20, 60_000]))),
+      deliver: (ends) => deliver(...ends, random.below(random.pick([40, 60_000]))),
       breakOff: ([end]) => end.receiver.broken(new Error('reset')),
-      reconnect: () => connections.push(connect(client, server)),
+      reconnect: () => sides.connect(),
+      join: () => client.lasting.isInStep && server.lasting.isInStep && sides.join(),
     };
     for (let step = 0; step < 80; step++) {
-      const ends = random.below(4) === 0 ? random.pick(connections) : connections.at(-1);
-      const name = random.below(2) ? 'deliver' : random.pick(['send', 'send', 'sendLent', 'breakOff', 'reconnect']);
+      const ends = random.pick(random.below(4) === 0 ? connections : connections.slice(-3));
+      const change = random.pick(['breakOff', 'breakOff', 'reconnect', 'join', 'join']);
+      const name = random.below(2) ? 'deliver' : random.pick(['send', 'send', 'send', 'sendLent', change, change]);
       steps[name](random.below(2) ? ends : ends.toReversed());
     }
-    const last = connect(client, server);
-    for (const ends of [last, last.toReversed(), last]) deliver(...ends);
-    t.true(Buffer.concat(server.received).equals(Buffer.concat(client.sent)), `seed ${seed}`);
-    t.true(Buffer.concat(client.received).equals(Buffer.concat(server.sent)), `seed ${seed}`);
+    sides.deliverAll();
+    const shared = client.lasting.carrierNumbers.filter((number) => server.lasting.carrierNumbers.includes(number));
+    if (shared.length > 0) keptAlive++;
+    else sides.connect();
+    sides.deliverAll();
+    t.true(sides.allHasArrived(), `seed ${seed}`);
     t.deepEqual([...client.failures, ...server.failures], []);
   }
+  t.true(keptAlive > 100);
 });
 
-test('a sender must wait once 64 MiB are unconfirmed, and goes on when they are', async (t) => {
-  const { link } = side();
-  const end = { ...carrier(), send() {} };
-  end.start = (receiver) => Object.assign(end, { receiver });
-  link.attach(end, 'in-step');
+test('what was on a lost connection goes over the others both ways, though only one side has noticed', (t) => {
+  const sides = sidesWith(3);
+  const { client, server, connections } = sides;
+  const random = seeded(1);
+  for (const sender of [client, server]) sender.send([random.bytes(MIB)]);
+  const [lost] = connections.splice(1, 1);
+  t.true(lost.every(({ sentBytes }) => sentBytes > 200_000));
+  lost[0].receiver.broken(new Error('reset'));
+  sides.deliverAll();
+  t.true(sides.allHasArrived());
+  t.deepEqual([...client.losses, ...server.losses], []);
+  t.deepEqual(server.lasting.carrierNumbers, [0, 2]);
+});
+
+test('an end that overtakes data on another connection is passed on behind that data', (t) => {
+  const { client, server, connections, deliverAll } = sidesWith(2);
+  client.send([Buffer.alloc(400_000)]);
+  client.link.end();
+  deliver(...connections[1]);
+  t.deepEqual(server.ends, []);
+  deliverAll();
+  t.deepEqual(server.ends, [400_000]);
+});
+
+test('behind a connection that is stuck, the others carry no more than the peer will keep', (t) => {
+  const sides = sidesWith(2);
+  const [stuck] = sides.connections.splice(0, 1);
   const record = Buffer.alloc(MIB);
-  for (let sent = 0; sent < 64; sent++) t.is(link.send([record]), undefined);
+  for (let sent = 0; sent < 60; sent++) sides.client.link.send([record]);
+  sides.deliverAll();
+  const [[working]] = sides.connections;
+  t.true(working.sentBytes > MOST_AHEAD - 2 * MIB && working.sentBytes < MOST_AHEAD);
+  sides.connections.push(stuck);
+  sides.deliverAll();
+  t.deepEqual(sides.server.failures, []);
+  t.true(sides.server.received.length > 0);
+});
+
+function connectedSide(limits) {
+  const mine = side(limits);
+  const end = connectionEnd();
+  mine.lasting.attach(end, { number: 0, stage: 'in-step' });
+  return { ...mine, end, confirm: (received) => end.receiver.data(frame({ received })) };
+}
+
+test('a sender must wait while too much is unconfirmed, and goes on when it is confirmed', async (t) => {
+  const { link, confirm } = connectedSide({ mostUnconfirmed: 4 * MIB });
+  const record = Buffer.alloc(MIB - BLOCK_HEAD);
+  for (let sent = 0; sent < 5; sent++) t.is(link.send([record]), undefined);
   const room = link.send([record]);
   t.true(room instanceof Promise);
-  end.receiver.data(confirmation(60 * MIB));
+  confirm(4 * MIB);
   await room;
-  t.is(link.unconfirmedBytes, 5 * MIB);
+  t.is(Math.round(link.unconfirmedBytes / MIB), 2);
 });
-
-function connectedSide() {
-  const { link } = side();
-  const end = carrier();
-  link.attach(end, 'in-step');
-  return { link, end, confirm: (received) => end.receiver.data(confirmation(received)) };
-}
 
 test('memory is lent again only when all that was sent from it has been confirmed', (t) => {
   const { link, confirm } = connectedSide();
   const first = link.lend(2000);
   link.send([first]);
-  confirm(1999);
+  confirm(BLOCK_HEAD + 1999);
   t.false(link.lend(2000).buffer === first.buffer);
-  confirm(2000);
+  confirm(BLOCK_HEAD + 2000);
   t.true(link.lend(2000).buffer === first.buffer);
 });
 
@@ -110,7 +131,7 @@ test('a heartbeat between a loan and its reply does not end the loan', (t) => {
   const lent = link.lend(2000);
   link.send([Buffer.alloc(1500)]);
   link.send([lent]);
-  confirm(1500);
+  confirm(BLOCK_HEAD + 1500);
   t.false(link.lend(2000).buffer === lent.buffer);
 });
 
@@ -124,25 +145,16 @@ test('a small reply does not keep a large loan', (t) => {
   t.deepEqual(sent.at(-1), Buffer.alloc(5000, 'x'));
 });
 
-test('a link that has lost its carrier keeps no spare memory', (t) => {
-  const { link, confirm } = connectedSide();
-  const first = link.lend(2000);
-  link.send([first]);
-  confirm(2000);
-  link.dropCarrier();
-  t.false(link.lend(2000).buffer === first.buffer);
-});
-
-for (const [claim, counts] of [
-  ['more than was sent', [11]],
-  ['less than it has confirmed before', [6, 5]],
+for (const [claim, frames] of [
+  ['it has more than was sent', [frame({ received: 100 })]],
+  ['it has less than it has confirmed before', [frame({ received: 6 }), frame({ received: 5 })]],
+  ['more has come on a connection than was sent there', [frame({ arrived: 100 })]],
+  ['its data lies too far ahead', [frame({ position: MOST_AHEAD }, [Buffer.alloc(1)])]],
 ]) {
-  test(`a peer that says it has ${claim} ends the link`, (t) => {
-    const { link, failures } = side();
-    const end = carrier();
-    link.attach(end, 'in-step');
+  test(`a peer that says ${claim} ends the link`, (t) => {
+    const { link, end, failures } = connectedSide();
     link.send([Buffer.alloc(10)]);
-    for (const received of counts) end.receiver.data(confirmation(received));
+    for (const bytes of frames) end.receiver.data(bytes);
     t.like(failures, [{ code: 'ERR_PROTOCOL' }]);
   });
 }

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { generateKeyPair } from '../../dist/server/host-key.js';
 import { findProgram } from '../../dist/shared/system/programs.js';
 import { PATH_WITH_OUR_PROGRAMS, start, TAPEWIRE, tempFolder } from './programs.js';
+import { LOOPBACK } from './wan.js';
 
 export function writeKeyPair(path) {
   const pair = generateKeyPair();
@@ -15,11 +16,11 @@ export function writeKeyPair(path) {
 }
 
 /** An ssh that knows one key and one host, as a single program: that is all tar's --rsh-command takes. */
-export function sshProgram(folder, port, hostKey) {
-  writeFileSync(join(folder, 'known_hosts'), `[127.0.0.1]:${port} ${hostKey}\n`);
+export function sshProgram(folder, port, hostKey, address = LOOPBACK.address) {
+  writeFileSync(join(folder, 'known_hosts'), `[${address}]:${port} ${hostKey}\n`);
   const options = [
     `UserKnownHostsFile=${folder}/known_hosts`,
-    'HostName=127.0.0.1',
+    `HostName=${address}`,
     'IdentitiesOnly=yes',
     'BatchMode=yes',
   ];
@@ -37,11 +38,11 @@ export function keyFolder() {
 }
 
 /** All that a client needs to reach a running server, which takes the key in the folder `keys`. */
-export function waysToReach({ data, urls, keys }) {
+export function waysToReach({ data, urls, keys, address }) {
   const port = (scheme) => Number(urls[scheme].split(':').at(-1));
   const tokenFile = join(data, 'token');
   const hostKey = urls.ssh ? readFileSync(join(data, 'ssh_host_key.pub'), 'utf8').trim() : undefined;
-  const ssh = urls.ssh ? sshProgram(keys, port('ssh'), hostKey) : undefined;
+  const ssh = urls.ssh ? sshProgram(keys, port('ssh'), hostKey, address) : undefined;
   return {
     data,
     urls,
@@ -62,17 +63,24 @@ export function waysToReach({ data, urls, keys }) {
   };
 }
 
-/** Runs `tapewire serve` on free ports until the test ends. */
+/** Runs `tapewire serve` on free ports of the far one of `hosts`, until the test ends. */
 export async function serve(
   t,
   flags = [],
-  { data = tempFolder(), env, listeners = ['tcp', 'ssh', 'http'], fileLimit, program = TAPEWIRE } = {},
+  {
+    data = tempFolder(),
+    env,
+    listeners = ['tcp', 'ssh', 'http'],
+    fileLimit,
+    program = TAPEWIRE,
+    hosts = LOOPBACK,
+  } = {},
 ) {
   const keys = keyFolder();
-  const listen = listeners.flatMap((kind) => [`--${kind}`, '127.0.0.1:0']);
+  const listen = listeners.flatMap((kind) => [`--${kind}`, `${hosts.address}:0`]);
   const command = [program, 'serve', '--data', data, ...listen, '--authorized-keys', join(keys, 'id.pub'), ...flags];
   const limit = fileLimit ? `ulimit -f ${Math.ceil(fileLimit / 1024)}; ` : '';
-  const server = start('bash', ['-c', `${limit}exec "$@"`, 'bash', ...command], { env });
+  const server = start('bash', ['-c', `${limit}exec "$@"`, 'bash', ...hosts.far, ...command], { env });
   const stop = (signal = 'SIGTERM') => {
     server.child.kill(signal);
     return server.done;
@@ -81,7 +89,7 @@ export async function serve(
   await server.waitFor(/ {2}token .*\n/);
   const urls = {};
   for (const [, url, scheme] of server.output().matchAll(/listening +((\w+):\/\/\S+)/g)) urls[scheme] = url;
-  return { ...server, ...waysToReach({ data, urls, keys }), stop };
+  return { ...server, ...waysToReach({ data, urls, keys, address: hosts.address }), stop };
 }
 
 export async function freePort() {
@@ -93,7 +101,7 @@ export async function freePort() {
 }
 
 /** Runs OpenSSH's own server, with our programs on its PATH. */
-export async function realSshd(t, { env = {} } = {}) {
+export async function realSshd(t, { env = {}, hosts = LOOPBACK } = {}) {
   const folder = tempFolder();
   const port = await freePort();
   const hostKey = writeKeyPair(join(folder, 'host')).public;
@@ -107,7 +115,7 @@ export async function realSshd(t, { env = {} } = {}) {
   };
   const assignments = Object.entries(variables).map(([name, value]) => `"${name}=${value}"`);
   const settings = [
-    `ListenAddress 127.0.0.1:${port}`,
+    `ListenAddress ${hosts.address}:${port}`,
     `HostKey ${folder}/host`,
     `AuthorizedKeysFile ${folder}/id.pub`,
     `SetEnv ${assignments.join(' ')}`,
@@ -119,7 +127,7 @@ export async function realSshd(t, { env = {} } = {}) {
   ];
   writeFileSync(join(folder, 'config'), settings.join('\n'));
   if (process.getuid() === 0) mkdirSync('/run/sshd', { recursive: true });
-  const server = start(findProgram('sshd'), ['-D', '-e', '-f', join(folder, 'config')]);
+  const server = start('env', [...hosts.far, findProgram('sshd'), '-D', '-e', '-f', join(folder, 'config')]);
   t.teardown(() => server.child.kill());
   await server.waitFor(/Server listening/);
   return {
@@ -129,7 +137,7 @@ export async function realSshd(t, { env = {} } = {}) {
     hostKey,
     privateKey,
     user: userInfo().username,
-    ssh: sshProgram(folder, port, hostKey),
+    ssh: sshProgram(folder, port, hostKey, hosts.address),
   };
 }
 

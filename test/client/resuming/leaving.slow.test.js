@@ -82,7 +82,7 @@ test('a goodbye does not wait behind the records that a slow drive has yet to ta
 
 test('mt dies of its signal, having said goodbye', async (t) => {
   const route = await roughRoute(t, 'tcp');
-  const plans = [{ kind: 'stall', up: 230 }];
+  const plans = [{ kind: 'stall', up: 310 }];
   route.relay.plan = () => plans.shift() ?? {};
   const job = start(TAPEWIRE, ['mt', '-f', DRIVE, 'rewind'], { env: route.env });
   await until(() => route.relay.harms.length === 1 && logged(route, /open/));
@@ -147,7 +147,7 @@ test('the relay of a program that was killed does not deliver its open after the
   const files = tempFolder();
   const route = await roughRoute(t, 'tcp', { files: [files] });
   const { relay, env } = route;
-  const loginAndProbe = `T${env.TAPEWIRE_TOKEN}\nO/dev/null/tapewire/1\n0 O_RDONLY|O_RDONLY\n`.length;
+  const loginAndProbe = `T${env.TAPEWIRE_TOKEN}\nO/dev/null/tapewire/1\n0 O_RDONLY|O_RDONLY|O_RDONLY\n`.length;
   const plans = [{ kind: 'reset', up: loginAndProbe }];
   relay.plan = () => plans.shift() ?? { kind: 'stall', total: 0 };
   const orphan = start(RSH, ['localhost'], { env, input: null });

@@ -10,7 +10,7 @@ import { testWith } from '../../support/needs.js';
 import { run, shellScript, start, TAPEWIRE, tempFolder } from '../../support/programs.js';
 import { roughRelay } from '../../support/rough-link/relay.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
-import { until } from '../../support/rough-link/session-wire.js';
+import { FRAME_HEAD_BYTES, until } from '../../support/rough-link/session-wire.js';
 import { serve } from '../../support/servers.js';
 import { plainTree } from '../../support/trees.js';
 
@@ -105,7 +105,7 @@ test.serial('a link that lets only small packets through is given up', async (t)
   const route = await roughRoute(t, 'tcp', { peerTimeout: 0.3, resumeTimeout: 2 });
   const { device } = await writerOn(route);
   // Each resumption gets as far as the server's first frame.
-  route.relay.plan = () => ({ kind: 'stall', down: 'A0\nA0\n'.length + 13 });
+  route.relay.plan = () => ({ kind: 'stall', down: 'A0\nA0\n'.length + FRAME_HEAD_BYTES });
   route.relay.harmAll('reset');
   await t.throwsAsync(device.close(), { ...LOST, message: /new connections carried nothing either/ });
 });

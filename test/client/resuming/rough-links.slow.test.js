@@ -14,13 +14,15 @@ const JOBS_BY_ROUTE = {
 const test = testWith('tar', 'mt-gnu', 'ssh', 'sshd', 'openssl');
 
 for (const [route, jobs] of Object.entries(JOBS_BY_ROUTE)) {
-  test(`over ${route}, a link that keeps breaking leaves the tapes of an unbroken run`, async (t) => {
+  test(`over ${route}, a link that keeps breaking, or loses one of its connections, leaves the tapes of an unbroken run`, async (t) => {
     const play = await trialsOn(t, route);
-    for (const job of jobs) t.not((await play(job, 1)).length, 0, job);
+    for (const [index, job] of jobs.entries()) {
+      t.not((await play(job, 1, index % 2 === 0 ? 3 : 1)).length, 0, job);
+    }
   });
 }
 
 test('so does one in front of a drive buffer', async (t) => {
   const play = await trialsOn(t, 'tcp', { driveBuffer: 2 ** 20 });
-  t.not((await play('tapewire tar', 2)).length, 0);
+  t.not((await play('tapewire tar', 2, 2)).length, 0);
 });

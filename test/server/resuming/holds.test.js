@@ -9,7 +9,7 @@ import { tempFolder } from '../../support/folders.js';
 import { testWith } from '../../support/needs.js';
 import { succeed } from '../../support/programs.js';
 import { keptLog } from '../../support/rough-link/routes.js';
-import { bareSession, frame, until } from '../../support/rough-link/session-wire.js';
+import { bareSession, frame, plainBlock, SESSION_FLAGS, until } from '../../support/rough-link/session-wire.js';
 import { rawTcp } from '../../support/wire.js';
 
 const USERS = [
@@ -122,13 +122,48 @@ test('a first connection that comes back to life can do nothing, and nor can a c
   const { writing, tape, logs, log } = await site(t);
   const session = await writing();
   const { wire } = await session.claim({ attempt: 2 });
-  session.first.send(Buffer.concat([frame('D', 'W4\nlate'), frame('G')]));
+  session.first.send(Buffer.concat([frame('D', plainBlock('W4\nlate'), session.sent), frame('G')]));
   await session.first.closed;
   t.like((await session.claim({ attempt: 1 })).answer, { errno: 2 });
-  wire.send(frame('D', 'C\n'));
+  wire.send(frame('D', plainBlock('C\n'), session.sent));
   await logs('close');
   t.like(log.of('close'), [{ ending: 'closed' }]);
   t.is(tape(), ONE_RECORD + FILEMARK);
+});
+
+test('a further connection carries requests beside the first, in the order of their positions', async (t) => {
+  const { writing, tape, logs, log } = await site(t);
+  const session = await writing();
+  const { wire, answer } = await session.claim({ join: true });
+  t.deepEqual(answer, { ok: 0 });
+  const write = plainBlock('W4\nabcd');
+  wire.send(frame('D', plainBlock('C\n'), session.sent + write.length));
+  session.first.send(frame('D', write, session.sent));
+  await logs('close');
+  t.is(tape(), ONE_RECORD + ONE_RECORD + FILEMARK);
+  t.deepEqual(log.of('link lost'), []);
+});
+
+test('a further connection is refused to another user, to a held session, and past 16', async (t) => {
+  const { writing, logs } = await site(t);
+  const session = await writing();
+  t.like((await session.claim({ join: true, token: 'bob-token' })).answer, { errno: 2 });
+  const claims = [];
+  for (let attempt = 1; attempt <= 16; attempt++) claims.push(await session.claim({ join: true, attempt }));
+  t.deepEqual(
+    claims.map(({ answer }) => answer.errno),
+    [...Array(15).fill(undefined), 16],
+  );
+  session.die();
+  await logs('link lost');
+  t.like((await session.claim({ join: true, attempt: 17 })).answer, { errno: 16 });
+});
+
+test('further connections leave half of max-connections to other clients', async (t) => {
+  const { writing } = await site(t, { maxConnections: 4 });
+  const session = await writing();
+  t.deepEqual((await session.claim({ join: true })).answer, { ok: 0 });
+  t.like((await session.claim({ join: true, attempt: 2 })).answer, { errno: 16 });
 });
 
 test('others are told who holds a drive and until when, also a stock client and a local one', async (t) => {
@@ -247,8 +282,8 @@ test('a server that stops closes what it holds', async (t) => {
 });
 
 for (const [situation, options, flags] of [
-  ['a client of an earlier release', {}, 'O_RDONLY'],
-  ['a server with a resume-timeout of 0', { resumeTimeout: 0 }, 'O_RDONLY|O_RDONLY'],
+  ['a client of an earlier release', {}, 'O_RDONLY|O_RDONLY'],
+  ['a server with a resume-timeout of 0', { resumeTimeout: 0 }, SESSION_FLAGS],
 ]) {
   test(`with ${situation} there are no frames and no hold`, async (t) => {
     const { port, logs, tape } = await site(t, options);

@@ -54,19 +54,26 @@ async function outcomeOf(job, site) {
   return { result, tapes: job.tapesDiffer ? undefined : digestsOfTapes(site) };
 }
 
-/** Gives a function that plays one job with one seed. That throws at any difference, and gives the harms done. */
+/**
+ * Gives a function that plays one job with one seed, over so many connections at once. That throws at any difference,
+ * and gives the harms done. Each harm strikes a single connection.
+ */
 export async function trialsOn(t, routeName, serverOptions = {}) {
   const route = await roughRoute(t, routeName, { peerTimeout: 1, ...serverOptions });
   const site = { ...route, source: plainTree(1, 900_000), tapes: TAPES };
   const { relay } = route;
   const unbroken = new Map();
-  return async (jobName, seed) => {
+  return async (jobName, seed, connections = 1) => {
     const job = JOBS[jobName];
     relay.plan = () => ({});
     if (!unbroken.has(jobName)) unbroken.set(jobName, await outcomeOf(job, site));
     for (const passage of relay.passages.splice(0)) passage.destroy();
     relay.plan = plannerFor(relay, seeded(`${routeName} ${jobName} ${seed}`), LOGIN_BYTES[routeName]);
-    deepStrictEqual(await outcomeOf(job, site), unbroken.get(jobName));
+    const several = {
+      env: { ...site.env, TAPEWIRE_CONNECTIONS: connections },
+      options: { ...site.options, connections },
+    };
+    deepStrictEqual(await outcomeOf(job, { ...site, ...several }), unbroken.get(jobName));
     return relay.harms.splice(0);
   };
 }

@@ -1,0 +1,112 @@
+// How many connections a link should have. Nothing tells a full window from a full wire, except to try more.
+import { MIB } from '../../shared/text/sizes.js';
+
+const MOST_CARRIERS = 8;
+/** Even OpenSSH's window of 2 MiB allows 400 MB/s at this distance. */
+const LEAST_ROUND_TRIP_MS = 5;
+/** Usual windows hold a little more. A connection that moves less in a round trip is more likely on a narrow link. */
+const LARGE_FLIGHT = MIB;
+const LEAST_PERIOD_MS = 100;
+/** Periods are judged in groups, since a single one may hold two bursts or none. */
+const GROUP = 4;
+const TRIAL_PERIODS = 5 * GROUP;
+/** A rate that rises faster from one group to the next is still in TCP's slow start. */
+const MOST_STEADY_RISE = 1.15;
+const LEAST_GAIN = 1.12;
+/** If each connection keeps this share of the earlier rate, the windows are still the limit. */
+const UNDIMINISHED = 0.85;
+const FIRST_REST_MS = 30_000;
+const LONGEST_REST_MS = 600_000;
+
+export interface LinkSample {
+  now: number;
+  /** The bytes that have crossed the link, both ways together. */
+  progress: number;
+  roundTripMs: number;
+  isBackedUp: boolean;
+  carriers: number;
+  isDialling: boolean;
+}
+
+interface Period {
+  start: number;
+  progress: number;
+  samples: number;
+  backedUp: number;
+}
+
+/** What the link did before it got more connections. */
+interface Trial {
+  carriers: number;
+  rate: number;
+}
+
+const mean = (rates: number[]): number => rates.reduce((sum, rate) => sum + rate, 0) / rates.length;
+
+export class CarrierCount {
+  wanted = 1;
+  private period: Period | undefined;
+  /** Of the latest periods in which the link was backed up, or in a trial of all. They have one number of carriers. */
+  private rates: number[] = [];
+  private carriers = 1;
+  private trial: Trial | undefined;
+  private restsUntil = 0;
+  private restMs = FIRST_REST_MS;
+
+  /** Call for each frame that comes. */
+  note(sample: LinkSample): void {
+    const { now, progress, roundTripMs, carriers } = sample;
+    if (carriers !== this.carriers) this.rates = [];
+    this.carriers = carriers;
+    const period = this.period ?? { start: now, progress, samples: 0, backedUp: 0 };
+    this.period = period;
+    period.samples++;
+    if (sample.isBackedUp) period.backedUp++;
+    if (now - period.start < Math.max(LEAST_PERIOD_MS, roundTripMs)) return;
+    this.period = { start: now, progress, samples: 0, backedUp: 0 };
+    const rate = (progress - period.progress) / (now - period.start);
+    this.rates = [...this.rates.slice(1 - TRIAL_PERIODS), rate];
+    if (this.trial) this.goOnWith(this.trial, sample);
+    else if (2 * period.backedUp > period.samples) this.considerMore(rate, sample);
+    else this.rates = [];
+  }
+
+  private get recentRate(): number {
+    return mean(this.rates.slice(-GROUP));
+  }
+
+  private get isSteady(): boolean {
+    const earlier = this.rates.slice(-2 * GROUP, -GROUP);
+    return earlier.length === GROUP && this.recentRate <= MOST_STEADY_RISE * mean(earlier);
+  }
+
+  private considerMore(rate: number, { now, roundTripMs, carriers }: LinkSample): void {
+    if (roundTripMs < LEAST_ROUND_TRIP_MS || now < this.restsUntil || carriers >= MOST_CARRIERS) return;
+    // Logins take several round trips, so they start before the first connection has reached its limit.
+    if (carriers === 1 && rate * roundTripMs >= LARGE_FLIGHT) this.startTrial(4, rate);
+    else if (this.isSteady) this.startTrial(2 * carriers, this.recentRate);
+  }
+
+  private startTrial(wanted: number, rate: number): void {
+    this.wanted = Math.min(MOST_CARRIERS, wanted);
+    this.trial = { carriers: this.carriers, rate };
+    this.rates = [];
+  }
+
+  private goOnWith(trial: Trial, { now, carriers, isDialling }: LinkSample): void {
+    if (isDialling) {
+      if (carriers === trial.carriers) trial.rate = Math.max(trial.rate, mean(this.rates.slice(-2)));
+      return;
+    }
+    const isUndiminished = this.recentRate / carriers >= (UNDIMINISHED * trial.rate) / trial.carriers;
+    if (carriers > trial.carriers && this.rates.length >= GROUP && isUndiminished) {
+      this.trial = undefined;
+      return;
+    }
+    if (this.rates.length < TRIAL_PERIODS) return;
+    if (mean(this.rates.slice(-3 * GROUP)) < LEAST_GAIN * trial.rate) this.wanted = trial.carriers;
+    this.trial = undefined;
+    this.restsUntil = now + this.restMs;
+    this.restMs = Math.min(2 * this.restMs, LONGEST_REST_MS);
+  }
+}

@@ -1,0 +1,89 @@
+import { setMaxListeners } from 'node:events';
+import type { LastingLink } from '../../session/lasting/lasting-link.js';
+import { hasCode } from '../../shared/system/errors.js';
+import { KIB } from '../../shared/text/sizes.js';
+import type { Transport } from '../transports/transport.js';
+import { CarrierCount } from './carrier-count.js';
+import { within } from './redial.js';
+
+/** A command that only asks or moves the tape needs no second login. */
+const LEAST_PROGRESS = 64 * KIB;
+const DIAL_MS = 30_000;
+const FIRST_PAUSE_MS = 1000;
+const LONGEST_PAUSE_MS = 600_000;
+/** Beyond so many logins, something keeps cutting them, and each waits a little longer than the last. */
+const PROMPT_LOGINS = 32;
+/** More tries could lock the account, or get the address banned. */
+const FINAL_CODES = ['ERR_LOGIN_REFUSED', 'ERR_TOKEN', 'ERR_HOST_KEY', 'ERR_CERTIFICATE', 'ERR_NO_RMT', 'ERR_BANNER'];
+
+/** Gives a link the connections that it should have beside its first. If one cannot be made, it goes on with fewer. */
+export class FurtherCarriers {
+  private count = new CarrierCount();
+  private dials = new AbortController();
+  private dialling = 0;
+  private logins = 0;
+  /** Whether one login goes ahead of the others, so that a server that refuses them sees only one. */
+  private isWary: boolean;
+  private nextDialAt = 0;
+  private pauseMs = FIRST_PAUSE_MS;
+
+  /** `dial` logs in and joins the link. Without a `fixed` number, it is found by measuring. */
+  constructor(
+    private readonly link: LastingLink,
+    private readonly fixed: number | undefined,
+    first: Transport,
+    private readonly dial: (signal: AbortSignal) => Promise<void>,
+  ) {
+    this.isWary = first.mayNeedHelp === true;
+  }
+
+  /** Call for each frame that comes. */
+  noteTraffic(): void {
+    const { link } = this;
+    const { progress, roundTripMs, isBackedUpEitherWay: isBackedUp } = link;
+    if (progress < LEAST_PROGRESS || !link.isInStep) return;
+    const now = performance.now();
+    const numbers = link.carrierNumbers;
+    const isDialling = this.dialling > 0;
+    this.count.note({ now, progress, roundTripMs, isBackedUp, carriers: numbers.length, isDialling });
+    const wanted = this.fixed ?? this.count.wanted;
+    for (const surplus of numbers.slice(wanted)) link.dropCarrier(surplus);
+    if (now < this.nextDialAt) return;
+    const most = Math.min(wanted - numbers.length, this.isWary ? 1 : Infinity);
+    while (this.dialling < most) void this.addOne();
+  }
+
+  /** Call when the link is lost or over. Another way to the server is measured afresh. */
+  stop(): void {
+    this.dials.abort();
+    this.dials = new AbortController();
+    this.count = new CarrierCount();
+  }
+
+  private async addOne(): Promise<void> {
+    const { signal } = this.dials;
+    setMaxListeners(0, signal);
+    this.dialling++;
+    try {
+      await within(DIAL_MS, this.dial, signal);
+      this.isWary = false;
+      this.pauseMs = FIRST_PAUSE_MS;
+      this.logins++;
+      this.pauseDials(Math.min((this.logins - PROMPT_LOGINS) * FIRST_PAUSE_MS, LONGEST_PAUSE_MS));
+    } catch (error) {
+      if (!signal.aborted) this.noteFailure(error);
+    } finally {
+      this.dialling--;
+    }
+  }
+
+  private pauseDials(ms: number): void {
+    this.nextDialAt = Math.max(this.nextDialAt, performance.now() + ms);
+  }
+
+  private noteFailure(error: unknown): void {
+    this.isWary = true;
+    this.pauseDials(hasCode(error, ...FINAL_CODES) ? Infinity : this.pauseMs);
+    this.pauseMs = Math.min(4 * this.pauseMs, LONGEST_PAUSE_MS);
+  }
+}

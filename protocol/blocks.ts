@@ -1,0 +1,39 @@
+// What the stream in a session's frames is made of. docs/protocol.md is the specification.
+import { MIB } from '../shared/text/sizes.js';
+import type { HeadFormat } from './headed-data.js';
+
+/** The most that a compressed block may hold. */
+export const MOST_COMPRESSED_BYTES = MIB;
+
+/** `ask` asks whether the peer can read `zstd` blocks. It says `yes`, or nothing. */
+export type BlockKind = 'plain' | 'zstd' | 'ask' | 'yes';
+
+export interface BlockHead {
+  kind: BlockKind;
+  /** The bytes that follow. */
+  length: number;
+  /** The bytes of rmt that they stand for. */
+  plainLength: number;
+}
+
+const LETTERS: Record<BlockKind, number> = { plain: 0x50, zstd: 0x5a, ask: 0x51, yes: 0x59 };
+const KINDS = new Map(Object.entries(LETTERS).map(([kind, letter]) => [letter, kind as BlockKind]));
+
+function hasPossibleLengths({ kind, length, plainLength }: BlockHead): boolean {
+  if (kind === 'zstd') return length > 0 && length < plainLength && plainLength <= MOST_COMPRESSED_BYTES;
+  return length === plainLength && (kind === 'plain' || length === 0);
+}
+
+export const BLOCK_FORMAT: HeadFormat<BlockHead> = {
+  bytes: 9,
+  write({ kind, length, plainLength }, target) {
+    target[0] = LETTERS[kind];
+    target.writeUInt32BE(length, 1);
+    target.writeUInt32BE(plainLength, 5);
+  },
+  read(source, at) {
+    const kind = KINDS.get(source.readUInt8(at));
+    const head = kind && { kind, length: source.readUInt32BE(at + 1), plainLength: source.readUInt32BE(at + 5) };
+    return head && hasPossibleLengths(head) ? head : undefined;
+  },
+};

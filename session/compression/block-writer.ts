@@ -1,0 +1,167 @@
+// Compresses only what would wait anyway. Whenever the queue in front of the network runs short, plain blocks fill it,
+// so a slow processor lowers the gain and never the rate.
+import { BLOCK_FORMAT, MOST_COMPRESSED_BYTES, type BlockKind } from '../../protocol/blocks.js';
+import { encodeHeaded } from '../../protocol/headed-data.js';
+import { totalBytes } from '../../shared/system/buffers.js';
+import { noteShortLived } from '../../shared/system/young-garbage.js';
+import { compressInto, hasZstd } from '../../shared/system/zstd.js';
+import { KIB, MIB } from '../../shared/text/sizes.js';
+import type { LastingLink } from '../lasting/lasting-link.js';
+import type { Kept } from '../lasting/lender.js';
+
+const LEVEL = 1;
+const LEAST_BYTES = 16 * KIB;
+/** A block must shrink to this share to be worth the peer's time. */
+const MOST_SHARE = 0.92;
+/** libuv has four threads, and the device needs some. */
+const MOST_AT_ONCE = 2;
+/** In bytes to the millisecond. A link that is faster than this gains too little for the processor time. */
+const FASTEST_LINK = 150_000;
+/** After each block that does not shrink, twice as much goes plain before the next try. */
+const FIRST_SKIP = MIB;
+const LONGEST_SKIP = 32 * MIB;
+
+type Below = Pick<LastingLink, 'hasRoom' | 'isBackedUp' | 'rate' | 'send'>;
+
+interface Waiting extends Kept {
+  length: number;
+}
+
+interface Job {
+  plain: Buffer;
+  isDone: boolean;
+  /** Undefined if it does not shrink. */
+  compressed?: Buffer | undefined;
+}
+
+export class BlockWriter {
+  /** All that has not yet gone to the link. */
+  bytes = 0;
+  private readonly waiting: Waiting[] = [];
+  private waitingBytes = 0;
+  /** They lie before all that is waiting. */
+  private readonly jobs: Job[] = [];
+  private peer: 'unasked' | 'asked' | 'reads-zstd' = 'unasked';
+  private skipLeft = 0;
+  private nextSkip = FIRST_SKIP;
+
+  constructor(
+    private readonly link: Below,
+    private readonly onProgress: () => void,
+  ) {}
+
+  /** To compress, it needs a whole block at hand when the link has room again. */
+  get hasRoom(): boolean {
+    if (this.peer === 'reads-zstd' && this.skipLeft <= 0) return this.waitingBytes < 2 * MOST_COMPRESSED_BYTES;
+    return this.bytes === 0;
+  }
+
+  add({ parts, release }: Kept): void {
+    const length = totalBytes(parts);
+    this.waiting.push({ parts, release, length });
+    this.waitingBytes += length;
+    this.bytes += length;
+    this.pump();
+  }
+
+  sayYes(): void {
+    this.write('yes', { parts: [] }, 0);
+  }
+
+  noteYes(): void {
+    if (this.peer === 'asked') this.peer = 'reads-zstd';
+  }
+
+  /** Call when the link has room. */
+  pump(): void {
+    while (this.jobs[0]?.isDone) this.writeJob();
+    while (this.waiting.length > 0 && this.link.hasRoom && this.jobs.length < MOST_AT_ONCE) {
+      if (this.isWorthCompressing()) this.startJob();
+      else if (this.jobs.length === 0) this.writeWaiting();
+      else break;
+    }
+    if (this.peer === 'unasked' && this.waitingBytes >= LEAST_BYTES) this.ask();
+  }
+
+  /** Hands all to the link at once, and plain where it is not yet compressed. */
+  flush(): void {
+    while (this.jobs.length > 0) this.writeJob();
+    while (this.waiting.length > 0) this.writeWaiting();
+  }
+
+  private ask(): void {
+    this.peer = 'asked';
+    if (hasZstd()) this.write('ask', { parts: [] }, 0);
+  }
+
+  private isWorthCompressing(): boolean {
+    const isPossible = this.peer === 'reads-zstd' && this.skipLeft <= 0 && this.waitingBytes >= LEAST_BYTES;
+    return isPossible && this.link.isBackedUp && this.link.rate < FASTEST_LINK;
+  }
+
+  private write(kind: BlockKind, { parts, release }: Kept, plainLength: number): void {
+    const head = { kind, length: totalBytes(parts), plainLength };
+    this.bytes -= plainLength;
+    this.link.send({ parts: encodeHeaded(BLOCK_FORMAT, head, parts), release });
+  }
+
+  private writeWaiting(): void {
+    const first = this.waiting.shift() as Waiting;
+    this.waitingBytes -= first.length;
+    this.skipLeft -= first.length;
+    this.write('plain', first, first.length);
+  }
+
+  private writeJob(): void {
+    const { plain, compressed } = this.jobs.shift() as Job;
+    this.write(compressed ? 'zstd' : 'plain', { parts: [compressed ?? plain] }, plain.length);
+  }
+
+  private startJob(): void {
+    const job: Job = { plain: this.takeBlock(), isDone: false };
+    const target = Buffer.allocUnsafe(Math.floor(job.plain.length * MOST_SHARE));
+    noteShortLived(job.plain.length + target.length);
+    const finish = (compressed: Buffer | undefined): void => {
+      job.isDone = true;
+      // The link keeps it for a round trip, and counts only its length.
+      job.compressed = compressed && Buffer.from(compressed);
+      this.skipLeft = compressed ? 0 : this.nextSkip;
+      this.nextSkip = compressed ? FIRST_SKIP : Math.min(2 * this.nextSkip, LONGEST_SKIP);
+      this.pump();
+      this.onProgress();
+    };
+    this.jobs.push(job);
+    compressInto(target, job.plain, LEVEL).then(finish, () => finish(undefined));
+  }
+
+  /** A copy of the first that are waiting, whose own memory is then free. */
+  private takeBlock(): Buffer {
+    this.splitFirstIfLarge();
+    const taken: Waiting[] = [];
+    let length = 0;
+    for (let [next] = this.waiting; next && length + next.length <= MOST_COMPRESSED_BYTES; [next] = this.waiting) {
+      taken.push(next);
+      length += next.length;
+      this.waiting.shift();
+    }
+    this.waitingBytes -= length;
+    return joinAndRelease(taken);
+  }
+
+  private splitFirstIfLarge(): void {
+    if ((this.waiting[0]?.length ?? 0) <= MOST_COMPRESSED_BYTES) return;
+    const whole = joinAndRelease(this.waiting.splice(0, 1));
+    const portions: Waiting[] = [];
+    for (let at = 0; at < whole.length; at += MOST_COMPRESSED_BYTES) {
+      const portion = whole.subarray(at, at + MOST_COMPRESSED_BYTES);
+      portions.push({ parts: [portion], length: portion.length });
+    }
+    this.waiting.unshift(...portions);
+  }
+}
+
+function joinAndRelease(all: Kept[]): Buffer {
+  const copy = Buffer.concat(all.flatMap(({ parts }) => parts));
+  for (const { release } of all) release?.();
+  return copy;
+}

@@ -1,0 +1,110 @@
+import type { Link, Receiver } from '../../shared/link/link.js';
+import type { LastingLink } from '../lasting/lasting-link.js';
+import { Lender } from '../lasting/lender.js';
+import { BlockReader } from './block-reader.js';
+import { BlockWriter } from './block-writer.js';
+
+/** What an rmt session sees of a lasting link: the same bytes at both ends, compressed on the way where that pays. */
+export class CompressingLink implements Link {
+  readonly lender = new Lender();
+  private readonly writer: BlockWriter;
+  private reader: BlockReader | undefined;
+  private room: { promise: Promise<void>; resolve: () => void } | undefined;
+  private isOver = false;
+
+  constructor(private readonly lasting: LastingLink) {
+    this.writer = new BlockWriter(lasting, () => this.wakeSender());
+  }
+
+  /** What has been sent, and is kept until the peer has it. */
+  get unconfirmedBytes(): number {
+    return this.writer.bytes + this.lasting.unconfirmedBytes;
+  }
+
+  start(receiver: Receiver): void {
+    const { lasting, writer } = this;
+    const reader = new BlockReader({
+      data: (bytes) => receiver.data(bytes),
+      end: () => receiver.end(),
+      violated: (error) => lasting.fail(error),
+      willReadZstd: () => writer.sayYes(),
+      peerReadsZstd: () => writer.noteYes(),
+      hold: (isHeld) => (isHeld ? lasting.pause() : lasting.resume()),
+    });
+    this.reader = reader;
+    lasting.start({
+      data: (piece) => reader.push(piece),
+      end: () => reader.end(),
+      broken: (error) => {
+        this.finish();
+        receiver.broken(error);
+      },
+      room: () => {
+        writer.pump();
+        this.wakeSender();
+      },
+    });
+  }
+
+  pause(): void {
+    this.reader?.setPaused(true);
+  }
+
+  resume(): void {
+    this.reader?.setPaused(false);
+  }
+
+  send(parts: Uint8Array[]): Promise<void> | undefined {
+    if (this.isOver) return undefined;
+    this.writer.add(this.lender.keep(parts));
+    return this.hasRoom ? undefined : this.untilRoom();
+  }
+
+  lend(bytes: number): Buffer {
+    return this.lender.lend(bytes);
+  }
+
+  recycle(): void {
+    if (!this.reader?.keepsChunks) this.lasting.recycle();
+  }
+
+  end(): void {
+    this.writer.flush();
+    this.lasting.end();
+    this.finish();
+  }
+
+  destroy(): void {
+    this.lasting.destroy();
+    this.finish();
+  }
+
+  private get hasRoom(): boolean {
+    return this.isOver || (this.lasting.isInStep && this.writer.hasRoom);
+  }
+
+  private finish(): void {
+    this.isOver = true;
+    this.reader?.stop();
+    // The link is over, and keeps none of it.
+    this.writer.flush();
+    this.lender.dropSpare();
+    this.wakeSender();
+  }
+
+  private untilRoom(): Promise<void> {
+    if (this.room) return this.room.promise;
+    let resolve = (): void => undefined;
+    const promise = new Promise<void>((given) => {
+      resolve = given;
+    });
+    this.room = { promise, resolve };
+    return promise;
+  }
+
+  private wakeSender(): void {
+    if (!this.room || !this.hasRoom) return;
+    this.room.resolve();
+    this.room = undefined;
+  }
+}

@@ -1,0 +1,41 @@
+import test from 'ava';
+import { CarrierCount } from '../../../dist/client/resuming/carrier-count.js';
+
+/** Plays a link for some seconds on a clock of its own. Gives each number of connections that it had. Rates are MB/s. */
+function countsOn({ roundTripMs, wire, each, isBackedUp = true, most = Infinity, seconds = 20 }) {
+  const count = new CarrierCount();
+  const counts = [1];
+  let progress = 0;
+  let dialledAt;
+  for (let now = 0; now < 1000 * seconds; now += 10) {
+    const wanted = Math.min(count.wanted, most);
+    if (wanted > counts.at(-1)) dialledAt ??= now;
+    if (wanted < counts.at(-1) || now >= dialledAt + 3 * roundTripMs) {
+      counts.push(wanted);
+      dialledAt = undefined;
+    }
+    const carriers = counts.at(-1);
+    progress += 10_000 * Math.min(wire, carriers * each);
+    count.note({ now, progress, roundTripMs, isBackedUp, carriers, isDialling: dialledAt !== undefined });
+  }
+  return counts;
+}
+
+for (const [situation, link, counts] of [
+  ['windows stay the limit', { roundTripMs: 100, wire: 1250, each: 30 }, [1, 4, 8]],
+  ['four fill the wire', { roundTripMs: 100, wire: 70, each: 30 }, [1, 4]],
+  ['windows are small', { roundTripMs: 100, wire: 10, each: 3 }, [1, 2, 4]],
+  ['one fills the wire', { roundTripMs: 20, wire: 25, each: 150 }, [1, 2, 1]],
+  ['the link is short', { roundTripMs: 1, wire: 125, each: 3000 }, [1]],
+  ['the source or the drive is the limit', { roundTripMs: 100, wire: 125, each: 30, isBackedUp: false }, [1]],
+  ['only one further login works', { roundTripMs: 100, wire: 125, each: 30, most: 2 }, [1, 2]],
+]) {
+  test(`where ${situation}, the link has ${counts.join(', then ')}`, (t) => {
+    t.deepEqual(countsOn(link), counts);
+  });
+}
+
+test('where more connections bring nothing, an hour has few trials', (t) => {
+  const counts = countsOn({ roundTripMs: 20, wire: 25, each: 150, seconds: 3600 });
+  t.is(counts.filter((count) => count > 1).length, 10);
+});
