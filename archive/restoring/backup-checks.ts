@@ -44,7 +44,7 @@ export class BackupChecks {
     const expectsSeal = hasTag || this.wholeSum !== undefined || (this.hasSeenTag && this.archive.damaged);
     this.archive.endsHere = expectsSeal ? () => this.checkSeal() : undefined;
     if (hasTag) {
-      const checker = new SumChecker(reader, input);
+      const checker = new SumChecker(member, reader, input);
       return async () => this.accepts(member, OBJECTIONS[(await checker.finish()).verdict]);
     }
     // What has no tag behind damage may be the rest of a member, or part of a file's content.

@@ -1,45 +1,45 @@
 // In a backup, each member has a checksum. It is known only once the member has been written, so it travels in the
 // next header, in twelve bytes that every tar ignores. Those bytes are the header's tag.
-import { createHash, type Hash } from 'node:crypto';
+import { totalBytes } from '../../shared/system/buffers.js';
 import { BLOCK, hasGoodChecksum, writeChecksum } from './block.js';
+import { ContentHash } from './content-hash.js';
+import { startMemberHash, type MemberHash, type MemberSums, type SumKind } from './member-hash.js';
 import type { Member } from './member.js';
 
 const MARKER_AT = 500;
-const MARKER = 0xa7;
+const MARKER = 0xa8;
+const KINDS_BY_MARKER: Partial<Record<number, SumKind>> = { 0xa7: 'sha256', [MARKER]: 'xxh64' };
 const BLOCK_NUMBER_AT = 501;
 const SUM_AT = 505;
-/** In hexadecimal digits, of a SHA-256. The catalog keeps more of them than a tag has room for. */
-const SUM_DIGITS = 24;
+/** In hexadecimal. The catalog keeps more digits than a tag has room for. */
 const TAGGED_DIGITS = 14;
 /** A tag counts blocks in 32 bits, so its offset starts again after this many bytes. */
 const OFFSET_RANGE = 2 ** 32 * BLOCK;
 
 export interface Tag {
+  kind: SumKind;
   /** Where this header lies in the archive, less any whole multiple of 2 TiB. */
   offset: number;
   /** The start of the checksum of the member before it. */
   sumBefore: string;
 }
 
-/** Where a member lies in its archive. The checksum covers its headers and data, but not the padding behind them. */
-export interface MemberPlace {
+/** Where a member lies in its archive, without the padding behind it. */
+export interface MemberPlace extends MemberSums {
   offset: number;
   length: number;
-  sum: string;
-}
-
-export function startSum(): Hash {
-  return createHash('sha256');
-}
-
-export function finishSum(hash: Hash): string {
-  return hash.digest().toString('hex', 0, SUM_DIGITS / 2);
 }
 
 /** The tag of a block, whether or not the rest of it is sound. */
 export function tagIn(block: Buffer): Tag | undefined {
-  if (block.length < BLOCK || block[MARKER_AT] !== MARKER) return undefined;
-  return { offset: block.readUInt32BE(BLOCK_NUMBER_AT) * BLOCK, sumBefore: block.toString('hex', SUM_AT, BLOCK) };
+  const kind = block.length < BLOCK ? undefined : KINDS_BY_MARKER[block.readUInt8(MARKER_AT)];
+  return (
+    kind && {
+      kind,
+      offset: block.readUInt32BE(BLOCK_NUMBER_AT) * BLOCK,
+      sumBefore: block.toString('hex', SUM_AT, BLOCK),
+    }
+  );
 }
 
 export function tagOfHeader(block: Buffer): Tag | undefined {
@@ -56,32 +56,48 @@ export function offsetOfTag(tag: Tag, lowest: number): number {
   return tag.offset + Math.ceil((lowest - tag.offset) / OFFSET_RANGE) * OFFSET_RANGE;
 }
 
-/** Sums the members of an archive that is being written, and tags their headers. */
+interface OpenMember {
+  member: Member;
+  offset: number;
+  length: number;
+  hash: MemberHash;
+  content: ContentHash | undefined;
+}
+
+/** Sums the members of an archive that is being written, and tags their headers. A promise must be waited for. */
 export class MemberSummer {
-  private open: { member: Member; offset: number; length: number; hash: Hash } | undefined;
-  private lastSum = '0'.repeat(SUM_DIGITS);
+  private open: OpenMember | undefined;
+  private lastSum = '0'.repeat(TAGGED_DIGITS);
 
-  constructor(private readonly onSummed: (member: Member, place: MemberPlace) => void) {}
+  constructor(
+    private readonly onSummed: (member: Member, place: MemberPlace) => void,
+    private readonly withSha256 = false,
+  ) {}
 
-  /** `header` is the member's first block, and is about to be written at `offset`. */
-  begin(member: Member, header: Buffer, offset: number): void {
+  /** The member's `headers` are about to be written at `offset`. */
+  begin(member: Member, headers: Buffer[], offset: number): Promise<void> | undefined {
     this.end();
-    this.tag(header, offset);
-    this.open = { member, offset, length: 0, hash: startSum() };
+    if (headers[0]) this.tag(headers[0], offset);
+    const hash = startMemberHash('xxh64', member, headers);
+    const content = ContentHash.of(member, this.withSha256);
+    this.open = { member, offset, length: totalBytes(headers), hash, content };
+    return content?.update(Buffer.alloc(0));
   }
 
-  add(bytes: Buffer): void {
-    if (!this.open) return;
+  addData(bytes: Buffer): Promise<void> | undefined {
+    if (!this.open) return undefined;
     this.open.hash.update(bytes);
     this.open.length += bytes.length;
+    return this.open.content?.update(bytes);
   }
 
   end(): void {
     if (!this.open) return;
-    const { member, offset, length, hash } = this.open;
+    const { member, offset, length, hash, content } = this.open;
     this.open = undefined;
-    this.lastSum = finishSum(hash);
-    this.onSummed(member, { offset, length, sum: this.lastSum });
+    const place = { offset, length, ...hash.finish(), ...content?.finish() };
+    this.lastSum = place.sum;
+    this.onSummed(member, place);
   }
 
   tag(header: Buffer, offset: number): void {

@@ -1,17 +1,9 @@
-import type { Hash } from 'node:crypto';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { BLOCK, hasGoodChecksum, isZeroBlock } from './block.js';
 import type { ByteInput } from './bytes.js';
-import {
-  confirmsSum,
-  finishSum,
-  offsetOfTag,
-  startSum,
-  tagIn,
-  tagOfHeader,
-  type MemberPlace,
-  type Tag,
-} from './member-sums.js';
+import { startMemberHash, type MemberHash } from './member-hash.js';
+import { confirmsSum, offsetOfTag, tagIn, tagOfHeader, type MemberPlace, type Tag } from './member-sums.js';
+import type { Member } from './member.js';
 import type { TarReader } from './reader.js';
 
 /** `lost` means that the header which held the checksum is damaged, and `none` that no checksum was written. */
@@ -24,17 +16,18 @@ export class SumChecker {
   /** Where the member starts in the input. */
   readonly offset: number;
   readonly tag: Tag | undefined;
-  private readonly hash: Hash = startSum();
+  private readonly hash: MemberHash;
 
   /** Call before any of the member's data is read. */
   constructor(
+    member: Member,
     private readonly reader: TarReader,
     private readonly input: ByteInput,
   ) {
     const [firstHeader] = reader.headers;
     this.tag = firstHeader && tagOfHeader(firstHeader);
     this.offset = input.offset - totalBytes(reader.headers);
-    for (const header of reader.headers) this.hash.update(header);
+    this.hash = startMemberHash(this.tag?.kind ?? 'xxh64', member, reader.headers);
     reader.data.onData = (bytes) => this.hash.update(bytes);
   }
 
@@ -43,7 +36,7 @@ export class SumChecker {
     const { data } = this.reader;
     while (data.left > 0) await data.read();
     data.onData = undefined;
-    const place = { offset: this.offset, length: this.input.offset - this.offset, sum: finishSum(this.hash) };
+    const place = { offset: this.offset, length: this.input.offset - this.offset, ...this.hash.finish() };
     if (!this.tag) return { verdict: 'none', place };
     await data.pass();
     return { verdict: await this.judge(this.tag, place.sum), place };

@@ -74,13 +74,18 @@ export class TarWriter {
         mapLength: member.extents ? leading : 0,
       });
     }
-    if (parts[0]) this.summer?.begin(member, parts[0], this.offset);
-    return this.write(parts);
+    const summing = this.summer?.begin(member, parts, this.offset);
+    return summing ? summing.then(() => this.put(parts)) : this.put(parts);
   }
 
+  /** Writes a member's data, or bytes that belong to no member. */
   async write(parts: Buffer[]): Promise<void> {
+    for (const part of parts) await this.summer?.addData(part);
+    await this.put(parts);
+  }
+
+  private async put(parts: Buffer[]): Promise<void> {
     for (const part of parts) {
-      this.summer?.add(part);
       for (let at = 0; at < part.length;) {
         if (this.filled === this.buffer.length) await this.flush();
         const copied = part.copy(this.buffer, this.filled, at);
@@ -95,7 +100,8 @@ export class TarWriter {
     while (length > 0) {
       if (this.filled === this.buffer.length) await this.flush();
       const count = produce(this.buffer, this.filled, Math.min(length, this.buffer.length - this.filled));
-      this.summer?.add(this.buffer.subarray(this.filled, this.filled + count));
+      const summing = this.summer?.addData(this.buffer.subarray(this.filled, this.filled + count));
+      if (summing) await summing;
       this.filled += count;
       length -= count;
     }

@@ -69,8 +69,7 @@ export class IndexBuilder {
     if (this.members === 0 && member.listing) this.folder = name === ROOT ? '/' : shownName(name);
     this.members++;
     this.addListedUpTo(name);
-    const { offset, length, sum } = place;
-    const entry: Entry = { name, standing: 'F', size: member.size, mtime: String(member.mtime), offset, length, sum };
+    const entry: Entry = { name, standing: 'F', size: member.size, mtime: String(member.mtime), ...place };
     if (member.flags) entry.flags = member.flags;
     if (member.type === 'hardlink') {
       entry.standing = 'H';

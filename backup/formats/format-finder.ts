@@ -1,7 +1,7 @@
 // Finds out the format of an archive that is being scanned. Until a tag is seen, it may be format 1.
 import { createHash } from 'node:crypto';
 import type { ByteInput } from '../../archive/tar/bytes.js';
-import type { MemberPlace } from '../../archive/tar/member-sums.js';
+import type { MemberPlace, Tag } from '../../archive/tar/member-sums.js';
 import type { Member } from '../../archive/tar/member.js';
 import type { Seal } from '../../archive/tar/seal.js';
 import { compareNames, entryName } from '../records/entries.js';
@@ -21,7 +21,7 @@ interface Ending {
 }
 
 export class FormatFinder {
-  private hasTags = false;
+  private tag: Tag | undefined;
   private readonly wholeSum = createHash('sha256');
   /** False once the first member has shown that they come in order. */
   private unsorted: Placed[] | false | undefined;
@@ -32,8 +32,8 @@ export class FormatFinder {
     input.onBytes = (bytes) => this.wholeSum.update(bytes);
   }
 
-  noteTags(): void {
-    this.hasTags = true;
+  noteTags(first: Tag): void {
+    this.tag = first;
     this.input.onBytes = undefined;
   }
 
@@ -43,7 +43,7 @@ export class FormatFinder {
 
   /** Format 1 stored the single files in the plan's order, so they can be indexed only at the end. */
   holdsBack(member: Member, place: MemberPlace): boolean {
-    this.unsorted ??= this.hasTags || member.type === 'directory' ? false : [];
+    this.unsorted ??= this.tag || member.type === 'directory' ? false : [];
     if (this.unsorted) this.unsorted.push({ member, place });
     return this.unsorted !== false;
   }
@@ -52,13 +52,12 @@ export class FormatFinder {
     return (this.unsorted || []).sort((a, b) => compareNames(entryName(a.member.name), entryName(b.member.name)));
   }
 
-  /** Only the seal tells format 2 from the present one. */
   judge(
     archive: TapeArchive,
     { seal, isWhole, bytes }: Ending,
   ): Pick<CatalogArchive, 'format' | 'bytes' | 'sha256' | 'doubt'> {
-    if (this.hasTags || (seal && seal.sha256 === undefined)) {
-      const format = seal?.format === CURRENT_FORMAT ? CURRENT_FORMAT : 2;
+    if (this.tag || (seal && seal.sha256 === undefined)) {
+      const format = this.tag?.kind === 'xxh64' || seal?.format === CURRENT_FORMAT ? CURRENT_FORMAT : 2;
       return { format, bytes, doubt: isWhole ? undefined : 'incomplete' };
     }
     const read = this.atEndBlocks ?? { bytes: this.input.offset, sha256: '' };

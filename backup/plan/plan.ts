@@ -21,6 +21,8 @@ export interface Plan {
   keep?: Keep | undefined;
   blockingFactor: number;
   format: 'gnu' | 'pax';
+  /** Every file gets an XXH64. `sha256` adds that. */
+  checksum?: 'xxh64' | 'sha256';
   /** Those of this machine. Like `hostFolders` and `files`, they may hold wildcards. */
   folders: string[];
   hostFolders?: HostFolder[];
@@ -86,6 +88,7 @@ function schemaFor(file: string): z.ZodType<Plan> {
     'full-every': DURATION.default(7 * DAY),
     'blocking-factor': parsedWith((text, what) => parseCount(text, what, 32767, 1)).default(128),
     format: z.enum(['pax', 'gnu']).default('pax'),
+    checksum: z.enum(['xxh64', 'sha256']).default('xxh64'),
     folders: z.array(folder).default([]),
     files: z.array(localFile).default([]),
     exclude: z.array(z.string()).default([]),
@@ -108,6 +111,7 @@ function schemaFor(file: string): z.ZodType<Plan> {
     keep: keys.keep,
     blockingFactor: keys['blocking-factor'],
     format: keys.format,
+    checksum: keys.checksum,
     folders: [...new Set(keys.folders.filter((entry) => typeof entry === 'string'))],
     hostFolders: keys.folders.filter((entry) => typeof entry !== 'string'),
     files: keys.files,

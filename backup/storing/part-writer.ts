@@ -54,7 +54,8 @@ export class PartWriter {
 
   /** As `write`, and it closes the index. */
   async writeIndexed(addMembers: AddMembers, index: IndexBuilder): Promise<CatalogArchive> {
-    const summer = new MemberSummer((member, place) => index.add(member, place, this.plan.format));
+    const { format, checksum } = this.plan;
+    const summer = new MemberSummer((member, place) => index.add(member, place, format), checksum === 'sha256');
     try {
       const written = await this.write(addMembers, summer);
       const indexSum = index.finish();

@@ -1,8 +1,10 @@
 // Reads single members of an archive from the places that its index gives, and checks each against its checksum.
+import { createHash } from 'node:crypto';
 import type { Job } from '../../archive/job.js';
 import { BLOCK } from '../../archive/tar/block.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
-import { finishSum, startSum, type MemberPlace } from '../../archive/tar/member-sums.js';
+import { kindOfSum, startMemberHash } from '../../archive/tar/member-hash.js';
+import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import type { Member } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
@@ -39,14 +41,6 @@ export async function openCursor(
   return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: finder.context.window }, job);
 }
 
-/** One member's bytes. */
-interface MemberBytes {
-  /** Empty at the end. */
-  read(): Promise<Buffer>;
-  /** Reads the rest, and throws unless the checksum is right. */
-  check(): Promise<void>;
-}
-
 export class ArchiveReader {
   private readonly volumes: SoughtVolume[];
   private current: { layout: VolumeLayout; cursor: VolumeCursor } | undefined;
@@ -65,8 +59,7 @@ export class ArchiveReader {
   }
 
   /** Members are read fastest in the order of their places. */
-  private bytesOf(place: MemberPlace): MemberBytes {
-    const hash = startSum();
+  private inputOf(place: MemberPlace): ByteInput {
     const end = place.offset + place.length;
     let offset = place.offset;
     const read = async (): Promise<Buffer> => {
@@ -75,14 +68,25 @@ export class ArchiveReader {
       if (!available) throw this.hurt(place, 'part of it cannot be read');
       const bytes = available.subarray(0, end - offset);
       offset += bytes.length;
-      hash.update(bytes);
       return bytes;
     };
-    const check = async (): Promise<void> => {
-      while (offset < end) await read();
-      if (finishSum(hash) !== place.sum) throw this.hurt(place, 'its checksum is wrong');
+    return new ByteInput({ read });
+  }
+
+  /** Call before any data is read. What it gives reads the rest, and throws unless the checksums are right. */
+  private checkOf(place: MemberPlace, member: Member, { headers, data }: TarReader): () => Promise<void> {
+    const hash = startMemberHash(kindOfSum(place.sum), member, headers);
+    // The member's checksum covers a sparse file, whose holes would take long to sum.
+    const sha256 = place.sha256 !== undefined && !member.extents ? createHash('sha256') : undefined;
+    data.onData = (bytes) => {
+      hash.update(bytes);
+      sha256?.update(bytes);
     };
-    return { read, check };
+    return async () => {
+      while (data.left > 0) await data.read();
+      const isRight = hash.finish().sum === place.sum && (!sha256 || sha256.digest('hex') === place.sha256);
+      if (!isRight) throw this.hurt(place, 'its checksum is wrong');
+    };
   }
 
   /** Hands over the member as its headers describe it. `take` must not rely on any of it until `check` has passed. */
@@ -90,14 +94,13 @@ export class ArchiveReader {
     place: MemberPlace,
     take: (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T,
   ): Promise<T> {
-    const bytes = this.bytesOf(place);
     const badHeader = (): never => {
       throw this.hurt(place, 'its header is damaged');
     };
-    const reader = new TarReader(new ByteInput(bytes), { onDamage: badHeader });
+    const reader = new TarReader(this.inputOf(place), { onDamage: badHeader });
     try {
       const member = (await reader.next()) ?? badHeader();
-      return await take(member, reader, () => bytes.check());
+      return await take(member, reader, this.checkOf(place, member, reader));
     } catch (error) {
       if (hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) badHeader();
       throw error;

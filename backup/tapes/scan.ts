@@ -79,12 +79,12 @@ class Scanner {
   private async add(member: Member): Promise<void> {
     if (member.type === 'label') return;
     const { reader, chain } = this;
-    const checker = new SumChecker(reader, this.input);
+    const checker = new SumChecker(member, reader, this.input);
     const { tag, offset } = checker;
     const isInItsPlace = tag !== undefined && offsetOfTag(tag, offset) === offset;
     if (isInItsPlace && !chain.hasTags) {
       chain.noteTags();
-      this.formats.noteTags();
+      this.formats.noteTags(tag);
     }
     const { verdict, place } = await checker.finish();
     const isRight = !chain.hasTags || (isInItsPlace && verdict === 'right');

@@ -86,6 +86,7 @@ export class ResumingTransport implements Transport, LiveSession {
   leave(): Promise<void> {
     // Whatever an interrupted job still does to tidy up, it must not wait for an outage.
     this.contact.terms = undefined;
+    this.contact.isGivenUp ||= this.isMending;
     this.leaving ??= this.sayGoodbye();
     return this.leaving;
   }

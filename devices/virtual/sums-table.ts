@@ -1,7 +1,6 @@
 // The entries of NAME.tap.sums. They go by their record's offset, which damage elsewhere in the image does not shift.
 import { fstatSync, ftruncateSync, readSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import type * as Xxhash from '@node-rs/xxhash';
+import { xxhash } from '../../shared/system/xxhash.js';
 import { writeAt } from '../file-io.js';
 import { framedSize } from './simh.js';
 import { SEAL_BYTES } from './sums-seal.js';
@@ -20,12 +19,9 @@ export interface RecordSum {
   sum: number;
 }
 
-let xxhash: typeof Xxhash | undefined;
-
 /** The low 48 bits of the XXH64. The package is loaded on first use, since `mt` and the like never need it. */
 function sumOf(data: Uint8Array): number {
-  xxhash ??= createRequire(import.meta.url)('@node-rs/xxhash') as typeof Xxhash;
-  return Number(BigInt.asUintN(8 * SUM_BYTES, xxhash.xxh64(data)));
+  return Number(BigInt.asUintN(8 * SUM_BYTES, xxhash().xxh64(data)));
 }
 
 export function isIntact(expected: RecordSum, offset: number, data: Uint8Array): boolean {

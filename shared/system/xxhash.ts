@@ -1,0 +1,15 @@
+import { createRequire } from 'node:module';
+import type * as Xxhash from '@node-rs/xxhash';
+
+let loaded: typeof Xxhash | undefined;
+
+/** Loaded on first use, since most commands need no checksum. */
+export function xxhash(): typeof Xxhash {
+  loaded ??= createRequire(import.meta.url)('@node-rs/xxhash') as typeof Xxhash;
+  return loaded;
+}
+
+/** As xxhsum prints it. */
+export function hexOfXxh64(value: bigint): string {
+  return value.toString(16).padStart(16, '0');
+}
