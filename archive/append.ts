@@ -160,15 +160,15 @@ function addFiles(
     const earlier = archivedAt.get(key);
     if (earlier === undefined || earlier < mtime) archivedAt.set(key, mtime);
   };
-  const wanted = (name: string, { mtimeNs }: FileFacts): boolean => {
+  const isArchived = (name: string, { mtimeNs }: FileFacts): boolean => {
     const time = archivedAt.get(name);
-    return time === undefined || toPrecisionOf(time, mtimeNs) > time;
+    return time !== undefined && toPrecisionOf(time, mtimeNs) <= time;
   };
   const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
   const add = (writer: TarWriter): Promise<void> => {
     const mayRepeat = options.dereference || sourcesOverlap(sources, options, false);
     return storeSources(writer, sources, options, job, {
-      wanted,
+      isArchived,
       stored,
       mayRepeat,
       archive: identityOfTarget(address),

@@ -1,9 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { ignoring, reasonOf } from '../shared/system/errors.js';
 import { EXIT_FAILED } from '../shared/system/exit-status.js';
+import { widenThreadPool } from '../shared/system/thread-pool.js';
 import { decodeName } from '../shared/text/names.js';
 import { sayGoodbyeAndExit } from './leaving.js';
 import { complain, runProgram } from './program.js';
+
+const TREE_COMMANDS = ['tar', 'backup', 'restore'];
 
 /** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
 function exactArguments(): string[] {
@@ -25,6 +28,7 @@ void runProgram('tapewire', async () => {
       if (words[0] !== 'backup') sayGoodbyeAndExit(EXIT_FAILED);
     });
   }
+  if (TREE_COMMANDS.includes(words[0] ?? '')) widenThreadPool();
   if (words[0] === 'tar') return (await import('./tar/tar.js')).tar(words.slice(1));
   if (words[0] === 'run') return (await import('./run/run.js')).run(words.slice(1));
   return (await import('./commands.js')).runCommand(words);

@@ -76,6 +76,10 @@ export class ChangeTracker implements Changes {
     return tracker;
   }
 
+  get storesAll(): boolean {
+    return !this.previous && !this.isNewer;
+  }
+
   planFolder({ typed, at, stats, names, excluded, look }: FolderContent): FolderPlan {
     const nfs = this.isNfs(at, stats.dev);
     const old = this.sameFolderBefore(typed, stats, nfs);

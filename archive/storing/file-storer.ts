@@ -19,6 +19,8 @@ export interface StoreOptions extends MemberOptions, LinkOptions {}
 export interface StoreHooks {
   /** Is given the name that the file would be stored under. */
   wanted?: ((name: string, stats: FileFacts) => boolean) | undefined;
+  /** The same, for a file that the archive holds already. It may be asked at any time, and more than once. */
+  isArchived?: ((name: string, stats: FileFacts) => boolean) | undefined;
   stored?: StoredFiles | undefined;
   /** Told of each object once it is open, and before its member is written. */
   onOpened?: ((found: Found) => void) | undefined;
@@ -51,7 +53,9 @@ export class FileStorer implements Visitor {
   async store(found: Found): Promise<boolean> {
     const { job, reader, hooks } = this;
     const { name } = found;
-    if (hooks.wanted?.(this.members.storedName(name), found.stats) === false) return true;
+    if (this.isArchived(name, found.stats) || hooks.wanted?.(this.members.storedName(name), found.stats) === false) {
+      return true;
+    }
     const problemsBefore = job.problemCount;
     const entry = reader.open(found);
     if (!entry) return false;
@@ -68,6 +72,10 @@ export class FileStorer implements Visitor {
     } finally {
       reader.close(entry);
     }
+  }
+
+  isArchived(name: string, stats: FileFacts): boolean {
+    return this.hooks.isArchived?.(this.members.storedName(name), stats) ?? false;
   }
 
   /** A restore replaces the name that is stored anew, and would leave this one with the old file. */

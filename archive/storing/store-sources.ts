@@ -3,6 +3,7 @@ import type { Job } from '../job.js';
 import { HAS_LINUX_CALLS } from '../system/file-calls.js';
 import type { TarWriter } from '../tar/writer.js';
 import { EntryReader, type ReadingHooks } from '../walking/entry-reader.js';
+import { FileOpener } from '../walking/file-opener.js';
 import { TreeWalk, type WalkHooks } from '../walking/tree-walk.js';
 import { FileStorer, type StoreHooks } from './file-storer.js';
 import type { Source } from './sources.js';
@@ -22,9 +23,10 @@ export async function storeSources(
   if (!job.warnsOf('file-ignored')) job.tolerate('file-ignored');
   const readsByDefault = HAS_LINUX_CALLS && options.xattrs !== false;
   const readsXattrs = writer.format === 'pax' && (readsByDefault || asksForAttributes(options));
-  const reader = new EntryReader(job, options, { ...hooks, readsXattrs });
+  const reading = { ...hooks, readsXattrs };
+  const reader = new EntryReader(job, options, reading);
   const storer = new FileStorer(reader, writer, job, options, hooks);
-  const walk = new TreeWalk(storer, job, options, hooks);
-  for (const source of sources) await walk.add(source);
+  const opener = new FileOpener(options, reading, (name, stats) => storer.isArchived(name, stats));
+  await new TreeWalk(storer, job, options, { ...hooks, opener, slowCalls: reader.slowCalls }).walk(sources);
   storer.finish();
 }

@@ -1,5 +1,6 @@
 // Reads and sets the flags that chattr sets.
-import { native, systemCall } from '../../shared/system/libc.js';
+import { orUndefinedOn } from '../../shared/system/errors.js';
+import { native, systemCall, systemCallOnThread } from '../../shared/system/libc.js';
 import { STORED_FLAGS } from '../tar/flag-names.js';
 import { HAS_LINUX_CALLS, needLinux } from './file-calls.js';
 
@@ -8,6 +9,7 @@ const FS_IOC_SETFLAGS = 0x40086602;
 const PROTOTYPE = 'int ioctl(int, unsigned long, void *)';
 
 const ioctl = systemCall(PROTOTYPE);
+const ioctlOnThread = systemCallOnThread(PROTOTYPE);
 const word = new Uint32Array(2);
 let quietIoctl: ((fd: number, request: number, into: Uint32Array) => number) | undefined;
 
@@ -20,6 +22,13 @@ function allFlagsOf(fd: number): number {
 
 export function readFlags(fd: number): number {
   return allFlagsOf(fd) & STORED_FLAGS;
+}
+
+/** Undefined if the file system has no flags. */
+export async function readFlagsOnThread(fd: number): Promise<number | undefined> {
+  const answer = Buffer.allocUnsafeSlow(word.byteLength);
+  const result = await ioctlOnThread(fd, FS_IOC_GETFLAGS, answer).catch(orUndefinedOn('ENOTTY', 'ENOTSUP', 'EINVAL'));
+  return result === undefined ? undefined : answer.readUInt32LE() & STORED_FLAGS;
 }
 
 /** Makes the bits in `mask` as they are in `flags`. */

@@ -78,6 +78,12 @@ export function liesInOtherMount(file: FileFacts, other: FileFacts): boolean {
   return file.dev !== other.dev || file.mount !== other.mount;
 }
 
+/** Whether both describe one object, with no change between them. */
+export function isSameState(a: FileFacts, b: FileFacts): boolean {
+  const isSameObject = a.ino === b.ino && a.dev === b.dev && Number(a.mode) === Number(b.mode);
+  return isSameObject && a.ctimeNs === b.ctimeNs && a.mtimeNs === b.mtimeNs && a.size === b.size;
+}
+
 /** A socket is `unknown`. */
 export function typeOf(stats: FileFacts): MemberType {
   return TYPES_BY_BITS.get(Number(stats.mode) & 0o170000) ?? 'unknown';

@@ -9,7 +9,7 @@ import { quickCalls } from './quick-calls.js';
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 /** Holds a folder that may be passed through and not listed. */
-const O_PATH = process.platform === 'linux' ? 0o10000000 : 0;
+export const O_PATH = process.platform === 'linux' ? 0o10000000 : 0;
 export const HOLD_FOLDER = O_RDONLY | O_DIRECTORY | O_PATH;
 
 /** Far below any limit on open files. Of one descent, half as many are kept, so a second cannot close the first's. */

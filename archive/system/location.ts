@@ -12,7 +12,7 @@ export interface Location {
   path: string;
 }
 
-const DESCRIPTORS = '/proc/self/fd';
+export const DESCRIPTORS = '/proc/self/fd';
 let showsDescriptors: boolean | undefined;
 
 export function byPath(path: string): Location {

@@ -16,7 +16,7 @@ import {
   UTIME_OMIT,
   type Subject,
 } from './file-calls.js';
-import { inByteOrder, namesIn, type FileFacts } from './folders.js';
+import { inByteOrder, isSameState, namesIn, type FileFacts } from './folders.js';
 import { nodePath, shortPath, type Location } from './location.js';
 
 interface QuickCalls {
@@ -63,11 +63,7 @@ const THROUGH_NODE: QuickCalls = {
   setOwner: fs.fchownSync,
   setMode: fs.fchmodSync,
   setTime: (fd, mtime) => fs.futimesSync(fd, new Date(), nodeTime(mtime)),
-  isUnchanged(fd, stats) {
-    const now = fs.fstatSync(fd, { bigint: true });
-    const isSameFile = now.ino === stats.ino && now.dev === stats.dev;
-    return isSameFile && now.ctimeNs === stats.ctimeNs && now.mtimeNs === stats.mtimeNs && now.size === stats.size;
-  },
+  isUnchanged: (fd, stats) => isSameState(fs.fstatSync(fd, { bigint: true }), stats),
 };
 
 const O_CLOEXEC = 0o2000000;

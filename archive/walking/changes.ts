@@ -27,6 +27,10 @@ export interface FolderPlan {
 
 export interface Changes {
   planFolder(folder: FolderContent): FolderPlan;
+  /** Whether every plan will have all files visited, but for those that are excluded or left out. */
+  readonly storesAll: boolean;
+  /** Tells beforehand which names a folder's plan will leave out, whether they have changed or not. */
+  leftOutOf?(folder: Location, stats: FileFacts): ((name: string) => boolean) | undefined;
   /** For a file that is itself a source, and so is in no folder's plan. */
   wantsNamed?(file: Found): boolean;
   /** Told of each such file that is now stored exactly, or had no need to be. */

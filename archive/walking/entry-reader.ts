@@ -8,12 +8,13 @@ import type { Job } from '../job.js';
 import { openUnseen } from '../system/access-times.js';
 import { findExtents, readXattrs, type Subject } from '../system/file-calls.js';
 import { readFlags } from '../system/file-flags.js';
-import { linkTargetOf, typeOf } from '../system/folders.js';
+import { linkTargetOf, typeOf, type FileFacts } from '../system/folders.js';
 import { shortPath } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
+import { SlowCalls } from '../system/slow-calls.js';
 import type { Extent } from '../tar/member.js';
 import type { DirtyPages } from './file-clock.js';
-import { REMOVED, REPLACED, reportGone, type Found } from './found.js';
+import { REMOVED, REPLACED, reportGone, type Found, type OpenedFile } from './found.js';
 
 export interface ReadingOptions {
   /** Stores what a symbolic link leads to, in its place. */
@@ -46,8 +47,19 @@ export interface TreeEntry {
 
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
 const MOST_LOOKS = 3;
+const BYTES_COPIED_PER_MS = 500_000;
+
+export function needsOpening(stats: FileFacts, { readsFlags = false }: ReadingHooks): boolean {
+  return typeOf(stats) === 'file' && (stats.size > 0n || readsFlags);
+}
+
+/** No cache keeps flags on every file system, so those that were read ahead are used. */
+function flagsOf(fd: number, opened: OpenedFile | undefined): number | undefined {
+  return (opened ? opened.flags : readFlags(fd)) || undefined;
+}
 
 export class EntryReader {
+  readonly slowCalls = new SlowCalls();
   private readonly calls = quickCalls();
   private readonly follows: boolean;
   private readonly openBits: number;
@@ -78,7 +90,11 @@ export class EntryReader {
   }
 
   read({ fd = -1 }: TreeEntry, into: Buffer, position: number): number {
-    return this.calls.read(fd, into, position);
+    const start = performance.now();
+    const count = this.calls.read(fd, into, position);
+    // Further on in a file, the kernel reads ahead.
+    if (position === 0) this.slowCalls.note(start, count / BYTES_COPIED_PER_MS);
+    return count;
   }
 
   isUnchanged({ fd = -1, found }: TreeEntry): boolean {
@@ -86,7 +102,7 @@ export class EntryReader {
   }
 
   close(entry: TreeEntry): void {
-    if (entry.fd !== undefined) this.calls.close(entry.fd);
+    if (entry.fd !== undefined && entry.fd !== entry.found.opened?.fd) this.calls.close(entry.fd);
     entry.fd = undefined;
   }
 
@@ -94,13 +110,14 @@ export class EntryReader {
   private readOnce(entry: TreeEntry): boolean {
     const { found } = entry;
     const isFile = typeOf(found.stats) === 'file';
-    if (isFile && (found.stats.size > 0n || this.hooks.readsFlags)) entry.fd = this.openFile(found);
+    if (needsOpening(found.stats, this.hooks)) entry.fd = found.opened?.fd ?? this.openFile(found);
     const fd = entry.fd ?? found.fd;
     if (fd === undefined) return this.readByName(entry);
-    if (isFile && !this.calls.isUnchanged(fd, found.stats)) found.stats = this.calls.lookAtOpen(fd);
+    const hasChanged = isFile && !this.calls.isUnchanged(fd, found.stats);
+    if (hasChanged) found.stats = this.calls.lookAtOpen(fd);
     if (isFile && typeOf(found.stats) !== 'file') throw new TapeError('ERR_CHANGED', REPLACED);
     this.readAccess(entry, fd);
-    if (this.hooks.readsFlags) entry.flags = readFlags(fd) || undefined;
+    if (this.hooks.readsFlags) entry.flags = flagsOf(fd, hasChanged ? undefined : found.opened);
     if (isFile && found.stats.size > 0n) this.prepareData(entry, fd);
     return true;
   }
@@ -109,7 +126,10 @@ export class EntryReader {
   private openFile({ at, name, stats }: Found): number | undefined {
     const open = (flag: number): number => this.calls.open(at, this.openBits | flag, 0);
     try {
-      return this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
+      const start = performance.now();
+      const fd = this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
+      this.slowCalls.note(start);
+      return fd;
     } catch (error) {
       if (stats.size === 0n && hasCode(error, 'EACCES', 'EPERM')) return undefined;
       throw !this.follows && hasCode(error, 'ELOOP') ? new TapeError('ERR_CHANGED', REPLACED) : error;

@@ -7,6 +7,7 @@ import { openUnseen } from '../system/access-times.js';
 import { childOf, typeOf, type FileFacts } from '../system/folders.js';
 import type { Location } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
+import type { SlowCalls } from '../system/slow-calls.js';
 import type { Changes, FolderPlan } from './changes.js';
 import { tagFinder, type FolderTag, type TagOptions } from './folder-tags.js';
 import type { Found } from './found.js';
@@ -23,9 +24,18 @@ export interface Listed {
   plan: FolderPlan | undefined;
 }
 
+export interface FolderNames {
+  names: string[];
+  excluded: Set<string>;
+}
+
 type Look = (name: string) => FileFacts | undefined;
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = constants;
+const LISTING_MS_PER_NAME = 0.005;
+/** In a folder with this many times more names, it pays to try first whether looking at them is slow. */
+const SAMPLES = 32;
+const NAMES_PER_SAMPLE = 16;
 
 export class FolderLister {
   readonly isExcluded: (name: string) => boolean;
@@ -39,6 +49,7 @@ export class FolderLister {
     private readonly options: ListingOptions,
     private readonly changes: Changes | undefined,
     private readonly mounts: MountWatch,
+    private readonly slowCalls: SlowCalls,
   ) {
     this.isExcluded = excluderFor(options);
     this.tagIn = tagFinder(options);
@@ -51,19 +62,36 @@ export class FolderLister {
   }
 
   /** One that cannot be listed gets no plan: an empty listing would have a restore empty it. */
-  list({ at: { path }, typed, name, stats }: Found, folder: number, tag: FolderTag | undefined): Listed | undefined {
+  list({ at: { path }, typed, name }: Found, folder: number, tag: FolderTag | undefined): FolderNames | undefined {
     const at = { folder, name: '.', path };
+    const start = performance.now();
     const names = this.job.attempt(name, 'cannot list', () => this.calls.list(at), 'failed-read');
     if (!names) return undefined;
-    const locate = (child: string): Location => ({ folder, name: child, path: childOf(path, child) });
-    const look = (child: string): FileFacts | undefined => this.lookQuietly(locate(child));
+    this.slowCalls.note(start, names.length * LISTING_MS_PER_NAME);
     const isLeftOut = (child: string): boolean => {
       if (tag) return tag.reach === 'under' || child !== tag.name;
       if (this.isExcluded(childOf(typed, child))) return true;
-      return this.changes !== undefined && this.isUnlistedFolder(locate(child));
+      return this.changes !== undefined && this.isUnlistedFolder(inside(at, child));
     };
     const excluded = new Set(names.filter(isLeftOut));
     for (const child of excluded) this.mounts.pass(childOf(typed, child));
+    return { names, excluded };
+  }
+
+  /** The names that `plan` will look at, if that is slow. */
+  slowToPlan({ at: { path } }: Found, folder: number, { names, excluded }: FolderNames): string[] | undefined {
+    if (!this.changes && this.options.sort !== 'inode') return undefined;
+    if (!this.slowCalls.areSlow && names.length < SAMPLES * NAMES_PER_SAMPLE) return undefined;
+    const wanted = names.filter((child) => !excluded.has(child));
+    for (let index = 0; index < wanted.length && !this.slowCalls.areSlow; index += Math.ceil(wanted.length / SAMPLES)) {
+      this.lookQuietly(inside({ folder, path }, wanted[index] ?? ''));
+    }
+    return this.slowCalls.areSlow ? wanted : undefined;
+  }
+
+  plan({ at: { path }, typed, stats }: Found, folder: number, { names, excluded }: FolderNames): Listed {
+    const at = { folder, name: '.', path };
+    const look = (child: string): FileFacts | undefined => this.lookQuietly(inside(at, child));
     const plan = this.changes?.planFolder({ typed, at, stats, names, excluded, look });
     const children = plan?.toVisit ?? names.filter((child) => !excluded.has(child));
     if (plan && this.mounts.awaitsAny) this.meetUnvisited(typed, names, children, look);
@@ -81,7 +109,10 @@ export class FolderLister {
 
   /** Its visit reports why a file cannot be looked at. */
   private lookQuietly(at: Location): FileFacts | undefined {
-    return attempt(() => this.calls.look(at, this.options.dereference ?? false));
+    const start = performance.now();
+    const stats = attempt(() => this.calls.look(at, this.options.dereference ?? false));
+    this.slowCalls.note(start);
+    return stats;
   }
 
   /** A listing must not promise a folder that will not be stored. */
@@ -90,6 +121,10 @@ export class FolderLister {
     const stats = this.lookQuietly(at);
     return stats !== undefined && typeOf(stats) === 'directory';
   }
+}
+
+function inside({ folder, path }: Omit<Location, 'name'>, name: string): Location {
+  return { folder, name, path: childOf(path, name) };
 }
 
 /** One that cannot be looked at comes first. */

@@ -52,9 +52,13 @@ function holds(at: Location, { name, signature }: FolderTag, dereference: boolea
   }
 }
 
+export function tagsOf({ excludeTags = [], excludeCaches }: TagOptions): FolderTag[] {
+  return excludeCaches ? [...excludeTags, cacheTag(excludeCaches)] : excludeTags;
+}
+
 /** Gives the function that finds the tag which decides for a folder. */
 export function tagFinder(options: TagOptions): (folder: Location) => FolderTag | undefined {
-  const { excludeTags = [], excludeCaches, dereference = false } = options;
-  const tags = excludeCaches ? [...excludeTags, cacheTag(excludeCaches)] : excludeTags;
+  const { dereference = false } = options;
+  const tags = tagsOf(options);
   return (folder) => tags.findLast((tag) => holds(folder, tag, dereference));
 }

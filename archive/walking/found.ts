@@ -15,6 +15,14 @@ export interface Found {
   /** Set for a folder that the walk holds open. */
   fd?: number | undefined;
   listing?: string[] | undefined;
+  opened?: OpenedFile | undefined;
+}
+
+/** A file that was opened ahead of the walk, which also closes it. */
+export interface OpenedFile {
+  fd: number;
+  stats: FileFacts;
+  flags: number | undefined;
 }
 
 export const REMOVED = 'the file was removed before it was read';

@@ -4,17 +4,22 @@ import { hasCode } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import type { Job, JobOptions } from '../job.js';
 import { newnessTest, type NewerOptions } from '../storing/newer.js';
-import { locate, type Source, type SourceOptions } from '../storing/sources.js';
+import type { Source, SourceOptions } from '../storing/sources.js';
 import { childOf, liesInOtherMount, typeOf, type FileFacts } from '../system/folders.js';
 import { byPath, type Location } from '../system/location.js';
 import type { Mount } from '../system/mount-points.js';
 import { quickCalls } from '../system/quick-calls.js';
+import { SlowCalls } from '../system/slow-calls.js';
 import type { Changes } from './changes.js';
+import type { FileOpener } from './file-opener.js';
 import { FolderLister, type Listed, type ListingOptions } from './folder-lister.js';
 import { FolderStack, type HeldFolder } from './folder-stack.js';
 import type { FolderTag } from './folder-tags.js';
 import { REMOVED, REPLACED, reportGone, type Found } from './found.js';
 import { MountWatch } from './mount-watch.js';
+import { nameAt, placeOfSource } from './place.js';
+import { ReadAhead } from './read-ahead.js';
+import { Scout } from './scout.js';
 
 export interface WalkOptions extends SourceOptions, ListingOptions, NewerOptions {
   oneFileSystem?: boolean;
@@ -29,8 +34,14 @@ export interface WalkHooks {
   archive?: string | undefined;
   /** Says that the sources overlap. */
   mayRepeat?: boolean | undefined;
-  /** Asked of each folder in a source. `crossing` is set where another file system begins. */
-  enters?: ((folder: Found, crossing: { mount: Mount | undefined } | undefined) => boolean) | undefined;
+  /** Asked of each folder in a source. `crossing` is set where another file system begins; only then may it report. */
+  enters?:
+    | ((folder: Pick<Found, 'typed' | 'name'>, crossing: { mount: Mount | undefined } | undefined) => boolean)
+    | undefined;
+  /** For a visitor that reads the files. */
+  opener?: FileOpener | undefined;
+  /** Set if the visitor times calls of its own. */
+  slowCalls?: SlowCalls | undefined;
 }
 
 /** Takes what the walk finds. A `Found` is good only until its call has resolved. */
@@ -43,6 +54,7 @@ export interface Visitor {
 
 interface OpenFolder extends HeldFolder, Listed {
   found: Found;
+  tag: FolderTag | undefined;
   next: number;
   missed: Set<string>;
   /** Set for a source, and where another mount begins. */
@@ -53,16 +65,14 @@ const VISITS_BETWEEN_PAUSES = 100;
 const LEADS_NOWHERE = 'it is a link that leads nowhere, or was removed before it was read';
 const LEADS_BACK = 'leads back to a folder that holds it';
 
-/** What would let a name lead out of the folder it is restored in: its leading slashes, and all up to its last `..`. */
-function unsafeStartOf(name: string): string {
-  return /^(?:(?:.*\/)?\.\.(?=\/|$))?\/*/s.exec(childOf(name, ''))?.[0] ?? '';
-}
-
 export class TreeWalk {
   private readonly calls = quickCalls();
   private readonly stack: FolderStack<OpenFolder>;
   private readonly mounts: MountWatch;
   private readonly lister: FolderLister;
+  private readonly slowCalls: SlowCalls;
+  /** Undefined if a user is asked about each name, and so may decline any. */
+  private readonly ahead: ReadAhead | undefined;
   private readonly isNew: ((stats: FileFacts) => boolean) | undefined;
   private readonly planned = new Set<string>();
   private visits = 0;
@@ -77,23 +87,41 @@ export class TreeWalk {
   ) {
     this.stack = new FolderStack(options.dereference ?? false);
     this.mounts = new MountWatch(job);
-    this.lister = new FolderLister(job, options, hooks.changes, this.mounts);
+    this.slowCalls = hooks.slowCalls ?? new SlowCalls();
+    this.lister = new FolderLister(job, options, hooks.changes, this.mounts, this.slowCalls);
     // With listings, a file that is too old is still named as one that exists, so the plans see to that.
     this.isNew = hooks.changes ? undefined : newnessTest(options);
+    this.ahead = options.confirm ? undefined : new ReadAhead(new Scout(options, hooks, this.isNew), this.slowCalls);
   }
 
-  async add(source: Source): Promise<void> {
+  async walk(sources: readonly Source[]): Promise<void> {
+    const names = { children: sources, next: 0 };
+    this.ahead?.enter(names);
+    try {
+      for (const source of sources) {
+        await this.ahead?.reach(source);
+        names.next++;
+        await this.add(source);
+      }
+    } finally {
+      await this.ahead?.stop();
+    }
+  }
+
+  private async add(source: Source): Promise<void> {
     const { stack } = this;
-    const { typed, path, recursion } = locate(source, this.options);
-    const unsafe = this.options.absoluteNames ? '' : unsafeStartOf(typed);
+    const { typed, path, recursion, unsafeStart } = placeOfSource(source, this.options);
+    const unsafe = childOf(typed, '').slice(0, unsafeStart);
     if (unsafe) this.job.notice(`removing the leading "${unsafe}" from member names`, 'LEADING_PATH_REMOVED');
-    this.unsafeStart = unsafe.length;
+    this.unsafeStart = unsafeStart;
     this.lister.recursion = recursion;
     if (this.lister.isExcluded(typed)) return;
     try {
       await this.visit(typed, () => byPath(path));
       for (let folder = stack.top; folder; folder = stack.top) {
         const child = folder.children[folder.next];
+        const threads = child === undefined ? undefined : this.ahead?.reach(child);
+        if (threads) await threads;
         folder.next++;
         if (child === undefined) this.leave(folder);
         else if (!(await this.visitChild(folder, child))) folder.missed.add(child);
@@ -113,6 +141,7 @@ export class TreeWalk {
     if (missed.size > 0) plan?.missed?.(missed);
     this.mounts.leave(found, mount);
     this.stack.pop();
+    this.ahead?.leave();
   }
 
   /** Says whether the object is in the archive exactly, or had no need to be. */
@@ -135,11 +164,23 @@ export class TreeWalk {
 
   private find(typed: string, locateIt: () => Location): Found | undefined {
     const { dereference = false } = this.options;
-    const name = typed.slice(this.unsafeStart) || '.';
+    const name = nameAt({ typed, unsafeStart: this.unsafeStart });
     const isSource = this.stack.top === undefined;
     try {
       const at = locateIt();
-      return { at, typed, name, isSource, stats: this.calls.look(at, dereference), fd: undefined, listing: undefined };
+      const start = performance.now();
+      const stats = this.calls.look(at, dereference);
+      this.slowCalls.note(start);
+      return {
+        at,
+        typed,
+        name,
+        isSource,
+        stats,
+        fd: undefined,
+        listing: undefined,
+        opened: this.ahead?.openedAs(stats),
+      };
     } catch (error) {
       if (!isSource && hasCode(error, 'ENOENT')) reportGone(name, dereference ? LEADS_NOWHERE : REMOVED, this.job);
       else {
@@ -175,10 +216,12 @@ export class TreeWalk {
   private async visitFolder(found: Found): Promise<boolean> {
     const { typed, name } = found;
     const entering = this.enter(found);
-    if (entering !== 'entered') this.mounts.pass(typed);
+    const folder = entering === 'entered' ? this.stack.top : undefined;
+    if (folder) await this.list(folder);
+    else this.mounts.pass(typed);
     if (entering === 'failed' || entering === 'left out') return entering === 'left out';
     const isExact = await this.visitor.store(found);
-    const links = entering === 'entered' ? this.stack.top?.plan?.unchangedLinks : undefined;
+    const links = folder?.plan?.unchangedLinks;
     for (const [child, stats] of links ?? []) await this.visitor.passLink?.(childOf(name, child), stats);
     return isExact;
   }
@@ -206,6 +249,7 @@ export class TreeWalk {
       identity: identityOf(stats),
       fd,
       found,
+      tag,
       mount,
       next: 0,
       missed: new Set(),
@@ -215,10 +259,21 @@ export class TreeWalk {
     this.stack.push(folder);
     if (found.isSource) this.mounts.begin(found, fd);
     else this.mounts.meet(found.typed, stats);
-    const listed = this.lister.list(found, fd, tag);
-    if (!listed) this.mounts.pass(found.typed);
-    Object.assign(folder, listed);
-    found.listing = listed?.plan?.listing;
+  }
+
+  private async list(folder: OpenFolder): Promise<void> {
+    const { lister, ahead, unsafeStart } = this;
+    const { found, tag, fd = -1 } = folder;
+    const { typed, stats, at } = found;
+    const seen = { typed, path: at.path, recursion: lister.recursion, unsafeStart, stats };
+    const names = lister.list(found, fd, tag);
+    if (names) {
+      const slow = lister.slowToPlan(found, fd, names);
+      if (slow) await ahead?.lookAtAll(seen, slow);
+      Object.assign(folder, lister.plan(found, fd, names));
+    } else this.mounts.pass(typed);
+    found.listing = folder.plan?.listing;
+    ahead?.enter(folder, seen);
   }
 
   /** What has been opened decides, since another folder may have taken the name after the first look. */

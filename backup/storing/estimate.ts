@@ -74,7 +74,7 @@ class Estimator {
     const job = new Job('backup', plan.tape, { signal: options.signal, onProblem: options.onProblem });
     const enters = mountRule(this.folders, job);
     const walk = new TreeWalk({ store }, job, { exclude: changes ? plan.exclude : [] }, { changes, enters });
-    for (const source of sources) await walk.add(source);
+    await walk.walk(sources);
     return estimate;
   }
 

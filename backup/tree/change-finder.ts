@@ -34,13 +34,21 @@ export class ChangeFinder implements Changes {
     private readonly ownFiles: OwnFiles,
   ) {}
 
+  get storesAll(): boolean {
+    return this.earlier === undefined;
+  }
+
+  leftOutOf(folder: Location, stats: FileFacts): ((name: string) => boolean) | undefined {
+    return this.ownFiles.testFor(folder, identityOf(stats));
+  }
+
   planFolder({ typed, at, stats, names, excluded, look }: FolderContent): FolderPlan {
     const { index, snapshot } = this;
     const folder = entryName(typed);
     // Without a listing, nothing would say that an unchanged file still exists.
     const isListed = fitsListing(names);
     const isUnchanged = isListed ? this.earlier?.enter(folder) : undefined;
-    const isOwn = this.ownFiles.testFor(at, identityOf(stats));
+    const isOwn = this.leftOutOf(at, stats);
     const planned = new Map<string, Pick<FileFacts, 'dev' | 'ino'>>();
     snapshot.add(folder);
     const leaveOut = (child: string, standing: 'X' | 'S'): string => {

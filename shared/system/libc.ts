@@ -29,11 +29,27 @@ export function native(): Native {
   }
 }
 
+let errorMap: ReturnType<typeof getSystemErrorMap> | undefined;
+
 function errnoError(errno: number): TapeError {
-  const [code, reason] = getSystemErrorMap().get(-errno) ?? [];
+  errorMap ??= getSystemErrorMap();
+  const [code, reason] = errorMap.get(-errno) ?? [];
   const name = Object.entries(constants.errno).find(([, number]) => number === errno)?.[0];
   const linuxOnly = errno === 123 ? 'ENOMEDIUM' : 'EIO';
   return new TapeError(code ?? name ?? linuxOnly, reason ?? name ?? `system error ${errno}`);
+}
+
+/** As `systemCall`, but the call is made on a thread of Node's pool. */
+export function systemCallOnThread(prototype: string): (...parameters: unknown[]) => Promise<number> {
+  let bound: ReturnType<Native['libc']['func']> | undefined;
+  return (...parameters) =>
+    new Promise((resolve, reject) => {
+      bound ??= native().libc.func(prototype);
+      bound.async(...parameters, (error: Error | null, result: number) => {
+        if (error || result === -1) reject(error ?? errnoError(native().koffi.errno()));
+        else resolve(result);
+      });
+    });
 }
 
 /** Binds a C function that returns -1 on failure, as one that throws. It blocks the calling thread. */

@@ -1,0 +1,46 @@
+// Does on threads the waiting that `EntryReader` would do for a file. The bytes stay in the kernel's cache, not in ours.
+import { constants } from 'node:fs';
+import { readlink } from 'node:fs/promises';
+import { fsPath } from '../../shared/text/names.js';
+import { MIB } from '../../shared/text/sizes.js';
+import { O_NOATIME } from '../system/access-times.js';
+import { readFlagsOnThread } from '../system/file-flags.js';
+import { typeOf, type FileFacts } from '../system/folders.js';
+import { closeOnThread, openOnThread, readOnThread } from '../system/pool-calls.js';
+import { needsOpening, type ReadingHooks, type ReadingOptions } from './entry-reader.js';
+import type { OpenedFile } from './found.js';
+
+/** Behind this, the kernel's own reading ahead keeps up. */
+const START_BYTES = MIB;
+
+/** All threads read into it at once, and nobody looks at it. */
+let waste: Buffer | undefined;
+
+export class FileOpener {
+  constructor(
+    private readonly options: ReadingOptions,
+    private readonly hooks: ReadingHooks,
+    private readonly isArchived: (name: string, stats: FileFacts) => boolean,
+  ) {}
+
+  reads(name: string, stats: FileFacts): boolean {
+    const isLink = typeOf(stats) === 'symlink' && !this.options.dereference;
+    return (isLink || needsOpening(stats, this.hooks)) && !this.isArchived(name, stats);
+  }
+
+  /** `pinned` leads to the very object that `stats` describe. A link is read by its `path`, and gives nothing. */
+  async open(path: string, pinned: string, stats: FileFacts): Promise<OpenedFile | undefined> {
+    if (typeOf(stats) === 'symlink') return readlink(fsPath(path)).then(() => undefined);
+    const bits = constants.O_RDONLY | constants.O_NONBLOCK | (this.options.atimePreserve ? O_NOATIME : 0);
+    const fd = await openOnThread(pinned, bits);
+    try {
+      const flags = this.hooks.readsFlags ? await readFlagsOnThread(fd) : undefined;
+      waste ??= Buffer.allocUnsafeSlow(START_BYTES);
+      await readOnThread(fd, waste, 0, Math.min(Number(stats.size), START_BYTES), 0);
+      return { fd, stats, flags };
+    } catch (error) {
+      await closeOnThread(fd);
+      throw error;
+    }
+  }
+}

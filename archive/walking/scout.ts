@@ -1,0 +1,100 @@
+// The steps of reading ahead, and the rules that keep them to what the walk itself will open.
+import { readdir } from 'node:fs/promises';
+import { identityOf } from '../../shared/system/file-identity.js';
+import { decodeName } from '../../shared/text/names.js';
+import { MIB } from '../../shared/text/sizes.js';
+import { excluderFor } from '../patterns.js';
+import type { Source } from '../storing/sources.js';
+import { childOf, inByteOrder, isSameState, typeOf, type FileFacts } from '../system/folders.js';
+import { byPath } from '../system/location.js';
+import { withPinned } from '../system/pool-calls.js';
+import { unsettledMs } from './file-clock.js';
+import { tagsOf } from './folder-tags.js';
+import type { OpenedFile } from './found.js';
+import { nameAt, placeOfSource, type Place } from './place.js';
+import type { WalkHooks, WalkOptions } from './tree-walk.js';
+
+export interface Sighting extends Place {
+  stats: FileFacts;
+}
+
+/** A larger folder keeps the threads busy by itself, and many such listings would take much memory. */
+const MOST_LISTED = { bytes: BigInt(MIB), names: 4096 };
+
+export class Scout {
+  /** False if only a folder's plan can tell which of its files are read. */
+  readonly storesAll: boolean;
+  private readonly excludes: (typed: string) => boolean;
+
+  constructor(
+    private readonly options: WalkOptions,
+    private readonly hooks: WalkHooks,
+    private readonly isNew: ((stats: FileFacts) => boolean) | undefined,
+  ) {
+    this.storesAll = hooks.changes?.storesAll ?? true;
+    this.excludes = excluderFor(options);
+  }
+
+  placeOf(child: Source, folder: Place | undefined): Place {
+    if (folder && typeof child === 'string') {
+      const { typed, path, recursion, unsafeStart } = folder;
+      return { typed: childOf(typed, child), path: childOf(path, child), recursion, unsafeStart };
+    }
+    return placeOfSource(child, this.options);
+  }
+
+  isExcluded({ typed }: Place): boolean {
+    return this.excludes(typed);
+  }
+
+  async look(place: Place): Promise<Sighting> {
+    return { ...place, stats: await withPinned(place.path, (stats) => stats) };
+  }
+
+  /** A folder is `unknown` if the walk may enter it, and we may not. Another file system is for the walk to judge. */
+  stepFor(seen: Sighting, folder: Sighting | undefined): 'list' | 'open' | 'unknown' | 'done' {
+    const isAcross = folder !== undefined && folder.stats.dev !== seen.stats.dev;
+    if (typeOf(seen.stats) !== 'directory') return !isAcross && this.reads(seen, seen.stats) ? 'open' : 'done';
+    if (!this.enters(seen, folder !== undefined)) return 'done';
+    // Node cannot list a folder and keep its access time.
+    return isAcross || this.options.atimePreserve || seen.stats.size > MOST_LISTED.bytes ? 'unknown' : 'list';
+  }
+
+  /** The names that are not left out. */
+  async list({ typed, path, stats }: Sighting): Promise<string[] | undefined> {
+    if (await this.mayHoldTag(path)) return [];
+    const found = await withPinned(path, (now, pinned) =>
+      identityOf(now) === identityOf(stats) ? readdir(pinned, 'buffer') : undefined,
+    );
+    if (!found || found.length > MOST_LISTED.names) return undefined;
+    const isOwn = this.hooks.changes?.leftOutOf?.(byPath(path), stats);
+    return inByteOrder(found.map(decodeName).filter((name) => !this.excludes(childOf(typed, name)) && !isOwn?.(name)));
+  }
+
+  /** A file that has only just changed could change again and keep its times, while the cache kept the older bytes. */
+  async open({ path, stats }: Sighting): Promise<OpenedFile | undefined> {
+    if (unsettledMs(stats) > 0) return undefined;
+    return withPinned(path, (now, pinned) =>
+      isSameState(now, stats) ? this.hooks.opener?.open(path, pinned, now) : undefined,
+    );
+  }
+
+  private reads(place: Place, stats: FileFacts): boolean {
+    const { opener, archive } = this.hooks;
+    return (
+      opener?.reads(nameAt(place), stats) === true && this.isNew?.(stats) !== false && archive !== identityOf(stats)
+    );
+  }
+
+  private enters(place: Place, isInner: boolean): boolean {
+    if (!place.recursion) return false;
+    return !isInner || this.hooks.enters?.({ typed: place.typed, name: nameAt(place) }, undefined) !== false;
+  }
+
+  private async mayHoldTag(folder: string): Promise<boolean> {
+    for (const { name } of tagsOf(this.options)) {
+      if (await withPinned(childOf(folder, name), () => true).catch(() => false)) return true;
+    }
+    return false;
+  }
+}
