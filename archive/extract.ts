@@ -10,7 +10,8 @@ import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { RestoredNames } from './renaming/restored-names.js';
 import type { BackupChecks } from './restoring/backup-checks.js';
 import { passOn, type PassOptions } from './restoring/passing-on.js';
-import { Extractor, type ExtractorOptions, type MemberCheck } from './restoring/extractor.js';
+import { Extractor, type ExtractorOptions } from './restoring/extractor.js';
+import type { MemberCheck } from './restoring/file-maker.js';
 import { checkOldFileOptions } from './restoring/old-files.js';
 import { PerFolder } from './restoring/per-folder.js';
 import { BLOCK, hasGoodChecksum, typeFlagOf } from './tar/block.js';
@@ -103,11 +104,19 @@ export async function extractMembers(target: Target, options: ExtractOptions, jo
 async function restoreMembers(target: Target, options: ExtractOptions, job: Job): Promise<void> {
   const extractors = new PerFolder(options, (cwd) => new Extractor({ ...options, cwd }, job));
   const restoresAcls = takesAttribute(ACCESS_ACL, options);
+  // The job is told of a lost file, and nothing else depends on it.
+  const onLost = (): void => undefined;
+  let last: Extractor | undefined;
+  const take: Taker = async (member, reader, chosen, check) => {
+    reportUnrestorable(member.name, reader.records, restoresAcls, job);
+    const extractor = extractors.workerFor(chosen);
+    // One folder may lie in the other.
+    if (extractor !== last) await last?.settle();
+    last = extractor;
+    return extractor.extract(member, reader, { check, onLost });
+  };
   try {
-    await extractMembers(target, options, job, (member, reader, chosen, check) => {
-      reportUnrestorable(member.name, reader.records, restoresAcls, job);
-      return extractors.workerFor(chosen).extract(member, reader, check);
-    });
+    await extractMembers(target, options, job, take).finally(() => last?.settle());
     if (job.severity === undefined) {
       for (const extractor of extractors.all) await extractor.removeReplaced();
     }

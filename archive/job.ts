@@ -86,6 +86,8 @@ export class Job {
   readonly progress: Progress = { bytes: 0, records: 0, members: 0, volumes: 1 };
   problemCount = 0;
   severity: Problem['severity'] | undefined;
+  /** Set while earlier work may still have problems to tell. If it takes a problem, it reports that later. */
+  holdsBack: ((problem: Problem) => boolean) | undefined;
   private readonly problems: Problem[] = [];
   private readonly noticed = new Set<string>();
   private readonly muted = new Set<NoticeCode>();
@@ -160,6 +162,7 @@ export class Job {
   }
 
   report(problem: Problem): void {
+    if (this.holdsBack?.(problem)) return;
     const { name, reason, severity, warning } = problem;
     this.problemCount++;
     if (warning && this.tolerated.has(warning)) return this.warn(warning, `${name}: ${reason}`);

@@ -4,8 +4,9 @@ import { serve } from '../test/support/servers.js';
 import { figure, ramFolder, report, section, sideBySide } from './support/measure.js';
 import { smallFiles } from './support/rig.js';
 
-const reportTimes = (name, ours, theirs, most) =>
-  report(name, ours / theirs, { most }, `${figure(ours * 1000)} and ${figure(theirs * 1000)} ms`);
+const bothTimes = (ours, theirs) => `${figure(ours * 1000)} and ${figure(theirs * 1000)} ms`;
+const reportTimes = (name, ours, theirs, most) => report(name, ours / theirs, { most }, bothTimes(ours, theirs));
+const reportRate = (name, { ours, gnu }, least) => report(name, gnu / ours, { least }, bothTimes(ours, gnu));
 
 async function levelOne(count) {
   const source = smallFiles(count, 1);
@@ -32,8 +33,8 @@ export const sections = {
       before: () => bash(`rm -rf ${out}/x; mkdir ${out}/x`),
       runs: 5,
     });
-    reportTimes("Time to create, 50,000 files, to GNU tar's", create.ours, create.gnu, 2);
-    reportTimes("Time to extract, 50,000 files, to GNU tar's", extract.ours, extract.gnu, 2);
+    reportRate('`tapewire tar -c`, 50,000 small files in the cache, to GNU tar', create, 0.67);
+    reportRate('`tapewire tar -x`, 50,000 small files, to GNU tar', extract, 0.5);
   },
 
   async 'start-up'() {

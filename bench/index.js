@@ -8,6 +8,7 @@ import { sections as links } from './links.js';
 import { longSections as liveTree } from './live-tree.js';
 import { sections as load } from './load.js';
 import { sections as memory } from './memory.js';
+import { sections as nas } from './nas.js';
 import { longSections as cuts, sections as resuming } from './resuming.js';
 import { sections as stockTar } from './stock-tar.js';
 import { sections as streams } from './streams.js';
@@ -20,6 +21,7 @@ const usual = {
   ...stockTar,
   ...streams,
   ...files,
+  ...nas,
   ...memory,
   ...load,
   ...tricks,

@@ -42,11 +42,14 @@ export class AttributeSetter {
     this.knowsAcls ||= acls !== undefined || [...(xattrs?.keys() ?? [])].some(isAcl);
   }
 
+  hasNothingToDo({ xattrs, acls, selinuxLabel }: Member): boolean {
+    return !xattrs && !acls && !selinuxLabel && !this.knowsAcls;
+  }
+
   /** Gives the mode that goes with them: bsdtar stores the group's own rights where Linux keeps the ACL's mask. */
   apply(member: Member, subject: Subject): number {
     const { name, type, mode } = member;
-    const hasNone = !member.xattrs && !member.acls && !member.selinuxLabel;
-    if (hasNone && !this.knowsAcls) return mode;
+    if (this.hasNothingToDo(member)) return mode;
     const xattrs = chosenAttributes(member.xattrs, this.options);
     const rights = this.restoresAcls && type !== 'symlink' ? this.prepareAcls(member, subject, xattrs) : undefined;
     let isAclSet = false;

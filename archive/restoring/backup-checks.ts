@@ -7,7 +7,7 @@ import { tagOfHeader } from '../tar/member-sums.js';
 import type { Member } from '../tar/member.js';
 import { sealAtEnd } from '../tar/seal.js';
 import { SumChecker, type Verdict } from '../tar/sum-checker.js';
-import type { MemberCheck } from './extractor.js';
+import type { MemberCheck } from './file-maker.js';
 
 const FIRST_LABEL_OF_BACKUP = new RegExp(`^${BACKUP_LABEL}(?<= 1)$`);
 

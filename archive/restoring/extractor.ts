@@ -10,11 +10,10 @@ import { makeNode } from '../system/file-calls.js';
 import { TYPE_BITS } from '../system/folders.js';
 import type { HeldTree } from '../system/held-tree.js';
 import { nodePath, shortPath } from '../system/location.js';
-import { quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
 import { Destination, type DestinationOptions } from './destination.js';
-import { eachPiece } from './file-content.js';
+import { FileMaker, type FileTerms, type MemberCheck } from './file-maker.js';
 import { FolderMaker } from './folder-maker.js';
 import { MetadataSetter, type MetadataOptions, type MetadataRules } from './metadata.js';
 import { OldFiles, type OldFileOptions } from './old-files.js';
@@ -36,14 +35,8 @@ interface ExtractorRules extends MetadataRules {
   onCreated?: (member: Member, fd: number) => void;
 }
 
-/** Reads the rest of a member, and says whether it is right. If it is not, the job has been told. */
-export type MemberCheck = () => Promise<boolean>;
-
-const { O_WRONLY, O_CREAT, O_EXCL } = fs.constants;
-
-/** Makes file system objects from members. It writes into no old file that may have other names elsewhere. */
+/** Makes file system objects from members. */
 export class Extractor {
-  private readonly calls = quickCalls();
   private readonly destination: Destination;
   private readonly tree: HeldTree;
   private readonly metadata: MetadataSetter;
@@ -51,11 +44,12 @@ export class Extractor {
   private readonly placer: Placer;
   private readonly setAside: SetAside;
   private readonly folders: FolderMaker;
+  private readonly files: FileMaker;
 
   constructor(
     private readonly options: ExtractorOptions,
     private readonly job: Job,
-    private readonly rules: ExtractorRules = {},
+    rules: ExtractorRules = {},
   ) {
     this.destination = rules.destination ?? new Destination(options, job);
     this.tree = this.destination.tree;
@@ -66,14 +60,26 @@ export class Extractor {
     this.placer = new Placer(this.destination, removeFolder, options.backup && new OldCopies(options, job, this.tree));
     const { destination, metadata, oldFiles, placer, setAside } = this;
     this.folders = new FolderMaker({ destination, metadata, oldFiles, placer, setAside }, options, job);
+    this.files = new FileMaker({ destination, metadata, oldFiles, placer, onCreated: rules.onCreated }, options, job);
   }
 
   /**
-   * Says whether the member now has its name. With a `check`, it takes that only after passing it.
+   * Says whether the member now has its name. If the terms let it be finished later, `settle` must follow.
    * Throws only if the archive cannot be read. Any other failure is a problem of the job.
    */
-  extract(member: Member, reader: TarReader, check?: MemberCheck): Promise<boolean> {
-    return member.type === 'file' ? this.makeFile(member, reader, check) : this.makeNonFile(member, check);
+  extract(member: Member, reader: TarReader, terms: FileTerms = {}): Promise<boolean> {
+    const { files } = this;
+    if (!files.behind.isIdle && !files.mayFollow(member, terms)) {
+      return this.settle().then(() => this.extract(member, reader, terms));
+    }
+    if (member.type !== 'file') return this.makeNonFile(member, terms.check);
+    const path = this.prepare(member);
+    return path === undefined ? Promise.resolve(false) : files.make(member, path, reader, terms);
+  }
+
+  /** Waits for the files that are being finished. Call before anything but `extract` touches the tree. */
+  settle(): Promise<void> {
+    return this.files.behind.settle();
   }
 
   private async makeNonFile(member: Member, check: MemberCheck | undefined): Promise<boolean> {
@@ -119,67 +125,9 @@ export class Extractor {
     return path;
   }
 
-  private mayTake(member: Member, path: string): boolean {
-    const old = this.oldFiles.mayStay ? this.tree.look(path) : undefined;
-    return old === undefined || this.oldFiles.givesWay(member, old);
-  }
-
   private removeFolder(path: string): void {
     if (this.options.recursiveUnlink) this.setAside.add(path);
     else this.tree.removeFolder(path);
-  }
-
-  private async makeFile(member: Member, reader: TarReader, check: MemberCheck | undefined): Promise<boolean> {
-    const { job, placer } = this;
-    const path = this.prepare(member);
-    if (path === undefined) return false;
-    const atHand = member.extents ? undefined : reader.data.takeBuffered();
-    const create = (at: string): number => this.calls.open(this.tree.at(at), O_WRONLY | O_CREAT | O_EXCL, 0o600);
-    const begun = job.attempt(member.name, 'not restored', () => {
-      if (!this.mayTake(member, path)) return undefined;
-      // A draft costs a rename, and a file that is here in full and has no checksum is whole after one write.
-      return atHand && !check ? placer.begin(path, create) : placer.beginDraft(path, create);
-    });
-    if (!begun) return false;
-    const { at, made: fd } = begun;
-    let isPlaced = false;
-    let isRight = false;
-    try {
-      this.rules.onCreated?.(member, fd);
-      const isWhole = atHand ? this.write(member, fd, atHand, 0) : await this.writePieces(member, fd, reader);
-      isRight = isWhole && (check === undefined || (await check()));
-      if (isRight && !this.options.overwrite) this.metadata.apply(member, at, fd);
-    } finally {
-      const isClosed = job.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
-      if (isRight && isClosed) isPlaced = job.succeeds(member.name, 'not restored', () => this.place(member, at, path));
-      else job.attempt(member.name, 'cannot remove what was written of it', () => this.tree.unlink(at));
-    }
-    return isPlaced;
-  }
-
-  private place(member: Member, at: string, path: string): void {
-    const { overwrite } = this.options;
-    // A copy would fill the holes.
-    const isOverwritten = overwrite && !member.extents && this.placer.overwrite(at, path);
-    if (!isOverwritten) this.placer.commitFile(at, path);
-    if (overwrite) this.metadata.apply(member, path, shortPath(this.tree.at(path)));
-  }
-
-  private async writePieces(member: Member, fd: number, reader: TarReader): Promise<boolean> {
-    const isWhole = await eachPiece(reader, member, (bytes, position) => this.write(member, fd, bytes, position));
-    if (!isWhole || !member.extents) return isWhole;
-    // A hole at the end is no piece, and would be missing.
-    return this.job.succeeds(member.name, 'cannot write', () => fs.ftruncateSync(fd, member.size));
-  }
-
-  private write({ name }: Member, fd: number, bytes: Buffer, position: number): boolean {
-    return this.job.succeeds(name, 'cannot write', () => {
-      let done = 0;
-      while (done < bytes.length) {
-        const rest = done === 0 ? bytes : bytes.subarray(done);
-        done += this.calls.write(fd, rest, position + done);
-      }
-    });
   }
 
   private async makeFolder(member: Member): Promise<boolean> {
@@ -216,7 +164,7 @@ export class Extractor {
     const { type, linkTarget = '' } = member;
     const original = type === 'hardlink' ? this.originalOf(member) : undefined;
     if (original !== undefined && this.areOneFile(original, path)) return;
-    if (!this.mayTake(member, path)) return;
+    if (!this.oldFiles.mayTake(member, path, this.tree)) return;
     const { at } = this.placer.begin(path, (place) => {
       if (original !== undefined) return this.tree.link(original, place);
       if (type !== 'symlink') {

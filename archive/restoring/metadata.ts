@@ -7,6 +7,7 @@ import type { Job } from '../job.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { HAS_LINUX_CALLS, removeXattr, setExactTime, xattrNames, type Subject } from '../system/file-calls.js';
 import { parentOf } from '../system/folders.js';
+import { setModeOnThread, setOwnerOnThread } from '../system/pool-calls.js';
 import { nodeTime, quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 
@@ -30,6 +31,13 @@ export interface MetadataRules {
   asOurOwn?: boolean;
 }
 
+/** What a thread could not do, for the job to be told in its turn. */
+export interface Failure {
+  what: string;
+  error: unknown;
+}
+
+const CANNOT = { owner: 'cannot set its owner', mode: 'cannot set its mode', time: 'cannot set its time' };
 const MAX_ID = 2 ** 32 - 2;
 /** The system gives these to every file, and lets nobody remove them. */
 const SYSTEM_LABELS = /^(security\.(selinux|SMACK64.*|ima|evm)|system\.(?!posix_acl_).*)$/;
@@ -44,6 +52,7 @@ export class MetadataSetter {
   readonly attributes: AttributeSetter;
   private readonly isRoot = process.geteuid?.() === 0;
   private readonly owners: Owners | undefined;
+  private readonly setsOwners: boolean;
   private readonly modeMask: number;
   private readonly calls = quickCalls();
   private folderThatPassesNothing: string | undefined;
@@ -54,6 +63,7 @@ export class MetadataSetter {
     private readonly rules: MetadataRules = {},
   ) {
     this.owners = options.numericOwner ? undefined : loadOwners();
+    this.setsOwners = options.sameOwner ?? this.isRoot;
     const keepsMode = rules.exact ?? options.preservePermissions ?? this.isRoot;
     // An ACL is the whole of a file's rights, so no umask applies to it.
     const umask = options.acls ? 0 : process.umask();
@@ -71,10 +81,29 @@ export class MetadataSetter {
     const { job } = this;
     const { name } = member;
     const allowed = this.giveOwner(member, subject);
-    if (this.rules.exact) this.removeInherited(member, path, subject);
-    const mode = this.attributes.apply(member, subject) & this.modeMask & allowed;
-    if (member.type !== 'symlink') job.attempt(name, 'cannot set its mode', () => this.setMode(member, mode, subject));
-    if (!this.options.touch) job.attempt(name, 'cannot set its time', () => this.setTime(member.mtime, subject));
+    const mode = this.giveAttributes(member, path, subject) & allowed;
+    if (member.type !== 'symlink') job.attempt(name, CANNOT.mode, () => this.setMode(member, mode, subject));
+    if (!this.options.touch) job.attempt(name, CANNOT.time, () => this.setTime(member.mtime, subject));
+  }
+
+  /** As `apply`, for an open file. Attributes are set at once, and so is the owner of a file that has any. */
+  async applyOnThreads(member: Member, path: string, fd: number, failures: Failure[]): Promise<void> {
+    if (this.rules.asOurOwn) return;
+    const succeeds = (what: string, call: Promise<unknown>): Promise<boolean> =>
+      call.then(
+        () => true,
+        (error: unknown) => {
+          failures.push({ what, error });
+          return false;
+        },
+      );
+    const [uid, gid] = this.ownerOf(member);
+    const isOwnedLater = this.setsOwners && this.attributes.hasNothingToDo(member) && Math.max(uid, gid) <= MAX_ID;
+    const allowed = isOwnedLater ? ALL_BITS : this.giveOwner(member, fd);
+    let mode = this.giveAttributes(member, path, fd) & allowed;
+    if (isOwnedLater && !(await succeeds(CANNOT.owner, setOwnerOnThread(fd, uid, gid)))) mode &= WITHOUT_SET_ID;
+    await succeeds(CANNOT.mode, setModeOnThread(fd, mode));
+    if (!this.options.touch) await succeeds(CANNOT.time, this.calls.setTimeOnThread(fd, member.mtime));
   }
 
   /** Says whether it had none at all. */
@@ -88,6 +117,12 @@ export class MetadataSetter {
     return hadNone ?? false;
   }
 
+  /** Gives the mode that goes with them. */
+  private giveAttributes(member: Member, path: string, subject: Subject): number {
+    if (this.rules.exact) this.removeInherited(member, path, subject);
+    return this.attributes.apply(member, subject) & this.modeMask;
+  }
+
   /** A file is always new, so once one has inherited nothing from a folder, the next need not be asked. */
   private removeInherited(member: Member, path: string, subject: Subject): void {
     const folder = member.type === 'file' ? parentOf(path) : undefined;
@@ -98,8 +133,8 @@ export class MetadataSetter {
   /** Gives the bits of the mode that the object may keep. Set-id bits would lend it another user's rights. */
   private giveOwner(member: Member, subject: Subject): number {
     const [uid, gid] = this.ownerOf(member);
-    if (this.options.sameOwner ?? this.isRoot) {
-      const isOwned = this.job.succeeds(member.name, 'cannot set its owner', () => this.setOwner(uid, gid, subject));
+    if (this.setsOwners) {
+      const isOwned = this.job.succeeds(member.name, CANNOT.owner, () => this.setOwner(uid, gid, subject));
       return isOwned ? ALL_BITS : WITHOUT_SET_ID;
     }
     if (!this.rules.ofBackup) return ALL_BITS;

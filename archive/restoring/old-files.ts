@@ -3,6 +3,7 @@ import type { BigIntStats } from 'node:fs';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Job } from '../job.js';
 import { checkOldCopyOptions, type OldCopyOptions } from '../old-copies.js';
+import type { HeldTree } from '../system/held-tree.js';
 import { toPrecisionOf, type Member } from '../tar/member.js';
 
 export interface OldFileOptions extends OldCopyOptions {
@@ -45,6 +46,12 @@ export class OldFiles {
     private readonly job: Job,
   ) {
     this.mayStay = Boolean(options.keepOldFiles || options.skipOldFiles || options.keepNewerFiles);
+  }
+
+  /** As `givesWay`, for whatever has the name now. */
+  mayTake(member: Member, path: string, tree: HeldTree): boolean {
+    const old = this.mayStay ? tree.look(path) : undefined;
+    return old === undefined || this.givesWay(member, old);
   }
 
   /** For all but a folder in a folder's place. Throws if the old one stays and that is a problem. */

@@ -20,12 +20,13 @@ export type LinkCheck = (path: string, realPath: () => string) => void;
 
 /** Its paths are tidy. A `Location` that it gives lasts through one more call. */
 export class HeldTree {
+  /** Whether the way to a folder that is held may have led through a link. */
+  hasFollowedLink = false;
   private readonly calls = quickCalls();
   /** By path, the one that was used last at the end. */
   private readonly held = new Map<string, number>();
   private rootFd: number | undefined;
   private last: { path: string; fd: number } | undefined;
-  private hasFollowedLink = false;
   /** A folder on each file system that has been reached. */
   private readonly fileSystems = new Map<bigint, string>();
 

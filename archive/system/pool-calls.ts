@@ -8,6 +8,8 @@ import { DESCRIPTORS } from './location.js';
 export const openOnThread = promisify(fs.open);
 export const readOnThread = promisify(fs.read);
 export const closeOnThread = promisify(fs.close);
+export const setOwnerOnThread = promisify(fs.fchown);
+export const setModeOnThread = promisify(fs.fchmod);
 const fstat = promisify(fs.fstat);
 
 /**

@@ -2,8 +2,9 @@
 // most of the time that a small file takes, so on Linux they go straight to the C library.
 import * as fs from 'node:fs';
 import { constants } from 'node:os';
+import { promisify } from 'node:util';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { native, systemCall } from '../../shared/system/libc.js';
+import { native, systemCall, systemCallOnThread } from '../../shared/system/libc.js';
 import { decodeName, fsPath } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { NANOSECONDS, splitTime } from '../tar/member.js';
@@ -34,6 +35,7 @@ interface QuickCalls {
   setOwner(fd: number, uid: number, gid: number): unknown;
   setMode(fd: number, mode: number): unknown;
   setTime(fd: number, mtime: bigint): unknown;
+  setTimeOnThread(fd: number, mtime: bigint): Promise<unknown>;
   /** Whether the open file is still the one that `stats` describe, with no change since. */
   isUnchanged(fd: number, stats: FileFacts): boolean;
   /** One extended attribute. Undefined if the file has no such one, or is gone. */
@@ -63,6 +65,7 @@ const THROUGH_NODE: QuickCalls = {
   setOwner: fs.fchownSync,
   setMode: fs.fchmodSync,
   setTime: (fd, mtime) => fs.futimesSync(fd, new Date(), nodeTime(mtime)),
+  setTimeOnThread: (fd, mtime) => promisify(fs.futimes)(fd, new Date(), nodeTime(mtime)),
   isUnchanged: (fd, stats) => isSameState(fs.fstatSync(fd, { bigint: true }), stats),
 };
 
@@ -92,6 +95,7 @@ const STATX = {
 const DIRENT = { length: 16, name: 19 };
 /** glibc exports getdents64 only from 2.30. */
 const SYS_GETDENTS64 = process.arch === 'arm64' ? 61 : 217;
+const FUTIMENS = 'int futimens(int, const void *)';
 const LOW_16_BITS = 0xffff;
 const LOW_32_BITS = 0xffffffffn;
 
@@ -141,7 +145,8 @@ function throughLibc(): QuickCalls {
   const renameat = systemCall('int renameat(int, const char *, int, const char *)');
   const pread = systemCall('long pread(int, void *, size_t, int64)');
   const pwrite = systemCall('long pwrite(int, const void *, size_t, int64)');
-  const futimens = systemCall('int futimens(int, const void *)');
+  const futimens = systemCall(FUTIMENS);
+  const futimensOnThread = systemCallOnThread(FUTIMENS);
   const statx = systemCall('int statx(int, const char *, int, uint32, void *)');
   const times = BigInt64Array.of(0n, UTIME_OMIT, 0n, 0n);
   const answer = new Uint8Array(STATX_BYTES);
@@ -195,6 +200,12 @@ function throughLibc(): QuickCalls {
       times[2] = seconds;
       times[3] = nanoseconds;
       futimens(fd, times);
+    },
+    setTimeOnThread(fd, mtime) {
+      // The memory of a small array moves when it is collected, unless it is a buffer's.
+      const own = new BigInt64Array(new ArrayBuffer(times.byteLength));
+      own.set([0n, UTIME_OMIT, ...splitTime(mtime)]);
+      return futimensOnThread(fd, own);
     },
     isUnchanged(fd, stats) {
       statx(fd, '', AT_EMPTY_PATH, STATX_BASIC_STATS, answer);

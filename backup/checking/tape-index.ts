@@ -54,7 +54,7 @@ async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Prom
   let isCut = false;
   try {
     await extractMembers(Readable.from(bytesOf(sightings)), {}, job, async (member, reader, _chosen, check) => {
-      if (isWanted(member)) await extractor.extract(member, reader, check);
+      if (isWanted(member)) await extractor.extract(member, reader, { check });
     });
   } catch (error) {
     if (!hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR', 'ERR_NO_ARCHIVE')) throw error;

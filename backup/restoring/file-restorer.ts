@@ -44,8 +44,17 @@ export class FileRestorer {
   }
 
   async restore(): Promise<void> {
-    const { part, standIns, linkTargets } = this.step;
+    const { part, linkTargets } = this.step;
     if (this.tools.scanned.isUntrusted(part.archive)) this.setUntrustedApart();
+    await this.restoreFiles().finally(() => this.tools.target.extractor.settle());
+    await this.reader.stop();
+    for (const { entry, name } of this.damaged) await this.saveRemains(entry, name);
+    if (linkTargets.size > 0) await this.restoreLinks();
+  }
+
+  private async restoreFiles(): Promise<void> {
+    const { standIns, linkTargets } = this.step;
+    const { extractor, links } = this.tools.target;
     const waiting = standIns.toReversed();
     const restoreStandIns = async (before: number): Promise<void> => {
       for (let next = waiting.at(-1); next && (next.offset ?? 0) < before; next = waiting.at(-1)) {
@@ -55,14 +64,17 @@ export class FileRestorer {
     };
     for (const { entry, linkKey } of this.wanted('F')) {
       if (waiting.length > 0) await restoreStandIns(entry.offset ?? 0);
+      if (linkKey !== undefined) await extractor.settle();
       if (linkKey !== undefined && this.joinGroup(entry.name, linkKey)) continue;
-      const isRestored = await this.restoreFile(entry, entry.name);
-      if (isRestored) this.tools.target.links.add(linkKey, entry.name);
+      const mayWait = linkKey === undefined && !entry.padded;
+      const isRestored = await this.restoreFile(
+        entry,
+        entry.name,
+        mayWait ? () => this.noteFailure(entry.name) : undefined,
+      );
+      if (isRestored) links.add(linkKey, entry.name);
     }
     await restoreStandIns(Infinity);
-    await this.reader.stop();
-    for (const { entry, name } of this.damaged) await this.saveRemains(entry, name);
-    if (linkTargets.size > 0) await this.restoreLinks();
   }
 
   /** A copy that is not exact stands for no other name. */
@@ -110,11 +122,11 @@ export class FileRestorer {
   }
 
   /** `name` differs from the entry's when a hard link gets the data. Says whether the file has taken it. */
-  private async restoreFile(entry: Entry, name: string): Promise<boolean> {
+  private async restoreFile(entry: Entry, name: string, onLost?: () => void): Promise<boolean> {
     const suffix = entry.padded ? `.incomplete-${this.step.part.run.id}` : '';
     let isRestored = false;
     try {
-      isRestored = await this.extract(entry, this.placed(name, suffix));
+      isRestored = await this.extract(entry, this.placed(name, suffix), onLost);
       if (isRestored && entry.padded) this.reportPadded(name, this.placed(name, suffix));
       else if (entry.flawed && name !== entry.name) this.reportFlawedTarget(name, entry.name);
     } catch (error) {
@@ -131,7 +143,7 @@ export class FileRestorer {
     return this.prefix + withSuffix(this.tools.target.ways.placed(name), suffix);
   }
 
-  private extract(entry: Entry, name: string): Promise<boolean> {
+  private extract(entry: Entry, name: string, onLost: (() => void) | undefined): Promise<boolean> {
     const { target, scanned } = this.tools;
     if (!isPlaced(entry)) {
       throw (
@@ -139,7 +151,10 @@ export class FileRestorer {
       );
     }
     return this.reader.withMember(entry, (member, reader, check) =>
-      target.extractor.extract({ ...member, name, flags: entry.flags }, reader, () => check().then(() => true)),
+      target.extractor.extract({ ...member, name, flags: entry.flags }, reader, {
+        check: () => check().then(() => true),
+        onLost,
+      }),
     );
   }
 

@@ -46,6 +46,8 @@ export function systemCallOnThread(prototype: string): (...parameters: unknown[]
     new Promise((resolve, reject) => {
       bound ??= native().libc.func(prototype);
       bound.async(...parameters, (error: Error | null, result: number) => {
+        // The thread has used their memory until now, so they must not be collected sooner.
+        parameters.length = 0;
         if (error || result === -1) reject(error ?? errnoError(native().koffi.errno()));
         else resolve(result);
       });

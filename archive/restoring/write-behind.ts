@@ -1,0 +1,64 @@
+// Lets threads give files their metadata and close them, while the next files are made. Names are given, and problems
+// told, in the order of the archive.
+import type { Job, Problem } from '../job.js';
+
+interface Unfinished {
+  /** Never rejects. */
+  work: Promise<unknown>;
+  isDone: boolean;
+  isDraft: boolean;
+  /** Tells how the work went, and gives the file its name. */
+  conclude: () => void;
+  /** What has gone wrong between this file and the next. */
+  later: Problem[];
+}
+
+const MOST_FILES = 32;
+/** Beyond them, a problem is told before its turn. */
+const MOST_HELD_BACK = 1000;
+
+export class WriteBehind {
+  /** All of the files lie in it, so none is on the way to another. */
+  folder: string | undefined;
+  private readonly files: Unfinished[] = [];
+
+  constructor(private readonly job: Job) {}
+
+  get isIdle(): boolean {
+    return this.files.length === 0;
+  }
+
+  get hasDrafts(): boolean {
+    return this.files.some(({ isDraft }) => isDraft);
+  }
+
+  async add(folder: string, begun: Pick<Unfinished, 'work' | 'isDraft' | 'conclude'>): Promise<void> {
+    const file: Unfinished = { ...begun, isDone: false, later: [] };
+    file.work = begun.work.then(() => {
+      file.isDone = true;
+    });
+    this.folder = folder;
+    this.files.push(file);
+    this.holdProblemsBack();
+    while (this.files[0]?.isDone || this.files.length >= MOST_FILES) await this.concludeFirst();
+  }
+
+  /** Resolves when every file has its name, or the job has been told why not. */
+  async settle(): Promise<void> {
+    while (!this.isIdle) await this.concludeFirst();
+  }
+
+  private async concludeFirst(): Promise<void> {
+    await this.files[0]?.work;
+    const file = this.files.shift();
+    this.job.holdsBack = undefined;
+    file?.conclude();
+    for (const problem of file?.later ?? []) this.job.report(problem);
+    this.holdProblemsBack();
+  }
+
+  private holdProblemsBack(): void {
+    const later = this.files.at(-1)?.later;
+    this.job.holdsBack = later && ((problem) => later.length < MOST_HELD_BACK && later.push(problem) > 0);
+  }
+}
