@@ -98,7 +98,7 @@ function backupOrderRule(folder, index) {
 
 const tarCodecRule = forbiddenImports('archive/tar', [
   {
-    regex: '^(?!\\./|\\.\\./\\.\\./shared/|node:(buffer|crypto)$)',
+    regex: '^(?!\\./|\\.\\./\\.\\./shared/|node:(buffer|crypto|timers/promises)$)',
     message: 'The tar codec works on plain bytes. It may import only itself and shared/.',
   },
 ]);

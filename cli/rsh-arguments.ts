@@ -47,3 +47,19 @@ export function parseRshArguments(words: string[]): { remote: Remote; command: s
   };
   return { remote: checkedRemote(remote), command: rest.join(' ') };
 }
+
+/** What stock programs ask for when their user has said nothing. */
+const DEFAULT_COMMANDS = [
+  '',
+  '/etc/rmt',
+  '/usr/sbin/rmt',
+  '/sbin/rmt',
+  '/usr/libexec/rmt',
+  '/usr/lib/tar/rmt',
+  '/usr/local/libexec/rmt',
+];
+
+/** Undefined where the choice is ours. */
+export function rmtCommandFor(asked: string): string | undefined {
+  return DEFAULT_COMMANDS.includes(asked) ? undefined : asked;
+}

@@ -14,11 +14,9 @@ import { helpText } from './help/text.js';
 import { sayGoodbyeOnSignals } from './leaving.js';
 import { OrphanGuard } from './orphan-guard.js';
 import { complain, runProgram, version } from './program.js';
-import { parseRshArguments, RSH_PAGE } from './rsh-arguments.js';
+import { parseRshArguments, rmtCommandFor, RSH_PAGE } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
 import { openMended } from './run/mended-open.js';
-import { widenPipe } from './run/pipe-size.js';
-import type { Streaming } from './run/streaming.js';
 import type { RunSupervisor } from './run/supervisor.js';
 import { keepStderrBlocking } from './shared-stderr.js';
 import { stdioLink } from './stdio-link.js';
@@ -27,17 +25,6 @@ const DUMP_AT_END = 'dump met the end of a tape, where it loses data without say
 
 /** The reason for a stop at a failed open. Its answer is still sent, so that the program names the cause. */
 const AFTER_REFUSAL = Symbol('refusal');
-
-/** What stock programs ask for when their user has said nothing. */
-const DEFAULT_COMMANDS = [
-  '',
-  '/etc/rmt',
-  '/usr/sbin/rmt',
-  '/sbin/rmt',
-  '/usr/libexec/rmt',
-  '/usr/lib/tar/rmt',
-  '/usr/local/libexec/rmt',
-];
 
 /** The stock program runs on this machine, so it sends this system's numbers. */
 function localDialect(): Dialect {
@@ -75,18 +62,6 @@ function hangingUpOnLoss(supervisor: RunSupervisor, stop: AbortController): RunS
   return { ...supervisor, loss };
 }
 
-/** Undefined unless the program only streams. */
-async function streamingIfAny(pipes: Link, supervisor: RunSupervisor): Promise<Streaming | undefined> {
-  const { streamer } = supervisor.settings;
-  if (!streamer) return undefined;
-  const { Streaming } = await import('./run/streaming.js');
-  return new Streaming(pipes, {
-    streamer,
-    widenPipe: (direction) => widenPipe(direction === 'write' ? 0 : 1),
-    onLoss: (error) => supervisor.loss(error),
-  });
-}
-
 /** Failed motion and a full tape are part of a normal run of tar. */
 function isRoutine(event: SessionEvent): boolean {
   if (event.type !== 'failure' || event.error.code.startsWith('ERR_')) return false;
@@ -120,7 +95,9 @@ function reporterFor(
     if (!('error' in event) || !event.error || stop.signal.aborted) return;
     if (supervisor && event.error instanceof InputCutOff) return;
     const name = event.type === 'refusal' ? event.name : event.transfer.name;
-    if (!isRoutine(event)) complain('tapewire-rsh', `${remote.host}:${name ?? ''}: ${event.error.reason}`);
+    const text = `${remote.host}:${name ?? ''}: ${event.error.reason}`;
+    if (!isRoutine(event)) complain('tapewire-rsh', text);
+    if (!isRoutine(event) || event.error.code === 'ENOSPC') supervisor?.refusal(text);
     const loss = lossIn(event, event.error, supervisor);
     if (!loss) return;
     stop.abort(event.type === 'refusal' ? AFTER_REFUSAL : undefined);
@@ -148,24 +125,15 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const stop = new AbortController();
   const joined = await joinRunIfAny();
   const supervisor = joined && hangingUpOnLoss(joined, stop);
-  const rmtCommand = DEFAULT_COMMANDS.includes(command) ? undefined : command;
+  const rmtCommand = rmtCommandFor(command);
   const onNotice = (text: string): void => complain('tapewire-rsh', `${remote.host}: ${text}`);
   const guard = new OrphanGuard(stdioLink());
   const pipes = silencedBy(stop.signal, guard.link);
-  const streaming = supervisor && (await streamingIfAny(pipes, supervisor));
-  const relay = new Relay(
-    remote,
-    { ...optionsFrom(supervisor), rmtCommand, onNotice },
-    supervisor && { ...supervisor, onOpened: (device, flags) => streaming?.noteOpened(device, flags) },
-  );
+  const relay = new Relay(remote, { ...optionsFrom(supervisor), rmtCommand, onNotice }, supervisor);
   const open: SessionHost['open'] = (name, flags) =>
     openMended(() => guard.during(() => relay.open(name, flags)), `${remote.host}:${name}`, flags, supervisor);
   const report = reporterFor(remote, supervisor, stop);
-  const { error } = await runSession(
-    streaming?.link ?? pipes,
-    { dialect, forerunner: streaming, open, report },
-    stop.signal,
-  );
+  const { error } = await runSession(pipes, { dialect, open, report }, stop.signal);
   relay.end();
   if (supervisor) finishRun(supervisor, error);
   return error || stop.signal.aborted ? EXIT_FAILED : 0;

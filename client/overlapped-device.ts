@@ -12,8 +12,6 @@ export type EarlyAnswers = 'never' | 'within-reservation' | 'always';
 
 interface OverlapOptions {
   window?: number | undefined;
-  /** Whether the program is likely to read on to the end of its archive. */
-  isEager?: boolean | undefined;
   answerEarly: EarlyAnswers;
   meter: RelayMeter;
   /** Called when the program cannot be relied on to notice that its archive is not whole. */
@@ -104,21 +102,12 @@ export class OverlappedDevice extends BaseDevice {
     return record;
   }
 
-  /** The record that a read of `size` will give after `skipped` others, if it has arrived. Call it between reads. */
-  peek(size: number, skipped: number): Buffer | undefined {
-    const reading = this.readingOf(size);
-    while (reading && reading.peeked.length <= skipped) {
-      const record = reading.reader.takeArrived();
-      if (!record) break;
-      reading.peeked.push(record);
-    }
-    return reading?.peeked[skipped];
-  }
-
-  /** How many of the next bytes to be written may be answered early. */
-  roomAhead(): number {
-    if (this.window.refusal || this.options.answerEarly === 'never') return 0;
-    return this.options.answerEarly === 'always' ? Infinity : this.reservation.left;
+  /** Further records that reads of `size` will give. Empty if none can be fetched ahead. Call it between reads. */
+  async peek(size: number): Promise<Buffer[]> {
+    const { reader, peeked } = this.readingOf(size) ?? (await this.startReadingAhead(size));
+    const records = await this.meter.timeWait(reader.takeBatch());
+    peeked.push(...records);
+    return records;
   }
 
   operate(operation: TapeOperation, count?: number): Promise<void> {
@@ -162,6 +151,12 @@ export class OverlappedDevice extends BaseDevice {
     if (failures.length > 0) throw this.hasWritten ? this.reportLoss(failures[0]) : failures[0];
   }
 
+  /** How many of the next bytes to be written may be answered early. */
+  private roomAhead(): number {
+    if (this.window.refusal || this.options.answerEarly === 'never') return 0;
+    return this.options.answerEarly === 'always' ? Infinity : this.reservation.left;
+  }
+
   private mayAnswerEarly({ length }: Uint8Array): boolean {
     return length > 0 && length <= this.roomAhead();
   }
@@ -202,8 +197,7 @@ export class OverlappedDevice extends BaseDevice {
 
   private async startReadingAhead(size: number): Promise<ReadingAhead> {
     await this.catchUp();
-    const { window, isEager } = this.options;
-    const reader = new RecordReader(this.remote, { recordSize: size, window, isEager });
+    const reader = new RecordReader(this.remote, { recordSize: size, window: this.options.window });
     this.mode = { name: 'reading-ahead', size, reader, peeked: [] };
     return this.mode;
   }

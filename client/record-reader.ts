@@ -9,8 +9,6 @@ interface ReaderOptions {
   /** The size of the buffer. By default it grows to fit the records. */
   recordSize?: number | undefined;
   window?: number | undefined;
-  /** Says that a reader who wants a second record is likely to want them all. */
-  isEager?: boolean | undefined;
 }
 
 /** How many more batches are kept in flight for each that has arrived. */
@@ -19,8 +17,6 @@ const EAGER_DEPTH = LEAST_WINDOW / BATCH_BYTES;
 
 interface Flight {
   landing: Promise<Buffer[]>;
-  /** Set once it has landed. */
-  records?: Buffer[];
   /** It is timed until its records are wanted, so that a slow reader keeps the window small. */
   noteUsed(bytes: number): void;
 }
@@ -36,6 +32,7 @@ export class RecordReader {
   private readonly flights: Flight[] = [];
   /** Batches to keep in flight. It starts small, as many readers want only a label. */
   private depth = 0;
+  private hasBegun = false;
   private readonly windowSize: WindowSize;
   private reading: Promise<unknown> | undefined;
 
@@ -59,14 +56,14 @@ export class RecordReader {
     return this.ready[this.next - 1];
   }
 
-  /** The next record, if it has arrived. Unlike `read`, this gives the link no turn between batches. */
-  takeArrived(): Buffer | undefined {
-    const atHand = this.take();
-    if (atHand) return atHand;
-    const [flight] = this.flights;
-    if (!flight?.records?.length) return undefined;
-    this.flights.shift();
-    return this.startOn(flight, flight.records);
+  /** The next records, for a reader who wants them all. Empty if none can be fetched ahead. One call at a time. */
+  async takeBatch(): Promise<Buffer[]> {
+    if (!this.hasBegun) this.depth = EAGER_DEPTH;
+    const first = this.take() ?? (await this.fetchAhead());
+    if (!first) return [];
+    const batch = this.ready.slice(this.next - 1);
+    this.next = this.ready.length;
+    return batch;
   }
 
   /** The next record. Empty at a filemark and at the end of a file. One call at a time. */
@@ -92,17 +89,23 @@ export class RecordReader {
   }
 
   private async fetch(): Promise<Buffer> {
+    const first = await this.fetchAhead();
+    if (first) return first;
+    const record = await this.readPlain();
+    this.depth = record.length > 0 ? 1 : 0;
+    return record;
+  }
+
+  private async fetchAhead(): Promise<Buffer | undefined> {
     this.askAhead();
+    this.hasBegun = true;
     for (let flight = this.flights.shift(); flight; flight = this.flights.shift()) {
       const first = this.startOn(flight, await flight.landing);
       if (!first) continue;
       await yieldToOthers();
       return first;
     }
-    const record = await this.readPlain();
-    const firstDepth = this.options.isEager ? EAGER_DEPTH : 1;
-    this.depth = record.length > 0 ? firstDepth : 0;
-    return record;
+    return undefined;
   }
 
   /** Makes a batch the one at hand, and gives its first record. */
@@ -126,13 +129,12 @@ export class RecordReader {
       noteUsed: this.windowSize.timeFlight(),
       landing: this.device.readAhead(this.size, budget),
     };
-    const keep = (records: Buffer[]): void => {
-      flight.records = records;
+    const noteLanded = (records: Buffer[]): void => {
       // A filemark or an error is next. A plain read meets it, once every flight has landed.
       if (records.length === 0) this.depth = 0;
     };
     // A failure is met when its turn comes.
-    flight.landing.then(keep, () => undefined);
+    flight.landing.then(noteLanded, () => undefined);
     return flight;
   }
 

@@ -10,9 +10,6 @@ import { RemoteDevice } from './remote-device.js';
 import { Contact } from './resuming/contact.js';
 import type { ConnectOptions } from './route.js';
 
-/** The programs whose requests can be foreseen. */
-export type Streamer = 'tar' | 'cpio';
-
 /** What `tapewire run` knows about its program. */
 export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialect'> {
   window?: number | undefined;
@@ -22,8 +19,6 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   removesFiles?: boolean | undefined;
   /** Whether the program moves members within its archive. */
   deletesMembers?: boolean | undefined;
-  /** Set if the program only streams through a device that it opens one way. */
-  streamer?: Streamer | undefined;
   /** Those on which an earlier relay of the same run has reached the server. */
   terms?: Terms | undefined;
   /** Whether the program opens its new archive both ways, to read it back. */
@@ -45,7 +40,6 @@ export interface Supervisor {
   readonly contact: Contact;
   notice(text: string): void;
   loss(error: TapeError): void;
-  onOpened?: ((device: OverlappedDevice, flags: OpenFlags) => void) | undefined;
 }
 
 /**
@@ -69,8 +63,7 @@ export class Relay {
     const settings = supervisor?.settings;
     if (settings?.deletesMembers && flags.access !== 'read') throw wouldRewriteInPlace();
     const wasCutOff = this.contact.watch();
-    this.connection ??= await Connection.to(this.remote, this.options, this.contact);
-    const { connection } = this;
+    const connection = await this.connected();
     const { kind } = connection.server;
     const removesFiles = removesWhatItWrites(flags, settings);
     if (removesFiles && kind !== 'tapewire' && kind !== 'gnu') throw cannotConfirm('this stock rmt');
@@ -82,14 +75,22 @@ export class Relay {
     if (removesFiles && kind === 'gnu') await refuseUnlessFile(device, name);
     if (!supervisor) return device;
     if (wasCutOff() && writesLaterVolume(flags, supervisor.settings)) await refuseIfUnoffered(device);
-    const overlappedDevice = await overlapped(device, flags, supervisor);
-    supervisor.onOpened?.(overlappedDevice, flags);
-    return overlappedDevice;
+    return overlapped(device, flags, supervisor);
+  }
+
+  /** It opens nothing. */
+  async reachesStockRmt(): Promise<boolean> {
+    return !(await this.connected()).isTapewire;
   }
 
   end(): void {
     this.connection?.end();
     this.connection = undefined;
+  }
+
+  private async connected(): Promise<Connection> {
+    this.connection ??= await Connection.to(this.remote, this.options, this.contact);
+    return this.connection;
   }
 }
 
@@ -177,7 +178,6 @@ async function overlapped(device: RemoteDevice, flags: OpenFlags, supervisor: Su
   const { OverlappedDevice } = await import('./overlapped-device.js');
   return new OverlappedDevice(device, {
     window: supervisor.settings.window,
-    isEager: supervisor.settings.streamer !== undefined,
     answerEarly,
     meter: new RelayMeter(supervisor.tally, () => device.busyTime()),
     onLoss: (error) => supervisor.loss(error),

@@ -1,6 +1,5 @@
 // What a session needs from the program that runs it, and what it tells that program.
 import type { Dialect } from '../protocol/dialects.js';
-import type { InvalidRequest } from '../protocol/request-syntax.js';
 import type { Request } from '../protocol/requests.js';
 import type { BufferFigures } from '../shared/device/buffer-figures.js';
 import type { Changer, TapeChange } from '../shared/device/changer.js';
@@ -66,17 +65,8 @@ export interface Caller {
   turn?: Turn | undefined;
 }
 
-/** Sends replies before their requests come, to a peer that would otherwise wait for each. */
-export interface Forerunner {
-  /** Takes every request with its replies, and gives those that it has not sent already. */
-  unsent(request: Request | InvalidRequest, replies: Uint8Array[]): Uint8Array[];
-  /** Called whenever all requests so far have been served. */
-  runAhead(): void;
-}
-
 export interface SessionHost {
   readonly dialect: Dialect;
-  readonly forerunner?: Forerunner | undefined;
   open: (name: string, flags: OpenFlags, caller: Caller) => Promise<BulkDevice>;
   takeTurn?: (name: string, request: TurnRequest, caller: Caller) => Promise<Turn>;
   /** The changer of the drive with that name. */

@@ -117,9 +117,8 @@ class Session {
         continue;
       }
       const replies = this.handler.answerAtOnce(request) ?? (await this.runOnDevice(request));
-      const unsent = this.host.forerunner?.unsent(request, replies) ?? replies;
       this.noteServed(request);
-      const drained = unsent.length > 0 ? this.link.send(unsent) : undefined;
+      const drained = replies.length > 0 ? this.link.send(replies) : undefined;
       if (drained) await this.untilDrained(drained);
       if (this.handler.probed) this.startHeartbeat();
       if (this.servedInARow % REQUESTS_BETWEEN_YIELDS === 0) await yieldToOthers();
@@ -141,7 +140,6 @@ class Session {
     // Every request so far has been answered, so nothing refers to the chunks that they came in.
     this.link.recycle?.();
     this.servedInARow = 0;
-    this.host.forerunner?.runAhead();
   }
 
   /** A streaming client has sent more than one chunk. Taken together, they cost one write and one reply. */
@@ -175,8 +173,6 @@ class Session {
   /** The writes that have arrived in a row. The backlog's limit bounds their size. */
   private gatherWrites(first: WriteRequest): WriteRequest[] {
     const writes = [first];
-    // A forerunner matches each request with its own reply.
-    if (this.host.forerunner) return writes;
     try {
       while (writes.length < MAX_WRITE_RUN) {
         const next = this.decoder.next();

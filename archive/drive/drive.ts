@@ -1,5 +1,6 @@
 // The drive, as one job owns it: on one connection, from the first open to the last.
 import { DriveLink } from '../../client/drive-link.js';
+import { Contact } from '../../client/resuming/contact.js';
 import type { TransferOptions } from '../../client/open-address.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { hasCode, TapeError, throwIfAborted, toTapeError } from '../../shared/system/errors.js';
@@ -31,6 +32,8 @@ const WRONG_TAPE = ['ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS'];
 export class Drive {
   readonly changer: DriveChanger;
   private link: DriveLink;
+  /** A link that is made to tidy up must know that the job has given up waiting for the server. */
+  private readonly contact = new Contact();
   private opened: { tape: MountedTape; access: OpenFlags['access'] } | undefined;
   private readonly hangingUp = new AbortController();
 
@@ -40,7 +43,7 @@ export class Drive {
     readonly options: DriveOptions,
     private readonly job?: string,
   ) {
-    this.link = new DriveLink(address, { ...options, signal: this.hangingUp.signal }, { job });
+    this.link = new DriveLink(address, { ...options, signal: this.hangingUp.signal }, { job, contact: this.contact });
     this.changer = new DriveChanger(this, () => this.link.changer());
     options.signal?.addEventListener('abort', this.interrupt);
   }
@@ -142,7 +145,7 @@ export class Drive {
     options.signal?.removeEventListener('abort', this.interrupt);
     if (options.signal?.aborted && this.changer.hasBorrowed) {
       await this.link.close();
-      this.link = new DriveLink(address, { ...options, signal: undefined }, { job });
+      this.link = new DriveLink(address, { ...options, signal: undefined }, { job, contact: this.contact });
       await this.link.takeTurn('all').catch(() => undefined);
     }
     await this.changer.putBack();

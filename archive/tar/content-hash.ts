@@ -1,8 +1,7 @@
 // The checksums of a file's content that its member's checksum does not yield: SHA-256, and those of a sparse file.
 import { createHash, type Hash } from 'node:crypto';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
-import type { Xxh64 } from '@node-rs/xxhash';
-import { hexOfXxh64, xxhash } from '../../shared/system/xxhash.js';
+import { hexOfXxh64, xxhash, type Xxh64 } from '../../shared/system/xxhash.js';
 import { GIB, MIB } from '../../shared/text/sizes.js';
 import type { MemberSums } from './member-hash.js';
 import { dataSize, type Extent, type Member } from './member.js';

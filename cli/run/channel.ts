@@ -14,6 +14,8 @@ export interface RelayMessage {
   loss?: string;
   /** It is a loss only if the program claims success. */
   doubt?: string;
+  /** The cause, if the program fails. */
+  refusal?: string;
   /** On which the server holds a session. The relay of the next volume then waits for that server too. */
   terms?: Terms | undefined;
   done?: true;

@@ -9,7 +9,7 @@ import { TapeError, toTapeError } from '../../shared/system/errors.js';
 const UNKNOWN_FORMAT =
   'the program of -I writes no format that is known to bear the zeros with which GNU tar pads a remote archive, ' +
   'so it might not read back; nothing was written; use "tapewire tar -I"';
-const NO_OUTPUT = 'the program of -I gave no output, so nothing was written; check its command';
+export const NO_OUTPUT = 'the program of -I gave no output, so nothing was written; check its command';
 
 function bearsPadding(record: Uint8Array): boolean {
   const block = Buffer.alloc(BLOCK);

@@ -58,7 +58,7 @@ export const RUN_PAGE: HelpPage = {
   synopsis: '[OPTION...] PROGRAM [ARGUMENT...]',
   summary: "Run the system's own tar, cpio, dump, restore or mt at full speed",
   paragraphs: [
-    'The program gets its own arguments, and Tapewire as its rsh. Tapewire answers its writes early and fetches its ' +
+    'The program gets its own arguments. Tapewire takes its writes early and fetches its ' +
       'reads ahead, so it does not wait for the network. After writing, it ends only when all is stored.',
   ],
   operands: [{ name: 'PROGRAM', text: PROGRAMS.join(', '), choices: PROGRAMS, startsProgram: true }],

@@ -3,7 +3,7 @@
 import { Job } from '../../archive/job.js';
 import type { Finding } from '../../archive/tar/behind-end.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
-import { Lookahead } from '../../archive/tar/lookahead.js';
+import { EndFinder } from '../../archive/tar/end-finder.js';
 import { searchRestOfVolume } from '../../archive/volumes/rest-of-volume.js';
 import { OpenVolume } from '../../archive/volumes/volume-reader.js';
 import type { RunSettings } from '../../client/relay.js';
@@ -16,7 +16,7 @@ const NOTHING = Buffer.alloc(0);
 export class FollowedArchive extends ForwardingDevice {
   /** It counts what tar has read, and reads on from there. */
   protected readonly volume: OpenVolume;
-  protected readonly lookahead = new Lookahead();
+  protected readonly finder = new EndFinder();
   /** What -b says. After a short record, tar asks only for the rest. */
   protected recordSize = 0;
   protected lastBlockIsZeros = false;
@@ -35,12 +35,12 @@ export class FollowedArchive extends ForwardingDevice {
 
   /** The offset of the zeros that tar takes for the end. Undefined also if its way through the headers is not known. */
   protected get end(): number | undefined {
-    return this.settings.atZeros === 'reads on' ? undefined : this.lookahead.endAt;
+    return this.settings.atZeros === 'reads on' ? undefined : this.finder.endAt;
   }
 
   override async read(size: number): Promise<Buffer> {
     const record = await super.read(size).catch((error: unknown) => {
-      this.lookahead.loseTrack();
+      this.finder.loseTrack();
       throw error;
     });
     this.follow(record, size);
@@ -55,7 +55,7 @@ export class FollowedArchive extends ForwardingDevice {
 
   override async seek(offset: number, whence?: Whence): Promise<number> {
     const position = await super.seek(offset, whence);
-    this.lookahead.skip(position - this.volume.bytes);
+    this.finder.skip(position - this.volume.bytes);
     this.volume.bytes = position;
     return position;
   }
@@ -81,7 +81,7 @@ export class FollowedArchive extends ForwardingDevice {
     const bytes = this.kept.length > 0 ? Buffer.concat([this.kept, record]) : record;
     const whole = bytes.length - (bytes.length % BLOCK);
     if (whole > 0) this.lastBlockIsZeros = isZeroBlock(bytes.subarray(whole - BLOCK, whole));
-    if (this.end === undefined) this.lookahead.pass(bytes.subarray(0, whole));
+    if (this.end === undefined) this.finder.pass(bytes.subarray(0, whole));
     const from = this.end === undefined ? whole : bytes.length - (volume.bytes - this.end);
     this.kept = from < bytes.length ? Buffer.from(bytes.subarray(from)) : NOTHING;
   }

@@ -6,7 +6,7 @@ export async function openMended(
   open: () => Promise<BulkDevice>,
   address: string,
   { access, create }: OpenFlags,
-  supervisor: RunSupervisor | undefined,
+  supervisor: Pick<RunSupervisor, 'settings' | 'loss' | 'doubt'> | undefined,
 ): Promise<BulkDevice> {
   if (access === 'write' && supervisor?.settings.filters) {
     const { FilteredArchive } = await import('./filtered-archive.js');

@@ -1,14 +1,20 @@
 // GNU tar's -t, -x and -d exit with 0 at a zeroed sector, and at a cut behind a member.
+import { BLOCK } from '../../archive/tar/block.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { FollowedArchive } from './followed-archive.js';
 
 /** At the close, it reports an end that is not the archive's own. */
 export class ReadArchive extends FollowedArchive {
+  /** Whether tar has had the zeros at which it stops, and the block behind them. */
+  get hasWholeEnd(): boolean {
+    return this.end !== undefined && this.volume.bytes >= this.end + 2 * BLOCK;
+  }
+
   private get isCutShort(): boolean {
-    const { lookahead, settings, volume } = this;
+    const { finder, settings, volume } = this;
     if (settings.multiVolume || settings.mayStopEarly) return false;
-    if (lookahead.startsAsNoTar || !volume.ended || volume.bytes === 0) return false;
-    return lookahead.isOnTrack || (this.end === undefined && !this.lastBlockIsZeros);
+    if (finder.startsAsNoTar || !volume.ended || volume.bytes === 0) return false;
+    return finder.isOnTrack || (this.end === undefined && !this.lastBlockIsZeros);
   }
 
   override async close(): Promise<void> {

@@ -3,6 +3,9 @@ import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
 import { usageError } from '../../shared/system/errors.js';
 import { findProgram } from '../../shared/system/programs.js';
+import type { Launch } from './archive-way.js';
+import { cpioPiping } from './piped/cpio-piping.js';
+import type { Piping } from './piped/piping.js';
 import type { Snapshot } from './snapshot-draft.js';
 import { tarHandling } from './tar-handling.js';
 
@@ -29,7 +32,8 @@ export interface Handling {
   /** The file in which the program notes what it has stored. */
   snapshot?: Snapshot | undefined;
   /** `draft` is the file that the program gets in place of its snapshot. */
-  withRelay(relay: string, draft?: string): { parameters: string[]; env: NodeJS.ProcessEnv };
+  withRelay(relay: string, draft?: string): Launch;
+  piping?: Piping | undefined;
 }
 
 export interface StockCommand extends Handling {
@@ -64,7 +68,8 @@ function dumpHandling(kind: Kind, words: string[]): Handling {
 function cpioOrMtHandling(kind: Kind, words: string[]): Handling {
   const { rest, rshCommand } = takeRshOption(words);
   return {
-    settings: { rshCommand, multiVolume: false, streamer: kind === 'cpio' ? 'cpio' : undefined },
+    settings: { rshCommand, multiVolume: false },
+    piping: kind === 'cpio' ? cpioPiping(rest) : undefined,
     withRelay: (relay) => ({ parameters: [`--rsh-command=${relay}`, ...rest], env: process.env }),
   };
 }

@@ -10,7 +10,9 @@ interface Outcome {
   status: number;
   /** Why the archive is not whole, if it is not. */
   loss: string | undefined;
-  relayCount: number;
+  refusal: string | undefined;
+  /** Whether the program has used a remote archive. */
+  isUsed: boolean;
   total: RelayTally;
 }
 
@@ -30,24 +32,21 @@ export function summary(tally: RelayTally, program: string): string {
   return `${moved.join(' and ')} in ${seconds.toFixed(1)} s, ${rate}; ${limit}${bufferSummary(tally.buffer)}`;
 }
 
-/** The usual summary would make the last line look like a success. */
-function failedReadLine(program: string, status: number, { read }: RelayTally): string | undefined {
-  if (status <= 1 || read === 0) return undefined;
-  return `${program} failed with status ${status} (${counted(read, 'byte')} had been read)`;
-}
-
-/** What has gone wrong, which is said even under --quiet. */
-export function failureLine({ program, status, loss, total }: Outcome): string | undefined {
-  const { stored, accepted } = total;
-  if (accepted === 0) return loss ?? failedReadLine(program, status, total);
+/** What has gone wrong, which is said even under --quiet. The usual summary would look like a success. */
+export function failureLine({ program, status, loss, refusal, total }: Outcome): string | undefined {
+  const { stored, accepted, read } = total;
   if (loss !== undefined) {
-    return `the archive is NOT whole: ${loss} (${stored} of ${counted(accepted, 'byte')} arrived)`;
+    return accepted === 0
+      ? loss
+      : `the archive is NOT whole: ${loss} (${stored} of ${counted(accepted, 'byte')} arrived)`;
   }
-  return status > 1 ? `${program} failed with status ${status} (${counted(stored, 'byte')} arrived)` : undefined;
+  if (status <= 1 || (accepted + read === 0 && refusal === undefined)) return undefined;
+  const moved = accepted === 0 ? `${counted(read, 'byte')} had been read` : `${counted(stored, 'byte')} arrived`;
+  return `${program} failed with status ${status} (${moved})${refusal === undefined ? '' : `: ${refusal}`}`;
 }
 
-export function successLine({ program, status, relayCount, total }: Outcome): string | undefined {
+export function successLine({ program, status, isUsed, total }: Outcome): string | undefined {
   if (total.stored + total.read > 0) return summary(total, program);
-  if (relayCount > 0 || status !== 0) return undefined;
+  if (isUsed || status !== 0) return undefined;
   return `${program} opened no host:path address, so nothing went through Tapewire`;
 }

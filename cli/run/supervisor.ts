@@ -16,6 +16,7 @@ export interface RunSupervisor extends Supervisor {
   readonly gone: AbortSignal;
   readonly noteBuffer: (figures: BufferFigures) => void;
   doubt(error: TapeError): void;
+  refusal(text: string): void;
   finish(): void;
 }
 
@@ -47,6 +48,7 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
     notice: (notice) => send({ notice }),
     loss: ({ reason }) => send({ loss: reason }),
     doubt: ({ reason }) => send({ doubt: reason }),
+    refusal: (refusal) => send({ refusal }),
     noteBuffer(figures) {
       tally.buffer = addFigures(tally.buffer, figures);
     },

@@ -1,6 +1,7 @@
 // What a command line of GNU tar asks of `run`.
 import type { RunSettings } from '../../client/relay.js';
 import { usageError } from '../../shared/system/errors.js';
+import { tarPiping } from './piped/tar-piping.js';
 import type { Snapshot } from './snapshot-draft.js';
 import type { Handling } from './stock-command.js';
 import { TarLine } from './tar-line.js';
@@ -31,6 +32,10 @@ function actionAtZeros(line: TarLine): RunSettings['atZeros'] {
   return line.has('ignore-zeros') ? 'reads on' : 'stops';
 }
 
+function draftOption(draft: string | undefined): string[] {
+  return draft === undefined ? [] : [`--listed-incremental=${draft}`];
+}
+
 export function tarHandling(program: string, words: string[]): Handling {
   const line = new TarLine(words);
   const creates = line.has('create');
@@ -43,16 +48,15 @@ export function tarHandling(program: string, words: string[]): Handling {
       multiVolume: line.isMultiVolume,
       removesFiles,
       deletesMembers: line.has('delete'),
-      streamer: streams && !removesFiles ? 'tar' : undefined,
       verifies: creates && line.has('verify'),
       atZeros: actionAtZeros(line),
       mayStopEarly: line.has('occurrence'),
       filters: creates && line.has('use-compress-program'),
     },
     snapshot: snapshotOf(line),
+    piping: streams ? tarPiping(line, draftOption) : undefined,
     withRelay(relay, draft) {
-      const draftOption = draft === undefined ? [] : [`--listed-incremental=${draft}`];
-      const parameters = line.overriddenBy([`--rsh-command=${relay}`, ...extraOptions, ...draftOption]);
+      const parameters = line.overriddenBy([`--rsh-command=${relay}`, ...extraOptions, ...draftOption(draft)]);
       return { parameters, env: process.env };
     },
   };

@@ -1,6 +1,7 @@
 // Reads a command line of GNU tar as tar does.
 import { usageError, type TapeError } from '../../shared/system/errors.js';
 import { certainWordsOfVariable, UNCERTAIN } from '../tar-variable.js';
+import { withValueReplaced } from './piped/piping.js';
 import { tarOptionSpelled } from './tar-options.js';
 
 const COMPRESSIONS = ['gzip', 'bzip2', 'xz', 'lzip', 'lzma', 'lzop', 'zstd', 'compress', 'use-compress-program'];
@@ -8,6 +9,8 @@ const COMPRESSIONS = ['gzip', 'bzip2', 'xz', 'lzip', 'lzma', 'lzop', 'zstd', 'co
 interface GivenOption {
   name: string;
   value: string | undefined;
+  /** How many words follow the last of its own. */
+  wordsBehind: number;
 }
 
 function uncertain(what: string): TapeError {
@@ -24,7 +27,7 @@ function takeOption(spelling: string, attached: string | undefined, rest: string
   const value = needsValue ? (attached ?? rest.shift()) : attached;
   // tar would take an option that we add for the value.
   if (needsValue && value === undefined) throw usageError(`tar's option ${spelling} needs a value`);
-  return { name, value };
+  return { name, value, wordsBehind: rest.length };
 }
 
 function takeLong(word: string, rest: string[]): GivenOption {
@@ -66,11 +69,14 @@ function takeOldStyle(rest: string[]): GivenOption[] {
 /** Options are asked for by their names in tar-options.ts. Those of TAR_OPTIONS come first. */
 export class TarLine {
   private readonly options: GivenOption[];
+  private readonly typed: GivenOption[];
   private readonly endOfOptions: number;
 
   constructor(private readonly words: string[]) {
     const rest = [...words];
-    this.options = [...takeOptions(certainWordsOfVariable()), ...takeOldStyle(rest), ...takeOptions(rest)];
+    const ofVariable = takeOptions(certainWordsOfVariable());
+    this.typed = [...takeOldStyle(rest), ...takeOptions(rest)];
+    this.options = [...ofVariable, ...this.typed];
     this.endOfOptions = words.length - rest.length;
   }
 
@@ -93,6 +99,13 @@ export class TarLine {
     return (named.length > 0 ? named : [process.env.TAPE]).some((name) => /:\/dev\/(?!shm\/)/.test(name ?? ''));
   }
 
+  /** Undefined if there are several, or if TAR_OPTIONS names it. */
+  get soleArchive(): string | undefined {
+    const [named, ...others] = this.options.filter(({ name }) => name === 'file');
+    if (!named) return process.env.TAPE;
+    return others.length === 0 && this.typed.includes(named) ? named.value : undefined;
+  }
+
   has(...names: string[]): boolean {
     return this.lastOf(...names) !== undefined;
   }
@@ -109,7 +122,15 @@ export class TarLine {
     return this.words.toSpliced(this.endOfOptions, 0, ...options);
   }
 
-  private lastOf(...names: string[]): GivenOption | undefined {
+  /** As `overriddenBy`, and with another archive in place of the sole one. */
+  withArchive(archive: string, options: string[]): string[] {
+    const named = this.lastOf('file');
+    if (!named?.value) return this.overriddenBy([`--file=${archive}`, ...options]);
+    const words = withValueReplaced(this.words, this.words.length - named.wordsBehind - 1, named.value, archive);
+    return words.toSpliced(this.endOfOptions, 0, ...options);
+  }
+
+  lastOf(...names: string[]): GivenOption | undefined {
     return this.options.findLast(({ name }) => names.includes(name));
   }
 }

@@ -1,6 +1,8 @@
 import { createRequire } from 'node:module';
 import type * as Xxhash from '@node-rs/xxhash';
 
+export type Xxh64 = Xxhash.Xxh64;
+
 let loaded: typeof Xxhash | undefined;
 
 /** Loaded on first use, since most commands need no checksum. */

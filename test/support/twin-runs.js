@@ -151,7 +151,8 @@ export async function player(t, way) {
     const head = await drive((device) => device.status());
     const messages = stderr.replace(RUNS_OWN_LINE, '').replace(BROKEN_PIPE, 'tar: the pipe broke');
     const tape = digest(readFileSync(server.image(`t${seed}`)));
-    return { line, status, output: digest(bytes), messages, head, tape, tree: describeTree(cwd) };
+    const lastLine = stderr.trimEnd().split('\n').at(-1);
+    return { line, status, lastLine, output: digest(bytes), messages, head, tape, tree: describeTree(cwd) };
   };
 
   return async (given) => {

@@ -56,7 +56,7 @@ testWithTar('options are found in TAR_OPTIONS, and the command line wins', (t) =
 
 testWithTar("a backslash or a $ in another option's value in TAR_OPTIONS hides nothing", (t) => {
   for (const variable of [`--exclude='\\*.o'`, '--exclude \\x2d-remove-files', '--transform=s/a$/\\1/']) {
-    t.like(commandOf('-c', variable).settings, { removesFiles: false, streamer: 'tar' }, variable);
+    t.like(commandOf('-c', variable).settings, { removesFiles: false, multiVolume: false }, variable);
   }
 });
 

@@ -39,7 +39,8 @@ async function holding(route, script) {
 
 const WAITING = {
   dd: `tapewire dd of=${DRIVE}`,
-  'run tar': `tapewire run tar -cf ${DRIVE} -T -`,
+  'run tar': `tapewire run tar -b1 -cf ${DRIVE} -C /etc passwd -T -`,
+  'run tar -M': `tapewire run tar -cMf ${DRIVE} -T -`,
   'stock tar': `tar --rsh-command=${RSH} -cf ${DRIVE} -T -`,
 };
 
@@ -108,14 +109,18 @@ test('a program that exits with its device open frees the drive', async (t) => {
   await openLocally(route);
 });
 
-test('"run" that is told to end does not wait for its link', async (t) => {
-  const route = await roughRoute(t, 'tcp');
-  const job = await holding(route, WAITING['run tar']);
-  route.relay.blackOut();
-  await job.waitFor(/was lost/);
-  job.child.kill('SIGTERM');
-  t.like(await job.done, { status: 2 });
-});
+for (const [name, status] of [
+  ['run tar', 143],
+  ['run tar -M', 2],
+])
+  test(`"${name}" that is told to end does not wait for its link`, async (t) => {
+    const route = await roughRoute(t, 'tcp');
+    const job = await holding(route, WAITING[name]);
+    route.relay.blackOut();
+    await job.waitFor(/was lost/);
+    job.child.kill('SIGTERM');
+    t.like(await job.done, { status });
+  });
 
 test('behind sshd, a key with another forced command is another user', async (t) => {
   const route = await roughRoute(t, 'forced');

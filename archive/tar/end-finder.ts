@@ -1,7 +1,6 @@
-// How far GNU tar is sure to go in an archive, told from the records that have passed so far.
+// Where GNU tar takes an archive to end, told from the records that have passed so far.
 import {
   BLOCK,
-  CHECKSUM,
   GNU_MAGIC,
   hasGoodChecksum,
   isZeroBlock,
@@ -18,7 +17,6 @@ import { decodePax, paxNumber } from './pax.js';
 import { mapContinues } from './sparse.js';
 import { FLAG, isExtensionFlag } from './type-flags.js';
 
-const END_BYTES = 2 * BLOCK;
 const MAX_EXTENSION_BYTES = 2048 * BLOCK;
 const FILE_FLAGS: string[] = [FLAG.file, FLAG.oldFile, FLAG.contiguousFile];
 const SPARSE_SIZE_KEYS = ['GNU.sparse.size', 'GNU.sparse.realsize'];
@@ -37,7 +35,7 @@ type Expecting =
   | { what: 'header' }
   | Extension
   | { what: 'sparse map'; dataBytes: number }
-  /** The headers cannot be followed, or have ended. All that holds is that tar stops only behind a block of zeros. */
+  /** The headers cannot be followed, or have ended. */
   | { what: 'anything' };
 
 const HEADER: Expecting = { what: 'header' };
@@ -54,7 +52,7 @@ function isGnuSparse(header: Buffer, flag: string): boolean {
   return flag === FLAG.sparseFile && header.toString('latin1', start, start + width) === GNU_MAGIC;
 }
 
-export class Lookahead {
+export class EndFinder {
   /** Whether the first block is neither a header nor an end block, as in a compressed archive. */
   startsAsNoTar = false;
   /** Where a block of zeros stood in place of a header. Unknown if the headers could not be followed so far. */
@@ -64,16 +62,6 @@ export class Lookahead {
   private expecting = HEADER;
   /** What extension headers have said of the next member. */
   private next: { name?: string; size?: number } = {};
-  private zerosAt = -Infinity;
-  private lastRecordAt = 0;
-
-  /** How many more bytes tar is sure to write, or to ask for. It may go further. */
-  get sureBytes(): number {
-    if (this.expecting !== ANYTHING) return this.nextBlockAt + END_BYTES - this.passed;
-    // Behind a block of zeros, tar takes one more block and stops, whatever is in that one.
-    const mayHaveEnded = this.zerosAt >= this.lastRecordAt - BLOCK;
-    return mayHaveEnded ? 0 : 1;
-  }
 
   /** Whether it is known where the next header is due. */
   get isOnTrack(): boolean {
@@ -94,19 +82,17 @@ export class Lookahead {
 
   /** Takes the next record, which is made of whole blocks. Nothing of it is kept. */
   pass(record: Buffer): void {
-    this.lastRecordAt = this.passed;
+    const start = this.passed;
     this.passed += record.length;
-    while (this.nextBlockAt < this.passed) {
-      const at = this.nextBlockAt - this.lastRecordAt;
-      const mayMatter = this.expecting !== ANYTHING || record[at + CHECKSUM[0]] === 0;
+    while (this.isOnTrack && this.nextBlockAt < this.passed) {
+      const at = this.nextBlockAt - start;
       this.nextBlockAt += BLOCK;
-      if (mayMatter) this.lookAt(record.subarray(at, at + BLOCK));
+      this.lookAt(record.subarray(at, at + BLOCK));
     }
   }
 
   private lookAt(block: Buffer): void {
-    if (isZeroBlock(block)) this.zerosAt = this.nextBlockAt - BLOCK;
-    else if (this.nextBlockAt === BLOCK) this.startsAsNoTar = !hasGoodChecksum(block);
+    if (this.nextBlockAt === BLOCK) this.startsAsNoTar = !isZeroBlock(block) && !hasGoodChecksum(block);
     try {
       this.expecting = this.after(block);
     } catch {
@@ -119,7 +105,7 @@ export class Lookahead {
     const { expecting } = this;
     switch (expecting.what) {
       case 'header':
-        if (isZeroBlock(block)) this.endAt = this.zerosAt;
+        if (isZeroBlock(block)) this.endAt = this.nextBlockAt - BLOCK;
         return hasGoodChecksum(block) ? this.afterHeader(block) : ANYTHING;
       case 'extension':
         return this.afterExtensionBlock(block, expecting);

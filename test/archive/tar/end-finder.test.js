@@ -1,6 +1,6 @@
 import test from 'ava';
 import { readFileSync } from 'node:fs';
-import { Lookahead } from '../../../dist/archive/tar/lookahead.js';
+import { EndFinder } from '../../../dist/archive/tar/end-finder.js';
 import { encodeHeader } from '../../../dist/archive/tar/encode-header.js';
 import { bareMember } from '../../../dist/archive/tar/member.js';
 import { TYPE_AT, writeChecksum } from '../../../dist/archive/tar/block.js';
@@ -9,14 +9,13 @@ import { craftedArchive } from '../../support/crafted.js';
 import { testWith } from '../../support/needs.js';
 import { bash, run, tempFolder } from '../../support/programs.js';
 
-/** What is sure to follow after each record. */
-function sureAfterEach(bytes, recordSize) {
-  const lookahead = new Lookahead();
-  return Array.from({ length: bytes.length / recordSize }, (_, index) => {
-    lookahead.pass(bytes.subarray(index * recordSize, (index + 1) * recordSize));
-    return lookahead.sureBytes;
-  });
+function afterPassing(bytes) {
+  const finder = new EndFinder();
+  for (let at = 0; at < bytes.length; at += 512) finder.pass(bytes.subarray(at, at + 512));
+  return finder;
 }
+
+const LOST = { isOnTrack: false, endAt: undefined };
 
 /** Its last member is 100 blocks of zeros, which only a reader of the headers can tell from the end. */
 async function awkwardFolder() {
@@ -36,9 +35,7 @@ for (const flags of ['--format=gnu', '-S -V label -g /dev/null', '--format=oldgn
   testWith('tar')(`the headers of tar ${flags} are followed to the end, and never past it`, async (t) => {
     const cwd = await awkwardFolder();
     const { bytes } = await run('tar', ['-c', '-b1', '--sort=name', ...flags.split(' '), '.'], { cwd });
-    const sure = sureAfterEach(bytes, 512);
-    for (const [index, bytesAhead] of sure.entries()) t.true((index + 1) * 512 + bytesAhead <= bytes.length);
-    t.is(sure.at(-103), 102 * 512);
+    t.is(afterPassing(bytes).endAt, bytes.length - 1024);
   });
 }
 
@@ -46,11 +43,14 @@ for (const format of ['gnu', 'pax']) {
   test(`a size of over 8 GiB is read in the ${format} format`, (t) => {
     const size = 9 * 2 ** 30;
     const header = Buffer.concat(encodeHeader(bareMember('large', 'file', size), format));
-    t.deepEqual(sureAfterEach(header, header.length), [size + 1024]);
+    const finder = afterPassing(header);
+    finder.skip(size);
+    finder.pass(Buffer.alloc(512));
+    t.is(finder.endAt, header.length + size);
   });
 }
 
-test('zeros behind a member whose size tar may not heed are taken for a possible end', (t) => {
+test('behind a member whose size tar may not heed, the end is not known', (t) => {
   const content = `${'x'.repeat(512)}${'\0'.repeat(512)}${'x'.repeat(1024)}`;
   for (const [name, type] of [
     ['link', 'symlink'],
@@ -58,7 +58,7 @@ test('zeros behind a member whose size tar may not heed are taken for a possible
     [`${'long'.repeat(30)}/`, 'file'],
   ]) {
     const bytes = readFileSync(craftedArchive([name, type, { content }]));
-    t.deepEqual(sureAfterEach(bytes, 512).slice(-7), [1, 1, 0, 0, 1, 0, 0]);
+    t.like(afterPassing(bytes), LOST);
   }
 });
 
@@ -73,16 +73,12 @@ for (const [key, value] of [
     );
     bytes.write('x', TYPE_AT);
     writeChecksum(bytes);
-    t.deepEqual(sureAfterEach(bytes, 512).slice(-4), [1, 0, 0, 0]);
+    t.like(afterPassing(bytes), LOST);
   });
 }
 
 test('only what starts with neither a header nor an end block is taken for no tar archive', (t) => {
-  const startsAsNoTar = (block) => {
-    const lookahead = new Lookahead();
-    lookahead.pass(block);
-    return lookahead.startsAsNoTar;
-  };
+  const startsAsNoTar = (block) => afterPassing(block).startsAsNoTar;
   const header = readFileSync(craftedArchive(['a'])).subarray(0, 512);
   t.deepEqual([header, Buffer.alloc(512), Buffer.alloc(512, '\x1f\x8b')].map(startsAsNoTar), [false, false, true]);
 });
