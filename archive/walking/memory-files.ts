@@ -1,8 +1,8 @@
 // A file system in memory never writes a page out, so a write through a memory map may leave a file's times as they
 // are. There, a checksum of the content is part of a file's state.
 import { constants, statfsSync } from 'node:fs';
-import { crc32 } from 'node:zlib';
 import { attempt, ignoring } from '../../shared/system/errors.js';
+import { hexOfXxh64, xxhash } from '../../shared/system/xxhash.js';
 import { fsPath } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { O_NOATIME } from '../system/access-times.js';
@@ -38,21 +38,21 @@ export class MemoryFiles {
     return isInMemory ? ` ${attempt(() => this.read(file, Number(stats.size)))}` : '';
   }
 
-  private read(file: Location, size: number): number {
+  private read(file: Location, size: number): string {
     this.buffer ??= Buffer.allocUnsafeSlow(256 * KIB);
     const open = (flag: number): number => this.calls.open(file, O_RDONLY | O_NONBLOCK | O_NOCTTY | flag, 0);
     const fd = ignoring(['EPERM'], () => open(O_NOATIME)) ?? open(0);
     try {
-      let sum = 0;
+      const hash = new (xxhash().Xxh64)();
       const extents = size > this.buffer.length ? findExtents(fd, size) : undefined;
       for (const { offset, length } of extents ?? [{ offset: 0, length: size }]) {
-        if (offset > 0) sum = crc32(String(offset), sum);
+        if (offset > 0) hash.update(String(offset));
         for (let done = 0, count = 1; done < length && count > 0; done += count) {
           count = this.calls.read(fd, this.buffer.subarray(0, length - done), offset + done);
-          sum = crc32(this.buffer.subarray(0, count), sum);
+          hash.update(this.buffer.subarray(0, count));
         }
       }
-      return sum;
+      return hexOfXxh64(hash.digest());
     } finally {
       this.calls.close(fd);
     }

@@ -53,6 +53,9 @@ export class CarrierCount {
   private restsUntil = 0;
   private restMs = FIRST_REST_MS;
 
+  /** `firstStep` is the number to try when one connection has a large flight. */
+  constructor(private readonly firstStep: number) {}
+
   /** Call for each frame that comes. */
   note(sample: LinkSample): void {
     const { now, progress, roundTripMs, carriers } = sample;
@@ -83,7 +86,7 @@ export class CarrierCount {
   private considerMore(rate: number, { now, roundTripMs, carriers }: LinkSample): void {
     if (roundTripMs < LEAST_ROUND_TRIP_MS || now < this.restsUntil || carriers >= MOST_CARRIERS) return;
     // Logins take several round trips, so they start before the first connection has reached its limit.
-    if (carriers === 1 && rate * roundTripMs >= LARGE_FLIGHT) this.startTrial(4, rate);
+    if (carriers === 1 && rate * roundTripMs >= LARGE_FLIGHT) this.startTrial(this.firstStep, rate);
     else if (this.isSteady) this.startTrial(2 * carriers, this.recentRate);
   }
 

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { LastingLink } from '../../session/lasting/lasting-link.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { KIB } from '../../shared/text/sizes.js';
+import type { Route } from '../route.js';
 import type { Transport } from '../transports/transport.js';
 import { CarrierCount } from './carrier-count.js';
 import { within } from './redial.js';
@@ -16,9 +17,14 @@ const PROMPT_LOGINS = 32;
 /** More tries could lock the account, or get the address banned. */
 const FINAL_CODES = ['ERR_LOGIN_REFUSED', 'ERR_TOKEN', 'ERR_HOST_KEY', 'ERR_CERTIFICATE', 'ERR_NO_RMT', 'ERR_BANNER'];
 
+/** Enough for 1 Gbit/s at 100 ms, with Linux's usual window or with OpenSSH's smaller one. */
+function countFor({ scheme }: Pick<Route, 'scheme'>): CarrierCount {
+  return new CarrierCount(scheme === 'ssh' ? 6 : 4);
+}
+
 /** Gives a link the connections that it should have beside its first. If one cannot be made, it goes on with fewer. */
 export class FurtherCarriers {
-  private count = new CarrierCount();
+  private count: CarrierCount;
   private dials = new AbortController();
   private dialling = 0;
   private logins = 0;
@@ -27,13 +33,14 @@ export class FurtherCarriers {
   private nextDialAt = 0;
   private pauseMs = FIRST_PAUSE_MS;
 
-  /** `dial` logs in and joins the link. Without a `fixed` number, it is found by measuring. */
+  /** `dial` logs in and joins the link. Unless the route fixes their number, it is found by measuring. */
   constructor(
     private readonly link: LastingLink,
-    private readonly fixed: number | undefined,
+    private readonly route: Pick<Route, 'connections' | 'scheme'>,
     first: Transport,
     private readonly dial: (signal: AbortSignal) => Promise<void>,
   ) {
+    this.count = countFor(route);
     this.isWary = first.mayNeedHelp === true;
   }
 
@@ -46,7 +53,7 @@ export class FurtherCarriers {
     const numbers = link.carrierNumbers;
     const isDialling = this.dialling > 0;
     this.count.note({ now, progress, roundTripMs, isBackedUp, carriers: numbers.length, isDialling });
-    const wanted = this.fixed ?? this.count.wanted;
+    const wanted = this.route.connections ?? this.count.wanted;
     for (const surplus of numbers.slice(wanted)) link.dropCarrier(surplus);
     if (now < this.nextDialAt) return;
     const most = Math.min(wanted - numbers.length, this.isWary ? 1 : Infinity);
@@ -57,7 +64,7 @@ export class FurtherCarriers {
   stop(): void {
     this.dials.abort();
     this.dials = new AbortController();
-    this.count = new CarrierCount();
+    this.count = countFor(this.route);
   }
 
   private async addOne(): Promise<void> {

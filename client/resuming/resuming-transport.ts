@@ -66,7 +66,7 @@ export class ResumingTransport implements Transport, LiveSession {
     const stream = new CompressingLink(lasting);
     this.lasting = lasting;
     this.stream = stream;
-    this.further = new FurtherCarriers(lasting, route.connections, current, (signal) => this.join(signal));
+    this.further = new FurtherCarriers(lasting, route, current, (signal) => this.join(signal));
     this.stopping.signal.addEventListener('abort', () => this.further.stop());
     this.headway = new Headway(ticket);
     this.link = {

@@ -8,7 +8,9 @@ import type { Segment } from './outbox.js';
 import { Pulse, type Timing } from './pulse.js';
 
 /** A side that has nothing else to send confirms after this much. */
-export const CONFIRM_AFTER = 256 * KIB;
+const CONFIRM_AFTER = 256 * KIB;
+/** Beside no other carrier, nothing waits for a confirmation, and on a fast link each costs more than it tells. */
+const LEAST_CONFIRM_MS = 5;
 export const LEAST_FOR_A_RATE = 64 * KIB;
 /** Below this, a sender could wait for a confirmation that is not yet due. */
 const LEAST_SHARE = 2 * CONFIRM_AFTER;
@@ -35,6 +37,7 @@ export type LinkState = Pick<FrameHead, 'isBusy' | 'isBackedUp' | 'received'>;
 /** It hears nothing more from a carrier that has been dropped or ended. */
 export interface CarrierOwner {
   state(): LinkState;
+  hasSeveral(): boolean;
   head(carrier: Carrier, head: FrameHead): void;
   data(carrier: Carrier, position: number, piece: Buffer): void;
   drained(): void;
@@ -68,6 +71,7 @@ export class Carrier {
   private sent = 0;
   private arrived = 0;
   private lastTold = 0;
+  private lastToldAt = 0;
   private peerSaid = { received: 0, arrived: 0 };
   /** Of the next byte of data that comes. */
   private position = 0;
@@ -166,6 +170,7 @@ export class Carrier {
     const { isBusy, isBackedUp, received } = this.owner.state();
     const head = { kind, isBusy, isBackedUp, length, position, received, arrived: this.arrived };
     this.lastTold = this.arrived;
+    this.lastToldAt = performance.now();
     const drained = this.link.send(encodeHeaded(FRAME_FORMAT, head, parts));
     if (!drained || this.isCongested) return;
     this.isCongested = true;
@@ -189,7 +194,8 @@ export class Carrier {
     } catch (error) {
       return this.owner.violated(toTapeError(error));
     }
-    if (this.arrived - this.lastTold >= CONFIRM_AFTER) this.say('data');
+    if (this.arrived - this.lastTold < CONFIRM_AFTER) return;
+    if (this.owner.hasSeveral() || performance.now() - this.lastToldAt >= LEAST_CONFIRM_MS) this.say('data');
   }
 
   private takeHead(head: FrameHead): void {

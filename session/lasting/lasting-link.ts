@@ -4,17 +4,10 @@
 // has sent until the other has confirmed it. When one of several carriers is lost, what was on its way there goes over
 // the rest. When the last is lost, each side sends again from the other's first count on a new one. So every byte
 // arrives once and in order, and the rmt session above never learns of a break.
-import type { FrameHead } from '../../protocol/frames.js';
+import { MOST_AHEAD, type FrameHead } from '../../protocol/frames.js';
 import type { Link, Receiver } from '../../shared/link/link.js';
 import { toTapeError } from '../../shared/system/errors.js';
-import {
-  Carrier,
-  CONFIRM_AFTER,
-  disagreement,
-  type CarrierOptions,
-  type CarrierOwner,
-  type LinkState,
-} from './carrier.js';
+import { Carrier, disagreement, type CarrierOptions, type CarrierOwner, type LinkState } from './carrier.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Kept } from './lender.js';
 import type { Timing } from './pulse.js';
@@ -61,6 +54,7 @@ export class LastingLink {
   private isOver = false;
   private readonly owner: CarrierOwner = {
     state: () => this.state(),
+    hasSeveral: () => this.carriers.length > 1,
     head: (carrier, head) => this.takeHead(carrier, head),
     data: (carrier, position, piece) => this.takeData(carrier, position, piece),
     drained: () => this.dispatch(),
@@ -299,8 +293,8 @@ export class LastingLink {
 
   private takeData(carrier: Carrier, position: number, piece: Buffer): void {
     this.reassembly.add(position, piece);
-    // A small piece that closes a gap can free much.
-    if (this.reassembly.received - this.lastConfirmed >= 4 * CONFIRM_AFTER) carrier.say('data');
+    // A small piece that closes a gap can free much, and the peer may be waiting for that.
+    if (this.reassembly.received - this.lastConfirmed >= MOST_AHEAD / 8) carrier.say('data');
     this.passOnEnd();
   }
 

@@ -3,7 +3,7 @@ import { CarrierCount } from '../../../dist/client/resuming/carrier-count.js';
 
 /** Plays a link for some seconds on a clock of its own. Gives each number of connections that it had. Rates are MB/s. */
 function countsOn({ roundTripMs, wire, each, isBackedUp = true, most = Infinity, seconds = 20 }) {
-  const count = new CarrierCount();
+  const count = new CarrierCount(4);
   const counts = [1];
   let progress = 0;
   let dialledAt;
