@@ -26,7 +26,9 @@ export async function storeSources(
   const reading = { ...hooks, readsXattrs };
   const reader = new EntryReader(job, options, reading);
   const storer = new FileStorer(reader, writer, job, options, hooks);
-  const opener = new FileOpener(options, reading, (name, stats) => storer.isArchived(name, stats));
+  const opener = new FileOpener(options, reading, reader.slowXattrCalls, (name, stats) =>
+    storer.isArchived(name, stats),
+  );
   await new TreeWalk(storer, job, options, { ...hooks, opener, slowCalls: reader.slowCalls }).walk(sources);
   storer.finish();
 }

@@ -47,12 +47,13 @@ export function needLinux(what: string): void {
 function seekExtents(fd: number, size: number): Extent[] {
   const extents: Extent[] = [];
   let from = 0;
-  for (;;) {
+  while (from < size) {
     const offset = ignoring(['ENXIO'], () => lseek(fd, from, SEEK_DATA));
     if (offset === undefined || offset >= size) return extents;
     from = Math.min(size, lseek(fd, offset, SEEK_HOLE));
     extents.push({ offset, length: from - offset });
   }
+  return extents;
 }
 
 /** Where a file holds data; undefined if it has no holes, or the system cannot say. */

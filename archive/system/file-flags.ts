@@ -1,5 +1,4 @@
 // Reads and sets the flags that chattr sets.
-import { orUndefinedOn } from '../../shared/system/errors.js';
 import { native, systemCall, systemCallOnThread } from '../../shared/system/libc.js';
 import { STORED_FLAGS } from '../tar/flag-names.js';
 import { HAS_LINUX_CALLS, needLinux } from './file-calls.js';
@@ -9,7 +8,7 @@ const FS_IOC_SETFLAGS = 0x40086602;
 const PROTOTYPE = 'int ioctl(int, unsigned long, void *)';
 
 const ioctl = systemCall(PROTOTYPE);
-const ioctlOnThread = systemCallOnThread(PROTOTYPE);
+const ioctlOnThread = systemCallOnThread(PROTOTYPE, { quiet: true });
 const word = new Uint32Array(2);
 let quietIoctl: ((fd: number, request: number, into: Uint32Array) => number) | undefined;
 
@@ -24,11 +23,9 @@ export function readFlags(fd: number): number {
   return allFlagsOf(fd) & STORED_FLAGS;
 }
 
-/** Undefined if the file system has no flags. */
-export async function readFlagsOnThread(fd: number): Promise<number | undefined> {
-  const answer = Buffer.allocUnsafeSlow(word.byteLength);
-  const result = await ioctlOnThread(fd, FS_IOC_GETFLAGS, answer).catch(orUndefinedOn('ENOTTY', 'ENOTSUP', 'EINVAL'));
-  return result === undefined ? undefined : answer.readUInt32LE() & STORED_FLAGS;
+export async function readFlagsOnThread(fd: number): Promise<number> {
+  const answer = Buffer.allocUnsafe(word.byteLength);
+  return (await ioctlOnThread(fd, FS_IOC_GETFLAGS, answer)) === 0 ? answer.readUInt32LE() & STORED_FLAGS : 0;
 }
 
 /** Makes the bits in `mask` as they are in `flags`. */

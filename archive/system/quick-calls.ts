@@ -9,6 +9,7 @@ import { decodeName, fsPath } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { NANOSECONDS, splitTime } from '../tar/member.js';
 import {
+  AT_FDCWD,
   AT_SYMLINK_NOFOLLOW,
   cString,
   HAS_LINUX_CALLS,
@@ -22,6 +23,8 @@ import { nodePath, shortPath, type Location } from './location.js';
 
 interface QuickCalls {
   look(at: Location, follow: boolean): FileFacts;
+  /** Follows no link at the end. */
+  lookOnThread(path: string): Promise<FileFacts>;
   lookAtOpen(fd: number): FileFacts;
   /** Differs for a mount that is made anew, even if it gets the same number. Linux tells that from 6.8 on. */
   mountStamp(at: Location): string;
@@ -54,6 +57,7 @@ function xattrOfAll(subject: Subject, name: string, dereference: boolean): Buffe
 const THROUGH_NODE: QuickCalls = {
   xattr: xattrOfAll,
   look: (at, follow) => (follow ? fs.statSync : fs.lstatSync)(nodePath(at), { bigint: true }),
+  lookOnThread: (path) => fs.promises.lstat(fsPath(path), { bigint: true }),
   mountStamp: (at) => String(fs.lstatSync(nodePath(at), { bigint: true }).ino),
   lookAtOpen: (fd) => fs.fstatSync(fd, { bigint: true }),
   open: (at, bits, mode) => fs.openSync(nodePath(at), bits, mode),
@@ -96,6 +100,7 @@ const DIRENT = { length: 16, name: 19 };
 /** glibc exports getdents64 only from 2.30. */
 const SYS_GETDENTS64 = process.arch === 'arm64' ? 61 : 217;
 const FUTIMENS = 'int futimens(int, const void *)';
+const STATX_CALL = 'int statx(int, const char *, int, uint32, void *)';
 const LOW_16_BITS = 0xffff;
 const LOW_32_BITS = 0xffffffffn;
 
@@ -147,7 +152,8 @@ function throughLibc(): QuickCalls {
   const pwrite = systemCall('long pwrite(int, const void *, size_t, int64)');
   const futimens = systemCall(FUTIMENS);
   const futimensOnThread = systemCallOnThread(FUTIMENS);
-  const statx = systemCall('int statx(int, const char *, int, uint32, void *)');
+  const statx = systemCall(STATX_CALL);
+  const statxOnThread = systemCallOnThread(STATX_CALL);
   const times = BigInt64Array.of(0n, UTIME_OMIT, 0n, 0n);
   const answer = new Uint8Array(STATX_BYTES);
   // A DataView reads 64-bit fields slowly enough to show in a walk of unchanged files.
@@ -161,25 +167,33 @@ function throughLibc(): QuickCalls {
   const deviceAt = (offset: number): bigint => joinDevice(uint32At(offset), uint32At(offset + 4));
   // Fails now if koffi or statx is missing.
   statx(0, '/', 0, STATX_BASIC_STATS, answer);
+  const answered = (): FileFacts => ({
+    mode: uint32At(STATX.mode) & LOW_16_BITS,
+    nlink: uint32At(STATX.nlink),
+    uid: uint32At(STATX.uid),
+    gid: uint32At(STATX.gid),
+    dev: deviceAt(STATX.dev),
+    rdev: deviceAt(STATX.rdev),
+    ino: uint64At(STATX.ino),
+    size: uint64At(STATX.size),
+    mtimeNs: timeAt(STATX.mtime),
+    ctimeNs: timeAt(STATX.ctime),
+    mount: uint32At(STATX.mask) & STATX_MNT_ID ? uint32At(STATX.mount) : undefined,
+  });
   const look = (folder: number, name: string | Buffer, flags: number): FileFacts => {
     statx(folder, name, flags, STATX_BASIC_STATS | STATX_MNT_ID, answer);
-    return {
-      mode: uint32At(STATX.mode) & LOW_16_BITS,
-      nlink: uint32At(STATX.nlink),
-      uid: uint32At(STATX.uid),
-      gid: uint32At(STATX.gid),
-      dev: deviceAt(STATX.dev),
-      rdev: deviceAt(STATX.rdev),
-      ino: uint64At(STATX.ino),
-      size: uint64At(STATX.size),
-      mtimeNs: timeAt(STATX.mtime),
-      ctimeNs: timeAt(STATX.ctime),
-      mount: uint32At(STATX.mask) & STATX_MNT_ID ? uint32At(STATX.mount) : undefined,
-    };
+    return answered();
   };
   return {
     look: ({ folder, name }, follow) =>
       look(folder, pathArgument(name), AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW)),
+    async lookOnThread(path) {
+      const own = Buffer.allocUnsafe(STATX_BYTES);
+      const flags = AT_NO_AUTOMOUNT | AT_SYMLINK_NOFOLLOW;
+      await statxOnThread(AT_FDCWD, pathArgument(path), flags, STATX_BASIC_STATS | STATX_MNT_ID, own);
+      answer.set(own);
+      return answered();
+    },
     mountStamp({ folder, name }) {
       const flags = AT_NO_AUTOMOUNT | AT_SYMLINK_NOFOLLOW;
       statx(folder, pathArgument(name), flags, STATX_BASIC_STATS | STATX_MNT_ID | STATX_MNT_ID_UNIQUE, answer);

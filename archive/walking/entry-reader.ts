@@ -60,6 +60,8 @@ function flagsOf(fd: number, opened: OpenedFile | undefined): number | undefined
 
 export class EntryReader {
   readonly slowCalls = new SlowCalls();
+  /** For files that were opened ahead. Most file systems know their attributes by then, but NFS asks its server. */
+  readonly slowXattrCalls = new SlowCalls();
   private readonly calls = quickCalls();
   private readonly follows: boolean;
   private readonly openBits: number;
@@ -116,7 +118,7 @@ export class EntryReader {
     const hasChanged = isFile && !this.calls.isUnchanged(fd, found.stats);
     if (hasChanged) found.stats = this.calls.lookAtOpen(fd);
     if (isFile && typeOf(found.stats) !== 'file') throw new TapeError('ERR_CHANGED', REPLACED);
-    this.readAccess(entry, fd);
+    this.readAccessOfOpen(entry, fd);
     if (this.hooks.readsFlags) entry.flags = flagsOf(fd, hasChanged ? undefined : found.opened);
     if (isFile && found.stats.size > 0n) this.prepareData(entry, fd);
     return true;
@@ -158,6 +160,12 @@ export class EntryReader {
     if (typeOf(now) === 'directory' || typeOf(before) === 'directory') throw new TapeError('ERR_CHANGED', REPLACED);
     found.stats = now;
     return false;
+  }
+
+  private readAccessOfOpen(entry: TreeEntry, fd: number): void {
+    const start = entry.found.opened && performance.now();
+    this.readAccess(entry, fd);
+    if (start) this.slowXattrCalls.note(start);
   }
 
   private readAccess(entry: TreeEntry, subject: Subject): void {

@@ -3,10 +3,19 @@ import { constants } from 'node:fs';
 import { readlink } from 'node:fs/promises';
 import { fsPath } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
+import { ACCESS_ACL } from '../attributes/choice.js';
 import { O_NOATIME } from '../system/access-times.js';
 import { readFlagsOnThread } from '../system/file-flags.js';
 import { typeOf, type FileFacts } from '../system/folders.js';
-import { closeOnThread, openOnThread, readOnThread } from '../system/pool-calls.js';
+import {
+  closeOnThread,
+  getXattrOnThread,
+  listXattrsOnThread,
+  lookAtOpenOnThread,
+  openOnThread,
+  readOnThread,
+} from '../system/pool-calls.js';
+import type { SlowCalls } from '../system/slow-calls.js';
 import { needsOpening, type ReadingHooks, type ReadingOptions } from './entry-reader.js';
 import type { OpenedFile } from './found.js';
 
@@ -20,6 +29,7 @@ export class FileOpener {
   constructor(
     private readonly options: ReadingOptions,
     private readonly hooks: ReadingHooks,
+    private readonly slowXattrCalls: SlowCalls,
     private readonly isArchived: (name: string, stats: FileFacts) => boolean,
   ) {}
 
@@ -35,12 +45,19 @@ export class FileOpener {
     const fd = await openOnThread(pinned, bits);
     try {
       const flags = this.hooks.readsFlags ? await readFlagsOnThread(fd) : undefined;
+      if (this.slowXattrCalls.areSlow) await this.askForXattrs(fd);
       waste ??= Buffer.allocUnsafeSlow(START_BYTES);
       await readOnThread(fd, waste, 0, Math.min(Number(stats.size), START_BYTES), 0);
+      // Reading has outdated the access time in the cache, so the next look would ask the server again.
+      await lookAtOpenOnThread(fd);
       return { fd, stats, flags };
     } catch (error) {
       await closeOnThread(fd);
       throw error;
     }
+  }
+
+  private askForXattrs(fd: number): Promise<number> {
+    return this.hooks.readsXattrs ? listXattrsOnThread(fd, null, 0) : getXattrOnThread(fd, ACCESS_ACL, null, 0);
   }
 }

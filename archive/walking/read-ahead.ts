@@ -51,6 +51,7 @@ const MOST_AT_WORK = 32;
 /** Fewer, since each may bring many names. */
 const MOST_LISTING = 12;
 const MOST_OPEN = 64;
+const NAMES_BETWEEN_ROUNDS = 8;
 /** One pins the object, and one opens it. */
 const DESCRIPTORS_PER_STEP = 2;
 
@@ -61,6 +62,7 @@ export class ReadAhead {
   private readonly closing = new Set<Promise<void>>();
   private listing = 0;
   private open = 0;
+  private reached = 0;
   /** The name that the walk is at. */
   private current: Coming | undefined;
   private isRoundDue = false;
@@ -108,9 +110,7 @@ export class ReadAhead {
     const known = this.current?.inner?.coming;
     const left = names.filter((name) => !known?.has(name)).values();
     const lookOn = async (): Promise<void> => {
-      if (!borrowDescriptors(1)) return;
       for (const name of left) await this.scout.look(this.scout.placeOf(name, folder)).catch(() => undefined);
-      returnDescriptors(1);
     };
     await Promise.all(Array.from({ length: Math.min(MOST_AT_WORK, names.length) }, lookOn));
   }
@@ -124,8 +124,12 @@ export class ReadAhead {
   }
 
   private async waitFor(row: Row, child: Source): Promise<void> {
-    await letThreadsReport();
-    this.startRound();
+    this.reached++;
+    if (this.reached % NAMES_BETWEEN_ROUNDS === 0) {
+      this.askForRound();
+      await letThreadsReport();
+    }
+    if (row.coming.get(child)?.step !== 'done') this.startRound();
     const coming = row.coming.get(child);
     while (coming?.work) {
       await coming.work;

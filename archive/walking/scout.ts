@@ -5,9 +5,10 @@ import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { excluderFor } from '../patterns.js';
 import type { Source } from '../storing/sources.js';
-import { childOf, inByteOrder, isSameState, typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, inByteOrder, isSameState, liesInOtherMount, typeOf, type FileFacts } from '../system/folders.js';
 import { byPath } from '../system/location.js';
 import { withPinned } from '../system/pool-calls.js';
+import { quickCalls } from '../system/quick-calls.js';
 import { unsettledMs } from './file-clock.js';
 import { tagsOf } from './folder-tags.js';
 import type { OpenedFile } from './found.js';
@@ -48,12 +49,12 @@ export class Scout {
   }
 
   async look(place: Place): Promise<Sighting> {
-    return { ...place, stats: await withPinned(place.path, (stats) => stats) };
+    return { ...place, stats: await quickCalls().lookOnThread(place.path) };
   }
 
   /** A folder is `unknown` if the walk may enter it, and we may not. Another file system is for the walk to judge. */
   stepFor(seen: Sighting, folder: Sighting | undefined): 'list' | 'open' | 'unknown' | 'done' {
-    const isAcross = folder !== undefined && folder.stats.dev !== seen.stats.dev;
+    const isAcross = folder !== undefined && liesInOtherMount(seen.stats, folder.stats);
     if (typeOf(seen.stats) !== 'directory') return !isAcross && this.reads(seen, seen.stats) ? 'open' : 'done';
     if (!this.enters(seen, folder !== undefined)) return 'done';
     // Node cannot list a folder and keep its access time.
@@ -93,7 +94,13 @@ export class Scout {
 
   private async mayHoldTag(folder: string): Promise<boolean> {
     for (const { name } of tagsOf(this.options)) {
-      if (await withPinned(childOf(folder, name), () => true).catch(() => false)) return true;
+      if (
+        await quickCalls()
+          .lookOnThread(childOf(folder, name))
+          .catch(() => undefined)
+      ) {
+        return true;
+      }
     }
     return false;
   }

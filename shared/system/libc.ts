@@ -39,8 +39,11 @@ function errnoError(errno: number): TapeError {
   return new TapeError(code ?? name ?? linuxOnly, reason ?? name ?? `system error ${errno}`);
 }
 
-/** As `systemCall`, but the call is made on a thread of Node's pool. */
-export function systemCallOnThread(prototype: string): (...parameters: unknown[]) => Promise<number> {
+/** As `systemCall`, on a thread of Node's pool. If it is `quiet`, a failure gives -1, which costs far less. */
+export function systemCallOnThread(
+  prototype: string,
+  { quiet = false } = {},
+): (...parameters: unknown[]) => Promise<number> {
   let bound: ReturnType<Native['libc']['func']> | undefined;
   return (...parameters) =>
     new Promise((resolve, reject) => {
@@ -48,7 +51,7 @@ export function systemCallOnThread(prototype: string): (...parameters: unknown[]
       bound.async(...parameters, (error: Error | null, result: number) => {
         // The thread has used their memory until now, so they must not be collected sooner.
         parameters.length = 0;
-        if (error || result === -1) reject(error ?? errnoError(native().koffi.errno()));
+        if (error || (result === -1 && !quiet)) reject(error ?? errnoError(native().koffi.errno()));
         else resolve(result);
       });
     });
