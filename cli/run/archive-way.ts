@@ -3,8 +3,8 @@ import type { RelayTally } from '../../client/relay-meter.js';
 export interface Launch {
   parameters: string[];
   env: NodeJS.ProcessEnv;
-  /** Further descriptors for the program, by the numbers that it gets. */
-  descriptors?: Record<number, number>;
+  /** A further descriptor for the program. */
+  descriptor?: { ours: number; theirs: number };
 }
 
 /** How the program of `tapewire run` reaches its archive: through relays that it starts, or through a pipe. */

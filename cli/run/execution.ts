@@ -1,21 +1,11 @@
 import { spawn, type ChildProcess } from 'node:child_process';
-import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
-import { ignoring } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import type { ArchiveWay, Launch } from './archive-way.js';
+import { descriptorsFor } from './descriptors.js';
 
 /** A program that has been told to end gets this long to do it. */
 const GRACE_MS = 2000;
-
-/** Node closes low descriptors for its children, and a shell's `<(…)` or `3<file` would be lost. */
-function inheritedDescriptors(words: string[]): (number | 'ignore')[] {
-  return Array.from({ length: 16 }, (_, fd) => {
-    const stats = ignoring(['EBADF'], () => fstatSync(fd));
-    // Pipes may be Node's own, so one is passed on only if it is named.
-    return stats && (fd < 3 || stats.isFile() || words.some((word) => word.endsWith(`/fd/${fd}`))) ? fd : 'ignore';
-  });
-}
 
 const statusAfter = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
 
@@ -26,12 +16,8 @@ function exitStatus(child: ChildProcess): Promise<number> {
   });
 }
 
-function startProgram(program: string, name: string, { parameters, env, descriptors }: Launch): ChildProcess {
-  return spawn(program, parameters, {
-    stdio: Object.assign(inheritedDescriptors(parameters), descriptors),
-    env,
-    argv0: name,
-  });
+function startProgram(program: string, name: string, launch: Launch): ChildProcess {
+  return spawn(program, launch.parameters, { stdio: descriptorsFor(launch), env: launch.env, argv0: name });
 }
 
 /** The stock program's process, and what ends it early. */

@@ -61,7 +61,7 @@ export class ResumingTransport implements Transport, LiveSession {
         peerLeft: () => this.noteServerLeft(),
         traffic: () => this.isOpen && this.further.noteTraffic(),
       },
-      { beatMs: beatFor(ticket), silenceMs: ticket.silenceMs },
+      { beatMs: beatFor(ticket), silenceMs: ticket.silenceMs, mayKeepChunks: true },
     );
     const stream = new CompressingLink(lasting);
     this.lasting = lasting;

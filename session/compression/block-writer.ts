@@ -1,5 +1,5 @@
-// Compresses only what would wait anyway. Whenever the queue in front of the network runs short, plain blocks fill it,
-// so a slow processor lowers the gain and never the rate.
+// Compresses what would wait anyway. If the processor barely keeps up, plain blocks fill the queue in front of the
+// network whenever that runs short, so a slow processor lowers the gain and never the rate.
 import { BLOCK_FORMAT, MOST_COMPRESSED_BYTES, type BlockKind } from '../../protocol/blocks.js';
 import { encodeHeaded } from '../../protocol/headed-data.js';
 import { totalBytes } from '../../shared/system/buffers.js';
@@ -9,7 +9,8 @@ import { KIB, MIB } from '../../shared/text/sizes.js';
 import type { LastingLink } from '../lasting/lasting-link.js';
 import type { Kept } from '../lasting/lender.js';
 
-const LEVEL = 1;
+/** On blocks of 1 MiB it is nearly as fast as level 1, and shrinks them as much as that shrinks a stream. */
+const LEVEL = 2;
 const LEAST_BYTES = 16 * KIB;
 /** A block must shrink to this share to be worth the peer's time. */
 const MOST_SHARE = 0.92;
@@ -17,6 +18,8 @@ const MOST_SHARE = 0.92;
 const MOST_AT_ONCE = 2;
 /** In bytes to the millisecond. A link that is faster than this gains too little for the processor time. */
 const FASTEST_LINK = 150_000;
+/** Where compressing is twice as fast as the link, it goes on for this long after the link was last the limit. */
+const LINGER_MS = 1000;
 /** After each block that does not shrink, twice as much goes plain before the next try. */
 const FIRST_SKIP = MIB;
 const LONGEST_SKIP = 32 * MIB;
@@ -43,6 +46,9 @@ export class BlockWriter {
   private readonly jobs: Job[] = [];
   private peer: 'unasked' | 'asked' | 'reads-zstd' = 'unasked';
   private skipLeft = 0;
+  private backedUpAt = -Infinity;
+  /** Of the latest blocks, in bytes to the millisecond. */
+  private compressingRate = 0;
   private nextSkip = FIRST_SKIP;
 
   constructor(
@@ -96,7 +102,10 @@ export class BlockWriter {
 
   private isWorthCompressing(): boolean {
     const isPossible = this.peer === 'reads-zstd' && this.skipLeft <= 0 && this.waitingBytes >= LEAST_BYTES;
-    return isPossible && this.link.isBackedUp && this.link.rate < FASTEST_LINK;
+    if (!isPossible || this.link.rate >= FASTEST_LINK) return false;
+    const now = performance.now();
+    if (this.link.isBackedUp) this.backedUpAt = now;
+    return now - this.backedUpAt <= (this.compressingRate > 2 * this.link.rate ? LINGER_MS : 0);
   }
 
   private write(kind: BlockKind, { parts, release }: Kept, plainLength: number): void {
@@ -121,7 +130,9 @@ export class BlockWriter {
     const job: Job = { plain: this.takeBlock(), isDone: false };
     const target = Buffer.allocUnsafe(Math.floor(job.plain.length * MOST_SHARE));
     noteShortLived(job.plain.length + target.length);
+    const start = performance.now();
     const finish = (compressed: Buffer | undefined): void => {
+      this.compressingRate += (job.plain.length / (performance.now() - start) - this.compressingRate) / 8;
       job.isDone = true;
       // The link keeps it for a round trip, and counts only its length.
       job.compressed = compressed && Buffer.from(compressed);

@@ -36,6 +36,8 @@ export interface LinkUser extends Receiver {
 export interface LinkLimits extends Timing {
   /** There is no room while more than this is unconfirmed. */
   mostUnconfirmed?: number;
+  /** For a side that never calls `recycle`, and need not fear a peer that makes one byte hold a whole chunk. */
+  mayKeepChunks?: boolean;
 }
 
 export class LastingLink {
@@ -44,7 +46,7 @@ export class LastingLink {
   private carriers: Carrier[] = [];
   private readonly dispatcher = new Dispatcher();
   private readonly outbox = this.dispatcher.outbox;
-  private readonly reassembly = new Reassembly((bytes) => this.user?.data(bytes));
+  private readonly reassembly: Reassembly;
   private readonly load = new ReceiverLoad();
   private peer: Omit<LinkState, 'received'> = { isBusy: false, isBackedUp: false };
   private lastConfirmed = 0;
@@ -68,7 +70,9 @@ export class LastingLink {
   constructor(
     private readonly keeper: LinkKeeper,
     private readonly limits: LinkLimits,
-  ) {}
+  ) {
+    this.reassembly = new Reassembly((bytes) => this.user?.data(bytes), limits.mayKeepChunks ?? false);
+  }
 
   get unconfirmedBytes(): number {
     return this.outbox.bytes;

@@ -19,9 +19,12 @@ export class Reassembly {
   /** What lies behind a gap, in order. They do not overlap. */
   private early: Piece[] = [];
 
-  constructor(private readonly passOn: (bytes: Buffer) => void) {}
+  /** Unless it `mayKeepChunks`, it copies what comes early. */
+  constructor(
+    private readonly passOn: (bytes: Buffer) => void,
+    private readonly mayKeepChunks: boolean,
+  ) {}
 
-  /** It keeps no part of `bytes`, whose memory a connection may use again. */
   add(position: number, bytes: Buffer): void {
     if (position > this.received) return this.keep({ position, bytes });
     this.passOnWhatIsNew({ position, bytes });
@@ -53,7 +56,8 @@ export class Reassembly {
         continue;
       }
       const to = Math.min(end, next?.position ?? end);
-      const bytes = Buffer.from(piece.bytes.subarray(from - piece.position, to - piece.position));
+      const view = piece.bytes.subarray(from - piece.position, to - piece.position);
+      const bytes = this.mayKeepChunks ? view : Buffer.from(view);
       noteShortLived(bytes.length);
       this.early.splice(index, 0, { position: from, bytes });
       from = to;

@@ -1,7 +1,7 @@
 // The blocks of a session, over a stand-in for the link whose state the test sets.
 import test from 'ava';
 import { execFileSync } from 'node:child_process';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { CompressingLink } from '../../dist/session/compression/compressing-link.js';
 import { testWith } from '../support/needs.js';
 import { seeded } from '../support/random.js';
@@ -16,7 +16,7 @@ function end() {
     hasRoom: false,
     isInStep: true,
     isBackedUp: true,
-    rate: 1000,
+    rate: 140_000,
     pause() {},
     resume() {},
     start: (user) => Object.assign(lasting, { user }),
@@ -90,6 +90,7 @@ test('data is compressed only while the link is the limit', async (t) => {
   const { sender, kindsFor } = pair();
   t.is(await kindsFor(text(2.5 * MIB)), 'ZZZ');
   sender.lasting.isBackedUp = false;
+  await sleep(1100);
   t.is(await kindsFor(text(MIB)), 'P');
   Object.assign(sender.lasting, { isBackedUp: true, rate: 1e6 });
   t.is(await kindsFor(text(MIB)), 'P');

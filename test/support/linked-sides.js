@@ -43,7 +43,7 @@ export function side(limits = {}) {
 
 /** `connect` takes the place of all connections, and `join` adds one. Each gives the client's end and the server's. */
 export function linkedSides() {
-  const client = side();
+  const client = side({ mayKeepChunks: true });
   const server = side();
   const connections = [];
   const add = (how, stage) => {

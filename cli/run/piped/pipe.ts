@@ -9,10 +9,6 @@ import { MIB } from '../../../shared/text/sizes.js';
 
 /** The most that Linux gives to any user, unless it is set up otherwise. */
 export const PIPE_BYTES = MIB;
-/** The program's descriptor. It lies above those that it inherits. */
-export const PROGRAM_FD = 16;
-/** Opening it gives the program a description of its own, which blocks though ours does not. */
-export const PROGRAM_PATH = `/proc/self/fd/${PROGRAM_FD}`;
 
 const O_NONBLOCK = 0o4000;
 const O_CLOEXEC = 0o2000000;

@@ -9,11 +9,12 @@ import { reasonOf, type TapeError } from '../../../shared/system/errors.js';
 import { complain } from '../../program.js';
 import { rmtCommandFor } from '../../rsh-arguments.js';
 import type { ArchiveEvents, ArchiveWay, Launch } from '../archive-way.js';
+import { freeDescriptor } from '../descriptors.js';
 import { NO_OUTPUT } from '../filtered-archive.js';
 import { openMended } from '../mended-open.js';
 import { ReadArchive } from '../read-archive.js';
 import { Feeder } from './feeder.js';
-import { Pipe, PROGRAM_FD, PROGRAM_PATH } from './pipe.js';
+import { Pipe } from './pipe.js';
 import { remotePlaceOf, type Piping } from './piping.js';
 import { storeFromPipe } from './store.js';
 
@@ -73,11 +74,10 @@ export class PipedArchive implements ArchiveWay {
     const { pipe, piping, firstRecord } = this;
     const timer = setInterval(this.events.progress, PROGRESS_MS);
     this.transfer = (this.feeder?.feed() ?? this.store()).finally(() => clearInterval(timer));
-    return {
-      parameters: piping.parameters(PROGRAM_PATH, { firstRecord, draft }),
-      env: process.env,
-      descriptors: { [PROGRAM_FD]: piping.access === 'write' ? pipe.writeEnd : pipe.readEnd },
-    };
+    const descriptor = { ours: piping.access === 'write' ? pipe.writeEnd : pipe.readEnd, theirs: freeDescriptor() };
+    // Opening it by name gives the program a description of its own, which blocks though ours does not.
+    const parameters = piping.parameters(`/proc/self/fd/${descriptor.theirs}`, { firstRecord, draft });
+    return { parameters, env: process.env, descriptor };
   }
 
   interrupt(): void {

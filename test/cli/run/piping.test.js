@@ -70,6 +70,13 @@ testWith(
   }
 });
 
+testWith('tar')("the pipe takes the place of none of the user's descriptors", async (t) => {
+  const { sh } = await workshop(t);
+  const script = `exec 16< <(echo empty) 17< <(echo link); tapewire run tar -c -T /dev/fd/16 -T /dev/fd/17 -T <(echo big.bin)
+    tapewire mt rewind; tapewire tar -t`;
+  t.is(await sh(script, plainTree(1)), 'empty\nlink\nbig.bin\n');
+});
+
 testWith('tar')('the pipe takes the place of the archive, however that is named', (t) => {
   const piped = (line) => stockCommand('tar', line.split(' ')).piping.parameters('P', {}).join(' ');
   t.is(piped('-cvfh:x .'), '-cvfP . --record-size=10240');
