@@ -13,7 +13,7 @@ const files = (count) => Array.from({ length: count }, (_, index) => [`f${index}
 /** Too large to be at hand, so it is written as a draft. */
 const LARGE = { content: 'x'.repeat(3_000_000) };
 
-async function restored(speed, archive, before = '') {
+async function restored(speed, archive, before = 'true') {
   const cwd = tempFolder();
   await bash(before, { cwd });
   let mostOpen = 0;
