@@ -56,7 +56,9 @@ export class BlockReader {
 
   setPaused(isPaused: boolean): void {
     this.isPaused = isPaused;
-    this.read();
+    // A session resumes just before it frees its chunks and sleeps, so nothing may reach it within that call.
+    if (isPaused) this.holdIfFull();
+    else queueMicrotask(() => this.read());
   }
 
   stop(): void {

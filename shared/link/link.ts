@@ -14,6 +14,7 @@ export interface Receiver {
 export interface Link {
   start(receiver: Receiver): void;
   pause(): void;
+  /** Nothing is received before it has returned. */
   resume(): void;
   /** The parts must not change afterwards. A promise asks the caller to wait before it sends more; it never rejects. */
   send(parts: Uint8Array[]): Promise<void> | undefined;

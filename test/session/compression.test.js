@@ -150,6 +150,17 @@ test('a reader that is paused inflates nothing more', async (t) => {
   t.true(await arrival());
 });
 
+test('nothing arrives within the call that resumes', async (t) => {
+  const { sender, reader, send, arrival } = pair();
+  await arrival();
+  sender.lasting.rate = 1e6;
+  reader.link.pause();
+  send(text(100));
+  reader.link.resume();
+  t.is(Buffer.concat(reader.received).length, 20_000);
+  t.true(await arrival());
+});
+
 testWith('zstd')('the zstd program reads a block', async (t) => {
   const { sender, kindsFor } = pair();
   await kindsFor(text(100_000));
