@@ -119,6 +119,9 @@ export async function connectSystemSsh(route: Route): Promise<Transport> {
       destroy() {
         link.destroy();
         child.kill();
+        // One that was stopped ends only once it goes on.
+        child.kill('SIGCONT');
+        child.unref();
         letGo();
       },
     },
