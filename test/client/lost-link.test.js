@@ -58,12 +58,12 @@ for (const [access, message] of [
   });
 }
 
-testWith('tar')('after a read error, the last line of "run" does not look like a success', async (t) => {
+testWith('tar')('after a read error, the last line of "run" gives its cause', async (t) => {
   const { ok, env, server } = await backupSite(t, [], { testing: true });
   await ok('backup --level 0');
   await ok(`mt -f ${DRIVE} rewind`);
   await injectFaults(server, { readErrorAt: 2 });
   const { status, stderr } = await run(TAPEWIRE, ['run', 'tar', '-tb', '128', '-f', DRIVE], { env });
   t.is(status, 2);
-  t.regex(stderr, /tapewire: tar failed with status 2 \(\d+ bytes had been read\)\n$/);
+  t.regex(stderr, /tapewire: localhost:\S+: an injected fault: the record cannot be read\n$/);
 });

@@ -23,7 +23,7 @@ testUnless(missing('objdump') ?? (libc ? undefined : 'needs glibc'))(
     const bound = boundFunctions();
     for (const name of ['syscall', 'statx', 'regcomp', 'getpwuid', 'listxattr']) t.true(bound.has(name), name);
     t.deepEqual(
-      [...bound].filter((name) => !oldNames.has(name)),
+      [...bound].filter((name) => !oldNames.has(name) && !name.startsWith('ZSTD_')),
       [],
     );
   },

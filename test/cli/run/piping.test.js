@@ -52,7 +52,7 @@ testWith('tar')('a drive that cannot be opened is the last line, in writing and 
   for (const words of ['-c .', '-t']) {
     const { status, stderr } = await attempt(`tapewire run tar -f localhost:/dev/rmt7 ${words}`, env, plainTree(1));
     t.is(status, 2);
-    t.regex(stderr, /^tapewire: localhost:\/dev\/rmt7: .*\n$/);
+    t.regex(stderr, /^tapewire: .*localhost:\/dev\/rmt7: no such device.*\n$/);
   }
 });
 
