@@ -112,7 +112,7 @@ test('a program that exits with its device open frees the drive', async (t) => {
 for (const [name, status] of [
   ['run tar', 143],
   ['run tar -M', 2],
-])
+]) {
   test(`"${name}" that is told to end does not wait for its link`, async (t) => {
     const route = await roughRoute(t, 'tcp');
     const job = await holding(route, WAITING[name]);
@@ -121,6 +121,7 @@ for (const [name, status] of [
     job.child.kill('SIGTERM');
     t.like(await job.done, { status });
   });
+}
 
 test('behind sshd, a key with another forced command is another user', async (t) => {
   const route = await roughRoute(t, 'forced');
