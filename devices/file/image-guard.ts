@@ -8,19 +8,22 @@ import { FrameReader, WORD } from '../virtual/simh.js';
 
 const STEPS_BETWEEN_YIELDS = 2048;
 
-/** Looks at the start of each file, as far as the framing holds. */
-async function holdsBackup(fd: number): Promise<boolean> {
+const HOLDS_BACKUP = 'this tape image holds a Tapewire backup';
+const MAY_HOLD_BACKUP = 'this tape image is damaged, and may hold a Tapewire backup behind the damage';
+
+/** Looks at the start of each file. What does not even start as an image is a plain file. */
+async function obstacleIn(fd: number): Promise<string | undefined> {
   const frames = new FrameReader(fd, fstatSync(fd).size);
   const bytes = Buffer.alloc(LABEL_REACH);
   let startsFile = true;
   for (let step = 1, offset = 0; ; step++) {
     const { kind, start, next } = frames.objectAt(offset);
-    if (kind === 'end') return false;
+    if (kind === 'end') return undefined;
     const isFirstRecord = startsFile && kind !== 'mark';
     if (isFirstRecord && startsBackup(bytes.subarray(0, readSync(fd, bytes, 0, LABEL_REACH, start + WORD)))) {
-      return true;
+      return HOLDS_BACKUP;
     }
-    if (kind === 'invalid') return false;
+    if (kind === 'invalid') return offset > 0 ? MAY_HOLD_BACKUP : undefined;
     startsFile = kind === 'mark';
     offset = next;
     if (step % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
@@ -29,6 +32,6 @@ async function holdsBackup(fd: number): Promise<boolean> {
 
 export async function refuseImageOfBackup(path: string): Promise<void> {
   const fd = attempt(() => openSync(fsPath(path), constants.O_RDONLY | constants.O_NONBLOCK));
-  if (fd === undefined || !(await holdsBackup(fd).finally(() => closeSync(fd)))) return;
-  throw new TapeError('EACCES', 'this tape image holds a Tapewire backup; delete it first, or use another name');
+  const obstacle = fd === undefined ? undefined : await obstacleIn(fd).finally(() => closeSync(fd));
+  if (obstacle) throw new TapeError('EACCES', `${obstacle}; delete it first, or use another name`);
 }

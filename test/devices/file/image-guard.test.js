@@ -1,6 +1,6 @@
 // A tape image is a tape to our local commands, and a plain file over rmt. Its backups are guarded in both ways.
 import test from 'ava';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createArchive } from 'tapewire';
 import { backUp } from 'tapewire/backup';
@@ -60,4 +60,14 @@ test.serial('an image whose backup lies behind a plain archive is not replaced o
   t.like(await client.ask(`O${image}\n577 O_WRONLY|O_CREAT|O_TRUNC\n`), { errno: EACCES });
   await client.ask('C\n');
   t.true(readFileSync(image).equals(before));
+});
+
+test.serial('an image whose backup lies behind damaged framing is not replaced over rmt', async (t) => {
+  const { planFile, source, image, address } = await servedImage(t);
+  await createArchive(image, ['a'], { cwd: source, blockingFactor: 1 });
+  await backUp(planFile);
+  const damaged = readFileSync(image).fill(7, 520, 521);
+  writeFileSync(image, damaged);
+  await t.throwsAsync(createArchive(address, ['a'], { cwd: source }), { code: 'EACCES', message: /image is damaged/ });
+  t.true(readFileSync(image).equals(damaged));
 });
