@@ -25,7 +25,9 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   verifies?: boolean | undefined;
   /** Whether the program pads the output of a filter that its user has chosen. */
   filters?: boolean | undefined;
-  /** What the program does at a block of zeros, if it reads a plain tar archive. */
+  /** Whether the program has been told to pass its archive through another. */
+  namesCompressor?: boolean | undefined;
+  /** What the program does at a block of zeros, if it reads a tar archive. */
   atZeros?: 'stops' | 'reads on' | 'appends' | undefined;
   /** Whether the program stops once it has the members that it wants. */
   mayStopEarly?: boolean | undefined;

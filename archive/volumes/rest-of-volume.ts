@@ -9,7 +9,7 @@ import { totalBytes } from '../../shared/system/buffers.js';
 import { descriptorOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
-import { searchBehindEnd, type Container, type Finding } from '../tar/behind-end.js';
+import type { Container } from '../tar/behind-end.js';
 import { ByteInput } from '../tar/bytes.js';
 import type { OpenVolume } from './volume-reader.js';
 
@@ -20,6 +20,8 @@ interface Rest {
   isOneOfSet: boolean;
   forceLocal: boolean | undefined;
 }
+
+export type Search<Result> = (input: ByteInput, container: Container) => Promise<Result>;
 
 /** Every drive takes a buffer of this size. */
 const SMALLEST_BUFFER = 32 * KIB;
@@ -61,13 +63,14 @@ class TapeLook {
 }
 
 /** Leaves the head in front of the filemark at the latest. */
-async function searchWithPlainReads(
+async function searchWithPlainReads<Result>(
   volume: OpenVolume,
   atHand: Buffer,
   container: Container,
-): Promise<Finding | undefined> {
+  search: Search<Result>,
+): Promise<Result> {
   const { device, reader } = volume;
-  const finding = await searchBehindEnd(
+  const finding = await search(
     inputOf(atHand, () => volume.read()),
     container,
   );
@@ -80,29 +83,38 @@ async function searchWithPlainReads(
 }
 
 /** The head must stay where GNU tar leaves it, as scripts count on that. */
-async function searchTape(volume: OpenVolume, atHand: Buffer, container: Container): Promise<Finding | undefined> {
+async function searchTape<Result>(
+  volume: OpenVolume,
+  atHand: Buffer,
+  container: Container,
+  search: Search<Result>,
+): Promise<Result> {
   const look = new TapeLook(volume.device, Math.max(volume.firstRecordSize, SMALLEST_BUFFER));
   const read = (): Promise<Buffer> => {
     volume.checkSignal();
     return look.read();
   };
-  const finding = await searchBehindEnd(inputOf(atHand, read), container);
+  const finding = await search(inputOf(atHand, read), container);
   await look.undo();
   return finding;
 }
 
 /** No other volume is asked for. */
-export async function searchRestOfVolume(volume: OpenVolume, rest: Rest): Promise<Finding | undefined> {
+export async function searchRestOfVolume<Result>(
+  volume: OpenVolume,
+  rest: Rest,
+  search: Search<Result>,
+): Promise<Result> {
   const atHand = Buffer.concat([rest.atHand, volume.input.takeBuffered(Infinity)]);
   const container = rest.isOneOfSet ? 'volume' : 'archive';
   const read = (): Promise<Buffer> => volume.read();
-  if (volume.ended) return searchBehindEnd(inputOf(atHand, read), container);
+  if (volume.ended) return search(inputOf(atHand, read), container);
   await volume.reader.stop();
   // A device that fails to give its status may be a tape all the same.
   const tape = await tapeStatusOf(volume.device).catch(() => ({ blockSize: 0, blockNumber: -1 }));
-  if (!tape) return searchBehindEnd(inputOf(atHand, read), isRawDevice(rest) ? 'disk' : container);
+  if (!tape) return search(inputOf(atHand, read), isRawDevice(rest) ? 'disk' : container);
   // The search may cost the drive its block number.
   volume.startsMidFile = tape.blockNumber > (tape.blockSize ? volume.bytes / tape.blockSize : volume.records);
   const readsAhead = !volume.device.isStock && !tape.blockSize;
-  return (readsAhead ? searchTape : searchWithPlainReads)(volume, atHand, container);
+  return (readsAhead ? searchTape : searchWithPlainReads)(volume, atHand, container, search);
 }

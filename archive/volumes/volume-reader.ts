@@ -5,7 +5,7 @@ import { RecordReader } from '../../client/record-reader.js';
 import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import type { Job } from '../job.js';
-import type { Finding } from '../tar/behind-end.js';
+import { searchBehindEnd, type Finding } from '../tar/behind-end.js';
 import { BLOCK } from '../tar/block.js';
 import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
 import type { OpenMember } from '../tar/member-data.js';
@@ -161,7 +161,11 @@ export class VolumeReader implements ByteSource {
   /** Call behind the end blocks, with the bytes that have been read beyond them. */
   searchRest(atHand: Buffer): Promise<Finding | undefined> {
     const { volume, target, changer, options } = this;
-    return searchRestOfVolume(volume, { atHand, target, isOneOfSet: Boolean(changer), forceLocal: options.forceLocal });
+    return searchRestOfVolume(
+      volume,
+      { atHand, target, isOneOfSet: Boolean(changer), forceLocal: options.forceLocal },
+      searchBehindEnd,
+    );
   }
 
   async finish(): Promise<void> {

@@ -1,10 +1,10 @@
 // GNU tar takes the first block of zeros, or the end of the file, for an archive's end. To check that end, the relay
 // has to know where tar is.
 import { Job } from '../../archive/job.js';
-import type { Finding } from '../../archive/tar/behind-end.js';
+import { searchBehindEnd, type Finding } from '../../archive/tar/behind-end.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { EndFinder } from '../../archive/tar/end-finder.js';
-import { searchRestOfVolume } from '../../archive/volumes/rest-of-volume.js';
+import { searchRestOfVolume, type Search } from '../../archive/volumes/rest-of-volume.js';
 import { OpenVolume } from '../../archive/volumes/volume-reader.js';
 import type { RunSettings } from '../../client/relay.js';
 import { ForwardingDevice } from '../../server/forwarding-device.js';
@@ -26,11 +26,12 @@ export class FollowedArchive extends ForwardingDevice {
   constructor(
     device: BulkDevice,
     private readonly address: string,
-    protected readonly settings: Pick<RunSettings, 'atZeros' | 'multiVolume' | 'mayStopEarly'>,
+    protected readonly settings: Pick<RunSettings, 'atZeros' | 'multiVolume' | 'mayStopEarly' | 'namesCompressor'>,
     protected readonly report: (error: TapeError) => void,
   ) {
     super(device);
     this.volume = new OpenVolume(device, {}, new Job('read', address, {}));
+    if (settings.namesCompressor) this.finder.loseTrack();
   }
 
   /** The offset of the zeros that tar takes for the end. Undefined also if its way through the headers is not known. */
@@ -66,12 +67,17 @@ export class FollowedArchive extends ForwardingDevice {
     while (this.kept.length < 2 * BLOCK && !volume.ended) this.kept = Buffer.concat([this.kept, await volume.read()]);
     const atHand = this.kept.subarray(isZeroBlock(this.kept.subarray(BLOCK, 2 * BLOCK)) ? 2 * BLOCK : BLOCK);
     const start = volume.bytes - atHand.length;
-    const rest = { atHand, target: this.address, isOneOfSet: this.settings.multiVolume, forceLocal: false };
-    const finding = await searchRestOfVolume(volume, rest);
+    const finding = await this.searchRest(atHand, searchBehindEnd);
     return finding && { ...finding, at: start + finding.at };
   }
 
-  private follow(record: Buffer, size: number): void {
+  /** Looks at what tar has left unread. */
+  protected searchRest<Result>(atHand: Buffer, search: Search<Result>): Promise<Result> {
+    const rest = { atHand, target: this.address, isOneOfSet: this.settings.multiVolume, forceLocal: false };
+    return searchRestOfVolume(this.volume, rest, search);
+  }
+
+  protected follow(record: Buffer, size: number): void {
     const { volume } = this;
     this.recordSize ||= size;
     volume.ended ||= record.length === 0;

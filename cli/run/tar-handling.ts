@@ -26,8 +26,7 @@ function snapshotOf(line: TarLine): Snapshot | undefined {
 
 /** tar heeds -i only when it reads. */
 function actionAtZeros(line: TarLine): RunSettings['atZeros'] {
-  if (line.namesCompressor) return undefined;
-  if (line.has('append', 'update', 'concatenate')) return 'appends';
+  if (line.has('append', 'update', 'concatenate')) return line.namesCompressor ? undefined : 'appends';
   if (!line.has('extract', 'list', 'diff')) return undefined;
   return line.has('ignore-zeros') ? 'reads on' : 'stops';
 }
@@ -49,6 +48,7 @@ export function tarHandling(program: string, words: string[]): Handling {
       removesFiles,
       deletesMembers: line.has('delete'),
       verifies: creates && line.has('verify'),
+      namesCompressor: line.namesCompressor,
       atZeros: actionAtZeros(line),
       mayStopEarly: line.has('occurrence'),
       filters: creates && line.has('use-compress-program'),

@@ -22,7 +22,7 @@ export class Feeder {
   private readsAhead = false;
   private hasMetEnd = false;
 
-  /** `followed` is the same device, for a plain tar archive. */
+  /** `followed` is the same device, for a tar archive. */
   constructor(
     private readonly pipe: Pipe,
     private readonly piping: Piping,
@@ -54,7 +54,7 @@ export class Feeder {
 
   /** Call once the program has ended. */
   async finish(hasSucceeded: boolean): Promise<void> {
-    this.countWhatIsTaken();
+    await this.countWhatIsTaken();
     try {
       if (this.piping.program === 'cpio') await this.settleCpio(hasSucceeded);
     } finally {
@@ -73,20 +73,21 @@ export class Feeder {
   }
 
   private async next(): Promise<Buffer[]> {
-    this.countWhatIsTaken();
+    await this.countWhatIsTaken();
     if (this.isSatisfied) return [];
     const records = await this.peek();
     if (records.length > 0) return records;
     // A filemark or an error is next, unless the device cannot read ahead. Only a program that needs it may meet it.
     await this.pipe.untilAllIsTaken();
-    this.countWhatIsTaken();
+    await this.countWhatIsTaken();
     return this.isSatisfied || (this.piping.program === 'cpio' && this.readsAhead) ? [] : this.readPlain();
   }
 
-  private countWhatIsTaken(): void {
+  private async countWhatIsTaken(): Promise<void> {
+    const { archive, piping } = this;
     const { taken } = this.pipe;
     while (this.ahead > 0 && this.readBytes < taken && !this.followed?.hasWholeEnd) {
-      this.readBytes += this.archive.readAtOnce(this.piping.recordSize)?.length ?? 0;
+      this.readBytes += (archive.readAtOnce(piping.recordSize) ?? (await archive.read(piping.recordSize))).length;
       this.ahead--;
     }
   }

@@ -73,6 +73,36 @@ for (const size of [2 * MEMBER, 2 * MEMBER + 100]) {
   });
 }
 
+// With --checkpoint, tar reads over rmt and not from a pipe.
+for (const compressor of ['gzip', 'xz']) {
+  testWith('tar', compressor)(`tar sees zeros and a cut through ${compressor}, and keeps its head`, async (t) => {
+    const { path, archive, sh, tar } = await site(t);
+    await sh('head -c 3M /dev/urandom > big; tar -cf big.tar big');
+    const big = readFileSync(join(path, '../big.tar'));
+    const fast = `${compressor} -1`;
+    for (const [content, reason] of [
+      [zeroed(archive, MEMBER, 8), /missed the members from byte 11264 on/],
+      [
+        Buffer.concat([archive, Buffer.alloc(1000 * RECORD), big.subarray(0, 3e5)]),
+        /missed the members from byte 10270720 on/,
+      ],
+      [archive.subarray(0, 2 * MEMBER), /has no end blocks/],
+    ]) {
+      writeFileSync(path, content);
+      await sh(`${fast} < a.tar > a.z; tapewire dd if=a.z of=$TAPE conv=sync bs=10240 status=none`);
+      for (const words of [`-t --${compressor}`, `-tf localhost:$PWD/a.z`, `-t -I ${compressor} --checkpoint=9999`]) {
+        await sh('tapewire mt rewind');
+        const { status, stderr } = await tar(words);
+        t.is(status, 2, words);
+        t.regex(stderr, reason, words);
+      }
+      await sh('tapewire mt rewind');
+    }
+    await sh('tapewire run tar -cz big; tapewire run tar -cz a; tapewire mt rewind');
+    t.is(await sh('tapewire run tar -tz; tapewire run tar -tz --checkpoint=9999'), 'big\na\n');
+  });
+}
+
 test('tar reads joined archives with -i, a signed one, and one with a member of zeros', async (t) => {
   const { path, archive, sh } = await site(t);
   writeFileSync(path, Buffer.concat([archive, archive]));
