@@ -27,6 +27,8 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   filters?: boolean | undefined;
   /** Whether the program has been told to pass its archive through another. */
   namesCompressor?: boolean | undefined;
+  /** The command of tar's -I. */
+  compressProgram?: string | undefined;
   /** What the program does at a block of zeros, if it reads a tar archive. */
   atZeros?: 'stops' | 'reads on' | 'appends' | undefined;
   /** Whether the program stops once it has the members that it wants. */

@@ -2,7 +2,7 @@
 import { PassThrough, type Readable } from 'node:stream';
 import { decompressingSource } from '../../archive/compression/decompress.js';
 import { feed } from '../../archive/compression/filters.js';
-import type { CompressionName } from '../../archive/compression/kinds.js';
+import type { Compression } from '../../archive/compression/kinds.js';
 import { searchBehindEnd } from '../../archive/tar/behind-end.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { ByteInput, type ByteSource } from '../../archive/tar/bytes.js';
@@ -10,6 +10,8 @@ import { EndFinder } from '../../archive/tar/end-finder.js';
 import { MIB } from '../../shared/text/sizes.js';
 
 const NOTHING: Buffer = Buffer.alloc(0);
+/** The copy lags behind tar by less. If it has met no zeros within this, tar has stopped for another reason. */
+const REACH = 4 * MIB;
 
 export interface ArchiveEnd {
   /** Whether the data ends without end blocks. */
@@ -24,19 +26,31 @@ function sourceOf(stream: Readable): ByteSource {
   return { read: async () => (await chunks.next()).value ?? NOTHING, close, finish: close };
 }
 
-async function endOf(source: ByteSource, stopsAtZeros: boolean): Promise<ArchiveEnd> {
-  const input = new ByteInput(source);
-  const finder = new EndFinder();
+/** `input` stands behind the first block of zeros. */
+async function missedBehindZeros(input: ByteInput): Promise<number | undefined> {
+  if (isZeroBlock(await input.peek(BLOCK))) input.takeBuffered(BLOCK);
+  const start = input.offset;
+  let breaksOff = false;
+  const read = (): Promise<Buffer> =>
+    input.some(Infinity).catch(() => {
+      breaksOff = true;
+      return NOTHING;
+    });
+  const finding = await searchBehindEnd(new ByteInput({ read }), 'archive');
+  // Data that breaks off may be the content of a member, with further members behind it.
+  return finding && (finding.what === 'members' || (breaksOff && finding.what === 'bytes'))
+    ? start + finding.at
+    : undefined;
+}
+
+async function endOf(input: ByteInput, finder: EndFinder, stopsAtZeros: boolean): Promise<ArchiveEnd> {
   let lastBlockIsZeros = false;
   while ((await input.peek(BLOCK)).length === BLOCK) {
     const blocks = input.peekBuffered(input.buffered - (input.buffered % BLOCK));
     finder.pass(blocks);
     if (stopsAtZeros && finder.endAt !== undefined) {
       input.takeBuffered(finder.endAt + BLOCK - input.offset);
-      if (isZeroBlock(await input.peek(BLOCK))) input.takeBuffered(BLOCK);
-      const start = input.offset;
-      const finding = await searchBehindEnd(new ByteInput({ read: () => input.some(Infinity) }), 'archive');
-      return { isCut: false, missedAt: finding?.what === 'members' ? start + finding.at : undefined };
+      return { isCut: false, missedAt: await missedBehindZeros(input) };
     }
     lastBlockIsZeros = isZeroBlock(input.takeBuffered(blocks.length).subarray(-BLOCK));
   }
@@ -44,11 +58,13 @@ async function endOf(source: ByteSource, stopsAtZeros: boolean): Promise<Archive
 }
 
 export class CompressedEnd {
-  private readonly copy = new PassThrough({ highWaterMark: MIB });
-  /** Known after `stop` at the latest. */
+  /** Known after `finish` or `abandon` at the latest. */
   readonly end: Promise<ArchiveEnd>;
+  private readonly copy = new PassThrough({ highWaterMark: MIB });
+  private readonly finder = new EndFinder();
+  private readonly abandoning = new AbortController();
 
-  constructor(compression: CompressionName, stopsAtZeros: boolean) {
+  constructor(compression: Compression, stopsAtZeros: boolean) {
     this.end = this.find(compression, stopsAtZeros);
   }
 
@@ -65,15 +81,26 @@ export class CompressedEnd {
     if (this.isBehind) await feed(this.copy, NOTHING);
   }
 
-  stop(): void {
-    this.copy.end();
+  /** Takes what tar has left unread, as far as that can tell more. */
+  async finish(rest: ByteInput): Promise<void> {
+    const { copy, finder } = this;
+    while (copy.writable && (rest.offset < REACH || finder.endAt !== undefined) && (await rest.peek(1)).length > 0) {
+      this.add(rest.takeBuffered(MIB));
+      await this.catchUp();
+    }
+    copy.end();
   }
 
-  private async find(compression: CompressionName, stopsAtZeros: boolean): Promise<ArchiveEnd> {
+  abandon(): void {
+    this.abandoning.abort();
+    this.copy.destroy();
+  }
+
+  private async find(compression: Compression, stopsAtZeros: boolean): Promise<ArchiveEnd> {
     let source: ByteSource | undefined;
     try {
-      source = decompressingSource(sourceOf(this.copy), compression, undefined);
-      return await endOf(source, stopsAtZeros);
+      source = decompressingSource(sourceOf(this.copy), compression, this.abandoning.signal);
+      return await endOf(new ByteInput(source), this.finder, stopsAtZeros);
     } catch {
       // tar's own decompressor reports damage, and data that tar has stopped reading is cut only in the copy.
       return { isCut: false };

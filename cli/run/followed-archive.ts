@@ -26,7 +26,10 @@ export class FollowedArchive extends ForwardingDevice {
   constructor(
     device: BulkDevice,
     private readonly address: string,
-    protected readonly settings: Pick<RunSettings, 'atZeros' | 'multiVolume' | 'mayStopEarly' | 'namesCompressor'>,
+    protected readonly settings: Pick<
+      RunSettings,
+      'atZeros' | 'multiVolume' | 'mayStopEarly' | 'namesCompressor' | 'compressProgram'
+    >,
     protected readonly report: (error: TapeError) => void,
   ) {
     super(device);

@@ -1,14 +1,9 @@
 // GNU tar's -t, -x and -d exit with 0 at a zeroed sector, and at a cut behind a member.
-import { detectCompression } from '../../archive/compression/kinds.js';
-import { BLOCK } from '../../archive/tar/block.js';
-import type { ByteInput } from '../../archive/tar/bytes.js';
+import { detectCompression, type Compression } from '../../archive/compression/kinds.js';
+import { BLOCK, hasGoodChecksum } from '../../archive/tar/block.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
-import { MIB } from '../../shared/text/sizes.js';
 import { CompressedEnd, type ArchiveEnd } from './compressed-end.js';
 import { FollowedArchive } from './followed-archive.js';
-
-/** How far behind tar's last record compressed data is searched. It holds hundreds of times as many zeros. */
-const COMPRESSED_REACH = 4 * MIB;
 
 /** At the close, it reports an end that is not the archive's own. */
 export class ReadArchive extends FollowedArchive {
@@ -33,8 +28,14 @@ export class ReadArchive extends FollowedArchive {
     await this.volume.close();
   }
 
+  /** For a tar that has failed anyway. */
+  closeUnchecked(): Promise<void> {
+    this.compressed?.abandon();
+    return this.volume.close();
+  }
+
   protected override follow(record: Buffer, size: number): void {
-    const compression = this.volume.bytes === 0 ? detectCompression(Buffer.concat([record], BLOCK)) : undefined;
+    const compression = this.volume.bytes === 0 ? this.compressionOf(record) : undefined;
     if (compression) this.compressed = new CompressedEnd(compression, this.settings.atZeros === 'stops');
     this.compressed?.add(record);
     super.follow(record, size);
@@ -64,10 +65,21 @@ export class ReadArchive extends FollowedArchive {
   }
 
   private async compressedEnd(compressed: CompressedEnd): Promise<ArchiveEnd> {
-    const addRest = async (rest: ByteInput): Promise<void> => {
-      while (rest.offset < COMPRESSED_REACH && (await rest.peek(1)).length > 0) compressed.add(rest.takeBuffered(MIB));
-    };
-    await this.searchRest(Buffer.alloc(0), addRest).finally(() => compressed.stop());
-    return compressed.end;
+    try {
+      await this.searchRest(Buffer.alloc(0), (rest) => compressed.finish(rest));
+      return await compressed.end;
+    } finally {
+      compressed.abandon();
+    }
+  }
+
+  /** A program that reads unknown data is not run twice, as it may ask for a passphrase. */
+  private compressionOf(firstRecord: Buffer): Compression | undefined {
+    const { compressProgram: program, mayStopEarly } = this.settings;
+    // The decompressor reads ahead, so nothing tells whether such a tar has come as far as the zeros.
+    if (mayStopEarly) return undefined;
+    const start = Buffer.concat([firstRecord], BLOCK);
+    const detected = detectCompression(start);
+    return program && (detected || hasGoodChecksum(start)) ? { program } : detected;
   }
 }

@@ -49,6 +49,7 @@ export function tarHandling(program: string, words: string[]): Handling {
       deletesMembers: line.has('delete'),
       verifies: creates && line.has('verify'),
       namesCompressor: line.namesCompressor,
+      compressProgram: line.lastOf('use-compress-program')?.value,
       atZeros: actionAtZeros(line),
       mayStopEarly: line.has('occurrence'),
       filters: creates && line.has('use-compress-program'),

@@ -58,7 +58,7 @@ export class Feeder {
     try {
       if (this.piping.program === 'cpio') await this.settleCpio(hasSucceeded);
     } finally {
-      await this.archive.close();
+      await (this.followed && !hasSucceeded ? this.followed.closeUnchecked() : this.archive.close());
     }
   }
 

@@ -103,6 +103,27 @@ for (const compressor of ['gzip', 'xz']) {
   });
 }
 
+testWith('tar', 'zstd')(
+  'tar sees a zeroed header of a large member, through a program that needs options',
+  async (t) => {
+    const { path, sh, tar } = await site(t);
+    await sh('head -c 12M /dev/urandom > big; tar -cf a.tar a big c');
+    writeFileSync(path, zeroed(readFileSync(path), MEMBER, 8));
+    await sh('zstd --long=28 < a.tar > a.z');
+    for (const way of ['', '--checkpoint=9999']) {
+      const { status, stderr } = await tar(`-tf localhost:$PWD/a.z -I 'zstd --long=28' ${way}`);
+      t.is(status, 2, way);
+      t.regex(stderr, /missed the members from byte 11264 on/, way);
+    }
+  },
+);
+
+test('tar -z --occurrence does not fail on zeros that it never reaches', async (t) => {
+  const { sh } = await site(t);
+  await sh('head -c 2M /dev/urandom > big; (tar -czf - a big; gzip < a.tar) > a.z');
+  t.is(await sh('tapewire run tar -tzf localhost:$PWD/a.z --occurrence a'), 'a\n');
+});
+
 test('tar reads joined archives with -i, a signed one, and one with a member of zeros', async (t) => {
   const { path, archive, sh } = await site(t);
   writeFileSync(path, Buffer.concat([archive, archive]));
