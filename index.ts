@@ -12,7 +12,7 @@ export {
   type Problem,
   type Progress,
   type RecordCount,
-} from './archive/job.js';
+} from './archive/reporter.js';
 export { listArchive, readLabel } from './archive/list.js';
 export type { MemberName } from './archive/member-choice.js';
 export type { ReadOptions } from './archive/open-archive.js';

@@ -5,7 +5,7 @@ import { DEFAULT_RECORD_BYTES } from '../client/record-writer.js';
 import { hasCode, TapeError, usageError } from '../shared/system/errors.js';
 import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
 import { asksForAttributes } from './attributes/choice.js';
-import { Job, type Progress } from './job.js';
+import { Reporter, type Progress } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { withoutTrailingSlashes } from './patterns.js';
@@ -79,10 +79,10 @@ function formatToAppend(options: AppendOptions, own: ArchiveFormat | undefined):
 async function openAtEnd(
   address: string,
   options: AppendOptions,
-  job: Job,
+  reporter: Reporter,
   onOld?: (member: Member) => void,
 ): Promise<Extension> {
-  const scan = new Job('append', address, { signal: options.signal });
+  const scan = new Reporter('append', address, { signal: options.signal });
   const archive = await OpenArchive.open(address, forReading(options), scan, {
     flags: { access: 'read-write', create: true },
     mayBeBlank: true,
@@ -102,10 +102,10 @@ async function openAtEnd(
     const volumes = await VolumeWriter.open(
       address,
       { ...options, format, label, recordSize, extending: isBlank ? undefined : archive.start },
-      job,
+      reporter,
       volume.device,
     );
-    const writer = new TarWriter(meteredSink(volumes, recordSize, options, job), format, {
+    const writer = new TarWriter(meteredSink(volumes, recordSize, options, reporter), format, {
       onSpan: isMultiVolume(options) ? (span) => volumes.noteSpan(span) : undefined,
     });
     await writer.write([isBlank ? encodeVolumeHeader({ label }, format) : kept]);
@@ -123,14 +123,14 @@ async function openAtEnd(
 async function extend(
   address: string,
   options: AppendOptions,
-  job: Job,
+  reporter: Reporter,
   add: (writer: TarWriter) => Promise<void>,
   onOld?: (member: Member) => void,
 ): Promise<void> {
   if (typeof address !== 'string') throw usageError('a pipe cannot be extended; name a file or a drive');
   if (options.compression) throw usageError('a compressed archive cannot be extended; create a new one');
   checkWriteOptions(options, options.format ?? 'pax');
-  const { writer, volumes, recordSize, end } = await openAtEnd(address, options, job, onOld);
+  const { writer, volumes, recordSize, end } = await openAtEnd(address, options, reporter, onOld);
   const isLocalFile = !volumes.onTape && isLocalPath(address, options.forceLocal);
   const undo = isLocalFile ? undoerOfAppend(address, end) : undefined;
   try {
@@ -138,7 +138,7 @@ async function extend(
     await writer.finish(isMultiVolume(options) ? BLOCK : recordSize);
   } catch (error) {
     await volumes.abandon();
-    const { code, reason, operation } = job.explain(error);
+    const { code, reason, operation } = reporter.explain(error);
     const state = undo?.()
       ? 'The archive is as it was'
       : 'The archive keeps its earlier members, but may now be cut short; list it, and create it anew if so';
@@ -153,7 +153,7 @@ function addFiles(
   options: AppendOptions,
 ): Promise<Progress> {
   warnOfUnknownOptions(options);
-  const job = new Job(operation, nameOfTarget(address), options);
+  const reporter = new Reporter(operation, nameOfTarget(address), options);
   const archivedAt = new Map<string, bigint>();
   const note = ({ name, mtime }: Member): void => {
     const key = withoutTrailingSlashes(name);
@@ -167,18 +167,18 @@ function addFiles(
   const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
   const add = (writer: TarWriter): Promise<void> => {
     const mayRepeat = options.dereference || sourcesOverlap(sources, options, false);
-    return storeSources(writer, sources, options, job, {
+    return storeSources(writer, sources, options, reporter, {
       isArchived,
       stored,
       mayRepeat,
       archive: identityOfTarget(address),
     });
   };
-  return job.run(async () => {
+  return reporter.run(async () => {
     checkMayRemove(address, options);
     checkSomeSourceExists(sources, options);
-    await extend(address, options, job, add, operation === 'update' ? note : undefined);
-    if (stored) await afterStoring(stored, options, job);
+    await extend(address, options, reporter, add, operation === 'update' ? note : undefined);
+    if (stored) await afterStoring(stored, options, reporter);
   });
 }
 
@@ -200,11 +200,16 @@ export function updateArchive(
   return addFiles('update', address, sources, options);
 }
 
-async function copyArchive(other: Target, writer: TarWriter, options: AppendOptions, job: Job): Promise<void> {
-  const reading = new Job('concatenate', nameOfTarget(other), {
+async function copyArchive(
+  other: Target,
+  writer: TarWriter,
+  options: AppendOptions,
+  reporter: Reporter,
+): Promise<void> {
+  const reading = new Reporter('concatenate', nameOfTarget(other), {
     signal: options.signal,
-    onProblem: ({ name, code, reason }) => job.problem(name, code, reason),
-    onNotice: (text) => job.notice(`${nameOfTarget(other)}: ${text}`),
+    onProblem: ({ name, code, reason }) => reporter.problem(name, code, reason),
+    onNotice: (text) => reporter.notice(`${nameOfTarget(other)}: ${text}`),
   });
   const before = writer.offset;
   try {
@@ -215,7 +220,7 @@ async function copyArchive(other: Target, writer: TarWriter, options: AppendOpti
     );
     await archive.during(async () => {
       for await (const { member } of archive.entries()) {
-        job.member(member);
+        reporter.member(member);
         archive.announce(member);
         await writer.write(archive.reader.globalHeaders);
         await copyMember(member, archive.reader, writer);
@@ -224,7 +229,7 @@ async function copyArchive(other: Target, writer: TarWriter, options: AppendOpti
   } catch (error) {
     // While nothing of it has been copied, the archive can still be ended properly.
     if (writer.offset !== before) throw error;
-    job.failed(reading.address, 'not added', error);
+    reporter.failed(reading.address, 'not added', error);
   }
 }
 
@@ -235,16 +240,16 @@ export function concatenateArchives(
   options: AppendOptions = {},
 ): Promise<Progress> {
   warnOfUnknownOptions(options);
-  const job = new Job('concatenate', nameOfTarget(address), options);
-  return job.run(async () => {
+  const reporter = new Reporter('concatenate', nameOfTarget(address), options);
+  return reporter.run(async () => {
     if (
       typeof address === 'string' &&
       others.some((other) => typeof other === 'string' && isSameFile(other, address))
     ) {
       throw usageError('an archive cannot be added to itself; copy it first');
     }
-    await extend(address, options, job, async (writer) => {
-      for (const other of others) await copyArchive(other, writer, options, job);
+    await extend(address, options, reporter, async (writer) => {
+      for (const other of others) await copyArchive(other, writer, options, reporter);
     });
   });
 }

@@ -5,7 +5,7 @@ import { identityOf } from '../shared/system/file-identity.js';
 import { ACCESS_ACL, takesAttribute, type AttributeOptions } from './attributes/choice.js';
 import { aclOfFile, hasAcl, modeWithoutAcl, modeWithoutStoredAcl } from './attributes/narrowing.js';
 import { wholeObjectOf } from './extract.js';
-import { Job, type Progress } from './job.js';
+import { Reporter, type Progress } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { codesByName, transformedListing } from './renaming/listings.js';
@@ -37,20 +37,20 @@ class Comparer {
   constructor(
     private readonly tree: HeldTree,
     private readonly options: CompareOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
-    this.destination = new Destination(options, job);
-    this.metadata = new MetadataSetter(options, job);
-    this.content = new ContentComparer(job);
+    this.destination = new Destination(options, reporter);
+    this.metadata = new MetadataSetter(options, reporter);
+    this.content = new ContentComparer(reporter);
   }
 
   async compare(member: Member, reader: TarReader): Promise<void> {
-    const { job } = this;
-    const differs = (how: string): void => job.problem(member.name, 'ERR_DIFFERS', how, 'inexact');
-    const fd = job.attempt(member.name, 'cannot compare', () => {
+    const { reporter } = this;
+    const differs = (how: string): void => reporter.problem(member.name, 'ERR_DIFFERS', how, 'inexact');
+    const fd = reporter.attempt(member.name, 'cannot compare', () => {
       const path = this.destination.pathFor(member.name);
       if (path === undefined) return undefined;
-      job.member(member);
+      reporter.member(member);
       const stats = this.look(path);
       for (const how of stats ? this.differences(member, path, stats) : ['it does not exist']) differs(how);
       const comparable =
@@ -65,7 +65,7 @@ class Comparer {
   private open(name: string, path: string): number {
     const open = (flag: number): number =>
       quickCalls().open(this.tree.at(path), constants.O_RDONLY | constants.O_NONBLOCK | flag, 0);
-    return this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
+    return this.options.atimePreserve ? openUnseen(name, this.reporter, open) : open(0);
   }
 
   private look(path: string): FileFacts | undefined {
@@ -112,7 +112,7 @@ class Comparer {
 
   private matchesListing({ name, listing = [] }: Member, folder: string): boolean {
     const { transform } = this.destination.names;
-    const listed = codesByName(transform ? transformedListing(listing, name, transform, this.job) : listing);
+    const listed = codesByName(transform ? transformedListing(listing, name, transform, this.reporter) : listing);
     const present = this.tree.namesIn(childOf(folder, '.'));
     return present.length === listed.size && present.every((child) => listed.has(child));
   }
@@ -129,17 +129,17 @@ class Comparer {
 /** Compares members with the files in `cwd`. Each difference is a problem with the code `ERR_DIFFERS`. */
 export async function compareArchive(target: Target, options: CompareOptions = {}): Promise<Progress> {
   warnOfUnknownOptions(options);
-  const job = new Job('compare', nameOfTarget(target), options);
+  const reporter = new Reporter('compare', nameOfTarget(target), options);
   const compareAll = async (tree: HeldTree): Promise<void> => {
-    const comparers = new PerFolder(options, (cwd) => new Comparer(tree, { ...options, cwd }, job));
-    const archive = await OpenArchive.open(target, options, job);
+    const comparers = new PerFolder(options, (cwd) => new Comparer(tree, { ...options, cwd }, reporter));
+    const archive = await OpenArchive.open(target, options, reporter);
     await archive.during(async () => {
       for await (const { member, chosen } of archive.entries()) {
         if (chosen || isVolumeHeader(member)) archive.announce(member);
-        const object = chosen && wholeObjectOf(member, archive.reader, job);
+        const object = chosen && wholeObjectOf(member, archive.reader, reporter);
         if (object) await comparers.workerFor(chosen).compare(object, archive.reader);
       }
     });
   };
-  return job.run(() => withPlainTree(compareAll));
+  return reporter.run(() => withPlainTree(compareAll));
 }

@@ -3,7 +3,7 @@ import { usageError } from '../shared/system/errors.js';
 import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
 import { ChangeTracker, type TrackerOptions } from './incremental/change-tracker.js';
 import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
-import { Job, type Progress } from './job.js';
+import { Reporter, type Progress } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { keeperOfOldArchives } from './old-archives.js';
 import { checkOldCopyOptions, type OldCopyOptions } from './old-copies.js';
@@ -34,10 +34,10 @@ export interface CreateOptions extends WriteOptions, TrackerOptions, OldCopyOpti
 /** What is needed beyond the public options, by a backup too. */
 type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<OwnOpening, 'beforeReplacing'>;
 
-async function writeLabel(writer: TarWriter, label: string, options: WriteOptions, job: Job): Promise<void> {
+async function writeLabel(writer: TarWriter, label: string, options: WriteOptions, reporter: Reporter): Promise<void> {
   const name = isMultiVolume(options) ? volumeLabel(label, 1) : label;
   const member = bareMember(name, 'label');
-  job.member(member);
+  reporter.member(member);
   // In pax a label is no member, and GNU tar does not show it as it is written.
   if (writer.format === 'gnu') {
     options.onEntry?.({ givenName: name, member: { ...member, mtime: BigInt(Date.now()) * 1_000_000n }, block: 0 });
@@ -49,7 +49,7 @@ async function writeLabel(writer: TarWriter, label: string, options: WriteOption
 export async function writeArchive(
   target: Target,
   options: WriteOptions,
-  job: Job,
+  reporter: Reporter,
   hooks: CreateHooks,
   addMembers: (writer: TarWriter) => Promise<void>,
 ): Promise<void> {
@@ -57,7 +57,7 @@ export async function writeArchive(
   const { sealing, beforeReplacing } = hooks;
   const multiVolume = isMultiVolume(options);
   const recordSize = recordSizeOf(blockingFactor);
-  const volumes = await VolumeWriter.open(target, { ...options, format, recordSize, beforeReplacing }, job);
+  const volumes = await VolumeWriter.open(target, { ...options, format, recordSize, beforeReplacing }, reporter);
   let sink: ByteSink = volumes;
   try {
     if (compression) {
@@ -66,12 +66,12 @@ export async function writeArchive(
       const { compressingSink } = await import('./compression/compress.js');
       sink = compressingSink(volumes, compression, { mediumEnd, recordSize, signal, verify });
     }
-    const writer = new TarWriter(meteredSink(sink, recordSize, options, job), format, {
+    const writer = new TarWriter(meteredSink(sink, recordSize, options, reporter), format, {
       sealing,
       stamped: multiVolume,
       onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined,
     });
-    if (options.label !== undefined) await writeLabel(writer, options.label, options, job);
+    if (options.label !== undefined) await writeLabel(writer, options.label, options, reporter);
     await addMembers(writer);
     await writer.finish(multiVolume ? BLOCK : recordSize);
   } catch (error) {
@@ -124,8 +124,8 @@ export async function createArchive(
   options: CreateOptions = {},
 ): Promise<Progress> {
   warnOfUnknownOptions(options);
-  const job = new Job('create', nameOfTarget(target), options);
-  return job.run(async () => {
+  const reporter = new Reporter('create', nameOfTarget(target), options);
+  return reporter.run(async () => {
     checkOptions(options);
     checkMayRemove(target, options);
     checkSomeSourceExists(sources, options, identityOfTarget(target));
@@ -133,9 +133,9 @@ export async function createArchive(
     const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
     const mayRepeat = options.dereference || sourcesOverlap(sources, options, changes !== undefined);
     const dirtyPages = options.snapshot === undefined ? undefined : new DirtyPages();
-    const beforeReplacing = keeperOfOldArchives(target, options, job);
-    await writeArchive(target, options, job, { beforeReplacing }, (writer) =>
-      storeSources(writer, sources, options, job, {
+    const beforeReplacing = keeperOfOldArchives(target, options, reporter);
+    await writeArchive(target, options, reporter, { beforeReplacing }, (writer) =>
+      storeSources(writer, sources, options, reporter, {
         changes,
         dirtyPages,
         stored,
@@ -144,6 +144,6 @@ export async function createArchive(
       }),
     );
     if (changes && options.snapshot !== undefined) await saveSnapshot(options.snapshot, changes.snapshot);
-    if (stored) await afterStoring(stored, options, job);
+    if (stored) await afterStoring(stored, options, reporter);
   });
 }

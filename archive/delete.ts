@@ -5,7 +5,7 @@ import { WriteWindow } from '../client/write-window.js';
 import { tapeStatusOf, type BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { TapeError, usageError } from '../shared/system/errors.js';
-import { Job, type Progress } from './job.js';
+import { Reporter, type Progress } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { MemberName } from './member-choice.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
@@ -55,8 +55,8 @@ async function refuseTape(address: string, options: ReadOptions): Promise<void> 
 }
 
 /** Reads it all before anything is copied. Gives the number of members to delete. */
-async function survey(address: string, options: ReadOptions, job: Job): Promise<number> {
-  const archive = await OpenArchive.open(address, options, job);
+async function survey(address: string, options: ReadOptions, reporter: Reporter): Promise<number> {
+  const archive = await OpenArchive.open(address, options, reporter);
   let doomed = 0;
   await archive.during(async () => {
     for await (const { goes } of sentences(archive, 'nothing was deleted')) doomed += Number(goes);
@@ -65,8 +65,8 @@ async function survey(address: string, options: ReadOptions, job: Job): Promise<
 }
 
 /** Leaves the device open, since closing a draft would discard it. */
-function sinkOn(device: BulkDevice, recordSize: number, options: ReadOptions, job: Job): ByteSink {
-  const onStored = (records: Buffer[]): void => job.moved(totalBytes(records), records.length);
+function sinkOn(device: BulkDevice, recordSize: number, options: ReadOptions, reporter: Reporter): ByteSink {
+  const onStored = (records: Buffer[]): void => reporter.moved(totalBytes(records), records.length);
   const window = new WriteWindow(device, { window: options.window, onStored });
   const writer = new RecordWriter(window, recordSize);
   const sink: ByteSink = {
@@ -74,19 +74,24 @@ function sinkOn(device: BulkDevice, recordSize: number, options: ReadOptions, jo
     finish: () => writer.finish({ pad: false }).then(() => window.throwIfRefused()),
     abandon: () => window.drain(),
   };
-  return meteredSink(sink, recordSize, options, job);
+  return meteredSink(sink, recordSize, options, reporter);
 }
 
 /** Copies the members that stay. */
-async function copyRest(archive: OpenArchive, device: BulkDevice, options: ReadOptions, job: Job): Promise<void> {
+async function copyRest(
+  archive: OpenArchive,
+  device: BulkDevice,
+  options: ReadOptions,
+  reporter: Reporter,
+): Promise<void> {
   const recordSize = recordSizeOf(options.blockingFactor ?? 20);
-  const sink = sinkOn(device, recordSize, options, new Job('delete', job.address, {}));
+  const sink = sinkOn(device, recordSize, options, new Reporter('delete', reporter.address, {}));
   const writer = new TarWriter(sink, 'gnu');
   try {
     for await (const { member, goes } of sentences(archive, 'the copy is not complete')) {
       await writer.write(archive.reader.globalHeaders);
       if (goes) {
-        job.member(member);
+        reporter.member(member);
         archive.announce(member);
       } else {
         await copyMember(member, archive.reader, writer);
@@ -99,26 +104,38 @@ async function copyRest(archive: OpenArchive, device: BulkDevice, options: ReadO
   }
 }
 
-async function filterStream(input: Readable, output: Writable, options: ReadOptions, job: Job): Promise<void> {
-  const archive = await OpenArchive.open(input, options, job);
-  await archive.during(async () => copyRest(archive, await openAddress(output, TO_REPLACE, options), options, job));
+async function filterStream(
+  input: Readable,
+  output: Writable,
+  options: ReadOptions,
+  reporter: Reporter,
+): Promise<void> {
+  const archive = await OpenArchive.open(input, options, reporter);
+  await archive.during(async () =>
+    copyRest(archive, await openAddress(output, TO_REPLACE, options), options, reporter),
+  );
 }
 
-async function replaceWith(draft: BulkDevice, address: string, options: ReadOptions, job: Job): Promise<void> {
+async function replaceWith(
+  draft: BulkDevice,
+  address: string,
+  options: ReadOptions,
+  reporter: Reporter,
+): Promise<void> {
   // The survey has reported all that there is to say of the archive.
-  const quiet = new Job('delete', address, { signal: options.signal });
+  const quiet = new Reporter('delete', address, { signal: options.signal });
   const archive = await OpenArchive.open(address, { ...options, onRecords: undefined }, quiet);
-  await archive.during(() => copyRest(archive, draft, options, job));
-  job.checkSignal();
+  await archive.during(() => copyRest(archive, draft, options, reporter));
+  reporter.checkSignal();
   await draft.operate('weof');
 }
 
-async function deleteFromFile(address: string, options: ReadOptions, job: Job): Promise<void> {
+async function deleteFromFile(address: string, options: ReadOptions, reporter: Reporter): Promise<void> {
   await refuseTape(address, options);
   // The draft comes first: it keeps other writers out while the archive is read.
   const draft = await openAddress(address, { access: 'write', replace: true }, options, { overlap: true });
   try {
-    if ((await survey(address, options, job)) > 0) await replaceWith(draft, address, options, job);
+    if ((await survey(address, options, reporter)) > 0) await replaceWith(draft, address, options, reporter);
   } catch (error) {
     await draft.close().catch(() => undefined);
     throw error;
@@ -136,15 +153,15 @@ export function deleteFromArchive(
   options: DeleteOptions = {},
 ): Promise<Progress> {
   warnOfUnknownOptions(options);
-  const job = new Job('delete', nameOfTarget(address), options);
+  const reporter = new Reporter('delete', nameOfTarget(address), options);
   const reading = { ...options, members: [...members] };
-  return job.run(async () => {
+  return reporter.run(async () => {
     if (isMultiVolume(reading)) throw usageError('members cannot be deleted from several volumes; leave out -M');
     if (members.length === 0) throw usageError('name the members to delete');
     if (typeof address !== 'string') {
       if (!options.output) throw usageError('a stream cannot be changed; give an output for the members that stay');
-      return filterStream(address, options.output, reading, job);
+      return filterStream(address, options.output, reading, reporter);
     }
-    return deleteFromFile(address, reading, job);
+    return deleteFromFile(address, reading, reporter);
   });
 }

@@ -3,7 +3,7 @@ import { usageError } from '../shared/system/errors.js';
 import { counted } from '../shared/text/counted.js';
 import { ACCESS_ACL, takesAttribute } from './attributes/choice.js';
 import { reportUnrestorable } from './attributes/unrestorable.js';
-import { Job, type Progress } from './job.js';
+import { Reporter, type Progress } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { Choice } from './member-choice.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
@@ -27,13 +27,13 @@ export interface ExtractOptions extends ReadOptions, ExtractorOptions, PassOptio
 type Taker = (member: Member, reader: TarReader, chosen: Choice, check: MemberCheck | undefined) => Promise<unknown>;
 
 /** The file system object that a member stands for, if it is a whole one. If it cannot be used, the job is told. */
-export function wholeObjectOf(member: Member, { flag, data }: TarReader, job: Job): Member | undefined {
+export function wholeObjectOf(member: Member, { flag, data }: TarReader, reporter: Reporter): Member | undefined {
   const { name, type, size, continuedAt } = member;
   if (type === 'continuation' && size > 0 && continuedAt !== 0) {
-    job.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
+    reporter.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
   }
   if (type === 'directory' && data.left > 0) {
-    job.problem(
+    reporter.problem(
       name,
       'ERR_FORMAT',
       `it is a folder by its name, so its ${counted(data.left, 'byte of data is', 'bytes of data are')} left out`,
@@ -41,10 +41,10 @@ export function wholeObjectOf(member: Member, { flag, data }: TarReader, job: Jo
   }
   if (type !== 'unknown') return isVolumeHeader(member) ? undefined : member;
   if (mayStandForFile(flag)) {
-    job.warn('unknown-cast', `${name} is of the unknown type "${flag}", and is taken for a plain file`);
+    reporter.warn('unknown-cast', `${name} is of the unknown type "${flag}", and is taken for a plain file`);
     return { ...member, type: 'file' };
   }
-  job.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
+  reporter.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
   return undefined;
 }
 
@@ -53,12 +53,12 @@ function lacksItsData(
   { name, type, linkTarget = '' }: Member,
   chosen: Choice,
   archive: OpenArchive,
-  job: Job,
+  reporter: Reporter,
 ): boolean {
   if (type !== 'hardlink') return false;
   const ofTarget = archive.choice.choiceFor(linkTarget);
   if (ofTarget && ofTarget.cwd === chosen.cwd) return false;
-  job.problem(
+  reporter.problem(
     name,
     'ERR_NOT_FOUND',
     `it is a hard link, and its data is stored as ${linkTarget}; extract that with it`,
@@ -67,11 +67,11 @@ function lacksItsData(
 }
 
 /** A backup starts with a label, unless that is damaged. Other archives are spared loading the checks. */
-async function checksIfLabelled(archive: OpenArchive, job: Job): Promise<BackupChecks | undefined> {
+async function checksIfLabelled(archive: OpenArchive, reporter: Reporter): Promise<BackupChecks | undefined> {
   const first = await archive.input.peek(BLOCK);
   if (hasGoodChecksum(first) && !LABEL_FLAGS.includes(typeFlagOf(first))) return undefined;
   const { BackupChecks } = await import('./restoring/backup-checks.js');
-  return new BackupChecks(archive, job);
+  return new BackupChecks(archive, reporter);
 }
 
 /** Asks, if that is wanted, and shows the member. One whose whole name is stripped away is passed in silence. */
@@ -85,30 +85,35 @@ async function isAdmitted(member: Member, archive: OpenArchive, { confirm }: Ext
 }
 
 /** Hands each chosen member that can be restored to `take`. */
-export async function extractMembers(target: Target, options: ExtractOptions, job: Job, take: Taker): Promise<void> {
-  const archive = await OpenArchive.open(target, options, job);
+export async function extractMembers(
+  target: Target,
+  options: ExtractOptions,
+  reporter: Reporter,
+  take: Taker,
+): Promise<void> {
+  const archive = await OpenArchive.open(target, options, reporter);
   const { reader } = archive;
   const needsAdmitting = options.confirm !== undefined || options.onEntry !== undefined || !archive.names.isIdle;
   await archive.during(async () => {
-    const checks = await checksIfLabelled(archive, job);
+    const checks = await checksIfLabelled(archive, reporter);
     for await (const { member, chosen } of archive.entries()) {
       const check = checks?.meet(member);
       if (isVolumeHeader(member)) archive.announce(member);
-      const object = chosen && wholeObjectOf(member, reader, job);
+      const object = chosen && wholeObjectOf(member, reader, reporter);
       if (!object || (needsAdmitting && !(await isAdmitted(member, archive, options)))) continue;
-      if (!lacksItsData(object, chosen, archive, job)) await take(object, reader, chosen, check);
+      if (!lacksItsData(object, chosen, archive, reporter)) await take(object, reader, chosen, check);
     }
   });
 }
 
-async function restoreMembers(target: Target, options: ExtractOptions, job: Job): Promise<void> {
-  const extractors = new PerFolder(options, (cwd) => new Extractor({ ...options, cwd }, job));
+async function restoreMembers(target: Target, options: ExtractOptions, reporter: Reporter): Promise<void> {
+  const extractors = new PerFolder(options, (cwd) => new Extractor({ ...options, cwd }, reporter));
   const restoresAcls = takesAttribute(ACCESS_ACL, options);
   // The job is told of a lost file, and nothing else depends on it.
   const onLost = (): void => undefined;
   let last: Extractor | undefined;
   const take: Taker = async (member, reader, chosen, check) => {
-    reportUnrestorable(member.name, reader.records, restoresAcls, job);
+    reportUnrestorable(member.name, reader.records, restoresAcls, reporter);
     const extractor = extractors.workerFor(chosen);
     // One folder may lie in the other.
     if (extractor !== last) await last?.settle();
@@ -116,8 +121,8 @@ async function restoreMembers(target: Target, options: ExtractOptions, job: Job)
     return extractor.extract(member, reader, { check, onLost });
   };
   try {
-    await extractMembers(target, options, job, take).finally(() => last?.settle());
-    if (job.severity === undefined) {
+    await extractMembers(target, options, reporter, take).finally(() => last?.settle());
+    if (reporter.severity === undefined) {
       for (const extractor of extractors.all) await extractor.removeReplaced();
     }
   } finally {
@@ -138,14 +143,14 @@ function checkOptions(options: ExtractOptions): void {
 /** Restores into `cwd`, and never outside it. Resolves only when every member is restored and synced to the disk. */
 export async function extractArchive(target: Target, options: ExtractOptions = {}): Promise<Progress> {
   warnOfUnknownOptions(options);
-  const job = new Job('extract', nameOfTarget(target), options);
-  return job.run(async () => {
+  const reporter = new Reporter('extract', nameOfTarget(target), options);
+  return reporter.run(async () => {
     checkOptions(options);
-    if (!options.output && !options.eachFile) return restoreMembers(target, options, job);
+    if (!options.output && !options.eachFile) return restoreMembers(target, options, reporter);
     const names = new RestoredNames(options);
-    await extractMembers(target, options, job, async (member, reader, _chosen, check) => {
-      job.member(member);
-      if (member.type === 'file') await passOn(names.shown(member), reader, options, job);
+    await extractMembers(target, options, reporter, async (member, reader, _chosen, check) => {
+      reporter.member(member);
+      if (member.type === 'file') await passOn(names.shown(member), reader, options, reporter);
       await check?.();
     });
   });

@@ -1,5 +1,5 @@
 import { nameOfTarget, type Target } from '../client/open-address.js';
-import { Job } from './job.js';
+import { Reporter } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { isVolumeHeader, type Member } from './tar/member.js';
@@ -7,26 +7,26 @@ import { isVolumeHeader, type Member } from './tar/member.js';
 /** Gives each member in turn. It throws at the end if the archive was damaged or a name was not found. */
 export async function* listArchive(target: Target, options: ReadOptions = {}): AsyncGenerator<Member, void> {
   warnOfUnknownOptions(options);
-  const job = new Job('list', nameOfTarget(target), options);
+  const reporter = new Reporter('list', nameOfTarget(target), options);
   let archive: OpenArchive | undefined;
   try {
-    archive = await OpenArchive.open(target, options, job);
+    archive = await OpenArchive.open(target, options, reporter);
     for await (const { member, chosen } of archive.entries()) {
       if (chosen || isVolumeHeader(member)) archive.announce(member);
       if (!chosen) continue;
-      job.member(member);
+      reporter.member(member);
       yield member;
     }
   } catch (error) {
     await archive?.abandon();
     archive = undefined;
-    throw job.explain(error);
+    throw reporter.explain(error);
   } finally {
     await archive?.close().catch((error: unknown) => {
-      throw job.explain(error);
+      throw reporter.explain(error);
     });
   }
-  job.throwIfIncomplete();
+  reporter.throwIfIncomplete();
 }
 
 /** The label of the archive at the head, if it has one. No more than its start is read. */

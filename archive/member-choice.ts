@@ -1,4 +1,4 @@
-import type { Job } from './job.js';
+import type { Reporter } from './reporter.js';
 import { excluderFor, NameSet, NameSets, type ExcludeOptions, type MatchRules } from './patterns.js';
 import { nanosecondsOf, type Member, type Moment } from './tar/member.js';
 
@@ -70,12 +70,12 @@ export class MemberChoice {
     return this.choiceAmong(this.askedFor(name), name);
   }
 
-  reportUnseen(job: Job): void {
+  reportUnseen(reporter: Reporter): void {
     const { startingFile } = this.options;
-    if (this.awaited && startingFile) job.problem(startingFile, 'ERR_NOT_FOUND', 'not found in the archive');
+    if (this.awaited && startingFile) reporter.problem(startingFile, 'ERR_NOT_FOUND', 'not found in the archive');
     for (const { name, isPattern } of this.unseen) {
       const hint = !isPattern && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : '';
-      job.problem(name, 'ERR_NOT_FOUND', `not found in the archive${hint}`);
+      reporter.problem(name, 'ERR_NOT_FOUND', `not found in the archive${hint}`);
     }
   }
 

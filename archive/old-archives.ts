@@ -6,7 +6,7 @@ import { isImageName, isVirtualDriveName } from '../shared/device/image-name.js'
 import { usageError } from '../shared/system/errors.js';
 import { identityOfTarget } from '../shared/system/file-identity.js';
 import { fsPath } from '../shared/text/names.js';
-import type { Job } from './job.js';
+import type { Reporter } from './reporter.js';
 import { OldCopies, type OldCopyOptions } from './old-copies.js';
 import type { OwnOpening, VolumeOptions } from './volumes/volume-changer.js';
 
@@ -22,7 +22,7 @@ function cannotBeKept(address: string, forceLocal: boolean | undefined): boolean
 export function keeperOfOldArchives(
   target: Target,
   options: OldCopyOptions & VolumeOptions,
-  job: Job,
+  reporter: Reporter,
 ): OwnOpening['beforeReplacing'] {
   if (!options.backup) return undefined;
   const check = (address: Target): void => {
@@ -32,7 +32,7 @@ export function keeperOfOldArchives(
     );
   };
   for (const address of [target, ...(options.volumes ?? [])]) check(address);
-  const copies = new OldCopies(options, job);
+  const copies = new OldCopies(options, reporter);
   return (address) => {
     check(address);
     if (identityOfTarget(address) !== undefined) copies.keep(address, address);

@@ -3,7 +3,7 @@ import { renameSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { usageError } from '../shared/system/errors.js';
 import { fsPath } from '../shared/text/names.js';
-import type { Job } from './job.js';
+import type { Reporter } from './reporter.js';
 import { childOf, namesIn } from './system/folders.js';
 import type { HeldTree } from './system/held-tree.js';
 
@@ -34,7 +34,7 @@ export class OldCopies {
   /** Without a tree, paths are taken as they are typed. */
   constructor(
     private readonly options: OldCopyOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly tree?: HeldTree,
   ) {}
 
@@ -43,7 +43,7 @@ export class OldCopies {
     const ending = this.endingFor(path);
     if (this.tree) this.tree.rename(path, path + ending);
     else renameSync(fsPath(path), fsPath(path + ending));
-    this.job.act({ kind: 'backup', name: shownAs, copy: shownAs + ending });
+    this.reporter.act({ kind: 'backup', name: shownAs, copy: shownAs + ending });
   }
 
   /** Call for each name that is made, as it may be one that a copy would otherwise get. */

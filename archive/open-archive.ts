@@ -4,7 +4,7 @@ import type { OpenFlags } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
 import { decompressingSource } from './compression/decompress.js';
 import { compressionBySuffix, detectCompression, type Compression } from './compression/kinds.js';
-import type { Job, JobOptions } from './job.js';
+import type { Reporter, ReporterOptions } from './reporter.js';
 import { MemberChoice, type Choice, type ChoiceOptions } from './member-choice.js';
 import { RecordMeter } from './record-meter.js';
 import { RestoredNames, type RenameOptions } from './renaming/restored-names.js';
@@ -21,7 +21,7 @@ import type { VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeReader } from './volumes/volume-reader.js';
 import { matchesPattern } from '../shared/text/wildcards.js';
 
-export interface ReadOptions extends VolumeOptions, JobOptions, ChoiceOptions, RenameOptions {
+export interface ReadOptions extends VolumeOptions, ReporterOptions, ChoiceOptions, RenameOptions {
   /** A pattern that the archive's label must match. */
   label?: string;
   /** The largest record to accept, in blocks of 512 bytes. By default any is. */
@@ -81,7 +81,7 @@ export class OpenArchive {
     readonly start: Buffer,
     { names, meter }: { names: RestoredNames; meter: RecordMeter | undefined },
     private readonly options: ReadOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.input = new ByteInput(meter ? { read: () => this.readCounted(), skip: source.skip?.bind(source) } : source);
     this.reader = new TarReader(this.input, {
@@ -94,20 +94,25 @@ export class OpenArchive {
     volumes.openMember = () => this.reader.data.openMember;
   }
 
-  static async open(target: Target, options: ReadOptions, job: Job, hooks: OpenHooks = {}): Promise<OpenArchive> {
+  static async open(
+    target: Target,
+    options: ReadOptions,
+    reporter: Reporter,
+    hooks: OpenHooks = {},
+  ): Promise<OpenArchive> {
     const { blockingFactor, compression, onRecords } = options;
     checkedWindow(options.window);
     const recordSize = blockingFactor === undefined ? undefined : recordSizeOf(blockingFactor);
     const names = new RestoredNames(options);
-    const volumes = await VolumeReader.open(target, { ...options, recordSize }, job, hooks.flags);
+    const volumes = await VolumeReader.open(target, { ...options, recordSize }, reporter, hooks.flags);
     try {
       const start = Buffer.from(await volumes.volume.input.peek(BLOCK));
       const isBlank = start.length === 0;
       if (isBlank && !hooks.mayBeBlank) throw noArchive();
       const meter = onRecords && new RecordMeter('read', recordSize ?? (await volumes.volume.recordSize()), onRecords);
-      const filter = isBlank ? undefined : filterFor(start, compression, job.address);
+      const filter = isBlank ? undefined : filterFor(start, compression, reporter.address);
       const source = filter ? decompressingSource(volumes, filter, options.signal) : volumes;
-      return new OpenArchive(volumes, source, start, { names, meter }, options, job);
+      return new OpenArchive(volumes, source, start, { names, meter }, options, reporter);
     } catch (error) {
       await volumes.close().catch(() => undefined);
       throw error;
@@ -124,7 +129,7 @@ export class OpenArchive {
     let member = await this.firstMember();
     while (member) {
       const chosen = this.choice.meet(member);
-      if (!chosen && member.type === 'directory') this.job.warn('omitted-dir', `${member.name} is left out`);
+      if (!chosen && member.type === 'directory') this.reporter.warn('omitted-dir', `${member.name} is left out`);
       yield { member, chosen };
       member = (await this.reader.next()) ?? (await this.memberBehindFalseEnd());
     }
@@ -132,7 +137,7 @@ export class OpenArchive {
     this.options.onEnd?.(this.blockAt(this.reader.endOffset ?? 0));
     await this.meter?.end(this.input.offset + this.volumes.headerBytes);
     await this.checkBehindEnd();
-    this.choice.reportUnseen(this.job);
+    this.choice.reportUnseen(this.reporter);
   }
 
   /** Shows the member in hand to `onEntry`. */
@@ -160,7 +165,7 @@ export class OpenArchive {
 
   reportDamage(reason: string): void {
     this.damaged = true;
-    this.job.problem(this.job.address, 'ERR_DAMAGED', reason);
+    this.reporter.problem(this.reporter.address, 'ERR_DAMAGED', reason);
   }
 
   close(): Promise<void> {
@@ -208,7 +213,7 @@ export class OpenArchive {
   }
 
   private async checkBehindEnd(): Promise<void> {
-    const { input, job } = this;
+    const { input, reporter } = this;
     const end = input.offset;
     const finding = await (this.state === 'compressed'
       ? searchBehindEnd(new ByteInput({ read: () => input.some(Infinity) }), 'archive')
@@ -216,10 +221,10 @@ export class OpenArchive {
     if (!finding) return;
     this.strayDataAt = end + finding.at;
     const fact = `there is more data behind the archive's end, at byte ${this.strayDataAt}`;
-    if (finding.what === 'bytes') job.notice(`${fact}; it does not look like members, and is left out`);
+    if (finding.what === 'bytes') reporter.notice(`${fact}; it does not look like members, and is left out`);
     if (finding.what !== 'members') return;
-    job.problem(
-      job.address,
+    reporter.problem(
+      reporter.address,
       'ERR_DAMAGED',
       `${fact}, so members were missed: part of the archive was zeroed, or another was joined to it; -i reads on`,
     );

@@ -1,4 +1,4 @@
-import type { Job, JobOptions, RecordCount } from './job.js';
+import type { Reporter, ReporterOptions, RecordCount } from './reporter.js';
 import type { WriteOptions } from './storing/write-options.js';
 import type { ByteSink } from './tar/bytes.js';
 
@@ -9,7 +9,7 @@ export class RecordMeter {
   constructor(
     private readonly direction: RecordCount['direction'],
     private readonly recordSize: number,
-    private readonly onRecords: NonNullable<JobOptions['onRecords']>,
+    private readonly onRecords: NonNullable<ReporterOptions['onRecords']>,
   ) {}
 
   async reach(bytes: number): Promise<void> {
@@ -26,7 +26,7 @@ export class RecordMeter {
   }
 }
 
-export function meteredSink(sink: ByteSink, recordSize: number, options: WriteOptions, job: Job): ByteSink {
+export function meteredSink(sink: ByteSink, recordSize: number, options: WriteOptions, reporter: Reporter): ByteSink {
   if (!options.onRecords) return sink;
   const meter = new RecordMeter('write', recordSize, options.onRecords);
   let written = 0;
@@ -39,7 +39,7 @@ export function meteredSink(sink: ByteSink, recordSize: number, options: WriteOp
     async finish() {
       await sink.finish();
       // The headers of later volumes are part of the archive too.
-      await meter.end(options.compression ? written : job.progress.bytes);
+      await meter.end(options.compression ? written : reporter.progress.bytes);
     },
     abandon: () => sink.abandon(),
   };

@@ -1,4 +1,4 @@
-export { IncompleteError, type Problem } from '../archive/job.js';
+export { IncompleteError, type Problem } from '../archive/reporter.js';
 export { TapeError } from '../shared/system/errors.js';
 export type { Forgotten, ForgetScope as ForgetOptions } from './rotation/forget.js';
 export {

@@ -1,6 +1,6 @@
 // With an ACL, a mode's group bits are the ACL's mask. Without the ACL they would become the rights of the whole group.
 import { ignoring } from '../../shared/system/errors.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import type { Subject } from '../system/file-calls.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
@@ -45,9 +45,9 @@ export function aclOfFile(
   return quickCalls().xattr(subject, ACCESS_ACL, options.dereference ?? false);
 }
 
-export function storeWithoutAcl(member: Member, acl: Buffer, job: Job): void {
+export function storeWithoutAcl(member: Member, acl: Buffer, reporter: Reporter): void {
   member.mode = modeWithoutAcl(member, acl);
-  job.notice(
+  reporter.notice(
     'ACLs are not stored, so the modes of files that have one are narrowed until nobody gains access; the pax format can keep them',
   );
 }

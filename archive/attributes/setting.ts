@@ -1,5 +1,5 @@
 import { ignoring, reasonOf } from '../../shared/system/errors.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { cString, HAS_LINUX_CALLS, removeXattr, writeXattr, type Subject } from '../system/file-calls.js';
 import type { Member } from '../tar/member.js';
@@ -30,7 +30,7 @@ export class AttributeSetter {
   /** `hint` ends the message for an attribute that cannot be set. */
   constructor(
     private readonly options: AttributeOptions & { numericOwner?: boolean },
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly hint: string,
   ) {
     this.restoresAcls = takesAttribute(ACCESS_ACL, options);
@@ -55,7 +55,7 @@ export class AttributeSetter {
     let isAclSet = false;
     for (const [key, value] of withAclsLast(xattrs)) {
       const what = `cannot set its attribute ${key}${this.hint}`;
-      const isSet = this.job.succeeds(name, what, () => writeXattr(subject, key, value));
+      const isSet = this.reporter.succeeds(name, what, () => writeXattr(subject, key, value));
       if (key === ACCESS_ACL) isAclSet = isSet;
     }
     if (!xattrs.has(SELINUX_LABEL)) this.setLabel(member, subject);
@@ -66,7 +66,7 @@ export class AttributeSetter {
   private modeWithoutAcl(member: Member): number {
     const mode = hasAcl(member) ? modeWithoutStoredAcl(member) : member.mode;
     if (mode !== member.mode) {
-      this.job.notice('where an ACL is not restored, the mode is narrowed so that nobody gains access');
+      this.reporter.notice('where an ACL is not restored, the mode is narrowed so that nobody gains access');
     }
     return mode;
   }
@@ -93,14 +93,14 @@ export class AttributeSetter {
       this.owners ??= loadOwners();
       return parseAcl(text, this.owners, { byNumber });
     } catch (error) {
-      if (!hasBytes) this.job.failed(name, 'cannot set its ACL (--no-acls leaves it out)', error);
+      if (!hasBytes) this.reporter.failed(name, 'cannot set its ACL (--no-acls leaves it out)', error);
       return undefined;
     }
   }
 
   private removeAcl(name: string, subject: Subject, key: string): void {
     if (!HAS_LINUX_CALLS) return;
-    this.job.attempt(name, 'cannot remove an ACL that was not stored', () =>
+    this.reporter.attempt(name, 'cannot remove an ACL that was not stored', () =>
       ignoring(['ENODATA', 'ENOTSUP'], () => removeXattr(subject, key)),
     );
   }
@@ -112,8 +112,8 @@ export class AttributeSetter {
     } catch (error) {
       const what = 'cannot set its SELinux label (--no-selinux leaves it out)';
       // Archives with labels are often unpacked where there is no SELinux.
-      if (this.options.selinux) this.job.failed(name, what, error);
-      else this.job.warn('xattr-write', `${name}: ${what}: ${reasonOf(error)}`);
+      if (this.options.selinux) this.reporter.failed(name, what, error);
+      else this.reporter.warn('xattr-write', `${name}: ${what}: ${reasonOf(error)}`);
     }
   }
 }

@@ -1,5 +1,5 @@
 // Reads one volume forwards, spacing over what is not wanted, and finds its place again behind damage.
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { BLOCK } from '../tar/block.js';
 import { offsetOfTag, tagOfHeader } from '../tar/member-sums.js';
 import { RecordReader } from '../../client/record-reader.js';
@@ -60,13 +60,13 @@ export class VolumeCursor {
     private readonly tape: MountedTape,
     first: FileStart,
     readonly options: CursorOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.chunk = first.bytes;
     this.chunkAt = options.start - options.header;
     this.ended = first.ended;
     this.hasMetDamage = first.fault !== undefined;
-    job.moved(first.bytes.length, 1);
+    reporter.moved(first.bytes.length, 1);
     if (this.hasMetDamage) this.isLost = true;
   }
 
@@ -88,12 +88,12 @@ export class VolumeCursor {
     let failures = 0;
     while (!this.ended && failures < MAX_FAILURES) {
       if (this.isLost && this.stopsAtDamage) return false;
-      this.job.checkSignal();
+      this.reporter.checkSignal();
       const record = this.reader?.take() ?? (await this.fetch());
       failures = record ? 0 : failures + 1;
       if (!record && !this.ended) await this.passRecordIfStuck(failures);
       if (!record?.length) continue;
-      this.job.moved(record.length, 1);
+      this.reporter.moved(record.length, 1);
       this.readInARow += record.length;
       const at = this.isLost ? this.findPlaceOf(record) : this.chunkEnd;
       if (at === undefined) continue;

@@ -1,6 +1,6 @@
 // Makes a folder match its listing in an incremental archive, before the files that follow are restored.
 import { TapeError } from '../../shared/system/errors.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { codesByName, NAME_CODES, transformedListing } from '../renaming/listings.js';
 import type { Destination } from '../restoring/destination.js';
 import type { SetAside } from '../restoring/set-aside.js';
@@ -25,15 +25,15 @@ export async function applyListing(
   member: Member,
   folder: string,
   { destination, setAside }: { destination: Destination; setAside: SetAside },
-  job: Job,
+  reporter: Reporter,
 ): Promise<void> {
   const { name, listing: stored = [] } = member;
   const { transform } = destination.names;
-  const listing = transform ? transformedListing(stored, name, transform, job) : stored;
+  const listing = transform ? transformedListing(stored, name, transform, reporter) : stored;
   if (listing.some((entry) => !KNOWN_CODES.includes(entry.charAt(0)))) {
     throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
   }
-  await replayRenames(listing, destination, job);
+  await replayRenames(listing, destination, reporter);
   const { tree } = destination;
   if (!tree.look(folder)?.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
   const codes = codesByName(listing);
@@ -41,10 +41,10 @@ export async function applyListing(
     const path = childOf(folder, child);
     // No listing names it, but it has to stay until the whole restore has succeeded.
     if (setAside.holds(path)) continue;
-    await job.completes(childOf(name, child), 'cannot delete', async () => {
-      if (belongs(tree, path, codes.get(child)) || !(await job.mayDelete(destination.nameOf(path)))) return;
-      job.act({ kind: 'delete', name: destination.nameOf(path) });
-      await removeTree(tree, path, job);
+    await reporter.completes(childOf(name, child), 'cannot delete', async () => {
+      if (belongs(tree, path, codes.get(child)) || !(await reporter.mayDelete(destination.nameOf(path)))) return;
+      reporter.act({ kind: 'delete', name: destination.nameOf(path) });
+      await removeTree(tree, path, reporter);
     });
   }
 }

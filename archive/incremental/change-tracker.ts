@@ -1,5 +1,5 @@
 import { statfsSync } from 'node:fs';
-import type { JobOptions } from '../job.js';
+import type { ReporterOptions } from '../reporter.js';
 import { newnessTest, type NewerOptions } from '../storing/newer.js';
 import { childOf, typeOf, type FileFacts } from '../system/folders.js';
 import { nodePath, type Location } from '../system/location.js';
@@ -9,7 +9,7 @@ import type { Found } from '../walking/found.js';
 import { MemoryFiles } from '../walking/memory-files.js';
 import type { Snapshot, SnapshotFolder } from './snapshot.js';
 
-export interface TrackerOptions extends NewerOptions, Pick<JobOptions, 'onNotice'> {
+export interface TrackerOptions extends NewerOptions, Pick<ReporterOptions, 'onNotice'> {
   /** With false, a folder counts as the same one even if its device's number has changed, as a snapshot volume's does. */
   checkDevice?: boolean;
 }

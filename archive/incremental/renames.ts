@@ -2,7 +2,7 @@
 // swapped or reused, so they are read as a set: every folder is first taken out, then put in its new place.
 import { TapeError } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import type { Destination } from '../restoring/destination.js';
 import { childOf, parentOf, unusedNameBeside } from '../system/folders.js';
 import type { HeldTree } from '../system/held-tree.js';
@@ -50,7 +50,7 @@ function formerName(path: string, renames: Map<string, string>): string | undefi
 }
 
 /** GNU tar may give a source by its parent's new name, and may list folders that merely move with their parent. */
-function resolve(tree: HeldTree, recorded: Map<string, string>, job: Job): Map<string, string> {
+function resolve(tree: HeldTree, recorded: Map<string, string>, reporter: Reporter): Map<string, string> {
   const renames = new Map<string, string>();
   for (const [target, given] of [...recorded].sort(([a], [b]) => a.length - b.length)) {
     if (formerName(target, renames) === given) continue;
@@ -59,7 +59,7 @@ function resolve(tree: HeldTree, recorded: Map<string, string>, job: Job): Map<s
       candidates.filter((path) => path !== undefined && tree.look(path)?.isDirectory()),
     );
     if (others.length > 0) {
-      job.problem(
+      reporter.problem(
         target,
         'ERR_DAMAGED',
         `GNU tar has recorded a rename that could be from ${source} or from ${others[0]}; check this folder`,
@@ -85,9 +85,9 @@ function obstacleTo(tree: HeldTree, target: string, common: string): string | un
   return nonFolder ?? (tree.look(target) ? target : undefined);
 }
 
-export async function replayRenames(listing: string[], destination: Destination, job: Job): Promise<void> {
+export async function replayRenames(listing: string[], destination: Destination, reporter: Reporter): Promise<void> {
   const { tree } = destination;
-  const renames = [...resolve(tree, recordedRenames(listing, destination), job)];
+  const renames = [...resolve(tree, recordedRenames(listing, destination), reporter)];
   const paths = renames.flat();
   if (paths[0] === undefined) return;
   const common = commonFolder(paths[0], paths);
@@ -108,5 +108,5 @@ export async function replayRenames(listing: string[], destination: Destination,
     tree.at(target, true);
     tree.rename(places.get(source)!, target);
   }
-  await removeTree(tree, parking, job);
+  await removeTree(tree, parking, reporter);
 }

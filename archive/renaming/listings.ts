@@ -1,6 +1,6 @@
 import { join, normalize } from 'node:path';
 import { encodeName } from '../../shared/text/names.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { withoutTrailingSlashes } from '../patterns.js';
 import { childOf } from '../system/folders.js';
 import type { NameTransform } from './transform.js';
@@ -25,7 +25,12 @@ function inByteOrder(entries: string[]): string[] {
 }
 
 /** A restore deletes what a folder's listing does not name, so the listing has to follow a change of names. */
-export function transformedListing(listing: string[], folder: string, transform: NameTransform, job: Job): string[] {
+export function transformedListing(
+  listing: string[],
+  folder: string,
+  transform: NameTransform,
+  reporter: Reporter,
+): string[] {
   const newFolder = transform(withoutTrailingSlashes(folder), 'member');
   const renames = listing.filter((entry) => !NAME_CODES.includes(entry.charAt(0)));
   const names: string[] = [];
@@ -33,7 +38,7 @@ export function transformedListing(listing: string[], folder: string, transform:
     const newName = transform(childOf(folder, name), 'member');
     const child = lastComponentOf(newName);
     if (normalize(newName) !== join(newFolder, child)) {
-      job.notice('the transform moves files between folders, so an incremental restore may delete them');
+      reporter.notice('the transform moves files between folders, so an incremental restore may delete them');
     }
     names.push(code + child);
   }

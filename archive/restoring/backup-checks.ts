@@ -1,7 +1,7 @@
 // When an archive turns out to be part of a backup, an extraction checks the checksums that it has.
 import { createHash, type Hash } from 'node:crypto';
 import { BACKUP_LABEL } from '../../shared/device/backup-label.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import type { OpenArchive } from '../open-archive.js';
 import { tagOfHeader } from '../tar/member-sums.js';
 import type { Member } from '../tar/member.js';
@@ -26,7 +26,7 @@ export class BackupChecks {
   /** Call before anything is read. */
   constructor(
     private readonly archive: OpenArchive,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     archive.input.onBytes = (bytes) => this.wholeSum?.update(bytes);
   }
@@ -53,7 +53,7 @@ export class BackupChecks {
   }
 
   private accepts({ name }: Member, objection: string | undefined): boolean {
-    if (objection) this.job.problem(name, 'ERR_CHECKSUM', objection);
+    if (objection) this.reporter.problem(name, 'ERR_CHECKSUM', objection);
     return objection === undefined;
   }
 
@@ -64,12 +64,16 @@ export class BackupChecks {
 
   /** Says whether the archive really ends here. */
   private async checkSeal(): Promise<boolean> {
-    const { job, archive } = this;
+    const { reporter, archive } = this;
     const sha256 = this.wholeSum?.digest('hex');
     this.dropWholeSum();
     const seal = await sealAtEnd(archive.reader, archive.input);
     if (sha256 !== undefined && seal?.sha256 !== undefined && seal.sha256 !== sha256) {
-      job.problem(job.address, 'ERR_CHECKSUM', "the backup's checksum is wrong, so its files cannot be trusted");
+      reporter.problem(
+        reporter.address,
+        'ERR_CHECKSUM',
+        "the backup's checksum is wrong, so its files cannot be trusted",
+      );
     }
     if (seal) return true;
     if (!this.isAmongZeros) {

@@ -1,5 +1,5 @@
 import { readSync } from 'node:fs';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { findExtents } from '../system/file-calls.js';
 import type { Extent, Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
@@ -30,7 +30,7 @@ function* uncovered(all: Extent[], covered: Extent[]): Generator<Extent, void> {
 export class ContentComparer {
   private scratch = Buffer.alloc(0);
 
-  constructor(private readonly job: Job) {}
+  constructor(private readonly reporter: Reporter) {}
 
   async isSame(member: Member, reader: TarReader, fd: number): Promise<boolean> {
     const holds = (bytes: Buffer, position: number): boolean => this.holds(member.name, fd, bytes, position);
@@ -40,7 +40,7 @@ export class ContentComparer {
     const onDisk = findExtents(fd, member.size) ?? [{ offset: 0, length: member.size }];
     for (const { offset, length } of uncovered(onDisk, member.extents)) {
       let position = offset;
-      for await (const zeros of zerosFor(length, this.job)) {
+      for await (const zeros of zerosFor(length, this.reporter)) {
         if (!holds(zeros, position)) return false;
         position += zeros.length;
       }
@@ -50,7 +50,9 @@ export class ContentComparer {
 
   private holds(name: string, fd: number, bytes: Buffer, position: number): boolean {
     if (this.scratch.length < bytes.length) this.scratch = Buffer.allocUnsafe(bytes.length);
-    const count = this.job.attempt(name, 'cannot read', () => readSync(fd, this.scratch, 0, bytes.length, position));
+    const count = this.reporter.attempt(name, 'cannot read', () =>
+      readSync(fd, this.scratch, 0, bytes.length, position),
+    );
     return bytes.equals(this.scratch.subarray(0, count ?? 0));
   }
 }

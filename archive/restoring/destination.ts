@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { leadsElsewhere, RestoredNames, type RenameOptions } from '../renaming/restored-names.js';
 import type { NameKind } from '../renaming/transform.js';
 import { childOf, pathFrom, realPathOf } from '../system/folders.js';
@@ -37,7 +37,7 @@ export class Destination {
   /** `checkLink` replaces the rule that a link on the way must stay in the folder. */
   constructor(
     private readonly options: DestinationOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     checkLink: LinkCheck = (link, realPath) => this.checkStaysInside(link, realPath),
   ) {
     this.names = new RestoredNames(options);
@@ -78,7 +78,7 @@ export class Destination {
     }
     const absolute = name.startsWith('/');
     if (absolute && !absoluteNames) {
-      this.job.notice('removing the leading "/" from member names', 'LEADING_PATH_REMOVED');
+      this.reporter.notice('removing the leading "/" from member names', 'LEADING_PATH_REMOVED');
     }
     const base = absolute && absoluteNames ? '/' : this.root;
     const rest = parts.filter((part) => part !== '.').join('/');

@@ -4,7 +4,7 @@ import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
 import { applyListing } from '../incremental/apply-listing.js';
 import { replayRenames } from '../incremental/renames.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { OldCopies } from '../old-copies.js';
 import { makeNode } from '../system/file-calls.js';
 import { TYPE_BITS } from '../system/folders.js';
@@ -48,19 +48,27 @@ export class Extractor {
 
   constructor(
     private readonly options: ExtractorOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     rules: ExtractorRules = {},
   ) {
-    this.destination = rules.destination ?? new Destination(options, job);
+    this.destination = rules.destination ?? new Destination(options, reporter);
     this.tree = this.destination.tree;
-    this.setAside = new SetAside(this.tree, job);
-    this.metadata = new MetadataSetter(options, job, rules);
-    this.oldFiles = new OldFiles(options, job);
+    this.setAside = new SetAside(this.tree, reporter);
+    this.metadata = new MetadataSetter(options, reporter, rules);
+    this.oldFiles = new OldFiles(options, reporter);
     const removeFolder = rules.removeFolder ?? ((path): void => this.removeFolder(path));
-    this.placer = new Placer(this.destination, removeFolder, options.backup && new OldCopies(options, job, this.tree));
+    this.placer = new Placer(
+      this.destination,
+      removeFolder,
+      options.backup && new OldCopies(options, reporter, this.tree),
+    );
     const { destination, metadata, oldFiles, placer, setAside } = this;
-    this.folders = new FolderMaker({ destination, metadata, oldFiles, placer, setAside }, options, job);
-    this.files = new FileMaker({ destination, metadata, oldFiles, placer, onCreated: rules.onCreated }, options, job);
+    this.folders = new FolderMaker({ destination, metadata, oldFiles, placer, setAside }, options, reporter);
+    this.files = new FileMaker(
+      { destination, metadata, oldFiles, placer, onCreated: rules.onCreated },
+      options,
+      reporter,
+    );
   }
 
   /**
@@ -90,7 +98,9 @@ export class Extractor {
   /** Makes a link, a device or a FIFO. */
   makeWithoutData(member: Member): boolean {
     const path = this.prepare(member);
-    return path !== undefined && this.job.succeeds(member.name, 'not restored', () => this.makeOther(member, path));
+    return (
+      path !== undefined && this.reporter.succeeds(member.name, 'not restored', () => this.makeOther(member, path))
+    );
   }
 
   /** Call only if the whole restore has succeeded. Deletes the folders that `recursiveUnlink` has replaced. */
@@ -107,13 +117,13 @@ export class Extractor {
 
   private sync(): boolean {
     const { root } = this.destination;
-    return this.job.succeeds(root, 'cannot sync it to the disk', () => this.tree.sync());
+    return this.reporter.succeeds(root, 'cannot sync it to the disk', () => this.tree.sync());
   }
 
   /** Gives the member's path, with the folders that lead to it made. */
   private prepare(member: Member): string | undefined {
-    const { job, destination } = this;
-    const path = job.attempt(member.name, 'not restored', () => {
+    const { reporter, destination } = this;
+    const path = reporter.attempt(member.name, 'not restored', () => {
       const target = destination.pathFor(member.name);
       if (target !== undefined) destination.tree.at(target, true);
       if (target === destination.root && member.type !== 'directory') {
@@ -121,7 +131,7 @@ export class Extractor {
       }
       return target;
     });
-    if (path !== undefined) job.member(member);
+    if (path !== undefined) reporter.member(member);
     return path;
   }
 
@@ -131,18 +141,18 @@ export class Extractor {
   }
 
   private async makeFolder(member: Member): Promise<boolean> {
-    const { job } = this;
+    const { reporter } = this;
     const { name, listing } = member;
     if (listing && this.options.incremental && this.destination.names.nameFor(name) === undefined) {
-      await job.completes(name, 'not restored', () => replayRenames(listing, this.destination, job));
+      await reporter.completes(name, 'not restored', () => replayRenames(listing, this.destination, reporter));
     }
     const path = this.prepare(member);
     if (path === undefined) return false;
-    const folder = job.attempt(member.name, 'not restored', () => this.folders.make(member, path));
+    const folder = reporter.attempt(member.name, 'not restored', () => this.folders.make(member, path));
     if (folder === undefined) return false;
     if (!member.listing || !this.options.incremental) return true;
-    return job.completes(member.name, 'not restored', () =>
-      applyListing(member, folder, { destination: this.destination, setAside: this.setAside }, job),
+    return reporter.completes(member.name, 'not restored', () =>
+      applyListing(member, folder, { destination: this.destination, setAside: this.setAside }, reporter),
     );
   }
 

@@ -1,5 +1,5 @@
 import { KIB } from '../../shared/text/sizes.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import type { Extent, Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
 
@@ -28,19 +28,19 @@ export async function eachPiece(
 let zeros: Buffer | undefined;
 
 /** The bytes of a hole, in pieces that the caller must not change. */
-export async function* zerosFor(length: number, job: Job): AsyncGenerator<Buffer, void> {
+export async function* zerosFor(length: number, reporter: Reporter): AsyncGenerator<Buffer, void> {
   for (let done = 0; done < length; done += ZEROS_AT_ONCE) {
-    await job.pauseIfDue();
+    await reporter.pauseIfDue();
     zeros ??= Buffer.alloc(ZEROS_AT_ONCE);
     yield zeros.subarray(0, length - done);
   }
 }
 
 /** The bytes of the file that a member holds, with holes given as zeros. */
-export async function* contentOf(reader: TarReader, member: Member, job: Job): AsyncGenerator<Buffer, void> {
+export async function* contentOf(reader: TarReader, member: Member, reporter: Reporter): AsyncGenerator<Buffer, void> {
   let reached = 0;
   for (const { offset, length } of extentsOf(member)) {
-    yield* zerosFor(offset - reached, job);
+    yield* zerosFor(offset - reached, reporter);
     reached = Math.max(reached, offset);
     while (reached < offset + length) {
       const bytes = await reader.data.read(offset + length - reached);
@@ -48,5 +48,5 @@ export async function* contentOf(reader: TarReader, member: Member, job: Job): A
       yield bytes;
     }
   }
-  yield* zerosFor(member.size - reached, job);
+  yield* zerosFor(member.size - reached, reporter);
 }

@@ -2,7 +2,7 @@
 import { constants, ftruncateSync } from 'node:fs';
 import { attempt, orUndefinedOn } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { parentOf, unusedNameBeside } from '../system/folders.js';
 import type { HeldTree } from '../system/held-tree.js';
 import { nodePath, shortPath } from '../system/location.js';
@@ -62,10 +62,10 @@ export class FileMaker {
   constructor(
     private readonly tools: FileTools,
     private readonly options: OldFileOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.tree = tools.destination.tree;
-    this.behind = new WriteBehind(job);
+    this.behind = new WriteBehind(reporter);
     this.mayWriteBehind = !tools.oldFiles.mayStay && !options.overwrite && !options.backup;
   }
 
@@ -81,7 +81,7 @@ export class FileMaker {
     // A draft costs a rename, and a file that is here in full and has no checksum is whole after one write.
     const needsDraft = !atHand || check !== undefined;
     const file = this.behind.isIdle
-      ? this.job.attempt(member.name, 'not restored', () => this.begin(member, path, needsDraft))
+      ? this.reporter.attempt(member.name, 'not restored', () => this.begin(member, path, needsDraft))
       : await this.beginBehind(member, path, needsDraft);
     if (!file) return false;
     let isRight = false;
@@ -120,7 +120,7 @@ export class FileMaker {
       this.wasNameTaken = file === undefined;
       return file ?? (await create(unusedNameBeside(path)));
     } catch (error) {
-      this.job.failed(member.name, 'not restored', error);
+      this.reporter.failed(member.name, 'not restored', error);
       return undefined;
     }
   }
@@ -160,7 +160,7 @@ export class FileMaker {
       })
       .then(() => returnDescriptors(1));
     const conclude = (): void => {
-      for (const { what, error } of failures) this.job.failed(member.name, what, error);
+      for (const { what, error } of failures) this.reporter.failed(member.name, what, error);
       if (!this.conclude(file, isClosed)) onLost();
     };
     await this.behind.add(parentOf(path), { work, isDraft: at !== path, conclude });
@@ -168,14 +168,14 @@ export class FileMaker {
   }
 
   private close({ member, fd }: NewFile): boolean {
-    return this.job.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
+    return this.reporter.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
   }
 
   /** Gives a closed file its name, or else removes it. */
   private conclude(file: NewFile, isRight: boolean): boolean {
     const { name } = file.member;
-    if (isRight) return this.job.succeeds(name, 'not restored', () => this.place(file));
-    this.job.attempt(name, 'cannot remove what was written of it', () => this.tree.unlink(file.at));
+    if (isRight) return this.reporter.succeeds(name, 'not restored', () => this.place(file));
+    this.reporter.attempt(name, 'cannot remove what was written of it', () => this.tree.unlink(file.at));
     return false;
   }
 
@@ -193,11 +193,11 @@ export class FileMaker {
     const isWhole = await eachPiece(reader, member, (bytes, position) => this.write(file, bytes, position));
     if (!isWhole || !member.extents) return isWhole;
     // A hole at the end is no piece, and would be missing.
-    return this.job.succeeds(member.name, 'cannot write', () => ftruncateSync(fd, member.size));
+    return this.reporter.succeeds(member.name, 'cannot write', () => ftruncateSync(fd, member.size));
   }
 
   private write({ member, fd }: NewFile, bytes: Buffer, position: number): boolean {
-    return this.job.succeeds(member.name, 'cannot write', () => {
+    return this.reporter.succeeds(member.name, 'cannot write', () => {
       let done = 0;
       while (done < bytes.length) {
         const rest = done === 0 ? bytes : bytes.subarray(done);

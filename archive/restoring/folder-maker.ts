@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { ignoring } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { leadsToFolder } from '../system/folders.js';
 import type { HeldTree } from '../system/held-tree.js';
 import { nodePath, shortPath } from '../system/location.js';
@@ -29,7 +29,7 @@ export class FolderMaker {
   constructor(
     private readonly tools: RestoringTools,
     private readonly options: OldFileOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {}
 
   private get tree(): HeldTree {
@@ -56,7 +56,7 @@ export class FolderMaker {
   finish(): void {
     // The deepest first, as a folder's mode may shut us out of it.
     for (const [path, { member, identity }] of [...this.waiting].sort(([a], [b]) => b.length - a.length)) {
-      this.job.attempt(member.name, 'cannot set its metadata', () => {
+      this.reporter.attempt(member.name, 'cannot set its metadata', () => {
         // A later member may have put something else at this path, or a link on the way to it.
         const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => this.tree.openFolder(path));
         if (fd === undefined) return;

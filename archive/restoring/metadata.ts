@@ -3,7 +3,7 @@ import { attempt, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { AttributeOptions } from '../attributes/choice.js';
 import { AttributeSetter } from '../attributes/setting.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { HAS_LINUX_CALLS, removeXattr, setExactTime, xattrNames, type Subject } from '../system/file-calls.js';
 import { parentOf } from '../system/folders.js';
@@ -59,7 +59,7 @@ export class MetadataSetter {
 
   constructor(
     private readonly options: MetadataOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly rules: MetadataRules = {},
   ) {
     this.owners = options.numericOwner ? undefined : loadOwners();
@@ -68,7 +68,7 @@ export class MetadataSetter {
     // An ACL is the whole of a file's rights, so no umask applies to it.
     const umask = options.acls ? 0 : process.umask();
     this.modeMask = keepsMode ? 0o7777 : 0o777 & ~umask;
-    this.attributes = new AttributeSetter(options, job, rules.exact ? '' : ' (--no-xattrs leaves them out)');
+    this.attributes = new AttributeSetter(options, reporter, rules.exact ? '' : ' (--no-xattrs leaves them out)');
   }
 
   ownerOf(member: Member): [uid: number, gid: number] {
@@ -78,12 +78,12 @@ export class MetadataSetter {
   /** In this order: a change of owner clears set-id bits and capabilities, and a mode may forbid attributes. */
   apply(member: Member, path: string, subject: Subject): void {
     if (this.rules.asOurOwn) return;
-    const { job } = this;
+    const { reporter } = this;
     const { name } = member;
     const allowed = this.giveOwner(member, subject);
     const mode = this.giveAttributes(member, path, subject) & allowed;
-    if (member.type !== 'symlink') job.attempt(name, CANNOT.mode, () => this.setMode(member, mode, subject));
-    if (!this.options.touch) job.attempt(name, CANNOT.time, () => this.setTime(member.mtime, subject));
+    if (member.type !== 'symlink') reporter.attempt(name, CANNOT.mode, () => this.setMode(member, mode, subject));
+    if (!this.options.touch) reporter.attempt(name, CANNOT.time, () => this.setTime(member.mtime, subject));
   }
 
   /** As `apply`, for an open file. Attributes are set at once, and so is the owner of a file that has any. */
@@ -109,7 +109,7 @@ export class MetadataSetter {
   /** Says whether it had none at all. */
   removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, subject: Subject): boolean {
     if (!HAS_LINUX_CALLS) return true;
-    const hadNone = this.job.attempt(name, 'cannot remove attributes that were not stored', () => {
+    const hadNone = this.reporter.attempt(name, 'cannot remove attributes that were not stored', () => {
       const present = xattrNames(subject).filter((key) => !SYSTEM_LABELS.test(key));
       for (const key of present) if (!xattrs?.has(key)) removeXattr(subject, key);
       return present.length === 0;
@@ -134,7 +134,7 @@ export class MetadataSetter {
   private giveOwner(member: Member, subject: Subject): number {
     const [uid, gid] = this.ownerOf(member);
     if (this.setsOwners) {
-      const isOwned = this.job.succeeds(member.name, CANNOT.owner, () => this.setOwner(uid, gid, subject));
+      const isOwned = this.reporter.succeeds(member.name, CANNOT.owner, () => this.setOwner(uid, gid, subject));
       return isOwned ? ALL_BITS : WITHOUT_SET_ID;
     }
     if (!this.rules.ofBackup) return ALL_BITS;

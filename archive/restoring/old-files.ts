@@ -1,7 +1,7 @@
 // What becomes of a member whose name is taken.
 import type { BigIntStats } from 'node:fs';
 import { TapeError, usageError } from '../../shared/system/errors.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { checkOldCopyOptions, type OldCopyOptions } from '../old-copies.js';
 import type { HeldTree } from '../system/held-tree.js';
 import { toPrecisionOf, type Member } from '../tar/member.js';
@@ -43,7 +43,7 @@ export class OldFiles {
 
   constructor(
     private readonly options: OldFileOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.mayStay = Boolean(options.keepOldFiles || options.skipOldFiles || options.keepNewerFiles);
   }
@@ -60,11 +60,12 @@ export class OldFiles {
     if (backup && !old.isDirectory()) return true;
     if (keepOldFiles) throw new TapeError('EEXIST', 'a file of that name exists, and -k keeps it');
     if (skipOldFiles) {
-      this.job.warn('existing-file', `${name} exists, and is kept`);
+      this.reporter.warn('existing-file', `${name} exists, and is kept`);
       return false;
     }
     const isKeptAsNewer = keepNewerFiles && !old.isDirectory() && toPrecisionOf(mtime, old.mtimeNs) >= mtime;
-    if (isKeptAsNewer) this.job.warn('ignore-newer', `${name} is no older than its copy in the archive, and is kept`);
+    if (isKeptAsNewer)
+      this.reporter.warn('ignore-newer', `${name} is no older than its copy in the archive, and is kept`);
     return !isKeptAsNewer;
   }
 

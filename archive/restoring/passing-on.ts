@@ -1,7 +1,7 @@
 // Extracting that makes no file: the content goes to a stream, or to a function.
 import type { Writable } from 'node:stream';
 import { writeTo } from '../../shared/link/stream-waits.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import type { Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
 import { contentOf } from './file-content.js';
@@ -17,24 +17,29 @@ export interface PassOptions {
   signal?: AbortSignal;
 }
 
-export async function passOn(member: Member, reader: TarReader, options: PassOptions, job: Job): Promise<void> {
+export async function passOn(
+  member: Member,
+  reader: TarReader,
+  options: PassOptions,
+  reporter: Reporter,
+): Promise<void> {
   const { output, eachFile, signal } = options;
   if (output) {
-    for await (const bytes of contentOf(reader, member, job)) await writeTo(output, bytes, signal);
+    for await (const bytes of contentOf(reader, member, reporter)) await writeTo(output, bytes, signal);
     return;
   }
   // An archive that cannot be read must end the work, whatever the function makes of that.
   const readFailures: unknown[] = [];
   async function* content(): AsyncGenerator<Buffer, void> {
     try {
-      yield* contentOf(reader, member, job);
+      yield* contentOf(reader, member, reporter);
     } catch (error) {
       readFailures.push(error);
       throw error;
     }
   }
   const pieces = content();
-  await job.completes(member.name, 'not passed on', async () => eachFile?.(member, pieces));
+  await reporter.completes(member.name, 'not passed on', async () => eachFile?.(member, pieces));
   await pieces.return();
   if (readFailures.length > 0) throw readFailures[0];
 }

@@ -1,6 +1,6 @@
 // For --recursive-unlink. Were a folder deleted at once, an archive that then proves to be cut short would leave nothing.
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { childOf, unusedNameBeside } from '../system/folders.js';
 import type { HeldTree } from '../system/held-tree.js';
 import { MountPoints } from '../system/mount-points.js';
@@ -13,7 +13,7 @@ export class SetAside {
 
   constructor(
     private readonly tree: HeldTree,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {}
 
   add(path: string): void {
@@ -39,15 +39,15 @@ export class SetAside {
     for (const [aside, path] of this.moved) {
       // It may have been moved again, with a folder that holds it.
       if (!this.isThere(aside)) continue;
-      await this.job.completes(path, `cannot delete what it held, which is now in ${aside}`, () =>
-        removeTree(this.tree, aside, this.job),
+      await this.reporter.completes(path, `cannot delete what it held, which is now in ${aside}`, () =>
+        removeTree(this.tree, aside, this.reporter),
       );
     }
   }
 
   reportKept(): void {
     for (const [aside, path] of this.moved) {
-      if (this.isThere(aside)) this.job.notice(`the restore has failed, so the old ${path} is kept, as ${aside}`);
+      if (this.isThere(aside)) this.reporter.notice(`the restore has failed, so the old ${path} is kept, as ${aside}`);
     }
   }
 

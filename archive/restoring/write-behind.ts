@@ -1,6 +1,6 @@
 // Lets threads give files their metadata and close them, while the next files are made. Names are given, and problems
 // told, in the order of the archive.
-import type { Job, Problem } from '../job.js';
+import type { Reporter, Problem } from '../reporter.js';
 
 interface Unfinished {
   /** Never rejects. */
@@ -22,7 +22,7 @@ export class WriteBehind {
   folder: string | undefined;
   private readonly files: Unfinished[] = [];
 
-  constructor(private readonly job: Job) {}
+  constructor(private readonly reporter: Reporter) {}
 
   get isIdle(): boolean {
     return this.files.length === 0;
@@ -51,14 +51,14 @@ export class WriteBehind {
   private async concludeFirst(): Promise<void> {
     await this.files[0]?.work;
     const file = this.files.shift();
-    this.job.holdsBack = undefined;
+    this.reporter.holdsBack = undefined;
     file?.conclude();
-    for (const problem of file?.later ?? []) this.job.report(problem);
+    for (const problem of file?.later ?? []) this.reporter.report(problem);
     this.holdProblemsBack();
   }
 
   private holdProblemsBack(): void {
     const later = this.files.at(-1)?.later;
-    this.job.holdsBack = later && ((problem) => later.length < MOST_HELD_BACK && later.push(problem) > 0);
+    this.reporter.holdsBack = later && ((problem) => later.length < MOST_HELD_BACK && later.push(problem) > 0);
   }
 }

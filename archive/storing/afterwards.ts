@@ -3,7 +3,7 @@ import type { Target } from '../../client/open-address.js';
 import { hasCode, ignoring, TapeError, usageError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { isInside } from '../../shared/text/names.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { withoutTrailingSlashes } from '../patterns.js';
 import { childOf, type FileFacts } from '../system/folders.js';
 import { withPlainTree, type HeldTree } from '../system/held-tree.js';
@@ -31,14 +31,19 @@ function isAsStored({ isFolder, state, ctime }: StoredFile, now: FileFacts, { ig
   return stateOf(now) === state && (isFolder || ignoresCtime || String(now.ctimeNs) === ctime);
 }
 
-async function reportChanged(tree: HeldTree, files: StoredFiles, options: AfterwardsOptions, job: Job): Promise<void> {
+async function reportChanged(
+  tree: HeldTree,
+  files: StoredFiles,
+  options: AfterwardsOptions,
+  reporter: Reporter,
+): Promise<void> {
   for (const file of files) {
-    await job.pauseIfDue();
-    job.act({ kind: 'verify', name: file.isFolder ? childOf(file.name, '') : file.name });
-    job.attempt(file.name, 'cannot check', () => {
+    await reporter.pauseIfDue();
+    reporter.act({ kind: 'verify', name: file.isFolder ? childOf(file.name, '') : file.name });
+    reporter.attempt(file.name, 'cannot check', () => {
       const now = factsNow(tree, file.path, options);
       if (now && isAsStored(file, now)) return;
-      job.problem(file.name, 'ERR_DIFFERS', `it has ${now ? 'changed' : 'gone'} since it was stored`, 'inexact');
+      reporter.problem(file.name, 'ERR_DIFFERS', `it has ${now ? 'changed' : 'gone'} since it was stored`, 'inexact');
     });
   }
 }
@@ -53,17 +58,17 @@ class Remover {
   constructor(
     private readonly tree: HeldTree,
     private readonly options: AfterwardsOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {}
 
   async removeAll(files: StoredFiles): Promise<void> {
     for (const file of files) {
-      await this.job.pauseIfDue();
-      this.job.attempt(file.name, 'cannot remove', () => this.remove(file));
+      await this.reporter.pauseIfDue();
+      this.reporter.attempt(file.name, 'cannot remove', () => this.remove(file));
     }
     for (const folder of this.folders.reverse()) {
-      await this.job.pauseIfDue();
-      this.job.attempt(folder.name, 'cannot remove', () => removeFolder(this.tree, folder.path));
+      await this.reporter.pauseIfDue();
+      this.reporter.attempt(folder.name, 'cannot remove', () => removeFolder(this.tree, folder.path));
     }
   }
 
@@ -75,7 +80,12 @@ class Remover {
     const now = factsNow(this.tree, file.path, this.options);
     if (!now) return;
     if (!isAsStored(file, now, { ignoresCtime: this.touched.has(identityOf(now)) })) {
-      return this.job.problem(file.name, 'ERR_CHANGED', 'it has changed since it was stored, so it is kept', 'inexact');
+      return this.reporter.problem(
+        file.name,
+        'ERR_CHANGED',
+        'it has changed since it was stored, so it is kept',
+        'inexact',
+      );
     }
     if (file.isFolder && !isLink) this.folders.push(file);
     else this.tree.unlink(path);
@@ -103,9 +113,9 @@ export function needsStoredFiles({ verify, removeFiles }: AfterwardsOptions): bo
 }
 
 /** Call only when the archive has been stored to its end. */
-export async function afterStoring(files: StoredFiles, options: AfterwardsOptions, job: Job): Promise<void> {
+export async function afterStoring(files: StoredFiles, options: AfterwardsOptions, reporter: Reporter): Promise<void> {
   await withPlainTree(async (tree) => {
-    if (options.verify) await reportChanged(tree, files, options, job);
-    if (options.removeFiles) await new Remover(tree, options, job).removeAll(files);
+    if (options.verify) await reportChanged(tree, files, options, reporter);
+    if (options.removeFiles) await new Remover(tree, options, reporter).removeAll(files);
   });
 }

@@ -1,7 +1,7 @@
 // Writes what a walk finds into an archive. It makes no call on the tree itself.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
-import type { Job, JobOptions } from '../job.js';
+import type { Reporter, ReporterOptions } from '../reporter.js';
 import { childOf, typeOf, type FileFacts } from '../system/folders.js';
 import { BLOCK } from '../tar/block.js';
 import type { Member } from '../tar/member.js';
@@ -41,22 +41,25 @@ export class FileStorer implements Visitor {
   constructor(
     private readonly reader: EntryReader,
     private readonly writer: TarWriter,
-    private readonly job: Job,
-    private readonly options: StoreOptions & Pick<JobOptions, 'onEntry'>,
+    private readonly reporter: Reporter,
+    private readonly options: StoreOptions & Pick<ReporterOptions, 'onEntry'>,
     private readonly hooks: StoreHooks,
   ) {
     this.links = new HardLinks(options, hooks.mayRepeat ?? false);
-    this.members = new MemberMaker({ ...options, numericOwner: options.numericOwner || writer.format === 'v7' }, job);
+    this.members = new MemberMaker(
+      { ...options, numericOwner: options.numericOwner || writer.format === 'v7' },
+      reporter,
+    );
   }
 
   /** If it gives false, the job has been told why. */
   async store(found: Found): Promise<boolean> {
-    const { job, reader, hooks } = this;
+    const { reporter, reader, hooks } = this;
     const { name } = found;
     if (this.isArchived(name, found.stats) || hooks.wanted?.(this.members.storedName(name), found.stats) === false) {
       return true;
     }
-    const problemsBefore = job.problemCount;
+    const problemsBefore = reporter.problemCount;
     const entry = reader.open(found);
     if (!entry) return false;
     try {
@@ -65,7 +68,7 @@ export class FileStorer implements Visitor {
       if (key && unsettledMs(found.stats) > 0) await sleep(unsettledMs(found.stats) + 1);
       const member = this.memberFor(entry, key);
       if (!member || !(await this.writeMember(member, found, entry))) return false;
-      const isExact = job.problemCount === problemsBefore && !(key && this.links.isInexact(key));
+      const isExact = reporter.problemCount === problemsBefore && !(key && this.links.isInexact(key));
       if (key) await this.noteLinked(key, found, isExact);
       if (isExact) hooks.stored?.add(found.at.path, name, found.stats);
       return isExact;
@@ -88,7 +91,7 @@ export class FileStorer implements Visitor {
   }
 
   finish(): void {
-    this.links.reportMissing(this.job);
+    this.links.reportMissing(this.reporter);
   }
 
   private async noteLinked(key: string, { name, stats }: Found, isExact: boolean): Promise<void> {
@@ -103,14 +106,14 @@ export class FileStorer implements Visitor {
   }
 
   private memberFor(entry: TreeEntry, key: string | undefined): Member | undefined {
-    const { job, members } = this;
+    const { reporter, members } = this;
     const { name, stats } = entry.found;
     if (typeOf(stats) === 'unknown') {
-      job.report({ name, code: 'ERR_FORMAT', reason: SOCKET, severity: 'inexact', warning: 'file-ignored' });
+      reporter.report({ name, code: 'ERR_FORMAT', reason: SOCKET, severity: 'inexact', warning: 'file-ignored' });
       return undefined;
     }
     this.hooks.onOpened?.(entry.found);
-    const member = job.attempt(name, 'cannot read', () => members.memberFor(entry), 'failed-read');
+    const member = reporter.attempt(name, 'cannot read', () => members.memberFor(entry), 'failed-read');
     const firstName = key && this.links.firstNameOf(key);
     return member && firstName ? members.hardLink(member, firstName) : member;
   }
@@ -121,13 +124,13 @@ export class FileStorer implements Visitor {
     { name, typed }: Pick<Found, 'name' | 'typed'>,
     entry?: TreeEntry,
   ): Promise<boolean> {
-    const { job, writer } = this;
-    const header = job.attempt(name, 'not stored', () => {
+    const { reporter, writer } = this;
+    const header = reporter.attempt(name, 'not stored', () => {
       if (member.name === '') throw new TapeError('ERR_FORMAT', 'the transform leaves nothing of its name');
       return writer.headerFor(member);
     });
     if (!header) return false;
-    job.member(member);
+    reporter.member(member);
     const givenName = member.type === 'directory' ? childOf(typed, '') : typed;
     this.options.onEntry?.({ givenName, member, block: writer.offset / BLOCK });
     await writer.writeHeader(member, header);
@@ -137,14 +140,14 @@ export class FileStorer implements Visitor {
 
   /** The header has stated a length, so what cannot be read is filled with zeros, and reported. */
   private async copyData(entry: TreeEntry, member: Member): Promise<void> {
-    const { job, reader, writer } = this;
+    const { reporter, reader, writer } = this;
     const { name } = entry.found;
     let short: 'shrank' | 'failed' | undefined;
     for (const { offset, length } of member.extents ?? [{ offset: 0, length: member.size }]) {
       let position = offset;
       await writer.fill(length, (buffer, at, most) => {
         const read = (): number => reader.read(entry, buffer.subarray(at, at + most), position);
-        const count = short ? 0 : job.attempt(name, 'cannot read, so zeros stand in', read, 'failed-read');
+        const count = short ? 0 : reporter.attempt(name, 'cannot read, so zeros stand in', read, 'failed-read');
         position += count ?? 0;
         if (count) return count;
         short ??= count === 0 ? 'shrank' : 'failed';
@@ -155,9 +158,9 @@ export class FileStorer implements Visitor {
     writer.padBlock();
     if (short) this.hooks.onPadded?.(member.name);
     if (short === 'failed') return;
-    const unchanged = job.attempt(name, 'cannot check', () => reader.isUnchanged(entry));
+    const unchanged = reporter.attempt(name, 'cannot check', () => reader.isUnchanged(entry));
     const change = { name, code: 'ERR_CHANGED', severity: 'inexact' } as const;
-    if (short) job.report({ ...change, reason: SHRANK, warning: 'file-shrank' });
-    else if (unchanged === false) job.report({ ...change, reason: CHANGED, warning: 'file-changed' });
+    if (short) reporter.report({ ...change, reason: SHRANK, warning: 'file-shrank' });
+    else if (unchanged === false) reporter.report({ ...change, reason: CHANGED, warning: 'file-changed' });
   }
 }

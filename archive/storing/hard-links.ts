@@ -1,5 +1,5 @@
 import { identityOf } from '../../shared/system/file-identity.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { typeOf, type FileFacts } from '../system/folders.js';
 
 export interface LinkOptions {
@@ -64,9 +64,9 @@ export class HardLinks {
     if (this.options.checkLinks) this.unseenNames.set(key, (this.unseenNames.get(key) ?? Number(nlink)) - 1);
   }
 
-  reportMissing(job: Job): void {
+  reportMissing(reporter: Reporter): void {
     for (const [key, unseen] of this.unseenNames) {
-      if (unseen > 0) job.notice(`${this.firstNames.get(key)} has other hard links, which are not in the archive`);
+      if (unseen > 0) reporter.notice(`${this.firstNames.get(key)} has other hard links, which are not in the archive`);
     }
   }
 }

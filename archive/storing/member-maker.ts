@@ -2,7 +2,7 @@
 import { ACCESS_ACL, type AttributeOptions } from '../attributes/choice.js';
 import { storeWithoutAcl } from '../attributes/narrowing.js';
 import { addAttributes } from '../attributes/reading.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { transformedListing } from '../renaming/listings.js';
 import { transformFor, type NameKind, type NameTransform, type TransformOptions } from '../renaming/transform.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
@@ -21,7 +21,7 @@ export class MemberMaker {
 
   constructor(
     private readonly options: MemberOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.owners = options.numericOwner ? undefined : loadOwners();
     this.override = overridesFor(options);
@@ -36,14 +36,14 @@ export class MemberMaker {
     const member = this.plainMember(name, stats);
     const { type } = member;
     if (listing) {
-      member.listing = this.transform ? transformedListing(listing, name, this.transform, this.job) : listing;
+      member.listing = this.transform ? transformedListing(listing, name, this.transform, this.reporter) : listing;
     }
     if (linkTarget !== undefined) member.linkTarget = this.storedName(linkTarget, 'symlink');
     if (type === 'character-device' || type === 'block-device') member.device = splitDevice(stats.rdev);
     if (extents) member.extents = extents;
     if (flags) member.flags = flags;
     if (xattrs) addAttributes(member, xattrs, this.options, this.owners);
-    if (acl && !member.xattrs?.has(ACCESS_ACL)) storeWithoutAcl(member, acl, this.job);
+    if (acl && !member.xattrs?.has(ACCESS_ACL)) storeWithoutAcl(member, acl, this.reporter);
     this.override?.(member);
     return member;
   }

@@ -1,5 +1,5 @@
 import { asksForAttributes } from '../attributes/choice.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { HAS_LINUX_CALLS } from '../system/file-calls.js';
 import type { TarWriter } from '../tar/writer.js';
 import { EntryReader, type ReadingHooks } from '../walking/entry-reader.js';
@@ -15,20 +15,20 @@ export async function storeSources(
   writer: TarWriter,
   sources: readonly Source[],
   options: WriteOptions,
-  job: Job,
+  reporter: Reporter,
   hooks: SourceHooks,
 ): Promise<void> {
-  if (options.ignoreFailedRead) job.tolerate('failed-read', 'file-shrank', 'file-ignored');
+  if (options.ignoreFailedRead) reporter.tolerate('failed-read', 'file-shrank', 'file-ignored');
   // Whoever wants no word of sockets has chosen to do without them.
-  if (!job.warnsOf('file-ignored')) job.tolerate('file-ignored');
+  if (!reporter.warnsOf('file-ignored')) reporter.tolerate('file-ignored');
   const readsByDefault = HAS_LINUX_CALLS && options.xattrs !== false;
   const readsXattrs = writer.format === 'pax' && (readsByDefault || asksForAttributes(options));
   const reading = { ...hooks, readsXattrs };
-  const reader = new EntryReader(job, options, reading);
-  const storer = new FileStorer(reader, writer, job, options, hooks);
+  const reader = new EntryReader(reporter, options, reading);
+  const storer = new FileStorer(reader, writer, reporter, options, hooks);
   const opener = new FileOpener(options, reading, reader.slowXattrCalls, (name, stats) =>
     storer.isArchived(name, stats),
   );
-  await new TreeWalk(storer, job, options, { ...hooks, opener, slowCalls: reader.slowCalls }).walk(sources);
+  await new TreeWalk(storer, reporter, options, { ...hooks, opener, slowCalls: reader.slowCalls }).walk(sources);
   storer.finish();
 }

@@ -3,7 +3,7 @@ import { MAX_RECORD_BYTES } from '../../shared/device/device.js';
 import { usageError } from '../../shared/system/errors.js';
 import { asksForAttributes } from '../attributes/choice.js';
 import { checkCompression, type Compression } from '../compression/kinds.js';
-import type { JobOptions } from '../job.js';
+import type { ReporterOptions } from '../reporter.js';
 import { excluderFor } from '../patterns.js';
 import { transformFor } from '../renaming/transform.js';
 import { BLOCK } from '../tar/block.js';
@@ -18,7 +18,7 @@ import type { ReadingOptions } from '../walking/entry-reader.js';
 import type { WalkOptions } from '../walking/tree-walk.js';
 
 export interface WriteOptions
-  extends VolumeOptions, JobOptions, WalkOptions, ReadingOptions, StoreOptions, AfterwardsOptions {
+  extends VolumeOptions, ReporterOptions, WalkOptions, ReadingOptions, StoreOptions, AfterwardsOptions {
   /** `gnu` by default; when appending, the archive's own. */
   format?: ArchiveFormat;
   /** Blocks of 512 bytes to a record; 20 by default. */

@@ -1,6 +1,6 @@
 // Removes a folder with all that is in it. It follows no link, and enters no other file system.
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { childOf, liesInOtherMount, typeOf, type FileFacts } from './folders.js';
 import type { HeldTree } from './held-tree.js';
 import { quickCalls } from './quick-calls.js';
@@ -85,7 +85,7 @@ export function removeUnlessSpared(tree: HeldTree, path: string, rules: RemovalR
   return !removal.isSpared;
 }
 
-export async function removeTree(tree: HeldTree, path: string, job: Job): Promise<void> {
+export async function removeTree(tree: HeldTree, path: string, reporter: Reporter): Promise<void> {
   const removal = new Removal(tree, path, {});
-  while (removal.step()) await job.pauseIfDue();
+  while (removal.step()) await reporter.pauseIfDue();
 }

@@ -1,7 +1,7 @@
 import { nameOfTarget, type Target, type TransferOptions } from '../../client/open-address.js';
 import type { BulkDevice, TapeStatus } from '../../shared/device/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import type { VolumeDrive } from './volume-drive.js';
 
 export interface VolumeRequest {
@@ -72,7 +72,7 @@ export class VolumeChanger {
   constructor(
     private readonly options: VolumeOptions,
     private readonly drive: VolumeDrive,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly purpose: 'reading' | 'writing',
   ) {}
 
@@ -85,17 +85,17 @@ export class VolumeChanger {
       if (target === undefined) {
         timesAsked++;
         await this.drive.allowChange();
-        target = await this.options.nextVolume?.({ volume, address: this.job.address, rejected });
+        target = await this.options.nextVolume?.({ volume, address: this.reporter.address, rejected });
       }
-      this.job.checkSignal();
+      this.reporter.checkSignal();
       if (target === undefined) break;
       this.drive.noteOffer();
-      this.job.address = nameOfTarget(target);
+      this.reporter.address = nameOfTarget(target);
       try {
         return await accept(target);
       } catch (error) {
         if (hasCode(error, 'ABORT_ERR')) throw error;
-        rejected = toTapeError(error, { address: this.job.address });
+        rejected = toTapeError(error, { address: this.reporter.address });
       }
     }
     throw (
@@ -110,7 +110,7 @@ export class VolumeChanger {
     const target = this.options.volumes?.[this.listedUsed];
     if (target === undefined) return undefined;
     this.listedUsed++;
-    if (rejected) this.job.notice(`${rejected.message}; trying ${nameOfTarget(target)}`);
+    if (rejected) this.reporter.notice(`${rejected.message}; trying ${nameOfTarget(target)}`);
     return target;
   }
 }

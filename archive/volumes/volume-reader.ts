@@ -4,7 +4,7 @@ import { isEndOfData } from '../../client/end-of-data.js';
 import { RecordReader } from '../../client/record-reader.js';
 import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { searchBehindEnd, type Finding } from '../tar/behind-end.js';
 import { BLOCK } from '../tar/block.js';
 import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
@@ -36,13 +36,13 @@ export class OpenVolume {
   constructor(
     readonly device: BulkDevice,
     private readonly options: VolumeReadOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.reader = new RecordReader(device, options);
   }
 
   checkSignal(): void {
-    this.job.checkSignal();
+    this.reporter.checkSignal();
   }
 
   async read(): Promise<Buffer> {
@@ -54,7 +54,7 @@ export class OpenVolume {
     this.firstRecordSize ||= record.length;
     this.bytes += record.length;
     this.records++;
-    this.job.moved(record.length, 1);
+    this.reporter.moved(record.length, 1);
     return record;
   }
 
@@ -107,15 +107,15 @@ export class VolumeReader implements ByteSource {
     private target: Target,
     private readonly drive: VolumeDrive,
     private readonly options: VolumeReadOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
-    this.changer = isMultiVolume(options) ? new VolumeChanger(options, drive, job, 'reading') : undefined;
+    this.changer = isMultiVolume(options) ? new VolumeChanger(options, drive, reporter, 'reading') : undefined;
   }
 
   static async open(
     target: Target,
     options: VolumeReadOptions,
-    job: Job,
+    reporter: Reporter,
     flags: OpenFlags = TO_READ,
   ): Promise<VolumeReader> {
     const drive = new VolumeDrive(options, false);
@@ -123,7 +123,7 @@ export class VolumeReader implements ByteSource {
       await drive.close();
       throw error;
     });
-    const reader = new VolumeReader(new OpenVolume(first, options, job), target, drive, options, job);
+    const reader = new VolumeReader(new OpenVolume(first, options, reporter), target, drive, options, reporter);
     try {
       if (reader.changer) await reader.startSequence();
       return reader;
@@ -142,9 +142,9 @@ export class VolumeReader implements ByteSource {
       if (this.sequence.crc !== undefined && counted.length > 0) this.sequence.crc = crc32(counted, this.sequence.crc);
       if (bytes.length > 0) return bytes;
       await this.closeVolume();
-      const wanted = (this.sequence.volume ?? this.job.progress.volumes) + 1;
+      const wanted = (this.sequence.volume ?? this.reporter.progress.volumes) + 1;
       await this.changer.change(wanted, (target) => this.accept(target, wanted));
-      this.job.progress.volumes++;
+      this.reporter.progress.volumes++;
     }
   }
 
@@ -195,7 +195,11 @@ export class VolumeReader implements ByteSource {
   }
 
   private async accept(target: Target, wanted: number): Promise<void> {
-    const volume = new OpenVolume(await this.drive.open(target, TO_READ, { overlap: true }), this.options, this.job);
+    const volume = new OpenVolume(
+      await this.drive.open(target, TO_READ, { overlap: true }),
+      this.options,
+      this.reporter,
+    );
     try {
       const header = await decodeVolumeHeader((size) => volume.input.peek(size));
       const objection = volume.bytes === 0 ? 'it is blank' : objectionTo(header, this.sequence, this.openMember());

@@ -3,7 +3,7 @@ import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js'
 import { afterBytes, firstBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { MediumEnd } from '../compression/padding.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import type { ByteSink } from '../tar/bytes.js';
 import type { ArchiveFormat } from '../tar/member.js';
 import { encodeVolumeHeader, volumeLabel } from '../tar/volume-header.js';
@@ -46,16 +46,21 @@ export class VolumeWriter implements ByteSink {
 
   private constructor(
     private readonly options: VolumeWriteOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.drive = new VolumeDrive(options, true);
     this.earlier = new UsedMedia(this.drive, options);
-    this.changer = isMultiVolume(options) ? new VolumeChanger(options, this.drive, job, 'writing') : undefined;
+    this.changer = isMultiVolume(options) ? new VolumeChanger(options, this.drive, reporter, 'writing') : undefined;
   }
 
   /** Writes on `device` from where it stands, or opens the target anew. */
-  static async open(target: Target, options: VolumeWriteOptions, job: Job, device?: BulkDevice): Promise<VolumeWriter> {
-    const writer = new VolumeWriter(options, job);
+  static async open(
+    target: Target,
+    options: VolumeWriteOptions,
+    reporter: Reporter,
+    device?: BulkDevice,
+  ): Promise<VolumeWriter> {
+    const writer = new VolumeWriter(options, reporter);
     try {
       if (device && writer.changer && typeof target === 'string') await writer.drive.take(target);
       await writer.use(target, device);
@@ -80,7 +85,7 @@ export class VolumeWriter implements ByteSink {
   }
 
   async write(bytes: Buffer): Promise<void> {
-    this.job.checkSignal();
+    this.reporter.checkSignal();
     this.streamBytes += bytes.length;
     await this.current.write(bytes);
     await this.changeWhileFull();
@@ -108,11 +113,11 @@ export class VolumeWriter implements ByteSink {
   }
 
   private async use(target: Target, opened?: BulkDevice): Promise<void> {
-    const { options, job } = this;
+    const { options, reporter } = this;
     const volume = (await options.openVolume?.(this.earlier.count + 1, this.lastRefusal)) ?? {
       device: await syncingIfNeeded(opened ?? (await this.openDevice(target)), target, options),
     };
-    this.current = await WrittenVolume.on(volume, target, options, job, (bytes) => this.confirm(bytes));
+    this.current = await WrittenVolume.on(volume, target, options, reporter, (bytes) => this.confirm(bytes));
   }
 
   private openDevice(target: Target): Promise<BulkDevice> {
@@ -160,7 +165,7 @@ export class VolumeWriter implements ByteSink {
     const full = this.current;
     this.lastRefusal = full.refusal?.error;
     // The next volume may lie on another disk, so the work goes on.
-    if (this.lastRefusal && isDiskFullError(this.lastRefusal)) this.job.notice(this.lastRefusal.reason);
+    if (this.lastRefusal && isDiskFullError(this.lastRefusal)) this.reporter.notice(this.lastRefusal.reason);
     await this.retire(full);
     this.emptyInARow = full.stored > 0 ? 0 : this.emptyInARow + 1;
     if (!this.changer || this.emptyInARow === MAX_EMPTY_IN_A_ROW) throw full.failure();
@@ -191,7 +196,7 @@ export class VolumeWriter implements ByteSink {
   private async startNextVolume(changer: VolumeChanger): Promise<void> {
     const number = this.earlier.count + 1;
     await changer.change(number, (target) => this.use(target));
-    this.job.progress.volumes = number;
+    this.reporter.progress.volumes = number;
     // The first volume's header is part of the stream.
     const header = number > 1 ? this.headerFor(number) : Buffer.alloc(0);
     this.headerLeft = header.length;

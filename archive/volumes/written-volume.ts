@@ -9,7 +9,7 @@ import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, usageError, type TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { MediumEnd } from '../compression/padding.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { BLOCK } from '../tar/block.js';
 import { withTapeId } from '../tar/volume-header.js';
 import { syncStream, unsureMedium, type StorageNeeds } from './sure-storage.js';
@@ -53,7 +53,7 @@ export class WrittenVolume {
     private readonly target: Target,
     private readonly medium: Medium,
     private readonly options: WrittenVolumeOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly onStored: (bytes: Buffer) => void,
   ) {
     this.device = opened.device;
@@ -71,14 +71,14 @@ export class WrittenVolume {
     opened: OpenedVolume,
     target: Target,
     options: WrittenVolumeOptions,
-    job: Job,
+    reporter: Reporter,
     onStored: (bytes: Buffer) => void,
   ): Promise<WrittenVolume> {
     try {
       const medium = await identifyMedium(opened);
       if (options.verify && medium.kind === 'pipe') throw usageError('a pipe cannot be read back; leave out -W');
       if (options.removeFiles && medium.kind === 'pipe' && typeof target === 'string') throw unsureMedium();
-      return new WrittenVolume(opened, target, medium, options, job, onStored);
+      return new WrittenVolume(opened, target, medium, options, reporter, onStored);
     } catch (error) {
       await opened.device.close().catch(() => undefined);
       throw error;
@@ -157,7 +157,7 @@ export class WrittenVolume {
 
   /** The refusal, with how much of the archive had been stored on all volumes. */
   failure(): TapeError {
-    return writeFailure(this.refusal ?? { stored: 0, error: endOfTape() }, this.job.progress.bytes);
+    return writeFailure(this.refusal ?? { stored: 0, error: endOfTape() }, this.reporter.progress.bytes);
   }
 
   /** Resolves when the volume is stored and, if that was asked for, has been read back. */
@@ -211,6 +211,6 @@ export class WrittenVolume {
     }
     const last = this.options.onVolume && records.at(-1);
     if (last) this.lastRecordCrc = crc32(last.subarray(-this.recordOnMedium));
-    this.job.moved(totalBytes(records), records.length);
+    this.reporter.moved(totalBytes(records), records.length);
   }
 }

@@ -4,7 +4,7 @@ import { constants } from 'node:fs';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { ACCESS_ACL } from '../attributes/choice.js';
 import { aclOfFile } from '../attributes/narrowing.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { openUnseen } from '../system/access-times.js';
 import { findExtents, readXattrs, type Subject } from '../system/file-calls.js';
 import { readFlags } from '../system/file-flags.js';
@@ -67,7 +67,7 @@ export class EntryReader {
   private readonly openBits: number;
 
   constructor(
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly options: ReadingOptions,
     private readonly hooks: ReadingHooks,
   ) {
@@ -81,12 +81,13 @@ export class EntryReader {
     const entry: TreeEntry = { found };
     try {
       for (let looks = 0; looks < MOST_LOOKS; looks++) if (this.readOnce(entry)) return entry;
-      reportGone(found.name, REPLACED, this.job);
+      reportGone(found.name, REPLACED, this.reporter);
     } catch (error) {
       this.close(entry);
-      if (hasCode(error, 'ENOENT') && !found.isSource) reportGone(found.name, REMOVED, this.job);
-      else if (hasCode(error, 'ERR_CHANGED')) reportGone(found.name, REPLACED, this.job);
-      else this.job.failed(found.name, found.stats.size > 0n ? 'cannot open' : 'cannot read', error, 'failed-read');
+      if (hasCode(error, 'ENOENT') && !found.isSource) reportGone(found.name, REMOVED, this.reporter);
+      else if (hasCode(error, 'ERR_CHANGED')) reportGone(found.name, REPLACED, this.reporter);
+      else
+        this.reporter.failed(found.name, found.stats.size > 0n ? 'cannot open' : 'cannot read', error, 'failed-read');
     }
     return undefined;
   }
@@ -129,7 +130,7 @@ export class EntryReader {
     const open = (flag: number): number => this.calls.open(at, this.openBits | flag, 0);
     try {
       const start = performance.now();
-      const fd = this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
+      const fd = this.options.atimePreserve ? openUnseen(name, this.reporter, open) : open(0);
       this.slowCalls.note(start);
       return fd;
     } catch (error) {
@@ -169,7 +170,7 @@ export class EntryReader {
   }
 
   private readAccess(entry: TreeEntry, subject: Subject): void {
-    const { job, options } = this;
+    const { reporter, options } = this;
     const { name, stats } = entry.found;
     try {
       if (this.hooks.readsXattrs) {
@@ -179,7 +180,7 @@ export class EntryReader {
       }
     } catch (error) {
       if (hasCode(error, 'ENOENT')) throw error;
-      job.failed(name, 'cannot read its extended attributes', error, 'failed-read');
+      reporter.failed(name, 'cannot read its extended attributes', error, 'failed-read');
     }
     entry.acl = aclOfFile({ type: typeOf(stats), mode: Number(stats.mode) }, subject, options);
   }

@@ -1,7 +1,7 @@
 // Opens a folder, and says which of its names a walk is to visit.
 import { constants } from 'node:fs';
 import { attempt } from '../../shared/system/errors.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { excluderFor, type ExcludeOptions } from '../patterns.js';
 import { openUnseen } from '../system/access-times.js';
 import { childOf, typeOf, type FileFacts } from '../system/folders.js';
@@ -45,7 +45,7 @@ export class FolderLister {
   private readonly calls = quickCalls();
 
   constructor(
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly options: ListingOptions,
     private readonly changes: Changes | undefined,
     private readonly mounts: MountWatch,
@@ -58,14 +58,14 @@ export class FolderLister {
   open({ at, name }: Found): number {
     const bits = O_RDONLY | O_DIRECTORY | (this.options.dereference ? 0 : O_NOFOLLOW);
     const open = (flag: number): number => this.calls.open(at, bits | flag, 0);
-    return this.options.atimePreserve ? openUnseen(name, this.job, open) : open(0);
+    return this.options.atimePreserve ? openUnseen(name, this.reporter, open) : open(0);
   }
 
   /** One that cannot be listed gets no plan: an empty listing would have a restore empty it. */
   list({ at: { path }, typed, name }: Found, folder: number, tag: FolderTag | undefined): FolderNames | undefined {
     const at = { folder, name: '.', path };
     const start = performance.now();
-    const names = this.job.attempt(name, 'cannot list', () => this.calls.list(at), 'failed-read');
+    const names = this.reporter.attempt(name, 'cannot list', () => this.calls.list(at), 'failed-read');
     if (!names) return undefined;
     this.slowCalls.note(start, names.length * LISTING_MS_PER_NAME);
     const isLeftOut = (child: string): boolean => {

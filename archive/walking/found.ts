@@ -1,4 +1,4 @@
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import type { FileFacts } from '../system/folders.js';
 import type { Location } from '../system/location.js';
 
@@ -28,6 +28,6 @@ export interface OpenedFile {
 export const REMOVED = 'the file was removed before it was read';
 export const REPLACED = 'the file was replaced while it was read; back it up again when it is at rest';
 
-export function reportGone(name: string, reason: string, job: Job): void {
-  job.report({ name, code: 'ERR_CHANGED', reason, severity: 'inexact', warning: 'file-removed' });
+export function reportGone(name: string, reason: string, reporter: Reporter): void {
+  reporter.report({ name, code: 'ERR_CHANGED', reason, severity: 'inexact', warning: 'file-removed' });
 }

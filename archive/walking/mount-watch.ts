@@ -1,7 +1,7 @@
 // Sees a file system go from under a walk, or be mounted anew. The archive would hold the bare folder, or what is gone.
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
-import type { Job } from '../job.js';
+import type { Reporter } from '../reporter.js';
 import { liesInOtherMount, realPathOf, rebased, type FileFacts } from '../system/folders.js';
 import { byPath, shortPath } from '../system/location.js';
 import { kindOfMount, MountPoints, type Mount } from '../system/mount-points.js';
@@ -45,7 +45,7 @@ export class MountWatch {
   private readonly awaited = new Map<string, SeenMount>();
   private source: { typed: string; realPath: string } | undefined;
 
-  constructor(private readonly job: Job) {}
+  constructor(private readonly reporter: Reporter) {}
 
   mountOf(stats: FileFacts): Mount | undefined {
     this.atStart ??= new MountPoints();
@@ -103,6 +103,10 @@ export class MountWatch {
   }
 
   private report(typed: string): void {
-    this.job.problem(typed, LOST_MOUNT, 'its file system was unmounted, or mounted anew, while the files were read');
+    this.reporter.problem(
+      typed,
+      LOST_MOUNT,
+      'its file system was unmounted, or mounted anew, while the files were read',
+    );
   }
 }

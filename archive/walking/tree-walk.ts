@@ -2,7 +2,7 @@
 import { normalize } from 'node:path';
 import { hasCode } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import type { Job, JobOptions } from '../job.js';
+import type { Reporter, ReporterOptions } from '../reporter.js';
 import { newnessTest, type NewerOptions } from '../storing/newer.js';
 import type { Source, SourceOptions } from '../storing/sources.js';
 import { childOf, liesInOtherMount, typeOf, type FileFacts } from '../system/folders.js';
@@ -81,14 +81,14 @@ export class TreeWalk {
 
   constructor(
     private readonly visitor: Visitor,
-    private readonly job: Job,
-    private readonly options: WalkOptions & Pick<JobOptions, 'confirm'>,
+    private readonly reporter: Reporter,
+    private readonly options: WalkOptions & Pick<ReporterOptions, 'confirm'>,
     private readonly hooks: WalkHooks,
   ) {
     this.stack = new FolderStack(options.dereference ?? false);
-    this.mounts = new MountWatch(job);
+    this.mounts = new MountWatch(reporter);
     this.slowCalls = hooks.slowCalls ?? new SlowCalls();
-    this.lister = new FolderLister(job, options, hooks.changes, this.mounts, this.slowCalls);
+    this.lister = new FolderLister(reporter, options, hooks.changes, this.mounts, this.slowCalls);
     // With listings, a file that is too old is still named as one that exists, so the plans see to that.
     this.isNew = hooks.changes ? undefined : newnessTest(options);
     this.ahead = options.confirm ? undefined : new ReadAhead(new Scout(options, hooks, this.isNew), this.slowCalls);
@@ -112,7 +112,7 @@ export class TreeWalk {
     const { stack } = this;
     const { typed, path, recursion, unsafeStart } = placeOfSource(source, this.options);
     const unsafe = childOf(typed, '').slice(0, unsafeStart);
-    if (unsafe) this.job.notice(`removing the leading "${unsafe}" from member names`, 'LEADING_PATH_REMOVED');
+    if (unsafe) this.reporter.notice(`removing the leading "${unsafe}" from member names`, 'LEADING_PATH_REMOVED');
     this.unsafeStart = unsafeStart;
     this.lister.recursion = recursion;
     if (this.lister.isExcluded(typed)) return;
@@ -147,7 +147,7 @@ export class TreeWalk {
   /** Says whether the object is in the archive exactly, or had no need to be. */
   private async visit(typed: string, locateIt: () => Location): Promise<boolean> {
     this.visits++;
-    if (this.visits % VISITS_BETWEEN_PAUSES === 0) await this.job.pauseIfDue();
+    if (this.visits % VISITS_BETWEEN_PAUSES === 0) await this.reporter.pauseIfDue();
     if (this.options.confirm && !(await this.options.confirm(typed, 'add'))) {
       this.mounts.pass(typed);
       return false;
@@ -182,9 +182,9 @@ export class TreeWalk {
         opened: this.ahead?.openedAs(stats),
       };
     } catch (error) {
-      if (!isSource && hasCode(error, 'ENOENT')) reportGone(name, dereference ? LEADS_NOWHERE : REMOVED, this.job);
+      if (!isSource && hasCode(error, 'ENOENT')) reportGone(name, dereference ? LEADS_NOWHERE : REMOVED, this.reporter);
       else {
-        this.job.failed(typed, 'cannot read', error, 'failed-read');
+        this.reporter.failed(typed, 'cannot read', error, 'failed-read');
         this.mounts.pass(typed);
       }
       return undefined;
@@ -203,11 +203,11 @@ export class TreeWalk {
   private visitFile(found: Found): Promise<boolean> | boolean {
     const { name, stats } = found;
     if (this.hooks.archive !== undefined && this.hooks.archive === identityOf(stats)) {
-      this.job.warn('ignore-archive', `${name} is the archive itself, and is left out`);
+      this.reporter.warn('ignore-archive', `${name} is the archive itself, and is left out`);
       return false;
     }
     if (this.isNew && !this.isNew(stats)) {
-      this.job.warn('file-unchanged', `${name} has not changed, and is left out`);
+      this.reporter.warn('file-unchanged', `${name} has not changed, and is left out`);
       return true;
     }
     return this.visitor.store(found);
@@ -228,11 +228,11 @@ export class TreeWalk {
 
   /** A `closed` folder is stored without what is in it. */
   private enter(found: Found): 'entered' | 'closed' | 'left out' | 'failed' {
-    const { job, lister } = this;
+    const { reporter, lister } = this;
     const { name } = found;
     const parent = this.stack.top?.found.stats;
     const tag = lister.tagIn(found.at);
-    if (tag) job.warn('cachedir', `${name} holds the tag ${tag.name}, so its files are left out`);
+    if (tag) reporter.warn('cachedir', `${name} holds the tag ${tag.name}, so its files are left out`);
     if (tag?.reach === 'all' || this.isPlannedAlready(found)) return 'left out';
     const refusal = this.refusalToEnter(found, parent) ?? this.open(found, parent);
     if (refusal || found.fd === undefined) return refusal ?? 'closed';
@@ -284,10 +284,10 @@ export class TreeWalk {
       found.stats = this.calls.lookAtOpen(found.fd);
     } catch (error) {
       if (found.isSource || !hasCode(error, 'ENOENT', 'ENOTDIR', 'ELOOP')) {
-        this.job.failed(found.name, 'cannot list', error, 'failed-read');
+        this.reporter.failed(found.name, 'cannot list', error, 'failed-read');
         return 'closed';
       }
-      reportGone(found.name, hasCode(error, 'ENOENT') ? REMOVED : REPLACED, this.job);
+      reportGone(found.name, hasCode(error, 'ENOENT') ? REMOVED : REPLACED, this.reporter);
       return 'failed';
     }
     const refusal = identityOf(found.stats) === identityOf(looked) ? undefined : this.refusalToEnter(found, parent);
@@ -307,12 +307,12 @@ export class TreeWalk {
   }
 
   private refusalToEnter(found: Found, parent: FileFacts | undefined): 'closed' | 'failed' | undefined {
-    const { job, hooks } = this;
+    const { reporter, hooks } = this;
     const { name, stats } = found;
     if (this.stack.holds(identityOf(stats))) return this.refuseLoop(found, parent);
     const isOtherFileSystem = parent !== undefined && parent.dev !== stats.dev;
     if (this.options.oneFileSystem && isOtherFileSystem) {
-      job.warn('xdev', `${name} is on another file system, so what it holds is left out of this archive`);
+      reporter.warn('xdev', `${name} is on another file system, so what it holds is left out of this archive`);
       return 'closed';
     }
     if (
@@ -328,10 +328,10 @@ export class TreeWalk {
   /** A bind mount of a folder above holds nothing that is not stored anyway. */
   private refuseLoop({ name, stats }: Found, parent: FileFacts | undefined): 'closed' | 'failed' {
     if (this.options.dereference || !parent || !liesInOtherMount(stats, parent)) {
-      this.job.problem(name, 'ELOOP', `it ${LEADS_BACK}, and is left out`);
+      this.reporter.problem(name, 'ELOOP', `it ${LEADS_BACK}, and is left out`);
       return 'failed';
     }
-    this.job.notice(`${name} is a mount that ${LEADS_BACK}, so it is stored empty`);
+    this.reporter.notice(`${name} is a mount that ${LEADS_BACK}, so it is stored empty`);
     return 'closed';
   }
 }

@@ -1,6 +1,6 @@
 // Reads one archive against its index, and names what is hurt.
 import { crc32 } from 'node:zlib';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import { isPlaced, type Entry, type PlacedEntry } from '../records/entries.js';
 import { soughtVolumesOf, type TapeArchive, type Volume } from '../records/run.js';
@@ -17,9 +17,9 @@ export async function* faultyMembers(
   finder: VolumeFinder,
   archive: TapeArchive,
   entries: Iterable<Entry>,
-  { volumes, job }: { volumes: Volume[]; job: Job },
+  { volumes, reporter }: { volumes: Volume[]; reporter: Reporter },
 ): AsyncGenerator<MemberFault> {
-  const reader = new ArchiveReader(finder, archive, job);
+  const reader = new ArchiveReader(finder, archive, reporter);
   const isWhole = volumes.length === archive.volumes.length;
   for (const entry of entries) {
     if (!isPlaced(entry)) continue;
@@ -41,13 +41,13 @@ export async function isVolumeIntact(
   finder: VolumeFinder,
   archive: TapeArchive,
   volume: Volume,
-  job: Job,
+  reporter: Reporter,
 ): Promise<boolean> {
   const index = archive.volumes.indexOf(volume);
   const sought = soughtVolumesOf(archive)[index];
   const { layout } = volume;
   if (!sought || !layout) return false;
-  const cursor = await openCursor(finder, sought, layout, job);
+  const cursor = await openCursor(finder, sought, layout, reporter);
   cursor.stopsAtDamage = true;
   let crc = archive.volumes[index - 1]?.layout?.crc ?? 0;
   let reached = layout.start;

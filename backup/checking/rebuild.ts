@@ -3,7 +3,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Drive } from '../../archive/drive/drive.js';
-import { Job } from '../../archive/job.js';
+import { Reporter } from '../../archive/reporter.js';
 import { Catalog } from '../catalog/catalog.js';
 import { basesOf, type DropCause, type Run } from '../records/run.js';
 import { INDEX_PART } from '../names/labels.js';
@@ -81,17 +81,17 @@ class Rebuild {
   }
 
   private async addFromData(sightings: RunSightings): Promise<void> {
-    const { catalog, job } = this.recovery;
+    const { catalog, reporter } = this.recovery;
     const [first] = sightings;
     const known = catalog.find(first.run);
     const hasIndexLabel = sightings.some(({ part }) => part === INDEX_PART);
     if (!hasIndexLabel && this.neverCounted(sightings)) {
-      job.notice(`the backup ${first.run} was interrupted and never counted, so it is left out`);
+      reporter.notice(`the backup ${first.run} was interrupted and never counted, so it is left out`);
       return this.leaveOut(sightings, 'interrupted');
     }
     const volumesKnown = known?.archives.flatMap(({ volumes }) => volumes).length ?? 0;
     if (volumesKnown >= sightings.length) return;
-    job.notice(`the backup ${first.run} has no usable index on these tapes, so its data is read`);
+    reporter.notice(`the backup ${first.run} has no usable index on these tapes, so its data is read`);
     await this.beginDraft(first.run);
     const run = await recoverFromData(first, sightings, this.recovery);
     if (run) await this.add(run);
@@ -182,20 +182,20 @@ function gapIn({ unread }: Survey, { changer }: Drive): string | undefined {
 }
 
 async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: BackupContext): Promise<Rebuilt> {
-  const job = new Job('rebuild', plan.tape, context);
+  const reporter = new Reporter('rebuild', plan.tape, context);
   const spool = join(catalog.folder, 'rebuilding');
-  const survey = new Survey(plan, spool, (id) => isWorthReading(catalog.find(id)), drive, job);
+  const survey = new Survey(plan, spool, (id) => isWorthReading(catalog.find(id)), drive, reporter);
   const finder = new VolumeFinder(drive, catalog, context);
   try {
     await survey.readTapes();
     const gap = gapIn(survey, drive);
-    survey.sightings = ownSightings(survey.sightings, plan, catalog, (text) => job.notice(text));
-    const rebuild = new Rebuild({ catalog, survey, finder, job });
+    survey.sightings = ownSightings(survey.sightings, plan, catalog, (text) => reporter.notice(text));
+    const rebuild = new Rebuild({ catalog, survey, finder, reporter });
     await rebuild.addRuns();
     await finder.findings.noteIn(catalog);
     return { ...rebuild.result, gap };
   } catch (error) {
-    throw job.explain(error);
+    throw reporter.explain(error);
   } finally {
     await finder.reportHealth();
     rmSync(spool, { recursive: true, force: true });

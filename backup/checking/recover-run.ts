@@ -1,6 +1,6 @@
 // The second step of a rebuild: makes one run's part of the catalog, from its index if it can, and else from its data.
 import { existsSync, rmSync } from 'node:fs';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import type { Catalog } from '../catalog/catalog.js';
@@ -24,7 +24,7 @@ export interface Recovery {
   catalog: Catalog;
   survey: Survey;
   finder: VolumeFinder;
-  job: Job;
+  reporter: Reporter;
   /** Told of each thing that the run has had, and the catalog will lack. */
   onLoss: (text: string) => void;
 }
@@ -57,16 +57,16 @@ function placeVolumes({ run, archive }: Part, sightings: Sighting[], { survey, o
   }
 }
 
-async function keepOrRemakeFiles(part: Part, { catalog, finder, job, onLoss }: Recovery): Promise<void> {
+async function keepOrRemakeFiles(part: Part, { catalog, finder, reporter, onLoss }: Recovery): Promise<void> {
   const { run, archive } = part;
   const snapshotPath = catalog.fileOf(part, 'snapshot');
   if (archive.snapshot && fileHasSum(snapshotPath, archive.snapshot)) await syncPath(snapshotPath);
   else rmSync(snapshotPath, { force: true });
-  if (archive.snapshot && !existsSync(snapshotPath)) job.notice(`a snapshot of the backup ${run.id} is lost`);
+  if (archive.snapshot && !existsSync(snapshotPath)) reporter.notice(`a snapshot of the backup ${run.id} is lost`);
   if (!catalog.damagedIndexOf(part)) return syncPath(catalog.fileOf(part, 'index'));
-  job.notice(`the index of "${archive.label}" is damaged, so the archive itself is read`);
+  reporter.notice(`the index of "${archive.label}" is damaged, so the archive itself is read`);
   // The manifest knows the layouts better than a scan of a damaged tape would.
-  const { facts } = await scanArchive(finder, archive, catalog.fileOf(part, 'index'), job);
+  const { facts } = await scanArchive(finder, archive, catalog.fileOf(part, 'index'), reporter);
   archive.index = facts.index;
   // The scan cannot name the files that had problems, and the next level would take them for stored.
   if (archive.inexact) delete archive.snapshot;
@@ -97,7 +97,7 @@ function ownBaseOf({ base }: Sighting, run: Run): Pick<CatalogArchive, 'base'> {
 export async function recoverFromData(
   first: Sighting,
   sightings: Sighting[],
-  { catalog, finder, job, onLoss }: Recovery,
+  { catalog, finder, reporter, onLoss }: Recovery,
 ): Promise<Run | undefined> {
   const { run: id, level } = first;
   const base = baseOfRun(sightings);
@@ -127,7 +127,7 @@ export async function recoverFromData(
       volumes: seen.map(({ tape, tapeId, file }) => ({ tape, tapeId, file })),
     };
     const indexPath = catalog.fileOf({ run, number: run.archives.length + 1 }, 'index');
-    const { facts, volumes, seal } = await scanArchive(finder, onTape, indexPath, job);
+    const { facts, volumes, seal } = await scanArchive(finder, onTape, indexPath, reporter);
     const archive: CatalogArchive = { ...onTape, volumes, ...facts, ...ownBaseOf(seen[0], run) };
     if (seal) sealed++;
     run.problems += seal?.problems ?? 0;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { identifyForeign } from '../../archive/tar/foreign.js';
 import { tagOfHeader } from '../../archive/tar/member-sums.js';
@@ -83,7 +83,7 @@ export class Survey {
     private readonly spool: string,
     private readonly isWanted: (run: string) => boolean,
     private readonly drive: Drive,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     writingCatalog(spool, () => mkdirSync(spool, { recursive: true, mode: 0o700 }));
   }
@@ -122,7 +122,8 @@ export class Survey {
       // A virtual tape that has no id of its own gets one only with its next backup.
       await this.readTape(tape, name ?? 'a blank tape', tape.id === '' ? undefined : id);
     }
-    if (this.repeats === MAX_REPEATS) return this.job.notice('the same tapes come again, so no more are asked for');
+    if (this.repeats === MAX_REPEATS)
+      return this.reporter.notice('the same tapes come again, so no more are asked for');
     if (this.withoutBackups < MAX_WITHOUT_BACKUPS) {
       throw wrongVolume(this.drive.address, isKnown ? 'this tape was already read before' : 'this tape has been read');
     }
@@ -164,12 +165,12 @@ export class Survey {
     let files = 0;
     await tape.rewind();
     for await (const start of tape.starts()) {
-      this.job.checkSignal();
+      this.reporter.checkSignal();
       files = start.file + 1;
       const label = parseLabel(start.label);
       if (!label) this.noteUnlabelled(tape, name, start);
       if (label && !mayBeOwn(label.plan, this.plan)) {
-        this.job.notice(`${name} also holds backups of the plan "${label.plan}", which are left out`);
+        this.reporter.notice(`${name} also holds backups of the plan "${label.plan}", which are left out`);
       } else if (label) {
         const isCopy = tapeIdIn(start.bytes) !== tapeId;
         const sighting: Sighting = { ...label, text: start.label ?? '', tape: name, tapeId, file: start.file, isCopy };
@@ -193,7 +194,7 @@ export class Survey {
       this.faults.add(`the tape ${name} cannot be read: ${tape.blockSizeHint}`);
     } else if (fault !== undefined) this.faults.add(`${place} cannot be read: ${fault}`);
     else if (looksLikeBackup(bytes)) this.faults.add(`${place} seems to be part of a backup, but its label is damaged`);
-    else if (bytes.length > 0) this.job.notice(`${place} is not a backup${butForeign(bytes)}, and is left out`);
+    else if (bytes.length > 0) this.reporter.notice(`${place} is not a backup${butForeign(bytes)}, and is left out`);
   }
 
   private async copyIndex(tape: MountedTape, start: FileStart): Promise<IndexCopy> {
@@ -202,7 +203,7 @@ export class Survey {
     const header = parseLabel(start.label)?.volume === 1 ? 0 : start.header;
     const { record } = start;
     const options = { header, start: 0, end: Infinity, record, hasTags: true, window: this.drive.options.window };
-    const cursor = new VolumeCursor(tape, start, options, this.job);
+    const cursor = new VolumeCursor(tape, start, options, this.reporter);
     cursor.stopsAtDamage = true;
     writingCatalog(path, () => writeFileSync(path, '', { mode: 0o600 }));
     for await (const bytes of cursor.bytesFrom(0)) writingCatalog(path, () => appendFileSync(path, bytes));

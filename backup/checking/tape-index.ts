@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import { extractMembers } from '../../archive/extract.js';
-import { Job, type Problem } from '../../archive/job.js';
+import { Reporter, type Problem } from '../../archive/reporter.js';
 import { Destination } from '../../archive/restoring/destination.js';
 import { Extractor } from '../../archive/restoring/extractor.js';
 import type { Member } from '../../archive/tar/member.js';
@@ -46,14 +46,14 @@ async function describe(sightings: Sighting[]): Promise<TapeArchive> {
 /** Says whether the archive was whole. Only files that pass their checksums are kept. */
 async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Promise<boolean> {
   const problems: Problem[] = [];
-  const job = new Job('rebuild', catalog.folder, { onProblem: (problem) => problems.push(problem) });
+  const reporter = new Reporter('rebuild', catalog.folder, { onProblem: (problem) => problems.push(problem) });
   const isWanted = ({ name, type }: Member): boolean =>
     type === 'file' && name.startsWith(`${id}/`) && INDEX_FILE.test(name.slice(id.length + 1));
-  const destination = new Destination({ cwd: catalog.folder }, job);
-  const extractor = new Extractor({}, job, { asOurOwn: true, destination });
+  const destination = new Destination({ cwd: catalog.folder }, reporter);
+  const extractor = new Extractor({}, reporter, { asOurOwn: true, destination });
   let isCut = false;
   try {
-    await extractMembers(Readable.from(bytesOf(sightings)), {}, job, async (member, reader, _chosen, check) => {
+    await extractMembers(Readable.from(bytesOf(sightings)), {}, reporter, async (member, reader, _chosen, check) => {
       if (isWanted(member)) await extractor.extract(member, reader, { check });
     });
   } catch (error) {

@@ -1,6 +1,6 @@
 // Reads tapes against the catalog, names each hurt file and run, and notes the harm so that no level builds on it.
 import type { Drive } from '../../archive/drive/drive.js';
-import { Job } from '../../archive/job.js';
+import { Reporter } from '../../archive/reporter.js';
 import { Catalog } from '../catalog/catalog.js';
 import { ChainWalk, levelsFrom, levelsOf } from '../catalog/chain-walk.js';
 import { chooseRun, requireRuns, runsOnTape, type Moment } from '../catalog/choose-run.js';
@@ -91,7 +91,7 @@ class Verification {
     private readonly finder: VolumeFinder,
     private readonly scanned: ScannedIndexes,
     private readonly tape: string | undefined,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly onFault: VerifyOptions['onFault'],
   ) {}
 
@@ -172,7 +172,10 @@ class Verification {
     const hurtNames = new Set<string>();
     const uncheckedNames = new Set<string>();
     const entries = this.catalog.entriesOf(part);
-    for await (const { entry, error } of faultyMembers(this.finder, archive, entries, { volumes, job: this.job })) {
+    for await (const { entry, error } of faultyMembers(this.finder, archive, entries, {
+      volumes,
+      reporter: this.reporter,
+    })) {
       if (entry.standing !== 'F') {
         if (error.code === 'ERR_HURT') {
           this.report('blemish', run, entry.name, `${error.reason}; the catalog has a copy`);
@@ -202,7 +205,7 @@ class Verification {
 
   private async checkWhole(part: Part): Promise<void> {
     const { run, archive } = part;
-    const { facts, refusal } = await this.scanned.scan(part, this.finder, this.job);
+    const { facts, refusal } = await this.scanned.scan(part, this.finder, this.reporter);
     if (!facts.doubt) return;
     if (refusal && isOutOfReach(refusal)) return this.report('unchecked', run, undefined, refusal.reason);
     const why =
@@ -219,7 +222,7 @@ class Verification {
   private async faultOfVolumes(archive: TapeArchive, volumes: Volume[]): Promise<string | undefined> {
     for (const volume of volumes) {
       try {
-        if (await isVolumeIntact(this.finder, archive, volume, this.job)) continue;
+        if (await isVolumeIntact(this.finder, archive, volume, this.reporter)) continue;
         return `it is damaged on ${this.finder.noteDamage(archive, [volume])}`;
       } catch (error) {
         if (!costsOnlyMember(error)) throw error;
@@ -252,13 +255,13 @@ async function verifyOn(
 ): Promise<RunVerdict[]> {
   const reading = readingFor(catalog, scope);
   options.onTotal?.(bytesInScope(reading, scope));
-  const job = new Job('verify', drive.address, options);
+  const reporter = new Reporter('verify', drive.address, options);
   const finder = new VolumeFinder(drive, catalog, options, true);
   const scanned = new ScannedIndexes(catalog);
   try {
-    return await new Verification(catalog, finder, scanned, scope.tape, job, options.onFault).check(reading);
+    return await new Verification(catalog, finder, scanned, scope.tape, reporter, options.onFault).check(reading);
   } catch (error) {
-    throw job.explain(error);
+    throw reporter.explain(error);
   } finally {
     scanned.discard();
     await finder.findings.save(catalog.folder, options.onNotice);

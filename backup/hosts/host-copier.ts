@@ -3,7 +3,7 @@
 import { dirname } from 'node:path';
 import { ACCESS_ACL } from '../../archive/attributes/choice.js';
 import { storeWithoutAcl } from '../../archive/attributes/narrowing.js';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { withoutTrailingSlashes } from '../../archive/patterns.js';
 import { childOf } from '../../archive/system/folders.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
@@ -58,7 +58,7 @@ function* requestFor(tree: HostTree): Generator<Buffer> {
 export class HostCopier {
   /** What has become known of stored names only after their members. */
   readonly flaws = new Map<string, Note>();
-  private readonly job: Job;
+  private readonly reporter: Reporter;
   private readonly index: IndexBuilder;
   private readonly storedFolders = new Set<string>();
   /** The wanted names that have been passed, and are not stored. */
@@ -73,10 +73,10 @@ export class HostCopier {
   constructor(
     private readonly folder: HostFolder,
     private readonly tree: HostTree,
-    { job, index }: { job: Job; index: IndexBuilder },
+    { reporter, index }: { reporter: Reporter; index: IndexBuilder },
     private readonly format: ArchiveFormat,
   ) {
-    this.job = job;
+    this.reporter = reporter;
     this.index = index;
     this.remarks = new Map(tree.unlistable);
   }
@@ -170,7 +170,7 @@ export class HostCopier {
     const member: Member = { name, type, size: 0, mode, uid, gid, user, group, mtime, device };
     const acl = sent.xattrs?.get(ACCESS_ACL);
     if (this.format === 'pax') member.xattrs = sent.xattrs;
-    else if (acl) storeWithoutAcl(member, acl, this.job);
+    else if (acl) storeWithoutAcl(member, acl, this.reporter);
     if (type === 'directory') return { ...member, name: childOf(name, ''), listing };
     if (type === 'file') return { ...member, size: sent.size, extents: sent.extents };
     if (type === 'hardlink') return { ...member, linkTarget: this.storedName(linkTarget ?? '') };
@@ -189,7 +189,7 @@ export class HostCopier {
     if (dataSize(member) !== reader.data.left) throw hostFailure(`the host has sent ${path} with a wrong size`);
     if (member.type !== 'directory') this.noteFile(path, member, ctime);
     else if (this.tree.mayHaveMoved(path, member.mtime, ctime)) this.toCheck.add(path);
-    this.job.member(member);
+    this.reporter.member(member);
     await writer.writeHeader(member, header);
     while (reader.data.left > 0) await writer.write([await reader.data.read()]);
     writer.padBlock();
@@ -223,7 +223,7 @@ export class HostCopier {
 
   /** Only now, since tar's words about a file may arrive long after the file. */
   private reportProblems({ byPath, others }: TarMessages): void {
-    for (const line of others.slice(0, 10)) this.job.notice(`${this.folder.host}: ${line}`);
+    for (const line of others.slice(0, 10)) this.reporter.notice(`${this.folder.host}: ${line}`);
     for (const { path } of this.tree.wanted()) {
       const isStored = !this.missing.has(path);
       const words = this.remarks.get(path) ?? byPath.get(path) ?? (isStored ? undefined : 'the host did not send it');
@@ -233,8 +233,8 @@ export class HostCopier {
         this.flaws.set(name, { standing: 'S' });
         continue;
       }
-      if (meansChange(words)) this.job.problem(name, 'ERR_CHANGED', words, 'inexact');
-      else this.job.problem(name, 'EIO', words);
+      if (meansChange(words)) this.reporter.problem(name, 'ERR_CHANGED', words, 'inexact');
+      else this.reporter.problem(name, 'EIO', words);
       const padding: Note = meansPadding(byPath.get(path)) ? { padded: true } : {};
       if (isStored) this.flaws.set(name, { ...this.flaws.get(name), flawed: true, ...padding });
     }

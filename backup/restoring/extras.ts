@@ -1,5 +1,5 @@
 // What `--delete` removes: whatever a restored folder has and the backup has not, unless it is spared.
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { excluder } from '../../archive/patterns.js';
 import type { Destination } from '../../archive/restoring/destination.js';
 import { childOf, parentOf } from '../../archive/system/folders.js';
@@ -38,7 +38,7 @@ export class Extras {
 
   constructor(
     private readonly options: ExtrasOptions,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.isExcluded = excluder(patternsFor(options.host, options.exclude));
   }
@@ -52,7 +52,7 @@ export class Extras {
 
   removeSetAside(): void {
     for (const { aside } of this.setAside.splice(0)) {
-      this.job.attempt(aside, 'cannot delete', () => this.options.destination.tree.unlink(aside));
+      this.reporter.attempt(aside, 'cannot delete', () => this.options.destination.tree.unlink(aside));
     }
   }
 
@@ -90,7 +90,7 @@ export class Extras {
     const wasStored = source?.innerMounts.includes(pathOnHost(ways.noted.realName(entry.name), host));
     if (wasStored && this.mountPoints.isOnlyWayTo(path)) return true;
     const what = wasStored ? 'is mounted elsewhere too' : 'is another file system now';
-    if (!entry.facts?.unlisted) this.job.notice(`${path} ${what}, so nothing on it is deleted`);
+    if (!entry.facts?.unlisted) this.reporter.notice(`${path} ${what}, so nothing on it is deleted`);
     return false;
   }
 
@@ -121,7 +121,7 @@ export class Extras {
     const { ways, destination } = this.options;
     const path = ways.pathOf(entry.name);
     if (!isChosen || !entry.facts || entry.facts.unlisted || !this.isFolderAt(path)) return undefined;
-    return this.job.attempt(entry.name, 'cannot delete in it', () => destination.tree.namesIn(path));
+    return this.reporter.attempt(entry.name, 'cannot delete in it', () => destination.tree.namesIn(path));
   }
 
   /** A real restore has removed these on its way. */
@@ -129,7 +129,7 @@ export class Extras {
     const isFolder = entry.standing === 'D';
     const path = this.options.ways.pathOf(entry.name);
     if ((isFolder || held) && this.isFolderAt(path) === !isFolder) {
-      this.job.attempt(entry.name, 'cannot delete', () => this.remove(path));
+      this.reporter.attempt(entry.name, 'cannot delete', () => this.remove(path));
     }
   }
 
@@ -150,7 +150,7 @@ export class Extras {
       folder.next++;
       if (kept !== undefined && (name === kept || liesWithin(kept, name))) return;
       if (ways.isNeeded(ways.placed(name))) continue;
-      this.job.attempt(name, 'cannot delete', () => this.remove(ways.pathOf(name)));
+      this.reporter.attempt(name, 'cannot delete', () => this.remove(ways.pathOf(name)));
     }
   }
 

@@ -1,5 +1,5 @@
 // Restores the files of one step, and then its hard links.
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { childOf } from '../../archive/system/folders.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { isPlaced, type Entry, type PlacedEntry } from '../records/entries.js';
@@ -17,7 +17,7 @@ interface RestoreTools {
   finder: VolumeFinder;
   scanned: ScannedIndexes;
   olderCopies: OlderCopies;
-  job: Job;
+  reporter: Reporter;
 }
 
 /** An entry of the step's archive, with the key that the latest level has for its name. */
@@ -40,7 +40,7 @@ export class FileRestorer {
     private readonly step: RestoreStep,
     private readonly tools: RestoreTools,
   ) {
-    this.reader = new ArchiveReader(tools.finder, step.part.archive, tools.job);
+    this.reader = new ArchiveReader(tools.finder, step.part.archive, tools.reporter);
   }
 
   async restore(): Promise<void> {
@@ -90,14 +90,14 @@ export class FileRestorer {
 
   private setUntrustedApart(): void {
     const { run, archive } = this.step.part;
-    const { target, job, scanned } = this.tools;
+    const { target, reporter, scanned } = this.tools;
     const { tree } = target.destination;
     this.prefix = `unchecked-${run.id}/`;
     this.failures++;
     ignoring(['EEXIST'], () => tree.makeFolder(childOf(tree.root, `unchecked-${run.id}`), 0o700));
     const why = scanned.refusalFor(archive)?.reason ?? `the checksum of "${archive.label}" is wrong`;
     const next = `nothing tells which of its files are right, so they replace nothing and go to ${childOf(target.to, this.prefix)}`;
-    job.problem(archive.folder ?? 'the single files', 'ERR_CHECKSUM', `${why}; ${next}`);
+    reporter.problem(archive.folder ?? 'the single files', 'ERR_CHECKSUM', `${why}; ${next}`);
   }
 
   /** Says whether the name has been dealt with, as a link to a file that is restored already. */
@@ -112,7 +112,7 @@ export class FileRestorer {
   private canLink(name: string, first: string): boolean {
     if (this.tools.target.links.canLink(name, first)) return true;
     const reason = `it is restored as a copy of ${first}, since no hard link can lead into another mount`;
-    this.tools.job.problem(name, 'EXDEV', reason, 'inexact');
+    this.tools.reporter.problem(name, 'EXDEV', reason, 'inexact');
     return false;
   }
 
@@ -160,10 +160,10 @@ export class FileRestorer {
 
   private async saveRemains(entry: PlacedEntry, name: string): Promise<void> {
     const { run, archive } = this.step.part;
-    const { target, finder, job } = this.tools;
+    const { target, finder, reporter } = this.tools;
     const otherName = this.placed(name, `.damaged-${run.id}`);
-    if (!(await saveRemains(entry, otherName, { archive, finder, destination: target.destination, job }))) return;
-    job.notice(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);
+    if (!(await saveRemains(entry, otherName, { archive, finder, destination: target.destination, reporter }))) return;
+    reporter.notice(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);
   }
 
   private async restoreLinks(): Promise<void> {
@@ -209,17 +209,17 @@ export class FileRestorer {
 
   private reportFlawedTarget(name: string, target: string): void {
     const reason = `it is a hard link to ${target}, which this backup could not store exactly; see the backup's log`;
-    this.tools.job.problem(name, 'ERR_CHANGED', reason, 'inexact');
+    this.tools.reporter.problem(name, 'ERR_CHANGED', reason, 'inexact');
   }
 
   private reportPadded(name: string, otherName: string): void {
     const reason = `the backup could not read all of it, and has zeros for the rest, so it is restored as ${otherName}`;
-    this.tools.job.problem(name, 'ERR_CHANGED', reason, 'inexact');
+    this.tools.reporter.problem(name, 'ERR_CHANGED', reason, 'inexact');
     this.tools.olderCopies.want(name, this.step.part.run);
   }
 
   private reportHurt(name: string, code: string, reason: string): void {
-    this.tools.job.problem(name, code, `not restored: ${reason}`);
+    this.tools.reporter.problem(name, code, `not restored: ${reason}`);
     this.tools.olderCopies.want(name, this.step.part.run);
   }
 }

@@ -1,6 +1,6 @@
 // Gives back the flags that chattr sets.
 import { closeSync, constants, fstatSync } from 'node:fs';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { readFlags, writeFlags } from '../../archive/system/file-flags.js';
 import type { HeldTree } from '../../archive/system/held-tree.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';
@@ -31,7 +31,7 @@ export class FlagRestorer {
   constructor(
     private readonly ways: Ways,
     private readonly tree: HeldTree,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {}
 
   /** Takes off what an earlier restore has set, which would protect old files or pass to new ones. `finish` sets it again. */
@@ -74,8 +74,8 @@ export class FlagRestorer {
     } catch (error) {
       const reason = `cannot set the flags ${flagsText(flags & mask)}: ${reasonOf(error)}`;
       // The others are hints to one kind of file system, and whole trees have them.
-      if (mask === HINTS) this.job.notice(`on some files, the restore ${reason}`);
-      else this.job.problem(name, 'EPERM', `${reason}; only root can, where the file system has them`, 'inexact');
+      if (mask === HINTS) this.reporter.notice(`on some files, the restore ${reason}`);
+      else this.reporter.problem(name, 'EPERM', `${reason}; only root can, where the file system has them`, 'inexact');
     }
   }
 
@@ -96,6 +96,6 @@ export class FlagRestorer {
     const stats = attempt(() => this.tree.look(path));
     if (!(isFolder ? stats?.isDirectory() : stats?.isFile())) return undefined;
     const open = (): number => quickCalls().open(this.tree.at(path), O_RDONLY | O_NONBLOCK | O_NOCTTY | O_NOFOLLOW, 0);
-    return this.job.attempt(name, 'cannot set its flags', open);
+    return this.reporter.attempt(name, 'cannot set its flags', open);
   }
 }

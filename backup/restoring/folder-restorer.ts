@@ -2,7 +2,7 @@
 // filling one changes its time, and its mode may forbid filling it.
 import { closeSync, type BigIntStats } from 'node:fs';
 import { isAcl } from '../../archive/attributes/choice.js';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { MetadataSetter, type MetadataOptions } from '../../archive/restoring/metadata.js';
 import { parentOf } from '../../archive/system/folders.js';
 import type { HeldTree } from '../../archive/system/held-tree.js';
@@ -51,25 +51,25 @@ export class FolderRestorer {
 
   constructor(
     private readonly tools: FolderTools,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     const plain = { ...tools.owners, preservePermissions: true };
     this.tree = tools.tree;
-    this.exactSetter = new MetadataSetter(tools.owners, job, { exact: true, ofBackup: true });
-    this.plainSetter = new MetadataSetter(plain, job, { ofBackup: true });
-    this.aboveSetter = new MetadataSetter({ ...plain, touch: true }, job, { ofBackup: true });
+    this.exactSetter = new MetadataSetter(tools.owners, reporter, { exact: true, ofBackup: true });
+    this.plainSetter = new MetadataSetter(plain, reporter, { ofBackup: true });
+    this.aboveSetter = new MetadataSetter({ ...plain, touch: true }, reporter, { ofBackup: true });
   }
 
   /** Call for an outer folder before those in it. */
   open(selection: Selection): void {
-    const { job } = this;
+    const { reporter } = this;
     const hasSingleFiles = selection.levels.parts[0].archive.folder === null;
     let isFirst = true;
     for (const item of selection.items()) {
       const { name, standing } = item.entry;
-      if (isFirst || (hasSingleFiles && item.held)) job.attempt(name, 'not restored', () => this.makeWayTo(name));
+      if (isFirst || (hasSingleFiles && item.held)) reporter.attempt(name, 'not restored', () => this.makeWayTo(name));
       isFirst = false;
-      if (standing === 'D') job.attempt(name, 'not restored', () => this.make(item));
+      if (standing === 'D') reporter.attempt(name, 'not restored', () => this.make(item));
     }
   }
 
@@ -81,7 +81,7 @@ export class FolderRestorer {
         if (name !== undefined && liesWithin(name, last.entry.name)) return;
         open.pop();
         const folder = last;
-        this.job.attempt(folder.entry.name, 'cannot set its metadata', () => this.setMetadata(folder, selection));
+        this.reporter.attempt(folder.entry.name, 'cannot set its metadata', () => this.setMetadata(folder, selection));
       }
     };
     for (const item of selection.items()) {
@@ -95,7 +95,7 @@ export class FolderRestorer {
   /** Gives the folders that were opened, and have no stored mode to take, their own back. */
   lockAgain(): void {
     for (const [path, mode] of [...this.unlocked].reverse()) {
-      this.job.attempt(path, 'cannot put its mode back', () =>
+      this.reporter.attempt(path, 'cannot put its mode back', () =>
         ignoring(['ENOENT'], () => this.tree.setMode(path, mode)),
       );
     }
@@ -122,7 +122,7 @@ export class FolderRestorer {
       this.tree.makeFolder(path, OWNER_RIGHTS);
       this.exactSetter.removeOtherXattrs({ name: placed }, shortPath(this.tree.at(path)));
       if (!facts) {
-        this.job.notice(`the backup does not have the mode of ${path}, so that is private; change it with chmod`);
+        this.reporter.notice(`the backup does not have the mode of ${path}, so that is private; change it with chmod`);
       }
     }
     const wanted = facts && old ? this.factsForOld(placed, facts, old) : facts;
@@ -145,7 +145,7 @@ export class FolderRestorer {
     if (names?.every((name) => ways.isNeeded(nameWithin(placed, name)))) return facts;
     const mode = now.mode & (facts.mode | ~OTHERS_RIGHTS);
     if (mode === now.mode) return undefined;
-    this.job.notice(`${path} let in more users than it did at the backup, so its mode is now ${mode.toString(8)}`);
+    this.reporter.notice(`${path} let in more users than it did at the backup, so its mode is now ${mode.toString(8)}`);
     return { ...now, mode, user: '', group: '' };
   }
 

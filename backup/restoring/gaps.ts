@@ -1,5 +1,5 @@
 // What the catalog already knows that a restore cannot give.
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { counted } from '../../shared/text/counted.js';
 import { partsOf } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
@@ -17,14 +17,14 @@ function describeGap({ entry, held, isMissed }: Item): string {
   return "this backup could not store it exactly; see the backup's log";
 }
 
-function reportItem(item: Item, job: Job): void {
+function reportItem(item: Item, reporter: Reporter): void {
   const { name, standing, padded } = item.entry;
-  if (standing === 'S') job.notice(`${name} was a socket, which its program makes anew, so it is not restored`);
+  if (standing === 'S') reporter.notice(`${name} was a socket, which its program makes anew, so it is not restored`);
   else if (item.isOrphaned) {
-    job.problem(name, 'ERR_LOST', 'not restored: it is in a lower level, which the catalog no longer has');
+    reporter.problem(name, 'ERR_LOST', 'not restored: it is in a lower level, which the catalog no longer has');
   }
   // A padded file is reported when it is restored.
-  else if (!padded) job.problem(name, 'ERR_CHANGED', describeGap(item), 'inexact');
+  else if (!padded) reporter.problem(name, 'ERR_CHANGED', describeGap(item), 'inexact');
 }
 
 function choosesAFolder(selection: Selection): boolean {
@@ -33,14 +33,14 @@ function choosesAFolder(selection: Selection): boolean {
 }
 
 /** An index that was made from a damaged archive cannot name what is missing from it. */
-function reportUnknownNames({ patterns, selections }: RestorePlan, job: Job): boolean {
+function reportUnknownNames({ patterns, selections }: RestorePlan, reporter: Reporter): boolean {
   const doubtful = selections.filter((selection) => {
     const { archive } = selection.levels.parts[0];
     return archive.doubt !== undefined && (patterns.length === 0 || choosesAFolder(selection));
   });
   for (const { levels } of doubtful) {
     const { folder, label } = levels.parts[0].archive;
-    job.problem(
+    reporter.problem(
       folder ?? label,
       'ERR_LOST',
       'part of its archive is lost, so files may be missing that cannot be named',
@@ -50,17 +50,17 @@ function reportUnknownNames({ patterns, selections }: RestorePlan, job: Job): bo
 }
 
 /** The problems of a run whose index was made by a scan, which learns only their number. */
-function reportUnnamedFlaws({ run }: RestorePlan, job: Job): void {
+function reportUnnamedFlaws({ run }: RestorePlan, reporter: Reporter): void {
   const areNamed = partsOf(run).some(
     ({ archive }) => archive.source !== undefined || formatOf(archive).needsScan(archive),
   );
   if (run.problems === 0 || run.tapeIndex || areNamed) return;
   const which = run.problems === 1 ? 'it' : 'them';
   const reason = `${counted(run.problems, 'file was', 'files were')} not stored exactly, and a rebuilt catalog cannot name ${which}`;
-  job.problem(run.id, 'ERR_CHANGED', reason, 'inexact');
+  reporter.problem(run.id, 'ERR_CHANGED', reason, 'inexact');
 }
 
-function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, job: Job): void {
+function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, reporter: Reporter): void {
   for (const { folder } of run.missed ?? []) {
     if (only && only.host !== hostOf(folder)) continue;
     const older = selections.find((selection) => {
@@ -71,23 +71,27 @@ function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, j
     const instead = older
       ? `so it is restored as the backup ${older.levels.parts[0].run.id} has it`
       : 'nor has an earlier one';
-    job.problem(folder, 'ERR_CHANGED', `this backup could not store it, ${instead}`, 'inexact');
+    reporter.problem(folder, 'ERR_CHANGED', `this backup could not store it, ${instead}`, 'inexact');
   }
 }
 
 /** Says whether nothing that was chosen is known to be lost. */
-export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, job: Job): boolean {
+export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, reporter: Reporter): boolean {
   const { run, patterns, hasGaps, selections } = plan;
-  let isComplete = reportUnknownNames(plan, job);
-  reportUnnamedFlaws(plan, job);
-  reportMissedFolders(plan, job);
+  let isComplete = reportUnknownNames(plan, reporter);
+  reportUnnamedFlaws(plan, reporter);
+  reportMissedFolders(plan, reporter);
   if (run.unfinished && patterns.length === 0) {
-    job.problem(run.id, 'ERR_LOST', 'this backup was interrupted, or its end is lost, so whole folders may be missing');
+    reporter.problem(
+      run.id,
+      'ERR_LOST',
+      'this backup was interrupted, or its end is lost, so whole folders may be missing',
+    );
   }
   for (const selection of hasGaps ? selections : []) {
     for (const item of selection.items()) {
       if (!isGap(item)) continue;
-      reportItem(item, job);
+      reportItem(item, reporter);
       if (!item.held && !['D', 'S'].includes(item.entry.standing)) olderCopies.want(item.entry.name, run);
       if (item.isOrphaned) isComplete = false;
     }

@@ -1,7 +1,7 @@
 // A backed-up folder may hold the catalog, or tapes. A restore in place would put older copies over them, and so
 // destroy the backups themselves.
 import { existsSync } from 'node:fs';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { childOf, realPathOf } from '../../archive/system/folders.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
@@ -26,7 +26,7 @@ export class InUse {
   constructor(
     plan: Plan,
     private readonly ways: Ways,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.catalog = realPathIfAny(plan.catalog);
     this.image = realPathIfAny(plan.tape);
@@ -42,7 +42,7 @@ export class InUse {
     const path = this.ways.pathOf(name);
     if (standing === 'X') return false;
     if (this.isInCatalog(path)) {
-      this.job.notice(`${this.catalog} is the catalog in use, so nothing is restored into it`);
+      this.reporter.notice(`${this.catalog} is the catalog in use, so nothing is restored into it`);
       return true;
     }
     if (standing === 'D' || !this.belongsToTape(path)) return false;
@@ -54,7 +54,7 @@ export class InUse {
   private decideOnTape(name: string, path: string): boolean {
     if (!existsSync(fsPath(path))) return false;
     const reason = 'not restored: it belongs to a tape, which may hold backups; restore it elsewhere, with --to';
-    this.job.problem(name, 'EEXIST', reason, 'inexact');
+    this.reporter.problem(name, 'EEXIST', reason, 'inexact');
     return true;
   }
 

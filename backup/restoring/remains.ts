@@ -1,5 +1,5 @@
 // Saves what is left of a large file that is damaged on the tape. A repair tool such as par2 can work with that.
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import type { Destination } from '../../archive/restoring/destination.js';
 import { Extractor } from '../../archive/restoring/extractor.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
@@ -43,16 +43,16 @@ export async function saveRemains(
     archive,
     finder,
     destination,
-    job,
-  }: { archive: TapeArchive; finder: VolumeFinder; destination: Destination; job: Job },
+    reporter,
+  }: { archive: TapeArchive; finder: VolumeFinder; destination: Destination; reporter: Reporter },
 ): Promise<boolean> {
-  const tape = new ArchiveReader(finder, archive, job, true);
+  const tape = new ArchiveReader(finder, archive, reporter, true);
   const { size = 0, length } = entry;
   try {
     const reader = readerOf(length > size ? withNewHeader(tape, entry, size) : tape.remainsOf(entry));
     const member: Member | undefined = await reader.next();
     if (member?.type !== 'file' || member.size !== size) return false;
-    return await new Extractor({}, job, { asOurOwn: true, destination }).extract({ ...member, name }, reader);
+    return await new Extractor({}, reporter, { asOurOwn: true, destination }).extract({ ...member, name }, reader);
   } catch (error) {
     if (!costsOnlyMember(error) && !hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) throw error;
     return false;

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { Job, type Problem } from '../../archive/job.js';
+import { Reporter, type Problem } from '../../archive/reporter.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { Entry } from '../records/entries.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
@@ -59,7 +59,7 @@ class Restore {
     private chosen: RestorePlan,
     private readonly options: RestoreOptions,
     private readonly finder: VolumeFinder,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.scanned = new ScannedIndexes(chosen.catalog);
     this.olderCopies = new OlderCopies(chosen.catalog);
@@ -81,21 +81,21 @@ class Restore {
   private async scanWhereNeeded(): Promise<void> {
     const { finder, scanned, chosen } = this;
     const parts = chosen.steps.map(({ part }) => part);
-    if (!(await scanned.scanWhereNeeded(parts, finder, this.job))) return;
+    if (!(await scanned.scanWhereNeeded(parts, finder, this.reporter))) return;
     this.chosen = planRun(chosen, (part, texts) => scanned.entriesOf(part, texts));
   }
 
   private makeTargets(): Target[] {
-    const { plan, chosen, options, job } = this;
+    const { plan, chosen, options, reporter } = this;
     return [...placesOf(chosen, options.to)].map(([place, selections]) => {
       if (place.isEnclosure) makeHostFolder(place.to);
-      const target = makeTarget(siteAt(place, selections, plan, chosen, job), plan, chosen, options, job);
+      const target = makeTarget(siteAt(place, selections, plan, chosen, reporter), plan, chosen, options, reporter);
       const { inUse, ways } = target;
       const reported = new Set<string>();
       const givesWay = (entry: Entry): boolean => {
         if (chosen.heldOnWay.size === 0 || !isInTheWay(entry, chosen, ways)) return false;
         const reason = "not restored: another of the plan's folders lay behind it, and needs a folder of that name";
-        if (!reported.has(entry.name)) job.problem(entry.name, 'EEXIST', reason, 'inexact');
+        if (!reported.has(entry.name)) reporter.problem(entry.name, 'EEXIST', reason, 'inexact');
         reported.add(entry.name);
         return true;
       };
@@ -108,28 +108,28 @@ class Restore {
   }
 
   private async restore(): Promise<void> {
-    const { finder, scanned, olderCopies, chosen, job } = this;
+    const { finder, scanned, olderCopies, chosen, reporter } = this;
     const targets = this.makeTargets();
     try {
-      let isComplete = reportGaps(chosen, olderCopies, job);
+      let isComplete = reportGaps(chosen, olderCopies, reporter);
       for (const target of targets) openTarget(target, chosen);
       for (const step of chosen.steps) {
         const target = this.targets.get(step.selection);
         if (!target) continue;
         this.options.onStep?.(step);
-        const files = new FileRestorer(step, { target, finder, scanned, olderCopies, job });
+        const files = new FileRestorer(step, { target, finder, scanned, olderCopies, reporter });
         await files.restore();
         isComplete &&= files.failures === 0;
       }
       if (this.options.delete) this.deleteExtras(targets, isComplete);
     } finally {
-      for (const target of targets) finishTarget(target, chosen, job);
+      for (const target of targets) finishTarget(target, chosen, reporter);
     }
   }
 
   /** What the backup does not have may be the only good copy of a file that it could not give. */
   private deleteExtras(targets: Target[], isComplete: boolean): void {
-    if (!isComplete) return this.job.notice('nothing more is deleted, because not everything could be restored');
+    if (!isComplete) return this.reporter.notice('nothing more is deleted, because not everything could be restored');
     for (const { extras, selections } of targets) {
       extras?.removeSetAside();
       for (const selection of deletable(selections, this.chosen)) extras?.removeFrom(selection);
@@ -140,12 +140,12 @@ class Restore {
 /** Resolves only when all that was chosen is restored and synced. What can be restored is, even if it rejects. */
 export async function runRestore(plan: Plan, chosen: RestorePlan, options: RestoreOptions): Promise<void> {
   const onProblem = (problem: Problem): void => options.onProblem?.(withFlagAdvice(problem));
-  const job = new Job('restore', plan.tape, { ...options, onProblem });
+  const reporter = new Reporter('restore', plan.tape, { ...options, onProblem });
   await readingDrive(plan, options, (drive) =>
-    job.run(async () => {
+    reporter.run(async () => {
       makeFolder(options.to);
       options.onTotal?.(chosen.steps.reduce((sum, { bytes }) => sum + bytes, 0));
-      await new Restore(plan, chosen, options, new VolumeFinder(drive, chosen.catalog, options), job).run();
+      await new Restore(plan, chosen, options, new VolumeFinder(drive, chosen.catalog, options), reporter).run();
     }),
   );
 }
@@ -157,11 +157,11 @@ export function previewDeletions(
   options: Pick<RestoreOptions, 'to' | 'onProblem'>,
   onPath: (path: string) => void,
 ): void {
-  const job = new Job('restore', plan.tape, options);
+  const reporter = new Reporter('restore', plan.tape, options);
   for (const [place, selections] of placesOf(chosen, options.to)) {
     if (!existsSync(fsPath(place.to))) continue;
-    const site = siteAt(place, selections, plan, chosen, job);
-    const extras = extrasOf(site, plan, chosen, job, onPath);
+    const site = siteAt(place, selections, plan, chosen, reporter);
+    const extras = extrasOf(site, plan, chosen, reporter, onPath);
     try {
       for (const selection of deletable(site.selections, chosen)) {
         selection.leavesOut = (entry) => isInTheWay(entry, chosen, site.ways);

@@ -1,6 +1,6 @@
 // The tools that restore one host's files into their place.
 import { mkdirSync } from 'node:fs';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { Destination } from '../../archive/restoring/destination.js';
 import { Extractor } from '../../archive/restoring/extractor.js';
 import { childOf, lookAt } from '../../archive/system/folders.js';
@@ -84,10 +84,16 @@ function outermostFirst(selections: Selection[], ways: Ways): Selection[] {
 }
 
 /** The caller closes its destination's tree. */
-export function siteAt(place: Place, selections: Selection[], plan: Plan, chosen: RestorePlan, job: Job): Site {
-  const destination = new Destination(destinationOf(place), job, refuseLink);
+export function siteAt(
+  place: Place,
+  selections: Selection[],
+  plan: Plan,
+  chosen: RestorePlan,
+  reporter: Reporter,
+): Site {
+  const destination = new Destination(destinationOf(place), reporter, refuseLink);
   const ways = new Ways(selections, chosen.heldOnWay, place, destination.tree);
-  const inUse = new InUse(plan, ways, job);
+  const inUse = new InUse(plan, ways, reporter);
   return { ...place, selections: outermostFirst(selections, ways), destination, ways, inUse };
 }
 
@@ -95,10 +101,10 @@ export function extrasOf(
   site: Site,
   plan: Plan,
   { run }: RestorePlan,
-  job: Job,
+  reporter: Reporter,
   preview?: (path: string) => void,
 ): Extras {
-  return new Extras({ ...site, exclude: [...plan.exclude, ...run.exclude], preview }, job);
+  return new Extras({ ...site, exclude: [...plan.exclude, ...run.exclude], preview }, reporter);
 }
 
 function refuseOtherKind(): never {
@@ -110,14 +116,20 @@ export function makeHostFolder(to: string): void {
   makeFolder(to, HOST_FOLDER_MODE);
 }
 
-export function makeTarget(site: Site, plan: Plan, chosen: RestorePlan, options: TargetOptions, job: Job): Target {
+export function makeTarget(
+  site: Site,
+  plan: Plan,
+  chosen: RestorePlan,
+  options: TargetOptions,
+  reporter: Reporter,
+): Target {
   const { destination, ways } = site;
   const { tree } = destination;
-  const extras = options.delete ? extrasOf(site, plan, chosen, job) : undefined;
+  const extras = options.delete ? extrasOf(site, plan, chosen, reporter) : undefined;
   const clearWay = extras ? (path: string): void => extras.clearWay(path) : refuseOtherKind;
   const owners = { numericOwner: !options.ownersByName };
-  const flags = new FlagRestorer(ways, tree, job);
-  const extractor = new Extractor(owners, job, {
+  const flags = new FlagRestorer(ways, tree, reporter);
+  const extractor = new Extractor(owners, reporter, {
     destination,
     exact: true,
     ofBackup: true,
@@ -125,7 +137,7 @@ export function makeTarget(site: Site, plan: Plan, chosen: RestorePlan, options:
     onCreated: (member, fd) => flags.setOnNewFile(member, fd),
   });
   const isWhole = chosen.patterns.length === 0;
-  const folders = new FolderRestorer({ place: site, tree, ways, owners, clearWay, isWhole }, job);
+  const folders = new FolderRestorer({ place: site, tree, ways, owners, clearWay, isWhole }, reporter);
   return { ...site, extras, flags, extractor, folders, links: new LinkGroups(ways, tree, extractor) };
 }
 
@@ -134,10 +146,10 @@ export function openTarget({ selections, folders, flags }: Target, { hasFlags }:
   for (const selection of selections) folders.open(selection);
 }
 
-export function finishTarget(target: Target, { hasFlags }: RestorePlan, job: Job): void {
+export function finishTarget(target: Target, { hasFlags }: RestorePlan, reporter: Reporter): void {
   const { selections, extras, folders, flags, extractor } = target;
   for (const selection of selections.toReversed()) folders.close(selection);
-  for (const { path, aside } of extras?.setAside ?? []) job.notice(`the file ${path} is kept, as ${aside}`);
+  for (const { path, aside } of extras?.setAside ?? []) reporter.notice(`the file ${path} is kept, as ${aside}`);
   folders.lockAgain();
   for (const selection of hasFlags ? selections : []) flags.finish(selection);
   flags.putBack();

@@ -174,7 +174,7 @@ export class TapePool implements TapeSupply {
         return this.loadCandidate();
       }
       const tape = listed.find((candidate) => candidate.name === name);
-      const refusal = tape?.turn === 0 && !tape.borrowed ? undefined : await drive.changer.load(name);
+      const refusal = tape?.stackPosition === 0 && !tape.borrowed ? undefined : await drive.changer.load(name);
       if (refusal === undefined) {
         this.inHand = name;
         return true;

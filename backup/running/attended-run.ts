@@ -1,6 +1,6 @@
 // A run with all that surrounds it: its log, its last line, and its alarms.
 import { BufferReport, type BufferFigures } from '../../shared/device/buffer-figures.js';
-import type { Problem } from '../../archive/job.js';
+import type { Problem } from '../../archive/reporter.js';
 import { describeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';

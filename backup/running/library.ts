@@ -1,5 +1,5 @@
 // The calls of `tapewire/backup`. Each takes the path of a plan, and resolves only if its command would exit with 0.
-import { IncompleteError, Job, type Problem } from '../../archive/job.js';
+import { IncompleteError, Reporter, type Problem } from '../../archive/reporter.js';
 import { toTapeError, usageError } from '../../shared/system/errors.js';
 import { Catalog } from '../catalog/catalog.js';
 import { verifyBackups, type Fault } from '../checking/verify.js';
@@ -88,12 +88,12 @@ async function planToBackUp(file: string, options: BackUpOptions): Promise<Plan>
 /** Runs the plan, with its commands, its log and its metrics file. */
 export async function backUp(planFile: string, options: BackUpOptions = {}): Promise<StoredBackup> {
   const plan = await planToBackUp(planFile, options);
-  const job = new Job('backup', plan.tape, { onProblem: options.onProblem });
-  const { run, error } = await attendRun(plan, { ...options, onProblem: (problem) => job.report(problem) });
-  if (!run) throw job.explain(error);
-  if (error) job.failed('on-finish', 'the backup is stored, but its alarm has failed', error);
+  const reporter = new Reporter('backup', plan.tape, { onProblem: options.onProblem });
+  const { run, error } = await attendRun(plan, { ...options, onProblem: (problem) => reporter.report(problem) });
+  if (!run) throw reporter.explain(error);
+  if (error) reporter.failed('on-finish', 'the backup is stored, but its alarm has failed', error);
   try {
-    job.throwIfIncomplete();
+    reporter.throwIfIncomplete();
   } catch (incomplete) {
     throw new IncompleteBackupError(describeRun(run), incomplete as IncompleteError);
   }
@@ -127,11 +127,11 @@ export async function verify(planFile: string, options: VerifyOptions = {}): Pro
   const plan = openPlan('verify', planFile, options);
   const scope = { at: options.at, tape: options.tape, all: options.all };
   if (Object.values(scope).filter(Boolean).length > 1) throw usageError('give only one of "at", "tape" and "all"');
-  const job = new Job('verify', plan.tape, { onProblem: options.onProblem });
+  const reporter = new Reporter('verify', plan.tape, { onProblem: options.onProblem });
   const context = planContext(plan, options);
-  const onFault = (fault: Fault): void => job.report(problemOf(fault));
+  const onFault = (fault: Fault): void => reporter.report(problemOf(fault));
   const verdicts = await verifyBackups(plan, scope, { ...context, onFault });
-  job.throwIfIncomplete();
+  reporter.throwIfIncomplete();
   return verdicts.map(({ run }) => describeRun(run));
 }
 
@@ -142,11 +142,11 @@ export async function* find(
   options: { signal?: AbortSignal } = {},
 ): AsyncGenerator<FileVersion, undefined> {
   const plan = openPlan('find', planFile, { ...options, patterns: patterns ?? [] });
-  const job = new Job('find', plan.catalog, options);
+  const reporter = new Reporter('find', plan.catalog, options);
   try {
     for (const { run, volumes, ...facts } of findVersions(new Catalog(plan.catalog), [...patterns])) {
-      job.checkSignal();
-      await job.pauseIfDue();
+      reporter.checkSignal();
+      await reporter.pauseIfDue();
       yield { ...facts, run: run.id, tapes: volumes.map(({ tape }) => tape) };
     }
   } catch (error) {

@@ -1,6 +1,6 @@
 // What every job of a plan shares, under the command line and the library alike: how it gets tapes, and its progress.
 import type { TapeQuestion } from '../../archive/drive/tape-search.js';
-import type { Problem, Progress } from '../../archive/job.js';
+import type { Problem, Progress } from '../../archive/reporter.js';
 import type { TransferOptions } from '../../client/open-address.js';
 import { readTokenFile } from '../../shared/link/token-file.js';
 import { runHook } from '../../shared/system/hooks.js';

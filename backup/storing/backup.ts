@@ -1,6 +1,6 @@
 import { statfsSync } from 'node:fs';
 import type { Drive } from '../../archive/drive/drive.js';
-import type { Problem } from '../../archive/job.js';
+import type { Problem } from '../../archive/reporter.js';
 import { hasCode, ignoring, reasonOf, TapeError, throwIfAborted, toTapeError } from '../../shared/system/errors.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { formatSize, KIB } from '../../shared/text/sizes.js';

@@ -31,7 +31,7 @@ export async function auditBaseTapes(
   catalog: Catalog,
 ): Promise<void> {
   const { runs } = catalog;
-  const isLoaded = ({ turn, borrowed }: ListedTape): boolean => turn === 0 && !borrowed;
+  const isLoaded = ({ stackPosition, borrowed }: ListedTape): boolean => stackPosition === 0 && !borrowed;
   const last = volumesOfRuns(runs).at(-1);
   const lastTape = last && listedTapeOf(last, listed, runs);
   try {

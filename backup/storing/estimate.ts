@@ -1,5 +1,5 @@
 // Says how much a run would store, by walking as it will, without reading any file.
-import { Job } from '../../archive/job.js';
+import { Reporter } from '../../archive/reporter.js';
 import { typeOf } from '../../archive/system/folders.js';
 import { BLOCK, padded } from '../../archive/tar/block.js';
 import type { Found } from '../../archive/walking/found.js';
@@ -71,9 +71,9 @@ class Estimator {
       options.onName?.(typed);
       return true;
     };
-    const job = new Job('backup', plan.tape, { signal: options.signal, onProblem: options.onProblem });
-    const enters = mountRule(this.folders, job);
-    const walk = new TreeWalk({ store }, job, { exclude: changes ? plan.exclude : [] }, { changes, enters });
+    const reporter = new Reporter('backup', plan.tape, { signal: options.signal, onProblem: options.onProblem });
+    const enters = mountRule(this.folders, reporter);
+    const walk = new TreeWalk({ store }, reporter, { exclude: changes ? plan.exclude : [] }, { changes, enters });
     await walk.walk(sources);
     return estimate;
   }

@@ -123,7 +123,7 @@ export async function writeHostFolder(
 ): Promise<CatalogArchive> {
   const index = new IndexBuilder(paths.index, (name) => tree.rules.isExcluded(pathOnHost(name, folder.host)));
   for (const [name, note] of tree.notes) index.note(name, note);
-  const copier = new HostCopier(folder, tree, { job: writer.job, index }, plan.format);
+  const copier = new HostCopier(folder, tree, { reporter: writer.reporter, index }, plan.format);
   const archive = await writer.writeIndexed(
     (tar) => copier.copy(tar, { ...options, waitForHost: plan.waitForHost }),
     index,

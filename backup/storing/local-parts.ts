@@ -81,10 +81,15 @@ export async function writeLocalFolder(
         throw new TapeError('ERR_SOURCE', `${folder} is no longer a folder; put it back, or correct the plan`);
       }
       if (!tree.mounts.wasFolder(`/${name}`)) return common.wanted(name, stats);
-      writer.job.problem(name, 'ERR_CHANGED', "it has taken the place of another of the plan's folders", 'inexact');
+      writer.reporter.problem(
+        name,
+        'ERR_CHANGED',
+        "it has taken the place of another of the plan's folders",
+        'inexact',
+      );
       return false;
     };
-    const hooks = { ...common, wanted, changes, enters: mountRule(tree.folders, writer.job) };
+    const hooks = { ...common, wanted, changes, enters: mountRule(tree.folders, writer.reporter) };
     const walk = writer.localFiles([folder], { exclude: plan.exclude }, hooks);
     const addMembers = async (tar: TarWriter): Promise<void> => {
       const start = tar.offset;
@@ -118,7 +123,7 @@ export async function writeSingleFiles(files: string[], tree: LocalTree, part: P
     const hooks = hooksFor(index, tree);
     const wanted = (name: string, stats: FileFacts): boolean => {
       if (typeOf(stats) !== 'directory') return hooks.wanted(name, stats);
-      part.writer.job.problem(name, 'ERR_CHANGED', 'it has become a folder since the run began', 'inexact');
+      part.writer.reporter.problem(name, 'ERR_CHANGED', 'it has become a folder since the run began', 'inexact');
       return false;
     };
     await part.writer.localFiles(others, { recursion: false }, { ...hooks, wanted })(tar);

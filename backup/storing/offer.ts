@@ -22,7 +22,7 @@ function inUse(address: string): TapeError {
 }
 
 function loadedBytes(tapes: ListedTape[] | undefined): number {
-  return tapes?.find(({ turn }) => turn === 0)?.imageBytes ?? 0;
+  return tapes?.find(({ stackPosition }) => stackPosition === 0)?.imageBytes ?? 0;
 }
 
 export async function noteOffer(drive: Drive, runs: Run[]): Promise<Offer> {
@@ -52,7 +52,7 @@ export function isOffered({ name, id }: Offer, tape: TapeIdentity): boolean {
 /** Brings the tape back, if another job has put it away. */
 export async function fetchOffered({ changer }: Drive, { name }: Offer): Promise<void> {
   await changer.fetch(async (tapes) => {
-    const away = tapes.find((tape) => tape.name === name && tape.turn !== 0);
+    const away = tapes.find((tape) => tape.name === name && tape.stackPosition !== 0);
     return away !== undefined && (await changer.load(away.name)) === undefined;
   });
 }

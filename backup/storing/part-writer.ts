@@ -1,6 +1,6 @@
 // Writes one archive of a run, with its label, its checksums and its seal.
 import { writeArchive } from '../../archive/create.js';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { storeSources, type SourceHooks } from '../../archive/storing/store-sources.js';
 import type { WriteOptions } from '../../archive/storing/write-options.js';
 import { MemberSummer } from '../../archive/tar/member-sums.js';
@@ -23,32 +23,32 @@ export class PartWriter {
     private readonly plan: Plan,
     private readonly tapes: RunTapes,
     private readonly label: ArchiveLabel,
-    readonly job: Job,
+    readonly reporter: Reporter,
     private readonly options: BackupContext,
   ) {
     // A plan's paths are always absolute.
-    job.mute('LEADING_PATH_REMOVED');
+    reporter.mute('LEADING_PATH_REMOVED');
   }
 
   /** Gives what stores files of this machine. */
   localFiles(sources: string[], walk: WriteOptions, hooks: SourceHooks): AddMembers {
     const options = { ...walk, sparse: true };
     return (writer) =>
-      storeSources(writer, sources, options, this.job, { ...hooks, archive: identityOfTarget(this.plan.tape) });
+      storeSources(writer, sources, options, this.reporter, { ...hooks, archive: identityOfTarget(this.plan.tape) });
   }
 
   async write(addMembers: AddMembers, summer = new MemberSummer(() => undefined)): Promise<TapeArchive> {
-    const { job, tapes } = this;
+    const { reporter, tapes } = this;
     const { tape, blockingFactor, format, verify } = this.plan;
     const { archive, options } = tapes.writing(this.label);
     const writing = { ...this.options, ...options, blockingFactor, format, verify };
-    const sealing = { summer, seal: () => encodeSeal(CURRENT_FORMAT, job.problemCount) };
+    const sealing = { summer, seal: () => encodeSeal(CURRENT_FORMAT, reporter.problemCount) };
     try {
-      await writeArchive(tape, writing, job, { sealing }, (writer) => this.addOrBreakOff(addMembers, writer));
+      await writeArchive(tape, writing, reporter, { sealing }, (writer) => this.addOrBreakOff(addMembers, writer));
       return archive;
     } catch (error) {
       tapes.disown(archive);
-      throw job.explain(error);
+      throw reporter.explain(error);
     }
   }
 

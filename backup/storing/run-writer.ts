@@ -1,7 +1,7 @@
 // Writes one run: an archive for each folder, one for the single files, and then the index.
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Job, type JobOptions, type Problem } from '../../archive/job.js';
+import { Reporter, type ReporterOptions, type Problem } from '../../archive/reporter.js';
 import { lookAt } from '../../archive/system/folders.js';
 import { DirtyPages } from '../../archive/walking/file-clock.js';
 import { LOST_MOUNT } from '../../archive/walking/mount-watch.js';
@@ -132,12 +132,12 @@ export class RunWriter {
     this.options.onProblem?.({ name: missed.folder, code: 'ERR_HOST', reason, severity: 'failed' });
   }
 
-  private partWriter(part: number, base: string | null, jobOptions: JobOptions): PartWriter {
+  private partWriter(part: number, base: string | null, reporterOptions: ReporterOptions): PartWriter {
     const { plan, run } = this;
     const { folders, hostFolders, files } = this.outline.sources;
     const parts = folders.length + hostFolders.length + Math.min(files.length, 1);
     const label = { plan: labelNameOf(plan), run: run.id, level: run.level, part, parts, base };
-    return new PartWriter(plan, this.tapes, label, new Job('backup', plan.tape, jobOptions), this.options);
+    return new PartWriter(plan, this.tapes, label, new Reporter('backup', plan.tape, reporterOptions), this.options);
   }
 
   private async addPart(write: (part: PartInHand) => Promise<CatalogArchive>, base = this.run.base): Promise<void> {
@@ -159,11 +159,11 @@ export class RunWriter {
     const archive = await write({ plan, writer, paths, lostMounts, noteProblemsIn });
     if (base !== null && base !== run.base) archive.base = base;
     run.archives.push(archive);
-    this.noteProblems(writer.job);
+    this.noteProblems(writer.reporter);
     options.onArchive?.(archive);
   }
 
-  private noteProblems({ problemCount, severity }: Job): void {
+  private noteProblems({ problemCount, severity }: Reporter): void {
     this.run.problems += problemCount;
     if (severity === 'failed') this.run.lacksFiles = true;
     if (this.severity !== 'failed') this.severity = severity ?? this.severity;
@@ -193,7 +193,7 @@ export class RunWriter {
     await this.tapes.beginIndex();
     const writer = this.partWriter(INDEX_PART, run.base, { signal: options.signal });
     run.tapeIndex = await writer.write(writer.localFiles(files, { cwd: catalog.folder, xattrs: false }, {}));
-    writer.job.throwIfIncomplete();
+    writer.reporter.throwIfIncomplete();
     writingCatalog(manifest, () => rmSync(manifest));
   }
 }

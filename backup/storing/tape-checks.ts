@@ -1,6 +1,6 @@
 // Before a run writes to a tape: can it be read, and is all that the run builds on, and that lay on it, still there?
 import type { MountedTape } from '../../archive/drive/mounted-tape.js';
-import type { JobOptions } from '../../archive/job.js';
+import type { ReporterOptions } from '../../archive/reporter.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, toTapeError } from '../../shared/system/errors.js';
 import { unusableBase } from '../catalog/base.js';
@@ -10,7 +10,7 @@ import { dataVolumesOf, type Run } from '../records/run.js';
 import { TapeAudit } from '../tapes/audit.js';
 import { notedNameOf } from '../tapes/tape-identity.js';
 
-export interface TapeCheckOptions extends Pick<JobOptions, 'onNotice'> {
+export interface TapeCheckOptions extends Pick<ReporterOptions, 'onNotice'> {
   /** Says that a cartridge which the catalog does not know has never held this plan's backups. */
   newTape?: boolean | undefined;
 }

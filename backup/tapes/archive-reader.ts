@@ -1,6 +1,6 @@
 // Reads single members of an archive from the places that its index gives, and checks each against its checksum.
 import { createHash } from 'node:crypto';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { BLOCK } from '../../archive/tar/block.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
 import { kindOfSum, startMemberHash } from '../../archive/tar/member-hash.js';
@@ -32,13 +32,13 @@ export async function openCursor(
   finder: VolumeFinder,
   sought: SoughtVolume,
   layout: VolumeLayout,
-  job: Job,
+  reporter: Reporter,
 ): Promise<VolumeCursor> {
   const { tape, start } = await finder.find(sought);
   const { hasTags } = formatOf(sought.archive);
   // A copy of the tape may have been cut into other records.
   const record = start.record || layout.record;
-  return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: finder.context.window }, job);
+  return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: finder.context.window }, reporter);
 }
 
 export class ArchiveReader {
@@ -52,7 +52,7 @@ export class ArchiveReader {
   constructor(
     private readonly finder: VolumeFinder,
     private readonly archive: TapeArchive,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
     private readonly guessesPlaces = false,
   ) {
     this.volumes = soughtVolumesOf(archive);
@@ -147,7 +147,7 @@ export class ArchiveReader {
     const refusal = this.unavailable.get(sought);
     if (refusal) throw refusal;
     try {
-      this.current = { layout, cursor: await openCursor(this.finder, sought, layout, this.job) };
+      this.current = { layout, cursor: await openCursor(this.finder, sought, layout, this.reporter) };
       this.current.cursor.guessesPlaces = this.guessesPlaces;
     } catch (error) {
       if (costsOnlyMember(error)) this.unavailable.set(sought, error);

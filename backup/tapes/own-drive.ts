@@ -3,14 +3,14 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { Drive, type DriveOptions } from '../../archive/drive/drive.js';
-import type { JobOptions } from '../../archive/job.js';
+import type { ReporterOptions } from '../../archive/reporter.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { fingerprintOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 import { requireTapes } from './wrong-place.js';
 
-export interface BackupContext extends Omit<DriveOptions, 'waitForDrive'>, JobOptions {
+export interface BackupContext extends Omit<DriveOptions, 'waitForDrive'>, ReporterOptions {
   /** Gets what is worth a line in the log, but not on the terminal. */
   onLog?: ((text: string) => void) | undefined;
   /** Told how many bytes the job will move. Without it, a backup does not look at its folders beforehand. */

@@ -1,5 +1,5 @@
 // Makes an archive's index by reading all of it: when the tape has no index, or that is lost.
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
 import { offsetOfTag } from '../../archive/tar/member-sums.js';
 import type { Member } from '../../archive/tar/member.js';
@@ -98,11 +98,11 @@ export async function scanArchive(
   finder: VolumeFinder,
   archive: TapeArchive,
   indexPath: string,
-  job: Job,
+  reporter: Reporter,
 ): Promise<Scan> {
   const index = new IndexBuilder(indexPath);
   try {
-    return await new Scanner(new VolumeChain(finder, archive, job), index).scan(archive);
+    return await new Scanner(new VolumeChain(finder, archive, reporter), index).scan(archive);
   } finally {
     index.close();
   }

@@ -3,7 +3,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import { writingCatalog } from '../records/catalog-errors.js';
 import type { Catalog } from '../catalog/catalog.js';
@@ -21,10 +21,10 @@ export class ScannedIndexes {
 
   constructor(private readonly catalog: Catalog) {}
 
-  async scan({ run, archive, number }: Part, finder: VolumeFinder, job: Job): Promise<Scan> {
+  async scan({ run, archive, number }: Part, finder: VolumeFinder, reporter: Reporter): Promise<Scan> {
     this.folder ??= writingCatalog(tmpdir(), () => mkdtempSync(join(tmpdir(), 'tapewire-index-')));
     const path = join(this.folder, `${run.id}-${number}`);
-    const scan = await scanArchive(finder, archive, path, job);
+    const scan = await scanArchive(finder, archive, path, reporter);
     if (scan.facts.doubt && !scan.refusal) finder.noteDamage(archive, archive.volumes);
     // Only this job's copy of the catalog learns the layouts.
     for (const [index, volume] of archive.volumes.entries()) volume.layout = scan.volumes[index]?.layout;
@@ -33,11 +33,11 @@ export class ScannedIndexes {
   }
 
   /** Says whether any of the archives had to be scanned. */
-  async scanWhereNeeded(parts: Part[], finder: VolumeFinder, job: Job): Promise<boolean> {
+  async scanWhereNeeded(parts: Part[], finder: VolumeFinder, reporter: Reporter): Promise<boolean> {
     const unindexed = parts.filter(({ archive }) => formatOf(archive).needsScan(archive));
     for (const part of unindexed) {
-      job.notice(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
-      await this.scan(part, finder, job);
+      reporter.notice(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
+      await this.scan(part, finder, reporter);
     }
     return unindexed.length > 0;
   }

@@ -62,7 +62,7 @@ export class StackAndBlanks implements TapeSupply {
   private async loadNext(tapes: ListedTape[], refusal: TapeError): Promise<boolean> {
     const last = isForeignTapeError(refusal) ? volumesOfRuns(this.catalog.runs).at(-1)?.tape : undefined;
     const own = tapes.find((tape) => tape.name === last && !obstacleToLoading(tape) && !tape.mailSlot);
-    for (const tape of [own, tapes.find(({ turn }) => turn === 1)]) {
+    for (const tape of [own, tapes.find(({ stackPosition }) => stackPosition === 1)]) {
       if (!tape || this.tried.has(tape.name) || (tape === own && this.used.has(tape.name))) continue;
       if (await this.load(tape.name)) return true;
     }

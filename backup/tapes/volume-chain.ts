@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { readToEnd } from '../../archive/tar/bytes.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import { soughtVolumesOf, type SoughtVolume, type TapeArchive, type Volume } from '../records/run.js';
@@ -22,7 +22,7 @@ export class VolumeChain {
   constructor(
     private readonly finder: VolumeFinder,
     archive: TapeArchive,
-    private readonly job: Job,
+    private readonly reporter: Reporter,
   ) {
     this.volumes = [...archive.volumes];
     this.chunks = this.readVolumes(soughtVolumesOf(archive));
@@ -65,7 +65,7 @@ export class VolumeChain {
     // The first volume's label is part of the archive.
     const header = start === 0 ? 0 : first.header;
     const options = { header, start, end: Infinity, record: first.record, hasTags: this.hasTags };
-    const cursor = new VolumeCursor(tape, first, { ...options, window: this.finder.context.window }, this.job);
+    const cursor = new VolumeCursor(tape, first, { ...options, window: this.finder.context.window }, this.reporter);
     const layout = { header, start, end: start, record: first.record || 1, crc, lastRecord: 0 };
     this.cursor = cursor;
     this.volumes[this.volumes.indexOf(sought.volume)] = { ...sought.volume, layout };

@@ -1,5 +1,5 @@
 // Which of the mounts inside a plan's folder are stored with it.
-import type { Job } from '../../archive/job.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { rebased } from '../../archive/system/folders.js';
 import { kindOfMount, MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import type { WalkHooks } from '../../archive/walking/tree-walk.js';
@@ -53,16 +53,16 @@ export function nestedTest(folder: string, all: Iterable<string>): (path: string
 }
 
 /** For a walk of this machine. Another of the plan's `folders` has an archive of its own. */
-export function mountRule(folders: ReadonlySet<string>, job: Job): WalkHooks['enters'] {
+export function mountRule(folders: ReadonlySet<string>, reporter: Reporter): WalkHooks['enters'] {
   return ({ typed, name }, crossing) => {
     if (folders.has(typed)) return false;
     const mount = crossing?.mount;
     if (crossing && !mount && new MountPoints().isEmpty) {
-      job.problem(name, 'EXDEV', UNKNOWN_MOUNT);
+      reporter.problem(name, 'EXDEV', UNKNOWN_MOUNT);
       return false;
     }
     const kind = mount ? kindOfMount(mount) : 'local';
-    if (mount && kind === 'remote') job.problem(name, 'EXDEV', remoteMountText(mount));
+    if (mount && kind === 'remote') reporter.problem(name, 'EXDEV', remoteMountText(mount));
     return kind === 'local';
   };
 }

@@ -1,7 +1,7 @@
 // Notes the folders and links above a plan's folders. No archive holds them, and one of them may be all that keeps a file
 // private.
 import { basename, dirname } from 'node:path';
-import { Job } from '../../archive/job.js';
+import { Reporter } from '../../archive/reporter.js';
 import { MemberMaker } from '../../archive/storing/member-maker.js';
 import { childOf, realPathOf } from '../../archive/system/folders.js';
 import { byPath } from '../../archive/system/location.js';
@@ -36,15 +36,15 @@ export function waysTo(
 
 /** It leaves out the names in `known`. A folder that cannot be read has no facts. */
 export function localWaysTo(paths: string[], format: Plan['format'], known: ReadonlyMap<string, Above>): Above[] {
-  const job = new Job('backup', '', {});
-  const reader = new EntryReader(job, {}, { readsXattrs: format === 'pax' });
+  const reporter = new Reporter('backup', '', {});
+  const reader = new EntryReader(reporter, {}, { readsXattrs: format === 'pax' });
   let members: MemberMaker | undefined;
   const factsAt = (path: string): FolderFacts | undefined => {
     const at = byPath(path);
     const entry = reader.open({ at, typed: path, name: path, isSource: true, stats: quickCalls().look(at, false) });
     if (!entry) return undefined;
     reader.close(entry);
-    members ??= new MemberMaker({}, job);
+    members ??= new MemberMaker({}, reporter);
     const member = members.memberFor(entry);
     return member.type === 'directory' ? factsOf(member, format) : undefined;
   };

@@ -1,4 +1,4 @@
-import { IncompleteError } from '../../archive/job.js';
+import { IncompleteError } from '../../archive/reporter.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
 import type { Moment } from '../../backup/catalog/choose-run.js';
 import type { Run } from '../../backup/records/run.js';

@@ -1,6 +1,6 @@
 // GNU tar takes the first block of zeros, or the end of the file, for an archive's end. To check that end, the relay
 // has to know where tar is.
-import { Job } from '../../archive/job.js';
+import { Reporter } from '../../archive/reporter.js';
 import { searchBehindEnd, type Finding } from '../../archive/tar/behind-end.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { EndFinder } from '../../archive/tar/end-finder.js';
@@ -33,7 +33,7 @@ export class FollowedArchive extends ForwardingDevice {
     protected readonly report: (error: TapeError) => void,
   ) {
     super(device);
-    this.volume = new OpenVolume(device, {}, new Job('read', address, {}));
+    this.volume = new OpenVolume(device, {}, new Reporter('read', address, {}));
     if (settings.namesCompressor) this.finder.loseTrack();
   }
 

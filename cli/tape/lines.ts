@@ -28,7 +28,7 @@ function virtualTapeRow(tape: ListedTape): string[] {
 
 function cartridgeRow(tape: ListedTape): (string | number)[] {
   const notes = [
-    tape.turn === 0 && 'in this drive',
+    tape.stackPosition === 0 && 'in this drive',
     tape.mailSlot && 'mail slot',
     tape.cleaning && 'cleaning cartridge',
   ];

@@ -1,6 +1,6 @@
 import { writeFileSync, writeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { RecordCount } from '../../archive/job.js';
+import type { RecordCount } from '../../archive/reporter.js';
 import { reasonOf, throwIfAborted, usageError } from '../../shared/system/errors.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 import { parseCount } from '../../shared/text/sizes.js';

@@ -1,5 +1,5 @@
 import { asksForAttributes, chosenAttributes } from '../../archive/attributes/choice.js';
-import type { Action, Entry } from '../../archive/job.js';
+import type { Action, Entry } from '../../archive/reporter.js';
 import { splitTime, type Member, type MemberType } from '../../archive/tar/member.js';
 import { printable, quotedName } from '../../shared/text/quoting.js';
 import { formatDate } from '../dates.js';

@@ -1,5 +1,5 @@
 import { isatty } from 'node:tty';
-import type { Problem, Progress, RecordCount } from '../../archive/job.js';
+import type { Problem, Progress, RecordCount } from '../../archive/reporter.js';
 import { BufferReport } from '../../shared/device/buffer-figures.js';
 import { quotedName } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';

@@ -1,4 +1,4 @@
-import { IncompleteError } from '../../archive/job.js';
+import { IncompleteError } from '../../archive/reporter.js';
 import { describeError, throwIfAborted } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { printLines } from '../command.js';

@@ -1,4 +1,4 @@
-import { Job } from '../../archive/job.js';
+import { Reporter } from '../../archive/reporter.js';
 import { readLabel } from '../../archive/list.js';
 import { MemberChoice } from '../../archive/member-choice.js';
 import type { ReadOptions } from '../../archive/open-archive.js';
@@ -9,8 +9,8 @@ import { nameOfTarget, type Target } from '../../client/open-address.js';
 /** Shows the label. If names are given, it is a difference when none of them matches it. */
 export function testLabel(target: Target, options: ReadOptions): Promise<unknown> {
   const { members = [], onEntry } = options;
-  const job = new Job('test-label', nameOfTarget(target), options);
-  return job.run(async () => {
+  const reporter = new Reporter('test-label', nameOfTarget(target), options);
+  return reporter.run(async () => {
     const label = await readLabel(target, { ...options, onEntry: undefined });
     if (label) onEntry?.({ givenName: label.name, member: label, block: 0 });
     const spellings = label ? [label.name] : [];
@@ -18,6 +18,6 @@ export function testLabel(target: Target, options: ReadOptions): Promise<unknown
     const choice = new MemberChoice({ members });
     if (members.length === 0 || spellings.some((name) => choice.choiceFor(name))) return;
     const reason = label ? `its label is "${label.name}"` : 'it has no label';
-    job.problem(job.address, 'ERR_LABEL', reason, 'inexact');
+    reporter.problem(reporter.address, 'ERR_LABEL', reason, 'inexact');
   });
 }

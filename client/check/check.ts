@@ -123,7 +123,7 @@ async function describeChanger(address: string, options: TransferOptions): Promi
   try {
     const changer = await openChanger(address, options);
     const tapes = await changer.list().finally(() => changer.close());
-    const loaded = tapes.find(({ turn }) => turn === 0)?.name ?? 'none';
+    const loaded = tapes.find(({ stackPosition }) => stackPosition === 0)?.name ?? 'none';
     return `${counted(tapes.length, 'tape')}; in this drive: ${loaded}`;
   } catch (error) {
     if (hasCode(error, 'ENOTSUP')) return undefined;

@@ -17,7 +17,7 @@ export function listCartridges({ drives, slots }: Inventory, own: number): Liste
       name: barcode ?? (source === undefined ? `drive-${drive}` : `slot-${source}`),
       drive,
       loaded: true,
-      ...(drive === own && { turn: 0 }),
+      ...(drive === own && { stackPosition: 0 }),
       ...(source !== undefined && { slot: source }),
       mailSlot: slots.some(({ slot, mailSlot }) => slot === source && mailSlot),
       cleaning: isCleaningBarcode(barcode),

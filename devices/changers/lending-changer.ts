@@ -35,7 +35,8 @@ export class LendingChanger implements Changer {
     const tapes = await this.inner.list(wanted);
     // A damaged file keeps writers out, but must not stop the load or unload that replaces it.
     const loan = await this.loanFile.read().catch(orUndefinedOn('EIO'));
-    const isBorrowed = ({ name, turn }: ListedTape): boolean => turn === 0 && loan?.lent.includes(name) === true;
+    const isBorrowed = ({ name, stackPosition }: ListedTape): boolean =>
+      stackPosition === 0 && loan?.lent.includes(name) === true;
     return tapes.map((tape) => (isBorrowed(tape) ? { ...tape, borrowed: true } : tape));
   }
 

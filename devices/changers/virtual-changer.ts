@@ -33,8 +33,8 @@ export class VirtualChanger implements PlainChanger {
     const held = own ? tapesHeldBy(own) : [];
     const tapes = await this.store.tapes(wanted && [...wanted, ...held]);
     return withPlaces(tapes, drives).map((tape) => {
-      const turn = held.indexOf(tape.name);
-      return turn < 0 ? tape : { ...tape, turn };
+      const stackPosition = held.indexOf(tape.name);
+      return stackPosition < 0 ? tape : { ...tape, stackPosition };
     });
   }
 

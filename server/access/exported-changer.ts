@@ -23,7 +23,7 @@ async function ownLibraryDrives(exports: Exports, caller: Caller): Promise<numbe
   for (const path of pathsByDrive.values()) {
     const changer = changerOf(path, 'client', exports.localOptions(caller));
     const tapes = await changer.list().catch(() => []);
-    numbers.push(...tapes.flatMap(({ drive, turn }) => (turn === 0 && drive !== null ? drive : [])));
+    numbers.push(...tapes.flatMap(({ drive, stackPosition }) => (stackPosition === 0 && drive !== null ? drive : [])));
   }
   return numbers;
 }

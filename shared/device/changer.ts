@@ -11,7 +11,7 @@ export interface ListedTape {
   drive: number | null;
   loaded: boolean;
   /** Only for the drive that was addressed: 0 if the tape is in it, 1 if it is next in its stack, and so on. */
-  turn?: number;
+  stackPosition?: number;
   /** It is in the drive that was addressed, but only to be read. */
   borrowed?: boolean;
   /** Why it cannot be used. */
@@ -59,12 +59,12 @@ export interface Changer {
 
 /** The tape in the drive that was addressed, and then those that wait in its stack. */
 export function heldBy(tapes: ListedTape[]): string[] {
-  const held = tapes.filter(({ turn }) => turn !== undefined);
-  return held.sort((a, b) => (a.turn ?? 0) - (b.turn ?? 0)).map(({ name }) => name);
+  const held = tapes.filter(({ stackPosition }) => turn !== undefined);
+  return held.sort((a, b) => (a.stackPosition ?? 0) - (b.stackPosition ?? 0)).map(({ name }) => name);
 }
 
 /** Whether a drive other than the one that was addressed holds it, loaded or waiting. */
-export function isInAnotherDrive({ drive, turn }: ListedTape): boolean {
+export function isInAnotherDrive({ drive, stackPosition }: ListedTape): boolean {
   return drive !== null && turn === undefined;
 }
 

@@ -32,7 +32,10 @@ for (const [way, addressOf] of Object.entries(WAYS)) {
     await changer.create('måndag', { capacity: 1000 });
     await changer.load(['måndag', 'tape0']);
     await changer.protect('måndag');
-    t.like(await changer.list(), [{ name: 'måndag', capacity: 1000, turn: 0, writeProtected: true }, { turn: 1 }]);
+    t.like(await changer.list(), [
+      { name: 'måndag', capacity: 1000, stackPosition: 0, writeProtected: true },
+      { stackPosition: 1 },
+    ]);
     await changer.unload();
     await t.throwsAsync(changer.delete('måndag'), { code: 'EACCES' });
     await changer.unprotect('måndag');

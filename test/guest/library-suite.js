@@ -198,7 +198,7 @@ await runChecks({
     const address = `${own.urls.tcp}/dev/nst0`;
     const [ann, bob] = await Promise.all(users.map(({ token }) => openChanger(address, { token })));
     try {
-      const { name } = (await bob.list()).find(({ turn }) => turn === 0);
+      const { name } = (await bob.list()).find(({ stackPosition }) => stackPosition === 0);
       shell('mt-st -f /dev/nst0 rewind && mt-st -f /dev/nst0 erase && mt-st -f /dev/nst0 rewind');
       await withDrive(address, { token: 'ann', access: 'write' }, (drive) => drive.write(Buffer.from('secret')));
       const isListedFor = async (user) => (await user.list()).some((tape) => tape.name === name);

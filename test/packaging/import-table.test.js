@@ -46,7 +46,7 @@ test('the tar codec may import only itself and shared/', async (t) => {
   for (const path of ['./block.js', '../../shared/text/names.js']) {
     t.true(await mayImport(t, 'archive/tar/file.ts', path), path);
   }
-  for (const path of ['../job.js', '../../client/copy.js', 'node:fs']) {
+  for (const path of ['../reporter.js', '../../client/copy.js', 'node:fs']) {
     t.false(await mayImport(t, 'archive/tar/file.ts', path), path);
   }
 });

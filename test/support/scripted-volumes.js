@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
-import { Job } from '../../dist/archive/job.js';
+import { Reporter } from '../../dist/archive/reporter.js';
 import { listArchive } from '../../dist/archive/list.js';
 import { encodeHeader } from '../../dist/archive/tar/encode-header.js';
 import { bareMember } from '../../dist/archive/tar/member.js';
@@ -68,12 +68,12 @@ export async function writeVolumes(plan) {
     },
     ...given,
   };
-  const job = new Job('create', address, options);
+  const reporter = new Reporter('create', address, options);
   const pieces = [];
   let volumes;
   let error;
   try {
-    volumes = await VolumeWriter.open(address, options, job);
+    volumes = await VolumeWriter.open(address, options, reporter);
     const hooks = { stamped: true, onSpan: (span) => volumes.noteSpan(span) };
     await writeMembers(new TarWriter(sinkInto(volumes, pieces, pieceBytes), options.format, hooks), files, options);
   } catch (thrown) {
@@ -82,7 +82,7 @@ export async function writeVolumes(plan) {
     await volumes?.abandon();
   }
   for (const device of devices) assert.equal(device.closes, 1, 'each device is closed once');
-  return { error, devices, numbers, files, options, progress: job.progress, stream: Buffer.concat(pieces) };
+  return { error, devices, numbers, files, options, progress: reporter.progress, stream: Buffer.concat(pieces) };
 }
 
 /** The volumes' bytes without their headers. Each header must name its volume and the bytes before it. */

@@ -42,7 +42,7 @@ export interface RecordCount {
 /** What is done to a file beside storing and restoring it. */
 export type Action = { kind: 'verify' | 'delete'; name: string } | { kind: 'backup'; name: string; copy: string };
 
-export interface JobOptions {
+export interface ReporterOptions {
   signal?: AbortSignal;
   onProgress?: (progress: Readonly<Progress>) => void;
   onMember?: (member: Member) => void;
@@ -82,7 +82,7 @@ export class IncompleteError extends TapeError {
 }
 
 /** One archive operation's counts, callbacks and problems. */
-export class Job {
+export class Reporter {
   readonly progress: Progress = { bytes: 0, records: 0, members: 0, volumes: 1 };
   problemCount = 0;
   severity: Problem['severity'] | undefined;
@@ -98,7 +98,7 @@ export class Job {
     private readonly operation: string,
     /** The volume in use. */
     public address: string,
-    private readonly options: JobOptions,
+    private readonly options: ReporterOptions,
   ) {}
 
   checkSignal(): void {

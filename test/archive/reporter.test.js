@@ -1,0 +1,22 @@
+import test from 'ava';
+import { Reporter } from '../../dist/archive/reporter.js';
+
+function reporterWithNotices() {
+  const notices = [];
+  const reporter = new Reporter('create', 'a.tar', { onNotice: (...given) => notices.push(given) });
+  return { reporter, notices };
+}
+
+test('a notice is given once, as its text alone', (t) => {
+  const { reporter, notices } = reporterWithNotices();
+  for (let time = 0; time < 2; time++) reporter.notice('a remark', 'LEADING_PATH_REMOVED');
+  t.deepEqual(notices, [['a remark']]);
+});
+
+test('a notice is muted by its code, not by its words', (t) => {
+  const { reporter, notices } = reporterWithNotices();
+  reporter.mute('LEADING_PATH_REMOVED');
+  reporter.notice('any words', 'LEADING_PATH_REMOVED');
+  reporter.notice('removing the leading edge is the name of a folder');
+  t.deepEqual(notices, [['removing the leading edge is the name of a folder']]);
+});
