@@ -7,7 +7,7 @@ import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-fla
 import { defineCommand, valueOption } from '../command.js';
 import { dryRunLines } from '../dry-run-text.js';
 import { LineOutput } from '../line-output.js';
-import { loadPlan, PLAN_FLAG, planFile, planTerminal } from '../plan-context.js';
+import { loadPlan, PLAN_FLAG, planTerminal } from '../plan-context.js';
 import { complain } from '../program.js';
 
 interface BackupFlags
@@ -63,7 +63,7 @@ function planNamedIn(words: string[]): string | undefined {
   return flag === '--plan' ? (words[at + 1] ?? '') : flag?.slice('--plan='.length);
 }
 
-/** For a run that a mistake in its flags or its plan has kept from starting. Gives the exit status. */
+/** Reports a backup that a mistake in its flags or its plan kept from starting, and returns the exit status. */
 export async function reportUnstartedBackup(words: string[], error: unknown): Promise<number> {
   const say = (line: string): void => complain('tapewire', line);
   // A dry run raises no alarm.
@@ -71,10 +71,13 @@ export async function reportUnstartedBackup(words: string[], error: unknown): Pr
     say(describeError(error));
     return EXIT_FAILED;
   }
-  const { salvagePlan } = await import('../../backup/plan/salvage.js');
+  const plan = await loadPlan(planNamedIn(words)).catch(() => undefined);
+  if (!plan) {
+    say(describeError(error));
+    say('this run does not count as a backup; without a readable plan, on-finish and metrics-file are not used');
+    return EXIT_FAILED;
+  }
   const { attendUnstartedRun } = await import('../../backup/running/attended-run.js');
-  const file = planNamedIn(words);
-  const plan = await loadPlan(file).catch(() => salvagePlan(planFile(file)));
   const { status } = await attendUnstartedRun(plan, error, say);
   return status;
 }
