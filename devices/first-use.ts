@@ -57,7 +57,7 @@ export async function missingFirstDrive(path: string, options: LocalOptions): Pr
   const name = ownTapeOf(0);
   const tapes = await drive.store.tapes();
   const stored = tapes.find((tape) => tape.name === name) ?? { name, imageBytes: 0, capacity: null };
-  const tape = { ...stored, drive: 0, loaded: true, turn: 0 };
+  const tape = { ...stored, drive: 0, loaded: true, stackPosition: 0 };
   return { place: drive.store.place, hasTapes: tapes.length > 0, tape };
 }
 

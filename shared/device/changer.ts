@@ -57,15 +57,20 @@ export interface Changer {
   change(change: TapeChange): Promise<void>;
 }
 
+/** Whether the tape is in the drive that was addressed. The field `loaded` is true for any drive. */
+export function isLoaded({ stackPosition }: ListedTape): boolean {
+  return stackPosition === 0;
+}
+
 /** The tape in the drive that was addressed, and then those that wait in its stack. */
 export function heldBy(tapes: ListedTape[]): string[] {
-  const held = tapes.filter(({ stackPosition }) => turn !== undefined);
+  const held = tapes.filter(({ stackPosition }) => stackPosition !== undefined);
   return held.sort((a, b) => (a.stackPosition ?? 0) - (b.stackPosition ?? 0)).map(({ name }) => name);
 }
 
 /** Whether a drive other than the one that was addressed holds it, loaded or waiting. */
 export function isInAnotherDrive({ drive, stackPosition }: ListedTape): boolean {
-  return drive !== null && turn === undefined;
+  return drive !== null && stackPosition === undefined;
 }
 
 export function noChanger(reason: string): TapeError {
