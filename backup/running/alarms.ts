@@ -4,7 +4,7 @@ import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { printable } from '../../shared/text/quoting.js';
 import type { Run } from '../records/run.js';
-import type { Alarms } from '../plan/salvage.js';
+import type { Plan } from '../plan/plan.js';
 
 export interface Outcome {
   /** The exit status. */
@@ -23,7 +23,7 @@ const LONGEST_SUMMARY = 500;
 
 type Say = (line: string) => void;
 
-async function leaveMetrics({ metricsFile, name }: Alarms, outcome: Outcome, say: Say): Promise<void> {
+async function leaveMetrics({ metricsFile, name }: Plan, outcome: Outcome, say: Say): Promise<void> {
   if (metricsFile === undefined) return;
   try {
     const { writeMetrics } = await import('./metrics-file.js');
@@ -34,7 +34,7 @@ async function leaveMetrics({ metricsFile, name }: Alarms, outcome: Outcome, say
 }
 
 /** Gives the outcome as it stands afterwards, since a failure of on-finish fails the run. */
-export async function raiseAlarms(plan: Alarms, outcome: Outcome, logFile: string, say: Say): Promise<Outcome> {
+export async function raiseAlarms(plan: Plan, outcome: Outcome, logFile: string, say: Say): Promise<Outcome> {
   await leaveMetrics(plan, outcome, say);
   if (!plan.onFinish) return outcome;
   const summary = printable(`${plan.name}: ${outcome.summary}`).slice(0, LONGEST_SUMMARY);

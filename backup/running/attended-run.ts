@@ -8,7 +8,6 @@ import { formatSize } from '../../shared/text/sizes.js';
 import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../records/run.js';
 import { placesText } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
-import type { Alarms } from '../plan/salvage.js';
 import { runBackup, type BackupOptions } from '../storing/backup.js';
 import { raiseAlarms, type Outcome } from './alarms.js';
 import { planContext, type PlanOptions } from './plan-context.js';
@@ -65,9 +64,9 @@ async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<Resu
   return { status: exitStatusFor(severity), run, summary };
 }
 
-function sayingTo(log: RunLog | undefined, onNotice: PlanOptions['onNotice']): (line: string) => void {
+function sayingTo(log: RunLog, onNotice: PlanOptions['onNotice']): (line: string) => void {
   return (line) => {
-    log?.add(line);
+    log.add(line);
     onNotice?.(line);
   };
 }
@@ -83,13 +82,9 @@ export async function attendRun(plan: Plan, options: RunOptions): Promise<Outcom
   return outcome;
 }
 
-/** For a run that a mistake in its flags or its plan has kept from starting. */
-export function attendUnstartedRun(
-  plan: Plan | Alarms,
-  error: unknown,
-  onNotice: PlanOptions['onNotice'],
-): Promise<Outcome> {
-  const log = 'catalog' in plan ? new RunLog(plan.catalog, onNotice) : undefined;
+/** Raises the alarms for a run that a mistake in its flags or options has kept from starting. */
+export function attendUnstartedRun(plan: Plan, error: unknown, onNotice: PlanOptions['onNotice']): Promise<Outcome> {
+  const log = new RunLog(plan.catalog, onNotice);
   const say = sayingTo(log, onNotice);
-  return raiseAlarms(plan, { ...failure(error, say), milliseconds: 0 }, log?.path ?? '/dev/null', say);
+  return raiseAlarms(plan, { ...failure(error, say), milliseconds: 0 }, log.path, say);
 }

@@ -1,4 +1,4 @@
-// Checks the options of `tapewire/backup`. A mistyped one is an error here: `dryrun` or `delete: 'false'` would destroy.
+// Checks the options of the calls that can destroy data, where a slip such as `dryrun` or `delete: 'false'` would do so.
 import { z } from 'zod';
 import { TRANSFER_OPTIONS } from '../../client/known-options.js';
 import { usageError } from '../../shared/system/errors.js';
@@ -31,10 +31,7 @@ const RULES = {
     acceptSourceChange: SWITCH,
   },
   restore: { to: TEXT, at: MOMENT, patterns: TEXTS, host: TEXT, delete: SWITCH, ownersByName: SWITCH },
-  verify: { at: MOMENT, tape: TEXT, all: SWITCH },
   forget: { runs: TEXTS, tape: TEXT, dryRun: SWITCH },
-  find: { patterns: TEXTS },
-  listBackups: {},
 } satisfies Record<string, Rules>;
 
 export function checkOptions(call: keyof typeof RULES, options: unknown): void {
@@ -51,4 +48,10 @@ export function checkOptions(call: keyof typeof RULES, options: unknown): void {
       throw usageError(`"${name}" takes ${expected}`);
     }
   }
+}
+
+/** A bare string would be taken apart into one pattern for each character. */
+export function checkPatterns(patterns: unknown): void {
+  const [schema, expected] = TEXTS;
+  if (!schema.safeParse(patterns).success) throw usageError(`"patterns" takes ${expected}`);
 }

@@ -6,12 +6,11 @@ import { verifyBackups, type Fault } from '../checking/verify.js';
 import { findVersions } from './find.js';
 import { shownName } from '../names/host-names.js';
 import { readPlan, type Plan } from '../plan/plan.js';
-import { salvagePlan } from '../plan/salvage.js';
 import { planRestore, requireMatches } from '../restoring/restore-plan.js';
 import { runRestore } from '../restoring/restore.js';
 import { forgetBackups, type ForgetScope, type Forgotten } from '../rotation/forget.js';
 import { attendRun, attendUnstartedRun } from './attended-run.js';
-import { checkOptions } from './library-options.js';
+import { checkOptions, checkPatterns } from './library-options.js';
 import { describeRun, listRuns, type ListedBackup, type StoredBackup } from './listing.js';
 import { planContext, type PlanOptions } from './plan-context.js';
 
@@ -70,17 +69,18 @@ export class IncompleteBackupError extends IncompleteError {
   }
 }
 
-function openPlan(call: Parameters<typeof checkOptions>[0], file: string, options: object): Plan {
+function openPlan(file: string): Plan {
   if (typeof file !== 'string') throw usageError('give the path of a plan');
-  checkOptions(call, options);
   return readPlan(file);
 }
 
 async function planToBackUp(file: string, options: BackUpOptions): Promise<Plan> {
+  const plan = openPlan(file);
   try {
-    return openPlan('backUp', file, options);
+    checkOptions('backUp', options);
+    return plan;
   } catch (error) {
-    await attendUnstartedRun(salvagePlan(file), error, undefined);
+    await attendUnstartedRun(plan, error, undefined);
     throw error;
   }
 }
@@ -102,7 +102,8 @@ export async function backUp(planFile: string, options: BackUpOptions = {}): Pro
 
 /** Gives the backup that was restored. All that can be restored is, even if it rejects. */
 export async function restore(planFile: string, options: RestoreOptions): Promise<StoredBackup> {
-  const plan = openPlan('restore', planFile, options);
+  checkOptions('restore', options);
+  const plan = openPlan(planFile);
   if (options.to === undefined) throw usageError('name the folder to restore into, as "to"');
   const patterns = [...(options.patterns ?? [])];
   const chosen = planRestore(new Catalog(plan.catalog), options.at, patterns, options.host);
@@ -124,7 +125,7 @@ function problemOf({ kind, run, name, reason }: Fault): Problem {
 
 /** Gives the backups that were read, and found intact. */
 export async function verify(planFile: string, options: VerifyOptions = {}): Promise<StoredBackup[]> {
-  const plan = openPlan('verify', planFile, options);
+  const plan = openPlan(planFile);
   const scope = { at: options.at, tape: options.tape, all: options.all };
   if (Object.values(scope).filter(Boolean).length > 1) throw usageError('give only one of "at", "tape" and "all"');
   const reporter = new Reporter('verify', plan.tape, { onProblem: options.onProblem });
@@ -141,7 +142,8 @@ export async function* find(
   patterns: readonly string[],
   options: { signal?: AbortSignal } = {},
 ): AsyncGenerator<FileVersion, undefined> {
-  const plan = openPlan('find', planFile, { ...options, patterns: patterns ?? [] });
+  checkPatterns(patterns);
+  const plan = openPlan(planFile);
   const reporter = new Reporter('find', plan.catalog, options);
   try {
     for (const { run, volumes, ...facts } of findVersions(new Catalog(plan.catalog), [...patterns])) {
@@ -156,11 +158,12 @@ export async function* find(
 
 /** The oldest first. */
 export async function listBackups(planFile: string): Promise<ListedBackup[]> {
-  const plan = openPlan('listBackups', planFile, {});
+  const plan = openPlan(planFile);
   return listRuns(plan, new Catalog(plan.catalog));
 }
 
 /** Drops backups, or a lost tape, from the catalog. */
 export async function forget(planFile: string, options: ForgetScope): Promise<Forgotten> {
-  return forgetBackups(openPlan('forget', planFile, options).catalog, options);
+  checkOptions('forget', options);
+  return forgetBackups(openPlan(planFile).catalog, options);
 }
