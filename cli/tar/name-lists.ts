@@ -1,9 +1,9 @@
+import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { reasonOf, usageError } from '../../shared/system/errors.js';
 import { decodeName, fsPath } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { decodeText } from '../../shared/text/text-file.js';
 import { complain } from '../program.js';
 
 const MAX_LIST_BYTES = 256 * MIB;
@@ -17,36 +17,27 @@ async function readListBytes(path: string): Promise<Buffer> {
   }
 }
 
-/** As in GNU tar, lines count up to the first NUL. */
-function namesEndedByNul(text: string): string[] {
-  const [beforeFirst = '', ...others] = text.split('\0');
-  return [...beforeFirst.split('\n'), ...others].filter(Boolean);
-}
-
-/** Without its byte order mark. A line's end then has a NUL on each side, and so has each letter of a lone line. */
-function looksLikeUtf16(text: string): boolean {
-  return /\0[\r\n]\0|\0\n$|^(.\0){8}|^(\0.){2}/s.test(text);
-}
-
 /**
- * Reads the names in a file, or on standard input for `-`. Blank lines are skipped; nothing is unquoted.
- * `nul` says whether a NUL ends each name.
+ * Reads the names in a file, or on standard input for `-`. Names are bytes, so a list need not be UTF-8.
+ * Blank lines are skipped, and nothing is unquoted.
  */
-export async function readNameList(path: string, { nul }: { nul: 'always' | 'maybe' | 'never' }): Promise<string[]> {
+export async function readNameList(path: string, { endsWithNul = false } = {}): Promise<string[]> {
   const bytes = await readListBytes(path);
-  if (nul === 'always') return decodeName(bytes).split('\0').filter(Boolean);
-  const text = decodeText(bytes);
+  const text = decodeName(bytes);
+  if (endsWithNul) return text.split('\0').filter(Boolean);
+  // Split at its NULs, as GNU tar would split it, a list in UTF-16 gives names such as "." and "/".
   if (text.includes('\0')) {
-    if (nul === 'maybe' && !looksLikeUtf16(text)) return namesEndedByNul(text);
-    throw usageError(`the list ${path} holds NUL bytes; save it as UTF-8, or for -T put --null before it`);
+    throw usageError(`the list ${path} has NUL bytes; save it as UTF-8, or put --null before -T if NULs end its names`);
   }
-  const names = text.split(text.includes('\n') ? /\r*\n/ : '\r').filter((line) => line.trim() !== '');
-  // Either may be a file's true name, so neither is corrected. More often an editor is the cause.
+  if (text.includes('\r') && !text.includes('\n')) {
+    throw usageError(`the list ${path} ends its lines with CR alone; save it as UTF-8 with LF or CRLF`);
+  }
+  const lines = text.replace(/^\ufeff+/, '').split(/\r*\n/);
+  const names = lines.filter((line) => line.trim() !== '');
+  // A file's true name may have a blank or such bytes, so neither is corrected. More often an editor is the cause.
   if (names.some((name) => name !== name.trim())) {
     complain('tapewire', `${path} has lines that start or end in a blank, which counts as part of the name`);
   }
-  if (/\p{Cs}/u.test(text)) {
-    complain('tapewire', `${path} is not UTF-8, so its names match only files with the same bytes`);
-  }
+  if (!isUtf8(bytes)) complain('tapewire', `${path} is not UTF-8, so its names match only files with the same bytes`);
   return names;
 }

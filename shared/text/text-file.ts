@@ -1,30 +1,25 @@
 import { readFileSync, statSync } from 'node:fs';
-import { codeOf, reasonOf, TapeError } from '../system/errors.js';
-import { decodeName } from './names.js';
+import { attempt, codeOf, reasonOf, TapeError } from '../system/errors.js';
 import { formatSize, MIB } from './sizes.js';
 
-const MAX_SETTINGS_BYTES = 16 * MIB;
+const MAX_TEXT_BYTES = 16 * MIB;
 
-/** Text as editors save it: UTF-8, or UTF-16 with a byte-order mark. The mark is dropped. */
-export function decodeText(bytes: Buffer): string {
-  const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : 0;
-  if (mark === 0xfffe || mark === 0xfeff) {
-    return new TextDecoder(mark === 0xfffe ? 'utf-16le' : 'utf-16be').decode(bytes);
-  }
-  return decodeName(bytes).replace(/^\ufeff+/, '');
-}
-
-/** Reads a file that a person may have typed, with every kind of line end turned into `\n`. */
-export function readTextFile(path: string, what: string): string {
-  let text: string;
+function readBytes(path: string, what: string): Buffer {
   try {
-    if (statSync(path).size > MAX_SETTINGS_BYTES) {
-      throw new TapeError('EFBIG', `it is over ${formatSize(MAX_SETTINGS_BYTES)}`);
-    }
-    text = decodeText(readFileSync(path));
+    if (statSync(path).size > MAX_TEXT_BYTES) throw new TapeError('EFBIG', `it is over ${formatSize(MAX_TEXT_BYTES)}`);
+    return readFileSync(path);
   } catch (error) {
     throw new TapeError(codeOf(error) ?? 'EIO', `cannot read ${what} ${path}: ${reasonOf(error)}; check the path`);
   }
-  if (text.includes('\0')) throw new TapeError('EINVAL', `${what} ${path} holds NUL bytes; save it as UTF-8 text`);
-  return text.replace(/\r\n?/g, '\n');
+}
+
+/** Reads UTF-8 text, drops its byte order mark, and ends each line with `\n`. Anything else throws with `errorCode`. */
+export function readTextFile(path: string, what: string, errorCode = 'EINVAL'): string {
+  const bytes = readBytes(path, what);
+  const text = attempt(() => new TextDecoder('utf-8', { fatal: true }).decode(bytes));
+  // UTF-16 without a mark can be valid UTF-8, but is full of NULs.
+  if (text !== undefined && !text.includes('\0')) return text.replace(/\r\n?/g, '\n');
+  const [validStart = ''] = bytes.toString().split(/[\0\ufffd]/, 1);
+  const line = validStart.split('\n').length;
+  throw new TapeError(errorCode, `${what} ${path}, line ${line}: it is not UTF-8 text; save it as UTF-8`);
 }

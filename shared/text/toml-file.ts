@@ -71,9 +71,7 @@ export function pathIn(file: string): z.ZodType<string> {
 }
 
 export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>): T {
-  const text = readTextFile(path, what);
-  const foreign = text.split('\n').findIndex((line) => /\p{Cs}/u.test(line));
-  if (foreign >= 0) throw usageError(`${path}, line ${foreign + 1}: it is not UTF-8; save the file as UTF-8`);
+  const text = readTextFile(path, what, 'ERR_USAGE');
   let content: unknown;
   try {
     content = parse(text);

@@ -53,10 +53,10 @@ class NameReader implements Names {
     if (name === 'directory') this.cwd = pathFrom(this.cwd, value);
     if (name === 'null' || name === 'no-null') this.endsWithNul = name === 'null';
     if (name === 'operand' || name === 'add-file') this.addNames([value]);
-    if (name === 'files-from') this.addNames(await readNameList(value, { nul: this.endsWithNul ? 'always' : 'maybe' }));
+    if (name === 'files-from') this.addNames(await readNameList(value, { endsWithNul: this.endsWithNul }));
     if (name === 'exclude') this.addExclusions([value]);
     if (name !== 'exclude-from') return;
-    const patterns = await readNameList(value, { nul: 'never' });
+    const patterns = await readNameList(value);
     this.addExclusions(patterns.flatMap((pattern) => [pattern, pattern.trimEnd()]));
   }
 

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { mkdirSync, readFileSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createArchive } from 'tapewire';
 import { newArchive, storedFiles } from '../../support/archives.js';
@@ -56,8 +56,6 @@ const NAMES = 'empty\r\n\r\ndocs/file 1\r\n';
 const NAME_LISTS = {
   'CRLF and an empty line': NAMES,
   'a byte order mark': `\ufeff${NAMES}`,
-  'UTF-16': Buffer.from(`\ufeff${NAMES}`, 'utf16le'),
-  'CR alone': 'empty\rdocs/file 1',
 };
 
 for (const [form, content] of Object.entries(NAME_LISTS)) {
@@ -68,11 +66,38 @@ for (const [form, content] of Object.entries(NAME_LISTS)) {
   });
 }
 
-test.serial('-X takes a list saved with CR alone', async (t) => {
-  const cwd = plainTree(3);
-  await createArchive(join(cwd, 'a.tar'), ['empty', 'docs/file 1'], { cwd });
-  writeFileSync(join(cwd, 'list'), NAME_LISTS['CR alone']);
-  t.like(await tar('-tf a.tar -X list', cwd), { status: 0, stdout: '' });
+const REFUSED_LISTS = {
+  'UTF-16': Buffer.from(`\ufeff${NAMES}`, 'utf16le'),
+  'UTF-16 without a mark or a line end': Buffer.from('big.bin', 'utf16le'),
+  'big-endian UTF-16': Buffer.from(NAMES, 'utf16le').swap16(),
+  'CR alone': 'empty\rdocs/file 1',
+};
+
+for (const [form, content] of Object.entries(REFUSED_LISTS)) {
+  test.serial(`-T and -X refuse a list saved with ${form}, and make no archive`, async (t) => {
+    const cwd = plainTree(3);
+    writeFileSync(join(cwd, 'list'), content);
+    for (const line of ['-cf a.tar -T list', '-cf a.tar -X list .']) {
+      const { status, stderr } = await tar(line, cwd);
+      t.is(status, 2);
+      t.regex(stderr, /the list list .*; save it as UTF-8/);
+      t.false(existsSync(join(cwd, 'a.tar')));
+    }
+  });
+}
+
+test.serial('-T and -X match a Latin-1 name by its bytes', async (t) => {
+  const cwd = tempFolder();
+  await shell(`mkdir d; touch d/a $'d/caf\\xe9'; printf 'd/caf\\xe9\\r\\n' >list; printf 'd/caf\\xe9\\0' >nul`, cwd);
+  t.like(await tar('-cvf a.tar -T list', cwd), { status: 0, stdout: 'd/caf\\351\n' });
+  t.like(await tar('-cvf a.tar --null -T nul', cwd), { status: 0, stdout: 'd/caf\\351\n' });
+  t.like(await tar('-cvf a.tar -X list d', cwd), { status: 0, stdout: 'd/\nd/a\n' });
+});
+
+test.serial('--mtime stores its date to the nanosecond', async (t) => {
+  const cwd = plainTree(2);
+  await tar('-cf a.tar -H pax --mtime=2015-06-01T12:00:00.123456789Z empty', cwd);
+  t.regex((await tar('-tf a.tar --utc --full-time', cwd)).stdout, / 2015-06-01 12:00:00\.123456789 empty\n/);
 });
 
 test.serial('-i restores two archives from one pipe, without what --strip-components takes', async (t) => {
