@@ -1,4 +1,4 @@
-// GNU tar's spelling of the options that we take, in the groups of the help. Each group has its file in options/.
+// GNU tar's spelling of the options that we take, in the groups of the help. options/ reads their values.
 
 /**
  * Long names, short letter, the value's name (in brackets if it is optional), and help.

@@ -2,18 +2,17 @@
 import { usageError } from '../../shared/system/errors.js';
 import type { Given } from './arguments.js';
 import { OPERATION_ROWS, type Operation } from './option-table.js';
-import { attributeOptions } from './options/attributes.js';
-import { choosingOptions } from './options/choosing.js';
+import { addressesOf, formatOptions, incrementalOptions, mediaOptions, remoteOptions } from './options/archive.js';
 import { READING, TAKING_FILES, type Context, type TarOptions } from './options/context.js';
-import { formatOptions } from './options/formats.js';
-import { incrementalOptions } from './options/incrementals.js';
-import { addressesOf, mediaOptions } from './options/media.js';
+import {
+  attributeOptions,
+  choosingOptions,
+  renamingOptions,
+  restoringOptions,
+  storingOptions,
+} from './options/members.js';
 import { messageOptions } from './options/messages.js';
 import { readNames, type Name } from './options/names.js';
-import { remoteOptions } from './options/remote.js';
-import { renamingOptions } from './options/renaming.js';
-import { restoringOptions } from './options/restoring.js';
-import { storingOptions } from './options/storing.js';
 
 export interface TarRequest extends Context {
   addresses: [string, ...string[]];
