@@ -1,4 +1,5 @@
 // Parses and runs every command but `tar` and `run`, which read their own arguments.
+import { parseArgs } from 'node:util';
 import type { Argv } from 'yargs';
 import { describeError, hasCode, usageError } from '../shared/system/errors.js';
 import { EXIT_FAILED } from '../shared/system/exit-status.js';
@@ -17,8 +18,9 @@ function commandOfAPlanIn(words: string[]): string | undefined {
   const candidates = words[0]?.startsWith('-') ? words : words.slice(0, 1);
   const named = candidates.find((word) => COMMANDS_OF_A_PLAN.includes(word));
   if (named) return named;
-  if (words.some((word) => /^--level(=|$)/.test(word))) return 'backup';
-  return words.some((word) => /^--plan(=|$)/.test(word)) ? 'restore' : undefined;
+  const { values } = parseArgs({ args: words, strict: false });
+  if ('level' in values) return 'backup';
+  return 'plan' in values ? 'restore' : undefined;
 }
 
 export async function runCommand(words: string[]): Promise<number> {

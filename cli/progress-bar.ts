@@ -4,6 +4,7 @@ import type { SingleBar } from 'cli-progress';
 import { formatDuration, SECOND } from '../shared/text/durations.js';
 import { printable } from '../shared/text/quoting.js';
 import { formatSize } from '../shared/text/sizes.js';
+import { truncatedStart } from './text-width.js';
 
 const REDRAW_MS = 200;
 const BAR_WIDTH = 20;
@@ -18,18 +19,6 @@ interface ProgressDetails {
 
 export function formatRate(bytes: number, seconds: number): string {
   return `${formatSize(bytes / Math.max(seconds, 0.001))}/s`;
-}
-
-/** The end of a name says most. A line that wrapped could not be drawn over, so wide characters count twice. */
-function tailOf(name: string, columns: number): string {
-  let tail = '';
-  let width = 0;
-  for (const character of [...printable(name)].reverse()) {
-    width += character < '\u1100' ? 1 : 2;
-    if (width > columns) return tail && `…${[...tail].slice(1).join('')}`;
-    tail = character + tail;
-  }
-  return tail;
 }
 
 /** Bytes and rate on stderr, when that is a terminal. Where the total is not known, the bar sweeps. */
@@ -51,7 +40,8 @@ export class ProgressBar {
     this.drawnAt = performance.now();
     const figures = totalBytes ? this.shareText(bytes, totalBytes) : this.plainText(bytes);
     const room = (process.stderr.columns || USUAL_COLUMNS) - `[] ${figures}   `.length - BAR_WIDTH;
-    const payload = { text: file === undefined ? figures : `${figures}  ${tailOf(file, room)}` };
+    // A line that wrapped could not be drawn over. The end of a name says most.
+    const payload = { text: file === undefined ? figures : `${figures}  ${truncatedStart(printable(file), room)}` };
     if (!this.bar) {
       const { SingleBar } = createRequire(import.meta.url)('cli-progress') as typeof import('cli-progress');
       this.bar = new SingleBar({ format: '[{bar}] {text}', barsize: BAR_WIDTH, clearOnComplete: true, linewrap: true });

@@ -1,3 +1,4 @@
+import { parseArgs } from 'node:util';
 import type { Plan } from '../../backup/plan/plan.js';
 import { describeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
@@ -56,22 +57,18 @@ async function backUp(flags: BackupFlags): Promise<number> {
   return status;
 }
 
-/** The last `--plan` of a command line that could not be parsed. */
-function planNamedIn(words: string[]): string | undefined {
-  const at = words.findLastIndex((word) => word === '--plan' || word.startsWith('--plan='));
-  const flag = words[at];
-  return flag === '--plan' ? (words[at + 1] ?? '') : flag?.slice('--plan='.length);
-}
-
 /** Reports a backup that a mistake in its flags or its plan kept from starting, and returns the exit status. */
 export async function reportUnstartedBackup(words: string[], error: unknown): Promise<number> {
   const say = (line: string): void => complain('tapewire', line);
+  // The command line may be the mistake, so it is read leniently.
+  const { values } = parseArgs({ args: words, options: { plan: { type: 'string' } }, strict: false });
   // A dry run raises no alarm.
-  if (words.includes('--dry-run') || words.includes('--list')) {
+  if (values['dry-run'] === true || values.list === true) {
     say(describeError(error));
     return EXIT_FAILED;
   }
-  const plan = await loadPlan(planNamedIn(words)).catch(() => undefined);
+  const file = values.plan;
+  const plan = typeof file === 'boolean' ? undefined : await loadPlan(file).catch(() => undefined);
   if (!plan) {
     say(describeError(error));
     say('this run does not count as a backup; without a readable plan, on-finish and metrics-file are not used');

@@ -1,4 +1,5 @@
 // A help page as `--help` prints it.
+import { wrapped } from '../text-width.js';
 import { lastWordOf, spellingOf, type HelpPage, type OptionHelp } from './page.js';
 
 const LINE_WIDTH = 100;
@@ -6,19 +7,6 @@ const INDENT = '  ';
 const WIDEST_TERM = 32;
 
 type Entry = [term: string, text: string];
-
-function wrapped(text: string, width: number): string[] {
-  const lines: string[] = [];
-  let line = '';
-  for (const word of text.split(' ')) {
-    if (line !== '' && line.length + 1 + word.length > width) {
-      lines.push(line);
-      line = '';
-    }
-    line += line === '' ? word : ` ${word}`;
-  }
-  return [...lines, line];
-}
 
 /** A term that is too wide for its column stands on a line of its own. */
 function entryLines([term, text]: Entry, termWidth: number): string[] {
