@@ -36,18 +36,6 @@ async function sshWindow(source) {
   reportGain('The wider ssh window: rate of one connection at 20 ms', await sideBySide(cases));
 }
 
-async function freeingChunks(source) {
-  const signature = 'function freeingSpentChunks(link) {';
-  const programs = await withAndWithout('server/listeners/spent-chunks.js', signature, `${signature} return link;`);
-  for (const scheme of ['tcp', 'ws']) {
-    const servers = await forBoth(programs, serveNull);
-    const cases = await forBoth(servers, (server) => sending(source, server.env(scheme)));
-    reportGain(`Freeing chunks: rate over ${scheme}`, await sideBySide(cases, { runs: RUNS }));
-    const peaks = await forBoth(servers, (server) => memoryOf(server.child.pid));
-    reportShare(`Freeing chunks: the server's peak over ${scheme}`, peaks, 'MB');
-  }
-}
-
 async function collectingWhenIdle(source) {
   const programs = await withAndWithout('cli/commands/serve.js', 'returnMemoryWhenIdle();', '');
   const levels = await forBoth(programs, async (program) => {
@@ -89,7 +77,6 @@ export const sections = {
   async tricks() {
     const source = await sourceFiles(SIZE);
     await sshWindow(source);
-    await freeingChunks(source);
     await collectingWhenIdle(source);
     await collectingYoung(source);
     await callsIntoLibc();

@@ -4,7 +4,7 @@ import type { BulkDevice } from '../shared/device/device.js';
 import { TapeError, usageError } from '../shared/system/errors.js';
 import { ForwardingDevice } from './forwarding-device.js';
 
-/** They apply to each later open of any device, and count from that open. */
+/** Faults apply to each later open of any device, and count from that open. */
 export interface Faults {
   /** This write fails with EIO, and stores nothing. The first is 1. */
   writeErrorAt?: number;
@@ -20,17 +20,17 @@ export interface Faults {
   bytesPerSecond?: number;
 }
 
-const LEAST = { writeErrorAt: 1, readErrorAt: 1, dropAfterBytes: 0, breakAfterBytes: 0, bytesPerSecond: 1 };
+const MINIMUM = { writeErrorAt: 1, readErrorAt: 1, dropAfterBytes: 0, breakAfterBytes: 0, bytesPerSecond: 1 };
 
 function checkFault(name: string, value: unknown): void {
   if (name === 'failClose') {
     if (typeof value !== 'boolean') throw usageError(`${name} takes true or false`);
     return;
   }
-  if (!Object.hasOwn(LEAST, name)) {
-    throw usageError(`there is no fault "${name}"; choose from failClose, ${Object.keys(LEAST).join(', ')}`);
+  if (!Object.hasOwn(MINIMUM, name)) {
+    throw usageError(`there is no fault "${name}"; choose from failClose, ${Object.keys(MINIMUM).join(', ')}`);
   }
-  const least = LEAST[name as keyof typeof LEAST];
+  const least = MINIMUM[name as keyof typeof MINIMUM];
   const isValid = typeof value === 'number' && Number.isSafeInteger(value) && value >= least;
   if (!isValid) throw usageError(`${name} takes a whole number from ${least} up`);
 }
@@ -43,7 +43,7 @@ export function checkedFaults(given: object): Faults {
 const injected = (what: string): TapeError => new TapeError('EIO', `an injected fault: ${what}`);
 
 export interface FaultyConnection {
-  /** Ends the session too. */
+  /** Closes the connection and ends the session. */
   drop(): void;
   breakLink(): void;
   signal: AbortSignal;
@@ -68,14 +68,14 @@ export class FaultyDevice extends ForwardingDevice {
     if (record.length === 0) return record;
     this.reads++;
     if (this.reads === this.faults.readErrorAt) throw injected('the record cannot be read');
-    await this.carry(record.length);
+    await this.countBytes(record.length);
     return record;
   }
 
   override async write(record: Uint8Array): Promise<number> {
     this.writes++;
     if (this.writes === this.faults.writeErrorAt) throw injected('the record cannot be written');
-    await this.carry(record.length);
+    await this.countBytes(record.length);
     return super.write(record);
   }
 
@@ -84,7 +84,7 @@ export class FaultyDevice extends ForwardingDevice {
     if (this.faults.failClose) throw injected('the close failed');
   }
 
-  private async carry(length: number): Promise<void> {
+  private async countBytes(length: number): Promise<void> {
     const { dropAfterBytes = Infinity, breakAfterBytes = Infinity, bytesPerSecond = Infinity } = this.faults;
     const hadBroken = this.bytes > breakAfterBytes;
     this.bytes += length;

@@ -16,7 +16,7 @@ import type { Logger } from './log.js';
 import { DEFAULT_MAX_CONNECTIONS, type ServerOptions } from './options.js';
 import { serveVisitor } from './resuming/serve-visitor.js';
 import { SessionTable } from './resuming/session-table.js';
-import type { Grant, Visitor } from './resuming/visitor.js';
+import type { Grant, Login } from './resuming/login.js';
 import { logEvent } from './session-log.js';
 import type { Storage } from './storage.js';
 
@@ -64,19 +64,19 @@ export class Gatekeeper implements Gate {
   }
 
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd> {
-    const serving = serveVisitor(link, this.visitorFor(peer, credential), this.sessions, this.stopping.signal);
+    const serving = serveVisitor(link, this.loginFor(peer, credential), this.sessions, this.stopping.signal);
     this.serving.add(serving);
     return serving.finally(() => this.serving.delete(serving));
   }
 
-  /** Ends every session after its request in hand, and closes its device. */
+  /** Ends every session after its current request, and closes its device. */
   async stop(): Promise<void> {
     this.stopping.abort();
     await Promise.all(this.serving);
     for (const socket of this.admission.sockets) socket.destroy();
   }
 
-  private visitorFor(peer: Peer, credential: Credential): Visitor {
+  private loginFor(peer: Peer, credential: Credential): Login {
     const first = this.policy.find(credential);
     const who = { user: first?.name ?? 'revoked', peer: peer.address, via: peer.transport };
     const currentUser = (): User => {
@@ -91,7 +91,7 @@ export class Gatekeeper implements Gate {
         const device = await openWithRight(user.right, flags, (allowed) => user.exports.open(name, allowed, caller));
         const hasFaults = Object.keys(this.faults).length > 0;
         const drive = hasFaults
-          ? new FaultyDevice(device, this.faults, this.faultyConnection(visitor, peer, caller.signal))
+          ? new FaultyDevice(device, this.faults, this.faultyConnection(login, peer, caller.signal))
           : device;
         return withDriveBuffer(drive, flags, this.options.driveBuffer);
       },
@@ -109,13 +109,13 @@ export class Gatekeeper implements Gate {
       const { right, exports } = currentUser();
       return { right, reaches: (name) => exports.reaches(name) };
     };
-    const visitor: Visitor = { owner: first?.id ?? 'revoked', who, host, options: this.options, grant };
-    return visitor;
+    const login: Login = { owner: first?.id ?? 'revoked', who, host, options: this.options, grant };
+    return login;
   }
 
-  private faultyConnection(visitor: Visitor, { socket }: Peer, signal: AbortSignal): FaultyConnection {
+  private faultyConnection(login: Login, { socket }: Peer, signal: AbortSignal): FaultyConnection {
     const reason = 'an injected fault';
-    const session = this.sessions.sessionOf(visitor);
+    const session = this.sessions.sessionOf(login);
     const drop = (): void => {
       session?.giveUp(reason);
       socket.destroy();

@@ -20,7 +20,7 @@ export interface UserOptions {
   dialect?: DialectName | undefined;
 }
 
-/** docs/server.md describes each, under the name of its flag. */
+/** docs/server.md describes each option, under the name of its flag. */
 export interface ServerOptions {
   data?: string;
   /** s3://BUCKET/PREFIX, to keep the virtual tapes and drives there. */
@@ -35,7 +35,7 @@ export interface ServerOptions {
   tlsCert?: string;
   tlsKey?: string;
   authorizedKeys?: string;
-  /** In place of the one in the data folder. */
+  /** Replaces the token in the data folder. */
   token?: string;
   tokenFile?: string;
   auth?: boolean;
@@ -47,7 +47,7 @@ export interface ServerOptions {
   /** Shell patterns for the tapes that every user may use, whoever owns them. */
   sharedTapes?: string[];
   files?: string[];
-  /** Each a path, or `NAME=PATH`. */
+  /** Each device is a path, or `NAME=PATH`. */
   devices?: string[];
   /** A library's changer, as `PATH` or `PATH=DRIVE,DRIVE`. */
   changer?: string;
@@ -60,17 +60,17 @@ export interface ServerOptions {
   maxFailedLogins?: number;
   peerTimeout?: number;
   resumeTimeout?: number;
-  /** Lets whoever holds the token inject faults. */
+  /** Lets whoever has the token inject faults. */
   testing?: boolean;
   logger?: Logger;
 }
 
 export const DEFAULT_MAX_CONNECTIONS = 256;
-/** These are in seconds. */
+// Timeouts are in seconds.
 export const DEFAULT_PEER_TIMEOUT = 90;
 export const DEFAULT_RESUME_TIMEOUT = 600;
 export const MOST_RESUME_TIMEOUT = 86_400;
-export const MOST_STORE_TIMEOUT = 86_400;
+export const MAX_STORE_TIMEOUT = 86_400;
 
 export const LISTENER_KINDS = ['tcp', 'tls', 'ssh', 'http', 'https'] as const;
 export type ListenerKind = (typeof LISTENER_KINDS)[number];

@@ -22,19 +22,19 @@ import { storageFor, tapeSizeIn, type Storage } from './storage.js';
 import { webHandler } from './web/routes.js';
 
 export interface TapeServer {
-  /** With the ports that were really got. */
+  /** The listeners, with the ports that they are bound to. */
   readonly urls: Partial<Record<Peer['transport'], string>>;
   readonly data: string;
-  /** The URL of the bucket that holds the virtual tapes, if one does. */
+  /** The URL of the bucket with the virtual tapes, if there is one. */
   readonly store?: string | undefined;
-  /** Undefined when no token is needed, or it was given as a value. */
+  /** The token's file, unless no token is needed or it was given as a value. */
   readonly tokenFile: string | undefined;
   readonly authorizedKeys: string;
   /** The names that can be opened. A folder ends in a slash. */
   readonly exports: string[];
   /**
    * Reads keys, tokens and certificates again, with new options if given.
-   * It drops no transfer. If it rejects, nothing has changed.
+   * No transfer is dropped. If the reload fails, nothing has changed.
    */
   reload(options?: ServerOptions): Promise<void>;
   /** Closes every open device cleanly. */
@@ -79,20 +79,20 @@ async function acceptorFor(kind: ListenerKind, gate: Gatekeeper): Promise<Accept
   return (socket, peer) => void acceptTcp(socket, peer, gate);
 }
 
-/** Says why, where that costs no handshake. */
-function turnAway(kind: ListenerKind, socket: Socket, reason: string): void {
+/** Closes a connection, and sends the reason where that costs no handshake. */
+function refuseConnection(kind: ListenerKind, socket: Socket, reason: string): void {
   if (kind === 'tcp') hangUp(socket, refusalReply(reason, 'EBUSY'));
   else if (kind === 'http') hangUp(socket, httpRefusal(429, reason));
   else socket.destroy();
 }
 
-/** Gives the new connection's peer, or turns it away. */
+/** Returns the new connection's peer, or refuses the connection. */
 function admit(kind: ListenerKind, socket: Socket, gate: Gatekeeper): Peer | undefined {
   const peer = { transport: TRANSPORTS[kind], address: socket.remoteAddress ?? 'unknown', socket };
-  const obstacle = gate.admission.enter(socket, peer.address, () => gate.refused(peer, 'no login in time'));
-  if (obstacle === undefined) return peer;
-  gate.refused(peer, obstacle);
-  turnAway(kind, socket, obstacle);
+  const refused = gate.admission.enter(socket, peer.address, () => gate.refused(peer, 'no login in time'));
+  if (!refused) return peer;
+  gate.refused(peer, refused.reason);
+  refuseConnection(kind, socket, refused.reason);
   return undefined;
 }
 

@@ -14,17 +14,17 @@ function logLinkEvent(logger: Logger, who: LogFields, event: LinkEvent): void {
 
 function logClose(logger: Logger, who: LogFields, event: Extract<SessionEvent, { type: 'close' }>): void {
   const { transfer, ending, error } = event;
-  const fault = error ?? transfer.lastError;
+  const failure = error ?? transfer.lastError;
   const fields = { ...who, device: transfer.name, read: transfer.bytesRead, written: transfer.bytesWritten };
   const buffer = transfer.bufferFigures();
-  const clean = !fault && ending !== 'connection lost' && ending !== 'broken request';
+  const clean = !failure && ending !== 'connection lost' && ending !== 'broken request';
   logger[clean ? 'info' : 'warn']('close', {
     ...fields,
     'buffer-peak': buffer?.peakFill,
     stops: buffer?.stops,
     ending: error ? 'close failed' : ending,
-    code: fault?.code,
-    reason: fault?.reason,
+    code: failure?.code,
+    reason: failure?.reason,
   });
 }
 

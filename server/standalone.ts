@@ -9,7 +9,7 @@ import { openWithRight } from './access/rights.js';
 import type { Who } from './activity.js';
 import { withDriveBuffer } from './drive-buffer/setting.js';
 import type { Right, UserOptions } from './options.js';
-import type { Grant, Visitor } from './resuming/visitor.js';
+import type { Grant, Login } from './resuming/login.js';
 import { logEvent } from './session-log.js';
 import type { Settings } from './settings/table.js';
 import { storageFor, tapeSizeIn, type Storage } from './storage.js';
@@ -35,9 +35,9 @@ function namedUser({ user: name, users, right, file }: StandaloneOptions): UserO
 }
 
 type Access = Required<Pick<SessionHost, 'open' | 'takeTurn' | 'changer'>> & Grant;
-type Reach = Omit<Access, 'right'>;
+type Devices = Omit<Access, 'right'>;
 
-function unconfinedReach(options: StandaloneOptions, storage: Storage, right: Right): Reach {
+function unconfinedDevices(options: StandaloneOptions, storage: Storage, right: Right): Devices {
   const { driveWindow, changer, changerTimeout } = options;
   const localOptions = (name: string, caller: Caller): LocalOptions => ({
     ...caller,
@@ -58,14 +58,14 @@ function unconfinedReach(options: StandaloneOptions, storage: Storage, right: Ri
   };
 }
 
-async function reachFor(
+async function devicesFor(
   options: StandaloneOptions,
   storage: Storage,
   user: UserOptions | undefined,
   right: Right,
-): Promise<Reach> {
+): Promise<Devices> {
   const isConfined = options.file ?? options.files ?? options.devices;
-  if (!isConfined) return unconfinedReach(options, storage, right);
+  if (!isConfined) return unconfinedDevices(options, storage, right);
   const { Exports } = await import('./access/exports.js');
   const all = Exports.of(storage, options);
   const withoutUser = options.isNarrowed ? all.withOwnTapesOnly() : all;
@@ -82,29 +82,29 @@ async function reachFor(
 }
 
 /** No server may ever have run, so each drive of the settings is made when it is first named. */
-function makingDrives(reach: Reach, options: StandaloneOptions, { store }: Storage): Reach {
+function makingDrives(devices: Devices, options: StandaloneOptions, { store }: Storage): Devices {
   const makeIfOurs = async (name: string, { onNotice }: Caller): Promise<boolean> => {
     const drive = parseVirtualName(name)?.drive;
     // --device sets the count to 0, though it may name /dev/rmt0.
-    const isOurs = drive !== undefined && drive < (options.drives || 1) && reach.reaches(name);
+    const isOurs = drive !== undefined && drive < (options.drives || 1) && devices.reaches(name);
     if (isOurs) await makeDriveAndSay(store, drive, tapeSizeIn(options), onNotice);
     return isOurs;
   };
   return {
-    ...reach,
+    ...devices,
     open: (name, flags, caller) =>
       openOrMake(
-        () => reach.open(name, flags, caller),
+        () => devices.open(name, flags, caller),
         () => makeIfOurs(name, caller),
       ),
     takeTurn: (name, request, caller) =>
       openOrMake(
-        () => reach.takeTurn(name, request, caller),
+        () => devices.takeTurn(name, request, caller),
         () => makeIfOurs(name, caller),
       ),
     async changer(name, caller) {
       await makeIfOurs(name, caller);
-      return reach.changer(name, caller);
+      return devices.changer(name, caller);
     },
   };
 }
@@ -113,12 +113,12 @@ async function accessFor(options: StandaloneOptions, onWarning: (text: string) =
   const user = namedUser(options);
   const right = user?.right ?? options.right ?? 'write';
   const storage = await storageFor(options, onWarning);
-  const reach = await reachFor(options, storage, user, right);
-  return { ...makingDrives(reach, options, storage), right };
+  const devices = await devicesFor(options, storage, user, right);
+  return { ...makingDrives(devices, options, storage), right };
 }
 
 /** stderr goes to the client, so there is a log only where a file is named for it. */
-async function reporterFor({ log, logFile }: StandaloneOptions, who: Who): Promise<SessionHost['report']> {
+async function eventLoggerFor({ log, logFile }: StandaloneOptions, who: Who): Promise<SessionHost['report']> {
   if (logFile === undefined) return () => undefined;
   const { createLogger } = await import('./log.js');
   const logger = createLogger(log, logFile);
@@ -131,19 +131,19 @@ function accountName(): string {
 
 /**
  * `flags` stands for the command line. One account may have several keys, each with a forced command of its own, and
- * those commands are all that tells their users apart. `readOptions` is called again when a session is resumed.
+ * only those commands distinguish their users. `readOptions` is called again when a session is resumed.
  */
 export async function standaloneVisitor(
   flags: string,
   readOptions: () => Promise<StandaloneOptions>,
   onEvent: SessionHost['report'],
-): Promise<Visitor> {
+): Promise<Login> {
   const options = await readOptions();
   const warn = (text: string): void => host.report({ type: 'notice', text, isSent: false });
   let access = await accessFor(options, warn);
   const peer = process.env.SSH_CONNECTION?.split(' ')[0];
   const who = { user: options.user ?? accountName(), peer, via: 'stdio' };
-  const log = await reporterFor(options, who);
+  const log = await eventLoggerFor(options, who);
   const host: SessionHost = {
     dialect: dialectNamed(namedUser(options)?.dialect ?? options.dialect ?? 'linux'),
     async open(name, openFlags, caller) {

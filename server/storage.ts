@@ -4,11 +4,11 @@ import type { TapeSize } from '../devices/virtual/tape-library.js';
 import type { TapeStore } from '../devices/virtual/tape-store.js';
 import { usageError } from '../shared/system/errors.js';
 import { defaultDataFolder } from '../shared/system/folders.js';
-import { MOST_STORE_TIMEOUT, type ServerOptions } from './options.js';
+import { MAX_STORE_TIMEOUT, type ServerOptions } from './options.js';
 
 /** Where a server keeps things. */
 export interface Storage {
-  /** The data folder. It has the token and the host key, also when the tapes are in a bucket. */
+  /** The data folder, which has the token and the host key, also when the tapes are in a bucket. */
   data: string;
   bucket: TapeStore | undefined;
   /** The bucket if there is one, or else the data folder. */
@@ -16,8 +16,8 @@ export interface Storage {
 }
 
 function checkStoreTimeout({ storeTimeout = 1 }: ServerOptions): void {
-  if (typeof storeTimeout === 'number' && storeTimeout > 0 && storeTimeout <= MOST_STORE_TIMEOUT) return;
-  throw usageError(`storeTimeout takes 1 to ${MOST_STORE_TIMEOUT} seconds, not ${storeTimeout}`);
+  if (typeof storeTimeout === 'number' && storeTimeout > 0 && storeTimeout <= MAX_STORE_TIMEOUT) return;
+  throw usageError(`storeTimeout takes 1 to ${MAX_STORE_TIMEOUT} seconds, not ${storeTimeout}`);
 }
 
 export async function storageFor(options: ServerOptions, onWarning: (text: string) => void): Promise<Storage> {

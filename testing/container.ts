@@ -7,7 +7,7 @@ const STOP_TIMEOUT_MS = 10_000;
 
 /** A test server in a container, by way of testcontainers, which you install yourself. */
 export class TapeServerContainer {
-  /** `image` is one built from Tapewire's Dockerfile. */
+  /** `image` must be built from Tapewire's Dockerfile. */
   constructor(
     private readonly image = 'tapewire',
     private readonly options: TestServerOptions = {},

@@ -9,7 +9,7 @@ import { parseSize } from '../shared/text/sizes.js';
 export type TestTransport = 'tcp' | 'ws' | 'ssh';
 
 export interface TestServerOptions {
-  /** 1 by default. */
+  /** The number of drives, 1 by default. */
   drives?: number;
   /** Bytes on each tape, as a number or as in `64K`. By default the disk is the only limit. */
   capacity?: number | string;
@@ -21,7 +21,7 @@ export interface TestServer extends AsyncDisposable {
   /** For example `tcp://127.0.0.1:40123/dev/rmt0`. */
   address(device?: string, transport?: TestTransport): string;
   readonly urls: Readonly<Record<TestTransport, string>>;
-  /** Pass these with any address. */
+  /** The options to pass with any address. */
   readonly credentials: Required<Pick<ConnectOptions, 'token'>> & { ssh: { privateKey: string; hostKey: string } };
   /** Sends a child process's `host:path` addresses to this server. */
   readonly env: Readonly<Record<string, string>>;
@@ -34,7 +34,7 @@ export interface TestServer extends AsyncDisposable {
   clearFaults(): Promise<void>;
   /** Stops cleanly and starts again with the same tapes and no faults. The ports may change. */
   restart(): Promise<void>;
-  /** Also deletes the tapes. */
+  /** Stops the server and deletes its tapes. */
   stop(): Promise<void>;
 }
 
@@ -43,7 +43,7 @@ interface Secrets {
   keys: { private: string; public: string };
 }
 
-/** Wherever the server runs. */
+/** The running server, in this process or in a container. */
 interface Backend {
   urls(): Record<TestTransport, string>;
   readonly hostKey: string;

@@ -12,16 +12,16 @@ export interface RelayMessage {
   tally?: RelayTally;
   notice?: string;
   loss?: string;
-  /** It is a loss only if the program claims success. */
-  doubt?: string;
+  /** A failure that is reported only if the program succeeds. */
+  hiddenFailure?: string;
   /** The cause, if the program fails. */
   refusal?: string;
-  /** On which the server holds a session. The relay of the next volume then waits for that server too. */
+  /** The terms on which the server holds a session. The relay of the next volume then waits for that server too. */
   terms?: Terms | undefined;
   done?: true;
 }
 
-/** What `tapewire run` sends: first the settings, and later perhaps that it has been told to end. */
+/** What `tapewire run` sends: first the settings, and later perhaps that it has received a signal. */
 export interface RunMessage {
   settings?: RunSettings;
   interrupted?: true;

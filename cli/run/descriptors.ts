@@ -1,21 +1,21 @@
 // The descriptors that the program of `tapewire run` gets.
 import { fstatSync, type Stats } from 'node:fs';
 import { ignoring } from '../../shared/system/errors.js';
-import type { Launch } from './archive-way.js';
+import type { Launch } from './archive-transfer.js';
 
-/** Node closes these for its children, and those that follow them without a gap. */
+/** Node closes this many descriptors for its children, and any that follow without a gap. */
 const LOW_DESCRIPTORS = 16;
 
 const statsOf = (fd: number): Stats | undefined => ignoring(['EBADF'], () => fstatSync(fd));
 
-/** One that is not open here, and so cannot be the user's. */
+/** A descriptor that is not open here, and so cannot be the user's. */
 export function freeDescriptor(): number {
   let fd = LOW_DESCRIPTORS;
   while (statsOf(fd)) fd++;
   return fd;
 }
 
-/** Without these, a shell's `<(…)` or `3<file` would be lost. */
+/** The program's `stdio`. It includes the user's own descriptors, or a shell's `<(…)` or `3<file` would be lost. */
 export function descriptorsFor({ parameters, descriptor }: Launch): (number | 'ignore')[] {
   return Array.from({ length: (descriptor?.theirs ?? freeDescriptor()) + 1 }, (_, fd) => {
     if (fd === descriptor?.theirs) return descriptor.ours;

@@ -1,10 +1,10 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { constants } from 'node:os';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
-import type { ArchiveWay, Launch } from './archive-way.js';
+import type { ArchiveTransfer, Launch } from './archive-transfer.js';
 import { descriptorsFor } from './descriptors.js';
 
-/** A program that has been told to end gets this long to do it. */
+/** The time between SIGTERM and SIGKILL. */
 const GRACE_MS = 2000;
 
 const statusAfter = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
@@ -25,35 +25,35 @@ export class Execution {
   /** Why the archive is not whole, if it is not. */
   loss: string | undefined;
   private child: ChildProcess | undefined;
-  private way: ArchiveWay | undefined;
+  private transfer: ArchiveTransfer | undefined;
   private signal: NodeJS.Signals | undefined;
 
   constructor() {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.once(signal, () => this.passOn(signal));
   }
 
-  passSignalsTo(way: ArchiveWay): void {
-    this.way = way;
-    if (this.signal) way.interrupt();
+  passSignalsTo(transfer: ArchiveTransfer): void {
+    this.transfer = transfer;
+    if (this.signal) transfer.interrupt();
   }
 
   noteLoss(reason: string): void {
     this.loss ??= reason;
-    // Left alone, it might ask for volume after volume.
+    // Left alone, the program might ask for volume after volume.
     this.child?.kill();
     setTimeout(() => this.child?.kill('SIGKILL'), GRACE_MS).unref();
   }
 
-  /** Gives the program's status, once all is stored or lost. After a loss or a signal, it does not start. */
-  async run(program: string, name: string, way: ArchiveWay, draft: string | undefined): Promise<number> {
+  /** Returns the program's status, once all is stored or lost. After a loss or a signal, the program is not started. */
+  async run(program: string, name: string, transfer: ArchiveTransfer, draft: string | undefined): Promise<number> {
     let status = this.signal ? statusAfter(this.signal) : EXIT_FAILED;
     try {
       if (this.loss === undefined && !this.signal) {
-        this.child = startProgram(program, name, way.launch(draft));
+        this.child = startProgram(program, name, transfer.launch(draft));
         status = await exitStatus(this.child);
       }
     } finally {
-      await way.finish(status);
+      await transfer.finish(status);
     }
     return status;
   }
@@ -61,6 +61,6 @@ export class Execution {
   private passOn(signal: NodeJS.Signals): void {
     this.signal = signal;
     this.child?.kill(signal);
-    this.way?.interrupt();
+    this.transfer?.interrupt();
   }
 }

@@ -5,7 +5,7 @@ import { tapeStatusOf, type TapeOperation, type TapeStatus } from '../../shared/
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { FollowedArchive } from './followed-archive.js';
 
-function refusal(reason: string): TapeError {
+function wouldDestroy(reason: string): TapeError {
   return new TapeError('ERR_WOULD_DESTROY', reason);
 }
 
@@ -38,20 +38,22 @@ export class ExtendedArchive extends FollowedArchive {
     const tape = await tapeStatusOf(this.inner);
     if (volume.bytes === 0) {
       if (!tape || (tape.fileNumber === 0 && tape.blockNumber === 0)) return;
-      throw refusal("no archive starts at the tape's head, so tar would step back into the last one; use -c");
+      throw wouldDestroy("no archive starts at the tape's head, so tar would step back into the last one; use -c");
     }
     if (end === undefined) {
-      throw refusal('the archive is damaged, cut short, or a later volume of a set; "tapewire tar" can extend a set');
+      throw wouldDestroy(
+        'the archive is damaged, cut short, or a later volume of a set; "tapewire tar" can extend a set',
+      );
     }
     if (!this.stepsBackExactly(tape)) {
-      throw refusal(
+      throw wouldDestroy(
         'the records are not of the size that -b says, so tar would write at a wrong place; use "tapewire tar"',
       );
     }
     const finding = await this.searchBehindEnd();
     if (finding) {
       const fact = `there is more data behind the archive's end, at byte ${finding.at}, which tar would write over`;
-      throw refusal(`${fact}; use "tapewire tar -i" if archives were joined`);
+      throw wouldDestroy(`${fact}; use "tapewire tar -i" if archives were joined`);
     }
     await moveToAppend(volume, end, this.recordSize);
     // tar believes that it has just read the record with the end.

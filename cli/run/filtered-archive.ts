@@ -11,13 +11,13 @@ const UNKNOWN_FORMAT =
   'so it might not read back; nothing was written; use "tapewire tar -I"';
 export const NO_OUTPUT = 'the program of -I gave no output, so nothing was written; check its command';
 
-function bearsPadding(record: Uint8Array): boolean {
+function toleratesPadding(record: Uint8Array): boolean {
   const block = Buffer.alloc(BLOCK);
   block.set(record.subarray(0, BLOCK));
   return hasGoodChecksum(block) || isZeroBlock(block) || detectCompression(block) !== undefined;
 }
 
-/** Opens its device only once the first record has proved fit, so that a refusal truncates nothing. */
+/** Opens its device only once the first record is of a known format, so that a refusal truncates nothing. */
 export class FilteredArchive extends BaseDevice {
   private device: BulkDevice | undefined;
 
@@ -29,7 +29,7 @@ export class FilteredArchive extends BaseDevice {
   }
 
   async write(record: Uint8Array): Promise<number> {
-    if (!this.device && !bearsPadding(record)) this.fail(new TapeError('EINVAL', UNKNOWN_FORMAT));
+    if (!this.device && !toleratesPadding(record)) this.fail(new TapeError('EINVAL', UNKNOWN_FORMAT));
     this.device ??= await this.open().catch((error: unknown) => this.fail(toTapeError(error)));
     return this.device.write(record);
   }

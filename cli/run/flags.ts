@@ -1,4 +1,5 @@
 // The flags of `tapewire run` itself, which stand before the program's name.
+import { parseArgs } from 'node:util';
 import type { RunSettings } from '../../client/relay.js';
 import { checkedWindow } from '../../client/window-size.js';
 import { dialectNamed } from '../../protocol/dialects.js';
@@ -25,30 +26,29 @@ const FLAGS: Record<string, RunFlag> = {
   quiet: { alias: 'q', describe: 'Show no progress and no summary', parse: () => ({ quiet: true }) },
 };
 
-function flagSpelled(spelling: string): RunFlag | undefined {
-  const found = Object.entries(FLAGS).find(
-    ([name, { alias }]) => spelling === `--${name}` || (alias !== undefined && spelling === `-${alias}`),
-  );
-  return found?.[1];
-}
+const OPTIONS = Object.fromEntries(
+  Object.entries(FLAGS).map(([name, { valueName, alias }]) => [
+    name,
+    { type: valueName ? 'string' : 'boolean', ...(alias && { short: alias }) } as const,
+  ]),
+);
 
-/** Takes our own flags from the front of `words`. */
-export function takeFlags(words: string[]): Flags {
+/** Splits the arguments into our own flags and the program's command line. */
+export function parseFlags(args: string[]): { flags: Flags; command: string[] } {
   const flags: Flags = { writeBehind: false, quiet: false };
-  while (words[0]?.startsWith('-')) {
-    const [spelling = '', attached] = words[0].split('=');
-    words.shift();
-    if (spelling === '--') break;
-    const flag = flagSpelled(spelling);
-    if (!flag) throw usageError(`run has no option ${spelling}; the program's own options go after its name`);
+  for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
+    if (token.kind === 'positional') return { flags, command: args.slice(token.index) };
+    if (token.kind !== 'option') continue;
+    const { name, rawName, value } = token;
+    const flag = Object.hasOwn(FLAGS, name) ? FLAGS[name] : undefined;
+    if (!flag) throw usageError(`run has no option ${rawName}; the program's own options go after its name`);
     // --write-behind=no must not turn it on.
-    if (spelling === '--write-behind' && attached !== undefined) {
-      throw usageError('--write-behind takes no value; give it alone, or leave it out');
+    if (!flag.valueName && value !== undefined) {
+      throw usageError(`${rawName} takes no value; give it alone, or leave it out`);
     }
-    const value = flag.valueName === undefined ? undefined : (attached ?? words.shift());
     Object.assign(flags, flag.parse(value ?? ''));
   }
-  return flags;
+  return { flags, command: [] };
 }
 
 const PROGRAMS = ['tar', 'cpio', 'dump', 'restore', 'mt'];

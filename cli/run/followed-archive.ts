@@ -14,7 +14,7 @@ import type { TapeError } from '../../shared/system/errors.js';
 const NOTHING = Buffer.alloc(0);
 
 export class FollowedArchive extends ForwardingDevice {
-  /** It counts what tar has read, and reads on from there. */
+  /** Counts what tar has read, and can read on from there. */
   protected readonly volume: OpenVolume;
   protected readonly finder = new EndFinder();
   /** What -b says. After a short record, tar asks only for the rest. */
@@ -37,7 +37,7 @@ export class FollowedArchive extends ForwardingDevice {
     if (settings.namesCompressor) this.finder.loseTrack();
   }
 
-  /** The offset of the zeros that tar takes for the end. Undefined also if its way through the headers is not known. */
+  /** The offset of the zeros that tar takes for the end. Unknown if the headers could not be followed. */
   protected get end(): number | undefined {
     return this.settings.atZeros === 'reads on' ? undefined : this.finder.endAt;
   }

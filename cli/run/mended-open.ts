@@ -1,7 +1,7 @@
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import type { RunSupervisor } from './supervisor.js';
 
-/** Opens a device, behind whatever makes up for a fault of GNU tar in this kind of open. */
+/** Opens a device, wrapped in the check that GNU tar needs for this kind of open. */
 export async function openMended(
   open: () => Promise<BulkDevice>,
   address: string,

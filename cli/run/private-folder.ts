@@ -7,7 +7,7 @@ const LONGEST_FOLDER = 70;
 
 let folder: string | undefined;
 
-/** It is made on first use, and is removed when `run` ends. */
+/** A temporary folder, which is made on first use and removed when `run` ends. */
 export function privateFolder(): string {
   if (folder) return folder;
   const made = mkdtempSync(join(Buffer.byteLength(tmpdir()) < LONGEST_FOLDER ? tmpdir() : '/tmp', 'tapewire-'));

@@ -5,7 +5,7 @@ import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { CompressedEnd, type ArchiveEnd } from './compressed-end.js';
 import { FollowedArchive } from './followed-archive.js';
 
-/** At the close, it reports an end that is not the archive's own. */
+/** Checks at the close that tar has stopped at the archive's true end. */
 export class ReadArchive extends FollowedArchive {
   private compressed: CompressedEnd | undefined;
 
@@ -28,7 +28,7 @@ export class ReadArchive extends FollowedArchive {
     await this.volume.close();
   }
 
-  /** For a tar that has failed anyway. */
+  /** Closes without the check, for a tar that has failed anyway. */
   closeUnchecked(): Promise<void> {
     this.compressed?.abandon();
     return this.volume.close();

@@ -7,13 +7,13 @@ import type { RunSettings } from '../../client/relay.js';
 import { emptyTally, type RelayTally } from '../../client/relay-meter.js';
 import { addFigures } from '../../shared/device/buffer-figures.js';
 import { packageFile } from '../../shared/system/folders.js';
-import type { ArchiveEvents, ArchiveWay, Launch } from './archive-way.js';
+import type { ArchiveEvents, ArchiveTransfer, Launch } from './archive-transfer.js';
 import { onMessage, RELAY_NAME, sendMessage, SOCKET_NAME, type RelayMessage } from './channel.js';
 import { privateFolder } from './private-folder.js';
-import type { Handling } from './stock-command.js';
+import type { ProgramSetup } from './stock-command.js';
 
-export class Relays implements ArchiveWay {
-  doubt: string | undefined;
+export class Relays implements ArchiveTransfer {
+  hiddenFailure: string | undefined;
   refusal: string | undefined;
   private readonly rsh = join(privateFolder(), RELAY_NAME);
   private readonly server: Server = createServer((socket) => this.accept(socket));
@@ -22,13 +22,13 @@ export class Relays implements ArchiveWay {
   private terms: RunSettings['terms'];
 
   private constructor(
-    private readonly handling: Handling,
+    private readonly setup: ProgramSetup,
     private readonly settings: RunSettings,
     private readonly events: ArchiveEvents,
   ) {}
 
-  static async listen(handling: Handling, settings: RunSettings, events: ArchiveEvents): Promise<Relays> {
-    const relays = new Relays(handling, settings, events);
+  static async listen(setup: ProgramSetup, settings: RunSettings, events: ArchiveEvents): Promise<Relays> {
+    const relays = new Relays(setup, settings, events);
     events.prepared(relays);
     symlinkSync(packageFile('bin/tapewire-rsh'), relays.rsh);
     await once(relays.server.listen(join(privateFolder(), SOCKET_NAME)), 'listening');
@@ -50,7 +50,7 @@ export class Relays implements ArchiveWay {
   }
 
   launch(draft: string | undefined): Launch {
-    return this.handling.withRelay(this.rsh, draft);
+    return this.setup.withRelay(this.rsh, draft);
   }
 
   /** The relays still store what they have, but no longer wait for a broken link. */
@@ -58,7 +58,7 @@ export class Relays implements ArchiveWay {
     for (const socket of this.sockets) if (socket.writable) sendMessage(socket, { interrupted: true });
   }
 
-  /** Resolves when every relay has had its last word. One that has not joined by now has answered nothing. */
+  /** Resolves when every relay has disconnected. A relay that has not connected by now has answered no request. */
   async finish(): Promise<void> {
     await once(this.server.close(), 'close');
   }
@@ -71,12 +71,12 @@ export class Relays implements ArchiveWay {
     let finished = false;
     this.sockets.add(socket.on('close', () => this.sockets.delete(socket)));
     sendMessage(socket, { settings: { ...this.settings, terms: this.terms } });
-    onMessage<RelayMessage>(socket, ({ tally, notice, loss, doubt, refusal, terms, done }) => {
+    onMessage<RelayMessage>(socket, ({ tally, notice, loss, hiddenFailure, refusal, terms, done }) => {
       this.terms = terms;
       if (tally) this.tallies[index] = tally;
       if (notice) this.events.notice(notice);
       if (loss) this.events.loss(loss);
-      this.doubt ??= doubt;
+      this.hiddenFailure ??= hiddenFailure;
       this.refusal = refusal ?? this.refusal;
       finished ||= done === true;
       this.events.progress();

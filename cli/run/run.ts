@@ -6,16 +6,20 @@ import { printHelp } from '../help/text.js';
 import { complain } from '../program.js';
 import { ProgressBar } from '../progress-bar.js';
 import { keepStderrBlocking } from '../shared-stderr.js';
-import type { ArchiveEvents, ArchiveWay } from './archive-way.js';
+import type { ArchiveEvents, ArchiveTransfer } from './archive-transfer.js';
 import { Execution } from './execution.js';
-import { RUN_PAGE, takeFlags } from './flags.js';
+import { parseFlags, RUN_PAGE } from './flags.js';
 import { privateFolder } from './private-folder.js';
 import { Relays } from './relays.js';
 import { SnapshotDraft } from './snapshot-draft.js';
 import { stockCommand, type StockCommand } from './stock-command.js';
 import { failureLine, successLine } from './summary.js';
 
-async function wayFor(command: StockCommand, settings: RunSettings, events: ArchiveEvents): Promise<ArchiveWay> {
+async function transferFor(
+  command: StockCommand,
+  settings: RunSettings,
+  events: ArchiveEvents,
+): Promise<ArchiveTransfer> {
   const { piping } = command;
   const piped =
     piping && (await (await import('./piped/piped-archive.js')).PipedArchive.prepare(piping, settings, events));
@@ -34,9 +38,9 @@ export async function run(given: string[]): Promise<number> {
     printHelp(RUN_PAGE);
     return 0;
   }
-  const words = [...given];
-  const { quiet, ...flags } = takeFlags(words);
-  const [name, ...rest] = words;
+  const parsed = parseFlags(given);
+  const { quiet, ...flags } = parsed.flags;
+  const [name, ...rest] = parsed.command;
   if (name === undefined) throw usageError('name the program to run; see tapewire run --help');
   const command = stockCommand(name, rest);
 
@@ -51,25 +55,32 @@ export async function run(given: string[]): Promise<number> {
   };
   const draft = command.snapshot && SnapshotDraft.of(command.snapshot, privateFolder());
   const execution = new Execution();
-  const way: ArchiveWay = await wayFor(
+  const transfer: ArchiveTransfer = await transferFor(
     command,
     { ...flags, ...command.settings },
     {
       prepared: (prepared) => execution.passSignalsTo(prepared),
       progress() {
-        if (!quiet) bar.show(way.total.stored + way.total.read);
+        if (!quiet) bar.show(transfer.total.stored + transfer.total.read);
       },
       notice: say,
       loss: (reason) => execution.noteLoss(reason),
     },
   );
-  const status = await execution.run(command.program, basename(name), way, draft?.path);
+  const status = await execution.run(command.program, basename(name), transfer, draft?.path);
   bar.hide();
 
-  const loss = execution.loss ?? (status < EXIT_FAILED ? way.doubt : undefined);
+  const loss = execution.loss ?? (status < EXIT_FAILED ? transfer.hiddenFailure : undefined);
   const finalStatus = loss === undefined ? status : EXIT_FAILED;
   settleSnapshot(draft, finalStatus, say);
-  const outcome = { program: basename(name), status, loss, refusal: way.refusal, isUsed: way.isUsed, total: way.total };
+  const outcome = {
+    program: basename(name),
+    status,
+    loss,
+    refusal: transfer.refusal,
+    isUsed: transfer.isUsed,
+    total: transfer.total,
+  };
   const lastLine = failureLine(outcome) ?? (quiet ? undefined : successLine(outcome));
   if (lastLine !== undefined) say(lastLine);
   return finalStatus;

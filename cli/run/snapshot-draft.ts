@@ -38,7 +38,7 @@ export class SnapshotDraft {
     private readonly real: number,
   ) {}
 
-  /** Undefined if the snapshot is no plain file, such as /dev/null. `folder` must be private. */
+  /** Returns undefined if the snapshot is no plain file, such as /dev/null. `folder` must be private. */
   static of(snapshot: Snapshot, folder: string): SnapshotDraft | undefined {
     if (attempt(() => statSync(snapshot.path))?.isFile() === false) return undefined;
     const flags = constants.O_RDWR | constants.O_CREAT | (snapshot.startsEmpty ? constants.O_TRUNC : 0);
@@ -58,7 +58,7 @@ export class SnapshotDraft {
     );
   }
 
-  /** What to tell the user if the draft is not adopted. */
+  /** The notice for the user if the draft is not adopted. */
   get unusedNotice(): string {
     return `the snapshot ${this.snapshot.path} has not been updated, so the next run stores these files again`;
   }

@@ -3,11 +3,11 @@ import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
 import { usageError } from '../../shared/system/errors.js';
 import { findProgram } from '../../shared/system/programs.js';
-import type { Launch } from './archive-way.js';
+import type { Launch } from './archive-transfer.js';
 import { cpioPiping } from './piped/cpio-piping.js';
 import type { Piping } from './piped/piping.js';
 import type { Snapshot } from './snapshot-draft.js';
-import { tarHandling } from './tar-handling.js';
+import { tarSetup } from './tar-setup.js';
 
 type Kind = 'tar' | 'cpio' | 'mt' | 'dump' | 'restore';
 
@@ -27,7 +27,7 @@ const KINDS: Record<string, Kind> = {
 const RSH_OPTION = /^--rsh(?:-[a-z]*)?(?:=(.*))?$/s;
 
 /** What differs from one program to the next. */
-export interface Handling {
+export interface ProgramSetup {
   settings: Omit<RunSettings, 'window' | 'writeBehind' | 'dialect' | 'terms'>;
   /** The file in which the program notes what it has stored. */
   snapshot?: Snapshot | undefined;
@@ -36,7 +36,7 @@ export interface Handling {
   piping?: Piping | undefined;
 }
 
-export interface StockCommand extends Handling {
+export interface StockCommand extends ProgramSetup {
   program: string;
 }
 
@@ -54,7 +54,7 @@ function takeRshOption(words: string[]): { rest: string[]; rshCommand: string | 
 }
 
 /** dump and restore take their rsh from a variable. */
-function dumpHandling(kind: Kind, words: string[]): Handling {
+function dumpSetup(kind: Kind, words: string[]): ProgramSetup {
   return {
     settings: {
       rshCommand: process.env.RSH,
@@ -65,7 +65,7 @@ function dumpHandling(kind: Kind, words: string[]): Handling {
   };
 }
 
-function cpioOrMtHandling(kind: Kind, words: string[]): Handling {
+function cpioOrMtSetup(kind: Kind, words: string[]): ProgramSetup {
   const { rest, rshCommand } = takeRshOption(words);
   return {
     settings: { rshCommand, multiVolume: false },
@@ -74,10 +74,10 @@ function cpioOrMtHandling(kind: Kind, words: string[]): Handling {
   };
 }
 
-function handlingOf(kind: Kind, program: string, words: string[]): Handling {
-  if (kind === 'tar') return tarHandling(program, words);
-  if (kind === 'dump' || kind === 'restore') return dumpHandling(kind, words);
-  return cpioOrMtHandling(kind, words);
+function setupOf(kind: Kind, program: string, words: string[]): ProgramSetup {
+  if (kind === 'tar') return tarSetup(program, words);
+  if (kind === 'dump' || kind === 'restore') return dumpSetup(kind, words);
+  return cpioOrMtSetup(kind, words);
 }
 
 export function stockCommand(name: string, words: string[]): StockCommand {
@@ -94,8 +94,8 @@ export function stockCommand(name: string, words: string[]): StockCommand {
   if (words.some((word) => /\p{Cs}/u.test(word))) {
     throw usageError('an argument is not UTF-8; put such names in a list file');
   }
-  const { settings, ...handling } = handlingOf(kind, program, words);
+  const { settings, ...setup } = setupOf(kind, program, words);
   const { rshCommand } = settings;
   const isOthers = rshCommand && basename(rshCommand) !== 'tapewire-rsh';
-  return { program, ...handling, settings: { ...settings, rshCommand: isOthers ? rshCommand : undefined } };
+  return { program, ...setup, settings: { ...settings, rshCommand: isOthers ? rshCommand : undefined } };
 }

@@ -32,7 +32,7 @@ export function summary(tally: RelayTally, program: string): string {
   return `${moved.join(' and ')} in ${seconds.toFixed(1)} s, ${rate}; ${limit}${bufferSummary(tally.buffer)}`;
 }
 
-/** What has gone wrong, which is said even under --quiet. The usual summary would look like a success. */
+/** The line that describes a failure. It is printed even under --quiet, and replaces the summary. */
 export function failureLine({ program, status, loss, refusal, total }: Outcome): string | undefined {
   const { stored, accepted, read } = total;
   if (loss !== undefined) {

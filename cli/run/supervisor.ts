@@ -12,7 +12,7 @@ import { onMessage, sendMessage, SOCKET_NAME, type RelayMessage, type RunMessage
 const REPORT_MS = 200;
 
 export interface RunSupervisor extends Supervisor {
-  /** Fires when `tapewire run` has gone, and with it the only one who could report a loss. */
+  /** Fires when `tapewire run` has gone, and with it the only process that could report a loss. */
   readonly gone: AbortSignal;
   readonly noteBuffer: (figures: BufferFigures) => void;
   doubt(error: TapeError): void;
@@ -47,7 +47,7 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
     gone: gone.signal,
     notice: (notice) => send({ notice }),
     loss: ({ reason }) => send({ loss: reason }),
-    doubt: ({ reason }) => send({ doubt: reason }),
+    doubt: ({ reason }) => send({ hiddenFailure: reason }),
     refusal: (refusal) => send({ refusal }),
     noteBuffer(figures) {
       tally.buffer = addFigures(tally.buffer, figures);

@@ -66,7 +66,7 @@ function takeOldStyle(rest: string[]): GivenOption[] {
   return [...(rest.shift() ?? '')].map((letter) => takeOption(`-${letter}`, undefined, rest));
 }
 
-/** Options are asked for by their names in tar-options.ts. Those of TAR_OPTIONS come first. */
+/** The options of TAR_OPTIONS and then of the command line, by their names in tar-options.ts. */
 export class TarLine {
   private readonly options: GivenOption[];
   private readonly typed: GivenOption[];
@@ -84,7 +84,7 @@ export class TarLine {
     return this.has(...COMPRESSIONS);
   }
 
-  /** Whether it may run a compressor when it writes. */
+  /** Whether tar may run a compressor when it writes. */
   get mayCompress(): boolean {
     return this.namesCompressor || this.lastOf('auto-compress', 'no-auto-compress')?.name === 'auto-compress';
   }
@@ -99,7 +99,7 @@ export class TarLine {
     return (named.length > 0 ? named : [process.env.TAPE]).some((name) => /:\/dev\/(?!shm\/)/.test(name ?? ''));
   }
 
-  /** Undefined if there are several, or if TAR_OPTIONS names it. */
+  /** The archive's name, unless there are several or TAR_OPTIONS names it. */
   get soleArchive(): string | undefined {
     const [named, ...others] = this.options.filter(({ name }) => name === 'file');
     if (!named) return process.env.TAPE;
@@ -122,7 +122,7 @@ export class TarLine {
     return this.words.toSpliced(this.endOfOptions, 0, ...options);
   }
 
-  /** As `overriddenBy`, and with another archive in place of the sole one. */
+  /** The words with more options, and with another archive in place of the sole one. */
   withArchive(archive: string, options: string[]): string[] {
     const named = this.lastOf('file');
     if (!named?.value) return this.overriddenBy([`--file=${archive}`, ...options]);

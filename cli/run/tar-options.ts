@@ -31,7 +31,7 @@ const TABLE = `
 
 export interface TarOption {
   name: string;
-  /** Whether it takes the next word if no value is attached. A value that is optional is always attached. */
+  /** Whether the option takes the next word if no value is attached. A value that is optional is always attached. */
   needsValue: boolean;
 }
 
@@ -45,7 +45,7 @@ const BY_SPELLING = new Map<string, TarOption>(
     }),
 );
 
-/** Takes "-f", "--file" or an abbreviation. Undefined if it is unknown or ambiguous, which tar will say itself. */
+/** Takes "-f", "--file" or an abbreviation. Returns undefined for an unknown or ambiguous one, which tar will report. */
 export function tarOptionSpelled(spelling: string): TarOption | undefined {
   const exact = BY_SPELLING.get(spelling);
   if (exact || !spelling.startsWith('--')) return exact;

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import { DEFAULT_MAX_CONNECTIONS, type ServerOptions } from '../options.js';
 
 const FAILURE_MEMORY_MS = 60_000;
@@ -7,23 +8,23 @@ const MAX_ADDRESSES = 10_000;
 /** The limits on connections, on the time to log in, and on failed logins. */
 export class Admission {
   readonly sockets = new Set<Socket>();
-  /** Those that have not logged in, oldest first. */
+  /** Connections that have not logged in, oldest first. */
   private readonly waiting = new Map<Socket, NodeJS.Timeout>();
   private readonly failures = new Map<string, { count: number; until: number }>();
 
   constructor(private readonly options: () => ServerOptions) {}
 
-  /** Takes the connection in, or gives the reason why not. */
-  enter(socket: Socket, address: string, onTimeout: () => void): string | undefined {
+  /** Admits the connection, or returns a refusal. */
+  enter(socket: Socket, address: string, onTimeout: () => void): Refusal | undefined {
     const { maxConnections = DEFAULT_MAX_CONNECTIONS, loginTimeout = 30 } = this.options();
-    if (this.isBarred(address)) return 'too many failed logins; try again in a minute';
+    if (this.isBarred(address)) return refusal('too many failed logins; try again in a minute');
     // Connections that say nothing must not keep out those who can log in.
     const [oldest] = this.sockets.size >= maxConnections ? this.waiting.keys() : [];
     if (oldest) {
       oldest.destroy();
       this.leave(oldest);
     }
-    if (this.sockets.size >= maxConnections) return 'too many connections; try again later';
+    if (this.sockets.size >= maxConnections) return refusal('too many connections; try again later');
     const timer = setTimeout(() => {
       onTimeout();
       socket.destroy();

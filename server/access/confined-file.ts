@@ -15,20 +15,20 @@ export function resolveExisting(path: string): string {
 }
 
 /**
- * Opens a regular file or a FIFO at a path that has no links in it. On Linux the folder is held open and checked
+ * Opens a regular file or a FIFO at a path that has no links in it. On Linux the folder is kept open and checked
  * again, so that swapping part of the path for a link at the last moment leads nowhere.
  */
 export async function openConfined(path: string, flags: OpenFlags, signal: AbortSignal): Promise<BulkDevice> {
   const folder =
     process.platform === 'linux' ? openSync(fsPath(dirname(path)), O_PATH | constants.O_DIRECTORY) : undefined;
   try {
-    const held = `/proc/self/fd/${folder}`;
-    const heldPath =
-      folder === undefined ? undefined : ignoring(['ENOENT'], () => decodeName(readlinkSync(held, 'buffer')));
-    if (heldPath !== undefined && heldPath !== dirname(path)) {
+    const folderLink = `/proc/self/fd/${folder}`;
+    const folderPath =
+      folder === undefined ? undefined : ignoring(['ENOENT'], () => decodeName(readlinkSync(folderLink, 'buffer')));
+    if (folderPath !== undefined && folderPath !== dirname(path)) {
       throw new TapeError('EACCES', 'the path changed while it was being opened');
     }
-    const via = heldPath === undefined ? path : join(held, basename(path));
+    const via = folderPath === undefined ? path : join(folderLink, basename(path));
     const stats = lstatSync(fsPath(via), { throwIfNoEntry: false });
     if (stats && !stats.isFile() && !stats.isFIFO() && !stats.isDirectory()) {
       throw new TapeError('EACCES', 'an exported folder serves only files and FIFOs; export a device with --device');

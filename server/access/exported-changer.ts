@@ -14,7 +14,7 @@ function ownVirtualDrives({ contents }: Exports): number[] {
   return [...contents.drives, ...asDevices];
 }
 
-/** Only a drive that holds a cartridge shows its number, and only such a drive matters here. */
+/** Only a loaded drive shows its number, and only a loaded drive matters here. */
 async function ownLibraryDrives(exports: Exports, caller: Caller): Promise<number[]> {
   const paths = [...exports.contents.devices.values()];
   const pathsByDrive = new Map(paths.map((path) => [StNode.at(path)?.key, path]));
@@ -34,7 +34,7 @@ function unguardedChanger(name: string, exports: Exports, caller: Caller): Chang
   const virtual = exports.virtualDriveNamed(name);
   const { store } = exports.contents.storage;
   if (virtual) return changerOfVirtualDrive(store, virtual.drive, 'client', exports.localOptions(caller));
-  throw noChanger(`no such drive is exported; ${exports.offer()}`);
+  throw noChanger(`no such drive is exported; ${exports.summary()}`);
 }
 
 export function changerFor(name: string, exports: Exports, right: Right, caller: Caller): Changer {

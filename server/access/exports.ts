@@ -66,13 +66,13 @@ interface Contents {
   folders: string[];
   /** Each exported name, and the path that it stands for. */
   devices: Map<string, string>;
-  /** Files and folders that are never served, though an exported folder holds them. */
+  /** Files and folders that are never served, though an exported folder contains them. */
   secrets: string[];
   driveWindow: number | undefined;
   robot: RobotSettings | undefined;
   sharedTapes: string[];
   user: TapeUser;
-  /** Whether this is all that the server exports. */
+  /** Whether these exports are all that the server has. */
   isWhole: boolean;
 }
 
@@ -88,7 +88,7 @@ export class Exports {
       drives: Array.from({ length: drives }, (_, drive) => drive),
       folders: files.map(realFolder),
       devices: named,
-      // The data folder holds the token and the host key, and its tapes have rules of their own.
+      // The data folder contains the token and the host key, and its tapes have rules of their own.
       secrets: [storage.data, ...secretsIn(options)].flatMap((path) => (path ? resolve(path) : [])),
       driveWindow,
       robot: changer === undefined ? undefined : { changer, changerTimeout, devices: [...named.values()] },
@@ -134,7 +134,7 @@ export class Exports {
     });
   }
 
-  /** For a login that has no user, and whose flags name these exports among others of the machine. */
+  /** The exports of a forced command that names drives and no user. */
   withOwnTapesOnly(): Exports {
     const { devices, sharedTapes } = this.contents;
     return new Exports({ ...this.contents, user: tapeUserOfDrives([...devices.values()], sharedTapes) });
@@ -152,10 +152,10 @@ export class Exports {
     return devices.get(name) ?? [...devices].find(([own, path]) => own === path && resolveExisting(path) === name)?.[1];
   }
 
-  /** Undefined if the name is not that of a virtual drive. Throws if it is, and that drive is not exported. */
+  /** Returns undefined for any other kind of name. Throws for a virtual drive that is not exported. */
   virtualDriveNamed(name: string): VirtualName | undefined {
     const virtual = parseVirtualName(name);
-    if (virtual && !this.contents.drives.includes(virtual.drive)) throw noSuchDevice(this.offer());
+    if (virtual && !this.contents.drives.includes(virtual.drive)) throw noSuchDevice(this.summary());
     return virtual;
   }
 
@@ -188,7 +188,7 @@ export class Exports {
     throw this.pathOfFile(name) ? noTurns() : this.notExported(name);
   }
 
-  offer(): string {
+  summary(): string {
     const { names } = this;
     if (names.length === 0) return 'this server exports nothing';
     return `this server has ${names.slice(0, 8).join(', ')}${names.length > 8 ? ' and more' : ''}`;
@@ -196,10 +196,10 @@ export class Exports {
 
   private notExported(name: string): TapeError {
     const what = name.startsWith('/dev/') ? 'no such device is' : 'that path is not';
-    return new TapeError('EACCES', `${what} exported; ${this.offer()}`);
+    return new TapeError('EACCES', `${what} exported; ${this.summary()}`);
   }
 
-  /** Undefined unless the name leads into an exported folder, and to no secret. */
+  /** The real path, if the name leads into an exported folder and to no secret. */
   private pathOfFile(name: string): string | undefined {
     if (!isAbsolute(name)) return undefined;
     const { folders, secrets } = this.contents;

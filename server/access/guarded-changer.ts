@@ -4,7 +4,7 @@ import { isInAnotherDrive, type Changer, type ListedTape, type TapeChange } from
 import { TapeError } from '../../shared/system/errors.js';
 import { RIGHTS, type Right } from '../options.js';
 
-const LEAST_RIGHT: Record<TapeChange['action'], Right> = {
+const MIN_RIGHT: Record<TapeChange['action'], Right> = {
   load: 'read',
   borrow: 'read',
   'give-back': 'read',
@@ -26,9 +26,9 @@ function tapesMeantBy(name: string, tapes: ListedTape[]): ListedTape[] {
   return areVirtual ? tapes.filter((tape) => tape.name === name) : cartridgesNamed(name, tapes);
 }
 
-/** Holds a user to their right, and hides other users' tapes and what is in their drives. */
+/** Limits a user to their right, and hides other users' tapes and what is in their drives. */
 export class GuardedChanger implements Changer {
-  /** `ownDrives` gives the changer's numbers for the user's drives. Undefined stands for all. */
+  /** `ownDrives` returns the changer's numbers for the user's drives, or undefined for all drives. */
   constructor(
     private readonly inner: Changer,
     private readonly right: Right,
@@ -37,11 +37,11 @@ export class GuardedChanger implements Changer {
   ) {}
 
   async list(): Promise<ListedTape[]> {
-    return (await this.sortTapes()).visible;
+    return (await this.partitionTapes()).visible;
   }
 
   async change(change: TapeChange): Promise<void> {
-    this.require(LEAST_RIGHT[change.action], `${change.action} tapes`);
+    this.require(MIN_RIGHT[change.action], `${change.action} tapes`);
     // A cartridge in a mail slot may be taken away.
     if (change.action === 'unload' && change.slot !== undefined) this.require('write', 'choose a slot');
     const names = namesIn(change);
@@ -49,13 +49,13 @@ export class GuardedChanger implements Changer {
     await this.inner.change(change);
   }
 
-  private require(least: Right, deed: string): void {
+  private require(least: Right, action: string): void {
     if (RIGHTS.indexOf(this.right) >= RIGHTS.indexOf(least)) return;
-    throw new TapeError('EACCES', `this login may only ${this.right}, so it cannot ${deed}; ask the server's owner`);
+    throw new TapeError('EACCES', `this login may only ${this.right}, so it cannot ${action}; ask the server's owner`);
   }
 
   private async checkTapes(change: TapeChange, names: string[]): Promise<void> {
-    const { visible, hidden } = await this.sortTapes(names);
+    const { visible, hidden } = await this.partitionTapes(names);
     for (const name of names) {
       const foreign = tapesMeantBy(name, [...visible, ...hidden]).find((tape) => hidden.includes(tape));
       if (!foreign) continue;
@@ -72,7 +72,7 @@ export class GuardedChanger implements Changer {
     return this.user?.mayUse(tape) === false;
   }
 
-  private async sortTapes(wanted?: string[]): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
+  private async partitionTapes(wanted?: string[]): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
     const tapes = await this.inner.list(wanted);
     const own = tapes.some(isInAnotherDrive) ? await this.ownDrives() : undefined;
     const isHidden = (tape: ListedTape): boolean =>

@@ -8,15 +8,15 @@ import { readTextFile } from '../../shared/text/text-file.js';
 import type { Logger } from '../log.js';
 import { RIGHTS, type Right, type ServerOptions, type UserOptions } from '../options.js';
 import type { Storage } from '../storage.js';
-import { parseAuthorizedKeys, parseKeyLine, weaknessOf } from './authorized-keys.js';
+import { parseAuthorizedKeys, parseKeyLine, refuseWeakKey } from './authorized-keys.js';
 import { Exports } from './exports.js';
 import { ensureToken, sameToken } from './token.js';
 
-/** What a peer has shown. It is looked up again at each open, so that a reload takes effect at once. */
+/** A peer's token or key. The user is looked up again at each open, so that a reload takes effect at once. */
 export type Credential = { token: string | undefined } | { key: Buffer };
 
 export interface User {
-  /** Tells users apart, as names do not: two keys may have the same comment. It outlasts a reload. */
+  /** Unique, and the same after a reload. A name is not unique, since two keys may have the same comment. */
   id: string;
   name: string;
   right: Right;
@@ -24,7 +24,7 @@ export interface User {
   dialect: Dialect;
 }
 
-/** The token that is no named user's. Unless the settings give one, it is made at the first start. */
+/** The server's own token, which is made at the first start unless the settings name one. */
 async function serverToken(options: ServerOptions, file: string): Promise<string> {
   if (options.token !== undefined) return checkedToken(options.token, 'the token setting');
   return options.tokenFile ? readTokenFile(file) : ensureToken(file);
@@ -80,7 +80,7 @@ export class Policy {
     if ('key' in credential) return this.keys.get(credential.key.toString('base64'));
     if (!this.needsToken) return this.userFrom('anonymous', { name: 'anonymous', right: 'write' });
     const { token } = credential;
-    // Every token is compared, so that the time taken does not tell which one matched.
+    // Every token is compared, so that the time taken does not reveal which one matched.
     return token === undefined ? undefined : this.tokens.filter(([known]) => sameToken(token, known))[0]?.[1];
   }
 
@@ -108,11 +108,12 @@ export class Policy {
     if (token) this.tokens.push([token, user]);
     if (options.key === undefined) return;
     const parsed = parseKeyLine(options.key.trim());
-    if (typeof parsed === 'string') throw usageError(`the key of the user "${user.name}" cannot be used: ${parsed}`);
-    if (this.keys.has(blobOf(parsed.key))) throw shared('key');
+    if (!parsed.ok) throw usageError(`the key of the user "${user.name}" cannot be used: ${parsed.reason}`);
+    const { key } = parsed.value;
+    if (this.keys.has(blobOf(key))) throw shared('key');
     // One weak key must not keep the server from starting for all the others.
-    const reason = weaknessOf(parsed.key);
-    if (reason) this.logger.warn('key disabled', { user: user.name, reason });
-    else this.keys.set(blobOf(parsed.key), user);
+    const weak = refuseWeakKey(key);
+    if (weak) this.logger.warn('key disabled', { user: user.name, reason: weak.reason });
+    else this.keys.set(blobOf(key), user);
   }
 }

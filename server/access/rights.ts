@@ -13,7 +13,7 @@ import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { ForwardingDevice } from '../forwarding-device.js';
 import type { Right } from '../options.js';
 
-const HARMLESS: TapeOperation[] = [
+const READ_ONLY_OPERATIONS: TapeOperation[] = [
   'fsf',
   'bsf',
   'fsr',
@@ -37,7 +37,7 @@ function denied(right: Right, next = ''): TapeError {
   return new TapeError('EACCES', `this login may only ${right}${next}`);
 }
 
-/** Holds a reader to motion and reads, and an appender to the end of the data, on real drives and files too. */
+/** Limits a reader to motion and reads, and an appender to the end of the data, on real drives and files too. */
 class GuardedDevice extends ForwardingDevice {
   /** Whether the head of a tape is known to be at the end of its data. */
   private atEnd = false;
@@ -78,7 +78,7 @@ class GuardedDevice extends ForwardingDevice {
 
   override async operate(operation: TapeOperation, count?: number): Promise<void> {
     if (this.isTape && WRITE_MARKS.includes(operation)) await this.checkAtEnd();
-    else if (this.isTape && !HARMLESS.includes(operation)) throw denied(this.right);
+    else if (this.isTape && !READ_ONLY_OPERATIONS.includes(operation)) throw denied(this.right);
     else if (operation !== 'nop') this.atEnd = false;
     await this.inner.operate(operation, count);
     if (operation === 'eod') this.atEnd = true;

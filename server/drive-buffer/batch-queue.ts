@@ -3,9 +3,9 @@ import { MIB } from '../../shared/text/sizes.js';
 import type { Gauge } from './gauge.js';
 
 /** A small buffer is still cut into this many batches, so that it fills while the drive empties it. */
-const LEAST_BATCHES = 8;
-/** What a batch costs beside its records' bytes, roughly. It keeps tiny records from outgrowing the buffer. */
-const LEAST_WEIGHT = 16 * MAX_BATCH_RECORDS;
+const MIN_BATCHES = 8;
+/** The rough overhead of a batch. Counting it keeps tiny records from outgrowing the buffer. */
+const MIN_WEIGHT = 16 * MAX_BATCH_RECORDS;
 
 interface Batch {
   memory: Buffer;
@@ -14,7 +14,7 @@ interface Batch {
 }
 
 function weightOf(memoryBytes: number): number {
-  return Math.max(memoryBytes, LEAST_WEIGHT);
+  return Math.max(memoryBytes, MIN_WEIGHT);
 }
 
 function recordsOf({ memory, lengths }: Batch): Buffer[] {
@@ -25,17 +25,17 @@ function recordsOf({ memory, lengths }: Batch): Buffer[] {
   });
 }
 
-/** Copies of records, in batches whose memory is used again. They leave in the order in which they came. */
+/** A first-in, first-out queue of copied records, in batches whose memory is reused. */
 export class BatchQueue {
   /** The batches that wait for the drive. Only the last takes more records. */
   private waiting: Batch[] = [];
   private nextWaiting = 0;
-  private readonly givenOut: Batch[] = [];
+  private readonly taken: Batch[] = [];
   private spare: Buffer[] = [];
 
   constructor(private readonly gauge: Gauge) {}
 
-  /** False if the buffer is too full for it. An empty one takes any record. */
+  /** Returns false if the buffer is too full for the record. An empty buffer takes any record. */
   add(record: Uint8Array): boolean {
     const batch = this.batchWithRoom(record.length) ?? this.newBatch(record.length);
     if (!batch) return false;
@@ -45,7 +45,7 @@ export class BatchQueue {
     return true;
   }
 
-  /** The records of the oldest batch that waits. They stay as they are until its `release`. */
+  /** Returns the records of the oldest waiting batch, which stay valid until `release`. */
   take(): Buffer[] | undefined {
     const batch = this.waiting[this.nextWaiting];
     if (!batch) return undefined;
@@ -55,13 +55,13 @@ export class BatchQueue {
       this.waiting = this.waiting.slice(this.nextWaiting);
       this.nextWaiting = 0;
     }
-    this.givenOut.push(batch);
+    this.taken.push(batch);
     return recordsOf(batch);
   }
 
   /** Frees the oldest batch that has been taken. */
   release(): void {
-    const batch = this.givenOut.shift();
+    const batch = this.taken.shift();
     if (!batch) return;
     this.gauge.remove(weightOf(batch.memory.length));
     this.spare.push(batch.memory);
@@ -69,7 +69,7 @@ export class BatchQueue {
 
   /** Drops all records, and the memory that was kept for more. */
   clear(): void {
-    while (this.take() ?? this.givenOut[0]) this.release();
+    while (this.take() ?? this.taken[0]) this.release();
     this.spare = [];
   }
 
@@ -81,7 +81,7 @@ export class BatchQueue {
 
   private newBatch(length: number): Batch | undefined {
     const { gauge } = this;
-    const usualBytes = Math.min(MIB, gauge.size / LEAST_BATCHES);
+    const usualBytes = Math.min(MIB, gauge.size / MIN_BATCHES);
     const count = Math.min(MAX_BATCH_RECORDS, Math.max(1, Math.floor(usualBytes / length)));
     const bytes = count * length;
     if (gauge.fill > 0 && gauge.fill + weightOf(bytes) > gauge.size) return undefined;

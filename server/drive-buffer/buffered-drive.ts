@@ -14,7 +14,7 @@ import { WriteBuffer } from './write-buffer.js';
 export class BufferedDrive extends ForwardingDevice {
   private readonly gauge: Gauge;
   private readonly reading: ReadBuffer;
-  /** Undefined for a client that might never learn of a loss. */
+  /** Writes are not buffered for a client that might never learn of a loss. */
   private readonly writing: WriteBuffer | undefined;
 
   constructor(drive: BulkDevice, size: number, { buffersWrites }: { buffersWrites: boolean }) {

@@ -3,7 +3,7 @@ import type { BufferFigures } from '../../shared/device/buffer-figures.js';
 /** The drive starts when the buffer is this full, or, in reading, this empty. */
 export const START_MARK = 0.8;
 
-/** Counts the memory that one drive's buffer holds, and the stops of the drive. */
+/** Counts the memory that one drive's buffer uses, and the stops of the drive. */
 export class Gauge {
   fill = 0;
   private peakFill = 0;

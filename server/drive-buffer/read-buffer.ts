@@ -3,30 +3,30 @@ import type { BulkDevice } from '../../shared/device/device.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { toTapeError, type TapeError } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { Changes } from './changes.js';
+import { Wakeup } from './wakeup.js';
 import { START_MARK, type Gauge } from './gauge.js';
 
 /** Many readers want only a label or one small file. Beyond this, the buffer grows with what has been read in a row. */
 const BYTES_BEFORE_STREAMING = 2 * MIB;
 const AHEAD_PER_BYTE_READ = 8;
 /** A small buffer is still filled in this many steps. */
-const LEAST_BATCHES = 8;
-const MOST_RECORDS_AT_ONCE = 1024;
-/** What a record costs beside its bytes, roughly. */
+const MIN_BATCHES = 8;
+const MAX_RECORDS_AT_ONCE = 1024;
+/** The rough overhead of a record in memory. */
 const RECORD_WEIGHT = 128;
 
 const weightOf = (records: Buffer[]): number => totalBytes(records) + RECORD_WEIGHT * records.length;
 
-/** Reads ahead in long runs. It passes no filemark and no error, and gives back what was not used. */
+/** Reads far ahead, up to a filemark or an error, and moves the head back over what was not used. */
 export class ReadBuffer {
   private batches: Buffer[][] = [];
   private readInARow = 0;
-  private readonly changes = new Changes();
+  private readonly wakeup = new Wakeup();
   /** Set while the drive runs. */
   private running: Promise<void> | undefined;
   private isStopping = false;
-  /** Whether only a plain read can pass what comes behind the batches. */
-  private isAtObstacle = false;
+  /** Whether a filemark or an error follows the batches, which only a plain read can pass. */
+  private needsPlainRead = false;
   /** After a failure to read ahead, nobody knows where the head is. */
   private failure: TapeError | undefined;
 
@@ -38,33 +38,33 @@ export class ReadBuffer {
   async read(size: number): Promise<Buffer> {
     const [buffered] = await this.take(size, 0);
     if (buffered) return buffered;
-    await this.giveBack();
+    await this.unreadBuffered();
     const { readInARow } = this;
     this.readInARow = 0;
     const record = await this.drive.read(size);
-    this.isAtObstacle = false;
+    this.needsPlainRead = false;
     if (record.length > 0) this.noteRead(readInARow + record.length, size);
     return record;
   }
 
   async readAhead(size: number, budget: number): Promise<Buffer[]> {
     const buffered = await this.take(size, budget);
-    const isNextKnown = buffered.length > 0 || this.batches.length > 0 || this.isAtObstacle;
+    const isNextKnown = buffered.length > 0 || this.batches.length > 0 || this.needsPlainRead;
     if (isNextKnown) return buffered;
     const records = await this.drive.readAhead(size, budget);
-    this.isAtObstacle = records.length === 0;
+    this.needsPlainRead = records.length === 0;
     this.noteRead(totalBytes(records), size);
     return records;
   }
 
   /** Moves the head back over all that is buffered, and then over that many records and bytes more. */
   async finish(records = 0, bytes = 0): Promise<void> {
-    await this.giveBack(records, bytes);
+    await this.unreadBuffered(records, bytes);
     this.readInARow = 0;
-    this.isAtObstacle = false;
+    this.needsPlainRead = false;
   }
 
-  private async giveBack(records = 0, bytes = 0): Promise<void> {
+  private async unreadBuffered(records = 0, bytes = 0): Promise<void> {
     this.isStopping = true;
     await this.running;
     this.isStopping = false;
@@ -75,9 +75,9 @@ export class ReadBuffer {
     if (records + unused.length > 0) await this.drive.unread(records + unused.length, bytes + totalBytes(unused));
   }
 
-  /** At least one record, unless the next does not fit `size`, or the buffer is empty and the drive at rest. */
+  /** Returns at least one record, unless the next does not fit `size`, or the buffer is empty and the drive at rest. */
   private async take(size: number, budget: number): Promise<Buffer[]> {
-    while (this.batches.length === 0 && this.running) await this.changes.next();
+    while (this.batches.length === 0 && this.running) await this.wakeup.next();
     const records: Buffer[] = [];
     let bytes = 0;
     do {
@@ -85,7 +85,7 @@ export class ReadBuffer {
       if (!record) break;
       records.push(record);
       bytes += record.length;
-    } while (bytes < budget && records.length < MOST_RECORDS_AT_ONCE);
+    } while (bytes < budget && records.length < MAX_RECORDS_AT_ONCE);
     this.gauge.remove(weightOf(records));
     if (records.length > 0) this.noteRead(bytes, size);
     return records;
@@ -106,34 +106,34 @@ export class ReadBuffer {
     this.readInARow += bytes;
     const isStreaming = this.readInARow >= BYTES_BEFORE_STREAMING;
     const isLow = this.gauge.fill <= (1 - START_MARK) * this.mostAhead;
-    if (!isStreaming || !isLow || this.running || this.isAtObstacle) return;
+    if (!isStreaming || !isLow || this.running || this.needsPlainRead) return;
     this.running = this.run(size).finally(() => {
       this.running = undefined;
-      this.changes.announce();
+      this.wakeup.announce();
     });
   }
 
   private async run(size: number): Promise<void> {
-    const budget = Math.ceil(Math.min(MIB, this.gauge.size / LEAST_BATCHES, size * MOST_RECORDS_AT_ONCE));
+    const budget = Math.ceil(Math.min(MIB, this.gauge.size / MIN_BATCHES, size * MAX_RECORDS_AT_ONCE));
     try {
       do {
         await this.fetch(size, budget);
-        if (this.isAtObstacle || this.isStopping) return;
+        if (this.needsPlainRead || this.isStopping) return;
       } while (this.gauge.fill + budget <= this.mostAhead);
       this.gauge.noteStop();
     } catch (error) {
       this.failure = toTapeError(error);
-      this.isAtObstacle = true;
+      this.needsPlainRead = true;
     }
   }
 
   private async fetch(size: number, budget: number): Promise<void> {
     const records = await this.drive.readAhead(size, budget);
-    this.isAtObstacle = records.length === 0;
-    if (this.isAtObstacle) return;
+    this.needsPlainRead = records.length === 0;
+    if (this.needsPlainRead) return;
     this.batches.push(records);
     this.gauge.add(weightOf(records));
-    this.changes.announce();
+    this.wakeup.announce();
     // A virtual drive answers without waiting, and would keep every connection from being served.
     await yieldToOthers();
   }

@@ -5,14 +5,14 @@ import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { BatchQueue } from './batch-queue.js';
-import { Changes } from './changes.js';
+import { Wakeup } from './wakeup.js';
 import { START_MARK, type Gauge } from './gauge.js';
 
 /** With less sure room than this, a client is better served by what the drive itself promises. */
 const WORTH_PROMISING = 8 * MIB;
 
 /**
- * Collects records, and writes them in long runs. It takes a record only if the tape is sure to have room for it, so
+ * Collects records, and writes them in long bursts. A record is taken only if the tape is sure to have room for it, so
  * the end of a tape is met by a direct write, exactly where it would have been.
  */
 export class WriteBuffer {
@@ -21,7 +21,7 @@ export class WriteBuffer {
   private written = 0;
   private sureUpTo = 0;
   private readonly queue: BatchQueue;
-  private readonly changes = new Changes();
+  private readonly wakeup = new Wakeup();
   /** Set while the drive runs. */
   private running: Promise<void> | undefined;
   /** Why the session is waiting for the drive to come to rest, if it is. */
@@ -78,13 +78,13 @@ export class WriteBuffer {
     return true;
   }
 
-  /** If it gives false, the buffer is empty. */
+  /** Returns false if the record must be written directly. The buffer is then empty. */
   private async takeWhenPossible(record: Uint8Array): Promise<boolean> {
     if (!this.isSureOf(record)) await this.renewSureRoom();
     while (this.isSureOf(record)) {
       if (this.takeAtOnce(record)) return true;
       this.start();
-      await this.changes.next();
+      await this.wakeup.next();
     }
     await this.drain();
     return false;
@@ -99,7 +99,7 @@ export class WriteBuffer {
     return outcome;
   }
 
-  /** A drive takes one call at a time, so a run is broken off for the question. Its own memory bridges that. */
+  /** A drive takes one call at a time, so writing pauses for the query. The drive's own memory bridges the pause. */
   private async renewSureRoom(): Promise<void> {
     const wasRunning = this.running !== undefined;
     await this.awaitRest('at once');
@@ -130,7 +130,7 @@ export class WriteBuffer {
     if (this.running || this.loss) return;
     this.running = this.run().finally(() => {
       this.running = undefined;
-      this.changes.announce();
+      this.wakeup.announce();
     });
   }
 
@@ -140,15 +140,15 @@ export class WriteBuffer {
       stored: (batch) => {
         this.written += totalBytes(batch);
         this.queue.release();
-        this.changes.announce();
+        this.wakeup.announce();
       },
     };
-    const refusal = await writeBatches(this.drive, source).catch(toTapeError);
-    if (refusal) this.noteLoss(refusal);
+    const failure = await writeBatches(this.drive, source).catch(toTapeError);
+    if (failure) this.noteLoss(failure);
     else if (!this.awaited) this.gauge.noteStop();
   }
 
-  /** It is never ENOSPC, which would send the client on to another volume. */
+  /** A loss is never reported as ENOSPC, which would send the client on to another volume. */
   private noteLoss({ code, reason }: TapeError): void {
     const unwritten = this.accepted - this.written;
     const were = unwritten === 1 ? 'was' : 'were';

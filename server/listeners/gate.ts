@@ -12,20 +12,20 @@ export interface Peer {
 
 /** What a listener needs from the server. A listener supplies a byte stream and a peer, and knows nothing of tapes. */
 export interface Gate {
-  /** False under --no-auth. */
+  /** Whether peers must log in, which they need not under --no-auth. */
   readonly needsToken: boolean;
-  /** Undefined also for a peer that has failed too often. */
+  /** Returns undefined for a wrong credential, and for a peer that has failed too often. */
   userFor(credential: Credential, peer: Peer): User | undefined;
   /** Ends the time limit on logging in. */
   loggedIn(peer: Peer): void;
-  /** With `guessed`, it counts as a failed login. */
+  /** Logs a refusal. With `guessed`, the refusal counts as a failed login. */
   refused(peer: Peer, reason: string, attempt?: { guessed: boolean }): void;
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd>;
 }
 
 export type Acceptor = (socket: Socket, peer: Peer) => void;
 
-/** The user of a token. Without one, the refusal is logged. */
+/** Returns the user of a token, or logs a refusal. */
 export function checkToken(gate: Gate, peer: Peer, token: string | undefined): User | undefined {
   const user = gate.userFor({ token }, peer);
   const guessed = token !== undefined;

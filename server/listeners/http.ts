@@ -3,13 +3,12 @@ import type { Socket } from 'node:net';
 import { WebSocketServer } from 'ws';
 import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/link/websocket-link.js';
 import { checkToken, type Acceptor, type Gate, type Peer } from './gate.js';
-import { freeingSpentChunks } from './spent-chunks.js';
 import { hangUp } from './tcp.js';
 
 /** The part of the HTTP listener that is not rmt. */
 export interface WebHandler {
   request(request: IncomingMessage, response: ServerResponse, peer: Peer): void;
-  /** Says whether it has taken the connection. */
+  /** Returns whether the handler has taken the connection. */
   upgrade(request: IncomingMessage, socket: Socket, head: Buffer, peer: Peer): boolean;
 }
 
@@ -45,7 +44,7 @@ export function httpAcceptor(gate: Gate, web: WebHandler): Acceptor {
     if (!checkToken(gate, peer, token)) return hangUp(socket, httpRefusal(401, 'the token is missing or wrong'));
     websockets.handleUpgrade(request, socket, head, (websocket) => {
       gate.loggedIn(peer);
-      void gate.serve(freeingSpentChunks(websocketLink(websocket)), peer, { token });
+      void gate.serve(websocketLink(websocket), peer, { token });
     });
   });
   return (socket, peer) => {

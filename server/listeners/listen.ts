@@ -39,7 +39,7 @@ export function chosenEndpoints(options: ServerOptions): [ListenerKind, Endpoint
   return endpoints;
 }
 
-/** Undefined if no listener uses TLS. */
+/** Returns undefined if no listener uses TLS. */
 export function loadCertificate(
   endpoints: [ListenerKind, Endpoint][],
   { tlsCert, tlsKey }: ServerOptions,
@@ -65,7 +65,7 @@ export function secured(socket: Socket, secureContext: SecureContext | undefined
   return new TLSSocket(socket, { isServer: true, secureContext }).on('error', () => socket.destroy());
 }
 
-/** Gives the listener and the endpoint that it got. */
+/** Returns the listener and the endpoint that it is bound to. */
 export function listen(
   kind: ListenerKind,
   endpoint: Endpoint,

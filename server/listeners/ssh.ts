@@ -14,7 +14,7 @@ import { ALGORITHMS, signsWithSha1 } from './ssh-algorithms.js';
 const MAX_KEYS_TRIED = 20;
 const MAX_CHANNELS = 10;
 const NOT_FOUND = 127;
-/** ssh2 drops a client one interval after the last of these has gone unanswered. */
+/** ssh2 drops a client one interval after this many keepalives have gone unanswered. */
 const KEEPALIVES = 3;
 
 /** The key, if it is authorized and, where the client has signed, the signature is good. */
@@ -24,7 +24,7 @@ function checkKey(context: AuthContext, peer: Peer, gate: Gate): Buffer | undefi
   if (!context.signature) return blob;
   const key = ssh2.utils.parseKey(blob);
   if (key instanceof Error || !context.blob) return undefined;
-  // verify() gives an Error, which is truthy, for a malformed signature.
+  // verify() returns an Error, which is truthy, for a malformed signature.
   return key.verify(context.blob, context.signature, context.hashAlgo) === true ? blob : undefined;
 }
 
@@ -55,13 +55,13 @@ function channelLink(channel: ServerChannel, session: Session, { socket }: Peer)
   };
 }
 
-interface Login {
+interface SshLogin {
   peer: Peer;
   key: Buffer;
   gate: Gate;
 }
 
-async function runCommand(command: string, channel: ServerChannel, session: Session, login: Login): Promise<void> {
+async function runCommand(command: string, channel: ServerChannel, session: Session, login: SshLogin): Promise<void> {
   const { peer, key, gate } = login;
   channel.on('error', () => undefined);
   if (asksForRmt(command)) {

@@ -4,7 +4,6 @@ import { encodeErrorLines } from '../../protocol/replies.js';
 import { streamLink } from '../../shared/link/link.js';
 import { MAX_TOKEN_BYTES } from '../../shared/link/token-file.js';
 import { checkToken, LINGER_MS, type Gate, type Peer } from './gate.js';
-import { freeingSpentChunks } from './spent-chunks.js';
 
 const CUT_SHORT = Symbol('the input ended first');
 
@@ -30,10 +29,10 @@ function peekToken(socket: Socket): Promise<string | undefined | typeof CUT_SHOR
   });
 }
 
-export function hangUp(socket: Socket, lastWords?: Uint8Array): void {
-  // Its close may have passed, and the timer below would then hold on to it and its session's buffers.
+export function hangUp(socket: Socket, lastReply?: Uint8Array): void {
+  // After the close event, the timer below would keep the socket and its session's buffers alive.
   if (socket.destroyed) return;
-  if (lastWords) socket.write(lastWords);
+  if (lastReply) socket.write(lastReply);
   socket.resume().end();
   // A client that is still taking replies keeps the timer from firing.
   socket.setTimeout(LINGER_MS, () => {
@@ -47,7 +46,7 @@ export function refusalReply(message: string, code: 'EACCES' | 'EBUSY' = 'EACCES
   return encodeErrorLines(UNIVERSAL_ERRNOS[code], message);
 }
 
-/** rmt on a socket, after a token unless the server needs none. */
+/** Serves rmt on a socket, after a token unless the server needs none. */
 export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise<void> {
   const token = gate.needsToken ? await peekToken(socket) : undefined;
   // Neither a port scan nor a link that broke inside the line is an attempt to log in.
@@ -57,7 +56,7 @@ export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise
   }
   if (checkToken(gate, peer, token)) {
     gate.loggedIn(peer);
-    await gate.serve(freeingSpentChunks(streamLink(socket, socket, { gathers: true })), peer, { token });
+    await gate.serve(streamLink(socket, socket, { gathers: true }), peer, { token });
     return hangUp(socket);
   }
   hangUp(

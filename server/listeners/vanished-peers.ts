@@ -5,7 +5,7 @@ import type { Socket } from 'node:net';
 
 const CHECKS_PER_TIMEOUT = 4;
 /** Fewer than this is ordinary packet loss. */
-const LEAST_RETRIES = 2;
+const MIN_RETRIES = 2;
 
 /** The most unanswered retries by pair of ports. A pair that is not unique counts as its healthiest connection. */
 async function retriesByPorts(): Promise<Map<string, number>> {
@@ -27,14 +27,14 @@ interface Strikes {
 }
 
 function afterCheck(earlier: Strikes | undefined, retries: number): Strikes {
-  if (retries < LEAST_RETRIES) return { checks: 0, retries };
+  if (retries < MIN_RETRIES) return { checks: 0, retries };
   // Fewer retries than before mean that the peer answered in between.
   if (!earlier || retries < earlier.retries) return { checks: 1, retries };
   return { checks: earlier.checks + 1, retries };
 }
 
 /**
- * Gives the function that stops the watch.
+ * Drops peers that no longer acknowledge, and returns a function that stops the watch.
  * A peer that is merely quiet or slow still acknowledges, and is left alone.
  */
 export function watchForVanishedPeers(sockets: Set<Socket>, timeoutSeconds: number): () => void {

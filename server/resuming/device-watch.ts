@@ -2,7 +2,7 @@ import type { SessionHost, TakenTurn, Transfer } from '../../session/host.js';
 import type { BulkDevice } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { RIGHTS, type Right } from '../options.js';
-import type { Visitor } from './visitor.js';
+import type { Login } from './login.js';
 
 /** Follows what a session has open, or is opening, and by what right. */
 export class DeviceWatch {
@@ -14,12 +14,12 @@ export class DeviceWatch {
   private opened: { name: string; right: Right } | undefined;
 
   constructor(
-    private readonly visitor: Visitor,
+    private readonly login: Login,
     inner: SessionHost,
     onChange: () => void,
   ) {
     const open: SessionHost['open'] = async (name, flags, caller) => {
-      this.opened = { name, right: visitor.grant().right };
+      this.opened = { name, right: login.grant().right };
       try {
         this.device = await inner.open(name, flags, caller);
         return this.device;
@@ -39,7 +39,7 @@ export class DeviceWatch {
     this.host = { ...inner, open, report };
   }
 
-  /** A job that waits for a tape and is only silent has most likely been paused, so that its user can load one. */
+  /** The locks that a hold covers. A silent job that waits for a tape was probably paused, so its turn is left out. */
   lockKeys({ isSilent }: { isSilent: boolean }): string[] {
     const { turn, device } = this;
     const keepsTurn = turn && !(isSilent && turn.excludes === 'writers');
@@ -48,8 +48,8 @@ export class DeviceWatch {
 
   /** Throws unless the user could still open what is open, with at least the right that they had then. */
   async checkRights(): Promise<void> {
-    await this.visitor.reload?.();
-    const grant = this.visitor.grant();
+    await this.login.reload?.();
+    const grant = this.login.grant();
     const { name = this.turn?.name, right = 'read' } = this.opened ?? {};
     if (name === undefined) return;
     if (RIGHTS.indexOf(grant.right) >= RIGHTS.indexOf(right) && grant.reaches(name)) return;

@@ -1,7 +1,7 @@
 import { announceHold, type HoldNotice } from '../../devices/holds.js';
 
 interface HoldOptions extends Omit<HoldNotice, 'until' | 'job'> {
-  /** An open that was under way may end during the hold. */
+  /** A function, since an open that was under way may finish during the hold. */
   job: () => string | undefined;
   holdMs: number;
   /**
@@ -12,9 +12,9 @@ interface HoldOptions extends Omit<HoldNotice, 'until' | 'job'> {
   onExpiry: () => void;
 }
 
-/** One wait for a client: its time limit, and the word to others who want its device. */
+/** One wait for a client: its time limit, and the notice to others who want its device. */
 export class Hold {
-  /** In milliseconds since 1970. */
+  /** When the hold runs out, in milliseconds since 1970. */
   readonly until: number;
   readonly isSilent: boolean;
   private readonly timer: NodeJS.Timeout;
@@ -27,7 +27,7 @@ export class Hold {
     this.timer = setTimeout(() => this.runOut(), options.holdMs);
   }
 
-  /** Names the locks that the session has now. */
+  /** Publishes the hold under the locks that the session has now, and under no others. */
   announce(lockKeys: string[]): void {
     for (const [key, withdraw] of this.announcements) {
       if (lockKeys.includes(key)) continue;
@@ -36,7 +36,7 @@ export class Hold {
     }
     for (const key of lockKeys) {
       if (this.announcements.has(key)) continue;
-      const withdraw = announceHold(key, () => this.noticeForVisitor());
+      const withdraw = announceHold(key, () => this.currentNotice());
       this.announcements.set(key, withdraw);
     }
   }
@@ -51,7 +51,7 @@ export class Hold {
     if (!this.isSilent) this.options.onExpiry();
   }
 
-  private noticeForVisitor(): HoldNotice | undefined {
+  private currentNotice(): HoldNotice | undefined {
     const { sessionId, job, holder, onExpiry } = this.options;
     if (!this.isOverdue) return { sessionId, job: job(), holder, until: this.until };
     onExpiry();

@@ -5,12 +5,12 @@ import type { Handover } from '../../shared/link/handover.js';
 import { MAX_TOKEN_BYTES } from '../../shared/link/token-file.js';
 
 /** `plain` is any other connection. */
-type Opening = { kind: 'plain' } | { kind: 'session' } | { kind: 'claim'; claim: Claim };
+type Opening = { kind: 'plain' } | { kind: 'session' } | { kind: 'resume'; request: Claim };
 
 const PLAIN: Opening = { kind: 'plain' };
 const MAX_LOGIN_BYTES = MAX_TOKEN_BYTES + 3;
 
-/** Undefined until enough has come to tell. A whole stock request is always enough. */
+/** Returns undefined until enough has arrived to decide. A whole stock request is always enough. */
 function openingOf(text: string): Opening | undefined {
   if (text.startsWith(SESSION_PROBE)) return { kind: 'session' };
   if (SESSION_PROBE.startsWith(text)) return undefined;
@@ -18,8 +18,8 @@ function openingOf(text: string): Opening | undefined {
   if (lineEnd < 0 && text.startsWith('T')) return text.length < MAX_LOGIN_BYTES ? undefined : PLAIN;
   if (!text.startsWith(CLAIM_LETTER)) return PLAIN;
   if (lineEnd < 0) return text.length < MAX_CLAIM_BYTES ? undefined : PLAIN;
-  const claim = decodeClaim(text.slice(0, lineEnd));
-  return claim ? { kind: 'claim', claim } : PLAIN;
+  const request = decodeClaim(text.slice(0, lineEnd));
+  return request ? { kind: 'resume', request } : PLAIN;
 }
 
 /** Whether the bytes are the start of what only our own client sends, and so were cut short by the link. */

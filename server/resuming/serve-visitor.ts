@@ -9,18 +9,18 @@ import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { toTapeError } from '../../shared/system/errors.js';
 import { retry, type RetryPolicy } from '../../shared/system/retry.js';
 import { readOpening } from './opening.js';
-import { encodeClaimRefusal, type Registry } from './registry.js';
-import type { Visitor } from './visitor.js';
+import { encodeResumeRefusal, type Registry } from './registry.js';
+import type { Login } from './login.js';
 
 /** A turn, a drive and its tape may each be held, and a client that is alive may come and go. */
-const MOST_RELEASES = 3;
+const MAX_RELEASES = 3;
 const ignore = (): void => undefined;
 
 /**
  * A killed client cannot say goodbye, so its user's next open for writing ends the hold. Hosts that share a drive may
  * share a user too, so a caller that names its job ends only what that job has left behind.
  */
-function endingOwnHolds({ host, owner }: Visitor, registry: Registry): SessionHost {
+function endingOwnHolds({ host, owner }: Login, registry: Registry): SessionHost {
   const pastOwnHolds = <T>(
     { access }: Pick<OpenFlags, 'access'>,
     caller: Caller,
@@ -28,7 +28,7 @@ function endingOwnHolds({ host, owner }: Visitor, registry: Registry): SessionHo
   ): Promise<T> => {
     const { signal, job } = caller;
     const policy: RetryPolicy = async ({ error, tries }) => {
-      if (!(error instanceof DeviceHeld) || tries > MOST_RELEASES) return undefined;
+      if (!(error instanceof DeviceHeld) || tries > MAX_RELEASES) return undefined;
       const mayEnd = job === undefined ? access !== 'read' : job === error.job;
       return mayEnd && (await unlessAborted(registry.release(error.sessionId, owner), signal)) ? 0 : undefined;
     };
@@ -42,34 +42,39 @@ function endingOwnHolds({ host, owner }: Visitor, registry: Registry): SessionHo
   };
 }
 
-async function serveClaim(claim: Claim, link: Handover, visitor: Visitor, registry: Registry): Promise<SessionEnd> {
+async function serveResumeRequest(
+  request: Claim,
+  link: Handover,
+  login: Login,
+  registry: Registry,
+): Promise<SessionEnd> {
   link.discardKept();
   try {
-    await registry.resume(claim, visitor, link);
+    await registry.resume(request, login, link);
   } catch (cause) {
     const error = toTapeError(cause);
-    visitor.host.report({ type: 'refusal', error });
+    login.host.report({ type: 'refusal', error });
     link.start({ data: ignore, end: ignore, broken: ignore });
-    void link.send([encodeClaimRefusal(error)]);
+    void link.send([encodeResumeRefusal(error)]);
     link.end();
   }
   return { ending: 'end of input', error: undefined };
 }
 
-/** Serves one connection: a plain session, one that can be resumed, or the return to such a one. */
+/** Serves one connection: a plain session, one that can be resumed, or a request to resume one. */
 export async function serveVisitor(
   connection: Link,
-  visitor: Visitor,
+  login: Login,
   registry: Registry,
   stop: AbortSignal,
 ): Promise<SessionEnd> {
   const link = new Handover(connection);
   const opening = await readOpening(link, stop);
-  if (opening.kind === 'claim') return serveClaim(opening.claim, link, visitor, registry);
-  const host = endingOwnHolds(visitor, registry);
-  if (opening.kind === 'session' && visitor.options.resumeTimeout !== 0) {
-    const { KeptSession } = await import('./kept-session.js');
-    const session = new KeptSession(visitor, host, registry);
+  if (opening.kind === 'resume') return serveResumeRequest(opening.request, link, login, registry);
+  const host = endingOwnHolds(login, registry);
+  if (opening.kind === 'session' && login.options.resumeTimeout !== 0) {
+    const { ResumableSession } = await import('./resumable-session.js');
+    const session = new ResumableSession(login, host, registry);
     if (await registry.add(session)) {
       link.discardKept();
       return session.run(link, stop);

@@ -1,5 +1,5 @@
-// Behind sshd each connection gets a `tapewire-rmt` of its own. The one that has a session listens on a socket in a
-// folder that only its account may enter, and a later one passes a returning client's bytes on to it.
+// Behind sshd each connection gets a `tapewire-rmt` of its own. The process with the session listens on a socket in a
+// folder that only its account may enter, and a later process passes a returning client's bytes on to it.
 import { once } from 'node:events';
 import { lstatSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { connect, createServer, type Server, type Socket } from 'node:net';
@@ -8,19 +8,19 @@ import type { Claim } from '../../protocol/resumption.js';
 import { Handover } from '../../shared/link/handover.js';
 import { streamLink, type Link } from '../../shared/link/link.js';
 import { hasCode, ignoring, reasonOf, toTapeError } from '../../shared/system/errors.js';
-import type { KeptSession } from './kept-session.js';
-import { encodeClaimRefusal, unknownSession, type Registry } from './registry.js';
+import type { ResumableSession } from './resumable-session.js';
+import { encodeResumeRefusal, unknownSession, type Registry } from './registry.js';
 import { splice } from './splice.js';
-import type { Arrival } from './visitor.js';
+import type { Identity } from './login.js';
 
-/** Each is a process. */
-const MOST_HELD = 64;
-const CENSUS_WAIT_MS = 2000;
+/** Each held session is a process. */
+const MAX_HELD = 64;
+const HOLD_QUERY_TIMEOUT_MS = 2000;
 const MAX_CALL_BYTES = 64 * 1024;
 
 /** What one `tapewire-rmt` asks of another, as a line of JSON. */
 type Call =
-  { call: 'resume'; claim: Claim; arrival: Arrival } | { call: 'release'; owner: string } | { call: 'held-for' };
+  { call: 'resume'; request: Claim; identity: Identity } | { call: 'release'; owner: string } | { call: 'held-for' };
 
 /** Not TMPDIR or XDG_RUNTIME_DIR: those may differ from one login to the next, or go away with the last. */
 function usualFolder(): string {
@@ -34,7 +34,7 @@ function checkIsPrivate(folder: string): void {
   throw new Error('it is not a private folder of this account; remove it');
 }
 
-/** The caller sends nothing behind its line until it has had an answer. Undefined if no whole line comes. */
+/** The caller sends nothing behind its line until it has had an answer. Returns undefined without a whole line. */
 function readCall(link: Handover): Promise<Call | undefined> {
   return new Promise((resolve) => {
     let line = Buffer.alloc(0);
@@ -63,7 +63,7 @@ export class SessionFolder implements Registry {
     private readonly folder = usualFolder(),
   ) {}
 
-  async add(session: KeptSession): Promise<boolean> {
+  async add(session: ResumableSession): Promise<boolean> {
     try {
       ignoring(['EEXIST'], () => mkdirSync(this.folder, { mode: 0o700 }));
       checkIsPrivate(this.folder);
@@ -80,13 +80,13 @@ export class SessionFolder implements Registry {
     this.listener?.close();
   }
 
-  noteHold(session: KeptSession): void {
-    // A folder that has been removed holds no others.
-    this.makeWayIfCrowded(session).catch(() => undefined);
+  noteHold(session: ResumableSession): void {
+    // A folder that has been removed lists no other sessions.
+    this.giveUpIfCrowded(session).catch(() => undefined);
   }
 
-  async resume(claim: Claim, { owner, who }: Arrival, link: Link): Promise<void> {
-    const socket = await this.call(claim.id, { call: 'resume', claim, arrival: { owner, who } });
+  async resume(request: Claim, { owner, who }: Identity, link: Link): Promise<void> {
+    const socket = await this.call(request.id, { call: 'resume', request, identity: { owner, who } });
     if (!socket) throw unknownSession();
     await splice(link, streamLink(socket, socket, { gathers: true }), this.stop);
   }
@@ -95,29 +95,29 @@ export class SessionFolder implements Registry {
     return (await this.ask(sessionId, { call: 'release', owner })) === 'true';
   }
 
-  private async answer(socket: Socket, session: KeptSession): Promise<void> {
+  private async answer(socket: Socket, session: ResumableSession): Promise<void> {
     const link = new Handover(streamLink(socket, socket, { gathers: true }));
-    const request = await readCall(link);
-    if (request?.call === 'resume') {
-      await session.resume(request.claim, request.arrival, link).catch((error: unknown) => {
-        socket.write(encodeClaimRefusal(toTapeError(error)));
+    const message = await readCall(link);
+    if (message?.call === 'resume') {
+      await session.resume(message.request, message.identity, link).catch((error: unknown) => {
+        socket.write(encodeResumeRefusal(toTapeError(error)));
       });
-    } else if (request?.call === 'release') {
-      socket.write(String(await session.release(request.owner)));
-    } else if (request?.call === 'held-for' && session.isAdrift) {
+    } else if (message?.call === 'release') {
+      socket.write(String(await session.release(message.owner)));
+    } else if (message?.call === 'held-for' && session.isDisconnected) {
       socket.write(String(performance.now() - (session.lostAt ?? 0)));
     }
     socket.destroySoon();
   }
 
-  /** Undefined if no process has that session. The socket of one that was killed is removed. */
-  private async call(sessionId: string, request: Call): Promise<Socket | undefined> {
+  /** Returns undefined if no process has that session. The socket of a killed process is removed. */
+  private async call(sessionId: string, message: Call): Promise<Socket | undefined> {
     const path = join(this.folder, sessionId);
     try {
       checkIsPrivate(this.folder);
       const socket = connect(path);
       await once(socket, 'connect');
-      socket.on('error', () => undefined).write(`${JSON.stringify(request)}\n`);
+      socket.on('error', () => undefined).write(`${JSON.stringify(message)}\n`);
       return socket;
     } catch (error) {
       if (hasCode(error, 'ECONNREFUSED')) rmSync(path, { force: true });
@@ -125,9 +125,9 @@ export class SessionFolder implements Registry {
     }
   }
 
-  /** Gives an empty text if there is no answer. */
-  private async ask(sessionId: string, request: Call, waitMs = 0): Promise<string> {
-    const socket = await this.call(sessionId, request);
+  /** Returns the other process's answer, which is empty if there is none. */
+  private async ask(sessionId: string, message: Call, waitMs = 0): Promise<string> {
+    const socket = await this.call(sessionId, message);
     if (!socket) return '';
     let answer = '';
     socket.setTimeout(waitMs, () => socket.destroy());
@@ -138,15 +138,15 @@ export class SessionFolder implements Registry {
     return answer;
   }
 
-  /** Only those that have been held for longer count, or many that lose their links together would all give up. */
-  private async makeWayIfCrowded(session: KeptSession): Promise<void> {
+  /** Counts only older holds. Otherwise sessions that lose their links together would all give up. */
+  private async giveUpIfCrowded(session: ResumableSession): Promise<void> {
     const { lostAt = 0 } = session;
     const isOlder = async (id: string): Promise<boolean> => {
-      const heldMs = Number(await this.ask(id, { call: 'held-for' }, CENSUS_WAIT_MS));
+      const heldMs = Number(await this.ask(id, { call: 'held-for' }, HOLD_QUERY_TIMEOUT_MS));
       return heldMs > performance.now() - lostAt;
     };
     const others = readdirSync(this.folder).filter((id) => id !== session.id);
     const older = (await Promise.all(others.map(isOlder))).filter(Boolean);
-    if (older.length >= MOST_HELD && session.lostAt === lostAt) session.giveUp('too many sessions are held');
+    if (older.length >= MAX_HELD && session.lostAt === lostAt) session.giveUp('too many sessions are held');
   }
 }

@@ -1,4 +1,4 @@
-// Every setting once. Its key is the flag, the key in the file, and the end of the variable's name.
+// The table of the server's settings. A key is the flag, the key in the file, and the end of the variable's name.
 import { dialectNamed, DIALECTS } from '../../protocol/dialects.js';
 import { checkedChangerSetting } from '../../shared/device/changer-setting.js';
 import { checkedStoreUrl } from '../../shared/device/store-url.js';
@@ -7,7 +7,7 @@ import { checkedToken } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
 import { parseCount, parseSize } from '../../shared/text/sizes.js';
 import { parseDriveBuffer } from '../drive-buffer/setting.js';
-import { MOST_RESUME_TIMEOUT, MOST_STORE_TIMEOUT, type ServerOptions } from '../options.js';
+import { MOST_RESUME_TIMEOUT, MAX_STORE_TIMEOUT, type ServerOptions } from '../options.js';
 
 export interface Settings extends Omit<ServerOptions, 'logger'> {
   log?: 'text' | 'json';
@@ -50,7 +50,7 @@ export const SETTINGS = {
   'tls-cert': { kind: 'path', value: 'FILE', help: 'The certificate chain, in PEM' },
   'tls-key': { kind: 'path', value: 'FILE', help: "The certificate's private key, in PEM" },
   'authorized-keys': { kind: 'path', value: 'FILE', help: 'Public keys that may log in by ssh' },
-  token: { kind: checkedToken, help: 'The token. It is never a flag, since any user can see those' },
+  token: { kind: checkedToken, help: 'The token. It is never a flag, since any user can see flags' },
   'token-file': { kind: 'path', value: 'FILE', help: 'Read the token from this file, and not from the data folder' },
   auth: { kind: 'switch', help: 'Ask for the token; --no-auth turns it off' },
   insecure: { kind: 'switch', help: 'Allow listening beyond loopback without TLS, or with --no-auth' },
@@ -76,7 +76,7 @@ export const SETTINGS = {
     help: 'Keep the virtual tapes in a bucket, given as s3://BUCKET/PREFIX',
   },
   'store-timeout': {
-    kind: countFrom(1, MOST_STORE_TIMEOUT),
+    kind: countFrom(1, MAX_STORE_TIMEOUT),
     value: 'SECONDS',
     help: 'Seconds for which a failing request to the bucket is repeated (default 60)',
   },

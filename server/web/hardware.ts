@@ -1,5 +1,5 @@
-// Real drives and their library, for the status page and the metrics. They are asked only while somebody looks, and a
-// drive only while it is idle: a question through its sg node could take the news of a new cartridge from the driver.
+// Real drives and their library, for the status page and the metrics. They are queried only while somebody looks, and a
+// drive only while it is idle: a query through its sg node could consume the driver's notice of a new cartridge.
 import { announceClosing } from '../../devices/busy-wait.js';
 import { isCleaningBarcode } from '../../devices/changers/cartridges.js';
 import type { Slot } from '../../devices/changers/mtx-output.js';
@@ -22,7 +22,7 @@ interface DriveSample {
 }
 
 export interface RealDriveStatus extends DriveSample {
-  /** Every name under which it is exported. */
+  /** Every name under which the drive is exported. */
   names: string[];
   /** `health` in words, as topics and texts. */
   facts: [string, string][];
@@ -39,7 +39,7 @@ interface LibraryStatus {
 
 export interface HardwareStatus {
   realDrives: RealDriveStatus[];
-  /** Null only if the server has no changer. */
+  /** The library, or null if the server has no changer. */
   library: LibraryStatus | null;
 }
 

@@ -94,17 +94,14 @@ class Web implements WebHandler {
     return true;
   };
 
-  /**
-   * Without a token to stop it,
-   * another site could point its own name at this address and so become "the same origin".
-   */
+  /** Under --no-auth, another site could point its own name at this address and so become "the same origin". */
   private isForeign({ headers: { origin, host = '' } }: IncomingMessage): boolean {
     const name = host.replace(/:\d+$/, '').replace(/^\[|\]$/g, '');
     if (!this.gate.needsToken && name !== 'localhost' && !isIP(name)) return true;
     return origin !== undefined && origin.replace(/^https?:\/\//, '') !== host;
   }
 
-  private overseer(peer: Peer, token: string | undefined): User {
+  private unrestrictedUser(peer: Peer, token: string | undefined): User {
     const user = checkToken(this.gate, peer, token);
     if (!user) {
       throw new TapeError('ERR_TOKEN', 'the token is missing or wrong; send it as "Authorization: Bearer TOKEN"');
@@ -133,13 +130,13 @@ class Web implements WebHandler {
     const pageFileType = PAGE_FILES.get(path);
     if (pageFileType) return [200, pageFileType, await pageFile(path)];
     if (path === '/') return this.page(peer, token);
-    const user = this.overseer(peer, token);
+    const user = this.unrestrictedUser(peer, token);
     if (path === '/api/status') return [200, 'application/json', JSON.stringify(await this.status())];
     if (path === '/metrics') return this.readMetrics();
     return this.act(request, path, user, peer);
   }
 
-  /** The page holds no data. Without the token it shows a form that asks for it. */
+  /** The page contains no data. Without the token it shows a form that asks for it. */
   private async page(peer: Peer, token: string | undefined): Promise<Answer> {
     // A browser's first visit brings no token, and is no attempt to log in.
     const triesToLogIn = token !== undefined || !this.gate.needsToken;
@@ -168,7 +165,7 @@ class Web implements WebHandler {
     const send = async (): Promise<void> => {
       if (websocket.readyState !== websocket.OPEN) return;
       try {
-        this.overseer(peer, token);
+        this.unrestrictedUser(peer, token);
       } catch (error) {
         return websocket.close(
           CLOSED_UNAUTHORIZED,

@@ -7,28 +7,28 @@ const MAX_AGE_MS = 5000;
 
 /** Whether this server can use its bucket, so that a balancer can send clients to one that can. */
 export class StoreHealth {
-  private isSound = true;
-  private isLooking = false;
-  private lookedAt = -Infinity;
+  private isHealthy = true;
+  private isChecking = false;
+  private checkedAt = -Infinity;
 
   constructor(
     private readonly bucket: TapeStore,
     private readonly logger: Logger,
   ) {}
 
-  /** Gives the last finding at once, and starts a new look if that is old. */
+  /** Returns the last result at once, and starts a new check if that result is old. */
   ask(): boolean {
-    if (!this.isLooking && performance.now() - this.lookedAt > MAX_AGE_MS) void this.look();
-    return this.isSound;
+    if (!this.isChecking && performance.now() - this.checkedAt > MAX_AGE_MS) void this.check();
+    return this.isHealthy;
   }
 
-  private async look(): Promise<void> {
-    this.isLooking = true;
+  private async check(): Promise<void> {
+    this.isChecking = true;
     const reason = await this.bucket.hasDrive(0).then(() => undefined, reasonOf);
-    if (reason !== undefined && this.isSound) this.logger.warn('the bucket cannot be used', { reason });
-    if (reason === undefined && !this.isSound) this.logger.info('the bucket can be used again');
-    this.isSound = reason === undefined;
-    this.lookedAt = performance.now();
-    this.isLooking = false;
+    if (reason !== undefined && this.isHealthy) this.logger.warn('the bucket cannot be used', { reason });
+    if (reason === undefined && !this.isHealthy) this.logger.info('the bucket can be used again');
+    this.isHealthy = reason === undefined;
+    this.checkedAt = performance.now();
+    this.isChecking = false;
   }
 }

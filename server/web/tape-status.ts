@@ -3,7 +3,7 @@ import type { TapeLayout, TapeStore } from '../../devices/virtual/tape-store.js'
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 
 export interface TapeStatus extends TapeSummary, TapeLayout {
-  /** Null for a tape in a bucket that has no capacity. */
+  /** The bytes that still fit, or null for a tape in a bucket that has no capacity. */
   room: number | null;
 }
 
@@ -29,7 +29,7 @@ async function describeTapes(store: TapeStore): Promise<TapeStatus[]> {
   return described;
 }
 
-/** What the bucket refuses to the server must not read as refused to the caller. */
+/** The bucket's EACCES must not reach the caller as a 403, which would blame their token. */
 function storeFailure(error: unknown): never {
   throw new TapeError('ERR_STORE', reasonOf(error));
 }

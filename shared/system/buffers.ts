@@ -1,4 +1,4 @@
-/** Gives exactly that much memory, which may hold anything. */
+/** Returns exactly that much memory, uninitialised. */
 export type Allocate = (bytes: number) => Buffer;
 
 export function totalBytes(parts: readonly Uint8Array[]): number {

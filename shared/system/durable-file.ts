@@ -15,7 +15,7 @@ export async function syncPath(path: string): Promise<void> {
   }
 }
 
-/** Replaces a file so that, after any crash, it holds either the old content or the new. `prepare` gets the draft. */
+/** Replaces a file so that, after any crash, it has either the old content or the new. `prepare` gets the draft. */
 export async function replaceFile(
   path: string,
   content: string | Uint8Array | Iterable<Uint8Array>,

@@ -6,7 +6,7 @@ interface ErrorContext {
   cause?: unknown;
 }
 
-/** Somebody may have typed KEY:SECRET@ before a bucket's name, and a secret may hold slashes. */
+/** Somebody may have typed KEY:SECRET@ before a bucket's name, and a secret may contain slashes. */
 function withoutKeys(address: string | undefined): string | undefined {
   return address?.replace(/^(s3:\/\/)[^/]*:.*@/is, '$1');
 }
@@ -76,7 +76,7 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw abortError(signal);
 }
 
-/** Runs `action`, and gives undefined in place of the listed errors. */
+/** Runs `action`, and returns undefined in place of the listed errors. */
 export function ignoring<T>(codes: string[], action: () => T): T | undefined {
   try {
     return action();
@@ -86,7 +86,7 @@ export function ignoring<T>(codes: string[], action: () => T): T | undefined {
   }
 }
 
-/** As `ignoring`, for an action of which no failure matters. */
+/** Runs `action`, and returns undefined in place of any error. */
 export function attempt<T>(action: () => T): T | undefined {
   try {
     return action();
@@ -102,7 +102,7 @@ export async function finishAll(...steps: (() => Promise<void>)[]): Promise<void
   if (failures.length > 0) throw failures[0];
 }
 
-/** As `ignoring`, for a promise's `catch`. */
+/** A handler for a promise's `catch`, which ignores the listed errors. */
 export const orUndefinedOn =
   (...codes: string[]) =>
   (error: unknown): undefined => {

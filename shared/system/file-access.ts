@@ -1,4 +1,4 @@
-// Passes on who may use a file. It works on descriptors, since a name could be swapped for a link meanwhile.
+// Copies a file's owner, mode and ACL. It works on descriptors, since a name could be swapped for a link meanwhile.
 import { fchmodSync, fchownSync, fstatSync, type Stats } from 'node:fs';
 import { decodeName, encodeName } from '../text/names.js';
 import { KIB } from '../text/sizes.js';
@@ -11,7 +11,7 @@ const fsetxattr = systemCall('int fsetxattr(int, const void *, const void *, siz
 const fremovexattr = systemCall('int fremovexattr(int, const void *)');
 
 const ACCESS_ACL = 'system.posix_acl_access';
-/** A write takes this from a file, as it does the set-ID bits, so new content must not inherit it. */
+/** A write removes capabilities, as it does the set-ID bits, so new content must not inherit them. */
 const CAPABILITIES = 'security.capability';
 /** The kernel's limit on a value, and on a list of names. */
 const XATTR_BYTES = 64 * KIB;
@@ -25,8 +25,8 @@ function copyXattrs(original: number, draft: number): void {
     if (key === '' || key === CAPABILITIES) continue;
     const name = encodeName(`${key}\0`);
     // Without its ACL the mode would give the mask's rights to the group. The others may be the system's to set.
-    const harmless = key === ACCESS_ACL ? [] : ['EPERM', 'EACCES', 'ENOTSUP'];
-    ignoring(harmless, () => fsetxattr(draft, name, space, fgetxattr(original, name, space, space.length), 0));
+    const ignoredCodes = key === ACCESS_ACL ? [] : ['EPERM', 'EACCES', 'ENOTSUP'];
+    ignoring(ignoredCodes, () => fsetxattr(draft, name, space, fgetxattr(original, name, space, space.length), 0));
   }
 }
 
@@ -36,7 +36,7 @@ function copyOwner({ uid, gid }: Stats, draft: number): void {
   ignoring(['EPERM', 'EINVAL'], () => fchownSync(draft, uid, -1));
 }
 
-/** Gives a file that is to replace another that one's owner, attributes and mode, so that nobody gains access. */
+/** Copies the original's owner, attributes and mode to the draft that will replace it, so that nobody gains access. */
 export function passOnAccess(original: number, draft: number): void {
   const stats = fstatSync(original);
   copyOwner(stats, draft);

@@ -13,7 +13,7 @@ const fcntl = systemCall('int fcntl(int, int, void*)');
 /** Linux's locks on a range, which belong to an open file as those of flock do. */
 const RANGE_LOCK = { get: 36, set: 37 };
 const LOCK_TYPE = { read: 0, write: 1, none: 2 };
-/** Of `struct flock` on a 64-bit system. */
+/** The layout of `struct flock` on a 64-bit system. */
 const RANGE = { bytes: 32, start: 8, length: 16 };
 
 /** A length of 0 reaches to any end. */
@@ -34,7 +34,7 @@ export function tryLockLength(fd: number, length: number): boolean {
   return true;
 }
 
-/** What another holder has locked with `tryLockLength`, or 0. */
+/** The length that another open file has locked with `tryLockLength`, or 0. */
 export function lockedLength(fd: number): number {
   const range = rangeCall(fd, RANGE_LOCK.get, LOCK_TYPE.read, 0, 0);
   return range.readInt16LE() === LOCK_TYPE.none ? 0 : Number(range.readBigInt64LE(RANGE.length));

@@ -9,7 +9,7 @@ export function environmentWith(variables: Record<string, string | number>): Nod
   return { ...process.env, ...Object.fromEntries(texts) };
 }
 
-/** The exit status, or else the signal or the error that has ended it. */
+/** The child's exit status, or else the signal or the error that has ended it. */
 export function endingOf(child: ChildProcess): Promise<number | string> {
   return new Promise((resolve) =>
     child.on('error', ({ message }) => resolve(message)).on('exit', (code, killer) => resolve(code ?? String(killer))),
@@ -18,7 +18,7 @@ export function endingOf(child: ChildProcess): Promise<number | string> {
 
 /**
  * Runs a user's shell command.
- * Values reach it as variables, never as part of the line. Gives what it writes to descriptor 3.
+ * Values reach it as variables, never as part of the line. Returns the first line that it writes to descriptor 3.
  */
 export async function runHook(
   command: string,
@@ -29,7 +29,7 @@ export async function runHook(
   const child = spawn('/bin/sh', ['-c', command], { env, stdio: ['inherit', 'inherit', 'inherit', 'pipe'], signal });
   const reply = text(child.stdio[3] as Readable).catch(() => '');
   const status = await endingOf(child);
-  // Something that it has left running may hold the descriptor open.
+  // Something that it has left running may keep the descriptor open.
   const timer = setTimeout(() => child.stdio[3]?.destroy(), 1000);
   const said = await reply.finally(() => clearTimeout(timer));
   const [firstLine = ''] = said.split('\n');

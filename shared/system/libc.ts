@@ -14,7 +14,7 @@ interface Native {
 
 let loaded: Native | undefined;
 
-/** Loaded on first use, so that plain files cost nothing and work without it. */
+/** Loads koffi on first use, so that plain files cost nothing and work without it. */
 export function native(): Native {
   if (loaded) return loaded;
   try {
@@ -39,7 +39,7 @@ function errnoError(errno: number): TapeError {
   return new TapeError(code ?? name ?? linuxOnly, reason ?? name ?? `system error ${errno}`);
 }
 
-/** As `systemCall`, on a thread of Node's pool. If it is `quiet`, a failure gives -1, which costs far less. */
+/** Binds a C function to run on Node's thread pool. With `quiet`, a failure returns -1, which costs far less. */
 export function systemCallOnThread(
   prototype: string,
   { quiet = false } = {},
@@ -57,7 +57,7 @@ export function systemCallOnThread(
     });
 }
 
-/** Binds a C function that returns -1 on failure, as one that throws. It blocks the calling thread. */
+/** Binds a C function that returns -1 on failure, so that it throws instead. A call blocks the calling thread. */
 export function systemCall(prototype: string): CFunction {
   let bound: CFunction | undefined;
   return (...parameters) => {

@@ -1,4 +1,4 @@
-// Tapes, their side files, logs and catalogs hold or name private data, so only their own account may read them.
+// Tapes, their side files, logs and catalogs contain or name private data, so only their own account may read them.
 import { closeSync, constants, fchownSync, mkdirSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { ignoring } from './errors.js';

@@ -5,11 +5,11 @@ export interface Failure {
   error: unknown;
   /** How many attempts have failed, this one included. */
   tries: number;
-  /** Since the first attempt began, on a clock that cannot be set. */
+  /** The time since the first attempt began, on a monotonic clock. */
   waitedMs: number;
 }
 
-/** Gives the milliseconds before the next attempt, or undefined to give up. It may also throw an error of its own. */
+/** Returns the milliseconds before the next attempt, or undefined to give up. A policy may also throw. */
 export type RetryPolicy = (failure: Failure) => number | undefined | Promise<number | undefined>;
 
 const FIRST_PAUSE_MS = 50;

@@ -1,6 +1,6 @@
 export type Work<T> = (signal: AbortSignal) => Promise<T>;
 
-/** Runs `work` with a signal that fires with any of these. It leaves nothing attached to them. */
+/** Runs `work` with a signal that fires with any of `signals`, and then detaches from them. */
 export async function withEitherSignal<T>(signals: (AbortSignal | undefined)[], work: Work<T>): Promise<T> {
   const either = new AbortController();
   const abort = (): void => either.abort();

@@ -1,9 +1,9 @@
 import { access } from 'node:fs';
 
-/** Enough for the calls that wait for a slow tree, and some over for the archive. Node's own number is 4. */
+/** Enough threads for the calls that wait for a slow tree, and some for the archive. Node's default is 4. */
 const THREADS = 36;
 
-/** For a program of our own, before its first use of Node's pool, which is when the size is fixed. */
+/** Sets the size of Node's thread pool. Our programs call this before the pool's first use, which fixes the size. */
 export function widenThreadPool(): void {
   if (process.env.UV_THREADPOOL_SIZE !== undefined) return;
   process.env.UV_THREADPOOL_SIZE = String(THREADS);

@@ -5,13 +5,13 @@ export type Xxh64 = Xxhash.Xxh64;
 
 let loaded: typeof Xxhash | undefined;
 
-/** Loaded on first use, since most commands need no checksum. */
+/** Loads the package on first use, since most commands need no checksum. */
 export function xxhash(): typeof Xxhash {
   loaded ??= createRequire(import.meta.url)('@node-rs/xxhash') as typeof Xxhash;
   return loaded;
 }
 
-/** As xxhsum prints it. */
+/** Formats a hash as xxhsum does. */
 export function hexOfXxh64(value: bigint): string {
   return value.toString(16).padStart(16, '0');
 }

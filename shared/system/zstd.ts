@@ -7,7 +7,7 @@ const LEVEL_PARAMETER = 100;
 const CHECKSUM_PARAMETER = 201;
 
 type Context = unknown;
-/** Each gives a length, or the negative number of an error. */
+/** Both functions return a length, or the negative number of an error. */
 type Compress = (context: Context, to: Uint8Array, room: number, from: Uint8Array, length: number) => Promise<number>;
 type Decompress = (to: Uint8Array, room: number, from: Uint8Array, length: number) => Promise<number>;
 
@@ -47,7 +47,7 @@ export function hasZstd(): boolean {
   }
 }
 
-/** Makes one zstd frame with a checksum, in `target`. Undefined if it does not fit there. */
+/** Makes one zstd frame with a checksum, in `target`. Returns undefined if it does not fit there. */
 export async function compressInto(target: Buffer, plain: Uint8Array, level: number): Promise<Buffer | undefined> {
   const zstd = load();
   const context = idleContexts.pop() ?? zstd.createContext();
@@ -58,7 +58,7 @@ export async function compressInto(target: Buffer, plain: Uint8Array, level: num
   return length > 0 ? target.subarray(0, length) : undefined;
 }
 
-/** Throws unless the frame is whole, its checksum is right, and it holds just `plainLength` bytes. */
+/** Throws unless the frame is whole, its checksum is right, and it contains just `plainLength` bytes. */
 export async function decompress(frame: Uint8Array, plainLength: number): Promise<Buffer> {
   const plain = Buffer.allocUnsafe(plainLength);
   const length = await load().decompress(plain, plainLength, frame, frame.length);

@@ -22,7 +22,7 @@ const OPTIONS = Object.fromEntries(
 );
 const UNITS: Record<string, number> = { B: 5120, 'io-size': 1, 'block-size': 512 };
 
-/** At the end of a tape, cpio asks there for the next, which takes the device. */
+/** With a terminal, cpio asks for the next tape when one ends, and for that it needs the device itself. */
 function mayAskForTapes(path: string): boolean {
   const terminal = isDeviceName(path) ? attempt(() => openSync('/dev/tty', 'r')) : undefined;
   if (terminal !== undefined) closeSync(terminal);
@@ -35,7 +35,7 @@ function recordSizeIn(
   return recordSizeOf(value, UNITS[name] ?? 1);
 }
 
-/** Undefined also for an option that is abbreviated or not in the table. */
+/** Returns undefined if cpio cannot have a pipe, or if an option is abbreviated or not in the table. */
 export function cpioPiping(words: string[]): Piping | undefined {
   const parsed = attempt(() => parseArgs({ args: words, options: OPTIONS, allowPositionals: true, tokens: true }));
   const options = parsed?.tokens.filter((token) => token.kind === 'option') ?? [];

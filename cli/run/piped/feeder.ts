@@ -9,7 +9,7 @@ import type { Pipe } from './pipe.js';
 import type { Piping } from './piping.js';
 
 /** As often as GNU tar tries to get past bad records. */
-const MOST_READ_ERRORS = 10;
+const MAX_READ_ERRORS = 10;
 
 export class Feeder {
   /** The first error in what the program has needed. */
@@ -32,7 +32,7 @@ export class Feeder {
     this.archive = followed ?? device;
   }
 
-  /** Gives the first record, if there is one. */
+  /** Returns the first record, if there is one. */
   async start(): Promise<Buffer | undefined> {
     this.first = await this.peek();
     this.readsAhead = this.first.length > 0;
@@ -40,7 +40,7 @@ export class Feeder {
     return this.first[0];
   }
 
-  /** Goes on until the program has all that it needs, or has ended. */
+  /** Feeds the pipe until the program has all that it needs, or has ended. */
   async feed(): Promise<void> {
     try {
       for (let records = this.first.splice(0); records.length > 0; records = await this.next()) {
@@ -93,7 +93,7 @@ export class Feeder {
   }
 
   private async readPlain(): Promise<Buffer[]> {
-    for (let errors = 0; errors < MOST_READ_ERRORS; errors++) {
+    for (let errors = 0; errors < MAX_READ_ERRORS; errors++) {
       try {
         const record = await this.archive.read(this.piping.recordSize);
         this.readBytes += record.length;

@@ -1,7 +1,7 @@
 // Our end of the pipe that a program has in place of its archive. It is polled: being woken for each of the program's
 // records costs more than moving them.
 import { closeSync, existsSync, readSync, writevSync } from 'node:fs';
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as yieldToOthers, setTimeout as sleep } from 'node:timers/promises';
 import { afterBytes } from '../../../shared/system/buffers.js';
 import { ignoring } from '../../../shared/system/errors.js';
 import { systemCall } from '../../../shared/system/libc.js';
@@ -34,7 +34,7 @@ export class Pipe {
     readonly writeEnd: number,
   ) {}
 
-  /** Undefined where there is no wide pipe to be had. rmt is then faster. */
+  /** Returns undefined where a pipe cannot be enlarged. rmt is then faster. */
   static open(): Pipe | undefined {
     if (process.platform !== 'linux' || !existsSync('/proc/self/fd')) return undefined;
     try {
@@ -55,7 +55,7 @@ export class Pipe {
     return this.moved - (unread[0] ?? 0);
   }
 
-  /** Gives 0 once the program has ended and the pipe is empty. */
+  /** Returns 0 once the program has ended and the pipe is empty. */
   async read(into: Buffer): Promise<number> {
     for (;;) {
       const { programHasEnded } = this;
@@ -67,7 +67,7 @@ export class Pipe {
     }
   }
 
-  /** It gives up once the program has ended. */
+  /** Writes all the records, unless the program ends first. */
   async write(records: Buffer[]): Promise<void> {
     let rest = records;
     while (rest.length > 0 && !this.programHasEnded) {
@@ -92,7 +92,7 @@ export class Pipe {
 
   private async restAfter(bytes: number): Promise<void> {
     if (bytes > 0) this.restMs = 1;
-    await (bytes >= BUSY_BYTES ? nextTurn() : sleep(this.restMs));
+    await (bytes >= BUSY_BYTES ? yieldToOthers() : sleep(this.restMs));
     if (bytes === 0) this.restMs = Math.min(this.restMs * 1.25, LONGEST_REST_MS);
   }
 }

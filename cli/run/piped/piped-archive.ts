@@ -8,7 +8,7 @@ import { addFigures } from '../../../shared/device/buffer-figures.js';
 import { reasonOf, type TapeError } from '../../../shared/system/errors.js';
 import { complain } from '../../program.js';
 import { rmtCommandFor } from '../../rsh-arguments.js';
-import type { ArchiveEvents, ArchiveWay, Launch } from '../archive-way.js';
+import type { ArchiveEvents, ArchiveTransfer, Launch } from '../archive-transfer.js';
 import { freeDescriptor } from '../descriptors.js';
 import { NO_OUTPUT } from '../filtered-archive.js';
 import { openMended } from '../mended-open.js';
@@ -20,15 +20,15 @@ import { storeFromPipe } from './store.js';
 
 const PROGRESS_MS = 200;
 
-export class PipedArchive implements ArchiveWay {
+export class PipedArchive implements ArchiveTransfer {
   readonly total = emptyTally();
   readonly isUsed = true;
-  doubt: string | undefined;
+  hiddenFailure: string | undefined;
   private readonly relay: Relay;
   private readonly path: string;
   private feeder: Feeder | undefined;
   private firstRecord: Buffer | undefined;
-  private transfer: Promise<void> = Promise.resolve();
+  private moving: Promise<void> = Promise.resolve();
   private readonly interruption = new AbortController();
 
   private constructor(
@@ -57,7 +57,7 @@ export class PipedArchive implements ArchiveWay {
     );
   }
 
-  /** Undefined if the program must have rmt after all. Nothing has been opened then. */
+  /** Returns undefined if the program must have rmt after all. Nothing has been opened then. */
   static async prepare(
     piping: Piping,
     settings: RunSettings,
@@ -73,7 +73,7 @@ export class PipedArchive implements ArchiveWay {
   launch(draft: string | undefined): Launch {
     const { pipe, piping, firstRecord } = this;
     const timer = setInterval(this.events.progress, PROGRESS_MS);
-    this.transfer = (this.feeder?.feed() ?? this.store()).finally(() => clearInterval(timer));
+    this.moving = (this.feeder?.feed() ?? this.store()).finally(() => clearInterval(timer));
     const descriptor = { ours: piping.access === 'write' ? pipe.writeEnd : pipe.readEnd, theirs: freeDescriptor() };
     // Opening it by name gives the program a description of its own, which blocks though ours does not.
     const parameters = piping.parameters(`/proc/self/fd/${descriptor.theirs}`, { firstRecord, draft });
@@ -81,21 +81,21 @@ export class PipedArchive implements ArchiveWay {
   }
 
   interrupt(): void {
-    this.doubt ??= 'it was interrupted';
+    this.hiddenFailure ??= 'it was interrupted';
     this.interruption.abort();
   }
 
   async finish(status: number): Promise<void> {
     const { feeder } = this;
     this.pipe.programHasEnded = true;
-    await this.transfer;
+    await this.moving;
     await feeder?.finish(status === 0).catch((error: unknown) => this.lose(error));
     if (feeder?.failure) this.lose(feeder.failure);
     this.relay.end();
     await leaveAllSessions();
   }
 
-  /** What a stock rmt has given cannot be given back, so there the program asks for each record itself. */
+  /** A stock rmt cannot undo reading ahead, so there the program asks for each record itself. */
   private async startReading(): Promise<boolean> {
     const { pipe, piping, relay, settings } = this;
     try {
@@ -104,10 +104,10 @@ export class PipedArchive implements ArchiveWay {
         return false;
       }
       const device = (await relay.open(this.path, { access: 'read' })) as OverlappedDevice;
-      const doubt = ({ reason }: TapeError): void => {
-        this.doubt ??= reason;
+      const hiddenFailure = ({ reason }: TapeError): void => {
+        this.hiddenFailure ??= reason;
       };
-      const followed = settings.atZeros && new ReadArchive(device, piping.address, settings, doubt);
+      const followed = settings.atZeros && new ReadArchive(device, piping.address, settings, hiddenFailure);
       this.feeder = new Feeder(pipe, piping, device, followed);
       this.firstRecord = await this.feeder.start();
     } catch (error) {
@@ -122,11 +122,15 @@ export class PipedArchive implements ArchiveWay {
     const flags = { access: 'write', create: true } as const;
     const loss = (error: TapeError): void => this.lose(error);
     const open = (): ReturnType<typeof openMended> =>
-      openMended(() => this.relay.open(this.path, flags), piping.address, flags, { settings, loss, doubt: loss });
+      openMended(() => this.relay.open(this.path, flags), piping.address, flags, {
+        settings,
+        loss,
+        doubt: loss,
+      });
     await storeFromPipe(pipe, piping.recordSize, open).catch(loss);
     this.total.accepted = pipe.moved;
-    if (pipe.moved === 0) this.doubt ??= settings.filters ? NO_OUTPUT : 'the program has written nothing';
-    if (pipe.moved % piping.recordSize !== 0) this.doubt ??= 'it ends inside a record';
+    if (pipe.moved === 0) this.hiddenFailure ??= settings.filters ? NO_OUTPUT : 'the program has written nothing';
+    if (pipe.moved % piping.recordSize !== 0) this.hiddenFailure ??= 'it ends inside a record';
   }
 
   private lose(error: unknown): void {

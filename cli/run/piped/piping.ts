@@ -15,13 +15,13 @@ export interface Piping {
   parameters(pipe: string, given: { firstRecord?: Buffer | undefined; draft?: string | undefined }): string[];
 }
 
-/** Undefined unless GNU's programs take the name for `host:path` too. */
+/** Parses the address, if GNU's programs take it for `host:path` too. */
 export function remotePlaceOf(address: string | undefined): { remote: Remote; path: string } | undefined {
   const place = address === undefined ? undefined : attempt(() => parseAddress(address));
   return place?.remote && !place.remote.scheme ? { remote: place.remote, path: place.path } : undefined;
 }
 
-/** Undefined unless the count is plain digits and the size is possible. The program then judges it, over rmt. */
+/** Returns undefined unless the count is plain digits and the size is possible. The program judges any other. */
 export function recordSizeOf(count: string | undefined, unit: number): number | undefined {
   const size = /^[1-9]\d*$/.test(count ?? '') ? Number(count) * unit : Infinity;
   return size <= MAX_RECORD_BYTES ? size : undefined;

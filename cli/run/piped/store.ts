@@ -3,7 +3,7 @@ import { PIPE_BYTES, type Pipe } from './pipe.js';
 
 /**
  * Stores the records that a program writes into the pipe. The device is opened with the first of them, so a program
- * that fails at its start harms no archive. A last record that is not whole is left out.
+ * that fails at its start truncates no archive. A last record that is not whole is left out.
  */
 export async function storeFromPipe(pipe: Pipe, recordSize: number, open: () => Promise<BulkDevice>): Promise<void> {
   const memory = Buffer.allocUnsafeSlow(PIPE_BYTES + recordSize);

@@ -4,7 +4,7 @@ import type { TarLine } from '../tar-line.js';
 import { recordSizeOf, remotePlaceOf, type Piping } from './piping.js';
 
 const USUAL_BLOCKING = '20';
-/** With these tar opens no archive or another, needs the device, deletes files, or uses the archive's name. */
+/** With these options tar opens no archive or another, needs the device, deletes files, or uses the archive's name. */
 const STAY_ON_RMT = [
   ...['help', 'usage', 'version', 'show-defaults', 'show-snapshot-field-ranges', 'force-local'],
   ...['append', 'update', 'concatenate', 'delete', 'verify', 'remove-files'],
@@ -17,14 +17,14 @@ function accessOf(line: TarLine): Piping['access'] | undefined {
   return line.has('extract', 'list', 'diff') && !line.has('checkpoint') ? 'read' : undefined;
 }
 
-/** tar opens an archive a second time when it finds it compressed, which a pipe cannot bear. */
+/** tar opens an archive a second time when it finds it compressed, which does not work on a pipe. */
 function readingOptions(line: TarLine, firstRecord: Buffer | undefined): string[] {
   const start = firstRecord && Buffer.concat([firstRecord], BLOCK);
   const compression = start && !line.namesCompressor ? detectCompression(start) : undefined;
   return ['--read-full-records', ...(compression ? [`--${compression}`] : [])];
 }
 
-/** Call only for a line that stays in the stream. */
+/** Call only for a command line that streams. */
 export function tarPiping(line: TarLine, draftOption: (draft: string | undefined) => string[]): Piping | undefined {
   const access = accessOf(line);
   const address = line.soleArchive;

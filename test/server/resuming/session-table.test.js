@@ -7,7 +7,7 @@ async function tableOf(descriptions, limits) {
   const table = new SessionTable(() => limits);
   const ended = [];
   for (const [lostAt, [id, owner, facts]] of descriptions.entries()) {
-    const session = { id, visitor: { owner }, lostAt, isAdrift: true, hasDevice: true, keptBytes: 0, ...facts };
+    const session = { id, login: { owner }, lostAt, isDisconnected: true, hasDevice: true, keptBytes: 0, ...facts };
     session.giveUp = () => {
       ended.push(id);
       table.remove(session);

@@ -8,25 +8,25 @@ export interface Launch {
 }
 
 /** How the program of `tapewire run` reaches its archive: through relays that it starts, or through a pipe. */
-export interface ArchiveWay {
+export interface ArchiveTransfer {
   readonly total: RelayTally;
   /** Whether the program has used a remote archive. */
   readonly isUsed: boolean;
-  /** Why the archive is not whole, even if the program says that it is. */
-  readonly doubt: string | undefined;
-  /** What the device has last refused the program, if the program was left to deal with it. */
+  /** A failure that the program's status would hide: the archive is not whole, even if the program succeeds. */
+  readonly hiddenFailure: string | undefined;
+  /** The device's last error that was passed on to the program. */
   readonly refusal?: string | undefined;
   /** Call just before the program starts. `draft` is the file that it gets in place of its snapshot. */
   launch(draft: string | undefined): Launch;
-  /** `run` has been told to end. */
+  /** Called when `run` has received a signal. */
   interrupt(): void;
   /** Resolves when all is stored or lost. */
   finish(status: number): Promise<void>;
 }
 
 export interface ArchiveEvents {
-  /** From now on the way must be told of signals. */
-  prepared: (way: ArchiveWay) => void;
+  /** From this call on, signals must be passed to the transfer. */
+  prepared: (way: ArchiveTransfer) => void;
   progress: () => void;
   notice: (text: string) => void;
   loss: (reason: string) => void;

@@ -1,8 +1,8 @@
 /** Lets the session wait until the work in the background has moved on. */
-export class Changes {
+export class Wakeup {
   private wake: (() => void) | undefined;
 
-  /** For one caller at a time. */
+  /** Resolves at the next `announce`. Only one caller may wait at a time. */
   next(): Promise<void> {
     return new Promise((resolve) => {
       this.wake = resolve;

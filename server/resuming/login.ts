@@ -8,19 +8,19 @@ export interface Grant {
   reaches(name: string): boolean;
 }
 
-/** Whoever has logged in on a connection. */
-export interface Arrival {
+/** Who has logged in on a connection. */
+export interface Identity {
   /** The same for every login of one user, and for no other. */
   readonly owner: string;
   readonly who: Who;
 }
 
-/** An arrival, and all that is needed to serve it. */
-export interface Visitor extends Arrival {
+/** A user who has logged in, and all that is needed to serve them. */
+export interface Login extends Identity {
   readonly host: SessionHost;
   readonly options: Pick<ServerOptions, 'resumeTimeout' | 'peerTimeout'>;
   /** Throws if the login has been withdrawn. */
   grant(): Grant;
-  /** Reads the rules again, where nothing else does. */
+  /** Reads the settings again. Only `tapewire-rmt` needs this, since it gets no reload signal. */
   reload?(): Promise<void>;
 }

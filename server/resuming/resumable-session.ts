@@ -16,20 +16,20 @@ import { DEFAULT_PEER_TIMEOUT, DEFAULT_RESUME_TIMEOUT } from '../options.js';
 import { DeviceWatch } from './device-watch.js';
 import { Hold } from './hold.js';
 import { noFurtherConnection, unknownSession, type Registry } from './registry.js';
-import type { Arrival, Visitor } from './visitor.js';
+import type { Identity, Login } from './login.js';
 
-/** Trying a new connection does no harm, so the client waits for less than the server does. */
+/** A new connection costs little, so the client gives up on a silent one sooner than the server does. */
 const LONGEST_CLIENT_SILENCE_MS = 30_000;
 /** A client that is alive comes back within this time after a reset. Until then, no open ends its hold. */
 const GRACE_MS = 1000;
 const GREETING_BYTES = 1000;
-/** No request is served while more than this is unconfirmed. It is the largest window that sizes itself. */
-const MOST_UNCONFIRMED = 64 * MIB;
+/** No request is served while more bytes than the largest automatic window are unconfirmed. */
+const MAX_UNCONFIRMED = 64 * MIB;
 
-/** A session that outlives its connections. Between two of them it is held, with its device just as it is. */
-export class KeptSession {
+/** A session that outlives its connections. Between two connections it is held, with its device just as it is. */
+export class ResumableSession {
   readonly id = randomBytes(12).toString('hex');
-  /** When the link was lost, on the clock of `performance`. Undefined while the client is there. */
+  /** When the link was lost, on the clock of `performance`. Unset while the client is there. */
   lostAt: number | undefined;
   private readonly ticket: Ticket;
   private readonly link: LastingLink;
@@ -41,11 +41,11 @@ export class KeptSession {
   private running: Promise<unknown> = Promise.resolve();
 
   constructor(
-    readonly visitor: Visitor,
+    readonly login: Login,
     host: SessionHost,
     private readonly registry: Registry,
   ) {
-    const { resumeTimeout = DEFAULT_RESUME_TIMEOUT, peerTimeout = DEFAULT_PEER_TIMEOUT } = visitor.options;
+    const { resumeTimeout = DEFAULT_RESUME_TIMEOUT, peerTimeout = DEFAULT_PEER_TIMEOUT } = login.options;
     const peerMs = Math.ceil(peerTimeout * 1000);
     this.ticket = {
       id: this.id,
@@ -53,25 +53,25 @@ export class KeptSession {
       holdMs: Math.ceil(resumeTimeout * 1000),
       silenceMs: Math.min(peerMs, LONGEST_CLIENT_SILENCE_MS),
     };
-    this.watch = new DeviceWatch(visitor, host, () => this.showHold());
+    this.watch = new DeviceWatch(login, host, () => this.publishHold());
     this.link = new LastingLink(
       {
         lost: (reason) => this.noteLoss(reason),
         silent: () => this.noteSilence(peerTimeout),
         heard: () => this.noteReturn(),
-        peerLeft: (kind) => (kind === 'end' ? this.stopKeeping() : this.takeGoodbye()),
+        peerLeft: (kind) => (kind === 'end' ? this.stopResuming() : this.acceptGoodbye()),
       },
-      { beatMs: beatFor(this.ticket), silenceMs: peerMs, mostUnconfirmed: MOST_UNCONFIRMED },
+      { beatMs: beatFor(this.ticket), silenceMs: peerMs, mostUnconfirmed: MAX_UNCONFIRMED },
     );
     this.stream = new CompressingLink(this.link);
   }
 
-  /** Whether it has no connection, and so counts against no limit on those. */
-  get isAdrift(): boolean {
+  /** Whether the session has no connection, and so does not count against `max-connections`. */
+  get isDisconnected(): boolean {
     return this.hold?.isSilent === false;
   }
 
-  /** Replies that the client has not confirmed. */
+  /** The bytes of replies that the client has not confirmed. */
   get keptBytes(): number {
     return this.stream.unconfirmedBytes;
   }
@@ -80,7 +80,7 @@ export class KeptSession {
     return (this.watch.transfer ?? this.watch.turn) !== undefined;
   }
 
-  /** Greets the client on its first connection, and serves it to the end, on however many more. */
+  /** Greets the client on its first connection, and serves it until the session ends. */
   async run(first: Link, stop: AbortSignal): Promise<SessionEnd> {
     const greeting = `${GREETING} ${encodeTicket(this.ticket)}`;
     const running = runSession(this.stream, this.watch.host, stop);
@@ -90,29 +90,29 @@ export class KeptSession {
     try {
       return await running;
     } finally {
-      this.stopKeeping();
+      this.stopResuming();
       this.registry.remove(this);
     }
   }
 
-  /** As `Registry.resume`. */
-  async resume(claim: Claim, { owner, who }: Arrival, link: Link): Promise<void> {
-    if (!sameToken(claim.secret, this.ticket.secret) || owner !== this.visitor.owner) throw unknownSession();
-    this.checkIsNewest(claim);
-    if (claim.joins) return this.join(claim, link);
+  /** Implements `Registry.resume` for this session. */
+  async resume(request: Claim, { owner, who }: Identity, link: Link): Promise<void> {
+    if (!sameToken(request.secret, this.ticket.secret) || owner !== this.login.owner) throw unknownSession();
+    this.checkIsNewest(request);
+    if (request.joins) return this.join(request, link);
     await this.checkRights();
-    this.checkIsNewest(claim);
-    this.lastAttempt = claim.attempt;
+    this.checkIsNewest(request);
+    this.lastAttempt = request.attempt;
     // The client has noticed a break that we have not.
-    if (!this.isAdrift) this.breakLink('the client has connected again');
+    if (!this.isDisconnected) this.breakLink('the client has connected again');
     if (this.isEnding) throw unknownSession();
-    Object.assign(this.visitor.who, who);
-    await this.carry(claim, link);
+    Object.assign(this.login.who, who);
+    await this.useConnection(request, link);
   }
 
-  /** As `Registry.release`. */
+  /** Implements `Registry.release` for this session. */
   async release(owner: string): Promise<boolean> {
-    if (owner !== this.visitor.owner || this.hold?.isSilent) return false;
+    if (owner !== this.login.owner || this.hold?.isSilent) return false;
     const { hold, lostAt = 0 } = this;
     await sleep(Math.max(0, lostAt + GRACE_MS - performance.now()));
     if (hold && hold === this.hold) this.giveUp('the same user has asked for the device');
@@ -132,16 +132,16 @@ export class KeptSession {
     this.link.fail(new Error(reason));
   }
 
-  private async join(claim: Claim, link: Link): Promise<void> {
+  private async join(request: Claim, link: Link): Promise<void> {
     const numbers = this.link.carrierNumbers;
-    if (this.hold || !this.link.isInStep || numbers.length >= MOST_CONNECTIONS || numbers.includes(claim.attempt)) {
+    if (this.hold || !this.link.isInStep || numbers.length >= MOST_CONNECTIONS || numbers.includes(request.attempt)) {
       throw noFurtherConnection();
     }
-    await this.carry(claim, link);
+    await this.useConnection(request, link);
   }
 
   /** Resolves when the session has no more use for the connection. */
-  private carry({ attempt: number, joins }: Claim, link: Link): Promise<void> {
+  private useConnection({ attempt: number, joins }: Claim, link: Link): Promise<void> {
     return new Promise((onGone) => {
       const options = { number, stage: 'following', onGone } as const;
       void link.send([encodeOkLine(0)]);
@@ -150,14 +150,14 @@ export class KeptSession {
     });
   }
 
-  private takeGoodbye(): void {
+  private acceptGoodbye(): void {
     if (!this.isEnding) this.reportEnd('the client was interrupted');
     this.link.returnGoodbye();
   }
 
   private reportEnd(reason: string): void {
-    this.stopKeeping();
-    this.visitor.host.report({ type: 'given-up', transfer: this.watch.transfer, reason });
+    this.stopResuming();
+    this.login.host.report({ type: 'given-up', transfer: this.watch.transfer, reason });
   }
 
   private checkIsNewest({ attempt }: Claim): void {
@@ -177,7 +177,7 @@ export class KeptSession {
     // The limit on held sessions counts only what is unconfirmed.
     this.stream.lender.dropSpare();
     // A connection that broke before it had resumed anything does not lengthen the hold.
-    if (this.isAdrift) return;
+    if (this.isDisconnected) return;
     this.startHold(reason, { isSilent: false });
     this.registry.noteHold(this);
   }
@@ -188,8 +188,8 @@ export class KeptSession {
 
   private startHold(reason: string, { isSilent }: { isSilent: boolean }): void {
     if (this.isEnding) return;
-    const { user, peer } = this.visitor.who;
-    const isNews = this.hold === undefined;
+    const { user, peer } = this.login.who;
+    const isFirstHold = this.hold === undefined;
     this.hold?.lift();
     this.hold = new Hold({
       sessionId: this.id,
@@ -200,19 +200,19 @@ export class KeptSession {
       onExpiry: () => this.giveUp('the client did not come back in time'),
     });
     this.lostAt = performance.now();
-    this.showHold();
+    this.publishHold();
     const { transfer } = this.watch;
-    if (isNews) this.visitor.host.report({ type: 'link-lost', transfer, reason, until: this.hold.until });
+    if (isFirstHold) this.login.host.report({ type: 'link-lost', transfer, reason, until: this.hold.until });
   }
 
   private noteReturn(): void {
     if (this.lostAt === undefined) return;
     const afterMs = performance.now() - this.lostAt;
     this.liftHold();
-    this.visitor.host.report({ type: 'resumed', transfer: this.watch.transfer, afterMs });
+    this.login.host.report({ type: 'resumed', transfer: this.watch.transfer, afterMs });
   }
 
-  private stopKeeping(): void {
+  private stopResuming(): void {
     this.isEnding = true;
     this.liftHold();
   }
@@ -221,11 +221,11 @@ export class KeptSession {
     this.hold?.lift();
     this.hold = undefined;
     this.lostAt = undefined;
-    this.showHold();
+    this.publishHold();
   }
 
   /** An open or a close that was under way may end during a hold. */
-  private showHold(): void {
+  private publishHold(): void {
     const { transfer } = this.watch;
     if (transfer) transfer.heldUntil = this.hold?.until;
     this.hold?.announce(this.watch.lockKeys(this.hold));
