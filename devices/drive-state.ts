@@ -5,16 +5,16 @@ import { defaultDataFolder } from '../shared/system/folders.js';
 export interface DriveState {
   /** Where a real drive's loans, alerts and owners are noted. */
   folder: string;
-  /** Whether it stands in for a data folder that this account cannot see into. */
-  isStandIn: boolean;
+  /** Whether the folder is the account's own, because the account cannot enter the configured one. */
+  isFallback: boolean;
 }
 
-/** Behind sshd, the settings name the service's data folder, which is closed to other accounts. They use their own. */
+/** Behind sshd, the settings name the service's data folder. Other accounts cannot enter it, and use their own. */
 export function driveStateIn(dataFolder = defaultDataFolder()): DriveState {
   try {
     accessSync(dataFolder, constants.X_OK);
   } catch (error) {
-    if (hasCode(error, 'EACCES')) return { folder: defaultDataFolder(), isStandIn: true };
+    if (hasCode(error, 'EACCES')) return { folder: defaultDataFolder(), isFallback: true };
   }
-  return { folder: dataFolder, isStandIn: false };
+  return { folder: dataFolder, isFallback: false };
 }

@@ -1,5 +1,5 @@
 // A hand-over to the thread pool costs more than a transfer to or from the page cache, so those run in place. Once
-// a call has had to wait for the disk, the next ones go to the pool, where they hold up no other connection.
+// a call has had to wait for the disk, the next ones go to the pool, where they delay no other connection.
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
 import { afterBytes, totalBytes, type Allocate } from '../shared/system/buffers.js';
@@ -13,7 +13,7 @@ export const SLOW_MS = 20;
 export const POOLED_MS = 1000;
 let pooledUntil = 0;
 
-/** Gives undefined, without calling, if the transfer belongs in the pool. */
+/** Returns undefined, without calling, if the transfer belongs in the pool. */
 function inPlace(bytes: number, position: number | null, transfer: () => number): number | undefined {
   const start = performance.now();
   if (position === null || bytes > IN_PLACE_BYTES || start < pooledUntil) return undefined;
@@ -34,7 +34,7 @@ function shortLivedMemory(bytes: number): Buffer {
   return Buffer.allocUnsafe(bytes);
 }
 
-/** One read call, so it may give less than `size`. */
+/** Makes one read call, so it may return less than `size`. */
 export async function readAt(
   fd: number,
   size: number,
@@ -49,7 +49,7 @@ export async function readAt(
   return count < size / 2 ? Buffer.from(bytes.subarray(0, count)) : bytes.subarray(0, count);
 }
 
-/** Writes until all is written or a call fails, and tells how far it came. */
+/** Writes until all is written or a call fails, and returns how far it came. */
 export async function writeAt(
   fd: number,
   parts: Uint8Array[],
@@ -77,7 +77,7 @@ export function isDiskFull(error: unknown): boolean {
   return hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG', 'Unknown system error -122');
 }
 
-/** Bytes that can be reserved on the disk under `path`. Only a share of the free space, as others write there too. */
+/** Returns the bytes that can be reserved on the disk under `path`: only a share, as others write there too. */
 export function diskRoom(path: string | Buffer): number {
   try {
     const { bavail, bsize } = fs.statfsSync(path);

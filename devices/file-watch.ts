@@ -8,8 +8,8 @@ export function interference(what: string): TapeError {
   return new TapeError('EIO', `the file was ${what} while it was being written; write it again`);
 }
 
-/** A name that outlasts a change of the working folder. It is not tidied: `a/..` is not `.` when `a` is a link. */
-function lastingName(path: string): string | Buffer {
+/** Returns a name that survives a change of working folder. Not normalised: `a/..` is not `.` when `a` is a link. */
+function stableName(path: string): string | Buffer {
   if (isAbsolute(path)) return fsPath(path);
   const absolute = attempt(() => fsPath(`${process.cwd()}/${path}`));
   // The user may be barred from the folders above the working one.
@@ -22,7 +22,7 @@ export class FileWatch {
   private readonly opened: Record<'dev' | 'ino' | 'nlink', bigint>;
 
   constructor(path: string, fd: number) {
-    this.name = lastingName(path);
+    this.name = stableName(path);
     this.opened = fstatSync(fd, { bigint: true });
   }
 

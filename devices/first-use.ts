@@ -12,14 +12,14 @@ import type { TapeStore } from './virtual/tape-store.js';
 export { openLocal, takeLocalTurn } from './open-local.js';
 
 export interface MissingDrive {
-  /** The data folder or the bucket in which it would be made. */
+  /** The data folder or the bucket in which the drive would be made. */
   place: string;
   hasTapes: boolean;
-  /** The tape that it would hold, as its changer would list it. */
+  /** The tape that the drive would start with, as its changer would list it. */
   tape: ListedTape;
 }
 
-/** The user is told where it was made, since a wrong data folder would otherwise go unnoticed. */
+/** Makes a missing drive with a notice of where, since a wrong data folder would otherwise go unnoticed. */
 export async function makeDriveAndSay(
   store: TapeStore,
   drive: number,
@@ -31,7 +31,7 @@ export async function makeDriveAndSay(
   onNotice?.(`made the virtual drive /dev/rmt${drive}, which keeps its tapes in ${store.place}`);
 }
 
-/** `make` says whether the name is that of a drive which may be made. Trying first saves a request to a bucket. */
+/** `make` returns false unless the name is that of a drive which may be made. Opening first saves a bucket request. */
 export async function openOrMake<T>(open: () => Promise<T>, make: () => Promise<boolean>): Promise<T> {
   try {
     return await open();
@@ -41,7 +41,7 @@ export async function openOrMake<T>(open: () => Promise<T>, make: () => Promise<
   }
 }
 
-/** Only drive 0 is made unasked. Another number may be a slip of the hand. */
+/** Only drive 0 is made unasked. Another number may be a typing mistake. */
 async function makeIfFirstDrive(path: string, options: LocalOptions): Promise<boolean> {
   const drive = locateDrive(path, options);
   if (drive?.kind !== 'virtual' || drive.name.drive !== 0) return false;
@@ -49,7 +49,7 @@ async function makeIfFirstDrive(path: string, options: LocalOptions): Promise<bo
   return true;
 }
 
-/** It makes nothing. */
+/** Describes drive 0 if the path names it and it does not exist yet. Nothing is created. */
 export async function missingFirstDrive(path: string, options: LocalOptions): Promise<MissingDrive | undefined> {
   if (parseVirtualName(path)?.drive !== 0) return undefined;
   const drive = locateDrive(path, options);

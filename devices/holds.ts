@@ -1,18 +1,18 @@
-// A device stays open while its session waits for a lost link. Whoever finds it busy is told so, in any process.
+// During a hold the device stays open. An opener that finds it busy, in any process, can learn for whom and how long.
 import { TapeError } from '../shared/system/errors.js';
 import { printable } from '../shared/text/quoting.js';
-import { lightBeacon, visitBeacon } from './beacon.js';
+import { publishStatus, queryStatus } from './status-socket.js';
 
 export interface HoldNotice {
   sessionId: string;
-  /** The job that the session has named, if any. */
+  /** The job id that the session has sent, if any. */
   job: string | undefined;
   holder: string;
   /** In milliseconds since 1970. */
   until: number;
 }
 
-const NOTICE = /^([\da-f]{16,64}) ([\da-f]{0,32}) (\d{1,13}) (.{1,200})/;
+const STATUS_FORMAT = /^([\da-f]{16,64}) ([\da-f]{0,32}) (\d{1,13}) (.{1,200})/;
 
 export class DeviceHeld extends TapeError {
   readonly sessionId: string;
@@ -20,7 +20,7 @@ export class DeviceHeld extends TapeError {
 
   constructor({ sessionId, job, holder, until }: HoldNotice) {
     const time = new Date(until).toISOString().slice(11, 19);
-    // A stock client is sent only the first 79 bytes.
+    // The advice comes last, because a stock client is sent only the first 79 bytes.
     const next = 'try again later, or end a dead job of your own with "mt weof 0"';
     super('EBUSY', `it is held until ${time} UTC for ${printable(holder)}, who is cut off or paused; ${next}`);
     this.sessionId = sessionId;
@@ -28,15 +28,15 @@ export class DeviceHeld extends TapeError {
   }
 }
 
-/** Gives the function that ends the announcement. `notice` is asked whenever someone wants the device. */
-export function announceHold(lockKey: string, notice: () => HoldNotice | undefined): () => void {
-  return lightBeacon(`held-${lockKey}`, () => {
-    const given = notice();
-    return given ? `${given.sessionId} ${given.job ?? ''} ${Math.round(given.until)} ${given.holder}` : '';
+/** Publishes a hold, and returns a function that stops doing so. `current` is called whenever an opener asks. */
+export function announceHold(lockKey: string, current: () => HoldNotice | undefined): () => void {
+  return publishStatus(`held-${lockKey}`, () => {
+    const hold = current();
+    return hold ? `${hold.sessionId} ${hold.job ?? ''} ${Math.round(hold.until)} ${hold.holder}` : '';
   });
 }
 
 export async function throwIfHeld(lockKey: string): Promise<void> {
-  const [, sessionId, job, until, holder] = NOTICE.exec((await visitBeacon(`held-${lockKey}`)) ?? '') ?? [];
+  const [, sessionId, job, until, holder] = STATUS_FORMAT.exec((await queryStatus(`held-${lockKey}`)) ?? '') ?? [];
   if (sessionId && holder) throw new DeviceHeld({ sessionId, job, holder, until: Number(until) });
 }

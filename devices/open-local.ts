@@ -18,8 +18,8 @@ import { isStNode, StNode } from './real/st-node.js';
 import { TurnFiles } from './turn-files.js';
 import { awaitAdmission, takeTurn, type TurnCaller, type TurnLock } from './turn.js';
 import { DataFolder } from './virtual/data-folder.js';
-import { DriveBay, type DriveCaller } from './virtual/drive-bay.js';
-import { openImageBay } from './virtual/image-bay.js';
+import { StackLoader, type DriveCaller } from './virtual/stack-loader.js';
+import { openImage } from './virtual/open-image.js';
 import { parseVirtualName, type VirtualName } from './virtual/names.js';
 import { noSuchDrive, type TapeStore } from './virtual/tape-store.js';
 import { VirtualDrive } from './virtual/virtual-drive.js';
@@ -59,8 +59,8 @@ export async function openVirtualDrive(
 ): Promise<BulkDevice> {
   const flags = await admitted(asked, store.turnLock(name.drive), caller);
   const rewinds = name.rewinds && !flags.noRewind;
-  const bay = await DriveBay.open(store, { drive: name.drive, rewinds }, caller);
-  const drive = await VirtualDrive.open(bay, flags, { rewindsOnClose: rewinds, writer: caller.user?.id });
+  const loader = await StackLoader.open(store, { drive: name.drive, rewinds }, caller);
+  const drive = await VirtualDrive.open(loader, flags, { rewindsOnClose: rewinds, writer: caller.user?.id });
   return new LoanFile(store.loanNote(name.drive)).guard(drive, flags);
 }
 
@@ -71,12 +71,7 @@ function folderWithDrive(path: string | undefined, drive: number): DataFolder {
   throw noSuchDrive(drive, folder.path);
 }
 
-async function openImage(path: string, flags: OpenFlags, signal: AbortSignal | undefined): Promise<BulkDevice> {
-  if (typeof fsPath(path) !== 'string') throw new TapeError('EINVAL', "a tape image's name must be UTF-8; rename it");
-  return VirtualDrive.open(await openImageBay(path, flags, signal), flags);
-}
-
-/** A regular file or a FIFO. */
+/** Opens a regular file or a FIFO. */
 export async function openPlain(
   path: string,
   flags: OpenFlags,
@@ -144,7 +139,7 @@ function liesInDev(path: string): boolean {
   return /^\/dev(\/|$)/.test(folder) && !/^\/dev\/shm(\/|$)/.test(folder);
 }
 
-/** Undefined if the path names no drive. A real node always wins over a virtual drive. */
+/** Returns undefined if the path names no drive. A real node always wins over a virtual drive. */
 export function locateDrive(path: string, { dataFolder, bucket }: LocalOptions): LocalDrive | undefined {
   const stats = statIfThere(path);
   if (REAL_DRIVE_NAME.test(resolve(path)) || (stats && isStNode(stats))) {

@@ -5,7 +5,7 @@ import type { ListedTape } from '../shared/device/changer.js';
 export const SERVER_OWNER = 'server';
 
 export interface TapeUser {
-  /** What their tapes have as `owner`. */
+  /** The `owner` of this user's tapes. */
   readonly id: string;
   mayUse(tape: Pick<ListedTape, 'name' | 'owner'>): boolean;
 }

@@ -2,7 +2,7 @@
 import type { Exclusion, Turn } from '../shared/device/turn.js';
 import { hasCode, TapeError } from '../shared/system/errors.js';
 import { retry, type RetryPolicy } from '../shared/system/retry.js';
-import { LOCAL_PACE, whenFree, type Pace } from './busy-wait.js';
+import { LOCAL_WAIT, whenFree, type Pace } from './busy-wait.js';
 import { DeviceHeld, throwIfHeld } from './holds.js';
 
 /** The lock behind the turns at one drive. */
@@ -11,7 +11,7 @@ export interface TurnLock {
   readonly pace?: Pace;
   /** Rejects with `EBUSY` at once. */
   take(whom: Exclusion): Promise<Turn>;
-  /** Undefined if nobody has the turn. */
+  /** Returns whom the current turn keeps out, or undefined if nobody has the turn. */
   excluded(): Promise<Exclusion | undefined>;
 }
 
@@ -22,7 +22,7 @@ export interface TurnCaller {
 }
 
 /** A job that asks for a tape may have lost its link for a moment. Its client tries again within this time. */
-const RETURN_PATIENCE_MS = 8000;
+const RECONNECT_TIMEOUT_MS = 8000;
 
 export function turnIsTaken(): TapeError {
   return new TapeError('EBUSY', 'another job is using the drive; wait until it has ended');
@@ -38,7 +38,7 @@ export function takeTurn(lock: TurnLock, whom: Exclusion, signal: AbortSignal | 
  */
 export async function awaitAdmission(lock: TurnLock, { turn, signal }: TurnCaller): Promise<boolean> {
   if (turn?.key === lock.key) return true;
-  const { patienceMs, pollMs } = lock.pace ?? LOCAL_PACE;
+  const { patienceMs, pollMs } = lock.pace ?? LOCAL_WAIT;
   let excluded: Exclusion | undefined;
   const attempt = async (): Promise<boolean> => {
     excluded = await lock.excluded();
@@ -49,7 +49,7 @@ export async function awaitAdmission(lock: TurnLock, { turn, signal }: TurnCalle
   };
   const policy: RetryPolicy = ({ error, waitedMs }) => {
     if (!hasCode(error, 'EBUSY') || (error instanceof DeviceHeld && excluded === 'all')) return undefined;
-    return waitedMs < (excluded === 'all' ? patienceMs : RETURN_PATIENCE_MS) ? pollMs : undefined;
+    return waitedMs < (excluded === 'all' ? patienceMs : RECONNECT_TIMEOUT_MS) ? pollMs : undefined;
   };
   return retry(attempt, policy, signal);
 }

@@ -1,8 +1,8 @@
-// DIR/owners/BARCODE.json: whose a cartridge of the library is. One without such a file is shared.
+// DIR/owners/BARCODE.json names the owner of a library's cartridge. A cartridge without such a file is shared.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ListedTape } from '../../shared/device/changer.js';
-import { holdsForeignTape } from '../../shared/device/device.js';
+import { foreignTapeError } from '../../shared/device/device.js';
 import { ignoring } from '../../shared/system/errors.js';
 import type { TapeUser } from '../tape-user.js';
 import { FileNote } from '../virtual/file-note.js';
@@ -22,14 +22,14 @@ export class CartridgeOwners {
     return owner === undefined ? tape : { ...tape, owner };
   }
 
-  /** A cartridge whose barcode is not known may be any. The robot is asked only if its answer can matter. */
+  /** Throws if the loaded cartridge may be another user's. The robot is asked only if its answer can matter. */
   async checkLoaded(user: TapeUser, barcode: () => Promise<string | undefined>): Promise<void> {
     const files = ignoring(['ENOENT'], () => readdirSync(this.folder)) ?? [];
     const names = files.filter((file) => file.endsWith(SUFFIX)).map((file) => file.slice(0, -SUFFIX.length));
     const foreign = names.map(decodeURIComponent).filter((name) => !user.mayUse({ name, owner: this.ownerOf(name) }));
     if (foreign.length === 0) return;
     const loaded = await barcode();
-    if (loaded === undefined || foreign.includes(loaded)) throw holdsForeignTape();
+    if (loaded === undefined || foreign.includes(loaded)) throw foreignTapeError();
   }
 
   /** Call before a write at the start of the tape, which leaves nothing of anybody else's on it. */

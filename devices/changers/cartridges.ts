@@ -43,7 +43,7 @@ export function cartridgesNamed(name: string, cartridges: ListedTape[]): ListedT
   return inSlot.length > 0 ? inSlot : cartridges.filter((cartridge) => cartridge.name.toLowerCase() === wanted);
 }
 
-/** By its barcode or as `slot-N`. It is in a slot, or in the drive that was addressed. */
+/** Finds a cartridge by its barcode or as `slot-N`. Throws unless it is in a slot or in the addressed drive. */
 export function cartridgeToLoad(name: string, cartridges: ListedTape[]): ListedTape {
   const [cartridge, twin] = cartridgesNamed(name, cartridges);
   if (!cartridge) throw new TapeError('ENOENT', `there is no tape "${name}" in the library; see "tapewire tape list"`);
@@ -58,12 +58,12 @@ export function cartridgeToLoad(name: string, cartridges: ListedTape[]): ListedT
   return cartridge;
 }
 
-/** The slot that it came from, or else a free one. A mail slot is never chosen for it, as it could be taken away. */
+/** Returns the slot that the cartridge came from, or else a free one. Never a mail slot, where it could be taken. */
 export function homeSlotFor({ source }: LibraryDrive, { slots, drives }: Inventory): number {
   const free = slots.filter(({ full }) => !full);
   const storage = free.filter(({ mailSlot }) => !mailSlot);
-  const unclaimed = storage.filter(({ slot }) => !drives.some((drive) => drive.full && drive.source === slot));
-  const home = free.find(({ slot }) => slot === source) ?? unclaimed[0] ?? storage[0];
+  const unreserved = storage.filter(({ slot }) => !drives.some((drive) => drive.full && drive.source === slot));
+  const home = free.find(({ slot }) => slot === source) ?? unreserved[0] ?? storage[0];
   if (home) return home.slot;
   throw new TapeError('EBUSY', 'the library has no free slot for the tape in the drive; take a cartridge out');
 }

@@ -1,9 +1,9 @@
-// Which of a library's drives is which. Their order need not be that of /dev/nstN, and mtx does not print serials.
+// Matches a library's drives to device nodes. Their order need not be that of /dev/nstN, and mtx prints no serials.
 import { bigEndian, scsiAsker, scsiText, type AskScsi } from '../real/scsi.js';
 import type { StNode } from '../real/st-node.js';
 import { StThread } from '../real/st-thread.js';
 
-/** Usually the maker, the model and the serial number. It is empty if the library does not give it. */
+/** Usually the maker, the model and the serial number. The text is empty if the library does not report it. */
 interface DriveIdentifier {
   text: string;
   isCutShort: boolean;
@@ -46,24 +46,24 @@ async function askForIdentifiers(ask: AskScsi): Promise<DriveIdentifier[]> {
   return data ? parseIdentifiers(data) : [];
 }
 
-/** In the order of mtx's drive numbers. Empty if the changer does not say. */
+/** Returns the identifiers in the order of mtx's drive numbers, or none if the changer does not report them. */
 export async function readDriveIdentifiers(changer: string): Promise<DriveIdentifier[]> {
-  const thread = StThread.take();
+  const thread = StThread.acquire();
   return askForIdentifiers(scsiAsker(thread, changer))
     .catch(() => [])
-    .finally(() => thread.giveBack());
+    .finally(() => thread.release());
 }
 
 const withoutSpaces = (text: string): string => text.replaceAll(' ', '');
 
-/** Undefined unless exactly one of them is this drive's. */
+/** Returns the drive's number in the library, or undefined unless exactly one identifier matches. */
 export function numberOfDrive(identifiers: DriveIdentifier[], identity: StNode['identity']): number | undefined {
   const { vendor, model, serial } = identity;
   if (!serial) return undefined;
   const whole = withoutSpaces(vendor + model + serial);
   const tests = [
     ({ text, isCutShort }: DriveIdentifier) => !isCutShort && text.endsWith(serial),
-    // Some changers cut the last one short.
+    // Some changers cut the last identifier short.
     ({ text, isCutShort }: DriveIdentifier) => isCutShort && text !== '' && whole.startsWith(withoutSpaces(text)),
   ];
   const matches = tests.map((test) => identifiers.filter(test)).find((found) => found.length > 0) ?? [];

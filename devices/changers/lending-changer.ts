@@ -1,4 +1,4 @@
-import { heldBy, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
+import { heldBy, isLoaded, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { tryToReachEnd } from '../../shared/device/motion.js';
 import { ignoring, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
@@ -21,7 +21,7 @@ interface Drive extends TurnCaller {
 }
 
 const USES_DRIVE: TapeChange['action'][] = ['load', 'unload', 'borrow', 'give-back'];
-const TO_LOOK: OpenFlags = { access: 'read', noRewind: true, nonBlocking: true };
+const STATUS_ONLY: OpenFlags = { access: 'read', noRewind: true, nonBlocking: true };
 
 /** Adds borrowing, and respect for a job's turn, to virtual tapes and to a robot alike. */
 export class LendingChanger implements Changer {
@@ -33,10 +33,9 @@ export class LendingChanger implements Changer {
 
   async list(wanted?: string[]): Promise<ListedTape[]> {
     const tapes = await this.inner.list(wanted);
-    // A damaged file keeps writers out, but must not stop the load or unload that replaces it.
+    // A damaged loan file keeps writers out, but must not stop the load or unload that replaces it.
     const loan = await this.loanFile.read().catch(orUndefinedOn('EIO'));
-    const isBorrowed = ({ name, stackPosition }: ListedTape): boolean =>
-      stackPosition === 0 && loan?.lent.includes(name) === true;
+    const isBorrowed = (tape: ListedTape): boolean => isLoaded(tape) && loan?.lent.includes(tape.name) === true;
     return tapes.map((tape) => (isBorrowed(tape) ? { ...tape, borrowed: true } : tape));
   }
 
@@ -46,7 +45,7 @@ export class LendingChanger implements Changer {
     if (change.action === 'borrow') return this.borrow(change.name);
     if (change.action === 'give-back') return this.giveBack();
     await this.inner.change(change);
-    // Whoever changes the tape wants it so.
+    // An explicit load or unload ends any loan.
     if (change.action === 'load' || change.action === 'unload') await this.loanFile.remove();
   }
 
@@ -66,7 +65,7 @@ export class LendingChanger implements Changer {
 
   private async borrow(name: string): Promise<void> {
     const tapes = await this.inner.list([name]);
-    // Loans go by the name that the drive will give, so a slot's number will not do.
+    // A loan is noted under the name that the drive will report, so a slot's number will not do.
     if (!tapes.some((tape) => tape.name === name)) {
       throw new TapeError('ENOENT', `there is no tape "${name}"; see "tapewire tape list"`);
     }
@@ -75,24 +74,24 @@ export class LendingChanger implements Changer {
   }
 
   private async newLoan(tapes: ListedTape[]): Promise<Loan> {
-    const drive = await this.drive.open(TO_LOOK);
+    const drive = await this.drive.open(STATUS_ONLY);
     const { flags } = await drive.status().finally(() => drive.close());
     // A cleaning cartridge is never loaded, so it could not be given back.
-    const held = heldBy(tapes.filter(({ cleaning }) => !cleaning));
-    return { held, wasAtStart: flags.includes('BOT'), lent: [] };
+    const originalStack = heldBy(tapes.filter(({ cleaning }) => !cleaning));
+    return { originalStack, wasAtStart: flags.includes('BOT'), lent: [] };
   }
 
   private async giveBack(): Promise<void> {
     const loan = await this.runningLoan(await this.inner.list([]));
     if (!loan) return this.loanFile.remove();
-    if (loan.held.length === 0) return this.change({ action: 'unload' });
-    await this.loadOnLoan(loan, loan.held, false);
+    if (loan.originalStack.length === 0) return this.change({ action: 'unload' });
+    await this.loadOnLoan(loan, loan.originalStack, false);
     if (loan.wasAtStart) return this.loanFile.remove();
-    const drive = await this.drive.open(TO_LOOK);
+    const drive = await this.drive.open(STATUS_ONLY);
     await this.endLoanBehindData(drive).finally(() => drive.close());
   }
 
-  /** The drive is held meanwhile, so no writer finds the head at the start. */
+  /** The drive stays open meanwhile, so no writer finds the head at the start. */
   private async endLoanBehindData(drive: BulkDevice): Promise<void> {
     if (await tryToReachEnd(drive)) return this.loanFile.remove();
     throw new TapeError('EIO', "damage keeps the head from the end of the drive's own tape; load another");

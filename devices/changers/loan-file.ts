@@ -1,4 +1,4 @@
-// A restore borrows old tapes. This file keeps writers off such a tape after a crash, and remembers what the drive held.
+// A restore borrows old tapes. The loan file keeps writers off them after a crash, and notes what the drive had before.
 import { join } from 'node:path';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
@@ -8,18 +8,30 @@ import type { Note } from '../virtual/tape-store.js';
 
 export interface Loan {
   /** The tape that was in the drive, and then its stack. */
-  held: string[];
+  originalStack: string[];
   /** Whether the head stood at the start of that tape, where a user of the rewinding name expects it. */
   wasAtStart: boolean;
-  /** The tapes that have been borrowed. The loan is over once the drive holds another. */
+  /** The tapes that have been borrowed. The loan is over once another tape is loaded. */
   lent: string[];
 }
 
-const isNameList = (value: unknown): boolean => Array.isArray(value) && value.every((name) => typeof name === 'string');
-const LOAN_CHECKS: FieldChecks<Loan> = { held: isNameList, wasAtStart: isBoolean, lent: isNameList };
+/** The note has `originalStack` under the key `held`. */
+type StoredLoan = Omit<Loan, 'originalStack'> & { held: string[] };
 
-/** The loans that no note could take, as on a full disk, by the note's place. */
-const unnoted = new Map<string, Loan>();
+const isNameList = (value: unknown): boolean => Array.isArray(value) && value.every((name) => typeof name === 'string');
+const LOAN_CHECKS: FieldChecks<StoredLoan> = { held: isNameList, wasAtStart: isBoolean, lent: isNameList };
+
+function encodeLoan({ originalStack, wasAtStart, lent }: Loan): string {
+  return sideFileText({ held: originalStack, wasAtStart, lent } satisfies StoredLoan);
+}
+
+function decodeLoan(text: string, path: string): Loan {
+  const { held: originalStack, wasAtStart, lent } = parseSideFile(text, path, LOAN_CHECKS);
+  return { originalStack, wasAtStart, lent };
+}
+
+/** Loans that could not be saved, as on a full disk, by the path of their note. */
+const unsaved = new Map<string, Loan>();
 
 export class LoanFile {
   constructor(private readonly note: Note) {}
@@ -29,34 +41,34 @@ export class LoanFile {
   }
 
   async read(): Promise<Loan | undefined> {
-    if (unnoted.has(this.note.place)) return unnoted.get(this.note.place);
+    if (unsaved.has(this.note.place)) return unsaved.get(this.note.place);
     const text = await this.note.read();
-    return text === undefined ? undefined : parseSideFile(text, this.note.place, LOAN_CHECKS);
+    return text === undefined ? undefined : decodeLoan(text, this.note.place);
   }
 
   /** A turn keeps writers out by itself, so a job that has one can do without the note. */
   async save(loan: Loan, { hasTurn }: { hasTurn: boolean }): Promise<void> {
     const { place } = this.note;
     try {
-      await this.note.write(sideFileText(loan));
-      unnoted.delete(place);
+      await this.note.write(encodeLoan(loan));
+      unsaved.delete(place);
     } catch (error) {
       const { code, reason } = toTapeError(error);
-      if (!hasTurn && !unnoted.has(place)) {
+      if (!hasTurn && !unsaved.has(place)) {
         throw new TapeError(code, `the loan of a tape cannot be noted in ${place}: ${reason}`);
       }
-      unnoted.set(place, loan);
+      unsaved.set(place, loan);
     }
   }
 
   async remove(): Promise<void> {
-    const wasUnnoted = unnoted.delete(this.note.place);
+    const wasUnsaved = unsaved.delete(this.note.place);
     await this.note.remove().catch((error: unknown) => {
-      if (!wasUnnoted) throw error;
+      if (!wasUnsaved) throw error;
     });
   }
 
-  /** Gives the device back, or closes it and throws if it has been opened to write on a borrowed tape. */
+  /** Returns the device, or closes it and throws if it has been opened to write on a borrowed tape. */
   async guard(device: BulkDevice, { access }: OpenFlags): Promise<BulkDevice> {
     try {
       if (access !== 'read') await this.refuseIfLent(device);
@@ -70,7 +82,7 @@ export class LoanFile {
   private async refuseIfLent(device: BulkDevice): Promise<void> {
     const loan = await this.read();
     if (!loan) return;
-    // A cartridge without a barcode may be any.
+    // A cartridge without a barcode could be any of the borrowed ones.
     const name = await device.tapeName();
     if (name !== undefined && !loan.lent.includes(name)) return;
     throw new TapeError('EROFS', 'a restore has borrowed this tape; wait for it, or run "tapewire tape give-back"');

@@ -27,7 +27,7 @@ const HEADING = /Storage Changer .*:(\d+) Drives, (\d+) Slots/;
 const DRIVE_LINE = /^ *Data Transfer Element (\d+):(Full|Empty)(?: \(Storage Element (\d+) Loaded\))?(.*)$/gm;
 const SLOT_LINE = /^ *Storage Element (\d+)( IMPORT\/EXPORT)?:(Full|Empty)(.*)$/gm;
 
-/** An empty place can have a tag all the same. */
+/** An empty slot or drive can have a volume tag all the same. */
 function barcodeIn(state: string | undefined, restOfLine = ''): string | undefined {
   const tag = /:VolumeTag ?=([^:]*)/.exec(restOfLine)?.[1]?.trim();
   return state === 'Full' && tag ? tag : undefined;
@@ -64,8 +64,8 @@ const KEY_CAUSES: Record<string, string> = {
   'Aborted Command': JAMMED,
 };
 
-/** The cause of a failure, in mtx's own last words and, where its sense codes are known, in ours. */
-export function failureIn(errorOutput: string): string {
+/** Describes a failure by mtx's last line and, where its sense codes are known, in our own words. */
+export function describeFailure(errorOutput: string): string {
   const last = (field: string): string =>
     [...errorOutput.matchAll(new RegExp(`${field} ?= ?(.*)`, 'g'))].at(-1)?.[1]?.trim() ?? '';
   const key = last('Sense Key');

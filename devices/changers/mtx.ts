@@ -7,7 +7,7 @@ import { hasCode, reasonOf, TapeError, throwIfAborted } from '../../shared/syste
 import { tryLock } from '../../shared/system/file-lock.js';
 import { findProgram } from '../../shared/system/programs.js';
 import { retry } from '../../shared/system/retry.js';
-import { failureIn } from './mtx-output.js';
+import { describeFailure } from './mtx-output.js';
 
 export interface MtxOptions {
   changer: string;
@@ -19,7 +19,7 @@ export interface MtxOptions {
 const POLL_MS = 100;
 const SLOW_MS = 30_000;
 
-/** Debian keeps it where only root's PATH leads. */
+/** Debian installs mtx in /usr/sbin, which is only in root's PATH. */
 export function findMtx(): string {
   const program = findProgram('mtx') ?? findProgram('/usr/sbin/mtx');
   if (program) return program;
@@ -40,7 +40,7 @@ function stuck({ changer, timeoutSeconds }: MtxOptions): TapeError {
   return new TapeError('ETIMEDOUT', `the changer ${changer} has not finished in ${timeoutSeconds} s; ${next}`);
 }
 
-/** Keeps other Tapewire processes from moving cartridges between a look at the slots and the move that follows. */
+/** Keeps other Tapewire processes from moving cartridges between an inventory and the move that follows. */
 export async function withChangerLocked<T>(options: MtxOptions, work: () => Promise<T>): Promise<T> {
   const fd = openChangerNode(options.changer);
   try {
@@ -59,7 +59,7 @@ export async function withChangerLocked<T>(options: MtxOptions, work: () => Prom
   }
 }
 
-/** Gives what it printed. */
+/** Returns mtx's standard output. */
 export async function runMtx(words: (string | number)[], options: MtxOptions): Promise<string> {
   const { changer, timeoutSeconds, onNotice } = options;
   const timeout = AbortSignal.timeout(timeoutSeconds * 1000);
@@ -82,5 +82,5 @@ export async function runMtx(words: (string | number)[], options: MtxOptions): P
     .finally(() => clearTimeout(reminder));
   const [output, errorOutput] = outcome;
   if (child.exitCode === 0) return output;
-  throw new TapeError('EIO', `"mtx -f ${changer} ${words.join(' ')}" failed: ${failureIn(errorOutput)}`);
+  throw new TapeError('EIO', `"mtx -f ${changer} ${words.join(' ')}" failed: ${describeFailure(errorOutput)}`);
 }

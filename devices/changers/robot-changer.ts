@@ -11,13 +11,13 @@ import type { PlainChange, PlainChanger } from './lending-changer.js';
 import type { Inventory, LibraryDrive } from './mtx-output.js';
 import { Robot, type RobotSettings } from './robot.js';
 
-interface Look {
+interface LibraryState {
   inventory: Inventory;
   own: LibraryDrive;
 }
 
-/** What is known while the drive is held, so that nobody can be using it. */
-interface Hold extends Look {
+/** The library's state while we have the drive open, so that nobody else can be using it. */
+interface LockedState extends LibraryState {
   handle: StHandle;
   isOnline: boolean;
 }
@@ -36,13 +36,13 @@ export class RobotChanger implements PlainChanger {
   constructor(
     settings: RobotSettings,
     private readonly node: StNode,
-    private readonly options: Omit<WaitOptions, 'emptyPatienceMs'> & { dataFolder?: string | undefined },
+    private readonly options: Omit<WaitOptions, 'emptyTimeoutMs'> & { dataFolder?: string | undefined },
   ) {
     this.robot = new Robot(settings, options);
   }
 
   async list(): Promise<ListedTape[]> {
-    const { inventory, own } = await this.robot.locked(() => this.look());
+    const { inventory, own } = await this.robot.locked(() => this.readState());
     const owners = new CartridgeOwners(driveStateIn(this.options.dataFolder).folder);
     return listCartridges(inventory, own.drive).map((tape) => owners.withOwner(tape));
   }
@@ -50,13 +50,13 @@ export class RobotChanger implements PlainChanger {
   async change(change: PlainChange): Promise<void> {
     if (change.action === 'load') return this.load(change.names);
     if (change.action !== 'unload') throw noChanger(BY_HAND[change.action]);
-    await this.holdingDrive((hold) => this.putAway(hold, change.slot));
+    await this.withDriveOpen((state) => this.unload(state, change.slot));
   }
 
   /** A library that is out of order must not stop a job whose tape is already in the drive. */
   async barcode(): Promise<string | undefined> {
     try {
-      const { own } = await this.robot.locked(() => this.look());
+      const { own } = await this.robot.locked(() => this.readState());
       return own.barcode;
     } catch (error) {
       if (hasCode(error, 'ABORT_ERR')) throw error;
@@ -65,22 +65,22 @@ export class RobotChanger implements PlainChanger {
     }
   }
 
-  private async look(): Promise<Look> {
+  private async readState(): Promise<LibraryState> {
     const inventory = await this.robot.inventory();
     return { inventory, own: await this.robot.findDrive(this.node, inventory) };
   }
 
-  private async holdingDrive(work: (hold: Hold) => Promise<unknown>): Promise<void> {
+  private async withDriveOpen(work: (state: LockedState) => Promise<unknown>): Promise<void> {
     const handle = await StHandle.open(this.node.withoutRewind(), { access: 'read' }, this.options.signal);
-    const lookAndWork = async (): Promise<void> => {
-      const look = await this.look();
+    const readAndWork = async (): Promise<void> => {
+      const state = await this.readState();
       const isOnline = (await handle.status()).flags.includes('ONLINE');
-      if (isOnline && !look.own.full) throw this.wrongDrive(look.own);
-      await work({ ...look, handle, isOnline });
+      if (isOnline && !state.own.full) throw this.wrongDrive(state.own);
+      await work({ ...state, handle, isOnline });
     };
-    // Whoever wants the drive meanwhile will have it soon.
+    // Announced as a close, so that other openers wait for the robot.
     await announceClosing(this.node.key, () =>
-      this.robot.locked(lookAndWork).finally(() => handle.close().catch(() => undefined)),
+      this.robot.locked(readAndWork).finally(() => handle.close().catch(() => undefined)),
     );
   }
 
@@ -89,8 +89,11 @@ export class RobotChanger implements PlainChanger {
     return new TapeError('EIO', `${this.node.path} holds a tape, but the library's drive ${drive} is empty; ${next}`);
   }
 
-  /** Gives the slot that the drive's cartridge has gone to. */
-  private async putAway({ inventory, own, handle, isOnline }: Hold, wanted?: number): Promise<number | undefined> {
+  /** Unloads the drive, and returns the slot that its cartridge has gone to. */
+  private async unload(
+    { inventory, own, handle, isOnline }: LockedState,
+    wanted?: number,
+  ): Promise<number | undefined> {
     if (!own.full) return undefined;
     if (wanted !== undefined) checkSlotIsFree(wanted, inventory);
     const slot = wanted ?? homeSlotFor(own, inventory);
@@ -102,16 +105,16 @@ export class RobotChanger implements PlainChanger {
 
   private async load([name, another]: string[]): Promise<void> {
     if (name === undefined || another !== undefined) throw usageError("a library's drive has no stack; name one tape");
-    await this.holdingDrive(async (hold) => {
-      const cartridge = cartridgeToLoad(name, listCartridges(hold.inventory, hold.own.drive));
-      if (cartridge.loaded && hold.isOnline) return;
-      const home = await this.putAway(hold);
-      // One that the drive had ejected goes back in by way of its slot.
+    await this.withDriveOpen(async (state) => {
+      const cartridge = cartridgeToLoad(name, listCartridges(state.inventory, state.own.drive));
+      if (cartridge.loaded && state.isOnline) return;
+      const home = await this.unload(state);
+      // A cartridge that the drive had ejected goes back in through its slot.
       const from = cartridge.loaded ? home : cartridge.slot;
-      if (from !== undefined) await this.robot.move('load', from, hold.own.drive);
+      if (from !== undefined) await this.robot.move('load', from, state.own.drive);
     });
     const handle = await openWhenReady(this.node, { access: 'read' }, this.options);
-    // Not every drive tells the driver of a new cartridge, and its counts would be those of the last.
+    // Not every drive reports a new cartridge to the driver, whose counts would then be those of the last tape.
     await announceClosing(this.node.key, () => handle.operate('rewind').finally(() => handle.close()));
   }
 }

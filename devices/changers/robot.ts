@@ -12,13 +12,13 @@ export interface RobotSettings {
   changer: string;
   /** Seconds for one call of mtx. */
   changerTimeout?: number | undefined;
-  /** Every device that is served beside it. */
+  /** Every device that is served together with the changer. */
   devices: string[];
 }
 
 const DEFAULT_TIMEOUT_SECONDS = 600;
 
-/** Throws now what would otherwise go wrong at the first change of tapes, in the night. It does not ask the robot. */
+/** Checks the setting now, and not at the first change of tapes in the night. The robot itself is not asked. */
 export function checkChanger(setting: string): void {
   const { path } = parseChangerSetting(setting, 'changer');
   findMtx();
@@ -49,7 +49,7 @@ export class Robot {
   }
 
   async inventory(): Promise<Inventory> {
-    // The first command after a door has been opened is answered with that news alone.
+    // After a door has been opened, the first command fails with a unit attention.
     const output = await runMtx(['status'], this.mtx).catch((error: unknown) => {
       if (!hasCode(error, 'EIO')) throw error;
       return runMtx(['status'], this.mtx);
@@ -61,7 +61,7 @@ export class Robot {
     await runMtx([direction, slot, drive], this.mtx);
   }
 
-  /** Throws `ENOTSUP` if the drive is not in this library. It never guesses among several. */
+  /** Throws `ENOTSUP` if the drive is not in this library. Never guesses among several drives. */
   async findDrive(node: StNode, { drives }: Inventory): Promise<LibraryDrive> {
     const number = this.namedDrives
       ? await this.numberAsNamed(node, this.namedDrives)
@@ -81,8 +81,8 @@ export class Robot {
     if (named < 0) return named;
     const bySerial = numberOfDrive(await readDriveIdentifiers(this.path), node.identity);
     if (bySerial === undefined || bySerial === named) return named;
-    const finding = `by its serial number, ${node.path} is the library's drive ${bySerial}, not ${named}`;
-    throw new TapeError('ENODEV', `${finding}; correct the order in --changer, or leave the drives out`);
+    const mismatch = `by its serial number, ${node.path} is the library's drive ${bySerial}, not ${named}`;
+    throw new TapeError('ENODEV', `${mismatch}; correct the order in --changer, or leave the drives out`);
   }
 
   private async numberBySerial(node: StNode, driveCount: number): Promise<number | undefined> {

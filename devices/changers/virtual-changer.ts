@@ -8,14 +8,14 @@ import {
   createTape,
   deleteTape,
   loadTapes,
-  tapesHeldBy,
+  remainingStack,
   unloadDrive,
 } from '../virtual/tape-library.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
 import type { TapeStore } from '../virtual/tape-store.js';
 import type { PlainChange, PlainChanger } from './lending-changer.js';
 
-/** Who gives the orders. What the machine's own administrator has made append-only, no client can free. */
+/** Who asks for a change. No client can lift the append-only protection that the machine's administrator has set. */
 export type Principal = 'administrator' | 'client';
 
 /** The tapes of a store, as one of its drives sees them. */
@@ -30,10 +30,10 @@ export class VirtualChanger implements PlainChanger {
   async list(wanted?: string[]): Promise<ListedTape[]> {
     const drives = await this.store.drives();
     const own = drives.get(this.drive);
-    const held = own ? tapesHeldBy(own) : [];
-    const tapes = await this.store.tapes(wanted && [...wanted, ...held]);
+    const stack = own ? remainingStack(own) : [];
+    const tapes = await this.store.tapes(wanted && [...wanted, ...stack]);
     return withPlaces(tapes, drives).map((tape) => {
-      const stackPosition = held.indexOf(tape.name);
+      const stackPosition = stack.indexOf(tape.name);
       return stackPosition < 0 ? tape : { ...tape, stackPosition };
     });
   }

@@ -2,7 +2,7 @@
 import { fstatSync, type BigIntStats } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 
-/** Notices a change to a file that we do not write. Its name may go, since the descriptor still reads all of it. */
+/** Notices a change to a file that we do not write. It may be deleted, as the descriptor still reads all of it. */
 export class ContentWatch {
   private readonly opened: BigIntStats;
 

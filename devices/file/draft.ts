@@ -16,10 +16,10 @@ import { becomeOnlyWriter } from './writer-lock.js';
 const O_PATH = 0o10000000;
 const syncWithAttributes = promisify(fsync);
 
-/** Where the original lies. `held` is a descriptor of the folder, through which `path` leads. */
+/** Where the original file is. `folderFd` is a descriptor of its folder, through which `path` leads. */
 interface Place {
   path: string;
-  held?: number;
+  folderFd?: number;
 }
 
 export function notReplaceable(): TapeError {
@@ -33,11 +33,11 @@ function placeOf(path: string, { via }: FileRoute): Place {
   if (via === undefined) return { path: decodeName(realpathSync.native(fsPath(path), 'buffer')) };
   if (via === path) return { path };
   // A confined route ends with the open, and by then a part of the path could be swapped for a link.
-  const held = openSync(fsPath(dirname(via)), O_PATH | constants.O_DIRECTORY);
-  return { path: `/proc/self/fd/${held}/${basename(via)}`, held };
+  const folderFd = openSync(fsPath(dirname(via)), O_PATH | constants.O_DIRECTORY);
+  return { path: `/proc/self/fd/${folderFd}/${basename(via)}`, folderFd };
 }
 
-/** A writer that was killed has left its draft behind. None is at work, since the caller has the original's lock. */
+/** Removes the drafts of writers that were killed. None is still at work, since the caller has the original's lock. */
 async function removeOldDrafts(folder: string, prefix: string): Promise<void> {
   const names = attempt(() => readdirSync(fsPath(folder))) ?? [];
   for (const name of names.filter((each) => each.startsWith(prefix))) {
@@ -45,7 +45,7 @@ async function removeOldDrafts(folder: string, prefix: string): Promise<void> {
   }
 }
 
-/** Holds the original's lock from its start to `release`. */
+/** A draft keeps the original file locked until `release`. */
 export class Draft {
   /** A name of the draft, which lasts until `commit` or `release`. */
   readonly path: string;
@@ -76,12 +76,12 @@ export class Draft {
       draft.checkOriginal();
       return draft;
     } catch (error) {
-      for (const fd of [original, place.held]) if (fd !== undefined) closeSync(fd);
+      for (const fd of [original, place.folderFd]) if (fd !== undefined) closeSync(fd);
       throw error;
     }
   }
 
-  /** Gives a descriptor of the empty draft, which is the caller's to close. */
+  /** Returns a descriptor of the empty draft, which the caller must close. */
   async create(accessBits: number): Promise<number> {
     await removeOldDrafts(dirname(this.path), this.prefix);
     try {
@@ -107,7 +107,7 @@ export class Draft {
     try {
       await rm(fsPath(this.path), { force: true });
     } finally {
-      if (this.place.held !== undefined) closeSync(this.place.held);
+      if (this.place.folderFd !== undefined) closeSync(this.place.folderFd);
       await closeFile(this.original);
     }
   }

@@ -23,7 +23,7 @@ export async function openFifo(
   if (flags.replace) throw notReplaceable();
   // A FIFO open both ways is used for writing: reading it too would take back our own bytes.
   const readable = flags.access === 'read';
-  // It has no lock, but a session that is held at the same end would take our bytes, or mix its own with them.
+  // A FIFO has no lock, but a session on hold at the same end would take our bytes, or mix its own with them.
   const identity = identityOf(statSync(fsPath(route.via ?? path), { bigint: true }));
   const lockKey = `${identity}-${readable ? 'reading' : 'writing'}`;
   await throwIfHeld(lockKey);

@@ -3,7 +3,7 @@ import { fsPath } from '../../shared/text/names.js';
 import { openFile } from '../file-io.js';
 
 export interface FileRoute {
-  /** The name to hand to the kernel, when that is not the file's own path. It holds only until the open answers. */
+  /** The name to pass to the kernel, when that is not the file's own path. Valid only until the open returns. */
   via?: string;
   noFollow?: boolean;
 }

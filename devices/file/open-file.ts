@@ -1,14 +1,14 @@
 // Opens the descriptor of a plain file, with the lock and the watch that its use calls for.
-import { constants, fstatSync, type Stats } from 'node:fs';
+import { constants, fstatSync, statfsSync, type Stats } from 'node:fs';
 import type { OpenFlags } from '../../shared/device/device.js';
 import { isImageName } from '../../shared/device/image-name.js';
-import { TapeError } from '../../shared/system/errors.js';
+import { attempt, TapeError } from '../../shared/system/errors.js';
+import { fsPath } from '../../shared/text/names.js';
 import { accessBits, checkWritable } from '../access-mode.js';
 import { closeFile } from '../file-io.js';
 import { ContentWatch } from './content-watch.js';
 import { Draft } from './draft.js';
 import { openByRoute, type FileRoute } from './file-route.js';
-import { isKernelFile } from './kernel-files.js';
 import { WatchedWriter } from './watched-writer.js';
 import { becomeOnlyWriter } from './writer-lock.js';
 
@@ -22,6 +22,22 @@ export interface OpenFile {
   writer?: WatchedWriter;
   /** Set if the descriptor is that of a draft. */
   draft?: Draft;
+}
+
+const KERNEL_FILE_SYSTEMS = Object.values({
+  proc: 0x9fa0,
+  sysfs: 0x62656572,
+  configfs: 0x62656570,
+  debugfs: 0x64626720,
+  tracefs: 0x74726163,
+  securityfs: 0x73636673,
+  cgroup: 0x27e0eb,
+  cgroup2: 0x63677270,
+});
+
+/** Files under /proc and the like pass for regular ones, but their sizes and times say nothing of their content. */
+function isKernelFile(path: string): boolean {
+  return KERNEL_FILE_SYSTEMS.includes(attempt(() => statfsSync(fsPath(path)).type) ?? 0);
 }
 
 function bitsFor(flags: OpenFlags): number {
@@ -54,7 +70,7 @@ export async function openWatched(
   signal?: AbortSignal,
 ): Promise<OpenFile> {
   if (flags.replace) return openDraft(path, flags, route, signal);
-  // Such a file is a tape image to whoever opens it locally, and those are private.
+  // A .tap file is a tape image to whoever opens it locally, and images are private.
   const fd = await openByRoute(path, route, bitsFor(flags), isImageName(path) ? 0o600 : 0o666);
   try {
     const stats = fstatSync(fd);

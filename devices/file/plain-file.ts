@@ -25,7 +25,7 @@ export class PlainFile extends BaseDevice {
   private unsynced: boolean;
   private isNameUnsynced: boolean;
   private hasRead = false;
-  /** A loss that nothing can make good. Every later transfer gives it again, and so does the close. */
+  /** A failure that may have lost data. Every later transfer throws it again, and so does the close. */
   private failure: TapeError | undefined;
 
   private constructor(
@@ -87,7 +87,7 @@ export class PlainFile extends BaseDevice {
     return record.length;
   }
 
-  /** Wins back the time that a lock-step client loses to the check of each write. Others gain more from batches. */
+  /** Wins back the time that a lock-step client loses to the check of each write. Other clients use batches. */
   writeAtOnce(record: Uint8Array): boolean {
     const { awaitsClose, sync } = this.flags;
     const { writer } = this.file;
@@ -219,7 +219,7 @@ export class PlainFile extends BaseDevice {
   }
 
   private fail(error: unknown): TapeError {
-    // ENOSPC would send the client on to its next volume, as if this one were sound.
+    // ENOSPC would send the client on to its next volume, as if this one were intact.
     this.failure ??= isDiskFull(error) ? new TapeError('EIO', reasonOf(error), { cause: error }) : toTapeError(error);
     return this.failure;
   }

@@ -48,7 +48,7 @@ export class StreamDevice extends BaseDevice {
     return record.length;
   }
 
-  /** Joined into a copy: a stream may keep a chunk after it has called back, and the caller reuses its memory. */
+  /** The records are copied: a stream may keep a chunk after it has called back, and the caller reuses its memory. */
   override writeMany(records: Uint8Array[]): Promise<WriteOutcome> {
     const failed = (error: unknown): WriteOutcome => ({ stored: 0, error: toTapeError(error) });
     return this.write(Buffer.concat(records)).then(() => ({ stored: records.length }), failed);

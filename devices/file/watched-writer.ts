@@ -14,7 +14,7 @@ type Written = Awaited<ReturnType<typeof writeAt>>;
 /** On NFS each check sends what is cached, and waits for it. */
 const CHECK_EVERY_MS = 1000;
 
-/** Undefined if the file cannot be opened twice, as when the umask has made it read-only. */
+/** Returns undefined if the file cannot be opened twice, as when the umask has made it read-only. */
 async function openAppender(path: string, route: FileRoute, fd: number): Promise<number | undefined> {
   const { O_WRONLY, O_APPEND, O_NONBLOCK } = constants;
   const appender = await openByRoute(path, route, O_WRONLY | O_APPEND | O_NONBLOCK).catch(() => undefined);
@@ -30,7 +30,7 @@ export class WatchedWriter {
   private readonly watch: FileWatch;
   private size: number;
   private checkedAt = 0;
-  private waryUntil = 0;
+  private pooledUntil = 0;
   private appender: number | undefined;
 
   private constructor(
@@ -66,15 +66,15 @@ export class WatchedWriter {
     return outcome;
   }
 
-  /** Adds a record at the end without a wait. On false nothing of it is there, and `write` finds out why. */
+  /** Appends a record synchronously. Returns false with nothing of it written; `write` then finds out why. */
   extendAtOnce(record: Uint8Array, position: number): boolean {
     const { appender } = this;
     const start = performance.now();
-    if (appender === undefined || position !== this.size || start < this.waryUntil) return false;
+    if (appender === undefined || position !== this.size || start < this.pooledUntil) return false;
     const written = attempt(() => writeSync(appender, record, 0, record.length, position)) ?? 0;
     this.size += written;
     this.check();
-    if (this.checkedAt - start > SLOW_MS) this.waryUntil = this.checkedAt + POOLED_MS;
+    if (this.checkedAt - start > SLOW_MS) this.pooledUntil = this.checkedAt + POOLED_MS;
     if (written === record.length) return true;
     ftruncateSync(this.fd, position);
     this.size = position;
@@ -86,7 +86,7 @@ export class WatchedWriter {
     this.size = size;
   }
 
-  /** The first descriptor stays open. */
+  /** Closes the appending descriptor. The main one stays open. */
   async close(): Promise<void> {
     const { appender } = this;
     this.appender = undefined;

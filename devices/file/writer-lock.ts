@@ -6,7 +6,7 @@ import { whenFree } from '../busy-wait.js';
 
 /**
  * Two archives written to one file at once would both end in success.
- * Where there are no locks, that cannot be helped. Gives the lock's key.
+ * Where there are no locks, that cannot be helped. Returns the lock's key.
  */
 export async function becomeOnlyWriter(fd: number, signal: AbortSignal | undefined): Promise<string> {
   const key = identityOf(fstatSync(fd, { bigint: true }));

@@ -1,5 +1,5 @@
 // Looks for a backup that a write at the head would destroy, and brings the head back.
-import { reachesLabel, startsBackup, type Hindrance } from '../../shared/device/backup-label.js';
+import { coversLabel, startsBackup, type ProtectedData } from '../../shared/device/backup-label.js';
 import type { Device, TapeStatus } from '../../shared/device/device.js';
 import { readAnySize } from '../../shared/device/first-record.js';
 import { backToStartOf, isAtEndOfData, nothingFollows, tryToMove, tryToReachEnd } from '../../shared/device/motion.js';
@@ -7,10 +7,10 @@ import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js
 
 type Drive = Pick<Device, 'read' | 'operate' | 'status' | 'tell'>;
 
-/** Brings the head to where it stood, and says whether it has arrived. */
-type WayBack = () => Promise<boolean>;
+/** Moves the head back to where the search began, and returns whether it has arrived. */
+type ReturnMove = () => Promise<boolean>;
 
-/** The driver has no count of records once it has spaced back over a filemark. So many are then counted by hand. */
+/** The driver loses its record count when it spaces back over a filemark. We then count up to this many ourselves. */
 const MOST_COUNTED = 64;
 
 class BackupSearch {
@@ -24,16 +24,16 @@ class BackupSearch {
     private readonly onFile: (count: number) => void,
   ) {}
 
-  async run(): Promise<Hindrance | undefined> {
+  async run(): Promise<ProtectedData | undefined> {
     const { drive, place } = this;
-    const wayBack = await this.findWayBack();
+    const moveBack = await this.planReturn();
     await this.backToStartOfFile();
     // A drive that is set to fixed blocks cannot read a label in a record of another size.
     if (place.blockSize !== 0) await drive.operate('setblk', 0).catch(orUndefinedOn('EIO', 'EINVAL'));
     const found = await this.searchFiles().finally(async () => {
       if (place.blockSize !== 0) await drive.operate('setblk', place.blockSize);
     });
-    if (!(await wayBack())) throw await this.lost();
+    if (!(await moveBack())) throw await this.giveUp();
     return found;
   }
 
@@ -49,21 +49,21 @@ class BackupSearch {
     this.marks = 0;
   }
 
-  private async lost(): Promise<TapeError> {
+  private async giveUp(): Promise<TapeError> {
     await tryToReachEnd(this.drive);
     const cause = 'the tape beyond the head cannot be checked for backups, so nothing is written';
     return new TapeError('EACCES', `${cause}; the head is now at the end of the data`);
   }
 
-  private async findWayBack(): Promise<WayBack> {
+  private async planReturn(): Promise<ReturnMove> {
     const { fileNumber, blockNumber } = this.place;
     if (blockNumber >= 0) return this.fromStartOfFile(() => this.space('fsr', blockNumber));
     // A seek makes the driver forget the file's number.
-    const wayBack =
+    const moveBack =
       fileNumber < 0
-        ? ((await this.wayBackByBlock()) ?? (await this.wayBackByCount()))
-        : ((await this.wayBackByCount()) ?? (await this.wayBackByBlock()));
-    if (wayBack) return wayBack;
+        ? ((await this.returnByBlock()) ?? (await this.returnByCount()))
+        : ((await this.returnByCount()) ?? (await this.returnByBlock()));
+    if (moveBack) return moveBack;
     const cause = 'the drive cannot say where its head is, so the tape cannot be checked for backups';
     throw new TapeError('EACCES', `${cause}; use "mt eod" to append, or "mt erase 0" to give up what lies ahead`);
   }
@@ -76,7 +76,7 @@ class BackupSearch {
     if (count > 0) await this.drive.operate(operation, count);
   }
 
-  private fromStartOfFile(moveOn: () => Promise<void>): WayBack {
+  private fromStartOfFile(moveOn: () => Promise<void>): ReturnMove {
     const { drive, place } = this;
     return async () => {
       await this.backToStartOfFile();
@@ -86,27 +86,27 @@ class BackupSearch {
     };
   }
 
-  private async wayBackByBlock(): Promise<WayBack | undefined> {
+  private async returnByBlock(): Promise<ReturnMove | undefined> {
     const { drive } = this;
     const block = await this.tell();
     if (block === undefined) return undefined;
     return async () => (await tryToMove(drive, 'seek', block)) && (await drive.tell()) === block;
   }
 
-  /** Undefined if the file's end is too far. The head has not moved then. */
-  private async wayBackByCount(): Promise<WayBack | undefined> {
+  /** Returns undefined, with the head where it was, if the file's end is too far away. */
+  private async returnByCount(): Promise<ReturnMove | undefined> {
     const { drive } = this;
     let ahead = 0;
     while (ahead < MOST_COUNTED && (await tryToMove(drive, 'fsr'))) ahead++;
     if (ahead === MOST_COUNTED) return this.space('bsr', ahead).then(() => undefined);
     const { flags, blockNumber } = await drive.status();
     const isLastFile = flags.includes('EOD');
-    if (!isLastFile && blockNumber !== 0) throw await this.lost();
+    if (!isLastFile && blockNumber !== 0) throw await this.giveUp();
     this.marks = Number(!isLastFile);
     return this.fromStartOfFile(() => drive.operate(isLastFile ? 'eod' : 'fsfm').then(() => this.space('bsr', ahead)));
   }
 
-  private async searchFiles(): Promise<Hindrance | undefined> {
+  private async searchFiles(): Promise<ProtectedData | undefined> {
     const { drive } = this;
     for (;;) {
       this.onFile(this.marks);
@@ -121,7 +121,7 @@ class BackupSearch {
     }
   }
 
-  /** False at the end of the data, and at damage, which may hide a filemark. */
+  /** Returns false at the end of the data, and at damage, which may hide a filemark. */
   private async passFile(): Promise<boolean> {
     const isPassed = await tryToMove(this.drive, 'fsf');
     if (isPassed) this.marks++;
@@ -131,7 +131,7 @@ class BackupSearch {
 
   private async readStart(): Promise<{ bytes: Buffer; stop?: 'mark' | 'end' | 'damage' }> {
     const records: Buffer[] = [];
-    while (!reachesLabel(records)) {
+    while (!coversLabel(records)) {
       const read = await readAnySize(this.drive).catch(orUndefinedOn('EIO', 'ENOMEM'));
       if (read?.record.length) {
         records.push(read.record);
@@ -149,14 +149,17 @@ class BackupSearch {
   }
 }
 
-/** Rejects with `EACCES` where that cannot be found out. */
-export async function hindranceAhead(drive: Drive, onFile: (count: number) => void): Promise<Hindrance | undefined> {
+/** Returns what a write at the head would destroy, if it is protected. Rejects with `EACCES` if that is unknowable. */
+export async function protectedDataAhead(
+  drive: Drive,
+  onFile: (count: number) => void,
+): Promise<ProtectedData | undefined> {
   const place = await drive.status();
   const { flags } = place;
   const isAtEnd = flags.includes('EOD') || flags.includes('EOT');
   if (isAtEnd || !flags.includes('ONLINE') || flags.includes('WR_PROT')) return undefined;
   if (!(await nothingFollows(drive))) return new BackupSearch(drive, place, onFile).run();
-  // The try has left the driver saying EOD, which would show if nothing is written after all.
+  // The probe has left the driver reporting EOD, which would show if nothing is written after all.
   if (flags.includes('BOT')) await drive.operate('rewind');
   return undefined;
 }

@@ -1,4 +1,4 @@
-// tell and seek. The st driver asks for device-specific block numbers, which LTO drives refuse.
+// The tell and seek operations. The st driver asks for device-specific block numbers, which LTO drives refuse.
 import { LOGICAL_BLOCKS_CURE, withCause } from '../../shared/device/failure-causes.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { StHandle } from './st-handle.js';
@@ -11,7 +11,7 @@ const POSITION_BYTES = 20;
 /** In the first byte of the answer: the position is unknown, or has too many bits. */
 const NO_POSITION_BITS = 0x06;
 
-/** Who can say where the head is. */
+/** The head's block number, and which of the two could report it. */
 interface Position {
   block: number;
   source: 'driver' | 'drive';
@@ -19,7 +19,7 @@ interface Position {
 
 const orUndefined = (): undefined => undefined;
 
-/** Root may switch the driver to logical numbers. It stays so, for other programs too, only if that helps. */
+/** Root may switch the driver to logical numbers. The option stays set, for other programs too, only if it helps. */
 async function tellWithLogicalNumbers(handle: StHandle): Promise<number | undefined> {
   try {
     await handle.operate('setdrvbuffer', SET_LOGICAL);

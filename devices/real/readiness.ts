@@ -12,63 +12,63 @@ export interface WaitOptions {
   signal?: AbortSignal | undefined;
   onNotice?: ((text: string) => void) | undefined;
   /** How long to wait for somebody to put a tape in. By default it is the driver's own two minutes. */
-  emptyPatienceMs?: number | undefined;
+  emptyTimeoutMs?: number | undefined;
 }
 
 /** Why the drive is not ready, and how long that is worth waiting for. */
-interface Obstacle {
-  patienceMs: number;
+interface NotReady {
+  timeoutMs: number;
   notice: (waitedMs: number) => string;
   error: TapeError;
 }
 
-const DRIVER_PATIENCE_MS = 120_000;
+const DRIVER_TIMEOUT_MS = 120_000;
 const POLL_MS = 1000;
 const NOTICE_EVERY_MS = 5 * 60_000;
 const TEST_UNIT_READY = [0, 0, 0, 0, 0, 0];
 const SENSE_CODE = { needsLoading: 0x0402, needsHelp: 0x0403, cleaningCartridge: 0x3003, wrongMedium: 0x30 };
 
-const BECOMING_READY: Obstacle = { patienceMs: READY_PATIENCE_MS, notice: notReadyNotice, error: notReadyInTime() };
+const BECOMING_READY: NotReady = { timeoutMs: READY_PATIENCE_MS, notice: notReadyNotice, error: notReadyInTime() };
 
-function lasting(error: TapeError, patienceMs: number): Obstacle {
-  return { patienceMs, notice: () => `waiting for the drive: ${error.reason}`, error };
+function notReadyFor(error: TapeError, timeoutMs: number): NotReady {
+  return { timeoutMs, notice: () => `waiting for the drive: ${error.reason}`, error };
 }
 
-function obstacleOf({ flags }: TapeStatus, sense: Sense | undefined, options: WaitOptions): Obstacle {
-  const { emptyPatienceMs = DRIVER_PATIENCE_MS } = options;
-  if (flags.includes('DR_OPEN')) return lasting(driveError('ENOMEDIUM'), emptyPatienceMs);
+function whyNotReady({ flags }: TapeStatus, sense: Sense | undefined, options: WaitOptions): NotReady {
+  const { emptyTimeoutMs = DRIVER_TIMEOUT_MS } = options;
+  if (flags.includes('DR_OPEN')) return notReadyFor(driveError('ENOMEDIUM'), emptyTimeoutMs);
   const code = sense?.key === SENSE_KEY.notReady ? sense.code : 0;
   if (code === SENSE_CODE.needsLoading) {
-    return lasting(new TapeError('ENOMEDIUM', 'the tape has been unloaded; run "mt load"'), emptyPatienceMs);
+    return notReadyFor(new TapeError('ENOMEDIUM', 'the tape has been unloaded; run "mt load"'), emptyTimeoutMs);
   }
   if (code === SENSE_CODE.cleaningCartridge) {
-    return lasting(new TapeError('EMEDIUMTYPE', 'the drive holds a cleaning cartridge; load a tape'), 0);
+    return notReadyFor(new TapeError('EMEDIUMTYPE', 'the drive holds a cleaning cartridge; load a tape'), 0);
   }
   if (code >> 8 === SENSE_CODE.wrongMedium) {
-    return lasting(new TapeError('EMEDIUMTYPE', 'the drive cannot use this kind of cartridge; load another'), 0);
+    return notReadyFor(new TapeError('EMEDIUMTYPE', 'the drive cannot use this kind of cartridge; load another'), 0);
   }
   if (code === SENSE_CODE.needsHelp) {
-    return lasting(new TapeError('EIO', 'the drive is not ready, and asks for help; see its panel'), 0);
+    return notReadyFor(new TapeError('EIO', 'the drive is not ready, and asks for help; see its panel'), 0);
   }
   return BECOMING_READY;
 }
 
-/** Only the drive's sg node says why, and not every user may ask it. */
+/** Returns why the drive is not ready. Only its sg node reports that, and not every user may query it. */
 async function senseOf(handle: StHandle): Promise<Sense | undefined> {
   const answer = await handle.askScsi(TEST_UNIT_READY, 0).catch(() => undefined);
   return answer?.sense;
 }
 
-async function takeIntoUse(handle: StHandle, status: TapeStatus, flags: OpenFlags, isNew: boolean): Promise<void> {
+async function startUsing(handle: StHandle, status: TapeStatus, flags: OpenFlags, isNew: boolean): Promise<void> {
   if (status.flags.includes('WR_PROT') && flags.access !== 'read') throw driveError('EROFS');
   await handle.startBlocking();
-  // The head is at the start, and the driver still has what it knew of the last tape.
+  // The head is at the start, but the driver's counts are still those of the last tape.
   if (isNew) await handle.operate('rewind');
 }
 
 class ReadinessWatch {
-  private driverMissedNews = false;
-  private obstacle: Obstacle | undefined;
+  private driverMissedAttention = false;
+  private notReady: NotReady | undefined;
   private sinceMs = 0;
   private lastCode: string | undefined;
   private nextNotice = 0;
@@ -82,36 +82,37 @@ class ReadinessWatch {
   async attempt(): Promise<StHandle> {
     const handle = await StHandle.open(this.node, this.flags, this.options.signal);
     // A rewinding name fails to close while the drive is not ready.
-    const letGo = (): Promise<void> => announceClosing(this.node.key, () => handle.close()).catch(() => undefined);
+    const closeQuietly = (): Promise<void> =>
+      announceClosing(this.node.key, () => handle.close()).catch(() => undefined);
     try {
       const status = await handle.status();
       if (status.flags.includes('ONLINE')) {
-        await takeIntoUse(handle, status, this.flags, this.driverMissedNews);
+        await startUsing(handle, status, this.flags, this.driverMissedAttention);
         return handle;
       }
       const sense = status.flags.includes('DR_OPEN') ? undefined : await senseOf(handle);
-      this.driverMissedNews ||= handle.driverMissedNews;
-      this.obstacle = obstacleOf(status, sense, this.options);
-      throw this.obstacle.error;
+      this.driverMissedAttention ||= handle.driverMissedAttention;
+      this.notReady = whyNotReady(status, sense, this.options);
+      throw this.notReady.error;
     } catch (error) {
-      await letGo();
+      await closeQuietly();
       throw error;
     }
   }
 
-  /** Each kind of obstacle is waited for from when it first showed. */
+  /** The timeout of each kind of cause runs from when that kind first appeared. */
   pauseAfter({ error, waitedMs }: Failure): number | undefined {
-    const { obstacle } = this;
-    if (!obstacle || error !== obstacle.error) return undefined;
-    if (obstacle.error.code !== this.lastCode) {
-      this.lastCode = obstacle.error.code;
+    const { notReady } = this;
+    if (!notReady || error !== notReady.error) return undefined;
+    if (notReady.error.code !== this.lastCode) {
+      this.lastCode = notReady.error.code;
       this.sinceMs = waitedMs;
       this.nextNotice = 0;
     }
     const waited = waitedMs - this.sinceMs;
-    if (waited >= obstacle.patienceMs) return undefined;
+    if (waited >= notReady.timeoutMs) return undefined;
     if (waited >= this.nextNotice) {
-      this.options.onNotice?.(obstacle.notice(waited));
+      this.options.onNotice?.(notReady.notice(waited));
       this.nextNotice += NOTICE_EVERY_MS;
     }
     return POLL_MS;

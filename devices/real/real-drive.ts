@@ -16,7 +16,7 @@ import { KIB, MIB } from '../../shared/text/sizes.js';
 import { checkReadable, checkTakesRecords } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
 import { driveStateIn } from '../drive-state.js';
-import { hindranceAhead } from './backup-search.js';
+import { protectedDataAhead } from './backup-search.js';
 import { seekBlock, tellBlock } from './block-numbers.js';
 import { readHealth } from './health/read-health.js';
 import { openWhenReady, type WaitOptions } from './readiness.js';
@@ -24,14 +24,14 @@ import { driveError, type StHandle } from './st-handle.js';
 import type { StNode } from './st-node.js';
 import { StWriter } from './st-writer.js';
 
-/** An LTO tape holds far more than this behind its early warning. */
+/** An LTO tape has far more room than this behind its early warning. */
 const LTO_WINDOW = 8 * MIB;
 const CAUTIOUS_WINDOW = 256 * KIB;
 const LONG_ERASE = 'a long erase takes hours, and cannot be stopped; "mt erase 0" empties a tape at once';
 const LONG_SEARCH = 'still looking for backups that this write would destroy; "mt erase 0" first would save the time';
 const FILES_BEFORE_NOTICE = 20;
 const WRITES_MARKS: TapeOperation[] = ['weof', 'weofi', 'wsm'];
-/** Behind a write, these leave the head at the end of the data. */
+/** After a write, these operations leave the head at the end of the data. */
 const STAYS_AT_END: TapeOperation[] = [
   ...WRITES_MARKS,
   'nop',
@@ -49,16 +49,16 @@ export interface RealDriveOptions extends WaitOptions {
   driveWindow?: number | undefined;
   /** Where alerts are kept for a drive that forgets them. */
   dataFolder?: string | undefined;
-  /** Asks the drive's library which cartridge it holds. */
+  /** Asks the drive's library which cartridge is loaded. */
   barcode?: (() => Promise<string | undefined>) | undefined;
-  /** If it rejects, nothing is written. */
+  /** Called before a write at the start of the tape. If it rejects, nothing is written. */
   beforeWriteAtStart?: (() => Promise<void>) | undefined;
 }
 
 /** A drive of the Linux st driver: one system call to a record. */
 export class RealDrive extends BaseDevice {
   readonly isDrive = true;
-  /** A filemark or an error that reading ahead ran into. It is the next read's answer, or else is undone. */
+  /** A filemark or an error that reading ahead ran into. The next read returns it, and any other call undoes it. */
   private overshoot: { code?: string | undefined } | undefined;
   private readonly writer: StWriter;
   private settings: TapeStatus | undefined;
@@ -78,7 +78,7 @@ export class RealDrive extends BaseDevice {
   }
 
   static async open(node: StNode, flags: OpenFlags, options: RealDriveOptions): Promise<RealDrive> {
-    // A writer's drive has to read what would be written over.
+    // Even a writer needs read access, to look for backups that it would overwrite.
     const access = flags.access === 'write' ? 'read-write' : flags.access;
     return new RealDrive(await openWhenReady(node, { ...flags, access }, options), flags, options);
   }
@@ -213,8 +213,8 @@ export class RealDrive extends BaseDevice {
     const operate = (operation: TapeOperation, count = 1): Promise<void> =>
       operation === 'seek' ? seekBlock(handle, count) : handle.operate(operation, count);
     const drive = { read, operate, status: () => handle.status(), tell: () => tellBlock(handle) };
-    const hindrance = await hindranceAhead(drive, onFile);
-    if (hindrance) throw wouldDestroyBackup(hindrance);
+    const found = await protectedDataAhead(drive, onFile);
+    if (found) throw wouldDestroyBackup(found);
     this.isFreeToWrite = true;
   }
 

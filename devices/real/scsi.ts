@@ -1,4 +1,4 @@
-// SCSI commands that only ask. None may move the tape, since the st driver would lose its count.
+// SCSI queries. None may move the tape, since the st driver would lose its count.
 import { TapeError } from '../../shared/system/errors.js';
 import type { StThread } from './st-thread.js';
 
@@ -12,12 +12,12 @@ export interface Sense {
 }
 
 interface ScsiAnswer {
-  /** Undefined if the device refused the command. */
+  /** The data is undefined if the device refused the command. */
   data: Buffer | undefined;
   sense: Sense;
 }
 
-/** Sends a command that takes up to `length` bytes back. It rejects only if the device cannot be asked at all. */
+/** Sends a command that returns up to `length` bytes. Rejects only if the device cannot be queried at all. */
 export type AskScsi = (command: number[], length: number) => Promise<ScsiAnswer>;
 
 export function bigEndian(value: number, width: number): number[] {
@@ -26,7 +26,7 @@ export function bigEndian(value: number, width: number): number[] {
   return [...bytes];
 }
 
-/** A text field, without its padding. */
+/** Returns a text field without its padding. */
 export function scsiText(bytes: Buffer): string {
   return bytes
     .toString('latin1')
@@ -34,7 +34,7 @@ export function scsiText(bytes: Buffer): string {
     .trim();
 }
 
-/** A device tells of a reset or a new cartridge once, to whoever asks next. `onAttention` gets that news. */
+/** A device reports a reset or a new cartridge only once, as a unit attention. `onAttention` gets its sense code. */
 export function scsiAsker(thread: StThread, path: string | undefined, onAttention?: (code: number) => void): AskScsi {
   return async (command, length) => {
     const shared = await thread.buffer(length);

@@ -7,7 +7,7 @@ const SG_IO = 0x2285;
 const NO_DATA = -1;
 const FROM_DEVICE = -3;
 const SENSE_BYTES = 64;
-/** When it runs out, the kernel resets the drive. An LTO-9 drive can take over a minute for a log page. */
+/** At this timeout the kernel resets the drive. An LTO-9 drive can take over a minute for a log page. */
 const TIMEOUT_MS = 15 * 60_000;
 
 /** Where the fields of `struct sg_io_hdr` lie on 64-bit Linux. */
@@ -30,7 +30,7 @@ const FIELD = {
 const HEADER_BYTES = 88;
 
 const ioctl = systemCall('int ioctl(int, unsigned long, void *)');
-// The header holds their addresses, so they must be memory that never moves.
+// The header contains the addresses of these buffers, so they must be memory that never moves.
 const commandBytes = Buffer.from(new SharedArrayBuffer(16));
 const senseBytes = Buffer.from(new SharedArrayBuffer(SENSE_BYTES));
 
@@ -49,7 +49,7 @@ function headerFor(commandLength: number, answer: Uint8Array): Buffer {
   return header;
 }
 
-/** The key, and the two additional codes as one number. */
+/** Returns the sense key, and the two additional codes as one number. */
 function senseOf(sense: Buffer): [key: number, code: number] {
   const hasDescriptors = (sense.readUInt8(0) & 0x7f) >= 0x72;
   if (hasDescriptors) return [sense.readUInt8(1) & 0xf, sense.readUInt16BE(2)];
@@ -70,7 +70,7 @@ function send(fd: number, command: number[], answer: Uint8Array): number[] {
   return [received, 0, 0];
 }
 
-/** Gives the number of bytes received, the sense key and the sense code. `target` is an sg node or a descriptor. */
+/** Returns the number of bytes received, the sense key and the sense code. `target` is an sg node or a descriptor. */
 export function sendScsiCommand(target: string | number, command: number[], answer: Uint8Array): number[] {
   if (typeof target === 'number') return send(target, command, answer);
   const fd = openSync(target, constants.O_RDWR | constants.O_NONBLOCK);

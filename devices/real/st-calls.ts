@@ -6,14 +6,14 @@ export type StCall =
   | { call: 'buffer'; memory: SharedArrayBuffer; area: Area }
   | { call: 'open'; path: string; bits: number }
   | { call: 'read'; size: number; budget: number }
-  /** One that `follows` another is not made unless that one was taken whole. */
+  /** A write that `follows` another is skipped unless that one was taken whole. */
   | { call: 'write'; lengths: number[]; area: Area; follows: boolean }
   | { call: 'operate'; number: number; count: number }
   /** Sends a SCSI command to the sg node at `path`, or else to the open drive. The answer is in the shared buffer. */
   | { call: 'scsi'; path: string | undefined; command: number[]; length: number }
   | { call: 'status' | 'tell' | 'start-blocking' | 'close' };
 
-/** One number for each system call that succeeded, and the error of the one that did not. */
+/** The return value of each system call that succeeded, and the error of the one that did not. */
 export interface StResult {
   values: number[];
   code?: string;

@@ -28,9 +28,9 @@ const REASONS: Record<string, string> = {
   EIO: 'the drive failed; see "mt status" and the kernel log',
 };
 
-/** The first sense code of the attentions that mean a new cartridge, and a reset. */
+/** The additional sense codes of the unit attentions for a new cartridge and for a reset. */
 const HEAD_HAS_MOVED = [0x28, 0x29];
-/** These do not depend on where the head is. */
+/** Operations whose result does not depend on where the head is. */
 const FINDS_POSITION: TapeOperation[] = ['rewind', 'eod', 'seek', 'load', 'offline', 'unload', 'retension'];
 
 export function driveError(code: string): TapeError {
@@ -39,9 +39,9 @@ export function driveError(code: string): TapeError {
 
 /** An open drive of the Linux st driver: its system calls, in order, on a thread of its own. */
 export class StHandle {
-  /** Whether one of our SCSI commands got the news of a reset or a new cartridge, which the driver then lacks. */
-  driverMissedNews = false;
-  /** The driver forgets its count of them at each status, and we ask for more of those than our caller does. */
+  /** Whether one of our SCSI commands consumed the unit attention for a reset or a new cartridge. */
+  driverMissedAttention = false;
+  /** The driver resets its count of soft errors at each status, and we ask for status more often than our caller. */
   private softErrors = 0;
   private hasWritten = false;
   private lastWrittenArea: Area = 0;
@@ -51,16 +51,16 @@ export class StHandle {
     private ownThread: StThread | undefined,
   ) {}
 
-  /** It opens at once, whether or not the drive is ready. */
+  /** Opens the drive without waiting for it to be ready. */
   static async open(node: StNode, flags: OpenFlags, signal: AbortSignal | undefined): Promise<StHandle> {
-    const handle = new StHandle(node, StThread.take());
+    const handle = new StHandle(node, StThread.acquire());
     const request: StCall = { call: 'open', path: node.path, bits: accessBits(flags) | constants.O_NONBLOCK };
     try {
       await handle.thread.buffer(1);
       await whenFree(node.key, () => handle.call(request), signal);
       return handle;
     } catch (error) {
-      handle.thread.giveBack();
+      handle.thread.release();
       throw error;
     }
   }
@@ -80,7 +80,7 @@ export class StHandle {
     budget: number,
     allocate: Allocate = (bytes) => Buffer.allocUnsafe(bytes),
   ): Promise<{ records: Buffer[]; code: string | undefined }> {
-    if (this.driverMissedNews) return { records: [], code: 'ESTALE' };
+    if (this.driverMissedAttention) return { records: [], code: 'ESTALE' };
     const shared = await this.thread.buffer(aligned(budget) + size);
     const { values, code } = await this.thread.call({ call: 'read', size, budget });
     const memory = allocate(values.reduce((sum, length) => sum + length, 0));
@@ -101,7 +101,7 @@ export class StHandle {
    * answered. Unless that one is taken whole, none of it is written, and its result is empty.
    */
   async sendRecords(records: Uint8Array[], { follows = false } = {}): Promise<{ result: Promise<StResult> }> {
-    if (this.driverMissedNews) return { result: Promise.resolve({ values: [], code: 'ESTALE' }) };
+    if (this.driverMissedAttention) return { result: Promise.resolve({ values: [], code: 'ESTALE' }) };
     this.hasWritten = true;
     const area = follows && this.lastWrittenArea === 0 ? 1 : 0;
     this.lastWrittenArea = area;
@@ -119,8 +119,8 @@ export class StHandle {
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {
-    if (this.driverMissedNews && !FINDS_POSITION.includes(operation)) throw positionLost();
-    this.driverMissedNews = false;
+    if (this.driverMissedAttention && !FINDS_POSITION.includes(operation)) throw positionLost();
+    this.driverMissedAttention = false;
     for (const [step, stepCount] of stepsOf(operation, count)) {
       await this.call({ call: 'operate', number: LINUX_OPERATIONS[step], count: stepCount });
     }
@@ -145,11 +145,13 @@ export class StHandle {
   /** Root can send commands to the drive's own node. Anyone else needs its sg node. */
   readonly askScsi: AskScsi = async (command, length) => {
     const onAttention = (code: number): void => {
-      this.driverMissedNews ||= HEAD_HAS_MOVED.includes(code >> 8);
+      this.driverMissedAttention ||= HEAD_HAS_MOVED.includes(code >> 8);
     };
     const answer = await scsiAsker(this.thread, this.node.genericPath, onAttention)(command, length);
-    // The driver refuses this, but forgets a filemark that it owes, which would now land at the start of the tape.
-    if (this.driverMissedNews) await this.thread.call({ call: 'operate', number: LINUX_OPERATIONS.reset, count: 0 });
+    // The driver refuses a reset, but drops any pending filemark, which would now land at the start of the tape.
+    if (this.driverMissedAttention) {
+      await this.thread.call({ call: 'operate', number: LINUX_OPERATIONS.reset, count: 0 });
+    }
     return answer;
   };
 
@@ -157,8 +159,8 @@ export class StHandle {
     const { thread } = this;
     const closing = this.call({ call: 'close' });
     this.ownThread = undefined;
-    await closing.finally(() => thread.giveBack());
-    if (this.driverMissedNews && this.hasWritten) throw positionLost();
+    await closing.finally(() => thread.release());
+    if (this.driverMissedAttention && this.hasWritten) throw positionLost();
   }
 
   private async call(request: StCall): Promise<number[]> {

@@ -19,8 +19,8 @@ export function isStNode(stats: Stats): boolean {
   return process.platform === 'linux' && stats.isCharacterDevice() && majorOf(stats.rdev) === ST_MAJOR;
 }
 
-/** Empty if the kernel does not have it. */
-function readFact(path: string): Buffer {
+/** Returns an empty buffer if sysfs does not have the file. */
+function readSysfs(path: string): Buffer {
   try {
     return readFileSync(path);
   } catch {
@@ -30,7 +30,7 @@ function readFact(path: string): Buffer {
 
 /** One name of a drive of the Linux st driver. */
 export class StNode {
-  /** The same for every name of one drive. */
+  /** The key is the same for every name of one drive. */
   readonly key: string;
   private readonly folder: string;
 
@@ -42,7 +42,7 @@ export class StNode {
     this.folder = `/sys/dev/char/${ST_MAJOR}:${minorOf(rdev)}`;
   }
 
-  /** Undefined if there is no drive at that path. */
+  /** Returns undefined if there is no drive at that path. */
   static at(path: string): StNode | undefined {
     const stats = statSync(fsPath(path), { throwIfNoEntry: false });
     return stats && isStNode(stats) ? new StNode(path, stats.rdev) : undefined;
@@ -63,7 +63,7 @@ export class StNode {
       const path = `/dev/${name}`;
       const { rdev } = statSync(path);
       // A container may have been given the node of another device under that name.
-      const isOurs = scsiText(this.fact(`scsi_generic/${name}/dev`)) === `${majorOf(rdev)}:${minorOf(rdev)}`;
+      const isOurs = scsiText(this.deviceAttribute(`scsi_generic/${name}/dev`)) === `${majorOf(rdev)}:${minorOf(rdev)}`;
       return isOurs ? path : undefined;
     } catch {
       return undefined;
@@ -72,20 +72,20 @@ export class StNode {
 
   /** Whether the driver's option `scsi2logical` is set. */
   get hasLogicalBlocks(): boolean {
-    return (Number(scsiText(readFact(`${this.folder}/options`))) & SCSI_2_LOGICAL) !== 0;
+    return (Number(scsiText(readSysfs(`${this.folder}/options`))) & SCSI_2_LOGICAL) !== 0;
   }
 
-  /** Each is empty if it is not known. */
+  /** A field is empty if it is not known. */
   get identity(): Record<'vendor' | 'model' | 'firmware' | 'serial', string> {
     return {
-      vendor: scsiText(this.fact('vendor')),
-      model: scsiText(this.fact('model')),
-      firmware: scsiText(this.fact('rev')),
-      serial: scsiText(this.fact('vpd_pg80').subarray(PAGE_HEADER_BYTES)),
+      vendor: scsiText(this.deviceAttribute('vendor')),
+      model: scsiText(this.deviceAttribute('model')),
+      firmware: scsiText(this.deviceAttribute('rev')),
+      serial: scsiText(this.deviceAttribute('vpd_pg80').subarray(PAGE_HEADER_BYTES)),
     };
   }
 
-  private fact(name: string): Buffer {
-    return readFact(`${this.folder}/device/${name}`);
+  private deviceAttribute(name: string): Buffer {
+    return readSysfs(`${this.folder}/device/${name}`);
   }
 }

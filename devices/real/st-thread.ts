@@ -7,7 +7,7 @@ import { ALIGNMENT, type Area, type StCall, type StResult } from './st-calls.js'
 const idle: StThread[] = [];
 const MAX_IDLE = 2;
 
-/** A thread to a drive, so that a long rewind holds up neither the event loop nor Node's small pool. */
+/** One thread for each drive, so that a long rewind blocks neither the event loop nor Node's small pool. */
 export class StThread {
   private readonly worker = new Worker(packageFile('dist/devices/real/st-worker.js'), { execArgv: [] });
   private readonly waiting: ((result: StResult) => void)[] = [];
@@ -23,11 +23,11 @@ export class StThread {
     this.worker.on('error', died).on('exit', died);
   }
 
-  static take(): StThread {
+  static acquire(): StThread {
     return idle.pop() ?? new StThread();
   }
 
-  giveBack(): void {
+  release(): void {
     if (!this.dead && idle.length < MAX_IDLE) idle.push(this);
     else void this.worker.terminate();
   }

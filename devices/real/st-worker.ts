@@ -28,7 +28,7 @@ function query(request: number): Buffer {
   return answer;
 }
 
-/** Gives the offset of the first aligned byte. */
+/** Returns the offset of the first aligned byte. */
 function adoptMemory(shared: SharedArrayBuffer, area: Area): number {
   const memory = new Uint8Array(shared);
   const misalignment = Number(native().koffi.address(memory) % BigInt(ALIGNMENT));
@@ -60,7 +60,7 @@ function* writeRecords({ lengths, area, follows }: Extract<StCall, { call: 'writ
   wasLastWriteWhole = true;
 }
 
-/** Gives a value for each system call as it is made, so that those before a failure are still reported. */
+/** Yields a value for each system call as it is made, so that those before a failure are still reported. */
 function perform(request: StCall): Iterable<number> {
   switch (request.call) {
     case 'buffer':

@@ -1,6 +1,6 @@
 import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 
-/** The user has named a drive or a tape, and would look in vain for a fault that lies in the data folder. */
+/** Adds the path to an error from the data folder. The user named a drive or a tape, and would not look there. */
 export function namingDataFile(error: unknown, dataFolder: string): unknown {
   const systemError = error instanceof TapeError ? error.cause : error;
   const path = (systemError as { path?: unknown } | undefined)?.path;

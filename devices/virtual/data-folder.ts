@@ -150,7 +150,7 @@ export class DataFolder implements TapeStore {
     try {
       await writeSettings(path, settings);
     } catch (error) {
-      // Without its settings it would be a tape with no limit and no protection.
+      // Without its settings the image would be a tape with no limit and no protection.
       rmSync(path, { force: true });
       throw error;
     }
@@ -181,7 +181,7 @@ export class DataFolder implements TapeStore {
     return path;
   }
 
-  /** For a link, only the link goes. */
+  /** If the image is a symbolic link, only the link is removed. */
   private async removeImage(name: string): Promise<void> {
     const own = this.imagePath(name);
     const sideFiles = [settingsPathOf, indexPathOf, markerPathOf, sumsPathOf].map((pathOf) => pathOf(own));
@@ -197,7 +197,7 @@ export class DataFolder implements TapeStore {
       tape.imageBytes = size;
       return { ...tape, ...readSettings(path), ...((mode & 0o222) === 0 && { writeProtected: true }) };
     } catch (error) {
-      // Whose it is cannot be read.
+      // The owner is unknown, so only the server's owner may use the tape.
       return { ...tape, owner: SERVER_OWNER, problem: reasonOf(error) };
     }
   }

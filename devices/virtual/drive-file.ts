@@ -1,12 +1,12 @@
-// DIR/drives/N.json: which tapes a drive holds and where its head is. Its lock is the drive's lock.
+// DIR/drives/N.json: a drive's stack of tapes and the position of its head. The file's lock is the drive's lock.
 import { closeSync, fstatSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import { syncFile } from '../file-io.js';
-import type { Durability } from './bay.js';
+import type { Durability } from './loader.js';
 import { AT_START, UNKNOWN, type DriverState } from './driver-state.js';
-import { isEdge } from './edge.js';
+import { isEofState } from './eof-state.js';
 import { TAPE_NAME } from './names.js';
 import { isBoolean, isCount, parseSideFile, sideFileText, type FieldChecks } from './side-file.js';
 import type { LockedDrive } from './tape-store.js';
@@ -36,12 +36,12 @@ const CHECKS: FieldChecks<DriveRecord> = {
   imageSize: isCount,
   fileNumber: isCounter,
   blockNumber: isCounter,
-  edge: isEdge,
+  edge: isEofState,
   blockSize: isCount,
   stack: (value) => Array.isArray(value) && value.every((name) => typeof name === 'string' && TAPE_NAME.test(name)),
 };
 
-export function driveHolding(stack: string[]): DriveRecord {
+export function newDriveRecord(stack: string[]): DriveRecord {
   return {
     slot: 0,
     loaded: stack.length > 0,
@@ -62,7 +62,7 @@ export function readDriveFile(path: string): DriveRecord {
   return parseSideFile(readTextFile(path, 'the drive file'), path, CHECKS);
 }
 
-/** The open, locked file. It is rewritten in place, which keeps the lock and needs no room on a full disk. */
+/** The open, locked file. Rewriting it in place keeps the lock and needs no room on a full disk. */
 export class DriveFile implements LockedDrive {
   private text: string;
   private unsynced = false;

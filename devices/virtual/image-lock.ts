@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 
-/** Opens and locks an image. One that we may not write is opened read-only, and counts as write-protected. */
+/** Opens and locks an image. An image that we may not write is opened read-only, and counts as write-protected. */
 export function lockImage(path: string): { fd: number; writable: boolean } {
   const { O_RDWR, O_RDONLY, O_NONBLOCK, O_APPEND } = constants;
   // If another program shortens the image, appending leaves it short. A write at an offset would hide the hole.

@@ -9,13 +9,13 @@ const STEPS_BETWEEN_YIELDS = 2048;
 const PLAUSIBLE_MARKS = 2;
 /** Among records of this size, two words that frame one are no accident, whatever follows them. */
 const UNMISTAKABLE_BYTES = 512;
-/** All from the last of these up to the sound end of the image counts as one place. */
+/** Beyond this many, everything up to the intact end of the image counts as one damaged place. */
 const MAX_DAMAGED_PLACES = 255;
 
 interface ScanHints {
   /** Set after a crash: the writer had synced the image up to here. */
   syncedTo: number | undefined;
-  /** Whether we made the image, so that it is a tape whatever it holds. */
+  /** Whether we made the image, so that it is a tape whatever it contains. */
   ours: boolean;
   appendOnly?: boolean | undefined;
 }
@@ -32,22 +32,22 @@ async function scanForward(frames: FrameReader, index: TapeIndex): Promise<TapeO
   }
 }
 
-/** Walks back from the end of the file, no lower than `floor`, while the framing holds. */
+/** Walks back from the end of the file, no lower than `floor`, while the framing is valid. */
 async function scanBackward(
   frames: FrameReader,
   floor: number,
-): Promise<{ soundFrom: number; records: number; stop: TapeObject }> {
-  let soundFrom = frames.size;
+): Promise<{ intactFrom: number; records: number; stop: TapeObject }> {
+  let intactFrom = frames.size;
   let records = 0;
   let marks = 0;
   for (let step = 1; ; step++) {
-    const stop = frames.objectBefore(soundFrom);
+    const stop = frames.objectBefore(intactFrom);
     if (stop.kind === 'invalid' || stop.start <= floor) {
-      return { soundFrom: soundFrom + (marks > PLAUSIBLE_MARKS ? marks * WORD : 0), records, stop };
+      return { intactFrom: intactFrom + (marks > PLAUSIBLE_MARKS ? marks * WORD : 0), records, stop };
     }
     if (stop.kind === 'record') records++;
     marks = stop.kind === 'mark' ? marks + 1 : 0;
-    soundFrom = stop.start;
+    intactFrom = stop.start;
     if (step % STEPS_BETWEEN_YIELDS === 0) await yieldToOthers();
   }
 }
@@ -56,7 +56,7 @@ function runsPastTheEnd(frames: FrameReader, { start, next }: TapeObject): boole
   return next > frames.size && (frames.word(start) ?? 0) <= MAX_RECORD_BYTES;
 }
 
-/** Whether the file ends in the trailing word of a record that begins at `start`: then its leading word is at fault. */
+/** Whether the file ends in the trailing word of a record that begins at `start`. Then its leading word is damaged. */
 function endsWithTrailerOf(frames: FrameReader, start: number): boolean {
   let end = frames.size;
   while (end > start && frames.word(end - WORD) === 0) end -= WORD;
@@ -74,8 +74,8 @@ function countTrailingMarks(index: TapeIndex): number {
 function countFalseMarks(index: TapeIndex, recordStart: number): number {
   const marks = countTrailingMarks(index);
   const insideRecord = (index.end.offset - recordStart) / WORD;
-  const trailerTells = Number.isInteger(insideRecord) && insideRecord >= 0 && insideRecord <= marks;
-  if (trailerTells) return insideRecord;
+  const trailerFits = Number.isInteger(insideRecord) && insideRecord >= 0 && insideRecord <= marks;
+  if (trailerFits) return insideRecord;
   return marks > PLAUSIBLE_MARKS ? marks : 0;
 }
 
@@ -84,8 +84,8 @@ function dropFalseMarks(index: TapeIndex, recordStart: number): void {
   if (drop > 0) index.truncate(index.nearest(index.end.item - drop));
 }
 
-/** The first offset after `from` at which a good record of `least` bytes or more is followed by another, or a filemark. */
-async function findSoundRecord(frames: FrameReader, from: number, least = 1): Promise<number | undefined> {
+/** Finds the first offset after `from` where a record of `least` bytes or more is followed by another, or a mark. */
+async function findIntactRecord(frames: FrameReader, from: number, least = 1): Promise<number | undefined> {
   const words = frames.another();
   const end = Math.min(frames.size, from + 2 * MAX_RECORD_BYTES);
   let candidates = 0;
@@ -101,44 +101,44 @@ async function findSoundRecord(frames: FrameReader, from: number, least = 1): Pr
   return undefined;
 }
 
-/** An end marker is one word, and what follows it is dead. A row of them, or one in data that must stay, is damage. */
+/** Returns an end marker that is really damage: one of a row of them, or one amid data that must be kept. */
 async function falseEnd(
   frames: FrameReader,
   index: TapeIndex,
   { syncedTo = 0, appendOnly }: ScanHints,
 ): Promise<TapeObject | undefined> {
   const end = frames.objectAt(index.end.offset);
-  const suspect =
+  const mayBeDamage =
     end.start < frames.size && (appendOnly || end.start < syncedTo || frames.word(end.start + WORD) === END_OF_MEDIUM);
-  return suspect && (await findSoundRecord(frames, end.start)) !== undefined ? end : undefined;
+  return mayBeDamage && (await findIntactRecord(frames, end.start)) !== undefined ? end : undefined;
 }
 
-/** Whether the fault is only a last record that was never finished. Nothing that had been synced is. */
-async function isTorn(frames: FrameReader, fault: TapeObject, { syncedTo }: ScanHints): Promise<boolean> {
+/** Whether the invalid object is only an unfinished last record. Nothing that had been synced counts as one. */
+async function isTorn(frames: FrameReader, invalid: TapeObject, { syncedTo }: ScanHints): Promise<boolean> {
   const writerDied = syncedTo !== undefined;
-  const isCutShort = runsPastTheEnd(frames, fault);
-  if (writerDied && fault.start < syncedTo) return false;
+  const isCutShort = runsPastTheEnd(frames, invalid);
+  if (writerDied && invalid.start < syncedTo) return false;
   if (writerDied && isCutShort) return true;
   if (!writerDied && !isCutShort) return false;
-  if (endsWithTrailerOf(frames, fault.start)) return false;
-  return (await findSoundRecord(frames, fault.start)) === undefined;
+  if (endsWithTrailerOf(frames, invalid.start)) return false;
+  return (await findIntactRecord(frames, invalid.start)) === undefined;
 }
 
-/** Adds to the index up to the next fault, and gives that fault. */
-async function scanToFault(frames: FrameReader, index: TapeIndex, hints: ScanHints): Promise<TapeObject | undefined> {
+/** Adds to the index up to the next invalid object, and returns that object. */
+async function scanToDamage(frames: FrameReader, index: TapeIndex, hints: ScanHints): Promise<TapeObject | undefined> {
   return (await scanForward(frames, index)) ?? falseEnd(frames, index, hints);
 }
 
-/** A trailing word that has become zero reads as a filemark. Gives where the damage ends, if it seems to at `end`. */
-function behindZeroedTrailer(frames: FrameReader, fault: TapeObject, end: number): number {
-  const hasOwnTrailer = frames.objectBefore(end).start === fault.start;
-  const endsInZeros = fault.next > end && fault.next <= end + PLAUSIBLE_MARKS * WORD;
-  const isZeroed = endsInZeros && frames.word(end) === 0 && frames.word(fault.next - WORD) === 0;
-  return isZeroed && !hasOwnTrailer && fault.length > 0 ? fault.next : end;
+/** Returns where damage that seems to end at `end` really ends: a zeroed trailing word reads as a filemark. */
+function behindZeroedTrailer(frames: FrameReader, invalid: TapeObject, end: number): number {
+  const hasOwnTrailer = frames.objectBefore(end).start === invalid.start;
+  const endsInZeros = invalid.next > end && invalid.next <= end + PLAUSIBLE_MARKS * WORD;
+  const isZeroed = endsInZeros && frames.word(end) === 0 && frames.word(invalid.next - WORD) === 0;
+  return isZeroed && !hasOwnTrailer && invalid.length > 0 ? invalid.next : end;
 }
 
 /** What a dead writer had not synced is a torn tail, and nothing is looked for in it. */
-function mayHaveSoundStretches({ kind, start }: TapeObject, { syncedTo = Infinity }: ScanHints): boolean {
+function mayHaveIntactRanges({ kind, start }: TapeObject, { syncedTo = Infinity }: ScanHints): boolean {
   return kind !== 'end' && start < syncedTo;
 }
 
@@ -159,21 +159,21 @@ function lengthBefore(frames: FrameReader, offset: number): number {
 }
 
 /**
- * Adds the sound stretches that lie between one damaged place and the next, and gives the last fault before `limit`.
- * A damaged record may hold an image as its data, but that one's records are shorter than those around it.
+ * Adds the intact ranges between one damaged place and the next, and returns the last invalid object before `limit`.
+ * A damaged record may contain an image as its data, but that image's records are shorter than those around it.
  */
-async function scanBetweenFaults(
+async function scanBetweenDamage(
   frames: FrameReader,
   index: TapeIndex,
   first: TapeObject,
   limit: number,
 ): Promise<TapeObject> {
   const least = Math.max(1, lengthBefore(frames, first.start), lengthBefore(frames, frames.size));
-  let fault = first;
+  let invalid = first;
   while (index.damage.length < MAX_DAMAGED_PLACES) {
-    const record = await findSoundRecord(frames, fault.start, least);
+    const record = await findIntactRecord(frames, invalid.start, least);
     if (record === undefined || record >= limit) break;
-    const resumeAt = behindZeroedTrailer(frames, fault, beforeMarks(frames, record, fault.start));
+    const resumeAt = behindZeroedTrailer(frames, invalid, beforeMarks(frames, record, invalid.start));
     dropFalseMarks(index, frames.objectBefore(resumeAt).start);
     const damageItem = index.end.item;
     index.addDamage(resumeAt);
@@ -182,9 +182,9 @@ async function scanBetweenFaults(
       index.truncate(index.nearest(damageItem));
       break;
     }
-    fault = next;
+    invalid = next;
   }
-  return fault;
+  return invalid;
 }
 
 /** Notes damage from the end of the index up to `damageEnd`, and adds what follows it. */
@@ -196,9 +196,9 @@ async function scanPastDamage(
 ): Promise<void> {
   const damageItem = index.end.item;
   index.addDamage(damageEnd);
-  const second = await scanToFault(frames, index, hints);
+  const second = await scanToDamage(frames, index, hints);
   if (!second || (await isTorn(frames, second, hints))) return;
-  // What looked sound is not. Keep all of it out of reach of an append.
+  // The part that looked intact is damaged too. Keep all of it out of reach of an append.
   index.truncate(index.nearest(damageItem));
   index.addDamage(frames.size);
 }
@@ -209,10 +209,10 @@ async function scanPastDamage(
  */
 export async function scanImage(frames: FrameReader, name: string, hints: ScanHints): Promise<TapeIndex> {
   const index = new TapeIndex();
-  const first = await scanToFault(frames, index, hints);
+  const first = await scanToDamage(frames, index, hints);
   if (!first) return index;
 
-  const { soundFrom, records, stop } = await scanBackward(frames, first.start);
+  const { intactFrom, records, stop } = await scanBackward(frames, first.start);
   const writerDied = hints.syncedTo !== undefined;
   const hasNoRecord = records === 0 && index.end.item === index.end.file;
   if (hasNoRecord && !hints.ours && !writerDied) {
@@ -221,14 +221,14 @@ export async function scanImage(frames: FrameReader, name: string, hints: ScanHi
       `${name} is not a SIMH tape image; move it away, or rename it to use it as a plain file`,
     );
   }
-  const fault = mayHaveSoundStretches(first, hints) ? await scanBetweenFaults(frames, index, first, soundFrom) : first;
-  const mayBeLast = records === 0 || (writerDied && runsPastTheEnd(frames, fault));
-  if (mayBeLast && (await isTorn(frames, fault, hints))) return index;
+  const invalid = mayHaveIntactRanges(first, hints) ? await scanBetweenDamage(frames, index, first, intactFrom) : first;
+  const mayBeLast = records === 0 || (writerDied && runsPastTheEnd(frames, invalid));
+  if (mayBeLast && (await isTorn(frames, invalid, hints))) return index;
 
   dropFalseMarks(index, stop.start);
-  // The backward scan sees nothing before a torn tail, and takes false end markers for sound.
-  const trustsBackwardScan = records > 0 && fault.kind !== 'end';
-  const soundRecord = trustsBackwardScan ? undefined : await findSoundRecord(frames, fault.start);
-  await scanPastDamage(frames, index, soundRecord ?? behindZeroedTrailer(frames, fault, soundFrom), hints);
+  // The backward scan sees nothing before a torn tail, and takes false end markers for valid ones.
+  const trustsBackwardScan = records > 0 && invalid.kind !== 'end';
+  const intactRecord = trustsBackwardScan ? undefined : await findIntactRecord(frames, invalid.start);
+  await scanPastDamage(frames, index, intactRecord ?? behindZeroedTrailer(frames, invalid, intactFrom), hints);
   return index;
 }

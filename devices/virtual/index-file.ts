@@ -1,4 +1,4 @@
-// NAME.tap.index: a cache. It is used only if it is whole and describes exactly this image; otherwise it is rebuilt.
+// NAME.tap.index: a cache, which is used only if it is whole and describes exactly this image, and else is rebuilt.
 import { closeSync, constants, fstatSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { endianness } from 'node:os';
 import { openPrivate } from '../../shared/system/private-file.js';
@@ -60,7 +60,7 @@ export function dropIndex(image: string): void {
   }
 }
 
-/** The caller holds the image's lock. A full or read-only disk just goes without. */
+/** The caller has the image locked. On a full or read-only disk no index is saved. */
 export function saveIndex(image: string, fd: number, index: TapeIndex): void {
   if (index.end.item < ITEMS_WORTH_AN_INDEX) return dropIndex(image);
   const { table, end } = index;

@@ -1,9 +1,9 @@
-import type { Bay } from './bay.js';
+import type { Loader } from './loader.js';
 import { AT_START, type DriverState } from './driver-state.js';
 import type { Medium } from './medium.js';
 
-/** Holds a tape that is opened by its own address. No drive remembers a place, so each open starts at the beginning. */
-export class LoneBay implements Bay {
+/** The loader for a tape that is opened by its own address. No position is saved, so each open starts at BOT. */
+export class LoneBay implements Loader {
   readonly state: DriverState = { ...AT_START, blockSize: 0 };
 
   /** `openAgain` serves a load that follows an eject. */
@@ -14,7 +14,7 @@ export class LoneBay implements Bay {
     private readonly openAgain: () => Promise<Medium>,
   ) {}
 
-  async remember(): Promise<void> {
+  async savePosition(): Promise<void> {
     // Nothing outlives the open.
   }
 

@@ -1,5 +1,5 @@
-// The medium seam: the stored records of one virtual tape, and a head that moves on them.
-// A medium knows nothing of the driver's rules. A SIMH image and a bucket stand behind it.
+// The medium interface: the stored records of one virtual tape, and a head that moves on them.
+// A medium knows nothing of the driver's rules. A SIMH image and a tape in a bucket implement it.
 import type { WriteOutcome } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
 import type { TapeError } from '../../shared/system/errors.js';
@@ -7,13 +7,13 @@ import type { TapeSettings } from './tape-settings.js';
 
 /** A point between two items. Records and filemarks are both items. */
 export interface Point {
-  /** Items before it. */
+  /** The number of items before this point. */
   readonly item: number;
-  /** Filemarks before it. */
+  /** The number of filemarks before this point. */
   readonly file: number;
 }
 
-/** What lies in front of the head. `pass` moves the head behind it. */
+/** The item in front of the head. `pass` moves the head behind it. */
 export type Ahead =
   | { kind: 'end' }
   | { kind: 'mark'; pass(): void }
@@ -28,18 +28,18 @@ export interface Obstacle {
 
 export interface Medium {
   readonly settings: TapeSettings;
-  /** Why it counts as write-protected, and what to do, if that does not come from its own settings. */
+  /** Why the tape counts as write-protected, and what to do, if that does not come from its own settings. */
   readonly readOnlyCause?: string | undefined;
-  /** The name of its lock, as those who wait for it know it. */
+  /** The key of the tape's lock, under which waiting openers look up its status. */
   readonly lockKey: string;
   readonly head: Point;
   /** The end of the data. */
   readonly end: Point;
-  /** Its length as a SIMH image. */
+  /** The tape's length as a SIMH image. */
   readonly size: number;
   /** In the order of the tape. */
   readonly obstacles: readonly Obstacle[];
-  /** Set once records that it had taken may be lost. Every later write, sync and close fails with it. */
+  /** Set once records that were accepted may be lost. Every later write, sync and close fails with this error. */
   readonly failure: TapeError | undefined;
 
   /** The item number of the filemark that ends `file`, or the end of the data if none does. */
@@ -48,10 +48,10 @@ export interface Medium {
   moveTo(item: number): Promise<void>;
   bytesBeforeHead(): Promise<number>;
   peek(): Promise<Ahead>;
-  /** Passes and gives about `budget` bytes of good records. Stops before anything else. */
+  /** Reads about `budget` bytes of good records, and moves past them. Stops before any other item. */
   readRun(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]>;
 
-  /** Writes at the head. The records' memory is free again once it has answered. */
+  /** Writes at the head. The records' memory is free again once the call has resolved. */
   writeRecords(records: Uint8Array[]): Promise<WriteOutcome>;
   /** Writes filemarks at the head, and returns once they and all before them are stored. */
   writeMarks(count: number): Promise<void>;

@@ -3,24 +3,24 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
 import { BLOCKS_AT_ONCE, lostCount, movedBy, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
-import { edgeFlag, noteArrival, stepEdge } from './edge.js';
+import { eofFlag, noteEofEvent, stepEofState } from './eof-state.js';
 import type { Ahead, Medium } from './medium.js';
 
 const NOTHING = Buffer.alloc(0);
 
 function readAtEndOfData(state: DriverState): Buffer {
-  if (stepEdge(state, 'readAtEnd')) return NOTHING;
+  if (stepEofState(state, 'readAtEnd')) return NOTHING;
   throw new TapeError('EIO', 'there is no more data on the tape; rewind it to read again');
 }
 
 /** Answers a read without moving, when the driver already knows that the head is at the end of the data. */
 export function readAtKnownEnd(state: DriverState): Buffer | undefined {
-  return edgeFlag(state.edge) === 'EOD' ? readAtEndOfData(state) : undefined;
+  return eofFlag(state.edge) === 'EOD' ? readAtEndOfData(state) : undefined;
 }
 
 export function passedRecords(state: DriverState, count: number): void {
   state.blockNumber = movedBy(state.blockNumber, count);
-  stepEdge(state, 'readRecord');
+  stepEofState(state, 'readRecord');
 }
 
 function readNonRecord(tape: Medium, state: DriverState, object: Exclude<Ahead, { kind: 'record' }>): Buffer {
@@ -32,7 +32,7 @@ function readNonRecord(tape: Medium, state: DriverState, object: Exclude<Ahead, 
   object.pass();
   if (object.kind === 'mark') {
     passedMarks(state, 1);
-    noteArrival(state, 'passedMark');
+    noteEofEvent(state, 'passedMark');
     return NOTHING;
   }
   if (tape.head.file === from.file) passedRecords(state, tape.head.item - from.item);
@@ -56,21 +56,21 @@ export async function readVariable(tape: Medium, state: DriverState, size: numbe
   );
 }
 
-/** Joins whole blocks until there are at least `size` bytes. With `holdsData`, an obstacle waits for the next read. */
+/** Joins whole blocks up to at least `size` bytes. With `hasData`, a filemark or error is left for the next read. */
 export async function readFixed(
   tape: Medium,
   state: DriverState,
   size: number,
-  { holdsData }: { holdsData: boolean },
+  { hasData }: { hasData: boolean },
 ): Promise<Buffer> {
   const data = Buffer.allocUnsafe(Math.max(0, Math.ceil(size / state.blockSize)) * state.blockSize);
   let filled = 0;
   while (filled < size) {
     const object = await tape.peek();
     if (object.kind !== 'record' || object.length !== state.blockSize) {
-      if (holdsData || filled > 0) break;
+      if (hasData || filled > 0) break;
       if (object.kind !== 'record') return readNonRecord(tape, state, object);
-      noteArrival(state, 'leftBoundary');
+      noteEofEvent(state, 'leftBoundary');
       throw new TapeError(
         'EIO',
         `the record has ${counted(object.length, 'byte')} and the drive is set to ${state.blockSize}; use "mt setblk 0"`,

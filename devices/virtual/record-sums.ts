@@ -5,23 +5,23 @@ import { attempt, codeOf, ignoring, reasonOf, TapeError } from '../../shared/sys
 import { openPrivate } from '../../shared/system/private-file.js';
 import { isDiskFull, syncFile } from '../file-io.js';
 import { framedSize, WORD } from './simh.js';
-import { breakSeal, historySince, readSeal, writeSeal, type Unsure } from './sums-seal.js';
+import { writeDirtyHeader, historySince, readHeader, writeCleanHeader, type UnverifiedRange } from './sums-header.js';
 import { isIntact, SumsTable, type RecordSum } from './sums-table.js';
 
 export const sumsPathOf = (image: string): string => `${image}.sums`;
 
 export class RecordSums {
   private readonly path: string;
-  /** Undefined while there is no file. */
+  /** The table is undefined while there is no file. */
   private table: SumsTable | undefined;
-  /** The image as it was last seen whole. */
-  private sealed: { size: number; mtimeMs: number } | undefined;
-  private isUnsealed = false;
-  /** Entries in this range prove nothing. It shrinks as their records are read in order and found unchanged. */
-  private unsure: Unsure | undefined;
+  /** The image's size and time when it was last closed cleanly. */
+  private cleanImage: { size: number; mtimeMs: number } | undefined;
+  private isDirty = false;
+  /** Entries in this range prove nothing. The range shrinks as their records are read in order and found unchanged. */
+  private unverified: UnverifiedRange | undefined;
   private hasShrunk = false;
 
-  /** The caller holds the image's lock. */
+  /** The caller has the image locked. */
   constructor(
     private readonly image: string,
     private readonly imageFd: number,
@@ -43,42 +43,42 @@ export class RecordSums {
 
   /** Whether what lies at `offset` cannot be what was written. */
   hasChanged(expected: RecordSum, offset: number, data: Uint8Array): boolean {
-    const { unsure, table } = this;
-    if (!unsure || !table || this.isSure(expected)) return !isIntact(expected, offset, data);
-    const isNext = expected.number === 0 || table.offsetOf(expected.number - 1) < unsure[0];
+    const { unverified, table } = this;
+    if (!unverified || !table || this.isTrusted(expected)) return !isIntact(expected, offset, data);
+    const isNext = expected.number === 0 || table.offsetOf(expected.number - 1) < unverified[0];
     if (isNext && isIntact(expected, offset, data)) {
-      unsure[0] = offset + 1;
+      unverified[0] = offset + 1;
       this.hasShrunk = true;
     }
     return false;
   }
 
-  /** Whether we have written more than an image of that size holds, whose data ends at `end`. */
+  /** Whether we have written more than is left in an image of that size, whose data ends at `end`. */
   reachesBeyond(end: number, size: number): boolean {
     const entry = this.covering(end);
-    return (this.sealed?.size ?? 0) > size || (entry !== undefined && this.isSure(entry));
+    return (this.cleanImage?.size ?? 0) > size || (entry !== undefined && this.isTrusted(entry));
   }
 
   /** Call before the image changes from `offset` on. After a crash, a stale entry would make a good record look bad. */
   async discardFrom(offset: number): Promise<void> {
-    const { table, unsure } = this;
-    if (!table || (this.isUnsealed && offset >= table.bound)) return;
+    const { table, unverified } = this;
+    if (!table || (this.isDirty && offset >= table.bound)) return;
     try {
-      breakSeal(table.fd, unsure);
+      writeDirtyHeader(table.fd, unverified);
       table.cutAt(offset);
       // The range may shrink only once the entries behind it are gone.
-      if (unsure) {
-        unsure[1] = Math.min(unsure[1], offset);
-        breakSeal(table.fd, unsure);
+      if (unverified) {
+        unverified[1] = Math.min(unverified[1], offset);
+        writeDirtyHeader(table.fd, unverified);
       }
       await syncFile(table.fd);
-      this.isUnsealed = true;
+      this.isDirty = true;
     } catch (error) {
       throw this.failure('write', error);
     }
   }
 
-  /** Call before the records are written. Gives how many of them now have an entry, and why the next has none. */
+  /** Call before the records are written. Returns how many of them now have an entry, and why the next has none. */
   async add(records: Uint8Array[], offset: number): Promise<{ added: number; error?: TapeError }> {
     try {
       const { added, error } = await (this.table ?? this.create()).add(records, offset);
@@ -93,26 +93,26 @@ export class RecordSums {
   }
 
   /** Call once the image is synced. If it fails, the checksums count as after a crash. */
-  seal(size?: number): void {
+  markClean(size?: number): void {
     const image = fstatSync(this.imageFd);
-    this.sealed = { size: size ?? image.size, mtimeMs: image.mtimeMs };
-    this.isUnsealed = false;
-    this.saveSeal();
+    this.cleanImage = { size: size ?? image.size, mtimeMs: image.mtimeMs };
+    this.isDirty = false;
+    this.saveHeader();
   }
 
   close(): void {
-    if (this.hasShrunk && !this.isUnsealed) this.saveSeal();
+    if (this.hasShrunk && !this.isDirty) this.saveHeader();
     if (this.table) closeSync(this.table.fd);
   }
 
-  private saveSeal(): void {
-    const { table, sealed, unsure } = this;
-    if (table && sealed) attempt(() => writeSeal(table.fd, { ...sealed, unsure }));
+  private saveHeader(): void {
+    const { table, cleanImage, unverified } = this;
+    if (table && cleanImage) attempt(() => writeCleanHeader(table.fd, { ...cleanImage, unsure: unverified }));
   }
 
-  private isSure({ offset }: RecordSum): boolean {
-    const { unsure } = this;
-    return !unsure || offset < unsure[0] || offset >= unsure[1];
+  private isTrusted({ offset }: RecordSum): boolean {
+    const { unverified } = this;
+    return !unverified || offset < unverified[0] || offset >= unverified[1];
   }
 
   private load(): void {
@@ -122,18 +122,18 @@ export class RecordSums {
     const fd = ignoring(['ENOENT', 'ENAMETOOLONG'], openAsAllowed);
     if (fd === undefined) return;
     this.table = new SumsTable(fd);
-    const seal = readSeal(fd, this.path);
-    const { size, mtimeMs } = seal;
-    this.unsure = seal.unsure;
-    if (size !== undefined && mtimeMs !== undefined) this.sealed = { size, mtimeMs };
-    const history = historySince(seal, fd, this.imageFd);
+    const header = readHeader(fd, this.path);
+    const { size, mtimeMs } = header;
+    this.unverified = header.unsure;
+    if (size !== undefined && mtimeMs !== undefined) this.cleanImage = { size, mtimeMs };
+    const history = historySince(header, fd, this.imageFd);
     if (history === 'untouched') return;
-    if (history === 'copied' || (history === 'copied shorter' && this.endsAsWritten())) return this.seal(size);
-    this.unsure = [0, Number.MAX_SAFE_INTEGER];
-    this.seal();
+    if (history === 'copied' || (history === 'copied shorter' && this.endsAsWritten())) return this.markClean(size);
+    this.unverified = [0, Number.MAX_SAFE_INTEGER];
+    this.markClean();
   }
 
-  /** Tells a copy that broke off from the copy of an image that an emulator has made shorter. */
+  /** Distinguishes a copy that broke off from the copy of an image that an emulator has made shorter. */
   private endsAsWritten(): boolean {
     const { size } = fstatSync(this.imageFd);
     const broken = this.covering(size);
@@ -148,14 +148,14 @@ export class RecordSums {
 
   private create(): SumsTable {
     this.table = new SumsTable(openPrivate(this.path, constants.O_RDWR, this.image));
-    breakSeal(this.table.fd, undefined);
-    this.isUnsealed = true;
+    writeDirtyHeader(this.table.fd, undefined);
+    this.isDirty = true;
     return this.table;
   }
 
   private failure(use: 'read' | 'write', error: unknown): TapeError {
     if (isDiskFull(error)) return diskFull();
-    // It was opened only to be read, since no more was allowed.
+    // EBADF means that the file was opened read-only, since no more was allowed.
     const isDenied = codeOf(error) === 'EBADF';
     const cause = `cannot ${use} the tape's checksums in ${this.path}: ${isDenied ? 'permission denied' : reasonOf(error)}`;
     const code = isDenied ? 'EACCES' : (codeOf(error) ?? 'EIO');

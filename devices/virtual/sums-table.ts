@@ -1,9 +1,9 @@
-// The entries of NAME.tap.sums. They go by their record's offset, which damage elsewhere in the image does not shift.
+// The entries of NAME.tap.sums, keyed by their record's offset, which damage elsewhere in the image does not shift.
 import { fstatSync, ftruncateSync, readSync } from 'node:fs';
 import { xxhash } from '../../shared/system/xxhash.js';
 import { writeAt } from '../file-io.js';
 import { framedSize } from './simh.js';
-import { SEAL_BYTES } from './sums-seal.js';
+import { HEADER_BYTES } from './sums-header.js';
 
 const FIELD = { offset: 0, length: 6, sum: 10 };
 const SUM_BYTES = 6;
@@ -12,7 +12,7 @@ const ENTRY_BYTES = 16;
 const WINDOW_ENTRIES = 512;
 
 export interface RecordSum {
-  /** Its place among the entries. */
+  /** The entry's index in the table. */
   number: number;
   offset: number;
   length: number;
@@ -53,7 +53,7 @@ export class SumsTable {
   private cursor = 0;
 
   constructor(readonly fd: number) {
-    this.count = Math.max(0, Math.floor((fstatSync(fd).size - SEAL_BYTES) / ENTRY_BYTES));
+    this.count = Math.max(0, Math.floor((fstatSync(fd).size - HEADER_BYTES) / ENTRY_BYTES));
   }
 
   /** The last entry whose record starts at or before the offset. */
@@ -70,7 +70,9 @@ export class SumsTable {
     };
   }
 
-  /** Infinity if there is no such entry. A power loss may leave zeros for the last ones, which count as none. */
+  /**
+   * Returns Infinity if there is no such entry. A power loss may leave zeros for the last ones, which count as none.
+   */
   offsetOf(number: number): number {
     if (number >= this.count) return Infinity;
     const { window } = this;
@@ -78,10 +80,10 @@ export class SumsTable {
     return window.readUInt32LE(at + FIELD.length) === 0 ? Infinity : window.readUIntLE(at + FIELD.offset, OFFSET_BYTES);
   }
 
-  /** Gives how many of the records now have an entry, and why the next has none. */
+  /** Returns how many of the records now have an entry, and why the next has none. */
   async add(records: Uint8Array[], offset: number): Promise<{ added: number; error?: unknown }> {
     const entries = encodeEntries(records, offset);
-    const { written, error } = await writeAt(this.fd, [entries], SEAL_BYTES + this.count * ENTRY_BYTES);
+    const { written, error } = await writeAt(this.fd, [entries], HEADER_BYTES + this.count * ENTRY_BYTES);
     const added = Math.floor(written / ENTRY_BYTES);
     this.count += added;
     this.windowStart = undefined;
@@ -92,7 +94,7 @@ export class SumsTable {
   cutAt(offset: number): void {
     this.count = this.countUpTo(offset - 1);
     this.bound = offset;
-    ftruncateSync(this.fd, SEAL_BYTES + this.count * ENTRY_BYTES);
+    ftruncateSync(this.fd, HEADER_BYTES + this.count * ENTRY_BYTES);
   }
 
   private countUpTo(offset: number): number {
@@ -112,12 +114,12 @@ export class SumsTable {
     return low;
   }
 
-  /** Brings the entry into the window, and gives its place there. */
+  /** Brings the entry into the window, and returns its place there. */
   private locate(number: number): number {
     const { window } = this;
     const start = number - (number % WINDOW_ENTRIES);
     if (start !== this.windowStart) {
-      window.fill(0, readSync(this.fd, window, 0, window.length, SEAL_BYTES + start * ENTRY_BYTES));
+      window.fill(0, readSync(this.fd, window, 0, window.length, HEADER_BYTES + start * ENTRY_BYTES));
       this.windowStart = start;
     }
     return (number - start) * ENTRY_BYTES;

@@ -6,7 +6,6 @@ import { reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js'
 import { MIB } from '../../shared/text/sizes.js';
 import { diskRoom, isDiskFull, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
 import { FileWatch } from '../file-watch.js';
-import { changedRecord, cutShort, damagedFrame, markedRecord } from './image-errors.js';
 import { lockImage } from './image-lock.js';
 import { scanImage } from './image-scan.js';
 import { dropIndex, loadIndex, saveIndex } from './index-file.js';
@@ -16,6 +15,27 @@ import { EMPTY_BAD_RECORD, framedSize, FrameReader, frameRecords, WORD, type Tap
 import { afterMarks, afterRecord, START, type Place, type TapeIndex } from './tape-index.js';
 import { DEFAULT_SETTINGS, readSettings, writeSettings, type TapeSettings } from './tape-settings.js';
 import { WriteMarker } from './write-marker.js';
+
+// Why a record of an image cannot be read. Each is one I/O error, as on a real tape.
+
+function changedRecord(image: string, offset: number): TapeError {
+  const name = basename(image);
+  const next = `read again to go on after it, or delete ${name}.sums if an emulator has changed it`;
+  return new TapeError('EIO', `the record at byte ${offset} of ${name} has changed since it was written; ${next}`);
+}
+
+function markedRecord(image: string, offset: number): TapeError {
+  const problem = `the record at byte ${offset} of ${basename(image)} is marked as bad`;
+  return new TapeError('EIO', `${problem}; read again to go on after it`);
+}
+
+function cutShort(image: string, offset: number): TapeError {
+  return new TapeError('EIO', `${basename(image)} has been cut short at byte ${offset}; get a whole copy of it`);
+}
+
+function damagedFrame(image: string, offset: number): TapeError {
+  return new TapeError('EIO', `${basename(image)} is damaged at byte ${offset}; copy what can be read to another tape`);
+}
 
 /** The medium of a local tape: a locked SIMH image. */
 export class TapeImage implements Medium {
@@ -123,7 +143,7 @@ export class TapeImage implements Medium {
     return kind === 'mark' ? { kind, pass } : { kind, length, read: async () => data, pass };
   }
 
-  /** It takes one read call. */
+  /** Reads all the records with one system call. */
   async readRun(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
     const first = this.objectAt(this.head);
     if (first.kind !== 'record' || first.length > maxLength) return [];
@@ -281,7 +301,7 @@ export class TapeImage implements Medium {
   private async finishWriting(): Promise<void> {
     if (!this.written) return;
     await this.sync();
-    this.sums.seal();
+    this.sums.markClean();
     this.marker.clear();
     if (this.indexUsable) saveIndex(this.path, this.fd, this.index);
     this.written = false;

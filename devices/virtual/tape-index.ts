@@ -2,13 +2,13 @@ import type { Point } from './medium.js';
 import { framedSize, WORD } from './simh.js';
 
 export interface Place extends Point {
-  /** Record bytes before it. */
+  /** The record bytes before this place. */
   readonly bytes: number;
-  /** Its offset in the image. */
+  /** The byte offset in the image. */
   readonly offset: number;
 }
 
-/** A stretch of the image that cannot be parsed. It counts as one item. */
+/** A range of the image that cannot be parsed, and counts as one item. */
 export interface Damage {
   readonly item: number;
   readonly from: number;
@@ -81,7 +81,7 @@ export class TapeIndex {
     return this.damage.length > 0 ? this.damage.find((damage) => damage.item === item) : undefined;
   }
 
-  /** The place of `item` if the index holds it, else the nearest one before it, with only records in between. */
+  /** Returns the place of `item` if it is indexed, or else the nearest one before it, with only records in between. */
   nearest(item: number): Place {
     if (item >= this.end.item) return this.end;
     const number = this.lastRowWith('item', item);

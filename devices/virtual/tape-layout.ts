@@ -12,7 +12,7 @@ interface ScannedLayout extends Omit<TapeLayout, 'writing'> {
   isOpen: boolean;
 }
 
-/** It takes no lock and changes nothing. */
+/** Reads the layout without taking a lock or changing anything. */
 async function readLayout(path: string): Promise<ScannedLayout> {
   const fd = openSync(path, 'r');
   try {
@@ -36,7 +36,7 @@ async function readLayout(path: string): Promise<ScannedLayout> {
 
 /**
  * Remembers each tape's layout until its image changes.
- * One that is being written is not scanned again until it rests.
+ * An image that is being written is not scanned again until its writer has finished.
  */
 export class TapeLayouts {
   private readonly known = new Map<string, { size: number; changed: number; layout: Promise<ScannedLayout> }>();

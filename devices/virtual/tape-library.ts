@@ -1,7 +1,7 @@
 // Makes, changes and loads the tapes of a store. Every change takes the same locks as a drive's user does.
 import { newTapeId } from '../../shared/device/backup-label.js';
 import { orUndefinedOn, TapeError, usageError } from '../../shared/system/errors.js';
-import { driveHolding, type DriveRecord } from './drive-file.js';
+import { newDriveRecord, type DriveRecord } from './drive-file.js';
 import { DEFAULT_SETTINGS, type TapeSettings } from './tape-settings.js';
 import type { LockedDrive, TapeStore } from './tape-store.js';
 
@@ -24,20 +24,20 @@ async function changeDrive(
   await locked.release(changed);
 }
 
-/** The tape in the drive, then those that wait in its stack. */
-export function tapesHeldBy({ stack, slot, loaded, loadsOnOpen }: DriveRecord): string[] {
+/** Returns the tape in the drive, then those that wait in its stack. */
+export function remainingStack({ stack, slot, loaded, loadsOnOpen }: DriveRecord): string[] {
   return loaded || loadsOnOpen ? stack.slice(slot) : [];
 }
 
-function driveThatHolds(drives: Map<number, DriveRecord>, name: string): number | undefined {
-  const holder = [...drives].find(([, record]) => tapesHeldBy(record).includes(name));
-  return holder?.[0];
+function driveWithTape(drives: Map<number, DriveRecord>, name: string): number | undefined {
+  const entry = [...drives].find(([, record]) => remainingStack(record).includes(name));
+  return entry?.[0];
 }
 
 /** The tape that the next open of the drive will find in it. */
 export async function tapeInDrive(store: TapeStore, drive: number): Promise<string | undefined> {
   const record = (await store.drives()).get(drive);
-  return record && tapesHeldBy(record)[0];
+  return record && remainingStack(record)[0];
 }
 
 export function createTape(store: TapeStore, name: string, settings: Partial<TapeSettings> = {}): Promise<void> {
@@ -63,15 +63,15 @@ export function deleteTape(store: TapeStore, name: string): Promise<void> {
     if (writeProtected || appendOnly) {
       throw new TapeError('EACCES', `the tape "${name}" is protected; unprotect it first`);
     }
-    const drive = driveThatHolds(await store.drives(), name);
+    const drive = driveWithTape(await store.drives(), name);
     if (drive !== undefined) throw new TapeError('EBUSY', `the tape "${name}" is in drive ${drive}; unload it first`);
     await tape.remove();
   });
 }
 
-/** Those that the drive has not yet opened. */
+/** Returns the tapes of the stack that the drive has not yet opened. */
 function tapesWaitingFor(record: DriveRecord): string[] {
-  return tapesHeldBy(record).slice(record.loaded ? 1 : 0);
+  return remainingStack(record).slice(record.loaded ? 1 : 0);
 }
 
 async function checkNotElsewhere(store: TapeStore, drive: number, names: string[]): Promise<void> {
@@ -79,15 +79,15 @@ async function checkNotElsewhere(store: TapeStore, drive: number, names: string[
   const others = await store.drives();
   others.delete(drive);
   for (const name of names) {
-    const holder = driveThatHolds(others, name);
-    if (holder === undefined) continue;
-    throw new TapeError('EBUSY', `the tape "${name}" is in drive ${holder}; unload it there first`);
+    const other = driveWithTape(others, name);
+    if (other === undefined) continue;
+    throw new TapeError('EBUSY', `the tape "${name}" is in drive ${other}; unload it there first`);
   }
 }
 
 async function checkLoadable(store: TapeStore, drive: number, names: string[]): Promise<void> {
   await checkNotElsewhere(store, drive, names);
-  // This shows now, and not in the night, whether it is a tape at all.
+  // Checking now, and not in the night, shows whether each is a tape at all.
   for (const name of names) await store.checkTape(name);
 }
 
@@ -109,7 +109,7 @@ export async function loadTapes(
     const { record } = locked;
     await checkLoadable(store, drive, names);
     const kept = keepStack ? tapesWaitingFor(record) : [];
-    const loaded = { ...driveHolding([...new Set([...names, ...kept])]), blockSize: record.blockSize };
+    const loaded = { ...newDriveRecord([...new Set([...names, ...kept])]), blockSize: record.blockSize };
     // Of two drives that take one tape at the same moment, at least one now sees the other.
     await locked.save(loaded, 'cached');
     await checkNotElsewhere(store, drive, names);
@@ -123,7 +123,7 @@ export async function addDriveToLoad(store: TapeStore, drive: number, names: str
   const isNext = drive <= 1 || (await store.hasDrive(drive - 1));
   if (!isNext) return;
   await checkLoadable(store, drive, names);
-  await store.addDrive(drive, driveHolding([]));
+  await store.addDrive(drive, newDriveRecord([]));
 }
 
 export function unloadDrive(store: TapeStore, drive: number): Promise<void> {
@@ -137,9 +137,9 @@ export async function makeDrive(store: TapeStore, drive: number, size: TapeSize)
   if (await store.hasDrive(drive)) return;
   const name = ownTapeOf(drive);
   const isNew = await createTape(store, name, size).then(() => true, orUndefinedOn('EEXIST'));
-  const isFree = driveThatHolds(await store.drives(), name) === undefined;
-  // A tape that is already there may hold backups, so its head starts where a write destroys nothing.
-  await store.addDrive(drive, { ...driveHolding(isFree ? [name] : []), item: isNew ? 0 : 'end' });
+  const isFree = driveWithTape(await store.drives(), name) === undefined;
+  // A tape that is already there may contain backups, so its head starts where a write destroys nothing.
+  await store.addDrive(drive, { ...newDriveRecord(isFree ? [name] : []), item: isNew ? 0 : 'end' });
 }
 
 /** Makes the drives that are missing. A size that is given applies to each drive's own tape. */

@@ -5,7 +5,7 @@ import { KIB } from '../../shared/text/sizes.js';
 import { isBoolean, isCount, readSideFile, sideFileText } from './side-file.js';
 
 export interface TapeSettings {
-  /** An image from elsewhere gets one with its first backup. */
+  /** An image from elsewhere gets an id with its first backup. */
   id?: string | undefined;
   /** Record bytes up to the early warning; null when the disk is the only limit. */
   capacity: number | null;
@@ -13,9 +13,9 @@ export interface TapeSettings {
   reserve: number;
   writeProtected: boolean;
   appendOnly: boolean;
-  /** Set if a client made it append-only. Otherwise only the server's own administrator can lift that. */
+  /** Set if a client made the tape append-only. Otherwise only the server's own administrator can lift that. */
   clientMayLift?: boolean | undefined;
-  /** Whose it is. With null, it goes to its first writer. Without this field it is shared for good. */
+  /** With null, the first writer becomes the owner. Without this field the tape is shared for good. */
   owner?: string | null | undefined;
 }
 

@@ -1,7 +1,7 @@
 // Where virtual tapes and their drives are kept: in a data folder, or in a bucket.
 import { TapeError } from '../../shared/system/errors.js';
 import type { TurnLock } from '../turn.js';
-import type { Durability } from './bay.js';
+import type { Durability } from './loader.js';
 import type { DriveRecord } from './drive-file.js';
 import type { Medium } from './medium.js';
 import type { TapeSettings } from './tape-settings.js';
@@ -9,7 +9,7 @@ import type { TapeSettings } from './tape-settings.js';
 export interface LockedDrive {
   readonly record: DriveRecord;
   save(record: DriveRecord, durability: Durability): Promise<void>;
-  /** A record that is given is saved durably first. */
+  /** Saves `last` durably, if there is one, and unlocks the drive. */
   release(last?: DriveRecord): Promise<void>;
 }
 
@@ -23,7 +23,7 @@ export interface StoredTape extends TapeSettings {
   name: string;
   imageBytes: number;
   inBucket?: true;
-  /** Why it cannot be used. */
+  /** Why the tape cannot be used. */
   problem?: string;
 }
 
@@ -53,40 +53,40 @@ export interface TapeCaller {
 export interface TapeStore {
   /** A folder's path, or a bucket's URL. */
   readonly place: string;
-  /** Only for a store that is costly to look at: it rises whenever this process changes something there. */
+  /** Only for a store that is costly to poll: a counter that rises whenever this process changes something there. */
   readonly ownWrites?: number;
 
-  /** Only for a store that may be out of reach, or unfit. It then rejects, and names the store. */
+  /** Only for a store that may be unreachable or unsuitable. Rejects in that case, and names the store. */
   check?(): Promise<void>;
 
   hasDrive(drive: number): Promise<boolean>;
-  /** In the order of their numbers. It takes no lock. */
+  /** Returns the drives in the order of their numbers, without taking a lock. */
   drives(): Promise<Map<number, DriveRecord>>;
   /** Does nothing if another process has just made that drive. */
   addDrive(drive: number, record: DriveRecord): Promise<void>;
-  /** Tells this drive from others, across processes. */
+  /** Identifies this drive, across processes. */
   driveKey(drive: number): string;
   /** Rejects with `EBUSY` at once. `rewinds` says that the head belongs at the start if this process dies. */
   lockDrive(drive: number, use: { rewinds: boolean }): Promise<LockedDrive>;
-  /** Repeats `attempt` for a while, as long as it gives `EBUSY`. */
+  /** Repeats `attempt` for a while, as long as it fails with `EBUSY`. */
   whenFree<T>(key: string, attempt: () => Promise<T>, signal?: AbortSignal): Promise<T>;
   turnLock(drive: number): TurnLock;
   loanNote(drive: number): Note;
 
-  /** All of them, or those among `names` that exist. It takes no lock. */
+  /** Returns all tapes, or those among `names` that exist, without taking a lock. */
   tapes(names?: string[]): Promise<StoredTape[]>;
-  /** For a tape that `tapes` has just given. `free` is the space that is left under it, or Infinity. */
+  /** For a tape that `tapes` has just returned. `free` is the space that is left in the store, or Infinity. */
   layoutOf(name: string): Promise<TapeLayout & { free: number }>;
   /** The address that opens the tape without a drive. */
   addressOf(name: string): string;
-  /** It takes no lock. */
+  /** Reads the settings without taking a lock. */
   settingsOf(name: string): Promise<TapeSettings>;
   /** Rejects unless the tape could be loaded. */
   checkTape(name: string): Promise<void>;
   createTape(name: string, settings: TapeSettings): Promise<void>;
   /** Rejects with `EBUSY` at once. */
   openTape(name: string, caller?: TapeCaller): Promise<Medium>;
-  /** Waits a while for the lock that a drive's user takes, and holds it during `action`. */
+  /** Waits a while for the lock that a drive's user takes, and keeps it during `action`. */
   withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void>;
 }
 

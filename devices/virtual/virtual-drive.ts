@@ -19,14 +19,13 @@ import { alreadyClosed, checkReadable, checkTakesRecords, checkWritable, notAFil
 import { announceClosing } from '../busy-wait.js';
 import { isDiskFull } from '../file-io.js';
 import { SERVER_OWNER } from '../tape-user.js';
-import { hindranceAhead } from './backup-search.js';
-import type { Bay, Durability, Resume } from './bay.js';
+import { protectedDataAhead } from './backup-search.js';
+import type { Loader, Durability, SavedPosition } from './loader.js';
 import { BLOCKS_AT_ONCE, lostCount, passedMarks, returnedToStart, type DriverState } from './driver-state.js';
-import { edgeFlag, noteArrival, stepEdge } from './edge.js';
+import { eofFlag, noteEofEvent, stepEofState } from './eof-state.js';
 import { isAtEnd, type Medium } from './medium.js';
-import { isMotion, MOTIONS, rewind } from './motion.js';
+import { isMotion, MOTIONS, rewind } from './spacing.js';
 import { passedRecords, readAtKnownEnd, readFixed, readVariable } from './reading.js';
-import { ignoreOrRefuse } from './unsupported.js';
 import {
   checkMayChange,
   countPlainWrites,
@@ -38,19 +37,45 @@ import {
 
 const NOTHING = Buffer.alloc(0);
 const SCSI_2_DRIVE = 0x72;
-/** After a write a filemark is owed. These operations write it first, these leave it owed, and all others forget it. */
+/** After a write a filemark is owed. The first list writes it, the second leaves it owed, and the rest drop it. */
 const WRITE_OWED_MARK: TapeOperation[] = ['rewind', 'offline', 'seek', 'bsf', 'bsfm'];
 const KEEP_OWED_MARK: TapeOperation[] = ['nop', 'setblk', 'setdensity', 'setdrvbuffer', 'wsm', 'setpart'];
 
 const noTape = (code = 'ENOMEDIUM'): TapeError =>
   new TapeError(code, 'the drive holds no tape; load one with "tapewire tape load"');
 
+type CodeAndReason = readonly [code: string, reason: string];
+
+const NO_PARTITIONS: CodeAndReason = ['EINVAL', 'a virtual tape has no partitions'];
+const NO_SETMARKS: CodeAndReason = ['EIO', 'a virtual drive has no setmarks and no compression'];
+
+/** Operations that st would pass on to the hardware. Where no error is listed, they succeed and do nothing. */
+const HARDWARE_OPERATIONS = {
+  nop: undefined,
+  lock: undefined,
+  unlock: undefined,
+  setdensity: undefined,
+  setdrvbuffer: undefined,
+  setpart: NO_PARTITIONS,
+  mkpart: NO_PARTITIONS,
+  fss: NO_SETMARKS,
+  bss: NO_SETMARKS,
+  wsm: NO_SETMARKS,
+  compression: NO_SETMARKS,
+  reset: ['ENOSYS', 'the drive has no such operation'],
+} as const;
+
+function ignoreOrRefuse(operation: keyof typeof HARDWARE_OPERATIONS): void {
+  const error: CodeAndReason | undefined = HARDWARE_OPERATIONS[operation];
+  if (error) throw new TapeError(...error);
+}
+
 /** A medium behind the behaviour of the Linux st driver. docs/virtual-tapes.md lists where the two differ. */
 export class VirtualDrive extends BaseDevice {
   readonly isDrive = true;
   private readonly state: DriverState;
   private owesMark = false;
-  /** Whether the bay has been told that the head follows the end of the data. */
+  /** Whether the saved position says that the head follows the end of the data. */
   private appending = false;
   /** A full disk refuses the next write as the early warning does, and must be named again. */
   private lastRefusal: TapeError | undefined;
@@ -58,51 +83,51 @@ export class VirtualDrive extends BaseDevice {
   private restOfBlock: Buffer = NOTHING;
 
   private constructor(
-    private ownBay: Bay | undefined,
+    private ownLoader: Loader | undefined,
     private readonly flags: OpenFlags,
     private rewindsOnClose: boolean,
-    /** Who gets a tape that has no owner yet, by writing it. */
+    /** The user who becomes the owner of an unowned tape by writing it. */
     private readonly writer: string,
   ) {
     super();
-    this.state = this.bay.state;
+    this.state = this.loader.state;
   }
 
-  /** Takes over the bay, and releases it if the open is refused. */
+  /** Takes over the loader, and releases it if the open is refused. */
   static async open(
-    bay: Bay,
+    loader: Loader,
     flags: OpenFlags,
     { rewindsOnClose = false, writer = SERVER_OWNER } = {},
   ): Promise<VirtualDrive> {
     try {
       if (flags.replace) throw notAFile();
-      if (!bay.tape && !flags.nonBlocking) throw noTape();
-      if (bay.tape?.settings.writeProtected && flags.access !== 'read' && !flags.nonBlocking) {
-        throw writeProtected('EROFS', bay.tape);
+      if (!loader.tape && !flags.nonBlocking) throw noTape();
+      if (loader.tape?.settings.writeProtected && flags.access !== 'read' && !flags.nonBlocking) {
+        throw writeProtected('EROFS', loader.tape);
       }
-      if (!bay.tape) lostCount(bay.state);
-      const drive = new VirtualDrive(bay, flags, rewindsOnClose, writer);
-      await drive.rememberPlace('cached');
+      if (!loader.tape) lostCount(loader.state);
+      const drive = new VirtualDrive(loader, flags, rewindsOnClose, writer);
+      await drive.savePosition('cached');
       return drive;
     } catch (error) {
-      await bay.release().catch(() => undefined);
+      await loader.release().catch(() => undefined);
       throw error;
     }
   }
 
   get lockKeys(): string[] {
-    const { ownBay } = this;
-    return [ownBay?.key, ownBay?.tape?.lockKey].filter((key) => key !== undefined);
+    const { ownLoader } = this;
+    return [ownLoader?.key, ownLoader?.tape?.lockKey].filter((key) => key !== undefined);
   }
 
-  private get bay(): Bay {
-    if (!this.ownBay) throw alreadyClosed();
-    return this.ownBay;
+  private get loader(): Loader {
+    if (!this.ownLoader) throw alreadyClosed();
+    return this.ownLoader;
   }
 
   private get tape(): Medium {
-    if (!this.bay.tape) throw noTape();
-    return this.bay.tape;
+    if (!this.loader.tape) throw noTape();
+    return this.loader.tape;
   }
 
   async read(size: number): Promise<Buffer> {
@@ -113,7 +138,7 @@ export class VirtualDrive extends BaseDevice {
     const known = restOfBlock.length === 0 ? readAtKnownEnd(state) : undefined;
     if (known) return known;
     if (state.blockSize === 0) return readVariable(tape, state, size);
-    const blocks = await readFixed(tape, state, size - restOfBlock.length, { holdsData: restOfBlock.length > 0 });
+    const blocks = await readFixed(tape, state, size - restOfBlock.length, { hasData: restOfBlock.length > 0 });
     const data = Buffer.concat([restOfBlock, blocks]);
     this.restOfBlock = data.subarray(size);
     return data.subarray(0, size);
@@ -121,7 +146,7 @@ export class VirtualDrive extends BaseDevice {
 
   override async readAhead(size: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
     const { state } = this;
-    if (this.flags.access === 'write' || !this.bay.tape) return [];
+    if (this.flags.access === 'write' || !this.loader.tape) return [];
     // Only in this state does spacing back undo a read exactly.
     if (this.owesMark || state.blockSize !== 0 || state.edge !== 'none') return [];
     const records = await this.tape.readRun(size, budget, allocate).catch(() => []);
@@ -141,7 +166,7 @@ export class VirtualDrive extends BaseDevice {
         `the drive is set to blocks of ${counted(blockSize, 'byte')}; write whole blocks, or use "mt setblk 0"`,
       );
     }
-    if (stepEdge(state, 'refusedWrite')) throw this.lastRefusal ?? endOfTape();
+    if (stepEofState(state, 'refusedWrite')) throw this.lastRefusal ?? endOfTape();
     const sliceBytes = blockSize === 0 ? record.length : blockSize * BLOCKS_AT_ONCE;
     let taken = 0;
     for (;;) {
@@ -172,7 +197,7 @@ export class VirtualDrive extends BaseDevice {
   }
 
   override async reserveRoom(wanted: number): Promise<number> {
-    const { tape } = this.bay;
+    const { tape } = this.loader;
     // An owed mark shows that a write has just been let through at this place.
     if (!tape || !this.owesMark || this.state.edge !== 'none') return 0;
     return Math.max(0, Math.min(wanted, await roomBeforeWarning(tape), tape.freeRoom()));
@@ -193,17 +218,17 @@ export class VirtualDrive extends BaseDevice {
       if (!KEEP_OWED_MARK.includes(operation)) this.owesMark = false;
       await this.perform(operation, count);
     } finally {
-      if (!this.owesMark) await this.rememberPlace('cached');
+      if (!this.owesMark) await this.savePosition('cached');
     }
   }
 
   async status(): Promise<TapeStatus> {
     this.restOfBlock = NOTHING;
     const { fileNumber, blockNumber, blockSize, edge } = this.state;
-    const { tape } = this.bay;
+    const { tape } = this.loader;
     const flags: TapeFlag[] = [];
     if (blockNumber === 0) flags.push(fileNumber === 0 ? 'BOT' : 'EOF');
-    const boundary = edgeFlag(edge);
+    const boundary = eofFlag(edge);
     if (boundary) flags.push(boundary);
     if (tape?.settings.writeProtected) flags.push('WR_PROT');
     flags.push(tape ? 'ONLINE' : 'DR_OPEN', 'IM_REP_EN');
@@ -221,7 +246,7 @@ export class VirtualDrive extends BaseDevice {
 
   async tell(): Promise<number> {
     this.restOfBlock = NOTHING;
-    if (!this.bay.tape) throw noTape('EIO');
+    if (!this.loader.tape) throw noTape('EIO');
     // The drive's answer shows st that the head is at the start, so it regains its count.
     if (this.tape.head.item === 0) {
       this.state.fileNumber = 0;
@@ -231,11 +256,11 @@ export class VirtualDrive extends BaseDevice {
   }
 
   override async tapeName(): Promise<string | undefined> {
-    return this.bay.tapeName;
+    return this.loader.tapeName;
   }
 
   override async tapeId(offered?: string): Promise<string | undefined> {
-    const { tape } = this.bay;
+    const { tape } = this.loader;
     if (!tape) return undefined;
     const { id, writeProtected } = tape.settings;
     if (id === undefined && offered !== undefined && this.flags.access !== 'read' && !writeProtected) {
@@ -249,11 +274,11 @@ export class VirtualDrive extends BaseDevice {
   }
 
   async close(): Promise<void> {
-    await announceClosing(this.bay.key, () =>
+    await announceClosing(this.loader.key, () =>
       finishAll(
         () => this.finishTape(),
-        () => this.rememberPlace('durable'),
-        () => this.releaseBay(),
+        () => this.savePosition('durable'),
+        () => this.releaseLoader(),
       ),
     );
   }
@@ -261,22 +286,22 @@ export class VirtualDrive extends BaseDevice {
   private async finishTape(): Promise<void> {
     if (this.owesMark) {
       await this.writeMarks(1);
-      noteArrival(this.state, 'passedMark');
+      noteEofEvent(this.state, 'passedMark');
     }
     if (this.rewindsOnClose) await rewind(this.tape, this.state);
-    await this.bay.tape?.sync();
+    await this.loader.tape?.sync();
   }
 
-  private releaseBay(): Promise<void> {
-    const { bay } = this;
-    this.ownBay = undefined;
-    return bay.release();
+  private releaseLoader(): Promise<void> {
+    const { loader } = this;
+    this.ownLoader = undefined;
+    return loader.release();
   }
 
   private async perform(operation: TapeOperation, count: number): Promise<void> {
-    const { state, bay } = this;
-    if (operation === 'load' && !bay.tape) await bay.load();
-    if (operation === 'seek' && !bay.tape) throw noTape('EIO');
+    const { state, loader } = this;
+    if (operation === 'load' && !loader.tape) await loader.load();
+    if (operation === 'seek' && !loader.tape) throw noTape('EIO');
     const { tape } = this;
     if (isMotion(operation)) return MOTIONS[operation](tape, state, count);
     switch (operation) {
@@ -288,7 +313,7 @@ export class VirtualDrive extends BaseDevice {
       case 'offline':
       case 'unload':
         this.rewindsOnClose = false;
-        return bay.eject();
+        return loader.eject();
       case 'setblk':
         return this.setBlockSize(count);
       default:
@@ -331,7 +356,7 @@ export class VirtualDrive extends BaseDevice {
     }
     await this.tape.writeMarks(count);
     if (count > 0) passedMarks(this.state, count);
-    noteArrival(this.state, 'leftBoundary');
+    noteEofEvent(this.state, 'leftBoundary');
   }
 
   private async erase(): Promise<void> {
@@ -343,15 +368,15 @@ export class VirtualDrive extends BaseDevice {
     await tape.discardRest();
     await tape.sync();
     if (tape.head.item === 0) returnedToStart(state);
-    else noteArrival(state, 'leftBoundary');
+    else noteEofEvent(state, 'leftBoundary');
   }
 
   private async refuseToDestroyBackup(): Promise<void> {
-    const hindrance = this.flags.overwrite ? undefined : await hindranceAhead(this.tape);
-    if (hindrance) throw wouldDestroyBackup(hindrance);
+    const found = this.flags.overwrite ? undefined : await protectedDataAhead(this.tape);
+    if (found) throw wouldDestroyBackup(found);
   }
 
-  /** If we die while writing, an older place on record would let the next backup overwrite this one. */
+  /** Saves the position first. If we died while writing, an older one would let the next backup overwrite this one. */
   private async startAppending(): Promise<void> {
     const { tape } = this;
     if (tape.settings.owner === null) {
@@ -360,17 +385,17 @@ export class VirtualDrive extends BaseDevice {
       });
     }
     if (this.appending) return;
-    await this.bay.remember(this.rewindsOnClose ? 'start' : 'end', 'durable');
+    await this.loader.savePosition(this.rewindsOnClose ? 'start' : 'end', 'durable');
     this.appending = true;
   }
 
-  /** The kernel rewinds a rewinding device even when its user is killed, so that is what is put on record. */
-  private async rememberPlace(durability: Durability): Promise<void> {
-    const { tape } = this.bay;
+  /** The kernel rewinds a rewinding device even when its user is killed, so for those the start is saved. */
+  private async savePosition(durability: Durability): Promise<void> {
+    const { tape } = this.loader;
     const followsEnd = this.appending && tape !== undefined && isAtEnd(tape) && durability === 'cached';
     // After a failure, the head may stand behind records that were never stored.
-    const withoutRewind: Resume = followsEnd || tape?.failure ? 'end' : 'here';
-    await this.bay.remember(this.rewindsOnClose && tape ? 'start' : withoutRewind, durability);
+    const withoutRewind: SavedPosition = followsEnd || tape?.failure ? 'end' : 'here';
+    await this.loader.savePosition(this.rewindsOnClose && tape ? 'start' : withoutRewind, durability);
     this.appending = followsEnd;
   }
 }

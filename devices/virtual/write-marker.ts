@@ -15,7 +15,7 @@ const MARKER_BYTES = 128;
 
 export const markerPathOf = (image: string): string => `${image}.writing`;
 
-/** Only a hint, so no failure here is an error: without it a torn record is still told from damage by its shape. */
+/** The marker is only a hint, so its failures are ignored. Without it, a torn record is still known by its shape. */
 export class WriteMarker {
   private readonly path: string;
   private readonly inode: string;

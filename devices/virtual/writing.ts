@@ -2,7 +2,7 @@
 import { endOfTape, type WriteOutcome } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { movedBy, type DriverState } from './driver-state.js';
-import { allowsPlainWrites, noteArrival, stepEdge } from './edge.js';
+import { allowsPlainWrites, noteEofEvent, stepEofState } from './eof-state.js';
 import { isAtEnd, type Medium } from './medium.js';
 
 export function writeProtected(code: string, { readOnlyCause }: Medium): TapeError {
@@ -57,8 +57,8 @@ export async function storeRecords(tape: Medium, state: DriverState, records: Ui
   state.blockNumber = movedBy(state.blockNumber, stored);
   if (error && error.code !== 'ENOSPC') return { stored, error };
   const short = stored < records.length;
-  if (short || (await roomBeforeWarning(tape)) < 0) noteArrival(state, 'passedWarning');
-  else stepEdge(state, 'wroteWithRoom');
+  if (short || (await roomBeforeWarning(tape)) < 0) noteEofEvent(state, 'passedWarning');
+  else stepEofState(state, 'wroteWithRoom');
   return short ? { stored, error: error ?? endOfTape() } : { stored };
 }
 

@@ -3,47 +3,47 @@ import { totalBytes } from '../system/buffers.js';
 import { TapeError } from '../system/errors.js';
 
 export const DEFAULT_PLAN_NAME = 'tapewire';
-/** The default name has its origin behind it. */
+/** The default name may be followed by `@` and its origin. */
 export const PLAN_NAME = `(?:[A-Za-z0-9][\\w-]{0,19}|${DEFAULT_PLAN_NAME}@[\\w-]{1,18})`;
 export const RUN_ID = '\\d{8}T\\d{6}\\.\\d{3}Z';
 const PART = '(?:([1-9]\\d*)/([1-9]\\d*)|index)';
-/** Its groups are the plan, the run, the level, the part, the number of parts, the base, and the volume. */
+/** The pattern's groups are the plan, run, level, part, number of parts, base and volume. */
 export const BACKUP_LABEL = `(${PLAN_NAME}) (${RUN_ID}) L(\\d) ${PART}(?: after (${RUN_ID}))? Volume (\\d+)`;
 
 /** A label lies within these first bytes of its volume. */
-export const LABEL_REACH = 2048;
+export const LABEL_SEARCH_BYTES = 2048;
 /** No backup has smaller records than a tar block. */
-const MOST_RECORDS = LABEL_REACH / 512;
+const MOST_RECORDS = LABEL_SEARCH_BYTES / 512;
 
-/** Whether these first records of a tape file are enough to hold its label. */
-export function reachesLabel(records: Buffer[]): boolean {
-  return totalBytes(records) >= LABEL_REACH || records.length >= MOST_RECORDS;
+/** Whether these first records of a tape file are enough to contain its label. */
+export function coversLabel(records: Buffer[]): boolean {
+  return totalBytes(records) >= LABEL_SEARCH_BYTES || records.length >= MOST_RECORDS;
 }
 
 const TYPE_FLAG_AT = 156;
-/** By the type of the first header: GNU's label, and pax's global header. */
+/** Label patterns by the type flag of the first header: GNU's volume label, and pax's global header. */
 const LABEL_BY_TYPE: Record<string, RegExp> = {
   V: new RegExp(`^${BACKUP_LABEL}\0`),
   g: new RegExp(` GNU\\.volume\\.label=${BACKUP_LABEL}\n`),
 };
 
-/** Takes the first bytes of a tape file. */
+/** Whether the first bytes of a tape file are a backup's label. */
 export function startsBackup(bytes: Buffer): boolean {
-  const start = bytes.toString('latin1', 0, LABEL_REACH);
+  const start = bytes.toString('latin1', 0, LABEL_SEARCH_BYTES);
   return LABEL_BY_TYPE[start.charAt(TYPE_FLAG_AT)]?.test(start) ?? false;
 }
 
-/** What forbids a write: a backup ahead, or damage where a backup's label would be. */
-export type Hindrance = 'backup' | 'damage';
+/** Data that a write must not destroy: a backup, or damage where a backup's label would be. */
+export type ProtectedData = 'backup' | 'damage';
 
-/** A stock client is sent only the first 79 bytes. */
-export function wouldDestroyBackup(hindrance: Hindrance): TapeError {
-  const what = hindrance === 'backup' ? 'a Tapewire backup' : 'a damaged file, which may be a backup';
+/** The cause comes first, because a stock client is sent only the first 79 bytes. */
+export function wouldDestroyBackup(found: ProtectedData): TapeError {
+  const what = found === 'backup' ? 'a Tapewire backup' : 'a damaged file, which may be a backup';
   const next = 'use "mt eod" to append, or "mt erase 0" to give the backup up';
   return new TapeError('EACCES', `this would destroy ${what}; ${next}`);
 }
 
-/** Tells a tape from every other, whatever its name. */
+/** A tape's id distinguishes it from every other tape, whatever its name. */
 export const TAPE_ID = /^[\da-f]{24}$/;
 
 export function newTapeId(): string {

@@ -2,8 +2,8 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { TapeError } from '../system/errors.js';
 import type { BatchSource, BulkDevice } from './device.js';
 
-/** As the device's own `writeBatches`, one batch at a time. */
-async function writeBatchesInTurn(device: BulkDevice, source: BatchSource): Promise<TapeError | undefined> {
+/** The fallback for a device without `writeBatches`: one batch at a time. */
+async function writeBatchesSerially(device: BulkDevice, source: BatchSource): Promise<TapeError | undefined> {
   for (let batch = source.next(); batch; batch = source.next()) {
     const { error } = await device.writeMany(batch);
     if (error) return error;
@@ -15,5 +15,5 @@ async function writeBatchesInTurn(device: BulkDevice, source: BatchSource): Prom
 }
 
 export function writeBatches(device: BulkDevice, source: BatchSource): Promise<TapeError | undefined> {
-  return device.writeBatches ? device.writeBatches(source) : writeBatchesInTurn(device, source);
+  return device.writeBatches ? device.writeBatches(source) : writeBatchesSerially(device, source);
 }

@@ -1,7 +1,7 @@
 import { counted } from '../text/counted.js';
 import { formatSize } from '../text/sizes.js';
 
-/** What a server's buffer beside a drive holds and has done. The first three are bytes. */
+/** Statistics of a server's drive buffer. The first three fields are bytes. */
 export interface BufferFigures {
   size: number;
   fill: number;
@@ -10,13 +10,13 @@ export interface BufferFigures {
   stops: number;
 }
 
-/** The figures of a job that has opened a drive more than once. */
+/** Combines the figures of two opens of a drive. */
 export function addFigures(earlier: BufferFigures | undefined, later: BufferFigures): BufferFigures {
   if (!earlier) return later;
   return { ...later, peakFill: Math.max(earlier.peakFill, later.peakFill), stops: earlier.stops + later.stops };
 }
 
-/** The end of a summary line. It is empty if no buffer has held anything. */
+/** Returns the end of a summary line, or an empty string if no buffer was used. */
 export function bufferSummary(figures: BufferFigures | undefined): string {
   if (!figures?.peakFill) return '';
   const { size, peakFill, stops } = figures;
@@ -24,7 +24,7 @@ export function bufferSummary(figures: BufferFigures | undefined): string {
   return `; the drive buffer of ${formatSize(size)} was up to ${percent}% full, with ${counted(stops, 'stop')}`;
 }
 
-/** Gathers what drive buffers have done during a command, for its last line. */
+/** Collects the figures of drive buffers during a command, for its last line. */
 export class BufferReport {
   private figures: BufferFigures | undefined;
 

@@ -4,7 +4,7 @@ import { usageError } from '../system/errors.js';
 /** A library, as `--changer` names it. */
 interface ChangerSetting {
   path: string;
-  /** Its drives on this machine, in its own order. An empty name stands for a drive elsewhere. */
+  /** The library's drives on this machine, in the library's order. An empty name stands for a drive elsewhere. */
   drives: string[] | undefined;
 }
 
@@ -18,7 +18,7 @@ export function parseChangerSetting(text: string, what: string): ChangerSetting 
   return { path: resolve(path.trim()), drives };
 }
 
-/** Gives the text back, once it is known to parse. */
+/** Returns the text unchanged, or throws if it does not parse. */
 export function checkedChangerSetting(text: string, what: string): string {
   parseChangerSetting(text, what);
   return text;

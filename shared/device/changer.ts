@@ -1,20 +1,20 @@
-// The changer seam: named tapes, and loading one into a drive. Virtual tapes, a robot and a server all stand behind it.
+// The changer interface: it lists named tapes and loads one. Virtual tapes, a robot and a server all implement it.
 import { TapeError } from '../system/errors.js';
 
-/** A tape that a changer has. What only a virtual tape or only a cartridge has is optional. */
+/** A tape that a changer has. Fields that apply only to virtual tapes, or only to cartridges, are optional. */
 export interface ListedTape {
   /** A cartridge's barcode, or `slot-N` if it has none. */
   name: string;
-  /** Tells a virtual tape from others of its name. */
+  /** Distinguishes a virtual tape from others of its name. */
   id?: string | undefined;
-  /** The changer's number for the drive that holds it, loaded or waiting in its stack. */
+  /** The changer's number for the drive that has the tape, loaded or waiting in its stack. */
   drive: number | null;
   loaded: boolean;
   /** Only for the drive that was addressed: 0 if the tape is in it, 1 if it is next in its stack, and so on. */
   stackPosition?: number;
-  /** It is in the drive that was addressed, but only to be read. */
+  /** Set if the tape is on loan in the drive that was addressed, and so may only be read. */
   borrowed?: boolean;
-  /** Why it cannot be used. */
+  /** Why the tape cannot be used. */
   problem?: string;
   imageBytes?: number;
   /** Set for a virtual tape that is kept in a bucket. */
@@ -23,9 +23,11 @@ export interface ListedTape {
   reserve?: number;
   writeProtected?: boolean;
   appendOnly?: boolean;
-  /** Whose it is: `user NAME`, `drive PATH` or `server`. With null, it goes to its first writer. Without, it is shared. */
+  /**
+   * `user NAME`, `drive PATH` or `server`. With null the first writer gets the tape; without the field it is shared.
+   */
   owner?: string | null | undefined;
-  /** Where a cartridge lies, or came from. */
+  /** The slot that a cartridge is in, or came from. */
   slot?: number;
   mailSlot?: boolean;
   cleaning?: boolean;
@@ -39,7 +41,7 @@ export interface NewTapeOptions {
   appendOnly?: boolean | undefined;
 }
 
-/** These are the requests on the wire too. */
+/** A request to a changer. The same objects are sent on the wire. */
 export type TapeChange =
   | ({ action: 'create'; name: string } & NewTapeOptions)
   | { action: 'load'; names: string[]; keepStack?: boolean | undefined }
@@ -52,7 +54,7 @@ export type TapeChange =
 
 /** The changer of one drive. */
 export interface Changer {
-  /** With `wanted`, it may leave out the tapes that are neither named there nor held by this drive. */
+  /** With `wanted`, the list may omit tapes that are neither named there nor in this drive's stack. */
   list(wanted?: string[]): Promise<ListedTape[]>;
   change(change: TapeChange): Promise<void>;
 }
@@ -62,13 +64,13 @@ export function isLoaded({ stackPosition }: ListedTape): boolean {
   return stackPosition === 0;
 }
 
-/** The tape in the drive that was addressed, and then those that wait in its stack. */
+/** Returns the names of the tape in the drive that was addressed, and then of those that wait in its stack. */
 export function heldBy(tapes: ListedTape[]): string[] {
-  const held = tapes.filter(({ stackPosition }) => stackPosition !== undefined);
-  return held.sort((a, b) => (a.stackPosition ?? 0) - (b.stackPosition ?? 0)).map(({ name }) => name);
+  const stack = tapes.filter(({ stackPosition }) => stackPosition !== undefined);
+  return stack.sort((a, b) => (a.stackPosition ?? 0) - (b.stackPosition ?? 0)).map(({ name }) => name);
 }
 
-/** Whether a drive other than the one that was addressed holds it, loaded or waiting. */
+/** Whether the tape is loaded or waiting in a drive other than the one that was addressed. */
 export function isInAnotherDrive({ drive, stackPosition }: ListedTape): boolean {
   return drive !== null && stackPosition === undefined;
 }

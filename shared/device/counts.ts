@@ -2,13 +2,13 @@
 import { TapeError } from '../system/errors.js';
 import type { TapeOperation, TapeStatus } from './device.js';
 
-/** A count to space by has a sign. */
+/** A spacing count is signed, which leaves 23 bits. */
 const MAX_SPACING = 2 ** 23 - 1;
 const MAX_MARKS_AT_ONCE = 2 ** 24 - 1;
 /** The driver's block numbers have 32 bits. */
 export const MAX_BLOCK_NUMBER = 2 ** 32 - 1;
 
-/** Each operation that spaces, and the one that goes the same way but does nothing more at its end. */
+/** Maps each spacing operation to the one that moves in the same direction with no extra step at its end. */
 const PLAIN_SPACING: Partial<Record<TapeOperation, TapeOperation>> = {
   fsf: 'fsf',
   bsf: 'bsf',
@@ -28,7 +28,7 @@ export function checkMarkCount(count: number): void {
   throw new TapeError('EINVAL', `a count of filemarks is 0 to ${MAX_MARKS_AT_ONCE}`);
 }
 
-/** The operation as steps that a drive can take. Stop at the first that fails. */
+/** Splits an operation into steps that a drive can take. The caller must stop at the first that fails. */
 export function stepsOf(operation: TapeOperation, count: number): Step[] {
   if (WRITES_MARKS.includes(operation)) checkMarkCount(count);
   const plain = PLAIN_SPACING[operation];
@@ -48,7 +48,7 @@ export function stepsOf(operation: TapeOperation, count: number): Step[] {
  */
 const LEAST_UNBELIEVABLE_FILE = 2 ** 22;
 
-/** Counts that cannot be true become unknown. */
+/** Returns the status with impossible file and block numbers marked as unknown. */
 export function believable(status: TapeStatus): TapeStatus {
   const { fileNumber, blockNumber } = status;
   const isPossible = fileNumber >= 0 && fileNumber < LEAST_UNBELIEVABLE_FILE;

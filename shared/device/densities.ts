@@ -13,7 +13,7 @@ const LTO_GENERATIONS = new Map([
   [0x63, 'LTO-10'],
 ]);
 
-/** Undefined for a density code that is not LTO's. */
+/** Returns undefined for a density code that is not LTO's. */
 export function ltoGenerationOf(density: number): string | undefined {
   return LTO_GENERATIONS.get(density);
 }

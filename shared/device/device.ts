@@ -48,7 +48,7 @@ export interface TapeStatus {
   fileNumber: number;
   /** Within the file, counted from 0; -1 when the drive does not know. */
   blockNumber: number;
-  /** 0 means records of any size. */
+  /** A size of 0 means variable records. */
   blockSize: number;
   density: number;
   driveType: number;
@@ -65,7 +65,7 @@ export interface OpenFlags {
   truncate?: boolean;
   append?: boolean;
   exclusive?: boolean;
-  /** Opens a drive that holds no tape, to ask for its status or load one. */
+  /** Opens an empty drive, to ask for its status or load a tape. */
   nonBlocking?: boolean;
   /** Leaves the head where it is on closing, whichever name of the drive was opened. Stock servers cannot. */
   noRewind?: boolean;
@@ -73,46 +73,46 @@ export interface OpenFlags {
   awaitsClose?: boolean;
   /** A write succeeds only once its record is stored. A real drive cannot promise that, and refuses the open. */
   sync?: boolean | undefined;
-  /** Writes a draft of a plain file. It takes the file's place at a `weof`, and a close without one discards it. */
+  /** Writes a draft of a plain file. The draft replaces the file at a `weof`, and a close without one discards it. */
   replace?: boolean | undefined;
-  /** Says that each write follows the last, with no seek between. It is not sent to a server. */
+  /** Says that each write follows the last, with no seek between. This flag is not sent to a server. */
   inOrder?: boolean | undefined;
   /** Lets a write destroy backups. Only a job that has named them, or found them expired, sets it. */
   overwrite?: boolean | undefined;
-  /** Set by the drive's own side while a job waits for a tape: the tape may be erased, but takes no records. */
+  /** Set where the drive is, while another job waits for a tape: the tape may be erased, but takes no records. */
   takesNoRecords?: boolean | undefined;
 }
 
 /** A tape drive or a file, local or remote. */
 export interface Device extends AsyncDisposable {
-  /** The next record, of at most `size` bytes. Empty at a filemark and at the end of a file. */
+  /** Returns the next record, of at most `size` bytes. The buffer is empty at a filemark and at the end of a file. */
   read(size: number): Promise<Buffer>;
-  /** Writes one record and gives the number of bytes taken. A full tape rejects with `ENOSPC`. */
+  /** Writes one record and returns the number of bytes taken. A full tape rejects with `ENOSPC`. */
   write(record: Uint8Array): Promise<number>;
   /** Rejects with `ENOTTY` on a plain file. */
   operate(operation: TapeOperation, count?: number): Promise<void>;
   /** Rejects with `ENOTTY` on a plain file. */
   status(): Promise<TapeStatus>;
-  /** The number that the `seek` operation takes; on a plain file, the byte offset. */
+  /** Returns the block number that the `seek` operation takes; on a plain file, the byte offset. */
   tell(): Promise<number>;
-  /** Moves within a plain file and gives the new offset. A tape stays where it is and gives 0. */
+  /** Moves within a plain file and returns the new offset. A tape stays where it is and returns 0. */
   seek(offset: number, whence?: Whence): Promise<number>;
   /** Resolves only when all that was written is stored. */
   close(): Promise<void>;
 }
 
-/** How a run of writes went: `stored` whole records, then `partial` bytes of the next, which `error` explains. */
+/** The result of several writes: `stored` whole records, then `partial` bytes of the next, which `error` explains. */
 export interface WriteOutcome {
   stored: number;
   partial?: number;
   error?: TapeError;
-  /** A stock server took a later record all the same, so the medium no longer holds a prefix. */
+  /** Set if a stock server took a later record all the same, so that the medium no longer contains a prefix. */
   gap?: boolean;
 }
 
 /** Hands out records as a drive is ready for them, in batches of at most `MAX_BATCH_RECORDS`. */
 export interface BatchSource {
-  /** Undefined if there is nothing to write just now. */
+  /** Returns undefined if there is nothing to write just now. */
   next(): Uint8Array[] | undefined;
   /** Called in order, for each batch that has been taken whole. */
   stored(batch: Uint8Array[]): void;
@@ -122,42 +122,42 @@ export interface BatchSource {
 export interface BulkDevice extends Device {
   /** Whether `writeMany` and `readAhead` may be called again before they have answered. */
   readonly pipelined: boolean;
-  /** Whether any call may be made before the earlier ones have answered. They run in order. */
+  /** Whether any call may be made before the earlier ones have answered. The calls run in order. */
   readonly takesCallsAhead?: boolean | undefined;
-  /** Whether it is a drive of this machine, real or virtual. */
+  /** Whether the device is a drive of this machine, real or virtual. */
   readonly isDrive?: boolean | undefined;
-  /** Whether it lies behind a stock rmt, which cannot read ahead on a tape. */
+  /** Whether the device is behind a stock rmt, which cannot read ahead on a tape. */
   readonly isStock?: boolean | undefined;
-  /** The names of the locks that it has on this machine, as those who wait for them know them. */
+  /** The keys of the device's locks on this machine, under which waiting openers look up its status. */
   readonly lockKeys?: string[] | undefined;
   /** Takes the record whole, if that needs no wait. A lock-step client feels every `await` between it and its reply. */
   writeAtOnce?(record: Uint8Array): boolean;
-  /** The next record, if it is at hand. */
+  /** Returns the next record, if that needs no wait. */
   readAtOnce?(size: number): Buffer | undefined;
   /** Writes in order and stops at the first record that is not taken whole. */
   writeMany(records: Uint8Array[]): Promise<WriteOutcome>;
-  /** Writes until the source has no more, with the next batch always on its way. Gives the refusal, if there is one. */
+  /** Writes until the source is empty, with the next batch always on its way. Returns the error that stopped it. */
   writeBatches?(source: BatchSource): Promise<TapeError | undefined>;
   /**
-   * About `budget` bytes of the records that plain reads would give next. It passes no filemark and no error.
+   * Returns about `budget` bytes of the records that plain reads would return next. Stops before a filemark or error.
    * The device may call `allocate` once for their memory, and must not use that after it has answered.
    */
   readAhead(size: number, budget: number, allocate?: Allocate): Promise<Buffer[]>;
-  /** Takes back the last records that `readAhead` gave. */
+  /** Moves back over the last records that `readAhead` returned. */
   unread(records: number, bytes: number): Promise<void>;
-  /** Gives a reservation: how many of the next `wanted` bytes are sure to be taken. On the wire it is `promise`. */
+  /** Reserves room, and returns how many of the next `wanted` bytes are sure to be taken. On the wire: `promise`. */
   reserveRoom(wanted: number): Promise<number>;
-  /** How many bytes are sure to fit before the early warning. It rejects if it learns that a write has failed. */
+  /** Returns how many bytes are sure to fit before the early warning. Rejects if an earlier write has failed. */
   sureRoom?(): Promise<number>;
   bufferFigures?(): BufferFigures;
   /** The name of a virtual tape, or the barcode of a cartridge in a library. Any other cartridge has none. */
   tapeName(): Promise<string | undefined>;
   /**
-   * The id of a virtual tape, which is empty if it has none yet. Such a tape takes `offered`, if it is open for writing.
+   * Returns a virtual tape's id, or '' if it has none yet. Such a tape takes `offered`, if it is open for writing.
    * A cartridge has its id only in its labels.
    */
   tapeId(offered?: string): Promise<string | undefined>;
-  /** Empty for a device that offers nothing. */
+  /** Returns an empty object for a device that reports nothing. */
   health(): Promise<DriveHealth>;
 }
 
@@ -165,7 +165,7 @@ export function endOfTape(): TapeError {
   return new TapeError('ENOSPC', 'the tape is full; go on with another tape');
 }
 
-/** To a stock program this must look like the end of the tape, so on the wire only its words tell the two apart. */
+/** To a stock program a full disk must look like the end of the tape, so on the wire only the message differs. */
 export function diskFull(): TapeError {
   return new TapeError('ENOSPC', 'the disk under the tape is full; free some space');
 }
@@ -174,17 +174,17 @@ export function isDiskFullError({ code, reason }: TapeError): boolean {
   return code === 'ENOSPC' && reason.startsWith(diskFull().reason);
 }
 
-/** To a job it is an empty drive, into which it may load a tape of its own. */
-export function holdsForeignTape(): TapeError {
+/** The code is that of an empty drive, so that a job may load a tape of its own. */
+export function foreignTapeError(): TapeError {
   const next = 'load one of yours, or ask the server\'s owner to share it with "shared-tapes"';
   return new TapeError('ENOMEDIUM', `the drive holds another user's tape; ${next}`);
 }
 
 export function isForeignTapeError({ code, reason }: TapeError): boolean {
-  return code === 'ENOMEDIUM' && reason.startsWith(holdsForeignTape().reason);
+  return code === 'ENOMEDIUM' && reason.startsWith(foreignTapeError().reason);
 }
 
-/** The drive's status, or undefined for a plain file. */
+/** Returns the drive's status, or undefined for a plain file. */
 export async function tapeStatusOf(device: Device): Promise<TapeStatus | undefined> {
   try {
     return await device.status();

@@ -30,7 +30,7 @@ export function notReadyInTime(): TapeError {
   return new TapeError('EIO', 'the drive is still not ready after 3 hours; see its panel, and load the tape again');
 }
 
-/** The driver always sets some flag, so a status without any is a server's that does not pass them on. */
+/** The driver always sets some flag, so a status without any comes from a server that does not pass them on. */
 export function isNotReady({ flags }: TapeStatus): boolean {
   return flags.length > 0 && !flags.includes('ONLINE') && !flags.includes('DR_OPEN');
 }
@@ -53,8 +53,8 @@ function readCause({ flags, blockSize, blockNumber }: TapeStatus): string {
   const fixed = `the drive's block size is fixed at ${counted(blockSize, 'byte')}`;
   // Only after a record of the wrong size does the driver keep its count.
   if (blockSize !== 0 && blockNumber >= 0) return `${fixed}, and this record has another size; run "mt setblk 0"`;
-  const doubt = blockSize === 0 ? 'see "mt status" and the kernel log' : `${fixed}, so try "mt setblk 0"`;
-  return `the drive could not read here, because the tape is damaged or its data has ended; ${doubt}`;
+  const advice = blockSize === 0 ? 'see "mt status" and the kernel log' : `${fixed}, so try "mt setblk 0"`;
+  return `the drive could not read here, because the tape is damaged or its data has ended; ${advice}`;
 }
 
 function motionCause(call: Attempt['call'], { flags, blockNumber }: TapeStatus): string | undefined {
@@ -86,7 +86,7 @@ async function hasLostPosition(drive: Drive, { flags, fileNumber, blockNumber }:
   );
 }
 
-/** Gives an error that names its own cause, or the same one if the drive's status adds nothing. */
+/** Returns an error that names the cause, or the same error if the drive's status adds nothing. */
 export async function withCause(error: TapeError, attempt: Attempt, drive: Drive): Promise<TapeError> {
   const { code } = error;
   const concernsSize = 'size' in attempt && ['ENOMEM', 'EINVAL', 'EBUSY', 'EOVERFLOW'].includes(code);

@@ -7,7 +7,7 @@ export const USUAL_READ_BYTES = 256 * KIB;
 const SMALLEST_READ_BYTES = 32 * KIB;
 
 /**
- * Reads a record of unknown size, and gives the size of buffer that worked. Asking for the largest possible one at
+ * Reads a record of unknown size, and returns the size of buffer that worked. Asking for the largest possible one at
  * once would not do: a drive refuses a buffer above its own limit.
  */
 export async function readAnySize(

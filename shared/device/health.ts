@@ -8,7 +8,7 @@ export interface TapeAlert {
   severity: 'information' | 'warning' | 'critical';
   /** What is wrong, and what to do. */
   text: string;
-  /** When it was reported, if the drive forgets a flag once it has been read. It may have been dealt with since. */
+  /** When the flag was seen, for a drive that clears a flag once it is read. The cause may be gone since. */
   reported?: string;
 }
 
@@ -17,7 +17,7 @@ export interface ErrorCounts {
   uncorrected?: number;
 }
 
-/** A field is there only if the drive offers it. */
+/** A field is present only if the drive reports it. */
 export interface DriveHealth {
   /** The maker, the model and the firmware's version. */
   drive?: string;
@@ -30,9 +30,9 @@ export interface DriveHealth {
   capacity?: number;
   readErrors?: ErrorCounts;
   writeErrors?: ErrorCounts;
-  /** Empty if the drive has TapeAlert, and no flag is set. */
+  /** The list is empty if the drive supports TapeAlert and no flag is set. */
   alerts?: TapeAlert[];
-  /** Why the drive could not be asked, and the cure. */
+  /** Why the drive could not be queried, and what to do. The name is part of the wire format and the library. */
   obstacle?: string;
 }
 
@@ -58,7 +58,7 @@ function joined(...parts: (string | false | undefined)[]): string {
   return parts.filter(Boolean).join(', ');
 }
 
-/** A topic and a text for each thing that is known, apart from the alerts that are set. */
+/** Returns a topic and a text for each known field, apart from the alerts that are set. */
 export function healthRows(health: DriveHealth): [string, string][] {
   const { drive, driveSerial, cartridgeSerial, loads } = health;
   const rows: [string, string | undefined][] = [

@@ -6,7 +6,7 @@ type Drive = Pick<Device, 'operate' | 'status'>;
 /** A drive that fails this often without reading a record or passing a filemark is taken to be stuck. */
 export const MAX_FAILURES = 64;
 
-/** False if the head met a filemark, an end of the tape or damage first. */
+/** Returns false if the head met a filemark, an end of the tape or damage first. */
 export async function tryToMove(device: Drive, operation: TapeOperation, count = 1): Promise<boolean> {
   try {
     await device.operate(operation, count);
@@ -22,7 +22,7 @@ export async function isAtEndOfData(device: Drive): Promise<boolean> {
   return flags.includes('EOD');
 }
 
-/** Each try may pass one damaged place. False if the drive is stuck. */
+/** Moves to the end of the data. Each attempt may pass one damaged place. Returns false if the drive is stuck. */
 export async function tryToReachEnd(device: Drive): Promise<boolean> {
   for (let failures = 0; failures < MAX_FAILURES; failures++) {
     if (await tryToMove(device, 'eod')) return true;
@@ -48,7 +48,7 @@ export async function nothingFollows(device: Drive): Promise<boolean> {
   return false;
 }
 
-/** For a volume whose tape somebody may have changed while the link was down. */
+/** Throws unless the head is at the end of the data. Somebody may have changed the tape while the link was down. */
 export async function refuseUnofferedTape(device: Drive): Promise<void> {
   if (await nothingFollows(device)) return;
   const cause =

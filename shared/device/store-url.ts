@@ -3,7 +3,7 @@ import { usageError } from '../system/errors.js';
 
 export interface StoreLocation {
   bucket: string;
-  /** Without a slash at either end. It may be empty. */
+  /** The prefix has no slash at either end, and may be empty. */
   prefix: string;
 }
 
@@ -16,7 +16,7 @@ export function isStoreUrl(text: string): boolean {
   return STORE_URL.test(text);
 }
 
-/** `what` names the setting in an error. The text is never repeated there, as a mistaken one may hold a key. */
+/** `what` names the setting in an error. The error never repeats the text, as a mistaken URL may contain a key. */
 export function parseStoreUrl(text: string, what: string): StoreLocation {
   const [, bucket, path = ''] = STORE_URL.exec(text.trim()) ?? [];
   if (bucket === undefined) {
@@ -40,7 +40,7 @@ export function formatStoreUrl({ bucket, prefix }: StoreLocation): string {
   return prefix === '' ? `s3://${bucket}` : `s3://${bucket}/${prefix}`;
 }
 
-/** Gives the URL in its plain form, or refuses it. */
+/** Returns the URL in its normal form, or throws. */
 export function checkedStoreUrl(text: string, what: string): string {
   return formatStoreUrl(parseStoreUrl(text, what));
 }

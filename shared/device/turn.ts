@@ -6,10 +6,10 @@ export const EXCLUSIONS = ['turns', 'writers', 'all'] as const;
 export type Exclusion = (typeof EXCLUSIONS)[number];
 
 export interface Turn {
-  /** Tells this drive's turn from others, across processes. */
+  /** Identifies this drive's turn, across processes. */
   readonly key: string;
   exclude(whom: Exclusion): Promise<void>;
-  /** It does not throw. */
+  /** Ends the turn, and never throws. */
   end(): Promise<void>;
 }
 

@@ -13,7 +13,7 @@ interface KeptAlert {
 }
 
 const KEPT_MS = 24 * 3600_000;
-/** By file. It stands in for a file that this user cannot write. */
+/** Alerts that this user could not save, by the path of their file. */
 const unsaved = new Map<string, KeptAlert[]>();
 
 /** The file is only a reminder, so one that cannot be read counts as empty. */
@@ -36,7 +36,7 @@ async function saveKept(file: string, alerts: KeptAlert[]): Promise<void> {
   }
 }
 
-/** Gives the flags that have just been read, and those of the last day that concern the drive or this cartridge. */
+/** Returns the alerts just read, and those of the last day that concern the drive or this cartridge. */
 export async function keepAlerts(file: string, flags: number[], cartridge: string | undefined): Promise<TapeAlert[]> {
   const now = Date.now();
   const applies = (kept: KeptAlert): boolean => kept.cartridge === cartridge || !concernsCartridge(kept.flag);

@@ -33,13 +33,13 @@ export async function listLogPages(ask: AskScsi): Promise<number[]> {
   return [...((await logPageBody(ask, 0)) ?? [])];
 }
 
-/** Undefined if the drive does not give the page. */
+/** Returns undefined if the drive does not have the page. */
 export async function readLogPage(ask: AskScsi, page: number): Promise<Fields | undefined> {
   const body = await logPageBody(ask, page);
   return body && splitFields(body, 4, 1);
 }
 
-/** Empty if the drive does not give it. */
+/** Returns no fields if the drive cannot read the cartridge's memory. */
 export async function readCartridgeMemory(ask: AskScsi): Promise<Fields> {
   const command = [0x8c, 0, 0, 0, 0, 0, 0, 0, 0, 0, ...bigEndian(ANSWER_BYTES, 4), 0, 0];
   const { data } = await ask(command, ANSWER_BYTES);

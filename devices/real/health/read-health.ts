@@ -1,4 +1,4 @@
-// Gathers what a drive offers. A page that it lacks leaves a field out, and is no error.
+// Collects what a drive reports. A page that the drive lacks leaves a field out, and is no error.
 import { join } from 'node:path';
 import { isNotReady } from '../../../shared/device/failure-causes.js';
 import type { DriveHealth, ErrorCounts, TapeAlert } from '../../../shared/device/health.js';
@@ -29,7 +29,7 @@ export type Room = Required<Pick<DriveHealth, 'roomLeft' | 'capacity'>>;
 function roomIn(source: Fields | undefined, { remaining, maximum }: typeof CAPACITY): Room | undefined {
   const capacity = numberIn(source, maximum);
   const roomLeft = numberIn(source, remaining);
-  // An empty drive gives zeros.
+  // An empty drive reports zeros.
   if (!capacity || roomLeft === undefined) return undefined;
   return { roomLeft: roomLeft * MIB, capacity: capacity * MIB };
 }
@@ -38,7 +38,7 @@ async function readRoom(memory: Fields, readPage: ReadPage): Promise<Room | unde
   return roomIn(memory, ATTRIBUTE) ?? roomIn(await readPage(PAGE.capacity), CAPACITY);
 }
 
-/** The room as the cartridge's memory has it, and as the drive's log has it. */
+/** Returns the room left according to the cartridge's memory, and according to the drive's log. */
 export async function askForRooms(ask: AskScsi): Promise<Record<'inMemory' | 'inLog', Room | undefined>> {
   const inMemory = roomIn(await readCartridgeMemory(ask), ATTRIBUTE);
   const inLog = roomIn(await readLogPage(ask, PAGE.capacity), CAPACITY);
@@ -67,7 +67,7 @@ export async function askForHealth(ask: AskScsi, alertsFile: string): Promise<Dr
   const readPage: ReadPage = async (page) => (offered.includes(page) ? readLogPage(ask, page) : undefined);
   const memory = await readCartridgeMemory(ask);
   const cartridgeSerial = scsiText(memory.get(ATTRIBUTE.serial) ?? Buffer.alloc(0)) || undefined;
-  const facts = {
+  const readings = {
     cartridgeSerial,
     loads: numberIn(memory, ATTRIBUTE.loads),
     ...(await readRoom(memory, readPage)),
@@ -76,10 +76,10 @@ export async function askForHealth(ask: AskScsi, alertsFile: string): Promise<Dr
   };
   const needsCleaning = numberIn(await readPage(PAGE.sequential), NEEDS_CLEANING);
   const alerts = await readAlerts(readPage, alertsFile, cartridgeSerial);
-  return { ...facts, alerts: needsCleaning ? withCleaning(alerts) : alerts };
+  return { ...readings, alerts: needsCleaning ? withCleaning(alerts) : alerts };
 }
 
-export function obstacleOf(error: unknown, genericPath: string | undefined): string {
+export function describeQueryFailure(error: unknown, genericPath: string | undefined): string {
   if (!hasCode(error, 'EACCES', 'EPERM')) return `not known: ${reasonOf(error)}`;
   const cure = genericPath
     ? `let it read and write ${genericPath}`
@@ -90,11 +90,11 @@ export function obstacleOf(error: unknown, genericPath: string | undefined): str
 export async function readHealth(handle: StHandle, dataFolder: string): Promise<DriveHealth> {
   const { key, identity, genericPath } = handle.node;
   const status = await handle.status();
-  // While a cartridge is loading, a question could take the news of it away from the driver.
+  // While a cartridge is loading, a query could consume the unit attention that the driver needs to see.
   const offered: DriveHealth = isNotReady(status)
     ? {}
     : await askForHealth(handle.askScsi, join(dataFolder, 'alerts', `${key}.json`)).catch((error: unknown) => ({
-        obstacle: obstacleOf(error, genericPath),
+        obstacle: describeQueryFailure(error, genericPath),
       }));
   const health: DriveHealth = {
     drive: [identity.vendor, identity.model, identity.firmware].filter(Boolean).join(' ') || undefined,

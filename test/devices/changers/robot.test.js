@@ -1,4 +1,4 @@
-// What tgt's changer cannot show: other libraries' words, and faults.
+// What tgt's changer cannot show: other libraries' words, and failures.
 import test from 'ava';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -31,7 +31,7 @@ for (const name of ['/dev/nst97', '/dev/rmt97', '/dev/tapewire-typo', '/dev/../d
   });
 }
 
-testWith('mkfifo')('FIFOs pass data, and those that wait hold nobody up', async (t) => {
+testWith('mkfifo')('FIFOs pass data, and those that wait block nobody', async (t) => {
   const folder = tempFolder();
   const server = await serve(t, ['--no-auth', '--files', folder]);
   // More than Node has threads for file calls.

@@ -26,7 +26,7 @@ test.serial('an image with a backup is not opened for writing over rmt, but can 
   for (const flags of ['577 O_WRONLY|O_CREAT|O_TRUNC', '1 O_WRONLY', '2 O_RDWR']) {
     t.like(await client.ask(`O${image}\n${flags}\n`), { errno: EACCES }, flags);
   }
-  const refusal = { code: 'EACCES', message: /this tape image holds a Tapewire backup/ };
+  const refusal = { code: 'EACCES', message: /this tape image has a Tapewire backup/ };
   await t.throwsAsync(createArchive(address, ['a'], { cwd: source }), refusal);
   t.true(readFileSync(image).equals(before));
   await client.ask(`O${image}\n0 O_RDONLY\n`);

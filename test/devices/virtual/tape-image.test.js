@@ -18,12 +18,12 @@ function append(path, text) {
 }
 
 test.serial('a torn last record is never served, wherever it is cut, and an append does not hide it', async (t) => {
-  const sound = Buffer.concat([record('one'), MARK, record('two')]);
+  const intact = Buffer.concat([record('one'), MARK, record('two')]);
   const torn = record('a record that was being written');
   for (let cut = 1; cut < torn.length; cut++) {
-    const path = imageOf(sound, torn.subarray(0, cut));
+    const path = imageOf(intact, torn.subarray(0, cut));
     t.deepEqual(await firstReads(path, 4), ['one', '', 'two', 'EIO']);
-    t.is(statSync(path).size, sound.length + cut);
+    t.is(statSync(path).size, intact.length + cut);
     await append(path, 'new');
     t.deepEqual(await firstReads(path, 6), ['one', '', 'two', 'EIO', 'new', '']);
   }
@@ -37,22 +37,22 @@ const DAMAGED_RECORDS = {
   'a zeroed leading word': Buffer.concat([word(0), MIDDLE.subarray(4)]),
 };
 
-for (const [fault, damaged] of Object.entries(DAMAGED_RECORDS)) {
+for (const [damage, damaged] of Object.entries(DAMAGED_RECORDS)) {
   const bytes = Buffer.concat([record('one'), damaged, record('two'), MARK, record('three'), MARK]);
 
-  test.serial(`${fault} in the middle is one failed read, and what follows is served`, async (t) => {
+  test.serial(`${damage} in the middle is one failed read, and what follows is served`, async (t) => {
     const path = imageOf(bytes);
     t.deepEqual(await firstReads(path, 5), ['one', 'EIO', 'two', '', 'three']);
     t.deepEqual(readFileSync(path), bytes);
   });
 
-  test.serial(`${fault} in two places costs two records, and not what lies between them`, async (t) => {
+  test.serial(`${damage} in two places costs two records, and not what lies between them`, async (t) => {
     const [one, two, six] = ['1', '2', '6'].map((digit) => digit.repeat(512));
     const path = imageOf(record(one), damaged, MARK, record(two), damaged, record(six), MARK);
     t.deepEqual(await firstReads(path, 7), [one, 'EIO', '', two, 'EIO', six, '']);
   });
 
-  test.serial(`${fault} in the middle stops an append, and what follows is kept`, async (t) => {
+  test.serial(`${damage} in the middle stops an append, and what follows is kept`, async (t) => {
     const path = imageOf(bytes);
     await withDevice(path, { access: 'write' }, async (device) => {
       await t.throwsAsync(device.operate('eod'), { message: /a\.tap is damaged at byte 12/ });

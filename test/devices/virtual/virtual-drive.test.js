@@ -90,7 +90,7 @@ test.serial('a second opener gets EBUSY, by any name and in any process', async 
 test.serial('a second opener waits for a first that is about to end', async (t) => {
   const { server, holder } = await driveInUse(t);
   const other = rawProgram(RMT, ['--data', server.data]);
-  // Once it has answered, it is running, and its open will find the drive still held.
+  // Once the program has answered, it is running, and its open will find the drive still in use.
   await other.ask('V\n');
   const waiting = other.ask('O/dev/nrmt0\n0\n');
   await holder.end();

@@ -2,7 +2,7 @@
 import type { TapeOperation } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { lostCount, movedBy, passedMarks, returnedToStart, UNKNOWN, type DriverState } from './driver-state.js';
-import { noteArrival } from './edge.js';
+import { noteEofEvent } from './eof-state.js';
 import { startOfFile, type Medium } from './medium.js';
 
 const pastTheEnd = (): TapeError =>
@@ -11,7 +11,7 @@ const pastTheStart = (): TapeError =>
   new TapeError('EIO', 'the head reached the start of the tape first; use a smaller count');
 const metAMark = (): TapeError => new TapeError('EIO', 'the head met a filemark first; use fsf or bsf to pass one');
 
-/** Damage may have swallowed filemarks, so no count is carried across it: the head stops just past it. */
+/** Moves the head. Damage may have swallowed filemarks, so no count is carried across it: the head stops past it. */
 async function travel(tape: Medium, state: DriverState, target: number): Promise<void> {
   const from = tape.head.item;
   const isForward = target > from;
@@ -31,14 +31,14 @@ async function forwardFiles(tape: Medium, state: DriverState, count: number): Pr
     await travel(tape, state, end.item);
     state.fileNumber = movedBy(state.fileNumber, available);
     state.blockNumber = UNKNOWN;
-    noteArrival(state, 'spacedToEnd');
+    noteEofEvent(state, 'spacedToEnd');
     throw pastTheEnd();
   }
   if (count > 0) {
     await travel(tape, state, await startOfFile(tape, head.file + count));
     passedMarks(state, count);
   }
-  noteArrival(state, 'passedMark');
+  noteEofEvent(state, 'passedMark');
 }
 
 async function backFiles(tape: Medium, state: DriverState, count: number): Promise<void> {
@@ -48,7 +48,7 @@ async function backFiles(tape: Medium, state: DriverState, count: number): Promi
   if (count > 0) await travel(tape, state, meetsStart ? 0 : await tape.endOfFile(head.file - count));
   state.fileNumber = movedBy(state.fileNumber, -Math.min(count, head.file));
   state.blockNumber = meetsStart ? 0 : UNKNOWN;
-  noteArrival(state, 'leftBoundary');
+  noteEofEvent(state, 'leftBoundary');
   if (meetsStart) throw pastTheStart();
 }
 
@@ -59,18 +59,18 @@ async function forwardRecords(tape: Medium, state: DriverState, count: number): 
   if (count <= available) {
     await travel(tape, state, head.item + count);
     state.blockNumber = movedBy(state.blockNumber, count);
-    noteArrival(state, 'leftBoundary');
+    noteEofEvent(state, 'leftBoundary');
     return;
   }
   if (head.file < end.file) {
     await travel(tape, state, head.item + available + 1);
     passedMarks(state, 1);
-    noteArrival(state, 'passedMark');
+    noteEofEvent(state, 'passedMark');
     throw metAMark();
   }
   await travel(tape, state, head.item + available);
   state.blockNumber = movedBy(state.blockNumber, available);
-  noteArrival(state, 'spacedToEnd');
+  noteEofEvent(state, 'spacedToEnd');
   throw pastTheEnd();
 }
 
@@ -80,7 +80,7 @@ async function backRecords(tape: Medium, state: DriverState, count: number): Pro
   const available = head.item - (await startOfFile(tape, head.file));
   const meetsMark = count > available && head.file > 0;
   await travel(tape, state, head.item - Math.min(count, available) - (meetsMark ? 1 : 0));
-  noteArrival(state, 'leftBoundary');
+  noteEofEvent(state, 'leftBoundary');
   if (meetsMark) {
     state.fileNumber = movedBy(state.fileNumber, -1);
     state.blockNumber = UNKNOWN;
@@ -98,7 +98,7 @@ async function toEndOfData(tape: Medium, state: DriverState): Promise<void> {
   await travel(tape, state, end.item);
   state.fileNumber = movedBy(state.fileNumber, end.file - head.file);
   state.blockNumber = UNKNOWN;
-  noteArrival(state, 'spacedToEnd');
+  noteEofEvent(state, 'spacedToEnd');
 }
 
 async function toItem(tape: Medium, state: DriverState, item: number): Promise<void> {

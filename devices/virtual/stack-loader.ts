@@ -1,21 +1,21 @@
-import { holdsForeignTape } from '../../shared/device/device.js';
+import { foreignTapeError } from '../../shared/device/device.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { TapeUser } from '../tape-user.js';
-import type { Bay, Durability, Resume } from './bay.js';
+import type { Loader, Durability, SavedPosition } from './loader.js';
 import type { DriveRecord } from './drive-file.js';
 import { AT_START, returnedToStart } from './driver-state.js';
-import { noteArrival } from './edge.js';
+import { noteEofEvent } from './eof-state.js';
 import { startOfFile, type Medium } from './medium.js';
 import type { VirtualName } from './names.js';
 import type { LockedDrive, TapeCaller, TapeStore } from './tape-store.js';
 
 export interface DriveCaller extends TapeCaller {
-  /** Without one, every tape may be used. */
+  /** Without a user, every tape may be used. */
   user?: TapeUser | undefined;
 }
 
-/** A drive of a store: it has a stack of tapes, and keeps its place from one open and one process to the next. */
-export class DriveBay implements Bay {
+/** The loader of a store's drive. It has a stack of tapes, and keeps its position across opens and processes. */
+export class StackLoader implements Loader {
   tape: Medium | undefined;
   readonly state: DriveRecord;
 
@@ -28,16 +28,16 @@ export class DriveBay implements Bay {
     this.state = { ...locked.record };
   }
 
-  static async open(store: TapeStore, { drive, rewinds }: VirtualName, caller: DriveCaller): Promise<DriveBay> {
+  static async open(store: TapeStore, { drive, rewinds }: VirtualName, caller: DriveCaller): Promise<StackLoader> {
     const key = store.driveKey(drive);
-    const attempt = async (): Promise<DriveBay> => {
-      const bay = new DriveBay(key, store, await store.lockDrive(drive, { rewinds }), caller);
+    const attempt = async (): Promise<StackLoader> => {
+      const loader = new StackLoader(key, store, await store.lockDrive(drive, { rewinds }), caller);
       try {
-        if (bay.state.loaded) await bay.resume();
-        else if (bay.state.loadsOnOpen) await bay.load();
-        return bay;
+        if (loader.state.loaded) await loader.restorePosition();
+        else if (loader.state.loadsOnOpen) await loader.load();
+        return loader;
       } catch (error) {
-        await bay.release().catch(() => undefined);
+        await loader.release().catch(() => undefined);
         throw error;
       }
     };
@@ -48,10 +48,10 @@ export class DriveBay implements Bay {
     return this.tape && this.state.stack[this.state.slot];
   }
 
-  remember(resume: Resume, durability: Durability): Promise<void> {
+  savePosition(position: SavedPosition, durability: Durability): Promise<void> {
     const record = { ...this.state, imageSize: this.tape?.size ?? 0 };
-    if (resume === 'start') return this.locked.save({ ...record, ...AT_START, item: 0 }, durability);
-    const item = resume === 'end' ? 'end' : (this.tape?.head.item ?? 0);
+    if (position === 'start') return this.locked.save({ ...record, ...AT_START, item: 0 }, durability);
+    const item = position === 'end' ? 'end' : (this.tape?.head.item ?? 0);
     return this.locked.save({ ...record, item }, durability);
   }
 
@@ -72,7 +72,7 @@ export class DriveBay implements Bay {
     returnedToStart(this.state);
   }
 
-  /** In a bucket each of the two takes round trips, so they go side by side. */
+  /** Closes the tape and unlocks the drive. In a bucket each takes round trips, so they run concurrently. */
   async release(): Promise<void> {
     const closing = this.tape?.close();
     // A tape that has filled its store must first make room for the drive's record.
@@ -90,7 +90,7 @@ export class DriveBay implements Bay {
     const tape = await this.openNamed(name);
     if (this.caller.user?.mayUse({ name, owner: tape.settings.owner }) ?? true) return tape;
     await tape.close();
-    throw holdsForeignTape();
+    throw foreignTapeError();
   }
 
   private async openNamed(name: string): Promise<Medium> {
@@ -105,7 +105,7 @@ export class DriveBay implements Bay {
     }
   }
 
-  private async resume(): Promise<void> {
+  private async restorePosition(): Promise<void> {
     const { state } = this;
     const tape = await this.openTape();
     this.tape = tape;
@@ -117,6 +117,6 @@ export class DriveBay implements Bay {
     state.fileNumber = end.file;
     state.blockNumber = end.item - (await startOfFile(tape, end.file));
     const followsMark = state.blockNumber === 0 && end.file > 0;
-    noteArrival(state, followsMark ? 'passedMark' : 'leftBoundary');
+    noteEofEvent(state, followsMark ? 'passedMark' : 'leftBoundary');
   }
 }

@@ -1,26 +1,32 @@
 import test from 'ava';
-import { allowsPlainWrites, edgeFlag, isEdge, noteArrival, stepEdge } from '../../../dist/devices/virtual/edge.js';
+import {
+  allowsPlainWrites,
+  eofFlag,
+  isEofState,
+  noteEofEvent,
+  stepEofState,
+} from '../../../dist/devices/virtual/eof-state.js';
 
 const STORED_NAMES = ['none', 'mark', 'warned', 'refused', 'last-zero', 'end'];
 
 function emptyReadsBeforeFailure(edge) {
   const state = { edge };
   let reads = 0;
-  while (stepEdge(state, 'readAtEnd')) reads++;
+  while (stepEofState(state, 'readAtEnd')) reads++;
   return reads;
 }
 
-test('the names in drive files are edges, and nothing else is', (t) => {
-  t.deepEqual([...STORED_NAMES, 'None', 'constructor', '', 0, null].filter(isEdge), STORED_NAMES);
+test('the names in drive files are EOF states, and nothing else is', (t) => {
+  t.deepEqual([...STORED_NAMES, 'None', 'constructor', '', 0, null].filter(isEofState), STORED_NAMES);
 });
 
 test('past the early warning, every second write is refused', (t) => {
   const state = { edge: 'none' };
-  noteArrival(state, 'passedWarning');
+  noteEofEvent(state, 'passedWarning');
   const outcomes = [];
   for (let write = 0; write < 4; write++) {
-    const isRefused = stepEdge(state, 'refusedWrite');
-    if (!isRefused) stepEdge(state, 'wroteWithRoom');
+    const isRefused = stepEofState(state, 'refusedWrite');
+    if (!isRefused) stepEofState(state, 'wroteWithRoom');
     outcomes.push(isRefused ? 'refused' : 'taken');
   }
   t.deepEqual(outcomes, ['refused', 'taken', 'refused', 'taken']);
@@ -31,9 +37,9 @@ test('at the end of the data, reads give 0 bytes once after a filemark and twice
 });
 
 test('the status shows the warning, and the end of the data', (t) => {
-  t.deepEqual(STORED_NAMES.map(edgeFlag), [undefined, undefined, 'EOT', 'EOD', 'EOD', 'EOD']);
+  t.deepEqual(STORED_NAMES.map(eofFlag), [undefined, undefined, 'EOT', 'EOD', 'EOD', 'EOD']);
 });
 
-test('writes are batched from any edge but those of the warning', (t) => {
+test('writes are batched from any state but those of the warning', (t) => {
   t.deepEqual(STORED_NAMES.filter(allowsPlainWrites), ['none', 'mark', 'last-zero', 'end']);
 });
