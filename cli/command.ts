@@ -1,13 +1,13 @@
 // A command is a table: its operands, its flags and its help. The parser and the help pages both read it.
 import type { ArgumentsCamelCase, InferredOptionTypes, Options, PositionalOptions } from 'yargs';
-import { KIB, parseSize } from '../shared/text/sizes.js';
+import { parseSize } from '../shared/text/sizes.js';
 import type { DescribedFlag, Prose } from './help/page.js';
 
 export type Flag = Options & DescribedFlag;
 export type Operand = PositionalOptions & {
   describe: string;
-  /** The words that a shell offers. Unlike `choices`, they are not enforced. */
-  offers?: readonly string[];
+  /** The words for a shell's completion. Unlike `choices`, these words are not enforced. */
+  completions?: readonly string[];
 };
 
 interface CommandTable<Operands, Flags> extends Prose {
@@ -17,9 +17,9 @@ interface CommandTable<Operands, Flags> extends Prose {
 }
 
 export interface Command extends CommandTable<Record<string, Operand>, Record<string, Flag>> {
-  /** They take this command's flags too. A command has either these or `run`. */
+  /** Subcommands take this command's flags too. A command has either subcommands or `run`. */
   subcommands?: Command[];
-  /** Gives the exit status, which is 0 by default. */
+  /** Returns the exit status, which is 0 by default. */
   run?: (parsed: never) => Promise<number | void>;
 }
 
@@ -35,11 +35,11 @@ export function defineCommand<
   return command;
 }
 
-/** What yargs gives for a flag with a value: an array, if it is repeated. */
-type Given = string | [string, ...string[]];
+/** A flag's value from yargs, which is an array if the flag is repeated. */
+type RawValue = string | [string, ...string[]];
 
-function last(given: Given): string {
-  return typeof given === 'string' ? given : (given.at(-1) ?? given[0]);
+function last(value: RawValue): string {
+  return typeof value === 'string' ? value : (value.at(-1) ?? value[0]);
 }
 
 export interface ValueOption<T> {
@@ -47,7 +47,7 @@ export interface ValueOption<T> {
   requiresArg: true;
   valueName: string;
   describe: string;
-  coerce: (value: Given) => T;
+  coerce: (value: RawValue) => T;
 }
 
 export function valueOption<T>(valueName: string, describe: string, parse: (text: string) => T): ValueOption<T> {
@@ -64,32 +64,4 @@ export function listOption(valueName: string, describe: string): ValueOption<str
 
 export function sizeOption(flag: string, describe: string): ValueOption<number> {
   return valueOption('SIZE', describe, (text) => parseSize(text, flag));
-}
-
-export function printLines(lines: string[]): void {
-  process.stdout.write(lines.map((line) => `${line}\n`).join(''));
-}
-
-const PRINTED_AT_ONCE = 64 * KIB;
-
-/** Prints a list of any length, as fast as it is read, and gives its length. An empty one gets no heading. */
-export async function printEach<T>(items: Iterable<T>, lineOf: (item: T) => string, heading?: string): Promise<number> {
-  let count = 0;
-  let pending = '';
-  const flush = async (): Promise<void> => {
-    const text = pending;
-    pending = '';
-    await new Promise((resolve) => process.stdout.write(text, resolve));
-  };
-  try {
-    for (const item of items) {
-      if (count === 0 && heading !== undefined) pending += `${heading}\n`;
-      count++;
-      pending += `${lineOf(item)}\n`;
-      if (pending.length >= PRINTED_AT_ONCE) await flush();
-    }
-  } finally {
-    await flush();
-  }
-  return count;
 }

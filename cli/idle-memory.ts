@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import { systemCall } from '../shared/system/libc.js';
 import { MIB } from '../shared/text/sizes.js';
 
@@ -10,12 +10,12 @@ const trimHeap = systemCall('int malloc_trim(size_t)');
 
 async function returnMemory(): Promise<void> {
   const { Session } = await import('node:inspector/promises');
-  // A session within this process: it opens no port.
+  // This session stays within the process, and opens no port.
   const session = new Session();
   session.connect();
   await session.post('HeapProfiler.collectGarbage');
   // Disconnecting from inside the inspector's own call deadlocks.
-  await nextTurn();
+  await setImmediate();
   session.disconnect();
   trimHeap(0);
 }

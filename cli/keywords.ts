@@ -1,6 +1,6 @@
 import { usageError } from '../shared/system/errors.js';
 
-/** Takes any abbreviation that fits only one meaning, in any case. */
+/** Looks up a keyword, ignoring case. An abbreviation will do if it fits only one meaning. */
 export function keywordIn<T>(meanings: Record<string, T>, text: string, flag: string): T {
   const typed = text.toLowerCase();
   const keywords = Object.keys(meanings);

@@ -3,7 +3,7 @@ import { ignoring, reasonOf } from '../shared/system/errors.js';
 import { EXIT_FAILED } from '../shared/system/exit-status.js';
 import { widenThreadPool } from '../shared/system/thread-pool.js';
 import { decodeName } from '../shared/text/names.js';
-import { sayGoodbyeAndExit } from './leaving.js';
+import { endSessionsAndExit } from './session-exit.js';
 import { complain, runProgram } from './program.js';
 
 const TREE_COMMANDS = ['tar', 'backup', 'restore'];
@@ -20,16 +20,16 @@ function exactArguments(): string[] {
 
 void runProgram('tapewire', async () => {
   const words = exactArguments();
-  // A reader such as `head` has seen enough. That is no news, but it is no success either.
+  // A reader such as `head` has closed the pipe. That needs no message, but it is no success.
   if (words[0] !== 'run') {
     process.stdout.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code !== 'EPIPE') complain('tapewire', `cannot write to standard output: ${reasonOf(error)}`);
       // A backup goes on: it only reports there, and its log has the same lines.
-      if (words[0] !== 'backup') sayGoodbyeAndExit(EXIT_FAILED);
+      if (words[0] !== 'backup') endSessionsAndExit(EXIT_FAILED);
     });
   }
   if (TREE_COMMANDS.includes(words[0] ?? '')) widenThreadPool();
   if (words[0] === 'tar') return (await import('./tar/tar.js')).tar(words.slice(1));
   if (words[0] === 'run') return (await import('./run/run.js')).run(words.slice(1));
-  return (await import('./commands.js')).runCommand(words);
+  return (await import('./dispatch.js')).runCommand(words);
 });

@@ -3,7 +3,7 @@ import type { Link } from '../shared/link/link.js';
 
 /**
  * Keeps a relay whose program has died from delivering its open after an outage. By then its user may have run the job
- * again, and the open would truncate that file or rewind that tape. Other requests can do no such harm, because the
+ * again, and the open would truncate that file or rewind that tape. Other requests are safe, because the
  * user's next open ends their session.
  */
 export class OrphanGuard {

@@ -11,12 +11,12 @@ export function version(): string {
   return (JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;
 }
 
-/** One line on stderr. It is written at once, and does not touch the mode of a descriptor that others share. */
+/** Writes one line to stderr at once, without changing the mode of a descriptor that others share. */
 export function complain(program: string, message: string): void {
   try {
     writeSync(2, `${program}: ${printable(message)}\n`);
   } catch {
-    // Nobody is listening. The exit status still tells.
+    // Nobody reads stderr. The exit status still shows the failure.
   }
 }
 
@@ -35,14 +35,14 @@ export async function runProgram(program: string, main: () => Promise<number>): 
   process.exitCode = await main().catch(report);
 }
 
-/** `timeout` passes on a signal that the whole process group has had too, so one may arrive twice. */
-const ECHO_MILLISECONDS = 300;
+/** `timeout` passes on a signal that the whole process group has had too, so a signal may arrive twice. */
+const DUPLICATE_SIGNAL_MS = 300;
 
-/** Fires on the first of these signals. A later one ends the process in the usual way. */
+/** The result fires on the first of these signals. A later signal ends the process in the usual way. */
 export function abortOn(...signals: NodeJS.Signals[]): AbortSignal {
   const controller = new AbortController();
   const abort = (signal: NodeJS.Signals): void => {
-    setTimeout(() => process.off(signal, abort), ECHO_MILLISECONDS).unref();
+    setTimeout(() => process.off(signal, abort), DUPLICATE_SIGNAL_MS).unref();
     controller.abort(signal);
   };
   for (const signal of signals) process.on(signal, abort);

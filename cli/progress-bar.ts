@@ -9,8 +9,8 @@ import { truncatedStart } from './text-width.js';
 const REDRAW_MS = 200;
 const BAR_WIDTH = 20;
 const USUAL_COLUMNS = 80;
-/** Before this, the rate says little. */
-const SECONDS_BEFORE_FORECAST = 1;
+/** The rate over a shorter time is too noisy for an estimate. */
+const SECONDS_BEFORE_ESTIMATE = 1;
 
 interface ProgressDetails {
   totalBytes?: number | undefined;
@@ -21,11 +21,11 @@ export function formatRate(bytes: number, seconds: number): string {
   return `${formatSize(bytes / Math.max(seconds, 0.001))}/s`;
 }
 
-/** Bytes and rate on stderr, when that is a terminal. Where the total is not known, the bar sweeps. */
+/** Shows bytes and rate on stderr, when that is a terminal. Where the total is not known, the bar sweeps. */
 export class ProgressBar {
   readonly isShown = isatty(2);
   private readonly started = performance.now();
-  /** The wait for a drive comes before this, and must not count towards the time left. */
+  /** The first sample. The wait for a drive comes before it, and must not count towards the time left. */
   private first: { seconds: number; bytes: number } | undefined;
   private bar: SingleBar | undefined;
   private drawnAt = -Infinity;
@@ -67,7 +67,7 @@ export class ProgressBar {
     const moved = bytes - this.first.bytes;
     // The total is an estimate, and the job is not done while the bar is there.
     const share = `${Math.min(99, Math.floor((100 * bytes) / totalBytes))}% of ${formatSize(totalBytes)}`;
-    if (seconds < SECONDS_BEFORE_FORECAST || moved <= 0) return share;
+    if (seconds < SECONDS_BEFORE_ESTIMATE || moved <= 0) return share;
     const left = formatDuration(((totalBytes - bytes) / moved) * seconds * SECOND);
     return `${share}  ${formatRate(moved, seconds)}  ${left} left`;
   }

@@ -1,4 +1,4 @@
-// The flags of `tapewire-rmt`. It starts once for each open, so it uses Node's own parser and not yargs.
+// The flags of `tapewire-rmt`. That program starts once for each open, so it uses Node's own parser and not yargs.
 import { parseArgs } from 'node:util';
 import { RIGHTS } from '../server/options.js';
 import { reasonOf, usageError } from '../shared/system/errors.js';
@@ -38,7 +38,7 @@ const DESCRIBED_FLAGS = {
 
 const OPTIONS = {
   ...DESCRIBED_FLAGS,
-  // As a login shell it is called with "-c COMMAND". It serves rmt for any command but uname.
+  // A login shell is called with "-c COMMAND". Any command but uname gets rmt.
   command: { type: 'string', short: 'c' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean' },

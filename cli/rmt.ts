@@ -10,7 +10,7 @@ import type { SessionEvent } from '../session/host.js';
 import { parseChangerSetting } from '../shared/device/changer-setting.js';
 import { checkedStoreUrl } from '../shared/device/store-url.js';
 import { usageError } from '../shared/system/errors.js';
-import { parseCount } from '../shared/text/sizes.js';
+import { parseCount } from '../shared/text/counted.js';
 import { printHelp } from './help/text.js';
 import { abortOn, complain, runProgram, version } from './program.js';
 import { readRmtFlags, RMT_PAGE, type RmtFlags } from './rmt-flags.js';

@@ -25,7 +25,10 @@ export const RSH_PAGE: HelpPage = {
   manual: 'stock-programs.md',
 };
 
-/** Takes `host [-l user] command` from tar, cpio and dump, and `[-l user] host command` from xfsdump. */
+/**
+ * Takes `host [-l user] command` from tar, cpio and dump, and `[-l user] host command` from xfsdump. As for rsh, and
+ * unlike for parseArgs, options end where the command starts.
+ */
 export function parseRshArguments(words: string[]): { remote: Remote; command: string } {
   let user: string | undefined;
   let host: string | undefined;
@@ -48,7 +51,7 @@ export function parseRshArguments(words: string[]): { remote: Remote; command: s
   return { remote: checkedRemote(remote), command: rest.join(' ') };
 }
 
-/** What stock programs ask for when their user has said nothing. */
+/** What stock programs ask for by default. */
 const DEFAULT_COMMANDS = [
   '',
   '/etc/rmt',
@@ -59,7 +62,7 @@ const DEFAULT_COMMANDS = [
   '/usr/local/libexec/rmt',
 ];
 
-/** Undefined where the choice is ours. */
+/** Returns the command that the user chose, or undefined for a program's default, which we may replace. */
 export function rmtCommandFor(asked: string): string | undefined {
   return DEFAULT_COMMANDS.includes(asked) ? undefined : asked;
 }

@@ -11,7 +11,7 @@ import type { Link } from '../shared/link/link.js';
 import { TapeError } from '../shared/system/errors.js';
 import { EXIT_FAILED } from '../shared/system/exit-status.js';
 import { helpText } from './help/text.js';
-import { sayGoodbyeOnSignals } from './leaving.js';
+import { endSessionsOnSignals } from './session-exit.js';
 import { OrphanGuard } from './orphan-guard.js';
 import { complain, runProgram, version } from './program.js';
 import { parseRshArguments, rmtCommandFor, RSH_PAGE } from './rsh-arguments.js';
@@ -23,7 +23,7 @@ import { stdioLink } from './stdio-link.js';
 
 const DUMP_AT_END = 'dump met the end of a tape, where it loses data without saying so; size its volumes with -B';
 
-/** The reason for a stop at a failed open. Its answer is still sent, so that the program names the cause. */
+/** The abort reason after a failed open. The reply to that open is still sent, so that the program names the cause. */
 const AFTER_REFUSAL = Symbol('refusal');
 
 /** The stock program runs on this machine, so it sends this system's numbers. */
@@ -32,7 +32,7 @@ function localDialect(): Dialect {
   return bySystem[process.platform] ?? DIALECTS.bsd;
 }
 
-/** Undefined unless `tapewire run` has started the stock program, which then calls us by another name. */
+/** Returns the supervisor if `tapewire run` has started the stock program, which then calls us by another name. */
 async function joinRunIfAny(): Promise<RunSupervisor | undefined> {
   const [, calledAs = ''] = process.argv;
   if (basename(calledAs) !== RELAY_NAME) return undefined;
@@ -41,8 +41,8 @@ async function joinRunIfAny(): Promise<RunSupervisor | undefined> {
 }
 
 /**
- * Gives a link that sends nothing once `stop` has fired. dump ignores a failed close and notes its backup as done, but
- * it gives up when it gets no answer.
+ * Returns a link that sends nothing once `stop` has fired. dump ignores a failed close and notes its backup as done,
+ * but it gives up when it gets no answer.
  */
 function silencedBy(stop: AbortSignal, link: Link): Link {
   let isSilent = false;
@@ -71,12 +71,12 @@ function isRoutine(event: SessionEvent): boolean {
   return !isTransfer && code !== 'EACCES';
 }
 
-/** The device's errors have errno names. Of our own, all but this one mean that the link is gone. */
+/** The device's errors have errno names. Of our own codes, all but ERR_DIALECT mean that the link is gone. */
 function endsTheLink({ code }: TapeError): boolean {
   return code.startsWith('ERR_') && code !== 'ERR_DIALECT';
 }
 
-/** Why the program must get no further answer, if the event is of that kind. */
+/** Returns the error after which the program must get no further reply, if the event has one. */
 function lossIn(event: SessionEvent, error: TapeError, supervisor: RunSupervisor | undefined): TapeError | undefined {
   // dump would try a dead connection again for ever.
   if (endsTheLink(error)) return error;
@@ -85,7 +85,7 @@ function lossIn(event: SessionEvent, error: TapeError, supervisor: RunSupervisor
   return mayHaveLost ? new TapeError('ENOSPC', DUMP_AT_END) : undefined;
 }
 
-/** GNU programs throw the server's words away and print only their own for the errno, so the relay says them. */
+/** GNU programs drop the server's message and print only their own text for the errno, so the relay prints it. */
 function reporterFor(
   remote: Remote,
   supervisor: RunSupervisor | undefined,
@@ -118,10 +118,10 @@ function optionsFrom(supervisor: RunSupervisor | undefined): ConnectOptions {
   return { rshCommand, dialect, onDriveBuffer: supervisor.noteBuffer };
 }
 
-/** Gives the exit status. */
+/** Returns the exit status. */
 async function runRelay(remote: Remote, command: string, dialect: Dialect): Promise<number> {
   keepStderrBlocking();
-  sayGoodbyeOnSignals();
+  endSessionsOnSignals();
   const stop = new AbortController();
   const joined = await joinRunIfAny();
   const supervisor = joined && hangingUpOnLoss(joined, stop);

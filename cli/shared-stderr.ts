@@ -3,8 +3,8 @@ import { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 
 /**
- * For a process whose stderr is also a stock program's. Node looks at `process.stderr` whenever a socket closes, and
- * that first look makes a pipe non-blocking for all who hold it. The program would then lose lines to a slow reader.
+ * Protects a stderr that a stock program shares. Node looks at `process.stderr` whenever a socket closes, and
+ * that first look makes a pipe non-blocking for all who share it. The program would then lose lines to a slow reader.
  */
 export function keepStderrBlocking(): void {
   // Node opens a terminal anew, and so changes nothing for others.
@@ -14,7 +14,7 @@ export function keepStderrBlocking(): void {
       try {
         writeSync(2, chunk);
       } catch {
-        // Nobody is listening. The exit status still tells.
+        // Nobody reads stderr. The exit status still shows the failure.
       }
       done();
     },

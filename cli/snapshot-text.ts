@@ -3,7 +3,7 @@ import { encodePaxTime } from '../archive/tar/pax.js';
 import { counted } from '../shared/text/counted.js';
 import { quotedName } from '../shared/text/quoting.js';
 import { formatDate } from './dates.js';
-import { json } from './table.js';
+import { json } from './json.js';
 
 export function snapshotLines({ format, time, folders }: Snapshot): string[] {
   const when = (nanoseconds: bigint): string =>
@@ -11,16 +11,16 @@ export function snapshotLines({ format, time, folders }: Snapshot): string[] {
   return [
     `format ${format}, taken ${when(time)}, ${counted(folders.length, 'folder')}`,
     ...folders.flatMap(({ name, nfs, mtime, device, inode, listing = [] }) => {
-      const facts = [`dev ${device}`, `inode ${inode}`];
-      if (nfs) facts.push('NFS');
-      if (format > 0) facts.push(`modified ${when(mtime)}`);
+      const details = [`dev ${device}`, `inode ${inode}`];
+      if (nfs) details.push('NFS');
+      if (format > 0) details.push(`modified ${when(mtime)}`);
       const entries = listing.map((entry) => `  ${entry[0]} ${quotedName(entry.slice(1))}`);
-      return [`${quotedName(name)}: ${facts.join(', ')}`, ...entries];
+      return [`${quotedName(name)}: ${details.join(', ')}`, ...entries];
     }),
   ];
 }
 
-/** Times are seconds with a fraction. Like the 64-bit numbers they are strings, which JSON readers cannot round. */
+/** Times are seconds with a fraction. They and the 64-bit numbers are strings, which JSON readers cannot round. */
 export function snapshotJson({ format, time, folders }: Snapshot): string[] {
   return json({
     format,

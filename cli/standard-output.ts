@@ -5,7 +5,7 @@ import { FileWatch } from '../devices/file-watch.js';
 type Done = (error: unknown, written?: number, bytes?: Buffer) => void;
 
 /**
- * Gives standard output to work that sends data there. When it is a file, Node's own stream would take a write that
+ * Runs work that sends data to standard output. When that is a file, Node's own stream would take a write that
  * a full disk cut short for a whole one, would never sync, and would not notice that the file is deleted or shortened.
  */
 export async function withStandardOutput<T>(work: (output: Writable) => Promise<T>): Promise<T> {

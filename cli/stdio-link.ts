@@ -10,7 +10,7 @@ function isPipe(fd: number): boolean {
   return stats.isFIFO() || stats.isSocket();
 }
 
-/** Writes what the pipe takes without waiting, and gives the number of bytes. */
+/** Writes what the pipe takes without waiting, and returns the number of bytes. */
 function writeAtOnce(parts: Uint8Array[]): number {
   const single = parts.length === 1 ? parts[0] : undefined;
   try {
@@ -22,7 +22,7 @@ function writeAtOnce(parts: Uint8Array[]): number {
 }
 
 /**
- * A lock-step client waits for each reply, so this path is its speed. Input lands in memory that is used again, and
+ * A lock-step client waits for each reply, so this path sets its speed. Input lands in memory that is used again, and
  * a reply is one system call. Node's streams take over only when the pipe is full.
  */
 function pipeLink(): Link {

@@ -13,14 +13,3 @@ export function table(rows: (string | number)[][]): string[] {
     return padded.join('  ').trimEnd();
   });
 }
-
-/** JSON that is safe on a terminal too: JSON.stringify leaves C1 controls and direction overrides as they are. */
-export function json(value: unknown): string[] {
-  const text = JSON.stringify(value, (_key, field: unknown) => (typeof field === 'bigint' ? String(field) : field), 2);
-  return [
-    text.replace(
-      /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
-      (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-    ),
-  ];
-}

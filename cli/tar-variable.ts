@@ -1,10 +1,10 @@
 import { unquotedName } from '../shared/text/quoting.js';
 
-/** Quotes and backslashes hold blanks together. */
+/** A word, in which quotes and backslashes protect blanks. */
 const QUOTED_WORD = /(?:[^ \t\n'"\\]|\\.|'[^']*'|"(?:[^"\\]|\\.)*")+/gs;
 const QUOTED_PART = /\\(?:[0-3][0-7]{2}|.)|'([^']*)'|"((?:[^"\\]|\\.)*)"/gs;
 
-/** A backslash stays in front of a character that it gives no meaning, as a pattern may need it. */
+/** A backslash that starts no known escape stays, as a pattern may need it. */
 function unescaped(text: string): string {
   return text.replace(/\\(?:[0-3][0-7]{2}|.)/gs, (escape) =>
     /[\s'"]$/.test(escape) ? escape.slice(1) : unquotedName(escape),
@@ -19,12 +19,12 @@ function quotedWords(): string[] {
   return process.env.TAR_OPTIONS?.match(QUOTED_WORD) ?? [];
 }
 
-/** The words of TAR_OPTIONS. */
+/** Splits TAR_OPTIONS into words. */
 export function wordsOfVariable(): string[] {
   return quotedWords().map((word) => word.replace(QUOTED_PART, unquoted));
 }
 
-/** Stands for an escape that tar's versions may read in different ways. No real word can hold it. */
+/** Stands for an escape that tar's versions may read in different ways. No real word can contain it. */
 export const UNCERTAIN = '\0';
 
 function certainlyUnquoted(part: string, single?: string, double?: string): string {
@@ -33,7 +33,7 @@ function certainlyUnquoted(part: string, single?: string, double?: string): stri
   return /^\\\W$/.test(part) ? part.slice(1) : UNCERTAIN;
 }
 
-/** The words of TAR_OPTIONS, as far as it is certain how GNU tar reads them. It expands no variables. */
+/** Splits TAR_OPTIONS, as far as it is certain how GNU tar would. Variables are not expanded. */
 export function certainWordsOfVariable(): string[] {
   return quotedWords().map((word) => word.replace(QUOTED_PART, certainlyUnquoted));
 }

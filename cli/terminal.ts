@@ -7,8 +7,8 @@ let lines: AsyncIterator<string, undefined> | undefined;
 let input: NodeJS.ReadableStream & { ref?(): unknown; unref?(): unknown };
 
 /**
- * Asks on stderr and reads a line from standard input, or from the terminal if that is in use.
- * Undefined at its end.
+ * Asks on stderr and reads a line from standard input, or from /dev/tty if standard input carries data.
+ * Returns undefined at the end of the input.
  */
 export async function ask(
   question: string,

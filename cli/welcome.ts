@@ -8,10 +8,10 @@ import { ignoring } from '../shared/system/errors.js';
 import { packageFile } from '../shared/system/folders.js';
 import { printable, shellQuoted } from '../shared/text/quoting.js';
 
-/** Every terminal has these on its PATH. This process's own PATH says nothing of another terminal's. */
+/** Every terminal has these folders on its PATH. This process's own PATH says nothing of another terminal's. */
 const USUAL_PROGRAM_FOLDERS = ['/usr/bin', '/usr/local/bin'];
 
-async function holdsBlankTape(server: TapeServer): Promise<boolean> {
+async function hasBlankTape(server: TapeServer): Promise<boolean> {
   try {
     const { store } = await storageFor({ data: server.data, store: server.store }, () => undefined);
     const name = await tapeInDrive(store, 0);
@@ -46,14 +46,14 @@ function roundTripLines(address: string): string[] {
   ];
 }
 
-/** Lines that are safe to paste: they write only to a new file, or to a tape that is blank. */
+/** Returns lines that are safe to paste: they write only to a new file, or to a tape that is blank. */
 async function example(server: TapeServer): Promise<string[]> {
   const { urls, tokenFile, exports } = server;
   const url = urls.tcp ?? urls.ws ?? Object.values(urls)[0];
   const [first] = exports;
   if (!url || !first) return [];
   const isFolder = first.endsWith('/');
-  const writes = isFolder || (first === '/dev/rmt0' && (await holdsBlankTape(server)));
+  const writes = isFolder || (first === '/dev/rmt0' && (await hasBlankTape(server)));
   const device = isFolder ? `${first}tapewire-trial-${Date.now()}.tar` : first;
   const address = shellQuoted(`localhost:${device}`);
   const purpose = writes ? 'To try a backup and a restore' : 'To see what is on the tape';

@@ -39,7 +39,7 @@ function addControlFiles(root: string, architecture: string): void {
   }
 }
 
-/** Gives the package's path. It uses up the tree, so it must come last. */
+/** Returns the package's path. The tree is moved into the package, so this format must come last. */
 export function makeDeb(tree: Tree, workFolder: string): string {
   const architecture = ARCHITECTURES[tree.processor];
   const path = join(workFolder, `tapewire_${version()}_${architecture}.deb`);

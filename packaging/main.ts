@@ -15,20 +15,20 @@ const MAKERS = { tar: makeTarball, deb: makeDeb };
 const FORMATS = ['tar', 'deb'] as const;
 type Format = (typeof FORMATS)[number];
 
-interface Order {
+interface BuildOptions {
   processors: Processor[];
   formats: Format[];
   folder: string;
 }
 
-/** Without the flag, all are chosen. */
+/** Returns the values that a flag chose, or all of them if it is absent. */
 function chosenFrom<T extends string>(all: readonly T[], given: string[] | undefined): T[] {
   const unknown = given?.find((word) => !all.includes(word as T));
   if (unknown !== undefined) throw new Error(`"${unknown}" is not one of ${all.join(', ')}`);
   return all.filter((word) => given?.includes(word) ?? true);
 }
 
-function readOrder(): Order {
+function readOptions(): BuildOptions {
   const repeatable = { type: 'string', multiple: true } as const;
   try {
     const { values } = parseArgs({ options: { cpu: repeatable, format: repeatable, to: { type: 'string' } } });
@@ -43,7 +43,7 @@ function readOrder(): Order {
 }
 
 /** A package gets its name only when it is whole. */
-function buildFor(processor: Processor, { formats, folder }: Order): void {
+function buildFor(processor: Processor, { formats, folder }: BuildOptions): void {
   const workFolder = mkdtempSync(join(folder, '.building-'));
   try {
     const tree = makeTree(workFolder, processor);
@@ -59,9 +59,9 @@ function buildFor(processor: Processor, { formats, folder }: Order): void {
 }
 
 void runProgram('package', async () => {
-  const order = readOrder();
-  if (order.formats.includes('deb')) requireTool('dpkg-deb', 'install dpkg, or pass --format tar');
-  mkdirSync(order.folder, { recursive: true });
-  for (const processor of order.processors) buildFor(processor, order);
+  const options = readOptions();
+  if (options.formats.includes('deb')) requireTool('dpkg-deb', 'install dpkg, or pass --format tar');
+  mkdirSync(options.folder, { recursive: true });
+  for (const processor of options.processors) buildFor(processor, options);
   return 0;
 });

@@ -4,7 +4,7 @@ import { lastWordOf, spellingOf, type Example, type HelpPage, type OptionHelp } 
 export interface ManPage {
   name: string;
   section: number;
-  /** In roff. */
+  /** The page's text, in roff. */
   source: string;
 }
 
@@ -63,7 +63,7 @@ function optionSection({ groups }: HelpPage): string[] {
   return titled('.SH', 'OPTIONS', lines);
 }
 
-/** A command that has no man page of its own. Its parent's options are not repeated. */
+/** Describes a command that has no man page of its own. Its parent's options are not repeated. */
 function subsection(command: HelpPage, parent: HelpPage): string[] {
   const inherited = parent.groups.flatMap(({ options }) => options);
   const own = command.groups.flatMap(({ options }) => options).filter((option) => !inherited.includes(option));

@@ -11,7 +11,7 @@ import { writeLaunchers, type Tree } from './tree.js';
 const LAUNCHER_HEADER = `#!/bin/sh
 ':' //; own=$(command -p readlink -f -- "$0"); exec "\${own%/bin/*}/node" -- "$0" "$@"`;
 
-/** Gives the tarball's path. */
+/** Returns the tarball's path. */
 export function makeTarball(tree: Tree, workFolder: string): string {
   const name = `tapewire-${version()}-linux-${tree.processor}`;
   const path = join(workFolder, `${name}.tar.gz`);

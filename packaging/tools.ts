@@ -9,7 +9,7 @@ export function requireTool(program: string, nextStep: string): void {
   if (!findProgram(program)) throw new TapeError('ENOENT', `${program} is not installed; ${nextStep}`);
 }
 
-/** Gives the program's standard output. Its errors go to ours. */
+/** Returns the program's standard output. Its standard error goes to ours. */
 export function runTool(program: string, parameters: string[], cwd: string): string {
   const { status, error, stdout } = spawnSync(program, parameters, {
     cwd,

@@ -1,4 +1,4 @@
-// The files of a package, laid out as below /usr or /usr/local. The tarball and the .deb hold the same tree.
+// The files of a package, laid out as below /usr or /usr/local. The tarball and the .deb contain the same tree.
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -43,7 +43,7 @@ function installLocked(source: string, target: string, processor: Processor): vo
   rmSync(join(target, 'package-lock.json'));
 }
 
-/** npm passes over an optional package that it could not get. */
+/** Returns a module's path, or throws: npm silently skips an optional package that it could not get. */
 function installedModule(folder: string, name: string): string {
   const path = join(folder, 'node_modules', name);
   if (existsSync(path)) return path;

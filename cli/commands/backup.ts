@@ -1,14 +1,16 @@
 import { parseArgs } from 'node:util';
 import type { Plan } from '../../backup/plan/plan.js';
+import type { DryRun, ForeseenTape } from '../../backup/running/dry-run.js';
+import type { PartEstimate } from '../../backup/storing/estimate.js';
 import { describeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
+import { counted, parseCount } from '../../shared/text/counted.js';
 import { quotedName } from '../../shared/text/quoting.js';
-import { parseCount } from '../../shared/text/sizes.js';
+import { formatSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { defineCommand, valueOption } from '../command.js';
-import { dryRunLines } from '../dry-run-text.js';
 import { LineOutput } from '../line-output.js';
-import { loadPlan, PLAN_FLAG, planTerminal } from '../plan-context.js';
+import { loadPlan, PLAN_FLAG, planTerminal } from '../plan-commands.js';
 import { complain } from '../program.js';
 
 interface BackupFlags
@@ -19,7 +21,51 @@ interface BackupFlags
   level?: number | undefined;
 }
 
-async function foresee(plan: Plan, flags: BackupFlags): Promise<number> {
+const USES: Record<ForeseenTape['use'], string> = {
+  append: 'appended to',
+  blank: 'blank',
+  unknown: 'if it proves blank',
+  recycle: 'RECYCLED, as nothing on it is kept',
+};
+
+function partLine({ folder, files, bytes, failure }: PartEstimate): string {
+  const what =
+    failure === undefined ? `${counted(files, 'file')}, ${formatSize(bytes)}` : `would NOT be stored: ${failure}`;
+  return `  ${folder ?? 'single files'}: ${what}`;
+}
+
+function tapeLines({ tapes, hasChanger, shortage }: DryRun): string[] {
+  const lines = tapes.map(({ name, use, room }, index) => {
+    const condition = index > 0 && tapes[index - 1]?.room === undefined ? 'if that fills, ' : '';
+    return `  ${condition}${name}: ${USES[use]}${room === undefined ? '' : `, with room for ${formatSize(room)}`}`;
+  });
+  if (shortage) {
+    return ['The run would FAIL for want of a tape:', ...lines, ...shortage.map((line) => `  ${line}`)];
+  }
+  if (hasChanger) return ['It would write on these tapes:', ...lines];
+  const start = 'It would write on the tape in the drive, and ask for more';
+  return lines.length > 0 ? [`${start} by name:`, ...lines] : [`${start} as they fill.`];
+}
+
+function unknownTapesLine({ strangers }: DryRun): string[] {
+  if (strangers.length === 0) return [];
+  return [
+    `But before it recycles or fails, it would look at ${strangers.join(', ')}, and take any that is empty or forgotten.`,
+  ];
+}
+
+function dryRunLines(dryRun: DryRun): string[] {
+  const { level, base, parts, bytes } = dryRun;
+  const since = base === undefined ? '' : ` on top of ${base}`;
+  return [
+    `A level ${level}${since} would store about ${formatSize(bytes)}:`,
+    ...parts.map(partLine),
+    ...tapeLines(dryRun),
+    ...unknownTapesLine(dryRun),
+  ];
+}
+
+async function printDryRun(plan: Plan, flags: BackupFlags): Promise<number> {
   const { level, overwrite, acceptSourceChange } = flags;
   const { options, print, say } = planTerminal(plan, flags);
   const { planContext } = await import('../../backup/running/plan-context.js');
@@ -42,7 +88,7 @@ async function foresee(plan: Plan, flags: BackupFlags): Promise<number> {
 
 async function backUp(flags: BackupFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
-  if (flags.dryRun || flags.list) return foresee(plan, flags);
+  if (flags.dryRun || flags.list) return printDryRun(plan, flags);
   const { level, overwrite, newTape, acceptSourceChange } = flags;
   const { options, print } = planTerminal(plan, flags);
   const { attendRun } = await import('../../backup/running/attended-run.js');

@@ -1,8 +1,9 @@
 import { release, type } from 'node:os';
 import { printable } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
-import { defineCommand, printLines } from '../command.js';
-import { sayGoodbyeOnSignals } from '../leaving.js';
+import { defineCommand } from '../command.js';
+import { printLines } from '../line-output.js';
+import { endSessionsOnSignals } from '../session-exit.js';
 import { version } from '../program.js';
 import { statusRows } from '../status-text.js';
 
@@ -16,7 +17,7 @@ interface CheckFlags extends AddressFlags {
 async function check(flags: CheckFlags): Promise<void> {
   const { checkAddress } = await import('../../client/check/check.js');
   const advice: string[] = [];
-  sayGoodbyeOnSignals();
+  endSessionsOnSignals();
   try {
     const address = addressOrTape(flags.address, 'name one');
     if (flags.write) printLines([line(['client', `Tapewire ${version()} on ${type()} ${release()}`])]);

@@ -1,23 +1,24 @@
 import type { Version } from '../../backup/running/find.js';
 import { quotedName } from '../../shared/text/quoting.js';
-import { defineCommand, printEach } from '../command.js';
+import { defineCommand } from '../command.js';
 import { formatDate } from '../dates.js';
-import { loadCatalog, loadPlan, PLAN_FLAG } from '../plan-context.js';
+import { printEach } from '../line-output.js';
+import { loadCatalog, loadPlan, PLAN_FLAG } from '../plan-commands.js';
 import { complain } from '../program.js';
 
 const EXIT_NOTHING_FOUND = 1;
 const UNKNOWN = '-';
 
-/** The widths are fixed, as a million lines are not gathered to measure them. */
+/** The widths are fixed, since measuring them could mean buffering a million lines. */
 function row(size: string, modified: string, run: string, tapes: string, name: string): string {
   return [size.padStart(13), modified.padEnd(19), run.padEnd(20), tapes.padEnd(12), name].join('  ');
 }
 
 function versionLine({ name, run, size, mtime, volumes, isInexact }: Version): string {
   const tapes = volumes.map(({ tape, lost }) => (lost ? `${tape}(lost)` : tape)).join(',');
-  const remark = isInexact ? '(inexact)' : '';
+  const note = isInexact ? '(inexact)' : '';
   const modified = mtime ? formatDate(mtime.getTime(), 'second') : UNKNOWN;
-  return row(String(size ?? UNKNOWN), modified, run.id, quotedName(tapes) + remark, quotedName(name));
+  return row(String(size ?? UNKNOWN), modified, run.id, quotedName(tapes) + note, quotedName(name));
 }
 
 async function find(flags: { plan?: string | undefined; patterns: string[] }): Promise<number> {

@@ -1,11 +1,12 @@
 import type { ForgetScope, Forgotten } from '../../backup/rotation/forget.js';
 import { usageError } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
-import { defineCommand, listOption, printLines } from '../command.js';
-import { loadPlan, PLAN_FLAG } from '../plan-context.js';
+import { defineCommand, listOption } from '../command.js';
+import { printLines } from '../line-output.js';
+import { loadPlan, PLAN_FLAG } from '../plan-commands.js';
 import { complain } from '../program.js';
 
-/** Of any other repeated flag the last counts, but here the user would take them all for forgotten. */
+/** A repeated flag usually means its last value, but here the user would believe that every tape was forgotten. */
 function onlyTape(given: string | string[]): string {
   if (typeof given === 'string') return given;
   throw usageError('forget one tape at a time');

@@ -2,14 +2,17 @@ import type { DeviceWithHealth } from '../../client/open-device.js';
 import { MAX_BLOCK_NUMBER } from '../../shared/device/counts.js';
 import type { TapeOperation } from '../../shared/device/device.js';
 import { hasCode, usageError } from '../../shared/system/errors.js';
-import { parseCount, parseSize } from '../../shared/text/sizes.js';
+import { parseCount } from '../../shared/text/counted.js';
+import { parseSize } from '../../shared/text/sizes.js';
 import { ADDRESS_FLAGS, addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
-import { defineCommand, printLines, textOption } from '../command.js';
+import { defineCommand, textOption } from '../command.js';
+import { json } from '../json.js';
 import { keywordIn } from '../keywords.js';
-import { sayGoodbyeOnSignals } from '../leaving.js';
+import { printLines } from '../line-output.js';
+import { endSessionsOnSignals } from '../session-exit.js';
 import { DRIVER_SETTINGS, driverRequest, type DriverSetting } from '../mt/driver-settings.js';
 import { statusRows } from '../status-text.js';
-import { json, table } from '../table.js';
+import { table } from '../table.js';
 
 type MtOperation = TapeOperation | DriverSetting | 'asf' | 'tell' | 'status';
 
@@ -27,7 +30,7 @@ const OPERATIONS: Readonly<Record<string, MtOperation>> = {
   eom: 'eod',
   seod: 'eod',
   rewind: 'rewind',
-  // It would also fit rewoffl.
+  // As an abbreviation, rew would also fit rewoffl.
   rew: 'rewind',
   offline: 'offline',
   rewoffl: 'offline',
@@ -55,7 +58,7 @@ interface MtFlags extends AddressFlags {
   json?: boolean | undefined;
 }
 
-/** A slip of the hand must not fill a tape with filemarks. */
+/** A typo must not fill a tape with filemarks. */
 const MAX_MARKS = 2 ** 23 - 1;
 const MAX_BLOCK_SIZE = 2 ** 24 - 1;
 
@@ -106,7 +109,7 @@ async function mt(flags: MtFlags): Promise<void> {
   const count = countFor(operation, flags.count ?? []);
   const address = addressOrTape(flags.file, 'name a drive with -f');
   const { openDevice } = await import('../../client/open-device.js');
-  sayGoodbyeOnSignals();
+  endSessionsOnSignals();
   const device = await openDevice(address, {
     ...addressOptions(flags),
     access: operation === 'weof' || operation === 'erase' ? 'write' : 'read',
@@ -137,7 +140,7 @@ export const mtCommand = defineCommand({
       type: 'string',
       demandOption: true,
       describe: Object.keys(OPERATIONS).join(', '),
-      offers: Object.keys(OPERATIONS),
+      completions: Object.keys(OPERATIONS),
     },
     count: { type: 'string', array: true, describe: "How many, which is 1 by default; or the driver's options" },
   },

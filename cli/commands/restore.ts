@@ -12,10 +12,10 @@ import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
-import { printBackups, rebuild } from '../catalog-work.js';
-import { defineCommand, printEach, printLines, textOption } from '../command.js';
+import { printBackups, rebuild } from './restore-catalog.js';
+import { defineCommand, textOption } from '../command.js';
 import { formatDate } from '../dates.js';
-import { LineOutput } from '../line-output.js';
+import { LineOutput, printEach, printLines } from '../line-output.js';
 import {
   atFlag,
   loadCatalog,
@@ -24,7 +24,7 @@ import {
   planTerminal,
   warnOfAbsentFolders,
   type PlanTerminal,
-} from '../plan-context.js';
+} from '../plan-commands.js';
 import { complain } from '../program.js';
 
 interface RestoreFlags
@@ -76,7 +76,7 @@ async function describe(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal,
   output.flush();
 }
 
-function offerLine({ name, run }: OlderCopy, { plan, to, host }: RestoreFlags): string {
+function olderCopyLine({ name, run }: OlderCopy, { plan, to, host }: RestoreFlags): string {
   if (!run) return `${name}: the catalog has no older copy`;
   const words = ['tapewire', 'restore', '--at', run.id];
   if (plan !== undefined) words.push('--plan', plan);
@@ -90,7 +90,7 @@ async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, 
   const { runRestore } = await import('../../backup/restoring/restore.js');
   const { planContext } = await import('../../backup/running/plan-context.js');
   const onStep = (step: RestoreStep): void => terminal.print(stepLine(step));
-  const onOlderCopy = (copy: OlderCopy): void => terminal.say(offerLine(copy, flags));
+  const onOlderCopy = (copy: OlderCopy): void => terminal.say(olderCopyLine(copy, flags));
   try {
     const context = planContext(plan, terminal.options);
     const options = {

@@ -3,8 +3,9 @@ import { optionName, SETTINGS, type Setting, type Settings } from '../../server/
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { collectYoungGarbageOften } from '../../shared/system/young-garbage.js';
 import { describeError } from '../../shared/system/errors.js';
-import { defineCommand, listOption, printLines, textOption, valueOption, type Flag } from '../command.js';
+import { defineCommand, listOption, textOption, valueOption, type Flag } from '../command.js';
 import { returnMemoryWhenIdle } from '../idle-memory.js';
+import { printLines } from '../line-output.js';
 import { abortOn } from '../program.js';
 
 const FLAGS: [key: string, setting: Setting][] = Object.entries(SETTINGS).filter(([key]) => key !== 'token');

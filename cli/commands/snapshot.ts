@@ -2,9 +2,10 @@ import { existsSync } from 'node:fs';
 import { FIELD_RANGES } from '../../archive/incremental/snapshot.js';
 import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
-import { defineCommand, printLines } from '../command.js';
+import { defineCommand } from '../command.js';
+import { json } from '../json.js';
+import { printLines } from '../line-output.js';
 import { fieldRangeLines, snapshotJson, snapshotLines } from '../snapshot-text.js';
-import { json } from '../table.js';
 
 interface SnapshotFlags {
   file?: string | undefined;
@@ -27,7 +28,7 @@ export const snapshotCommand = defineCommand({
   name: 'snapshot',
   summary: "Show one of tar's snapshot files",
   operands: {
-    action: { type: 'string', choices: ['show'], offers: ['show'], describe: 'The word show' },
+    action: { type: 'string', choices: ['show'], completions: ['show'], describe: 'The word show' },
     file: { type: 'string', describe: 'A file written by tar -g, in format 0, 1 or 2' },
   },
   flags: {

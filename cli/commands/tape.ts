@@ -1,16 +1,17 @@
 import type { TapeChanger } from '../../client/open-changer.js';
 import { parseVirtualName } from '../../devices/virtual/names.js';
-import { parseCount } from '../../shared/text/sizes.js';
+import { parseCount } from '../../shared/text/counted.js';
 import { ADDRESS_FLAGS } from '../address-flags.js';
-import { defineCommand, printLines, sizeOption, textOption, valueOption, type Command } from '../command.js';
+import { defineCommand, sizeOption, textOption, valueOption, type Command } from '../command.js';
+import { json } from '../json.js';
+import { printLines } from '../line-output.js';
 import { complain } from '../program.js';
-import { json } from '../table.js';
 import { tapeName, withChanger, type ChangerFlags } from '../tape/choose-changer.js';
 import { listLines } from '../tape/lines.js';
 import { printMap } from '../tape/map.js';
 
 const NAMES = {
-  names: { type: 'string', array: true, demandOption: true, describe: 'Names of tapes', offers: [] },
+  names: { type: 'string', array: true, demandOption: true, describe: 'Names of tapes', completions: [] },
 } as const;
 const JSON_FLAG = { type: 'boolean', describe: 'Print JSON' } as const;
 const APPEND_ONLY = { type: 'boolean', describe: 'Allow writes only at the end of the data' } as const;

@@ -3,8 +3,9 @@ import { shownName } from '../../backup/names/host-names.js';
 import { exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
-import { defineCommand, printLines, textOption } from '../command.js';
-import { atFlag, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-context.js';
+import { defineCommand, textOption } from '../command.js';
+import { printLines } from '../line-output.js';
+import { atFlag, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-commands.js';
 
 interface VerifyFlags extends AddressFlags, VerifyScope {
   plan?: string | undefined;
@@ -17,20 +18,20 @@ function faultLine({ kind, run, name, reason }: Fault): string {
   return `${FAULT_WORDS[kind]}: ${what}backup ${run.id}: ${reason}`;
 }
 
-function verdictLine({ run, counts, inherited }: RunVerdict): string {
+function resultLine({ run, counts, inherited }: RunVerdict): string {
   const findings = [
     counts.hurt > 0 && `${counts.hurt} HURT`,
     inherited > 0 && `${inherited} HURT in the lower levels that it needs`,
     counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
   ].filter(Boolean);
-  const sound = counts.blemish > 0 ? 'its files are intact, but see the notes above' : 'intact';
-  const flaws = run.problems > 0 ? ` (${counted(run.problems, 'file was', 'files were')} not stored exactly)` : '';
-  return `backup ${run.id}, level ${run.level}: ${findings.join(', ') || sound}${flaws}`;
+  const intact = counts.blemish > 0 ? 'its files are intact, but see the notes above' : 'intact';
+  const inexact = run.problems > 0 ? ` (${counted(run.problems, 'file was', 'files were')} not stored exactly)` : '';
+  return `backup ${run.id}, level ${run.level}: ${findings.join(', ') || intact}${inexact}`;
 }
 
-function severityOf(verdicts: RunVerdict[]): 'failed' | 'inexact' | undefined {
-  if (verdicts.some(({ counts }) => counts.hurt + counts.unchecked > 0)) return 'failed';
-  return verdicts.some(({ counts }) => counts.blemish > 0) ? 'inexact' : undefined;
+function severityOf(results: RunVerdict[]): 'failed' | 'inexact' | undefined {
+  if (results.some(({ counts }) => counts.hurt + counts.unchecked > 0)) return 'failed';
+  return results.some(({ counts }) => counts.blemish > 0) ? 'inexact' : undefined;
 }
 
 async function verify(flags: VerifyFlags): Promise<number> {
@@ -40,11 +41,11 @@ async function verify(flags: VerifyFlags): Promise<number> {
   const { verifyBackups } = await import('../../backup/checking/verify.js');
   const context = planContext(plan, options);
   const onFault = (fault: Fault): void => print(faultLine(fault));
-  const verdicts = await verifyBackups(plan, flags, { ...context, onFault }).finally(hideBar);
-  printLines(verdicts.map(verdictLine));
-  const latest = flags.tape === undefined && !flags.all ? verdicts.findLast(({ wasRead }) => wasRead) : undefined;
+  const results = await verifyBackups(plan, flags, { ...context, onFault }).finally(hideBar);
+  printLines(results.map(resultLine));
+  const latest = flags.tape === undefined && !flags.all ? results.findLast(({ wasRead }) => wasRead) : undefined;
   if (latest) await warnOfAbsentFolders(plan, latest.run);
-  return exitStatusFor(severityOf(verdicts));
+  return exitStatusFor(severityOf(results));
 }
 
 export const verifyCommand = defineCommand({

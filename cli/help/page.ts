@@ -1,4 +1,4 @@
-// What is said about a command. `--help`, the man pages and the shells' completion are all made from these pages.
+// The help of a command. `--help`, the man pages and the shells' completion are all made from these pages.
 
 export interface OptionForm {
   letter?: string | undefined;
@@ -23,9 +23,9 @@ export interface OptionGroup {
 export interface OperandHelp {
   name: string;
   text: string;
-  /** The words that a shell offers for it. Without them, it offers files. */
+  /** The words for a shell's completion. Without them, the shell completes file names. */
   choices?: readonly string[] | undefined;
-  /** Whether all that follows it belongs to another program. */
+  /** Whether all that follows the operand belongs to another program. */
   startsProgram?: boolean;
 }
 
@@ -49,7 +49,7 @@ export interface HelpPage extends Prose {
   operands: OperandHelp[];
   groups: OptionGroup[];
   subcommands: HelpPage[];
-  /** Only the man page lists these. */
+  /** Only the man page lists the variables and the files. */
   variables?: Record<string, string>;
   files?: Record<string, string>;
 }
@@ -78,7 +78,7 @@ export function spellingOf({ letter, name, value, isValueOptional }: OptionForm)
   return isValueOptional ? `${spellings}[=${value}]` : `${spellings}=${value}`;
 }
 
-/** The word by which its parent knows a subcommand. */
+/** Returns a subcommand's own name, such as `load`. */
 export function lastWordOf({ name }: HelpPage): string {
   return name.slice(name.lastIndexOf(' ') + 1);
 }

@@ -2,7 +2,7 @@
 import type { Command, Operand } from '../command.js';
 import { COMMANDS } from '../commands/all.js';
 import { RUN_PAGE } from '../run/flags.js';
-import { TAR_PAGE } from '../tar/help.js';
+import { TAR_PAGE } from '../tar/help-page.js';
 import { HELP_OPTION, lastWordOf, optionsIn, VERSION_OPTION, type HelpPage, type OptionHelp } from './page.js';
 
 function operandSynopsis([name, { array, demandOption }]: [string, Operand]): string {
@@ -24,10 +24,10 @@ function pageOf(command: Command, parent: string, inherited: OptionHelp[]): Help
     exitStatus,
     examples,
     manual,
-    operands: operands.map(([key, { describe, offers }]) => ({
+    operands: operands.map(([key, { describe, completions }]) => ({
       name: key.toUpperCase(),
       text: describe,
-      choices: offers,
+      choices: completions,
     })),
     groups: [{ title: 'Options', options }],
     subcommands: subcommands.map((subcommand) => pageOf(subcommand, name, options)),

@@ -1,6 +1,6 @@
 // mt-st's ways of setting Linux's st driver. Each is the operation `setdrvbuffer`, with a request in its count.
 import { usageError } from '../../shared/system/errors.js';
-import { parseCount } from '../../shared/text/sizes.js';
+import { parseCount } from '../../shared/text/counted.js';
 import { keywordIn } from '../keywords.js';
 
 /** The numbers of <linux/mtio.h>. */

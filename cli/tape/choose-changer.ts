@@ -1,4 +1,4 @@
-// Whose tapes a `tapewire tape` command acts on.
+// Chooses the changer, and so the tapes, that a `tapewire tape` command acts on.
 import { resolve } from 'node:path';
 import { checkedChanger, openChanger, type TapeChanger } from '../../client/open-changer.js';
 import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
@@ -9,7 +9,7 @@ import { chosenStore } from '../../shared/device/store-url.js';
 import { usageError } from '../../shared/system/errors.js';
 import { shellQuoted } from '../../shared/text/quoting.js';
 import { addressOptions, type AddressFlags } from '../address-flags.js';
-import { sayGoodbyeOnSignals } from '../leaving.js';
+import { endSessionsOnSignals } from '../session-exit.js';
 import { complain } from '../program.js';
 
 export interface ChangerFlags extends AddressFlags {
@@ -25,7 +25,7 @@ export async function storeOf({ data, store }: AddressFlags): Promise<TapeStore>
 
 export const tapeName = (text: string): string => text.replace(/\.tap$/, '');
 
-/** Where the server on this machine keeps its tapes, if a settings file says so and this user may read it. */
+/** Returns where the server on this machine keeps its tapes, if a settings file says so and this user may read it. */
 async function placeInSettings(): Promise<{ flag: string; place: string } | undefined> {
   const { resolveSettings } = await import('../../server/settings/resolve.js');
   // These commands do not depend on the settings, so a mistake there must not stop them.
@@ -34,14 +34,14 @@ async function placeInSettings(): Promise<{ flag: string; place: string } | unde
   return settings?.data === undefined ? undefined : { flag: '--data', place: resolve(settings.data) };
 }
 
-/** Empty unless the user is likely to mean other tapes than those of `store`. */
-async function hintAtOtherTapes(flags: ChangerFlags, store: TapeStore): Promise<string> {
+/** Returns a hint if the user is likely to mean other tapes than those of `store`. */
+async function hintAtOtherTapes(flags: ChangerFlags, store: TapeStore): Promise<string | undefined> {
   if (process.env.TAPEWIRE_SERVER) {
     return 'for those of TAPEWIRE_SERVER, name its drive, as in -f localhost:/dev/rmt0';
   }
   const isChosen = flags.data ?? chosenStore(flags.store, flags.data);
   const server = isChosen ? undefined : await placeInSettings();
-  if (!server || server.place === store.place) return '';
+  if (!server || server.place === store.place) return undefined;
   return `for those in the server's settings, pass ${server.flag} ${shellQuoted(server.place)}`;
 }
 
@@ -60,7 +60,7 @@ async function withLocalChanger(flags: ChangerFlags, work: Work): Promise<void> 
 
 /** TAPE is not consulted: a command that has always been local must not start to delete a server's tapes. */
 export async function withChanger(flags: ChangerFlags, work: Work): Promise<void> {
-  sayGoodbyeOnSignals();
+  endSessionsOnSignals();
   if (flags.file === undefined) {
     if (flags.changer !== undefined) throw usageError("--changer needs the library's drive too; name it with -f");
     return withLocalChanger(flags, work);

@@ -50,8 +50,8 @@ export function listLines(tapes: ListedTape[]): string[] {
 }
 
 function fileRow({ file, records, recordSize, label, content, fault, reason }: TapeFile): (string | number)[] {
-  const remarks = [content, reason ? `${fault}: ${reason}` : fault].filter(Boolean).map((remark) => `(${remark})`);
-  return [file, records ?? '?', recordSize, [label, ...remarks].filter(Boolean).join(' ')];
+  const notes = [content, reason ? `${fault}: ${reason}` : fault].filter(Boolean).map((note) => `(${note})`);
+  return [file, records ?? '?', recordSize, [label, ...notes].filter(Boolean).join(' ')];
 }
 
 export function mapLines(files: TapeFile[]): string[] {

@@ -5,10 +5,10 @@ import { noSuchTape } from '../../devices/virtual/tape-store.js';
 import { toTapeError, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { addressOptions, addressOrTape, type AddressFlags } from '../address-flags.js';
-import { printLines } from '../command.js';
-import { sayGoodbyeOnSignals } from '../leaving.js';
+import { json } from '../json.js';
+import { printLines } from '../line-output.js';
+import { endSessionsOnSignals } from '../session-exit.js';
 import { complain } from '../program.js';
-import { json } from '../table.js';
 import { storeOf, tapeName } from './choose-changer.js';
 import { mapLines } from './lines.js';
 
@@ -32,7 +32,7 @@ async function addressOf(target: string, flags: AddressFlags): Promise<string> {
   return target;
 }
 
-/** It takes no turn, so that a tape can be looked at while a job waits for one. */
+/** Mapping takes no turn, so that a tape can be looked at while a job waits for one. */
 async function mapOf(drive: Drive): Promise<TapeFile[]> {
   try {
     const tape = await drive.open({ access: 'read', noRewind: true });
@@ -49,7 +49,7 @@ export async function printMap(flags: MapFlags): Promise<number> {
     throw usageError('map takes a tape or -f, but not both; to map a tape on a server, load it and give only -f');
   }
   const address = await addressOf(addressOrTape(flags.address ?? flags.file, 'name a tape or a drive'), flags);
-  sayGoodbyeOnSignals();
+  endSessionsOnSignals();
   const files = await mapOf(new Drive(address, addressOptions(flags)));
   printLines(flags.json ? json(files) : mapLines(files));
   if (files.some(({ records, fault }) => records === null && !fault)) complain('tapewire', UNCOUNTED);

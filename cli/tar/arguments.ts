@@ -4,24 +4,24 @@ import { likelyMeant } from '../../shared/text/unknown-options.js';
 import { variableHasOpenQuote, wordsOfVariable } from '../tar-variable.js';
 import { ALL_ROWS, type OptionName, type Row } from './option-table.js';
 
-/** An option, or with the name `operand` a word that is none. */
+/** An option with its value, or an operand. */
 export interface Argument {
   name: OptionName | 'operand';
   value: string;
-  /** Set for one from TAR_OPTIONS, which gives way to the command line. */
+  /** Set for an option from TAR_OPTIONS, which the command line overrides. */
   isDefault?: true;
 }
 
 /** The words that have not been read. */
 type Words = Iterator<string, undefined>;
 
-/** The other commands have these flags. */
+/** Flags of the other commands, and the variables that tar takes in their place. */
 const VARIABLES_OF_FLAGS = new Map([
   ['--data', 'TAPEWIRE_DATA'],
   ['--store', 'TAPEWIRE_STORE'],
 ]);
 
-function notOurs(option: string, meant?: string): TapeError {
+function unknownOption(option: string, meant?: string): TapeError {
   const variable = VARIABLES_OF_FLAGS.get(option);
   if (variable) return usageError(`tapewire tar has no option ${option}; set the variable ${variable} instead`);
   const hint = meant ? ` (did you mean --${meant}?)` : '';
@@ -32,7 +32,7 @@ function notOurs(option: string, meant?: string): TapeError {
 
 function rowForLetter(letter: string): Row {
   const row = ALL_ROWS.find((candidate) => candidate[1] === letter);
-  if (!row) throw notOurs(`-${letter}`);
+  if (!row) throw unknownOption(`-${letter}`);
   return row;
 }
 
@@ -44,7 +44,7 @@ function rowForName(name: string): Row {
     throw usageError(`--${name} could be ${rows.map(([names]) => `--${names[0]}`).join(' or ')}; spell it out`);
   }
   if (!rows[0]) {
-    throw notOurs(
+    throw unknownOption(
       `--${name}`,
       likelyMeant(
         name,
@@ -83,10 +83,10 @@ function* shortOptions(word: string, words: Words): Generator<Argument, void> {
 
 const operand = (value: string): Argument => ({ name: 'operand', value });
 
-export function parseArguments(given: readonly string[]): Argument[] {
-  const [first] = given;
+export function parseArguments(line: readonly string[]): Argument[] {
+  const [first] = line;
   const startsWithBundle = first !== undefined && !first.startsWith('-');
-  const words = given.slice(startsWithBundle ? 1 : 0).values();
+  const words = line.slice(startsWithBundle ? 1 : 0).values();
   const parsed: Argument[] = [];
   if (startsWithBundle) {
     for (const letter of first) parsed.push(optionFrom(rowForLetter(letter), undefined, words));
@@ -101,7 +101,7 @@ export function parseArguments(given: readonly string[]): Argument[] {
   return parsed;
 }
 
-/** Those of TAR_OPTIONS. */
+/** Parses TAR_OPTIONS. */
 export function defaultArguments(): Argument[] {
   try {
     if (variableHasOpenQuote()) throw usageError('a quote is not closed');
@@ -115,8 +115,8 @@ export function defaultArguments(): Argument[] {
   }
 }
 
-/** The arguments, by name. */
-export class Given {
+/** Looks up parsed arguments by name. */
+export class Arguments {
   constructor(readonly inOrder: Argument[]) {}
 
   all(name: Argument['name']): string[] {
@@ -131,23 +131,23 @@ export class Given {
     return this.inOrder.some(({ name }) => names.includes(name as OptionName));
   }
 
-  /** The last that is one of these. */
+  /** Returns the last argument that has one of these names. */
   lastOf(...names: OptionName[]): Argument | undefined {
     return this.inOrder.findLast(({ name }) => names.includes(name as OptionName));
   }
 
-  /** True, or undefined if it is not given. */
+  /** Returns undefined for an absent flag, so that the library's default applies. */
   flag(name: OptionName): true | undefined {
     return this.has(name) || undefined;
   }
 
-  /** Which of an option and its opposite came last; undefined if neither is given. */
+  /** Returns whether `on` came after `off`, or undefined if neither is given. */
   toggle(on: OptionName, off: OptionName): boolean | undefined {
     const last = this.lastOf(on, off);
     return last && last.name === on;
   }
 
-  /** The one that is given of options that exclude each other. TAR_OPTIONS may name another. */
+  /** Returns whichever is given of options that exclude each other. TAR_OPTIONS may name another. */
   oneOf(...names: OptionName[]): Argument | undefined {
     const last = this.lastOf(...names);
     const typed = this.inOrder.filter(({ name, isDefault }) => names.includes(name as OptionName) && !isDefault);

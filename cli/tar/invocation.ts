@@ -1,16 +1,16 @@
 import { version } from '../program.js';
 import { OPERATION_ROWS } from './option-table.js';
-import type { Report } from './report.js';
+import type { Display } from './display.js';
 import type { TarRequest } from './request.js';
 
 /** One command line, while it runs. */
 export interface Invocation {
   request: TarRequest;
-  report: Report;
+  display: Display;
   signal: AbortSignal;
 }
 
-/** What GNU tar gives the user's commands. */
+/** The variables that GNU tar sets for the user's commands. */
 export function scriptVariables({ operation, address, options }: TarRequest): Record<string, string | number> {
   const letter = OPERATION_ROWS.find(([[name]]) => name === operation)?.[1];
   return {

@@ -30,7 +30,7 @@ function modeText(mode: number): string {
   return triplet(6, 0o4000, 's') + triplet(3, 0o2000, 's') + triplet(0, 0o1000, 't');
 }
 
-function remark({ type, linkTarget = '', continuedAt }: Member): string {
+function nameSuffix({ type, linkTarget = '', continuedAt }: Member): string {
   if (type === 'symlink') return ` -> ${quotedName(linkTarget)}`;
   if (type === 'hardlink') return ` link to ${quotedName(linkTarget)}`;
   if (type === 'label') return '--Volume Header--';
@@ -78,7 +78,7 @@ export function actionLine(action: Action): string {
   return action.kind === 'verify' ? `Verify ${name}` : `tapewire: Deleting ‘${name}’`;
 }
 
-/** Lines in the layout of `tar -v`, whose columns only ever widen. */
+/** Formats lines in the layout of `tar -v`, whose columns only ever widen. */
 export class MemberLines {
   private ownerWidth = 19;
   private dateWidth = 16;
@@ -89,12 +89,12 @@ export class MemberLines {
 
   constructor(
     private readonly request: TarRequest,
-    private readonly detail: number,
+    private readonly verbosity: number,
   ) {
-    this.showsNewNames = request.given.has('show-transformed-names');
-    this.showsBlocks = request.given.has('block-number');
+    this.showsNewNames = request.args.has('show-transformed-names');
+    this.showsBlocks = request.args.has('block-number');
     this.showsAttributes = asksForAttributes(request.options);
-    this.timeStyle = { isFull: request.given.has('full-time'), utc: request.given.has('utc') };
+    this.timeStyle = { isFull: request.args.has('full-time'), utc: request.args.has('utc') };
   }
 
   linesFor({ givenName, member, block }: Entry): string[] {
@@ -103,12 +103,12 @@ export class MemberLines {
     // GNU tar has passed the header by the time it restores or compares a member.
     const hasPassed = operation === 'extract' || operation === 'compare';
     const place = this.showsBlocks ? `block ${block + Number(hasPassed)}: ` : '';
-    if (this.detail === 1) return [place + name];
+    if (this.verbosity === 1) return [place + name];
     const attributes = this.showsAttributes ? attributeLines(member, options) : [];
     const sign = this.showsAttributes ? attributeSign(attributes) : '';
     const typeAndMode = TYPE_LETTERS[member.type] + modeText(member.mode) + sign;
-    const line = `${place}${typeAndMode} ${this.columns(member)} ${name}${remark(member)}`;
-    if (this.detail === 2) return [line];
+    const line = `${place}${typeAndMode} ${this.columns(member)} ${name}${nameSuffix(member)}`;
+    if (this.verbosity === 2) return [line];
     const listing = options.incremental ? (member.listing ?? []) : [];
     return [line, ...attributes.map(printable), ...listing.map((entry) => `${entry[0]} ${quotedName(entry.slice(1))}`)];
   }

@@ -1,11 +1,11 @@
-// Calls the library for tar's operation. Each is loaded only when it is used.
+// Calls the library for tar's operation. Each operation is loaded only when it is used.
 import { addAbortSignal, type Readable, type Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { pathFrom } from '../../archive/system/folders.js';
 import { isLocalPath } from '../../client/address.js';
 import type { Target } from '../../client/open-address.js';
 import { usageError } from '../../shared/system/errors.js';
-import { TAKING_FILES, type TarOptions } from './options/context.js';
+import { STORING_OPERATIONS, type TarOptions } from './options/context.js';
 import type { TarRequest } from './request.js';
 
 type RunOptions = TarOptions & { signal: AbortSignal };
@@ -18,7 +18,7 @@ function checkIsNoTerminal(fd: 0 | 1): void {
 
 function targetOf(address: string, { operation }: TarRequest, stdout: Writable, signal: AbortSignal): Target {
   if (address !== '-') return address;
-  const writes = TAKING_FILES.includes(operation);
+  const writes = STORING_OPERATIONS.includes(operation);
   checkIsNoTerminal(writes ? 1 : 0);
   return writes ? stdout : addAbortSignal(signal, process.stdin);
 }
@@ -26,7 +26,7 @@ function targetOf(address: string, { operation }: TarRequest, stdout: Writable, 
 async function list(target: Target, options: RunOptions): Promise<void> {
   const { listArchive } = await import('../../archive/list.js');
   const members = listArchive(target, options);
-  // `onEntry` prints each.
+  // `onEntry` prints each member.
   for (;;) {
     const { done } = await members.next();
     if (done) return;
@@ -50,7 +50,7 @@ async function read(request: TarRequest, target: Target, options: RunOptions, st
   const reading = { ...options, members };
   switch (request.operation) {
     case 'extract': {
-      const output = request.given.has('to-stdout') ? stdout : undefined;
+      const output = request.args.has('to-stdout') ? stdout : undefined;
       return (await import('../../archive/extract.js')).extractArchive(target, { ...reading, output });
     }
     case 'compare':
@@ -67,10 +67,10 @@ async function read(request: TarRequest, target: Target, options: RunOptions, st
   }
 }
 
-export function perform(request: TarRequest, given: RunOptions, stdout: Writable): Promise<unknown> {
+export function perform(request: TarRequest, base: RunOptions, stdout: Writable): Promise<unknown> {
   const [first, ...later] = request.addresses;
-  const resolve = (address: string): Target => targetOf(address, request, stdout, given.signal);
-  const options = request.multiVolume ? { ...given, volumes: later.map(resolve) } : given;
-  if (TAKING_FILES.includes(request.operation)) return store(request, resolve(first), options);
+  const resolve = (address: string): Target => targetOf(address, request, stdout, base.signal);
+  const options = request.multiVolume ? { ...base, volumes: later.map(resolve) } : base;
+  if (STORING_OPERATIONS.includes(request.operation)) return store(request, resolve(first), options);
   return read(request, resolve(first), options, stdout);
 }

@@ -33,13 +33,13 @@ function settingExactName(name: string): string {
   return `TAR_FILENAME=$(printf '${octal}.'); TAR_FILENAME=\${TAR_FILENAME%.}; TAR_REALNAME=$TAR_FILENAME; `;
 }
 
-/** Gives the function that runs the command for one file. */
-export function toCommand(command: string, { request, report, signal }: Invocation): TarOptions['eachFile'] {
-  const ignoresStatus = request.given.toggle('ignore-command-error', 'no-ignore-command-error');
+/** Returns the function that runs the command for one file. */
+export function toCommand(command: string, { request, display, signal }: Invocation): TarOptions['eachFile'] {
+  const ignoresStatus = request.args.toggle('ignore-command-error', 'no-ignore-command-error');
   const ofRun = scriptVariables(request);
   return async (member, content) => {
-    report.pause();
-    const env = environmentWith({ ...ofRun, TAR_VOLUME: report.progress.volumes, ...memberVariables(member) });
+    display.pause();
+    const env = environmentWith({ ...ofRun, TAR_VOLUME: display.progress.volumes, ...memberVariables(member) });
     const script = settingExactName(member.name) + command;
     const child = spawn('/bin/sh', ['-c', script], { env, stdio: ['pipe', 'inherit', 'inherit'], signal });
     const ending = endingOf(child);
@@ -47,7 +47,7 @@ export function toCommand(command: string, { request, report, signal }: Invocati
     try {
       for await (const bytes of content) await writeTo(child.stdin, bytes, signal);
     } catch (error) {
-      // A command need not read all of the file. But it must not take a cut one for whole.
+      // A command need not read all of the file. After any other error, it would take a cut file for whole.
       if (!hasCode(error, 'EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED')) child.kill();
     }
     child.stdin.end();

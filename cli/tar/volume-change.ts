@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import type { VolumeRequest } from '../../archive/volumes/volume-changer.js';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { parseCount } from '../../shared/text/sizes.js';
+import { parseCount } from '../../shared/text/counted.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { ask } from '../terminal.js';
@@ -23,7 +23,7 @@ function readVolumeNumber(path: string | undefined): number {
 }
 
 /**
- * As in GNU tar, the -f addresses are used in turn, and from the second round on a script or a person changes the
+ * As in GNU tar, the -f addresses are used in order, and from the second round on a script or a person changes the
  * medium.
  */
 export class VolumeChange {
@@ -33,15 +33,15 @@ export class VolumeChange {
   private readonly firstNumber: number;
 
   constructor(private readonly invocation: Invocation) {
-    const { addresses, given } = invocation.request;
+    const { addresses, args } = invocation.request;
     this.rotation = [...addresses];
-    this.numberFile = given.last('volno-file');
+    this.numberFile = args.last('volno-file');
     this.firstNumber = readVolumeNumber(this.numberFile);
   }
 
   /** Notes the number of the volume in use, for a script and for the next run. */
   async saveNumber(): Promise<void> {
-    const number = this.firstNumber + this.invocation.report.progress.volumes - 1;
+    const number = this.firstNumber + this.invocation.display.progress.volumes - 1;
     if (this.numberFile !== undefined) await replaceFile(this.numberFile, `${number}\n`, 0o666);
   }
 
@@ -55,27 +55,27 @@ export class VolumeChange {
   }
 
   private async nextAddress({ volume, address, rejected }: VolumeRequest): Promise<string | undefined> {
-    const { request, report } = this.invocation;
-    const script = request.given.last('info-script');
+    const { request, display } = this.invocation;
+    const script = request.args.last('info-script');
     const number = this.firstNumber + volume - 1;
-    report.pause();
+    display.pause();
     if (rejected) {
       // A script would load the same wrong volume again, or skip one.
       if (script !== undefined) return undefined;
-      report.say(rejected.message);
-      return this.askPerson(number, address);
+      display.say(rejected.message);
+      return this.askUser(number, address);
     }
-    const inTurn = this.rotation.shift() ?? address;
+    const scheduled = this.rotation.shift() ?? address;
     const next =
-      script === undefined ? await this.askPerson(number, inTurn) : await this.askScript(script, number, inTurn);
-    this.rotation.push(next ?? inTurn);
+      script === undefined ? await this.askUser(number, scheduled) : await this.askScript(script, number, scheduled);
+    this.rotation.push(next ?? scheduled);
     return next;
   }
 
-  /** Gives the address that the person has made ready, or undefined to quit. */
-  private async askPerson(number: number, address: string): Promise<string | undefined> {
+  /** Returns the address that the person has made ready, or undefined to quit. */
+  private async askUser(number: number, address: string): Promise<string | undefined> {
     const { request, signal } = this.invocation;
-    const offersShell = !request.given.has('restrict');
+    const offersShell = !request.args.has('restrict');
     const question = `Prepare volume #${number} for ${address} and hit return (n NAME: another address; q: quit; ?: help): `;
     for (;;) {
       const answer = await ask(question, { signal, stdinIsFree: stdinIsFree(request) });

@@ -1,7 +1,7 @@
 // A program's help pages as a completion script for bash.
 import { lastWordOf, pageAndAllBelow, type HelpPage, type OptionForm } from '../../cli/help/page.js';
 import { shellQuoted } from '../../shared/text/quoting.js';
-import { formsIn, functionNameOf, offerFor } from './offers.js';
+import { formsIn, functionNameOf, candidatesFor } from './candidates.js';
 
 function flagsOf({ letter, name }: OptionForm): string[] {
   return [...(letter ? [`-${letter}`] : []), ...(name ? [`--${name}`] : [])];
@@ -10,8 +10,11 @@ function flagsOf({ letter, name }: OptionForm): string[] {
 /** An option with an optional value takes it only behind "=", so it is no sign that a value follows. */
 function valueCase(form: OptionForm): string[] {
   if (form.value === undefined || form.isValueOptional) return [];
-  const offer = offerFor(form.value);
-  const action = typeof offer === 'string' ? `offer=${offer}` : `offer=words words=${shellQuoted(offer.join(' '))}`;
+  const candidates = candidatesFor(form.value);
+  const action =
+    typeof candidates === 'string'
+      ? `candidates=${candidates}`
+      : `candidates=words words=${shellQuoted(candidates.join(' '))}`;
   return [`        ${flagsOf(form).map(shellQuoted).join(' | ')}) ${action} ;;`];
 }
 
@@ -53,7 +56,7 @@ ${name}() {
     esac
   done
 
-  local options= first_words= starts_program= offer= words=
+  local options= first_words= starts_program= candidates= words=
   case $command in
 ${pages.flatMap(commandCase).join('\n')}
   esac
@@ -61,16 +64,16 @@ ${pages.flatMap(commandCase).join('\n')}
   for word in "\${typed[@]}"; do
     [[ " $first_words " == *" $word "* ]] || continue
     first_words=
-    [[ -z $starts_program ]] || offer=files
+    [[ -z $starts_program ]] || candidates=files
   done
-  if [[ -z $offer && $current == -* ]]; then
-    offer=words words=$options
-  elif [[ -z $offer && -n $first_words ]]; then
-    offer=words words=$first_words
+  if [[ -z $candidates && $current == -* ]]; then
+    candidates=words words=$options
+  elif [[ -z $candidates && -n $first_words ]]; then
+    candidates=words words=$first_words
   fi
 
   COMPREPLY=()
-  case $offer in
+  case $candidates in
     words) mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current") ;;
     folders) compopt -o dirnames ;;
     nothing) ;;

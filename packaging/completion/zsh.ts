@@ -1,24 +1,24 @@
 // A program's help pages as a completion function for zsh.
 import { lastWordOf, pageAndAllBelow, type HelpPage, type OptionForm } from '../../cli/help/page.js';
 import { shellQuoted } from '../../shared/text/quoting.js';
-import { formsIn, functionNameOf, offerFor, type Offer } from './offers.js';
+import { formsIn, functionNameOf, candidatesFor, type Candidates } from './candidates.js';
 
 const ACTIONS = { files: '_files', folders: '_files -/', nothing: ' ' };
 
 /** Brackets and colons divide the parts of a specification. */
 const escaped = (text: string): string => text.replace(/[\\[\]:]/g, '\\$&');
 
-function actionFor(offer: Offer): string {
-  return typeof offer === 'string' ? ACTIONS[offer] : `(${offer.join(' ')})`;
+function actionFor(candidates: Candidates): string {
+  return typeof candidates === 'string' ? ACTIONS[candidates] : `(${candidates.join(' ')})`;
 }
 
-/** In the notation of `_arguments`. The star lets an option be repeated. */
+/** Describes an option in the notation of `_arguments`. The star lets an option be repeated. */
 function optionSpecifications({ letter, name, value, isValueOptional, text }: OptionForm & { text: string }): string[] {
   const explanation = `[${escaped(text)}]`;
   let short = explanation;
   let long = explanation;
   if (value !== undefined) {
-    const argument = `:${escaped(value)}:${actionFor(offerFor(value))}`;
+    const argument = `:${escaped(value)}:${actionFor(candidatesFor(value))}`;
     short = `+${explanation}${argument}`;
     long = isValueOptional ? `=-${explanation}:${argument}` : `=${explanation}${argument}`;
   }

@@ -15,7 +15,7 @@ const UNITS: [spelling: RegExp, milliseconds: number][] = [
   [/^months?$/, 30 * DAY],
 ];
 
-/** Reads `90 minutes`, `12h` or `7 Days`, and gives milliseconds. `what` names the setting in the error. */
+/** Reads `90 minutes`, `12h` or `7 Days`, and returns milliseconds. `what` names the setting in the error. */
 export function parseDuration(text: string, what: string): number {
   const tidied = text.trim().toLowerCase();
   if (tidied === '0') return 0;
@@ -25,7 +25,7 @@ export function parseDuration(text: string, what: string): number {
   throw usageError(`${what} takes a time such as "30 minutes", "12 hours" or "7 days", not "${text}"`);
 }
 
-/** Rounded, in seconds, minutes or hours. */
+/** Formats a rounded time in seconds, minutes or hours. */
 export function formatDuration(milliseconds: number): string {
   const seconds = Math.max(1, Math.round(milliseconds / SECOND));
   if (seconds < 120) return `${seconds} s`;

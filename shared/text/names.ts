@@ -3,7 +3,7 @@
 
 const ESCAPED_BYTE = /[\udc80-\udcff]/u;
 
-/** How many bytes a character takes that starts with this byte, if it is one. */
+/** Returns the length of a valid UTF-8 sequence that starts with this byte. */
 function lengthAfter(first: number): number {
   if (first < 0xe0) return first < 0x80 ? 1 : 2;
   return first < 0xf0 ? 3 : 4;
@@ -12,7 +12,7 @@ function lengthAfter(first: number): number {
 const LOWEST_CODE_POINT = [0, 0, 0x80, 0x800, 0x10000];
 const ESCAPE = 0xdc00;
 
-/** The character of several bytes that starts at `at`, or -1. */
+/** Returns the code point of the multi-byte sequence at `at`, or -1 if it is invalid. */
 function codePointAt(bytes: Buffer, at: number, length: number): number {
   const first = bytes[at] ?? 0;
   if (first < 0xc2 || first > 0xf4) return -1;
@@ -26,7 +26,7 @@ function codePointAt(bytes: Buffer, at: number, length: number): number {
   return isSurrogate || point < (LOWEST_CODE_POINT[length] ?? 0) || point > 0x10ffff ? -1 : point;
 }
 
-/** It makes no object for each byte, since one header's text may take megabytes. */
+/** Allocates nothing per byte, since one header's text may take megabytes. */
 function decodeWithEscapes(bytes: Buffer): string {
   const units = Buffer.allocUnsafe(2 * bytes.length);
   let end = 0;
@@ -65,7 +65,7 @@ export function encodeName(name: string): Buffer {
   return bytes.subarray(0, end);
 }
 
-/** A name in the form that `node:fs` passes on unchanged. */
+/** Returns the name in the form that `node:fs` passes on unchanged. */
 export function fsPath(name: string): string | Buffer {
   return ESCAPED_BYTE.test(name) ? encodeName(name) : name;
 }

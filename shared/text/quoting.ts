@@ -12,7 +12,7 @@ const SHORT_ESCAPES: Record<string, string> = {
   '\r': '\\r',
 };
 
-/** Text made safe for one line of a terminal or a log. */
+/** Makes text safe for one line of a terminal or a log. */
 export function printable(text: string): string {
   return text.replace(
     UNPRINTABLE,
@@ -22,7 +22,7 @@ export function printable(text: string): string {
   );
 }
 
-/** A backslash is doubled, so that an escape cannot be mistaken for part of a name. */
+/** As `printable`, with each backslash doubled, so that an escape cannot be mistaken for part of a name. */
 export function quotedName(name: string): string {
   return printable(name.replaceAll('\\', '\\\\'));
 }
@@ -37,7 +37,7 @@ export function unquotedName(text: string): string {
   return decodeName(Buffer.from(plain, 'latin1'));
 }
 
-/** One word of a shell command. */
+/** Quotes one word of a shell command. */
 export function shellQuoted(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -15,10 +15,7 @@ export function parseSize(text: string, what: string): number {
   throw usageError(`${what} takes a size such as 512, 64K, 100M or 2G, not "${text}"`);
 }
 
-export function parseCount(text: string, what: string, most = 2 ** 31 - 1, least = 0): number {
-  if (/^\d+$/.test(text.trim()) && Number(text) >= least && Number(text) <= most) return Number(text);
-  throw usageError(`${what} takes a whole number from ${least} to ${most}, not "${text}"`);
-}
+export { parseCount } from './counted.js';
 
 export function formatSize(bytes: number): string {
   let power = 0;

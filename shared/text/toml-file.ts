@@ -16,7 +16,7 @@ const TYPE_WORDS: Record<string, string> = {
   record: 'a table',
 };
 
-/** As in `users[2].name`. */
+/** Formats a key's path, as in `users[2].name`. */
 function keyOf(path: PropertyKey[]): string {
   const steps = path.map((part) => (typeof part === 'number' ? `[${part + 1}]` : `.${String(part)}`));
   return steps.join('').replace(/^\./, '');
@@ -77,7 +77,7 @@ export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>
     content = parse(text);
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
-    // Its own message quotes the lines, which may hold a token.
+    // The parser's full message quotes the lines, which may contain a token.
     const [firstLine = ''] = error.message.split('\n');
     const problem = firstLine.replace('Invalid TOML document: ', '');
     throw usageError(
@@ -86,7 +86,7 @@ export function readTomlFile<T>(path: string, what: string, schema: z.ZodType<T>
   }
   const result = schema.safeParse(content, { reportInput: true });
   if (result.success) return result.data;
-  // A mistyped key also shows as a missing one, and the first says more.
+  // A mistyped key also shows as a missing one, and the unknown key is the better hint.
   const { issues } = result.error;
   const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0]!;
   throw usageError(`${path}: ${describeIssue(issue)}`);

@@ -20,7 +20,7 @@ const TOKEN = /\\(.)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|(.)/gsu;
 export type Token = string | RegExp | typeof STAR;
 
 export interface Reach {
-  /** It is enough to match up to a slash. */
+  /** Whether a match up to a slash is enough. */
   orFolder: boolean;
   /** Whether `*`, `?` and brackets match a slash. */
   passesSlashes: boolean;
@@ -49,17 +49,17 @@ export function compile(pattern: string): Token[] {
   return [...pattern.matchAll(TOKEN)].map(tokenFrom);
 }
 
-function isInReach(character: string | undefined, { passesSlashes }: Reach): character is string {
+function wildcardCanMatch(character: string | undefined, { passesSlashes }: Reach): character is string {
   return character !== undefined && (passesSlashes || character !== '/');
 }
 
-function fits(token: Token | undefined, character: string | undefined, reach: Reach): boolean {
-  if (token instanceof RegExp) return isInReach(character, reach) && token.test(character);
+function fits(token: Token | undefined, character: string | undefined, flags: Reach): boolean {
+  if (token instanceof RegExp) return wildcardCanMatch(character, flags) && token.test(character);
   return character !== undefined && token === character;
 }
 
-/** It goes back only to the last star, so no pattern takes exponential time. */
-export function matchesTokens(tokens: Token[], name: string[], reach: Reach): boolean {
+/** Backtracks only to the last star, so no pattern takes exponential time. */
+export function matchesTokens(tokens: Token[], name: string[], flags: Reach): boolean {
   let nextToken = 0;
   let at = 0;
   /** The token behind the last star, and where in the name it is being tried. */
@@ -67,15 +67,15 @@ export function matchesTokens(tokens: Token[], name: string[], reach: Reach): bo
   for (;;) {
     const token = tokens[nextToken];
     const character = name[at];
-    const mayEndHere = character === undefined || (reach.orFolder && character === '/');
+    const mayEndHere = character === undefined || (flags.orFolder && character === '/');
     if (token === undefined && mayEndHere) return true;
     if (token === STAR) {
       nextToken++;
       retry = { token: nextToken, at };
-    } else if (fits(token, character, reach)) {
+    } else if (fits(token, character, flags)) {
       nextToken++;
       at++;
-    } else if (retry && isInReach(name[retry.at], reach)) {
+    } else if (retry && wildcardCanMatch(name[retry.at], flags)) {
       retry.at++;
       nextToken = retry.token;
       at = retry.at;
@@ -85,7 +85,7 @@ export function matchesTokens(tokens: Token[], name: string[], reach: Reach): bo
   }
 }
 
-/** Text that every matching name holds. */
+/** Returns the longest literal text that every matching name contains. */
 export function longestPlainText(tokens: Token[]): string {
   let longest = '';
   let current = '';
@@ -96,7 +96,7 @@ export function longestPlainText(tokens: Token[]): string {
   return longest;
 }
 
-/** The pattern that matches this name alone. */
+/** Returns the pattern that matches this name alone. */
 export function asPlainPattern(name: string): string {
   return name.replace(/[*?[\\]/g, '\\$&');
 }

@@ -11,13 +11,13 @@ const NOBODY = 65534;
 const testAsRoot = testUnless(process.getuid() !== 0 && 'needs root');
 const source = plainTree(1, 10_000);
 
-function newcomer(env = {}) {
+function newUser(env = {}) {
   const data = tempPath('data');
   return { data, ...tapewireWith({ cwd: source, env: { TAPEWIRE_DATA: data, ...env } }) };
 }
 
 test.serial('/dev/rmt0 is made by its first use, which says where, and keeps what is written', async (t) => {
-  const { attempt, data } = newcomer();
+  const { attempt, data } = newUser();
   t.like(await attempt('tar -cf /dev/rmt0 empty'), {
     status: 0,
     stderr: `tapewire: made the virtual drive /dev/rmt0, which keeps its tapes in ${data}\n`,
@@ -34,7 +34,7 @@ test.serial('the library makes it too', async (t) => {
 });
 
 test.serial('a drive with another number is not made by opening it', async (t) => {
-  const { attempt, data } = newcomer();
+  const { attempt, data } = newUser();
   const { status, stderr } = await attempt('tar -cf /dev/rmt1 empty');
   t.is(status, 2);
   t.regex(stderr, /there is no drive 1 in/);
@@ -47,7 +47,7 @@ for (const [flags, drive] of [
   [' -f /dev/rmt0', 0],
 ]) {
   test.serial(`"tape load mon${flags}" makes its drive, and no other tape`, async (t) => {
-    const { ok, json } = newcomer();
+    const { ok, json } = newUser();
     await ok('tape create mon');
     await ok(`tape load mon${flags}`);
     await ok(`tar -cf /dev/rmt${drive} empty`);
@@ -59,13 +59,13 @@ for (const [flags, drive] of [
 }
 
 test.serial('a load that fails leaves no empty drive behind', async (t) => {
-  const { ok, attempt } = newcomer();
+  const { ok, attempt } = newUser();
   t.regex((await attempt('tape load typo')).stderr, /no tape "typo"/);
   t.regex(await ok('mt -f /dev/rmt0 status'), /ONLINE|online/);
 });
 
 test.serial('a drive that is made again behind its old tape overwrites nothing', async (t) => {
-  const { ok, data } = newcomer();
+  const { ok, data } = newUser();
   await ok('tar -cf /dev/rmt0 empty');
   rmSync(join(data, 'drives'), { recursive: true });
   await ok('tar -cf /dev/nrmt0 big.bin');
@@ -97,14 +97,14 @@ function planFor(lines = '') {
   return tempFile('plan.toml', `tape = "/dev/nrmt0"\nfolders = ["${source}"]\ncatalog = "catalog"\n${lines}`);
 }
 
-test.serial('a dry run foresees the drive that the first backup makes, and does not make it', async (t) => {
-  const { ok, data } = newcomer();
+test.serial('a dry run predicts the drive that the first backup makes, and does not make it', async (t) => {
+  const { ok, data } = newUser();
   t.regex(await ok(`backup --dry-run --plan ${planFor()}`), /would write on these tapes:\n {2}tape0: appended to\n$/);
   t.false(existsSync(data));
 });
 
 test.serial('a dry run that runs out of tapes says why', async (t) => {
-  const { ok, attempt } = newcomer();
+  const { ok, attempt } = newUser();
   await ok('tape create small --capacity 1K');
   await ok('tape load small');
   const { stdout } = await attempt(`backup --dry-run --plan ${planFor()}`);
@@ -112,7 +112,7 @@ test.serial('a dry run that runs out of tapes says why', async (t) => {
 });
 
 test.serial('a plan that has backups refuses a data folder without tapes, and nothing changes', async (t) => {
-  const { ok, attempt } = newcomer();
+  const { ok, attempt } = newUser();
   const plan = planFor();
   await ok(`backup --plan ${plan}`);
   const backups = await ok(`restore --backups --plan ${plan}`);
@@ -132,7 +132,7 @@ test.serial('a plan that has backups refuses a data folder without tapes, and no
 });
 
 test.serial('forgetting a tape warns that a plan which rotates may recycle it', async (t) => {
-  const { ok, attempt } = newcomer();
+  const { ok, attempt } = newUser();
   const plan = planFor('keep = { last = 1 }');
   await ok(`backup --plan ${plan}`);
   t.regex((await attempt(`forget --tape tape0 --plan ${plan}`)).stderr, /may then recycle tape0; if it is damaged/);
@@ -146,7 +146,7 @@ for (const command of [
   'mt -f /dev/rmt0 eod',
 ]) {
   test.serial(`"${command}" names a data folder that it cannot use`, async (t) => {
-    const { attempt, data } = newcomer();
+    const { attempt, data } = newUser();
     writeFileSync(data, '');
     const { status, stderr } = await attempt(command);
     t.is(status, 2);
@@ -155,14 +155,14 @@ for (const command of [
 }
 
 test.serial('a tape whose file may not be written says so', async (t) => {
-  const { ok, attempt, data } = newcomer();
+  const { ok, attempt, data } = newUser();
   await ok('mt -f /dev/rmt0 status');
   chmodSync(join(data, 'tapes/tape0.tap'), 0o444);
   t.regex((await attempt('tar -cf /dev/rmt0 empty')).stderr, /may not write tape0\.tap; check its owner and mode/);
 });
 
 testAsRoot("what root makes in another user's data folder belongs to that user", async (t) => {
-  const { ok, data } = newcomer();
+  const { ok, data } = newUser();
   mkdirSync(data);
   chownSync(data, NOBODY, NOBODY);
   for (const line of ['tape create mon', 'tape load mon', 'tar -cf /dev/nrmt0 empty', 'tape protect mon']) {
@@ -178,8 +178,8 @@ for (const [command, message] of [
   ['bakup', /there is no command "tapewire bakup"; choose one of .*backup/],
   ['tar --data x -tf /dev/rmt0', /no option --data; set the variable TAPEWIRE_DATA/],
 ]) {
-  test.serial(`the slip "${command}" gets its cause and the next step`, async (t) => {
-    const { status, stderr } = await newcomer().attempt(command);
+  test.serial(`the typo "${command}" gets its cause and the next step`, async (t) => {
+    const { status, stderr } = await newUser().attempt(command);
     t.not(status, 0);
     t.regex(stderr, message);
   });

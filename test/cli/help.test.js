@@ -1,6 +1,6 @@
 import test from 'ava';
 import { lastWordOf, pageAndAllBelow } from '../../dist/cli/help/page.js';
-import { pageAskedFor } from '../../dist/cli/help/request.js';
+import { pageAskedFor } from '../../dist/cli/help/routing.js';
 import { TAPEWIRE_PAGE } from '../../dist/cli/help/tapewire-page.js';
 import { helpText } from '../../dist/cli/help/text.js';
 import { RMT, RSH, succeed, tapewireWith, tempFolder } from '../support/programs.js';
@@ -9,7 +9,7 @@ const { ok, attempt } = tapewireWith({ env: { TAPEWIRE_DATA: tempFolder() } });
 
 for (const page of pageAndAllBelow(TAPEWIRE_PAGE)) {
   const words = page.name.split(' ').slice(1);
-  test(`"tapewire help ${words.join(' ')}" gives that command's page, with an example`, (t) => {
+  test(`"tapewire help ${words.join(' ')}" finds that command's page, with an example`, (t) => {
     t.is(pageAskedFor(['help', ...words]), page);
     t.regex(helpText(page), /Examples:\n +\S/);
   });

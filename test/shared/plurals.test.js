@@ -12,7 +12,7 @@ const NOUNS = [
 const VALUE_AND_NOUN = new RegExp(`(1 to )?\\$\\{([^{}]+)\\} (?:more |other )?(?:${NOUNS.join('|')})\\b`, 'g');
 /** A limit that a constant sets is never 1. */
 const CONSTANT = /^[A-Z][A-Z_]+\b/;
-/** These give a word, not a count. */
+/** Expressions whose value is a word, not a count. */
 const WORDS = ['change.action'];
 
 function sourceFiles() {

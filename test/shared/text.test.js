@@ -8,7 +8,7 @@ test('a name of any bytes survives being a string', (t) => {
   t.notThrows(() => fc.assert(survives, { seed: 1, numRuns: 2000 }));
 });
 
-test('a folder does not hold its neighbour with a longer name', (t) => {
+test('a folder does not contain its neighbour with a longer name', (t) => {
   t.true(isInside('/srv/tapes/a', '/srv/tapes'));
   t.false(isInside('/srv/tapes-old/a', '/srv/tapes'));
 });

@@ -4,12 +4,12 @@ import { basename } from 'node:path';
 import { compressionBySuffix } from '../../../archive/compression/kinds.js';
 import { cacheTag, type FolderTag } from '../../../archive/walking/folder-tags.js';
 import { reasonOf, usageError } from '../../../shared/system/errors.js';
+import { parseCount } from '../../../shared/text/counted.js';
 import { fsPath } from '../../../shared/text/names.js';
-import { parseCount } from '../../../shared/text/sizes.js';
 import { parseTime } from '../../dates.js';
 import { keywordIn } from '../../keywords.js';
-import type { Argument, Given } from '../arguments.js';
-import { appliesTo, READING, TAKING_FILES, type Context, type TarOptions } from './context.js';
+import type { Argument, Arguments } from '../arguments.js';
+import { appliesTo, READING_OPERATIONS, STORING_OPERATIONS, type OptionContext, type TarOptions } from './context.js';
 
 /** Reads a date, or takes the mtime of a file if the text starts with a dot or a slash. */
 function parseTimeOrFile(text: string, flag: string): bigint {
@@ -30,45 +30,45 @@ function tagFrom({ name, value }: Argument): FolderTag[] {
   return [kind === 'caches' ? cacheTag(tagReach) : { name: value, reach: tagReach }];
 }
 
-export function choosingOptions(context: Context): TarOptions {
-  const { given } = context;
-  appliesTo(context, 'same-order', READING);
-  const hasBoth = given.has('newer') && given.has('newer-mtime');
-  const threshold = hasBoth ? given.oneOf('newer', 'newer-mtime') : given.lastOf('newer', 'newer-mtime');
+export function choosingOptions(context: OptionContext): TarOptions {
+  const { args } = context;
+  appliesTo(context, 'same-order', READING_OPERATIONS);
+  const hasBoth = args.has('newer') && args.has('newer-mtime');
+  const threshold = hasBoth ? args.oneOf('newer', 'newer-mtime') : args.lastOf('newer', 'newer-mtime');
   const since = threshold && parseTimeOrFile(threshold.value, `--${threshold.name}`);
   return {
-    excludeVcs: given.flag('exclude-vcs'),
-    excludeBackups: given.flag('exclude-backups'),
-    excludeTags: given.inOrder.flatMap(tagFrom),
+    excludeVcs: args.flag('exclude-vcs'),
+    excludeBackups: args.flag('exclude-backups'),
+    excludeTags: args.inOrder.flatMap(tagFrom),
     newer: threshold?.name === 'newer' ? since : undefined,
     newerMtime: threshold?.name === 'newer-mtime' ? since : undefined,
-    oneFileSystem: given.flag('one-file-system'),
-    startingFile: appliesTo(context, 'starting-file', READING) ? given.last('starting-file') : undefined,
+    oneFileSystem: args.flag('one-file-system'),
+    startingFile: appliesTo(context, 'starting-file', READING_OPERATIONS) ? args.last('starting-file') : undefined,
   };
 }
 
 /** Any order will do for `none`. */
 const ORDERS = { name: 'name', inode: 'inode', none: 'name' } as const;
-/** Both are done by not changing the time in the first place. */
+/** For both methods we read without changing the access time. */
 const ATIME_METHODS = { replace: true, system: true };
 
-export function storingOptions(context: Context): TarOptions {
-  const { given } = context;
+export function storingOptions(context: OptionContext): TarOptions {
+  const { args } = context;
   return {
-    dereference: given.flag('dereference'),
-    hardDereference: given.flag('hard-dereference'),
-    checkLinks: given.flag('check-links'),
-    sparse: given.flag('sparse'),
-    sort: given.read('sort', (text, flag) => keywordIn(ORDERS, text, flag)),
-    owner: given.last('owner'),
-    group: given.last('group'),
-    mode: given.last('mode'),
-    mtime: given.read('mtime', parseTimeOrFile),
-    clampMtime: given.flag('clamp-mtime'),
-    atimePreserve: given.read('atime-preserve', (text, flag) => keywordIn(ATIME_METHODS, text || 'replace', flag)),
-    ignoreFailedRead: given.flag('ignore-failed-read'),
-    verify: appliesTo(context, 'verify', TAKING_FILES),
-    removeFiles: given.flag('remove-files'),
+    dereference: args.flag('dereference'),
+    hardDereference: args.flag('hard-dereference'),
+    checkLinks: args.flag('check-links'),
+    sparse: args.flag('sparse'),
+    sort: args.read('sort', (text, flag) => keywordIn(ORDERS, text, flag)),
+    owner: args.last('owner'),
+    group: args.last('group'),
+    mode: args.last('mode'),
+    mtime: args.read('mtime', parseTimeOrFile),
+    clampMtime: args.flag('clamp-mtime'),
+    atimePreserve: args.read('atime-preserve', (text, flag) => keywordIn(ATIME_METHODS, text || 'replace', flag)),
+    ignoreFailedRead: args.flag('ignore-failed-read'),
+    verify: appliesTo(context, 'verify', STORING_OPERATIONS),
+    removeFiles: args.flag('remove-files'),
   };
 }
 
@@ -83,18 +83,18 @@ const BACKUP_KINDS = {
   off: undefined,
 } as const;
 
-function backupOptions(given: Given): TarOptions {
-  if (!given.has('backup', 'suffix')) return {};
-  const typed = given.all('backup').findLast(Boolean);
+function backupOptions(args: Arguments): TarOptions {
+  if (!args.has('backup', 'suffix')) return {};
+  const typed = args.all('backup').findLast(Boolean);
   const control = typed ?? (process.env.VERSION_CONTROL || 'existing');
   return {
     backup: keywordIn(BACKUP_KINDS, control, typed ? '--backup' : 'VERSION_CONTROL'),
-    suffix: given.last('suffix') ?? process.env.SIMPLE_BACKUP_SUFFIX,
+    suffix: args.last('suffix') ?? process.env.SIMPLE_BACKUP_SUFFIX,
   };
 }
 
-function oldFileOptions(given: Given): TarOptions {
-  const policy = given.oneOf(
+function oldFileOptions(args: Arguments): TarOptions {
+  const policy = args.oneOf(
     'keep-old-files',
     'skip-old-files',
     'keep-newer-files',
@@ -108,19 +108,19 @@ function oldFileOptions(given: Given): TarOptions {
     skipOldFiles: policy === 'skip-old-files',
     keepNewerFiles: policy === 'keep-newer-files',
     // What --recursive-unlink replaces is never written into.
-    overwrite: policy === 'overwrite' && !given.has('recursive-unlink'),
+    overwrite: policy === 'overwrite' && !args.has('recursive-unlink'),
     overwriteDir: policy !== 'no-overwrite-dir',
     unlinkFirst: policy === 'unlink-first',
-    recursiveUnlink: given.flag('recursive-unlink'),
-    keepDirectorySymlink: given.flag('keep-directory-symlink'),
+    recursiveUnlink: args.flag('recursive-unlink'),
+    keepDirectorySymlink: args.flag('keep-directory-symlink'),
   };
 }
 
-export function restoringOptions({ given }: Context): TarOptions {
-  return { ...oldFileOptions(given), ...backupOptions(given) };
+export function restoringOptions({ args }: OptionContext): TarOptions {
+  return { ...oldFileOptions(args), ...backupOptions(args) };
 }
 
-/** The archive's name without .tar.gz and the like. */
+/** Returns the archive's name without .tar.gz and the like. */
 function topLevelFor(address: string): string {
   const name = basename(address).replace(/^.*:/, '');
   const hasSuffix = name.endsWith('.tar') || compressionBySuffix(name) !== undefined;
@@ -129,28 +129,28 @@ function topLevelFor(address: string): string {
   throw usageError(`no folder can be named after "${address}"; name one with --one-top-level=DIR`);
 }
 
-export function renamingOptions({ given, address }: Context): TarOptions {
-  const placing = given.oneOf('absolute-names', 'one-top-level');
+export function renamingOptions({ args, address }: OptionContext): TarOptions {
+  const placing = args.oneOf('absolute-names', 'one-top-level');
   return {
     absoluteNames: placing?.name === 'absolute-names',
     oneTopLevel: placing?.name === 'one-top-level' ? placing.value || topLevelFor(address) : undefined,
-    stripComponents: given.read('strip-components', parseCount),
-    transform: given.all('transform'),
+    stripComponents: args.read('strip-components', parseCount),
+    transform: args.all('transform'),
   };
 }
 
-export function attributeOptions({ given, operation }: Context): TarOptions {
-  const lastOnXattrs = given.lastOf('xattrs', 'no-xattrs', 'xattrs-include', 'xattrs-exclude');
-  const disownsByLetter = given.has('o') && operation !== 'create';
+export function attributeOptions({ args, operation }: OptionContext): TarOptions {
+  const lastOnXattrs = args.lastOf('xattrs', 'no-xattrs', 'xattrs-include', 'xattrs-exclude');
+  const hasOldNoSameOwner = args.has('o') && operation !== 'create';
   return {
-    preservePermissions: given.toggle('preserve-permissions', 'no-same-permissions'),
-    sameOwner: disownsByLetter ? false : given.toggle('same-owner', 'no-same-owner'),
-    numericOwner: given.flag('numeric-owner'),
-    touch: given.flag('touch'),
+    preservePermissions: args.toggle('preserve-permissions', 'no-same-permissions'),
+    sameOwner: hasOldNoSameOwner ? false : args.toggle('same-owner', 'no-same-owner'),
+    numericOwner: args.flag('numeric-owner'),
+    touch: args.flag('touch'),
     xattrs: lastOnXattrs && lastOnXattrs.name !== 'no-xattrs',
-    xattrsInclude: given.all('xattrs-include'),
-    xattrsExclude: given.all('xattrs-exclude'),
-    acls: given.toggle('acls', 'no-acls'),
-    selinux: given.toggle('selinux', 'no-selinux'),
+    xattrsInclude: args.all('xattrs-include'),
+    xattrsExclude: args.all('xattrs-exclude'),
+    acls: args.toggle('acls', 'no-acls'),
+    selinux: args.toggle('selinux', 'no-selinux'),
   };
 }

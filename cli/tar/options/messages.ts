@@ -2,28 +2,28 @@ import { WARNINGS, type Warning, type Warnings } from '../../../archive/warnings
 import { usageError } from '../../../shared/system/errors.js';
 import { isSameFile } from '../../../shared/system/file-identity.js';
 import { keywordIn } from '../../keywords.js';
-import type { Given } from '../arguments.js';
-import type { Context, TarOptions } from './context.js';
+import type { Arguments } from '../arguments.js';
+import type { OptionContext, TarOptions } from './context.js';
 
 const OURS = (Object.keys(WARNINGS) as Warning[]).filter((kind) => kind !== 'omitted-dir');
 const WHEN_VERBOSE: Warning[] = ['cachedir', 'existing-file', 'file-unchanged'];
-/** GNU tar's keywords for remarks that we never make. */
+/** GNU tar's keywords for warnings that we never print. */
 // prettier-ignore
-const NEVER_SAID = [
+const IGNORED_KEYWORDS = [
   'alone-zero-block', 'bad-dumpdir', 'contiguous-cast', 'decompress-program', 'filename-with-nuls', 'missing-zero-blocks',
   'new-directory', 'record-size', 'rename-directory', 'symlink-cast', 'timestamp',
 ];
 const KEYWORDS: Record<string, Warning[]> = {
   all: OURS,
   ...Object.fromEntries(OURS.map((kind) => [kind, [kind]])),
-  ...Object.fromEntries(NEVER_SAID.map((keyword) => [keyword, []])),
+  ...Object.fromEntries(IGNORED_KEYWORDS.map((keyword) => [keyword, []])),
 };
 const TOTALS_SIGNALS = { hup: 'SIGHUP', int: 'SIGINT', quit: 'SIGQUIT', usr1: 'SIGUSR1', usr2: 'SIGUSR2' } as const;
 
-function warningsOf(given: Given): Warnings {
-  const warnings: Warnings = { 'omitted-dir': given.has('show-omitted-dirs') };
-  for (const kind of WHEN_VERBOSE) warnings[kind] = given.has('verbose');
-  for (const typed of given.all('warning')) {
+function warningsOf(args: Arguments): Warnings {
+  const warnings: Warnings = { 'omitted-dir': args.has('show-omitted-dirs') };
+  for (const kind of WHEN_VERBOSE) warnings[kind] = args.has('verbose');
+  for (const typed of args.all('warning')) {
     const keyword = typed === 'none' ? 'no-all' : typed;
     const kinds = keywordIn(KEYWORDS, keyword.replace(/^no-/, ''), '--warning');
     for (const kind of kinds) warnings[kind] = !keyword.startsWith('no-');
@@ -31,28 +31,28 @@ function warningsOf(given: Given): Warnings {
   return warnings;
 }
 
-/** 1 names each member, 2 gives its details, and 3 its attributes and listing. */
-export function detailOf({ given, operation }: Context, hasNames: boolean): number {
+/** Returns the verbosity: 1 names each member, 2 adds its details, and 3 its attributes and listing. */
+export function verbosityOf({ args, operation }: OptionContext, hasNames: boolean): number {
   const showsAnyway = operation === 'list' || (operation === 'test-label' && !hasNames);
-  if (given.has('utc') && operation !== 'test-label') return 2;
-  return given.all('verbose').length + Number(showsAnyway);
+  if (args.has('utc') && operation !== 'test-label') return 2;
+  return args.all('verbose').length + Number(showsAnyway);
 }
 
 /** The signals on which the totals are printed. */
-export function totalsSignals(given: Given): NodeJS.Signals[] {
-  const names = given.all('totals').filter(Boolean);
+export function totalsSignals(args: Arguments): NodeJS.Signals[] {
+  const names = args.all('totals').filter(Boolean);
   return names.map((name) => keywordIn(TOTALS_SIGNALS, name.replace(/^SIG/i, ''), '--totals'));
 }
 
-function checkIndexFile({ given, address }: Context): void {
-  const index = given.last('index-file');
-  const others = [address, ...given.all('file'), ...given.all('listed-incremental')];
+function checkIndexFile({ args, address }: OptionContext): void {
+  const index = args.last('index-file');
+  const others = [address, ...args.all('file'), ...args.all('listed-incremental')];
   if (index === undefined || index === '/dev/null' || !others.some((other) => isSameFile(other, index))) return;
   throw usageError('the index would replace the archive or the snapshot; give it another name');
 }
 
-export function messageOptions(context: Context): TarOptions {
-  const { given } = context;
+export function messageOptions(context: OptionContext): TarOptions {
+  const { args } = context;
   checkIndexFile(context);
-  return { warnings: warningsOf(given) };
+  return { warnings: warningsOf(args) };
 }

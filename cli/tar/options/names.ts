@@ -1,11 +1,11 @@
-// Names and exclusions. The options of this group count from where they stand.
+// Names and exclusions. Each option of this group applies to the arguments after it.
 import type { Exclusion, MatchRules } from '../../../archive/patterns.js';
 import { pathFrom } from '../../../archive/system/folders.js';
 import { usageError } from '../../../shared/system/errors.js';
 import { complain } from '../../program.js';
-import type { Argument, Given } from '../arguments.js';
+import type { Argument, Arguments } from '../arguments.js';
 import { readNameList } from '../name-lists.js';
-import { TAKING_FILES, type Context } from './context.js';
+import { STORING_OPERATIONS, type OptionContext } from './context.js';
 
 export interface Name {
   path: string;
@@ -43,9 +43,9 @@ class NameReader implements Names {
   private endsWithNul = false;
   private rules: MatchRules;
 
-  constructor(given: Given) {
+  constructor(args: Arguments) {
     // Unless it is switched off somewhere, --wildcards counts wherever it stands.
-    this.rules = given.has('wildcards') && !given.has('no-wildcards') ? { wildcards: true } : {};
+    this.rules = args.has('wildcards') && !args.has('no-wildcards') ? { wildcards: true } : {};
   }
 
   async read({ name, value }: Argument): Promise<void> {
@@ -70,13 +70,13 @@ class NameReader implements Names {
   }
 }
 
-function checkOrder({ given, operation }: Context): void {
-  const { inOrder } = given;
+function checkOrder({ args, operation }: OptionContext): void {
+  const { inOrder } = args;
   const behindNames = inOrder.slice(inOrder.findLastIndex(isName) + 1);
   const idle = behindNames.find(({ name }) => ['directory', 'recursion', 'no-recursion'].includes(name));
   const idleFlag = idle?.name === 'directory' ? '-C' : `--${idle?.name}`;
   const idleText = `${idleFlag} applies to the names after it, and there are none`;
-  if (!TAKING_FILES.includes(operation)) {
+  if (!STORING_OPERATIONS.includes(operation)) {
     if (idle?.name === 'directory') complain('tapewire', `${idleText}, so it has no effect`);
     return;
   }
@@ -85,13 +85,13 @@ function checkOrder({ given, operation }: Context): void {
   if (late) complain('tapewire', `--${late.name} applies to the names before it too, which in GNU tar it does not`);
 }
 
-export async function readNames(context: Context): Promise<Names> {
-  const { given, operation } = context;
-  const reader = new NameReader(given);
-  for (const argument of given.inOrder) await reader.read(argument);
+export async function readNames(context: OptionContext): Promise<Names> {
+  const { args, operation } = context;
+  const reader = new NameReader(args);
+  for (const argument of args.inOrder) await reader.read(argument);
   const { names } = reader;
   if (names.some(({ path }) => path === '')) throw usageError('a name is empty; check the variables in the command');
-  if (TAKING_FILES.includes(operation) && !given.inOrder.some(isName)) throw usageError('name the files to store');
+  if (STORING_OPERATIONS.includes(operation) && !args.inOrder.some(isName)) throw usageError('name the files to store');
   if (names.length > 0) checkOrder(context);
   return reader;
 }

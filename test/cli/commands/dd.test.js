@@ -7,7 +7,7 @@ import { tapewireWith, tempFile, tempPath } from '../../support/programs.js';
 
 const IMAGE = Buffer.concat([record('odd'), record(Buffer.alloc(700_000, 1)), MARK, MARK, record('late'), MARK]);
 
-/** Runs commands in a folder that holds the image as a.tap. */
+/** Runs commands in a folder that contains the image as a.tap. */
 function besideImage() {
   const image = tempFile('a.tap', IMAGE);
   return { image, ...tapewireWith({ cwd: dirname(image) }) };
@@ -91,7 +91,7 @@ const REFUSALS = [
 ];
 
 for (const [operands, status] of REFUSALS) {
-  test.serial(`"dd ${operands}" ends with status ${status}, and harms no image`, async (t) => {
+  test.serial(`"dd ${operands}" ends with status ${status}, and leaves the image as it was`, async (t) => {
     const { image, attempt } = besideImage();
     t.like(await attempt(`dd ${operands}`), { status });
     t.deepEqual(readFileSync(image), IMAGE);

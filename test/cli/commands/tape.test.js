@@ -49,7 +49,7 @@ testWith('tar')("tape map takes a tape's name, and prints no control character o
   t.regex(await ok('tape map tape0'), /^FILE +RECORDS +RECORD SIZE +LABEL\n0 +1 +10240 +mon\\033\[2J\n/);
 });
 
-/** A running server with two drives. The first holds mon, and tue waits behind it. */
+/** A running server with two drives. The first has mon loaded, and tue waits behind it. */
 async function stackOfTwo(t) {
   const shop = await workshop(t, { drives: 2 });
   await shop.ok('tape create mon tue --capacity 1M');

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArguments } from '../../../dist/cli/tar/arguments.js';
 import { helpLines } from '../../../dist/cli/help/text.js';
-import { TAR_PAGE } from '../../../dist/cli/tar/help.js';
+import { TAR_PAGE } from '../../../dist/cli/tar/help-page.js';
 import { ALL_ROWS } from '../../../dist/cli/tar/option-table.js';
 import { tapewireWith } from '../../support/programs.js';
 import { plainTree } from '../../support/trees.js';

@@ -131,7 +131,7 @@ test.serial('--totals prints the size and the rate', async (t) => {
   t.regex(stderr, /^Total bytes written: 215040 \(210 KiB, .*\/s\)\n$/);
 });
 
-test.serial('--level=0 stores everything, whatever the snapshot holds', async (t) => {
+test.serial('--level=0 stores everything, whatever the snapshot contains', async (t) => {
   const cwd = plainTree(2);
   const archive = newArchive();
   const snapshot = tempPath('snapshot');

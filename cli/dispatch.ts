@@ -6,17 +6,17 @@ import { EXIT_FAILED } from '../shared/system/exit-status.js';
 import type { Command, Operand } from './command.js';
 import { COMMANDS } from './commands/all.js';
 import { reportUnstartedBackup } from './commands/backup.js';
-import { pageAskedFor, requireKnownCommand } from './help/request.js';
+import { pageAskedFor, requireKnownCommand } from './help/routing.js';
 import { printHelp } from './help/text.js';
 import { complain, version } from './program.js';
 
-/** To these, status 1 means that most of the work is done, so a mistake must not end with it. */
-const COMMANDS_OF_A_PLAN = ['backup', 'restore', 'find', 'verify', 'forget'];
+/** For these commands status 1 means that most of the work is done, so a usage error must end with 2. */
+const PLAN_COMMANDS = ['backup', 'restore', 'find', 'verify', 'forget'];
 
-/** Flags may come before the command. One that is itself mistyped is known by its flags. */
-function commandOfAPlanIn(words: string[]): string | undefined {
+/** Finds the plan command, which flags may precede. A mistyped command is recognised by --level or --plan. */
+function planCommandIn(words: string[]): string | undefined {
   const candidates = words[0]?.startsWith('-') ? words : words.slice(0, 1);
-  const named = candidates.find((word) => COMMANDS_OF_A_PLAN.includes(word));
+  const named = candidates.find((word) => PLAN_COMMANDS.includes(word));
   if (named) return named;
   const { values } = parseArgs({ args: words, strict: false });
   if ('level' in values) return 'backup';
@@ -33,7 +33,7 @@ export async function runCommand(words: string[]): Promise<number> {
     requireKnownCommand(words);
     return await parseAndRun(words);
   } catch (error) {
-    const command = commandOfAPlanIn(words);
+    const command = planCommandIn(words);
     if (command === 'backup') return reportUnstartedBackup(words, error);
     if (!command || !hasCode(error, 'ERR_USAGE')) throw error;
     complain('tapewire', describeError(error));
@@ -41,7 +41,7 @@ export async function runCommand(words: string[]): Promise<number> {
   }
 }
 
-/** In the notation of yargs, as in `<names..>`. */
+/** Returns the operand in the notation of yargs, as in `<names..>`. */
 function operandPattern([name, { array, demandOption }]: [string, Operand]): string {
   const inner = array ? `${name}..` : name;
   return demandOption ? `<${inner}>` : `[${inner}]`;
@@ -67,7 +67,7 @@ function addCommand(parser: Argv, command: Command, choose: (work: Work) => void
 }
 
 async function parseAndRun(words: string[]): Promise<number> {
-  // yargs is only an ES module, which the bundle can load in no other way.
+  // Loaded here, so that `tar` and `run`, which are in the same bundle, do not wait for it.
   const { default: yargs } = await import('yargs');
   let work: Work | undefined;
   const parser = yargs(words)

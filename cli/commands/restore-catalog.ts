@@ -1,23 +1,23 @@
 // The two uses of `tapewire restore` that restore nothing: listing the catalog, and rebuilding it.
-import type { Catalog } from '../backup/catalog/catalog.js';
-import type { Plan } from '../backup/plan/plan.js';
-import type { ListedBackup } from '../backup/running/listing.js';
-import { EXIT_FAILED, exitStatusFor } from '../shared/system/exit-status.js';
-import { counted } from '../shared/text/counted.js';
-import { formatSize } from '../shared/text/sizes.js';
-import { printLines } from './command.js';
-import { formatDate } from './dates.js';
-import { loadCatalog, type PlanTerminal } from './plan-context.js';
-import { table } from './table.js';
+import type { Catalog } from '../../backup/catalog/catalog.js';
+import type { Plan } from '../../backup/plan/plan.js';
+import type { ListedBackup } from '../../backup/running/listing.js';
+import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
+import { counted } from '../../shared/text/counted.js';
+import { formatSize } from '../../shared/text/sizes.js';
+import { formatDate } from '../dates.js';
+import { printLines } from '../line-output.js';
+import { loadCatalog, type PlanTerminal } from '../plan-commands.js';
+import { table } from '../table.js';
 
-function remarkOn({ harm, missedFolders, inexactFiles }: ListedBackup): string {
+function notesOn({ harm, missedFolders, inexactFiles }: ListedBackup): string {
   const lacks = missedFolders.length > 0 && `lacks ${missedFolders.join(', ')}`;
-  const flaws = inexactFiles > 0 && `${counted(inexactFiles, 'file')} not exact`;
-  return [harm ?? flaws, lacks].filter(Boolean).join('; ');
+  const inexact = inexactFiles > 0 && `${counted(inexactFiles, 'file')} not exact`;
+  return [harm ?? inexact, lacks].filter(Boolean).join('; ');
 }
 
 export async function printBackups(plan: Plan, catalog: Catalog): Promise<void> {
-  const { listRuns } = await import('../backup/running/listing.js');
+  const { listRuns } = await import('../../backup/running/listing.js');
   const ifKeeping = (cell: string): string[] => (plan.keep ? [cell] : []);
   const rows = listRuns(plan, catalog).map((backup) => [
     formatDate(backup.time.getTime(), 'second'),
@@ -26,15 +26,15 @@ export async function printBackups(plan: Plan, catalog: Catalog): Promise<void> 
     backup.id,
     backup.tapes.join(', '),
     ...ifKeeping(backup.keptBecause.join(', ') || 'no, it has expired'),
-    remarkOn(backup),
+    notesOn(backup),
   ]);
   const heading = ['TIME', 'LEVEL', 'SIZE', 'RUN', 'TAPES', ...ifKeeping('KEPT'), ''];
   printLines(rows.length > 0 ? table([heading, ...rows]) : ['The catalog has no backups.']);
 }
 
 export async function rebuild(plan: Plan, { options, say, hideBar }: PlanTerminal): Promise<number> {
-  const { rebuildCatalog } = await import('../backup/checking/rebuild.js');
-  const { planContext } = await import('../backup/running/plan-context.js');
+  const { rebuildCatalog } = await import('../../backup/checking/rebuild.js');
+  const { planContext } = await import('../../backup/running/plan-context.js');
   const { added, losses, unfinished, gap } = await rebuildCatalog(plan, planContext(plan, options)).finally(hideBar);
   printLines([`${counted(added.length, 'backup was', 'backups were')} added to the catalog.`]);
   const catalog = await loadCatalog(plan);

@@ -1,12 +1,12 @@
-// What a shell can offer on a command line, whichever shell it is.
+// The candidates for completion, in any shell.
 import type { HelpPage, OptionForm } from '../../cli/help/page.js';
 
-export type Offer = 'files' | 'folders' | 'nothing' | readonly string[];
+export type Candidates = 'files' | 'folders' | 'nothing' | readonly string[];
 
 const NAMES_OF_FILES = ['FILE', 'PATH', 'ADDRESS', 'PROGRAM', 'COMMAND'];
 
-/** For the value of an option, by its placeholder in the help. */
-export function offerFor(value: string): Offer {
+/** Returns the candidates for an option's value, by its placeholder in the help. */
+export function candidatesFor(value: string): Candidates {
   if (value.includes('|')) return value.split('|');
   if (value === 'DIR') return 'folders';
   return NAMES_OF_FILES.includes(value) ? 'files' : 'nothing';

@@ -1,4 +1,4 @@
-// Tells whether a command line asks for help, and about what.
+// Finds the help page that a command line asks for.
 import { usageError, type TapeError } from '../../shared/system/errors.js';
 import { lastWordOf, type HelpPage } from './page.js';
 import { TAPEWIRE_PAGE } from './tapewire-page.js';
@@ -21,7 +21,7 @@ function noSuchCommand(page: HelpPage, word: string): TapeError {
   return usageError(`there is no command "${page.name} ${word}"; choose one of ${names}`);
 }
 
-/** It looks only at the first word, since behind a flag a word may be that flag's value. */
+/** Checks only the first word, since behind a flag a word may be that flag's value. */
 export function requireKnownCommand([first]: string[]): void {
   if (first === undefined || first.startsWith('-') || subcommandNamed(TAPEWIRE_PAGE, first)) return;
   throw noSuchCommand(TAPEWIRE_PAGE, first);

@@ -1,21 +1,54 @@
+import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import type { Problem, Progress, RecordCount } from '../../archive/reporter.js';
 import { BufferReport } from '../../shared/device/buffer-figures.js';
+import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { fsPath } from '../../shared/text/names.js';
 import { quotedName } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { LineOutput } from '../line-output.js';
 import { complain } from '../program.js';
 import { formatRate, ProgressBar } from '../progress-bar.js';
-import { IndexFile } from './index-file.js';
 import { actionLine, MemberLines } from './member-lines.js';
 import type { TarOptions } from './options/context.js';
-import { detailOf } from './options/messages.js';
+import { verbosityOf } from './options/messages.js';
 import { readsArchive, type TarRequest } from './request.js';
 
 const TOTALS_LABELS = ['Total bytes read', 'Total bytes written', 'Total bytes deleted'];
 
+/** The file of --index-file. A failure to write it does not stop the archive, and is thrown by `close`. */
+class IndexFile {
+  private readonly fd: number;
+  private failure: TapeError | undefined;
+
+  constructor(private readonly path: string) {
+    try {
+      this.fd = openSync(fsPath(path), 'w', 0o600);
+    } catch (error) {
+      throw this.explain(error, 'check the path');
+    }
+  }
+
+  write(text: string): void {
+    try {
+      if (!this.failure) writeFileSync(this.fd, text);
+    } catch (error) {
+      this.failure = this.explain(error, 'it lacks members that the archive has');
+    }
+  }
+
+  close(): void {
+    closeSync(this.fd);
+    if (this.failure) throw this.failure;
+  }
+
+  private explain(error: unknown, next: string): TapeError {
+    return new TapeError(codeOf(error) ?? 'EIO', `cannot write the index ${this.path}: ${reasonOf(error)}; ${next}`);
+  }
+}
+
 /** What tar prints while it works: members, problems, the progress bar and the totals. */
-export class Report {
+export class Display {
   progress: Readonly<Progress> = { bytes: 0, records: 0, members: 0, volumes: 1 };
   /** The archive's own bytes and records. They are counted only for totals and checkpoints. */
   readonly counts = { read: { bytes: 0, records: 0 }, write: { bytes: 0, records: 0 } };
@@ -26,12 +59,12 @@ export class Report {
   private readonly showsBar: boolean;
 
   constructor(private readonly request: TarRequest) {
-    const { given } = request;
-    const printsContent = given.has('to-stdout');
+    const { args } = request;
+    const printsContent = args.has('to-stdout');
     const printsArchive = request.addresses.includes('-') && !readsArchive(request);
-    const hasOwnProgress = given.has('checkpoint', 'checkpoint-action', 'interactive', 'to-command');
+    const hasOwnProgress = args.has('checkpoint', 'checkpoint-action', 'interactive', 'to-command');
     this.showsBar = !hasOwnProgress && (!printsContent || !isatty(1));
-    this.index = given.read('index-file', (path) => new IndexFile(path));
+    this.index = args.read('index-file', (path) => new IndexFile(path));
     this.output = new LineOutput(
       () => this.index ?? (printsContent || printsArchive ? process.stderr : process.stdout),
       () => this.bar.hide(),
@@ -52,7 +85,7 @@ export class Report {
     };
   }
 
-  /** Makes room for other output. */
+  /** Flushes the lines and clears the bar, before other output. */
   pause(): void {
     this.output.flush();
     this.bar.hide();
@@ -67,7 +100,7 @@ export class Report {
     this.counts[direction] = { bytes, records };
   }
 
-  /** `labels` are those for bytes read, written and deleted. */
+  /** Formats the totals, with labels for the bytes read, written and deleted. */
   totals([ofRead, ofWritten, ofDeleted]: (string | undefined)[]): string[] {
     const { read, write } = this.counts;
     const labelled = (label: string | undefined, text: string): string => (label ? `${label}: ${text}` : text);
@@ -103,11 +136,11 @@ export class Report {
 
   private memberCallbacks(): TarOptions {
     const { request, output } = this;
-    const showsEnd = request.given.has('block-number') && readsArchive(request);
+    const showsEnd = request.args.has('block-number') && readsArchive(request);
     const onEnd = showsEnd ? (block: number) => output.line(`block ${block}: ** Block of NULs **`) : undefined;
-    const detail = detailOf(request, request.names.length > 0);
-    if (detail === 0) return { onEnd };
-    const lines = new MemberLines(request, detail);
+    const verbosity = verbosityOf(request, request.names.length > 0);
+    if (verbosity === 0) return { onEnd };
+    const lines = new MemberLines(request, verbosity);
     return {
       onEnd,
       onEntry(entry) {

@@ -11,8 +11,9 @@ import type { PlanOptions } from '../backup/running/plan-context.js';
 import { TapeError } from '../shared/system/errors.js';
 import { configFolder, SYSTEM_CONFIG_FOLDER } from '../shared/system/folders.js';
 import { addressOptions, type AddressFlags } from './address-flags.js';
-import { printLines, textOption, valueOption, type ValueOption } from './command.js';
+import { textOption, valueOption, type ValueOption } from './command.js';
 import { parseDate } from './dates.js';
+import { printLines } from './line-output.js';
 import { abortOn, complain } from './program.js';
 import { ProgressBar } from './progress-bar.js';
 import { printable } from '../shared/text/quoting.js';
@@ -20,12 +21,12 @@ import { ask } from './terminal.js';
 
 export const PLAN_FLAG = textOption('FILE', 'The backup plan (default: ~/.config/tapewire/backup.toml)');
 
-/** Writes around a progress bar. */
+/** Output that clears the progress bar before each line. */
 export interface PlanTerminal {
   options: PlanOptions;
-  /** To stderr. */
+  /** Writes to stderr. */
   say: (line: string) => void;
-  /** To stdout. */
+  /** Writes to stdout. */
   print: (line: string) => void;
   hideBar: () => void;
 }
@@ -41,8 +42,8 @@ export function planFile(given: string | undefined): string {
   return given ?? join(configFolder(), 'backup.toml');
 }
 
-/** The timer's plan is not taken unasked, since another user would run it with another catalog. */
-function pointToTimersPlan(): void {
+/** The timer's plan is no default, since another user would run it with another catalog. */
+function hintAtTimerPlan(): void {
   const own = planFile(undefined);
   const timers = join(SYSTEM_CONFIG_FOLDER, 'backup.toml');
   if (existsSync(own) || !existsSync(timers)) return;
@@ -50,7 +51,7 @@ function pointToTimersPlan(): void {
 }
 
 export async function loadPlan(file: string | undefined): Promise<Plan> {
-  if (file === undefined) pointToTimersPlan();
+  if (file === undefined) hintAtTimerPlan();
   const { readPlan } = await import('../backup/plan/plan.js');
   return readPlan(planFile(file));
 }
@@ -60,7 +61,7 @@ export async function loadCatalog(plan: Plan): Promise<Catalog> {
   return new Catalog(plan.catalog);
 }
 
-/** The plan may have been changed since, a host may have been down, or another plan may share the catalog. */
+/** A run lacks a folder if the plan has changed since, a host was down, or another plan shares the catalog. */
 export async function warnOfAbsentFolders(plan: Plan, run: Run): Promise<void> {
   const { entriesAbsentFrom } = await import('../backup/sources/sources.js');
   const absent = entriesAbsentFrom(run, plan);
@@ -71,11 +72,11 @@ export async function warnOfAbsentFolders(plan: Plan, run: Run): Promise<void> {
   );
 }
 
-const WAYS_OUT = { write: 'quit', read: 'go on without it', scan: 'that was all' };
+const QUIT_MEANINGS = { write: 'quit', read: 'go on without it', scan: 'that was all' };
 
-async function askPerson(question: TapeQuestion, drive: string, signal: AbortSignal): Promise<boolean> {
+async function askUser(question: TapeQuestion, drive: string, signal: AbortSignal): Promise<boolean> {
   const answer = await ask(
-    `Load ${wantedTape(question)} in ${drive} and hit return (q: ${WAYS_OUT[question.action]}): `,
+    `Load ${wantedTape(question)} in ${drive} and hit return (q: ${QUIT_MEANINGS[question.action]}): `,
     { signal },
   );
   return answer !== undefined && !/^q/i.test(answer);
@@ -97,7 +98,7 @@ export function planTerminal(plan: Plan, flags: AddressFlags): PlanTerminal {
     signal,
     onNotice: say,
     onProblem: ({ name, reason }) => say(`${name}: ${reason}`),
-    askForTape: (question) => askPerson(question, plan.tape, signal),
+    askForTape: (question) => askUser(question, plan.tape, signal),
   };
   if (bar.isShown) options.onProgress = ({ bytes, ...more }) => bar.show(bytes, more);
   return { options, say, print, hideBar: () => bar.hide() };

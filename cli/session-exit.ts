@@ -2,17 +2,17 @@
 import { leaveAllSessions } from '../client/resuming/live-sessions.js';
 import { abortOn } from './program.js';
 
-/** For a command that has nothing to tidy up: on a signal it says goodbye to its servers, and then dies of it. */
-export function sayGoodbyeOnSignals(): void {
+/** On a signal, ends the sessions with servers and then dies of it. For commands that have nothing else to clean up. */
+export function endSessionsOnSignals(): void {
   const interrupted = abortOn('SIGINT', 'SIGTERM', 'SIGHUP');
-  const dieOfIt = (): void => {
+  const raiseAgain = (): void => {
     const signal = interrupted.reason as NodeJS.Signals;
     process.removeAllListeners(signal);
     process.kill(process.pid, signal);
   };
-  interrupted.addEventListener('abort', () => void leaveAllSessions().then(dieOfIt));
+  interrupted.addEventListener('abort', () => void leaveAllSessions().then(raiseAgain));
 }
 
-export function sayGoodbyeAndExit(status: number): void {
+export function endSessionsAndExit(status: number): void {
   void leaveAllSessions().then(() => process.exit(status));
 }
