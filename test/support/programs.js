@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { tempFile } from './folders.js';
+import { CAN_REUSE_PROCESSES, runWarm } from './warm-commands.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url)).replace(/\/$/, '');
 export const TAPEWIRE = join(ROOT, 'bin/tapewire');
@@ -55,24 +56,32 @@ export function start(program, parameters = [], { env, input, ...options } = {})
 
 export const run = (program, parameters, options) => start(program, parameters, options).done;
 
-/** Runs a program that has to succeed, and gives its standard output. */
-export async function succeed(program, parameters, options) {
-  const { status, stdout, stderr } = await run(program, parameters, options);
-  if (status !== 0) {
-    throw new Error(`${program} ${parameters.join(' ')} ended with ${status}:\n${stderr}${stdout.slice(-2000)}`);
-  }
+function outputOfSuccess(words, { status, stdout, stderr }) {
+  if (status !== 0) throw new Error(`${words.join(' ')} ended with ${status}:\n${stderr}${stdout.slice(-2000)}`);
   return stdout;
+}
+
+/** Runs a program that has to succeed, and returns its standard output. */
+export async function succeed(program, parameters, options) {
+  return outputOfSuccess([program, ...parameters], await run(program, parameters, options));
 }
 
 export const bash = (script, options) => succeed('bash', ['-euo', 'pipefail', '-c', script], options);
 
+/** Runs `tapewire`, in a reused process if it can. A test of the process itself uses `run` or `start`. */
+export function tapewire(words, { env, cwd, ...others } = {}) {
+  const needsOwnProcess = ['run', 'serve'].includes(words[0]) || Object.values(others).some((it) => it !== undefined);
+  if (needsOwnProcess || !CAN_REUSE_PROCESSES) return run(TAPEWIRE, words, { env, cwd, ...others });
+  return runWarm(TAPEWIRE, words, { env, cwd });
+}
+
 /** Ways to run `tapewire` with the words of a line, which is split at spaces. */
 export function tapewireWith(options) {
-  const ok = (line) => succeed(TAPEWIRE, line.split(' '), options);
+  const ok = async (line) => outputOfSuccess(['tapewire', line], await tapewire(line.split(' '), options));
   return {
     ok,
     json: async (line) => JSON.parse(await ok(`${line} --json`)),
-    attempt: (line, input) => run(TAPEWIRE, line.split(' '), { ...options, input }),
+    attempt: (line, input) => tapewire(line.split(' '), { ...options, input }),
     begin: (line) => start(TAPEWIRE, line.split(' '), options),
   };
 }
