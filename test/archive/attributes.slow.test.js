@@ -71,9 +71,16 @@ test('from an archive that knows no ACLs, a file inherits as any new one does, u
 });
 
 test('with acls set to false, none is stored', async (t) => {
-  const archive = newArchive();
-  await createArchive(archive, ['team'], { cwd: await teamFolder(), format: 'pax', acls: false });
-  t.notRegex(readFileSync(archive, 'latin1'), /acl/);
+  const cwd = await teamFolder();
+  const storedWith = async (acls) => {
+    const archive = newArchive();
+    await createArchive(archive, ['team'], { cwd, format: 'pax', acls });
+    return readFileSync(archive, 'latin1');
+  };
+  t.regex(await storedWith(true), /acl/);
+  const without = await storedWith(false);
+  t.regex(without, /team\//);
+  t.notRegex(without, /acl/);
 });
 
 /** By name: the mode before the ACL, the ACL, and the widest mode that gives nobody more. */

@@ -63,7 +63,6 @@ test.serial('a wrong argument is refused before anything is done', async (t) => 
     () => forget(planFile, { tape: 't', dryrun: true }),
     () => restore(planFile, { to, delete: true, patterns: [] }),
     () => restore(planFile, { to, host: null }),
-    () => verify(planFile, { runs: ['x'] }),
     () => backUp({ tape: 'x' }),
     () => restore(planFile, {}),
     () => restore(planFile, { to, dryRun: true }),

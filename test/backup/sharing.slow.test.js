@@ -1,6 +1,6 @@
 // Several hosts, one drive, and one token for them all.
 import test from 'ava';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openDevice } from 'tapewire';
 import { backUp, listBackups } from 'tapewire/backup';
@@ -10,6 +10,7 @@ import { testWith } from '../support/needs.js';
 import { start, TAPEWIRE, tapewireWith, tempFolder } from '../support/programs.js';
 import { realSshd } from '../support/servers.js';
 import { exactly, plainTree } from '../support/trees.js';
+import { until } from '../support/until.js';
 
 function planFor(tape, lines) {
   const file = join(tempFolder(), 'plan.toml');
@@ -66,9 +67,8 @@ test.serial('a waiting run can be interrupted', async (t) => {
 
 /** To the server, a killed client looks like one whose link has dropped. */
 async function killWhileWriting(site, words) {
-  const size = () => readFileSync(site.server.image()).length;
   const { child, done } = start(TAPEWIRE, words, { env: site.env });
-  while (size() === 0) await new Promise((resolve) => setTimeout(resolve, 20));
+  await until(() => statSync(site.server.image()).size > 0);
   child.kill('SIGKILL');
   await done;
 }

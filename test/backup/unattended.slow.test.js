@@ -111,7 +111,7 @@ test.serial('the metrics file follows each run, and keeps the last success throu
     last_success_timestamp_seconds: good.last_run_timestamp_seconds,
   });
   t.is(fs.statSync(join(site.cwd, 'backup.prom')).mode & 0o777, 0o644);
-  for (const mistake of ['verfy = true', 'on-start = "false"']) {
+  for (const mistake of ['files = ["/"]', 'on-start = "false"']) {
     site.savePlan([...lines, mistake]);
     await site.attempt('backup');
     t.like(metrics(), { status: 2, stored_bytes: 0, last_success_timestamp_seconds: good.last_run_timestamp_seconds });
@@ -155,10 +155,13 @@ testWith('systemd-analyze')(
   async (t) => {
     const cwd = tempFolder();
     t.is(
-      await bash(`cp ${ROOT}/deploy/tapewire-backup.* .; systemd-analyze verify ./*.timer ./*.service 2>&1`, { cwd }),
+      await bash(`cp ${ROOT}/deploy/tapewire-backup* .; systemd-analyze verify ./*.timer ./*.service 2>&1`, { cwd }),
       '',
     );
-    t.regex(fs.readFileSync(join(cwd, 'tapewire-backup.service'), 'utf8'), /^SuccessExitStatus=1$/m);
+    const service = fs.readFileSync(join(cwd, 'tapewire-backup.service'), 'utf8');
+    t.regex(service, /^SuccessExitStatus=1$/m);
+    // systemd-analyze does not complain of a missing OnFailure= unit.
+    t.true(fs.existsSync(join(cwd, /^OnFailure=(.*)$/m.exec(service)[1])));
   },
 );
 
@@ -180,5 +183,8 @@ test.serial('a stored copy of the catalog does not call its own run interrupted'
   const site = localSite();
   fs.writeFileSync(site.planFile, 'tape = "../t.tap"\ncatalog = "../src/catalog"\nfolders = ["../src"]');
   await site.ok('backup');
-  t.notRegex(await site.ok('restore --list'), /dropped/);
+  t.true(fs.existsSync(join(site.source, 'catalog/dropped')), 'the catalog has such a file');
+  const listing = await site.ok('restore --list');
+  t.regex(listing, /src\/catalog\/logs$/m);
+  t.notRegex(listing, /dropped/);
 });

@@ -4,6 +4,7 @@ import * as fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { testWith } from '../support/needs.js';
 import { LOCAL_SHELL, start, TAPEWIRE, tempPath } from '../support/programs.js';
+import { until } from '../support/until.js';
 
 const HALF = Buffer.alloc(2 << 20, 'data');
 
@@ -25,10 +26,7 @@ async function copyWithHarm(t, script, env, [harm, message]) {
   const path = tempPath('archive');
   const { child, done } = start('sh', ['-c', script, TAPEWIRE, path], { env, input: null });
   child.stdin.write(HALF);
-  for (let tries = 0; !(fs.statSync(path, { throwIfNoEntry: false })?.size > 1 << 20); tries++) {
-    if (tries > 3000) return t.fail('nothing was written');
-    await sleep(10);
-  }
+  await until(() => fs.statSync(path, { throwIfNoEntry: false })?.size > 1 << 20);
   await sleep(100);
   harm(path);
   child.stdin.end(HALF);

@@ -1,12 +1,13 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, realpathSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, realpathSync, statfsSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'tw-')));
+const scratchFolders = [scratch];
 // Node's own rm gives up on names that are not UTF-8, and on folders that tests have made read-only.
 process.on('exit', () =>
-  execFileSync('sh', ['-c', 'chmod -R u+rwX "$0"; rm -rf "$0"; true', scratch], { stdio: 'ignore' }),
+  execFileSync('sh', ['-c', 'chmod -R u+rwX "$@"; rm -rf "$@"; true', 'sh', ...scratchFolders], { stdio: 'ignore' }),
 );
 
 // No test may see the settings or the tapes of the person who runs it.
@@ -31,6 +32,17 @@ export function trustExtraCertificates() {
 
 export function tempFolder() {
   return mkdtempSync(join(scratch, 't'));
+}
+
+const MEMORY = '/dev/shm';
+const MEMORY_NEEDED = 1 << 30;
+
+/** A folder in memory if there is room, where syncs cost nothing. Not for source trees: backups treat tmpfs apart. */
+export function memoryFolder() {
+  const { bavail, bsize } = existsSync(MEMORY) ? statfsSync(MEMORY) : { bavail: 0, bsize: 0 };
+  if (bavail * bsize < MEMORY_NEEDED) return tempFolder();
+  scratchFolders.push(mkdtempSync(join(MEMORY, 'tw-')));
+  return scratchFolders.at(-1);
 }
 
 /** A path in a folder of its own, where nothing is yet. */

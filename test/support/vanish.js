@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startServer } from 'tapewire/server';
+import { until } from './until.js';
 import { rawTcp } from './wire.js';
 
 const loopback = (state) => execFileSync('ip', ['link', 'set', 'lo', state]);
@@ -32,6 +33,6 @@ console.log(`quiet: ${endings.length} closed`);
 // The request reaches the server's socket, and its reply goes nowhere.
 awaitingReply.send('W1\nx');
 loopback('down');
-for (let waited = 0; endings.length < 2 && waited < 40_000; waited += 100) await sleep(100);
+await until(() => endings.length >= 2);
 console.log(`vanished: ${endings.join(', ')}`);
 process.exit(0);

@@ -5,7 +5,7 @@ import { testWith } from '../../support/needs.js';
 import { oncePerFile } from '../../support/once-per-file.js';
 
 const FIRST = Number(process.env.FIRST_SEED ?? 0);
-const COUNT = Number(process.env.SEEDS ?? 150);
+const COUNT = Number(process.env.SEEDS ?? 300);
 
 const test = testWith('tar', 'gzip', 'bzip2', 'xz', 'zstd', 'lzip', 'lzop', 'lzma');
 const server = oncePerFile((t) => serveInProcess(t));

@@ -8,9 +8,9 @@ import { testWith } from '../../support/needs.js';
 import { RMT, ROOT, RSH, run, start, TAPEWIRE, tempFolder } from '../../support/programs.js';
 import { roughRelay } from '../../support/rough-link/relay.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
-import { until } from '../../support/rough-link/session-wire.js';
 import { injectFaults, sshProgram, writeKeyPair } from '../../support/servers.js';
 import { plainTree } from '../../support/trees.js';
+import { until } from '../../support/until.js';
 
 const test = testWith('tar', 'ssh', 'sshd');
 const DRIVE = 'localhost:/dev/nrmt0';
@@ -53,7 +53,7 @@ for (const routeName of ['tcp', 'ssh', 'forced']) {
       const { status, stderr } = await job.done;
       t.not(status, 0);
       t.notRegex(stderr, /trying again/);
-      await openLocally(route);
+      await t.notThrowsAsync(openLocally(route));
     });
   }
 

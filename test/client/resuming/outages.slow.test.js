@@ -10,9 +10,10 @@ import { testWith } from '../../support/needs.js';
 import { run, shellScript, start, TAPEWIRE, tempFolder } from '../../support/programs.js';
 import { roughRelay } from '../../support/rough-link/relay.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
-import { FRAME_HEAD_BYTES, until } from '../../support/rough-link/session-wire.js';
+import { FRAME_HEAD_BYTES } from '../../support/rough-link/session-wire.js';
 import { serve } from '../../support/servers.js';
 import { plainTree } from '../../support/trees.js';
+import { until } from '../../support/until.js';
 
 const DRIVE = 'localhost:/dev/nrmt0';
 const RECORD = Buffer.from('abcd');
@@ -145,7 +146,7 @@ for (const command of ['tar', 'run -q tar']) {
     await changer.load(['a', 'b']);
     const go = `${tempFolder()}/go`;
     const change = shellScript(
-      `until [ -e ${go} ]; do sleep 0.1; done; tapewire mt --data ${data} -f /dev/nrmt0 offline`,
+      `timeout 60 sh -c 'until [ -e ${go} ]; do sleep 0.1; done' && tapewire mt --data ${data} -f /dev/nrmt0 offline`,
     );
     const words = [...command.split(' '), '-cM', '-F', change, '-f', DRIVE, '.'];
     const job = start(TAPEWIRE, words, { env, cwd: plainTree(1) });

@@ -7,9 +7,9 @@ import { testWith } from '../../support/needs.js';
 import { run, TAPEWIRE, tempPath } from '../../support/programs.js';
 import { roughRelay } from '../../support/rough-link/relay.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
-import { until } from '../../support/rough-link/session-wire.js';
 import { realSshd, sshProgram } from '../../support/servers.js';
 import { rawProgram } from '../../support/wire.js';
+import { until } from '../../support/until.js';
 
 const test = testWith('ssh');
 const PACKET = Buffer.alloc(32 << 10);

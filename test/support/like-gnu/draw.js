@@ -1,5 +1,5 @@
-// Where a choice of options is narrowed, here and in the files beside this one, a comment names the difference of
-// docs/tar-differences.md that it avoids.
+// Where a choice of options is narrowed, here and in the files beside this one, a comment names the difference from
+// GNU tar that it avoids. docs/tar-differences.md lists those that matter to users.
 const PATTERNS = [
   '*.o',
   '*.txt',

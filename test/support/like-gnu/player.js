@@ -5,14 +5,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { setExactTime } from '../../../dist/archive/system/file-calls.js';
 import { craftedArchive } from '../crafted.js';
 import { filesOn } from '../images.js';
-import { RSH, run, TAPEWIRE, tempFolder } from '../programs.js';
+import { RSH, run, tapewire, tempFolder } from '../programs.js';
 import { drawReading } from './reading.js';
 import { build, factsOf, MIDDLE_TIME } from './trees.js';
 import { drawPlay } from './writing.js';
 
 const PROGRAMS = {
-  gnu: ['tar', `--rsh-command=${RSH}`, '--sort=name', '--delay-directory-restore'],
-  ours: [TAPEWIRE, 'tar'],
+  gnu: (words, options) =>
+    run('tar', [`--rsh-command=${RSH}`, '--sort=name', '--delay-directory-restore', ...words], options),
+  ours: (words, options) => tapewire(['tar', ...words], options),
 };
 const VOLUMES = Array.from({ length: 60 }, (_, index) => `volume-${index}`);
 /** File times come from a clock that lags a little. */
@@ -47,12 +48,11 @@ class Stage {
   }
 
   async tar(program, words, cwd, env) {
-    const [command, ...first] = PROGRAMS[program];
     const address = this.play.onTape ? ['-f', 'localhost:/dev/rmt0'] : this.fileFlags;
     const typed = words.map((word) => word.replace('ABSOLUTE', this.source));
     const index = join(this.root, 'index');
     fs.rmSync(index, { force: true });
-    const { status, stdout, stderr } = await run(command, [...first, ...address, ...typed], {
+    const { status, stdout, stderr } = await PROGRAMS[program]([...address, ...typed], {
       cwd,
       env: { ...this.server.env(), TZ: 'Asia/Tokyo', ...env },
     });

@@ -42,7 +42,8 @@ function drawChoices(draw, { isIncremental, isPlain }) {
   const reaches = isIncremental ? ['-under', '-all'] : ['', '-under', '-all'];
   draw.maybe(6, ...reaches.map((reach) => `--exclude-caches${reach}`));
   draw.maybe(8, ...reaches.map((reach) => `--exclude-tag${reach}=SKIP`));
-  if (!isIncremental) draw.maybe(8, ...DATES.map((date) => `--newer-mtime=${date}`), '--newer=1 year', '-N3 weeks ago');
+  if (!isIncremental)
+    draw.maybe(8, ...DATES.map((date) => `--newer-mtime=${date}`), '--newer=2999-01-01', '-N3 weeks ago');
   draw.maybe(
     12,
     '--one-file-system',

@@ -10,7 +10,7 @@ import { describeSources } from './ledger.js';
 const without = (names, others) => [...names].filter((name) => !others.has(name));
 
 async function restore(world, id, patterns) {
-  const to = join(world.settings.root, 'restored');
+  const to = join(world.settings.storage, 'restored');
   const named = new Set();
   const options = { ...world.context, to, onProblem: ({ name }) => named.add(name) };
   let failure;

@@ -41,7 +41,10 @@ class WrittenVolume {
   }
 
   look() {
-    this.now = fs.readFileSync(this.path).subarray(this.at, this.at + this.bytes.length);
+    const fd = fs.openSync(this.path);
+    const buffer = Buffer.allocUnsafe(this.bytes.length);
+    this.now = buffer.subarray(0, fs.readSync(fd, buffer, { position: this.at }));
+    fs.closeSync(fd);
   }
 
   differs(from, to) {

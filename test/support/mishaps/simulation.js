@@ -5,6 +5,7 @@ import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { rebuildCatalog } from '../../../dist/backup/checking/rebuild.js';
 import { runBackup } from '../../../dist/backup/storing/backup.js';
 import { changeTree } from '../changes.js';
+import { memoryFolder } from '../folders.js';
 import { run as runProgram } from '../programs.js';
 import { seeded } from '../random.js';
 import { checkOneFile, checkRestore, checkVerify } from './checks.js';
@@ -18,7 +19,7 @@ const DOOMED_RUN = fileURLToPath(new URL('doomed-run.js', import.meta.url));
 class Simulation {
   clockError = 0;
 
-  constructor(seed, root, tally) {
+  constructor(seed, { root, storage }, tally) {
     const random = seeded(seed);
     const blockingFactor = random.pick([2, 20, 20, 128]);
     const format = random.pick(['pax', 'pax', 'gnu']);
@@ -26,7 +27,7 @@ class Simulation {
     this.random = random;
     this.tally = tally;
     const capacity = random.pick([1, 3, 12]) << 20;
-    this.world = new World({ root, blockingFactor, format, capacity, nameless: seed % 4 === 0 });
+    this.world = new World({ root, storage, blockingFactor, format, capacity, nameless: seed % 4 === 0 });
     this.ledger = new Ledger(this.world);
   }
 
@@ -176,8 +177,9 @@ export async function simulate(seeds, runs, newFolder) {
   const tally = { runs: 0, stored: 0, restores: 0, whole: 0, heldToLedger: 0, events: {}, faults: [] };
   for (const seed of seeds) {
     const root = newFolder();
-    await new Simulation(seed, root, tally).play(runs);
-    fs.rmSync(root, { recursive: true });
+    const storage = memoryFolder();
+    await new Simulation(seed, { root, storage }, tally).play(runs);
+    for (const folder of [root, storage]) fs.rmSync(folder, { recursive: true });
   }
   return tally;
 }

@@ -19,10 +19,10 @@ export class World {
    * this process keeps its name and its id secret, as a cartridge does.
    */
   constructor(settings) {
-    const { root, blockingFactor, format, nameless } = settings;
+    const { root, storage, blockingFactor, format, nameless } = settings;
     Object.assign(VirtualDrive.prototype, nameless ? { tapeName: secret, tapeId: secret } : { tapeName, tapeId });
     this.settings = settings;
-    this.data = new DataFolder(join(root, 'data'));
+    this.data = new DataFolder(join(storage, 'data'));
     const planOf = (name, folders, files) => ({
       name,
       tape: DRIVE,
@@ -32,7 +32,7 @@ export class World {
       files: files.map((file) => join(root, file)),
       exclude: [],
       verify: false,
-      catalog: join(root, `catalog-${name}`),
+      catalog: join(storage, `catalog-${name}`),
     });
     this.plan = planOf('main', ['home', 'srv'], ['single']);
     this.otherPlan = planOf('other', ['elsewhere'], []);

@@ -1,5 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { rawTcp } from '../wire.js';
+
+export { until } from '../until.js';
 
 const PROBE = 'O/dev/null/tapewire/1\n0 ';
 export const SESSION_FLAGS = 'O_RDONLY|O_RDONLY|O_RDONLY';
@@ -18,14 +19,6 @@ export function plainBlock(text) {
   const head = Buffer.alloc(9, 'P');
   for (const at of [1, 5]) head.writeUInt32BE(text.length, at);
   return Buffer.concat([head, Buffer.from(text, 'latin1')]);
-}
-
-/** Looks again and again, for something that another process or a timer will do. */
-export async function until(isSo) {
-  for (let waited = 0; !(await isSo()); waited += 20) {
-    if (waited > 60_000) throw new Error(`it never came to pass that ${isSo}`);
-    await sleep(20);
-  }
 }
 
 /**

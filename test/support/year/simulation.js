@@ -7,6 +7,7 @@ import { openChanger } from 'tapewire';
 import { backUp, listBackups, restore } from 'tapewire/backup';
 import { startServer } from 'tapewire/server';
 import { changeTree } from '../changes.js';
+import { memoryFolder } from '../folders.js';
 import { MARK, record } from '../images.js';
 import { withClock } from '../mishaps/world.js';
 import { otherHosts } from '../other-hosts.js';
@@ -39,14 +40,16 @@ class Site {
     this.seed = seed;
     this.random = seeded(seed);
     this.root = root;
+    /** For the tapes, the catalogs and what is restored. */
+    this.storage = memoryFolder();
     this.hosts = otherHosts(root);
   }
 
   async start() {
-    const { root } = this;
-    this.server = await startServer({ data: join(root, 'data'), tcp: '127.0.0.1:0' });
+    const { root, storage } = this;
+    this.server = await startServer({ data: join(storage, 'data'), tcp: '127.0.0.1:0' });
     this.address = `${this.server.urls.tcp}/dev/nrmt0`;
-    const changer = await openChanger(this.address, { token: fs.readFileSync(join(root, 'data/token'), 'utf8') });
+    const changer = await openChanger(this.address, { token: fs.readFileSync(join(storage, 'data/token'), 'utf8') });
     for (const name of TAPES) await changer.create(name, { capacity: TAPE_BYTES, reserve: 32 << 10 });
     await changer.protect('A-locked');
     await changer.close();
@@ -60,12 +63,12 @@ class Site {
   }
 
   image(name) {
-    return join(this.root, 'data/tapes', `${name}.tap`);
+    return join(this.storage, 'data/tapes', `${name}.tap`);
   }
 
   /** Neither has a name of its own. */
   makePlan(letter, folders, keep) {
-    const file = join(this.root, `${letter}.toml`);
+    const file = join(this.storage, `${letter}.toml`);
     const counts = Object.entries(keep).map(([rule, count]) => `${rule} = ${count}`);
     const lines = [
       `tape = "${this.address}"`,
@@ -158,20 +161,18 @@ class Site {
       return this.tryRun(plan, mishap < 3 ? step : undefined, troubled);
     });
     await Promise.all(runs);
-    for (const plan of this.plans) await this.enterNewRun(plan);
   }
 
   /** A run that was killed at its very end counts all the same. */
-  async enterNewRun(plan) {
-    const latest = (await listBackups(plan.file)).at(-1);
+  enterNewRun(plan, listed) {
+    const latest = listed.at(-1);
     if (!latest || latest.id === plan.ledger.at(-1)?.id) return;
     const trees = Object.fromEntries(latest.folders.map((folder) => [folder, exactly(plan.paths[folder])]));
     plan.ledger.push({ id: latest.id, time: latest.time.getTime(), trees });
     this.counts.stored++;
   }
 
-  async checkPromises(plan) {
-    const listed = await listBackups(plan.file);
+  checkPromises(plan, listed) {
     for (const { id } of promisedRuns(plan.ledger, plan.keep)) {
       const found = listed.find((backup) => backup.id === id);
       if (!found || found.harm || found.keptBecause.length === 0) {
@@ -181,7 +182,7 @@ class Site {
   }
 
   async checkRestore(plan, { id, trees }) {
-    const to = join(this.root, 'restored');
+    const to = join(this.storage, 'restored');
     const isLacking = Object.keys(trees).length < Object.keys(plan.paths).length;
     await restore(plan.file, { to, at: id }).catch((error) => {
       if (!isLacking || error.severity !== 'inexact') this.fault(`${id} does not restore: ${error.message}`);
@@ -208,11 +209,12 @@ class Site {
   /** The one thing that a person does, once: the catalog is lost after a good night, and is rebuilt. */
   async loseCatalog(plan) {
     await this.tryRun(plan, undefined, HOSTS);
-    await this.enterNewRun(plan);
-    fs.rmSync(join(this.root, `catalog-${plan.letter}`), { recursive: true });
+    this.enterNewRun(plan, await listBackups(plan.file));
+    fs.rmSync(join(this.storage, `catalog-${plan.letter}`), { recursive: true });
     await succeed(TAPEWIRE, ['restore', '--rebuild-catalog', '--plan', plan.file]).catch(({ message }) =>
       this.fault(message),
     );
+    this.checkPromises(plan, await listBackups(plan.file));
     this.counts.rebuilds++;
   }
 
@@ -224,8 +226,12 @@ class Site {
     if (isMissed) this.counts.missedNights++;
     await withClock(skew, async () => {
       if (!isMissed) await this.night(skew);
+      for (const plan of this.plans) {
+        const listed = await listBackups(plan.file);
+        if (!isMissed) this.enterNewRun(plan, listed);
+        this.checkPromises(plan, listed);
+      }
       if (this.day === Math.floor(days * 0.6)) await this.loseCatalog(this.plans[0]);
-      for (const plan of this.plans) await this.checkPromises(plan);
       for (const plan of this.day === days - 1 ? this.plans : []) await this.restoreAllKept(plan);
     });
   }
