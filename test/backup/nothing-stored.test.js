@@ -1,4 +1,4 @@
-// Whenever nothing was stored, the status is 2 and on-finish raises the alarm.
+// Whenever nothing was stored, the status is 2. If the plan can be read, on-finish raises the alarm too.
 import test from 'ava';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,13 +7,8 @@ import { localSite, testAsRoot } from '../support/local-site.js';
 const ALARM = 'on-finish = "echo alarm $TAPEWIRE_STATUS"';
 
 const MISTAKES = {
-  'a mistyped key': { lines: ['verfy = true'], message: /backup\.toml: verfy/ },
-  'a line that is not TOML': { lines: ['exclude = [tmp'], message: /backup\.toml, line/ },
   'a mistyped flag': { flags: '--level 0 --overwite', message: /overwite/ },
   'a level out of range': { flags: '--level 10', message: /--level/ },
-  'a time without a unit': { lines: ['full-every = 7'], message: /full-every: .*"7 days"/ },
-  'a keep that keeps nothing': { lines: ['keep = { last = 0 }'], message: /keep: it keeps nothing/ },
-  'a key that has slipped below [keep]': { lines: ['[keep]', 'last = 3'], message: /keep\.on-finish/ },
   '--overwrite with rotation': { lines: ['tapes = "*"'], flags: '--overwrite', message: /tapewire forget/ },
   'an on-start that fails': { lines: ['on-start = "exit 3"'], message: /on-start: .* ended with 3/ },
 };
@@ -26,9 +21,25 @@ for (const [mistake, { lines = [], flags = '--level 0', message }] of Object.ent
   });
 }
 
+const BROKEN_PLANS = {
+  'a mistyped key': { lines: ['verfy = true'], message: /backup\.toml: verfy/ },
+  'a line that is not TOML': { lines: ['exclude = [tmp'], message: /backup\.toml, line/ },
+  'a time without a unit': { lines: ['full-every = 7'], message: /full-every: .*"7 days"/ },
+  'a keep that keeps nothing': { lines: ['keep = { last = 0 }'], message: /keep: it keeps nothing/ },
+  'a key that has slipped below [keep]': { lines: ['[keep]', 'last = 3'], message: /keep\.on-finish/ },
+};
+
+for (const [mistake, { lines, message }] of Object.entries(BROKEN_PLANS)) {
+  test.serial(`${mistake} gives status 2, and runs no command of the plan`, async (t) => {
+    const { status, stdout, stderr } = await localSite([...lines, ALARM]).attempt('backup --level 0');
+    t.deepEqual({ status, stdout }, { status: 2, stdout: '' });
+    t.regex(stderr, message);
+  });
+}
+
 test.serial('with a mistyped flag, on-finish is that of the plan in --plan', async (t) => {
   const { cwd, attempt } = localSite([ALARM]);
-  writeFileSync(join(cwd, 'other.toml'), "on-finish = '''\necho other\n'''\ntape = ");
+  writeFileSync(join(cwd, 'other.toml'), 'on-finish = "echo other"\ntape = "t.tap"\ncatalog = "other"');
   t.like(await attempt('backup --plan=other.toml --levl 0'), { status: 2, stdout: 'other\n' });
 });
 

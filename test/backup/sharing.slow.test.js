@@ -1,16 +1,19 @@
 // Several hosts, one drive, and one token for them all.
 import test from 'ava';
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { openDevice } from 'tapewire';
 import { backUp, listBackups } from 'tapewire/backup';
 import { backupSite, restoreAfresh } from '../support/backup-site.js';
 import { testAsRoot, localSite } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
-import { start, TAPEWIRE, tapewireWith, tempFolder } from '../support/programs.js';
+import { start, TAPEWIRE, tapewireWith, tempFile, tempFolder } from '../support/programs.js';
 import { realSshd } from '../support/servers.js';
 import { exactly, plainTree } from '../support/trees.js';
 import { until } from '../support/until.js';
+
+/** Large enough to be caught in the middle. */
+const largeTree = dirname(tempFile('large', Buffer.alloc(150 << 20, 'x')));
 
 function planFor(tape, lines) {
   const file = join(tempFolder(), 'plan.toml');
@@ -23,8 +26,8 @@ async function checkThreeAtOnce(t, { ok }, tape) {
   await ok(`tape create a b c -f ${tape}`);
   const plans = ['a', 'b', 'c'].map((name) => planFor(tape, [`tapes = "${name}"`]));
   await Promise.all(plans.map((plan) => ok(`backup --plan ${plan}`)));
-  const verdicts = await Promise.all(plans.map((plan) => ok(`verify --plan ${plan}`)));
-  for (const verdict of verdicts) t.regex(verdict, /level 0: intact\n$/);
+  const reports = await Promise.all(plans.map((plan) => ok(`verify --plan ${plan}`)));
+  for (const report of reports) t.regex(report, /level 0: intact\n$/);
 }
 
 test.serial('three plans that start at once take turns, each on its own tape', async (t) => {
@@ -45,10 +48,10 @@ test.serial('a drive that another program has open is waited for, up to the limi
   t.is(tooLate.status, 2);
   t.regex(tooLate.stderr, /still busy after 3 s .*raise wait-for-drive/);
   site.savePlan([]);
-  const patient = site.begin('backup');
-  await patient.waitFor(/waiting up to 60 minutes for the drive/);
+  const waiting = site.begin('backup');
+  await waiting.waitFor(/waiting up to 60 minutes for the drive/);
   await device.close();
-  t.like(await patient.done, { status: 0 });
+  t.like(await waiting.done, { status: 0 });
 });
 
 test.serial('a waiting run can be interrupted', async (t) => {
@@ -74,10 +77,10 @@ async function killWhileWriting(site, words) {
 }
 
 for (const [holder, wordsFor] of Object.entries({
-  tar: () => ['tar', '-cf', 'h:/dev/nrmt0', largeTree()],
+  tar: () => ['tar', '-cf', 'h:/dev/nrmt0', largeTree],
   'another plan': () => {
     const plan = join(tempFolder(), 'plan.toml');
-    writeFileSync(plan, `tape = "h:/dev/nrmt0"\nfolders = ["${largeTree()}"]\ncatalog = "catalog"`);
+    writeFileSync(plan, `tape = "h:/dev/nrmt0"\nfolders = ["${largeTree}"]\ncatalog = "catalog"`);
     return ['backup', '--plan', plan];
   },
 })) {
@@ -93,16 +96,9 @@ for (const [holder, wordsFor] of Object.entries({
   }
 }
 
-/** Large enough to be caught in the middle. */
-function largeTree() {
-  const folder = tempFolder();
-  writeFileSync(join(folder, 'large'), Buffer.alloc(150 << 20, 'x'));
-  return folder;
-}
-
 test.serial("what a plan's own killed run has left held is taken over at once", async (t) => {
   const site = await backupSite(t);
-  site.savePlan([], largeTree());
+  site.savePlan([], largeTree);
   await killWhileWriting(site, ['backup']);
   site.savePlan(['wait-for-drive = 0']);
   await site.ok('backup');

@@ -6,7 +6,7 @@ import { startTestServer } from 'tapewire/testing';
 import { backupSite, flipBit, restoreAfresh } from '../support/backup-site.js';
 import { localSite, testAsRoot } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
-import { bash, ROOT, run, start, succeed, TAPEWIRE, tempFolder } from '../support/programs.js';
+import { bash, ROOT, run, start, succeed, tapewire, TAPEWIRE, tempFolder } from '../support/programs.js';
 import { rotatingSite } from '../support/rotating-site.js';
 
 test.serial('without a level, full-every chooses, also after missed nights', async (t) => {
@@ -122,7 +122,7 @@ test.serial('a plan can name its token file', async (t) => {
   const site = await backupSite(t);
   const env = { ...site.env, TAPEWIRE_TOKEN_FILE: '' };
   site.savePlan([`token-file = "${site.server.tokenFile}"`]);
-  for (const command of ['backup', 'verify']) t.like(await run(TAPEWIRE, [command], { env }), { status: 0 });
+  for (const command of ['backup', 'verify']) t.like(await tapewire([command], { env }), { status: 0 });
 });
 
 test.serial('wildcards in folders and files follow the disk, and say what they leave out', async (t) => {
@@ -171,7 +171,7 @@ test.serial('a broken installation gives status 2, which no timer takes for a su
   t.like(await run(program, ['backup']), { status: 2 });
 });
 
-test.serial('a folder that a wildcard has found may be removed before its turn', async (t) => {
+test.serial('a folder that a wildcard has found may be removed before it is read', async (t) => {
   const site = localSite();
   fs.writeFileSync(site.planFile, 'tape = "../t.tap"\ncatalog = "../catalog"\nfolders = ["../s*"]');
   fs.mkdirSync(join(site.cwd, 'ssh'));

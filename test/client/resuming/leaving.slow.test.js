@@ -5,7 +5,7 @@ import { openDevice } from 'tapewire';
 import { siteWithTwoTapes } from '../../support/backup-site.js';
 import { openAndClose } from '../../support/devices.js';
 import { testWith } from '../../support/needs.js';
-import { RMT, ROOT, RSH, run, start, TAPEWIRE, tempFolder } from '../../support/programs.js';
+import { RMT, ROOT, RSH, run, start, tapewire, TAPEWIRE, tempFolder } from '../../support/programs.js';
 import { roughRelay } from '../../support/rough-link/relay.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
 import { injectFaults, sshProgram, writeKeyPair } from '../../support/servers.js';
@@ -63,7 +63,7 @@ for (const routeName of ['tcp', 'ssh', 'forced']) {
     job.signalAll('SIGKILL');
     await until(() => logged(route, /link lost/));
     await t.throwsAsync(openLocally(route), HELD);
-    const mt = (...words) => run(TAPEWIRE, ['mt', '-f', DRIVE, ...words], { env: route.env });
+    const mt = (...words) => tapewire(['mt', '-f', DRIVE, ...words], { env: route.env });
     t.regex((await mt('status')).stderr, /held until/);
     t.like(await mt('weof', '0'), { status: 0, stderr: '' });
     t.like(await mt('rewind'), { status: 0, stderr: '' });
@@ -94,7 +94,7 @@ test('mt dies of its signal, having said goodbye', async (t) => {
 
 test('a listing whose reader has had enough frees the drive, and says nothing', async (t) => {
   const route = await roughRoute(t, 'tcp');
-  await run(TAPEWIRE, ['tar', '-cf', 'localhost:/dev/rmt0', '.'], { env: route.env, cwd: plainTree(1, 9e6) });
+  await tapewire(['tar', '-cf', 'localhost:/dev/rmt0', '.'], { env: route.env, cwd: plainTree(1, 9e6) });
   const script = `tapewire tar -xOf ${DRIVE} | head -c 1 >/dev/null; exit \${PIPESTATUS[0]}`;
   t.like(await run('bash', ['-c', script], { env: route.env }), { status: 2, stderr: '' });
   await openLocally(route);

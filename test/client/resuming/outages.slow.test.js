@@ -7,7 +7,7 @@ import { startTestServer } from 'tapewire/testing';
 import { openAndClose } from '../../support/devices.js';
 import { serveInProcess } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
-import { run, shellScript, start, TAPEWIRE, tempFolder } from '../../support/programs.js';
+import { run, shellScript, start, tapewire, TAPEWIRE, tempFolder } from '../../support/programs.js';
 import { roughRelay } from '../../support/rough-link/relay.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
 import { FRAME_HEAD_BYTES } from '../../support/rough-link/session-wire.js';
@@ -37,7 +37,7 @@ for (const command of ['tar -c', 'run -q tar -c']) {
       { kind: 'close', down: 4 },
     ];
     relay.plan = () => plans.shift() ?? {};
-    const { status, stderr } = await run(TAPEWIRE, [...command.split(' '), '-f', DRIVE, '.'], {
+    const { status, stderr } = await tapewire([...command.split(' '), '-f', DRIVE, '.'], {
       env,
       cwd: plainTree(1),
     });
@@ -71,7 +71,8 @@ test.serial('a close that fails while the link is down is reported as failed', a
   await t.throwsAsync(device.close(), { code: 'EIO', message: /the close failed/ });
 });
 
-test.serial('an outage that is longer than refusals are borne is waited out', async (t) => {
+// The tests that mostly wait are not serial, so they wait together.
+test('an outage that lasts longer than the limit for refusals is waited out', async (t) => {
   const route = await roughRoute(t, 'tcp', { peerTimeout: 1 });
   const { device, notices } = await writerOn(route);
   const endOutage = route.relay.blackOut('stall');
@@ -83,26 +84,23 @@ test.serial('an outage that is longer than refusals are borne is waited out', as
   t.is(readFileSync(route.image()).length, 12 + 12 + 4);
 });
 
-test.serial(
-  'a server that accepts each claim is not taken to refuse, however often the link then breaks',
-  async (t) => {
-    const route = await roughRoute(t, 'tcp');
-    const { device } = await writerOn(route);
-    const soundAgainAt = performance.now() + 8000;
-    route.relay.plan = () => (performance.now() < soundAgainAt ? { kind: 'reset', down: 'A0\nA0\n'.length } : {});
-    route.relay.harmAll('reset');
-    await t.notThrowsAsync(device.close());
-  },
-);
+test('a server that accepts each resume request is not taken to refuse, however often the link then breaks', async (t) => {
+  const route = await roughRoute(t, 'tcp');
+  const { device } = await writerOn(route);
+  const soundAgainAt = performance.now() + 8000;
+  route.relay.plan = () => (performance.now() < soundAgainAt ? { kind: 'reset', down: 'A0\nA0\n'.length } : {});
+  route.relay.harmAll('reset');
+  await t.notThrowsAsync(device.close());
+});
 
-test.serial('an outage that outlasts the hold fails as a lost connection', async (t) => {
+test('an outage that outlasts the hold fails as a lost connection', async (t) => {
   const route = await roughRoute(t, 'tcp', { peerTimeout: 0.5, resumeTimeout: 2 });
   const { device } = await writerOn(route);
   route.relay.blackOut();
   await t.throwsAsync(device.close(), { ...LOST, message: /does not answer/ });
 });
 
-test.serial('a link that lets only small packets through is given up', async (t) => {
+test('a link that lets only small packets through is given up', async (t) => {
   const route = await roughRoute(t, 'tcp', { peerTimeout: 0.3, resumeTimeout: 2 });
   const { device } = await writerOn(route);
   // Each resumption gets as far as the server's first frame.
@@ -112,7 +110,7 @@ test.serial('a link that lets only small packets through is given up', async (t)
 });
 
 for (const way of ['directly', 'behind a proxy']) {
-  test.serial(`a server that was killed is given up, ${way}`, async (t) => {
+  test(`a server that was killed is given up, ${way}`, async (t) => {
     const server = await serve(t);
     const port = way === 'directly' ? server.port('tcp') : (await roughRelay(t, server.port('tcp'))).port;
     const { device } = await writerOn({ options: { server: `tcp://127.0.0.1:${port}`, token: server.token } });

@@ -6,7 +6,7 @@ import { openDevice } from 'tapewire';
 import { recordCountsOn } from '../../support/images.js';
 import { workshop } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
-import { LOCAL_SHELL, RMT, RSH, run, tempFolder, TAPEWIRE } from '../../support/programs.js';
+import { LOCAL_SHELL, RMT, RSH, run, tapewire, tempFolder } from '../../support/programs.js';
 import { serve } from '../../support/servers.js';
 import { describeTree, plainTree } from '../../support/trees.js';
 import { rawProgram, rawTcp } from '../../support/wire.js';
@@ -51,7 +51,7 @@ testWith('tar')('the last lines of run, tar and dd show the fill and the stops o
   const overSsh = { ...env, TAPEWIRE_SERVER: '', TAPEWIRE_SSH: LOCAL_SHELL, TAPEWIRE_RMT: `${RMT} --drive-buffer 2M` };
   const drive = 'localhost:/dev/rmt0';
   for (const line of [`run tar -cf ${drive} .`, `tar -d --totals -f ${drive}`, `dd if=big.bin of=${drive}`]) {
-    const { status, stderr } = await run(TAPEWIRE, line.split(' '), { env: overSsh, cwd: source });
+    const { status, stderr } = await tapewire(line.split(' '), { env: overSsh, cwd: source });
     t.is(status, 0);
     t.regex(stderr, SUMMARY);
   }
