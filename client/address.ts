@@ -24,7 +24,7 @@ const URL_FORM = /^([a-z][a-z\d+.-]*):\/\/([^/]*)(.*)$/is;
 const AUTHORITY = /^(?:(.*)@)?(?:\[([^\]]+)\]|([^:[\]]+))(?::(\d{1,5}))?$/s;
 const HOST_AND_PATH = /^(?:([^/:]*)@)?(?:\[([\da-f:.]+(?:%[\w.-]+)?)\]|([^/:@]+)):(.*)$/is;
 
-/** A name that began with a dash would be an option to ssh. */
+/** Refuses a host or user name that ssh or a shell could misread, such as one that starts with a dash. */
 export function checkedRemote(remote: Remote): Remote {
   for (const [what, name] of [
     ['host', remote.host],

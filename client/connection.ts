@@ -14,7 +14,7 @@ import { resolveRoute, type ConnectOptions, type Route } from './route.js';
 type Refusal = Extract<Reply, { kind: 'error' }>;
 type Success = Extract<Reply, { kind: 'ok' }>;
 
-/** A stock server sends only the system's own words. */
+/** Advice for each errno, since a stock server sends only the system's message. */
 const STOCK_ADVICE: Record<string, string> = {
   ENOENT: 'no such device or file; check its name on the server',
   ENOMEM: 'the record is larger than the buffer; use a larger block size',
@@ -23,13 +23,13 @@ const STOCK_ADVICE: Record<string, string> = {
   EBUSY: 'the drive is in use; wait until its user has closed it',
 };
 
-/** A link to a server whose kind is known. It holds one open device at a time. */
+/** The client's rmt session with an identified server. One device at a time is open on it. */
 export class Connection {
   private constructor(
     readonly requester: Requester,
     readonly server: ServerProfile,
     readonly route: Route,
-    /** Undefined unless the session outlives a broken link. */
+    /** The timeouts of a resumable session. Absent if the session ends with its connection. */
     readonly terms: Terms | undefined,
     private readonly stopListening: () => void,
   ) {}
@@ -52,7 +52,7 @@ export class Connection {
     if (!connection.isTapewire) return connection;
     requester.skipHeartbeats();
     requester.expectNotices((text) => options.onNotice?.(text));
-    // A session that can be resumed has a watch of its own.
+    // A resumable session has its own heartbeat.
     if (!terms) requester.watchForSilence();
     return connection;
   }
@@ -61,7 +61,7 @@ export class Connection {
     return this.server.kind === 'tapewire';
   }
 
-  /** Throws the server's refusal as a TapeError. */
+  /** Returns the reply, or throws an error reply as a TapeError. */
   async call(request: Request, dataLimit?: number): Promise<Success> {
     const reply = await this.requester.ask(request, dataLimit);
     if (reply.kind === 'error') throw this.errorFrom(reply);

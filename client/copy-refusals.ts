@@ -1,4 +1,4 @@
-// The copies that would destroy their target and give nothing usable for it.
+// Refuses copies that would destroy their target and leave nothing usable in its place.
 import { posix } from 'node:path';
 import { isImageName } from '../shared/device/image-name.js';
 import { TapeError, usageError } from '../shared/system/errors.js';
@@ -30,7 +30,7 @@ export function isLocalImage(target: Target, { forceLocal }: AddressOptions): bo
   return typeof target === 'string' && isLocalPath(target, forceLocal) && isImageName(target);
 }
 
-/** Over rmt such a name is a plain file, which has neither records nor filemarks. */
+/** Over rmt, a .tap name is a plain file, which has neither records nor filemarks. */
 export function hasRemoteImageName(target: Target, { forceLocal }: AddressOptions): target is string {
   if (typeof target !== 'string') return false;
   const { remote, path } = parseAddress(target, forceLocal);

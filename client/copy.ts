@@ -37,7 +37,7 @@ export interface CopyOptions extends TransferOptions {
 
 const FILE_END = Buffer.alloc(0);
 
-/** Names the end of the copy at which `work` failed. */
+/** Adds the operation and the address of the source or target to a failure of `work`. */
 function at<T>(target: Target, operation: string, work: Promise<T>): Promise<T> {
   return work.catch((error: unknown) =>
     Promise.reject(toTapeError(error, { operation, address: nameOfTarget(target) })),
@@ -48,7 +48,7 @@ class Copy {
   readonly progress: CopyProgress = { bytes: 0, records: 0, files: 0 };
   private sink: BulkDevice | undefined;
   private window: WriteWindow | undefined;
-  /** What was read before the target was opened: so many empty files, and then a record. */
+  /** What was read before the target was opened: a number of empty files, then one record. */
   private readonly start: { emptyFiles: number; record?: Buffer | undefined } = { emptyFiles: 0 };
 
   constructor(
@@ -61,7 +61,7 @@ class Copy {
   async run(): Promise<void> {
     const { source, from, to, options } = this;
     this.checkKinds();
-    // Opening the target may empty it, so the source must first show that it has something to give.
+    // Opening the target may truncate it, so first check that the source has data.
     await (source.tape ? this.startOnTape() : this.startOnBytes());
     this.sink ??= await openAddress(to, TO_REPLACE, options, { overlap: true });
     const sinkTape = await at(to, 'status', tapeStatusOf(this.sink));
@@ -87,7 +87,7 @@ class Copy {
     if (hasRemoteImageName(from, options) && isLocalImage(to, options)) throw remoteImageToTape(from);
   }
 
-  /** An empty file is meant to be empty. An empty pipe is what a program leaves that has failed. */
+  /** An empty file is copied. An empty pipe is refused, since it is what a failed program leaves. */
   private async startOnBytes(): Promise<void> {
     const { source, from } = this;
     this.start.record = await at(from, 'read', source.read());
@@ -95,7 +95,7 @@ class Copy {
     if ((await source.device.seek(0, 'current').catch(() => undefined)) === undefined) throw emptyPipe();
   }
 
-  /** Passes filemarks up to the first record, as far as the copy reaches. */
+  /** Reads past filemarks to the first record, within the number of files to copy. */
   private async startOnTape(): Promise<void> {
     const { start, from } = this;
     let { files } = this.options;
@@ -109,11 +109,11 @@ class Copy {
       start.emptyFiles++;
       files ??= (await this.isTargetATape()) ? Infinity : 1;
     } while (start.emptyFiles < files);
-    // A stream has nothing to lose.
+    // A stream has no contents to lose.
     if (typeof this.to === 'string') throw this.ofSource(onlyFilemarks());
   }
 
-  /** Makes and empties no file. A drive stays open, since a close could rewind it. */
+  /** Creates and truncates no file. A drive stays open, since a close could rewind it. */
   private async isTargetATape(): Promise<boolean> {
     const { to, options } = this;
     if (typeof to !== 'string') return false;
@@ -141,23 +141,24 @@ class Copy {
       }
       await (writer ? writer.finish({ pad: options.pad ?? false }) : window.drain());
       this.check(window);
-      // Closing marks only a tape that was written to. Its old data would pass for the copy of an empty source.
+      // A close writes a filemark only after a record. Without one, old data would pass for the copy of an empty
+      // source.
       if (sinkTape && (tape || window.added === 0)) await at(this.to, 'weof', sink.operate('weof'));
       progress.files++;
     }
   }
 
-  /** Undefined where each record is copied as it is. */
+  /** Returns undefined if records are copied as they are. */
   private writerFor(window: WriteWindow, sinkTape: TapeStatus | undefined): RecordWriter | undefined {
     const { recordSize } = this.options;
     const { tape } = this.source;
     const keepsRecords = tape && sinkTape && recordSize === undefined;
     if (!keepsRecords) return new RecordWriter(window, recordSize ?? DEFAULT_RECORD_BYTES);
-    // In fixed block mode, one read gives many records.
+    // In fixed block mode, one read returns many records.
     return tape.blockSize ? new RecordWriter(window, tape.blockSize) : undefined;
   }
 
-  /** Copies one file's records, and says what ended it. */
+  /** Copies one file's records, and returns what ended the file. */
   private async copyRecords(
     window: WriteWindow,
     writer: RecordWriter | undefined,
@@ -184,7 +185,7 @@ class Copy {
     return record;
   }
 
-  /** What came before a failure is still copied: it may be all that is left of the data. */
+  /** After a read error, the data before it is still written: it may be all that can be saved. */
   private async read(window: WriteWindow, writer: RecordWriter | undefined): Promise<Buffer | undefined> {
     try {
       return await at(this.from, 'read', this.source.read());
@@ -210,7 +211,7 @@ export async function copyData(from: Target, to: Target, options: CopyOptions = 
   warnOfUnknownOptions(options);
   if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
   checkedWindow(options.window);
-  // The target is opened only after the source has given a record, which may be hours too late to hear of a typo.
+  // The target is opened only after the first record, which may take hours, so check its address now.
   if (typeof to === 'string') parseAddress(to, options.forceLocal);
   refuseSameEnds(from, to, options);
   const source = await SourceReader.open(from, { ...options, recordSize: undefined });

@@ -1,4 +1,4 @@
-// One job's way to one address: a single connection, or this machine's own devices, with the turn at the drive.
+// A job's access to one address: a connection to a server or this machine's own devices, and the turn at the drive.
 import { bucketAt } from '../devices/bucket-at.js';
 import type { LocalOptions } from '../devices/open-local.js';
 import { MAX_CHANGER_REQUEST_BYTES, type ChangerRequest } from '../protocol/changer-requests.js';
@@ -29,12 +29,12 @@ export interface LinkUse {
 export interface OpenUse {
   /** First asks a stock server what kind of device it has, to keep requests in flight where that is safe. */
   overlap?: boolean;
-  /** Gets the device as soon as it takes calls. On a Tapewire server, that is before the open has been answered. */
+  /** Called once the device takes calls. On a Tapewire server, that is before the open has been answered. */
   behind?: (device: BulkDevice) => void;
 }
 
 const MAX_LIST_BYTES = 64 * MIB;
-/** The job's outcome is known by then, so a broken link is not waited for. */
+/** The time limit for ending a turn. The job's outcome is known by then, so a broken link is not waited for. */
 const ENDING_PATIENCE_MS = 2000;
 
 export async function localOptions(path: string, options: AddressOptions): Promise<LocalOptions> {
@@ -51,7 +51,7 @@ function changerJson(request: ChangerRequest): Buffer {
 }
 
 export class DriveLink {
-  /** How often the turn has ended with a session, so that others may have used the drive. */
+  /** How often the turn was lost with a session, so that others may have used the drive. */
   lapses = 0;
   private readonly place: Address;
   private readonly contact: Contact;
@@ -59,7 +59,7 @@ export class DriveLink {
   private isStock = false;
   private local: LocalOptions | undefined;
   private localTurn: Turn | undefined;
-  /** Whom the job's turn keeps out. Undefined while it has none. */
+  /** Whom the job's turn keeps out, while it has a turn. */
   private excludes: Exclusion | undefined;
   private hasNoTurns = false;
 
@@ -73,8 +73,8 @@ export class DriveLink {
   }
 
   /**
-   * Takes the turn, or changes whom it keeps out. It does nothing for a file, or on a stock server.
-   * `behind` may make requests that are to travel with this one.
+   * Takes the turn, or changes whom it keeps out. Does nothing for a file or on a stock server. `sendAlong` may make
+   * requests that are pipelined with this one.
    */
   async takeTurn(excludes: Exclusion, behind?: () => void): Promise<void> {
     const { remote } = this.place;
@@ -103,7 +103,7 @@ export class DriveLink {
     }
   }
 
-  /** Rejects with `ENOTSUP` if the drive has none. */
+  /** Rejects with `ENOTSUP` if the drive has no changer. */
   async changer(): Promise<Changer> {
     const { remote, path: drive } = this.place;
     if (!remote) {
@@ -123,7 +123,7 @@ export class DriveLink {
     };
   }
 
-  /** Ends the turn and the connection. Call it once the device is closed. It does not throw. */
+  /** Ends the turn and the connection, and never throws. Call it once the device is closed. */
   async close(): Promise<void> {
     const { connection, excludes, localTurn } = this;
     this.excludes = undefined;
@@ -185,7 +185,7 @@ export class DriveLink {
     return connection;
   }
 
-  /** Undefined for a stock server. */
+  /** Returns undefined for a stock server. */
   private async toTapewire(remote: Remote): Promise<Connection | undefined> {
     const connection = this.isStock ? undefined : await this.connected(remote);
     return this.isStock ? undefined : connection;
@@ -226,7 +226,7 @@ export class DriveLink {
     }
   }
 
-  /** A file name with a colon, such as one that holds a time of day, reads as a host and a path. */
+  /** Adds a hint for a local file name with a colon, such as a time of day, which parses as a host and a path. */
   private explained(error: unknown): TapeError {
     const { address } = this;
     const context = { operation: 'open', address };

@@ -1,13 +1,13 @@
-// Tells the end of a tape's data from a record that cannot be read. The st driver answers both with EIO.
+// Distinguishes the end of a tape's data from an unreadable record. The st driver reports both as EIO.
 import type { BulkDevice } from '../shared/device/device.js';
 import { isAtEndOfData, tryToMove } from '../shared/device/motion.js';
 import { hasCode } from '../shared/system/errors.js';
 import { readAnySize } from '../shared/device/first-record.js';
 
-/** After a write or on a blank tape, a read sets no flag. Spacing does set it. */
+/** After a write or on a blank tape, a read does not set the EOD flag, but spacing does. */
 async function spacingMeetsEnd(device: BulkDevice): Promise<boolean> {
   if (!(await tryToMove(device, 'fsr'))) return isAtEndOfData(device);
-  // That may be the first good record behind the damage, which the next reader must get.
+  // The record just passed may be the first good one after the damage, and the next reader must get it.
   await tryToMove(device, 'bsr');
   return false;
 }
@@ -31,7 +31,7 @@ async function provesEndOfData(device: BulkDevice): Promise<boolean> {
   return spacingMeetsEnd(device);
 }
 
-/** Whether a failed read only means that a tape has no more data. In any doubt it does not. */
+/** Whether a failed read only means that the tape has no more data. Returns false unless that is proven. */
 export async function isEndOfData(device: BulkDevice, error: unknown): Promise<boolean> {
   if (!hasCode(error, 'EIO')) return false;
   return provesEndOfData(device).catch(() => false);

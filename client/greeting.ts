@@ -1,4 +1,4 @@
-// One attempt at a connection: from the transport's login to the answer to its first request.
+// One attempt to connect, from the transport's login to the reply to the first request.
 import { UNIVERSAL_ERRNOS } from '../protocol/dialects.js';
 import { UnexpectedText, type Reply } from '../protocol/replies.js';
 import { encodeClaim, SESSION_PROBE, type Claim } from '../protocol/resumption.js';
@@ -11,7 +11,7 @@ import type { Route } from './route.js';
 import { connectTransport } from './transports/connect.js';
 import { CONNECT_TIMEOUT_MS, ConnectFailure, wrongToken, type Transport } from './transports/transport.js';
 
-/** The transport's link can be started again, and is then no longer the requester's. */
+/** The transport's link is restartable: starting it again takes it away from the requester. */
 interface Greeted {
   transport: Transport;
   requester: Requester;
@@ -20,7 +20,7 @@ interface Greeted {
 const isRefusal = (reply: Reply, code: 'EACCES' | 'EBUSY'): reply is Extract<Reply, { kind: 'error' }> =>
   reply.kind === 'error' && reply.errno === UNIVERSAL_ERRNOS[code];
 
-/** TCP and TLS have no login of their own, so ours is the first request. `goOn` gets the answer to `words`. */
+/** Sends `request`, and passes its reply to `goOn`. TCP and TLS have no login of their own, so ours goes first. */
 async function openWith<T>(
   words: string,
   requester: Requester,
@@ -37,7 +37,7 @@ async function openWith<T>(
   try {
     return await goOn(await answer);
   } catch (error) {
-    // A confined stock server may refuse the probe with the same errno, but it stays on the line.
+    // A confined stock server may refuse the probe with the same errno, but it does not hang up.
     if (isRefusal(first, 'EACCES') && hasCode(error, 'ERR_CONNECTION_LOST')) throw wrongToken(route);
     throw error;
   }
@@ -57,7 +57,7 @@ function explainFirstWords(error: unknown, route: Route): TapeError {
   );
 }
 
-/** The route's signal is heeded until this has ended, and no longer. */
+/** Connects and runs `talk`. The route's signal aborts only this call, not the connection that it returns. */
 async function connectAnd<T>(route: Route, talk: (requester: Requester) => Promise<T>): Promise<Greeted & T> {
   const { signal } = route;
   const connected = await connectTransport(route);
@@ -83,7 +83,7 @@ async function connectAnd<T>(route: Route, talk: (requester: Requester) => Promi
   }
 }
 
-/** Connects, finds out which server it is, and asks for a session that can be resumed. */
+/** Connects, identifies the server, and asks for a resumable session. */
 export function greetServer(route: Route): Promise<Greeted & { server: ServerProfile }> {
   return connectAnd(route, async (requester) => {
     const identify = (answer: Reply): Promise<ServerProfile> => identifyServer(requester, answer, route.dialect);
@@ -91,7 +91,7 @@ export function greetServer(route: Route): Promise<Greeted & { server: ServerPro
   });
 }
 
-/** Connects, and asks for an earlier session. Frames follow on the transport. */
+/** Connects, and asks to resume or join an earlier session. Frames follow on the transport. */
 export async function claimSession(route: Route, claim: Claim): Promise<Transport> {
   const { transport } = await connectAnd(route, async (requester) => {
     const answer = await openWith(encodeClaim(claim), requester, route, async (reply) => reply);

@@ -1,4 +1,4 @@
-// Finds out which server is at the far end, using only requests that open nothing and that every server survives.
+// Identifies the server, using only requests that open nothing and that every server survives.
 import { DIALECTS, UNIVERSAL_ERRNOS, type Dialect } from '../protocol/dialects.js';
 import { GREETING, isGreeting, PROBE_NAME } from '../protocol/extensions.js';
 import type { Reply } from '../protocol/replies.js';
@@ -8,7 +8,7 @@ import type { Requester } from './requester.js';
 export interface ServerProfile {
   /** `version-1` is dump's rmt, star's or Solaris's, after the hello. `classic` is any other. */
   kind: 'tapewire' | 'gnu' | 'version-1' | 'classic';
-  /** Undefined when it is not known. It is never guessed. */
+  /** Absent if unknown: a dialect is never guessed. */
   dialect: Dialect | undefined;
   greeting?: string;
 }
@@ -25,7 +25,7 @@ export async function identifyServer(
     if (`${greeting} `.startsWith(`${GREETING} `)) return { kind: 'tapewire', dialect: DIALECTS.linux, greeting };
     throw new TapeError('ERR_VERSION', 'the server has another version of Tapewire; upgrade the older of the two');
   }
-  // Only GNU rmt minds a flag that it does not know.
+  // Only GNU rmt refuses an unknown flag.
   const unknownFlag = await requester.ask({ kind: 'open', name: PROBE_NAME, flags: '0 O_RDONLY|O_TAPEWIRE' });
   if (errnoOf(unknownFlag) === UNIVERSAL_ERRNOS.EINVAL && errnoOf(probeReply) !== UNIVERSAL_ERRNOS.EINVAL) {
     if (given) return { kind: 'gnu', dialect: given };
@@ -36,7 +36,7 @@ export async function identifyServer(
       dialect: errnoOf(longName) === DIALECTS.linux.errnos.ENAMETOOLONG ? DIALECTS.linux : undefined,
     };
   }
-  // The hello renumbers the operations for good, so it is not sent when the user has named the numbers.
+  // The hello renumbers the operations for the whole session, so it is not sent if the user has named a dialect.
   if (given) return { kind: 'classic', dialect: given };
   const hello = await requester.ask({ kind: 'hello' });
   return { kind: hello.kind === 'ok' && hello.value === 1 ? 'version-1' : 'classic', dialect: undefined };

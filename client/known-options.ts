@@ -25,7 +25,7 @@ export const TRANSFER_OPTIONS: OptionNames<TransferOptions> = {
   writeBehind: true,
 };
 
-/** Of all the calls together, since a program may hand the same options to several. */
+/** The options of all client calls together, since a program may pass one object to several. */
 export const CLIENT_OPTIONS: OptionNames<CopyOptions & OpenOptions & WriteStreamOptions> = {
   ...TRANSFER_OPTIONS,
   access: true,

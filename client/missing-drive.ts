@@ -5,7 +5,7 @@ import { parseAddress } from './address.js';
 import { localOptions } from './drive-link.js';
 import type { AddressOptions } from './open-address.js';
 
-/** Undefined unless the address is the local drive 0, and that has never been used. */
+/** Returns the drive that an open would create: only the local drive 0, if it has never been used. */
 export async function missingDriveAt(address: string, options: AddressOptions): Promise<MissingDrive | undefined> {
   const { remote, inBucket, path } = parseAddress(address, options.forceLocal);
   if (remote || inBucket) return undefined;

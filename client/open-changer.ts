@@ -5,18 +5,18 @@ import { DriveLink } from './drive-link.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { AddressOptions } from './open-address.js';
 
-/** The tapes that a drive can be given: virtual ones, or the cartridges of its library. */
+/** The tapes that a drive can load: virtual tapes, or the cartridges of its library. */
 export interface TapeChanger extends AsyncDisposable {
   list(): Promise<ListedTape[]>;
   create(name: string, options?: NewTapeOptions): Promise<void>;
   /**
-   * Resolves when the first tape is ready, with the head at its start. Any others form a virtual drive's stack.
-   * With `keepStack`, the tapes that were waiting stay behind them.
+   * Resolves when the first tape is ready, with the head at its start. Any others form a virtual drive's stack. With
+   * `keepStack`, the tapes that were waiting stay in the stack after them.
    */
   load(names: string | string[], options?: { keepStack?: boolean }): Promise<void>;
-  /** Loads a tape that nobody can write. The drive remembers what it held, also after a crash. */
+  /** Loads a tape that nobody can write. The drive remembers its earlier tapes, even after a crash. */
   borrow(name: string): Promise<void>;
-  /** Gives the drive what it held before `borrow`. The head is at the end of the data, unless it was at the start. */
+  /** Reloads the tapes from before `borrow`. The head is at the end of the data, unless it was at the start. */
   giveBack(): Promise<void>;
   /** A cartridge goes to `slot`, or back to where it came from. */
   unload(options?: { slot?: number }): Promise<void>;
@@ -26,7 +26,7 @@ export interface TapeChanger extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** What users hold: it checks arguments, and names the address in each error. */
+/** The public wrapper of a changer: it checks arguments, and names the address in each error. */
 export function checkedChanger(changer: Changer, link?: DriveLink, signal?: AbortSignal): TapeChanger {
   const address = link?.address;
   const run = async <T>(operation: string, call: () => Promise<T>): Promise<T> => {
@@ -58,7 +58,7 @@ export function checkedChanger(changer: Changer, link?: DriveLink, signal?: Abor
   };
 }
 
-/** Reaches the changer of the drive at an address, here or on a server. The drive itself stays free. */
+/** Opens the changer of the drive at an address, here or on a server. The drive itself stays free. */
 export async function openChanger(address: string, options: AddressOptions = {}): Promise<TapeChanger> {
   warnOfUnknownOptions(options);
   const link = new DriveLink(address, options);

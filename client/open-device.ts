@@ -21,7 +21,7 @@ export interface OpenOptions
     Partial<Omit<OpenFlags, 'noRewind' | 'sync' | 'replace' | 'inOrder' | 'overwrite' | 'takesNoRecords'>> {}
 
 export interface DeviceWithHealth extends Device {
-  /** What a real drive says of itself and its cartridge. It is empty for anything else, and on a stock server. */
+  /** What a real drive reports of itself and its cartridge. Empty for other devices, and on a stock server. */
   health(): Promise<DriveHealth>;
 }
 
@@ -36,7 +36,7 @@ function checkCount(operation: TapeOperation, count: number): void {
   throw usageError(`a count must be a whole number below 2^${operation === 'seek' ? 32 : 31}, not ${count}`);
 }
 
-/** What users hold: it checks arguments, runs one call at a time, and names the address in each error. */
+/** The public wrapper of a device: it checks arguments, runs one call at a time, and names the address in errors. */
 class CheckedDevice implements DeviceWithHealth {
   private queue: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
@@ -99,7 +99,7 @@ class CheckedDevice implements DeviceWithHealth {
   }
 
   [Symbol.asyncDispose](): Promise<void> {
-    // A close that was already asked for has told its caller how it went.
+    // An earlier close has already reported its failure to its own caller.
     return this.closing ? this.closing.catch(() => undefined) : this.close();
   }
 

@@ -7,7 +7,7 @@ import type { RelayMeter } from './relay-meter.js';
 import { Reservation } from './reservation.js';
 import { WriteWindow } from './write-window.js';
 
-/** A stock server reserves no room, so `always` is the only way to answer early there. */
+/** When a write is answered before it is stored. A stock server promises no room, so it needs `always`. */
 export type EarlyAnswers = 'never' | 'within-reservation' | 'always';
 
 interface OverlapOptions {
@@ -19,15 +19,15 @@ interface OverlapOptions {
 }
 
 /**
- * Where the device is, compared with where the program believes it is. Only `catchUp` leaves a mode that is out of
- * step, so the other two never follow each other directly.
+ * Where the device is, compared with where the program believes it is. Every change between `writing-behind` and
+ * `reading-ahead` passes through `catchUp` and `in-step`.
  */
 type Mode =
-  /** At the same place. */
+  /** The device is where the program believes it is. */
   | { name: 'in-step' }
-  /** Behind: writes have been answered that it has not yet confirmed. */
+  /** Writes have been answered that the device has not yet confirmed. */
   | { name: 'writing-behind'; flushTimer: NodeJS.Timeout }
-  /** Ahead: it has given records that the program has not yet asked for. */
+  /** The device has returned records that the program has not yet asked for. */
   | ReadingAhead;
 
 interface ReadingAhead {
@@ -39,12 +39,12 @@ interface ReadingAhead {
 }
 
 const IN_STEP: Mode = { name: 'in-step' };
-/** A batch that is not full goes out after this long. */
+/** A partly filled batch is sent after this long. */
 const FLUSH_MS = 20;
 
 /**
- * Hides the round trip from a program that waits for every reply. A write is answered before it is stored only where
- * the server has reserved room for it, so the end of a tape is met in lock-step, exactly where it would have been.
+ * Hides the round trip from a program that waits for every reply. A write is answered before it is stored only if the
+ * server has promised room for it, so the end of a tape is met in lock-step, at exactly the same record.
  */
 export class OverlappedDevice extends BaseDevice {
   private mode = IN_STEP;
@@ -102,7 +102,10 @@ export class OverlappedDevice extends BaseDevice {
     return record;
   }
 
-  /** Further records that reads of `size` will give. Empty if none can be fetched ahead. Call it between reads. */
+  /**
+   * Returns more of the records that later reads of `size` will return, or none if none can be fetched ahead. Call it
+   * between reads.
+   */
   async peek(size: number): Promise<Buffer[]> {
     const { reader, peeked } = this.readingOf(size) ?? (await this.startReadingAhead(size));
     const records = await this.meter.timeWait(reader.takeBatch());
@@ -140,7 +143,7 @@ export class OverlappedDevice extends BaseDevice {
     const note = (error: unknown): void => {
       failures.push(error);
     };
-    // Writes in flight are ahead of the close on the link, so it need not wait for their answers.
+    // Writes in flight precede the close on the link, so the close need not wait for their replies.
     const mayFollowAtOnce = this.mode.name === 'writing-behind' && this.remote.pipelined;
     this.window.flush();
     const caughtUp = this.catchUp().catch(note);
@@ -217,7 +220,7 @@ export class OverlappedDevice extends BaseDevice {
     return this.meter.timeWait(this.catchUp().then(call));
   }
 
-  /** Gives the error for the program. It is never ENOSPC, which would send it on to another volume. */
+  /** Reports the loss, and returns the program's error: never ENOSPC, which would send it on to another volume. */
   private reportLoss(cause: unknown): TapeError {
     const error = toTapeError(cause);
     this.options.onLoss(error);

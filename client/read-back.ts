@@ -37,7 +37,7 @@ async function compareFromHead(device: BulkDevice, written: Written, signal: Abo
   }
 }
 
-/** Ends the file that is being written, reads it back, and leaves the head behind its filemark. */
+/** Ends the file that is being written, reads it back, and leaves the head after its filemark. */
 export async function readBackTape(
   device: BulkDevice,
   { blockSize }: TapeStatus,

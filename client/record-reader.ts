@@ -17,7 +17,7 @@ const EAGER_DEPTH = LEAST_WINDOW / BATCH_BYTES;
 
 interface Flight {
   landing: Promise<Buffer[]>;
-  /** It is timed until its records are wanted, so that a slow reader keeps the window small. */
+  /** Call when the records are consumed, not when they arrive, so that a slow reader keeps the window small. */
   noteUsed(bytes: number): void;
 }
 
@@ -30,7 +30,7 @@ export class RecordReader {
   private ready: Buffer[] = [];
   private next = 0;
   private readonly flights: Flight[] = [];
-  /** Batches to keep in flight. It starts small, as many readers want only a label. */
+  /** How many batches to keep in flight. Starts small, since many readers want only a label. */
   private depth = 0;
   private hasBegun = false;
   private readonly windowSize: WindowSize;
@@ -49,14 +49,14 @@ export class RecordReader {
     return this.windowSize.bytes;
   }
 
-  /** The next record, if it is in the batch at hand. */
+  /** Returns the next record if it is in the current batch. */
   take(): Buffer | undefined {
     if (this.next >= this.ready.length) return undefined;
     this.next++;
     return this.ready[this.next - 1];
   }
 
-  /** The next records, for a reader who wants them all. Empty if none can be fetched ahead. One call at a time. */
+  /** Returns the next batch of records, or none if none can be fetched ahead. One call at a time. */
   async takeBatch(): Promise<Buffer[]> {
     if (!this.hasBegun) this.depth = EAGER_DEPTH;
     const first = this.take() ?? (await this.fetchAhead());
@@ -66,7 +66,7 @@ export class RecordReader {
     return batch;
   }
 
-  /** The next record. Empty at a filemark and at the end of a file. One call at a time. */
+  /** Returns the next record, which is empty at a filemark and at the end of a file. One call at a time. */
   async read(): Promise<Buffer> {
     const atHand = this.take();
     if (atHand) return atHand;
@@ -76,8 +76,8 @@ export class RecordReader {
   }
 
   /**
-   * Gives back what was fetched and not read, and before it the last records that were taken and are `unused`.
-   * The device is then free for other calls, and reading may go on.
+   * Moves the head back over the records that were fetched but not read, and over `unused`, the last that were taken.
+   * The device is then free for other calls, and reading may go on later.
    */
   async stop(unused: Buffer[] = []): Promise<void> {
     await this.reading?.catch(() => undefined);
@@ -108,7 +108,7 @@ export class RecordReader {
     return undefined;
   }
 
-  /** Makes a batch the one at hand, and gives its first record. */
+  /** Makes a batch the current one, and returns its first record. */
   private startOn(flight: Flight, records: Buffer[]): Buffer | undefined {
     flight.noteUsed(totalBytes(records));
     this.ready = records;
@@ -130,10 +130,10 @@ export class RecordReader {
       landing: this.device.readAhead(this.size, budget),
     };
     const noteLanded = (records: Buffer[]): void => {
-      // A filemark or an error is next. A plain read meets it, once every flight has landed.
+      // A filemark or an error is next. A plain read meets it, once every pending read has returned.
       if (records.length === 0) this.depth = 0;
     };
-    // A failure is met when its turn comes.
+    // A failure is thrown later, when the reader gets to this batch.
     flight.landing.then(noteLanded, () => undefined);
     return flight;
   }

@@ -10,7 +10,7 @@ export function checkedRecordSize(size: number): number {
   throw usageError(`a record holds 1 to ${MAX_RECORD_BYTES} bytes, not ${size}; choose another size`);
 }
 
-/** Cuts bytes into records of one size. Its calls do not throw: look at the window's `refusal`. */
+/** Cuts bytes into records of one size. A refused write is not thrown: check the window's `refusal`. */
 export class RecordWriter {
   private record: Buffer | undefined;
   private filled = 0;

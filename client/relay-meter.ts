@@ -3,7 +3,7 @@ import type { BufferFigures } from '../shared/device/buffer-figures.js';
 
 /** What has passed through a relay. Times are in milliseconds. */
 export interface RelayTally {
-  /** Bytes that the program was told are written, and those that the server has confirmed. */
+  /** The bytes reported to the program as written, and the bytes that the server has confirmed. */
   accepted: number;
   stored: number;
   read: number;
@@ -26,7 +26,7 @@ export class RelayMeter {
   private waits = 0;
   private waited = 0;
 
-  /** `askBusyTime` takes one round trip, and gives the time that the server has spent on requests, if it can say. */
+  /** `askBusyTime` takes one round trip, and returns the time that the server has spent on requests, if known. */
   constructor(
     private readonly tally: RelayTally,
     private readonly askBusyTime: () => Promise<number | undefined>,
@@ -61,7 +61,7 @@ export class RelayMeter {
 
   /** Runs the device's close, and adds its times to the tally. */
   async timeClose(close: () => Promise<void>): Promise<void> {
-    // The question travels just ahead of the close, so it costs no round trip of its own.
+    // The query is pipelined just ahead of the close, so it costs no round trip of its own.
     const measuring = this.measureDevice().catch(() => undefined);
     const start = performance.now();
     try {
@@ -80,7 +80,7 @@ export class RelayMeter {
     const start = performance.now();
     const reported = await this.askBusyTime();
     const roundTrip = performance.now() - start;
-    // A stock server cannot say, so there it is what the round trips do not explain.
+    // A stock server reports no time, so estimate it as the wait that the round trips do not explain.
     return { busy: reported ?? Math.max(0, waited - waits * roundTrip), roundTrip };
   }
 }

@@ -19,7 +19,7 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   removesFiles?: boolean | undefined;
   /** Whether the program moves members within its archive. */
   deletesMembers?: boolean | undefined;
-  /** Those on which an earlier relay of the same run has reached the server. */
+  /** The terms of the session that an earlier relay of the same run had with the server. */
   terms?: Terms | undefined;
   /** Whether the program opens its new archive both ways, to read it back. */
   verifies?: boolean | undefined;
@@ -37,7 +37,7 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   losesDataAtEnd?: boolean | undefined;
 }
 
-/** Someone who outlives the stock program and reports a loss. Only then may the relay answer early. */
+/** A process that outlives the stock program and reports lost data. The relay answers early only if it has one. */
 export interface Supervisor {
   readonly settings: RunSettings;
   readonly tally: RelayTally;
@@ -47,7 +47,7 @@ export interface Supervisor {
 }
 
 /**
- * The far side of a stock program's rsh. The program's requests are decoded and made again in the server's own
+ * Serves a stock program's requests from a remote device. Each request is decoded and encoded again in the server's own
  * dialect, so the two need not agree on seeks, status or operation numbers.
  */
 export class Relay {
@@ -82,7 +82,7 @@ export class Relay {
     return overlapped(device, flags, supervisor);
   }
 
-  /** It opens nothing. */
+  /** Connects if necessary, but opens no device. */
   async reachesStockRmt(): Promise<boolean> {
     return !(await this.connected()).isTapewire;
   }
@@ -121,7 +121,7 @@ async function refuseIfUnoffered(device: RemoteDevice): Promise<void> {
   }
 }
 
-/** The program's flags, with what it forgets and what `run` knows of it. */
+/** The program's open flags, plus those that it forgets and those that `run` needs. */
 function flagsFor(flags: OpenFlags, settings: RunSettings | undefined, removesFiles: boolean): OpenFlags {
   return {
     ...flags,
@@ -153,7 +153,7 @@ async function refuseUnlessFile(device: RemoteDevice, name: string): Promise<voi
   throw cannotConfirm('a tape, a device or a pipe behind a stock rmt');
 }
 
-/** Tells the user if it is the server that keeps the program waiting. */
+/** Decides when writes may be answered early, and gives notice if a stock server forces lock-step. */
 async function earlyAnswersOf(
   device: RemoteDevice,
   { access }: OpenFlags,

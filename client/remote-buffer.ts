@@ -5,7 +5,7 @@ import type { Connection } from './connection.js';
 
 const MAX_FIGURES_BYTES = 1024;
 
-/** What a client knows of the drive buffer in front of its open device. Its questions never fail, and hold nothing up. */
+/** What a client knows of the drive buffer in front of its open device. Queries never fail, and delay nothing. */
 export class RemoteBuffer {
   private size: number | undefined;
 
@@ -23,7 +23,7 @@ export class RemoteBuffer {
     if (figures) onDriveBuffer(figures);
   }
 
-  /** After a lost link, a count of the bytes that had arrived would pass for what is on the tape. */
+  /** Adds a warning to a lost link's error, since bytes that had arrived may not have reached the tape. */
   withWarning(cause: unknown): TapeError {
     const error = toTapeError(cause);
     if (this.size === undefined || error.code !== 'ERR_CONNECTION_LOST') return error;

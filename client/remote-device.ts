@@ -25,7 +25,7 @@ import { RemoteBuffer } from './remote-buffer.js';
 import { requestsFor } from './remote-operations.js';
 import { StockFileWatch } from './stock-file-watch.js';
 
-/** dump's rmt opens a longer name cut short, which could overwrite another file. */
+/** dump's rmt truncates a longer name and opens that, which could overwrite another file. */
 const SHORT_NAME_BYTES = 62;
 const MAX_STATUS_BYTES = 1024;
 const MAX_HEALTH_BYTES = 64 * 1024;
@@ -64,7 +64,7 @@ export class RemoteDevice extends BaseDevice {
     this.buffer = new RemoteBuffer(connection);
   }
 
-  /** `behind` is as in `OpenUse`. */
+  /** `onUsable` is as in `OpenUse`. */
   static async open(
     connection: Connection,
     name: string,
@@ -99,7 +99,7 @@ export class RemoteDevice extends BaseDevice {
     return !this.isStock;
   }
 
-  /** Whether a stock server has emptied the file and only appends to it, so that a cut shows in its size. */
+  /** Whether a stock server has emptied the file and only appends to it, so that a truncation shows in its size. */
   get appends(): boolean {
     return this.watch?.appends === true;
   }
@@ -109,8 +109,8 @@ export class RemoteDevice extends BaseDevice {
   }
 
   /**
-   * A stock server runs the requests queued behind a refused one. On a tape that leaves a gap or passes a filemark, so
-   * requests overlap only on a plain file, or for writes with `writeBehind`.
+   * A stock server still runs the requests queued after a refused one. On a tape that leaves a gap or passes a
+   * filemark, so requests overlap only on a plain file, or for writes with `writeBehind`.
    */
   async allowOverlap({ writeBehind = false }: { writeBehind?: boolean | undefined }): Promise<void> {
     if (!this.isStock) return;
@@ -193,8 +193,8 @@ export class RemoteDevice extends BaseDevice {
   }
 
   /**
-   * Milliseconds that the server has spent on requests.
-   * A stock server cannot say, but takes the same one round trip.
+   * Returns the milliseconds that the server has spent on requests. For a stock server it returns undefined, but still
+   * takes one round trip.
    */
   async busyTime(): Promise<number | undefined> {
     const { requester } = this.connection;
@@ -269,7 +269,7 @@ export class RemoteDevice extends BaseDevice {
     });
   }
 
-  /** A stock server gives only the errno, so the cause is worked out here. */
+  /** A stock server sends only the errno, so the cause is worked out here. */
   private explained<T>(call: Promise<T>, attempt: Attempt): Promise<T> {
     if (!this.isStock) return this.withBufferWarning(call);
     return call.catch(async (error: unknown) => {
@@ -305,7 +305,7 @@ export class RemoteDevice extends BaseDevice {
     );
   }
 
-  /** Takes the reply to one write of a run. `length` is that of the first record that is not yet stored. */
+  /** Adds the reply to one write of a batch. `length` is that of the first record that is not yet stored. */
   private addToOutcome(outcome: WriteOutcome, reply: Reply, length: number): void {
     if (outcome.error) {
       outcome.gap ||= reply.kind === 'ok' && reply.value > 0;

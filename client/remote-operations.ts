@@ -4,7 +4,7 @@ import type { TapeOperation } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
 import type { ServerProfile } from './identify.js';
 
-/** Version 1 has no operation for it, and an operation's count has only 31 bits. */
+/** Whether to send a block seek: version 1 has no seek operation, and an operation's count has only 31 bits. */
 function seeksByBlock(block: number, { kind }: ServerProfile): boolean {
   return kind === 'version-1' || (kind === 'tapewire' && block >= 2 ** 31);
 }

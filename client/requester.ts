@@ -8,7 +8,7 @@ import { ConnectionLost, type Transport } from './transports/transport.js';
 
 const SILENCE_SECONDS = 12 * HEARTBEAT_SECONDS;
 
-/** Takes a reply, and says whether it was the last. */
+/** Handles a reply, and returns whether it was the last of its exchange. */
 type Take = (reply: Reply) => boolean;
 
 interface Exchange {
@@ -61,7 +61,7 @@ export class Requester {
     return firstReply((take) => this.exchange([request], dataLimit, take));
   }
 
-  /** As `ask`, for the words that start or resume a session. They come before rmt proper. */
+  /** As `ask`, for the raw text that starts or resumes a session before rmt proper. */
   askInWords(text: string): Promise<Reply> {
     return firstReply((take) => this.transmit(() => [Buffer.from(text)], undefined, take));
   }
@@ -70,7 +70,7 @@ export class Requester {
     this.decoder.skipsHeartbeats = true;
   }
 
-  /** A rewind may take minutes, so no request has a time limit. A server that has gone silent altogether does. */
+  /** Fails the link if the server's heartbeats stop. Requests have no time limit, since a rewind may take minutes. */
   watchForSilence(): void {
     this.watchdog = new Pulse(
       { beatMs: HEARTBEAT_SECONDS * 1000, silenceMs: SILENCE_SECONDS * 1000 },

@@ -1,13 +1,13 @@
 import type { BulkDevice } from '../shared/device/device.js';
 import type { WriteWindow } from './write-window.js';
 
-/** A reservation is renewed once this share of it is used, so that the answer comes long before it runs out. */
+/** A promise is renewed once this share of it is used, so that the reply comes long before the room runs out. */
 const SHARE_BEFORE_RENEWAL = 1 / 8;
 const WINDOWS_TO_RESERVE = 4;
 
-/** The room on the medium that the device has set aside for the next records of a window. */
+/** The room on the medium that the device has promised for the next records of a window. */
 export class Reservation {
-  /** Both are values of the window's count of bytes added. */
+  /** `endsAt` and `renewAt` are values of `window.added`. */
   private endsAt = 0;
   private renewAt = 0;
   private renewal: Promise<void> | undefined;
@@ -17,7 +17,7 @@ export class Reservation {
     private readonly window: WriteWindow,
   ) {}
 
-  /** The bytes of it that are not yet used. */
+  /** The promised bytes that are not yet used. */
   get left(): number {
     return Math.max(0, this.endsAt - this.window.added);
   }
@@ -26,7 +26,7 @@ export class Reservation {
     if (this.window.added >= this.renewAt) this.renew();
   }
 
-  /** Asks, and does not wait. The answer counts from the writes that went before the question. */
+  /** Asks for a new promise without waiting. The room counts from the writes that were sent before the request. */
   renew(): void {
     this.window.flush();
     const from = this.window.added;
@@ -41,7 +41,7 @@ export class Reservation {
     await this.renewal;
   }
 
-  /** Call before the head moves by any other means than the window: the room was measured from where it stood. */
+  /** Call before anything but the window moves the head, since the room was measured from the old position. */
   async giveUp(): Promise<void> {
     await this.renewal;
     this.endsAt = 0;

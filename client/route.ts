@@ -34,7 +34,7 @@ export interface ConnectOptions {
   rshCommand?: string;
   /** The server program on the far side, when it is none of the usual ones. `TAPEWIRE_RMT`. */
   rmtCommand?: string;
-  /** A stock server's operating system, when it cannot be told. `TAPEWIRE_DIALECT`. */
+  /** A stock server's operating system, when it cannot be detected. `TAPEWIRE_DIALECT`. */
   dialect?: DialectName;
   ssh?: SshOptions;
   /** A fixed number of connections for a transfer, in place of what measuring finds. `TAPEWIRE_CONNECTIONS`. */
@@ -42,9 +42,9 @@ export interface ConnectOptions {
   /** PEM certificates to trust for tls:// and wss://, in place of the usual ones. The file in `TAPEWIRE_CA_FILE`. */
   ca?: string | Buffer;
   signal?: AbortSignal;
-  /** Told of what is being waited for, such as a cartridge that is not yet ready. */
+  /** Called with each notice of a wait, such as for a cartridge that is not yet ready. */
   onNotice?: (text: string) => void;
-  /** Told, as a drive is closed, what the server's drive buffer has done, if it has one. */
+  /** Called at each close of a drive with the figures of the server's drive buffer, if it has one. */
   onDriveBuffer?: (figures: BufferFigures) => void;
 }
 
@@ -52,7 +52,7 @@ export interface ConnectOptions {
 export interface Route extends Omit<ConnectOptions, 'server' | 'dialect'>, Remote {
   scheme: Scheme;
   dialect: Dialect | undefined;
-  /** Set for a connection that follows a broken link, works beside another, or only ends a session. */
+  /** Set for a connection that resumes a session, joins one beside other connections, or only ends one. */
   purpose?: 'resume' | 'join' | 'goodbye' | undefined;
 }
 

@@ -1,4 +1,4 @@
-// Reads what is to be copied, and tells its proper end from one that only looks like it.
+// Reads the source of a copy, and distinguishes its proper end from a truncation or a read error.
 import { fstatSync } from 'node:fs';
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device/device.js';
 import { isAtEndOfData } from '../shared/device/motion.js';
@@ -35,10 +35,10 @@ function sizeBehind(stream: Target): number | undefined {
 }
 
 export class SourceReader {
-  /** Undefined unless it is a tape. */
+  /** The source's status, if it is a tape. */
   tape: TapeStatus | undefined;
   private readonly reader: RecordReader;
-  /** What a file measured at the start. Neither a stock server nor a stream says if it is shortened. */
+  /** A file's size at the start. Neither a stock server nor a stream reports that the file has been shortened. */
   private size: number | undefined;
   private last: 'nothing' | 'record' | 'mark' = 'nothing';
 
@@ -68,12 +68,15 @@ export class SourceReader {
     }
   }
 
-  /** The next record, if it is at hand. It follows one that `read` gave. */
+  /** Returns the next record if it has already been fetched. Call it only after `read` has returned a record. */
   take(): Buffer | undefined {
     return this.reader.take();
   }
 
-  /** Empty at a filemark and at the end of a file. Undefined at the end of a tape's data, if its last file is whole. */
+  /**
+   * Returns an empty record at a filemark and at the end of a file. At the end of a tape's data it returns undefined,
+   * or throws if the last file has no filemark.
+   */
   async read(): Promise<Buffer | undefined> {
     const record = await (this.tape ? this.readTape() : this.readFile());
     if (record) this.last = record.length > 0 ? 'record' : 'mark';
@@ -81,7 +84,7 @@ export class SourceReader {
     return record;
   }
 
-  /** Gives back what was fetched ahead, and closes. */
+  /** Moves the head back over what was fetched ahead, and closes the device. */
   close(): Promise<void> {
     return this.reader.stop().finally(() => this.device.close());
   }
@@ -100,7 +103,7 @@ export class SourceReader {
       const record = await this.reader.read();
       return record.length === 0 && (await isAtEndOfData(device)) ? undefined : record;
     } catch (error) {
-      // Behind a filemark, the end of the data reads as 0 bytes. An error there is damage.
+      // After a filemark, the end of the data reads as 0 bytes. An error there is damage.
       if (this.last !== 'mark' && (await isEndOfData(device, error))) return undefined;
       throw error;
     }

@@ -1,4 +1,4 @@
-// A stock rmt goes on writing to a file that has been deleted, shortened or replaced, so the client looks for itself.
+// A stock rmt goes on writing to a file that has been deleted, shortened or replaced, so the client checks for that.
 import { interference } from '../devices/file-watch.js';
 import { encodeOpenFlags } from '../protocol/open-flags.js';
 import type { Reply } from '../protocol/replies.js';
@@ -8,7 +8,7 @@ import { isDeviceName } from './address.js';
 import type { Connection } from './connection.js';
 
 export class StockFileWatch {
-  /** A write at an offset would fill a cut with zeros. An appended one leaves the file short. */
+  /** Whether writes append. After a truncation, a write at an offset would hide the gap with zeros. */
   readonly appends: boolean;
   private written = 0;
   /** Part of a refused record may be in the file. */
@@ -27,7 +27,7 @@ export class StockFileWatch {
     else this.hasRefused = true;
   }
 
-  /** Whether something has been written that keeps a position. Pipes and /dev/null keep none. */
+  /** Whether data has been written to something that keeps a position. Pipes and /dev/null keep none. */
   async hasMoved(): Promise<boolean> {
     return this.written > 0 && (await this.seek('current').catch(() => 0)) > 0;
   }
@@ -45,7 +45,7 @@ export class StockFileWatch {
     if (namedSize !== size) throw interference('replaced or not stored');
   }
 
-  /** False if the server's umask has made the new file read-only. */
+  /** Returns false if the server's umask has made the new file read-only. */
   private async openAgain(): Promise<boolean> {
     const { connection, name } = this;
     const flags = encodeOpenFlags({ access: 'write' }, connection.server.dialect);

@@ -11,7 +11,7 @@ import { BATCH_BYTES, WriteWindow } from './write-window.js';
 export interface ReadStreamOptions extends TransferOptions {
   /** The largest record to accept. By default any is. */
   recordSize?: number;
-  /** Gets the number of bytes read so far. */
+  /** Called with the number of bytes read so far. */
   onProgress?: (bytes: number) => void;
 }
 
@@ -20,7 +20,7 @@ export interface WriteStreamOptions extends TransferOptions {
   recordSize?: number;
   /** Fills the last record with zeros. By default it is short, so that the bytes read back exactly. */
   pad?: boolean;
-  /** Gets the number of bytes that the device has taken so far. */
+  /** Called with the number of bytes that the device has taken so far. */
   onProgress?: (bytes: number) => void;
 }
 
@@ -58,7 +58,7 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
   const finish = async (): Promise<void> => {
     await writer.finish({ pad: options.pad ?? false });
     check();
-    // Closing marks only a tape that was written to. Its old data would pass for the empty stream.
+    // A close writes a filemark only after a record. Without one, old data would pass for the empty stream.
     if (writer.window.added === 0 && device && (await tapeStatusOf(device))) await device.operate('weof');
   };
   const close = async (): Promise<void> => {
@@ -79,8 +79,8 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
 }
 
 /**
- * Reads a file, or a tape up to its next filemark, and fails if the tape has none.
- * If it is destroyed early, what it fetched ahead is given back.
+ * Reads a file, or a tape up to its next filemark, and fails if the tape has none. If the stream is destroyed early,
+ * the head moves back over what was fetched ahead.
  */
 export function createReadStream(address: string, options: ReadStreamOptions = {}): Readable {
   warnOfUnknownOptions(options);
@@ -108,7 +108,7 @@ export function createReadStream(address: string, options: ReadStreamOptions = {
     stream.push(record.length > 0 ? record : null);
   };
   const stream: Readable = new Readable({
-    // It buffers nothing itself, so that the head can be put back to just after the last record that was consumed.
+    // The stream buffers nothing, so that the head can be put back to just after the last record consumed.
     highWaterMark: 0,
     signal: options.signal,
     read: () => report('read', read(), (error) => error && stream.destroy(error)),

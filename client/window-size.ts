@@ -5,17 +5,17 @@ import { GIB, MIB } from '../shared/text/sizes.js';
 /** The bounds of a window that sizes itself. */
 export const LEAST_WINDOW = 8 * MIB;
 export const MOST_WINDOW = 64 * MIB;
-/** The cap where as much memory again may be waiting for the collector: in reading, and after a full volume. */
+/** The cap where as much memory again may be waiting for the garbage collector: in reading, and after a full volume. */
 export const MOST_COSTLY_WINDOW = 48 * MIB;
-/** Until a flight has landed, the link is taken to be long. A short one corrects that at once. */
+/** Until the first batch is confirmed, the link is assumed to be long. A short link corrects that at once. */
 const FIRST_WINDOW = 32 * MIB;
 /**
- * The window is this many times what the link holds. Where it is itself the limit, it so grows in each round trip, and
- * it outlasts the round trips for which one new or lossy connection holds up what the others have delivered.
+ * The window is this many times the bandwidth-delay product. A window that is itself the limit then grows with each
+ * round trip, and it covers the time for which one new or lossy connection delays the data of the others.
  */
 const GAIN = 6;
 
-/** Gives the window back, or refuses it. Undefined stands for a window that sizes itself. */
+/** Returns the size, or throws if it is out of range. No size means a window that sizes itself. */
 export function checkedWindow(bytes: number | undefined): number | undefined {
   if (bytes === undefined || (Number.isSafeInteger(bytes) && bytes > 0 && bytes <= GIB)) return bytes;
   throw usageError(`the window takes 1 byte to 1 GiB, not ${bytes}`);
@@ -42,7 +42,7 @@ export class WindowSize {
     return Math.min(this.most, Math.max(LEAST_WINDOW, Math.ceil(GAIN * rate * shortestFlightMs)));
   }
 
-  /** As `FlightMeter.timeFlight`. */
+  /** As `RateMeter.startTiming`. */
   timeFlight(): (bytes: number) => void {
     return this.meter.timeFlight();
   }

@@ -14,7 +14,7 @@ interface WindowOptions {
   window?: number | undefined;
   /** The cap of a window that sizes itself. */
   mostBytes?: number | undefined;
-  /** The volume counts as full once it holds this many bytes. */
+  /** The volume counts as full once it contains this many bytes. */
   limit?: number | undefined;
   /** Called in order, and before the records' memory is used again. */
   onStored?: ((records: Buffer[]) => void) | undefined;
@@ -23,7 +23,7 @@ interface WindowOptions {
 /** The outcome of the first batch that was not stored whole. */
 export type Refusal = WriteOutcome & { error: TapeError };
 
-/** A refusal as users see it: with how much had been stored before it. */
+/** The user's error for a refused write, with how much had been stored before it. */
 export function writeFailure({ error }: Refusal, storedBytes: number): TapeError {
   return new TapeError(error.code, `${error.reason} (${counted(storedBytes, 'byte')} had arrived)`, {
     operation: 'write',
@@ -31,9 +31,8 @@ export function writeFailure({ error }: Refusal, storedBytes: number): TapeError
 }
 
 /**
- * Keeps a bounded number of records in flight to a device, and keeps each until the device has confirmed it.
- * Records collect in a batch, which lies in one piece of memory. A batch that has been sent is a flight.
- * Flights land in order.
+ * Keeps a bounded number of records in flight to a device, and keeps each until the device has confirmed it. Records
+ * collect in a batch, which lies in one buffer. The outcomes of batches are handled in order.
  */
 export class WriteWindow {
   /** Bytes added, whether or not they have been sent. */
@@ -113,7 +112,7 @@ export class WriteWindow {
     while (this.full) await this.flights[0];
   }
 
-  /** Waits for every answer. It does not throw: look at `refusal`. */
+  /** Waits for every reply. A refused write is not thrown: check `refusal`. */
   async drain(): Promise<void> {
     this.flush();
     await this.flights.at(-1);
@@ -125,7 +124,7 @@ export class WriteWindow {
     return Buffer.allocUnsafeSlow(Math.max(recordSize, Math.min(BATCH_BYTES, this.bytes)));
   }
 
-  /** Counts the batch as sent, and gives those of its records that start below the limit. */
+  /** Counts the batch as sent, and returns its records that start below the limit. */
   private takeWithinLimit(batch: Buffer[]): Buffer[] {
     const { limit = Infinity } = this.options;
     const allowed: Buffer[] = [];
@@ -153,7 +152,7 @@ export class WriteWindow {
     void this.flights.shift();
     this.memoryInFlight -= memory.length;
     if (this.refusal) {
-      // Whatever the device took of this batch lies behind a record that it did not take.
+      // Whatever the device took of this batch lies after a record that it refused.
       this.refusal.gap ||= outcome.gap || outcome.stored > 0 || Boolean(outcome.partial);
       this.unstored.push(...batch);
       return;

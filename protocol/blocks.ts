@@ -1,18 +1,18 @@
-// What the stream in a session's frames is made of. docs/protocol.md is the specification.
+// The plain and compressed blocks that make up the stream in a session's frames. docs/protocol.md is the specification.
 import { MIB } from '../shared/text/sizes.js';
 import type { HeadFormat } from './headed-data.js';
 
-/** The most that a compressed block may hold. */
+/** The largest plain size of a compressed block. */
 export const MOST_COMPRESSED_BYTES = MIB;
 
-/** `ask` asks whether the peer can read `zstd` blocks. It says `yes`, or nothing. */
+/** `ask` asks whether the peer can read `zstd` blocks. The peer answers `yes`, or not at all. */
 export type BlockKind = 'plain' | 'zstd' | 'ask' | 'yes';
 
 export interface BlockHead {
   kind: BlockKind;
   /** The bytes that follow. */
   length: number;
-  /** The bytes of rmt that they stand for. */
+  /** The length of the data once decompressed. */
   plainLength: number;
 }
 

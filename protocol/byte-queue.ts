@@ -9,7 +9,7 @@ function mostSpareOf(size: number): number {
   return Math.min(MAX_SPARE, Math.floor(MAX_SPARE_BYTES / size));
 }
 
-/** Received chunks, taken as bytes, lines and payloads. Each call gives undefined until its part is whole. */
+/** Received chunks, taken as bytes, lines and payloads. Each call returns undefined until its part is complete. */
 export class ByteQueue {
   private chunks: Buffer[] = [];
   private taken = 0;
@@ -20,13 +20,13 @@ export class ByteQueue {
   private payloadFilled = 0;
   private waitingBytes = 0;
   /**
-   * Copied payloads since the last `recycle`.
-   * Undefined until the first: an owner that never calls it keeps them all.
+   * The payloads copied since the last `recycle`. Not tracked before the first call, since an owner that never recycles
+   * keeps its payloads.
    */
   private givenOut: Buffer[] | undefined;
   private spare: Buffer[] = [];
 
-  /** A rough measure of the memory held: each chunk counts for its bookkeeping too. */
+  /** A rough measure of the memory in use, including each chunk's bookkeeping. */
   get weight(): number {
     return this.waitingBytes + (this.chunks.length - this.taken) * 256;
   }
@@ -37,7 +37,7 @@ export class ByteQueue {
     this.waitingBytes += chunk.length;
   }
 
-  /** Says that no payload given out so far is in use any more. Fresh memory costs more than the copy into it. */
+  /** Call when no payload returned so far is in use any more. Reusing memory is cheaper than allocating it. */
   recycle(): void {
     if (this.givenOut?.length === 0) return;
     const size = this.givenOut?.[0]?.length;
@@ -70,7 +70,7 @@ export class ByteQueue {
     return undefined;
   }
 
-  /** A view when the payload lies in one chunk; otherwise it is copied, once. */
+  /** Returns a view if the payload lies in one chunk, and otherwise a single copy. */
   payload(size: number): Buffer | undefined {
     if (size === 0) return NOTHING;
     while (this.refill()) {

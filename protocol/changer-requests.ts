@@ -26,7 +26,7 @@ const OPTIONAL_SWITCH: Rule = {
   expected: 'true or false',
   accepts: (value) => value === undefined || typeof value === 'boolean',
 };
-/** A job's id asks that no hold be ended, which no request to a changer does. */
+/** The `job` field is accepted and ignored: a job id limits which holds are ended, and no changer request ends one. */
 const OPTIONAL_JOB: Rule = {
   expected: '8 to 32 hexadecimal digits',
   accepts: (value) => value === undefined || (typeof value === 'string' && JOB_ID.test(value)),
@@ -44,7 +44,7 @@ const FIELDS: Record<ChangerRequest['action'], Record<string, Rule>> = {
   delete: { name: TEXT },
 };
 
-/** A field that is not known is refused, since whoever sent it counts on its effect. */
+/** Validates a request. An unknown field is refused, since its sender counts on its effect. */
 export function checkedChangerRequest(given: unknown): ChangerRequest {
   const { action, ...fields } = Object(given) as Record<string, unknown>;
   if (typeof action !== 'string' || !Object.hasOwn(FIELDS, action)) {

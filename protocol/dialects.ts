@@ -19,7 +19,7 @@ export interface StatusLayout {
 /** The numbers that one operating system puts on the wire. */
 export interface Dialect {
   readonly name: DialectName;
-  /** What `uname` prints there: xfsdump picks its numbers by it. */
+  /** What `uname` prints on that system: xfsdump picks its numbers by it. */
   readonly uname: string;
   readonly operations: OperationNumbers;
   readonly flagBits: Readonly<Record<'append' | 'create' | 'truncate' | 'exclusive' | 'nonBlocking', number>>;
@@ -39,8 +39,8 @@ export const PORTABLE_OPERATIONS: OperationNumbers = {
   nop: 7,
 };
 /**
- * Servers disagree on `I` above 7 after the hello.
- * Those that accept them agree on these, so we read but never send them.
+ * Servers disagree on `I` above 7 after the hello. The servers that accept such numbers agree on these, so we read them
+ * but never send them.
  */
 export const VERSION_1_OPERATIONS: OperationNumbers = { ...PORTABLE_OPERATIONS, retension: 8, erase: 9, eod: 10 };
 /** The `i` request of version 1. */

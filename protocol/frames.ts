@@ -1,4 +1,4 @@
-// What each connection of a session that can be resumed carries. docs/protocol.md is the specification.
+// The frames on each connection of a resumable session. docs/protocol.md is the specification.
 import { MIB } from '../shared/text/sizes.js';
 import { encodeHeaded, type HeadFormat } from './headed-data.js';
 
@@ -6,8 +6,8 @@ import { encodeHeaded, type HeadFormat } from './headed-data.js';
 export const MOST_AHEAD = 48 * MIB;
 
 /**
- * `end` says that no data lies beyond its position, and `goodbye` that the sender has given the session up.
- * `dropped` says that it has given up another connection, whose number is in the place of the position.
+ * `end`: no data lies beyond the frame's position. `goodbye`: the sender has abandoned the session. `dropped`: the
+ * sender has dropped another connection, whose number takes the place of the position.
  */
 export type FrameKind = 'data' | 'end' | 'goodbye' | 'dropped';
 
@@ -23,7 +23,7 @@ export interface FrameHead {
   position: number;
   /** How much of the peer's stream the sender has, with no gap. */
   received: number;
-  /** The bytes of data that the sender has had on this connection. */
+  /** The bytes of data that the sender has received on this connection. */
   arrived: number;
 }
 
@@ -70,7 +70,7 @@ export const FRAME_FORMAT: HeadFormat<FrameHead> = {
   },
 };
 
-/** For a connection that is made only to say it. */
+/** A goodbye frame for a connection that is made only to send it. */
 export function encodeGoodbye(): Uint8Array[] {
   const counts = { length: 0, position: 0, received: 0, arrived: 0 };
   return encodeHeaded(FRAME_FORMAT, { kind: 'goodbye', isBusy: false, isBackedUp: false, ...counts }, []);

@@ -1,4 +1,4 @@
-// What frames and blocks have in common: a head of fixed size, and then as much data as the head says.
+// What frames and blocks have in common: a header of fixed size, followed by the length of data that it states.
 import { TapeError } from '../shared/system/errors.js';
 
 const MOST_JOINED_BYTES = 1024;
@@ -6,13 +6,13 @@ const MOST_JOINED_BYTES = 1024;
 export interface HeadFormat<Head extends { length: number }> {
   bytes: number;
   write(head: Head, target: Buffer): void;
-  /** Undefined for bytes that are no head. */
+  /** Returns undefined if the bytes are not a valid header. */
   read(source: Buffer, at: number): Head | undefined;
 }
 
 export interface HeadedReceiver<Head> {
   head(head: Head): void;
-  /** The data comes in pieces, as it arrives. */
+  /** Called with each fragment of the data as it arrives. */
   data(piece: Buffer): void;
 }
 
@@ -26,7 +26,7 @@ export function encodeHeaded<Head extends { length: number }>(
   head: Head,
   data: Uint8Array[],
 ): Uint8Array[] {
-  // One piece is cheaper to send than several, and a lock-step client feels that in every reply.
+  // One buffer is cheaper to send than several, and a lock-step client pays that cost in every reply.
   const isJoined = head.length <= MOST_JOINED_BYTES;
   const start = Buffer.allocUnsafe(format.bytes + (isJoined ? head.length : 0));
   format.write(head, start);
@@ -39,7 +39,7 @@ export function encodeHeaded<Head extends { length: number }>(
   return [start];
 }
 
-/** Decodes one stream. It keeps no chunk, and holds back no data. It throws a TapeError at bytes that are no head. */
+/** Decodes one stream, without keeping chunks or buffering data. Throws a TapeError at an invalid header. */
 export class HeadedDecoder<Head extends { length: number }> {
   private readonly splitHead: Buffer;
   private splitHeadBytes = 0;
@@ -57,7 +57,7 @@ export class HeadedDecoder<Head extends { length: number }> {
     while (at < chunk.length) at += this.step(chunk, at);
   }
 
-  /** Takes no more than the rest of one head or of its data, and gives the number of bytes. */
+  /** Consumes at most the rest of one header or of its data, and returns the number of bytes consumed. */
   step(chunk: Buffer, at: number): number {
     return this.dataLeft > 0 ? this.takeData(chunk, at) : this.takeHead(chunk, at);
   }

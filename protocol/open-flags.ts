@@ -1,14 +1,14 @@
 import type { OpenFlags } from '../shared/device/device.js';
 import type { Dialect } from './dialects.js';
 
-/** What an open may say beyond how to open the device. */
+/** The open flags, plus those that concern only the session. */
 export interface WireFlags extends OpenFlags {
   /** Opens nothing, but takes the turn at the drive. */
   turn?: boolean | undefined;
-  /** With these, the turn keeps out everybody, or those who write records. */
+  /** `sole` makes the turn keep out everybody, and `soleWriter` those who write records. */
   sole?: boolean | undefined;
   soleWriter?: boolean | undefined;
-  /** Hexadecimal. An open that names its job ends no hold but those of that job. */
+  /** Hexadecimal. An open with a job id ends only the holds of that job. */
   job?: string | undefined;
 }
 
@@ -24,7 +24,7 @@ const OPTION_NAMES = {
   nonBlocking: 'NONBLOCK',
 } as const;
 const OPTIONS = Object.keys(OPTION_NAMES) as (keyof typeof OPTION_NAMES)[];
-/** These are sent by name alone. All but the first are our own. */
+/** The flags that have no number, and are sent by name alone. All but the first are our own. */
 const EXTENSION_NAMES = {
   sync: 'SYNC',
   noRewind: 'NOREWIND',
@@ -47,7 +47,10 @@ function fromBits(bits: number, dialect: Dialect): OpenFlags | undefined {
   return flags;
 }
 
-/** Reads a number, names, or both. Names win, as they mean the same on every system. Undefined if unreadable. */
+/**
+ * Parses a number, names, or both, and returns undefined if it cannot. Names win, as they mean the same on every
+ * system.
+ */
 export function decodeOpenFlags(line: string, dialect: Dialect): WireFlags | undefined {
   const [, number, names] = /^(\d{1,10})?\s*(\D.*)?$/.exec(line.trim()) ?? [];
   if (names === undefined) return number === undefined ? undefined : fromBits(Number(number), dialect);
@@ -73,8 +76,8 @@ export function decodeOpenFlags(line: string, dialect: Dialect): WireFlags | und
 }
 
 /**
- * The number holds more than the access mode only when the server's dialect is known:
- * one system's "create" is another's "truncate".
+ * The number includes more than the access mode only when the server's dialect is known: one system's "create" is
+ * another's "truncate".
  */
 export function encodeOpenFlags(flags: WireFlags, dialect?: Dialect): string {
   const mode = ACCESS_MODES.indexOf(flags.access);

@@ -69,7 +69,7 @@ export class ReplyDecoder {
   private blankLines = 0;
   private failure: Error | undefined;
 
-  /** About how much memory the undecoded input holds. */
+  /** About how much memory the undecoded input takes. */
   get backlog(): number {
     return this.bytes.weight;
   }
@@ -80,8 +80,8 @@ export class ReplyDecoder {
   }
 
   /**
-   * The next reply, or undefined until more input comes. Only the request tells whether data follows, so pass
-   * `dataLimit` for a read or a status. Broken framing throws a TapeError, now and ever after.
+   * Returns the next reply, or undefined until more input comes. Only the request shows whether data follows, so pass
+   * `dataLimit` for a read or a status. Broken framing throws a TapeError, from this call and every later one.
    */
   next(dataLimit?: number): Reply | undefined {
     if (this.failure) throw this.failure;
@@ -116,7 +116,7 @@ export class ReplyDecoder {
     return data && { kind: 'ok', value: number, data };
   }
 
-  /** Says whether the line is one of those that stand between replies. */
+  /** Handles a heartbeat or a notice between replies, and returns whether the line was one. */
   private takeAside(line: string): boolean {
     if (line === HEARTBEAT_LINE) return this.skipsHeartbeats;
     if (!line.startsWith(NOTICE_LETTER) || !this.onNotice) return false;

@@ -16,12 +16,12 @@ export class RequestDecoder {
   private newlineAllowed = false;
   private failure: Error | undefined;
 
-  /** About how much memory the undecoded input holds. Stop reading when it is more than you can spare. */
+  /** About how much memory the undecoded input takes. Stop reading when it is more than you can spare. */
   get backlog(): number {
     return this.bytes.weight;
   }
 
-  /** True when the input so far ends inside a request. */
+  /** Whether the input so far ends inside a request. */
   get midRequest(): boolean {
     return this.syntax !== undefined;
   }
@@ -31,12 +31,15 @@ export class RequestDecoder {
     if (!this.failure) this.bytes.push(chunk);
   }
 
-  /** Says that no record given out so far is in use any more, so that its memory may be used again. */
+  /** Call when no record returned so far is in use any more, so that its memory may be reused. */
   recycle(): void {
     this.bytes.recycle();
   }
 
-  /** The next request, or undefined until more input comes. Broken framing throws a TapeError, now and ever after. */
+  /**
+   * Returns the next request, or undefined until more input comes. Broken framing throws a TapeError, from this call
+   * and every later one.
+   */
   next(): Request | InvalidRequest | undefined {
     if (this.failure) throw this.failure;
     try {

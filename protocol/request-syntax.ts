@@ -18,11 +18,11 @@ type Parsed = Request | InvalidRequest;
 
 export interface RequestSyntax {
   lines: number;
-  /** A line that the request does not have is empty. Undefined while bytes that follow the lines are still to come. */
+  /** A line that the request lacks is passed as ''. Returns undefined until the payload, if any, is complete. */
   parse(first: string, second: string, following: ByteQueue): Parsed | undefined;
 }
 
-/** In the place of a whence, these make a seek a request about a tape's blocks. */
+/** In the place of a whence, these numbers turn a seek into a request about a tape's blocks. */
 const TELL_BLOCK = 10;
 const SEEK_BLOCK = 11;
 const HELLO_OPERATION = -1;
@@ -31,7 +31,7 @@ function invalid(reason: string): InvalidRequest {
   return { kind: 'invalid', reason };
 }
 
-/** NaN unless the line is a whole number that fits. */
+/** Returns NaN unless the line is a safe integer. */
 function integer(line: string): number {
   // Adding 0 turns -0 into 0.
   const value = /^ *[-+]?\d+ *$/.test(line) ? Number(line) + 0 : NaN;
@@ -62,7 +62,7 @@ function parseRead(sizeLine: string): Parsed {
 function takeRecord(sizeLine: string, following: ByteQueue): Buffer | undefined {
   const size = integer(sizeLine);
   if (isRecordSize(size)) return following.payload(size);
-  // Without a usable size there is no telling where the next request starts.
+  // Without a usable size, the start of the next request is unknown.
   throw new TapeError('EINVAL', `a write takes 0 to ${MAX_RECORD_BYTES} bytes; use smaller records`);
 }
 

@@ -85,7 +85,7 @@ function requestText<Kind extends keyof Texts>(kind: Kind, request: RequestsByKi
 
 let lastWriteHead = { length: 0, chained: false, bytes: Buffer.from('W0\n') };
 
-/** Records come in long runs of one size, so their head is made once. */
+/** Records come in long runs of one size, so their header is cached. */
 function writeHead(request: RequestsByKind['write']): Buffer {
   const { length } = request.data;
   const chained = request.chained === true;

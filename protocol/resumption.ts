@@ -1,10 +1,10 @@
-// How a session that can be resumed starts, and is taken up again. docs/protocol.md is the specification.
+// How a resumable session starts, and how it is resumed. docs/protocol.md is the specification.
 import { PROBE_NAME } from './extensions.js';
 
 /** The probe with its flag named three times. That asks for a session, and means nothing new to any other server. */
 export const SESSION_PROBE = `O${PROBE_NAME}\n0 O_RDONLY|O_RDONLY|O_RDONLY\n`;
 export const CLAIM_LETTER = 'j';
-/** The request is a claim's letter and one line, with room to spare. */
+/** The limit on a resume request, which is one line, with room to spare. */
 export const MAX_CLAIM_BYTES = 200;
 /** The most connections that one session may have at a time. */
 export const MOST_CONNECTIONS = 16;
@@ -16,16 +16,16 @@ export interface Terms {
   silenceMs: number;
 }
 
-/** The id may be shown to anyone. Both it and the secret are hexadecimal. */
+/** Identifies a session to resume. The id may be shown to anyone. Both it and the secret are hexadecimal. */
 export interface Ticket extends Terms {
   id: string;
   secret: string;
 }
 
 export interface Claim extends Pick<Ticket, 'id' | 'secret'> {
-  /** It grows with each attempt, so that one that arrives late cannot displace a newer one. */
+  /** Grows with each attempt, so that a request that arrives late cannot displace a newer one. */
   attempt: number;
-  /** The connection is to work beside the session's others, and not to take their place. */
+  /** Whether the connection is added to the session's others, instead of replacing them. */
   joins: boolean;
 }
 

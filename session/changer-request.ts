@@ -4,7 +4,7 @@ import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { jsonReply, ok } from './device-requests.js';
 import type { Caller, SessionHost } from './host.js';
 
-/** It needs no open device. */
+/** A changer request needs no open device. */
 export async function answerFromChanger(json: Uint8Array, host: SessionHost, caller: Caller): Promise<Reply> {
   let name: string | undefined;
   try {

@@ -1,4 +1,4 @@
-// What a session needs from the program that runs it, and what it tells that program.
+// What a session needs from the program that runs it, and what it reports to that program.
 import type { Dialect } from '../protocol/dialects.js';
 import type { Request } from '../protocol/requests.js';
 import type { BufferFigures } from '../shared/device/buffer-figures.js';
@@ -18,7 +18,7 @@ export interface Transfer {
   lastError?: TapeError;
   /** Set while its session waits for a lost link: the end of the wait, in milliseconds since 1970. */
   heldUntil?: number | undefined;
-  /** Gives undefined unless the device has a drive buffer. */
+  /** Returns undefined unless the device has a drive buffer. */
   readonly bufferFigures: () => BufferFigures | undefined;
 }
 
@@ -36,7 +36,7 @@ export interface TurnRequest {
 
 export type Ending = 'closed' | 'end of input' | 'reopened' | 'connection lost' | 'broken request' | 'server stopped';
 
-/** What becomes of a session that can outlive its link. `transfer` is undefined between two opens. */
+/** The events of a resumable session's link. `transfer` is undefined between two opens. */
 export type LinkEvent = { transfer: Transfer | undefined } & (
   | { type: 'link-lost'; reason: string; until: number }
   | { type: 'resumed'; afterMs: number }
@@ -48,7 +48,7 @@ export type SessionEvent =
   | { type: 'close'; transfer: Transfer; ending: Ending; error?: TapeError | undefined }
   | { type: 'turn'; taken: TakenTurn; isOver: boolean }
   | { type: 'change'; name: string; change: TapeChange }
-  /** `isSent` says whether the peer has been told too. */
+  /** `isSent` is whether the notice was also sent to the peer. */
   | { type: 'notice'; text: string; isSent: boolean }
   | { type: 'refusal'; name?: string | undefined; error: TapeError }
   | { type: 'failure'; request: Request['kind']; transfer: Transfer; error: TapeError }
@@ -58,7 +58,7 @@ export type SessionEvent =
 export interface Caller {
   /** Fires when the connection is lost, for calls that could wait for ever. */
   signal: AbortSignal;
-  /** Tells the user what is being waited for. */
+  /** Reports to the user what is being waited for. */
   onNotice: (text: string) => void;
   /** As in `WireFlags`. */
   job?: string | undefined;

@@ -45,7 +45,7 @@ export class RequestHandler {
   private readonly turn: SessionTurn;
   private readonly caller: Caller;
 
-  /** `sendAtOnce` sends a line while a request is still in hand. `lend` gives the link's memory for replies. */
+  /** `sendAtOnce` sends a line while a request is still running. `allocate` returns the link's memory for replies. */
   constructor(
     private readonly host: SessionHost,
     signal: AbortSignal,
@@ -67,7 +67,7 @@ export class RequestHandler {
     return replies;
   }
 
-  /** The reply to a read or a write that the device can do without waiting. Undefined if nothing was done. */
+  /** Answers a read or a write that the device can do without waiting. Returns undefined if nothing was done. */
   answerAtOnce(request: Request | InvalidRequest): Uint8Array[] | undefined {
     if (!this.current) return undefined;
     const { device, transfer } = this.current;
@@ -112,7 +112,7 @@ export class RequestHandler {
     this.reply({ kind: 'error', errno: errnoFor(code, this.dialect), message: reason });
   }
 
-  /** Closes the device, and ends the turn. Gives the close's error, if it had one. */
+  /** Closes the device, and ends the turn. Returns the close's error, if it had one. */
   finish(ending: Ending): Promise<TapeError | undefined> {
     return this.closeDevice(ending).finally(() => this.turn.end());
   }
@@ -147,7 +147,7 @@ export class RequestHandler {
     this.replyError(error);
   }
 
-  /** Answers the records up to the first that is refused, and gives their number. */
+  /** Answers the records up to the first that is refused, and returns their number. */
   private async writeRun(records: Uint8Array[]): Promise<number> {
     const start = performance.now();
     const { stored, partial, error } = await this.store(records);

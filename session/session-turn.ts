@@ -7,7 +7,7 @@ function exclusionIn({ sole, soleWriter }: WireFlags): Exclusion {
   return soleWriter ? 'writers' : 'turns';
 }
 
-/** The turn that a session has. It outlasts the session's opens and closes. */
+/** A session's turn at a drive, which outlasts the session's opens and closes. */
 export class SessionTurn {
   private taken: (TakenTurn & { turn: Turn }) | undefined;
 
@@ -17,7 +17,7 @@ export class SessionTurn {
     return this.taken?.turn;
   }
 
-  /** Asked for again under the same name, the turn stays, and only whom it keeps out changes. */
+  /** If the session already has the turn under this name, only whom it keeps out changes. */
   async take(name: string, flags: WireFlags, caller: Caller): Promise<void> {
     const { host, taken } = this;
     const excludes = exclusionIn(flags);

@@ -32,7 +32,7 @@ class Session {
   private readonly decoder = new RequestDecoder();
   private readonly lost = new AbortController();
   private readonly handler: RequestHandler;
-  /** The request that ended a run of writes. It has been decoded, and is the next to be served. */
+  /** The request that ended a run of writes: already decoded, and the next to be served. */
   private heldOver: Request | InvalidRequest | undefined;
   /** Whether the last write was chained, which shows a client that keeps records in flight. */
   private streaming = false;
@@ -154,7 +154,7 @@ class Session {
     this.servedInARow++;
   }
 
-  /** Gives the replies. A write takes along those that have arrived behind it. */
+  /** Returns the replies. A write is batched with the writes that have arrived after it. */
   private async runOnDevice(request: Request | InvalidRequest): Promise<Uint8Array[]> {
     const work = request.kind === 'write' ? this.gatherWrites(request) : request;
     // More input can arrive while the device is busy.
@@ -206,7 +206,7 @@ class Session {
   }
 }
 
-/** `stop` ends the session after the request in hand. */
+/** Serves a link. `stop` ends the session after the current request. */
 export async function runSession(link: Link, host: SessionHost, stop?: AbortSignal): Promise<SessionEnd> {
   const session = new Session(link, host);
   const onStop = (): void => session.cut('server stopped');

@@ -16,7 +16,7 @@ import { testNewFile, testTape, type Result } from './write-test.js';
 type Finding = Result | { status: TapeStatus; health: DriveHealth };
 
 interface CheckOptions extends TransferOptions {
-  /** Also tries out writing and moving, behind the tape's data. */
+  /** Also tests writing and moving, after the end of the tape's data. */
   write?: boolean | undefined;
 }
 
@@ -24,13 +24,13 @@ interface Drive {
   kind: 'tape';
   status: TapeStatus;
   health: DriveHealth;
-  /** Why the drive cannot tell its position, and the cure. */
+  /** Why the drive cannot report its position, and the remedy. */
   tellObstacle: string | undefined;
 }
 
 type Medium = Drive | { kind: 'file' | 'missing' };
 
-/** Bytes a second. A window that allows less can hold a recent drive back. */
+/** Bytes a second. A window that allows less can slow a recent drive down. */
 const DRIVE_RATE = 300e6;
 const PINGS = 5;
 const DEVICE_PATH = /^\/dev\/(?!shm\/)/;
@@ -48,7 +48,7 @@ const MEDIUM_NAMES: Record<Medium['kind'], string> = {
 
 const advice = (text: string): Finding => ({ topic: 'advice', text });
 
-/** A stock server cannot be asked not to rewind, so only a name that says so is safe to open. */
+/** Returns the drive's no-rewind name. A stock server cannot be asked not to rewind, so no other is safe to open. */
 function nameThatStays(path: string): string {
   const name = path.replace(/^\/dev\/(st|sa|rst|rmt)(?=\d+[lma]?$)/, '/dev/n$1');
   if (!DEVICE_PATH.test(name) || /^\/dev\/n|-nst$|^\/dev\/rmt\/\w+n$/.test(name)) return name;

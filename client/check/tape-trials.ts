@@ -29,7 +29,7 @@ export async function endLastFile(device: BulkDevice): Promise<void> {
   if (isUnended) await device.operate('weof');
 }
 
-/** They build on each other, so run them in the order in which they stand here. */
+/** The trials build on each other, so run them in the order of their methods. */
 export class TapeTrials {
   private readonly first = randomBytes(RECORD);
   private readonly second = randomBytes(RECORD);
@@ -95,7 +95,7 @@ export class TapeTrials {
     return 'a file added after closing and opening the drive';
   }
 
-  /** Throws `ENOTSUP` if the position cannot be told. No job of ours needs it. */
+  /** Throws `ENOTSUP` if the drive cannot report its position. No job of ours needs the position. */
   async tellAndSeek(): Promise<string> {
     const { device } = this;
     await device.operate('eod');

@@ -1,13 +1,14 @@
-// How many connections a link should have. Nothing tells a full window from a full wire, except to try more.
+// Decides how many connections a link should have. Only a trial with more distinguishes a full TCP or ssh window from a
+// saturated network.
 import { MIB } from '../../shared/text/sizes.js';
 
 const MOST_CARRIERS = 8;
 /** Even OpenSSH's window of 2 MiB allows 400 MB/s at this distance. */
 const LEAST_ROUND_TRIP_MS = 5;
-/** Usual windows hold a little more. A connection that moves less in a round trip is more likely on a narrow link. */
+/** Usual windows are a little larger. A connection that moves less in a round trip is more likely on a narrow link. */
 const LARGE_FLIGHT = MIB;
 const LEAST_PERIOD_MS = 100;
-/** Periods are judged in groups, since a single one may hold two bursts or none. */
+/** Periods are judged in groups, since a single one may contain two bursts or none. */
 const GROUP = 4;
 const TRIAL_PERIODS = 5 * GROUP;
 /** A rate that rises faster from one group to the next is still in TCP's slow start. */
@@ -46,17 +47,20 @@ const mean = (rates: number[]): number => rates.reduce((sum, rate) => sum + rate
 export class CarrierCount {
   wanted = 1;
   private period: Period | undefined;
-  /** Of the latest periods in which the link was backed up, or in a trial of all. They have one number of carriers. */
+  /**
+   * The rates of the latest periods with the current number of connections. Outside a trial, only periods in which the
+   * link was backed up count.
+   */
   private rates: number[] = [];
   private carriers = 1;
   private trial: Trial | undefined;
   private restsUntil = 0;
   private restMs = FIRST_REST_MS;
 
-  /** `firstStep` is the number to try when one connection has a large flight. */
+  /** `firstStep` is the number to try when a single connection moves `LARGE_IN_FLIGHT` in a round trip. */
   constructor(private readonly firstStep: number) {}
 
-  /** Call for each frame that comes. */
+  /** Call for each frame received. */
   note(sample: LinkSample): void {
     const { now, progress, roundTripMs, carriers } = sample;
     if (carriers !== this.carriers) this.rates = [];

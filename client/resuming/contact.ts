@@ -12,9 +12,9 @@ function tell({ onNotice }: Route, text: string): void {
 
 /** What one job knows of one server. */
 export class ServerContact {
-  /** Set while the job has reason to wait for the server: it has offered a session, and none has been lost since. */
+  /** Set while the server is worth waiting for: it has granted a resumable session, and none has been lost since. */
   terms: Terms | undefined;
-  /** Whether the job has given up waiting for it, and has not reached it since. */
+  /** Whether the job has given up waiting for the server, and has not connected since. */
   isGivenUp = false;
   /** How many outages have begun, and how many of them are over. */
   readonly outages = { begun: 0, ended: 0 };
@@ -38,20 +38,20 @@ export class ServerContact {
   }
 }
 
-/** Lets a job wait for a server that it has reached before. */
+/** The servers that a job has connected to. The job waits for these through an outage, even between two sessions. */
 export class Contact {
   private readonly servers = new Map<string, ServerContact>();
 
-  /** `inherited` are the terms on which an earlier process of the same job reached its server. */
+  /** `inherited` are the terms that an earlier process of the same job had with its server. */
   constructor(private readonly inherited?: Terms) {}
 
-  /** Those of the server that the job has met last. */
+  /** The terms of the server that was added last. */
   get terms(): Terms | undefined {
     const latest = [...this.servers.values()].at(-1);
     return latest ? latest.terms : this.inherited;
   }
 
-  /** Gives a test of whether a link has been down at any time since this call. */
+  /** Returns a function that reports whether a link has been down at any time since this call. */
   watch(): () => boolean {
     const count = (which: 'begun' | 'ended'): number =>
       [...this.servers.values()].reduce((sum, { outages }) => sum + outages[which], 0);

@@ -12,7 +12,7 @@ const LEAST_PROGRESS = 64 * KIB;
 const DIAL_MS = 30_000;
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 600_000;
-/** Beyond so many logins, something keeps cutting them, and each waits a little longer than the last. */
+/** After this many logins, something keeps cutting the connections, so each new one waits longer than the last. */
 const PROMPT_LOGINS = 32;
 /** More tries could lock the account, or get the address banned. */
 const FINAL_CODES = ['ERR_LOGIN_REFUSED', 'ERR_TOKEN', 'ERR_HOST_KEY', 'ERR_CERTIFICATE', 'ERR_NO_RMT', 'ERR_BANNER'];
@@ -22,18 +22,18 @@ function countFor({ scheme }: Pick<Route, 'scheme'>): CarrierCount {
   return new CarrierCount(scheme === 'ssh' ? 6 : 4);
 }
 
-/** Gives a link the connections that it should have beside its first. If one cannot be made, it goes on with fewer. */
+/** Adds connections to a link beside its first. If one cannot be made, the link goes on with fewer. */
 export class FurtherCarriers {
   private count: CarrierCount;
   private dials = new AbortController();
   private dialling = 0;
   private logins = 0;
-  /** Whether one login goes ahead of the others, so that a server that refuses them sees only one. */
+  /** Whether to try one login before the others, so that a server that refuses them sees only one. */
   private isWary: boolean;
   private nextDialAt = 0;
   private pauseMs = FIRST_PAUSE_MS;
 
-  /** `dial` logs in and joins the link. Unless the route fixes their number, it is found by measuring. */
+  /** `connect` logs in and joins the link. Unless the route fixes the number of connections, it is measured. */
   constructor(
     private readonly link: LastingLink,
     private readonly route: Pick<Route, 'connections' | 'scheme'>,
@@ -44,7 +44,7 @@ export class FurtherCarriers {
     this.isWary = first.mayNeedHelp === true;
   }
 
-  /** Call for each frame that comes. */
+  /** Call for each frame received. */
   noteTraffic(): void {
     const { link } = this;
     const { progress, roundTripMs, isBackedUpEitherWay: isBackedUp } = link;
@@ -60,7 +60,7 @@ export class FurtherCarriers {
     while (this.dialling < most) void this.addOne();
   }
 
-  /** Call when the link is lost or over. Another way to the server is measured afresh. */
+  /** Call when the link is lost or has ended. The next network path is measured afresh. */
   stop(): void {
     this.dials.abort();
     this.dials = new AbortController();

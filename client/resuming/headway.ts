@@ -5,8 +5,8 @@ const FUTILE_BEFORE_PAUSING = 3;
 const FUTILE_BEFORE_GIVING_UP = 5;
 
 /**
- * Tells a link that comes back from one that only seems to. Where large packets are dropped, for example, every
- * resumption succeeds and no record ever arrives.
+ * Detects reconnections that make no progress. Where large packets are dropped, for example, every resumption succeeds
+ * and no record ever arrives.
  */
 export class Headway {
   private progress = 0;
@@ -34,7 +34,7 @@ export class Headway {
   }
 
   noteLoss({ progress, unconfirmedBytes }: { progress: number; unconfirmedBytes: number }): void {
-    // A connection that outlasted the silence allowed has carried heartbeats, and so all that was sent before them.
+    // A connection that outlasted the silence timeout has carried heartbeats, and so all that was sent before them.
     const wasIdle = unconfirmedBytes === 0 && this.now() - this.connectedAt > 2 * this.terms.silenceMs;
     const wasFutile = progress === this.progress && !wasIdle;
     this.progress = progress;

@@ -1,9 +1,9 @@
-// The sessions of this process that a server would hold for it. A process that ends on purpose tells the server so.
+// This process's resumable sessions. A process that exits on purpose says goodbye, so that no server holds them.
 import { setMaxListeners } from 'node:events';
 import { withEitherSignal, type Work } from '../../shared/system/signals.js';
 
 export interface LiveSession {
-  /** Resolves when the server has heard, or cannot be reached. It never rejects. */
+  /** Says goodbye. Resolves when the server has answered or cannot be reached, and never rejects. */
   leave(): Promise<void>;
   /** As much of `leave` as can be done without waiting. */
   leaveAtOnce(): void;
@@ -27,12 +27,12 @@ export function noteOver(session: LiveSession): void {
   if (live.size === 0) process.off('exit', leaveAllAtOnce);
 }
 
-/** For a process that is about to end. Requests that are waiting get no answer. */
+/** Call before the process exits. Pending requests get no reply. */
 export async function leaveAllSessions(): Promise<void> {
   await Promise.all([...live].map((session) => session.leave()));
 }
 
-/** From now on this process waits for no link, in the sessions that it has or in later ones. */
+/** From now on this process waits for no lost link, in its current sessions or in later ones. */
 export function stopWaitingForLinks(): void {
   patience.abort();
 }

@@ -11,13 +11,13 @@ import { causeOf, ResumingTransport } from './resuming-transport.js';
 interface Reached {
   requester: Requester;
   server: ServerProfile;
-  /** Undefined if the session ends with its connection. */
+  /** Absent if the session ends with its connection. */
   terms: Terms | undefined;
 }
 
 type Greeting = ReturnType<typeof greetServer>;
 
-/** Enough for a job that has failed to tidy up, if its server is there after all. */
+/** Long enough for a failed job to clean up, if its server is there after all. */
 const AFTER_GIVING_UP_MS = 5000;
 
 /** A job that connects again, as for a volume at another address, waits for its server as if it had a session. */
@@ -47,7 +47,7 @@ function greet(route: Route, contact: ServerContact): Greeting {
   return dialFirst(() => greetServer(route), route.signal);
 }
 
-/** Connects. If the server offers a session that can be resumed, the requester works through that. */
+/** Connects. If the server grants a resumable session, the returned requester works through that. */
 export async function reachServer(route: Route, contact: ServerContact): Promise<Reached> {
   const { transport, requester, server } = await greet(route, contact);
   contact.isGivenUp = false;
@@ -55,7 +55,7 @@ export async function reachServer(route: Route, contact: ServerContact): Promise
   contact.terms = ticket && { holdMs: ticket.holdMs, silenceMs: ticket.silenceMs };
   if (!ticket) return { requester, server, terms: undefined };
   const resuming = new Requester(new ResumingTransport(transport, ticket, route, contact));
-  // Inside the frames runs a connection like any other, which starts with the probe. Its answer is known already.
+  // The stream inside the frames is an ordinary rmt session, which starts with the probe. Its reply is already known.
   resuming.ask({ kind: 'probe' }).catch(() => undefined);
   return { requester: resuming, server, terms: contact.terms };
 }

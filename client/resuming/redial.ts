@@ -1,4 +1,4 @@
-// When a connection that has failed is worth another try, and for how long.
+// The retry policies for connecting: which failures are worth another try, and for how long.
 import type { Terms } from '../../protocol/resumption.js';
 import { hasCode, throwIfAborted, type TapeError } from '../../shared/system/errors.js';
 import { backOffMs, retry, type RetryPolicy } from '../../shared/system/retry.js';
@@ -6,7 +6,7 @@ import { withEitherSignal, type Work } from '../../shared/system/signals.js';
 import { ConnectFailure, type Mishap } from '../transports/transport.js';
 import { waitsForLinks } from './live-sessions.js';
 
-/** A server that turns us away has most likely lost its sessions. This leaves a tunnel time to come back up. */
+/** How long to retry a server that refuses: it has most likely lost its sessions, but a tunnel may be restarting. */
 const REFUSALS_MS = 6000;
 const LONGEST_PAUSE_AFTER_REFUSAL_MS = 1000;
 /** A proxy whose server is gone hangs up at once. A later hang-up may be a link that has timed out. */
@@ -15,7 +15,7 @@ const PROMPT_HANG_UP_MS = 3000;
 const LAST_ATTEMPT_MS = 2000;
 const FIRST_CONNECTION_TRIES = 5;
 
-/** Undefined for a failure that no other try can mend, such as a refused login. */
+/** Returns undefined for a failure that no retry can cure, such as a refused login. */
 function mishapOf(error: unknown): Mishap | undefined {
   if (error instanceof ConnectFailure) return error.mishap;
   if (hasCode(error, 'ERR_CONNECTION_LOST')) return 'cut';
@@ -24,7 +24,7 @@ function mishapOf(error: unknown): Mishap | undefined {
   return hasCode(error, 'ERR_CONNECT') ? 'refused' : undefined;
 }
 
-/** Gives the attempt a signal that fires after `limitMs` too. */
+/** Runs `attempt` with a signal that fires with `signal`, or after `limitMs`. */
 export async function within<T>(limitMs: number, attempt: Work<T>, signal?: AbortSignal): Promise<T> {
   throwIfAborted(signal);
   const limit = new AbortController();
@@ -44,7 +44,7 @@ export async function dialFirst<T>(attempt: () => Promise<T>, signal: AbortSigna
   let hasStalled = false;
   const policy: RetryPolicy = ({ error, tries }) => {
     const mishap = mishapOf(error);
-    // Each stall takes half a minute to find out.
+    // Each stall takes half a minute to detect.
     const isWorthAnother = mishap === 'cut' || (mishap === 'stalled' && !hasStalled && waitsForLinks());
     hasStalled ||= mishap === 'stalled';
     return isWorthAnother && tries < FIRST_CONNECTION_TRIES ? backOffMs(tries - 1) : undefined;
@@ -52,10 +52,10 @@ export async function dialFirst<T>(attempt: () => Promise<T>, signal: AbortSigna
   return retry(attempt, policy, signal);
 }
 
-/** The attempts of one outage. */
+/** Retries a connection during one outage. */
 export class Redial {
   private readonly deadline: number;
-  /** It doubles after each attempt that runs out, for a link that is very slow or a password that is being typed. */
+  /** Doubles after each attempt that times out, to allow for a very slow link or a password that is being typed. */
   private patienceMs: number;
   private refusedSince: number | undefined;
 
@@ -67,7 +67,7 @@ export class Redial {
     this.patienceMs = terms.silenceMs;
   }
 
-  /** Throws the last attempt's failure when no more are worth making. */
+  /** Repeats `attempt` until it succeeds. Throws the last failure when no more tries are worth making. */
   async until<T>(attempt: Work<T>, onFailure?: (error: TapeError) => void): Promise<T> {
     let start = 0;
     const limited = (): Promise<T> => {

@@ -18,12 +18,15 @@ import { Headway } from './headway.js';
 import { noteLive, noteOver, waitsForLinks, whileWaitingForLinks, type LiveSession } from './live-sessions.js';
 import { Redial, within } from './redial.js';
 
-/** A goodbye may be stuck behind records that a slow drive has yet to take. It is then said on a new connection. */
+/**
+ * A goodbye may be stuck behind records that a slow drive has yet to take. After this long it is sent on a new
+ * connection.
+ */
 const GOODBYE_IN_LINE_MS = 500;
 const GOODBYE_CALL_MS = 5000;
 const ignore = (): void => undefined;
 
-/** The cause of a failure, without the advice behind it. */
+/** The cause of a failure, without the advice that follows it. */
 export function causeOf(error: unknown): string {
   const cause = error instanceof ConnectionLost ? error.how : reasonOf(error).replace(/; [^;]*$/, '');
   return cause.replace(/\.$/, '');
@@ -42,12 +45,12 @@ export class ResumingTransport implements Transport, LiveSession {
   private isKnownToServer = true;
   private leaving: Promise<void> | undefined;
   private failure: TapeError | undefined;
-  /** Whoever waits for the server's next word, or for the loss of the connection. */
+  /** Resolves the wait for the server's next frame, or for the loss of the connection. */
   private awaiting: ((outcome: { isHeard: boolean }) => void) | undefined;
   private isMending = false;
 
   constructor(
-    /** The connection that can tell why the link was lost: the one that went last. */
+    /** The connection that was lost last, which can explain why the link is down. */
     private current: Transport,
     private readonly ticket: Ticket,
     private readonly route: Route,
@@ -84,7 +87,7 @@ export class ResumingTransport implements Transport, LiveSession {
   }
 
   leave(): Promise<void> {
-    // Whatever an interrupted job still does to tidy up, it must not wait for an outage.
+    // The clean-up of an interrupted job must not wait for an outage.
     this.contact.terms = undefined;
     this.contact.isGivenUp ||= this.isMending;
     this.leaving ??= this.sayGoodbye();
@@ -135,7 +138,7 @@ export class ResumingTransport implements Transport, LiveSession {
     if (!this.isMending && !this.leaving) void this.mend(reason, { isSilence });
   }
 
-  /** Resolves with whether the server spoke before the connection was lost. */
+  /** Resolves with whether the server sent a frame before the connection was lost. */
   private async nextWord(signal: AbortSignal): Promise<boolean> {
     const waiting = new Promise<{ isHeard: boolean }>((resolve) => {
       this.awaiting = resolve;
@@ -158,10 +161,10 @@ export class ResumingTransport implements Transport, LiveSession {
   private async mend(sign: string, { isSilence }: { isSilence: boolean }): Promise<void> {
     const { contact, headway, route, ticket } = this;
     this.isMending = true;
-    // Ctrl-C ends ssh too. Waiting for its last words also gives that signal time to reach us.
+    // Ctrl-C ends ssh too. Waiting for its last output also gives that signal time to reach us.
     const explanation = isSilence ? undefined : await this.current.explainEnd?.(true);
     const reason = explanation ? causeOf(explanation) : sign;
-    // Of the events that are ready together, Node passes signals on last.
+    // Of the events that are ready together, Node delivers signals last.
     await nextTurn();
     if (this.leaving) return;
     if (!waitsForLinks()) return this.fail(reason);
@@ -195,7 +198,7 @@ export class ResumingTransport implements Transport, LiveSession {
     const isHeard = await answering.catch(() => false);
     if (isHeard && this.lasting.isInStep) return;
     this.lasting.dropCarriers();
-    // The server has just accepted the claim, so this is no refusal.
+    // The server has just accepted the resume request, so this is no refusal.
     throw new ConnectFailure('unreachable', 'the link broke again');
   }
 

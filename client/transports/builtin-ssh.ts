@@ -42,7 +42,7 @@ function knownKeys({ ssh = {} }: Route, name: string): KnownKey[] {
     .flatMap((file) => knownKeysFor(readTextFile(file, 'the known hosts'), name));
 }
 
-/** Asks first for a kind of key that we can check. */
+/** Puts first the algorithms for which we know a host key. */
 function preferKnown(known: KnownKey[]): ServerHostKeyAlgorithm[] {
   const isKnown = (algorithm: string): boolean =>
     known.some(({ type }) => type === algorithm.replace(/^rsa-.*/, 'ssh-rsa'));
@@ -104,7 +104,7 @@ function dropWhenSilent(socket: Socket): void {
   socket.on('close', () => pulse.stop());
 }
 
-/** ssh by way of ssh2, for a machine without an ssh program and for a program that holds its own keys. */
+/** The ssh2 client, for a machine without an ssh program and for a program that supplies its own keys. */
 export async function connectBuiltinSsh(route: Route): Promise<Transport> {
   const endpoint = { host: route.host, port: route.port ?? 22 };
   const name = knownHostName(endpoint.host, endpoint.port);
@@ -115,7 +115,7 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
   const client = new ssh2.Client();
   const started = new Promise<ClientChannel>((resolve, reject) => {
     client.on('error', (error) => {
-      // The next way of logging in is tried after an agent that does not answer.
+      // If the agent does not answer, ssh2 tries the next login method.
       if (error.level === 'agent') return;
       reject(loginFailure(error, endpoint, route));
       socket.destroy();
@@ -132,7 +132,7 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
       authHandler: methods,
       readyTimeout: CONNECT_TIMEOUT_MS,
       keepaliveInterval: SSH_KEEPALIVE_SECONDS * 1000,
-      // ssh2 would count only the answers to these, which on a slow link wait behind the records.
+      // ssh2 would count only the replies to its keepalives, which on a slow link wait behind the records.
       keepaliveCountMax: Number.MAX_SAFE_INTEGER,
       algorithms: { serverHostKey: preferKnown(known) },
       hostVerifier(offered: Buffer) {

@@ -20,7 +20,7 @@ function mayBeOpenSsh({ rshCommand, sshCommand = 'ssh' }: Route): boolean {
   return words.some((word) => basename(word) === 'ssh');
 }
 
-/** What `ssh -G` prints: the settings that it would use. Empty for any other program. */
+/** Returns the settings that `ssh -G` prints, or none if the program is not OpenSSH. */
 function settingsOf([program, ...parameters]: CommandLine): Promise<Settings> {
   return new Promise((resolve) => {
     const child = execFile(program, parameters, { timeout: ASKING_MS }, (error, stdout) => {
@@ -37,7 +37,7 @@ function hasCheaperCipher(ciphers: string[]): boolean {
   return ciphers[0] === CHACHA && ciphers.includes(AES_GCM) && hasAes();
 }
 
-/** Further logins must not prompt, and are there to move data. */
+/** Logins for extra connections must not prompt, and only move data. */
 function furtherOverrides(settings: Settings): Override[] {
   const listOf = (name: string): string[] => settings.get(name)?.split(',') ?? [];
   const algorithms = listOf('pubkeyacceptedalgorithms');
@@ -52,7 +52,7 @@ function furtherOverrides(settings: Settings): Override[] {
   ];
 }
 
-/** An option is given only where ssh has named its setting, so an older ssh gets none that it does not know. */
+/** Overrides only the settings that ssh has listed, so that an older ssh gets no option that it does not know. */
 function overridesFor(settings: Settings, { purpose }: Route): string[] {
   const is = (name: string, ...values: string[]): boolean => values.includes(settings.get(name) ?? '');
   // The time limit would include typing a jump host's password.
@@ -84,7 +84,7 @@ export interface SshPlan {
   isRepeatable: boolean;
 }
 
-/** `withOptions` gives the command line that has the options in front of the host. */
+/** `withOptions` returns the command line with the given options in front of the host. */
 export async function planSsh(route: Route, withOptions: (options: string[]) => CommandLine): Promise<SshPlan> {
   const settings = mayBeOpenSsh(route) ? await settingsOf(withOptions(['-G'])) : new Map<string, string>();
   const isRepeatable = settings.get('batchmode') === 'yes' && !settings.has('controlpath');

@@ -13,7 +13,7 @@ const KEPT_STDERR = 4096;
 const EXIT_WAIT_MS = 1000;
 export const SSH_FAILED = 255;
 const CANNOT_RUN = [126, 127];
-/** Printed by our own wrapper, to tell a missing ssh from a missing rmt: both exit with 127. */
+/** Printed by our own wrapper, to distinguish a missing ssh from a missing rmt: both exit with 127. */
 const NO_SSH_MARK = 'tapewire-no-ssh';
 /** ssh prints these at a good login too. The stars mark OpenSSH 10's warning about the key exchange. */
 const CHATTER = /^(?:Warning: Permanently added|\*\* )/;
@@ -53,10 +53,7 @@ function lastWordsIn(stderr: string): string {
   return printable(linesIn(stderr).slice(-2).join(' '));
 }
 
-/**
- * ssh exits with 255 whatever went wrong, so its words are all there is to tell the causes apart.
- * They only choose the advice.
- */
+/** ssh exits with 255 whatever went wrong, so only its messages distinguish the causes. */
 export function explainSshExit(route: Route, status: number | null, stderr: string): TapeError {
   const lines = linesIn(stderr);
   const said = lastWordsIn(stderr);
@@ -79,7 +76,7 @@ export function explainSshExit(route: Route, status: number | null, stderr: stri
   return new ConnectFailure(mishap, `${how}: ${said || `exit status ${status}`}; check that ssh to it works`);
 }
 
-/** What runs `command` on the route's host. */
+/** The command line that runs `command` on the route's host. */
 export async function sshCommandLine(route: Route, command: string): Promise<CommandLine> {
   const { overrides } = await planSsh(route, (options) => commandLine(route, options, []));
   return commandLine(route, overrides, [command]);
@@ -103,13 +100,13 @@ export async function connectSystemSsh(route: Route): Promise<Transport> {
     child.on('error', resolve).on('close', () => resolve(undefined)),
   );
   const link = streamLink(child.stdout, child.stdin, { gathers: true });
-  // A ControlMaster that ssh leaves behind holds these pipes open.
+  // A ControlMaster that ssh leaves behind keeps these pipes open.
   const letGo = (): void => [child.stdout, child.stderr].forEach((pipe) => (pipe as Socket).unref());
   return {
     mayNeedHelp: !isRepeatable,
     link: {
       ...link,
-      // A write fails as soon as ssh has gone, but its last words may still be in the other pipe.
+      // A write fails as soon as ssh has exited, but its last message may still be in the stderr pipe.
       start: (receiver) =>
         link.start({ ...receiver, broken: (error) => void setTimeout(() => receiver.broken(error), 50) }),
       end() {
@@ -119,7 +116,7 @@ export async function connectSystemSsh(route: Route): Promise<Transport> {
       destroy() {
         link.destroy();
         child.kill();
-        // One that was stopped ends only once it goes on.
+        // A stopped process takes the signal only once it is continued.
         child.kill('SIGCONT');
         child.unref();
         letGo();

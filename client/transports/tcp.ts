@@ -58,7 +58,7 @@ export async function connectTcp(route: Route): Promise<Transport> {
   const secure = route.scheme === 'tls';
   const endpoint = { host: route.host, port: route.port ?? DEFAULT_PORTS[secure ? 'tls' : 'tcp'] };
   let receiver: Receiver;
-  // The slabs are never recycled, since what a read gives belongs to the caller for good.
+  // The slabs are never recycled, since the data of a read belongs to the caller for good.
   const onread = new ReadSlab().onread((chunk) => receiver.data(chunk));
   const socket = await openSocket(endpoint, route, { secure, onread });
   const streams = streamLink(socket.pause(), socket, { gathers: true });

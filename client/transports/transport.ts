@@ -7,7 +7,7 @@ import type { Route } from '../route.js';
 export const CONNECT_TIMEOUT_MS = 30_000;
 export const KEEPALIVE_MS = 60_000;
 
-/** An ssh server is asked this often whether it is there. */
+/** The interval of ssh keepalives. */
 export const SSH_KEEPALIVE_SECONDS = 15;
 
 const CUT_CODES = ['ECONNRESET', 'ECONNABORTED', 'EPIPE'];
@@ -30,7 +30,7 @@ export class ConnectFailure extends TapeError {
   }
 }
 
-/** The cause to give for a handshake that has run out of time. */
+/** The cause to report for a handshake that has timed out. */
 export const STALLED = new Error('no answer in time');
 
 function mishapOf(cause: unknown): Mishap {
@@ -42,9 +42,9 @@ function mishapOf(cause: unknown): Mishap {
 
 export interface Transport {
   link: Link;
-  /** Its login may have had a person's help, which a further one will lack. */
+  /** Whether the login may have prompted the user, which that of an extra connection cannot do. */
   mayNeedHelp?: boolean;
-  /** Why the link ended, if the transport knows. `answered` tells whether a server had replied by then. */
+  /** Why the link ended, if the transport knows. `answered` is whether a server had replied by then. */
   explainEnd?(answered: boolean): Promise<TapeError | undefined>;
 }
 

@@ -11,7 +11,7 @@ const SYSTEM_BUNDLES = [
   '/etc/ssl/ca-bundle.pem',
   '/etc/ssl/cert.pem',
 ];
-/** The names that `openssl rehash` gives. OpenSSL looks at no others in a folder. */
+/** The names that `openssl rehash` makes. OpenSSL looks at no others in a folder. */
 const HASHED_NAME = /^[\da-f]{8}\.\d+$/;
 const CERTIFICATE = /-----BEGIN (?:TRUSTED )?CERTIFICATE-----[^-]+-----END (?:TRUSTED )?CERTIFICATE-----/g;
 
@@ -45,7 +45,7 @@ export function usualAuthorities(): SecureContext {
   const folders = SSL_CERT_DIR.split(delimiter).filter(Boolean);
   const text = [textOfFile(bundle), textOfFile(NODE_EXTRA_CA_CERTS), ...folders.map(textOfFolder)].join('\n');
   if (last?.text !== text) {
-    // One by one, so that a damaged certificate does not hide those behind it.
+    // Passed one by one, so that a malformed certificate does not hide those after it.
     const certificates = text.match(CERTIFICATE) ?? [];
     last = { text, context: createSecureContext({ ca: [...rootCertificates, ...certificates] }) };
   }

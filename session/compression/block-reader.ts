@@ -13,11 +13,11 @@ interface BlockListener {
   /** The peer has asked whether we read zstd, and we do. */
   willReadZstd(): void;
   peerReadsZstd(): void;
-  /** Whether the link should stop reading for now. */
+  /** Pauses or resumes the link's input. */
   hold(isHeld: boolean): void;
 }
 
-/** Gives back the bytes of plain and compressed blocks, in order. While it is paused it inflates nothing more. */
+/** Decodes plain and compressed blocks, in order. Inflates nothing while it is paused. */
 export class BlockReader {
   private readonly decoder = new HeadedDecoder(BLOCK_FORMAT, {
     head: (head) => this.takeHead(head),

@@ -16,7 +16,7 @@ const LEAST_BYTES = 16 * KIB;
 const MOST_SHARE = 0.92;
 /** libuv has four threads, and the device needs some. */
 const MOST_AT_ONCE = 2;
-/** In bytes to the millisecond. A link that is faster than this gains too little for the processor time. */
+/** In bytes per millisecond. A faster link gains too little for the processor time. */
 const FASTEST_LINK = 150_000;
 /** Where compressing is twice as fast as the link, it goes on for this long after the link was last the limit. */
 const LINGER_MS = 1000;
@@ -33,21 +33,21 @@ interface Waiting extends Kept {
 interface Job {
   plain: Buffer;
   isDone: boolean;
-  /** Undefined if it does not shrink. */
+  /** Absent if the block does not shrink. */
   compressed?: Buffer | undefined;
 }
 
 export class BlockWriter {
-  /** All that has not yet gone to the link. */
+  /** The bytes that have not yet gone to the link. */
   bytes = 0;
   private readonly waiting: Waiting[] = [];
   private waitingBytes = 0;
-  /** They lie before all that is waiting. */
+  /** The blocks that are being compressed. In the stream they precede everything in `waiting`. */
   private readonly jobs: Job[] = [];
   private peer: 'unasked' | 'asked' | 'reads-zstd' = 'unasked';
   private skipLeft = 0;
   private backedUpAt = -Infinity;
-  /** Of the latest blocks, in bytes to the millisecond. */
+  /** A moving average over the latest blocks, in bytes per millisecond. */
   private compressingRate = 0;
   private nextSkip = FIRST_SKIP;
 
@@ -56,7 +56,7 @@ export class BlockWriter {
     private readonly onProgress: () => void,
   ) {}
 
-  /** To compress, it needs a whole block at hand when the link has room again. */
+  /** While compressing, the writer buffers more, so that a whole block is ready when the link has room again. */
   get hasRoom(): boolean {
     if (this.peer === 'reads-zstd' && this.skipLeft <= 0) return this.waitingBytes < 2 * MOST_COMPRESSED_BYTES;
     return this.bytes === 0;
@@ -89,7 +89,7 @@ export class BlockWriter {
     if (this.peer === 'unasked' && this.waitingBytes >= LEAST_BYTES) this.ask();
   }
 
-  /** Hands all to the link at once, and plain where it is not yet compressed. */
+  /** Passes everything to the link at once, plain where it is not yet compressed. */
   flush(): void {
     while (this.jobs.length > 0) this.writeJob();
     while (this.waiting.length > 0) this.writeWaiting();
@@ -134,7 +134,7 @@ export class BlockWriter {
     const finish = (compressed: Buffer | undefined): void => {
       this.compressingRate += (job.plain.length / (performance.now() - start) - this.compressingRate) / 8;
       job.isDone = true;
-      // The link keeps it for a round trip, and counts only its length.
+      // Copied, since the link keeps the block for a round trip and counts only its length.
       job.compressed = compressed && Buffer.from(compressed);
       this.skipLeft = compressed ? 0 : this.nextSkip;
       this.nextSkip = compressed ? FIRST_SKIP : Math.min(2 * this.nextSkip, LONGEST_SKIP);
@@ -145,7 +145,7 @@ export class BlockWriter {
     compressInto(target, job.plain, LEVEL).then(finish, () => finish(undefined));
   }
 
-  /** A copy of the first that are waiting, whose own memory is then free. */
+  /** Copies the first waiting data into one block, and releases its buffers. */
   private takeBlock(): Buffer {
     this.splitFirstIfLarge();
     const taken: Waiting[] = [];

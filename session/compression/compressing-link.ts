@@ -4,7 +4,7 @@ import { Lender } from '../lasting/lender.js';
 import { BlockReader } from './block-reader.js';
 import { BlockWriter } from './block-writer.js';
 
-/** What an rmt session sees of a lasting link: the same bytes at both ends, compressed on the way where that pays. */
+/** What an rmt session sees of a resumable link: the same bytes at both ends, compressed in transit where that pays. */
 export class CompressingLink implements Link {
   readonly lender = new Lender();
   private readonly writer: BlockWriter;
@@ -16,7 +16,7 @@ export class CompressingLink implements Link {
     this.writer = new BlockWriter(lasting, () => this.wakeSender());
   }
 
-  /** What has been sent, and is kept until the peer has it. */
+  /** The bytes that are kept until the peer confirms them. */
   get unconfirmedBytes(): number {
     return this.writer.bytes + this.lasting.unconfirmedBytes;
   }
@@ -86,7 +86,7 @@ export class CompressingLink implements Link {
   private finish(): void {
     this.isOver = true;
     this.reader?.stop();
-    // The link is over, and keeps none of it.
+    // The link has ended, so this only discards what is queued.
     this.writer.flush();
     this.lender.dropSpare();
     this.wakeSender();

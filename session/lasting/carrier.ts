@@ -9,7 +9,9 @@ import { Pulse, type Timing } from './pulse.js';
 
 /** A side that has nothing else to send confirms after this much. */
 const CONFIRM_AFTER = 256 * KIB;
-/** Beside no other carrier, nothing waits for a confirmation, and on a fast link each costs more than it tells. */
+/**
+ * With a single connection nothing waits for a confirmation, and on a fast link more would cost more than they gain.
+ */
 const LEAST_CONFIRM_MS = 5;
 export const LEAST_FOR_A_RATE = 64 * KIB;
 /** Below this, a sender could wait for a confirmation that is not yet due. */
@@ -18,13 +20,13 @@ const LEAST_SHARE = 2 * CONFIRM_AFTER;
 const ANSWER_MS = 10;
 
 /**
- * `leading` and `following` last until the peer's first frame says where to send from. The client leads. The server
- * follows, and says nothing until then, so that no frame can get among the replies to a login.
+ * A connection is `leading` (on the client) or `following` (on the server) until the peer's first frame says where to
+ * send from. The server sends nothing until then, so that no frame can get among the replies to a login.
  */
 export type Stage = 'leading' | 'following' | 'in-step';
 
 export interface CarrierOptions {
-  /** That of its claim, or 0 for a session's first connection. */
+  /** The `attempt` of its resume request, or 0 for a session's first connection. */
   number: number;
   stage: Stage;
   /** Called once, when the link has no more use for the connection. */
@@ -34,7 +36,7 @@ export interface CarrierOptions {
 /** What every frame says of the whole link. */
 export type LinkState = Pick<FrameHead, 'isBusy' | 'isBackedUp' | 'received'>;
 
-/** It hears nothing more from a carrier that has been dropped or ended. */
+/** Gets no more calls from a connection that has been dropped or ended. */
 export interface CarrierOwner {
   state(): LinkState;
   hasSeveral(): boolean;
@@ -51,7 +53,7 @@ export interface CarrierOwner {
 
 interface Flight {
   segment: Segment;
-  /** The carrier's count of bytes sent, with this one. */
+  /** The connection's count of bytes sent, including this segment. */
   end: number;
   timers: ((bytes: number) => void)[];
 }
@@ -60,7 +62,7 @@ export function disagreement(): TapeError {
   return new TapeError('ERR_PROTOCOL', 'the two sides disagree on what has arrived; check what lies between them');
 }
 
-/** One connection under a lasting link: its frames, its heartbeats, and what is on its way there. */
+/** One connection of a resumable link: its frames, its heartbeats, and the data in flight on it. */
 export class Carrier {
   readonly number: number;
   stage: Stage;
@@ -73,7 +75,7 @@ export class Carrier {
   private lastTold = 0;
   private lastToldAt = 0;
   private peerSaid = { received: 0, arrived: 0 };
-  /** Of the next byte of data that comes. */
+  /** The stream position of the next byte of data to arrive. */
   private position = 0;
   private isPaused = false;
   private isGone = false;
@@ -102,8 +104,8 @@ export class Carrier {
   }
 
   /**
-   * How much it should have in flight beside other carriers: twice what it moves in a round trip, so that it can grow.
-   * More would wait in its buffers, and hold up what the others deliver.
+   * How many bytes to keep in flight beside other connections: twice what this one moves in a round trip, so that it
+   * can grow. More would wait in its buffers, and delay what the others deliver.
    */
   share(roundTripMs: number): number {
     return this.meter.rate === 0 ? LEAST_SHARE : Math.max(LEAST_SHARE, 2 * this.meter.rate * (roundTripMs + ANSWER_MS));
@@ -134,7 +136,7 @@ export class Carrier {
     this.link.recycle?.();
   }
 
-  /** The flight is also timed by the whole link's meter. */
+  /** The segment is timed by this connection's meter and by the whole link's. */
   sendSegment(segment: Segment, linkMeter: FlightMeter): void {
     this.sent += segment.length;
     this.flights.push({ segment, end: this.sent, timers: [this.meter.timeFlight(), linkMeter.timeFlight()] });
@@ -182,7 +184,7 @@ export class Carrier {
 
   private beat(): void {
     if (this.stage !== 'in-step') return;
-    // While we do not read, the peer has no way to be heard.
+    // While input is paused, the peer's heartbeats cannot arrive.
     if (this.isPaused) this.pulse.noteHeard();
     if (!this.isCongested) this.say('data');
   }

@@ -4,21 +4,25 @@ import { KIB, MIB } from '../../shared/text/sizes.js';
 import { LEAST_FOR_A_RATE, type Carrier } from './carrier.js';
 import { Outbox } from './outbox.js';
 
-/** The most in one frame, where several carriers share the stream. */
+/** The largest frame when several connections share the stream. */
 const SHARED_FRAME_BYTES = 256 * KIB;
-/** A queue counts as standing if the network takes this long to empty it. */
+/** A queue counts as a backlog if the network takes this long to empty it. */
 const STANDING_MS = 15;
-/** What is in flight is hard to tell from what waits in a buffer on the way, so it must exceed a round trip by far. */
+/**
+ * Bytes in flight are hard to distinguish from bytes in a network buffer, so only those beyond this count as queued.
+ */
 const ROUND_TRIPS_IN_FLIGHT = 1.25;
-/** A socket takes its data in bursts, and what is unsent must last for one. More could still be compressed. */
+/**
+ * A socket takes its data in bursts, and the unsent data must last for one. Any more is better left to be compressed.
+ */
 const ROUND_TRIPS_UNSENT = 0.5;
 const LEAST_UNSENT = 512 * KIB;
 const MOST_UNSENT = 8 * MIB;
 
-/** Hands what is to be sent to the carriers that have room, and measures how they get on. */
+/** Distributes the outgoing data over the connections that have room, and measures their rate. */
 export class Dispatcher {
   readonly outbox = new Outbox();
-  /** Those that are in step. */
+  /** The connections that are in step. */
   carriers: Carrier[] = [];
   private meter = new FlightMeter(LEAST_FOR_A_RATE);
 
@@ -27,12 +31,12 @@ export class Dispatcher {
     return this.meter.shortestFlightMs;
   }
 
-  /** In bytes to the millisecond. */
+  /** In bytes per millisecond. */
   get rate(): number {
     return this.meter.rate;
   }
 
-  /** Whether more is waiting, here or in any buffer on the way, than the link holds. */
+  /** Whether more data is queued, here or in network buffers, than the link keeps in flight. */
   get hasStandingQueue(): boolean {
     const { rate, roundTripMs } = this;
     if (rate === 0) return false;
@@ -49,7 +53,7 @@ export class Dispatcher {
     return unsentBytes < MOST_UNSENT && unsentBytes / this.rate < enoughMs;
   }
 
-  /** With no other carrier there, nothing that is unconfirmed is on its way, and the way may be another. */
+  /** For the only connection, all unconfirmed data is queued again and the measuring restarts: the path may be new. */
   add(carrier: Carrier): void {
     if (this.carriers.length === 0) {
       this.outbox.putBackAll();
@@ -72,7 +76,7 @@ export class Dispatcher {
     }
   }
 
-  /** For a link that is ending: it waits for no room. */
+  /** Sends everything without waiting for room, for a link that is ending. */
   flush(): void {
     for (let [first] = this.carriers; first && this.outbox.nextPosition !== undefined; [first] = this.carriers) {
       this.sendOn(first, Infinity);

@@ -14,17 +14,17 @@ import type { Timing } from './pulse.js';
 import { Reassembly } from './reassembly.js';
 import { ReceiverLoad } from './receiver-load.js';
 
-/** Whoever finds carriers for a link. */
+/** The side that supplies a link's connections, and learns what becomes of them. */
 export interface LinkKeeper {
-  /** The last carrier is gone. The link waits for another, or for `fail`. */
+  /** The last connection is gone. The link waits for another, or for `fail`. */
   lost(reason: string): void;
-  /** Nothing has come for too long on the last carrier. It stays, unless `dropCarriers` is called. */
+  /** The last connection has been silent for too long. It stays, unless `dropConnections` is called. */
   silent(): void;
-  /** The peer's first frame after a loss, or its first word after a silence. */
+  /** Called at the peer's first frame after a loss, or its first byte after a silence. */
   heard(): void;
-  /** The peer has ended its data, or said goodbye. No later break is mended. */
+  /** The peer has ended its data, or said goodbye. The link is not resumed after that. */
   peerLeft(kind: 'end' | 'goodbye'): void;
-  /** Called for each frame that comes. */
+  /** Called for each frame received. */
   traffic?(): void;
 }
 
@@ -36,13 +36,13 @@ export interface LinkUser extends Receiver {
 export interface LinkLimits extends Timing {
   /** There is no room while more than this is unconfirmed. */
   mostUnconfirmed?: number;
-  /** For a side that never calls `recycle`, and need not fear a peer that makes one byte hold a whole chunk. */
+  /** Set by a side that never calls `recycle`, and trusts its peer not to pin a whole chunk with a single byte. */
   mayKeepChunks?: boolean;
 }
 
 export class LastingLink {
   private user: LinkUser | undefined;
-  /** Those of the dispatcher, and those that are not yet in step. */
+  /** All connections: the dispatcher's, and any that are not yet in step. */
   private carriers: Carrier[] = [];
   private readonly dispatcher = new Dispatcher();
   private readonly outbox = this.dispatcher.outbox;
@@ -50,7 +50,7 @@ export class LastingLink {
   private readonly load = new ReceiverLoad();
   private peer: Omit<LinkState, 'received'> = { isBusy: false, isBackedUp: false };
   private lastConfirmed = 0;
-  /** The length of the peer's stream, once it has told. */
+  /** The length of the peer's stream, once its `end` frame has come. */
   private peerEndsAt: number | undefined;
   private peerHasEnded = false;
   private isOver = false;
@@ -87,7 +87,7 @@ export class LastingLink {
     return this.dispatcher.carriers.length > 0;
   }
 
-  /** Oldest first. */
+  /** The connections' numbers, oldest first. */
   get carrierNumbers(): number[] {
     return this.carriers.map(({ number }) => number);
   }
@@ -102,12 +102,12 @@ export class LastingLink {
     return this.dispatcher.roundTripMs;
   }
 
-  /** Of what this side sends, in bytes to the millisecond. */
+  /** The rate at which this side sends, in bytes per millisecond. */
   get rate(): number {
     return this.dispatcher.rate;
   }
 
-  /** Whether the network, and neither end, holds up what this side sends. */
+  /** Whether the network, and neither end, limits what this side sends. */
   get isBackedUp(): boolean {
     return !this.peer.isBusy && this.dispatcher.hasStandingQueue;
   }
@@ -120,7 +120,7 @@ export class LastingLink {
     this.user = user;
   }
 
-  /** Drops all earlier carriers, so nothing that is still on its way there counts. Call `start` first. */
+  /** Replaces all earlier connections, so that nothing still in flight on them counts. Call `start` first. */
   attach(link: Link, options: CarrierOptions): void {
     this.dropCarriers();
     const carrier = this.take(link, options);
@@ -137,7 +137,7 @@ export class LastingLink {
     this.dispatch();
   }
 
-  /** Gives up a carrier that is not the last, and tells the peer. */
+  /** Drops a connection unless it is the last, and notifies the peer. */
   dropCarrier(number: number): void {
     const carrier = this.carriers.find((candidate) => candidate.number === number);
     if (carrier && this.hasOthersThan(carrier)) this.dropOne(carrier);
@@ -157,7 +157,7 @@ export class LastingLink {
     this.applyPause();
   }
 
-  /** It takes the bytes whether or not there is room. */
+  /** Accepts the bytes whether or not there is room. */
   send(kept: Kept): void {
     if (this.isOver) return;
     this.outbox.add(kept);
@@ -179,20 +179,20 @@ export class LastingLink {
     this.finish();
   }
 
-  /** Gives false if there is no carrier to say it on. The peer answers with a goodbye of its own. */
+  /** Returns false if there is no connection to send it on. The peer answers with a goodbye of its own. */
   sayGoodbye(): boolean {
     const willing = this.carriers.filter(({ stage }) => stage !== 'following');
     for (const carrier of willing) carrier.say('goodbye');
     return willing.length > 0;
   }
 
-  /** Answers the peer's goodbye, and tells the user that the link is broken. */
+  /** Answers the peer's goodbye, and reports the link to its receiver as broken. */
   returnGoodbye(): void {
     this.endWith('goodbye');
     this.user?.broken(new Error('the other side has left'));
   }
 
-  /** Ends the link, and tells the user that it is broken. */
+  /** Ends the link, and reports it to its receiver as broken. */
   fail(error: Error): void {
     if (this.isOver) return;
     this.destroy();
@@ -223,7 +223,7 @@ export class LastingLink {
     return this.dispatcher.carriers.some((other) => other !== carrier);
   }
 
-  /** The peer may not notice by itself until the carrier has long been silent. */
+  /** Sends a `dropped` frame, since the peer might otherwise notice only after a long silence. */
   private dropOne(carrier: Carrier): void {
     this.carriers = this.carriers.filter((other) => other !== carrier);
     this.dispatcher.remove(carrier);
@@ -273,7 +273,7 @@ export class LastingLink {
 
   private takeHead(carrier: Carrier, head: FrameHead): void {
     if (head.kind === 'goodbye') return this.keeper.peerLeft('goodbye');
-    // Only on one of several carriers can a frame have been overtaken.
+    // A frame can have been overtaken only if there are several connections.
     const isBehind = !this.isInStep && head.received < this.outbox.confirmed;
     if (isBehind || !this.outbox.confirm(head.received)) throw disagreement();
     this.peer = head;
@@ -297,7 +297,7 @@ export class LastingLink {
 
   private takeData(carrier: Carrier, position: number, piece: Buffer): void {
     this.reassembly.add(position, piece);
-    // A small piece that closes a gap can free much, and the peer may be waiting for that.
+    // A small fragment that closes a gap can complete much data, and the peer may be waiting for its confirmation.
     if (this.reassembly.received - this.lastConfirmed >= MOST_AHEAD / 8) carrier.say('data');
     this.passOnEnd();
   }

@@ -1,28 +1,28 @@
-// Records that are kept for a round trip outlive the quick collections, and then cost a full one for every few dozen
-// megabytes. So a device reads into memory that is lent to it, and that is used again once the peer has confirmed it.
+// Records that are kept for a round trip survive the minor garbage collections, and then cost a major one every few
+// dozen megabytes. So a device reads into pooled buffers, which are reused once the peer has confirmed them.
 import { totalBytes } from '../../shared/system/buffers.js';
 
 const IDLE_MS = 5000;
 
-/** What is sent, and kept until the peer has it. */
+/** Data to send, which is kept until the peer has confirmed it. */
 export interface Kept {
   parts: Uint8Array[];
-  /** Says that nothing will read the parts any more. */
+  /** Called when nothing will read the parts any more. */
   release?: (() => void) | undefined;
 }
 
-/** The limits on memory count what was sent, so that must not be far less than the memory behind it. */
+/** The memory limits count the bytes sent, so those must not be far fewer than the buffer that they pin. */
 function fillsHalf(bytes: number, memory: Buffer): boolean {
   return 2 * bytes >= memory.length;
 }
 
-/** Each link has its own, so that a peer that confirms too early can see no other's data. */
+/** Each link has its own pool, so that a peer that confirms too early cannot see another peer's data. */
 export class Lender {
   private spare: Buffer[] = [];
   private loan: Buffer | undefined;
   private idle: NodeJS.Timeout | undefined;
 
-  /** As `Link.lend`. An earlier loan that was never sent is left to the collector. */
+  /** As `Link.allocate`. An earlier buffer that was never sent is left to the garbage collector. */
   lend(bytes: number): Buffer {
     const spare = this.spare.pop();
     const fits = spare && spare.length >= bytes && fillsHalf(bytes, spare);
@@ -30,7 +30,7 @@ export class Lender {
     return this.loan.subarray(0, bytes);
   }
 
-  /** Call for all that is sent. A heartbeat may come between a loan and the reply that lies in it. */
+  /** Call for everything that is sent. A heartbeat may come between `allocate` and the reply that uses the buffer. */
   keep(parts: Uint8Array[]): Kept {
     const { loan } = this;
     if (!loan || !parts.some(({ buffer }) => buffer === loan.buffer)) return { parts };

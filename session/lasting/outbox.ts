@@ -5,7 +5,7 @@ import type { Kept } from './lender.js';
 /** A WebSocket delivers only whole messages, and even a link that keeps breaking must get some through. */
 const RESENT_BYTES = 32 * KIB;
 
-/** A stretch of the stream. */
+/** A range of the stream. */
 export interface Segment {
   position: number;
   length: number;
@@ -19,7 +19,7 @@ function split({ position, length, parts }: Segment, bytes: number): [Segment, S
   ];
 }
 
-/** What the peer has not confirmed. It refers to the sender's own buffers, and copies nothing. */
+/** The data that the peer has not confirmed. Refers to the sender's own buffers, and copies nothing. */
 export class Outbox {
   /** The length of the whole stream so far. */
   total = 0;
@@ -33,7 +33,7 @@ export class Outbox {
     return this.total - this.confirmed;
   }
 
-  /** The position of what `take` would give. */
+  /** The position of the segment that `take` would return. */
   get nextPosition(): number | undefined {
     return this.unsent[0]?.position;
   }
@@ -46,7 +46,7 @@ export class Outbox {
     this.unsent.push(segment);
   }
 
-  /** The earliest of what is unsent, with at most `mostBytes`. */
+  /** Removes and returns the earliest unsent segment, cut to `maxBytes`. */
   take(mostBytes: number): Segment | undefined {
     const first = this.unsent.shift();
     if (!first) return undefined;
@@ -56,7 +56,7 @@ export class Outbox {
     return taken;
   }
 
-  /** Drops all before `position`. Gives false if the peer cannot have received that much. */
+  /** Drops everything before `position`. Returns false if the peer cannot have received that much. */
   confirm(position: number): boolean {
     if (position > this.total) return false;
     if (position <= this.confirmed) return true;
@@ -73,7 +73,7 @@ export class Outbox {
     return true;
   }
 
-  /** Queues again what a lost carrier had on its way, before anything that lies further on. */
+  /** Queues again what was in flight on a lost connection, ahead of any later data. */
   putBack(segments: Segment[]): void {
     const again = segments.flatMap((segment) => [...this.unconfirmedPortionsOf(segment)]);
     this.unsentBytes += again.reduce((sum, { length }) => sum + length, 0);

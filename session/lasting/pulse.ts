@@ -4,7 +4,7 @@ import type { Terms } from '../../protocol/resumption.js';
 const LEAST_BEATS_IN_SILENCE = 6;
 
 export interface Timing {
-  /** How often the peer is told that we are here. */
+  /** The interval between heartbeats. */
   beatMs: number;
   silenceMs: number;
 }
@@ -15,12 +15,15 @@ interface PulseListener {
   heardAgain?(): void;
 }
 
-/** Both sides beat at this pace, whatever silence each of them allows. */
+/** Both sides send heartbeats at this interval, whatever silence each of them allows. */
 export function beatFor({ silenceMs }: Terms): number {
   return Math.min(HEARTBEAT_SECONDS * 1000, silenceMs / LEAST_BEATS_IN_SILENCE);
 }
 
-/** Counts beats, not time: a process that was blocked or suspended has had no chance to hear anything. */
+/**
+ * Paces heartbeats and detects a silent peer. Counts beats, not time, since a process that was blocked or suspended has
+ * had no chance to receive anything.
+ */
 export class Pulse {
   private timer: NodeJS.Timeout | undefined;
   private silentBeats = 0;

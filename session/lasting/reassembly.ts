@@ -16,10 +16,10 @@ const endOf = ({ position, bytes }: Piece): number => position + bytes.length;
 export class Reassembly {
   /** How much of the stream has been passed on. */
   received = 0;
-  /** What lies behind a gap, in order. They do not overlap. */
+  /** The fragments that lie beyond a gap, in order and without overlap. */
   private early: Piece[] = [];
 
-  /** Unless it `mayKeepChunks`, it copies what comes early. */
+  /** Fragments that come early are copied, unless `mayKeepChunks` is set. */
   constructor(
     private readonly passOn: (bytes: Buffer) => void,
     private readonly mayKeepChunks: boolean,

@@ -3,7 +3,9 @@ import { performance, type EventLoopUtilization } from 'node:perf_hooks';
 const PERIOD_MS = 100;
 const BUSY_SHARE = 0.85;
 
-/** Whether this side holds a transfer up, by a slow device or a lack of processor time. A faster link is then no help. */
+/**
+ * Measures whether this side limits a transfer, by a slow device or a busy processor. A faster link is then no help.
+ */
 export class ReceiverLoad {
   private periodStart = performance.now();
   private loop: EventLoopUtilization = performance.eventLoopUtilization();
@@ -15,7 +17,7 @@ export class ReceiverLoad {
     return this.pausedAt !== undefined;
   }
 
-  /** It tells of the last whole period. */
+  /** Whether this side was busy in the last whole period. */
   get isBusy(): boolean {
     const now = performance.now();
     if (now - this.periodStart >= PERIOD_MS) this.endPeriod(now);

@@ -1,16 +1,16 @@
 /** The best rate is forgotten after two periods of this length, so that it can fall too. */
 const RATE_PERIOD_MS = 2000;
 
-/** Measures a link by its flights: bytes that are sent together, and land when the peer has confirmed them. */
+/** Measures a link's rate and round trip by timing each batch of bytes from its sending to its confirmation. */
 export class FlightMeter {
-  /** The round trip. Longer flights have stood in a queue. */
+  /** The shortest time measured. Longer ones include waiting in a queue. */
   shortestFlightMs = Infinity;
   private landedBytes = 0;
   private bestRate = 0;
   private earlierBestRate = 0;
   private periodStart: number;
 
-  /** Less than `leastBytes` in the time of a flight tells nothing of the rate. */
+  /** A sample counts for the rate only if at least `minBytes` were confirmed during it. */
   constructor(
     private readonly leastBytes = 1,
     private readonly now: () => number = () => performance.now(),
@@ -18,12 +18,12 @@ export class FlightMeter {
     this.periodStart = now();
   }
 
-  /** The best of late, in bytes to the millisecond. It is 0 until it is known. */
+  /** The best recent rate, in bytes per millisecond, or 0 until it is known. */
   get rate(): number {
     return Math.max(this.bestRate, this.earlierBestRate);
   }
 
-  /** Call as a flight leaves. Call the result, with the bytes that the flight has moved, as it lands. */
+  /** Call when a batch is sent. Call the returned function, with the batch's size, when it is confirmed. */
   timeFlight(): (bytes: number) => void {
     const leftAt = this.now();
     const landedBefore = this.landedBytes;

@@ -1,8 +1,8 @@
 import type { Link, Receiver } from './link.js';
 
 /**
- * A link that can be started again: each receiver takes the place of the one before. A new receiver is told at once
- * if the input has ended or the link has broken.
+ * A link that can be started again, each receiver replacing the one before. A new receiver learns at once if the input
+ * has ended or the link has broken.
  */
 export class Handover implements Link {
   private receiver: Receiver | undefined;

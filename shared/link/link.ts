@@ -4,23 +4,23 @@ import { noteShortLived } from '../system/young-garbage.js';
 
 export interface Receiver {
   data(chunk: Buffer): void;
-  /** The peer sends no more. It may still be listening. */
+  /** The peer sends no more, but may still be listening. */
   end(): void;
   /** Nothing passes either way any more. */
   broken(error: Error): void;
 }
 
-/** A byte stream in each direction: all that a transport gives. */
+/** A byte stream in each direction: all that a transport provides. */
 export interface Link {
   start(receiver: Receiver): void;
   pause(): void;
-  /** Nothing is received before it has returned. */
+  /** No data is delivered before this call has returned. */
   resume(): void;
   /** The parts must not change afterwards. A promise asks the caller to wait before it sends more; it never rejects. */
   send(parts: Uint8Array[]): Promise<void> | undefined;
-  /** Memory to fill. It is the caller's until the first `send` of any part of it. One loan at a time. */
+  /** Returns a buffer from the link's pool, which is the caller's until any part of it is sent. One at a time. */
   lend?(bytes: number): Buffer;
-  /** Says that no chunk received so far is in use any more, so that its memory may be used again. */
+  /** Call when no chunk received so far is in use any more, so that its memory may be reused. */
   recycle?(): void;
   /** Sends what is queued, then ends. */
   end(): void;

@@ -5,14 +5,14 @@ const SLAB_BYTES = MIB;
 const LEAST_READ = 256 * KIB;
 const MAX_SPARE = 4;
 
-/** Memory for a socket to read into. Node's own way is a new buffer of at most 64 KiB for every read. */
+/** Memory for a socket to read into. By default, Node allocates a new buffer of at most 64 KiB for every read. */
 export class ReadSlab {
   private slab: Buffer = Buffer.allocUnsafeSlow(SLAB_BYTES);
   private filled = 0;
   private readonly full: Buffer[] = [];
   private readonly spare: Buffer[] = [];
 
-  /** Says that no chunk given out so far is in use any more. */
+  /** Call when no chunk delivered so far is in use any more. */
   recycle(): void {
     if (this.full.length > 0) this.spare.push(...this.full.splice(0));
   }

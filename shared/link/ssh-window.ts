@@ -19,7 +19,7 @@ export function widenWindow(channel: Readable): void {
   const protocol = _client?._protocol;
   channel.pause().on('data', () => {
     if (typeof incoming?.window !== 'number' || outgoing?.state !== 'open' || !protocol?.channelWindowAdjust) return;
-    // What has arrived and is still unread counts against the window, so a slow reader holds the sender back.
+    // Unread input counts against the window, so that a slow reader slows the sender.
     const grant = WINDOW - incoming.window - channel.readableLength;
     if (outgoing.id === undefined || grant < STEP) return;
     protocol.channelWindowAdjust(outgoing.id, grant);

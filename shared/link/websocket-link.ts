@@ -4,10 +4,7 @@ import { noteShortLived } from '../system/young-garbage.js';
 import { MIB } from '../text/sizes.js';
 import type { Link } from './link.js';
 
-/**
- * We send no larger message.
- * The limit on those we take leaves room for a whole record, as a simple client may send.
- */
+/** We send no message larger than `MESSAGE_BYTES`. We accept a whole record in one, as a simple client may send it. */
 const MESSAGE_BYTES = MIB;
 export const MAX_MESSAGE_BYTES = 17 * MIB;
 const HIGH_WATER = MIB;
