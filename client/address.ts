@@ -63,7 +63,7 @@ function parseUrl(text: string): { remote: Remote; path: string } | undefined {
   const scheme = schemeNamed(schemeText);
   const [, user, bracketed, plain, port] = AUTHORITY.exec(authority) ?? [];
   if (user !== undefined && (scheme !== 'ssh' || user.includes(':'))) {
-    throw usageError('an address must hold no token or password; set TAPEWIRE_TOKEN_FILE, or use an ssh key');
+    throw usageError('an address must contain no token or password; set TAPEWIRE_TOKEN_FILE, or use an ssh key');
   }
   const host = bracketed ?? plain;
   if (!host || !isUsablePort(port)) {

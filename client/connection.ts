@@ -8,11 +8,11 @@ import type { Remote } from './address.js';
 import type { ServerProfile } from './identify.js';
 import type { Requester } from './requester.js';
 import { Contact } from './resuming/contact.js';
-import { reachServer } from './resuming/reach.js';
+import { startSession } from './resuming/start-session.js';
 import { resolveRoute, type ConnectOptions, type Route } from './route.js';
 
-type Refusal = Extract<Reply, { kind: 'error' }>;
-type Success = Extract<Reply, { kind: 'ok' }>;
+type ErrorReply = Extract<Reply, { kind: 'error' }>;
+type OkReply = Extract<Reply, { kind: 'ok' }>;
 
 /** Advice for each errno, since a stock server sends only the system's message. */
 const STOCK_ADVICE: Record<string, string> = {
@@ -38,7 +38,7 @@ export class Connection {
     const { signal } = options;
     throwIfAborted(signal);
     const route = await resolveRoute(remote, options);
-    const { requester, server, terms } = await reachServer(route, contact.with(route));
+    const { requester, server, terms } = await startSession(route, contact.stateOf(route));
     const abort = (): void => requester.fail(abortError(signal));
     signal?.addEventListener('abort', abort);
     if (signal?.aborted) abort();
@@ -62,7 +62,7 @@ export class Connection {
   }
 
   /** Returns the reply, or throws an error reply as a TapeError. */
-  async call(request: Request, dataLimit?: number): Promise<Success> {
+  async call(request: Request, dataLimit?: number): Promise<OkReply> {
     const reply = await this.requester.ask(request, dataLimit);
     if (reply.kind === 'error') throw this.errorFrom(reply);
     return reply;
@@ -84,7 +84,7 @@ export class Connection {
     }
   }
 
-  errorFrom({ errno, message }: Refusal): TapeError {
+  errorFrom({ errno, message }: ErrorReply): TapeError {
     const code = nameOf(this.server.dialect?.errnos ?? UNIVERSAL_ERRNOS, errno) ?? 'EIO';
     const advice = this.server.kind === 'tapewire' ? undefined : STOCK_ADVICE[code];
     return new TapeError(code, advice ?? printable(message));

@@ -2,7 +2,7 @@
 import { bucketAt } from '../devices/bucket-at.js';
 import type { LocalOptions } from '../devices/open-local.js';
 import { MAX_CHANGER_REQUEST_BYTES, type ChangerRequest } from '../protocol/changer-requests.js';
-import { encodeOpenFlags } from '../protocol/open-flags.js';
+import { encodeOpenFlags, type WireFlags } from '../protocol/open-flags.js';
 import { noChanger, type Changer, type ListedTape } from '../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import { chosenStore } from '../shared/device/store-url.js';
@@ -19,7 +19,7 @@ import { ConnectFailure } from './transports/transport.js';
 export interface LinkUse {
   /** As in `WireFlags`. */
   job?: string | undefined;
-  /** Whether the job is a new writer, which ends what a killed client of its user has left held. */
+  /** Whether the job is a new writer, which ends a hold that a killed client of the same user has left. */
   writes?: boolean;
   contact?: Contact;
   /** Ends the connection with the first close. */
@@ -35,7 +35,7 @@ export interface OpenUse {
 
 const MAX_LIST_BYTES = 64 * MIB;
 /** The time limit for ending a turn. The job's outcome is known by then, so a broken link is not waited for. */
-const ENDING_PATIENCE_MS = 2000;
+const END_TURN_TIMEOUT_MS = 2000;
 
 export async function localOptions(path: string, options: AddressOptions): Promise<LocalOptions> {
   const { signal, onNotice, dataFolder = defaultDataFolder() } = options;
@@ -53,7 +53,7 @@ function changerJson(request: ChangerRequest): Buffer {
 export class DriveLink {
   /** How often the turn was lost with a session, so that others may have used the drive. */
   lapses = 0;
-  private readonly place: Address;
+  private readonly parsed: Address;
   private readonly contact: Contact;
   private connection: Connection | undefined;
   private isStock = false;
@@ -68,7 +68,7 @@ export class DriveLink {
     private readonly options: TransferOptions,
     private readonly use: LinkUse = {},
   ) {
-    this.place = parseAddress(address, options.forceLocal);
+    this.parsed = parseAddress(address, options.forceLocal);
     this.contact = use.contact ?? new Contact();
   }
 
@@ -76,12 +76,12 @@ export class DriveLink {
    * Takes the turn, or changes whom it keeps out. Does nothing for a file or on a stock server. `sendAlong` may make
    * requests that are pipelined with this one.
    */
-  async takeTurn(excludes: Exclusion, behind?: () => void): Promise<void> {
-    const { remote } = this.place;
+  async takeTurn(excludes: Exclusion, sendAlong?: () => void): Promise<void> {
+    const { remote } = this.parsed;
     if (this.hasNoTurns) return;
     try {
       throwIfAborted(this.options.signal);
-      await (remote ? this.takeRemoteTurn(remote, excludes, behind) : this.takeLocalTurn(excludes));
+      await (remote ? this.takeRemoteTurn(remote, excludes, sendAlong) : this.takeLocalTurn(excludes));
       this.excludes = excludes;
     } catch (error) {
       this.hasNoTurns = hasCode(error, 'ENOTSUP');
@@ -90,12 +90,12 @@ export class DriveLink {
   }
 
   async open(asked: OpenFlags, use: OpenUse = {}): Promise<BulkDevice> {
-    const { remote } = this.place;
+    const { remote } = this.parsed;
     const flags = { ...asked, awaitsClose: true };
     try {
       throwIfAborted(this.options.signal);
       if (remote) return await this.openRemote(remote, flags, use);
-      const device = await this.openHere(flags);
+      const device = await this.openLocally(flags);
       use.behind?.(device);
       return device;
     } catch (error) {
@@ -105,10 +105,10 @@ export class DriveLink {
 
   /** Rejects with `ENOTSUP` if the drive has no changer. */
   async changer(): Promise<Changer> {
-    const { remote, path: drive } = this.place;
+    const { remote, path: drive } = this.parsed;
     if (!remote) {
       const { changerOf } = await import('../devices/changers/local-changer.js');
-      return changerOf(drive, 'administrator', await this.here());
+      return changerOf(drive, 'administrator', await this.localSettings());
     }
     const connection = await this.toTapewire(remote);
     if (!connection) throw noChanger('this server cannot change tapes; run tapewire-rmt there');
@@ -130,7 +130,7 @@ export class DriveLink {
     this.localTurn = undefined;
     await localTurn?.end();
     if (connection && excludes) {
-      const timer = setTimeout(() => connection.requester.fail(abortError()), ENDING_PATIENCE_MS);
+      const timer = setTimeout(() => connection.requester.fail(abortError()), END_TURN_TIMEOUT_MS);
       await connection.call({ kind: 'close' }).catch(() => undefined);
       clearTimeout(timer);
     }
@@ -142,28 +142,28 @@ export class DriveLink {
     this.connection = undefined;
   }
 
-  private async here(): Promise<LocalOptions> {
-    this.local ??= await localOptions(this.place.path, this.options);
+  private async localSettings(): Promise<LocalOptions> {
+    this.local ??= await localOptions(this.parsed.path, this.options);
     return { ...this.local, turn: this.localTurn };
   }
 
   private async takeLocalTurn(excludes: Exclusion): Promise<void> {
-    const { inBucket, path } = this.place;
+    const { inBucket, path } = this.parsed;
     if (inBucket) throw noTurns();
     if (this.localTurn) return this.localTurn.exclude(excludes);
     const { makingFirstDrive, takeLocalTurn } = await import('../devices/first-use.js');
-    const here = await this.here();
+    const here = await this.localSettings();
     this.localTurn = await makingFirstDrive(path, here, () => takeLocalTurn(path, excludes, here));
   }
 
-  private async openHere(flags: OpenFlags): Promise<BulkDevice> {
-    const { inBucket, path } = this.place;
+  private async openLocally(flags: OpenFlags): Promise<BulkDevice> {
+    const { inBucket, path } = this.parsed;
     if (inBucket) {
       const { openStoredTape } = await import('../devices/bucket/open-by-url.js');
       return openStoredTape(path, flags, this.options);
     }
     const { makingFirstDrive, openLocal } = await import('../devices/first-use.js');
-    const here = { ...(await this.here()), images: true };
+    const here = { ...(await this.localSettings()), images: true };
     return makingFirstDrive(path, here, () => openLocal(path, flags, here));
   }
 
@@ -193,16 +193,16 @@ export class DriveLink {
 
   private askForTurn(connection: Connection, excludes: Exclusion): Promise<unknown> {
     const { job, writes } = this.use;
-    const whom = { sole: excludes === 'all', soleWriter: excludes === 'writers' };
-    const flags = encodeOpenFlags({ access: writes ? 'write' : 'read', turn: true, job, ...whom });
-    return connection.call({ kind: 'open', name: this.place.path, flags });
+    const exclusion = { sole: excludes === 'all', soleWriter: excludes === 'writers' };
+    const flags = encodeOpenFlags({ access: writes ? 'write' : 'read', turn: true, job, ...exclusion });
+    return connection.call({ kind: 'open', name: this.parsed.path, flags });
   }
 
-  private async takeRemoteTurn(remote: Remote, excludes: Exclusion, behind?: () => void): Promise<void> {
+  private async takeRemoteTurn(remote: Remote, excludes: Exclusion, sendAlong?: () => void): Promise<void> {
     const connection = await this.toTapewire(remote);
     if (!connection) throw noTurns();
     const asking = this.askForTurn(connection, excludes);
-    behind?.();
+    sendAlong?.();
     await asking.catch(async (error: unknown) => {
       if (!this.excludes || !hasCode(error, 'ERR_CONNECTION_LOST')) throw error;
       await this.askForTurn(await this.connected(remote), excludes);
@@ -216,8 +216,8 @@ export class DriveLink {
       if (this.isStock || this.use.isForOneOpen) this.hangUp();
     };
     try {
-      const named = { ...flags, job: this.use.job };
-      const device = await RemoteDevice.open(connection, this.place.path, named, afterClose, behind);
+      const named: WireFlags = { ...flags, job: this.use.job };
+      const device = await RemoteDevice.open(connection, this.parsed.path, named, afterClose, behind);
       if (overlap) await device.allowOverlap(this.options);
       return device;
     } catch (error) {
@@ -230,8 +230,8 @@ export class DriveLink {
   private explained(error: unknown): TapeError {
     const { address } = this;
     const context = { operation: 'open', address };
-    const isUnknownHost = error instanceof ConnectFailure && error.mishap === 'unknown';
-    if (!isUnknownHost || this.place.remote?.scheme) return toTapeError(error, context);
+    const isUnknownHost = error instanceof ConnectFailure && error.kind === 'unknown';
+    if (!isUnknownHost || this.parsed.remote?.scheme) return toTapeError(error, context);
     const hint = `if this is a local file, write ./${address} or pass --force-local`;
     return new TapeError(error.code, `${error.reason}; ${hint}`, { ...context, cause: error.cause });
   }

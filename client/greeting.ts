@@ -4,11 +4,11 @@ import { UnexpectedText, type Reply } from '../protocol/replies.js';
 import { encodeClaim, SESSION_PROBE, type Claim } from '../protocol/resumption.js';
 import { Handover } from '../shared/link/handover.js';
 import { abortError, hasCode, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
+import { findProgram } from '../shared/system/programs.js';
 import { printable } from '../shared/text/quoting.js';
 import { identifyServer, type ServerProfile } from './identify.js';
 import { Requester } from './requester.js';
 import type { Route } from './route.js';
-import { connectTransport } from './transports/connect.js';
 import { CONNECT_TIMEOUT_MS, ConnectFailure, wrongToken, type Transport } from './transports/transport.js';
 
 /** The transport's link is restartable: starting it again takes it away from the requester. */
@@ -17,19 +17,30 @@ interface Greeted {
   requester: Requester;
 }
 
+/** Each transport is loaded only when it is used: `tapewire-rsh` starts once for every open. */
+async function connectTransport(route: Route): Promise<Transport> {
+  if (route.scheme === 'tcp' || route.scheme === 'tls') return (await import('./transports/tcp.js')).connectTcp(route);
+  if (route.scheme === 'ws' || route.scheme === 'wss')
+    return (await import('./transports/websocket.js')).connectWebSocket(route);
+  const useSystem = route.rshCommand || (!route.ssh && (route.sshCommand || findProgram('ssh')));
+  return useSystem
+    ? (await import('./transports/system-ssh.js')).connectSystemSsh(route)
+    : (await import('./transports/builtin-ssh.js')).connectBuiltinSsh(route);
+}
+
 const isRefusal = (reply: Reply, code: 'EACCES' | 'EBUSY'): reply is Extract<Reply, { kind: 'error' }> =>
   reply.kind === 'error' && reply.errno === UNIVERSAL_ERRNOS[code];
 
 /** Sends `request`, and passes its reply to `goOn`. TCP and TLS have no login of their own, so ours goes first. */
-async function openWith<T>(
-  words: string,
+async function sendFirstRequest<T>(
+  request: string,
   requester: Requester,
   route: Route,
   goOn: (answer: Reply) => Promise<T>,
 ): Promise<T> {
-  if (route.scheme !== 'tcp' && route.scheme !== 'tls') return goOn(await requester.askInWords(words));
+  if (route.scheme !== 'tcp' && route.scheme !== 'tls') return goOn(await requester.askRaw(request));
   const login = route.token === undefined ? undefined : requester.ask({ kind: 'login', token: route.token });
-  const answer = requester.askInWords(words);
+  const answer = requester.askRaw(request);
   // The server hangs up after a refused login.
   answer.catch(() => undefined);
   const first = await (login ?? answer);
@@ -43,7 +54,7 @@ async function openWith<T>(
   }
 }
 
-function explainFirstWords(error: unknown, route: Route): TapeError {
+function explainFirstReply(error: unknown, route: Route): TapeError {
   if (!(error instanceof UnexpectedText)) return toTapeError(error);
   if (route.scheme !== 'ssh') {
     return new TapeError(
@@ -76,7 +87,7 @@ async function connectAnd<T>(route: Route, talk: (requester: Requester) => Promi
     return { ...(await talk(requester)), transport, requester };
   } catch (error) {
     requester.fail(toTapeError(error));
-    throw explainFirstWords(error, route);
+    throw explainFirstReply(error, route);
   } finally {
     signal?.removeEventListener('abort', abort);
     clearTimeout(timer);
@@ -87,14 +98,14 @@ async function connectAnd<T>(route: Route, talk: (requester: Requester) => Promi
 export function greetServer(route: Route): Promise<Greeted & { server: ServerProfile }> {
   return connectAnd(route, async (requester) => {
     const identify = (answer: Reply): Promise<ServerProfile> => identifyServer(requester, answer, route.dialect);
-    return { server: await openWith(SESSION_PROBE, requester, route, identify) };
+    return { server: await sendFirstRequest(SESSION_PROBE, requester, route, identify) };
   });
 }
 
 /** Connects, and asks to resume or join an earlier session. Frames follow on the transport. */
-export async function claimSession(route: Route, claim: Claim): Promise<Transport> {
+export async function resumeSession(route: Route, request: Claim): Promise<Transport> {
   const { transport } = await connectAnd(route, async (requester) => {
-    const answer = await openWith(encodeClaim(claim), requester, route, async (reply) => reply);
+    const answer = await sendFirstRequest(encodeClaim(request), requester, route, async (reply) => reply);
     if (answer.kind === 'error') throw new TapeError('ERR_SESSION_REFUSED', printable(answer.message));
     return {};
   });

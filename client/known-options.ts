@@ -41,6 +41,7 @@ export const CLIENT_OPTIONS: OptionNames<CopyOptions & OpenOptions & WriteStream
   truncate: true,
 };
 
+/** Only for calls where a mistyped option could destroy data, such as `append` or `dataFolder`. */
 export function warnOfUnknownOptions(options: object): void {
   warnOfUnknown(options, CLIENT_OPTIONS);
 }

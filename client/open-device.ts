@@ -27,7 +27,7 @@ export interface DeviceWithHealth extends Device {
 
 function checkRecordSize(size: number): void {
   if (Number.isInteger(size) && size >= 0 && size <= MAX_RECORD_BYTES) return;
-  throw new TapeError('EINVAL', `a record holds at most ${MAX_RECORD_BYTES} bytes, not ${size}; use smaller records`);
+  throw new TapeError('EINVAL', `a record has at most ${MAX_RECORD_BYTES} bytes, not ${size}; use smaller records`);
 }
 
 function checkCount(operation: TapeOperation, count: number): void {

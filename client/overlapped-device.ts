@@ -4,7 +4,7 @@ import { totalBytes } from '../shared/system/buffers.js';
 import { hasCode, TapeError, toTapeError } from '../shared/system/errors.js';
 import { RecordReader } from './record-reader.js';
 import type { RelayMeter } from './relay-meter.js';
-import { Reservation } from './reservation.js';
+import { RoomPromise } from './room-promise.js';
 import { WriteWindow } from './write-window.js';
 
 /** When a write is answered before it is stored. A stock server promises no room, so it needs `always`. */
@@ -50,7 +50,7 @@ export class OverlappedDevice extends BaseDevice {
   private mode = IN_STEP;
   private hasWritten = false;
   private readonly window: WriteWindow;
-  private readonly reservation: Reservation;
+  private readonly roomPromise: RoomPromise;
   private readonly meter: RelayMeter;
 
   constructor(
@@ -63,7 +63,7 @@ export class OverlappedDevice extends BaseDevice {
       window: options.window,
       onStored: (records) => this.meter.noteStored(totalBytes(records)),
     });
-    this.reservation = new Reservation(remote, this.window);
+    this.roomPromise = new RoomPromise(remote, this.window);
   }
 
   get isStock(): boolean | undefined {
@@ -74,7 +74,7 @@ export class OverlappedDevice extends BaseDevice {
     const { meter, window } = this;
     this.hasWritten = true;
     if (this.mode.name === 'reading-ahead') await meter.timeWait(this.catchUp());
-    else if (!this.mayAnswerEarly(record)) await meter.timeWait(this.reservation.awaitRenewal());
+    else if (!this.mayAnswerEarly(record)) await meter.timeWait(this.roomPromise.awaitRenewal());
     if (!this.mayAnswerEarly(record)) return meter.timeWait(this.writeInStep(record));
     this.writeBehind(record);
     if (window.full) await meter.timeWait(window.room());
@@ -157,7 +157,7 @@ export class OverlappedDevice extends BaseDevice {
   /** How many of the next bytes to be written may be answered early. */
   private roomAhead(): number {
     if (this.window.refusal || this.options.answerEarly === 'never') return 0;
-    return this.options.answerEarly === 'always' ? Infinity : this.reservation.left;
+    return this.options.answerEarly === 'always' ? Infinity : this.roomPromise.left;
   }
 
   private mayAnswerEarly({ length }: Uint8Array): boolean {
@@ -167,7 +167,7 @@ export class OverlappedDevice extends BaseDevice {
   private writeBehind(record: Uint8Array): void {
     this.window.addCopy(record);
     this.meter.noteAccepted(record.length);
-    if (this.options.answerEarly === 'within-reservation') this.reservation.renewIfDue();
+    if (this.options.answerEarly === 'within-reservation') this.roomPromise.renewIfDue();
     if (this.mode.name === 'writing-behind') return;
     this.mode = { name: 'writing-behind', flushTimer: setInterval(() => this.window.flush(), FLUSH_MS) };
   }
@@ -175,7 +175,7 @@ export class OverlappedDevice extends BaseDevice {
   private async writeInStep(record: Uint8Array): Promise<number> {
     await this.catchUp();
     const writing = this.remote.write(record);
-    if (this.options.answerEarly !== 'never') this.reservation.renew();
+    if (this.options.answerEarly !== 'never') this.roomPromise.renew();
     try {
       const taken = await writing;
       this.meter.noteAccepted(taken);
@@ -189,7 +189,7 @@ export class OverlappedDevice extends BaseDevice {
       this.meter.noteEndOfTape();
       throw error;
     } finally {
-      await this.reservation.awaitRenewal();
+      await this.roomPromise.awaitRenewal();
     }
   }
 
@@ -212,7 +212,7 @@ export class OverlappedDevice extends BaseDevice {
     if (mode.name === 'writing-behind') clearInterval(mode.flushTimer);
     if (mode.name === 'reading-ahead') await mode.reader.stop(mode.peeked);
     await window.drain();
-    await this.reservation.giveUp();
+    await this.roomPromise.discard();
     if (window.refusal) throw this.reportLoss(window.refusal.error);
   }
 

@@ -2,7 +2,7 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { readAnySize, USUAL_READ_BYTES } from '../shared/device/first-record.js';
-import { LEAST_WINDOW, MOST_COSTLY_WINDOW, WindowSize } from './window-size.js';
+import { MIN_WINDOW, MOST_COSTLY_WINDOW, WindowSize } from './window-size.js';
 import { BATCH_BYTES } from './write-window.js';
 
 interface ReaderOptions {
@@ -13,10 +13,10 @@ interface ReaderOptions {
 
 /** How many more batches are kept in flight for each that has arrived. */
 const DEPTH_STEP = 7;
-const EAGER_DEPTH = LEAST_WINDOW / BATCH_BYTES;
+const EAGER_DEPTH = MIN_WINDOW / BATCH_BYTES;
 
-interface Flight {
-  landing: Promise<Buffer[]>;
+interface PendingRead {
+  records: Promise<Buffer[]>;
   /** Call when the records are consumed, not when they arrive, so that a slow reader keeps the window small. */
   noteUsed(bytes: number): void;
 }
@@ -29,7 +29,7 @@ export class RecordReader {
   private size: number;
   private ready: Buffer[] = [];
   private next = 0;
-  private readonly flights: Flight[] = [];
+  private readonly pending: PendingRead[] = [];
   /** How many batches to keep in flight. Starts small, since many readers want only a label. */
   private depth = 0;
   private hasBegun = false;
@@ -68,8 +68,8 @@ export class RecordReader {
 
   /** Returns the next record, which is empty at a filemark and at the end of a file. One call at a time. */
   async read(): Promise<Buffer> {
-    const atHand = this.take();
-    if (atHand) return atHand;
+    const fetched = this.take();
+    if (fetched) return fetched;
     const fetching = this.fetch();
     this.reading = fetching;
     return fetching;
@@ -81,7 +81,7 @@ export class RecordReader {
    */
   async stop(unused: Buffer[] = []): Promise<void> {
     await this.reading?.catch(() => undefined);
-    const fetched = await Promise.all(this.flights.splice(0).map(({ landing }) => landing));
+    const fetched = await Promise.all(this.pending.splice(0).map(({ records }) => records));
     const unread = [unused, this.ready.slice(this.next), ...fetched].flat();
     this.ready = [];
     this.depth = 0;
@@ -99,8 +99,8 @@ export class RecordReader {
   private async fetchAhead(): Promise<Buffer | undefined> {
     this.askAhead();
     this.hasBegun = true;
-    for (let flight = this.flights.shift(); flight; flight = this.flights.shift()) {
-      const first = this.startOn(flight, await flight.landing);
+    for (let read = this.pending.shift(); read; read = this.pending.shift()) {
+      const first = this.startOn(read, await read.records);
       if (!first) continue;
       await yieldToOthers();
       return first;
@@ -109,8 +109,8 @@ export class RecordReader {
   }
 
   /** Makes a batch the current one, and returns its first record. */
-  private startOn(flight: Flight, records: Buffer[]): Buffer | undefined {
-    flight.noteUsed(totalBytes(records));
+  private startOn(read: PendingRead, records: Buffer[]): Buffer | undefined {
+    read.noteUsed(totalBytes(records));
     this.ready = records;
     this.next = 0;
     if (this.depth > 0) this.depth += DEPTH_STEP;
@@ -120,22 +120,22 @@ export class RecordReader {
 
   private askAhead(): void {
     const budget = Math.max(this.size, Math.min(BATCH_BYTES, this.window));
-    const most = this.device.pipelined ? Math.ceil(this.window / budget) : 1;
-    while (this.flights.length < Math.min(this.depth, most)) this.flights.push(this.launch(budget));
+    const maxDepth = this.device.pipelined ? Math.ceil(this.window / budget) : 1;
+    while (this.pending.length < Math.min(this.depth, maxDepth)) this.pending.push(this.requestBatch(budget));
   }
 
-  private launch(budget: number): Flight {
-    const flight: Flight = {
-      noteUsed: this.windowSize.timeFlight(),
-      landing: this.device.readAhead(this.size, budget),
+  private requestBatch(budget: number): PendingRead {
+    const read: PendingRead = {
+      noteUsed: this.windowSize.startTiming(),
+      records: this.device.readAhead(this.size, budget),
     };
-    const noteLanded = (records: Buffer[]): void => {
+    const noteArrived = (records: Buffer[]): void => {
       // A filemark or an error is next. A plain read meets it, once every pending read has returned.
       if (records.length === 0) this.depth = 0;
     };
     // A failure is thrown later, when the reader gets to this batch.
-    flight.landing.then(noteLanded, () => undefined);
-    return flight;
+    read.records.then(noteArrived, () => undefined);
+    return read;
   }
 
   private async readPlain(): Promise<Buffer> {

@@ -7,7 +7,7 @@ export const DEFAULT_RECORD_BYTES = 10240;
 
 export function checkedRecordSize(size: number): number {
   if (Number.isInteger(size) && size > 0 && size <= MAX_RECORD_BYTES) return size;
-  throw usageError(`a record holds 1 to ${MAX_RECORD_BYTES} bytes, not ${size}; choose another size`);
+  throw usageError(`a record has 1 to ${MAX_RECORD_BYTES} bytes, not ${size}; choose another size`);
 }
 
 /** Cuts bytes into records of one size. A refused write is not thrown: check the window's `refusal`. */

@@ -78,7 +78,7 @@ export class Relay {
     const device = await RemoteDevice.open(connection, name, flagsFor(flags, settings, removesFiles), afterClose);
     if (removesFiles && kind === 'gnu') await refuseUnlessFile(device, name);
     if (!supervisor) return device;
-    if (wasCutOff() && writesLaterVolume(flags, supervisor.settings)) await refuseIfUnoffered(device);
+    if (wasCutOff() && writesLaterVolume(flags, supervisor.settings)) await refuseIfTapeHasData(device);
     return overlapped(device, flags, supervisor);
   }
 
@@ -112,7 +112,8 @@ function writesLaterVolume({ access }: OpenFlags, { terms, multiVolume }: RunSet
   return access !== 'read' && multiVolume && terms !== undefined;
 }
 
-async function refuseIfUnoffered(device: RemoteDevice): Promise<void> {
+/** Someone may have changed the tape while the link was down, so refuse to write over any data on it. */
+async function refuseIfTapeHasData(device: RemoteDevice): Promise<void> {
   try {
     if (await tapeStatusOf(device)) await refuseUnofferedTape(device);
   } catch (error) {

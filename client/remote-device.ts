@@ -13,14 +13,20 @@ import {
   type Whence,
   type WriteOutcome,
 } from '../shared/device/device.js';
-import { withCause, type Attempt } from '../shared/device/failure-causes.js';
+import {
+  notReadyInTime,
+  notReadyNotice,
+  READY_PATIENCE_MS,
+  withCause,
+  type Attempt,
+} from '../shared/device/failure-causes.js';
 import type { DriveHealth } from '../shared/device/health.js';
 import { fromMtget } from '../shared/device/linux-mtio.js';
 import { hasCode, TapeError, toTapeError } from '../shared/system/errors.js';
+import { retry } from '../shared/system/retry.js';
 import { counted } from '../shared/text/counted.js';
 import { encodeName } from '../shared/text/names.js';
 import type { Connection } from './connection.js';
-import { outwaitDriver } from './outwait-driver.js';
 import { RemoteBuffer } from './remote-buffer.js';
 import { requestsFor } from './remote-operations.js';
 import { StockFileWatch } from './stock-file-watch.js';
@@ -29,6 +35,20 @@ import { StockFileWatch } from './stock-file-watch.js';
 const SHORT_NAME_BYTES = 62;
 const MAX_STATUS_BYTES = 1024;
 const MAX_HEALTH_BYTES = 64 * 1024;
+/** An open that fails with EIO this late has run into the st driver's two-minute wait for a cartridge. */
+const DRIVER_WAIT_MS = 110_000;
+
+/** Repeats a stock server's `open` while it times out on a cartridge that is still becoming ready. */
+export async function retryUntilReady<T>(open: () => Promise<T>, onNotice?: (text: string) => void): Promise<T> {
+  let earlierMs = 0;
+  return retry(open, ({ error, waitedMs }) => {
+    if (!hasCode(error, 'EIO') || waitedMs - earlierMs < DRIVER_WAIT_MS) return undefined;
+    if (waitedMs >= READY_PATIENCE_MS) throw notReadyInTime();
+    onNotice?.(notReadyNotice(waitedMs));
+    earlierMs = waitedMs;
+    return 0;
+  });
+}
 
 function cannotReplace(): TapeError {
   return new TapeError(
@@ -70,7 +90,7 @@ export class RemoteDevice extends BaseDevice {
     name: string,
     flags: WireFlags,
     afterClose: () => void,
-    behind?: (device: RemoteDevice) => void,
+    onUsable?: (device: RemoteDevice) => void,
   ): Promise<RemoteDevice> {
     const { isTapewire, server, route } = connection;
     checkOpenable(connection, name, flags);
@@ -83,9 +103,9 @@ export class RemoteDevice extends BaseDevice {
     // Our own server waits for a cartridge by itself.
     const opening = isTapewire
       ? connection.call(request)
-      : outwaitDriver(() => connection.call(request), route.onNotice);
+      : retryUntilReady(() => connection.call(request), route.onNotice);
     if (!isTapewire) await opening;
-    behind?.(device);
+    onUsable?.(device);
     await opening;
     if (flags.awaitsClose && access !== 'read') void device.buffer.learnSize();
     return device;
@@ -160,7 +180,7 @@ export class RemoteDevice extends BaseDevice {
     if (value >= 0 && value <= record.length) return value;
     throw new TapeError(
       'ERR_PROTOCOL',
-      `the server claims to have taken ${value} of ${counted(record.length, 'byte')}; do not trust this archive`,
+      `the server reports having taken ${value} of ${counted(record.length, 'byte')}; do not trust this archive`,
     );
   }
 

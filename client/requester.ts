@@ -1,7 +1,7 @@
 import { HEARTBEAT_SECONDS } from '../protocol/extensions.js';
 import { ReplyDecoder, type Reply } from '../protocol/replies.js';
 import { encodeRequest, type Request, type RequestStyle } from '../protocol/requests.js';
-import { Pulse } from '../session/lasting/pulse.js';
+import { Heartbeat } from '../session/lasting/pulse.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { printable } from '../shared/text/quoting.js';
 import { ConnectionLost, type Transport } from './transports/transport.js';
@@ -36,7 +36,7 @@ export class Requester {
   private readonly waiting: Exchange[] = [];
   private answered = false;
   private wasWriting = false;
-  private watchdog: Pulse | undefined;
+  private watchdog: Heartbeat | undefined;
 
   constructor(private readonly transport: Transport) {
     const ended = (how: string): void => {
@@ -62,7 +62,7 @@ export class Requester {
   }
 
   /** As `ask`, for the raw text that starts or resumes a session before rmt proper. */
-  askInWords(text: string): Promise<Reply> {
+  askRaw(text: string): Promise<Reply> {
     return firstReply((take) => this.transmit(() => [Buffer.from(text)], undefined, take));
   }
 
@@ -72,7 +72,7 @@ export class Requester {
 
   /** Fails the link if the server's heartbeats stop. Requests have no time limit, since a rewind may take minutes. */
   watchForSilence(): void {
-    this.watchdog = new Pulse(
+    this.watchdog = new Heartbeat(
       { beatMs: HEARTBEAT_SECONDS * 1000, silenceMs: SILENCE_SECONDS * 1000 },
       { silent: () => this.fail(new ConnectionLost(`the server has been silent for ${SILENCE_SECONDS} s`)) },
     );

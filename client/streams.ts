@@ -31,7 +31,7 @@ function checkSizes({ recordSize, window }: ReadStreamOptions): void {
   checkedWindow(window);
 }
 
-function reporter(address: string): (operation: string, work: Promise<unknown>, callback: Callback) => void {
+function callbackAdapter(address: string): (operation: string, work: Promise<unknown>, callback: Callback) => void {
   return (operation, work, callback) =>
     void work.then(
       () => callback(),
@@ -43,7 +43,7 @@ function reporter(address: string): (operation: string, work: Promise<unknown>, 
 export function createWriteStream(address: string, options: WriteStreamOptions = {}): Writable {
   warnOfUnknownOptions(options);
   checkSizes(options);
-  const report = reporter(address);
+  const report = callbackAdapter(address);
   let device: BulkDevice | undefined;
   let writer: RecordWriter;
   const open = async (): Promise<void> => {
@@ -83,9 +83,8 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
  * the head moves back over what was fetched ahead.
  */
 export function createReadStream(address: string, options: ReadStreamOptions = {}): Readable {
-  warnOfUnknownOptions(options);
   checkSizes(options);
-  const report = reporter(address);
+  const report = callbackAdapter(address);
   let opening: Promise<SourceReader> | undefined;
   let closed = false;
   let bytes = 0;

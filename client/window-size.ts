@@ -1,10 +1,10 @@
-import { FlightMeter } from '../shared/link/flight-meter.js';
+import { RateMeter } from '../shared/link/rate-meter.js';
 import { usageError } from '../shared/system/errors.js';
 import { GIB, MIB } from '../shared/text/sizes.js';
 
 /** The bounds of a window that sizes itself. */
-export const LEAST_WINDOW = 8 * MIB;
-export const MOST_WINDOW = 64 * MIB;
+export const MIN_WINDOW = 8 * MIB;
+export const MAX_WINDOW = 64 * MIB;
 /** The cap where as much memory again may be waiting for the garbage collector: in reading, and after a full volume. */
 export const MOST_COSTLY_WINDOW = 48 * MIB;
 /** Until the first batch is confirmed, the link is assumed to be long. A short link corrects that at once. */
@@ -24,26 +24,26 @@ export function checkedWindow(bytes: number | undefined): number | undefined {
 /** How many bytes to keep in flight: a fixed number, or what the measured round trip and rate call for. */
 export class WindowSize {
   private readonly fixed: number | undefined;
-  private readonly meter: FlightMeter;
+  private readonly meter: RateMeter;
 
   constructor(
     fixed: number | undefined,
-    private readonly most = MOST_WINDOW,
+    private readonly maxBytes = MAX_WINDOW,
     now?: () => number,
   ) {
     this.fixed = checkedWindow(fixed);
-    this.meter = new FlightMeter(1, now);
+    this.meter = new RateMeter(1, now);
   }
 
   get bytes(): number {
     if (this.fixed !== undefined) return this.fixed;
-    const { rate, shortestFlightMs } = this.meter;
+    const { rate, minRoundTripMs } = this.meter;
     if (rate === 0) return FIRST_WINDOW;
-    return Math.min(this.most, Math.max(LEAST_WINDOW, Math.ceil(GAIN * rate * shortestFlightMs)));
+    return Math.min(this.maxBytes, Math.max(MIN_WINDOW, Math.ceil(GAIN * rate * minRoundTripMs)));
   }
 
   /** As `RateMeter.startTiming`. */
-  timeFlight(): (bytes: number) => void {
-    return this.meter.timeFlight();
+  startTiming(): (bytes: number) => void {
+    return this.meter.startTiming();
   }
 }

@@ -46,7 +46,7 @@ export class WriteWindow {
   private filled = 0;
   private batch: Buffer[] = [];
   private readonly spare: Buffer[] = [];
-  private readonly flights: Promise<void>[] = [];
+  private readonly pending: Promise<void>[] = [];
   private memoryInFlight = 0;
   private sent = 0;
   private readonly size: WindowSize;
@@ -103,19 +103,19 @@ export class WriteWindow {
     this.memory = memory.subarray(0, 0);
     this.filled = 0;
     this.memoryInFlight += memory.length;
-    const earlier = this.flights.at(-1) ?? Promise.resolve();
+    const earlier = this.pending.at(-1) ?? Promise.resolve();
     const outcome = this.device.pipelined ? this.send(batch) : earlier.then(() => this.send(batch));
-    this.flights.push(earlier.then(async () => this.land(batch, memory, await outcome)));
+    this.pending.push(earlier.then(async () => this.settle(batch, memory, await outcome)));
   }
 
   async room(): Promise<void> {
-    while (this.full) await this.flights[0];
+    while (this.full) await this.pending[0];
   }
 
   /** Waits for every reply. A refused write is not thrown: check `refusal`. */
   async drain(): Promise<void> {
     this.flush();
-    await this.flights.at(-1);
+    await this.pending.at(-1);
   }
 
   private memoryForBatch(recordSize: number): Buffer {
@@ -138,18 +138,18 @@ export class WriteWindow {
   private async send(batch: Buffer[]): Promise<WriteOutcome> {
     if (this.refusal) return { stored: 0 };
     const allowed = this.takeWithinLimit(batch);
-    const landed = this.size.timeFlight();
+    const noteConfirmed = this.size.startTiming();
     try {
       const outcome = allowed.length > 0 ? await this.device.writeMany(allowed) : { stored: 0 };
-      landed(totalBytes(allowed));
+      noteConfirmed(totalBytes(allowed));
       return allowed.length < batch.length ? { error: endOfTape(), ...outcome } : outcome;
     } catch (error) {
       return { stored: 0, error: toTapeError(error) };
     }
   }
 
-  private land(batch: Buffer[], memory: Buffer, outcome: WriteOutcome): void {
-    void this.flights.shift();
+  private settle(batch: Buffer[], memory: Buffer, outcome: WriteOutcome): void {
+    void this.pending.shift();
     this.memoryInFlight -= memory.length;
     if (this.refusal) {
       // Whatever the device took of this batch lies after a record that it refused.

@@ -1,14 +1,14 @@
 // The plain and compressed blocks that make up the stream in a session's frames. docs/protocol.md is the specification.
 import { MIB } from '../shared/text/sizes.js';
-import type { HeadFormat } from './headed-data.js';
+import type { HeaderFormat } from './framing.js';
 
 /** The largest plain size of a compressed block. */
-export const MOST_COMPRESSED_BYTES = MIB;
+export const MAX_COMPRESSED_BYTES = MIB;
 
 /** `ask` asks whether the peer can read `zstd` blocks. The peer answers `yes`, or not at all. */
 export type BlockKind = 'plain' | 'zstd' | 'ask' | 'yes';
 
-export interface BlockHead {
+export interface BlockHeader {
   kind: BlockKind;
   /** The bytes that follow. */
   length: number;
@@ -19,12 +19,12 @@ export interface BlockHead {
 const LETTERS: Record<BlockKind, number> = { plain: 0x50, zstd: 0x5a, ask: 0x51, yes: 0x59 };
 const KINDS = new Map(Object.entries(LETTERS).map(([kind, letter]) => [letter, kind as BlockKind]));
 
-function hasPossibleLengths({ kind, length, plainLength }: BlockHead): boolean {
-  if (kind === 'zstd') return length > 0 && length < plainLength && plainLength <= MOST_COMPRESSED_BYTES;
+function hasPossibleLengths({ kind, length, plainLength }: BlockHeader): boolean {
+  if (kind === 'zstd') return length > 0 && length < plainLength && plainLength <= MAX_COMPRESSED_BYTES;
   return length === plainLength && (kind === 'plain' || length === 0);
 }
 
-export const BLOCK_FORMAT: HeadFormat<BlockHead> = {
+export const BLOCK_FORMAT: HeaderFormat<BlockHeader> = {
   bytes: 9,
   write({ kind, length, plainLength }, target) {
     target[0] = LETTERS[kind];
@@ -33,7 +33,7 @@ export const BLOCK_FORMAT: HeadFormat<BlockHead> = {
   },
   read(source, at) {
     const kind = KINDS.get(source.readUInt8(at));
-    const head = kind && { kind, length: source.readUInt32BE(at + 1), plainLength: source.readUInt32BE(at + 5) };
-    return head && hasPossibleLengths(head) ? head : undefined;
+    const header = kind && { kind, length: source.readUInt32BE(at + 1), plainLength: source.readUInt32BE(at + 5) };
+    return header && hasPossibleLengths(header) ? header : undefined;
   },
 };

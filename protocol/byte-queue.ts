@@ -5,7 +5,7 @@ const NOTHING = Buffer.alloc(0);
 const MAX_SPARE = 32;
 const MAX_SPARE_BYTES = 8 * 2 ** 20;
 
-function mostSpareOf(size: number): number {
+function maxSparesOf(size: number): number {
   return Math.min(MAX_SPARE, Math.floor(MAX_SPARE_BYTES / size));
 }
 
@@ -42,7 +42,7 @@ export class ByteQueue {
     if (this.givenOut?.length === 0) return;
     const size = this.givenOut?.[0]?.length;
     const alike = [...(this.givenOut ?? []), ...this.spare].filter(({ length }) => length === size);
-    this.spare = alike.slice(0, mostSpareOf(size ?? 0));
+    this.spare = alike.slice(0, maxSparesOf(size ?? 0));
     this.givenOut = [];
   }
 
@@ -87,7 +87,7 @@ export class ByteQueue {
       if (this.payloadFilled === size) {
         this.payloadSoFar = undefined;
         this.payloadFilled = 0;
-        if (this.givenOut && this.givenOut.length < mostSpareOf(size)) this.givenOut.push(payload);
+        if (this.givenOut && this.givenOut.length < maxSparesOf(size)) this.givenOut.push(payload);
         return payload;
       }
     }

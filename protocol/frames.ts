@@ -1,9 +1,9 @@
 // The frames on each connection of a resumable session. docs/protocol.md is the specification.
 import { MIB } from '../shared/text/sizes.js';
-import { encodeHeaded, type HeadFormat } from './headed-data.js';
+import { encodeWithHeader, type HeaderFormat } from './framing.js';
 
 /** With several connections, nothing is sent further than this beyond what the peer has received in order. */
-export const MOST_AHEAD = 48 * MIB;
+export const MAX_AHEAD = 48 * MIB;
 
 /**
  * `end`: no data lies beyond the frame's position. `goodbye`: the sender has abandoned the session. `dropped`: the
@@ -11,7 +11,7 @@ export const MOST_AHEAD = 48 * MIB;
  */
 export type FrameKind = 'data' | 'end' | 'goodbye' | 'dropped';
 
-export interface FrameHead {
+export interface FrameHeader {
   kind: FrameKind;
   /** The sender cannot take data as fast as it comes. */
   isBusy: boolean;
@@ -43,15 +43,15 @@ function readCount(source: Buffer, at: number): number {
   return source.readUInt32BE(at) * LOW_HALF + source.readUInt32BE(at + 4);
 }
 
-export const FRAME_FORMAT: HeadFormat<FrameHead> = {
+export const FRAME_FORMAT: HeaderFormat<FrameHeader> = {
   bytes: 30,
-  write(head, target) {
-    target[0] = LETTERS[head.kind];
-    target[AT.flags] = (head.isBusy ? BUSY : 0) | (head.isBackedUp ? BACKED_UP : 0);
-    target.writeUInt32BE(head.length, AT.length);
-    writeCount(target, head.position, AT.position);
-    writeCount(target, head.received, AT.received);
-    writeCount(target, head.arrived, AT.arrived);
+  write(header, target) {
+    target[0] = LETTERS[header.kind];
+    target[AT.flags] = (header.isBusy ? BUSY : 0) | (header.isBackedUp ? BACKED_UP : 0);
+    target.writeUInt32BE(header.length, AT.length);
+    writeCount(target, header.position, AT.position);
+    writeCount(target, header.received, AT.received);
+    writeCount(target, header.arrived, AT.arrived);
   },
   read(source, at) {
     const kind = KINDS.get(source.readUInt8(at));
@@ -73,5 +73,5 @@ export const FRAME_FORMAT: HeadFormat<FrameHead> = {
 /** A goodbye frame for a connection that is made only to send it. */
 export function encodeGoodbye(): Uint8Array[] {
   const counts = { length: 0, position: 0, received: 0, arrived: 0 };
-  return encodeHeaded(FRAME_FORMAT, { kind: 'goodbye', isBusy: false, isBackedUp: false, ...counts }, []);
+  return encodeWithHeader(FRAME_FORMAT, { kind: 'goodbye', isBusy: false, isBackedUp: false, ...counts }, []);
 }

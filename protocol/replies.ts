@@ -35,8 +35,8 @@ export function encodeNotice(text: string): Buffer {
 /** The bytes to send, in order. A message is made one line and cut to `messageBytes`. */
 export function encodeReply(reply: Reply, messageBytes = STOCK_MESSAGE_BYTES): Uint8Array[] {
   if (reply.kind === 'error') return [encodeErrorLines(reply.errno, reply.message, messageBytes)];
-  const head = encodeOkLine(reply.value);
-  return reply.data?.length ? [head, reply.data] : [head];
+  const header = encodeOkLine(reply.value);
+  return reply.data?.length ? [header, reply.data] : [header];
 }
 
 /** The peer sent text where a reply belongs. */
@@ -53,7 +53,7 @@ export class UnexpectedText extends TapeError {
 const unexpected = (line: string): TapeError => new UnexpectedText(line);
 
 /** The first line of a reply. */
-interface Head {
+interface Header {
   ok: boolean;
   number: number;
 }
@@ -65,7 +65,7 @@ export class ReplyDecoder {
   /** Set once the server's greeting has named the `notice` capability. */
   onNotice: ((text: string) => void) | undefined;
   private readonly bytes = new ByteQueue();
-  private head: Head | undefined;
+  private header: Header | undefined;
   private blankLines = 0;
   private failure: Error | undefined;
 
@@ -87,7 +87,7 @@ export class ReplyDecoder {
     if (this.failure) throw this.failure;
     try {
       const reply = this.decode(dataLimit);
-      if (reply) this.head = undefined;
+      if (reply) this.header = undefined;
       return reply;
     } catch (error) {
       this.failure = error as Error;
@@ -96,9 +96,9 @@ export class ReplyDecoder {
   }
 
   private decode(dataLimit: number | undefined): Reply | undefined {
-    this.head ??= this.takeHead();
-    if (!this.head) return undefined;
-    const { ok, number } = this.head;
+    this.header ??= this.takeHeader();
+    if (!this.header) return undefined;
+    const { ok, number } = this.header;
     if (!ok) {
       const line = this.bytes.line(MAX_NAME_BYTES, unexpected);
       return line === undefined
@@ -117,18 +117,18 @@ export class ReplyDecoder {
   }
 
   /** Handles a heartbeat or a notice between replies, and returns whether the line was one. */
-  private takeAside(line: string): boolean {
+  private takeOutOfBand(line: string): boolean {
     if (line === HEARTBEAT_LINE) return this.skipsHeartbeats;
     if (!line.startsWith(NOTICE_LETTER) || !this.onNotice) return false;
     this.onNotice(printable(Buffer.from(line.slice(1), 'latin1').toString()));
     return true;
   }
 
-  private takeHead(): Head | undefined {
+  private takeHeader(): Header | undefined {
     for (;;) {
       const line = this.bytes.line(this.onNotice ? MAX_NAME_BYTES : QUOTED_BYTES, unexpected);
       if (line === undefined) return undefined;
-      if (this.takeAside(line)) continue;
+      if (this.takeOutOfBand(line)) continue;
       // Banners often open with blank lines. The first words make the better quote.
       if (line.trim() === '' && this.blankLines < QUOTED_BYTES) {
         this.blankLines++;

@@ -4,7 +4,7 @@ import { EXTENDED_REQUESTS, STOCK_REQUESTS, type InvalidRequest, type RequestSyn
 import { MAX_NAME_BYTES, type Request } from './requests.js';
 
 const lineTooLong = (): TapeError =>
-  new TapeError('ENAMETOOLONG', `a request line holds at most ${MAX_NAME_BYTES} bytes`);
+  new TapeError('ENAMETOOLONG', `a request line has at most ${MAX_NAME_BYTES} bytes`);
 
 /** The server's half of the codec: push bytes in, pull requests out. */
 export class RequestDecoder {

@@ -50,7 +50,7 @@ function parseOpen(name: string, flags: string): Parsed {
   if (name === PROBE_NAME) return { kind: 'probe' };
   // A browser's "OPTIONS / HTTP/1.1" begins like an open.
   if (/ HTTP\/\d\.\d\r$/.test(name)) throw new TapeError('EINVAL', 'this port speaks rmt, not HTTP');
-  if (name.includes('\0')) return invalid('a name cannot hold a NUL');
+  if (name.includes('\0')) return invalid('a name cannot contain a NUL');
   return { kind: 'open', name: nameIn(name), flags };
 }
 
@@ -124,7 +124,7 @@ function parseUnread(recordsLine: string, bytesLine: string): Parsed {
   return records >= 0 && bytes >= 0 ? { kind: 'unread', records, bytes } : invalid('bad counts to take back');
 }
 
-function parseReservation(wantedLine: string): Parsed {
+function parsePromise(wantedLine: string): Parsed {
   const wanted = integer(wantedLine);
   return wanted >= 0 ? { kind: 'promise', wanted } : invalid('bad size to promise');
 }
@@ -163,7 +163,7 @@ export const EXTENDED_REQUESTS: Readonly<Record<string, RequestSyntax>> = {
   w: { lines: 1, parse: parseChainedWrite },
   r: { lines: 2, parse: parseReadAhead },
   u: { lines: 2, parse: parseUnread },
-  p: { lines: 1, parse: parseReservation },
+  p: { lines: 1, parse: parsePromise },
   t: { lines: 1, parse: () => ({ kind: 'timing' }) },
   n: { lines: 1, parse: () => ({ kind: 'tape-name' }) },
   d: { lines: 1, parse: parseTapeId },

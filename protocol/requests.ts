@@ -43,7 +43,7 @@ export const WHENCE_WORDS = ['SET', 'CUR', 'END'];
 function checkedLine(text: string): string {
   if (/[\n\0]/.test(text)) throw new TapeError('EINVAL', 'rmt cannot carry a newline or a NUL in a name; rename it');
   if (encodeName(text).length <= MAX_NAME_BYTES) return text;
-  throw new TapeError('ENAMETOOLONG', `a name holds at most ${MAX_NAME_BYTES} bytes; use a shorter one`);
+  throw new TapeError('ENAMETOOLONG', `a name has at most ${MAX_NAME_BYTES} bytes; use a shorter one`);
 }
 
 type RequestsByKind = { [One in Request as One['kind']]: One };
@@ -83,21 +83,21 @@ function requestText<Kind extends keyof Texts>(kind: Kind, request: RequestsByKi
   return TEXTS[kind](request, style);
 }
 
-let lastWriteHead = { length: 0, chained: false, bytes: Buffer.from('W0\n') };
+let lastWriteHeader = { length: 0, chained: false, bytes: Buffer.from('W0\n') };
 
 /** Records come in long runs of one size, so their header is cached. */
-function writeHead(request: RequestsByKind['write']): Buffer {
+function writeHeader(request: RequestsByKind['write']): Buffer {
   const { length } = request.data;
   const chained = request.chained === true;
-  if (lastWriteHead.length !== length || lastWriteHead.chained !== chained) {
-    lastWriteHead = { length, chained, bytes: Buffer.from(requestText('write', request, {})) };
+  if (lastWriteHeader.length !== length || lastWriteHeader.chained !== chained) {
+    lastWriteHeader = { length, chained, bytes: Buffer.from(requestText('write', request, {})) };
   }
-  return lastWriteHead.bytes;
+  return lastWriteHeader.bytes;
 }
 
 /** The bytes to send, in order. A record is passed on, not copied. */
 export function encodeRequest(request: Request, style: RequestStyle = {}): Uint8Array[] {
-  if (request.kind === 'write') return [writeHead(request), request.data];
-  const head = encodeName(requestText(request.kind, request, style));
-  return request.kind === 'changer' ? [head, request.json] : [head];
+  if (request.kind === 'write') return [writeHeader(request), request.data];
+  const header = encodeName(requestText(request.kind, request, style));
+  return request.kind === 'changer' ? [header, request.json] : [header];
 }

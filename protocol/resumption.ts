@@ -9,6 +9,7 @@ export const MAX_CLAIM_BYTES = 200;
 /** The most connections that one session may have at a time. */
 export const MOST_CONNECTIONS = 16;
 
+/** The timeouts of a resumable session, which the server sets. */
 export interface Terms {
   /** How long the server holds a session whose link has broken. */
   holdMs: number;

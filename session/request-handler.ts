@@ -1,3 +1,4 @@
+import { decodeChangerRequest } from '../protocol/changer-requests.js';
 import {
   errnoFor,
   EXTENDED_OPERATIONS,
@@ -17,8 +18,7 @@ import type { WriteOutcome } from '../shared/device/device.js';
 import { totalBytes, type Allocate } from '../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { MIB } from '../shared/text/sizes.js';
-import { answerFromChanger } from './changer-request.js';
-import { answerFromDevice, ok, performOperation, type OpenDevice } from './device-requests.js';
+import { answerFromDevice, jsonReply, ok, performOperation, type OpenDevice } from './device-requests.js';
 import type { Caller, Ending, SessionHost, Transfer } from './host.js';
 import { SessionTurn } from './session-turn.js';
 
@@ -27,6 +27,25 @@ export type WriteRequest = Extract<Request, { kind: 'write' }>;
 const MAX_READ_AHEAD = 4 * MIB;
 const MAX_RECORDS_AHEAD = 4096;
 const LONG_MESSAGE_BYTES = 1000;
+
+/** A changer request needs no open device. */
+async function answerFromChanger(json: Uint8Array, host: SessionHost, caller: Caller): Promise<Reply> {
+  let name: string | undefined;
+  try {
+    const { drive, ...request } = decodeChangerRequest(json);
+    name = drive;
+    if (!host.changer) throw new TapeError('ENOTSUP', 'this server changes no tapes');
+    const changer = await host.changer(drive, caller);
+    if (request.action === 'list') return jsonReply(await changer.list());
+    await changer.change(request);
+    host.report({ type: 'change', name, change: request });
+    return ok(0);
+  } catch (cause) {
+    const error = toTapeError(cause);
+    host.report({ type: 'refusal', name, error });
+    throw error.code === 'ERR_USAGE' ? new TapeError('EINVAL', error.reason) : error;
+  }
+}
 
 /** Maps each request to the open device, and collects the replies. A device error is a reply, never a throw. */
 export class RequestHandler {
@@ -39,7 +58,7 @@ export class RequestHandler {
   private greeted = false;
   /** Whether the last write was not taken whole. Chained writes are then cancelled. */
   private writeRefused = false;
-  private lastHead: { value: number; bytes: Uint8Array } | undefined;
+  private lastOkLine: { value: number; bytes: Uint8Array } | undefined;
   /** Milliseconds spent on requests since the open. */
   private busy = 0;
   private readonly turn: SessionTurn;
@@ -50,7 +69,7 @@ export class RequestHandler {
     private readonly host: SessionHost,
     signal: AbortSignal,
     sendAtOnce: (line: Buffer) => void,
-    private readonly lend: Allocate | undefined,
+    private readonly allocate: Allocate | undefined,
   ) {
     this.dialect = host.dialect;
     const onNotice = (text: string): void => {
@@ -73,12 +92,12 @@ export class RequestHandler {
     const { device, transfer } = this.current;
     if (request.kind === 'write' && !this.writeRefused && device.writeAtOnce?.(request.data)) {
       transfer.bytesWritten += request.data.length;
-      return [this.headFor(request.data.length)];
+      return [this.okLineFor(request.data.length)];
     }
     const data = request.kind === 'read' ? device.readAtOnce?.(request.size) : undefined;
     if (!data) return undefined;
     transfer.bytesRead += data.length;
-    return [this.headFor(data.length), data];
+    return [this.okLineFor(data.length), data];
   }
 
   async handle(request: Exclude<Request, WriteRequest> | InvalidRequest): Promise<void> {
@@ -131,9 +150,9 @@ export class RequestHandler {
     return this.current;
   }
 
-  private headFor(value: number): Uint8Array {
-    if (this.lastHead?.value !== value) this.lastHead = { value, bytes: encodeOkLine(value) };
-    return this.lastHead.bytes;
+  private okLineFor(value: number): Uint8Array {
+    if (this.lastOkLine?.value !== value) this.lastOkLine = { value, bytes: encodeOkLine(value) };
+    return this.lastOkLine.bytes;
   }
 
   private reply(reply: Reply): void {
@@ -244,7 +263,7 @@ export class RequestHandler {
       const flags = decodeOpenFlags(flagsLine, this.dialect);
       if (!flags) throw new TapeError('EINVAL', 'the open flags are not understood; send a number or O_ names');
       const { access, job } = flags;
-      const caller = { ...this.caller, job, turn: this.turn.turn };
+      const caller: Caller = { ...this.caller, job, turn: this.turn.turn };
       if (flags.turn) return await this.turn.take(name, flags, caller).then(() => ok(0));
       const device = await this.host.open(name, flags, caller);
       const bufferFigures: Transfer['bufferFigures'] = () => device.bufferFigures?.();
@@ -280,7 +299,7 @@ export class RequestHandler {
   private async readAhead(size: number, budget: number): Promise<Reply> {
     const { device, transfer } = this.requireOpenDevice();
     const boundedBudget = Math.min(budget, MAX_READ_AHEAD, size * MAX_RECORDS_AHEAD);
-    const records = await device.readAhead(size, boundedBudget, this.lend);
+    const records = await device.readAhead(size, boundedBudget, this.allocate);
     transfer.bytesRead += totalBytes(records);
     for (const record of records) this.reply(ok(record.length, record));
     return ok(0);

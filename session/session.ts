@@ -33,7 +33,7 @@ class Session {
   private readonly lost = new AbortController();
   private readonly handler: RequestHandler;
   /** The request that ended a run of writes: already decoded, and the next to be served. */
-  private heldOver: Request | InvalidRequest | undefined;
+  private nextRequest: Request | InvalidRequest | undefined;
   /** Whether the last write was chained, which shows a client that keeps records in flight. */
   private streaming = false;
   private servedInARow = 0;
@@ -49,7 +49,7 @@ class Session {
     private readonly host: SessionHost,
   ) {
     const sendAtOnce = (line: Buffer): void => void link.send([line]);
-    this.handler = new RequestHandler(host, this.lost.signal, sendAtOnce, link.lend?.bind(link));
+    this.handler = new RequestHandler(host, this.lost.signal, sendAtOnce, link.allocate?.bind(link));
   }
 
   cut(ending: Ending): void {
@@ -126,8 +126,8 @@ class Session {
   }
 
   private takeRequest(): Request | InvalidRequest | undefined {
-    const request = this.heldOver ?? this.decoder.next();
-    this.heldOver = undefined;
+    const request = this.nextRequest ?? this.decoder.next();
+    this.nextRequest = undefined;
     return request;
   }
 
@@ -177,7 +177,7 @@ class Session {
       while (writes.length < MAX_WRITE_RUN) {
         const next = this.decoder.next();
         if (next?.kind !== 'write') {
-          this.heldOver = next;
+          this.nextRequest = next;
           break;
         }
         writes.push(next);

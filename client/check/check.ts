@@ -3,6 +3,7 @@ import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/dev
 import { isNotReady } from '../../shared/device/failure-causes.js';
 import type { DriveHealth } from '../../shared/device/health.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { parseAddress } from '../address.js';
@@ -11,9 +12,9 @@ import type { ServerProfile } from '../identify.js';
 import { openAddress, type TransferOptions } from '../open-address.js';
 import { openChanger } from '../open-changer.js';
 import { checkedWindow, MOST_COSTLY_WINDOW } from '../window-size.js';
-import { testNewFile, testTape, type Result } from './write-test.js';
+import { testNewFile, testTape, type ReportLine } from './write-test.js';
 
-type Finding = Result | { status: TapeStatus; health: DriveHealth };
+type Finding = ReportLine | { status: TapeStatus; health: DriveHealth };
 
 interface CheckOptions extends TransferOptions {
   /** Also tests writing and moving, after the end of the tape's data. */
@@ -25,7 +26,7 @@ interface Drive {
   status: TapeStatus;
   health: DriveHealth;
   /** Why the drive cannot report its position, and the remedy. */
-  tellObstacle: string | undefined;
+  tellRefusal: Refusal | undefined;
 }
 
 type Medium = Drive | { kind: 'file' | 'missing' };
@@ -49,7 +50,7 @@ const MEDIUM_NAMES: Record<Medium['kind'], string> = {
 const advice = (text: string): Finding => ({ topic: 'advice', text });
 
 /** Returns the drive's no-rewind name. A stock server cannot be asked not to rewind, so no other is safe to open. */
-function nameThatStays(path: string): string {
+function noRewindName(path: string): string {
   const name = path.replace(/^\/dev\/(st|sa|rst|rmt)(?=\d+[lma]?$)/, '/dev/n$1');
   if (!DEVICE_PATH.test(name) || /^\/dev\/n|-nst$|^\/dev\/rmt\/\w+n$/.test(name)) return name;
   throw new TapeError(
@@ -105,18 +106,18 @@ async function* checkServer(connection: Connection, options: TransferOptions): A
   yield* serverAdvice(server, roundTrip, options);
 }
 
-async function tellObstacleOf(device: BulkDevice, { flags }: TapeStatus): Promise<string | undefined> {
+async function refusalToTell(device: BulkDevice, { flags }: TapeStatus): Promise<Refusal | undefined> {
   if (!flags.includes('ONLINE')) return undefined;
   return device.tell().then(
     () => undefined,
-    (error: unknown) => (hasCode(error, 'EIO', 'ESTALE') ? reasonOf(error) : undefined),
+    (error: unknown) => (hasCode(error, 'EIO', 'ESTALE') ? refusal(reasonOf(error)) : undefined),
   );
 }
 
-async function lookAtDevice(device: BulkDevice): Promise<Medium> {
+async function inspectDevice(device: BulkDevice): Promise<Medium> {
   const status = await tapeStatusOf(device);
   if (!status) return { kind: 'file' };
-  return { kind: 'tape', status, tellObstacle: await tellObstacleOf(device, status), health: await device.health() };
+  return { kind: 'tape', status, tellRefusal: await refusalToTell(device, status), health: await device.health() };
 }
 
 async function describeChanger(address: string, options: TransferOptions): Promise<string | undefined> {
@@ -131,18 +132,18 @@ async function describeChanger(address: string, options: TransferOptions): Promi
   }
 }
 
-async function lookAtMedium(address: string, path: string, options: TransferOptions): Promise<Medium> {
+async function inspectMedium(address: string, path: string, options: TransferOptions): Promise<Medium> {
   const flags = { access: 'read', nonBlocking: true, noRewind: true } as const;
   const device = await openAddress(address, flags, options).catch((error: unknown) => {
     if (!hasCode(error, 'ENOENT') || DEVICE_PATH.test(path)) throw error;
   });
   if (!device) return { kind: 'missing' };
-  return lookAtDevice(device).finally(() => device.close());
+  return inspectDevice(device).finally(() => device.close());
 }
 
-function* tapeFindings({ status, health, tellObstacle }: Drive, path: string): Generator<Finding> {
+function* tapeFindings({ status, health, tellRefusal }: Drive, path: string): Generator<Finding> {
   yield { status, health };
-  if (tellObstacle) yield advice(`"mt tell" fails: ${tellObstacle}`);
+  if (tellRefusal) yield advice(`"mt tell" fails: ${tellRefusal.reason}`);
   if (isNotReady(status)) {
     yield advice('a new cartridge can take two hours to become ready; a cleaning cartridge never does');
   }
@@ -179,10 +180,10 @@ export async function* checkAddress(address: string, given: CheckOptions): Async
       connection.end();
     }
     mayHaveChanger = connection.isTapewire;
-    const name = connection.isTapewire ? path : nameThatStays(path);
+    const name = connection.isTapewire ? path : noRewindName(path);
     if (name !== path) safeAddress = address.slice(0, -path.length) + name;
   }
-  const medium = await lookAtMedium(safeAddress, path, options);
+  const medium = await inspectMedium(safeAddress, path, options);
   yield { topic: 'device', text: MEDIUM_NAMES[medium.kind] };
   if (medium.kind === 'tape') yield* tapeFindings(medium, path);
   const changer = medium.kind === 'tape' && mayHaveChanger ? await describeChanger(address, options) : undefined;

@@ -16,16 +16,16 @@ const MARK = Buffer.alloc(0);
 const wrong = (finding: string): TapeError => new TapeError('ERR_VERIFY', finding);
 
 /** Goes to the end of the data, and makes sure that nothing follows. */
-async function goBehindData(device: BulkDevice): Promise<void> {
+async function goToEndOfData(device: BulkDevice): Promise<void> {
   await device.operate('eod');
   if (await tryToMove(device, 'fsr')) throw wrong('a record follows where the drive says that the data ends');
 }
 
 /** After a power loss the last file has no filemark, and what is written next would become part of it. */
 export async function endLastFile(device: BulkDevice): Promise<void> {
-  await goBehindData(device);
+  await goToEndOfData(device);
   const isUnended = await tryToMove(device, 'bsr');
-  await goBehindData(device);
+  await goToEndOfData(device);
   if (isUnended) await device.operate('weof');
 }
 
@@ -46,7 +46,7 @@ export class TapeTrials {
   async recordSizes(): Promise<string> {
     const taken: Buffer[] = [];
     const refused: number[] = [];
-    await goBehindData(this.device);
+    await goToEndOfData(this.device);
     for (const size of RECORD_SIZES) {
       const record = randomBytes(size);
       if (await this.takes(record)) taken.push(record);
@@ -125,7 +125,7 @@ export class TapeTrials {
   }
 
   private async writeFile(records: Buffer[]): Promise<void> {
-    await goBehindData(this.device);
+    await goToEndOfData(this.device);
     for (const record of records) await this.writeWhole(record);
     await this.device.operate('weof');
   }

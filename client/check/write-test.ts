@@ -16,7 +16,7 @@ const TEST_BYTES = 4 * MIB;
 const TEST_RECORD = 64 * KIB;
 const WRITTEN_AND_READ = `${formatSize(TEST_BYTES)} written and read back`;
 
-export interface Result {
+export interface ReportLine {
   topic: string;
   text: string;
 }
@@ -49,7 +49,7 @@ async function writeAndReadFile(device: BulkDevice, address: string, options: Tr
 }
 
 /** Writes a file that does not exist yet. */
-export async function testNewFile(address: string, options: TransferOptions): Promise<Result> {
+export async function testNewFile(address: string, options: TransferOptions): Promise<ReportLine> {
   const flags = { access: 'read-write', create: true, exclusive: true } as const;
   const device = await openAddress(address, flags, options, { overlap: true });
   // A new image is a tape.
@@ -96,14 +96,14 @@ function trialsOfMotion(trials: TapeTrials): Trials {
   };
 }
 
-async function* runTrials(byTopic: Trials): AsyncGenerator<Result> {
+async function* runTrials(byTopic: Trials): AsyncGenerator<ReportLine> {
   const failed: string[] = [];
   for (const [topic, trial] of Object.entries(byTopic)) {
     const { text, hasFailed } = await outcomeOf(trial);
     // A trial builds on the files of those before it.
-    const doubt = hasFailed && failed.length > 0 ? ' (this may only follow from the failure above)' : '';
+    const caveat = hasFailed && failed.length > 0 ? ' (this may only follow from the failure above)' : '';
     if (hasFailed) failed.push(topic);
-    yield { topic, text: text + doubt };
+    yield { topic, text: text + caveat };
   }
   if (failed.length === 0) return;
   const next = 'do not rely on this drive, and send us this report';
@@ -114,7 +114,7 @@ async function* runTrials(byTopic: Trials): AsyncGenerator<Result> {
  * Writes only after the end of the tape's data, and leaves the head there. A rewinding name does rewind afterwards, or
  * the next archive would land where its reader does not look.
  */
-export async function* testTape(address: string, options: TransferOptions): AsyncGenerator<Result> {
+export async function* testTape(address: string, options: TransferOptions): AsyncGenerator<ReportLine> {
   const open = (): Promise<BulkDevice> => openAddress(address, { access: 'read-write' }, options, { overlap: true });
   let device = await open();
   const reopen = async (): Promise<BulkDevice> => {
@@ -122,12 +122,12 @@ export async function* testTape(address: string, options: TransferOptions): Asyn
     device = await open();
     return device;
   };
-  let verdict = 'passed';
+  let summary = 'passed';
   try {
     await refuseLtfs(device);
     const status = await device.status();
     const isFixed = status.blockSize !== 0;
-    if (isFixed) verdict = 'the other trials are left out, since they need "tapewire mt setblk 0"';
+    if (isFixed) summary = 'the other trials are left out, since they need "tapewire mt setblk 0"';
     yield* runTrials({
       'write test': () => writeAndReadTape(device, status, options).then(() => WRITTEN_AND_READ),
       ...(!isFixed && trialsOfMotion(new TapeTrials(device, reopen))),
@@ -141,5 +141,5 @@ export async function* testTape(address: string, options: TransferOptions): Asyn
     throw toTapeError(error, { operation: 'check', address });
   }
   await failingAs(address, device.close());
-  yield { topic: 'result', text: `${verdict}; the test's files stay behind the tape's data` };
+  yield { topic: 'result', text: `${summary}; the test's files stay behind the tape's data` };
 }

@@ -2,7 +2,7 @@ import type { Terms } from '../../protocol/resumption.js';
 import { formatDuration } from '../../shared/text/durations.js';
 import type { Route } from '../route.js';
 
-function tell({ onNotice }: Route, text: string): void {
+function notify({ onNotice }: Route, text: string): void {
   try {
     onNotice?.(text);
   } catch {
@@ -11,7 +11,7 @@ function tell({ onNotice }: Route, text: string): void {
 }
 
 /** What one job knows of one server. */
-export class ServerContact {
+export class ServerState {
   /** Set while the server is worth waiting for: it has granted a resumable session, and none has been lost since. */
   terms: Terms | undefined;
   /** Whether the job has given up waiting for the server, and has not connected since. */
@@ -23,12 +23,15 @@ export class ServerContact {
   noteLoss(route: Route, reason: string, { holdMs }: Terms): void {
     this.outages.begun++;
     this.lostAt = performance.now();
-    tell(route, `the link to ${route.host} was lost (${reason}); trying again for up to ${formatDuration(holdMs)}`);
+    notify(route, `the link to ${route.host} was lost (${reason}); trying again for up to ${formatDuration(holdMs)}`);
   }
 
   noteReturn(route: Route, next: string): void {
     this.outages.ended++;
-    tell(route, `the link to ${route.host} is back after ${formatDuration(performance.now() - this.lostAt)}; ${next}`);
+    notify(
+      route,
+      `the link to ${route.host} is back after ${formatDuration(performance.now() - this.lostAt)}; ${next}`,
+    );
   }
 
   noteGivenUp(): void {
@@ -40,7 +43,7 @@ export class ServerContact {
 
 /** The servers that a job has connected to. The job waits for these through an outage, even between two sessions. */
 export class Contact {
-  private readonly servers = new Map<string, ServerContact>();
+  private readonly servers = new Map<string, ServerState>();
 
   /** `inherited` are the terms that an earlier process of the same job had with its server. */
   constructor(private readonly inherited?: Terms) {}
@@ -59,11 +62,11 @@ export class Contact {
     return () => count('begun') > over;
   }
 
-  with({ scheme, host, port, user }: Route): ServerContact {
+  stateOf({ scheme, host, port, user }: Route): ServerState {
     const key = JSON.stringify([scheme, host, port, user]);
     const known = this.servers.get(key);
     if (known) return known;
-    const server = new ServerContact();
+    const server = new ServerState();
     server.terms = this.inherited;
     this.servers.set(key, server);
     return server;

@@ -10,8 +10,8 @@ export interface LiveSession {
 }
 
 const live = new Set<LiveSession>();
-const patience = new AbortController();
-setMaxListeners(0, patience.signal);
+const linkWaits = new AbortController();
+setMaxListeners(0, linkWaits.signal);
 
 function leaveAllAtOnce(): void {
   for (const session of live) session.leaveAtOnce();
@@ -34,14 +34,14 @@ export async function leaveAllSessions(): Promise<void> {
 
 /** From now on this process waits for no lost link, in its current sessions or in later ones. */
 export function stopWaitingForLinks(): void {
-  patience.abort();
+  linkWaits.abort();
 }
 
 /** Runs `work` with a signal that fires with the given one, and at `stopWaitingForLinks`. */
 export function whileWaitingForLinks<T>(signal: AbortSignal | undefined, work: Work<T>): Promise<T> {
-  return withEitherSignal([signal, patience.signal], work);
+  return withEitherSignal([signal, linkWaits.signal], work);
 }
 
 export function waitsForLinks(): boolean {
-  return !patience.signal.aborted;
+  return !linkWaits.signal.aborted;
 }

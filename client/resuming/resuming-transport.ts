@@ -1,29 +1,29 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { encodeGoodbye } from '../../protocol/frames.js';
 import type { Claim, Ticket } from '../../protocol/resumption.js';
 import { CompressingLink } from '../../session/compression/compressing-link.js';
-import type { CarrierOptions, Stage } from '../../session/lasting/carrier.js';
+import type { ConnectionOptions, Stage } from '../../session/resumable/framed-connection.js';
 import { LastingLink } from '../../session/lasting/lasting-link.js';
 import { beatFor } from '../../session/lasting/pulse.js';
 import type { Link, Receiver } from '../../shared/link/link.js';
 import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { reasonOf, type TapeError } from '../../shared/system/errors.js';
 import { pause } from '../../shared/system/retry.js';
-import { claimSession } from '../greeting.js';
+import { resumeSession } from '../greeting.js';
 import type { Route } from '../route.js';
 import { ConnectFailure, ConnectionLost, type Transport } from '../transports/transport.js';
-import type { ServerContact } from './contact.js';
-import { FurtherCarriers } from './further-carriers.js';
-import { Headway } from './headway.js';
+import type { ServerState } from './contact.js';
+import { ExtraConnections } from './extra-connections.js';
+import { ProgressWatch } from './progress-watch.js';
 import { noteLive, noteOver, waitsForLinks, whileWaitingForLinks, type LiveSession } from './live-sessions.js';
-import { Redial, within } from './redial.js';
+import { Reconnector, withTimeout } from './reconnect.js';
 
 /**
  * A goodbye may be stuck behind records that a slow drive has yet to take. After this long it is sent on a new
  * connection.
  */
-const GOODBYE_IN_LINE_MS = 500;
-const GOODBYE_CALL_MS = 5000;
+const GOODBYE_ON_LINK_MS = 500;
+const GOODBYE_CONNECT_MS = 5000;
 const ignore = (): void => undefined;
 
 /** The cause of a failure, without the advice that follows it. */
@@ -35,10 +35,10 @@ export function causeOf(error: unknown): string {
 /** The client's end of a session that outlives its connections. */
 export class ResumingTransport implements Transport, LiveSession {
   readonly link: Link;
-  private readonly lasting: LastingLink;
+  private readonly resumable: LastingLink;
   private readonly stream: CompressingLink;
-  private readonly further: FurtherCarriers;
-  private readonly headway: Headway;
+  private readonly extra: ExtraConnections;
+  private readonly progressWatch: ProgressWatch;
   private attempts = 0;
   /** Fires when the session is left. */
   private readonly stopping = new AbortController();
@@ -47,31 +47,31 @@ export class ResumingTransport implements Transport, LiveSession {
   private failure: TapeError | undefined;
   /** Resolves the wait for the server's next frame, or for the loss of the connection. */
   private awaiting: ((outcome: { isHeard: boolean }) => void) | undefined;
-  private isMending = false;
+  private isRecovering = false;
 
   constructor(
     /** The connection that was lost last, which can explain why the link is down. */
     private current: Transport,
     private readonly ticket: Ticket,
     private readonly route: Route,
-    private readonly contact: ServerContact,
+    private readonly state: ServerState,
   ) {
-    const lasting = new LastingLink(
+    const resumable = new LastingLink(
       {
         lost: (reason) => this.noteLoss(reason),
         silent: () => this.noteSilence(),
         heard: () => this.awaiting?.({ isHeard: true }),
         peerLeft: () => this.noteServerLeft(),
-        traffic: () => this.isOpen && this.further.noteTraffic(),
+        traffic: () => this.isOpen && this.extra.noteTraffic(),
       },
       { beatMs: beatFor(ticket), silenceMs: ticket.silenceMs, mayKeepChunks: true },
     );
-    const stream = new CompressingLink(lasting);
-    this.lasting = lasting;
+    const stream = new CompressingLink(resumable);
+    this.resumable = resumable;
     this.stream = stream;
-    this.further = new FurtherCarriers(lasting, route, current, (signal) => this.join(signal));
-    this.stopping.signal.addEventListener('abort', () => this.further.stop());
-    this.headway = new Headway(ticket);
+    this.extra = new ExtraConnections(resumable, route, current, (signal) => this.join(signal));
+    this.stopping.signal.addEventListener('abort', () => this.extra.stop());
+    this.progressWatch = new ProgressWatch(ticket);
     this.link = {
       start: (receiver) => this.start(receiver),
       pause: () => stream.pause(),
@@ -88,21 +88,21 @@ export class ResumingTransport implements Transport, LiveSession {
 
   leave(): Promise<void> {
     // The clean-up of an interrupted job must not wait for an outage.
-    this.contact.terms = undefined;
-    this.contact.isGivenUp ||= this.isMending;
+    this.state.terms = undefined;
+    this.state.isGivenUp ||= this.isRecovering;
     this.leaving ??= this.sayGoodbye();
     return this.leaving;
   }
 
   leaveAtOnce(): void {
-    this.lasting.sayGoodbye();
+    this.resumable.sayGoodbye();
   }
 
   private get isOpen(): boolean {
     return this.isKnownToServer && !this.leaving;
   }
 
-  private carrierOn(transport: Transport, number: number, stage: Stage): CarrierOptions {
+  private optionsFor(transport: Transport, number: number, stage: Stage): ConnectionOptions {
     const onGone = (): void => {
       this.current = transport;
     };
@@ -112,7 +112,7 @@ export class ResumingTransport implements Transport, LiveSession {
   private start(receiver: Receiver): void {
     noteLive(this);
     this.stream.start(receiver);
-    this.lasting.attach(this.current.link, this.carrierOn(this.current, 0, 'in-step'));
+    this.resumable.attach(this.current.link, this.optionsFor(this.current, 0, 'in-step'));
   }
 
   private end(): void {
@@ -128,55 +128,55 @@ export class ResumingTransport implements Transport, LiveSession {
   }
 
   private noteSilence(): void {
-    this.lasting.dropCarriers();
+    this.resumable.dropCarriers();
     this.noteLoss(`the server has been silent for ${this.ticket.silenceMs / 1000} s`, { isSilence: true });
   }
 
   private noteLoss(reason: string, { isSilence = false } = {}): void {
-    this.further.stop();
+    this.extra.stop();
     this.awaiting?.({ isHeard: false });
-    if (!this.isMending && !this.leaving) void this.mend(reason, { isSilence });
+    if (!this.isRecovering && !this.leaving) void this.recover(reason, { isSilence });
   }
 
   /** Resolves with whether the server sent a frame before the connection was lost. */
-  private async nextWord(signal: AbortSignal): Promise<boolean> {
+  private async nextFrame(signal: AbortSignal): Promise<boolean> {
     const waiting = new Promise<{ isHeard: boolean }>((resolve) => {
       this.awaiting = resolve;
     });
     return (await unlessAborted(waiting, signal)).isHeard;
   }
 
-  private nextClaim({ joins = false } = {}): Claim {
+  private nextResumeRequest({ joins = false } = {}): Claim {
     this.attempts++;
     return { id: this.ticket.id, secret: this.ticket.secret, attempt: this.attempts, joins };
   }
 
   private async join(signal: AbortSignal): Promise<void> {
-    const claim = this.nextClaim({ joins: true });
-    const transport = await claimSession({ ...this.route, signal, purpose: 'join' }, claim);
-    if (signal.aborted || !this.lasting.isInStep) transport.link.destroy();
-    else this.lasting.join(transport.link, this.carrierOn(transport, claim.attempt, 'in-step'));
+    const request = this.nextResumeRequest({ joins: true });
+    const transport = await resumeSession({ ...this.route, signal, purpose: 'join' }, request);
+    if (signal.aborted || !this.resumable.isInStep) transport.link.destroy();
+    else this.resumable.join(transport.link, this.optionsFor(transport, request.attempt, 'in-step'));
   }
 
-  private async mend(sign: string, { isSilence }: { isSilence: boolean }): Promise<void> {
-    const { contact, headway, route, ticket } = this;
-    this.isMending = true;
+  private async recover(symptom: string, { isSilence }: { isSilence: boolean }): Promise<void> {
+    const { state, progressWatch, route, ticket } = this;
+    this.isRecovering = true;
     // Ctrl-C ends ssh too. Waiting for its last output also gives that signal time to reach us.
     const explanation = isSilence ? undefined : await this.current.explainEnd?.(true);
-    const reason = explanation ? causeOf(explanation) : sign;
+    const reason = explanation ? causeOf(explanation) : symptom;
     // Of the events that are ready together, Node delivers signals last.
-    await nextTurn();
+    await yieldToOthers();
     if (this.leaving) return;
     if (!waitsForLinks()) return this.fail(reason);
-    contact.noteLoss(route, reason, ticket);
-    headway.noteLoss(this.lasting);
+    state.noteLoss(route, reason, ticket);
+    progressWatch.noteLoss(this.resumable);
     try {
-      await whileWaitingForLinks(this.stopping.signal, (signal) => this.redial(signal));
-      this.isMending = false;
-      headway.noteConnected();
-      contact.noteReturn(route, 'going on');
+      await whileWaitingForLinks(this.stopping.signal, (signal) => this.reconnect(signal));
+      this.isRecovering = false;
+      progressWatch.noteConnected();
+      state.noteReturn(route, 'going on');
     } catch (error) {
-      contact.noteGivenUp();
+      state.noteGivenUp();
       if (this.leaving) return;
       if (!waitsForLinks()) return this.fail(reason);
       this.isKnownToServer = false;
@@ -184,45 +184,46 @@ export class ResumingTransport implements Transport, LiveSession {
     }
   }
 
-  private async redial(stop: AbortSignal): Promise<void> {
-    if (this.headway.isHopeless) throw new Error('new connections carried nothing either');
-    await pause(this.headway.pauseMs, stop);
-    await new Redial(this.ticket, stop).until((signal) => this.attemptToResume(signal));
+  private async reconnect(stop: AbortSignal): Promise<void> {
+    if (this.progressWatch.shouldGiveUp) throw new Error('new connections carried nothing either');
+    await pause(this.progressWatch.pauseMs, stop);
+    await new Reconnector(this.ticket, stop).until((signal) => this.attemptToResume(signal));
   }
 
   private async attemptToResume(signal: AbortSignal): Promise<void> {
-    const claim = this.nextClaim();
-    this.current = await claimSession({ ...this.route, signal, purpose: 'resume' }, claim);
-    const answering = this.nextWord(signal);
-    this.lasting.attach(this.current.link, this.carrierOn(this.current, claim.attempt, 'leading'));
+    const request = this.nextResumeRequest();
+    this.current = await resumeSession({ ...this.route, signal, purpose: 'resume' }, request);
+    const answering = this.nextFrame(signal);
+    this.resumable.attach(this.current.link, this.optionsFor(this.current, request.attempt, 'leading'));
     const isHeard = await answering.catch(() => false);
-    if (isHeard && this.lasting.isInStep) return;
-    this.lasting.dropCarriers();
+    if (isHeard && this.resumable.isInStep) return;
+    this.resumable.dropCarriers();
     // The server has just accepted the resume request, so this is no refusal.
     throw new ConnectFailure('unreachable', 'the link broke again');
   }
 
   private fail(how: string): void {
     this.failure = new ConnectionLost(how);
-    this.lasting.fail(this.failure);
+    this.resumable.fail(this.failure);
   }
 
   private async sayGoodbye(): Promise<void> {
     // `leaving` must be set before anything below can call back.
     await Promise.resolve();
     this.stopping.abort();
-    if (this.isKnownToServer && !this.isMending) await this.goodbyeInLine().catch(ignore);
+    if (this.isKnownToServer && !this.isRecovering) await this.sayGoodbyeOnLink().catch(ignore);
     this.stream.destroy();
-    if (this.isKnownToServer) await within(GOODBYE_CALL_MS, (signal) => this.callToSayGoodbye(signal)).catch(ignore);
+    if (this.isKnownToServer)
+      await withTimeout(GOODBYE_CONNECT_MS, (signal) => this.connectToSayGoodbye(signal)).catch(ignore);
     noteOver(this);
   }
 
-  private async goodbyeInLine(): Promise<void> {
-    if (this.lasting.sayGoodbye()) await within(GOODBYE_IN_LINE_MS, (signal) => this.nextWord(signal));
+  private async sayGoodbyeOnLink(): Promise<void> {
+    if (this.resumable.sayGoodbye()) await withTimeout(GOODBYE_ON_LINK_MS, (signal) => this.nextFrame(signal));
   }
 
-  private async callToSayGoodbye(signal: AbortSignal): Promise<void> {
-    const { link } = await claimSession({ ...this.route, signal, purpose: 'goodbye' }, this.nextClaim());
+  private async connectToSayGoodbye(signal: AbortSignal): Promise<void> {
+    const { link } = await resumeSession({ ...this.route, signal, purpose: 'goodbye' }, this.nextResumeRequest());
     const answered = new Promise<unknown>((resolve) => {
       link.start({ data: resolve, end: () => resolve(undefined), broken: resolve });
     });

@@ -10,7 +10,7 @@ import ssh2, {
   type ServerHostKeyAlgorithm,
 } from 'ssh2';
 import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
-import { Pulse } from '../../session/lasting/pulse.js';
+import { Heartbeat } from '../../session/lasting/pulse.js';
 import type { Endpoint } from '../../shared/link/endpoint.js';
 import { streamLink } from '../../shared/link/link.js';
 import { HOST_KEY_ALGORITHMS } from '../../shared/link/ssh-host-keys.js';
@@ -18,7 +18,7 @@ import { widenWindow } from '../../shared/link/ssh-window.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import type { Route } from '../route.js';
-import { judgeHostKey, knownHostName, knownKeysFor, type KnownKey } from './known-hosts.js';
+import { checkHostKey, knownHostName, knownKeysFor, type KnownKey } from './known-hosts.js';
 import { handshakeOn, openSocket } from './tcp.js';
 import {
   cannotConnect,
@@ -72,9 +72,9 @@ function loginMethods({ ssh }: Route, username: string): AnyAuthMethod[] {
   );
 }
 
-function hostKeyError(name: string, verdict: string, offered: Buffer): TapeError {
-  const fingerprint = `SHA256:${createHash('sha256').update(offered).digest('base64').replace(/=+$/, '')}`;
-  const problem = verdict === 'changed' ? 'has changed' : `is ${verdict}`;
+function hostKeyError(name: string, trust: string, hostKey: Buffer): TapeError {
+  const fingerprint = `SHA256:${createHash('sha256').update(hostKey).digest('base64').replace(/=+$/, '')}`;
+  const problem = trust === 'changed' ? 'has changed' : `is ${trust}`;
   return new TapeError(
     'ERR_HOST_KEY',
     `the host key of ${name} ${problem} (${fingerprint}); check it with the server's owner, then put it in known_hosts`,
@@ -90,18 +90,18 @@ function loginFailure(error: Error & ClientErrorExtensions, endpoint: Endpoint, 
 /** Any byte is a sign of life. */
 function dropWhenSilent(socket: Socket): void {
   let bytesSeen = 0;
-  const pulse = new Pulse(
+  const heartbeat = new Heartbeat(
     { beatMs: SSH_KEEPALIVE_SECONDS * 1000, silenceMs: SILENCE_MS },
     {
       beat() {
-        if (socket.bytesRead > bytesSeen) pulse.noteHeard();
+        if (socket.bytesRead > bytesSeen) heartbeat.noteHeard();
         bytesSeen = socket.bytesRead;
       },
       silent: () => socket.destroy(),
     },
   );
-  pulse.start();
-  socket.on('close', () => pulse.stop());
+  heartbeat.start();
+  socket.on('close', () => heartbeat.stop());
 }
 
 /** The ssh2 client, for a machine without an ssh program and for a program that supplies its own keys. */
@@ -135,10 +135,10 @@ export async function connectBuiltinSsh(route: Route): Promise<Transport> {
       // ssh2 would count only the replies to its keepalives, which on a slow link wait behind the records.
       keepaliveCountMax: Number.MAX_SAFE_INTEGER,
       algorithms: { serverHostKey: preferKnown(known) },
-      hostVerifier(offered: Buffer) {
-        const verdict = judgeHostKey(known, offered);
-        if (verdict !== 'trusted') reject(hostKeyError(name, verdict, offered));
-        return verdict === 'trusted';
+      hostVerifier(hostKey: Buffer) {
+        const trust = checkHostKey(known, hostKey);
+        if (trust !== 'trusted') reject(hostKeyError(name, trust, hostKey));
+        return trust === 'trusted';
       },
     });
   });

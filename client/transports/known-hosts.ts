@@ -42,8 +42,8 @@ export function knownKeysFor(text: string, name: string): KnownKey[] {
   });
 }
 
-export function judgeHostKey(known: KnownKey[], offered: Buffer): 'trusted' | 'revoked' | 'changed' | 'unknown' {
-  const same = known.filter(({ blob }) => blob.equals(offered));
+export function checkHostKey(known: KnownKey[], hostKey: Buffer): 'trusted' | 'revoked' | 'changed' | 'unknown' {
+  const same = known.filter(({ blob }) => blob.equals(hostKey));
   if (same.length > 0) return same.some(({ revoked }) => revoked) ? 'revoked' : 'trusted';
   return known.some(({ revoked }) => !revoked) ? 'changed' : 'unknown';
 }

@@ -38,7 +38,7 @@ function hasCheaperCipher(ciphers: string[]): boolean {
 }
 
 /** Logins for extra connections must not prompt, and only move data. */
-function furtherOverrides(settings: Settings): Override[] {
+function extraLoginOverrides(settings: Settings): Override[] {
   const listOf = (name: string): string[] => settings.get(name)?.split(',') ?? [];
   const algorithms = listOf('pubkeyacceptedalgorithms');
   const needNoTouch = algorithms.filter((name) => !/\bsk-/.test(name));
@@ -60,7 +60,7 @@ function overridesFor(settings: Settings, { purpose }: Route): string[] {
   // Debian's ssh has a default of its own in batch mode, which would wait for twenty minutes.
   const hasUsualKeepalive =
     is('serveraliveinterval', '0') || (is('serveraliveinterval', '300') && is('batchmode', 'yes'));
-  const isFurther = purpose === 'join';
+  const isExtra = purpose === 'join';
   const overrides: Override[] = [
     [settings.has('remotecommand'), '-oRemoteCommand=none'],
     [is('requesttty', 'force', 'true', 'yes'), '-T'],
@@ -70,9 +70,9 @@ function overridesFor(settings: Settings, { purpose }: Route): string[] {
     [hasUsualKeepalive, `-oServerAliveInterval=${SSH_KEEPALIVE_SECONDS}`],
     [is('connecttimeout', 'none') && isDirect, `-oConnectTimeout=${CONNECT_TIMEOUT_MS / 1000}`],
     // A shared connection may be the very one that has gone silent, or whose window is full.
-    [(purpose === 'resume' || isFurther) && settings.has('controlpath'), '-oControlPath=none'],
-    [(purpose === 'goodbye' || isFurther) && is('batchmode', 'no'), '-oBatchMode=yes'],
-    ...(isFurther ? furtherOverrides(settings) : []),
+    [(purpose === 'resume' || isExtra) && settings.has('controlpath'), '-oControlPath=none'],
+    [(purpose === 'goodbye' || isExtra) && is('batchmode', 'no'), '-oBatchMode=yes'],
+    ...(isExtra ? extraLoginOverrides(settings) : []),
   ];
   return overrides.filter(([isNeeded]) => isNeeded).map(([, option]) => option);
 }

@@ -7,7 +7,14 @@ import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
 import type { Route } from '../route.js';
 import { planSsh, type CommandLine } from './ssh-settings.js';
-import { ConnectFailure, ConnectionLost, loginRefused, noRmt, type Mishap, type Transport } from './transport.js';
+import {
+  ConnectFailure,
+  ConnectionLost,
+  loginRefused,
+  noRmt,
+  type ConnectFailureKind,
+  type Transport,
+} from './transport.js';
 
 const KEPT_STDERR = 4096;
 const EXIT_WAIT_MS = 1000;
@@ -38,25 +45,25 @@ function noSsh(program: string, reason: string): TapeError {
   );
 }
 
-function mishapIn(words: string): Mishap {
-  if (/Could not resolve/i.test(words)) return 'unknown';
-  if (/during banner exchange|not responding/i.test(words)) return 'stalled';
-  if (/unreachable|No route to host|Host is down|timed out/i.test(words)) return 'unreachable';
-  return /Connection (reset|closed)|closed by remote host|Broken pipe/i.test(words) ? 'cut' : 'refused';
+function failureKindIn(messages: string): ConnectFailureKind {
+  if (/Could not resolve/i.test(messages)) return 'unknown';
+  if (/during banner exchange|not responding/i.test(messages)) return 'stalled';
+  if (/unreachable|No route to host|Host is down|timed out/i.test(messages)) return 'unreachable';
+  return /Connection (reset|closed)|closed by remote host|Broken pipe/i.test(messages) ? 'cut' : 'refused';
 }
 
 function linesIn(stderr: string): string[] {
   return stderr.split(/\r?\n/).filter((line) => line.trim() !== '' && !CHATTER.test(line));
 }
 
-function lastWordsIn(stderr: string): string {
+function lastMessagesIn(stderr: string): string {
   return printable(linesIn(stderr).slice(-2).join(' '));
 }
 
 /** ssh exits with 255 whatever went wrong, so only its messages distinguish the causes. */
 export function explainSshExit(route: Route, status: number | null, stderr: string): TapeError {
   const lines = linesIn(stderr);
-  const said = lastWordsIn(stderr);
+  const said = lastMessagesIn(stderr);
   if (stderr.includes(NO_SSH_MARK)) return noSsh(route.sshCommand ?? 'ssh', 'not found');
   if (CANNOT_RUN.includes(status ?? 0)) return noRmt(route);
   if (/Host key verification failed/i.test(stderr)) {
@@ -72,8 +79,8 @@ export function explainSshExit(route: Route, status: number | null, stderr: stri
     status === SSH_FAILED
       ? `ssh could not reach ${route.host}`
       : `the server on ${route.host} ended before it answered`;
-  const mishap = status === SSH_FAILED ? mishapIn(lines.join('\n')) : 'refused';
-  return new ConnectFailure(mishap, `${how}: ${said || `exit status ${status}`}; check that ssh to it works`);
+  const kind = status === SSH_FAILED ? failureKindIn(lines.join('\n')) : 'refused';
+  return new ConnectFailure(kind, `${how}: ${said || `exit status ${status}`}; check that ssh to it works`);
 }
 
 /** The command line that runs `command` on the route's host. */
@@ -103,7 +110,7 @@ export async function connectSystemSsh(route: Route): Promise<Transport> {
   // A ControlMaster that ssh leaves behind keeps these pipes open.
   const letGo = (): void => [child.stdout, child.stderr].forEach((pipe) => (pipe as Socket).unref());
   return {
-    mayNeedHelp: !isRepeatable,
+    mayHavePrompted: !isRepeatable,
     link: {
       ...link,
       // A write fails as soon as ssh has exited, but its last message may still be in the stderr pipe.
@@ -123,13 +130,13 @@ export async function connectSystemSsh(route: Route): Promise<Transport> {
       },
     },
     async explainEnd(answered) {
-      const patience = new AbortController();
-      const spawnError = await Promise.race([ended, sleep(EXIT_WAIT_MS, undefined, patience)]).finally(() =>
-        patience.abort(),
+      const timer = new AbortController();
+      const spawnError = await Promise.race([ended, sleep(EXIT_WAIT_MS, undefined, timer)]).finally(() =>
+        timer.abort(),
       );
       if (spawnError) return noSsh(program, reasonOf(spawnError));
       if (!answered) return explainSshExit(route, child.exitCode, stderr);
-      const said = lastWordsIn(stderr);
+      const said = lastMessagesIn(stderr);
       return said ? new ConnectionLost(said) : undefined;
     },
   };

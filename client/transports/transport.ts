@@ -18,11 +18,11 @@ const UNKNOWN_NAME_CODES = ['ENOTFOUND', 'EAI_AGAIN'];
  * How an attempt to connect failed. The host was `unreachable`, its name was `unknown`, or it `refused`. Or else the
  * connection was made, and was `cut` or `stalled` before it was of use.
  */
-export type Mishap = 'unreachable' | 'unknown' | 'refused' | 'cut' | 'stalled';
+export type ConnectFailureKind = 'unreachable' | 'unknown' | 'refused' | 'cut' | 'stalled';
 
 export class ConnectFailure extends TapeError {
   constructor(
-    readonly mishap: Mishap,
+    readonly kind: ConnectFailureKind,
     reason: string,
     cause?: unknown,
   ) {
@@ -33,7 +33,7 @@ export class ConnectFailure extends TapeError {
 /** The cause to report for a handshake that has timed out. */
 export const STALLED = new Error('no answer in time');
 
-function mishapOf(cause: unknown): Mishap {
+function failureKindOf(cause: unknown): ConnectFailureKind {
   if (cause === STALLED) return 'stalled';
   if (hasCode(cause, ...CUT_CODES)) return 'cut';
   if (hasCode(cause, ...UNKNOWN_NAME_CODES)) return 'unknown';
@@ -43,7 +43,7 @@ function mishapOf(cause: unknown): Mishap {
 export interface Transport {
   link: Link;
   /** Whether the login may have prompted the user, which that of an extra connection cannot do. */
-  mayNeedHelp?: boolean;
+  mayHavePrompted?: boolean;
   /** Why the link ended, if the transport knows. `answered` is whether a server had replied by then. */
   explainEnd?(answered: boolean): Promise<TapeError | undefined>;
 }
@@ -62,7 +62,7 @@ export function cannotConnect(endpoint: Endpoint, cause: unknown): TapeError {
   const first: unknown = cause instanceof AggregateError ? cause.errors[0] : cause;
   const reason = /SSL|EPROTO/.test(code) ? 'it does not speak TLS' : reasonOf(first);
   return new ConnectFailure(
-    mishapOf(first),
+    failureKindOf(first),
     `cannot connect to ${where}: ${reason}; check the address, and that the server is running`,
     cause,
   );

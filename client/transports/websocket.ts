@@ -6,7 +6,7 @@ import type { Route } from '../route.js';
 import { handshakeOn, openSocket } from './tcp.js';
 import { cannotConnect, CONNECT_TIMEOUT_MS, STALLED, wrongToken, type Transport } from './transport.js';
 
-function refusal(route: Route, status = 0): TapeError {
+function upgradeError(route: Route, status = 0): TapeError {
   if (status === 401) return wrongToken(route);
   if (status === 429 || status === 503) {
     return new TapeError('EBUSY', 'the server has too many connections or failed logins; try again in a minute');
@@ -33,7 +33,7 @@ export async function connectWebSocket(route: Route): Promise<Transport> {
   });
   const upgraded = new Promise<Transport>((resolve, reject) => {
     websocket.on('open', () => resolve({ link: websocketLink(websocket) }));
-    websocket.on('unexpected-response', (_request, response) => reject(refusal(route, response.statusCode)));
+    websocket.on('unexpected-response', (_request, response) => reject(upgradeError(route, response.statusCode)));
     // ws gives its timeout no code.
     websocket.on('error', (error) =>
       reject(cannotConnect(endpoint, /timed out/.test(error.message) ? STALLED : error)),

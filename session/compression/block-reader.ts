@@ -1,10 +1,10 @@
-import { BLOCK_FORMAT, type BlockHead } from '../../protocol/blocks.js';
-import { foreignBytes, HeadedDecoder } from '../../protocol/headed-data.js';
+import { BLOCK_FORMAT, type BlockHeader } from '../../protocol/blocks.js';
+import { foreignBytes, FramingDecoder } from '../../protocol/framing.js';
 import { noteShortLived } from '../../shared/system/young-garbage.js';
 import { decompress, hasZstd } from '../../shared/system/zstd.js';
 import { MIB } from '../../shared/text/sizes.js';
 
-const MOST_QUEUED = 2 * MIB;
+const MAX_QUEUED = 2 * MIB;
 
 interface BlockListener {
   data(bytes: Buffer): void;
@@ -14,14 +14,14 @@ interface BlockListener {
   willReadZstd(): void;
   peerReadsZstd(): void;
   /** Pauses or resumes the link's input. */
-  hold(isHeld: boolean): void;
+  setInputPaused(isInputPaused: boolean): void;
 }
 
 /** Decodes plain and compressed blocks, in order. Inflates nothing while it is paused. */
 export class BlockReader {
-  private readonly decoder = new HeadedDecoder(BLOCK_FORMAT, {
-    head: (head) => this.takeHead(head),
-    data: (piece) => this.takeData(piece),
+  private readonly decoder = new FramingDecoder(BLOCK_FORMAT, {
+    header: (header) => this.takeHeader(header),
+    data: (fragment) => this.takeData(fragment),
   });
   private readonly queue: Buffer[] = [];
   private queuedBytes = 0;
@@ -32,7 +32,7 @@ export class BlockReader {
   private isReading = false;
   private isInflating = false;
   private isPaused = false;
-  private isHeld = false;
+  private isInputPaused = false;
   private inputHasEnded = false;
   private isOver = false;
 
@@ -57,7 +57,7 @@ export class BlockReader {
   setPaused(isPaused: boolean): void {
     this.isPaused = isPaused;
     // A session resumes just before it frees its chunks and sleeps, so nothing may reach it within that call.
-    if (isPaused) this.holdIfFull();
+    if (isPaused) this.updateInputPause();
     else queueMicrotask(() => this.read());
   }
 
@@ -80,7 +80,7 @@ export class BlockReader {
     }
     this.isReading = false;
     if (this.isOver) return;
-    this.holdIfFull();
+    this.updateInputPause();
     if (!this.inputHasEnded || this.queue.length > 0 || this.isInflating) return;
     this.stop();
     this.listener.end();
@@ -94,14 +94,14 @@ export class BlockReader {
     this.queuedBytes -= chunk.length;
   }
 
-  private holdIfFull(): void {
-    const isHeld = this.isPaused || this.queuedBytes > MOST_QUEUED;
-    if (isHeld === this.isHeld) return;
-    this.isHeld = isHeld;
-    this.listener.hold(isHeld);
+  private updateInputPause(): void {
+    const isInputPaused = this.isPaused || this.queuedBytes > MAX_QUEUED;
+    if (isInputPaused === this.isInputPaused) return;
+    this.isInputPaused = isInputPaused;
+    this.listener.setInputPaused(isInputPaused);
   }
 
-  private takeHead({ kind, length, plainLength }: BlockHead): void {
+  private takeHeader({ kind, length, plainLength }: BlockHeader): void {
     if (kind === 'yes') this.listener.peerReadsZstd();
     if (kind === 'ask' && !this.readsZstd && hasZstd()) {
       this.readsZstd = true;
@@ -112,10 +112,10 @@ export class BlockReader {
     this.arriving = { frame: Buffer.allocUnsafe(length), filled: 0, plainLength };
   }
 
-  private takeData(piece: Buffer): void {
+  private takeData(fragment: Buffer): void {
     const { arriving } = this;
-    if (!arriving) return this.listener.data(piece);
-    arriving.filled += piece.copy(arriving.frame, arriving.filled);
+    if (!arriving) return this.listener.data(fragment);
+    arriving.filled += fragment.copy(arriving.frame, arriving.filled);
     if (arriving.filled < arriving.frame.length) return;
     this.arriving = undefined;
     this.isInflating = true;

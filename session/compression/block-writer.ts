@@ -1,21 +1,21 @@
 // Compresses what would wait anyway. If the processor barely keeps up, plain blocks fill the queue in front of the
 // network whenever that runs short, so a slow processor lowers the gain and never the rate.
-import { BLOCK_FORMAT, MOST_COMPRESSED_BYTES, type BlockKind } from '../../protocol/blocks.js';
-import { encodeHeaded } from '../../protocol/headed-data.js';
+import { BLOCK_FORMAT, MAX_COMPRESSED_BYTES, type BlockKind } from '../../protocol/blocks.js';
+import { encodeWithHeader } from '../../protocol/framing.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { noteShortLived } from '../../shared/system/young-garbage.js';
 import { compressInto, hasZstd } from '../../shared/system/zstd.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
 import type { LastingLink } from '../lasting/lasting-link.js';
-import type { Kept } from '../lasting/lender.js';
+import type { Outgoing } from '../resumable/buffer-pool.js';
 
 /** On blocks of 1 MiB it is nearly as fast as level 1, and shrinks them as much as that shrinks a stream. */
 const LEVEL = 2;
-const LEAST_BYTES = 16 * KIB;
+const MIN_BYTES = 16 * KIB;
 /** A block must shrink to this share to be worth the peer's time. */
-const MOST_SHARE = 0.92;
+const MAX_SHARE = 0.92;
 /** libuv has four threads, and the device needs some. */
-const MOST_AT_ONCE = 2;
+const MAX_AT_ONCE = 2;
 /** In bytes per millisecond. A faster link gains too little for the processor time. */
 const FASTEST_LINK = 150_000;
 /** Where compressing is twice as fast as the link, it goes on for this long after the link was last the limit. */
@@ -24,13 +24,13 @@ const LINGER_MS = 1000;
 const FIRST_SKIP = MIB;
 const LONGEST_SKIP = 32 * MIB;
 
-type Below = Pick<LastingLink, 'hasRoom' | 'isBackedUp' | 'rate' | 'send'>;
+type LowerLink = Pick<LastingLink, 'hasRoom' | 'isBackedUp' | 'rate' | 'send'>;
 
-interface Waiting extends Kept {
+interface Waiting extends Outgoing {
   length: number;
 }
 
-interface Job {
+interface Task {
   plain: Buffer;
   isDone: boolean;
   /** Absent if the block does not shrink. */
@@ -43,7 +43,7 @@ export class BlockWriter {
   private readonly waiting: Waiting[] = [];
   private waitingBytes = 0;
   /** The blocks that are being compressed. In the stream they precede everything in `waiting`. */
-  private readonly jobs: Job[] = [];
+  private readonly tasks: Task[] = [];
   private peer: 'unasked' | 'asked' | 'reads-zstd' = 'unasked';
   private skipLeft = 0;
   private backedUpAt = -Infinity;
@@ -52,17 +52,17 @@ export class BlockWriter {
   private nextSkip = FIRST_SKIP;
 
   constructor(
-    private readonly link: Below,
+    private readonly link: LowerLink,
     private readonly onProgress: () => void,
   ) {}
 
   /** While compressing, the writer buffers more, so that a whole block is ready when the link has room again. */
   get hasRoom(): boolean {
-    if (this.peer === 'reads-zstd' && this.skipLeft <= 0) return this.waitingBytes < 2 * MOST_COMPRESSED_BYTES;
+    if (this.peer === 'reads-zstd' && this.skipLeft <= 0) return this.waitingBytes < 2 * MAX_COMPRESSED_BYTES;
     return this.bytes === 0;
   }
 
-  add({ parts, release }: Kept): void {
+  add({ parts, release }: Outgoing): void {
     const length = totalBytes(parts);
     this.waiting.push({ parts, release, length });
     this.waitingBytes += length;
@@ -80,18 +80,18 @@ export class BlockWriter {
 
   /** Call when the link has room. */
   pump(): void {
-    while (this.jobs[0]?.isDone) this.writeJob();
-    while (this.waiting.length > 0 && this.link.hasRoom && this.jobs.length < MOST_AT_ONCE) {
-      if (this.isWorthCompressing()) this.startJob();
-      else if (this.jobs.length === 0) this.writeWaiting();
+    while (this.tasks[0]?.isDone) this.writeTask();
+    while (this.waiting.length > 0 && this.link.hasRoom && this.tasks.length < MAX_AT_ONCE) {
+      if (this.isWorthCompressing()) this.startTask();
+      else if (this.tasks.length === 0) this.writeWaiting();
       else break;
     }
-    if (this.peer === 'unasked' && this.waitingBytes >= LEAST_BYTES) this.ask();
+    if (this.peer === 'unasked' && this.waitingBytes >= MIN_BYTES) this.ask();
   }
 
   /** Passes everything to the link at once, plain where it is not yet compressed. */
   flush(): void {
-    while (this.jobs.length > 0) this.writeJob();
+    while (this.tasks.length > 0) this.writeTask();
     while (this.waiting.length > 0) this.writeWaiting();
   }
 
@@ -101,17 +101,17 @@ export class BlockWriter {
   }
 
   private isWorthCompressing(): boolean {
-    const isPossible = this.peer === 'reads-zstd' && this.skipLeft <= 0 && this.waitingBytes >= LEAST_BYTES;
+    const isPossible = this.peer === 'reads-zstd' && this.skipLeft <= 0 && this.waitingBytes >= MIN_BYTES;
     if (!isPossible || this.link.rate >= FASTEST_LINK) return false;
     const now = performance.now();
     if (this.link.isBackedUp) this.backedUpAt = now;
     return now - this.backedUpAt <= (this.compressingRate > 2 * this.link.rate ? LINGER_MS : 0);
   }
 
-  private write(kind: BlockKind, { parts, release }: Kept, plainLength: number): void {
-    const head = { kind, length: totalBytes(parts), plainLength };
+  private write(kind: BlockKind, { parts, release }: Outgoing, plainLength: number): void {
+    const header = { kind, length: totalBytes(parts), plainLength };
     this.bytes -= plainLength;
-    this.link.send({ parts: encodeHeaded(BLOCK_FORMAT, head, parts), release });
+    this.link.send({ parts: encodeWithHeader(BLOCK_FORMAT, header, parts), release });
   }
 
   private writeWaiting(): void {
@@ -121,28 +121,28 @@ export class BlockWriter {
     this.write('plain', first, first.length);
   }
 
-  private writeJob(): void {
-    const { plain, compressed } = this.jobs.shift() as Job;
+  private writeTask(): void {
+    const { plain, compressed } = this.tasks.shift() as Task;
     this.write(compressed ? 'zstd' : 'plain', { parts: [compressed ?? plain] }, plain.length);
   }
 
-  private startJob(): void {
-    const job: Job = { plain: this.takeBlock(), isDone: false };
-    const target = Buffer.allocUnsafe(Math.floor(job.plain.length * MOST_SHARE));
-    noteShortLived(job.plain.length + target.length);
+  private startTask(): void {
+    const task: Task = { plain: this.takeBlock(), isDone: false };
+    const target = Buffer.allocUnsafe(Math.floor(task.plain.length * MAX_SHARE));
+    noteShortLived(task.plain.length + target.length);
     const start = performance.now();
     const finish = (compressed: Buffer | undefined): void => {
-      this.compressingRate += (job.plain.length / (performance.now() - start) - this.compressingRate) / 8;
-      job.isDone = true;
+      this.compressingRate += (task.plain.length / (performance.now() - start) - this.compressingRate) / 8;
+      task.isDone = true;
       // Copied, since the link keeps the block for a round trip and counts only its length.
-      job.compressed = compressed && Buffer.from(compressed);
+      task.compressed = compressed && Buffer.from(compressed);
       this.skipLeft = compressed ? 0 : this.nextSkip;
       this.nextSkip = compressed ? FIRST_SKIP : Math.min(2 * this.nextSkip, LONGEST_SKIP);
       this.pump();
       this.onProgress();
     };
-    this.jobs.push(job);
-    compressInto(target, job.plain, LEVEL).then(finish, () => finish(undefined));
+    this.tasks.push(task);
+    compressInto(target, task.plain, LEVEL).then(finish, () => finish(undefined));
   }
 
   /** Copies the first waiting data into one block, and releases its buffers. */
@@ -150,7 +150,7 @@ export class BlockWriter {
     this.splitFirstIfLarge();
     const taken: Waiting[] = [];
     let length = 0;
-    for (let [next] = this.waiting; next && length + next.length <= MOST_COMPRESSED_BYTES; [next] = this.waiting) {
+    for (let [next] = this.waiting; next && length + next.length <= MAX_COMPRESSED_BYTES; [next] = this.waiting) {
       taken.push(next);
       length += next.length;
       this.waiting.shift();
@@ -160,18 +160,18 @@ export class BlockWriter {
   }
 
   private splitFirstIfLarge(): void {
-    if ((this.waiting[0]?.length ?? 0) <= MOST_COMPRESSED_BYTES) return;
+    if ((this.waiting[0]?.length ?? 0) <= MAX_COMPRESSED_BYTES) return;
     const whole = joinAndRelease(this.waiting.splice(0, 1));
     const portions: Waiting[] = [];
-    for (let at = 0; at < whole.length; at += MOST_COMPRESSED_BYTES) {
-      const portion = whole.subarray(at, at + MOST_COMPRESSED_BYTES);
+    for (let at = 0; at < whole.length; at += MAX_COMPRESSED_BYTES) {
+      const portion = whole.subarray(at, at + MAX_COMPRESSED_BYTES);
       portions.push({ parts: [portion], length: portion.length });
     }
     this.waiting.unshift(...portions);
   }
 }
 
-function joinAndRelease(all: Kept[]): Buffer {
+function joinAndRelease(all: Outgoing[]): Buffer {
   const copy = Buffer.concat(all.flatMap(({ parts }) => parts));
   for (const { release } of all) release?.();
   return copy;

@@ -1,39 +1,39 @@
 import type { Link, Receiver } from '../../shared/link/link.js';
 import type { LastingLink } from '../lasting/lasting-link.js';
-import { Lender } from '../lasting/lender.js';
+import { BufferPool } from '../resumable/buffer-pool.js';
 import { BlockReader } from './block-reader.js';
 import { BlockWriter } from './block-writer.js';
 
 /** What an rmt session sees of a resumable link: the same bytes at both ends, compressed in transit where that pays. */
 export class CompressingLink implements Link {
-  readonly lender = new Lender();
+  readonly lender = new BufferPool();
   private readonly writer: BlockWriter;
   private reader: BlockReader | undefined;
   private room: { promise: Promise<void>; resolve: () => void } | undefined;
   private isOver = false;
 
-  constructor(private readonly lasting: LastingLink) {
-    this.writer = new BlockWriter(lasting, () => this.wakeSender());
+  constructor(private readonly resumable: LastingLink) {
+    this.writer = new BlockWriter(resumable, () => this.wakeSender());
   }
 
   /** The bytes that are kept until the peer confirms them. */
   get unconfirmedBytes(): number {
-    return this.writer.bytes + this.lasting.unconfirmedBytes;
+    return this.writer.bytes + this.resumable.unconfirmedBytes;
   }
 
   start(receiver: Receiver): void {
-    const { lasting, writer } = this;
+    const { resumable, writer } = this;
     const reader = new BlockReader({
       data: (bytes) => receiver.data(bytes),
       end: () => receiver.end(),
-      violated: (error) => lasting.fail(error),
+      violated: (error) => resumable.fail(error),
       willReadZstd: () => writer.sayYes(),
       peerReadsZstd: () => writer.noteYes(),
-      hold: (isHeld) => (isHeld ? lasting.pause() : lasting.resume()),
+      setInputPaused: (isInputPaused) => (isInputPaused ? resumable.pause() : resumable.resume()),
     });
     this.reader = reader;
-    lasting.start({
-      data: (piece) => reader.push(piece),
+    resumable.start({
+      data: (fragment) => reader.push(fragment),
       end: () => reader.end(),
       broken: (error) => {
         this.finish();
@@ -60,27 +60,27 @@ export class CompressingLink implements Link {
     return this.hasRoom ? undefined : this.untilRoom();
   }
 
-  lend(bytes: number): Buffer {
-    return this.lender.lend(bytes);
+  allocate(bytes: number): Buffer {
+    return this.lender.allocate(bytes);
   }
 
   recycle(): void {
-    if (!this.reader?.keepsChunks) this.lasting.recycle();
+    if (!this.reader?.keepsChunks) this.resumable.recycle();
   }
 
   end(): void {
     this.writer.flush();
-    this.lasting.end();
+    this.resumable.end();
     this.finish();
   }
 
   destroy(): void {
-    this.lasting.destroy();
+    this.resumable.destroy();
     this.finish();
   }
 
   private get hasRoom(): boolean {
-    return this.isOver || (this.lasting.isInStep && this.writer.hasRoom);
+    return this.isOver || (this.resumable.isInStep && this.writer.hasRoom);
   }
 
   private finish(): void {

@@ -1,21 +1,27 @@
 // A byte stream that outlives the connections that carry it, the same at both ends.
 //
 // Every frame says where its data lies in the stream, and how much its sender has received. Each side keeps what it
-// has sent until the other has confirmed it. When one of several carriers is lost, what was on its way there goes over
-// the rest. When the last is lost, each side sends again from the other's first count on a new one. So every byte
-// arrives once and in order, and the rmt session above never learns of a break.
-import { MOST_AHEAD, type FrameHead } from '../../protocol/frames.js';
+// has sent until the other has confirmed it. When one of several connections is lost, what was in flight on it goes
+// over the rest. When the last is lost, each side waits on a new one for the other's count, and sends again from there.
+// That connection is then "in step". So every byte arrives once and in order, and the rmt session never sees a break.
+import { MAX_AHEAD, type FrameHeader } from '../../protocol/frames.js';
 import type { Link, Receiver } from '../../shared/link/link.js';
 import { toTapeError } from '../../shared/system/errors.js';
-import { Carrier, disagreement, type CarrierOptions, type CarrierOwner, type LinkState } from './carrier.js';
-import { Dispatcher } from './dispatcher.js';
-import type { Kept } from './lender.js';
+import {
+  FramedConnection,
+  disagreement,
+  type ConnectionOptions,
+  type ConnectionListener,
+  type LinkState,
+} from '../resumable/framed-connection.js';
+import { Dispatcher } from '../resumable/dispatcher.js';
+import type { Outgoing } from '../resumable/buffer-pool.js';
 import type { Timing } from './pulse.js';
-import { Reassembly } from './reassembly.js';
-import { ReceiverLoad } from './receiver-load.js';
+import { Reassembly } from '../resumable/reassembly.js';
+import { ReceiverLoad } from '../resumable/receiver-load.js';
 
 /** The side that supplies a link's connections, and learns what becomes of them. */
-export interface LinkKeeper {
+export interface LinkOwner {
   /** The last connection is gone. The link waits for another, or for `fail`. */
   lost(reason: string): void;
   /** The last connection has been silent for too long. It stays, unless `dropConnections` is called. */
@@ -28,7 +34,7 @@ export interface LinkKeeper {
   traffic?(): void;
 }
 
-export interface LinkUser extends Receiver {
+export interface LinkReceiver extends Receiver {
   /** `hasRoom` has become true. */
   room(): void;
 }
@@ -41,9 +47,9 @@ export interface LinkLimits extends Timing {
 }
 
 export class LastingLink {
-  private user: LinkUser | undefined;
+  private receiver: LinkReceiver | undefined;
   /** All connections: the dispatcher's, and any that are not yet in step. */
-  private carriers: Carrier[] = [];
+  private connections: FramedConnection[] = [];
   private readonly dispatcher = new Dispatcher();
   private readonly outbox = this.dispatcher.outbox;
   private readonly reassembly: Reassembly;
@@ -54,24 +60,24 @@ export class LastingLink {
   private peerEndsAt: number | undefined;
   private peerHasEnded = false;
   private isOver = false;
-  private readonly owner: CarrierOwner = {
+  private readonly connectionListener: ConnectionListener = {
     state: () => this.state(),
-    hasSeveral: () => this.carriers.length > 1,
-    head: (carrier, head) => this.takeHead(carrier, head),
-    data: (carrier, position, piece) => this.takeData(carrier, position, piece),
+    hasSeveral: () => this.connections.length > 1,
+    header: (connection, header) => this.takeHeader(connection, header),
+    data: (connection, position, fragment) => this.takeData(connection, position, fragment),
     drained: () => this.dispatch(),
-    hungUp: (carrier) => this.peerHasEnded || this.lose(carrier, new Error('the other side hung up')),
-    broken: (carrier, error) => this.lose(carrier, error),
+    hungUp: (connection) => this.peerHasEnded || this.lose(connection, new Error('the other side hung up')),
+    broken: (connection, error) => this.lose(connection, error),
     violated: (error) => this.fail(error),
-    silent: (carrier) => (this.hasOthersThan(carrier) ? this.dropOne(carrier) : this.keeper.silent()),
-    heardAgain: (carrier) => carrier.stage === 'in-step' && this.keeper.heard(),
+    silent: (connection) => (this.hasOthersThan(connection) ? this.dropOne(connection) : this.owner.silent()),
+    heardAgain: (connection) => connection.stage === 'in-step' && this.owner.heard(),
   };
 
   constructor(
-    private readonly keeper: LinkKeeper,
+    private readonly owner: LinkOwner,
     private readonly limits: LinkLimits,
   ) {
-    this.reassembly = new Reassembly((bytes) => this.user?.data(bytes), limits.mayKeepChunks ?? false);
+    this.reassembly = new Reassembly((bytes) => this.receiver?.data(bytes), limits.mayKeepChunks ?? false);
   }
 
   get unconfirmedBytes(): number {
@@ -84,12 +90,12 @@ export class LastingLink {
   }
 
   get isInStep(): boolean {
-    return this.dispatcher.carriers.length > 0;
+    return this.dispatcher.connections.length > 0;
   }
 
   /** The connections' numbers, oldest first. */
   get carrierNumbers(): number[] {
-    return this.carriers.map(({ number }) => number);
+    return this.connections.map(({ number }) => number);
   }
 
   get hasRoom(): boolean {
@@ -109,42 +115,42 @@ export class LastingLink {
 
   /** Whether the network, and neither end, limits what this side sends. */
   get isBackedUp(): boolean {
-    return !this.peer.isBusy && this.dispatcher.hasStandingQueue;
+    return !this.peer.isBusy && this.dispatcher.hasBacklog;
   }
 
   get isBackedUpEitherWay(): boolean {
     return this.peer.isBackedUp || this.isBackedUp;
   }
 
-  start(user: LinkUser): void {
-    this.user = user;
+  start(receiver: LinkReceiver): void {
+    this.receiver = receiver;
   }
 
   /** Replaces all earlier connections, so that nothing still in flight on them counts. Call `start` first. */
-  attach(link: Link, options: CarrierOptions): void {
+  attach(link: Link, options: ConnectionOptions): void {
     this.dropCarriers();
-    const carrier = this.take(link, options);
-    if (options.stage === 'leading') carrier?.say('data');
-    carrier?.start();
+    const connection = this.take(link, options);
+    if (options.stage === 'leading') connection?.sendControl('data');
+    connection?.start();
   }
 
-  /** Adds a carrier to a link that is in step. */
-  join(link: Link, options: CarrierOptions): void {
-    const carrier = this.take(link, options);
-    if (options.stage === 'in-step') carrier?.say('data');
-    carrier?.start();
+  /** Adds a connection to a link that is in step. */
+  join(link: Link, options: ConnectionOptions): void {
+    const connection = this.take(link, options);
+    if (options.stage === 'in-step') connection?.sendControl('data');
+    connection?.start();
     this.applyPause();
     this.dispatch();
   }
 
   /** Drops a connection unless it is the last, and notifies the peer. */
-  dropCarrier(number: number): void {
-    const carrier = this.carriers.find((candidate) => candidate.number === number);
-    if (carrier && this.hasOthersThan(carrier)) this.dropOne(carrier);
+  dropConnection(number: number): void {
+    const connection = this.connections.find((candidate) => candidate.number === number);
+    if (connection && this.hasOthersThan(connection)) this.dropOne(connection);
   }
 
   dropCarriers(): void {
-    for (const carrier of this.takeCarriers()) carrier.drop();
+    for (const connection of this.takeConnections()) connection.drop();
   }
 
   pause(): void {
@@ -158,15 +164,15 @@ export class LastingLink {
   }
 
   /** Accepts the bytes whether or not there is room. */
-  send(kept: Kept): void {
+  send(outgoing: Outgoing): void {
     if (this.isOver) return;
-    this.outbox.add(kept);
+    this.outbox.add(outgoing);
     this.dispatcher.dispatch();
   }
 
   /** As `Link.recycle`. */
   recycle(): void {
-    for (const carrier of this.carriers) carrier.recycle();
+    for (const connection of this.connections) connection.recycle();
   }
 
   end(): void {
@@ -181,74 +187,74 @@ export class LastingLink {
 
   /** Returns false if there is no connection to send it on. The peer answers with a goodbye of its own. */
   sayGoodbye(): boolean {
-    const willing = this.carriers.filter(({ stage }) => stage !== 'following');
-    for (const carrier of willing) carrier.say('goodbye');
-    return willing.length > 0;
+    const ready = this.connections.filter(({ stage }) => stage !== 'following');
+    for (const connection of ready) connection.sendControl('goodbye');
+    return ready.length > 0;
   }
 
   /** Answers the peer's goodbye, and reports the link to its receiver as broken. */
   returnGoodbye(): void {
     this.endWith('goodbye');
-    this.user?.broken(new Error('the other side has left'));
+    this.receiver?.broken(new Error('the other side has left'));
   }
 
   /** Ends the link, and reports it to its receiver as broken. */
   fail(error: Error): void {
     if (this.isOver) return;
     this.destroy();
-    this.user?.broken(error);
+    this.receiver?.broken(error);
   }
 
-  private take(link: Link, options: CarrierOptions): Carrier | undefined {
-    const carrier = new Carrier(link, options, this.owner, this.limits);
+  private take(link: Link, options: ConnectionOptions): FramedConnection | undefined {
+    const connection = new FramedConnection(link, options, this.connectionListener, this.limits);
     if (this.isOver) {
-      carrier.drop();
+      connection.drop();
       return undefined;
     }
-    this.carriers = [...this.carriers, carrier];
-    if (options.stage === 'in-step') this.dispatcher.add(carrier);
-    return carrier;
+    this.connections = [...this.connections, connection];
+    if (options.stage === 'in-step') this.dispatcher.add(connection);
+    return connection;
   }
 
-  private takeCarriers(): Carrier[] {
-    const { carriers } = this;
-    this.carriers = [];
-    this.dispatcher.carriers = [];
+  private takeConnections(): FramedConnection[] {
+    const { connections } = this;
+    this.connections = [];
+    this.dispatcher.connections = [];
     // The limit on held sessions counts only what is unconfirmed.
     this.reassembly.forgetEarly();
-    return carriers;
+    return connections;
   }
 
-  private hasOthersThan(carrier: Carrier): boolean {
-    return this.dispatcher.carriers.some((other) => other !== carrier);
+  private hasOthersThan(connection: FramedConnection): boolean {
+    return this.dispatcher.connections.some((other) => other !== connection);
   }
 
   /** Sends a `dropped` frame, since the peer might otherwise notice only after a long silence. */
-  private dropOne(carrier: Carrier): void {
-    this.carriers = this.carriers.filter((other) => other !== carrier);
-    this.dispatcher.remove(carrier);
-    carrier.drop();
-    for (const other of this.dispatcher.carriers) other.say('dropped', carrier.number);
+  private dropOne(connection: FramedConnection): void {
+    this.connections = this.connections.filter((other) => other !== connection);
+    this.dispatcher.remove(connection);
+    connection.drop();
+    for (const other of this.dispatcher.connections) other.sendControl('dropped', connection.number);
     this.dispatch();
   }
 
-  private lose(carrier: Carrier, error: Error): void {
-    if (this.hasOthersThan(carrier)) return this.dropOne(carrier);
+  private lose(connection: FramedConnection, error: Error): void {
+    if (this.hasOthersThan(connection)) return this.dropOne(connection);
     if (this.peerHasEnded) return this.fail(error);
     this.dropCarriers();
-    this.keeper.lost(toTapeError(error).reason);
+    this.owner.lost(toTapeError(error).reason);
   }
 
   private endWith(kind: 'end' | 'goodbye'): void {
-    const carriers = this.takeCarriers();
+    const connections = this.takeConnections();
     this.finish();
-    for (const carrier of carriers) {
-      if (kind === 'end' && carrier.stage !== 'in-step') {
-        carrier.drop();
+    for (const connection of connections) {
+      if (kind === 'end' && connection.stage !== 'in-step') {
+        connection.drop();
         continue;
       }
-      carrier.say(kind, this.outbox.total);
-      carrier.end();
+      connection.sendControl(kind, this.outbox.total);
+      connection.end();
     }
   }
 
@@ -258,12 +264,12 @@ export class LastingLink {
   }
 
   private applyPause(): void {
-    for (const carrier of this.dispatcher.carriers) carrier.setPaused(this.load.isPaused);
+    for (const connection of this.dispatcher.connections) connection.setPaused(this.load.isPaused);
   }
 
   private dispatch(): void {
     this.dispatcher.dispatch();
-    if (this.hasRoom) this.user?.room();
+    if (this.hasRoom) this.receiver?.room();
   }
 
   private state(): LinkState {
@@ -271,41 +277,41 @@ export class LastingLink {
     return { received: this.lastConfirmed, isBusy: this.load.isBusy, isBackedUp: this.isBackedUp };
   }
 
-  private takeHead(carrier: Carrier, head: FrameHead): void {
-    if (head.kind === 'goodbye') return this.keeper.peerLeft('goodbye');
+  private takeHeader(connection: FramedConnection, header: FrameHeader): void {
+    if (header.kind === 'goodbye') return this.owner.peerLeft('goodbye');
     // A frame can have been overtaken only if there are several connections.
-    const isBehind = !this.isInStep && head.received < this.outbox.confirmed;
-    if (isBehind || !this.outbox.confirm(head.received)) throw disagreement();
-    this.peer = head;
-    if (carrier.stage !== 'in-step') this.getInStep(carrier);
-    if (head.kind === 'dropped') this.dropCarrier(head.position);
-    if (head.kind === 'end') this.peerEndsAt = head.position;
+    const isBehind = !this.isInStep && header.received < this.outbox.confirmed;
+    if (isBehind || !this.outbox.confirm(header.received)) throw disagreement();
+    this.peer = header;
+    if (connection.stage !== 'in-step') this.getInStep(connection);
+    if (header.kind === 'dropped') this.dropConnection(header.position);
+    if (header.kind === 'end') this.peerEndsAt = header.position;
     this.dispatch();
-    this.keeper.traffic?.();
+    this.owner.traffic?.();
     this.passOnEnd();
   }
 
-  private getInStep(carrier: Carrier): void {
+  private getInStep(connection: FramedConnection): void {
     const isReturn = !this.isInStep;
-    const wasFollowing = carrier.stage === 'following';
-    carrier.stage = 'in-step';
-    this.dispatcher.add(carrier);
-    if (wasFollowing) carrier.say('data');
+    const wasFollowing = connection.stage === 'following';
+    connection.stage = 'in-step';
+    this.dispatcher.add(connection);
+    if (wasFollowing) connection.sendControl('data');
     this.applyPause();
-    if (this.carriers.includes(carrier) && isReturn) this.keeper.heard();
+    if (this.connections.includes(connection) && isReturn) this.owner.heard();
   }
 
-  private takeData(carrier: Carrier, position: number, piece: Buffer): void {
-    this.reassembly.add(position, piece);
+  private takeData(connection: FramedConnection, position: number, fragment: Buffer): void {
+    this.reassembly.add(position, fragment);
     // A small fragment that closes a gap can complete much data, and the peer may be waiting for its confirmation.
-    if (this.reassembly.received - this.lastConfirmed >= MOST_AHEAD / 8) carrier.say('data');
+    if (this.reassembly.received - this.lastConfirmed >= MAX_AHEAD / 8) connection.sendControl('data');
     this.passOnEnd();
   }
 
   private passOnEnd(): void {
     if (this.peerHasEnded || this.peerEndsAt !== this.reassembly.received) return;
     this.peerHasEnded = true;
-    this.keeper.peerLeft('end');
-    this.user?.end();
+    this.owner.peerLeft('end');
+    this.receiver?.end();
   }
 }

@@ -1,7 +1,7 @@
 import { HEARTBEAT_SECONDS } from '../../protocol/extensions.js';
 import type { Terms } from '../../protocol/resumption.js';
 
-const LEAST_BEATS_IN_SILENCE = 6;
+const MIN_BEATS_IN_SILENCE = 6;
 
 export interface Timing {
   /** The interval between heartbeats. */
@@ -9,7 +9,7 @@ export interface Timing {
   silenceMs: number;
 }
 
-interface PulseListener {
+interface HeartbeatListener {
   beat?(): void;
   silent(): void;
   heardAgain?(): void;
@@ -17,21 +17,21 @@ interface PulseListener {
 
 /** Both sides send heartbeats at this interval, whatever silence each of them allows. */
 export function beatFor({ silenceMs }: Terms): number {
-  return Math.min(HEARTBEAT_SECONDS * 1000, silenceMs / LEAST_BEATS_IN_SILENCE);
+  return Math.min(HEARTBEAT_SECONDS * 1000, silenceMs / MIN_BEATS_IN_SILENCE);
 }
 
 /**
  * Paces heartbeats and detects a silent peer. Counts beats, not time, since a process that was blocked or suspended has
  * had no chance to receive anything.
  */
-export class Pulse {
+export class Heartbeat {
   private timer: NodeJS.Timeout | undefined;
   private silentBeats = 0;
   private isSilent = false;
 
   constructor(
     private readonly timing: Timing,
-    private readonly listener: PulseListener,
+    private readonly listener: HeartbeatListener,
   ) {}
 
   start(): void {

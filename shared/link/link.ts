@@ -19,7 +19,7 @@ export interface Link {
   /** The parts must not change afterwards. A promise asks the caller to wait before it sends more; it never rejects. */
   send(parts: Uint8Array[]): Promise<void> | undefined;
   /** Returns a buffer from the link's pool, which is the caller's until any part of it is sent. One at a time. */
-  lend?(bytes: number): Buffer;
+  allocate?(bytes: number): Buffer;
   /** Call when no chunk received so far is in use any more, so that its memory may be reused. */
   recycle?(): void;
   /** Sends what is queued, then ends. */

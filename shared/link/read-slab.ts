@@ -2,7 +2,7 @@ import type { OnReadOpts } from 'node:net';
 import { KIB, MIB } from '../text/sizes.js';
 
 const SLAB_BYTES = MIB;
-const LEAST_READ = 256 * KIB;
+const MIN_READ = 256 * KIB;
 const MAX_SPARE = 4;
 
 /** Memory for a socket to read into. By default, Node allocates a new buffer of at most 64 KiB for every read. */
@@ -20,7 +20,7 @@ export class ReadSlab {
   onread(receive: (chunk: Buffer) => void): OnReadOpts {
     return {
       buffer: () => {
-        if (SLAB_BYTES - this.filled < LEAST_READ) {
+        if (SLAB_BYTES - this.filled < MIN_READ) {
           if (this.full.length < MAX_SPARE) this.full.push(this.slab);
           this.slab = this.spare.pop() ?? Buffer.allocUnsafeSlow(SLAB_BYTES);
           this.filled = 0;

@@ -7,7 +7,7 @@ export const MAX_TOKEN_BYTES = 1024;
 export function checkedToken(text: string, source: string): string {
   const token = text.trim();
   if (/^[!-~]+$/.test(token) && token.length <= MAX_TOKEN_BYTES) return token;
-  throw usageError(`${source} must hold one token: a single word of up to ${MAX_TOKEN_BYTES} ASCII characters`);
+  throw usageError(`${source} must contain one token: a single word of up to ${MAX_TOKEN_BYTES} ASCII characters`);
 }
 
 export function readTokenFile(path: string): string {

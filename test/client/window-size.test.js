@@ -1,5 +1,5 @@
 import test from 'ava';
-import { LEAST_WINDOW, MOST_WINDOW, WindowSize } from '../../dist/client/window-size.js';
+import { MIN_WINDOW, MAX_WINDOW, WindowSize } from '../../dist/client/window-size.js';
 
 const MIB = 2 ** 20;
 const BATCH = MIB / 2;
@@ -8,7 +8,7 @@ const BATCH = MIB / 2;
 function linkWith(roundTrip, fixed) {
   let now = 0;
   let freeAt = 0;
-  const size = new WindowSize(fixed, MOST_WINDOW, () => now);
+  const size = new WindowSize(fixed, MAX_WINDOW, () => now);
   const flights = [];
   /** Keeps the window full for that long, and gives the MiB a second that were carried. */
   const carry = (milliseconds, rate) => {
@@ -17,7 +17,7 @@ function linkWith(roundTrip, fixed) {
     while (now < end) {
       while (flights.length * BATCH < size.bytes) {
         freeAt = Math.max(freeAt, now) + (1000 * BATCH) / (rate * MIB);
-        flights.push({ due: freeAt + roundTrip, landed: size.timeFlight() });
+        flights.push({ due: freeAt + roundTrip, landed: size.startTiming() });
       }
       const { due, landed } = flights.shift();
       now = due;
@@ -40,22 +40,22 @@ for (const [roundTrip, rate] of [
     carry(8 * roundTrip, rate);
     t.true(carry(1000, rate) > 0.98 * rate);
     const heldByLink = (rate * MIB * roundTrip) / 1000;
-    t.true(size.bytes <= Math.max(LEAST_WINDOW, 6 * (heldByLink + BATCH) + 1));
+    t.true(size.bytes <= Math.max(MIN_WINDOW, 6 * (heldByLink + BATCH) + 1));
   });
 }
 
 test('the queue in front of a slow drive does not make the window grow', (t) => {
   const { size, carry } = linkWith(20);
   carry(60_000, 5);
-  t.is(size.bytes, LEAST_WINDOW);
+  t.is(size.bytes, MIN_WINDOW);
 });
 
 test('the window stops at its cap, and shrinks when the rate falls', (t) => {
   const { size, carry } = linkWith(200);
   carry(5000, 2000);
-  t.is(size.bytes, MOST_WINDOW);
+  t.is(size.bytes, MAX_WINDOW);
   carry(30_000, 5);
-  t.is(size.bytes, LEAST_WINDOW);
+  t.is(size.bytes, MIN_WINDOW);
 });
 
 test('a window that is given stays as it is, below and above those bounds', (t) => {

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { BLOCK_FORMAT } from '../../dist/protocol/blocks.js';
 import { FRAME_FORMAT } from '../../dist/protocol/frames.js';
-import { encodeHeaded, HeadedDecoder } from '../../dist/protocol/headed-data.js';
+import { encodeWithHeader, FramingDecoder } from '../../dist/protocol/framing.js';
 import { decodeClaim, encodeClaim, encodeTicket, ticketIn } from '../../dist/protocol/resumption.js';
 
 const ID = '0123456789abcdef';
@@ -15,15 +15,15 @@ const HEADS = [
   { kind: 'data', isBusy: true, isBackedUp: false, length: 3, position: 9, received: 2 ** 32 + 2, arrived: 5 },
   { kind: 'end', isBusy: false, isBackedUp: true, length: 0, position: 12, received: 7, arrived: 6 },
 ];
-const encodeFrame = (head, data = []) => encodeHeaded(FRAME_FORMAT, head, data);
+const encodeFrame = (header, data = []) => encodeWithHeader(FRAME_FORMAT, header, data);
 
 function decodeFrames(chunks) {
   const heads = [];
   let data = '';
-  const decoder = new HeadedDecoder(FRAME_FORMAT, {
-    head: (head) => heads.push(head),
-    data(piece) {
-      data += piece;
+  const decoder = new FramingDecoder(FRAME_FORMAT, {
+    header: (header) => heads.push(header),
+    data(fragment) {
+      data += fragment;
     },
   });
   for (const chunk of chunks) decoder.push(chunk);

@@ -12,29 +12,29 @@ const text = (bytes) => Buffer.alloc(bytes, 'the same words again and again, ');
 
 function end() {
   const seen = { blocks: [], received: [], failures: [], endedAt: undefined };
-  const lasting = {
+  const resumable = {
     hasRoom: false,
     isInStep: true,
     isBackedUp: true,
     rate: 140_000,
     pause() {},
     resume() {},
-    start: (user) => Object.assign(lasting, { user }),
-    fail: (error) => lasting.user.broken(error),
-    end: () => seen.peer.lasting.user.end(),
+    start: (user) => Object.assign(resumable, { user }),
+    fail: (error) => resumable.user.broken(error),
+    end: () => seen.peer.resumable.user.end(),
     send({ parts, release }) {
       seen.blocks.push(Buffer.concat(parts));
       release?.();
-      seen.peer.lasting.user.data(seen.change?.(seen.blocks.at(-1)) ?? seen.blocks.at(-1));
+      seen.peer.resumable.user.data(seen.change?.(seen.blocks.at(-1)) ?? seen.blocks.at(-1));
     },
   };
-  const link = new CompressingLink(lasting);
+  const link = new CompressingLink(resumable);
   link.start({
     data: (piece) => seen.received.push(piece),
     end: () => Object.assign(seen, { endedAt: Buffer.concat(seen.received).length }),
     broken: (error) => seen.failures.push(error),
   });
-  return Object.assign(seen, { link, lasting });
+  return Object.assign(seen, { link, resumable });
 }
 
 /** Two ends that have agreed on zstd, and have nothing waiting. */
@@ -49,7 +49,7 @@ function pair() {
     sender.link.send([bytes]);
   };
   const arrival = async () => {
-    Object.assign(sender.lasting, { hasRoom: true }).user.room();
+    Object.assign(sender.resumable, { hasRoom: true }).user.room();
     const length = (all) => all.reduce((sum, bytes) => sum + bytes.length, 0);
     await until(() => length(reader.received) >= length(sent) || reader.failures.length > 0);
     return Buffer.concat(reader.received).equals(Buffer.concat(sent));
@@ -73,12 +73,12 @@ test('the same bytes arrive, whenever compressing starts and stops', async (t) =
     for (let step = 0; step < 40; step++) {
       const size = 1 + random.below(random.pick([30, 70_000, 70_000, 1.5 * MIB]));
       const bytes = random.below(12) === 0 ? random.bytes(Math.min(size, 70_000)) : text(size + step).subarray(step);
-      const memory = sender.link.lend(bytes.length);
+      const memory = sender.link.allocate(bytes.length);
       memory.set(bytes);
       send(memory);
-      Object.assign(sender.lasting, { hasRoom: random.below(3) > 0, isBackedUp: random.below(4) > 0 });
+      Object.assign(sender.resumable, { hasRoom: random.below(3) > 0, isBackedUp: random.below(4) > 0 });
       reader.link[random.pick(['pause', 'resume'])]();
-      if (sender.lasting.hasRoom) sender.lasting.user.room();
+      if (sender.resumable.hasRoom) sender.resumable.user.room();
       if (random.below(2)) await nextTurn();
     }
     reader.link.resume();
@@ -89,10 +89,10 @@ test('the same bytes arrive, whenever compressing starts and stops', async (t) =
 test('data is compressed only while the link is the limit', async (t) => {
   const { sender, kindsFor } = pair();
   t.is(await kindsFor(text(2.5 * MIB)), 'ZZZ');
-  sender.lasting.isBackedUp = false;
+  sender.resumable.isBackedUp = false;
   await sleep(1100);
   t.is(await kindsFor(text(MIB)), 'P');
-  Object.assign(sender.lasting, { isBackedUp: true, rate: 1e6 });
+  Object.assign(sender.resumable, { isBackedUp: true, rate: 1e6 });
   t.is(await kindsFor(text(MIB)), 'P');
 });
 
@@ -106,14 +106,14 @@ test('after data that does not shrink, compressing rests and is then tried again
 test('a peer that does not answer the question gets plain blocks', async (t) => {
   const sender = end();
   const reader = end();
-  sender.peer = { lasting: { user: { data() {} } } };
+  sender.peer = { resumable: { user: { data() {} } } };
   sender.link.send([text(MIB)]);
-  Object.assign(sender.lasting, { hasRoom: true }).user.room();
+  Object.assign(sender.resumable, { hasRoom: true }).user.room();
   t.deepEqual(
     sender.blocks.map((block) => block.toString('latin1', 0, 1)),
     ['Q', 'P'],
   );
-  reader.lasting.user.data(Buffer.from('5a0000001000100000', 'hex'));
+  reader.resumable.user.data(Buffer.from('5a0000001000100000', 'hex'));
   t.like(reader.failures, [{ code: 'ERR_PROTOCOL' }]);
 });
 
@@ -153,7 +153,7 @@ test('a reader that is paused inflates nothing more', async (t) => {
 test('nothing arrives within the call that resumes', async (t) => {
   const { sender, reader, send, arrival } = pair();
   await arrival();
-  sender.lasting.rate = 1e6;
+  sender.resumable.rate = 1e6;
   reader.link.pause();
   send(text(100));
   reader.link.resume();

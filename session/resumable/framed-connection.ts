@@ -1,21 +1,21 @@
-import { FRAME_FORMAT, type FrameHead, type FrameKind } from '../../protocol/frames.js';
-import { encodeHeaded, HeadedDecoder } from '../../protocol/headed-data.js';
-import { FlightMeter } from '../../shared/link/flight-meter.js';
+import { FRAME_FORMAT, type FrameHeader, type FrameKind } from '../../protocol/frames.js';
+import { encodeWithHeader, FramingDecoder } from '../../protocol/framing.js';
+import { RateMeter } from '../../shared/link/rate-meter.js';
 import type { Link } from '../../shared/link/link.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { KIB } from '../../shared/text/sizes.js';
 import type { Segment } from './outbox.js';
-import { Pulse, type Timing } from './pulse.js';
+import { Heartbeat, type Timing } from '../lasting/pulse.js';
 
 /** A side that has nothing else to send confirms after this much. */
 const CONFIRM_AFTER = 256 * KIB;
 /**
  * With a single connection nothing waits for a confirmation, and on a fast link more would cost more than they gain.
  */
-const LEAST_CONFIRM_MS = 5;
-export const LEAST_FOR_A_RATE = 64 * KIB;
+const MIN_CONFIRM_MS = 5;
+export const MIN_RATE_SAMPLE = 64 * KIB;
 /** Below this, a sender could wait for a confirmation that is not yet due. */
-const LEAST_SHARE = 2 * CONFIRM_AFTER;
+const MIN_SHARE = 2 * CONFIRM_AFTER;
 /** Added to the round trip, for the time that both event loops take to answer. */
 const ANSWER_MS = 10;
 
@@ -25,7 +25,7 @@ const ANSWER_MS = 10;
  */
 export type Stage = 'leading' | 'following' | 'in-step';
 
-export interface CarrierOptions {
+export interface ConnectionOptions {
   /** The `attempt` of its resume request, or 0 for a session's first connection. */
   number: number;
   stage: Stage;
@@ -34,24 +34,24 @@ export interface CarrierOptions {
 }
 
 /** What every frame says of the whole link. */
-export type LinkState = Pick<FrameHead, 'isBusy' | 'isBackedUp' | 'received'>;
+export type LinkState = Pick<FrameHeader, 'isBusy' | 'isBackedUp' | 'received'>;
 
 /** Gets no more calls from a connection that has been dropped or ended. */
-export interface CarrierOwner {
+export interface ConnectionListener {
   state(): LinkState;
   hasSeveral(): boolean;
-  head(carrier: Carrier, head: FrameHead): void;
-  data(carrier: Carrier, position: number, piece: Buffer): void;
+  header(connection: FramedConnection, header: FrameHeader): void;
+  data(connection: FramedConnection, position: number, fragment: Buffer): void;
   drained(): void;
-  hungUp(carrier: Carrier): void;
-  broken(carrier: Carrier, error: Error): void;
+  hungUp(connection: FramedConnection): void;
+  broken(connection: FramedConnection, error: Error): void;
   /** The peer has broken the protocol. */
   violated(error: TapeError): void;
-  silent(carrier: Carrier): void;
-  heardAgain(carrier: Carrier): void;
+  silent(connection: FramedConnection): void;
+  heardAgain(connection: FramedConnection): void;
 }
 
-interface Flight {
+interface SentSegment {
   segment: Segment;
   /** The connection's count of bytes sent, including this segment. */
   end: number;
@@ -63,18 +63,18 @@ export function disagreement(): TapeError {
 }
 
 /** One connection of a resumable link: its frames, its heartbeats, and the data in flight on it. */
-export class Carrier {
+export class FramedConnection {
   readonly number: number;
   stage: Stage;
   isCongested = false;
-  private readonly pulse: Pulse;
-  private readonly meter = new FlightMeter(LEAST_FOR_A_RATE);
-  private readonly flights: Flight[] = [];
+  private readonly heartbeat: Heartbeat;
+  private readonly meter = new RateMeter(MIN_RATE_SAMPLE);
+  private readonly inFlight: SentSegment[] = [];
   private sent = 0;
   private arrived = 0;
-  private lastTold = 0;
-  private lastToldAt = 0;
-  private peerSaid = { received: 0, arrived: 0 };
+  private lastConfirmed = 0;
+  private lastConfirmedAt = 0;
+  private peerCounts = { received: 0, arrived: 0 };
   /** The stream position of the next byte of data to arrive. */
   private position = 0;
   private isPaused = false;
@@ -82,25 +82,25 @@ export class Carrier {
 
   constructor(
     private readonly link: Link,
-    private readonly options: CarrierOptions,
-    private readonly owner: CarrierOwner,
+    private readonly options: ConnectionOptions,
+    private readonly listener: ConnectionListener,
     timing: Timing,
   ) {
     this.number = options.number;
     this.stage = options.stage;
-    this.pulse = new Pulse(timing, {
+    this.heartbeat = new Heartbeat(timing, {
       beat: () => this.beat(),
-      silent: () => owner.silent(this),
-      heardAgain: () => owner.heardAgain(this),
+      silent: () => listener.silent(this),
+      heardAgain: () => listener.heardAgain(this),
     });
   }
 
   get bytesInFlight(): number {
-    return this.sent - this.peerSaid.arrived;
+    return this.sent - this.peerCounts.arrived;
   }
 
   get segmentsInFlight(): Segment[] {
-    return this.flights.map(({ segment }) => segment);
+    return this.inFlight.map(({ segment }) => segment);
   }
 
   /**
@@ -108,20 +108,20 @@ export class Carrier {
    * can grow. More would wait in its buffers, and delay what the others deliver.
    */
   share(roundTripMs: number): number {
-    return this.meter.rate === 0 ? LEAST_SHARE : Math.max(LEAST_SHARE, 2 * this.meter.rate * (roundTripMs + ANSWER_MS));
+    return this.meter.rate === 0 ? MIN_SHARE : Math.max(MIN_SHARE, 2 * this.meter.rate * (roundTripMs + ANSWER_MS));
   }
 
   start(): void {
-    const { owner } = this;
-    const decoder = new HeadedDecoder(FRAME_FORMAT, {
-      head: (head) => this.isGone || this.takeHead(head),
-      data: (piece) => this.isGone || this.takeData(piece),
+    const { listener } = this;
+    const decoder = new FramingDecoder(FRAME_FORMAT, {
+      header: (header) => this.isGone || this.takeHeader(header),
+      data: (fragment) => this.isGone || this.takeData(fragment),
     });
-    this.pulse.start();
+    this.heartbeat.start();
     this.link.start({
       data: (chunk) => this.isGone || this.decode(decoder, chunk),
-      end: () => this.isGone || owner.hungUp(this),
-      broken: (error) => this.isGone || owner.broken(this, error),
+      end: () => this.isGone || listener.hungUp(this),
+      broken: (error) => this.isGone || listener.broken(this, error),
     });
   }
 
@@ -137,14 +137,14 @@ export class Carrier {
   }
 
   /** The segment is timed by this connection's meter and by the whole link's. */
-  sendSegment(segment: Segment, linkMeter: FlightMeter): void {
+  sendSegment(segment: Segment, linkMeter: RateMeter): void {
     this.sent += segment.length;
-    this.flights.push({ segment, end: this.sent, timers: [this.meter.timeFlight(), linkMeter.timeFlight()] });
+    this.inFlight.push({ segment, end: this.sent, timers: [this.meter.startTiming(), linkMeter.startTiming()] });
     this.sendFrame('data', segment);
   }
 
   /** Sends a frame without data. */
-  say(kind: FrameKind, position = 0): void {
+  sendControl(kind: FrameKind, position = 0): void {
     this.sendFrame(kind, { position, length: 0, parts: [] });
   }
 
@@ -162,66 +162,67 @@ export class Carrier {
 
   private leave(close: () => void): void {
     this.isGone = true;
-    this.pulse.stop();
+    this.heartbeat.stop();
     close();
     this.options.onGone?.();
   }
 
   private sendFrame(kind: FrameKind, { position, length, parts }: Segment): void {
     if (this.isGone) return;
-    const { isBusy, isBackedUp, received } = this.owner.state();
-    const head = { kind, isBusy, isBackedUp, length, position, received, arrived: this.arrived };
-    this.lastTold = this.arrived;
-    this.lastToldAt = performance.now();
-    const drained = this.link.send(encodeHeaded(FRAME_FORMAT, head, parts));
+    const { isBusy, isBackedUp, received } = this.listener.state();
+    const header = { kind, isBusy, isBackedUp, length, position, received, arrived: this.arrived };
+    this.lastConfirmed = this.arrived;
+    this.lastConfirmedAt = performance.now();
+    const drained = this.link.send(encodeWithHeader(FRAME_FORMAT, header, parts));
     if (!drained || this.isCongested) return;
     this.isCongested = true;
     void drained.then(() => {
       this.isCongested = false;
-      this.owner.drained();
+      this.listener.drained();
     });
   }
 
   private beat(): void {
     if (this.stage !== 'in-step') return;
     // While input is paused, the peer's heartbeats cannot arrive.
-    if (this.isPaused) this.pulse.noteHeard();
-    if (!this.isCongested) this.say('data');
+    if (this.isPaused) this.heartbeat.noteHeard();
+    if (!this.isCongested) this.sendControl('data');
   }
 
-  private decode(decoder: HeadedDecoder<FrameHead>, chunk: Buffer): void {
-    this.pulse.noteHeard();
+  private decode(decoder: FramingDecoder<FrameHeader>, chunk: Buffer): void {
+    this.heartbeat.noteHeard();
     try {
       decoder.push(chunk);
     } catch (error) {
-      return this.owner.violated(toTapeError(error));
+      return this.listener.violated(toTapeError(error));
     }
-    if (this.arrived - this.lastTold < CONFIRM_AFTER) return;
-    if (this.owner.hasSeveral() || performance.now() - this.lastToldAt >= LEAST_CONFIRM_MS) this.say('data');
+    if (this.arrived - this.lastConfirmed < CONFIRM_AFTER) return;
+    if (this.listener.hasSeveral() || performance.now() - this.lastConfirmedAt >= MIN_CONFIRM_MS)
+      this.sendControl('data');
   }
 
-  private takeHead(head: FrameHead): void {
-    if (head.kind !== 'goodbye') this.land(head);
-    this.position = head.position;
-    this.owner.head(this, head);
+  private takeHeader(header: FrameHeader): void {
+    if (header.kind !== 'goodbye') this.noteConfirmations(header);
+    this.position = header.position;
+    this.listener.header(this, header);
   }
 
-  private land(head: FrameHead): void {
-    const { received, arrived } = head;
-    if (received < this.peerSaid.received || arrived < this.peerSaid.arrived || arrived > this.sent) {
+  private noteConfirmations(header: FrameHeader): void {
+    const { received, arrived } = header;
+    if (received < this.peerCounts.received || arrived < this.peerCounts.arrived || arrived > this.sent) {
       throw disagreement();
     }
-    this.peerSaid = head;
-    for (let [first] = this.flights; first && first.end <= arrived; [first] = this.flights) {
-      this.flights.shift();
-      for (const landed of first.timers) landed(first.segment.length);
+    this.peerCounts = header;
+    for (let [first] = this.inFlight; first && first.end <= arrived; [first] = this.inFlight) {
+      this.inFlight.shift();
+      for (const stopTimer of first.timers) stopTimer(first.segment.length);
     }
   }
 
-  private takeData(piece: Buffer): void {
+  private takeData(fragment: Buffer): void {
     const { position } = this;
-    this.position += piece.length;
-    this.arrived += piece.length;
-    this.owner.data(this, position, piece);
+    this.position += fragment.length;
+    this.arrived += fragment.length;
+    this.listener.data(this, position, fragment);
   }
 }

@@ -3,10 +3,10 @@ import type { WriteWindow } from './write-window.js';
 
 /** A promise is renewed once this share of it is used, so that the reply comes long before the room runs out. */
 const SHARE_BEFORE_RENEWAL = 1 / 8;
-const WINDOWS_TO_RESERVE = 4;
+const WINDOWS_TO_ASK_FOR = 4;
 
 /** The room on the medium that the device has promised for the next records of a window. */
-export class Reservation {
+export class RoomPromise {
   /** `endsAt` and `renewAt` are values of `window.added`. */
   private endsAt = 0;
   private renewAt = 0;
@@ -34,7 +34,7 @@ export class Reservation {
     const grant = (room: number): void => {
       this.endsAt = from + room;
     };
-    this.renewal = this.device.reserveRoom(WINDOWS_TO_RESERVE * this.window.bytes).then(grant, () => grant(0));
+    this.renewal = this.device.reserveRoom(WINDOWS_TO_ASK_FOR * this.window.bytes).then(grant, () => grant(0));
   }
 
   async awaitRenewal(): Promise<void> {
@@ -42,7 +42,7 @@ export class Reservation {
   }
 
   /** Call before anything but the window moves the head, since the room was measured from the old position. */
-  async giveUp(): Promise<void> {
+  async discard(): Promise<void> {
     await this.renewal;
     this.endsAt = 0;
   }

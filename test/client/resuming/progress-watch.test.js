@@ -1,40 +1,40 @@
 import test from 'ava';
-import { Headway } from '../../../dist/client/resuming/headway.js';
+import { ProgressWatch } from '../../../dist/client/resuming/progress-watch.js';
 
 /** Gives the headway after twenty connections that each last `lifeMs`. */
 function afterLosses(lifeMs, stateAt) {
   let now = 0;
-  const headway = new Headway({ holdMs: 600_000, silenceMs: 30_000 }, () => now);
+  const watch = new ProgressWatch({ holdMs: 600_000, silenceMs: 30_000 }, () => now);
   for (let loss = 0; loss < 20; loss++) {
-    headway.noteConnected();
+    watch.noteConnected();
     now += lifeMs;
-    headway.noteLoss(stateAt(loss));
+    watch.noteLoss(stateAt(loss));
   }
-  return headway;
+  return watch;
 }
 
 test('connections that fall silent and bring nothing are given up', (t) => {
   t.like(
     afterLosses(36_000, () => ({ progress: 5, unconfirmedBytes: 0 })),
-    { isHopeless: true, pauseMs: 5000 },
+    { shouldGiveUp: true, pauseMs: 5000 },
   );
 });
 
 test('connections that last, and never take what is sent, are given up', (t) => {
-  t.true(afterLosses(900_000, () => ({ progress: 5, unconfirmedBytes: 10240 })).isHopeless);
+  t.true(afterLosses(900_000, () => ({ progress: 5, unconfirmedBytes: 10240 })).shouldGiveUp);
 });
 
 test('they are not given up before the server would have', (t) => {
-  t.false(afterLosses(100, () => ({ progress: 5, unconfirmedBytes: 10240 })).isHopeless);
+  t.false(afterLosses(100, () => ({ progress: 5, unconfirmedBytes: 10240 })).shouldGiveUp);
 });
 
 test('a single byte for each connection is reason to go on at once', (t) => {
   t.like(
     afterLosses(36_000, (loss) => ({ progress: loss, unconfirmedBytes: 10240 })),
-    { isHopeless: false, pauseMs: 0 },
+    { shouldGiveUp: false, pauseMs: 0 },
   );
 });
 
 test('an idle link may break any number of times', (t) => {
-  t.false(afterLosses(300_000, () => ({ progress: 5, unconfirmedBytes: 0 })).isHopeless);
+  t.false(afterLosses(300_000, () => ({ progress: 5, unconfirmedBytes: 0 })).shouldGiveUp);
 });

@@ -1,23 +1,23 @@
-import { MOST_AHEAD } from '../../protocol/frames.js';
-import { foreignBytes } from '../../protocol/headed-data.js';
+import { MAX_AHEAD } from '../../protocol/frames.js';
+import { foreignBytes } from '../../protocol/framing.js';
 import { noteShortLived } from '../../shared/system/young-garbage.js';
 
 /** Enough for all that may be ahead, even if each packet arrives alone. */
-const MOST_PIECES = 100_000;
+const MAX_FRAGMENTS = 100_000;
 
-interface Piece {
+interface Fragment {
   position: number;
   bytes: Buffer;
 }
 
-const endOf = ({ position, bytes }: Piece): number => position + bytes.length;
+const endOf = ({ position, bytes }: Fragment): number => position + bytes.length;
 
 /** Puts a stream together from pieces that come in any order, and perhaps twice. */
 export class Reassembly {
   /** How much of the stream has been passed on. */
   received = 0;
   /** The fragments that lie beyond a gap, in order and without overlap. */
-  private early: Piece[] = [];
+  private early: Fragment[] = [];
 
   /** Fragments that come early are copied, unless `mayKeepChunks` is set. */
   constructor(
@@ -38,17 +38,17 @@ export class Reassembly {
     this.early = [];
   }
 
-  private passOnWhatIsNew({ position, bytes }: Piece): void {
+  private passOnWhatIsNew({ position, bytes }: Fragment): void {
     const known = this.received - position;
     if (known >= bytes.length) return;
     this.received += bytes.length - known;
     this.passOn(known === 0 ? bytes : bytes.subarray(known));
   }
 
-  private keep(piece: Piece): void {
-    const end = endOf(piece);
-    if (end - this.received > MOST_AHEAD || this.early.length >= MOST_PIECES) throw foreignBytes();
-    let from = piece.position;
+  private keep(fragment: Fragment): void {
+    const end = endOf(fragment);
+    if (end - this.received > MAX_AHEAD || this.early.length >= MAX_FRAGMENTS) throw foreignBytes();
+    let from = fragment.position;
     for (let index = this.firstThatEndsAfter(from); from < end; index++) {
       const next = this.early[index];
       if (next && next.position <= from) {
@@ -56,7 +56,7 @@ export class Reassembly {
         continue;
       }
       const to = Math.min(end, next?.position ?? end);
-      const view = piece.bytes.subarray(from - piece.position, to - piece.position);
+      const view = fragment.bytes.subarray(from - fragment.position, to - fragment.position);
       const bytes = this.mayKeepChunks ? view : Buffer.from(view);
       noteShortLived(bytes.length);
       this.early.splice(index, 0, { position: from, bytes });
@@ -69,7 +69,7 @@ export class Reassembly {
     let high = this.early.length;
     while (low < high) {
       const middle = (low + high) >>> 1;
-      if (endOf(this.early[middle] as Piece) > position) high = middle;
+      if (endOf(this.early[middle] as Fragment) > position) high = middle;
       else low = middle + 1;
     }
     return low;

@@ -1,15 +1,15 @@
 import test from 'ava';
-import { FRAME_FORMAT, MOST_AHEAD } from '../../dist/protocol/frames.js';
-import { encodeHeaded } from '../../dist/protocol/headed-data.js';
+import { FRAME_FORMAT, MAX_AHEAD } from '../../dist/protocol/frames.js';
+import { encodeWithHeader } from '../../dist/protocol/framing.js';
 import { connectionEnd, deliver, linkedSides, side } from '../support/linked-sides.js';
 import { seeded } from '../support/random.js';
 
 const MIB = 2 ** 20;
-const BLOCK_HEAD = 9;
+const BLOCK_HEADER = 9;
 
 function frame(counts, data = []) {
-  const head = { kind: 'data', length: data[0]?.length ?? 0, position: 0, received: 0, arrived: 0, ...counts };
-  return Buffer.concat(encodeHeaded(FRAME_FORMAT, head, data));
+  const header = { kind: 'data', length: data[0]?.length ?? 0, position: 0, received: 0, arrived: 0, ...counts };
+  return Buffer.concat(encodeWithHeader(FRAME_FORMAT, header, data));
 }
 
 function sidesWith(connections) {
@@ -34,7 +34,7 @@ test('every byte arrives once and in order, however connections come, join, go a
           .send([random.bytes(random.below(8)), random.bytes(random.below(random.pick([40, 50_000])))]),
       sendLent() {
         const record = random.bytes(random.pick([1000, 1500, 40_000]));
-        const memory = server.link.lend(record.length);
+        const memory = server.link.allocate(record.length);
         memory.set(record);
         server.send([memory.subarray(0, 10), memory.subarray(10)]);
       },
@@ -91,7 +91,7 @@ test('behind a connection that is stuck, the others carry no more than the peer 
   for (let sent = 0; sent < 60; sent++) sides.client.link.send([record]);
   sides.deliverAll();
   const [[working]] = sides.connections;
-  t.true(working.sentBytes > MOST_AHEAD - 2 * MIB && working.sentBytes < MOST_AHEAD);
+  t.true(working.sentBytes > MAX_AHEAD - 2 * MIB && working.sentBytes < MAX_AHEAD);
   sides.connections.push(stuck);
   sides.deliverAll();
   t.deepEqual(sides.server.failures, []);
@@ -107,7 +107,7 @@ function connectedSide(limits) {
 
 test('a sender must wait while too much is unconfirmed, and goes on when it is confirmed', async (t) => {
   const { link, confirm } = connectedSide({ mostUnconfirmed: 4 * MIB });
-  const record = Buffer.alloc(MIB - BLOCK_HEAD);
+  const record = Buffer.alloc(MIB - BLOCK_HEADER);
   for (let sent = 0; sent < 5; sent++) t.is(link.send([record]), undefined);
   const room = link.send([record]);
   t.true(room instanceof Promise);
@@ -118,28 +118,28 @@ test('a sender must wait while too much is unconfirmed, and goes on when it is c
 
 test('memory is lent again only when all that was sent from it has been confirmed', (t) => {
   const { link, confirm } = connectedSide();
-  const first = link.lend(2000);
+  const first = link.allocate(2000);
   link.send([first]);
-  confirm(BLOCK_HEAD + 1999);
-  t.false(link.lend(2000).buffer === first.buffer);
-  confirm(BLOCK_HEAD + 2000);
-  t.true(link.lend(2000).buffer === first.buffer);
+  confirm(BLOCK_HEADER + 1999);
+  t.false(link.allocate(2000).buffer === first.buffer);
+  confirm(BLOCK_HEADER + 2000);
+  t.true(link.allocate(2000).buffer === first.buffer);
 });
 
 test('a heartbeat between a loan and its reply does not end the loan', (t) => {
   const { link, confirm } = connectedSide();
-  const lent = link.lend(2000);
+  const lent = link.allocate(2000);
   link.send([Buffer.alloc(1500)]);
   link.send([lent]);
-  confirm(BLOCK_HEAD + 1500);
-  t.false(link.lend(2000).buffer === lent.buffer);
+  confirm(BLOCK_HEADER + 1500);
+  t.false(link.allocate(2000).buffer === lent.buffer);
 });
 
 test('a small reply does not keep a large loan', (t) => {
   const { link, end } = connectedSide();
   const sent = [];
   end.send = (parts) => void sent.push(...parts);
-  const lent = link.lend(MIB).fill('x');
+  const lent = link.allocate(MIB).fill('x');
   link.send([lent.subarray(0, 5000)]);
   t.false(sent.some(({ buffer }) => buffer === lent.buffer));
   t.deepEqual(sent.at(-1), Buffer.alloc(5000, 'x'));
@@ -149,7 +149,7 @@ for (const [claim, frames] of [
   ['it has more than was sent', [frame({ received: 100 })]],
   ['it has less than it has confirmed before', [frame({ received: 6 }), frame({ received: 5 })]],
   ['more has come on a connection than was sent there', [frame({ arrived: 100 })]],
-  ['its data lies too far ahead', [frame({ position: MOST_AHEAD }, [Buffer.alloc(1)])]],
+  ['its data lies too far ahead', [frame({ position: MAX_AHEAD }, [Buffer.alloc(1)])]],
 ]) {
   test(`a peer that says ${claim} ends the link`, (t) => {
     const { link, end, failures } = connectedSide();

@@ -1,19 +1,19 @@
 // What frames and blocks have in common: a header of fixed size, followed by the length of data that it states.
 import { TapeError } from '../shared/system/errors.js';
 
-const MOST_JOINED_BYTES = 1024;
+const MAX_JOINED_BYTES = 1024;
 
-export interface HeadFormat<Head extends { length: number }> {
+export interface HeaderFormat<Header extends { length: number }> {
   bytes: number;
-  write(head: Head, target: Buffer): void;
+  write(header: Header, target: Buffer): void;
   /** Returns undefined if the bytes are not a valid header. */
-  read(source: Buffer, at: number): Head | undefined;
+  read(source: Buffer, at: number): Header | undefined;
 }
 
-export interface HeadedReceiver<Head> {
-  head(head: Head): void;
+export interface FramingReceiver<Header> {
+  header(header: Header): void;
   /** Called with each fragment of the data as it arrives. */
-  data(piece: Buffer): void;
+  data(fragment: Buffer): void;
 }
 
 export function foreignBytes(): TapeError {
@@ -21,15 +21,15 @@ export function foreignBytes(): TapeError {
 }
 
 /** The bytes to send, in order. Records are passed on, not copied. */
-export function encodeHeaded<Head extends { length: number }>(
-  format: HeadFormat<Head>,
-  head: Head,
+export function encodeWithHeader<Header extends { length: number }>(
+  format: HeaderFormat<Header>,
+  header: Header,
   data: Uint8Array[],
 ): Uint8Array[] {
   // One buffer is cheaper to send than several, and a lock-step client pays that cost in every reply.
-  const isJoined = head.length <= MOST_JOINED_BYTES;
-  const start = Buffer.allocUnsafe(format.bytes + (isJoined ? head.length : 0));
-  format.write(head, start);
+  const isJoined = header.length <= MAX_JOINED_BYTES;
+  const start = Buffer.allocUnsafe(format.bytes + (isJoined ? header.length : 0));
+  format.write(header, start);
   if (!isJoined) return [start, ...data];
   let at = format.bytes;
   for (const part of data) {
@@ -40,16 +40,16 @@ export function encodeHeaded<Head extends { length: number }>(
 }
 
 /** Decodes one stream, without keeping chunks or buffering data. Throws a TapeError at an invalid header. */
-export class HeadedDecoder<Head extends { length: number }> {
-  private readonly splitHead: Buffer;
-  private splitHeadBytes = 0;
+export class FramingDecoder<Header extends { length: number }> {
+  private readonly splitHeader: Buffer;
+  private splitHeaderBytes = 0;
   private dataLeft = 0;
 
   constructor(
-    private readonly format: HeadFormat<Head>,
-    private readonly receiver: HeadedReceiver<Head>,
+    private readonly format: HeaderFormat<Header>,
+    private readonly receiver: FramingReceiver<Header>,
   ) {
-    this.splitHead = Buffer.alloc(format.bytes);
+    this.splitHeader = Buffer.alloc(format.bytes);
   }
 
   push(chunk: Buffer): void {
@@ -59,7 +59,7 @@ export class HeadedDecoder<Head extends { length: number }> {
 
   /** Consumes at most the rest of one header or of its data, and returns the number of bytes consumed. */
   step(chunk: Buffer, at: number): number {
-    return this.dataLeft > 0 ? this.takeData(chunk, at) : this.takeHead(chunk, at);
+    return this.dataLeft > 0 ? this.takeData(chunk, at) : this.takeHeader(chunk, at);
   }
 
   private takeData(chunk: Buffer, at: number): number {
@@ -69,25 +69,25 @@ export class HeadedDecoder<Head extends { length: number }> {
     return length;
   }
 
-  private takeHead(chunk: Buffer, at: number): number {
+  private takeHeader(chunk: Buffer, at: number): number {
     const { bytes } = this.format;
-    if (this.splitHeadBytes === 0 && chunk.length - at >= bytes) {
+    if (this.splitHeaderBytes === 0 && chunk.length - at >= bytes) {
       this.begin(chunk, at);
       return bytes;
     }
-    const copied = chunk.copy(this.splitHead, this.splitHeadBytes, at);
-    this.splitHeadBytes += copied;
-    if (this.splitHeadBytes === bytes) {
-      this.splitHeadBytes = 0;
-      this.begin(this.splitHead, 0);
+    const copied = chunk.copy(this.splitHeader, this.splitHeaderBytes, at);
+    this.splitHeaderBytes += copied;
+    if (this.splitHeaderBytes === bytes) {
+      this.splitHeaderBytes = 0;
+      this.begin(this.splitHeader, 0);
     }
     return copied;
   }
 
   private begin(source: Buffer, at: number): void {
-    const head = this.format.read(source, at);
-    if (!head) throw foreignBytes();
-    this.dataLeft = head.length;
-    this.receiver.head(head);
+    const header = this.format.read(source, at);
+    if (!header) throw foreignBytes();
+    this.dataLeft = header.length;
+    this.receiver.header(header);
   }
 }

@@ -2,17 +2,17 @@
 const RATE_PERIOD_MS = 2000;
 
 /** Measures a link's rate and round trip by timing each batch of bytes from its sending to its confirmation. */
-export class FlightMeter {
+export class RateMeter {
   /** The shortest time measured. Longer ones include waiting in a queue. */
-  shortestFlightMs = Infinity;
-  private landedBytes = 0;
+  minRoundTripMs = Infinity;
+  private confirmedBytes = 0;
   private bestRate = 0;
   private earlierBestRate = 0;
   private periodStart: number;
 
   /** A sample counts for the rate only if at least `minBytes` were confirmed during it. */
   constructor(
-    private readonly leastBytes = 1,
+    private readonly minBytes = 1,
     private readonly now: () => number = () => performance.now(),
   ) {
     this.periodStart = now();
@@ -24,21 +24,21 @@ export class FlightMeter {
   }
 
   /** Call when a batch is sent. Call the returned function, with the batch's size, when it is confirmed. */
-  timeFlight(): (bytes: number) => void {
-    const leftAt = this.now();
-    const landedBefore = this.landedBytes;
+  startTiming(): (bytes: number) => void {
+    const sentAt = this.now();
+    const confirmedBefore = this.confirmedBytes;
     return (bytes) => {
-      this.landedBytes += bytes;
-      this.noteFlight(this.landedBytes - landedBefore, this.now() - leftAt);
+      this.confirmedBytes += bytes;
+      this.noteSample(this.confirmedBytes - confirmedBefore, this.now() - sentAt);
     };
   }
 
-  private noteFlight(landedMeanwhile: number, flightMs: number): void {
-    if (landedMeanwhile === 0 || flightMs <= 0) return;
-    this.shortestFlightMs = Math.min(this.shortestFlightMs, flightMs);
-    if (landedMeanwhile < this.leastBytes) return;
+  private noteSample(confirmedMeanwhile: number, elapsedMs: number): void {
+    if (confirmedMeanwhile === 0 || elapsedMs <= 0) return;
+    this.minRoundTripMs = Math.min(this.minRoundTripMs, elapsedMs);
+    if (confirmedMeanwhile < this.minBytes) return;
     if (this.now() - this.periodStart > RATE_PERIOD_MS) this.startPeriod();
-    this.bestRate = Math.max(this.bestRate, landedMeanwhile / flightMs);
+    this.bestRate = Math.max(this.bestRate, confirmedMeanwhile / elapsedMs);
   }
 
   private startPeriod(): void {

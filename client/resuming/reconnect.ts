@@ -3,7 +3,7 @@ import type { Terms } from '../../protocol/resumption.js';
 import { hasCode, throwIfAborted, type TapeError } from '../../shared/system/errors.js';
 import { backOffMs, retry, type RetryPolicy } from '../../shared/system/retry.js';
 import { withEitherSignal, type Work } from '../../shared/system/signals.js';
-import { ConnectFailure, type Mishap } from '../transports/transport.js';
+import { ConnectFailure, type ConnectFailureKind } from '../transports/transport.js';
 import { waitsForLinks } from './live-sessions.js';
 
 /** How long to retry a server that refuses: it has most likely lost its sessions, but a tunnel may be restarting. */
@@ -16,8 +16,8 @@ const LAST_ATTEMPT_MS = 2000;
 const FIRST_CONNECTION_TRIES = 5;
 
 /** Returns undefined for a failure that no retry can cure, such as a refused login. */
-function mishapOf(error: unknown): Mishap | undefined {
-  if (error instanceof ConnectFailure) return error.mishap;
+function failureKindOf(error: unknown): ConnectFailureKind | undefined {
+  if (error instanceof ConnectFailure) return error.kind;
   if (hasCode(error, 'ERR_CONNECTION_LOST')) return 'cut';
   // The server may still count our dead connections against its limit.
   if (hasCode(error, 'EBUSY')) return 'unreachable';
@@ -25,7 +25,7 @@ function mishapOf(error: unknown): Mishap | undefined {
 }
 
 /** Runs `attempt` with a signal that fires with `signal`, or after `limitMs`. */
-export async function within<T>(limitMs: number, attempt: Work<T>, signal?: AbortSignal): Promise<T> {
+export async function withTimeout<T>(limitMs: number, attempt: Work<T>, signal?: AbortSignal): Promise<T> {
   throwIfAborted(signal);
   const limit = new AbortController();
   const timer = setTimeout(() => limit.abort(), limitMs);
@@ -40,23 +40,23 @@ export async function within<T>(limitMs: number, attempt: Work<T>, signal?: Abor
 }
 
 /** Nothing has been opened yet, so a connection that is cut or stalls is simply made again. Other failures are final. */
-export async function dialFirst<T>(attempt: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+export async function connectFirst<T>(attempt: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   let hasStalled = false;
   const policy: RetryPolicy = ({ error, tries }) => {
-    const mishap = mishapOf(error);
+    const kind = failureKindOf(error);
     // Each stall takes half a minute to detect.
-    const isWorthAnother = mishap === 'cut' || (mishap === 'stalled' && !hasStalled && waitsForLinks());
-    hasStalled ||= mishap === 'stalled';
+    const isWorthAnother = kind === 'cut' || (kind === 'stalled' && !hasStalled && waitsForLinks());
+    hasStalled ||= kind === 'stalled';
     return isWorthAnother && tries < FIRST_CONNECTION_TRIES ? backOffMs(tries - 1) : undefined;
   };
   return retry(attempt, policy, signal);
 }
 
 /** Retries a connection during one outage. */
-export class Redial {
+export class Reconnector {
   private readonly deadline: number;
   /** Doubles after each attempt that times out, to allow for a very slow link or a password that is being typed. */
-  private patienceMs: number;
+  private attemptTimeoutMs: number;
   private refusedSince: number | undefined;
 
   constructor(
@@ -64,7 +64,7 @@ export class Redial {
     private readonly signal: AbortSignal | undefined,
   ) {
     this.deadline = performance.now() + terms.holdMs;
-    this.patienceMs = terms.silenceMs;
+    this.attemptTimeoutMs = terms.silenceMs;
   }
 
   /** Repeats `attempt` until it succeeds. Throws the last failure when no more tries are worth making. */
@@ -72,7 +72,11 @@ export class Redial {
     let start = 0;
     const limited = (): Promise<T> => {
       start = performance.now();
-      return within(Math.min(this.patienceMs, Math.max(this.deadline - start, LAST_ATTEMPT_MS)), attempt, this.signal);
+      return withTimeout(
+        Math.min(this.attemptTimeoutMs, Math.max(this.deadline - start, LAST_ATTEMPT_MS)),
+        attempt,
+        this.signal,
+      );
     };
     const policy: RetryPolicy = ({ error, tries }) => {
       if (!this.isWorthAnother(error, performance.now() - start)) return undefined;
@@ -84,12 +88,12 @@ export class Redial {
   }
 
   private isWorthAnother(error: unknown, tookMs: number): boolean {
-    const mishap = mishapOf(error);
+    const kind = failureKindOf(error);
     const now = performance.now();
-    if (mishap === undefined || now >= this.deadline) return false;
+    if (kind === undefined || now >= this.deadline) return false;
     // A timer may fire a little early.
-    if (tookMs > 0.9 * this.patienceMs) this.patienceMs *= 2;
-    const isRefusal = mishap === 'refused' || (mishap === 'cut' && tookMs < PROMPT_HANG_UP_MS);
+    if (tookMs > 0.9 * this.attemptTimeoutMs) this.attemptTimeoutMs *= 2;
+    const isRefusal = kind === 'refused' || (kind === 'cut' && tookMs < PROMPT_HANG_UP_MS);
     this.refusedSince = isRefusal ? (this.refusedSince ?? now) : undefined;
     return now - (this.refusedSince ?? now) < REFUSALS_MS;
   }

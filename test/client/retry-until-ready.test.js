@@ -1,7 +1,7 @@
 import test from 'ava';
 import { mock } from 'node:test';
 import { TapeError } from 'tapewire';
-import { outwaitDriver } from '../../dist/client/outwait-driver.js';
+import { retryUntilReady } from '../../dist/client/remote-device.js';
 
 /** An open that fails `failures` times, each after `milliseconds`. */
 function slowOpen(t, failures, milliseconds) {
@@ -19,14 +19,14 @@ function slowOpen(t, failures, milliseconds) {
 
 test.serial("an open that fails after the driver's two minutes is tried again, and the user is told", async (t) => {
   const notices = [];
-  t.is(await outwaitDriver(slowOpen(t, 2, 120_000), (text) => notices.push(text)), 'open');
+  t.is(await retryUntilReady(slowOpen(t, 2, 120_000), (text) => notices.push(text)), 'open');
   t.regex(notices[1], /not ready after 4 minutes/);
 });
 
 test.serial('an open that fails at once is not', async (t) => {
-  await t.throwsAsync(outwaitDriver(slowOpen(t, 1, 50)), { message: 'Input/output error' });
+  await t.throwsAsync(retryUntilReady(slowOpen(t, 1, 50)), { message: 'Input/output error' });
 });
 
 test.serial('the waiting ends after three hours', async (t) => {
-  await t.throwsAsync(outwaitDriver(slowOpen(t, 1000, 120_000)), { message: /not ready after 3 hours/ });
+  await t.throwsAsync(retryUntilReady(slowOpen(t, 1000, 120_000)), { message: /not ready after 3 hours/ });
 });

@@ -1,6 +1,6 @@
 import { afterBytes, firstBytes, totalBytes } from '../../shared/system/buffers.js';
 import { KIB } from '../../shared/text/sizes.js';
-import type { Kept } from './lender.js';
+import type { Outgoing } from './buffer-pool.js';
 
 /** A WebSocket delivers only whole messages, and even a link that keeps breaking must get some through. */
 const RESENT_BYTES = 32 * KIB;
@@ -24,10 +24,10 @@ export class Outbox {
   /** The length of the whole stream so far. */
   total = 0;
   confirmed = 0;
-  /** The bytes that wait for a carrier. */
+  /** The bytes that wait for a connection. */
   unsentBytes = 0;
   private unsent: Segment[] = [];
-  private readonly unconfirmed: (Segment & Kept)[] = [];
+  private readonly unconfirmed: (Segment & Outgoing)[] = [];
 
   get bytes(): number {
     return this.total - this.confirmed;
@@ -38,7 +38,7 @@ export class Outbox {
     return this.unsent[0]?.position;
   }
 
-  add({ parts, release }: Kept): void {
+  add({ parts, release }: Outgoing): void {
     const segment = { position: this.total, length: totalBytes(parts), parts, release };
     this.total += segment.length;
     this.unsentBytes += segment.length;
@@ -47,10 +47,10 @@ export class Outbox {
   }
 
   /** Removes and returns the earliest unsent segment, cut to `maxBytes`. */
-  take(mostBytes: number): Segment | undefined {
+  take(maxBytes: number): Segment | undefined {
     const first = this.unsent.shift();
     if (!first) return undefined;
-    const [taken, rest] = first.length > mostBytes ? split(first, mostBytes) : [first];
+    const [taken, rest] = first.length > maxBytes ? split(first, maxBytes) : [first];
     if (rest) this.unsent.unshift(rest);
     this.unsentBytes -= taken.length;
     return taken;

@@ -5,7 +5,7 @@ import { totalBytes } from '../../shared/system/buffers.js';
 const IDLE_MS = 5000;
 
 /** Data to send, which is kept until the peer has confirmed it. */
-export interface Kept {
+export interface Outgoing {
   parts: Uint8Array[];
   /** Called when nothing will read the parts any more. */
   release?: (() => void) | undefined;
@@ -17,26 +17,26 @@ function fillsHalf(bytes: number, memory: Buffer): boolean {
 }
 
 /** Each link has its own pool, so that a peer that confirms too early cannot see another peer's data. */
-export class Lender {
+export class BufferPool {
   private spare: Buffer[] = [];
-  private loan: Buffer | undefined;
+  private current: Buffer | undefined;
   private idle: NodeJS.Timeout | undefined;
 
   /** As `Link.allocate`. An earlier buffer that was never sent is left to the garbage collector. */
-  lend(bytes: number): Buffer {
+  allocate(bytes: number): Buffer {
     const spare = this.spare.pop();
     const fits = spare && spare.length >= bytes && fillsHalf(bytes, spare);
-    this.loan = fits ? spare : Buffer.allocUnsafeSlow(bytes);
-    return this.loan.subarray(0, bytes);
+    this.current = fits ? spare : Buffer.allocUnsafeSlow(bytes);
+    return this.current.subarray(0, bytes);
   }
 
   /** Call for everything that is sent. A heartbeat may come between `allocate` and the reply that uses the buffer. */
-  keep(parts: Uint8Array[]): Kept {
-    const { loan } = this;
-    if (!loan || !parts.some(({ buffer }) => buffer === loan.buffer)) return { parts };
-    this.loan = undefined;
-    if (!fillsHalf(totalBytes(parts), loan)) return { parts: [Buffer.concat(parts)] };
-    return { parts, release: () => this.takeBack(loan) };
+  keep(parts: Uint8Array[]): Outgoing {
+    const { current } = this;
+    if (!current || !parts.some(({ buffer }) => buffer === current.buffer)) return { parts };
+    this.current = undefined;
+    if (!fillsHalf(totalBytes(parts), current)) return { parts: [Buffer.concat(parts)] };
+    return { parts, release: () => this.takeBack(current) };
   }
 
   dropSpare(): void {
@@ -45,8 +45,8 @@ export class Lender {
     this.idle = undefined;
   }
 
-  private takeBack(loan: Buffer): void {
-    this.spare.push(loan);
+  private takeBack(current: Buffer): void {
+    this.spare.push(current);
     this.idle = this.idle?.refresh() ?? setTimeout(() => this.dropSpare(), IDLE_MS).unref();
   }
 }

@@ -1,22 +1,22 @@
 import test from 'ava';
-import { CarrierCount } from '../../../dist/client/resuming/carrier-count.js';
+import { ConnectionCount } from '../../../dist/client/resuming/connection-count.js';
 
 /** Plays a link for some seconds on a clock of its own. Gives each number of connections that it had. Rates are MB/s. */
 function countsOn({ roundTripMs, wire, each, isBackedUp = true, most = Infinity, seconds = 20 }) {
-  const count = new CarrierCount(4);
+  const count = new ConnectionCount(4);
   const counts = [1];
   let progress = 0;
-  let dialledAt;
+  let askedAt;
   for (let now = 0; now < 1000 * seconds; now += 10) {
     const wanted = Math.min(count.wanted, most);
-    if (wanted > counts.at(-1)) dialledAt ??= now;
-    if (wanted < counts.at(-1) || now >= dialledAt + 3 * roundTripMs) {
+    if (wanted > counts.at(-1)) askedAt ??= now;
+    if (wanted < counts.at(-1) || now >= askedAt + 3 * roundTripMs) {
       counts.push(wanted);
-      dialledAt = undefined;
+      askedAt = undefined;
     }
-    const carriers = counts.at(-1);
-    progress += 10_000 * Math.min(wire, carriers * each);
-    count.note({ now, progress, roundTripMs, isBackedUp, carriers, isDialling: dialledAt !== undefined });
+    const connections = counts.at(-1);
+    progress += 10_000 * Math.min(wire, connections * each);
+    count.note({ now, progress, roundTripMs, isBackedUp, connections, isConnecting: askedAt !== undefined });
   }
   return counts;
 }

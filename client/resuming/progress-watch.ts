@@ -8,7 +8,7 @@ const FUTILE_BEFORE_GIVING_UP = 5;
  * Detects reconnections that make no progress. Where large packets are dropped, for example, every resumption succeeds
  * and no record ever arrives.
  */
-export class Headway {
+export class ProgressWatch {
   private progress = 0;
   private connectedAt = 0;
   private futileInARow = 0;
@@ -25,7 +25,7 @@ export class Headway {
     return backOffMs(this.futileInARow - FUTILE_BEFORE_PAUSING);
   }
 
-  get isHopeless(): boolean {
+  get shouldGiveUp(): boolean {
     return this.futileInARow >= FUTILE_BEFORE_GIVING_UP && this.now() - this.futileSince > this.terms.holdMs;
   }
 
