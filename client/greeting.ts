@@ -1,7 +1,7 @@
-// One attempt to connect, from the transport's login to the reply to the first request.
+// A single attempt to connect, from the transport's login to the reply to the first request.
 import { UNIVERSAL_ERRNOS } from '../protocol/dialects.js';
 import { UnexpectedText, type Reply } from '../protocol/replies.js';
-import { encodeClaim, SESSION_PROBE, type Claim } from '../protocol/resumption.js';
+import { encodeResumeRequest, SESSION_PROBE, type Claim } from '../protocol/resumption.js';
 import { Handover } from '../shared/link/handover.js';
 import { abortError, hasCode, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
 import { findProgram } from '../shared/system/programs.js';
@@ -20,8 +20,9 @@ interface Greeted {
 /** Each transport is loaded only when it is used: `tapewire-rsh` starts once for every open. */
 async function connectTransport(route: Route): Promise<Transport> {
   if (route.scheme === 'tcp' || route.scheme === 'tls') return (await import('./transports/tcp.js')).connectTcp(route);
-  if (route.scheme === 'ws' || route.scheme === 'wss')
+  if (route.scheme === 'ws' || route.scheme === 'wss') {
     return (await import('./transports/websocket.js')).connectWebSocket(route);
+  }
   const useSystem = route.rshCommand || (!route.ssh && (route.sshCommand || findProgram('ssh')));
   return useSystem
     ? (await import('./transports/system-ssh.js')).connectSystemSsh(route)
@@ -105,7 +106,7 @@ export function greetServer(route: Route): Promise<Greeted & { server: ServerPro
 /** Connects, and asks to resume or join an earlier session. Frames follow on the transport. */
 export async function resumeSession(route: Route, request: Claim): Promise<Transport> {
   const { transport } = await connectAnd(route, async (requester) => {
-    const answer = await sendFirstRequest(encodeClaim(request), requester, route, async (reply) => reply);
+    const answer = await sendFirstRequest(encodeResumeRequest(request), requester, route, async (reply) => reply);
     if (answer.kind === 'error') throw new TapeError('ERR_SESSION_REFUSED', printable(answer.message));
     return {};
   });

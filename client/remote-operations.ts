@@ -29,6 +29,6 @@ export function requestsFor(operation: TapeOperation, count: number, server: Ser
   }
   throw new TapeError(
     'ERR_DIALECT',
-    `the number of "${operation}" depends on the server's system, which cannot be told; name it with --dialect or TAPEWIRE_DIALECT (linux, freebsd, netbsd, openbsd, solaris)`,
+    `the number of "${operation}" depends on the server's system, which cannot be detected; name it with --dialect or TAPEWIRE_DIALECT (linux, freebsd, netbsd, openbsd, solaris)`,
   );
 }

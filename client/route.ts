@@ -30,7 +30,7 @@ export interface ConnectOptions {
   token?: string;
   /** A shell command line that runs ssh. `TAPEWIRE_SSH`. */
   sshCommand?: string;
-  /** One program, called as tar calls it: `PROGRAM host [-l user] command`. */
+  /** A single program, called as tar calls it: `PROGRAM host [-l user] command`. */
   rshCommand?: string;
   /** The server program on the far side, when it is none of the usual ones. `TAPEWIRE_RMT`. */
   rmtCommand?: string;

@@ -53,7 +53,7 @@ export class ByteQueue {
     return byte;
   }
 
-  /** One line without its newline, a character to a byte. Throws `tooLong` as soon as it exceeds `limit`. */
+  /** Returns a line without its newline, a character to a byte. Throws `tooLong` as soon as it exceeds `limit`. */
   line(limit: number, tooLong: (start: string) => TapeError): string | undefined {
     while (this.refill()) {
       const { current, at } = this;

@@ -37,7 +37,7 @@ const EXTENSION_NAMES = {
 } as const;
 const JOB_PREFIX = 'JOB_';
 const EXTENSIONS = Object.keys(EXTENSION_NAMES) as (keyof typeof EXTENSION_NAMES)[];
-const HARMLESS_NAMES = ['NOCTTY', 'RSYNC', 'ASYNC', 'LARGEFILE', 'TEXT', 'BINARY', 'PRIV', 'CLOEXEC', 'NOTICES'];
+const IGNORED_NAMES = ['NOCTTY', 'RSYNC', 'ASYNC', 'LARGEFILE', 'TEXT', 'BINARY', 'PRIV', 'CLOEXEC', 'NOTICES'];
 
 function fromBits(bits: number, dialect: Dialect): OpenFlags | undefined {
   const access = ACCESS_MODES[bits & 3];
@@ -69,7 +69,7 @@ export function decodeOpenFlags(line: string, dialect: Dialect): WireFlags | und
     else if (ACCESS_NAMES.includes(name)) bits |= ACCESS_NAMES.indexOf(name);
     else if (extension) extensions[extension] = true;
     else if (JOB_ID.test(job)) extensions.job = job;
-    else if (!HARMLESS_NAMES.includes(name)) return undefined;
+    else if (!IGNORED_NAMES.includes(name)) return undefined;
   }
   const flags = fromBits(bits, dialect);
   return flags && { ...flags, ...extensions };

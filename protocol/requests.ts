@@ -3,7 +3,7 @@ import { TapeError } from '../shared/system/errors.js';
 import { encodeName } from '../shared/text/names.js';
 import { PROBE_NAME } from './extensions.js';
 
-/** One request, with the numbers as they stand on the wire: a dialect gives them their meaning. */
+/** A request, with the numbers as they stand on the wire: a dialect gives them their meaning. */
 export type Request =
   | { kind: 'open'; name: string; flags: string }
   | { kind: 'close' }

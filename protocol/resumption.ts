@@ -31,7 +31,7 @@ export interface Claim extends Pick<Ticket, 'id' | 'secret'> {
 }
 
 const TICKET = / session=([\da-f]{16,64}),([\da-f]{32,64}),([1-9]\d{0,8}),([1-9]\d{0,8})$/;
-const CLAIM = /^j([\da-f]{16,64}) ([\da-f]{32,64}) (\d{1,15})( join)?$/;
+const RESUME_REQUEST = /^j([\da-f]{16,64}) ([\da-f]{32,64}) (\d{1,15})( join)?$/;
 
 /** The word that a greeting ends with. */
 export function encodeTicket({ id, secret, holdMs, silenceMs }: Ticket): string {
@@ -43,12 +43,12 @@ export function ticketIn(greeting: string): Ticket | undefined {
   return id && secret ? { id, secret, holdMs: Number(holdMs), silenceMs: Number(silenceMs) } : undefined;
 }
 
-export function encodeClaim({ id, secret, attempt, joins }: Claim): string {
+export function encodeResumeRequest({ id, secret, attempt, joins }: Claim): string {
   return `${CLAIM_LETTER}${id} ${secret} ${attempt}${joins ? ' join' : ''}\n`;
 }
 
 /** Takes the line without its newline. */
 export function decodeClaim(line: string): Claim | undefined {
-  const [, id, secret, attempt, join] = CLAIM.exec(line) ?? [];
+  const [, id, secret, attempt, join] = RESUME_REQUEST.exec(line) ?? [];
   return id && secret ? { id, secret, attempt: Number(attempt), joins: join !== undefined } : undefined;
 }

@@ -7,7 +7,7 @@ import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import type { Exclusion, Turn } from '../shared/device/turn.js';
 import type { TapeError } from '../shared/system/errors.js';
 
-/** One open device. Its counts grow while it is open. */
+/** The use of one open device. Its counts grow while it is open. */
 export interface Transfer {
   readonly name: string;
   readonly access: OpenFlags['access'];

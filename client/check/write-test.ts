@@ -112,7 +112,7 @@ async function* runTrials(byTopic: Trials): AsyncGenerator<ReportLine> {
 
 /**
  * Writes only after the end of the tape's data, and leaves the head there. A rewinding name does rewind afterwards, or
- * the next archive would land where its reader does not look.
+ * the next archive would be written where its reader does not look.
  */
 export async function* testTape(address: string, options: TransferOptions): AsyncGenerator<ReportLine> {
   const open = (): Promise<BulkDevice> => openAddress(address, { access: 'read-write' }, options, { overlap: true });

@@ -213,8 +213,9 @@ export class ResumingTransport implements Transport, LiveSession {
     this.stopping.abort();
     if (this.isKnownToServer && !this.isRecovering) await this.sayGoodbyeOnLink().catch(ignore);
     this.stream.destroy();
-    if (this.isKnownToServer)
+    if (this.isKnownToServer) {
       await withTimeout(GOODBYE_CONNECT_MS, (signal) => this.connectToSayGoodbye(signal)).catch(ignore);
+    }
     noteOver(this);
   }
 

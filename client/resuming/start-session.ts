@@ -42,8 +42,9 @@ async function greetAgain(route: Route, state: ServerState, terms: Terms): Greet
 }
 
 function greet(route: Route, state: ServerState): Greeting {
-  if (state.isGivenUp)
+  if (state.isGivenUp) {
     return withTimeout(AFTER_GIVING_UP_MS, (signal) => greetServer({ ...route, signal }), route.signal);
+  }
   if (state.terms && waitsForLinks()) return greetAgain(route, state, state.terms);
   return connectFirst(() => greetServer(route), route.signal);
 }

@@ -62,7 +62,7 @@ export function disagreement(): TapeError {
   return new TapeError('ERR_PROTOCOL', 'the two sides disagree on what has arrived; check what lies between them');
 }
 
-/** One connection of a resumable link: its frames, its heartbeats, and the data in flight on it. */
+/** A connection of a resumable link: its frames, its heartbeats, and the data in flight on it. */
 export class FramedConnection {
   readonly number: number;
   stage: Stage;
@@ -197,8 +197,9 @@ export class FramedConnection {
       return this.listener.violated(toTapeError(error));
     }
     if (this.arrived - this.lastConfirmed < CONFIRM_AFTER) return;
-    if (this.listener.hasSeveral() || performance.now() - this.lastConfirmedAt >= MIN_CONFIRM_MS)
+    if (this.listener.hasSeveral() || performance.now() - this.lastConfirmedAt >= MIN_CONFIRM_MS) {
       this.sendControl('data');
+    }
   }
 
   private takeHeader(header: FrameHeader): void {

@@ -12,7 +12,7 @@ interface Fragment {
 
 const endOf = ({ position, bytes }: Fragment): number => position + bytes.length;
 
-/** Puts a stream together from pieces that come in any order, and perhaps twice. */
+/** Puts a stream together from fragments that come in any order, and perhaps twice. */
 export class Reassembly {
   /** How much of the stream has been passed on. */
   received = 0;

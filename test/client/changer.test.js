@@ -9,7 +9,7 @@ import { idleDataFolder, serveInProcess } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
 import { LOCAL_SHELL, RMT, talkToRmt } from '../support/programs.js';
 
-async function reach(t, address, options) {
+async function changerAt(t, address, options) {
   const changer = await openChanger(address, options);
   t.teardown(() => changer.close());
   return changer;
@@ -17,7 +17,7 @@ async function reach(t, address, options) {
 
 const stackOf = async (changer) => heldBy(await changer.list());
 
-const WAYS = {
+const ROUTES = {
   tcp: ({ urls, token }) => [`${urls.tcp}/dev/rmt0`, { token }],
   WebSocket: ({ urls, token }) => [`${urls.ws}/dev/nrmt0`, { token }],
   ssh: ({ urls, privateKey, hostKey }) => [`${urls.ssh}/dev/rmt0`, { ssh: { privateKey, hostKey } }],
@@ -25,10 +25,10 @@ const WAYS = {
   'no server': ({ data }) => ['/dev/rmt0', { dataFolder: data }],
 };
 
-for (const [way, addressOf] of Object.entries(WAYS)) {
-  test.serial(`a tape is made, loaded, protected and deleted over ${way}`, async (t) => {
+for (const [route, addressOf] of Object.entries(ROUTES)) {
+  test.serial(`a tape is made, loaded, protected and deleted over ${route}`, async (t) => {
     const server = await serveInProcess(t);
-    const changer = await reach(t, ...addressOf(server));
+    const changer = await changerAt(t, ...addressOf(server));
     await changer.create('måndag', { capacity: 1000 });
     await changer.load(['måndag', 'tape0']);
     await changer.protect('måndag');
@@ -50,8 +50,8 @@ async function sharedServer(t) {
     return { name: right, right, token: right.repeat(8), devices: ['/dev/rmt0'] };
   });
   const server = await serveInProcess(t, { drives: 2, users });
-  const as = (right, drive = 0) => reach(t, `${server.urls.tcp}/dev/rmt${drive}`, { token: right.repeat(8) });
-  const local = await reach(t, '/dev/rmt0', { dataFolder: server.data });
+  const as = (right, drive = 0) => changerAt(t, `${server.urls.tcp}/dev/rmt${drive}`, { token: right.repeat(8) });
+  const local = await changerAt(t, '/dev/rmt0', { dataFolder: server.data });
   await local.create('spare');
   return { server, as, local };
 }
@@ -190,7 +190,7 @@ test.serial('a wrong argument is refused by name', async (t) => {
   await t.throwsAsync(local.load([]), { code: 'ERR_USAGE' });
 });
 
-test.serial('a forced command holds the changer to its right and its device', async (t) => {
+test.serial('a forced command limits the changer to its right and its device', async (t) => {
   const { data } = await idleDataFolder(t);
   const requests = [
     { drive: '/dev/nrmt0', action: 'delete', name: 'tape0' },
@@ -205,6 +205,6 @@ test.serial('a forced command holds the changer to its right and its device', as
 });
 
 testWith('rmt-tar')('a stock server has no changer', async (t) => {
-  const reaching = openChanger('h:/dev/nst0', { sshCommand: LOCAL_SHELL, rmtCommand: 'rmt-tar' });
-  await t.throwsAsync(reaching, { code: 'ENOTSUP', message: /tapewire-rmt/ });
+  const opening = openChanger('h:/dev/nst0', { sshCommand: LOCAL_SHELL, rmtCommand: 'rmt-tar' });
+  await t.throwsAsync(opening, { code: 'ENOTSUP', message: /tapewire-rmt/ });
 });

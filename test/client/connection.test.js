@@ -5,7 +5,7 @@ import { createServer } from 'node:net';
 import { openDevice } from 'tapewire';
 import '../support/folders.js';
 
-/** Gives the address of a server that calls `answer` for each piece of input. */
+/** Returns the address of a server that calls `answer` for each piece of input. */
 async function scriptedServer(t, answer) {
   const server = createServer((socket) => {
     socket.on('error', () => socket.destroy());
@@ -32,10 +32,13 @@ for (const [login, options] of [
 }
 
 test('a stock server that refuses every name but its drive is not taken to want a token', async (t) => {
+  const allowed = [];
   const address = await scriptedServer(t, (socket, request) => {
     const isAllowed = request.startsWith('O/dev/rmt0\n') || request === 'C\n';
+    if (isAllowed) allowed.push(request[0]);
     socket.write(isAllowed ? 'A0\n' : 'E13\nPermission denied\n');
   });
   const device = await openDevice(address);
-  await t.notThrowsAsync(device.close());
+  await device.close();
+  t.deepEqual(allowed, ['O', 'C']);
 });

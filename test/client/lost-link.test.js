@@ -1,4 +1,4 @@
-// A lost link puts stored data in doubt only for one who was writing.
+// Only a writer is warned that a lost link may have cost data.
 import test from 'ava';
 import { openDevice } from 'tapewire';
 import { backupSite } from '../support/backup-site.js';
@@ -51,7 +51,7 @@ for (const [access, message] of [
     await ok(`mt -f ${DRIVE} rewind`);
     const device = await openDevice(`${server.urls.tcp}/dev/nrmt0`, { access, token: server.token });
     const readOn = async () => {
-      for (;;) await device.read(65536);
+      for (let records = 0; records < 1000; records++) await device.read(65536);
     };
     await t.throwsAsync(readOn, { code: 'ERR_CONNECTION_LOST', message });
     await device.close().catch(() => undefined);

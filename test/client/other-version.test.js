@@ -6,7 +6,7 @@ import { GREETING } from '../../dist/protocol/extensions.js';
 import { openAndClose } from '../support/devices.js';
 import { tapewireWith } from '../support/programs.js';
 
-/** It agrees to everything else, and notes the requests that name its drive. */
+/** A server that agrees to everything else, and notes the requests that name its drive. */
 async function serverGreeting(t, greeting) {
   const opens = [];
   const server = createServer((socket) => {
@@ -37,7 +37,7 @@ for (const [version, greeting] of Object.entries(OTHER_GREETINGS)) {
   });
 }
 
-test('words behind our own greeting are no other version', async (t) => {
+test('words after our own greeting are no other version', async (t) => {
   const { address, opens } = await serverGreeting(t, `${GREETING} more`);
   await openAndClose(address);
   t.is(opens.length, 1);

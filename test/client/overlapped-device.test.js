@@ -13,7 +13,7 @@ test.before(takeOverTimers);
 
 const SEED = { seed: 7420, numRuns: 300 };
 const [RECORD] = recordsOf([4]);
-const NO_RESERVATIONS = () => 0;
+const NO_PROMISES = () => 0;
 
 function addToTally(tally, { call }, { value, code }) {
   if (call === 'read') tally.read += value?.length ?? 0;
@@ -34,7 +34,7 @@ async function compareWithLockStep(makeMedium, steps, script, options = {}) {
     assert.ok(tally.stored <= remote.bytesTaken, 'only what the device has taken counts as stored');
     if (options.answerEarly === 'always') continue;
     const sure = Math.max(remote.bytesTaken, remote.reservedUpTo);
-    assert.ok(expected.accepted <= sure, 'every answered byte is stored or has room reserved');
+    assert.ok(expected.accepted <= sure, 'every answered byte is stored or has room promised');
   }
   assert.deepEqual(medium, model.medium);
   assert.deepEqual(losses, []);
@@ -53,7 +53,7 @@ const anyCase = fc.record({
   steps: anySteps,
   layout: anyLayout,
   capacity: fc.nat(200),
-  mostReserved: fc.constantFrom(Infinity, 30, 8),
+  maxPromised: fc.constantFrom(Infinity, 30, 8),
   window: fc.constantFrom(undefined, 1, 12, 2 * BATCH_BYTES),
   delays: anyDelays,
   aheadCounts: fc.constantFrom([Infinity], [2], [1, 0]),
@@ -66,13 +66,13 @@ const fileFor = (given) => new MemoryFile({ bytes: tapeFor(given).bytes, capacit
 for (const [name, mediumFor, script, answerEarly] of [
   ['a tape that fills', tapeFor, {}, 'within-reservation'],
   ['a file that fills', fileFor, {}, 'within-reservation'],
-  ["a stock server's tape", tapeFor, { server: STOCK_IN_STEP, reserves: NO_RESERVATIONS }, 'within-reservation'],
-  ['a tape that is written behind', endlessTapeFor, { server: STOCK_PIPELINED, reserves: NO_RESERVATIONS }, 'always'],
+  ["a stock server's tape", tapeFor, { server: STOCK_IN_STEP, reserves: NO_PROMISES }, 'within-reservation'],
+  ['a tape that is written behind', endlessTapeFor, { server: STOCK_PIPELINED, reserves: NO_PROMISES }, 'always'],
 ]) {
   test(`any calls on ${name} give the answers, the contents and the tally of lock-step`, async (t) => {
     const property = fc.asyncProperty(anyCase, (given) => {
-      const { steps, mostReserved, window, delays, aheadCounts } = given;
-      const reserves = (room) => Math.min(room, mostReserved);
+      const { steps, maxPromised, window, delays, aheadCounts } = given;
+      const reserves = (room) => Math.min(room, maxPromised);
       const fullScript = { reserves, aheadCounts, pace: delayedBy(delays), ...script };
       return compareWithLockStep(() => mediumFor(given), steps, fullScript, { window, answerEarly });
     });
@@ -93,7 +93,7 @@ test('the end of a tape of any length is met at the same record as in lock-step'
   }
 });
 
-test('room that was reserved at the start of a tape does not count at its end', async (t) => {
+test('room that was promised at the start of a tape does not count at its end', async (t) => {
   const write = { call: 'write', length: 4 };
   const motion = (operation) => ({ call: 'operate', operation });
   // An empty write asks for room and leaves the data behind the head as it is.
@@ -102,7 +102,7 @@ test('room that was reserved at the start of a tape does not count at its end', 
   await t.notThrowsAsync(compareWithLockStep(makeTape, steps, {}));
 });
 
-test('a write that follows reads lands behind the last record that the program has read', async (t) => {
+test('a write that follows reads is stored after the last record that the program has read', async (t) => {
   const makeTape = () => new MemoryTape({ items: itemsOf([5, 5, 5, 5, 5]) });
   const write = { call: 'write', length: 4, atOnce: true };
   const appendAndRewind = [{ call: 'operate', operation: 'eod' }, write, { call: 'operate', operation: 'rewind' }];
@@ -124,7 +124,7 @@ async function stalledAfterOneWrite(script, options) {
   return { ...relay, gate };
 }
 
-test('writes are answered early up to the last reserved byte, and the next one waits', async (t) => {
+test('writes are answered early up to the last promised byte, and the next one waits', async (t) => {
   const { device, gate, tally } = await stalledAfterOneWrite({ reserves: () => 3 * RECORD.length });
   t.false(await isPending(device.write(RECORD)));
   t.true(device.writeAtOnce(RECORD));
@@ -139,7 +139,7 @@ test('writes are answered early up to the last reserved byte, and the next one w
   t.like(tally, { accepted: 17, stored: 17 });
 });
 
-test('a full window holds the program up, whatever is reserved', async (t) => {
+test('a full window makes the program wait, whatever is promised', async (t) => {
   const { device, gate } = await stalledAfterOneWrite({}, { window: 2 * RECORD.length });
   t.true(device.writeAtOnce(RECORD));
   const writing = device.write(RECORD);
@@ -150,16 +150,16 @@ test('a full window holds the program up, whatever is reserved', async (t) => {
   await device.close();
 });
 
-test('a reservation is renewed in time, so only the first write is in lock-step', async (t) => {
+test('a promise is renewed in time, so only the first write is in lock-step', async (t) => {
   const { device, remote } = relayTo(new MemoryTape(), { reserves: () => 40, pace: delayedBy([1]) });
   for (let written = 0; written < 100; written++) await device.write(RECORD);
   await device.close();
   t.is(remote.calls.filter((name) => name === 'write').length, 1);
 });
 
-test('a server that fails to reserve room is written in lock-step', async (t) => {
+test('a server that fails to promise room is written in lock-step', async (t) => {
   const reserves = () => {
-    throw new Error('no reservation today');
+    throw new Error('no promise today');
   };
   const { device, gate } = await stalledAfterOneWrite({ reserves });
   const writing = device.write(RECORD);
@@ -179,7 +179,7 @@ test('a record that was answered early reaches the tape though the program falls
   await device.close();
 });
 
-test('records that were read ahead are at hand, but only for a read of the same size', async (t) => {
+test('records that were read ahead need no wait, but only for a read of the same size', async (t) => {
   const { device, medium } = relayTo(new MemoryTape({ items: recordsOf([4, 4, 4, 4]) }));
   await device.read(4);
   await device.read(4);

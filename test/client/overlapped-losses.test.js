@@ -37,7 +37,7 @@ class WitnessTape extends MemoryTape {
   }
 }
 
-/** Takes the steps. If a write was answered and not stored, checks all that must follow, and gives true. */
+/** Takes the steps. If a write was answered and not stored, checks all that must follow, and returns true. */
 async function checkAnyLoss(steps, { medium, device, remote, losses, tally }) {
   const results = [];
   for (const step of steps) results.push({ ...step, ...(await takeStep(device, step)) });

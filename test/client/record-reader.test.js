@@ -48,7 +48,7 @@ async function compareWithPlainReads(makeMedium, steps, script, { plainSize = RE
     pause: () => turns(2),
   };
   for (const step of [...steps, 'stop']) await actions[step]();
-  // A request that was still on its way would move the head later.
+  // A request that was still in flight would move the head later.
   assert.equal(await device.tell(), plain.medium.head);
   if (!device.pipelined) assert.ok(device.mostFlights <= 1);
 }
@@ -65,15 +65,15 @@ const anyReading = fc.record({
 });
 
 for (const server of [OUR_SERVER, STOCK_IN_STEP]) {
-  for (const [name, obstacle] of [
+  for (const [name, item] of [
     ['a filemark', FILEMARK],
     ['an unreadable record', UNREADABLE],
     ['an oversized record', OVERSIZED],
   ]) {
-    test(`${name} anywhere is met in its turn, wherever the reading stops, with ${server.name}`, async (t) => {
+    test(`${name} anywhere is met in order, wherever the reading stops, with ${server.name}`, async (t) => {
       const script = { server, aheadCounts: [2] };
       for (let at = 0; at < 8; at++) {
-        const layout = Array(8).fill(RECORD_SIZE).with(at, obstacle);
+        const layout = Array(8).fill(RECORD_SIZE).with(at, item);
         for (let reads = 0; reads <= 10; reads++) {
           const steps = Array(reads).fill('read');
           await t.notThrowsAsync(compareWithPlainReads(() => tapeOf(layout), steps, script));
@@ -144,7 +144,7 @@ test('a reader that wants only the first record fetches no other', async (t) => 
   t.deepEqual(device.calls, ['read']);
 });
 
-test('records that were fetched ahead are given without waiting for the device', async (t) => {
+test('records that were fetched ahead are returned without waiting for the device', async (t) => {
   const gate = new Gate();
   const { reader, medium } = setUp(tapeOfRecords(10), { pace: gate.pace });
   await reader.read();
@@ -172,7 +172,7 @@ test('a window smaller than a batch bounds the reading ahead too', async (t) => 
   for (let reads = 1; reads <= 20; reads++) {
     await reader.read();
     await turns(2);
-    // One window's worth is at hand while the next is fetched.
+    // One window's worth is ready while the next is fetched.
     t.true(medium.head - reads <= 4);
   }
 });
@@ -186,7 +186,7 @@ test('stop fails when the records cannot be given back', async (t) => {
   }
 });
 
-test('the end of the data is told from an unreadable record', async (t) => {
+test('the end of the data is distinguished from an unreadable record', async (t) => {
   for (const [layout, expected] of [
     [[], true],
     [[UNREADABLE, 4, 4], false],

@@ -6,7 +6,7 @@ import { withDevice } from '../support/devices.js';
 import { testWith } from '../support/needs.js';
 import { LOCAL_SHELL, RMT, shellScript, tempFile, tempPath } from '../support/programs.js';
 
-/** Each starts where the read of one byte after the one before has left off. */
+/** Each seek starts from where the previous seek and a read of one byte have left the file. */
 const SEEKS = [
   [1, 'start', 1],
   [2, 'start', 2],
@@ -16,7 +16,7 @@ const SEEKS = [
 ];
 
 for (const rmtCommand of ['rmt-tar', 'rmt-dump', RMT]) {
-  /** `check` gets a device to which the ten digits have been written. They must be all that the file holds at the end. */
+  /** `check` gets a device to which the ten digits have been written. They must be all that the file contains at the end. */
   const testOnDigits = (title, check) => {
     testWith(rmtCommand)(`against ${basename(rmtCommand)}, ${title}`, async (t) => {
       const path = tempPath('f');
@@ -58,7 +58,7 @@ testWith('rmt-dump')("a name that dump's rmt would cut short is not sent", async
   await t.throwsAsync(openDevice(`host:${tempPath('x'.repeat(62))}`, options), { code: 'ENAMETOOLONG' });
 });
 
-/** Asks a server that does not reveal its system for some operations. Gives the requests it got, and the error codes. */
+/** Asks a server that does not reveal its system for some operations. Returns the requests it got, and the error codes. */
 async function operateOnUnknownServer(names, dialect) {
   const log = tempFile('log', '');
   const sshCommand = shellScript(

@@ -17,13 +17,13 @@ function slowOpen(t, failures, milliseconds) {
   };
 }
 
-test.serial("an open that fails after the driver's two minutes is tried again, and the user is told", async (t) => {
+test.serial("an open that fails after the driver's two minutes is tried again, with a notice", async (t) => {
   const notices = [];
   t.is(await retryUntilReady(slowOpen(t, 2, 120_000), (text) => notices.push(text)), 'open');
   t.regex(notices[1], /not ready after 4 minutes/);
 });
 
-test.serial('an open that fails at once is not', async (t) => {
+test.serial('an open that fails at once is not tried again', async (t) => {
   await t.throwsAsync(retryUntilReady(slowOpen(t, 1, 50)), { message: 'Input/output error' });
 });
 

@@ -9,19 +9,19 @@ function linkWith(roundTrip, fixed) {
   let now = 0;
   let freeAt = 0;
   const size = new WindowSize(fixed, MAX_WINDOW, () => now);
-  const flights = [];
-  /** Keeps the window full for that long, and gives the MiB a second that were carried. */
+  const pending = [];
+  /** Keeps the window full for that long, and returns the MiB a second that were carried. */
   const carry = (milliseconds, rate) => {
     const end = now + milliseconds;
     let carried = 0;
     while (now < end) {
-      while (flights.length * BATCH < size.bytes) {
+      while (pending.length * BATCH < size.bytes) {
         freeAt = Math.max(freeAt, now) + (1000 * BATCH) / (rate * MIB);
-        flights.push({ due: freeAt + roundTrip, landed: size.startTiming() });
+        pending.push({ due: freeAt + roundTrip, noteConfirmed: size.startTiming() });
       }
-      const { due, landed } = flights.shift();
+      const { due, noteConfirmed } = pending.shift();
       now = due;
-      landed(BATCH);
+      noteConfirmed(BATCH);
       carried += BATCH;
     }
     return (1000 * carried) / MIB / milliseconds;
@@ -39,8 +39,8 @@ for (const [roundTrip, rate] of [
     const { size, carry } = linkWith(roundTrip);
     carry(8 * roundTrip, rate);
     t.true(carry(1000, rate) > 0.98 * rate);
-    const heldByLink = (rate * MIB * roundTrip) / 1000;
-    t.true(size.bytes <= Math.max(MIN_WINDOW, 6 * (heldByLink + BATCH) + 1));
+    const bandwidthDelay = (rate * MIB * roundTrip) / 1000;
+    t.true(size.bytes <= Math.max(MIN_WINDOW, 6 * (bandwidthDelay + BATCH) + 1));
   });
 }
 

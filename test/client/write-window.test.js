@@ -51,7 +51,7 @@ function checkDividedAt(count, records, { window, tape, confirmed }) {
   assert.equal(window.added, totalBytes(records));
 }
 
-/** The refusal tells what the tape holds behind the stored records. Only a pipelined stock server may leave a gap. */
+/** The refusal says what the tape contains after the stored records. Only a pipelined stock server may leave a gap. */
 function checkRefusal(fault, server, records, { window, tape }) {
   const { error, partial = 0, gap = false } = window.refusal;
   const refused = records[window.storedRecords];
@@ -192,7 +192,7 @@ for (const [server, size, inFlight] of [
   [OUR_SERVER, 6 * BATCH_BYTES, 6 * BATCH_BYTES],
   [STOCK_IN_STEP, 6 * BATCH_BYTES, 4 * BATCH_BYTES],
 ]) {
-  test(`a window of ${size} bytes holds its writer up after ${inFlight}, with ${server.name}`, async (t) => {
+  test(`a window of ${size} bytes makes its writer wait after ${inFlight}, with ${server.name}`, async (t) => {
     const gate = new Gate();
     const { window, device, tape } = setUp({ server, pace: gate.pace }, { window: size });
     const writer = new RecordWriter(window, BATCH_BYTES / 4);
@@ -209,11 +209,11 @@ for (const [server, size, inFlight] of [
   });
 }
 
-test('there is room only when enough has landed, however far the window was overfilled', async (t) => {
+test('there is room only when enough is confirmed, however far the window was overfilled', async (t) => {
   const { window } = setUp({ pace: delayedBy([1]) }, { window: 4 });
   for (const record of SIX_RECORDS) window.addCopy(record);
   await window.room();
-  t.false(window.full);
+  t.like(window, { full: false, storedRecords: SIX_RECORDS.length });
 });
 
 test('tiny records go out before they have filled the memory of a batch', (t) => {

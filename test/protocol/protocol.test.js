@@ -106,8 +106,8 @@ const BROKEN_FRAMING = {
   'an HTTP request': 'OPTIONS / HTTP/1.1\r\nHost: a\r\n',
 };
 
-for (const [fault, text] of Object.entries(BROKEN_FRAMING)) {
-  test(`${fault} throws before any payload is waited for, and the stream stays broken`, (t) => {
+for (const [mistake, text] of Object.entries(BROKEN_FRAMING)) {
+  test(`${mistake} throws before any payload is waited for, and the stream stays broken`, (t) => {
     const decoder = new RequestDecoder();
     decoder.push(bytes(text));
     const error = t.throws(() => [decoder.next(), decoder.next()], { name: 'TapeError' });

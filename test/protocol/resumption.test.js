@@ -2,7 +2,7 @@ import test from 'ava';
 import { BLOCK_FORMAT } from '../../dist/protocol/blocks.js';
 import { FRAME_FORMAT } from '../../dist/protocol/frames.js';
 import { encodeWithHeader, FramingDecoder } from '../../dist/protocol/framing.js';
-import { decodeClaim, encodeClaim, encodeTicket, ticketIn } from '../../dist/protocol/resumption.js';
+import { decodeClaim, encodeResumeRequest, encodeTicket, ticketIn } from '../../dist/protocol/resumption.js';
 
 const ID = '0123456789abcdef';
 const SECRET = 'f'.repeat(32);
@@ -45,7 +45,7 @@ test('text, and a last frame with data, are no frames', (t) => {
   }
 });
 
-test('a compressed block must be smaller than what it holds, which is at most 1 MiB', (t) => {
+test('a compressed block must be smaller than its plain data, which is at most 1 MiB', (t) => {
   const read = (hex) => BLOCK_FORMAT.read(Buffer.from(hex, 'hex'), 0);
   t.deepEqual(read('5a0000001000100000'), { kind: 'zstd', length: 16, plainLength: 2 ** 20 });
   for (const hex of ['5a0000001000100001', '5a0000001000000010', '500000000100000002', '510000000100000001']) {
@@ -60,10 +60,10 @@ test('a ticket is the last word of the greeting', (t) => {
   t.is(ticketIn(`tapewire 1 resume session=${ID},${SECRET},600000,0`), undefined);
 });
 
-test('a claim is one line, and its id cannot name a path', (t) => {
-  const claim = { id: ID, secret: SECRET, attempt: 3, joins: false };
-  t.is(encodeClaim(claim), `j${ID} ${SECRET} 3\n`);
-  t.deepEqual(decodeClaim(`j${ID} ${SECRET} 3`), claim);
-  t.deepEqual(decodeClaim(`j${ID} ${SECRET} 3 join`), { ...claim, joins: true });
+test('a resume request is one line, and its id cannot name a path', (t) => {
+  const request = { id: ID, secret: SECRET, attempt: 3, joins: false };
+  t.is(encodeResumeRequest(request), `j${ID} ${SECRET} 3\n`);
+  t.deepEqual(decodeClaim(`j${ID} ${SECRET} 3`), request);
+  t.deepEqual(decodeClaim(`j${ID} ${SECRET} 3 join`), { ...request, joins: true });
   t.is(decodeClaim(`j../${ID} ${SECRET} 3`), undefined);
 });

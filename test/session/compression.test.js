@@ -54,7 +54,7 @@ function pair() {
     await until(() => length(reader.received) >= length(sent) || reader.failures.length > 0);
     return Buffer.concat(reader.received).equals(Buffer.concat(sent));
   };
-  /** Gives the first letters of the blocks that carried the bytes. */
+  /** Returns the first letters of the blocks that carried the bytes. */
   const kindsFor = async (bytes) => {
     await arrival();
     sender.blocks.length = 0;

@@ -32,7 +32,7 @@ test('every byte arrives once and in order, however connections come, join, go a
         random
           .pick([client, server])
           .send([random.bytes(random.below(8)), random.bytes(random.below(random.pick([40, 50_000])))]),
-      sendLent() {
+      sendPooled() {
         const record = random.bytes(random.pick([1000, 1500, 40_000]));
         const memory = server.link.allocate(record.length);
         memory.set(record);
@@ -46,7 +46,7 @@ test('every byte arrives once and in order, however connections come, join, go a
     for (let step = 0; step < 80; step++) {
       const ends = random.pick(random.below(4) === 0 ? connections : connections.slice(-3));
       const change = random.pick(['breakOff', 'breakOff', 'reconnect', 'join', 'join']);
-      const name = random.below(2) ? 'deliver' : random.pick(['send', 'send', 'send', 'sendLent', change, change]);
+      const name = random.below(2) ? 'deliver' : random.pick(['send', 'send', 'send', 'sendPooled', change, change]);
       steps[name](random.below(2) ? ends : ends.toReversed());
     }
     sides.deliverAll();
@@ -116,7 +116,7 @@ test('a sender must wait while too much is unconfirmed, and goes on when it is c
   t.is(Math.round(link.unconfirmedBytes / MIB), 2);
 });
 
-test('memory is lent again only when all that was sent from it has been confirmed', (t) => {
+test('a pooled buffer is reused only when all that was sent from it has been confirmed', (t) => {
   const { link, confirm } = connectedSide();
   const first = link.allocate(2000);
   link.send([first]);
@@ -126,32 +126,34 @@ test('memory is lent again only when all that was sent from it has been confirme
   t.true(link.allocate(2000).buffer === first.buffer);
 });
 
-test('a heartbeat between a loan and its reply does not end the loan', (t) => {
+test('a heartbeat between an allocation and its reply does not release the buffer', (t) => {
   const { link, confirm } = connectedSide();
-  const lent = link.allocate(2000);
+  const pooled = link.allocate(2000);
   link.send([Buffer.alloc(1500)]);
-  link.send([lent]);
+  link.send([pooled]);
   confirm(BLOCK_HEADER + 1500);
-  t.false(link.allocate(2000).buffer === lent.buffer);
+  t.false(link.allocate(2000).buffer === pooled.buffer);
+  confirm(2 * BLOCK_HEADER + 3500);
+  t.true(link.allocate(2000).buffer === pooled.buffer);
 });
 
-test('a small reply does not keep a large loan', (t) => {
+test('a small reply does not pin a large buffer', (t) => {
   const { link, end } = connectedSide();
   const sent = [];
   end.send = (parts) => void sent.push(...parts);
-  const lent = link.allocate(MIB).fill('x');
-  link.send([lent.subarray(0, 5000)]);
-  t.false(sent.some(({ buffer }) => buffer === lent.buffer));
+  const pooled = link.allocate(MIB).fill('x');
+  link.send([pooled.subarray(0, 5000)]);
+  t.false(sent.some(({ buffer }) => buffer === pooled.buffer));
   t.deepEqual(sent.at(-1), Buffer.alloc(5000, 'x'));
 });
 
-for (const [claim, frames] of [
+for (const [statement, frames] of [
   ['it has more than was sent', [frame({ received: 100 })]],
   ['it has less than it has confirmed before', [frame({ received: 6 }), frame({ received: 5 })]],
   ['more has come on a connection than was sent there', [frame({ arrived: 100 })]],
   ['its data lies too far ahead', [frame({ position: MAX_AHEAD }, [Buffer.alloc(1)])]],
 ]) {
-  test(`a peer that says ${claim} ends the link`, (t) => {
+  test(`a peer that says ${statement} ends the link`, (t) => {
     const { link, end, failures } = connectedSide();
     link.send([Buffer.alloc(10)]);
     for (const bytes of frames) end.receiver.data(bytes);

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { ConnectionCount } from '../../../dist/client/resuming/connection-count.js';
 
-/** Plays a link for some seconds on a clock of its own. Gives each number of connections that it had. Rates are MB/s. */
+/** Plays a link for some seconds on a clock of its own. Returns each number of connections that it had. Rates are MB/s. */
 function countsOn({ roundTripMs, wire, each, isBackedUp = true, most = Infinity, seconds = 20 }) {
   const count = new ConnectionCount(4);
   const counts = [1];
@@ -28,7 +28,7 @@ for (const [situation, link, counts] of [
   ['one fills the wire', { roundTripMs: 20, wire: 25, each: 150 }, [1, 2, 1]],
   ['the link is short', { roundTripMs: 1, wire: 125, each: 3000 }, [1]],
   ['the source or the drive is the limit', { roundTripMs: 100, wire: 125, each: 30, isBackedUp: false }, [1]],
-  ['only one further login works', { roundTripMs: 100, wire: 125, each: 30, most: 2 }, [1, 2]],
+  ['only one extra login works', { roundTripMs: 100, wire: 125, each: 30, most: 2 }, [1, 2]],
 ]) {
   test(`where ${situation}, the link has ${counts.join(', then ')}`, (t) => {
     t.deepEqual(countsOn(link), counts);

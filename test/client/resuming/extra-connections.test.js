@@ -12,7 +12,7 @@ import { until } from '../../support/rough-link/session-wire.js';
 const DRIVE = 'localhost:/dev/nrmt0';
 const RECORD = seeded(1).bytes(100_000);
 
-/** Writes until `isEnough`, and some more. Gives whether the records come back. */
+/** Writes until `isEnough`, and some more. Returns whether the records come back. */
 async function writesAndReadsBack(options, isEnough) {
   const device = await openDevice(DRIVE, { ...options, access: 'read-write' });
   let records = 0;
@@ -68,7 +68,7 @@ function sshThatWorksOnce(realSsh) {
 }
 
 testWith('ssh')(
-  'a further login cannot prompt, and after one is refused the transfer goes on with no other',
+  'an extra login cannot prompt, and after one is refused the transfer goes on with no other',
   async (t) => {
     const { env } = await roughRoute(t, 'ssh');
     const { sshCommand, logins } = sshThatWorksOnce(env.TAPEWIRE_SSH);

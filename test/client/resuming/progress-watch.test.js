@@ -1,7 +1,7 @@
 import test from 'ava';
 import { ProgressWatch } from '../../../dist/client/resuming/progress-watch.js';
 
-/** Gives the headway after twenty connections that each last `lifeMs`. */
+/** Returns the watch after twenty connections that each last `lifeMs`. */
 function afterLosses(lifeMs, stateAt) {
   let now = 0;
   const watch = new ProgressWatch({ holdMs: 600_000, silenceMs: 30_000 }, () => now);
@@ -24,8 +24,9 @@ test('connections that last, and never take what is sent, are given up', (t) => 
   t.true(afterLosses(900_000, () => ({ progress: 5, unconfirmedBytes: 10240 })).shouldGiveUp);
 });
 
-test('they are not given up before the server would have', (t) => {
-  t.false(afterLosses(100, () => ({ progress: 5, unconfirmedBytes: 10240 })).shouldGiveUp);
+test('futile connections are slowed down, but not given up before the server would end its hold', (t) => {
+  const watch = afterLosses(100, () => ({ progress: 5, unconfirmedBytes: 10240 }));
+  t.like(watch, { shouldGiveUp: false, pauseMs: 5000 });
 });
 
 test('a single byte for each connection is reason to go on at once', (t) => {
@@ -36,5 +37,6 @@ test('a single byte for each connection is reason to go on at once', (t) => {
 });
 
 test('an idle link may break any number of times', (t) => {
-  t.false(afterLosses(300_000, () => ({ progress: 5, unconfirmedBytes: 0 })).shouldGiveUp);
+  const watch = afterLosses(300_000, () => ({ progress: 5, unconfirmedBytes: 0 }));
+  t.like(watch, { shouldGiveUp: false, pauseMs: 0 });
 });

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { openDevice } from 'tapewire';
 import { openAndClose, withDevice } from '../../support/devices.js';
 import { serveInProcess } from '../../support/in-process.js';
@@ -36,8 +36,10 @@ for (const [situation, textFor, message] of UNTRUSTED) {
 const listedWithAnother = (host, key) => `other,${host} ${key}\n`;
 
 test.serial('a host that shares its line with another is trusted', async (t) => {
-  const { logIn } = await serverKnownAs(t, listedWithAnother);
-  await t.notThrowsAsync(logIn());
+  const { knownHosts, logIn } = await serverKnownAs(t, listedWithAnother);
+  await logIn();
+  writeFileSync(knownHosts, readFileSync(knownHosts, 'utf8').replace(/,\S+/, ''));
+  await t.throwsAsync(logIn(), { code: 'ERR_HOST_KEY' });
 });
 
 testWith('ssh-keygen')('a host whose name is hashed is trusted', async (t) => {

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { openDevice } from 'tapewire';
 import { openAndClose } from '../../support/devices.js';
 import { testWith } from '../../support/needs.js';
@@ -27,7 +28,9 @@ async function optionsFor(settings) {
 for (const line of ['RemoteCommand tmux attach', 'RequestTTY force', 'SessionType none', 'StdinNull yes']) {
   test(`"${line}" in the user's ssh config does not break the login`, async (t) => {
     const options = { sshCommand: await sshWith(t, [line]), access: 'write' };
-    await t.notThrowsAsync(openAndClose(`127.0.0.1:${tempPath('a')}`, options));
+    const file = tempPath('a');
+    await openAndClose(`127.0.0.1:${file}`, options);
+    t.true(existsSync(file));
   });
 }
 
