@@ -84,6 +84,13 @@ test('links lead to a file, and to a heading in it', (t) => {
   }
 });
 
+test('the source files that the manual points to exist', (t) => {
+  const paths = PAGES.flatMap((page) => textOf(page).match(/(?<=`)[\w-]+\/[\w/.-]+\.[jt]s(?=`)/g) ?? []);
+  const missing = paths.filter((path) => !existsSync(join(ROOT, path)));
+  t.true(paths.includes('backup/records/run.ts'));
+  t.deepEqual(missing, []);
+});
+
 test('the README and the help name only pages that exist, and the README names them all', (t) => {
   for (const page of PAGES.slice(1)) t.true(textOf('README.md').includes(`](${page})`), page);
   for (const { manual } of PROGRAM_PAGES.flatMap(pageAndAllBelow)) {
