@@ -1,4 +1,4 @@
-// A folder for each run. Its run.json is written last, and only a run that has one counts.
+// The catalog has a folder for each run. Its run.json is written last, and a run is committed only when that exists.
 import { closeSync, mkdirSync, openSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { replaceFile, syncPath } from '../../shared/system/durable-file.js';
@@ -23,11 +23,11 @@ import {
   type SourceFacts,
 } from '../records/run.js';
 
-/** The files that an archive has in its run's folder, each behind the archive's number. */
+/** The files that an archive has in its run's folder. Each is named NUMBER.SUFFIX. */
 type PartFile = keyof typeof SUFFIXES;
 
 const RUN_FILE = 'run.json';
-/** The run.json that goes to the tape. Under its own name it would make the run count too early. */
+/** The copy of run.json that goes to the tape. Under the name run.json it would commit the run too early. */
 export const MANIFEST_FILE = 'manifest.json';
 
 const OWN_PATH = new RegExp(
@@ -43,7 +43,7 @@ export function partFileName(number: number, kind: PartFile): string {
   return `${number}.${SUFFIXES[kind]}`;
 }
 
-/** Runs `work` as the only holder of one of the catalog's locks. */
+/** Runs `work` under one of the catalog's exclusive locks. Throws `EBUSY` if another process has the lock. */
 export async function whileLocked<T>(folder: string, name: 'lock' | 'running', work: () => Promise<T>): Promise<T> {
   const lock = writingCatalog(folder, () => {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
@@ -62,7 +62,7 @@ function inOrder(a: Run, b: Run): number {
 }
 
 export class Catalog {
-  /** In the order in which they were made. */
+  /** The committed runs, in the order in which they were made. */
   runs: Run[];
   readonly dropped: DroppedRuns;
   readonly faults: TapeFaults;
@@ -89,20 +89,20 @@ export class Catalog {
     return this.runs.find((run) => run.id === id);
   }
 
-  /** The run and what it builds on, the oldest first, as far as the catalog has them. */
+  /** Returns the run and all that it builds on, the oldest first, as far as the catalog has them. */
   chainOf(run: Run): Run[] {
     const chain = new Set([run]);
     for (const later of chain) {
       for (const id of basesOf(later)) {
         const base = this.find(id);
-        // Levels fall along a chain, so a catalog that was tampered with cannot make it a circle.
+        // Levels fall along a chain, so a catalog that was tampered with cannot cause a cycle.
         if (base && base.level < later.level) chain.add(base);
       }
     }
     return [...[...chain].slice(1).sort(inOrder), run];
   }
 
-  /** The id of a run that the chain needs and the catalog lacks. */
+  /** Returns the id of a run that the chain needs and the catalog lacks. */
   missingBaseOf(run: Run): string | undefined {
     const chain = this.chainOf(run);
     return chain.flatMap(basesOf).find((needed) => !chain.some(({ id }) => id === needed));
@@ -116,27 +116,27 @@ export class Catalog {
     return join(this.folderOf(run.id), partFileName(number, kind));
   }
 
-  /** With `texts`, it may leave out the files whose names hold none of them. */
+  /** Reads an archive's index. With `texts`, files whose names contain none of them may be skipped. */
   entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
     return formatOf(part.archive).entries(this.filesOf(part), texts);
   }
 
-  /** The path of the archive's index, if that is missing or has changed. */
+  /** Returns the path of the archive's index if the index is missing or has changed. */
   damagedIndexOf(part: Part): string | undefined {
     return formatOf(part.archive).damagedIndex(this.filesOf(part));
   }
 
-  /** What the archive's folder was when it was stored. */
+  /** Returns what was recorded about the archive's folder when it was stored. */
   sourceOf(part: Part, now: SourceFacts): SourceFacts | undefined {
     return formatOf(part.archive).source(this.filesOf(part), now);
   }
 
-  /** Makes the folder of a run that does not count yet. */
+  /** Makes the folder of a run that is not yet committed. */
   beginDraft(id: string): void {
     writingCatalog(this.folderOf(id), () => mkdirSync(this.folderOf(id), { mode: 0o700 }));
   }
 
-  /** Does nothing to a run that counts. */
+  /** Removes the folder of an uncommitted run. A committed run is left alone. */
   discardDraft(id: string): void {
     if (this.find(id)) return;
     writingCatalog(this.folderOf(id), () => rmSync(this.folderOf(id), { recursive: true, force: true }));
@@ -151,11 +151,11 @@ export class Catalog {
       throw unwritableCatalog(this.runFile(run.id), error);
     }
     this.runs = [...this.runs.filter(({ id }) => id !== run.id), run].sort(inOrder);
-    // A note that stays does no harm, and must not fail a run that already counts.
+    // A leftover note is harmless, and must not fail a run that is already committed.
     ignoring(['ERR_CATALOG'], () => this.dropped.remove(run.id));
   }
 
-  /** Takes a run out, and notes that the labels that it has left on `tapes` are of no worth. */
+  /** Removes a run, and notes that the labels which it has left on `tapes` may be overwritten. */
   async drop({ id }: Run, cause: DropCause, tapes: string[]): Promise<void> {
     if (tapes.length > 0 || cause === 'forgotten') await this.dropped.note({ id, cause, tapes });
     await this.forget(id);
@@ -168,7 +168,7 @@ export class Catalog {
     this.discardDraft(id);
   }
 
-  /** A level builds on the latest lower one that has not missed its folder, so no run will need the others. */
+  /** Deletes superseded snapshots. A level builds only on the latest lower run that has not missed its folder. */
   dropSpentSnapshots(): void {
     for (const [index, run] of this.runs.entries()) {
       const replacing = this.runs.slice(index + 1).filter((later) => later.level <= run.level && !later.unfinished);
@@ -184,7 +184,7 @@ export class Catalog {
 
   private dropSnapshot(part: Part): void {
     const path = this.filesOf(part).pathOf(formatOf(part.archive).snapshotSuffix);
-    // One that stays only takes room, and must not fail a run that already counts.
+    // A leftover snapshot only takes room, and must not fail a run that is already committed.
     ignoring(['EACCES', 'EPERM', 'EROFS'], () => rmSync(path, { force: true }));
   }
 
@@ -196,7 +196,7 @@ export class Catalog {
     }
   }
 
-  /** A run that cannot be looked at must not pass for a draft: an older backup would be taken for the latest. */
+  /** An unreadable run must not be mistaken for a draft: an older backup would then be taken for the latest. */
   private hasRunFile(id: string): boolean {
     try {
       return statSync(this.runFile(id), { throwIfNoEntry: false }) !== undefined;

@@ -1,9 +1,9 @@
-// Follows a name from the latest level of a folder down to the level that holds it.
+// Follows a name from the latest level of a folder down to the level that stored it.
 import type { Catalog } from './catalog.js';
-import { SortedLookup, type Entry } from '../records/entries.js';
+import { isInLowerLevel, isStored, KIND, SortedLookup, type Entry } from '../records/entries.js';
 import { partsOf, partWith, type Part, type Run } from '../records/run.js';
 
-/** As the catalog's `entriesOf`. */
+/** Reads an archive's index, like `Catalog.entriesOf`. */
 export type EntrySource = (part: Part, texts?: string[]) => Generator<Entry, undefined>;
 
 interface Held {
@@ -14,9 +14,9 @@ interface Held {
 export interface Resolution {
   /** Where the latest stored copy is. */
   held: Held | undefined;
-  /** Whether a level that should have stored it has not, so that the copy is an older one. */
+  /** Whether a later level should have stored the file and did not, so that the copy is out of date. */
   isMissed: boolean;
-  /** Whether it is unchanged since a level that the catalog no longer has, or has only in part. */
+  /** Whether the file is unchanged since a level that the catalog no longer has, or has only in part. */
   isOrphaned: boolean;
 }
 
@@ -24,9 +24,9 @@ const NOT_HELD: Resolution = { held: undefined, isMissed: false, isOrphaned: fal
 
 /** One folder's archives along a chain. */
 export interface Levels {
-  /** The latest first. */
+  /** The archives, the latest first. */
   parts: [Part, ...Part[]];
-  /** False if something that the oldest of them builds on is missing. */
+  /** Whether the catalog has all that the oldest archive builds on. */
   isWhole: boolean;
 }
 
@@ -47,7 +47,7 @@ export function levelsOf(run: Run, catalog: Catalog): Levels[] {
   return partsOf(run).map((part) => levelsFrom(part, catalog));
 }
 
-/** It must be asked in the order of the latest level's index. A lower index is read only once it is needed. */
+/** Resolves names in the order of the latest level's index. A lower index is read only when it is needed. */
 export class ChainWalk {
   private readonly lower: { part: Part; lookup: SortedLookup<Entry> }[];
 
@@ -60,28 +60,29 @@ export class ChainWalk {
 
   resolve(entry: Entry): Resolution {
     const [latest] = this.levels.parts;
-    if (entry.standing === 'D') return { held: this.folderFacts(entry), isMissed: false, isOrphaned: false };
-    if (entry.standing === 'F' || entry.standing === 'H') {
+    if (entry.standing === KIND.folder) return { held: this.folderFacts(entry), isMissed: false, isOrphaned: false };
+    if (isStored(entry)) {
       return { held: { part: latest, entry }, isMissed: false, isOrphaned: false };
     }
-    return entry.standing === 'X' || entry.standing === 'S' ? NOT_HELD : this.resolveInLower(entry);
+    return entry.standing === KIND.excluded || entry.standing === KIND.socket ? NOT_HELD : this.resolveInLower(entry);
   }
 
   private resolveInLower({ name, standing }: Entry): Resolution {
-    let isMissed = standing === 'M';
+    let isMissed = standing === KIND.missed;
     for (const { part, lookup } of this.lower) {
       const entry = lookup.find(name);
-      if (entry?.standing === 'F' || entry?.standing === 'H') {
+      if (entry && isStored(entry)) {
         return { held: { part, entry }, isMissed, isOrphaned: false };
       }
-      if (entry?.standing !== 'N' && entry?.standing !== 'M') break;
-      isMissed ||= entry.standing === 'M';
+      if (!entry || !isInLowerLevel(entry)) break;
+      isMissed ||= entry.standing === KIND.missed;
     }
-    // In a whole chain, what no level holds was excluded. An index that was made by a scan cannot say so.
+    // In a whole chain, a name that no level stored was excluded. An index that was made by a scan does not record
+    // that.
     return { held: undefined, isMissed, isOrphaned: !isMissed && !this.levels.isWhole };
   }
 
-  /** Facts that an index lacks are only on the tapes, so they come from the latest level that has been read. */
+  /** An old index has no folder metadata until its archive is scanned, so the latest level that has some is used. */
   private folderFacts(entry: Entry): Held | undefined {
     if (entry.facts) return { part: this.levels.parts[0], entry };
     for (const { part, lookup } of this.lower) {

@@ -19,7 +19,7 @@ export function requireRuns(catalog: Catalog): void {
   throw new TapeError('ERR_CATALOG', `there is no backup in ${catalog.folder}; ${next}`);
 }
 
-/** Throws if there are none. */
+/** Returns the runs that were written to the tape. Throws if there are none. */
 export function runsOnTape(catalog: Catalog, name: string): Run[] {
   const runs = catalog.runs.filter((run) => notedTapesOf(run).includes(name));
   if (runs.length > 0) return runs;
@@ -27,7 +27,7 @@ export function runsOnTape(catalog: Catalog, name: string): Run[] {
   throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${name}; its tapes are ${known}`);
 }
 
-/** The runs that `at` allows, the one that it means last. */
+/** Returns the runs that `at` allows, the best match last. */
 function runsUpTo(catalog: Catalog, at: Moment | undefined): Run[] {
   if (typeof at === 'string') return catalog.runs.filter(({ id }) => id === at);
   // A time given to the second covers that whole second.
@@ -38,11 +38,11 @@ function runsUpTo(catalog: Catalog, at: Moment | undefined): Run[] {
 
 interface ChosenRun {
   run: Run;
-  /** Why it may not be the one that was meant. */
+  /** Why the run may not be the one that the user meant. */
   doubt: string | undefined;
 }
 
-/** The next run, if it is dated later than the one that was made after it, or than now. */
+/** Returns the next run, if its date is later than that of its own successor, or than now. */
 function misdatedBehind(run: Run, { runs }: Catalog): Run | undefined {
   const [next, afterNext] = runs.slice(runs.indexOf(run) + 1);
   const latestTrueTime = afterNext ? timeOfRun(afterNext.id) : Date.now();
@@ -58,7 +58,7 @@ function doubtAbout(run: Run, candidates: Run[], catalog: Catalog): string | und
   return misdated && `the later backup ${misdated.id} was dated by a wrong clock; choose one by its id from --backups`;
 }
 
-/** The latest finished run up to `at`. */
+/** Chooses the latest finished run up to `at`. */
 export function chooseRun(catalog: Catalog, at: Moment | undefined): ChosenRun {
   requireRuns(catalog);
   const candidates = runsUpTo(catalog, at);

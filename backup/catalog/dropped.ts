@@ -10,12 +10,12 @@ import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js'
 import { DROP_CAUSE } from '../records/run.js';
 
 const NOTE = z.object({
-  /** A run is `interrupted` from its first write until it counts. */
+  /** A run is `interrupted` from its first write until it is committed. */
   cause: DROP_CAUSE,
   tapes: z.array(z.string()),
-  /** Those of the tapes that it has filled. */
+  /** The tapes that the run has filled. */
   full: z.array(z.string()).optional(),
-  /** False until it begins its index. If the tape has one all the same, the note is a copy from while it ran. */
+  /** Whether the run has begun its index. If not, and the tape has an index, this note is a stale copy. */
   isAtIndex: z.boolean().optional(),
 });
 
@@ -54,7 +54,7 @@ export class DroppedRuns {
     this.loaded.delete(id);
   }
 
-  /** For a tape that has been emptied. A run that is on no tape any more needs no note. */
+  /** Removes an emptied tape from every note. A run that is left on no tape needs no note. */
   async leaveTape(name: string): Promise<void> {
     const isOther = (tape: string): boolean => tape !== name;
     for (const run of this.all) {
@@ -72,7 +72,7 @@ export class DroppedRuns {
     return this.notes;
   }
 
-  /** A note that cannot be read only keeps a tape from being recycled, so it stops nothing. */
+  /** Skips a note that cannot be read: that only keeps a tape from being recycled. */
   private readNotes(): Map<string, DroppedRun> {
     const notes = new Map<string, DroppedRun>();
     const ids = ignoring(['ENOENT', 'ENOTDIR', 'EACCES'], () => readdirSync(this.folder)) ?? [];

@@ -1,4 +1,4 @@
-// The tapes that have been found damaged, or have failed a write. A pool passes them over.
+// The tapes that were found damaged, or have failed a write. A pool avoids them.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
@@ -21,7 +21,7 @@ export class TapeFaults {
     this.path = join(catalogFolder, FAULTS_FILE);
   }
 
-  /** The oldest first. */
+  /** The bad tapes, in the order in which they were added. */
   get all(): TapeFault[] {
     this.faults ??= this.read();
     return this.faults;

@@ -1,13 +1,13 @@
-// What a job has found out about the tapes. Readers only collect it, and the catalog takes it afterwards.
+// What a job has found out about the tapes. Readers only collect findings, and the catalog is updated afterwards.
 import { reasonOf } from '../../shared/system/errors.js';
 import type { NotedTape } from '../names/tape-names.js';
 import { soughtVolumesOf, tapeArchivesOf, type SoughtVolume, type TapeArchive } from '../records/run.js';
 import { Catalog } from './catalog.js';
 
 export class Findings {
-  /** By a volume's label: its file on its own tape, or undefined if that no longer has it. */
+  /** For each volume's label, its file number on its own tape, or undefined if the volume is lost. */
   private readonly files = new Map<string, number | undefined>();
-  /** The labels of archives. */
+  /** The labels of the damaged archives. */
   private readonly damagedArchives = new Set<string>();
   private readonly damagedTapes = new Map<string, NotedTape>();
 
@@ -19,7 +19,7 @@ export class Findings {
     if (!volume.lost) this.files.set(label, undefined);
   }
 
-  /** A copy's damage leaves the archive whole, and an archive that was cut short leaves its tape sound. */
+  /** Damage on a copy marks only the tape, and an archive that was cut short marks only the archive. */
   noteDamage({ archive, on }: { archive?: TapeArchive | undefined; on?: NotedTape | undefined }): void {
     if (archive && !archive.damaged) this.damagedArchives.add(archive.label);
     if (on) this.damagedTapes.set(`${on.tapeId} ${on.tape}`, { tape: on.tape, tapeId: on.tapeId });
@@ -29,7 +29,7 @@ export class Findings {
     return this.files.has(label) ? this.files.get(label) === undefined : volume.lost === true;
   }
 
-  /** For the holder of the catalog's lock. */
+  /** Applies the findings to the catalog. The caller must have the catalog's lock. */
   async noteIn(catalog: Catalog): Promise<void> {
     for (const fault of this.damagedTapes.values()) await catalog.faults.note({ ...fault, kind: 'damage' });
     for (const run of catalog.runs) {
@@ -45,7 +45,7 @@ export class Findings {
     }
   }
 
-  /** For a reader, who holds no lock. A catalog that is busy or read-only must not fail a restore. */
+  /** Locks the catalog and applies the findings. It only warns: a busy or read-only catalog must not fail a restore. */
   async save(folder: string, onNotice: ((text: string) => void) | undefined): Promise<void> {
     if (this.files.size + this.damagedArchives.size + this.damagedTapes.size === 0) return;
     await Catalog.change(folder, (catalog) => this.noteIn(catalog)).catch((error: unknown) => {

@@ -1,8 +1,8 @@
-// What the catalog has learnt about harm to a run since it was stored.
+// Describes the damage and the losses that the catalog has recorded for a run since it was stored.
 import type { Run } from '../records/run.js';
 import type { Catalog } from './catalog.js';
 
-/** Why the run's own archives will not give back all that they held, in a few words. */
+/** Returns a few words on what is wrong with the run's own archives, or undefined if nothing is. */
 export function harmTo({ archives, unfinished }: Run): string | undefined {
   const volumes = archives.flatMap((archive) => archive.volumes);
   const lost = volumes.filter((volume) => volume.lost);
@@ -11,7 +11,7 @@ export function harmTo({ archives, unfinished }: Run): string | undefined {
   return archives.some(({ damaged, doubt }) => damaged || doubt) ? 'damaged' : undefined;
 }
 
-/** The same, for the run and all that it builds on. */
+/** Like `describeDamage`, for the run and all that it builds on. */
 export function harmToChain(run: Run, catalog: Catalog): string | undefined {
   const own = harmTo(run);
   if (own) return own;

@@ -6,6 +6,7 @@ import { writingCatalog } from '../records/catalog-errors.js';
 import {
   compareNames,
   entryName,
+  KIND,
   liesWithin,
   nameWithin,
   ROOT,
@@ -15,7 +16,7 @@ import {
 import { LineWriter, readLines } from '../records/line-file.js';
 import type { FileSum, FolderFacts } from '../records/run.js';
 
-/** What no member or listing says of a name. */
+/** The fields of an entry that come from neither a member nor a listing. */
 export type Note = Partial<Pick<Entry, 'standing' | 'facts' | 'linkKey' | 'flawed' | 'padded' | 'replaced'>>;
 
 /** A folder whose listing still has names that the index lacks. */
@@ -34,16 +35,16 @@ export function factsOf({ mode, uid, gid, user, group, xattrs }: Member, format:
 /** Writes an archive's index from its members. The names that have no member come from the folders' listings. */
 export class IndexBuilder {
   members = 0;
-  /** Names that the next level must store again. */
+  /** How many names the next level must store again. */
   inexact = 0;
-  /** The first member, if it is a folder with a listing. */
+  /** The folder that the archive stores: its first member, if that is a folder with a listing. */
   folder: string | null = null;
   private readonly lines: LineWriter<Entry>;
   private readonly open: OpenFolder[] = [];
   private readonly notes = new Map<string, Note>();
   private lastName: string | undefined;
 
-  /** A listing gives an excluded name as unchanged, so only the backup itself can tell the two apart. */
+  /** A listing marks an excluded name as unchanged, so `isExcluded` is needed to tell the two apart. */
   constructor(
     path: string,
     private readonly isExcluded: (name: string) => boolean = () => false,
@@ -51,7 +52,7 @@ export class IndexBuilder {
     this.lines = new LineWriter(path);
   }
 
-  /** Names, in order, that count as missed unless their members come. */
+  /** Declares sorted names that are indexed as missed unless their members are added. */
   expect(names: string[]): void {
     this.open.push({ name: ROOT, listing: names.map((name) => `Y${name}`), next: 0 });
   }
@@ -62,20 +63,20 @@ export class IndexBuilder {
     this.notes.set(name, { ...this.notes.get(name), ...note });
   }
 
-  /** False for a member that is out of order, as only one from a damaged archive can be. It is left out. */
+  /** Returns false, and adds nothing, for a member that is out of order. Only a damaged archive has such members. */
   add(member: Member, place: MemberPlace, format: ArchiveFormat): boolean {
     const name = entryName(member.name);
     if (this.lastName !== undefined && compareNames(this.lastName, name) >= 0) return false;
     if (this.members === 0 && member.listing) this.folder = name === ROOT ? '/' : shownName(name);
     this.members++;
     this.addListedUpTo(name);
-    const entry: Entry = { name, standing: 'F', size: member.size, mtime: String(member.mtime), ...place };
+    const entry: Entry = { name, standing: KIND.file, size: member.size, mtime: String(member.mtime), ...place };
     if (member.flags) entry.flags = member.flags;
     if (member.type === 'hardlink') {
-      entry.standing = 'H';
+      entry.standing = KIND.hardLink;
       entry.target = member.linkTarget;
     } else if (member.type === 'directory') {
-      entry.standing = 'D';
+      entry.standing = KIND.folder;
       entry.facts = factsOf(member, format);
       if (!member.listing) entry.facts.unlisted = true;
     }
@@ -102,7 +103,7 @@ export class IndexBuilder {
     }
   }
 
-  /** Adds the folder's names that come before `limit`, and passes `limit` itself. */
+  /** Adds the folder's names that sort before `limit`, and skips `limit` itself. */
   private addListed(folder: OpenFolder, limit: string | undefined): void {
     for (let listed = folder.listing[folder.next]; listed !== undefined; listed = folder.listing[folder.next]) {
       const name = nameWithin(folder.name, listed.slice(1));
@@ -115,8 +116,8 @@ export class IndexBuilder {
   }
 
   private standingOfListed(listed: string, name: string): Standing {
-    if (!listed.startsWith('N')) return 'M';
-    return this.isExcluded(name) ? 'X' : 'N';
+    if (!listed.startsWith('N')) return KIND.missed;
+    return this.isExcluded(name) ? KIND.excluded : KIND.unchanged;
   }
 
   private write(entry: Entry): void {
@@ -124,13 +125,13 @@ export class IndexBuilder {
       Object.assign(entry, this.notes.get(entry.name));
       this.notes.delete(entry.name);
     }
-    if (entry.flawed || entry.replaced || entry.standing === 'M') this.inexact++;
+    if (entry.flawed || entry.replaced || entry.standing === KIND.missed) this.inexact++;
     this.lastName = entry.name;
     this.lines.add(entry);
   }
 }
 
-/** Writes a finished index again, for flaws that have become known only after their members. */
+/** Rewrites a finished index, to add problems that became known only after their members were indexed. */
 export function markFlaws(path: string, sum: FileSum, flaws: Map<string, Note>): FileSum {
   if (flaws.size === 0) return sum;
   const draft = `${path}.new`;

@@ -1,4 +1,4 @@
-// Reads one archive against its index, and names what is hurt.
+// Reads one archive against its index, and names the damaged members.
 import { crc32 } from 'node:zlib';
 import type { Reporter } from '../../archive/reporter.js';
 import type { TapeError } from '../../shared/system/errors.js';
@@ -12,7 +12,7 @@ interface MemberFault {
   error: TapeError;
 }
 
-/** The members that lie on one of `volumes`, wholly or in part, and are not as they were written. */
+/** Yields the members that lie on one of `volumes`, wholly or in part, and do not read back as they were written. */
 export async function* faultyMembers(
   finder: VolumeFinder,
   archive: TapeArchive,
@@ -26,7 +26,7 @@ export async function* faultyMembers(
     if (!isWhole && !volumesHolding(archive, entry).some((volume) => volumes.includes(volume))) continue;
     finder.context.onFile?.(entry.name);
     try {
-      // As a restore does, so that a header which it would refuse is found too.
+      // The member is read as a restore reads it, so that a header which a restore would refuse is found too.
       await reader.withMember(entry, (_member, _reader, check) => check());
     } catch (error) {
       if (!costsOnlyMember(error)) throw error;
@@ -36,7 +36,7 @@ export async function* faultyMembers(
   await reader.stop();
 }
 
-/** Whether every byte of a volume is as it was written. It needs no other volume, and names no file. */
+/** Checks a volume by its CRC alone. That needs no other volume, but cannot name a damaged file. */
 export async function isVolumeIntact(
   finder: VolumeFinder,
   archive: TapeArchive,

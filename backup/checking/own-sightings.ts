@@ -5,12 +5,12 @@ import { labelNameOf, ownLabelNames, startOfHostsNames } from '../plan/origin.js
 import type { Plan } from '../plan/plan.js';
 import type { Sighting } from './survey.js';
 
-/** Which origin is ours is known only when all the tapes have been seen. */
+/** Compares names without their origins. Which origin is the plan's is known only when all the tapes have been read. */
 export function mayBeOwn(labelName: string, plan: Plan): boolean {
   return withoutOrigin(labelName) === withoutOrigin(plan.name);
 }
 
-/** After a disaster the plan runs on a new machine, which has written nothing yet. */
+/** Chooses another machine's origin: after a disaster the plan runs on a new machine, which has written nothing yet. */
 function originToAdopt(seen: string[], plan: Plan, catalog: Catalog): string | undefined {
   if (plan.name !== withoutOrigin(plan.name) || seen.includes(labelNameOf(plan))) return undefined;
   const inCatalog = catalog.runs.flatMap(({ archives }) => parseLabel(`${archives[0]?.label} Volume 1`)?.plan ?? []);
@@ -21,7 +21,7 @@ function originToAdopt(seen: string[], plan: Plan, catalog: Catalog): string | u
   return candidates.length === 1 ? candidates[0] : undefined;
 }
 
-/** Those of the plan's own names, and of all that they build on. */
+/** Returns the labels with one of the plan's own names, and those of all runs that they build on. */
 export function ownSightings(all: Sighting[], plan: Plan, catalog: Catalog, say: (text: string) => void): Sighting[] {
   const origins = [...new Set(all.map((sighting) => sighting.plan))].filter((name) => name !== withoutOrigin(name));
   const adopted = originToAdopt(origins, plan, catalog);

@@ -17,9 +17,9 @@ import { unpackIndex } from './tape-index.js';
 
 interface Rebuilt {
   added: Run[];
-  /** What the tapes have held and the catalog lacks, in words. */
+  /** What the tapes once had and the catalog lacks, in words. */
   losses: string[];
-  /** The runs of which only a start was found. They may never have counted. */
+  /** The runs of which only a start was found. They may never have been committed. */
   unfinished: string[];
   /** Which of the changer's tapes were not read, in words. */
   gap?: string | undefined;
@@ -27,7 +27,7 @@ interface Rebuilt {
 
 type RunSightings = [Sighting, ...Sighting[]];
 
-/** Each run's sightings, the lowest id first. */
+/** Groups the labels by run, the lowest id first. */
 function groupByRun(sightings: Sighting[]): RunSightings[] {
   const byRun = new Map<string, RunSightings>();
   for (const sighting of sightings) {
@@ -38,7 +38,7 @@ function groupByRun(sightings: Sighting[]): RunSightings[] {
   return [...byRun.values()].sort(([a], [b]) => (a.run < b.run ? -1 : 1));
 }
 
-/** Another tape may make a run whole that an earlier rebuild could add only in part. */
+/** Another tape may complete a run that an earlier rebuild could add only in part. */
 function isWorthReading(known: Run | undefined): boolean {
   return known === undefined || known.unfinished === true;
 }
@@ -97,13 +97,15 @@ class Rebuild {
     if (run) await this.add(run);
     else catalog.discardDraft(first.run);
     if (run && !run.unfinished) return;
-    // Only a run that has stored all its archives begins an index, and only one that counted is built on.
+    // Only a run that has stored all its archives begins an index, and only a committed run is built on.
     const hasCounted = hasIndexLabel || catalog.runs.some(({ base, previous }) => [base, previous].includes(first.run));
     if (hasCounted) this.result.losses.push(`the backup ${first.run} is incomplete: a tape is missing or damaged`);
     else this.result.unfinished.push(first.run);
   }
 
-  /** The next run on the tape names the last that counted before it. If that lies before this one, this one did not. */
+  /**
+   * A later run names the last run committed before it. If that is earlier than this run, this one was never committed.
+   */
   private neverCounted(sightings: RunSightings): boolean {
     const { catalog, survey } = this.recovery;
     const [{ run: id }] = sightings;
@@ -119,7 +121,7 @@ class Rebuild {
     return catalog.dropped.find(id)?.cause ?? catalog.runs.findLast(({ dropped }) => dropped?.[id])?.dropped?.[id];
   }
 
-  /** The note lets a later run recycle those tapes. */
+  /** Notes the run as dropped, which lets a later run recycle its tapes. */
   private async leaveOut(sightings: RunSightings, cause: DropCause): Promise<void> {
     const { dropped } = this.recovery.catalog;
     const [{ run: id }] = sightings;
@@ -140,11 +142,13 @@ class Rebuild {
     this.result.added.push(run);
   }
 
-  /** A wrong clock, or a lost catalog, may have given a run an order that its place on a tape disproves. */
+  /**
+   * Corrects the order of runs by their positions on tape. A wrong clock, or a lost catalog, may have misordered them.
+   */
   private async orderByPlace(): Promise<void> {
     const { catalog, survey } = this.recovery;
     const known = survey.sightings.filter(({ run }) => catalog.find(run));
-    // Each round puts at least one more tape right.
+    // Each pass puts at least one more tape right.
     for (let round = 0; round < survey.tapes.length; round++) {
       for (const [index, { run: id, tape }] of known.entries()) {
         const before = known[index - 1];
@@ -167,7 +171,7 @@ class Rebuild {
   }
 }
 
-/** Whether one run was made before another: by their places if they share a tape, and else by their dates. */
+/** Whether one run was made before another: by their positions if they share a tape, and else by their dates. */
 function liesBefore(first: string, second: string, sightings: Sighting[]): boolean {
   for (const [index, { run, tape }] of sightings.entries()) {
     const other = run === first ? sightings.findIndex((next) => next.run === second && next.tape === tape) : -1;
@@ -202,7 +206,7 @@ async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: 
   }
 }
 
-/** Adds the runs that the catalog lacks. It takes nothing out. */
+/** Adds the runs that the catalog lacks, and removes none. */
 export function rebuildCatalog(plan: Plan, context: BackupContext): Promise<Rebuilt> {
   return readingDrive(plan, context, (drive) =>
     Catalog.change(plan.catalog, (catalog) => rebuildFrom(drive, plan, catalog, context)),

@@ -25,11 +25,11 @@ export interface Recovery {
   survey: Survey;
   finder: VolumeFinder;
   reporter: Reporter;
-  /** Told of each thing that the run has had, and the catalog will lack. */
+  /** Called for each thing that the run had, and that the catalog will lack. */
   onLoss: (text: string) => void;
 }
 
-/** The volumes of one archive, up to the first that was not seen. */
+/** Returns the volumes of one archive, up to the first that was not found. */
 export function volumesOf(part: number, sightings: Sighting[]): Sighting[] {
   const volumes: Sighting[] = [];
   for (;;) {
@@ -40,7 +40,7 @@ export function volumesOf(part: number, sightings: Sighting[]): Sighting[] {
   }
 }
 
-/** The places where the volumes were seen win over those that the manifest gives. */
+/** Updates the manifest's positions to those at which the volumes were found. */
 function placeVolumes({ run, archive }: Part, sightings: Sighting[], { survey, onLoss }: Recovery): void {
   for (const { volume, label } of soughtVolumesOf(archive)) {
     const all = sightings.filter(({ text }) => text === label);
@@ -93,7 +93,7 @@ function ownBaseOf({ base }: Sighting, run: Run): Pick<CatalogArchive, 'base'> {
   return base === null || base === run.base ? {} : { base };
 }
 
-/** Undefined if nothing of the run can be read. */
+/** Returns undefined if nothing of the run can be read. */
 export async function recoverFromData(
   first: Sighting,
   sightings: Sighting[],
@@ -121,7 +121,7 @@ export async function recoverFromData(
     const seen = volumesOf(number, sightings);
     if (!seen[0]) continue;
     const onTape: TapeArchive = {
-      // The scan finds out.
+      // The scan detects the real format.
       format: CURRENT_FORMAT,
       label: withoutVolumeNumber(seen[0].text),
       volumes: seen.map(({ tape, tapeId, file }) => ({ tape, tapeId, file })),

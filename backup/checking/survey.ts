@@ -23,7 +23,7 @@ import { identify } from '../tapes/tape-identity.js';
 import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 import { mayBeOwn } from './own-sightings.js';
 
-/** One repeat may be a key that was pressed too early. A command that changes nothing must not be run for ever. */
+/** One repeat may be a key that was pressed too early. A hook that changes no tape must not be run for ever. */
 const MAX_REPEATS = 3;
 const MAX_WITHOUT_BACKUPS = 100;
 
@@ -35,19 +35,23 @@ interface IndexCopy {
   lastRecord: number;
 }
 
+/** A backup's label that was read from a tape, and where it was. */
 export interface Sighting extends VolumeLabel {
   text: string;
   tape: string;
   tapeId: string | undefined;
   file: number;
-  /** Whether its label names another tape than the one that it lies on. */
+  /** Whether the label names another tape than the one that it was read from. */
   isCopy: boolean;
   copy?: IndexCopy;
-  /** The CRC-32 of its last record, if nothing of its run lies behind it to show that it has not been cut short. */
+  /**
+   * The CRC-32 of the volume's last record. Read only if nothing of its run follows, so that it may have been cut
+   * short.
+   */
   lastRecord?: number | undefined;
 }
 
-/** By a tag or a seal in its first record, by the remains of a label, or by zeros in a label's place. */
+/** Recognises a backup by a tag or a seal in its first record, by part of a label, or by zeros in a label's place. */
 function looksLikeBackup(bytes: Buffer): boolean {
   for (let at = 0; at < bytes.length; at += BLOCK) if (tagOfHeader(bytes.subarray(at, at + BLOCK))) return true;
   const start = bytes.toString('latin1', 0, 2 * BLOCK);
@@ -66,7 +70,7 @@ function mayHoldData({ imageBytes, cleaning, problem }: ListedTape): boolean {
 }
 
 export class Survey {
-  /** Each tape's, in the order in which they lie on it. */
+  /** The labels of each tape, in the order in which they lie on it. */
   sightings: Sighting[] = [];
   readonly tapes: TapeIdentity[] = [];
   /** The changer's tapes that could not be loaded, and that nobody has loaded since. */
@@ -77,7 +81,7 @@ export class Survey {
   private repeats = 0;
   private withoutBackups = 0;
 
-  /** The indexes of the runs that `isWanted` takes are copied into the folder `spool`. */
+  /** The indexes of the runs that `isWanted` accepts are copied into the folder `spool`. */
   constructor(
     private readonly plan: Plan,
     private readonly spool: string,
@@ -108,7 +112,9 @@ export class Survey {
     });
   }
 
-  /** Throws `ERR_WRONG_VOLUME` to ask for the next. Cartridges without backups cannot be told apart, so each counts. */
+  /**
+   * Throws `ERR_WRONG_VOLUME` to ask for the next tape. Cartridges without backups look alike, so each counts as new.
+   */
   private async readNext(): Promise<void> {
     const tape = await this.drive.open({ access: 'read' });
     const identity = await identify(tape, []);
@@ -138,7 +144,7 @@ export class Survey {
       unread.delete(loaded);
     }
     const waiting = tapes.filter((tape) => mayHoldData(tape) && !fetched.has(tape.name));
-    // They count as left out until they have been loaded, in case the changer fails altogether.
+    // The tapes count as unread until they have been loaded, in case the changer fails altogether.
     for (const { name } of waiting) unread.add(name);
     for (const tape of waiting) {
       const obstacle = obstacleToLoading(tape) ?? (await drive.changer.load(tape.name, { borrows: true }));
@@ -149,7 +155,7 @@ export class Survey {
     return false;
   }
 
-  /** What lies before a place that the drive cannot pass is kept, and the other tapes are still read. */
+  /** If the drive gets stuck at damage, the labels before that are kept, and the other tapes are still read. */
   private async readTape(tape: MountedTape, name: string, tapeId: string | undefined): Promise<void> {
     const earlier = this.sightings.length;
     try {

@@ -43,7 +43,7 @@ async function describe(sightings: Sighting[]): Promise<TapeArchive> {
   return index;
 }
 
-/** Says whether the archive was whole. Only files that pass their checksums are kept. */
+/** Returns whether the archive was whole. Only files that pass their checksums are kept. */
 async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Promise<boolean> {
   const problems: Problem[] = [];
   const reporter = new Reporter('rebuild', catalog.folder, { onProblem: (problem) => problems.push(problem) });
@@ -68,7 +68,7 @@ async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Prom
   return !isCut && problems.length === 0;
 }
 
-/** `sightings` are the index's volumes, in order. Undefined if the run's manifest did not survive. */
+/** `labels` are those of the index's volumes, in order. Returns undefined if the run's manifest did not survive. */
 export async function unpackIndex(id: string, sightings: Sighting[], catalog: Catalog): Promise<Run | undefined> {
   if (sightings.length === 0) return undefined;
   const isWhole = await unpack(id, sightings, catalog);

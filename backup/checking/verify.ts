@@ -1,6 +1,9 @@
-// Reads tapes against the catalog, names each hurt file and run, and notes the harm so that no level builds on it.
+// Reads tapes against the catalog, names each damaged file and run, and records the damage so that no level builds on
+// it.
 import type { Drive } from '../../archive/drive/drive.js';
 import { Reporter } from '../../archive/reporter.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
+import { isInLowerLevel, KIND } from '../records/entries.js';
 import { Catalog } from '../catalog/catalog.js';
 import { ChainWalk, levelsFrom, levelsOf } from '../catalog/chain-walk.js';
 import { chooseRun, requireRuns, runsOnTape, type Moment } from '../catalog/choose-run.js';
@@ -23,28 +26,30 @@ import { VolumeFinder } from '../tapes/volume-finder.js';
 import { faultyMembers, isVolumeIntact } from './archive-check.js';
 
 export interface VerifyScope {
-  /** The backup of that time and all that it builds on. By default it is the latest. */
+  /** Checks the backup of this time or id, and all that it builds on. The default is the latest backup. */
   at?: Moment | undefined;
-  /** All that is on the tape of this name. */
+  /** Checks all that is on the tape of this name. */
   tape?: string | undefined;
   all?: boolean | undefined;
 }
 
-/** `hurt` costs a file, `unchecked` is a file on a tape that was not given, and `blemish` is damage that costs none. */
+/**
+ * A `damaged` file cannot be restored, an `unchecked` one could not be read, and a `note` is damage that costs no file.
+ */
 export interface Fault {
   kind: 'hurt' | 'unchecked' | 'blemish';
   run: Run;
-  /** Undefined when no single name can be given. */
+  /** The file's name, or undefined if the problem is not with a single file. */
   name: string | undefined;
   reason: string;
 }
 
 export interface RunVerdict {
   run: Run;
-  /** Whether its own archives were read. If not, it is named for what it needs from those that were. */
+  /** Whether the run's own archives were read. If not, it is listed because it needs damaged files of a lower level. */
   wasRead: boolean;
   counts: Record<Fault['kind'], number>;
-  /** How many of the files that it takes from lower levels are hurt there. */
+  /** How many of the files that the run needs from lower levels are damaged there. */
   inherited: number;
 }
 
@@ -83,7 +88,7 @@ function bytesInScope(reading: Reading, { tape }: VerifyScope): number {
 
 class Verification {
   private readonly verdicts = new Map<Run, RunVerdict>();
-  /** The names that each archive has lost, or `all`. */
+  /** The names of each archive's damaged files, or `all`. */
   private readonly hurt = new Map<CatalogArchive, Set<string> | 'all'>();
 
   constructor(
@@ -166,9 +171,9 @@ class Verification {
     if (archive.doubt) {
       this.report('hurt', run, undefined, `"${archive.label}" was already damaged when it was indexed`);
     }
-    // A file that goes on on another tape can be checked only with that one, so first the volumes are tried alone.
+    // A file that continues on another tape can be checked only with that tape, so first the volumes are tried alone.
     const isPartOnly = volumes.length < archive.volumes.length;
-    if (isPartOnly && (await this.faultOfVolumes(archive, volumes)) === undefined) return;
+    if (isPartOnly && !(await this.checkVolumes(archive, volumes))) return;
     const hurtNames = new Set<string>();
     const uncheckedNames = new Set<string>();
     const entries = this.catalog.entriesOf(part);
@@ -176,7 +181,7 @@ class Verification {
       volumes,
       reporter: this.reporter,
     })) {
-      if (entry.standing !== 'F') {
+      if (entry.standing !== KIND.file) {
         if (error.code === 'ERR_HURT') {
           this.report('blemish', run, entry.name, `${error.reason}; the catalog has a copy`);
         }
@@ -193,7 +198,7 @@ class Verification {
     if (hurtNames.size > 0) this.hurt.set(archive, hurtNames);
   }
 
-  /** A hard link shares its file's fate. */
+  /** Reports the hard links to `names` in the same way as their targets. */
   private addLinks(part: Part, names: Set<string>, kind: 'hurt' | 'unchecked'): void {
     if (names.size === 0) return;
     for (const { name, target } of this.catalog.entriesOf(part)) {
@@ -205,28 +210,30 @@ class Verification {
 
   private async checkWhole(part: Part): Promise<void> {
     const { run, archive } = part;
-    const { facts, refusal } = await this.scanned.scan(part, this.finder, this.reporter);
+    const { facts, refusal: error } = await this.scanned.scan(part, this.finder, this.reporter);
     if (!facts.doubt) return;
-    if (refusal && isOutOfReach(refusal)) return this.report('unchecked', run, undefined, refusal.reason);
+    if (error && isOutOfReach(error)) return this.report('unchecked', run, undefined, error.reason);
     const why =
-      refusal?.reason ?? `the checksum of "${archive.label}" is wrong, and its format cannot tell for which file`;
+      error?.reason ?? `the checksum of "${archive.label}" is wrong, and its format cannot tell for which file`;
     this.report('hurt', run, undefined, `${archive.folder ?? 'the single files'}: ${why}`);
     this.hurt.set(archive, 'all');
   }
 
   private async checkTapeIndex(run: Run, index: TapeArchive): Promise<void> {
-    const fault = await this.faultOfVolumes(index, this.volumesInScope(index));
-    if (fault) this.report('blemish', run, undefined, `its index, which only a rebuild needs, was not read: ${fault}`);
+    const failure = await this.checkVolumes(index, this.volumesInScope(index));
+    if (!failure) return;
+    this.report('blemish', run, undefined, `its index, which only a rebuild needs, was not read: ${failure.reason}`);
   }
 
-  private async faultOfVolumes(archive: TapeArchive, volumes: Volume[]): Promise<string | undefined> {
+  /** Returns the first reason why one of the volumes does not read back as it was written. */
+  private async checkVolumes(archive: TapeArchive, volumes: Volume[]): Promise<Refusal | undefined> {
     for (const volume of volumes) {
       try {
         if (await isVolumeIntact(this.finder, archive, volume, this.reporter)) continue;
-        return `it is damaged on ${this.finder.noteDamage(archive, [volume])}`;
+        return refusal(`it is damaged on ${this.finder.noteDamage(archive, [volume])}`);
       } catch (error) {
         if (!costsOnlyMember(error)) throw error;
-        return error.reason;
+        return refusal(error.reason);
       }
     }
     return undefined;
@@ -239,7 +246,7 @@ class Verification {
       if (levels.parts.some((part) => this.catalog.damagedIndexOf(part))) continue;
       const walk = new ChainWalk(levels, (part) => this.catalog.entriesOf(part));
       for (const entry of this.catalog.entriesOf(latest)) {
-        const held = entry.standing === 'N' || entry.standing === 'M' ? walk.resolve(entry).held : undefined;
+        const held = isInLowerLevel(entry) ? walk.resolve(entry).held : undefined;
         const names = held && this.hurt.get(held.part.archive);
         if (names === 'all' || names?.has(entry.name)) this.verdictOn(run).inherited++;
       }
@@ -269,8 +276,8 @@ async function verifyOn(
   }
 }
 
-/** Gives a verdict on each run that was read, and on each other that needs a hurt file. */
+/** Returns a result for each run that was read, and for each other run that needs a damaged file. */
 export function verifyBackups(plan: Plan, scope: VerifyScope, options: VerifyOptions): Promise<RunVerdict[]> {
-  // The catalog is read only then, since a backup that had its turn first may have recycled a tape.
+  // The catalog is read only after the turn is taken, since a backup that went first may have recycled a tape.
   return readingDrive(plan, options, (drive) => verifyOn(drive, new Catalog(plan.catalog), scope, options));
 }

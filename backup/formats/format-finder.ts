@@ -1,4 +1,4 @@
-// Finds out the format of an archive that is being scanned. Until a tag is seen, it may be format 1.
+// Detects the format of an archive that is being scanned. Until a tag is seen, the archive may be of format 1.
 import { createHash } from 'node:crypto';
 import type { ByteInput } from '../../archive/tar/bytes.js';
 import type { MemberPlace, Tag } from '../../archive/tar/member-sums.js';
@@ -23,11 +23,11 @@ interface Ending {
 export class FormatFinder {
   private tag: Tag | undefined;
   private readonly wholeSum = createHash('sha256');
-  /** False once the first member has shown that they come in order. */
+  /** The deferred members, or false once the first member has shown that the archive is sorted. */
   private unsorted: Placed[] | false | undefined;
   private atEndBlocks: { bytes: number; sha256: string } | undefined;
 
-  /** Call before anything is read. */
+  /** Construct this before anything is read from `input`. */
   constructor(private readonly input: ByteInput) {
     input.onBytes = (bytes) => this.wholeSum.update(bytes);
   }

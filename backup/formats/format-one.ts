@@ -17,7 +17,9 @@ const SNAPSHOT = 'snar';
 const SEAL_REACH = 4 * BLOCK;
 const FIXED_PADDING_REACH = MIB;
 
-/** The last bytes of the file that the head is in, or all of it. Undefined if the drive cannot get there. */
+/**
+ * Reads the last bytes of the file that the head is in, or all of it. Returns undefined if the drive cannot get there.
+ */
 async function readEnd(tape: MountedTape, record: number): Promise<Buffer | undefined> {
   if ((await tape.passFile()) !== 'there') return undefined;
   tape.file = undefined;
@@ -45,7 +47,7 @@ async function endsInSeal(tape: MountedTape, start: FileStart, { archive, volume
   return holdsOnlyPadding || end.includes(sha256);
 }
 
-/** Only the snapshot tells, and it matters only for a folder that is empty now. */
+/** Derives the source from the snapshot, since run.json has none. Only a folder that is empty now needs it. */
 function source({ archive, pathOf }: ArchiveFiles, now: SourceFacts): SourceFacts | undefined {
   if (!now.isEmpty) return undefined;
   const [stored] = ignoring(['ERR_SNAPSHOT'], () => loadSnapshot(pathOf(SNAPSHOT)))?.folders ?? [];

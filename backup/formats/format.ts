@@ -12,20 +12,20 @@ export interface ArchiveFiles {
 }
 
 export interface Format {
-  /** Whether its headers hold checksums and places. */
+  /** Whether the archive's headers contain checksums and offsets. */
   hasTags: boolean;
-  /** Whether a new level can go on from it. */
+  /** Whether a new level can build on the archive. */
   isCurrent: boolean;
   snapshotSuffix: string;
   /** Whether the archive has to be read whole before the places of its members are known. */
   needsScan(archive: CatalogArchive): boolean;
-  /** With `texts`, it may leave out the files whose names hold none of them. */
+  /** Reads the index. With `texts`, files whose names contain none of them may be skipped. */
   entries(files: ArchiveFiles, texts?: string[]): Generator<Entry, undefined>;
-  /** The path of the archive's index, if that is missing or has changed. */
+  /** Returns the path of the archive's index if the index is missing or has changed. */
   damagedIndex(files: ArchiveFiles): string | undefined;
-  /** What the folder was when it was stored. */
+  /** Returns what was recorded about the archive's folder when it was stored. */
   source(files: ArchiveFiles, now: SourceFacts): SourceFacts | undefined;
-  /** For a volume whose length the catalog does not have. The head is behind `start`. */
+  /** Checks a volume whose length the catalog does not have. The head must be just after `start`. */
   isWholeWithoutLayout(tape: MountedTape, start: FileStart, sought: SoughtVolume): Promise<boolean>;
 }
 

@@ -1,4 +1,4 @@
-// The present format. Format 2 is read in the same way: its indexes and runs only say less.
+// The current format. Format 2 is read in the same way: its indexes and runs only have fewer fields.
 import { needlesFor } from '../records/entries.js';
 import { fileHasSum, readLines } from '../records/line-file.js';
 import type { Format } from './format.js';

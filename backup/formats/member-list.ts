@@ -1,13 +1,13 @@
-// In format 1, an archive had a member list in place of an index. Each name in it is a standing, the name and a NUL.
-// A hard link's target follows it. A folder's names stand together, and the lists of its subfolders come behind them.
+// In format 1, an archive had a member list in place of an index. Each entry is a `KIND` letter, the name and a NUL. A
+// hard link's target follows it. A folder's names are listed together, followed by the lists of its subfolders.
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { reasonOf } from '../../shared/system/errors.js';
 import { decodeName } from '../../shared/text/names.js';
 import { damagedCatalog } from '../records/catalog-errors.js';
-import { compareNames, liesWithin, type Entry, type Standing } from '../records/entries.js';
+import { compareNames, KIND, liesWithin, type Entry, type Standing } from '../records/entries.js';
 
-/** In the place of a standing, it marks a name that the backup had a problem with. These come last. */
+/** This letter marks a name that the backup had a problem with. Such marks come at the end of the list. */
 const FLAWED = '!';
 
 function* fieldsOf(bytes: Buffer): Generator<string, undefined> {
@@ -23,7 +23,7 @@ function* listedIn(bytes: Buffer): Generator<Entry | { name: string; standing: t
   for (const field of fields) {
     const name = field.slice(1);
     const standing = field.charAt(0) as Standing | typeof FLAWED;
-    yield standing === 'H' ? { name, standing, target: fields.next().value } : { name, standing };
+    yield standing === KIND.hardLink ? { name, standing, target: fields.next().value } : { name, standing };
   }
 }
 
@@ -34,7 +34,7 @@ function flawedIn(bytes: Buffer): Set<string> {
   return flawed;
 }
 
-/** Takes the names that are in `flawed` out of it. */
+/** Yields the entries, and removes each name that it meets from `inexact`. */
 function* entriesIn(bytes: Buffer, flawed: Set<string>): Generator<Entry, undefined> {
   for (const entry of listedIn(bytes)) {
     if (entry.standing === FLAWED) return;
@@ -63,11 +63,11 @@ function* inWalkOrder(entries: Generator<Entry, undefined>): Generator<Entry, un
   }
 }
 
-/** The single files are in the plan's order, and one that was missed has only its mark. */
+/** The single files are listed in the plan's order, and a missed file has only its `INEXACT` mark. */
 function sortedSingleFiles(bytes: Buffer): Entry[] {
   const flawed = flawedIn(bytes);
   const entries = [...entriesIn(bytes, flawed)];
-  for (const name of flawed) entries.push({ name, standing: 'M', flawed: true });
+  for (const name of flawed) entries.push({ name, standing: KIND.missed, flawed: true });
   return entries.sort((a, b) => compareNames(a.name, b.name));
 }
 

@@ -20,9 +20,9 @@ interface Ending {
   said: string;
 }
 
-/** The login shell may be any, so it gets only these fixed words. The line itself goes to sh, on standard input. */
+/** The login shell may be any, so it gets only this fixed command. The script itself goes to sh, on standard input. */
 const RUN_FIRST_LINE = `sh -c 'IFS= read -r line && eval "$line"'`;
-/** Whatever a login prints in front of this is passed over. */
+/** Whatever a login prints before this mark is skipped. */
 const START_MARK = 'tapewire starts here\n';
 const PREAMBLE = [
   `nl=$(printf '\\n_')`,
@@ -37,7 +37,7 @@ const MAX_SAID_BYTES = 64 * MIB;
 const MAX_FIELD_BYTES = 16 * MIB;
 const NOTHING: Buffer = Buffer.alloc(0);
 
-/** Costs one folder of a run, and no more. */
+/** Returns an error that costs one folder of a run, and no more. */
 export function hostFailure(reason: string): TapeError {
   return new TapeError('ERR_HOST', reason);
 }
@@ -46,7 +46,7 @@ export function isHostFailure(error: unknown): error is TapeError {
   return hasCode(error, 'ERR_HOST');
 }
 
-/** One word of the line, whatever it holds. */
+/** Quotes any text as one word of the script, which must stay on one line. */
 export function quoted(word: string): string {
   return `'${word.replaceAll("'", `'\\''`).replaceAll('\n', `'"$nl"'`)}'`;
 }
@@ -61,7 +61,7 @@ export class HostCommand {
   private readonly exited: Promise<number>;
   private readonly said: Buffer[] = [];
   private saidBytes = 0;
-  /** What came behind the start mark or a field, in the same chunk. */
+  /** What followed the start mark or a field, in the same chunk. */
   private unread = NOTHING;
   private hasStarted = false;
   private failure: TapeError | undefined;
@@ -79,7 +79,9 @@ export class HostCommand {
     child.stdin.on('error', () => undefined);
   }
 
-  /** Gives what `work` makes of the command's output. `data` follows the line on its standard input. */
+  /**
+   * Runs the statements, and returns what `work` makes of their output. `data` follows the script on standard input.
+   */
   static async run<T>(
     { remote }: Pick<HostFolder, 'remote'>,
     { statements, data = [] }: { statements: string[]; data?: Iterable<Buffer> },
@@ -106,7 +108,7 @@ export class HostCommand {
     }
   }
 
-  /** Empty at the end. */
+  /** Returns an empty buffer at the end of the output. */
   async read(): Promise<Buffer> {
     const { unread } = this;
     this.unread = NOTHING;
@@ -115,7 +117,7 @@ export class HostCommand {
     return next?.value ?? NOTHING;
   }
 
-  /** The output up to `end`, which must come within `most` bytes, in pieces. All of it, if `end` never comes. */
+  /** Yields the output up to `end`, which must come within `most` bytes. Yields all of it if `end` never comes. */
   async *readUpTo(end: string, most: number, what: string): AsyncGenerator<Buffer, undefined> {
     let held = NOTHING;
     let total = 0;
@@ -129,7 +131,7 @@ export class HostCommand {
       }
       total += chunk.length;
       if (total > most) throw hostFailure(`${what} takes over ${formatSize(most)}`);
-      // A piece ends in front of a NUL, which may be the start of `end`.
+      // Cut before the last NUL, which may be the start of `end`.
       const cut = Math.max(0, bytes.lastIndexOf(0));
       held = bytes.subarray(cut);
       if (held.length > MAX_FIELD_BYTES) throw hostFailure(`${what} is malformed`);
@@ -138,7 +140,7 @@ export class HostCommand {
     yield held;
   }
 
-  /** The rest of the output, which must not be more than `most` bytes. */
+  /** Returns the rest of the output, which must not be more than `most` bytes. */
   async readAll(most: number, what: string): Promise<Buffer> {
     const chunks: Buffer[] = [];
     let total = 0;
@@ -150,7 +152,7 @@ export class HostCommand {
     return Buffer.concat(chunks);
   }
 
-  /** Call at the end of the output. Throws if ssh itself has failed. */
+  /** Waits for the exit. Call this at the end of the output. Throws if ssh itself has failed. */
   async ending(): Promise<Ending> {
     const status = await this.watching(this.exited);
     const said = Buffer.concat(this.said).toString('latin1');
@@ -203,7 +205,7 @@ export class HostCommand {
   private stop(): void {
     const { child } = this;
     child.kill();
-    // A wrapper's own children may hold the pipes open.
+    // A wrapper's own children may keep the pipes open.
     for (const pipe of [child.stdin, child.stdout, child.stderr]) pipe.destroy();
   }
 }

@@ -3,8 +3,8 @@
 import { dirname } from 'node:path';
 import { ACCESS_ACL } from '../../archive/attributes/choice.js';
 import { storeWithoutAcl } from '../../archive/attributes/narrowing.js';
-import type { Reporter } from '../../archive/reporter.js';
 import { withoutTrailingSlashes } from '../../archive/patterns.js';
+import type { Reporter } from '../../archive/reporter.js';
 import { childOf } from '../../archive/system/folders.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
 import { dataSize, type ArchiveFormat, type Member } from '../../archive/tar/member.js';
@@ -13,15 +13,17 @@ import { TarReader } from '../../archive/tar/reader.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { hasCode, ignoring, reasonOf } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
+import { refusal, success, type Refusal, type Result } from '../../shared/system/result.js';
 import { decodeName, encodeName, isInside } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import type { IndexBuilder, Note } from '../catalog/index-builder.js';
+import type { HostFolder } from '../names/host-names.js';
+import { KIND } from '../records/entries.js';
 import type { FolderFacts } from '../records/run.js';
 import { HostCommand, hostFailure, type HostOptions } from './host-command.js';
-import type { HostFolder } from '../names/host-names.js';
+import { newScratchName, snapshotStatements, takeSnapshot } from './host-snapshot.js';
 import type { HostTree, WantedName } from './host-tree.js';
 import { checkStillMounted, MAX_MOUNT_LIST_BYTES, PRINT_MOUNTS } from './host-way.js';
-import { movedFolders } from './moved-folders.js';
 import {
   lastWordsOf,
   meansChange,
@@ -44,6 +46,14 @@ function changeTimeOf({ records }: TarReader): bigint | undefined {
   return text && ignoring(['ERR_DAMAGED'], () => decodePaxTime(text));
 }
 
+function tryEncodeHeader(member: Member, writer: TarWriter): Result<Buffer[]> {
+  try {
+    return success(writer.headerFor(member));
+  } catch (error) {
+    return refusal(`not stored: ${reasonOf(error)}`);
+  }
+}
+
 function* requestFor(tree: HostTree): Generator<Buffer> {
   let pending = '';
   for (const { path } of tree.wanted()) {
@@ -55,19 +65,43 @@ function* requestFor(tree: HostTree): Generator<Buffer> {
   yield encodeName(pending);
 }
 
+/**
+ * Returns the paths that no longer lead to the folder that was scanned. The host's tar goes by path, so if a folder is
+ * swapped between the two passes, it sends other files under the same names.
+ */
+async function movedFolders(
+  host: HostFolder,
+  paths: string[],
+  tree: HostTree,
+  options: HostOptions,
+): Promise<Set<string>> {
+  const request = {
+    statements: snapshotStatements(newScratchName(), { words: '--no-recursion --null -T -' }),
+    data: paths.map((path) => encodeName(`${path}\0`)),
+  };
+  const { snapshot } = await HostCommand.run(host, request, options, (command) => takeSnapshot(command, host.path));
+  const now = new Map(snapshot.folders.map((record) => [record.name, record]));
+  const hasMoved = (path: string): boolean => {
+    const before = tree.recordOf(path);
+    const after = now.get(path);
+    return before !== undefined && (before.inode !== after?.inode || before.device !== after.device);
+  };
+  return new Set(paths.filter(hasMoved));
+}
+
 export class HostCopier {
-  /** What has become known of stored names only after their members. */
+  /** Index notes for problems that became known only after their members were stored. */
   readonly flaws = new Map<string, Note>();
   private readonly reporter: Reporter;
   private readonly index: IndexBuilder;
   private readonly storedFolders = new Set<string>();
-  /** The wanted names that have been passed, and are not stored. */
+  /** The wanted names that the host skipped, or that were refused. */
   private readonly missing = new Set<string>();
   /** The ctime of each stored file that may have other names. Tar takes any file with its number for one of them. */
   private readonly linkable = new Map<string, bigint | undefined>();
-  /** The folders that have given files, or are not as the survey found them. */
+  /** The folders from which files were stored, or that have changed since the scan. */
   private readonly toCheck = new Set<string>();
-  /** What has gone wrong with a path, in our own words. */
+  /** What has gone wrong with each path, apart from tar's own messages. */
   private readonly remarks: Map<string, string>;
 
   constructor(
@@ -81,9 +115,9 @@ export class HostCopier {
     this.remarks = new Map(tree.unlistable);
   }
 
-  /** Throws `ERR_HOST` if the folder as a whole has not come. The job is told of single files. */
+  /** Throws `ERR_HOST` if the folder as a whole did not arrive. Problems with single files are reported. */
   async copy(writer: TarWriter, options: HostOptions): Promise<void> {
-    // A format that holds no ACL still has to know it, to narrow the mode.
+    // For a format without ACLs, the ACL is still needed to narrow the mode.
     const attributes = `--xattrs --xattrs-include='${this.format === 'pax' ? '*' : ACCESS_ACL}'`;
     const tar = `tar -cPf - -b 128 --format=posix --sparse ${attributes} --no-recursion --no-unquote --null -T -`;
     const request = { statements: [tar, 'status=$?', PRINT_MOUNTS, 'exit $status'], data: requestFor(this.tree) };
@@ -94,7 +128,7 @@ export class HostCopier {
       await command.readAll(MAX_MOUNT_LIST_BYTES, 'what the host sends behind its archive');
       const { status, said } = await command.ending();
       const messages = parseTarMessages(said, this.folder.path);
-      // Without tar's words, nothing would say which files are not exact.
+      // Without tar's messages, nothing would say which files are inexact.
       const isExplained = status === 0 || (status <= EXIT_FAILED && messages.byPath.size > 0);
       if (behind && isExplained && this.storedFolders.has(this.folder.path)) {
         checkStillMounted(this.tree.rules.mounts, decodeName(behind.subarray(behind.lastIndexOf(0) + 1)));
@@ -107,7 +141,10 @@ export class HostCopier {
     this.reportProblems(messages);
   }
 
-  /** Nothing tells whether a folder was swapped before its files were read, or afterwards. */
+  /**
+   * Marks all that lies in a swapped folder as missed. Nothing shows whether it was swapped before or after it was
+   * read.
+   */
   private async disownMisled(options: HostOptions): Promise<void> {
     const { folder, tree } = this;
     const moved = await movedFolders(folder, [...this.toCheck.add(folder.path)], tree, options);
@@ -118,7 +155,7 @@ export class HostCopier {
       if (movedTop === undefined || this.missing.has(path)) continue;
       const isFolder = this.storedFolders.has(path);
       this.remarks.set(path, isFolder ? REPLACED_FOLDER : IN_REPLACED_FOLDER);
-      this.flaws.set(this.storedName(path), isFolder ? { facts: PRIVATE_FOLDER } : { standing: 'M' });
+      this.flaws.set(this.storedName(path), isFolder ? { facts: PRIVATE_FOLDER } : { standing: KIND.missed });
     }
   }
 
@@ -126,7 +163,7 @@ export class HostCopier {
     return this.tree.storedName(path);
   }
 
-  /** False if the archive is cut short. */
+  /** Returns false if the archive is cut short. */
   private async copyMembers(input: ByteInput, writer: TarWriter): Promise<boolean> {
     const onDamage = (reason: string): never => {
       throw hostFailure(`the host has sent a damaged archive (${reason.replace(/; [^;]*$/, '')})`);
@@ -156,12 +193,16 @@ export class HostCopier {
     return undefined;
   }
 
-  /** Why it is left out. Nothing is taken that lies behind a link, so a restore cannot be led through one. */
-  private objectionTo({ type, linkTarget = '' }: Member, path: string, ctime: bigint | undefined): string | undefined {
-    if (!STORABLE_TYPES.includes(type)) return 'the host has sent it in a form that is not known';
-    if (path !== this.folder.path && !this.storedFolders.has(dirname(path))) return CHANGED_KIND;
+  /** Nothing that lies behind a link is stored, so a restore cannot be led through one. */
+  private refusalToStore(
+    { type, linkTarget = '' }: Member,
+    path: string,
+    ctime: bigint | undefined,
+  ): Refusal | undefined {
+    if (!STORABLE_TYPES.includes(type)) return refusal('the host has sent it in a form that is not known');
+    if (path !== this.folder.path && !this.storedFolders.has(dirname(path))) return refusal(CHANGED_KIND);
     const isLinkToStored = this.linkable.has(linkTarget) && this.linkable.get(linkTarget) === ctime;
-    return type === 'hardlink' && !isLinkToStored ? CHANGED_LINK : undefined;
+    return type === 'hardlink' && !isLinkToStored ? refusal(CHANGED_LINK) : undefined;
   }
 
   private ownMember(sent: Member, { path, listing }: WantedName): Member {
@@ -181,8 +222,9 @@ export class HostCopier {
     const { path } = asked;
     const member = this.ownMember(sent, asked);
     const ctime = changeTimeOf(reader);
-    const header = this.headerOrRemark(path, this.objectionTo(sent, path, ctime), () => writer.headerFor(member));
-    if (!header) {
+    const header = this.refusalToStore(sent, path, ctime) ?? tryEncodeHeader(member, writer);
+    if (!header.ok) {
+      this.remarks.set(path, header.reason);
       this.missing.add(path);
       return;
     }
@@ -190,7 +232,7 @@ export class HostCopier {
     if (member.type !== 'directory') this.noteFile(path, member, ctime);
     else if (this.tree.mayHaveMoved(path, member.mtime, ctime)) this.toCheck.add(path);
     this.reporter.member(member);
-    await writer.writeHeader(member, header);
+    await writer.writeHeader(member, header.value);
     while (reader.data.left > 0) await writer.write([await reader.data.read()]);
     writer.padBlock();
     const isFolder = member.type === 'directory';
@@ -211,17 +253,7 @@ export class HostCopier {
     if (!isAsSurveyed && surveyed) this.index.note(name, { replaced: true });
   }
 
-  private headerOrRemark(path: string, objection: string | undefined, encode: () => Buffer[]): Buffer[] | undefined {
-    try {
-      if (objection === undefined) return encode();
-      this.remarks.set(path, objection);
-    } catch (error) {
-      this.remarks.set(path, `not stored: ${reasonOf(error)}`);
-    }
-    return undefined;
-  }
-
-  /** Only now, since tar's words about a file may arrive long after the file. */
+  /** Runs at the end, since tar's message about a file may arrive long after the file. */
   private reportProblems({ byPath, others }: TarMessages): void {
     for (const line of others.slice(0, 10)) this.reporter.notice(`${this.folder.host}: ${line}`);
     for (const { path } of this.tree.wanted()) {
@@ -230,7 +262,7 @@ export class HostCopier {
       if (words === undefined) continue;
       const name = this.storedName(path);
       if (meansSocket(words)) {
-        this.flaws.set(name, { standing: 'S' });
+        this.flaws.set(name, { standing: KIND.socket });
         continue;
       }
       if (meansChange(words)) this.reporter.problem(name, 'ERR_CHANGED', words, 'inexact');

@@ -1,4 +1,4 @@
-// Each file's inode number, size and times on another host. Tar cannot tell them without reading, so GNU find does.
+// Each file's inode number, size and times on another host. Tar cannot report them without reading, so GNU find does.
 import { parentOf } from '../../archive/system/folders.js';
 import { NANOSECONDS } from '../../archive/tar/member.js';
 import { decodeName, encodeName, isInside } from '../../shared/text/names.js';
@@ -10,12 +10,12 @@ import { quoted } from './host-command.js';
 export class HostFile {
   constructor(private readonly facts: string) {}
 
-  /** As find's letter. */
+  /** The letter that find prints for the file's type. */
   get type(): string {
     return this.facts.charAt(0);
   }
 
-  /** As a local file's. */
+  /** The inode number, size and times, which serve as `stateOf` does for a local file. */
   get state(): string {
     return this.facts.slice(this.startOf(FIELD.inode));
   }
@@ -75,10 +75,10 @@ function timeIn(text: string): bigint {
 
 const lastName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
-/** They may be millions, so they are kept as bytes, and only the folders that a walk is in are parsed. */
+/** There may be millions of files, so they are kept as bytes, and only the folders that a walk is in are parsed. */
 export class HostFiles {
   count = 0;
-  /** Each name, and then its facts, with a NUL behind each. */
+  /** For each folder, every name and then its fields, each followed by a NUL. */
   private readonly byFolder = new Map<string, Buffer[]>();
   private pending = { folder: '', text: '' };
   private readonly parsed: { folder: string; files: Map<string, HostFile> }[] = [];
@@ -92,7 +92,7 @@ export class HostFiles {
     this.count++;
   }
 
-  /** It is fastest in the order of a walk. */
+  /** Lookups are fastest in the order of a walk. */
   get(path: string): HostFile | undefined {
     return this.filesIn(parentOf(path)).get(lastName(path));
   }

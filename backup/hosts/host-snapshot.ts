@@ -14,15 +14,15 @@ import { lastWordsOf, parseTarMessages, type TarMessages } from './tar-messages.
 
 export interface HostSnapshot {
   snapshot: Snapshot;
-  /** The folders that were asked for beside it. */
+  /** The headers of the folders that the request listed in `describe`. */
   described: Map<string, Member>;
   messages: TarMessages;
 }
 
 interface SnapshotRequest {
-  /** For the tar that makes it. */
+  /** The arguments for the tar that makes the snapshot. */
   words: string;
-  /** Their output comes first. */
+  /** Statements to run after that tar. Their output comes before the snapshot. */
   afterwards?: string[];
   describe?: string[];
 }
@@ -35,7 +35,7 @@ export function newScratchName(): string {
   return `tapewire-${randomBytes(12).toString('hex')}`;
 }
 
-/** They need nothing but sh and tar, which also sends the snapshot back and removes it. */
+/** Returns statements that need nothing but sh and tar, which also sends the snapshot back and removes it. */
 export function snapshotStatements(
   scratchName: string,
   { words, afterwards = [], describe = [] }: SnapshotRequest,
@@ -73,7 +73,7 @@ function decoded(snapshot: Buffer): Snapshot {
   return decodeSnapshot(snapshot, 'the snapshot');
 }
 
-/** Undefined if the bytes are no archive that starts with a snapshot. */
+/** Returns undefined unless the bytes are an archive that starts with a snapshot. */
 async function unpacked(archive: Buffer): Promise<Omit<HostSnapshot, 'messages'> | undefined> {
   const chunks = [archive];
   const input = new ByteInput({ read: async () => chunks.pop() ?? Buffer.alloc(0) });

@@ -40,13 +40,13 @@ export interface HostSurvey {
 
 const MAX_FIND_BYTES = 768 * MIB;
 
-/** The others could match differently there, in the C locale. Those folders are walked, and left out here. */
+/** Whether the host can apply the pattern. Others could match differently in its C locale, so they are applied here. */
 function isPlainPattern(pattern: string): boolean {
   return /^[ -~]+$/.test(pattern) && !/[?[\\]|\/$/.test(pattern);
 }
 
 /**
- * They print find's records, two NULs, the mounts, and an archive of the snapshot and the folders above.
+ * Returns statements that print find's records, two NULs, the mounts, and an archive of the snapshot and the ancestors.
  * A file that is changed through a memory map after the sync gets a ctime later than the snapshot's time.
  */
 function statementsFor(path: string, { way, exclude, unentered, mounts }: SurveyScope, scratchName: string): string[] {

@@ -1,9 +1,9 @@
-// Decides, from a survey that is not trusted, what the archive of another host's folder holds.
+// Decides, from a scan that is not trusted, what goes into the archive of another host's folder.
 import type { SnapshotFolder } from '../../archive/incremental/snapshot.js';
 import { childOf } from '../../archive/system/folders.js';
 import type { Mount } from '../../archive/system/mount-points.js';
 import { settlesAt } from '../../archive/walking/file-clock.js';
-import { compareNames, entryName } from '../records/entries.js';
+import { compareNames, entryName, KIND } from '../records/entries.js';
 import type { Note } from '../catalog/index-builder.js';
 import { UNKNOWN_MOUNT } from '../tree/inner-mounts.js';
 import { fitsListing } from '../tree/change-finder.js';
@@ -16,13 +16,13 @@ import type { HostSurvey } from './host-survey.js';
 export interface WantedName {
   path: string;
   isFolder: boolean;
-  /** As a local folder's. Undefined for one that is not entered, and for one that could not be listed. */
+  /** The listing for the folder's header. Absent if the folder is not entered, or could not be listed. */
   listing?: string[] | undefined;
 }
 
 export interface TreeRules {
   isExcluded: (path: string) => boolean;
-  /** The folders that are not entered, each with what is to be said against that. */
+  /** The folders that are not entered, each with the problem to report for it, if any. */
   unentered: Map<string, string | undefined>;
   /** The mounts that are read. Empty if the host lists none. */
   mounts: Mount[];
@@ -31,12 +31,12 @@ export interface TreeRules {
 
 interface TreeFolder {
   record: SnapshotFolder;
-  /** Each name behind its code, in the order of the walk. */
+  /** The names in the order of the walk, each after its letter in GNU tar's listing. */
   children: string[];
   isListed: boolean;
 }
 
-/** The system takes no longer one, so tar could not be asked for it. */
+/** The kernel accepts no longer path, so tar could not be asked for one. */
 const LONGEST_PATH = 4096;
 
 const nameIn = (entry: string): string => entry.slice(1);
@@ -55,15 +55,15 @@ function childrenOf({ name: folder, listing = [] }: SnapshotFolder): string[] {
 export class HostTree {
   /** Why each of these folders has no listing. */
   readonly unlistable = new Map<string, string>();
-  /** For the names that no member will stand for. */
+  /** Index notes for the names that will have no member. */
   readonly notes = new Map<string, Note>();
   readonly root: SnapshotFolder;
-  /** Of the files that are wanted, as far as the host has told. */
+  /** The size of the wanted files, as far as the host has reported it. */
   bytes = 0;
-  /** In the order of the walk. */
+  /** The folders that are entered, in the order of the walk. */
   private readonly folders = new Map<string, TreeFolder>();
   private readonly records: Map<string, SnapshotFolder>;
-  /** A write through a memory map may leave the times there as they are. */
+  /** The devices of tmpfs and ramfs, where a write through a memory map may leave a file's times unchanged. */
   private readonly memoryDevices: bigint[];
 
   constructor(
@@ -97,13 +97,13 @@ export class HostTree {
     return this.folders.get(path)?.record;
   }
 
-  /** By the times in a folder's header. A rename changes its ctime. */
+  /** Decides by the times in the folder's header. A rename changes its ctime. */
   mayHaveMoved(path: string, mtime: bigint, ctime: bigint | undefined): boolean {
     const record = this.recordOf(path);
     return record !== undefined && (record.mtime !== mtime || ctime === undefined || !this.wasSettled(ctime));
   }
 
-  /** Every folder, and every file that has changed, in the order of the walk. */
+  /** Yields every folder, and every file that has changed, in the order of the walk. */
   *wanted(): Generator<WantedName, undefined> {
     const open: { path: string; children: Iterator<string, undefined> }[] = [];
     const enter = (path: string): WantedName => {
@@ -120,7 +120,7 @@ export class HostTree {
     }
   }
 
-  /** What the next level may go on from. The index says which of these were not stored as they are here. */
+  /** Yields the snapshot for the next level. The index marks the files that were not stored in this state. */
   *snapshotLines(): Generator<SnapshotLine> {
     for (const [folder, { children }] of this.folders) {
       yield this.storedName(folder);
@@ -142,12 +142,13 @@ export class HostTree {
     return this.wasSettled(file.ctime) && !this.memoryDevices.some((device) => device === file.device);
   }
 
+  /** Looks up tar's message about a path that it could not read. */
   private faultOf(path: string): string | undefined {
     const words = this.survey.messages.byPath.get(path);
     return words !== undefined && /^(Cannot|File removed)/.test(words) ? words : undefined;
   }
 
-  /** Gives the folders in it that are entered. */
+  /** Adds a folder, and returns those of its subfolders that are entered. */
   private add(record: SnapshotFolder): SnapshotFolder[] {
     const listed = childrenOf(record).filter((entry) => nameIn(entry) !== this.survey.scratchName);
     const isListed = fitsListing(listed.map(nameIn));
@@ -178,7 +179,7 @@ export class HostTree {
   }
 
   private codeOfFile(path: string, file: HostFile | undefined, wasStoredAs: (state: string) => boolean): string {
-    if (file?.type === 's') this.notes.set(this.storedName(path), { standing: 'S' });
+    if (file?.type === 's') this.notes.set(this.storedName(path), { standing: KIND.socket });
     else if (!file || !wasStoredAs(file.state)) {
       this.bytes += file?.type === 'f' ? file.size : 0;
       return 'Y';

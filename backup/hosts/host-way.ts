@@ -1,4 +1,4 @@
-// What lies on the way to another host's folder: its links and its mounts. Only Linux lists the mounts.
+// Finds the real path of another host's folder, the links above it, and the host's mounts. Only Linux lists the mounts.
 import { posix } from 'node:path';
 import { MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import { decodeName } from '../../shared/text/names.js';
@@ -9,9 +9,9 @@ import type { HostFolder } from '../names/host-names.js';
 
 export interface HostWay {
   mounts: MountPoints;
-  /** The folder's own path, if the host has none for it. */
+  /** The folder's real path, or its path in the plan if the host could not resolve that. */
   realPath: string;
-  /** As `waysTo` gives them. */
+  /** The folders and links above the folder, as `ancestorsOf` returns them. */
   ways: Map<string, string | undefined>;
 }
 

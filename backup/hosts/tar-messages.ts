@@ -3,15 +3,15 @@ import { isInside } from '../../shared/text/names.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 
 export interface TarMessages {
-  /** What it has said of paths in the folder, each path's last word. */
+  /** Tar's last message about each path in the folder. */
   byPath: Map<string, string>;
-  /** Its other complaints. */
+  /** Tar's other messages. */
   others: string[];
-  /** Undefined unless it was asked for totals, and has come to its end. */
+  /** Set only if tar was asked for totals, and ran to its end. */
   totalBytes: number | undefined;
 }
 
-/** Behind a wrapper, it calls itself by its path, or gtar. */
+/** Under a wrapper, tar calls itself by its path, or gtar. */
 const PROGRAM_NAME = /^[^\s:]{0,200}tar[\w.-]{0,20}: /;
 /** A colon in a name has a backslash in front. */
 const ABOUT_A_PATH = /^tar: (\/(?:[^:\\]|\\.)*): (.*)$/;
@@ -39,7 +39,7 @@ export function parseTarMessages(said: string, folder: string): TarMessages {
     if (total !== undefined) messages.totalBytes = Number(total);
     else if (NO_COMPLAINT.test(line) || NO_HARM.test(words)) continue;
     else if (!isInside(path, folder)) messages.others.push(line.slice(0, LONGEST_WORDS));
-    // That zeros stand in for data matters more than any later word.
+    // That a file was padded with zeros matters more than any later message.
     else if (!meansPadding(messages.byPath.get(path))) messages.byPath.set(path, words.slice(0, LONGEST_WORDS));
   }
   return messages;
@@ -53,12 +53,12 @@ export function meansSocket(words: string): boolean {
   return words.startsWith('socket ignored');
 }
 
-/** Whether the words tell of what happens on any busy system, and of no fault. */
+/** Whether the message reports a change, as happens on any busy system, and not an error. */
 export function meansChange(words: string): boolean {
   return /^(file changed|File shrank|File removed)|No such file or directory$/.test(words);
 }
 
-/** For an error message. */
+/** Returns tar's last errors, or else its exit status, for use in a message. */
 export function lastWordsOf({ others }: TarMessages, status: number): string {
   return others.slice(-3).join(' ') || `exit status ${status}`;
 }

@@ -5,16 +5,16 @@ import { parseAddress, type Remote } from '../../client/address.js';
 import { usageError } from '../../shared/system/errors.js';
 
 export interface HostFolder {
-  /** How it is reached. */
+  /** The ssh address of the host. */
   remote: Remote;
-  /** What it is called in the catalog: without the user, which may change. */
+  /** The host's name in the catalog. The user is left out, since it may change. */
   host: string;
   path: string;
 }
 
 const HOST_IN_FRONT = /^([^/]+):(?:\/|$)/;
 
-/** The host of a folder, a pattern or a stored name that starts with one. */
+/** Returns the host that a folder, a pattern or a stored name starts with. */
 export function hostOf(text: string | null): string | undefined {
   return HOST_IN_FRONT.exec(text ?? '')?.[1];
 }
@@ -23,7 +23,7 @@ export function isOnAnotherHost(text: string): boolean {
   return /^[^/]+:\//.test(text);
 }
 
-/** Undefined for a folder of this machine. */
+/** Returns undefined for a folder of this machine. */
 export function parseHostFolder(text: string): HostFolder | undefined {
   if (!isOnAnotherHost(text)) return undefined;
   const { remote, path } = parseAddress(text);
@@ -37,30 +37,32 @@ export function parseHostFolder(text: string): HostFolder | undefined {
   return { remote: { ...remote, scheme: 'ssh' }, host: host.toLowerCase(), path: posix.resolve(path) };
 }
 
-/** As the catalog names the folder. */
+/** Returns the folder's name in the catalog: HOST:/PATH. */
 export function nameOfFolder({ host, path }: Pick<HostFolder, 'host' | 'path'>): string {
   return `${host}:${path}`;
 }
 
-/** A stored name as its own host knows it, from the root. */
+/** Converts a stored name to an absolute path on its own host. */
 export function pathOnHost(name: string, host: string | undefined): string {
   if (host === undefined) return `/${name}`;
   return name.slice(host.length + 1) || '/';
 }
 
-/** A stored name as users type it. */
+/** Converts a stored name to the form that users type. */
 export function shownName(name: string): string {
   const host = hostOf(name);
   const path = pathOnHost(name, host);
   return host === undefined ? path : nameOfFolder({ host, path });
 }
 
-/** A host as a user may type it, as the catalog has it. */
+/** Converts a host that a user has typed to its name in the catalog. */
 export function hostCalled(typed: string): string {
   return typed.toLowerCase().replace(/^.*@/, '');
 }
 
-/** The patterns that apply to one host's paths. One that starts with a host applies to that host alone. */
+/**
+ * Returns the patterns that apply to one host's paths. A pattern that starts with a host applies to that host alone.
+ */
 export function patternsFor(host: string | undefined, patterns: string[]): string[] {
   if (host === undefined) return patterns;
   return patterns.flatMap((pattern) => {

@@ -14,10 +14,10 @@ export interface ArchiveLabel {
   plan: string;
   run: string;
   level: number;
-  /** Which archive of the run this is, counted from 1, and how many it has. The index says neither. */
+  /** Which archive of the run this is, counted from 1, and how many the run has. The index's label has neither. */
   part: number;
   parts: number;
-  /** The run whose changes it goes on from. */
+  /** The id of the run that the archive builds on. */
   base: string | null;
 }
 
@@ -29,7 +29,7 @@ export function withoutOrigin(planName: string): string {
   return planName.replace(/@.*/, '');
 }
 
-/** Its time in UTC. */
+/** A run's id is its time in UTC. */
 export function runId(time: number): string {
   return new Date(time).toISOString().replace(/[-:]/g, '');
 }
@@ -42,7 +42,7 @@ export function isRunId(text: string): boolean {
   return WHOLE_RUN_ID.test(text) && !Number.isNaN(timeOfRun(text));
 }
 
-/** Without the volume number, which tar adds. */
+/** Formats a label without its volume number, which the tar writer adds. */
 export function labelText({ plan, run, level, part, parts, base }: ArchiveLabel): string {
   const which = part === INDEX_PART ? 'index' : `${part}/${parts}`;
   return `${plan} ${run} L${level} ${which}${base ? ` after ${base}` : ''}`;

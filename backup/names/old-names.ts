@@ -6,7 +6,7 @@ export function mayBeShared(tapeName: string): boolean {
   return /^tape-(with-empty-first-file|[0-9a-f]{8})$/.test(tapeName);
 }
 
-/** The default name had no origin behind it. */
+/** Adds the name that format 1 wrote for an unnamed plan, which had no origin appended. */
 export function withFormerLabelNames(name: string): string[] {
   return name.startsWith(`${DEFAULT_PLAN_NAME}@`) ? [name, DEFAULT_PLAN_NAME] : [name];
 }

@@ -5,12 +5,12 @@ export function hasWildcard(path: string): boolean {
   return /[*?[]/.test(path);
 }
 
-/** A name that holds a wildcard's character stands for itself too. */
+/** A name that contains a wildcard character also matches itself. */
 export function fitsComponent(pattern: string, name: string): boolean {
   return pattern === name || (hasWildcard(pattern) && matchesPattern(pattern, name));
 }
 
-/** Whether an entry of the plan stands for this folder. Both may have a host in front. */
+/** Whether an entry of the plan matches this folder. Both may start with a host. */
 export function standsFor(entry: string, folder: string): boolean {
   const patterns = entry.split('/');
   const names = folder.split('/');

@@ -1,7 +1,9 @@
 import { resolve } from 'node:path';
 import type { AddressOptions } from '../../client/open-address.js';
 
-/** Tells a plan's command which drive is meant. A local /dev/rmt0 depends on the job's own store and data folder. */
+/**
+ * Returns the environment that names the drive to a hook. A local /dev/rmt0 depends on the job's store and data folder.
+ */
 export function driveVariables(tape: string, { store, dataFolder }: AddressOptions): Record<string, string> {
   const variables: Record<string, string> = { TAPE: tape };
   if (dataFolder !== undefined) {

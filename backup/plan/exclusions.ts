@@ -16,6 +16,7 @@ function mayReach(pattern: string, folder: string): boolean {
   return isInside(plainPattern, plainFolder) || isInside(plainFolder, plainPattern);
 }
 
+/** Returns the text of a warning if the pattern can never match. */
 function objectionTo(pattern: string, folders: Folder[]): string | undefined {
   if (folders.length === 0) return 'exclusions apply to folders, and the plan has none';
   if (pattern.trim() === '') return 'it is empty';

@@ -19,19 +19,19 @@ function readLine(path: string): string {
   return ignoring(['ENOENT', 'ENOTDIR', 'EACCES'], () => readFileSync(path, 'utf8').trim()) ?? '';
 }
 
-/** Hexadecimal. It differs between machines, even with one host name, and between the catalogs of one machine. */
+/** Returns a hex id that differs between machines, even with one host name, and between the catalogs of one machine. */
 export function fingerprintOf({ catalog }: Plan): string {
   const facts = [hostname(), readLine('/etc/machine-id'), catalog];
   return createHash('sha256').update(JSON.stringify(facts)).digest('hex').slice(0, 32);
 }
 
-/** What the names of this host's nameless plans start with. */
+/** Returns the prefix of the label names of this host's unnamed plans. */
 export function startOfHostsNames(): string {
   const [firstPart = ''] = hostname().split('.');
   return `${DEFAULT_PLAN_NAME}@${firstPart.replace(/[^\w-]/g, '_').slice(0, HOST_CHARACTERS)}-`;
 }
 
-/** The name that the plan writes into its labels. */
+/** Returns the name that the plan writes into its labels. */
 export function labelNameOf(plan: Plan): string {
   if (plan.name !== DEFAULT_PLAN_NAME) return plan.name;
   const remembered = readLine(join(plan.catalog, NAME_FILE));

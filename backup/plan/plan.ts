@@ -12,7 +12,7 @@ import { DEFAULT_PLAN_NAME, PLAN_NAME, withoutOrigin } from '../names/labels.js'
 export type Keep = Record<'last' | 'days' | 'weeks' | 'months', number>;
 
 export interface Plan {
-  /** Where it was read from. */
+  /** The path of the plan file. */
   file?: string;
   name: string;
   tape: string;
@@ -21,16 +21,16 @@ export interface Plan {
   keep?: Keep | undefined;
   blockingFactor: number;
   format: 'gnu' | 'pax';
-  /** Every file gets an XXH64. `sha256` adds that. */
+  /** Every file gets an XXH64. `sha256` adds a SHA-256. */
   checksum?: 'xxh64' | 'sha256';
-  /** Those of this machine. Like `hostFolders` and `files`, they may hold wildcards. */
+  /** The folders of this machine. Like `hostFolders` and `files`, they may contain wildcards. */
   folders: string[];
   hostFolders?: HostFolder[];
   files: string[];
   exclude: string[];
   verify: boolean;
   catalog: string;
-  /** These three are in milliseconds. */
+  /** In milliseconds, as are `waitForDrive` and `waitForHost`. */
   fullEvery: number;
   waitForDrive: number;
   waitForHost: number;

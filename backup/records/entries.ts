@@ -1,19 +1,29 @@
 // An archive's index has one entry for every name that existed when the archive was made, in the order of the walk.
-// Two indexes can therefore be compared in one pass, without either being held in memory.
+// Two indexes can therefore be compared in one pass, without loading either into memory.
 import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import { encodeName } from '../../shared/text/names.js';
 import type { FolderFacts } from './run.js';
 
-/**
- * What one archive says about a name: `F` it holds the file, `D` the folder, `H` a hard link; `N` it is unchanged, so
- * an earlier level holds it; `M` it should have been stored, and was missed; `X` it was left out on purpose; `S` it
- * was a socket.
- */
-export type Standing = 'F' | 'D' | 'H' | 'N' | 'M' | 'X' | 'S';
+/** What an archive says about a name, with the letter that its index stores for that. */
+export const KIND = {
+  file: 'F',
+  folder: 'D',
+  hardLink: 'H',
+  /** The file has not changed, so a lower level has it. */
+  unchanged: 'N',
+  /** The file should have been stored, and was not. */
+  missed: 'M',
+  excluded: 'X',
+  socket: 'S',
+} as const;
 
-/** Not every format's index has places, sizes, times and facts. */
+export type Standing = (typeof KIND)[keyof typeof KIND];
+
+/**
+ * One line of an index. The keys are stored, so none can be renamed. Format 1 has no places, sizes, times or metadata.
+ */
 export interface Entry extends Partial<MemberPlace> {
-  /** Without a leading or a trailing slash. The root folder is `.`. */
+  /** The path without a leading or a trailing slash. The root folder is `.`. */
   name: string;
   standing: Standing;
   size?: number | undefined;
@@ -21,12 +31,13 @@ export interface Entry extends Partial<MemberPlace> {
   mtime?: string | undefined;
   /** For a hard link: the name under which its data is stored. */
   target?: string | undefined;
-  /** For a file with several names. It is the same for all of them, in every archive of the run and of its host. */
+  /** For a file with several names: a key that they all share, in every archive of the run from the same host. */
   linkKey?: string | undefined;
-  /** As chattr sets them. */
+  /** The flags that chattr sets. */
   flags?: number | undefined;
+  /** For a folder: its metadata. */
   facts?: FolderFacts | undefined;
-  /** Set when the backup had a problem with it. */
+  /** Set when the file is inexact: the backup had a problem with it. */
   flawed?: true | undefined;
   /** Set when the file shrank or could not be read, so that zeros stand in for part of it. */
   padded?: true | undefined;
@@ -36,14 +47,24 @@ export interface Entry extends Partial<MemberPlace> {
 
 export type PlacedEntry = Entry & MemberPlace;
 
+/** Whether the archive itself has the file, or a hard link to it. */
+export function isStored({ standing }: Entry): boolean {
+  return standing === KIND.file || standing === KIND.hardLink;
+}
+
+/** Whether any stored copy of the file has to be looked for in a lower level. */
+export function isInLowerLevel({ standing }: Entry): boolean {
+  return standing === KIND.unchanged || standing === KIND.missed;
+}
+
 export function isPlaced(entry: Entry): entry is PlacedEntry {
   return entry.sum !== undefined;
 }
 
-/** With more, searching for each takes as long as parsing. */
+/** With more needles, searching for each takes as long as parsing every line. */
 const MAX_NEEDLES = 16;
 
-/** What finds, in an index's lines, every folder and every name that holds one of the texts. */
+/** Returns the needles for `readLines` that find every folder, and every name that contains one of the texts. */
 export function needlesFor(texts: string[]): string[] | undefined {
   const inJson = new Set(texts.map((text) => JSON.stringify(text).slice(1, -1)));
   const isWorthIt = inJson.size > 0 && inJson.size <= MAX_NEEDLES && !inJson.has('');
@@ -54,7 +75,7 @@ export const ROOT = '.';
 const SLASH = 0x2f;
 const FIRST_SURROGATE = 0xd800;
 
-/** The name in an index of an absolute path, or of a member. */
+/** Converts an absolute path, or a member's name, to a name in an index. */
 export function entryName(path: string): string {
   const start = path.startsWith('/') ? 1 : 0;
   const end = path.endsWith('/') ? -1 : undefined;
@@ -65,7 +86,7 @@ export function nameWithin(folder: string, child: string): string {
   return folder === ROOT ? child : `${folder}/${child}`;
 }
 
-/** The folders above a name, from the top, without the root. */
+/** Returns the folders above a name, from the top, without the root. */
 export function namesAbove(name: string): string[] {
   return [...name.matchAll(/\//g)].map(({ index }) => name.slice(0, index));
 }
@@ -78,7 +99,7 @@ function compareBytes(a: string, b: string): number {
   return encodeName(a.replaceAll('/', '\0')).compare(encodeName(b.replaceAll('/', '\0')));
 }
 
-/** The order of the walk: by bytes, with all that is in a folder directly behind it. */
+/** Compares in the order of the walk: by bytes, with a folder's content directly after the folder. */
 export function compareNames(a: string, b: string): number {
   if (a === b) return 0;
   if (a === ROOT) return -1;
@@ -95,7 +116,7 @@ export function compareNames(a: string, b: string): number {
   return Math.max(codeOfA, codeOfB) < FIRST_SURROGATE ? codeOfA - codeOfB : compareBytes(a, b);
 }
 
-/** Finds names in a sorted list, which must be asked for in its order. */
+/** Finds names in a sorted list. The names must be looked up in ascending order. */
 export class SortedLookup<Item extends { name: string }> {
   private current: Item | undefined;
   private hasBegun = false;

@@ -1,6 +1,6 @@
-// The catalog's long lists are files of JSON lines, which are written and read in pieces, so that memory stays flat.
-// Each piece is a gzip member of its own, and `zcat` prints the whole. A member's length stands in the place of its
-// date, so that a reader needs no stream to find the next.
+// The catalog's long lists are files of JSON lines, which are written and read in chunks, so that memory stays flat.
+// Each chunk is a gzip member of its own, and `zcat` prints the whole. A member's length is stored in its date field,
+// so that a reader can find the next without a gunzip stream.
 import { createHash } from 'node:crypto';
 import { closeSync, fstatSync, fsyncSync, openSync, readSync, writeFileSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
@@ -12,7 +12,7 @@ import type { FileSum } from './run.js';
 const PIECE_CHARACTERS = 96 * KIB;
 const GZIP_HEADER_BYTES = 10;
 const LENGTH_AT = 4;
-/** One line may hold all of a folder's attributes. */
+/** One line may contain all of a folder's attributes. */
 const MAX_PIECE_BYTES = 256 * MIB;
 
 export class LineWriter<Line> {
@@ -58,7 +58,7 @@ export class LineWriter<Line> {
   }
 }
 
-/** Opens the file for each piece, so that a reader who stops early has nothing to close. */
+/** Opens the file for each chunk, so that a reader that stops early has nothing to close. */
 function readPiece(path: string, offset: number, fileBytes: number): Buffer {
   const fd = openSync(path, 'r');
   try {
@@ -92,7 +92,7 @@ function decodePiece<Line>(piece: Buffer, needles: string[] | undefined): Line[]
   return JSON.parse(`[${lines}]`) as Line[];
 }
 
-/** With `needles`, none of them empty, only the lines that hold one are parsed. That takes a fraction of the time. */
+/** With `needles`, which must not be empty strings, only the lines that contain one are parsed. That is much faster. */
 export function* readLines<Line>(path: string, { bytes }: FileSum, needles?: string[]): Generator<Line, undefined> {
   for (let offset = 0; offset < bytes;) {
     let lines: Line[];
@@ -107,7 +107,7 @@ export function* readLines<Line>(path: string, { bytes }: FileSum, needles?: str
   }
 }
 
-/** False for a file that is missing, unreadable or changed. */
+/** Returns false for a file that is missing, unreadable or changed. */
 export function fileHasSum(path: string, { sha256 }: FileSum): boolean {
   const hash = createHash('sha256');
   const buffer = Buffer.allocUnsafeSlow(MIB);

@@ -1,4 +1,4 @@
-// What the catalog knows of one run: the content of its run.json.
+// What the catalog knows of one run: the content of its run.json. The keys are stored, so none can be renamed.
 import { z } from 'zod';
 import { volumeLabel } from '../../archive/tar/volume-header.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
@@ -13,14 +13,14 @@ const RUN_ID = z.string().refine(isRunId);
 
 const VOLUME = z.object({
   tape: z.string(),
-  /** Not every format has one. */
+  /** Absent in the older formats. */
   tapeId: z.string().optional(),
   file: COUNT,
-  /** Not every format has one. */
+  /** Where the volume lies in its archive. Absent in format 1 until the archive is scanned. */
   layout: z
     .object({ header: COUNT, start: COUNT, end: COUNT, record: z.int().positive(), crc: COUNT, lastRecord: COUNT })
     .optional(),
-  /** Set once the tape was found not to hold it any more. */
+  /** Set when the volume was found to be gone from its tape. */
   lost: z.boolean().optional(),
 });
 
@@ -28,66 +28,70 @@ const TAPE_ARCHIVE = z.object({
   format: z.literal(FORMAT_NUMBERS),
   label: z.string(),
   volumes: z.array(VOLUME),
-  /** In a format without tags: of the archive up to its end blocks, without the headers of later volumes. */
+  /** In a format without tags, the hash of the archive up to its end blocks, without the headers of later volumes. */
   sha256: z.string().optional(),
-  /** Set once part of it was found unreadable or wrong. */
+  /** Set when part of the archive was found unreadable or wrong. */
   damaged: z.boolean().optional(),
 });
 
-/** One of the catalog's own files. */
+/** The size and the hash of one of the catalog's own files. */
 const FILE_SUM = z.object({ bytes: COUNT, sha256: z.string() });
 
 const SOURCE = z.object({
   identity: z.string(),
   mountPoint: z.string(),
-  /** The mounts inside it whose content was stored with it. */
+  /** The mounts inside the folder whose content was stored with it. */
   innerMounts: z.array(z.string()).default([]),
   isEmpty: z.boolean(),
 });
 
 const ARCHIVE = TAPE_ARCHIVE.extend({
-  /** Null for the archive of the plan's single files. Another host's has that host in front. */
+  /** Null for the archive of the plan's single files. A folder of another host is written HOST:/PATH. */
   folder: z.string().nullable(),
-  /** The run that it builds on, if that is not the run's own base, which has missed this folder. */
+  /** The run that this archive builds on, if the run's own base has missed this folder. */
   base: RUN_ID.optional(),
   members: COUNT,
   bytes: COUNT,
-  /** Read it through the archive's format, which may keep another kind of list. */
+  /** Read the index through `formatOf`, since an older format keeps another kind of list. */
   index: FILE_SUM.optional(),
   snapshot: FILE_SUM.optional(),
-  /** How many of its names the next level must store again, whatever their times. */
+  /** How many names the next level must store again, whatever their times. */
   inexact: COUNT.optional(),
-  /** What the folder was when it was stored. */
+  /** The folder's identity and mounts when it was stored. */
   source: SOURCE.optional(),
   /** For the single files: the mounts that they lay in, each with one file of each entry of the plan. */
   fileMounts: z.array(z.object({ file: z.string(), mountPoint: z.string() })).optional(),
   /**
-   * Set when the index was made from a damaged archive. Either it lacks names, or, without tags, nothing tells which
-   * files are wrong.
+   * Set when the index was made by scanning a damaged archive. An `incomplete` index lacks names. An `untrusted` one is
+   * of an archive without tags, so nothing shows which files are wrong.
    */
   doubt: z.enum(['incomplete', 'untrusted']).optional(),
 });
 
-/** A folder of another host that a run could not store. It has wildcards if not even those could be expanded. */
+/**
+ * A folder of another host that a run could not store. The name still has its wildcards if they could not be expanded.
+ */
 const MISSED = z.object({ folder: z.string(), reason: z.string() });
 
-/** With this a folder is restored from the catalog alone, so one file needs no tape but its own. */
+/** Lets a folder be restored from the catalog alone, so that one file needs no tape but its own. */
 const FOLDER_FACTS = z.object({
   mode: COUNT,
   uid: COUNT,
   gid: COUNT,
   user: z.string(),
   group: z.string(),
-  /** Values in base 64. Absent when the archive holds no attributes. */
+  /** Values are in base 64. Absent when the archive's format has no attributes. */
   xattrs: z.array(z.tuple([z.string(), z.string()])).optional(),
   /** Set when the index does not have the folder's content, so that nothing in it may be deleted. */
   unlisted: z.literal(true).optional(),
 });
 
-/** A folder or a link on the way to one of the plan's folders or files. Its name is as in an index, and has no link in it. */
+/**
+ * A folder or a link above one of the plan's folders or files. Its name is written as in an index, with links resolved.
+ */
 const ABOVE = z.object({
   name: z.string(),
-  /** For a folder that could be read. */
+  /** The metadata, for a folder that could be read. */
   facts: FOLDER_FACTS.optional(),
   /** For a link: the name of the folder that it led to. */
   leadsTo: z.string().optional(),
@@ -98,24 +102,24 @@ export const DROP_CAUSE = z.enum(['interrupted', 'forgotten', 'overwritten']);
 const RUN = z.object({
   id: RUN_ID,
   time: z.string(),
-  /** Orders the runs. It is the time in milliseconds, unless an earlier run was dated later. */
+  /** Sorts the runs. This is the time in milliseconds, unless an earlier run was dated later. */
   order: z.number(),
   level: z.int(),
   base: RUN_ID.nullable(),
-  /** The latest run that counted when this one began. */
+  /** The latest committed run when this run began. */
   previous: RUN_ID.optional(),
-  /** The path of the plan that has made it. */
+  /** The path of the plan that made the run. */
   planFile: z.string().optional(),
-  /** Files that were not stored exactly. */
+  /** How many files were not stored exactly. */
   problems: COUNT,
-  /** Set if some of those could not be read at all. */
+  /** Set if some of those files could not be read at all. */
   lacksFiles: z.boolean().optional(),
   missed: z.array(MISSED).optional(),
-  /** The tapes that hold nothing of it but an archive that was broken off. */
+  /** The tapes that contain nothing of the run but an archive that was broken off. */
   spoiledTapes: z.array(z.string()).optional(),
   /** The runs that had left the catalog and still lay on tapes, so that a rebuild does not take them for losses. */
   dropped: z.record(RUN_ID, DROP_CAUSE).optional(),
-  /** When the plan's `keep` was first found not to retain it, in milliseconds. */
+  /** When the plan's `keep` was first found not to retain the run, in milliseconds since 1970. */
   expired: z.number().optional(),
   exclude: z.array(z.string()).default([]),
   above: z.array(ABOVE).default([]),
@@ -157,7 +161,7 @@ export function tapeArchivesOf(run: Run): TapeArchive[] {
 export interface SoughtVolume {
   archive: TapeArchive;
   volume: Volume;
-  /** As it stands on the tape. */
+  /** The volume's label as it is on the tape. */
   label: string;
 }
 
@@ -165,29 +169,29 @@ export function soughtVolumesOf(archive: TapeArchive): SoughtVolume[] {
   return archive.volumes.map((volume, index) => ({ archive, volume, label: volumeLabel(archive.label, index + 1) }));
 }
 
-/** In the order in which they were written, lost ones included. */
+/** Returns every volume of the runs in the order of writing, lost ones included. */
 export function volumesOfRuns(runs: Run[]): Volume[] {
   return runs.flatMap(tapeArchivesOf).flatMap(({ volumes }) => volumes);
 }
 
-/** Without its index, and without those that are lost. */
+/** Returns the volumes of the run's data that are not lost. Those of its index are left out. */
 export function dataVolumesOf({ archives }: Run): Volume[] {
   return archives.flatMap(({ volumes }) => volumes.filter(({ lost }) => !lost));
 }
 
-/** The tapes that still hold something of it. */
+/** Returns the tapes that still contain something of the run. */
 export function tapesOf(run: Run): string[] {
   const volumes = volumesOfRuns([run]);
   const present = volumes.filter(({ lost }) => !lost).map(({ tape }) => tape);
   return [...new Set([...present, ...(run.spoiledTapes ?? [])])];
 }
 
-/** Without the tapes that have only its index. */
+/** Returns the tapes that still contain data of the run, and not only its index. */
 export function dataTapesOf(run: Run): string[] {
   return dataVolumesOf(run).map(({ tape }) => tape);
 }
 
-/** Those too on which it was not found any more. */
+/** Returns every tape recorded for the run, lost ones included. */
 export function notedTapesOf(run: Run): string[] {
   const volumes = volumesOfRuns([run]);
   return [...new Set([...volumes.map(({ tape }) => tape), ...(run.spoiledTapes ?? [])])];
@@ -218,7 +222,7 @@ export function hasMissed(run: Run, folder: string): boolean {
   return isNamed && !partWith(folder, run);
 }
 
-/** The ids of the runs that it builds on directly. */
+/** Returns the ids of the runs that the run builds on directly. */
 export function basesOf({ base, archives }: Run): string[] {
   return [...new Set([base, ...archives.map((archive) => archive.base)])].flatMap((id) => id ?? []);
 }

@@ -8,12 +8,12 @@ type Fields = Record<string, unknown>;
 
 const isObject = (value: unknown): value is Fields => typeof value === 'object' && value !== null;
 
-/** Version 2 did not say an archive's format, and was also written for a run of format 1 in which a loss was marked. */
+/** Version 2 did not record an archive's format, and was also written when a loss was marked in a run of format 1. */
 function withFormat(archive: unknown): unknown {
   return isObject(archive) ? { ...archive, format: archive.sha256 === undefined ? 2 : 1 } : archive;
 }
 
-/** What is malformed is left as it is, for the schema to name. */
+/** Converts the content of a run.json. Malformed fields are left as they are, for the schema to report. */
 export function upToDate(content: unknown, id: string): unknown {
   if (!isObject(content) || content.version === CURRENT_FORMAT) return content;
   const { archives, tapeIndex } = content;

@@ -6,7 +6,7 @@ import { childOf, parentOf } from '../../archive/system/folders.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import { removeUnlessSpared } from '../../archive/system/remove-tree.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { compareNames, entryName, liesWithin, nameWithin } from '../records/entries.js';
+import { compareNames, entryName, KIND, liesWithin, nameWithin } from '../records/entries.js';
 import { hostOf, pathOnHost, patternsFor } from '../names/host-names.js';
 import type { InUse } from './in-use.js';
 import { storedName, type Place } from './place.js';
@@ -19,7 +19,7 @@ interface ExtrasOptions extends Place {
   /** Patterns of names that are never deleted. */
   exclude: string[];
   inUse: InUse;
-  /** If given, it is told of each path, and nothing is deleted. */
+  /** If set, this is called with each path, and nothing is deleted. */
   preview?: ((path: string) => void) | undefined;
 }
 
@@ -33,7 +33,7 @@ interface OpenFolder {
 export class Extras {
   private readonly isExcluded: (path: string) => boolean;
   private readonly mountPoints = new MountPoints();
-  /** The files that were in a folder's way, and are kept until all that is in the folder has been restored. */
+  /** The files that had a folder's name. They are kept under another name until the folder has been restored. */
   readonly setAside: { path: string; aside: string }[] = [];
 
   constructor(
@@ -43,7 +43,7 @@ export class Extras {
     this.isExcluded = excluder(patternsFor(options.host, options.exclude));
   }
 
-  /** Takes away what is in the way of something of another kind, or throws. */
+  /** Removes a folder where a file must go, or moves aside a file where a folder must go. Throws if that is spared. */
   clearWay(path: string): void {
     const isFolder = this.options.destination.tree.look(path)?.isDirectory();
     if (isFolder ? this.remove(path) : this.moveAside(path)) return;
@@ -66,7 +66,7 @@ export class Extras {
       if (passed !== undefined && liesWithin(name, passed)) continue;
       if (parent) this.removeUpTo(parent, name);
       if (this.options.preview) this.previewOtherKind(item);
-      if (item.entry.standing !== 'D') continue;
+      if (item.entry.standing !== KIND.folder) continue;
       if (!this.isOwnFolder(item, selection)) {
         passed = name;
         continue;
@@ -78,8 +78,8 @@ export class Extras {
   }
 
   /**
-   * Another archive decides on its own folder. A mount that the backup did not have was never in it, and a bind
-   * mount may hold what is excluded under its other name.
+   * Whether this selection may delete in the folder. Another archive's folder is left to that archive. A mount that the
+   * backup did not include was never stored, and a bind mount may contain files that are excluded under its other path.
    */
   private isOwnFolder({ entry }: Item, selection: Selection): boolean {
     const { ways, host } = this.options;
@@ -111,12 +111,12 @@ export class Extras {
     return true;
   }
 
-  /** What lies behind a link that is not followed is not there. */
+  /** Returns undefined if nothing is at the path, or if it lies behind a link that is not followed. */
   private isFolderAt(path: string): boolean | undefined {
     return ignoring(['ERR_OUTSIDE', 'EACCES'], () => this.options.destination.tree.look(path))?.isDirectory();
   }
 
-  /** Undefined unless the item is a folder whose whole content the backup knows. */
+  /** Lists the folder on the disk. Returns undefined unless the backup knows the folder's whole content. */
   private namesOnDisk({ entry, isChosen }: Item): string[] | undefined {
     const { ways, destination } = this.options;
     const path = ways.pathOf(entry.name);
@@ -124,9 +124,9 @@ export class Extras {
     return this.reporter.attempt(entry.name, 'cannot delete in it', () => destination.tree.namesIn(path));
   }
 
-  /** A real restore has removed these on its way. */
+  /** Previews the removal of a folder where a file must go, or the reverse. A real restore has done that earlier. */
   private previewOtherKind({ entry, held }: Item): void {
-    const isFolder = entry.standing === 'D';
+    const isFolder = entry.standing === KIND.folder;
     const path = this.options.ways.pathOf(entry.name);
     if ((isFolder || held) && this.isFolderAt(path) === !isFolder) {
       this.reporter.attempt(entry.name, 'cannot delete', () => this.remove(path));
@@ -141,7 +141,7 @@ export class Extras {
     }
   }
 
-  /** Removes the folder's names that come before `kept`, and passes the one that leads to `kept`. */
+  /** Removes the folder's names that sort before `kept`, and skips the name that leads to `kept`. */
   private removeUpTo(folder: OpenFolder, kept: string | undefined): void {
     const { ways } = this.options;
     for (let child = folder.onDisk[folder.next]; child !== undefined; child = folder.onDisk[folder.next]) {
@@ -154,7 +154,7 @@ export class Extras {
     }
   }
 
-  /** False if it, or something in it, is spared. */
+  /** Returns false if the path, or something in it, is spared. */
   private remove(path: string): boolean {
     const { destination, preview } = this.options;
     return removeUnlessSpared(destination.tree, path, { spares: (inner) => this.isSpared(inner), preview });

@@ -2,7 +2,7 @@
 import type { Reporter } from '../../archive/reporter.js';
 import { childOf } from '../../archive/system/folders.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { isPlaced, type Entry, type PlacedEntry } from '../records/entries.js';
+import { isPlaced, KIND, type Entry, type PlacedEntry, type Standing } from '../records/entries.js';
 import type { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import { ArchiveReader, costsOnlyMember } from '../tapes/archive-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
@@ -27,13 +27,13 @@ interface Wanted {
 }
 
 export class FileRestorer {
-  /** How many files have not taken their names. */
+  /** How many files were not restored under their own names. */
   failures = 0;
   private readonly reader: ArchiveReader;
-  /** The links' targets that were not restored. What has their name on the disk is some other file. */
+  /** The targets of hard links that could not be restored. Any file of such a name on the disk is another file. */
   private readonly failedTargets = new Set<string>();
   private readonly damaged: { entry: PlacedEntry; name: string }[] = [];
-  /** Put before the names of files that cannot be checked, which keeps them apart. */
+  /** A folder that is put before the names of files that cannot be verified, to keep them apart. */
   private prefix = '';
 
   constructor(
@@ -62,7 +62,7 @@ export class FileRestorer {
         await this.restoreFile(next, linkTargets.get(next.name) ?? next.name);
       }
     };
-    for (const { entry, linkKey } of this.wanted('F')) {
+    for (const { entry, linkKey } of this.wanted(KIND.file)) {
       if (waiting.length > 0) await restoreStandIns(entry.offset ?? 0);
       if (linkKey !== undefined) await extractor.settle();
       if (linkKey !== undefined && this.joinGroup(entry.name, linkKey)) continue;
@@ -77,13 +77,13 @@ export class FileRestorer {
     await restoreStandIns(Infinity);
   }
 
-  /** A copy that is not exact stands for no other name. */
-  private *wanted(standing: 'F' | 'H'): Generator<Wanted> {
+  /** Yields the step's entries of one kind. An inexact copy gets no link key, so that no other name is linked to it. */
+  private *wanted(standing: Standing): Generator<Wanted> {
     const { part, selection } = this.step;
     const { id } = selection.levels.parts[0].run;
     for (const { entry, held } of selection.items()) {
       if (held?.part !== part || held.entry.standing !== standing) continue;
-      const isLinked = entry.linkKey !== undefined && entry.standing !== 'M' && !entry.flawed;
+      const isLinked = entry.linkKey !== undefined && entry.standing !== KIND.missed && !entry.flawed;
       yield { entry: held.entry, linkKey: isLinked ? `${id} ${entry.linkKey}` : undefined };
     }
   }
@@ -100,7 +100,7 @@ export class FileRestorer {
     reporter.problem(archive.folder ?? 'the single files', 'ERR_CHECKSUM', `${why}; ${next}`);
   }
 
-  /** Says whether the name has been dealt with, as a link to a file that is restored already. */
+  /** Links the name to a file of its group that is already restored. Returns false if there is none to link to. */
   private joinGroup(name: string, linkKey: string): boolean {
     const { links } = this.tools.target;
     const first = links.firstOf(linkKey);
@@ -121,7 +121,7 @@ export class FileRestorer {
     if (this.step.linkTargets.has(storedName)) this.failedTargets.add(storedName);
   }
 
-  /** `name` differs from the entry's when a hard link gets the data. Says whether the file has taken it. */
+  /** Returns whether the file was restored as `name`, which differs from the entry's when a hard link gets the data. */
   private async restoreFile(entry: Entry, name: string, onLost?: () => void): Promise<boolean> {
     const suffix = entry.padded ? `.incomplete-${this.step.part.run.id}` : '';
     let isRestored = false;
@@ -171,7 +171,7 @@ export class FileRestorer {
     const stoodInFor = new Set(standIns.map(({ name }) => name));
     /** For each target, the names that have to be copies of it. */
     const copies = new Map<string, string[]>();
-    for (const wanted of this.wanted('H')) {
+    for (const wanted of this.wanted(KIND.hardLink)) {
       const { name, target = '' } = wanted.entry;
       const standIn = linkTargets.get(target);
       // The index of a damaged archive may have a link, and lack its data.
@@ -186,7 +186,7 @@ export class FileRestorer {
     if (copies.size > 0) await this.restoreCopies(copies);
   }
 
-  /** False if it has to be a copy. */
+  /** Returns false if no link is possible, so that the name must be restored as a copy. */
   private restoreLink({ entry: { name }, linkKey }: Wanted, holder: string): boolean {
     const { links } = this.tools.target;
     const inGroup = links.firstOf(linkKey);
@@ -197,7 +197,7 @@ export class FileRestorer {
     return true;
   }
 
-  /** Each round reads the archive once, and gives every file one more of its names. */
+  /** Each pass reads the archive once, and restores one more name of every file. */
   private async restoreCopies(copies: Map<string, string[]>): Promise<void> {
     const { part } = this.step;
     const entries = [...this.tools.scanned.entriesOf(part, [...copies.keys()])].filter(({ name }) => copies.has(name));

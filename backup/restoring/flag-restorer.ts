@@ -1,4 +1,4 @@
-// Gives back the flags that chattr sets.
+// Restores the flags that chattr sets.
 import { closeSync, constants, fstatSync } from 'node:fs';
 import type { Reporter } from '../../archive/reporter.js';
 import { readFlags, writeFlags } from '../../archive/system/file-flags.js';
@@ -7,6 +7,7 @@ import { quickCalls } from '../../archive/system/quick-calls.js';
 import { flagsText, PROJECT_FLAG, PROTECTING_FLAGS, STORED_FLAGS } from '../../archive/tar/flag-names.js';
 import type { Member } from '../../archive/tar/member.js';
 import { attempt, reasonOf } from '../../shared/system/errors.js';
+import { KIND } from '../records/entries.js';
 import type { Selection } from './selection.js';
 import type { Ways } from './ways.js';
 
@@ -21,11 +22,13 @@ interface Flagged {
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
 const HINTS = STORED_FLAGS & ~PROTECTING_FLAGS;
 
-/** Each is held open. Beyond them a protected object stays so, and the restore names what that costs. */
+/** Each lifted object stays open. Any beyond this limit stay protected, and the restore reports what then fails. */
 const MOST_LIFTED = 100;
 
 export class FlagRestorer {
-  /** What has to get its own flags back: a folder that is only passed through, or a file that has other names. */
+  /**
+   * The objects that must get their old flags back: folders that are only passed through, and files with other names.
+   */
   private readonly lifted: { fd: number; name: string; flags: number }[] = [];
 
   constructor(
@@ -34,7 +37,10 @@ export class FlagRestorer {
     private readonly reporter: Reporter,
   ) {}
 
-  /** Takes off what an earlier restore has set, which would protect old files or pass to new ones. `finish` sets it again. */
+  /**
+   * Clears flags from an earlier restore, which would protect old files or be inherited by new ones. `finish` sets
+   * them.
+   */
   lift(selection: Selection): void {
     for (const { fd, name, flags, isFolder, isChosen } of this.flagged(selection)) {
       const protection = flags & PROTECTING_FLAGS ? readFlags(fd) & PROTECTING_FLAGS : 0;
@@ -52,7 +58,7 @@ export class FlagRestorer {
     if (flags & HINTS) this.set(fd, name, flags, HINTS);
   }
 
-  /** Call last. What is made in a folder takes on that folder's flags, and what is protected takes nothing more. */
+  /** Call this last: new files inherit their folder's flags, and a protected object accepts no more changes. */
   finish(selection: Selection): void {
     for (const { fd, name, flags, isFolder, isChosen } of this.flagged(selection)) {
       if (isChosen && isFolder) this.set(fd, name, flags, HINTS);
@@ -73,18 +79,18 @@ export class FlagRestorer {
       writeFlags(fd, flags, mask);
     } catch (error) {
       const reason = `cannot set the flags ${flagsText(flags & mask)}: ${reasonOf(error)}`;
-      // The others are hints to one kind of file system, and whole trees have them.
+      // The other flags are hints to one kind of file system, and whole trees have them, so one notice is enough.
       if (mask === HINTS) this.reporter.notice(`on some files, the restore ${reason}`);
       else this.reporter.problem(name, 'EPERM', `${reason}; only root can, where the file system has them`, 'inexact');
     }
   }
 
-  /** The caller closes each. What is not there has been reported. */
+  /** Opens each restored object that has flags. The caller closes it. A missing object has been reported already. */
   private *flagged(selection: Selection): Generator<Flagged> {
     for (const { entry, held, isChosen } of selection.items()) {
       const { name, standing } = entry;
       const flags = held?.entry.flags ?? 0;
-      const isFolder = standing === 'D';
+      const isFolder = standing === KIND.folder;
       if (!(flags & (isFolder ? STORED_FLAGS : PROTECTING_FLAGS)) || held?.entry.padded) continue;
       const fd = this.open(name, isFolder);
       if (fd !== undefined) yield { fd, name, flags, isFolder, isChosen };

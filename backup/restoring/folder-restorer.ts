@@ -1,5 +1,5 @@
-// Folders are restored from the catalog. They are opened to us before any file comes, and get their own metadata last:
-// filling one changes its time, and its mode may forbid filling it.
+// Folders are restored from the catalog. They are made writable before any file comes, and get their own metadata last:
+// filling a folder changes its time, and its mode may forbid filling it.
 import { closeSync, type BigIntStats } from 'node:fs';
 import { isAcl } from '../../archive/attributes/choice.js';
 import type { Reporter } from '../../archive/reporter.js';
@@ -9,7 +9,7 @@ import type { HeldTree } from '../../archive/system/held-tree.js';
 import { shortPath } from '../../archive/system/location.js';
 import { bareMember, type Member } from '../../archive/tar/member.js';
 import { ignoring } from '../../shared/system/errors.js';
-import { liesWithin, nameWithin } from '../records/entries.js';
+import { KIND, liesWithin, nameWithin } from '../records/entries.js';
 import type { FolderFacts } from '../records/run.js';
 import type { Place } from './place.js';
 import type { Item, Selection } from './selection.js';
@@ -20,7 +20,7 @@ interface FolderTools {
   tree: HeldTree;
   ways: Ways;
   owners: Pick<MetadataOptions, 'numericOwner'>;
-  /** Removes what has a folder's name and is none, or throws. */
+  /** Removes a file that has a folder's name, or throws. */
   clearWay: (path: string) => void;
   /** Whether all of the backup is restored. If not, a folder above the plan's that is there already stays as it is. */
   isWhole: boolean;
@@ -39,14 +39,14 @@ function memberOf(name: string, mtime: bigint, { mode, uid, gid, user, group, xa
 export class FolderRestorer {
   private readonly tree: HeldTree;
   private readonly exactSetter: MetadataSetter;
-  /** For a format without attributes, which is no reason to take a folder's away. */
+  /** For a format without attributes, which must not remove those that a folder has. */
   private readonly plainSetter: MetadataSetter;
   /** The folders above the plan's keep the time of the restore, and any attributes that they have. */
   private readonly aboveSetter: MetadataSetter;
   /** The folders that only lead to something chosen, and were not there. The others keep their own metadata. */
   private readonly madeAncestors = new Set<string>();
   private readonly passedAbove = new Set<string>();
-  /** The modes of the folders that we could not have written to. */
+  /** The old modes of the folders that had to be made writable. */
   private readonly unlocked = new Map<string, number>();
 
   constructor(
@@ -60,7 +60,7 @@ export class FolderRestorer {
     this.aboveSetter = new MetadataSetter({ ...plain, touch: true }, reporter, { ofBackup: true });
   }
 
-  /** Call for an outer folder before those in it. */
+  /** Creates or unlocks the selection's folders. Call this for an outer selection before those inside it. */
   open(selection: Selection): void {
     const { reporter } = this;
     const hasSingleFiles = selection.levels.parts[0].archive.folder === null;
@@ -69,11 +69,11 @@ export class FolderRestorer {
       const { name, standing } = item.entry;
       if (isFirst || (hasSingleFiles && item.held)) reporter.attempt(name, 'not restored', () => this.makeWayTo(name));
       isFirst = false;
-      if (standing === 'D') reporter.attempt(name, 'not restored', () => this.make(item));
+      if (standing === KIND.folder) reporter.attempt(name, 'not restored', () => this.make(item));
     }
   }
 
-  /** The deepest first, as a folder's mode may shut us out of it. */
+  /** Sets the folders' metadata, the deepest first, since a folder's mode may lock the restore out of it. */
   close(selection: Selection): void {
     const open: Item[] = [];
     const closeUpTo = (name: string | undefined): void => {
@@ -85,14 +85,14 @@ export class FolderRestorer {
       }
     };
     for (const item of selection.items()) {
-      if (item.entry.standing !== 'D') continue;
+      if (item.entry.standing !== KIND.folder) continue;
       closeUpTo(item.entry.name);
       open.push(item);
     }
     closeUpTo(undefined);
   }
 
-  /** Gives the folders that were opened, and have no stored mode to take, their own back. */
+  /** Puts back the old mode of each unlocked folder that has no stored mode. */
   lockAgain(): void {
     for (const [path, mode] of [...this.unlocked].reverse()) {
       this.reporter.attempt(path, 'cannot put its mode back', () =>
@@ -112,7 +112,7 @@ export class FolderRestorer {
     if (parent?.isDirectory()) this.unlock(parentOf(path), Number(parent.mode));
   }
 
-  /** It gets its owner and mode at once, so that a restore which is broken off leaves it as it should be. */
+  /** Sets an ancestor's owner and mode at once, so that an interrupted restore leaves them right. */
   private restoreAbove(placed: string): void {
     const { ways } = this.tools;
     const path = ways.pathOfPlaced(placed);
@@ -133,7 +133,9 @@ export class FolderRestorer {
     this.apply(this.aboveSetter, memberOf(placed, 0n, { ...wanted, mode, xattrs }), path);
   }
 
-  /** One that holds more than the way to the plan's folders keeps its owner, and is never opened wider. */
+  /**
+   * Chooses the metadata of an existing ancestor. One with other content keeps its owner, and never gets a wider mode.
+   */
   private factsForOld(placed: string, facts: FolderFacts, old: BigIntStats): FolderFacts | undefined {
     const { ways, isWhole } = this.tools;
     const path = ways.pathOfPlaced(placed);
@@ -156,7 +158,7 @@ export class FolderRestorer {
     tree.at(path, true);
     const old = tree.look(path);
     if (old?.isDirectory()) return this.unlock(path, Number(old.mode));
-    // It is not ours to replace, and nothing is restored through it.
+    // A file that was not chosen is not replaced, and nothing is restored through it.
     if (old && !isChosen) return;
     if (old) this.tools.clearWay(path);
     tree.makeFolder(path, OWNER_RIGHTS);
@@ -185,7 +187,7 @@ export class FolderRestorer {
   }
 
   private apply(setter: MetadataSetter, member: Member, path: string): void {
-    // What could not be made a folder has been reported.
+    // A folder that could not be made has been reported already.
     const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => this.tree.openFolder(path));
     if (fd === undefined) return;
     setter.apply(member, path, fd);

@@ -1,6 +1,7 @@
-// What the catalog already knows that a restore cannot give.
+// Reports the files that, by the catalog alone, cannot be restored exactly.
 import type { Reporter } from '../../archive/reporter.js';
 import { counted } from '../../shared/text/counted.js';
+import { KIND } from '../records/entries.js';
 import { partsOf } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
 import { hostOf } from '../names/host-names.js';
@@ -19,7 +20,8 @@ function describeGap({ entry, held, isMissed }: Item): string {
 
 function reportItem(item: Item, reporter: Reporter): void {
   const { name, standing, padded } = item.entry;
-  if (standing === 'S') reporter.notice(`${name} was a socket, which its program makes anew, so it is not restored`);
+  if (standing === KIND.socket)
+    reporter.notice(`${name} was a socket, which its program makes anew, so it is not restored`);
   else if (item.isOrphaned) {
     reporter.problem(name, 'ERR_LOST', 'not restored: it is in a lower level, which the catalog no longer has');
   }
@@ -28,11 +30,11 @@ function reportItem(item: Item, reporter: Reporter): void {
 }
 
 function choosesAFolder(selection: Selection): boolean {
-  for (const { entry, isChosen } of selection.items()) if (isChosen && entry.standing === 'D') return true;
+  for (const { entry, isChosen } of selection.items()) if (isChosen && entry.standing === KIND.folder) return true;
   return false;
 }
 
-/** An index that was made from a damaged archive cannot name what is missing from it. */
+/** Reports indexes that were made from a damaged archive, and so lack unknown names. Returns true if there are none. */
 function reportUnknownNames({ patterns, selections }: RestorePlan, reporter: Reporter): boolean {
   const doubtful = selections.filter((selection) => {
     const { archive } = selection.levels.parts[0];
@@ -49,7 +51,7 @@ function reportUnknownNames({ patterns, selections }: RestorePlan, reporter: Rep
   return doubtful.length === 0;
 }
 
-/** The problems of a run whose index was made by a scan, which learns only their number. */
+/** Reports the inexact files of a run whose index was made by a scan, which learns only their number. */
 function reportUnnamedFlaws({ run }: RestorePlan, reporter: Reporter): void {
   const areNamed = partsOf(run).some(
     ({ archive }) => archive.source !== undefined || formatOf(archive).needsScan(archive),
@@ -75,7 +77,7 @@ function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, r
   }
 }
 
-/** Says whether nothing that was chosen is known to be lost. */
+/** Returns true if nothing that was chosen is known to be lost. */
 export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, reporter: Reporter): boolean {
   const { run, patterns, hasGaps, selections } = plan;
   let isComplete = reportUnknownNames(plan, reporter);
@@ -92,7 +94,8 @@ export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, reporter
     for (const item of selection.items()) {
       if (!isGap(item)) continue;
       reportItem(item, reporter);
-      if (!item.held && !['D', 'S'].includes(item.entry.standing)) olderCopies.want(item.entry.name, run);
+      if (!item.held && item.entry.standing !== KIND.folder && item.entry.standing !== KIND.socket)
+        olderCopies.want(item.entry.name, run);
       if (item.isOrphaned) isComplete = false;
     }
   }

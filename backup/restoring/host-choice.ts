@@ -6,13 +6,13 @@ import { hostCalled, hostOf } from '../names/host-names.js';
 import { hasWildcard, standsFor } from '../names/wildcard-names.js';
 
 export interface HostChoice {
-  /** Undefined for the machine that has made the backup. */
+  /** The host's name, or undefined for the machine that made the backup. */
   host: string | undefined;
 }
 
 const THIS_MACHINE = 'localhost';
 
-/** For each folder that the run has missed, its archive in the last run before that has not. */
+/** For each folder that the run has missed, returns its archive in the last earlier run that has it. */
 function standIns(run: Run, catalog: Catalog): Part[] {
   const earlier = catalog.runs.slice(0, catalog.runs.indexOf(run)).filter(({ unfinished }) => !unfinished);
   const found = new Map<string, Part>();
@@ -46,7 +46,7 @@ export function chooseHost(given: string, run: Run, catalog: Catalog): HostChoic
   throw new TapeError('ERR_NOT_FOUND', `the backup ${run.id} has nothing of a host named ${given}; it has ${known}`);
 }
 
-/** A pattern as the catalog would have it: behind its host, whose name is in lower case there. */
+/** Converts a pattern to the catalog's form, which starts with the host in lower case. */
 export function patternOfHost(pattern: string, only: HostChoice | undefined): string {
   const named = hostOf(pattern);
   if (named !== undefined) return hostCalled(named) + pattern.slice(named.length);

@@ -1,4 +1,4 @@
-// A backed-up folder may hold the catalog, or tapes. A restore in place would put older copies over them, and so
+// A backed-up folder may contain the catalog, or tapes. A restore in place would put older copies over them, and so
 // destroy the backups themselves.
 import { existsSync } from 'node:fs';
 import type { Reporter } from '../../archive/reporter.js';
@@ -6,7 +6,7 @@ import { childOf, realPathOf } from '../../archive/system/folders.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import { belongsToCatalog } from '../catalog/catalog.js';
-import type { Entry } from '../records/entries.js';
+import { KIND, type Entry } from '../records/entries.js';
 import type { Plan } from '../plan/plan.js';
 import type { Ways } from './ways.js';
 
@@ -37,15 +37,15 @@ export class InUse {
     return this.isInCatalog(path) || this.belongsToTape(path);
   }
 
-  /** Whether the entry must not be restored. The job is told. */
+  /** Whether the entry must not be restored. If so, the reason is reported. */
   keepsOut({ name, standing }: Entry): boolean {
     const path = this.ways.pathOf(name);
-    if (standing === 'X') return false;
+    if (standing === KIND.excluded) return false;
     if (this.isInCatalog(path)) {
       this.reporter.notice(`${this.catalog} is the catalog in use, so nothing is restored into it`);
       return true;
     }
-    if (standing === 'D' || !this.belongsToTape(path)) return false;
+    if (standing === KIND.folder || !this.belongsToTape(path)) return false;
     const isKept = this.keptTapes.get(name) ?? this.decideOnTape(name, path);
     this.keptTapes.set(name, isKept);
     return isKept;

@@ -22,7 +22,7 @@ export class LinkGroups {
     if (key !== undefined) this.firsts.set(key, { name, identity: this.identityOf(name) });
   }
 
-  /** The name that this one is to be a link to. A later archive may have put another file there. */
+  /** Returns the group's restored name, unless a later archive has put another file there. */
   firstOf(key: string | undefined): string | undefined {
     const first = key === undefined ? undefined : this.firsts.get(key);
     return first?.identity !== undefined && first.identity === this.identityOf(first.name) ? first.name : undefined;
@@ -38,7 +38,7 @@ export class LinkGroups {
     return mountOf(name) === mountOf(first) || this.identityOf(name) === this.identityOf(first);
   }
 
-  /** If it fails, the job has been told. */
+  /** Returns false after reporting a failure. */
   link(name: string, first: string, prefix = ''): boolean {
     const { ways } = this;
     const member = { ...bareMember(prefix + ways.placed(name), 'hardlink'), linkTarget: prefix + ways.placed(first) };

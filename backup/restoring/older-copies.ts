@@ -1,12 +1,12 @@
 import type { Catalog } from '../catalog/catalog.js';
 import type { Findings } from '../catalog/findings.js';
-import { entryName, isPlaced, liesWithin, type Entry } from '../records/entries.js';
+import { entryName, isPlaced, isStored, KIND, liesWithin, type Entry } from '../records/entries.js';
 import { partsOf, soughtVolumesOf, type Part, type Run } from '../records/run.js';
 import { volumesHolding } from '../tapes/archive-reader.js';
 
 export interface OlderCopy {
   name: string;
-  /** Undefined if the catalog knows of none. */
+  /** The latest earlier run that stored the file, or undefined if the catalog knows of none. */
   run: Run | undefined;
 }
 
@@ -20,7 +20,7 @@ function isOnLostVolume(entry: Entry, { archive }: Part, findings: Findings): bo
 
 /** Finds, for files that could not be restored, the latest run before theirs that stored them too. */
 export class OlderCopies {
-  /** Each name, with the run whose copy is no good. */
+  /** Maps each name to the run whose copy could not be restored. */
   private readonly wanted = new Map<string, Run>();
 
   constructor(private readonly catalog: Catalog) {}
@@ -37,8 +37,8 @@ export class OlderCopies {
       const names = new Set(sought.map(([name]) => name).filter((name) => liesWithin(name, entryName(folder ?? '/'))));
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
       for (const entry of this.catalog.entriesOf(part, [...names])) {
-        const isStored = ['F', 'H', 'D'].includes(entry.standing) && !entry.padded && !entry.facts?.unlisted;
-        if (isStored && names.has(entry.name) && !isOnLostVolume(entry, part, findings)) {
+        const isUsable = (isStored(entry) || entry.standing === KIND.folder) && !entry.padded && !entry.facts?.unlisted;
+        if (isUsable && names.has(entry.name) && !isOnLostVolume(entry, part, findings)) {
           found.set(entry.name, part.run);
         }
       }

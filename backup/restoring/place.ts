@@ -5,12 +5,12 @@ import { decodeName, encodeName } from '../../shared/text/names.js';
 import { ROOT } from '../records/entries.js';
 import { nameOfFolder, pathOnHost } from '../names/host-names.js';
 
-/** The folder that stands for one host's root. No link of that host's can lead a file out of it. */
+/** The folder that stands for one host's root. None of that host's links can lead a file out of it. */
 export interface Place {
   to: string;
-  /** Undefined for the machine that has made the backup. */
+  /** The host's name, or undefined for the machine that made the backup. */
   host: string | undefined;
-  /** Whether we have made the folder for that host. It then stays ours alone, whatever the mode of the host's root. */
+  /** Whether the restore made the folder for this host. It then stays private, whatever the mode of the host's root. */
   isEnclosure: boolean;
 }
 
@@ -18,13 +18,13 @@ export function destinationOf({ to, host }: Place): DestinationOptions {
   return { cwd: to, stripComponents: host === undefined ? 0 : 1 };
 }
 
-/** Where a stored name goes. `root` is the real path of the place. */
+/** Returns the path to which a stored name is restored. `root` is the real path of the host's root. */
 export function pathIn(root: string, name: string, { host }: Place): string {
   const relative = pathOnHost(name, host).slice(1);
   return relative === '' || name === ROOT ? root : childOf(root, relative);
 }
 
-/** The stored name of a path that is counted from the place. */
+/** Converts a path that is relative to the host's root to a stored name. */
 export function storedName(relative: string, { host }: Place): string {
   return host === undefined ? relative : nameOfFolder({ host, path: `/${relative}` });
 }

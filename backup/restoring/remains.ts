@@ -13,7 +13,7 @@ import type { TapeArchive } from '../records/run.js';
 import { ArchiveReader, costsOnlyMember } from '../tapes/archive-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 
-/** Of a smaller file, damage leaves too little to be worth going back on the tape. */
+/** Damage leaves too little of a smaller file to be worth going back on the tape. */
 const LEAST_BYTES = MIB;
 
 export function isWorthSaving({ length }: PlacedEntry): boolean {
@@ -25,7 +25,7 @@ function readerOf(pieces: AsyncIterator<Buffer, undefined>): TarReader {
   return new TarReader(new ByteInput({ read }), { onDamage: () => undefined });
 }
 
-/** A file without holes is the end of its member, so the index can stand in for a header that is lost. */
+/** The data of a file without holes is the end of its member, so the index can replace a damaged header. */
 async function* withNewHeader(
   tape: ArchiveReader,
   entry: PlacedEntry,
@@ -35,7 +35,10 @@ async function* withNewHeader(
   yield* tape.remainsOf({ offset: entry.offset + entry.length - size, length: size });
 }
 
-/** Nothing in the header has been checked, so the file stays ours and private. False if nothing was saved. */
+/**
+ * Returns whether anything was saved. The header is unverified, so the file is private and belongs to the restoring
+ * user.
+ */
 export async function saveRemains(
   entry: PlacedEntry,
   name: string,

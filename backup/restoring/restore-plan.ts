@@ -1,12 +1,13 @@
-// Plans a restore from the catalog alone. Each file is read once, from the latest level that holds it.
+// Plans a restore from the catalog alone. Each file is read once, from the latest level that stored it.
 import { TapeError } from '../../shared/system/errors.js';
+import { unquotedName } from '../../shared/text/quoting.js';
+import { asPlainPattern } from '../../shared/text/wildcards.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { levelsFrom, type EntrySource } from '../catalog/chain-walk.js';
 import { chooseRun, type Moment } from '../catalog/choose-run.js';
-import { isPlaced, namesAbove, type Entry } from '../records/entries.js';
+import { isPlaced, KIND, namesAbove, type Entry } from '../records/entries.js';
 import type { Part, Run, Volume } from '../records/run.js';
 import { volumesHolding } from '../tapes/archive-reader.js';
-import { preferExactNames } from './exact-names.js';
 import { chooseHost, partsToRestore, patternOfHost, type HostChoice } from './host-choice.js';
 import { Choice, Selection, type Item } from './selection.js';
 import { NotedWays } from './ways.js';
@@ -16,7 +17,7 @@ export interface RestoreStep {
   part: Part;
   selection: Selection;
   members: number;
-  /** What those take on the tape, as far as its index says. */
+  /** The size of those members on the tape, as far as the index records it. */
   bytes: number;
   volumes: Set<Volume>;
   /**
@@ -24,14 +25,14 @@ export interface RestoreStep {
    * maps to the link that gets the data in its place.
    */
   linkTargets: Map<string, string | undefined>;
-  /** The entries of those that are not taken, in the order of the tape. */
+  /** The entries of the link targets that are not themselves restored, in the order of the tape. */
   standIns: Entry[];
 }
 
 export interface RestorePlan {
   catalog: Catalog;
   run: Run;
-  /** Why it may not be the run that was meant. */
+  /** Why the run may not be the one that the user meant. */
   doubt: string | undefined;
   patterns: string[];
   /** Set if one host alone is restored. */
@@ -42,26 +43,26 @@ export interface RestorePlan {
   /** Whether the backup lacks a chosen name, or has one inexactly. */
   hasGaps: boolean;
   hasFlags: boolean;
-  /** What the archives hold at the names that lead to each other's folders. */
+  /** What kind of object the archives have at each name that leads to another archive's folder. */
   heldOnWay: Map<string, 'folder' | 'other'>;
   unmatched: string[];
 }
 
 export function isGap({ isChosen, entry, isMissed, isOrphaned }: Item): boolean {
-  return isChosen && (isMissed || isOrphaned || entry.flawed === true || entry.standing === 'S');
+  return isChosen && (isMissed || isOrphaned || entry.flawed === true || entry.standing === KIND.socket);
 }
 
 function noteVolumes({ part: { archive }, volumes }: RestoreStep, entry: Entry): void {
   for (const volume of isPlaced(entry) ? volumesHolding(archive, entry) : archive.volumes) volumes.add(volume);
 }
 
-/** The archive that an item is read from. A folder needs one only if the index lacks its facts. */
+/** Returns the archive that an item is read from. A folder needs one only if the index lacks its metadata. */
 function partNeededBy({ entry, isChosen, held }: Item, latest: Part): Part | undefined {
-  if (entry.standing !== 'D') return held?.part;
+  if (entry.standing !== KIND.folder) return held?.part;
   return isChosen && !entry.facts ? latest : undefined;
 }
 
-/** The names at which one archive may be in another's way. */
+/** Returns the names at which a file of one archive may block a folder of another. */
 function namesOnWays(selections: Selection[]): Set<string> {
   const names = new Set(new NotedWays(selections.map(({ levels }) => levels.parts[0].run)).links);
   for (const root of selections.length > 1 ? selections.flatMap(({ roots }) => roots) : []) {
@@ -75,8 +76,8 @@ function noteItem(item: Item, onWays: Set<string>, plan: RestorePlan): void {
   plan.hasGaps ||= isGap(item);
   plan.hasFlags ||= held?.entry.flags !== undefined;
   if (onWays.size === 0 || !onWays.has(entry.name)) return;
-  if (entry.standing !== 'D' && held) plan.heldOnWay.set(entry.name, 'other');
-  else if (entry.standing === 'D' && !plan.heldOnWay.has(entry.name)) plan.heldOnWay.set(entry.name, 'folder');
+  if (entry.standing !== KIND.folder && held) plan.heldOnWay.set(entry.name, 'other');
+  else if (entry.standing === KIND.folder && !plan.heldOnWay.has(entry.name)) plan.heldOnWay.set(entry.name, 'folder');
 }
 
 function planSelection(selection: Selection, onWays: Set<string>, plan: RestorePlan): RestoreStep[] {
@@ -96,7 +97,7 @@ function planSelection(selection: Selection, onWays: Set<string>, plan: RestoreP
     };
     steps.set(part, step);
     step.members++;
-    const entry = item.entry.standing === 'D' ? item.entry : (item.held?.entry ?? item.entry);
+    const entry = item.entry.standing === KIND.folder ? item.entry : (item.held?.entry ?? item.entry);
     step.bytes += entry.length ?? 0;
     if (entry.target === undefined) noteVolumes(step, entry);
     else if (!step.linkTargets.has(entry.target)) step.linkTargets.set(entry.target, entry.name);
@@ -108,12 +109,12 @@ function findStandIns(step: RestoreStep, entriesOf: EntrySource): void {
   const { part, linkTargets } = step;
   let untaken = linkTargets.size;
   for (const { held } of untaken > 0 ? step.selection.items() : []) {
-    if (held?.part !== part || held.entry.standing !== 'F' || !linkTargets.has(held.entry.name)) continue;
+    if (held?.part !== part || held.entry.standing !== KIND.file || !linkTargets.has(held.entry.name)) continue;
     linkTargets.set(held.entry.name, undefined);
     untaken--;
   }
   for (const entry of untaken > 0 ? entriesOf(part) : []) {
-    if (entry.standing !== 'F' || linkTargets.get(entry.name) === undefined) continue;
+    if (entry.standing !== KIND.file || linkTargets.get(entry.name) === undefined) continue;
     step.standIns.push(entry);
     noteVolumes(step, entry);
   }
@@ -123,7 +124,7 @@ function inOrderOfWriting({ part: a }: RestoreStep, { part: b }: RestoreStep): n
   return a.run.order - b.run.order || a.number - b.number;
 }
 
-/** `entriesOf` stands in for the catalog's indexes. */
+/** `entriesOf` can replace the catalog's indexes by scanned ones. */
 export function planRun(
   { catalog, run, doubt, patterns, only }: Pick<RestorePlan, 'catalog' | 'run' | 'doubt' | 'patterns' | 'only'>,
   entriesOf: EntrySource = (part, texts) => catalog.entriesOf(part, texts),
@@ -151,6 +152,37 @@ export function planRun(
   return plan;
 }
 
+/** Returns the literal names that a pattern may mean: unquoted as from a listing, and as typed. */
+function namesMeantBy(pattern: string): string[] {
+  // A star is always a wildcard, even if a file has a star in its name.
+  if (pattern.includes('*') || !/[?[\\]/.test(pattern)) return [];
+  const typed = pattern.replace(/^(\.?\/)+|\/+$/g, '');
+  return [unquotedName(typed), typed];
+}
+
+function namesIn(sought: Set<string>, parts: Part[], catalog: Catalog): Set<string> {
+  const found = new Set<string>();
+  if (sought.size === 0) return found;
+  for (const part of parts) {
+    for (const { name } of catalog.entriesOf(part, [...sought])) {
+      if (sought.has(name)) found.add(name);
+    }
+  }
+  return found;
+}
+
+/**
+ * Replaces each pattern that is also a name in the run by a pattern for that name alone. A path that is copied from a
+ * listing must restore only that file, though it may look like a pattern.
+ */
+function preferExactNames(patterns: string[], parts: Part[], catalog: Catalog): string[] {
+  const stored = namesIn(new Set(patterns.flatMap(namesMeantBy)), parts, catalog);
+  return patterns.map((pattern) => {
+    const name = namesMeantBy(pattern).find((candidate) => stored.has(candidate));
+    return name === undefined ? pattern : asPlainPattern(name);
+  });
+}
+
 export function planRestore(catalog: Catalog, at: Moment | undefined, patterns: string[], host?: string): RestorePlan {
   const { run, doubt } = chooseRun(catalog, at);
   const only = host === undefined ? undefined : chooseHost(host, run, catalog);
@@ -165,12 +197,12 @@ export function requireMatches({ run, unmatched }: RestorePlan): void {
   throw new TapeError('ERR_NOT_FOUND', `nothing in the backup ${run.id} matches ${unmatched.join(', ')}; ${next}`);
 }
 
-/** The names that the restore brings back. */
+/** Yields the names that the restore will write. */
 export function* restoredNames({ selections, heldOnWay }: RestorePlan): Generator<string> {
   const given = new Set<string>();
   for (const selection of selections) {
     for (const { entry, isChosen, held } of selection.items()) {
-      if (!isChosen || !(held || entry.standing === 'D') || given.has(entry.name)) continue;
+      if (!isChosen || !(held || entry.standing === KIND.folder) || given.has(entry.name)) continue;
       if (heldOnWay.has(entry.name)) given.add(entry.name);
       yield entry.name;
     }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { Reporter, type Problem } from '../../archive/reporter.js';
 import { fsPath } from '../../shared/text/names.js';
-import type { Entry } from '../records/entries.js';
+import { KIND, type Entry } from '../records/entries.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import type { Plan } from '../plan/plan.js';
 import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
@@ -28,21 +28,23 @@ import type { Ways } from './ways.js';
 export interface RestoreOptions extends BackupContext, TargetOptions {
   to: string;
   onStep?: (step: RestoreStep) => void;
-  /** Told at the end of each file that the tapes could not give, up to a thousand. */
+  /** Called at the end for each file that could not be restored, up to a thousand. */
   onOlderCopy?: (copy: OlderCopy) => void;
 }
 
-/** An older run that stands in for a missed folder does not know what was in it on the chosen day. */
+/**
+ * Returns the selections in which `--delete` applies. An older run that replaces a missed folder has a stale listing.
+ */
 function deletable(selections: Selection[], { run }: RestorePlan): Selection[] {
   return selections.filter(({ levels }) => levels.parts[0].run === run);
 }
 
-/** A link or a file that one archive has, where the folder of another has to be. */
+/** Whether one archive has a link or a file where another archive needs a folder. */
 function isInTheWay({ name, standing }: Entry, { heldOnWay }: RestorePlan, ways: Ways): boolean {
-  return standing !== 'D' && heldOnWay.get(name) === 'other' && ways.needsFolderAt(ways.placed(name));
+  return standing !== KIND.folder && heldOnWay.get(name) === 'other' && ways.needsFolderAt(ways.placed(name));
 }
 
-/** Little else forbids root to replace or delete a file. */
+/** When root may not replace or delete a file, the cause is nearly always an immutable or append-only flag. */
 function withFlagAdvice(problem: Problem): Problem {
   const isForbidden = problem.code === 'EPERM' && /^(not restored|cannot delete)/.test(problem.reason);
   if (!isForbidden || process.geteuid?.() !== 0) return problem;
@@ -127,7 +129,7 @@ class Restore {
     }
   }
 
-  /** What the backup does not have may be the only good copy of a file that it could not give. */
+  /** Deletes nothing after a failure: an extra file may be the only good copy of one that could not be restored. */
   private deleteExtras(targets: Target[], isComplete: boolean): void {
     if (!isComplete) return this.reporter.notice('nothing more is deleted, because not everything could be restored');
     for (const { extras, selections } of targets) {
@@ -137,7 +139,9 @@ class Restore {
   }
 }
 
-/** Resolves only when all that was chosen is restored and synced. What can be restored is, even if it rejects. */
+/**
+ * Resolves only when all that was chosen is restored and synced. Even if it rejects, all that can be restored has been.
+ */
 export async function runRestore(plan: Plan, chosen: RestorePlan, options: RestoreOptions): Promise<void> {
   const onProblem = (problem: Problem): void => options.onProblem?.(withFlagAdvice(problem));
   const reporter = new Reporter('restore', plan.tape, { ...options, onProblem });
@@ -150,7 +154,7 @@ export async function runRestore(plan: Plan, chosen: RestorePlan, options: Resto
   );
 }
 
-/** Tells `onPath` of all that a restore with `delete` would delete. It needs no tape. */
+/** Calls `onPath` for all that a restore with `delete` would delete. No tape is needed. */
 export function previewDeletions(
   plan: Plan,
   chosen: RestorePlan,

@@ -1,16 +1,16 @@
-// The names that a restore is asked for, each with the level that holds it. They are streamed from the catalog.
+// The names that a restore is asked for, each with the level that stored it. They are streamed from the catalog.
 import { NameSet } from '../../archive/patterns.js';
 import { ChainWalk, type EntrySource, type Levels, type Resolution } from '../catalog/chain-walk.js';
-import { liesWithin, entryName, type Entry } from '../records/entries.js';
+import { entryName, KIND, liesWithin, type Entry } from '../records/entries.js';
 
 export interface Item extends Resolution {
-  /** As the latest level has it. */
+  /** The entry in the latest level's index. */
   entry: Entry;
-  /** False for a folder that only leads to something chosen. */
+  /** Whether the user asked for this name. A folder that only leads to a chosen name is not chosen. */
   isChosen: boolean;
 }
 
-/** A selection of no more names is kept in memory, so that a small restore reads the index once. */
+/** A selection of up to this many names is kept in memory, so that a small restore reads the index once. */
 const MAX_KEPT_ITEMS = 20_000;
 
 /** The names that the user has asked for: all of them, if there is no pattern. */
@@ -20,13 +20,13 @@ export class Choice {
 
   constructor(readonly patterns: string[]) {
     const relative = patterns.map((pattern) => pattern.replace(/^(\.?\/)+/, '').replace(/^\.?$/, '*'));
-    // A name is tried as it stands too, since it may have brackets or a backslash in it.
+    // Each pattern is also tried as a literal name, since names may contain brackets or backslashes.
     const asNames = new NameSet(relative, { wildcards: false });
     this.sets = [asNames, new NameSet(relative, { wildcards: true })];
     this.unmatched = new Set(asNames.all);
   }
 
-  /** A chosen name holds one of these, if there are any. */
+  /** Every chosen name contains one of these texts, if there are any. */
   get plainTexts(): string[] {
     return this.sets.flatMap((set) => set.plainTexts);
   }
@@ -55,12 +55,12 @@ export class Selection {
     private readonly choice: Choice,
   ) {}
 
-  /** In the order of the walk, so each folder comes before what is in it. */
+  /** Yields the items in the order of the walk, so each folder comes before its content. */
   *items(): Generator<Item, undefined> {
     for (const item of this.allItems()) if (!this.leavesOut?.(item.entry)) yield item;
   }
 
-  /** The name of its folder, or those of the single files that are chosen. */
+  /** The name of the archive's folder, or the names of the chosen single files. */
   get roots(): string[] {
     const { folder } = this.levels.parts[0].archive;
     return folder === null ? [...this.allItems()].map(({ entry }) => entry.name) : [entryName(folder)];
@@ -87,17 +87,17 @@ export class Selection {
   private *readItems(): Generator<Item, undefined> {
     const entriesOf: EntrySource = (part) => this.entriesOf(part, this.choice.plainTexts);
     const walk = new ChainWalk(this.levels, entriesOf);
-    /** The folders above the entry in hand that have not been given yet. */
+    /** The folders above the current entry that have not been yielded yet. */
     const above: Entry[] = [];
     let chosenFolder: string | undefined;
     for (const entry of entriesOf(this.levels.parts[0])) {
       if (chosenFolder !== undefined && !liesWithin(entry.name, chosenFolder)) chosenFolder = undefined;
       dropPassed(above, entry.name);
       if (!this.isChosen(entry, chosenFolder !== undefined)) {
-        if (entry.standing === 'D') above.push(entry);
+        if (entry.standing === KIND.folder) above.push(entry);
         continue;
       }
-      if (entry.standing === 'D') chosenFolder ??= entry.name;
+      if (entry.standing === KIND.folder) chosenFolder ??= entry.name;
       for (const folder of above) yield { entry: folder, isChosen: false, ...walk.resolve(folder) };
       above.length = 0;
       yield { entry, isChosen: true, ...walk.resolve(entry) };
@@ -106,7 +106,7 @@ export class Selection {
 
   private isChosen({ name, standing }: Entry, isInChosenFolder: boolean): boolean {
     // An excluded name is no match, but the folder's content includes it, so that it is not deleted.
-    if (standing === 'X' || (isInChosenFolder && this.choice.unmatched.size === 0)) return isInChosenFolder;
+    if (standing === KIND.excluded || (isInChosenFolder && this.choice.unmatched.size === 0)) return isInChosenFolder;
     return this.choice.takes(name) || isInChosenFolder;
   }
 }

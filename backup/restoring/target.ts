@@ -1,4 +1,4 @@
-// The tools that restore one host's files into their place.
+// The tools that restore one host's files under its root.
 import { mkdirSync } from 'node:fs';
 import type { Reporter } from '../../archive/reporter.js';
 import { Destination } from '../../archive/restoring/destination.js';
@@ -21,7 +21,7 @@ import { Ways } from './ways.js';
 
 /** What both a restore and its preview need. */
 interface Site extends Place {
-  /** Those of this host that are not empty, the outermost first. */
+  /** The host's selections that are not empty, the outermost first. */
   selections: Selection[];
   destination: Destination;
   ways: Ways;
@@ -33,14 +33,14 @@ export interface Target extends Site {
   folders: FolderRestorer;
   links: LinkGroups;
   flags: FlagRestorer;
-  /** Undefined unless the restore deletes. */
+  /** Set only if the restore deletes. */
   extras: Extras | undefined;
 }
 
 export interface TargetOptions {
   /** Also deletes, in the folders that are restored, what the backup does not have and the plan does not exclude. */
   delete?: boolean | undefined;
-  /** Gives a file the number that its owner's name has on this machine, in place of the stored one. */
+  /** Looks each owner's name up on this machine, in place of using the stored number. */
   ownersByName?: boolean | undefined;
 }
 
@@ -83,7 +83,7 @@ function outermostFirst(selections: Selection[], ways: Ways): Selection[] {
   return selections.toSorted((a, b) => depthOf(a) - depthOf(b));
 }
 
-/** The caller closes its destination's tree. */
+/** The caller must close `destination.tree`. */
 export function siteAt(
   place: Place,
   selections: Selection[],

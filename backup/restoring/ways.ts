@@ -1,5 +1,5 @@
-// Makes one tree of a host's archives. A restore follows no link. Where the backup went through one that the restored
-// tree has too, the files go to the folder that it led to.
+// Maps the stored names of a host's archives to paths in one tree. A restore follows no link. Where the backup went
+// through a link that the restored tree has too, the files go to the folder that the link led to.
 import { posix } from 'node:path';
 import { linkTargetOf, lookAt, realPathOf } from '../../archive/system/folders.js';
 import type { HeldTree } from '../../archive/system/held-tree.js';
@@ -12,12 +12,12 @@ import { pathOnHost } from '../names/host-names.js';
 import { pathIn, storedName, type Place } from './place.js';
 import type { Selection } from './selection.js';
 
-/** What the chosen archives hold at the names on the way to each other. */
+/** What kind of object the chosen archives have at each name that leads to another archive's folder. */
 export type HeldOnWay = ReadonlyMap<string, 'folder' | 'other'>;
 
 const OTHERS_MAY_PASS = 0o001;
 
-/** What the runs have noted above their folders. */
+/** The folders and links that the runs have recorded above their folders. */
 export class NotedWays {
   private readonly byName = new Map<string, Above>();
 
@@ -29,19 +29,21 @@ export class NotedWays {
     return [...this.byName.values()].filter(({ leadsTo }) => leadsTo !== undefined).map(({ name }) => name);
   }
 
-  /** Undefined if the backup does not say what had that name. */
+  /** Returns undefined if the backup has no record of that name. */
   at(name: string): Above | undefined {
     return this.byName.get(this.realName(name));
   }
 
-  /** With the links above it resolved, as they were. */
+  /** Resolves the links above the name, as they were at the backup. */
   realName(name: string): string {
     let real = ROOT;
     for (const part of name.split('/')) real = nameWithin(this.byName.get(real)?.leadsTo ?? real, part);
     return real;
   }
 
-  /** For a folder that takes a link's place, the folders above the link's target no longer keep anybody out. */
+  /**
+   * Returns an ancestor's metadata. A folder that replaces a link is private if a folder above the link's target was.
+   */
   factsFor(name: string): FolderFacts | undefined {
     const above = this.at(name);
     if (above?.leadsTo === undefined) return above?.facts;
@@ -56,9 +58,9 @@ export class Ways {
   readonly noted: NotedWays;
   /** For each link that is followed, the name of the folder that it led to. */
   private readonly followed = new Map<string, string>();
-  /** The places of the archives' folders and of the single files. */
+  /** The mapped names of the archives' folders and of the single files. */
   private readonly roots = new Map<string, Selection>();
-  /** The places that have to be folders. */
+  /** The mapped names that have to be folders. */
   private readonly folders = new Set<string>();
   private readonly links = new Set<string>();
 
@@ -79,12 +81,12 @@ export class Ways {
     }
   }
 
-  /** The folders above a stored name, without the one that stands for the host's root. */
+  /** Returns the folders above a stored name, without the one that stands for the host's root. */
   above(name: string): string[] {
     return namesAbove(name).slice(this.place.host === undefined ? 0 : 1);
   }
 
-  /** The name under which a stored one is restored. */
+  /** Returns the name under which a stored name is restored. */
   placed(name: string): string {
     let deepest = '';
     for (const link of this.followed.keys()) {
@@ -93,7 +95,7 @@ export class Ways {
     return deepest === '' ? name : nameWithin(this.followed.get(deepest) ?? ROOT, name.slice(deepest.length + 1));
   }
 
-  /** A placed name, and the names that lead to it through links. */
+  /** Returns a mapped name, and the names that lead to it through links. */
   namesOf(placed: string): string[] {
     const leading = [...this.followed].filter(([, real]) => liesWithin(placed, real));
     return [
@@ -110,17 +112,17 @@ export class Ways {
     return pathIn(this.tree.root, placed, this.place);
   }
 
-  /** Whether an archive's folder lies at this placed name, or behind it. */
+  /** Whether an archive's folder lies at this mapped name, or below it. */
   needsFolderAt(placed: string): boolean {
     return this.folders.has(placed);
   }
 
-  /** Whether some archive needs this placed name, though the listing of its folder may lack it. */
+  /** Whether some archive needs this mapped name, though the listing of its folder may lack it. */
   isNeeded(placed: string): boolean {
     return this.folders.has(placed) || this.roots.has(placed) || this.links.has(placed);
   }
 
-  /** The selection whose own folder or file has this placed name. */
+  /** Returns the selection whose own folder or file has this mapped name. */
   ownerOf(placed: string): Selection | undefined {
     return this.roots.get(placed);
   }
@@ -138,11 +140,14 @@ export class Ways {
     if (noted && this.held.get(placed) === 'other') return noted.leadsTo;
     const link = this.linkAt(placed);
     if (noted) return [link?.spelled, link?.real].includes(noted.leadsTo) ? noted.leadsTo : undefined;
-    // An older backup does not say. A link is taken for the one that it had, unless its maker could gain by it.
+    // An older backup has no record of links. A link is assumed to be the original, unless its owner could gain by
+    // that.
     return link?.isTrusted ? link.real : undefined;
   }
 
-  /** `spelled` is where its text leads if the place is the root, and `real` where it leads now, if that is in the place. */
+  /**
+   * Reads a link. `spelled` is its target with the host's root as `/`, and `real` its target now, if under that root.
+   */
   private linkAt(placed: string): { isTrusted: boolean; spelled: string; real: string | undefined } | undefined {
     const { tree, place } = this;
     const path = this.pathOfPlaced(placed);

@@ -10,7 +10,7 @@ export interface ForgetScope {
   runs?: readonly string[] | undefined;
   /** The name of a tape that is lost. */
   tape?: string | undefined;
-  /** Only says what would happen. */
+  /** Only reports what would happen. */
   dryRun?: boolean | undefined;
 }
 
@@ -35,7 +35,7 @@ function namedRuns(catalog: Catalog, ids: readonly string[]): Run[] {
   return catalog.runs.filter((run) => runs.includes(run));
 }
 
-/** A tape may hold only what has been dropped. */
+/** Unlike `runsOnTape`, this accepts a tape that has only dropped runs, or is only known to be bad. */
 function runsOnLostTape(catalog: Catalog, tape: string): Run[] {
   const isNoted =
     catalog.dropped.all.some(({ tapes }) => tapes.includes(tape)) ||
@@ -65,7 +65,7 @@ async function markTapeLost(catalog: Catalog, lostTape: string): Promise<void> {
     await catalog.save(run);
   }
   await catalog.faults.remove(({ tape }) => tape === lostTape);
-  // The notes stay, for the day that the tape turns up. Only no run must ask for it.
+  // The notes stay, in case the tape turns up. Its name is removed so that no run asks for it.
   for (const note of catalog.dropped.all.filter(({ tapes }) => tapes.includes(lostTape))) {
     await catalog.dropped.note({ ...note, tapes: note.tapes.filter((tape) => tape !== lostTape) });
   }

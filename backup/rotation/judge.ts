@@ -32,7 +32,7 @@ export class TapeJudge {
     this.ownNames = ownLabelNames(known.plan);
   }
 
-  /** Throws `ERR_WRONG_VOLUME` if the tape must be left alone. It moves the head. */
+  /** Throws `ERR_WRONG_VOLUME` if the tape must be left alone. Moves the head. */
   async judge(): Promise<Verdict> {
     const { tape } = this;
     const isBlank = tape.beginning?.isBlank === true;
@@ -51,8 +51,8 @@ export class TapeJudge {
   }
 
   /**
-   * To read every label each night would take long, and an append harms nothing that lies before our last volume.
-   * False if nothing lies behind that.
+   * Moves past the last volume of a tape with kept runs, or else rewinds. Returns false if nothing follows that volume.
+   * Reading every label each night would take long, and an append cannot destroy what lies before it.
    */
   private async goToUnknownPart(): Promise<boolean> {
     const { tape, identity, known } = this;
@@ -85,7 +85,7 @@ export class TapeJudge {
     throw this.refusal(`it holds the backup ${label.run}, which is not in the catalog; ${next}`);
   }
 
-  /** The tape that was found without them was another one of this name. */
+  /** Volumes that were marked as lost are here after all: the earlier check saw another tape with the same name. */
   private async takeBackLosses(): Promise<void> {
     const { catalog } = this.known;
     const findings = new Findings();

@@ -4,7 +4,7 @@ import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode } from '../../shared/system/errors.js';
-import { objectionToChain, unusableBase } from '../catalog/base.js';
+import { refusalToBuildOn, unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { harmToChain } from '../catalog/harm.js';
 import { isSameTape, type NotedTape, type TapeIdentity } from '../names/tape-names.js';
@@ -28,17 +28,17 @@ export class LastBackupCheck {
     private readonly drive: Drive,
   ) {}
 
-  /** For a tape that the run has compared by itself. */
+  /** Records a tape that the run has already compared with the catalog. */
   noteAudited(tape: TapeIdentity): void {
     this.audited.push(tape);
   }
 
-  /** The catalog notes each loss. Throws `ERR_BASE` for one in `chain`, which is all that the run builds on. */
+  /** Records each loss in the catalog. Throws `ERR_BASE` for a loss in `chain`, which is all that the run builds on. */
   async run(chain: Run[], listed: ListedTape[]): Promise<void> {
     this.isDone = true;
     await this.isOnItsTapes(chain, listed);
-    const objection = chain.map((run) => objectionToChain(run, this.catalog)).find(Boolean);
-    if (objection) throw unusableBase(objection);
+    const refused = chain.map((run) => refusalToBuildOn(run, this.catalog)).find(Boolean);
+    if (refused) throw unusableBase(refused.reason);
     const latest = await this.confirmNewest(() => true, listed);
     if (latest?.lacksFiles) await this.confirmNewest(({ lacksFiles }) => !lacksFiles, listed);
     for (const { folder } of latest?.missed ?? []) {
@@ -69,7 +69,7 @@ export class LastBackupCheck {
     return true;
   }
 
-  /** The tape stays in the drive. */
+  /** Loads the tape, compares it with the catalog, and leaves it in the drive. */
   private async audit(listed: ListedTape, chain: Run[]): Promise<void> {
     const { catalog, drive } = this;
     this.tried.add(listed);

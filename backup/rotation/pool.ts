@@ -1,4 +1,5 @@
-// Gives a run of a rotating plan its tapes: from the changer if there is one, and else by asking for each by name.
+// Supplies the tapes for a run of a rotating plan: from the changer if there is one, and else by asking for each by
+// name.
 import type { Drive } from '../../archive/drive/drive.js';
 import type { MountedTape } from '../../archive/drive/mounted-tape.js';
 import type { TapeQuestion } from '../../archive/drive/tape-search.js';
@@ -27,7 +28,7 @@ interface PoolMeans {
 
 export class TapePool implements TapeSupply {
   private readonly lastBackup: LastBackupCheck;
-  /** The changer's tapes at the last look. Undefined without a changer. */
+  /** The latest listing of the changer's tapes, or undefined without a changer. */
   private listed: ListedTape[] | undefined;
   private readonly askedFor = new Set<string>();
   private lastAsked: string | undefined;
@@ -51,7 +52,7 @@ export class TapePool implements TapeSupply {
     return wrongVolume(this.plan.tape, 'the pool has no tape to give');
   }
 
-  /** It takes the tape in the drive out of the choice. */
+  /** Rules out the tape in the drive, and returns the question for the next. */
   question(refusal: TapeError): TapeQuestion {
     const { inHand } = this;
     const isFull = hasCode(refusal, TAPE_FULL, DISK_FULL);
@@ -71,7 +72,7 @@ export class TapePool implements TapeSupply {
     return false;
   }
 
-  /** The command may lack only this one tape. */
+  /** Another tape is worth asking for, since the hook may lack only this one. */
   triesAnother({ tape }: TapeQuestion, failure: TapeError): boolean {
     this.means.drive.say(`on-tape-change: ${failure.reason}`);
     return tape !== undefined;
@@ -86,15 +87,14 @@ export class TapePool implements TapeSupply {
     throw new TapeError('ERR_NO_TAPE', `no tape is to be had, for the reasons above; ${next}`);
   }
 
-  /** Empties a tape that holds nothing which is kept. Throws `ERR_WRONG_VOLUME` for one that must be left alone. */
+  /** Empties the tape if nothing on it is kept. Throws `ERR_WRONG_VOLUME` for a tape that must be left alone. */
   async prepare(tape: MountedTape, identity: TapeIdentity): Promise<void> {
     const { plan } = this;
     const { name } = identity;
     const { catalog } = this.means;
     this.inHand = name ?? this.inHand;
     this.lastBackup.noteAudited(identity);
-    const objection = this.objectionTo(tape, identity);
-    if (objection !== undefined) throw wrongVolume(plan.tape, objection);
+    this.requireUsable(tape, identity);
     if (name === undefined) return;
     const verdict = await new TapeJudge(
       tape,
@@ -105,22 +105,22 @@ export class TapePool implements TapeSupply {
     if (verdict.use !== 'append') await this.dropRunsOn({ ...identity, name }, verdict);
   }
 
-  private objectionTo({ name: ownName }: MountedTape, identity: TapeIdentity): string | undefined {
+  private requireUsable({ name: ownName }: MountedTape, identity: TapeIdentity): void {
     const { plan, means } = this;
-    if (ownName !== undefined && !isInPool(ownName, plan)) return "it is not in the plan's pool";
-    if (
-      ownName === undefined &&
-      plan.tapes &&
-      means.drive.usesChanger &&
-      (this.listed || means.drive.changer.failure)
-    ) {
-      return "its barcode is not known, so it may not be in the plan's pool";
+    const { drive, catalog, refusals } = means;
+    if (ownName !== undefined && !isInPool(ownName, plan)) throw wrongVolume(plan.tape, "it is not in the plan's pool");
+    if (ownName === undefined && plan.tapes && drive.usesChanger && (this.listed || drive.changer.failure)) {
+      throw wrongVolume(plan.tape, "its barcode is not known, so it may not be in the plan's pool");
     }
-    const hasFailed = means.catalog.faults.of(identity, 'write') !== undefined;
-    return this.shelf().damageTo(identity) ?? (hasFailed ? means.refusals.get(identity.name ?? '') : undefined);
+    const failedWrite = catalog.faults.of(identity, 'write') && refusals.get(identity.name ?? '');
+    const reason = this.shelf().refusalIfDamaged(identity)?.reason ?? failedWrite;
+    if (reason !== undefined) throw wrongVolume(plan.tape, reason);
   }
 
-  /** It comes before the catalog is changed: a tape that refuses this keeps its backups, and so must the catalog. */
+  /**
+   * Call this before the catalog is changed: a tape that refuses to be emptied keeps its backups, and so must the
+   * catalog.
+   */
   private async empty(tape: MountedTape, { name, id }: TapeIdentity & { name: string }): Promise<void> {
     try {
       await tape.empty();
@@ -138,7 +138,7 @@ export class TapePool implements TapeSupply {
     this.means.drive.say(`recycling the tape ${name}, which holds nothing that is kept`);
   }
 
-  /** Takes all that needed the tape out of the catalog. Labels alone could be those of a copy. */
+  /** Drops every run that needed the tape from the catalog. The labels alone do not decide, as they may be a copy's. */
   private async dropRunsOn(identity: TapeIdentity & { name: string }, verdict: Verdict): Promise<void> {
     const { catalog } = this.means;
     const { name, nameByContent } = identity;
@@ -170,7 +170,7 @@ export class TapePool implements TapeSupply {
       if (refusals.has(name) || (this.diskFull && (use === 'blank' || use === 'append'))) continue;
       if (this.needsCheckBefore(use)) {
         await this.lastBackup.run(chain, listed);
-        // What it has found may change what is kept.
+        // The check may have changed what is kept.
         return this.loadCandidate();
       }
       const tape = listed.find((candidate) => candidate.name === name);
@@ -191,7 +191,7 @@ export class TapePool implements TapeSupply {
     return mayBeRecycled && !this.lastBackup.isDone && this.shelf().kept.size < this.means.catalog.runs.length;
   }
 
-  /** Of the tapes that no changer can bring, the best that has not been asked for. */
+  /** Returns the best tape that no changer can load and that has not been asked for. */
   private nextName(): string | undefined {
     const isInChanger = (name: string): boolean => this.listed?.some((tape) => tape.name === name) ?? false;
     const isUntried = (name: string): boolean => !this.means.refusals.has(name) && !this.askedFor.has(name);

@@ -10,13 +10,13 @@ import type { Keep, Plan } from '../plan/plan.js';
 import { namesOfFolders } from '../sources/sources.js';
 import { standsFor } from '../names/wildcard-names.js';
 
-/** Each kept run's reasons. */
+/** Why each kept run is kept. */
 export type Kept = Map<Run, Set<string>>;
 
 interface Rule {
   key: keyof Keep;
   reason: string;
-  /** Of the runs that share this, the latest is kept. */
+  /** Of the runs in the same period, the latest is kept. */
   periodOf: (run: Run) => string;
 }
 
@@ -51,7 +51,9 @@ function* chosenBy(keep: Keep, runs: Run[]): Generator<[Run, reason: string]> {
   }
 }
 
-/** Another plan may share the catalog, and its runs are not ours to expire. A plan that was moved is still this one. */
+/**
+ * Another plan may share the catalog, and its runs must not be expired. A plan that was moved is still the same plan.
+ */
 export function isOfOtherPlan({ planFile }: Run, { file }: Plan): boolean {
   return planFile !== undefined && file !== undefined && existsSync(planFile) && !isSameFile(planFile, file);
 }
@@ -63,12 +65,11 @@ export function sharesFolders(run: Run, entries: string[]): boolean {
 }
 
 function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Run, reason: string]> {
-  // A harmed run is still worth keeping, and one that seems lost may turn up.
-  // But it must not take the place of a sound one.
+  // A damaged run is still worth keeping, and one that seems lost may turn up. But neither may displace a sound run.
   const sound = runs.filter((run) => !harmToChain(run, catalog));
   yield* chosenBy(keep, sound);
   for (const [run, reason] of chosenBy(keep, runs)) if (reason !== 'oldest') yield [run, reason];
-  // Nor must the nights on which a host was down.
+  // Nor may the runs of nights on which a host was down.
   const missedFolders = new Set(runs.flatMap(({ missed = [] }) => missed.map(({ folder }) => folder)));
   for (const missed of missedFolders) {
     const withIt = sound.filter((run) => !hasMissed(run, missed));
@@ -105,7 +106,7 @@ export function keptRuns(plan: Plan, catalog: Catalog): Kept {
   return kept;
 }
 
-/** Notes when each run has expired. That only orders the tapes: what is kept is always worked out anew. */
+/** Records when each run expired. That only orders the tapes: what is kept is always worked out anew. */
 export async function noteExpiries(plan: Plan, catalog: Catalog): Promise<void> {
   const kept = keptRuns(plan, catalog);
   for (const run of catalog.runs) {

@@ -1,6 +1,7 @@
-// What the catalog knows of each tape, and in which order a run tries them. It touches no drive.
+// What the catalog knows of each tape, and in which order a run tries them. No drive is used here.
 import { matchesPattern } from '../../shared/text/wildcards.js';
 import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import { counted } from '../../shared/text/counted.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { harmToChain } from '../catalog/harm.js';
@@ -13,7 +14,7 @@ import { isOfOtherPlan, keptRuns, type Kept } from './retention.js';
 
 export interface Candidate {
   name: string;
-  /** Only a look at an `unknown` tape tells whether it is blank. */
+  /** An `unknown` tape must be read to find out whether it is blank. */
   use: 'append' | 'blank' | 'unknown' | 'recycle';
 }
 
@@ -27,12 +28,13 @@ export function isInPool(name: string, { tapes = ['*'] }: Plan): boolean {
 
 const as = (use: Candidate['use'], names: string[]): Candidate[] => names.map((name) => ({ name, use }));
 
-/** Why no run can write on it, whatever it holds. */
-function obstacleTo(tape: ListedTape): string | undefined {
-  if (tape.cleaning) return 'it is a cleaning cartridge';
-  if (tape.writeProtected) return 'it is protected';
-  if (isInAnotherDrive(tape)) return `drive ${tape.drive} has it`;
-  return tape.mailSlot && tape.drive === null ? 'it lies in a mail slot' : tape.problem;
+/** Refuses a tape that no run can write, whatever is on it. */
+function refusalToWrite(tape: ListedTape): Refusal | undefined {
+  if (tape.cleaning) return refusal('it is a cleaning cartridge');
+  if (tape.writeProtected) return refusal('it is protected');
+  if (isInAnotherDrive(tape)) return refusal(`drive ${tape.drive} has it`);
+  if (tape.mailSlot && tape.drive === null) return refusal('it lies in a mail slot');
+  return tape.problem === undefined ? undefined : refusal(tape.problem);
 }
 
 export class Shelf {
@@ -40,7 +42,7 @@ export class Shelf {
   /** The runs on each tape that the catalog knows, the oldest first. */
   private readonly runsByTape = new Map<string, Run[]>();
 
-  /** `spared` are kept too, since the run in hand builds on them. */
+  /** The `spared` runs are kept too, since the current run builds on them. */
   constructor(
     private readonly plan: Plan,
     private readonly catalog: Catalog,
@@ -84,26 +86,26 @@ export class Shelf {
     return ranked.sort((a, b) => a.time - b.time || a.order - b.order).map(({ tape }) => tape);
   }
 
-  /** Why the tape is never used again, if damage has been found on it. Older formats noted that only in the archive. */
-  damageTo(tape: TapeIdentity): string | undefined {
+  /** Refuses a tape on which damage has been found. The older formats recorded that only in the archive. */
+  refusalIfDamaged(tape: TapeIdentity): Refusal | undefined {
     const { faults, runs } = this.catalog;
     const marked = runs.flatMap(tapeArchivesOf).filter((archive) => archive.damaged && !formatOf(archive).isCurrent);
     const isMarked = marked.some(({ volumes }) => volumes.some((volume) => !volume.lost && isSameTape(volume, tape)));
     if (!isMarked && !faults.of(tape, 'damage')) return undefined;
-    return 'damage has been found on it (after "tapewire forget --tape", it is used again)';
+    return refusal('damage has been found on it (after "tapewire forget --tape", it is used again)');
   }
 
   /** The tapes to ask for where there is no changer, the best first. */
   get byName(): Candidate[] {
     const { current, expired } = this;
     const all = [...as('append', current === undefined ? [] : [current]), ...as('recycle', expired)];
-    const sound = all.filter(({ name }) => this.damageTo({ name }) === undefined);
+    const sound = all.filter(({ name }) => !this.refusalIfDamaged({ name }));
     return this.withFailedLast(sound, (name) => ({ name }));
   }
 
-  /** The changer's tapes that are worth loading, the best first. */
+  /** Returns the changer's tapes that are worth loading, the best first. */
   candidates(listed: ListedTape[]): Candidate[] {
-    const usable = listed.filter((tape) => isInPool(tape.name, this.plan) && this.obstacleTo(tape) === undefined);
+    const usable = listed.filter((tape) => isInPool(tape.name, this.plan) && !this.refusalToUse(tape));
     const identities = new Map(usable.map((tape) => [tape.name, identityOfListed(tape)]));
     const { current, expired } = this;
     const others = (isWanted: (tape: ListedTape) => boolean): string[] =>
@@ -127,16 +129,18 @@ export class Shelf {
     return this.withFailedLast(all.flat(), (name) => identities.get(name)!);
   }
 
-  /** A line for each tape of the pool, on why it cannot be had. `refusals` are what a look at some has shown. */
+  /**
+   * Returns a line for each tape of the pool, on why it cannot be used. `refusals` come from the tapes that were tried.
+   */
   explain(listed: ListedTape[] | undefined, refusals: Map<string, string>): string[] {
     const pool = listed?.filter(({ name }) => isInPool(name, this.plan));
     if (pool?.length === 0) return [`the changer has no tape that matches ${this.plan.tapes?.join(', ') ?? '*'}`];
     const names = new Set([...(pool?.map(({ name }) => name) ?? this.runsByTape.keys()), ...refusals.keys()]);
     return [...names].map((name) => {
       const tape = pool?.find((candidate) => candidate.name === name);
-      const ownObstacle = tape?.appendOnly ? 'it is append-only' : undefined;
-      const obstacle = refusals.get(name) ?? (tape ? this.obstacleTo(tape) : this.damageTo({ name })) ?? ownObstacle;
-      const reasons = [obstacle, this.describeKept(name)].filter(Boolean);
+      const refused = tape ? this.refusalToUse(tape) : this.refusalIfDamaged({ name });
+      const appendOnly = tape?.appendOnly ? 'it is append-only' : undefined;
+      const reasons = [refusals.get(name) ?? refused?.reason ?? appendOnly, this.describeKept(name)].filter(Boolean);
       const otherwise = this.runsByTape.has(name)
         ? 'it keeps nothing, but was not given'
         : 'the catalog does not know it';
@@ -144,11 +148,13 @@ export class Shelf {
     });
   }
 
-  private obstacleTo(tape: ListedTape): string | undefined {
-    return obstacleTo(tape) ?? this.damageTo(identityOfListed(tape));
+  private refusalToUse(tape: ListedTape): Refusal | undefined {
+    return refusalToWrite(tape) ?? this.refusalIfDamaged(identityOfListed(tape));
   }
 
-  /** A failed write may have been the drive's fault, so such a tape is still better than none. */
+  /**
+   * Sorts tapes with a failed write to the end. The drive may have been the cause, so they are still better than none.
+   */
   private withFailedLast(candidates: Candidate[], identityOf: (name: string) => TapeIdentity): Candidate[] {
     const { faults } = this.catalog;
     const rankOf = ({ name }: Candidate): number =>

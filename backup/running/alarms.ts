@@ -1,4 +1,4 @@
-// Tells the world how a run has ended, whether or not it ever started: by on-finish, and by the metrics file.
+// Reports how a run has ended, whether or not it ever started: through on-finish and the metrics file.
 import { describeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { runHook } from '../../shared/system/hooks.js';
@@ -11,14 +11,14 @@ export interface Outcome {
   status: number;
   /** One line, without the plan's name. */
   summary: string;
-  /** Undefined if nothing was stored. */
+  /** The stored run, or undefined if nothing was stored. */
   run?: Run | undefined;
-  /** What has stopped the run, or failed behind it. */
+  /** The error that stopped the run, or that on-finish failed with. */
   error?: unknown;
   milliseconds: number;
 }
 
-/** It must fit in the subject of a mail, and in a variable. */
+/** The summary must fit in the subject of a mail, and in an environment variable. */
 const LONGEST_SUMMARY = 500;
 
 type Say = (line: string) => void;
@@ -33,7 +33,7 @@ async function leaveMetrics({ metricsFile, name }: Plan, outcome: Outcome, say: 
   }
 }
 
-/** Gives the outcome as it stands afterwards, since a failure of on-finish fails the run. */
+/** Returns the final outcome, which differs from `outcome` if on-finish fails. */
 export async function raiseAlarms(plan: Plan, outcome: Outcome, logFile: string, say: Say): Promise<Outcome> {
   await leaveMetrics(plan, outcome, say);
   if (!plan.onFinish) return outcome;

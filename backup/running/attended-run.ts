@@ -1,27 +1,52 @@
-// A run with all that surrounds it: its log, its last line, and its alarms.
-import { BufferReport, type BufferFigures } from '../../shared/device/buffer-figures.js';
+// Runs a backup with its log, its summary line and its alarms.
+import { appendFileSync, mkdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import type { Problem } from '../../archive/reporter.js';
-import { describeError } from '../../shared/system/errors.js';
+import { BufferReport, type BufferFigures } from '../../shared/device/buffer-figures.js';
+import { describeError, reasonOf } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
+import { printable } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
-import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../records/run.js';
-import { placesText } from '../names/labels.js';
+import { placesText, runId } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
+import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../records/run.js';
 import { runBackup, type BackupOptions } from '../storing/backup.js';
 import { raiseAlarms, type Outcome } from './alarms.js';
 import { planContext, type PlanOptions } from './plan-context.js';
-import { RunLog } from './run-log.js';
 
 interface RunOptions
   extends PlanOptions, Pick<BackupOptions, 'level' | 'overwrite' | 'newTape' | 'acceptSourceChange'> {
-  /** Gets a line for each archive that is stored, and one for the run. */
+  /** Called with a line for each archive that is stored, and one for the run. */
   onReport?: (line: string) => void;
 }
 
 type Result = Omit<Outcome, 'milliseconds'>;
 
 const DOES_NOT_COUNT = 'this run does not count as a backup';
+
+/** One run's log. A failure to write it is reported once, and stops nothing: the alarm must still be raised. */
+class RunLog {
+  readonly path: string;
+  private hasFailed = false;
+
+  constructor(
+    catalog: string,
+    private readonly onFailure: ((text: string) => void) | undefined,
+  ) {
+    this.path = join(catalog, 'logs', `${runId(Date.now())}.log`);
+  }
+
+  add(line: string): void {
+    try {
+      mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
+      appendFileSync(this.path, `${new Date().toISOString()} ${printable(line)}\n`, { mode: 0o600 });
+    } catch (error) {
+      if (!this.hasFailed) this.onFailure?.(`cannot write the catalog's log ${this.path}: ${reasonOf(error)}`);
+      this.hasFailed = true;
+    }
+  }
+}
 
 function archiveLine({ folder, members, bytes, volumes }: CatalogArchive): string {
   return `${folder ?? 'single files'}: ${counted(members, 'member')}, ${formatSize(bytes)}, on ${placesText(volumes)}`;
@@ -71,7 +96,7 @@ function sayingTo(log: RunLog, onNotice: PlanOptions['onNotice']): (line: string
   };
 }
 
-/** It does not throw: whatever goes wrong is in the outcome. */
+/** Never throws: any error is returned in the outcome. */
 export async function attendRun(plan: Plan, options: RunOptions): Promise<Outcome> {
   const start = performance.now();
   const log = new RunLog(plan.catalog, options.onNotice);

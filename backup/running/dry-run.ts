@@ -1,4 +1,4 @@
-// Says what a run would do. It loads no tape, runs no command of the plan, and changes nothing.
+// Predicts what a run would do, without loading a tape, running a hook or changing anything.
 import { Drive } from '../../archive/drive/drive.js';
 import { missingDriveAt } from '../../client/missing-drive.js';
 import { heldBy, type ListedTape } from '../../shared/device/changer.js';
@@ -10,30 +10,30 @@ import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '.
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun } from '../storing/outline.js';
 import { requireChainInChanger } from '../tapes/audit.js';
 import { mayBeBlank } from '../tapes/tape-supply.js';
-import { requireTapesUnlessFirst } from '../tapes/wrong-place.js';
+import { requireTapesUnlessFirst } from '../tapes/own-drive.js';
 
 export interface ForeseenTape extends Candidate {
-  /** Undefined if the changer does not know it, or only the disk is the limit. */
+  /** The free bytes, or undefined if the changer does not know them or only the disk is the limit. */
   room: number | undefined;
 }
 
 export interface DryRun {
   level: number;
-  /** The id of the run that it would build on. */
+  /** The id of the run that this one would build on. */
   base: string | undefined;
   parts: PartEstimate[];
   bytes: number;
-  /** In the order in which they would be taken. Behind one whose room is not known, the next is needed only if it fills. */
+  /** The tapes in the order of use. After one whose room is unknown, the next is needed only if that one fills. */
   tapes: ForeseenTape[];
-  /** False if the tapes are asked for by hand or by a command, so that the run starts on what is in the drive. */
+  /** Whether a changer loads the tapes. If a person or a hook does, the run starts on the tape that is in the drive. */
   hasChanger: boolean;
   /** The pool's virtual tapes that the catalog does not know, if the run would look at them. */
   strangers: string[];
-  /** Why each of the pool's other tapes cannot be had. Set only if the tapes are known to be too few. */
+  /** Why each of the pool's other tapes cannot be used. Set only if the tapes are known to be too few. */
   shortage: string[] | undefined;
 }
 
-/** Without a pool: the drive's own tape, its stack, and then any blank one. */
+/** A plan without a pool uses the tape in the drive, then the drive's stack, and then any blank tape. */
 function candidatesWithoutPool(listed: ListedTape[]): Candidate[] {
   const held = heldBy(listed).map((name): Candidate => ({ name, use: 'append' }));
   const others = listed.filter(mayBeBlank);
@@ -48,7 +48,7 @@ function roomOn({ capacity, imageBytes = 0 }: ListedTape, { use }: Candidate): n
   return use === 'append' ? Math.max(0, capacity - imageBytes) : capacity;
 }
 
-/** A virtual tape shows from outside that it is not blank. It is most likely another plan's. */
+/** Whether a virtual tape has data that the catalog does not know. It is most likely another plan's. */
 function isStranger({ name, use }: Candidate, listed: ListedTape[]): boolean {
   return use === 'unknown' && listed.some((tape) => tape.name === name && tape.imageBytes !== undefined);
 }
@@ -77,7 +77,7 @@ function tapesByName({ byName }: Shelf): ForeseenTape[] {
   return byName.slice(0, count).map((candidate) => ({ ...candidate, room: undefined }));
 }
 
-/** A drive that the run would make counts as made. */
+/** Lists the changer's tapes. If the run would create a virtual drive, its first tape is included. */
 async function tapesOfChanger(plan: Plan, options: BackupOptions): Promise<ListedTape[] | undefined> {
   const drive = new Drive(plan.tape, { ...options, onNotice: undefined });
   const listed = await drive.changer.list().finally(() => drive.close());

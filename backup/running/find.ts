@@ -4,33 +4,35 @@ import { asPlainPattern } from '../../shared/text/wildcards.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { requireRuns } from '../catalog/choose-run.js';
-import { isPlaced, type Entry } from '../records/entries.js';
+import { isPlaced, isStored, type Entry } from '../records/entries.js';
 import { partsOf, type Part, type Run, type Volume } from '../records/run.js';
 import { hostOf, pathOnHost, patternsFor, shownName } from '../names/host-names.js';
 import { volumesHolding } from '../tapes/archive-reader.js';
 
 export interface Version {
-  /** From the root, with its host in front if that is another. */
+  /** The absolute path, with HOST: in front for a file of another host. */
   name: string;
   run: Run;
-  /** Not every format's index has them. */
+  /** Format 1 records neither the size nor the time. */
   size: number | undefined;
   mtime: Date | undefined;
   volumes: Volume[];
-  /** Whether the backup had a problem with it, such as a change while it was read. */
+  /** Whether the backup had a problem with the file, such as a change while it was read. */
   isInexact: boolean;
 }
 
 interface Matcher {
   matches(name: string): boolean;
-  /** A matching name holds one of these. */
+  /** Every matching name contains one of these texts. */
   texts: string[];
 }
 
-/** A pattern matches from any component of a name, so a bare file name does. With a leading slash it starts at the root. */
+/**
+ * A pattern may match from any component of a name, so a bare file name works. A leading slash anchors it at the root.
+ */
 function matcherFor(patterns: string[], host: string | undefined): Matcher {
   const tidied = patternsFor(host, patterns).map((pattern) => pattern.replace(/^(\.\/)+/, '').replace(/^\/+$/, '*'));
-  // A name is tried as it stands and as a listing quotes it too, since it may have brackets or a backslash in it.
+  // Each pattern is also tried as a literal name, plain and unquoted, since names may contain brackets or backslashes.
   const all = [...tidied, ...tidied.map(asPlainPattern), ...tidied.map(unquotedName).map(asPlainPattern)];
   const isMatch = excluder(all);
   const { plainTexts } = new NameSet(all, { wildcards: true });
@@ -40,7 +42,7 @@ function matcherFor(patterns: string[], host: string | undefined): Matcher {
   };
 }
 
-/** The entries that hold the data of the matching hard links. */
+/** Returns the entries that have the data of the matching hard links. */
 function linkedEntries(part: Part, catalog: Catalog, matcher: Matcher): Map<string, Entry | undefined> {
   const entries = new Map<string, Entry | undefined>();
   for (const { name, target } of catalog.entriesOf(part, matcher.texts)) {
@@ -52,7 +54,7 @@ function linkedEntries(part: Part, catalog: Catalog, matcher: Matcher): Map<stri
   return entries;
 }
 
-/** A file's time may lie beyond any Date. */
+/** A file's time may be outside the range of a Date. */
 function dateOf({ mtime }: Entry): Date | undefined {
   const date = new Date(mtime === undefined ? NaN : Number(BigInt(mtime) / 1_000_000n));
   return Number.isNaN(date.getTime()) ? undefined : date;
@@ -61,8 +63,8 @@ function dateOf({ mtime }: Entry): Date | undefined {
 function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<Version> {
   let linked: Map<string, Entry | undefined> | undefined;
   for (const entry of catalog.entriesOf(part, matcher.texts)) {
-    const { name, standing, target } = entry;
-    if ((standing !== 'F' && standing !== 'H') || !matcher.matches(name)) continue;
+    const { name, target } = entry;
+    if (!isStored(entry) || !matcher.matches(name)) continue;
     if (target !== undefined) linked ??= linkedEntries(part, catalog, matcher);
     const data = (target === undefined ? undefined : linked?.get(target)) ?? entry;
     yield {
@@ -76,7 +78,7 @@ function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<
   }
 }
 
-/** The oldest run first. */
+/** Yields the versions from the oldest run to the latest. */
 export function* findVersions(catalog: Catalog, patterns: string[]): Generator<Version> {
   requireRuns(catalog);
   for (const part of catalog.runs.flatMap(partsOf)) {

@@ -17,7 +17,7 @@ import { planContext, type PlanOptions } from './plan-context.js';
 export interface BackUpOptions extends PlanOptions {
   /** From 0 to 9. By default the plan's `full-every` chooses. */
   level?: number | undefined;
-  /** These three are as the flags of the same names. */
+  /** Like `--overwrite`. The next two are like `--new-tape` and `--accept-source-change`. */
   overwrite?: boolean | undefined;
   newTape?: boolean | undefined;
   acceptSourceChange?: boolean | undefined;
@@ -26,9 +26,9 @@ export interface BackUpOptions extends PlanOptions {
 export interface RestoreOptions extends PlanOptions {
   /** The folder to restore into. */
   to: string;
-  /** A time, or the id of a backup. By default it is the latest. */
+  /** A time, or the id of a backup. The default is the latest backup. */
   at?: Date | string | undefined;
-  /** Whole paths or shell patterns. By default it is everything. */
+  /** Whole paths or shell patterns. The default is everything. */
   patterns?: readonly string[] | undefined;
   /** Restores this host alone, directly into `to`. */
   host?: string | undefined;
@@ -39,27 +39,27 @@ export interface RestoreOptions extends PlanOptions {
 }
 
 export interface VerifyOptions extends PlanOptions {
-  /** That backup and its lower levels. By default it is the latest. */
+  /** Checks the backup of this time or id, and its lower levels. The default is the latest backup. */
   at?: Date | string | undefined;
-  /** All that is on the tape of this name. */
+  /** Checks all that is on the tape of this name. */
   tape?: string | undefined;
   all?: boolean | undefined;
 }
 
 export interface FileVersion {
-  /** From the root, with its host in front if that is another. */
+  /** The absolute path, with HOST: in front for a file of another host. */
   name: string;
-  /** The id of the backup that holds it. */
+  /** The id of the backup that contains this version. */
   run: string;
-  /** The oldest backups know neither. */
+  /** Backups of format 1 record neither the size nor the time. */
   size: number | undefined;
   mtime: Date | undefined;
   tapes: string[];
-  /** Whether it changed while it was read, or could not be read to its end. */
+  /** Whether the file changed while it was read, or could not be read to its end. */
   isInexact: boolean;
 }
 
-/** The backup counts and can be restored, but it lacks files or folders, or has files inexactly. */
+/** The backup is in the catalog and can be restored, but it lacks files or folders, or has inexact files. */
 export class IncompleteBackupError extends IncompleteError {
   constructor(
     readonly backup: StoredBackup,
@@ -100,7 +100,7 @@ export async function backUp(planFile: string, options: BackUpOptions = {}): Pro
   return describeRun(run);
 }
 
-/** Gives the backup that was restored. All that can be restored is, even if it rejects. */
+/** Returns the backup that was restored. Even if the call rejects, all that can be restored has been. */
 export async function restore(planFile: string, options: RestoreOptions): Promise<StoredBackup> {
   checkOptions('restore', options);
   const plan = openPlan(planFile);
@@ -123,7 +123,7 @@ function problemOf({ kind, run, name, reason }: Fault): Problem {
   };
 }
 
-/** Gives the backups that were read, and found intact. */
+/** Returns the backups that were read and found intact. */
 export async function verify(planFile: string, options: VerifyOptions = {}): Promise<StoredBackup[]> {
   const plan = openPlan(planFile);
   const scope = { at: options.at, tape: options.tape, all: options.all };
@@ -136,7 +136,7 @@ export async function verify(planFile: string, options: VerifyOptions = {}): Pro
   return verdicts.map(({ run }) => describeRun(run));
 }
 
-/** Every stored version of the matching files, the oldest backup first. It needs no tape. */
+/** Yields every stored version of the matching files, the oldest backup first. No tape is needed. */
 export async function* find(
   planFile: string,
   patterns: readonly string[],
@@ -156,7 +156,7 @@ export async function* find(
   }
 }
 
-/** The oldest first. */
+/** Lists the catalog's backups, the oldest first. */
 export async function listBackups(planFile: string): Promise<ListedBackup[]> {
   const plan = openPlan(planFile);
   return listRuns(plan, new Catalog(plan.catalog));

@@ -11,20 +11,20 @@ export interface StoredBackup {
   time: Date;
   level: number;
   bytes: number;
-  /** The tapes that its files were written to. */
+  /** The tapes that the backup's files were written to. */
   tapes: string[];
-  /** Another host's have that host in front. */
+  /** A folder of another host is written HOST:/PATH. */
   folders: string[];
-  /** The folders of other hosts that it should have, and lacks. */
+  /** The folders of other hosts that the backup could not store. */
   missedFolders: string[];
-  /** How many files it does not have exactly. */
+  /** How many files were not stored exactly. */
   inexactFiles: number;
 }
 
 export interface ListedBackup extends StoredBackup {
-  /** Why the plan keeps it, in words. Empty if it has expired. */
+  /** Why the plan keeps the backup, in words. Empty if it has expired. */
   keptBecause: string[];
-  /** What is known to be wrong with it, or with a lower level that it needs. */
+  /** What is known to be wrong with the backup, or with a lower level that it needs. */
   harm: string | undefined;
 }
 

@@ -13,7 +13,7 @@ const LAST_SUCCESS = 'last_success_timestamp_seconds';
 /** The exporter runs as another user. */
 const MODE = 0o644;
 
-/** It is carried over from the file, since a run may fail before it has read its catalog. */
+/** The time of the last success is carried over from the file, since a run may fail before it has read its catalog. */
 function earlierSuccess(path: string, plan: string): number {
   const text = ignoring(['ENOENT'], () => readFileSync(path, 'utf8')) ?? '';
   const start = `${PREFIX}${LAST_SUCCESS}{plan="${plan}"} `;

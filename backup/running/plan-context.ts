@@ -11,16 +11,16 @@ import type { Plan } from '../plan/plan.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 
 export interface PlanProgress {
-  /** Bytes that the drive has confirmed or given. */
+  /** The bytes that the drive has confirmed or read. */
   bytes: number;
   /** An estimate of what `bytes` will come to, and never less than it. Undefined while there is none. */
   totalBytes: number | undefined;
-  /** The file in hand. */
+  /** The file that is being stored or read. */
   file: string | undefined;
 }
 
 export interface PlanOptions extends TransferOptions {
-  /** With it, a backup first walks its folders to learn how much there is. */
+  /** If this is set, a backup first walks its folders to estimate the total. */
   onProgress?: ((progress: PlanProgress) => void) | undefined;
   onProblem?: ((problem: Problem) => void) | undefined;
   /** Called when the changer cannot help. Resolve to true once a tape is in the drive, and to false to give up. */
@@ -43,7 +43,7 @@ async function askCommand(command: string, request: TapeQuestion, plan: Plan, op
   }
 }
 
-/** Each archive of a run counts from zero, and these add them up. */
+/** Returns callbacks that add up the progress of a run's archives, each of which counts from zero. */
 function meters(onProgress: NonNullable<PlanOptions['onProgress']>): Partial<BackupContext> {
   let counts: Readonly<Progress> | undefined;
   let earlierBytes = 0;

@@ -1,4 +1,5 @@
-// Looks at a plan's folders before anything is written. A run of a missing disk would become the latest backup.
+// Checks a plan's folders before anything is written. Otherwise a run of an unmounted disk would become the latest
+// backup.
 import { lstatSync, opendirSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
 import { excluder } from '../../archive/patterns.js';
@@ -20,26 +21,24 @@ function lookAt(path: string): Stats | undefined {
   }
 }
 
-function objectionToFolder(folder: string): string | undefined {
+function requireFolder(folder: string): void {
+  const refuse = (reason: string): TapeError => new TapeError('ENOENT', `${folder} ${reason}. Nothing was written`);
   const stats = lookAt(folder);
-  if (!stats && /\/[\w@.-]+:[^/]/.test(folder)) return 'does not exist; write a folder of another host as HOST:/PATH';
-  if (!stats) return 'does not exist; mount it, or correct the plan';
-  if (stats.isSymbolicLink()) return 'is a link; name its target in the plan';
-  if (!stats.isDirectory()) return 'is not a folder; name it under "files"';
-  return undefined;
+  if (!stats && /\/[\w@.-]+:[^/]/.test(folder))
+    throw refuse('does not exist; write a folder of another host as HOST:/PATH');
+  if (!stats) throw refuse('does not exist; mount it, or correct the plan');
+  if (stats.isSymbolicLink()) throw refuse('is a link; name its target in the plan');
+  if (!stats.isDirectory()) throw refuse('is not a folder; name it under "files"');
 }
 
 /** A mistyped folder must not cost a tape's room before it is noticed. */
 export function checkSourcesExist({ folders, files }: Sources): void {
-  for (const folder of folders) {
-    const objection = objectionToFolder(folder);
-    if (objection) throw new TapeError('ENOENT', `${folder} ${objection}. Nothing was written`);
-  }
+  for (const folder of folders) requireFolder(folder);
   const folder = files.find((file) => ignoring(['EACCES', 'ENOTDIR', 'ELOOP'], () => lookAt(file))?.isDirectory());
   if (folder) throw new TapeError('EISDIR', `${folder} is a folder; name it under "folders". Nothing was written`);
 }
 
-/** The path itself, or the nearest folder above it, that is a mount point. */
+/** Returns the path itself if it is a mount point, and else the nearest mount point above it. */
 export function mountPointOf(realPath: string, mountPoints: MountPoints): string {
   let path = realPath;
   while (!mountPoints.has(path)) path = dirname(path);
@@ -50,7 +49,7 @@ function isEmptyFolder(folder: string): boolean {
   const listing = opendirSync(fsPath(folder));
   try {
     const first = listing.readSync();
-    // A new file system has this one.
+    // Even a new file system has lost+found.
     return (first?.name === 'lost+found' ? listing.readSync() : first) === null;
   } finally {
     listing.closeSync();
@@ -81,7 +80,7 @@ export const MOUNT_ADVICE = 'mount it, or pass --accept-source-change if that is
 export const EMPTIED_TEXT = 'is empty, though it held files at the last backup';
 const REPLACED_TEXT = 'has been replaced by another, empty folder since the last backup';
 
-/** Goes behind the folder's name. */
+/** Returns a clause that follows the folder's name in a message. */
 export function lostMountText(mountPoint: string, folder?: string): string {
   const subject = mountPoint === folder ? '' : `lies in ${mountPoint}, which `;
   return `${subject}was a mount point at the last backup, and is not now`;
@@ -95,8 +94,7 @@ function isReplaced(before: SourceFacts, now: SourceFacts): boolean {
   return now.isEmpty && !before.isEmpty && now.identity !== before.identity;
 }
 
-/** A folder of this machine or of another, as it is now. */
-/** Why a folder that is there seems to have lost a file system. */
+/** Describes the signs that a folder has lost a file system since the last backup, if there are any. */
 export function suspicionAbout(before: SourceFacts, now: FolderNow): string | undefined {
   if (!now.isMountPoint(before.mountPoint)) return lostMountText(before.mountPoint, now.realPath);
   const inner = lostInnerMount(before, now);
@@ -124,7 +122,7 @@ export function suspicionAboutFolder(folder: string, plan: Plan, catalog: Catalo
 }
 
 export interface SourceOptions {
-  /** Goes on though a folder seems to have lost its file system. */
+  /** Continues even if a folder seems to have lost its file system. */
   acceptSourceChange?: boolean | undefined;
   onNotice?: ((text: string) => void) | undefined;
 }

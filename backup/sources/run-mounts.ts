@@ -1,4 +1,4 @@
-// The mounts and real paths of a run's sources, as they were when it began. A folder's turn may come hours later.
+// The mounts and real paths of a run's sources, as they were when it began. A folder may be stored hours later.
 import { excluder } from '../../archive/patterns.js';
 import { realPathOf } from '../../archive/system/folders.js';
 import { MountPoints, type Mount } from '../../archive/system/mount-points.js';
@@ -10,7 +10,7 @@ import { innerMountsOf, nestedTest } from '../tree/inner-mounts.js';
 import type { Sources } from './sources.js';
 import { pathsAbove } from '../tree/ways.js';
 
-/** Throw it before the seal is written, or a rebuild would take the archive for a backup. */
+/** Throw this before the seal is written, or a rebuild would take the archive for a backup. */
 export function lostDuringRun(path: string): TapeError {
   return new TapeError(
     'ERR_SOURCE',
@@ -21,7 +21,7 @@ export function lostDuringRun(path: string): TapeError {
 export class RunMounts {
   private readonly isExcluded: (path: string) => boolean;
   private readonly realFolders = new Set<string>();
-  /** For each folder, and under null for the single files. */
+  /** Keyed by folder, and by null for the single files. */
   private readonly atStart = new Map<string | null, { realPath?: string | undefined; mounts: SeenMount[] }>();
 
   constructor(
@@ -41,14 +41,14 @@ export class RunMounts {
     this.atStart.set(null, { mounts: ofFiles.map(seeMount) });
   }
 
-  /** The mounts inside a folder that are stored with it. */
+  /** Returns the mounts inside a folder that are stored with it. */
   storedIn(folder: string, realPath: string, table = new MountPoints()): Mount[] {
     if (table.within(realPath).length === 0) return [];
     const isNested = nestedTest(folder, this.sources.folders);
     return innerMountsOf({ path: folder, realPath }, table, (path) => this.isExcluded(path) || isNested(path)).stored;
   }
 
-  /** Whether one of the run's folders lay at or behind this real path. */
+  /** Whether one of the run's folders lay at or below this real path. */
   wasFolder(path: string): boolean {
     return this.realFolders.has(path);
   }
@@ -63,7 +63,7 @@ export class RunMounts {
     if (changed) throw lostDuringRun(changed.path);
   }
 
-  /** Throws if a link on the way to the folder has changed. Gives its real path. */
+  /** Returns the folder's real path. Throws if a link above the folder has changed. */
   checkWay(folder: string): string {
     const { realPath } = this.atStart.get(folder) ?? {};
     if (realPath !== undefined && attempt(() => realPathOf(folder)) === realPath) return realPath;

@@ -14,7 +14,7 @@ export interface Sources {
   folders: string[];
   hostFolders: HostFolder[];
   files: string[];
-  /** The entries whose host could not say what they stand for. */
+  /** The entries whose wildcards could not be expanded on their host. */
   missed: Missed[];
 }
 
@@ -22,7 +22,7 @@ export interface Sources {
 const MOST_MATCHES = 5000;
 const MOST_NAMED = 5;
 
-/** As the catalog names them. Those of a plan still have their wildcards. */
+/** Returns the folders' names in the catalog. Those of a plan still have their wildcards. */
 export function namesOfFolders({ folders, hostFolders = [] }: Pick<Plan, 'folders' | 'hostFolders'>): string[] {
   return [...folders, ...hostFolders.map(nameOfFolder)];
 }
@@ -31,7 +31,7 @@ export function entriesAbsentFrom(run: Run, plan: Plan): string[] {
   return namesOfFolders(plan).filter((entry) => !hasFolder(run, entry));
 }
 
-/** Brackets and question marks are common enough in real names. */
+/** Brackets and question marks are common in real names, so they are wildcards only if no such path exists. */
 function isPattern(path: string): boolean {
   if (path.includes('*') || !hasWildcard(path)) return hasWildcard(path);
   return ignoring(['EACCES', 'ELOOP'], () => lookAt(path)) === undefined;

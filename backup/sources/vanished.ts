@@ -1,6 +1,7 @@
 // A folder that a wildcard no longer finds may have been deleted, or its file system may be gone.
 import { excluder } from '../../archive/patterns.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { entryName } from '../records/entries.js';
 import { foldersOf } from '../records/run.js';
@@ -14,7 +15,7 @@ import { hasWildcard, standsFor } from '../names/wildcard-names.js';
 
 type Options = HostOptions & SourceOptions;
 
-/** Those that the last run stored or missed for this entry. */
+/** Returns the folders that the last run stored or missed for this entry, and that it no longer matches. */
 function vanishedFrom(entry: string, { exclude }: Plan, sources: Sources, catalog: Catalog): string[] {
   const latest = catalog.runs.findLast(({ missed = [] }) => !missed.some(({ folder }) => folder === entry));
   const present = new Set([...namesOfFolders(sources), ...sources.missed.map(({ folder }) => folder)]);
@@ -30,25 +31,25 @@ function mountPointBefore(folder: string, catalog: Catalog): string {
   return lastStored(folder, catalog)?.archive.source?.mountPoint ?? '/';
 }
 
-/** For a folder of this machine that is gone. Undefined if its file system is still there. */
+/** Describes the lost mount of a vanished local folder. Returns undefined if its file system is still there. */
 export function lostMountOf(folder: string, catalog: Catalog): string | undefined {
   const mountPoint = mountPointBefore(folder, catalog);
   return new MountPoints().has(mountPoint) ? undefined : lostMountText(mountPoint, folder);
 }
 
-/** Why the host's folder counts as missed, and not as deleted. */
-async function doubtAbout(entry: HostFolder, mountPoint: string, options: Options): Promise<string | undefined> {
+/** Refuses to take a host's folder for deleted if its mount is gone or cannot be checked. It then counts as missed. */
+async function refusalToDrop(entry: HostFolder, mountPoint: string, options: Options): Promise<Refusal | undefined> {
   if (mountPoint === '/' || options.acceptSourceChange) return undefined;
   try {
     const { mounts } = await wayOnHost(entry, options);
-    return mounts.at(mountPoint) ? undefined : `it ${lostMountText(mountPoint)}; ${MOUNT_ADVICE}`;
+    return mounts.at(mountPoint) ? undefined : refusal(`it ${lostMountText(mountPoint)}; ${MOUNT_ADVICE}`);
   } catch (error) {
     if (!isHostFailure(error)) throw error;
-    return error.reason;
+    return refusal(error.reason);
   }
 }
 
-/** Throws for a lost file system of this machine, and adds another host's to what is missed. */
+/** Throws if a local file system is gone. Another host's folder on a lost file system is added to `sources.missed`. */
 export async function checkVanished(plan: Plan, sources: Sources, catalog: Catalog, options: Options): Promise<void> {
   const warn = (entry: string, folder: string): void =>
     options.onNotice?.(`warning: ${entry} no longer stands for ${folder}`);
@@ -61,8 +62,8 @@ export async function checkVanished(plan: Plan, sources: Sources, catalog: Catal
   }
   for (const entry of plan.hostFolders ?? []) {
     for (const folder of vanishedFrom(nameOfFolder(entry), plan, sources, catalog)) {
-      const reason = await doubtAbout(entry, mountPointBefore(folder, catalog), options);
-      if (reason) sources.missed.push({ folder, reason });
+      const refused = await refusalToDrop(entry, mountPointBefore(folder, catalog), options);
+      if (refused) sources.missed.push({ folder, reason: refused.reason });
       else warn(nameOfFolder(entry), folder);
     }
   }

@@ -15,8 +15,7 @@ import { noteExpiries } from '../rotation/retention.js';
 import { rotates } from '../rotation/shelf.js';
 import type { Sources } from '../sources/sources.js';
 import { followRenames, requireChainInChanger } from '../tapes/audit.js';
-import { withDrive } from '../tapes/own-drive.js';
-import { requireTapesUnlessFirst } from '../tapes/wrong-place.js';
+import { requireTapesUnlessFirst, withDrive } from '../tapes/own-drive.js';
 import { latestLowerRun } from '../catalog/base.js';
 import { auditBaseTapes } from './base-tapes.js';
 import { estimateRun, totalOf } from './estimate.js';
@@ -29,19 +28,19 @@ import { RunWriter, type RunWriterOptions } from './run-writer.js';
 export interface BackupOptions extends RunWriterOptions, TapeCheckOptions {
   /** Writes the tape that is in the drive from its start. */
   overwrite?: boolean | undefined;
-  /** By default the plan's `full-every` chooses. */
+  /** By default the plan's `full-every` chooses the level. */
   level?: number | undefined;
 }
 
 interface BackupResult {
   run: Run;
-  /** Says whether some files were not stored exactly. */
+  /** The worst severity of the run's problems, or undefined if every file was stored exactly. */
   severity: Problem['severity'] | undefined;
 }
 
 const LEAST_CATALOG_ROOM = 32 * KIB;
 
-/** It is dated by the clock, and ordered behind all others whatever their dates. */
+/** A new run is dated by the clock, and ordered after all others whatever their dates. */
 function newRun(plan: Plan, catalog: Catalog, { level, base }: Outline): Run {
   let time = Date.now();
   while (catalog.find(runId(time)) || catalog.dropped.find(runId(time))) time++;
@@ -61,7 +60,7 @@ function newRun(plan: Plan, catalog: Catalog, { level, base }: Outline): Run {
   };
 }
 
-/** The run counts by now, so a failure here is only a warning. */
+/** The run is committed by now, so a failure here is only a warning. */
 async function tidyCatalog(
   plan: Plan,
   catalog: Catalog,
@@ -83,7 +82,7 @@ function isWriteFailure(error: unknown): boolean {
   return isWrite || hasCode(error, 'ERR_VERIFY', 'ERR_NOT_FOUND_AGAIN');
 }
 
-/** `refusals` are as the pool has them. With the first tape that fails a write, the run starts again on another. */
+/** After the first tape that fails a write, the run starts again on another. `refusals` tells the pool to avoid it. */
 async function store(
   plan: Plan,
   outline: Outline,
@@ -147,7 +146,7 @@ function storeLevel(
     await rememberLabelName(plan);
     const listed = await drive.changer.list();
     if (listed) await followRenames(catalog, listed);
-    // A harmed lower level is still the best backup there is, until the level 0 that replaces it has been stored.
+    // A damaged lower level is still the best backup there is, until the level 0 that replaces it has been stored.
     const lower = latestLowerRun(catalog, level);
     const means = {
       drive,

@@ -36,7 +36,7 @@ export async function auditBaseTapes(
   const lastTape = last && listedTapeOf(last, listed, runs);
   try {
     for (const tape of new Set(chain.flatMap(dataVolumesOf).map((volume) => listedTapeOf(volume, listed, runs)))) {
-      // The run compares the tape that it goes on with.
+      // The run audits the tape that it appends to anyway.
       if (tape?.imageBytes === undefined || (tape === lastTape && isLoaded(tape))) continue;
       if (isLoaded(tape)) await drive.changer.putBack();
       else if (obstacleToLoading(tape) ?? (await drive.changer.load(tape.name, { borrows: true }))) continue;

@@ -1,4 +1,4 @@
-// Says how much a run would store, by walking as it will, without reading any file.
+// Estimates how much a run would store, by the same walk, without reading any file.
 import { Reporter } from '../../archive/reporter.js';
 import { typeOf } from '../../archive/system/folders.js';
 import { BLOCK, padded } from '../../archive/tar/block.js';
@@ -18,9 +18,9 @@ import { lookAtHostFolder, type HostPartOptions } from './host-part.js';
 import type { Outline } from './outline.js';
 
 export interface PartEstimate {
-  /** Null for the single files. */
+  /** The folder's name, or null for the single files. */
   folder: string | null;
-  /** Without the folders, which every level stores. */
+  /** Folders are not counted, since every level stores them. */
   files: number;
   /** A sparse file counts with its holes. */
   bytes: number;
@@ -29,7 +29,7 @@ export interface PartEstimate {
 }
 
 export interface EstimateOptions extends Pick<BackupContext, 'onProblem' | 'dataFolder' | 'store'>, HostPartOptions {
-  /** Told of each file that would be stored. */
+  /** Called for each file that would be stored. */
   onName?: ((name: string) => void) | undefined;
 }
 
@@ -53,7 +53,7 @@ class Estimator {
 
   localFolder(folder: string, ownFiles: OwnFiles): Promise<PartEstimate> {
     const state = earlierStateOf(this.outline.baseParts.get(folder), this.catalog);
-    const earlier = typeof state === 'string' ? undefined : state;
+    const earlier = state.ok ? state.value : undefined;
     const changes = new ChangeFinder(earlier, { add: () => undefined }, { note: () => undefined }, ownFiles);
     return this.walk(folder, [folder], changes);
   }

@@ -54,7 +54,7 @@ function checkUnchanged(
   if (suspicion || isEmptied) options.onNotice?.(`warning: ${name} ${suspicion ?? EMPTIED_TEXT}`);
 }
 
-/** The folder's own mount comes first. */
+/** Chooses the mounts that are read, the folder's own first, and those that are not entered. */
 function mountRules(
   { host, path }: HostFolder,
   { mounts, realPath }: HostWay,
@@ -80,12 +80,12 @@ function earlierState(
 ): EarlierState | undefined {
   const base = outline.baseParts.get(name);
   const state = base && earlierStateOf(base, catalog);
-  if (typeof state !== 'string') return state;
-  options.onNotice?.(`all of ${name} is stored, because ${state}`);
+  if (!state || state.ok) return state?.value;
+  options.onNotice?.(`all of ${name} is stored, because ${state.reason}`);
   return undefined;
 }
 
-/** Finds out what has changed since the lower level. It reads no file, and writes no tape. */
+/** Finds out what has changed since the lower level, without reading any file or writing any tape. */
 export async function lookAtHostFolder(folder: HostFolder, run: RunInHand, given: HostPartOptions): Promise<HostTree> {
   const { plan, catalog, outline } = run;
   const options = { ...given, waitForHost: plan.waitForHost };

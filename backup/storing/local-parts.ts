@@ -7,7 +7,7 @@ import { MountPoints } from '../../archive/system/mount-points.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { letClockTick, type DirtyPages } from '../../archive/walking/file-clock.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { compareNames, entryName } from '../records/entries.js';
+import { compareNames, entryName, KIND } from '../records/entries.js';
 import { IndexBuilder } from '../catalog/index-builder.js';
 import { LineWriter } from '../records/line-file.js';
 import type { CatalogArchive } from '../records/run.js';
@@ -25,11 +25,11 @@ import type { PartWriter } from './part-writer.js';
 export interface PartInHand {
   plan: Plan;
   writer: PartWriter;
-  /** Its files in the catalog. */
+  /** The paths of the archive's files in the catalog. */
   paths: Record<'index' | 'snapshot', string>;
-  /** Fills with the mounts that the job reports as lost. */
+  /** Collects the mounts that are reported as lost during the walk. */
   lostMounts: string[];
-  /** Makes the job's problems known to the index too. */
+  /** Makes each reported problem mark its file in the index too. */
   noteProblemsIn(index: IndexBuilder): void;
 }
 
@@ -50,7 +50,7 @@ function hooksFor(
     readsFlags: true,
     wanted(name, stats) {
       const isSocket = typeOf(stats) === 'unknown';
-      if (isSocket) index.note(name, { standing: 'S' });
+      if (isSocket) index.note(name, { standing: KIND.socket });
       return !isSocket;
     },
     onOpened({ name, stats }) {
@@ -98,7 +98,7 @@ export async function writeLocalFolder(
       await walk(tar);
       if (part.lostMounts[0] !== undefined) throw lostDuringRun(part.lostMounts[0]);
       source.innerMounts = tree.mounts.storedIn(folder, realPath).map(({ path }) => path);
-      // With a seal, a rebuilt catalog would count an empty archive.
+      // Fail before the seal is written, or a rebuild would take this empty archive for a backup.
       if (tar.offset > start) return;
       throw new TapeError('EIO', `${folder} could not be stored at all; see the messages above, and the exclusions`);
     };
@@ -118,7 +118,7 @@ export async function writeSingleFiles(files: string[], tree: LocalTree, part: P
   part.noteProblemsIn(index);
   const addMembers = async (tar: TarWriter): Promise<void> => {
     const own = new Set(sorted.filter((file) => tree.ownFiles.hasPath(file)));
-    for (const file of own) index.note(file, { standing: 'X' });
+    for (const file of own) index.note(file, { standing: KIND.excluded });
     const others = sorted.filter((file) => !own.has(file));
     const hooks = hooksFor(index, tree);
     const wanted = (name: string, stats: FileFacts): boolean => {

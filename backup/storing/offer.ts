@@ -1,5 +1,5 @@
 // --overwrite is meant for the tape that was in the drive when it was typed. Other jobs may change tapes before the run
-// has its turn.
+// gets its turn.
 import type { Drive } from '../../archive/drive/drive.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
@@ -8,7 +8,7 @@ import type { Run } from '../records/run.js';
 import { identify } from '../tapes/tape-identity.js';
 
 export interface Offer extends TapeIdentity {
-  /** When it was made, in milliseconds since 1970. */
+  /** When the tape was identified, in milliseconds since 1970. */
   time: number;
 }
 
@@ -49,7 +49,7 @@ export function isOffered({ name, id }: Offer, tape: TapeIdentity): boolean {
   return name === tape.name && (!id || id === tape.id);
 }
 
-/** Brings the tape back, if another job has put it away. */
+/** Loads the tape again, if another job has unloaded it. */
 export async function fetchOffered({ changer }: Drive, { name }: Offer): Promise<void> {
   await changer.fetch(async (tapes) => {
     const away = tapes.find((tape) => tape.name === name && tape.stackPosition !== 0);

@@ -22,7 +22,7 @@ export interface Outline {
   base: Run | undefined;
   /** What each folder's archive builds on. */
   baseParts: Map<string, Part>;
-  /** All the runs that it needs. */
+  /** All the runs that this run needs. */
   chain: Run[];
 }
 
@@ -32,7 +32,7 @@ type Context = BackupContext & SourceOptions;
 const MOST_SLACK_MS = 12 * HOUR;
 const SLACK_SHARE = 0.1;
 
-/** 0 when a full dump is due, and else 1, so that a restore needs two runs at most. */
+/** Returns 0 when a full dump is due, and else 1, so that a restore needs two runs at most. */
 export function chooseLevel({ fullEvery }: Plan, catalog: Catalog): number {
   const lastFull = catalog.runs.findLast(({ level, unfinished }) => level === 0 && !unfinished);
   if (!lastFull || isDatedAfter(lastFull, Date.now())) return 0;
@@ -40,7 +40,7 @@ export function chooseLevel({ fullEvery }: Plan, catalog: Catalog): number {
   return Date.now() - timeOfRun(lastFull.id) >= fullEvery - slack ? 0 : 1;
 }
 
-/** For the mistakes that need no look at any disk. */
+/** Checks for the mistakes that can be found without reading any disk. */
 export function checkPlanFits(plan: Plan, { overwrite }: { overwrite?: boolean | undefined }): void {
   if (namesOfFolders(plan).length + plan.files.length === 0) throw usageError('the plan names no folders and no files');
   if (!overwrite || !rotates(plan)) return;

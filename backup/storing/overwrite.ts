@@ -1,4 +1,4 @@
-// Empties a tape for --overwrite. Nothing is destroyed unnamed, or on a guess.
+// Empties a tape for --overwrite. All that is destroyed is named, and an unreadable tape is refused.
 import { identifyForeign } from '../../archive/tar/foreign.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
@@ -11,7 +11,7 @@ import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js
 
 interface Overwriting {
   address: string;
-  /** As it was before. */
+  /** The tape's identity before it is emptied. */
   identity: TapeIdentity;
   offer: Offer;
   catalog: Catalog;
@@ -21,7 +21,7 @@ interface Overwriting {
 }
 
 interface Content extends Pick<FileStart, 'file' | 'label'> {
-  /** What it is, if another kind of program has written it. */
+  /** What the file is, if another kind of program has written it. */
   kind: string | undefined;
 }
 
@@ -41,7 +41,7 @@ async function contentOf(tape: MountedTape, address: string): Promise<Content[]>
   return content;
 }
 
-/** One line for each backup, and one for all that no backup wrote. */
+/** Returns one line for each backup, and one for all that other programs wrote. */
 function describe(content: Content[], catalog: Catalog): Set<string> {
   const lines = new Set<string>();
   const foreign: string[] = [];
@@ -64,7 +64,10 @@ function isNotedOn(volume: Volume, identity: TapeIdentity): boolean {
   return isSameTape(volume, identity) && !hasSharedName(volume);
 }
 
-/** Says whether the run had anything on the tape. A tape with another name of its own held only a copy. */
+/**
+ * Marks the run's volumes on the tape as lost, and returns whether it had any. A tape with another name had only a
+ * copy.
+ */
 function markLost(run: Run, identity: TapeIdentity, labels: Set<string | undefined>): boolean {
   const goesByLabels = (volume: Volume): boolean =>
     identity.name === identity.nameByContent || isNamedByContent(volume);

@@ -30,7 +30,7 @@ export class PartWriter {
     reporter.mute('LEADING_PATH_REMOVED');
   }
 
-  /** Gives what stores files of this machine. */
+  /** Returns a function that stores files of this machine. */
   localFiles(sources: string[], walk: WriteOptions, hooks: SourceHooks): AddMembers {
     const options = { ...walk, sparse: true };
     return (writer) =>
@@ -52,7 +52,7 @@ export class PartWriter {
     }
   }
 
-  /** As `write`, and it closes the index. */
+  /** Like `write`, but also fills the index and closes it. */
   async writeIndexed(addMembers: AddMembers, index: IndexBuilder): Promise<CatalogArchive> {
     const { format, checksum } = this.plan;
     const summer = new MemberSummer((member, place) => index.add(member, place, format), checksum === 'sha256');
@@ -66,7 +66,7 @@ export class PartWriter {
     }
   }
 
-  /** The run goes on behind a host that has failed, so the tape must be left as after any archive. */
+  /** The run continues after a host has failed, so the tape must be left as after any archive. */
   private async addOrBreakOff(addMembers: AddMembers, writer: TarWriter): Promise<void> {
     try {
       await addMembers(writer);

@@ -28,13 +28,12 @@ import { fetchOffered, isOffered, notOffered, type Offer } from './offer.js';
 import { overwriteTape } from './overwrite.js';
 import { TapeChecks, type TapeCheckOptions } from './tape-checks.js';
 
-/** What a run has been given to write with. */
 export interface RunMeans {
   drive: Drive;
   catalog: Catalog;
   /** All that the run builds on. */
   chain: Run[];
-  /** The runs that no tape may lose for it: `chain`, and the chain that it was first meant to build on. */
+  /** The runs that must not be overwritten: `chain`, and the chain that the run was first meant to build on. */
   spared: Run[];
   /** Chooses the tapes, if the plan rotates them. */
   pool: TapePool | undefined;
@@ -56,7 +55,7 @@ export class RunTapes {
   private isAtIndex = false;
   private hasSeenTape = false;
   private uselessBlanks = 0;
-  /** The run's volumes on that tape. */
+  /** The run's volumes on the current tape that have not yet been found again. */
   private unconfirmed: SoughtVolume[] = [];
   private readonly drive: Drive;
   private readonly supply: TapeSupply;
@@ -75,7 +74,10 @@ export class RunTapes {
     this.checks = new TapeChecks(drive.address, catalog, chain, options);
   }
 
-  /** Options that write an archive behind the run's others. Its volumes are noted in `archive` as they are stored. */
+  /**
+   * Returns options that write an archive after the run's others. Its volumes are added to `archive` as they are
+   * stored.
+   */
   writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
     const archive: TapeArchive = { format: CURRENT_FORMAT, label: labelText(label), volumes: [] };
     let place: Place | undefined;
@@ -90,7 +92,7 @@ export class RunTapes {
         hasTaken = false;
         return this.placed(this.drive.tape!, place);
       },
-      // A tape that took nothing is no volume, and does not come here.
+      // This is not called for a tape that took no data.
       onVolume: (layout) => {
         if (!place) return;
         hasTaken = true;
@@ -112,7 +114,7 @@ export class RunTapes {
     this.unconfirmed = this.unconfirmed.filter((sought) => sought.archive !== archive);
   }
 
-  /** Opens the drive anew, and finds the run's volumes on its tape the way a restore will. */
+  /** Reopens the drive, and finds the run's volumes on its tape as a restore will. */
   async confirm(): Promise<void> {
     const { drive } = this;
     const volumes = this.unconfirmed.splice(0);
@@ -131,7 +133,7 @@ export class RunTapes {
     }
   }
 
-  /** After the drive has failed, its alerts may say why. It does not throw. */
+  /** Reports the drive's alerts, which may explain a failure. Never throws. */
   async reportHealth(): Promise<void> {
     await this.drive.leave();
     const flags: OpenFlags = { access: 'read', nonBlocking: true };
@@ -150,7 +152,10 @@ export class RunTapes {
     throw new TapeError('ERR_NOT_FOUND_AGAIN', `"${label}" was written, but cannot be found again; ${next}`);
   }
 
-  /** A filemark stores an archive as surely as a close does, and keeps the head where the next is to start. */
+  /**
+   * Ends an archive with a filemark if another follows: that stores it as surely as a close, and leaves the head in
+   * place.
+   */
   private placed(tape: MountedTape, { tapeId }: Place): PlacedVolume {
     const { device, status } = tape;
     const end: PlacedVolume['end'] = ({ goesOn }) =>
@@ -160,7 +165,9 @@ export class RunTapes {
     return { device, status, tapeId, end };
   }
 
-  /** When the disk under virtual tapes is full, a command that makes new ones would be run for ever. */
+  /**
+   * Limits the blank tapes that take no data. With a full disk, a hook that makes virtual tapes would be run for ever.
+   */
   private noteNothingTaken({ file }: Place): void {
     if (file === 0) this.uselessBlanks++;
     if (this.uselessBlanks < MAX_USELESS_BLANKS) return;
@@ -168,7 +175,7 @@ export class RunTapes {
     throw new TapeError('ERR_NO_ROOM', `${MAX_USELESS_BLANKS} blank tapes have taken nothing; ${next}`);
   }
 
-  /** Gives the reason for which another tape is needed. */
+  /** Returns the error that says why another tape is needed. */
   private async leaveFullTape(name: string, refusal: TapeError | undefined): Promise<TapeError> {
     await this.confirm();
     this.last = undefined;
@@ -178,7 +185,9 @@ export class RunTapes {
     return new TapeError(TAPE_FULL, `the tape ${name} is full`);
   }
 
-  /** If the run never counts, this tells a later one that its labels are of no worth. */
+  /**
+   * Notes the run as interrupted. If it is never committed, a later run then knows that it may overwrite these labels.
+   */
   private noteTapes(): Promise<void> {
     const { runId: id, used, filled, isAtIndex } = this;
     return this.means.catalog.dropped.note({
@@ -213,7 +222,9 @@ export class RunTapes {
     );
   }
 
-  /** The drive has been closed if the last archive was read back, or was broken off. */
+  /**
+   * Returns the next position on the same tape. The drive is reopened if the last archive was read back or broken off.
+   */
   private async goOnWith(last: Place): Promise<Place> {
     const { drive } = this;
     if (drive.tape) return { ...last, file: last.file + 1 };
@@ -231,7 +242,7 @@ export class RunTapes {
   private async goToAppend(tape: MountedTape, how?: { rewinds: boolean }): Promise<number> {
     const file = await tape.goToAppend(how);
     if (file !== undefined) return file;
-    const reason = 'the tape is damaged, so nothing is added to it; "tapewire verify" says what is hurt';
+    const reason = 'the tape is damaged, so nothing is added to it; "tapewire verify" names the damaged files';
     throw wrongVolume(this.drive.address, reason);
   }
 
@@ -282,7 +293,7 @@ export class RunTapes {
       const needed = [this.runId, ...spared.map(({ id }) => id)];
       await overwriteTape(tape, { address, identity, offer, catalog, needed, onNotice: this.options.onNotice });
     }
-    // LTFS expects its index to be the last thing on the tape, so even an append would harm it.
+    // LTFS expects its index to be the last thing on the tape, so even an append would break the volume.
     if (tape.beginning && isLtfs(tape.beginning.record)) throw wrongVolume(address, LTFS_REFUSAL);
   }
 }

@@ -34,9 +34,9 @@ export interface RunWriterOptions extends BackupContext, Pick<HostPartOptions, '
 }
 
 export class RunWriter {
-  /** Says whether some files were not stored exactly. */
+  /** The worst severity of the run's problems, or undefined if every file was stored exactly. */
   severity: Problem['severity'] | undefined;
-  /** It counts the archives that were broken off too, since their labels are on the tape. */
+  /** Includes the archives that were broken off, since their labels are on the tape. */
   private partsBegun = 0;
   private readonly above = new Map<string, Above>();
 
@@ -74,7 +74,7 @@ export class RunWriter {
     await this.tapes.confirm();
   }
 
-  /** Hours may have passed since the folders were checked, and what a wildcard has found may have been deleted. */
+  /** Checks the folder again first: hours may have passed, and a wildcard's match may have been deleted. */
   private async addLocalFolder(folder: string, tree: LocalTree): Promise<void> {
     const { plan, catalog, options } = this;
     const isGone = !plan.folders.includes(folder) && lookAt(folder) === undefined;
@@ -105,8 +105,8 @@ export class RunWriter {
     const { base, baseParts } = this.outline;
     if (!base) return undefined;
     const state = earlierStateOf(baseParts.get(folder), this.catalog);
-    if (typeof state !== 'string') return state;
-    this.options.onNotice?.(`all of ${folder} is stored, because ${state}`);
+    if (state.ok) return state.value;
+    this.options.onNotice?.(`all of ${folder} is stored, because ${state.reason}`);
     return undefined;
   }
 
@@ -169,7 +169,7 @@ export class RunWriter {
     if (this.severity !== 'failed') this.severity = severity ?? this.severity;
   }
 
-  /** What a rebuild needs to account for every label that it will meet. */
+  /** Records what a rebuild needs to account for every label that it will meet. */
   private noteStrayLabels(): void {
     const { run, catalog } = this;
     const spoiled = [...this.tapes.used].filter((tape) => !tapesOf(run).includes(tape));

@@ -1,4 +1,4 @@
-// Before a run writes to a tape: can it be read, and is all that the run builds on, and that lay on it, still there?
+// The checks before a run writes to a tape: that the tape is readable, and still has its part of the run's chain.
 import type { MountedTape } from '../../archive/drive/mounted-tape.js';
 import type { ReporterOptions } from '../../archive/reporter.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
@@ -11,7 +11,7 @@ import { TapeAudit } from '../tapes/audit.js';
 import { notedNameOf } from '../tapes/tape-identity.js';
 
 export interface TapeCheckOptions extends Pick<ReporterOptions, 'onNotice'> {
-  /** Says that a cartridge which the catalog does not know has never held this plan's backups. */
+  /** Confirms that a cartridge which the catalog does not know has never contained this plan's backups. */
   newTape?: boolean | undefined;
 }
 
@@ -45,11 +45,14 @@ export class TapeChecks {
     if (goesByContent) this.checkStrangeCartridge(identity.nameByContent, followsFullTape);
   }
 
-  /** A cartridge loses its name with its first backup, so one that the catalog does not know may have held the chain. */
+  /**
+   * Overwriting its first backup renames a cartridge, so one that the catalog does not know may once have had the
+   * chain.
+   */
   private checkStrangeCartridge(name: string | undefined, followsFullTape: boolean): void {
     const [base] = this.chain;
     if (!base || this.options.newTape || notedNameOf(name, this.catalog.runs)) return;
-    // Behind a full tape, a blank one is what the run has asked for.
+    // After a full tape, a blank one is what the run has asked for.
     if (name === undefined && followsFullTape) return;
     const itsTape = base.archives[0]?.volumes[0]?.tape;
     const cure = 'pass --new-tape for one that is not';

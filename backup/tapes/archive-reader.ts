@@ -1,4 +1,4 @@
-// Reads single members of an archive from the places that its index gives, and checks each against its checksum.
+// Reads single members of an archive from the offsets in its index, and checks each against its checksum.
 import { createHash } from 'node:crypto';
 import type { Reporter } from '../../archive/reporter.js';
 import { BLOCK } from '../../archive/tar/block.js';
@@ -14,12 +14,12 @@ import { formatOf } from '../formats/format.js';
 import type { VolumeFinder } from './volume-finder.js';
 import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 
-/** The failures that cost one member, and leave the others to be read. */
+/** Whether the error costs one file, and leaves the others to be read. */
 export function costsOnlyMember(error: unknown): error is TapeError {
   return hasCode(error, 'ERR_HURT', 'ERR_LOST', 'ERR_NO_TAPE', 'ERR_STUCK');
 }
 
-/** Those of them that leave open whether the member is hurt. */
+/** Whether the tape was unavailable, so that the file is unchecked and not damaged. */
 export function isOutOfReach(error: unknown): boolean {
   return hasCode(error, 'ERR_NO_TAPE', 'ERR_STUCK');
 }
@@ -44,11 +44,11 @@ export async function openCursor(
 export class ArchiveReader {
   private readonly volumes: SoughtVolume[];
   private current: { layout: VolumeLayout; cursor: VolumeCursor } | undefined;
-  /** How far it has been read. */
+  /** The offset in the archive of the last read. */
   private reached = 0;
   private readonly unavailable = new Map<SoughtVolume, TapeError>();
 
-  /** With `guessesPlaces`, what follows damage is given too, though it may be misplaced. */
+  /** With `guessesPlaces`, the bytes after damage are returned too, though their offsets may be wrong. */
   constructor(
     private readonly finder: VolumeFinder,
     private readonly archive: TapeArchive,
@@ -58,7 +58,7 @@ export class ArchiveReader {
     this.volumes = soughtVolumesOf(archive);
   }
 
-  /** Members are read fastest in the order of their places. */
+  /** Members are read fastest in the order of their offsets. */
   private inputOf(place: MemberPlace): ByteInput {
     const end = place.offset + place.length;
     let offset = place.offset;
@@ -73,7 +73,10 @@ export class ArchiveReader {
     return new ByteInput({ read });
   }
 
-  /** Call before any data is read. What it gives reads the rest, and throws unless the checksums are right. */
+  /**
+   * Returns a function that reads the rest of the member, and throws unless its checksums are right. Call before any
+   * read.
+   */
   private checkOf(place: MemberPlace, member: Member, { headers, data }: TarReader): () => Promise<void> {
     const hash = startMemberHash(kindOfSum(place.sum), member, headers);
     // The member's checksum covers a sparse file, whose holes would take long to sum.
@@ -89,7 +92,10 @@ export class ArchiveReader {
     };
   }
 
-  /** Hands over the member as its headers describe it. `take` must not rely on any of it until `check` has passed. */
+  /**
+   * Calls `take` with the member as its headers describe it. `take` must not rely on any of it until `check` has
+   * passed.
+   */
   async withMember<T>(
     place: MemberPlace,
     take: (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T,
@@ -107,7 +113,7 @@ export class ArchiveReader {
     }
   }
 
-  /** The bytes of a member that is known to be damaged, with zeros for those that cannot be read. */
+  /** Yields the bytes of a member that is known to be damaged, with zeros for those that cannot be read. */
   async *remainsOf({ offset, length }: Omit<MemberPlace, 'sum'>): AsyncGenerator<Buffer, undefined> {
     const end = offset + length;
     for (let at = offset; at < end;) {
@@ -124,6 +130,7 @@ export class ArchiveReader {
     await current?.cursor.stop();
   }
 
+  /** Records the damage in the findings, and returns the error to throw. */
   private hurt(place: MemberPlace, why: string): TapeError {
     const places = this.finder.noteDamage(this.archive, volumesHolding(this.archive, place));
     return new TapeError('ERR_HURT', `it is damaged on ${places} (${why})`);

@@ -1,4 +1,4 @@
-// Checks that the tapes still hold what the catalog believes, and marks there what has been lost.
+// Checks that the tapes still contain what the catalog says, and marks in the catalog what is lost or damaged.
 import type { MountedTape } from '../../archive/drive/mounted-tape.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode } from '../../shared/system/errors.js';
@@ -14,7 +14,7 @@ interface NotedVolume extends SoughtVolume {
   run: Run;
 }
 
-/** The volumes that the runs are believed to have on a tape, in the order of their positions. */
+/** Returns the volumes that the catalog has on a tape, in the order of their positions. */
 export function volumesNotedOn(tape: TapeIdentity, runs: Run[]): NotedVolume[] {
   const all = runs.flatMap((run) =>
     tapeArchivesOf(run)
@@ -39,7 +39,7 @@ export function requireChainInChanger(chain: Run[], listed: ListedTape[], runs: 
   }
 }
 
-/** Gives the volumes on a renamed tape its new name. */
+/** Updates the catalog for tapes that have been renamed. */
 export async function followRenames(catalog: Catalog, listed: ListedTape[]): Promise<void> {
   const { runs } = catalog;
   const renamed = runs.flatMap((run) =>
@@ -91,7 +91,7 @@ export class TapeAudit {
     const wanted = last && last.label !== needed.at(-1)?.label ? [...needed, last] : needed;
     for (const { label } of await wholeVolumesAmong(tape, wanted)) this.states.set(label, 'whole');
     for (const noted of needed) await this.inspect(noted);
-    // A write destroys all behind it, so if the last volume is there, the others are.
+    // A write destroys all that follows it, so if the last volume is there, the others are.
     if (last && (await this.inspect(last)) !== 'whole') await this.findOtherLosses();
     const harmed = needed.find(({ label }) => this.states.get(label) !== 'whole');
     if (harmed) throw unusableBase(`this backup would build on ${harmed.run.id}, which is no longer whole`);
@@ -101,7 +101,7 @@ export class TapeAudit {
     const { labels, isAllReadable } = await labelsOn(this.tape);
     const noted = volumesNotedOn(this.identity, this.catalog.runs);
     const lastPresent = noted.findLast(({ label }) => labels.has(label));
-    // It may have lost its end.
+    // The last volume with a label may have lost its end.
     if (lastPresent) await this.inspect(lastPresent);
     for (const missing of noted.filter(({ label }) => !labels.has(label))) {
       const isBehindLast = !lastPresent || missing.volume.file > lastPresent.volume.file;

@@ -1,4 +1,4 @@
-// Finds a volume on the tape in the drive. Its noted position is a hint, and its label is the proof.
+// Finds a volume on the tape in the drive. Its position in the catalog is a hint, and its label is the proof.
 import { crc32 } from 'node:zlib';
 import { BLOCK } from '../../archive/tar/block.js';
 import { TapeError } from '../../shared/system/errors.js';
@@ -9,7 +9,7 @@ import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js
 /** A label lies within these first bytes of its volume, in either format. */
 const LABEL_BYTES = 2 * BLOCK;
 
-/** A drive that is set to other blocks fails every read, which says nothing about the tape. */
+/** A drive that is set to another block size fails every read, which says nothing about the tape. */
 function refuseWrongBlockSize(tape: MountedTape, start: FileStart | undefined, { volume }: SoughtVolume): void {
   const isFixed = tape.blockSize !== 0 && tape.blockSize !== volume.layout?.record;
   if (!isFixed || start?.fault === undefined) return;
@@ -29,7 +29,7 @@ export async function searchForLabel(tape: MountedTape, { label }: SoughtVolume)
   return undefined;
 }
 
-/** Whether the bytes hold the label with one wrong character at most. */
+/** Whether the bytes contain the label with one wrong character at most. */
 function holdsNearly(bytes: Buffer, label: string): boolean {
   const wanted = Buffer.from(label);
   const last = Math.min(bytes.length, LABEL_BYTES) - wanted.length;
@@ -40,7 +40,9 @@ function holdsNearly(bytes: Buffer, label: string): boolean {
   return false;
 }
 
-/** The CRC-32 of the last record of the file that the head is in. Undefined if the drive cannot get there. */
+/**
+ * Returns the CRC-32 of the last record of the file that the head is in, or undefined if the drive cannot get there.
+ */
 export async function crcOfLastRecord(tape: MountedTape): Promise<number | undefined> {
   if ((await tape.passFile()) !== 'there') return undefined;
   tape.file = undefined;
@@ -50,8 +52,8 @@ export async function crcOfLastRecord(tape: MountedTape): Promise<number | undef
 }
 
 /**
- * For a label that is nowhere on the tape: what lies at the noted place, if that seems to be the volume with its label
- * damaged. The members' own checksums then decide. `isNamedTape` says that the tape has the name that was noted.
+ * For a label that is nowhere on the tape, returns the file at the catalog's position if that seems to be the volume
+ * with a damaged label. The members' checksums then decide. `isNamedTape` says that the tape has the expected name.
  */
 export async function lookBehindDamagedLabel(
   tape: MountedTape,

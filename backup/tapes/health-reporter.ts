@@ -8,7 +8,7 @@ export class HealthReporter {
 
   constructor(private readonly context: Pick<BackupContext, 'onLog' | 'onNotice'>) {}
 
-  /** It does not throw: a drive that will not answer may still store and read. */
+  /** Never throws: a drive that does not report its health may still store and read. */
   async report(tape: MountedTape): Promise<void> {
     const { onLog, onNotice } = this.context;
     const health = await tape.health().catch((): DriveHealth => ({}));

@@ -15,11 +15,11 @@ import { VolumeChain } from './volume-chain.js';
 
 export interface Scan {
   facts: Pick<CatalogArchive, 'format' | 'folder' | 'members' | 'bytes' | 'sha256' | 'index' | 'inexact' | 'doubt'>;
-  /** With the layouts that were found. */
+  /** The archive's volumes, with the layouts that were found. */
   volumes: TapeArchive['volumes'];
-  /** Undefined if the archive's end was not reached. */
+  /** The seal, or undefined if the archive's end was not reached. */
   seal: Seal | undefined;
-  /** Why one of its volumes could not be had. */
+  /** Why one of the volumes could not be read. */
   refusal: TapeError | undefined;
 }
 
@@ -68,7 +68,7 @@ class Scanner {
     }
   }
 
-  /** Zeros with no seal behind them are damage, and the reading goes on. */
+  /** Zeros with no seal after them are damage, and the reading continues. */
   private async sealBehindZeros(): Promise<Seal | undefined> {
     this.formats.noteEndBlocks();
     const seal = await sealAtEnd(this.reader, this.input);

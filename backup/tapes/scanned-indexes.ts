@@ -1,5 +1,5 @@
-// An archive of format 1 has one checksum for all its files, and the catalog has no places for them. So that no file
-// takes its name unchecked, such an archive is read twice: first to check it and to make an index, then to restore.
+// An archive of format 1 has one checksum for all its files, and the catalog has no offsets for them. So that no file
+// is restored unchecked, such an archive is read twice: first to check it and to make an index, then to restore.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -32,7 +32,7 @@ export class ScannedIndexes {
     return scan;
   }
 
-  /** Says whether any of the archives had to be scanned. */
+  /** Returns whether any of the archives had to be scanned. */
   async scanWhereNeeded(parts: Part[], finder: VolumeFinder, reporter: Reporter): Promise<boolean> {
     const unindexed = parts.filter(({ archive }) => formatOf(archive).needsScan(archive));
     for (const part of unindexed) {
@@ -42,7 +42,7 @@ export class ScannedIndexes {
     return unindexed.length > 0;
   }
 
-  /** Whether nothing tells which of the archive's files are right. */
+  /** Whether the archive is damaged, and nothing shows which of its files are right. */
   isUntrusted(archive: CatalogArchive): boolean {
     return (this.scans.get(archive)?.facts ?? archive).doubt === 'untrusted';
   }
@@ -51,7 +51,7 @@ export class ScannedIndexes {
     return this.scans.get(archive)?.refusal;
   }
 
-  /** The catalog's entries, with what a scan has added. Only the catalog knows what was excluded or flawed. */
+  /** Yields the catalog's entries, with what a scan has added. Only the catalog knows what was excluded or inexact. */
   *entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
     const scan = this.scans.get(part.archive);
     const scanned = scan?.facts.index && new SortedLookup(readLines<Entry>(scan.path, scan.facts.index));

@@ -20,7 +20,7 @@ function identityAfter(text: string | undefined, start: Buffer): TapeIdentity | 
   return label && { name: nameAfter(label), id: tapeIdIn(start) };
 }
 
-/** By the first backup on it. It may move the head. */
+/** Identifies the tape by the first backup on it. May move the head. */
 async function identityByContent(tape: MountedTape): Promise<TapeIdentity> {
   const { isBlank: isKnownBlank, record = Buffer.alloc(0) } = tape.beginning ?? {};
   if (isKnownBlank) return { name: undefined };
@@ -44,8 +44,8 @@ async function identityByContent(tape: MountedTape): Promise<TapeIdentity> {
 }
 
 /**
- * The name that the runs have for the cartridge. It differs if the label that named it has been damaged, or if it was
- * named after another program's data. Undefined if they do not know it.
+ * Returns the name that the runs have for the cartridge, or undefined if they do not know it. The name differs if the
+ * label that named it has been damaged, or if it was named after another program's data.
  */
 export function notedNameOf(name: string | undefined, runs: Run[]): string | undefined {
   const noted = runs.flatMap(tapeArchivesOf).flatMap(soughtVolumesOf);
@@ -57,7 +57,7 @@ export function notedNameOf(name: string | undefined, runs: Run[]): string | und
   return namesake && isNamedByContent(namesake.volume) ? namesake.volume.tape : undefined;
 }
 
-/** With the name that `runs` have for it. It may move the head. */
+/** Identifies the tape in the drive, by the name that `runs` have for it. May move the head. */
 export async function identify(tape: MountedTape, runs: Run[]): Promise<TapeIdentity> {
   const { name, id } = tape;
   if (name !== undefined && id && !volumesOfRuns(runs).some(isNamedByContent)) {
@@ -72,7 +72,10 @@ export function identityOfListed({ name, id, imageBytes }: ListedTape): TapeIden
   return { name, id: id ?? (imageBytes === undefined ? undefined : '') };
 }
 
-/** The changer's tape that holds the volume. One that has its id under a new name has been renamed, unless it is a copy. */
+/**
+ * Returns the changer's tape that the catalog means. The same id under a new name is a renamed tape, unless it is a
+ * copy.
+ */
 export function listedTapeOf(noted: NotedTape, listed: ListedTape[], runs: Run[]): ListedTape | undefined {
   const same = listed.find((tape) => isSameTape(noted, identityOfListed(tape)));
   if (same || noted.tapeId === undefined) return same;

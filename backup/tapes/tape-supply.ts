@@ -8,12 +8,12 @@ import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { tapesOf, volumesOfRuns } from '../records/run.js';
 
-/** The search begins with one of these when a tape has ended a volume. */
+/** The search for the next tape begins with one of these codes when a volume has run out of room. */
 export const TAPE_FULL = 'ERR_TAPE_FULL';
 export const DISK_FULL = 'ERR_DISK_FULL';
 
 export interface TapeSupply extends Omit<TapeSearch<never>, 'take'> {
-  /** Loads the run's first tape. Gives the reason if the one in the drive need not be tried. */
+  /** Loads the run's first tape. Returns an error if the tape in the drive is not worth trying. */
   begin(): Promise<TapeError | undefined>;
 }
 
@@ -21,7 +21,7 @@ export function noRoomOnDisk({ reason }: TapeError): TapeError {
   return new TapeError('ERR_NO_ROOM', `${reason}; free some space on the machine that has the tape`);
 }
 
-/** Only a virtual tape shows from outside that it is blank. What lies in a mail slot is on its way in or out. */
+/** Only a virtual tape can be seen to be blank without loading it. A tape in a mail slot is on its way in or out. */
 export function mayBeBlank({ drive, imageBytes, writeProtected, mailSlot, cleaning, problem }: ListedTape): boolean {
   return drive === null && problem === undefined && !imageBytes && !writeProtected && !mailSlot && !cleaning;
 }
@@ -44,7 +44,7 @@ export class StackAndBlanks implements TapeSupply {
     return { action: 'write', reason };
   }
 
-  /** Every other virtual tape lies on the same disk as one that has filled it. */
+  /** A full disk ends the search, since every other virtual tape lies on the same disk. */
   async fetch(refusal: TapeError): Promise<boolean> {
     if (refusal.code === DISK_FULL) return false;
     return this.drive.changer.fetch(async (tapes) => (await this.loadNext(tapes, refusal)) || this.loadBlank(tapes));
@@ -58,7 +58,9 @@ export class StackAndBlanks implements TapeSupply {
     throw new TapeError('ERR_NO_TAPE', `${refusal.reason}, and no other was given; ${next}`);
   }
 
-  /** These may have data: the plan's own last tape, if another user's has taken its place, and the next of the stack. */
+  /**
+   * Loads a tape that may have data: the plan's last, if another user's has taken its place, or the next of the stack.
+   */
   private async loadNext(tapes: ListedTape[], refusal: TapeError): Promise<boolean> {
     const last = isForeignTapeError(refusal) ? volumesOfRuns(this.catalog.runs).at(-1)?.tape : undefined;
     const own = tapes.find((tape) => tape.name === last && !obstacleToLoading(tape) && !tape.mailSlot);
@@ -73,7 +75,7 @@ export class StackAndBlanks implements TapeSupply {
     const inUse = new Set([...this.used, ...this.tried, ...this.catalog.runs.flatMap(tapesOf)]);
     try {
       for (const { name } of tapes.filter((tape) => mayBeBlank(tape) && !inUse.has(tape.name))) {
-        // Loading it ends the loan.
+        // The second load ends the loan.
         if ((await this.load(name, { borrows: true })) && (await this.provesBlank(name)) && (await this.load(name))) {
           return true;
         }

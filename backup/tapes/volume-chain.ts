@@ -7,9 +7,9 @@ import { costsOnlyMember } from './archive-reader.js';
 import type { VolumeFinder } from './volume-finder.js';
 import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 
-/** Gives the bytes of one volume after another, and finds out their layouts. */
+/** Reads the bytes of one volume after another, and works out their layouts. */
 export class VolumeChain {
-  /** The archive's, with the layout of each that has been read. */
+  /** The archive's volumes, with the layout of each that has been read. */
   readonly volumes: Volume[];
   hasTags = false;
   hasMetDamage = false;
@@ -28,7 +28,7 @@ export class VolumeChain {
     this.chunks = this.readVolumes(soughtVolumesOf(archive));
   }
 
-  /** How many have been given. */
+  /** How many bytes have been read. */
   get bytes(): number {
     return this.reached.end;
   }

@@ -1,4 +1,4 @@
-// Brings the head to the volumes that a job wants to read, and keeps what that shows of the tapes.
+// Moves the head to the volumes that a job wants to read, and collects findings about the tapes.
 import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
@@ -35,12 +35,12 @@ export class VolumeFinder {
   readonly copies = new Map<Volume, NotedTape & { file: number }>();
   /** How often damage has been met. */
   damageCount = 0;
-  /** Each is asked for once. */
+  /** The tapes that were asked for and not given. None is asked for twice. */
   private readonly notGiven = new Map<string, TapeError>();
   private readonly health: HealthReporter;
   private readonly said = new Set<string>();
 
-  /** With `wantsOriginals`, a copy in the drive is read only if the tape itself is not to be had. */
+  /** With `wantsOriginals`, a copy in the drive is read only if the original tape is unavailable. */
   constructor(
     private readonly drive: Drive,
     private readonly catalog: Catalog,
@@ -51,7 +51,7 @@ export class VolumeFinder {
   }
 
   /**
-   * Throws `ERR_NO_TAPE` if the volume's tape is not to be had, `ERR_LOST` if that no longer holds it, and `ERR_STUCK`
+   * Throws `ERR_NO_TAPE` if the volume's tape is unavailable, `ERR_LOST` if the volume is gone from it, and `ERR_STUCK`
    * if damage stops the search.
    */
   find(sought: SoughtVolume): Promise<FoundVolume> {
@@ -80,7 +80,7 @@ export class VolumeFinder {
     });
   }
 
-  /** Books damage to the tapes that these volumes were read from, and names those. */
+  /** Records damage on the tapes that these volumes were read from. Returns their positions, for a message. */
   noteDamage(archive: TapeArchive, volumes: Volume[]): string {
     this.damageCount++;
     for (const volume of volumes) {
@@ -95,7 +95,7 @@ export class VolumeFinder {
     return placesText(volumes.map((volume) => this.copies.get(volume) ?? volume));
   }
 
-  /** Call before the tape leaves the drive. It does not throw. */
+  /** Call this before the tape leaves the drive. Never throws. */
   async reportHealth(): Promise<void> {
     const { tape } = this.drive;
     if (tape && !this.context.signal?.aborted) await this.health.report(tape);
@@ -120,7 +120,9 @@ export class VolumeFinder {
     return obstacle === undefined;
   }
 
-  /** What the drive says without moving the tape. Only the labels can tell a cartridge that has no barcode. */
+  /**
+   * Decides without moving the tape. A cartridge without a barcode may be any tape, since only its labels identify it.
+   */
   private async mayBeTapeOf(volume: Volume, { name, id }: MountedTape): Promise<boolean> {
     if (name === undefined || isNamedByContent(volume)) return true;
     if (isSameTape(volume, { name, id: id || undefined })) return true;
@@ -144,7 +146,7 @@ export class VolumeFinder {
     const isIt = mayBeIt && (Boolean(tape.id && tape.id === volume.tapeId) || isSameTape(volume, identity));
     const which = name === volume.tape ? 'another tape of that name' : `the tape ${name}`;
     const holding = `the drive holds ${name === undefined ? 'a blank tape' : which}`;
-    // When the same tape comes twice, it is what the user takes for the right one.
+    // If the same tape is loaded twice, the user takes it for the right one, so it is searched.
     const isWorthSearch = isIt || name === NAME_WITH_UNREADABLE_START || holdings.has(holding);
     holdings.add(holding);
     const found = isWorthSearch ? await this.search(tape, sought, isIt) : undefined;
@@ -155,7 +157,7 @@ export class VolumeFinder {
     throw new TapeError('ERR_LOST', reason);
   }
 
-  /** Another tape may be a copy, or a cartridge whose first label is damaged. */
+  /** Searches the whole tape, which may be a copy, or a cartridge whose first label is damaged. */
   private async search(tape: MountedTape, sought: SoughtVolume, isIt: boolean): Promise<FoundVolume | undefined> {
     const labelled = await searchForLabel(tape, sought);
     const start = labelled ?? (await lookBehindDamagedLabel(tape, sought, isIt));

@@ -1,4 +1,4 @@
-// Says whether a volume is still on the tape in the drive, from its label to its last record, without reading it all.
+// Checks whether a volume is still on the tape in the drive, from its label to its last record, without reading it all.
 import { crc32 } from 'node:zlib';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import { decodeVolumeHeader } from '../../archive/tar/volume-header.js';
@@ -8,12 +8,12 @@ import { formatOf } from '../formats/format.js';
 import type { SoughtVolume } from '../records/run.js';
 import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel } from './find-volume.js';
 
-/** A volume that is `cut` has lost its end to an erase or a write. Only `damaged` speaks against the tape. */
+/** A volume that is `cut` has lost its end to an erase or a write. Only `damaged` means that the tape is bad. */
 export type VolumeState = 'whole' | 'gone' | 'cut' | 'damaged';
 
 const sizeOf = ({ header, start, end }: VolumeLayout): number => header + end - start;
 
-/** Those of the volumes that lie whole where they are noted. It takes one round trip, and says nothing of the others. */
+/** Returns the volumes that are whole at their catalog positions, in one round trip. The others are still unchecked. */
 export async function wholeVolumesAmong<Sought extends SoughtVolume>(
   tape: MountedTape,
   all: Sought[],

@@ -7,7 +7,7 @@ import { unsettledMs } from '../../archive/walking/file-clock.js';
 import { MemoryFiles } from '../../archive/walking/memory-files.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { entryName } from '../records/entries.js';
+import { entryName, KIND, type Standing } from '../records/entries.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
 import type { LineWriter } from '../records/line-file.js';
 import type { OwnFiles } from './own-files.js';
@@ -18,12 +18,12 @@ const MAX_LISTING_BYTES = MAX_METADATA_BYTES - MIB;
 
 export function fitsListing(names: string[]): boolean {
   let bytes = 0;
-  // Each has a letter before it and a NUL behind it.
+  // Each name has a letter before it and a NUL after it.
   for (const name of names) bytes += Buffer.byteLength(name) + 2;
   return bytes <= MAX_LISTING_BYTES;
 }
 
-/** Decides what the archive of one folder holds, and writes its snapshot while the walk goes on. */
+/** Decides what goes into the archive of one folder, and writes its snapshot during the walk. */
 export class ChangeFinder implements Changes {
   private readonly memoryFiles = new MemoryFiles();
 
@@ -51,18 +51,18 @@ export class ChangeFinder implements Changes {
     const isOwn = this.leftOutOf(at, stats);
     const planned = new Map<string, Pick<FileFacts, 'dev' | 'ino'>>();
     snapshot.add(folder);
-    const leaveOut = (child: string, standing: 'X' | 'S'): string => {
+    const leaveOut = (child: string, standing: Standing): string => {
       index.note(childOf(typed, child), { standing });
       return 'N';
     };
     const codeOf = (child: string): string => {
       if (excluded.has(child)) return 'N';
-      if (isOwn?.(child)) return leaveOut(child, 'X');
+      if (isOwn?.(child)) return leaveOut(child, KIND.excluded);
       const file = look(child);
       if (!file) return 'Y';
       const type = typeOf(file);
       if (type === 'directory') return 'D';
-      if (type === 'unknown') return leaveOut(child, 'S');
+      if (type === 'unknown') return leaveOut(child, KIND.socket);
       const locate = (): Location => ({ folder: at.folder, name: child, path: childOf(at.path, child) });
       const state = stateOf(file) + this.memoryFiles.sumOf(locate, file);
       if (unsettledMs(file) === 0) snapshot.add([child, state]);

@@ -1,14 +1,17 @@
 // What a lower level knew of a folder's files, from its snapshot.
 import type { FileFacts } from '../../archive/system/folders.js';
+import { refusal, success, type Result } from '../../shared/system/result.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { compareNames, nameWithin } from '../records/entries.js';
+import { compareNames, KIND, nameWithin } from '../records/entries.js';
 import { fileHasSum, readLines } from '../records/line-file.js';
 import type { Part } from '../records/run.js';
 
-/** A snapshot has each folder's name, in the order of the walk, and behind it the state of each of its files. */
+/** A snapshot has each folder's name, in the order of the walk, followed by the state of each of its files. */
 export type SnapshotLine = string | [child: string, state: string];
 
-/** It is compared for equality, so no clock can hide a change. The device number may change at any boot. */
+/**
+ * States are compared for equality, so no clock can hide a change. The device is left out: it may change at any boot.
+ */
 export function stateOf({
   ino,
   size,
@@ -21,7 +24,7 @@ export function stateOf({
 export class EarlierState {
   private line: SnapshotLine | undefined;
 
-  /** `inexact` are the names that the lower level did not store exactly. They count as changed. */
+  /** `inexact` lists the names that the lower level did not store exactly. They count as changed. */
   constructor(
     private readonly lines: Iterator<SnapshotLine, undefined>,
     private readonly inexact: Set<string>,
@@ -29,7 +32,7 @@ export class EarlierState {
     this.advance();
   }
 
-  /** Call in the order of the walk. Gives a test, to be called in the order of the names, for a file being unchanged. */
+  /** Returns a test of whether a file is unchanged. Enter folders in the order of the walk, and test names in order. */
   enter(folder: string): (child: string, state: string) => boolean {
     while (this.line !== undefined && (typeof this.line !== 'string' || compareNames(this.line, folder) < 0)) {
       this.advance();
@@ -53,21 +56,21 @@ export class EarlierState {
   }
 }
 
-/** A hard link is no better than the file that holds its data. */
+/** A hard link to an inexact file is inexact too. */
 function inexactNames(part: Part, catalog: Catalog): Set<string> {
   const names = new Set<string>();
   if (part.archive.inexact === 0) return names;
   for (const { name, standing, flawed, replaced, target } of catalog.entriesOf(part)) {
-    if (flawed || replaced || standing === 'M' || (target !== undefined && names.has(target))) names.add(name);
+    if (flawed || replaced || standing === KIND.missed || (target !== undefined && names.has(target))) names.add(name);
   }
   return names;
 }
 
-/** Gives the reason, if the lower level has nothing to go on from. */
-export function earlierStateOf(part: Part | undefined, catalog: Catalog): EarlierState | string {
-  if (!part) return 'the lower level does not have it';
+/** Reads the snapshot of the lower level's archive. Refuses if there is no usable one. */
+export function earlierStateOf(part: Part | undefined, catalog: Catalog): Result<EarlierState> {
+  if (!part) return refusal('the lower level does not have it');
   const { snapshot } = part.archive;
   const path = catalog.fileOf(part, 'snapshot');
-  if (!snapshot || !fileHasSum(path, snapshot)) return 'the lower level has no usable snapshot of it';
-  return new EarlierState(readLines(path, snapshot), inexactNames(part, catalog));
+  if (!snapshot || !fileHasSum(path, snapshot)) return refusal('the lower level has no usable snapshot of it');
+  return success(new EarlierState(readLines(path, snapshot), inexactNames(part, catalog)));
 }

@@ -18,7 +18,7 @@ export interface FolderNow {
 
 export interface InnerMounts {
   stored: Mount[];
-  /** By their paths as the plan would give them. */
+  /** The mounts that are not entered, by their paths as the plan would write them. */
   unentered: Map<string, Mount>;
 }
 
@@ -29,7 +29,7 @@ export function remoteMountText({ type }: Mount): string {
   return `NOT stored: it is a network or FUSE mount (${type}); name it under "folders", or exclude it`;
 }
 
-/** `isLeftOut` knows the exclusions, and the plan's other folders. A bind mount of the folder's own kind is stored. */
+/** `isLeftOut` tests for exclusions and the plan's other folders. A bind mount of the folder's own device is stored. */
 export function innerMountsOf(folder: Folder, mounts: MountPoints, isLeftOut: (path: string) => boolean): InnerMounts {
   const inner: InnerMounts = { stored: [], unentered: new Map() };
   const ownDevice = mounts.holding(folder.realPath)?.device;
@@ -46,13 +46,13 @@ export function innerMountsOf(folder: Folder, mounts: MountPoints, isLeftOut: (p
   return inner;
 }
 
-/** Whether a path lies in another of the plan's folders, which is itself inside `folder`. */
+/** Returns a test of whether a path lies in another of the plan's folders, which is itself inside `folder`. */
 export function nestedTest(folder: string, all: Iterable<string>): (path: string) => boolean {
   const nested = [...all].filter((other) => other !== folder && isInside(other, folder));
   return (path) => nested.some((other) => isInside(path, other));
 }
 
-/** For a walk of this machine. Another of the plan's `folders` has an archive of its own. */
+/** Decides which folders a local walk enters. The plan's other `folders` are skipped, as each has its own archive. */
 export function mountRule(folders: ReadonlySet<string>, reporter: Reporter): WalkHooks['enters'] {
   return ({ typed, name }, crossing) => {
     if (folders.has(typed)) return false;

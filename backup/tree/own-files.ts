@@ -58,7 +58,7 @@ function isLocked(file: Location): boolean {
 export class OwnFiles {
   private byIdentity: [identity: string, isOwn: NameTest][] | undefined;
 
-  /** `served` are the names of the run's tapes, if a server on this machine has them. */
+  /** `served` lists the names of the run's tapes, if a server on this machine has them. */
   private constructor(
     private readonly folders: [path: string, isOwn: NameTest][],
     private readonly served: Iterable<string>,
@@ -80,7 +80,7 @@ export class OwnFiles {
     return new OwnFiles(folders, remote ? tapeNames : []);
   }
 
-  /** Undefined if the folder holds nothing of the plan's own. */
+  /** Returns a test for the plan's own files in the folder, or undefined if the folder has none. */
   testFor(folder: Location, identity: string): NameTest | undefined {
     if (this.isServedFrom(folder)) return everything;
     // A data folder may have been made only when the archive was opened, so the paths are looked at late.
@@ -89,7 +89,7 @@ export class OwnFiles {
     return tests.length > 0 ? (name) => tests.some((isOwn) => isOwn(name)) : undefined;
   }
 
-  /** For a path of the plan, which may lie at any depth in what is left out. */
+  /** Whether a path is one of the plan's own files, or lies at any depth in one of its own folders. */
   hasPath(path: string): boolean {
     for (let inner = path; inner !== dirname(inner); inner = dirname(inner)) {
       const folder = dirname(inner);
@@ -98,7 +98,7 @@ export class OwnFiles {
     return false;
   }
 
-  /** A server does not say where its data folder is. It is the one in which the run's tape is open. */
+  /** A server does not say where its data folder is, so it is recognised by the run's tape being open in it. */
   private isServedFrom(folder: Location): boolean {
     if (!TAPE_FOLDERS.includes(basename(folder.path))) return false;
     const isOpen = (tape: string): boolean => isLocked(beside(folder, `tapes/${tape}.tap`));

@@ -1,5 +1,5 @@
-// Notes the folders and links above a plan's folders. No archive holds them, and one of them may be all that keeps a file
-// private.
+// Records the folders and links above a plan's folders. No archive contains them, and the mode of one may be all that
+// keeps a file private.
 import { basename, dirname } from 'node:path';
 import { Reporter } from '../../archive/reporter.js';
 import { MemberMaker } from '../../archive/storing/member-maker.js';
@@ -17,7 +17,7 @@ export function pathsAbove(path: string): string[] {
   return namesAbove(entryName(path)).map((name) => `/${name}`);
 }
 
-/** Each real folder and each link above the paths. The value is where a link leads. */
+/** Maps each link above the paths to its target, and each real folder above them to undefined. */
 export function waysTo(
   paths: string[],
   realPath: (path: string) => string | undefined,
@@ -34,7 +34,7 @@ export function waysTo(
   return ways;
 }
 
-/** It leaves out the names in `known`. A folder that cannot be read has no facts. */
+/** Describes the ancestors that are not in `known`. A folder that cannot be read gets no metadata. */
 export function localWaysTo(paths: string[], format: Plan['format'], known: ReadonlyMap<string, Above>): Above[] {
   const reporter = new Reporter('backup', '', {});
   const reader = new EntryReader(reporter, {}, { readsXattrs: format === 'pax' });

@@ -14,7 +14,7 @@ export interface Match {
   kind: Child['kind'];
 }
 
-/** Gives what is in each of the folders. One that does not exist has nothing. */
+/** Lists each of the folders. A folder that does not exist is listed as empty. */
 export type Lister = (folders: string[]) => Promise<Child[][]>;
 
 /** `pattern` is absolute, and has a wildcard. */
