@@ -4,7 +4,7 @@ import { refusal, type Refusal } from '../../shared/system/result.js';
 import { formatOf } from '../formats/format.js';
 import { hasMissed, partsOf, partWith, type Part, type Run } from '../records/run.js';
 import type { Catalog } from './catalog.js';
-import { harmTo } from './harm.js';
+import { describeDamage } from './harm.js';
 
 /** Returns the error that makes the run start again as a level 0. */
 export function unusableBase(reason: string): TapeError {
@@ -15,8 +15,8 @@ export function refusalToBuildOn(base: Run, catalog: Catalog): Refusal | undefin
   const missing = catalog.missingBaseOf(base);
   if (missing) return refusal(`the backup ${missing}, which this one would build on, is not in the catalog`);
   for (const run of catalog.chainOf(base)) {
-    const harm = harmTo(run);
-    if (harm) return refusal(`the backup ${run.id}, which this one would build on, is ${harm}`);
+    const damage = describeDamage(run);
+    if (damage) return refusal(`the backup ${run.id}, which this one would build on, is ${damage}`);
     for (const part of partsOf(run)) {
       if (!formatOf(part.archive).isCurrent) return refusal(`the backup ${run.id} is of an older format`);
       const path = catalog.damagedIndexOf(part);

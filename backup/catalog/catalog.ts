@@ -9,7 +9,7 @@ import { SUFFIXES } from '../formats/indexed.js';
 import { isRunId, RUN_ID } from '../names/labels.js';
 import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
 import { DroppedRuns } from './dropped.js';
-import { FAULTS_FILE, TapeFaults } from './faults.js';
+import { BAD_TAPES_FILE, BadTapes } from './bad-tapes.js';
 import type { Entry } from '../records/entries.js';
 import {
   basesOf,
@@ -20,7 +20,7 @@ import {
   type DropCause,
   type Part,
   type Run,
-  type SourceFacts,
+  type SourceInfo,
 } from '../records/run.js';
 
 /** The files that an archive has in its run's folder. Each is named NUMBER.SUFFIX. */
@@ -31,7 +31,7 @@ const RUN_FILE = 'run.json';
 export const MANIFEST_FILE = 'manifest.json';
 
 const OWN_PATH = new RegExp(
-  `^((dropped|${FAULTS_FILE}|job|lock|name|rebuilding|running|${RUN_ID})(/|$)|logs/${RUN_ID}\\.log$)`,
+  `^((dropped|${BAD_TAPES_FILE}|job|lock|name|rebuilding|running|${RUN_ID})(/|$)|logs/${RUN_ID}\\.log$)`,
 );
 
 /** Whether a path in the catalog's folder is part of the catalog. Users may keep other files there. */
@@ -65,11 +65,11 @@ export class Catalog {
   /** The committed runs, in the order in which they were made. */
   runs: Run[];
   readonly dropped: DroppedRuns;
-  readonly faults: TapeFaults;
+  readonly badTapes: BadTapes;
 
   constructor(readonly folder: string) {
     this.dropped = new DroppedRuns(folder);
-    this.faults = new TapeFaults(folder);
+    this.badTapes = new BadTapes(folder);
     this.runs = this.runFolders()
       .filter((id) => this.hasRunFile(id))
       .map((id) => readRunFile(this.runFile(id), id))
@@ -127,7 +127,7 @@ export class Catalog {
   }
 
   /** Returns what was recorded about the archive's folder when it was stored. */
-  sourceOf(part: Part, now: SourceFacts): SourceFacts | undefined {
+  sourceOf(part: Part, now: SourceInfo): SourceInfo | undefined {
     return formatOf(part.archive).source(this.filesOf(part), now);
   }
 

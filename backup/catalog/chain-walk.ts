@@ -6,21 +6,21 @@ import { partsOf, partWith, type Part, type Run } from '../records/run.js';
 /** Reads an archive's index, like `Catalog.entriesOf`. */
 export type EntrySource = (part: Part, texts?: string[]) => Generator<Entry, undefined>;
 
-interface Held {
+interface StoredCopy {
   part: Part;
   entry: Entry;
 }
 
 export interface Resolution {
   /** Where the latest stored copy is. */
-  held: Held | undefined;
+  copy: StoredCopy | undefined;
   /** Whether a later level should have stored the file and did not, so that the copy is out of date. */
   isMissed: boolean;
   /** Whether the file is unchanged since a level that the catalog no longer has, or has only in part. */
   isOrphaned: boolean;
 }
 
-const NOT_HELD: Resolution = { held: undefined, isMissed: false, isOrphaned: false };
+const NOT_STORED: Resolution = { copy: undefined, isMissed: false, isOrphaned: false };
 
 /** One folder's archives along a chain. */
 export interface Levels {
@@ -60,11 +60,12 @@ export class ChainWalk {
 
   resolve(entry: Entry): Resolution {
     const [latest] = this.levels.parts;
-    if (entry.standing === KIND.folder) return { held: this.folderFacts(entry), isMissed: false, isOrphaned: false };
+    if (entry.standing === KIND.folder)
+      return { copy: this.folderWithMetadata(entry), isMissed: false, isOrphaned: false };
     if (isStored(entry)) {
-      return { held: { part: latest, entry }, isMissed: false, isOrphaned: false };
+      return { copy: { part: latest, entry }, isMissed: false, isOrphaned: false };
     }
-    return entry.standing === KIND.excluded || entry.standing === KIND.socket ? NOT_HELD : this.resolveInLower(entry);
+    return entry.standing === KIND.excluded || entry.standing === KIND.socket ? NOT_STORED : this.resolveInLower(entry);
   }
 
   private resolveInLower({ name, standing }: Entry): Resolution {
@@ -72,18 +73,18 @@ export class ChainWalk {
     for (const { part, lookup } of this.lower) {
       const entry = lookup.find(name);
       if (entry && isStored(entry)) {
-        return { held: { part, entry }, isMissed, isOrphaned: false };
+        return { copy: { part, entry }, isMissed, isOrphaned: false };
       }
       if (!entry || !isInLowerLevel(entry)) break;
       isMissed ||= entry.standing === KIND.missed;
     }
     // In a whole chain, a name that no level stored was excluded. An index that was made by a scan does not record
     // that.
-    return { held: undefined, isMissed, isOrphaned: !isMissed && !this.levels.isWhole };
+    return { copy: undefined, isMissed, isOrphaned: !isMissed && !this.levels.isWhole };
   }
 
   /** An old index has no folder metadata until its archive is scanned, so the latest level that has some is used. */
-  private folderFacts(entry: Entry): Held | undefined {
+  private folderWithMetadata(entry: Entry): StoredCopy | undefined {
     if (entry.facts) return { part: this.levels.parts[0], entry };
     for (const { part, lookup } of this.lower) {
       const older = lookup.find(entry.name);

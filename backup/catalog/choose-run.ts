@@ -1,7 +1,7 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { timeOfRun } from '../names/labels.js';
 import type { Catalog } from './catalog.js';
-import { notedTapesOf, type Run } from '../records/run.js';
+import { allTapesOf, type Run } from '../records/run.js';
 
 /** A time, or the id of a run. */
 export type Moment = Date | string;
@@ -21,9 +21,9 @@ export function requireRuns(catalog: Catalog): void {
 
 /** Returns the runs that were written to the tape. Throws if there are none. */
 export function runsOnTape(catalog: Catalog, name: string): Run[] {
-  const runs = catalog.runs.filter((run) => notedTapesOf(run).includes(name));
+  const runs = catalog.runs.filter((run) => allTapesOf(run).includes(name));
   if (runs.length > 0) return runs;
-  const known = [...new Set(catalog.runs.flatMap(notedTapesOf))].join(', ');
+  const known = [...new Set(catalog.runs.flatMap(allTapesOf))].join(', ');
   throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${name}; its tapes are ${known}`);
 }
 
@@ -39,22 +39,22 @@ function runsUpTo(catalog: Catalog, at: Moment | undefined): Run[] {
 interface ChosenRun {
   run: Run;
   /** Why the run may not be the one that the user meant. */
-  doubt: string | undefined;
+  warning: string | undefined;
 }
 
 /** Returns the next run, if its date is later than that of its own successor, or than now. */
-function misdatedBehind(run: Run, { runs }: Catalog): Run | undefined {
+function misdatedSuccessor(run: Run, { runs }: Catalog): Run | undefined {
   const [next, afterNext] = runs.slice(runs.indexOf(run) + 1);
   const latestTrueTime = afterNext ? timeOfRun(afterNext.id) : Date.now();
   return next && isDatedAfter(next, latestTrueTime) ? next : undefined;
 }
 
-function doubtAbout(run: Run, candidates: Run[], catalog: Catalog): string | undefined {
+function warningAbout(run: Run, candidates: Run[], catalog: Catalog): string | undefined {
   const last = candidates.at(-1);
   if (last && last !== run) {
     return `the later backup ${last.id} was interrupted, or its end is lost; --at ${last.id} restores what it has`;
   }
-  const misdated = misdatedBehind(run, catalog);
+  const misdated = misdatedSuccessor(run, catalog);
   return misdated && `the later backup ${misdated.id} was dated by a wrong clock; choose one by its id from --backups`;
 }
 
@@ -63,7 +63,7 @@ export function chooseRun(catalog: Catalog, at: Moment | undefined): ChosenRun {
   requireRuns(catalog);
   const candidates = runsUpTo(catalog, at);
   const run = candidates.findLast(({ unfinished }) => !unfinished) ?? candidates.at(-1);
-  if (run) return { run, doubt: typeof at === 'string' ? undefined : doubtAbout(run, candidates, catalog) };
+  if (run) return { run, warning: typeof at === 'string' ? undefined : warningAbout(run, candidates, catalog) };
   const which = typeof at === 'string' ? at : 'from that time or earlier';
   throw new TapeError('ERR_CATALOG', `there is no backup ${which}; see "tapewire restore --backups"`);
 }

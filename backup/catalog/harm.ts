@@ -3,7 +3,7 @@ import type { Run } from '../records/run.js';
 import type { Catalog } from './catalog.js';
 
 /** Returns a few words on what is wrong with the run's own archives, or undefined if nothing is. */
-export function harmTo({ archives, unfinished }: Run): string | undefined {
+export function describeDamage({ archives, unfinished }: Run): string | undefined {
   const volumes = archives.flatMap((archive) => archive.volumes);
   const lost = volumes.filter((volume) => volume.lost);
   if (lost.length > 0) return lost.length === volumes.length ? 'lost' : 'partly lost';
@@ -13,9 +13,9 @@ export function harmTo({ archives, unfinished }: Run): string | undefined {
 
 /** Like `describeDamage`, for the run and all that it builds on. */
 export function harmToChain(run: Run, catalog: Catalog): string | undefined {
-  const own = harmTo(run);
+  const own = describeDamage(run);
   if (own) return own;
   if (catalog.missingBaseOf(run)) return 'its lower level is gone';
-  const lower = catalog.chainOf(run).map(harmTo).find(Boolean);
+  const lower = catalog.chainOf(run).map(describeDamage).find(Boolean);
   return lower && `its lower level is ${lower}`;
 }

@@ -11,10 +11,10 @@ import {
   nameWithin,
   ROOT,
   type Entry,
-  type Standing,
+  type EntryKind,
 } from '../records/entries.js';
 import { LineWriter, readLines } from '../records/line-file.js';
-import type { FileSum, FolderFacts } from '../records/run.js';
+import type { FileSum, FolderMetadata } from '../records/run.js';
 
 /** The fields of an entry that come from neither a member nor a listing. */
 export type Note = Partial<Pick<Entry, 'standing' | 'facts' | 'linkKey' | 'flawed' | 'padded' | 'replaced'>>;
@@ -26,10 +26,13 @@ interface OpenFolder {
   next: number;
 }
 
-export function factsOf({ mode, uid, gid, user, group, xattrs }: Member, format: ArchiveFormat): FolderFacts {
-  const facts: FolderFacts = { mode, uid, gid, user, group };
-  if (format === 'pax') facts.xattrs = [...(xattrs ?? [])].map(([key, value]) => [key, value.toString('base64')]);
-  return facts;
+export function folderMetadataOf(
+  { mode, uid, gid, user, group, xattrs }: Member,
+  format: ArchiveFormat,
+): FolderMetadata {
+  const metadata: FolderMetadata = { mode, uid, gid, user, group };
+  if (format === 'pax') metadata.xattrs = [...(xattrs ?? [])].map(([key, value]) => [key, value.toString('base64')]);
+  return metadata;
 }
 
 /** Writes an archive's index from its members. The names that have no member come from the folders' listings. */
@@ -77,7 +80,7 @@ export class IndexBuilder {
       entry.target = member.linkTarget;
     } else if (member.type === 'directory') {
       entry.standing = KIND.folder;
-      entry.facts = factsOf(member, format);
+      entry.facts = folderMetadataOf(member, format);
       if (!member.listing) entry.facts.unlisted = true;
     }
     this.write(entry);
@@ -111,11 +114,11 @@ export class IndexBuilder {
       if (order > 0) return;
       folder.next++;
       if (order === 0) return;
-      this.write({ name, standing: this.standingOfListed(listed, name) });
+      this.write({ name, standing: this.kindOfListed(listed, name) });
     }
   }
 
-  private standingOfListed(listed: string, name: string): Standing {
+  private kindOfListed(listed: string, name: string): EntryKind {
     if (!listed.startsWith('N')) return KIND.missed;
     return this.isExcluded(name) ? KIND.excluded : KIND.unchanged;
   }
@@ -132,13 +135,13 @@ export class IndexBuilder {
 }
 
 /** Rewrites a finished index, to add problems that became known only after their members were indexed. */
-export function markFlaws(path: string, sum: FileSum, flaws: Map<string, Note>): FileSum {
-  if (flaws.size === 0) return sum;
+export function amendIndex(path: string, sum: FileSum, notes: Map<string, Note>): FileSum {
+  if (notes.size === 0) return sum;
   const draft = `${path}.new`;
   const lines = new LineWriter<Entry>(draft);
   try {
     for (const entry of readLines<Entry>(path, sum)) {
-      lines.add({ ...entry, ...flaws.get(entry.name) });
+      lines.add({ ...entry, ...notes.get(entry.name) });
     }
     const newSum = lines.finish();
     writingCatalog(path, () => renameSync(draft, path));

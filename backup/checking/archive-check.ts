@@ -3,33 +3,33 @@ import { crc32 } from 'node:zlib';
 import type { Reporter } from '../../archive/reporter.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import { isPlaced, type Entry, type PlacedEntry } from '../records/entries.js';
-import { soughtVolumesOf, type TapeArchive, type Volume } from '../records/run.js';
-import { ArchiveReader, costsOnlyMember, openCursor, volumesHolding } from '../tapes/archive-reader.js';
+import { volumeRefsOf, type TapeArchive, type Volume } from '../records/run.js';
+import { ArchiveReader, isPerFileError, openCursor, volumesContaining } from '../tapes/archive-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 
-interface MemberFault {
+interface MemberError {
   entry: PlacedEntry;
   error: TapeError;
 }
 
 /** Yields the members that lie on one of `volumes`, wholly or in part, and do not read back as they were written. */
-export async function* faultyMembers(
+export async function* unreadableMembers(
   finder: VolumeFinder,
   archive: TapeArchive,
   entries: Iterable<Entry>,
   { volumes, reporter }: { volumes: Volume[]; reporter: Reporter },
-): AsyncGenerator<MemberFault> {
+): AsyncGenerator<MemberError> {
   const reader = new ArchiveReader(finder, archive, reporter);
   const isWhole = volumes.length === archive.volumes.length;
   for (const entry of entries) {
     if (!isPlaced(entry)) continue;
-    if (!isWhole && !volumesHolding(archive, entry).some((volume) => volumes.includes(volume))) continue;
+    if (!isWhole && !volumesContaining(archive, entry).some((volume) => volumes.includes(volume))) continue;
     finder.context.onFile?.(entry.name);
     try {
       // The member is read as a restore reads it, so that a header which a restore would refuse is found too.
       await reader.withMember(entry, (_member, _reader, check) => check());
     } catch (error) {
-      if (!costsOnlyMember(error)) throw error;
+      if (!isPerFileError(error)) throw error;
       yield { entry, error };
     }
   }
@@ -44,10 +44,10 @@ export async function isVolumeIntact(
   reporter: Reporter,
 ): Promise<boolean> {
   const index = archive.volumes.indexOf(volume);
-  const sought = soughtVolumesOf(archive)[index];
+  const ref = volumeRefsOf(archive)[index];
   const { layout } = volume;
-  if (!sought || !layout) return false;
-  const cursor = await openCursor(finder, sought, layout, reporter);
+  if (!ref || !layout) return false;
+  const cursor = await openCursor(finder, ref, layout, reporter);
   cursor.stopsAtDamage = true;
   let crc = archive.volumes[index - 1]?.layout?.crc ?? 0;
   let reached = layout.start;

@@ -10,9 +10,9 @@ import { INDEX_PART } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
 import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
 import { VolumeFinder } from '../tapes/volume-finder.js';
-import { ownSightings } from './own-sightings.js';
+import { ownLabels } from './own-labels.js';
 import { recoverFromData, recoverFromManifest, volumesOf, type Recovery } from './recover-run.js';
-import { Survey, type Sighting } from './survey.js';
+import { Inventory, type FoundLabel } from './inventory.js';
 import { unpackIndex } from './tape-index.js';
 
 interface Rebuilt {
@@ -25,15 +25,15 @@ interface Rebuilt {
   gap?: string | undefined;
 }
 
-type RunSightings = [Sighting, ...Sighting[]];
+type RunLabels = [FoundLabel, ...FoundLabel[]];
 
 /** Groups the labels by run, the lowest id first. */
-function groupByRun(sightings: Sighting[]): RunSightings[] {
-  const byRun = new Map<string, RunSightings>();
-  for (const sighting of sightings) {
-    const group = byRun.get(sighting.run);
-    if (group) group.push(sighting);
-    else byRun.set(sighting.run, [sighting]);
+function groupByRun(labels: FoundLabel[]): RunLabels[] {
+  const byRun = new Map<string, RunLabels>();
+  for (const found of labels) {
+    const group = byRun.get(found.run);
+    if (group) group.push(found);
+    else byRun.set(found.run, [found]);
   }
   return [...byRun.values()].sort(([a], [b]) => (a.run < b.run ? -1 : 1));
 }
@@ -52,67 +52,68 @@ class Rebuild {
   }
 
   async addRuns(): Promise<void> {
-    const { catalog, survey } = this.recovery;
-    const withoutIndex: RunSightings[] = [];
+    const { catalog, inventory } = this.recovery;
+    const withoutIndex: RunLabels[] = [];
     // The latest first, since a run says which earlier ones had been dropped.
-    for (const sightings of groupByRun(survey.sightings).reverse()) {
-      const [{ run: id }] = sightings;
+    for (const labels of groupByRun(inventory.labels).reverse()) {
+      const [{ run: id }] = labels;
       if (!isWorthReading(catalog.find(id))) continue;
-      if (this.dropCauseOf(id) === 'overwritten') await this.leaveOut(sightings, 'overwritten');
-      else if (!(await this.addFromIndex(id, sightings))) withoutIndex.unshift(sightings);
+      if (this.dropCauseOf(id) === 'overwritten') await this.leaveOut(labels, 'overwritten');
+      else if (!(await this.addFromIndex(id, labels))) withoutIndex.unshift(labels);
     }
     this.result.added.reverse();
-    for (const sightings of withoutIndex) await this.addFromData(sightings);
-    await this.orderByPlace();
+    for (const labels of withoutIndex) await this.addFromData(labels);
+    await this.orderByPosition();
     catalog.dropSpentSnapshots();
     this.noteOtherLosses();
   }
 
-  private async addFromIndex(id: string, sightings: Sighting[]): Promise<boolean> {
+  private async addFromIndex(id: string, labels: FoundLabel[]): Promise<boolean> {
     const { catalog } = this.recovery;
-    const indexVolumes = volumesOf(INDEX_PART, sightings);
+    const indexVolumes = volumesOf(INDEX_PART, labels);
     if (indexVolumes.length === 0) return false;
     await this.beginDraft(id);
     const run = await unpackIndex(id, indexVolumes, catalog);
     if (!run) return false;
-    await recoverFromManifest(run, sightings, this.recovery);
+    await recoverFromManifest(run, labels, this.recovery);
     await this.add(run);
     return true;
   }
 
-  private async addFromData(sightings: RunSightings): Promise<void> {
+  private async addFromData(labels: RunLabels): Promise<void> {
     const { catalog, reporter } = this.recovery;
-    const [first] = sightings;
+    const [first] = labels;
     const known = catalog.find(first.run);
-    const hasIndexLabel = sightings.some(({ part }) => part === INDEX_PART);
-    if (!hasIndexLabel && this.neverCounted(sightings)) {
+    const hasIndexLabel = labels.some(({ part }) => part === INDEX_PART);
+    if (!hasIndexLabel && this.wasNeverCommitted(labels)) {
       reporter.notice(`the backup ${first.run} was interrupted and never counted, so it is left out`);
-      return this.leaveOut(sightings, 'interrupted');
+      return this.leaveOut(labels, 'interrupted');
     }
     const volumesKnown = known?.archives.flatMap(({ volumes }) => volumes).length ?? 0;
-    if (volumesKnown >= sightings.length) return;
+    if (volumesKnown >= labels.length) return;
     reporter.notice(`the backup ${first.run} has no usable index on these tapes, so its data is read`);
     await this.beginDraft(first.run);
-    const run = await recoverFromData(first, sightings, this.recovery);
+    const run = await recoverFromData(first, labels, this.recovery);
     if (run) await this.add(run);
     else catalog.discardDraft(first.run);
     if (run && !run.unfinished) return;
     // Only a run that has stored all its archives begins an index, and only a committed run is built on.
-    const hasCounted = hasIndexLabel || catalog.runs.some(({ base, previous }) => [base, previous].includes(first.run));
-    if (hasCounted) this.result.losses.push(`the backup ${first.run} is incomplete: a tape is missing or damaged`);
+    const wasCommitted =
+      hasIndexLabel || catalog.runs.some(({ base, previous }) => [base, previous].includes(first.run));
+    if (wasCommitted) this.result.losses.push(`the backup ${first.run} is incomplete: a tape is missing or damaged`);
     else this.result.unfinished.push(first.run);
   }
 
   /**
    * A later run names the last run committed before it. If that is earlier than this run, this one was never committed.
    */
-  private neverCounted(sightings: RunSightings): boolean {
-    const { catalog, survey } = this.recovery;
-    const [{ run: id }] = sightings;
+  private wasNeverCommitted(labels: RunLabels): boolean {
+    const { catalog, inventory } = this.recovery;
+    const [{ run: id }] = labels;
     if (this.dropCauseOf(id) === 'interrupted') return true;
     return catalog.runs.some(({ id: later, previous }) => {
       if (previous === undefined || previous === id) return false;
-      return liesBefore(previous, id, survey.sightings) && liesBefore(id, later, survey.sightings);
+      return liesBefore(previous, id, inventory.labels) && liesBefore(id, later, inventory.labels);
     });
   }
 
@@ -122,11 +123,11 @@ class Rebuild {
   }
 
   /** Notes the run as dropped, which lets a later run recycle its tapes. */
-  private async leaveOut(sightings: RunSightings, cause: DropCause): Promise<void> {
+  private async leaveOut(labels: RunLabels, cause: DropCause): Promise<void> {
     const { dropped } = this.recovery.catalog;
-    const [{ run: id }] = sightings;
+    const [{ run: id }] = labels;
     const earlier = dropped.find(id);
-    const tapes = new Set([...(earlier?.tapes ?? []), ...sightings.map(({ tape }) => tape)]);
+    const tapes = new Set([...(earlier?.tapes ?? []), ...labels.map(({ tape }) => tape)]);
     await dropped.note({ ...earlier, id, cause, tapes: [...tapes] });
   }
 
@@ -145,11 +146,11 @@ class Rebuild {
   /**
    * Corrects the order of runs by their positions on tape. A wrong clock, or a lost catalog, may have misordered them.
    */
-  private async orderByPlace(): Promise<void> {
-    const { catalog, survey } = this.recovery;
-    const known = survey.sightings.filter(({ run }) => catalog.find(run));
+  private async orderByPosition(): Promise<void> {
+    const { catalog, inventory } = this.recovery;
+    const known = inventory.labels.filter(({ run }) => catalog.find(run));
     // Each pass puts at least one more tape right.
-    for (let round = 0; round < survey.tapes.length; round++) {
+    for (let round = 0; round < inventory.tapes.length; round++) {
       for (const [index, { run: id, tape }] of known.entries()) {
         const before = known[index - 1];
         const earlier = before?.tape === tape ? catalog.find(before.run) : undefined;
@@ -162,8 +163,8 @@ class Rebuild {
   }
 
   private noteOtherLosses(): void {
-    const { catalog, survey, onLoss } = this.recovery;
-    for (const fault of survey.faults) onLoss(fault);
+    const { catalog, inventory, onLoss } = this.recovery;
+    for (const error of inventory.errors) onLoss(error);
     for (const run of this.result.added) {
       const base = basesOf(run).find((id) => !catalog.find(id));
       if (base) onLoss(`the backup ${run.id} builds on ${base}, which is on none of these tapes`);
@@ -172,15 +173,15 @@ class Rebuild {
 }
 
 /** Whether one run was made before another: by their positions if they share a tape, and else by their dates. */
-function liesBefore(first: string, second: string, sightings: Sighting[]): boolean {
-  for (const [index, { run, tape }] of sightings.entries()) {
-    const other = run === first ? sightings.findIndex((next) => next.run === second && next.tape === tape) : -1;
+function liesBefore(first: string, second: string, labels: FoundLabel[]): boolean {
+  for (const [index, { run, tape }] of labels.entries()) {
+    const other = run === first ? labels.findIndex((next) => next.run === second && next.tape === tape) : -1;
     if (other >= 0) return index < other;
   }
   return first < second;
 }
 
-function gapIn({ unread }: Survey, { changer }: Drive): string | undefined {
+function describeUnreadTapes({ unread }: Inventory, { changer }: Drive): string | undefined {
   if (unread.size > 0) return `these tapes of the changer were NOT read: ${[...unread].join(', ')}`;
   return changer.failure && 'the changer could not list its tapes, so they were NOT read';
 }
@@ -188,13 +189,13 @@ function gapIn({ unread }: Survey, { changer }: Drive): string | undefined {
 async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: BackupContext): Promise<Rebuilt> {
   const reporter = new Reporter('rebuild', plan.tape, context);
   const spool = join(catalog.folder, 'rebuilding');
-  const survey = new Survey(plan, spool, (id) => isWorthReading(catalog.find(id)), drive, reporter);
+  const inventory = new Inventory(plan, spool, (id) => isWorthReading(catalog.find(id)), drive, reporter);
   const finder = new VolumeFinder(drive, catalog, context);
   try {
-    await survey.readTapes();
-    const gap = gapIn(survey, drive);
-    survey.sightings = ownSightings(survey.sightings, plan, catalog, (text) => reporter.notice(text));
-    const rebuild = new Rebuild({ catalog, survey, finder, reporter });
+    await inventory.readTapes();
+    const gap = describeUnreadTapes(inventory, drive);
+    inventory.labels = ownLabels(inventory.labels, plan, catalog, (text) => reporter.notice(text));
+    const rebuild = new Rebuild({ catalog, inventory, finder, reporter });
     await rebuild.addRuns();
     await finder.findings.noteIn(catalog);
     return { ...rebuild.result, gap };

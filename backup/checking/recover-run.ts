@@ -5,24 +5,17 @@ import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { fileHasSum } from '../records/line-file.js';
-import {
-  partsOf,
-  soughtVolumesOf,
-  type CatalogArchive,
-  type Part,
-  type Run,
-  type TapeArchive,
-} from '../records/run.js';
+import { partsOf, volumeRefsOf, type CatalogArchive, type Part, type Run, type TapeArchive } from '../records/run.js';
 import { isSameTape } from '../names/tape-names.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
 import { INDEX_PART, timeOfRun } from '../names/labels.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 import { scanArchive } from '../tapes/scan.js';
-import type { Sighting, Survey } from './survey.js';
+import type { FoundLabel, Inventory } from './inventory.js';
 
 export interface Recovery {
   catalog: Catalog;
-  survey: Survey;
+  inventory: Inventory;
   finder: VolumeFinder;
   reporter: Reporter;
   /** Called for each thing that the run had, and that the catalog will lack. */
@@ -30,10 +23,10 @@ export interface Recovery {
 }
 
 /** Returns the volumes of one archive, up to the first that was not found. */
-export function volumesOf(part: number, sightings: Sighting[]): Sighting[] {
-  const volumes: Sighting[] = [];
+export function volumesOf(part: number, labels: FoundLabel[]): FoundLabel[] {
+  const volumes: FoundLabel[] = [];
   for (;;) {
-    const all = sightings.filter((sighting) => sighting.part === part && sighting.volume === volumes.length + 1);
+    const all = labels.filter((found) => found.part === part && found.volume === volumes.length + 1);
     const next = all.find(({ isCopy }) => !isCopy) ?? all[0];
     if (!next) return volumes;
     volumes.push(next);
@@ -41,14 +34,14 @@ export function volumesOf(part: number, sightings: Sighting[]): Sighting[] {
 }
 
 /** Updates the manifest's positions to those at which the volumes were found. */
-function placeVolumes({ run, archive }: Part, sightings: Sighting[], { survey, onLoss }: Recovery): void {
-  for (const { volume, label } of soughtVolumesOf(archive)) {
-    const all = sightings.filter(({ text }) => text === label);
+function placeVolumes({ run, archive }: Part, labels: FoundLabel[], { inventory, onLoss }: Recovery): void {
+  for (const { volume, label } of volumeRefsOf(archive)) {
+    const all = labels.filter(({ text }) => text === label);
     const seen = all.find(({ tape, tapeId }) => isSameTape(volume, { name: tape, id: tapeId })) ?? all[0];
     const isCut = seen?.lastRecord !== undefined && seen.lastRecord !== volume.layout?.lastRecord;
     if (seen) Object.assign(volume, { tape: seen.tape, tapeId: seen.tapeId, file: seen.file });
     if (seen && !isCut) continue;
-    if (survey.tapes.some((tape) => isSameTape(volume, tape))) {
+    if (inventory.tapes.some((tape) => isSameTape(volume, tape))) {
       archive.damaged = true;
       onLoss(`the backup ${run.id} is incomplete: "${label}" is damaged, or gone from the tape ${volume.tape}`);
     } else {
@@ -66,41 +59,41 @@ async function keepOrRemakeFiles(part: Part, { catalog, finder, reporter, onLoss
   if (!catalog.damagedIndexOf(part)) return syncPath(catalog.fileOf(part, 'index'));
   reporter.notice(`the index of "${archive.label}" is damaged, so the archive itself is read`);
   // The manifest knows the layouts better than a scan of a damaged tape would.
-  const { facts } = await scanArchive(finder, archive, catalog.fileOf(part, 'index'), reporter);
-  archive.index = facts.index;
+  const { fields } = await scanArchive(finder, archive, catalog.fileOf(part, 'index'), reporter);
+  archive.index = fields.index;
   // The scan cannot name the files that had problems, and the next level would take them for stored.
   if (archive.inexact) delete archive.snapshot;
-  if (!facts.doubt) return;
+  if (!fields.doubt) return;
   archive.doubt = 'incomplete';
   onLoss(`the backup ${run.id} is incomplete: part of "${archive.label}" cannot be read`);
 }
 
-export async function recoverFromManifest(run: Run, sightings: Sighting[], recovery: Recovery): Promise<void> {
+export async function recoverFromManifest(run: Run, labels: FoundLabel[], recovery: Recovery): Promise<void> {
   for (const part of partsOf(run)) {
-    placeVolumes(part, sightings, recovery);
+    placeVolumes(part, labels, recovery);
     await keepOrRemakeFiles(part, recovery);
   }
 }
 
 /** Another host's folder may build on an earlier run than the rest. The index's label has the run's own base. */
-function baseOfRun(sightings: Sighting[]): string | null {
-  const index = sightings.find(({ part }) => part === INDEX_PART);
-  const bases = (index ? [index] : sightings).flatMap(({ base }) => base ?? []);
+function baseOfRun(labels: FoundLabel[]): string | null {
+  const index = labels.find(({ part }) => part === INDEX_PART);
+  const bases = (index ? [index] : labels).flatMap(({ base }) => base ?? []);
   return bases.sort().at(-1) ?? null;
 }
 
-function ownBaseOf({ base }: Sighting, run: Run): Pick<CatalogArchive, 'base'> {
+function ownBaseOf({ base }: FoundLabel, run: Run): Pick<CatalogArchive, 'base'> {
   return base === null || base === run.base ? {} : { base };
 }
 
 /** Returns undefined if nothing of the run can be read. */
 export async function recoverFromData(
-  first: Sighting,
-  sightings: Sighting[],
+  first: FoundLabel,
+  labels: FoundLabel[],
   { catalog, finder, reporter, onLoss }: Recovery,
 ): Promise<Run | undefined> {
   const { run: id, level } = first;
-  const base = baseOfRun(sightings);
+  const base = baseOfRun(labels);
   const time = timeOfRun(id);
   const order = Math.max(time, (catalog.find(base)?.order ?? 0) + 1);
   const run: Run = {
@@ -114,11 +107,11 @@ export async function recoverFromData(
     above: [],
     archives: [],
   };
-  const parts = Math.max(...sightings.map((sighting) => sighting.parts));
-  const numbers = new Set(sightings.map(({ part }) => part).filter((part) => part !== INDEX_PART));
+  const parts = Math.max(...labels.map((found) => found.parts));
+  const numbers = new Set(labels.map(({ part }) => part).filter((part) => part !== INDEX_PART));
   let sealed = 0;
   for (const number of [...numbers].sort((a, b) => a - b)) {
-    const seen = volumesOf(number, sightings);
+    const seen = volumesOf(number, labels);
     if (!seen[0]) continue;
     const onTape: TapeArchive = {
       // The scan detects the real format.
@@ -127,8 +120,8 @@ export async function recoverFromData(
       volumes: seen.map(({ tape, tapeId, file }) => ({ tape, tapeId, file })),
     };
     const indexPath = catalog.fileOf({ run, number: run.archives.length + 1 }, 'index');
-    const { facts, volumes, seal } = await scanArchive(finder, onTape, indexPath, reporter);
-    const archive: CatalogArchive = { ...onTape, volumes, ...facts, ...ownBaseOf(seen[0], run) };
+    const { fields, volumes, seal } = await scanArchive(finder, onTape, indexPath, reporter);
+    const archive: CatalogArchive = { ...onTape, volumes, ...fields, ...ownBaseOf(seen[0], run) };
     if (seal) sealed++;
     run.problems += seal?.problems ?? 0;
     if (seal && archive.doubt) onLoss(`the backup ${id} is incomplete: "${archive.label}" is damaged`);

@@ -14,29 +14,29 @@ import { unwritableCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, type Catalog } from '../catalog/catalog.js';
 import { readRunFile, type Run, type TapeArchive } from '../records/run.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
-import type { Sighting } from './survey.js';
+import type { FoundLabel } from './inventory.js';
 
 const INDEX_FILE = /^(manifest\.json|\d+\.(index|snapshot)\.gz)$/;
 
-async function* bytesOf(sightings: Sighting[]): AsyncGenerator<Buffer> {
-  for (const { copy } of sightings) if (copy) yield* createReadStream(copy.path) as AsyncIterable<Buffer>;
+async function* bytesOf(labels: FoundLabel[]): AsyncGenerator<Buffer> {
+  for (const { copy } of labels) if (copy) yield* createReadStream(copy.path) as AsyncIterable<Buffer>;
 }
 
-async function describe(sightings: Sighting[]): Promise<TapeArchive> {
+async function describe(labels: FoundLabel[]): Promise<TapeArchive> {
   const index: TapeArchive = {
     format: CURRENT_FORMAT,
-    label: withoutVolumeNumber(sightings[0]?.text ?? ''),
+    label: withoutVolumeNumber(labels[0]?.text ?? ''),
     volumes: [],
   };
   let end = 0;
   let crc = 0;
-  for (const sighting of sightings) {
+  for (const found of labels) {
     const start = end;
-    for await (const bytes of bytesOf([sighting])) {
+    for await (const bytes of bytesOf([found])) {
       end += bytes.length;
       crc = crc32(bytes, crc);
     }
-    const { tape, tapeId, file, copy } = sighting;
+    const { tape, tapeId, file, copy } = found;
     const layout = copy && { header: copy.header, start, end, record: copy.record, crc, lastRecord: copy.lastRecord };
     index.volumes.push({ tape, tapeId, file, layout });
   }
@@ -44,7 +44,7 @@ async function describe(sightings: Sighting[]): Promise<TapeArchive> {
 }
 
 /** Returns whether the archive was whole. Only files that pass their checksums are kept. */
-async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Promise<boolean> {
+async function unpack(id: string, labels: FoundLabel[], catalog: Catalog): Promise<boolean> {
   const problems: Problem[] = [];
   const reporter = new Reporter('rebuild', catalog.folder, { onProblem: (problem) => problems.push(problem) });
   const isWanted = ({ name, type }: Member): boolean =>
@@ -53,7 +53,7 @@ async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Prom
   const extractor = new Extractor({}, reporter, { asOurOwn: true, destination });
   let isCut = false;
   try {
-    await extractMembers(Readable.from(bytesOf(sightings)), {}, reporter, async (member, reader, _chosen, check) => {
+    await extractMembers(Readable.from(bytesOf(labels)), {}, reporter, async (member, reader, _chosen, check) => {
       if (isWanted(member)) await extractor.extract(member, reader, { check });
     });
   } catch (error) {
@@ -69,11 +69,11 @@ async function unpack(id: string, sightings: Sighting[], catalog: Catalog): Prom
 }
 
 /** `labels` are those of the index's volumes, in order. Returns undefined if the run's manifest did not survive. */
-export async function unpackIndex(id: string, sightings: Sighting[], catalog: Catalog): Promise<Run | undefined> {
-  if (sightings.length === 0) return undefined;
-  const isWhole = await unpack(id, sightings, catalog);
-  const tapeIndex = await describe(sightings);
-  for (const { copy } of sightings) if (copy) rmSync(copy.path, { force: true });
+export async function unpackIndex(id: string, labels: FoundLabel[], catalog: Catalog): Promise<Run | undefined> {
+  if (labels.length === 0) return undefined;
+  const isWhole = await unpack(id, labels, catalog);
+  const tapeIndex = await describe(labels);
+  for (const { copy } of labels) if (copy) rmSync(copy.path, { force: true });
   const manifest = join(catalog.folderOf(id), MANIFEST_FILE);
   if (!existsSync(manifest)) return undefined;
   const run = readRunFile(manifest, id);

@@ -20,10 +20,10 @@ import { formatOf } from '../formats/format.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import type { Plan } from '../plan/plan.js';
 import { partsToRestore } from '../restoring/host-choice.js';
-import { costsOnlyMember, isOutOfReach } from '../tapes/archive-reader.js';
+import { isPerFileError, isTapeUnavailable } from '../tapes/archive-reader.js';
 import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
 import { VolumeFinder } from '../tapes/volume-finder.js';
-import { faultyMembers, isVolumeIntact } from './archive-check.js';
+import { unreadableMembers, isVolumeIntact } from './archive-check.js';
 
 export interface VerifyScope {
   /** Checks the backup of this time or id, and all that it builds on. The default is the latest backup. */
@@ -54,7 +54,7 @@ export interface RunVerdict {
 }
 
 export interface VerifyOptions extends BackupContext {
-  onFault: (fault: Fault) => void;
+  onFault: (problem: Fault) => void;
 }
 
 /** The archives to read of each run, the oldest run first. */
@@ -87,9 +87,9 @@ function bytesInScope(reading: Reading, { tape }: VerifyScope): number {
 }
 
 class Verification {
-  private readonly verdicts = new Map<Run, RunVerdict>();
+  private readonly results = new Map<Run, RunVerdict>();
   /** The names of each archive's damaged files, or `all`. */
-  private readonly hurt = new Map<CatalogArchive, Set<string> | 'all'>();
+  private readonly damaged = new Map<CatalogArchive, Set<string> | 'all'>();
 
   constructor(
     private readonly catalog: Catalog,
@@ -102,24 +102,24 @@ class Verification {
 
   async check(reading: Reading): Promise<RunVerdict[]> {
     for (const [run, archives] of reading) {
-      this.verdictOn(run).wasRead = true;
+      this.resultFor(run).wasRead = true;
       for (const part of partsOf(run)) if (archives.includes(part.archive)) await this.checkPart(part);
       if (run.tapeIndex && archives.includes(run.tapeIndex)) await this.checkTapeIndex(run, run.tapeIndex);
       this.checkCatalog(run);
     }
-    for (const run of this.hurt.size > 0 ? this.catalog.runs : []) this.countInherited(run);
-    return this.catalog.runs.flatMap((run) => this.verdicts.get(run) ?? []);
+    for (const run of this.damaged.size > 0 ? this.catalog.runs : []) this.countInherited(run);
+    return this.catalog.runs.flatMap((run) => this.results.get(run) ?? []);
   }
 
-  private verdictOn(run: Run): RunVerdict {
+  private resultFor(run: Run): RunVerdict {
     const counts = { hurt: 0, unchecked: 0, blemish: 0 };
-    const verdict = this.verdicts.get(run) ?? { run, wasRead: false, counts, inherited: 0 };
-    this.verdicts.set(run, verdict);
-    return verdict;
+    const result = this.results.get(run) ?? { run, wasRead: false, counts, inherited: 0 };
+    this.results.set(run, result);
+    return result;
   }
 
   private report(kind: Fault['kind'], run: Run, name: string | undefined, reason: string): void {
-    this.verdictOn(run).counts[kind]++;
+    this.resultFor(run).counts[kind]++;
     this.onFault({ kind, run, name, reason });
   }
 
@@ -142,12 +142,12 @@ class Verification {
       const next = 'move that folder away, then run "tapewire restore --rebuild-catalog"';
       return this.report('unchecked', run, undefined, `${damagedIndex} in the catalog is damaged; ${next}`);
     }
-    const faultsBefore = this.faultCount(run);
+    const problemsBefore = this.problemCount(run);
     const { finder } = this;
     const damageBefore = finder.damageCount;
     if (formatOf(archive).needsScan(archive)) await this.checkWhole(part);
     else await this.checkIndexed(part, volumes);
-    if (finder.damageCount > damageBefore && this.faultCount(run) === faultsBefore) {
+    if (finder.damageCount > damageBefore && this.problemCount(run) === problemsBefore) {
       this.report('blemish', run, undefined, `a label or padding is damaged on ${finder.placesOf(volumes)}`);
     }
     const copied = volumes.filter((volume) => finder.copies.has(volume));
@@ -161,8 +161,8 @@ class Verification {
     );
   }
 
-  private faultCount(run: Run): number {
-    const { hurt, unchecked, blemish } = this.verdictOn(run).counts;
+  private problemCount(run: Run): number {
+    const { hurt, unchecked, blemish } = this.resultFor(run).counts;
     return hurt + unchecked + blemish;
   }
 
@@ -174,10 +174,10 @@ class Verification {
     // A file that continues on another tape can be checked only with that tape, so first the volumes are tried alone.
     const isPartOnly = volumes.length < archive.volumes.length;
     if (isPartOnly && !(await this.checkVolumes(archive, volumes))) return;
-    const hurtNames = new Set<string>();
+    const damagedNames = new Set<string>();
     const uncheckedNames = new Set<string>();
     const entries = this.catalog.entriesOf(part);
-    for await (const { entry, error } of faultyMembers(this.finder, archive, entries, {
+    for await (const { entry, error } of unreadableMembers(this.finder, archive, entries, {
       volumes,
       reporter: this.reporter,
     })) {
@@ -185,17 +185,17 @@ class Verification {
         if (error.code === 'ERR_HURT') {
           this.report('blemish', run, entry.name, `${error.reason}; the catalog has a copy`);
         }
-      } else if (isOutOfReach(error)) {
+      } else if (isTapeUnavailable(error)) {
         this.report('unchecked', run, entry.name, error.reason);
         uncheckedNames.add(entry.name);
       } else {
         this.report('hurt', run, entry.name, error.reason);
-        hurtNames.add(entry.name);
+        damagedNames.add(entry.name);
       }
     }
     this.addLinks(part, uncheckedNames, 'unchecked');
-    this.addLinks(part, hurtNames, 'hurt');
-    if (hurtNames.size > 0) this.hurt.set(archive, hurtNames);
+    this.addLinks(part, damagedNames, 'hurt');
+    if (damagedNames.size > 0) this.damaged.set(archive, damagedNames);
   }
 
   /** Reports the hard links to `names` in the same way as their targets. */
@@ -210,13 +210,13 @@ class Verification {
 
   private async checkWhole(part: Part): Promise<void> {
     const { run, archive } = part;
-    const { facts, refusal: error } = await this.scanned.scan(part, this.finder, this.reporter);
-    if (!facts.doubt) return;
-    if (error && isOutOfReach(error)) return this.report('unchecked', run, undefined, error.reason);
+    const { fields, refusal: error } = await this.scanned.scan(part, this.finder, this.reporter);
+    if (!fields.doubt) return;
+    if (error && isTapeUnavailable(error)) return this.report('unchecked', run, undefined, error.reason);
     const why =
       error?.reason ?? `the checksum of "${archive.label}" is wrong, and its format cannot tell for which file`;
     this.report('hurt', run, undefined, `${archive.folder ?? 'the single files'}: ${why}`);
-    this.hurt.set(archive, 'all');
+    this.damaged.set(archive, 'all');
   }
 
   private async checkTapeIndex(run: Run, index: TapeArchive): Promise<void> {
@@ -232,7 +232,7 @@ class Verification {
         if (await isVolumeIntact(this.finder, archive, volume, this.reporter)) continue;
         return refusal(`it is damaged on ${this.finder.noteDamage(archive, [volume])}`);
       } catch (error) {
-        if (!costsOnlyMember(error)) throw error;
+        if (!isPerFileError(error)) throw error;
         return refusal(error.reason);
       }
     }
@@ -242,13 +242,13 @@ class Verification {
   private countInherited(run: Run): void {
     for (const levels of levelsOf(run, this.catalog)) {
       const [latest, ...lower] = levels.parts;
-      if (!lower.some(({ archive }) => this.hurt.has(archive))) continue;
+      if (!lower.some(({ archive }) => this.damaged.has(archive))) continue;
       if (levels.parts.some((part) => this.catalog.damagedIndexOf(part))) continue;
       const walk = new ChainWalk(levels, (part) => this.catalog.entriesOf(part));
       for (const entry of this.catalog.entriesOf(latest)) {
-        const held = isInLowerLevel(entry) ? walk.resolve(entry).held : undefined;
-        const names = held && this.hurt.get(held.part.archive);
-        if (names === 'all' || names?.has(entry.name)) this.verdictOn(run).inherited++;
+        const copy = isInLowerLevel(entry) ? walk.resolve(entry).copy : undefined;
+        const names = copy && this.damaged.get(copy.part.archive);
+        if (names === 'all' || names?.has(entry.name)) this.resultFor(run).inherited++;
       }
     }
   }

@@ -42,17 +42,17 @@ export class FormatFinder {
   }
 
   /** Format 1 stored the single files in the plan's order, so they can be indexed only at the end. */
-  holdsBack(member: Member, place: MemberPlace): boolean {
+  defers(member: Member, place: MemberPlace): boolean {
     this.unsorted ??= this.tag || member.type === 'directory' ? false : [];
     if (this.unsorted) this.unsorted.push({ member, place });
     return this.unsorted !== false;
   }
 
-  takeHeldBack(): Placed[] {
+  takeDeferred(): Placed[] {
     return (this.unsorted || []).sort((a, b) => compareNames(entryName(a.member.name), entryName(b.member.name)));
   }
 
-  judge(
+  result(
     archive: TapeArchive,
     { seal, isWhole, bytes }: Ending,
   ): Pick<CatalogArchive, 'format' | 'bytes' | 'sha256' | 'doubt'> {

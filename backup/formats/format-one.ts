@@ -4,7 +4,7 @@ import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
 import { BLOCK } from '../../archive/tar/block.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
-import type { SoughtVolume, SourceFacts } from '../records/run.js';
+import type { VolumeRef, SourceInfo } from '../records/run.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import type { ArchiveFiles, Format } from './format.js';
 import { INDEXED } from './indexed.js';
@@ -38,17 +38,17 @@ async function readEnd(tape: MountedTape, record: number): Promise<Buffer | unde
 }
 
 /** The last volume is known to be whole by its seal, and an earlier one only by its label. */
-async function endsInSeal(tape: MountedTape, start: FileStart, { archive, volume }: SoughtVolume): Promise<boolean> {
+async function endsInSeal(tape: MountedTape, start: FileStart, { archive, volume }: VolumeRef): Promise<boolean> {
   const { sha256 = '' } = archive;
   if (volume !== archive.volumes.at(-1)) return start.ended || (await tape.passFile()) === 'there';
   const end = start.ended ? start.bytes : await readEnd(tape, start.record);
   if (!end) return false;
-  const holdsOnlyPadding = start.header > 0 && end.length <= start.record && !end.subarray(start.header).some(Boolean);
-  return holdsOnlyPadding || end.includes(sha256);
+  const isOnlyPadding = start.header > 0 && end.length <= start.record && !end.subarray(start.header).some(Boolean);
+  return isOnlyPadding || end.includes(sha256);
 }
 
 /** Derives the source from the snapshot, since run.json has none. Only a folder that is empty now needs it. */
-function source({ archive, pathOf }: ArchiveFiles, now: SourceFacts): SourceFacts | undefined {
+function source({ archive, pathOf }: ArchiveFiles, now: SourceInfo): SourceInfo | undefined {
   if (!now.isEmpty) return undefined;
   const [stored] = ignoring(['ERR_SNAPSHOT'], () => loadSnapshot(pathOf(SNAPSHOT)))?.folders ?? [];
   const isSame = stored === undefined || now.identity.startsWith(`${stored.inode} `);

@@ -1,6 +1,6 @@
 // What depends on an archive's format. No code outside this folder knows the older ones.
 import type { Entry } from '../records/entries.js';
-import type { CatalogArchive, SoughtVolume, SourceFacts, TapeArchive } from '../records/run.js';
+import type { CatalogArchive, VolumeRef, SourceInfo, TapeArchive } from '../records/run.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import { FORMAT_ONE } from './format-one.js';
 import { INDEXED } from './indexed.js';
@@ -24,9 +24,9 @@ export interface Format {
   /** Returns the path of the archive's index if the index is missing or has changed. */
   damagedIndex(files: ArchiveFiles): string | undefined;
   /** Returns what was recorded about the archive's folder when it was stored. */
-  source(files: ArchiveFiles, now: SourceFacts): SourceFacts | undefined;
+  source(files: ArchiveFiles, now: SourceInfo): SourceInfo | undefined;
   /** Checks a volume whose length the catalog does not have. The head must be just after `start`. */
-  isWholeWithoutLayout(tape: MountedTape, start: FileStart, sought: SoughtVolume): Promise<boolean>;
+  isWholeWithoutLayout(tape: MountedTape, start: FileStart, ref: VolumeRef): Promise<boolean>;
 }
 
 const FORMATS = { 1: FORMAT_ONE, 2: { ...INDEXED, isCurrent: false }, 3: INDEXED } satisfies Record<number, Format>;

@@ -5,10 +5,10 @@ import { gunzipSync } from 'node:zlib';
 import { reasonOf } from '../../shared/system/errors.js';
 import { decodeName } from '../../shared/text/names.js';
 import { damagedCatalog } from '../records/catalog-errors.js';
-import { compareNames, KIND, liesWithin, type Entry, type Standing } from '../records/entries.js';
+import { compareNames, KIND, liesWithin, type Entry, type EntryKind } from '../records/entries.js';
 
 /** This letter marks a name that the backup had a problem with. Such marks come at the end of the list. */
-const FLAWED = '!';
+const INEXACT = '!';
 
 function* fieldsOf(bytes: Buffer): Generator<string, undefined> {
   let start = 0;
@@ -18,27 +18,27 @@ function* fieldsOf(bytes: Buffer): Generator<string, undefined> {
   }
 }
 
-function* listedIn(bytes: Buffer): Generator<Entry | { name: string; standing: typeof FLAWED }, undefined> {
+function* listedIn(bytes: Buffer): Generator<Entry | { name: string; standing: typeof INEXACT }, undefined> {
   const fields = fieldsOf(bytes);
   for (const field of fields) {
     const name = field.slice(1);
-    const standing = field.charAt(0) as Standing | typeof FLAWED;
+    const standing = field.charAt(0) as EntryKind | typeof INEXACT;
     yield standing === KIND.hardLink ? { name, standing, target: fields.next().value } : { name, standing };
   }
 }
 
-function flawedIn(bytes: Buffer): Set<string> {
-  const flawed = new Set<string>();
-  if (!bytes.includes(`\0${FLAWED}`) && bytes.toString('latin1', 0, 1) !== FLAWED) return flawed;
-  for (const { name, standing } of listedIn(bytes)) if (standing === FLAWED) flawed.add(name);
-  return flawed;
+function inexactIn(bytes: Buffer): Set<string> {
+  const inexact = new Set<string>();
+  if (!bytes.includes(`\0${INEXACT}`) && bytes.toString('latin1', 0, 1) !== INEXACT) return inexact;
+  for (const { name, standing } of listedIn(bytes)) if (standing === INEXACT) inexact.add(name);
+  return inexact;
 }
 
 /** Yields the entries, and removes each name that it meets from `inexact`. */
-function* entriesIn(bytes: Buffer, flawed: Set<string>): Generator<Entry, undefined> {
+function* entriesIn(bytes: Buffer, inexact: Set<string>): Generator<Entry, undefined> {
   for (const entry of listedIn(bytes)) {
-    if (entry.standing === FLAWED) return;
-    yield flawed.delete(entry.name) ? { ...entry, flawed: true } : entry;
+    if (entry.standing === INEXACT) return;
+    yield inexact.delete(entry.name) ? { ...entry, flawed: true } : entry;
   }
 }
 
@@ -65,9 +65,9 @@ function* inWalkOrder(entries: Generator<Entry, undefined>): Generator<Entry, un
 
 /** The single files are listed in the plan's order, and a missed file has only its `INEXACT` mark. */
 function sortedSingleFiles(bytes: Buffer): Entry[] {
-  const flawed = flawedIn(bytes);
-  const entries = [...entriesIn(bytes, flawed)];
-  for (const name of flawed) entries.push({ name, standing: KIND.missed, flawed: true });
+  const inexact = inexactIn(bytes);
+  const entries = [...entriesIn(bytes, inexact)];
+  for (const name of inexact) entries.push({ name, standing: KIND.missed, flawed: true });
   return entries.sort((a, b) => compareNames(a.name, b.name));
 }
 
@@ -82,5 +82,5 @@ export function loadMemberList(path: string): Buffer {
 /** `folder` is null for the archive of the plan's single files. */
 export function* readMemberList(path: string, folder: string | null): Generator<Entry, undefined> {
   const bytes = loadMemberList(path);
-  yield* folder === null ? sortedSingleFiles(bytes) : inWalkOrder(entriesIn(bytes, flawedIn(bytes)));
+  yield* folder === null ? sortedSingleFiles(bytes) : inWalkOrder(entriesIn(bytes, inexactIn(bytes)));
 }

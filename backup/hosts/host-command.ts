@@ -17,7 +17,7 @@ export interface HostOptions extends Pick<ConnectOptions, 'sshCommand' | 'rshCom
 interface Ending {
   status: number;
   /** What it wrote to stderr. */
-  said: string;
+  stderr: string;
 }
 
 /** The login shell may be any, so it gets only this fixed command. The script itself goes to sh, on standard input. */
@@ -33,7 +33,7 @@ const PREAMBLE = [
   `printf '${START_MARK.trim()}\\n'`,
 ];
 const MAX_BANNER_BYTES = 64 * KIB;
-const MAX_SAID_BYTES = 64 * MIB;
+const MAX_STDERR_BYTES = 64 * MIB;
 const MAX_FIELD_BYTES = 16 * MIB;
 const NOTHING: Buffer = Buffer.alloc(0);
 
@@ -59,8 +59,8 @@ function* inputOf(statements: string[], data: Iterable<Buffer>): Generator<Buffe
 export class HostCommand {
   private readonly output: AsyncIterator<Buffer, undefined>;
   private readonly exited: Promise<number>;
-  private readonly said: Buffer[] = [];
-  private saidBytes = 0;
+  private readonly stderr: Buffer[] = [];
+  private stderrBytes = 0;
   /** What followed the start mark or a field, in the same chunk. */
   private unread = NOTHING;
   private hasStarted = false;
@@ -74,7 +74,7 @@ export class HostCommand {
     this.output = child.stdout[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
     this.exited = new Promise((resolve) => child.on('close', (status) => resolve(status ?? SSH_FAILED)));
     child.on('error', (error) => this.fail(`cannot run ssh (${reasonOf(error)}); install OpenSSH`));
-    child.stderr.on('data', (bytes: Buffer) => this.noteSaid(bytes));
+    child.stderr.on('data', (bytes: Buffer) => this.collectStderr(bytes));
     // A command that has ended early shows that by its status.
     child.stdin.on('error', () => undefined);
   }
@@ -99,7 +99,7 @@ export class HostCommand {
     const stop = (): void => command.stop();
     signal?.addEventListener('abort', stop);
     try {
-      await command.passBanner();
+      await command.skipBanner();
       return await work(command);
     } finally {
       signal?.removeEventListener('abort', stop);
@@ -113,16 +113,16 @@ export class HostCommand {
     const { unread } = this;
     this.unread = NOTHING;
     if (unread.length > 0) return unread;
-    const next = await this.watching(this.output.next().catch(() => undefined));
+    const next = await this.withTimeout(this.output.next().catch(() => undefined));
     return next?.value ?? NOTHING;
   }
 
   /** Yields the output up to `end`, which must come within `most` bytes. Yields all of it if `end` never comes. */
   async *readUpTo(end: string, most: number, what: string): AsyncGenerator<Buffer, undefined> {
-    let held = NOTHING;
+    let pending = NOTHING;
     let total = 0;
     for (let chunk = await this.read(); chunk.length > 0; chunk = await this.read()) {
-      const bytes = Buffer.concat([held, chunk]);
+      const bytes = Buffer.concat([pending, chunk]);
       const at = bytes.indexOf(end);
       if (at >= 0) {
         this.unread = bytes.subarray(at + end.length);
@@ -133,11 +133,11 @@ export class HostCommand {
       if (total > most) throw hostFailure(`${what} takes over ${formatSize(most)}`);
       // Cut before the last NUL, which may be the start of `end`.
       const cut = Math.max(0, bytes.lastIndexOf(0));
-      held = bytes.subarray(cut);
-      if (held.length > MAX_FIELD_BYTES) throw hostFailure(`${what} is malformed`);
+      pending = bytes.subarray(cut);
+      if (pending.length > MAX_FIELD_BYTES) throw hostFailure(`${what} is malformed`);
       yield bytes.subarray(0, cut);
     }
-    yield held;
+    yield pending;
   }
 
   /** Returns the rest of the output, which must not be more than `most` bytes. */
@@ -154,15 +154,15 @@ export class HostCommand {
 
   /** Waits for the exit. Call this at the end of the output. Throws if ssh itself has failed. */
   async ending(): Promise<Ending> {
-    const status = await this.watching(this.exited);
-    const said = Buffer.concat(this.said).toString('latin1');
-    if (status !== SSH_FAILED) return { status, said };
-    const lastWords = said.trim().slice(-KIB);
-    if (this.hasStarted) throw hostFailure(`the link to ${this.route.host} was lost (${lastWords.split('\n').at(-1)})`);
-    throw hostFailure(reasonOf(explainSshExit(this.route, status, lastWords)));
+    const status = await this.withTimeout(this.exited);
+    const stderr = Buffer.concat(this.stderr).toString('latin1');
+    if (status !== SSH_FAILED) return { status, stderr };
+    const tail = stderr.trim().slice(-KIB);
+    if (this.hasStarted) throw hostFailure(`the link to ${this.route.host} was lost (${tail.split('\n').at(-1)})`);
+    throw hostFailure(reasonOf(explainSshExit(this.route, status, tail)));
   }
 
-  private async passBanner(): Promise<void> {
+  private async skipBanner(): Promise<void> {
     let start = NOTHING;
     while (!start.includes(START_MARK)) {
       const chunk = await this.read();
@@ -174,12 +174,12 @@ export class HostCommand {
   }
 
   private async explainNoStart(hasEnded: boolean): Promise<TapeError> {
-    const said = hasEnded ? (await this.ending()).said.trim().slice(-KIB) : '';
-    const words = said ? ` (${said})` : '';
+    const stderr = hasEnded ? (await this.ending()).stderr.trim().slice(-KIB) : '';
+    const words = stderr ? ` (${stderr})` : '';
     return hostFailure(`the login on ${this.route.host} did not run sh${words}; give it a shell and no forced command`);
   }
 
-  private async watching<T>(waiting: Promise<T>): Promise<T> {
+  private async withTimeout<T>(waiting: Promise<T>): Promise<T> {
     const { waitForHost, signal } = this.options;
     const giveUp = (): void => {
       this.fail(`the host has sent nothing for ${formatDuration(waitForHost)}; look at it, or raise wait-for-host`);
@@ -191,10 +191,11 @@ export class HostCommand {
     return result;
   }
 
-  private noteSaid(bytes: Buffer): void {
-    this.said.push(bytes);
-    this.saidBytes += bytes.length;
-    if (this.saidBytes > MAX_SAID_BYTES) this.fail(`the host has printed over ${formatSize(MAX_SAID_BYTES)} of errors`);
+  private collectStderr(bytes: Buffer): void {
+    this.stderr.push(bytes);
+    this.stderrBytes += bytes.length;
+    if (this.stderrBytes > MAX_STDERR_BYTES)
+      this.fail(`the host has printed over ${formatSize(MAX_STDERR_BYTES)} of errors`);
   }
 
   private fail(reason: string): void {

@@ -19,13 +19,13 @@ import { KIB } from '../../shared/text/sizes.js';
 import type { IndexBuilder, Note } from '../catalog/index-builder.js';
 import type { HostFolder } from '../names/host-names.js';
 import { KIND } from '../records/entries.js';
-import type { FolderFacts } from '../records/run.js';
+import type { FolderMetadata } from '../records/run.js';
 import { HostCommand, hostFailure, type HostOptions } from './host-command.js';
 import { newScratchName, snapshotStatements, takeSnapshot } from './host-snapshot.js';
 import type { HostTree, WantedName } from './host-tree.js';
-import { checkStillMounted, MAX_MOUNT_LIST_BYTES, PRINT_MOUNTS } from './host-way.js';
+import { checkStillMounted, MAX_MOUNT_LIST_BYTES, PRINT_MOUNTS } from './host-paths.js';
 import {
-  lastWordsOf,
+  lastErrorsOf,
   meansChange,
   meansPadding,
   meansSocket,
@@ -39,7 +39,7 @@ const CHANGED_KIND = 'file changed into another kind while the host was read';
 const CHANGED_LINK = 'file changed between two of its names, so it is not stored';
 const IN_REPLACED_FOLDER = 'file changed: its folder was replaced while the host was read, so it is not stored';
 const REPLACED_FOLDER = 'file changed: this folder was replaced while the host was read, so it is stored as private';
-const PRIVATE_FOLDER: FolderFacts = { mode: 0o700, uid: 0, gid: 0, user: '', group: '', unlisted: true };
+const PRIVATE_FOLDER: FolderMetadata = { mode: 0o700, uid: 0, gid: 0, user: '', group: '', unlisted: true };
 
 function changeTimeOf({ records }: TarReader): bigint | undefined {
   const text = records.find(([key]) => key === 'ctime')?.[1];
@@ -91,7 +91,7 @@ async function movedFolders(
 
 export class HostCopier {
   /** Index notes for problems that became known only after their members were stored. */
-  readonly flaws = new Map<string, Note>();
+  readonly lateNotes = new Map<string, Note>();
   private readonly reporter: Reporter;
   private readonly index: IndexBuilder;
   private readonly storedFolders = new Set<string>();
@@ -102,7 +102,7 @@ export class HostCopier {
   /** The folders from which files were stored, or that have changed since the scan. */
   private readonly toCheck = new Set<string>();
   /** What has gone wrong with each path, apart from tar's own messages. */
-  private readonly remarks: Map<string, string>;
+  private readonly problems: Map<string, string>;
 
   constructor(
     private readonly folder: HostFolder,
@@ -112,7 +112,7 @@ export class HostCopier {
   ) {
     this.reporter = reporter;
     this.index = index;
-    this.remarks = new Map(tree.unlistable);
+    this.problems = new Map(tree.unlistable);
   }
 
   /** Throws `ERR_HOST` if the folder as a whole did not arrive. Problems with single files are reported. */
@@ -126,18 +126,18 @@ export class HostCopier {
       const isWhole = await this.copyMembers(input, writer);
       const behind = isWhole ? await input.peek(MAX_MOUNT_LIST_BYTES) : undefined;
       await command.readAll(MAX_MOUNT_LIST_BYTES, 'what the host sends behind its archive');
-      const { status, said } = await command.ending();
-      const messages = parseTarMessages(said, this.folder.path);
+      const { status, stderr } = await command.ending();
+      const messages = parseTarMessages(stderr, this.folder.path);
       // Without tar's messages, nothing would say which files are inexact.
       const isExplained = status === 0 || (status <= EXIT_FAILED && messages.byPath.size > 0);
       if (behind && isExplained && this.storedFolders.has(this.folder.path)) {
         checkStillMounted(this.tree.rules.mounts, decodeName(behind.subarray(behind.lastIndexOf(0) + 1)));
         return messages;
       }
-      const words = messages.byPath.get(this.folder.path) ?? lastWordsOf(messages, status);
-      throw hostFailure(`its archive did not arrive whole (${words}); look at the host`);
+      const message = messages.byPath.get(this.folder.path) ?? lastErrorsOf(messages, status);
+      throw hostFailure(`its archive did not arrive whole (${message}); look at the host`);
     });
-    await this.disownMisled(options);
+    await this.discardSwapped(options);
     this.reportProblems(messages);
   }
 
@@ -145,7 +145,7 @@ export class HostCopier {
    * Marks all that lies in a swapped folder as missed. Nothing shows whether it was swapped before or after it was
    * read.
    */
-  private async disownMisled(options: HostOptions): Promise<void> {
+  private async discardSwapped(options: HostOptions): Promise<void> {
     const { folder, tree } = this;
     const moved = await movedFolders(folder, [...this.toCheck.add(folder.path)], tree, options);
     if (moved.has(folder.path)) throw hostFailure('it was replaced while the host was read; make the backup again');
@@ -154,8 +154,8 @@ export class HostCopier {
       if (movedTop === undefined || !isInside(path, movedTop)) movedTop = moved.has(path) ? path : undefined;
       if (movedTop === undefined || this.missing.has(path)) continue;
       const isFolder = this.storedFolders.has(path);
-      this.remarks.set(path, isFolder ? REPLACED_FOLDER : IN_REPLACED_FOLDER);
-      this.flaws.set(this.storedName(path), isFolder ? { facts: PRIVATE_FOLDER } : { standing: KIND.missed });
+      this.problems.set(path, isFolder ? REPLACED_FOLDER : IN_REPLACED_FOLDER);
+      this.lateNotes.set(this.storedName(path), isFolder ? { facts: PRIVATE_FOLDER } : { standing: KIND.missed });
     }
   }
 
@@ -224,7 +224,7 @@ export class HostCopier {
     const ctime = changeTimeOf(reader);
     const header = this.refusalToStore(sent, path, ctime) ?? tryEncodeHeader(member, writer);
     if (!header.ok) {
-      this.remarks.set(path, header.reason);
+      this.problems.set(path, header.reason);
       this.missing.add(path);
       return;
     }
@@ -236,21 +236,21 @@ export class HostCopier {
     while (reader.data.left > 0) await writer.write([await reader.data.read()]);
     writer.padBlock();
     const isFolder = member.type === 'directory';
-    if (isFolder !== asked.isFolder) this.remarks.set(path, CHANGED_KIND);
+    if (isFolder !== asked.isFolder) this.problems.set(path, CHANGED_KIND);
     if (isFolder) this.storedFolders.add(path);
   }
 
   private noteFile(path: string, { name, type, size, mtime }: Member, ctime: bigint | undefined): void {
-    const surveyed = this.tree.survey.files.get(path);
-    const isAsSurveyed =
-      surveyed !== undefined &&
-      surveyed.ctime === ctime &&
-      surveyed.mtime === mtime &&
-      (type !== 'file' || surveyed.size === size);
-    if (type !== 'hardlink' && (!isAsSurveyed || surveyed.linkKey)) this.linkable.set(path, ctime);
-    if (isAsSurveyed && surveyed.linkKey) this.index.note(name, { linkKey: surveyed.linkKey });
+    const scanned = this.tree.scan.files.get(path);
+    const isAsScanned =
+      scanned !== undefined &&
+      scanned.ctime === ctime &&
+      scanned.mtime === mtime &&
+      (type !== 'file' || scanned.size === size);
+    if (type !== 'hardlink' && (!isAsScanned || scanned.linkKey)) this.linkable.set(path, ctime);
+    if (isAsScanned && scanned.linkKey) this.index.note(name, { linkKey: scanned.linkKey });
     this.toCheck.add(dirname(path));
-    if (!isAsSurveyed && surveyed) this.index.note(name, { replaced: true });
+    if (!isAsScanned && scanned) this.index.note(name, { replaced: true });
   }
 
   /** Runs at the end, since tar's message about a file may arrive long after the file. */
@@ -258,17 +258,18 @@ export class HostCopier {
     for (const line of others.slice(0, 10)) this.reporter.notice(`${this.folder.host}: ${line}`);
     for (const { path } of this.tree.wanted()) {
       const isStored = !this.missing.has(path);
-      const words = this.remarks.get(path) ?? byPath.get(path) ?? (isStored ? undefined : 'the host did not send it');
-      if (words === undefined) continue;
+      const message =
+        this.problems.get(path) ?? byPath.get(path) ?? (isStored ? undefined : 'the host did not send it');
+      if (message === undefined) continue;
       const name = this.storedName(path);
-      if (meansSocket(words)) {
-        this.flaws.set(name, { standing: KIND.socket });
+      if (meansSocket(message)) {
+        this.lateNotes.set(name, { standing: KIND.socket });
         continue;
       }
-      if (meansChange(words)) this.reporter.problem(name, 'ERR_CHANGED', words, 'inexact');
-      else this.reporter.problem(name, 'EIO', words);
+      if (meansChange(message)) this.reporter.problem(name, 'ERR_CHANGED', message, 'inexact');
+      else this.reporter.problem(name, 'EIO', message);
       const padding: Note = meansPadding(byPath.get(path)) ? { padded: true } : {};
-      if (isStored) this.flaws.set(name, { ...this.flaws.get(name), flawed: true, ...padding });
+      if (isStored) this.lateNotes.set(name, { ...this.lateNotes.get(name), flawed: true, ...padding });
     }
   }
 }

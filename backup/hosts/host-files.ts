@@ -8,16 +8,16 @@ import { quoted } from './host-command.js';
 
 /** What find has printed of one file. A level needs only the `state` of most, so the rest is parsed when it is asked for. */
 export class HostFile {
-  constructor(private readonly facts: string) {}
+  constructor(private readonly line: string) {}
 
   /** The letter that find prints for the file's type. */
   get type(): string {
-    return this.facts.charAt(0);
+    return this.line.charAt(0);
   }
 
   /** The inode number, size and times, which serve as `stateOf` does for a local file. */
   get state(): string {
-    return this.facts.slice(this.startOf(FIELD.inode));
+    return this.line.slice(this.startOf(FIELD.inode));
   }
 
   get linkKey(): string | undefined {
@@ -42,18 +42,18 @@ export class HostFile {
 
   private startOf(field: number): number {
     let start = 0;
-    for (let passed = 0; passed < field; passed++) start = this.facts.indexOf(' ', start) + 1;
+    for (let passed = 0; passed < field; passed++) start = this.line.indexOf(' ', start) + 1;
     return start;
   }
 
   private field(field: number): string {
     const start = this.startOf(field);
-    const end = this.facts.indexOf(' ', start);
-    return this.facts.slice(start, end < 0 ? undefined : end);
+    const end = this.line.indexOf(' ', start);
+    return this.line.slice(start, end < 0 ? undefined : end);
   }
 }
 
-const PIECE_CHARACTERS = 64 * KIB;
+const CHUNK_CHARACTERS = 64 * KIB;
 const FORMAT = quoted('%y %D %n %i %s %T@ %C@ %p\\0');
 const FIELD = { device: 1, links: 2, inode: 3, size: 4, mtime: 5, ctime: 6 };
 const RECORD = /^(\w(?: \d{1,20}){4}(?: -?\d{1,20}\.\d{1,20}){2}) (\/.*)$/s;
@@ -84,11 +84,11 @@ export class HostFiles {
   private readonly parsed: { folder: string; files: Map<string, HostFile> }[] = [];
 
   add(record: string): void {
-    const [, facts, path] = RECORD.exec(record) ?? [];
-    if (facts === undefined || path === undefined) return;
+    const [, line, path] = RECORD.exec(record) ?? [];
+    if (line === undefined || path === undefined) return;
     const folder = parentOf(path);
-    if (folder !== this.pending.folder || this.pending.text.length > PIECE_CHARACTERS) this.flush(folder);
-    this.pending.text += `${lastName(path)}\0${facts}\0`;
+    if (folder !== this.pending.folder || this.pending.text.length > CHUNK_CHARACTERS) this.flush(folder);
+    this.pending.text += `${lastName(path)}\0${line}\0`;
     this.count++;
   }
 
@@ -101,9 +101,9 @@ export class HostFiles {
     const { folder, text } = this.pending;
     this.pending = { folder: next, text: '' };
     if (text === '') return;
-    const pieces = this.byFolder.get(folder) ?? [];
-    pieces.push(encodeName(text));
-    this.byFolder.set(folder, pieces);
+    const chunks = this.byFolder.get(folder) ?? [];
+    chunks.push(encodeName(text));
+    this.byFolder.set(folder, chunks);
   }
 
   filesIn(folder: string): Map<string, HostFile> {

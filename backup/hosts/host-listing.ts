@@ -1,7 +1,7 @@
 // Lists folders of another host, for wildcards. They are matched here, so no pattern reaches that host's shell.
 import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
-import type { Child, Lister } from '../tree/wildcards.js';
+import type { Child, Lister } from '../tree/expand-wildcards.js';
 import { HostCommand, hostFailure, quoted, type HostOptions } from './host-command.js';
 import type { HostFolder } from '../names/host-names.js';
 

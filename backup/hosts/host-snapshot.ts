@@ -10,7 +10,7 @@ import { hasCode } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { hostFailure, quoted, type HostCommand } from './host-command.js';
-import { lastWordsOf, parseTarMessages, type TarMessages } from './tar-messages.js';
+import { lastErrorsOf, parseTarMessages, type TarMessages } from './tar-messages.js';
 
 export interface HostSnapshot {
   snapshot: Snapshot;
@@ -100,9 +100,9 @@ function hasFinished({ byPath, others, totalBytes }: TarMessages, status: number
 /** Reads the rest of the command's output. */
 export async function takeSnapshot(command: HostCommand, folder: string): Promise<HostSnapshot> {
   const content = await unpacked(await command.readAll(MAX_SNAPSHOT_BYTES, "the list of this folder's names"));
-  const { status, said } = await command.ending();
-  const messages = parseTarMessages(said, folder);
+  const { status, stderr } = await command.ending();
+  const messages = parseTarMessages(stderr, folder);
   if (content && hasFinished(messages, status)) return { ...content, messages };
-  const words = messages.byPath.get(folder) ?? lastWordsOf(messages, status);
-  throw hostFailure(`tar could not list it (${words}); the host needs GNU tar 1.27 or later, and room in /tmp`);
+  const message = messages.byPath.get(folder) ?? lastErrorsOf(messages, status);
+  throw hostFailure(`tar could not list it (${message}); the host needs GNU tar 1.27 or later, and room in /tmp`);
 }

@@ -11,7 +11,7 @@ import type { EarlierState, SnapshotLine } from '../tree/earlier-state.js';
 import { hostFailure } from './host-command.js';
 import type { HostFile } from './host-files.js';
 import { nameOfFolder, type HostFolder } from '../names/host-names.js';
-import type { HostSurvey } from './host-survey.js';
+import type { HostScan } from './host-scan.js';
 
 export interface WantedName {
   path: string;
@@ -68,21 +68,21 @@ export class HostTree {
 
   constructor(
     private readonly folder: HostFolder,
-    readonly survey: HostSurvey,
+    readonly scan: HostScan,
     readonly rules: TreeRules,
   ) {
-    this.records = new Map(survey.snapshot.folders.map((record) => [record.name, record]));
+    this.records = new Map(scan.snapshot.folders.map((record) => [record.name, record]));
     this.memoryDevices = rules.mounts.filter(({ type }) => /^(tmp|ram)fs$/.test(type)).map(({ device }) => device);
     const root = this.records.get(folder.path);
-    const complaint = this.faultOf(folder.path);
-    if (complaint) throw hostFailure(`${complaint}; check the plan, and the rights of the login`);
+    const error = this.errorAbout(folder.path);
+    if (error) throw hostFailure(`${error}; check the plan, and the rights of the login`);
     if (!root) throw hostFailure('it is no folder, or a link, or the plan excludes it; correct the plan');
     this.root = root;
     const waiting = [root];
     for (let next = waiting.pop(); next; next = waiting.pop()) {
       for (const inner of this.add(next).reverse()) waiting.push(inner);
     }
-    if (survey.files.count === 0) this.bytes = survey.messages.totalBytes ?? 0;
+    if (scan.files.count === 0) this.bytes = scan.messages.totalBytes ?? 0;
   }
 
   get isEmpty(): boolean {
@@ -124,7 +124,7 @@ export class HostTree {
   *snapshotLines(): Generator<SnapshotLine> {
     for (const [folder, { children }] of this.folders) {
       yield this.storedName(folder);
-      const files = this.survey.files.filesIn(folder);
+      const files = this.scan.files.filesIn(folder);
       for (const name of children.map(nameIn)) {
         const file = files.get(name);
         if (file && this.showsEveryChange(file) && !this.rules.isExcluded(childOf(folder, name))) {
@@ -135,7 +135,7 @@ export class HostTree {
   }
 
   private wasSettled(ctime: bigint): boolean {
-    return settlesAt(ctime) < Number(this.survey.snapshot.time) / 1e6;
+    return settlesAt(ctime) < Number(this.scan.snapshot.time) / 1e6;
   }
 
   private showsEveryChange(file: HostFile): boolean {
@@ -143,18 +143,18 @@ export class HostTree {
   }
 
   /** Looks up tar's message about a path that it could not read. */
-  private faultOf(path: string): string | undefined {
-    const words = this.survey.messages.byPath.get(path);
-    return words !== undefined && /^(Cannot|File removed)/.test(words) ? words : undefined;
+  private errorAbout(path: string): string | undefined {
+    const message = this.scan.messages.byPath.get(path);
+    return message !== undefined && /^(Cannot|File removed)/.test(message) ? message : undefined;
   }
 
   /** Adds a folder, and returns those of its subfolders that are entered. */
   private add(record: SnapshotFolder): SnapshotFolder[] {
-    const listed = childrenOf(record).filter((entry) => nameIn(entry) !== this.survey.scratchName);
+    const listed = childrenOf(record).filter((entry) => nameIn(entry) !== this.scan.scratchName);
     const isListed = fitsListing(listed.map(nameIn));
     const isUnchanged = isListed ? this.rules.earlier?.enter(this.storedName(record.name)) : undefined;
     const entered: SnapshotFolder[] = [];
-    const files = this.survey.files.filesIn(record.name);
+    const files = this.scan.files.filesIn(record.name);
     const codeOf = (entry: string): string => {
       const path = childOf(record.name, nameIn(entry));
       if (this.rules.isExcluded(path)) return 'N';
@@ -172,9 +172,9 @@ export class HostTree {
 
   /** A single file can be a mount too. */
   private codeOfUnentered(path: string): string {
-    if ((this.survey.files.get(path)?.type ?? 'd') !== 'd') return 'Y';
-    const objection = this.rules.unentered.get(path);
-    if (objection) this.unlistable.set(path, objection);
+    if ((this.scan.files.get(path)?.type ?? 'd') !== 'd') return 'Y';
+    const problem = this.rules.unentered.get(path);
+    if (problem) this.unlistable.set(path, problem);
     return 'D';
   }
 
@@ -190,9 +190,9 @@ export class HostTree {
   private recordToEnter(path: string, parent: SnapshotFolder): SnapshotFolder | undefined {
     const record = path.length < LONGEST_PATH ? this.records.get(path) : undefined;
     const isUnknownMount = record && this.rules.mounts.length === 0 && record.device !== parent.device;
-    const fault = this.faultOf(path) ?? (isUnknownMount ? UNKNOWN_MOUNT : undefined);
-    if (record && !fault) return record;
-    this.unlistable.set(path, fault ?? 'the host did not list it');
+    const problem = this.errorAbout(path) ?? (isUnknownMount ? UNKNOWN_MOUNT : undefined);
+    if (record && !problem) return record;
+    this.unlistable.set(path, problem ?? 'the host did not list it');
     return undefined;
   }
 }

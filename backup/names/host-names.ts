@@ -56,7 +56,7 @@ export function shownName(name: string): string {
 }
 
 /** Converts a host that a user has typed to its name in the catalog. */
-export function hostCalled(typed: string): string {
+export function canonicalHost(typed: string): string {
   return typed.toLowerCase().replace(/^.*@/, '');
 }
 
@@ -68,6 +68,6 @@ export function patternsFor(host: string | undefined, patterns: string[]): strin
   return patterns.flatMap((pattern) => {
     const named = hostOf(pattern);
     if (named === undefined) return pattern;
-    return hostCalled(named) === host ? pathOnHost(pattern, named) : [];
+    return canonicalHost(named) === host ? pathOnHost(pattern, named) : [];
   });
 }

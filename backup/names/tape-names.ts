@@ -18,7 +18,7 @@ export interface TapeIdentity {
 }
 
 /** A tape as the catalog refers to it. */
-export interface NotedTape {
+export interface TapeRef {
   tape: string;
   tapeId?: string | undefined;
 }
@@ -30,17 +30,17 @@ export function nameAfter({ plan, run, part, volume }: VolumeLabel): string {
 /**
  * Whether other cartridges may have the same name. A virtual tape may happen to have such a name, but has an id too.
  */
-export function hasSharedName({ tape, tapeId }: NotedTape): boolean {
+export function hasSharedName({ tape, tapeId }: TapeRef): boolean {
   return tapeId === undefined && mayBeShared(tape);
 }
 
 /** Whether the tape is a cartridge that was named after its content. */
-export function isNamedByContent(noted: NotedTape): boolean {
-  return /-\d{8}-\d{6}-\w+\.\d+$/.test(noted.tape) || hasSharedName(noted);
+export function isNamedByContent(ref: TapeRef): boolean {
+  return /-\d{8}-\d{6}-\w+\.\d+$/.test(ref.tape) || hasSharedName(ref);
 }
 
 /** A copy may have its original's id, so the name must match too. If either id is unknown, the name alone decides. */
-export function isSameTape({ tape, tapeId }: NotedTape, { name, id, nameByContent }: TapeIdentity): boolean {
+export function isSameTape({ tape, tapeId }: TapeRef, { name, id, nameByContent }: TapeIdentity): boolean {
   const hasName = tape === name || tape === nameByContent;
   return hasName && (tapeId === undefined || id === undefined || tapeId === id);
 }

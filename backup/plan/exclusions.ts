@@ -1,6 +1,6 @@
 // Finds exclusions that can never match, and so leave in what the user means to leave out.
 import { isInside } from '../../shared/text/names.js';
-import { hostCalled, hostOf, patternsFor, type HostFolder } from '../names/host-names.js';
+import { canonicalHost, hostOf, patternsFor, type HostFolder } from '../names/host-names.js';
 import type { Plan } from './plan.js';
 
 type Folder = Pick<HostFolder, 'path'> & { host: string | undefined };
@@ -17,7 +17,7 @@ function mayReach(pattern: string, folder: string): boolean {
 }
 
 /** Returns the text of a warning if the pattern can never match. */
-function objectionTo(pattern: string, folders: Folder[]): string | undefined {
+function describeMistake(pattern: string, folders: Folder[]): string | undefined {
   if (folders.length === 0) return 'exclusions apply to folders, and the plan has none';
   if (pattern.trim() === '') return 'it is empty';
   if (pattern.startsWith('~/')) return 'a ~ is not expanded here; write the whole path';
@@ -27,12 +27,12 @@ function objectionTo(pattern: string, folders: Folder[]): string | undefined {
     return 'for one host, write HOST:/PATH or HOST+PORT:/PATH';
   }
   if (/\/\/[^/]/.test(pattern)) return 'no stored name has two slashes in a row';
-  return objectionToPlace(pattern, folders);
+  return describeWrongRoot(pattern, folders);
 }
 
-function objectionToPlace(pattern: string, folders: Folder[]): string | undefined {
+function describeWrongRoot(pattern: string, folders: Folder[]): string | undefined {
   const named = hostOf(pattern);
-  const host = named && hostCalled(named);
+  const host = named && canonicalHost(named);
   if (host === undefined && !pattern.startsWith('/')) return undefined;
   const candidates = folders.filter((folder) => host === undefined || folder.host === host);
   if (candidates.length === 0) return `the plan has no folder on a host named ${host}`;
@@ -44,7 +44,7 @@ function objectionToPlace(pattern: string, folders: Folder[]): string | undefine
 export function warningsOfExclusions({ exclude, folders, hostFolders = [] }: Plan): string[] {
   const all = [...folders.map((path) => ({ host: undefined, path })), ...hostFolders];
   return exclude.flatMap((pattern) => {
-    const objection = objectionTo(pattern, all);
-    return objection ? `warning: the exclusion "${pattern}" can never match: ${objection}` : [];
+    const mistake = describeMistake(pattern, all);
+    return mistake ? `warning: the exclusion "${pattern}" can never match: ${mistake}` : [];
   });
 }

@@ -21,12 +21,12 @@ function readLine(path: string): string {
 
 /** Returns a hex id that differs between machines, even with one host name, and between the catalogs of one machine. */
 export function fingerprintOf({ catalog }: Plan): string {
-  const facts = [hostname(), readLine('/etc/machine-id'), catalog];
-  return createHash('sha256').update(JSON.stringify(facts)).digest('hex').slice(0, 32);
+  const inputs = [hostname(), readLine('/etc/machine-id'), catalog];
+  return createHash('sha256').update(JSON.stringify(inputs)).digest('hex').slice(0, 32);
 }
 
 /** Returns the prefix of the label names of this host's unnamed plans. */
-export function startOfHostsNames(): string {
+export function labelPrefixOfHost(): string {
   const [firstPart = ''] = hostname().split('.');
   return `${DEFAULT_PLAN_NAME}@${firstPart.replace(/[^\w-]/g, '_').slice(0, HOST_CHARACTERS)}-`;
 }
@@ -36,7 +36,7 @@ export function labelNameOf(plan: Plan): string {
   if (plan.name !== DEFAULT_PLAN_NAME) return plan.name;
   const remembered = readLine(join(plan.catalog, NAME_FILE));
   if (new RegExp(`^${PLAN_NAME}$`).test(remembered)) return remembered;
-  return startOfHostsNames() + fingerprintOf(plan).slice(0, MARK_DIGITS);
+  return labelPrefixOfHost() + fingerprintOf(plan).slice(0, MARK_DIGITS);
 }
 
 export function ownLabelNames(plan: Plan): string[] {

@@ -2,7 +2,7 @@
 // Two indexes can therefore be compared in one pass, without loading either into memory.
 import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import { encodeName } from '../../shared/text/names.js';
-import type { FolderFacts } from './run.js';
+import type { FolderMetadata } from './run.js';
 
 /** What an archive says about a name, with the letter that its index stores for that. */
 export const KIND = {
@@ -17,7 +17,7 @@ export const KIND = {
   socket: 'S',
 } as const;
 
-export type Standing = (typeof KIND)[keyof typeof KIND];
+export type EntryKind = (typeof KIND)[keyof typeof KIND];
 
 /**
  * One line of an index. The keys are stored, so none can be renamed. Format 1 has no places, sizes, times or metadata.
@@ -25,7 +25,7 @@ export type Standing = (typeof KIND)[keyof typeof KIND];
 export interface Entry extends Partial<MemberPlace> {
   /** The path without a leading or a trailing slash. The root folder is `.`. */
   name: string;
-  standing: Standing;
+  standing: EntryKind;
   size?: number | undefined;
   /** Nanoseconds since 1970. */
   mtime?: string | undefined;
@@ -36,7 +36,7 @@ export interface Entry extends Partial<MemberPlace> {
   /** The flags that chattr sets. */
   flags?: number | undefined;
   /** For a folder: its metadata. */
-  facts?: FolderFacts | undefined;
+  facts?: FolderMetadata | undefined;
   /** Set when the file is inexact: the backup had a problem with it. */
   flawed?: true | undefined;
   /** Set when the file shrank or could not be read, so that zeros stand in for part of it. */

@@ -9,11 +9,11 @@ import { KIB, MIB } from '../../shared/text/sizes.js';
 import { damagedCatalog, writingCatalog } from './catalog-errors.js';
 import type { FileSum } from './run.js';
 
-const PIECE_CHARACTERS = 96 * KIB;
+const CHUNK_CHARACTERS = 96 * KIB;
 const GZIP_HEADER_BYTES = 10;
 const LENGTH_AT = 4;
 /** One line may contain all of a folder's attributes. */
-const MAX_PIECE_BYTES = 256 * MIB;
+const MAX_CHUNK_BYTES = 256 * MIB;
 
 export class LineWriter<Line> {
   private fd: number | undefined;
@@ -27,7 +27,7 @@ export class LineWriter<Line> {
 
   add(line: Line): void {
     this.pending += `${JSON.stringify(line)}\n`;
-    if (this.pending.length >= PIECE_CHARACTERS) this.flush();
+    if (this.pending.length >= CHUNK_CHARACTERS) this.flush();
   }
 
   /** Returns once the file is on the disk. */
@@ -44,12 +44,12 @@ export class LineWriter<Line> {
   }
 
   private flush(): void {
-    const piece = gzipSync(this.pending, { level: 3 });
+    const chunk = gzipSync(this.pending, { level: 3 });
     this.pending = '';
-    piece.writeUInt32LE(piece.length, LENGTH_AT);
-    this.writing((fd) => writeFileSync(fd, piece));
-    this.hash.update(piece);
-    this.bytes += piece.length;
+    chunk.writeUInt32LE(chunk.length, LENGTH_AT);
+    this.writing((fd) => writeFileSync(fd, chunk));
+    this.hash.update(chunk);
+    this.bytes += chunk.length;
   }
 
   private writing(action: (fd: number) => void): void {
@@ -59,7 +59,7 @@ export class LineWriter<Line> {
 }
 
 /** Opens the file for each chunk, so that a reader that stops early has nothing to close. */
-function readPiece(path: string, offset: number, fileBytes: number): Buffer {
+function readChunk(path: string, offset: number, fileBytes: number): Buffer {
   const fd = openSync(path, 'r');
   try {
     if (fstatSync(fd).size !== fileBytes) throw new Error('it has the wrong size');
@@ -67,15 +67,15 @@ function readPiece(path: string, offset: number, fileBytes: number): Buffer {
     readSync(fd, header, 0, header.length, offset);
     const length = header.readUInt32LE(LENGTH_AT);
     if (length < header.length || length > fileBytes - offset) throw new Error(`it is damaged at byte ${offset}`);
-    const piece = Buffer.alloc(length);
-    readSync(fd, piece, 0, length, offset);
-    return piece;
+    const chunk = Buffer.alloc(length);
+    readSync(fd, chunk, 0, length, offset);
+    return chunk;
   } finally {
     closeSync(fd);
   }
 }
 
-function linesHolding(text: string, needles: string[]): string[] {
+function linesContaining(text: string, needles: string[]): string[] {
   const starts = new Set<number>();
   for (const needle of needles) {
     for (let at = text.indexOf(needle); at >= 0; at = text.indexOf(needle, text.indexOf('\n', at) + 1)) {
@@ -85,10 +85,10 @@ function linesHolding(text: string, needles: string[]): string[] {
   return [...starts].sort((a, b) => a - b).map((start) => text.slice(start, text.indexOf('\n', start)));
 }
 
-function decodePiece<Line>(piece: Buffer, needles: string[] | undefined): Line[] {
-  const text = gunzipSync(piece, { maxOutputLength: MAX_PIECE_BYTES, chunkSize: 2 * PIECE_CHARACTERS }).toString();
+function decodeChunk<Line>(chunk: Buffer, needles: string[] | undefined): Line[] {
+  const text = gunzipSync(chunk, { maxOutputLength: MAX_CHUNK_BYTES, chunkSize: 2 * CHUNK_CHARACTERS }).toString();
   if (text !== '' && !text.endsWith('\n')) throw new Error('a line has no end');
-  const lines = needles ? linesHolding(text, needles).join(',') : text.slice(0, -1).replaceAll('\n', ',');
+  const lines = needles ? linesContaining(text, needles).join(',') : text.slice(0, -1).replaceAll('\n', ',');
   return JSON.parse(`[${lines}]`) as Line[];
 }
 
@@ -97,9 +97,9 @@ export function* readLines<Line>(path: string, { bytes }: FileSum, needles?: str
   for (let offset = 0; offset < bytes;) {
     let lines: Line[];
     try {
-      const piece = readPiece(path, offset, bytes);
-      lines = decodePiece(piece, needles);
-      offset += piece.length;
+      const chunk = readChunk(path, offset, bytes);
+      lines = decodeChunk(chunk, needles);
+      offset += chunk.length;
     } catch (error) {
       throw damagedCatalog(path, reasonOf(error));
     }

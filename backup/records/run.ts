@@ -74,7 +74,7 @@ const ARCHIVE = TAPE_ARCHIVE.extend({
 const MISSED = z.object({ folder: z.string(), reason: z.string() });
 
 /** Lets a folder be restored from the catalog alone, so that one file needs no tape but its own. */
-const FOLDER_FACTS = z.object({
+const FOLDER_METADATA = z.object({
   mode: COUNT,
   uid: COUNT,
   gid: COUNT,
@@ -89,10 +89,10 @@ const FOLDER_FACTS = z.object({
 /**
  * A folder or a link above one of the plan's folders or files. Its name is written as in an index, with links resolved.
  */
-const ABOVE = z.object({
+const ANCESTOR = z.object({
   name: z.string(),
   /** The metadata, for a folder that could be read. */
-  facts: FOLDER_FACTS.optional(),
+  facts: FOLDER_METADATA.optional(),
   /** For a link: the name of the folder that it led to. */
   leadsTo: z.string().optional(),
 });
@@ -122,7 +122,7 @@ const RUN = z.object({
   /** When the plan's `keep` was first found not to retain the run, in milliseconds since 1970. */
   expired: z.number().optional(),
   exclude: z.array(z.string()).default([]),
-  above: z.array(ABOVE).default([]),
+  above: z.array(ANCESTOR).default([]),
   archives: z.array(ARCHIVE),
   /** The copy of this run's part of the catalog on the tape. */
   tapeIndex: TAPE_ARCHIVE.optional(),
@@ -134,10 +134,10 @@ export type Volume = z.infer<typeof VOLUME>;
 export type TapeArchive = z.infer<typeof TAPE_ARCHIVE>;
 export type FileSum = z.infer<typeof FILE_SUM>;
 export type CatalogArchive = z.infer<typeof ARCHIVE>;
-export type SourceFacts = z.infer<typeof SOURCE>;
-export type FolderFacts = z.infer<typeof FOLDER_FACTS>;
-export type Above = z.infer<typeof ABOVE>;
-export type Missed = z.infer<typeof MISSED>;
+export type SourceInfo = z.infer<typeof SOURCE>;
+export type FolderMetadata = z.infer<typeof FOLDER_METADATA>;
+export type Ancestor = z.infer<typeof ANCESTOR>;
+export type MissedFolder = z.infer<typeof MISSED>;
 export type DropCause = z.infer<typeof DROP_CAUSE>;
 export type Run = z.infer<typeof RUN>;
 
@@ -158,14 +158,14 @@ export function tapeArchivesOf(run: Run): TapeArchive[] {
 }
 
 /** A volume, with what is needed to find it on its tape. */
-export interface SoughtVolume {
+export interface VolumeRef {
   archive: TapeArchive;
   volume: Volume;
   /** The volume's label as it is on the tape. */
   label: string;
 }
 
-export function soughtVolumesOf(archive: TapeArchive): SoughtVolume[] {
+export function volumeRefsOf(archive: TapeArchive): VolumeRef[] {
   return archive.volumes.map((volume, index) => ({ archive, volume, label: volumeLabel(archive.label, index + 1) }));
 }
 
@@ -192,7 +192,7 @@ export function dataTapesOf(run: Run): string[] {
 }
 
 /** Returns every tape recorded for the run, lost ones included. */
-export function notedTapesOf(run: Run): string[] {
+export function allTapesOf(run: Run): string[] {
   const volumes = volumesOfRuns([run]);
   return [...new Set([...volumes.map(({ tape }) => tape), ...(run.spoiledTapes ?? [])])];
 }
@@ -244,8 +244,10 @@ export function readRunFile(path: string, id: string): Run {
       `${path} has format version ${Number(content?.version)}, and this Tapewire reads ${CURRENT_FORMAT}; upgrade Tapewire`,
     );
   }
-  const schema = RUN.extend({ version: z.literal(FORMAT_NUMBERS), id: z.literal(id) });
-  const { data, error } = schema.safeParse(upToDate(content, id));
-  if (!data) throw damagedCatalog(path, `its field "${error.issues[0]?.path.join('.')}" is bad`);
-  return RUN.parse(data);
+  const badField = (name: string | undefined): TapeError => damagedCatalog(path, `its field "${name}" is bad`);
+  const { data, error } = RUN.safeParse(upToDate(content, id));
+  if (!data) throw badField(error.issues[0]?.path.join('.'));
+  if (data.id !== id) throw badField('id');
+  if (!FORMAT_NUMBERS.some((version) => version === content?.version)) throw badField('version');
+  return data;
 }

@@ -9,13 +9,13 @@ import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { compareNames, entryName, KIND, liesWithin, nameWithin } from '../records/entries.js';
 import { hostOf, pathOnHost, patternsFor } from '../names/host-names.js';
 import type { InUse } from './in-use.js';
-import { storedName, type Place } from './place.js';
+import { storedName, type HostRoot } from './host-root.js';
 import type { Item, Selection } from './selection.js';
-import type { Ways } from './ways.js';
+import type { PathMap } from './path-map.js';
 
-interface ExtrasOptions extends Place {
+interface ExtrasOptions extends HostRoot {
   destination: Destination;
-  ways: Ways;
+  pathMap: PathMap;
   /** Patterns of names that are never deleted. */
   exclude: string[];
   inUse: InUse;
@@ -44,7 +44,7 @@ export class Extras {
   }
 
   /** Removes a folder where a file must go, or moves aside a file where a folder must go. Throws if that is spared. */
-  clearWay(path: string): void {
+  removeConflict(path: string): void {
     const isFolder = this.options.destination.tree.look(path)?.isDirectory();
     if (isFolder ? this.remove(path) : this.moveAside(path)) return;
     throw new TapeError('EEXIST', 'something of another kind has that name, and is or holds what must be spared');
@@ -82,12 +82,12 @@ export class Extras {
    * backup did not include was never stored, and a bind mount may contain files that are excluded under its other path.
    */
   private isOwnFolder({ entry }: Item, selection: Selection): boolean {
-    const { ways, host } = this.options;
+    const { pathMap, host } = this.options;
     const { folder, source } = selection.levels.parts[0].archive;
-    if ((ways.ownerOf(ways.placed(entry.name)) ?? selection) !== selection) return false;
-    const path = ways.pathOf(entry.name);
+    if ((pathMap.ownerOf(pathMap.mapped(entry.name)) ?? selection) !== selection) return false;
+    const path = pathMap.pathOf(entry.name);
     if (entry.name === entryName(folder ?? '') || !this.mountPoints.has(path)) return true;
-    const wasStored = source?.innerMounts.includes(pathOnHost(ways.noted.realName(entry.name), host));
+    const wasStored = source?.innerMounts.includes(pathOnHost(pathMap.ancestors.realName(entry.name), host));
     if (wasStored && this.mountPoints.isOnlyWayTo(path)) return true;
     const what = wasStored ? 'is mounted elsewhere too' : 'is another file system now';
     if (!entry.facts?.unlisted) this.reporter.notice(`${path} ${what}, so nothing on it is deleted`);
@@ -95,11 +95,11 @@ export class Extras {
   }
 
   private isSpared(path: string): boolean {
-    const { host, inUse, ways, destination } = this.options;
+    const { host, inUse, pathMap, destination } = this.options;
     const name = storedName(destination.nameOf(path), this.options);
     const isOfAnotherHost = host === undefined && hostOf(name) !== undefined;
     return (
-      isOfAnotherHost || ways.namesOf(name).some((any) => this.isExcluded(pathOnHost(any, host))) || inUse.has(path)
+      isOfAnotherHost || pathMap.namesOf(name).some((any) => this.isExcluded(pathOnHost(any, host))) || inUse.has(path)
     );
   }
 
@@ -118,17 +118,17 @@ export class Extras {
 
   /** Lists the folder on the disk. Returns undefined unless the backup knows the folder's whole content. */
   private namesOnDisk({ entry, isChosen }: Item): string[] | undefined {
-    const { ways, destination } = this.options;
-    const path = ways.pathOf(entry.name);
+    const { pathMap, destination } = this.options;
+    const path = pathMap.pathOf(entry.name);
     if (!isChosen || !entry.facts || entry.facts.unlisted || !this.isFolderAt(path)) return undefined;
     return this.reporter.attempt(entry.name, 'cannot delete in it', () => destination.tree.namesIn(path));
   }
 
   /** Previews the removal of a folder where a file must go, or the reverse. A real restore has done that earlier. */
-  private previewOtherKind({ entry, held }: Item): void {
+  private previewOtherKind({ entry, copy }: Item): void {
     const isFolder = entry.standing === KIND.folder;
-    const path = this.options.ways.pathOf(entry.name);
-    if ((isFolder || held) && this.isFolderAt(path) === !isFolder) {
+    const path = this.options.pathMap.pathOf(entry.name);
+    if ((isFolder || copy) && this.isFolderAt(path) === !isFolder) {
       this.reporter.attempt(entry.name, 'cannot delete', () => this.remove(path));
     }
   }
@@ -143,14 +143,14 @@ export class Extras {
 
   /** Removes the folder's names that sort before `kept`, and skips the name that leads to `kept`. */
   private removeUpTo(folder: OpenFolder, kept: string | undefined): void {
-    const { ways } = this.options;
+    const { pathMap } = this.options;
     for (let child = folder.onDisk[folder.next]; child !== undefined; child = folder.onDisk[folder.next]) {
       const name = nameWithin(folder.name, child);
       if (kept !== undefined && compareNames(name, kept) > 0) return;
       folder.next++;
       if (kept !== undefined && (name === kept || liesWithin(kept, name))) return;
-      if (ways.isNeeded(ways.placed(name))) continue;
-      this.reporter.attempt(name, 'cannot delete', () => this.remove(ways.pathOf(name)));
+      if (pathMap.isNeeded(pathMap.mapped(name))) continue;
+      this.reporter.attempt(name, 'cannot delete', () => this.remove(pathMap.pathOf(name)));
     }
   }
 

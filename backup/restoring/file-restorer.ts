@@ -2,13 +2,13 @@
 import type { Reporter } from '../../archive/reporter.js';
 import { childOf } from '../../archive/system/folders.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { isPlaced, KIND, type Entry, type PlacedEntry, type Standing } from '../records/entries.js';
+import { isPlaced, KIND, type Entry, type PlacedEntry, type EntryKind } from '../records/entries.js';
 import type { ScannedIndexes } from '../tapes/scanned-indexes.js';
-import { ArchiveReader, costsOnlyMember } from '../tapes/archive-reader.js';
+import { ArchiveReader, isPerFileError } from '../tapes/archive-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 import type { OlderCopies } from './older-copies.js';
-import { withSuffix } from './place.js';
-import { isWorthSaving, saveRemains } from './remains.js';
+import { withSuffix } from './host-root.js';
+import { isWorthSaving, savePartialFile } from './partial-file.js';
 import type { RestoreStep } from './restore-plan.js';
 import type { Target } from './target.js';
 
@@ -48,7 +48,7 @@ export class FileRestorer {
     if (this.tools.scanned.isUntrusted(part.archive)) this.setUntrustedApart();
     await this.restoreFiles().finally(() => this.tools.target.extractor.settle());
     await this.reader.stop();
-    for (const { entry, name } of this.damaged) await this.saveRemains(entry, name);
+    for (const { entry, name } of this.damaged) await this.savePartialFile(entry, name);
     if (linkTargets.size > 0) await this.restoreLinks();
   }
 
@@ -78,13 +78,13 @@ export class FileRestorer {
   }
 
   /** Yields the step's entries of one kind. An inexact copy gets no link key, so that no other name is linked to it. */
-  private *wanted(standing: Standing): Generator<Wanted> {
+  private *wanted(standing: EntryKind): Generator<Wanted> {
     const { part, selection } = this.step;
     const { id } = selection.levels.parts[0].run;
-    for (const { entry, held } of selection.items()) {
-      if (held?.part !== part || held.entry.standing !== standing) continue;
+    for (const { entry, copy } of selection.items()) {
+      if (copy?.part !== part || copy.entry.standing !== standing) continue;
       const isLinked = entry.linkKey !== undefined && entry.standing !== KIND.missed && !entry.flawed;
-      yield { entry: held.entry, linkKey: isLinked ? `${id} ${entry.linkKey}` : undefined };
+      yield { entry: copy.entry, linkKey: isLinked ? `${id} ${entry.linkKey}` : undefined };
     }
   }
 
@@ -126,12 +126,12 @@ export class FileRestorer {
     const suffix = entry.padded ? `.incomplete-${this.step.part.run.id}` : '';
     let isRestored = false;
     try {
-      isRestored = await this.extract(entry, this.placed(name, suffix), onLost);
-      if (isRestored && entry.padded) this.reportPadded(name, this.placed(name, suffix));
-      else if (entry.flawed && name !== entry.name) this.reportFlawedTarget(name, entry.name);
+      isRestored = await this.extract(entry, this.mapped(name, suffix), onLost);
+      if (isRestored && entry.padded) this.reportPadded(name, this.mapped(name, suffix));
+      else if (entry.flawed && name !== entry.name) this.reportInexactTarget(name, entry.name);
     } catch (error) {
-      if (!costsOnlyMember(error)) throw error;
-      this.reportHurt(name, error.code, error.reason);
+      if (!isPerFileError(error)) throw error;
+      this.reportNotRestored(name, error.code, error.reason);
       if (error.code === 'ERR_HURT' && isPlaced(entry) && isWorthSaving(entry)) this.damaged.push({ entry, name });
     }
     if (isRestored && !entry.padded) return true;
@@ -139,8 +139,8 @@ export class FileRestorer {
     return false;
   }
 
-  private placed(name: string, suffix = ''): string {
-    return this.prefix + withSuffix(this.tools.target.ways.placed(name), suffix);
+  private mapped(name: string, suffix = ''): string {
+    return this.prefix + withSuffix(this.tools.target.pathMap.mapped(name), suffix);
   }
 
   private extract(entry: Entry, name: string, onLost: (() => void) | undefined): Promise<boolean> {
@@ -158,11 +158,12 @@ export class FileRestorer {
     );
   }
 
-  private async saveRemains(entry: PlacedEntry, name: string): Promise<void> {
+  private async savePartialFile(entry: PlacedEntry, name: string): Promise<void> {
     const { run, archive } = this.step.part;
     const { target, finder, reporter } = this.tools;
-    const otherName = this.placed(name, `.damaged-${run.id}`);
-    if (!(await saveRemains(entry, otherName, { archive, finder, destination: target.destination, reporter }))) return;
+    const otherName = this.mapped(name, `.damaged-${run.id}`);
+    if (!(await savePartialFile(entry, otherName, { archive, finder, destination: target.destination, reporter })))
+      return;
     reporter.notice(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);
   }
 
@@ -179,7 +180,7 @@ export class FileRestorer {
       if (!isAbsent && !this.failedTargets.has(target)) {
         if (!this.restoreLink(wanted, standIn ?? target)) copies.set(target, [...(copies.get(target) ?? []), name]);
       } else if (standIn !== name || isAbsent) {
-        this.reportHurt(name, 'ERR_HURT', `it is a hard link to ${target}, which could not be restored`);
+        this.reportNotRestored(name, 'ERR_HURT', `it is a hard link to ${target}, which could not be restored`);
         this.failures++;
       }
     }
@@ -187,10 +188,10 @@ export class FileRestorer {
   }
 
   /** Returns false if no link is possible, so that the name must be restored as a copy. */
-  private restoreLink({ entry: { name }, linkKey }: Wanted, holder: string): boolean {
+  private restoreLink({ entry: { name }, linkKey }: Wanted, dataName: string): boolean {
     const { links } = this.tools.target;
     const inGroup = links.firstOf(linkKey);
-    const first = inGroup !== undefined && links.canLink(name, inGroup) ? inGroup : holder;
+    const first = inGroup !== undefined && links.canLink(name, inGroup) ? inGroup : dataName;
     if (first !== name && !this.prefix && !this.canLink(name, first)) return false;
     if (first !== name && !links.link(name, first, this.prefix)) this.failures++;
     else if (inGroup === undefined) links.add(linkKey, name);
@@ -207,7 +208,7 @@ export class FileRestorer {
     await this.reader.stop();
   }
 
-  private reportFlawedTarget(name: string, target: string): void {
+  private reportInexactTarget(name: string, target: string): void {
     const reason = `it is a hard link to ${target}, which this backup could not store exactly; see the backup's log`;
     this.tools.reporter.problem(name, 'ERR_CHANGED', reason, 'inexact');
   }
@@ -218,7 +219,7 @@ export class FileRestorer {
     this.tools.olderCopies.want(name, this.step.part.run);
   }
 
-  private reportHurt(name: string, code: string, reason: string): void {
+  private reportNotRestored(name: string, code: string, reason: string): void {
     this.tools.reporter.problem(name, code, `not restored: ${reason}`);
     this.tools.olderCopies.want(name, this.step.part.run);
   }

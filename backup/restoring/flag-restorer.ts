@@ -9,7 +9,7 @@ import type { Member } from '../../archive/tar/member.js';
 import { attempt, reasonOf } from '../../shared/system/errors.js';
 import { KIND } from '../records/entries.js';
 import type { Selection } from './selection.js';
-import type { Ways } from './ways.js';
+import type { PathMap } from './path-map.js';
 
 interface Flagged {
   fd: number;
@@ -32,7 +32,7 @@ export class FlagRestorer {
   private readonly lifted: { fd: number; name: string; flags: number }[] = [];
 
   constructor(
-    private readonly ways: Ways,
+    private readonly pathMap: PathMap,
     private readonly tree: HeldTree,
     private readonly reporter: Reporter,
   ) {}
@@ -87,18 +87,18 @@ export class FlagRestorer {
 
   /** Opens each restored object that has flags. The caller closes it. A missing object has been reported already. */
   private *flagged(selection: Selection): Generator<Flagged> {
-    for (const { entry, held, isChosen } of selection.items()) {
+    for (const { entry, copy, isChosen } of selection.items()) {
       const { name, standing } = entry;
-      const flags = held?.entry.flags ?? 0;
+      const flags = copy?.entry.flags ?? 0;
       const isFolder = standing === KIND.folder;
-      if (!(flags & (isFolder ? STORED_FLAGS : PROTECTING_FLAGS)) || held?.entry.padded) continue;
+      if (!(flags & (isFolder ? STORED_FLAGS : PROTECTING_FLAGS)) || copy?.entry.padded) continue;
       const fd = this.open(name, isFolder);
       if (fd !== undefined) yield { fd, name, flags, isFolder, isChosen };
     }
   }
 
   private open(name: string, isFolder: boolean): number | undefined {
-    const path = this.ways.pathOf(name);
+    const path = this.pathMap.pathOf(name);
     const stats = attempt(() => this.tree.look(path));
     if (!(isFolder ? stats?.isDirectory() : stats?.isFile())) return undefined;
     const open = (): number => quickCalls().open(this.tree.at(path), O_RDONLY | O_NONBLOCK | O_NOCTTY | O_NOFOLLOW, 0);

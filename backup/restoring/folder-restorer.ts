@@ -10,18 +10,18 @@ import { shortPath } from '../../archive/system/location.js';
 import { bareMember, type Member } from '../../archive/tar/member.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { KIND, liesWithin, nameWithin } from '../records/entries.js';
-import type { FolderFacts } from '../records/run.js';
-import type { Place } from './place.js';
+import type { FolderMetadata } from '../records/run.js';
+import type { HostRoot } from './host-root.js';
 import type { Item, Selection } from './selection.js';
-import type { Ways } from './ways.js';
+import type { PathMap } from './path-map.js';
 
 interface FolderTools {
-  place: Place;
+  hostRoot: HostRoot;
   tree: HeldTree;
-  ways: Ways;
+  pathMap: PathMap;
   owners: Pick<MetadataOptions, 'numericOwner'>;
   /** Removes a file that has a folder's name, or throws. */
-  clearWay: (path: string) => void;
+  removeConflict: (path: string) => void;
   /** Whether all of the backup is restored. If not, a folder above the plan's that is there already stays as it is. */
   isWhole: boolean;
 }
@@ -31,7 +31,7 @@ const OTHERS_RIGHTS = 0o077;
 
 const isRoot = (): boolean => process.geteuid?.() === 0;
 
-function memberOf(name: string, mtime: bigint, { mode, uid, gid, user, group, xattrs }: FolderFacts): Member {
+function memberOf(name: string, mtime: bigint, { mode, uid, gid, user, group, xattrs }: FolderMetadata): Member {
   const values = xattrs?.map(([key, value]): [string, Buffer] => [key, Buffer.from(value, 'base64')]);
   return { ...bareMember(name, 'directory'), uid, gid, user, group, mode, mtime, xattrs: values && new Map(values) };
 }
@@ -42,10 +42,10 @@ export class FolderRestorer {
   /** For a format without attributes, which must not remove those that a folder has. */
   private readonly plainSetter: MetadataSetter;
   /** The folders above the plan's keep the time of the restore, and any attributes that they have. */
-  private readonly aboveSetter: MetadataSetter;
+  private readonly ancestorSetter: MetadataSetter;
   /** The folders that only lead to something chosen, and were not there. The others keep their own metadata. */
   private readonly madeAncestors = new Set<string>();
-  private readonly passedAbove = new Set<string>();
+  private readonly seenAncestors = new Set<string>();
   /** The old modes of the folders that had to be made writable. */
   private readonly unlocked = new Map<string, number>();
 
@@ -57,7 +57,7 @@ export class FolderRestorer {
     this.tree = tools.tree;
     this.exactSetter = new MetadataSetter(tools.owners, reporter, { exact: true, ofBackup: true });
     this.plainSetter = new MetadataSetter(plain, reporter, { ofBackup: true });
-    this.aboveSetter = new MetadataSetter({ ...plain, touch: true }, reporter, { ofBackup: true });
+    this.ancestorSetter = new MetadataSetter({ ...plain, touch: true }, reporter, { ofBackup: true });
   }
 
   /** Creates or unlocks the selection's folders. Call this for an outer selection before those inside it. */
@@ -67,7 +67,8 @@ export class FolderRestorer {
     let isFirst = true;
     for (const item of selection.items()) {
       const { name, standing } = item.entry;
-      if (isFirst || (hasSingleFiles && item.held)) reporter.attempt(name, 'not restored', () => this.makeWayTo(name));
+      if (isFirst || (hasSingleFiles && item.copy))
+        reporter.attempt(name, 'not restored', () => this.makeAncestorsOf(name));
       isFirst = false;
       if (standing === KIND.folder) reporter.attempt(name, 'not restored', () => this.make(item));
     }
@@ -101,51 +102,51 @@ export class FolderRestorer {
     }
   }
 
-  private makeWayTo(name: string): void {
-    const { ways } = this.tools;
-    for (const above of ways.above(ways.placed(name))) {
-      if (!this.passedAbove.has(above)) this.restoreAbove(above);
-      this.passedAbove.add(above);
+  private makeAncestorsOf(name: string): void {
+    const { pathMap } = this.tools;
+    for (const above of pathMap.above(pathMap.mapped(name))) {
+      if (!this.seenAncestors.has(above)) this.restoreAncestor(above);
+      this.seenAncestors.add(above);
     }
-    const path = ways.pathOf(name);
+    const path = pathMap.pathOf(name);
     const parent = path === this.tree.root ? undefined : this.tree.look(parentOf(path));
     if (parent?.isDirectory()) this.unlock(parentOf(path), Number(parent.mode));
   }
 
   /** Sets an ancestor's owner and mode at once, so that an interrupted restore leaves them right. */
-  private restoreAbove(placed: string): void {
-    const { ways } = this.tools;
-    const path = ways.pathOfPlaced(placed);
-    const facts = ways.noted.factsFor(placed);
+  private restoreAncestor(mapped: string): void {
+    const { pathMap } = this.tools;
+    const path = pathMap.pathOfMapped(mapped);
+    const metadata = pathMap.ancestors.metadataFor(mapped);
     const old = this.tree.look(path);
     if (!old) {
       this.tree.makeFolder(path, OWNER_RIGHTS);
-      this.exactSetter.removeOtherXattrs({ name: placed }, shortPath(this.tree.at(path)));
-      if (!facts) {
+      this.exactSetter.removeOtherXattrs({ name: mapped }, shortPath(this.tree.at(path)));
+      if (!metadata) {
         this.reporter.notice(`the backup does not have the mode of ${path}, so that is private; change it with chmod`);
       }
     }
-    const wanted = facts && old ? this.factsForOld(placed, facts, old) : facts;
+    const wanted = metadata && old ? this.metadataForExisting(mapped, metadata, old) : metadata;
     if (!wanted) return;
     const mode = isRoot() ? wanted.mode : wanted.mode | OWNER_RIGHTS;
     // Without root, most attributes of other people's folders cannot be set.
     const xattrs = wanted.xattrs?.filter(([key]) => isRoot() || isAcl(key));
-    this.apply(this.aboveSetter, memberOf(placed, 0n, { ...wanted, mode, xattrs }), path);
+    this.apply(this.ancestorSetter, memberOf(mapped, 0n, { ...wanted, mode, xattrs }), path);
   }
 
   /**
    * Chooses the metadata of an existing ancestor. One with other content keeps its owner, and never gets a wider mode.
    */
-  private factsForOld(placed: string, facts: FolderFacts, old: BigIntStats): FolderFacts | undefined {
-    const { ways, isWhole } = this.tools;
-    const path = ways.pathOfPlaced(placed);
+  private metadataForExisting(mapped: string, metadata: FolderMetadata, old: BigIntStats): FolderMetadata | undefined {
+    const { pathMap, isWhole } = this.tools;
+    const path = pathMap.pathOfMapped(mapped);
     const now = { mode: Number(old.mode) & 0o7777, uid: Number(old.uid), gid: Number(old.gid) };
     if (!isWhole || !old.isDirectory() || !(isRoot() || now.uid === process.geteuid?.())) return undefined;
-    const hasOtherOwner = isRoot() && (facts.uid !== now.uid || facts.gid !== now.gid);
-    if (!hasOtherOwner && facts.mode === now.mode) return undefined;
+    const hasOtherOwner = isRoot() && (metadata.uid !== now.uid || metadata.gid !== now.gid);
+    if (!hasOtherOwner && metadata.mode === now.mode) return undefined;
     const names = ignoring(['EACCES'], () => this.tree.namesIn(path));
-    if (names?.every((name) => ways.isNeeded(nameWithin(placed, name)))) return facts;
-    const mode = now.mode & (facts.mode | ~OTHERS_RIGHTS);
+    if (names?.every((name) => pathMap.isNeeded(nameWithin(mapped, name)))) return metadata;
+    const mode = now.mode & (metadata.mode | ~OTHERS_RIGHTS);
     if (mode === now.mode) return undefined;
     this.reporter.notice(`${path} let in more users than it did at the backup, so its mode is now ${mode.toString(8)}`);
     return { ...now, mode, user: '', group: '' };
@@ -153,14 +154,14 @@ export class FolderRestorer {
 
   private make({ entry, isChosen }: Item): void {
     const { tree } = this;
-    const path = this.tools.ways.pathOf(entry.name);
+    const path = this.tools.pathMap.pathOf(entry.name);
     // The index of a damaged archive may lack a folder.
     tree.at(path, true);
     const old = tree.look(path);
     if (old?.isDirectory()) return this.unlock(path, Number(old.mode));
     // A file that was not chosen is not replaced, and nothing is restored through it.
     if (old && !isChosen) return;
-    if (old) this.tools.clearWay(path);
+    if (old) this.tools.removeConflict(path);
     tree.makeFolder(path, OWNER_RIGHTS);
     this.exactSetter.removeOtherXattrs({ name: entry.name }, shortPath(tree.at(path)));
     if (!isChosen) this.madeAncestors.add(entry.name);
@@ -174,15 +175,15 @@ export class FolderRestorer {
     });
   }
 
-  private setMetadata({ entry, isChosen, held }: Item, selection: Selection): void {
-    const { ways, place } = this.tools;
-    const facts = held?.entry.facts;
-    if (!held || !facts || !(isChosen || this.madeAncestors.has(entry.name))) return;
-    const path = ways.pathOf(entry.name);
-    const isOthers = (ways.ownerOf(ways.placed(entry.name)) ?? selection) !== selection;
-    if (isOthers || (place.isEnclosure && path === this.tree.root)) return;
-    const member = memberOf(entry.name, BigInt(held.entry.mtime ?? 0), facts);
-    this.apply(facts.xattrs ? this.exactSetter : this.plainSetter, member, path);
+  private setMetadata({ entry, isChosen, copy }: Item, selection: Selection): void {
+    const { pathMap, hostRoot } = this.tools;
+    const metadata = copy?.entry.facts;
+    if (!copy || !metadata || !(isChosen || this.madeAncestors.has(entry.name))) return;
+    const path = pathMap.pathOf(entry.name);
+    const isOthers = (pathMap.ownerOf(pathMap.mapped(entry.name)) ?? selection) !== selection;
+    if (isOthers || (hostRoot.isHostFolder && path === this.tree.root)) return;
+    const member = memberOf(entry.name, BigInt(copy.entry.mtime ?? 0), metadata);
+    this.apply(metadata.xattrs ? this.exactSetter : this.plainSetter, member, path);
     this.unlocked.delete(path);
   }
 

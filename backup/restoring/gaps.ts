@@ -10,8 +10,8 @@ import type { OlderCopies } from './older-copies.js';
 import { isGap, type RestorePlan } from './restore-plan.js';
 import type { Item, Selection } from './selection.js';
 
-function describeGap({ entry, held, isMissed }: Item): string {
-  if (isMissed) return `this backup could not store it, or has lost it${held ? ', so an older copy is restored' : ''}`;
+function describeGap({ entry, copy, isMissed }: Item): string {
+  if (isMissed) return `this backup could not store it, or has lost it${copy ? ', so an older copy is restored' : ''}`;
   if (entry.facts?.unlisted) {
     return 'this backup could not list it, so it lacks what was in it; "tapewire find" lists older copies';
   }
@@ -36,11 +36,11 @@ function choosesAFolder(selection: Selection): boolean {
 
 /** Reports indexes that were made from a damaged archive, and so lack unknown names. Returns true if there are none. */
 function reportUnknownNames({ patterns, selections }: RestorePlan, reporter: Reporter): boolean {
-  const doubtful = selections.filter((selection) => {
+  const incomplete = selections.filter((selection) => {
     const { archive } = selection.levels.parts[0];
     return archive.doubt !== undefined && (patterns.length === 0 || choosesAFolder(selection));
   });
-  for (const { levels } of doubtful) {
+  for (const { levels } of incomplete) {
     const { folder, label } = levels.parts[0].archive;
     reporter.problem(
       folder ?? label,
@@ -48,11 +48,11 @@ function reportUnknownNames({ patterns, selections }: RestorePlan, reporter: Rep
       'part of its archive is lost, so files may be missing that cannot be named',
     );
   }
-  return doubtful.length === 0;
+  return incomplete.length === 0;
 }
 
 /** Reports the inexact files of a run whose index was made by a scan, which learns only their number. */
-function reportUnnamedFlaws({ run }: RestorePlan, reporter: Reporter): void {
+function reportUnnamedInexact({ run }: RestorePlan, reporter: Reporter): void {
   const areNamed = partsOf(run).some(
     ({ archive }) => archive.source !== undefined || formatOf(archive).needsScan(archive),
   );
@@ -81,7 +81,7 @@ function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, r
 export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, reporter: Reporter): boolean {
   const { run, patterns, hasGaps, selections } = plan;
   let isComplete = reportUnknownNames(plan, reporter);
-  reportUnnamedFlaws(plan, reporter);
+  reportUnnamedInexact(plan, reporter);
   reportMissedFolders(plan, reporter);
   if (run.unfinished && patterns.length === 0) {
     reporter.problem(
@@ -94,7 +94,7 @@ export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, reporter
     for (const item of selection.items()) {
       if (!isGap(item)) continue;
       reportItem(item, reporter);
-      if (!item.held && item.entry.standing !== KIND.folder && item.entry.standing !== KIND.socket)
+      if (!item.copy && item.entry.standing !== KIND.folder && item.entry.standing !== KIND.socket)
         olderCopies.want(item.entry.name, run);
       if (item.isOrphaned) isComplete = false;
     }

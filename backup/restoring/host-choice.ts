@@ -2,7 +2,7 @@
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { hasMissed, partsOf, partWith, type Part, type Run } from '../records/run.js';
-import { hostCalled, hostOf } from '../names/host-names.js';
+import { canonicalHost, hostOf } from '../names/host-names.js';
 import { hasWildcard, standsFor } from '../names/wildcard-names.js';
 
 export interface HostChoice {
@@ -36,7 +36,7 @@ export function partsToRestore(run: Run, catalog: Catalog, only: HostChoice | un
 
 export function chooseHost(given: string, run: Run, catalog: Catalog): HostChoice {
   const hosts = new Set(partsToRestore(run, catalog, undefined).map(({ archive }) => hostOf(archive.folder)));
-  const name = hostCalled(given).replace(/:$/, '');
+  const name = canonicalHost(given).replace(/:$/, '');
   if (given === THIS_MACHINE && hosts.has(undefined) && hosts.has(name)) {
     throw usageError(`this plan dumps ${name} through ssh too; write "${name}:" for that, or "." for its own folders`);
   }
@@ -49,7 +49,7 @@ export function chooseHost(given: string, run: Run, catalog: Catalog): HostChoic
 /** Converts a pattern to the catalog's form, which starts with the host in lower case. */
 export function patternOfHost(pattern: string, only: HostChoice | undefined): string {
   const named = hostOf(pattern);
-  if (named !== undefined) return hostCalled(named) + pattern.slice(named.length);
+  if (named !== undefined) return canonicalHost(named) + pattern.slice(named.length);
   if (only?.host === undefined) return pattern;
   return `${only.host}:/${pattern.replace(/^(\.?(\/|$))+/, '')}`;
 }

@@ -8,7 +8,7 @@ import { fsPath, isInside } from '../../shared/text/names.js';
 import { belongsToCatalog } from '../catalog/catalog.js';
 import { KIND, type Entry } from '../records/entries.js';
 import type { Plan } from '../plan/plan.js';
-import type { Ways } from './ways.js';
+import type { PathMap } from './path-map.js';
 
 /** A file of virtual tapes or drives, if the folder in front has both. */
 const IN_DATA_FOLDER = /^(.*)\/(?:tapes|drives)\/[^/]+$/s;
@@ -25,7 +25,7 @@ export class InUse {
 
   constructor(
     plan: Plan,
-    private readonly ways: Ways,
+    private readonly pathMap: PathMap,
     private readonly reporter: Reporter,
   ) {
     this.catalog = realPathIfAny(plan.catalog);
@@ -39,7 +39,7 @@ export class InUse {
 
   /** Whether the entry must not be restored. If so, the reason is reported. */
   keepsOut({ name, standing }: Entry): boolean {
-    const path = this.ways.pathOf(name);
+    const path = this.pathMap.pathOf(name);
     if (standing === KIND.excluded) return false;
     if (this.isInCatalog(path)) {
       this.reporter.notice(`${this.catalog} is the catalog in use, so nothing is restored into it`);

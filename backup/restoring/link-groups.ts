@@ -6,13 +6,13 @@ import { quickCalls } from '../../archive/system/quick-calls.js';
 import { bareMember } from '../../archive/tar/member.js';
 import { attempt } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import type { Ways } from './ways.js';
+import type { PathMap } from './path-map.js';
 
 export class LinkGroups {
   private readonly firsts = new Map<string, { name: string; identity: string | undefined }>();
 
   constructor(
-    private readonly ways: Ways,
+    private readonly pathMap: PathMap,
     private readonly tree: HeldTree,
     private readonly extractor: Extractor,
   ) {}
@@ -32,7 +32,7 @@ export class LinkGroups {
   canLink(name: string, first: string): boolean {
     const mountOf = (of: string): string | undefined =>
       attempt(() => {
-        const { dev, mount } = quickCalls().lookAtOpen(this.tree.at(this.ways.pathOf(of), true).folder);
+        const { dev, mount } = quickCalls().lookAtOpen(this.tree.at(this.pathMap.pathOf(of), true).folder);
         return `${dev} ${mount}`;
       });
     return mountOf(name) === mountOf(first) || this.identityOf(name) === this.identityOf(first);
@@ -40,13 +40,16 @@ export class LinkGroups {
 
   /** Returns false after reporting a failure. */
   link(name: string, first: string, prefix = ''): boolean {
-    const { ways } = this;
-    const member = { ...bareMember(prefix + ways.placed(name), 'hardlink'), linkTarget: prefix + ways.placed(first) };
+    const { pathMap } = this;
+    const member = {
+      ...bareMember(prefix + pathMap.mapped(name), 'hardlink'),
+      linkTarget: prefix + pathMap.mapped(first),
+    };
     return this.extractor.makeWithoutData(member);
   }
 
   private identityOf(name: string): string | undefined {
-    const stats = attempt(() => this.tree.look(this.ways.pathOf(name)));
+    const stats = attempt(() => this.tree.look(this.pathMap.pathOf(name)));
     return stats && `${identityOf(stats)} ${stats.size} ${stats.mtimeNs}`;
   }
 }

@@ -1,8 +1,8 @@
 import type { Catalog } from '../catalog/catalog.js';
 import type { Findings } from '../catalog/findings.js';
 import { entryName, isPlaced, isStored, KIND, liesWithin, type Entry } from '../records/entries.js';
-import { partsOf, soughtVolumesOf, type Part, type Run } from '../records/run.js';
-import { volumesHolding } from '../tapes/archive-reader.js';
+import { partsOf, volumeRefsOf, type Part, type Run } from '../records/run.js';
+import { volumesContaining } from '../tapes/archive-reader.js';
 
 export interface OlderCopy {
   name: string;
@@ -14,8 +14,8 @@ export interface OlderCopy {
 const MAX_WANTED = 1000;
 
 function isOnLostVolume(entry: Entry, { archive }: Part, findings: Findings): boolean {
-  const volumes = isPlaced(entry) ? volumesHolding(archive, entry) : archive.volumes;
-  return soughtVolumesOf(archive).some((sought) => volumes.includes(sought.volume) && findings.isLost(sought));
+  const volumes = isPlaced(entry) ? volumesContaining(archive, entry) : archive.volumes;
+  return volumeRefsOf(archive).some((ref) => volumes.includes(ref.volume) && findings.isLost(ref));
 }
 
 /** Finds, for files that could not be restored, the latest run before theirs that stored them too. */
@@ -33,8 +33,8 @@ export class OlderCopies {
     const found = new Map<string, Run>();
     for (const part of this.catalog.runs.toReversed().flatMap(partsOf)) {
       const { folder } = part.archive;
-      const sought = [...this.wanted].filter(([name, run]) => part.run.order < run.order && !found.has(name));
-      const names = new Set(sought.map(([name]) => name).filter((name) => liesWithin(name, entryName(folder ?? '/'))));
+      const pending = [...this.wanted].filter(([name, run]) => part.run.order < run.order && !found.has(name));
+      const names = new Set(pending.map(([name]) => name).filter((name) => liesWithin(name, entryName(folder ?? '/'))));
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
       for (const entry of this.catalog.entriesOf(part, [...names])) {
         const isUsable = (isStored(entry) || entry.standing === KIND.folder) && !entry.padded && !entry.facts?.unlisted;

@@ -7,10 +7,10 @@ import { levelsFrom, type EntrySource } from '../catalog/chain-walk.js';
 import { chooseRun, type Moment } from '../catalog/choose-run.js';
 import { isPlaced, KIND, namesAbove, type Entry } from '../records/entries.js';
 import type { Part, Run, Volume } from '../records/run.js';
-import { volumesHolding } from '../tapes/archive-reader.js';
+import { volumesContaining } from '../tapes/archive-reader.js';
 import { chooseHost, partsToRestore, patternOfHost, type HostChoice } from './host-choice.js';
 import { Choice, Selection, type Item } from './selection.js';
-import { NotedWays } from './ways.js';
+import { StoredAncestors } from './path-map.js';
 
 /** What is taken from one archive. */
 export interface RestoreStep {
@@ -44,7 +44,7 @@ export interface RestorePlan {
   hasGaps: boolean;
   hasFlags: boolean;
   /** What kind of object the archives have at each name that leads to another archive's folder. */
-  heldOnWay: Map<string, 'folder' | 'other'>;
+  ancestorKinds: Map<string, 'folder' | 'other'>;
   unmatched: string[];
 }
 
@@ -53,37 +53,38 @@ export function isGap({ isChosen, entry, isMissed, isOrphaned }: Item): boolean 
 }
 
 function noteVolumes({ part: { archive }, volumes }: RestoreStep, entry: Entry): void {
-  for (const volume of isPlaced(entry) ? volumesHolding(archive, entry) : archive.volumes) volumes.add(volume);
+  for (const volume of isPlaced(entry) ? volumesContaining(archive, entry) : archive.volumes) volumes.add(volume);
 }
 
 /** Returns the archive that an item is read from. A folder needs one only if the index lacks its metadata. */
-function partNeededBy({ entry, isChosen, held }: Item, latest: Part): Part | undefined {
-  if (entry.standing !== KIND.folder) return held?.part;
+function partNeededBy({ entry, isChosen, copy }: Item, latest: Part): Part | undefined {
+  if (entry.standing !== KIND.folder) return copy?.part;
   return isChosen && !entry.facts ? latest : undefined;
 }
 
 /** Returns the names at which a file of one archive may block a folder of another. */
-function namesOnWays(selections: Selection[]): Set<string> {
-  const names = new Set(new NotedWays(selections.map(({ levels }) => levels.parts[0].run)).links);
+function ancestorNames(selections: Selection[]): Set<string> {
+  const names = new Set(new StoredAncestors(selections.map(({ levels }) => levels.parts[0].run)).links);
   for (const root of selections.length > 1 ? selections.flatMap(({ roots }) => roots) : []) {
     for (const name of [...namesAbove(root), root]) names.add(name);
   }
   return names;
 }
 
-function noteItem(item: Item, onWays: Set<string>, plan: RestorePlan): void {
-  const { entry, held } = item;
+function noteItem(item: Item, ancestors: Set<string>, plan: RestorePlan): void {
+  const { entry, copy } = item;
   plan.hasGaps ||= isGap(item);
-  plan.hasFlags ||= held?.entry.flags !== undefined;
-  if (onWays.size === 0 || !onWays.has(entry.name)) return;
-  if (entry.standing !== KIND.folder && held) plan.heldOnWay.set(entry.name, 'other');
-  else if (entry.standing === KIND.folder && !plan.heldOnWay.has(entry.name)) plan.heldOnWay.set(entry.name, 'folder');
+  plan.hasFlags ||= copy?.entry.flags !== undefined;
+  if (ancestors.size === 0 || !ancestors.has(entry.name)) return;
+  if (entry.standing !== KIND.folder && copy) plan.ancestorKinds.set(entry.name, 'other');
+  else if (entry.standing === KIND.folder && !plan.ancestorKinds.has(entry.name))
+    plan.ancestorKinds.set(entry.name, 'folder');
 }
 
-function planSelection(selection: Selection, onWays: Set<string>, plan: RestorePlan): RestoreStep[] {
+function planSelection(selection: Selection, ancestors: Set<string>, plan: RestorePlan): RestoreStep[] {
   const steps = new Map<Part, RestoreStep>();
   for (const item of selection.items()) {
-    noteItem(item, onWays, plan);
+    noteItem(item, ancestors, plan);
     const part = partNeededBy(item, selection.levels.parts[0]);
     if (!part) continue;
     const step = steps.get(part) ?? {
@@ -97,7 +98,7 @@ function planSelection(selection: Selection, onWays: Set<string>, plan: RestoreP
     };
     steps.set(part, step);
     step.members++;
-    const entry = item.entry.standing === KIND.folder ? item.entry : (item.held?.entry ?? item.entry);
+    const entry = item.entry.standing === KIND.folder ? item.entry : (item.copy?.entry ?? item.entry);
     step.bytes += entry.length ?? 0;
     if (entry.target === undefined) noteVolumes(step, entry);
     else if (!step.linkTargets.has(entry.target)) step.linkTargets.set(entry.target, entry.name);
@@ -108,9 +109,9 @@ function planSelection(selection: Selection, onWays: Set<string>, plan: RestoreP
 function findStandIns(step: RestoreStep, entriesOf: EntrySource): void {
   const { part, linkTargets } = step;
   let untaken = linkTargets.size;
-  for (const { held } of untaken > 0 ? step.selection.items() : []) {
-    if (held?.part !== part || held.entry.standing !== KIND.file || !linkTargets.has(held.entry.name)) continue;
-    linkTargets.set(held.entry.name, undefined);
+  for (const { copy } of untaken > 0 ? step.selection.items() : []) {
+    if (copy?.part !== part || copy.entry.standing !== KIND.file || !linkTargets.has(copy.entry.name)) continue;
+    linkTargets.set(copy.entry.name, undefined);
     untaken--;
   }
   for (const entry of untaken > 0 ? entriesOf(part) : []) {
@@ -126,7 +127,13 @@ function inOrderOfWriting({ part: a }: RestoreStep, { part: b }: RestoreStep): n
 
 /** `entriesOf` can replace the catalog's indexes by scanned ones. */
 export function planRun(
-  { catalog, run, doubt, patterns, only }: Pick<RestorePlan, 'catalog' | 'run' | 'doubt' | 'patterns' | 'only'>,
+  {
+    catalog,
+    run,
+    doubt: warning,
+    patterns,
+    only,
+  }: Pick<RestorePlan, 'catalog' | 'run' | 'doubt' | 'patterns' | 'only'>,
   entriesOf: EntrySource = (part, texts) => catalog.entriesOf(part, texts),
 ): RestorePlan {
   const choice = new Choice(patterns);
@@ -135,18 +142,18 @@ export function planRun(
   const plan: RestorePlan = {
     catalog,
     run,
-    doubt,
+    doubt: warning,
     patterns,
     only,
     selections,
     steps: [],
     hasGaps: false,
     hasFlags: false,
-    heldOnWay: new Map(),
+    ancestorKinds: new Map(),
     unmatched: [],
   };
-  const onWays = namesOnWays(selections);
-  plan.steps = selections.flatMap((selection) => planSelection(selection, onWays, plan)).sort(inOrderOfWriting);
+  const ancestors = ancestorNames(selections);
+  plan.steps = selections.flatMap((selection) => planSelection(selection, ancestors, plan)).sort(inOrderOfWriting);
   for (const step of plan.steps) findStandIns(step, entriesOf);
   plan.unmatched = [...choice.unmatched];
   return plan;
@@ -160,12 +167,12 @@ function namesMeantBy(pattern: string): string[] {
   return [unquotedName(typed), typed];
 }
 
-function namesIn(sought: Set<string>, parts: Part[], catalog: Catalog): Set<string> {
+function namesIn(wanted: Set<string>, parts: Part[], catalog: Catalog): Set<string> {
   const found = new Set<string>();
-  if (sought.size === 0) return found;
+  if (wanted.size === 0) return found;
   for (const part of parts) {
-    for (const { name } of catalog.entriesOf(part, [...sought])) {
-      if (sought.has(name)) found.add(name);
+    for (const { name } of catalog.entriesOf(part, [...wanted])) {
+      if (wanted.has(name)) found.add(name);
     }
   }
   return found;
@@ -184,11 +191,11 @@ function preferExactNames(patterns: string[], parts: Part[], catalog: Catalog): 
 }
 
 export function planRestore(catalog: Catalog, at: Moment | undefined, patterns: string[], host?: string): RestorePlan {
-  const { run, doubt } = chooseRun(catalog, at);
+  const { run, warning } = chooseRun(catalog, at);
   const only = host === undefined ? undefined : chooseHost(host, run, catalog);
   const stored = patterns.map((pattern) => patternOfHost(pattern, only));
   const exact = preferExactNames(stored, partsToRestore(run, catalog, only), catalog);
-  return planRun({ catalog, run, doubt, patterns: exact, only });
+  return planRun({ catalog, run, doubt: warning, patterns: exact, only });
 }
 
 export function requireMatches({ run, unmatched }: RestorePlan): void {
@@ -198,12 +205,12 @@ export function requireMatches({ run, unmatched }: RestorePlan): void {
 }
 
 /** Yields the names that the restore will write. */
-export function* restoredNames({ selections, heldOnWay }: RestorePlan): Generator<string> {
+export function* restoredNames({ selections, ancestorKinds }: RestorePlan): Generator<string> {
   const given = new Set<string>();
   for (const selection of selections) {
-    for (const { entry, isChosen, held } of selection.items()) {
-      if (!isChosen || !(held || entry.standing === KIND.folder) || given.has(entry.name)) continue;
-      if (heldOnWay.has(entry.name)) given.add(entry.name);
+    for (const { entry, isChosen, copy } of selection.items()) {
+      if (!isChosen || !(copy || entry.standing === KIND.folder) || given.has(entry.name)) continue;
+      if (ancestorKinds.has(entry.name)) given.add(entry.name);
       yield entry.name;
     }
   }

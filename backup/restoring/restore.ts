@@ -18,12 +18,12 @@ import {
   makeHostFolder,
   makeTarget,
   openTarget,
-  placesOf,
+  hostRootsOf,
   siteAt,
   type Target,
   type TargetOptions,
 } from './target.js';
-import type { Ways } from './ways.js';
+import type { PathMap } from './path-map.js';
 
 export interface RestoreOptions extends BackupContext, TargetOptions {
   to: string;
@@ -40,8 +40,8 @@ function deletable(selections: Selection[], { run }: RestorePlan): Selection[] {
 }
 
 /** Whether one archive has a link or a file where another archive needs a folder. */
-function isInTheWay({ name, standing }: Entry, { heldOnWay }: RestorePlan, ways: Ways): boolean {
-  return standing !== KIND.folder && heldOnWay.get(name) === 'other' && ways.needsFolderAt(ways.placed(name));
+function blocksFolder({ name, standing }: Entry, { ancestorKinds }: RestorePlan, pathMap: PathMap): boolean {
+  return standing !== KIND.folder && ancestorKinds.get(name) === 'other' && pathMap.needsFolderAt(pathMap.mapped(name));
 }
 
 /** When root may not replace or delete a file, the cause is nearly always an immutable or append-only flag. */
@@ -89,20 +89,20 @@ class Restore {
 
   private makeTargets(): Target[] {
     const { plan, chosen, options, reporter } = this;
-    return [...placesOf(chosen, options.to)].map(([place, selections]) => {
-      if (place.isEnclosure) makeHostFolder(place.to);
-      const target = makeTarget(siteAt(place, selections, plan, chosen, reporter), plan, chosen, options, reporter);
-      const { inUse, ways } = target;
+    return [...hostRootsOf(chosen, options.to)].map(([hostRoot, selections]) => {
+      if (hostRoot.isHostFolder) makeHostFolder(hostRoot.to);
+      const target = makeTarget(siteAt(hostRoot, selections, plan, chosen, reporter), plan, chosen, options, reporter);
+      const { inUse, pathMap } = target;
       const reported = new Set<string>();
-      const givesWay = (entry: Entry): boolean => {
-        if (chosen.heldOnWay.size === 0 || !isInTheWay(entry, chosen, ways)) return false;
+      const isBlocking = (entry: Entry): boolean => {
+        if (chosen.ancestorKinds.size === 0 || !blocksFolder(entry, chosen, pathMap)) return false;
         const reason = "not restored: another of the plan's folders lay behind it, and needs a folder of that name";
         if (!reported.has(entry.name)) reporter.problem(entry.name, 'EEXIST', reason, 'inexact');
         reported.add(entry.name);
         return true;
       };
       for (const selection of selections) {
-        selection.leavesOut = (entry) => givesWay(entry) || inUse.keepsOut(entry);
+        selection.leavesOut = (entry) => isBlocking(entry) || inUse.keepsOut(entry);
         this.targets.set(selection, target);
       }
       return target;
@@ -162,13 +162,13 @@ export function previewDeletions(
   onPath: (path: string) => void,
 ): void {
   const reporter = new Reporter('restore', plan.tape, options);
-  for (const [place, selections] of placesOf(chosen, options.to)) {
-    if (!existsSync(fsPath(place.to))) continue;
-    const site = siteAt(place, selections, plan, chosen, reporter);
+  for (const [hostRoot, selections] of hostRootsOf(chosen, options.to)) {
+    if (!existsSync(fsPath(hostRoot.to))) continue;
+    const site = siteAt(hostRoot, selections, plan, chosen, reporter);
     const extras = extrasOf(site, plan, chosen, reporter, onPath);
     try {
       for (const selection of deletable(site.selections, chosen)) {
-        selection.leavesOut = (entry) => isInTheWay(entry, chosen, site.ways);
+        selection.leavesOut = (entry) => blocksFolder(entry, chosen, site.pathMap);
         extras.removeFrom(selection);
       }
     } finally {

@@ -14,17 +14,17 @@ import { FlagRestorer } from './flag-restorer.js';
 import { FolderRestorer } from './folder-restorer.js';
 import { InUse } from './in-use.js';
 import { LinkGroups } from './link-groups.js';
-import { destinationOf, type Place } from './place.js';
+import { destinationOf, type HostRoot } from './host-root.js';
 import type { RestorePlan } from './restore-plan.js';
 import type { Selection } from './selection.js';
-import { Ways } from './ways.js';
+import { PathMap } from './path-map.js';
 
 /** What both a restore and its preview need. */
-interface Site extends Place {
+interface Site extends HostRoot {
   /** The host's selections that are not empty, the outermost first. */
   selections: Selection[];
   destination: Destination;
-  ways: Ways;
+  pathMap: PathMap;
   inUse: InUse;
 }
 
@@ -48,14 +48,14 @@ export interface TargetOptions {
 const HOST_FOLDER_MODE = 0o700;
 
 /** Each other host gets a folder of its own, unless it is restored alone. */
-export function placesOf({ selections, only }: RestorePlan, to: string): Map<Place, Selection[]> {
+export function hostRootsOf({ selections, only }: RestorePlan, to: string): Map<HostRoot, Selection[]> {
   const chosen = selections.filter((selection) => !selection.isEmpty);
   const hostOfSelection = ({ levels }: Selection): string | undefined => hostOf(levels.parts[0].archive.folder);
   return new Map(
     [...new Set(chosen.map(hostOfSelection))].map((host) => {
-      const isEnclosure = host !== undefined && !only;
-      const place = { host, isEnclosure, to: isEnclosure ? childOf(to, `${host}:`) : to };
-      return [place, chosen.filter((selection) => hostOfSelection(selection) === host)];
+      const isHostFolder = host !== undefined && !only;
+      const hostRoot = { host, isEnclosure: isHostFolder, to: isHostFolder ? childOf(to, `${host}:`) : to };
+      return [hostRoot, chosen.filter((selection) => hostOfSelection(selection) === host)];
     }),
   );
 }
@@ -75,26 +75,26 @@ function refuseLink(path: string): never {
 }
 
 /** The single files come last. */
-function outermostFirst(selections: Selection[], ways: Ways): Selection[] {
+function outermostFirst(selections: Selection[], pathMap: PathMap): Selection[] {
   const depthOf = ({ levels }: Selection): number => {
     const { folder } = levels.parts[0].archive;
-    return folder === null ? Number.MAX_SAFE_INTEGER : ways.pathOf(entryName(folder)).length;
+    return folder === null ? Number.MAX_SAFE_INTEGER : pathMap.pathOf(entryName(folder)).length;
   };
   return selections.toSorted((a, b) => depthOf(a) - depthOf(b));
 }
 
 /** The caller must close `destination.tree`. */
 export function siteAt(
-  place: Place,
+  hostRoot: HostRoot,
   selections: Selection[],
   plan: Plan,
   chosen: RestorePlan,
   reporter: Reporter,
 ): Site {
-  const destination = new Destination(destinationOf(place), reporter, refuseLink);
-  const ways = new Ways(selections, chosen.heldOnWay, place, destination.tree);
-  const inUse = new InUse(plan, ways, reporter);
-  return { ...place, selections: outermostFirst(selections, ways), destination, ways, inUse };
+  const destination = new Destination(destinationOf(hostRoot), reporter, refuseLink);
+  const pathMap = new PathMap(selections, chosen.ancestorKinds, hostRoot, destination.tree);
+  const inUse = new InUse(plan, pathMap, reporter);
+  return { ...hostRoot, selections: outermostFirst(selections, pathMap), destination, pathMap, inUse };
 }
 
 export function extrasOf(
@@ -123,22 +123,22 @@ export function makeTarget(
   options: TargetOptions,
   reporter: Reporter,
 ): Target {
-  const { destination, ways } = site;
+  const { destination, pathMap } = site;
   const { tree } = destination;
   const extras = options.delete ? extrasOf(site, plan, chosen, reporter) : undefined;
-  const clearWay = extras ? (path: string): void => extras.clearWay(path) : refuseOtherKind;
+  const removeConflict = extras ? (path: string): void => extras.removeConflict(path) : refuseOtherKind;
   const owners = { numericOwner: !options.ownersByName };
-  const flags = new FlagRestorer(ways, tree, reporter);
+  const flags = new FlagRestorer(pathMap, tree, reporter);
   const extractor = new Extractor(owners, reporter, {
     destination,
     exact: true,
     ofBackup: true,
-    removeFolder: clearWay,
+    removeFolder: removeConflict,
     onCreated: (member, fd) => flags.setOnNewFile(member, fd),
   });
   const isWhole = chosen.patterns.length === 0;
-  const folders = new FolderRestorer({ place: site, tree, ways, owners, clearWay, isWhole }, reporter);
-  return { ...site, extras, flags, extractor, folders, links: new LinkGroups(ways, tree, extractor) };
+  const folders = new FolderRestorer({ hostRoot: site, tree, pathMap, owners, removeConflict, isWhole }, reporter);
+  return { ...site, extras, flags, extractor, folders, links: new LinkGroups(pathMap, tree, extractor) };
 }
 
 export function openTarget({ selections, folders, flags }: Target, { hasFlags }: RestorePlan): void {

@@ -39,11 +39,11 @@ function namedRuns(catalog: Catalog, ids: readonly string[]): Run[] {
 function runsOnLostTape(catalog: Catalog, tape: string): Run[] {
   const isNoted =
     catalog.dropped.all.some(({ tapes }) => tapes.includes(tape)) ||
-    catalog.faults.all.some((fault) => fault.tape === tape);
+    catalog.badTapes.all.some((bad) => bad.tape === tape);
   return isNoted ? catalog.runs.filter((run) => tapesOf(run).includes(tape)) : runsOnTape(catalog, tape);
 }
 
-function foresee(catalog: Catalog, dropped: Run[], tape: string | undefined): Forgotten {
+function outcomeOf(catalog: Catalog, dropped: Run[], tape: string | undefined): Forgotten {
   const lackIn = (run: Run): string[] => {
     if (dropped.includes(run)) return [run.id];
     return tape !== undefined && dataTapesOf(run).includes(tape) ? [tape] : [];
@@ -64,7 +64,7 @@ async function markTapeLost(catalog: Catalog, lostTape: string): Promise<void> {
     run.spoiledTapes = run.spoiledTapes?.filter((tape) => tape !== lostTape);
     await catalog.save(run);
   }
-  await catalog.faults.remove(({ tape }) => tape === lostTape);
+  await catalog.badTapes.remove(({ tape }) => tape === lostTape);
   // The notes stay, in case the tape turns up. Its name is removed so that no run asks for it.
   for (const note of catalog.dropped.all.filter(({ tapes }) => tapes.includes(lostTape))) {
     await catalog.dropped.note({ ...note, tapes: note.tapes.filter((tape) => tape !== lostTape) });
@@ -75,7 +75,7 @@ async function forgetIn(catalog: Catalog, { runs = [], tape, dryRun }: ForgetSco
   const onTape = tape === undefined ? [] : runsOnLostTape(catalog, tape);
   const whollyOnTape = onTape.filter((run) => dataTapesOf(run).every((name) => name === tape));
   const dropped = [...namedRuns(catalog, runs), ...whollyOnTape];
-  const outcome = foresee(catalog, dropped, tape);
+  const outcome = outcomeOf(catalog, dropped, tape);
   if (dryRun) return outcome;
   for (const run of dropped.toReversed()) await catalog.drop(run, 'forgotten', tapesOf(run));
   if (tape !== undefined) await markTapeLost(catalog, tape);

@@ -7,7 +7,7 @@ import { hasCode } from '../../shared/system/errors.js';
 import { refusalToBuildOn, unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { harmToChain } from '../catalog/harm.js';
-import { isSameTape, type NotedTape, type TapeIdentity } from '../names/tape-names.js';
+import { isSameTape, type TapeRef, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
 import { dataVolumesOf, hasFolder, hasMissed, type Run } from '../records/run.js';
 import { TapeAudit } from '../tapes/audit.js';
@@ -46,10 +46,10 @@ export class LastBackupCheck {
     }
   }
 
-  private async confirmNewest(willDo: (run: Run) => boolean, listed: ListedTape[]): Promise<Run | undefined> {
+  private async confirmNewest(qualifies: (run: Run) => boolean, listed: ListedTape[]): Promise<Run | undefined> {
     const { plan, catalog } = this;
     for (const run of catalog.runs.toReversed()) {
-      if (!willDo(run) || isOfOtherPlan(run, plan) || harmToChain(run, catalog)) continue;
+      if (!qualifies(run) || isOfOtherPlan(run, plan) || harmToChain(run, catalog)) continue;
       const chain = catalog.chainOf(run);
       const isFound = (await this.isOnItsTapes(chain, listed)) && !harmToChain(run, catalog);
       if (!isFound) continue;
@@ -60,7 +60,7 @@ export class LastBackupCheck {
   }
 
   private async isOnItsTapes(chain: Run[], listed: ListedTape[]): Promise<boolean> {
-    const isAudited = (volume: NotedTape): boolean => this.audited.some((tape) => isSameTape(volume, tape));
+    const isAudited = (volume: TapeRef): boolean => this.audited.some((tape) => isSameTape(volume, tape));
     for (const volume of chain.flatMap(dataVolumesOf)) {
       const tape = isAudited(volume) ? undefined : listedTapeOf(volume, listed, this.catalog.runs);
       if (tape && !this.tried.has(tape)) await this.audit(tape, chain);

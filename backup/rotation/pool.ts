@@ -12,11 +12,11 @@ import type { Plan } from '../plan/plan.js';
 import { tapesOf, volumesOfRuns, type Run } from '../records/run.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 import { DISK_FULL, noRoomOnDisk, TAPE_FULL, type TapeSupply } from '../tapes/tape-supply.js';
-import { TapeJudge, type Verdict } from './judge.js';
+import { TapeClassifier, type TapeUse } from './tape-classifier.js';
 import { LastBackupCheck } from './last-backup.js';
 import { isInPool, Shelf, type Candidate } from './shelf.js';
 
-interface PoolMeans {
+interface PoolResources {
   drive: Drive;
   catalog: Catalog;
   /** The run builds on `chain`. `spared` is that, and the chain that it was first meant to build on. */
@@ -33,34 +33,34 @@ export class TapePool implements TapeSupply {
   private readonly askedFor = new Set<string>();
   private lastAsked: string | undefined;
   /** The tape in the drive, if its name is known. */
-  private inHand: string | undefined;
+  private loadedName: string | undefined;
   /** Set while only recycling can make room, since every virtual tape lies on the same disk. */
   private diskFull: TapeError | undefined;
 
   constructor(
     private readonly plan: Plan,
-    private readonly means: PoolMeans,
+    private readonly resources: PoolResources,
     private readonly context: BackupContext,
   ) {
-    this.lastBackup = new LastBackupCheck(plan, means.catalog, means.drive);
+    this.lastBackup = new LastBackupCheck(plan, resources.catalog, resources.drive);
   }
 
   /** Without a changer, the tape in the drive is looked at first. */
   async begin(): Promise<TapeError | undefined> {
-    if (!this.means.drive.usesChanger) await this.means.drive.changer.endOldLoan();
+    if (!this.resources.drive.usesChanger) await this.resources.drive.changer.endOldLoan();
     if ((await this.loadCandidate()) || !this.listed) return undefined;
     return wrongVolume(this.plan.tape, 'the pool has no tape to give');
   }
 
   /** Rules out the tape in the drive, and returns the question for the next. */
   question(refusal: TapeError): TapeQuestion {
-    const { inHand } = this;
+    const { loadedName } = this;
     const isFull = hasCode(refusal, TAPE_FULL, DISK_FULL);
     if (isFull) this.diskFull = refusal.code === DISK_FULL ? refusal : undefined;
-    this.inHand = undefined;
-    if (inHand !== undefined) this.means.refusals.set(inHand, refusal.reason);
+    this.loadedName = undefined;
+    if (loadedName !== undefined) this.resources.refusals.set(loadedName, refusal.reason);
     const reason =
-      inHand === undefined || isFull ? refusal.reason : `the tape ${inHand} is left alone: ${refusal.reason}`;
+      loadedName === undefined || isFull ? refusal.reason : `the tape ${loadedName} is left alone: ${refusal.reason}`;
     return { action: 'write', tape: this.nextName(), reason };
   }
 
@@ -74,14 +74,14 @@ export class TapePool implements TapeSupply {
 
   /** Another tape is worth asking for, since the hook may lack only this one. */
   triesAnother({ tape }: TapeQuestion, failure: TapeError): boolean {
-    this.means.drive.say(`on-tape-change: ${failure.reason}`);
+    this.resources.drive.say(`on-tape-change: ${failure.reason}`);
     return tape !== undefined;
   }
 
   async giveUp(): Promise<never> {
-    const { lastAsked, means } = this;
+    const { lastAsked, resources } = this;
     if (this.diskFull) throw noRoomOnDisk(this.diskFull);
-    for (const line of this.shelf().explain(this.listed, means.refusals)) means.drive.say(line);
+    for (const line of this.shelf().explain(this.listed, resources.refusals)) resources.drive.say(line);
     const loading = lastAsked === undefined ? 'add a blank tape' : `load the tape ${lastAsked} or a blank one`;
     const next = `mend what they name, ${loading}, keep less, or drop runs with "tapewire forget"`;
     throw new TapeError('ERR_NO_TAPE', `no tape is to be had, for the reasons above; ${next}`);
@@ -91,28 +91,28 @@ export class TapePool implements TapeSupply {
   async prepare(tape: MountedTape, identity: TapeIdentity): Promise<void> {
     const { plan } = this;
     const { name } = identity;
-    const { catalog } = this.means;
-    this.inHand = name ?? this.inHand;
+    const { catalog } = this.resources;
+    this.loadedName = name ?? this.loadedName;
     this.lastBackup.noteAudited(identity);
     this.requireUsable(tape, identity);
     if (name === undefined) return;
-    const verdict = await new TapeJudge(
+    const tapeUse = await new TapeClassifier(
       tape,
       { ...identity, name },
       { plan, catalog, shelf: () => this.shelf() },
-    ).judge();
-    if (verdict.use === 'recycle') await this.empty(tape, { ...identity, name });
-    if (verdict.use !== 'append') await this.dropRunsOn({ ...identity, name }, verdict);
+    ).classify();
+    if (tapeUse.use === 'recycle') await this.empty(tape, { ...identity, name });
+    if (tapeUse.use !== 'append') await this.dropRunsOn({ ...identity, name }, tapeUse);
   }
 
   private requireUsable({ name: ownName }: MountedTape, identity: TapeIdentity): void {
-    const { plan, means } = this;
-    const { drive, catalog, refusals } = means;
+    const { plan, resources } = this;
+    const { drive, catalog, refusals } = resources;
     if (ownName !== undefined && !isInPool(ownName, plan)) throw wrongVolume(plan.tape, "it is not in the plan's pool");
     if (ownName === undefined && plan.tapes && drive.usesChanger && (this.listed || drive.changer.failure)) {
       throw wrongVolume(plan.tape, "its barcode is not known, so it may not be in the plan's pool");
     }
-    const failedWrite = catalog.faults.of(identity, 'write') && refusals.get(identity.name ?? '');
+    const failedWrite = catalog.badTapes.of(identity, 'write') && refusals.get(identity.name ?? '');
     const reason = this.shelf().refusalIfDamaged(identity)?.reason ?? failedWrite;
     if (reason !== undefined) throw wrongVolume(plan.tape, reason);
   }
@@ -128,28 +128,28 @@ export class TapePool implements TapeSupply {
       // A WORM cartridge answers with either.
       if (!hasCode(error, 'EACCES', 'EIO')) throw error;
       if (hasCode(error, 'EIO')) {
-        await this.means.catalog.faults.note({ tape: name, tapeId: id || undefined, kind: 'write' });
+        await this.resources.catalog.badTapes.note({ tape: name, tapeId: id || undefined, kind: 'write' });
       }
       const why = hasCode(error, 'EIO')
         ? `cannot be overwritten (${reasonOf(error)})`
         : 'or this login allows only appending';
       throw wrongVolume(this.plan.tape, `it has expired, but it ${why}`);
     }
-    this.means.drive.say(`recycling the tape ${name}, which holds nothing that is kept`);
+    this.resources.drive.say(`recycling the tape ${name}, which holds nothing that is kept`);
   }
 
   /** Drops every run that needed the tape from the catalog. The labels alone do not decide, as they may be a copy's. */
-  private async dropRunsOn(identity: TapeIdentity & { name: string }, verdict: Verdict): Promise<void> {
-    const { catalog } = this.means;
+  private async dropRunsOn(identity: TapeIdentity & { name: string }, tapeUse: TapeUse): Promise<void> {
+    const { catalog } = this.resources;
     const { name, nameByContent } = identity;
     const { kept } = this.shelf();
     const wasHere = (run: Run): boolean =>
-      (name === nameByContent && verdict.runs.has(run.id)) ||
+      (name === nameByContent && tapeUse.runs.has(run.id)) ||
       volumesOfRuns([run]).some((volume) => isSameTape(volume, identity)) ||
       run.spoiledTapes?.includes(name) === true;
     const onTape = catalog.runs.filter((run) => wasHere(run) && !kept.has(run));
-    const doomed = catalog.runs.filter((run) => catalog.chainOf(run).some((needed) => onTape.includes(needed)));
-    for (const run of doomed.toReversed()) {
+    const dependants = catalog.runs.filter((run) => catalog.chainOf(run).some((needed) => onTape.includes(needed)));
+    for (const run of dependants.toReversed()) {
       await catalog.drop(run, 'overwritten', tapesOf(run));
       this.context.onLog?.(`the expired backup ${run.id} needed the tape ${name}, and is taken out of the catalog`);
     }
@@ -157,13 +157,13 @@ export class TapePool implements TapeSupply {
   }
 
   private shelf(): Shelf {
-    const shelf = new Shelf(this.plan, this.means.catalog, this.means.spared);
+    const shelf = new Shelf(this.plan, this.resources.catalog, this.resources.spared);
     shelf.spare(this.lastBackup.confirmed, 'no later backup could be found on its tapes');
     return shelf;
   }
 
   private async loadCandidate(): Promise<boolean> {
-    const { drive, chain, refusals } = this.means;
+    const { drive, chain, refusals } = this.resources;
     this.listed = drive.usesChanger ? await drive.changer.list() : undefined;
     const listed = this.listed ?? [];
     for (const { name, use } of this.shelf().candidates(listed)) {
@@ -176,7 +176,7 @@ export class TapePool implements TapeSupply {
       const tape = listed.find((candidate) => candidate.name === name);
       const refusal = tape?.stackPosition === 0 && !tape.borrowed ? undefined : await drive.changer.load(name);
       if (refusal === undefined) {
-        this.inHand = name;
+        this.loadedName = name;
         return true;
       }
       refusals.set(name, refusal);
@@ -185,16 +185,16 @@ export class TapePool implements TapeSupply {
     return false;
   }
 
-  /** A tape that the catalog does not know may prove to hold expired runs too, if it was taken for lost. */
+  /** A tape that the catalog does not know may prove to contain expired runs too, if it was taken for lost. */
   private needsCheckBefore(use: Candidate['use']): boolean {
     const mayBeRecycled = use === 'recycle' || use === 'unknown';
-    return mayBeRecycled && !this.lastBackup.isDone && this.shelf().kept.size < this.means.catalog.runs.length;
+    return mayBeRecycled && !this.lastBackup.isDone && this.shelf().kept.size < this.resources.catalog.runs.length;
   }
 
   /** Returns the best tape that no changer can load and that has not been asked for. */
   private nextName(): string | undefined {
     const isInChanger = (name: string): boolean => this.listed?.some((tape) => tape.name === name) ?? false;
-    const isUntried = (name: string): boolean => !this.means.refusals.has(name) && !this.askedFor.has(name);
+    const isUntried = (name: string): boolean => !this.resources.refusals.has(name) && !this.askedFor.has(name);
     return this.shelf().byName.find(({ name }) => isUntried(name) && !isInChanger(name))?.name;
   }
 }

@@ -83,15 +83,15 @@ function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Ru
 
 function* chosenRuns(plan: Plan, catalog: Catalog): Generator<[Run, reason: string]> {
   const entries = namesOfFolders(plan);
-  const judged: Run[] = [];
+  const expirable: Run[] = [];
   for (const run of catalog.runs) {
     if (!plan.keep) yield [run, 'the plan has no "keep"'];
     else if (isDatedAfter(run, Date.now())) yield [run, 'dated in the future'];
     else if (isOfOtherPlan(run, plan)) yield [run, `the plan ${run.planFile} has made it`];
     else if (!sharesFolders(run, entries)) yield [run, "it has none of the plan's folders"];
-    else judged.push(run);
+    else expirable.push(run);
   }
-  if (plan.keep) yield* chosenOfPlan({ ...plan.keep, last: Math.max(1, plan.keep.last) }, judged, catalog);
+  if (plan.keep) yield* chosenOfPlan({ ...plan.keep, last: Math.max(1, plan.keep.last) }, expirable, catalog);
 }
 
 export function keptRuns(plan: Plan, catalog: Catalog): Kept {

@@ -88,10 +88,10 @@ export class Shelf {
 
   /** Refuses a tape on which damage has been found. The older formats recorded that only in the archive. */
   refusalIfDamaged(tape: TapeIdentity): Refusal | undefined {
-    const { faults, runs } = this.catalog;
+    const { badTapes, runs } = this.catalog;
     const marked = runs.flatMap(tapeArchivesOf).filter((archive) => archive.damaged && !formatOf(archive).isCurrent);
     const isMarked = marked.some(({ volumes }) => volumes.some((volume) => !volume.lost && isSameTape(volume, tape)));
-    if (!isMarked && !faults.of(tape, 'damage')) return undefined;
+    if (!isMarked && !badTapes.of(tape, 'damage')) return undefined;
     return refusal('damage has been found on it (after "tapewire forget --tape", it is used again)');
   }
 
@@ -156,15 +156,15 @@ export class Shelf {
    * Sorts tapes with a failed write to the end. The drive may have been the cause, so they are still better than none.
    */
   private withFailedLast(candidates: Candidate[], identityOf: (name: string) => TapeIdentity): Candidate[] {
-    const { faults } = this.catalog;
+    const { badTapes } = this.catalog;
     const rankOf = ({ name }: Candidate): number =>
-      faults.all.findIndex((fault) => fault === faults.of(identityOf(name), 'write'));
+      badTapes.all.findIndex((bad) => bad === badTapes.of(identityOf(name), 'write'));
     return candidates.toSorted((a, b) => rankOf(a) - rankOf(b));
   }
 
   private describeRun(run: Run): string {
-    const harm = harmToChain(run, this.catalog);
-    return `${run.id} (${[...(this.kept.get(run) ?? [])].join(', ')}${harm ? `; ${harm}` : ''})`;
+    const damage = harmToChain(run, this.catalog);
+    return `${run.id} (${[...(this.kept.get(run) ?? [])].join(', ')}${damage ? `; ${damage}` : ''})`;
   }
 
   private describeKept(tape: string): string | undefined {

@@ -23,7 +23,7 @@ const LONGEST_SUMMARY = 500;
 
 type Say = (line: string) => void;
 
-async function leaveMetrics({ metricsFile, name }: Plan, outcome: Outcome, say: Say): Promise<void> {
+async function saveMetrics({ metricsFile, name }: Plan, outcome: Outcome, say: Say): Promise<void> {
   if (metricsFile === undefined) return;
   try {
     const { writeMetrics } = await import('./metrics-file.js');
@@ -35,7 +35,7 @@ async function leaveMetrics({ metricsFile, name }: Plan, outcome: Outcome, say: 
 
 /** Returns the final outcome, which differs from `outcome` if on-finish fails. */
 export async function raiseAlarms(plan: Plan, outcome: Outcome, logFile: string, say: Say): Promise<Outcome> {
-  await leaveMetrics(plan, outcome, say);
+  await saveMetrics(plan, outcome, say);
   if (!plan.onFinish) return outcome;
   const summary = printable(`${plan.name}: ${outcome.summary}`).slice(0, LONGEST_SUMMARY);
   const variables = {
@@ -50,7 +50,7 @@ export async function raiseAlarms(plan: Plan, outcome: Outcome, logFile: string,
   } catch (error) {
     say(`on-finish: ${describeError(error)}`);
     const failed: Outcome = { ...outcome, status: EXIT_FAILED, error: outcome.error ?? error };
-    await leaveMetrics(plan, failed, () => undefined);
+    await saveMetrics(plan, failed, () => undefined);
     return failed;
   }
 }

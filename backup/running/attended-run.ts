@@ -21,7 +21,7 @@ interface RunOptions
   onReport?: (line: string) => void;
 }
 
-type Result = Omit<Outcome, 'milliseconds'>;
+type RunEnd = Omit<Outcome, 'milliseconds'>;
 
 const DOES_NOT_COUNT = 'this run does not count as a backup';
 
@@ -53,19 +53,19 @@ function archiveLine({ folder, members, bytes, volumes }: CatalogArchive): strin
 }
 
 function runLine({ id, level, problems, missed = [] }: Run): string {
-  const flaws = [];
-  if (missed.length > 0) flaws.push(`it LACKS ${missed.map(({ folder }) => folder).join(', ')}`);
-  if (problems > 0) flaws.push(`${counted(problems, 'file is', 'files are')} NOT exact`);
-  return `backup ${id}, level ${level}, is stored${flaws.length > 0 ? `, but ${flaws.join(', and ')}` : ''}`;
+  const problemTexts = [];
+  if (missed.length > 0) problemTexts.push(`it LACKS ${missed.map(({ folder }) => folder).join(', ')}`);
+  if (problems > 0) problemTexts.push(`${counted(problems, 'file is', 'files are')} NOT exact`);
+  return `backup ${id}, level ${level}, is stored${problemTexts.length > 0 ? `, but ${problemTexts.join(', and ')}` : ''}`;
 }
 
-function failure(error: unknown, say: (line: string) => void): Result {
+function failure(error: unknown, say: (line: string) => void): RunEnd {
   say(describeError(error));
   say(DOES_NOT_COUNT);
   return { status: EXIT_FAILED, error, summary: `backup FAILED: ${describeError(error)}` };
 }
 
-async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<Result> {
+async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<RunEnd> {
   const buffer = new BufferReport();
   const onDriveBuffer = (more: BufferFigures): void => {
     buffer.note(more);
@@ -82,8 +82,8 @@ async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<Resu
   const context = planContext(plan, { ...options, onDriveBuffer, onProblem }, (line) => log.add(line));
   const onArchive = (archive: CatalogArchive): void => report(archiveLine(archive));
   const { level, overwrite, newTape, acceptSourceChange } = options;
-  const wishes = { level, overwrite, newTape, acceptSourceChange, onArchive };
-  const { run, severity } = await runBackup(plan, { ...context, ...wishes });
+  const choices = { level, overwrite, newTape, acceptSourceChange, onArchive };
+  const { run, severity } = await runBackup(plan, { ...context, ...choices });
   report(runLine(run) + (severity ? `; see ${log.path}` : '') + buffer.summary);
   const summary = `${runLine(run)} (${formatSize(bytesOf(run))} on ${tapesOf(run).join(', ')})`;
   return { status: exitStatusFor(severity), run, summary };

@@ -7,7 +7,7 @@ import type { Plan } from '../plan/plan.js';
 import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
 import type { BackupOptions } from '../storing/backup.js';
 import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
-import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun } from '../storing/outline.js';
+import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun } from '../storing/outline.js';
 import { requireChainInChanger } from '../tapes/audit.js';
 import { mayBeBlank } from '../tapes/tape-supply.js';
 import { requireTapesUnlessFirst } from '../tapes/own-drive.js';
@@ -35,10 +35,10 @@ export interface DryRun {
 
 /** A plan without a pool uses the tape in the drive, then the drive's stack, and then any blank tape. */
 function candidatesWithoutPool(listed: ListedTape[]): Candidate[] {
-  const held = heldBy(listed).map((name): Candidate => ({ name, use: 'append' }));
+  const loaded = heldBy(listed).map((name): Candidate => ({ name, use: 'append' }));
   const others = listed.filter(mayBeBlank);
   return [
-    ...held,
+    ...loaded,
     ...others.map(({ name, imageBytes }): Candidate => ({ name, use: imageBytes === 0 ? 'blank' : 'unknown' })),
   ];
 }
@@ -49,7 +49,7 @@ function roomOn({ capacity, imageBytes = 0 }: ListedTape, { use }: Candidate): n
 }
 
 /** Whether a virtual tape has data that the catalog does not know. It is most likely another plan's. */
-function isStranger({ name, use }: Candidate, listed: ListedTape[]): boolean {
+function hasUnknownData({ name, use }: Candidate, listed: ListedTape[]): boolean {
   return use === 'unknown' && listed.some((tape) => tape.name === name && tape.imageBytes !== undefined);
 }
 
@@ -62,7 +62,7 @@ function tapesFor(
   let left = bytes;
   for (const candidate of candidates) {
     const tape = listed.find(({ name }) => name === candidate.name);
-    if (!tape || isStranger(candidate, listed)) continue;
+    if (!tape || hasUnknownData(candidate, listed)) continue;
     const room = roomOn(tape, candidate);
     const followsUnknownRoom = tapes.some((earlier) => earlier.room === undefined);
     tapes.push({ ...candidate, room });
@@ -98,17 +98,17 @@ export async function foreseeBackup(
   await requireTapesUnlessFirst(plan, catalog, options);
   const inChanger = await tapesOfChanger(plan, options);
   const listed = plan.onTapeChange === undefined ? inChanger : undefined;
-  const outline = await atLevelOrFull(wanted, options, async (level) => {
-    const tried = outlineRun(level, sources, catalog);
+  const spec = await atLevelOrFull(wanted, options, async (level) => {
+    const tried = specifyRun(level, sources, catalog);
     if (inChanger) requireChainInChanger(tried.chain, inChanger, catalog.runs);
     return tried;
   });
-  const parts = await estimateRun(plan, catalog, outline, options);
-  const facts = { level: outline.level, base: outline.base?.id, parts, bytes: totalOf(parts) };
-  const shelf = new Shelf(plan, catalog, outline.chain);
+  const parts = await estimateRun(plan, catalog, spec, options);
+  const totals = { level: spec.level, base: spec.base?.id, parts, bytes: totalOf(parts) };
+  const shelf = new Shelf(plan, catalog, spec.chain);
   if (!listed) {
     return {
-      ...facts,
+      ...totals,
       tapes: rotates(plan) ? tapesByName(shelf) : [],
       hasChanger: false,
       strangers: [],
@@ -116,11 +116,11 @@ export async function foreseeBackup(
     };
   }
   const candidates = rotates(plan) ? shelf.candidates(listed) : candidatesWithoutPool(listed);
-  const { tapes, fits } = tapesFor(facts.bytes, candidates, listed);
+  const { tapes, fits } = tapesFor(totals.bytes, candidates, listed);
   const tooSmall = new Map(tapes.map(({ name }) => [name, 'the run would fill it']));
   const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : ['no other tape is loaded or blank'];
-  const unknown = candidates.filter((candidate) => isStranger(candidate, listed)).map(({ name }) => name);
+  const unknown = candidates.filter((candidate) => hasUnknownData(candidate, listed)).map(({ name }) => name);
   const runsOutOfBlanks = !fits || tapes.some(({ use }) => use === 'recycle');
   const strangers = runsOutOfBlanks ? unknown : [];
-  return { ...facts, tapes, hasChanger: true, strangers, shortage: fits ? undefined : reasons };
+  return { ...totals, tapes, hasChanger: true, strangers, shortage: fits ? undefined : reasons };
 }

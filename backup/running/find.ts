@@ -7,7 +7,7 @@ import { requireRuns } from '../catalog/choose-run.js';
 import { isPlaced, isStored, type Entry } from '../records/entries.js';
 import { partsOf, type Part, type Run, type Volume } from '../records/run.js';
 import { hostOf, pathOnHost, patternsFor, shownName } from '../names/host-names.js';
-import { volumesHolding } from '../tapes/archive-reader.js';
+import { volumesContaining } from '../tapes/archive-reader.js';
 
 export interface Version {
   /** The absolute path, with HOST: in front for a file of another host. */
@@ -73,7 +73,7 @@ function* versionsIn(part: Part, catalog: Catalog, matcher: Matcher): Generator<
       isInexact: data.flawed === true,
       size: data.size,
       mtime: dateOf(data),
-      volumes: isPlaced(data) ? volumesHolding(part.archive, data) : part.archive.volumes,
+      volumes: isPlaced(data) ? volumesContaining(part.archive, data) : part.archive.volumes,
     };
   }
 }

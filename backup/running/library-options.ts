@@ -11,7 +11,7 @@ const SWITCH: Rules[string] = [z.boolean(), 'true or false'];
 const TEXT: Rules[string] = [z.string().min(1), 'a text that is not empty'];
 const TEXTS: Rules[string] = [z.array(z.string().min(1)).min(1), 'a list of one or more texts, none of them empty'];
 const CALLBACK: Rules[string] = [z.instanceof(Function), 'a function'];
-const MOMENT: Rules[string] = [z.union([z.date(), z.string().refine(isRunId)]), 'a Date, or the id of a backup'];
+const TIME_OR_ID: Rules[string] = [z.union([z.date(), z.string().refine(isRunId)]), 'a Date, or the id of a backup'];
 const SIGNAL: Rules[string] = [z.instanceof(AbortSignal), 'an AbortSignal'];
 
 /** Every call takes these, so that a program can hand the same object to all. */
@@ -30,7 +30,7 @@ const RULES = {
     newTape: SWITCH,
     acceptSourceChange: SWITCH,
   },
-  restore: { to: TEXT, at: MOMENT, patterns: TEXTS, host: TEXT, delete: SWITCH, ownersByName: SWITCH },
+  restore: { to: TEXT, at: TIME_OR_ID, patterns: TEXTS, host: TEXT, delete: SWITCH, ownersByName: SWITCH },
   forget: { runs: TEXTS, tape: TEXT, dryRun: SWITCH },
 } satisfies Record<string, Rules>;
 

@@ -130,10 +130,10 @@ export async function verify(planFile: string, options: VerifyOptions = {}): Pro
   if (Object.values(scope).filter(Boolean).length > 1) throw usageError('give only one of "at", "tape" and "all"');
   const reporter = new Reporter('verify', plan.tape, { onProblem: options.onProblem });
   const context = planContext(plan, options);
-  const onFault = (fault: Fault): void => reporter.report(problemOf(fault));
-  const verdicts = await verifyBackups(plan, scope, { ...context, onFault });
+  const onVerifyProblem = (problem: Fault): void => reporter.report(problemOf(problem));
+  const results = await verifyBackups(plan, scope, { ...context, onFault: onVerifyProblem });
   reporter.throwIfIncomplete();
-  return verdicts.map(({ run }) => describeRun(run));
+  return results.map(({ run }) => describeRun(run));
 }
 
 /** Yields every stored version of the matching files, the oldest backup first. No tape is needed. */
@@ -146,10 +146,10 @@ export async function* find(
   const plan = openPlan(planFile);
   const reporter = new Reporter('find', plan.catalog, options);
   try {
-    for (const { run, volumes, ...facts } of findVersions(new Catalog(plan.catalog), [...patterns])) {
+    for (const { run, volumes, ...version } of findVersions(new Catalog(plan.catalog), [...patterns])) {
       reporter.checkSignal();
       await reporter.pauseIfDue();
-      yield { ...facts, run: run.id, tapes: volumes.map(({ tape }) => tape) };
+      yield { ...version, run: run.id, tapes: volumes.map(({ tape }) => tape) };
     }
   } catch (error) {
     throw toTapeError(error);

@@ -28,7 +28,7 @@ export function mountsOfFiles(files: string[], plan: Plan, mounts: MountPoints):
   return [...found.values()];
 }
 
-export function suspicionAboutFiles(plan: Plan, catalog: Catalog): string | undefined {
+export function describeLostFileMount(plan: Plan, catalog: Catalog): string | undefined {
   const before = lastStored(null, catalog)?.archive.fileMounts ?? [];
   const mounts = new MountPoints();
   const lost = before.find(
@@ -38,7 +38,7 @@ export function suspicionAboutFiles(plan: Plan, catalog: Catalog): string | unde
 }
 
 export function checkFileMounts(plan: Plan, catalog: Catalog, options: SourceOptions): void {
-  const suspicion = suspicionAboutFiles(plan, catalog);
-  if (suspicion && !options.acceptSourceChange) throw sourceChanged(suspicion);
-  if (suspicion) options.onNotice?.(`warning: ${suspicion}`);
+  const change = describeLostFileMount(plan, catalog);
+  if (change && !options.acceptSourceChange) throw sourceChanged(change);
+  if (change) options.onNotice?.(`warning: ${change}`);
 }

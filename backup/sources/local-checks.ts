@@ -8,7 +8,7 @@ import { MountPoints } from '../../archive/system/mount-points.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { partWith, type Part, type SourceFacts } from '../records/run.js';
+import { partWith, type Part, type SourceInfo } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
 import { type FolderNow, lostInnerMount } from '../tree/inner-mounts.js';
 import type { Sources } from './sources.js';
@@ -60,7 +60,7 @@ function isEmptyFolder(folder: string): boolean {
  * The identity leaves out the device number, which may change at any boot. An inode's number alone is soon reused.
  * The inner mounts are left to the archive.
  */
-export function factsOfSource(folder: string): SourceFacts {
+export function sourceInfoOf(folder: string): SourceInfo {
   const { ino, birthtimeNs } = lstatSync(fsPath(folder), { bigint: true });
   return {
     identity: `${ino} ${birthtimeNs}`,
@@ -86,39 +86,39 @@ export function lostMountText(mountPoint: string, folder?: string): string {
   return `${subject}was a mount point at the last backup, and is not now`;
 }
 
-export function sourceChanged(suspicion: string): TapeError {
-  return new TapeError('ERR_SOURCE', `${suspicion}; ${MOUNT_ADVICE}. Nothing was written`);
+export function sourceChanged(change: string): TapeError {
+  return new TapeError('ERR_SOURCE', `${change}; ${MOUNT_ADVICE}. Nothing was written`);
 }
 
-function isReplaced(before: SourceFacts, now: SourceFacts): boolean {
+function isReplaced(before: SourceInfo, now: SourceInfo): boolean {
   return now.isEmpty && !before.isEmpty && now.identity !== before.identity;
 }
 
 /** Describes the signs that a folder has lost a file system since the last backup, if there are any. */
-export function suspicionAbout(before: SourceFacts, now: FolderNow): string | undefined {
+export function describeSourceChange(before: SourceInfo, now: FolderNow): string | undefined {
   if (!now.isMountPoint(before.mountPoint)) return lostMountText(before.mountPoint, now.realPath);
   const inner = lostInnerMount(before, now);
   if (inner) return `holds ${inner}, which ${lostMountText(inner, inner)} (if it comes and goes, exclude it)`;
-  return isReplaced(before, now.facts) ? REPLACED_TEXT : undefined;
+  return isReplaced(before, now.source) ? REPLACED_TEXT : undefined;
 }
 
 function compareWithLast(
   folder: string,
   { exclude }: Plan,
   catalog: Catalog,
-): { suspicion?: string | undefined; isEmptied?: boolean } {
-  const facts = factsOfSource(folder);
+): { change?: string | undefined; isEmptied?: boolean } {
+  const source = sourceInfoOf(folder);
   const part = lastStored(folder, catalog);
-  const before = part && catalog.sourceOf(part, facts);
+  const before = part && catalog.sourceOf(part, source);
   if (!before) return {};
   const mounts = new MountPoints();
   const isMountPoint = (path: string): boolean => mounts.has(path);
-  const now = { path: folder, realPath: realPathOf(folder), facts, isMountPoint, isExcluded: excluder(exclude) };
-  return { suspicion: suspicionAbout(before, now), isEmptied: facts.isEmpty && !before.isEmpty };
+  const now = { path: folder, realPath: realPathOf(folder), source, isMountPoint, isExcluded: excluder(exclude) };
+  return { change: describeSourceChange(before, now), isEmptied: source.isEmpty && !before.isEmpty };
 }
 
-export function suspicionAboutFolder(folder: string, plan: Plan, catalog: Catalog): string | undefined {
-  return compareWithLast(folder, plan, catalog).suspicion;
+export function describeFolderChange(folder: string, plan: Plan, catalog: Catalog): string | undefined {
+  return compareWithLast(folder, plan, catalog).change;
 }
 
 export interface SourceOptions {
@@ -134,8 +134,8 @@ export function checkSourcesUnchanged(
   options: SourceOptions,
 ): void {
   for (const folder of folders) {
-    const { suspicion, isEmptied } = compareWithLast(folder, plan, catalog);
-    if (suspicion && !options.acceptSourceChange) throw sourceChanged(`${folder} ${suspicion}`);
-    if (suspicion || isEmptied) options.onNotice?.(`warning: ${folder} ${suspicion ?? EMPTIED_TEXT}`);
+    const { change, isEmptied } = compareWithLast(folder, plan, catalog);
+    if (change && !options.acceptSourceChange) throw sourceChanged(`${folder} ${change}`);
+    if (change || isEmptied) options.onNotice?.(`warning: ${folder} ${change ?? EMPTIED_TEXT}`);
   }
 }

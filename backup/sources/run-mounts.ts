@@ -8,7 +8,7 @@ import type { Plan } from '../plan/plan.js';
 import { mountsOfFiles } from './file-mounts.js';
 import { innerMountsOf, nestedTest } from '../tree/inner-mounts.js';
 import type { Sources } from './sources.js';
-import { pathsAbove } from '../tree/ways.js';
+import { pathsAbove } from '../tree/ancestors.js';
 
 /** Throw this before the seal is written, or a rebuild would take the archive for a backup. */
 export function lostDuringRun(path: string): TapeError {
@@ -64,7 +64,7 @@ export class RunMounts {
   }
 
   /** Returns the folder's real path. Throws if a link above the folder has changed. */
-  checkWay(folder: string): string {
+  checkRealPath(folder: string): string {
     const { realPath } = this.atStart.get(folder) ?? {};
     if (realPath !== undefined && attempt(() => realPathOf(folder)) === realPath) return realPath;
     throw new TapeError(

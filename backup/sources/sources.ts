@@ -2,20 +2,20 @@
 import { excluder } from '../../archive/patterns.js';
 import { lookAt } from '../../archive/system/folders.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { hasFolder, type Missed, type Run } from '../records/run.js';
+import { hasFolder, type MissedFolder, type Run } from '../records/run.js';
 import { hostFailure, isHostFailure, type HostOptions } from '../hosts/host-command.js';
 import { hostLister } from '../hosts/host-listing.js';
 import { nameOfFolder, patternsFor, type HostFolder } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import { hasWildcard } from '../names/wildcard-names.js';
-import { expand, listLocally, type Match } from '../tree/wildcards.js';
+import { expand, listLocally, type Match } from '../tree/expand-wildcards.js';
 
 export interface Sources {
   folders: string[];
   hostFolders: HostFolder[];
   files: string[];
   /** The entries whose wildcards could not be expanded on their host. */
-  missed: Missed[];
+  missed: MissedFolder[];
 }
 
 /** Each folder is an archive, whose number must fit in its label. */
@@ -95,7 +95,7 @@ export async function findSources(plan: Plan, options: HostOptions): Promise<Sou
   const folders = new Set<string>();
   const files = new Set<string>();
   const hostFolders = new Map<string, HostFolder>();
-  const missed: Missed[] = [];
+  const missed: MissedFolder[] = [];
   for (const entry of plan.folders) for (const folder of await expansion.localFolders(entry)) folders.add(folder);
   for (const entry of plan.files) for (const file of await expansion.files(entry)) files.add(file);
   for (const entry of plan.hostFolders ?? []) {

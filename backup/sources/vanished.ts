@@ -6,7 +6,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { entryName } from '../records/entries.js';
 import { foldersOf } from '../records/run.js';
 import { isHostFailure, type HostOptions } from '../hosts/host-command.js';
-import { wayOnHost } from '../hosts/host-way.js';
+import { resolveOnHost } from '../hosts/host-paths.js';
 import { hostOf, nameOfFolder, pathOnHost, patternsFor, type HostFolder } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import { lastStored, lostMountText, MOUNT_ADVICE, sourceChanged, type SourceOptions } from './local-checks.js';
@@ -32,7 +32,7 @@ function mountPointBefore(folder: string, catalog: Catalog): string {
 }
 
 /** Describes the lost mount of a vanished local folder. Returns undefined if its file system is still there. */
-export function lostMountOf(folder: string, catalog: Catalog): string | undefined {
+export function describeLostMount(folder: string, catalog: Catalog): string | undefined {
   const mountPoint = mountPointBefore(folder, catalog);
   return new MountPoints().has(mountPoint) ? undefined : lostMountText(mountPoint, folder);
 }
@@ -41,7 +41,7 @@ export function lostMountOf(folder: string, catalog: Catalog): string | undefine
 async function refusalToDrop(entry: HostFolder, mountPoint: string, options: Options): Promise<Refusal | undefined> {
   if (mountPoint === '/' || options.acceptSourceChange) return undefined;
   try {
-    const { mounts } = await wayOnHost(entry, options);
+    const { mounts } = await resolveOnHost(entry, options);
     return mounts.at(mountPoint) ? undefined : refusal(`it ${lostMountText(mountPoint)}; ${MOUNT_ADVICE}`);
   } catch (error) {
     if (!isHostFailure(error)) throw error;
@@ -55,8 +55,8 @@ export async function checkVanished(plan: Plan, sources: Sources, catalog: Catal
     options.onNotice?.(`warning: ${entry} no longer stands for ${folder}`);
   for (const entry of plan.folders) {
     for (const folder of vanishedFrom(entry, plan, sources, catalog)) {
-      const suspicion = lostMountOf(folder, catalog);
-      if (suspicion && !options.acceptSourceChange) throw sourceChanged(`${folder} ${suspicion}`);
+      const change = describeLostMount(folder, catalog);
+      if (change && !options.acceptSourceChange) throw sourceChanged(`${folder} ${change}`);
       warn(entry, folder);
     }
   }

@@ -19,9 +19,9 @@ import { requireTapesUnlessFirst, withDrive } from '../tapes/own-drive.js';
 import { latestLowerRun } from '../catalog/base.js';
 import { auditBaseTapes } from './base-tapes.js';
 import { estimateRun, totalOf } from './estimate.js';
-import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, outlineRun, type Outline } from './outline.js';
-import { noteOffer, type Offer } from './offer.js';
-import { RunTapes, type RunMeans } from './run-tapes.js';
+import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun, type RunSpec } from './outline.js';
+import { identifyTarget, type OverwriteTarget } from './overwrite-target.js';
+import { RunTapes, type RunResources } from './run-tapes.js';
 import type { TapeCheckOptions } from './tape-checks.js';
 import { RunWriter, type RunWriterOptions } from './run-writer.js';
 
@@ -41,7 +41,7 @@ interface BackupResult {
 const LEAST_CATALOG_ROOM = 32 * KIB;
 
 /** A new run is dated by the clock, and ordered after all others whatever their dates. */
-function newRun(plan: Plan, catalog: Catalog, { level, base }: Outline): Run {
+function newRun(plan: Plan, catalog: Catalog, { level, base }: RunSpec): Run {
   let time = Date.now();
   while (catalog.find(runId(time)) || catalog.dropped.find(runId(time))) time++;
   const latest = catalog.runs.at(-1);
@@ -68,7 +68,7 @@ async function tidyCatalog(
   { onNotice }: BackupOptions,
 ): Promise<void> {
   try {
-    await catalog.faults.remove(({ tape, kind }) => kind === 'write' && written.has(tape));
+    await catalog.badTapes.remove(({ tape, kind }) => kind === 'write' && written.has(tape));
     catalog.dropSpentSnapshots();
     await noteExpiries(plan, catalog);
   } catch (error) {
@@ -85,18 +85,18 @@ function isWriteFailure(error: unknown): boolean {
 /** After the first tape that fails a write, the run starts again on another. `refusals` tells the pool to avoid it. */
 async function store(
   plan: Plan,
-  outline: Outline,
-  given: Omit<RunMeans, 'pool' | 'chain'> & { refusals: Map<string, string> },
+  spec: RunSpec,
+  given: Omit<RunResources, 'pool' | 'chain'> & { refusals: Map<string, string> },
   options: BackupOptions,
 ): Promise<BackupResult> {
   const { catalog, refusals } = given;
-  const means = { ...given, chain: outline.chain, spared: [...given.spared, ...outline.chain] };
-  const pool = rotates(plan) ? new TapePool(plan, { ...means, refusals: new Map(refusals) }, options) : undefined;
-  const run = newRun(plan, catalog, outline);
-  const tapes = new RunTapes(run.id, { ...means, pool }, options);
+  const resources = { ...given, chain: spec.chain, spared: [...given.spared, ...spec.chain] };
+  const pool = rotates(plan) ? new TapePool(plan, { ...resources, refusals: new Map(refusals) }, options) : undefined;
+  const run = newRun(plan, catalog, spec);
+  const tapes = new RunTapes(run.id, { ...resources, pool }, options);
   catalog.beginDraft(run.id);
   try {
-    const writer = new RunWriter(plan, catalog, run, outline, tapes, options);
+    const writer = new RunWriter(plan, catalog, run, spec, tapes, options);
     await writer.write();
     await catalog.save(run);
     await tidyCatalog(plan, catalog, tapes.used, options);
@@ -106,11 +106,11 @@ async function store(
     ignoring(['ERR_CATALOG'], () => catalog.discardDraft(run.id));
     if (!pool || !tapes.last || !isWriteFailure(error)) throw error;
     const { tape, tapeId } = tapes.last;
-    await catalog.faults.note({ tape, tapeId, kind: 'write' });
+    await catalog.badTapes.note({ tape, tapeId, kind: 'write' });
     if (refusals.size > 0) throw error;
     refusals.set(tape, `it has failed: ${reasonOf(error)}`);
     options.onNotice?.(`the tape ${tape} has failed (${reasonOf(error)}), so the backup starts again on another`);
-    return store(plan, outline, given, options);
+    return store(plan, spec, given, options);
   }
 }
 
@@ -138,30 +138,35 @@ async function runOnStart({ onStart, tape }: Plan, level: number, options: Backu
 
 function storeLevel(
   plan: Plan,
-  { level, sources, drive, offer }: { level: number; sources: Sources; drive: Drive; offer: Offer | undefined },
+  {
+    level,
+    sources,
+    drive,
+    target,
+  }: { level: number; sources: Sources; drive: Drive; target: OverwriteTarget | undefined },
   options: BackupOptions,
 ): Promise<BackupResult> {
   return Catalog.change(plan.catalog, async (catalog) => {
-    if (offer || rotates(plan)) checkRoomInCatalog(catalog);
+    if (target || rotates(plan)) checkRoomInCatalog(catalog);
     await rememberLabelName(plan);
     const listed = await drive.changer.list();
     if (listed) await followRenames(catalog, listed);
     // A damaged lower level is still the best backup there is, until the level 0 that replaces it has been stored.
     const lower = latestLowerRun(catalog, level);
-    const means = {
+    const resources = {
       drive,
       catalog,
-      offer,
+      target,
       spared: lower ? catalog.chainOf(lower) : [],
       refusals: new Map<string, string>(),
     };
     return atLevelOrFull(level, options, async (actual) => {
-      const outline = outlineRun(actual, sources, catalog);
-      if (listed) requireChainInChanger(outline.chain, listed, catalog.runs);
-      if (listed && drive.usesChanger) await auditBaseTapes(drive, outline.chain, listed, catalog);
+      const spec = specifyRun(actual, sources, catalog);
+      if (listed) requireChainInChanger(spec.chain, listed, catalog.runs);
+      if (listed && drive.usesChanger) await auditBaseTapes(drive, spec.chain, listed, catalog);
       const quiet = { ...options, onNotice: undefined, onProblem: undefined };
-      options.onTotal?.(totalOf(await estimateRun(plan, catalog, outline, quiet)));
-      return store(plan, outline, means, options);
+      options.onTotal?.(totalOf(await estimateRun(plan, catalog, spec, quiet)));
+      return store(plan, spec, resources, options);
     });
   });
 }
@@ -171,13 +176,13 @@ async function backUpOn(drive: Drive, plan: Plan, options: BackupOptions): Promi
   const level = options.level ?? chooseLevel(plan, before);
   options.onLog?.(`level ${level} to ${plan.tape} begins`);
   if (options.overwrite) await requireTapesUnlessFirst(plan, before, options);
-  const offer = options.overwrite ? await noteOffer(drive, before.runs) : undefined;
+  const target = options.overwrite ? await identifyTarget(drive, before.runs) : undefined;
   await runOnStart(plan, level, options);
   const catalog = new Catalog(plan.catalog);
   const sources = await checkedSources(plan, catalog, options);
   await requireTapesUnlessFirst(plan, catalog, options);
   await drive.take({ listsTapes: true });
-  return storeLevel(plan, { level, sources, drive, offer }, options);
+  return storeLevel(plan, { level, sources, drive, target }, options);
 }
 
 /** Resolves once the run is in the catalog. If it cannot build on a lower level, it becomes a level 0. */

@@ -14,8 +14,8 @@ import { OwnFiles } from '../tree/own-files.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 import { ChangeFinder } from '../tree/change-finder.js';
 import { earlierStateOf } from '../tree/earlier-state.js';
-import { lookAtHostFolder, type HostPartOptions } from './host-part.js';
-import type { Outline } from './outline.js';
+import { scanHostFolder, type HostPartOptions } from './host-part.js';
+import type { RunSpec } from './outline.js';
 
 export interface PartEstimate {
   /** The folder's name, or null for the single files. */
@@ -45,14 +45,14 @@ class Estimator {
   constructor(
     private readonly plan: Plan,
     private readonly catalog: Catalog,
-    private readonly outline: Outline,
+    private readonly spec: RunSpec,
     private readonly options: EstimateOptions,
   ) {
-    this.folders = new Set(outline.sources.folders);
+    this.folders = new Set(spec.sources.folders);
   }
 
   localFolder(folder: string, ownFiles: OwnFiles): Promise<PartEstimate> {
-    const state = earlierStateOf(this.outline.baseParts.get(folder), this.catalog);
+    const state = earlierStateOf(this.spec.baseParts.get(folder), this.catalog);
     const earlier = state.ok ? state.value : undefined;
     const changes = new ChangeFinder(earlier, { add: () => undefined }, { note: () => undefined }, ownFiles);
     return this.walk(folder, [folder], changes);
@@ -82,7 +82,7 @@ class Estimator {
     const { plan, catalog, options } = this;
     const estimate = { folder: nameOfFolder(folder), files: 0, bytes: 0 };
     try {
-      const tree = await lookAtHostFolder(folder, { plan, catalog, outline: this.outline }, options);
+      const tree = await scanHostFolder(folder, { plan, catalog, spec: this.spec }, options);
       for (const { path, isFolder } of tree.wanted()) {
         estimate.bytes += HEADER_BYTES[plan.format] - BLOCK;
         if (isFolder) continue;
@@ -100,11 +100,11 @@ class Estimator {
 export async function estimateRun(
   plan: Plan,
   catalog: Catalog,
-  outline: Outline,
+  spec: RunSpec,
   options: EstimateOptions,
 ): Promise<PartEstimate[]> {
-  const { folders, hostFolders, files, missed } = outline.sources;
-  const estimator = new Estimator(plan, catalog, outline, options);
+  const { folders, hostFolders, files, missed } = spec.sources;
+  const estimator = new Estimator(plan, catalog, spec, options);
   const parts: PartEstimate[] = [];
   const ownFiles = await OwnFiles.of(plan, options);
   for (const folder of folders) parts.push(await estimator.localFolder(folder, ownFiles));

@@ -3,38 +3,44 @@ import { excluder } from '../../archive/patterns.js';
 import { kindOfMount } from '../../archive/system/mount-points.js';
 import { isInside } from '../../shared/text/names.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { IndexBuilder, markFlaws } from '../catalog/index-builder.js';
+import { IndexBuilder, amendIndex } from '../catalog/index-builder.js';
 import { LineWriter } from '../records/line-file.js';
-import type { CatalogArchive, FileSum, SourceFacts } from '../records/run.js';
+import type { CatalogArchive, FileSum, SourceInfo } from '../records/run.js';
 import { hostFailure, type HostOptions } from '../hosts/host-command.js';
 import { HostCopier } from '../hosts/host-copier.js';
 import { nameOfFolder, pathOnHost, patternsFor, type HostFolder } from '../names/host-names.js';
-import { surveyHost } from '../hosts/host-survey.js';
+import { scanHost } from '../hosts/host-scan.js';
 import { HostTree, type TreeRules } from '../hosts/host-tree.js';
-import { wayOnHost, type HostWay } from '../hosts/host-way.js';
+import { resolveOnHost, type HostPaths } from '../hosts/host-paths.js';
 import type { Plan } from '../plan/plan.js';
 import { innerMountsOf, nestedTest, remoteMountText } from '../tree/inner-mounts.js';
-import { EMPTIED_TEXT, lastStored, MOUNT_ADVICE, suspicionAbout, type SourceOptions } from '../sources/local-checks.js';
+import {
+  EMPTIED_TEXT,
+  lastStored,
+  MOUNT_ADVICE,
+  describeSourceChange,
+  type SourceOptions,
+} from '../sources/local-checks.js';
 import { earlierStateOf, type EarlierState, type SnapshotLine } from '../tree/earlier-state.js';
-import type { PartInHand } from './local-parts.js';
-import type { Outline } from './outline.js';
+import type { PartContext } from './local-parts.js';
+import type { RunSpec } from './outline.js';
 
 export type HostPartOptions = Omit<HostOptions, 'waitForHost'> & Pick<SourceOptions, 'acceptSourceChange'>;
 
-interface RunInHand {
+interface RunContext {
   plan: Plan;
   catalog: Catalog;
-  outline: Outline;
+  spec: RunSpec;
 }
 
-function factsOf({ root, isEmpty, rules }: HostTree): SourceFacts {
+function sourceInfoOf({ root, isEmpty, rules }: HostTree): SourceInfo {
   const [own, ...inner] = rules.mounts.map(({ path }) => path);
   return { identity: String(root.inode), mountPoint: own ?? '/', innerMounts: inner, isEmpty };
 }
 
 function checkUnchanged(
   folder: HostFolder,
-  way: HostWay,
+  paths: HostPaths,
   tree: HostTree,
   catalog: Catalog,
   options: HostPartOptions,
@@ -42,23 +48,23 @@ function checkUnchanged(
   const name = nameOfFolder(folder);
   const before = lastStored(name, catalog)?.archive.source;
   if (!before) return;
-  const suspicion = suspicionAbout(before, {
+  const change = describeSourceChange(before, {
     path: folder.path,
-    realPath: way.realPath,
-    facts: factsOf(tree),
-    isMountPoint: (path) => path === '/' || way.mounts.at(path) !== undefined,
+    realPath: paths.realPath,
+    source: sourceInfoOf(tree),
+    isMountPoint: (path) => path === '/' || paths.mounts.at(path) !== undefined,
     isExcluded: tree.rules.isExcluded,
   });
-  if (suspicion && !options.acceptSourceChange) throw hostFailure(`it ${suspicion}; ${MOUNT_ADVICE}`);
+  if (change && !options.acceptSourceChange) throw hostFailure(`it ${change}; ${MOUNT_ADVICE}`);
   const isEmptied = tree.isEmpty && !before.isEmpty;
-  if (suspicion || isEmptied) options.onNotice?.(`warning: ${name} ${suspicion ?? EMPTIED_TEXT}`);
+  if (change || isEmptied) options.onNotice?.(`warning: ${name} ${change ?? EMPTIED_TEXT}`);
 }
 
 /** Chooses the mounts that are read, the folder's own first, and those that are not entered. */
 function mountRules(
   { host, path }: HostFolder,
-  { mounts, realPath }: HostWay,
-  { sources }: Outline,
+  { mounts, realPath }: HostPaths,
+  { sources }: RunSpec,
   isExcluded: TreeRules['isExcluded'],
 ): Pick<TreeRules, 'mounts' | 'unentered'> {
   const ofHost = sources.hostFolders.filter((other) => other.host === host).map((other) => other.path);
@@ -73,12 +79,8 @@ function mountRules(
   return { unentered, mounts: own ? [own, ...inner.stored] : [] };
 }
 
-function earlierState(
-  name: string,
-  { catalog, outline }: RunInHand,
-  options: HostPartOptions,
-): EarlierState | undefined {
-  const base = outline.baseParts.get(name);
+function earlierState(name: string, { catalog, spec }: RunContext, options: HostPartOptions): EarlierState | undefined {
+  const base = spec.baseParts.get(name);
   const state = base && earlierStateOf(base, catalog);
   if (!state || state.ok) return state?.value;
   options.onNotice?.(`all of ${name} is stored, because ${state.reason}`);
@@ -86,20 +88,20 @@ function earlierState(
 }
 
 /** Finds out what has changed since the lower level, without reading any file or writing any tape. */
-export async function lookAtHostFolder(folder: HostFolder, run: RunInHand, given: HostPartOptions): Promise<HostTree> {
-  const { plan, catalog, outline } = run;
+export async function scanHostFolder(folder: HostFolder, run: RunContext, given: HostPartOptions): Promise<HostTree> {
+  const { plan, catalog, spec } = run;
   const options = { ...given, waitForHost: plan.waitForHost };
   const name = nameOfFolder(folder);
   const exclude = patternsFor(folder.host, plan.exclude);
   const isExcluded = excluder(exclude);
-  const way = await wayOnHost(folder, options);
-  const { mounts, unentered } = mountRules(folder, way, outline, isExcluded);
-  const scope = { way, exclude, mounts, unentered: [...unentered.keys()], format: plan.format };
-  const survey = await surveyHost(folder, scope, options);
+  const paths = await resolveOnHost(folder, options);
+  const { mounts, unentered } = mountRules(folder, paths, spec, isExcluded);
+  const scope = { paths, exclude, mounts, unentered: [...unentered.keys()], format: plan.format };
+  const scan = await scanHost(folder, scope, options);
   const earlier = earlierState(name, run, options);
-  const tree = new HostTree(folder, survey, { isExcluded, unentered, mounts, earlier });
-  checkUnchanged(folder, way, tree, catalog, options);
-  if (earlier && survey.files.count === 0 && [...tree.wanted()].some(({ isFolder }) => !isFolder)) {
+  const tree = new HostTree(folder, scan, { isExcluded, unentered, mounts, earlier });
+  checkUnchanged(folder, paths, tree, catalog, options);
+  if (earlier && scan.files.count === 0 && [...tree.wanted()].some(({ isFolder }) => !isFolder)) {
     options.onNotice?.(`all of ${name} is stored, because only GNU find can tell what has changed; install it there`);
   }
   return tree;
@@ -118,7 +120,7 @@ function saveSnapshot(path: string, tree: HostTree): FileSum {
 export async function writeHostFolder(
   folder: HostFolder,
   tree: HostTree,
-  { plan, writer, paths }: PartInHand,
+  { plan, writer, paths }: PartContext,
   options: HostPartOptions,
 ): Promise<CatalogArchive> {
   const index = new IndexBuilder(paths.index, (name) => tree.rules.isExcluded(pathOnHost(name, folder.host)));
@@ -131,9 +133,9 @@ export async function writeHostFolder(
   return {
     ...archive,
     folder: nameOfFolder(folder),
-    source: factsOf(tree),
-    index: archive.index && markFlaws(paths.index, archive.index, copier.flaws),
-    inexact: index.inexact + copier.flaws.size,
+    source: sourceInfoOf(tree),
+    index: archive.index && amendIndex(paths.index, archive.index, copier.lateNotes),
+    inexact: index.inexact + copier.lateNotes.size,
     snapshot: saveSnapshot(paths.snapshot, tree),
   };
 }

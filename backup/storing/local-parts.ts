@@ -14,7 +14,7 @@ import type { CatalogArchive } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
 import { mountsOfFiles } from '../sources/file-mounts.js';
 import { mountRule } from '../tree/inner-mounts.js';
-import { factsOfSource } from '../sources/local-checks.js';
+import { sourceInfoOf } from '../sources/local-checks.js';
 import type { OwnFiles } from '../tree/own-files.js';
 import { lostDuringRun, type RunMounts } from '../sources/run-mounts.js';
 import { ChangeFinder } from '../tree/change-finder.js';
@@ -22,7 +22,7 @@ import type { EarlierState, SnapshotLine } from '../tree/earlier-state.js';
 import type { PartWriter } from './part-writer.js';
 
 /** What the writing of one archive needs. */
-export interface PartInHand {
+export interface PartContext {
   plan: Plan;
   writer: PartWriter;
   /** The paths of the archive's files in the catalog. */
@@ -64,10 +64,10 @@ export async function writeLocalFolder(
   folder: string,
   earlier: EarlierState | undefined,
   tree: LocalTree,
-  part: PartInHand,
+  part: PartContext,
 ): Promise<CatalogArchive> {
   const { plan, writer, paths } = part;
-  const source = factsOfSource(folder);
+  const source = sourceInfoOf(folder);
   const isExcluded = excluder(plan.exclude);
   const snapshot = new LineWriter<SnapshotLine>(paths.snapshot);
   try {
@@ -94,7 +94,7 @@ export async function writeLocalFolder(
     const addMembers = async (tar: TarWriter): Promise<void> => {
       const start = tar.offset;
       tree.mounts.check(folder);
-      const realPath = tree.mounts.checkWay(folder);
+      const realPath = tree.mounts.checkRealPath(folder);
       await walk(tar);
       if (part.lostMounts[0] !== undefined) throw lostDuringRun(part.lostMounts[0]);
       source.innerMounts = tree.mounts.storedIn(folder, realPath).map(({ path }) => path);
@@ -110,7 +110,7 @@ export async function writeLocalFolder(
   }
 }
 
-export async function writeSingleFiles(files: string[], tree: LocalTree, part: PartInHand): Promise<CatalogArchive> {
+export async function writeSingleFiles(files: string[], tree: LocalTree, part: PartContext): Promise<CatalogArchive> {
   const sorted = files.toSorted(compareNames);
   const fileMounts = mountsOfFiles(sorted, part.plan, new MountPoints());
   const index = new IndexBuilder(part.paths.index);

@@ -16,7 +16,7 @@ import { checkVanished } from '../sources/vanished.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 import { basePartOf, chooseBase } from '../catalog/base.js';
 
-export interface Outline {
+export interface RunSpec {
   level: number;
   sources: Sources;
   base: Run | undefined;
@@ -54,11 +54,11 @@ function warnOfOtherPlan(plan: Plan, catalog: Catalog, { onNotice }: Context): v
   const latest = catalog.runs.at(-1);
   if (!latest) return;
   const start = `warning: the last backup in ${catalog.folder}`;
-  const cure = 'give each plan its own name and catalog';
+  const advice = 'give each plan its own name and catalog';
   if (foldersOf(latest).length > 0 && !sharesFolders(latest, namesOfFolders(plan))) {
-    onNotice?.(`${start} has none of this plan's folders; if another plan made it, ${cure}`);
+    onNotice?.(`${start} has none of this plan's folders; if another plan made it, ${advice}`);
   } else if (isOfOtherPlan(latest, plan)) {
-    onNotice?.(`${start} was made by the plan ${latest.planFile}; ${cure}`);
+    onNotice?.(`${start} was made by the plan ${latest.planFile}; ${advice}`);
   }
 }
 
@@ -87,7 +87,7 @@ export async function checkedSources(plan: Plan, catalog: Catalog, context: Cont
 }
 
 /** Throws `ERR_BASE` if the level has nothing to build on. */
-export function outlineRun(level: number, sources: Sources, catalog: Catalog): Outline {
+export function specifyRun(level: number, sources: Sources, catalog: Catalog): RunSpec {
   const base = level > 0 ? chooseBase(catalog, level) : undefined;
   const baseParts = new Map<string, Part>();
   for (const folder of namesOfFolders(sources)) {

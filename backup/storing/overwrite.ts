@@ -3,17 +3,17 @@ import { identifyForeign } from '../../archive/tar/foreign.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { soughtVolumesOf, tapeArchivesOf, tapesOf, type Run, type Volume } from '../records/run.js';
+import { volumeRefsOf, tapeArchivesOf, tapesOf, type Run, type Volume } from '../records/run.js';
 import { parseLabel, timeOfRun } from '../names/labels.js';
 import { hasSharedName, isNamedByContent, isSameTape, type TapeIdentity } from '../names/tape-names.js';
-import { notOffered, type Offer } from './offer.js';
+import { cannotOverwrite, type OverwriteTarget } from './overwrite-target.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 
 interface Overwriting {
   address: string;
   /** The tape's identity before it is emptied. */
   identity: TapeIdentity;
-  offer: Offer;
+  target: OverwriteTarget;
   catalog: Catalog;
   /** The ids of the run itself and of all that it was asked to build on. */
   needed: string[];
@@ -51,8 +51,8 @@ function describe(content: Content[], catalog: Catalog): Set<string> {
       const whose = catalog.find(label.run) ? '' : ', which this catalog does not have';
       lines.add(`the backup ${label.run}, level ${label.level}, of the plan "${label.plan}"${whose}`);
     } else {
-      const remark = text === undefined ? kind : `labelled "${text}"`;
-      foreign.push(remark === undefined ? `file ${file}` : `file ${file} (${remark})`);
+      const description = text === undefined ? kind : `labelled "${text}"`;
+      foreign.push(description === undefined ? `file ${file}` : `file ${file} (${description})`);
     }
   }
   if (foreign.length > 0) lines.add(`what another program wrote: ${foreign.join(', ')}`);
@@ -60,7 +60,7 @@ function describe(content: Content[], catalog: Catalog): Set<string> {
 }
 
 /** Other cartridges may have a name that format 1 gave, so then only the labels tell what was on this one. */
-function isNotedOn(volume: Volume, identity: TapeIdentity): boolean {
+function isCataloguedOn(volume: Volume, identity: TapeIdentity): boolean {
   return isSameTape(volume, identity) && !hasSharedName(volume);
 }
 
@@ -71,9 +71,10 @@ function isNotedOn(volume: Volume, identity: TapeIdentity): boolean {
 function markLost(run: Run, identity: TapeIdentity, labels: Set<string | undefined>): boolean {
   const goesByLabels = (volume: Volume): boolean =>
     identity.name === identity.nameByContent || isNamedByContent(volume);
-  const all = tapeArchivesOf(run).flatMap(soughtVolumesOf);
+  const all = tapeArchivesOf(run).flatMap(volumeRefsOf);
   const onTape = all.filter(
-    ({ volume, label }) => !volume.lost && (isNotedOn(volume, identity) || (goesByLabels(volume) && labels.has(label))),
+    ({ volume, label }) =>
+      !volume.lost && (isCataloguedOn(volume, identity) || (goesByLabels(volume) && labels.has(label))),
   );
   for (const { volume } of onTape) volume.lost = true;
   return onTape.length > 0;
@@ -82,37 +83,37 @@ function markLost(run: Run, identity: TapeIdentity, labels: Set<string | undefin
 async function updateCatalog(content: Content[], { identity, catalog, onNotice }: Overwriting): Promise<void> {
   const labels = new Set(content.map(({ label }) => label));
   const chains = new Map(catalog.runs.map((run) => [run, catalog.chainOf(run)]));
-  const harmed = new Set<Run>();
+  const affected = new Set<Run>();
   for (const run of catalog.runs) {
     const wasOnTape = markLost(run, identity, labels);
     const volumes = run.archives.flatMap((archive) => archive.volumes);
-    const wasNotedHere = volumes.some((volume) => isNotedOn(volume, identity));
+    const wasNotedHere = volumes.some((volume) => isCataloguedOn(volume, identity));
     if (volumes.every(({ lost }) => lost) && (wasOnTape || wasNotedHere)) {
       await catalog.drop(run, 'overwritten', tapesOf(run));
       onNotice?.(`the backup ${run.id} is overwritten, and is taken out of the catalog`);
-      harmed.add(run);
+      affected.add(run);
     } else if (wasOnTape) {
       await catalog.save(run);
-      if (volumes.some(({ lost }) => lost)) harmed.add(run);
+      if (volumes.some(({ lost }) => lost)) affected.add(run);
     }
   }
   for (const run of catalog.runs) {
-    const isHarmed = chains.get(run)?.some((needed) => harmed.has(needed));
-    if (isHarmed) onNotice?.(`warning: the backup ${run.id} needed this tape, and can now be restored only in part`);
+    const isAffected = chains.get(run)?.some((needed) => affected.has(needed));
+    if (isAffected) onNotice?.(`warning: the backup ${run.id} needed this tape, and can now be restored only in part`);
   }
 }
 
 /** The tape is emptied before the catalog is changed: one that refuses keeps its backups, and so must the catalog. */
 export async function overwriteTape(tape: MountedTape, overwriting: Overwriting): Promise<void> {
-  const { address, identity, offer, catalog, needed, onNotice } = overwriting;
+  const { address, identity, target, catalog, needed, onNotice } = overwriting;
   const { name = '' } = identity;
   const content = await contentOf(tape, address);
   const runs = content.flatMap(({ label }) => parseLabel(label)?.run ?? []);
   if (runs.some((run) => needed.includes(run))) {
     throw wrongVolume(address, 'the tape holds a backup that this one builds on, so it is not overwritten');
   }
-  const isNew = (run: string): boolean => timeOfRun(run) >= offer.time && timeOfRun(run) <= Date.now();
-  if (runs.some(isNew)) throw notOffered(address, `another job has added a backup to the tape ${name} meanwhile`);
+  const isNew = (run: string): boolean => timeOfRun(run) >= target.time && timeOfRun(run) <= Date.now();
+  if (runs.some(isNew)) throw cannotOverwrite(address, `another job has added a backup to the tape ${name} meanwhile`);
   await tape.empty().catch((error: unknown) => {
     const reason = 'this tape or this login allows only appending; leave out --overwrite, or use another';
     throw hasCode(error, 'EACCES') ? new TapeError('EACCES', reason, { address }) : error;

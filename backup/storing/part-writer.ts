@@ -47,7 +47,7 @@ export class PartWriter {
       await writeArchive(tape, writing, reporter, { sealing }, (writer) => this.addOrBreakOff(addMembers, writer));
       return archive;
     } catch (error) {
-      tapes.disown(archive);
+      tapes.skipConfirming(archive);
       throw reporter.explain(error);
     }
   }

@@ -15,8 +15,8 @@ import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../names/labels.js';
-import { isSameTape, NAME_WITHOUT_BACKUPS, nameAfter, type NotedTape, type TapeIdentity } from '../names/tape-names.js';
-import { volumesOfRuns, type Run, type SoughtVolume, type TapeArchive } from '../records/run.js';
+import { isSameTape, NAME_WITHOUT_BACKUPS, nameAfter, type TapeRef, type TapeIdentity } from '../names/tape-names.js';
+import { volumesOfRuns, type Run, type VolumeRef, type TapeArchive } from '../records/run.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
 import type { TapePool } from '../rotation/pool.js';
 import { HealthReporter } from '../tapes/health-reporter.js';
@@ -24,11 +24,11 @@ import type { BackupContext } from '../tapes/own-drive.js';
 import { identify } from '../tapes/tape-identity.js';
 import { DISK_FULL, StackAndBlanks, TAPE_FULL, type TapeSupply } from '../tapes/tape-supply.js';
 import { stateOfVolume, wholeVolumesAmong } from '../tapes/volume-state.js';
-import { fetchOffered, isOffered, notOffered, type Offer } from './offer.js';
+import { fetchTarget, isTarget, cannotOverwrite, type OverwriteTarget } from './overwrite-target.js';
 import { overwriteTape } from './overwrite.js';
 import { TapeChecks, type TapeCheckOptions } from './tape-checks.js';
 
-export interface RunMeans {
+export interface RunResources {
   drive: Drive;
   catalog: Catalog;
   /** All that the run builds on. */
@@ -38,10 +38,10 @@ export interface RunMeans {
   /** Chooses the tapes, if the plan rotates them. */
   pool: TapePool | undefined;
   /** The tape that is to be overwritten. */
-  offer: Offer | undefined;
+  target: OverwriteTarget | undefined;
 }
 
-interface Place extends NotedTape {
+interface TapePosition extends TapeRef {
   file: number;
 }
 
@@ -50,13 +50,13 @@ const MAX_USELESS_BLANKS = 3;
 export class RunTapes {
   readonly used = new Set<string>();
   /** Where the run's latest volume starts, until that tape is full. */
-  last: Place | undefined;
+  last: TapePosition | undefined;
   private readonly filled: string[] = [];
   private isAtIndex = false;
   private hasSeenTape = false;
   private uselessBlanks = 0;
   /** The run's volumes on the current tape that have not yet been found again. */
-  private unconfirmed: SoughtVolume[] = [];
+  private unconfirmed: VolumeRef[] = [];
   private readonly drive: Drive;
   private readonly supply: TapeSupply;
   private readonly health: HealthReporter;
@@ -64,10 +64,10 @@ export class RunTapes {
 
   constructor(
     private readonly runId: string,
-    private readonly means: RunMeans,
+    private readonly resources: RunResources,
     private readonly options: BackupContext & TapeCheckOptions,
   ) {
-    const { drive, catalog, chain, pool } = means;
+    const { drive, catalog, chain, pool } = resources;
     this.drive = drive;
     this.supply = pool ?? new StackAndBlanks(drive, catalog, this.used);
     this.health = new HealthReporter(options);
@@ -80,23 +80,25 @@ export class RunTapes {
    */
   writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
     const archive: TapeArchive = { format: CURRENT_FORMAT, label: labelText(label), volumes: [] };
-    let place: Place | undefined;
+    let position: TapePosition | undefined;
     let hasTaken = false;
     const options: VolumeOptions & OwnOpening = {
       nextVolume: ({ rejected }) => (rejected ? undefined : this.drive.address),
       openVolume: async (number, refusal) => {
-        if (place && !hasTaken) this.noteNothingTaken(place);
-        const full = place && (await this.leaveFullTape(place.tape, refusal));
-        place = this.last ? await this.goOnWith(this.last) : await this.mountNew({ ...label, volume: number }, full);
-        this.last = place;
+        if (position && !hasTaken) this.noteNothingTaken(position);
+        const full = position && (await this.leaveFullTape(position.tape, refusal));
+        position = this.last
+          ? await this.continueOn(this.last)
+          : await this.mountNew({ ...label, volume: number }, full);
+        this.last = position;
         hasTaken = false;
-        return this.placed(this.drive.tape!, place);
+        return this.placed(this.drive.tape!, position);
       },
       // This is not called for a tape that took no data.
       onVolume: (layout) => {
-        if (!place) return;
+        if (!position) return;
         hasTaken = true;
-        const volume = { ...place, layout };
+        const volume = { ...position, layout };
         archive.volumes.push(volume);
         this.unconfirmed.push({ archive, volume, label: volumeLabel(archive.label, archive.volumes.length) });
       },
@@ -110,8 +112,8 @@ export class RunTapes {
   }
 
   /** An archive that was broken off need not be found again. */
-  disown(archive: TapeArchive): void {
-    this.unconfirmed = this.unconfirmed.filter((sought) => sought.archive !== archive);
+  skipConfirming(archive: TapeArchive): void {
+    this.unconfirmed = this.unconfirmed.filter((ref) => ref.archive !== archive);
   }
 
   /** Reopens the drive, and finds the run's volumes on its tape as a restore will. */
@@ -119,13 +121,13 @@ export class RunTapes {
     const { drive } = this;
     const volumes = this.unconfirmed.splice(0);
     if (volumes.length === 0) return;
-    let whole: SoughtVolume[] = [];
+    let whole: VolumeRef[] = [];
     const look = async (tape: MountedTape): Promise<void> => {
       [whole] = await Promise.all([wholeVolumesAmong(tape, volumes), this.health.report(tape)]);
     };
     try {
       const tape = await drive.open({ access: 'read' }, look);
-      for (const sought of volumes) if (!whole.includes(sought)) await this.findAgain(tape, sought);
+      for (const ref of volumes) if (!whole.includes(ref)) await this.findAgain(tape, ref);
     } catch (error) {
       throw toTapeError(error, { address: drive.address });
     } finally {
@@ -141,9 +143,9 @@ export class RunTapes {
     await tape?.close().catch(() => undefined);
   }
 
-  private async findAgain(tape: MountedTape, sought: SoughtVolume): Promise<void> {
-    const { volume, label } = sought;
-    const { state, file } = await stateOfVolume(tape, sought);
+  private async findAgain(tape: MountedTape, ref: VolumeRef): Promise<void> {
+    const { volume, label } = ref;
+    const { state, file } = await stateOfVolume(tape, ref);
     if (file !== volume.file) this.drive.say(`"${label}" is file ${file}, not ${volume.file}`);
     volume.file = file;
     if (state === 'whole') return;
@@ -156,7 +158,7 @@ export class RunTapes {
    * Ends an archive with a filemark if another follows: that stores it as surely as a close, and leaves the head in
    * place.
    */
-  private placed(tape: MountedTape, { tapeId }: Place): PlacedVolume {
+  private placed(tape: MountedTape, { tapeId }: TapePosition): PlacedVolume {
     const { device, status } = tape;
     const end: PlacedVolume['end'] = ({ goesOn }) =>
       (goesOn && !this.isAtIndex ? device.operate('weof') : tape.close()).catch((error: unknown) => {
@@ -168,7 +170,7 @@ export class RunTapes {
   /**
    * Limits the blank tapes that take no data. With a full disk, a hook that makes virtual tapes would be run for ever.
    */
-  private noteNothingTaken({ file }: Place): void {
+  private noteNothingTaken({ file }: TapePosition): void {
     if (file === 0) this.uselessBlanks++;
     if (this.uselessBlanks < MAX_USELESS_BLANKS) return;
     const next = 'check the room on the disk that holds them, and that a tape is larger than a record';
@@ -190,7 +192,7 @@ export class RunTapes {
    */
   private noteTapes(): Promise<void> {
     const { runId: id, used, filled, isAtIndex } = this;
-    return this.means.catalog.dropped.note({
+    return this.resources.catalog.dropped.note({
       id,
       cause: 'interrupted',
       tapes: [...used],
@@ -200,16 +202,16 @@ export class RunTapes {
   }
 
   private get flags(): OpenFlags {
-    const { pool, offer } = this.means;
-    return { access: 'read-write', create: isImageName(this.drive.address), overwrite: Boolean(pool ?? offer) };
+    const { pool, target } = this.resources;
+    return { access: 'read-write', create: isImageName(this.drive.address), overwrite: Boolean(pool ?? target) };
   }
 
   /** The first tape is loaded only when there is something to write. */
-  private async mountNew(label: VolumeLabel, full: TapeError | undefined): Promise<Place> {
+  private async mountNew(label: VolumeLabel, full: TapeError | undefined): Promise<TapePosition> {
     const { drive, supply } = this;
-    const { offer } = this.means;
+    const { target } = this.resources;
     const known = full ?? (await supply.begin());
-    if (offer && !this.hasSeenTape) await fetchOffered(drive, offer);
+    if (target && !this.hasSeenTape) await fetchTarget(drive, target);
     return drive.mount(
       {
         take: () => this.takeTape(label),
@@ -225,13 +227,14 @@ export class RunTapes {
   /**
    * Returns the next position on the same tape. The drive is reopened if the last archive was read back or broken off.
    */
-  private async goOnWith(last: Place): Promise<Place> {
+  private async continueOn(last: TapePosition): Promise<TapePosition> {
     const { drive } = this;
     if (drive.tape) return { ...last, file: last.file + 1 };
     const tape = await drive.open(this.flags);
     // While the head stands where the last archive left it, a cartridge need not be rewound to be named.
     const isUndisturbed = tape.name === undefined && tape.status.fileNumber === last.file + 1;
-    const { name } = isUndisturbed || tape.name !== undefined ? tape : await identify(tape, this.means.catalog.runs);
+    const { name } =
+      isUndisturbed || tape.name !== undefined ? tape : await identify(tape, this.resources.catalog.runs);
     if (!isUndisturbed && !isSameTape(last, { name, id: tape.id || undefined })) {
       const reason = `the tape ${last.tape} was changed or overwritten during the run; see that nothing else uses the drive`;
       throw new TapeError('ERR_NOT_FOUND_AGAIN', reason, { address: drive.address });
@@ -247,12 +250,12 @@ export class RunTapes {
   }
 
   /** Checks a tape that the run has not yet used, and moves to where the volume is to start. */
-  private async takeTape(label: VolumeLabel): Promise<Place> {
+  private async takeTape(label: VolumeLabel): Promise<TapePosition> {
     const { drive, used } = this;
     const look = (tape: MountedTape): Promise<unknown> =>
       Promise.all([tape.lookAtBeginning(), this.health.report(tape)]);
     const tape = await drive.open(this.flags, look);
-    const identity = await identify(tape, this.means.catalog.runs);
+    const identity = await identify(tape, this.resources.catalog.runs);
     const { name: oldName } = identity;
     if (oldName !== undefined && used.has(oldName)) throw wrongVolume(drive.address, `the tape ${oldName} is full`);
     await this.checkAndEmpty(tape, identity);
@@ -271,7 +274,7 @@ export class RunTapes {
    */
   private async idFor(tape: MountedTape, identity: TapeIdentity): Promise<string | undefined> {
     if (tape.id !== '') return identity.id;
-    const noted = volumesOfRuns(this.means.catalog.runs).findLast((volume) => isSameTape(volume, identity))?.tapeId;
+    const noted = volumesOfRuns(this.resources.catalog.runs).findLast((volume) => isSameTape(volume, identity))?.tapeId;
     const id = noted ?? newTapeId();
     await tape.device.tapeId(id);
     return id;
@@ -279,11 +282,11 @@ export class RunTapes {
 
   private async checkAndEmpty(tape: MountedTape, identity: TapeIdentity): Promise<void> {
     const { address } = this.drive;
-    const { catalog, pool, spared, offer } = this.means;
+    const { catalog, pool, spared, target } = this.resources;
     const isBlank = tape.beginning?.isBlank === true;
-    const overwrites = offer !== undefined && isOffered(offer, identity);
-    if (offer && !overwrites && !isBlank && !this.hasSeenTape) {
-      throw notOffered(address, `the tape ${identity.name} is not the one that was in the drive at the start`);
+    const overwrites = target !== undefined && isTarget(target, identity);
+    if (target && !overwrites && !isBlank && !this.hasSeenTape) {
+      throw cannotOverwrite(address, `the tape ${identity.name} is not the one that was in the drive at the start`);
     }
     this.hasSeenTape = true;
     // A tape that the pool refuses may be the very one that has lost the run's lower level.
@@ -291,7 +294,7 @@ export class RunTapes {
     await pool?.prepare(tape, identity);
     if (overwrites && identity.name !== undefined) {
       const needed = [this.runId, ...spared.map(({ id }) => id)];
-      await overwriteTape(tape, { address, identity, offer, catalog, needed, onNotice: this.options.onNotice });
+      await overwriteTape(tape, { address, identity, target, catalog, needed, onNotice: this.options.onNotice });
     }
     // LTFS expects its index to be the last thing on the tape, so even an append would break the volume.
     if (tape.beginning && isLtfs(tape.beginning.record)) throw wrongVolume(address, LTFS_REFUSAL);

@@ -9,22 +9,30 @@ import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { writingCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
-import { encodeRun, partsOf, tapesOf, type Above, type CatalogArchive, type Missed, type Run } from '../records/run.js';
+import {
+  encodeRun,
+  partsOf,
+  tapesOf,
+  type Ancestor,
+  type CatalogArchive,
+  type MissedFolder,
+  type Run,
+} from '../records/run.js';
 import { isHostFailure } from '../hosts/host-command.js';
 import { nameOfFolder, type HostFolder } from '../names/host-names.js';
 import { INDEX_PART } from '../names/labels.js';
 import { labelNameOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
-import { suspicionAboutFiles } from '../sources/file-mounts.js';
-import { MOUNT_ADVICE, suspicionAboutFolder } from '../sources/local-checks.js';
+import { describeLostFileMount } from '../sources/file-mounts.js';
+import { MOUNT_ADVICE, describeFolderChange } from '../sources/local-checks.js';
 import { OwnFiles } from '../tree/own-files.js';
 import { RunMounts } from '../sources/run-mounts.js';
-import { lostMountOf } from '../sources/vanished.js';
-import { localWaysTo } from '../tree/ways.js';
+import { describeLostMount } from '../sources/vanished.js';
+import { localAncestorsOf } from '../tree/ancestors.js';
 import { earlierStateOf, type EarlierState } from '../tree/earlier-state.js';
-import { lookAtHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
-import { writeLocalFolder, writeSingleFiles, type LocalTree, type PartInHand } from './local-parts.js';
-import { nothingStored, type Outline } from './outline.js';
+import { scanHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
+import { writeLocalFolder, writeSingleFiles, type LocalTree, type PartContext } from './local-parts.js';
+import { nothingStored, type RunSpec } from './outline.js';
 import { PartWriter } from './part-writer.js';
 import type { RunTapes } from './run-tapes.js';
 import type { BackupContext } from '../tapes/own-drive.js';
@@ -38,28 +46,28 @@ export class RunWriter {
   severity: Problem['severity'] | undefined;
   /** Includes the archives that were broken off, since their labels are on the tape. */
   private partsBegun = 0;
-  private readonly above = new Map<string, Above>();
+  private readonly above = new Map<string, Ancestor>();
 
   /** The run's folder in the catalog must exist. */
   constructor(
     private readonly plan: Plan,
     private readonly catalog: Catalog,
     private readonly run: Run,
-    private readonly outline: Outline,
+    private readonly spec: RunSpec,
     private readonly tapes: RunTapes,
     private readonly options: RunWriterOptions,
   ) {}
 
   /** Resolves once all of the run has been found again on the tape. */
   async write(): Promise<void> {
-    const { folders, hostFolders, files, missed } = this.outline.sources;
+    const { folders, hostFolders, files, missed } = this.spec.sources;
     for (const entry of missed) this.noteMissed(entry);
     const ownFiles = await OwnFiles.of(this.plan, this.options, this.tapes.used);
     const tree = {
       folders: new Set(folders),
       ownFiles,
       dirtyPages: new DirtyPages(),
-      mounts: new RunMounts(this.plan, this.outline.sources),
+      mounts: new RunMounts(this.plan, this.spec.sources),
     };
     try {
       for (const folder of folders) await this.addLocalFolder(folder, tree);
@@ -78,31 +86,31 @@ export class RunWriter {
   private async addLocalFolder(folder: string, tree: LocalTree): Promise<void> {
     const { plan, catalog, options } = this;
     const isGone = !plan.folders.includes(folder) && lookAt(folder) === undefined;
-    const suspicion = isGone ? lostMountOf(folder, catalog) : suspicionAboutFolder(folder, plan, catalog);
-    if (suspicion) this.refuseUnlessAccepted(`${folder} ${suspicion}`);
+    const change = isGone ? describeLostMount(folder, catalog) : describeFolderChange(folder, plan, catalog);
+    if (change) this.refuseUnlessAccepted(`${folder} ${change}`);
     tree.mounts.check(folder);
     if (isGone) return options.onNotice?.(`warning: ${folder} has been removed since the run began`);
-    this.noteAbove(localWaysTo([folder], plan.format, this.above));
+    this.noteAncestors(localAncestorsOf([folder], plan.format, this.above));
     await this.addPart((part) => writeLocalFolder(folder, this.earlierState(folder), tree, part));
   }
 
   private async addSingleFiles(files: string[], tree: LocalTree): Promise<void> {
-    const suspicion = suspicionAboutFiles(this.plan, this.catalog);
-    if (suspicion) this.refuseUnlessAccepted(suspicion);
-    this.noteAbove(localWaysTo(files, this.plan.format, this.above));
+    const change = describeLostFileMount(this.plan, this.catalog);
+    if (change) this.refuseUnlessAccepted(change);
+    this.noteAncestors(localAncestorsOf(files, this.plan.format, this.above));
     await this.addPart((part) => writeSingleFiles(files, tree, part));
   }
 
-  private refuseUnlessAccepted(suspicion: string): void {
-    if (!this.options.acceptSourceChange) throw new TapeError('ERR_SOURCE', `${suspicion}; ${MOUNT_ADVICE}`);
+  private refuseUnlessAccepted(change: string): void {
+    if (!this.options.acceptSourceChange) throw new TapeError('ERR_SOURCE', `${change}; ${MOUNT_ADVICE}`);
   }
 
-  private noteAbove(ways: Above[]): void {
-    for (const above of ways) if (!this.above.has(above.name)) this.above.set(above.name, above);
+  private noteAncestors(ancestors: Ancestor[]): void {
+    for (const above of ancestors) if (!this.above.has(above.name)) this.above.set(above.name, above);
   }
 
   private earlierState(folder: string): EarlierState | undefined {
-    const { base, baseParts } = this.outline;
+    const { base, baseParts } = this.spec;
     if (!base) return undefined;
     const state = earlierStateOf(baseParts.get(folder), this.catalog);
     if (state.ok) return state.value;
@@ -114,10 +122,10 @@ export class RunWriter {
   private async addHostFolder(folder: HostFolder): Promise<void> {
     const { plan, catalog, options } = this;
     const name = nameOfFolder(folder);
-    const basePart = this.outline.baseParts.get(name);
+    const basePart = this.spec.baseParts.get(name);
     try {
-      const tree = await lookAtHostFolder(folder, { plan, catalog, outline: this.outline }, options);
-      this.noteAbove(tree.survey.above);
+      const tree = await scanHostFolder(folder, { plan, catalog, spec: this.spec }, options);
+      this.noteAncestors(tree.scan.above);
       await this.addPart((part) => writeHostFolder(folder, tree, part, options), basePart?.run.id);
     } catch (error) {
       if (!isHostFailure(error)) throw error;
@@ -125,7 +133,7 @@ export class RunWriter {
     }
   }
 
-  private noteMissed(missed: Missed): void {
+  private noteMissed(missed: MissedFolder): void {
     this.run.missed = [...(this.run.missed ?? []), missed];
     this.severity = 'failed';
     const reason = `NOT stored: ${missed.reason}`;
@@ -134,13 +142,13 @@ export class RunWriter {
 
   private partWriter(part: number, base: string | null, reporterOptions: ReporterOptions): PartWriter {
     const { plan, run } = this;
-    const { folders, hostFolders, files } = this.outline.sources;
+    const { folders, hostFolders, files } = this.spec.sources;
     const parts = folders.length + hostFolders.length + Math.min(files.length, 1);
     const label = { plan: labelNameOf(plan), run: run.id, level: run.level, part, parts, base };
     return new PartWriter(plan, this.tapes, label, new Reporter('backup', plan.tape, reporterOptions), this.options);
   }
 
-  private async addPart(write: (part: PartInHand) => Promise<CatalogArchive>, base = this.run.base): Promise<void> {
+  private async addPart(write: (part: PartContext) => Promise<CatalogArchive>, base = this.run.base): Promise<void> {
     const { plan, catalog, run, options } = this;
     let index: IndexBuilder | undefined;
     const lostMounts: string[] = [];
@@ -172,8 +180,8 @@ export class RunWriter {
   /** Records what a rebuild needs to account for every label that it will meet. */
   private noteStrayLabels(): void {
     const { run, catalog } = this;
-    const spoiled = [...this.tapes.used].filter((tape) => !tapesOf(run).includes(tape));
-    if (run.missed && spoiled.length > 0) run.spoiledTapes = spoiled;
+    const withoutData = [...this.tapes.used].filter((tape) => !tapesOf(run).includes(tape));
+    if (run.missed && withoutData.length > 0) run.spoiledTapes = withoutData;
     const dropped = catalog.dropped.all.filter(({ id }) => id !== run.id && !catalog.find(id));
     if (dropped.length > 0) run.dropped = Object.fromEntries(dropped.map(({ id, cause }) => [id, cause]));
   }

@@ -8,7 +8,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { isNamedByContent, isSameTape, NAME_WITH_UNREADABLE_START, type TapeIdentity } from '../names/tape-names.js';
 import { dataVolumesOf, type Run } from '../records/run.js';
 import { TapeAudit } from '../tapes/audit.js';
-import { notedNameOf } from '../tapes/tape-identity.js';
+import { catalogNameOf } from '../tapes/tape-identity.js';
 
 export interface TapeCheckOptions extends Pick<ReporterOptions, 'onNotice'> {
   /** Confirms that a cartridge which the catalog does not know has never contained this plan's backups. */
@@ -42,20 +42,20 @@ export class TapeChecks {
     if (needed.some((volume) => volume.tape === identity.name && !isSameTape(volume, identity))) {
       throw unusableBase(`this backup would build on the tape ${identity.name}, and this is another of that name`);
     }
-    if (goesByContent) this.checkStrangeCartridge(identity.nameByContent, followsFullTape);
+    if (goesByContent) this.checkUnknownCartridge(identity.nameByContent, followsFullTape);
   }
 
   /**
    * Overwriting its first backup renames a cartridge, so one that the catalog does not know may once have had the
    * chain.
    */
-  private checkStrangeCartridge(name: string | undefined, followsFullTape: boolean): void {
+  private checkUnknownCartridge(name: string | undefined, followsFullTape: boolean): void {
     const [base] = this.chain;
-    if (!base || this.options.newTape || notedNameOf(name, this.catalog.runs)) return;
+    if (!base || this.options.newTape || catalogNameOf(name, this.catalog.runs)) return;
     // After a full tape, a blank one is what the run has asked for.
     if (name === undefined && followsFullTape) return;
     const itsTape = base.archives[0]?.volumes[0]?.tape;
-    const cure = 'pass --new-tape for one that is not';
-    throw unusableBase(`the catalog does not know this cartridge, which may be ${itsTape} written over (${cure})`);
+    const advice = 'pass --new-tape for one that is not';
+    throw unusableBase(`the catalog does not know this cartridge, which may be ${itsTape} written over (${advice})`);
   }
 }

@@ -9,44 +9,44 @@ import type { Member } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
-import { soughtVolumesOf, type SoughtVolume, type TapeArchive, type Volume } from '../records/run.js';
+import { volumeRefsOf, type VolumeRef, type TapeArchive, type Volume } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
 import type { VolumeFinder } from './volume-finder.js';
 import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 
 /** Whether the error costs one file, and leaves the others to be read. */
-export function costsOnlyMember(error: unknown): error is TapeError {
+export function isPerFileError(error: unknown): error is TapeError {
   return hasCode(error, 'ERR_HURT', 'ERR_LOST', 'ERR_NO_TAPE', 'ERR_STUCK');
 }
 
 /** Whether the tape was unavailable, so that the file is unchecked and not damaged. */
-export function isOutOfReach(error: unknown): boolean {
+export function isTapeUnavailable(error: unknown): boolean {
   return hasCode(error, 'ERR_NO_TAPE', 'ERR_STUCK');
 }
 
-export function volumesHolding({ volumes }: TapeArchive, { offset, length }: MemberPlace): Volume[] {
+export function volumesContaining({ volumes }: TapeArchive, { offset, length }: MemberPlace): Volume[] {
   return volumes.filter(({ layout }) => layout && layout.start < offset + length && offset < layout.end);
 }
 
 export async function openCursor(
   finder: VolumeFinder,
-  sought: SoughtVolume,
+  ref: VolumeRef,
   layout: VolumeLayout,
   reporter: Reporter,
 ): Promise<VolumeCursor> {
-  const { tape, start } = await finder.find(sought);
-  const { hasTags } = formatOf(sought.archive);
+  const { tape, start } = await finder.find(ref);
+  const { hasTags } = formatOf(ref.archive);
   // A copy of the tape may have been cut into other records.
   const record = start.record || layout.record;
   return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: finder.context.window }, reporter);
 }
 
 export class ArchiveReader {
-  private readonly volumes: SoughtVolume[];
+  private readonly volumes: VolumeRef[];
   private current: { layout: VolumeLayout; cursor: VolumeCursor } | undefined;
   /** The offset in the archive of the last read. */
   private reached = 0;
-  private readonly unavailable = new Map<SoughtVolume, TapeError>();
+  private readonly unavailable = new Map<VolumeRef, TapeError>();
 
   /** With `guessesPlaces`, the bytes after damage are returned too, though their offsets may be wrong. */
   constructor(
@@ -55,7 +55,7 @@ export class ArchiveReader {
     private readonly reporter: Reporter,
     private readonly guessesPlaces = false,
   ) {
-    this.volumes = soughtVolumesOf(archive);
+    this.volumes = volumeRefsOf(archive);
   }
 
   /** Members are read fastest in the order of their offsets. */
@@ -65,7 +65,7 @@ export class ArchiveReader {
     const read = async (): Promise<Buffer> => {
       if (offset === end) return Buffer.alloc(0);
       const available = await this.bytesAt(offset);
-      if (!available) throw this.hurt(place, 'part of it cannot be read');
+      if (!available) throw this.markDamaged(place, 'part of it cannot be read');
       const bytes = available.subarray(0, end - offset);
       offset += bytes.length;
       return bytes;
@@ -88,7 +88,7 @@ export class ArchiveReader {
     return async () => {
       while (data.left > 0) await data.read();
       const isRight = hash.finish().sum === place.sum && (!sha256 || sha256.digest('hex') === place.sha256);
-      if (!isRight) throw this.hurt(place, 'its checksum is wrong');
+      if (!isRight) throw this.markDamaged(place, 'its checksum is wrong');
     };
   }
 
@@ -101,7 +101,7 @@ export class ArchiveReader {
     take: (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T,
   ): Promise<T> {
     const badHeader = (): never => {
-      throw this.hurt(place, 'its header is damaged');
+      throw this.markDamaged(place, 'its header is damaged');
     };
     const reader = new TarReader(this.inputOf(place), { onDamage: badHeader });
     try {
@@ -114,7 +114,7 @@ export class ArchiveReader {
   }
 
   /** Yields the bytes of a member that is known to be damaged, with zeros for those that cannot be read. */
-  async *remainsOf({ offset, length }: Omit<MemberPlace, 'sum'>): AsyncGenerator<Buffer, undefined> {
+  async *readPartial({ offset, length }: Omit<MemberPlace, 'sum'>): AsyncGenerator<Buffer, undefined> {
     const end = offset + length;
     for (let at = offset; at < end;) {
       const bytes = (await this.bytesAt(at))?.subarray(0, end - at) ?? Buffer.alloc(Math.min(end - at, BLOCK));
@@ -131,8 +131,8 @@ export class ArchiveReader {
   }
 
   /** Records the damage in the findings, and returns the error to throw. */
-  private hurt(place: MemberPlace, why: string): TapeError {
-    const places = this.finder.noteDamage(this.archive, volumesHolding(this.archive, place));
+  private markDamaged(place: MemberPlace, why: string): TapeError {
+    const places = this.finder.noteDamage(this.archive, volumesContaining(this.archive, place));
     return new TapeError('ERR_HURT', `it is damaged on ${places} (${why})`);
   }
 
@@ -148,16 +148,16 @@ export class ArchiveReader {
 
   private async openVolumeWith(offset: number): Promise<void> {
     await this.stop();
-    const sought = this.volumes.find(({ volume }) => volume.layout && offset < volume.layout.end);
-    const layout = sought?.volume.layout;
-    if (!sought || !layout) return;
-    const refusal = this.unavailable.get(sought);
+    const ref = this.volumes.find(({ volume }) => volume.layout && offset < volume.layout.end);
+    const layout = ref?.volume.layout;
+    if (!ref || !layout) return;
+    const refusal = this.unavailable.get(ref);
     if (refusal) throw refusal;
     try {
-      this.current = { layout, cursor: await openCursor(this.finder, sought, layout, this.reporter) };
+      this.current = { layout, cursor: await openCursor(this.finder, ref, layout, this.reporter) };
       this.current.cursor.guessesPlaces = this.guessesPlaces;
     } catch (error) {
-      if (costsOnlyMember(error)) this.unavailable.set(sought, error);
+      if (isPerFileError(error)) this.unavailable.set(ref, error);
       throw error;
     }
   }

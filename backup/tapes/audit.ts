@@ -6,20 +6,20 @@ import { unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { Findings } from '../catalog/findings.js';
 import { isNamedByContent, isSameTape, type TapeIdentity } from '../names/tape-names.js';
-import { dataVolumesOf, soughtVolumesOf, tapeArchivesOf, type Run, type SoughtVolume } from '../records/run.js';
+import { dataVolumesOf, volumeRefsOf, tapeArchivesOf, type Run, type VolumeRef } from '../records/run.js';
 import { listedTapeOf } from './tape-identity.js';
 import { stateOfVolume, wholeVolumesAmong, type VolumeState } from './volume-state.js';
 
-interface NotedVolume extends SoughtVolume {
+interface RunVolume extends VolumeRef {
   run: Run;
 }
 
 /** Returns the volumes that the catalog has on a tape, in the order of their positions. */
-export function volumesNotedOn(tape: TapeIdentity, runs: Run[]): NotedVolume[] {
+export function cataloguedVolumesOn(tape: TapeIdentity, runs: Run[]): RunVolume[] {
   const all = runs.flatMap((run) =>
     tapeArchivesOf(run)
-      .flatMap(soughtVolumesOf)
-      .map((sought) => ({ ...sought, run })),
+      .flatMap(volumeRefsOf)
+      .map((ref) => ({ ...ref, run })),
   );
   return all
     .filter(({ volume }) => isSameTape(volume, tape) && !volume.lost)
@@ -49,8 +49,8 @@ export async function followRenames(catalog: Catalog, listed: ListedTape[]): Pro
       .filter(({ volume, name }) => name !== volume.tape),
   );
   for (const { volume, name } of renamed) {
-    const fault = catalog.faults.of({ name: volume.tape, id: volume.tapeId }, 'damage');
-    if (fault) await catalog.faults.note({ ...fault, tape: name });
+    const bad = catalog.badTapes.of({ name: volume.tape, id: volume.tapeId }, 'damage');
+    if (bad) await catalog.badTapes.note({ ...bad, tape: name });
     volume.tape = name;
   }
   for (const run of new Set(renamed.map((change) => change.run))) await catalog.save(run);
@@ -86,20 +86,20 @@ export class TapeAudit {
   /** Throws `ERR_BASE` unless every archive that the chain has on this tape is still there. */
   async check(chain: Run[]): Promise<void> {
     const { tape, identity } = this;
-    const needed = volumesNotedOn(identity, chain).filter(({ archive, run }) => archive !== run.tapeIndex);
-    const [last] = volumesNotedOn(identity, this.catalog.runs).slice(-1);
+    const needed = cataloguedVolumesOn(identity, chain).filter(({ archive, run }) => archive !== run.tapeIndex);
+    const [last] = cataloguedVolumesOn(identity, this.catalog.runs).slice(-1);
     const wanted = last && last.label !== needed.at(-1)?.label ? [...needed, last] : needed;
     for (const { label } of await wholeVolumesAmong(tape, wanted)) this.states.set(label, 'whole');
     for (const noted of needed) await this.inspect(noted);
     // A write destroys all that follows it, so if the last volume is there, the others are.
     if (last && (await this.inspect(last)) !== 'whole') await this.findOtherLosses();
-    const harmed = needed.find(({ label }) => this.states.get(label) !== 'whole');
-    if (harmed) throw unusableBase(`this backup would build on ${harmed.run.id}, which is no longer whole`);
+    const broken = needed.find(({ label }) => this.states.get(label) !== 'whole');
+    if (broken) throw unusableBase(`this backup would build on ${broken.run.id}, which is no longer whole`);
   }
 
   private async findOtherLosses(): Promise<void> {
     const { labels, isAllReadable } = await labelsOn(this.tape);
-    const noted = volumesNotedOn(this.identity, this.catalog.runs);
+    const noted = cataloguedVolumesOn(this.identity, this.catalog.runs);
     const lastPresent = noted.findLast(({ label }) => labels.has(label));
     // The last volume with a label may have lost its end.
     if (lastPresent) await this.inspect(lastPresent);
@@ -110,7 +110,7 @@ export class TapeAudit {
     }
   }
 
-  private async inspect(noted: NotedVolume): Promise<VolumeState> {
+  private async inspect(noted: RunVolume): Promise<VolumeState> {
     const known = this.states.get(noted.label);
     if (known) return known;
     const { state, file } = await stateOfVolume(this.tape, noted);
@@ -118,7 +118,7 @@ export class TapeAudit {
     return state;
   }
 
-  private async mark(noted: NotedVolume, state: VolumeState, file: number): Promise<void> {
+  private async mark(noted: RunVolume, state: VolumeState, file: number): Promise<void> {
     const { archive, volume, label } = noted;
     if (this.states.has(label)) return;
     this.states.set(label, state);

@@ -12,8 +12,8 @@ export class HealthReporter {
   async report(tape: MountedTape): Promise<void> {
     const { onLog, onNotice } = this.context;
     const health = await tape.health().catch((): DriveHealth => ({}));
-    const facts = healthRows(health).map(([topic, text]) => `${topic}: ${text}`);
-    const line = facts.join('; ');
+    const rows = healthRows(health).map(([topic, text]) => `${topic}: ${text}`);
+    const line = rows.join('; ');
     if (line && this.isNew(line)) onLog?.(line);
     for (const alert of health.alerts ?? []) {
       if (!this.isNew(`${alert.flag} ${health.cartridgeSerial}`)) continue;

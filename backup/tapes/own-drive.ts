@@ -41,8 +41,8 @@ function lockJob({ catalog }: Plan): number | undefined {
 export async function withDrive<T>(plan: Plan, context: BackupContext, work: (drive: Drive) => Promise<T>): Promise<T> {
   const lock = lockJob(plan);
   try {
-    const job = lock === undefined ? randomBytes(16).toString('hex') : fingerprintOf(plan);
-    const drive = new Drive(plan.tape, { ...context, waitForDrive: plan.waitForDrive }, job);
+    const jobId = lock === undefined ? randomBytes(16).toString('hex') : fingerprintOf(plan);
+    const drive = new Drive(plan.tape, { ...context, waitForDrive: plan.waitForDrive }, jobId);
     return await work(drive).finally(() => drive.close());
   } finally {
     if (lock !== undefined) closeSync(lock);

@@ -14,7 +14,7 @@ import type { VolumeFinder } from './volume-finder.js';
 import { VolumeChain } from './volume-chain.js';
 
 export interface Scan {
-  facts: Pick<CatalogArchive, 'format' | 'folder' | 'members' | 'bytes' | 'sha256' | 'index' | 'inexact' | 'doubt'>;
+  fields: Pick<CatalogArchive, 'format' | 'folder' | 'members' | 'bytes' | 'sha256' | 'index' | 'inexact' | 'doubt'>;
   /** The archive's volumes, with the layouts that were found. */
   volumes: TapeArchive['volumes'];
   /** The seal, or undefined if the archive's end was not reached. */
@@ -42,11 +42,11 @@ class Scanner {
     const { chain, index, formats } = this;
     const seal = await this.readUpToSeal();
     await chain.finish();
-    for (const { member, place } of formats.takeHeldBack()) index.add(member, place, 'gnu');
+    for (const { member, place } of formats.takeDeferred()) index.add(member, place, 'gnu');
     const counts = { folder: index.folder, members: index.members, index: index.finish(), inexact: index.inexact };
     const isWhole = seal !== undefined && !this.isDamaged && !chain.hasMetDamage;
-    const verdict = formats.judge(archive, { seal, isWhole, bytes: chain.bytes });
-    return { facts: { ...counts, ...verdict }, volumes: chain.volumes, seal, refusal: chain.refusal };
+    const detected = formats.result(archive, { seal, isWhole, bytes: chain.bytes });
+    return { fields: { ...counts, ...detected }, volumes: chain.volumes, seal, refusal: chain.refusal };
   }
 
   private noteDamage(): void {
@@ -89,7 +89,7 @@ class Scanner {
     const { verdict, place } = await checker.finish();
     const isRight = !chain.hasTags || (isInItsPlace && verdict === 'right');
     const format = reader.format === 'pax' ? 'pax' : 'gnu';
-    if (isRight && this.formats.holdsBack(member, place)) return;
+    if (isRight && this.formats.defers(member, place)) return;
     if (!isRight || !this.index.add(member, place, format)) this.noteDamage();
   }
 }

@@ -25,7 +25,7 @@ export class ScannedIndexes {
     this.folder ??= writingCatalog(tmpdir(), () => mkdtempSync(join(tmpdir(), 'tapewire-index-')));
     const path = join(this.folder, `${run.id}-${number}`);
     const scan = await scanArchive(finder, archive, path, reporter);
-    if (scan.facts.doubt && !scan.refusal) finder.noteDamage(archive, archive.volumes);
+    if (scan.fields.doubt && !scan.refusal) finder.noteDamage(archive, archive.volumes);
     // Only this job's copy of the catalog learns the layouts.
     for (const [index, volume] of archive.volumes.entries()) volume.layout = scan.volumes[index]?.layout;
     this.scans.set(archive, { ...scan, path });
@@ -44,7 +44,7 @@ export class ScannedIndexes {
 
   /** Whether the archive is damaged, and nothing shows which of its files are right. */
   isUntrusted(archive: CatalogArchive): boolean {
-    return (this.scans.get(archive)?.facts ?? archive).doubt === 'untrusted';
+    return (this.scans.get(archive)?.fields ?? archive).doubt === 'untrusted';
   }
 
   refusalFor(archive: CatalogArchive): TapeError | undefined {
@@ -54,12 +54,12 @@ export class ScannedIndexes {
   /** Yields the catalog's entries, with what a scan has added. Only the catalog knows what was excluded or inexact. */
   *entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
     const scan = this.scans.get(part.archive);
-    const scanned = scan?.facts.index && new SortedLookup(readLines<Entry>(scan.path, scan.facts.index));
+    const scanned = scan?.fields.index && new SortedLookup(readLines<Entry>(scan.path, scan.fields.index));
     for (const entry of this.catalog.entriesOf(part, texts)) {
       const found = scanned?.find(entry.name);
       const isSame = found?.standing === entry.standing;
       // A damaged header must not give a folder its owner or its mode.
-      const isUsable = isSame && !(found.facts && scan?.facts.doubt);
+      const isUsable = isSame && !(found.facts && scan?.fields.doubt);
       yield isUsable ? { ...found, ...entry } : entry;
     }
   }

@@ -10,10 +10,10 @@ import {
   NAME_WITH_UNREADABLE_START,
   NAME_WITHOUT_BACKUPS,
   nameAfter,
-  type NotedTape,
+  type TapeRef,
   type TapeIdentity,
 } from '../names/tape-names.js';
-import { soughtVolumesOf, tapeArchivesOf, volumesOfRuns, type Run } from '../records/run.js';
+import { volumeRefsOf, tapeArchivesOf, volumesOfRuns, type Run } from '../records/run.js';
 
 function identityAfter(text: string | undefined, start: Buffer): TapeIdentity | undefined {
   const label = parseLabel(text);
@@ -47,11 +47,11 @@ async function identityByContent(tape: MountedTape): Promise<TapeIdentity> {
  * Returns the name that the runs have for the cartridge, or undefined if they do not know it. The name differs if the
  * label that named it has been damaged, or if it was named after another program's data.
  */
-export function notedNameOf(name: string | undefined, runs: Run[]): string | undefined {
-  const noted = runs.flatMap(tapeArchivesOf).flatMap(soughtVolumesOf);
+export function catalogNameOf(name: string | undefined, runs: Run[]): string | undefined {
+  const noted = runs.flatMap(tapeArchivesOf).flatMap(volumeRefsOf);
   if (noted.some(({ volume }) => volume.tape === name)) return name;
-  const namesake = noted.find((sought) => {
-    const label = parseLabel(sought.label);
+  const namesake = noted.find((ref) => {
+    const label = parseLabel(ref.label);
     return label !== undefined && nameAfter(label) === name;
   });
   return namesake && isNamedByContent(namesake.volume) ? namesake.volume.tape : undefined;
@@ -64,7 +64,7 @@ export async function identify(tape: MountedTape, runs: Run[]): Promise<TapeIden
     return { name, id };
   }
   const content = await identityByContent(tape);
-  const nameByContent = notedNameOf(content.name, runs) ?? content.name;
+  const nameByContent = catalogNameOf(content.name, runs) ?? content.name;
   return { name: name ?? nameByContent, id: id || (content.id ?? id), nameByContent };
 }
 
@@ -72,11 +72,8 @@ export function identityOfListed({ name, id, imageBytes }: ListedTape): TapeIden
   return { name, id: id ?? (imageBytes === undefined ? undefined : '') };
 }
 
-/**
- * Returns the changer's tape that the catalog means. The same id under a new name is a renamed tape, unless it is a
- * copy.
- */
-export function listedTapeOf(noted: NotedTape, listed: ListedTape[], runs: Run[]): ListedTape | undefined {
+/** Finds the changer's tape that the catalog means. Its id under a new name is a renamed tape, unless it is a copy. */
+export function listedTapeOf(noted: TapeRef, listed: ListedTape[], runs: Run[]): ListedTape | undefined {
   const same = listed.find((tape) => isSameTape(noted, identityOfListed(tape)));
   if (same || noted.tapeId === undefined) return same;
   const isKnown = ({ name, id }: ListedTape): boolean =>

@@ -2,8 +2,8 @@ import { crc32 } from 'node:zlib';
 import type { Reporter } from '../../archive/reporter.js';
 import { readToEnd } from '../../archive/tar/bytes.js';
 import type { TapeError } from '../../shared/system/errors.js';
-import { soughtVolumesOf, type SoughtVolume, type TapeArchive, type Volume } from '../records/run.js';
-import { costsOnlyMember } from './archive-reader.js';
+import { volumeRefsOf, type VolumeRef, type TapeArchive, type Volume } from '../records/run.js';
+import { isPerFileError } from './archive-reader.js';
 import type { VolumeFinder } from './volume-finder.js';
 import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 
@@ -25,7 +25,7 @@ export class VolumeChain {
     private readonly reporter: Reporter,
   ) {
     this.volumes = [...archive.volumes];
-    this.chunks = this.readVolumes(soughtVolumesOf(archive));
+    this.chunks = this.readVolumes(volumeRefsOf(archive));
   }
 
   /** How many bytes have been read. */
@@ -50,17 +50,17 @@ export class VolumeChain {
     await readToEnd(this);
   }
 
-  private async *readVolumes(volumes: SoughtVolume[]): AsyncGenerator<Buffer, undefined> {
+  private async *readVolumes(volumes: VolumeRef[]): AsyncGenerator<Buffer, undefined> {
     try {
-      for (const sought of volumes) if (!this.isEnding) yield* this.readVolume(sought);
+      for (const ref of volumes) if (!this.isEnding) yield* this.readVolume(ref);
     } catch (error) {
-      if (!costsOnlyMember(error)) throw error;
+      if (!isPerFileError(error)) throw error;
       this.refusal = error;
     }
   }
 
-  private async *readVolume(sought: SoughtVolume): AsyncGenerator<Buffer, undefined> {
-    const { tape, start: first } = await this.finder.find(sought);
+  private async *readVolume(ref: VolumeRef): AsyncGenerator<Buffer, undefined> {
+    const { tape, start: first } = await this.finder.find(ref);
     const { end: start, crc } = this.reached;
     // The first volume's label is part of the archive.
     const header = start === 0 ? 0 : first.header;
@@ -68,7 +68,7 @@ export class VolumeChain {
     const cursor = new VolumeCursor(tape, first, { ...options, window: this.finder.context.window }, this.reporter);
     const layout = { header, start, end: start, record: first.record || 1, crc, lastRecord: 0 };
     this.cursor = cursor;
-    this.volumes[this.volumes.indexOf(sought.volume)] = { ...sought.volume, layout };
+    this.volumes[this.volumes.indexOf(ref.volume)] = { ...ref.volume, layout };
     this.reached = layout;
     for await (const bytes of cursor.bytesFrom(start)) {
       layout.end += bytes.length;

@@ -9,9 +9,9 @@ import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js
 import type { Catalog } from '../catalog/catalog.js';
 import { Findings } from '../catalog/findings.js';
 import { placesText } from '../names/labels.js';
-import { isNamedByContent, isSameTape, NAME_WITH_UNREADABLE_START, type NotedTape } from '../names/tape-names.js';
-import type { SoughtVolume, TapeArchive, Volume } from '../records/run.js';
-import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel } from './find-volume.js';
+import { isNamedByContent, isSameTape, NAME_WITH_UNREADABLE_START, type TapeRef } from '../names/tape-names.js';
+import type { VolumeRef, TapeArchive, Volume } from '../records/run.js';
+import { findAtCatalogPosition, findWithDamagedLabel, searchForLabel } from './label-search.js';
 import { HealthReporter } from './health-reporter.js';
 import type { BackupContext } from './own-drive.js';
 import { identify, listedTapeOf } from './tape-identity.js';
@@ -23,7 +23,7 @@ interface FoundVolume {
 
 /** The tapes that one search has had in the drive. */
 interface Tried {
-  holdings: Set<string>;
+  rejections: Set<string>;
   fetched: Set<string>;
 }
 
@@ -32,7 +32,7 @@ const reasonIn = ({ code, reason }: TapeError): string => (code === 'ENOMEDIUM' 
 export class VolumeFinder {
   readonly findings = new Findings();
   /** The volumes that were read from another tape than their own. */
-  readonly copies = new Map<Volume, NotedTape & { file: number }>();
+  readonly copies = new Map<Volume, TapeRef & { file: number }>();
   /** How often damage has been met. */
   damageCount = 0;
   /** The tapes that were asked for and not given. None is asked for twice. */
@@ -54,26 +54,26 @@ export class VolumeFinder {
    * Throws `ERR_NO_TAPE` if the volume's tape is unavailable, `ERR_LOST` if the volume is gone from it, and `ERR_STUCK`
    * if damage stops the search.
    */
-  find(sought: SoughtVolume): Promise<FoundVolume> {
+  find(ref: VolumeRef): Promise<FoundVolume> {
     const { drive, notGiven } = this;
-    const wanted = sought.volume.tape;
-    const tried: Tried = { holdings: new Set(), fetched: new Set() };
+    const wanted = ref.volume.tape;
+    const tried: Tried = { rejections: new Set(), fetched: new Set() };
     return drive.mount({
       take: () =>
-        this.lookInDrive(sought, tried).catch(async (error: unknown) => {
+        this.lookInDrive(ref, tried).catch(async (error: unknown) => {
           if (hasCode(error, 'ERR_WRONG_VOLUME')) await this.reportHealth();
           throw error;
         }),
       question: (refusal) =>
         notGiven.has(wanted) ? undefined : { action: 'read', tape: wanted, reason: reasonIn(refusal) },
-      fetch: () => drive.changer.fetch((tapes) => this.borrow(sought.volume, tapes, tried)),
+      fetch: () => drive.changer.fetch((tapes) => this.borrow(ref.volume, tapes, tried)),
       giveUp: async (refusal, failure) => {
         const error = failure
           ? new TapeError('ERR_NO_TAPE', `the tape ${wanted} could not be loaded: ${failure.reason}`)
           : (notGiven.get(wanted) ?? tapeNotGiven(drive.address, wanted, reasonIn(refusal)));
         notGiven.set(wanted, error);
         const tape = await this.mounted().catch(orUndefinedOn('ENOMEDIUM', 'EMEDIUMTYPE'));
-        const lastChance = tape && (await this.search(tape, sought, false));
+        const lastChance = tape && (await this.search(tape, ref, false));
         if (lastChance) return lastChance;
         throw error;
       },
@@ -130,51 +130,51 @@ export class VolumeFinder {
     return listedTapeOf(volume, listed ?? [], this.catalog.runs)?.name === name;
   }
 
-  private async lookInDrive(sought: SoughtVolume, { holdings }: Tried): Promise<FoundVolume> {
-    const { volume, label } = sought;
+  private async lookInDrive(ref: VolumeRef, { rejections }: Tried): Promise<FoundVolume> {
+    const { volume, label } = ref;
     const tape = await this.mounted();
     const mayBeIt = await this.mayBeTapeOf(volume, tape);
     if (mayBeIt || !this.wantsOriginals || this.notGiven.has(volume.tape)) {
-      const noted = await lookAtNotedPlace(tape, sought).catch((error: unknown) => {
+      const noted = await findAtCatalogPosition(tape, ref).catch((error: unknown) => {
         // The right tape may have the drive's block size, though this one has not.
         if (mayBeIt || !hasCode(error, 'ERR_BLOCK_SIZE')) throw error;
       });
-      if (noted) return this.noteFound({ tape, start: noted }, sought, mayBeIt);
+      if (noted) return this.noteFound({ tape, start: noted }, ref, mayBeIt);
     }
     const identity = await identify(tape, this.catalog.runs);
     const { name } = identity;
     const isIt = mayBeIt && (Boolean(tape.id && tape.id === volume.tapeId) || isSameTape(volume, identity));
     const which = name === volume.tape ? 'another tape of that name' : `the tape ${name}`;
-    const holding = `the drive holds ${name === undefined ? 'a blank tape' : which}`;
+    const rejection = `the drive holds ${name === undefined ? 'a blank tape' : which}`;
     // If the same tape is loaded twice, the user takes it for the right one, so it is searched.
-    const isWorthSearch = isIt || name === NAME_WITH_UNREADABLE_START || holdings.has(holding);
-    holdings.add(holding);
-    const found = isWorthSearch ? await this.search(tape, sought, isIt) : undefined;
+    const isWorthSearch = isIt || name === NAME_WITH_UNREADABLE_START || rejections.has(rejection);
+    rejections.add(rejection);
+    const found = isWorthSearch ? await this.search(tape, ref, isIt) : undefined;
     if (found) return found;
-    if (!isIt) throw wrongVolume(this.drive.address, holding);
-    this.findings.noteLost(sought);
+    if (!isIt) throw wrongVolume(this.drive.address, rejection);
+    this.findings.noteLost(ref);
     const reason = `the tape ${name} no longer holds "${label}", if ${this.drive.address} is the right drive`;
     throw new TapeError('ERR_LOST', reason);
   }
 
   /** Searches the whole tape, which may be a copy, or a cartridge whose first label is damaged. */
-  private async search(tape: MountedTape, sought: SoughtVolume, isIt: boolean): Promise<FoundVolume | undefined> {
-    const labelled = await searchForLabel(tape, sought);
-    const start = labelled ?? (await lookBehindDamagedLabel(tape, sought, isIt));
+  private async search(tape: MountedTape, ref: VolumeRef, isIt: boolean): Promise<FoundVolume | undefined> {
+    const labelled = await searchForLabel(tape, ref);
+    const start = labelled ?? (await findWithDamagedLabel(tape, ref, isIt));
     if (!start) return undefined;
-    const isAtItsPlace = tape.name === undefined && start.file === sought.volume.file;
-    const found = this.noteFound({ tape, start }, sought, isIt || isAtItsPlace);
-    if (!labelled) this.noteDamage(sought.archive, [sought.volume]);
+    const isAtItsPlace = tape.name === undefined && start.file === ref.volume.file;
+    const found = this.noteFound({ tape, start }, ref, isIt || isAtItsPlace);
+    if (!labelled) this.noteDamage(ref.archive, [ref.volume]);
     return found;
   }
 
-  private noteFound(found: FoundVolume, sought: SoughtVolume, isOwnTape: boolean): FoundVolume {
-    const { volume } = sought;
+  private noteFound(found: FoundVolume, ref: VolumeRef, isOwnTape: boolean): FoundVolume {
+    const { volume } = ref;
     const { name = 'a cartridge', id } = found.tape;
     const { file } = found.start;
     this.copies.delete(volume);
     if (isOwnTape) {
-      this.findings.noteFound(sought, file);
+      this.findings.noteFound(ref, file);
       return found;
     }
     this.copies.set(volume, { tape: name, tapeId: id || undefined, file });

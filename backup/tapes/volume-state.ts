@@ -5,8 +5,8 @@ import { decodeVolumeHeader } from '../../archive/tar/volume-header.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
 import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
 import { formatOf } from '../formats/format.js';
-import type { SoughtVolume } from '../records/run.js';
-import { lookAtNotedPlace, lookBehindDamagedLabel, searchForLabel } from './find-volume.js';
+import type { VolumeRef } from '../records/run.js';
+import { findAtCatalogPosition, findWithDamagedLabel, searchForLabel } from './label-search.js';
 
 /** A volume that is `cut` has lost its end to an erase or a write. Only `damaged` means that the tape is bad. */
 export type VolumeState = 'whole' | 'gone' | 'cut' | 'damaged';
@@ -14,26 +14,23 @@ export type VolumeState = 'whole' | 'gone' | 'cut' | 'damaged';
 const sizeOf = ({ header, start, end }: VolumeLayout): number => header + end - start;
 
 /** Returns the volumes that are whole at their catalog positions, in one round trip. The others are still unchecked. */
-export async function wholeVolumesAmong<Sought extends SoughtVolume>(
-  tape: MountedTape,
-  all: Sought[],
-): Promise<Sought[]> {
-  const known = all.flatMap((sought) => {
-    const { file, layout } = sought.volume;
+export async function wholeVolumesAmong<Ref extends VolumeRef>(tape: MountedTape, all: Ref[]): Promise<Ref[]> {
+  const known = all.flatMap((ref) => {
+    const { file, layout } = ref.volume;
     return layout
-      ? [{ sought, layout, file, record: layout.record, records: Math.ceil(sizeOf(layout) / layout.record) }]
+      ? [{ ref, layout, file, record: layout.record, records: Math.ceil(sizeOf(layout) / layout.record) }]
       : [];
   });
   const found = known.length > 0 ? await tape.readEnds(known) : [];
-  const whole: Sought[] = [];
-  for (const [index, { sought, layout }] of known.entries()) {
+  const whole: Ref[] = [];
+  for (const [index, { ref, layout }] of known.entries()) {
     const { first, last } = found[index] ?? {};
     if (!first || !last || crc32(last) !== layout.lastRecord) break;
     const header = await decodeVolumeHeader(async (size) => first.subarray(0, size)).catch(
       orUndefinedOn('ERR_DAMAGED'),
     );
-    if (header?.label !== sought.label) break;
-    whole.push(sought);
+    if (header?.label !== ref.label) break;
+    whole.push(ref);
   }
   return whole;
 }
@@ -52,23 +49,20 @@ async function stateOfEnd(tape: MountedTape, start: FileStart, layout: VolumeLay
   return stateBy(record.subarray(0, layout.record));
 }
 
-async function stateFrom(tape: MountedTape, start: FileStart, sought: SoughtVolume): Promise<VolumeState> {
-  const { layout } = sought.volume;
+async function stateFrom(tape: MountedTape, start: FileStart, ref: VolumeRef): Promise<VolumeState> {
+  const { layout } = ref.volume;
   if (start.fault !== undefined) return 'damaged';
   if (layout) return stateOfEnd(tape, start, layout);
-  return (await formatOf(sought.archive).isWholeWithoutLayout(tape, start, sought)) ? 'whole' : 'cut';
+  return (await formatOf(ref.archive).isWholeWithoutLayout(tape, start, ref)) ? 'whole' : 'cut';
 }
 
 /** Looks for the volume as a restore will. `file` is where it was found, or else where it is noted. */
-export async function stateOfVolume(
-  tape: MountedTape,
-  sought: SoughtVolume,
-): Promise<{ state: VolumeState; file: number }> {
-  const { file } = sought.volume;
+export async function stateOfVolume(tape: MountedTape, ref: VolumeRef): Promise<{ state: VolumeState; file: number }> {
+  const { file } = ref.volume;
   try {
-    const start = (await lookAtNotedPlace(tape, sought)) ?? (await searchForLabel(tape, sought));
-    if (start) return { state: await stateFrom(tape, start, sought), file: start.file };
-    return { state: (await lookBehindDamagedLabel(tape, sought, true)) ? 'damaged' : 'gone', file };
+    const start = (await findAtCatalogPosition(tape, ref)) ?? (await searchForLabel(tape, ref));
+    if (start) return { state: await stateFrom(tape, start, ref), file: start.file };
+    return { state: (await findWithDamagedLabel(tape, ref, true)) ? 'damaged' : 'gone', file };
   } catch (error) {
     if (!hasCode(error, 'ERR_STUCK')) throw error;
     return { state: 'damaged', file };

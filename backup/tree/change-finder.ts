@@ -7,7 +7,7 @@ import { unsettledMs } from '../../archive/walking/file-clock.js';
 import { MemoryFiles } from '../../archive/walking/memory-files.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { entryName, KIND, type Standing } from '../records/entries.js';
+import { entryName, KIND, type EntryKind } from '../records/entries.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
 import type { LineWriter } from '../records/line-file.js';
 import type { OwnFiles } from './own-files.js';
@@ -51,7 +51,7 @@ export class ChangeFinder implements Changes {
     const isOwn = this.leftOutOf(at, stats);
     const planned = new Map<string, Pick<FileFacts, 'dev' | 'ino'>>();
     snapshot.add(folder);
-    const leaveOut = (child: string, standing: Standing): string => {
+    const leaveOut = (child: string, standing: EntryKind): string => {
       index.note(childOf(typed, child), { standing });
       return 'N';
     };

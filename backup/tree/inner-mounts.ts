@@ -4,14 +4,14 @@ import { rebased } from '../../archive/system/folders.js';
 import { kindOfMount, MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import type { WalkHooks } from '../../archive/walking/tree-walk.js';
 import { isInside } from '../../shared/text/names.js';
-import type { SourceFacts } from '../records/run.js';
+import type { SourceInfo } from '../records/run.js';
 
 type Folder = Pick<FolderNow, 'path' | 'realPath'>;
 
 export interface FolderNow {
   path: string;
   realPath: string;
-  facts: SourceFacts;
+  source: SourceInfo;
   isMountPoint(realPath: string): boolean;
   isExcluded(path: string): boolean;
 }
@@ -67,7 +67,7 @@ export function mountRule(folders: ReadonlySet<string>, reporter: Reporter): Wal
   };
 }
 
-export function lostInnerMount({ innerMounts }: SourceFacts, now: FolderNow): string | undefined {
+export function lostInnerMount({ innerMounts }: SourceInfo, now: FolderNow): string | undefined {
   const inFolder = innerMounts.filter((path) => isInside(path, now.realPath));
   return inFolder.find((path) => !now.isMountPoint(path) && !now.isExcluded(rebased(path, now.realPath, now.path)));
 }

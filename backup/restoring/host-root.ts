@@ -6,26 +6,26 @@ import { ROOT } from '../records/entries.js';
 import { nameOfFolder, pathOnHost } from '../names/host-names.js';
 
 /** The folder that stands for one host's root. None of that host's links can lead a file out of it. */
-export interface Place {
+export interface HostRoot {
   to: string;
   /** The host's name, or undefined for the machine that made the backup. */
   host: string | undefined;
   /** Whether the restore made the folder for this host. It then stays private, whatever the mode of the host's root. */
-  isEnclosure: boolean;
+  isHostFolder: boolean;
 }
 
-export function destinationOf({ to, host }: Place): DestinationOptions {
+export function destinationOf({ to, host }: HostRoot): DestinationOptions {
   return { cwd: to, stripComponents: host === undefined ? 0 : 1 };
 }
 
 /** Returns the path to which a stored name is restored. `root` is the real path of the host's root. */
-export function pathIn(root: string, name: string, { host }: Place): string {
+export function pathIn(root: string, name: string, { host }: HostRoot): string {
   const relative = pathOnHost(name, host).slice(1);
   return relative === '' || name === ROOT ? root : childOf(root, relative);
 }
 
 /** Converts a path that is relative to the host's root to a stored name. */
-export function storedName(relative: string, { host }: Place): string {
+export function storedName(relative: string, { host }: HostRoot): string {
   return host === undefined ? relative : nameOfFolder({ host, path: `/${relative}` });
 }
 

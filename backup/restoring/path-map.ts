@@ -7,19 +7,19 @@ import { shortPath } from '../../archive/system/location.js';
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
 import { entryName, liesWithin, namesAbove, nameWithin, ROOT } from '../records/entries.js';
-import type { Above, FolderFacts, Run } from '../records/run.js';
+import type { Ancestor, FolderMetadata, Run } from '../records/run.js';
 import { pathOnHost } from '../names/host-names.js';
-import { pathIn, storedName, type Place } from './place.js';
+import { pathIn, storedName, type HostRoot } from './host-root.js';
 import type { Selection } from './selection.js';
 
 /** What kind of object the chosen archives have at each name that leads to another archive's folder. */
-export type HeldOnWay = ReadonlyMap<string, 'folder' | 'other'>;
+export type AncestorKinds = ReadonlyMap<string, 'folder' | 'other'>;
 
 const OTHERS_MAY_PASS = 0o001;
 
 /** The folders and links that the runs have recorded above their folders. */
-export class NotedWays {
-  private readonly byName = new Map<string, Above>();
+export class StoredAncestors {
+  private readonly byName = new Map<string, Ancestor>();
 
   constructor(runs: Iterable<Run>) {
     for (const run of new Set(runs)) for (const above of run.above) this.byName.set(above.name, above);
@@ -30,7 +30,7 @@ export class NotedWays {
   }
 
   /** Returns undefined if the backup has no record of that name. */
-  at(name: string): Above | undefined {
+  at(name: string): Ancestor | undefined {
     return this.byName.get(this.realName(name));
   }
 
@@ -44,18 +44,18 @@ export class NotedWays {
   /**
    * Returns an ancestor's metadata. A folder that replaces a link is private if a folder above the link's target was.
    */
-  factsFor(name: string): FolderFacts | undefined {
+  metadataFor(name: string): FolderMetadata | undefined {
     const above = this.at(name);
     if (above?.leadsTo === undefined) return above?.facts;
     const bypassed = namesAbove(above.leadsTo).filter((folder) => !isInside(above.name, folder));
     const wereOpen = bypassed.every((folder) => (this.byName.get(folder)?.facts?.mode ?? 0) & OTHERS_MAY_PASS);
-    const facts = this.byName.get(above.leadsTo)?.facts;
-    return facts && !wereOpen ? { ...facts, mode: facts.mode & 0o7700, xattrs: undefined } : facts;
+    const metadata = this.byName.get(above.leadsTo)?.facts;
+    return metadata && !wereOpen ? { ...metadata, mode: metadata.mode & 0o7700, xattrs: undefined } : metadata;
   }
 }
 
-export class Ways {
-  readonly noted: NotedWays;
+export class PathMap {
+  readonly ancestors: StoredAncestors;
   /** For each link that is followed, the name of the folder that it led to. */
   private readonly followed = new Map<string, string>();
   /** The mapped names of the archives' folders and of the single files. */
@@ -66,28 +66,28 @@ export class Ways {
 
   constructor(
     selections: Selection[],
-    private readonly held: HeldOnWay,
-    private readonly place: Place,
+    private readonly ancestorKinds: AncestorKinds,
+    private readonly hostRoot: HostRoot,
     private readonly tree: HeldTree,
   ) {
-    this.noted = new NotedWays(selections.map(({ levels }) => levels.parts[0].run));
+    this.ancestors = new StoredAncestors(selections.map(({ levels }) => levels.parts[0].run));
     const roots = selections.flatMap((selection) => selection.roots.map((name) => ({ name, selection })));
     for (const name of new Set(roots.flatMap((root) => this.above(root.name)))) this.decideOn(name);
     for (const { name, selection } of roots) {
-      const placed = this.placed(name);
-      this.roots.set(placed, selection);
-      for (const folder of this.above(placed)) this.folders.add(folder);
-      if (selection.levels.parts[0].archive.folder !== null) this.folders.add(placed);
+      const mapped = this.mapped(name);
+      this.roots.set(mapped, selection);
+      for (const folder of this.above(mapped)) this.folders.add(folder);
+      if (selection.levels.parts[0].archive.folder !== null) this.folders.add(mapped);
     }
   }
 
   /** Returns the folders above a stored name, without the one that stands for the host's root. */
   above(name: string): string[] {
-    return namesAbove(name).slice(this.place.host === undefined ? 0 : 1);
+    return namesAbove(name).slice(this.hostRoot.host === undefined ? 0 : 1);
   }
 
   /** Returns the name under which a stored name is restored. */
-  placed(name: string): string {
+  mapped(name: string): string {
     let deepest = '';
     for (const link of this.followed.keys()) {
       if (link.length > deepest.length && name.startsWith(`${link}/`)) deepest = link;
@@ -96,50 +96,51 @@ export class Ways {
   }
 
   /** Returns a mapped name, and the names that lead to it through links. */
-  namesOf(placed: string): string[] {
-    const leading = [...this.followed].filter(([, real]) => liesWithin(placed, real));
+  namesOf(mapped: string): string[] {
+    const leading = [...this.followed].filter(([, real]) => liesWithin(mapped, real));
     return [
-      placed,
-      ...leading.map(([link, real]) => `${link}/${real === ROOT ? placed : placed.slice(real.length + 1)}`),
+      mapped,
+      ...leading.map(([link, real]) => `${link}/${real === ROOT ? mapped : mapped.slice(real.length + 1)}`),
     ];
   }
 
   pathOf(name: string): string {
-    return this.pathOfPlaced(this.placed(name));
+    return this.pathOfMapped(this.mapped(name));
   }
 
-  pathOfPlaced(placed: string): string {
-    return pathIn(this.tree.root, placed, this.place);
+  pathOfMapped(mapped: string): string {
+    return pathIn(this.tree.root, mapped, this.hostRoot);
   }
 
   /** Whether an archive's folder lies at this mapped name, or below it. */
-  needsFolderAt(placed: string): boolean {
-    return this.folders.has(placed);
+  needsFolderAt(mapped: string): boolean {
+    return this.folders.has(mapped);
   }
 
   /** Whether some archive needs this mapped name, though the listing of its folder may lack it. */
-  isNeeded(placed: string): boolean {
-    return this.folders.has(placed) || this.roots.has(placed) || this.links.has(placed);
+  isNeeded(mapped: string): boolean {
+    return this.folders.has(mapped) || this.roots.has(mapped) || this.links.has(mapped);
   }
 
   /** Returns the selection whose own folder or file has this mapped name. */
-  ownerOf(placed: string): Selection | undefined {
-    return this.roots.get(placed);
+  ownerOf(mapped: string): Selection | undefined {
+    return this.roots.get(mapped);
   }
 
   private decideOn(name: string): void {
-    const placed = this.placed(name);
-    const real = this.held.get(placed) === 'folder' ? undefined : this.folderBehind(placed, this.noted.at(name));
+    const mapped = this.mapped(name);
+    const real =
+      this.ancestorKinds.get(mapped) === 'folder' ? undefined : this.folderBehind(mapped, this.ancestors.at(name));
     if (real === undefined) return;
     this.followed.set(name, real);
-    this.links.add(placed);
+    this.links.add(mapped);
   }
 
-  private folderBehind(placed: string, noted: Above | undefined): string | undefined {
-    if (noted && noted.leadsTo === undefined) return undefined;
-    if (noted && this.held.get(placed) === 'other') return noted.leadsTo;
-    const link = this.linkAt(placed);
-    if (noted) return [link?.spelled, link?.real].includes(noted.leadsTo) ? noted.leadsTo : undefined;
+  private folderBehind(mapped: string, ancestor: Ancestor | undefined): string | undefined {
+    if (ancestor && ancestor.leadsTo === undefined) return undefined;
+    if (ancestor && this.ancestorKinds.get(mapped) === 'other') return ancestor.leadsTo;
+    const link = this.linkAt(mapped);
+    if (ancestor) return [link?.spelled, link?.real].includes(ancestor.leadsTo) ? ancestor.leadsTo : undefined;
     // An older backup has no record of links. A link is assumed to be the original, unless its owner could gain by
     // that.
     return link?.isTrusted ? link.real : undefined;
@@ -148,17 +149,17 @@ export class Ways {
   /**
    * Reads a link. `spelled` is its target with the host's root as `/`, and `real` its target now, if under that root.
    */
-  private linkAt(placed: string): { isTrusted: boolean; spelled: string; real: string | undefined } | undefined {
-    const { tree, place } = this;
-    const path = this.pathOfPlaced(placed);
+  private linkAt(mapped: string): { isTrusted: boolean; spelled: string; real: string | undefined } | undefined {
+    const { tree, hostRoot } = this;
+    const path = this.pathOfMapped(mapped);
     const stats = attempt(() => tree.look(path));
     if (!stats?.isSymbolicLink()) return undefined;
-    const nameOf = (fromRoot: string): string => entryName(storedName(fromRoot.replace(/^\//, ''), place));
+    const nameOf = (fromRoot: string): string => entryName(storedName(fromRoot.replace(/^\//, ''), hostRoot));
     const target = linkTargetOf(shortPath(tree.at(path)));
     const real = attempt(() => realPathOf(shortPath(tree.at(path))));
     return {
       isTrusted: [0, process.geteuid?.(), real && Number(lookAt(real)?.uid)].includes(Number(stats.uid)),
-      spelled: nameOf(posix.resolve(posix.dirname(pathOnHost(placed, place.host)), target)),
+      spelled: nameOf(posix.resolve(posix.dirname(pathOnHost(mapped, hostRoot.host)), target)),
       real: real !== undefined && isInside(real, tree.root) ? nameOf(real.slice(tree.root.length)) : undefined,
     };
   }

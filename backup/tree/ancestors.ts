@@ -9,8 +9,8 @@ import { quickCalls } from '../../archive/system/quick-calls.js';
 import { EntryReader } from '../../archive/walking/entry-reader.js';
 import { attempt } from '../../shared/system/errors.js';
 import { entryName, namesAbove } from '../records/entries.js';
-import { factsOf } from '../catalog/index-builder.js';
-import type { Above, FolderFacts } from '../records/run.js';
+import { folderMetadataOf } from '../catalog/index-builder.js';
+import type { Ancestor, FolderMetadata } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
 
 export function pathsAbove(path: string): string[] {
@@ -18,42 +18,46 @@ export function pathsAbove(path: string): string[] {
 }
 
 /** Maps each link above the paths to its target, and each real folder above them to undefined. */
-export function waysTo(
+export function ancestorsOf(
   paths: string[],
   realPath: (path: string) => string | undefined,
 ): Map<string, string | undefined> {
-  const ways = new Map<string, string | undefined>();
+  const ancestors = new Map<string, string | undefined>();
   for (const folder of new Set(paths.flatMap(pathsAbove))) {
     const real = realPath(folder);
     const parent = dirname(folder) === '/' ? '/' : realPath(dirname(folder));
     if (real === undefined || parent === undefined) continue;
     const own = childOf(parent, basename(folder));
-    if (own !== real) ways.set(own, real);
-    for (const above of pathsAbove(childOf(real, 'any'))) ways.set(above, undefined);
+    if (own !== real) ancestors.set(own, real);
+    for (const above of pathsAbove(childOf(real, 'any'))) ancestors.set(above, undefined);
   }
-  return ways;
+  return ancestors;
 }
 
 /** Describes the ancestors that are not in `known`. A folder that cannot be read gets no metadata. */
-export function localWaysTo(paths: string[], format: Plan['format'], known: ReadonlyMap<string, Above>): Above[] {
+export function localAncestorsOf(
+  paths: string[],
+  format: Plan['format'],
+  known: ReadonlyMap<string, Ancestor>,
+): Ancestor[] {
   const reporter = new Reporter('backup', '', {});
   const reader = new EntryReader(reporter, {}, { readsXattrs: format === 'pax' });
   let members: MemberMaker | undefined;
-  const factsAt = (path: string): FolderFacts | undefined => {
+  const metadataAt = (path: string): FolderMetadata | undefined => {
     const at = byPath(path);
     const entry = reader.open({ at, typed: path, name: path, isSource: true, stats: quickCalls().look(at, false) });
     if (!entry) return undefined;
     reader.close(entry);
     members ??= new MemberMaker({}, reporter);
     const member = members.memberFor(entry);
-    return member.type === 'directory' ? factsOf(member, format) : undefined;
+    return member.type === 'directory' ? folderMetadataOf(member, format) : undefined;
   };
-  const ways = [...waysTo(paths, (path) => attempt(() => realPathOf(path)))];
-  return ways
+  const ancestors = [...ancestorsOf(paths, (path) => attempt(() => realPathOf(path)))];
+  return ancestors
     .filter(([path]) => !known.has(entryName(path)))
     .map(([path, real]) =>
       real === undefined
-        ? { name: entryName(path), facts: attempt(() => factsAt(path)) }
+        ? { name: entryName(path), facts: attempt(() => metadataAt(path)) }
         : { name: entryName(path), leadsTo: entryName(real) },
     );
 }

@@ -10,7 +10,7 @@ import { hasCode } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
 import type { PlacedEntry } from '../records/entries.js';
 import type { TapeArchive } from '../records/run.js';
-import { ArchiveReader, costsOnlyMember } from '../tapes/archive-reader.js';
+import { ArchiveReader, isPerFileError } from '../tapes/archive-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 
 /** Damage leaves too little of a smaller file to be worth going back on the tape. */
@@ -20,8 +20,8 @@ export function isWorthSaving({ length }: PlacedEntry): boolean {
   return length >= LEAST_BYTES;
 }
 
-function readerOf(pieces: AsyncIterator<Buffer, undefined>): TarReader {
-  const read = async (): Promise<Buffer> => (await pieces.next()).value ?? Buffer.alloc(0);
+function readerOf(chunks: AsyncIterator<Buffer, undefined>): TarReader {
+  const read = async (): Promise<Buffer> => (await chunks.next()).value ?? Buffer.alloc(0);
   return new TarReader(new ByteInput({ read }), { onDamage: () => undefined });
 }
 
@@ -32,14 +32,14 @@ async function* withNewHeader(
   size: number,
 ): AsyncGenerator<Buffer, undefined> {
   yield Buffer.concat(encodeHeader(bareMember('file', 'file', size), 'gnu'));
-  yield* tape.remainsOf({ offset: entry.offset + entry.length - size, length: size });
+  yield* tape.readPartial({ offset: entry.offset + entry.length - size, length: size });
 }
 
 /**
  * Returns whether anything was saved. The header is unverified, so the file is private and belongs to the restoring
  * user.
  */
-export async function saveRemains(
+export async function savePartialFile(
   entry: PlacedEntry,
   name: string,
   {
@@ -52,12 +52,12 @@ export async function saveRemains(
   const tape = new ArchiveReader(finder, archive, reporter, true);
   const { size = 0, length } = entry;
   try {
-    const reader = readerOf(length > size ? withNewHeader(tape, entry, size) : tape.remainsOf(entry));
+    const reader = readerOf(length > size ? withNewHeader(tape, entry, size) : tape.readPartial(entry));
     const member: Member | undefined = await reader.next();
     if (member?.type !== 'file' || member.size !== size) return false;
     return await new Extractor({}, reporter, { asOurOwn: true, destination }).extract({ ...member, name }, reader);
   } catch (error) {
-    if (!costsOnlyMember(error) && !hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) throw error;
+    if (!isPerFileError(error) && !hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) throw error;
     return false;
   } finally {
     await tape.stop();

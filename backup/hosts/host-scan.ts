@@ -9,18 +9,18 @@ import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
 import { entryName } from '../records/entries.js';
-import { factsOf } from '../catalog/index-builder.js';
-import type { Above } from '../records/run.js';
+import { folderMetadataOf } from '../catalog/index-builder.js';
+import type { Ancestor } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
 import { HostCommand, quoted, type HostOptions } from './host-command.js';
 import { findStatement, HostFiles } from './host-files.js';
 import { nameOfFolder, type HostFolder } from '../names/host-names.js';
 import { checkNameCount, newScratchName, snapshotStatements, takeSnapshot } from './host-snapshot.js';
-import { checkStillMounted, MAX_MOUNT_LIST_BYTES, PRINT_MOUNTS, type HostWay } from './host-way.js';
+import { checkStillMounted, MAX_MOUNT_LIST_BYTES, PRINT_MOUNTS, type HostPaths } from './host-paths.js';
 import type { TarMessages } from './tar-messages.js';
 
-export interface SurveyScope {
-  way: HostWay;
+export interface ScanScope {
+  paths: HostPaths;
   exclude: string[];
   /** The folders that are stored without what is in them. */
   unentered: string[];
@@ -29,10 +29,10 @@ export interface SurveyScope {
   format: Plan['format'];
 }
 
-export interface HostSurvey {
+export interface HostScan {
   snapshot: Snapshot;
   files: HostFiles;
-  above: Above[];
+  above: Ancestor[];
   messages: TarMessages;
   /** The name of tar's own snapshot file, which is gone by now. */
   scratchName: string;
@@ -49,7 +49,7 @@ function isPlainPattern(pattern: string): boolean {
  * Returns statements that print find's records, two NULs, the mounts, and an archive of the snapshot and the ancestors.
  * A file that is changed through a memory map after the sync gets a ctime later than the snapshot's time.
  */
-function statementsFor(path: string, { way, exclude, unentered, mounts }: SurveyScope, scratchName: string): string[] {
+function statementsFor(path: string, { paths, exclude, unentered, mounts }: ScanScope, scratchName: string): string[] {
   const plain = exclude.filter(isPlainPattern);
   const excluding = (pattern: string): string => quoted(`--exclude=${pattern}`);
   const words = [
@@ -66,37 +66,41 @@ function statementsFor(path: string, { way, exclude, unentered, mounts }: Survey
     PRINT_MOUNTS,
     `printf '\\0'`,
   ];
-  const describe = [...way.ways].filter(([, leadsTo]) => leadsTo === undefined).map(([folder]) => folder);
+  const describe = [...paths.ancestors].filter(([, leadsTo]) => leadsTo === undefined).map(([folder]) => folder);
   return snapshotStatements(scratchName, { words: words.join(' '), afterwards, describe });
 }
 
 async function readFiles(command: HostCommand): Promise<HostFiles> {
   const files = new HostFiles();
-  for await (const piece of command.readUpTo('\0\0', MAX_FIND_BYTES, "the list of this folder's files")) {
-    for (const record of decodeName(piece).split('\0')) files.add(record);
+  for await (const chunk of command.readUpTo('\0\0', MAX_FIND_BYTES, "the list of this folder's files")) {
+    for (const record of decodeName(chunk).split('\0')) files.add(record);
     checkNameCount(files.count);
   }
   return files;
 }
 
 async function readMounts(command: HostCommand): Promise<string> {
-  const pieces: Buffer[] = [];
-  for await (const piece of command.readUpTo('\0', MAX_MOUNT_LIST_BYTES, 'the list of mounts')) pieces.push(piece);
-  return decodeName(Buffer.concat(pieces));
+  const chunks: Buffer[] = [];
+  for await (const chunk of command.readUpTo('\0', MAX_MOUNT_LIST_BYTES, 'the list of mounts')) chunks.push(chunk);
+  return decodeName(Buffer.concat(chunks));
 }
 
-function aboveOf({ host }: HostFolder, { way, format }: SurveyScope, folders: Map<string, Member>): Above[] {
+function describeAncestors(
+  { host }: HostFolder,
+  { paths, format }: ScanScope,
+  folders: Map<string, Member>,
+): Ancestor[] {
   const storedName = (path: string): string => entryName(nameOfFolder({ host, path }));
-  return [...way.ways].map(([path, leadsTo]) => {
+  return [...paths.ancestors].map(([path, leadsTo]) => {
     if (leadsTo !== undefined) return { name: storedName(path), leadsTo: storedName(leadsTo) };
     const member = folders.get(path);
     const acl = format === 'pax' ? undefined : member?.xattrs?.get(ACCESS_ACL);
     if (member && acl) member.mode = modeWithoutAcl(member, acl);
-    return { name: storedName(path), facts: member && factsOf(member, format) };
+    return { name: storedName(path), facts: member && folderMetadataOf(member, format) };
   });
 }
 
-export function surveyHost(folder: HostFolder, scope: SurveyScope, options: HostOptions): Promise<HostSurvey> {
+export function scanHost(folder: HostFolder, scope: ScanScope, options: HostOptions): Promise<HostScan> {
   const scratchName = newScratchName();
   const request = { statements: statementsFor(folder.path, scope, scratchName) };
   return HostCommand.run(folder, request, options, async (command) => {
@@ -104,6 +108,6 @@ export function surveyHost(folder: HostFolder, scope: SurveyScope, options: Host
     const mounts = await readMounts(command);
     const { snapshot, described, messages } = await takeSnapshot(command, folder.path);
     checkStillMounted(scope.mounts, mounts);
-    return { snapshot, files, above: aboveOf(folder, scope, described), messages, scratchName };
+    return { snapshot, files, above: describeAncestors(folder, scope, described), messages, scratchName };
   });
 }

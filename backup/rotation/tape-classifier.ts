@@ -4,22 +4,22 @@ import { hasCode, reasonOf, type TapeError } from '../../shared/system/errors.js
 import type { Catalog } from '../catalog/catalog.js';
 import { Findings } from '../catalog/findings.js';
 import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
-import { soughtVolumesOf, tapeArchivesOf } from '../records/run.js';
+import { volumeRefsOf, tapeArchivesOf } from '../records/run.js';
 import { INDEX_PART, parseLabel } from '../names/labels.js';
 import { ownLabelNames } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
-import { volumesNotedOn } from '../tapes/audit.js';
-import { lookAtNotedPlace } from '../tapes/find-volume.js';
+import { cataloguedVolumesOn } from '../tapes/audit.js';
+import { findAtCatalogPosition } from '../tapes/label-search.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import type { Shelf } from './shelf.js';
 
-export interface Verdict {
+export interface TapeUse {
   use: 'append' | 'blank' | 'recycle';
   /** The ids in the labels that were read. */
   runs: Set<string>;
 }
 
-export class TapeJudge {
+export class TapeClassifier {
   private readonly ownNames: string[];
   private readonly runs = new Set<string>();
   private readonly labels = new Map<string | undefined, number>();
@@ -33,7 +33,7 @@ export class TapeJudge {
   }
 
   /** Throws `ERR_WRONG_VOLUME` if the tape must be left alone. Moves the head. */
-  async judge(): Promise<Verdict> {
+  async classify(): Promise<TapeUse> {
     const { tape } = this;
     const isBlank = tape.beginning?.isBlank === true;
     try {
@@ -41,12 +41,12 @@ export class TapeJudge {
     } catch (error) {
       throw hasCode(error, 'ERR_STUCK', 'ERR_BLOCK_SIZE') ? this.refusal(reasonOf(error)) : error;
     }
-    await this.takeBackLosses();
+    await this.clearLostMarks();
     const { runs } = this;
     const shelf = this.known.shelf();
-    const holdsKeptRun =
+    const hasKeptRun =
       shelf.keptOn(this.identity.name).length > 0 || [...shelf.kept.keys()].some(({ id }) => runs.has(id));
-    if (holdsKeptRun) return { use: 'append', runs };
+    if (hasKeptRun) return { use: 'append', runs };
     return { use: isBlank ? 'blank' : 'recycle', runs };
   }
 
@@ -56,10 +56,10 @@ export class TapeJudge {
    */
   private async goToUnknownPart(): Promise<boolean> {
     const { tape, identity, known } = this;
-    const holdsKeptRun = known.shelf().keptOn(identity.name).length > 0;
-    const last = holdsKeptRun ? volumesNotedOn(identity, known.catalog.runs).at(-1) : undefined;
+    const hasKeptRun = known.shelf().keptOn(identity.name).length > 0;
+    const last = hasKeptRun ? cataloguedVolumesOn(identity, known.catalog.runs).at(-1) : undefined;
     if (last && tape.end?.file === last.volume.file + 1 && !tape.end.isUnended) return false;
-    const start = last && (await lookAtNotedPlace(tape, last));
+    const start = last && (await findAtCatalogPosition(tape, last));
     const isBehindIt = start !== undefined && (start.ended || (await tape.passFile()) === 'there');
     if (!isBehindIt) await tape.rewind();
     return true;
@@ -86,12 +86,12 @@ export class TapeJudge {
   }
 
   /** Volumes that were marked as lost are here after all: the earlier check saw another tape with the same name. */
-  private async takeBackLosses(): Promise<void> {
+  private async clearLostMarks(): Promise<void> {
     const { catalog } = this.known;
     const findings = new Findings();
-    for (const sought of catalog.runs.flatMap(tapeArchivesOf).flatMap(soughtVolumesOf)) {
-      const file = this.labels.get(sought.label);
-      if (file !== undefined && isSameTape(sought.volume, this.identity)) findings.noteFound(sought, file);
+    for (const ref of catalog.runs.flatMap(tapeArchivesOf).flatMap(volumeRefsOf)) {
+      const file = this.labels.get(ref.label);
+      if (file !== undefined && isSameTape(ref.volume, this.identity)) findings.noteFound(ref, file);
     }
     await findings.noteIn(catalog);
   }

@@ -2,7 +2,7 @@
 import { crc32 } from 'node:zlib';
 import { BLOCK } from '../../archive/tar/block.js';
 import { TapeError } from '../../shared/system/errors.js';
-import type { SoughtVolume } from '../records/run.js';
+import type { VolumeRef } from '../records/run.js';
 import { parseLabel } from '../names/labels.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 
@@ -10,27 +10,27 @@ import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js
 const LABEL_BYTES = 2 * BLOCK;
 
 /** A drive that is set to another block size fails every read, which says nothing about the tape. */
-function refuseWrongBlockSize(tape: MountedTape, start: FileStart | undefined, { volume }: SoughtVolume): void {
+function refuseWrongBlockSize(tape: MountedTape, start: FileStart | undefined, { volume }: VolumeRef): void {
   const isFixed = tape.blockSize !== 0 && tape.blockSize !== volume.layout?.record;
   if (!isFixed || start?.fault === undefined) return;
   throw new TapeError('ERR_BLOCK_SIZE', `the tape cannot be read: ${tape.blockSizeHint}`);
 }
 
-export async function lookAtNotedPlace(tape: MountedTape, sought: SoughtVolume): Promise<FileStart | undefined> {
-  const arrival = await tape.goToFile(sought.volume.file);
+export async function findAtCatalogPosition(tape: MountedTape, ref: VolumeRef): Promise<FileStart | undefined> {
+  const arrival = await tape.goToFile(ref.volume.file);
   const start = arrival === 'there' ? await tape.readStart() : undefined;
-  refuseWrongBlockSize(tape, start, sought);
-  return start?.label === sought.label ? start : undefined;
+  refuseWrongBlockSize(tape, start, ref);
+  return start?.label === ref.label ? start : undefined;
 }
 
-export async function searchForLabel(tape: MountedTape, { label }: SoughtVolume): Promise<FileStart | undefined> {
+export async function searchForLabel(tape: MountedTape, { label }: VolumeRef): Promise<FileStart | undefined> {
   await tape.rewind();
   for await (const start of tape.starts()) if (start.label === label) return start;
   return undefined;
 }
 
 /** Whether the bytes contain the label with one wrong character at most. */
-function holdsNearly(bytes: Buffer, label: string): boolean {
+function containsNearly(bytes: Buffer, label: string): boolean {
   const wanted = Buffer.from(label);
   const last = Math.min(bytes.length, LABEL_BYTES) - wanted.length;
   for (let at = 0; at <= last; at++) {
@@ -55,9 +55,9 @@ export async function crcOfLastRecord(tape: MountedTape): Promise<number | undef
  * For a label that is nowhere on the tape, returns the file at the catalog's position if that seems to be the volume
  * with a damaged label. The members' checksums then decide. `isNamedTape` says that the tape has the expected name.
  */
-export async function lookBehindDamagedLabel(
+export async function findWithDamagedLabel(
   tape: MountedTape,
-  { volume, label }: SoughtVolume,
+  { volume, label }: VolumeRef,
   isNamedTape: boolean,
 ): Promise<FileStart | undefined> {
   const readStart = async (): Promise<FileStart | undefined> =>
@@ -68,7 +68,7 @@ export async function lookBehindDamagedLabel(
   // The labels of one run's volumes differ by one character too.
   const found = parseLabel(start.label);
   const isSibling = found?.run === parseLabel(label)?.run;
-  if (holdsNearly(start.bytes, label) && (isNamedTape || !isSibling)) return start;
+  if (containsNearly(start.bytes, label) && (isNamedTape || !isSibling)) return start;
   if (found || !volume.layout) return undefined;
   return (await crcOfLastRecord(tape)) === volume.layout.lastRecord ? readStart() : undefined;
 }

@@ -3,16 +3,16 @@ import { posix } from 'node:path';
 import { MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { pathsAbove, waysTo } from '../tree/ways.js';
+import { pathsAbove, ancestorsOf } from '../tree/ancestors.js';
 import { HostCommand, hostFailure, quoted, type HostOptions } from './host-command.js';
 import type { HostFolder } from '../names/host-names.js';
 
-export interface HostWay {
+export interface HostPaths {
   mounts: MountPoints;
   /** The folder's real path, or its path in the plan if the host could not resolve that. */
   realPath: string;
   /** The folders and links above the folder, as `ancestorsOf` returns them. */
-  ways: Map<string, string | undefined>;
+  ancestors: Map<string, string | undefined>;
 }
 
 export const MAX_MOUNT_LIST_BYTES = 16 * MIB;
@@ -25,7 +25,7 @@ export function checkStillMounted(before: Mount[], list: string): void {
   if (lost) throw hostFailure(`${lost.path} was unmounted, or mounted anew, while the host was read`);
 }
 
-export function wayOnHost(folder: HostFolder, options: HostOptions): Promise<HostWay> {
+export function resolveOnHost(folder: HostFolder, options: HostOptions): Promise<HostPaths> {
   const paths = [...pathsAbove(folder.path), folder.path];
   const printReal = paths.map((path) => `printf '%s\\0' "$(cd -P ${quoted(path)} 2>/dev/null && pwd -P)"`);
   return HostCommand.run(folder, { statements: [...printReal, PRINT_MOUNTS] }, options, async (command) => {
@@ -36,6 +36,10 @@ export function wayOnHost(folder: HostFolder, options: HostOptions): Promise<Hos
       return real?.startsWith('/') ? posix.resolve(real) : undefined;
     };
     const mounts = new MountPoints(fields[paths.length] ?? '');
-    return { mounts, realPath: realPathOf(folder.path) ?? folder.path, ways: waysTo([folder.path], realPathOf) };
+    return {
+      mounts,
+      realPath: realPathOf(folder.path) ?? folder.path,
+      ancestors: ancestorsOf([folder.path], realPathOf),
+    };
   });
 }

@@ -1,9 +1,9 @@
 // Several hosts may have written the same tapes under the default plan name. A rebuild takes the backups of one.
 import { parseLabel, withoutOrigin } from '../names/labels.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { labelNameOf, ownLabelNames, startOfHostsNames } from '../plan/origin.js';
+import { labelNameOf, ownLabelNames, labelPrefixOfHost } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
-import type { Sighting } from './survey.js';
+import type { FoundLabel } from './inventory.js';
 
 /** Compares names without their origins. Which origin is the plan's is known only when all the tapes have been read. */
 export function mayBeOwn(labelName: string, plan: Plan): boolean {
@@ -16,17 +16,17 @@ function originToAdopt(seen: string[], plan: Plan, catalog: Catalog): string | u
   const inCatalog = catalog.runs.flatMap(({ archives }) => parseLabel(`${archives[0]?.label} Volume 1`)?.plan ?? []);
   const earlier = inCatalog.findLast((name) => name !== plan.name);
   if (earlier !== undefined) return seen.includes(earlier) ? earlier : undefined;
-  const ofThisHost = seen.filter((name) => name.startsWith(startOfHostsNames()));
+  const ofThisHost = seen.filter((name) => name.startsWith(labelPrefixOfHost()));
   const candidates = ofThisHost.length > 0 ? ofThisHost : seen;
   return candidates.length === 1 ? candidates[0] : undefined;
 }
 
 /** Returns the labels with one of the plan's own names, and those of all runs that they build on. */
-export function ownSightings(all: Sighting[], plan: Plan, catalog: Catalog, say: (text: string) => void): Sighting[] {
-  const origins = [...new Set(all.map((sighting) => sighting.plan))].filter((name) => name !== withoutOrigin(name));
+export function ownLabels(all: FoundLabel[], plan: Plan, catalog: Catalog, say: (text: string) => void): FoundLabel[] {
+  const origins = [...new Set(all.map((found) => found.plan))].filter((name) => name !== withoutOrigin(name));
   const adopted = originToAdopt(origins, plan, catalog);
   const names = [...ownLabelNames(plan), adopted];
-  const runs = new Set(all.filter((sighting) => names.includes(sighting.plan)).map(({ run }) => run));
+  const runs = new Set(all.filter((found) => names.includes(found.plan)).map(({ run }) => run));
   const bases = new Set<string>();
   for (const id of runs) {
     for (const { run, base } of all) {
@@ -44,5 +44,5 @@ export function ownSightings(all: Sighting[], plan: Plan, catalog: Catalog, say:
       `the backups of "${name}" are another host's or plan's, and are left out; to take those, put name = "${name}" into the plan`,
     );
   }
-  return all.filter((sighting) => names.includes(sighting.plan) || bases.has(sighting.run));
+  return all.filter((found) => names.includes(found.plan) || bases.has(found.run));
 }

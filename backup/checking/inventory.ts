@@ -17,11 +17,11 @@ import { writingCatalog } from '../records/catalog-errors.js';
 import { INDEX_PART, parseLabel, type VolumeLabel } from '../names/labels.js';
 import { NAME_WITHOUT_BACKUPS, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
-import { crcOfLastRecord } from '../tapes/find-volume.js';
+import { crcOfLastRecord } from '../tapes/label-search.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import { identify } from '../tapes/tape-identity.js';
 import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
-import { mayBeOwn } from './own-sightings.js';
+import { mayBeOwn } from './own-labels.js';
 
 /** One repeat may be a key that was pressed too early. A hook that changes no tape must not be run for ever. */
 const MAX_REPEATS = 3;
@@ -36,7 +36,7 @@ interface IndexCopy {
 }
 
 /** A backup's label that was read from a tape, and where it was. */
-export interface Sighting extends VolumeLabel {
+export interface FoundLabel extends VolumeLabel {
   text: string;
   tape: string;
   tapeId: string | undefined;
@@ -55,9 +55,9 @@ export interface Sighting extends VolumeLabel {
 function looksLikeBackup(bytes: Buffer): boolean {
   for (let at = 0; at < bytes.length; at += BLOCK) if (tagOfHeader(bytes.subarray(at, at + BLOCK))) return true;
   const start = bytes.toString('latin1', 0, 2 * BLOCK);
-  const hasRemains = /\d{8}T|\d\.\d{3}Z/.test(start) && / L\d | Volume \d/.test(start);
+  const hasPartOfLabel = /\d{8}T|\d\.\d{3}Z/.test(start) && / L\d | Volume \d/.test(start);
   const isZeroedArchive = bytes.length > BLOCK && isZeroBlock(bytes.subarray(0, BLOCK)) && bytes.includes('ustar');
-  return hasRemains || isZeroedArchive || bytes.includes('comment=tapewire seal');
+  return hasPartOfLabel || isZeroedArchive || bytes.includes('comment=tapewire seal');
 }
 
 function butForeign(bytes: Buffer): string {
@@ -65,18 +65,18 @@ function butForeign(bytes: Buffer): string {
   return foreign ? ` but ${foreign.what}` : '';
 }
 
-function mayHoldData({ imageBytes, cleaning, problem }: ListedTape): boolean {
+function mayContainData({ imageBytes, cleaning, problem }: ListedTape): boolean {
   return !cleaning && (imageBytes !== 0 || problem !== undefined);
 }
 
-export class Survey {
+export class Inventory {
   /** The labels of each tape, in the order in which they lie on it. */
-  sightings: Sighting[] = [];
+  labels: FoundLabel[] = [];
   readonly tapes: TapeIdentity[] = [];
   /** The changer's tapes that could not be loaded, and that nobody has loaded since. */
   readonly unread = new Set<string>();
   /** What could not be read or identified, in words. */
-  readonly faults = new Set<string>();
+  readonly errors = new Set<string>();
   private readonly fetched = new Set<string>();
   private repeats = 0;
   private withoutBackups = 0;
@@ -133,7 +133,7 @@ export class Survey {
     if (this.withoutBackups < MAX_WITHOUT_BACKUPS) {
       throw wrongVolume(this.drive.address, isKnown ? 'this tape was already read before' : 'this tape has been read');
     }
-    this.faults.add(`${MAX_WITHOUT_BACKUPS} tapes in a row held no backup, so no more were asked for`);
+    this.errors.add(`${MAX_WITHOUT_BACKUPS} tapes in a row held no backup, so no more were asked for`);
   }
 
   private async borrowUnread(tapes: ListedTape[]): Promise<boolean> {
@@ -143,7 +143,7 @@ export class Survey {
       fetched.add(loaded);
       unread.delete(loaded);
     }
-    const waiting = tapes.filter((tape) => mayHoldData(tape) && !fetched.has(tape.name));
+    const waiting = tapes.filter((tape) => mayContainData(tape) && !fetched.has(tape.name));
     // The tapes count as unread until they have been loaded, in case the changer fails altogether.
     for (const { name } of waiting) unread.add(name);
     for (const tape of waiting) {
@@ -157,14 +157,14 @@ export class Survey {
 
   /** If the drive gets stuck at damage, the labels before that are kept, and the other tapes are still read. */
   private async readTape(tape: MountedTape, name: string, tapeId: string | undefined): Promise<void> {
-    const earlier = this.sightings.length;
+    const earlier = this.labels.length;
     try {
       await this.readLabels(tape, name, tapeId);
     } catch (error) {
       if (!hasCode(error, 'ERR_STUCK')) throw error;
-      this.faults.add(`the rest of the tape ${name} cannot be read: ${reasonOf(error)}`);
+      this.errors.add(`the rest of the tape ${name} cannot be read: ${reasonOf(error)}`);
     }
-    await this.readOpenEnds(tape, this.sightings.slice(earlier));
+    await this.readOpenEnds(tape, this.labels.slice(earlier));
   }
 
   private async readLabels(tape: MountedTape, name: string, tapeId: string | undefined): Promise<void> {
@@ -179,32 +179,32 @@ export class Survey {
         this.reporter.notice(`${name} also holds backups of the plan "${label.plan}", which are left out`);
       } else if (label) {
         const isCopy = tapeIdIn(start.bytes) !== tapeId;
-        const sighting: Sighting = { ...label, text: start.label ?? '', tape: name, tapeId, file: start.file, isCopy };
-        if (label.part === INDEX_PART && this.isWanted(label.run)) sighting.copy = await this.copyIndex(tape, start);
-        this.sightings.push(sighting);
+        const found: FoundLabel = { ...label, text: start.label ?? '', tape: name, tapeId, file: start.file, isCopy };
+        if (label.part === INDEX_PART && this.isWanted(label.run)) found.copy = await this.copyIndex(tape, start);
+        this.labels.push(found);
       }
     }
     this.drive.say(`${name}: ${counted(files, 'file')}`);
   }
 
-  private async readOpenEnds(tape: MountedTape, onTape: Sighting[]): Promise<void> {
-    for (const [index, sighting] of onTape.entries()) {
-      if (sighting.part === INDEX_PART || onTape[index + 1]?.run === sighting.run) continue;
-      if ((await tape.goToFile(sighting.file)) === 'there') sighting.lastRecord = await crcOfLastRecord(tape);
+  private async readOpenEnds(tape: MountedTape, onTape: FoundLabel[]): Promise<void> {
+    for (const [index, found] of onTape.entries()) {
+      if (found.part === INDEX_PART || onTape[index + 1]?.run === found.run) continue;
+      if ((await tape.goToFile(found.file)) === 'there') found.lastRecord = await crcOfLastRecord(tape);
     }
   }
 
   private noteUnlabelled(tape: MountedTape, name: string, { file, fault, bytes }: FileStart): void {
     const place = `file ${file} of the tape ${name}`;
     if (fault !== undefined && tape.blockSize) {
-      this.faults.add(`the tape ${name} cannot be read: ${tape.blockSizeHint}`);
-    } else if (fault !== undefined) this.faults.add(`${place} cannot be read: ${fault}`);
-    else if (looksLikeBackup(bytes)) this.faults.add(`${place} seems to be part of a backup, but its label is damaged`);
+      this.errors.add(`the tape ${name} cannot be read: ${tape.blockSizeHint}`);
+    } else if (fault !== undefined) this.errors.add(`${place} cannot be read: ${fault}`);
+    else if (looksLikeBackup(bytes)) this.errors.add(`${place} seems to be part of a backup, but its label is damaged`);
     else if (bytes.length > 0) this.reporter.notice(`${place} is not a backup${butForeign(bytes)}, and is left out`);
   }
 
   private async copyIndex(tape: MountedTape, start: FileStart): Promise<IndexCopy> {
-    const path = join(this.spool, `volume-${this.sightings.length}`);
+    const path = join(this.spool, `volume-${this.labels.length}`);
     // The first volume's label is part of the archive.
     const header = parseLabel(start.label)?.volume === 1 ? 0 : start.header;
     const { record } = start;
