@@ -22,7 +22,7 @@ export interface Resolution {
 
 const NOT_STORED: Resolution = { copy: undefined, isMissed: false, isOrphaned: false };
 
-/** One folder's archives along a chain. */
+/** A folder's archives along a chain. */
 export interface Levels {
   /** The archives, the latest first. */
   parts: [Part, ...Part[]];
@@ -78,8 +78,7 @@ export class ChainWalk {
       if (!entry || !isInLowerLevel(entry)) break;
       isMissed ||= entry.standing === KIND.missed;
     }
-    // In a whole chain, a name that no level stored was excluded. An index that was made by a scan does not record
-    // that.
+    // In a whole chain, a name that no level stored was excluded. An index from a scan does not record that.
     return { copy: undefined, isMissed, isOrphaned: !isMissed && !this.levels.isWhole };
   }
 

@@ -23,7 +23,7 @@ import { identify } from '../tapes/tape-identity.js';
 import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 import { mayBeOwn } from './own-labels.js';
 
-/** One repeat may be a key that was pressed too early. A hook that changes no tape must not be run for ever. */
+/** A single repeat may be a key that was pressed too early. A hook that changes no tape must not be run for ever. */
 const MAX_REPEATS = 3;
 const MAX_WITHOUT_BACKUPS = 100;
 
@@ -44,10 +44,7 @@ export interface FoundLabel extends VolumeLabel {
   /** Whether the label names another tape than the one that it was read from. */
   isCopy: boolean;
   copy?: IndexCopy;
-  /**
-   * The CRC-32 of the volume's last record. Read only if nothing of its run follows, so that it may have been cut
-   * short.
-   */
+  /** The CRC-32 of the volume's last record. Read only if nothing of its run follows, as it may be cut short. */
   lastRecord?: number | undefined;
 }
 
@@ -112,9 +109,7 @@ export class Inventory {
     });
   }
 
-  /**
-   * Throws `ERR_WRONG_VOLUME` to ask for the next tape. Cartridges without backups look alike, so each counts as new.
-   */
+  /** Throws `ERR_WRONG_VOLUME` to ask for the next tape. Cartridges without backups look alike, so each is new. */
   private async readNext(): Promise<void> {
     const tape = await this.drive.open({ access: 'read' });
     const identity = await identify(tape, []);

@@ -104,9 +104,7 @@ class Rebuild {
     else this.result.unfinished.push(first.run);
   }
 
-  /**
-   * A later run names the last run committed before it. If that is earlier than this run, this one was never committed.
-   */
+  /** A later run names the last run committed before it. If that precedes this run, this run was never committed. */
   private wasNeverCommitted(labels: RunLabels): boolean {
     const { catalog, inventory } = this.recovery;
     const [{ run: id }] = labels;
@@ -143,9 +141,7 @@ class Rebuild {
     this.result.added.push(run);
   }
 
-  /**
-   * Corrects the order of runs by their positions on tape. A wrong clock, or a lost catalog, may have misordered them.
-   */
+  /** Corrects the order of runs by their positions on tape. A wrong clock or a lost catalog may misorder them. */
   private async orderByPosition(): Promise<void> {
     const { catalog, inventory } = this.recovery;
     const known = inventory.labels.filter(({ run }) => catalog.find(run));

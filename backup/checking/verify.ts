@@ -1,5 +1,4 @@
-// Reads tapes against the catalog, names each damaged file and run, and records the damage so that no level builds on
-// it.
+// Reads tapes against the catalog, names each damaged file and run, and records that so that no level builds on them.
 import type { Drive } from '../../archive/drive/drive.js';
 import { Reporter } from '../../archive/reporter.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
@@ -33,9 +32,7 @@ export interface VerifyScope {
   all?: boolean | undefined;
 }
 
-/**
- * A `damaged` file cannot be restored, an `unchecked` one could not be read, and a `note` is damage that costs no file.
- */
+/** A `damaged` file cannot be restored, an `unchecked` one was not read, and a `note` is damage that costs no file. */
 export interface Fault {
   kind: 'hurt' | 'unchecked' | 'blemish';
   run: Run;

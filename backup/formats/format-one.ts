@@ -13,13 +13,11 @@ import { loadMemberList, readMemberList } from './member-list.js';
 const MEMBER_LIST = 'members.gz';
 const SNAPSHOT = 'snar';
 
-/** Room for a seal with its end blocks, and for the padding behind them when a record was cut into fixed blocks. */
+/** Room for a seal with its end blocks, and for the padding after them when a record was cut into fixed blocks. */
 const SEAL_REACH = 4 * BLOCK;
 const FIXED_PADDING_REACH = MIB;
 
-/**
- * Reads the last bytes of the file that the head is in, or all of it. Returns undefined if the drive cannot get there.
- */
+/** Reads the end of the file that the head is in, or all of it. Returns undefined if the drive cannot get there. */
 async function readEnd(tape: MountedTape, record: number): Promise<Buffer | undefined> {
   if ((await tape.passFile()) !== 'there') return undefined;
   tape.file = undefined;

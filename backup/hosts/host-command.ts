@@ -79,9 +79,7 @@ export class HostCommand {
     child.stdin.on('error', () => undefined);
   }
 
-  /**
-   * Runs the statements, and returns what `work` makes of their output. `data` follows the script on standard input.
-   */
+  /** Runs the statements, and passes their output to `work`. `data` follows the script on standard input. */
   static async run<T>(
     { remote }: Pick<HostFolder, 'remote'>,
     { statements, data = [] }: { statements: string[]; data?: Iterable<Buffer> },

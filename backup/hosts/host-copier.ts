@@ -141,10 +141,7 @@ export class HostCopier {
     this.reportProblems(messages);
   }
 
-  /**
-   * Marks all that lies in a swapped folder as missed. Nothing shows whether it was swapped before or after it was
-   * read.
-   */
+  /** Marks all that lies in a swapped folder as missed. It may have been swapped before its files were read. */
   private async discardSwapped(options: HostOptions): Promise<void> {
     const { folder, tree } = this;
     const moved = await movedFolders(folder, [...this.toCheck.add(folder.path)], tree, options);

@@ -1,4 +1,4 @@
-// Reads what GNU tar has written to stderr, in the C locale. Nothing else tells of a file that changed or shrank.
+// Reads what GNU tar has written to stderr, in the C locale. Nothing else reveals a file that changed or shrank.
 import { isInside } from '../../shared/text/names.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 
@@ -39,7 +39,7 @@ export function parseTarMessages(stderr: string, folder: string): TarMessages {
     if (total !== undefined) messages.totalBytes = Number(total);
     else if (IGNORED_LINE.test(line) || IGNORED_MESSAGE.test(message)) continue;
     else if (!isInside(path, folder)) messages.others.push(line.slice(0, LONGEST_MESSAGE));
-    // That a file was padded with zeros matters more than any later message.
+    // A message about padding with zeros matters more than any later one.
     else if (!meansPadding(messages.byPath.get(path))) messages.byPath.set(path, message.slice(0, LONGEST_MESSAGE));
   }
   return messages;

@@ -60,9 +60,7 @@ export function canonicalHost(typed: string): string {
   return typed.toLowerCase().replace(/^.*@/, '');
 }
 
-/**
- * Returns the patterns that apply to one host's paths. A pattern that starts with a host applies to that host alone.
- */
+/** Returns the patterns that apply to one host's paths. A pattern that starts with a host applies to it alone. */
 export function patternsFor(host: string | undefined, patterns: string[]): string[] {
   if (host === undefined) return patterns;
   return patterns.flatMap((pattern) => {

@@ -27,9 +27,7 @@ export function nameAfter({ plan, run, part, volume }: VolumeLabel): string {
   return `${withoutOrigin(plan)}-${run.replace('T', '-').slice(0, 15)}-${part}.${volume}`;
 }
 
-/**
- * Whether other cartridges may have the same name. A virtual tape may happen to have such a name, but has an id too.
- */
+/** Whether other cartridges may have the same name. A virtual tape may have such a name, but has an id too. */
 export function hasSharedName({ tape, tapeId }: TapeRef): boolean {
   return tapeId === undefined && mayBeShared(tape);
 }

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import type { AddressOptions } from '../../client/open-address.js';
 
 /**
- * Returns the environment that names the drive to a hook. A local /dev/rmt0 depends on the job's store and data folder.
+ * Returns the variables that name the drive to a hook. A local /dev/rmt0 depends on the job's store and data folder.
  */
 export function driveVariables(tape: string, { store, dataFolder }: AddressOptions): Record<string, string> {
   const variables: Record<string, string> = { TAPE: tape };

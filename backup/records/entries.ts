@@ -19,9 +19,7 @@ export const KIND = {
 
 export type EntryKind = (typeof KIND)[keyof typeof KIND];
 
-/**
- * One line of an index. The keys are stored, so none can be renamed. Format 1 has no places, sizes, times or metadata.
- */
+/** A line of an index. The keys are stored, so none can be renamed. Format 1 has no offsets, sizes or times. */
 export interface Entry extends Partial<MemberPlace> {
   /** The path without a leading or a trailing slash. The root folder is `.`. */
   name: string;

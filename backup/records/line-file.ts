@@ -12,7 +12,7 @@ import type { FileSum } from './run.js';
 const CHUNK_CHARACTERS = 96 * KIB;
 const GZIP_HEADER_BYTES = 10;
 const LENGTH_AT = 4;
-/** One line may contain all of a folder's attributes. */
+/** A single line may contain all of a folder's attributes. */
 const MAX_CHUNK_BYTES = 256 * MIB;
 
 export class LineWriter<Line> {

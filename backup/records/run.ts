@@ -68,9 +68,7 @@ const ARCHIVE = TAPE_ARCHIVE.extend({
   doubt: z.enum(['incomplete', 'untrusted']).optional(),
 });
 
-/**
- * A folder of another host that a run could not store. The name still has its wildcards if they could not be expanded.
- */
+/** A folder of another host that a run could not store. Wildcards that could not be expanded stay in its name. */
 const MISSED = z.object({ folder: z.string(), reason: z.string() });
 
 /** Lets a folder be restored from the catalog alone, so that one file needs no tape but its own. */
@@ -86,9 +84,7 @@ const FOLDER_METADATA = z.object({
   unlisted: z.literal(true).optional(),
 });
 
-/**
- * A folder or a link above one of the plan's folders or files. Its name is written as in an index, with links resolved.
- */
+/** A folder or a link above one of the plan's folders or files. Its name is as in an index, with links resolved. */
 const ANCESTOR = z.object({
   name: z.string(),
   /** The metadata, for a folder that could be read. */

@@ -26,9 +26,7 @@ const HINTS = STORED_FLAGS & ~PROTECTING_FLAGS;
 const MOST_LIFTED = 100;
 
 export class FlagRestorer {
-  /**
-   * The objects that must get their old flags back: folders that are only passed through, and files with other names.
-   */
+  /** The objects that must get their old flags back: folders that are only passed, and files with other names. */
   private readonly lifted: { fd: number; name: string; flags: number }[] = [];
 
   constructor(
@@ -37,10 +35,7 @@ export class FlagRestorer {
     private readonly reporter: Reporter,
   ) {}
 
-  /**
-   * Clears flags from an earlier restore, which would protect old files or be inherited by new ones. `finish` sets
-   * them.
-   */
+  /** Clears an earlier restore's flags, which would protect old files or pass to new ones. `finish` sets them again. */
   lift(selection: Selection): void {
     for (const { fd, name, flags, isFolder, isChosen } of this.flagged(selection)) {
       const protection = flags & PROTECTING_FLAGS ? readFlags(fd) & PROTECTING_FLAGS : 0;

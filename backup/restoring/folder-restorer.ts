@@ -134,9 +134,7 @@ export class FolderRestorer {
     this.apply(this.ancestorSetter, memberOf(mapped, 0n, { ...wanted, mode, xattrs }), path);
   }
 
-  /**
-   * Chooses the metadata of an existing ancestor. One with other content keeps its owner, and never gets a wider mode.
-   */
+  /** An existing ancestor that has other content too keeps its owner, and never gets a wider mode. */
   private metadataForExisting(mapped: string, metadata: FolderMetadata, old: BigIntStats): FolderMetadata | undefined {
     const { pathMap, isWhole } = this.tools;
     const path = pathMap.pathOfMapped(mapped);

@@ -31,7 +31,7 @@ export function storedName(relative: string, { host }: HostRoot): string {
 
 const LONGEST_NAME_BYTES = 255;
 
-/** Shortens the last part of the name, if the suffix would not fit behind it. */
+/** Shortens the last part of the name, if the suffix would not fit after it. */
 export function withSuffix(name: string, suffix: string): string {
   if (suffix === '') return name;
   const start = name.lastIndexOf('/') + 1;

@@ -35,10 +35,7 @@ async function* withNewHeader(
   yield* tape.readPartial({ offset: entry.offset + entry.length - size, length: size });
 }
 
-/**
- * Returns whether anything was saved. The header is unverified, so the file is private and belongs to the restoring
- * user.
- */
+/** Returns whether anything was saved. The header is unverified, so the file is private to the restoring user. */
 export async function savePartialFile(
   entry: PlacedEntry,
   name: string,

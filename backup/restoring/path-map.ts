@@ -41,9 +41,7 @@ export class StoredAncestors {
     return real;
   }
 
-  /**
-   * Returns an ancestor's metadata. A folder that replaces a link is private if a folder above the link's target was.
-   */
+  /** A folder that replaces a link is made private if any folder above the link's target was private. */
   metadataFor(name: string): FolderMetadata | undefined {
     const above = this.at(name);
     if (above?.leadsTo === undefined) return above?.facts;
@@ -141,14 +139,11 @@ export class PathMap {
     if (ancestor && this.ancestorKinds.get(mapped) === 'other') return ancestor.leadsTo;
     const link = this.linkAt(mapped);
     if (ancestor) return [link?.spelled, link?.real].includes(ancestor.leadsTo) ? ancestor.leadsTo : undefined;
-    // An older backup has no record of links. A link is assumed to be the original, unless its owner could gain by
-    // that.
+    // An older backup has no record of links. A link is taken for the original, unless its owner could gain by that.
     return link?.isTrusted ? link.real : undefined;
   }
 
-  /**
-   * Reads a link. `spelled` is its target with the host's root as `/`, and `real` its target now, if under that root.
-   */
+  /** `spelled` is the link's target with the host's root as `/`, and `real` its target now, if under that root. */
   private linkAt(mapped: string): { isTrusted: boolean; spelled: string; real: string | undefined } | undefined {
     const { tree, hostRoot } = this;
     const path = this.pathOfMapped(mapped);

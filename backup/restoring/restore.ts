@@ -32,9 +32,7 @@ export interface RestoreOptions extends BackupContext, TargetOptions {
   onOlderCopy?: (copy: OlderCopy) => void;
 }
 
-/**
- * Returns the selections in which `--delete` applies. An older run that replaces a missed folder has a stale listing.
- */
+/** Returns the selections that `--delete` acts on. An older run that replaces a missed folder has a stale listing. */
 function deletable(selections: Selection[], { run }: RestorePlan): Selection[] {
   return selections.filter(({ levels }) => levels.parts[0].run === run);
 }
@@ -139,9 +137,7 @@ class Restore {
   }
 }
 
-/**
- * Resolves only when all that was chosen is restored and synced. Even if it rejects, all that can be restored has been.
- */
+/** Resolves only when all that was chosen is restored and synced. Even if it rejects, it restores all that it can. */
 export async function runRestore(plan: Plan, chosen: RestorePlan, options: RestoreOptions): Promise<void> {
   const onProblem = (problem: Problem): void => options.onProblem?.(withFlagAdvice(problem));
   const reporter = new Reporter('restore', plan.tape, { ...options, onProblem });

@@ -1,5 +1,4 @@
-// Supplies the tapes for a run of a rotating plan: from the changer if there is one, and else by asking for each by
-// name.
+// Supplies the tapes of a rotating plan: from the changer if there is one, and else by asking for each by name.
 import type { Drive } from '../../archive/drive/drive.js';
 import type { MountedTape } from '../../archive/drive/mounted-tape.js';
 import type { TapeQuestion } from '../../archive/drive/tape-search.js';
@@ -117,10 +116,7 @@ export class TapePool implements TapeSupply {
     if (reason !== undefined) throw wrongVolume(plan.tape, reason);
   }
 
-  /**
-   * Call this before the catalog is changed: a tape that refuses to be emptied keeps its backups, and so must the
-   * catalog.
-   */
+  /** Call this before the catalog is changed: a tape that refuses keeps its backups, and so must the catalog. */
   private async empty(tape: MountedTape, { name, id }: TapeIdentity & { name: string }): Promise<void> {
     try {
       await tape.empty();

@@ -34,7 +34,7 @@ const RULES: Rule[] = [
   { key: 'months', reason: 'monthly', periodOf: (run) => `${dateOf(run).getFullYear()} ${dateOf(run).getMonth()}` },
 ];
 
-/** Only periods that have a run count, so missed nights and a clock that jumps make nothing expire. */
+/** Periods without a run are skipped, so missed nights and a clock that jumps make nothing expire. */
 function* chosenBy(keep: Keep, runs: Run[]): Generator<[Run, reason: string]> {
   // The last runs are those made last. In the calendar, a run from a clock that was behind must take no recent place.
   const byDate = runs.toSorted((a, b) => timeOfRun(a.id) - timeOfRun(b.id));
@@ -51,9 +51,7 @@ function* chosenBy(keep: Keep, runs: Run[]): Generator<[Run, reason: string]> {
   }
 }
 
-/**
- * Another plan may share the catalog, and its runs must not be expired. A plan that was moved is still the same plan.
- */
+/** Another plan may share the catalog, and its runs must not be expired. A moved plan is still the same plan. */
 export function isOfOtherPlan({ planFile }: Run, { file }: Plan): boolean {
   return planFile !== undefined && file !== undefined && existsSync(planFile) && !isSameFile(planFile, file);
 }

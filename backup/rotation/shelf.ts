@@ -129,9 +129,7 @@ export class Shelf {
     return this.withFailedLast(all.flat(), (name) => identities.get(name)!);
   }
 
-  /**
-   * Returns a line for each tape of the pool, on why it cannot be used. `refusals` come from the tapes that were tried.
-   */
+  /** Returns a line for each tape of the pool, on why it cannot be used. `refusals` are for the tapes already tried. */
   explain(listed: ListedTape[] | undefined, refusals: Map<string, string>): string[] {
     const pool = listed?.filter(({ name }) => isInPool(name, this.plan));
     if (pool?.length === 0) return [`the changer has no tape that matches ${this.plan.tapes?.join(', ') ?? '*'}`];
@@ -152,9 +150,7 @@ export class Shelf {
     return refusalToWrite(tape) ?? this.refusalIfDamaged(identityOfListed(tape));
   }
 
-  /**
-   * Sorts tapes with a failed write to the end. The drive may have been the cause, so they are still better than none.
-   */
+  /** Sorts tapes with a failed write to the end. The drive may have been the cause, so they are better than none. */
   private withFailedLast(candidates: Candidate[], identityOf: (name: string) => TapeIdentity): Candidate[] {
     const { badTapes } = this.catalog;
     const rankOf = ({ name }: Candidate): number =>

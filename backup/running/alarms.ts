@@ -9,7 +9,7 @@ import type { Plan } from '../plan/plan.js';
 export interface Outcome {
   /** The exit status. */
   status: number;
-  /** One line, without the plan's name. */
+  /** A single line, without the plan's name. */
   summary: string;
   /** The stored run, or undefined if nothing was stored. */
   run?: Run | undefined;

@@ -25,7 +25,7 @@ type RunEnd = Omit<Outcome, 'milliseconds'>;
 
 const DOES_NOT_COUNT = 'this run does not count as a backup';
 
-/** One run's log. A failure to write it is reported once, and stops nothing: the alarm must still be raised. */
+/** A run's log. A failure to write it is reported once, and stops nothing: the alarm must still be raised. */
 class RunLog {
   readonly path: string;
   private hasFailed = false;

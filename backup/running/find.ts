@@ -27,9 +27,7 @@ interface Matcher {
   texts: string[];
 }
 
-/**
- * A pattern may match from any component of a name, so a bare file name works. A leading slash anchors it at the root.
- */
+/** A pattern may match from any component, so a bare file name works. A leading slash anchors it at the root. */
 function matcherFor(patterns: string[], host: string | undefined): Matcher {
   const tidied = patternsFor(host, patterns).map((pattern) => pattern.replace(/^(\.\/)+/, '').replace(/^\/+$/, '*'));
   // Each pattern is also tried as a literal name, plain and unquoted, since names may contain brackets or backslashes.

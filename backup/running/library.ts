@@ -34,7 +34,7 @@ export interface RestoreOptions extends PlanOptions {
   host?: string | undefined;
   /** Deletes, in the restored folders, what the backup does not have. */
   delete?: boolean | undefined;
-  /** Gives owners the numbers that their names have on this machine. */
+  /** Looks each owner's name up on this machine, in place of using the stored number. */
   ownersByName?: boolean | undefined;
 }
 

@@ -1,5 +1,4 @@
-// Checks a plan's folders before anything is written. Otherwise a run of an unmounted disk would become the latest
-// backup.
+// Checks a plan's folders before anything is written. A run of an unmounted disk would become the latest backup.
 import { lstatSync, opendirSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
 import { excluder } from '../../archive/patterns.js';

@@ -64,10 +64,7 @@ function isCataloguedOn(volume: Volume, identity: TapeIdentity): boolean {
   return isSameTape(volume, identity) && !hasSharedName(volume);
 }
 
-/**
- * Marks the run's volumes on the tape as lost, and returns whether it had any. A tape with another name had only a
- * copy.
- */
+/** Marks the run's volumes on the tape as lost, and returns whether it had any. Another name means a copy. */
 function markLost(run: Run, identity: TapeIdentity, labels: Set<string | undefined>): boolean {
   const goesByLabels = (volume: Volume): boolean =>
     identity.name === identity.nameByContent || isNamedByContent(volume);

@@ -74,10 +74,7 @@ export class RunTapes {
     this.checks = new TapeChecks(drive.address, catalog, chain, options);
   }
 
-  /**
-   * Returns options that write an archive after the run's others. Its volumes are added to `archive` as they are
-   * stored.
-   */
+  /** Returns options that write an archive after the run's others. Each stored volume is added to `archive`. */
   writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
     const archive: TapeArchive = { format: CURRENT_FORMAT, label: labelText(label), volumes: [] };
     let position: TapePosition | undefined;
@@ -155,8 +152,7 @@ export class RunTapes {
   }
 
   /**
-   * Ends an archive with a filemark if another follows: that stores it as surely as a close, and leaves the head in
-   * place.
+   * If another archive follows, a filemark ends this one: that stores it as surely as a close, and keeps the position.
    */
   private placed(tape: MountedTape, { tapeId }: TapePosition): PlacedVolume {
     const { device, status } = tape;
@@ -167,9 +163,7 @@ export class RunTapes {
     return { device, status, tapeId, end };
   }
 
-  /**
-   * Limits the blank tapes that take no data. With a full disk, a hook that makes virtual tapes would be run for ever.
-   */
+  /** Limits the blank tapes that take no data. With a full disk, a hook that makes tapes would run for ever. */
   private noteNothingTaken({ file }: TapePosition): void {
     if (file === 0) this.uselessBlanks++;
     if (this.uselessBlanks < MAX_USELESS_BLANKS) return;
@@ -187,9 +181,7 @@ export class RunTapes {
     return new TapeError(TAPE_FULL, `the tape ${name} is full`);
   }
 
-  /**
-   * Notes the run as interrupted. If it is never committed, a later run then knows that it may overwrite these labels.
-   */
+  /** Notes the run as interrupted. If it is never committed, a later run may then overwrite its labels. */
   private noteTapes(): Promise<void> {
     const { runId: id, used, filled, isAtIndex } = this;
     return this.resources.catalog.dropped.note({
@@ -224,9 +216,7 @@ export class RunTapes {
     );
   }
 
-  /**
-   * Returns the next position on the same tape. The drive is reopened if the last archive was read back or broken off.
-   */
+  /** Returns the next position on the tape. Reopens the drive if the last archive was read back or broken off. */
   private async continueOn(last: TapePosition): Promise<TapePosition> {
     const { drive } = this;
     if (drive.tape) return { ...last, file: last.file + 1 };

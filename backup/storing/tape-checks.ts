@@ -45,10 +45,7 @@ export class TapeChecks {
     if (goesByContent) this.checkUnknownCartridge(identity.nameByContent, followsFullTape);
   }
 
-  /**
-   * Overwriting its first backup renames a cartridge, so one that the catalog does not know may once have had the
-   * chain.
-   */
+  /** Overwriting its first backup renames a cartridge, so an unknown cartridge may once have had the chain. */
   private checkUnknownCartridge(name: string | undefined, followsFullTape: boolean): void {
     const [base] = this.chain;
     if (!base || this.options.newTape || catalogNameOf(name, this.catalog.runs)) return;

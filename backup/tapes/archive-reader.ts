@@ -73,10 +73,7 @@ export class ArchiveReader {
     return new ByteInput({ read });
   }
 
-  /**
-   * Returns a function that reads the rest of the member, and throws unless its checksums are right. Call before any
-   * read.
-   */
+  /** Call this before any data is read. The returned function reads the rest, and throws if a checksum is wrong. */
   private checkOf(place: MemberPlace, member: Member, { headers, data }: TarReader): () => Promise<void> {
     const hash = startMemberHash(kindOfSum(place.sum), member, headers);
     // The member's checksum covers a sparse file, whose holes would take long to sum.
@@ -92,10 +89,7 @@ export class ArchiveReader {
     };
   }
 
-  /**
-   * Calls `take` with the member as its headers describe it. `take` must not rely on any of it until `check` has
-   * passed.
-   */
+  /** Calls `take` with the member's unverified headers and data. `take` must not rely on them until `check` passes. */
   async withMember<T>(
     place: MemberPlace,
     take: (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T,

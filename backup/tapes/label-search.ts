@@ -40,9 +40,7 @@ function containsNearly(bytes: Buffer, label: string): boolean {
   return false;
 }
 
-/**
- * Returns the CRC-32 of the last record of the file that the head is in, or undefined if the drive cannot get there.
- */
+/** Returns the CRC-32 of the current file's last record, or undefined if the drive cannot get there. */
 export async function crcOfLastRecord(tape: MountedTape): Promise<number | undefined> {
   if ((await tape.passFile()) !== 'there') return undefined;
   tape.file = undefined;

@@ -21,10 +21,7 @@ export interface BackupContext extends Omit<DriveOptions, 'waitForDrive'>, Repor
   onFile?: ((name: string) => void) | undefined;
 }
 
-/**
- * Returns the descriptor of the locked file, or undefined if another job of this plan is running or no lock can be
- * made.
- */
+/** Returns the locked descriptor, or undefined if another job of this plan is running or no lock can be made. */
 function lockJob({ catalog }: Plan): number | undefined {
   const fd = ignoring(['ENOENT', 'ENOTDIR', 'EACCES', 'EROFS', 'ENOSPC'], () =>
     openSync(join(catalog, 'job'), 'a', 0o600),

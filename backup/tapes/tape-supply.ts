@@ -58,9 +58,7 @@ export class StackAndBlanks implements TapeSupply {
     throw new TapeError('ERR_NO_TAPE', `${refusal.reason}, and no other was given; ${next}`);
   }
 
-  /**
-   * Loads a tape that may have data: the plan's last, if another user's has taken its place, or the next of the stack.
-   */
+  /** Loads a tape that may have data: the plan's last, if another user's has replaced it, or the next of the stack. */
   private async loadNext(tapes: ListedTape[], refusal: TapeError): Promise<boolean> {
     const last = isForeignTapeError(refusal) ? volumesOfRuns(this.catalog.runs).at(-1)?.tape : undefined;
     const own = tapes.find((tape) => tape.name === last && !obstacleToLoading(tape) && !tape.mailSlot);

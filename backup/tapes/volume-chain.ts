@@ -43,7 +43,7 @@ export class VolumeChain {
     if (this.cursor) this.cursor.options.hasTags = true;
   }
 
-  /** Reads the padding behind the seal, which belongs to the volume's layout. */
+  /** Reads the padding after the seal, which belongs to the volume's layout. */
   async finish(): Promise<void> {
     this.isEnding = true;
     if (this.cursor) this.cursor.stopsAtDamage = true;

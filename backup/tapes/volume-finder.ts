@@ -120,9 +120,7 @@ export class VolumeFinder {
     return obstacle === undefined;
   }
 
-  /**
-   * Decides without moving the tape. A cartridge without a barcode may be any tape, since only its labels identify it.
-   */
+  /** Decides without moving the tape. A cartridge without a barcode may be any tape: only its labels identify it. */
   private async mayBeTapeOf(volume: Volume, { name, id }: MountedTape): Promise<boolean> {
     if (name === undefined || isNamedByContent(volume)) return true;
     if (isSameTape(volume, { name, id: id || undefined })) return true;

@@ -56,7 +56,7 @@ async function stateFrom(tape: MountedTape, start: FileStart, ref: VolumeRef): P
   return (await formatOf(ref.archive).isWholeWithoutLayout(tape, start, ref)) ? 'whole' : 'cut';
 }
 
-/** Looks for the volume as a restore will. `file` is where it was found, or else where it is noted. */
+/** Looks for the volume as a restore will. `file` is where it was found, or else where the catalog has it. */
 export async function stateOfVolume(tape: MountedTape, ref: VolumeRef): Promise<{ state: VolumeState; file: number }> {
   const { file } = ref.volume;
   try {

@@ -9,9 +9,7 @@ import type { Part } from '../records/run.js';
 /** A snapshot has each folder's name, in the order of the walk, followed by the state of each of its files. */
 export type SnapshotLine = string | [child: string, state: string];
 
-/**
- * States are compared for equality, so no clock can hide a change. The device is left out: it may change at any boot.
- */
+/** States are compared for equality, so no clock can hide a change. The device number may change at any boot. */
 export function stateOf({
   ino,
   size,
