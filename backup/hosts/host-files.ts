@@ -6,7 +6,7 @@ import { KIB } from '../../shared/text/sizes.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
 import { quoted } from './host-command.js';
 
-/** What find has printed of one file. A level needs only the `state` of most, so the rest is parsed when it is asked for. */
+/** What find has printed of one file. A level needs only the `state` of most files, so the rest is parsed lazily. */
 export class HostFile {
   constructor(private readonly line: string) {}
 

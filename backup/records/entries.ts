@@ -23,6 +23,7 @@ export type EntryKind = (typeof KIND)[keyof typeof KIND];
 export interface Entry extends Partial<MemberPlace> {
   /** The path without a leading or a trailing slash. The root folder is `.`. */
   name: string;
+  /** The entry's `KIND`. */
   standing: EntryKind;
   size?: number | undefined;
   /** Nanoseconds since 1970. */

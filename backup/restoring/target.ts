@@ -54,7 +54,7 @@ export function hostRootsOf({ selections, only }: RestorePlan, to: string): Map<
   return new Map(
     [...new Set(chosen.map(hostOfSelection))].map((host) => {
       const isHostFolder = host !== undefined && !only;
-      const hostRoot = { host, isEnclosure: isHostFolder, to: isHostFolder ? childOf(to, `${host}:`) : to };
+      const hostRoot = { host, isHostFolder, to: isHostFolder ? childOf(to, `${host}:`) : to };
       return [hostRoot, chosen.filter((selection) => hostOfSelection(selection) === host)];
     }),
   );

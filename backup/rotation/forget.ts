@@ -17,7 +17,7 @@ export interface ForgetScope {
 export interface Forgotten {
   /** The ids of the runs that have left the catalog. */
   dropped: string[];
-  /** The runs that stay, and can be restored only in part. `needs` are the ids of the runs, or the tape, that they lack. */
+  /** The runs that stay, and can be restored only in part. `needs` names the runs, or the tape, that they lack. */
   dependants: { run: string; needs: string[] }[];
   /** Whether a backup is left that can be restored whole. */
   hasWholeBackup: boolean;

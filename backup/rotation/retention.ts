@@ -1,4 +1,4 @@
-// Which runs a plan's `keep` retains, and why. Every other run has expired: it stays restorable until its tape is needed.
+// Which runs a plan's `keep` retains, and why. Any other run has expired, but is restorable until its tape is needed.
 import { existsSync } from 'node:fs';
 import { isSameFile } from '../../shared/system/file-identity.js';
 import type { Catalog } from '../catalog/catalog.js';

@@ -1,4 +1,4 @@
-// Checks the options of the calls that can destroy data, where a slip such as `dryrun` or `delete: 'false'` would do so.
+// Checks the options of the calls in which a slip such as `dryrun` or `delete: 'false'` would destroy data.
 import { z } from 'zod';
 import { TRANSFER_OPTIONS } from '../../client/known-options.js';
 import { usageError } from '../../shared/system/errors.js';
