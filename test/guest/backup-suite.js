@@ -1,6 +1,5 @@
 // Runs in the guest: backups on a cartridge, which has no name of its own, by way of its rewinding device.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
@@ -10,9 +9,9 @@ import { planRestore } from '../../dist/backup/restoring/restore-plan.js';
 import { runRestore } from '../../dist/backup/restoring/restore.js';
 import { tempFolder } from '../support/folders.js';
 import { describeTree, plainTree } from '../support/trees.js';
+import { runChecks, shell } from './checks.js';
 
-export async function backupSuite() {
-  execFileSync('new-tape');
+async function checkChain() {
   const folders = [plainTree(1), plainTree(2)];
   const plan = {
     name: 'real',
@@ -68,10 +67,11 @@ async function checkOneFileAndVerify(plan, context) {
 /** Overwritten from its start, a cartridge has lost its name too. */
 async function checkOverwrittenBase(plan, context) {
   const foreign = 'tar -cf /dev/nst0 package.json';
-  for (const mishap of [`mt-gnu -f /dev/nst0 fsf 1; ${foreign}`, foreign, 'mt-gnu -f /dev/nst0 weof', 'new-tape']) {
-    const script = `mt-gnu -f /dev/nst0 rewind; ${mishap}`;
-    execFileSync('sh', ['-ec', script]);
+  for (const overwrite of [`mt-gnu -f /dev/nst0 fsf 1; ${foreign}`, foreign, 'mt-gnu -f /dev/nst0 weof', 'new-tape']) {
+    shell(`mt-gnu -f /dev/nst0 rewind; ${overwrite}`);
     const { run } = await runBackup(plan, { ...context, level: 1 });
     assert.equal(run.level, 0);
   }
 }
+
+await runChecks({ 'a chain of backups on one cartridge': checkChain });

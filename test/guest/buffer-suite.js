@@ -6,7 +6,7 @@ import { openLocal } from '../../dist/devices/open-local.js';
 import { tempFolder } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 import { describeTree, plainTree } from '../support/trees.js';
-import { runChecks, shell, withDrive } from './checks.js';
+import { newTape, quirk, runChecks, shell, withDrive } from './checks.js';
 
 const MIB = 2 ** 20;
 const DRIVE = '/dev/nst0';
@@ -22,7 +22,7 @@ const server = await startServer({
 const address = `${server.urls.tcp}${DRIVE}`;
 const rewind = () => shell(`mt-st -f ${DRIVE} rewind`);
 
-/** Gives what the server has said meanwhile. */
+/** Returns the server's notices and buffer figures. */
 async function store(bytes) {
   const said = { notices: [] };
   const stream = createWriteStream(address, {
@@ -66,7 +66,7 @@ async function spansTapesExactly() {
     load(volume);
     return address;
   };
-  shell(`new-tape ${8 * MIB}`);
+  newTape({ capacity: 8 * MIB });
   load(1);
   const { volumes } = await createArchive(address, ['.'], { nextVolume, blockingFactor: 128, cwd: source });
   load(1);
@@ -76,15 +76,16 @@ async function spansTapesExactly() {
 }
 
 async function passesByWithoutEstimate() {
-  shell('quirk no-memory; quirk no-logs');
+  quirk('no-memory');
+  quirk('no-logs');
   const bytes = seeded(3).bytes(MIB);
-  const { peakFill, notices } = await store(bytes).finally(() => shell('quirk no-memory 0; quirk no-logs 0'));
+  const { peakFill, notices } = await store(bytes);
   assert.equal(peakFill, 0);
   assert.match(notices.join(), /^writing without the drive buffer; the room left on the tape is not known[^;]*$/);
   assert.ok(bytes.equals(await readBack()));
 }
 
-/** Gives, for each batch that was stored, how many had been handed out by then. */
+/** Returns, for each batch that was stored, how many had been handed out by then. */
 async function writeBatches(batches, { reserved }) {
   const drive = await openLocal(DRIVE, { access: 'write' });
   let handedOut = 0;
@@ -115,29 +116,26 @@ async function keepsNextBatchOnItsWay() {
 }
 
 async function writesNothingBehindRefusal() {
-  shell(`new-tape ${6 * 4096}`);
+  newTape({ capacity: 6 * 4096 });
   const { refusal, written } = await writeBatches(sixBatches, { reserved: 0 });
   assert.equal(refusal.code, 'ENOSPC');
   assert.ok(written.equals(allOfThem.subarray(0, 5 * 4096)));
 }
 
 async function keepsOrderThroughWarning() {
-  shell(`new-tape ${6 * 4096}`);
+  newTape({ capacity: 6 * 4096 });
   const { refusal, written } = await writeBatches(sixBatches, { reserved: MIB });
   assert.equal(refusal, undefined);
   assert.ok(written.equals(allOfThem));
 }
 
-await runChecks(
-  {
-    'a stream goes through the buffer and comes back': roundTrip,
-    'what was read ahead is given back': givesBackWhatWasReadAhead,
-    'an archive spans two cartridges exactly': spansTapesExactly,
-    'a drive that gives no estimate is written directly, with a notice': passesByWithoutEstimate,
-    'the next batch is on its way while one is written': keepsNextBatchOnItsWay,
-    'a batch on its way is not written behind a refused record': writesNothingBehindRefusal,
-    'promised batches go through the early warning in order': keepsOrderThroughWarning,
-  },
-  () => shell('new-tape'),
-);
+await runChecks({
+  'a stream goes through the buffer and comes back': roundTrip,
+  'what was read ahead is given back': givesBackWhatWasReadAhead,
+  'an archive spans two cartridges exactly': spansTapesExactly,
+  'a drive that gives no estimate is written directly, with a notice': passesByWithoutEstimate,
+  'the next batch is on its way while one is written': keepsNextBatchOnItsWay,
+  'a batch on its way is not written behind a refused record': writesNothingBehindRefusal,
+  'promised batches go through the early warning in order': keepsOrderThroughWarning,
+});
 await server.close();

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { verifyBackups } from '../../dist/backup/checking/verify.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { tempFolder } from '../support/folders.js';
-import { runChecks, shell, withDrive } from './checks.js';
+import { newTape, quirk, runChecks, shell, withDrive } from './checks.js';
 
 const DRIVE = '/dev/nst0';
 const QUIET = { changeTape: async () => false };
@@ -66,72 +66,69 @@ const OVER_PLAIN_FILES = [
   [[['seek', 82]], [80, 2]],
 ];
 
-await runChecks(
-  {
-    async 'a record or a filemark over a backup is refused, and the head stays'() {
-      const verify = await backUp();
-      for (const moves of OVER_A_BACKUP) {
-        await writing(async (drive) => {
-          await move(drive, moves);
-          const block = await drive.tell();
-          await assert.rejects(drive.write(NEW), REFUSED);
-          await assert.rejects(drive.operate('weof'), REFUSED);
-          assert.equal(await drive.tell(), block, String(moves));
-        });
-      }
-      await verify();
-    },
-
-    async 'a backup is guarded on a drive whose driver has lost count of the files'() {
-      shell('quirk no-residue 2');
-      const verify = await backUp();
+await runChecks({
+  async 'a record or a filemark over a backup is refused, and the head stays'() {
+    const verify = await backUp();
+    for (const moves of OVER_A_BACKUP) {
       await writing(async (drive) => {
-        await move(drive, [['eod'], ['bsf', 2]]);
-        assert.equal((await drive.status()).fileNumber, -1);
+        await move(drive, moves);
+        const block = await drive.tell();
         await assert.rejects(drive.write(NEW), REFUSED);
+        await assert.rejects(drive.operate('weof'), REFUSED);
+        assert.equal(await drive.tell(), block, String(moves));
       });
-      await verify();
-    },
-
-    async 'a backup whose first record cannot be read is guarded'() {
-      const verify = await backUp();
-      shell('quirk bad-item 5');
-      await writing(async (drive) => {
-        await drive.operate('rewind');
-        await assert.rejects(drive.write(NEW), { code: 'EACCES', message: /damaged file, which may be a backup/ });
-      });
-      shell('quirk bad-item 0');
-      await verify();
-    },
-
-    async 'a file can be replaced on a tape that is written up to its early warning'() {
-      shell('new-tape 8192 4096');
-      writeFile(2);
-      await writing(async (drive) => {
-        while (!(await drive.status()).flags.includes('EOT')) await drive.write(NEW);
-        await move(drive, [['rewind'], ['fsf', 1]]);
-        await drive.write(NEW);
-      });
-      assert.deepEqual(await fileSizes(), [2, 1]);
-    },
-
-    async 'a write behind a backup, or after an erase, goes through'() {
-      const verify = await backUp();
-      await writing((drive) => drive.operate('eod').then(() => drive.write(NEW)));
-      await verify();
-      await writing((drive) => move(drive, [['rewind'], ['erase', 0]]).then(() => drive.write(NEW)));
-      assert.deepEqual(await fileSizes(), [1]);
-    },
-
-    async 'a write over plain files lands where the head stood'() {
-      for (const [moves, sizes] of OVER_PLAIN_FILES) {
-        shell('new-tape');
-        writeFile(80);
-        writeFile(3);
-        await writing((drive) => move(drive, moves).then(() => drive.write(NEW)));
-        assert.deepEqual(await fileSizes(), sizes, String(moves));
-      }
-    },
+    }
+    await verify();
   },
-  () => shell('quirk no-residue 0; quirk bad-item 0; new-tape'),
-);
+
+  async 'a backup is guarded on a drive whose driver has lost count of the files'() {
+    quirk('no-residue', 2);
+    const verify = await backUp();
+    await writing(async (drive) => {
+      await move(drive, [['eod'], ['bsf', 2]]);
+      assert.equal((await drive.status()).fileNumber, -1);
+      await assert.rejects(drive.write(NEW), REFUSED);
+    });
+    await verify();
+  },
+
+  async 'a backup whose first record cannot be read is guarded'() {
+    const verify = await backUp();
+    quirk('bad-item', 5);
+    await writing(async (drive) => {
+      await drive.operate('rewind');
+      await assert.rejects(drive.write(NEW), { code: 'EACCES', message: /damaged file, which may be a backup/ });
+    });
+    quirk('bad-item', 0);
+    await verify();
+  },
+
+  async 'a file can be replaced on a tape that is written up to its early warning'() {
+    newTape({ capacity: 8192, reserve: 4096 });
+    writeFile(2);
+    await writing(async (drive) => {
+      while (!(await drive.status()).flags.includes('EOT')) await drive.write(NEW);
+      await move(drive, [['rewind'], ['fsf', 1]]);
+      await drive.write(NEW);
+    });
+    assert.deepEqual(await fileSizes(), [2, 1]);
+  },
+
+  async 'a write behind a backup, or after an erase, goes through'() {
+    const verify = await backUp();
+    await writing((drive) => drive.operate('eod').then(() => drive.write(NEW)));
+    await verify();
+    await writing((drive) => move(drive, [['rewind'], ['erase', 0]]).then(() => drive.write(NEW)));
+    assert.deepEqual(await fileSizes(), [1]);
+  },
+
+  async 'a write over plain files lands where the head stood'() {
+    for (const [moves, sizes] of OVER_PLAIN_FILES) {
+      newTape();
+      writeFile(80);
+      writeFile(3);
+      await writing((drive) => move(drive, moves).then(() => drive.write(NEW)));
+      assert.deepEqual(await fileSizes(), sizes, String(moves));
+    }
+  },
+});

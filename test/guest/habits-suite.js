@@ -4,7 +4,6 @@ import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { createArchive, listArchive } from 'tapewire';
-import { startServer } from 'tapewire/server';
 import { mapTape } from '../support/devices.js';
 import { verifyBackups } from '../../dist/backup/checking/verify.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
@@ -12,14 +11,14 @@ import { checkAddress } from '../../dist/client/check/check.js';
 import { isEndOfData } from '../../dist/client/end-of-data.js';
 import { tempFolder } from '../support/folders.js';
 import { until } from '../support/rough-link/session-wire.js';
-import { runChecks, shell, withDrive } from './checks.js';
+import { quirk, runChecks, shell, withDrive } from './checks.js';
 
 const DRIVE = '/dev/nst0';
 const STOCK = { sshCommand: 'test/tools/local-shell', rmtCommand: 'rmt-tar' };
-const HABITS =
-  'logical-blocks no-residue cleaning alert no-alert-bits no-memory no-logs bad-item short-spacing density';
 const QUIET = { changeTape: async () => false };
 
+/** The server is loaded only on demand, as the runs without root's powers have no use for it. */
+const startServer = async (options) => (await import('tapewire/server')).startServer(options);
 const reading = (action, options) => withDrive(DRIVE, { access: 'read', ...options }, action);
 const healthNow = (options) => reading((drive) => drive.health(), options);
 const flagsOf = ({ alerts }) => alerts.map(({ flag }) => flag);
@@ -49,7 +48,7 @@ async function report(address, options) {
 async function tellsAndSeeks() {
   writeFile(3);
   writeFile(4);
-  shell('quirk logical-blocks');
+  quirk('logical-blocks');
   await reading(async (drive) => {
     assert.equal(await drive.tell(), 9);
     for (const block of [6, 0, 3, 4, 9]) {
@@ -64,16 +63,17 @@ async function passesStuckRecord() {
   const plan = smallPlan();
   for (const name of ['b', 'c', 'd']) writeFileSync(join(plan.folders[0], name), Buffer.alloc(300_000, name));
   await runBackup(plan, { ...QUIET, level: 0 });
-  shell('quirk logical-blocks; quirk bad-item 3');
-  const hurt = [];
-  const onFault = ({ name }) => hurt.push(basename(name));
+  quirk('logical-blocks');
+  quirk('bad-item', 3);
+  const damaged = [];
+  const onFault = ({ name }) => damaged.push(basename(name));
   await verifyBackups(plan, { all: true }, { ...QUIET, onFault });
-  assert.deepEqual(hurt, ['b']);
+  assert.deepEqual(damaged, ['b']);
 }
 
 async function mapsInFewCommands(address = DRIVE, options = {}) {
   writeFile(500);
-  shell('quirk logical-blocks');
+  quirk('logical-blocks');
   const before = commandsSent();
   const [{ records }] = await withDrive(address, options, mapTape);
   assert.equal(records, 500);
@@ -86,7 +86,7 @@ const AS_ROOT = {
   'a map through GNU rmt takes few commands': () => mapsInFewCommands(`h:${DRIVE}`, STOCK),
 
   async 'a count beyond 24 bits moves the whole way, here and through a stock server'() {
-    shell('quirk long-file 3000000000');
+    quirk('long-file', 3_000_000_000);
     for (const [address, options] of [
       [DRIVE, {}],
       [`h:${DRIVE}`, STOCK],
@@ -102,14 +102,14 @@ const AS_ROOT = {
   },
 
   async 'a map puts the head back behind three billion records, and a seek gets there'() {
-    shell('quirk long-file 3000000000');
+    quirk('long-file', 3_000_000_000);
     shell(`tapewire mt -f h:${DRIVE} --rsh-command test/tools/local-shell seek 2999999999`);
     assert.match(shell(`tapewire tape map ${DRIVE}`), /^0 +3000000000 /m);
     assert.equal(trueBlock(), 2_999_999_999);
   },
 
   async 'a file number that cannot be true is unknown, and backups count for themselves'() {
-    shell('quirk no-residue 2');
+    quirk('no-residue', 2);
     const plan = smallPlan();
     const files = [];
     for (const level of [0, 1]) {
@@ -126,27 +126,27 @@ const AS_ROOT = {
     const notices = [];
     const onNotice = (text) => {
       notices.push(text);
-      shell('quirk not-ready 0');
+      quirk('not-ready', 0);
     };
-    shell('quirk not-ready 600');
+    quirk('not-ready', 600);
     await withDrive(server.urls.tcp + DRIVE, { access: 'write', onNotice }, (drive) => drive.write(Buffer.from('a')));
     await server.close();
     assert.match(notices.join(), /not ready yet/);
   },
 
   async 'that wait can be cancelled'() {
-    shell('quirk not-ready 600');
+    quirk('not-ready', 600);
     const stop = new AbortController();
     await assert.rejects(healthNow({ signal: stop.signal, onNotice: () => stop.abort() }), { code: 'ABORT_ERR' });
     await assert.rejects(
       reading((drive) => drive.operate('rewind'), { nonBlocking: true }),
       { message: /not ready/ },
     );
-    shell('quirk not-ready 0');
+    quirk('not-ready', 0);
   },
 
   async 'a cleaning cartridge is named at once'() {
-    shell('quirk cleaning');
+    quirk('cleaning');
     await assert.rejects(healthNow(), { code: 'EMEDIUMTYPE', message: /cleaning cartridge/ });
   },
 
@@ -167,7 +167,7 @@ const AS_ROOT = {
 
   async 'a tape whose first record cannot be read is not blank'() {
     writeFile(2);
-    shell('quirk bad-item 1');
+    quirk('bad-item', 1);
     assert.equal((await reading(mapTape))[0].fault, 'unreadable');
     await assert.rejects(runBackup(smallPlan(), { ...QUIET, level: 0 }), { message: /cannot be read/ });
   },
@@ -202,7 +202,7 @@ const AS_ROOT = {
   async 'a new cartridge that only our own question has learnt of takes no write and no filemark'() {
     await withDrive(DRIVE, { access: 'write' }, async (drive) => {
       await drive.write(Buffer.from('a'));
-      shell('quirk cartridge 7');
+      quirk('cartridge', 7);
       await drive.health();
       await assert.rejects(drive.write(Buffer.from('b')), { code: 'ESTALE' });
       await assert.rejects(drive.close(), { code: 'ESTALE' });
@@ -212,7 +212,8 @@ const AS_ROOT = {
 
   async 'sg_logs and sg_read_attr read in the model what we read'() {
     writeFile(500);
-    shell('quirk alert 21; quirk alert 7');
+    quirk('alert', 21);
+    quirk('alert', 7);
     const health = await healthNow();
     const said = shell('for page in 2 3 0x31; do sg_logs -p $page /dev/sg0; done; sg_read_attr /dev/sg0');
     const number = (pattern) => Number(pattern.exec(said)?.[1]);
@@ -233,17 +234,19 @@ const AS_ROOT = {
 
   async 'alerts that the drive clears as they are read reach the next reader too'() {
     const options = { dataFolder: tempFolder() };
-    shell('quirk no-alert-bits; quirk alert 20; quirk alert 4');
+    quirk('no-alert-bits');
+    quirk('alert', 20);
+    quirk('alert', 4);
     assert.deepEqual(flagsOf(await healthNow(options)), [4, 20]);
     assert.deepEqual(flagsOf(await healthNow(options)), [4, 20]);
-    shell('quirk cartridge 8');
+    quirk('cartridge', 8);
     assert.deepEqual(flagsOf(await healthNow(options)), [20]);
   },
 
   async 'a drive that offers less, or nothing, still works'() {
-    shell('quirk no-memory');
+    quirk('no-memory');
     assert.equal((await healthNow()).roomLeft, 64 << 20);
-    shell('quirk no-logs');
+    quirk('no-logs');
     assert.deepEqual(await healthNow(), { drive: 'VIRTUAL SSC TAPE 0001', driveSerial: 'DRIVE00001' });
     await runBackup(smallPlan(), { ...QUIET, level: 0 });
   },
@@ -251,17 +254,17 @@ const AS_ROOT = {
   async 'a backup logs the health, and warns of alerts, also after a failure'() {
     const said = [];
     const context = { ...QUIET, level: 0, onNotice: (text) => said.push(text), onLog: (text) => said.push(text) };
-    shell('quirk alert 20');
+    quirk('alert', 20);
     await runBackup(smallPlan(), context);
     assert.match(said.join('\n'), /cartridge: serial MODEL00000.*room left.*\nwarning: clean the drive now/);
-    shell(`quirk bad-item ${trueBlock() + 1}`);
+    quirk('bad-item', trueBlock() + 1);
     await assert.rejects(runBackup(smallPlan(), context), { code: 'EIO' });
     assert.match(said.join('\n'), /warning: writing has failed/);
   },
 
   async 'the status and the metrics show the health, and move no tape'() {
     writeFile(2);
-    shell('quirk alert 20');
+    quirk('alert', 20);
     const devices = ['/dev/st0', DRIVE];
     const server = await startServer({ data: tempFolder(), http: '127.0.0.1:0', auth: false, devices });
     const get = (path) => fetch(server.urls.ws.replace('ws', 'http') + path);
@@ -288,7 +291,7 @@ const AS_ROOT = {
   },
 
   async 'the acceptance test fails on a drive that spaces wrongly'() {
-    shell('quirk short-spacing');
+    quirk('short-spacing');
     assert.match(await report(DRIVE, { write: true }), /\nfilemarks: .*ok\nspacing: FAILED.*\nERR_VERIFY$/s);
   },
 };
@@ -302,7 +305,7 @@ const WITH_SG = {
 
 const WITHOUT_SG = {
   async 'tell, seek and the health name the cure'() {
-    shell('quirk logical-blocks');
+    quirk('logical-blocks');
     const cure = { code: 'EIO', message: /mt-st -f \/dev\/nst0 stsetoptions scsi2logical.*\/dev\/sg0/ };
     await reading(async (drive) => {
       await assert.rejects(drive.tell(), cure);
@@ -313,7 +316,8 @@ const WITHOUT_SG = {
   'without tell too, a record that the drive will not pass costs one file': passesStuckRecord,
   'a map without tell takes few commands': mapsInFewCommands,
   async 'a map without tell does not count a long file, and puts the head back'() {
-    shell('quirk long-file 17000000; quirk logical-blocks');
+    quirk('long-file', 17_000_000);
+    quirk('logical-blocks');
     await reading(async (drive) => {
       await drive.operate('fsfm');
       assert.equal((await mapTape(drive))[0].records, null);
@@ -325,4 +329,4 @@ const WITHOUT_SG = {
 };
 
 const checks = { root: AS_ROOT, sg: WITH_SG, nothing: WITHOUT_SG }[process.argv[2]];
-await runChecks(checks, () => shell(`for habit in ${HABITS}; do quirk $habit 0; done; new-tape`));
+await runChecks(checks);

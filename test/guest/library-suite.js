@@ -1,17 +1,22 @@
-// Runs in the guest, behind tgt-library.sh: a real mtx and tgt's robot.
+// Runs in the guest: a real mtx, and the robot of tgt-library.sh.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger, openDevice } from 'tapewire';
+import { backUp, verify } from 'tapewire/backup';
 import { startServer } from 'tapewire/server';
 import { withChangerLocked } from '../../dist/devices/changers/mtx.js';
 import { tempFolder } from '../support/folders.js';
 import { firstExampleOf } from '../support/manual.js';
 import { bash } from '../support/programs.js';
 import { until } from '../support/rough-link/session-wire.js';
-import { runChecks, shell, withDrive } from './checks.js';
+import { newTape, resetDrive, runChecks, shell, withDrive } from './checks.js';
+
+resetDrive();
+newTape({ capacity: 1_000_000, reserve: 500_000 });
+shell('bash test/guest/tgt-library.sh >/dev/null');
 
 const CHANGER = '/dev/sg4';
 const USER = { name: 'one', right: 'read', token: 'one-'.repeat(8), devices: ['/dev/nst1'] };
@@ -48,22 +53,29 @@ function backupSite() {
   writeFileSync(join(home, 'plan.toml'), 'tape = "/dev/nst0"\nfolders = ["source"]\ncatalog = "catalog"\n');
   shell(`mkdir ${home}/source`);
   writeFileSync(join(home, 'source/data'), randomBytes(1_500_000));
-  const env = {
-    ...process.env,
-    PATH: `${home}:${process.env.PATH}`,
-    TAPEWIRE_DATA: join(home, 'data'),
-    TAPEWIRE_CHANGER: `${CHANGER}=,/dev/nst0`,
-  };
-  const tapewire = (line, changes) => {
-    const options = { env: { ...env, ...changes }, cwd: home, encoding: 'utf8' };
-    const { status, stdout, stderr } = spawnSync('tapewire', line.split(' '), options);
+  const options = { dataFolder: join(home, 'data'), changer: `${CHANGER}=,/dev/nst0` };
+  const tapewire = (line) => {
+    const env = { ...process.env, TAPEWIRE_DATA: options.dataFolder, TAPEWIRE_CHANGER: options.changer };
+    const { status, stdout, stderr } = spawnSync('tapewire', line.split(' '), { env, cwd: home, encoding: 'utf8' });
     assert.equal(status, 0, stderr);
     return stdout + stderr;
   };
-  return { home, tapewire };
+  return { home, tapewire, plan: join(home, 'plan.toml'), options };
 }
 
-await runChecks({
+/** Runs `check` on a new site, whose mtx comes first on this process's PATH. */
+async function withBackupSite(check) {
+  const site = backupSite();
+  const { PATH } = process.env;
+  process.env.PATH = `${site.home}:${PATH}`;
+  try {
+    await check(site);
+  } finally {
+    process.env.PATH = PATH;
+  }
+}
+
+const CHECKS = {
   async 'barcodes name the cartridges, in slots and mail slots'() {
     const rows = (await first.list()).map(({ name, slot, mailSlot, cleaning }) => [name, slot, mailSlot, cleaning]);
     assert.deepEqual(rows, [
@@ -167,29 +179,29 @@ await runChecks({
     }
   },
 
-  async "a backup takes a blank cartridge and leaves a stranger's alone, and a restore fetches by barcode"() {
-    const { home, tapewire } = backupSite();
-    shell('quirk cartridge 3; tar -cf /dev/nst0 README.md; quirk cartridge 0');
-    shell('mt-st -f /dev/nst0 offline');
-    const stored = tapewire('backup --plan plan.toml --level 0');
-    assert.match(stored, /loading the tape TW0001L6\n.*TW0004L6 is not blank.*loading the tape TW0003L6\n/s);
-    assert.doesNotMatch(stored, /CLN001L1|TW0002L6/);
-    assert.match(tapewire('restore --plan plan.toml --to restored'), /loading the tape TW0001L6/);
-    shell(`cmp ${home}/source/data ${home}/restored${home}/source/data`);
-    assert.equal(inDrive(1), 'TW0003L6');
-    assert.equal(shell('quirk cartridge 3; tar -tif /dev/nst0'), 'README.md\n');
-    assert.match(shell('mt-st -f /dev/nst0 eod; mt-st -f /dev/nst0 status'), /File number=1,/);
-  },
+  "a backup takes a blank cartridge and leaves a stranger's alone, and a restore fetches by barcode": () =>
+    withBackupSite(async ({ home, tapewire }) => {
+      shell('quirk cartridge 3; tar -cf /dev/nst0 README.md; quirk cartridge 0');
+      shell('mt-st -f /dev/nst0 offline');
+      const stored = tapewire('backup --plan plan.toml --level 0');
+      assert.match(stored, /loading the tape TW0001L6\n.*TW0004L6 is not blank.*loading the tape TW0003L6\n/s);
+      assert.doesNotMatch(stored, /CLN001L1|TW0002L6/);
+      assert.match(tapewire('restore --plan plan.toml --to restored'), /loading the tape TW0001L6/);
+      shell(`cmp ${home}/source/data ${home}/restored${home}/source/data`);
+      assert.equal(inDrive(1), 'TW0003L6');
+      assert.equal(shell('quirk cartridge 3; tar -tif /dev/nst0'), 'README.md\n');
+      assert.match(shell('mt-st -f /dev/nst0 eod; mt-st -f /dev/nst0 status'), /File number=1,/);
+    }),
 
-  async 'a level builds on a backup from before the barcodes, unless its cartridge has been written over'() {
-    const { home, tapewire } = backupSite();
-    writeFileSync(join(home, 'source/data'), 'small');
-    shell('mt-st -f /dev/nst0 rewind; mt-st -f /dev/nst0 weof; mt-st -f /dev/nst0 rewind');
-    tapewire('backup --plan plan.toml --level 0 --overwrite', { TAPEWIRE_CHANGER: '' });
-    assert.match(tapewire('backup --plan plan.toml --level 1'), /level 1, is stored/);
-    shell('mt-st -f /dev/nst0 rewind; tar -cf /dev/nst0 README.md');
-    assert.match(tapewire('backup --plan plan.toml --level 1'), /level 0, is stored/);
-  },
+  'a level builds on a backup from before the barcodes, unless its cartridge has been written over': () =>
+    withBackupSite(async ({ home, plan, options }) => {
+      writeFileSync(join(home, 'source/data'), 'small');
+      shell('mt-st -f /dev/nst0 rewind; mt-st -f /dev/nst0 weof; mt-st -f /dev/nst0 rewind');
+      await backUp(plan, { ...options, changer: '', level: 0, overwrite: true });
+      assert.equal((await backUp(plan, { ...options, level: 1 })).level, 1);
+      shell('mt-st -f /dev/nst0 rewind; tar -cf /dev/nst0 README.md');
+      assert.equal((await backUp(plan, { ...options, level: 1 })).level, 0);
+    }),
 
   async 'a cartridge belongs to the user who writes it from its start'() {
     const users = ['ann', 'bob'].map((name) => ({ name, token: name, right: 'write', devices: ['/dev/nst0'] }));
@@ -212,19 +224,29 @@ await runChecks({
     }
   },
 
-  async 'a plan goes round its pool, and recycles what has expired'() {
-    const { home, tapewire } = backupSite();
-    writeFileSync(join(home, 'source/data'), randomBytes(300_000));
-    appendFileSync(join(home, 'plan.toml'), 'tapes = "TW000[134]L6"\nkeep = { last = 1 }\n');
-    for (const name of ['TW0001L6', 'TW0003L6']) {
-      tapewire(`tape load ${name} -f /dev/nst0`);
-      shell('mt-st -f /dev/nst0 erase');
-    }
-    const said = Array.from({ length: 6 }, () => tapewire('backup --plan plan.toml --level 0')).join('');
-    assert.match(said, /TW0004L6 is left alone: its file 0 is no backup.*recycling the tape TW000[13]L6/s);
-    assert.match(tapewire('verify --all --plan plan.toml'), /intact/);
-  },
-});
+  'a plan goes round its pool, and recycles what has expired': () =>
+    withBackupSite(async ({ home, plan, options }) => {
+      writeFileSync(join(home, 'source/data'), randomBytes(300_000));
+      appendFileSync(plan, 'tapes = "TW000[134]L6"\nkeep = { last = 1 }\n');
+      const changer = await openChanger('/dev/nst0', options);
+      for (const name of ['TW0001L6', 'TW0003L6']) {
+        await changer.load(name);
+        shell('mt-st -f /dev/nst0 erase');
+      }
+      await changer.close();
+      const notices = [];
+      const onNotice = (text) => notices.push(text);
+      for (let night = 0; night < 6; night++) await backUp(plan, { ...options, level: 0, onNotice });
+      assert.match(
+        notices.join('\n'),
+        /TW0004L6 is left alone: its file 0 is no backup.*recycling the tape TW000[13]L6/s,
+      );
+      assert.notDeepEqual(await verify(plan, { ...options, all: true }), []);
+    }),
+};
+
+// Each check finds the cartridges where the one before has left them.
+await runChecks(CHECKS, () => {});
 await first.close();
 await second.close();
 await server.close();

@@ -49,12 +49,9 @@ async function holdEndsForItsOwnUser() {
   assert.ok(logged.includes('given up'));
 }
 
-await runChecks(
-  {
-    'a stream is written and read across breaks, with one filemark': roundTripWithBreaks,
-    'a held drive is busy for others, and free for a writer of its own user': holdEndsForItsOwnUser,
-  },
-  () => shell('new-tape'),
-);
+await runChecks({
+  'a stream is written and read across breaks, with one filemark': roundTripWithBreaks,
+  'a held drive is busy for others, and free for a writer of its own user': holdEndsForItsOwnUser,
+});
 relay.close();
 await server.close();

@@ -5,6 +5,13 @@ mkdir -p /run/tgtd /run/lock/iscsi "$TMPDIR/library"
 cd "$TMPDIR/library"
 tgtd -f --iscsi portal=127.0.0.1:3260 >tgtd.log 2>&1 &
 
+wait_for() {
+  local deadline=$((SECONDS + 120))
+  until "$@" 2>/dev/null; do
+    ((SECONDS < deadline)) || { echo "tgt-library: gave up on $*" >&2; cat tgtd.log >&2; exit 1; }
+    sleep 0.2
+  done
+}
 admin() { tgtadm --lld iscsi "$@"; }
 set_on() { admin --mode logicalunit --op update --tid 1 --lun "$1" --params "$2"; }
 # add_cartridge ELEMENT-TYPE ADDRESS BARCODE
@@ -13,7 +20,7 @@ add_cartridge() {
   set_on 3 "element_type=$1,address=$2,barcode=$3,sides=1"
 }
 
-until admin --mode target --op show 2>/dev/null; do sleep 0.2; done
+wait_for admin --mode target --op show
 admin --mode target --op new --tid 1 -T iqn.2026-01.test:library
 for lun in 1 2; do
   admin --mode logicalunit --op new --tid 1 --lun $lun --device-type tape
@@ -35,4 +42,4 @@ add_cartridge 2 1027 TW0003L6
 add_cartridge 3 16 TW0004L6
 admin --mode target --op bind --tid 1 -I 127.0.0.1
 iscsistart -i iqn.2026-01.test:guest -t iqn.2026-01.test:library -g 1 -a 127.0.0.1
-until [ -e /dev/sg4 ] && [ -e /dev/nst2 ]; do sleep 0.2; done
+wait_for test -e /dev/sg4 -a -e /dev/nst2

@@ -1,8 +1,10 @@
+// One guest with the real st driver, for all the tests of a file. It sees this machine's files read-only.
 import { join } from 'node:path';
 import { missing, testUnless } from './needs.js';
-import { PATH_WITH_OUR_PROGRAMS, ROOT, succeed } from './programs.js';
+import { oncePerFile } from './once-per-file.js';
+import { PATH_WITH_OUR_PROGRAMS, ROOT, start } from './programs.js';
 
-/** `test`, where the guest with the real st driver can boot. */
+/** `test`, where the guest can boot. */
 export const guestTest = (...programs) =>
   testUnless(
     process.arch === 'x64'
@@ -11,22 +13,30 @@ export const guestTest = (...programs) =>
   );
 
 /** Compiling is a quarter of a command's time under emulation. */
-const KEEP_COMPILED = 'export NODE_COMPILE_CACHE=$TMPDIR/compiled';
+const RUNNER = 'NODE_COMPILE_CACHE=$TMPDIR/compiled node test/guest/runner.js';
 
-/** Runs a bash script in the guest, with our programs on its PATH. It sees this machine's files read-only. */
-export function inGuest(script, { flags = [], input } = {}) {
-  const parameters = [
-    ...flags,
-    ...(input ? ['--stdin'] : []),
-    'bash',
-    '-euo',
-    'pipefail',
-    '-c',
-    `${KEEP_COMPILED}\n${script}`,
-  ];
-  return succeed(join(ROOT, 'test/tools/st-guest'), parameters, {
-    cwd: ROOT,
-    input,
-    env: { PATH: PATH_WITH_OUR_PROGRAMS },
+const bootedGuest = oncePerFile((t) => {
+  const options = { cwd: ROOT, input: null, env: { PATH: PATH_WITH_OUR_PROGRAMS } };
+  const guest = start(join(ROOT, 'test/tools/st-guest'), ['--stdin', RUNNER], options);
+  t.teardown(() => {
+    guest.child.kill();
+    return guest.done;
   });
+  return guest;
+});
+
+let commands = 0;
+
+/**
+ * Runs a suite of test/guest/, or a program, in the guest, and asserts that it ends with status 0. Otherwise the
+ * message has each failed check.
+ */
+export async function assertPassesInGuest(t, ...words) {
+  const guest = bootedGuest();
+  commands++;
+  guest.child.stdin.write(`${JSON.stringify(words)}\n`);
+  const report = new RegExp(`^command ${commands} begins\n(.*)^command ${commands} ends with status (\\w+)\n`, 'ms');
+  const [, output, status] = await guest.waitFor(report);
+  t.is(status, '0', output.replaceAll(/^passed: .*\n/gm, ''));
+  t.regex(output, /^passed: /m, 'no check has run');
 }

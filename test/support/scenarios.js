@@ -1,4 +1,4 @@
-// Plays the steps of test/data/st-cases.json over the wire, and gives the answers in the form of their `expect`.
+// Plays the steps of test/data/st-cases.json over the wire, and returns the answers in the form of their `expect`.
 import { constants } from 'node:os';
 import { rawTcp } from './wire.js';
 
@@ -12,13 +12,13 @@ const FLAG_BITS = { BOT: 30, EOF: 31, EOD: 27, EOT: 29, WR_PROT: 26, ONLINE: 24,
 const ERRNOS = { ...constants.errno, ENOMEDIUM: 123 };
 
 function describeData(data) {
+  if (data.length === 0) return { ok: 0 };
+  if (data.equals(Buffer.alloc(data.length, data[0]))) return { ok: data.length, fill: data[0] };
   const runs = [];
   for (const fill of data) {
     if (runs.at(-1)?.fill === fill) runs.at(-1).size++;
     else runs.push({ fill, size: 1 });
   }
-  if (runs.length === 0) return { ok: 0 };
-  if (runs.length === 1) return { ok: data.length, fill: runs[0].fill };
   return { ok: data.length, runs };
 }
 
@@ -27,7 +27,7 @@ function describeStatus(data) {
   return { ok: 0, fileno: data.readInt32LE(40), blkno: data.readInt32LE(44), blockSize: data.readUIntLE(16, 3), flags };
 }
 
-/** `devices` gives the names of `rewind` and `norewind`. */
+/** `devices` has the names of `rewind` and `norewind`. */
 export function stepPlayer(port, devices) {
   const client = rawTcp(port);
   let open = false;

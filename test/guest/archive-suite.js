@@ -1,10 +1,8 @@
 // Runs in the guest: the suite of archive operations on the real driver, directly and behind both stock servers.
-import { execFileSync } from 'node:child_process';
-import { backupSuite } from './backup-suite.js';
 import { ARCHIVE_CHECKS } from '../support/archive-suite.js';
+import { resetDrive, runChecks } from './checks.js';
 
 for (const rmtCommand of [undefined, 'rmt-tar', 'rmt-dump']) {
-  execFileSync('new-tape');
   const host = rmtCommand ? 'host:' : '';
   const place = {
     address: `${host}/dev/st0`,
@@ -12,8 +10,11 @@ for (const rmtCommand of [undefined, 'rmt-tar', 'rmt-dump']) {
     isTape: true,
     noRewind: `${host}/dev/nst0`,
   };
-  for (const check of Object.values(ARCHIVE_CHECKS.drive)) await check(place);
-  console.log(`passed: ${rmtCommand ?? 'local'}`);
+  const checks = Object.entries(ARCHIVE_CHECKS.drive).map(([title, check]) => [
+    `${rmtCommand ?? 'local'}: ${title}`,
+    () => check(place),
+  ]);
+  // Each check meets the tape that the one before has left.
+  resetDrive();
+  await runChecks(Object.fromEntries(checks), () => {});
 }
-await backupSuite();
-console.log('passed: backups');
