@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { parseStoreUrl } from '../../shared/device/store-url.js';
 import { finishAll, orUndefinedOn } from '../../shared/system/errors.js';
 import { whenFree } from '../busy-wait.js';
@@ -17,27 +18,27 @@ import {
   type TapeStore,
 } from '../virtual/tape-store.js';
 import { BucketTape } from './bucket-tape.js';
-import { writeUnclaimed } from './claim.js';
-import { DriveClaim, DRIVES_FOLDER, driveSubject } from './drive-claim.js';
+import { LEASE_TIMES, writeWithoutLease } from './lease.js';
+import { DriveLease, DRIVES_FOLDER, driveResource, TurnLease } from './drive-lease.js';
 import { checkDeleting } from './format.js';
-import { inParallel } from './in-parallel.js';
-import { Ledgers } from './ledger.js';
-import { BLANK, gapBehind, objectName, type Manifest } from './manifest.js';
-import { Bucket } from './s3/bucket.js';
-import { latestManifest, readOnlyHold, TapeClaim, tapeSubject } from './tape-claim.js';
+import { Journals, type LeaseTimes, type ListedEntry } from './journal.js';
+import { BLANK, rangeAfter, objectName, type Manifest } from './manifest.js';
+import { Bucket, PARALLEL_REQUESTS } from './s3/bucket.js';
+import { latestManifest, readOnlyAccess, TapeLease, tapeResource } from './tape-lease.js';
 import { TapeListing } from './tape-listing.js';
 import { TapeObjects } from './tape-objects.js';
-import { TurnClaim } from './turn-claim.js';
 
 export interface BucketOptions {
   /** Seconds for which a failing request is repeated. */
   timeout?: number | undefined;
-  /** Is told of trouble that loses no data. */
+  /** Called for trouble that loses no data. */
   onWarning?: ((text: string) => void) | undefined;
+  /** For tests only: every user of a bucket must have the same times. */
+  leaseTimes?: LeaseTimes;
 }
 
 const DEFAULT_TIMEOUT = 60;
-/** Each look costs a request, and a close on another server cannot be seen coming. */
+/** Each poll costs a request, and a close on another server cannot be seen coming. */
 const BUSY_PACE = { patienceMs: 5000, pollMs: 250 };
 const DRIVE_FOLDER = /^drives\/(0|[1-9]\d*)\/$/;
 
@@ -45,54 +46,56 @@ const DRIVE_FOLDER = /^drives\/(0|[1-9]\d*)\/$/;
 export class BucketStore implements TapeStore {
   readonly place: string;
   private readonly bucket: Bucket;
-  private readonly ledgers: Ledgers;
+  private readonly journals: Journals;
   private readonly listing: TapeListing;
 
-  constructor(url: string, { timeout = DEFAULT_TIMEOUT, onWarning = () => undefined }: BucketOptions = {}) {
+  constructor(url: string, options: BucketOptions = {}) {
+    const { timeout = DEFAULT_TIMEOUT, onWarning = () => undefined, leaseTimes = LEASE_TIMES } = options;
     this.bucket = new Bucket(parseStoreUrl(url, 'store'), timeout * 1000);
     this.place = this.bucket.url;
-    this.ledgers = new Ledgers(this.bucket, onWarning);
-    this.listing = new TapeListing(this.ledgers);
+    this.journals = new Journals(this.bucket, onWarning, leaseTimes);
+    this.listing = new TapeListing(this.journals);
   }
 
   get ownWrites(): number {
-    return this.ledgers.writes;
+    return this.journals.writes;
   }
 
-  /** Rejects, and names the bucket, unless it can do all that is needed. */
+  /** Rejects with an error that names the bucket, unless conditional writes and deletes work. */
   async check(): Promise<void> {
-    await this.ledgers.checkBucket();
+    await this.journals.checkBucket();
     await checkDeleting(this.bucket);
   }
 
   async hasDrive(drive: number): Promise<boolean> {
-    const entries = await this.ledgers.newestBelow(driveSubject(drive).folder);
+    const entries = await this.journals.newestBelow(driveResource(drive).folder);
     return entries.length > 0;
   }
 
   async drives(): Promise<Map<number, DriveRecord>> {
-    const found = await inParallel(await this.ledgers.newestBelow(DRIVES_FOLDER), async (listed) => {
+    const readDrive = async (listed: ListedEntry): Promise<(readonly [number, DriveRecord])[]> => {
       const number = DRIVE_FOLDER.exec(listed.folder)?.[1];
-      const latest = number && (await this.ledgers.latest<DriveRecord>(listed.folder, listed));
+      const latest = number && (await this.journals.latest<DriveRecord>(listed.folder, listed));
       return latest ? [[Number(number), latest.entry.state] as const] : [];
-    });
+    };
+    const found = await pMap(await this.journals.newestBelow(DRIVES_FOLDER), readDrive, PARALLEL_REQUESTS);
     return new Map(found.flat().sort(([a], [b]) => a - b));
   }
 
   async addDrive(drive: number, record: DriveRecord): Promise<void> {
-    await writeUnclaimed(this.ledgers, driveSubject(drive), undefined, record).catch(orUndefinedOn('EBUSY'));
+    await writeWithoutLease(this.journals, driveResource(drive), undefined, record).catch(orUndefinedOn('EBUSY'));
   }
 
   driveKey(drive: number): string {
-    return `${this.place}/${driveSubject(drive).folder}`;
+    return `${this.place}/${driveResource(drive).folder}`;
   }
 
   tapeKey(name: string): string {
-    return `${this.place}/${tapeSubject(name).folder}`;
+    return `${this.place}/${tapeResource(name).folder}`;
   }
 
   lockDrive(drive: number, use: { rewinds: boolean }): Promise<LockedDrive> {
-    return DriveClaim.take(this.ledgers, drive, use);
+    return DriveLease.take(this.journals, drive, use);
   }
 
   whenFree<T>(key: string, attempt: () => Promise<T>, signal?: AbortSignal): Promise<T> {
@@ -100,7 +103,7 @@ export class BucketStore implements TapeStore {
   }
 
   turnLock(drive: number): TurnLock {
-    return new TurnClaim(this.ledgers, drive, BUSY_PACE);
+    return new TurnLease(this.journals, drive, BUSY_PACE);
   }
 
   loanNote(drive: number): Note {
@@ -135,45 +138,45 @@ export class BucketStore implements TapeStore {
   }
 
   async createTape(name: string, settings: TapeSettings): Promise<void> {
-    const subject = tapeSubject(name);
+    const resource = tapeResource(name);
     await this.whenFree(this.tapeKey(name), async () => {
-      const latest = await latestManifest(this.ledgers, name);
+      const latest = await latestManifest(this.journals, name);
       const earlier = latest?.entry.state;
       if (earlier && !earlier.deleted) throw tapeExists(name);
       const { garbage = [], abandoned } = earlier ?? {};
-      await writeUnclaimed(this.ledgers, subject, latest, { settings, ...BLANK, garbage, abandoned });
+      await writeWithoutLease(this.journals, resource, latest, { settings, ...BLANK, garbage, abandoned });
     });
   }
 
   async openTape(name: string, caller: TapeCaller = {}): Promise<Medium> {
-    const claim = await TapeClaim.take(this.ledgers, name);
-    return new BucketTape(this.tapeKey(name), claim, new TapeObjects(this.bucket, name), caller);
+    const lease = await TapeLease.take(this.journals, name);
+    return new BucketTape(this.tapeKey(name), lease, new TapeObjects(this.bucket, name), caller);
   }
 
-  /** For keys that may only read, and for a bucket that is over its quota. */
-  async openTapeUnclaimed(name: string, caller: TapeCaller): Promise<Medium> {
-    const hold = readOnlyHold(await this.manifestOf(name));
-    return new BucketTape(this.tapeKey(name), hold, new TapeObjects(this.bucket, name), caller);
+  /** Opens a tape read-only, for keys that may not write or a bucket that is over its quota. */
+  async openTapeWithoutLease(name: string, caller: TapeCaller): Promise<Medium> {
+    const access = readOnlyAccess(await this.manifestOf(name));
+    return new BucketTape(this.tapeKey(name), access, new TapeObjects(this.bucket, name), caller);
   }
 
   async withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void> {
-    const claim = await this.whenFree(this.tapeKey(name), () => TapeClaim.take(this.ledgers, name));
+    const lease = await this.whenFree(this.tapeKey(name), () => TapeLease.take(this.journals, name));
     const tape: LockedTape = {
-      settings: claim.manifest.settings,
-      saveSettings: (settings) => claim.commit({ settings }),
+      settings: lease.manifest.settings,
+      saveSettings: (settings) => lease.commit({ settings }),
       remove() {
-        claim.willDrop(gapBehind([], objectName(claim.epoch, 0)));
-        return claim.commit({ ...BLANK, deleted: true });
+        lease.willDrop(rangeAfter([], objectName(lease.epoch, 0)));
+        return lease.commit({ ...BLANK, deleted: true });
       },
     };
     await finishAll(
       () => action(tape),
-      () => claim.release(),
+      () => lease.release(),
     );
   }
 
   private async manifestOf(name: string): Promise<Manifest> {
-    const manifest = (await latestManifest(this.ledgers, name))?.entry.state;
+    const manifest = (await latestManifest(this.journals, name))?.entry.state;
     if (!manifest || manifest.deleted) throw noSuchTape(name, this.place);
     return manifest;
   }

@@ -9,7 +9,7 @@ import type { TapeCaller } from '../virtual/tape-store.js';
 import { PieceReader } from './piece-reader.js';
 import { PiecePool, type LoadedPiece } from './piece.js';
 import { StretchTree, type Span } from './stretch-tree.js';
-import type { TapeHold } from './tape-claim.js';
+import type { TapeAccess } from './tape-lease.js';
 import type { TapeObjects } from './tape-objects.js';
 import { TapeWriter } from './tape-writer.js';
 
@@ -17,7 +17,7 @@ const EACH_RECORD_WAITS =
   'each record waits until the bucket has it, as this program could not be told of a later loss; ' +
   'for speed, use "tapewire run" or "tapewire tar", or larger records';
 
-/** One piece of memory for all, as the records' own is soon used again. */
+/** Copies the records into one buffer, since the memory of their piece is soon reused. */
 function copiesOf(records: Buffer[], bytes: number, allocate: Allocate | undefined): Buffer[] {
   const memory = allocate?.(bytes) ?? Buffer.allocUnsafe(bytes);
   if (!allocate) noteShortLived(bytes);
@@ -29,7 +29,7 @@ function copiesOf(records: Buffer[], bytes: number, allocate: Allocate | undefin
   });
 }
 
-/** The medium of a tape in a bucket: a manifest, and pieces that hold the records. */
+/** The medium of a tape in a bucket: a manifest, and pieces that contain the records. */
 export class BucketTape implements Medium {
   failure: TapeError | undefined;
   /** Filemarks are in the index and not in the pieces, so damage never hides one. */
@@ -40,30 +40,30 @@ export class BucketTape implements Medium {
   /** While records are written, the head follows the end of the data. */
   private point: Point | 'end' = START;
   private lastSpan: Span | undefined;
-  /** Reading ahead reports no failure. It leaves this one for the plain read that follows. */
+  /** An outage that `readRun` has met. The plain read that follows reports it. */
   private unreportedOutage: TapeError | undefined;
-  private hasToldOfWaiting = false;
+  private hasReportedWaiting = false;
   private readonly signal: AbortSignal | undefined;
   private readonly onNotice: TapeCaller['onNotice'];
   private readonly endDownloads = (): void => this.reader.clear();
 
   constructor(
     readonly lockKey: string,
-    private readonly hold: TapeHold,
+    private readonly access: TapeAccess,
     objects: TapeObjects,
     { signal, onNotice }: TapeCaller,
   ) {
     this.signal = signal;
     this.onNotice = onNotice;
     const pool = new PiecePool();
-    this.tree = new StretchTree(hold.manifest, objects);
+    this.tree = new StretchTree(access.manifest, objects);
     this.reader = new PieceReader(this.tree, objects, pool);
-    this.writer = new TapeWriter(hold, this.tree, pool, objects);
+    this.writer = new TapeWriter(access, this.tree, pool, objects);
     signal?.addEventListener('abort', this.endDownloads);
   }
 
   get settings(): TapeSettings {
-    return this.hold.manifest.settings;
+    return this.access.manifest.settings;
   }
 
   get head(): Point {
@@ -79,7 +79,7 @@ export class BucketTape implements Medium {
   }
 
   async endOfFile(file: number): Promise<number> {
-    await this.prepareToLook();
+    await this.prepareToRead();
     if (file >= this.end.file) return this.end.item;
     const { stretch, start, damage } = await this.tree.find('file', file);
     if (damage) throw await this.confirmed(damage);
@@ -87,7 +87,7 @@ export class BucketTape implements Medium {
   }
 
   async moveTo(item: number): Promise<void> {
-    await this.prepareToLook();
+    await this.prepareToRead();
     this.unreportedOutage = undefined;
     this.point = await this.pointOf(item);
   }
@@ -103,7 +103,7 @@ export class BucketTape implements Medium {
     const outage = this.unreportedOutage;
     this.unreportedOutage = undefined;
     if (outage) throw outage;
-    await this.prepareToLook();
+    await this.prepareToRead();
     if (isAtEnd(this)) return { kind: 'end' };
     const { item, file } = this.head;
     const span = await this.spanOf(item);
@@ -133,7 +133,7 @@ export class BucketTape implements Medium {
   async writeRecords(records: Uint8Array[]): Promise<WriteOutcome> {
     await this.discardRest();
     await this.mustSucceed(async () => {
-      await this.hold.confirm();
+      await this.access.confirm();
       await this.writer.addRecords(records);
     });
     return { stored: records.length };
@@ -159,24 +159,24 @@ export class BucketTape implements Medium {
     this.point = 'end';
   }
 
-  /** A bucket is never full as a tape is. If it refuses a piece, that is a failure. */
+  /** A bucket is never full as a tape is. A refused piece is an error, not an end of tape. */
   freeRoom(): number {
     return this.failure ? 0 : Number.MAX_SAFE_INTEGER;
   }
 
   saveSettings(settings: TapeSettings): Promise<void> {
-    return this.hold.commit({ settings });
+    return this.access.commit({ settings });
   }
 
-  /** All that is not in the bucket dies with this process, so every such client waits for a commit. */
+  /** Records that are not in the bucket die with this process, so a confirmation always waits for a commit. */
   confirmWrites({ sync }: { sync: boolean }): Promise<void> {
-    if (!sync && !this.hasToldOfWaiting) this.onNotice?.(EACH_RECORD_WAITS);
-    this.hasToldOfWaiting = true;
+    if (!sync && !this.hasReportedWaiting) this.onNotice?.(EACH_RECORD_WAITS);
+    this.hasReportedWaiting = true;
     return this.mustSucceed(() => this.writer.commitOpenPiece());
   }
 
   async sync(): Promise<void> {
-    if (this.writer.isCommitted && !this.failure) return this.hold.confirm();
+    if (this.writer.isCommitted && !this.failure) return this.access.confirm();
     await this.mustSucceed(() => this.writer.commit());
   }
 
@@ -187,16 +187,16 @@ export class BucketTape implements Medium {
       await this.mustSucceed(() => this.writer.commit());
     } catch (error) {
       await this.writer.stop();
-      await this.hold.abandon();
+      await this.access.abandon();
       throw error;
     }
-    await this.hold.release();
+    await this.access.release();
   }
 
-  /** What has been written is read back from the bucket, like anything else. */
-  private async prepareToLook(): Promise<void> {
+  /** Uploads the new records first, since they too are read back from the bucket. */
+  private async prepareToRead(): Promise<void> {
     if (this.writer.hasChanges) await this.mustSucceed(() => this.writer.checkpoint());
-    await this.hold.confirm();
+    await this.access.confirm();
   }
 
   private async spanOf(item: number): Promise<Span> {
@@ -224,14 +224,14 @@ export class BucketTape implements Medium {
     return { kind: 'unreadable', error: await this.confirmed(error), pass: this.passTo(behind) };
   }
 
-  /** If the claim is lost, an object is missing because the tape has been overwritten, and that is the error. */
+  /** If the lease is lost, an object is missing because the tape has been overwritten, and that is the error. */
   private async confirmed(damage: TapeError): Promise<TapeError> {
-    await this.hold.renew();
+    await this.access.renew();
     return damage;
   }
 
   private async readFromPiece(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]> {
-    await this.prepareToLook();
+    await this.prepareToRead();
     const { item, file } = this.head;
     const span = await this.spanOf(item);
     const first = item - span.start.item;
@@ -250,7 +250,7 @@ export class BucketTape implements Medium {
     return copiesOf(records, bytes, allocate);
   }
 
-  /** Where the head divides its span. The piece is given only if the head is between two of its records. */
+  /** Returns where the head divides its span. The piece is loaded only if the head is between two of its records. */
   private async cutAtHead(): Promise<{ span: Span; items: number; piece: LoadedPiece | undefined }> {
     const span = await this.spanOf(this.head.item);
     const items = this.head.item - span.start.item;

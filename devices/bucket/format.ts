@@ -30,7 +30,7 @@ function checkFormat(text: string, place: string): void {
   throw new TapeError('ENOTSUP', `${place} is not Tapewire's; delete it if it is damaged, or use another prefix`);
 }
 
-/** Marks a new prefix as ours. Writing the mark once more must then fail, or no claim would be worth anything. */
+/** Marks a new prefix as ours. Writing the mark once more must then fail, or no lease would be worth anything. */
 export async function checkConditionalWrites(bucket: Bucket, onWarning: (text: string) => void): Promise<void> {
   const found = await bucket.getText(FORMAT_KEY);
   if (found === undefined) await bucket.putIfNew(FORMAT_KEY, FORMAT_TEXT);

@@ -1,8 +1,8 @@
-// What a tape's ledger holds. docs/tape-format.md describes the same for those who read a bucket without Tapewire.
+// The state in a tape's journal. docs/tape-format.md describes the same for those who read a bucket without Tapewire.
 import { WORD } from '../virtual/simh.js';
 import { START, type Place } from '../virtual/tape-index.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
-import { padded } from './ledger.js';
+import { padded } from './journal.js';
 
 /** An object in the tape's folder of pieces. */
 export interface ObjectRef {
@@ -15,18 +15,18 @@ export interface ObjectRef {
 export interface Stretch {
   /** 0 for a piece. A page is one above the stretches that it lists. */
   level: number;
-  /** Filemarks that follow no record have none. */
+  /** A stretch of filemarks alone has no object. */
   object?: ObjectRef;
   records: number;
   marks: number;
-  /** Of the records' data. */
+  /** The size of the records' data. */
   bytes: number;
-  /** Of the records as a SIMH image holds them. */
+  /** The size of the records with their SIMH framing. */
   framedBytes: number;
 }
 
-/** The objects whose names lie between two names, both left out. */
-export interface Gap {
+/** The objects whose names lie between two names, both exclusive. */
+export interface NameRange {
   after: string;
   before: string;
 }
@@ -40,35 +40,35 @@ export interface Contents {
 export interface Manifest extends Contents {
   settings: TapeSettings;
   /** Objects that nothing refers to any more, and that may not have been removed yet. */
-  garbage: Gap[];
-  /** What the last holder that lost its claim had not committed. If it was only paused, it may send more there. */
-  abandoned?: Gap | undefined;
-  /** A ledger never goes, as its numbers must not start again. */
+  garbage: NameRange[];
+  /** The uncommitted objects of the last writer that lost its lease. If it was only paused, it may upload more. */
+  abandoned?: NameRange | undefined;
+  /** A deleted tape keeps its journal, as the numbers must not start again. */
   deleted?: true;
 }
 
 export const BLANK: Contents = { stretches: [], fileEnds: [] };
 
-/** Names rise along the tape, so all that lies beyond a place is one gap. */
+/** Names rise along the tape, so the objects beyond a position form one range. */
 export function objectName(epoch: number, serial: number): string {
   return `${padded(epoch)}-${padded(serial)}`;
 }
 
 export const OBJECT_NAME = /^\d{12}-\d{12}$/;
 
-/** Empty if they have no object. */
-export function youngestName(stretches: Stretch[]): string {
+/** Returns an empty name if the stretches have no object. */
+export function newestName(stretches: Stretch[]): string {
   return stretches.findLast(({ object }) => object !== undefined)?.object?.name ?? '';
 }
 
-/** All objects that are younger than the stretches, and older than `before`. */
-export function gapBehind(stretches: Stretch[], before: string): Gap {
-  return { after: youngestName(stretches), before };
+/** All objects that are newer than the stretches, and older than `before`. */
+export function rangeAfter(stretches: Stretch[], before: string): NameRange {
+  return { after: newestName(stretches), before };
 }
 
-/** The new gap is the youngest, so it contains each one that starts within it. */
-export function withGap(garbage: Gap[], gap: Gap): Gap[] {
-  return [...garbage.filter(({ after }) => after < gap.after), gap];
+/** The new range is the newest, so it contains each range that starts within it. */
+export function withRange(garbage: NameRange[], range: NameRange): NameRange[] {
+  return [...garbage.filter(({ after }) => after < range.after), range];
 }
 
 export function placeAfter(start: Place, { records, marks, bytes, framedBytes }: Stretch): Place {

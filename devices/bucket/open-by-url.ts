@@ -21,10 +21,10 @@ export async function openStoredTape(url: string, flags: OpenFlags, caller: Tape
       return await store.openTape(name, caller);
     } catch (error) {
       if (flags.access !== 'read' || !hasCode(error, 'EACCES')) throw error;
-      return store.openTapeUnclaimed(name, caller);
+      return store.openTapeWithoutLease(name, caller);
     }
   };
   const key = store.tapeKey(name);
-  const bay = new LoneBay(key, name, await store.whenFree(key, openTape, signal), openTape);
-  return VirtualDrive.open(bay, flags);
+  const loader = new LoneBay(key, name, await store.whenFree(key, openTape, signal), openTape);
+  return VirtualDrive.open(loader, flags);
 }

@@ -4,12 +4,12 @@ import { BYTES_IN_FLIGHT, LoadedPiece, memoryFor, PIECE_BYTES, type PiecePool } 
 import type { Span, StretchTree } from './stretch-tree.js';
 import type { TapeObjects } from './tape-objects.js';
 
-/** With each piece that is read in order, so much more is fetched ahead. The restore of one file thus fetches little. */
+/** Read-ahead grows by this much with each piece that is read in order, so restoring one file fetches little. */
 const AHEAD_STEP_BYTES = 3 * PIECE_BYTES;
 
 interface Download {
   piece: Promise<LoadedPiece>;
-  /** Ends it, and frees its memory. */
+  /** Cancels the download, and frees its memory. */
   drop(): void;
 }
 
@@ -25,7 +25,7 @@ export class PieceReader {
     private readonly pool: PiecePool,
   ) {}
 
-  /** The piece is good until the next call. Rejects with `EIO` only if it is damaged or missing. */
+  /** The piece is valid until the next call. Rejects with `EIO` only if it is damaged or missing. */
   async load(span: Span): Promise<LoadedPiece> {
     const object = span.stretch.object!;
     if (this.current?.stretch.object?.name !== object.name) await this.arriveAt(span);
@@ -94,8 +94,8 @@ export class PieceReader {
       });
     const drop = (): void => {
       stopping.abort();
-      if (hasEnded) this.pool.giveBack(memory);
-      else void ended.then(() => this.pool.giveBack(memory));
+      if (hasEnded) this.pool.release(memory);
+      else void ended.then(() => this.pool.release(memory));
     };
     return { piece, drop };
   }

@@ -1,22 +1,22 @@
-// A piece holds whole records of one file, framed as in a SIMH image.
+// A piece contains whole records of one file, framed as in a SIMH image.
 import { MIB } from '../../shared/text/sizes.js';
 import { framedSize, WORD } from '../virtual/simh.js';
 
 /** Only a single larger record makes a larger piece. */
 export const PIECE_BYTES = 8 * MIB;
-/** This much may be on its way to or from the bucket, for each drive. */
+/** The limit on each drive's uploads or downloads in flight. */
 export const BYTES_IN_FLIGHT = 6 * PIECE_BYTES;
 
-/** The memory that a piece of that length takes. A short one takes as much as a whole one. */
+/** The memory that a piece of that length takes. A short piece takes as much as a full one. */
 export function memoryFor(length: number): number {
   return Math.max(1, Math.ceil(length / PIECE_BYTES)) * PIECE_BYTES;
 }
 
-/** Hands the memory of pieces out again. Left to the garbage collector, it would pile up. */
+/** A buffer pool for pieces. Left to the garbage collector, their memory would pile up. */
 export class PiecePool {
   private readonly free: Buffer[] = [];
 
-  /** It has at least that length. */
+  /** Returns a buffer of at least that length. */
   take(length: number): Buffer {
     const fitting = this.free.findIndex((memory) => memory.length >= length);
     if (fitting >= 0) return this.free.splice(fitting, 1)[0]!;
@@ -24,7 +24,7 @@ export class PiecePool {
     return Buffer.allocUnsafeSlow(memoryFor(length));
   }
 
-  giveBack(memory: Buffer): void {
+  release(memory: Buffer): void {
     this.free.push(memory);
   }
 }
@@ -61,7 +61,7 @@ export class LoadedPiece {
 
   constructor(private readonly data: Buffer) {}
 
-  /** The memory is the piece's own, and is used again when the head leaves it. */
+  /** Returns a view of the piece's memory, which is reused when the head leaves the piece. */
   record(number: number): Buffer {
     const { offset } = this.seek(number);
     return this.data.subarray(offset + WORD, offset + WORD + this.data.readUInt32LE(offset));

@@ -6,7 +6,7 @@ import { MAX_SEGMENTS } from '../virtual/tape-store.js';
 import { endOf, placeAfter, type Contents, type ObjectRef, type Stretch } from './manifest.js';
 import type { TapeObjects } from './tape-objects.js';
 
-/** Three levels of pages then hold 2 TiB. */
+/** Three levels of pages then cover 2 TiB. */
 const STRETCHES_PER_PAGE = 64;
 const CACHED_PAGES = 16;
 
@@ -15,9 +15,9 @@ export interface Span {
   stretch: Stretch;
   start: Place;
   end: Place;
-  /** Fewest stretches that cover the tape up to `start`. */
+  /** The fewest stretches that cover the tape up to `start`. */
   before: Stretch[];
-  /** Set if the stretch is a page, which happens only when that cannot be read. */
+  /** Set if the search ended at an index page that cannot be read. `stretch` is then that page. */
   damage?: TapeError;
 }
 
@@ -58,12 +58,12 @@ export class StretchTree {
     this.replace(contents);
   }
 
-  /** It is never changed in place, so a manifest can keep it. */
+  /** The contents are never changed in place, so a manifest can keep them. */
   get contents(): Contents {
     return this.current;
   }
 
-  /** The span that holds the item, or the filemark, of that number. It must lie before the end. */
+  /** Returns the span that contains the item, or the filemark, of that number, which must lie before the end. */
   async find(column: 'item' | 'file', number: number): Promise<Span> {
     const before: Stretch[] = [];
     let start = START;
@@ -92,12 +92,12 @@ export class StretchTree {
   foldIntoPages(upload: (data: Buffer) => ObjectRef): void {
     for (;;) {
       const { stretches, fileEnds } = this.current;
-      const youngest = stretches.slice(-STRETCHES_PER_PAGE);
-      // Levels never rise along the list, so its two ends tell whether all are alike.
-      const fillsPage = youngest.length === STRETCHES_PER_PAGE && youngest[0]!.level === youngest.at(-1)!.level;
+      const newest = stretches.slice(-STRETCHES_PER_PAGE);
+      // Levels never rise along the list, so its two ends show whether all are alike.
+      const fillsPage = newest.length === STRETCHES_PER_PAGE && newest[0]!.level === newest.at(-1)!.level;
       if (!fillsPage) return;
-      const object = upload(Buffer.from(`${JSON.stringify({ stretches: youngest })}\n`));
-      this.replace({ stretches: [...stretches.slice(0, -STRETCHES_PER_PAGE), pageOver(youngest, object)], fileEnds });
+      const object = upload(Buffer.from(`${JSON.stringify({ stretches: newest })}\n`));
+      this.replace({ stretches: [...stretches.slice(0, -STRETCHES_PER_PAGE), pageOver(newest, object)], fileEnds });
     }
   }
 
@@ -109,7 +109,7 @@ export class StretchTree {
     this.replace(withMarks(this.current, count));
   }
 
-  /** Ends the tape behind stretches that `find` has given. */
+  /** Ends the tape behind stretches that `find` has returned. */
   cutTo(stretches: Stretch[]): void {
     this.replace({ stretches, fileEnds: this.current.fileEnds.slice(0, endOf(stretches).file) });
   }

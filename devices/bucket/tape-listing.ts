@@ -1,29 +1,30 @@
+import pMap from 'p-map';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { SERVER_OWNER } from '../tape-user.js';
 import { sortedTapeNames, TAPE_NAME } from '../virtual/names.js';
 import { DEFAULT_SETTINGS } from '../virtual/tape-settings.js';
 import { MAX_SEGMENTS, type StoredTape, type TapeLayout } from '../virtual/tape-store.js';
 import { tapesWithCommits } from './commit-note.js';
-import { inParallel } from './in-parallel.js';
-import type { Ledgers, ListedEntry } from './ledger.js';
+import type { Journals, ListedEntry } from './journal.js';
 import { endOf, type Manifest } from './manifest.js';
-import { TAPES_FOLDER, tapeSubject } from './tape-claim.js';
+import { PARALLEL_REQUESTS } from './s3/bucket.js';
+import { TAPES_FOLDER, tapeResource } from './tape-lease.js';
 
-/** Up to so many names are asked for one by one. */
+/** Up to this many names are listed one by one. */
 const FEW_NAMES = 32;
 
 const NO_FILES: TapeLayout = { files: [], fileCount: 0, writing: false };
 
 interface Summary {
-  /** Tells the entry that it was made from. */
-  stamp: string;
-  /** Undefined if it has been deleted. */
+  /** Identifies the journal entry that the summary was made from. */
+  version: string;
+  /** A deleted tape has none. */
   tape: StoredTape | undefined;
   layout: TapeLayout;
 }
 
 const nameOf = ({ folder }: ListedEntry): string => folder.slice(TAPES_FOLDER.length, -1);
-const stampOf = ({ key, etag }: ListedEntry): string => `${key} ${etag}`;
+const versionOf = ({ key, etag }: ListedEntry): string => `${key} ${etag}`;
 
 function layoutOf({ stretches, fileEnds }: Manifest): TapeLayout {
   const end = endOf(stretches);
@@ -40,13 +41,13 @@ function unusable(name: string, problem: string): StoredTape {
 export class TapeListing {
   private readonly summaries = new Map<string, Summary>();
 
-  constructor(private readonly ledgers: Ledgers) {}
+  constructor(private readonly journals: Journals) {}
 
   async tapes(names?: string[]): Promise<StoredTape[]> {
     // The notes come first, or a tape that is made between the two listings would look lost.
-    const committed = names ? [] : await tapesWithCommits(this.ledgers.bucket);
+    const committed = names ? [] : await tapesWithCommits(this.journals.bucket);
     const newest = await this.newestEntries(names);
-    const summaries = await inParallel(newest, (listed) => this.summaryOf(listed));
+    const summaries = await pMap(newest, (listed) => this.summaryOf(listed), PARALLEL_REQUESTS);
     const byName = new Map(summaries.flatMap(({ tape }) => (tape ? [[tape.name, tape]] : [])));
     const listed = new Set(newest.map(nameOf));
     for (const name of committed.filter((each) => TAPE_NAME.test(each) && !listed.has(each))) {
@@ -62,23 +63,23 @@ export class TapeListing {
   private async newestEntries(names: string[] | undefined): Promise<ListedEntry[]> {
     const possible = names && [...new Set(names)].filter((name) => TAPE_NAME.test(name));
     const isFew = possible !== undefined && possible.length <= FEW_NAMES;
-    const folders = isFew ? possible.map((name) => tapeSubject(name).folder) : [TAPES_FOLDER];
-    const found = await inParallel(folders, (folder) => this.ledgers.newestBelow(folder));
+    const folders = isFew ? possible.map((name) => tapeResource(name).folder) : [TAPES_FOLDER];
+    const found = await pMap(folders, (folder) => this.journals.newestBelow(folder), PARALLEL_REQUESTS);
     return found.flat().filter((listed) => possible?.includes(nameOf(listed)) ?? TAPE_NAME.test(nameOf(listed)));
   }
 
   private async summaryOf(listed: ListedEntry): Promise<Summary> {
     const name = nameOf(listed);
     const known = this.summaries.get(name);
-    if (known?.stamp === stampOf(listed)) return known;
-    const summary = { stamp: stampOf(listed), ...(await this.describe(name, listed)) };
+    if (known?.version === versionOf(listed)) return known;
+    const summary = { version: versionOf(listed), ...(await this.describe(name, listed)) };
     this.summaries.set(name, summary);
     return summary;
   }
 
-  private async describe(name: string, listed: ListedEntry): Promise<Omit<Summary, 'stamp'>> {
+  private async describe(name: string, listed: ListedEntry): Promise<Omit<Summary, 'version'>> {
     try {
-      const manifest = (await this.ledgers.latest<Manifest>(listed.folder, listed))?.entry.state;
+      const manifest = (await this.journals.latest<Manifest>(listed.folder, listed))?.entry.state;
       if (!manifest || manifest.deleted) return { tape: undefined, layout: NO_FILES };
       const imageBytes = endOf(manifest.stretches).offset;
       return { tape: { name, imageBytes, inBucket: true, ...manifest.settings }, layout: layoutOf(manifest) };

@@ -1,8 +1,8 @@
 import { TapeError } from '../../shared/system/errors.js';
-import { OBJECT_NAME, type Gap, type ObjectRef } from './manifest.js';
+import { OBJECT_NAME, type NameRange, type ObjectRef } from './manifest.js';
 import type { Bucket } from './s3/bucket.js';
 
-/** Bytes can change on the way too, so one bad download does not condemn an object. */
+/** Bytes can change in transit too, so one bad download does not prove that an object is damaged. */
 const DOWNLOADS = 2;
 
 /** The pieces and index pages of one tape. Each is written once, and never changed. */
@@ -32,7 +32,7 @@ export class TapeObjects {
     throw new TapeError('EIO', `${cause}; restore that object, or read again to go on after it`);
   }
 
-  /** The name of the oldest object that is younger than `after`. */
+  /** The name of the oldest object that is newer than `after`. */
   async firstAfter(after: string): Promise<string | undefined> {
     for await (const page of this.bucket.list(this.folder, this.folder + after)) {
       const first = page.map(({ key }) => key.slice(this.folder.length)).find((name) => OBJECT_NAME.test(name));
@@ -41,12 +41,12 @@ export class TapeObjects {
     return undefined;
   }
 
-  async sweep({ after, before }: Gap): Promise<void> {
+  async sweep({ after, before }: NameRange): Promise<void> {
     const { bucket, folder } = this;
     for await (const page of bucket.list(folder, after === '' ? undefined : folder + after)) {
       const names = page.map(({ key }) => key.slice(folder.length)).filter((name) => OBJECT_NAME.test(name));
-      const doomed = names.filter((name) => name > after && name < before);
-      await bucket.remove(doomed.map((name) => folder + name));
+      const inRange = names.filter((name) => name > after && name < before);
+      await bucket.remove(inRange.map((name) => folder + name));
       if (names.some((name) => name >= before)) return;
     }
   }

@@ -1,10 +1,10 @@
 import { MIB } from '../../shared/text/sizes.js';
 import { framedSize } from '../virtual/simh.js';
 import type { Place } from '../virtual/tape-index.js';
-import { gapBehind } from './manifest.js';
+import { rangeAfter } from './manifest.js';
 import { OpenPiece, type LoadedPiece, type PiecePool } from './piece.js';
 import { StretchTree, withMarks, type Span } from './stretch-tree.js';
-import type { TapeHold } from './tape-claim.js';
+import type { TapeAccess } from './tape-lease.js';
 import type { TapeObjects } from './tape-objects.js';
 import { Uploads } from './uploads.js';
 
@@ -26,15 +26,15 @@ export class TapeWriter {
   private standIns: { tree: StretchTree; upTo: Fill } | undefined;
 
   constructor(
-    private readonly hold: TapeHold,
+    private readonly access: TapeAccess,
     private readonly tree: StretchTree,
     private readonly pool: PiecePool,
     private readonly objects: TapeObjects,
   ) {
-    this.uploads = new Uploads(objects, hold.epoch);
+    this.uploads = new Uploads(objects, access.epoch);
   }
 
-  /** With the records that are not yet in the tree. */
+  /** The end of the data, including the records that are not yet in the tree. */
   get end(): Place {
     const { item, file, bytes, offset } = this.tree.end;
     const { open } = this;
@@ -54,7 +54,7 @@ export class TapeWriter {
   async addRecords(records: Uint8Array[]): Promise<void> {
     this.progress = 'changed';
     for (const record of records) {
-      if (this.open && !this.open.hasRoomFor(record)) this.seal();
+      if (this.open && !this.open.hasRoomFor(record)) this.closePiece();
       if (!this.open) await this.uploads.room();
       this.append(record);
     }
@@ -63,39 +63,39 @@ export class TapeWriter {
 
   addMarks(count: number): void {
     this.progress = 'changed';
-    this.seal();
+    this.closePiece();
     this.tree.addMarks(count);
   }
 
-  /** Keeps the first `items` of the span. A cut between two of its records needs its piece, to send their start anew. */
+  /** Keeps the first `items` of the span. A cut between two records needs the piece, to upload its start again. */
   cut({ stretch, before }: Span, items: number, piece: LoadedPiece | undefined): void {
     this.progress = 'changed';
     const keepsPiece = items > 0 && items >= stretch.records;
     const kept = keepsPiece ? [...before, { ...stretch, marks: items - stretch.records }] : before;
     this.tree.cutTo(kept);
-    this.hold.willDrop(gapBehind(kept, this.uploads.nextName));
+    this.access.willDrop(rangeAfter(kept, this.uploads.nextName));
     for (let record = 0; piece && record < items; record++) this.append(piece.record(record));
   }
 
   async commit(): Promise<void> {
     if (this.isCommitted) return;
-    this.seal();
+    this.closePiece();
     await this.uploads.drain();
-    await this.hold.commit(this.tree.contents);
+    await this.access.commit(this.tree.contents);
     this.progress = 'committed';
   }
 
   /** Commits with a filemark behind the last record. If we die, the next archive then does not join this one. */
   async checkpoint(): Promise<void> {
     if (!this.hasChanges) return;
-    this.seal();
+    this.closePiece();
     await this.commitClosed(this.tree);
     this.progress = 'checkpointed';
   }
 
   /**
-   * As `checkpoint`, for a client that waits for each record. The new records go as a short piece, and stay in the open
-   * one too. That takes their place when it is full, or the tape would keep an object for each record.
+   * A checkpoint for a client that waits for each record. The new records go as a short piece, and stay in the open
+   * one too. The full piece later replaces the short ones, or the tape would keep an object for each record.
    */
   async commitOpenPiece(): Promise<void> {
     const { open } = this;
@@ -119,16 +119,16 @@ export class TapeWriter {
   private async commitClosed({ contents }: StretchTree): Promise<void> {
     await this.uploads.drain();
     const isFileOpen = contents.stretches.at(-1)?.marks === 0;
-    await this.hold.commit(isFileOpen ? withMarks(contents, 1) : contents);
+    await this.access.commit(isFileOpen ? withMarks(contents, 1) : contents);
   }
 
-  private seal(): void {
+  private closePiece(): void {
     const { open } = this;
     if (!open) return;
-    if (this.standIns) this.hold.willDrop(gapBehind(this.tree.contents.stretches, this.uploads.nextName));
+    if (this.standIns) this.access.willDrop(rangeAfter(this.tree.contents.stretches, this.uploads.nextName));
     this.standIns = undefined;
     this.open = undefined;
-    this.send(open, EMPTY, this.tree, () => this.pool.giveBack(open.memory));
+    this.send(open, EMPTY, this.tree, () => this.pool.release(open.memory));
   }
 
   /** Starts to upload what the open piece has behind `from`, and adds that to the tree. */

@@ -20,7 +20,7 @@ export class Uploads {
     setMaxListeners(0, this.stopping.signal);
   }
 
-  /** It is higher than the name of any object so far. */
+  /** A name that is higher than that of any object so far. */
   get nextName(): string {
     return objectName(this.epoch, this.serial + 1);
   }

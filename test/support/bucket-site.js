@@ -1,7 +1,9 @@
 // Servers, clients and tapes for the tests of a bucket.
 import { createHash } from 'node:crypto';
+import { retry } from '../../dist/shared/system/retry.js';
 import { withDevice } from './devices.js';
 import { startGateway } from './gateway.js';
+import { serveInProcess } from './in-process.js';
 import { oncePerFile } from './once-per-file.js';
 import { s3Relay } from './s3-relay.js';
 import { serve } from './servers.js';
@@ -9,28 +11,47 @@ import { rawTcp } from './wire.js';
 
 export const digestOf = (data) => createHash('sha256').update(data).digest('hex');
 
-/** Call once in a file. It gives a function that makes an empty store with a relay in front, for one test. */
-export function bucketSites() {
-  const sharedGateway = oncePerFile(startGateway);
-  return async (t) => {
-    const gateway = await sharedGateway();
-    const store = gateway.newStore();
-    const relay = await s3Relay(t, gateway.port);
-    const serveWith = async (flags, env) => {
-      const server = await serve(t, ['--store', store.url, '--no-auth', ...flags], { env, listeners: ['tcp', 'http'] });
-      return { ...server, drive: `${server.urls.tcp}/dev/rmt0`, noRewind: `${server.urls.tcp}/dev/nrmt0` };
-    };
-    return {
-      store,
-      relay,
-      /** A server with an empty disk. */
-      serve: (...flags) => serveWith(flags),
-      serveThroughRelay: (...flags) => serveWith(flags, relay.env),
-    };
+const sharedGateway = oncePerFile(startGateway);
+
+export const newStore = async () => (await sharedGateway()).newStore();
+
+const withDrives = (server) => ({
+  ...server,
+  drive: `${server.urls.tcp}/dev/rmt0`,
+  noRewind: `${server.urls.tcp}/dev/nrmt0`,
+});
+
+/** The SDK reads the endpoint as the server starts, so no other test may run meanwhile. */
+async function serveAt(t, endpoint, options) {
+  const lines = [];
+  const log = (message, fields) => lines.push(`${message} ${JSON.stringify(fields)}`);
+  const original = process.env.AWS_ENDPOINT_URL;
+  process.env.AWS_ENDPOINT_URL = endpoint;
+  try {
+    const logger = { info: log, warn: log };
+    const server = await serveInProcess(t, { auth: false, ssh: undefined, logger, ...options });
+    return { ...withDrives(server), output: () => lines.join('\n') };
+  } finally {
+    process.env.AWS_ENDPOINT_URL = original;
+  }
+}
+
+/** Makes an empty store with a relay in front, for one test. Each of its servers has an empty disk. */
+export async function newSite(t) {
+  const store = await newStore();
+  const relay = await s3Relay(t, (await sharedGateway()).port);
+  return {
+    store,
+    relay,
+    serve: (options) => serveAt(t, process.env.AWS_ENDPOINT_URL, { store: store.url, ...options }),
+    serveThroughRelay: (options) => serveAt(t, relay.env.AWS_ENDPOINT_URL, { store: store.url, ...options }),
+    /** Runs `tapewire serve` in a process of its own, which a test can pause and kill. */
+    spawnServer: async (flags = [], env = {}) =>
+      withDrives(await serve(t, ['--store', store.url, '--no-auth', ...flags], { env, listeners: ['tcp'] })),
   };
 }
 
-/** A stock client's view of a drive: each call gives `{ok}` or `{errno, message}`. */
+/** A stock client's view of a drive: each call returns `{ok}` or `{errno, message}`. */
 export async function stockClient(server, device = '/dev/nrmt0', flags = 'O_RDWR') {
   const client = rawTcp(server.port('tcp'));
   const opened = await client.ask(`O${device}\n${flags}\n`);
@@ -74,13 +95,7 @@ export function readFiles(address, describe = String) {
   });
 }
 
-/** Repeats `attempt` while the drive is busy, and gives its result. */
-export async function onceFree(attempt) {
-  for (;;) {
-    try {
-      return await attempt();
-    } catch (error) {
-      if (error.code !== 'EBUSY') throw error;
-    }
-  }
+/** Repeats `attempt` while the drive is busy, for two minutes at most, and returns its result. */
+export function onceFree(attempt) {
+  return retry(attempt, ({ error, waitedMs }) => (error.code === 'EBUSY' && waitedMs < 120_000 ? 0 : undefined));
 }

@@ -66,7 +66,7 @@ function storeAt(sdk, client, prefix) {
   return store;
 }
 
-/** Points this process and its children at the gateway. Each call of `newStore` gives an empty prefix. */
+/** Points this process and its children at the gateway. Each call of `newStore` returns an empty prefix. */
 export async function startGateway(t) {
   const script = 'env | grep ^AWS_; echo ready; cat';
   const gateway = start(join(ROOT, 'test/tools/with-s3'), ['sh', '-c', script], { input: null });

@@ -18,19 +18,28 @@ function flipped(body) {
   return copy;
 }
 
+/** Returns the listing with each object from before `at` made older by `ms`. */
+function aged(listing, { at, ms }) {
+  const older = (time) => (Date.parse(time) <= at ? new Date(Date.parse(time) - ms).toISOString() : time);
+  return Buffer.from(String(listing).replaceAll(/(?<=<LastModified>)[^<]+/g, older));
+}
+
 /**
  * `relay.fault(request)` is asked for each request, with its `method`, its `path` and whether it is for a `piece`.
- * It may give `{ status, code }`, `{ delay }`, or one of 'reset', 'hang', 'lose reply', 'cut reply', 'flip request',
+ * It may return `{ status, code }`, `{ delay }`, or one of 'reset', 'hang', 'lose reply', 'cut reply', 'flip request',
  * 'flip reply' and 'ignore condition'. It may take its time.
  */
 export async function s3Relay(t, port) {
   const agent = new Agent({ keepAlive: true });
   const relay = { requests: [], fault: () => undefined };
+  let jump;
 
   async function forward({ method, url, headers }, body) {
     const outgoing = send({ host: '127.0.0.1', port, method, path: url, headers, agent }).end(body);
     const [incoming] = await once(outgoing, 'response');
-    return { status: incoming.statusCode, headers: incoming.headers, body: Buffer.concat(await incoming.toArray()) };
+    const answer = Buffer.concat(await incoming.toArray());
+    const isAged = jump && url.includes('list-type=');
+    return { status: incoming.statusCode, headers: incoming.headers, body: isAged ? aged(answer, jump) : answer };
   }
 
   function reply(response, { status, headers, body }, fault) {
@@ -61,7 +70,11 @@ export async function s3Relay(t, port) {
     agent.destroy();
   });
   relay.env = { AWS_ENDPOINT_URL: `http://127.0.0.1:${server.address().port}` };
-  /** The requests that `work` causes. */
+  /** Makes all that is stored now look older, as if that much time had passed by the store's clock. */
+  relay.passTime = (ms) => {
+    jump = { at: Date.now(), ms };
+  };
+  /** Returns the requests that `work` causes. */
   relay.during = async (work) => {
     relay.requests = [];
     await work();

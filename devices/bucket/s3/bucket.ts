@@ -5,14 +5,14 @@ import { finished } from 'node:stream/promises';
 import { formatStoreUrl, type StoreLocation } from '../../../shared/device/store-url.js';
 import { hasCode, TapeError, throwIfAborted } from '../../../shared/system/errors.js';
 import { noteShortLived } from '../../../shared/system/young-garbage.js';
-import { mayPass, nameOf, outageError, refusalError, statusOf } from './failures.js';
-import { Patience } from './patience.js';
+import { isTransient, nameOf, outageError, refusalError, statusOf } from './failures.js';
+import { Retrier } from './retrier.js';
 import { loadSdk, type Sdk } from './sdk.js';
 
 export interface ListedObject {
   key: string;
   etag: string;
-  /** By the store's own clock. */
+  /** The object's age, by the store's own clock. */
   ageMs: number;
 }
 
@@ -23,9 +23,12 @@ interface Headers {
 const PRECONDITION_FAILED = 412;
 const NOT_IMPLEMENTED = 501;
 /** A request that hangs is given up early enough to be made twice more. */
-const SILENCES_PER_PATIENCE = 3;
-/** A busy store that is well may be silent for so long. */
-const LEAST_SILENCE_MS = 3000;
+const SILENCES_PER_TIMEOUT = 3;
+/** A healthy but busy store may be silent for this long. */
+const MIN_SILENCE_MS = 3000;
+
+/** The options of `pMap` for many small requests. */
+export const PARALLEL_REQUESTS = { concurrency: 16 };
 
 /** The store has refused a write at its only attempt, so the object is sure never to appear. */
 export class WriteRefused extends TapeError {}
@@ -34,14 +37,14 @@ export function sha256Of(data: Uint8Array | string): string {
   return createHash('sha256').update(data).digest('hex');
 }
 
-/** Gives the SHA-256 of the whole body, of which `room` gets as much as it holds. */
-async function receive(body: Readable, room: Buffer): Promise<string> {
+/** Copies as much of the body as fits into `target`, and returns the SHA-256 of all of it. */
+async function receive(body: Readable, target: Buffer): Promise<string> {
   const hash = createHash('sha256');
   let filled = 0;
   // Iterating would join the waiting chunks first, which is one more copy of everything.
   body.on('data', (chunk: Buffer) => {
     hash.update(chunk);
-    filled += chunk.copy(room, filled);
+    filled += chunk.copy(target, filled);
     noteShortLived(chunk.length);
   });
   await finished(body);
@@ -52,27 +55,27 @@ export class Bucket {
   readonly url: string;
   private readonly name: string;
   private readonly root: string;
-  private readonly patience: Patience;
+  private readonly retrier: Retrier;
   private sdk: Promise<Sdk> | undefined;
 
   constructor(
     location: StoreLocation,
-    private readonly patienceMs: number,
+    private readonly timeoutMs: number,
   ) {
     this.url = formatStoreUrl(location);
     this.name = location.bucket;
     this.root = location.prefix === '' ? '' : `${location.prefix}/`;
-    this.patience = new Patience(patienceMs);
+    this.retrier = new Retrier(timeoutMs);
   }
 
-  /** Undefined if there is no such object. */
+  /** Returns undefined if there is no such object. */
   getText(key: string): Promise<string | undefined> {
     return this.get(key, async (body) => Buffer.concat(await body.toArray()).toString());
   }
 
-  /** Gives the object's SHA-256. Undefined if there is no such object. */
-  getInto(key: string, room: Buffer, signal?: AbortSignal): Promise<string | undefined> {
-    return this.get(key, (body) => receive(body, room), signal);
+  /** Returns the object's SHA-256, or undefined if there is no such object. */
+  getInto(key: string, target: Buffer, signal?: AbortSignal): Promise<string | undefined> {
+    return this.get(key, (body) => receive(body, target), signal);
   }
 
   /** The store checks the body against its SHA-256. */
@@ -91,7 +94,7 @@ export class Bucket {
     }, signal);
   }
 
-  /** False if the key is taken, which it may be by an earlier attempt of this very call. */
+  /** Returns false if the key is taken, possibly by an earlier attempt of this very call. */
   async putIfNew(key: string, text: string): Promise<boolean> {
     const input = { ...this.locate(key), Body: text, ContentType: 'application/json', IfNoneMatch: '*' };
     let attempts = 0;
@@ -110,7 +113,7 @@ export class Bucket {
     });
   }
 
-  /** In the order of the keys, a page at a time. */
+  /** Lists the objects in the order of their keys, a page at a time. */
   async *list(folder: string, after?: string): AsyncGenerator<ListedObject[]> {
     let token: string | undefined;
     do {
@@ -120,7 +123,7 @@ export class Bucket {
     } while (token !== undefined);
   }
 
-  /** It takes up to 1,000 keys. */
+  /** Deletes up to 1,000 objects. */
   async remove(keys: string[]): Promise<void> {
     if (keys.length === 0) return;
     await this.request(async ({ commands, client }, abortSignal) => {
@@ -141,9 +144,9 @@ export class Bucket {
     });
   }
 
-  noConditionsError(conduct: 'ignores' | 'refuses'): TapeError {
+  noConditionsError(behaviour: 'ignores' | 'refuses'): TapeError {
     const danger = 'so two servers could write one tape; use a store that honours If-None-Match';
-    return new TapeError('ENOTSUP', `${this.url} ${conduct} conditional writes, ${danger}`);
+    return new TapeError('ENOTSUP', `${this.url} ${behaviour} conditional writes, ${danger}`);
   }
 
   private locate(key: string): { Bucket: string; Key: string } {
@@ -200,14 +203,14 @@ export class Bucket {
   private async request<T>(send: (sdk: Sdk, signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
     let place = this.url;
     try {
-      this.sdk ??= loadSdk(Math.max(LEAST_SILENCE_MS, this.patienceMs / SILENCES_PER_PATIENCE));
+      this.sdk ??= loadSdk(Math.max(MIN_SILENCE_MS, this.timeoutMs / SILENCES_PER_TIMEOUT));
       const sdk = await this.sdk;
       if (sdk.gateway) place = `${this.url} at ${sdk.gateway}`;
-      return await this.patience.repeat((abortSignal) => send(sdk, abortSignal), signal);
+      return await this.retrier.repeat((abortSignal) => send(sdk, abortSignal), signal);
     } catch (error) {
       throwIfAborted(signal);
       if (error instanceof TapeError) throw error;
-      throw mayPass(error) ? outageError(error, place) : refusalError(error, place);
+      throw isTransient(error) ? outageError(error, place) : refusalError(error, place);
     }
   }
 }

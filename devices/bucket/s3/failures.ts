@@ -1,4 +1,4 @@
-// Sorts what a request to the store can fail with. Only names and numbers are passed on:
+// Classifies the errors of requests to the store. Only names and numbers are passed on:
 // a store's own message may repeat the access key.
 import { codeOf, TapeError } from '../../../shared/system/errors.js';
 
@@ -7,10 +7,10 @@ interface SdkError {
   $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean };
 }
 
-const PASSING_STATUSES = [408, 409, 429];
-/** These say that the store cannot or will not do it, however often it is asked. */
-const LASTING_SERVER_STATUSES = [501, 505, 507];
-const PASSING_NAMES = [
+const TRANSIENT_STATUSES = [408, 409, 429];
+/** The 5xx statuses that no retry will change. */
+const PERMANENT_SERVER_STATUSES = [501, 505, 507];
+const TRANSIENT_NAMES = [
   'BadDigest',
   'IncompleteBody',
   'RequestTimeout',
@@ -18,18 +18,18 @@ const PASSING_NAMES = [
   'XAmzContentSHA256Mismatch',
 ];
 
-const KEYS_CURE = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
-type Refusal = readonly [code: string, cause: string, cure: string];
+const KEYS_ADVICE = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
+type Explanation = readonly [code: string, cause: string, advice: string];
 
-/** None is ENOENT, which would mean that a tape is gone, or ENOSPC, which would mean that it is full. */
-const REFUSALS: Record<string, Refusal> = {
+/** No code here is ENOENT, which would mean that a tape is gone, or ENOSPC, which would mean that it is full. */
+const REFUSALS: Record<string, Explanation> = {
   NoSuchBucket: ['ENXIO', 'the bucket does not exist', 'check its name, or make it'],
   InvalidBucketName: ['ENXIO', "the store does not take the bucket's name", 'check it'],
   BadEndpoint: ['ENXIO', "the store's endpoint is no URL", 'set AWS_ENDPOINT_URL as in https://HOST:PORT'],
-  CredentialsProviderError: ['EACCES', 'no keys were found for the bucket', KEYS_CURE],
-  ERR_INVALID_CHAR: ['EACCES', 'a key or the region holds a line end or another stray character', KEYS_CURE],
-  InvalidAccessKeyId: ['EACCES', 'the store does not know the access key', KEYS_CURE],
-  SignatureDoesNotMatch: ['EACCES', 'the store does not take the secret key', KEYS_CURE],
+  CredentialsProviderError: ['EACCES', 'no keys were found for the bucket', KEYS_ADVICE],
+  ERR_INVALID_CHAR: ['EACCES', 'a key or the region contains a line end or another stray character', KEYS_ADVICE],
+  InvalidAccessKeyId: ['EACCES', 'the store does not know the access key', KEYS_ADVICE],
+  SignatureDoesNotMatch: ['EACCES', 'the store does not take the secret key', KEYS_ADVICE],
   ExpiredToken: ['EACCES', 'the keys for the bucket have expired', 'renew them'],
   AccessDenied: ['EACCES', 'the bucket denies access', 'the keys must be allowed to list, get, put and delete'],
   QuotaExceeded: [
@@ -49,8 +49,8 @@ export function nameOf(error: unknown): string {
   return typeof name === 'string' && /^[\w.]{1,60}$/.test(name) ? name : 'Error';
 }
 
-/** Such as "HTTP 503 SlowDown" or "ECONNRESET". */
-function briefly(error: unknown): string {
+/** Returns a text such as "HTTP 503 SlowDown" or "ECONNRESET". */
+function summaryOf(error: unknown): string {
   const status = statusOf(error);
   const name = nameOf(error);
   if (status === undefined) return name;
@@ -58,31 +58,31 @@ function briefly(error: unknown): string {
 }
 
 /** Whether the same request may succeed later. */
-export function mayPass(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   if (error instanceof TapeError) return false;
   const name = nameOf(error);
   if (Object.hasOwn(REFUSALS, name)) return (error as SdkError).$metadata?.clockSkewCorrected === true;
   const status = statusOf(error);
   // Without a status no answer has come, and with a good one the answer broke off.
   if (status === undefined || status < 300) return true;
-  if (status >= 500) return !LASTING_SERVER_STATUSES.includes(status);
-  return PASSING_STATUSES.includes(status) || PASSING_NAMES.includes(name);
+  if (status >= 500) return !PERMANENT_SERVER_STATUSES.includes(status);
+  return TRANSIENT_STATUSES.includes(status) || TRANSIENT_NAMES.includes(name);
 }
 
 /** The cause comes first, since a stock client is sent only 79 bytes. */
 export function refusalError(error: unknown, place: string): TapeError {
   const name = nameOf(error);
-  const fallback: Refusal = [
+  const fallback: Explanation = [
     statusOf(error) === 403 ? 'EACCES' : 'ENXIO',
-    `the store refused a request with ${briefly(error)}`,
+    `the store refused a request with ${summaryOf(error)}`,
     "check AWS_ENDPOINT_URL, the keys and the store's own log",
   ];
-  const [code, cause, cure] = Object.hasOwn(REFUSALS, name) ? REFUSALS[name]! : fallback;
-  return new TapeError(code, `${cause} (${place}); ${cure}`);
+  const [code, cause, advice] = Object.hasOwn(REFUSALS, name) ? REFUSALS[name]! : fallback;
+  return new TapeError(code, `${cause} (${place}); ${advice}`);
 }
 
-/** It is not EIO, which a reader takes for damage that it may pass. */
+/** The code is not EIO, which a reader would take for damage, and skip. */
 export function outageError(error: unknown, place: string): TapeError {
-  const cure = 'check the store, the network and AWS_ENDPOINT_URL';
-  return new TapeError('ETIMEDOUT', `the bucket keeps failing with ${briefly(error)} (${place}); ${cure}`);
+  const advice = 'check the store, the network and AWS_ENDPOINT_URL';
+  return new TapeError('ETIMEDOUT', `the bucket keeps failing with ${summaryOf(error)} (${place}); ${advice}`);
 }

@@ -1,4 +1,4 @@
-// As it is installed, Ceph's gateway holds the body of an answer back until its headers have been acknowledged, and
+// As it is installed, Ceph's gateway delays the body of an answer until its headers have been acknowledged, and
 // Linux puts that off for 40 ms. Asking for the acknowledgement at once makes a small request five times as quick.
 import type { IncomingMessage } from 'node:http';
 import { systemCall } from '../../../shared/system/libc.js';
@@ -11,7 +11,7 @@ const setsockopt = systemCall('int setsockopt(int, int, int, const void *, unsig
 
 let isPossible = process.platform === 'linux';
 
-/** Call when an answer's headers have come. If it cannot be done, that only costs time. */
+/** Call when an answer's headers have come. A failure only costs time. */
 export function acknowledgeAtOnce(answer: IncomingMessage): void {
   const fd = (answer.socket as { _handle?: { fd?: number } } | null)?._handle?.fd;
   if (!isPossible || answer.complete || fd === undefined || fd < 0) return;

@@ -6,14 +6,14 @@ import { acknowledgeAtOnce } from './quick-ack.js';
 export interface Sdk {
   commands: typeof S3;
   client: S3.S3Client;
-  /** The host and port of a gateway. Undefined for Amazon's own service. */
+  /** The host and port of a gateway, or undefined for Amazon's own service. */
   gateway: string | undefined;
 }
 
 /** A gateway has no regions, but every signature names one. */
 const DEFAULT_REGION = 'us-east-1';
 
-/** What the SDK finds in its own variables and files. */
+/** Returns what the SDK finds in its own variables and files. */
 async function configured({ S3Client }: typeof S3): Promise<{ region: string; endpoint: string | undefined }> {
   const { config } = new S3Client();
   return {
@@ -40,17 +40,17 @@ export async function loadSdk(silenceMs: number): Promise<Sdk> {
     // Few gateways have a host name for each bucket.
     forcePathStyle: gateway !== undefined,
     followRegionRedirects: true,
-    // The SDK does not repeat a download that breaks off, and gives up within a second. Patience does both jobs.
+    // The SDK does not repeat a download that breaks off, and gives up within a second. Retrier does both jobs.
     maxAttempts: 1,
     // Every object carries a SHA-256 of ours, and some stores ignore or refuse the SDK's own sums.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
-    // It would cost a new connection and a round trip for each piece.
+    // Expect: 100-continue would cost a new connection and a round trip for each piece.
     expectContinueHeader: false,
     requestHandler: {
       connectionTimeout: silenceMs,
       socketTimeout: silenceMs,
-      // Each drive bounds its own requests. A shared bound would let one drive's pieces hold up another's claim.
+      // Each drive bounds its own requests. A shared bound would let one drive's pieces delay another's lease.
       httpAgent: { maxSockets: Infinity },
       httpsAgent: { maxSockets: Infinity },
     },

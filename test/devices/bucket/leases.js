@@ -1,26 +1,23 @@
-// Servers that die, pause and compete. A claim takes 40 seconds to lapse, so those tests wait side by side.
-import ava from 'ava';
+// Servers that die, pause and compete. Leases expire by the store's clock, which the relay can put forward.
+import { writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openChanger, openDevice } from 'tapewire';
 import { DriveLink } from '../../../dist/client/drive-link.js';
-import {
-  bucketSites,
-  onceFree,
-  readFiles,
-  stockClient,
-  trustingClient,
-  writeFiles,
-} from '../../support/bucket-site.js';
+import { BucketStore } from '../../../dist/devices/bucket/bucket-store.js';
+import { LEASE_TIMES } from '../../../dist/devices/bucket/lease.js';
+import { newSite, onceFree, readFiles, stockClient, trustingClient, writeFiles } from '../../support/bucket-site.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { testUnless } from '../../support/needs.js';
-import { tempFile } from '../../support/programs.js';
+import { tempFile, tempPath } from '../../support/programs.js';
 import { until } from '../../support/rough-link/session-wire.js';
-import { serve } from '../../support/servers.js';
 
-const test = NO_GATEWAY ? testUnless(NO_GATEWAY) : ava;
-const newSite = bucketSites();
+const test = testUnless(NO_GATEWAY);
 const EIO = 5;
 const MEGABYTE = Buffer.alloc(1 << 20, 'x');
+/** The store's clock shows only whole seconds. */
+const CLOCK_STEP_MS = 1000;
+
+const expireLeases = ({ relay }) => relay.passTime(LEASE_TIMES.expiryMs + CLOCK_STEP_MS);
 
 async function writeMegabytes(client, count) {
   for (let i = 0; i < count; i++) await client.write(MEGABYTE);
@@ -32,8 +29,8 @@ async function assertNoStrayPieces(t, store) {
 
 test('after kill -9, another server reads every closed file, appends, and removes the unfinished one', async (t) => {
   const site = await newSite(t);
-  const first = await site.serve();
-  const second = await site.serve();
+  const first = await site.spawnServer();
+  const second = await site.serveThroughRelay();
   await writeFiles(first.noRewind, [['monday']]);
   const client = await trustingClient(first);
   await client.write('tuesday');
@@ -44,21 +41,23 @@ test('after kill -9, another server reads every closed file, appends, and remove
 
   const refusal = await t.throwsAsync(openDevice(second.noRewind), { code: 'EBUSY' });
   t.regex(refusal.message, /the drive is in use on .+; wait until it is closed, or 40 seconds/);
+  expireLeases(site);
   // No "mt eod" comes first: a head that has been lost must be where a write destroys nothing.
-  await onceFree(() => writeFiles(second.noRewind, [['wednesday']]));
+  await writeFiles(second.noRewind, [['wednesday']]);
   t.deepEqual(await readFiles(second.noRewind), [['monday'], ['tuesday'], ['wednesday']]);
   await assertNoStrayPieces(t, site.store);
 });
 
 test('an overwrite that dies before its first filemark leaves the old tape, and reading removes nothing', async (t) => {
   const site = await newSite(t);
-  const first = await site.serve();
+  const first = await site.spawnServer();
   await writeFiles(first.drive, [['old'], ['older']]);
   await writeMegabytes(await trustingClient(first, '/dev/rmt0'), 10);
   await until(async () => (await site.store.keys('pieces/')).length === 3);
   await first.stop('SIGKILL');
-  const second = await site.serve();
-  t.deepEqual(await onceFree(() => readFiles(second.drive)), [['old'], ['older']]);
+  const second = await site.serveThroughRelay();
+  expireLeases(site);
+  t.deepEqual(await readFiles(second.drive), [['old'], ['older']]);
   t.is((await site.store.keys('pieces/')).length, 3);
   await writeFiles(second.drive, [['new']]);
   await assertNoStrayPieces(t, site.store);
@@ -66,38 +65,46 @@ test('an overwrite that dies before its first filemark leaves the old tape, and 
 
 test('each record of a stock client is in the bucket when it is answered', async (t) => {
   const site = await newSite(t);
-  const first = await site.serve();
+  const first = await site.spawnServer();
   const records = ['one', 'two', 'three'];
   const client = await stockClient(first);
   for (const record of records) t.deepEqual(await client.write(record), { ok: record.length });
   await first.stop('SIGKILL');
-  const second = await site.serve();
-  await onceFree(() => writeFiles(second.noRewind, [['next']]));
+  const second = await site.serveThroughRelay();
+  expireLeases(site);
+  await writeFiles(second.noRewind, [['next']]);
   t.deepEqual(await readFiles(second.noRewind), [records, ['next']]);
   await assertNoStrayPieces(t, site.store);
 });
 
-/** A server that never learns how long it has been paused, so that only the bucket can stop it. */
-function serveWithStoppedClocks(t, store) {
-  const stopClocks = `
-    const { now } = Date;
-    const start = now();
-    performance.now = () => 0;
-    Date.now = () => (new Error().stack.includes('Claim.') ? start : now());
+/** Returns the environment of a server that never renews a lease by itself. `setClocks` is code that it runs first. */
+function withoutRenewals(setClocks) {
+  const script = `${setClocks}
     const { setInterval } = globalThis;
-    globalThis.setInterval = (action, ms) => setInterval(ms === 10000 ? () => {} : action, ms);`;
-  const env = { NODE_OPTIONS: `--require ${tempFile('stop-clocks.cjs', stopClocks)}` };
-  return serve(t, ['--store', store.url, '--no-auth'], { env, listeners: ['tcp'] });
+    globalThis.setInterval = (action, ms) => setInterval(ms === ${LEASE_TIMES.renewMs} ? () => {} : action, ms);`;
+  return { NODE_OPTIONS: `--require ${tempFile('clocks.cjs', script)}` };
 }
 
-for (const [ledger, opens] of [
+/** The server never learns how long it has been paused, so that only the bucket can stop it. */
+const STOPPED_CLOCKS = `
+  const { now } = Date;
+  const start = now();
+  performance.now = () => 0;
+  Date.now = () => (new Error().stack.includes('Lease.') ? start : now());`;
+
+/** The server's steady clock is ahead by the time of a lease, once the file exists. */
+const clockThatJumpsAt = (file) => `
+  const now = performance.now.bind(performance);
+  performance.now = () => now() + (require('fs').existsSync('${file}') ? ${LEASE_TIMES.expiryMs} : 0);`;
+
+for (const [journal, opens] of [
   ['still has its next entry', 0],
   ['has been pruned, so that its next number is free again', 5],
 ]) {
-  test(`a paused server whose clocks stood still commits nothing, if the ledger ${ledger}`, async (t) => {
+  test(`a paused server whose clocks stood still commits nothing, if the journal ${journal}`, async (t) => {
     const site = await newSite(t);
-    const paused = await serveWithStoppedClocks(t, site.store);
-    const other = await site.serve();
+    const paused = await site.spawnServer([], withoutRenewals(STOPPED_CLOCKS));
+    const other = await site.serveThroughRelay();
     const client = await trustingClient(paused);
     await client.write('closed');
     await client.mark();
@@ -106,7 +113,8 @@ for (const [ledger, opens] of [
     t.teardown(wakeUp);
     paused.child.kill('SIGSTOP');
     const [itsLast] = (await site.store.keys('tapes/')).slice(-1);
-    await onceFree(() => writeFiles(other.noRewind, [['taken over']]));
+    expireLeases(site);
+    await writeFiles(other.noRewind, [['taken over']]);
     for (let i = 0; i < opens; i++) await readFiles(other.noRewind);
     const itsNext = itsLast.replace(/\d{12}/, (number) => String(Number(number) + 1).padStart(12, '0'));
     t.is((await site.store.keys('tapes/')).includes(itsNext), opens === 0);
@@ -124,8 +132,9 @@ for (const [ledger, opens] of [
 
 test('a paused server answers neither a write nor a read once its tape has been taken over', async (t) => {
   const site = await newSite(t);
-  const paused = await site.serve('--drives', '2');
-  const other = await site.serve('--drives', '2');
+  const jumped = tempPath('jumped');
+  const paused = await site.spawnServer(['--drives', '2'], withoutRenewals(clockThatJumpsAt(jumped)));
+  const other = await site.serveThroughRelay({ drives: 2 });
   await writeFiles(paused.drive, [['one', 'two']]);
   const reader = await stockClient(paused);
   t.is(String((await reader.read()).data), 'one');
@@ -134,21 +143,29 @@ test('a paused server answers neither a write nor a read once its tape has been 
   const wakeUp = () => paused.child.kill('SIGCONT');
   t.teardown(wakeUp);
   paused.child.kill('SIGSTOP');
-  for (const drive of [0, 1]) await onceFree(() => writeFiles(`${other.urls.tcp}/dev/rmt${drive}`, [['theirs']]));
+  expireLeases(site);
+  writeFileSync(jumped, '');
+  for (const drive of [0, 1]) await writeFiles(`${other.urls.tcp}/dev/rmt${drive}`, [['theirs']]);
   wakeUp();
   t.regex((await reader.read()).message, /another server has taken the tape "tape0" over/);
   t.regex((await writer.write('mine too')).message, /another server has taken the tape "tape1" over/);
 });
 
-test('an idle reader keeps its claim for longer than a claim lasts, so nothing is removed from under it', async (t) => {
-  const site = await newSite(t);
-  const server = await site.serve();
-  await writeFiles(server.drive, [['one'], ['two']]);
-  const reader = await stockClient(server);
-  await sleep(42_000);
-  await t.throwsAsync(writeFiles(`${site.store.url}/tape0`, [['overwritten']]), { code: 'EBUSY' });
-  t.is(String((await reader.read()).data), 'one');
-  t.deepEqual(await reader.close(), { ok: 0 });
+test('an idle reader keeps its lease for longer than a lease lasts, so nothing is removed from under it', async (t) => {
+  const { store } = await newSite(t);
+  await writeFiles(`${store.url}/a`, [['one'], ['two']]);
+  const leaseTimes = { renewMs: 500, staleMs: 3000, expiryMs: 6000 };
+  const openTape = () => new BucketStore(store.url, { leaseTimes }).openTape('a');
+  const reader = await openTape();
+  await sleep(leaseTimes.expiryMs + CLOCK_STEP_MS);
+  await t.throwsAsync(openTape(), { code: 'EBUSY', message: /or 6 seconds/ });
+  t.is(String(await (await reader.peek()).read()), 'one');
+  await reader.close();
+});
+
+test('a lease is renewed every 10 seconds, and expires after 40', (t) => {
+  t.deepEqual(LEASE_TIMES, { renewMs: 10_000, staleMs: 20_000, expiryMs: 40_000 });
+  t.is(new BucketStore('s3://test/unused').journals.leaseTimes, LEASE_TIMES);
 });
 
 test('servers that start together and append at once never lose or mix a file', async (t) => {
@@ -166,8 +183,8 @@ test('servers that start together and append at once never lose or mix a file', 
 
 test('the position, the stack, a loan, a turn and the rules of a tape are the same on every server', async (t) => {
   const site = await newSite(t);
-  const first = await site.serve();
-  const second = await site.serve();
+  const first = await site.spawnServer();
+  const second = await site.serveThroughRelay();
   const changer = await openChanger(first.drive);
   t.teardown(() => changer.close());
   await changer.create('small', { capacity: 10, reserve: 0, appendOnly: true });

@@ -1,8 +1,9 @@
 // A bucket in daily use: large shelves, long tapes, each program that takes a store, and getting the data out.
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import pMap from 'p-map';
 import { openChanger } from 'tapewire';
-import { bucketSites, readFiles, writeFiles } from '../../support/bucket-site.js';
+import { newSite, readFiles, writeFiles } from '../../support/bucket-site.js';
 import { withDevice } from '../../support/devices.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { MARK, record } from '../../support/images.js';
@@ -15,13 +16,8 @@ import { seeded } from '../../support/random.js';
 import { describeTree, plainTree } from '../../support/trees.js';
 
 const test = testUnless(NO_GATEWAY);
-const newSite = bucketSites();
-/** Claiming and releasing the drive and the tape take ten of them, and looking for a turn up to six. */
+/** Leasing and releasing the drive and the tape take ten of them, and looking for a turn up to six. */
 const FEW_REQUESTS = 22;
-
-async function inGroups(items, work) {
-  for (let at = 0; at < items.length; at += 20) await Promise.all(items.slice(at, at + 20).map(work));
-}
 
 test('2,000 tapes are listed in pages, and loading one of them reads no other', async (t) => {
   const site = await newSite(t);
@@ -30,7 +26,7 @@ test('2,000 tapes are listed in pages, and loading one of them reads no other', 
   const [key] = await site.store.keys('tapes/');
   const blank = await site.store.get(key);
   const names = Array.from({ length: 2000 }, (_, i) => `tape${i}`);
-  await inGroups(names.slice(1), (name) => site.store.put(key.replace('tape0', name), blank));
+  await pMap(names.slice(1), (name) => site.store.put(key.replace('tape0', name), blank), { concurrency: 20 });
   const list = () => json(`tape list -f ${server.drive}`);
   t.deepEqual(
     (await list()).map(({ name }) => name),
@@ -56,7 +52,7 @@ test('on a tape of 1,000 files, loading, going to the end and reading any file t
   await assertFew('mt eod', FEW_REQUESTS, () => ok(`mt -f ${server.noRewind} eod`));
   await withDevice(server.noRewind, {}, async (device) => {
     for (const file of [999, 1, 640, 333]) {
-      // Two index pages and the piece, and perhaps a renewal of the claims.
+      // Two index pages and the piece, and perhaps a renewal of the leases.
       await assertFew(`file ${file} on an open drive`, 3 + 6, async () => {
         await device.operate('rewind');
         await device.operate('fsf', file);
@@ -171,7 +167,8 @@ testUnless(NO_GATEWAY ?? missing('tar'))('stock tar spans a stack through tapewi
 
 test('a backup on one server restores through another, and verify names the files of a lost piece', async (t) => {
   const site = await newSite(t);
-  const [first, second] = await Promise.all([site.serve(), site.serve()]);
+  const first = await site.serve();
+  const second = await site.serve();
   const source = plainTree(1);
   const plan = tempFile('plan.toml', `tape = "localhost:/dev/nrmt0"\nfolders = ["${source}"]\ncatalog = "catalog"\n`);
   await tapewireWith({ env: first.env() }).ok(`backup --plan ${plan}`);

@@ -1,15 +1,24 @@
-// A ledger keeps something that changes, such as a tape's manifest, as a folder of numbered objects. The highest
+// A journal keeps something that changes, such as a tape's manifest, as a folder of numbered objects. The highest
 // number counts. Each is written only if it does not exist, so of two writers that know the same entry, one fails.
 import { TapeError } from '../../shared/system/errors.js';
 import { checkConditionalWrites, FORMAT_VERSION, parsedObject, refuseNewerVersion } from './format.js';
 import { sha256Of, type Bucket, type ListedObject } from './s3/bucket.js';
 
 export interface Entry<State> {
-  /** A random name for the claim or the act that wrote it. */
+  /** A random id of the lease, or of the single write, that made the entry. */
   writer: string;
-  /** The host whose claim stands, or null. */
+  /** The host that has the lease, or null. */
   heldBy: string | null;
   state: State;
+}
+
+export interface LeaseTimes {
+  /** The interval between renewals. */
+  renewMs: number;
+  /** A lease that has not been renewed for this long is checked in the bucket before any request is answered. */
+  staleMs: number;
+  /** A lease of this age, by the store's clock, may be taken over. */
+  expiryMs: number;
 }
 
 export interface ListedEntry extends ListedObject {
@@ -23,12 +32,12 @@ export interface Latest<State> {
 }
 
 const ENTRY_KEY = /^(.+\/)(\d{12})\.json$/s;
-/** Old entries go several at a time. The last few stay, for the day when the newest is damaged. */
+/** Old entries are deleted in batches. The last few stay, for the day when the newest is damaged. */
 const PRUNE_AT = 10;
 const KEPT = 3;
-const MOST_KEYS_AT_ONCE = 1000;
+const MAX_KEYS_PER_DELETE = 1000;
 const CACHED_ENTRIES = 64;
-const MOST_LISTINGS = 5;
+const MAX_LISTINGS = 5;
 
 export const padded = (number: number): string => String(number).padStart(12, '0');
 const keyOf = (folder: string, number: number): string => `${folder}${padded(number)}.json`;
@@ -42,12 +51,12 @@ function parseEntry<State>(text: string, place: string): Entry<State> {
   const { version, sha256, body } = parsedObject(text) ?? {};
   refuseNewerVersion(version, place);
   if (body && sha256 === sha256Of(JSON.stringify(body))) return body as Entry<State>;
-  const cure = 'restore it, or copy the whole prefix and then delete it, to go back to the entry before it';
-  throw new TapeError('EBADMSG', `${place} is damaged; ${cure}`);
+  const advice = 'restore it, or copy the whole prefix and then delete it, to go back to the entry before it';
+  throw new TapeError('EBADMSG', `${place} is damaged; ${advice}`);
 }
 
-/** All the ledgers of one store. */
-export class Ledgers {
+/** All the journals of one store. */
+export class Journals {
   /** How many entries this process has written. */
   writes = 0;
   private readonly recent = new Map<string, { etag: string; text: string }>();
@@ -56,6 +65,7 @@ export class Ledgers {
   constructor(
     readonly bucket: Bucket,
     readonly onWarning: (text: string) => void,
+    readonly leaseTimes: LeaseTimes,
   ) {}
 
   async checkBucket(): Promise<void> {
@@ -64,7 +74,7 @@ export class Ledgers {
     this.isChecked = true;
   }
 
-  /** The newest entry of each ledger below a folder. */
+  /** The newest entry of each journal below a folder. */
   async newestBelow(folder: string): Promise<ListedEntry[]> {
     const newest = new Map<string, ListedEntry>();
     for await (const listed of this.entriesBelow(folder)) {
@@ -74,10 +84,10 @@ export class Ledgers {
     return [...newest.values()];
   }
 
-  /** Undefined for a ledger that has no entry. `known` saves a listing. */
+  /** Returns undefined for an empty journal. `known` saves a listing. */
   async latest<State>(folder: string, known?: ListedEntry): Promise<Latest<State> | undefined> {
     // Between a listing and the read, a busy writer may prune the entry.
-    for (let listings = 0; listings < MOST_LISTINGS; listings++) {
+    for (let listings = 0; listings < MAX_LISTINGS; listings++) {
       const listed = listings === 0 && known ? known : (await this.entriesOf(folder)).at(-1);
       if (!listed) return undefined;
       const entry = await this.read<State>(listed.key, listed.etag);
@@ -87,13 +97,13 @@ export class Ledgers {
     throw new TapeError('EBADMSG', `${problem}; check the store, and try again`);
   }
 
-  /** Undefined if it has been pruned. */
+  /** Returns undefined if the entry has been pruned. */
   async entryAt<State>(folder: string, number: number): Promise<Entry<State> | undefined> {
     return this.read(keyOf(folder, number));
   }
 
   /**
-   * Writes an entry. Gives the numbers that the ledger has afterwards, or undefined if another entry has that number.
+   * Writes an entry. Returns the numbers that the journal has afterwards, or undefined if the number is taken.
    * The write alone proves nothing, since a pruned number can be written again.
    */
   async append(folder: string, number: number, entry: Entry<unknown>): Promise<number[] | undefined> {
@@ -142,10 +152,10 @@ export class Ledgers {
     if (this.recent.size > CACHED_ENTRIES) this.recent.delete(oldest!);
   }
 
-  /** What is not removed now will be at a later write. */
+  /** A failure is ignored, since a later write prunes again. */
   private async prune(entries: ListedEntry[]): Promise<void> {
     if (entries.length < PRUNE_AT) return;
-    const old = entries.slice(0, -KEPT).slice(0, MOST_KEYS_AT_ONCE);
+    const old = entries.slice(0, -KEPT).slice(0, MAX_KEYS_PER_DELETE);
     await this.bucket.remove(old.map(({ key }) => key)).catch(() => undefined);
   }
 }

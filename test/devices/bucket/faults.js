@@ -1,25 +1,17 @@
 // A store that is slow, fails, lies or has lost objects. A relay in front of the real gateway injects the faults.
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  bucketSites,
-  digestOf,
-  readFiles,
-  stockClient,
-  trustingClient,
-  writeFiles,
-} from '../../support/bucket-site.js';
+import { newSite, digestOf, readFiles, stockClient, trustingClient, writeFiles } from '../../support/bucket-site.js';
 import { withDevice } from '../../support/devices.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { missing, testUnless } from '../../support/needs.js';
 import { RSH, run, tapewireWith, TAPEWIRE, tempFolder } from '../../support/programs.js';
 import { seeded } from '../../support/random.js';
+import { until } from '../../support/rough-link/session-wire.js';
 
 const test = testUnless(NO_GATEWAY);
-const newSite = bucketSites();
 const EIO = 5;
-const IMPATIENT = ['--store-timeout', '1'];
+const SHORT_TIMEOUT = { storeTimeout: 1 };
 
 const megabytes = (seed, count) => Array.from({ length: count }, (_, i) => seeded(`${seed} ${i}`).bytes(1 << 20));
 const digestsOf = (files) => files.map((records) => records.map(digestOf));
@@ -28,17 +20,24 @@ const isManifestUpload = ({ method, path }) => method === 'PUT' && path.includes
 
 test('slow answers, 5xx, resets, lost replies and changed bytes are retried, and no record is lost', async (t) => {
   const site = await newSite(t);
-  const server = await site.serveThroughRelay('--store-timeout', '9');
+  const server = await site.serveThroughRelay({ storeTimeout: 9 });
   const random = seeded(1);
-  const passing = [{ status: 500 }, { status: 503 }, { status: 502, code: '' }, { delay: 200 }, 'reset', 'lose reply'];
-  const spoiled = new Set();
+  const transient = [
+    { status: 500 },
+    { status: 503 },
+    { status: 502, code: '' },
+    { delay: 200 },
+    'reset',
+    'lose reply',
+  ];
+  const failedOnce = new Set();
   site.relay.fault = ({ method, path, piece }) => {
-    if (piece && !spoiled.has(method + path)) {
-      spoiled.add(method + path);
-      if (spoiled.size === 2) return 'hang';
-      return random.pick(method === 'PUT' ? ['flip request', ...passing] : ['flip reply', 'cut reply']);
+    if (piece && !failedOnce.has(method + path)) {
+      failedOnce.add(method + path);
+      if (failedOnce.size === 2) return 'hang';
+      return random.pick(method === 'PUT' ? ['flip request', ...transient] : ['flip reply', 'cut reply']);
     }
-    return random.below(3) === 0 ? random.pick([...passing, 'cut reply']) : undefined;
+    return random.below(3) === 0 ? random.pick([...transient, 'cut reply']) : undefined;
   };
   const files = [megabytes('a', 20), megabytes('b', 1), megabytes('c', 17)];
   await writeFiles(server.drive, [megabytes('old', 9)]);
@@ -47,7 +46,7 @@ test('slow answers, 5xx, resets, lost replies and changed bytes are retried, and
   t.deepEqual(await site.store.keys('pieces/'), await site.store.keysInUse());
 });
 
-const LASTING_FAULTS = {
+const PERMANENT_FAULTS = {
   'pieces get 503': (request) => isPieceUpload(request) && { status: 503 },
   'pieces are reset': (request) => isPieceUpload(request) && 'reset',
   'pieces hang': (request) => isPieceUpload(request) && 'hang',
@@ -57,10 +56,10 @@ const LASTING_FAULTS = {
   'the manifest arrives, but no answer does': (request) => isManifestUpload(request) && 'lose reply',
 };
 
-for (const [name, fault] of Object.entries(LASTING_FAULTS)) {
-  test(`a lasting failure is a write error, and not the end of the tape or a success: ${name}`, async (t) => {
+for (const [name, fault] of Object.entries(PERMANENT_FAULTS)) {
+  test(`a permanent failure is a write error, and not the end of the tape or a success: ${name}`, async (t) => {
     const site = await newSite(t);
-    const server = await site.serveThroughRelay(...IMPATIENT);
+    const server = await site.serveThroughRelay(SHORT_TIMEOUT);
     await writeFiles(server.noRewind, [['old']]);
     const client = await trustingClient(server);
     await client.write('lost');
@@ -77,13 +76,14 @@ for (const [name, fault] of Object.entries(LASTING_FAULTS)) {
     await writeFiles(server.noRewind, [['new']]);
     t.deepEqual(await readFiles(server.drive), [['old'], ['new']]);
     t.deepEqual(await site.store.keys('pieces/'), await site.store.keysInUse());
+    t.regex(server.output(), /not stored/);
     t.false(server.output().includes(process.env.AWS_ACCESS_KEY_ID));
   });
 }
 
 test("a stock client's record is refused if it cannot be stored, and its short pieces are joined", async (t) => {
   const site = await newSite(t);
-  const server = await site.serveThroughRelay(...IMPATIENT);
+  const server = await site.serveThroughRelay(SHORT_TIMEOUT);
   const records = ['one', 'two', 'three'];
   const whole = await stockClient(server);
   for (const record of records) await whole.write(record);
@@ -130,7 +130,7 @@ for (const [refused, size] of [
 ]) {
   test(`a job that fills the bucket takes its pieces out again, if ${refused} is refused`, async (t) => {
     const site = await newSite(t);
-    const server = await site.serveThroughRelay(...IMPATIENT);
+    const server = await site.serveThroughRelay(SHORT_TIMEOUT);
     await writeFiles(server.noRewind, [['old']]);
     // As in Ceph, a write is refused once the bucket is over its quota, here by two new pieces.
     let pieces = 0;
@@ -162,7 +162,7 @@ testUnless(NO_GATEWAY ?? missing('tar', 'cpio', 'script'))(
   'no program reports success when a piece was lost',
   async (t) => {
     const site = await newSite(t);
-    const server = await site.serveThroughRelay(...IMPATIENT);
+    const server = await site.serveThroughRelay(SHORT_TIMEOUT);
     const cwd = tempFolder();
     writeFileSync(join(cwd, 'big'), seeded(1).bytes(70 << 20));
     writeFileSync(join(cwd, 'small'), 'small');
@@ -185,7 +185,7 @@ testUnless(NO_GATEWAY ?? missing('tar', 'cpio', 'script'))(
 
 test('an outage is not taken for damage: the head stays, and the read can be repeated', async (t) => {
   const site = await newSite(t);
-  const server = await site.serveThroughRelay(...IMPATIENT);
+  const server = await site.serveThroughRelay(SHORT_TIMEOUT);
   await writeFiles(server.drive, [['one', 'two']]);
   await withDevice(server.drive, {}, async (device) => {
     site.relay.fault = ({ piece }) => piece && { status: 503 };
@@ -216,14 +216,14 @@ test('a read that waits for the store ends when it is cancelled, and frees the t
 
 test('the health check fails while the server cannot use its bucket', async (t) => {
   const site = await newSite(t);
-  const server = await site.serveThroughRelay(...IMPATIENT);
+  const server = await site.serveThroughRelay(SHORT_TIMEOUT);
   const statusOf = async (path) => (await fetch(server.urls.ws.replace('ws', 'http') + path)).status;
   site.relay.fault = () => ({ status: 403 });
   t.is(await statusOf('/api/status'), 503);
-  while ((await statusOf('/healthz')) !== 503) await sleep(100);
-  await server.waitFor(/the bucket cannot be used.*denies access/);
+  await until(async () => (await statusOf('/healthz')) === 503);
+  await until(() => /the bucket cannot be used.*denies access/.test(server.output()));
   site.relay.fault = () => undefined;
-  while ((await statusOf('/healthz')) !== 200) await sleep(100);
+  await until(async () => (await statusOf('/healthz')) === 200);
 });
 
 test('after dd has met a lost piece, the next dd gets every record behind it', async (t) => {
@@ -239,9 +239,9 @@ test('after dd has met a lost piece, the next dd gets every record behind it', a
 
 test('a server starts although the manifest of one drive is damaged', async (t) => {
   const site = await newSite(t);
-  await (await site.serve('--drives', '2')).stop();
+  await (await site.serve({ drives: 2 })).stop();
   await site.store.put((await site.store.keys('tapes/tape0/')).at(-1), 'junk');
-  const server = await site.serve('--drives', '2');
+  const server = await site.serve({ drives: 2 });
   await t.throwsAsync(readFiles(server.drive), { message: /is damaged; restore it, or copy the whole prefix/ });
   await t.notThrowsAsync(writeFiles(`${server.urls.tcp}/dev/rmt1`, [['sound']]));
 });
@@ -253,14 +253,14 @@ const DAMAGE = {
   'damaged by being longer': async (store, key) => store.put(key, Buffer.concat([await store.get(key), Buffer.of(0)])),
 };
 
-for (const [name, harm] of Object.entries(DAMAGE)) {
+for (const [name, damage] of Object.entries(DAMAGE)) {
   test(`a piece that is ${name} is one read error at its place`, async (t) => {
     const { store } = await newSite(t);
     const tape = `${store.url}/a`;
     const files = [megabytes('a', 16), megabytes('b', 1)];
     await writeFiles(tape, files);
     const [, second] = await store.keys('pieces/');
-    await harm(store, second);
+    await damage(store, second);
     const [first, last] = digestsOf(files);
     t.deepEqual(await readFiles(tape, digestOf), [[...first.slice(0, 7), 'EIO', ...first.slice(14)], last]);
     const { status, stderr } = await tapewireWith({}).attempt(`dd if=${tape} of=/dev/null`);
@@ -315,11 +315,11 @@ test('keys that may only read still get a tape out, and cannot write', async (t)
 
 test('old pieces that cannot be removed now are removed at the next write', async (t) => {
   const site = await newSite(t);
-  const server = await site.serveThroughRelay(...IMPATIENT);
+  const server = await site.serveThroughRelay(SHORT_TIMEOUT);
   await writeFiles(server.drive, [['old']]);
   site.relay.fault = ({ path }) => path.includes('?delete') && { status: 403 };
   await writeFiles(server.drive, [['new']]);
-  await server.waitFor(/old pieces stay in the bucket/);
+  await until(() => server.output().includes('old pieces stay in the bucket'));
   t.is((await site.store.keys('pieces/')).length, 2);
   site.relay.fault = () => undefined;
   await withDevice(server.noRewind, {}, (device) => device.operate('eod'));
@@ -339,7 +339,7 @@ const UNFIT_STORES = {
   'does not exist': { url: 's3://absent/tapes', says: /the bucket does not exist/ },
   'does not know the access key': { env: { AWS_ACCESS_KEY_ID: SECRET }, says: /does not know the access key/ },
   'does not take the secret key': { env: { AWS_SECRET_ACCESS_KEY: SECRET }, says: /does not take the secret key/ },
-  'gets a key with a line end': { env: { AWS_ACCESS_KEY_ID: `${SECRET}\r` }, says: /holds a line end/ },
+  'gets a key with a line end': { env: { AWS_ACCESS_KEY_ID: `${SECRET}\r` }, says: /contains a line end/ },
   'has no keys': { env: { AWS_ACCESS_KEY_ID: '', AWS_SECRET_ACCESS_KEY: '' }, says: /no keys were found/ },
   'has an endpoint that is no URL': { env: { AWS_ENDPOINT_URL: '127.0.0.1:9' }, says: /endpoint is no URL/ },
   'has a newer format': { format: '{"format":"tapewire-bucket","version":2}', says: /format version 2.*upgrade/ },

@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { copyData, openDevice } from 'tapewire';
 import { ARCHIVE_CHECKS } from '../../support/archive-suite.js';
-import { digestOf } from '../../support/bucket-site.js';
+import { digestOf, newStore } from '../../support/bucket-site.js';
 import { virtualPlayer } from '../../support/drives.js';
-import { NO_GATEWAY, startGateway } from '../../support/gateway.js';
+import { NO_GATEWAY } from '../../support/gateway.js';
 import { serveInProcess } from '../../support/in-process.js';
 import { testUnless } from '../../support/needs.js';
 import { oncePerFile } from '../../support/once-per-file.js';
@@ -15,8 +15,6 @@ import { seeded } from '../../support/random.js';
 import { firstDifference, playAll } from '../../support/scenarios.js';
 
 const test = testUnless(NO_GATEWAY);
-const gateway = oncePerFile(startGateway);
-const newStore = async () => (await gateway()).newStore();
 const recorded = JSON.parse(readFileSync(join(ROOT, 'test/data/st-cases.json'), 'utf8'));
 
 async function playInBucket(t, scenario) {
