@@ -9,7 +9,7 @@ import { bundlePrograms, forwardPrograms } from './bundle.js';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const STAMP = 'dist/.sources';
-/** The next plain build replaces such a one. */
+/** The next plain build replaces a build for coverage. */
 const forCoverage = process.argv.includes('--for-coverage');
 const SOURCE_FOLDERS = JSON.parse(readFileSync('tsconfig.json', 'utf8')).include.filter((path) => existsSync(path));
 
@@ -45,7 +45,7 @@ function sourceDigest() {
   return hash.digest('hex');
 }
 
-// `npm ci` runs this script again, as "prepare". The variable keeps that run from installing in its turn.
+// `npm ci` runs this script again, as "prepare". The variable keeps that run from installing again.
 if (!process.env.TAPEWIRE_INSTALLING && !isInstalled()) {
   process.env.TAPEWIRE_INSTALLING = '1';
   console.error('Installing the dependencies, which takes about a minute.');

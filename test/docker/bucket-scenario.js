@@ -1,4 +1,4 @@
-// IMAGE STORE: two containers in turn, on the host's loopback, where the gateway of the AWS_ variables is.
+// IMAGE STORE: two containers, one after the other, on the host's loopback, where the gateway of the AWS_ variables is.
 import assert from 'node:assert/strict';
 import { RSH, start, succeed } from '../support/programs.js';
 

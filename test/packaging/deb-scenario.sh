@@ -19,7 +19,9 @@ done
 [ "$(stat -c '%U %a' /var/lib/tapewire)" = 'tapewire 700' ]
 echo 'passed: installing'
 
-for unit in tapewire.service tapewire-backup.service tapewire-backup.timer; do test -s "/usr/lib/systemd/system/$unit"; done
+for unit in tapewire.service tapewire-backup{.service,-failed.service,.timer}; do
+  test -s "/usr/lib/systemd/system/$unit"
+done
 [ -z "$(find /etc -name 'tapewire?*')" ]
 [ -z "$(ls -A /etc/tapewire)" ]
 echo 'passed: nothing is enabled or set'

@@ -10,13 +10,13 @@ ln -s file source/link
 mkfifo source/fifo
 if ((EUID == 0)); then mknod source/device c 300 70000; fi
 touch -d '2020-01-02 03:04:05.123456789' source/file
-facts() { (cd "$1" && stat -c '%n %F %a %s %t:%T' ./* && stat -c %y file && cksum file holes); }
+describe() { (cd "$1" && stat -c '%n %F %a %s %t:%T' ./* && stat -c %y file && cksum file holes); }
 
 tapewire serve --tcp 127.0.0.1:0 --ssh 127.0.0.1:0 --http 127.0.0.1:0 --urls-file urls >server.log 2>&1 &
 server=$!
 trap 'kill "$server"; wait "$server"' EXIT
 until [ -s urls ]; do
-  kill -0 "$server" || { cat server.log; exit 1; }
+  kill -0 "$server" && ((SECONDS < 120)) || { cat server.log; exit 1; }
   sleep 0.2
 done
 export TAPEWIRE_TOKEN_FILE=$PWD/data/tapewire/token TAPEWIRE_SERVER
@@ -25,7 +25,7 @@ TAPEWIRE_SERVER=$(grep ^tcp: urls)
 printf 'tape = "localhost:/dev/nrmt0"\nfolders = ["source"]\n' >plan.toml
 tapewire backup --plan plan.toml
 tapewire restore --plan plan.toml --to restored
-diff <(facts source) <(facts "restored$PWD/source")
+diff <(describe source) <(describe "restored$PWD/source")
 echo 'passed: backup and restore'
 
 tapewire tape create spare -f localhost:/dev/rmt0

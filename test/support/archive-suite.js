@@ -21,7 +21,7 @@ async function roundTrip({ address, connect }, options) {
   assert.deepEqual(await restoredTree(address, connect), describeTree(cwd));
 }
 
-/** Stores a part of a new tree, and gives the options for more work on the two. */
+/** Stores a part of a new tree, and returns the options for more work on the two. */
 async function storeMonday({ address, connect }) {
   const options = { ...connect, cwd: plainTree(1) };
   await tapewire.createArchive(address, ['big.bin', 'empty'], { ...options, label: 'monday', blockingFactor: 7 });

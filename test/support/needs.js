@@ -3,10 +3,10 @@ import { findProgram } from '../../dist/shared/system/programs.js';
 import './folders.js';
 
 /** `test.serial`, or a stand-in that skips and says why. In CI a skip is a failure. */
-export function testUnless(obstacle) {
-  if (!obstacle) return test.serial;
-  if (process.env.CI) return (title) => test(title, (t) => t.fail(obstacle));
-  return (title) => test.skip(`${title} (${obstacle})`, (t) => t.fail());
+export function testUnless(reasonToSkip) {
+  if (!reasonToSkip) return test.serial;
+  if (process.env.CI) return (title) => test(title, (t) => t.fail(reasonToSkip));
+  return (title) => test.skip(`${title} (${reasonToSkip})`, (t) => t.fail());
 }
 
 export function missing(...programs) {

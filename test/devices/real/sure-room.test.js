@@ -13,7 +13,7 @@ function driveWith(figures) {
   const drive = { ...figures, questions: 0, reasons: [] };
   const askScsi = async ([operation]) => {
     drive.questions++;
-    if (drive.fault) return { data: undefined, sense: drive.fault };
+    if (drive.sense) return { data: undefined, sense: drive.sense };
     const left = operation === LOG_SENSE ? drive.inLog : drive.inMemory;
     if (left === undefined) return REFUSED;
     if (operation === LOG_SENSE) return answer(`3100001000010004${hexOf(left, 4)}00030004${hexOf(2000, 4)}`);
@@ -36,7 +36,7 @@ test('the log page of a drive that is not LTO is not believed, and the drive is 
   t.deepEqual([drive.questions, drive.reasons.length], [2, 1]);
 });
 
-test('the drive is asked again when half of the sure room is used', async (t) => {
+test('the drive is asked again when half of the guaranteed room is used', async (t) => {
   const drive = driveWith({ inMemory: 1010 });
   await drive.sure();
   drive.inMemory = 910;
@@ -57,6 +57,6 @@ test('an estimate that never falls does not lead past the end of the tape', asyn
 });
 
 test('a medium error in answer to the question is an error, since it may be that of an earlier write', async (t) => {
-  await t.throwsAsync(driveWith({ fault: { key: 3, code: 0x0c00 } }).sure(), { code: 'EIO' });
-  t.is(await driveWith({ fault: { key: 3, code: 0x1112 } }).sure(), 0);
+  await t.throwsAsync(driveWith({ sense: { key: 3, code: 0x0c00 } }).sure(), { code: 'EIO' });
+  t.is(await driveWith({ sense: { key: 3, code: 0x1112 } }).sure(), 0);
 });
