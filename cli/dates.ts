@@ -75,6 +75,8 @@ function isoZone({ zone = '' }: Fields): string {
 function calendarTime(text: string, defaultTime: DefaultTime): bigint | undefined {
   const fields = CALENDAR_FORMS.map((form) => new RegExp(`^${form}$`).exec(text)?.groups).find(Boolean);
   if (!fields) return undefined;
+  // The end of 2026-12-20-1830 is more likely a time than an offset.
+  if (fields.hour === undefined && /\d/.test(fields.zone ?? '')) return undefined;
   const day = isoDay(fields);
   // Date would turn 30 February into March.
   if (new Date(`${day}T00:00Z`).getUTCDate() !== Number(fields.day)) return undefined;

@@ -46,7 +46,7 @@ test('a date that is impossible, ambiguous or unknown is refused, with forms tha
     '2015-06-01 13:00 pm',
     '1 Foo 2015',
   ];
-  const ambiguous = ['01/02/2015', 'Mon Jun 1 00:00:00 IST 2015', '2 days', '1433116800'];
+  const ambiguous = ['01/02/2015', 'Mon Jun 1 00:00:00 IST 2015', '2 days', '2015-06-01-1230', '1433116800'];
   for (const text of [...impossible, ...ambiguous, '', 'last friday', `@${'9'.repeat(20)}`]) {
     t.throws(() => parseTime(text, '-N'), { code: 'ERR_USAGE', message: /^-N takes a date such as 2026-12-20/ }, text);
   }
