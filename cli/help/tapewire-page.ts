@@ -67,7 +67,7 @@ export const TAPEWIRE_PAGE: HelpPage = {
   variables: {
     TAPE: 'The address to use when none is given',
     TAPEWIRE_SERVER: 'The URL of a server, to which HOST:PATH addresses then go',
-    TAPEWIRE_TOKEN_FILE: "A file that holds that server's token",
+    TAPEWIRE_TOKEN_FILE: "A file with that server's token",
     TAPEWIRE_SSH: 'The ssh command line',
     TAPEWIRE_DATA: 'The data folder of local virtual drives',
   },

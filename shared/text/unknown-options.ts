@@ -1,28 +1,28 @@
 /** Has an entry for each option of these types. The compiler keeps it complete. */
 export type OptionNames<Options> = Record<keyof Options, true>;
 
-/** A program may make the same call in a loop. */
+/** Each name is warned of once, since a program may make the same call in a loop. */
 const warnedOf = new Set<string>();
 
-/** Whether one or two slips of the hand turn one word into the other. */
-function isNear(typed: string, known: string, slips = 2): boolean {
+/** Whether the words are within this edit distance. */
+function isNear(typed: string, known: string, edits = 2): boolean {
   if (typed === known) return true;
-  if (typed[0] === known[0]) return isNear(typed.slice(1), known.slice(1), slips);
-  if (slips === 0) return false;
+  if (typed[0] === known[0]) return isNear(typed.slice(1), known.slice(1), edits);
+  if (edits === 0) return false;
   const rests = [
     [typed.slice(1), known],
     [typed, known.slice(1)],
     [typed.slice(1), known.slice(1)],
   ] as const;
-  return rests.some(([a, b]) => isNear(a, b, slips - 1));
+  return rests.some(([a, b]) => isNear(a, b, edits - 1));
 }
 
-/** The known name that a mistyped one is likely to mean. */
+/** Returns the known name that a mistyped one is likely to mean. */
 export function likelyMeant(typed: string, known: string[]): string | undefined {
   return known.find((candidate) => isNear(typed.toLowerCase(), candidate.toLowerCase()));
 }
 
-/** A warning and no error, since a program may keep settings of its own in the same object. */
+/** Only warns, since a program may keep settings of its own in the same object. */
 export function warnOfUnknown(options: object | undefined, known: object): void {
   for (const name of Object.keys(options ?? {})) {
     if (Object.hasOwn(known, name) || warnedOf.has(name)) continue;
