@@ -11,11 +11,11 @@ interface VerifyFlags extends AddressFlags, VerifyScope {
   plan?: string | undefined;
 }
 
-const FINDING_LABELS: Record<Fault['kind'], string> = { hurt: 'HURT', unchecked: 'NOT CHECKED', blemish: 'note' };
+const PROBLEM_WORDS: Record<Fault['kind'], string> = { hurt: 'HURT', unchecked: 'NOT CHECKED', blemish: 'note' };
 
-function findingLine({ kind, run, name, reason }: Fault): string {
+function problemLine({ kind, run, name, reason }: Fault): string {
   const what = name === undefined ? '' : `${shownName(name)} in `;
-  return `${FINDING_LABELS[kind]}: ${what}backup ${run.id}: ${reason}`;
+  return `${PROBLEM_WORDS[kind]}: ${what}backup ${run.id}: ${reason}`;
 }
 
 function resultLine({ run, counts, inherited }: RunVerdict): string {
@@ -40,7 +40,7 @@ async function verify(flags: VerifyFlags): Promise<number> {
   const { planContext } = await import('../../backup/running/plan-context.js');
   const { verifyBackups } = await import('../../backup/checking/verify.js');
   const context = planContext(plan, options);
-  const onFault = (fault: Fault): void => print(findingLine(fault));
+  const onFault = (fault: Fault): void => print(problemLine(fault));
   const results = await verifyBackups(plan, flags, { ...context, onFault }).finally(hideBar);
   printLines(results.map(resultLine));
   const latest = flags.tape === undefined && !flags.all ? results.findLast(({ wasRead }) => wasRead) : undefined;
