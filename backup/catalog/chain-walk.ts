@@ -60,8 +60,9 @@ export class ChainWalk {
 
   resolve(entry: Entry): Resolution {
     const [latest] = this.levels.parts;
-    if (entry.standing === KIND.folder)
+    if (entry.standing === KIND.folder) {
       return { copy: this.folderWithMetadata(entry), isMissed: false, isOrphaned: false };
+    }
     if (isStored(entry)) {
       return { copy: { part: latest, entry }, isMissed: false, isOrphaned: false };
     }

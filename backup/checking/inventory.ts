@@ -123,8 +123,9 @@ export class Inventory {
       // A virtual tape that has no id of its own gets one only with its next backup.
       await this.readTape(tape, name ?? 'a blank tape', tape.id === '' ? undefined : id);
     }
-    if (this.repeats === MAX_REPEATS)
+    if (this.repeats === MAX_REPEATS) {
       return this.reporter.notice('the same tapes come again, so no more are asked for');
+    }
     if (this.withoutBackups < MAX_WITHOUT_BACKUPS) {
       throw wrongVolume(this.drive.address, isKnown ? 'this tape was already read before' : 'this tape has been read');
     }

@@ -192,8 +192,9 @@ export class HostCommand {
   private collectStderr(bytes: Buffer): void {
     this.stderr.push(bytes);
     this.stderrBytes += bytes.length;
-    if (this.stderrBytes > MAX_STDERR_BYTES)
+    if (this.stderrBytes > MAX_STDERR_BYTES) {
       this.fail(`the host has printed over ${formatSize(MAX_STDERR_BYTES)} of errors`);
+    }
   }
 
   private fail(reason: string): void {

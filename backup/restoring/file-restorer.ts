@@ -162,8 +162,9 @@ export class FileRestorer {
     const { run, archive } = this.step.part;
     const { target, finder, reporter } = this.tools;
     const otherName = this.mapped(name, `.damaged-${run.id}`);
-    if (!(await savePartialFile(entry, otherName, { archive, finder, destination: target.destination, reporter })))
+    if (!(await savePartialFile(entry, otherName, { archive, finder, destination: target.destination, reporter }))) {
       return;
+    }
     reporter.notice(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);
   }
 

@@ -67,8 +67,9 @@ export class FolderRestorer {
     let isFirst = true;
     for (const item of selection.items()) {
       const { name, standing } = item.entry;
-      if (isFirst || (hasSingleFiles && item.copy))
+      if (isFirst || (hasSingleFiles && item.copy)) {
         reporter.attempt(name, 'not restored', () => this.makeAncestorsOf(name));
+      }
       isFirst = false;
       if (standing === KIND.folder) reporter.attempt(name, 'not restored', () => this.make(item));
     }

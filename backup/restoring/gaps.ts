@@ -20,9 +20,9 @@ function describeGap({ entry, copy, isMissed }: Item): string {
 
 function reportItem(item: Item, reporter: Reporter): void {
   const { name, standing, padded } = item.entry;
-  if (standing === KIND.socket)
+  if (standing === KIND.socket) {
     reporter.notice(`${name} was a socket, which its program makes anew, so it is not restored`);
-  else if (item.isOrphaned) {
+  } else if (item.isOrphaned) {
     reporter.problem(name, 'ERR_LOST', 'not restored: it is in a lower level, which the catalog no longer has');
   }
   // A padded file is reported when it is restored.
@@ -94,8 +94,9 @@ export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, reporter
     for (const item of selection.items()) {
       if (!isGap(item)) continue;
       reportItem(item, reporter);
-      if (!item.copy && item.entry.standing !== KIND.folder && item.entry.standing !== KIND.socket)
+      if (!item.copy && item.entry.standing !== KIND.folder && item.entry.standing !== KIND.socket) {
         olderCopies.want(item.entry.name, run);
+      }
       if (item.isOrphaned) isComplete = false;
     }
   }

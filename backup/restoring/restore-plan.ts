@@ -77,8 +77,9 @@ function noteItem(item: Item, ancestors: Set<string>, plan: RestorePlan): void {
   plan.hasFlags ||= copy?.entry.flags !== undefined;
   if (ancestors.size === 0 || !ancestors.has(entry.name)) return;
   if (entry.standing !== KIND.folder && copy) plan.ancestorKinds.set(entry.name, 'other');
-  else if (entry.standing === KIND.folder && !plan.ancestorKinds.has(entry.name))
+  else if (entry.standing === KIND.folder && !plan.ancestorKinds.has(entry.name)) {
     plan.ancestorKinds.set(entry.name, 'folder');
+  }
 }
 
 function planSelection(selection: Selection, ancestors: Set<string>, plan: RestorePlan): RestoreStep[] {

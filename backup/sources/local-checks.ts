@@ -23,8 +23,9 @@ function lookAt(path: string): Stats | undefined {
 function requireFolder(folder: string): void {
   const refuse = (reason: string): TapeError => new TapeError('ENOENT', `${folder} ${reason}. Nothing was written`);
   const stats = lookAt(folder);
-  if (!stats && /\/[\w@.-]+:[^/]/.test(folder))
+  if (!stats && /\/[\w@.-]+:[^/]/.test(folder)) {
     throw refuse('does not exist; write a folder of another host as HOST:/PATH');
+  }
   if (!stats) throw refuse('does not exist; mount it, or correct the plan');
   if (stats.isSymbolicLink()) throw refuse('is a link; name its target in the plan');
   if (!stats.isDirectory()) throw refuse('is not a folder; name it under "files"');

@@ -112,8 +112,9 @@ export class VolumeFinder {
       name === volume.tape || (id !== undefined && id === volume.tapeId);
     const wanted = listedTapeOf(volume, tapes, this.catalog.runs) ?? tapes.find(isLike);
     if (!wanted) drive.say(`the changer has no tape ${volume.tape}`);
-    if (!wanted || fetched.has(wanted.name) || (wanted.stackPosition === 0 && wanted.name === volume.tape))
+    if (!wanted || fetched.has(wanted.name) || (wanted.stackPosition === 0 && wanted.name === volume.tape)) {
       return false;
+    }
     fetched.add(wanted.name);
     const obstacle = obstacleToLoading(wanted) ?? (await drive.changer.load(wanted.name, { borrows: true }));
     if (obstacle !== undefined) drive.say(`the changer could not load it: ${obstacle}`);
