@@ -30,7 +30,7 @@ export interface AppendOptions extends WriteOptions {
   ignoreZeros?: boolean;
 }
 
-/** Of the options for writing, those that make sense for reading the same archive. */
+/** Returns the write options that also apply to reading the same archive. */
 function forReading(options: AppendOptions): ReadOptions {
   return {
     ...options,
@@ -41,7 +41,7 @@ function forReading(options: AppendOptions): ReadOptions {
   };
 }
 
-/** An archive that has been read to its end, with a writer that stands there. */
+/** An archive that has been read to its end, with a writer positioned there. */
 interface Extension {
   writer: TarWriter;
   volumes: VolumeWriter;
@@ -50,7 +50,7 @@ interface Extension {
   end: number;
 }
 
-/** Passes every member, and gives the archive's label without its volume number. */
+/** Reads past every member, and returns the archive's label without its volume number. */
 async function readMembers(archive: OpenArchive, onOld?: (member: Member) => void): Promise<string | undefined> {
   let label: string | undefined;
   for await (const { member } of archive.entries()) {
@@ -227,7 +227,7 @@ async function copyArchive(
       }
     });
   } catch (error) {
-    // While nothing of it has been copied, the archive can still be ended properly.
+    // As long as nothing of the other archive has been copied, ours can still be ended properly.
     if (writer.offset !== before) throw error;
     reporter.failed(reading.address, 'not added', error);
   }

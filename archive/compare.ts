@@ -99,7 +99,7 @@ class Comparer {
     if (member.listing && !this.matchesListing(member, path)) yield 'the list of its files differs';
   }
 
-  /** A mode that was narrowed for want of an ACL, in storing or in restoring, is no difference. */
+  /** A mode that was narrowed because its ACL was not stored or not restored does not count as a difference. */
   private matchesMode(member: Member, path: string, stats: FileFacts): boolean {
     const { options } = this;
     const mode = Number(stats.mode) & 0o7777;

@@ -25,13 +25,13 @@ import { DirtyPages } from './walking/file-clock.js';
 export interface CreateOptions extends WriteOptions, TrackerOptions, OldCopyOptions {
   /** A snapshot file, as for `tar -g`. Only what has changed since it is stored, and it is then replaced. */
   snapshot?: string;
-  /** With 0, what the snapshot says is disregarded. */
+  /** With 0, the snapshot's contents are ignored. */
   level?: 0;
   /** Stores each folder's listing without a snapshot, as `tar -G` does. */
   incremental?: boolean;
 }
 
-/** What is needed beyond the public options, by a backup too. */
+/** Internal hooks, which backups use too. */
 type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<OwnOpening, 'beforeReplacing'>;
 
 async function writeLabel(writer: TarWriter, label: string, options: WriteOptions, reporter: Reporter): Promise<void> {
@@ -61,7 +61,7 @@ export async function writeArchive(
   let sink: ByteSink = volumes;
   try {
     if (compression) {
-      // Asking costs a round trip, and a named compression is the same on any medium but a tape.
+      // Asking costs a round trip, and a built-in compression behaves the same on every medium but a tape.
       const mediumEnd = volumes.onTape || typeof compression === 'object' ? await volumes.mediumEnd() : 'exact';
       const { compressingSink } = await import('./compression/compress.js');
       sink = compressingSink(volumes, compression, { mediumEnd, recordSize, signal, verify });

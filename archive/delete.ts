@@ -18,11 +18,13 @@ import { TarWriter } from './tar/writer.js';
 import { isMultiVolume } from './volumes/volume-changer.js';
 
 export interface DeleteOptions extends Omit<ReadOptions, 'members' | 'volumes' | 'nextVolume' | 'compression'> {
-  /** For an archive that is given as a stream: where the members that stay are written. It stays open. */
+  /** Receives the remaining members of an archive that is given as a stream. The stream stays open. */
   output?: Writable;
 }
 
-/** Every member, with whether it is to go. Throws, with `outcome`, if the archive cannot lose those members. */
+/**
+ * Yields every member, and whether it is to be deleted. Throws if deleting is unsafe; `outcome` goes into that error.
+ */
 async function* sentences(
   archive: OpenArchive,
   outcome: string,
@@ -54,7 +56,7 @@ async function refuseTape(address: string, options: ReadOptions): Promise<void> 
   }
 }
 
-/** Reads it all before anything is copied. Gives the number of members to delete. */
+/** Reads the whole archive, so that it can be refused before anything is copied. */
 async function survey(address: string, options: ReadOptions, reporter: Reporter): Promise<number> {
   const archive = await OpenArchive.open(address, options, reporter);
   let doomed = 0;
@@ -122,7 +124,7 @@ async function replaceWith(
   options: ReadOptions,
   reporter: Reporter,
 ): Promise<void> {
-  // The survey has reported all that there is to say of the archive.
+  // The first pass has already reported everything about the archive.
   const quiet = new Reporter('delete', address, { signal: options.signal });
   const archive = await OpenArchive.open(address, { ...options, onRecords: undefined }, quiet);
   await archive.during(() => copyRest(archive, draft, options, reporter));

@@ -23,10 +23,9 @@ const LABEL_FLAGS: readonly string[] = [FLAG.label, FLAG.paxGlobal];
 
 export interface ExtractOptions extends ReadOptions, ExtractorOptions, PassOptions {}
 
-/** Does what is to be done with a member that has been chosen. */
 type Taker = (member: Member, reader: TarReader, chosen: Choice, check: MemberCheck | undefined) => Promise<unknown>;
 
-/** The file system object that a member stands for, if it is a whole one. If it cannot be used, the job is told. */
+/** Returns the file system object that a member stands for, if it is a whole one. Reports a member that is unusable. */
 export function wholeObjectOf(member: Member, { flag, data }: TarReader, reporter: Reporter): Member | undefined {
   const { name, type, size, continuedAt } = member;
   if (type === 'continuation' && size > 0 && continuedAt !== 0) {
@@ -48,7 +47,7 @@ export function wholeObjectOf(member: Member, { flag, data }: TarReader, reporte
   return undefined;
 }
 
-/** The link would be made to whatever file of that name is on the disk. */
+/** Reports a hard link whose target is not extracted with it: it would link to whatever has that name on the disk. */
 function lacksItsData(
   { name, type, linkTarget = '' }: Member,
   chosen: Choice,
@@ -74,10 +73,10 @@ async function checksIfLabelled(archive: OpenArchive, reporter: Reporter): Promi
   return new BackupChecks(archive, reporter);
 }
 
-/** Asks, if that is wanted, and shows the member. One whose whole name is stripped away is passed in silence. */
+/** Calls `confirm` and `onEntry`. A member whose whole name is stripped away is skipped silently. */
 async function isAdmitted(member: Member, archive: OpenArchive, { confirm }: ExtractOptions): Promise<boolean> {
   const name = archive.names.nameFor(member.name);
-  // Its listing may still say which folders were renamed.
+  // The member's listing may still record renamed folders.
   if (name === undefined) return member.listing !== undefined;
   if (confirm && !(await confirm(name, 'extract'))) return false;
   archive.announce(member);
@@ -109,13 +108,13 @@ export async function extractMembers(
 async function restoreMembers(target: Target, options: ExtractOptions, reporter: Reporter): Promise<void> {
   const extractors = new PerFolder(options, (cwd) => new Extractor({ ...options, cwd }, reporter));
   const restoresAcls = takesAttribute(ACCESS_ACL, options);
-  // The job is told of a lost file, and nothing else depends on it.
+  // A failed file is already reported, and nothing else depends on it.
   const onLost = (): void => undefined;
   let last: Extractor | undefined;
   const take: Taker = async (member, reader, chosen, check) => {
     reportUnrestorable(member.name, reader.records, restoresAcls, reporter);
     const extractor = extractors.workerFor(chosen);
-    // One folder may lie in the other.
+    // One target folder may lie inside the other.
     if (extractor !== last) await last?.settle();
     last = extractor;
     return extractor.extract(member, reader, { check, onLost });

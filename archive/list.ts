@@ -4,7 +4,7 @@ import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { isVolumeHeader, type Member } from './tar/member.js';
 
-/** Gives each member in turn. It throws at the end if the archive was damaged or a name was not found. */
+/** Yields the members in order. Throws at the end if the archive was damaged or a name was not found. */
 export async function* listArchive(target: Target, options: ReadOptions = {}): AsyncGenerator<Member, void> {
   warnOfUnknownOptions(options);
   const reporter = new Reporter('list', nameOfTarget(target), options);
@@ -29,7 +29,7 @@ export async function* listArchive(target: Target, options: ReadOptions = {}): A
   reporter.throwIfIncomplete();
 }
 
-/** The label of the archive at the head, if it has one. No more than its start is read. */
+/** Returns the label of the archive at the head, if it has one. Reads only the archive's start. */
 export async function readLabel(target: Target, options: ReadOptions = {}): Promise<Member | undefined> {
   for await (const member of listArchive(target, { ...options, members: undefined })) {
     return member.type === 'label' ? member : undefined;

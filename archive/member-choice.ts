@@ -2,30 +2,30 @@ import type { Reporter } from './reporter.js';
 import { excluderFor, NameSet, NameSets, type ExcludeOptions, type MatchRules } from './patterns.js';
 import { nanosecondsOf, type Member, type Moment } from './tar/member.js';
 
-/** `cwd` is the folder to restore it in or compare it with, counted from the option of that name. */
+/** `cwd` is the folder in which the member is restored or compared, relative to the `cwd` option. */
 export type MemberName = string | ({ name: string; cwd?: string | undefined } & MatchRules);
 
 export interface ChoiceOptions extends ExcludeOptions {
-  /** Only these members, and what lies in them. One that is not in the archive is a problem. */
+  /** Only these members, and what lies in them. A name that is not in the archive is a problem. */
   members?: MemberName[];
-  /** Takes `members` for shell patterns. */
+  /** Treats `members` as shell patterns. */
   wildcards?: boolean;
   /** Only members modified since then. */
   newer?: Moment;
-  /** The same, as an archive keeps no other time. */
+  /** Same as `newer`, since an archive stores only the modification time. */
   newerMtime?: Moment;
-  /** Passes over the members before the first of this name. */
+  /** Skips the members before the first of this name. */
   startingFile?: string;
 }
 
-/** What a member is chosen for. */
+/** The folder in which a chosen member is restored or compared. */
 export interface Choice {
   cwd: string | undefined;
 }
 
 interface Asked extends Choice {
   name: string;
-  /** Its place among the names. Of those that match a member, the first decides. */
+  /** The name's position in `members`. Of several names that match a member, the first decides. */
   rank: number;
   isPattern: boolean;
 }
@@ -38,7 +38,7 @@ export class MemberChoice {
   private readonly unseen = new Set<Asked>();
   private readonly isExcluded: (name: string) => boolean;
   private readonly since: bigint | undefined;
-  /** Set until the starting file has come. */
+  /** Matches the starting file, until that has been seen. */
   private awaited: NameSet | undefined;
 
   constructor(private readonly options: ChoiceOptions) {
@@ -54,7 +54,7 @@ export class MemberChoice {
     this.awaited = startingFile === undefined ? undefined : new NameSet([startingFile], { wildcards });
   }
 
-  /** Call for each member in turn. Undefined if it is not chosen. */
+  /** Call for each member in order. Returns undefined if the member is not chosen. */
   meet({ name, mtime }: Member): Choice | undefined {
     const isStart = this.awaited !== undefined && this.awaited.matches(name).length > 0;
     if (isStart) this.awaited = undefined;
@@ -65,7 +65,7 @@ export class MemberChoice {
     return this.choiceAmong(matches, name) ?? (isStart && !this.isExcluded(name) ? ANYWHERE : undefined);
   }
 
-  /** What the names and exclusions say of a member of this name. */
+  /** Applies only the names and exclusions, and changes no state. */
   choiceFor(name: string): Choice | undefined {
     return this.choiceAmong(this.askedFor(name), name);
   }

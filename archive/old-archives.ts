@@ -18,7 +18,7 @@ function cannotBeKept(address: string, forceLocal: boolean | undefined): boolean
   return isImageName(address) || stats.isBlockDevice() || stats.isCharacterDevice();
 }
 
-/** Gives the function that keeps the file which a volume is about to replace, if that is asked for. */
+/** For --backup: returns a hook that renames the file which a volume is about to replace. */
 export function keeperOfOldArchives(
   target: Target,
   options: OldCopyOptions & VolumeOptions,

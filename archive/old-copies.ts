@@ -13,7 +13,7 @@ export interface OldCopyOptions {
    * `NAME.~1~` if `numbered`. `existing` numbers the files that have such copies already.
    */
   backup?: 'simple' | 'numbered' | 'existing';
-  /** In place of the `~` of a simple copy. */
+  /** Replaces the `~` of a simple copy. */
   suffix?: string;
 }
 
@@ -28,7 +28,7 @@ export function checkOldCopyOptions({ backup, suffix }: OldCopyOptions): void {
 }
 
 export class OldCopies {
-  /** By folder and name. Listing a folder again for each file would take quadratic time. */
+  /** The highest copy number, by folder and name. Listing a folder again for each file would take quadratic time. */
   private readonly highestNumbers = new Map<string, Map<string, number>>();
 
   /** Without a tree, paths are taken as they are typed. */
@@ -46,7 +46,7 @@ export class OldCopies {
     this.reporter.act({ kind: 'backup', name: shownAs, copy: shownAs + ending });
   }
 
-  /** Call for each name that is made, as it may be one that a copy would otherwise get. */
+  /** Call for each name that is created, so that no copy is given the same one. */
   noteName(path: string): void {
     const numbers = this.highestNumbers.get(dirname(path));
     if (numbers) noteNumber(numbers, basename(path));

@@ -26,7 +26,7 @@ export interface ReadOptions extends VolumeOptions, ReporterOptions, ChoiceOptio
   label?: string;
   /** The largest record to accept, in blocks of 512 bytes. By default any is. */
   blockingFactor?: number;
-  /** Every compression that has a name is recognised, so only another program has to be named. */
+  /** Built-in compressions are detected, so only a custom program has to be named. */
   compression?: Compression;
   /** Reads on after end blocks, for archives that were joined with `cat`. */
   ignoreZeros?: boolean;
@@ -34,11 +34,11 @@ export interface ReadOptions extends VolumeOptions, ReporterOptions, ChoiceOptio
 
 interface OpenHooks {
   flags?: OpenFlags;
-  /** Takes a file or a tape that has nothing at the head for an archive without members. */
+  /** Treats an empty file, or a tape with nothing at the head, as an archive without members. */
   mayBeBlank?: boolean;
 }
 
-/** The bytes say it better than a compressor's name or a suffix. Only another program is taken as given. */
+/** Magic bytes override a compressor's name and the suffix. Only a custom program is used as given. */
 function filterFor(firstBlock: Buffer, given: Compression | undefined, address: string): Compression | undefined {
   if (typeof given === 'object') return given;
   const detected = detectCompression(firstBlock);
@@ -67,11 +67,11 @@ export class OpenArchive {
   readonly names: RestoredNames;
   /** Whether a header has been found damaged. */
   damaged = false;
-  /** Asked behind end blocks, by a reader who knows what has to follow them. On false, the reading goes on. */
+  /** Called after end blocks, for a reader that knows what must follow them. If it returns false, reading continues. */
   endsHere: (() => Promise<boolean>) | undefined;
   private readonly meter: RecordMeter | undefined;
   private ended = false;
-  /** Where there is more data behind the end blocks. */
+  /** The offset of any data after the end blocks. */
   private strayDataAt: number | undefined;
 
   private constructor(
@@ -124,7 +124,7 @@ export class OpenArchive {
     return this.source === this.volumes ? 'plain' : 'compressed';
   }
 
-  /** Every member, with what it is chosen for, if it is. While one is in hand, `reader` gives its data. */
+  /** Yields every member and its choice, if any. Until the next is yielded, `reader` provides its data. */
   async *entries(): AsyncGenerator<{ member: Member; chosen: Choice | undefined }> {
     let member = await this.firstMember();
     while (member) {
@@ -140,7 +140,7 @@ export class OpenArchive {
     this.choice.reportUnseen(this.reporter);
   }
 
-  /** Shows the member in hand to `onEntry`. */
+  /** Passes the current member to `onEntry`. */
   announce(member: Member): void {
     const { onEntry } = this.options;
     if (!onEntry) return;
@@ -151,8 +151,8 @@ export class OpenArchive {
   }
 
   /**
-   * Call after the last entry.
-   * Gives the offset of the end blocks, or throws, with `outcome` as what is left undone.
+   * Call after the last entry. Returns the offset of the end blocks, or throws if editing is unsafe. `outcome` says in
+   * that error what was left undone.
    */
   editableEnd(outcome: string): number {
     if (this.damaged) throw new TapeError('ERR_DAMAGED', `the archive is damaged, so ${outcome}; list it to see where`);
@@ -172,12 +172,12 @@ export class OpenArchive {
     return this.ended ? this.source.finish() : this.source.close();
   }
 
-  /** Lets go after a failure. It does not throw. */
+  /** Closes the archive after a failure. Never throws. */
   abandon(): Promise<void> {
     return this.source.close().catch(() => undefined);
   }
 
-  /** Runs `work` and closes. An error of the work comes before one of the close. */
+  /** Runs `work` and closes the archive. An error from `work` takes precedence over one from the close. */
   async during(work: () => Promise<void>): Promise<void> {
     try {
       await work();

@@ -3,12 +3,12 @@ import { usageError } from '../shared/system/errors.js';
 import { compile, longestPlainText, matchesTokens, type Reach, type Token } from '../shared/text/wildcards.js';
 
 export interface MatchRules {
-  /** Takes it for a shell pattern. The default is true for an exclusion, and false for a member's name. */
+  /** Treats the text as a shell pattern. The default is true for an exclusion, and false for a member's name. */
   wildcards?: boolean | undefined;
   /** Matches only from the start of a name. The default is false for an exclusion, and true for a member's name. */
   anchored?: boolean | undefined;
   ignoreCase?: boolean | undefined;
-  /** True by default. */
+  /** Whether `*` and `?` match a slash. True by default. */
   wildcardsMatchSlash?: boolean | undefined;
   /** Whether a folder stands for all that is in it. True by default. */
   recursion?: boolean | undefined;
@@ -59,12 +59,12 @@ export class NameSet {
     return [...this.literals, ...this.patterns.keys()];
   }
 
-  /** A name that matches holds one of these. */
+  /** Every matching name contains one of these strings. */
   get plainTexts(): string[] {
     return [...this.literals, ...[...this.patterns.values()].map(({ plainText }) => plainText)];
   }
 
-  /** Gives the entry under which `matches` reports it. */
+  /** Returns the entry under which `matches` reports this name. */
   add(name: string): string {
     if (typeof name !== 'string') throw usageError('an exclusion needs its pattern, and a member its name, as text');
     const entry = this.tidied(name);
@@ -106,14 +106,14 @@ export class NameSet {
 
   private findPatterns(name: string, start: number, found: string[]): void {
     for (const [pattern, { tokens, plainText }] of this.patterns) {
-      // Most names fail this, which takes far less time than matching.
+      // Most names fail this test, which takes far less time than matching.
       if (!name.includes(plainText, start)) continue;
       if (matchesTokens(tokens, [...name.slice(start)], this.reach)) found.push(pattern);
     }
   }
 }
 
-/** One set for each combination of rules. */
+/** Keeps a `NameSet` for each combination of rules. */
 export class NameSets {
   private readonly byRules = new Map<string, NameSet>();
 

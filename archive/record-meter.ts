@@ -2,7 +2,7 @@ import type { Reporter, ReporterOptions, RecordCount } from './reporter.js';
 import type { WriteOptions } from './storing/write-options.js';
 import type { ByteSink } from './tar/bytes.js';
 
-/** Tells `onRecords` how far an archive has come. */
+/** Reports an archive's progress to `onRecords`. */
 export class RecordMeter {
   private records = 0;
 

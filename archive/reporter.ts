@@ -3,14 +3,14 @@ import { reasonOf, codeOf, hasCode, TapeError, throwIfAborted, toTapeError } fro
 import type { Member } from './tar/member.js';
 import { WARNINGS, type Warning, type Warnings } from './warnings.js';
 
-/** Something that was not stored or restored exactly. The work goes on after it. */
+/** Something that was not stored or restored exactly. The operation continues after it. */
 export interface Problem {
   name: string;
   code: string;
   reason: string;
   /** `inexact` is a file that changed while it was read, a socket, or a difference: GNU tar's exit status 1. */
   severity: 'inexact' | 'failed';
-  /** What GNU tar's --warning calls it, if it has a name for it. */
+  /** The name of this kind of problem in GNU tar's --warning, if it has one. */
   warning?: Warning;
 }
 
@@ -26,9 +26,9 @@ export interface Progress {
 export interface Entry {
   /** The file's name as it was given when storing, and the archive's name for it when reading. */
   givenName: string;
-  /** With the names that it is stored or restored under. */
+  /** The member, with the names that it is stored or restored under. */
   member: Member;
-  /** Counted in blocks of 512 bytes. */
+  /** The member's offset, in blocks of 512 bytes. */
   block: number;
 }
 
@@ -48,30 +48,30 @@ export interface ReporterOptions {
   onMember?: (member: Member) => void;
   /** What `tar -v` shows: the chosen members, and a label too. */
   onEntry?: (entry: Entry) => void;
-  /** Told of the block at which an archive that is read has its end. */
+  /** Called with the block at which the archive being read ends. */
   onEnd?: (block: number) => void;
-  /** The work waits for it, so it can serve as a checkpoint. It may be called once for many records. */
+  /** The operation waits for this callback, so it can serve as a checkpoint. One call may cover many records. */
   onRecords?: (count: RecordCount) => void | Promise<void>;
   onAction?: (action: Action) => void;
   /** Asked before each file is stored, restored, or deleted by a listing. A folder that is not stored is not entered. */
   confirm?: (name: string, action: 'add' | 'extract' | 'delete') => boolean | Promise<boolean>;
   onProblem?: (problem: Problem) => void;
-  /** Remarks that are no loss, such as a leading slash that was dropped. */
+  /** Called with each notice: a line that reports no failure, such as that a leading slash was dropped. */
   onNotice?: (text: string) => void;
-  /** Turns kinds of remark on and off. */
+  /** Turns kinds of warning on and off. */
   warnings?: Warnings;
 }
 
-/** A kind of notice that some jobs expect, and so leave unsaid. */
+/** A kind of notice that some jobs expect, and so mute. */
 type NoticeCode = 'LEADING_PATH_REMOVED';
 
 const KEPT_PROBLEMS = 1000;
 const LONGEST_STRETCH_MS = 50;
 
-/** The work ran to its end, but not all of it succeeded. Its code is `ERR_INCOMPLETE`. */
+/** The operation ran to its end, but had problems. The code is `ERR_INCOMPLETE`. */
 export class IncompleteError extends TapeError {
   constructor(
-    /** The first thousand. `onProblem` gets them all. */
+    /** The first thousand problems. `onProblem` gets them all. */
     readonly problems: Problem[],
     readonly severity: Problem['severity'],
     reason: string,
@@ -81,12 +81,15 @@ export class IncompleteError extends TapeError {
   }
 }
 
-/** One archive operation's counts, callbacks and problems. */
+/**
+ * One archive operation's counts, callbacks and problems. A problem fails the operation at its end; a notice or a
+ * warning is only shown.
+ */
 export class Reporter {
   readonly progress: Progress = { bytes: 0, records: 0, members: 0, volumes: 1 };
   problemCount = 0;
   severity: Problem['severity'] | undefined;
-  /** Set while earlier work may still have problems to tell. If it takes a problem, it reports that later. */
+  /** Set while earlier files may still fail. If it returns true, it has taken the problem and will add it later. */
   holdsBack: ((problem: Problem) => boolean) | undefined;
   private readonly problems: Problem[] = [];
   private readonly noticed = new Set<string>();
@@ -105,7 +108,7 @@ export class Reporter {
     throwIfAborted(this.options.signal);
   }
 
-  /** For a loop that never waits, and so would keep a signal from arriving. Throws if one has. */
+  /** Yields to the event loop now and then, so that a synchronous loop can be aborted. Throws if it has been. */
   async pauseIfDue(): Promise<void> {
     if (performance.now() - this.pausedAt < LONGEST_STRETCH_MS) return;
     await yieldToOthers();
@@ -136,7 +139,7 @@ export class Reporter {
     this.muted.add(code);
   }
 
-  /** Problems of these kinds become remarks. They still count in `problemCount`. */
+  /** Downgrades problems of these kinds to warnings. They still count in `problemCount`. */
   tolerate(...kinds: Warning[]): void {
     for (const kind of kinds) this.tolerated.add(kind);
   }
@@ -145,12 +148,12 @@ export class Reporter {
     return this.options.warnings?.[kind] ?? WARNINGS[kind];
   }
 
-  /** A remark about one file. */
+  /** Shows a warning about one file, unless its kind is turned off. */
   warn(kind: Warning, text: string): void {
     if (this.warnsOf(kind)) this.options.onNotice?.(text);
   }
 
-  /** Says each thing once. */
+  /** Shows a notice, unless the same text has been shown or its code is muted. */
   notice(text: string, code?: NoticeCode): void {
     if (this.noticed.has(text) || (code && this.muted.has(code))) return;
     this.noticed.add(text);
@@ -181,7 +184,7 @@ export class Reporter {
     this.report(warning ? { ...problem, warning } : problem);
   }
 
-  /** Runs a file system call. A failure becomes a problem, and gives undefined. */
+  /** Returns the result of a file system call. If that throws, reports the error as a problem and returns undefined. */
   attempt<T>(name: string, what: string, action: () => T, warning?: Warning): T | undefined {
     try {
       return action();
@@ -191,7 +194,7 @@ export class Reporter {
     }
   }
 
-  /** As `succeeds`, for work that takes long enough to be cancelled. */
+  /** Like `tryRun`, for asynchronous work. An abort is rethrown. */
   async completes(name: string, what: string, work: () => Promise<void>): Promise<boolean> {
     try {
       await work();
@@ -203,7 +206,7 @@ export class Reporter {
     }
   }
 
-  /** As `attempt`, for a call that gives nothing. */
+  /** Like `tryGet`, for a call without a result. Returns whether it succeeded. */
   succeeds(name: string, what: string, action: () => void): boolean {
     try {
       action();
@@ -228,7 +231,7 @@ export class Reporter {
     });
   }
 
-  /** Gives the counts, or rejects if anything fell short. */
+  /** Runs the whole operation. Resolves to the counts, or rejects if it failed or had any problem. */
   async run(work: () => Promise<void>): Promise<Progress> {
     try {
       this.checkSignal();

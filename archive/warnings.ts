@@ -1,4 +1,4 @@
-/** The kinds of remark that can be turned on and off, named as by GNU tar's --warning, with their defaults. */
+/** The kinds of warning that can be turned on and off, named as by GNU tar's --warning, with their defaults. */
 export const WARNINGS = {
   cachedir: false,
   'existing-file': false,

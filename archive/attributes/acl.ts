@@ -1,4 +1,4 @@
-// POSIX ACLs, between the text that archives hold and the bytes that Linux keeps in an extended attribute.
+// POSIX ACLs, between the text that archives contain and the bytes that Linux keeps in an extended attribute.
 import { TapeError } from '../../shared/system/errors.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 import type { Owners } from '../system/accounts.js';
@@ -56,7 +56,7 @@ export function encodeAcl(entries: AclEntry[]): Buffer {
   return bytes;
 }
 
-/** As GNU tar writes it. Without `owners`, users and groups are given by number. */
+/** Formats an ACL as GNU tar does. Without `owners`, users and groups appear as numbers. */
 export function aclText(entries: AclEntry[], owners: Owners | undefined): string {
   const lineOf = ({ tag, rights, id }: AclEntry): string => {
     const name = isNamed(tag) ? accountsFor(tag, owners)?.nameOf(id) || String(id) : '';
@@ -67,7 +67,7 @@ export function aclText(entries: AclEntry[], owners: Owners | undefined): string
   return entries.map(lineOf).join('');
 }
 
-/** A name counts before the stored number, as it does for a file's owner, unless `byNumber` is set. */
+/** The name takes precedence over the stored number, as for a file's owner, unless `byNumber` is set. */
 function idOf(
   name: string,
   stored: string | undefined,
@@ -105,12 +105,12 @@ export function parseAcl(text: string, owners: Owners, { byNumber }: { byNumber:
   return parseEntries(text, (tag, name, stored) => idOf(name, stored, accountsFor(tag, owners), byNumber));
 }
 
-/** The entries without their ids, so that nobody has to be known here. Throws if one is malformed. */
+/** Parses the entries without their ids, so that no account has to exist here. Throws if one is malformed. */
 export function parseAclRights(text: string): AclEntry[] {
   return parseEntries(text, () => NO_ID);
 }
 
-/** Whether it says no more than a file's mode does. */
+/** Whether the ACL says no more than a file's mode does. */
 export function isOnlyMode(entries: AclEntry[]): boolean {
   return entries.every(({ tag }) => !isNamed(tag) && tag !== TAG.mask);
 }

@@ -4,7 +4,7 @@ export const ACCESS_ACL = 'system.posix_acl_access';
 export const DEFAULT_ACL = 'system.posix_acl_default';
 export const SELINUX_LABEL = 'security.selinux';
 
-/** Only pax holds attributes. By default it stores them all, and all that an archive has are restored. */
+/** Only pax can store attributes. By default it stores them all, and all that an archive contains are restored. */
 export interface AttributeOptions {
   /** With false, extended attributes are left out, and so are ACLs and labels unless they are asked for. */
   xattrs?: boolean;

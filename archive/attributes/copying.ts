@@ -11,7 +11,7 @@ function withDescriptor(path: string, use: (fd: number) => void): void {
   }
 }
 
-/** Gives a file that is to replace another that one's owner, attributes and mode, so that nobody gains access. */
+/** Copies the owner, attributes and mode of a file to the draft that will replace it, so that nobody gains access. */
 export function copyAccess(original: string, draft: string): void {
   withDescriptor(original, (from) => withDescriptor(draft, (to) => passOnAccess(from, to)));
 }

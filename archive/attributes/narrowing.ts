@@ -21,7 +21,7 @@ function narrowed({ mode, uid, gid }: Owned, entries: AclEntry[]): number {
   let group = mask;
   let other = ALL_RIGHTS;
   for (const { tag, rights, id } of entries) {
-    // A named user may be in the owning group or not. A named group takes nothing from those who are.
+    // A named user may or may not be in the owning group. A named group takes no rights from that group's members.
     const isOtherUser = tag === TAG.user && id !== uid;
     const isOtherGroup = tag === TAG.group && id !== gid;
     if (isOtherUser || tag === TAG.owningGroup) group &= rights;
@@ -30,12 +30,12 @@ function narrowed({ mode, uid, gid }: Owned, entries: AclEntry[]): number {
   return mode & (~(GROUP_BITS | OTHER_BITS) | (group << 3) | other);
 }
 
-/** The widest mode that gives nobody more than the mode did with the ACL, which is given as Linux keeps it. */
+/** Returns the widest mode that grants nobody more than the ACL did. `acl` is in Linux's binary form. */
 export function modeWithoutAcl(file: Owned, acl: Buffer): number {
   return narrowed(file, decodeAcl(acl));
 }
 
-/** Undefined if the file has none that counts. It is asked of every file, so it has to be cheap. */
+/** Returns the file's access ACL, if it has an effective one. Called for every file, so it must be cheap. */
 export function aclOfFile(
   { type, mode }: Pick<Member, 'type' | 'mode'>,
   subject: Subject,
@@ -56,7 +56,7 @@ export function hasAcl({ xattrs, acls }: Member): boolean {
   return xattrs?.has(ACCESS_ACL) === true || Boolean(acls?.access?.trim());
 }
 
-/** For a member that has an ACL. One that cannot be understood may shut out anybody but the owner. */
+/** Narrows the mode of a member that has an ACL. An ACL that cannot be parsed might deny anybody but the owner. */
 export function modeWithoutStoredAcl(member: Member): number {
   const bytes = member.xattrs?.get(ACCESS_ACL);
   if (bytes) return modeWithoutAcl(member, bytes);

@@ -4,7 +4,7 @@ import type { Member } from '../tar/member.js';
 import { aclText, decodeAcl } from './acl.js';
 import { ACCESS_ACL, chosenAttributes, DEFAULT_ACL, SELINUX_LABEL, type AttributeOptions } from './choice.js';
 
-/** Gives the member those attributes of the file that the options choose. */
+/** Adds to the member those of the file's attributes that the options choose. */
 export function addAttributes(
   member: Member,
   all: Map<string, Buffer>,

@@ -20,10 +20,10 @@ function withAclsLast(xattrs: Map<string, Buffer>): [string, Buffer][] {
   return [...xattrs].sort(([a], [b]) => Number(isAcl(a)) - Number(isAcl(b)));
 }
 
-/** Gives a restored object its extended attributes, its ACLs and its SELinux label. */
+/** Sets a restored object's extended attributes, ACLs and SELinux label. */
 export class AttributeSetter {
   private readonly restoresAcls: boolean;
-  /** Whether a member without an ACL is taken to have had none. An archive that never holds one cannot say. */
+  /** Whether a member without an ACL is known to have had none. An archive with no ACL at all may just omit them. */
   private knowsAcls: boolean;
   private owners: Owners | undefined;
 
@@ -37,7 +37,9 @@ export class AttributeSetter {
     this.knowsAcls = Boolean(options.acls || options.xattrs);
   }
 
-  /** A folder gets its attributes last, so it has to be shown here before the files that are in it. */
+  /**
+   * Notes whether the archive has ACLs. A folder's attributes are set last, so call this before restoring its files.
+   */
   notice({ acls, xattrs }: Member): void {
     this.knowsAcls ||= acls !== undefined || [...(xattrs?.keys() ?? [])].some(isAcl);
   }
@@ -46,7 +48,7 @@ export class AttributeSetter {
     return !xattrs && !acls && !selinuxLabel && !this.knowsAcls;
   }
 
-  /** Gives the mode that goes with them: bsdtar stores the group's own rights where Linux keeps the ACL's mask. */
+  /** Returns the mode that matches the attributes: bsdtar stores the group's own rights where Linux keeps the mask. */
   apply(member: Member, subject: Subject): number {
     const { name, type, mode } = member;
     if (this.hasNothingToDo(member)) return mode;
@@ -71,7 +73,7 @@ export class AttributeSetter {
     return mode;
   }
 
-  /** Adds the ACLs that are stored as text to `xattrs`, and removes any other from the object. Gives the mode's bits. */
+  /** Adds the ACLs stored as text to `xattrs`, and removes any other from the object. Returns the ACL's mode bits. */
   private prepareAcls(member: Member, subject: Subject, xattrs: Map<string, Buffer>): number | undefined {
     this.notice(member);
     const access = this.entriesIn(member.acls?.access, member.name, xattrs.has(ACCESS_ACL));
@@ -85,7 +87,7 @@ export class AttributeSetter {
     return access && xattrs.has(ACCESS_ACL) ? modeOfAcl(access) : undefined;
   }
 
-  /** Undefined if there is no text, or if the bytes that are stored beside it are to be used. */
+  /** Parses an ACL's text. Returns undefined if there is none, or if the binary form beside it is to be used. */
   private entriesIn(text: string | undefined, name: string, hasBytes: boolean): AclEntry[] | undefined {
     const { acls, numericOwner: byNumber = false } = this.options;
     if (!text?.trim() || (hasBytes && (!acls || byNumber))) return undefined;

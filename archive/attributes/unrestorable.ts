@@ -1,4 +1,3 @@
-// What bsdtar and star store, and an extraction does not give back.
 import type { Reporter } from '../reporter.js';
 import { FLAGS_RECORD } from '../tar/flag-names.js';
 import type { PaxRecords } from '../tar/pax.js';

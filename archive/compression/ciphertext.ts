@@ -1,11 +1,12 @@
-// GNU tar and older releases of ours fill a tape's last record with zeros, which a program that decrypts takes for damage.
+// GNU tar, and Tapewire in older archives, pad a tape's last record with zeros, which a decrypting program takes for
+// damage.
 import { BLOCK } from '../tar/block.js';
 import type { ByteInput } from '../tar/bytes.js';
 
 interface Cipher {
   /** Matches the first bytes, read as Latin-1. */
   start: RegExp;
-  /** The length of its output is a multiple of this. */
+  /** The ciphertext's length is a multiple of this. */
   unit: number;
 }
 
@@ -16,7 +17,9 @@ const CIPHERS: Cipher[] = [
   { start: /^(-----BEGIN (AGE ENCRYPTED FILE|PGP MESSAGE)-----|U2FsdGVkX1)/, unit: 1 },
 ];
 
-/** OpenPGP's packets that hold an encrypted key, by tag, with their versions. A message that is only signed has none. */
+/**
+ * OpenPGP's packets that contain an encrypted key, by tag, with their versions. A message that is only signed has none.
+ */
 const KEY_PACKET_VERSIONS: Record<number, number[]> = { 1: [3, 6], 3: [4, 5, 6] };
 /** Ciphertext ends in so many zeros of its own once in 2^64 times, so output that was not padded is never cut. */
 const FEWEST_ZEROS = 8;
@@ -30,7 +33,7 @@ function startsWithKeyPacket([first = 0, length = 0, ...rest]: Buffer): boolean 
   return KEY_PACKET_VERSIONS[tag]?.includes(rest[moreLengthBytes] ?? 0) ?? false;
 }
 
-/** Undefined unless these are the first bytes of ciphertext. */
+/** Returns the cipher's unit of length, or undefined if `start` is not the beginning of ciphertext. */
 export function cipherUnitOf(start: Buffer): number | undefined {
   if (startsWithKeyPacket(start)) return 1;
   const text = start.toString('latin1');
@@ -41,7 +44,7 @@ function* zeros(count: number): Generator<Buffer> {
   for (let left = count; left > 0; left -= ZEROS.length) yield ZEROS.subarray(0, left);
 }
 
-/** The whole input, but for its padding. Zeros are held back until it is known whether they are the last bytes. */
+/** Yields the input without its padding. Zeros are deferred until it is known whether they are the last bytes. */
 export async function* unpaddedCiphertext(input: ByteInput, unit: number): AsyncGenerator<Buffer, void> {
   let held = 0;
   for (let chunk = await input.some(Infinity); chunk.length > 0; chunk = await input.some(Infinity)) {

@@ -6,7 +6,7 @@ import { damagedStream, gunzipped } from './gunzip.js';
 import { decompressorFor, detectCompression, type Compression } from './kinds.js';
 import { ZstdFrames } from './zstd-frames.js';
 
-/** Gives the decompressed bytes, and an empty buffer behind them. */
+/** `read` returns the decompressed bytes, and an empty buffer at the end. */
 interface Decompressor {
   read(): Promise<Buffer>;
   stop(): void;
@@ -14,7 +14,7 @@ interface Decompressor {
 
 const MAGIC_BYTES = 40;
 
-/** All of the input, but for a tape's padding where the program is known to take that for damage. */
+/** Yields the input, without a tape's padding if the program is known to take that for damage. */
 async function* withoutPadding(input: ByteInput): AsyncGenerator<Buffer, void> {
   const start = await input.peek(MAGIC_BYTES);
   const cipherUnit = cipherUnitOf(start);

@@ -11,7 +11,7 @@ export const ZLIB_OPTIONS = { chunkSize: 256 * KIB };
 interface Filter {
   input: Writable;
   output: Readable;
-  /** Why it failed, once it has ended. */
+  /** Resolves when the filter has ended: to its error, if it failed. */
   failure: Promise<string | undefined>;
   kill(): void;
 }
@@ -27,7 +27,7 @@ export function gzipFilter(): Filter {
   return { input: zlib, output: zlib, failure, kill: () => zlib.destroy() };
 }
 
-/** The signal kills it, as it may work for long without giving or taking a byte. */
+/** The signal kills the program, which may run for a long time without reading or writing a byte. */
 export function programFilter(command: string, compression: Compression, signal: AbortSignal | undefined): Filter {
   const sharesStderr = typeof compression === 'object' && compression.sharesStderr;
   const child = spawn('/bin/sh', ['-c', command], { stdio: ['pipe', 'pipe', sharesStderr ? 'inherit' : 'pipe'] });
@@ -55,7 +55,7 @@ export function programFilter(command: string, compression: Compression, signal:
   return { input, output, failure, kill };
 }
 
-/** False if the stream has stopped taking input. */
+/** Writes to the stream. Resolves to false if it has stopped taking input. */
 export function feed(input: Writable, bytes: Buffer): Promise<boolean> {
   return new Promise((resolve) => {
     const closed = (): void => resolve(false);

@@ -22,7 +22,7 @@ async function take(input: ByteInput, size: number): Promise<Buffer> {
   return bytes;
 }
 
-/** What is at hand, without taking it. Empty at the end. */
+/** Returns the buffered bytes without consuming them, or an empty buffer at the end. */
 async function peekChunk(input: ByteInput): Promise<Buffer> {
   await input.peek(1);
   return input.peekBuffered(Infinity);
@@ -49,7 +49,7 @@ async function passHeader(input: ByteInput): Promise<void> {
   if (flags & HAS.headerCrc) await take(input, 2);
 }
 
-/** Takes from the input no more than the deflated data, whose end only the inflater can tell. */
+/** Consumes only the deflated data, whose end only the inflater can find. */
 async function feedDeflated(input: ByteInput, inflater: InflateRaw): Promise<void> {
   for (;;) {
     const chunk = await peekChunk(input);
@@ -64,7 +64,7 @@ async function feedDeflated(input: ByteInput, inflater: InflateRaw): Promise<voi
 }
 
 async function* inflated(input: ByteInput): AsyncGenerator<Buffer, void> {
-  // With a plain end, a stream that is cut short would lose what was last inflated. Its trailer is missed later.
+  // With the default flush, a truncated stream would lose its last output. The missing trailer is detected later.
   const inflater = createInflateRaw({ ...ZLIB_OPTIONS, finishFlush: constants.Z_SYNC_FLUSH });
   const feeding = feedDeflated(input, inflater);
   feeding.catch(() => inflater.end());
@@ -90,7 +90,7 @@ async function* memberContent(input: ByteInput): AsyncGenerator<Buffer, void> {
   if (!isRight) throw damagedStream('gzip: the checksum is wrong');
 }
 
-/** The content of every member of the stream. Zeros may lie between them and behind them, as on a tape. */
+/** Yields the content of every gzip member. Zeros may lie between and after them, as on a tape. */
 export async function* gunzipped(input: ByteInput): AsyncGenerator<Buffer, void> {
   for (;;) {
     const start = await input.peek(MEMBER_START.length);

@@ -30,7 +30,7 @@ export type CompressionName = keyof typeof KINDS;
 interface CompressionProgram {
   /** A shell command that compresses, and that decompresses when given `-d`. */
   program: string;
-  /** Gives the program our standard error. By default, what it says there is shown only if it fails. */
+  /** Lets the program write to our standard error. By default, what it prints there is shown only if it fails. */
   sharesStderr?: boolean;
 }
 
@@ -48,7 +48,7 @@ export function compressionBySuffix(archiveName: string): CompressionName | unde
   return COMPRESSION_NAMES.find((name) => KINDS[name].suffixes.some((suffix) => archiveName.endsWith(`.${suffix}`)));
 }
 
-/** Undefined for a command that starts with more of the shell's syntax than a program's name. */
+/** Returns the program's name, or undefined if the command starts with other shell syntax. */
 function programOf(command: string): string | undefined {
   return /^\s*([\w./+-]+)(?:\s|$)/.exec(command)?.[1];
 }
@@ -70,7 +70,7 @@ export function decompressorFor(compression: Compression): string {
   return firstInstalled(kind.readers ?? [`${compression} -d`]);
 }
 
-/** Called before a device is opened, so that a missing program costs no archive. */
+/** Call before a device is opened, so that a missing program does not destroy the old archive. */
 export function checkCompression(compression: Compression): void {
   const isValid = typeof compression === 'string' ? Object.hasOwn(KINDS, compression) : compression?.program?.trim();
   if (!isValid) throw usageError(`compression is one of ${COMPRESSION_NAMES.join(', ')}, or a program`);

@@ -21,7 +21,9 @@ export class Padding {
     private readonly recordSize: number,
   ) {}
 
-  /** Call with the output's first block, before that is written. Throws if the medium would spoil such output. */
+  /**
+   * Call with the output's first block, before that is written. Throws if the medium would make such output unreadable.
+   */
   checkStart(start: Buffer): void {
     const kind = detectCompression(start);
     this.isZstd = kind === 'zstd';
@@ -31,7 +33,7 @@ export class Padding {
     if (obstacle) throw new TapeError('ERR_COMPRESSION', `nothing was written: ${obstacle}`);
   }
 
-  /** What is to follow an output of `length` bytes. */
+  /** Returns the padding for an output of `length` bytes. */
   behind(length: number): Buffer {
     const { compression, end, recordSize } = this;
     const isPadded = end === 'fixed blocks' || (end === 'any record' && typeof compression === 'string');

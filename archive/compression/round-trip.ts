@@ -5,12 +5,12 @@ import { decompressingSource } from './decompress.js';
 import { feed } from './filters.js';
 import type { Compression } from './kinds.js';
 
-/** Decompresses what a compressor gives, and compares that with what it was given. Reading the medium back cannot tell. */
+/** Decompresses a compressor's output and compares it with the input. Reading the medium back cannot check that. */
 export class RoundTrip {
   private readonly compressed = new PassThrough();
   private readonly given = { crc: 0, bytes: 0 };
   private readonly regained = { crc: 0, bytes: 0 };
-  /** Why the decompressor has failed, once it has ended. */
+  /** Resolves when the decompressor has ended: to its error, if it failed. */
   private readonly failure: Promise<string | undefined>;
 
   constructor(

@@ -15,7 +15,7 @@ export function skippableFrame(gap: number, recordSize: number): Buffer {
 /** Asks for the next bytes as a little-endian number, after passing `skip` others. */
 type Step = { skip: number; read: number; startsFrame?: boolean };
 
-/** A walk through part of the stream. It ends by giving the bytes that are still to be passed. */
+/** Parses part of the stream, and returns the number of bytes that are still to be skipped. */
 type Walk = Generator<Step, number, number>;
 
 const RUN_LENGTH_BLOCK = 1;
@@ -32,7 +32,7 @@ function headerBytesAfter(descriptor: number): number {
   return windowBytes + dictionaryBytes + sizeBytes;
 }
 
-/** From behind a frame's magic number. */
+/** Starts after a frame's magic number. */
 function* walkFrame(): Walk {
   const descriptor = yield { skip: 0, read: 1 };
   const hasChecksum = (descriptor & 4) !== 0;

@@ -3,16 +3,16 @@ import { heldBy, isInAnotherDrive, type Changer, type ListedTape } from '../../s
 import { hasCode, reasonOf, throwIfAborted, toTapeError, type TapeError } from '../../shared/system/errors.js';
 import type { Drive } from './drive.js';
 
-/** These are the fault of one tape, so another may do. */
+/** Errors that concern only one tape, so another may do. */
 const UNLOADABLE = ['EMEDIUMTYPE', 'ENOENT', 'EINVAL', 'ERR_USAGE'];
 
-/** Undefined if the drive can be given this tape. */
+/** Returns why the drive cannot be given this tape, or undefined if it can. */
 export function obstacleToLoading(tape: ListedTape): string | undefined {
   return isInAnotherDrive(tape) ? `drive ${tape.drive} has it` : tape.problem;
 }
 
 export class DriveChanger {
-  /** Set if there is a changer, and the last request to it has failed. It may then have tapes that nobody knows of. */
+  /** Set if there is a changer, and the last request to it has failed. The changer may then have unlisted tapes. */
   failure: TapeError | undefined;
   hasBorrowed = false;
   private listing: Promise<ListedTape[]> | undefined;
@@ -22,7 +22,9 @@ export class DriveChanger {
     private readonly reach: () => Promise<Changer>,
   ) {}
 
-  /** Undefined if there is no changer, or it has failed. The list is kept until the drive is used. */
+  /**
+   * Returns the tapes, or undefined if there is no changer or it failed. The list is cached until the drive is used.
+   */
   async list(): Promise<ListedTape[] | undefined> {
     this.listAhead();
     return this.trying(() => this.listing!);
@@ -37,15 +39,17 @@ export class DriveChanger {
     this.listing = undefined;
   }
 
-  /** Runs `choose` on the changer's tapes, if the job may use them. False too if the changer fails. */
+  /**
+   * Runs `choose` on the changer's tapes, if the job may use them. Returns false if it may not, or the changer fails.
+   */
   async fetch(choose: (tapes: ListedTape[]) => Promise<boolean>): Promise<boolean> {
     const tapes = this.drive.usesChanger ? await this.list() : undefined;
     return (tapes && (await this.trying(() => choose(tapes)))) ?? false;
   }
 
   /**
-   * Gives the reason if this tape cannot be loaded. A drive that stays busy is no fault of the tape's, and throws.
-   * Nobody can write on a tape that is borrowed, and `putBack` takes it out again.
+   * Loads a tape, or returns why that tape cannot be loaded. Throws if the drive stays busy. Nobody can write on a
+   * borrowed tape, and `putBack` unloads it.
    */
   async load(name: string, { borrows = false } = {}): Promise<string | undefined> {
     const { drive } = this;
@@ -76,7 +80,7 @@ export class DriveChanger {
     await this.trying(() => this.drive.whenFree(async () => (await this.reach()).change({ action: 'give-back' })));
   }
 
-  /** Gives the drive its own tape and stack again. It does not throw. */
+  /** Ends the loan, which restores the drive's own tape and stack. Never throws. */
   async putBack(): Promise<void> {
     const { drive } = this;
     if (!this.hasBorrowed) return;

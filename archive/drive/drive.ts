@@ -14,7 +14,7 @@ import { wantedTape, type TapeQuestion, type TapeSearch } from './tape-search.js
 type Ask = (question: TapeQuestion) => boolean | Promise<boolean>;
 
 export interface DriveOptions extends TransferOptions {
-  /** Milliseconds for which a busy drive is waited for, each time. */
+  /** How long to wait for a busy drive, in milliseconds, each time. */
   waitForDrive?: number | undefined;
   /** Loads every tape, in place of the changer. */
   changeTape?: Ask | undefined;
@@ -24,20 +24,20 @@ export interface DriveOptions extends TransferOptions {
 
 /** A command that loads nothing useful would otherwise be run for ever. */
 const MAX_CHANGES = 20;
-/** A job that reads stops by itself at once, and needs its link a moment longer to park the head. */
+/** A reading job stops by itself when aborted, and needs its link for this long to park the head. */
 const PARKING_MS = 3000;
-/** The failures that another tape may not have. */
+/** Errors that another tape may cure. */
 const WRONG_TAPE = ['ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS'];
 
 export class Drive {
   readonly changer: DriveChanger;
   private link: DriveLink;
-  /** A link that is made to tidy up must know that the job has given up waiting for the server. */
+  /** Outlives `link`, so that a new link for cleaning up knows that the job has given up waiting for the server. */
   private readonly contact = new Contact();
   private opened: { tape: MountedTape; access: OpenFlags['access'] } | undefined;
   private readonly hangingUp = new AbortController();
 
-  /** The server ends at once what a killed job of the same id has left held. */
+  /** With `jobId`, the server at once ends any hold that a killed job of the same id has left. */
   constructor(
     readonly address: string,
     readonly options: DriveOptions,
@@ -71,13 +71,13 @@ export class Drive {
     );
   }
 
-  /** Opens the drive anew. What `look` asks of the tape before its first wait travels with the open. */
+  /** Reopens the drive. The requests that `look` makes before its first await are pipelined with the open. */
   async open(flags: OpenFlags, look?: (tape: MountedTape) => Promise<unknown>): Promise<MountedTape> {
     await this.leave();
     return this.whenFree(() => this.openAtOnce(flags, look));
   }
 
-  /** As `open`, for a drive that is closed, and without waiting for a busy one. */
+  /** Like `open`, for a closed drive, and without waiting for a busy one. */
   async openAtOnce(flags: OpenFlags, look?: (tape: MountedTape) => Promise<unknown>): Promise<MountedTape> {
     throwIfAborted(this.options.signal);
     this.changer.forgetList();
@@ -99,7 +99,7 @@ export class Drive {
     }
   }
 
-  /** Closes the drive with its head at the end of the data. It does not throw, since the outcome is already known. */
+  /** Closes the drive with its head at the end of the data. Never throws, since the outcome is already known. */
   async leave(): Promise<void> {
     const { tape } = this;
     if (!tape) return;
@@ -132,13 +132,13 @@ export class Drive {
     }
   }
 
-  /** Throws an error that another tape would not cure. */
+  /** Rethrows an error that another tape would not cure. */
   private asRefusal(error: unknown): TapeError {
     if (!hasCode(error, ...WRONG_TAPE)) throw error;
     return toTapeError(error, { address: this.address });
   }
 
-  /** Gives the drive back what it held, and ends the turn. It does not throw, and works after an interruption too. */
+  /** Ends any loan, and then the turn. Never throws, and works after an abort too. */
   async close(): Promise<void> {
     const { address, options, job } = this;
     await this.leave();
@@ -174,7 +174,7 @@ export class Drive {
     return retry(attempt, policy, signal);
   }
 
-  /** Meanwhile a person or a command may change the tape. Gives the failure of such a command. */
+  /** Relaxes the turn while a person or a command changes the tape. Returns the command's error if it fails. */
   private async ask({ action, tape, reason }: TapeQuestion): Promise<boolean | TapeError> {
     const { changeTape, askForTape, signal } = this.options;
     const ask = changeTape ?? askForTape;

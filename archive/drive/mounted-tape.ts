@@ -1,4 +1,5 @@
-// Moves about on the tape in the drive. It counts files itself, from a rewind, since a drive's own count may be wrong.
+// Positions and reads the tape in the drive. Files are counted here, from a rewind, since a drive's own count may be
+// wrong.
 import type { BulkDevice, TapeOperation, TapeStatus } from '../../shared/device/device.js';
 import { readAnySize, USUAL_READ_BYTES } from '../../shared/device/first-record.js';
 import type { DriveHealth } from '../../shared/device/health.js';
@@ -16,16 +17,16 @@ type Arrival = 'there' | 'mark' | 'end' | 'damage';
 export interface FileStart {
   file: number;
   bytes: Buffer;
-  /** What the first read gave. */
+  /** The result of the first read. */
   first: Buffer;
-  /** The size of its records on the tape. */
+  /** The size of the file's records on the tape. */
   record: number;
   label: string | undefined;
-  /** The size of the volume header that it starts with. */
+  /** The size of the volume header that the file starts with. */
   header: number;
-  /** Whether the head has passed its filemark too. */
+  /** Whether the head has passed the file's filemark too. */
   ended: boolean;
-  /** Set if it could not be read. */
+  /** The reason, if the start could not be read. */
   fault: string | undefined;
 }
 
@@ -42,7 +43,7 @@ interface FileEnds {
 }
 
 interface DataEnd {
-  /** The drive's count of the filemarks before it, or -1. */
+  /** The drive's count of the filemarks before the end, or -1. */
   file: number;
   /** After a power loss, the last file has no filemark. */
   isUnended: boolean;
@@ -50,20 +51,20 @@ interface DataEnd {
 
 const NOTHING: Buffer = Buffer.alloc(0);
 const UNREAD = { bytes: NOTHING, first: NOTHING, label: undefined, header: 0 };
-/** A read fails with these at damage, and with a buffer that does not suit the record or the drive. */
+/** The codes of a read that meets damage, or whose buffer does not suit the record or the drive. */
 const READ_FAILURES = ['EIO', 'ENOMEM', 'EINVAL', 'EOVERFLOW', 'EBUSY'];
 
 export class MountedTape {
   /** The file that the head is in, if that is known. */
   file: number | undefined;
-  /** As it was at the open. */
+  /** The drive's status at the open. */
   status!: TapeStatus;
-  /** As the device's `tapeName` and `tapeId` give them. */
+  /** The results of the device's `tapeName` and `tapeId`. */
   name: string | undefined;
   id: string | undefined;
   /** Set by `lookAtBeginning`. */
   beginning: { isBlank: boolean; record: Buffer } | undefined;
-  /** Set once the head has gone there from the start without meeting damage, until the tape is written. */
+  /** The end of the data, once the head has gone there from the start without meeting damage. A write clears it. */
   end: DataEnd | undefined;
   isClosed = false;
   /** Where the last motion has left the head. */
@@ -72,7 +73,7 @@ export class MountedTape {
 
   private constructor(readonly device: BulkDevice) {}
 
-  /** What `look` asks before its first wait goes out together with our own questions. */
+  /** The requests that `look` makes before its first await are pipelined with those for the status, name and id. */
   static async on(device: BulkDevice, look?: (tape: MountedTape) => Promise<unknown>): Promise<MountedTape> {
     const tape = new MountedTape(device);
     const learn = async (): Promise<void> => {
@@ -119,7 +120,10 @@ export class MountedTape {
     this.head = 'beginning';
   }
 
-  /** Leaves the head at the start. On a blank tape a read just fails: only spacing makes the drive say why. */
+  /**
+   * Returns whether the tape is blank, and rewinds. On a blank tape a read just fails: only spacing makes the drive say
+   * why.
+   */
   async lookAtBeginning(): Promise<boolean> {
     const [, record = NOTHING, , arrival] = await Promise.all([
       this.rewind(),
@@ -134,7 +138,7 @@ export class MountedTape {
 
   /**
    * Reads the first and the last record of each file, which must come in order, and goes on to the end of the data.
-   * It takes one round trip. The result stops short at the first file that has another shape, or cannot be read.
+   * Takes one round trip. The result stops short at the first file that has another shape, or cannot be read.
    */
   async readEnds(files: KnownFile[]): Promise<FileEnds[]> {
     const space = (operation: TapeOperation, count: number): Promise<boolean> | true =>
@@ -156,8 +160,8 @@ export class MountedTape {
   }
 
   /**
-   * Goes to where the next file is to start, and gives its number, as far as the drive knows. Undefined at damage.
-   * From the start, the drive counts the files afresh, and meets any damage wherever the head was left.
+   * Goes to where the next file will start. Returns its number as far as the drive knows, or undefined at damage.
+   * Rewinding first makes the drive recount the files, and meet any damage wherever the head was left.
    */
   async goToAppend({ rewinds = true } = {}): Promise<number | undefined> {
     if (this.beginning?.isBlank) {
@@ -193,7 +197,7 @@ export class MountedTape {
     return arrival;
   }
 
-  /** As `goToFile`, but one file at a time, so that the count goes on behind damage. */
+  /** Like `goToFile`, but one file at a time, so that the count continues after damage. */
   async stepToFile(file: number): Promise<boolean> {
     await this.rewind();
     let failures = 0;
@@ -211,7 +215,7 @@ export class MountedTape {
     return arrival;
   }
 
-  /** Reads the start of the file at the head. Undefined at the end of the data. */
+  /** Reads the start of the file at the head. Returns undefined at the end of the data. */
   async readStart(): Promise<FileStart | undefined> {
     const file = this.file ?? 0;
     const mayBeBlank = this.head === 'beginning';
@@ -225,9 +229,9 @@ export class MountedTape {
   }
 
   /**
-   * The start of every file from the one at the head on, and each place that cannot be read or passed.
-   * Whoever leaves the loop finds the head behind the last start. Whoever reads on must say so in its `ended`.
-   * Throws `ERR_STUCK` if the rest of the tape cannot be reached.
+   * Yields the start of every file from the head on, and each place that cannot be read or passed. Leaving the loop
+   * leaves the head after the last start. A caller that reads on to the filemark must set the start's `ended`. Throws
+   * `ERR_STUCK` if the rest of the tape cannot be reached.
    */
   async *starts(): AsyncGenerator<FileStart> {
     let failures = 0;
@@ -269,7 +273,7 @@ export class MountedTape {
     return this.send(() => this.device.close());
   }
 
-  /** A failure is told from a lost link by the status, which only a drive that is still there gives. */
+  /** The status distinguishes a failed motion from a lost link, since only a reachable drive returns one. */
   move(operation: TapeOperation, count: number): Promise<Arrival> {
     const { device } = this;
     this.head = undefined;
@@ -285,7 +289,7 @@ export class MountedTape {
     });
   }
 
-  /** Empty at a filemark, at the end of the data, and with a fault. */
+  /** The record is empty at a filemark, at the end of the data, and after a read error. */
   async readRecord(): Promise<{ record: Buffer; fault?: string }> {
     this.head = undefined;
     try {
@@ -334,7 +338,7 @@ export class MountedTape {
     return file;
   }
 
-  /** After a first read that failed. Unless the tape is blank, the head is left where that read had left it. */
+  /** Call after a failed first read. Unless the tape is blank, the head ends where that read had left it. */
   private async provesBlank(): Promise<boolean> {
     if (await this.lookAtBeginning()) return true;
     await this.readRecord();

@@ -1,4 +1,4 @@
-// What a job tells its drive about the tape that it needs.
+// How a job describes the tape that it needs to its drive.
 import { TapeError } from '../../shared/system/errors.js';
 
 export interface TapeQuestion {
@@ -13,13 +13,13 @@ export interface TapeQuestion {
 export interface TapeSearch<T> {
   /** Tries the tape in the drive. Throws `ERR_WRONG_VOLUME`, or the open's error, if another is needed. */
   take(): Promise<T>;
-  /** Undefined if no more is to be asked. */
+  /** Returns the next question, or undefined to stop asking. */
   question(refusal: TapeError): TapeQuestion | undefined;
-  /** Has the changer load a tape. On false, the question goes to a person or a command. */
+  /** Has the changer load a tape. If this returns false, the question goes to a person or a command. */
   fetch(refusal: TapeError, question: TapeQuestion): Promise<boolean>;
   /** Whether a command that has failed is worth another question. */
   triesAnother?(question: TapeQuestion, failure: TapeError): boolean;
-  /** `failure` is that of the command. */
+  /** `failure` is the error of the command that was to change the tape. */
   giveUp(refusal: TapeError, failure?: TapeError): Promise<T>;
 }
 

@@ -8,13 +8,13 @@ import { hasCode } from '../../shared/system/errors.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
 import type { FileStart, MountedTape } from './mounted-tape.js';
 
-/** Little is fetched ahead until this much has been read in a row, so that one small file costs little. */
+/** The window stays small until this much has been read in a row, so that one small file costs little. */
 const GENTLE_BYTES = 2 * MIB;
 const GENTLE_WINDOW = 256 * KIB;
 /** A smaller gap is read, as that is quicker than stopping the tape. */
 const WORTH_SPACING = 512 * KIB;
 
-/** No more than this is believed to be lost at one place. */
+/** The most data that one damaged place is assumed to swallow. */
 const MAX_GAP = 64 * 1024 * MIB;
 
 /** Without `tell`, the head is taken to stand still after this many failed reads in a row. */
@@ -27,9 +27,9 @@ interface CursorOptions {
   /** The offsets in the archive of the volume's first byte behind the header, and of its end, if that is known. */
   start: number;
   end: number;
-  /** The size of its records on the tape. */
+  /** The size of the volume's records on the tape. */
   record: number;
-  /** Without them, nothing on the tape tells how much damage has swallowed. */
+  /** Without tags, nothing on the tape shows how much data damage has swallowed. */
   hasTags: boolean;
   window: number | undefined;
 }
@@ -43,12 +43,12 @@ export class VolumeCursor {
   ended: boolean;
   /** Whether anything could not be read. */
   hasMetDamage: boolean;
-  /** Set by a reader who would rather end at damage than read on into what may be the next file. */
+  /** Ends the volume at damage, rather than reading on into what may be the next file. */
   stopsAtDamage = false;
-  /** Set by a reader who wants what lies between damage and the next tag. Each failure then counts as one record. */
+  /** Also returns the records between damage and the next tag. Each failed read then counts as one record. */
   guessesPlaces = false;
   private unreadRecords = 0;
-  /** Set from damage until a tag has told where the head is. */
+  /** Set from damage until a tag shows where the head is. */
   private isLost = false;
   private reader: RecordReader | undefined;
   private isReaderGentle = false;
@@ -74,7 +74,9 @@ export class VolumeCursor {
     return this.chunkAt + this.chunk.length;
   }
 
-  /** The bytes from `offset` to the end of their chunk. Undefined if they cannot be read, or have been passed. */
+  /**
+   * Returns the bytes from `offset` to the end of their chunk, or undefined if they are unreadable or already passed.
+   */
   async bytesAt(offset: number): Promise<Buffer | undefined> {
     while (offset >= this.chunkEnd) {
       if (this.isWorthSpacing(offset - this.chunkEnd)) await this.spaceTowards(offset);
@@ -83,7 +85,7 @@ export class VolumeCursor {
     return offset < this.chunkAt ? undefined : this.chunk.subarray(offset - this.chunkAt);
   }
 
-  /** Takes the next chunk that can be read and placed. False at the end of the volume. */
+  /** Takes the next chunk that can be read and placed. Returns false at the end of the volume. */
   async advance(): Promise<boolean> {
     let failures = 0;
     while (!this.ended && failures < MAX_FAILURES) {
@@ -107,7 +109,7 @@ export class VolumeCursor {
     return false;
   }
 
-  /** The volume's bytes from `offset` on, with zeros for what cannot be read. */
+  /** Yields the volume's bytes from `offset` on, with zeros for what cannot be read. */
   async *bytesFrom(offset: number): AsyncGenerator<Buffer, undefined> {
     let reached = offset;
     do {
@@ -167,7 +169,7 @@ export class VolumeCursor {
     this.isLost = true;
   }
 
-  /** Undefined after a failure, and empty at the end. */
+  /** Returns the next record: undefined after a failure, and empty at the end. */
   private async fetch(): Promise<Buffer | undefined> {
     try {
       const record = await (await this.suitableReader()).read();
@@ -193,7 +195,7 @@ export class VolumeCursor {
     return this.reader;
   }
 
-  /** The offset of a record that was read behind damage, if a header in it tells. */
+  /** Returns the offset of a record that was read after damage, if a tag in it shows that. */
   private findPlaceOf(bytes: Buffer): number | undefined {
     const { record, start, header, end, hasTags } = this.options;
     // Most damage is one record. If it was more, the archive's checksum is wrong either way.
@@ -202,7 +204,7 @@ export class VolumeCursor {
       const tag = tagOfHeader(bytes.subarray(at, at + BLOCK));
       if (!tag) continue;
       const offset = offsetOfTag(tag, this.chunkEnd + at) - at;
-      // A file may itself hold a backup, whose tags fit here only by chance.
+      // A file may itself contain a backup, whose tags fit here only by chance.
       const startsRecord = (offset - start + header) % (record || bytes.length) === 0;
       if (startsRecord && offset < Math.min(end, this.chunkEnd + MAX_GAP)) return offset;
     }

@@ -10,7 +10,7 @@ import { removeTree } from '../system/remove-tree.js';
 import type { Member } from '../tar/member.js';
 import { replayRenames } from './renames.js';
 
-/** The others are GNU's code letters for renames. */
+/** R, T and X are GNU's code letters for renames. */
 const KNOWN_CODES = [...NAME_CODES, 'R', 'T', 'X'];
 
 function belongs(tree: HeldTree, path: string, code: string | undefined): boolean {
@@ -39,7 +39,7 @@ export async function applyListing(
   const codes = codesByName(listing);
   for (const child of tree.namesIn(folder)) {
     const path = childOf(folder, child);
-    // No listing names it, but it has to stay until the whole restore has succeeded.
+    // No listing names a folder that was set aside, but it must stay until the whole restore has succeeded.
     if (setAside.holds(path)) continue;
     await reporter.completes(childOf(name, child), 'cannot delete', async () => {
       if (belongs(tree, path, codes.get(child)) || !(await reporter.mayDelete(destination.nameOf(path)))) return;

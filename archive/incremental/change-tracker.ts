@@ -15,7 +15,7 @@ export interface TrackerOptions extends NewerOptions, Pick<ReporterOptions, 'onN
 }
 
 const NFS_MAGIC = 0x6969;
-/** Between machines that share a snapshot. */
+/** The clock skew that is tolerated between machines which share a snapshot. */
 const CLOCK_SKEW_MS = 60_000;
 const MILLISECOND = 1_000_000n;
 const SECOND = 1000n * MILLISECOND;
@@ -36,7 +36,7 @@ function filesIn(listing: string[]): Set<string> {
   return new Set(listing.filter((entry) => entry[0] !== 'D').map((entry) => entry.slice(1)));
 }
 
-/** Every change until that time would look older than the snapshot. */
+/** If a snapshot is dated in the future, every change until then would look older than it. */
 function isDatedAhead({ time }: Snapshot): boolean {
   return time > BigInt(Date.now() + CLOCK_SKEW_MS) * MILLISECOND;
 }
@@ -46,7 +46,7 @@ function without(listing: string[], names: Set<string>): string[] {
 }
 
 /**
- * Decides what an incremental archive holds, and gathers the next snapshot. A folder that was renamed counts as new,
+ * Decides what an incremental archive contains, and gathers the next snapshot. A folder that was renamed counts as new,
  * so a restore never has to replay renames, which GNU tar gets wrong when two folders swap names.
  */
 export class ChangeTracker implements Changes {
@@ -67,7 +67,7 @@ export class ChangeTracker implements Changes {
     this.earlier = new Map(previous?.folders.map((folder) => [keyOf(folder.name), folder]));
   }
 
-  /** Waits a moment, so that any change made after the walk has begun is stamped later than the snapshot. */
+  /** Waits for one clock tick, so that any change after the start of the walk is dated later than the snapshot. */
   static async start(previous: Snapshot | undefined, options: TrackerOptions = {}): Promise<ChangeTracker> {
     const isAhead = previous !== undefined && isDatedAhead(previous);
     if (isAhead) options.onNotice?.('the snapshot is dated in the future, so everything is stored; check the clock');
@@ -126,7 +126,9 @@ export class ChangeTracker implements Changes {
     this.snapshot.namedFiles?.push(namedKeyOf(typed, stats));
   }
 
-  /** False for a file in memory whose checksum the last snapshot lacks. It notes the checksum in the next. */
+  /**
+   * Returns false for a file in memory whose checksum the last snapshot lacks. Adds the checksum to the next snapshot.
+   */
   private hasSameContent(locate: () => Location, file: FileFacts): boolean {
     const sum = this.memoryFiles.sumOf(locate, file);
     if (sum === '') return true;
@@ -140,11 +142,11 @@ export class ChangeTracker implements Changes {
     return !this.previous || !wasStored || changedSince(file, this.previous.time);
   }
 
-  /** What the last snapshot says of this folder, unless that name was another folder's. */
+  /** Returns the last snapshot's entry for this folder, unless that name was another folder's. */
   private sameFolderBefore(name: string, stats: FileFacts, nfs: boolean): SnapshotFolder | undefined {
     const old = this.earlier.get(keyOf(name));
     if (old?.inode !== stats.ino) return undefined;
-    // NFS gives another device number at each mount.
+    // NFS assigns another device number at each mount.
     const mayHaveMoved = this.options.checkDevice === false || (old.nfs && nfs);
     return old.device === stats.dev || mayHaveMoved ? old : undefined;
   }

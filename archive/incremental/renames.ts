@@ -8,7 +8,7 @@ import { childOf, parentOf, unusedNameBeside } from '../system/folders.js';
 import type { HeldTree } from '../system/held-tree.js';
 import { removeTree } from '../system/remove-tree.js';
 
-/** The nearest first, and `/` last. */
+/** Returns the nearest ancestor first, and `/` last. */
 function ancestorsOf(path: string): string[] {
   const ancestors: string[] = [];
   let folder = path;
@@ -19,7 +19,7 @@ function ancestorsOf(path: string): string[] {
   return ancestors;
 }
 
-/** From each new path to the old. An empty name is GNU's temporary folder, which joins two entries into one rename. */
+/** Maps each new path to the old. An empty name is GNU's temporary folder, which joins two entries into one rename. */
 function recordedRenames(listing: string[], destination: Destination): Map<string, string> {
   const renames = new Map<string, string>();
   let from = '';
@@ -40,7 +40,7 @@ function recordedRenames(listing: string[], destination: Destination): Map<strin
   return renames;
 }
 
-/** What `path` was called before a rename of one of its ancestors. */
+/** Returns what `path` was called before a rename of one of its ancestors. */
 function formerName(path: string, renames: Map<string, string>): string | undefined {
   for (const ancestor of ancestorsOf(path)) {
     const former = renames.get(ancestor);
@@ -49,7 +49,7 @@ function formerName(path: string, renames: Map<string, string>): string | undefi
   return undefined;
 }
 
-/** GNU tar may give a source by its parent's new name, and may list folders that merely move with their parent. */
+/** GNU tar may name a source by its parent's new name, and may list folders that merely move with their parent. */
 function resolve(tree: HeldTree, recorded: Map<string, string>, reporter: Reporter): Map<string, string> {
   const renames = new Map<string, string>();
   for (const [target, given] of [...recorded].sort(([a], [b]) => a.length - b.length)) {
@@ -73,12 +73,12 @@ function resolve(tree: HeldTree, recorded: Map<string, string>, reporter: Report
   return renames;
 }
 
-/** The deepest folder that holds all the paths. */
+/** The deepest folder that contains all the paths. */
 function commonFolder(first: string, paths: string[]): string {
   return ancestorsOf(first).find((folder) => paths.every((path) => isInside(parentOf(path), folder))) ?? '/';
 }
 
-/** What has the target's name, or is no folder and lies on the way to it. It was deleted before the backup. */
+/** Returns whatever has the target's name, or is a non-folder among its parents. That was deleted before the backup. */
 function obstacleTo(tree: HeldTree, target: string, common: string): string | undefined {
   const onTheWay = ancestorsOf(target).filter((folder) => isInside(parentOf(folder), common) && folder !== '/');
   const nonFolder = onTheWay.toReversed().find((folder) => tree.look(folder)?.isDirectory() === false);

@@ -12,7 +12,7 @@ function cannot(what: string, path: string, error: unknown, next: string): TapeE
   return new TapeError(codeOf(error) ?? 'EIO', `cannot ${what} the snapshot ${path}: ${reasonOf(error)}; ${next}`);
 }
 
-/** Undefined for a file that is missing or empty, which is how a chain starts. */
+/** Returns undefined for a missing or empty file, which is how a chain starts. */
 export function loadSnapshot(path: string): Snapshot | undefined {
   let bytes: Buffer | undefined;
   try {
@@ -23,7 +23,7 @@ export function loadSnapshot(path: string): Snapshot | undefined {
   return bytes?.length ? decodeSnapshot(bytes, path) : undefined;
 }
 
-/** The file to replace; undefined for /dev/null and the like, which must stay what they are. */
+/** Returns the file to replace, or undefined for /dev/null and the like, which must stay what they are. */
 function replaceable(path: string): { path: string; exists: boolean } | undefined {
   const stats = statSync(fsPath(path), { throwIfNoEntry: false });
   if (!stats) return { path, exists: false };

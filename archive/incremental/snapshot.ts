@@ -34,7 +34,7 @@ export const FIELD_RANGES = {
   ino: [0n, 2n ** 64n - 1n],
 } as const;
 
-/** GNU tar ignores the version. This one says that named files are noted, in the record of a folder that cannot exist. */
+/** GNU tar ignores the version. Ours says that named files are noted, in the record of a folder that cannot exist. */
 const OUR_HEAD = 'GNU tar-1.34+named-2';
 const NAMED_FILES = '/dev/null/named files';
 
@@ -79,7 +79,7 @@ class Fields {
     );
   }
 
-  /** Passes the character if it is next. */
+  /** Consumes the character if it is next. */
   takes(character: string): boolean {
     if (this.bytes[this.at] !== character.charCodeAt(0)) return false;
     this.at++;
@@ -164,7 +164,7 @@ function recordsOf({ folders, namedFiles = [] }: Snapshot): SnapshotFolder[] {
   return [...folders, { name: NAMED_FILES, nfs: false, mtime: 0n, device: 0n, inode: 0n, listing }];
 }
 
-/** In pieces of about 64 KiB. */
+/** Yields chunks of about 64 KiB. */
 export function* encodeSnapshot(snapshot: Snapshot): Generator<Buffer> {
   const head = snapshot.namedFiles ? OUR_HEAD : 'GNU tar-1.34-2';
   let text = `${head}\n${splitTime(snapshot.time).join('\0')}\0`;

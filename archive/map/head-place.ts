@@ -1,4 +1,5 @@
-// Notes where the head is, and takes it back there. In doubt it goes to the end of the data, where a write destroys nothing.
+// Saves the head's position and restores it. If that fails, the head goes to the end of the data, where a write
+// destroys nothing.
 import { MAX_BLOCK_NUMBER } from '../../shared/device/counts.js';
 import type { Device } from '../../shared/device/device.js';
 import { tryToMove } from '../../shared/device/motion.js';
@@ -12,10 +13,10 @@ interface MappedFile {
   fault?: string | undefined;
 }
 
-/** Block numbers start again at 0 after so many. */
+/** Block numbers wrap around to 0 after this many. */
 export const BLOCK_NUMBERS = MAX_BLOCK_NUMBER + 1;
 
-/** It may move the head. */
+/** Returns the head's position. Finding it may move the head. */
 export async function notePlace(device: Device): Promise<HeadPlace> {
   const { fileNumber: file, blockNumber: record, flags } = await device.status();
   const block = await device.tell().catch(orUndefinedOn('ENOSYS', 'EINVAL', 'EIO'));
@@ -61,7 +62,7 @@ async function goTo(device: Device, place: HeadPlace, files: MappedFile[] | unde
   return place.kind === 'end' && tryToMove(device, 'eod');
 }
 
-/** `files` is the whole tape, if it has been mapped. Gives a warning if the head is left elsewhere. */
+/** `files` is the whole tape, if it has been mapped. `onNotice` is called if the head is left elsewhere. */
 export async function returnTo(device: Device, place: HeadPlace, files?: MappedFile[]): Promise<string | undefined> {
   if (await goTo(device, place, files)) return undefined;
   if (await tryToMove(device, 'eod')) {

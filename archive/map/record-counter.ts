@@ -1,10 +1,10 @@
-// Counts a file's records where the drive cannot tell its position. Spacing only says whether a count fits, so this
+// Counts a file's records where the drive cannot report its position. Spacing only says whether a count fits, so this
 // tries counts. Each miss sends the tape back, which is slow, so it gives up on long files and on many.
 import type { Device } from '../../shared/device/device.js';
 import { backToStartOf, tryToMove } from '../../shared/device/motion.js';
 
 export interface PassedFile {
-  /** Null if they were not counted. */
+  /** Null if the records were not counted. */
   records: number | null;
   /** Whether a filemark has been passed. */
   marked: boolean;

@@ -7,23 +7,23 @@ import { RecordCounter, type PassedFile } from './record-counter.js';
 
 export interface TapeFile {
   file: number;
-  /** Null if the drive cannot tell its position, and counting would take too long. */
+  /** Null if the drive cannot report its position, and counting would take too long. */
   records: number | null;
-  /** The size of its first record, or 0 if that could not be read. */
+  /** The size of the file's first record, or 0 if that could not be read. */
   recordSize: number;
   label?: string | undefined;
-  /** What it is, if another kind of program has written it. */
+  /** The kind of content, if a program other than tar has written it. */
   content?: string | undefined;
   /** Set for a last file that no filemark ends, and for one that could not be read or passed. */
   fault?: 'no filemark' | 'unreadable' | undefined;
-  /** Why its start could not be read. */
+  /** Why the file's start could not be read. */
   reason?: string | undefined;
 }
 
 class Mapper {
   private readonly files: TapeFile[] = [];
   private readonly counter: RecordCounter;
-  /** The number of the block at which the present file starts, if the drive can tell. */
+  /** The number of the block at which the present file starts, if the drive supports `tell`. */
   private firstBlock = 0;
 
   constructor(
@@ -64,7 +64,9 @@ class Mapper {
     else this.files.push({ ...file, label, content: identifyForeign(first)?.what, fault });
   }
 
-  /** How many of the file's records lie behind the head. Undefined if a failed read has only met the end of the data. */
+  /**
+   * Returns how many of the file's records the head has passed, or undefined if a failed read only met the end of data.
+   */
   private async recordsPassed({ bytes, record, fault }: FileStart): Promise<number | undefined> {
     const { tape, files } = this;
     if (bytes.length > 0 || fault === undefined) return Math.ceil(bytes.length / (record || 1));
@@ -90,7 +92,7 @@ class Mapper {
   }
 }
 
-/** Lists a tape's files from their first records, and puts the head back. `onNotice` is told if it could not. */
+/** Lists a tape's files from their first records, and puts the head back. `onNotice` is called if that fails. */
 export async function mapTape(tape: MountedTape, onNotice?: (text: string) => void): Promise<TapeFile[]> {
   const { device } = tape;
   const place = await notePlace(device);

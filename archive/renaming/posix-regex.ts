@@ -18,7 +18,7 @@ type Calls = Record<'compile' | 'run' | 'explain' | 'useLocale', Call>;
 
 interface Binding extends Calls {
   layout: typeof GLIBC;
-  /** The user's own, so that `.` matches a whole character. Null if it is not installed. */
+  /** The user's locale, so that `.` matches a whole character. Null if it is not installed. */
   locale: unknown;
   cleaner: FinalizationRegistry<Buffer>;
 }
@@ -64,7 +64,7 @@ export class PosixRegex {
     this.groups = this.compiled.readUInt32LE(this.libc.layout.groupsAt);
   }
 
-  /** The first match from `start` on, and then its groups. `text` ends in a NUL. */
+  /** Returns the first match from `start` on, and then its groups. `text` ends in a NUL. */
   find(text: Buffer, start: number): (Span | undefined)[] | undefined {
     const { offsetBytes } = this.libc.layout;
     const count = this.groups + 1;

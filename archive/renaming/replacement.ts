@@ -24,7 +24,7 @@ function inCase(text: string, caseSwitch: CaseSwitch): string {
   return text.replace(/[a-z]+/gi, (letters) => (isUpper ? letters.toUpperCase() : letters.toLowerCase()));
 }
 
-/** Gives the function that builds the replacement from what the groups have matched. */
+/** Returns the function that builds the replacement from what the groups have matched. */
 export function parseReplacement(source: string, delimiter: string, groups: number): (matched: string[]) => string {
   const bytes = encodeName(source).toString('latin1');
   const pieces = [...bytes.matchAll(PIECE)].map((match) => pieceFrom(match, delimiter));

@@ -11,7 +11,7 @@ export interface RenameOptions extends TransformOptions {
   oneTopLevel?: string;
 }
 
-/** Such a top level is a place of its own, and no part of a name. */
+/** Whether the top level is a separate destination folder, rather than a prefix of the names. */
 export function leadsElsewhere(topLevel: string): boolean {
   return topLevel.startsWith('/') || topLevel.split('/').includes('..');
 }
@@ -30,7 +30,7 @@ export class RestoredNames {
     this.isIdle = !this.transform && !this.topLevel && !stripComponents;
   }
 
-  /** Undefined if nothing of the name is left. */
+  /** Returns undefined if nothing of the name is left. */
   nameFor(given: string, kind: NameKind = 'member'): string | undefined {
     if (this.isIdle) return given;
     if (kind === 'symlink') return this.transform?.(given, kind) ?? given;

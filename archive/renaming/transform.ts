@@ -100,7 +100,7 @@ function checked(transform: NameTransform): NameTransform {
   };
 }
 
-/** Undefined if there is nothing to transform by. Throws if an expression is wrong. */
+/** Returns undefined if the options have no transform. Throws if an expression is invalid. */
 export function transformFor({ transform }: TransformOptions): NameTransform | undefined {
   if (transform === undefined) return undefined;
   if (typeof transform === 'function') return checked(transform);

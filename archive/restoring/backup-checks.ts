@@ -20,7 +20,7 @@ export class BackupChecks {
   private isAtStart = true;
   private hasSeenTag = false;
   private isAmongZeros = false;
-  /** Of the whole archive, which is all that one without tags has. */
+  /** The checksum of the whole archive, which is the only one in a backup without tags. */
   private wholeSum: Hash | undefined = createHash('sha256');
 
   /** Call before anything is read. */
@@ -31,7 +31,7 @@ export class BackupChecks {
     archive.input.onBytes = (bytes) => this.wholeSum?.update(bytes);
   }
 
-  /** Call for every member, before any of its data is read. Gives the check that it has to pass, if there is one. */
+  /** Call for every member, before any of its data is read. Returns the check that it must pass, if any. */
   meet(member: Member): MemberCheck | undefined {
     const { reader, input } = this.archive;
     const [firstHeader] = reader.headers;
@@ -47,7 +47,7 @@ export class BackupChecks {
       const checker = new SumChecker(member, reader, input);
       return async () => this.accepts(member, OBJECTIONS[(await checker.finish()).verdict]);
     }
-    // What has no tag behind damage may be the rest of a member, or part of a file's content.
+    // A header without a tag, after damage, may be the rest of a member or part of a file's content.
     if (!this.hasSeenTag || !this.archive.damaged) return undefined;
     return async () => this.accepts(member, 'its header is damaged; "tapewire find" lists other copies');
   }
@@ -62,7 +62,7 @@ export class BackupChecks {
     this.archive.input.onBytes = undefined;
   }
 
-  /** Says whether the archive really ends here. */
+  /** Returns whether the archive really ends here. */
   private async checkSeal(): Promise<boolean> {
     const { reporter, archive } = this;
     const sha256 = this.wholeSum?.digest('hex');

@@ -30,11 +30,11 @@ function rootOf({ cwd = '.', oneTopLevel }: DestinationOptions): string {
 export class Destination {
   readonly root: string;
   readonly names: RestoredNames;
-  /** Every call on a path goes through it. */
+  /** Every call on a path goes through this tree. */
   readonly tree: HeldTree;
   private readonly linksMade = new Set<string>();
 
-  /** `checkLink` replaces the rule that a link on the way must stay in the folder. */
+  /** `checkLink` replaces the rule that a link in a path must stay in the folder. */
   constructor(
     private readonly options: DestinationOptions,
     private readonly reporter: Reporter,
@@ -45,7 +45,7 @@ export class Destination {
     this.tree = new HeldTree(this.root, checkLink);
   }
 
-  /** Undefined if nothing of the name is left. */
+  /** Returns undefined if nothing of the name is left. */
   pathFor(given: string, kind: NameKind = 'member'): string | undefined {
     const name = this.names.nameFor(given, kind);
     if (name === undefined) return undefined;
@@ -60,7 +60,7 @@ export class Destination {
     return path.startsWith(start) ? path.slice(start.length) : path;
   }
 
-  /** The folder that a link leads to; undefined if that may not be written to. */
+  /** The folder that a link leads to, or undefined if that may not be written to. */
   folderBehind(link: string): string | undefined {
     const folder = realPathOf(shortPath(this.tree.at(link)));
     return this.mayLeadOut(link, () => folder) ? undefined : folder;

@@ -21,17 +21,17 @@ import { Placer } from './placer.js';
 import { SetAside } from './set-aside.js';
 
 export interface ExtractorOptions extends DestinationOptions, MetadataOptions, OldFileOptions {
-  /** Obeys folders' listings, as `tar -G` does: what a listing does not name is deleted. */
+  /** Applies folders' listings, as `tar -G` does: what a listing does not name is deleted. */
   incremental?: boolean;
 }
 
-/** What the restore of a backup does otherwise than tar. */
+/** How the restore of a backup differs from tar's. */
 interface ExtractorRules extends MetadataRules {
-  /** Takes away a folder that is in a file's way, or throws. By default only an empty one gives way. */
+  /** Removes a folder that has a file's name, or throws. By default only an empty folder is removed. */
   removeFolder?: (path: string) => void;
-  /** One that is shared with other tools. */
+  /** A destination that the caller shares with other code. */
   destination?: Destination;
-  /** Told of each new file before it gets its data. */
+  /** Called for each new file before it gets its data. */
   onCreated?: (member: Member, fd: number) => void;
 }
 
@@ -72,8 +72,8 @@ export class Extractor {
   }
 
   /**
-   * Says whether the member now has its name. If the terms let it be finished later, `settle` must follow.
-   * Throws only if the archive cannot be read. Any other failure is a problem of the job.
+   * Returns whether the member now has its name. If `hooks` let it be finished later, `settle` must follow. Throws only
+   * if the archive cannot be read; any other failure is reported as a problem.
    */
   extract(member: Member, reader: TarReader, terms: FileTerms = {}): Promise<boolean> {
     const { files } = this;
@@ -120,7 +120,7 @@ export class Extractor {
     return this.reporter.succeeds(root, 'cannot sync it to the disk', () => this.tree.sync());
   }
 
-  /** Gives the member's path, with the folders that lead to it made. */
+  /** Makes the member's parent folders, and returns its path. */
   private prepare(member: Member): string | undefined {
     const { reporter, destination } = this;
     const path = reporter.attempt(member.name, 'not restored', () => {

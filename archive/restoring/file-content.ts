@@ -9,7 +9,7 @@ function extentsOf({ extents, size }: Member): Extent[] {
   return extents ?? [{ offset: 0, length: size }];
 }
 
-/** Hands each piece of a member's data to `take`, with its place in the file, for as long as that returns true. */
+/** Passes each chunk of a member's data to `take`, with its offset in the file, for as long as that returns true. */
 export async function eachPiece(
   reader: TarReader,
   member: Member,
@@ -27,7 +27,7 @@ export async function eachPiece(
 
 let zeros: Buffer | undefined;
 
-/** The bytes of a hole, in pieces that the caller must not change. */
+/** Yields the zeros of a hole, in chunks that the caller must not change. */
 export async function* zerosFor(length: number, reporter: Reporter): AsyncGenerator<Buffer, void> {
   for (let done = 0; done < length; done += ZEROS_AT_ONCE) {
     await reporter.pauseIfDue();
@@ -36,7 +36,7 @@ export async function* zerosFor(length: number, reporter: Reporter): AsyncGenera
   }
 }
 
-/** The bytes of the file that a member holds, with holes given as zeros. */
+/** Yields the content of a member's file, with zeros for its holes. */
 export async function* contentOf(reader: TarReader, member: Member, reporter: Reporter): AsyncGenerator<Buffer, void> {
   let reached = 0;
   for (const { offset, length } of extentsOf(member)) {

@@ -1,4 +1,4 @@
-// Makes regular files. It writes into no old file that may have other names elsewhere.
+// Makes regular files. Never writes into an old file that may have other names elsewhere.
 import { constants, ftruncateSync } from 'node:fs';
 import { attempt, orUndefinedOn } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
@@ -19,13 +19,13 @@ import type { OldFileOptions, OldFiles } from './old-files.js';
 import type { Placer } from './placer.js';
 import { WriteBehind } from './write-behind.js';
 
-/** Reads the rest of a member, and says whether it is right. If it is not, the job has been told. */
+/** Reads the rest of a member, and returns whether it is intact. Reports a problem if not. */
 export type MemberCheck = () => Promise<boolean>;
 
 export interface FileTerms {
-  /** The file takes its name only after passing it. */
+  /** The file takes its name only after passing this check. */
   check?: MemberCheck | undefined;
-  /** Lets the file be finished later, on threads. It is then called if the file does not get its name after all. */
+  /** Lets threads finish the file later. Called if the file then fails to get its name. */
   onLost?: (() => void) | undefined;
 }
 
@@ -37,7 +37,7 @@ interface FileTools {
   onCreated: ((member: Member, fd: number) => void) | undefined;
 }
 
-/** It is open at `at`, and is to have the name `path`. */
+/** A file that is open at `at`, and is to be named `path`. */
 interface NewFile {
   member: Member;
   fd: number;
@@ -47,7 +47,7 @@ interface NewFile {
 
 const NEW_FILE = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL;
 const PRIVATE = 0o600;
-/** An old file takes room until its draft has its name. */
+/** Larger files are not written behind, since the old file takes up disk space until its draft is renamed. */
 const LARGEST_BEHIND = 4 * MIB;
 
 export class FileMaker {
@@ -55,7 +55,7 @@ export class FileMaker {
   private readonly calls = quickCalls();
   private readonly slowCalls = new SlowCalls();
   private readonly tree: HeldTree;
-  /** False if what becomes of a file depends on the old one. */
+  /** Writing behind is off if the outcome depends on the old file. */
   private readonly mayWriteBehind: boolean;
   private wasNameTaken = false;
 
@@ -75,10 +75,10 @@ export class FileMaker {
     return path !== undefined && parentOf(path) === this.behind.folder;
   }
 
-  /** Says whether the file has its name, or is being finished. */
+  /** Returns whether the file has its name, or is being finished. */
   async make(member: Member, path: string, reader: TarReader, { check, onLost }: FileTerms): Promise<boolean> {
     const atHand = member.extents ? undefined : reader.data.takeBuffered();
-    // A draft costs a rename, and a file that is here in full and has no checksum is whole after one write.
+    // A draft costs a rename, and a file that is fully buffered and has no checksum is whole after one write.
     const needsDraft = !atHand || check !== undefined;
     const file = this.behind.isIdle
       ? this.reporter.attempt(member.name, 'not restored', () => this.begin(member, path, needsDraft))
@@ -141,7 +141,7 @@ export class FileMaker {
       : this.behind.settle().then(() => this.conclude(file, isClosed));
   }
 
-  /** Through a link or `..`, a file's own name could be on the way to its folder. */
+  /** Through a link or `..`, a file's own name could be part of the path to its folder. */
   private isForThreads({ member, path }: NewFile): boolean {
     if (!this.slowCalls.areSlow || !this.mayWriteBehind) return false;
     return member.size <= LARGEST_BEHIND && !this.tree.hasFollowedLink && !path.includes('/../');
@@ -171,7 +171,7 @@ export class FileMaker {
     return this.reporter.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
   }
 
-  /** Gives a closed file its name, or else removes it. */
+  /** Renames a closed file into place if it is intact, and removes it otherwise. */
   private conclude(file: NewFile, isRight: boolean): boolean {
     const { name } = file.member;
     if (isRight) return this.reporter.succeeds(name, 'not restored', () => this.place(file));
@@ -192,7 +192,7 @@ export class FileMaker {
     const { member, fd } = file;
     const isWhole = await eachPiece(reader, member, (bytes, position) => this.write(file, bytes, position));
     if (!isWhole || !member.extents) return isWhole;
-    // A hole at the end is no piece, and would be missing.
+    // No chunk covers a hole at the end, so the length must be set.
     return this.reporter.succeeds(member.name, 'cannot write', () => ftruncateSync(fd, member.size));
   }
 

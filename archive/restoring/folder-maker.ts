@@ -36,7 +36,7 @@ export class FolderMaker {
     return this.tools.destination.tree;
   }
 
-  /** Gives the folder that now stands for the member; undefined if something else keeps the name. */
+  /** Returns the folder that now stands for the member, or undefined if something else keeps the name. */
   make(member: Member, path: string): string | undefined {
     const { oldFiles, placer, metadata } = this.tools;
     metadata.attributes.notice(member);
@@ -57,7 +57,7 @@ export class FolderMaker {
     // The deepest first, as a folder's mode may shut us out of it.
     for (const [path, { member, identity }] of [...this.waiting].sort(([a], [b]) => b.length - a.length)) {
       this.reporter.attempt(member.name, 'cannot set its metadata', () => {
-        // A later member may have put something else at this path, or a link on the way to it.
+        // A later member may have put something else at this path, or a link in place of a parent.
         const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => this.tree.openFolder(path));
         if (fd === undefined) return;
         if (identityOf(fs.fstatSync(fd, { bigint: true })) === identity) this.tools.metadata.apply(member, path, fd);
@@ -66,11 +66,11 @@ export class FolderMaker {
     }
   }
 
-  /** Removes an old folder if the options ask for that, and says whether it is gone. */
+  /** Removes an old folder if the options ask for that, and returns whether it is gone. */
   private takeAway(path: string): boolean {
     const { destination, setAside } = this.tools;
     const { unlinkFirst, recursiveUnlink } = this.options;
-    // A folder that the archive holds twice must not lose what has just been restored into it.
+    // A folder that the archive contains twice must not lose what has just been restored into it.
     if ((!unlinkFirst && !recursiveUnlink) || this.waiting.has(path)) return false;
     if (path === destination.root) {
       if (recursiveUnlink) setAside.addContentOf(path);
@@ -97,7 +97,7 @@ export class FolderMaker {
     return path;
   }
 
-  /** Gives the folder's present mode. */
+  /** Queues the folder for `finish`, and returns its present mode. */
   private remember(member: Member, path: string): number {
     const stats = fs.lstatSync(nodePath(this.tree.at(path)), { bigint: true });
     this.waiting.set(path, { member, identity: identityOf(stats) });

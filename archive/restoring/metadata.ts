@@ -14,7 +14,7 @@ import type { Member } from '../tar/member.js';
 export interface MetadataOptions extends AttributeOptions {
   /** Sets modes exactly, with no umask. True by default for root. */
   preservePermissions?: boolean;
-  /** Goes by numbers, whatever the names of users and groups. */
+  /** Uses the stored ids, and ignores the names of users and groups. */
   numericOwner?: boolean;
   /** Gives files their stored owners. True by default for root. */
   sameOwner?: boolean;
@@ -31,7 +31,7 @@ export interface MetadataRules {
   asOurOwn?: boolean;
 }
 
-/** What a thread could not do, for the job to be told in its turn. */
+/** A call that failed on a thread, to be reported in archive order. */
 export interface Failure {
   what: string;
   error: unknown;
@@ -39,7 +39,7 @@ export interface Failure {
 
 const CANNOT = { owner: 'cannot set its owner', mode: 'cannot set its mode', time: 'cannot set its time' };
 const MAX_ID = 2 ** 32 - 2;
-/** The system gives these to every file, and lets nobody remove them. */
+/** The system sets these attributes on every file, and lets nobody remove them. */
 const SYSTEM_LABELS = /^(security\.(selinux|SMACK64.*|ima|evm)|system\.(?!posix_acl_).*)$/;
 
 const SPECIAL_BITS = 0o7000;
@@ -47,7 +47,7 @@ const ALL_BITS = 0o7777;
 const WITHOUT_SET_ID = 0o1777;
 const SAME_OWNER = -1;
 
-/** Gives a restored object its owner, mode, attributes and time. */
+/** Sets a restored object's owner, mode, attributes and time. */
 export class MetadataSetter {
   readonly attributes: AttributeSetter;
   private readonly isRoot = process.geteuid?.() === 0;
@@ -75,7 +75,7 @@ export class MetadataSetter {
     return [this.owners?.users.idOf(member.user) ?? member.uid, this.owners?.groups.idOf(member.group) ?? member.gid];
   }
 
-  /** In this order: a change of owner clears set-id bits and capabilities, and a mode may forbid attributes. */
+  /** The order matters: a change of owner clears set-id bits and capabilities, and a mode may forbid attributes. */
   apply(member: Member, path: string, subject: Subject): void {
     if (this.rules.asOurOwn) return;
     const { reporter } = this;
@@ -86,7 +86,7 @@ export class MetadataSetter {
     if (!this.options.touch) reporter.attempt(name, CANNOT.time, () => this.setTime(member.mtime, subject));
   }
 
-  /** As `apply`, for an open file. Attributes are set at once, and so is the owner of a file that has any. */
+  /** Like `apply`, for an open file. Attributes are set at once, and so is the owner of a file that has any. */
   async applyOnThreads(member: Member, path: string, fd: number, failures: Failure[]): Promise<void> {
     if (this.rules.asOurOwn) return;
     const succeeds = (what: string, call: Promise<unknown>): Promise<boolean> =>
@@ -106,7 +106,7 @@ export class MetadataSetter {
     if (!this.options.touch) await succeeds(CANNOT.time, this.calls.setTimeOnThread(fd, member.mtime));
   }
 
-  /** Says whether it had none at all. */
+  /** Removes the attributes that the member lacks. Returns whether the object had none at all. */
   removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, subject: Subject): boolean {
     if (!HAS_LINUX_CALLS) return true;
     const hadNone = this.reporter.attempt(name, 'cannot remove attributes that were not stored', () => {
@@ -117,7 +117,7 @@ export class MetadataSetter {
     return hadNone ?? false;
   }
 
-  /** Gives the mode that goes with them. */
+  /** Returns the mode that matches the attributes. */
   private giveAttributes(member: Member, path: string, subject: Subject): number {
     if (this.rules.exact) this.removeInherited(member, path, subject);
     return this.attributes.apply(member, subject) & this.modeMask;
@@ -130,7 +130,7 @@ export class MetadataSetter {
     if (this.removeOtherXattrs(member, subject)) this.folderThatPassesNothing = folder;
   }
 
-  /** Gives the bits of the mode that the object may keep. Set-id bits would lend it another user's rights. */
+  /** Returns the mode bits that the object may keep. With the wrong owner, set-id bits would grant another's rights. */
   private giveOwner(member: Member, subject: Subject): number {
     const [uid, gid] = this.ownerOf(member);
     if (this.setsOwners) {

@@ -7,9 +7,9 @@ import type { HeldTree } from '../system/held-tree.js';
 import { toPrecisionOf, type Member } from '../tar/member.js';
 
 export interface OldFileOptions extends OldCopyOptions {
-  /** Replaces no file. Each one that is in the way is a problem. */
+  /** Replaces no file. Each name that is taken is a problem. */
   keepOldFiles?: boolean;
-  /** Replaces no file, and that is no problem. */
+  /** Replaces no file, and reports no problem for that. */
   skipOldFiles?: boolean;
   /** Replaces only files that are older than their members. */
   keepNewerFiles?: boolean;
@@ -17,13 +17,13 @@ export interface OldFileOptions extends OldCopyOptions {
   overwrite?: boolean;
   /** With false, a folder that is there already keeps its owner, mode and time. */
   overwriteDir?: boolean;
-  /** Replaces folders too. One that is not empty is a problem. */
+  /** Replaces folders too. A folder that is not empty is a problem. */
   unlinkFirst?: boolean;
   /** Replaces folders with all that is in them. They are deleted once the whole restore has succeeded. */
   recursiveUnlink?: boolean;
   /** Keeps a link to a folder where the archive has a folder, and restores through it. */
   keepDirectorySymlink?: boolean;
-  /** The same, and the folder that the link leads to gets the stored owner, mode and time. */
+  /** Like `keepDirectorySymlink`, and the folder that the link leads to gets the stored owner, mode and time. */
   dereference?: boolean;
 }
 
@@ -48,13 +48,13 @@ export class OldFiles {
     this.mayStay = Boolean(options.keepOldFiles || options.skipOldFiles || options.keepNewerFiles);
   }
 
-  /** As `givesWay`, for whatever has the name now. */
+  /** Like `mayReplace`, for whatever has the name now. */
   mayTake(member: Member, path: string, tree: HeldTree): boolean {
     const old = this.mayStay ? tree.look(path) : undefined;
     return old === undefined || this.givesWay(member, old);
   }
 
-  /** For all but a folder in a folder's place. Throws if the old one stays and that is a problem. */
+  /** Not for a folder that replaces a folder. Throws if the old file stays and that is a problem. */
   givesWay({ name, mtime }: Member, old: BigIntStats): boolean {
     const { backup, keepOldFiles, skipOldFiles, keepNewerFiles } = this.options;
     if (backup && !old.isDirectory()) return true;

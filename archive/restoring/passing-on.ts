@@ -10,8 +10,9 @@ export interface PassOptions {
   /** Writes the files' content here, one after another, and makes no file. The stream stays open. */
   output?: Writable;
   /**
-   * Is given each plain file in turn, and no file is made. The member has the name that it would be restored under.
-   * What it throws is a problem of that member. The content can be read only until it has resolved.
+   * Called for each regular file in order, and no file is made. The member has the name that it would be restored
+   * under. An error that the function throws becomes that member's problem. The content can be read only until the
+   * function has resolved.
    */
   eachFile?: (member: Member, content: AsyncIterable<Buffer>) => void | Promise<void>;
   signal?: AbortSignal;
@@ -28,7 +29,7 @@ export async function passOn(
     for await (const bytes of contentOf(reader, member, reporter)) await writeTo(output, bytes, signal);
     return;
   }
-  // An archive that cannot be read must end the work, whatever the function makes of that.
+  // A read error in the archive must end the operation, even if `eachFile` catches it.
   const readFailures: unknown[] = [];
   async function* content(): AsyncGenerator<Buffer, void> {
     try {

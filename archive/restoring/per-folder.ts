@@ -3,7 +3,7 @@ import { pathFrom } from '../system/folders.js';
 import type { DestinationOptions } from './destination.js';
 
 /**
- * One worker for each folder that members are chosen for. All are made at once, so that a missing folder stops the
+ * Keeps a worker for each folder that members are chosen for. All are made at once, so that a missing folder stops the
  * work early.
  */
 export class PerFolder<Worker> {

@@ -12,9 +12,9 @@ interface Begun<T> {
   made: T;
 }
 
-/** Gives new objects their names. What had the name stays until the new one is whole. */
+/** Moves new objects to their names. The old object stays until the new one is complete. */
 export class Placer {
-  /** `removeFolder` takes away a folder that is in the way, or throws. */
+  /** `removeFolder` removes a folder that has the wanted name, or throws. */
   constructor(
     private readonly destination: Destination,
     private readonly removeFolder: (path: string) => void,
@@ -57,7 +57,7 @@ export class Placer {
     }
   }
 
-  /** A file leads nowhere and is new, so only a folder in its way needs a closer look. */
+  /** Like `commit`, but quicker: for a new regular file, only a folder of the same name needs more than a rename. */
   commitFile(at: string, path: string): void {
     if (this.copies) return this.commit(at, path);
     if (at === path) return;
@@ -69,8 +69,8 @@ export class Placer {
   }
 
   /**
-   * Copies a whole draft into the old file, and says whether it has. Another name of that file could lie outside
-   * the folder, so such a file is not written to.
+   * Copies a whole draft into the old file, and returns whether it has. Another name of that file could lie outside the
+   * folder, so such a file is not written to.
    */
   overwrite(at: string, path: string): boolean {
     const old = this.tree.look(path);

@@ -7,7 +7,7 @@ import { MountPoints } from '../system/mount-points.js';
 import { removeTree } from '../system/remove-tree.js';
 
 export class SetAside {
-  /** For each path that we have moved something to, where that came from. */
+  /** Maps each temporary name to the path that was moved there. */
   private readonly moved = new Map<string, string>();
   private mountPoints: MountPoints | undefined;
 
@@ -27,7 +27,7 @@ export class SetAside {
     return this.moved.has(path);
   }
 
-  /** For a folder that cannot be moved itself. */
+  /** Sets aside the contents of a folder that cannot be moved itself. */
   addContentOf(folder: string): void {
     this.checkHoldsNoMount(folder);
     for (const path of this.tree.namesIn(folder).map((name) => childOf(folder, name))) {
@@ -37,7 +37,7 @@ export class SetAside {
 
   async remove(): Promise<void> {
     for (const [aside, path] of this.moved) {
-      // It may have been moved again, with a folder that holds it.
+      // The folder may have been moved again, along with a parent.
       if (!this.isThere(aside)) continue;
       await this.reporter.completes(path, `cannot delete what it held, which is now in ${aside}`, () =>
         removeTree(this.tree, aside, this.reporter),

@@ -1,5 +1,5 @@
-// Lets threads give files their metadata and close them, while the next files are made. Names are given, and problems
-// told, in the order of the archive.
+// Lets threads set files' metadata and close them while the next files are made. Files are renamed, and problems
+// reported, in archive order.
 import type { Reporter, Problem } from '../reporter.js';
 
 interface Unfinished {
@@ -7,18 +7,18 @@ interface Unfinished {
   work: Promise<unknown>;
   isDone: boolean;
   isDraft: boolean;
-  /** Tells how the work went, and gives the file its name. */
+  /** Reports the work's failures, and renames the file into place. */
   conclude: () => void;
-  /** What has gone wrong between this file and the next. */
+  /** The problems that arose between this file and the next. */
   later: Problem[];
 }
 
 const MOST_FILES = 32;
-/** Beyond them, a problem is told before its turn. */
+/** Further problems are reported at once, out of order. */
 const MOST_HELD_BACK = 1000;
 
 export class WriteBehind {
-  /** All of the files lie in it, so none is on the way to another. */
+  /** The folder of all unfinished files, so that none of them is in another's path. */
   folder: string | undefined;
   private readonly files: Unfinished[] = [];
 
@@ -43,7 +43,7 @@ export class WriteBehind {
     while (this.files[0]?.isDone || this.files.length >= MOST_FILES) await this.concludeFirst();
   }
 
-  /** Resolves when every file has its name, or the job has been told why not. */
+  /** Resolves when every file has its name, or has been reported as a problem. */
   async settle(): Promise<void> {
     while (!this.isIdle) await this.concludeFirst();
   }

@@ -14,7 +14,7 @@ import { stateOf, type StoredFile, type StoredFiles } from './stored-files.js';
 export interface AfterwardsOptions {
   /** Reads each volume back once it is written. At the end, a file that has changed since it was stored is a problem. */
   verify?: boolean;
-  /** Removes the files once the whole archive is stored. One that is not in it exactly as it now is stays. */
+  /** Removes the files once the whole archive is stored. A file that is inexact, or has changed since, stays. */
   removeFiles?: boolean;
   dereference?: boolean;
   volumes?: Target[];

@@ -1,4 +1,4 @@
-// Writes what a walk finds into an archive. It makes no call on the tree itself.
+// Writes what a walk finds into an archive. Makes no call on the tree itself.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
 import type { Reporter, ReporterOptions } from '../reporter.js';
@@ -17,16 +17,16 @@ import type { StoredFiles } from './stored-files.js';
 export interface StoreOptions extends MemberOptions, LinkOptions {}
 
 export interface StoreHooks {
-  /** Is given the name that the file would be stored under. */
+  /** Decides whether to store a file, by the name that it would be stored under. */
   wanted?: ((name: string, stats: FileFacts) => boolean) | undefined;
-  /** The same, for a file that the archive holds already. It may be asked at any time, and more than once. */
+  /** Whether the archive already contains the file. May be called at any time, and more than once. */
   isArchived?: ((name: string, stats: FileFacts) => boolean) | undefined;
   stored?: StoredFiles | undefined;
-  /** Told of each object once it is open, and before its member is written. */
+  /** Called for each object once it is open, and before its member is written. */
   onOpened?: ((found: Found) => void) | undefined;
-  /** Told of each file in which zeros stand in for data. */
+  /** Called for each file in which zeros stand in for data. */
   onPadded?: ((name: string) => void) | undefined;
-  /** Says that even a file with one name may be met twice. */
+  /** Whether even a file with one name may be met twice. */
   mayRepeat?: boolean | undefined;
 }
 
@@ -52,7 +52,7 @@ export class FileStorer implements Visitor {
     );
   }
 
-  /** If it gives false, the job has been told why. */
+  /** Returns whether the object is stored exactly, or need not be. If not, a problem has been reported. */
   async store(found: Found): Promise<boolean> {
     const { reporter, reader, hooks } = this;
     const { name } = found;
@@ -81,7 +81,10 @@ export class FileStorer implements Visitor {
     return this.hooks.isArchived?.(this.members.storedName(name), stats) ?? false;
   }
 
-  /** A restore replaces the name that is stored anew, and would leave this one with the old file. */
+  /**
+   * Stores an unchanged name as a link if another name of its file is stored. A restore replaces that other name, and
+   * would leave this one with the old file.
+   */
   async passLink(name: string, stats: FileFacts): Promise<void> {
     const key = this.links.keyOf(stats);
     if (!key) return;
@@ -118,7 +121,7 @@ export class FileStorer implements Visitor {
     return member && firstName ? members.hardLink(member, firstName) : member;
   }
 
-  /** False if not even its header could be written. */
+  /** Returns false if not even the header could be written. */
   private async writeMember(
     member: Member,
     { name, typed }: Pick<Found, 'name' | 'typed'>,

@@ -5,11 +5,11 @@ import { typeOf, type FileFacts } from '../system/folders.js';
 export interface LinkOptions {
   /** Stores each name of a file with its data, and none as a hard link. */
   hardDereference?: boolean;
-  /** Remarks on each file that has more names than were stored. */
+  /** Shows a notice for each file that has more names than were stored. */
   checkLinks?: boolean;
 }
 
-/** Equal for two names only if they are one file in one state. A deleted file's number soon goes to a new one. */
+/** The key is equal for two names only if they are one file in one state, since inode numbers are soon reused. */
 export function linkKeyOf(stats: FileFacts): string {
   return `${identityOf(stats)}-${stats.size}-${stats.mtimeNs}-${stats.ctimeNs}`;
 }
@@ -28,7 +28,7 @@ export class HardLinks {
     private readonly mayRepeat: boolean,
   ) {}
 
-  /** Undefined for a file that is never stored as a link. */
+  /** Returns undefined for a file that is never stored as a link. */
   keyOf(stats: FileFacts): string | undefined {
     const type = typeOf(stats);
     if (this.options.hardDereference || type === 'directory') return undefined;
@@ -53,7 +53,7 @@ export class HardLinks {
     return this.firstNames.get(key);
   }
 
-  /** A link to such a file is no exact copy either. */
+  /** A link to an inexact file is inexact too. */
   isInexact(key: string): boolean {
     return this.inexact.has(key);
   }

@@ -55,7 +55,7 @@ export class MemberMaker {
     return { name, type: 'hardlink', size: 0, mode, uid, gid, user, group, mtime, linkTarget, ...(flags && { flags }) };
   }
 
-  /** For a name that has only been looked at. A hard link's own mode is never restored. */
+  /** Makes a link from a name's status alone. A hard link's own mode is never restored. */
   unreadLink(name: string, stats: FileFacts, firstName: string): Member {
     const member = this.plainMember(name, stats);
     this.override?.(member);

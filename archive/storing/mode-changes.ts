@@ -15,7 +15,7 @@ interface Step {
   operator: string;
   /** The bits of the classes that are named; 0 if none is, and the umask decides. */
   affected: number;
-  /** The bits that it gives or takes, for a file of that mode. */
+  /** Returns the bits that the step sets or clears in a file of that mode. */
   bitsFor: ModeChange;
   /** A folder keeps its set-id bits unless they are among these. */
   mentioned: number;

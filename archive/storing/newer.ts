@@ -5,7 +5,7 @@ import { nanosecondsOf, type Moment } from '../tar/member.js';
 export interface NewerOptions {
   /** Stores only files whose content or status has changed since then. Folders are always stored. */
   newer?: Moment;
-  /** The same, by their content alone. */
+  /** Like `newer`, but by the modification time alone. */
   newerMtime?: Moment;
 }
 
@@ -16,7 +16,7 @@ export function checkMoments(moments: Record<string, Moment | undefined>): void 
   }
 }
 
-/** Gives the test that a file has to pass, if the options set one. */
+/** Returns the test that a file has to pass, if the options set one. */
 export function newnessTest({ newer, newerMtime }: NewerOptions): ((stats: FileFacts) => boolean) | undefined {
   const since = nanosecondsOf(newer ?? newerMtime);
   if (since === undefined) return undefined;

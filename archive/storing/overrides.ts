@@ -33,7 +33,7 @@ function parseAccount(given: string | number, accounts: Owners['users']): Accoun
   throw usageError(`an owner or a group is a name, a number, or NAME:NUMBER, not "${text}"`);
 }
 
-/** Throws if an option is wrong. Undefined if there is nothing to override. */
+/** Returns undefined if there is nothing to override. Throws if an option is invalid. */
 export function overridesFor(options: OverrideOptions): ((member: Member) => void) | undefined {
   const { owner, group, mode, clampMtime, numericOwner } = options;
   const mtime = nanosecondsOf(options.mtime);

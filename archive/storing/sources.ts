@@ -35,8 +35,7 @@ export function locate(source: Source, { cwd, recursion = true }: SourceOptions)
 }
 
 /**
- * With its names the wrong way round, `tar -cf` would replace a file with an empty archive.
- * `replaced` is that file's identity.
+ * With its arguments swapped, `tar -cf` would replace a file with an empty archive. `replaced` is that file's identity.
  */
 export function checkSomeSourceExists(sources: readonly Source[], options: SourceOptions, replaced?: string): void {
   if (typeof sources !== 'object') throw usageError('the files to store must be given as an array');
@@ -53,7 +52,7 @@ export function checkSomeSourceExists(sources: readonly Source[], options: Sourc
   if (failure) throw failure;
 }
 
-/** Gives a function that finds a path's true name. A link at its very end is not followed. */
+/** Returns a function that finds a path's true name. A link at its very end is not followed. */
 function truePathFinder(): (path: string) => string {
   let last = { folder: '', real: '' };
   return (path) => {

@@ -19,7 +19,7 @@ export async function storeSources(
   hooks: SourceHooks,
 ): Promise<void> {
   if (options.ignoreFailedRead) reporter.tolerate('failed-read', 'file-shrank', 'file-ignored');
-  // Whoever wants no word of sockets has chosen to do without them.
+  // A user who turns off the warning about sockets has chosen to do without them.
   if (!reporter.warnsOf('file-ignored')) reporter.tolerate('file-ignored');
   const readsByDefault = HAS_LINUX_CALLS && options.xattrs !== false;
   const readsXattrs = writer.format === 'pax' && (readsByDefault || asksForAttributes(options));

@@ -5,14 +5,14 @@ export interface StoredFile {
   path: string;
   name: string;
   isFolder: boolean;
-  /** What `stateOf` gave when it was stored. */
+  /** The result of `stateOf` when the file was stored. */
   state: string;
   ctime: string;
 }
 
 const BATCH_FILES = 2000;
 
-/** Without the ctime, which also changes when another name of the file is removed. A folder changes with its content. */
+/** Omits the ctime, which also changes when another name of the file is removed. A folder changes with its content. */
 export function stateOf(stats: FileFacts): string {
   const { dev, ino, mode, uid, gid, size, mtimeNs } = stats;
   const ofAny = `${dev} ${ino} ${mode} ${uid} ${gid}`;
@@ -28,7 +28,7 @@ export class StoredFiles {
     const isFolder = typeOf(stats) === 'directory';
     this.pending.push({ path, name, isFolder, state: stateOf(stats), ctime: String(stats.ctimeNs) });
     if (this.pending.length < BATCH_FILES) return;
-    // The copy lets go of zlib's larger buffer.
+    // The copy frees zlib's larger buffer.
     this.batches.push(Buffer.from(deflateRawSync(JSON.stringify(this.pending), { level: 1 })));
     this.pending = [];
   }

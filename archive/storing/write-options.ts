@@ -21,14 +21,14 @@ export interface WriteOptions
   extends VolumeOptions, ReporterOptions, WalkOptions, ReadingOptions, StoreOptions, AfterwardsOptions {
   /** `gnu` by default; when appending, the archive's own. */
   format?: ArchiveFormat;
-  /** Blocks of 512 bytes to a record; 20 by default. */
+  /** Blocks of 512 bytes per record; 20 by default. */
   blockingFactor?: number;
   /** Written on creating. When appending, a pattern that the archive's label must match. */
   label?: string;
   compression?: Compression;
   /** Changes the volume after this many bytes. */
   volumeSize?: number;
-  /** A file that cannot be read, and a socket, get a remark and are no problem. */
+  /** Treats an unreadable file or a socket as a warning, not a problem. */
   ignoreFailedRead?: boolean;
 }
 
@@ -55,7 +55,7 @@ function checkFormat(options: WriteOptions, format: ArchiveFormat): void {
   }
 }
 
-/** All that can be known before the device is opened, since opening may destroy what it holds. */
+/** Checks all that can be checked before the device is opened, since opening may destroy its contents. */
 export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat): void {
   const { compression, label, volumeSize, newer, newerMtime, mtime } = options;
   const multiVolume = isMultiVolume(options);

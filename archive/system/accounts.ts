@@ -8,7 +8,7 @@ type Lookup = (key: unknown) => { name: string; id: number } | undefined;
 /** The name and the number on each line of /etc/passwd or /etc/group. */
 const ACCOUNT_LINE = /^([^:\n#+-][^:\n]*):[^:\n]*:(\d+):/gm;
 
-/** Binds getpwnam or one of its three kin, whose results all begin with a name, a password and an id. */
+/** Binds getpwnam or one of its three siblings, whose results all begin with a name, a password and an id. */
 function accountLookup(prototype: string): Lookup {
   let bound: ((key: unknown) => unknown) | undefined;
   return (key) => {

@@ -56,7 +56,7 @@ function seekExtents(fd: number, size: number): Extent[] {
   return extents;
 }
 
-/** Where a file holds data; undefined if it has no holes, or the system cannot say. */
+/** Returns where a file has data, or undefined if it has no holes, or the system cannot say. */
 export function findExtents(fd: number, size: number): Extent[] | undefined {
   if (!HAS_LINUX_CALLS) return undefined;
   const extents = ignoring(['EINVAL', 'ENOTSUP'], () => seekExtents(fd, size));
@@ -71,7 +71,7 @@ export function splitDevice(rdev: bigint): NonNullable<Member['device']> {
   };
 }
 
-/** As the C library's `makedev`. */
+/** Equivalent to the C library's `makedev`. */
 export function joinDevice(major: number, minor: number): bigint {
   const low = BigInt((((major & 0xfff) << 8) | (minor & 0xff) | ((minor & 0xfff00) << 12)) >>> 0);
   return major >>> 12 || minor >>> 20 ? low | (BigInt(major >>> 12) << 44n) | (BigInt(minor >>> 20) << 32n) : low;
@@ -84,7 +84,7 @@ export function makeNode(path: string, mode: number, device: Member['device']): 
   syscall(SYS_MKNODAT, AT_FDCWD, cString(path), mode, number);
 }
 
-/** Node's own call stops at microseconds. This one follows no link. */
+/** Sets the time to the nanosecond, whereas Node stops at microseconds. Follows no link. */
 export function setExactTime(path: string, mtime: bigint): void {
   utimensat(AT_FDCWD, cString(path), BigInt64Array.of(0n, UTIME_OMIT, ...splitTime(mtime)), AT_SYMLINK_NOFOLLOW);
 }

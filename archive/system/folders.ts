@@ -34,7 +34,7 @@ export function childOf(folder: string, name: string): string {
   return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
 }
 
-/** The same place under another name of a folder that holds it. */
+/** Returns `path` with its ancestor `folder` replaced by `otherName`. */
 export function rebased(path: string, folder: string, otherName: string): string {
   const inside = path.slice(childOf(folder, '').length);
   return inside === '' ? otherName : childOf(otherName, inside);
@@ -48,7 +48,7 @@ export function unusedNameBeside(path: string): string {
   return `${path.slice(0, path.lastIndexOf('/') + 1)}.tapewire-${Math.random().toString(36).slice(2, 10)}`;
 }
 
-/** Follows no link. Undefined if there is nothing of that name. */
+/** Follows no link. Returns undefined if there is nothing of that name. */
 export function lookAt(path: string): BigIntStats | undefined {
   return ignoring(['ENOTDIR'], () => lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false }));
 }
@@ -70,7 +70,7 @@ const TYPES_BY_BITS = new Map(Object.entries(TYPE_BITS).map(([type, bits]) => [b
 /** What archiving needs of a file's status. */
 export type FileFacts = Record<'mode' | 'nlink' | 'uid' | 'gid', number | bigint> &
   Pick<BigIntStats, 'dev' | 'rdev' | 'ino' | 'size' | 'mtimeNs' | 'ctimeNs'> & {
-    /** The number of its mount. Linux tells it from 5.8 on. */
+    /** The id of the file's mount. Linux reports it from 5.8 on. */
     mount?: number | undefined;
   };
 

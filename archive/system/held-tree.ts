@@ -1,4 +1,4 @@
-// Reaches paths through folders that are held open, one name at a time, so that no link is followed unseen.
+// Resolves paths one name at a time through pinned (open) folders, so that no link is followed unnoticed.
 import * as fs from 'node:fs';
 import { hasCode, ignoring, TapeError } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
@@ -8,22 +8,22 @@ import { byPath, nodePath, shortPath, type Location } from './location.js';
 import { quickCalls } from './quick-calls.js';
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
-/** Holds a folder that may be passed through and not listed. */
+/** Opens a folder that may be searched but not listed. */
 export const O_PATH = process.platform === 'linux' ? 0o10000000 : 0;
 export const HOLD_FOLDER = O_RDONLY | O_DIRECTORY | O_PATH;
 
-/** Far below any limit on open files. Of one descent, half as many are kept, so a second cannot close the first's. */
+/** Far below any limit on open files. One descent pins half as many, so a second cannot close the first's. */
 const MOST_HELD = 64;
 
-/** Throws unless the link at `path` may be followed to the folder that `realPath` gives. */
+/** Throws unless the link at `path` may be followed to the folder that `realPath` returns. */
 export type LinkCheck = (path: string, realPath: () => string) => void;
 
-/** Its paths are tidy. A `Location` that it gives lasts through one more call. */
+/** Takes normalised paths. A `Location` that it returns stays valid through one more call. */
 export class HeldTree {
-  /** Whether the way to a folder that is held may have led through a link. */
+  /** Whether the path to a pinned folder may have led through a link. */
   hasFollowedLink = false;
   private readonly calls = quickCalls();
-  /** By path, the one that was used last at the end. */
+  /** Descriptors by path, with the most recently used last. */
   private readonly held = new Map<string, number>();
   private rootFd: number | undefined;
   private last: { path: string; fd: number } | undefined;
@@ -36,7 +36,7 @@ export class HeldTree {
     private readonly checkLink: LinkCheck = () => undefined,
   ) {}
 
-  /** With `makesWay`, the folders that are missing above the path are made. */
+  /** With `makesParents`, missing parent folders are made. */
   at(path: string, makesWay = false): Location {
     if (path === this.root) return { folder: this.rootFolder(), name: '.', path };
     const cut = path.lastIndexOf('/');
@@ -44,14 +44,14 @@ export class HeldTree {
     return { folder: this.folderAt(parentOf(path), makesWay), name: path.slice(cut + 1), path };
   }
 
-  /** Follows no link at the end. Undefined if there is nothing of that name. */
+  /** Follows no link at the end. Returns undefined if there is nothing of that name. */
   look(path: string): fs.BigIntStats | undefined {
     return ignoring(['ENOENT', 'ENOTDIR'], () =>
       fs.lstatSync(nodePath(this.at(path)), { bigint: true, throwIfNoEntry: false }),
     );
   }
 
-  /** Follows no link at the end. The caller closes it. */
+  /** Follows no link at the end. The caller closes the descriptor. */
   openFolder(path: string): number {
     return this.calls.open(this.at(path), O_RDONLY | O_DIRECTORY | O_NOFOLLOW, 0);
   }
@@ -69,7 +69,7 @@ export class HeldTree {
     fs.mkdirSync(nodePath(this.at(path)), mode);
   }
 
-  /** For a folder, which may be shut even to its owner. */
+  /** Sets the mode of a folder, even one that its owner cannot read. */
   setMode(path: string, mode: number): void {
     const folder = this.calls.open(this.at(path), HOLD_FOLDER | O_NOFOLLOW, 0);
     try {
@@ -89,7 +89,7 @@ export class HeldTree {
     this.letGo(to);
   }
 
-  /** A file takes no folder's place, so it costs no look through those that are held. */
+  /** Quicker than `rename`: a file cannot replace a folder, so the pinned folders need no search. */
   renameFile(from: string, to: string): void {
     this.calls.rename(this.at(from), this.at(to));
     if (this.hasFollowedLink) this.letGo(to);
@@ -168,7 +168,7 @@ export class HeldTree {
     }
   }
 
-  /** The deepest folder above the path that is held, or else where the path starts. */
+  /** Returns the deepest pinned folder above the path, or else where the path starts. */
   private startOf(path: string): { path: string; fd: number } {
     const parent = parentOf(path);
     let deepest = this.held.has(parent) ? parent : '';
@@ -186,7 +186,7 @@ export class HeldTree {
     const names = path.slice(start.path.length).split('/').filter(Boolean);
     if (start.path === '' && path.startsWith('/')) names.unshift('/');
     let { path: reached, fd } = start;
-    /** The folder in hand, unless it is held. */
+    /** The current folder's descriptor, unless that is pinned. */
     let passing: number | undefined;
     try {
       for (const [index, name] of names.entries()) {
@@ -234,7 +234,7 @@ export class HeldTree {
   }
 }
 
-/** Gives `work` a tree in which every link is followed, as in a path that a user has typed. */
+/** Runs `work` with a tree that follows every link, as in a path that a user has typed. */
 export async function withPlainTree<T>(work: (tree: HeldTree) => Promise<T>): Promise<T> {
   const tree = new HeldTree('/');
   try {

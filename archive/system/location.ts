@@ -1,5 +1,5 @@
-// A name in a folder that is held open. Whatever happens to the folders above it, it leads to the same place, and it
-// works however long the whole path is.
+// A name relative to an open folder. It leads to the same place whatever happens to the folders above, and works
+// however long the whole path is.
 import { existsSync } from 'node:fs';
 import { fsPath } from '../../shared/text/names.js';
 import { AT_FDCWD } from './file-calls.js';
@@ -19,7 +19,7 @@ export function byPath(path: string): Location {
   return { folder: AT_FDCWD, name: path, path };
 }
 
-/** For the calls that take no descriptor. Without /proc, they can only be given the whole path. */
+/** Returns a path for the calls that take no descriptor. Without /proc, that is the whole path. */
 export function shortPath({ folder, name, path }: Location): string {
   showsDescriptors ??= existsSync(DESCRIPTORS);
   return folder === AT_FDCWD || !showsDescriptors ? path : `${DESCRIPTORS}/${folder}/${name}`;

@@ -9,13 +9,13 @@ export interface Mount {
   id: number;
   device: bigint;
   path: string;
-  /** Of the file system, such as `ext4`. */
+  /** The file system's type, such as `ext4`. */
   type: string;
   /** For an overlay: the folder that takes its changes. */
   upperFolder: string | undefined;
 }
 
-/** A `system` one is the kernel's own, and holds nothing to keep. A `remote` one is served by a host or a program. */
+/** A `system` mount is the kernel's own, with nothing to back up. A `remote` one is served by a host or a program. */
 export type MountKind = 'local' | 'system' | 'remote';
 
 const SYSTEM_TYPES = new Set(
@@ -29,7 +29,7 @@ const RUN_TIME_FOLDERS = ['/dev', '/run'];
 /** What lies behind `autofs` is not known until it is mounted. */
 const REMOTE_TYPE =
   /^(fuse|nfs|cifs|smb|ncpfs|9p|virtiofs|vboxsf|vmhgfs|prl_fs|drvfs|ceph|afs|coda|lustre|gpfs|beegfs|pvfs2|autofs)/;
-/** Only a blank ends a field, whatever else a name holds. */
+/** Only a blank ends a field, whatever else a name contains. */
 const MOUNT_LINE = /^(\d+) \d+ (\d+):(\d+) [^ ]+ ([^ ]+) .*? - ([^ ]+)/s;
 
 function unescaped(field: string): string {
@@ -45,10 +45,10 @@ function ownList(): string {
   return decodeName(ignoring(['ENOENT', 'EACCES'], () => readFileSync('/proc/self/mountinfo')) ?? Buffer.alloc(0));
 }
 
-/** The mounts as they are when it is made. Its paths are real ones. */
+/** A snapshot of the mount table. Its paths are real paths. */
 export class MountPoints {
   private readonly byId = new Map<number, Mount>();
-  /** Of several on one path, the one on top. */
+  /** Of several mounts on one path, only the topmost. */
   private readonly byPath = new Map<string, Mount>();
 
   /** `list` is in the form of /proc/self/mountinfo. */
@@ -69,7 +69,7 @@ export class MountPoints {
     }
   }
 
-  /** The mounts below `folder`, each behind those that hold it. It touches none, as a stale one would hang. */
+  /** Returns the mounts below `folder`, outermost first. Touches none of them, since a stale mount would hang. */
   within(folder: string): Mount[] {
     const inside = [...this.byPath.values()].filter(({ path }) => path !== folder && isInside(path, folder));
     return inside.sort((a, b) => a.path.length - b.path.length);
@@ -103,13 +103,13 @@ export class MountPoints {
     return mount === undefined ? [...this.byId.values()].find(({ device }) => device === dev) : this.byId.get(mount);
   }
 
-  /** The mount as this list has it. It moves with a folder that is renamed. */
+  /** Returns this list's entry for a mount, whose path changes if a folder above it is renamed. */
   find({ id, device }: Mount): Mount | undefined {
     const mount = this.byId.get(id);
     return mount?.device === device ? mount : undefined;
   }
 
-  /** For this machine. It knows a subvolume too. */
+  /** Whether a folder on this machine is a mount point or a subvolume. */
   has(folder: string): boolean {
     if (folder === '/' || this.byPath.has(folder)) return true;
     const deviceOf = (path: string): number | undefined =>

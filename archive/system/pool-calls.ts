@@ -20,8 +20,8 @@ export const getXattrOnThread = systemCallOnThread('long fgetxattr(int, const ch
 });
 
 /**
- * Gives `use` the status of what has that name, and a path that leads to this very object whatever becomes of the name.
- * It follows no link at the end, opens no device or FIFO, and sets off no automount.
+ * Calls `use` with the status of the object at `path`, and a path that leads to that very object whatever becomes of
+ * its name. Follows no link at the end, opens no device or FIFO, and triggers no automount.
  */
 export async function withPinned<T>(
   path: string,

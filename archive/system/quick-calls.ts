@@ -26,7 +26,7 @@ interface QuickCalls {
   /** Follows no link at the end. */
   lookOnThread(path: string): Promise<FileFacts>;
   lookAtOpen(fd: number): FileFacts;
-  /** Differs for a mount that is made anew, even if it gets the same number. Linux tells that from 6.8 on. */
+  /** Returns a value that changes on a remount, even if the mount id is reused. Linux supports that from 6.8 on. */
   mountStamp(at: Location): string;
   open(at: Location, bits: number, mode: number): number;
   /** The names in a folder that has just been opened, in the order of their bytes. */
@@ -41,11 +41,11 @@ interface QuickCalls {
   setTimeOnThread(fd: number, mtime: bigint): Promise<unknown>;
   /** Whether the open file is still the one that `stats` describe, with no change since. */
   isUnchanged(fd: number, stats: FileFacts): boolean;
-  /** One extended attribute. Undefined if the file has no such one, or is gone. */
+  /** Returns one extended attribute, or undefined if the file lacks it or is gone. */
   xattr(subject: Subject, name: string, follow: boolean): Buffer | undefined;
 }
 
-/** Node takes a negative number for "now", and a string for what it says. */
+/** Formats a time for Node, which takes a negative number to mean "now" but a string literally. */
 export function nodeTime(time: bigint): string {
   return (Number(time / 1000n) / 1e6).toFixed(6);
 }

@@ -1,4 +1,4 @@
-// Removes a folder with all that is in it. It follows no link, and enters no other file system.
+// Removes a folder with all that is in it. Follows no link, and enters no other file system.
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
 import { childOf, liesInOtherMount, typeOf, type FileFacts } from './folders.js';
@@ -6,17 +6,17 @@ import type { HeldTree } from './held-tree.js';
 import { quickCalls } from './quick-calls.js';
 
 export interface RemovalRules {
-  /** What it spares stays, and so do the folders that hold it. */
+  /** A path for which this returns true stays, and so do the folders above it. */
   spares?: (path: string) => boolean;
-  /** If given, it is told of each path, and nothing is removed. */
+  /** If set, this is called with each path, and nothing is removed. */
   preview?: ((path: string) => void) | undefined;
 }
 
 interface OpenFolder {
   path: string;
-  /** Those that are still to be removed, the next one last. */
+  /** The names still to be removed, the next one last. */
   names: string[];
-  /** Set if it had to be opened to us. */
+  /** The folder's mode, if that had to be widened to empty it. */
   oldMode: number | undefined;
   holdsSpared: boolean;
 }
@@ -24,7 +24,7 @@ interface OpenFolder {
 const OWNER_RIGHTS = 0o700;
 
 class Removal {
-  /** Whether the path that it was given has stayed. */
+  /** Whether the top path has stayed. */
   isSpared = false;
   private readonly open: OpenFolder[] = [];
   private readonly parent: FileFacts;
@@ -38,7 +38,7 @@ class Removal {
     this.take(path);
   }
 
-  /** Removes one name. False at the end. */
+  /** Removes one name. Returns false at the end. */
   step(): boolean {
     const folder = this.open.at(-1);
     const name = folder?.names.pop();
@@ -78,7 +78,7 @@ class Removal {
   }
 }
 
-/** False if the path, or something in it, is spared. */
+/** Returns false if the path, or something in it, is spared. */
 export function removeUnlessSpared(tree: HeldTree, path: string, rules: RemovalRules): boolean {
   const removal = new Removal(tree, path, rules);
   while (removal.step());

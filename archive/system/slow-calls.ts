@@ -1,12 +1,12 @@
-// Tells from the time that calls take whether a tree lies behind a network or on a cold disk.
+// Times calls, to detect whether a tree lies behind a network or on a cold disk.
 
 /** A call that is answered from the cache takes a hundredth of this. */
 const SLOW_MS = 0.2;
-/** A call may also be late because another process had the processor, so no single one decides. */
+/** A call may also be late because another process had the processor, so no single call decides. */
 const MOST_COUNTED_MS = 2;
 const FORGIVEN_BY_QUICK_CALL_MS = 0.02;
 const ENOUGH_MS = 8;
-/** Threads hide how long calls take, so after this many files the calls are made in turn, and timed, again. */
+/** Threads hide how long calls take, so after this many files the calls are made one by one, and timed, again. */
 const FILES_PER_SPELL = 2048;
 
 export class SlowCalls {

@@ -1,22 +1,22 @@
-// The descriptors that work on threads may hold. All jobs of a process share them, as they share its limit.
+// The descriptors that work on threads may use. All jobs of a process share them, as they share its limit.
 import { readFileSync } from 'node:fs';
 import { attempt } from '../../shared/system/errors.js';
 import { HAS_LINUX_CALLS } from './file-calls.js';
 
-/** For Node, the archive and the folders that are held open. */
+/** The descriptors left for Node, the archive and the pinned folders. */
 const RESERVED = 128;
 const MOST = 128;
 
 let spare: number | undefined;
 
-/** None without /proc, through which the threads reach their files. */
+/** Counts none without /proc, through which the threads reach their files. */
 function countSpare(): number {
   const limits = HAS_LINUX_CALLS ? attempt(() => readFileSync('/proc/self/limits', 'latin1')) : undefined;
   const limit = Number(/^Max open files +(\d+)/m.exec(limits ?? '')?.[1] ?? 0);
   return Math.min(MOST, (limit - RESERVED) >> 1);
 }
 
-/** Says whether there were that many. If so, `returnDescriptors` must follow. */
+/** Returns whether that many were free. If so, `releaseDescriptors` must follow. */
 export function borrowDescriptors(count: number): boolean {
   spare ??= countSpare();
   if (spare < count) return false;

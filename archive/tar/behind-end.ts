@@ -4,13 +4,13 @@ import { BLOCK, isGoodHeader, isZeroBlock } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { sealLengthAt } from './seal.js';
 
-/** `volume` is one of a set, which may end in the middle of a member. `disk` goes on with what it held before. */
+/** A `volume` is one of a set, and may end in the middle of a member. On a `disk`, old contents follow the archive. */
 export type Container = 'archive' | 'volume' | 'disk';
 
 export interface Finding {
-  /** `bytes` are no part of an archive, such as a signature. */
+  /** `bytes` are not part of an archive, such as a signature. */
   what: 'members' | 'bytes' | 'seal';
-  /** Where it starts, counted from the end blocks' end. */
+  /** The offset of the data, counted from the end of the end blocks. */
   at: number;
 }
 
@@ -52,13 +52,13 @@ class Search {
       const block = bytes.subarray(at, at + BLOCK);
       const isZero = isZeroBlock(block);
       this.zeroBlocksInARow = isZero ? this.zeroBlocksInARow + 1 : 0;
-      // Whatever a disk held before has zeros here and there, so only its last ones count.
+      // A disk's old contents have zeros here and there, so only its last zeros count.
       this.hasMembers = isZero ? this.isBehindEndBlocks && this.container !== 'disk' : isGoodHeader(block);
     }
   }
 }
 
-/** `input` starts behind the end blocks. Undefined if it holds only zeros. */
+/** `input` starts behind the end blocks. Returns undefined if it contains only zeros. */
 export async function searchBehindEnd(input: ByteInput, container: Container): Promise<Finding | undefined> {
   const seal = input.takeBuffered(await sealLengthAt(input));
   const search = new Search(container);

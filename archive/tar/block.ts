@@ -35,7 +35,7 @@ export const POSIX_MAGIC = 'ustar\x0000';
 const SWAPPED_MAGIC = Buffer.from('tsra').readUInt32BE();
 const SWAPPED_MAGIC_AT = MAGIC[0] + 1;
 
-/** By a field's width. */
+/** The first number that is too large for octal, by field width. */
 const OCTAL_LIMITS = Array.from({ length: 13 }, (_, width) => 8 ** (width - 1));
 const BLANK = 0x20;
 const DIGIT_ZERO = 0x30;
@@ -75,7 +75,7 @@ export function readWholeText(bytes: Buffer): string {
 
 const isPadding = (byte: number | undefined): boolean => byte === BLANK || byte === 0;
 
-/** NaN unless the field holds octal digits, with blanks around them. */
+/** Returns NaN unless the field contains octal digits, with blanks around them. */
 function readOctal(block: Buffer, field: Field): number {
   const end = field[0] + field[1];
   let at = field[0];
@@ -96,7 +96,7 @@ function readBase256(block: Buffer, [start, width]: Field): bigint {
   return value;
 }
 
-/** Octal, or GNU's base 256 for what octal cannot hold. */
+/** Octal, or GNU's base 256 for what octal cannot represent. */
 export function readNumber(block: Buffer, field: Field, what: string): number {
   const value = block.readUInt8(field[0]) & BASE_256 ? Number(readBase256(block, field)) : readOctal(block, field);
   if (Number.isSafeInteger(value) && value >= 0) return value;
@@ -105,7 +105,7 @@ export function readNumber(block: Buffer, field: Field, what: string): number {
 
 const TIME_LIMIT = 2n ** 63n * NANOSECONDS;
 
-/** Takes every time that a file can have, in nanoseconds. */
+/** Accepts every time that a file can have, in nanoseconds, and throws for any other. */
 export function usableTime(time: bigint | undefined): bigint {
   if (time !== undefined && time >= -TIME_LIMIT && time < TIME_LIMIT) return time;
   throw badHeader('its time is not a usable number');
@@ -166,7 +166,7 @@ export function hasGoodChecksum(block: Buffer): boolean {
   return stated === sum - 256 * negativeBytes;
 }
 
-/** A byte-swapped header keeps a good checksum whenever that number's digits pair up, so the magic has to tell. */
+/** A byte-swapped header keeps a good checksum whenever that number's digits pair up, so the magic has to decide. */
 export function isGoodHeader(block: Buffer): boolean {
   return hasGoodChecksum(block) && block.readUInt32BE(SWAPPED_MAGIC_AT) !== SWAPPED_MAGIC;
 }

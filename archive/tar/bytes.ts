@@ -6,17 +6,17 @@ export interface ByteSink {
   write(bytes: Buffer): Promise<void>;
   /** Resolves when everything is stored. */
   finish(): Promise<void>;
-  /** Lets go after a failure. It does not throw. */
+  /** Releases the sink after a failure. Never throws. */
   abandon(): Promise<void>;
 }
 
 export interface ByteSource {
-  /** Empty at the end. */
+  /** Returns an empty buffer at the end. */
   read(): Promise<Buffer>;
-  /** Passes bytes without reading them, if it can. */
+  /** Skips bytes without reading them, and returns whether it could. */
   skip?(bytes: number): Promise<boolean>;
   close(): Promise<void>;
-  /** Closes after the archive's end has been seen. Whatever checks the rest of the bytes must pass. */
+  /** Closes after the archive's end has been seen. Rejects if a check on the remaining bytes fails. */
   finish(): Promise<void>;
 }
 
@@ -36,7 +36,7 @@ export class ByteInput {
   offset = 0;
   private chunk = NOTHING;
   private at = 0;
-  /** Gets every byte as it is taken. */
+  /** Called with every byte as it is consumed. */
   onBytes: ((bytes: Buffer) => void) | undefined;
 
   constructor(private readonly source: Pick<ByteSource, 'read' | 'skip'>) {}
@@ -45,7 +45,7 @@ export class ByteInput {
     return this.chunk.length - this.at;
   }
 
-  /** Up to `most` of the bytes that are buffered. */
+  /** Consumes up to `most` of the buffered bytes. */
   takeBuffered(most: number): Buffer {
     const bytes = this.chunk.subarray(this.at, this.at + Math.min(most, this.buffered));
     this.at += bytes.length;
@@ -54,13 +54,13 @@ export class ByteInput {
     return bytes;
   }
 
-  /** Up to `most` bytes; empty at the end. */
+  /** Returns up to `most` bytes, or an empty buffer at the end. */
   async some(most: number): Promise<Buffer> {
     if (this.buffered === 0) this.setChunk(await this.source.read());
     return this.takeBuffered(most);
   }
 
-  /** Short only at the end. Memory grows with the bytes that arrive, never with the number asked for. */
+  /** Returns fewer bytes only at the end. Memory grows with the bytes that arrive, never with the number asked for. */
   async exactly(size: number): Promise<Buffer> {
     if (this.buffered >= size) return this.takeBuffered(size);
     const parts: Buffer[] = [];
@@ -87,7 +87,7 @@ export class ByteInput {
     return this.chunk.subarray(this.at, this.at + most);
   }
 
-  /** Drops what is buffered, and moves on without reading if the source can. Gives the number of bytes passed. */
+  /** Drops what is buffered, and moves on without reading if the source can. Returns the number of bytes passed. */
   async jump(size: number): Promise<number> {
     const buffered = this.takeBuffered(size).length;
     if (buffered === size || this.onBytes || !(await this.source.skip?.(size - buffered))) return buffered;

@@ -28,7 +28,7 @@ export class ContentHash {
     this.extents = member.extents ?? [{ offset: 0, length: member.size }];
   }
 
-  /** Undefined if there is nothing to add to the member's own checksum. */
+  /** Returns undefined if there is nothing to add to the member's own checksum. */
   static of(member: Member, withSha256: boolean): ContentHash | undefined {
     if (member.type !== 'file' || !(withSha256 || member.extents)) return undefined;
     const stored = dataSize(member);

@@ -16,7 +16,7 @@ function cannotStore(what: string, format: ArchiveFormat): TapeError {
   return new TapeError('ERR_FORMAT', `the ${format} format cannot hold ${what}; use --format=pax`);
 }
 
-/** Most names are short and ASCII, and copying those by hand saves a buffer for each. Says whether this one was. */
+/** Most names are short and ASCII, and copying those by hand saves a buffer for each. Returns whether it copied. */
 function writeShortAscii(block: Buffer, field: Field, text: string): boolean {
   if (text.length > field[1]) return false;
   for (let i = 0; i < text.length; i++) {
@@ -52,7 +52,7 @@ function fillHeader(member: Member, flag: string, size: number, format: ArchiveF
   block[layout.TYPE_AT] = flag.charCodeAt(0);
   writeText(block, layout.LINK, member.linkTarget ?? '');
   writeText(block, layout.MAGIC, format === 'gnu' ? layout.GNU_MAGIC : layout.POSIX_MAGIC);
-  // A name that was cut could be someone else's. Without one, the number counts.
+  // A name that was cut could be someone else's. Without a name, the id is used.
   if (!isLonger(member.user, OWNER_BYTES)) writeText(block, layout.USER, member.user);
   if (!isLonger(member.group, OWNER_BYTES)) writeText(block, layout.GROUP, member.group);
   if (member.device) {
@@ -71,7 +71,7 @@ function withPadding(content: Buffer): Buffer {
   return Buffer.concat([content], padded(content.length));
 }
 
-/** A header that is no member, and its content. */
+/** Encodes an extension header and its content. */
 function carrier(name: string, flag: string, content: Buffer, format: ArchiveFormat): Buffer[] {
   if (content.length > layout.MAX_METADATA_BYTES) {
     throw new TapeError('ERR_FORMAT', 'its header would be over 64 MiB; leave it out or split it');
@@ -134,7 +134,7 @@ function oversizedNumbers(member: Member, size: number): PaxSource {
   return numbers.filter(([, value, field]) => !fitsOctal(value, field)).map(([key, value]) => [key, value]);
 }
 
-/** For the formats that have no way to extend a field. */
+/** Throws unless the member fits a format that cannot extend a field. */
 function checkFitsOneBlock(member: Member, format: ArchiveFormat): void {
   const [oversized] = oversizedNumbers(member, member.size);
   if (oversized) throw cannotStore(`a ${oversized[0]} of ${String(oversized[1])}`, format);
@@ -150,7 +150,7 @@ function encodeV7(member: Member): Buffer[] {
   if (device || type === 'fifo') throw cannotStore('a device or a FIFO', 'v7');
   if (isLonger(name, NAME_BYTES - 1)) throw cannotStore('a name of over 99 bytes', 'v7');
   const header = fillHeader(member, type === 'file' ? FLAG.oldFile : flagForType(type), size, 'v7');
-  // Its header ends with the link's target.
+  // A v7 header ends with the link's target.
   header.fill(0, layout.MAGIC[0]);
   return [withChecksum(header)];
 }
@@ -169,7 +169,7 @@ function encodeUstar(member: Member): Buffer[] {
   return [withChecksum(header)];
 }
 
-/** What the member's own header cannot hold. `size` is that of the data behind the header. */
+/** Returns records for what does not fit the member's own header. `size` is that of the data after the header. */
 function paxRecordsFor(member: Member, size: number): PaxSource {
   const { name, linkTarget = '', extents, mtime } = member;
   const texts = [
@@ -188,7 +188,7 @@ function paxRecordsFor(member: Member, size: number): PaxSource {
       ['GNU.sparse.realsize', member.size],
     );
   }
-  // Without this, bsdtar refuses a name that is not UTF-8.
+  // Without this record, bsdtar refuses a name that is not UTF-8.
   if (records.some(([, text]) => !isUtf8(encodeName(String(text))))) records.unshift(['hdrcharset', 'BINARY']);
   records.push(...oversizedNumbers(member, size));
   const [seconds, nanoseconds] = splitTime(mtime);
@@ -212,7 +212,9 @@ function encodeWithPax(member: Member, alwaysExtended: boolean): Buffer[] {
   return parts;
 }
 
-/** Every block that comes before a member's file data. Throws `ERR_FORMAT` if the format cannot hold the member. */
+/**
+ * Every block that comes before a member's file data. Throws `ERR_FORMAT` if the format cannot represent the member.
+ */
 export function encodeHeader(member: Member, format: ArchiveFormat, alwaysExtended = false): Buffer[] {
   if (format === 'gnu') return encodeGnu(member);
   if (format === 'pax') return encodeWithPax(member, alwaysExtended);

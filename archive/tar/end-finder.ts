@@ -1,4 +1,4 @@
-// Where GNU tar takes an archive to end, told from the records that have passed so far.
+// Finds where GNU tar takes an archive to end, from the records that have passed so far.
 import {
   BLOCK,
   GNU_MAGIC,
@@ -72,7 +72,7 @@ export class EndFinder {
     this.expecting = ANYTHING;
   }
 
-  /** tar has sought over these bytes. */
+  /** Call when tar has skipped these bytes with a seek. */
   skip(bytes: number): void {
     this.passed += bytes;
     if (bytes >= 0 && this.passed <= this.nextBlockAt) return;
@@ -96,7 +96,7 @@ export class EndFinder {
     try {
       this.expecting = this.after(block);
     } catch {
-      // A number or a pax record is damaged, and there is no telling what tar makes of it.
+      // A number or a pax record is damaged, and tar's reaction is unpredictable.
       this.expecting = ANYTHING;
     }
   }

@@ -21,7 +21,7 @@ const BITS = {
 };
 
 export const STORED_FLAGS = Object.values(BITS).reduce((all, bit) => all | bit);
-/** Immutable and append-only. They forbid every other step of a restore, so they are set last. */
+/** Immutable and append-only. These flags forbid every other step of a restore, so they are set last. */
 export const PROTECTING_FLAGS = BITS.schg | BITS.sappnd;
 /** Puts what is made in a folder under that folder's quota. */
 export const PROJECT_FLAG = BITS.projinherit;
@@ -31,7 +31,7 @@ export function flagsText(flags: number): string {
   return set.map(([name]) => name).join();
 }
 
-/** Undefined if it names none that Linux has. */
+/** Returns undefined if the text names no flag that Linux has. */
 export function parseFlags(text: string): number | undefined {
   const names = text.split(/[, ]+/);
   return (

@@ -1,10 +1,10 @@
-// Says what another program has written, from the first bytes of a tape's file.
+// Identifies what another program has written, from the first bytes of a tape file.
 import { isLtfs } from '../../shared/device/ltfs.js';
 import { BLOCK, hasGoodChecksum, isGoodHeader } from './block.js';
 
 interface ForeignContent {
   what: string;
-  /** How to get at it. */
+  /** Advice on how to read such content. */
   next: string;
 }
 
@@ -56,7 +56,7 @@ const KINDS: Kind[] = [
   { matches: (bytes) => has(bytes, 0, 'AMANDA: '), what: 'an Amanda header', next: 'read it with amrestore' },
 ];
 
-/** Undefined for tar, and for what is not known. */
+/** Returns undefined for tar, and for unknown content. */
 export function identifyForeign(bytes: Buffer): ForeignContent | undefined {
   return isGoodHeader(bytes) ? undefined : KINDS.find((kind) => kind.matches(bytes));
 }

@@ -14,7 +14,7 @@ export class GlobalRecords {
     return this.continued !== undefined || this.defaults.size > 0;
   }
 
-  /** Gives the label, if the header holds one. */
+  /** Returns the label, if the header contains one. */
   add(records: PaxRecords): Member | undefined {
     for (const [key, value] of records) {
       const hasRoom = this.defaults.size < MAX_DEFAULTS || this.defaults.has(key);

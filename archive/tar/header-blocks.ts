@@ -8,7 +8,7 @@ import { FLAG } from './type-flags.js';
 export interface ReaderOptions {
   /** Reads on after end blocks. */
   ignoreZeros?: boolean | undefined;
-  /** Told of each place where members may be lost. The reading goes on. */
+  /** Called for each place where members may be missing. Reading continues. */
   onDamage(reason: string): void;
 }
 
@@ -19,7 +19,7 @@ function isNoTarAtAll(firstBlock: Buffer): boolean {
   return firstBlock.length < BLOCK || formatOf(firstBlock) === 'unknown';
 }
 
-/** Old tars mark a folder in no other way. */
+/** Old tars mark a folder only by this slash. */
 function nameEndsInSlash(header: Buffer): boolean {
   let end = 0;
   while (end < NAME[1] && header[end] !== 0) end++;
@@ -50,7 +50,7 @@ export class HeaderBlocks {
     this.metadataBytes = 0;
   }
 
-  /** The next header, if it is at hand and is that of an ordinary file. It is then the member's only one. */
+  /** Consumes the next header if it is buffered and is that of a regular file. The member then has no other header. */
   takePlainFile(): Buffer | undefined {
     if (this.lost || this.input.buffered < BLOCK) return undefined;
     const block = this.input.peekBuffered(BLOCK);

@@ -8,10 +8,10 @@ import type { Member } from './member.js';
 const WORTH_A_SEEK = 16 * MIB;
 const NO_MAP = -1;
 
-/** The member whose data is being read. A volume that follows must go on with it. */
+/** The member whose data is being read. The next volume must continue it. */
 export interface OpenMember {
   name: string;
-  /** Bytes of its data that are still to come. */
+  /** Bytes of the member's data that are still to come. */
   left: number;
   done: number;
   size: number;
@@ -19,9 +19,9 @@ export interface OpenMember {
   inMap: boolean;
 }
 
-/** The data of the member that a reader stands at. */
+/** The data of a reader's current member. */
 export class MemberData {
-  /** Gets what `read` and `takeBuffered` give of this member. */
+  /** Called with the bytes of this member that `read` and `takeBuffered` return. */
   onData: ((bytes: Buffer) => void) | undefined;
   private name = '';
   private size = 0;
@@ -43,7 +43,7 @@ export class MemberData {
     return left > 0 ? { name, left, done: offset - this.start, size, inMap: offset <= this.mapEnd } : undefined;
   }
 
-  /** The next piece, of at most `most` bytes. Empty when there is no more. */
+  /** Returns the next chunk, of at most `most` bytes, or an empty buffer at the end. */
   async read(most = Infinity): Promise<Buffer> {
     const wanted = Math.min(most, this.left);
     const needsNoWait = wanted === 0 || this.input.buffered > 0;
@@ -53,7 +53,7 @@ export class MemberData {
     return bytes;
   }
 
-  /** All that is left, if it is at hand. */
+  /** Returns all the remaining data, if it is buffered. */
   takeBuffered(): Buffer | undefined {
     if (this.left > this.input.buffered) return undefined;
     const bytes = this.input.takeBuffered(this.left);
@@ -61,7 +61,7 @@ export class MemberData {
     return bytes;
   }
 
-  /** Says that the next `stored` bytes of the input are this member's. */
+  /** Declares the next `stored` bytes of the input to be this member's. */
   begin({ name, size, continuedAt = 0 }: Member, stored: number): void {
     this.name = name;
     this.size = continuedAt + size;
@@ -81,7 +81,7 @@ export class MemberData {
     this.mapEnd = this.input.offset;
   }
 
-  /** Passes what is left and its padding if that needs no wait, and says whether it has. */
+  /** Skips the remaining data and its padding if they are buffered, and returns whether it did. */
   passBuffered(): boolean {
     if (this.leftWithPadding > this.input.buffered) return false;
     this.input.takeBuffered(this.leftWithPadding);

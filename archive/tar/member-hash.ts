@@ -8,7 +8,7 @@ export type SumKind = 'xxh64' | 'sha256';
 
 export interface MemberSums {
   sum: string;
-  /** Of a file's content alone, with its holes as zeros. */
+  /** The checksums of a file's content alone, with its holes as zeros. */
   xxh64?: string | undefined;
   sha256?: string | undefined;
 }
@@ -33,7 +33,7 @@ function startSha256(headers: Buffer[]): MemberHash {
   };
 }
 
-/** The data's checksum seeds that of the headers, so one pass gives both. */
+/** The data's checksum seeds that of the headers, so one pass yields both. */
 function startXxh64({ type, extents }: Member, headers: Buffer[]): MemberHash {
   const { Xxh64, xxh64 } = xxhash();
   const joined = Buffer.concat(headers);

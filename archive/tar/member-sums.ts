@@ -11,7 +11,7 @@ const MARKER = 0xa8;
 const KINDS_BY_MARKER: Partial<Record<number, SumKind>> = { 0xa7: 'sha256', [MARKER]: 'xxh64' };
 const BLOCK_NUMBER_AT = 501;
 const SUM_AT = 505;
-/** In hexadecimal. The catalog keeps more digits than a tag has room for. */
+/** The hexadecimal digits of a checksum that fit in a tag. The catalog keeps more. */
 const TAGGED_DIGITS = 14;
 /** A tag counts blocks in 32 bits, so its offset starts again after this many bytes. */
 const OFFSET_RANGE = 2 ** 32 * BLOCK;
@@ -30,7 +30,7 @@ export interface MemberPlace extends MemberSums {
   length: number;
 }
 
-/** The tag of a block, whether or not the rest of it is sound. */
+/** The tag of a block, whether or not the rest of it is intact. */
 export function tagIn(block: Buffer): Tag | undefined {
   const kind = block.length < BLOCK ? undefined : KINDS_BY_MARKER[block.readUInt8(MARKER_AT)];
   return (
@@ -64,7 +64,10 @@ interface OpenMember {
   content: ContentHash | undefined;
 }
 
-/** Sums the members of an archive that is being written, and tags their headers. A promise must be waited for. */
+/**
+ * Sums the members of an archive that is being written, and tags their headers. Await any promise that a method
+ * returns.
+ */
 export class MemberSummer {
   private open: OpenMember | undefined;
   private lastSum = '0'.repeat(TAGGED_DIGITS);

@@ -12,7 +12,7 @@ export type MemberType =
   | 'continuation'
   | 'unknown';
 
-/** A stretch of a sparse file that holds data. */
+/** A range of a sparse file that contains data. */
 export interface Extent {
   offset: number;
   length: number;
@@ -20,7 +20,7 @@ export interface Extent {
 
 /** What a header says about one member. */
 export interface Member {
-  /** A byte that is not UTF-8 stands as U+DC00 plus the byte; `nameToBytes` gives the exact name. */
+  /** A byte that is not UTF-8 stands as U+DC00 plus the byte; `nameToBytes` returns the exact name. */
   name: string;
   type: MemberType;
   /** The length of the file, holes included. */
@@ -36,9 +36,9 @@ export interface Member {
   linkTarget?: string | undefined;
   device?: { major: number; minor: number } | undefined;
   xattrs?: Map<string, Buffer> | undefined;
-  /** POSIX ACLs in the text form of GNU tar, bsdtar and star. `xattrs` may hold them too, as Linux keeps them. */
+  /** POSIX ACLs in the text form of GNU tar, bsdtar and star. `xattrs` may contain them too, as Linux keeps them. */
   acls?: { access?: string | undefined; default?: string | undefined } | undefined;
-  /** As `tar --selinux` stores it. `xattrs` may hold it too. */
+  /** The label as `tar --selinux` stores it. `xattrs` may contain it too. */
   selinuxLabel?: string | undefined;
   /** The flags that chattr sets, as Linux numbers them. Only a backup stores them. */
   flags?: number | undefined;
@@ -65,14 +65,14 @@ export function splitTime(time: bigint): [seconds: bigint, nanoseconds: bigint] 
   return [(time - nanoseconds) / NANOSECONDS, nanoseconds];
 }
 
-/** A file's time, fit to be compared with an archived one: in whole seconds, if that has no fraction. */
+/** Returns a file's time for comparison with an archived one: in whole seconds, if that has no fraction. */
 export function toPrecisionOf(archived: bigint, time: bigint): bigint {
   if (archived % NANOSECONDS !== 0n) return time;
   const [seconds] = splitTime(time);
   return seconds * NANOSECONDS;
 }
 
-/** GNU tar shows these whichever members are asked for. */
+/** GNU tar shows volume headers whichever members are asked for. */
 export function isVolumeHeader({ type }: Member): boolean {
   return type === 'label' || type === 'continuation';
 }
@@ -81,7 +81,7 @@ export function bareMember(name: string, type: MemberType, size = 0): Member {
   return { name, type, size, mode: 0, uid: 0, gid: 0, user: '', group: '', mtime: 0n };
 }
 
-/** The bytes of file data that the archive holds. */
+/** The bytes of file data that the archive contains. */
 export function dataSize({ extents, size }: Member): number {
   return extents ? extents.reduce((sum, { length }) => sum + length, 0) : size;
 }

@@ -3,7 +3,7 @@ import { decodeName, encodeName } from '../../shared/text/names.js';
 import { badHeader, usableTime } from './block.js';
 import { NANOSECONDS } from './member.js';
 
-/** In order, since the oldest sparse form repeats its keys. */
+/** A list and not a map, since the oldest sparse form repeats its keys. */
 export type PaxRecords = [key: string, value: Buffer][];
 
 /** Records that are to be written. */

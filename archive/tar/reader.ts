@@ -10,13 +10,13 @@ import { decodePax, paxNumber, type PaxRecords } from './pax.js';
 import { checkExtents, isPaxSparse, paxSparseSize, readPaxMap, readSlotMap } from './sparse.js';
 import { FLAG, isExtensionFlag } from './type-flags.js';
 
-/** Old tars put a size in the headers of these, and no data behind them. */
+/** Old tars put a size in the headers of these types, and no data behind them. */
 const WITHOUT_CONTENT: MemberType[] = ['directory', 'hardlink', 'symlink', 'fifo', 'character-device', 'block-device'];
 const MAX_PEEKED_BYTES = 2048 * BLOCK;
 
 /** Parses v7, ustar, GNU and pax. A bad header is reported, and the reader goes on at the next good one. */
 export class TarReader {
-  /** The data of the member that `next` gave last. */
+  /** The data of the member that `next` returned last. */
   readonly data: MemberData;
   /** The type flag of that member's own header. */
   flag: string = FLAG.file;
@@ -107,7 +107,7 @@ export class TarReader {
     }
   }
 
-  /** Gives the label, if the header holds one. */
+  /** Returns the label, if the header contains one. */
   private takeGlobalHeader(content: Buffer): Member | undefined {
     // The header and its content belong to no one member.
     this.globalHeaders.push(...this.blocks.taken.splice(-2));
@@ -134,7 +134,7 @@ export class TarReader {
     return member;
   }
 
-  /** Gives the bytes of data that follow the map. */
+  /** Returns the number of data bytes that follow the map. */
   private async readSlots(member: Member, header: Buffer): Promise<number> {
     const stated = member.size;
     const { extents, size, countedBytes } = await readSlotMap(header, () => this.blocks.takeMetadata(BLOCK));

@@ -1,5 +1,5 @@
-// Behind its end blocks, each archive of a backup has a seal, which says that it was finished. The seal's tag holds
-// the last member's checksum. Where there are no tags, its text holds one checksum for the whole archive.
+// Behind its end blocks, each archive of a backup has a seal, which says that it was finished. The seal's tag contains
+// the last member's checksum. Where there are no tags, its text contains one checksum for the whole archive.
 import { BLOCK, isGoodHeader, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { encodeGlobalHeader } from './encode-header.js';
@@ -12,14 +12,14 @@ const SEAL_BYTES = 2 * BLOCK;
 const SEAL_TEXT = / comment=tapewire seal (\d+)(?: sha256 ([\da-f]{64}))? problems (\d+)\n/;
 
 export interface Seal {
-  /** The backup's. */
+  /** The backup's format. */
   format: number;
-  /** It covers the archive up to its end blocks, without the headers of later volumes. */
+  /** The checksum of the archive up to its end blocks, without the headers of later volumes. */
   sha256: string | undefined;
   problems: number;
 }
 
-/** In the form of an empty pax archive, so that `tar -i` reads through it. */
+/** A seal has the form of an empty pax archive, so that `tar -i` reads through it. */
 export function encodeSeal(format: number, problems: number): Buffer {
   const header = encodeGlobalHeader([['comment', ['tapewire seal', format, 'problems', problems].join(' ')]]);
   return Buffer.concat([...header, Buffer.alloc(2 * BLOCK)]);

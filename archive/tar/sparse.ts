@@ -28,7 +28,7 @@ export function mapContinues(block: Buffer, kind: 'header' | 'extension'): boole
   return isContinued(block, kind === 'header' ? HEADER_SLOTS : EXTENSION_SLOTS);
 }
 
-/** Adds a block's extents, and says whether another block follows. */
+/** Adds a block's extents, and returns whether another block follows. */
 function readSlots(block: Buffer, slots: Slots, extents: Extent[]): boolean {
   const { start, count } = slots;
   for (let at = start; at < start + count * SLOT && block[at + 12] !== 0; at += SLOT) {
@@ -40,7 +40,7 @@ function readSlots(block: Buffer, slots: Slots, extents: Extent[]): boolean {
   return isContinued(block, slots);
 }
 
-/** Fills a block's slots with the extents from `first` on, and gives the number of the next. */
+/** Fills a block's slots with the extents from `first` on, and returns the number of the next. */
 function fillSlots(block: Buffer, { start, count, continuedAt }: Slots, extents: Extent[], first: number): number {
   const next = first + count;
   for (const [slot, { offset, length }] of extents.slice(first, next).entries()) {
@@ -51,7 +51,7 @@ function fillSlots(block: Buffer, { start, count, continuedAt }: Slots, extents:
   return next;
 }
 
-/** Fills the header's slots, and gives the blocks that hold the rest. */
+/** Fills the header's slots, and returns the blocks that contain the rest. */
 export function writeSlots(header: Buffer, extents: Extent[]): Buffer[] {
   const extensions: Buffer[] = [];
   let next = fillSlots(header, HEADER_SLOTS, extents, 0);
@@ -68,7 +68,7 @@ function isFromStar(header: Buffer): boolean {
   return /^([0-7].{10} ){2}$/s.test(header.toString('latin1', start, start + width));
 }
 
-/** Adds the header's extents, and says whether another block follows. star may keep them all in such blocks. */
+/** Adds the header's extents, and returns whether another block follows. star may keep them all in such blocks. */
 function readStarSlots(header: Buffer, extents: Extent[]): boolean {
   const hasSlots = header[STAR_PREFIX_AT] === 0 && header[STAR_SLOTS.start + 10] !== 0;
   return hasSlots ? readSlots(header, STAR_SLOTS, extents) : true;
@@ -123,7 +123,9 @@ export function encodeLeadingMap(extents: Extent[]): Buffer {
   return Buffer.from(text.padEnd(padded(text.length), '\0'), 'latin1');
 }
 
-/** Its first line counts the extents, and each has two more. `nextBlock` gives undefined beyond the member's data. */
+/**
+ * Reads the map of form 1.0: a line with the count, then two per extent. `nextBlock` returns undefined after the data.
+ */
 async function readLeadingMap(nextBlock: () => Promise<Buffer | undefined>): Promise<Extent[]> {
   const lines: string[] = [];
   let unfinished = '';

@@ -6,12 +6,12 @@ import { confirmsSum, offsetOfTag, tagIn, tagOfHeader, type MemberPlace, type Ta
 import type { Member } from './member.js';
 import type { TarReader } from './reader.js';
 
-/** `lost` means that the header which held the checksum is damaged, and `none` that no checksum was written. */
+/** `unverified` means that the header with the checksum is damaged, and `none` that no checksum was written. */
 export type Verdict = 'right' | 'wrong' | 'lost' | 'none';
 
 const END_BLOCKS = 2 * BLOCK;
 
-/** Sums the member that a reader has just given, and compares that with the tag behind it. */
+/** Sums the member that a reader has just returned, and compares that with the tag behind it. */
 export class SumChecker {
   /** Where the member starts in the input. */
   readonly offset: number;

@@ -17,7 +17,8 @@ export const FLAG = {
   directoryWithListing: 'D',
   label: 'V',
   continuation: 'M',
-  // These are no members. Their content describes the next member or, for a global header, all later ones.
+  // Extension headers, which are not members. Their content describes the next member or, for a global header, all
+  // later ones.
   longName: 'L',
   longLink: 'K',
   pax: 'x',
@@ -56,7 +57,7 @@ const READ_AS: Readonly<Record<string, MemberType>> = {
 
 const EXTENSION_FLAGS: readonly string[] = [FLAG.longName, FLAG.longLink, FLAG.pax, FLAG.solarisPax, FLAG.paxGlobal];
 
-/** What Solaris, star and early GNU tars keep in these is no file's content, though it may have a file's name. */
+/** Solaris, star and early GNU tars keep no file content under these flags, though they may have a file's name. */
 const NO_CONTENT_FLAGS: readonly string[] = ['A', 'E', 'I', 'N'];
 
 /** POSIX has a member of an unknown type restored as a plain file. */

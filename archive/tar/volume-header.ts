@@ -30,7 +30,7 @@ export interface Continuation {
   offset: number;
 }
 
-/** Our addition, in a field that GNU tar ignores. It ties a volume to the bytes of all those before it. */
+/** Our addition, in a field that GNU tar ignores. The stamp ties a volume to the bytes of all those before it. */
 interface VolumeStamp {
   volume: number;
   /** CRC-32 of the archive so far, without volume headers. */
@@ -79,8 +79,8 @@ function decodeStamp(text: string): VolumeStamp | undefined {
 }
 
 /**
- * Puts a random mark in the unused end of an archive's first header. It tells a reader to expect stamps, and makes
- * those of each run differ.
+ * Puts a random mark in the unused end of an archive's first header. The mark announces stamps to a reader, and makes
+ * each archive's stamps differ.
  */
 export function markAsOurs(firstBlock: Buffer): void {
   if (!hasGoodChecksum(firstBlock)) return;
@@ -109,7 +109,7 @@ export function tapeIdIn(start: Buffer): string | undefined {
   return text.startsWith(TAPE_ID_PREFIX) && TAPE_ID.test(id) ? id : undefined;
 }
 
-/** With a comment in front that brings them to `size` bytes, if they are far enough below it. */
+/** Prepends a comment that brings the records to `size` bytes, if they are far enough below it. */
 function filledUp(records: PaxSource, size: number): PaxSource {
   const gap = size - encodePax(records).length - COMMENT_OVERHEAD;
   return gap > 0 ? [['comment', ' '.repeat(gap)], ...records] : records;
@@ -122,9 +122,9 @@ function encodePaxVolumeHeader({ label, continuation, stamp }: VolumeHeader): Bu
   if (!continuation) return records.length > 0 ? encodeGlobalHeader(records) : [];
   const { name, left, offset } = continuation;
   records.push(['GNU.volume.filename', name], ['GNU.volume.size', left], ['GNU.volume.offset', offset]);
-  // GNU tar skips one member here. Any other tar takes it for a file that holds the rest.
+  // GNU tar skips one member here. Any other tar takes it for a file that contains the rest.
   const standIn = { ...bareMember(STAND_IN_NAME, 'file', left), mode: 0o644 };
-  // GNU's header holds any size in one block.
+  // Any size fits in one block of GNU's format.
   const standInHeader = encodeHeader(standIn, fitsOctal(left, SIZE) ? 'ustar' : 'gnu');
   return [...encodeGlobalHeader(filledUp(records, RECORDS_FOR_TARCAT)), ...standInHeader];
 }
@@ -143,7 +143,7 @@ export function encodeVolumeHeader(header: VolumeHeader, format: ArchiveFormat):
   return Buffer.concat(format === 'pax' ? encodePaxVolumeHeader(header) : encodeGnuVolumeHeader(header));
 }
 
-/** Gives the first `size` bytes of the volume, or all that it has. */
+/** Returns the first `size` bytes of the volume, or all that it has. */
 type Peek = (size: number) => Promise<Buffer>;
 /** A header, and the bytes that it takes. */
 type FoundHeader = VolumeHeader & { length: number };

@@ -20,13 +20,13 @@ export interface DataSpan {
 
 interface Sealing {
   summer: MemberSummer;
-  /** Called once the last member is summed. Gives the seal, which goes behind the end blocks, where no tar looks. */
+  /** Called once the last member is summed. Returns the seal, which goes behind the end blocks, where no tar looks. */
   seal(): Buffer;
 }
 
 export interface WriterHooks {
   onSpan?: ((span: DataSpan) => void) | undefined;
-  /** Gives each member a checksum, and the archive a seal. */
+  /** Adds a checksum to each member, and a seal to the archive. */
   sealing?: Sealing | undefined;
   /** Marks the archive as one whose later volumes carry stamps. */
   stamped?: boolean;
@@ -52,7 +52,7 @@ export class TarWriter {
     return this.flushed + this.filled;
   }
 
-  /** Throws `ERR_FORMAT` if the format cannot hold the member. */
+  /** Throws `ERR_FORMAT` if the format cannot represent the member. */
   headerFor(member: Member): Buffer[] {
     // Only an extended header tells tarcat that volumes are in pax, and makes GNU tar show the label before it.
     const mustShowFormat = !this.hasMember && (this.offset > 0 || this.hooks.onSpan !== undefined);
@@ -95,7 +95,7 @@ export class TarWriter {
     }
   }
 
-  /** Writes `length` bytes that `produce` puts straight into the buffer. It gives the number that it has put there. */
+  /** Writes `length` bytes that `produce` puts straight into the buffer. `produce` returns how many it put there. */
   async fill(length: number, produce: (buffer: Buffer, at: number, most: number) => number): Promise<void> {
     while (length > 0) {
       if (this.filled === this.buffer.length) await this.flush();
@@ -114,7 +114,7 @@ export class TarWriter {
     });
   }
 
-  /** The buffer holds whole blocks, so the padding always fits. */
+  /** The buffer's size is a whole number of blocks, so the padding always fits. */
   padBlock(): void {
     const end = padded(this.filled);
     this.buffer.fill(0, this.filled, end);

@@ -11,7 +11,7 @@ import type { OpenVolume } from './volume-reader.js';
 const MAX_MARKS = 4;
 
 interface AppendPoint {
-  /** Known on a tape that holds part of the archive. */
+  /** Known if the tape already contains part of the archive. */
   recordSize: number | undefined;
   /** The bytes from the device's position up to the end blocks, which have to be written again. */
   kept: Buffer;
@@ -25,8 +25,8 @@ function wouldDestroy(): TapeError {
 }
 
 /**
- * Passes filemarks up to the end of the data and counts them.
- * Undefined if it comes to a record, and stops in front of it.
+ * Passes filemarks up to the end of the data, and returns their number. If it meets a record, it stops in front of that
+ * and returns undefined.
  */
 async function marksToTheEnd(device: BulkDevice): Promise<number | undefined> {
   for (let marks = 0; marks <= MAX_MARKS; marks++) {
@@ -75,13 +75,13 @@ async function onTape(volume: OpenVolume, end: number, blockSize: number): Promi
   return { recordSize: blockSize ? undefined : recordSize, kept };
 }
 
-/** After a refusal, a tape's head is best left where a careless write destroys nothing. It does not throw. */
+/** After a refusal, a tape's head is best left where a careless write destroys nothing. Never throws. */
 export async function leaveAtEndOfData({ reader, device }: OpenVolume): Promise<void> {
   try {
     await reader.stop();
     if (await tapeStatusOf(device)) await device.operate('eod');
   } catch {
-    // The refusal is what the user has to hear of.
+    // The refusal is the error that the user needs to see.
   }
 }
 
@@ -113,10 +113,7 @@ async function seekExactly(device: BulkDevice, offset: number): Promise<void> {
   }
 }
 
-/**
- * For a local file, gives a function that puts its end blocks back and says whether it could.
- * It needs no free space.
- */
+/** Returns a function that restores a local file's end blocks and reports its success. That needs no free space. */
 export function undoerOfAppend(path: string, end: number): (() => boolean) | undefined {
   const identity = identityOfTarget(path);
   if (identity === undefined) return undefined;

@@ -1,4 +1,4 @@
-// Looks at what a volume holds behind an archive's end blocks.
+// Examines what a volume contains after an archive's end blocks.
 import { fstatSync, statSync } from 'node:fs';
 import { isDeviceName, parseAddress } from '../../client/address.js';
 import type { Target } from '../../client/open-address.js';
@@ -110,7 +110,7 @@ export async function searchRestOfVolume<Result>(
   const read = (): Promise<Buffer> => volume.read();
   if (volume.ended) return search(inputOf(atHand, read), container);
   await volume.reader.stop();
-  // A device that fails to give its status may be a tape all the same.
+  // A device that fails to return its status may be a tape all the same.
   const tape = await tapeStatusOf(volume.device).catch(() => ({ blockSize: 0, blockNumber: -1 }));
   if (!tape) return search(inputOf(atHand, read), isRawDevice(rest) ? 'disk' : container);
   // The search may cost the drive its block number.

@@ -2,12 +2,12 @@ import { crc32 } from 'node:zlib';
 import type { Continuation } from '../tar/volume-header.js';
 import type { DataSpan } from '../tar/writer.js';
 
-/** Between members the continuation is empty. It is there to carry the stamp. */
+/** Between members the continuation is empty. It exists only to carry the stamp. */
 const NO_MEMBER: Continuation = { name: '.', left: 0, offset: 0 };
 
 /** How far the confirmed bytes reach into an archive, which is what the next volume's header has to say. */
 export class StreamPosition {
-  /** Of the confirmed bytes, without volume headers. */
+  /** CRC-32 of the confirmed bytes, without volume headers. */
   crc = 0;
   confirmed = 0;
   /** The members whose data is not yet all confirmed. */

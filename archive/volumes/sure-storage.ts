@@ -23,7 +23,7 @@ function isOnDisk(fd: number | undefined): fd is number {
   return stats !== undefined && (stats.isFile() || stats.isBlockDevice());
 }
 
-/** What is known without opening it, which for a FIFO would wait for a reader. */
+/** Decides without opening the target, since opening a FIFO would wait for a reader. */
 export function isKnownToBeUnsure(target: Target, { forceLocal }: StorageNeeds): boolean {
   if (typeof target !== 'string') return !isOnDisk(descriptorOf(target));
   if (!isLocalPath(target, forceLocal)) return false;
@@ -40,7 +40,7 @@ export function syncStream(target: Target): void {
 
 /**
  * A stock rmt never syncs, so its file is opened again to sync each write. A tape is flushed by its close, and so is
- * every device of Tapewire's own. Takes over `device`, and gives the one to write on.
+ * every device of Tapewire's own. Takes over `device`, and returns the one to write on.
  */
 export async function syncingIfNeeded(device: BulkDevice, target: Target, needs: StorageNeeds): Promise<BulkDevice> {
   const isActedOn = needs.removeFiles || (needs.snapshot !== undefined && needs.snapshot !== '/dev/null');

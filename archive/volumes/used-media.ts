@@ -10,7 +10,7 @@ import { ByteInput } from '../tar/bytes.js';
 import { wrongVolume, type OwnOpening } from './volume-changer.js';
 import type { VolumeDrive } from './volume-drive.js';
 
-/** Enough of a volume's start to tell it from any other. */
+/** Enough of a volume's start to distinguish it from any other. */
 export const FINGERPRINT_BYTES = 4 * BLOCK;
 
 interface TapePlace {
@@ -21,11 +21,11 @@ interface TapePlace {
 /** How a volume is recognised: by its first bytes, at the place where they lie. */
 export interface VolumeTrace {
   fingerprint: Buffer;
-  /** Undefined for a file, where a volume starts at the first byte. */
+  /** The volume's position on a tape. In a file, a volume starts at the first byte. */
   onTape: TapePlace | undefined;
   /**
-   * Known for a virtual tape and a local file.
-   * It keeps an earlier run's equal volume from being taken for this one.
+   * The identity of a virtual tape or a local file. It keeps an equal volume of an earlier archive from being taken for
+   * this one.
    */
   medium: string | undefined;
 }
@@ -36,13 +36,13 @@ async function firstBytes(device: BulkDevice): Promise<Buffer> {
   return new ByteInput({ read }).exactly(FINGERPRINT_BYTES).finally(() => reader.stop());
 }
 
-/** A tape that is blank, or too short, fails in this way. */
+/** Reading a blank or too short tape fails with EIO. */
 function emptyOnEio(error: unknown): Buffer {
   if (hasCode(error, 'EIO')) return Buffer.alloc(0);
   throw error;
 }
 
-/** From the start of the tape, and back. */
+/** Reads the bytes at a position. The head must be at the start of the tape, and returns there. */
 function bytesOnTape(device: BulkDevice, { file, record }: TapePlace): Promise<Buffer> {
   const look = async (): Promise<Buffer> => {
     if (file > 0) await device.operate('fsf', file);
@@ -59,9 +59,9 @@ async function isPipeOrEmpty(device: BulkDevice): Promise<boolean> {
   return (await seek('current')) === undefined || (await seek('end')) === 0;
 }
 
-/** The media that hold the volumes written so far. */
+/** The media that contain the volumes written so far. */
 export class UsedMedia {
-  /** One for each volume; undefined for a pipe. */
+  /** A trace for each volume, or undefined for a pipe. */
   private readonly traces: (VolumeTrace | undefined)[] = [];
 
   constructor(
@@ -77,7 +77,10 @@ export class UsedMedia {
     this.traces.push(trace);
   }
 
-  /** Opens the next volume with `flags`, unless writing there would destroy an earlier one, or what was not offered. */
+  /**
+   * Opens the next volume with `flags`, unless writing there would destroy an earlier one, or a tape that the user may
+   * not have meant.
+   */
   async openUnused(address: string, flags: OpenFlags): Promise<BulkDevice> {
     // A tape or a pipe is opened only once: a close could rewind the one, and would end the other's reader.
     const access = this.traces.some((trace) => trace?.onTape) ? 'read-write' : flags.access;
@@ -106,7 +109,7 @@ export class UsedMedia {
     return firstBytes(file).finally(() => file.close());
   }
 
-  /** `look` gives the bytes at a place, or undefined if this kind of medium has no such place. */
+  /** `look` returns the bytes at a place, or undefined if this kind of medium has no such place. */
   private async refuseUsed(
     address: string,
     medium: string | undefined,

@@ -16,13 +16,13 @@ export interface VolumeRequest {
 export interface VolumeOptions extends TransferOptions {
   /** The second and later volumes. A reader passes over one that is not the next. */
   volumes?: Target[];
-  /** Called when `volumes` are used up. Gives the next address once it is ready, or undefined to give up. */
+  /** Called when `volumes` are used up. Returns the next address once it is ready, or undefined to give up. */
   nextVolume?: (request: VolumeRequest) => string | undefined | Promise<string | undefined>;
 }
 
-/** Which of an archive's bytes a volume holds, and how. With it, a member can be found without reading up to it. */
+/** Which of an archive's bytes a volume contains, and how. This lets a member be found without reading up to it. */
 export interface VolumeLayout {
-  /** The size of the header that the volume starts with. It is no part of the archive's bytes. */
+  /** The size of the header that the volume starts with. It is not part of the archive's bytes. */
   header: number;
   /** The archive's bytes from `start` up to `end` follow that header. */
   start: number;
@@ -39,14 +39,14 @@ export interface VolumeLayout {
 export interface PlacedVolume {
   device: BulkDevice;
   status: TapeStatus;
-  /** It goes into the volume's label. */
+  /** The tape's id, which goes into the volume's label. */
   tapeId?: string | undefined;
   /** Called in place of the device's close. With `goesOn`, a filemark is enough, and the drive may stay open. */
   end(how: { goesOn: boolean }): Promise<void>;
 }
 
 export interface OwnOpening {
-  /** Told of each volume once it is stored. */
+  /** Called for each volume once it is stored. */
   onVolume?: (layout: VolumeLayout) => void;
   /** Called before an address is opened to be written anew. */
   beforeReplacing?: ((address: string) => void) | undefined;

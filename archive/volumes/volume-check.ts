@@ -6,14 +6,14 @@ import { volumeLabel, withoutVolumeNumber, type Continuation, type VolumeHeader 
 
 /** What is known about the volumes that have been read. */
 export interface VolumeSequence {
-  /** The number of the last. */
+  /** The number of the last volume. */
   volume: number | undefined;
   label: string | undefined;
-  /** Known when Tapewire wrote them. */
+  /** CRC-32 of the archive so far. Known only if Tapewire wrote the volumes. */
   crc: number | undefined;
 }
 
-/** GNU's continuation header holds only the start of a long name, and may hold it as it was typed. */
+/** GNU's continuation header contains only the start of a long name, possibly as it was typed. */
 function isSameName(continued: string, name: string): boolean {
   const bare = (text: string): string => text.replace(/^(\.*\/)+/, '');
   const mayBeCut = encodeName(continued).length === NAME[1];
@@ -52,7 +52,7 @@ function objectionToStamp({ stamp, isOurs }: VolumeHeader, crc: number | undefin
     : 'it belongs to another archive, unless another tar has appended it, which can then read the set';
 }
 
-/** Why a volume cannot be the next one, or undefined if it can. */
+/** Returns why a volume cannot be the next one, or undefined if it can. */
 export function objectionTo(
   header: VolumeHeader,
   sequence: VolumeSequence,

@@ -6,7 +6,7 @@ import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { isMultiVolume, type VolumeOptions } from './volume-changer.js';
 
 export class VolumeDrive {
-  /** Whether the link has been down since the last volume was offered, or the turn lost since it was asked for. */
+  /** Whether the link has been down since the last volume was named, or the turn lost since it was asked for. */
   wasCutOff = (): boolean => false;
   private link: DriveLink | undefined;
   private isTaken = false;
@@ -25,7 +25,7 @@ export class VolumeDrive {
     return (await this.take(target)).open(flags, use);
   }
 
-  /** Keeps everybody else from the drive at this address, and lets go of any other. */
+  /** Keeps everybody else from the drive at this address, and releases any other drive. */
   async take(address: string): Promise<DriveLink> {
     const { options, writes, contact } = this;
     if (this.link?.address !== address) await this.close();
@@ -49,7 +49,7 @@ export class VolumeDrive {
     this.wasCutOff = () => wasDown() || (link?.lapses ?? 0) > lapsesBeforeAsking;
   }
 
-  /** It does not throw. */
+  /** Never throws. */
   async close(): Promise<void> {
     const { link } = this;
     this.link = undefined;

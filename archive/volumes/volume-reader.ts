@@ -20,11 +20,11 @@ interface VolumeReadOptions extends VolumeOptions {
   recordSize?: number;
 }
 
-/** One open volume. */
+/** A volume that is open for reading. */
 export class OpenVolume {
   readonly input = new ByteInput({ read: () => this.read() });
   readonly reader: RecordReader;
-  /** Bytes and records that have been read from it. */
+  /** Bytes and records that have been read from the volume. */
   bytes = 0;
   records = 0;
   firstRecordSize = 0;
@@ -82,7 +82,7 @@ export class OpenVolume {
   }
 }
 
-/** Undefined for a later volume that does not say which it is. */
+/** Returns undefined for a later volume that does not state its number. */
 function numberOf({ label = '', stamp, continuation }: VolumeHeader): number | undefined {
   if (stamp) return stamp.volume;
   const labelled = / Volume (\d+)$/.exec(label)?.[1];
@@ -92,9 +92,9 @@ function numberOf({ label = '', stamp, continuation }: VolumeHeader): number | u
 
 /** Joins volumes into one stream of bytes, after checking that each goes on where the last ended. */
 export class VolumeReader implements ByteSource {
-  /** Set by whoever parses the stream. */
+  /** Set by the parser of the stream. */
   openMember: () => OpenMember | undefined = () => undefined;
-  /** What the later volumes' headers have taken so far. They are no part of the stream. */
+  /** The bytes that later volumes' headers have taken so far. They are not part of the stream. */
   headerBytes = 0;
   private readonly changer: VolumeChanger | undefined;
   private readonly sequence: VolumeSequence = { volume: undefined, label: undefined, crc: undefined };

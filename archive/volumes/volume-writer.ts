@@ -29,14 +29,14 @@ const MAX_EMPTY_IN_A_ROW = 50;
 export class VolumeWriter implements ByteSink {
   /** Set by `open`. */
   private current!: WrittenVolume;
-  /** Undefined for an archive of one volume. */
+  /** Set only for a multi-volume archive. */
   private readonly changer: VolumeChanger | undefined;
   private readonly drive: VolumeDrive;
   private readonly earlier: UsedMedia;
   private readonly position = new StreamPosition();
-  /** Bytes of the current volume's header that are not yet confirmed. They are no part of the stream. */
+  /** Bytes of the current volume's header that are not yet confirmed. They are not part of the stream. */
   private headerLeft = 0;
-  /** Bytes of the stream so far. What a record holds beyond them is padding. */
+  /** Bytes of the stream so far. What a record contains beyond them is padding. */
   private streamBytes = 0;
   /** Where in the stream the current volume starts. */
   private volumeStart = 0;
@@ -142,7 +142,7 @@ export class VolumeWriter implements ByteSink {
     while (this.current.refusal) await this.changeVolume(await this.takeUnstored());
   }
 
-  /** The bytes of the stream that the full volume does not hold. Throws if no other volume can take them. */
+  /** Returns the bytes of the stream that the full volume did not store. Throws if no other volume can take them. */
   private async takeUnstored(): Promise<Buffer[]> {
     const full = this.current;
     if (!this.changer) throw full.failure();
@@ -173,10 +173,10 @@ export class VolumeWriter implements ByteSink {
     for (const bytes of unstored) await this.current.write(bytes);
   }
 
-  /** Closes a full volume, and notes how to recognise it. One that took nothing does not count as a volume. */
+  /** Closes a full volume, and notes how to recognise it. A volume that took nothing does not count. */
   private async retire(full: WrittenVolume): Promise<void> {
     const extended = this.earlier.count === 0 ? this.options.extending : undefined;
-    // Its old end blocks still stand, so no reader would come to the next volume.
+    // The extended archive's old end blocks still stand, so no reader would reach the next volume.
     if (extended && full.stored === 0) throw full.failure();
     const trace = await full.trace(extended);
     await full.close();

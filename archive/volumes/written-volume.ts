@@ -34,7 +34,7 @@ async function identifyMedium({ device, status: known }: OpenedVolume): Promise<
   return start === undefined ? { kind: 'pipe' } : { kind: 'file', start };
 }
 
-/** One volume while it is being written. */
+/** A volume that is being written. */
 export class WrittenVolume {
   readonly writer: RecordWriter;
   /** Kept only for `onVolume`. */
@@ -104,7 +104,7 @@ export class WrittenVolume {
     return this.window.refusal;
   }
 
-  /** The first bytes hold the whole first block. */
+  /** The first write must contain the whole first block. */
   write(bytes: Buffer): Promise<void> {
     const tapeId = this.isAtStart ? this.opened.tapeId : undefined;
     this.isAtStart &&= bytes.length === 0;
@@ -116,14 +116,14 @@ export class WrittenVolume {
     const { device, medium } = this;
     if (medium.kind === 'tape') return medium.status.blockSize ? 'fixed blocks' : 'any record';
     if (medium.kind === 'pipe') return 'exact';
-    // Opening has emptied a file. A disk has a size still, or does not tell it.
+    // Opening has emptied a file. A disk has a size still, or does not report it.
     const size = await device.seek(0, 'end').catch(() => undefined);
     if (size === medium.start) return 'exact';
     await device.seek(medium.start, 'start');
     return 'disk';
   }
 
-  /** Undefined for a pipe. `extended` is the start of the archive that this volume adds to. */
+  /** Returns undefined for a pipe. `extended` is the start of the archive that this volume adds to. */
   async trace(extended: Buffer | undefined): Promise<VolumeTrace | undefined> {
     const { medium, fingerprint } = this;
     if (!fingerprint || medium.kind === 'pipe') return undefined;
@@ -136,12 +136,12 @@ export class WrittenVolume {
   }
 
   /**
-   * The bytes that must go on the next volume.
-   * Throws unless this one is merely full, and holds whole blocks before them.
+   * Returns the bytes that must go on the next volume. Throws unless this one is merely full, and ends on a whole
+   * block.
    */
   async takeUnstored(): Promise<Buffer[]> {
     const unsent = Buffer.from(this.writer.partial);
-    // A flight that lands now may still show a gap.
+    // A batch that is still in flight may yet show a gap.
     await this.window.drain();
     const { refusal } = this;
     if (!refusal || !this.isMerelyFull(refusal)) throw this.failure();

@@ -1,10 +1,10 @@
-// How a walk asks what an incremental archive is to hold.
+// How a walk asks what an incremental archive is to contain.
 import type { FileFacts } from '../system/folders.js';
 import type { Location } from '../system/location.js';
 import type { Found } from './found.js';
 
 export interface FolderContent {
-  /** As typed, which is how a snapshot names it. */
+  /** The folder's name as typed, which is how a snapshot names it. */
   typed: string;
   /** The folder, which is open, under the name `.`. */
   at: Location;
@@ -19,9 +19,9 @@ export interface FolderPlan {
   toVisit: string[];
   /** The files that are not visited and have other names. Each is stored as a link if another of its names is stored. */
   unchangedLinks?: Map<string, FileFacts>;
-  /** Told of each file as it was stored, before the next is visited. */
+  /** Called with each file as it was stored, before the next is visited. */
   visited?(name: string, stats: FileFacts): void;
-  /** Told of the names that could not be stored exactly. */
+  /** Called with the names that could not be stored exactly. */
   missed?(names: Set<string>): void;
 }
 
@@ -29,10 +29,10 @@ export interface Changes {
   planFolder(folder: FolderContent): FolderPlan;
   /** Whether every plan will have all files visited, but for those that are excluded or left out. */
   readonly storesAll: boolean;
-  /** Tells beforehand which names a folder's plan will leave out, whether they have changed or not. */
+  /** Predicts which names a folder's plan will leave out, whether they have changed or not. */
   leftOutOf?(folder: Location, stats: FileFacts): ((name: string) => boolean) | undefined;
-  /** For a file that is itself a source, and so is in no folder's plan. */
+  /** Decides for a file that is itself a source, and so is in no folder's plan. */
   wantsNamed?(file: Found): boolean;
-  /** Told of each such file that is now stored exactly, or had no need to be. */
+  /** Called for each such file that is now stored exactly, or had no need to be. */
   noteNamed?(typed: string, stats: FileFacts): void;
 }

@@ -1,5 +1,5 @@
 // Reads what the walk has found. All that is stored of an object comes from that one object, whatever takes its name
-// meanwhile. It uses blocking calls, which cost a small file far less.
+// meanwhile. The calls are blocking, since those cost a small file far less.
 import { constants } from 'node:fs';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { ACCESS_ACL } from '../attributes/choice.js';
@@ -31,13 +31,13 @@ export interface ReadingHooks {
   dirtyPages?: DirtyPages | undefined;
 }
 
-/** An object with all that an archive may hold of it. */
+/** An object with all that an archive may store of it. */
 export interface TreeEntry {
-  /** Its `stats` are those of what has been read. */
+  /** `found.stats` describe the object that was actually read. */
   found: Found;
   linkTarget?: string | undefined;
   xattrs?: Map<string, Buffer> | undefined;
-  /** Its access ACL, if it has one that counts. */
+  /** The object's access ACL, if it has an effective one. */
   acl?: Buffer | undefined;
   flags?: number | undefined;
   extents?: Extent[] | undefined;
@@ -60,7 +60,10 @@ function flagsOf(fd: number, opened: OpenedFile | undefined): number | undefined
 
 export class EntryReader {
   readonly slowCalls = new SlowCalls();
-  /** For files that were opened ahead. Most file systems know their attributes by then, but NFS asks its server. */
+  /**
+   * Times the reading of attributes from files that were opened ahead. Most file systems know their attributes by then,
+   * but NFS asks its server.
+   */
   readonly slowXattrCalls = new SlowCalls();
   private readonly calls = quickCalls();
   private readonly follows: boolean;
@@ -72,11 +75,11 @@ export class EntryReader {
     private readonly hooks: ReadingHooks,
   ) {
     this.follows = options.dereference ?? false;
-    // A file may be swapped for a link or a FIFO after it has been looked at.
+    // A file may be swapped for a link or a FIFO after it has been checked.
     this.openBits = O_RDONLY | O_NONBLOCK | O_NOCTTY | (this.follows ? 0 : O_NOFOLLOW);
   }
 
-  /** Undefined if it cannot be read, and the job has been told. Else `close` must follow. */
+  /** Reports a problem and returns undefined if the object cannot be read. Otherwise `close` must follow. */
   open(found: Found): TreeEntry | undefined {
     const entry: TreeEntry = { found };
     try {
@@ -109,7 +112,7 @@ export class EntryReader {
     entry.fd = undefined;
   }
 
-  /** False if another object has taken the name. The entry then has the status of that one. */
+  /** Returns false if another object has taken the name. The entry then has that object's status. */
   private readOnce(entry: TreeEntry): boolean {
     const { found } = entry;
     const isFile = typeOf(found.stats) === 'file';
@@ -145,7 +148,7 @@ export class EntryReader {
     if (this.options.sparse) entry.extents = findExtents(fd, Number(stats.size));
   }
 
-  /** For what has no descriptor. A second look tells whether all came from one object. */
+  /** Reads an object that has no descriptor. A second stat shows whether everything came from one object. */
   private readByName(entry: TreeEntry): boolean {
     const { found } = entry;
     const before = found.stats;

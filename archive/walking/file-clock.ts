@@ -1,4 +1,4 @@
-// A file's times tell of a change only if the clock has moved on, and the file's pages were clean.
+// A file's times show a change only if the clock has moved on, and the file's pages were clean.
 import { fdatasyncSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { attempt } from '../../shared/system/errors.js';
@@ -11,7 +11,7 @@ const CLOCK_TICK_MS = 15;
 /** A file system that keeps whole seconds stamps a change up to two of them early. */
 const COARSE_TICK_MS = 2000;
 
-/** From this moment on, in milliseconds, a change gives the file another ctime. */
+/** Returns the time, in milliseconds, from which a change gives the file another ctime. */
 export function settlesAt(ctimeNs: bigint): number {
   return Number(ctimeNs) / 1e6 + (ctimeNs % NANOSECONDS === 0n ? COARSE_TICK_MS : CLOCK_TICK_MS);
 }

@@ -19,10 +19,10 @@ import type { SlowCalls } from '../system/slow-calls.js';
 import { needsOpening, type ReadingHooks, type ReadingOptions } from './entry-reader.js';
 import type { OpenedFile } from './found.js';
 
-/** Behind this, the kernel's own reading ahead keeps up. */
+/** After this many bytes, the kernel's own read-ahead keeps up. */
 const START_BYTES = MIB;
 
-/** All threads read into it at once, and nobody looks at it. */
+/** All threads read into this buffer at once, and nothing reads it. */
 let waste: Buffer | undefined;
 
 export class FileOpener {
@@ -38,7 +38,7 @@ export class FileOpener {
     return (isLink || needsOpening(stats, this.hooks)) && !this.isArchived(name, stats);
   }
 
-  /** `pinned` leads to the very object that `stats` describe. A link is read by its `path`, and gives nothing. */
+  /** `pinned` leads to the very object that `stats` describe. A link is read by its `path`, and is not opened. */
   async open(path: string, pinned: string, stats: FileFacts): Promise<OpenedFile | undefined> {
     if (typeOf(stats) === 'symlink') return readlink(fsPath(path)).then(() => undefined);
     const bits = constants.O_RDONLY | constants.O_NONBLOCK | (this.options.atimePreserve ? O_NOATIME : 0);

@@ -33,7 +33,7 @@ type Look = (name: string) => FileFacts | undefined;
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = constants;
 const LISTING_MS_PER_NAME = 0.005;
-/** In a folder with this many times more names, it pays to try first whether looking at them is slow. */
+/** In a folder of at least SAMPLES * NAMES_PER_SAMPLE names, it pays to sample first whether stat is slow. */
 const SAMPLES = 32;
 const NAMES_PER_SAMPLE = 16;
 
@@ -61,7 +61,7 @@ export class FolderLister {
     return this.options.atimePreserve ? openUnseen(name, this.reporter, open) : open(0);
   }
 
-  /** One that cannot be listed gets no plan: an empty listing would have a restore empty it. */
+  /** A folder that cannot be listed gets no plan: an empty listing would make a restore empty it. */
   list({ at: { path }, typed, name }: Found, folder: number, tag: FolderTag | undefined): FolderNames | undefined {
     const at = { folder, name: '.', path };
     const start = performance.now();
@@ -107,7 +107,7 @@ export class FolderLister {
     }
   }
 
-  /** Its visit reports why a file cannot be looked at. */
+  /** Ignores errors, since the visit to the file reports them. */
   private lookQuietly(at: Location): FileFacts | undefined {
     const start = performance.now();
     const stats = attempt(() => this.calls.look(at, this.options.dereference ?? false));
@@ -127,7 +127,7 @@ function inside({ folder, path }: Omit<Location, 'name'>, name: string): Locatio
   return { folder, name, path: childOf(path, name) };
 }
 
-/** One that cannot be looked at comes first. */
+/** A file whose status cannot be read comes first. */
 function inInodeOrder(names: string[], look: Look): string[] {
   const numbered = names.map((name) => ({ name, inode: look(name)?.ino ?? 0n }));
   return numbered.sort((a, b) => Number(a.inode - b.inode)).map(({ name }) => name);

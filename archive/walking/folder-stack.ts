@@ -1,4 +1,4 @@
-// The folders that a walk is in. They are held open, so a folder that is renamed or swapped leads nowhere else.
+// The folders that a walk is in. They are kept open, so a folder that is renamed or swapped leads nowhere else.
 import { constants } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
@@ -7,7 +7,7 @@ import type { Location } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
 
 export interface HeldFolder {
-  /** Its name in the folder above it, and its whole path. */
+  /** The folder's name in its parent, and its whole path. */
   at: Pick<Location, 'name' | 'path'>;
   identity: string;
   fd: number | undefined;

@@ -1,4 +1,4 @@
-// A folder may say that it is not to be stored, by holding a file of a certain name.
+// A folder may say that it is not to be stored, by containing a file of a certain name.
 import { constants } from 'node:fs';
 import { childOf, typeOf } from '../system/folders.js';
 import type { Location } from '../system/location.js';
@@ -15,9 +15,9 @@ export interface FolderTag {
 }
 
 export interface TagOptions {
-  /** Of the tags that a folder holds, the last in this list decides. */
+  /** Of the tags that a folder contains, the last in this list decides. */
   excludeTags?: FolderTag[];
-  /** The same for the CACHEDIR.TAG that marks a cache. */
+  /** Treats the CACHEDIR.TAG that marks a cache as such a tag. */
   excludeCaches?: TagReach;
   /** Lets a link to a file count as a tag. */
   dereference?: boolean;
@@ -47,7 +47,7 @@ function holds(at: Location, { name, signature }: FolderTag, dereference: boolea
     if (type === 'symlink') return false;
     return signature === undefined || (type === 'file' && startsWith(file, signature));
   } catch {
-    // It has no such file. In any other doubt, too, the folder is stored.
+    // The folder has no such file. After any other error, too, the folder is stored.
     return false;
   }
 }
@@ -56,7 +56,7 @@ export function tagsOf({ excludeTags = [], excludeCaches }: TagOptions): FolderT
   return excludeCaches ? [...excludeTags, cacheTag(excludeCaches)] : excludeTags;
 }
 
-/** Gives the function that finds the tag which decides for a folder. */
+/** Returns the function that finds the tag which decides for a folder. */
 export function tagFinder(options: TagOptions): (folder: Location) => FolderTag | undefined {
   const { dereference = false } = options;
   const tags = tagsOf(options);

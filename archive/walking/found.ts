@@ -5,14 +5,14 @@ import type { Location } from '../system/location.js';
 /** An object as the walk has found it. */
 export interface Found {
   at: Location;
-  /** As typed, with the names that lead down to it. */
+  /** The source's name as typed, followed by the names that lead down to the object. */
   typed: string;
-  /** In the archive, before any transform. */
+  /** The name in the archive, before any transform. */
   name: string;
   stats: FileFacts;
-  /** Whether it was named itself, and not found in a folder. */
+  /** Whether the object is itself a source, and was not found in a folder. */
   isSource: boolean;
-  /** Set for a folder that the walk holds open. */
+  /** Set for a folder that the walk keeps open. */
   fd?: number | undefined;
   listing?: string[] | undefined;
   opened?: OpenedFile | undefined;

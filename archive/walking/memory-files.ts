@@ -29,7 +29,10 @@ export class MemoryFiles {
   private readonly isInMemory = new Map<bigint, boolean>();
   private buffer: Buffer | undefined;
 
-  /** What goes behind the file's state. A file that cannot be read is not stored either. */
+  /**
+   * Returns a suffix for the file's state, which is empty unless it is in memory. An unreadable file is not stored
+   * anyway.
+   */
   sumOf(locate: () => Location, stats: FileFacts): string {
     if (this.isInMemory.get(stats.dev) === false || typeOf(stats) !== 'file' || stats.size === 0n) return '';
     const file = locate();

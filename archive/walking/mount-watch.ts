@@ -1,4 +1,5 @@
-// Sees a file system go from under a walk, or be mounted anew. The archive would hold the bare folder, or what is gone.
+// Detects a file system that is unmounted or remounted during a walk. The archive would contain the bare mount point,
+// or files that are gone.
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
 import type { Reporter } from '../reporter.js';
@@ -32,14 +33,14 @@ export function seeMount(mount: Mount): SeenMount {
   return { mount, stamp: stampOf(mount) };
 }
 
-/** False if it is gone, has been mounted anew, or lies under another now. A new mount soon gets a lost one's number. */
+/** Returns false if the mount is gone, remounted or covered by another. Mount ids are soon reused. */
 export function isAsSeen({ mount, stamp }: SeenMount, now: MountPoints): boolean {
   const present = now.find(mount);
   return present !== undefined && stampOf(present) === stamp;
 }
 
 export class MountWatch {
-  /** As they were when the walk entered its first folder. */
+  /** The mounts when the walk entered its first folder. */
   private atStart: MountPoints | undefined;
   /** The mounts in the source that the walk has yet to meet, by their names as typed. */
   private readonly awaited = new Map<string, SeenMount>();

@@ -17,7 +17,7 @@ export function placeOfSource(source: Source, options: SourceOptions & { absolut
   return { ...located, unsafeStart: options.absoluteNames ? 0 : unsafeStartOf(located.typed).length };
 }
 
-/** In the archive, before any transform. */
+/** Returns the name in the archive, before any transform. */
 export function nameAt({ typed, unsafeStart }: Pick<Place, 'typed' | 'unsafeStart'>): string {
   return typed.slice(unsafeStart) || '.';
 }

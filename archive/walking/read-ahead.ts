@@ -1,6 +1,6 @@
-// Goes ahead of a walk on threads: it looks at names, lists folders, and opens files and reads their start. That fills
-// the kernel's caches. The walk still makes its own calls in its own order, and takes over nothing but open files that
-// have not changed since. So a failure here is of no account, and is never reported.
+// Runs ahead of a walk on threads: it stats names, lists folders, and opens files and reads their start. That fills the
+// kernel's caches. The walk still makes its own calls in its own order, and takes over only open files that have not
+// changed since. So a failure here is harmless, and is never reported.
 import { setImmediate as letThreadsReport } from 'node:timers/promises';
 import type { Source } from '../storing/sources.js';
 import { isSameState, type FileFacts } from '../system/folders.js';
@@ -26,13 +26,13 @@ interface Coming {
 /** The sources, or the names in one folder, in the order of the walk. */
 export interface Names {
   children: readonly Source[];
-  /** The first that the walk has not reached. */
+  /** The index of the first child that the walk has not reached. */
   next: number;
 }
 
 interface Row {
   names: Names;
-  /** Undefined for the sources. */
+  /** The folder of these names. The sources have none. */
   folder: Sighting | undefined;
   /** Whether the files among the names are known to be wanted. */
   isSure: boolean;
@@ -42,17 +42,17 @@ interface Row {
 /** How far one round of starting work has got. */
 interface Round {
   passed: number;
-  /** Behind a name that may yet turn out to hold any number of files, an open file could tie up its descriptor. */
+  /** Behind a name that may yet prove to contain any number of files, an open file could tie up its descriptor. */
   mayOpen: boolean;
 }
 
 const MOST_NAMES_AHEAD = 192;
 const MOST_AT_WORK = 32;
-/** Fewer, since each may bring many names. */
+/** Lower, since each listing may bring many names. */
 const MOST_LISTING = 12;
 const MOST_OPEN = 64;
 const NAMES_BETWEEN_ROUNDS = 8;
-/** One pins the object, and one opens it. */
+/** One descriptor pins the object, and one opens it. */
 const DESCRIPTORS_PER_STEP = 2;
 
 export class ReadAhead {
@@ -90,7 +90,7 @@ export class ReadAhead {
     for (const coming of this.rows.pop()?.coming.values() ?? []) this.drop(coming);
   }
 
-  /** Call before each visit, while `next` still points at it. If it gives a promise, that must be awaited. */
+  /** Call before each visit, while `next` still points at it. Await the promise, if one is returned. */
   reach(child: Source): Promise<void> | undefined {
     if (this.current) this.drop(this.current);
     this.current = undefined;
@@ -99,13 +99,13 @@ export class ReadAhead {
     return row && (this.calls.areSlow || row.coming.size > 0) ? this.waitFor(row, child) : undefined;
   }
 
-  /** The file that the walk is at, if it is open and still as `now` has it. It stays open until the walk goes on. */
+  /** Returns the walk's current file, if it is open and still matches `now`. It stays open until the walk moves on. */
   openedAs(now: FileFacts): OpenedFile | undefined {
     const opened = this.current?.opened;
     return opened && isSameState(opened.stats, now) ? opened : undefined;
   }
 
-  /** For a walk that is about to look at all of these names in the folder that it has just opened. */
+  /** Warms the cache for a walk that is about to stat all these names, in the folder that it has just opened. */
   async lookAtAll(folder: Sighting, names: string[]): Promise<void> {
     const known = this.current?.inner?.coming;
     const left = names.filter((name) => !known?.has(name)).values();
@@ -174,7 +174,7 @@ export class ReadAhead {
     for (const row of this.rows.toReversed()) if (!this.startIn(row, round)) return;
   }
 
-  /** False when no more can be started. */
+  /** Returns false when no more work can be started. */
   private startIn(row: Row, round: Round): boolean {
     const { children, next } = row.names;
     for (let index = next; index < children.length; index++) {

@@ -23,7 +23,7 @@ export interface Sighting extends Place {
 const MOST_LISTED = { bytes: BigInt(MIB), names: 4096 };
 
 export class Scout {
-  /** False if only a folder's plan can tell which of its files are read. */
+  /** Unset if only a folder's plan can decide which of its files are read. */
   readonly storesAll: boolean;
   private readonly excludes: (typed: string) => boolean;
 

@@ -1,4 +1,4 @@
-// The one walk, of tar and of backups. It goes depth first through folders that it holds open, and writes nothing.
+// The one walk, of tar and of backups. It goes depth first through folders that it keeps open, and writes nothing.
 import { normalize } from 'node:path';
 import { hasCode } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
@@ -32,23 +32,23 @@ export interface WalkHooks {
   changes?: Changes | undefined;
   /** The identity of the archive's own file. */
   archive?: string | undefined;
-  /** Says that the sources overlap. */
+  /** Whether the sources overlap. */
   mayRepeat?: boolean | undefined;
   /** Asked of each folder in a source. `crossing` is set where another file system begins; only then may it report. */
   enters?:
     | ((folder: Pick<Found, 'typed' | 'name'>, crossing: { mount: Mount | undefined } | undefined) => boolean)
     | undefined;
-  /** For a visitor that reads the files. */
+  /** Opens files ahead, for a visitor that reads them. */
   opener?: FileOpener | undefined;
   /** Set if the visitor times calls of its own. */
   slowCalls?: SlowCalls | undefined;
 }
 
-/** Takes what the walk finds. A `Found` is good only until its call has resolved. */
+/** Takes what the walk finds. A `Found` is valid only until its call has resolved. */
 export interface Visitor {
-  /** Says whether the object is in the archive exactly, or had no need to be. */
+  /** Returns whether the object is in the archive exactly, or had no need to be. */
   store(found: Found): Promise<boolean> | boolean;
-  /** Told of a file with several names that a lower level holds. */
+  /** Called for a file with several names that is in a lower level. */
   passLink?(name: string, stats: FileFacts): Promise<void> | void;
 }
 
@@ -71,7 +71,7 @@ export class TreeWalk {
   private readonly mounts: MountWatch;
   private readonly lister: FolderLister;
   private readonly slowCalls: SlowCalls;
-  /** Undefined if a user is asked about each name, and so may decline any. */
+  /** Reading ahead is off if a user is asked about each name, and so may decline any. */
   private readonly ahead: ReadAhead | undefined;
   private readonly isNew: ((stats: FileFacts) => boolean) | undefined;
   private readonly planned = new Set<string>();
@@ -144,7 +144,7 @@ export class TreeWalk {
     this.ahead?.leave();
   }
 
-  /** Says whether the object is in the archive exactly, or had no need to be. */
+  /** Returns whether the object is in the archive exactly, or had no need to be. */
   private async visit(typed: string, locateIt: () => Location): Promise<boolean> {
     this.visits++;
     if (this.visits % VISITS_BETWEEN_PAUSES === 0) await this.reporter.pauseIfDue();
@@ -297,7 +297,7 @@ export class TreeWalk {
     return refusal;
   }
 
-  /** An incremental archive holds a folder once, however often it is named. */
+  /** An incremental archive contains a folder once, however often it is named. */
   private isPlannedAlready({ typed, stats }: Found): boolean {
     if (!this.hooks.changes || !this.hooks.mayRepeat) return false;
     const key = `${identityOf(stats)} ${normalize(typed)}`;
@@ -325,7 +325,7 @@ export class TreeWalk {
     return this.lister.recursion || hooks.changes ? undefined : 'closed';
   }
 
-  /** A bind mount of a folder above holds nothing that is not stored anyway. */
+  /** A bind mount of a folder above contains nothing that is not stored anyway. */
   private refuseLoop({ name, stats }: Found, parent: FileFacts | undefined): 'closed' | 'failed' {
     if (this.options.dereference || !parent || !liesInOtherMount(stats, parent)) {
       this.reporter.problem(name, 'ELOOP', `it ${LEADS_BACK}, and is left out`);
