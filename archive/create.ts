@@ -1,13 +1,16 @@
+import { statSync } from 'node:fs';
+import { isLocalPath } from '../client/address.js';
 import { nameOfTarget, type Target } from '../client/open-address.js';
+import { isImageName, isVirtualDriveName } from '../shared/device/image-name.js';
 import { usageError } from '../shared/system/errors.js';
 import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
+import { fsPath } from '../shared/text/names.js';
 import { ChangeTracker, type TrackerOptions } from './incremental/change-tracker.js';
 import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
-import { Reporter, type Progress } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
-import { keeperOfOldArchives } from './old-archives.js';
-import { checkOldCopyOptions, type OldCopyOptions } from './old-copies.js';
+import { checkOldCopyOptions, OldCopies, type OldCopyOptions } from './old-copies.js';
 import { meteredSink } from './record-meter.js';
+import { Reporter, type Progress } from './reporter.js';
 import { afterStoring, checkMayRemove, needsStoredFiles } from './storing/afterwards.js';
 import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
 import { storeSources } from './storing/store-sources.js';
@@ -18,7 +21,7 @@ import type { ByteSink } from './tar/bytes.js';
 import { bareMember } from './tar/member.js';
 import { encodeVolumeHeader, volumeLabel } from './tar/volume-header.js';
 import { TarWriter, type WriterHooks } from './tar/writer.js';
-import { isMultiVolume, type OwnOpening } from './volumes/volume-changer.js';
+import { isMultiVolume, type OwnOpening, type VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
 import { DirtyPages } from './walking/file-clock.js';
 
@@ -78,6 +81,35 @@ export async function writeArchive(
     await sink.abandon();
     throw error;
   }
+}
+
+/** Whether writing there may destroy something that no rename can keep. */
+function cannotBeKept(address: string, forceLocal: boolean | undefined): boolean {
+  if (!isLocalPath(address, forceLocal) || isVirtualDriveName(address)) return true;
+  const stats = statSync(fsPath(address), { throwIfNoEntry: false });
+  if (!stats || address === '/dev/null') return false;
+  return isImageName(address) || stats.isBlockDevice() || stats.isCharacterDevice();
+}
+
+/** For --backup: returns a hook that renames the file which a volume is about to replace. */
+function keeperOfOldArchives(
+  target: Target,
+  options: OldCopyOptions & VolumeOptions,
+  reporter: Reporter,
+): OwnOpening['beforeReplacing'] {
+  if (!options.backup) return undefined;
+  const check = (address: Target): void => {
+    if (typeof address !== 'string' || !cannotBeKept(address, options.forceLocal)) return;
+    throw usageError(
+      `--backup keeps only a local file, which ${address} is not; copy it first, and leave out --backup`,
+    );
+  };
+  for (const address of [target, ...(options.volumes ?? [])]) check(address);
+  const copies = new OldCopies(options, reporter);
+  return (address) => {
+    check(address);
+    if (identityOfTarget(address) !== undefined) copies.keep(address, address);
+  };
 }
 
 function checkSnapshotUse(snapshot: string, target: Target, sources: readonly Source[]): void {

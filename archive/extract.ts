@@ -2,20 +2,21 @@ import { nameOfTarget, type Target } from '../client/open-address.js';
 import { usageError } from '../shared/system/errors.js';
 import { counted } from '../shared/text/counted.js';
 import { ACCESS_ACL, takesAttribute } from './attributes/choice.js';
-import { reportUnrestorable } from './attributes/unrestorable.js';
-import { Reporter, type Progress } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { Choice } from './member-choice.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { RestoredNames } from './renaming/restored-names.js';
+import { Reporter, type Progress } from './reporter.js';
 import type { BackupChecks } from './restoring/backup-checks.js';
-import { passOn, type PassOptions } from './restoring/passing-on.js';
 import { Extractor, type ExtractorOptions } from './restoring/extractor.js';
 import type { MemberCheck } from './restoring/file-maker.js';
 import { checkOldFileOptions } from './restoring/old-files.js';
+import { passOn, type PassOptions } from './restoring/passing-on.js';
 import { PerFolder } from './restoring/per-folder.js';
 import { BLOCK, hasGoodChecksum, typeFlagOf } from './tar/block.js';
+import { FLAGS_RECORD } from './tar/flag-names.js';
 import { isVolumeHeader, type Member } from './tar/member.js';
+import type { PaxRecords } from './tar/pax.js';
 import type { TarReader } from './tar/reader.js';
 import { FLAG, mayStandForFile } from './tar/type-flags.js';
 
@@ -103,6 +104,30 @@ export async function extractMembers(
       if (!lacksItsData(object, chosen, archive, reporter)) await take(object, reader, chosen, check);
     }
   });
+}
+
+/** The flags that protect a file, in the spellings of BSD and Linux. The others are hints, or the file system's own. */
+const PROTECTING_FLAG = /^(s|u)?(chg|change|immutable|appnd|append|unlnk|unlink)$|^u?(rdonly|readonly)$/;
+
+/** Reports the metadata that bsdtar and star store, and that we cannot restore. */
+function reportUnrestorable(name: string, records: PaxRecords, restoresAcls: boolean, reporter: Reporter): void {
+  for (const [key, value] of records) {
+    if (key === 'SCHILY.acl.ace' && value.length > 0 && restoresAcls) {
+      reporter.problem(name, 'ERR_FORMAT', 'its NFSv4 ACL is not restored; use bsdtar, or leave it out with --no-acls');
+    }
+    if (key !== FLAGS_RECORD || value.length === 0) continue;
+    const protecting = value
+      .toString()
+      .split(/[, ]+/)
+      .filter((flag) => PROTECTING_FLAG.test(flag));
+    if (protecting.length > 0) {
+      reporter.problem(
+        name,
+        'ERR_FORMAT',
+        `its file flags (${protecting.join()}) are not restored; use bsdtar, or "tapewire restore" for a backup`,
+      );
+    }
+  }
 }
 
 async function restoreMembers(target: Target, options: ExtractOptions, reporter: Reporter): Promise<void> {

@@ -1,10 +1,10 @@
-import { accessSync, constants, readFileSync, statSync } from 'node:fs';
+import { accessSync, closeSync, constants, openSync, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { replaceFile } from '../../shared/system/durable-file.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { passOnAccess } from '../../shared/system/file-access.js';
 import { PRIVATE_FILE } from '../../shared/system/private-file.js';
 import { fsPath } from '../../shared/text/names.js';
-import { copyAccess } from '../attributes/copying.js';
 import { realPathOf } from '../system/folders.js';
 import { decodeSnapshot, encodeSnapshot, type Snapshot } from './snapshot.js';
 
@@ -37,6 +37,20 @@ export function checkSnapshotWritable(path: string): void {
   } catch (error) {
     throw cannot('write', path, error, 'keep it in a folder that you may write to');
   }
+}
+
+function withDescriptor(path: string, use: (fd: number) => void): void {
+  const fd = openSync(fsPath(path), 'r');
+  try {
+    use(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Copies the owner, attributes and mode of a file to the draft that will replace it, so that nobody gains access. */
+function copyAccess(original: string, draft: string): void {
+  withDescriptor(original, (from) => withDescriptor(draft, (to) => passOnAccess(from, to)));
 }
 
 export async function saveSnapshot(path: string, snapshot: Snapshot): Promise<void> {

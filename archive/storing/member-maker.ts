@@ -1,18 +1,43 @@
 // Makes the member that stands for an entry of the tree.
-import { ACCESS_ACL, type AttributeOptions } from '../attributes/choice.js';
+import { aclText, decodeAcl } from '../attributes/acl.js';
+import {
+  ACCESS_ACL,
+  chosenAttributes,
+  DEFAULT_ACL,
+  SELINUX_LABEL,
+  type AttributeOptions,
+} from '../attributes/choice.js';
 import { storeWithoutAcl } from '../attributes/narrowing.js';
-import { addAttributes } from '../attributes/reading.js';
-import type { Reporter } from '../reporter.js';
 import { transformedListing } from '../renaming/listings.js';
 import { transformFor, type NameKind, type NameTransform, type TransformOptions } from '../renaming/transform.js';
+import type { Reporter } from '../reporter.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { splitDevice } from '../system/file-calls.js';
 import { childOf, typeOf, type FileFacts } from '../system/folders.js';
+import { readWholeText } from '../tar/block.js';
 import type { Member } from '../tar/member.js';
 import type { TreeEntry } from '../walking/entry-reader.js';
 import { overridesFor, type OverrideOptions } from './overrides.js';
 
 export interface MemberOptions extends AttributeOptions, OverrideOptions, TransformOptions {}
+
+/** Adds to the member those of the file's attributes that the options choose. */
+function addAttributes(
+  member: Member,
+  all: Map<string, Buffer>,
+  options: AttributeOptions,
+  owners: Owners | undefined,
+): void {
+  const xattrs = chosenAttributes(all, options);
+  if (xattrs.size > 0) member.xattrs = xattrs;
+  const textOf = (key: string): string | undefined => {
+    const bytes = xattrs.get(key);
+    return bytes && aclText(decodeAcl(bytes), owners);
+  };
+  if (options.acls) member.acls = { access: textOf(ACCESS_ACL), default: textOf(DEFAULT_ACL) };
+  const label = xattrs.get(SELINUX_LABEL);
+  if (options.selinux && label) member.selinuxLabel = readWholeText(label);
+}
 
 export class MemberMaker {
   private readonly owners: Owners | undefined;

@@ -2,10 +2,9 @@ import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { BLOCK, hasGoodChecksum, isZeroBlock, padded, readNumber, readWholeText, SIZE, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { decodeHeader, decodeListing, formatOf, type Extensions } from './decode-header.js';
-import { GlobalRecords } from './global-records.js';
 import { HeaderBlocks, type ReaderOptions } from './header-blocks.js';
-import { dataSize, type ArchiveFormat, type Member, type MemberType } from './member.js';
 import { MemberData } from './member-data.js';
+import { bareMember, dataSize, type ArchiveFormat, type Member, type MemberType } from './member.js';
 import { decodePax, paxNumber, type PaxRecords } from './pax.js';
 import { checkExtents, isPaxSparse, paxSparseSize, readPaxMap, readSlotMap } from './sparse.js';
 import { FLAG, isExtensionFlag } from './type-flags.js';
@@ -13,6 +12,47 @@ import { FLAG, isExtensionFlag } from './type-flags.js';
 /** Old tars put a size in the headers of these types, and no data behind them. */
 const WITHOUT_CONTENT: MemberType[] = ['directory', 'hardlink', 'symlink', 'fifo', 'character-device', 'block-device'];
 const MAX_PEEKED_BYTES = 2048 * BLOCK;
+
+const MAX_DEFAULTS = 100;
+
+/** What pax's global headers have said about the members that follow them. */
+class GlobalRecords {
+  private readonly defaults = new Map<string, Buffer>();
+  /** Set while the next member is the rest of one that began on an earlier volume. */
+  private continued: { name: Buffer; offset: Buffer | undefined } | undefined;
+
+  get concernNextMember(): boolean {
+    return this.continued !== undefined || this.defaults.size > 0;
+  }
+
+  /** Returns the label, if the header contains one. */
+  add(records: PaxRecords): Member | undefined {
+    for (const [key, value] of records) {
+      const hasRoom = this.defaults.size < MAX_DEFAULTS || this.defaults.has(key);
+      if (hasRoom && !key.startsWith('GNU.')) this.defaults.set(key, value);
+    }
+    const byKey = new Map(records);
+    const name = byKey.get('GNU.volume.filename');
+    if (name) this.continued = { name, offset: byKey.get('GNU.volume.offset') };
+    const label = records.find(([key]) => key === 'GNU.volume.label')?.[1];
+    return label && bareMember(readWholeText(label), 'label');
+  }
+
+  /** A member's own records come last, so they win. */
+  withDefaults(own: PaxRecords | undefined): PaxRecords | undefined {
+    return this.defaults.size > 0 ? [...this.defaults, ...(own ?? [])] : own;
+  }
+
+  /** Makes the member a continuation, if one has been announced. */
+  applyContinuation(member: Member): void {
+    if (!this.continued) return;
+    const { name, offset = '' } = this.continued;
+    this.continued = undefined;
+    member.type = 'continuation';
+    member.name = readWholeText(name);
+    member.continuedAt = paxNumber(offset, 'offset');
+  }
+}
 
 /** Parses v7, ustar, GNU and pax. A bad header is reported, and the reader goes on at the next good one. */
 export class TarReader {
