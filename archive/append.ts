@@ -42,7 +42,7 @@ function forReading(options: AppendOptions): ReadOptions {
 }
 
 /** An archive that has been read to its end, with a writer positioned there. */
-interface Extension {
+interface ArchiveAtEnd {
   writer: TarWriter;
   volumes: VolumeWriter;
   recordSize: number;
@@ -81,7 +81,7 @@ async function openAtEnd(
   options: AppendOptions,
   reporter: Reporter,
   onOld?: (member: Member) => void,
-): Promise<Extension> {
+): Promise<ArchiveAtEnd> {
   const scan = new Reporter('append', address, { signal: options.signal });
   const archive = await OpenArchive.open(address, forReading(options), scan, {
     flags: { access: 'read-write', create: true },

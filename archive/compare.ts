@@ -6,14 +6,13 @@ import { ACCESS_ACL, takesAttribute, type AttributeOptions } from './attributes/
 import { aclOfFile, hasAcl, modeWithoutAcl, modeWithoutStoredAcl } from './attributes/narrowing.js';
 import { wholeObjectOf } from './extract.js';
 import { Reporter, type Progress } from './reporter.js';
-import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { codesByName, transformedListing } from './renaming/listings.js';
 import { ContentComparer } from './restoring/content-comparer.js';
 import { Destination, type DestinationOptions } from './restoring/destination.js';
 import { MetadataSetter } from './restoring/metadata.js';
 import { PerFolder } from './restoring/per-folder.js';
-import { openUnseen } from './system/access-times.js';
+import { openKeepingAtime } from './system/access-times.js';
 import { splitDevice } from './system/file-calls.js';
 import { childOf, linkTargetOf, typeOf, type FileFacts } from './system/folders.js';
 import { withPlainTree, type HeldTree } from './system/held-tree.js';
@@ -51,7 +50,7 @@ class Comparer {
       const path = this.destination.pathFor(member.name);
       if (path === undefined) return undefined;
       reporter.member(member);
-      const stats = this.look(path);
+      const stats = this.statOf(path);
       for (const how of stats ? this.differences(member, path, stats) : ['it does not exist']) differs(how);
       const comparable =
         member.type === 'file' && stats && typeOf(stats) === 'file' && stats.size === BigInt(member.size);
@@ -65,10 +64,10 @@ class Comparer {
   private open(name: string, path: string): number {
     const open = (flag: number): number =>
       quickCalls().open(this.tree.at(path), constants.O_RDONLY | constants.O_NONBLOCK | flag, 0);
-    return this.options.atimePreserve ? openUnseen(name, this.reporter, open) : open(0);
+    return this.options.atimePreserve ? openKeepingAtime(name, this.reporter, open) : open(0);
   }
 
-  private look(path: string): FileFacts | undefined {
+  private statOf(path: string): FileFacts | undefined {
     try {
       return quickCalls().look(this.tree.at(path), this.options.dereference ?? false);
     } catch (error) {
@@ -80,7 +79,7 @@ class Comparer {
   private *differences(member: Member, path: string, stats: FileFacts): Generator<string, void, void> {
     const { type, linkTarget = '' } = member;
     if (type === 'hardlink') {
-      const original = this.look(this.destination.pathFor(linkTarget, 'hardlink') ?? '');
+      const original = this.statOf(this.destination.pathFor(linkTarget, 'hardlink') ?? '');
       if (!original || identityOf(original) !== identityOf(stats)) yield `it is not linked to ${linkTarget}`;
       return;
     }
@@ -128,7 +127,6 @@ class Comparer {
 
 /** Compares members with the files in `cwd`. Each difference is a problem with the code `ERR_DIFFERS`. */
 export async function compareArchive(target: Target, options: CompareOptions = {}): Promise<Progress> {
-  warnOfUnknownOptions(options);
   const reporter = new Reporter('compare', nameOfTarget(target), options);
   const compareAll = async (tree: HeldTree): Promise<void> => {
     const comparers = new PerFolder(options, (cwd) => new Comparer(tree, { ...options, cwd }, reporter));

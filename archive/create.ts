@@ -92,7 +92,7 @@ function cannotBeKept(address: string, forceLocal: boolean | undefined): boolean
 }
 
 /** For --backup: returns a hook that renames the file which a volume is about to replace. */
-function keeperOfOldArchives(
+function hookToKeepOldArchives(
   target: Target,
   options: OldCopyOptions & VolumeOptions,
   reporter: Reporter,
@@ -165,7 +165,7 @@ export async function createArchive(
     const stored = needsStoredFiles(options) ? new StoredFiles() : undefined;
     const mayRepeat = options.dereference || sourcesOverlap(sources, options, changes !== undefined);
     const dirtyPages = options.snapshot === undefined ? undefined : new DirtyPages();
-    const beforeReplacing = keeperOfOldArchives(target, options, reporter);
+    const beforeReplacing = hookToKeepOldArchives(target, options, reporter);
     await writeArchive(target, options, reporter, { beforeReplacing }, (writer) =>
       storeSources(writer, sources, options, reporter, {
         changes,

@@ -25,23 +25,23 @@ export interface DeleteOptions extends Omit<ReadOptions, 'members' | 'volumes' |
 /**
  * Yields every member, and whether it is to be deleted. Throws if deleting is unsafe; `outcome` goes into that error.
  */
-async function* sentences(
+async function* markedMembers(
   archive: OpenArchive,
   outcome: string,
-): AsyncGenerator<{ member: Member; goes: boolean }, void> {
+): AsyncGenerator<{ member: Member; isDeleted: boolean }, void> {
   if (archive.state === 'compressed') {
     throw new TapeError('ERR_FORMAT', 'members cannot be deleted from a compressed archive; decompress it first');
   }
-  const doomed = new Set<string>();
+  const toDelete = new Set<string>();
   for await (const { member, chosen } of archive.entries()) {
-    if (chosen) doomed.add(member.name);
-    else if (member.type === 'hardlink' && doomed.has(member.linkTarget ?? '')) {
+    if (chosen) toDelete.add(member.name);
+    else if (member.type === 'hardlink' && toDelete.has(member.linkTarget ?? '')) {
       throw new TapeError(
         'ERR_WOULD_DESTROY',
         `${member.linkTarget} holds the data of the hard link ${member.name}; delete both, or neither`,
       );
     }
-    yield { member, goes: chosen !== undefined };
+    yield { member, isDeleted: chosen !== undefined };
   }
   archive.editableEnd(outcome);
 }
@@ -57,18 +57,18 @@ async function refuseTape(address: string, options: ReadOptions): Promise<void> 
 }
 
 /** Reads the whole archive, so that it can be refused before anything is copied. */
-async function survey(address: string, options: ReadOptions, reporter: Reporter): Promise<number> {
+async function countToDelete(address: string, options: ReadOptions, reporter: Reporter): Promise<number> {
   const archive = await OpenArchive.open(address, options, reporter);
-  let doomed = 0;
+  let toDelete = 0;
   await archive.during(async () => {
-    for await (const { goes } of sentences(archive, 'nothing was deleted')) doomed += Number(goes);
+    for await (const { isDeleted } of markedMembers(archive, 'nothing was deleted')) toDelete += Number(isDeleted);
   });
-  return doomed;
+  return toDelete;
 }
 
 /** Leaves the device open, since closing a draft would discard it. */
 function sinkOn(device: BulkDevice, recordSize: number, options: ReadOptions, reporter: Reporter): ByteSink {
-  const onStored = (records: Buffer[]): void => reporter.moved(totalBytes(records), records.length);
+  const onStored = (records: Buffer[]): void => reporter.countTransfer(totalBytes(records), records.length);
   const window = new WriteWindow(device, { window: options.window, onStored });
   const writer = new RecordWriter(window, recordSize);
   const sink: ByteSink = {
@@ -90,9 +90,9 @@ async function copyRest(
   const sink = sinkOn(device, recordSize, options, new Reporter('delete', reporter.address, {}));
   const writer = new TarWriter(sink, 'gnu');
   try {
-    for await (const { member, goes } of sentences(archive, 'the copy is not complete')) {
+    for await (const { member, isDeleted } of markedMembers(archive, 'the copy is not complete')) {
       await writer.write(archive.reader.globalHeaders);
-      if (goes) {
+      if (isDeleted) {
         reporter.member(member);
         archive.announce(member);
       } else {
@@ -137,7 +137,7 @@ async function deleteFromFile(address: string, options: ReadOptions, reporter: R
   // The draft comes first: it keeps other writers out while the archive is read.
   const draft = await openAddress(address, { access: 'write', replace: true }, options, { overlap: true });
   try {
-    if ((await survey(address, options, reporter)) > 0) await replaceWith(draft, address, options, reporter);
+    if ((await countToDelete(address, options, reporter)) > 0) await replaceWith(draft, address, options, reporter);
   } catch (error) {
     await draft.close().catch(() => undefined);
     throw error;

@@ -24,7 +24,12 @@ const LABEL_FLAGS: readonly string[] = [FLAG.label, FLAG.paxGlobal];
 
 export interface ExtractOptions extends ReadOptions, ExtractorOptions, PassOptions {}
 
-type Taker = (member: Member, reader: TarReader, chosen: Choice, check: MemberCheck | undefined) => Promise<unknown>;
+type MemberHandler = (
+  member: Member,
+  reader: TarReader,
+  chosen: Choice,
+  check: MemberCheck | undefined,
+) => Promise<unknown>;
 
 /** Returns the file system object that a member stands for, if it is a whole one. Reports a member that is unusable. */
 export function wholeObjectOf(member: Member, { flag, data }: TarReader, reporter: Reporter): Member | undefined {
@@ -41,7 +46,7 @@ export function wholeObjectOf(member: Member, { flag, data }: TarReader, reporte
   }
   if (type !== 'unknown') return isVolumeHeader(member) ? undefined : member;
   if (mayStandForFile(flag)) {
-    reporter.warn('unknown-cast', `${name} is of the unknown type "${flag}", and is taken for a plain file`);
+    reporter.warnIfEnabled('unknown-cast', `${name} is of the unknown type "${flag}", and is taken for a plain file`);
     return { ...member, type: 'file' };
   }
   reporter.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
@@ -89,7 +94,7 @@ export async function extractMembers(
   target: Target,
   options: ExtractOptions,
   reporter: Reporter,
-  take: Taker,
+  take: MemberHandler,
 ): Promise<void> {
   const archive = await OpenArchive.open(target, options, reporter);
   const { reader } = archive;
@@ -97,7 +102,7 @@ export async function extractMembers(
   await archive.during(async () => {
     const checks = await checksIfLabelled(archive, reporter);
     for await (const { member, chosen } of archive.entries()) {
-      const check = checks?.meet(member);
+      const check = checks?.checkFor(member);
       if (isVolumeHeader(member)) archive.announce(member);
       const object = chosen && wholeObjectOf(member, reader, reporter);
       if (!object || (needsAdmitting && !(await isAdmitted(member, archive, options)))) continue;
@@ -134,15 +139,15 @@ async function restoreMembers(target: Target, options: ExtractOptions, reporter:
   const extractors = new PerFolder(options, (cwd) => new Extractor({ ...options, cwd }, reporter));
   const restoresAcls = takesAttribute(ACCESS_ACL, options);
   // A failed file is already reported, and nothing else depends on it.
-  const onLost = (): void => undefined;
+  const onFailed = (): void => undefined;
   let last: Extractor | undefined;
-  const take: Taker = async (member, reader, chosen, check) => {
+  const take: MemberHandler = async (member, reader, chosen, check) => {
     reportUnrestorable(member.name, reader.records, restoresAcls, reporter);
     const extractor = extractors.workerFor(chosen);
     // One target folder may lie inside the other.
     if (extractor !== last) await last?.settle();
     last = extractor;
-    return extractor.extract(member, reader, { check, onLost });
+    return extractor.extract(member, reader, { check, onLost: onFailed });
   };
   try {
     await extractMembers(target, options, reporter, take).finally(() => last?.settle());

@@ -1,13 +1,15 @@
-import { CLIENT_OPTIONS } from '../client/known-options.js';
+import { TRANSFER_OPTIONS } from '../client/known-options.js';
 import { warnOfUnknown, type OptionNames } from '../shared/text/unknown-options.js';
 import type { AppendOptions } from './append.js';
-import type { CompareOptions } from './compare.js';
 import type { CreateOptions } from './create.js';
 import type { ExtractOptions } from './extract.js';
 
-/** Of all the calls together, since a program may hand the same options to several. */
-const ARCHIVE_OPTIONS: OptionNames<AppendOptions & CompareOptions & CreateOptions & ExtractOptions> = {
-  ...CLIENT_OPTIONS,
+/**
+ * For the calls that write, where a mistyped `exclude` or `keepOldFiles` could destroy something. They share one list,
+ * since a program may pass the same options to several.
+ */
+const ARCHIVE_OPTIONS: OptionNames<AppendOptions & CreateOptions & ExtractOptions> = {
+  ...TRANSFER_OPTIONS,
   absoluteNames: true,
   acls: true,
   atimePreserve: true,
@@ -49,6 +51,7 @@ const ARCHIVE_OPTIONS: OptionNames<AppendOptions & CompareOptions & CreateOption
   onEntry: true,
   onMember: true,
   onProblem: true,
+  onProgress: true,
   onRecords: true,
   oneFileSystem: true,
   oneTopLevel: true,

@@ -1,12 +1,10 @@
 import { nameOfTarget, type Target } from '../client/open-address.js';
 import { Reporter } from './reporter.js';
-import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { isVolumeHeader, type Member } from './tar/member.js';
 
 /** Yields the members in order. Throws at the end if the archive was damaged or a name was not found. */
 export async function* listArchive(target: Target, options: ReadOptions = {}): AsyncGenerator<Member, void> {
-  warnOfUnknownOptions(options);
   const reporter = new Reporter('list', nameOfTarget(target), options);
   let archive: OpenArchive | undefined;
   try {

@@ -55,7 +55,7 @@ export class MemberChoice {
   }
 
   /** Call for each member in order. Returns undefined if the member is not chosen. */
-  meet({ name, mtime }: Member): Choice | undefined {
+  choose({ name, mtime }: Member): Choice | undefined {
     const isStart = this.awaited !== undefined && this.awaited.matches(name).length > 0;
     if (isStart) this.awaited = undefined;
     if (this.awaited) return undefined;

@@ -43,7 +43,7 @@ export class OldCopies {
     const ending = this.endingFor(path);
     if (this.tree) this.tree.rename(path, path + ending);
     else renameSync(fsPath(path), fsPath(path + ending));
-    this.reporter.act({ kind: 'backup', name: shownAs, copy: shownAs + ending });
+    this.reporter.reportAction({ kind: 'backup', name: shownAs, copy: shownAs + ending });
   }
 
   /** Call for each name that is created, so that no copy is given the same one. */

@@ -128,8 +128,9 @@ export class OpenArchive {
   async *entries(): AsyncGenerator<{ member: Member; chosen: Choice | undefined }> {
     let member = await this.firstMember();
     while (member) {
-      const chosen = this.choice.meet(member);
-      if (!chosen && member.type === 'directory') this.reporter.warn('omitted-dir', `${member.name} is left out`);
+      const chosen = this.choice.choose(member);
+      if (!chosen && member.type === 'directory')
+        this.reporter.warnIfEnabled('omitted-dir', `${member.name} is left out`);
       yield { member, chosen };
       member = (await this.reader.next()) ?? (await this.memberBehindFalseEnd());
     }
@@ -215,18 +216,18 @@ export class OpenArchive {
   private async checkBehindEnd(): Promise<void> {
     const { input, reporter } = this;
     const end = input.offset;
-    const finding = await (this.state === 'compressed'
+    const trailing = await (this.state === 'compressed'
       ? searchBehindEnd(new ByteInput({ read: () => input.some(Infinity) }), 'archive')
       : this.volumes.searchRest(input.takeBuffered(Infinity)));
-    if (!finding) return;
-    this.strayDataAt = end + finding.at;
-    const fact = `there is more data behind the archive's end, at byte ${this.strayDataAt}`;
-    if (finding.what === 'bytes') reporter.notice(`${fact}; it does not look like members, and is left out`);
-    if (finding.what !== 'members') return;
+    if (!trailing) return;
+    this.strayDataAt = end + trailing.at;
+    const text = `there is more data behind the archive's end, at byte ${this.strayDataAt}`;
+    if (trailing.what === 'bytes') reporter.notice(`${text}; it does not look like members, and is left out`);
+    if (trailing.what !== 'members') return;
     reporter.problem(
       reporter.address,
       'ERR_DAMAGED',
-      `${fact}, so members were missed: part of the archive was zeroed, or another was joined to it; -i reads on`,
+      `${text}, so members were missed: part of the archive was zeroed, or another was joined to it; -i reads on`,
     );
   }
 

@@ -66,7 +66,7 @@ export interface ReporterOptions {
 type NoticeCode = 'LEADING_PATH_REMOVED';
 
 const KEPT_PROBLEMS = 1000;
-const LONGEST_STRETCH_MS = 50;
+const MAX_BUSY_MS = 50;
 
 /** The operation ran to its end, but had problems. The code is `ERR_INCOMPLETE`. */
 export class IncompleteError extends TapeError {
@@ -90,12 +90,12 @@ export class Reporter {
   problemCount = 0;
   severity: Problem['severity'] | undefined;
   /** Set while earlier files may still fail. If it returns true, it has taken the problem and will add it later. */
-  holdsBack: ((problem: Problem) => boolean) | undefined;
+  deferProblem: ((problem: Problem) => boolean) | undefined;
   private readonly problems: Problem[] = [];
   private readonly noticed = new Set<string>();
   private readonly muted = new Set<NoticeCode>();
   private readonly tolerated = new Set<Warning | undefined>();
-  private pausedAt = performance.now();
+  private yieldedAt = performance.now();
 
   constructor(
     private readonly operation: string,
@@ -110,13 +110,13 @@ export class Reporter {
 
   /** Yields to the event loop now and then, so that a synchronous loop can be aborted. Throws if it has been. */
   async pauseIfDue(): Promise<void> {
-    if (performance.now() - this.pausedAt < LONGEST_STRETCH_MS) return;
+    if (performance.now() - this.yieldedAt < MAX_BUSY_MS) return;
     await yieldToOthers();
-    this.pausedAt = performance.now();
+    this.yieldedAt = performance.now();
     this.checkSignal();
   }
 
-  moved(bytes: number, records: number): void {
+  countTransfer(bytes: number, records: number): void {
     this.progress.bytes += bytes;
     this.progress.records += records;
     this.options.onProgress?.(this.progress);
@@ -127,7 +127,7 @@ export class Reporter {
     this.options.onMember?.(member);
   }
 
-  act(action: Action): void {
+  reportAction(action: Action): void {
     this.options.onAction?.(action);
   }
 
@@ -144,13 +144,13 @@ export class Reporter {
     for (const kind of kinds) this.tolerated.add(kind);
   }
 
-  warnsOf(kind: Warning): boolean {
+  isWarningEnabled(kind: Warning): boolean {
     return this.options.warnings?.[kind] ?? WARNINGS[kind];
   }
 
   /** Shows a warning about one file, unless its kind is turned off. */
-  warn(kind: Warning, text: string): void {
-    if (this.warnsOf(kind)) this.options.onNotice?.(text);
+  warnIfEnabled(kind: Warning, text: string): void {
+    if (this.isWarningEnabled(kind)) this.options.onNotice?.(text);
   }
 
   /** Shows a notice, unless the same text has been shown or its code is muted. */
@@ -165,10 +165,10 @@ export class Reporter {
   }
 
   report(problem: Problem): void {
-    if (this.holdsBack?.(problem)) return;
+    if (this.deferProblem?.(problem)) return;
     const { name, reason, severity, warning } = problem;
     this.problemCount++;
-    if (warning && this.tolerated.has(warning)) return this.warn(warning, `${name}: ${reason}`);
+    if (warning && this.tolerated.has(warning)) return this.warnIfEnabled(warning, `${name}: ${reason}`);
     if (this.problems.length < KEPT_PROBLEMS) this.problems.push(problem);
     if (this.severity !== 'failed') this.severity = severity;
     this.options.onProblem?.(problem);
@@ -195,7 +195,7 @@ export class Reporter {
   }
 
   /** Like `tryRun`, for asynchronous work. An abort is rethrown. */
-  async completes(name: string, what: string, work: () => Promise<void>): Promise<boolean> {
+  async tryRunAsync(name: string, what: string, work: () => Promise<void>): Promise<boolean> {
     try {
       await work();
       return true;
@@ -207,7 +207,7 @@ export class Reporter {
   }
 
   /** Like `tryGet`, for a call without a result. Returns whether it succeeded. */
-  succeeds(name: string, what: string, action: () => void): boolean {
+  tryRun(name: string, what: string, action: () => void): boolean {
     try {
       action();
       return true;

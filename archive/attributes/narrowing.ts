@@ -1,7 +1,7 @@
 // With an ACL, a mode's group bits are the ACL's mask. Without the ACL they would become the rights of the whole group.
 import { ignoring } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
-import type { Subject } from '../system/file-calls.js';
+import type { FdOrPath } from '../system/file-calls.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 import { decodeAcl, isOnlyMode, parseAclRights, TAG, type AclEntry } from './acl.js';
@@ -38,7 +38,7 @@ export function modeWithoutAcl(file: Owned, acl: Buffer): number {
 /** Returns the file's access ACL, if it has an effective one. Called for every file, so it must be cheap. */
 export function aclOfFile(
   { type, mode }: Pick<Member, 'type' | 'mode'>,
-  subject: Subject,
+  subject: FdOrPath,
   options: { dereference?: boolean },
 ): Buffer | undefined {
   if ((mode & GROUP_BITS) === 0 || type === 'symlink') return undefined;

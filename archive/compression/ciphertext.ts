@@ -46,16 +46,16 @@ function* zeros(count: number): Generator<Buffer> {
 
 /** Yields the input without its padding. Zeros are deferred until it is known whether they are the last bytes. */
 export async function* unpaddedCiphertext(input: ByteInput, unit: number): AsyncGenerator<Buffer, void> {
-  let held = 0;
+  let deferred = 0;
   for (let chunk = await input.some(Infinity); chunk.length > 0; chunk = await input.some(Infinity)) {
     const end = chunk.findLastIndex((byte) => byte !== 0) + 1;
     if (end > 0) {
-      yield* zeros(held);
+      yield* zeros(deferred);
       yield chunk.subarray(0, end);
-      held = 0;
+      deferred = 0;
     }
-    held += chunk.length - end;
+    deferred += chunk.length - end;
   }
-  const isPadded = input.offset % BLOCK === 0 && held >= FEWEST_ZEROS;
-  yield* zeros(isPadded ? held % unit : held);
+  const isPadded = input.offset % BLOCK === 0 && deferred >= FEWEST_ZEROS;
+  yield* zeros(isPadded ? deferred % unit : deferred);
 }

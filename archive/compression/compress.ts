@@ -35,7 +35,7 @@ export function compressingSink(sink: ByteSink, compression: Compression, option
   const checkEnd = async ({ tookAll }: { tookAll: boolean }): Promise<void> => {
     await pump.finally(() => throwIfAborted(signal));
     const shortfall = tookAll && output.offset > 0 ? undefined : 'the program did not take the whole archive';
-    const failure = (await filter.failure) ?? shortfall;
+    const failure = (await filter.failure)?.reason ?? shortfall;
     if (failure) throw new TapeError('ERR_COMPRESSION', `compression failed (${failure}); this archive is not usable`);
   };
   return {

@@ -54,7 +54,7 @@ function throughProgram(input: ByteInput, compression: Compression, signal: Abor
       throwIfAborted(signal);
       stopped = failure !== undefined;
       await pump;
-      if (failure) throw damagedStream(failure);
+      if (failure) throw damagedStream(failure.reason);
       return Buffer.alloc(0);
     },
     stop() {

@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
 import { createGzip } from 'node:zlib';
 import { reasonOf } from '../../shared/system/errors.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import { KIB } from '../../shared/text/sizes.js';
 import type { Compression } from './kinds.js';
 
@@ -11,16 +12,16 @@ export const ZLIB_OPTIONS = { chunkSize: 256 * KIB };
 interface Filter {
   input: Writable;
   output: Readable;
-  /** Resolves when the filter has ended: to its error, if it failed. */
-  failure: Promise<string | undefined>;
+  /** Resolves when the filter has ended: to the reason, if it failed. */
+  failure: Promise<Refusal | undefined>;
   kill(): void;
 }
 
 export function gzipFilter(): Filter {
   const zlib = createGzip(ZLIB_OPTIONS);
-  const failure = new Promise<string | undefined>((resolve) =>
+  const failure = new Promise<Refusal | undefined>((resolve) =>
     zlib
-      .on('error', (error) => resolve(`gzip: ${error.message}`))
+      .on('error', (error) => resolve(refusal(`gzip: ${error.message}`)))
       .on('end', resolve)
       .on('close', resolve),
   );
@@ -33,9 +34,9 @@ export function programFilter(command: string, compression: Compression, signal:
   const child = spawn('/bin/sh', ['-c', command], { stdio: ['pipe', 'pipe', sharesStderr ? 'inherit' : 'pipe'] });
   const input = child.stdin as Writable;
   const output = child.stdout as Readable;
-  let said = '';
+  let stderr = '';
   child.stderr?.setEncoding('utf8').on('data', (text: string) => {
-    said = (said + text).slice(-300);
+    stderr = (stderr + text).slice(-300);
   });
   input.on('error', () => undefined);
   const kill = (): void => {
@@ -43,13 +44,13 @@ export function programFilter(command: string, compression: Compression, signal:
     for (const pipe of [input, output, child.stderr]) pipe?.destroy();
   };
   signal?.addEventListener('abort', kill);
-  const failure = new Promise<string | undefined>((resolve) => {
-    child.on('error', (error) => resolve(`${command}: ${reasonOf(error)}`));
+  const failure = new Promise<Refusal | undefined>((resolve) => {
+    child.on('error', (error) => resolve(refusal(`${command}: ${reasonOf(error)}`)));
     child.on('close', (status, killer) => {
       signal?.removeEventListener('abort', kill);
-      const words = said.replace(/\s+/g, ' ').trim();
+      const words = stderr.replace(/\s+/g, ' ').trim();
       const ending = `${command} ended with ${status ?? killer}`;
-      resolve(status === 0 ? undefined : [ending, words].filter(Boolean).join(': '));
+      resolve(status === 0 ? undefined : refusal([ending, words].filter(Boolean).join(': ')));
     });
   });
   return { input, output, failure, kill };

@@ -6,7 +6,7 @@ import { skippableFrame } from './zstd-frames.js';
 /** A tape takes a short last record, unless its drive is set to fixed blocks. A disk keeps its old bytes behind ours. */
 export type MediumEnd = 'exact' | 'any record' | 'fixed blocks' | 'disk';
 
-const OBSTACLES: Partial<Record<MediumEnd, string>> = {
+const REFUSAL_REASONS: Partial<Record<MediumEnd, string>> = {
   'fixed blocks':
     'the drive is set to fixed blocks, and the program might not read its output back with their padding; run "mt setblk 0" first',
   disk: 'a disk does not show where the output of the program ends, so it might not read back; write to a file or a tape',
@@ -29,8 +29,8 @@ export class Padding {
     this.isZstd = kind === 'zstd';
     // lzma passes over padding only with a flag, which another program would not be given.
     const takesPadding = typeof this.compression === 'string' || (kind !== undefined && kind !== 'lzma');
-    const obstacle = takesPadding ? undefined : OBSTACLES[this.end];
-    if (obstacle) throw new TapeError('ERR_COMPRESSION', `nothing was written: ${obstacle}`);
+    const reason = takesPadding ? undefined : REFUSAL_REASONS[this.end];
+    if (reason) throw new TapeError('ERR_COMPRESSION', `nothing was written: ${reason}`);
   }
 
   /** Returns the padding for an output of `length` bytes. */

@@ -1,6 +1,7 @@
 import { PassThrough } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import { reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import { decompressingSource } from './decompress.js';
 import { feed } from './filters.js';
 import type { Compression } from './kinds.js';
@@ -10,14 +11,14 @@ export class RoundTrip {
   private readonly compressed = new PassThrough();
   private readonly given = { crc: 0, bytes: 0 };
   private readonly regained = { crc: 0, bytes: 0 };
-  /** Resolves when the decompressor has ended: to its error, if it failed. */
-  private readonly failure: Promise<string | undefined>;
+  /** Resolves when the decompressor has ended: to the reason, if it failed. */
+  private readonly failure: Promise<Refusal | undefined>;
 
   constructor(
     compression: Compression,
     private readonly signal: AbortSignal | undefined,
   ) {
-    this.failure = this.decompress(compression).then(() => undefined, reasonOf);
+    this.failure = this.decompress(compression).then(() => undefined, (error: unknown) => refusal(reasonOf(error)));
   }
 
   noteInput(bytes: Buffer): void {
@@ -35,7 +36,7 @@ export class RoundTrip {
     throwIfAborted(this.signal);
     const { given, regained } = this;
     if (failure === undefined && given.crc === regained.crc && given.bytes === regained.bytes) return;
-    const detail = failure ?? 'it gives other bytes';
+    const detail = failure?.reason ?? 'it gives other bytes';
     throw new TapeError('ERR_VERIFY', `what the compressor has written does not decompress to the archive: ${detail}`);
   }
 

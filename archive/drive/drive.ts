@@ -27,7 +27,7 @@ const MAX_CHANGES = 20;
 /** A reading job stops by itself when aborted, and needs its link for this long to park the head. */
 const PARKING_MS = 3000;
 /** Errors that another tape may cure. */
-const WRONG_TAPE = ['ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS'];
+const WRONG_TAPE_CODES = ['ERR_WRONG_VOLUME', 'ENOMEDIUM', 'EMEDIUMTYPE', 'EROFS'];
 
 export class Drive {
   readonly changer: DriveChanger;
@@ -41,9 +41,13 @@ export class Drive {
   constructor(
     readonly address: string,
     readonly options: DriveOptions,
-    private readonly job?: string,
+    private readonly jobId?: string,
   ) {
-    this.link = new DriveLink(address, { ...options, signal: this.hangingUp.signal }, { job, contact: this.contact });
+    this.link = new DriveLink(
+      address,
+      { ...options, signal: this.hangingUp.signal },
+      { job: jobId, contact: this.contact },
+    );
     this.changer = new DriveChanger(this, () => this.link.changer());
     options.signal?.addEventListener('abort', this.interrupt);
   }
@@ -134,18 +138,18 @@ export class Drive {
 
   /** Rethrows an error that another tape would not cure. */
   private asRefusal(error: unknown): TapeError {
-    if (!hasCode(error, ...WRONG_TAPE)) throw error;
+    if (!hasCode(error, ...WRONG_TAPE_CODES)) throw error;
     return toTapeError(error, { address: this.address });
   }
 
   /** Ends any loan, and then the turn. Never throws, and works after an abort too. */
   async close(): Promise<void> {
-    const { address, options, job } = this;
+    const { address, options, jobId } = this;
     await this.leave();
     options.signal?.removeEventListener('abort', this.interrupt);
     if (options.signal?.aborted && this.changer.hasBorrowed) {
       await this.link.close();
-      this.link = new DriveLink(address, { ...options, signal: undefined }, { job, contact: this.contact });
+      this.link = new DriveLink(address, { ...options, signal: undefined }, { job: jobId, contact: this.contact });
       await this.link.takeTurn('all').catch(() => undefined);
     }
     await this.changer.putBack();

@@ -11,7 +11,7 @@ import { BLOCK } from '../tar/block.js';
 import { decodeVolumeHeader } from '../tar/volume-header.js';
 
 /** Where a motion has ended: as asked, behind a filemark, at the end of the data, or behind damage. */
-type Arrival = 'there' | 'mark' | 'end' | 'damage';
+type MoveResult = 'there' | 'mark' | 'end' | 'damage';
 
 /** The start of a file, which has been read. The head stands behind `bytes`. */
 export interface FileStart {
@@ -189,7 +189,7 @@ export class MountedTape {
   }
 
   /** Goes to the start of a file, unless the end of the data or damage comes first. */
-  async goToFile(file: number): Promise<Arrival> {
+  async goToFile(file: number): Promise<MoveResult> {
     if (this.file === undefined || this.file >= file) await this.rewind();
     const ahead = file - (this.file ?? 0);
     const arrival = ahead > 0 ? await this.move('fsf', ahead) : 'there';
@@ -209,7 +209,7 @@ export class MountedTape {
     return this.file === file;
   }
 
-  async passRecords(count: number): Promise<Arrival> {
+  async passRecords(count: number): Promise<MoveResult> {
     const arrival = count > 0 ? await this.move('fsr', count) : 'there';
     if (arrival === 'mark') this.passedMarks(1);
     return arrival;
@@ -219,13 +219,13 @@ export class MountedTape {
   async readStart(): Promise<FileStart | undefined> {
     const file = this.file ?? 0;
     const mayBeBlank = this.head === 'beginning';
-    const { record: first, fault } = await this.readRecord();
+    const { record: first, fault: readError } = await this.readRecord();
     const start = { file, bytes: first, first, record: this.blockSize || first.length, label: undefined, header: 0 };
     if (first.length > 0) return { ...start, ...(await this.readLabel(first)) };
     if (await this.isAtEnd()) return undefined;
-    if (fault === undefined) this.passedMarks(1);
+    if (readError === undefined) this.passedMarks(1);
     else if (mayBeBlank && (await this.provesBlank())) return undefined;
-    return { ...start, ended: fault === undefined, fault };
+    return { ...start, ended: readError === undefined, fault: readError };
   }
 
   /**
@@ -241,9 +241,9 @@ export class MountedTape {
       yield start;
       if (start.first.length > 0) failures = 0;
       // Damage may have swallowed a filemark, so that a label follows it directly.
-      const isFirstFault = start.fault !== undefined && failures === 0;
-      if (isFirstFault) failures++;
-      if (isFirstFault || start.ended) continue;
+      const isFirstError = start.fault !== undefined && failures === 0;
+      if (isFirstError) failures++;
+      if (isFirstError || start.ended) continue;
       const arrival = await this.passFile();
       if (arrival === 'end') return;
       failures = arrival === 'damage' ? failures + 1 : 0;
@@ -253,7 +253,7 @@ export class MountedTape {
     throw new TapeError('ERR_STUCK', `the drive cannot get past damage in file ${this.file} of the tape; ${next}`);
   }
 
-  async passFile(): Promise<Arrival> {
+  async passFile(): Promise<MoveResult> {
     const arrival = await this.move('fsf', 1);
     if (arrival === 'there') this.passedMarks(1);
     return arrival;
@@ -274,7 +274,7 @@ export class MountedTape {
   }
 
   /** The status distinguishes a failed motion from a lost link, since only a reachable drive returns one. */
-  move(operation: TapeOperation, count: number): Promise<Arrival> {
+  move(operation: TapeOperation, count: number): Promise<MoveResult> {
     const { device } = this;
     this.head = undefined;
     return this.send(async () => {
@@ -349,13 +349,13 @@ export class MountedTape {
   private async readLabel(first: Buffer): Promise<Pick<FileStart, 'bytes' | 'label' | 'header' | 'ended' | 'fault'>> {
     const records = [first];
     let ended = false;
-    let fault: string | undefined;
+    let readError: string | undefined;
     const peek = async (size: number): Promise<Buffer> => {
-      while (first.length >= BLOCK && totalBytes(records) < size && !ended && fault === undefined) {
+      while (first.length >= BLOCK && totalBytes(records) < size && !ended && readError === undefined) {
         const next = await this.readRecord();
         records.push(next.record);
-        fault = next.fault;
-        ended = next.record.length === 0 && fault === undefined;
+        readError = next.fault;
+        ended = next.record.length === 0 && readError === undefined;
       }
       return Buffer.concat(records, Math.min(size, totalBytes(records)));
     };
@@ -363,6 +363,12 @@ export class MountedTape {
       if (!hasCode(error, 'ERR_DAMAGED')) throw error;
     });
     if (ended) this.passedMarks(1);
-    return { bytes: Buffer.concat(records), label: header?.label, header: header?.length ?? 0, ended, fault };
+    return {
+      bytes: Buffer.concat(records),
+      label: header?.label,
+      header: header?.length ?? 0,
+      ended,
+      fault: readError,
+    };
   }
 }

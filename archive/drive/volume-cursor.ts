@@ -9,8 +9,8 @@ import { KIB, MIB } from '../../shared/text/sizes.js';
 import type { FileStart, MountedTape } from './mounted-tape.js';
 
 /** The window stays small until this much has been read in a row, so that one small file costs little. */
-const GENTLE_BYTES = 2 * MIB;
-const GENTLE_WINDOW = 256 * KIB;
+const STREAMING_AFTER_BYTES = 2 * MIB;
+const SMALL_WINDOW = 256 * KIB;
 /** A smaller gap is read, as that is quicker than stopping the tape. */
 const WORTH_SPACING = 512 * KIB;
 
@@ -49,9 +49,9 @@ export class VolumeCursor {
   guessesPlaces = false;
   private unreadRecords = 0;
   /** Set from damage until a tag shows where the head is. */
-  private isLost = false;
+  private isPositionUnknown = false;
   private reader: RecordReader | undefined;
-  private isReaderGentle = false;
+  private hasSmallWindow = false;
   private readInARow = 0;
   /** Where the head stood after the last read that failed. */
   private failedAt: number | undefined;
@@ -66,8 +66,8 @@ export class VolumeCursor {
     this.chunkAt = options.start - options.header;
     this.ended = first.ended;
     this.hasMetDamage = first.fault !== undefined;
-    reporter.moved(first.bytes.length, 1);
-    if (this.hasMetDamage) this.isLost = true;
+    reporter.countTransfer(first.bytes.length, 1);
+    if (this.hasMetDamage) this.isPositionUnknown = true;
   }
 
   get chunkEnd(): number {
@@ -89,17 +89,17 @@ export class VolumeCursor {
   async advance(): Promise<boolean> {
     let failures = 0;
     while (!this.ended && failures < MAX_FAILURES) {
-      if (this.isLost && this.stopsAtDamage) return false;
+      if (this.isPositionUnknown && this.stopsAtDamage) return false;
       this.reporter.checkSignal();
       const record = this.reader?.take() ?? (await this.fetch());
       failures = record ? 0 : failures + 1;
       if (!record && !this.ended) await this.passRecordIfStuck(failures);
       if (!record?.length) continue;
-      this.reporter.moved(record.length, 1);
+      this.reporter.countTransfer(record.length, 1);
       this.readInARow += record.length;
-      const at = this.isLost ? this.findPlaceOf(record) : this.chunkEnd;
+      const at = this.isPositionUnknown ? this.findPlaceOf(record) : this.chunkEnd;
       if (at === undefined) continue;
-      this.isLost = false;
+      this.isPositionUnknown = false;
       this.unreadRecords = 0;
       this.chunk = record;
       this.chunkAt = at;
@@ -130,12 +130,12 @@ export class VolumeCursor {
   }
 
   private get isStreaming(): boolean {
-    return this.readInARow >= GENTLE_BYTES;
+    return this.readInARow >= STREAMING_AFTER_BYTES;
   }
 
   private isWorthSpacing(gap: number): boolean {
     // Without tags, damage that is spaced over leaves no way to find the place again.
-    if (this.isLost || this.ended || !this.options.hasTags) return false;
+    if (this.isPositionUnknown || this.ended || !this.options.hasTags) return false;
     const fetchedAhead = this.isStreaming ? (this.reader?.window ?? 0) : 0;
     return gap >= Math.max(WORTH_SPACING, this.options.record) + fetchedAhead;
   }
@@ -166,7 +166,7 @@ export class VolumeCursor {
 
   private noteDamage(): void {
     this.hasMetDamage = true;
-    this.isLost = true;
+    this.isPositionUnknown = true;
   }
 
   /** Returns the next record: undefined after a failure, and empty at the end. */
@@ -186,11 +186,11 @@ export class VolumeCursor {
 
   private async suitableReader(): Promise<RecordReader> {
     const { tape, options } = this;
-    const isGentle = !this.isStreaming;
-    if (this.reader && this.isReaderGentle === isGentle) return this.reader;
+    const wantsSmallWindow = !this.isStreaming;
+    if (this.reader && this.hasSmallWindow === wantsSmallWindow) return this.reader;
     await this.stop();
-    this.isReaderGentle = isGentle;
-    const window = isGentle ? GENTLE_WINDOW : options.window;
+    this.hasSmallWindow = wantsSmallWindow;
+    const window = wantsSmallWindow ? SMALL_WINDOW : options.window;
     this.reader = new RecordReader(tape.device, { window, recordSize: tape.blockSize ? tape.readSize : undefined });
     return this.reader;
   }

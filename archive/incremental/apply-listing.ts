@@ -40,10 +40,10 @@ export async function applyListing(
   for (const child of tree.namesIn(folder)) {
     const path = childOf(folder, child);
     // No listing names a folder that was set aside, but it must stay until the whole restore has succeeded.
-    if (setAside.holds(path)) continue;
-    await reporter.completes(childOf(name, child), 'cannot delete', async () => {
+    if (setAside.contains(path)) continue;
+    await reporter.tryRunAsync(childOf(name, child), 'cannot delete', async () => {
       if (belongs(tree, path, codes.get(child)) || !(await reporter.mayDelete(destination.nameOf(path)))) return;
-      reporter.act({ kind: 'delete', name: destination.nameOf(path) });
+      reporter.reportAction({ kind: 'delete', name: destination.nameOf(path) });
       await removeTree(tree, path, reporter);
     });
   }

@@ -79,9 +79,9 @@ function commonFolder(first: string, paths: string[]): string {
 }
 
 /** Returns whatever has the target's name, or is a non-folder among its parents. That was deleted before the backup. */
-function obstacleTo(tree: HeldTree, target: string, common: string): string | undefined {
-  const onTheWay = ancestorsOf(target).filter((folder) => isInside(parentOf(folder), common) && folder !== '/');
-  const nonFolder = onTheWay.toReversed().find((folder) => tree.look(folder)?.isDirectory() === false);
+function conflictWith(tree: HeldTree, target: string, common: string): string | undefined {
+  const parents = ancestorsOf(target).filter((folder) => isInside(parentOf(folder), common) && folder !== '/');
+  const nonFolder = parents.toReversed().find((folder) => tree.look(folder)?.isDirectory() === false);
   return nonFolder ?? (tree.look(target) ? target : undefined);
 }
 
@@ -103,8 +103,8 @@ export async function replayRenames(listing: string[], destination: Destination,
   const deepestFirst = [...new Set(renames.map(([, source]) => source))].sort((a, b) => b.length - a.length);
   const places = new Map(deepestFirst.map((source) => [source, park(source)]));
   for (const [target, source] of renames) {
-    const obstacle = obstacleTo(tree, target, common);
-    if (obstacle) park(obstacle);
+    const conflict = conflictWith(tree, target, common);
+    if (conflict) park(conflict);
     tree.at(target, true);
     tree.rename(places.get(source)!, target);
   }

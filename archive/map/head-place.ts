@@ -63,10 +63,8 @@ async function goTo(device: Device, place: HeadPlace, files: MappedFile[] | unde
 }
 
 /** `files` is the whole tape, if it has been mapped. `onNotice` is called if the head is left elsewhere. */
-export async function returnTo(device: Device, place: HeadPlace, files?: MappedFile[]): Promise<string | undefined> {
-  if (await goTo(device, place, files)) return undefined;
-  if (await tryToMove(device, 'eod')) {
-    return 'the drive did not know where its head was, so it is now at the end of the data';
-  }
-  return 'warning: the head could not be put back, and a write would destroy what lies behind it; see "mt status"';
+export async function returnTo(device: Device, place: HeadPlace, files?: MappedFile[], onNotice?: (text: string) => void): Promise<void> {
+  if (await goTo(device, place, files)) return;
+  const isAtEnd = await tryToMove(device, 'eod');
+  onNotice?.(isAtEnd ? 'the drive did not know where its head was, so it is now at the end of the data' : 'warning: the head could not be put back, and a write would destroy what lies behind it; see "mt status"');
 }

@@ -10,7 +10,7 @@ export interface PassedFile {
   marked: boolean;
 }
 
-const MOST_COUNTED = 50_000;
+const MAX_COUNTED = 50_000;
 const GROWTH = 8;
 const TRIES_FOR_A_TAPE = 300;
 
@@ -28,7 +28,7 @@ export class RecordCounter {
     let outcome: Outcome = 'fits';
     while (least < most) {
       const guess = most === Infinity ? least + Math.max(1, (least - passed) * GROWTH) : Math.ceil((least + most) / 2);
-      const givesUp = most === Infinity && (guess > MOST_COUNTED || this.triesLeft <= 0);
+      const givesUp = most === Infinity && (guess > MAX_COUNTED || this.triesLeft <= 0);
       if (givesUp) return { records: null, marked: await tryToMove(this.device, 'fsf') };
       if (outcome !== 'fits') await backToStartOf(this.device, file, Number(outcome === 'mark'));
       outcome = await this.tryRecords(outcome === 'fits' ? guess - least : guess);

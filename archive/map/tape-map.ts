@@ -45,8 +45,8 @@ class Mapper {
       const { records, marked } =
         start.ended || isStuck ? { records: passed, marked: start.ended } : await this.passRest(passed);
       const hasEnded = !marked && (await tape.isAtEnd());
-      const faultAtEnd = hasEnded ? 'no filemark' : 'unreadable';
-      this.add(start, records, marked ? undefined : faultAtEnd);
+      const endState = hasEnded ? 'no filemark' : 'unreadable';
+      this.add(start, records, marked ? undefined : endState);
       if (hasEnded || isStuck) break;
       failures = marked ? 0 : failures + 1;
     }
@@ -100,7 +100,6 @@ export async function mapTape(tape: MountedTape, onNotice?: (text: string) => vo
     await returnTo(device, place).catch(() => undefined);
     throw error;
   });
-  const warning = await returnTo(device, place, files);
-  if (warning) onNotice?.(warning);
+  await returnTo(device, place, files, onNotice);
   return files;
 }

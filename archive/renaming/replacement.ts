@@ -3,12 +3,12 @@ import { usageError } from '../../shared/system/errors.js';
 import { encodeName } from '../../shared/text/names.js';
 
 type CaseSwitch = 'L' | 'U' | 'E' | 'l' | 'u';
-type Piece = { text: string } | { group: number } | { caseSwitch: CaseSwitch };
+type Part = { text: string } | { group: number } | { caseSwitch: CaseSwitch };
 
 const CONTROLS: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };
-const PIECE = /\\(\d)|\\([LUElu])|\\(.)|&|[^\\&]+/gs;
+const PART = /\\(\d)|\\([LUElu])|\\(.)|&|[^\\&]+/gs;
 
-function pieceFrom([whole, digit, caseSwitch, escaped]: RegExpMatchArray, delimiter: string): Piece {
+function partFrom([whole, digit, caseSwitch, escaped]: RegExpMatchArray, delimiter: string): Part {
   if (digit) return { group: Number(digit) };
   if (caseSwitch) return { caseSwitch: caseSwitch as CaseSwitch };
   if (whole === '&') return { group: 0 };
@@ -27,22 +27,22 @@ function inCase(text: string, caseSwitch: CaseSwitch): string {
 /** Returns the function that builds the replacement from what the groups have matched. */
 export function parseReplacement(source: string, delimiter: string, groups: number): (matched: string[]) => string {
   const bytes = encodeName(source).toString('latin1');
-  const pieces = [...bytes.matchAll(PIECE)].map((match) => pieceFrom(match, delimiter));
-  if (pieces.some((piece) => 'group' in piece && piece.group > groups)) {
+  const parts = [...bytes.matchAll(PART)].map((match) => partFrom(match, delimiter));
+  if (parts.some((part) => 'group' in part && part.group > groups)) {
     throw usageError(`"${source}" refers to a group that its expression does not have`);
   }
   return (matched) => {
     let result = '';
-    let lasting: CaseSwitch = 'E';
+    let currentCase: CaseSwitch = 'E';
     let forNextLetter: CaseSwitch = 'E';
-    for (const piece of pieces) {
-      if ('caseSwitch' in piece) {
-        const isForOneLetter = piece.caseSwitch === 'l' || piece.caseSwitch === 'u';
-        if (isForOneLetter) forNextLetter = piece.caseSwitch;
-        else lasting = piece.caseSwitch;
+    for (const part of parts) {
+      if ('caseSwitch' in part) {
+        const isForOneLetter = part.caseSwitch === 'l' || part.caseSwitch === 'u';
+        if (isForOneLetter) forNextLetter = part.caseSwitch;
+        else currentCase = part.caseSwitch;
         continue;
       }
-      const text = inCase('text' in piece ? piece.text : (matched[piece.group] ?? ''), lasting);
+      const text = inCase('text' in part ? part.text : (matched[part.group] ?? ''), currentCase);
       result += inCase(text.slice(0, 1), forNextLetter) + text.slice(1);
       if (text !== '') forNextLetter = 'E';
     }

@@ -6,14 +6,14 @@ import type { OpenArchive } from '../open-archive.js';
 import { tagOfHeader } from '../tar/member-sums.js';
 import type { Member } from '../tar/member.js';
 import { sealAtEnd } from '../tar/seal.js';
-import { SumChecker, type Verdict } from '../tar/sum-checker.js';
+import { SumChecker, type SumResult } from '../tar/sum-checker.js';
 import type { MemberCheck } from './file-maker.js';
 
 const FIRST_LABEL_OF_BACKUP = new RegExp(`^${BACKUP_LABEL}(?<= 1)$`);
 
-const OBJECTIONS: Partial<Record<Verdict, string>> = {
+const REASONS: Partial<Record<SumResult, string>> = {
   wrong: 'it is damaged: its checksum is wrong; "tapewire find" lists other copies',
-  lost: 'it cannot be checked, as the header behind it is damaged; "tapewire restore" may still bring it back',
+  unverified: 'it cannot be checked, as the header behind it is damaged; "tapewire restore" may still bring it back',
 };
 
 export class BackupChecks {
@@ -32,7 +32,7 @@ export class BackupChecks {
   }
 
   /** Call for every member, before any of its data is read. Returns the check that it must pass, if any. */
-  meet(member: Member): MemberCheck | undefined {
+  checkFor(member: Member): MemberCheck | undefined {
     const { reader, input } = this.archive;
     const [firstHeader] = reader.headers;
     const hasTag = firstHeader !== undefined && tagOfHeader(firstHeader) !== undefined;
@@ -45,16 +45,16 @@ export class BackupChecks {
     this.archive.endsHere = expectsSeal ? () => this.checkSeal() : undefined;
     if (hasTag) {
       const checker = new SumChecker(member, reader, input);
-      return async () => this.accepts(member, OBJECTIONS[(await checker.finish()).verdict]);
+      return async () => this.accepts(member, REASONS[(await checker.finish()).verdict]);
     }
     // A header without a tag, after damage, may be the rest of a member or part of a file's content.
     if (!this.hasSeenTag || !this.archive.damaged) return undefined;
     return async () => this.accepts(member, 'its header is damaged; "tapewire find" lists other copies');
   }
 
-  private accepts({ name }: Member, objection: string | undefined): boolean {
-    if (objection) this.reporter.problem(name, 'ERR_CHECKSUM', objection);
-    return objection === undefined;
+  private accepts({ name }: Member, reason: string | undefined): boolean {
+    if (reason) this.reporter.problem(name, 'ERR_CHECKSUM', reason);
+    return reason === undefined;
   }
 
   private dropWholeSum(): void {

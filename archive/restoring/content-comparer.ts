@@ -3,7 +3,7 @@ import type { Reporter } from '../reporter.js';
 import { findExtents } from '../system/file-calls.js';
 import type { Extent, Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
-import { eachPiece, zerosFor } from './file-content.js';
+import { eachChunk, zerosFor } from './file-content.js';
 
 /** The parts of `all` that none of `covered` reaches. Both are in order. */
 function* uncovered(all: Extent[], covered: Extent[]): Generator<Extent, void> {
@@ -33,22 +33,22 @@ export class ContentComparer {
   constructor(private readonly reporter: Reporter) {}
 
   async isSame(member: Member, reader: TarReader, fd: number): Promise<boolean> {
-    const holds = (bytes: Buffer, position: number): boolean => this.holds(member.name, fd, bytes, position);
-    if (!(await eachPiece(reader, member, holds))) return false;
+    const hasBytes = (bytes: Buffer, position: number): boolean => this.hasBytes(member.name, fd, bytes, position);
+    if (!(await eachChunk(reader, member, hasBytes))) return false;
     if (!member.extents) return true;
     // Where both have a hole there is nothing to read.
     const onDisk = findExtents(fd, member.size) ?? [{ offset: 0, length: member.size }];
     for (const { offset, length } of uncovered(onDisk, member.extents)) {
       let position = offset;
       for await (const zeros of zerosFor(length, this.reporter)) {
-        if (!holds(zeros, position)) return false;
+        if (!hasBytes(zeros, position)) return false;
         position += zeros.length;
       }
     }
     return true;
   }
 
-  private holds(name: string, fd: number, bytes: Buffer, position: number): boolean {
+  private hasBytes(name: string, fd: number, bytes: Buffer, position: number): boolean {
     if (this.scratch.length < bytes.length) this.scratch = Buffer.allocUnsafe(bytes.length);
     const count = this.reporter.attempt(name, 'cannot read', () =>
       readSync(fd, this.scratch, 0, bytes.length, position),

@@ -13,7 +13,7 @@ import { nodePath, shortPath } from '../system/location.js';
 import type { Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
 import { Destination, type DestinationOptions } from './destination.js';
-import { FileMaker, type FileTerms, type MemberCheck } from './file-maker.js';
+import { FileMaker, type FileHooks, type MemberCheck } from './file-maker.js';
 import { FolderMaker } from './folder-maker.js';
 import { MetadataSetter, type MetadataOptions, type MetadataRules } from './metadata.js';
 import { OldFiles, type OldFileOptions } from './old-files.js';
@@ -75,14 +75,14 @@ export class Extractor {
    * Returns whether the member now has its name. If `hooks` let it be finished later, `settle` must follow. Throws only
    * if the archive cannot be read; any other failure is reported as a problem.
    */
-  extract(member: Member, reader: TarReader, terms: FileTerms = {}): Promise<boolean> {
+  extract(member: Member, reader: TarReader, hooks: FileHooks = {}): Promise<boolean> {
     const { files } = this;
-    if (!files.behind.isIdle && !files.mayFollow(member, terms)) {
-      return this.settle().then(() => this.extract(member, reader, terms));
+    if (!files.behind.isIdle && !files.mayFollow(member, hooks)) {
+      return this.settle().then(() => this.extract(member, reader, hooks));
     }
-    if (member.type !== 'file') return this.makeNonFile(member, terms.check);
+    if (member.type !== 'file') return this.makeNonFile(member, hooks.check);
     const path = this.prepare(member);
-    return path === undefined ? Promise.resolve(false) : files.make(member, path, reader, terms);
+    return path === undefined ? Promise.resolve(false) : files.make(member, path, reader, hooks);
   }
 
   /** Waits for the files that are being finished. Call before anything but `extract` touches the tree. */
@@ -98,9 +98,7 @@ export class Extractor {
   /** Makes a link, a device or a FIFO. */
   makeWithoutData(member: Member): boolean {
     const path = this.prepare(member);
-    return (
-      path !== undefined && this.reporter.succeeds(member.name, 'not restored', () => this.makeOther(member, path))
-    );
+    return path !== undefined && this.reporter.tryRun(member.name, 'not restored', () => this.makeOther(member, path));
   }
 
   /** Call only if the whole restore has succeeded. Deletes the folders that `recursiveUnlink` has replaced. */
@@ -117,7 +115,7 @@ export class Extractor {
 
   private sync(): boolean {
     const { root } = this.destination;
-    return this.reporter.succeeds(root, 'cannot sync it to the disk', () => this.tree.sync());
+    return this.reporter.tryRun(root, 'cannot sync it to the disk', () => this.tree.sync());
   }
 
   /** Makes the member's parent folders, and returns its path. */
@@ -144,14 +142,14 @@ export class Extractor {
     const { reporter } = this;
     const { name, listing } = member;
     if (listing && this.options.incremental && this.destination.names.nameFor(name) === undefined) {
-      await reporter.completes(name, 'not restored', () => replayRenames(listing, this.destination, reporter));
+      await reporter.tryRunAsync(name, 'not restored', () => replayRenames(listing, this.destination, reporter));
     }
     const path = this.prepare(member);
     if (path === undefined) return false;
     const folder = reporter.attempt(member.name, 'not restored', () => this.folders.make(member, path));
     if (folder === undefined) return false;
     if (!member.listing || !this.options.incremental) return true;
-    return reporter.completes(member.name, 'not restored', () =>
+    return reporter.tryRunAsync(member.name, 'not restored', () =>
       applyListing(member, folder, { destination: this.destination, setAside: this.setAside }, reporter),
     );
   }
@@ -174,7 +172,7 @@ export class Extractor {
     const { type, linkTarget = '' } = member;
     const original = type === 'hardlink' ? this.originalOf(member) : undefined;
     if (original !== undefined && this.areOneFile(original, path)) return;
-    if (!this.oldFiles.mayTake(member, path, this.tree)) return;
+    if (!this.oldFiles.mayUseName(member, path, this.tree)) return;
     const { at } = this.placer.begin(path, (place) => {
       if (original !== undefined) return this.tree.link(original, place);
       if (type !== 'symlink') {

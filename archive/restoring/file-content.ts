@@ -10,7 +10,7 @@ function extentsOf({ extents, size }: Member): Extent[] {
 }
 
 /** Passes each chunk of a member's data to `take`, with its offset in the file, for as long as that returns true. */
-export async function eachPiece(
+export async function eachChunk(
   reader: TarReader,
   member: Member,
   take: (bytes: Buffer, position: number) => boolean,

@@ -6,14 +6,14 @@ import type { Reporter } from '../reporter.js';
 import { parentOf, unusedNameBeside } from '../system/folders.js';
 import type { HeldTree } from '../system/held-tree.js';
 import { nodePath, shortPath } from '../system/location.js';
-import { closeOnThread, openOnThread } from '../system/pool-calls.js';
+import { closeOnThread, openOnThread } from '../system/thread-calls.js';
 import { quickCalls } from '../system/quick-calls.js';
 import { SlowCalls } from '../system/slow-calls.js';
-import { borrowDescriptors, returnDescriptors } from '../system/spare-descriptors.js';
+import { reserveDescriptors, releaseDescriptors } from '../system/spare-descriptors.js';
 import type { Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
 import type { Destination } from './destination.js';
-import { eachPiece } from './file-content.js';
+import { eachChunk } from './file-content.js';
 import type { Failure, MetadataSetter } from './metadata.js';
 import type { OldFileOptions, OldFiles } from './old-files.js';
 import type { Placer } from './placer.js';
@@ -22,7 +22,7 @@ import { WriteBehind } from './write-behind.js';
 /** Reads the rest of a member, and returns whether it is intact. Reports a problem if not. */
 export type MemberCheck = () => Promise<boolean>;
 
-export interface FileTerms {
+export interface FileHooks {
   /** The file takes its name only after passing this check. */
   check?: MemberCheck | undefined;
   /** Lets threads finish the file later. Called if the file then fails to get its name. */
@@ -70,16 +70,16 @@ export class FileMaker {
   }
 
   /** Whether the member may be begun while earlier files are unfinished. */
-  mayFollow({ type, name }: Member, { onLost }: FileTerms): boolean {
+  mayFollow({ type, name }: Member, { onLost }: FileHooks): boolean {
     const path = type === 'file' && onLost ? attempt(() => this.tools.destination.pathFor(name)) : undefined;
     return path !== undefined && parentOf(path) === this.behind.folder;
   }
 
   /** Returns whether the file has its name, or is being finished. */
-  async make(member: Member, path: string, reader: TarReader, { check, onLost }: FileTerms): Promise<boolean> {
-    const atHand = member.extents ? undefined : reader.data.takeBuffered();
+  async make(member: Member, path: string, reader: TarReader, { check, onLost }: FileHooks): Promise<boolean> {
+    const buffered = member.extents ? undefined : reader.data.takeBuffered();
     // A draft costs a rename, and a file that is fully buffered and has no checksum is whole after one write.
-    const needsDraft = !atHand || check !== undefined;
+    const needsDraft = !buffered || check !== undefined;
     const file = this.behind.isIdle
       ? this.reporter.attempt(member.name, 'not restored', () => this.begin(member, path, needsDraft))
       : await this.beginBehind(member, path, needsDraft);
@@ -87,7 +87,7 @@ export class FileMaker {
     let isRight = false;
     try {
       this.tools.onCreated?.(member, file.fd);
-      const isWhole = atHand ? this.write(file, atHand, 0) : await this.writePieces(file, reader);
+      const isWhole = buffered ? this.write(file, buffered, 0) : await this.writeChunks(file, reader);
       isRight = isWhole && (check === undefined || (await check()));
     } finally {
       if (!isRight) {
@@ -100,7 +100,7 @@ export class FileMaker {
 
   private begin(member: Member, path: string, needsDraft: boolean): NewFile | undefined {
     const { oldFiles, placer } = this.tools;
-    if (!oldFiles.mayTake(member, path, this.tree)) return undefined;
+    if (!oldFiles.mayUseName(member, path, this.tree)) return undefined;
     const create = (at: string): number => this.calls.open(this.tree.at(at), NEW_FILE, PRIVATE);
     const { at, made: fd } = needsDraft ? placer.beginDraft(path, create) : placer.begin(path, create);
     if (!needsDraft) this.wasNameTaken = at !== path;
@@ -125,9 +125,9 @@ export class FileMaker {
     }
   }
 
-  private finish(file: NewFile, onLost: FileTerms['onLost']): Promise<boolean> | boolean {
+  private finish(file: NewFile, onLost: FileHooks['onLost']): Promise<boolean> | boolean {
     this.slowCalls.countFile();
-    if (onLost && this.isForThreads(file) && borrowDescriptors(1)) return this.finishBehind(file, onLost);
+    if (onLost && this.isForThreads(file) && reserveDescriptors(1)) return this.finishBehind(file, onLost);
     const start = performance.now();
     let isClosed;
     try {
@@ -158,7 +158,7 @@ export class FileMaker {
         isClosed = false;
         failures.push({ what: 'cannot write', error });
       })
-      .then(() => returnDescriptors(1));
+      .then(() => releaseDescriptors(1));
     const conclude = (): void => {
       for (const { what, error } of failures) this.reporter.failed(member.name, what, error);
       if (!this.conclude(file, isClosed)) onLost();
@@ -168,13 +168,13 @@ export class FileMaker {
   }
 
   private close({ member, fd }: NewFile): boolean {
-    return this.reporter.succeeds(member.name, 'cannot write', () => this.calls.close(fd));
+    return this.reporter.tryRun(member.name, 'cannot write', () => this.calls.close(fd));
   }
 
   /** Renames a closed file into place if it is intact, and removes it otherwise. */
   private conclude(file: NewFile, isRight: boolean): boolean {
     const { name } = file.member;
-    if (isRight) return this.reporter.succeeds(name, 'not restored', () => this.place(file));
+    if (isRight) return this.reporter.tryRun(name, 'not restored', () => this.place(file));
     this.reporter.attempt(name, 'cannot remove what was written of it', () => this.tree.unlink(file.at));
     return false;
   }
@@ -188,16 +188,16 @@ export class FileMaker {
     if (overwrite) metadata.apply(member, path, shortPath(this.tree.at(path)));
   }
 
-  private async writePieces(file: NewFile, reader: TarReader): Promise<boolean> {
+  private async writeChunks(file: NewFile, reader: TarReader): Promise<boolean> {
     const { member, fd } = file;
-    const isWhole = await eachPiece(reader, member, (bytes, position) => this.write(file, bytes, position));
+    const isWhole = await eachChunk(reader, member, (bytes, position) => this.write(file, bytes, position));
     if (!isWhole || !member.extents) return isWhole;
     // No chunk covers a hole at the end, so the length must be set.
-    return this.reporter.succeeds(member.name, 'cannot write', () => ftruncateSync(fd, member.size));
+    return this.reporter.tryRun(member.name, 'cannot write', () => ftruncateSync(fd, member.size));
   }
 
   private write({ member, fd }: NewFile, bytes: Buffer, position: number): boolean {
-    return this.reporter.succeeds(member.name, 'cannot write', () => {
+    return this.reporter.tryRun(member.name, 'cannot write', () => {
       let done = 0;
       while (done < bytes.length) {
         const rest = done === 0 ? bytes : bytes.subarray(done);

@@ -39,13 +39,13 @@ export class FolderMaker {
   /** Returns the folder that now stands for the member, or undefined if something else keeps the name. */
   make(member: Member, path: string): string | undefined {
     const { oldFiles, placer, metadata } = this.tools;
-    metadata.attributes.notice(member);
+    metadata.attributes.noteAcls(member);
     const old = this.tree.look(path);
     const isLinkToKeep = old?.isSymbolicLink() && oldFiles.keepsLinksToFolders;
     if (isLinkToKeep && leadsToFolder(shortPath(this.tree.at(path)))) return this.useLink(member, path);
     if (old?.isDirectory() && !this.takeAway(path)) return this.useOld(member, path);
     if (old && !old.isDirectory()) {
-      if (!oldFiles.givesWay(member, old)) return undefined;
+      if (!oldFiles.mayReplace(member, old)) return undefined;
       placer.removeNonFolder(path);
     }
     this.tree.makeFolder(path, OWNER_RIGHTS);

@@ -2,12 +2,12 @@ import { chmodSync, fstatSync, lchownSync, lutimesSync } from 'node:fs';
 import { attempt, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { AttributeOptions } from '../attributes/choice.js';
-import { AttributeSetter } from '../attributes/setting.js';
+import { AttributeSetter } from '../attributes/attribute-setter.js';
 import type { Reporter } from '../reporter.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
-import { HAS_LINUX_CALLS, removeXattr, setExactTime, xattrNames, type Subject } from '../system/file-calls.js';
+import { HAS_LINUX_CALLS, removeXattr, setExactTime, xattrNames, type FdOrPath } from '../system/file-calls.js';
 import { parentOf } from '../system/folders.js';
-import { setModeOnThread, setOwnerOnThread } from '../system/pool-calls.js';
+import { setModeOnThread, setOwnerOnThread } from '../system/thread-calls.js';
 import { nodeTime, quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
 
@@ -76,12 +76,12 @@ export class MetadataSetter {
   }
 
   /** The order matters: a change of owner clears set-id bits and capabilities, and a mode may forbid attributes. */
-  apply(member: Member, path: string, subject: Subject): void {
+  apply(member: Member, path: string, subject: FdOrPath): void {
     if (this.rules.asOurOwn) return;
     const { reporter } = this;
     const { name } = member;
-    const allowed = this.giveOwner(member, subject);
-    const mode = this.giveAttributes(member, path, subject) & allowed;
+    const allowed = this.applyOwner(member, subject);
+    const mode = this.applyAttributes(member, path, subject) & allowed;
     if (member.type !== 'symlink') reporter.attempt(name, CANNOT.mode, () => this.setMode(member, mode, subject));
     if (!this.options.touch) reporter.attempt(name, CANNOT.time, () => this.setTime(member.mtime, subject));
   }
@@ -99,15 +99,15 @@ export class MetadataSetter {
       );
     const [uid, gid] = this.ownerOf(member);
     const isOwnedLater = this.setsOwners && this.attributes.hasNothingToDo(member) && Math.max(uid, gid) <= MAX_ID;
-    const allowed = isOwnedLater ? ALL_BITS : this.giveOwner(member, fd);
-    let mode = this.giveAttributes(member, path, fd) & allowed;
+    const allowed = isOwnedLater ? ALL_BITS : this.applyOwner(member, fd);
+    let mode = this.applyAttributes(member, path, fd) & allowed;
     if (isOwnedLater && !(await succeeds(CANNOT.owner, setOwnerOnThread(fd, uid, gid)))) mode &= WITHOUT_SET_ID;
     await succeeds(CANNOT.mode, setModeOnThread(fd, mode));
     if (!this.options.touch) await succeeds(CANNOT.time, this.calls.setTimeOnThread(fd, member.mtime));
   }
 
   /** Removes the attributes that the member lacks. Returns whether the object had none at all. */
-  removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, subject: Subject): boolean {
+  removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, subject: FdOrPath): boolean {
     if (!HAS_LINUX_CALLS) return true;
     const hadNone = this.reporter.attempt(name, 'cannot remove attributes that were not stored', () => {
       const present = xattrNames(subject).filter((key) => !SYSTEM_LABELS.test(key));
@@ -118,23 +118,23 @@ export class MetadataSetter {
   }
 
   /** Returns the mode that matches the attributes. */
-  private giveAttributes(member: Member, path: string, subject: Subject): number {
+  private applyAttributes(member: Member, path: string, subject: FdOrPath): number {
     if (this.rules.exact) this.removeInherited(member, path, subject);
     return this.attributes.apply(member, subject) & this.modeMask;
   }
 
   /** A file is always new, so once one has inherited nothing from a folder, the next need not be asked. */
-  private removeInherited(member: Member, path: string, subject: Subject): void {
+  private removeInherited(member: Member, path: string, subject: FdOrPath): void {
     const folder = member.type === 'file' ? parentOf(path) : undefined;
     if (folder !== undefined && folder === this.folderThatPassesNothing) return;
     if (this.removeOtherXattrs(member, subject)) this.folderThatPassesNothing = folder;
   }
 
   /** Returns the mode bits that the object may keep. With the wrong owner, set-id bits would grant another's rights. */
-  private giveOwner(member: Member, subject: Subject): number {
+  private applyOwner(member: Member, subject: FdOrPath): number {
     const [uid, gid] = this.ownerOf(member);
     if (this.setsOwners) {
-      const isOwned = this.reporter.succeeds(member.name, CANNOT.owner, () => this.setOwner(uid, gid, subject));
+      const isOwned = this.reporter.tryRun(member.name, CANNOT.owner, () => this.setOwner(uid, gid, subject));
       return isOwned ? ALL_BITS : WITHOUT_SET_ID;
     }
     if (!this.rules.ofBackup) return ALL_BITS;
@@ -144,7 +144,7 @@ export class MetadataSetter {
     return (uid === process.geteuid?.() ? 0o5700 : 0o1700) | (forAll << 3) | forAll;
   }
 
-  private takesGroup(gid: number, subject: Subject): boolean {
+  private takesGroup(gid: number, subject: FdOrPath): boolean {
     const setGroup = (): boolean => {
       this.setOwner(SAME_OWNER, gid, subject);
       return true;
@@ -152,20 +152,20 @@ export class MetadataSetter {
     return attempt(setGroup) ?? false;
   }
 
-  private setMode({ type }: Member, mode: number, subject: Subject): void {
+  private setMode({ type }: Member, mode: number, subject: FdOrPath): void {
     if (typeof subject === 'string') return chmodSync(fsPath(subject), mode);
     // Where the stored special bits do not count, a folder keeps its own, such as an inherited set-group-id.
     const keepsOwnBits = type === 'directory' && (this.modeMask & SPECIAL_BITS) === 0;
     this.calls.setMode(subject, keepsOwnBits ? mode | (fstatSync(subject).mode & SPECIAL_BITS) : mode);
   }
 
-  private setOwner(uid: number, gid: number, subject: Subject): void {
+  private setOwner(uid: number, gid: number, subject: FdOrPath): void {
     if (uid > MAX_ID || gid > MAX_ID) throw new TapeError('EINVAL', `this system has no user ${uid} and group ${gid}`);
     if (typeof subject === 'string') lchownSync(fsPath(subject), uid, gid);
     else this.calls.setOwner(subject, uid >>> 0, gid);
   }
 
-  private setTime(mtime: bigint, subject: Subject): void {
+  private setTime(mtime: bigint, subject: FdOrPath): void {
     if (typeof subject === 'number') this.calls.setTime(subject, mtime);
     else if (HAS_LINUX_CALLS) setExactTime(subject, mtime);
     else lutimesSync(fsPath(subject), new Date(), nodeTime(mtime));

@@ -49,23 +49,23 @@ export class OldFiles {
   }
 
   /** Like `mayReplace`, for whatever has the name now. */
-  mayTake(member: Member, path: string, tree: HeldTree): boolean {
+  mayUseName(member: Member, path: string, tree: HeldTree): boolean {
     const old = this.mayStay ? tree.look(path) : undefined;
-    return old === undefined || this.givesWay(member, old);
+    return old === undefined || this.mayReplace(member, old);
   }
 
   /** Not for a folder that replaces a folder. Throws if the old file stays and that is a problem. */
-  givesWay({ name, mtime }: Member, old: BigIntStats): boolean {
+  mayReplace({ name, mtime }: Member, old: BigIntStats): boolean {
     const { backup, keepOldFiles, skipOldFiles, keepNewerFiles } = this.options;
     if (backup && !old.isDirectory()) return true;
     if (keepOldFiles) throw new TapeError('EEXIST', 'a file of that name exists, and -k keeps it');
     if (skipOldFiles) {
-      this.reporter.warn('existing-file', `${name} exists, and is kept`);
+      this.reporter.warnIfEnabled('existing-file', `${name} exists, and is kept`);
       return false;
     }
     const isKeptAsNewer = keepNewerFiles && !old.isDirectory() && toPrecisionOf(mtime, old.mtimeNs) >= mtime;
     if (isKeptAsNewer)
-      this.reporter.warn('ignore-newer', `${name} is no older than its copy in the archive, and is kept`);
+      this.reporter.warnIfEnabled('ignore-newer', `${name} is no older than its copy in the archive, and is kept`);
     return !isKeptAsNewer;
   }
 

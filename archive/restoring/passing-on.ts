@@ -39,8 +39,8 @@ export async function passOn(
       throw error;
     }
   }
-  const pieces = content();
-  await reporter.completes(member.name, 'not passed on', async () => eachFile?.(member, pieces));
-  await pieces.return();
+  const chunks = content();
+  await reporter.tryRunAsync(member.name, 'not passed on', async () => eachFile?.(member, chunks));
+  await chunks.return();
   if (readFailures.length > 0) throw readFailures[0];
 }

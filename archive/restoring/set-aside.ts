@@ -17,21 +17,21 @@ export class SetAside {
   ) {}
 
   add(path: string): void {
-    this.checkHoldsNoMount(path);
+    this.checkContainsNoMount(path);
     const aside = unusedNameBeside(path);
     this.tree.rename(path, aside);
     this.moved.set(aside, path);
   }
 
-  holds(path: string): boolean {
+  contains(path: string): boolean {
     return this.moved.has(path);
   }
 
   /** Sets aside the contents of a folder that cannot be moved itself. */
   addContentOf(folder: string): void {
-    this.checkHoldsNoMount(folder);
+    this.checkContainsNoMount(folder);
     for (const path of this.tree.namesIn(folder).map((name) => childOf(folder, name))) {
-      if (!this.holds(path)) this.add(path);
+      if (!this.contains(path)) this.add(path);
     }
   }
 
@@ -39,7 +39,7 @@ export class SetAside {
     for (const [aside, path] of this.moved) {
       // The folder may have been moved again, along with a parent.
       if (!this.isThere(aside)) continue;
-      await this.reporter.completes(path, `cannot delete what it held, which is now in ${aside}`, () =>
+      await this.reporter.tryRunAsync(path, `cannot delete what it held, which is now in ${aside}`, () =>
         removeTree(this.tree, aside, this.reporter),
       );
     }
@@ -55,7 +55,7 @@ export class SetAside {
     return ignoring(['ERR_OUTSIDE'], () => this.tree.look(aside)) !== undefined;
   }
 
-  private checkHoldsNoMount(folder: string): void {
+  private checkContainsNoMount(folder: string): void {
     this.mountPoints ??= new MountPoints();
     const [mounted] = this.mountPoints.within(folder);
     if (mounted) throw new TapeError('EXDEV', `${mounted.path} is a mount point; unmount it first`);

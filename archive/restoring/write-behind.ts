@@ -13,9 +13,9 @@ interface Unfinished {
   later: Problem[];
 }
 
-const MOST_FILES = 32;
+const MAX_FILES = 32;
 /** Further problems are reported at once, out of order. */
-const MOST_HELD_BACK = 1000;
+const MAX_DEFERRED = 1000;
 
 export class WriteBehind {
   /** The folder of all unfinished files, so that none of them is in another's path. */
@@ -39,8 +39,8 @@ export class WriteBehind {
     });
     this.folder = folder;
     this.files.push(file);
-    this.holdProblemsBack();
-    while (this.files[0]?.isDone || this.files.length >= MOST_FILES) await this.concludeFirst();
+    this.deferProblems();
+    while (this.files[0]?.isDone || this.files.length >= MAX_FILES) await this.concludeFirst();
   }
 
   /** Resolves when every file has its name, or has been reported as a problem. */
@@ -51,14 +51,14 @@ export class WriteBehind {
   private async concludeFirst(): Promise<void> {
     await this.files[0]?.work;
     const file = this.files.shift();
-    this.reporter.holdsBack = undefined;
+    this.reporter.deferProblem = undefined;
     file?.conclude();
     for (const problem of file?.later ?? []) this.reporter.report(problem);
-    this.holdProblemsBack();
+    this.deferProblems();
   }
 
-  private holdProblemsBack(): void {
+  private deferProblems(): void {
     const later = this.files.at(-1)?.later;
-    this.reporter.holdsBack = later && ((problem) => later.length < MOST_HELD_BACK && later.push(problem) > 0);
+    this.reporter.deferProblem = later && ((problem) => later.length < MAX_DEFERRED && later.push(problem) > 0);
   }
 }

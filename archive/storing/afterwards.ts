@@ -8,7 +8,7 @@ import { withoutTrailingSlashes } from '../patterns.js';
 import { childOf, type FileFacts } from '../system/folders.js';
 import { withPlainTree, type HeldTree } from '../system/held-tree.js';
 import { quickCalls } from '../system/quick-calls.js';
-import { isKnownToBeUnsure, unsureMedium, type StorageNeeds } from '../volumes/sure-storage.js';
+import { cannotConfirmStorage, unconfirmedMedium, type StorageNeeds } from '../volumes/confirmed-storage.js';
 import { stateOf, type StoredFile, type StoredFiles } from './stored-files.js';
 
 export interface AfterwardsOptions {
@@ -23,7 +23,7 @@ export interface AfterwardsOptions {
 /** A slash at the end makes a path lead through a link, and so does a dot behind it. */
 const tidied = (path: string): string => path.replace(/\/+/g, '/').replace(/(?<=.)\/$/, '/.');
 
-function factsNow(tree: HeldTree, path: string, { dereference = false }: AfterwardsOptions): FileFacts | undefined {
+function currentStats(tree: HeldTree, path: string, { dereference = false }: AfterwardsOptions): FileFacts | undefined {
   return ignoring(['ENOENT', 'ENOTDIR'], () => quickCalls().look(tree.at(tidied(path)), dereference));
 }
 
@@ -39,9 +39,9 @@ async function reportChanged(
 ): Promise<void> {
   for (const file of files) {
     await reporter.pauseIfDue();
-    reporter.act({ kind: 'verify', name: file.isFolder ? childOf(file.name, '') : file.name });
+    reporter.reportAction({ kind: 'verify', name: file.isFolder ? childOf(file.name, '') : file.name });
     reporter.attempt(file.name, 'cannot check', () => {
-      const now = factsNow(tree, file.path, options);
+      const now = currentStats(tree, file.path, options);
       if (now && isAsStored(file, now)) return;
       reporter.problem(file.name, 'ERR_DIFFERS', `it has ${now ? 'changed' : 'gone'} since it was stored`, 'inexact');
     });
@@ -77,7 +77,7 @@ class Remover {
     if (this.followedLink !== undefined && isInside(path, this.followedLink)) return;
     const isLink = this.tree.look(path)?.isSymbolicLink();
     if (file.isFolder && isLink) this.followedLink = path;
-    const now = factsNow(this.tree, file.path, this.options);
+    const now = currentStats(this.tree, file.path, this.options);
     if (!now) return;
     if (!isAsStored(file, now, { ignoresCtime: this.touched.has(identityOf(now)) })) {
       return this.reporter.problem(
@@ -105,7 +105,8 @@ function removeFolder(tree: HeldTree, path: string): void {
 export function checkMayRemove(target: Target, options: AfterwardsOptions & StorageNeeds): void {
   const { removeFiles = false, volumes = [] } = options;
   if (typeof removeFiles !== 'boolean') throw usageError('removeFiles is true or false');
-  if (removeFiles && [target, ...volumes].some((volume) => isKnownToBeUnsure(volume, options))) throw unsureMedium();
+  if (removeFiles && [target, ...volumes].some((volume) => cannotConfirmStorage(volume, options)))
+    throw unconfirmedMedium();
 }
 
 export function needsStoredFiles({ verify, removeFiles }: AfterwardsOptions): boolean {

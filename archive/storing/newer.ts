@@ -9,10 +9,10 @@ export interface NewerOptions {
   newerMtime?: Moment;
 }
 
-export function checkMoments(moments: Record<string, Moment | undefined>): void {
-  for (const [name, moment] of Object.entries(moments)) {
-    const isValid = typeof moment === 'object' ? !Number.isNaN(moment.getTime()) : typeof moment === 'bigint';
-    if (moment !== undefined && !isValid) throw usageError(`"${name}" is not a valid date; give a Date`);
+export function checkTimestamps(timestamps: Record<string, Moment | undefined>): void {
+  for (const [name, timestamp] of Object.entries(timestamps)) {
+    const isValid = typeof timestamp === 'object' ? !Number.isNaN(timestamp.getTime()) : typeof timestamp === 'bigint';
+    if (timestamp !== undefined && !isValid) throw usageError(`"${name}" is not a valid date; give a Date`);
   }
 }
 

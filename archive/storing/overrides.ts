@@ -41,14 +41,14 @@ export function overridesFor(options: OverrideOptions): ((member: Member) => voi
   if ([owner, group, mode, mtime].every((value) => value === undefined)) return undefined;
   const { users, groups } = loadOwners();
   const user = owner === undefined ? undefined : parseAccount(owner, users);
-  const team = group === undefined ? undefined : parseAccount(group, groups);
+  const owningGroup = group === undefined ? undefined : parseAccount(group, groups);
   const modeText = typeof mode === 'number' ? `=${mode.toString(8)}` : mode;
   const changeMode = modeText === undefined ? undefined : parseModeChange(modeText, process.umask());
   return (member) => {
     member.uid = user?.id ?? member.uid;
-    member.gid = team?.id ?? member.gid;
+    member.gid = owningGroup?.id ?? member.gid;
     if (user && !numericOwner) member.user = user.name;
-    if (team && !numericOwner) member.group = team.name;
+    if (owningGroup && !numericOwner) member.group = owningGroup.name;
     if (changeMode) member.mode = changeMode(member.mode, member.type === 'directory');
     if (mtime !== undefined && (!clampMtime || member.mtime > mtime)) member.mtime = mtime;
   };

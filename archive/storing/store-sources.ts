@@ -20,7 +20,7 @@ export async function storeSources(
 ): Promise<void> {
   if (options.ignoreFailedRead) reporter.tolerate('failed-read', 'file-shrank', 'file-ignored');
   // A user who turns off the warning about sockets has chosen to do without them.
-  if (!reporter.warnsOf('file-ignored')) reporter.tolerate('file-ignored');
+  if (!reporter.isWarningEnabled('file-ignored')) reporter.tolerate('file-ignored');
   const readsByDefault = HAS_LINUX_CALLS && options.xattrs !== false;
   const readsXattrs = writer.format === 'pax' && (readsByDefault || asksForAttributes(options));
   const reading = { ...hooks, readsXattrs };

@@ -12,7 +12,7 @@ import { checkLabel } from '../tar/volume-header.js';
 import { isMultiVolume, type VolumeOptions } from '../volumes/volume-changer.js';
 import type { AfterwardsOptions } from './afterwards.js';
 import type { StoreOptions } from './file-storer.js';
-import { checkMoments } from './newer.js';
+import { checkTimestamps } from './newer.js';
 import { overridesFor } from './overrides.js';
 import type { ReadingOptions } from '../walking/entry-reader.js';
 import type { WalkOptions } from '../walking/tree-walk.js';
@@ -66,7 +66,7 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
     throw usageError('an archive of several volumes cannot be compressed; let the drive compress it');
   }
   if (volumeSize !== undefined && !(volumeSize >= 1)) throw usageError('the size of a volume must be above 0');
-  checkMoments({ newer, newerMtime, mtime });
+  checkTimestamps({ newer, newerMtime, mtime });
   if (newer !== undefined && newerMtime !== undefined) throw usageError('give one date to be newer than');
   // Each throws if its options are wrong.
   excluderFor(options);

@@ -6,7 +6,7 @@ import { needLinux } from './file-calls.js';
 export const O_NOATIME = 0o1000000;
 
 /** `open` is given the extra flag. Only a file's owner and root may use it; for others the file is still read. */
-export function openUnseen<T>(name: string, reporter: Reporter, open: (flag: number) => T): T {
+export function openKeepingAtime<T>(name: string, reporter: Reporter, open: (flag: number) => T): T {
   needLinux('unchanged access times');
   try {
     return open(O_NOATIME);

@@ -90,21 +90,21 @@ export function setExactTime(path: string, mtime: bigint): void {
 }
 
 /** An open file, or the path of an object that cannot be opened. */
-export type Subject = number | string;
+export type FdOrPath = number | string;
 
-function callsFor(subject: Subject, dereference = false): [calls: XattrCalls, argument: number | Buffer] {
+function callsFor(subject: FdOrPath, dereference = false): [calls: XattrCalls, argument: number | Buffer] {
   needLinux('extended attributes');
   if (typeof subject === 'number') return [OF_DESCRIPTOR, subject];
   return [dereference ? OF_TARGET : OF_LINK, cString(subject)];
 }
 
-export function xattrNames(subject: Subject, { dereference }: { dereference?: boolean } = {}): string[] {
+export function xattrNames(subject: FdOrPath, { dereference }: { dereference?: boolean } = {}): string[] {
   const [{ list }, file] = callsFor(subject, dereference);
   const length = ignoring(['ENOTSUP'], () => list(file, xattrSpace, xattrSpace.length));
   return length ? decodeName(xattrSpace.subarray(0, length - 1)).split('\0') : [];
 }
 
-export function readXattrs(subject: Subject, options: { dereference?: boolean }): Map<string, Buffer> | undefined {
+export function readXattrs(subject: FdOrPath, options: { dereference?: boolean }): Map<string, Buffer> | undefined {
   const names = xattrNames(subject, options);
   if (names.length === 0) return undefined;
   const [{ get }, file] = callsFor(subject, options.dereference);
@@ -116,12 +116,12 @@ export function readXattrs(subject: Subject, options: { dereference?: boolean })
   return xattrs;
 }
 
-export function writeXattr(subject: Subject, name: string, value: Buffer): void {
+export function writeXattr(subject: FdOrPath, name: string, value: Buffer): void {
   const [{ set }, file] = callsFor(subject);
   set(file, cString(name), value, value.length, 0);
 }
 
-export function removeXattr(subject: Subject, name: string): void {
+export function removeXattr(subject: FdOrPath, name: string): void {
   const [{ remove }, file] = callsFor(subject);
   remove(file, cString(name));
 }

@@ -10,10 +10,10 @@ import { quickCalls } from './quick-calls.js';
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 /** Opens a folder that may be searched but not listed. */
 export const O_PATH = process.platform === 'linux' ? 0o10000000 : 0;
-export const HOLD_FOLDER = O_RDONLY | O_DIRECTORY | O_PATH;
+export const PIN_FOLDER = O_RDONLY | O_DIRECTORY | O_PATH;
 
 /** Far below any limit on open files. One descent pins half as many, so a second cannot close the first's. */
-const MOST_HELD = 64;
+const MAX_PINNED = 64;
 
 /** Throws unless the link at `path` may be followed to the folder that `realPath` returns. */
 export type LinkCheck = (path: string, realPath: () => string) => void;
@@ -24,7 +24,7 @@ export class HeldTree {
   hasFollowedLink = false;
   private readonly calls = quickCalls();
   /** Descriptors by path, with the most recently used last. */
-  private readonly held = new Map<string, number>();
+  private readonly pinned = new Map<string, number>();
   private rootFd: number | undefined;
   private last: { path: string; fd: number } | undefined;
   /** A folder on each file system that has been reached. */
@@ -37,11 +37,11 @@ export class HeldTree {
   ) {}
 
   /** With `makesParents`, missing parent folders are made. */
-  at(path: string, makesWay = false): Location {
+  at(path: string, makesParents = false): Location {
     if (path === this.root) return { folder: this.rootFolder(), name: '.', path };
     const cut = path.lastIndexOf('/');
     if (cut < 0 || path === '/') return byPath(path);
-    return { folder: this.folderAt(parentOf(path), makesWay), name: path.slice(cut + 1), path };
+    return { folder: this.folderAt(parentOf(path), makesParents), name: path.slice(cut + 1), path };
   }
 
   /** Follows no link at the end. Returns undefined if there is nothing of that name. */
@@ -71,7 +71,7 @@ export class HeldTree {
 
   /** Sets the mode of a folder, even one that its owner cannot read. */
   setMode(path: string, mode: number): void {
-    const folder = this.calls.open(this.at(path), HOLD_FOLDER | O_NOFOLLOW, 0);
+    const folder = this.calls.open(this.at(path), PIN_FOLDER | O_NOFOLLOW, 0);
     try {
       fs.chmodSync(nodePath({ folder, name: '', path }), mode);
     } finally {
@@ -85,24 +85,24 @@ export class HeldTree {
 
   rename(from: string, to: string): void {
     this.calls.rename(this.at(from), this.at(to));
-    this.letGo(from);
-    this.letGo(to);
+    this.unpin(from);
+    this.unpin(to);
   }
 
   /** Quicker than `rename`: a file cannot replace a folder, so the pinned folders need no search. */
   renameFile(from: string, to: string): void {
     this.calls.rename(this.at(from), this.at(to));
-    if (this.hasFollowedLink) this.letGo(to);
+    if (this.hasFollowedLink) this.unpin(to);
   }
 
   unlink(path: string): void {
     fs.unlinkSync(nodePath(this.at(path)));
-    if (this.hasFollowedLink) this.letGo(path);
+    if (this.hasFollowedLink) this.unpin(path);
   }
 
   removeFolder(path: string): void {
     fs.rmdirSync(nodePath(this.at(path)));
-    this.letGo(path);
+    this.unpin(path);
   }
 
   /** Writes out every file system that has been reached. */
@@ -121,16 +121,16 @@ export class HeldTree {
 
   close(): void {
     this.hasFollowedLink = true;
-    this.letGo(this.root);
+    this.unpin(this.root);
     if (this.rootFd !== undefined) this.calls.close(this.rootFd);
     this.rootFd = undefined;
   }
 
   /** Once a link has been followed, any path may have led through the name that has changed. */
-  private letGo(changed: string): void {
-    for (const [path, fd] of this.held) {
+  private unpin(changed: string): void {
+    for (const [path, fd] of this.pinned) {
       if (!this.hasFollowedLink && !isInside(path, changed)) continue;
-      this.held.delete(path);
+      this.pinned.delete(path);
       this.calls.close(fd);
     }
     this.last = undefined;
@@ -138,7 +138,7 @@ export class HeldTree {
   }
 
   private rootFolder(): number {
-    this.rootFd ??= this.noted(this.calls.open(byPath(this.root), HOLD_FOLDER, 0), this.root);
+    this.rootFd ??= this.noted(this.calls.open(byPath(this.root), PIN_FOLDER, 0), this.root);
     return this.rootFd;
   }
 
@@ -152,18 +152,18 @@ export class HeldTree {
     if (path === this.last?.path) return this.last.fd;
     if (path === this.root) return this.rootFolder();
     this.last = undefined;
-    const fd = this.held.get(path) ?? this.descend(path, makes);
-    this.hold(path, fd);
+    const fd = this.pinned.get(path) ?? this.descend(path, makes);
+    this.pin(path, fd);
     this.last = { path, fd };
     return fd;
   }
 
-  private hold(path: string, fd: number): void {
-    this.held.delete(path);
-    this.held.set(path, fd);
-    for (const [oldest, oldestFd] of this.held) {
-      if (this.held.size <= MOST_HELD) return;
-      this.held.delete(oldest);
+  private pin(path: string, fd: number): void {
+    this.pinned.delete(path);
+    this.pinned.set(path, fd);
+    for (const [oldest, oldestFd] of this.pinned) {
+      if (this.pinned.size <= MAX_PINNED) return;
+      this.pinned.delete(oldest);
       this.calls.close(oldestFd);
     }
   }
@@ -171,12 +171,12 @@ export class HeldTree {
   /** Returns the deepest pinned folder above the path, or else where the path starts. */
   private startOf(path: string): { path: string; fd: number } {
     const parent = parentOf(path);
-    let deepest = this.held.has(parent) ? parent : '';
-    for (const held of deepest ? [] : this.held.keys()) {
-      if (held.length > deepest.length && isInside(path, held)) deepest = held;
+    let deepest = this.pinned.has(parent) ? parent : '';
+    for (const pinned of deepest ? [] : this.pinned.keys()) {
+      if (pinned.length > deepest.length && isInside(path, pinned)) deepest = pinned;
     }
     const isInRoot = isInside(path, this.root);
-    const fd = isInRoot && deepest.length < this.root.length ? undefined : this.held.get(deepest);
+    const fd = isInRoot && deepest.length < this.root.length ? undefined : this.pinned.get(deepest);
     if (fd !== undefined) return { path: deepest, fd };
     return isInRoot ? { path: this.root, fd: this.rootFolder() } : { path: '', fd: AT_FDCWD };
   }
@@ -193,9 +193,9 @@ export class HeldTree {
         reached = reached === '' ? name : childOf(reached, name);
         fd = this.enter({ folder: fd, name, path: reached }, makes);
         if (passing !== undefined) this.calls.close(passing);
-        const isKept = names.length - index <= MOST_HELD / 2;
+        const isKept = names.length - index <= MAX_PINNED / 2;
         passing = isKept ? undefined : fd;
-        if (isKept) this.hold(reached, this.noted(fd, reached));
+        if (isKept) this.pin(reached, this.noted(fd, reached));
       }
     } finally {
       if (passing !== undefined) this.calls.close(passing);
@@ -205,7 +205,7 @@ export class HeldTree {
 
   private enter(location: Location, makes: boolean): number {
     const { calls } = this;
-    const open = (): number => calls.open(location, HOLD_FOLDER | O_NOFOLLOW, 0);
+    const open = (): number => calls.open(location, PIN_FOLDER | O_NOFOLLOW, 0);
     try {
       return open();
     } catch (error) {
@@ -219,9 +219,7 @@ export class HeldTree {
   private enterLink(location: Location): number {
     const { path } = location;
     const isLink = typeOf(this.calls.look(location, false)) === 'symlink';
-    const folder = isLink
-      ? ignoring(['ENOTDIR', 'ENOENT'], () => this.calls.open(location, HOLD_FOLDER, 0))
-      : undefined;
+    const folder = isLink ? ignoring(['ENOTDIR', 'ENOENT'], () => this.calls.open(location, PIN_FOLDER, 0)) : undefined;
     if (folder === undefined) throw new TapeError('ENOTDIR', `${path} is not a folder; move it away`);
     try {
       this.checkLink(path, () => realPathOf(shortPath({ folder, name: '.', path })));

@@ -16,7 +16,7 @@ import {
   joinDevice,
   readXattrs,
   UTIME_OMIT,
-  type Subject,
+  type FdOrPath,
 } from './file-calls.js';
 import { inByteOrder, isSameState, namesIn, type FileFacts } from './folders.js';
 import { nodePath, shortPath, type Location } from './location.js';
@@ -24,10 +24,10 @@ import { nodePath, shortPath, type Location } from './location.js';
 interface QuickCalls {
   look(at: Location, follow: boolean): FileFacts;
   /** Follows no link at the end. */
-  lookOnThread(path: string): Promise<FileFacts>;
+  lstatOnThread(path: string): Promise<FileFacts>;
   lookAtOpen(fd: number): FileFacts;
   /** Returns a value that changes on a remount, even if the mount id is reused. Linux supports that from 6.8 on. */
-  mountStamp(at: Location): string;
+  mountVersion(at: Location): string;
   open(at: Location, bits: number, mode: number): number;
   /** The names in a folder that has just been opened, in the order of their bytes. */
   list(folder: Location): string[];
@@ -42,7 +42,7 @@ interface QuickCalls {
   /** Whether the open file is still the one that `stats` describe, with no change since. */
   isUnchanged(fd: number, stats: FileFacts): boolean;
   /** Returns one extended attribute, or undefined if the file lacks it or is gone. */
-  xattr(subject: Subject, name: string, follow: boolean): Buffer | undefined;
+  xattr(subject: FdOrPath, name: string, follow: boolean): Buffer | undefined;
 }
 
 /** Formats a time for Node, which takes a negative number to mean "now" but a string literally. */
@@ -50,15 +50,15 @@ export function nodeTime(time: bigint): string {
   return (Number(time / 1000n) / 1e6).toFixed(6);
 }
 
-function xattrOfAll(subject: Subject, name: string, dereference: boolean): Buffer | undefined {
+function xattrOfAll(subject: FdOrPath, name: string, dereference: boolean): Buffer | undefined {
   return ignoring(['ENOSYS', 'ENOENT'], () => readXattrs(subject, { dereference }))?.get(name);
 }
 
 const THROUGH_NODE: QuickCalls = {
   xattr: xattrOfAll,
   look: (at, follow) => (follow ? fs.statSync : fs.lstatSync)(nodePath(at), { bigint: true }),
-  lookOnThread: (path) => fs.promises.lstat(fsPath(path), { bigint: true }),
-  mountStamp: (at) => String(fs.lstatSync(nodePath(at), { bigint: true }).ino),
+  lstatOnThread: (path) => fs.promises.lstat(fsPath(path), { bigint: true }),
+  mountVersion: (at) => String(fs.lstatSync(nodePath(at), { bigint: true }).ino),
   lookAtOpen: (fd) => fs.fstatSync(fd, { bigint: true }),
   open: (at, bits, mode) => fs.openSync(nodePath(at), bits, mode),
   list: (folder) => namesIn(shortPath(folder)),
@@ -187,14 +187,14 @@ function throughLibc(): QuickCalls {
   return {
     look: ({ folder, name }, follow) =>
       look(folder, pathArgument(name), AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW)),
-    async lookOnThread(path) {
+    async lstatOnThread(path) {
       const own = Buffer.allocUnsafe(STATX_BYTES);
       const flags = AT_NO_AUTOMOUNT | AT_SYMLINK_NOFOLLOW;
       await statxOnThread(AT_FDCWD, pathArgument(path), flags, STATX_BASIC_STATS | STATX_MNT_ID, own);
       answer.set(own);
       return answered();
     },
-    mountStamp({ folder, name }) {
+    mountVersion({ folder, name }) {
       const flags = AT_NO_AUTOMOUNT | AT_SYMLINK_NOFOLLOW;
       statx(folder, pathArgument(name), flags, STATX_BASIC_STATS | STATX_MNT_ID | STATX_MNT_ID_UNIQUE, answer);
       return `${uint64At(STATX.ino)} ${uint64At(STATX.mount)}`;

@@ -18,7 +18,7 @@ interface OpenFolder {
   names: string[];
   /** The folder's mode, if that had to be widened to empty it. */
   oldMode: number | undefined;
-  holdsSpared: boolean;
+  containsSpared: boolean;
 }
 
 const OWNER_RIGHTS = 0o700;
@@ -49,7 +49,7 @@ class Removal {
 
   private noteSpared(): void {
     const folder = this.open.at(-1);
-    if (folder) folder.holdsSpared = true;
+    if (folder) folder.containsSpared = true;
     else this.isSpared = true;
   }
 
@@ -66,13 +66,13 @@ class Removal {
     const isLocked = (mode & OWNER_RIGHTS) !== OWNER_RIGHTS && !preview;
     if (isLocked) ignoring(['EPERM'], () => tree.setMode(path, mode | OWNER_RIGHTS));
     const names = tree.namesIn(path).reverse();
-    this.open.push({ path, names, oldMode: isLocked ? mode : undefined, holdsSpared: false });
+    this.open.push({ path, names, oldMode: isLocked ? mode : undefined, containsSpared: false });
   }
 
-  private leave({ path, oldMode, holdsSpared }: OpenFolder): void {
+  private leave({ path, oldMode, containsSpared }: OpenFolder): void {
     const { preview } = this.rules;
     this.open.pop();
-    if (!holdsSpared) return preview ? preview(path) : this.tree.removeFolder(path);
+    if (!containsSpared) return preview ? preview(path) : this.tree.removeFolder(path);
     if (oldMode !== undefined) ignoring(['EPERM'], () => this.tree.setMode(path, oldMode));
     this.noteSpared();
   }

@@ -5,7 +5,7 @@ import { HAS_LINUX_CALLS } from './file-calls.js';
 
 /** The descriptors left for Node, the archive and the pinned folders. */
 const RESERVED = 128;
-const MOST = 128;
+const MAX_SPARE = 128;
 
 let spare: number | undefined;
 
@@ -13,17 +13,17 @@ let spare: number | undefined;
 function countSpare(): number {
   const limits = HAS_LINUX_CALLS ? attempt(() => readFileSync('/proc/self/limits', 'latin1')) : undefined;
   const limit = Number(/^Max open files +(\d+)/m.exec(limits ?? '')?.[1] ?? 0);
-  return Math.min(MOST, (limit - RESERVED) >> 1);
+  return Math.min(MAX_SPARE, (limit - RESERVED) >> 1);
 }
 
 /** Returns whether that many were free. If so, `releaseDescriptors` must follow. */
-export function borrowDescriptors(count: number): boolean {
+export function reserveDescriptors(count: number): boolean {
   spare ??= countSpare();
   if (spare < count) return false;
   spare -= count;
   return true;
 }
 
-export function returnDescriptors(count: number): void {
+export function releaseDescriptors(count: number): void {
   spare = (spare ?? 0) + count;
 }

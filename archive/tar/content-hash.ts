@@ -7,8 +7,8 @@ import type { MemberSums } from './member-hash.js';
 import { dataSize, type Extent, type Member } from './member.js';
 
 /** Holes past both limits would take far longer to sum than their file takes to store. lastlog can have a terabyte. */
-const MOST_HOLE_BYTES = 4 * GIB;
-const MOST_HOLES_TO_DATA = 16;
+const MAX_HOLE_BYTES = 4 * GIB;
+const MAX_HOLES_TO_DATA = 16;
 
 let zeros: Buffer | undefined;
 
@@ -32,7 +32,7 @@ export class ContentHash {
   static of(member: Member, withSha256: boolean): ContentHash | undefined {
     if (member.type !== 'file' || !(withSha256 || member.extents)) return undefined;
     const stored = dataSize(member);
-    const isTooHollow = member.size - stored > Math.max(MOST_HOLE_BYTES, MOST_HOLES_TO_DATA * stored);
+    const isTooHollow = member.size - stored > Math.max(MAX_HOLE_BYTES, MAX_HOLES_TO_DATA * stored);
     return isTooHollow ? undefined : new ContentHash(member, withSha256);
   }
 
@@ -42,9 +42,9 @@ export class ContentHash {
     for (let extent = this.extents[this.next]; extent; extent = this.extents[this.next]) {
       await this.addZerosUpTo(extent.offset);
       const end = extent.offset + extent.length;
-      const piece = rest.subarray(0, end - this.position);
-      this.add(piece);
-      rest = rest.subarray(piece.length);
+      const chunk = rest.subarray(0, end - this.position);
+      this.add(chunk);
+      rest = rest.subarray(chunk.length);
       if (this.position < end) return;
       this.next++;
     }

@@ -72,7 +72,7 @@ function withPadding(content: Buffer): Buffer {
 }
 
 /** Encodes an extension header and its content. */
-function carrier(name: string, flag: string, content: Buffer, format: ArchiveFormat): Buffer[] {
+function extensionHeader(name: string, flag: string, content: Buffer, format: ArchiveFormat): Buffer[] {
   if (content.length > layout.MAX_METADATA_BYTES) {
     throw new TapeError('ERR_FORMAT', 'its header would be over 64 MiB; leave it out or split it');
   }
@@ -83,7 +83,7 @@ function carrier(name: string, flag: string, content: Buffer, format: ArchiveFor
 }
 
 export function encodeGlobalHeader(records: PaxSource): Buffer[] {
-  return carrier('GlobalHead', FLAG.paxGlobal, encodePax(records), 'pax');
+  return extensionHeader('GlobalHead', FLAG.paxGlobal, encodePax(records), 'pax');
 }
 
 function encodeListing(listing: string[]): Buffer {
@@ -93,7 +93,7 @@ function encodeListing(listing: string[]): Buffer {
 }
 
 function longText(flag: string, text: string): Buffer[] {
-  return carrier('././@LongLink', flag, encodeName(`${text}\0`), 'gnu');
+  return extensionHeader('././@LongLink', flag, encodeName(`${text}\0`), 'gnu');
 }
 
 /** The member's own header, and the listing or the rest of the sparse map that follows it. */
@@ -206,7 +206,7 @@ function encodeWithPax(member: Member, alwaysExtended: boolean): Buffer[] {
   if (alwaysExtended && records.length === 0) records.push(['mtime', encodePaxTime(member.mtime)]);
   // A tar that knows no sparse files must not mistake the packed data for the file.
   const shown = map ? { ...member, name: `GNUSparseFile.0/${member.name}` } : member;
-  const parts = records.length > 0 ? carrier('PaxHeader', FLAG.pax, encodePax(records), 'pax') : [];
+  const parts = records.length > 0 ? extensionHeader('PaxHeader', FLAG.pax, encodePax(records), 'pax') : [];
   parts.push(withChecksum(fillHeader(shown, flagForType(member.type), size, 'pax')));
   if (map) parts.push(map);
   return parts;

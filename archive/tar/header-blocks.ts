@@ -37,7 +37,7 @@ export class HeaderBlocks {
   endOffset: number | undefined;
   private metadataBytes = 0;
   /** Whether a good header is being searched for, after a bad one. */
-  private lost = false;
+  private isResyncing = false;
 
   constructor(
     private readonly input: ByteInput,
@@ -52,7 +52,7 @@ export class HeaderBlocks {
 
   /** Consumes the next header if it is buffered and is that of a regular file. The member then has no other header. */
   takePlainFile(): Buffer | undefined {
-    if (this.lost || this.input.buffered < BLOCK) return undefined;
+    if (this.isResyncing || this.input.buffered < BLOCK) return undefined;
     const block = this.input.peekBuffered(BLOCK);
     if (typeFlagOf(block) !== FLAG.file || nameEndsInSlash(block) || !isGoodHeader(block)) return undefined;
     this.firstHeaderAt = this.input.offset;
@@ -69,7 +69,7 @@ export class HeaderBlocks {
       return undefined;
     }
     if (!isGoodHeader(block)) throw badHeader('its checksum is wrong');
-    this.lost = false;
+    this.isResyncing = false;
     this.lastHeaderAt = this.input.offset - BLOCK;
     if (this.taken.length === 0) this.firstHeaderAt = this.lastHeaderAt;
     this.taken.push(block);
@@ -86,7 +86,7 @@ export class HeaderBlocks {
   async takeMetadata(size: number): Promise<Buffer> {
     this.metadataBytes += padded(size);
     if (size > MAX_METADATA_BYTES || this.metadataBytes > 2 * MAX_METADATA_BYTES) {
-      throw badHeader('it claims to be over 64 MiB');
+      throw badHeader('its stated size is over 64 MiB');
     }
     const bytes = await this.input.exactly(padded(size));
     if (bytes.length < padded(size)) throw this.cutShort();
@@ -96,16 +96,16 @@ export class HeaderBlocks {
 
   /** Reports a bad header, once for all the blocks up to the next good one. */
   noteBadHeader(offset: number, reason: string): void {
-    if (this.lost) return;
+    if (this.isResyncing) return;
     this.options.onDamage(`the header at byte ${offset} is damaged (${reason}); going on at the next good one`);
-    this.lost = true;
+    this.isResyncing = true;
   }
 
   /** The next block that is not all zeros, or undefined at the end of the archive. */
   private async passZeros(): Promise<Buffer | undefined> {
     const start = this.input.offset;
     // After damage, zeros may be part of a file's data.
-    const zerosMeanEnd = !this.options.ignoreZeros && !this.lost;
+    const zerosMeanEnd = !this.options.ignoreZeros && !this.isResyncing;
     for (let zeros = 0; ; zeros++) {
       const block = this.input.buffered >= BLOCK ? this.input.takeBuffered(BLOCK) : await this.input.exactly(BLOCK);
       this.checkIsTar(block);

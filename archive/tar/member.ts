@@ -55,8 +55,8 @@ export const NANOSECONDS = 1_000_000_000n;
 /** A time, where a bigint counts nanoseconds since 1970. */
 export type Moment = Date | bigint;
 
-export function nanosecondsOf(moment: Moment | undefined): bigint | undefined {
-  return typeof moment === 'object' ? BigInt(moment.getTime()) * 1_000_000n : moment;
+export function nanosecondsOf(timestamp: Moment | undefined): bigint | undefined {
+  return typeof timestamp === 'object' ? BigInt(timestamp.getTime()) * 1_000_000n : timestamp;
 }
 
 /** Whole seconds, rounded down also before 1970, and the nanoseconds after them. */

@@ -7,7 +7,7 @@ import type { Member } from './member.js';
 import type { TarReader } from './reader.js';
 
 /** `unverified` means that the header with the checksum is damaged, and `none` that no checksum was written. */
-export type Verdict = 'right' | 'wrong' | 'lost' | 'none';
+export type SumResult = 'right' | 'wrong' | 'unverified' | 'none';
 
 const END_BLOCKS = 2 * BLOCK;
 
@@ -32,24 +32,24 @@ export class SumChecker {
   }
 
   /** Reads what is left of the member. */
-  async finish(): Promise<{ verdict: Verdict; place: MemberPlace }> {
+  async finish(): Promise<{ verdict: SumResult; place: MemberPlace }> {
     const { data } = this.reader;
     while (data.left > 0) await data.read();
     data.onData = undefined;
     const place = { offset: this.offset, length: this.input.offset - this.offset, ...this.hash.finish() };
     if (!this.tag) return { verdict: 'none', place };
     await data.pass();
-    return { verdict: await this.judge(this.tag, place.sum), place };
+    return { verdict: await this.compareWithNextTag(this.tag, place.sum), place };
   }
 
-  private async judge(ownTag: Tag, sum: string): Promise<Verdict> {
+  private async compareWithNextTag(ownTag: Tag, sum: string): Promise<SumResult> {
     const following = await this.input.peek(BLOCK);
     const isLast = following.length === BLOCK && isZeroBlock(following);
     const gap = isLast ? END_BLOCKS : 0;
     const block = (await this.input.peek(gap + BLOCK)).subarray(gap);
     const tag = tagIn(block);
     if (tag && confirmsSum(tag, sum)) return 'right';
-    if (!hasGoodChecksum(block) || (isLast && !tag)) return 'lost';
+    if (!hasGoodChecksum(block) || (isLast && !tag)) return 'unverified';
     // After members were appended or deleted, the next header is not the one that was written behind this member.
     const writtenAt = ownTag.offset + this.input.offset + gap - this.offset;
     return tag && offsetOfTag(tag, writtenAt) === writtenAt ? 'wrong' : 'none';

@@ -41,7 +41,7 @@ function inputOf(first: Buffer, readMore: () => Promise<Buffer>): ByteInput {
 }
 
 /** Reads ahead up to the filemark, and can put the head back. */
-class TapeLook {
+class TapePeek {
   private records = 0;
   private bytes = 0;
 
@@ -65,13 +65,13 @@ class TapeLook {
 /** Leaves the head in front of the filemark at the latest. */
 async function searchWithPlainReads<Result>(
   volume: OpenVolume,
-  atHand: Buffer,
+  buffered: Buffer,
   container: Container,
   search: Search<Result>,
 ): Promise<Result> {
   const { device, reader } = volume;
   const finding = await search(
-    inputOf(atHand, () => volume.read()),
+    inputOf(buffered, () => volume.read()),
     container,
   );
   await reader.stop();
@@ -85,17 +85,17 @@ async function searchWithPlainReads<Result>(
 /** The head must stay where GNU tar leaves it, as scripts count on that. */
 async function searchTape<Result>(
   volume: OpenVolume,
-  atHand: Buffer,
+  buffered: Buffer,
   container: Container,
   search: Search<Result>,
 ): Promise<Result> {
-  const look = new TapeLook(volume.device, Math.max(volume.firstRecordSize, SMALLEST_BUFFER));
+  const peek = new TapePeek(volume.device, Math.max(volume.firstRecordSize, SMALLEST_BUFFER));
   const read = (): Promise<Buffer> => {
     volume.checkSignal();
-    return look.read();
+    return peek.read();
   };
-  const finding = await search(inputOf(atHand, read), container);
-  await look.undo();
+  const finding = await search(inputOf(buffered, read), container);
+  await peek.undo();
   return finding;
 }
 
@@ -105,16 +105,16 @@ export async function searchRestOfVolume<Result>(
   rest: Rest,
   search: Search<Result>,
 ): Promise<Result> {
-  const atHand = Buffer.concat([rest.atHand, volume.input.takeBuffered(Infinity)]);
+  const buffered = Buffer.concat([rest.atHand, volume.input.takeBuffered(Infinity)]);
   const container = rest.isOneOfSet ? 'volume' : 'archive';
   const read = (): Promise<Buffer> => volume.read();
-  if (volume.ended) return search(inputOf(atHand, read), container);
+  if (volume.ended) return search(inputOf(buffered, read), container);
   await volume.reader.stop();
   // A device that fails to return its status may be a tape all the same.
   const tape = await tapeStatusOf(volume.device).catch(() => ({ blockSize: 0, blockNumber: -1 }));
-  if (!tape) return search(inputOf(atHand, read), isRawDevice(rest) ? 'disk' : container);
+  if (!tape) return search(inputOf(buffered, read), isRawDevice(rest) ? 'disk' : container);
   // The search may cost the drive its block number.
   volume.startsMidFile = tape.blockNumber > (tape.blockSize ? volume.bytes / tape.blockSize : volume.records);
   const readsAhead = !volume.device.isStock && !tape.blockSize;
-  return (readsAhead ? searchTape : searchWithPlainReads)(volume, atHand, container, search);
+  return (readsAhead ? searchTape : searchWithPlainReads)(volume, buffered, container, search);
 }

@@ -89,7 +89,7 @@ export class VolumeChanger {
       }
       this.reporter.checkSignal();
       if (target === undefined) break;
-      this.drive.noteOffer();
+      this.drive.noteVolumeNamed();
       this.reporter.address = nameOfTarget(target);
       try {
         return await accept(target);

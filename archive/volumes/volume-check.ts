@@ -1,3 +1,4 @@
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import { counted } from '../../shared/text/counted.js';
 import { encodeName } from '../../shared/text/names.js';
 import { NAME } from '../tar/block.js';
@@ -21,47 +22,47 @@ function isSameName(continued: string, name: string): boolean {
   return bare(continued) === bare(name);
 }
 
-function objectionToLabel(label: string | undefined, last: string, wanted: number | undefined): string | undefined {
+function refusalByLabel(label: string | undefined, last: string, wanted: number | undefined): Refusal | undefined {
   const base = withoutVolumeNumber(last);
   const expected = wanted === undefined ? base : volumeLabel(base, wanted);
-  if (label === undefined) return `it has no label, and "${expected}" was expected`;
+  if (label === undefined) return refusal(`it has no label, and "${expected}" was expected`);
   const found = wanted === undefined ? withoutVolumeNumber(label) : label;
-  return found === expected ? undefined : `its label is "${label}", not "${expected}"`;
+  return found === expected ? undefined : refusal(`its label is "${label}", not "${expected}"`);
 }
 
-function objectionToContinuation(
+function refusalByContinuation(
   continuation: Continuation | undefined,
   open: OpenMember | undefined,
-): string | undefined {
+): Refusal | undefined {
   if (!open) {
     const startsInside = continuation && continuation.offset > 0 && continuation.left > 0;
-    return startsInside ? `it starts in the middle of ${continuation.name}` : undefined;
+    return startsInside ? refusal(`it starts in the middle of ${continuation.name}`) : undefined;
   }
-  if (!continuation || !isSameName(continuation.name, open.name)) return `${open.name} is not continued on it`;
+  if (!continuation || !isSameName(continuation.name, open.name)) return refusal(`${open.name} is not continued on it`);
   const size = continuation.left + continuation.offset;
   const fits = continuation.left === open.left && (size === open.size || size === open.left + open.done);
   if (fits || open.inMap) return undefined;
-  return `it has the last ${counted(continuation.left, 'byte')} of ${open.name}, and the last ${counted(open.left, 'is', 'are')} needed`;
+  return refusal(`it has the last ${counted(continuation.left, 'byte')} of ${open.name}, and the last ${counted(open.left, 'is', 'are')} needed`);
 }
 
-function objectionToStamp({ stamp, isOurs }: VolumeHeader, crc: number | undefined): string | undefined {
+function refusalByStamp({ stamp, isOurs }: VolumeHeader, crc: number | undefined): Refusal | undefined {
   if (crc === undefined || stamp?.after === crc) return undefined;
-  if (stamp) return 'it belongs to another archive, or an earlier volume is damaged';
+  if (stamp) return refusal('it belongs to another archive, or an earlier volume is damaged');
   return isOurs
     ? undefined
-    : 'it belongs to another archive, unless another tar has appended it, which can then read the set';
+    : refusal('it belongs to another archive, unless another tar has appended it, which can then read the set');
 }
 
 /** Returns why a volume cannot be the next one, or undefined if it can. */
-export function objectionTo(
+export function refusalOfVolume(
   header: VolumeHeader,
   sequence: VolumeSequence,
   open: OpenMember | undefined,
-): string | undefined {
+): Refusal | undefined {
   const { label, stamp, continuation } = header;
   const wanted = sequence.volume === undefined ? undefined : sequence.volume + 1;
-  const toLabel = sequence.label === undefined ? undefined : objectionToLabel(label, sequence.label, wanted);
-  if (toLabel) return toLabel;
-  if (stamp && wanted !== undefined && stamp.volume !== wanted) return `it is volume ${stamp.volume}`;
-  return objectionToContinuation(continuation, open) ?? objectionToStamp(header, sequence.crc);
+  const byLabel = sequence.label === undefined ? undefined : refusalByLabel(label, sequence.label, wanted);
+  if (byLabel) return byLabel;
+  if (stamp && wanted !== undefined && stamp.volume !== wanted) return refusal(`it is volume ${stamp.volume}`);
+  return refusalByContinuation(continuation, open) ?? refusalByStamp(header, sequence.crc);
 }

@@ -43,7 +43,7 @@ export class VolumeDrive {
     this.lapsesBeforeAsking = this.link?.lapses ?? 0;
   }
 
-  noteOffer(): void {
+  noteVolumeNamed(): void {
     const { link, lapsesBeforeAsking } = this;
     const wasDown = this.contact.watch();
     this.wasCutOff = () => wasDown() || (link?.lapses ?? 0) > lapsesBeforeAsking;

@@ -4,6 +4,7 @@ import { isEndOfData } from '../../client/end-of-data.js';
 import { RecordReader } from '../../client/record-reader.js';
 import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
+import { refusal } from '../../shared/system/result.js';
 import type { Reporter } from '../reporter.js';
 import { searchBehindEnd, type Finding } from '../tar/behind-end.js';
 import { BLOCK } from '../tar/block.js';
@@ -12,7 +13,7 @@ import type { OpenMember } from '../tar/member-data.js';
 import { decodeVolumeHeader, isMarkedAsOurs, type VolumeHeader } from '../tar/volume-header.js';
 import { searchRestOfVolume } from './rest-of-volume.js';
 import { isMultiVolume, VolumeChanger, wrongVolume, type VolumeOptions } from './volume-changer.js';
-import { objectionTo, type VolumeSequence } from './volume-check.js';
+import { refusalOfVolume, type VolumeSequence } from './volume-check.js';
 import { VolumeDrive } from './volume-drive.js';
 
 interface VolumeReadOptions extends VolumeOptions {
@@ -54,7 +55,7 @@ export class OpenVolume {
     this.firstRecordSize ||= record.length;
     this.bytes += record.length;
     this.records++;
-    this.reporter.moved(record.length, 1);
+    this.reporter.countTransfer(record.length, 1);
     return record;
   }
 
@@ -159,11 +160,11 @@ export class VolumeReader implements ByteSource {
   }
 
   /** Call behind the end blocks, with the bytes that have been read beyond them. */
-  searchRest(atHand: Buffer): Promise<Finding | undefined> {
+  searchRest(buffered: Buffer): Promise<Finding | undefined> {
     const { volume, target, changer, options } = this;
     return searchRestOfVolume(
       volume,
-      { atHand, target, isOneOfSet: Boolean(changer), forceLocal: options.forceLocal },
+      { atHand: buffered, target, isOneOfSet: Boolean(changer), forceLocal: options.forceLocal },
       searchBehindEnd,
     );
   }
@@ -202,8 +203,9 @@ export class VolumeReader implements ByteSource {
     );
     try {
       const header = await decodeVolumeHeader((size) => volume.input.peek(size));
-      const objection = volume.bytes === 0 ? 'it is blank' : objectionTo(header, this.sequence, this.openMember());
-      if (objection) throw wrongVolume(target, `this is not volume ${wanted}: ${objection}; load the right one`);
+      const refused =
+        volume.bytes === 0 ? refusal('it is blank') : refusalOfVolume(header, this.sequence, this.openMember());
+      if (refused) throw wrongVolume(target, `this is not volume ${wanted}: ${refused.reason}; load the right one`);
       await volume.input.exactly(header.length);
       if (this.sequence.volume !== undefined) this.sequence.volume++;
       if (!header.stamp) this.sequence.crc = undefined;

@@ -9,7 +9,7 @@ import type { ByteSink } from '../tar/bytes.js';
 import type { ArchiveFormat } from '../tar/member.js';
 import { encodeVolumeHeader, volumeLabel, type Continuation } from '../tar/volume-header.js';
 import type { DataSpan } from '../tar/writer.js';
-import { syncingIfNeeded } from './sure-storage.js';
+import { syncingIfNeeded } from './confirmed-storage.js';
 import { UsedMedia } from './used-media.js';
 import { isMultiVolume, VolumeChanger, type OwnOpening, type VolumeOptions } from './volume-changer.js';
 import { VolumeDrive } from './volume-drive.js';
@@ -79,7 +79,7 @@ export class VolumeWriter implements ByteSink {
   private volumeStart = 0;
   private lastRefusal: TapeError | undefined;
   private emptyInARow = 0;
-  private lastHeldOnlyHeader = false;
+  private lastHadOnlyHeader = false;
 
   private constructor(
     private readonly options: VolumeWriteOptions,
@@ -184,17 +184,17 @@ export class VolumeWriter implements ByteSink {
     const full = this.current;
     if (!this.changer) throw full.failure();
     const records = await full.takeUnstored();
-    if (full.stored > 0) this.checkHeadway();
+    if (full.stored > 0) this.checkProgress();
     return firstBytes(afterBytes(records, this.headerLeft), this.streamBytes - this.position.confirmed);
   }
 
   /** One volume may end behind its header by chance. If the next does too, so will all the others. */
-  private checkHeadway(): void {
-    const holdsOnlyHeader = this.position.confirmed === this.volumeStart;
-    if (this.headerLeft > 0 || (holdsOnlyHeader && this.lastHeldOnlyHeader)) {
+  private checkProgress(): void {
+    const hasOnlyHeader = this.position.confirmed === this.volumeStart;
+    if (this.headerLeft > 0 || (hasOnlyHeader && this.lastHadOnlyHeader)) {
       throw new TapeError('ENOSPC', 'the volume has no room even for its header and one block; use a larger one');
     }
-    this.lastHeldOnlyHeader = holdsOnlyHeader;
+    this.lastHadOnlyHeader = hasOnlyHeader;
   }
 
   /** Retires the full volume, and writes what it did not take to the next. */

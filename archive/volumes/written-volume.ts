@@ -12,7 +12,7 @@ import type { MediumEnd } from '../compression/padding.js';
 import type { Reporter } from '../reporter.js';
 import { BLOCK } from '../tar/block.js';
 import { withTapeId } from '../tar/volume-header.js';
-import { syncStream, unsureMedium, type StorageNeeds } from './sure-storage.js';
+import { syncStream, unconfirmedMedium, type StorageNeeds } from './confirmed-storage.js';
 import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
 import { isMultiVolume, type OwnOpening, type PlacedVolume, type VolumeOptions } from './volume-changer.js';
 
@@ -77,7 +77,7 @@ export class WrittenVolume {
     try {
       const medium = await identifyMedium(opened);
       if (options.verify && medium.kind === 'pipe') throw usageError('a pipe cannot be read back; leave out -W');
-      if (options.removeFiles && medium.kind === 'pipe' && typeof target === 'string') throw unsureMedium();
+      if (options.removeFiles && medium.kind === 'pipe' && typeof target === 'string') throw unconfirmedMedium();
       return new WrittenVolume(opened, target, medium, options, reporter, onStored);
     } catch (error) {
       await opened.device.close().catch(() => undefined);
@@ -187,7 +187,7 @@ export class WrittenVolume {
 
   /** Behind a stock server /dev/null passes for a file, but its offset never moves. */
   private async checkHasGrown(start: number): Promise<void> {
-    if ((await this.device.seek(0, 'current')) < start + this.stored) throw unsureMedium();
+    if ((await this.device.seek(0, 'current')) < start + this.stored) throw unconfirmedMedium();
   }
 
   private isMerelyFull({ error, gap }: Refusal): boolean {
@@ -211,6 +211,6 @@ export class WrittenVolume {
     }
     const last = this.options.onVolume && records.at(-1);
     if (last) this.lastRecordCrc = crc32(last.subarray(-this.recordOnMedium));
-    this.reporter.moved(totalBytes(records), records.length);
+    this.reporter.countTransfer(totalBytes(records), records.length);
   }
 }

@@ -5,8 +5,8 @@ import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { ACCESS_ACL } from '../attributes/choice.js';
 import { aclOfFile } from '../attributes/narrowing.js';
 import type { Reporter } from '../reporter.js';
-import { openUnseen } from '../system/access-times.js';
-import { findExtents, readXattrs, type Subject } from '../system/file-calls.js';
+import { openKeepingAtime } from '../system/access-times.js';
+import { findExtents, readXattrs, type FdOrPath } from '../system/file-calls.js';
 import { readFlags } from '../system/file-flags.js';
 import { linkTargetOf, typeOf, type FileFacts } from '../system/folders.js';
 import { shortPath } from '../system/location.js';
@@ -46,7 +46,7 @@ export interface TreeEntry {
 }
 
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
-const MOST_LOOKS = 3;
+const MAX_TRIES = 3;
 const BYTES_COPIED_PER_MS = 500_000;
 
 export function needsOpening(stats: FileFacts, { readsFlags = false }: ReadingHooks): boolean {
@@ -83,7 +83,7 @@ export class EntryReader {
   open(found: Found): TreeEntry | undefined {
     const entry: TreeEntry = { found };
     try {
-      for (let looks = 0; looks < MOST_LOOKS; looks++) if (this.readOnce(entry)) return entry;
+      for (let tries = 0; tries < MAX_TRIES; tries++) if (this.readOnce(entry)) return entry;
       reportGone(found.name, REPLACED, this.reporter);
     } catch (error) {
       this.close(entry);
@@ -133,7 +133,7 @@ export class EntryReader {
     const open = (flag: number): number => this.calls.open(at, this.openBits | flag, 0);
     try {
       const start = performance.now();
-      const fd = this.options.atimePreserve ? openUnseen(name, this.reporter, open) : open(0);
+      const fd = this.options.atimePreserve ? openKeepingAtime(name, this.reporter, open) : open(0);
       this.slowCalls.note(start);
       return fd;
     } catch (error) {
@@ -172,7 +172,7 @@ export class EntryReader {
     if (start) this.slowXattrCalls.note(start);
   }
 
-  private readAccess(entry: TreeEntry, subject: Subject): void {
+  private readAccess(entry: TreeEntry, subject: FdOrPath): void {
     const { reporter, options } = this;
     const { name, stats } = entry.found;
     try {

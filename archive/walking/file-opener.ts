@@ -11,10 +11,10 @@ import {
   closeOnThread,
   getXattrOnThread,
   listXattrsOnThread,
-  lookAtOpenOnThread,
+  fstatOnThread,
   openOnThread,
   readOnThread,
-} from '../system/pool-calls.js';
+} from '../system/thread-calls.js';
 import type { SlowCalls } from '../system/slow-calls.js';
 import { needsOpening, type ReadingHooks, type ReadingOptions } from './entry-reader.js';
 import type { OpenedFile } from './found.js';
@@ -23,7 +23,7 @@ import type { OpenedFile } from './found.js';
 const START_BYTES = MIB;
 
 /** All threads read into this buffer at once, and nothing reads it. */
-let waste: Buffer | undefined;
+let scratch: Buffer | undefined;
 
 export class FileOpener {
   constructor(
@@ -46,10 +46,10 @@ export class FileOpener {
     try {
       const flags = this.hooks.readsFlags ? await readFlagsOnThread(fd) : undefined;
       if (this.slowXattrCalls.areSlow) await this.askForXattrs(fd);
-      waste ??= Buffer.allocUnsafeSlow(START_BYTES);
-      await readOnThread(fd, waste, 0, Math.min(Number(stats.size), START_BYTES), 0);
+      scratch ??= Buffer.allocUnsafeSlow(START_BYTES);
+      await readOnThread(fd, scratch, 0, Math.min(Number(stats.size), START_BYTES), 0);
       // Reading has outdated the access time in the cache, so the next look would ask the server again.
-      await lookAtOpenOnThread(fd);
+      await fstatOnThread(fd);
       return { fd, stats, flags };
     } catch (error) {
       await closeOnThread(fd);

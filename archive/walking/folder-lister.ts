@@ -3,7 +3,7 @@ import { constants } from 'node:fs';
 import { attempt } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
 import { excluderFor, type ExcludeOptions } from '../patterns.js';
-import { openUnseen } from '../system/access-times.js';
+import { openKeepingAtime } from '../system/access-times.js';
 import { childOf, typeOf, type FileFacts } from '../system/folders.js';
 import type { Location } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
@@ -29,7 +29,7 @@ export interface FolderNames {
   excluded: Set<string>;
 }
 
-type Look = (name: string) => FileFacts | undefined;
+type StatChild = (name: string) => FileFacts | undefined;
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = constants;
 const LISTING_MS_PER_NAME = 0.005;
@@ -58,7 +58,7 @@ export class FolderLister {
   open({ at, name }: Found): number {
     const bits = O_RDONLY | O_DIRECTORY | (this.options.dereference ? 0 : O_NOFOLLOW);
     const open = (flag: number): number => this.calls.open(at, bits | flag, 0);
-    return this.options.atimePreserve ? openUnseen(name, this.reporter, open) : open(0);
+    return this.options.atimePreserve ? openKeepingAtime(name, this.reporter, open) : open(0);
   }
 
   /** A folder that cannot be listed gets no plan: an empty listing would make a restore empty it. */
@@ -84,14 +84,14 @@ export class FolderLister {
     if (!this.slowCalls.areSlow && names.length < SAMPLES * NAMES_PER_SAMPLE) return undefined;
     const wanted = names.filter((child) => !excluded.has(child));
     for (let index = 0; index < wanted.length && !this.slowCalls.areSlow; index += Math.ceil(wanted.length / SAMPLES)) {
-      this.lookQuietly(inside({ folder, path }, wanted[index] ?? ''));
+      this.statQuietly(inside({ folder, path }, wanted[index] ?? ''));
     }
     return this.slowCalls.areSlow ? wanted : undefined;
   }
 
   plan({ at: { path }, typed, stats }: Found, folder: number, { names, excluded }: FolderNames): Listed {
     const at = { folder, name: '.', path };
-    const look = (child: string): FileFacts | undefined => this.lookQuietly(inside(at, child));
+    const look = (child: string): FileFacts | undefined => this.statQuietly(inside(at, child));
     const plan = this.changes?.planFolder({ typed, at, stats, names, excluded, look });
     const children = plan?.toVisit ?? names.filter((child) => !excluded.has(child));
     if (plan && this.mounts.awaitsAny) this.meetUnvisited(typed, names, children, look);
@@ -99,7 +99,7 @@ export class FolderLister {
   }
 
   /** An unchanged file may be a mount too. */
-  private meetUnvisited(folder: string, names: string[], visited: string[], look: Look): void {
+  private meetUnvisited(folder: string, names: string[], visited: string[], look: StatChild): void {
     for (const child of names) {
       const typed = childOf(folder, child);
       const file = this.mounts.awaits(typed) && !visited.includes(child) ? look(child) : undefined;
@@ -108,7 +108,7 @@ export class FolderLister {
   }
 
   /** Ignores errors, since the visit to the file reports them. */
-  private lookQuietly(at: Location): FileFacts | undefined {
+  private statQuietly(at: Location): FileFacts | undefined {
     const start = performance.now();
     const stats = attempt(() => this.calls.look(at, this.options.dereference ?? false));
     this.slowCalls.note(start);
@@ -118,7 +118,7 @@ export class FolderLister {
   /** A listing must not promise a folder that will not be stored. */
   private isUnlistedFolder(at: Location): boolean {
     if (this.recursion && this.tagIn(at)?.reach !== 'all') return false;
-    const stats = this.lookQuietly(at);
+    const stats = this.statQuietly(at);
     return stats !== undefined && typeOf(stats) === 'directory';
   }
 }
@@ -128,7 +128,7 @@ function inside({ folder, path }: Omit<Location, 'name'>, name: string): Locatio
 }
 
 /** A file whose status cannot be read comes first. */
-function inInodeOrder(names: string[], look: Look): string[] {
+function inInodeOrder(names: string[], look: StatChild): string[] {
   const numbered = names.map((name) => ({ name, inode: look(name)?.ino ?? 0n }));
   return numbered.sort((a, b) => Number(a.inode - b.inode)).map(({ name }) => name);
 }

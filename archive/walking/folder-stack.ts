@@ -2,11 +2,11 @@
 import { constants } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import { HOLD_FOLDER } from '../system/held-tree.js';
+import { PIN_FOLDER } from '../system/held-tree.js';
 import type { Location } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
 
-export interface HeldFolder {
+export interface PinnedFolder {
   /** The folder's name in its parent, and its whole path. */
   at: Pick<Location, 'name' | 'path'>;
   identity: string;
@@ -14,9 +14,9 @@ export interface HeldFolder {
 }
 
 /** A tree may be deeper than a process may have open files. The first folder and this many of the last stay open. */
-const MOST_OPEN = 64;
+const MAX_OPEN = 64;
 
-export class FolderStack<Folder extends HeldFolder> {
+export class FolderStack<Folder extends PinnedFolder> {
   private readonly calls = quickCalls();
   private readonly folders: Folder[] = [];
   private readonly identities = new Set<string>();
@@ -27,7 +27,7 @@ export class FolderStack<Folder extends HeldFolder> {
     return this.folders.at(-1);
   }
 
-  holds(identity: string): boolean {
+  contains(identity: string): boolean {
     return this.identities.has(identity);
   }
 
@@ -61,12 +61,12 @@ export class FolderStack<Folder extends HeldFolder> {
   }
 
   private closeAbove(depth: number): void {
-    if (depth > MOST_OPEN) this.close(this.folders[depth - MOST_OPEN]);
+    if (depth > MAX_OPEN) this.close(this.folders[depth - MAX_OPEN]);
   }
 
   private reopen(): number {
     const start = this.folders.findLastIndex(({ fd }) => fd !== undefined);
-    const bits = HOLD_FOLDER | (this.followsLinks ? 0 : constants.O_NOFOLLOW);
+    const bits = PIN_FOLDER | (this.followsLinks ? 0 : constants.O_NOFOLLOW);
     let fd = this.folders[start]?.fd ?? -1;
     for (const [index, folder] of this.folders.slice(start + 1).entries()) {
       fd = this.calls.open({ ...folder.at, folder: fd }, bits, 0);

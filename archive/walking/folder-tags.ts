@@ -40,7 +40,7 @@ function startsWith(file: Location, text: string): boolean {
   return start.equals(wanted);
 }
 
-function holds(at: Location, { name, signature }: FolderTag, dereference: boolean): boolean {
+function containsTag(at: Location, { name, signature }: FolderTag, dereference: boolean): boolean {
   const file = { folder: at.folder, name: childOf(at.name, name), path: childOf(at.path, name) };
   try {
     const type = typeOf(quickCalls().look(file, dereference));
@@ -60,5 +60,5 @@ export function tagsOf({ excludeTags = [], excludeCaches }: TagOptions): FolderT
 export function tagFinder(options: TagOptions): (folder: Location) => FolderTag | undefined {
   const { dereference = false } = options;
   const tags = tagsOf(options);
-  return (folder) => tags.findLast((tag) => holds(folder, tag, dereference));
+  return (folder) => tags.findLast((tag) => containsTag(folder, tag, dereference));
 }

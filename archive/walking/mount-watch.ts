@@ -15,28 +15,28 @@ function liesIn(stats: FileFacts, { id, device }: Mount): boolean {
   return stats.mount === undefined ? stats.dev === device : stats.mount === id;
 }
 
-function lookNow(realPath: string): FileFacts | undefined {
+function statNow(realPath: string): FileFacts | undefined {
   return attempt(() => quickCalls().look(byPath(realPath), false));
 }
 
 export interface SeenMount {
   mount: Mount;
-  stamp: string | undefined;
+  version: string | undefined;
 }
 
 /** A remote mount is not touched, as a stale one would hang. */
-function stampOf(mount: Mount): string | undefined {
-  return kindOfMount(mount) === 'remote' ? undefined : attempt(() => quickCalls().mountStamp(byPath(mount.path)));
+function versionOf(mount: Mount): string | undefined {
+  return kindOfMount(mount) === 'remote' ? undefined : attempt(() => quickCalls().mountVersion(byPath(mount.path)));
 }
 
 export function seeMount(mount: Mount): SeenMount {
-  return { mount, stamp: stampOf(mount) };
+  return { mount, version: versionOf(mount) };
 }
 
 /** Returns false if the mount is gone, remounted or covered by another. Mount ids are soon reused. */
-export function isAsSeen({ mount, stamp }: SeenMount, now: MountPoints): boolean {
+export function isAsSeen({ mount, version }: SeenMount, now: MountPoints): boolean {
   const present = now.find(mount);
-  return present !== undefined && stampOf(present) === stamp;
+  return present !== undefined && versionOf(present) === version;
 }
 
 export class MountWatch {
@@ -75,7 +75,7 @@ export class MountWatch {
   /** Call for each folder that is opened, and each file that is done with. */
   meet(typed: string, stats: FileFacts): void {
     const seen = this.awaited.size > 0 ? this.awaited.get(typed) : undefined;
-    if (seen && liesIn(stats, seen.mount) && stampOf(seen.mount) === seen.stamp) this.awaited.delete(typed);
+    if (seen && liesIn(stats, seen.mount) && versionOf(seen.mount) === seen.version) this.awaited.delete(typed);
   }
 
   /** Call for what the walk leaves out on purpose. */
@@ -88,7 +88,7 @@ export class MountWatch {
     const { source } = this;
     if (!source || !mount) return;
     const realPath = rebased(typed, source.typed, source.realPath);
-    const there = lookNow(realPath);
+    const there = statNow(realPath);
     if (there && !liesInOtherMount(there, stats)) return;
     const now = new MountPoints();
     const isCovered = (now.at(realPath) ?? mount).id !== mount.id;

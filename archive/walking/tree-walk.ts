@@ -13,13 +13,13 @@ import { SlowCalls } from '../system/slow-calls.js';
 import type { Changes } from './changes.js';
 import type { FileOpener } from './file-opener.js';
 import { FolderLister, type Listed, type ListingOptions } from './folder-lister.js';
-import { FolderStack, type HeldFolder } from './folder-stack.js';
+import { FolderStack, type PinnedFolder } from './folder-stack.js';
 import type { FolderTag } from './folder-tags.js';
 import { REMOVED, REPLACED, reportGone, type Found } from './found.js';
 import { MountWatch } from './mount-watch.js';
-import { nameAt, placeOfSource } from './place.js';
+import { nameAt, walkPathOf } from './walk-path.js';
 import { ReadAhead } from './read-ahead.js';
-import { Scout } from './scout.js';
+import { Prefetcher } from './prefetcher.js';
 
 export interface WalkOptions extends SourceOptions, ListingOptions, NewerOptions {
   oneFileSystem?: boolean;
@@ -52,7 +52,7 @@ export interface Visitor {
   passLink?(name: string, stats: FileFacts): Promise<void> | void;
 }
 
-interface OpenFolder extends HeldFolder, Listed {
+interface OpenFolder extends PinnedFolder, Listed {
   found: Found;
   tag: FolderTag | undefined;
   next: number;
@@ -91,7 +91,9 @@ export class TreeWalk {
     this.lister = new FolderLister(reporter, options, hooks.changes, this.mounts, this.slowCalls);
     // With listings, a file that is too old is still named as one that exists, so the plans see to that.
     this.isNew = hooks.changes ? undefined : newnessTest(options);
-    this.ahead = options.confirm ? undefined : new ReadAhead(new Scout(options, hooks, this.isNew), this.slowCalls);
+    this.ahead = options.confirm
+      ? undefined
+      : new ReadAhead(new Prefetcher(options, hooks, this.isNew), this.slowCalls);
   }
 
   async walk(sources: readonly Source[]): Promise<void> {
@@ -110,7 +112,7 @@ export class TreeWalk {
 
   private async add(source: Source): Promise<void> {
     const { stack } = this;
-    const { typed, path, recursion, unsafeStart } = placeOfSource(source, this.options);
+    const { typed, path, recursion, unsafeStart } = walkPathOf(source, this.options);
     const unsafe = childOf(typed, '').slice(0, unsafeStart);
     if (unsafe) this.reporter.notice(`removing the leading "${unsafe}" from member names`, 'LEADING_PATH_REMOVED');
     this.unsafeStart = unsafeStart;
@@ -203,11 +205,11 @@ export class TreeWalk {
   private visitFile(found: Found): Promise<boolean> | boolean {
     const { name, stats } = found;
     if (this.hooks.archive !== undefined && this.hooks.archive === identityOf(stats)) {
-      this.reporter.warn('ignore-archive', `${name} is the archive itself, and is left out`);
+      this.reporter.warnIfEnabled('ignore-archive', `${name} is the archive itself, and is left out`);
       return false;
     }
     if (this.isNew && !this.isNew(stats)) {
-      this.reporter.warn('file-unchanged', `${name} has not changed, and is left out`);
+      this.reporter.warnIfEnabled('file-unchanged', `${name} has not changed, and is left out`);
       return true;
     }
     return this.visitor.store(found);
@@ -232,7 +234,7 @@ export class TreeWalk {
     const { name } = found;
     const parent = this.stack.top?.found.stats;
     const tag = lister.tagIn(found.at);
-    if (tag) reporter.warn('cachedir', `${name} holds the tag ${tag.name}, so its files are left out`);
+    if (tag) reporter.warnIfEnabled('cachedir', `${name} holds the tag ${tag.name}, so its files are left out`);
     if (tag?.reach === 'all' || this.isPlannedAlready(found)) return 'left out';
     const refusal = this.refusalToEnter(found, parent) ?? this.open(found, parent);
     if (refusal || found.fd === undefined) return refusal ?? 'closed';
@@ -269,7 +271,7 @@ export class TreeWalk {
     const names = lister.list(found, fd, tag);
     if (names) {
       const slow = lister.slowToPlan(found, fd, names);
-      if (slow) await ahead?.lookAtAll(seen, slow);
+      if (slow) await ahead?.statAll(seen, slow);
       Object.assign(folder, lister.plan(found, fd, names));
     } else this.mounts.pass(typed);
     found.listing = folder.plan?.listing;
@@ -309,10 +311,10 @@ export class TreeWalk {
   private refusalToEnter(found: Found, parent: FileFacts | undefined): 'closed' | 'failed' | undefined {
     const { reporter, hooks } = this;
     const { name, stats } = found;
-    if (this.stack.holds(identityOf(stats))) return this.refuseLoop(found, parent);
+    if (this.stack.contains(identityOf(stats))) return this.refuseLoop(found, parent);
     const isOtherFileSystem = parent !== undefined && parent.dev !== stats.dev;
     if (this.options.oneFileSystem && isOtherFileSystem) {
-      reporter.warn('xdev', `${name} is on another file system, so what it holds is left out of this archive`);
+      reporter.warnIfEnabled('xdev', `${name} is on another file system, so what it holds is left out of this archive`);
       return 'closed';
     }
     if (

@@ -7,10 +7,10 @@ import { craftedArchive } from '../support/crafted.js';
 import { tempFile, tempFolder } from '../support/folders.js';
 import { describeTree, plainTree } from '../support/trees.js';
 
-/** An archive of a, b and c, after `spoil` has changed its bytes. Each member takes 1024 of them. */
-function spoiledArchive(spoil) {
+/** An archive of a, b and c, after `damage` has changed its bytes. Each member takes 1024 of them. */
+function damagedArchive(damage) {
   const bytes = readFileSync(craftedArchive(['a'], ['b'], ['c']));
-  spoil(bytes);
+  damage(bytes);
   return tempFile('a.tar', bytes);
 }
 
@@ -39,23 +39,23 @@ const BAD_HEADERS = {
   'a zeroed header': (bytes) => bytes.fill(0, 1024, 1536),
 };
 
-for (const [fault, spoil] of Object.entries(BAD_HEADERS)) {
-  test(`${fault} is reported, and later members are restored`, async (t) => {
+for (const [title, damage] of Object.entries(BAD_HEADERS)) {
+  test(`${title} is reported, and later members are restored`, async (t) => {
     const cwd = tempFolder();
-    await t.throwsAsync(extractArchive(spoiledArchive(spoil), { cwd }), { message: /header at byte 1024/ });
+    await t.throwsAsync(extractArchive(damagedArchive(damage), { cwd }), { message: /header at byte 1024/ });
     t.deepEqual(Object.keys(describeTree(cwd)), ['a', 'c']);
   });
 
-  test(`an archive with ${fault} is not edited`, (t) => refusesEdits(t, spoiledArchive(spoil), 'ERR_DAMAGED'));
+  test(`an archive with ${title} is not edited`, (t) => refusesEdits(t, damagedArchive(damage), 'ERR_DAMAGED'));
 }
 
 const endEarly = (bytes) => bytes.fill(0, 1024, 2048);
 
 test('data behind the end blocks is not lost to an edit', (t) =>
-  refusesEdits(t, spoiledArchive(endEarly), 'ERR_WOULD_DESTROY'));
+  refusesEdits(t, damagedArchive(endEarly), 'ERR_WOULD_DESTROY'));
 
 test('with ignoreZeros, a deletion keeps the data behind the end blocks', async (t) => {
-  const archive = spoiledArchive(endEarly);
+  const archive = damagedArchive(endEarly);
   await deleteFromArchive(archive, ['a'], { ignoreZeros: true });
   t.deepEqual(await namesIn(archive), ['c']);
 });

@@ -9,7 +9,7 @@ const SCHEMES = ['tcp', 'ws', 'ssh'];
 const exported = tempFolder();
 const sharedServer = oncePerFile((t) => serve(t, ['--drives', String(SCHEMES.length), '--files', exported]));
 
-/** The checks take turns at one place, so that they overwrite old contents as real backups do. */
+/** The checks run one after another at one place, so that they overwrite old contents as real backups do. */
 function testPlace(name, checks, findPlace, declare = test.serial) {
   const sharedPlace = oncePerFile(findPlace);
   for (const [title, check] of Object.entries(checks)) {

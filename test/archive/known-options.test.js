@@ -1,7 +1,8 @@
 import test from 'ava';
 import { once } from 'node:events';
-import { createArchive, openDevice } from 'tapewire';
+import { createArchive, extractArchive } from 'tapewire';
 import { namesIn, newArchive } from '../support/archives.js';
+import { tempFolder } from '../support/folders.js';
 import { plainTree } from '../support/trees.js';
 
 test.serial('a mistyped option gets a warning that names the right one, and the call goes on', async (t) => {
@@ -14,9 +15,10 @@ test.serial('a mistyped option gets a warning that names the right one, and the 
   t.deepEqual(await namesIn(archive), ['empty']);
 });
 
-test.serial('a device warns in the same way', async (t) => {
+test.serial('an extraction warns in the same way', async (t) => {
+  const archive = newArchive();
+  await createArchive(archive, ['empty'], { cwd: plainTree(1) });
   const warned = once(process, 'warning');
-  const device = await openDevice('/dev/null', { acess: 'write' });
-  await device.close();
-  t.regex((await warned)[0].message, /did you mean "access"/);
+  await extractArchive(archive, { cwd: tempFolder(), keepOldFile: true });
+  t.regex((await warned)[0].message, /did you mean "keepOldFiles"/);
 });

@@ -17,7 +17,9 @@ for (const [pattern, text] of MATCHES) {
 }
 
 test('a pattern of many stars does not backtrack without end', (t) => {
-  t.false(matchesPattern(`${'*a'.repeat(50)}b`, 'a'.repeat(2000)));
+  const pattern = `${'*a'.repeat(50)}b`;
+  t.false(matchesPattern(pattern, 'a'.repeat(2000)));
+  t.true(matchesPattern(pattern, `${'a'.repeat(2000)}b`));
 });
 
 const EXCLUSIONS = [

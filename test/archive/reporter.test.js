@@ -9,8 +9,8 @@ function reporterWithNotices() {
 
 test('a notice is given once, as its text alone', (t) => {
   const { reporter, notices } = reporterWithNotices();
-  for (let time = 0; time < 2; time++) reporter.notice('a remark', 'LEADING_PATH_REMOVED');
-  t.deepEqual(notices, [['a remark']]);
+  for (let time = 0; time < 2; time++) reporter.notice('a notice', 'LEADING_PATH_REMOVED');
+  t.deepEqual(notices, [['a notice']]);
 });
 
 test('a notice is muted by its code, not by its words', (t) => {

@@ -45,7 +45,7 @@ const DAYS = [
     fs.writeFileSync(at('empty/x'), 'x');
   },
 ];
-const TURNS = [
+const WRITER_ORDERS = [
   ['ours', 'gnu'],
   ['gnu', 'ours'],
 ];
@@ -67,8 +67,8 @@ for (const format of ['gnu', 'pax']) {
     });
   }
 
-  for (const writers of TURNS) {
-    testWith('tar')(`both restore a ${format} chain whose writers take turns: ${writers.join(', ')}`, async (t) => {
+  for (const writers of WRITER_ORDERS) {
+    testWith('tar')(`both restore a ${format} chain whose writers alternate: ${writers.join(', ')}`, async (t) => {
       const chain = newChain(plainTree(1), format);
       const targets = { ours: tempFolder(), gnu: tempFolder() };
       for (const [day, change] of DAYS.entries()) {

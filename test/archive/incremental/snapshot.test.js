@@ -24,8 +24,8 @@ const BAD_FIELDS = [
   ['an unknown format', 'GNU tar-9-3\n', /format at byte 0/],
 ];
 
-for (const [fault, text, message] of BAD_FIELDS) {
-  test(`${fault} is named with its offset`, (t) => {
+for (const [damage, text, message] of BAD_FIELDS) {
+  test(`${damage} is named with its offset`, (t) => {
     t.throws(() => decodeSnapshot(Buffer.from(text), 's'), { code: 'ERR_SNAPSHOT', message });
   });
 }

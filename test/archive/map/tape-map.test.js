@@ -34,12 +34,12 @@ const mapBothWays = (image, prepare = async () => {}) =>
 
 test('without tell, the counts are the same, also for an empty file and a last one with no filemark', async (t) => {
   const lengths = [1, 2, 0, 3, 10, 11, 82, 83, 700];
-  const [told, counted] = await mapBothWays(imageOf(...lengths.map(fileOf), ...Array(37).fill(record('x'))));
+  const [withTell, counted] = await mapBothWays(imageOf(...lengths.map(fileOf), ...Array(37).fill(record('x'))));
   t.deepEqual(
-    told.map(({ records }) => records),
+    withTell.map(({ records }) => records),
     [...lengths, 37],
   );
-  t.deepEqual(counted, told);
+  t.deepEqual(counted, withTell);
 });
 
 test('without tell, long files and many files are passed uncounted, in few motions', async (t) => {
@@ -63,7 +63,7 @@ for (const [place, motion] of Object.entries(PLACES)) {
   });
 }
 
-test('a head whose place is not known ends up behind the data, and the user is told', async (t) => {
+test('a head whose place is not known ends up behind the data, and the user gets a notice', async (t) => {
   await withDevice(imageOf(fileOf(5)), {}, async (device) => {
     await device.operate('seek', 2);
     await mapTape(withoutTell(device), (text) => t.regex(text, /now at the end of the data/));

@@ -31,7 +31,7 @@ function describeAllButInside(root) {
   );
 }
 
-/** Each gives the members of an archive, from the full path of the folder outside. */
+/** Each function returns the members of an archive, from the full path of the folder outside. */
 const ESCAPES = {
   'a name with ..': () => [file('../outside/victim')],
   'a full path': (outside) => [file(`${outside}/victim`)],

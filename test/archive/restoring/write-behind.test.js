@@ -10,7 +10,7 @@ import { openIn, SEEMS_SLOW, withCalls } from '../../support/slow-tree.js';
 import { describeTree, exactly } from '../../support/trees.js';
 
 const files = (count) => Array.from({ length: count }, (_, index) => [`f${index}`, 'file', { content: `${index}` }]);
-/** Too large to be at hand, so it is written as a draft. */
+/** Too large to be fully buffered, so it is written as a draft. */
 const LARGE = { content: 'x'.repeat(3_000_000) };
 
 async function restored(speed, archive, before = 'true') {
@@ -48,7 +48,7 @@ testWith('tar')("earlier files are still open while the next is made, and the tr
 const link = (linkTarget) => ({ linkTarget });
 const DEPENDENT = {
   'one name three times': [[['a', 'file', LARGE], ['a'], ['a', 'file', { content: 'last' }]]],
-  'a file on the way to the next': [[['a', 'file', LARGE], ['a/b']]],
+  'a file in the path of the next': [[['a', 'file', LARGE], ['a/b']]],
   'a hard link to a draft': [[['a'], ['b', 'hardlink', link('a')], ['a', 'file', LARGE]], 'echo old >a'],
   'a folder in the place of a draft': [[['a', 'file', LARGE], ['a/', 'directory'], ['a/b']]],
   'a file in the place of the link that leads to it': [[['l/l'], ['l/x']], 'ln -s . l'],
@@ -78,14 +78,14 @@ async function withFailing(calls, env, only = () => []) {
   return { status, lines: stderr.split('\n').filter((line) => / f\d+: /.test(line)), names: readdirSync(cwd) };
 }
 
-testWith('strace')('what a thread cannot set is told, in the order of the archive', async (t) => {
+testWith('strace')('what a thread cannot set is reported, in the order of the archive', async (t) => {
   const calls = 'fchown,fchmod,utimensat';
   const [behind, plain] = await Promise.all([withFailing(calls, SEEMS_SLOW), withFailing(calls, {})]);
   t.like(behind, { status: 2, lines: { length: 120 } });
   t.deepEqual(behind, plain);
 });
 
-testWith('strace')('a file that a thread cannot close is removed, and that is told', async (t) => {
+testWith('strace')('a file that a thread cannot close is removed, and reported', async (t) => {
   const { status, lines, names } = await withFailing('close', SEEMS_SLOW, (cwd) => ['-P', `${cwd}/f30`]);
   t.is(status, 2);
   t.regex(lines.join('\n'), /^.* f30: cannot write: .*$/);

@@ -30,7 +30,7 @@ test('files are remembered only if the names overlap', (t) => {
   t.true(overlap(['empty', `${cwd}/docs/../empty`], false));
 });
 
-/** Gives a function that stores one more level, and names its files. */
+/** Returns a function that stores one more level, and names its files. */
 async function chainIn(cwd, snapshot) {
   await sleep(CLOCK_TICK_MS);
   return async (names, options) => {

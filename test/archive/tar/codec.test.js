@@ -1,4 +1,4 @@
-// The tar codec by itself: bytes in and bytes out, with no job, device or file.
+// The tar codec by itself: bytes in and bytes out, with no reporter, device or file.
 import test from 'ava';
 import fc from 'fast-check';
 import { ByteInput } from '../../../dist/archive/tar/bytes.js';
@@ -84,7 +84,7 @@ for (const format of ['gnu', 'pax']) {
   });
 }
 
-test('the reader tells where the end blocks start', async (t) => {
+test('the reader reports where the end blocks start', async (t) => {
   t.like(await decode(await encode(THREE_FILES)), { endOffset: 3072 });
 });
 

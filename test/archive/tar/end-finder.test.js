@@ -17,7 +17,7 @@ function afterPassing(bytes) {
 
 const LOST = { isOnTrack: false, endAt: undefined };
 
-/** Its last member is 100 blocks of zeros, which only a reader of the headers can tell from the end. */
+/** The archive's last member is 100 blocks of zeros, which only a reader of the headers can tell from the end. */
 async function awkwardFolder() {
   const folder = tempFolder();
   await bash(
@@ -50,7 +50,7 @@ for (const format of ['gnu', 'pax']) {
   });
 }
 
-test('behind a member whose size tar may not heed, the end is not known', (t) => {
+test('behind a member whose size tar may ignore, the end is not known', (t) => {
   const content = `${'x'.repeat(512)}${'\0'.repeat(512)}${'x'.repeat(1024)}`;
   for (const [name, type] of [
     ['link', 'symlink'],

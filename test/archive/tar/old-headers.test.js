@@ -38,7 +38,7 @@ for (const [kind, headerOf] of Object.entries(WITHOUT_DATA)) {
   }
 }
 
-test('a member of an unknown type is restored as a plain file, with a remark', async (t) => {
+test('a member of an unknown type is restored as a plain file, with a warning', async (t) => {
   const cwd = tempFolder();
   const notices = [];
   await extractArchive(archiveOf(rawHeader('odd', 'Q', 4), padded('text')), {

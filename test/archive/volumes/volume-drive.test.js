@@ -34,7 +34,7 @@ async function twoTapes(t, content) {
   };
 }
 
-/** Writes the tree. The link is down when volume 2 is offered, and `afterRefusal` answers a second question. */
+/** Writes the tree. The link is down when volume 2 is named, and `afterRefusal` answers a second question. */
 function writeThroughOutage({ relay, address, loadNext }, afterRefusal) {
   let noteLoss;
   const lost = new Promise((resolve) => {
@@ -66,7 +66,7 @@ test('between volumes others may change the tape, but not write on it', async (t
   await t.notThrowsAsync(write);
 });
 
-test('a used tape that is offered over a sound link is overwritten', async (t) => {
+test('a used tape that is named while the link stays up is overwritten', async (t) => {
   const { address, loadNext, restored } = await twoTapes(t, PRECIOUS);
   await createArchive(address, ['.'], { cwd, nextVolume: () => loadNext().then(() => address) });
   t.deepEqual(await restored(), describeTree(cwd));
@@ -82,7 +82,7 @@ test('after an outage, a used tape is not overwritten', async (t) => {
   t.deepEqual(drive.next(), PRECIOUS);
 });
 
-test('after an outage, a used tape is overwritten once it is offered again', async (t) => {
+test('after an outage, a used tape is overwritten once it is named again', async (t) => {
   const drive = await twoTapes(t, PRECIOUS);
   const refusals = [];
   await writeThroughOutage(drive, ({ code }) => {

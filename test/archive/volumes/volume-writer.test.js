@@ -44,18 +44,18 @@ function roomEnough(options) {
   return headerBytes(options) + options.recordSize;
 }
 
-async function checkVolumesOf(held, options) {
+async function checkVolumesOf(capacity, options) {
   const result = await writeVolumes(options);
-  if (held <= headerBytes(options)) {
+  if (capacity <= headerBytes(options)) {
     assert.ok(result.error, 'volumes that hold no more than a header fail the archive');
-    if (held > 0) assert.match(result.error.message, /no room even for its header/);
+    if (capacity > 0) assert.match(result.error.message, /no room even for its header/);
     return;
   }
   await checkWhole(result);
   const before = result.devices.slice(0, -1).map(({ medium }) => medium.bytes.length - headerBytes(options));
   const heldBeforeTheLast = before.reduce((sum, bytes) => sum + bytes, headerBytes(options));
   assert.ok(heldBeforeTheLast < result.stream.length, 'the last volume holds more than padding');
-  for (const { medium } of result.devices.slice(0, -1)) assert.equal(medium.bytes.length, held);
+  for (const { medium } of result.devices.slice(0, -1)) assert.equal(medium.bytes.length, capacity);
 }
 
 for (const { name, optionsFor, holds } of ENDINGS) {

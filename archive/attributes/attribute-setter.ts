@@ -1,7 +1,7 @@
 import { ignoring, reasonOf } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
-import { cString, HAS_LINUX_CALLS, removeXattr, writeXattr, type Subject } from '../system/file-calls.js';
+import { cString, HAS_LINUX_CALLS, removeXattr, writeXattr, type FdOrPath } from '../system/file-calls.js';
 import type { Member } from '../tar/member.js';
 import { encodeAcl, isOnlyMode, modeOfAcl, parseAcl, type AclEntry } from './acl.js';
 import {
@@ -40,7 +40,7 @@ export class AttributeSetter {
   /**
    * Notes whether the archive has ACLs. A folder's attributes are set last, so call this before restoring its files.
    */
-  notice({ acls, xattrs }: Member): void {
+  noteAcls({ acls, xattrs }: Member): void {
     this.knowsAcls ||= acls !== undefined || [...(xattrs?.keys() ?? [])].some(isAcl);
   }
 
@@ -49,7 +49,7 @@ export class AttributeSetter {
   }
 
   /** Returns the mode that matches the attributes: bsdtar stores the group's own rights where Linux keeps the mask. */
-  apply(member: Member, subject: Subject): number {
+  apply(member: Member, subject: FdOrPath): number {
     const { name, type, mode } = member;
     if (this.hasNothingToDo(member)) return mode;
     const xattrs = chosenAttributes(member.xattrs, this.options);
@@ -57,7 +57,7 @@ export class AttributeSetter {
     let isAclSet = false;
     for (const [key, value] of withAclsLast(xattrs)) {
       const what = `cannot set its attribute ${key}${this.hint}`;
-      const isSet = this.reporter.succeeds(name, what, () => writeXattr(subject, key, value));
+      const isSet = this.reporter.tryRun(name, what, () => writeXattr(subject, key, value));
       if (key === ACCESS_ACL) isAclSet = isSet;
     }
     if (!xattrs.has(SELINUX_LABEL)) this.setLabel(member, subject);
@@ -74,8 +74,8 @@ export class AttributeSetter {
   }
 
   /** Adds the ACLs stored as text to `xattrs`, and removes any other from the object. Returns the ACL's mode bits. */
-  private prepareAcls(member: Member, subject: Subject, xattrs: Map<string, Buffer>): number | undefined {
-    this.notice(member);
+  private prepareAcls(member: Member, subject: FdOrPath, xattrs: Map<string, Buffer>): number | undefined {
+    this.noteAcls(member);
     const access = this.entriesIn(member.acls?.access, member.name, xattrs.has(ACCESS_ACL));
     if (access && !isOnlyMode(access)) xattrs.set(ACCESS_ACL, encodeAcl(access));
     const isFolder = member.type === 'directory';
@@ -100,14 +100,14 @@ export class AttributeSetter {
     }
   }
 
-  private removeAcl(name: string, subject: Subject, key: string): void {
+  private removeAcl(name: string, subject: FdOrPath, key: string): void {
     if (!HAS_LINUX_CALLS) return;
     this.reporter.attempt(name, 'cannot remove an ACL that was not stored', () =>
       ignoring(['ENODATA', 'ENOTSUP'], () => removeXattr(subject, key)),
     );
   }
 
-  private setLabel({ name, selinuxLabel }: Member, subject: Subject): void {
+  private setLabel({ name, selinuxLabel }: Member, subject: FdOrPath): void {
     if (!selinuxLabel || !takesAttribute(SELINUX_LABEL, this.options)) return;
     try {
       writeXattr(subject, SELINUX_LABEL, cString(selinuxLabel));
@@ -115,7 +115,7 @@ export class AttributeSetter {
       const what = 'cannot set its SELinux label (--no-selinux leaves it out)';
       // Archives with labels are often unpacked where there is no SELinux.
       if (this.options.selinux) this.reporter.failed(name, what, error);
-      else this.reporter.warn('xattr-write', `${name}: ${what}: ${reasonOf(error)}`);
+      else this.reporter.warnIfEnabled('xattr-write', `${name}: ${what}: ${reasonOf(error)}`);
     }
   }
 }

@@ -12,7 +12,7 @@ export interface StorageNeeds extends TransferOptions {
   snapshot?: string;
 }
 
-export function unsureMedium(): TapeError {
+export function unconfirmedMedium(): TapeError {
   return usageError(
     'a pipe, a socket or a device such as /dev/null may not store the archive, so no file is removed; name a file or a drive as the archive',
   );
@@ -24,7 +24,7 @@ function isOnDisk(fd: number | undefined): fd is number {
 }
 
 /** Decides without opening the target, since opening a FIFO would wait for a reader. */
-export function isKnownToBeUnsure(target: Target, { forceLocal }: StorageNeeds): boolean {
+export function cannotConfirmStorage(target: Target, { forceLocal }: StorageNeeds): boolean {
   if (typeof target !== 'string') return !isOnDisk(descriptorOf(target));
   if (!isLocalPath(target, forceLocal)) return false;
   const stats = statSync(fsPath(target), { throwIfNoEntry: false });

@@ -2,7 +2,7 @@ import { locate, type Source, type SourceOptions } from '../storing/sources.js';
 import { childOf } from '../system/folders.js';
 
 /** A source, or a name that lies in one. */
-export interface Place extends ReturnType<typeof locate> {
+export interface WalkPath extends ReturnType<typeof locate> {
   /** How much of the start of its name is left out of the archive. */
   unsafeStart: number;
 }
@@ -12,12 +12,12 @@ function unsafeStartOf(name: string): string {
   return /^(?:(?:.*\/)?\.\.(?=\/|$))?\/*/s.exec(childOf(name, ''))?.[0] ?? '';
 }
 
-export function placeOfSource(source: Source, options: SourceOptions & { absoluteNames?: boolean }): Place {
+export function walkPathOf(source: Source, options: SourceOptions & { absoluteNames?: boolean }): WalkPath {
   const located = locate(source, options);
   return { ...located, unsafeStart: options.absoluteNames ? 0 : unsafeStartOf(located.typed).length };
 }
 
 /** Returns the name in the archive, before any transform. */
-export function nameAt({ typed, unsafeStart }: Pick<Place, 'typed' | 'unsafeStart'>): string {
+export function nameAt({ typed, unsafeStart }: Pick<WalkPath, 'typed' | 'unsafeStart'>): string {
   return typed.slice(unsafeStart) || '.';
 }

@@ -11,7 +11,7 @@ import { quickCalls } from './quick-calls.js';
 export const openOnThread = promisify(fs.open);
 export const readOnThread = promisify(fs.read);
 export const closeOnThread = promisify(fs.close);
-export const lookAtOpenOnThread = promisify(fs.fstat);
+export const fstatOnThread = promisify(fs.fstat);
 export const setOwnerOnThread = promisify(fs.fchown);
 export const setModeOnThread = promisify(fs.fchmod);
 export const listXattrsOnThread = systemCallOnThread('long flistxattr(int, void *, size_t)', { quiet: true });

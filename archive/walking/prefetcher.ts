@@ -7,22 +7,22 @@ import { excluderFor } from '../patterns.js';
 import type { Source } from '../storing/sources.js';
 import { childOf, inByteOrder, isSameState, liesInOtherMount, typeOf, type FileFacts } from '../system/folders.js';
 import { byPath } from '../system/location.js';
-import { withPinned } from '../system/pool-calls.js';
+import { withPinned } from '../system/thread-calls.js';
 import { quickCalls } from '../system/quick-calls.js';
 import { unsettledMs } from './file-clock.js';
 import { tagsOf } from './folder-tags.js';
 import type { OpenedFile } from './found.js';
-import { nameAt, placeOfSource, type Place } from './place.js';
+import { nameAt, walkPathOf, type WalkPath } from './walk-path.js';
 import type { WalkHooks, WalkOptions } from './tree-walk.js';
 
-export interface Sighting extends Place {
+export interface PathWithStats extends WalkPath {
   stats: FileFacts;
 }
 
 /** A larger folder keeps the threads busy by itself, and many such listings would take much memory. */
-const MOST_LISTED = { bytes: BigInt(MIB), names: 4096 };
+const MAX_LISTED = { bytes: BigInt(MIB), names: 4096 };
 
-export class Scout {
+export class Prefetcher {
   /** Unset if only a folder's plan can decide which of its files are read. */
   readonly storesAll: boolean;
   private readonly excludes: (typed: string) => boolean;
@@ -36,67 +36,67 @@ export class Scout {
     this.excludes = excluderFor(options);
   }
 
-  placeOf(child: Source, folder: Place | undefined): Place {
+  placeOf(child: Source, folder: WalkPath | undefined): WalkPath {
     if (folder && typeof child === 'string') {
       const { typed, path, recursion, unsafeStart } = folder;
       return { typed: childOf(typed, child), path: childOf(path, child), recursion, unsafeStart };
     }
-    return placeOfSource(child, this.options);
+    return walkPathOf(child, this.options);
   }
 
-  isExcluded({ typed }: Place): boolean {
+  isExcluded({ typed }: WalkPath): boolean {
     return this.excludes(typed);
   }
 
-  async look(place: Place): Promise<Sighting> {
-    return { ...place, stats: await quickCalls().lookOnThread(place.path) };
+  async stat(place: WalkPath): Promise<PathWithStats> {
+    return { ...place, stats: await quickCalls().lstatOnThread(place.path) };
   }
 
   /** A folder is `unknown` if the walk may enter it, and we may not. Another file system is for the walk to judge. */
-  stepFor(seen: Sighting, folder: Sighting | undefined): 'list' | 'open' | 'unknown' | 'done' {
+  stepFor(seen: PathWithStats, folder: PathWithStats | undefined): 'list' | 'open' | 'unknown' | 'done' {
     const isAcross = folder !== undefined && liesInOtherMount(seen.stats, folder.stats);
     if (typeOf(seen.stats) !== 'directory') return !isAcross && this.reads(seen, seen.stats) ? 'open' : 'done';
     if (!this.enters(seen, folder !== undefined)) return 'done';
     // Node cannot list a folder and keep its access time.
-    return isAcross || this.options.atimePreserve || seen.stats.size > MOST_LISTED.bytes ? 'unknown' : 'list';
+    return isAcross || this.options.atimePreserve || seen.stats.size > MAX_LISTED.bytes ? 'unknown' : 'list';
   }
 
   /** The names that are not left out. */
-  async list({ typed, path, stats }: Sighting): Promise<string[] | undefined> {
-    if (await this.mayHoldTag(path)) return [];
+  async list({ typed, path, stats }: PathWithStats): Promise<string[] | undefined> {
+    if (await this.mayContainTag(path)) return [];
     const found = await withPinned(path, (now, pinned) =>
       identityOf(now) === identityOf(stats) ? readdir(pinned, 'buffer') : undefined,
     );
-    if (!found || found.length > MOST_LISTED.names) return undefined;
+    if (!found || found.length > MAX_LISTED.names) return undefined;
     const isOwn = this.hooks.changes?.leftOutOf?.(byPath(path), stats);
     return inByteOrder(found.map(decodeName).filter((name) => !this.excludes(childOf(typed, name)) && !isOwn?.(name)));
   }
 
   /** A file that has only just changed could change again and keep its times, while the cache kept the older bytes. */
-  async open({ path, stats }: Sighting): Promise<OpenedFile | undefined> {
+  async open({ path, stats }: PathWithStats): Promise<OpenedFile | undefined> {
     if (unsettledMs(stats) > 0) return undefined;
     return withPinned(path, (now, pinned) =>
       isSameState(now, stats) ? this.hooks.opener?.open(path, pinned, now) : undefined,
     );
   }
 
-  private reads(place: Place, stats: FileFacts): boolean {
+  private reads(place: WalkPath, stats: FileFacts): boolean {
     const { opener, archive } = this.hooks;
     return (
       opener?.reads(nameAt(place), stats) === true && this.isNew?.(stats) !== false && archive !== identityOf(stats)
     );
   }
 
-  private enters(place: Place, isInner: boolean): boolean {
+  private enters(place: WalkPath, isInner: boolean): boolean {
     if (!place.recursion) return false;
     return !isInner || this.hooks.enters?.({ typed: place.typed, name: nameAt(place) }, undefined) !== false;
   }
 
-  private async mayHoldTag(folder: string): Promise<boolean> {
+  private async mayContainTag(folder: string): Promise<boolean> {
     for (const { name } of tagsOf(this.options)) {
       if (
         await quickCalls()
-          .lookOnThread(childOf(folder, name))
+          .lstatOnThread(childOf(folder, name))
           .catch(() => undefined)
       ) {
         return true;
