@@ -129,8 +129,9 @@ export class OpenArchive {
     let member = await this.firstMember();
     while (member) {
       const chosen = this.choice.choose(member);
-      if (!chosen && member.type === 'directory')
+      if (!chosen && member.type === 'directory') {
         this.reporter.warnIfEnabled('omitted-dir', `${member.name} is left out`);
+      }
       yield { member, chosen };
       member = (await this.reader.next()) ?? (await this.memberBehindFalseEnd());
     }

@@ -33,7 +33,7 @@ export class Drive {
   readonly changer: DriveChanger;
   private link: DriveLink;
   /** Outlives `link`, so that a new link for cleaning up knows that the job has given up waiting for the server. */
-  private readonly contact = new Contact();
+  private readonly knownServers = new Contact();
   private opened: { tape: MountedTape; access: OpenFlags['access'] } | undefined;
   private readonly hangingUp = new AbortController();
 
@@ -46,7 +46,7 @@ export class Drive {
     this.link = new DriveLink(
       address,
       { ...options, signal: this.hangingUp.signal },
-      { job: jobId, contact: this.contact },
+      { job: jobId, contact: this.knownServers },
     );
     this.changer = new DriveChanger(this, () => this.link.changer());
     options.signal?.addEventListener('abort', this.interrupt);
@@ -149,7 +149,7 @@ export class Drive {
     options.signal?.removeEventListener('abort', this.interrupt);
     if (options.signal?.aborted && this.changer.hasBorrowed) {
       await this.link.close();
-      this.link = new DriveLink(address, { ...options, signal: undefined }, { job: jobId, contact: this.contact });
+      this.link = new DriveLink(address, { ...options, signal: undefined }, { job: jobId, contact: this.knownServers });
       await this.link.takeTurn('all').catch(() => undefined);
     }
     await this.changer.putBack();

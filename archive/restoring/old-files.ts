@@ -64,8 +64,9 @@ export class OldFiles {
       return false;
     }
     const isKeptAsNewer = keepNewerFiles && !old.isDirectory() && toPrecisionOf(mtime, old.mtimeNs) >= mtime;
-    if (isKeptAsNewer)
+    if (isKeptAsNewer) {
       this.reporter.warnIfEnabled('ignore-newer', `${name} is no older than its copy in the archive, and is kept`);
+    }
     return !isKeptAsNewer;
   }
 

@@ -39,7 +39,7 @@ export class SetAside {
     for (const [aside, path] of this.moved) {
       // The folder may have been moved again, along with a parent.
       if (!this.isThere(aside)) continue;
-      await this.reporter.tryRunAsync(path, `cannot delete what it held, which is now in ${aside}`, () =>
+      await this.reporter.tryRunAsync(path, `cannot delete its old content, which is now in ${aside}`, () =>
         removeTree(this.tree, aside, this.reporter),
       );
     }

@@ -105,8 +105,9 @@ function removeFolder(tree: HeldTree, path: string): void {
 export function checkMayRemove(target: Target, options: AfterwardsOptions & StorageNeeds): void {
   const { removeFiles = false, volumes = [] } = options;
   if (typeof removeFiles !== 'boolean') throw usageError('removeFiles is true or false');
-  if (removeFiles && [target, ...volumes].some((volume) => cannotConfirmStorage(volume, options)))
+  if (removeFiles && [target, ...volumes].some((volume) => cannotConfirmStorage(volume, options))) {
     throw unconfirmedMedium();
+  }
 }
 
 export function needsStoredFiles({ verify, removeFiles }: AfterwardsOptions): boolean {

@@ -11,7 +11,7 @@ export class VolumeDrive {
   private link: DriveLink | undefined;
   private isTaken = false;
   private lapsesBeforeAsking = 0;
-  private readonly contact = new Contact();
+  private readonly knownServers = new Contact();
 
   constructor(
     private readonly options: VolumeOptions,
@@ -27,9 +27,9 @@ export class VolumeDrive {
 
   /** Keeps everybody else from the drive at this address, and releases any other drive. */
   async take(address: string): Promise<DriveLink> {
-    const { options, writes, contact } = this;
+    const { options, writes, knownServers } = this;
     if (this.link?.address !== address) await this.close();
-    const link = this.link ?? new DriveLink(address, options, { writes, contact });
+    const link = this.link ?? new DriveLink(address, options, { writes, contact: knownServers });
     this.link = link;
     if (!this.isTaken) await link.takeTurn('all');
     this.isTaken = true;
@@ -45,7 +45,7 @@ export class VolumeDrive {
 
   noteVolumeNamed(): void {
     const { link, lapsesBeforeAsking } = this;
-    const wasDown = this.contact.watch();
+    const wasDown = this.knownServers.watch();
     this.wasCutOff = () => wasDown() || (link?.lapses ?? 0) > lapsesBeforeAsking;
   }
 

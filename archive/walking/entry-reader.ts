@@ -89,8 +89,9 @@ export class EntryReader {
       this.close(entry);
       if (hasCode(error, 'ENOENT') && !found.isSource) reportGone(found.name, REMOVED, this.reporter);
       else if (hasCode(error, 'ERR_CHANGED')) reportGone(found.name, REPLACED, this.reporter);
-      else
+      else {
         this.reporter.failed(found.name, found.stats.size > 0n ? 'cannot open' : 'cannot read', error, 'failed-read');
+      }
     }
     return undefined;
   }

@@ -115,6 +115,7 @@ test('more files than one batch of the list holds are all removed', async (t) =>
   const cwd = tempFolder();
   mkdirSync(join(cwd, 'many'));
   for (let number = 0; number < 2100; number++) writeFileSync(join(cwd, 'many', `${number}`), '');
-  await createArchive(newArchive(), ['many'], { cwd, removeFiles: true });
+  const { members } = await createArchive(newArchive(), ['many'], { cwd, removeFiles: true });
+  t.is(members, 2101);
   t.false(existsSync(join(cwd, 'many')));
 });
