@@ -146,12 +146,12 @@ for (const [writer, ...flags] of [
   });
 }
 
-for (const [fault, acl, mode] of [
+for (const [what, acl, mode] of [
   ['names a stranger', 'user::rw-,user:no-such-user:r--,group::rw-,mask::rw-,other::r--', 0o644],
   ['is refused by the system', 'user::rw-,user:4321:rw-,group::---,group::r--,mask::rw-,other::r--', 0o604],
   ['is malformed', 'everybody:else', 0o600],
 ]) {
-  test(`an ACL that ${fault} narrows the mode`, async (t) => {
+  test(`an ACL that ${what} narrows the mode`, async (t) => {
     const header = encodeHeader({ ...bareMember('f', 'file'), mode: 0o664, acls: { access: acl } }, 'pax');
     const cwd = tempFolder();
     const archive = tempFile('a.tar', Buffer.concat([...header, Buffer.alloc(1024)]));

@@ -48,9 +48,9 @@ for (const compression of ['gzip', 'bzip2', 'xz', 'zstd', 'lzip', 'lzop']) {
     t.deepEqual(await restoredTree(archive), describeTree(source));
   });
 
-  for (const [damage, spoil] of Object.entries(DAMAGE)) {
+  for (const [damage, apply] of Object.entries(DAMAGE)) {
     testWithTools(`${compression} with ${damage} is an error`, async (t) => {
-      const archive = tempFile('a.tar', spoil(await compressedByGnuTar(compression)));
+      const archive = tempFile('a.tar', apply(await compressedByGnuTar(compression)));
       await t.throwsAsync(restoredTree(archive), { message: /damaged|not a tar/ });
     });
   }

@@ -12,7 +12,7 @@ async function siteWithBaseOnShelf(t) {
   return site;
 }
 
-const HARMS = {
+const LOSSES = {
   'cut short': ({ server }) => truncateSync(server.image(), 100_000),
   async 'erased and used again'({ ok, source }) {
     await ok('tape load tape0');
@@ -34,8 +34,8 @@ test.serial('a level builds on a whole base, and goes to the tape that was in th
   t.regex(await ok('backup --level 1'), /on b file 0.*level 1, is stored/s);
 });
 
-for (const [harm, cause] of Object.entries(HARMS)) {
-  test.serial(`a level becomes a level 0 when its base's tape has been ${harm}`, async (t) => {
+for (const [what, cause] of Object.entries(LOSSES)) {
+  test.serial(`a level becomes a level 0 when its base's tape has been ${what}`, async (t) => {
     const site = await siteWithBaseOnShelf(t);
     await cause(site);
     t.regex((await site.attempt('backup --level 1')).stdout, /on b file 0.*level 0, is stored/s);

@@ -22,7 +22,7 @@ async function runOtherPlan({ attempt, planFolder }, flags) {
   return attempt(`backup --plan ${path} --level 0 ${flags}`.trim());
 }
 
-const MISHAPS = {
+const LOSSES = {
   'is overwritten by another program': (site) => writeForeignArchive(site),
   'is overwritten from its middle': (site) => writeForeignArchive(site, 'fsr 2'),
   'is erased': ({ image }) => truncateSync(image, 0),
@@ -32,14 +32,14 @@ const MISHAPS = {
     const [id] = runIdsIn(readdirSync(catalog).join());
     truncateSync(join(catalog, id, '1.index.gz'), 20);
   },
-  'was found hurt by verify': async ({ image, attempt }) => {
+  'was found damaged by verify': async ({ image, attempt }) => {
     flipBit(image, 'content of two');
     await attempt('verify');
   },
 };
 
-for (const [mishap, cause] of Object.entries(MISHAPS)) {
-  test.serial(`a level 1 whose level 0 ${mishap} stores everything, and says why`, async (t) => {
+for (const [what, cause] of Object.entries(LOSSES)) {
+  test.serial(`a level 1 whose level 0 ${what} stores everything, and says why`, async (t) => {
     const site = await siteWithThreeFiles(t);
     await cause(site);
     const { status, stdout, stderr } = await site.attempt('backup --level 1');
@@ -99,7 +99,7 @@ test.serial('--overwrite names all that it destroys', async (t) => {
   t.regex(stderr, /destroys.* another program wrote: file 2 \(labelled "foreign"\)\n/);
 });
 
-test.serial('a level 1 with --overwrite spares a lower level that is hurt, and parks the head', async (t) => {
+test.serial('a level 1 with --overwrite spares a lower level that is damaged, and parks the head', async (t) => {
   const { image, ok, attempt } = await siteWithThreeFiles(t);
   flipBit(image, 'content of two');
   await attempt('verify');

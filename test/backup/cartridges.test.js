@@ -29,11 +29,11 @@ async function shelf() {
       await device.operate('erase');
       await write(device);
     });
-  const harms = () => {
+  const damageByRun = () => {
     const catalog = new Catalog(world.plan.catalog);
     return catalog.runs.map((run) => harmToChain(run, catalog));
   };
-  return { world, backUp, loadBlank, fromStart, harms };
+  return { world, backUp, loadBlank, fromStart, damageByRun };
 }
 
 const SAME_STARTS = {
@@ -43,13 +43,13 @@ const SAME_STARTS = {
 
 for (const [what, write] of Object.entries(SAME_STARTS)) {
   test.serial(`two cartridges that start with ${what} are not taken for one`, async (t) => {
-    const { world, backUp, loadBlank, fromStart, harms } = await shelf();
+    const { world, backUp, loadBlank, fromStart, damageByRun } = await shelf();
     for (const overwrite of [false, false, true]) {
       await loadBlank();
       await fromStart(write);
       await backUp(0, { overwrite });
     }
-    t.deepEqual(harms(), [undefined, undefined, undefined]);
+    t.deepEqual(damageByRun(), [undefined, undefined, undefined]);
     rmSync(world.plan.catalog, { recursive: true });
     world.unscanned = ['t1', 't2'];
     const { added } = await rebuildCatalog(world.plan, world.context);
@@ -85,7 +85,7 @@ test.serial('a level goes on from a full cartridge to a blank one', async (t) =>
 });
 
 test.serial("a cartridge that format 1 named after another program's data is still known", async (t) => {
-  const { world, backUp, loadBlank, fromStart, harms } = await shelf();
+  const { world, backUp, loadBlank, fromStart, damageByRun } = await shelf();
   for (const tape of ['first', 'second']) {
     await loadBlank();
     await fromStart(SAME_STARTS['a filemark']);
@@ -100,7 +100,7 @@ test.serial("a cartridge that format 1 named after another program's data is sti
   }
   t.like(await backUp(1), { level: 1 });
   await backUp(0, { overwrite: true });
-  t.deepEqual(harms(), [undefined, undefined]);
+  t.deepEqual(damageByRun(), [undefined, undefined]);
 });
 
 test.serial('blank cartridges, and one that is given twice, do not end a rebuild', async (t) => {

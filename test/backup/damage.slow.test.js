@@ -21,14 +21,14 @@ import { seeded } from '../support/random.js';
 import { exactly } from '../support/trees.js';
 
 /** The files lie in the order one, three, two. The third record has only three's data. */
-const HARMS = {
+const DAMAGE = {
   'a changed bit in its data': ({ image }) => flipBit(image, 'content of three', 100),
   'a changed bit in its header': ({ image, source }) => flipBit(image, `${source.slice(1)}/three\0`, 3),
   'a changed bit in its time': ({ image, source }) => flipBit(image, `${source.slice(1)}/three\0`, -512 + 20),
   'a record that cannot be read': ({ image }) => flipBit(image, 'GlobalHead', 2 * FRAMED_RECORD - 4),
 };
 
-async function harmedSite(t, harm) {
+async function damagedSite(t, damage) {
   const site = await backupSite(t);
   const source = tempFolder();
   writeFileSync(join(source, 'one'), contentOf('one'));
@@ -36,14 +36,14 @@ async function harmedSite(t, harm) {
   writeFileSync(join(source, 'two'), contentOf('two'));
   site.savePlan([], source);
   await site.ok('backup --level 0');
-  const harmed = { ...site, source, image: site.server.image() };
-  harm(harmed);
-  return harmed;
+  const damaged = { ...site, source, image: site.server.image() };
+  damage(damaged);
+  return damaged;
 }
 
-for (const [what, harm] of Object.entries(HARMS)) {
+for (const [what, damage] of Object.entries(DAMAGE)) {
   test.serial(`${what} costs one file, which a restore and verify both name`, async (t) => {
-    const site = await harmedSite(t, harm);
+    const site = await damagedSite(t, damage);
     const { status, stderr, tree } = await restoreAfresh(site);
     t.deepEqual({ status, names: readdirSync(tree) }, { status: 2, names: ['one', 'two'] });
     t.regex(stderr, /three: not restored: it is damaged on tape0 file 0/);
@@ -55,7 +55,7 @@ for (const [what, harm] of Object.entries(HARMS)) {
 
 for (const what of ['a changed bit in its data', 'a changed bit in its time']) {
   test.serial(`"tapewire tar -x" notices ${what}, and keeps the file that is there`, async (t) => {
-    const { source, ok, attempt } = await harmedSite(t, HARMS[what]);
+    const { source, ok, attempt } = await damagedSite(t, DAMAGE[what]);
     const target = tempFolder();
     mkdirSync(target + source, { recursive: true });
     writeFileSync(`${target}${source}/three`, 'good');
@@ -132,7 +132,7 @@ test.serial('a hundred damaged places in one archive do not hide the archives be
   t.deepEqual(exactly(tree), exactly(site.source));
 });
 
-test.serial('files that a stuck drive cannot reach are named, and are not called hurt', async (t) => {
+test.serial('files that a stuck drive cannot reach are named, and are not called damaged', async (t) => {
   const site = await siteBehindMuchDamage(t);
   // With these blocks no record between the damaged ones can be read either.
   await site.ok('mt -f localhost:/dev/nrmt0 setblk 512');
@@ -176,7 +176,7 @@ test.serial('verify names a hard link to a file that it could not check', async 
   t.regex((await attempt('verify')).stdout, /NOT CHECKED: \S+second-name .* hard link/);
 });
 
-test.serial('verify names the later runs that need a hurt file, and no others', async (t) => {
+test.serial('verify names the later runs that need a damaged file, and no others', async (t) => {
   const { source, image, ok, attempt } = await siteWithThreeFiles(t);
   await ok('backup --level 1');
   writeFileSync(join(source, 'two'), 'changed');
@@ -195,7 +195,7 @@ test.serial('verify --tape needs no other tape while all is intact', async (t) =
   t.regex(await ok('verify --tape b'), /^backup \S+, level 0: intact\n$/);
 });
 
-test.serial('verify --tape names a hurt file that begins on another tape', async (t) => {
+test.serial('verify --tape names a damaged file that begins on another tape', async (t) => {
   const { source, server, ok, attempt } = await siteWithTwoTapes(t);
   writeFileSync(join(source, 'big.bin'), `${'x'.repeat(340_000)}its end`);
   await ok('tape create c');
@@ -205,20 +205,20 @@ test.serial('verify --tape names a hurt file that begins on another tape', async
   t.regex((await attempt('verify --tape c')).stdout, /^HURT: \S+big\.bin in .*\nbackup/);
 });
 
-const LARGE_HARMS = {
+const LARGE_DAMAGE = {
   'a record that cannot be read': [(image) => flipBit(image, 'GlobalHead', 10 * FRAMED_RECORD - 4), 65536],
   'a changed bit': [(image) => flipBit(image, 'GlobalHead', 10 * FRAMED_RECORD + 100), 1],
   'a damaged header': [(image) => flipBit(image, '/film\0', 3), 0],
 };
 
-for (const [harm, [spoil, mostWrong]] of Object.entries(LARGE_HARMS)) {
-  test.serial(`after ${harm}, what is left of a large file is saved privately, each byte in its place`, async (t) => {
+for (const [what, [damage, mostWrong]] of Object.entries(LARGE_DAMAGE)) {
+  test.serial(`after ${what}, what is left of a large file is saved privately, each byte in its place`, async (t) => {
     const site = localSite();
     const film = seeded(1).bytes(2_000_000);
     writeFileSync(join(site.source, 'film'), film);
     writeFileSync(join(site.source, 'later'), 'whole');
     const [id] = runIdsIn(await site.ok('backup'));
-    spoil(join(site.cwd, 't.tap'));
+    damage(join(site.cwd, 't.tap'));
     const { status, stderr, tree } = await restoreAfresh(site);
     t.is(status, 2);
     t.regex(stderr, /film: what is left of it is saved as/);

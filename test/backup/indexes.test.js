@@ -49,14 +49,14 @@ test('needles give the folders and the names that hold a text, in order and once
   t.deepEqual(found, [folder, MANY[17_777], MANY[19_999]]);
 });
 
-const HARMS = {
+const DAMAGE = {
   'is cut at the end of a piece': (bytes) => bytes.subarray(0, bytes.readUInt32LE(4)),
   'has a changed byte': (bytes) => bytes.fill(0xff, 5000, 5001),
   'has a wrong length in a piece': (bytes) => bytes.fill(0, 4, 8),
 };
 
-for (const [harm, cause] of Object.entries(HARMS)) {
-  test(`a file that ${harm} is refused by its path`, (t) => {
+for (const [what, cause] of Object.entries(DAMAGE)) {
+  test(`a file that ${what} is refused by its path`, (t) => {
     const { file, sum } = written(MANY);
     writeFileSync(file, cause(readFileSync(file)));
     t.throws(() => [...readLines(file, sum)], { code: 'ERR_CATALOG', message: /lines\.gz/ });

@@ -31,7 +31,7 @@ test.serial('a backup that lacks a file rejects, and says that it counts', async
   t.like(await listBackups(planFile), [{ id: error.backup.id, inexactFiles: 1 }]);
 });
 
-test.serial('verify and restore reject for a hurt file, and name it', async (t) => {
+test.serial('verify and restore reject for a damaged file, and name it', async (t) => {
   const { planFile, cwd, source } = localSite();
   await backUp(planFile);
   flipBit(join(cwd, 't.tap'), 'first');

@@ -57,7 +57,7 @@ testAsRoot('setpriv', 'unshare')(
 );
 
 testAsRoot('setpriv', 'unshare')(
-  "a run that the user cannot read is an error, and not an older backup's turn",
+  'a run that the user cannot read is an error, and no older backup is taken instead',
   async (t) => {
     const { status, stderr } = await localSite().withMounts(`
     mount --bind ${ROOT} /mnt; mount --bind . /srv; cd /srv; export XDG_CONFIG_HOME=/srv

@@ -137,13 +137,13 @@ testWithTar('paths and patterns reach the host as text, and wildcards are matche
   t.false(fs.existsSync(join(site.cwd, 'ran')));
 });
 
-function endlessSurvey() {
+function endlessListing() {
   const folder = tempFolder();
   fs.writeFileSync(join(folder, 'names'), Buffer.alloc(9_000_009, 'Yx\0'));
   return shellScript(`printf 'tapewire starts here\\nend\\0\\0\\0'; tar -cf - -C ${folder} names`);
 }
 
-const MISHAPS = {
+const FAILURES = {
   'is down': [({ hosts }) => hosts.takeDown('db1'), /No route to host/],
   'loses its link': [({ hosts }) => hosts.cutAfter('db1', 20_000), /closed by remote host/],
   'has a tar that dies': [
@@ -161,33 +161,36 @@ const MISHAPS = {
     /not asked for/,
   ],
   'lists more names than there is memory for': [
-    ({ hosts }) => hosts.onLogin('db1', `exec sh ${endlessSurvey()}`),
+    ({ hosts }) => hosts.onLogin('db1', `exec sh ${endlessListing()}`),
     /over 3,000,000 names/,
   ],
   'sends noise': [({ hosts }) => hosts.wrapSendingTar('db1', 'yes | head -c 9999'), /did not arrive whole/],
 };
 
-for (const [mishap, [arrange, message]] of Object.entries(MISHAPS)) {
-  testWithTar(`a host that ${mishap} fails its own part, and its next level builds on its last good one`, async (t) => {
-    const site = hostSite({ lines: ['wait-for-host = "2 s"', 'files = ["backup.toml"]'] });
-    const [good] = runIdsIn(await site.ok('backup'));
-    const before = exactly(site.remote);
-    arrange(site);
-    const failed = await site.attempt('backup --level 0');
-    t.is(failed.status, 2);
-    t.regex(failed.stderr, message);
-    t.regex(failed.stdout, /single files: .*\n.*is stored, but it LACKS db1:/);
-    const older = await site.restore();
-    t.is(older.status, 1);
-    t.true(older.stderr.includes(`restored as the backup ${good} has it`));
-    t.deepEqual([exactly(older.tree), exactly(older.to + site.local)], [before, exactly(site.local)]);
-    site.hosts.mend('db1');
-    fs.writeFileSync(join(site.remote, 'added'), 'new');
-    t.regex(await site.ok('backup'), /db1:\S+: 4 members/);
-    fs.rmSync(join(site.cwd, 'catalog'), { recursive: true });
-    await site.ok('restore --rebuild-catalog');
-    t.deepEqual(exactly((await site.restore()).tree), exactly(site.remote));
-  });
+for (const [failure, [arrange, message]] of Object.entries(FAILURES)) {
+  testWithTar(
+    `a host that ${failure} fails its own part, and its next level builds on its last good one`,
+    async (t) => {
+      const site = hostSite({ lines: ['wait-for-host = "2 s"', 'files = ["backup.toml"]'] });
+      const [good] = runIdsIn(await site.ok('backup'));
+      const before = exactly(site.remote);
+      arrange(site);
+      const failed = await site.attempt('backup --level 0');
+      t.is(failed.status, 2);
+      t.regex(failed.stderr, message);
+      t.regex(failed.stdout, /single files: .*\n.*is stored, but it LACKS db1:/);
+      const older = await site.restore();
+      t.is(older.status, 1);
+      t.true(older.stderr.includes(`restored as the backup ${good} has it`));
+      t.deepEqual([exactly(older.tree), exactly(older.to + site.local)], [before, exactly(site.local)]);
+      site.hosts.mend('db1');
+      fs.writeFileSync(join(site.remote, 'added'), 'new');
+      t.regex(await site.ok('backup'), /db1:\S+: 4 members/);
+      fs.rmSync(join(site.cwd, 'catalog'), { recursive: true });
+      await site.ok('restore --rebuild-catalog');
+      t.deepEqual(exactly((await site.restore()).tree), exactly(site.remote));
+    },
+  );
 }
 
 for (const [what, [path, message]] of Object.entries({

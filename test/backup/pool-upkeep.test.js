@@ -18,7 +18,7 @@ const PLAN = ['tapes = "P*"', 'keep = { last = 1 }'];
 const faultsOf = ({ cwd }) =>
   JSON.parse(readFileSync(join(cwd, 'catalog/faults.json'), 'utf8')).map(({ tape, kind }) => `${tape} ${kind}`);
 
-/** Makes these tapes fail every write in this process. Gives the set, which may be changed. */
+/** Makes these tapes fail every write in this process. Returns the set, which may be changed. */
 function failWritesOn(t, names) {
   const failing = new Set(names);
   const { prototype } = VirtualDrive;

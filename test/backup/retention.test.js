@@ -86,11 +86,11 @@ const NO_REPLACEMENTS = {
   "is another plan's": { archives: [archiveOf('/other')] },
 };
 
-for (const [flaw, facts] of Object.entries(NO_REPLACEMENTS)) {
-  test(`a run that ${flaw} does not make the last complete one expire`, (t) => {
+for (const [what, fields] of Object.entries(NO_REPLACEMENTS)) {
+  test(`a run that ${what} does not make the last complete one expire`, (t) => {
     const archives = [archiveOf('/a'), archiveOf('db:/b')];
     const good = january(10, 11).map((when) => runAt(when, { archives }));
-    t.deepEqual(keptTimes({ last: 1 }, [...good, runAt(january(12)[0], facts)]), january(11, 12));
+    t.deepEqual(keptTimes({ last: 1 }, [...good, runAt(january(12)[0], fields)]), january(11, 12));
   });
 }
 

@@ -45,8 +45,8 @@ test.serial('the only backup is not given up for the next one', async (t) => {
   t.like(await site.attempt('verify'), { status: 0 });
 });
 
-/** Each spoils P1, whose runs have all expired. */
-const SPOILERS = {
+/** Each makes P1 unfit to be recycled, though its runs have all expired. */
+const UNFIT_TAPES = {
   'is protected': [(site) => site.ok('tape protect P1'), /P1: it is protected/],
   'is append-only': [(site) => site.ok('tape protect P1 --append-only'), /P1: it is append-only/],
   "has another program's file behind ours": [(site) => appendFileSync(site.image('P1'), FOREIGN), /P1: .*no backup of/],
@@ -71,11 +71,11 @@ const SPOILERS = {
   ],
 };
 
-for (const [flaw, [spoil, message]] of Object.entries(SPOILERS)) {
-  test.serial(`an expired tape that ${flaw} is left alone`, async (t) => {
+for (const [what, [arrange, message]] of Object.entries(UNFIT_TAPES)) {
+  test.serial(`an expired tape that ${what} is left alone`, async (t) => {
     const site = await rotatingSite([POOL, KEEP_ONE], ['P1', 'P2']);
     await site.fullDumps(4);
-    await spoil(site);
+    await arrange(site);
     const before = site.content('P1');
     await t.throwsAsync(site.backUp({ level: 0 }), { code: 'ERR_NO_TAPE' });
     t.regex(site.notices.join('\n'), message);

@@ -58,8 +58,8 @@ test.serial('30 days on small tapes: every completed day restores exactly, also 
     const level = LEVELS[day % 7];
     if (CANCELLED_DAYS.includes(day)) {
       const stop = new AbortController();
-      const moment = day % 2 ? 'onProgress' : 'onArchive';
-      await t.throwsAsync(runBackup(plan, { ...context, level, signal: stop.signal, [moment]: () => stop.abort() }));
+      const callback = day % 2 ? 'onProgress' : 'onArchive';
+      await t.throwsAsync(runBackup(plan, { ...context, level, signal: stop.signal, [callback]: () => stop.abort() }));
     } else {
       const { run: done, severity } = await runBackup(plan, { ...context, level });
       t.is(severity, undefined);

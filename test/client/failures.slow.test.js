@@ -18,7 +18,7 @@ const BYTES = 1_000_000;
 const CASES_AT_ONCE = 5;
 
 /** Each sets up a server that fails after about `point` bytes. */
-const FAULTS = {
+const FAILURES = {
   'the tape is full': async (t, capacity) => ({ server: await serveInProcess(t, { capacity }) }),
   'the disk is full': async (t, point) => ({ server: await serve(t, [], { listeners: ['tcp'], fileLimit: point }) }),
   'the link is cut': async (t, cutAfter) => ({ server: await serveInProcess(t), cutAfter }),
@@ -36,12 +36,12 @@ function failurePoints(client, random) {
   return client === 'run tar -cz' ? [anywhere, nearTheEnd, never] : [anywhere, nearTheEnd];
 }
 
-for (const [fault, arrange] of Object.entries(FAULTS)) {
-  // To tar -M, a full tape is no fault.
-  const clients = fault.includes('full') ? CLIENTS.filter((words) => !words.includes('-cM')) : CLIENTS;
+for (const [failure, arrange] of Object.entries(FAILURES)) {
+  // To tar -M, a full tape is no failure.
+  const clients = failure.includes('full') ? CLIENTS.filter((words) => !words.includes('-cM')) : CLIENTS;
 
-  testWith('tar', 'gzip')(`when ${fault}, no client reports a backup that does not restore`, async (t) => {
-    const random = seeded(fault);
+  testWith('tar', 'gzip')(`when ${failure}, no client reports a backup that does not restore`, async (t) => {
+    const random = seeded(failure);
     const source = tempFolder();
     writeFileSync(join(source, 'data'), random.bytes(BYTES));
     const play = async ({ client, point }) => {

@@ -1,4 +1,4 @@
-// Files that another program harms while a stock rmt, or a shell's ">", is writing them.
+// Files that another program changes while a stock rmt, or a shell's ">", is writing them.
 import test from 'ava';
 import * as fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -8,7 +8,7 @@ import { until } from '../support/until.js';
 
 const HALF = Buffer.alloc(2 << 20, 'data');
 
-const HARMS = {
+const CHANGES = {
   'left alone': [() => {}],
   deleted: [(path) => fs.rmSync(path), /deleted/],
   emptied: [(path) => fs.truncateSync(path), /shortened/],
@@ -22,13 +22,13 @@ const HARMS = {
   ],
 };
 
-async function copyWithHarm(t, script, env, [harm, message]) {
+async function copyWithChange(t, script, env, [change, message]) {
   const path = tempPath('archive');
   const { child, done } = start('sh', ['-c', script, TAPEWIRE, path], { env, input: null });
   child.stdin.write(HALF);
   await until(() => fs.statSync(path, { throwIfNoEntry: false })?.size > 1 << 20);
   await sleep(100);
-  harm(path);
+  change(path);
   child.stdin.end(HALF);
   const { status, stderr } = await done;
   t.is(status, message ? 2 : 0, stderr);
@@ -36,11 +36,11 @@ async function copyWithHarm(t, script, env, [harm, message]) {
   else t.true(fs.readFileSync(path).equals(Buffer.concat([HALF, HALF])));
 }
 
-for (const [what, harm] of Object.entries(HARMS)) {
+for (const [what, change] of Object.entries(CHANGES)) {
   for (const rmt of ['rmt-tar', 'rmt-dump']) {
     testWith(rmt)(`a file behind ${rmt} that is ${what}`, (t) => {
-      return copyWithHarm(t, '"$0" dd of=host:"$1"', { TAPEWIRE_SSH: LOCAL_SHELL, TAPEWIRE_RMT: rmt }, harm);
+      return copyWithChange(t, '"$0" dd of=host:"$1"', { TAPEWIRE_SSH: LOCAL_SHELL, TAPEWIRE_RMT: rmt }, change);
     });
   }
-  test(`a file behind standard output that is ${what}`, (t) => copyWithHarm(t, '"$0" dd >"$1"', {}, harm));
+  test(`a file behind standard output that is ${what}`, (t) => copyWithChange(t, '"$0" dd >"$1"', {}, change));
 }

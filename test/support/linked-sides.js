@@ -15,7 +15,7 @@ export function connectionEnd() {
   return end;
 }
 
-/** Gives whether there was anything to deliver. */
+/** Returns whether there was anything to deliver. */
 export function deliver(from, to, count = Infinity) {
   const all = Buffer.concat(from.outbox);
   const chunk = all.subarray(0, Math.min(count, all.length));

@@ -38,7 +38,7 @@ export async function rotatingSite(planLines, tapes = ['P1', 'P2', 'P3']) {
     content: (name) => readFileSync(data.imagePath(name)),
     backUp: (more, daysAgo = 0) => withClock(-daysAgo * DAY, () => backUp(planFile, { ...options, ...more })),
     ids: async () => (await listBackups(planFile)).map(({ id }) => id),
-    /** Gives the tapes of each. */
+    /** Returns the tapes of each. */
     async fullDumps(count) {
       const written = [];
       while (written.length < count) written.push((await backUp(planFile, { ...options, level: 0 })).tapes.join());

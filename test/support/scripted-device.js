@@ -27,7 +27,7 @@ const DEFAULT_SCRIPT = {
   linkLostAt: Infinity,
   /** The most records that each `readAhead` gives, in turn. */
   aheadCounts: [Infinity],
-  /** Gives the size of a reservation, from the room that the medium really has. */
+  /** Returns the size of a reservation, from the room that the medium really has. */
   reserves: (room) => room,
   /** The code with which `close` fails. */
   closeFails: undefined,
@@ -35,7 +35,7 @@ const DEFAULT_SCRIPT = {
 
 /**
  * Calls are run in order, each only when its answer is due. A record's memory is thus read as late as it may be, and
- * a caller that uses it again too early spoils the medium.
+ * a caller that uses it again too early damages the medium.
  */
 export class ScriptedDevice {
   /** The names of the calls that have been made, answered or not. */

@@ -15,7 +15,7 @@ import { seeded } from './random.js';
 import { ScriptedDevice } from './scripted-device.js';
 
 export const BLOCK = 512;
-/** No more are handed out, so a writer that makes no headway fails and does not hang. */
+/** No more are handed out, so a writer that makes no progress fails and does not hang. */
 const MOST_VOLUMES = 60;
 
 export const tapeDevice = (capacity, script) => new ScriptedDevice(new MemoryTape({ capacity }), script);

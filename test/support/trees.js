@@ -27,17 +27,17 @@ export function describeTree(root, { times, owners = false, links = true } = {})
   const visit = (name) => {
     const path = Buffer.concat([Buffer.from(`${root}/`), Buffer.from(name, 'latin1')]);
     const stats = lstatSync(path, { bigint: true });
-    const facts = [stats.mode.toString(8)];
-    if (stats.isFile()) facts.push(stats.size, createHash('sha1').update(readFileSync(path)).digest('hex'));
-    if (stats.isSymbolicLink()) facts.push(readlinkSync(path, 'latin1'));
-    if (stats.isCharacterDevice() || stats.isBlockDevice()) facts.push(stats.rdev);
+    const fields = [stats.mode.toString(8)];
+    if (stats.isFile()) fields.push(stats.size, createHash('sha1').update(readFileSync(path)).digest('hex'));
+    if (stats.isSymbolicLink()) fields.push(readlinkSync(path, 'latin1'));
+    if (stats.isCharacterDevice() || stats.isBlockDevice()) fields.push(stats.rdev);
     if (links && !stats.isDirectory() && stats.nlink > 1n) {
       if (!firstNameOf.has(stats.ino)) firstNameOf.set(stats.ino, name);
-      facts.push(`same as ${firstNameOf.get(stats.ino)}`);
+      fields.push(`same as ${firstNameOf.get(stats.ino)}`);
     }
-    if (times) facts.push(times === 'seconds' ? Math.floor(Number(stats.mtimeNs / 1000n) / 1e6) : stats.mtimeNs);
-    if (owners) facts.push(stats.uid, stats.gid);
-    if (name !== '.') found[name.slice(2)] = facts.join(' ');
+    if (times) fields.push(times === 'seconds' ? Math.floor(Number(stats.mtimeNs / 1000n) / 1e6) : stats.mtimeNs);
+    if (owners) fields.push(stats.uid, stats.gid);
+    if (name !== '.') found[name.slice(2)] = fields.join(' ');
     if (!stats.isDirectory()) return;
     for (const child of readdirSync(path, 'latin1').sort()) visit(`${name}/${child}`);
   };

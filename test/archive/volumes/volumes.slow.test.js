@@ -26,7 +26,7 @@ const source = mixedTree();
 const fileFlags = (names) => names.flatMap((name) => ['-f', name]);
 const restoredSet = ([first, ...volumes]) => restoredTree(first, { volumes });
 
-/** Gives the names of the volumes that were filled. */
+/** Returns the names of the volumes that were filled. */
 async function createSet(paths, options) {
   const names = volumeNames();
   await createArchive(names[0], paths, { volumes: names.slice(1), ...options });

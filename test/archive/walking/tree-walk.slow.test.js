@@ -7,7 +7,7 @@ import { localSite, printed, testAsRoot, WORDS } from '../../support/local-site.
 import { testWith } from '../../support/needs.js';
 import { tempFolder } from '../../support/programs.js';
 
-/** Stores the folder `src`, and calls `change` when the member `trigger` has been found. Gives the problems. */
+/** Stores the folder `src`, and calls `change` when the member `trigger` has been found. Returns the problems. */
 async function storeWhile(cwd, trigger, change) {
   const problems = [];
   const onMember = ({ name }) => name === trigger && change();

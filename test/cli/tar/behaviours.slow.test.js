@@ -1,4 +1,4 @@
-// What the test against GNU tar cannot play: prompts, signals, pipes, and options in which GNU tar 1.34 has faults.
+// What the test against GNU tar cannot play: prompts, signals, pipes, and options in which GNU tar 1.34 has bugs.
 import test from 'ava';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';

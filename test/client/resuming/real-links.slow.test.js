@@ -8,7 +8,7 @@ import { scriptOn, wan } from '../../support/wan.js';
 
 const test = testUnless(process.getuid() === 0 ? missing('ip', 'cc', 'ssh', 'sshd') : 'needs root');
 
-/** Gives the connections that a command has made and the bytes that have crossed the link, by the near host's kernel. */
+/** Returns the connections that a command has made and the bytes that have crossed the link, by the near host's kernel. */
 async function costOf(script, { near }, options) {
   const counts = `awk '/^Tcp: [0-9]/ { print $6 } /near:/ { printf "%.0f\\n", $2 + $10 }' /proc/net/snmp /proc/net/dev`;
   const printed = await succeed(...scriptOn(near, `${counts}; ${script}; ${counts}`), options);

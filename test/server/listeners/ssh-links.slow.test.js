@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTick } from 'node:timers/promises';
 import { copyData } from 'tapewire';
 import { widenWindow } from '../../../dist/shared/link/ssh-window.js';
 import { testWith } from '../../support/needs.js';
@@ -22,24 +22,24 @@ test('a reader that takes one packet for every ten that may come holds the sende
   });
   widenWindow(channel);
   channel.on('data', () => channel.pause());
-  for (let turn = 0; turn < 500; turn++) {
+  for (let tick = 0; tick < 500; tick++) {
     for (let sent = 0; sent < 10 && channel.incoming.window >= PACKET.length; sent++) {
       channel.incoming.window -= PACKET.length;
       channel.push(PACKET);
     }
     channel.resume();
-    await nextTurn();
+    await nextTick();
   }
   t.is(Math.round(channel.readableLength / 2 ** 20), 6);
 });
 
-for (const harm of ['stall', 'reset', 'close']) {
-  test(`after a ${harm} of a stock client's ssh link, the log says that the connection was lost`, async (t) => {
+for (const kind of ['stall', 'reset', 'close']) {
+  test(`after a ${kind} of a stock client's ssh link, the log says that the connection was lost`, async (t) => {
     const { env, relay, log } = await roughRoute(t, 'ssh', { peerTimeout: 2 });
     const client = rawProgram(env.TAPEWIRE_SSH, ['localhost', '/etc/rmt']);
     t.teardown(() => client.child.kill());
     await client.ask('O/dev/rmt0\n1\n');
-    relay.harmAll(harm);
+    relay.harmAll(kind);
     await until(() => log.of('close').length > 0);
     t.like(log.of('close'), [{ ending: 'connection lost' }]);
   });

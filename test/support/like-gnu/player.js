@@ -7,7 +7,7 @@ import { craftedArchive } from '../crafted.js';
 import { filesOn } from '../images.js';
 import { RSH, run, tapewire, tempFolder } from '../programs.js';
 import { drawReading } from './reading.js';
-import { build, factsOf, MIDDLE_TIME } from './trees.js';
+import { build, describeFully, MIDDLE_TIME } from './trees.js';
 import { drawPlay } from './writing.js';
 
 const PROGRAMS = {
@@ -131,7 +131,7 @@ async function write(stage, program, said) {
   const seen = {
     create: outcomeOfWriting(first, create),
     members: await membersOn(stage),
-    source: factsOf(stage.source, stage.startedAt),
+    source: describeFully(stage.source, stage.startedAt),
   };
   if (!sequel) return seen;
   await sleep(CLOCK_TICK_MS);
@@ -152,13 +152,13 @@ function flagsToRead({ blocking, hasVolumes, compressor, onTape, isPax, options 
 }
 
 async function read(stage, program, { operation, words }, said) {
-  const { create, obstacles } = stage.play;
+  const { create, existing } = stage.play;
   const overwrites = words.includes('--overwrite');
   // With --overwrite, GNU tar does not replace an empty folder by a file.
-  const staysInTheWay = overwrites ? obstacles.filter(({ blocksFile }) => blocksFile) : [];
+  const staysInTheWay = overwrites ? existing.filter(({ blocksFile }) => blocksFile) : [];
   const contents = staysInTheWay.map((folder) => ({ ...folder, path: `${folder.path}/inner` }));
   // With -G, it fails on a file in a folder's place, though it then replaces it.
-  const present = words.includes('-G') ? obstacles.filter(({ blocksFolder }) => !blocksFolder) : obstacles;
+  const present = words.includes('-G') ? existing.filter(({ blocksFolder }) => !blocksFolder) : existing;
   build(stage.target, [...present, ...contents], { attributes: false });
   const cwd = operation === '-d' && fs.existsSync(stage.source) ? stage.source : stage.target;
   const flags = flagsToRead(create, operation);
@@ -170,11 +170,11 @@ async function read(stage, program, { operation, words }, said) {
   const mayHideLabel = create.isPax && operation !== '--test-label';
   const shown = lines.filter((line) => !OWN_WORDS.test(line) && !(mayHideLabel && LABEL.test(line)));
   // We write a file beside the old one first, which changes the time of their folder.
-  const tree = factsOf(stage.target, stage.startedAt, { folderTimes: !overwrites && status === 0 });
+  const tree = describeFully(stage.target, stage.startedAt, { folderTimes: !overwrites && status === 0 });
   return { status, counts, lines: shown.map(withoutOwnParts), tree };
 }
 
-async function survey(stage) {
+async function summarizeArchive(stage) {
   const names = await stage.inspect('-t', '--quoting-style=literal');
   const details = await stage.inspect('-tv');
   const members = String(names.bytes)
@@ -198,7 +198,7 @@ function allowForLostFiles({ gnu, ours }, said) {
   }
 }
 
-/** Gives what was seen of each program, and a description for when the two differ. */
+/** Returns what was seen of each program, and a description for when the two differ. */
 export async function playBoth(seed, server) {
   const play = drawPlay(seed);
   const stage = new Stage(play, server);
@@ -208,7 +208,7 @@ export async function playBoth(seed, server) {
     seen[program] = await write(stage, program, said[program]);
   }
   allowForLeftovers(seen, play.create);
-  const reading = drawReading(seed, play.create, await survey(stage));
+  const reading = drawReading(seed, play.create, await summarizeArchive(stage));
   for (const program of ['gnu', 'ours']) seen[program].reading = await read(stage, program, reading, said[program]);
   allowForLostFiles(seen, said);
   fs.rmSync(stage.root, { recursive: true });

@@ -87,13 +87,13 @@ export function treePlan(random, options) {
  * It has no set-id bits, which GNU tar may lose or pass on where we restore the stored mode. It has no sticky folders,
  * in which Linux may forbid GNU tar to write into an old file.
  */
-export function obstaclePlan(random, entries) {
-  const obstacles = [{ ...withMetadata(random, { path: 'elsewhere', kind: 'folder' }), mode: 0o755 }];
-  if (random.below(3) === 0) return obstacles;
-  const isFolder = (path) => path === '.' || obstacles.some((entry) => entry.path === path && entry.kind === 'folder');
+export function existingFilesPlan(random, entries) {
+  const existing = [{ ...withMetadata(random, { path: 'elsewhere', kind: 'folder' }), mode: 0o755 }];
+  if (random.below(3) === 0) return existing;
+  const isFolder = (path) => path === '.' || existing.some((entry) => entry.path === path && entry.kind === 'folder');
   const add = (entry) => {
-    const obstacle = withMetadata(random, { size: 7, ...entry });
-    obstacles.push({ ...obstacle, mode: obstacle.mode & 0o777 });
+    const placed = withMetadata(random, { size: 7, ...entry });
+    existing.push({ ...placed, mode: placed.mode & 0o777 });
   };
   for (const { path, kind } of entries) {
     if (!isFolder(dirname(path)) || random.below(4) === 0) continue;
@@ -105,7 +105,7 @@ export function obstaclePlan(random, entries) {
     if (isNewFolder && random.below(3) === 0) add({ path: `${path}/stale`, kind: 'file' });
     if (!isNewFolder && random.below(6) === 0) add({ path: `${path}.~2~`, kind: 'file' });
   }
-  return obstacles;
+  return existing;
 }
 
 function make(root, { path, kind, target, size, content }) {
@@ -154,21 +154,21 @@ export function build(root, entries, options) {
   setExactTime(root, BigInt(MIDDLE_TIME) * 1_000_000_000n);
 }
 
-/** Every fact of a tree. A time since `since` is given as "new", as it differs from run to run. */
-export function factsOf(root, since, { folderTimes = true } = {}) {
+/** Describes a tree with its times and attributes. A time since `since` is given as "new", as it differs from run to run. */
+export function describeFully(root, since, { folderTimes = true } = {}) {
   if (!fs.existsSync(root)) return 'gone';
-  const facts = describeTree(root, { owners: true });
-  for (const name of Object.keys(facts)) {
+  const found = describeTree(root, { owners: true });
+  for (const name of Object.keys(found)) {
     // After a failure we keep what --recursive-unlink would have deleted.
     if (name.includes('.tapewire-')) {
-      delete facts[name];
+      delete found[name];
       continue;
     }
     const path = join(root, Buffer.from(name, 'latin1').toString());
     const stats = fs.lstatSync(path, { bigint: true });
     const time = stats.mtimeMs >= since ? 'new' : stats.mtimeNs;
     const attributes = [...(readXattrs(path, {}) ?? [])].map(([key, value]) => `${key}=${value.toString('hex')}`);
-    facts[name] = [facts[name], folderTimes || !stats.isDirectory() ? time : '', ...attributes].join(' ');
+    found[name] = [found[name], folderTimes || !stats.isDirectory() ? time : '', ...attributes].join(' ');
   }
-  return facts;
+  return found;
 }

@@ -2,7 +2,7 @@
 import { basename, dirname } from 'node:path';
 import { seeded } from '../random.js';
 import { Draw, drawMessages } from './draw.js';
-import { IS_ROOT, MIDDLE_TIME, obstaclePlan, treePlan } from './trees.js';
+import { IS_ROOT, MIDDLE_TIME, existingFilesPlan, treePlan } from './trees.js';
 
 const DATES = ['2015-06-01', '1 Jun 2015', '20150601', `@${MIDDLE_TIME}`, 'Mon Jun  1 00:00:00 UTC 2015', '../stamp'];
 const MODES = ['644', 'a+rX', 'u=rwX,go-w', 'g=u', '+x', 'o-rwx,g+s', '=r'];
@@ -42,8 +42,9 @@ function drawChoices(draw, { isIncremental, isPlain }) {
   const reaches = isIncremental ? ['-under', '-all'] : ['', '-under', '-all'];
   draw.maybe(6, ...reaches.map((reach) => `--exclude-caches${reach}`));
   draw.maybe(8, ...reaches.map((reach) => `--exclude-tag${reach}=SKIP`));
-  if (!isIncremental)
+  if (!isIncremental) {
     draw.maybe(8, ...DATES.map((date) => `--newer-mtime=${date}`), '--newer=2999-01-01', '-N3 weeks ago');
+  }
   draw.maybe(
     12,
     '--one-file-system',
@@ -60,7 +61,7 @@ function drawChoices(draw, { isIncremental, isPlain }) {
   draw.maybe(6, '--hard-dereference', '--numeric-owner', '-P', isPlain ? '-l' : '--ignore-failed-read');
 }
 
-/** Gives the names, and the list that -T may read. */
+/** Returns the names, and the list that -T may read. */
 function drawSources(draw, entries, { isIncremental, removes }) {
   const paths = entries.map(({ path }) => path);
   const some = () => draw.random.pick(paths);
@@ -169,7 +170,7 @@ export function drawPlay(seed) {
     create,
     sequel: drawSequel(random, create),
     changed: create.entries.filter(({ kind }) => kind === 'file' && random.below(3) === 0),
-    obstacles: obstaclePlan(random, create.entries),
+    existing: existingFilesPlan(random, create.entries),
     oursWritesLast: random.below(2) === 0,
     usesVariable: random.below(8) === 0,
   };

@@ -1,4 +1,4 @@
-// Chooses what a change acts on. It favours what the walk is at or about to meet, where a change does most harm.
+// Chooses what a change acts on. It favours what the walk is at or about to meet, where a change is hardest to get right.
 import { dirname, join } from 'node:path';
 import { isWithin } from './scan.js';
 import { FILE_NAMES, FOLDER_NAMES } from './world.js';
@@ -11,7 +11,7 @@ export class Aim {
     this.passed = passed;
   }
 
-  /** Gives undefined if nothing passes the test. */
+  /** Returns undefined if nothing passes the test. */
   any(test) {
     const { world, point, passed } = this;
     const all = [...world.entries.values()].filter(test);

@@ -1,4 +1,4 @@
-// Holds the restore of a backup that was made while the tree changed against the ledger of that run.
+// Checks the restore of a backup that was made while the tree changed against the oracle of that run.
 import { identitiesIn, OUTSIDE } from './contents.js';
 import { accessOf, isWithin } from './scan.js';
 
@@ -18,9 +18,9 @@ function checkAccess(kind, entry, states) {
 
 class LiveCheck {
   /** `reported` has the paths that the backup had a problem with, and `older` is the restore of the run before. */
-  constructor(ledger, restored, reported, older) {
+  constructor(oracle, restored, reported, older) {
     this.older = older;
-    this.ledger = ledger;
+    this.oracle = oracle;
     this.restored = restored;
     this.reported = reported;
   }
@@ -45,7 +45,7 @@ class LiveCheck {
 
   stranger(entry) {
     const { identity, path, links } = entry;
-    if (this.ledger.statesOf(identity).some((state) => state.path === path)) {
+    if (this.oracle.statesOf(identity).some((state) => state.path === path)) {
       return violation('two folders mixed', entry, `is ${identity}, which had that name only in another folder`);
     }
     return violation(links > 1 ? 'false hard link' : 'wrong file', entry, `is ${identity}, which never had that name`);
@@ -53,14 +53,14 @@ class LiveCheck {
 
   mayBeTorn(identity) {
     const restored = [...this.restored.values()].filter((entry) => entry.identity === identity);
-    return [...restored, ...this.ledger.statesOf(identity)].some(({ path }) => this.reported.has(withoutSuffix(path)));
+    return [...restored, ...this.oracle.statesOf(identity)].some(({ path }) => this.reported.has(withoutSuffix(path)));
   }
 
   file(entry) {
     const { identity, content } = entry;
     const identities = identitiesIn(content);
     if (identities.length > 1) return violation('wrong file', entry, `has data of ${identities.join(' and ')}`);
-    const states = this.ledger.statesOf(identity);
+    const states = this.oracle.statesOf(identity);
     const fitting = this.mayBeTorn(identity) ? states : states.filter((state) => state.content === content);
     if (fitting.length === 0) return violation('torn in silence', entry, `is no version that ${identity} had`);
     return checkAccess('wider access', entry, fitting);
@@ -70,24 +70,24 @@ class LiveCheck {
   folder(entry, holders) {
     const folders = holders.filter((identity) => identity.startsWith('folder'));
     if (folders.length === 0) return violation('wrong folder', entry, 'was never a folder there');
-    const choices = this.ledger.reach.isShared(entry.path) ? [folders] : folders.map((folder) => [folder]);
+    const choices = this.oracle.reach.isShared(entry.path) ? [folders] : folders.map((folder) => [folder]);
     return choices.map((choice) => this.folderAs(entry, choice)).sort((a, b) => a.length - b.length)[0];
   }
 
   folderAs(entry, folders) {
-    const { ledger } = this;
-    const kind = ledger.reach.has(entry.path) ? 'wider access' : 'wider access above';
-    const states = folders.flatMap((folder) => ledger.statesOf(folder));
+    const { oracle } = this;
+    const kind = oracle.reach.has(entry.path) ? 'wider access' : 'wider access above';
+    const states = folders.flatMap((folder) => oracle.statesOf(folder));
     const inner = [...entry.children].flatMap(([name, child]) =>
-      this.entry(child, ledger.holdersOf(folders, withoutSuffix(name))),
+      this.entry(child, oracle.holdersOf(folders, withoutSuffix(name))),
     );
     return [...checkAccess(kind, entry, states), ...inner];
   }
 }
 
-export function checkRestored(ledger, restored, reported, older) {
+export function checkRestored(oracle, restored, reported, older) {
   const top = restored.get('.');
-  return top ? new LiveCheck(ledger, restored, reported, older).entry(top, [ledger.top]) : [];
+  return top ? new LiveCheck(oracle, restored, reported, older).entry(top, [oracle.top]) : [];
 }
 
 /** What kept its name throughout the run must come back, unless the backup said otherwise. */

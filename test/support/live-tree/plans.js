@@ -55,7 +55,7 @@ export class Reach {
     return this.has(path) || this.leadsToRoot(path);
   }
 
-  /** Whether several archives may each have the folder, from different moments. */
+  /** Whether several archives may each have the folder, from different times. */
   isShared(path) {
     return this.leadsToRoot(path) || (this.roots.includes(path) && this.has(dirname(path)));
   }

@@ -7,7 +7,7 @@ import { runBackup } from '../../../dist/backup/storing/backup.js';
 import { seeded } from '../random.js';
 import { Aim } from './aim.js';
 import { FILE_CHANGES } from './file-changes.js';
-import { Ledger } from './ledger.js';
+import { Oracle } from './oracle.js';
 import { checkNothingLeftOut, checkRestored, checkTape } from './live-checks.js';
 import { MOUNT_CHANGES, NEW_MOUNTS } from './mount-changes.js';
 import { checkEqual, neededOf } from './rest-checks.js';
@@ -77,15 +77,15 @@ class Play {
   }
 
   noteChange(walk, kind, { lost }) {
-    const { ledger, passed, level } = walk;
+    const { oracle, passed, level } = walk;
     this.outcome.changes.push(kind);
-    if (lost && ledger.awaits(lost, passed, level)) {
+    if (lost && oracle.awaits(lost, passed, level)) {
       const when = passed.has(lost) ? 'while the walk was in it' : 'before the walk met it';
       const text = `the mount on ${lost} went ${when}`;
       walk.losses.push({ kind: kind === 'unmount' ? 'lost mount unseen' : 'renewed mount unseen', text });
     }
-    if (lost) ledger.haveMountsChanged = true;
-    ledger.note(this.world);
+    if (lost) oracle.haveMountsChanged = true;
+    oracle.note(this.world);
   }
 
   pathOf(name) {
@@ -97,7 +97,7 @@ class Play {
     if (type === 'label') return;
     walk.point = this.pathOf(name);
     walk.passed.add(walk.point);
-    if (!walk.rarity || !walk.ledger.reach.has(walk.point)) return;
+    if (!walk.rarity || !walk.oracle.reach.has(walk.point)) return;
     if (walk.level > 0 && type !== 'directory' && !walk.sure.has(walk.point)) return;
     walk.points.add(walk.point);
     if (this.random.below(walk.rarity) > 0) return;
@@ -109,7 +109,7 @@ class Play {
       try {
         this.reach(walk, member);
       } catch (error) {
-        // The backup would take it for a fault of its own.
+        // The backup would take it for an error of its own.
         walk.crash ??= error;
       }
     };
@@ -134,7 +134,7 @@ class Play {
     return {
       level: this.stored === 0 ? 0 : 1 + this.random.below(this.stored),
       rarity,
-      ledger: new Ledger(world),
+      oracle: new Oracle(world),
       sure: new Set(sure.map(({ path }) => path)),
       passed: new Set(),
       points: new Set(),
@@ -160,16 +160,16 @@ class Play {
         gone.map((point) => ({ kind: 'gone mount unseen', text: `${point} is no longer mounted` })),
       );
     }
-    for (const identity of walk.ledger.touchedFiles()) this.unsure.add(identity);
+    for (const identity of walk.oracle.touchedFiles()) this.unsure.add(identity);
     if (result.error) return result;
-    const { mounts, steady, reach } = walk.ledger;
+    const { mounts, steady, reach } = walk.oracle;
     this.stored++;
     this.storedMounts = mounts.filter((point) => steady.has(point) && reach.needs(point));
     this.unmounted.clear();
     return result;
   }
 
-  /** Gives what lies there afterwards, and the error if there was one. */
+  /** Returns what lies there afterwards, and the error if there was one. */
   async restoreTo(to, options) {
     const error = await restore(this.world.planFile, { to, ...options }).then(
       () => undefined,
@@ -182,24 +182,24 @@ class Play {
     const { world, random } = this;
     const rarity = random.pick(this.stored === 0 ? [5, 10, 20] : [3, 6]);
     const walk = this.beginWalk(this.isQuiet ? undefined : rarity);
-    const { ledger, reported } = walk;
+    const { oracle, reported } = walk;
     const when = `level ${walk.level}`;
     const { error, severity, status } = await this.backUp(walk);
     this.outcome.statuses.push(status);
     if (existsSync(world.tape)) this.blame(when, checkTape(readFileSync(world.tape)));
     if (error) {
-      const hasCause = ledger.haveSourcesChanged() && typeof error.code === 'string';
+      const hasCause = oracle.haveSourcesChanged() && typeof error.code === 'string';
       if (!hasCause) this.blame(when, [{ kind: 'stopped without cause', text: error.stack }]);
       return;
     }
     const to = join(world.place, `live-${this.stored}`);
-    const { restored, error: fault } = await this.restoreTo(to);
-    if (fault && !(severity && fault.code === 'ERR_INCOMPLETE')) {
-      this.blame(when, [{ kind: 'restore fails', text: fault.message }]);
+    const { restored, error: failure } = await this.restoreTo(to);
+    if (failure && !(severity && failure.code === 'ERR_INCOMPLETE')) {
+      this.blame(when, [{ kind: 'restore fails', text: failure.message }]);
     }
-    this.blame(when, checkRestored(ledger, restored, reported, this.earlierRestore?.restored));
+    this.blame(when, checkRestored(oracle, restored, reported, this.earlierRestore?.restored));
     this.earlierRestore = { to, restored };
-    if (severity !== 'failed') this.blame(when, [...walk.losses, ...checkNothingLeftOut(ledger, restored, reported)]);
+    if (severity !== 'failed') this.blame(when, [...walk.losses, ...checkNothingLeftOut(oracle, restored, reported)]);
   }
 
   async backUpAtRest() {
@@ -233,7 +233,7 @@ class Play {
   }
 }
 
-/** Gives the `violations`, a `log`, and the live runs' `changes` and `statuses`. `isQuiet` leaves the walks alone. */
+/** Returns the `violations`, a `log`, and the live runs' `changes` and `statuses`. `isQuiet` leaves the walks alone. */
 export async function playSeed(seed, place, { isQuiet = false } = {}) {
   const outcome = { seed, log: [], changes: [], statuses: [], violations: [] };
   const world = new World(place, seeded(`live tree ${seed}`));

@@ -1,11 +1,11 @@
-// Holds restores and verifications to the ledger. Each check gives a list of what was wrong.
+// Checks restores and verifications against the oracle. Each check returns a list of what was wrong.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { verifyBackups } from '../../../dist/backup/checking/verify.js';
 import { planRestore } from '../../../dist/backup/restoring/restore-plan.js';
 import { runRestore } from '../../../dist/backup/restoring/restore.js';
-import { describeSources } from './ledger.js';
+import { describeSources } from './oracle.js';
 
 const without = (names, others) => [...names].filter((name) => !others.has(name));
 
@@ -25,36 +25,36 @@ async function restore(world, id, patterns) {
   return { failure, named, tree };
 }
 
-/** `isExact` is false where the catalog or the drive may cost more than the harmed bytes do. */
-export async function checkRestore(world, ledger, id, isExact) {
-  const expected = ledger.runs.get(id).tree;
+/** `isExact` is false where the catalog or the drive may cost more than the damaged bytes do. */
+export async function checkRestore(world, oracle, id, isExact) {
+  const expected = oracle.runs.get(id).tree;
   const { failure, named, tree } = await restore(world, id, []);
-  const faults = [];
+  const violations = [];
   const differing = [...new Set([...expected.keys(), ...tree.keys()])].filter(
     (name) => expected.get(name) !== tree.get(name),
   );
-  if (!failure && differing.length > 0) faults.push(`a wrong success: ${differing}`);
-  if (!isExact) return { faults, isWhole: !failure };
-  const unrestorable = ledger.unrestorableIn(id);
-  if (failure && failure.code !== 'ERR_INCOMPLETE') faults.push(`the restore stopped: ${failure.message}`);
-  for (const name of without(differing, unrestorable)) faults.push(`${name} is unharmed, and was not restored`);
-  for (const name of without(named, unrestorable)) faults.push(`${name} is unharmed, and was named`);
-  for (const name of without(unrestorable, named)) faults.push(`${name} is harmed, and was not named`);
-  for (const name of unrestorable) if (tree.has(name)) faults.push(`${name} is harmed, and took its name`);
-  return { faults, isWhole: !failure };
+  if (!failure && differing.length > 0) violations.push(`a wrong success: ${differing}`);
+  if (!isExact) return { violations, isWhole: !failure };
+  const unrestorable = oracle.unrestorableIn(id);
+  if (failure && failure.code !== 'ERR_INCOMPLETE') violations.push(`the restore stopped: ${failure.message}`);
+  for (const name of without(differing, unrestorable)) violations.push(`${name} is intact, and was not restored`);
+  for (const name of without(named, unrestorable)) violations.push(`${name} is intact, and was named`);
+  for (const name of without(unrestorable, named)) violations.push(`${name} is damaged, and was not named`);
+  for (const name of unrestorable) if (tree.has(name)) violations.push(`${name} is damaged, and took its name`);
+  return { violations, isWhole: !failure };
 }
 
 /** One file alone is found by spacing, not by reading up to it. */
-export async function checkOneFile(world, ledger, id, random) {
-  const expected = ledger.runs.get(id).tree;
+export async function checkOneFile(world, oracle, id, random) {
+  const expected = oracle.runs.get(id).tree;
   const name = random.pick([...expected.keys()].filter((key) => !expected.get(key).startsWith('40')));
   const { failure, tree } = await restore(world, id, [name]);
-  const isHarmed = ledger.unrestorableIn(id).has(name);
-  if (isHarmed) return failure && !tree.has(name) ? [] : [`${name} is harmed, and came back alone`];
+  const isDamaged = oracle.unrestorableIn(id).has(name);
+  if (isDamaged) return failure && !tree.has(name) ? [] : [`${name} is damaged, and came back alone`];
   return !failure && tree.get(name) === expected.get(name) ? [] : [`${name} did not come back alone: ${failure}`];
 }
 
-export async function checkVerify(world, ledger, id) {
+export async function checkVerify(world, oracle, id) {
   const catalog = new Catalog(world.plan.catalog);
   const named = new Set();
   const onFault = ({ kind, run, name }) => {
@@ -62,9 +62,9 @@ export async function checkVerify(world, ledger, id) {
   };
   await verifyBackups(world.plan, { at: id }, { ...world.context, onFault });
   const chain = catalog.chainOf(catalog.find(id));
-  const harmed = new Set(chain.flatMap((run) => [...ledger.harmedIn(run.id)].map((name) => `${run.id} ${name}`)));
+  const damaged = new Set(chain.flatMap((run) => [...oracle.damagedIn(run.id)].map((name) => `${run.id} ${name}`)));
   return [
-    ...without(named, harmed).map((file) => `verify named ${file}, which is unharmed`),
-    ...without(harmed, named).map((file) => `verify did not name ${file}`),
+    ...without(named, damaged).map((file) => `verify named ${file}, which is intact`),
+    ...without(damaged, named).map((file) => `verify did not name ${file}`),
   ];
 }

@@ -1,4 +1,4 @@
-// Seeded backups with hostile mishaps between and during the runs. Every claimed success is held to a ledger.
+// Seeded backups with hostile mishaps between and during the runs. Every success is checked against an oracle.
 import * as fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { Catalog } from '../../../dist/backup/catalog/catalog.js';
@@ -9,7 +9,7 @@ import { memoryFolder } from '../folders.js';
 import { run as runProgram } from '../programs.js';
 import { seeded } from '../random.js';
 import { checkOneFile, checkRestore, checkVerify } from './checks.js';
-import { Ledger } from './ledger.js';
+import { Oracle } from './oracle.js';
 import { MISHAPS } from './mishaps.js';
 import { withClock, World } from './world.js';
 
@@ -28,7 +28,7 @@ class Simulation {
     this.tally = tally;
     const capacity = random.pick([1, 3, 12]) << 20;
     this.world = new World({ root, storage, blockingFactor, format, capacity, nameless: seed % 4 === 0 });
-    this.ledger = new Ledger(this.world);
+    this.oracle = new Oracle(this.world);
   }
 
   /** The runs are a day apart, as cartridges are named by the second. */
@@ -40,8 +40,8 @@ class Simulation {
     this.tally.events[event] = (this.tally.events[event] ?? 0) + 1;
   }
 
-  fault(text) {
-    this.tally.faults.push(`seed ${this.seed}, day ${this.day}: ${text}`);
+  report(text) {
+    this.tally.violations.push(`seed ${this.seed}, day ${this.day}: ${text}`);
   }
 
   async play(runs) {
@@ -55,9 +55,9 @@ class Simulation {
       fs.writeFileSync(world.plan.files[0], `day ${this.day}`);
       await this.betweenRuns();
       await this.backUp();
-      if (this.ledger.runs.size > 0) await this.check(random.pick([...this.ledger.runs.keys()].slice(-4)));
+      if (this.oracle.runs.size > 0) await this.check(random.pick([...this.oracle.runs.keys()].slice(-4)));
     }
-    for (const id of this.ledger.runs.keys()) await this.check(id);
+    for (const id of this.oracle.runs.keys()) await this.check(id);
   }
 
   async betweenRuns() {
@@ -74,17 +74,17 @@ class Simulation {
   }
 
   async loseCatalog() {
-    const { world, ledger } = this;
+    const { world, oracle } = this;
     this.count('lost catalog');
-    const before = new Catalog(world.plan.catalog).runs.filter(({ id }) => ledger.runs.has(id));
+    const before = new Catalog(world.plan.catalog).runs.filter(({ id }) => oracle.runs.has(id));
     fs.rmSync(world.plan.catalog, { recursive: true, force: true });
     const { losses } = await this.rebuild();
     const { blockSize } = await world.withDrive((device) => device.status());
     if (blockSize === 0) return;
     // The block size hides tapes. The rebuild must say so, and find them once the operator has put it right.
     const after = new Catalog(world.plan.catalog);
-    const hidden = before.filter(({ id }) => !after.find(id) && ledger.isUntouched(id));
-    if (hidden.length > 0 && losses.length === 0) this.fault(`the rebuild left out ${hidden[0].id} in silence`);
+    const hidden = before.filter(({ id }) => !after.find(id) && oracle.isUntouched(id));
+    if (hidden.length > 0 && losses.length === 0) this.report(`the rebuild left out ${hidden[0].id} in silence`);
     await world.withDrive((device) => device.operate('setblk', 0));
     await this.rebuild();
   }
@@ -99,22 +99,24 @@ class Simulation {
   }
 
   async backUp() {
-    const { world, random, ledger, tally } = this;
+    const { world, random, oracle, tally } = this;
     const level = random.pick([0, 1, 1, 1, 1, 2, 2]);
-    const way = random.pick(['kill', 'full disk', 'cut during the run', ...Array(12).fill('plain')]);
-    if (way !== 'plain') this.count(way);
-    const id = await (way === 'kill' || way === 'full disk' ? this.runDoomed(level, way) : this.runHere(level, way));
+    const scenario = random.pick(['kill', 'full disk', 'cut during the run', ...Array(12).fill('plain')]);
+    if (scenario !== 'plain') this.count(scenario);
+    const id = await (scenario === 'kill' || scenario === 'full disk'
+      ? this.runDoomed(level, scenario)
+      : this.runHere(level, scenario));
     tally.runs++;
     if (id === undefined) return;
     tally.stored++;
-    ledger.add(id);
-    if (ledger.destroyedWithinReach(id).length > 0) this.fault(`${id} builds on what is gone from its own tape`);
-    if (new Catalog(world.plan.catalog).runs.at(-1).id !== id) this.fault(`${id} is not the latest backup`);
+    oracle.add(id);
+    if (oracle.destroyedWithinReach(id).length > 0) this.report(`${id} builds on what is gone from its own tape`);
+    if (new Catalog(world.plan.catalog).runs.at(-1).id !== id) this.report(`${id} is not the latest backup`);
   }
 
-  async runHere(level, way) {
+  async runHere(level, scenario) {
     const { world, random } = this;
-    let archivesUntilCut = way === 'plain' ? Infinity : random.below(3);
+    let archivesUntilCut = scenario === 'plain' ? Infinity : random.below(3);
     const onArchive = () => {
       const image = world.image(world.mounted);
       if (archivesUntilCut === 0) fs.truncateSync(image, random.below(fs.statSync(image).size));
@@ -125,56 +127,58 @@ class Simulation {
       const { run } = await withClock(this.skew, () => runBackup(world.plan, options));
       return run.id;
     } catch (error) {
-      if (error.name !== 'TapeError' || way === 'plain') this.fault(`the backup failed: ${error.stack}`);
+      if (error.name !== 'TapeError' || scenario === 'plain') this.report(`the backup failed: ${error.stack}`);
       return undefined;
     }
   }
 
   /** A limit on the size of files fails the catalog's writes, or the tape's. */
-  async runDoomed(level, way) {
+  async runDoomed(level, scenario) {
     const { world, random, skew } = this;
-    const killAt = way === 'kill' ? 1 + random.below(9) : undefined;
-    const limit = way === 'kill' ? 'unlimited' : random.pick([0, 1, 4, 300, 2000]);
+    const killAt = scenario === 'kill' ? 1 + random.below(9) : undefined;
+    const limit = scenario === 'kill' ? 'unlimited' : random.pick([0, 1, 4, 300, 2000]);
     const orders = JSON.stringify({ settings: world.settings, level, skew, killAt });
     const command = [`ulimit -f ${limit}; exec "$@"`, 'bash', process.execPath, DOOMED_RUN, orders];
     const { status, stdout, stderr } = await runProgram('bash', ['-c', ...command]);
-    if (![0, 2, 'SIGKILL'].includes(status)) this.fault(`the backup ended with ${status}: ${stderr}`);
+    if (![0, 2, 'SIGKILL'].includes(status)) this.report(`the backup ended with ${status}: ${stderr}`);
     return status === 0 ? stdout.trim() : undefined;
   }
 
   async check(id) {
-    const { world, ledger, tally, random } = this;
+    const { world, oracle, tally, random } = this;
     const catalog = new Catalog(world.plan.catalog);
     if (!catalog.find(id)) return this.checkForgotten(id);
     const mounted = world.mounted;
     const { blockSize } = await world.withDrive((device) => device.status());
     if (blockSize !== 0) {
-      for (const fault of (await checkRestore(world, ledger, id, false)).faults) this.fault(`${id}: ${fault}`);
+      for (const violation of (await checkRestore(world, oracle, id, false)).violations) {
+        this.report(`${id}: ${violation}`);
+      }
       await world.withDrive((device) => device.operate('setblk', 0));
     }
     const chain = catalog.chainOf(catalog.find(id));
-    // A catalog that was rebuilt from damaged tapes, or has lost a lower level, knows less than the ledger.
+    // A catalog that was rebuilt from damaged tapes, or has lost a lower level, knows less than the oracle.
     const knowsAll = chain.every(({ unfinished, archives }) => !unfinished && archives.every(({ doubt }) => !doubt));
-    const isExact = knowsAll && chain.length === ledger.chainOf(id).length;
-    const { faults, isWhole } = await checkRestore(world, ledger, id, isExact);
-    if (isExact) faults.push(...(await checkOneFile(world, ledger, id, random)));
-    if (isExact) faults.push(...(await checkVerify(world, ledger, id)));
-    for (const fault of faults) this.fault(`${id}: ${fault}`);
+    const isExact = knowsAll && chain.length === oracle.chainOf(id).length;
+    const { violations, isWhole } = await checkRestore(world, oracle, id, isExact);
+    if (isExact) violations.push(...(await checkOneFile(world, oracle, id, random)));
+    if (isExact) violations.push(...(await checkVerify(world, oracle, id)));
+    for (const violation of violations) this.report(`${id}: ${violation}`);
     tally.restores++;
     tally.whole += Number(isWhole);
-    tally.heldToLedger += Number(isExact);
+    tally.exactChecks += Number(isExact);
     await world.load(mounted);
   }
 
-  /** A run may leave the catalog only once its own archives have been harmed. */
+  /** A run may leave the catalog only once its own archives have been damaged. */
   checkForgotten(id) {
-    if (this.ledger.isUntouched(id)) this.fault(`${id} is unharmed, and gone`);
+    if (this.oracle.isUntouched(id)) this.report(`${id} is intact, and gone`);
   }
 }
 
 /** Plays `runs` backups for each seed, each in a new folder from `newFolder`. */
 export async function simulate(seeds, runs, newFolder) {
-  const tally = { runs: 0, stored: 0, restores: 0, whole: 0, heldToLedger: 0, events: {}, faults: [] };
+  const tally = { runs: 0, stored: 0, restores: 0, whole: 0, exactChecks: 0, events: {}, violations: [] };
   for (const seed of seeds) {
     const root = newFolder();
     const storage = memoryFolder();

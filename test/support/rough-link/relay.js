@@ -1,25 +1,25 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 
-/** One connection through the relay, and the ways to harm it. */
+/** One connection through the relay, and the ways to break it. */
 class Passage {
   bytes = { up: 0, down: 0 };
-  isHarmed = false;
-  /** What has come since it was harmed, and has not been passed on. */
+  isBroken = false;
+  /** What has come since it was broken, and has not been passed on. */
   heldBack = { up: [], down: [] };
 
-  constructor(client, server, plan, onHarm) {
+  constructor(client, server, plan, onBreak) {
     this.ends = { up: [client, server], down: [server, client] };
     this.sockets = { client, server };
     this.plan = plan;
-    this.onHarm = onHarm;
+    this.onBreak = onBreak;
     for (const way of ['up', 'down']) this.carry(way);
   }
 
   /** `stall` passes nothing more. The others end one side or both, and leave the rest stalled. */
   harm(kind) {
-    if (this.isHarmed) return;
-    this.isHarmed = true;
+    if (this.isBroken) return;
+    this.isBroken = true;
     const { client, server } = this.sockets;
     // A reset that follows at once can take with it what the peer has not yet read.
     const reset = (socket) => setTimeout(() => socket.destroyed || socket.resetAndDestroy(), 2);
@@ -27,13 +27,13 @@ class Passage {
     if (kind === 'reset' || kind === 'reset-server') reset(server);
     if (kind === 'close' || kind === 'half-close-client') client.end();
     if (kind === 'close' || kind === 'half-close-server') server.end();
-    this.onHarm(kind);
+    this.onBreak(kind);
   }
 
-  /** Brings a harmed connection back to life, with all that it had swallowed. */
+  /** Brings a broken connection back to life, with all that it had swallowed. */
   revive() {
     this.plan = {};
-    this.isHarmed = false;
+    this.isBroken = false;
     for (const [way, [from, to]] of Object.entries(this.ends)) {
       for (const chunk of this.heldBack[way].splice(0)) if (to.writable) to.write(chunk);
       from.resume();
@@ -48,13 +48,13 @@ class Passage {
   carry(way) {
     const [from, to] = this.ends[way];
     from.on('data', (chunk) => {
-      if (!this.isHarmed) return this.pass(way, chunk);
+      if (!this.isBroken) return this.pass(way, chunk);
       this.heldBack[way].push(chunk);
       from.pause();
     });
     to.on('drain', () => from.resume());
-    from.on('end', () => this.isHarmed || to.end());
-    from.on('error', () => this.isHarmed || to.destroy());
+    from.on('end', () => this.isBroken || to.end());
+    from.on('error', () => this.isBroken || to.destroy());
   }
 
   pass(way, chunk) {
@@ -71,8 +71,8 @@ class Passage {
 }
 
 /**
- * A relay to a port on loopback that harms its connections. `relay.plan()` is asked for each new one, and gives a
- * `kind` of harm and the bytes after which it strikes: `up`, `down` or in `total`.
+ * A relay to a port on loopback that breaks its connections. `relay.plan()` is asked for each new one, and gives a
+ * `kind` of break and the bytes after which it strikes: `up`, `down` or in `total`.
  */
 export async function roughRelay(t, serverPort) {
   const options = { allowHalfOpen: true, noDelay: true };
@@ -84,7 +84,7 @@ export async function roughRelay(t, serverPort) {
   await once(listener.listen(0, '127.0.0.1'), 'listening');
   relay.port = listener.address().port;
   relay.harmAll = (kind) => relay.passages.forEach((passage) => passage.harm(kind));
-  /** Harms every connection, and lets no new one get a byte through. Gives the function that ends the outage. */
+  /** Breaks every connection, and lets no new one get a byte through. Returns the function that ends the outage. */
   relay.blackOut = (kind = 'reset') => {
     const { plan } = relay;
     relay.plan = () => ({ kind: 'stall', total: 0 });

@@ -7,9 +7,9 @@ import { plainTree } from '../trees.js';
 import { digestsOfTapes, JOBS } from './jobs.js';
 import { roughRoute } from './routes.js';
 
-const QUICK_HARMS = ['reset', 'close', 'reset-client', 'half-close-client'];
+const QUICK_BREAKS = ['reset', 'close', 'reset-client', 'half-close-client'];
 /** The client finds these out only by the silence. */
-const SILENT_HARMS = ['stall', 'reset-server', 'half-close-server'];
+const SILENT_BREAKS = ['stall', 'reset-server', 'half-close-server'];
 /** Every transport's login and greeting lie within this many bytes. */
 const HANDSHAKE_BYTES = 12_000;
 /** About the bytes that pass in one direction until the first records do. */
@@ -18,21 +18,21 @@ const TAPES = ['a', 'b', 'c', 'd', 'e'];
 
 /**
  * It takes half a minute to find out that a program's very first connection has stalled. So a handshake is stalled
- * only in a resumption: behind a connection that was harmed while records were flowing.
+ * only in a resumption: behind a connection that was broken while records were flowing.
  */
 function plannerFor(relay, random, loginBytes) {
   let earlyInARow = 0;
   return () => {
     const last = relay.passages.at(-1);
     const carriedRecords = last && last.bytes.up + last.bytes.down >= HANDSHAKE_BYTES;
-    const isResumption = carriedRecords && last.isHarmed;
-    // Connections that were given up come back to life, at the worst moment.
-    for (const stale of relay.passages.slice(0, -1)) if (stale.isHarmed && random.below(2) === 0) stale.revive();
+    const isResumption = carriedRecords && last.isBroken;
+    // Connections that were given up come back to life, at the worst time.
+    for (const stale of relay.passages.slice(0, -1)) if (stale.isBroken && random.below(2) === 0) stale.revive();
     const total = HANDSHAKE_BYTES + random.below(150_000);
     const isEarly = earlyInARow < 3 && random.below(5) < 2;
     earlyInARow = isEarly ? earlyInARow + 1 : 0;
     const maySilence = (!isEarly || isResumption) && random.below(4) === 0;
-    const kind = random.pick(maySilence ? SILENT_HARMS : QUICK_HARMS);
+    const kind = random.pick(maySilence ? SILENT_BREAKS : QUICK_BREAKS);
     if (!isEarly) return { kind, total };
     return { kind, total, [random.pick(['up', 'down'])]: random.below(2 * loginBytes) };
   };
@@ -55,8 +55,8 @@ async function outcomeOf(job, site) {
 }
 
 /**
- * Gives a function that plays one job with one seed, over so many connections at once. That throws at any difference,
- * and gives the harms done. Each harm strikes a single connection.
+ * Returns a function that plays one job with one seed, over so many connections at once. That throws at any difference,
+ * and gives the kinds of the breaks. Each break strikes a single connection.
  */
 export async function trialsOn(t, routeName, serverOptions = {}) {
   const route = await roughRoute(t, routeName, { peerTimeout: 1, ...serverOptions });

@@ -1,4 +1,4 @@
-// What `keep` promises, worked out from the simulation's own ledger and with none of the product's code.
+// What `keep` promises, worked out from the simulation's own history and with none of the product's code.
 const DAY = 86_400_000;
 
 const localDay = (time) => Math.floor((time - new Date(time).getTimezoneOffset() * 60_000) / DAY);
@@ -19,8 +19,8 @@ function chosenFrom(runs, keep) {
 }
 
 /** The policy holds for the runs as a whole, and for each folder over the runs that have it. */
-export function promisedRuns(ledger, keep) {
-  const folders = new Set(ledger.flatMap(({ trees }) => Object.keys(trees)));
-  const groups = [...folders].map((folder) => ledger.filter(({ trees }) => folder in trees));
-  return new Set([ledger, ...groups].flatMap((runs) => chosenFrom(runs, keep)));
+export function promisedRuns(history, keep) {
+  const folders = new Set(history.flatMap(({ trees }) => Object.keys(trees)));
+  const groups = [...folders].map((folder) => history.filter(({ trees }) => folder in trees));
+  return new Set([history, ...groups].flatMap((runs) => chosenFrom(runs, keep)));
 }

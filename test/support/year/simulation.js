@@ -31,7 +31,7 @@ const TAPES = [...numbered('A', 15), ...numbered('B', 3), ...numbered('S', 2), '
 const UNTOUCHABLE = TAPES.slice(-3);
 
 class Site {
-  faults = [];
+  violations = [];
   counts = { stored: 0, missedNights: 0, interrupted: 0, lackingAHost: 0, recycled: 0, restored: 0, rebuilds: 0 };
   day = 0;
   downUntil = new Map();
@@ -86,11 +86,11 @@ class Site {
       fs.mkdirSync(path);
       changeTree(path, this.random, 12);
     }
-    return { letter, file, paths, keep, ledger: [] };
+    return { letter, file, paths, keep, history: [] };
   }
 
-  fault(text) {
-    this.faults.push(`seed ${this.seed}, day ${this.day}: ${text}`);
+  report(text) {
+    this.violations.push(`seed ${this.seed}, day ${this.day}: ${text}`);
   }
 
   oneIn(count) {
@@ -106,7 +106,7 @@ class Site {
     }
   }
 
-  /** Gives the hosts that may fail tonight. An outage may outlast all the daily backups that are kept. */
+  /** Returns the hosts that may fail tonight. An outage may outlast all the daily backups that are kept. */
   troubleHosts() {
     return HOSTS.filter((host) => {
       if (this.oneIn(50)) this.downUntil.set(host, this.day + this.random.pick([1, 2, 9, 20]));
@@ -122,7 +122,7 @@ class Site {
   async killRun(plan, skew, killAt) {
     const settings = { planFile: plan.file, options: { sshCommand: this.hosts.ssh }, skew, killAt };
     const { status, stderr } = await runProgram(process.execPath, [KILLED_RUN, JSON.stringify(settings)]);
-    if (status !== 0 && status !== 'SIGKILL') this.fault(`a run ended with ${status}: ${stderr}`);
+    if (status !== 0 && status !== 'SIGKILL') this.report(`a run ended with ${status}: ${stderr}`);
     if (status === 'SIGKILL') this.counts.interrupted++;
   }
 
@@ -139,7 +139,7 @@ class Site {
       if (text.startsWith('recycling')) this.counts.recycled++;
       step();
     };
-    const askForTape = () => this.fault(`a person was needed by plan ${plan.letter}: ${notices.join('\n')}`);
+    const askForTape = () => this.report(`a person was needed by plan ${plan.letter}: ${notices.join('\n')}`);
     const options = { sshCommand: this.hosts.ssh, signal: stop.signal, onNotice, askForTape };
     try {
       await backUp(plan.file, stopAt ? { ...options, onProgress: step } : options);
@@ -147,18 +147,18 @@ class Site {
       const isOfTroubledHost = ({ name }) => troubled.some((host) => name.startsWith(`${host}:`));
       if (error.code === 'ABORT_ERR' && stop.signal.aborted) this.counts.interrupted++;
       else if (error.backup && error.problems.every(isOfTroubledHost)) this.counts.lackingAHost++;
-      else this.fault(`plan ${plan.letter} failed: ${error.stack}\n${notices.join('\n')}`);
+      else this.report(`plan ${plan.letter} failed: ${error.stack}\n${notices.join('\n')}`);
     }
   }
 
-  /** The plans start at the same moment, so one of them has to wait for the drive. */
+  /** The plans start at the same time, so one of them has to wait for the drive. */
   async night(skew) {
     const troubled = this.troubleHosts();
     const runs = this.plans.map((plan) => {
-      const mishap = this.random.below(30);
+      const draw = this.random.below(30);
       const step = 1 + this.random.below(8);
-      if (mishap === 0) return this.killRun(plan, skew, step);
-      return this.tryRun(plan, mishap < 3 ? step : undefined, troubled);
+      if (draw === 0) return this.killRun(plan, skew, step);
+      return this.tryRun(plan, draw < 3 ? step : undefined, troubled);
     });
     await Promise.all(runs);
   }
@@ -166,17 +166,17 @@ class Site {
   /** A run that was killed at its very end counts all the same. */
   enterNewRun(plan, listed) {
     const latest = listed.at(-1);
-    if (!latest || latest.id === plan.ledger.at(-1)?.id) return;
+    if (!latest || latest.id === plan.history.at(-1)?.id) return;
     const trees = Object.fromEntries(latest.folders.map((folder) => [folder, exactly(plan.paths[folder])]));
-    plan.ledger.push({ id: latest.id, time: latest.time.getTime(), trees });
+    plan.history.push({ id: latest.id, time: latest.time.getTime(), trees });
     this.counts.stored++;
   }
 
   checkPromises(plan, listed) {
-    for (const { id } of promisedRuns(plan.ledger, plan.keep)) {
+    for (const { id } of promisedRuns(plan.history, plan.keep)) {
       const found = listed.find((backup) => backup.id === id);
       if (!found || found.harm || found.keptBecause.length === 0) {
-        this.fault(`${id} is promised, but ${JSON.stringify(found)}`);
+        this.report(`${id} is promised, but ${JSON.stringify(found)}`);
       }
     }
   }
@@ -185,12 +185,12 @@ class Site {
     const to = join(this.storage, 'restored');
     const isLacking = Object.keys(trees).length < Object.keys(plan.paths).length;
     await restore(plan.file, { to, at: id }).catch((error) => {
-      if (!isLacking || error.severity !== 'inexact') this.fault(`${id} does not restore: ${error.message}`);
+      if (!isLacking || error.severity !== 'inexact') this.report(`${id} does not restore: ${error.message}`);
     });
     for (const [folder, tree] of Object.entries(trees)) {
       const restored = join(to, folder);
       if (!fs.existsSync(restored) || !isDeepStrictEqual(exactly(restored), tree)) {
-        this.fault(`${folder} differs in ${id}`);
+        this.report(`${folder} differs in ${id}`);
       }
     }
     fs.rmSync(to, { recursive: true, force: true });
@@ -200,9 +200,9 @@ class Site {
   async restoreAllKept(plan) {
     const kept = (await listBackups(plan.file)).filter(({ keptBecause }) => keptBecause.length > 0);
     for (const { id } of kept) {
-      const entry = plan.ledger.find((candidate) => candidate.id === id);
+      const entry = plan.history.find((candidate) => candidate.id === id);
       if (entry) await this.checkRestore(plan, entry);
-      else this.fault(`the catalog of plan ${plan.letter} has ${id}, which that plan never stored`);
+      else this.report(`the catalog of plan ${plan.letter} has ${id}, which that plan never stored`);
     }
   }
 
@@ -212,7 +212,7 @@ class Site {
     this.enterNewRun(plan, await listBackups(plan.file));
     fs.rmSync(join(this.storage, `catalog-${plan.letter}`), { recursive: true });
     await succeed(TAPEWIRE, ['restore', '--rebuild-catalog', '--plan', plan.file]).catch(({ message }) =>
-      this.fault(message),
+      this.report(message),
     );
     this.checkPromises(plan, await listBackups(plan.file));
     this.counts.rebuilds++;
@@ -237,16 +237,16 @@ class Site {
   }
 }
 
-/** Stops at the first day with a fault. */
+/** Stops at the first day with a violation. */
 export async function simulateDays(seed, days, root) {
   const site = new Site(seed, root);
   await site.start();
   try {
-    for (; site.day < days && site.faults.length === 0; site.day++) await site.liveADay(days);
+    for (; site.day < days && site.violations.length === 0; site.day++) await site.liveADay(days);
     const images = UNTOUCHABLE.map((name) => fs.readFileSync(site.image(name)));
-    if (!isDeepStrictEqual(images, site.untouched)) site.fault('a tape that must be left alone was written');
+    if (!isDeepStrictEqual(images, site.untouched)) site.report('a tape that must be left alone was written');
   } finally {
     await site.server.close();
   }
-  return { faults: site.faults, ...site.counts };
+  return { violations: site.violations, ...site.counts };
 }

@@ -1,4 +1,4 @@
-// What each run should restore, and which of its bytes have been harmed since. Harm is judged from the images alone.
+// What each run should restore, and which of its bytes have been damaged since. Damage is judged from the images alone.
 import * as fs from 'node:fs';
 import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { partsOf } from '../../../dist/backup/records/run.js';
@@ -14,7 +14,7 @@ export function describeSources({ folders, files, format }, root = '') {
   const found = new Map();
   for (const folder of folders.filter((path) => fs.existsSync(root + path))) {
     const tree = describeTree(root + folder, { times, owners: true, links: false });
-    for (const [name, facts] of Object.entries(tree)) found.set(`${folder.slice(1)}/${name}`, facts);
+    for (const [name, description] of Object.entries(tree)) found.set(`${folder.slice(1)}/${name}`, description);
   }
   for (const file of files.filter((path) => fs.existsSync(root + path))) {
     found.set(file.slice(1), fs.readFileSync(root + file, 'utf8'));
@@ -68,7 +68,7 @@ class WrittenVolume {
     return this.countDifferences(this.bytes.length - this.stride, this.bytes.length) > MOST_FLIPS;
   }
 
-  harms({ offset, length }) {
+  isDamagedAt({ offset, length }) {
     const { header, start, end, record } = this.layout;
     const from = Math.max(offset, start) - start + header;
     const to = Math.min(offset + length, end) - start + header;
@@ -83,7 +83,7 @@ class WrittenVolume {
   }
 }
 
-export class Ledger {
+export class Oracle {
   runs = new Map();
 
   constructor(world) {
@@ -126,17 +126,17 @@ export class Ledger {
     return withinReach.filter((volume) => volume.isOverwritten || volume.isCutShort);
   }
 
-  /** The files and hard links that the run itself stored, and whose bytes have been harmed. */
-  harmedIn(id) {
-    const harmed = new Set();
+  /** The files and hard links that the run itself stored, and whose bytes have been damaged. */
+  damagedIn(id) {
+    const damaged = new Set();
     for (const { entries, volumes } of this.runs.get(id).archives) {
       for (const volume of volumes) volume.look();
       for (const entry of entries) {
-        const isHarmedFile = entry.standing === 'F' && volumes.some((volume) => volume.harms(entry));
-        if (isHarmedFile || harmed.has(entry.target)) harmed.add(entry.name);
+        const isDamagedFile = entry.standing === 'F' && volumes.some((volume) => volume.isDamagedAt(entry));
+        if (isDamagedFile || damaged.has(entry.target)) damaged.add(entry.name);
       }
     }
-    return harmed;
+    return damaged;
   }
 
   /** The names that a restore of the run cannot give. */
@@ -144,11 +144,11 @@ export class Ledger {
     const unrestorable = new Set();
     const found = new Set();
     for (const run of this.chainOf(id)) {
-      const harmed = this.harmedIn(run.id);
+      const damaged = this.damagedIn(run.id);
       for (const { name, standing } of run.archives.flatMap(({ entries }) => entries)) {
         if (standing === 'N' || found.has(name) || !this.runs.get(id).tree.has(name)) continue;
         found.add(name);
-        if (harmed.has(name)) unrestorable.add(name);
+        if (damaged.has(name)) unrestorable.add(name);
       }
     }
     return unrestorable;

@@ -1,4 +1,4 @@
-// All that was true of the tree at some moment of one run. It comes from scans, and owes nothing to the backup.
+// All that was true of the tree at some time of one run. It comes from scans, and owes nothing to the backup.
 import { dirname } from 'node:path';
 import { isWithin } from './scan.js';
 
@@ -7,7 +7,7 @@ function addTo(map, key, value) {
   map.get(key).add(value);
 }
 
-export class Ledger {
+export class Oracle {
   /** Each identity's entries, one for each scan and name. */
   #states = new Map();
   /** Names go by a folder's identity, since a folder that is renamed while it is walked keeps them. */
