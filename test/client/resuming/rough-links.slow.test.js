@@ -1,5 +1,6 @@
 // `npm run bench -- cuts` plays every job on every route, with 2,000 cuts.
-import { testWith } from '../../support/needs.js';
+import concurrentTest from 'ava';
+import { missing, testUnless } from '../../support/needs.js';
 import { trialsOn } from '../../support/rough-link/trial.js';
 
 const JOBS_BY_ROUTE = {
@@ -11,7 +12,9 @@ const JOBS_BY_ROUTE = {
   sshd: ['library'],
   forced: ['dd'],
 };
-const test = testWith('tar', 'mt-gnu', 'ssh', 'sshd', 'openssl');
+const whyNot = missing('tar', 'mt-gnu', 'ssh', 'sshd', 'openssl');
+// Most of the time goes into waiting to reconnect, so the routes are played at once.
+const test = whyNot ? testUnless(whyNot) : concurrentTest;
 
 for (const [route, jobs] of Object.entries(JOBS_BY_ROUTE)) {
   test(`over ${route}, a link that keeps breaking, or loses one of its connections, leaves the tapes of an unbroken run`, async (t) => {
