@@ -89,7 +89,7 @@ function drawSources(draw, entries, { isIncremental, removes }) {
         ['--no-recursion', 'top', '--recursion', 'other'],
         ['--no-recursion', '-T', '../list'],
         ['--null', '-T', '../nul-list'],
-        ['-T', '../nul-list'],
+        ['-T', '../list'],
       ];
   const files = entries.filter(({ kind }) => kind !== 'folder').map(({ path }) => path);
   const list = (isIncremental ? files : paths).filter((_, index) => index === 0 || draw.chance(2));
