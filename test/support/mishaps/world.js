@@ -16,10 +16,10 @@ const secret = async () => undefined;
 export class World {
   /**
    * `settings` is plain data, so that a child process can make the same world. With `nameless`, every virtual tape of
-   * this process keeps its name and its id secret, as a cartridge does.
+   * this process keeps its name and its id secret, as a cartridge does. The tapes and catalogs lie in `storage`.
    */
   constructor(settings) {
-    const { root, storage, blockingFactor, format, nameless } = settings;
+    const { root, storage = root, blockingFactor, format, nameless } = settings;
     Object.assign(VirtualDrive.prototype, nameless ? { tapeName: secret, tapeId: secret } : { tapeName, tapeId });
     this.settings = settings;
     this.data = new DataFolder(join(storage, 'data'));
