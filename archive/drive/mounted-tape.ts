@@ -346,7 +346,7 @@ export class MountedTape {
   }
 
   /** With records of one block, a label takes several. */
-  private async readLabel(first: Buffer): Promise<Pick<FileStart, 'bytes' | 'label' | 'header' | 'ended' | 'fault'>> {
+  private async readLabel(first: Buffer): Promise<Omit<FileStart, 'file' | 'first' | 'record'>> {
     const records = [first];
     let ended = false;
     let readError: string | undefined;
