@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 const PROGRAMS = ['main', 'rmt', 'rsh'];
 /** As deep as shared/system/folders.js, which finds the package's root from its own place. */
 const BUNDLES = 'dist/cli/bundle';
+const YARGS_FILE = /\/node_modules\/(yargs|yargs-parser|y18n|escalade)\/(?!.*node_modules)/;
 const YARGS_SHIM = '../../../node_modules/yargs/lib/platform-shims/esm.mjs';
 
 /**
@@ -26,8 +27,7 @@ const inlinePackages = {
   setup(build) {
     build.onResolve({ filter: /^[^./]/ }, ({ path, importer, kind }) => {
       if (kind === 'entry-point' || INLINED.includes(path)) return undefined;
-      if (!/\/node_modules\/(yargs|yargs-parser|y18n|escalade)\/(?!.*node_modules)/.test(importer))
-        return { path, external: true };
+      if (!YARGS_FILE.test(importer)) return { path, external: true };
       return Object.hasOwn(WITHOUT_HELP_LAYOUT, path) ? { path, namespace: 'stub' } : undefined;
     });
     // yargs looks for its messages, and for our package.json, from the place of this file.

@@ -7,7 +7,7 @@ import { NO_GATEWAY } from '../../support/gateway.js';
 import { missing, testUnless } from '../../support/needs.js';
 import { RSH, run, tapewireWith, TAPEWIRE, tempFolder } from '../../support/programs.js';
 import { seeded } from '../../support/random.js';
-import { until } from '../../support/rough-link/session-wire.js';
+import { until } from '../../support/until.js';
 
 const test = testUnless(NO_GATEWAY);
 const EIO = 5;

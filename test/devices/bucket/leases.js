@@ -9,7 +9,7 @@ import { newSite, onceFree, readFiles, stockClient, trustingClient, writeFiles }
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { testUnless } from '../../support/needs.js';
 import { tempFile, tempPath } from '../../support/programs.js';
-import { until } from '../../support/rough-link/session-wire.js';
+import { until } from '../../support/until.js';
 
 const test = testUnless(NO_GATEWAY);
 const EIO = 5;

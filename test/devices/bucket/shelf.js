@@ -201,9 +201,9 @@ test("a flag outranks a variable, and a plan's commands get the store that the j
 test('the SDK is not loaded unless a bucket is used', async (t) => {
   const report = `process.on('exit', () => console.log(Object.keys(require.cache).some((path) => path.includes('@aws-sdk'))))`;
   const env = { NODE_OPTIONS: `--require ${tempFile('report.cjs', report)}` };
-  const { ok } = tapewireWith({ env });
-  t.regex(await ok('tape list'), /false\n$/);
-  t.regex(await ok(`tape list --store ${(await newSite(t)).store.url}`), /true\n$/);
+  const listTapes = (...flags) => succeed(TAPEWIRE, ['tape', 'list', ...flags], { env });
+  t.regex(await listTapes(), /false\n$/);
+  t.regex(await listTapes('--store', (await newSite(t)).store.url), /true\n$/);
 });
 
 test('the example of docs/buckets.md ends in a whole restore', async (t) => {
