@@ -1,7 +1,7 @@
-// Runs in the guest: the habits of real drives. Its argument says what it may do: all that root may, only send commands
-// through the sg node, or neither.
+// Runs in the guest: the habits of real drives. With the argument "root" it has all of root's powers. Otherwise it
+// may at first send commands through the sg node, and then not even that.
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { createArchive, listArchive } from 'tapewire';
 import { mapTape } from '../support/devices.js';
@@ -10,14 +10,14 @@ import { runBackup } from '../../dist/backup/storing/backup.js';
 import { checkAddress } from '../../dist/client/check/check.js';
 import { isEndOfData } from '../../dist/client/end-of-data.js';
 import { tempFolder } from '../support/folders.js';
-import { until } from '../support/rough-link/session-wire.js';
+import { until } from '../support/until.js';
 import { quirk, runChecks, shell, withDrive } from './checks.js';
 
 const DRIVE = '/dev/nst0';
 const STOCK = { sshCommand: 'test/tools/local-shell', rmtCommand: 'rmt-tar' };
 const QUIET = { changeTape: async () => false };
 
-/** The server is loaded only on demand, as the runs without root's powers have no use for it. */
+/** The server is loaded only on demand, as the run without root's powers has no use for it. */
 const startServer = async (options) => (await import('tapewire/server')).startServer(options);
 const reading = (action, options) => withDrive(DRIVE, { access: 'read', ...options }, action);
 const healthNow = (options) => reading((drive) => drive.health(), options);
@@ -328,5 +328,11 @@ const WITHOUT_SG = {
   },
 };
 
-const checks = { root: AS_ROOT, sg: WITH_SG, nothing: WITHOUT_SG }[process.argv[2]];
-await runChecks(checks);
+if (process.argv[2] === 'root') {
+  await runChecks(AS_ROOT);
+} else {
+  await runChecks(WITH_SG);
+  chmodSync('/dev/sg0', 0);
+  await runChecks(WITHOUT_SG);
+  chmodSync('/dev/sg0', 0o600);
+}

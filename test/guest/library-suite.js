@@ -11,7 +11,7 @@ import { withChangerLocked } from '../../dist/devices/changers/mtx.js';
 import { tempFolder } from '../support/folders.js';
 import { firstExampleOf } from '../support/manual.js';
 import { bash } from '../support/programs.js';
-import { until } from '../support/rough-link/session-wire.js';
+import { until } from '../support/until.js';
 import { newTape, resetDrive, runChecks, shell, withDrive } from './checks.js';
 
 resetDrive();

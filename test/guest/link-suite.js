@@ -5,7 +5,8 @@ import { startServer } from 'tapewire/server';
 import { tempFolder } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 import { roughRelay } from '../support/rough-link/relay.js';
-import { bareSession, until } from '../support/rough-link/session-wire.js';
+import { bareSession } from '../support/rough-link/session-wire.js';
+import { until } from '../support/until.js';
 import { runChecks, shell, withDrive } from './checks.js';
 
 const DRIVE = '/dev/nst0';

@@ -5,7 +5,7 @@ import { assertPassesInGuest, guestTest } from '../../support/guest.js';
 import { ROOT, tempFile } from '../../support/programs.js';
 import { randomScenario } from '../../support/random-scenario.js';
 
-const WITHOUT_POWERS = 'setpriv --bounding-set=-sys_admin,-sys_rawio,-dac_override node test/guest/habits-suite.js';
+const WITHOUT_POWERS = ['setpriv', '--bounding-set=-sys_admin,-sys_rawio,-dac_override'];
 
 guestTest()('it passes the recorded scenarios, and agrees with a virtual drive on random ones', async (t) => {
   const scenarios = JSON.parse(readFileSync(join(ROOT, 'test/data/st-cases.json'), 'utf8'));
@@ -28,12 +28,8 @@ guestTest(
   'sg_read_attr',
 )("it survives an LTO drive's habits as root", (t) => assertPassesInGuest(t, 'habits-suite.js', 'root'));
 
-guestTest('setpriv')("it survives them without root's powers, through the sg node", (t) =>
-  assertPassesInGuest(t, 'sh', '-c', `${WITHOUT_POWERS} sg`),
-);
-
-guestTest('setpriv')("it survives them without root's powers or the sg node", (t) =>
-  assertPassesInGuest(t, 'sh', '-ec', `chmod 0 /dev/sg0; trap 'chmod 600 /dev/sg0' EXIT; ${WITHOUT_POWERS} nothing`),
+guestTest('setpriv')("it survives them without root's powers, with the sg node and without", (t) =>
+  assertPassesInGuest(t, ...WITHOUT_POWERS, 'node', 'test/guest/habits-suite.js'),
 );
 
 // This test comes last, since its library stays attached.
