@@ -15,7 +15,7 @@ import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/so
 import { storeSources } from './storing/store-sources.js';
 import { StoredFiles } from './storing/stored-files.js';
 import { checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
-import type { FileFacts } from './system/folders.js';
+import type { FileStats } from './system/paths.js';
 import { BLOCK } from './tar/block.js';
 import { copyMember } from './tar/copy-member.js';
 import { toPrecisionOf, type ArchiveFormat, type Member } from './tar/member.js';
@@ -138,7 +138,7 @@ async function extend(
     await writer.finish(isMultiVolume(options) ? BLOCK : recordSize);
   } catch (error) {
     await volumes.abandon();
-    const { code, reason, operation } = reporter.explain(error);
+    const { code, reason, operation } = reporter.withContext(error);
     const state = undo?.()
       ? 'The archive is as it was'
       : 'The archive keeps its earlier members, but may now be cut short; list it, and create it anew if so';
@@ -160,7 +160,7 @@ function addFiles(
     const earlier = archivedAt.get(key);
     if (earlier === undefined || earlier < mtime) archivedAt.set(key, mtime);
   };
-  const isArchived = (name: string, { mtimeNs }: FileFacts): boolean => {
+  const isArchived = (name: string, { mtimeNs }: FileStats): boolean => {
     const time = archivedAt.get(name);
     return time !== undefined && toPrecisionOf(time, mtimeNs) <= time;
   };
@@ -208,8 +208,8 @@ async function copyArchive(
 ): Promise<void> {
   const reading = new Reporter('concatenate', nameOfTarget(other), {
     signal: options.signal,
-    onProblem: ({ name, code, reason }) => reporter.problem(name, code, reason),
-    onNotice: (text) => reporter.notice(`${nameOfTarget(other)}: ${text}`),
+    onProblem: ({ name, code, reason }) => reporter.reportProblem(name, code, reason),
+    onNotice: (text) => reporter.noticeOnce(`${nameOfTarget(other)}: ${text}`),
   });
   const before = writer.offset;
   try {
@@ -220,7 +220,7 @@ async function copyArchive(
     );
     await archive.during(async () => {
       for await (const { member } of archive.entries()) {
-        reporter.member(member);
+        reporter.countMember(member);
         archive.announce(member);
         await writer.write(archive.reader.globalHeaders);
         await copyMember(member, archive.reader, writer);
@@ -229,7 +229,7 @@ async function copyArchive(
   } catch (error) {
     // As long as nothing of the other archive has been copied, ours can still be ended properly.
     if (writer.offset !== before) throw error;
-    reporter.failed(reading.address, 'not added', error);
+    reporter.reportError(reading.address, 'not added', error);
   }
 }
 

@@ -14,8 +14,8 @@ import { MetadataSetter } from './restoring/metadata.js';
 import { PerFolder } from './restoring/per-folder.js';
 import { openKeepingAtime } from './system/access-times.js';
 import { splitDevice } from './system/file-calls.js';
-import { childOf, linkTargetOf, typeOf, type FileFacts } from './system/folders.js';
-import { withPlainTree, type HeldTree } from './system/held-tree.js';
+import { childOf, linkTargetOf, typeOf, type FileStats } from './system/paths.js';
+import { withPlainTree, type PinnedTree } from './system/pinned-tree.js';
 import { shortPath } from './system/location.js';
 import { quickCalls } from './system/quick-calls.js';
 import { isVolumeHeader, toPrecisionOf, type Member } from './tar/member.js';
@@ -34,7 +34,7 @@ class Comparer {
   private readonly content: ContentComparer;
 
   constructor(
-    private readonly tree: HeldTree,
+    private readonly tree: PinnedTree,
     private readonly options: CompareOptions,
     private readonly reporter: Reporter,
   ) {
@@ -45,11 +45,11 @@ class Comparer {
 
   async compare(member: Member, reader: TarReader): Promise<void> {
     const { reporter } = this;
-    const differs = (how: string): void => reporter.problem(member.name, 'ERR_DIFFERS', how, 'inexact');
-    const fd = reporter.attempt(member.name, 'cannot compare', () => {
+    const differs = (how: string): void => reporter.reportProblem(member.name, 'ERR_DIFFERS', how, 'inexact');
+    const fd = reporter.tryGet(member.name, 'cannot compare', () => {
       const path = this.destination.pathFor(member.name);
       if (path === undefined) return undefined;
-      reporter.member(member);
+      reporter.countMember(member);
       const stats = this.statOf(path);
       for (const how of stats ? this.differences(member, path, stats) : ['it does not exist']) differs(how);
       const comparable =
@@ -67,16 +67,16 @@ class Comparer {
     return this.options.atimePreserve ? openKeepingAtime(name, this.reporter, open) : open(0);
   }
 
-  private statOf(path: string): FileFacts | undefined {
+  private statOf(path: string): FileStats | undefined {
     try {
-      return quickCalls().look(this.tree.at(path), this.options.dereference ?? false);
+      return quickCalls().stat(this.tree.at(path), this.options.dereference ?? false);
     } catch (error) {
       if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
       throw error;
     }
   }
 
-  private *differences(member: Member, path: string, stats: FileFacts): Generator<string, void, void> {
+  private *differences(member: Member, path: string, stats: FileStats): Generator<string, void, void> {
     const { type, linkTarget = '' } = member;
     if (type === 'hardlink') {
       const original = this.statOf(this.destination.pathFor(linkTarget, 'hardlink') ?? '');
@@ -99,7 +99,7 @@ class Comparer {
   }
 
   /** A mode that was narrowed because its ACL was not stored or not restored does not count as a difference. */
-  private matchesMode(member: Member, path: string, stats: FileFacts): boolean {
+  private matchesMode(member: Member, path: string, stats: FileStats): boolean {
     const { options } = this;
     const mode = Number(stats.mode) & 0o7777;
     if (mode === member.mode) return true;
@@ -116,7 +116,7 @@ class Comparer {
     return present.length === listed.size && present.every((child) => listed.has(child));
   }
 
-  private *fileDifferences(member: Member, stats: FileFacts): Generator<string, void, void> {
+  private *fileDifferences(member: Member, stats: FileStats): Generator<string, void, void> {
     const [uid, gid] = this.metadata.ownerOf(member);
     if (Number(stats.uid) !== uid) yield 'the uid differs';
     if (Number(stats.gid) !== gid) yield 'the gid differs';
@@ -128,7 +128,7 @@ class Comparer {
 /** Compares members with the files in `cwd`. Each difference is a problem with the code `ERR_DIFFERS`. */
 export async function compareArchive(target: Target, options: CompareOptions = {}): Promise<Progress> {
   const reporter = new Reporter('compare', nameOfTarget(target), options);
-  const compareAll = async (tree: HeldTree): Promise<void> => {
+  const compareAll = async (tree: PinnedTree): Promise<void> => {
     const comparers = new PerFolder(options, (cwd) => new Comparer(tree, { ...options, cwd }, reporter));
     const archive = await OpenArchive.open(target, options, reporter);
     await archive.during(async () => {

@@ -21,7 +21,7 @@ import type { ByteSink } from './tar/bytes.js';
 import { bareMember } from './tar/member.js';
 import { encodeVolumeHeader, volumeLabel } from './tar/volume-header.js';
 import { TarWriter, type WriterHooks } from './tar/writer.js';
-import { isMultiVolume, type OwnOpening, type VolumeOptions } from './volumes/volume-changer.js';
+import { isMultiVolume, type VolumeHooks, type VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeWriter } from './volumes/volume-writer.js';
 import { DirtyPages } from './walking/file-clock.js';
 
@@ -35,12 +35,12 @@ export interface CreateOptions extends WriteOptions, TrackerOptions, OldCopyOpti
 }
 
 /** Internal hooks, which backups use too. */
-type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<OwnOpening, 'beforeReplacing'>;
+type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<VolumeHooks, 'beforeReplacing'>;
 
 async function writeLabel(writer: TarWriter, label: string, options: WriteOptions, reporter: Reporter): Promise<void> {
   const name = isMultiVolume(options) ? volumeLabel(label, 1) : label;
   const member = bareMember(name, 'label');
-  reporter.member(member);
+  reporter.countMember(member);
   // In pax a label is no member, and GNU tar does not show it as it is written.
   if (writer.format === 'gnu') {
     options.onEntry?.({ givenName: name, member: { ...member, mtime: BigInt(Date.now()) * 1_000_000n }, block: 0 });
@@ -96,7 +96,7 @@ function hookToKeepOldArchives(
   target: Target,
   options: OldCopyOptions & VolumeOptions,
   reporter: Reporter,
-): OwnOpening['beforeReplacing'] {
+): VolumeHooks['beforeReplacing'] {
   if (!options.backup) return undefined;
   const check = (address: Target): void => {
     if (typeof address !== 'string' || !cannotBeKept(address, options.forceLocal)) return;

@@ -93,7 +93,7 @@ async function copyRest(
     for await (const { member, isDeleted } of markedMembers(archive, 'the copy is not complete')) {
       await writer.write(archive.reader.globalHeaders);
       if (isDeleted) {
-        reporter.member(member);
+        reporter.countMember(member);
         archive.announce(member);
       } else {
         await copyMember(member, archive.reader, writer);

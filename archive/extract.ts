@@ -35,10 +35,10 @@ type MemberHandler = (
 export function wholeObjectOf(member: Member, { flag, data }: TarReader, reporter: Reporter): Member | undefined {
   const { name, type, size, continuedAt } = member;
   if (type === 'continuation' && size > 0 && continuedAt !== 0) {
-    reporter.problem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
+    reporter.reportProblem(name, 'ERR_CONTINUED', 'it starts on an earlier volume; start there, with -M');
   }
   if (type === 'directory' && data.left > 0) {
-    reporter.problem(
+    reporter.reportProblem(
       name,
       'ERR_FORMAT',
       `it is a folder by its name, so its ${counted(data.left, 'byte of data is', 'bytes of data are')} left out`,
@@ -49,7 +49,7 @@ export function wholeObjectOf(member: Member, { flag, data }: TarReader, reporte
     reporter.warnIfEnabled('unknown-cast', `${name} is of the unknown type "${flag}", and is taken for a plain file`);
     return { ...member, type: 'file' };
   }
-  reporter.problem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
+  reporter.reportProblem(name, 'ERR_FORMAT', 'it is of a type that Tapewire does not know; use the tar that wrote it');
   return undefined;
 }
 
@@ -63,7 +63,7 @@ function lacksItsData(
   if (type !== 'hardlink') return false;
   const ofTarget = archive.choice.choiceFor(linkTarget);
   if (ofTarget && ofTarget.cwd === chosen.cwd) return false;
-  reporter.problem(
+  reporter.reportProblem(
     name,
     'ERR_NOT_FOUND',
     `it is a hard link, and its data is stored as ${linkTarget}; extract that with it`,
@@ -118,7 +118,11 @@ const PROTECTING_FLAG = /^(s|u)?(chg|change|immutable|appnd|append|unlnk|unlink)
 function reportUnrestorable(name: string, records: PaxRecords, restoresAcls: boolean, reporter: Reporter): void {
   for (const [key, value] of records) {
     if (key === 'SCHILY.acl.ace' && value.length > 0 && restoresAcls) {
-      reporter.problem(name, 'ERR_FORMAT', 'its NFSv4 ACL is not restored; use bsdtar, or leave it out with --no-acls');
+      reporter.reportProblem(
+        name,
+        'ERR_FORMAT',
+        'its NFSv4 ACL is not restored; use bsdtar, or leave it out with --no-acls',
+      );
     }
     if (key !== FLAGS_RECORD || value.length === 0) continue;
     const protecting = value
@@ -126,7 +130,7 @@ function reportUnrestorable(name: string, records: PaxRecords, restoresAcls: boo
       .split(/[, ]+/)
       .filter((flag) => PROTECTING_FLAG.test(flag));
     if (protecting.length > 0) {
-      reporter.problem(
+      reporter.reportProblem(
         name,
         'ERR_FORMAT',
         `its file flags (${protecting.join()}) are not restored; use bsdtar, or "tapewire restore" for a backup`,
@@ -147,7 +151,7 @@ async function restoreMembers(target: Target, options: ExtractOptions, reporter:
     // One target folder may lie inside the other.
     if (extractor !== last) await last?.settle();
     last = extractor;
-    return extractor.extract(member, reader, { check, onLost: onFailed });
+    return extractor.extract(member, reader, { check, onFailed });
   };
   try {
     await extractMembers(target, options, reporter, take).finally(() => last?.settle());
@@ -178,7 +182,7 @@ export async function extractArchive(target: Target, options: ExtractOptions = {
     if (!options.output && !options.eachFile) return restoreMembers(target, options, reporter);
     const names = new RestoredNames(options);
     await extractMembers(target, options, reporter, async (member, reader, _chosen, check) => {
-      reporter.member(member);
+      reporter.countMember(member);
       if (member.type === 'file') await passOn(names.shown(member), reader, options, reporter);
       await check?.();
     });

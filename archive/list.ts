@@ -12,16 +12,16 @@ export async function* listArchive(target: Target, options: ReadOptions = {}): A
     for await (const { member, chosen } of archive.entries()) {
       if (chosen || isVolumeHeader(member)) archive.announce(member);
       if (!chosen) continue;
-      reporter.member(member);
+      reporter.countMember(member);
       yield member;
     }
   } catch (error) {
     await archive?.abandon();
     archive = undefined;
-    throw reporter.explain(error);
+    throw reporter.withContext(error);
   } finally {
     await archive?.close().catch((error: unknown) => {
-      throw reporter.explain(error);
+      throw reporter.withContext(error);
     });
   }
   reporter.throwIfIncomplete();

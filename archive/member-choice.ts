@@ -1,6 +1,6 @@
 import type { Reporter } from './reporter.js';
 import { excluderFor, NameSet, NameSets, type ExcludeOptions, type MatchRules } from './patterns.js';
-import { nanosecondsOf, type Member, type Moment } from './tar/member.js';
+import { nanosecondsOf, type Member, type Timestamp } from './tar/member.js';
 
 /** `cwd` is the folder in which the member is restored or compared, relative to the `cwd` option. */
 export type MemberName = string | ({ name: string; cwd?: string | undefined } & MatchRules);
@@ -11,9 +11,9 @@ export interface ChoiceOptions extends ExcludeOptions {
   /** Treats `members` as shell patterns. */
   wildcards?: boolean;
   /** Only members modified since then. */
-  newer?: Moment;
+  newer?: Timestamp;
   /** Same as `newer`, since an archive stores only the modification time. */
-  newerMtime?: Moment;
+  newerMtime?: Timestamp;
   /** Skips the members before the first of this name. */
   startingFile?: string;
 }
@@ -72,10 +72,10 @@ export class MemberChoice {
 
   reportUnseen(reporter: Reporter): void {
     const { startingFile } = this.options;
-    if (this.awaited && startingFile) reporter.problem(startingFile, 'ERR_NOT_FOUND', 'not found in the archive');
+    if (this.awaited && startingFile) reporter.reportProblem(startingFile, 'ERR_NOT_FOUND', 'not found in the archive');
     for (const { name, isPattern } of this.unseen) {
       const hint = !isPattern && /[*?[]/.test(name) ? '; a pattern needs --wildcards' : '';
-      reporter.problem(name, 'ERR_NOT_FOUND', `not found in the archive${hint}`);
+      reporter.reportProblem(name, 'ERR_NOT_FOUND', `not found in the archive${hint}`);
     }
   }
 

@@ -4,8 +4,8 @@ import { basename, dirname } from 'node:path';
 import { usageError } from '../shared/system/errors.js';
 import { fsPath } from '../shared/text/names.js';
 import type { Reporter } from './reporter.js';
-import { childOf, namesIn } from './system/folders.js';
-import type { HeldTree } from './system/held-tree.js';
+import { childOf, namesIn } from './system/paths.js';
+import type { PinnedTree } from './system/pinned-tree.js';
 
 export interface OldCopyOptions {
   /**
@@ -35,7 +35,7 @@ export class OldCopies {
   constructor(
     private readonly options: OldCopyOptions,
     private readonly reporter: Reporter,
-    private readonly tree?: HeldTree,
+    private readonly tree?: PinnedTree,
   ) {}
 
   /** Renames the file. `shownAs` is its name for the user. */

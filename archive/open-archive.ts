@@ -167,7 +167,7 @@ export class OpenArchive {
 
   reportDamage(reason: string): void {
     this.damaged = true;
-    this.reporter.problem(this.reporter.address, 'ERR_DAMAGED', reason);
+    this.reporter.reportProblem(this.reporter.address, 'ERR_DAMAGED', reason);
   }
 
   close(): Promise<void> {
@@ -223,9 +223,9 @@ export class OpenArchive {
     if (!trailing) return;
     this.strayDataAt = end + trailing.at;
     const text = `there is more data behind the archive's end, at byte ${this.strayDataAt}`;
-    if (trailing.what === 'bytes') reporter.notice(`${text}; it does not look like members, and is left out`);
+    if (trailing.what === 'bytes') reporter.noticeOnce(`${text}; it does not look like members, and is left out`);
     if (trailing.what !== 'members') return;
-    reporter.problem(
+    reporter.reportProblem(
       reporter.address,
       'ERR_DAMAGED',
       `${text}, so members were missed: part of the archive was zeroed, or another was joined to it; -i reads on`,

@@ -1,6 +1,6 @@
 // Sets of names and patterns, with GNU tar's rules for matching them.
 import { usageError } from '../shared/system/errors.js';
-import { compile, longestPlainText, matchesTokens, type Reach, type Token } from '../shared/text/wildcards.js';
+import { compile, longestPlainText, matchesTokens, type MatchFlags, type Token } from '../shared/text/wildcards.js';
 
 export interface MatchRules {
   /** Treats the text as a shell pattern. The default is true for an exclusion, and false for a member's name. */
@@ -44,7 +44,7 @@ export function withoutTrailingSlashes(name: string): string {
 export class NameSet {
   private readonly literals = new Set<string>();
   private readonly patterns = new Map<string, { tokens: Token[]; plainText: string }>();
-  private readonly reach: Reach;
+  private readonly reach: MatchFlags;
   private longestLiteral = 0;
 
   constructor(

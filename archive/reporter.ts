@@ -90,7 +90,7 @@ export class Reporter {
   problemCount = 0;
   severity: Problem['severity'] | undefined;
   /** Set while earlier files may still fail. If it returns true, it has taken the problem and will add it later. */
-  deferProblem: ((problem: Problem) => boolean) | undefined;
+  deferProblem: ((reportProblem: Problem) => boolean) | undefined;
   private readonly problems: Problem[] = [];
   private readonly noticed = new Set<string>();
   private readonly muted = new Set<NoticeCode>();
@@ -109,7 +109,7 @@ export class Reporter {
   }
 
   /** Yields to the event loop now and then, so that a synchronous loop can be aborted. Throws if it has been. */
-  async pauseIfDue(): Promise<void> {
+  async yieldIfDue(): Promise<void> {
     if (performance.now() - this.yieldedAt < MAX_BUSY_MS) return;
     await yieldToOthers();
     this.yieldedAt = performance.now();
@@ -122,9 +122,9 @@ export class Reporter {
     this.options.onProgress?.(this.progress);
   }
 
-  member(member: Member): void {
+  countMember(countMember: Member): void {
     this.progress.members++;
-    this.options.onMember?.(member);
+    this.options.onMember?.(countMember);
   }
 
   reportAction(action: Action): void {
@@ -154,42 +154,42 @@ export class Reporter {
   }
 
   /** Shows a notice, unless the same text has been shown or its code is muted. */
-  notice(text: string, code?: NoticeCode): void {
+  noticeOnce(text: string, code?: NoticeCode): void {
     if (this.noticed.has(text) || (code && this.muted.has(code))) return;
     this.noticed.add(text);
     this.options.onNotice?.(text);
   }
 
-  problem(name: string, code: string, reason: string, severity: Problem['severity'] = 'failed'): void {
-    this.report({ name, code, reason, severity });
+  reportProblem(name: string, code: string, reason: string, severity: Problem['severity'] = 'failed'): void {
+    this.addProblem({ name, code, reason, severity });
   }
 
-  report(problem: Problem): void {
-    if (this.deferProblem?.(problem)) return;
-    const { name, reason, severity, warning } = problem;
+  addProblem(reportProblem: Problem): void {
+    if (this.deferProblem?.(reportProblem)) return;
+    const { name, reason, severity, warning } = reportProblem;
     this.problemCount++;
     if (warning && this.tolerated.has(warning)) return this.warnIfEnabled(warning, `${name}: ${reason}`);
-    if (this.problems.length < KEPT_PROBLEMS) this.problems.push(problem);
+    if (this.problems.length < KEPT_PROBLEMS) this.problems.push(reportProblem);
     if (this.severity !== 'failed') this.severity = severity;
-    this.options.onProblem?.(problem);
+    this.options.onProblem?.(reportProblem);
   }
 
-  failed(name: string, what: string, error: unknown, warning?: Warning): void {
-    const problem: Problem = {
+  reportError(name: string, what: string, error: unknown, warning?: Warning): void {
+    const reportProblem: Problem = {
       name,
       code: codeOf(error) ?? 'EIO',
       reason: `${what}: ${reasonOf(error)}`,
       severity: 'failed',
     };
-    this.report(warning ? { ...problem, warning } : problem);
+    this.addProblem(warning ? { ...reportProblem, warning } : reportProblem);
   }
 
   /** Returns the result of a file system call. If that throws, reports the error as a problem and returns undefined. */
-  attempt<T>(name: string, what: string, action: () => T, warning?: Warning): T | undefined {
+  tryGet<T>(name: string, what: string, action: () => T, warning?: Warning): T | undefined {
     try {
       return action();
     } catch (error) {
-      this.failed(name, what, error, warning);
+      this.reportError(name, what, error, warning);
       return undefined;
     }
   }
@@ -201,7 +201,7 @@ export class Reporter {
       return true;
     } catch (error) {
       if (hasCode(error, 'ABORT_ERR')) throw error;
-      this.failed(name, what, error);
+      this.reportError(name, what, error);
       return false;
     }
   }
@@ -212,12 +212,12 @@ export class Reporter {
       action();
       return true;
     } catch (error) {
-      this.failed(name, what, error);
+      this.reportError(name, what, error);
       return false;
     }
   }
 
-  explain(error: unknown): TapeError {
+  withContext(error: unknown): TapeError {
     return toTapeError(error, { operation: this.operation, address: this.address });
   }
 
@@ -237,7 +237,7 @@ export class Reporter {
       this.checkSignal();
       await work();
     } catch (error) {
-      throw this.explain(error);
+      throw this.withContext(error);
     }
     this.throwIfIncomplete();
     return this.progress;

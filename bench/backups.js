@@ -131,20 +131,20 @@ export const sections = {
 
   async mishaps() {
     const seeds = Array.from({ length: SIMULATED_SITES }, (_, index) => 1000 + index);
-    const { faults, runs, stored, restores, whole, heldToLedger, events } = await simulate(
+    const { violations, runs, stored, restores, whole, exactChecks, events } = await simulate(
       seeds,
       RUNS_PER_SITE,
       ramFolder,
     );
     const mishaps = Object.values(events).reduce((sum, count) => sum + count, 0);
-    const checked = `${restores} restores, ${whole} of them whole, ${heldToLedger} held to the harmed bytes exactly`;
+    const checked = `${restores} restores, ${whole} of them whole, ${exactChecks} checked against the damaged bytes exactly`;
     report(
-      `Faults in ${runs} runs with ${mishaps} mishaps`,
-      faults.length,
+      `Violations in ${runs} runs with ${mishaps} mishaps`,
+      violations.length,
       { most: 0 },
       `${stored} stored; ${checked}`,
     );
-    for (const fault of faults) console.error(fault);
+    for (const violation of violations) console.error(violation);
   },
 
   'million-files': () => reportScale(1_000_000, 300),
@@ -156,10 +156,10 @@ export const longSections = {
 
   async year() {
     for (const seed of SIMULATED_YEARS) {
-      const { faults, ...counts } = await simulateDays(seed, 400, ramFolder());
+      const { violations, ...counts } = await simulateDays(seed, 400, ramFolder());
       const figures = Object.entries(counts).map(([event, count]) => `${event} ${count}`);
-      report(`Faults in 400 days, seed ${seed}`, faults.length, { most: 0 }, figures.join(', '));
-      for (const fault of faults) console.error(fault);
+      report(`Violations in 400 days, seed ${seed}`, violations.length, { most: 0 }, figures.join(', '));
+      for (const violation of violations) console.error(violation);
     }
   },
 };

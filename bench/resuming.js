@@ -30,15 +30,15 @@ const SPEED_CASES = [
   ['Lock-step `tar -x`, TCP', 'tcp', reading(STOCK_TAR, LOCK_STEP_SIZE)],
 ];
 
-/** Plays every job in turn until the route has had its share. Gives the harms, and the runs that came out wrong. */
+/** Plays every job in turn until the route has had its share. Gives the breaks, and the runs that came out wrong. */
 async function cutRoute(route) {
   const play = await trialsOn(section, route);
-  const tally = { harms: [], runs: 0, wrong: [] };
-  for (let seed = 0; tally.harms.length < CUTS / ROUTES.length && tally.wrong.length === 0; seed++) {
+  const tally = { breaks: [], runs: 0, wrong: [] };
+  for (let seed = 0; tally.breaks.length < CUTS / ROUTES.length && tally.wrong.length === 0; seed++) {
     for (const job of Object.keys(JOBS)) {
       tally.runs++;
       try {
-        tally.harms.push(...(await play(job, seed, 1 + ((seed + tally.runs) % 4))));
+        tally.breaks.push(...(await play(job, seed, 1 + ((seed + tally.runs) % 4))));
       } catch (error) {
         console.error(error);
         tally.wrong.push(`${job} with seed ${seed}`);
@@ -75,10 +75,10 @@ export const longSections = {
   async cuts() {
     // They spend most of their time waiting for a silence to be noticed.
     const tallies = await Promise.all(ROUTES.map(cutRoute));
-    for (const [index, { harms, runs, wrong }] of tallies.entries()) {
-      const count = (pattern) => harms.filter((kind) => pattern.test(kind)).length;
+    for (const [index, { breaks, runs, wrong }] of tallies.entries()) {
+      const count = (pattern) => breaks.filter((kind) => pattern.test(kind)).length;
       const kinds = `${count(/^stall/)} stalls, ${count(/^half/)} half-closes`;
-      const detail = [`${harms.length} breaks (${kinds}) in ${runs} runs`, ...wrong].join('; ');
+      const detail = [`${breaks.length} breaks (${kinds}) in ${runs} runs`, ...wrong].join('; ');
       report(`Runs that differ from an unbroken one, ${ROUTES[index]}`, wrong.length, { most: 0 }, detail);
     }
   },

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { wantedTape, type TapeQuestion } from '../archive/drive/tape-search.js';
 import type { Catalog } from '../backup/catalog/catalog.js';
-import type { Moment } from '../backup/catalog/choose-run.js';
+import type { RunSelector } from '../backup/catalog/choose-run.js';
 import type { Run } from '../backup/records/run.js';
 import { isRunId } from '../backup/names/labels.js';
 import type { Plan } from '../backup/plan/plan.js';
@@ -31,7 +31,7 @@ export interface PlanTerminal {
   hideBar: () => void;
 }
 
-export function atFlag(describe: string): ValueOption<Moment> {
+export function atFlag(describe: string): ValueOption<RunSelector> {
   return valueOption('TIME', describe, (text) => {
     const id = text.trim().toUpperCase();
     return isRunId(id) ? id : parseDate(text, '--at', 'end');

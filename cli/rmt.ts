@@ -1,11 +1,11 @@
 import { dialectNamed } from '../protocol/dialects.js';
 import { asksForUname } from '../protocol/remote-commands.js';
 import { parseDriveBuffer } from '../server/drive-buffer/setting.js';
-import { MOST_RESUME_TIMEOUT, RIGHTS, type Right } from '../server/options.js';
-import { serveVisitor } from '../server/resuming/serve-visitor.js';
+import { MAX_RESUME_TIMEOUT, RIGHTS, type Right } from '../server/options.js';
+import { serveConnection } from '../server/resuming/serve-connection.js';
 import { SessionFolder } from '../server/resuming/session-folder.js';
 import { resolveSettings } from '../server/settings/resolve.js';
-import { standaloneVisitor, type StandaloneOptions } from '../server/standalone.js';
+import { standaloneLogin, type StandaloneOptions } from '../server/standalone.js';
 import type { SessionEvent } from '../session/host.js';
 import { parseChangerSetting } from '../shared/device/changer-setting.js';
 import { checkedStoreUrl } from '../shared/device/store-url.js';
@@ -35,7 +35,7 @@ async function readOptions(flags: RmtFlags): Promise<StandaloneOptions> {
       store: store === undefined ? undefined : checkedStoreUrl(store, '--store'),
       changer,
       driveBuffer: bufferSize === undefined ? undefined : parseDriveBuffer(bufferSize, '--drive-buffer'),
-      resumeTimeout: seconds === undefined ? undefined : parseCount(seconds, '--resume-timeout', MOST_RESUME_TIMEOUT),
+      resumeTimeout: seconds === undefined ? undefined : parseCount(seconds, '--resume-timeout', MAX_RESUME_TIMEOUT),
       dialect: dialect === undefined ? undefined : dialectNamed(dialect).name,
     },
     config,
@@ -63,15 +63,15 @@ void runProgram('tapewire-rmt', async () => {
     if (event.type === 'close' && event.error && event.transfer.lastError) complain('tapewire-rmt', event.error.reason);
     if (event.type === 'link-lost') hasLostLink = true;
   };
-  const visitor = await standaloneVisitor(identifyingFlags(flags), () => readOptions(flags), onEvent);
+  const login = await standaloneLogin(identifyingFlags(flags), () => readOptions(flags), onEvent);
   // sshd passes on what the client asked for in this variable, when it runs a forced command in its place.
   if (asksForUname(process.env.SSH_ORIGINAL_COMMAND ?? flags.command ?? '')) {
-    process.stdout.write(`${visitor.host.dialect.uname}\n`);
+    process.stdout.write(`${login.host.dialect.uname}\n`);
     return 0;
   }
   const stop = abortOn('SIGTERM', 'SIGINT', 'SIGHUP');
-  const sessions = new SessionFolder((text) => visitor.host.report({ type: 'notice', text, isSent: false }), stop);
-  const { error } = await serveVisitor(stdioLink(), visitor, sessions, stop);
+  const sessions = new SessionFolder((text) => login.host.report({ type: 'notice', text, isSent: false }), stop);
+  const { error } = await serveConnection(stdioLink(), login, sessions, stop);
   if (error) complain('tapewire-rmt', error.message);
   if (hasLostLink) setTimeout(() => process.exit(), LAST_REPLIES_MS).unref();
   return error ? 1 : 0;

@@ -16,7 +16,7 @@ import { OrphanGuard } from './orphan-guard.js';
 import { complain, runProgram, version } from './program.js';
 import { parseRshArguments, rmtCommandFor, RSH_PAGE } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
-import { openMended } from './run/mended-open.js';
+import { openChecked } from './run/checked-open.js';
 import type { RunSupervisor } from './run/supervisor.js';
 import { keepStderrBlocking } from './shared-stderr.js';
 import { stdioLink } from './stdio-link.js';
@@ -107,7 +107,7 @@ function reporterFor(
 
 function finishRun(supervisor: RunSupervisor, error: TapeError | undefined): void {
   // A program that is ended by a signal may be in the middle of a record, waiting for room in its pipe.
-  if (error instanceof InputCutOff) supervisor.doubt(error);
+  if (error instanceof InputCutOff) supervisor.hiddenFailure(error);
   else if (error) supervisor.loss(error);
   supervisor.finish();
 }
@@ -131,7 +131,7 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const pipes = silencedBy(stop.signal, guard.link);
   const relay = new Relay(remote, { ...optionsFrom(supervisor), rmtCommand, onNotice }, supervisor);
   const open: SessionHost['open'] = (name, flags) =>
-    openMended(() => guard.during(() => relay.open(name, flags)), `${remote.host}:${name}`, flags, supervisor);
+    openChecked(() => guard.during(() => relay.open(name, flags)), `${remote.host}:${name}`, flags, supervisor);
   const report = reporterFor(remote, supervisor, stop);
   const { error } = await runSession(pipes, { dialect, open, report }, stop.signal);
   relay.end();

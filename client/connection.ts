@@ -7,7 +7,7 @@ import { printable } from '../shared/text/quoting.js';
 import type { Remote } from './address.js';
 import type { ServerProfile } from './identify.js';
 import type { Requester } from './requester.js';
-import { Contact } from './resuming/contact.js';
+import { KnownServers } from './resuming/known-servers.js';
 import { startSession } from './resuming/start-session.js';
 import { resolveRoute, type ConnectOptions, type Route } from './route.js';
 
@@ -34,11 +34,11 @@ export class Connection {
     private readonly stopListening: () => void,
   ) {}
 
-  static async to(remote: Remote, options: ConnectOptions, contact = new Contact()): Promise<Connection> {
+  static async to(remote: Remote, options: ConnectOptions, knownServers = new KnownServers()): Promise<Connection> {
     const { signal } = options;
     throwIfAborted(signal);
     const route = await resolveRoute(remote, options);
-    const { requester, server, terms } = await startSession(route, contact.stateOf(route));
+    const { requester, server, terms } = await startSession(route, knownServers.stateOf(route));
     const abort = (): void => requester.fail(abortError(signal));
     signal?.addEventListener('abort', abort);
     if (signal?.aborted) abort();

@@ -13,15 +13,15 @@ import { MIB } from '../shared/text/sizes.js';
 import { parseAddress, type Address, type Remote } from './address.js';
 import type { Connection } from './connection.js';
 import type { AddressOptions, TransferOptions } from './open-address.js';
-import { Contact } from './resuming/contact.js';
+import { KnownServers } from './resuming/known-servers.js';
 import { ConnectFailure } from './transports/transport.js';
 
 export interface LinkUse {
   /** As in `WireFlags`. */
-  job?: string | undefined;
+  jobId?: string | undefined;
   /** Whether the job is a new writer, which ends a hold that a killed client of the same user has left. */
   writes?: boolean;
-  contact?: Contact;
+  knownServers?: KnownServers;
   /** Ends the connection with the first close. */
   isForOneOpen?: boolean;
 }
@@ -30,7 +30,7 @@ export interface OpenUse {
   /** First asks a stock server what kind of device it has, to keep requests in flight where that is safe. */
   overlap?: boolean;
   /** Called once the device takes calls. On a Tapewire server, that is before the open has been answered. */
-  behind?: (device: BulkDevice) => void;
+  onUsable?: (device: BulkDevice) => void;
 }
 
 const MAX_LIST_BYTES = 64 * MIB;
@@ -52,9 +52,9 @@ function changerJson(request: ChangerRequest): Buffer {
 
 export class DriveLink {
   /** How often the turn was lost with a session, so that others may have used the drive. */
-  lapses = 0;
+  lostTurns = 0;
   private readonly parsed: Address;
-  private readonly contact: Contact;
+  private readonly knownServers: KnownServers;
   private connection: Connection | undefined;
   private isStock = false;
   private local: LocalOptions | undefined;
@@ -69,7 +69,7 @@ export class DriveLink {
     private readonly use: LinkUse = {},
   ) {
     this.parsed = parseAddress(address, options.forceLocal);
-    this.contact = use.contact ?? new Contact();
+    this.knownServers = use.knownServers ?? new KnownServers();
   }
 
   /**
@@ -96,7 +96,7 @@ export class DriveLink {
       throwIfAborted(this.options.signal);
       if (remote) return await this.openRemote(remote, flags, use);
       const device = await this.openLocally(flags);
-      use.behind?.(device);
+      use.onUsable?.(device);
       return device;
     } catch (error) {
       throw this.explained(error);
@@ -170,10 +170,10 @@ export class DriveLink {
   /** A session that has ended while the job waited for a tape is replaced, and the new one takes the turn again. */
   private async connected(remote: Remote): Promise<Connection> {
     if (this.connection && !this.connection.requester.failure) return this.connection;
-    if (this.excludes) this.lapses++;
+    if (this.excludes) this.lostTurns++;
     this.hangUp();
     const { Connection } = await import('./connection.js');
-    const connection = await Connection.to(remote, this.options, this.contact);
+    const connection = await Connection.to(remote, this.options, this.knownServers);
     this.isStock = !connection.isTapewire;
     try {
       if (this.excludes) await this.askForTurn(connection, this.excludes);
@@ -192,9 +192,9 @@ export class DriveLink {
   }
 
   private askForTurn(connection: Connection, excludes: Exclusion): Promise<unknown> {
-    const { job, writes } = this.use;
+    const { jobId, writes } = this.use;
     const exclusion = { sole: excludes === 'all', soleWriter: excludes === 'writers' };
-    const flags = encodeOpenFlags({ access: writes ? 'write' : 'read', turn: true, job, ...exclusion });
+    const flags = encodeOpenFlags({ access: writes ? 'write' : 'read', turn: true, jobId, ...exclusion });
     return connection.call({ kind: 'open', name: this.parsed.path, flags });
   }
 
@@ -209,14 +209,18 @@ export class DriveLink {
     });
   }
 
-  private async openRemote(remote: Remote, flags: OpenFlags, { overlap, behind }: OpenUse): Promise<BulkDevice> {
+  private async openRemote(
+    remote: Remote,
+    flags: OpenFlags,
+    { overlap, onUsable: behind }: OpenUse,
+  ): Promise<BulkDevice> {
     const [connection, { RemoteDevice }] = await Promise.all([this.connected(remote), import('./remote-device.js')]);
     const afterClose = (): void => {
       // GNU rmt exits after a close.
       if (this.isStock || this.use.isForOneOpen) this.hangUp();
     };
     try {
-      const named: WireFlags = { ...flags, job: this.use.job };
+      const named: WireFlags = { ...flags, jobId: this.use.jobId };
       const device = await RemoteDevice.open(connection, this.parsed.path, named, afterClose, behind);
       if (overlap) await device.allowOverlap(this.options);
       return device;

@@ -1,8 +1,8 @@
 // A single attempt to connect, from the transport's login to the reply to the first request.
 import { UNIVERSAL_ERRNOS } from '../protocol/dialects.js';
 import { UnexpectedText, type Reply } from '../protocol/replies.js';
-import { encodeResumeRequest, SESSION_PROBE, type Claim } from '../protocol/resumption.js';
-import { Handover } from '../shared/link/handover.js';
+import { encodeResumeRequest, SESSION_PROBE, type ResumeRequest } from '../protocol/resumption.js';
+import { RestartableLink } from '../shared/link/restartable-link.js';
 import { abortError, hasCode, TapeError, throwIfAborted, toTapeError } from '../shared/system/errors.js';
 import { findProgram } from '../shared/system/programs.js';
 import { printable } from '../shared/text/quoting.js';
@@ -73,7 +73,7 @@ function explainFirstReply(error: unknown, route: Route): TapeError {
 async function connectAnd<T>(route: Route, talk: (requester: Requester) => Promise<T>): Promise<Greeted & T> {
   const { signal } = route;
   const connected = await connectTransport(route);
-  const transport = { ...connected, link: new Handover(connected.link) };
+  const transport = { ...connected, link: new RestartableLink(connected.link) };
   const requester = new Requester(transport);
   const abort = (): void => requester.fail(abortError(signal));
   signal?.addEventListener('abort', abort);
@@ -104,7 +104,7 @@ export function greetServer(route: Route): Promise<Greeted & { server: ServerPro
 }
 
 /** Connects, and asks to resume or join an earlier session. Frames follow on the transport. */
-export async function resumeSession(route: Route, request: Claim): Promise<Transport> {
+export async function resumeSession(route: Route, request: ResumeRequest): Promise<Transport> {
   const { transport } = await connectAnd(route, async (requester) => {
     const answer = await sendFirstRequest(encodeResumeRequest(request), requester, route, async (reply) => reply);
     if (answer.kind === 'error') throw new TapeError('ERR_SESSION_REFUSED', printable(answer.message));

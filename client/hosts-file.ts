@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { dialectNamed, type DialectName } from '../protocol/dialects.js';
-import { MOST_CONNECTIONS } from '../protocol/resumption.js';
+import { MAX_CONNECTIONS } from '../protocol/resumption.js';
 import { parsedWith, pathIn, readTomlFile, strictTable } from '../shared/text/toml-file.js';
 import { parseServerUrl, type Remote } from './address.js';
 
@@ -21,7 +21,7 @@ export function readHostSettings(file: string, host: string): HostSettings | und
     'ca-file': pathIn(file),
     'ssh-command': z.string(),
     'rmt-command': z.string(),
-    connections: z.int().min(1).max(MOST_CONNECTIONS),
+    connections: z.int().min(1).max(MAX_CONNECTIONS),
     dialect: parsedWith((name) => dialectNamed(name).name),
   }).partial();
   const { hosts = {} } = readTomlFile(

@@ -8,7 +8,7 @@ import { RoomPromise } from './room-promise.js';
 import { WriteWindow } from './write-window.js';
 
 /** When a write is answered before it is stored. A stock server promises no room, so it needs `always`. */
-export type EarlyAnswers = 'never' | 'within-reservation' | 'always';
+export type EarlyAnswers = 'never' | 'within-promise' | 'always';
 
 interface OverlapOptions {
   window?: number | undefined;
@@ -167,7 +167,7 @@ export class OverlappedDevice extends BaseDevice {
   private writeBehind(record: Uint8Array): void {
     this.window.addCopy(record);
     this.meter.noteAccepted(record.length);
-    if (this.options.answerEarly === 'within-reservation') this.roomPromise.renewIfDue();
+    if (this.options.answerEarly === 'within-promise') this.roomPromise.renewIfDue();
     if (this.mode.name === 'writing-behind') return;
     this.mode = { name: 'writing-behind', flushTimer: setInterval(() => this.window.flush(), FLUSH_MS) };
   }

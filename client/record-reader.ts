@@ -2,7 +2,7 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { readAnySize, USUAL_READ_BYTES } from '../shared/device/first-record.js';
-import { MIN_WINDOW, MOST_COSTLY_WINDOW, WindowSize } from './window-size.js';
+import { MIN_WINDOW, MAX_COSTLY_WINDOW, WindowSize } from './window-size.js';
 import { BATCH_BYTES } from './write-window.js';
 
 interface ReaderOptions {
@@ -41,7 +41,7 @@ export class RecordReader {
     private readonly options: ReaderOptions = {},
   ) {
     this.size = options.recordSize ?? USUAL_READ_BYTES;
-    this.windowSize = new WindowSize(options.window, MOST_COSTLY_WINDOW);
+    this.windowSize = new WindowSize(options.window, MAX_COSTLY_WINDOW);
   }
 
   /** The most bytes that may be fetched ahead now. */

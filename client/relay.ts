@@ -7,7 +7,7 @@ import { Connection } from './connection.js';
 import type { EarlyAnswers, OverlappedDevice } from './overlapped-device.js';
 import { RelayMeter, type RelayTally } from './relay-meter.js';
 import { RemoteDevice } from './remote-device.js';
-import { Contact } from './resuming/contact.js';
+import { KnownServers } from './resuming/known-servers.js';
 import type { ConnectOptions } from './route.js';
 
 /** What `tapewire run` knows about its program. */
@@ -41,7 +41,7 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
 export interface Supervisor {
   readonly settings: RunSettings;
   readonly tally: RelayTally;
-  readonly contact: Contact;
+  readonly knownServers: KnownServers;
   notice(text: string): void;
   loss(error: TapeError): void;
 }
@@ -52,21 +52,21 @@ export interface Supervisor {
  */
 export class Relay {
   private connection: Connection | undefined;
-  private readonly contact: Contact;
+  private readonly knownServers: KnownServers;
 
   constructor(
     private readonly remote: Remote,
     private readonly options: ConnectOptions,
     private readonly supervisor?: Supervisor,
   ) {
-    this.contact = supervisor?.contact ?? new Contact();
+    this.knownServers = supervisor?.knownServers ?? new KnownServers();
   }
 
   async open(name: string, flags: OpenFlags): Promise<BulkDevice> {
     const { supervisor } = this;
     const settings = supervisor?.settings;
     if (settings?.deletesMembers && flags.access !== 'read') throw wouldRewriteInPlace();
-    const wasCutOff = this.contact.watch();
+    const wasCutOff = this.knownServers.watchOutages();
     const connection = await this.connected();
     const { kind } = connection.server;
     const removesFiles = removesWhatItWrites(flags, settings);
@@ -93,7 +93,7 @@ export class Relay {
   }
 
   private async connected(): Promise<Connection> {
-    this.connection ??= await Connection.to(this.remote, this.options, this.contact);
+    this.connection ??= await Connection.to(this.remote, this.options, this.knownServers);
     return this.connection;
   }
 }
@@ -175,7 +175,7 @@ async function earlyAnswersOf(
       'the server is a stock rmt, so this runs in lock-step; for speed, install tapewire-rmt there, or pass --write-behind',
     );
   }
-  return alwaysEarly ? 'always' : 'within-reservation';
+  return alwaysEarly ? 'always' : 'within-promise';
 }
 
 async function overlapped(device: RemoteDevice, flags: OpenFlags, supervisor: Supervisor): Promise<OverlappedDevice> {

@@ -16,7 +16,7 @@ import {
 import {
   notReadyInTime,
   notReadyNotice,
-  READY_PATIENCE_MS,
+  READY_TIMEOUT_MS,
   withCause,
   type Attempt,
 } from '../shared/device/failure-causes.js';
@@ -43,7 +43,7 @@ export async function retryUntilReady<T>(open: () => Promise<T>, onNotice?: (tex
   let earlierMs = 0;
   return retry(open, ({ error, waitedMs }) => {
     if (!hasCode(error, 'EIO') || waitedMs - earlierMs < DRIVER_WAIT_MS) return undefined;
-    if (waitedMs >= READY_PATIENCE_MS) throw notReadyInTime();
+    if (waitedMs >= READY_TIMEOUT_MS) throw notReadyInTime();
     onNotice?.(notReadyNotice(waitedMs));
     earlierMs = waitedMs;
     return 0;

@@ -1,7 +1,7 @@
 import { HEARTBEAT_SECONDS } from '../protocol/extensions.js';
 import { ReplyDecoder, type Reply } from '../protocol/replies.js';
 import { encodeRequest, type Request, type RequestStyle } from '../protocol/requests.js';
-import { Heartbeat } from '../session/lasting/pulse.js';
+import { Heartbeat } from '../session/resumable/heartbeat.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { printable } from '../shared/text/quoting.js';
 import { ConnectionLost, type Transport } from './transports/transport.js';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { dialectNamed, type Dialect, type DialectName } from '../protocol/dialects.js';
-import { MOST_CONNECTIONS } from '../protocol/resumption.js';
+import { MAX_CONNECTIONS } from '../protocol/resumption.js';
 import type { BufferFigures } from '../shared/device/buffer-figures.js';
 import { checkedToken, readTokenFile } from '../shared/link/token-file.js';
 import { usageError } from '../shared/system/errors.js';
@@ -74,8 +74,8 @@ function authorityFor(scheme: Scheme, host: HostSettings): string | undefined {
 
 function parseConnections(given: string | number, name: string): number {
   const count = Number(given);
-  if (Number.isInteger(count) && count >= 1 && count <= MOST_CONNECTIONS) return count;
-  throw usageError(`${name} takes a number from 1 to ${MOST_CONNECTIONS}, not "${given}"`);
+  if (Number.isInteger(count) && count >= 1 && count <= MAX_CONNECTIONS) return count;
+  throw usageError(`${name} takes a number from 1 to ${MAX_CONNECTIONS}, not "${given}"`);
 }
 
 function connectionsFor(options: ConnectOptions, host: HostSettings): number | undefined {

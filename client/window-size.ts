@@ -6,7 +6,7 @@ import { GIB, MIB } from '../shared/text/sizes.js';
 export const MIN_WINDOW = 8 * MIB;
 export const MAX_WINDOW = 64 * MIB;
 /** The cap where as much memory again may be waiting for the garbage collector: in reading, and after a full volume. */
-export const MOST_COSTLY_WINDOW = 48 * MIB;
+export const MAX_COSTLY_WINDOW = 48 * MIB;
 /** Until the first batch is confirmed, the link is assumed to be long. A short link corrects that at once. */
 const FIRST_WINDOW = 32 * MIB;
 /**

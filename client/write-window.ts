@@ -21,10 +21,10 @@ interface WindowOptions {
 }
 
 /** The outcome of the first batch that was not stored whole. */
-export type Refusal = WriteOutcome & { error: TapeError };
+export type WriteRefusal = WriteOutcome & { error: TapeError };
 
 /** The user's error for a refused write, with how much had been stored before it. */
-export function writeFailure({ error }: Refusal, storedBytes: number): TapeError {
+export function writeFailure({ error }: WriteRefusal, storedBytes: number): TapeError {
   return new TapeError(error.code, `${error.reason} (${counted(storedBytes, 'byte')} had arrived)`, {
     operation: 'write',
   });
@@ -40,7 +40,7 @@ export class WriteWindow {
   stored = 0;
   storedRecords = 0;
   /** The first refusal. From then on records only collect in `unstored`. */
-  refusal: Refusal | undefined;
+  refusal: WriteRefusal | undefined;
   readonly unstored: Buffer[] = [];
   private memory: Buffer = Buffer.alloc(0);
   private filled = 0;
@@ -164,7 +164,7 @@ export class WriteWindow {
   }
 
   /** A callback that throws ends the writing, as a refusal does. */
-  private confirm(records: Buffer[]): Refusal | undefined {
+  private confirm(records: Buffer[]): WriteRefusal | undefined {
     this.stored += totalBytes(records);
     this.storedRecords += records.length;
     try {

@@ -4,12 +4,12 @@ import { retry, type RetryPolicy } from '../shared/system/retry.js';
 import { publishStatus, queryStatus } from './status-socket.js';
 import { throwIfHeld } from './holds.js';
 
-export interface Pace {
-  patienceMs: number;
+export interface WaitLimits {
+  timeoutMs: number;
   pollMs: number;
 }
 
-export const LOCAL_WAIT: Pace = { patienceMs: 2000, pollMs: 25 };
+export const LOCAL_WAIT: WaitLimits = { timeoutMs: 2000, pollMs: 25 };
 /** A real drive may flush its buffer and rewind a whole tape as it closes. */
 const CLOSING_TIMEOUT_MS = 15 * 60_000;
 
@@ -32,13 +32,13 @@ export async function whenFree<T>(
   key: string,
   attempt: () => Promise<T>,
   signal?: AbortSignal,
-  { patienceMs, pollMs } = LOCAL_WAIT,
+  { timeoutMs: timeoutMs, pollMs } = LOCAL_WAIT,
 ): Promise<T> {
-  let limitMs = patienceMs;
+  let limitMs = timeoutMs;
   const policy: RetryPolicy = async ({ error, waitedMs }) => {
     if (!hasCode(error, 'EBUSY')) return undefined;
     await throwIfHeld(key);
-    if (await isClosing(key)) limitMs = Math.min(waitedMs + patienceMs, CLOSING_TIMEOUT_MS);
+    if (await isClosing(key)) limitMs = Math.min(waitedMs + timeoutMs, CLOSING_TIMEOUT_MS);
     return waitedMs > limitMs ? undefined : pollMs;
   };
   return retry(attempt, policy, signal);

@@ -3,11 +3,11 @@ import { TapeError } from '../shared/system/errors.js';
 import { printable } from '../shared/text/quoting.js';
 import { publishStatus, queryStatus } from './status-socket.js';
 
-export interface HoldNotice {
+export interface HoldStatus {
   sessionId: string;
   /** The job id that the session has sent, if any. */
-  job: string | undefined;
-  holder: string;
+  jobId: string | undefined;
+  client: string;
   /** In milliseconds since 1970. */
   until: number;
 }
@@ -16,27 +16,27 @@ const STATUS_FORMAT = /^([\da-f]{16,64}) ([\da-f]{0,32}) (\d{1,13}) (.{1,200})/;
 
 export class DeviceHeld extends TapeError {
   readonly sessionId: string;
-  readonly job: string | undefined;
+  readonly jobId: string | undefined;
 
-  constructor({ sessionId, job, holder, until }: HoldNotice) {
+  constructor({ sessionId, jobId, client, until }: HoldStatus) {
     const time = new Date(until).toISOString().slice(11, 19);
     // The advice comes last, because a stock client is sent only the first 79 bytes.
-    const next = 'try again later, or end a dead job of your own with "mt weof 0"';
-    super('EBUSY', `it is held until ${time} UTC for ${printable(holder)}, who is cut off or paused; ${next}`);
+    const next = 'try again later, or end a dead jobId of your own with "mt weof 0"';
+    super('EBUSY', `it is held until ${time} UTC for ${printable(client)}, who is cut off or paused; ${next}`);
     this.sessionId = sessionId;
-    this.job = job;
+    this.jobId = jobId;
   }
 }
 
 /** Publishes a hold, and returns a function that stops doing so. `current` is called whenever an opener asks. */
-export function announceHold(lockKey: string, current: () => HoldNotice | undefined): () => void {
+export function announceHold(lockKey: string, current: () => HoldStatus | undefined): () => void {
   return publishStatus(`held-${lockKey}`, () => {
     const hold = current();
-    return hold ? `${hold.sessionId} ${hold.job ?? ''} ${Math.round(hold.until)} ${hold.holder}` : '';
+    return hold ? `${hold.sessionId} ${hold.jobId ?? ''} ${Math.round(hold.until)} ${hold.client}` : '';
   });
 }
 
 export async function throwIfHeld(lockKey: string): Promise<void> {
-  const [, sessionId, job, until, holder] = STATUS_FORMAT.exec((await queryStatus(`held-${lockKey}`)) ?? '') ?? [];
-  if (sessionId && holder) throw new DeviceHeld({ sessionId, job, holder, until: Number(until) });
+  const [, sessionId, jobId, until, client] = STATUS_FORMAT.exec((await queryStatus(`held-${lockKey}`)) ?? '') ?? [];
+  if (sessionId && client) throw new DeviceHeld({ sessionId, jobId, client, until: Number(until) });
 }

@@ -16,7 +16,7 @@ import { PlainFile, type FileRoute } from './file/plain-file.js';
 import type { RealDriveOptions } from './real/real-drive.js';
 import { isStNode, StNode } from './real/st-node.js';
 import { TurnFiles } from './turn-files.js';
-import { awaitAdmission, takeTurn, type TurnCaller, type TurnLock } from './turn.js';
+import { awaitAdmission, takeTurn, type TurnCaller, type TurnLock } from './turn-lock.js';
 import { DataFolder } from './virtual/data-folder.js';
 import { StackLoader, type DriveCaller } from './virtual/stack-loader.js';
 import { openImage } from './virtual/open-image.js';

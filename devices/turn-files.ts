@@ -6,7 +6,7 @@ import { EXCLUSIONS, noTurns, type Exclusion, type Turn } from '../shared/device
 import { attempt, hasCode, ignoring } from '../shared/system/errors.js';
 import { lockedLength, tryLockLength } from '../shared/system/file-lock.js';
 import { makePrivateFolder, openPrivate } from '../shared/system/private-file.js';
-import { turnIsTaken, type TurnLock } from './turn.js';
+import { turnIsTaken, type TurnLock } from './turn-lock.js';
 
 export interface TurnFile {
   path: string;

@@ -9,7 +9,7 @@ export interface WireFlags extends OpenFlags {
   sole?: boolean | undefined;
   soleWriter?: boolean | undefined;
   /** Hexadecimal. An open with a job id ends only the holds of that job. */
-  job?: string | undefined;
+  jobId?: string | undefined;
 }
 
 export const JOB_ID = /^[\da-f]{8,32}$/;
@@ -64,11 +64,11 @@ export function decodeOpenFlags(line: string, dialect: Dialect): WireFlags | und
       .replace(/^[DF]SYNC$/, 'SYNC');
     const option = OPTIONS.find((candidate) => OPTION_NAMES[candidate] === name);
     const extension = EXTENSIONS.find((candidate) => EXTENSION_NAMES[candidate] === name);
-    const job = name.startsWith(JOB_PREFIX) ? name.slice(JOB_PREFIX.length) : '';
+    const jobId = name.startsWith(JOB_PREFIX) ? name.slice(JOB_PREFIX.length) : '';
     if (option) bits |= dialect.flagBits[option];
     else if (ACCESS_NAMES.includes(name)) bits |= ACCESS_NAMES.indexOf(name);
     else if (extension) extensions[extension] = true;
-    else if (JOB_ID.test(job)) extensions.job = job;
+    else if (JOB_ID.test(jobId)) extensions.jobId = jobId;
     else if (!IGNORED_NAMES.includes(name)) return undefined;
   }
   const flags = fromBits(bits, dialect);
@@ -88,6 +88,6 @@ export function encodeOpenFlags(flags: WireFlags, dialect?: Dialect): string {
     ...options.map((option) => OPTION_NAMES[option]),
     ...EXTENSIONS.filter((extension) => flags[extension]).map((extension) => EXTENSION_NAMES[extension]),
   ];
-  if (flags.job) names.push(JOB_PREFIX + flags.job);
+  if (flags.jobId) names.push(JOB_PREFIX + flags.jobId);
   return `${bits} ${names.map((name) => `O_${name}`).join('|')}`;
 }

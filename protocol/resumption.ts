@@ -3,11 +3,11 @@ import { PROBE_NAME } from './extensions.js';
 
 /** The probe with its flag named three times. That asks for a session, and means nothing new to any other server. */
 export const SESSION_PROBE = `O${PROBE_NAME}\n0 O_RDONLY|O_RDONLY|O_RDONLY\n`;
-export const CLAIM_LETTER = 'j';
+export const RESUME_LETTER = 'j';
 /** The limit on a resume request, which is one line, with room to spare. */
-export const MAX_CLAIM_BYTES = 200;
+export const MAX_RESUME_REQUEST_BYTES = 200;
 /** The most connections that one session may have at a time. */
-export const MOST_CONNECTIONS = 16;
+export const MAX_CONNECTIONS = 16;
 
 /** The timeouts of a resumable session, which the server sets. */
 export interface Terms {
@@ -23,7 +23,7 @@ export interface Ticket extends Terms {
   secret: string;
 }
 
-export interface Claim extends Pick<Ticket, 'id' | 'secret'> {
+export interface ResumeRequest extends Pick<Ticket, 'id' | 'secret'> {
   /** Grows with each attempt, so that a request that arrives late cannot displace a newer one. */
   attempt: number;
   /** Whether the connection is added to the session's others, instead of replacing them. */
@@ -43,12 +43,12 @@ export function ticketIn(greeting: string): Ticket | undefined {
   return id && secret ? { id, secret, holdMs: Number(holdMs), silenceMs: Number(silenceMs) } : undefined;
 }
 
-export function encodeResumeRequest({ id, secret, attempt, joins }: Claim): string {
-  return `${CLAIM_LETTER}${id} ${secret} ${attempt}${joins ? ' join' : ''}\n`;
+export function encodeResumeRequest({ id, secret, attempt, joins }: ResumeRequest): string {
+  return `${RESUME_LETTER}${id} ${secret} ${attempt}${joins ? ' join' : ''}\n`;
 }
 
 /** Takes the line without its newline. */
-export function decodeClaim(line: string): Claim | undefined {
+export function decodeResumeRequest(line: string): ResumeRequest | undefined {
   const [, id, secret, attempt, join] = RESUME_REQUEST.exec(line) ?? [];
   return id && secret ? { id, secret, attempt: Number(attempt), joins: join !== undefined } : undefined;
 }

@@ -47,8 +47,8 @@ export class ForwardingDevice extends BaseDevice {
     return this.inner.reserveRoom(wanted);
   }
 
-  async sureRoom(): Promise<number> {
-    return (await this.inner.sureRoom?.()) ?? 0;
+  async guaranteedRoom(): Promise<number> {
+    return (await this.inner.guaranteedRoom?.()) ?? 0;
   }
 
   override tapeName(): Promise<string | undefined> {

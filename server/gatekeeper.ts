@@ -14,7 +14,7 @@ import { FaultyDevice, type Faults, type FaultyConnection } from './faults.js';
 import type { Gate, Peer } from './listeners/gate.js';
 import type { Logger } from './log.js';
 import { DEFAULT_MAX_CONNECTIONS, type ServerOptions } from './options.js';
-import { serveVisitor } from './resuming/serve-visitor.js';
+import { serveConnection } from './resuming/serve-connection.js';
 import { SessionTable } from './resuming/session-table.js';
 import type { Grant, Login } from './resuming/login.js';
 import { logEvent } from './session-log.js';
@@ -64,7 +64,7 @@ export class Gatekeeper implements Gate {
   }
 
   serve(link: Link, peer: Peer, credential: Credential): Promise<SessionEnd> {
-    const serving = serveVisitor(link, this.loginFor(peer, credential), this.sessions, this.stopping.signal);
+    const serving = serveConnection(link, this.loginFor(peer, credential), this.sessions, this.stopping.signal);
     this.serving.add(serving);
     return serving.finally(() => this.serving.delete(serving));
   }

@@ -69,7 +69,7 @@ export const DEFAULT_MAX_CONNECTIONS = 256;
 // Timeouts are in seconds.
 export const DEFAULT_PEER_TIMEOUT = 90;
 export const DEFAULT_RESUME_TIMEOUT = 600;
-export const MOST_RESUME_TIMEOUT = 86_400;
+export const MAX_RESUME_TIMEOUT = 86_400;
 export const MAX_STORE_TIMEOUT = 86_400;
 
 export const LISTENER_KINDS = ['tcp', 'tls', 'ssh', 'http', 'https'] as const;

@@ -17,7 +17,7 @@ import { sshAcceptor } from './listeners/ssh.js';
 import { acceptTcp, hangUp, refusalReply } from './listeners/tcp.js';
 import { watchForVanishedPeers } from './listeners/vanished-peers.js';
 import { SILENT, type Logger } from './log.js';
-import { DEFAULT_PEER_TIMEOUT, MOST_RESUME_TIMEOUT, type ListenerKind, type ServerOptions } from './options.js';
+import { DEFAULT_PEER_TIMEOUT, MAX_RESUME_TIMEOUT, type ListenerKind, type ServerOptions } from './options.js';
 import { storageFor, tapeSizeIn, type Storage } from './storage.js';
 import { webHandler } from './web/routes.js';
 
@@ -45,8 +45,8 @@ const TRANSPORTS = { tcp: 'tcp', tls: 'tls', ssh: 'ssh', http: 'ws', https: 'wss
 const KEEPALIVE_PROBING_SECONDS = 10;
 
 function checkResumeTimeout({ resumeTimeout = 0 }: ServerOptions): void {
-  if (typeof resumeTimeout === 'number' && resumeTimeout >= 0 && resumeTimeout <= MOST_RESUME_TIMEOUT) return;
-  throw usageError(`resumeTimeout takes 0 to ${MOST_RESUME_TIMEOUT} seconds, not ${resumeTimeout}`);
+  if (typeof resumeTimeout === 'number' && resumeTimeout >= 0 && resumeTimeout <= MAX_RESUME_TIMEOUT) return;
+  throw usageError(`resumeTimeout takes 0 to ${MAX_RESUME_TIMEOUT} seconds, not ${resumeTimeout}`);
 }
 
 /** Everything that a reload replaces. Nothing is changed on the disk until all has been checked. */

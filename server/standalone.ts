@@ -133,7 +133,7 @@ function accountName(): string {
  * `flags` stands for the command line. One account may have several keys, each with a forced command of its own, and
  * only those commands distinguish their users. `readOptions` is called again when a session is resumed.
  */
-export async function standaloneVisitor(
+export async function standaloneLogin(
   flags: string,
   readOptions: () => Promise<StandaloneOptions>,
   onEvent: SessionHost['report'],

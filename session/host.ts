@@ -11,7 +11,7 @@ import type { TapeError } from '../shared/system/errors.js';
 export interface Transfer {
   readonly name: string;
   readonly access: OpenFlags['access'];
-  readonly job?: string | undefined;
+  readonly jobId?: string | undefined;
   bytesRead: number;
   bytesWritten: number;
   /** The last read or write that failed. */
@@ -25,7 +25,7 @@ export interface Transfer {
 export interface TakenTurn {
   readonly name: string;
   readonly key: string;
-  readonly job: string | undefined;
+  readonly jobId: string | undefined;
   excludes: Exclusion;
 }
 
@@ -61,7 +61,7 @@ export interface Caller {
   /** Reports to the user what is being waited for. */
   onNotice: (text: string) => void;
   /** As in `WireFlags`. */
-  job?: string | undefined;
+  jobId?: string | undefined;
   turn?: Turn | undefined;
 }
 

@@ -262,12 +262,12 @@ export class RequestHandler {
     try {
       const flags = decodeOpenFlags(flagsLine, this.dialect);
       if (!flags) throw new TapeError('EINVAL', 'the open flags are not understood; send a number or O_ names');
-      const { access, job } = flags;
-      const caller: Caller = { ...this.caller, job, turn: this.turn.turn };
+      const { access, jobId } = flags;
+      const caller: Caller = { ...this.caller, jobId, turn: this.turn.turn };
       if (flags.turn) return await this.turn.take(name, flags, caller).then(() => ok(0));
       const device = await this.host.open(name, flags, caller);
       const bufferFigures: Transfer['bufferFigures'] = () => device.bufferFigures?.();
-      this.current = { device, transfer: { name, access, job, bytesRead: 0, bytesWritten: 0, bufferFigures } };
+      this.current = { device, transfer: { name, access, jobId, bytesRead: 0, bytesWritten: 0, bufferFigures } };
     } catch (error) {
       this.host.report({ type: 'refusal', name, error: toTapeError(error) });
       throw error;

@@ -29,7 +29,7 @@ export class SessionTurn {
     await this.end();
     if (!host.takeTurn) throw noTurns();
     const turn = await host.takeTurn(name, { ...flags, excludes }, caller);
-    this.taken = { name, job: flags.job, key: turn.key, excludes, turn };
+    this.taken = { name, jobId: flags.jobId, key: turn.key, excludes, turn };
     host.report({ type: 'turn', taken: this.taken, isOver: false });
   }
 

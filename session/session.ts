@@ -138,7 +138,7 @@ class Session {
   private prepareForInput(): void {
     this.resumeInputIfRoom();
     // Every request so far has been answered, so nothing refers to the chunks that they came in.
-    this.link.recycle?.();
+    this.link.releaseChunks?.();
     this.servedInARow = 0;
   }
 

@@ -68,7 +68,7 @@ export class AttributeSetter {
   private modeWithoutAcl(member: Member): number {
     const mode = hasAcl(member) ? modeWithoutStoredAcl(member) : member.mode;
     if (mode !== member.mode) {
-      this.reporter.notice('where an ACL is not restored, the mode is narrowed so that nobody gains access');
+      this.reporter.noticeOnce('where an ACL is not restored, the mode is narrowed so that nobody gains access');
     }
     return mode;
   }
@@ -95,14 +95,14 @@ export class AttributeSetter {
       this.owners ??= loadOwners();
       return parseAcl(text, this.owners, { byNumber });
     } catch (error) {
-      if (!hasBytes) this.reporter.failed(name, 'cannot set its ACL (--no-acls leaves it out)', error);
+      if (!hasBytes) this.reporter.reportError(name, 'cannot set its ACL (--no-acls leaves it out)', error);
       return undefined;
     }
   }
 
   private removeAcl(name: string, subject: FdOrPath, key: string): void {
     if (!HAS_LINUX_CALLS) return;
-    this.reporter.attempt(name, 'cannot remove an ACL that was not stored', () =>
+    this.reporter.tryGet(name, 'cannot remove an ACL that was not stored', () =>
       ignoring(['ENODATA', 'ENOTSUP'], () => removeXattr(subject, key)),
     );
   }
@@ -114,7 +114,7 @@ export class AttributeSetter {
     } catch (error) {
       const what = 'cannot set its SELinux label (--no-selinux leaves it out)';
       // Archives with labels are often unpacked where there is no SELinux.
-      if (this.options.selinux) this.reporter.failed(name, what, error);
+      if (this.options.selinux) this.reporter.reportError(name, what, error);
       else this.reporter.warnIfEnabled('xattr-write', `${name}: ${what}: ${reasonOf(error)}`);
     }
   }

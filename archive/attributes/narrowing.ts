@@ -47,7 +47,7 @@ export function aclOfFile(
 
 export function storeWithoutAcl(member: Member, acl: Buffer, reporter: Reporter): void {
   member.mode = modeWithoutAcl(member, acl);
-  reporter.notice(
+  reporter.noticeOnce(
     'ACLs are not stored, so the modes of files that have one are narrowed until nobody gains access; the pax format can keep them',
   );
 }

@@ -1,14 +1,16 @@
 // The changer of a job's drive.
-import { heldBy, isInAnotherDrive, type Changer, type ListedTape } from '../../shared/device/changer.js';
+import { namesInStack, isInAnotherDrive, type Changer, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, throwIfAborted, toTapeError, type TapeError } from '../../shared/system/errors.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import type { Drive } from './drive.js';
 
 /** Errors that concern only one tape, so another may do. */
 const UNLOADABLE = ['EMEDIUMTYPE', 'ENOENT', 'EINVAL', 'ERR_USAGE'];
 
 /** Returns why the drive cannot be given this tape, or undefined if it can. */
-export function obstacleToLoading(tape: ListedTape): string | undefined {
-  return isInAnotherDrive(tape) ? `drive ${tape.drive} has it` : tape.problem;
+export function refusalToLoad(tape: ListedTape): Refusal | undefined {
+  if (isInAnotherDrive(tape)) return refusal(`drive ${tape.drive} has it`);
+  return tape.problem === undefined ? undefined : refusal(tape.problem);
 }
 
 export class DriveChanger {
@@ -51,11 +53,11 @@ export class DriveChanger {
    * Loads a tape, or returns why that tape cannot be loaded. Throws if the drive stays busy. Nobody can write on a
    * borrowed tape, and `putBack` unloads it.
    */
-  async load(name: string, { borrows = false } = {}): Promise<string | undefined> {
+  async load(name: string, { borrows = false } = {}): Promise<Refusal | undefined> {
     const { drive } = this;
     await drive.leave();
-    drive.say(`loading the tape ${name}`);
-    const attempt = async (): Promise<string | undefined> => {
+    drive.notice(`loading the tape ${name}`);
+    const attempt = async (): Promise<Refusal | undefined> => {
       const changer = await this.reach();
       this.forgetList();
       this.hasBorrowed ||= borrows;
@@ -64,7 +66,7 @@ export class DriveChanger {
         this.hasBorrowed = borrows;
         return undefined;
       } catch (error) {
-        if (hasCode(error, ...UNLOADABLE) || (await this.hasLostRace(name, error))) return reasonOf(error);
+        if (hasCode(error, ...UNLOADABLE) || (await this.hasLostRace(name, error))) return refusal(reasonOf(error));
         throw toTapeError(error, { operation: 'load', address: drive.address });
       }
     };
@@ -75,7 +77,7 @@ export class DriveChanger {
   async endOldLoan(): Promise<void> {
     const borrowed = (await this.list())?.find((tape) => tape.borrowed);
     if (!borrowed) return;
-    this.drive.say(`a restore has left the tape ${borrowed.name} in the drive, so it is given back`);
+    this.drive.notice(`a restore has left the tape ${borrowed.name} in the drive, so it is given back`);
     this.forgetList();
     await this.trying(() => this.drive.whenFree(async () => (await this.reach()).change({ action: 'give-back' })));
   }
@@ -90,11 +92,11 @@ export class DriveChanger {
     try {
       const changer = await this.reach();
       await changer.change({ action: 'give-back' });
-      const [loaded] = heldBy(await changer.list());
-      if (loaded !== undefined) drive.say(`the drive holds the tape ${loaded} again`);
+      const [loaded] = namesInStack(await changer.list());
+      if (loaded !== undefined) drive.notice(`the drive holds the tape ${loaded} again`);
     } catch (error) {
       const next = `the next backup does it, or run "tapewire tape give-back -f ${drive.address}"`;
-      drive.say(`warning: the drive could not be given back what it held (${reasonOf(error)}); ${next}`);
+      drive.notice(`warning: the drive could not be given back what it held (${reasonOf(error)}); ${next}`);
     }
   }
 
@@ -114,7 +116,7 @@ export class DriveChanger {
       throwIfAborted(drive.options.signal);
       if (hasCode(error, 'ENOTSUP')) return undefined;
       this.failure = toTapeError(error, { address: drive.address });
-      if (this.failure.reason !== earlier?.reason) drive.say(`the changer has failed: ${this.failure.reason}`);
+      if (this.failure.reason !== earlier?.reason) drive.notice(`the changer has failed: ${this.failure.reason}`);
       return undefined;
     }
   }

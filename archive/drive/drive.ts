@@ -1,6 +1,6 @@
 // The drive, as one job owns it: on one connection, from the first open to the last.
 import { DriveLink } from '../../client/drive-link.js';
-import { Contact } from '../../client/resuming/contact.js';
+import { KnownServers } from '../../client/resuming/known-servers.js';
 import type { TransferOptions } from '../../client/open-address.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { hasCode, TapeError, throwIfAborted, toTapeError } from '../../shared/system/errors.js';
@@ -33,7 +33,7 @@ export class Drive {
   readonly changer: DriveChanger;
   private link: DriveLink;
   /** Outlives `link`, so that a new link for cleaning up knows that the job has given up waiting for the server. */
-  private readonly knownServers = new Contact();
+  private readonly knownServers = new KnownServers();
   private opened: { tape: MountedTape; access: OpenFlags['access'] } | undefined;
   private readonly hangingUp = new AbortController();
 
@@ -46,7 +46,7 @@ export class Drive {
     this.link = new DriveLink(
       address,
       { ...options, signal: this.hangingUp.signal },
-      { job: jobId, contact: this.knownServers },
+      { jobId, knownServers: this.knownServers },
     );
     this.changer = new DriveChanger(this, () => this.link.changer());
     options.signal?.addEventListener('abort', this.interrupt);
@@ -90,7 +90,7 @@ export class Drive {
       looking = MountedTape.on(device, look);
       looking.catch(() => undefined);
     };
-    const device = await this.link.open(flags, { behind }).catch(async (error: unknown) => {
+    const device = await this.link.open(flags, { onUsable: behind }).catch(async (error: unknown) => {
       await looking?.catch(() => undefined);
       throw error;
     });
@@ -110,7 +110,7 @@ export class Drive {
     const isParked = await tape.park().catch(() => false);
     await tape.close().catch(() => undefined);
     if (isParked) return;
-    this.say('warning: the head may stand inside a backup; run "tapewire mt eod" before another program writes');
+    this.notice('warning: the head may stand inside a backup; run "tapewire mt eod" before another program writes');
   }
 
   /** Changes tapes until one will do. `known` says that the one in the drive will not. */
@@ -126,7 +126,7 @@ export class Drive {
       const question = search.question(refusal);
       if (!question) return search.giveUp(refusal);
       await this.leave();
-      this.say(`asking for ${wantedTape(question)} (${question.reason})`);
+      this.notice(`asking for ${wantedTape(question)} (${question.reason})`);
       const times = question.action === 'scan' ? 0 : (timesAsked.get(question.tape) ?? 0);
       const isFetched = await search.fetch(refusal, question);
       if (!isFetched) timesAsked.set(question.tape, times + 1);
@@ -149,14 +149,14 @@ export class Drive {
     options.signal?.removeEventListener('abort', this.interrupt);
     if (options.signal?.aborted && this.changer.hasBorrowed) {
       await this.link.close();
-      this.link = new DriveLink(address, { ...options, signal: undefined }, { job: jobId, contact: this.knownServers });
+      this.link = new DriveLink(address, { ...options, signal: undefined }, { jobId, knownServers: this.knownServers });
       await this.link.takeTurn('all').catch(() => undefined);
     }
     await this.changer.putBack();
     await this.link.close();
   }
 
-  say(text: string): void {
+  notice(text: string): void {
     this.options.onNotice?.(text);
   }
 
@@ -171,7 +171,7 @@ export class Drive {
         const reason = `the drive is still busy after ${limit} (${why}); raise wait-for-drive`;
         throw new TapeError('EBUSY', reason, { address: this.address });
       }
-      if (tries === 1) this.say(`waiting up to ${limit} for the drive (${why})`);
+      if (tries === 1) this.notice(`waiting up to ${limit} for the drive (${why})`);
       return Math.min(backOffMs(tries - 1), waitForDrive - waitedMs);
     };
     throwIfAborted(signal);

@@ -27,7 +27,7 @@ export interface FileStart {
   /** Whether the head has passed the file's filemark too. */
   ended: boolean;
   /** The reason, if the start could not be read. */
-  fault: string | undefined;
+  readError: string | undefined;
 }
 
 /** A file whose shape is known. */
@@ -219,13 +219,13 @@ export class MountedTape {
   async readStart(): Promise<FileStart | undefined> {
     const file = this.file ?? 0;
     const mayBeBlank = this.head === 'beginning';
-    const { record: first, fault: readError } = await this.readRecord();
+    const { record: first, readError } = await this.readRecord();
     const start = { file, bytes: first, first, record: this.blockSize || first.length, label: undefined, header: 0 };
     if (first.length > 0) return { ...start, ...(await this.readLabel(first)) };
     if (await this.isAtEnd()) return undefined;
     if (readError === undefined) this.passedMarks(1);
     else if (mayBeBlank && (await this.provesBlank())) return undefined;
-    return { ...start, ended: readError === undefined, fault: readError };
+    return { ...start, ended: readError === undefined, readError };
   }
 
   /**
@@ -241,13 +241,13 @@ export class MountedTape {
       yield start;
       if (start.first.length > 0) failures = 0;
       // Damage may have swallowed a filemark, so that a label follows it directly.
-      const isFirstError = start.fault !== undefined && failures === 0;
+      const isFirstError = start.readError !== undefined && failures === 0;
       if (isFirstError) failures++;
       if (isFirstError || start.ended) continue;
       const arrival = await this.passFile();
       if (arrival === 'end') return;
       failures = arrival === 'damage' ? failures + 1 : 0;
-      if (arrival === 'damage') yield { ...start, ...UNREAD, fault: 'it is damaged, so the drive cannot pass it' };
+      if (arrival === 'damage') yield { ...start, ...UNREAD, readError: 'it is damaged, so the drive cannot pass it' };
     }
     const next = 'clean the drive, or try another';
     throw new TapeError('ERR_STUCK', `the drive cannot get past damage in file ${this.file} of the tape; ${next}`);
@@ -290,13 +290,13 @@ export class MountedTape {
   }
 
   /** The record is empty at a filemark, at the end of the data, and after a read error. */
-  async readRecord(): Promise<{ record: Buffer; fault?: string }> {
+  async readRecord(): Promise<{ record: Buffer; readError?: string }> {
     this.head = undefined;
     try {
       return await readAnySize(this.device, this.readSize);
     } catch (error) {
       if (!hasCode(error, 'EIO')) throw error;
-      return { record: NOTHING, fault: reasonOf(error) };
+      return { record: NOTHING, readError: reasonOf(error) };
     }
   }
 
@@ -354,7 +354,7 @@ export class MountedTape {
       while (first.length >= BLOCK && totalBytes(records) < size && !ended && readError === undefined) {
         const next = await this.readRecord();
         records.push(next.record);
-        readError = next.fault;
+        readError = next.readError;
         ended = next.record.length === 0 && readError === undefined;
       }
       return Buffer.concat(records, Math.min(size, totalBytes(records)));
@@ -368,7 +368,7 @@ export class MountedTape {
       label: header?.label,
       header: header?.length ?? 0,
       ended,
-      fault: readError,
+      readError,
     };
   }
 }

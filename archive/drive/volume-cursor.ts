@@ -65,7 +65,7 @@ export class VolumeCursor {
     this.chunk = first.bytes;
     this.chunkAt = options.start - options.header;
     this.ended = first.ended;
-    this.hasMetDamage = first.fault !== undefined;
+    this.hasMetDamage = first.readError !== undefined;
     reporter.countTransfer(first.bytes.length, 1);
     if (this.hasMetDamage) this.isPositionUnknown = true;
   }

@@ -4,8 +4,8 @@ import type { Reporter } from '../reporter.js';
 import { codesByName, NAME_CODES, transformedListing } from '../renaming/listings.js';
 import type { Destination } from '../restoring/destination.js';
 import type { SetAside } from '../restoring/set-aside.js';
-import { childOf } from '../system/folders.js';
-import type { HeldTree } from '../system/held-tree.js';
+import { childOf } from '../system/paths.js';
+import type { PinnedTree } from '../system/pinned-tree.js';
 import { removeTree } from '../system/remove-tree.js';
 import type { Member } from '../tar/member.js';
 import { replayRenames } from './renames.js';
@@ -13,10 +13,10 @@ import { replayRenames } from './renames.js';
 /** R, T and X are GNU's code letters for renames. */
 const KNOWN_CODES = [...NAME_CODES, 'R', 'T', 'X'];
 
-function belongs(tree: HeldTree, path: string, code: string | undefined): boolean {
+function belongs(tree: PinnedTree, path: string, code: string | undefined): boolean {
   if (code === undefined) return false;
   if (code === 'N') return true;
-  const isFolder = tree.look(path)?.isDirectory();
+  const isFolder = tree.lstat(path)?.isDirectory();
   const shouldBeFolder = code === 'D';
   return isFolder === shouldBeFolder;
 }
@@ -35,7 +35,7 @@ export async function applyListing(
   }
   await replayRenames(listing, destination, reporter);
   const { tree } = destination;
-  if (!tree.look(folder)?.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
+  if (!tree.lstat(folder)?.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
   const codes = codesByName(listing);
   for (const child of tree.namesIn(folder)) {
     const path = childOf(folder, child);

@@ -1,9 +1,9 @@
 import { statfsSync } from 'node:fs';
 import type { ReporterOptions } from '../reporter.js';
 import { newnessTest, type NewerOptions } from '../storing/newer.js';
-import { childOf, typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, typeOf, type FileStats } from '../system/paths.js';
 import { nodePath, type Location } from '../system/location.js';
-import type { Changes, FolderContent, FolderPlan } from '../walking/changes.js';
+import type { Changes, FolderContent, FolderPlan } from '../walking/change-plans.js';
 import { letClockTick } from '../walking/file-clock.js';
 import type { Found } from '../walking/found.js';
 import { MemoryFiles } from '../walking/memory-files.js';
@@ -24,9 +24,9 @@ const SECOND = 1000n * MILLISECOND;
 const keyOf = (name: string): string => name.replace(/(^|\/)(?:\.(?:\/|$)|(?<=\/)\/)+/g, '$1').replace(/(?<=.)\/$/, '');
 
 /** Through a link, the same name may come to lead to another file, which may well be an old one. */
-const namedKeyOf = (name: string, { ino }: FileFacts): string => `${ino} ${keyOf(name)}`;
+const namedKeyOf = (name: string, { ino }: FileStats): string => `${ino} ${keyOf(name)}`;
 
-function changedSince({ mtimeNs, ctimeNs }: FileFacts, since: bigint): boolean {
+function changedSince({ mtimeNs, ctimeNs }: FileStats, since: bigint): boolean {
   // A file system that keeps whole seconds stamps a change up to two of them early.
   const limit = ctimeNs % SECOND === 0n ? since - 2n * SECOND : since;
   return mtimeNs >= limit || ctimeNs >= limit;
@@ -53,7 +53,7 @@ export class ChangeTracker implements Changes {
   readonly snapshot: Snapshot;
   private readonly earlier: Map<string, SnapshotFolder>;
   private readonly earlierNamed: Set<string> | undefined;
-  private readonly isNewer: ((stats: FileFacts) => boolean) | undefined;
+  private readonly isNewer: ((stats: FileStats) => boolean) | undefined;
   private readonly memoryFiles = new MemoryFiles();
   private readonly nfsByDevice = new Map<bigint, boolean>();
 
@@ -85,7 +85,7 @@ export class ChangeTracker implements Changes {
     const old = this.sameFolderBefore(typed, stats, nfs);
     const oldFiles = old?.listing && filesIn(old.listing);
 
-    const unchangedLinks = new Map<string, FileFacts>();
+    const unchangedLinks = new Map<string, FileStats>();
     const entries = names.map((name) => {
       if (excluded.has(name)) return `N${name}`;
       const file = look(name);
@@ -122,14 +122,14 @@ export class ChangeTracker implements Changes {
     return this.wants(stats, this.hasSameContent(() => at, stats) && wasStored);
   }
 
-  noteNamed(typed: string, stats: FileFacts): void {
+  noteNamed(typed: string, stats: FileStats): void {
     this.snapshot.namedFiles?.push(namedKeyOf(typed, stats));
   }
 
   /**
    * Returns false for a file in memory whose checksum the last snapshot lacks. Adds the checksum to the next snapshot.
    */
-  private hasSameContent(locate: () => Location, file: FileFacts): boolean {
+  private hasSameContent(locate: () => Location, file: FileStats): boolean {
     const sum = this.memoryFiles.sumOf(locate, file);
     if (sum === '') return true;
     const key = `sum ${file.ino}${sum}`;
@@ -137,13 +137,13 @@ export class ChangeTracker implements Changes {
     return this.earlierNamed?.has(key) ?? true;
   }
 
-  private wants(file: FileFacts, wasStored: boolean): boolean {
+  private wants(file: FileStats, wasStored: boolean): boolean {
     if (this.isNewer) return this.isNewer(file);
     return !this.previous || !wasStored || changedSince(file, this.previous.time);
   }
 
   /** Returns the last snapshot's entry for this folder, unless that name was another folder's. */
-  private sameFolderBefore(name: string, stats: FileFacts, nfs: boolean): SnapshotFolder | undefined {
+  private sameFolderBefore(name: string, stats: FileStats, nfs: boolean): SnapshotFolder | undefined {
     const old = this.earlier.get(keyOf(name));
     if (old?.inode !== stats.ino) return undefined;
     // NFS assigns another device number at each mount.

@@ -4,8 +4,8 @@ import { TapeError } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
 import type { Reporter } from '../reporter.js';
 import type { Destination } from '../restoring/destination.js';
-import { childOf, parentOf, unusedNameBeside } from '../system/folders.js';
-import type { HeldTree } from '../system/held-tree.js';
+import { childOf, parentOf, unusedNameBeside } from '../system/paths.js';
+import type { PinnedTree } from '../system/pinned-tree.js';
 import { removeTree } from '../system/remove-tree.js';
 
 /** Returns the nearest ancestor first, and `/` last. */
@@ -50,23 +50,23 @@ function formerName(path: string, renames: Map<string, string>): string | undefi
 }
 
 /** GNU tar may name a source by its parent's new name, and may list folders that merely move with their parent. */
-function resolve(tree: HeldTree, recorded: Map<string, string>, reporter: Reporter): Map<string, string> {
+function resolve(tree: PinnedTree, recorded: Map<string, string>, reporter: Reporter): Map<string, string> {
   const renames = new Map<string, string>();
   for (const [target, given] of [...recorded].sort(([a], [b]) => a.length - b.length)) {
     if (formerName(target, renames) === given) continue;
     const candidates = [formerName(given, renames), formerName(given, recorded), given];
     const [source, ...others] = new Set(
-      candidates.filter((path) => path !== undefined && tree.look(path)?.isDirectory()),
+      candidates.filter((path) => path !== undefined && tree.lstat(path)?.isDirectory()),
     );
     if (others.length > 0) {
-      reporter.problem(
+      reporter.reportProblem(
         target,
         'ERR_DAMAGED',
         `GNU tar has recorded a rename that could be from ${source} or from ${others[0]}; check this folder`,
       );
     }
     if (source !== undefined) renames.set(target, source);
-    else if (!tree.look(target)) {
+    else if (!tree.lstat(target)) {
       throw new TapeError('ENOENT', `${given} is not there to be renamed; restore the earlier levels first`);
     }
   }
@@ -79,10 +79,10 @@ function commonFolder(first: string, paths: string[]): string {
 }
 
 /** Returns whatever has the target's name, or is a non-folder among its parents. That was deleted before the backup. */
-function conflictWith(tree: HeldTree, target: string, common: string): string | undefined {
+function conflictWith(tree: PinnedTree, target: string, common: string): string | undefined {
   const parents = ancestorsOf(target).filter((folder) => isInside(parentOf(folder), common) && folder !== '/');
-  const nonFolder = parents.toReversed().find((folder) => tree.look(folder)?.isDirectory() === false);
-  return nonFolder ?? (tree.look(target) ? target : undefined);
+  const nonFolder = parents.toReversed().find((folder) => tree.lstat(folder)?.isDirectory() === false);
+  return nonFolder ?? (tree.lstat(target) ? target : undefined);
 }
 
 export async function replayRenames(listing: string[], destination: Destination, reporter: Reporter): Promise<void> {

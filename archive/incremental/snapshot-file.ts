@@ -5,7 +5,7 @@ import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/error
 import { passOnAccess } from '../../shared/system/file-access.js';
 import { PRIVATE_FILE } from '../../shared/system/private-file.js';
 import { fsPath } from '../../shared/text/names.js';
-import { realPathOf } from '../system/folders.js';
+import { realPathOf } from '../system/paths.js';
 import { decodeSnapshot, encodeSnapshot, type Snapshot } from './snapshot.js';
 
 function cannot(what: string, path: string, error: unknown, next: string): TapeError {

@@ -54,7 +54,7 @@ class Mapper {
   }
 
   private add(
-    { first, record, label, fault: reason }: FileStart,
+    { first, record, label, readError: reason }: FileStart,
     records: number | null,
     fault: TapeFile['fault'],
   ): void {
@@ -67,9 +67,9 @@ class Mapper {
   /**
    * Returns how many of the file's records the head has passed, or undefined if a failed read only met the end of data.
    */
-  private async recordsPassed({ bytes, record, fault }: FileStart): Promise<number | undefined> {
+  private async recordsPassed({ bytes, record, readError }: FileStart): Promise<number | undefined> {
     const { tape, files } = this;
-    if (bytes.length > 0 || fault === undefined) return Math.ceil(bytes.length / (record || 1));
+    if (bytes.length > 0 || readError === undefined) return Math.ceil(bytes.length / (record || 1));
     if (this.canTell && (await this.blocksPassed()) > 0) return 1;
     if (tape.status.flags.length === 0) {
       if (files.length > 0) return undefined;

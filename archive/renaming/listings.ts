@@ -2,7 +2,7 @@ import { join, normalize } from 'node:path';
 import { encodeName } from '../../shared/text/names.js';
 import type { Reporter } from '../reporter.js';
 import { withoutTrailingSlashes } from '../patterns.js';
-import { childOf } from '../system/folders.js';
+import { childOf } from '../system/paths.js';
 import type { NameTransform } from './transform.js';
 
 /** GNU's code letters for a file that is stored, one that is unchanged, and a folder. */
@@ -38,7 +38,7 @@ export function transformedListing(
     const newName = transform(childOf(folder, name), 'member');
     const child = lastComponentOf(newName);
     if (normalize(newName) !== join(newFolder, child)) {
-      reporter.notice('the transform moves files between folders, so an incremental restore may delete them');
+      reporter.noticeOnce('the transform moves files between folders, so an incremental restore may delete them');
     }
     names.push(code + child);
   }

@@ -45,7 +45,7 @@ export class BackupChecks {
     this.archive.endsHere = expectsSeal ? () => this.checkSeal() : undefined;
     if (hasTag) {
       const checker = new SumChecker(member, reader, input);
-      return async () => this.accepts(member, REASONS[(await checker.finish()).verdict]);
+      return async () => this.accepts(member, REASONS[(await checker.finish()).result]);
     }
     // A header without a tag, after damage, may be the rest of a member or part of a file's content.
     if (!this.hasSeenTag || !this.archive.damaged) return undefined;
@@ -53,7 +53,7 @@ export class BackupChecks {
   }
 
   private accepts({ name }: Member, reason: string | undefined): boolean {
-    if (reason) this.reporter.problem(name, 'ERR_CHECKSUM', reason);
+    if (reason) this.reporter.reportProblem(name, 'ERR_CHECKSUM', reason);
     return reason === undefined;
   }
 
@@ -69,7 +69,7 @@ export class BackupChecks {
     this.dropWholeSum();
     const seal = await sealAtEnd(archive.reader, archive.input);
     if (sha256 !== undefined && seal?.sha256 !== undefined && seal.sha256 !== sha256) {
-      reporter.problem(
+      reporter.reportProblem(
         reporter.address,
         'ERR_CHECKSUM',
         "the backup's checksum is wrong, so its files cannot be trusted",

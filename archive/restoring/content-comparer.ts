@@ -50,7 +50,7 @@ export class ContentComparer {
 
   private hasBytes(name: string, fd: number, bytes: Buffer, position: number): boolean {
     if (this.scratch.length < bytes.length) this.scratch = Buffer.allocUnsafe(bytes.length);
-    const count = this.reporter.attempt(name, 'cannot read', () =>
+    const count = this.reporter.tryGet(name, 'cannot read', () =>
       readSync(fd, this.scratch, 0, bytes.length, position),
     );
     return bytes.equals(this.scratch.subarray(0, count ?? 0));

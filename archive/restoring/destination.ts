@@ -4,8 +4,8 @@ import { fsPath, isInside } from '../../shared/text/names.js';
 import type { Reporter } from '../reporter.js';
 import { leadsElsewhere, RestoredNames, type RenameOptions } from '../renaming/restored-names.js';
 import type { NameKind } from '../renaming/transform.js';
-import { childOf, pathFrom, realPathOf } from '../system/folders.js';
-import { HeldTree, type LinkCheck } from '../system/held-tree.js';
+import { childOf, pathFrom, realPathOf } from '../system/paths.js';
+import { PinnedTree, type LinkCheck } from '../system/pinned-tree.js';
 import { shortPath } from '../system/location.js';
 
 export interface DestinationOptions extends RenameOptions {
@@ -31,7 +31,7 @@ export class Destination {
   readonly root: string;
   readonly names: RestoredNames;
   /** Every call on a path goes through this tree. */
-  readonly tree: HeldTree;
+  readonly tree: PinnedTree;
   private readonly linksMade = new Set<string>();
 
   /** `checkLink` replaces the rule that a link in a path must stay in the folder. */
@@ -42,7 +42,7 @@ export class Destination {
   ) {
     this.names = new RestoredNames(options);
     this.root = rootOf(options);
-    this.tree = new HeldTree(this.root, checkLink);
+    this.tree = new PinnedTree(this.root, checkLink);
   }
 
   /** Returns undefined if nothing of the name is left. */
@@ -78,7 +78,7 @@ export class Destination {
     }
     const absolute = name.startsWith('/');
     if (absolute && !absoluteNames) {
-      this.reporter.notice('removing the leading "/" from member names', 'LEADING_PATH_REMOVED');
+      this.reporter.noticeOnce('removing the leading "/" from member names', 'LEADING_PATH_REMOVED');
     }
     const base = absolute && absoluteNames ? '/' : this.root;
     const rest = parts.filter((part) => part !== '.').join('/');

@@ -7,8 +7,8 @@ import { replayRenames } from '../incremental/renames.js';
 import type { Reporter } from '../reporter.js';
 import { OldCopies } from '../old-copies.js';
 import { makeNode } from '../system/file-calls.js';
-import { TYPE_BITS } from '../system/folders.js';
-import type { HeldTree } from '../system/held-tree.js';
+import { TYPE_BITS } from '../system/paths.js';
+import type { PinnedTree } from '../system/pinned-tree.js';
 import { nodePath, shortPath } from '../system/location.js';
 import type { Member } from '../tar/member.js';
 import type { TarReader } from '../tar/reader.js';
@@ -38,7 +38,7 @@ interface ExtractorRules extends MetadataRules {
 /** Makes file system objects from members. */
 export class Extractor {
   private readonly destination: Destination;
-  private readonly tree: HeldTree;
+  private readonly tree: PinnedTree;
   private readonly metadata: MetadataSetter;
   private readonly oldFiles: OldFiles;
   private readonly placer: Placer;
@@ -121,7 +121,7 @@ export class Extractor {
   /** Makes the member's parent folders, and returns its path. */
   private prepare(member: Member): string | undefined {
     const { reporter, destination } = this;
-    const path = reporter.attempt(member.name, 'not restored', () => {
+    const path = reporter.tryGet(member.name, 'not restored', () => {
       const target = destination.pathFor(member.name);
       if (target !== undefined) destination.tree.at(target, true);
       if (target === destination.root && member.type !== 'directory') {
@@ -129,7 +129,7 @@ export class Extractor {
       }
       return target;
     });
-    if (path !== undefined) reporter.member(member);
+    if (path !== undefined) reporter.countMember(member);
     return path;
   }
 
@@ -146,7 +146,7 @@ export class Extractor {
     }
     const path = this.prepare(member);
     if (path === undefined) return false;
-    const folder = reporter.attempt(member.name, 'not restored', () => this.folders.make(member, path));
+    const folder = reporter.tryGet(member.name, 'not restored', () => this.folders.make(member, path));
     if (folder === undefined) return false;
     if (!member.listing || !this.options.incremental) return true;
     return reporter.tryRunAsync(member.name, 'not restored', () =>
@@ -163,8 +163,8 @@ export class Extractor {
   }
 
   private areOneFile(path: string, otherPath: string): boolean {
-    const stats = this.tree.look(path);
-    const other = stats && this.tree.look(otherPath);
+    const stats = this.tree.lstat(path);
+    const other = stats && this.tree.lstat(otherPath);
     return other !== undefined && stats !== undefined && identityOf(stats) === identityOf(other);
   }
 

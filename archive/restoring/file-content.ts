@@ -30,7 +30,7 @@ let zeros: Buffer | undefined;
 /** Yields the zeros of a hole, in chunks that the caller must not change. */
 export async function* zerosFor(length: number, reporter: Reporter): AsyncGenerator<Buffer, void> {
   for (let done = 0; done < length; done += ZEROS_AT_ONCE) {
-    await reporter.pauseIfDue();
+    await reporter.yieldIfDue();
     zeros ??= Buffer.alloc(ZEROS_AT_ONCE);
     yield zeros.subarray(0, length - done);
   }

@@ -3,8 +3,8 @@ import { constants, ftruncateSync } from 'node:fs';
 import { attempt, orUndefinedOn } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
 import type { Reporter } from '../reporter.js';
-import { parentOf, unusedNameBeside } from '../system/folders.js';
-import type { HeldTree } from '../system/held-tree.js';
+import { parentOf, unusedNameBeside } from '../system/paths.js';
+import type { PinnedTree } from '../system/pinned-tree.js';
 import { nodePath, shortPath } from '../system/location.js';
 import { closeOnThread, openOnThread } from '../system/thread-calls.js';
 import { quickCalls } from '../system/quick-calls.js';
@@ -26,7 +26,7 @@ export interface FileHooks {
   /** The file takes its name only after passing this check. */
   check?: MemberCheck | undefined;
   /** Lets threads finish the file later. Called if the file then fails to get its name. */
-  onLost?: (() => void) | undefined;
+  onFailed?: (() => void) | undefined;
 }
 
 interface FileTools {
@@ -54,7 +54,7 @@ export class FileMaker {
   readonly behind: WriteBehind;
   private readonly calls = quickCalls();
   private readonly slowCalls = new SlowCalls();
-  private readonly tree: HeldTree;
+  private readonly tree: PinnedTree;
   /** Writing behind is off if the outcome depends on the old file. */
   private readonly mayWriteBehind: boolean;
   private wasNameTaken = false;
@@ -70,18 +70,18 @@ export class FileMaker {
   }
 
   /** Whether the member may be begun while earlier files are unfinished. */
-  mayFollow({ type, name }: Member, { onLost }: FileHooks): boolean {
-    const path = type === 'file' && onLost ? attempt(() => this.tools.destination.pathFor(name)) : undefined;
+  mayFollow({ type, name }: Member, { onFailed }: FileHooks): boolean {
+    const path = type === 'file' && onFailed ? attempt(() => this.tools.destination.pathFor(name)) : undefined;
     return path !== undefined && parentOf(path) === this.behind.folder;
   }
 
   /** Returns whether the file has its name, or is being finished. */
-  async make(member: Member, path: string, reader: TarReader, { check, onLost }: FileHooks): Promise<boolean> {
+  async make(member: Member, path: string, reader: TarReader, { check, onFailed }: FileHooks): Promise<boolean> {
     const buffered = member.extents ? undefined : reader.data.takeBuffered();
     // A draft costs a rename, and a file that is fully buffered and has no checksum is whole after one write.
     const needsDraft = !buffered || check !== undefined;
     const file = this.behind.isIdle
-      ? this.reporter.attempt(member.name, 'not restored', () => this.begin(member, path, needsDraft))
+      ? this.reporter.tryGet(member.name, 'not restored', () => this.begin(member, path, needsDraft))
       : await this.beginBehind(member, path, needsDraft);
     if (!file) return false;
     let isRight = false;
@@ -95,7 +95,7 @@ export class FileMaker {
         this.conclude(file, false);
       }
     }
-    return isRight && this.finish(file, onLost);
+    return isRight && this.finish(file, onFailed);
   }
 
   private begin(member: Member, path: string, needsDraft: boolean): NewFile | undefined {
@@ -120,14 +120,14 @@ export class FileMaker {
       this.wasNameTaken = file === undefined;
       return file ?? (await create(unusedNameBeside(path)));
     } catch (error) {
-      this.reporter.failed(member.name, 'not restored', error);
+      this.reporter.reportError(member.name, 'not restored', error);
       return undefined;
     }
   }
 
-  private finish(file: NewFile, onLost: FileHooks['onLost']): Promise<boolean> | boolean {
+  private finish(file: NewFile, onFailed: FileHooks['onFailed']): Promise<boolean> | boolean {
     this.slowCalls.countFile();
-    if (onLost && this.isForThreads(file) && reserveDescriptors(1)) return this.finishBehind(file, onLost);
+    if (onFailed && this.isForThreads(file) && reserveDescriptors(1)) return this.finishBehind(file, onFailed);
     const start = performance.now();
     let isClosed;
     try {
@@ -147,7 +147,7 @@ export class FileMaker {
     return member.size <= LARGEST_BEHIND && !this.tree.hasFollowedLink && !path.includes('/../');
   }
 
-  private async finishBehind(file: NewFile, onLost: () => void): Promise<boolean> {
+  private async finishBehind(file: NewFile, onFailed: () => void): Promise<boolean> {
     const { member, fd, at, path } = file;
     const failures: Failure[] = [];
     let isClosed = true;
@@ -160,8 +160,8 @@ export class FileMaker {
       })
       .then(() => releaseDescriptors(1));
     const conclude = (): void => {
-      for (const { what, error } of failures) this.reporter.failed(member.name, what, error);
-      if (!this.conclude(file, isClosed)) onLost();
+      for (const { what, error } of failures) this.reporter.reportError(member.name, what, error);
+      if (!this.conclude(file, isClosed)) onFailed();
     };
     await this.behind.add(parentOf(path), { work, isDraft: at !== path, conclude });
     return true;
@@ -175,7 +175,7 @@ export class FileMaker {
   private conclude(file: NewFile, isRight: boolean): boolean {
     const { name } = file.member;
     if (isRight) return this.reporter.tryRun(name, 'not restored', () => this.place(file));
-    this.reporter.attempt(name, 'cannot remove what was written of it', () => this.tree.unlink(file.at));
+    this.reporter.tryGet(name, 'cannot remove what was written of it', () => this.tree.unlink(file.at));
     return false;
   }
 

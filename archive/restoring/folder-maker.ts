@@ -2,8 +2,8 @@ import * as fs from 'node:fs';
 import { ignoring } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import type { Reporter } from '../reporter.js';
-import { leadsToFolder } from '../system/folders.js';
-import type { HeldTree } from '../system/held-tree.js';
+import { leadsToFolder } from '../system/paths.js';
+import type { PinnedTree } from '../system/pinned-tree.js';
 import { nodePath, shortPath } from '../system/location.js';
 import type { Member } from '../tar/member.js';
 import type { Destination } from './destination.js';
@@ -32,7 +32,7 @@ export class FolderMaker {
     private readonly reporter: Reporter,
   ) {}
 
-  private get tree(): HeldTree {
+  private get tree(): PinnedTree {
     return this.tools.destination.tree;
   }
 
@@ -40,7 +40,7 @@ export class FolderMaker {
   make(member: Member, path: string): string | undefined {
     const { oldFiles, placer, metadata } = this.tools;
     metadata.attributes.noteAcls(member);
-    const old = this.tree.look(path);
+    const old = this.tree.lstat(path);
     const isLinkToKeep = old?.isSymbolicLink() && oldFiles.keepsLinksToFolders;
     if (isLinkToKeep && leadsToFolder(shortPath(this.tree.at(path)))) return this.useLink(member, path);
     if (old?.isDirectory() && !this.takeAway(path)) return this.useOld(member, path);
@@ -56,7 +56,7 @@ export class FolderMaker {
   finish(): void {
     // The deepest first, as a folder's mode may shut us out of it.
     for (const [path, { member, identity }] of [...this.waiting].sort(([a], [b]) => b.length - a.length)) {
-      this.reporter.attempt(member.name, 'cannot set its metadata', () => {
+      this.reporter.tryGet(member.name, 'cannot set its metadata', () => {
         // A later member may have put something else at this path, or a link in place of a parent.
         const fd = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => this.tree.openFolder(path));
         if (fd === undefined) return;

@@ -6,7 +6,7 @@ import { AttributeSetter } from '../attributes/attribute-setter.js';
 import type { Reporter } from '../reporter.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { HAS_LINUX_CALLS, removeXattr, setExactTime, xattrNames, type FdOrPath } from '../system/file-calls.js';
-import { parentOf } from '../system/folders.js';
+import { parentOf } from '../system/paths.js';
 import { setModeOnThread, setOwnerOnThread } from '../system/thread-calls.js';
 import { nodeTime, quickCalls } from '../system/quick-calls.js';
 import type { Member } from '../tar/member.js';
@@ -82,8 +82,8 @@ export class MetadataSetter {
     const { name } = member;
     const allowed = this.applyOwner(member, subject);
     const mode = this.applyAttributes(member, path, subject) & allowed;
-    if (member.type !== 'symlink') reporter.attempt(name, CANNOT.mode, () => this.setMode(member, mode, subject));
-    if (!this.options.touch) reporter.attempt(name, CANNOT.time, () => this.setTime(member.mtime, subject));
+    if (member.type !== 'symlink') reporter.tryGet(name, CANNOT.mode, () => this.setMode(member, mode, subject));
+    if (!this.options.touch) reporter.tryGet(name, CANNOT.time, () => this.setTime(member.mtime, subject));
   }
 
   /** Like `apply`, for an open file. Attributes are set at once, and so is the owner of a file that has any. */
@@ -109,7 +109,7 @@ export class MetadataSetter {
   /** Removes the attributes that the member lacks. Returns whether the object had none at all. */
   removeOtherXattrs({ name, xattrs }: Pick<Member, 'name' | 'xattrs'>, subject: FdOrPath): boolean {
     if (!HAS_LINUX_CALLS) return true;
-    const hadNone = this.reporter.attempt(name, 'cannot remove attributes that were not stored', () => {
+    const hadNone = this.reporter.tryGet(name, 'cannot remove attributes that were not stored', () => {
       const present = xattrNames(subject).filter((key) => !SYSTEM_LABELS.test(key));
       for (const key of present) if (!xattrs?.has(key)) removeXattr(subject, key);
       return present.length === 0;

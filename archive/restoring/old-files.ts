@@ -3,7 +3,7 @@ import type { BigIntStats } from 'node:fs';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
 import { checkOldCopyOptions, type OldCopyOptions } from '../old-copies.js';
-import type { HeldTree } from '../system/held-tree.js';
+import type { PinnedTree } from '../system/pinned-tree.js';
 import { toPrecisionOf, type Member } from '../tar/member.js';
 
 export interface OldFileOptions extends OldCopyOptions {
@@ -49,8 +49,8 @@ export class OldFiles {
   }
 
   /** Like `mayReplace`, for whatever has the name now. */
-  mayUseName(member: Member, path: string, tree: HeldTree): boolean {
-    const old = this.mayStay ? tree.look(path) : undefined;
+  mayUseName(member: Member, path: string, tree: PinnedTree): boolean {
+    const old = this.mayStay ? tree.lstat(path) : undefined;
     return old === undefined || this.mayReplace(member, old);
   }
 

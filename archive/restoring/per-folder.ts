@@ -1,5 +1,5 @@
 import type { Choice, ChoiceOptions } from '../member-choice.js';
-import { pathFrom } from '../system/folders.js';
+import { pathFrom } from '../system/paths.js';
 import type { DestinationOptions } from './destination.js';
 
 /**

@@ -1,8 +1,8 @@
 import { copyFileSync } from 'node:fs';
 import { hasCode, ignoring, TapeError } from '../../shared/system/errors.js';
 import type { OldCopies } from '../old-copies.js';
-import { unusedNameBeside } from '../system/folders.js';
-import type { HeldTree } from '../system/held-tree.js';
+import { unusedNameBeside } from '../system/paths.js';
+import type { PinnedTree } from '../system/pinned-tree.js';
 import { nodePath } from '../system/location.js';
 import type { Destination } from './destination.js';
 
@@ -21,7 +21,7 @@ export class Placer {
     private readonly copies: OldCopies | undefined,
   ) {}
 
-  private get tree(): HeldTree {
+  private get tree(): PinnedTree {
     return this.destination.tree;
   }
 
@@ -45,7 +45,7 @@ export class Placer {
     this.copies?.noteName(path);
     if (at === path) return;
     try {
-      const old = this.tree.look(path);
+      const old = this.tree.lstat(path);
       if (old?.isDirectory()) this.removeFolder(path);
       else if (old) this.copies?.keep(path, this.destination.nameOf(path));
       this.tree.renameFile(at, path);
@@ -73,7 +73,7 @@ export class Placer {
    * folder, so such a file is not written to.
    */
   overwrite(at: string, path: string): boolean {
-    const old = this.tree.look(path);
+    const old = this.tree.lstat(path);
     if (this.copies || at === path || !old?.isFile() || old.nlink > 1n) return false;
     try {
       copyFileSync(nodePath(this.tree.at(at)), nodePath(this.tree.at(path)));

@@ -1,8 +1,8 @@
 // For --recursive-unlink. Were a folder deleted at once, an archive that then proves to be cut short would leave nothing.
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
-import { childOf, unusedNameBeside } from '../system/folders.js';
-import type { HeldTree } from '../system/held-tree.js';
+import { childOf, unusedNameBeside } from '../system/paths.js';
+import type { PinnedTree } from '../system/pinned-tree.js';
 import { MountPoints } from '../system/mount-points.js';
 import { removeTree } from '../system/remove-tree.js';
 
@@ -12,7 +12,7 @@ export class SetAside {
   private mountPoints: MountPoints | undefined;
 
   constructor(
-    private readonly tree: HeldTree,
+    private readonly tree: PinnedTree,
     private readonly reporter: Reporter,
   ) {}
 
@@ -47,12 +47,13 @@ export class SetAside {
 
   reportKept(): void {
     for (const [aside, path] of this.moved) {
-      if (this.isThere(aside)) this.reporter.notice(`the restore has failed, so the old ${path} is kept, as ${aside}`);
+      if (this.isThere(aside))
+        this.reporter.noticeOnce(`the restore has failed, so the old ${path} is kept, as ${aside}`);
     }
   }
 
   private isThere(aside: string): boolean {
-    return ignoring(['ERR_OUTSIDE'], () => this.tree.look(aside)) !== undefined;
+    return ignoring(['ERR_OUTSIDE'], () => this.tree.lstat(aside)) !== undefined;
   }
 
   private checkContainsNoMount(folder: string): void {

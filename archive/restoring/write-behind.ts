@@ -53,7 +53,7 @@ export class WriteBehind {
     const file = this.files.shift();
     this.reporter.deferProblem = undefined;
     file?.conclude();
-    for (const problem of file?.later ?? []) this.reporter.report(problem);
+    for (const problem of file?.later ?? []) this.reporter.addProblem(problem);
     this.deferProblems();
   }
 

@@ -5,8 +5,8 @@ import { identityOf } from '../../shared/system/file-identity.js';
 import { isInside } from '../../shared/text/names.js';
 import type { Reporter } from '../reporter.js';
 import { withoutTrailingSlashes } from '../patterns.js';
-import { childOf, type FileFacts } from '../system/folders.js';
-import { withPlainTree, type HeldTree } from '../system/held-tree.js';
+import { childOf, type FileStats } from '../system/paths.js';
+import { withPlainTree, type PinnedTree } from '../system/pinned-tree.js';
 import { quickCalls } from '../system/quick-calls.js';
 import { cannotConfirmStorage, unconfirmedMedium, type StorageNeeds } from '../volumes/confirmed-storage.js';
 import { stateOf, type StoredFile, type StoredFiles } from './stored-files.js';
@@ -23,27 +23,36 @@ export interface AfterwardsOptions {
 /** A slash at the end makes a path lead through a link, and so does a dot behind it. */
 const tidied = (path: string): string => path.replace(/\/+/g, '/').replace(/(?<=.)\/$/, '/.');
 
-function currentStats(tree: HeldTree, path: string, { dereference = false }: AfterwardsOptions): FileFacts | undefined {
-  return ignoring(['ENOENT', 'ENOTDIR'], () => quickCalls().look(tree.at(tidied(path)), dereference));
+function currentStats(
+  tree: PinnedTree,
+  path: string,
+  { dereference = false }: AfterwardsOptions,
+): FileStats | undefined {
+  return ignoring(['ENOENT', 'ENOTDIR'], () => quickCalls().stat(tree.at(tidied(path)), dereference));
 }
 
-function isAsStored({ isFolder, state, ctime }: StoredFile, now: FileFacts, { ignoresCtime = false } = {}): boolean {
+function isAsStored({ isFolder, state, ctime }: StoredFile, now: FileStats, { ignoresCtime = false } = {}): boolean {
   return stateOf(now) === state && (isFolder || ignoresCtime || String(now.ctimeNs) === ctime);
 }
 
 async function reportChanged(
-  tree: HeldTree,
+  tree: PinnedTree,
   files: StoredFiles,
   options: AfterwardsOptions,
   reporter: Reporter,
 ): Promise<void> {
   for (const file of files) {
-    await reporter.pauseIfDue();
+    await reporter.yieldIfDue();
     reporter.reportAction({ kind: 'verify', name: file.isFolder ? childOf(file.name, '') : file.name });
-    reporter.attempt(file.name, 'cannot check', () => {
+    reporter.tryGet(file.name, 'cannot check', () => {
       const now = currentStats(tree, file.path, options);
       if (now && isAsStored(file, now)) return;
-      reporter.problem(file.name, 'ERR_DIFFERS', `it has ${now ? 'changed' : 'gone'} since it was stored`, 'inexact');
+      reporter.reportProblem(
+        file.name,
+        'ERR_DIFFERS',
+        `it has ${now ? 'changed' : 'gone'} since it was stored`,
+        'inexact',
+      );
     });
   }
 }
@@ -56,31 +65,31 @@ class Remover {
   private followedLink: string | undefined;
 
   constructor(
-    private readonly tree: HeldTree,
+    private readonly tree: PinnedTree,
     private readonly options: AfterwardsOptions,
     private readonly reporter: Reporter,
   ) {}
 
   async removeAll(files: StoredFiles): Promise<void> {
     for (const file of files) {
-      await this.reporter.pauseIfDue();
-      this.reporter.attempt(file.name, 'cannot remove', () => this.remove(file));
+      await this.reporter.yieldIfDue();
+      this.reporter.tryGet(file.name, 'cannot remove', () => this.remove(file));
     }
     for (const folder of this.folders.reverse()) {
-      await this.reporter.pauseIfDue();
-      this.reporter.attempt(folder.name, 'cannot remove', () => removeFolder(this.tree, folder.path));
+      await this.reporter.yieldIfDue();
+      this.reporter.tryGet(folder.name, 'cannot remove', () => removeFolder(this.tree, folder.path));
     }
   }
 
   private remove(file: StoredFile): void {
     const path = tidied(withoutTrailingSlashes(file.path));
     if (this.followedLink !== undefined && isInside(path, this.followedLink)) return;
-    const isLink = this.tree.look(path)?.isSymbolicLink();
+    const isLink = this.tree.lstat(path)?.isSymbolicLink();
     if (file.isFolder && isLink) this.followedLink = path;
     const now = currentStats(this.tree, file.path, this.options);
     if (!now) return;
     if (!isAsStored(file, now, { ignoresCtime: this.touched.has(identityOf(now)) })) {
-      return this.reporter.problem(
+      return this.reporter.reportProblem(
         file.name,
         'ERR_CHANGED',
         'it has changed since it was stored, so it is kept',
@@ -93,7 +102,7 @@ class Remover {
   }
 }
 
-function removeFolder(tree: HeldTree, path: string): void {
+function removeFolder(tree: PinnedTree, path: string): void {
   try {
     tree.removeFolder(tidied(path).replace(/(?<=.)(\/\.)+$/, ''));
   } catch (error) {

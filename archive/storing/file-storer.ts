@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
 import type { Reporter, ReporterOptions } from '../reporter.js';
-import { childOf, typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, typeOf, type FileStats } from '../system/paths.js';
 import { BLOCK } from '../tar/block.js';
 import type { Member } from '../tar/member.js';
 import type { TarWriter } from '../tar/writer.js';
@@ -18,9 +18,9 @@ export interface StoreOptions extends MemberOptions, LinkOptions {}
 
 export interface StoreHooks {
   /** Decides whether to store a file, by the name that it would be stored under. */
-  wanted?: ((name: string, stats: FileFacts) => boolean) | undefined;
+  wanted?: ((name: string, stats: FileStats) => boolean) | undefined;
   /** Whether the archive already contains the file. May be called at any time, and more than once. */
-  isArchived?: ((name: string, stats: FileFacts) => boolean) | undefined;
+  isArchived?: ((name: string, stats: FileStats) => boolean) | undefined;
   stored?: StoredFiles | undefined;
   /** Called for each object once it is open, and before its member is written. */
   onOpened?: ((found: Found) => void) | undefined;
@@ -77,7 +77,7 @@ export class FileStorer implements Visitor {
     }
   }
 
-  isArchived(name: string, stats: FileFacts): boolean {
+  isArchived(name: string, stats: FileStats): boolean {
     return this.hooks.isArchived?.(this.members.storedName(name), stats) ?? false;
   }
 
@@ -85,7 +85,7 @@ export class FileStorer implements Visitor {
    * Stores an unchanged name as a link if another name of its file is stored. A restore replaces that other name, and
    * would leave this one with the old file.
    */
-  async passLink(name: string, stats: FileFacts): Promise<void> {
+  async passLink(name: string, stats: FileStats): Promise<void> {
     const key = this.links.keyOf(stats);
     if (!key) return;
     const firstName = this.links.firstNameOf(key);
@@ -103,7 +103,7 @@ export class FileStorer implements Visitor {
   }
 
   /** The lower level's copy is better than one that is not exact. */
-  private async writeUnreadLink(key: string, name: string, stats: FileFacts, firstName: string): Promise<void> {
+  private async writeUnreadLink(key: string, name: string, stats: FileStats, firstName: string): Promise<void> {
     if (name === firstName || this.links.isInexact(key)) return;
     await this.writeMember(this.members.unreadLink(name, stats, firstName), { name, typed: name });
   }
@@ -112,11 +112,11 @@ export class FileStorer implements Visitor {
     const { reporter, members } = this;
     const { name, stats } = entry.found;
     if (typeOf(stats) === 'unknown') {
-      reporter.report({ name, code: 'ERR_FORMAT', reason: SOCKET, severity: 'inexact', warning: 'file-ignored' });
+      reporter.addProblem({ name, code: 'ERR_FORMAT', reason: SOCKET, severity: 'inexact', warning: 'file-ignored' });
       return undefined;
     }
     this.hooks.onOpened?.(entry.found);
-    const member = reporter.attempt(name, 'cannot read', () => members.memberFor(entry), 'failed-read');
+    const member = reporter.tryGet(name, 'cannot read', () => members.memberFor(entry), 'failed-read');
     const firstName = key && this.links.firstNameOf(key);
     return member && firstName ? members.hardLink(member, firstName) : member;
   }
@@ -128,12 +128,12 @@ export class FileStorer implements Visitor {
     entry?: TreeEntry,
   ): Promise<boolean> {
     const { reporter, writer } = this;
-    const header = reporter.attempt(name, 'not stored', () => {
+    const header = reporter.tryGet(name, 'not stored', () => {
       if (member.name === '') throw new TapeError('ERR_FORMAT', 'the transform leaves nothing of its name');
       return writer.headerFor(member);
     });
     if (!header) return false;
-    reporter.member(member);
+    reporter.countMember(member);
     const givenName = member.type === 'directory' ? childOf(typed, '') : typed;
     this.options.onEntry?.({ givenName, member, block: writer.offset / BLOCK });
     await writer.writeHeader(member, header);
@@ -150,7 +150,7 @@ export class FileStorer implements Visitor {
       let position = offset;
       await writer.fill(length, (buffer, at, most) => {
         const read = (): number => reader.read(entry, buffer.subarray(at, at + most), position);
-        const count = short ? 0 : reporter.attempt(name, 'cannot read, so zeros stand in', read, 'failed-read');
+        const count = short ? 0 : reporter.tryGet(name, 'cannot read, so zeros stand in', read, 'failed-read');
         position += count ?? 0;
         if (count) return count;
         short ??= count === 0 ? 'shrank' : 'failed';
@@ -161,9 +161,9 @@ export class FileStorer implements Visitor {
     writer.padBlock();
     if (short) this.hooks.onPadded?.(member.name);
     if (short === 'failed') return;
-    const unchanged = reporter.attempt(name, 'cannot check', () => reader.isUnchanged(entry));
+    const unchanged = reporter.tryGet(name, 'cannot check', () => reader.isUnchanged(entry));
     const change = { name, code: 'ERR_CHANGED', severity: 'inexact' } as const;
-    if (short) reporter.report({ ...change, reason: SHRANK, warning: 'file-shrank' });
-    else if (unchanged === false) reporter.report({ ...change, reason: CHANGED, warning: 'file-changed' });
+    if (short) reporter.addProblem({ ...change, reason: SHRANK, warning: 'file-shrank' });
+    else if (unchanged === false) reporter.addProblem({ ...change, reason: CHANGED, warning: 'file-changed' });
   }
 }

@@ -1,6 +1,6 @@
 import { identityOf } from '../../shared/system/file-identity.js';
 import type { Reporter } from '../reporter.js';
-import { typeOf, type FileFacts } from '../system/folders.js';
+import { typeOf, type FileStats } from '../system/paths.js';
 
 export interface LinkOptions {
   /** Stores each name of a file with its data, and none as a hard link. */
@@ -10,7 +10,7 @@ export interface LinkOptions {
 }
 
 /** The key is equal for two names only if they are one file in one state, since inode numbers are soon reused. */
-export function linkKeyOf(stats: FileFacts): string {
+export function linkKeyOf(stats: FileStats): string {
   return `${identityOf(stats)}-${stats.size}-${stats.mtimeNs}-${stats.ctimeNs}`;
 }
 
@@ -29,7 +29,7 @@ export class HardLinks {
   ) {}
 
   /** Returns undefined for a file that is never stored as a link. */
-  keyOf(stats: FileFacts): string | undefined {
+  keyOf(stats: FileStats): string | undefined {
     const type = typeOf(stats);
     if (this.options.hardDereference || type === 'directory') return undefined;
     const mayBeMetAgain = stats.nlink > 1 || (this.mayRepeat && (type === 'file' || type === 'symlink'));
@@ -58,7 +58,7 @@ export class HardLinks {
     return this.inexact.has(key);
   }
 
-  noteStored(key: string, name: string, { nlink }: FileFacts, isExact: boolean): void {
+  noteStored(key: string, name: string, { nlink }: FileStats, isExact: boolean): void {
     if (!isExact) this.inexact.add(key);
     if (!this.firstNames.has(key)) this.firstNames.set(key, name);
     if (this.options.checkLinks) this.unseenNames.set(key, (this.unseenNames.get(key) ?? Number(nlink)) - 1);
@@ -66,7 +66,8 @@ export class HardLinks {
 
   reportMissing(reporter: Reporter): void {
     for (const [key, unseen] of this.unseenNames) {
-      if (unseen > 0) reporter.notice(`${this.firstNames.get(key)} has other hard links, which are not in the archive`);
+      if (unseen > 0)
+        reporter.noticeOnce(`${this.firstNames.get(key)} has other hard links, which are not in the archive`);
     }
   }
 }

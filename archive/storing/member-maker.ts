@@ -13,7 +13,7 @@ import { transformFor, type NameKind, type NameTransform, type TransformOptions 
 import type { Reporter } from '../reporter.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
 import { splitDevice } from '../system/file-calls.js';
-import { childOf, typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, typeOf, type FileStats } from '../system/paths.js';
 import { readWholeText } from '../tar/block.js';
 import type { Member } from '../tar/member.js';
 import type { TreeEntry } from '../walking/entry-reader.js';
@@ -81,13 +81,13 @@ export class MemberMaker {
   }
 
   /** Makes a link from a name's status alone. A hard link's own mode is never restored. */
-  unreadLink(name: string, stats: FileFacts, firstName: string): Member {
+  unreadLink(name: string, stats: FileStats, firstName: string): Member {
     const member = this.plainMember(name, stats);
     this.override?.(member);
     return this.hardLink(member, firstName);
   }
 
-  private plainMember(name: string, stats: FileFacts): Member {
+  private plainMember(name: string, stats: FileStats): Member {
     const type = typeOf(stats);
     const uid = Number(stats.uid);
     const gid = Number(stats.gid);

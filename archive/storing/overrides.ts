@@ -1,7 +1,7 @@
 // Owners, modes and times that are stored in place of the files' own.
 import { usageError } from '../../shared/system/errors.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
-import { nanosecondsOf, type Member, type Moment } from '../tar/member.js';
+import { nanosecondsOf, type Member, type Timestamp } from '../tar/member.js';
 import { parseModeChange } from './mode-changes.js';
 
 export interface OverrideOptions {
@@ -10,7 +10,7 @@ export interface OverrideOptions {
   group?: string | number;
   /** A mode, or a change of mode as for chmod. */
   mode?: string | number;
-  mtime?: Moment;
+  mtime?: Timestamp;
   /** Sets `mtime` only for files that are newer than it. */
   clampMtime?: boolean;
   /** Leaves out the names of users and groups. */

@@ -4,7 +4,7 @@ import { codeOf, reasonOf, TapeError, usageError } from '../../shared/system/err
 import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
 import { withoutTrailingSlashes } from '../patterns.js';
-import { childOf, pathFrom, realPathOf } from '../system/folders.js';
+import { childOf, pathFrom, realPathOf } from '../system/paths.js';
 
 /**
  * A file or folder to store. It is archived under `path`, and looked for in `cwd`.

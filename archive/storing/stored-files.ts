@@ -1,5 +1,5 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import { typeOf, type FileFacts } from '../system/folders.js';
+import { typeOf, type FileStats } from '../system/paths.js';
 
 export interface StoredFile {
   path: string;
@@ -13,7 +13,7 @@ export interface StoredFile {
 const BATCH_FILES = 2000;
 
 /** Omits the ctime, which also changes when another name of the file is removed. A folder changes with its content. */
-export function stateOf(stats: FileFacts): string {
+export function stateOf(stats: FileStats): string {
   const { dev, ino, mode, uid, gid, size, mtimeNs } = stats;
   const ofAny = `${dev} ${ino} ${mode} ${uid} ${gid}`;
   return typeOf(stats) === 'directory' ? ofAny : `${ofAny} ${size} ${mtimeNs}`;
@@ -24,7 +24,7 @@ export class StoredFiles {
   private readonly batches: Buffer[] = [];
   private pending: StoredFile[] = [];
 
-  add(path: string, name: string, stats: FileFacts): void {
+  add(path: string, name: string, stats: FileStats): void {
     const isFolder = typeOf(stats) === 'directory';
     this.pending.push({ path, name, isFolder, state: stateOf(stats), ctime: String(stats.ctimeNs) });
     if (this.pending.length < BATCH_FILES) return;

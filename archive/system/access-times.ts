@@ -13,6 +13,6 @@ export function openKeepingAtime<T>(name: string, reporter: Reporter, open: (fla
   } catch (error) {
     if (!hasCode(error, 'EPERM')) throw error;
   }
-  reporter.problem(name, 'EPERM', 'its access time cannot be kept, as it belongs to another user');
+  reporter.reportProblem(name, 'EPERM', 'its access time cannot be kept, as it belongs to another user');
   return open(0);
 }

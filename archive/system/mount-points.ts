@@ -3,7 +3,7 @@ import { lstatSync, readFileSync } from 'node:fs';
 import { ignoring } from '../../shared/system/errors.js';
 import { decodeName, fsPath, isInside } from '../../shared/text/names.js';
 import { joinDevice } from './file-calls.js';
-import { parentOf } from './folders.js';
+import { parentOf } from './paths.js';
 
 export interface Mount {
   id: number;
@@ -80,7 +80,7 @@ export class MountPoints {
   }
 
   /** Whether what is mounted there can be reached by no other path. */
-  isOnlyWayTo(path: string): boolean {
+  isOnlyMountOfDevice(path: string): boolean {
     const own = this.at(path);
     return (
       own !== undefined && ![...this.byId.values()].some(({ id, device }) => id !== own.id && device === own.device)
@@ -92,7 +92,7 @@ export class MountPoints {
   }
 
   /** The mount that a path lies in. */
-  holding(path: string): Mount | undefined {
+  containing(path: string): Mount | undefined {
     let folder = path;
     while (folder !== '/' && !this.byPath.has(folder)) folder = parentOf(folder);
     return this.byPath.get(folder);

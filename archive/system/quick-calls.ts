@@ -18,14 +18,14 @@ import {
   UTIME_OMIT,
   type FdOrPath,
 } from './file-calls.js';
-import { inByteOrder, isSameState, namesIn, type FileFacts } from './folders.js';
+import { inByteOrder, isSameState, namesIn, type FileStats } from './paths.js';
 import { nodePath, shortPath, type Location } from './location.js';
 
 interface QuickCalls {
-  look(at: Location, follow: boolean): FileFacts;
+  stat(at: Location, follow: boolean): FileStats;
   /** Follows no link at the end. */
-  lstatOnThread(path: string): Promise<FileFacts>;
-  lookAtOpen(fd: number): FileFacts;
+  lstatOnThread(path: string): Promise<FileStats>;
+  fstat(fd: number): FileStats;
   /** Returns a value that changes on a remount, even if the mount id is reused. Linux supports that from 6.8 on. */
   mountVersion(at: Location): string;
   open(at: Location, bits: number, mode: number): number;
@@ -40,7 +40,7 @@ interface QuickCalls {
   setTime(fd: number, mtime: bigint): unknown;
   setTimeOnThread(fd: number, mtime: bigint): Promise<unknown>;
   /** Whether the open file is still the one that `stats` describe, with no change since. */
-  isUnchanged(fd: number, stats: FileFacts): boolean;
+  isUnchanged(fd: number, stats: FileStats): boolean;
   /** Returns one extended attribute, or undefined if the file lacks it or is gone. */
   xattr(subject: FdOrPath, name: string, follow: boolean): Buffer | undefined;
 }
@@ -56,10 +56,10 @@ function xattrOfAll(subject: FdOrPath, name: string, dereference: boolean): Buff
 
 const THROUGH_NODE: QuickCalls = {
   xattr: xattrOfAll,
-  look: (at, follow) => (follow ? fs.statSync : fs.lstatSync)(nodePath(at), { bigint: true }),
+  stat: (at, follow) => (follow ? fs.statSync : fs.lstatSync)(nodePath(at), { bigint: true }),
   lstatOnThread: (path) => fs.promises.lstat(fsPath(path), { bigint: true }),
   mountVersion: (at) => String(fs.lstatSync(nodePath(at), { bigint: true }).ino),
-  lookAtOpen: (fd) => fs.fstatSync(fd, { bigint: true }),
+  fstat: (fd) => fs.fstatSync(fd, { bigint: true }),
   open: (at, bits, mode) => fs.openSync(nodePath(at), bits, mode),
   list: (folder) => namesIn(shortPath(folder)),
   rename: (from, to) => fs.renameSync(nodePath(from), nodePath(to)),
@@ -167,7 +167,7 @@ function throughLibc(): QuickCalls {
   const deviceAt = (offset: number): bigint => joinDevice(uint32At(offset), uint32At(offset + 4));
   // Fails now if koffi or statx is missing.
   statx(0, '/', 0, STATX_BASIC_STATS, answer);
-  const answered = (): FileFacts => ({
+  const answered = (): FileStats => ({
     mode: uint32At(STATX.mode) & LOW_16_BITS,
     nlink: uint32At(STATX.nlink),
     uid: uint32At(STATX.uid),
@@ -180,12 +180,12 @@ function throughLibc(): QuickCalls {
     ctimeNs: timeAt(STATX.ctime),
     mount: uint32At(STATX.mask) & STATX_MNT_ID ? uint32At(STATX.mount) : undefined,
   });
-  const look = (folder: number, name: string | Buffer, flags: number): FileFacts => {
+  const look = (folder: number, name: string | Buffer, flags: number): FileStats => {
     statx(folder, name, flags, STATX_BASIC_STATS | STATX_MNT_ID, answer);
     return answered();
   };
   return {
-    look: ({ folder, name }, follow) =>
+    stat: ({ folder, name }, follow) =>
       look(folder, pathArgument(name), AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW)),
     async lstatOnThread(path) {
       const own = Buffer.allocUnsafe(STATX_BYTES);
@@ -199,7 +199,7 @@ function throughLibc(): QuickCalls {
       statx(folder, pathArgument(name), flags, STATX_BASIC_STATS | STATX_MNT_ID | STATX_MNT_ID_UNIQUE, answer);
       return `${uint64At(STATX.ino)} ${uint64At(STATX.mount)}`;
     },
-    lookAtOpen: (fd) => look(fd, '', AT_EMPTY_PATH),
+    fstat: (fd) => look(fd, '', AT_EMPTY_PATH),
     open: ({ folder, name }, bits, mode) => openat(folder, pathArgument(name), bits | O_CLOEXEC, mode),
     list: listThroughLibc(),
     rename: (from, to) => renameat(from.folder, pathArgument(from.name), to.folder, pathArgument(to.name)),

@@ -1,8 +1,8 @@
 // Removes a folder with all that is in it. Follows no link, and enters no other file system.
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
-import { childOf, liesInOtherMount, typeOf, type FileFacts } from './folders.js';
-import type { HeldTree } from './held-tree.js';
+import { childOf, liesInOtherMount, typeOf, type FileStats } from './paths.js';
+import type { PinnedTree } from './pinned-tree.js';
 import { quickCalls } from './quick-calls.js';
 
 export interface RemovalRules {
@@ -27,14 +27,14 @@ class Removal {
   /** Whether the top path has stayed. */
   isSpared = false;
   private readonly open: OpenFolder[] = [];
-  private readonly parent: FileFacts;
+  private readonly parent: FileStats;
 
   constructor(
-    private readonly tree: HeldTree,
+    private readonly tree: PinnedTree,
     path: string,
     private readonly rules: RemovalRules,
   ) {
-    this.parent = quickCalls().lookAtOpen(tree.at(path).folder);
+    this.parent = quickCalls().fstat(tree.at(path).folder);
     this.take(path);
   }
 
@@ -57,7 +57,7 @@ class Removal {
     const { tree, parent } = this;
     const { spares, preview } = this.rules;
     if (spares?.(path)) return this.noteSpared();
-    const stats = quickCalls().look(tree.at(path), false);
+    const stats = quickCalls().stat(tree.at(path), false);
     if (typeOf(stats) !== 'directory') return preview ? preview(path) : tree.unlink(path);
     if (liesInOtherMount(stats, parent)) {
       throw new TapeError('EXDEV', `${path} is another file system; unmount it first`);
@@ -79,13 +79,13 @@ class Removal {
 }
 
 /** Returns false if the path, or something in it, is spared. */
-export function removeUnlessSpared(tree: HeldTree, path: string, rules: RemovalRules): boolean {
+export function removeUnlessSpared(tree: PinnedTree, path: string, rules: RemovalRules): boolean {
   const removal = new Removal(tree, path, rules);
   while (removal.step());
   return !removal.isSpared;
 }
 
-export async function removeTree(tree: HeldTree, path: string, reporter: Reporter): Promise<void> {
+export async function removeTree(tree: PinnedTree, path: string, reporter: Reporter): Promise<void> {
   const removal = new Removal(tree, path, {});
-  while (removal.step()) await reporter.pauseIfDue();
+  while (removal.step()) await reporter.yieldIfDue();
 }

@@ -3,8 +3,8 @@ import * as fs from 'node:fs';
 import { promisify } from 'node:util';
 import { systemCallOnThread } from '../../shared/system/libc.js';
 import { fsPath } from '../../shared/text/names.js';
-import type { FileFacts } from './folders.js';
-import { O_PATH } from './held-tree.js';
+import type { FileStats } from './paths.js';
+import { O_PATH } from './pinned-tree.js';
 import { DESCRIPTORS } from './location.js';
 import { quickCalls } from './quick-calls.js';
 
@@ -25,11 +25,11 @@ export const getXattrOnThread = systemCallOnThread('long fgetxattr(int, const ch
  */
 export async function withPinned<T>(
   path: string,
-  use: (stats: FileFacts, pinned: string) => Promise<T> | T,
+  use: (stats: FileStats, pinned: string) => Promise<T> | T,
 ): Promise<T> {
   const fd = await openOnThread(fsPath(path), O_PATH | fs.constants.O_NOFOLLOW);
   try {
-    return await use(quickCalls().lookAtOpen(fd), `${DESCRIPTORS}/${fd}`);
+    return await use(quickCalls().fstat(fd), `${DESCRIPTORS}/${fd}`);
   } finally {
     quickCalls().close(fd);
   }

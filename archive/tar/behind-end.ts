@@ -7,7 +7,7 @@ import { sealLengthAt } from './seal.js';
 /** A `volume` is one of a set, and may end in the middle of a member. On a `disk`, old contents follow the archive. */
 export type Container = 'archive' | 'volume' | 'disk';
 
-export interface Finding {
+export interface TrailingData {
   /** `bytes` are not part of an archive, such as a signature. */
   what: 'members' | 'bytes' | 'seal';
   /** The offset of the data, counted from the end of the end blocks. */
@@ -59,7 +59,7 @@ class Search {
 }
 
 /** `input` starts behind the end blocks. Returns undefined if it contains only zeros. */
-export async function searchBehindEnd(input: ByteInput, container: Container): Promise<Finding | undefined> {
+export async function searchBehindEnd(input: ByteInput, container: Container): Promise<TrailingData | undefined> {
   const seal = input.takeBuffered(await sealLengthAt(input));
   const search = new Search(container);
   const limit = container === 'disk' ? MAX_DISK_BYTES : Infinity;

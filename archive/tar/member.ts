@@ -53,9 +53,9 @@ export interface Member {
 export const NANOSECONDS = 1_000_000_000n;
 
 /** A time, where a bigint counts nanoseconds since 1970. */
-export type Moment = Date | bigint;
+export type Timestamp = Date | bigint;
 
-export function nanosecondsOf(timestamp: Moment | undefined): bigint | undefined {
+export function nanosecondsOf(timestamp: Timestamp | undefined): bigint | undefined {
   return typeof timestamp === 'object' ? BigInt(timestamp.getTime()) * 1_000_000n : timestamp;
 }
 

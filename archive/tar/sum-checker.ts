@@ -32,14 +32,14 @@ export class SumChecker {
   }
 
   /** Reads what is left of the member. */
-  async finish(): Promise<{ verdict: SumResult; place: MemberPlace }> {
+  async finish(): Promise<{ result: SumResult; place: MemberPlace }> {
     const { data } = this.reader;
     while (data.left > 0) await data.read();
     data.onData = undefined;
     const place = { offset: this.offset, length: this.input.offset - this.offset, ...this.hash.finish() };
-    if (!this.tag) return { verdict: 'none', place };
+    if (!this.tag) return { result: 'none', place };
     await data.pass();
-    return { verdict: await this.compareWithNextTag(this.tag, place.sum), place };
+    return { result: await this.compareWithNextTag(this.tag, place.sum), place };
   }
 
   private async compareWithNextTag(ownTag: Tag, sum: string): Promise<SumResult> {

@@ -15,7 +15,7 @@ import type { OpenVolume } from './volume-reader.js';
 
 interface Rest {
   /** What has been read from the volume, and lies behind the end blocks. */
-  atHand: Buffer;
+  buffered: Buffer;
   target: Target;
   isOneOfSet: boolean;
   forceLocal: boolean | undefined;
@@ -105,7 +105,7 @@ export async function searchRestOfVolume<Result>(
   rest: Rest,
   search: Search<Result>,
 ): Promise<Result> {
-  const buffered = Buffer.concat([rest.atHand, volume.input.takeBuffered(Infinity)]);
+  const buffered = Buffer.concat([rest.buffered, volume.input.takeBuffered(Infinity)]);
   const container = rest.isOneOfSet ? 'volume' : 'archive';
   const read = (): Promise<Buffer> => volume.read();
   if (volume.ended) return search(inputOf(buffered, read), container);

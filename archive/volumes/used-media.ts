@@ -7,7 +7,7 @@ import { hasCode } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
 import { BLOCK } from '../tar/block.js';
 import { ByteInput } from '../tar/bytes.js';
-import { wrongVolume, type OwnOpening } from './volume-changer.js';
+import { wrongVolume, type VolumeHooks } from './volume-changer.js';
 import type { VolumeDrive } from './volume-drive.js';
 
 /** Enough of a volume's start to distinguish it from any other. */
@@ -66,7 +66,7 @@ export class UsedMedia {
 
   constructor(
     private readonly drive: VolumeDrive,
-    private readonly options: OwnOpening,
+    private readonly options: VolumeHooks,
   ) {}
 
   get count(): number {

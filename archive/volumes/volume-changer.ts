@@ -45,7 +45,7 @@ export interface PlacedVolume {
   end(how: { goesOn: boolean }): Promise<void>;
 }
 
-export interface OwnOpening {
+export interface VolumeHooks {
   /** Called for each volume once it is stored. */
   onVolume?: (layout: VolumeLayout) => void;
   /** Called before an address is opened to be written anew. */
@@ -110,7 +110,7 @@ export class VolumeChanger {
     const target = this.options.volumes?.[this.listedUsed];
     if (target === undefined) return undefined;
     this.listedUsed++;
-    if (rejected) this.reporter.notice(`${rejected.message}; trying ${nameOfTarget(target)}`);
+    if (rejected) this.reporter.noticeOnce(`${rejected.message}; trying ${nameOfTarget(target)}`);
     return target;
   }
 }

@@ -1,7 +1,7 @@
 // The drive of an archive that has several volumes. It is kept from one volume to the next.
 import { DriveLink, type OpenUse } from '../../client/drive-link.js';
 import { openAddress, type Target } from '../../client/open-address.js';
-import { Contact } from '../../client/resuming/contact.js';
+import { KnownServers } from '../../client/resuming/known-servers.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { isMultiVolume, type VolumeOptions } from './volume-changer.js';
 
@@ -11,7 +11,7 @@ export class VolumeDrive {
   private link: DriveLink | undefined;
   private isTaken = false;
   private lapsesBeforeAsking = 0;
-  private readonly knownServers = new Contact();
+  private readonly knownServers = new KnownServers();
 
   constructor(
     private readonly options: VolumeOptions,
@@ -29,7 +29,7 @@ export class VolumeDrive {
   async take(address: string): Promise<DriveLink> {
     const { options, writes, knownServers } = this;
     if (this.link?.address !== address) await this.close();
-    const link = this.link ?? new DriveLink(address, options, { writes, contact: knownServers });
+    const link = this.link ?? new DriveLink(address, options, { writes, knownServers });
     this.link = link;
     if (!this.isTaken) await link.takeTurn('all');
     this.isTaken = true;
@@ -40,13 +40,13 @@ export class VolumeDrive {
   async allowChange(): Promise<void> {
     if (this.isTaken) await this.link?.takeTurn('writers');
     this.isTaken = false;
-    this.lapsesBeforeAsking = this.link?.lapses ?? 0;
+    this.lapsesBeforeAsking = this.link?.lostTurns ?? 0;
   }
 
   noteVolumeNamed(): void {
     const { link, lapsesBeforeAsking } = this;
-    const wasDown = this.knownServers.watch();
-    this.wasCutOff = () => wasDown() || (link?.lapses ?? 0) > lapsesBeforeAsking;
+    const wasDown = this.knownServers.watchOutages();
+    this.wasCutOff = () => wasDown() || (link?.lostTurns ?? 0) > lapsesBeforeAsking;
   }
 
   /** Never throws. */

@@ -6,7 +6,7 @@ import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import { refusal } from '../../shared/system/result.js';
 import type { Reporter } from '../reporter.js';
-import { searchBehindEnd, type Finding } from '../tar/behind-end.js';
+import { searchBehindEnd, type TrailingData } from '../tar/behind-end.js';
 import { BLOCK } from '../tar/block.js';
 import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
 import type { OpenMember } from '../tar/member-data.js';
@@ -160,11 +160,11 @@ export class VolumeReader implements ByteSource {
   }
 
   /** Call behind the end blocks, with the bytes that have been read beyond them. */
-  searchRest(buffered: Buffer): Promise<Finding | undefined> {
+  searchRest(buffered: Buffer): Promise<TrailingData | undefined> {
     const { volume, target, changer, options } = this;
     return searchRestOfVolume(
       volume,
-      { atHand: buffered, target, isOneOfSet: Boolean(changer), forceLocal: options.forceLocal },
+      { buffered, target, isOneOfSet: Boolean(changer), forceLocal: options.forceLocal },
       searchBehindEnd,
     );
   }

@@ -11,11 +11,11 @@ import { encodeVolumeHeader, volumeLabel, type Continuation } from '../tar/volum
 import type { DataSpan } from '../tar/writer.js';
 import { syncingIfNeeded } from './confirmed-storage.js';
 import { UsedMedia } from './used-media.js';
-import { isMultiVolume, VolumeChanger, type OwnOpening, type VolumeOptions } from './volume-changer.js';
+import { isMultiVolume, VolumeChanger, type VolumeHooks, type VolumeOptions } from './volume-changer.js';
 import { VolumeDrive } from './volume-drive.js';
 import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
 
-interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, OwnOpening {
+interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, VolumeHooks {
   format: ArchiveFormat;
   label?: string | undefined;
   /** The first bytes of the archive that is extended. The rest are not known, so its volumes get no stamps. */
@@ -202,7 +202,7 @@ export class VolumeWriter implements ByteSink {
     const full = this.current;
     this.lastRefusal = full.refusal?.error;
     // The next volume may lie on another disk, so the work goes on.
-    if (this.lastRefusal && isDiskFullError(this.lastRefusal)) this.reporter.notice(this.lastRefusal.reason);
+    if (this.lastRefusal && isDiskFullError(this.lastRefusal)) this.reporter.noticeOnce(this.lastRefusal.reason);
     await this.retire(full);
     this.emptyInARow = full.stored > 0 ? 0 : this.emptyInARow + 1;
     if (!this.changer || this.emptyInARow === MAX_EMPTY_IN_A_ROW) throw full.failure();

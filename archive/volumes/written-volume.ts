@@ -2,8 +2,8 @@ import { crc32 } from 'node:zlib';
 import type { Target } from '../../client/open-address.js';
 import { readBackFile, readBackTape } from '../../client/read-back.js';
 import { RecordWriter } from '../../client/record-writer.js';
-import { MOST_COSTLY_WINDOW } from '../../client/window-size.js';
-import { writeFailure, WriteWindow, type Refusal } from '../../client/write-window.js';
+import { MAX_COSTLY_WINDOW } from '../../client/window-size.js';
+import { writeFailure, WriteWindow, type WriteRefusal } from '../../client/write-window.js';
 import { endOfTape, tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, usageError, type TapeError } from '../../shared/system/errors.js';
@@ -14,9 +14,9 @@ import { BLOCK } from '../tar/block.js';
 import { withTapeId } from '../tar/volume-header.js';
 import { syncStream, unconfirmedMedium, type StorageNeeds } from './confirmed-storage.js';
 import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
-import { isMultiVolume, type OwnOpening, type PlacedVolume, type VolumeOptions } from './volume-changer.js';
+import { isMultiVolume, type VolumeHooks, type PlacedVolume, type VolumeOptions } from './volume-changer.js';
 
-export interface WrittenVolumeOptions extends VolumeOptions, StorageNeeds, Pick<OwnOpening, 'onVolume'> {
+export interface WrittenVolumeOptions extends VolumeOptions, StorageNeeds, Pick<VolumeHooks, 'onVolume'> {
   recordSize: number;
   volumeSize?: number | undefined;
   verify?: boolean | undefined;
@@ -59,7 +59,7 @@ export class WrittenVolume {
     this.device = opened.device;
     this.window = new WriteWindow(this.device, {
       window: options.window,
-      mostBytes: isMultiVolume(options) ? MOST_COSTLY_WINDOW : undefined,
+      mostBytes: isMultiVolume(options) ? MAX_COSTLY_WINDOW : undefined,
       limit: options.volumeSize,
       onStored: (records) => this.confirm(records),
     });
@@ -100,7 +100,7 @@ export class WrittenVolume {
   }
 
   /** Set once the volume is full, or has failed. */
-  get refusal(): Refusal | undefined {
+  get refusal(): WriteRefusal | undefined {
     return this.window.refusal;
   }
 
@@ -190,13 +190,13 @@ export class WrittenVolume {
     if ((await this.device.seek(0, 'current')) < start + this.stored) throw unconfirmedMedium();
   }
 
-  private isMerelyFull({ error, gap }: Refusal): boolean {
+  private isMerelyFull({ error, gap }: WriteRefusal): boolean {
     if (gap || !hasCode(error, 'ENOSPC')) return false;
     // A stream does not say how much of a failed write it has kept, so only the stated size can end it.
     return typeof this.target === 'string' || this.stored >= (this.options.volumeSize ?? Infinity);
   }
 
-  private async bytesKeptOf({ partial = 0 }: Refusal): Promise<number> {
+  private async bytesKeptOf({ partial = 0 }: WriteRefusal): Promise<number> {
     if (this.medium.kind !== 'file') return partial;
     // GNU rmt does not say how much of a refused record it wrote.
     const offset = await this.device.seek(0, 'current');

@@ -8,7 +8,7 @@ import type { Reporter } from '../reporter.js';
 import { openKeepingAtime } from '../system/access-times.js';
 import { findExtents, readXattrs, type FdOrPath } from '../system/file-calls.js';
 import { readFlags } from '../system/file-flags.js';
-import { linkTargetOf, typeOf, type FileFacts } from '../system/folders.js';
+import { linkTargetOf, typeOf, type FileStats } from '../system/paths.js';
 import { shortPath } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
 import { SlowCalls } from '../system/slow-calls.js';
@@ -49,7 +49,7 @@ const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
 const MAX_TRIES = 3;
 const BYTES_COPIED_PER_MS = 500_000;
 
-export function needsOpening(stats: FileFacts, { readsFlags = false }: ReadingHooks): boolean {
+export function needsOpening(stats: FileStats, { readsFlags = false }: ReadingHooks): boolean {
   return typeOf(stats) === 'file' && (stats.size > 0n || readsFlags);
 }
 
@@ -90,7 +90,12 @@ export class EntryReader {
       if (hasCode(error, 'ENOENT') && !found.isSource) reportGone(found.name, REMOVED, this.reporter);
       else if (hasCode(error, 'ERR_CHANGED')) reportGone(found.name, REPLACED, this.reporter);
       else {
-        this.reporter.failed(found.name, found.stats.size > 0n ? 'cannot open' : 'cannot read', error, 'failed-read');
+        this.reporter.reportError(
+          found.name,
+          found.stats.size > 0n ? 'cannot open' : 'cannot read',
+          error,
+          'failed-read',
+        );
       }
     }
     return undefined;
@@ -121,7 +126,7 @@ export class EntryReader {
     const fd = entry.fd ?? found.fd;
     if (fd === undefined) return this.readByName(entry);
     const hasChanged = isFile && !this.calls.isUnchanged(fd, found.stats);
-    if (hasChanged) found.stats = this.calls.lookAtOpen(fd);
+    if (hasChanged) found.stats = this.calls.fstat(fd);
     if (isFile && typeOf(found.stats) !== 'file') throw new TapeError('ERR_CHANGED', REPLACED);
     this.readAccessOfOpen(entry, fd);
     if (this.hooks.readsFlags) entry.flags = flagsOf(fd, hasChanged ? undefined : found.opened);
@@ -160,7 +165,7 @@ export class EntryReader {
       if (!hasCode(error, 'EINVAL')) throw error;
     }
     this.readAccess(entry, path);
-    const now = this.calls.look(found.at, this.follows);
+    const now = this.calls.stat(found.at, this.follows);
     if (now.ino === before.ino && now.dev === before.dev && now.mode === before.mode) return true;
     if (typeOf(now) === 'directory' || typeOf(before) === 'directory') throw new TapeError('ERR_CHANGED', REPLACED);
     found.stats = now;
@@ -184,7 +189,7 @@ export class EntryReader {
       }
     } catch (error) {
       if (hasCode(error, 'ENOENT')) throw error;
-      reporter.failed(name, 'cannot read its extended attributes', error, 'failed-read');
+      reporter.reportError(name, 'cannot read its extended attributes', error, 'failed-read');
     }
     entry.acl = aclOfFile({ type: typeOf(stats), mode: Number(stats.mode) }, subject, options);
   }

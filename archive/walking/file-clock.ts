@@ -3,7 +3,7 @@ import { fdatasyncSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { attempt } from '../../shared/system/errors.js';
 import { syncFileSystem } from '../system/file-calls.js';
-import type { FileFacts } from '../system/folders.js';
+import type { FileStats } from '../system/paths.js';
 import { NANOSECONDS } from '../tar/member.js';
 
 /** File times come from a clock that lags by up to one tick of the kernel. */
@@ -17,7 +17,7 @@ export function settlesAt(ctimeNs: bigint): number {
 }
 
 /** How long a second change would still leave the file's times as they are. A ctime far ahead is another clock's. */
-export function unsettledMs({ ctimeNs }: FileFacts): number {
+export function unsettledMs({ ctimeNs }: FileStats): number {
   const left = settlesAt(ctimeNs) - Date.now();
   return left > 0 && left < 2 * (settlesAt(ctimeNs) - Number(ctimeNs) / 1e6) ? left : 0;
 }
@@ -33,7 +33,7 @@ export class DirtyPages {
   private readonly syncedAt = new Map<bigint, number>();
 
   /** Call before the file is read. A failure to write is the concern of the program that owns the file. */
-  writeOut(fd: number, { dev, ctimeNs }: FileFacts): void {
+  writeOut(fd: number, { dev, ctimeNs }: FileStats): void {
     const syncedAt = this.syncedAt.get(dev);
     if (syncedAt === undefined) {
       this.syncedAt.set(dev, Date.now());

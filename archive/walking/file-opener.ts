@@ -6,7 +6,7 @@ import { MIB } from '../../shared/text/sizes.js';
 import { ACCESS_ACL } from '../attributes/choice.js';
 import { O_NOATIME } from '../system/access-times.js';
 import { readFlagsOnThread } from '../system/file-flags.js';
-import { typeOf, type FileFacts } from '../system/folders.js';
+import { typeOf, type FileStats } from '../system/paths.js';
 import {
   closeOnThread,
   getXattrOnThread,
@@ -30,16 +30,16 @@ export class FileOpener {
     private readonly options: ReadingOptions,
     private readonly hooks: ReadingHooks,
     private readonly slowXattrCalls: SlowCalls,
-    private readonly isArchived: (name: string, stats: FileFacts) => boolean,
+    private readonly isArchived: (name: string, stats: FileStats) => boolean,
   ) {}
 
-  reads(name: string, stats: FileFacts): boolean {
+  reads(name: string, stats: FileStats): boolean {
     const isLink = typeOf(stats) === 'symlink' && !this.options.dereference;
     return (isLink || needsOpening(stats, this.hooks)) && !this.isArchived(name, stats);
   }
 
   /** `pinned` leads to the very object that `stats` describe. A link is read by its `path`, and is not opened. */
-  async open(path: string, pinned: string, stats: FileFacts): Promise<OpenedFile | undefined> {
+  async open(path: string, pinned: string, stats: FileStats): Promise<OpenedFile | undefined> {
     if (typeOf(stats) === 'symlink') return readlink(fsPath(path)).then(() => undefined);
     const bits = constants.O_RDONLY | constants.O_NONBLOCK | (this.options.atimePreserve ? O_NOATIME : 0);
     const fd = await openOnThread(pinned, bits);

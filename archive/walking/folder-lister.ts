@@ -4,11 +4,11 @@ import { attempt } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
 import { excluderFor, type ExcludeOptions } from '../patterns.js';
 import { openKeepingAtime } from '../system/access-times.js';
-import { childOf, typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, typeOf, type FileStats } from '../system/paths.js';
 import type { Location } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { SlowCalls } from '../system/slow-calls.js';
-import type { Changes, FolderPlan } from './changes.js';
+import type { Changes, FolderPlan } from './change-plans.js';
 import { tagFinder, type FolderTag, type TagOptions } from './folder-tags.js';
 import type { Found } from './found.js';
 import type { MountWatch } from './mount-watch.js';
@@ -29,7 +29,7 @@ export interface FolderNames {
   excluded: Set<string>;
 }
 
-type StatChild = (name: string) => FileFacts | undefined;
+type StatChild = (name: string) => FileStats | undefined;
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = constants;
 const LISTING_MS_PER_NAME = 0.005;
@@ -65,7 +65,7 @@ export class FolderLister {
   list({ at: { path }, typed, name }: Found, folder: number, tag: FolderTag | undefined): FolderNames | undefined {
     const at = { folder, name: '.', path };
     const start = performance.now();
-    const names = this.reporter.attempt(name, 'cannot list', () => this.calls.list(at), 'failed-read');
+    const names = this.reporter.tryGet(name, 'cannot list', () => this.calls.list(at), 'failed-read');
     if (!names) return undefined;
     this.slowCalls.note(start, names.length * LISTING_MS_PER_NAME);
     const isLeftOut = (child: string): boolean => {
@@ -91,7 +91,7 @@ export class FolderLister {
 
   plan({ at: { path }, typed, stats }: Found, folder: number, { names, excluded }: FolderNames): Listed {
     const at = { folder, name: '.', path };
-    const look = (child: string): FileFacts | undefined => this.statQuietly(inside(at, child));
+    const look = (child: string): FileStats | undefined => this.statQuietly(inside(at, child));
     const plan = this.changes?.planFolder({ typed, at, stats, names, excluded, look });
     const children = plan?.toVisit ?? names.filter((child) => !excluded.has(child));
     if (plan && this.mounts.awaitsAny) this.meetUnvisited(typed, names, children, look);
@@ -108,9 +108,9 @@ export class FolderLister {
   }
 
   /** Ignores errors, since the visit to the file reports them. */
-  private statQuietly(at: Location): FileFacts | undefined {
+  private statQuietly(at: Location): FileStats | undefined {
     const start = performance.now();
-    const stats = attempt(() => this.calls.look(at, this.options.dereference ?? false));
+    const stats = attempt(() => this.calls.stat(at, this.options.dereference ?? false));
     this.slowCalls.note(start);
     return stats;
   }

@@ -2,7 +2,7 @@
 import { constants } from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import { PIN_FOLDER } from '../system/held-tree.js';
+import { PIN_FOLDER } from '../system/pinned-tree.js';
 import type { Location } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
 
@@ -71,7 +71,7 @@ export class FolderStack<Folder extends PinnedFolder> {
     for (const [index, folder] of this.folders.slice(start + 1).entries()) {
       fd = this.calls.open({ ...folder.at, folder: fd }, bits, 0);
       folder.fd = fd;
-      if (identityOf(this.calls.lookAtOpen(fd)) !== folder.identity) {
+      if (identityOf(this.calls.fstat(fd)) !== folder.identity) {
         this.close(folder);
         throw new TapeError('ENOENT', 'its folder has been replaced');
       }

@@ -1,6 +1,6 @@
 // A folder may say that it is not to be stored, by containing a file of a certain name.
 import { constants } from 'node:fs';
-import { childOf, typeOf } from '../system/folders.js';
+import { childOf, typeOf } from '../system/paths.js';
 import type { Location } from '../system/location.js';
 import { quickCalls } from '../system/quick-calls.js';
 
@@ -43,7 +43,7 @@ function startsWith(file: Location, text: string): boolean {
 function containsTag(at: Location, { name, signature }: FolderTag, dereference: boolean): boolean {
   const file = { folder: at.folder, name: childOf(at.name, name), path: childOf(at.path, name) };
   try {
-    const type = typeOf(quickCalls().look(file, dereference));
+    const type = typeOf(quickCalls().stat(file, dereference));
     if (type === 'symlink') return false;
     return signature === undefined || (type === 'file' && startsWith(file, signature));
   } catch {

@@ -1,5 +1,5 @@
 import type { Reporter } from '../reporter.js';
-import type { FileFacts } from '../system/folders.js';
+import type { FileStats } from '../system/paths.js';
 import type { Location } from '../system/location.js';
 
 /** An object as the walk has found it. */
@@ -9,7 +9,7 @@ export interface Found {
   typed: string;
   /** The name in the archive, before any transform. */
   name: string;
-  stats: FileFacts;
+  stats: FileStats;
   /** Whether the object is itself a source, and was not found in a folder. */
   isSource: boolean;
   /** Set for a folder that the walk keeps open. */
@@ -21,7 +21,7 @@ export interface Found {
 /** A file that was opened ahead of the walk, which also closes it. */
 export interface OpenedFile {
   fd: number;
-  stats: FileFacts;
+  stats: FileStats;
   flags: number | undefined;
 }
 
@@ -29,5 +29,5 @@ export const REMOVED = 'the file was removed before it was read';
 export const REPLACED = 'the file was replaced while it was read; back it up again when it is at rest';
 
 export function reportGone(name: string, reason: string, reporter: Reporter): void {
-  reporter.report({ name, code: 'ERR_CHANGED', reason, severity: 'inexact', warning: 'file-removed' });
+  reporter.addProblem({ name, code: 'ERR_CHANGED', reason, severity: 'inexact', warning: 'file-removed' });
 }

@@ -7,7 +7,7 @@ import { fsPath } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { O_NOATIME } from '../system/access-times.js';
 import { findExtents } from '../system/file-calls.js';
-import { typeOf, type FileFacts } from '../system/folders.js';
+import { typeOf, type FileStats } from '../system/paths.js';
 import { nodePath, type Location } from '../system/location.js';
 import { MountPoints } from '../system/mount-points.js';
 import { quickCalls } from '../system/quick-calls.js';
@@ -17,7 +17,7 @@ const MEMORY_TYPES = [0x01021994, 0x858458f6];
 const OVERLAY_TYPE = 0x794c7630;
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY } = constants;
 
-function liesInMemory(file: Location, stats: FileFacts): boolean {
+function liesInMemory(file: Location, stats: FileStats): boolean {
   const { type } = statfsSync(nodePath(file));
   const upperFolder = type === OVERLAY_TYPE ? new MountPoints().of(stats)?.upperFolder : undefined;
   const written = upperFolder === undefined ? type : (attempt(() => statfsSync(fsPath(upperFolder)).type) ?? type);
@@ -33,7 +33,7 @@ export class MemoryFiles {
    * Returns a suffix for the file's state, which is empty unless it is in memory. An unreadable file is not stored
    * anyway.
    */
-  sumOf(locate: () => Location, stats: FileFacts): string {
+  sumOf(locate: () => Location, stats: FileStats): string {
     if (this.isInMemory.get(stats.dev) === false || typeOf(stats) !== 'file' || stats.size === 0n) return '';
     const file = locate();
     const isInMemory = this.isInMemory.get(stats.dev) ?? attempt(() => liesInMemory(file, stats));

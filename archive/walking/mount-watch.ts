@@ -3,20 +3,20 @@
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
 import type { Reporter } from '../reporter.js';
-import { liesInOtherMount, realPathOf, rebased, type FileFacts } from '../system/folders.js';
+import { liesInOtherMount, realPathOf, rebased, type FileStats } from '../system/paths.js';
 import { byPath, shortPath } from '../system/location.js';
 import { kindOfMount, MountPoints, type Mount } from '../system/mount-points.js';
 import { quickCalls } from '../system/quick-calls.js';
 import type { Found } from './found.js';
 
-export const LOST_MOUNT = 'ERR_MOUNT';
+export const MOUNT_CHANGED = 'ERR_MOUNT';
 
-function liesIn(stats: FileFacts, { id, device }: Mount): boolean {
+function liesIn(stats: FileStats, { id, device }: Mount): boolean {
   return stats.mount === undefined ? stats.dev === device : stats.mount === id;
 }
 
-function statNow(realPath: string): FileFacts | undefined {
-  return attempt(() => quickCalls().look(byPath(realPath), false));
+function statNow(realPath: string): FileStats | undefined {
+  return attempt(() => quickCalls().stat(byPath(realPath), false));
 }
 
 export interface SeenMount {
@@ -48,7 +48,7 @@ export class MountWatch {
 
   constructor(private readonly reporter: Reporter) {}
 
-  mountOf(stats: FileFacts): Mount | undefined {
+  mountOf(stats: FileStats): Mount | undefined {
     this.atStart ??= new MountPoints();
     return this.atStart.of(stats) ?? new MountPoints().of(stats);
   }
@@ -73,7 +73,7 @@ export class MountWatch {
   }
 
   /** Call for each folder that is opened, and each file that is done with. */
-  meet(typed: string, stats: FileFacts): void {
+  meet(typed: string, stats: FileStats): void {
     const seen = this.awaited.size > 0 ? this.awaited.get(typed) : undefined;
     if (seen && liesIn(stats, seen.mount) && versionOf(seen.mount) === seen.version) this.awaited.delete(typed);
   }
@@ -104,9 +104,9 @@ export class MountWatch {
   }
 
   private report(typed: string): void {
-    this.reporter.problem(
+    this.reporter.reportProblem(
       typed,
-      LOST_MOUNT,
+      MOUNT_CHANGED,
       'its file system was unmounted, or mounted anew, while the files were read',
     );
   }

@@ -5,7 +5,7 @@ import { decodeName } from '../../shared/text/names.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { excluderFor } from '../patterns.js';
 import type { Source } from '../storing/sources.js';
-import { childOf, inByteOrder, isSameState, liesInOtherMount, typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, inByteOrder, isSameState, liesInOtherMount, typeOf, type FileStats } from '../system/paths.js';
 import { byPath } from '../system/location.js';
 import { withPinned } from '../system/thread-calls.js';
 import { quickCalls } from '../system/quick-calls.js';
@@ -16,7 +16,7 @@ import { nameAt, walkPathOf, type WalkPath } from './walk-path.js';
 import type { WalkHooks, WalkOptions } from './tree-walk.js';
 
 export interface PathWithStats extends WalkPath {
-  stats: FileFacts;
+  stats: FileStats;
 }
 
 /** A larger folder keeps the threads busy by itself, and many such listings would take much memory. */
@@ -30,7 +30,7 @@ export class Prefetcher {
   constructor(
     private readonly options: WalkOptions,
     private readonly hooks: WalkHooks,
-    private readonly isNew: ((stats: FileFacts) => boolean) | undefined,
+    private readonly isNew: ((stats: FileStats) => boolean) | undefined,
   ) {
     this.storesAll = hooks.changes?.storesAll ?? true;
     this.excludes = excluderFor(options);
@@ -80,7 +80,7 @@ export class Prefetcher {
     );
   }
 
-  private reads(place: WalkPath, stats: FileFacts): boolean {
+  private reads(place: WalkPath, stats: FileStats): boolean {
     const { opener, archive } = this.hooks;
     return (
       opener?.reads(nameAt(place), stats) === true && this.isNew?.(stats) !== false && archive !== identityOf(stats)

@@ -4,7 +4,7 @@
 import { setImmediate as letThreadsReport } from 'node:timers/promises';
 import pMap from 'p-map';
 import type { Source } from '../storing/sources.js';
-import { isSameState, type FileFacts } from '../system/folders.js';
+import { isSameState, type FileStats } from '../system/paths.js';
 import { closeOnThread } from '../system/thread-calls.js';
 import type { SlowCalls } from '../system/slow-calls.js';
 import { reserveDescriptors, releaseDescriptors } from '../system/spare-descriptors.js';
@@ -101,7 +101,7 @@ export class ReadAhead {
   }
 
   /** Returns the walk's current file, if it is open and still matches `now`. It stays open until the walk moves on. */
-  openedAs(now: FileFacts): OpenedFile | undefined {
+  openedAs(now: FileStats): OpenedFile | undefined {
     const opened = this.current?.opened;
     return opened && isSameState(opened.stats, now) ? opened : undefined;
   }

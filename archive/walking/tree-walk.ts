@@ -5,12 +5,12 @@ import { identityOf } from '../../shared/system/file-identity.js';
 import type { Reporter, ReporterOptions } from '../reporter.js';
 import { newnessTest, type NewerOptions } from '../storing/newer.js';
 import type { Source, SourceOptions } from '../storing/sources.js';
-import { childOf, liesInOtherMount, typeOf, type FileFacts } from '../system/folders.js';
+import { childOf, liesInOtherMount, typeOf, type FileStats } from '../system/paths.js';
 import { byPath, type Location } from '../system/location.js';
 import type { Mount } from '../system/mount-points.js';
 import { quickCalls } from '../system/quick-calls.js';
 import { SlowCalls } from '../system/slow-calls.js';
-import type { Changes } from './changes.js';
+import type { Changes } from './change-plans.js';
 import type { FileOpener } from './file-opener.js';
 import { FolderLister, type Listed, type ListingOptions } from './folder-lister.js';
 import { FolderStack, type PinnedFolder } from './folder-stack.js';
@@ -49,7 +49,7 @@ export interface Visitor {
   /** Returns whether the object is in the archive exactly, or had no need to be. */
   store(found: Found): Promise<boolean> | boolean;
   /** Called for a file with several names that is in a lower level. */
-  passLink?(name: string, stats: FileFacts): Promise<void> | void;
+  passLink?(name: string, stats: FileStats): Promise<void> | void;
 }
 
 interface OpenFolder extends PinnedFolder, Listed {
@@ -73,7 +73,7 @@ export class TreeWalk {
   private readonly slowCalls: SlowCalls;
   /** Reading ahead is off if a user is asked about each name, and so may decline any. */
   private readonly ahead: ReadAhead | undefined;
-  private readonly isNew: ((stats: FileFacts) => boolean) | undefined;
+  private readonly isNew: ((stats: FileStats) => boolean) | undefined;
   private readonly planned = new Set<string>();
   private visits = 0;
   /** How much of the start of the source's names is left out of the archive. */
@@ -114,7 +114,7 @@ export class TreeWalk {
     const { stack } = this;
     const { typed, path, recursion, unsafeStart } = walkPathOf(source, this.options);
     const unsafe = childOf(typed, '').slice(0, unsafeStart);
-    if (unsafe) this.reporter.notice(`removing the leading "${unsafe}" from member names`, 'LEADING_PATH_REMOVED');
+    if (unsafe) this.reporter.noticeOnce(`removing the leading "${unsafe}" from member names`, 'LEADING_PATH_REMOVED');
     this.unsafeStart = unsafeStart;
     this.lister.recursion = recursion;
     if (this.lister.isExcluded(typed)) return;
@@ -149,7 +149,7 @@ export class TreeWalk {
   /** Returns whether the object is in the archive exactly, or had no need to be. */
   private async visit(typed: string, locateIt: () => Location): Promise<boolean> {
     this.visits++;
-    if (this.visits % VISITS_BETWEEN_PAUSES === 0) await this.reporter.pauseIfDue();
+    if (this.visits % VISITS_BETWEEN_PAUSES === 0) await this.reporter.yieldIfDue();
     if (this.options.confirm && !(await this.options.confirm(typed, 'add'))) {
       this.mounts.pass(typed);
       return false;
@@ -171,7 +171,7 @@ export class TreeWalk {
     try {
       const at = locateIt();
       const start = performance.now();
-      const stats = this.calls.look(at, dereference);
+      const stats = this.calls.stat(at, dereference);
       this.slowCalls.note(start);
       return {
         at,
@@ -186,7 +186,7 @@ export class TreeWalk {
     } catch (error) {
       if (!isSource && hasCode(error, 'ENOENT')) reportGone(name, dereference ? LEADS_NOWHERE : REMOVED, this.reporter);
       else {
-        this.reporter.failed(typed, 'cannot read', error, 'failed-read');
+        this.reporter.reportError(typed, 'cannot read', error, 'failed-read');
         this.mounts.pass(typed);
       }
       return undefined;
@@ -279,14 +279,14 @@ export class TreeWalk {
   }
 
   /** What has been opened decides, since another folder may have taken the name after the first look. */
-  private open(found: Found, parent: FileFacts | undefined): 'closed' | 'failed' | undefined {
+  private open(found: Found, parent: FileStats | undefined): 'closed' | 'failed' | undefined {
     const looked = found.stats;
     try {
       found.fd = this.lister.open(found);
-      found.stats = this.calls.lookAtOpen(found.fd);
+      found.stats = this.calls.fstat(found.fd);
     } catch (error) {
       if (found.isSource || !hasCode(error, 'ENOENT', 'ENOTDIR', 'ELOOP')) {
-        this.reporter.failed(found.name, 'cannot list', error, 'failed-read');
+        this.reporter.reportError(found.name, 'cannot list', error, 'failed-read');
         return 'closed';
       }
       reportGone(found.name, hasCode(error, 'ENOENT') ? REMOVED : REPLACED, this.reporter);
@@ -308,7 +308,7 @@ export class TreeWalk {
     return false;
   }
 
-  private refusalToEnter(found: Found, parent: FileFacts | undefined): 'closed' | 'failed' | undefined {
+  private refusalToEnter(found: Found, parent: FileStats | undefined): 'closed' | 'failed' | undefined {
     const { reporter, hooks } = this;
     const { name, stats } = found;
     if (this.stack.contains(identityOf(stats))) return this.refuseLoop(found, parent);
@@ -328,12 +328,12 @@ export class TreeWalk {
   }
 
   /** A bind mount of a folder above contains nothing that is not stored anyway. */
-  private refuseLoop({ name, stats }: Found, parent: FileFacts | undefined): 'closed' | 'failed' {
+  private refuseLoop({ name, stats }: Found, parent: FileStats | undefined): 'closed' | 'failed' {
     if (this.options.dereference || !parent || !liesInOtherMount(stats, parent)) {
-      this.reporter.problem(name, 'ELOOP', `it ${LEADS_BACK}, and is left out`);
+      this.reporter.reportProblem(name, 'ELOOP', `it ${LEADS_BACK}, and is left out`);
       return 'failed';
     }
-    this.reporter.notice(`${name} is a mount that ${LEADS_BACK}, so it is stored empty`);
+    this.reporter.noticeOnce(`${name} is a mount that ${LEADS_BACK}, so it is stored empty`);
     return 'closed';
   }
 }

@@ -1,5 +1,5 @@
 import { locate, type Source, type SourceOptions } from '../storing/sources.js';
-import { childOf } from '../system/folders.js';
+import { childOf } from '../system/paths.js';
 
 /** A source, or a name that lies in one. */
 export interface WalkPath extends ReturnType<typeof locate> {

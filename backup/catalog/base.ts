@@ -4,7 +4,7 @@ import { refusal, type Refusal } from '../../shared/system/result.js';
 import { formatOf } from '../formats/format.js';
 import { hasMissed, partsOf, partWith, type Part, type Run } from '../records/run.js';
 import type { Catalog } from './catalog.js';
-import { describeDamage } from './harm.js';
+import { describeDamage } from './damage.js';
 
 /** Returns the error that makes the run start again as a level 0. */
 export function unusableBase(reason: string): TapeError {

@@ -4,7 +4,7 @@ import type { Catalog } from './catalog.js';
 import { allTapesOf, type Run } from '../records/run.js';
 
 /** A time, or the id of a run. */
-export type Moment = Date | string;
+export type RunSelector = Date | string;
 
 /** Clocks of machines that share a catalog may differ by this much. */
 const CLOCK_SKEW_MS = 60_000;
@@ -28,7 +28,7 @@ export function runsOnTape(catalog: Catalog, name: string): Run[] {
 }
 
 /** Returns the runs that `at` allows, the best match last. */
-function runsUpTo(catalog: Catalog, at: Moment | undefined): Run[] {
+function runsUpTo(catalog: Catalog, at: RunSelector | undefined): Run[] {
   if (typeof at === 'string') return catalog.runs.filter(({ id }) => id === at);
   // A time given to the second covers that whole second.
   const restOfSecond = at?.getMilliseconds() === 0 ? 999 : 0;
@@ -59,7 +59,7 @@ function warningAbout(run: Run, candidates: Run[], catalog: Catalog): string | u
 }
 
 /** Chooses the latest finished run up to `at`. */
-export function chooseRun(catalog: Catalog, at: Moment | undefined): ChosenRun {
+export function chooseRun(catalog: Catalog, at: RunSelector | undefined): ChosenRun {
   requireRuns(catalog);
   const candidates = runsUpTo(catalog, at);
   const run = candidates.findLast(({ unfinished }) => !unfinished) ?? candidates.at(-1);

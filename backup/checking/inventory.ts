@@ -2,7 +2,7 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { Reporter } from '../../archive/reporter.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
@@ -10,7 +10,7 @@ import { identifyForeign } from '../../archive/tar/foreign.js';
 import { tagOfHeader } from '../../archive/tar/member-sums.js';
 import { tapeIdIn } from '../../archive/tar/volume-header.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
-import { heldBy, type ListedTape } from '../../shared/device/changer.js';
+import { namesInStack, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
 import { writingCatalog } from '../records/catalog-errors.js';
@@ -124,7 +124,7 @@ export class Inventory {
       await this.readTape(tape, name ?? 'a blank tape', tape.id === '' ? undefined : id);
     }
     if (this.repeats === MAX_REPEATS) {
-      return this.reporter.notice('the same tapes come again, so no more are asked for');
+      return this.reporter.noticeOnce('the same tapes come again, so no more are asked for');
     }
     if (this.withoutBackups < MAX_WITHOUT_BACKUPS) {
       throw wrongVolume(this.drive.address, isKnown ? 'this tape was already read before' : 'this tape has been read');
@@ -134,7 +134,7 @@ export class Inventory {
 
   private async borrowUnread(tapes: ListedTape[]): Promise<boolean> {
     const { drive, fetched, unread } = this;
-    const [loaded] = heldBy(tapes);
+    const [loaded] = namesInStack(tapes);
     if (loaded !== undefined) {
       fetched.add(loaded);
       unread.delete(loaded);
@@ -143,10 +143,10 @@ export class Inventory {
     // The tapes count as unread until they have been loaded, in case the changer fails altogether.
     for (const { name } of waiting) unread.add(name);
     for (const tape of waiting) {
-      const obstacle = obstacleToLoading(tape) ?? (await drive.changer.load(tape.name, { borrows: true }));
+      const refused = refusalToLoad(tape) ?? (await drive.changer.load(tape.name, { borrows: true }));
       fetched.add(tape.name);
-      if (obstacle === undefined) return unread.delete(tape.name);
-      drive.say(`warning: the tape ${tape.name} is left out: ${obstacle}`);
+      if (!refused) return unread.delete(tape.name);
+      drive.notice(`warning: the tape ${tape.name} is left out: ${refused.reason}`);
     }
     return false;
   }
@@ -172,7 +172,7 @@ export class Inventory {
       const label = parseLabel(start.label);
       if (!label) this.noteUnlabelled(tape, name, start);
       if (label && !mayBeOwn(label.plan, this.plan)) {
-        this.reporter.notice(`${name} also holds backups of the plan "${label.plan}", which are left out`);
+        this.reporter.noticeOnce(`${name} also holds backups of the plan "${label.plan}", which are left out`);
       } else if (label) {
         const isCopy = tapeIdIn(start.bytes) !== tapeId;
         const found: FoundLabel = { ...label, text: start.label ?? '', tape: name, tapeId, file: start.file, isCopy };
@@ -180,7 +180,7 @@ export class Inventory {
         this.labels.push(found);
       }
     }
-    this.drive.say(`${name}: ${counted(files, 'file')}`);
+    this.drive.notice(`${name}: ${counted(files, 'file')}`);
   }
 
   private async readOpenEnds(tape: MountedTape, onTape: FoundLabel[]): Promise<void> {
@@ -190,13 +190,14 @@ export class Inventory {
     }
   }
 
-  private noteUnlabelled(tape: MountedTape, name: string, { file, fault, bytes }: FileStart): void {
+  private noteUnlabelled(tape: MountedTape, name: string, { file, readError, bytes }: FileStart): void {
     const place = `file ${file} of the tape ${name}`;
-    if (fault !== undefined && tape.blockSize) {
+    if (readError !== undefined && tape.blockSize) {
       this.errors.add(`the tape ${name} cannot be read: ${tape.blockSizeHint}`);
-    } else if (fault !== undefined) this.errors.add(`${place} cannot be read: ${fault}`);
+    } else if (readError !== undefined) this.errors.add(`${place} cannot be read: ${readError}`);
     else if (looksLikeBackup(bytes)) this.errors.add(`${place} seems to be part of a backup, but its label is damaged`);
-    else if (bytes.length > 0) this.reporter.notice(`${place} is not a backup${butForeign(bytes)}, and is left out`);
+    else if (bytes.length > 0)
+      this.reporter.noticeOnce(`${place} is not a backup${butForeign(bytes)}, and is left out`);
   }
 
   private async copyIndex(tape: MountedTape, start: FileStart): Promise<IndexCopy> {
@@ -211,7 +212,7 @@ export class Inventory {
     for await (const bytes of cursor.bytesFrom(0)) writingCatalog(path, () => appendFileSync(path, bytes));
     await cursor.stop();
     start.ended = cursor.ended;
-    if (!cursor.ended) start.fault = 'it is damaged';
+    if (!cursor.ended) start.readError = 'it is damaged';
     return { path, header, record, lastRecord: crc32(cursor.chunk.subarray(-record)) };
   }
 }

@@ -86,12 +86,12 @@ class Rebuild {
     const known = catalog.find(first.run);
     const hasIndexLabel = labels.some(({ part }) => part === INDEX_PART);
     if (!hasIndexLabel && this.wasNeverCommitted(labels)) {
-      reporter.notice(`the backup ${first.run} was interrupted and never counted, so it is left out`);
+      reporter.noticeOnce(`the backup ${first.run} was interrupted and never counted, so it is left out`);
       return this.leaveOut(labels, 'interrupted');
     }
     const volumesKnown = known?.archives.flatMap(({ volumes }) => volumes).length ?? 0;
     if (volumesKnown >= labels.length) return;
-    reporter.notice(`the backup ${first.run} has no usable index on these tapes, so its data is read`);
+    reporter.noticeOnce(`the backup ${first.run} has no usable index on these tapes, so its data is read`);
     await this.beginDraft(first.run);
     const run = await recoverFromData(first, labels, this.recovery);
     if (run) await this.add(run);
@@ -190,13 +190,13 @@ async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: 
   try {
     await inventory.readTapes();
     const gap = describeUnreadTapes(inventory, drive);
-    inventory.labels = ownLabels(inventory.labels, plan, catalog, (text) => reporter.notice(text));
+    inventory.labels = ownLabels(inventory.labels, plan, catalog, (text) => reporter.noticeOnce(text));
     const rebuild = new Rebuild({ catalog, inventory, finder, reporter });
     await rebuild.addRuns();
     await finder.findings.noteIn(catalog);
     return { ...rebuild.result, gap };
   } catch (error) {
-    throw reporter.explain(error);
+    throw reporter.withContext(error);
   } finally {
     await finder.reportHealth();
     rmSync(spool, { recursive: true, force: true });

@@ -55,9 +55,9 @@ async function keepOrRemakeFiles(part: Part, { catalog, finder, reporter, onLoss
   const snapshotPath = catalog.fileOf(part, 'snapshot');
   if (archive.snapshot && fileHasSum(snapshotPath, archive.snapshot)) await syncPath(snapshotPath);
   else rmSync(snapshotPath, { force: true });
-  if (archive.snapshot && !existsSync(snapshotPath)) reporter.notice(`a snapshot of the backup ${run.id} is lost`);
+  if (archive.snapshot && !existsSync(snapshotPath)) reporter.noticeOnce(`a snapshot of the backup ${run.id} is lost`);
   if (!catalog.damagedIndexOf(part)) return syncPath(catalog.fileOf(part, 'index'));
-  reporter.notice(`the index of "${archive.label}" is damaged, so the archive itself is read`);
+  reporter.noticeOnce(`the index of "${archive.label}" is damaged, so the archive itself is read`);
   // The manifest knows the layouts better than a scan of a damaged tape would.
   const { fields } = await scanArchive(finder, archive, catalog.fileOf(part, 'index'), reporter);
   archive.index = fields.index;

@@ -5,7 +5,7 @@ import { refusal, type Refusal } from '../../shared/system/result.js';
 import { isInLowerLevel, KIND } from '../records/entries.js';
 import { Catalog } from '../catalog/catalog.js';
 import { ChainWalk, levelsFrom, levelsOf } from '../catalog/chain-walk.js';
-import { chooseRun, requireRuns, runsOnTape, type Moment } from '../catalog/choose-run.js';
+import { chooseRun, requireRuns, runsOnTape, type RunSelector } from '../catalog/choose-run.js';
 import {
   partsOf,
   tapeArchivesOf,
@@ -26,32 +26,32 @@ import { unreadableMembers, isVolumeIntact } from './archive-check.js';
 
 export interface VerifyScope {
   /** Checks the backup of this time or id, and all that it builds on. The default is the latest backup. */
-  at?: Moment | undefined;
+  at?: RunSelector | undefined;
   /** Checks all that is on the tape of this name. */
   tape?: string | undefined;
   all?: boolean | undefined;
 }
 
 /** A `damaged` file cannot be restored, an `unchecked` one was not read, and a `note` is damage that costs no file. */
-export interface Fault {
-  kind: 'hurt' | 'unchecked' | 'blemish';
+export interface VerifyProblem {
+  kind: 'damaged' | 'unchecked' | 'note';
   run: Run;
   /** The file's name, or undefined if the problem is not with a single file. */
   name: string | undefined;
   reason: string;
 }
 
-export interface RunVerdict {
+export interface RunResult {
   run: Run;
   /** Whether the run's own archives were read. If not, it is listed because it needs damaged files of a lower level. */
   wasRead: boolean;
-  counts: Record<Fault['kind'], number>;
+  counts: Record<VerifyProblem['kind'], number>;
   /** How many of the files that the run needs from lower levels are damaged there. */
   inherited: number;
 }
 
 export interface VerifyOptions extends BackupContext {
-  onFault: (problem: Fault) => void;
+  onVerifyProblem: (problem: VerifyProblem) => void;
 }
 
 /** The archives to read of each run, the oldest run first. */
@@ -84,7 +84,7 @@ function bytesInScope(reading: Reading, { tape }: VerifyScope): number {
 }
 
 class Verification {
-  private readonly results = new Map<Run, RunVerdict>();
+  private readonly results = new Map<Run, RunResult>();
   /** The names of each archive's damaged files, or `all`. */
   private readonly damaged = new Map<CatalogArchive, Set<string> | 'all'>();
 
@@ -94,10 +94,10 @@ class Verification {
     private readonly scanned: ScannedIndexes,
     private readonly tape: string | undefined,
     private readonly reporter: Reporter,
-    private readonly onFault: VerifyOptions['onFault'],
+    private readonly onVerifyProblem: VerifyOptions['onVerifyProblem'],
   ) {}
 
-  async check(reading: Reading): Promise<RunVerdict[]> {
+  async check(reading: Reading): Promise<RunResult[]> {
     for (const [run, archives] of reading) {
       this.resultFor(run).wasRead = true;
       for (const part of partsOf(run)) if (archives.includes(part.archive)) await this.checkPart(part);
@@ -108,16 +108,16 @@ class Verification {
     return this.catalog.runs.flatMap((run) => this.results.get(run) ?? []);
   }
 
-  private resultFor(run: Run): RunVerdict {
-    const counts = { hurt: 0, unchecked: 0, blemish: 0 };
+  private resultFor(run: Run): RunResult {
+    const counts = { damaged: 0, unchecked: 0, note: 0 };
     const result = this.results.get(run) ?? { run, wasRead: false, counts, inherited: 0 };
     this.results.set(run, result);
     return result;
   }
 
-  private report(kind: Fault['kind'], run: Run, name: string | undefined, reason: string): void {
+  private report(kind: VerifyProblem['kind'], run: Run, name: string | undefined, reason: string): void {
     this.resultFor(run).counts[kind]++;
-    this.onFault({ kind, run, name, reason });
+    this.onVerifyProblem({ kind, run, name, reason });
   }
 
   private volumesInScope({ volumes }: TapeArchive): Volume[] {
@@ -126,8 +126,8 @@ class Verification {
 
   private checkCatalog(run: Run): void {
     const missing = this.tape === undefined && this.catalog.missingBaseOf(run);
-    if (missing) this.report('hurt', run, undefined, `it builds on ${missing}, which is not in the catalog`);
-    if (run.unfinished) this.report('blemish', run, undefined, 'it was interrupted, or its end is lost');
+    if (missing) this.report('damaged', run, undefined, `it builds on ${missing}, which is not in the catalog`);
+    if (run.unfinished) this.report('note', run, undefined, 'it was interrupted, or its end is lost');
   }
 
   private async checkPart(part: Part): Promise<void> {
@@ -145,13 +145,13 @@ class Verification {
     if (formatOf(archive).needsScan(archive)) await this.checkWhole(part);
     else await this.checkIndexed(part, volumes);
     if (finder.damageCount > damageBefore && this.problemCount(run) === problemsBefore) {
-      this.report('blemish', run, undefined, `a label or padding is damaged on ${finder.placesOf(volumes)}`);
+      this.report('note', run, undefined, `a label or padding is damaged on ${finder.placesOf(volumes)}`);
     }
     const copied = volumes.filter((volume) => finder.copies.has(volume));
     if (copied.length === 0) return;
     const tapes = [...new Set(copied.map(({ tape }) => tape))].join(', ');
     this.report(
-      'blemish',
+      'note',
       run,
       undefined,
       `${tapes} was not to be had, so a copy was read, on ${finder.placesOf(copied)}`,
@@ -159,14 +159,14 @@ class Verification {
   }
 
   private problemCount(run: Run): number {
-    const { hurt, unchecked, blemish } = this.resultFor(run).counts;
-    return hurt + unchecked + blemish;
+    const { damaged, unchecked, note } = this.resultFor(run).counts;
+    return damaged + unchecked + note;
   }
 
   private async checkIndexed(part: Part, volumes: Volume[]): Promise<void> {
     const { run, archive } = part;
     if (archive.doubt) {
-      this.report('hurt', run, undefined, `"${archive.label}" was already damaged when it was indexed`);
+      this.report('damaged', run, undefined, `"${archive.label}" was already damaged when it was indexed`);
     }
     // A file that continues on another tape can be checked only with that tape, so first the volumes are tried alone.
     const isPartOnly = volumes.length < archive.volumes.length;
@@ -180,23 +180,23 @@ class Verification {
     })) {
       if (entry.standing !== KIND.file) {
         if (error.code === 'ERR_HURT') {
-          this.report('blemish', run, entry.name, `${error.reason}; the catalog has a copy`);
+          this.report('note', run, entry.name, `${error.reason}; the catalog has a copy`);
         }
       } else if (isTapeUnavailable(error)) {
         this.report('unchecked', run, entry.name, error.reason);
         uncheckedNames.add(entry.name);
       } else {
-        this.report('hurt', run, entry.name, error.reason);
+        this.report('damaged', run, entry.name, error.reason);
         damagedNames.add(entry.name);
       }
     }
     this.addLinks(part, uncheckedNames, 'unchecked');
-    this.addLinks(part, damagedNames, 'hurt');
+    this.addLinks(part, damagedNames, 'damaged');
     if (damagedNames.size > 0) this.damaged.set(archive, damagedNames);
   }
 
   /** Reports the hard links to `names` in the same way as their targets. */
-  private addLinks(part: Part, names: Set<string>, kind: 'hurt' | 'unchecked'): void {
+  private addLinks(part: Part, names: Set<string>, kind: 'damaged' | 'unchecked'): void {
     if (names.size === 0) return;
     for (const { name, target } of this.catalog.entriesOf(part)) {
       if (target === undefined || !names.has(target)) continue;
@@ -212,14 +212,14 @@ class Verification {
     if (error && isTapeUnavailable(error)) return this.report('unchecked', run, undefined, error.reason);
     const why =
       error?.reason ?? `the checksum of "${archive.label}" is wrong, and its format cannot tell for which file`;
-    this.report('hurt', run, undefined, `${archive.folder ?? 'the single files'}: ${why}`);
+    this.report('damaged', run, undefined, `${archive.folder ?? 'the single files'}: ${why}`);
     this.damaged.set(archive, 'all');
   }
 
   private async checkTapeIndex(run: Run, index: TapeArchive): Promise<void> {
     const failure = await this.checkVolumes(index, this.volumesInScope(index));
     if (!failure) return;
-    this.report('blemish', run, undefined, `its index, which only a rebuild needs, was not read: ${failure.reason}`);
+    this.report('note', run, undefined, `its index, which only a rebuild needs, was not read: ${failure.reason}`);
   }
 
   /** Returns the first reason why one of the volumes does not read back as it was written. */
@@ -256,16 +256,18 @@ async function verifyOn(
   catalog: Catalog,
   scope: VerifyScope,
   options: VerifyOptions,
-): Promise<RunVerdict[]> {
+): Promise<RunResult[]> {
   const reading = readingFor(catalog, scope);
   options.onTotal?.(bytesInScope(reading, scope));
   const reporter = new Reporter('verify', drive.address, options);
   const finder = new VolumeFinder(drive, catalog, options, true);
   const scanned = new ScannedIndexes(catalog);
   try {
-    return await new Verification(catalog, finder, scanned, scope.tape, reporter, options.onFault).check(reading);
+    return await new Verification(catalog, finder, scanned, scope.tape, reporter, options.onVerifyProblem).check(
+      reading,
+    );
   } catch (error) {
-    throw reporter.explain(error);
+    throw reporter.withContext(error);
   } finally {
     scanned.discard();
     await finder.findings.save(catalog.folder, options.onNotice);
@@ -274,7 +276,7 @@ async function verifyOn(
 }
 
 /** Returns a result for each run that was read, and for each other run that needs a damaged file. */
-export function verifyBackups(plan: Plan, scope: VerifyScope, options: VerifyOptions): Promise<RunVerdict[]> {
+export function verifyBackups(plan: Plan, scope: VerifyScope, options: VerifyOptions): Promise<RunResult[]> {
   // The catalog is read only after the turn is taken, since a backup that went first may have recycled a tape.
   return readingDrive(plan, options, (drive) => verifyOn(drive, new Catalog(plan.catalog), scope, options));
 }

@@ -5,7 +5,7 @@ import { ACCESS_ACL } from '../../archive/attributes/choice.js';
 import { storeWithoutAcl } from '../../archive/attributes/narrowing.js';
 import { withoutTrailingSlashes } from '../../archive/patterns.js';
 import type { Reporter } from '../../archive/reporter.js';
-import { childOf } from '../../archive/system/folders.js';
+import { childOf } from '../../archive/system/paths.js';
 import { ByteInput } from '../../archive/tar/bytes.js';
 import { dataSize, type ArchiveFormat, type Member } from '../../archive/tar/member.js';
 import { decodePaxTime } from '../../archive/tar/pax.js';
@@ -228,7 +228,7 @@ export class HostCopier {
     if (dataSize(member) !== reader.data.left) throw hostFailure(`the host has sent ${path} with a wrong size`);
     if (member.type !== 'directory') this.noteFile(path, member, ctime);
     else if (this.tree.mayHaveMoved(path, member.mtime, ctime)) this.toCheck.add(path);
-    this.reporter.member(member);
+    this.reporter.countMember(member);
     await writer.writeHeader(member, header.value);
     while (reader.data.left > 0) await writer.write([await reader.data.read()]);
     writer.padBlock();
@@ -252,7 +252,7 @@ export class HostCopier {
 
   /** Runs at the end, since tar's message about a file may arrive long after the file. */
   private reportProblems({ byPath, others }: TarMessages): void {
-    for (const line of others.slice(0, 10)) this.reporter.notice(`${this.folder.host}: ${line}`);
+    for (const line of others.slice(0, 10)) this.reporter.noticeOnce(`${this.folder.host}: ${line}`);
     for (const { path } of this.tree.wanted()) {
       const isStored = !this.missing.has(path);
       const message =
@@ -263,8 +263,8 @@ export class HostCopier {
         this.lateNotes.set(name, { standing: KIND.socket });
         continue;
       }
-      if (meansChange(message)) this.reporter.problem(name, 'ERR_CHANGED', message, 'inexact');
-      else this.reporter.problem(name, 'EIO', message);
+      if (meansChange(message)) this.reporter.reportProblem(name, 'ERR_CHANGED', message, 'inexact');
+      else this.reporter.reportProblem(name, 'EIO', message);
       const padding: Note = meansPadding(byPath.get(path)) ? { padded: true } : {};
       if (isStored) this.lateNotes.set(name, { ...this.lateNotes.get(name), flawed: true, ...padding });
     }

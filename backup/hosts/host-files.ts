@@ -1,5 +1,5 @@
 // Each file's inode number, size and times on another host. Tar cannot report them without reading, so GNU find does.
-import { parentOf } from '../../archive/system/folders.js';
+import { parentOf } from '../../archive/system/paths.js';
 import { NANOSECONDS } from '../../archive/tar/member.js';
 import { decodeName, encodeName, isInside } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';

@@ -29,7 +29,7 @@ interface SnapshotRequest {
 
 const MAX_SNAPSHOT_BYTES = 256 * MIB;
 /** With this many, the names take over a gigabyte of memory. */
-const MOST_NAMES = 3_000_000;
+const MAX_NAMES = 3_000_000;
 
 export function newScratchName(): string {
   return `tapewire-${randomBytes(12).toString('hex')}`;
@@ -57,9 +57,9 @@ export function snapshotStatements(
 }
 
 export function checkNameCount(count: number): void {
-  if (count <= MOST_NAMES) return;
+  if (count <= MAX_NAMES) return;
   throw hostFailure(
-    `it has over ${MOST_NAMES.toLocaleString('en')} names; name its folders one by one, or with a wildcard`,
+    `it has over ${MAX_NAMES.toLocaleString('en')} names; name its folders one by one, or with a wildcard`,
   );
 }
 

@@ -1,6 +1,6 @@
 // Decides, from a scan that is not trusted, what goes into the archive of another host's folder.
 import type { SnapshotFolder } from '../../archive/incremental/snapshot.js';
-import { childOf } from '../../archive/system/folders.js';
+import { childOf } from '../../archive/system/paths.js';
 import type { Mount } from '../../archive/system/mount-points.js';
 import { settlesAt } from '../../archive/walking/file-clock.js';
 import { compareNames, entryName, KIND } from '../records/entries.js';

@@ -41,14 +41,14 @@ export interface Plan {
   onFinish?: string | undefined;
 }
 
-const MOST_KEPT = 100_000;
+const MAX_KEPT = 100_000;
 
 function checkedAddress(address: string): string {
   parseAddress(address);
   return address;
 }
 
-const KEEP_COUNT = parsedWith((text, what) => parseCount(text, what, MOST_KEPT)).default(0);
+const KEEP_COUNT = parsedWith((text, what) => parseCount(text, what, MAX_KEPT)).default(0);
 const KEEP = strictTable({ last: KEEP_COUNT, days: KEEP_COUNT, weeks: KEEP_COUNT, months: KEEP_COUNT }).refine(
   (keep) => Object.values(keep).some((count) => count > 0),
   'it keeps nothing; give last, days, weeks or months, or leave it out to keep everything',

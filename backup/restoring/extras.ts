@@ -2,7 +2,7 @@
 import type { Reporter } from '../../archive/reporter.js';
 import { excluder } from '../../archive/patterns.js';
 import type { Destination } from '../../archive/restoring/destination.js';
-import { childOf, parentOf } from '../../archive/system/folders.js';
+import { childOf, parentOf } from '../../archive/system/paths.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import { removeUnlessSpared } from '../../archive/system/remove-tree.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
@@ -45,14 +45,14 @@ export class Extras {
 
   /** Removes a folder where a file must go, or moves aside a file where a folder must go. Throws if that is spared. */
   removeConflict(path: string): void {
-    const isFolder = this.options.destination.tree.look(path)?.isDirectory();
+    const isFolder = this.options.destination.tree.lstat(path)?.isDirectory();
     if (isFolder ? this.remove(path) : this.moveAside(path)) return;
     throw new TapeError('EEXIST', 'something of another kind has that name, and is or holds what must be spared');
   }
 
   removeSetAside(): void {
     for (const { aside } of this.setAside.splice(0)) {
-      this.reporter.attempt(aside, 'cannot delete', () => this.options.destination.tree.unlink(aside));
+      this.reporter.tryGet(aside, 'cannot delete', () => this.options.destination.tree.unlink(aside));
     }
   }
 
@@ -88,9 +88,9 @@ export class Extras {
     const path = pathMap.pathOf(entry.name);
     if (entry.name === entryName(folder ?? '') || !this.mountPoints.has(path)) return true;
     const wasStored = source?.innerMounts.includes(pathOnHost(pathMap.ancestors.realName(entry.name), host));
-    if (wasStored && this.mountPoints.isOnlyWayTo(path)) return true;
+    if (wasStored && this.mountPoints.isOnlyMountOfDevice(path)) return true;
     const what = wasStored ? 'is mounted elsewhere too' : 'is another file system now';
-    if (!entry.facts?.unlisted) this.reporter.notice(`${path} ${what}, so nothing on it is deleted`);
+    if (!entry.facts?.unlisted) this.reporter.noticeOnce(`${path} ${what}, so nothing on it is deleted`);
     return false;
   }
 
@@ -113,7 +113,7 @@ export class Extras {
 
   /** Returns undefined if nothing is at the path, or if it lies behind a link that is not followed. */
   private isFolderAt(path: string): boolean | undefined {
-    return ignoring(['ERR_OUTSIDE', 'EACCES'], () => this.options.destination.tree.look(path))?.isDirectory();
+    return ignoring(['ERR_OUTSIDE', 'EACCES'], () => this.options.destination.tree.lstat(path))?.isDirectory();
   }
 
   /** Lists the folder on the disk. Returns undefined unless the backup knows the folder's whole content. */
@@ -121,7 +121,7 @@ export class Extras {
     const { pathMap, destination } = this.options;
     const path = pathMap.pathOf(entry.name);
     if (!isChosen || !entry.facts || entry.facts.unlisted || !this.isFolderAt(path)) return undefined;
-    return this.reporter.attempt(entry.name, 'cannot delete in it', () => destination.tree.namesIn(path));
+    return this.reporter.tryGet(entry.name, 'cannot delete in it', () => destination.tree.namesIn(path));
   }
 
   /** Previews the removal of a folder where a file must go, or the reverse. A real restore has done that earlier. */
@@ -129,7 +129,7 @@ export class Extras {
     const isFolder = entry.standing === KIND.folder;
     const path = this.options.pathMap.pathOf(entry.name);
     if ((isFolder || copy) && this.isFolderAt(path) === !isFolder) {
-      this.reporter.attempt(entry.name, 'cannot delete', () => this.remove(path));
+      this.reporter.tryGet(entry.name, 'cannot delete', () => this.remove(path));
     }
   }
 
@@ -150,7 +150,7 @@ export class Extras {
       folder.next++;
       if (kept !== undefined && (name === kept || liesWithin(kept, name))) return;
       if (pathMap.isNeeded(pathMap.mapped(name))) continue;
-      this.reporter.attempt(name, 'cannot delete', () => this.remove(pathMap.pathOf(name)));
+      this.reporter.tryGet(name, 'cannot delete', () => this.remove(pathMap.pathOf(name)));
     }
   }
 

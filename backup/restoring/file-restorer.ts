@@ -1,6 +1,6 @@
 // Restores the files of one step, and then its hard links.
 import type { Reporter } from '../../archive/reporter.js';
-import { childOf } from '../../archive/system/folders.js';
+import { childOf } from '../../archive/system/paths.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { isPlaced, KIND, type Entry, type PlacedEntry, type EntryKind } from '../records/entries.js';
 import type { ScannedIndexes } from '../tapes/scanned-indexes.js';
@@ -97,7 +97,7 @@ export class FileRestorer {
     ignoring(['EEXIST'], () => tree.makeFolder(childOf(tree.root, `unchecked-${run.id}`), 0o700));
     const why = scanned.refusalFor(archive)?.reason ?? `the checksum of "${archive.label}" is wrong`;
     const next = `nothing tells which of its files are right, so they replace nothing and go to ${childOf(target.to, this.prefix)}`;
-    reporter.problem(archive.folder ?? 'the single files', 'ERR_CHECKSUM', `${why}; ${next}`);
+    reporter.reportProblem(archive.folder ?? 'the single files', 'ERR_CHECKSUM', `${why}; ${next}`);
   }
 
   /** Links the name to a file of its group that is already restored. Returns false if there is none to link to. */
@@ -112,7 +112,7 @@ export class FileRestorer {
   private canLink(name: string, first: string): boolean {
     if (this.tools.target.links.canLink(name, first)) return true;
     const reason = `it is restored as a copy of ${first}, since no hard link can lead into another mount`;
-    this.tools.reporter.problem(name, 'EXDEV', reason, 'inexact');
+    this.tools.reporter.reportProblem(name, 'EXDEV', reason, 'inexact');
     return false;
   }
 
@@ -153,7 +153,7 @@ export class FileRestorer {
     return this.reader.withMember(entry, (member, reader, check) =>
       target.extractor.extract({ ...member, name, flags: entry.flags }, reader, {
         check: () => check().then(() => true),
-        onLost,
+        onFailed: onLost,
       }),
     );
   }
@@ -165,7 +165,7 @@ export class FileRestorer {
     if (!(await savePartialFile(entry, otherName, { archive, finder, destination: target.destination, reporter }))) {
       return;
     }
-    reporter.notice(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);
+    reporter.noticeOnce(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);
   }
 
   private async restoreLinks(): Promise<void> {
@@ -211,17 +211,17 @@ export class FileRestorer {
 
   private reportInexactTarget(name: string, target: string): void {
     const reason = `it is a hard link to ${target}, which this backup could not store exactly; see the backup's log`;
-    this.tools.reporter.problem(name, 'ERR_CHANGED', reason, 'inexact');
+    this.tools.reporter.reportProblem(name, 'ERR_CHANGED', reason, 'inexact');
   }
 
   private reportPadded(name: string, otherName: string): void {
     const reason = `the backup could not read all of it, and has zeros for the rest, so it is restored as ${otherName}`;
-    this.tools.reporter.problem(name, 'ERR_CHANGED', reason, 'inexact');
+    this.tools.reporter.reportProblem(name, 'ERR_CHANGED', reason, 'inexact');
     this.tools.olderCopies.want(name, this.step.part.run);
   }
 
   private reportNotRestored(name: string, code: string, reason: string): void {
-    this.tools.reporter.problem(name, code, `not restored: ${reason}`);
+    this.tools.reporter.reportProblem(name, code, `not restored: ${reason}`);
     this.tools.olderCopies.want(name, this.step.part.run);
   }
 }

@@ -2,7 +2,7 @@
 import { closeSync, constants, fstatSync } from 'node:fs';
 import type { Reporter } from '../../archive/reporter.js';
 import { readFlags, writeFlags } from '../../archive/system/file-flags.js';
-import type { HeldTree } from '../../archive/system/held-tree.js';
+import type { PinnedTree } from '../../archive/system/pinned-tree.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';
 import { flagsText, PROJECT_FLAG, PROTECTING_FLAGS, STORED_FLAGS } from '../../archive/tar/flag-names.js';
 import type { Member } from '../../archive/tar/member.js';
@@ -23,7 +23,7 @@ const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = constants;
 const HINTS = STORED_FLAGS & ~PROTECTING_FLAGS;
 
 /** Each lifted object stays open. Any beyond this limit stay protected, and the restore reports what then fails. */
-const MOST_LIFTED = 100;
+const MAX_LIFTED = 100;
 
 export class FlagRestorer {
   /** The objects that must get their old flags back: folders that are only passed, and files with other names. */
@@ -31,7 +31,7 @@ export class FlagRestorer {
 
   constructor(
     private readonly pathMap: PathMap,
-    private readonly tree: HeldTree,
+    private readonly tree: PinnedTree,
     private readonly reporter: Reporter,
   ) {}
 
@@ -40,7 +40,7 @@ export class FlagRestorer {
     for (const { fd, name, flags, isFolder, isChosen } of this.flagged(selection)) {
       const protection = flags & PROTECTING_FLAGS ? readFlags(fd) & PROTECTING_FLAGS : 0;
       const isShared = !isChosen || (!isFolder && fstatSync(fd).nlink > 1);
-      const keepsOpen = isShared && protection !== 0 && this.lifted.length < MOST_LIFTED;
+      const keepsOpen = isShared && protection !== 0 && this.lifted.length < MAX_LIFTED;
       const inherited = isFolder && isChosen ? flags & HINTS & ~PROJECT_FLAG : 0;
       attempt(() => writeFlags(fd, 0, (keepsOpen || !isShared ? protection : 0) | inherited));
       if (keepsOpen) this.lifted.push({ fd, name, flags: protection });
@@ -75,8 +75,14 @@ export class FlagRestorer {
     } catch (error) {
       const reason = `cannot set the flags ${flagsText(flags & mask)}: ${reasonOf(error)}`;
       // The other flags are hints to one kind of file system, and whole trees have them, so one notice is enough.
-      if (mask === HINTS) this.reporter.notice(`on some files, the restore ${reason}`);
-      else this.reporter.problem(name, 'EPERM', `${reason}; only root can, where the file system has them`, 'inexact');
+      if (mask === HINTS) this.reporter.noticeOnce(`on some files, the restore ${reason}`);
+      else
+        this.reporter.reportProblem(
+          name,
+          'EPERM',
+          `${reason}; only root can, where the file system has them`,
+          'inexact',
+        );
     }
   }
 
@@ -94,9 +100,9 @@ export class FlagRestorer {
 
   private open(name: string, isFolder: boolean): number | undefined {
     const path = this.pathMap.pathOf(name);
-    const stats = attempt(() => this.tree.look(path));
+    const stats = attempt(() => this.tree.lstat(path));
     if (!(isFolder ? stats?.isDirectory() : stats?.isFile())) return undefined;
     const open = (): number => quickCalls().open(this.tree.at(path), O_RDONLY | O_NONBLOCK | O_NOCTTY | O_NOFOLLOW, 0);
-    return this.reporter.attempt(name, 'cannot set its flags', open);
+    return this.reporter.tryGet(name, 'cannot set its flags', open);
   }
 }

@@ -4,8 +4,8 @@ import { closeSync, type BigIntStats } from 'node:fs';
 import { isAcl } from '../../archive/attributes/choice.js';
 import type { Reporter } from '../../archive/reporter.js';
 import { MetadataSetter, type MetadataOptions } from '../../archive/restoring/metadata.js';
-import { parentOf } from '../../archive/system/folders.js';
-import type { HeldTree } from '../../archive/system/held-tree.js';
+import { parentOf } from '../../archive/system/paths.js';
+import type { PinnedTree } from '../../archive/system/pinned-tree.js';
 import { shortPath } from '../../archive/system/location.js';
 import { bareMember, type Member } from '../../archive/tar/member.js';
 import { ignoring } from '../../shared/system/errors.js';
@@ -17,7 +17,7 @@ import type { PathMap } from './path-map.js';
 
 interface FolderTools {
   hostRoot: HostRoot;
-  tree: HeldTree;
+  tree: PinnedTree;
   pathMap: PathMap;
   owners: Pick<MetadataOptions, 'numericOwner'>;
   /** Removes a file that has a folder's name, or throws. */
@@ -37,7 +37,7 @@ function memberOf(name: string, mtime: bigint, { mode, uid, gid, user, group, xa
 }
 
 export class FolderRestorer {
-  private readonly tree: HeldTree;
+  private readonly tree: PinnedTree;
   private readonly exactSetter: MetadataSetter;
   /** For a format without attributes, which must not remove those that a folder has. */
   private readonly plainSetter: MetadataSetter;
@@ -68,10 +68,10 @@ export class FolderRestorer {
     for (const item of selection.items()) {
       const { name, standing } = item.entry;
       if (isFirst || (hasSingleFiles && item.copy)) {
-        reporter.attempt(name, 'not restored', () => this.makeAncestorsOf(name));
+        reporter.tryGet(name, 'not restored', () => this.makeAncestorsOf(name));
       }
       isFirst = false;
-      if (standing === KIND.folder) reporter.attempt(name, 'not restored', () => this.make(item));
+      if (standing === KIND.folder) reporter.tryGet(name, 'not restored', () => this.make(item));
     }
   }
 
@@ -83,7 +83,7 @@ export class FolderRestorer {
         if (name !== undefined && liesWithin(name, last.entry.name)) return;
         open.pop();
         const folder = last;
-        this.reporter.attempt(folder.entry.name, 'cannot set its metadata', () => this.setMetadata(folder, selection));
+        this.reporter.tryGet(folder.entry.name, 'cannot set its metadata', () => this.setMetadata(folder, selection));
       }
     };
     for (const item of selection.items()) {
@@ -97,7 +97,7 @@ export class FolderRestorer {
   /** Puts back the old mode of each unlocked folder that has no stored mode. */
   lockAgain(): void {
     for (const [path, mode] of [...this.unlocked].reverse()) {
-      this.reporter.attempt(path, 'cannot put its mode back', () =>
+      this.reporter.tryGet(path, 'cannot put its mode back', () =>
         ignoring(['ENOENT'], () => this.tree.setMode(path, mode)),
       );
     }
@@ -110,7 +110,7 @@ export class FolderRestorer {
       this.seenAncestors.add(above);
     }
     const path = pathMap.pathOf(name);
-    const parent = path === this.tree.root ? undefined : this.tree.look(parentOf(path));
+    const parent = path === this.tree.root ? undefined : this.tree.lstat(parentOf(path));
     if (parent?.isDirectory()) this.unlock(parentOf(path), Number(parent.mode));
   }
 
@@ -119,12 +119,14 @@ export class FolderRestorer {
     const { pathMap } = this.tools;
     const path = pathMap.pathOfMapped(mapped);
     const metadata = pathMap.ancestors.metadataFor(mapped);
-    const old = this.tree.look(path);
+    const old = this.tree.lstat(path);
     if (!old) {
       this.tree.makeFolder(path, OWNER_RIGHTS);
       this.exactSetter.removeOtherXattrs({ name: mapped }, shortPath(this.tree.at(path)));
       if (!metadata) {
-        this.reporter.notice(`the backup does not have the mode of ${path}, so that is private; change it with chmod`);
+        this.reporter.noticeOnce(
+          `the backup does not have the mode of ${path}, so that is private; change it with chmod`,
+        );
       }
     }
     const wanted = metadata && old ? this.metadataForExisting(mapped, metadata, old) : metadata;
@@ -147,7 +149,9 @@ export class FolderRestorer {
     if (names?.every((name) => pathMap.isNeeded(nameWithin(mapped, name)))) return metadata;
     const mode = now.mode & (metadata.mode | ~OTHERS_RIGHTS);
     if (mode === now.mode) return undefined;
-    this.reporter.notice(`${path} let in more users than it did at the backup, so its mode is now ${mode.toString(8)}`);
+    this.reporter.noticeOnce(
+      `${path} let in more users than it did at the backup, so its mode is now ${mode.toString(8)}`,
+    );
     return { ...now, mode, user: '', group: '' };
   }
 
@@ -156,7 +160,7 @@ export class FolderRestorer {
     const path = this.tools.pathMap.pathOf(entry.name);
     // The index of a damaged archive may lack a folder.
     tree.at(path, true);
-    const old = tree.look(path);
+    const old = tree.lstat(path);
     if (old?.isDirectory()) return this.unlock(path, Number(old.mode));
     // A file that was not chosen is not replaced, and nothing is restored through it.
     if (old && !isChosen) return;

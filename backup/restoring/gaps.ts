@@ -21,12 +21,12 @@ function describeGap({ entry, copy, isMissed }: Item): string {
 function reportItem(item: Item, reporter: Reporter): void {
   const { name, standing, padded } = item.entry;
   if (standing === KIND.socket) {
-    reporter.notice(`${name} was a socket, which its program makes anew, so it is not restored`);
+    reporter.noticeOnce(`${name} was a socket, which its program makes anew, so it is not restored`);
   } else if (item.isOrphaned) {
-    reporter.problem(name, 'ERR_LOST', 'not restored: it is in a lower level, which the catalog no longer has');
+    reporter.reportProblem(name, 'ERR_LOST', 'not restored: it is in a lower level, which the catalog no longer has');
   }
   // A padded file is reported when it is restored.
-  else if (!padded) reporter.problem(name, 'ERR_CHANGED', describeGap(item), 'inexact');
+  else if (!padded) reporter.reportProblem(name, 'ERR_CHANGED', describeGap(item), 'inexact');
 }
 
 function choosesAFolder(selection: Selection): boolean {
@@ -42,7 +42,7 @@ function reportUnknownNames({ patterns, selections }: RestorePlan, reporter: Rep
   });
   for (const { levels } of incomplete) {
     const { folder, label } = levels.parts[0].archive;
-    reporter.problem(
+    reporter.reportProblem(
       folder ?? label,
       'ERR_LOST',
       'part of its archive is lost, so files may be missing that cannot be named',
@@ -59,7 +59,7 @@ function reportUnnamedInexact({ run }: RestorePlan, reporter: Reporter): void {
   if (run.problems === 0 || run.tapeIndex || areNamed) return;
   const which = run.problems === 1 ? 'it' : 'them';
   const reason = `${counted(run.problems, 'file was', 'files were')} not stored exactly, and a rebuilt catalog cannot name ${which}`;
-  reporter.problem(run.id, 'ERR_CHANGED', reason, 'inexact');
+  reporter.reportProblem(run.id, 'ERR_CHANGED', reason, 'inexact');
 }
 
 function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, reporter: Reporter): void {
@@ -73,7 +73,7 @@ function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, r
     const instead = older
       ? `so it is restored as the backup ${older.levels.parts[0].run.id} has it`
       : 'nor has an earlier one';
-    reporter.problem(folder, 'ERR_CHANGED', `this backup could not store it, ${instead}`, 'inexact');
+    reporter.reportProblem(folder, 'ERR_CHANGED', `this backup could not store it, ${instead}`, 'inexact');
   }
 }
 
@@ -84,7 +84,7 @@ export function reportGaps(plan: RestorePlan, olderCopies: OlderCopies, reporter
   reportUnnamedInexact(plan, reporter);
   reportMissedFolders(plan, reporter);
   if (run.unfinished && patterns.length === 0) {
-    reporter.problem(
+    reporter.reportProblem(
       run.id,
       'ERR_LOST',
       'this backup was interrupted, or its end is lost, so whole folders may be missing',

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { DestinationOptions } from '../../archive/restoring/destination.js';
-import { childOf } from '../../archive/system/folders.js';
+import { childOf } from '../../archive/system/paths.js';
 import { decodeName, encodeName } from '../../shared/text/names.js';
 import { ROOT } from '../records/entries.js';
 import { nameOfFolder, pathOnHost } from '../names/host-names.js';

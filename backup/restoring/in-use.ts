@@ -2,7 +2,7 @@
 // destroy the backups themselves.
 import { existsSync } from 'node:fs';
 import type { Reporter } from '../../archive/reporter.js';
-import { childOf, realPathOf } from '../../archive/system/folders.js';
+import { childOf, realPathOf } from '../../archive/system/paths.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { fsPath, isInside } from '../../shared/text/names.js';
 import { belongsToCatalog } from '../catalog/catalog.js';
@@ -42,7 +42,7 @@ export class InUse {
     const path = this.pathMap.pathOf(name);
     if (standing === KIND.excluded) return false;
     if (this.isInCatalog(path)) {
-      this.reporter.notice(`${this.catalog} is the catalog in use, so nothing is restored into it`);
+      this.reporter.noticeOnce(`${this.catalog} is the catalog in use, so nothing is restored into it`);
       return true;
     }
     if (standing === KIND.folder || !this.belongsToTape(path)) return false;
@@ -54,7 +54,7 @@ export class InUse {
   private decideOnTape(name: string, path: string): boolean {
     if (!existsSync(fsPath(path))) return false;
     const reason = 'not restored: it belongs to a tape, which may hold backups; restore it elsewhere, with --to';
-    this.reporter.problem(name, 'EEXIST', reason, 'inexact');
+    this.reporter.reportProblem(name, 'EEXIST', reason, 'inexact');
     return true;
   }
 

@@ -1,7 +1,7 @@
 // The names of one file may lie in several archives and levels. The first that is restored gets the data, and the others
 // become links to it.
 import type { Extractor } from '../../archive/restoring/extractor.js';
-import type { HeldTree } from '../../archive/system/held-tree.js';
+import type { PinnedTree } from '../../archive/system/pinned-tree.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';
 import { bareMember } from '../../archive/tar/member.js';
 import { attempt } from '../../shared/system/errors.js';
@@ -13,7 +13,7 @@ export class LinkGroups {
 
   constructor(
     private readonly pathMap: PathMap,
-    private readonly tree: HeldTree,
+    private readonly tree: PinnedTree,
     private readonly extractor: Extractor,
   ) {}
 
@@ -32,7 +32,7 @@ export class LinkGroups {
   canLink(name: string, first: string): boolean {
     const mountOf = (of: string): string | undefined =>
       attempt(() => {
-        const { dev, mount } = quickCalls().lookAtOpen(this.tree.at(this.pathMap.pathOf(of), true).folder);
+        const { dev, mount } = quickCalls().fstat(this.tree.at(this.pathMap.pathOf(of), true).folder);
         return `${dev} ${mount}`;
       });
     return mountOf(name) === mountOf(first) || this.identityOf(name) === this.identityOf(first);
@@ -49,7 +49,7 @@ export class LinkGroups {
   }
 
   private identityOf(name: string): string | undefined {
-    const stats = attempt(() => this.tree.look(this.pathMap.pathOf(name)));
+    const stats = attempt(() => this.tree.lstat(this.pathMap.pathOf(name)));
     return stats && `${identityOf(stats)} ${stats.size} ${stats.mtimeNs}`;
   }
 }

@@ -14,10 +14,10 @@ import { ArchiveReader, isPerFileError } from '../tapes/archive-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 
 /** Damage leaves too little of a smaller file to be worth going back on the tape. */
-const LEAST_BYTES = MIB;
+const MIN_BYTES = MIB;
 
 export function isWorthSaving({ length }: PlacedEntry): boolean {
-  return length >= LEAST_BYTES;
+  return length >= MIN_BYTES;
 }
 
 function readerOf(chunks: AsyncIterator<Buffer, undefined>): TarReader {

@@ -1,8 +1,8 @@
 // Maps the stored names of a host's archives to paths in one tree. A restore follows no link. Where the backup went
 // through a link that the restored tree has too, the files go to the folder that the link led to.
 import { posix } from 'node:path';
-import { linkTargetOf, lookAt, realPathOf } from '../../archive/system/folders.js';
-import type { HeldTree } from '../../archive/system/held-tree.js';
+import { linkTargetOf, lstatIfExists, realPathOf } from '../../archive/system/paths.js';
+import type { PinnedTree } from '../../archive/system/pinned-tree.js';
 import { shortPath } from '../../archive/system/location.js';
 import { attempt } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
@@ -66,7 +66,7 @@ export class PathMap {
     selections: Selection[],
     private readonly ancestorKinds: AncestorKinds,
     private readonly hostRoot: HostRoot,
-    private readonly tree: HeldTree,
+    private readonly tree: PinnedTree,
   ) {
     this.ancestors = new StoredAncestors(selections.map(({ levels }) => levels.parts[0].run));
     const roots = selections.flatMap((selection) => selection.roots.map((name) => ({ name, selection })));
@@ -147,13 +147,13 @@ export class PathMap {
   private linkAt(mapped: string): { isTrusted: boolean; spelled: string; real: string | undefined } | undefined {
     const { tree, hostRoot } = this;
     const path = this.pathOfMapped(mapped);
-    const stats = attempt(() => tree.look(path));
+    const stats = attempt(() => tree.lstat(path));
     if (!stats?.isSymbolicLink()) return undefined;
     const nameOf = (fromRoot: string): string => entryName(storedName(fromRoot.replace(/^\//, ''), hostRoot));
     const target = linkTargetOf(shortPath(tree.at(path)));
     const real = attempt(() => realPathOf(shortPath(tree.at(path))));
     return {
-      isTrusted: [0, process.geteuid?.(), real && Number(lookAt(real)?.uid)].includes(Number(stats.uid)),
+      isTrusted: [0, process.geteuid?.(), real && Number(lstatIfExists(real)?.uid)].includes(Number(stats.uid)),
       spelled: nameOf(posix.resolve(posix.dirname(pathOnHost(mapped, hostRoot.host)), target)),
       real: real !== undefined && isInside(real, tree.root) ? nameOf(real.slice(tree.root.length)) : undefined,
     };

@@ -4,7 +4,7 @@ import { unquotedName } from '../../shared/text/quoting.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { levelsFrom, type EntrySource } from '../catalog/chain-walk.js';
-import { chooseRun, type Moment } from '../catalog/choose-run.js';
+import { chooseRun, type RunSelector } from '../catalog/choose-run.js';
 import { isPlaced, KIND, namesAbove, type Entry } from '../records/entries.js';
 import type { Part, Run, Volume } from '../records/run.js';
 import { volumesContaining } from '../tapes/archive-reader.js';
@@ -33,7 +33,7 @@ export interface RestorePlan {
   catalog: Catalog;
   run: Run;
   /** Why the run may not be the one that the user meant. */
-  doubt: string | undefined;
+  warning: string | undefined;
   patterns: string[];
   /** Set if one host alone is restored. */
   only: HostChoice | undefined;
@@ -128,13 +128,7 @@ function inOrderOfWriting({ part: a }: RestoreStep, { part: b }: RestoreStep): n
 
 /** `entriesOf` can replace the catalog's indexes by scanned ones. */
 export function planRun(
-  {
-    catalog,
-    run,
-    doubt: warning,
-    patterns,
-    only,
-  }: Pick<RestorePlan, 'catalog' | 'run' | 'doubt' | 'patterns' | 'only'>,
+  { catalog, run, warning, patterns, only }: Pick<RestorePlan, 'catalog' | 'run' | 'warning' | 'patterns' | 'only'>,
   entriesOf: EntrySource = (part, texts) => catalog.entriesOf(part, texts),
 ): RestorePlan {
   const choice = new Choice(patterns);
@@ -143,7 +137,7 @@ export function planRun(
   const plan: RestorePlan = {
     catalog,
     run,
-    doubt: warning,
+    warning,
     patterns,
     only,
     selections,
@@ -191,12 +185,17 @@ function preferExactNames(patterns: string[], parts: Part[], catalog: Catalog): 
   });
 }
 
-export function planRestore(catalog: Catalog, at: Moment | undefined, patterns: string[], host?: string): RestorePlan {
+export function planRestore(
+  catalog: Catalog,
+  at: RunSelector | undefined,
+  patterns: string[],
+  host?: string,
+): RestorePlan {
   const { run, warning } = chooseRun(catalog, at);
   const only = host === undefined ? undefined : chooseHost(host, run, catalog);
   const stored = patterns.map((pattern) => patternOfHost(pattern, only));
   const exact = preferExactNames(stored, partsToRestore(run, catalog, only), catalog);
-  return planRun({ catalog, run, doubt: warning, patterns: exact, only });
+  return planRun({ catalog, run, warning, patterns: exact, only });
 }
 
 export function requireMatches({ run, unmatched }: RestorePlan): void {

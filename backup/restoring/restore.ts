@@ -95,7 +95,7 @@ class Restore {
       const isBlocking = (entry: Entry): boolean => {
         if (chosen.ancestorKinds.size === 0 || !blocksFolder(entry, chosen, pathMap)) return false;
         const reason = "not restored: another of the plan's folders lay behind it, and needs a folder of that name";
-        if (!reported.has(entry.name)) reporter.problem(entry.name, 'EEXIST', reason, 'inexact');
+        if (!reported.has(entry.name)) reporter.reportProblem(entry.name, 'EEXIST', reason, 'inexact');
         reported.add(entry.name);
         return true;
       };
@@ -129,7 +129,8 @@ class Restore {
 
   /** Deletes nothing after a failure: an extra file may be the only good copy of one that could not be restored. */
   private deleteExtras(targets: Target[], isComplete: boolean): void {
-    if (!isComplete) return this.reporter.notice('nothing more is deleted, because not everything could be restored');
+    if (!isComplete)
+      return this.reporter.noticeOnce('nothing more is deleted, because not everything could be restored');
     for (const { extras, selections } of targets) {
       extras?.removeSetAside();
       for (const selection of deletable(selections, this.chosen)) extras?.removeFrom(selection);

@@ -3,7 +3,7 @@ import { mkdirSync } from 'node:fs';
 import type { Reporter } from '../../archive/reporter.js';
 import { Destination } from '../../archive/restoring/destination.js';
 import { Extractor } from '../../archive/restoring/extractor.js';
-import { childOf, lookAt } from '../../archive/system/folders.js';
+import { childOf, lstatIfExists } from '../../archive/system/paths.js';
 import { codeOf, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';
 import { entryName } from '../records/entries.js';
@@ -112,7 +112,8 @@ function refuseOtherKind(): never {
 }
 
 export function makeHostFolder(to: string): void {
-  if (lookAt(to)?.isSymbolicLink()) throw new TapeError('ERR_OUTSIDE', 'this is a link; move it away', { address: to });
+  if (lstatIfExists(to)?.isSymbolicLink())
+    throw new TapeError('ERR_OUTSIDE', 'this is a link; move it away', { address: to });
   makeFolder(to, HOST_FOLDER_MODE);
 }
 
@@ -149,7 +150,7 @@ export function openTarget({ selections, folders, flags }: Target, { hasFlags }:
 export function finishTarget(target: Target, { hasFlags }: RestorePlan, reporter: Reporter): void {
   const { selections, extras, folders, flags, extractor } = target;
   for (const selection of selections.toReversed()) folders.close(selection);
-  for (const { path, aside } of extras?.setAside ?? []) reporter.notice(`the file ${path} is kept, as ${aside}`);
+  for (const { path, aside } of extras?.setAside ?? []) reporter.noticeOnce(`the file ${path} is kept, as ${aside}`);
   folders.lockAgain();
   for (const selection of hasFlags ? selections : []) flags.finish(selection);
   flags.putBack();

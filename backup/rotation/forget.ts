@@ -2,7 +2,7 @@
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns, runsOnTape } from '../catalog/choose-run.js';
-import { harmToChain } from '../catalog/harm.js';
+import { describeChainDamage } from '../catalog/damage.js';
 import { dataTapesOf, tapeArchivesOf, tapesOf, type Run } from '../records/run.js';
 
 export interface ForgetScope {
@@ -53,7 +53,7 @@ function outcomeOf(catalog: Catalog, dropped: Run[], tape: string | undefined): 
   return {
     dropped: dropped.map(({ id }) => id),
     dependants: staying.map((run) => ({ run: run.id, needs: needsOf(run) })).filter(({ needs }) => needs.length > 0),
-    hasWholeBackup: staying.some((run) => needsOf(run).length === 0 && !harmToChain(run, catalog)),
+    hasWholeBackup: staying.some((run) => needsOf(run).length === 0 && !describeChainDamage(run, catalog)),
   };
 }
 

@@ -1,12 +1,12 @@
 // Before a tape is recycled, the backup that has made its runs expire is looked for on its own tapes. Another program
 // may have written over it, or a tape may be gone, and the expired runs would then be the only ones left.
-import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { refusalToBuildOn, unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { harmToChain } from '../catalog/harm.js';
+import { describeChainDamage } from '../catalog/damage.js';
 import { isSameTape, type TapeRef, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
 import { dataVolumesOf, hasFolder, hasMissed, type Run } from '../records/run.js';
@@ -49,9 +49,9 @@ export class LastBackupCheck {
   private async confirmNewest(qualifies: (run: Run) => boolean, listed: ListedTape[]): Promise<Run | undefined> {
     const { plan, catalog } = this;
     for (const run of catalog.runs.toReversed()) {
-      if (!qualifies(run) || isOfOtherPlan(run, plan) || harmToChain(run, catalog)) continue;
+      if (!qualifies(run) || isOfOtherPlan(run, plan) || describeChainDamage(run, catalog)) continue;
       const chain = catalog.chainOf(run);
-      const isFound = (await this.isOnItsTapes(chain, listed)) && !harmToChain(run, catalog);
+      const isFound = (await this.isOnItsTapes(chain, listed)) && !describeChainDamage(run, catalog);
       if (!isFound) continue;
       for (const needed of chain) this.confirmed.add(needed);
       return run;
@@ -73,8 +73,8 @@ export class LastBackupCheck {
   private async audit(listed: ListedTape, chain: Run[]): Promise<void> {
     const { catalog, drive } = this;
     this.tried.add(listed);
-    const obstacle = obstacleToLoading(listed) ?? (await drive.changer.load(listed.name));
-    if (obstacle !== undefined) return drive.say(`warning: the tape ${listed.name} cannot be checked: ${obstacle}`);
+    const refused = refusalToLoad(listed) ?? (await drive.changer.load(listed.name));
+    if (refused) return drive.notice(`warning: the tape ${listed.name} cannot be checked: ${refused.reason}`);
     const tape = await drive.open({ access: 'read' });
     const identity = await identify(tape, catalog.runs);
     try {

@@ -73,14 +73,14 @@ export class TapePool implements TapeSupply {
 
   /** Another tape is worth asking for, since the hook may lack only this one. */
   triesAnother({ tape }: TapeQuestion, failure: TapeError): boolean {
-    this.resources.drive.say(`on-tape-change: ${failure.reason}`);
+    this.resources.drive.notice(`on-tape-change: ${failure.reason}`);
     return tape !== undefined;
   }
 
   async giveUp(): Promise<never> {
     const { lastAsked, resources } = this;
     if (this.diskFull) throw noRoomOnDisk(this.diskFull);
-    for (const line of this.shelf().explain(this.listed, resources.refusals)) resources.drive.say(line);
+    for (const line of this.shelf().explain(this.listed, resources.refusals)) resources.drive.notice(line);
     const loading = lastAsked === undefined ? 'add a blank tape' : `load the tape ${lastAsked} or a blank one`;
     const next = `mend what they name, ${loading}, keep less, or drop runs with "tapewire forget"`;
     throw new TapeError('ERR_NO_TAPE', `no tape is to be had, for the reasons above; ${next}`);
@@ -131,7 +131,7 @@ export class TapePool implements TapeSupply {
         : 'or this login allows only appending';
       throw wrongVolume(this.plan.tape, `it has expired, but it ${why}`);
     }
-    this.resources.drive.say(`recycling the tape ${name}, which holds nothing that is kept`);
+    this.resources.drive.notice(`recycling the tape ${name}, which holds nothing that is kept`);
   }
 
   /** Drops every run that needed the tape from the catalog. The labels alone do not decide, as they may be a copy's. */
@@ -175,8 +175,8 @@ export class TapePool implements TapeSupply {
         this.loadedName = name;
         return true;
       }
-      refusals.set(name, refusal);
-      drive.say(`the tape ${name} is left alone: ${refusal}`);
+      refusals.set(name, refusal.reason);
+      drive.notice(`the tape ${name} is left alone: ${refusal.reason}`);
     }
     return false;
   }

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { isSameFile } from '../../shared/system/file-identity.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
-import { harmToChain } from '../catalog/harm.js';
+import { describeChainDamage } from '../catalog/damage.js';
 import { foldersOf, hasFolder, hasMissed, type Run } from '../records/run.js';
 import { timeOfRun } from '../names/labels.js';
 import type { Keep, Plan } from '../plan/plan.js';
@@ -37,7 +37,8 @@ const RULES: Rule[] = [
 /** Periods without a run are skipped, so missed nights and a clock that jumps make nothing expire. */
 function* chosenBy(keep: Keep, runs: Run[]): Generator<[Run, reason: string]> {
   // The last runs are those made last. In the calendar, a run from a clock that was behind must take no recent place.
-  const byDate = runs.toSorted((a, b) => timeOfRun(a.id) - timeOfRun(b.id));
+  // A run's id is its time in UTC, at a fixed width.
+  const byDate = runs.toSorted((a, b) => (a.id < b.id ? -1 : 1));
   const [oldest] = byDate;
   for (const { key, reason, periodOf } of RULES) {
     const periods = new Set<string>();
@@ -64,7 +65,7 @@ export function sharesFolders(run: Run, entries: string[]): boolean {
 
 function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Run, reason: string]> {
   // A damaged run is still worth keeping, and one that seems lost may turn up. But neither may displace a sound run.
-  const sound = runs.filter((run) => !harmToChain(run, catalog));
+  const sound = runs.filter((run) => !describeChainDamage(run, catalog));
   yield* chosenBy(keep, sound);
   for (const [run, reason] of chosenBy(keep, runs)) if (reason !== 'oldest') yield [run, reason];
   // Nor may the runs of nights on which a host was down.

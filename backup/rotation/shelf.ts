@@ -4,7 +4,7 @@ import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.j
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import { counted } from '../../shared/text/counted.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { harmToChain } from '../catalog/harm.js';
+import { describeChainDamage } from '../catalog/damage.js';
 import { formatOf } from '../formats/format.js';
 import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
 import { tapeArchivesOf, tapesOf, type Run } from '../records/run.js';
@@ -159,7 +159,7 @@ export class Shelf {
   }
 
   private describeRun(run: Run): string {
-    const damage = harmToChain(run, this.catalog);
+    const damage = describeChainDamage(run, this.catalog);
     return `${run.id} (${[...(this.kept.get(run) ?? [])].join(', ')}${damage ? `; ${damage}` : ''})`;
   }
 

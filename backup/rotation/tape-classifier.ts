@@ -69,9 +69,9 @@ export class TapeClassifier {
     return wrongVolume(this.known.plan.tape, reason);
   }
 
-  private check({ file, fault, bytes, label: text }: FileStart): void {
+  private check({ file, readError, bytes, label: text }: FileStart): void {
     const { catalog } = this.known;
-    if (fault !== undefined) throw this.refusal(`its file ${file} cannot be read; ${this.tape.adviceIfUnreadable}`);
+    if (readError !== undefined) throw this.refusal(`its file ${file} cannot be read; ${this.tape.adviceIfUnreadable}`);
     if (bytes.length === 0) return;
     const label = parseLabel(text);
     if (!label) throw this.refusal(`its file ${file} is no backup of Tapewire's`);

@@ -1,18 +1,18 @@
 // Predicts what a run would do, without loading a tape, running a hook or changing anything.
 import { Drive } from '../../archive/drive/drive.js';
 import { missingDriveAt } from '../../client/missing-drive.js';
-import { heldBy, type ListedTape } from '../../shared/device/changer.js';
+import { namesInStack, type ListedTape } from '../../shared/device/changer.js';
 import { Catalog } from '../catalog/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
 import type { BackupOptions } from '../storing/backup.js';
 import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
-import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun } from '../storing/outline.js';
+import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun } from '../storing/run-spec.js';
 import { requireChainInChanger } from '../tapes/audit.js';
 import { mayBeBlank } from '../tapes/tape-supply.js';
 import { requireTapesUnlessFirst } from '../tapes/own-drive.js';
 
-export interface ForeseenTape extends Candidate {
+export interface PredictedTape extends Candidate {
   /** The free bytes, or undefined if the changer does not know them or only the disk is the limit. */
   room: number | undefined;
 }
@@ -24,18 +24,18 @@ export interface DryRun {
   parts: PartEstimate[];
   bytes: number;
   /** The tapes in the order of use. After one whose room is unknown, the next is needed only if that one fills. */
-  tapes: ForeseenTape[];
+  tapes: PredictedTape[];
   /** Whether a changer loads the tapes. If a person or a hook does, the run starts on the tape that is in the drive. */
   hasChanger: boolean;
   /** The pool's virtual tapes that the catalog does not know, if the run would look at them. */
-  strangers: string[];
+  unknownTapes: string[];
   /** Why each of the pool's other tapes cannot be used. Set only if the tapes are known to be too few. */
   shortage: string[] | undefined;
 }
 
 /** A plan without a pool uses the tape in the drive, then the drive's stack, and then any blank tape. */
 function candidatesWithoutPool(listed: ListedTape[]): Candidate[] {
-  const loaded = heldBy(listed).map((name): Candidate => ({ name, use: 'append' }));
+  const loaded = namesInStack(listed).map((name): Candidate => ({ name, use: 'append' }));
   const others = listed.filter(mayBeBlank);
   return [
     ...loaded,
@@ -57,8 +57,8 @@ function tapesFor(
   bytes: number,
   candidates: Candidate[],
   listed: ListedTape[],
-): { tapes: ForeseenTape[]; fits: boolean } {
-  const tapes: ForeseenTape[] = [];
+): { tapes: PredictedTape[]; fits: boolean } {
+  const tapes: PredictedTape[] = [];
   let left = bytes;
   for (const candidate of candidates) {
     const tape = listed.find(({ name }) => name === candidate.name);
@@ -72,7 +72,7 @@ function tapesFor(
   return { tapes, fits: left <= 0 || tapes.some(({ room }) => room === undefined) };
 }
 
-function tapesByName({ byName }: Shelf): ForeseenTape[] {
+function tapesByName({ byName }: Shelf): PredictedTape[] {
   const count = byName[0]?.use === 'append' ? 2 : 1;
   return byName.slice(0, count).map((candidate) => ({ ...candidate, room: undefined }));
 }
@@ -87,7 +87,7 @@ async function tapesOfChanger(plan: Plan, options: BackupOptions): Promise<Liste
   return [missing.tape, ...listed.filter(({ name }) => name !== missing.tape.name)];
 }
 
-export async function foreseeBackup(
+export async function dryRunBackup(
   plan: Plan,
   options: BackupOptions & Pick<EstimateOptions, 'onName'>,
 ): Promise<DryRun> {
@@ -111,7 +111,7 @@ export async function foreseeBackup(
       ...totals,
       tapes: rotates(plan) ? tapesByName(shelf) : [],
       hasChanger: false,
-      strangers: [],
+      unknownTapes: [],
       shortage: undefined,
     };
   }
@@ -121,6 +121,6 @@ export async function foreseeBackup(
   const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : ['no other tape is loaded or blank'];
   const unknown = candidates.filter((candidate) => hasUnknownData(candidate, listed)).map(({ name }) => name);
   const runsOutOfBlanks = !fits || tapes.some(({ use }) => use === 'recycle');
-  const strangers = runsOutOfBlanks ? unknown : [];
-  return { ...totals, tapes, hasChanger: true, strangers, shortage: fits ? undefined : reasons };
+  const unknownTapes = runsOutOfBlanks ? unknown : [];
+  return { ...totals, tapes, hasChanger: true, unknownTapes, shortage: fits ? undefined : reasons };
 }

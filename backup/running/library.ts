@@ -2,14 +2,14 @@
 import { IncompleteError, Reporter, type Problem } from '../../archive/reporter.js';
 import { toTapeError, usageError } from '../../shared/system/errors.js';
 import { Catalog } from '../catalog/catalog.js';
-import { verifyBackups, type Fault } from '../checking/verify.js';
+import { verifyBackups, type VerifyProblem } from '../checking/verify.js';
 import { findVersions } from './find.js';
 import { shownName } from '../names/host-names.js';
 import { readPlan, type Plan } from '../plan/plan.js';
 import { planRestore, requireMatches } from '../restoring/restore-plan.js';
 import { runRestore } from '../restoring/restore.js';
 import { forgetBackups, type ForgetScope, type Forgotten } from '../rotation/forget.js';
-import { attendRun, attendUnstartedRun } from './attended-run.js';
+import { runWithAlarms, reportUnstartedRun } from './run-with-alarms.js';
 import { checkOptions, checkPatterns } from './library-options.js';
 import { describeRun, listRuns, type ListedBackup, type StoredBackup } from './listing.js';
 import { planContext, type PlanOptions } from './plan-context.js';
@@ -80,7 +80,7 @@ async function planToBackUp(file: string, options: BackUpOptions): Promise<Plan>
     checkOptions('backUp', options);
     return plan;
   } catch (error) {
-    await attendUnstartedRun(plan, error, undefined);
+    await reportUnstartedRun(plan, error, undefined);
     throw error;
   }
 }
@@ -89,9 +89,12 @@ async function planToBackUp(file: string, options: BackUpOptions): Promise<Plan>
 export async function backUp(planFile: string, options: BackUpOptions = {}): Promise<StoredBackup> {
   const plan = await planToBackUp(planFile, options);
   const reporter = new Reporter('backup', plan.tape, { onProblem: options.onProblem });
-  const { run, error } = await attendRun(plan, { ...options, onProblem: (problem) => reporter.report(problem) });
-  if (!run) throw reporter.explain(error);
-  if (error) reporter.failed('on-finish', 'the backup is stored, but its alarm has failed', error);
+  const { run, error } = await runWithAlarms(plan, {
+    ...options,
+    onProblem: (problem) => reporter.addProblem(problem),
+  });
+  if (!run) throw reporter.withContext(error);
+  if (error) reporter.reportError('on-finish', 'the backup is stored, but its alarm has failed', error);
   try {
     reporter.throwIfIncomplete();
   } catch (incomplete) {
@@ -108,18 +111,18 @@ export async function restore(planFile: string, options: RestoreOptions): Promis
   const patterns = [...(options.patterns ?? [])];
   const chosen = planRestore(new Catalog(plan.catalog), options.at, patterns, options.host);
   requireMatches(chosen);
-  if (chosen.doubt) options.onNotice?.(`warning: ${chosen.doubt}`);
+  if (chosen.warning) options.onNotice?.(`warning: ${chosen.warning}`);
   const { to, delete: deletes, ownersByName } = options;
   await runRestore(plan, chosen, { ...planContext(plan, options), to, delete: deletes, ownersByName });
   return describeRun(chosen.run);
 }
 
-function problemOf({ kind, run, name, reason }: Fault): Problem {
+function problemOf({ kind, run, name, reason }: VerifyProblem): Problem {
   return {
     name: name === undefined ? run.id : shownName(name),
     code: kind === 'unchecked' ? 'ERR_UNCHECKED' : 'ERR_HURT',
     reason: `in the backup ${run.id}: ${reason}`,
-    severity: kind === 'blemish' ? 'inexact' : 'failed',
+    severity: kind === 'note' ? 'inexact' : 'failed',
   };
 }
 
@@ -130,8 +133,8 @@ export async function verify(planFile: string, options: VerifyOptions = {}): Pro
   if (Object.values(scope).filter(Boolean).length > 1) throw usageError('give only one of "at", "tape" and "all"');
   const reporter = new Reporter('verify', plan.tape, { onProblem: options.onProblem });
   const context = planContext(plan, options);
-  const onVerifyProblem = (problem: Fault): void => reporter.report(problemOf(problem));
-  const results = await verifyBackups(plan, scope, { ...context, onFault: onVerifyProblem });
+  const onVerifyProblem = (problem: VerifyProblem): void => reporter.addProblem(problemOf(problem));
+  const results = await verifyBackups(plan, scope, { ...context, onVerifyProblem });
   reporter.throwIfIncomplete();
   return results.map(({ run }) => describeRun(run));
 }
@@ -148,7 +151,7 @@ export async function* find(
   try {
     for (const { run, volumes, ...version } of findVersions(new Catalog(plan.catalog), [...patterns])) {
       reporter.checkSignal();
-      await reporter.pauseIfDue();
+      await reporter.yieldIfDue();
       yield { ...version, run: run.id, tapes: volumes.map(({ tape }) => tape) };
     }
   } catch (error) {

@@ -1,6 +1,6 @@
 // The catalog's runs, as users and programs see them.
 import type { Catalog } from '../catalog/catalog.js';
-import { harmToChain } from '../catalog/harm.js';
+import { describeChainDamage } from '../catalog/damage.js';
 import { bytesOf, foldersOf, type Run } from '../records/run.js';
 import { timeOfRun } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
@@ -25,7 +25,7 @@ export interface ListedBackup extends StoredBackup {
   /** Why the plan keeps the backup, in words. Empty if it has expired. */
   keptBecause: string[];
   /** What is known to be wrong with the backup, or with a lower level that it needs. */
-  harm: string | undefined;
+  damage: string | undefined;
 }
 
 export function describeRun(run: Run): StoredBackup {
@@ -46,6 +46,6 @@ export function listRuns(plan: Plan, catalog: Catalog): ListedBackup[] {
   return catalog.runs.map((run) => ({
     ...describeRun(run),
     keptBecause: [...(kept.get(run) ?? [])],
-    harm: harmToChain(run, catalog),
+    damage: describeChainDamage(run, catalog),
   }));
 }

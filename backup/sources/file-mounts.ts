@@ -1,6 +1,6 @@
 // The mounts that a plan's single files lie in. Under one that has gone, there may be a stale file of the same name.
 import { basename, dirname } from 'node:path';
-import { childOf, realPathOf } from '../../archive/system/folders.js';
+import { childOf, realPathOf } from '../../archive/system/paths.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import { attempt } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';

@@ -2,7 +2,7 @@
 import { lstatSync, opendirSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
 import { excluder } from '../../archive/patterns.js';
-import { realPathOf } from '../../archive/system/folders.js';
+import { realPathOf } from '../../archive/system/paths.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fsPath } from '../../shared/text/names.js';

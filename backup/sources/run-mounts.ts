@@ -1,6 +1,6 @@
 // The mounts and real paths of a run's sources, as they were when it began. A folder may be stored hours later.
 import { excluder } from '../../archive/patterns.js';
-import { realPathOf } from '../../archive/system/folders.js';
+import { realPathOf } from '../../archive/system/paths.js';
 import { MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import { isAsSeen, seeMount, type SeenMount } from '../../archive/walking/mount-watch.js';
 import { attempt, TapeError } from '../../shared/system/errors.js';
@@ -33,7 +33,7 @@ export class RunMounts {
     for (const folder of sources.folders) {
       const realPath = attempt(() => realPathOf(folder));
       const mounts =
-        realPath === undefined ? [] : this.storedIn(folder, realPath, table).concat(table.holding(realPath) ?? []);
+        realPath === undefined ? [] : this.storedIn(folder, realPath, table).concat(table.containing(realPath) ?? []);
       for (const path of realPath === undefined ? [] : [...pathsAbove(realPath), realPath]) this.realFolders.add(path);
       this.atStart.set(folder, { realPath, mounts: mounts.map(seeMount) });
     }
@@ -57,7 +57,7 @@ export class RunMounts {
   check(folder: string | null): void {
     const { realPath, mounts = [] } = this.atStart.get(folder) ?? {};
     const table = new MountPoints();
-    const own = realPath === undefined ? undefined : table.holding(realPath);
+    const own = realPath === undefined ? undefined : table.containing(realPath);
     const covering = own && !mounts.some(({ mount }) => mount.id === own.id) ? own : undefined;
     const changed = mounts.find((seen) => !isAsSeen(seen, table))?.mount ?? covering;
     if (changed) throw lostDuringRun(changed.path);

@@ -1,6 +1,6 @@
 // Turns a plan's entries into the folders and files of one run.
 import { excluder } from '../../archive/patterns.js';
-import { lookAt } from '../../archive/system/folders.js';
+import { lstatIfExists } from '../../archive/system/paths.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { hasFolder, type MissedFolder, type Run } from '../records/run.js';
 import { hostFailure, isHostFailure, type HostOptions } from '../hosts/host-command.js';
@@ -19,8 +19,8 @@ export interface Sources {
 }
 
 /** Each folder is an archive, whose number must fit in its label. */
-const MOST_MATCHES = 5000;
-const MOST_NAMED = 5;
+const MAX_MATCHES = 5000;
+const MAX_NAMED = 5;
 
 /** Returns the folders' names in the catalog. Those of a plan still have their wildcards. */
 export function namesOfFolders({ folders, hostFolders = [] }: Pick<Plan, 'folders' | 'hostFolders'>): string[] {
@@ -34,7 +34,7 @@ export function entriesAbsentFrom(run: Run, plan: Plan): string[] {
 /** Brackets and question marks are common in real names, so they are wildcards only if no such path exists. */
 function isPattern(path: string): boolean {
   if (path.includes('*') || !hasWildcard(path)) return hasWildcard(path);
-  return ignoring(['EACCES', 'ELOOP'], () => lookAt(path)) === undefined;
+  return ignoring(['EACCES', 'ELOOP'], () => lstatIfExists(path)) === undefined;
 }
 
 class Expansion {
@@ -75,7 +75,7 @@ class Expansion {
   private foldersAmong(matches: Match[], entry: string, refuse: (reason: string) => TapeError): string[] {
     const folders = matches.filter(({ kind }) => kind === 'folder').map(({ path }) => path);
     if (folders.length === 0) throw refuse('matches no folder; mount it, or correct the plan');
-    if (folders.length > MOST_MATCHES) throw refuse(`matches over ${MOST_MATCHES} folders; name the one above them`);
+    if (folders.length > MAX_MATCHES) throw refuse(`matches over ${MAX_MATCHES} folders; name the one above them`);
     const others = matches.filter(({ kind }) => kind !== 'folder');
     this.warnOfLeftOut(entry, others, 'files or links', 'files');
     return folders;
@@ -84,8 +84,8 @@ class Expansion {
   private warnOfLeftOut(entry: string, matches: Match[], what: string, key: 'files' | 'folders'): void {
     const isStoredAnyway = key === 'files' ? this.plan.files.includes(entry) : this.plan.folders.includes(entry);
     if (matches.length === 0 || isStoredAnyway) return;
-    const names = matches.slice(0, MOST_NAMED).map(({ path }) => path);
-    const more = matches.length > MOST_NAMED ? ` and ${matches.length - MOST_NAMED} more` : '';
+    const names = matches.slice(0, MAX_NAMED).map(({ path }) => path);
+    const more = matches.length > MAX_NAMED ? ` and ${matches.length - MAX_NAMED} more` : '';
     this.options.onNotice?.(`warning: ${entry} also matches ${what}, which it leaves out: ${names.join(', ')}${more}`);
   }
 }

@@ -19,7 +19,7 @@ import { requireTapesUnlessFirst, withDrive } from '../tapes/own-drive.js';
 import { latestLowerRun } from '../catalog/base.js';
 import { auditBaseTapes } from './base-tapes.js';
 import { estimateRun, totalOf } from './estimate.js';
-import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun, type RunSpec } from './outline.js';
+import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun, type RunSpec } from './run-spec.js';
 import { identifyTarget, type OverwriteTarget } from './overwrite-target.js';
 import { RunTapes, type RunResources } from './run-tapes.js';
 import type { TapeCheckOptions } from './tape-checks.js';
@@ -38,7 +38,7 @@ interface BackupResult {
   severity: Problem['severity'] | undefined;
 }
 
-const LEAST_CATALOG_ROOM = 32 * KIB;
+const MIN_CATALOG_ROOM = 32 * KIB;
 
 /** A new run is dated by the clock, and ordered after all others whatever their dates. */
 function newRun(plan: Plan, catalog: Catalog, { level, base }: RunSpec): Run {
@@ -118,7 +118,7 @@ async function store(
 function checkRoomInCatalog({ folder, runs }: Catalog): void {
   const { bavail, bfree, bsize } = statfsSync(folder);
   const free = (process.geteuid?.() === 0 ? bfree : bavail) * bsize;
-  let needed = LEAST_CATALOG_ROOM;
+  let needed = MIN_CATALOG_ROOM;
   for (const { index, snapshot } of runs.at(-1)?.archives ?? []) needed += (index?.bytes ?? 0) + (snapshot?.bytes ?? 0);
   if (free >= needed) return;
   const reason = `the catalog needs about ${formatSize(needed)}, and its disk has ${formatSize(free)}; make room. Nothing was overwritten`;

@@ -1,6 +1,6 @@
 // Before a level is stored, its base is looked for on the virtual tapes that the run would not otherwise load.
 // A robot takes minutes for each cartridge, so those are only looked up in its list.
-import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
@@ -39,7 +39,7 @@ export async function auditBaseTapes(
       // The run audits the tape that it appends to anyway.
       if (tape?.imageBytes === undefined || (tape === lastTape && isLoaded(tape))) continue;
       if (isLoaded(tape)) await drive.changer.putBack();
-      else if (obstacleToLoading(tape) ?? (await drive.changer.load(tape.name, { borrows: true }))) continue;
+      else if (refusalToLoad(tape) ?? (await drive.changer.load(tape.name, { borrows: true }))) continue;
       await auditInDrive(drive, tape.name, chain, catalog);
     }
   } finally {

@@ -1,6 +1,6 @@
 // Estimates how much a run would store, by the same walk, without reading any file.
 import { Reporter } from '../../archive/reporter.js';
-import { typeOf } from '../../archive/system/folders.js';
+import { typeOf } from '../../archive/system/paths.js';
 import { BLOCK, padded } from '../../archive/tar/block.js';
 import type { Found } from '../../archive/walking/found.js';
 import { TreeWalk, type WalkHooks } from '../../archive/walking/tree-walk.js';
@@ -15,7 +15,7 @@ import type { BackupContext } from '../tapes/own-drive.js';
 import { ChangeFinder } from '../tree/change-finder.js';
 import { earlierStateOf } from '../tree/earlier-state.js';
 import { scanHostFolder, type HostPartOptions } from './host-part.js';
-import type { RunSpec } from './outline.js';
+import type { RunSpec } from './run-spec.js';
 
 export interface PartEstimate {
   /** The folder's name, or null for the single files. */

@@ -23,7 +23,7 @@ import {
 } from '../sources/local-checks.js';
 import { earlierStateOf, type EarlierState, type SnapshotLine } from '../tree/earlier-state.js';
 import type { PartContext } from './local-parts.js';
-import type { RunSpec } from './outline.js';
+import type { RunSpec } from './run-spec.js';
 
 export type HostPartOptions = Omit<HostOptions, 'waitForHost'> & Pick<SourceOptions, 'acceptSourceChange'>;
 
@@ -75,7 +75,7 @@ function mountRules(
   for (const [mounted, mount] of inner.unentered) {
     unentered.set(mounted, kindOfMount(mount) === 'remote' ? remoteMountText(mount) : undefined);
   }
-  const own = mounts.holding(realPath);
+  const own = mounts.containing(realPath);
   return { unentered, mounts: own ? [own, ...inner.stored] : [] };
 }
 

@@ -2,7 +2,7 @@
 import { excluder } from '../../archive/patterns.js';
 import { linkKeyOf } from '../../archive/storing/hard-links.js';
 import type { SourceHooks } from '../../archive/storing/store-sources.js';
-import { typeOf, type FileFacts } from '../../archive/system/folders.js';
+import { typeOf, type FileStats } from '../../archive/system/paths.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { letClockTick, type DirtyPages } from '../../archive/walking/file-clock.js';
@@ -75,13 +75,13 @@ export async function writeLocalFolder(
     part.noteProblemsIn(index);
     const changes = new ChangeFinder(earlier, snapshot, index, tree.ownFiles);
     const common = hooksFor(index, tree);
-    const wanted = (name: string, stats: FileFacts): boolean => {
+    const wanted = (name: string, stats: FileStats): boolean => {
       if (typeOf(stats) === 'directory') return true;
       if (name === entryName(folder)) {
         throw new TapeError('ERR_SOURCE', `${folder} is no longer a folder; put it back, or correct the plan`);
       }
       if (!tree.mounts.wasFolder(`/${name}`)) return common.wanted(name, stats);
-      writer.reporter.problem(
+      writer.reporter.reportProblem(
         name,
         'ERR_CHANGED',
         "it has taken the place of another of the plan's folders",
@@ -121,9 +121,9 @@ export async function writeSingleFiles(files: string[], tree: LocalTree, part: P
     for (const file of own) index.note(file, { standing: KIND.excluded });
     const others = sorted.filter((file) => !own.has(file));
     const hooks = hooksFor(index, tree);
-    const wanted = (name: string, stats: FileFacts): boolean => {
+    const wanted = (name: string, stats: FileStats): boolean => {
       if (typeOf(stats) !== 'directory') return hooks.wanted(name, stats);
-      part.writer.reporter.problem(name, 'ERR_CHANGED', 'it has become a folder since the run began', 'inexact');
+      part.writer.reporter.reportProblem(name, 'ERR_CHANGED', 'it has become a folder since the run began', 'inexact');
       return false;
     };
     await part.writer.localFiles(others, { recursion: false }, { ...hooks, wanted })(tar);

@@ -28,12 +28,12 @@ interface Content extends Pick<FileStart, 'file' | 'label'> {
 async function contentOf(tape: MountedTape, address: string): Promise<Content[]> {
   const content: Content[] = [];
   await tape.rewind();
-  for await (const { file, label, fault, bytes } of tape.starts()) {
-    if (fault !== undefined) {
+  for await (const { file, label, readError, bytes } of tape.starts()) {
+    if (readError !== undefined) {
       const next = tape.adviceIfUnreadable;
       throw wrongVolume(
         address,
-        `file ${file} of the tape cannot be read (${fault}), so it is not overwritten; ${next}`,
+        `file ${file} of the tape cannot be read (${readError}), so it is not overwritten; ${next}`,
       );
     }
     if (bytes.length > 0) content.push({ file, label, kind: identifyForeign(bytes)?.what });

@@ -48,7 +48,7 @@ export class PartWriter {
       return archive;
     } catch (error) {
       tapes.skipConfirming(archive);
-      throw reporter.explain(error);
+      throw reporter.withContext(error);
     }
   }
 

@@ -4,7 +4,7 @@ import type { MountedTape } from '../../archive/drive/mounted-tape.js';
 import { volumeLabel } from '../../archive/tar/volume-header.js';
 import {
   wrongVolume,
-  type OwnOpening,
+  type VolumeHooks,
   type PlacedVolume,
   type VolumeOptions,
 } from '../../archive/volumes/volume-changer.js';
@@ -75,11 +75,11 @@ export class RunTapes {
   }
 
   /** Returns options that write an archive after the run's others. Each stored volume is added to `archive`. */
-  writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & OwnOpening & { label: string } } {
+  writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & VolumeHooks & { label: string } } {
     const archive: TapeArchive = { format: CURRENT_FORMAT, label: labelText(label), volumes: [] };
     let position: TapePosition | undefined;
     let hasTaken = false;
-    const options: VolumeOptions & OwnOpening = {
+    const options: VolumeOptions & VolumeHooks = {
       nextVolume: ({ rejected }) => (rejected ? undefined : this.drive.address),
       openVolume: async (number, refusal) => {
         if (position && !hasTaken) this.noteNothingTaken(position);
@@ -143,7 +143,7 @@ export class RunTapes {
   private async findAgain(tape: MountedTape, ref: VolumeRef): Promise<void> {
     const { volume, label } = ref;
     const { state, file } = await stateOfVolume(tape, ref);
-    if (file !== volume.file) this.drive.say(`"${label}" is file ${file}, not ${volume.file}`);
+    if (file !== volume.file) this.drive.notice(`"${label}" is file ${file}, not ${volume.file}`);
     volume.file = file;
     if (state === 'whole') return;
     await this.health.report(tape);

@@ -2,9 +2,9 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Reporter, type ReporterOptions, type Problem } from '../../archive/reporter.js';
-import { lookAt } from '../../archive/system/folders.js';
+import { lstatIfExists } from '../../archive/system/paths.js';
 import { DirtyPages } from '../../archive/walking/file-clock.js';
-import { LOST_MOUNT } from '../../archive/walking/mount-watch.js';
+import { MOUNT_CHANGED } from '../../archive/walking/mount-watch.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { writingCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
@@ -32,7 +32,7 @@ import { localAncestorsOf } from '../tree/ancestors.js';
 import { earlierStateOf, type EarlierState } from '../tree/earlier-state.js';
 import { scanHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
 import { writeLocalFolder, writeSingleFiles, type LocalTree, type PartContext } from './local-parts.js';
-import { nothingStored, type RunSpec } from './outline.js';
+import { nothingStored, type RunSpec } from './run-spec.js';
 import { PartWriter } from './part-writer.js';
 import type { RunTapes } from './run-tapes.js';
 import type { BackupContext } from '../tapes/own-drive.js';
@@ -85,7 +85,7 @@ export class RunWriter {
   /** Checks the folder again first: hours may have passed, and a wildcard's match may have been deleted. */
   private async addLocalFolder(folder: string, tree: LocalTree): Promise<void> {
     const { plan, catalog, options } = this;
-    const isGone = !plan.folders.includes(folder) && lookAt(folder) === undefined;
+    const isGone = !plan.folders.includes(folder) && lstatIfExists(folder) === undefined;
     const change = isGone ? describeLostMount(folder, catalog) : describeFolderChange(folder, plan, catalog);
     if (change) this.refuseUnlessAccepted(`${folder} ${change}`);
     tree.mounts.check(folder);
@@ -157,7 +157,7 @@ export class RunWriter {
     };
     const onProblem = (problem: Problem): void => {
       index?.note(problem.name, { flawed: true });
-      if (problem.code === LOST_MOUNT) lostMounts.push(problem.name);
+      if (problem.code === MOUNT_CHANGED) lostMounts.push(problem.name);
       options.onProblem?.(problem);
     };
     this.partsBegun++;

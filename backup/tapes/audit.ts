@@ -61,9 +61,9 @@ async function labelsOn(tape: MountedTape): Promise<{ labels: Set<string | undef
   let isAllReadable = true;
   await tape.rewind();
   try {
-    for await (const { label, fault } of tape.starts()) {
+    for await (const { label, readError } of tape.starts()) {
       labels.add(label);
-      isAllReadable &&= fault === undefined;
+      isAllReadable &&= readError === undefined;
     }
   } catch (error) {
     if (!hasCode(error, 'ERR_STUCK')) throw error;

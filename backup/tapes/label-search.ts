@@ -12,7 +12,7 @@ const LABEL_BYTES = 2 * BLOCK;
 /** A drive that is set to another block size fails every read, which says nothing about the tape. */
 function refuseWrongBlockSize(tape: MountedTape, start: FileStart | undefined, { volume }: VolumeRef): void {
   const isFixed = tape.blockSize !== 0 && tape.blockSize !== volume.layout?.record;
-  if (!isFixed || start?.fault === undefined) return;
+  if (!isFixed || start?.readError === undefined) return;
   throw new TapeError('ERR_BLOCK_SIZE', `the tape cannot be read: ${tape.blockSizeHint}`);
 }
 
@@ -62,7 +62,7 @@ export async function findWithDamagedLabel(
     (await tape.stepToFile(volume.file)) ? tape.readStart() : undefined;
   const start = await readStart();
   if (!start || start.ended) return undefined;
-  if (start.fault !== undefined && isNamedTape) return start;
+  if (start.readError !== undefined && isNamedTape) return start;
   // The labels of one run's volumes differ by one character too.
   const found = parseLabel(start.label);
   const isSibling = found?.run === parseLabel(label)?.run;

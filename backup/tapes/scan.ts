@@ -86,8 +86,8 @@ class Scanner {
       chain.noteTags();
       this.formats.noteTags(tag);
     }
-    const { verdict, place } = await checker.finish();
-    const isRight = !chain.hasTags || (isInItsPlace && verdict === 'right');
+    const { result, place } = await checker.finish();
+    const isRight = !chain.hasTags || (isInItsPlace && result === 'right');
     const format = reader.format === 'pax' ? 'pax' : 'gnu';
     if (isRight && this.formats.defers(member, place)) return;
     if (!isRight || !this.index.add(member, place, format)) this.noteDamage();

@@ -36,7 +36,7 @@ export class ScannedIndexes {
   async scanWhereNeeded(parts: Part[], finder: VolumeFinder, reporter: Reporter): Promise<boolean> {
     const unindexed = parts.filter(({ archive }) => formatOf(archive).needsScan(archive));
     for (const part of unindexed) {
-      reporter.notice(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
+      reporter.noticeOnce(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
       await this.scan(part, finder, reporter);
     }
     return unindexed.length > 0;

@@ -30,10 +30,10 @@ async function identityByContent(tape: MountedTape): Promise<TapeIdentity> {
   let isBlank = true;
   await tape.rewind();
   try {
-    for await (const { label, bytes, fault } of tape.starts()) {
+    for await (const { label, bytes, readError } of tape.starts()) {
       const identity = identityAfter(label, bytes);
       if (identity) return identity;
-      if (isBlank && fault !== undefined) return { name: NAME_WITH_UNREADABLE_START };
+      if (isBlank && readError !== undefined) return { name: NAME_WITH_UNREADABLE_START };
       isBlank = false;
     }
   } catch (error) {

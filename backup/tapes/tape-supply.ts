@@ -1,5 +1,5 @@
 // Where a run gets its tapes: from its plan's pool, or else from the drive's stack and the blank ones.
-import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import { tapeNotGiven, type TapeQuestion, type TapeSearch } from '../../archive/drive/tape-search.js';
 import type { ListedTape } from '../../shared/device/changer.js';
@@ -61,7 +61,7 @@ export class StackAndBlanks implements TapeSupply {
   /** Loads a tape that may have data: the plan's last, if another user's has replaced it, or the next of the stack. */
   private async loadNext(tapes: ListedTape[], refusal: TapeError): Promise<boolean> {
     const last = isForeignTapeError(refusal) ? volumesOfRuns(this.catalog.runs).at(-1)?.tape : undefined;
-    const own = tapes.find((tape) => tape.name === last && !obstacleToLoading(tape) && !tape.mailSlot);
+    const own = tapes.find((tape) => tape.name === last && !refusalToLoad(tape) && !tape.mailSlot);
     for (const tape of [own, tapes.find(({ stackPosition }) => stackPosition === 1)]) {
       if (!tape || this.tried.has(tape.name) || (tape === own && this.used.has(tape.name))) continue;
       if (await this.load(tape.name)) return true;
@@ -81,15 +81,15 @@ export class StackAndBlanks implements TapeSupply {
     } finally {
       await this.drive.changer.putBack();
     }
-    this.drive.say('the changer has no blank tape');
+    this.drive.notice('the changer has no blank tape');
     return false;
   }
 
   private async load(name: string, how?: { borrows: boolean }): Promise<boolean> {
     this.tried.add(name);
-    const obstacle = await this.drive.changer.load(name, how);
-    if (obstacle !== undefined) this.drive.say(`the tape ${name} is left alone: ${obstacle}`);
-    return obstacle === undefined;
+    const refused = await this.drive.changer.load(name, how);
+    if (refused) this.drive.notice(`the tape ${name} is left alone: ${refused.reason}`);
+    return !refused;
   }
 
   private async provesBlank(name: string): Promise<boolean> {
@@ -99,10 +99,10 @@ export class StackAndBlanks implements TapeSupply {
       await tape.close();
       const isProtected = tape.status.flags.includes('WR_PROT');
       if (!isProtected && tape.beginning?.isBlank) return true;
-      drive.say(`the tape ${name} is ${isProtected ? 'write-protected' : 'not blank'}, so it is left alone`);
+      drive.notice(`the tape ${name} is ${isProtected ? 'write-protected' : 'not blank'}, so it is left alone`);
     } catch (error) {
       if (!hasCode(error, 'EMEDIUMTYPE', 'ENOENT')) throw error;
-      drive.say(`the tape ${name} is left alone: ${reasonOf(error)}`);
+      drive.notice(`the tape ${name} is left alone: ${reasonOf(error)}`);
     }
     return false;
   }

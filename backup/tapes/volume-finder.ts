@@ -1,5 +1,5 @@
 // Moves the head to the volumes that a job wants to read, and collects findings about the tapes.
-import { obstacleToLoading } from '../../archive/drive/drive-changer.js';
+import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import { tapeNotGiven } from '../../archive/drive/tape-search.js';
@@ -111,14 +111,14 @@ export class VolumeFinder {
     const isLike = ({ name, id }: ListedTape): boolean =>
       name === volume.tape || (id !== undefined && id === volume.tapeId);
     const wanted = listedTapeOf(volume, tapes, this.catalog.runs) ?? tapes.find(isLike);
-    if (!wanted) drive.say(`the changer has no tape ${volume.tape}`);
+    if (!wanted) drive.notice(`the changer has no tape ${volume.tape}`);
     if (!wanted || fetched.has(wanted.name) || (wanted.stackPosition === 0 && wanted.name === volume.tape)) {
       return false;
     }
     fetched.add(wanted.name);
-    const obstacle = obstacleToLoading(wanted) ?? (await drive.changer.load(wanted.name, { borrows: true }));
-    if (obstacle !== undefined) drive.say(`the changer could not load it: ${obstacle}`);
-    return obstacle === undefined;
+    const refused = refusalToLoad(wanted) ?? (await drive.changer.load(wanted.name, { borrows: true }));
+    if (refused) drive.notice(`the changer could not load it: ${refused.reason}`);
+    return !refused;
   }
 
   /** Decides without moving the tape. A cartridge without a barcode may be any tape: only its labels identify it. */
@@ -182,7 +182,7 @@ export class VolumeFinder {
   }
 
   private sayOnce(notice: string): void {
-    if (!this.said.has(notice)) this.drive.say(notice);
+    if (!this.said.has(notice)) this.drive.notice(notice);
     this.said.add(notice);
   }
 }

@@ -43,15 +43,15 @@ async function stateOfEnd(tape: MountedTape, start: FileStart, layout: VolumeLay
   if (start.ended || start.record !== layout.record) return 'cut';
   const arrival = await tape.passRecords((lastAt - start.bytes.length) / layout.record);
   if (arrival !== 'there') return arrival === 'damage' ? 'damaged' : 'cut';
-  const { record, fault } = await tape.readRecord();
-  if (record.length === 0 && fault === undefined) tape.passedMarks(1);
-  if (record.length === 0 && (fault === undefined || (await tape.isAtEnd()))) return 'cut';
+  const { record, readError } = await tape.readRecord();
+  if (record.length === 0 && readError === undefined) tape.passedMarks(1);
+  if (record.length === 0 && (readError === undefined || (await tape.isAtEnd()))) return 'cut';
   return stateBy(record.subarray(0, layout.record));
 }
 
 async function stateFrom(tape: MountedTape, start: FileStart, ref: VolumeRef): Promise<VolumeState> {
   const { layout } = ref.volume;
-  if (start.fault !== undefined) return 'damaged';
+  if (start.readError !== undefined) return 'damaged';
   if (layout) return stateOfEnd(tape, start, layout);
   return (await formatOf(ref.archive).isWholeWithoutLayout(tape, start, ref)) ? 'whole' : 'cut';
 }

@@ -3,7 +3,7 @@
 import { basename, dirname } from 'node:path';
 import { Reporter } from '../../archive/reporter.js';
 import { MemberMaker } from '../../archive/storing/member-maker.js';
-import { childOf, realPathOf } from '../../archive/system/folders.js';
+import { childOf, realPathOf } from '../../archive/system/paths.js';
 import { byPath } from '../../archive/system/location.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';
 import { EntryReader } from '../../archive/walking/entry-reader.js';
@@ -45,7 +45,7 @@ export function localAncestorsOf(
   let members: MemberMaker | undefined;
   const metadataAt = (path: string): FolderMetadata | undefined => {
     const at = byPath(path);
-    const entry = reader.open({ at, typed: path, name: path, isSource: true, stats: quickCalls().look(at, false) });
+    const entry = reader.open({ at, typed: path, name: path, isSource: true, stats: quickCalls().stat(at, false) });
     if (!entry) return undefined;
     reader.close(entry);
     members ??= new MemberMaker({}, reporter);

@@ -1,8 +1,8 @@
 import { linkKeyOf } from '../../archive/storing/hard-links.js';
-import { childOf, typeOf, type FileFacts } from '../../archive/system/folders.js';
+import { childOf, typeOf, type FileStats } from '../../archive/system/paths.js';
 import type { Location } from '../../archive/system/location.js';
 import { MAX_METADATA_BYTES } from '../../archive/tar/block.js';
-import type { Changes, FolderContent, FolderPlan } from '../../archive/walking/changes.js';
+import type { Changes, FolderContent, FolderPlan } from '../../archive/walking/change-plans.js';
 import { unsettledMs } from '../../archive/walking/file-clock.js';
 import { MemoryFiles } from '../../archive/walking/memory-files.js';
 import { identityOf } from '../../shared/system/file-identity.js';
@@ -38,7 +38,7 @@ export class ChangeFinder implements Changes {
     return this.earlier === undefined;
   }
 
-  leftOutOf(folder: Location, stats: FileFacts): ((name: string) => boolean) | undefined {
+  leftOutOf(folder: Location, stats: FileStats): ((name: string) => boolean) | undefined {
     return this.ownFiles.testFor(folder, identityOf(stats));
   }
 
@@ -49,7 +49,7 @@ export class ChangeFinder implements Changes {
     const isListed = fitsListing(names);
     const isUnchanged = isListed ? this.earlier?.enter(folder) : undefined;
     const isOwn = this.leftOutOf(at, stats);
-    const planned = new Map<string, Pick<FileFacts, 'dev' | 'ino'>>();
+    const planned = new Map<string, Pick<FileStats, 'dev' | 'ino'>>();
     snapshot.add(folder);
     const leaveOut = (child: string, standing: EntryKind): string => {
       index.note(childOf(typed, child), { standing });
@@ -81,7 +81,7 @@ export class ChangeFinder implements Changes {
       if (code !== 'N') toVisit.push(child);
     }
     // The file that the snapshot describes could come back to its name unchanged, as from under a mount.
-    const visited = (child: string, { dev, ino }: FileFacts): void => {
+    const visited = (child: string, { dev, ino }: FileStats): void => {
       const before = planned.get(child);
       if (before && (before.ino !== ino || before.dev !== dev)) index.note(childOf(typed, child), { replaced: true });
     };

@@ -1,5 +1,5 @@
 // What a lower level knew of a folder's files, from its snapshot.
-import type { FileFacts } from '../../archive/system/folders.js';
+import type { FileStats } from '../../archive/system/paths.js';
 import { refusal, success, type Result } from '../../shared/system/result.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { compareNames, KIND, nameWithin } from '../records/entries.js';
@@ -15,7 +15,7 @@ export function stateOf({
   size,
   mtimeNs,
   ctimeNs,
-}: Pick<FileFacts, 'ino' | 'size' | 'mtimeNs' | 'ctimeNs'>): string {
+}: Pick<FileStats, 'ino' | 'size' | 'mtimeNs' | 'ctimeNs'>): string {
   return `${ino} ${size} ${mtimeNs} ${ctimeNs}`;
 }
 

@@ -1,5 +1,5 @@
 // Expands the wildcards in a plan's paths.
-import { childOf, leadsToFolder, lookAt, namesIn } from '../../archive/system/folders.js';
+import { childOf, leadsToFolder, lstatIfExists, namesIn } from '../../archive/system/paths.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { fitsComponent, hasWildcard } from '../names/wildcard-names.js';
 import { compareNames } from '../records/entries.js';
@@ -35,7 +35,7 @@ export async function expand(pattern: string, list: Lister): Promise<Match[]> {
 }
 
 function kindOf(path: string): Child['kind'] {
-  const stats = lookAt(path);
+  const stats = lstatIfExists(path);
   if (stats?.isDirectory()) return 'folder';
   return stats?.isSymbolicLink() && ignoring(['EACCES'], () => leadsToFolder(path)) ? 'link-to-folder' : 'file';
 }

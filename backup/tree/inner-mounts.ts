@@ -1,6 +1,6 @@
 // Which of the mounts inside a plan's folder are stored with it.
 import type { Reporter } from '../../archive/reporter.js';
-import { rebased } from '../../archive/system/folders.js';
+import { rebased } from '../../archive/system/paths.js';
 import { kindOfMount, MountPoints, type Mount } from '../../archive/system/mount-points.js';
 import type { WalkHooks } from '../../archive/walking/tree-walk.js';
 import { isInside } from '../../shared/text/names.js';
@@ -32,7 +32,7 @@ export function remoteMountText({ type }: Mount): string {
 /** `isLeftOut` tests for exclusions and the plan's other folders. A bind mount of the folder's own device is stored. */
 export function innerMountsOf(folder: Folder, mounts: MountPoints, isLeftOut: (path: string) => boolean): InnerMounts {
   const inner: InnerMounts = { stored: [], unentered: new Map() };
-  const ownDevice = mounts.holding(folder.realPath)?.device;
+  const ownDevice = mounts.containing(folder.realPath)?.device;
   const passed: string[] = [];
   for (const mount of mounts.within(folder.realPath)) {
     const path = rebased(mount.path, folder.realPath, folder.path);
@@ -58,11 +58,11 @@ export function mountRule(folders: ReadonlySet<string>, reporter: Reporter): Wal
     if (folders.has(typed)) return false;
     const mount = crossing?.mount;
     if (crossing && !mount && new MountPoints().isEmpty) {
-      reporter.problem(name, 'EXDEV', UNKNOWN_MOUNT);
+      reporter.reportProblem(name, 'EXDEV', UNKNOWN_MOUNT);
       return false;
     }
     const kind = mount ? kindOfMount(mount) : 'local';
-    if (mount && kind === 'remote') reporter.problem(name, 'EXDEV', remoteMountText(mount));
+    if (mount && kind === 'remote') reporter.reportProblem(name, 'EXDEV', remoteMountText(mount));
     return kind === 'local';
   };
 }

@@ -2,7 +2,7 @@
 import { closeSync, constants, existsSync, statSync } from 'node:fs';
 import { hostname, networkInterfaces } from 'node:os';
 import { basename, dirname, isAbsolute, join } from 'node:path';
-import { childOf, realPathOf } from '../../archive/system/folders.js';
+import { childOf, realPathOf } from '../../archive/system/paths.js';
 import { byPath, nodePath, type Location } from '../../archive/system/location.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';
 import { parseAddress, type Remote } from '../../client/address.js';

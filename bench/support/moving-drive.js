@@ -50,7 +50,7 @@ export class MovingDrive extends BaseDevice {
     return wanted;
   }
 
-  async sureRoom() {
+  async guaranteedRoom() {
     return 2 ** 40;
   }
 

@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import type { Plan } from '../../backup/plan/plan.js';
-import type { DryRun, ForeseenTape } from '../../backup/running/dry-run.js';
+import type { DryRun, PredictedTape } from '../../backup/running/dry-run.js';
 import type { PartEstimate } from '../../backup/storing/estimate.js';
 import { describeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
@@ -21,7 +21,7 @@ interface BackupFlags
   level?: number | undefined;
 }
 
-const USES: Record<ForeseenTape['use'], string> = {
+const USES: Record<PredictedTape['use'], string> = {
   append: 'appended to',
   blank: 'blank',
   unknown: 'if it proves blank',
@@ -47,7 +47,7 @@ function tapeLines({ tapes, hasChanger, shortage }: DryRun): string[] {
   return lines.length > 0 ? [`${start} by name:`, ...lines] : [`${start} as they fill.`];
 }
 
-function unknownTapesLine({ strangers }: DryRun): string[] {
+function unknownTapesLine({ unknownTapes: strangers }: DryRun): string[] {
   if (strangers.length === 0) return [];
   return [
     `But before it recycles or fails, it would look at ${strangers.join(', ')}, and take any that is empty or forgotten.`,
@@ -69,7 +69,7 @@ async function printDryRun(plan: Plan, flags: BackupFlags): Promise<number> {
   const { level, overwrite, acceptSourceChange } = flags;
   const { options, print, say } = planTerminal(plan, flags);
   const { planContext } = await import('../../backup/running/plan-context.js');
-  const { foreseeBackup } = await import('../../backup/running/dry-run.js');
+  const { dryRunBackup: foreseeBackup } = await import('../../backup/running/dry-run.js');
   const names = new LineOutput(() => process.stdout);
   const onName = flags.list ? (name: string): void => names.line(quotedName(name)) : undefined;
   if (plan.onStart) say('on-start is not run, so what it would make is not counted');
@@ -91,7 +91,7 @@ async function backUp(flags: BackupFlags): Promise<number> {
   if (flags.dryRun || flags.list) return printDryRun(plan, flags);
   const { level, overwrite, newTape, acceptSourceChange } = flags;
   const { options, print } = planTerminal(plan, flags);
-  const { attendRun } = await import('../../backup/running/attended-run.js');
+  const { runWithAlarms: attendRun } = await import('../../backup/running/run-with-alarms.js');
   const { status } = await attendRun(plan, {
     ...options,
     level,
@@ -120,7 +120,7 @@ export async function reportUnstartedBackup(words: string[], error: unknown): Pr
     say('this run does not count as a backup; without a readable plan, on-finish and metrics-file are not used');
     return EXIT_FAILED;
   }
-  const { attendUnstartedRun } = await import('../../backup/running/attended-run.js');
+  const { reportUnstartedRun: attendUnstartedRun } = await import('../../backup/running/run-with-alarms.js');
   const { status } = await attendUnstartedRun(plan, error, say);
   return status;
 }

@@ -10,10 +10,10 @@ import { printLines } from '../line-output.js';
 import { loadCatalog, type PlanTerminal } from '../plan-commands.js';
 import { table } from '../table.js';
 
-function notesOn({ harm, missedFolders, inexactFiles }: ListedBackup): string {
+function notesOn({ damage, missedFolders, inexactFiles }: ListedBackup): string {
   const lacks = missedFolders.length > 0 && `lacks ${missedFolders.join(', ')}`;
   const inexact = inexactFiles > 0 && `${counted(inexactFiles, 'file')} not exact`;
-  return [harm ?? inexact, lacks].filter(Boolean).join('; ');
+  return [damage ?? inexact, lacks].filter(Boolean).join('; ');
 }
 
 export async function printBackups(plan: Plan, catalog: Catalog): Promise<void> {

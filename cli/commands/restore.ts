@@ -1,6 +1,6 @@
 import { IncompleteError } from '../../archive/reporter.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
-import type { Moment } from '../../backup/catalog/choose-run.js';
+import type { RunSelector } from '../../backup/catalog/choose-run.js';
 import type { Run } from '../../backup/records/run.js';
 import { shownName } from '../../backup/names/host-names.js';
 import { placesText, timeOfRun } from '../../backup/names/labels.js';
@@ -32,7 +32,7 @@ interface RestoreFlags
     AddressFlags,
     Partial<Record<'list' | 'dryRun' | 'backups' | 'rebuildCatalog' | 'delete' | 'ownersByName', boolean | undefined>> {
   plan?: string | undefined;
-  at?: Moment | undefined;
+  at?: RunSelector | undefined;
   to?: string | undefined;
   host?: string | undefined;
   patterns?: string[] | undefined;
@@ -59,9 +59,9 @@ function headline(run: Run, { dryRun, delete: deletes, to = '.' }: RestoreFlags)
 
 async function describe(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, flags: RestoreFlags): Promise<void> {
   const { run, catalog, steps } = chosen;
-  const { harmToChain } = await import('../../backup/catalog/harm.js');
-  const harm = harmToChain(run, catalog);
-  if (harm) terminal.say(`warning: the catalog says of this backup: ${harm}`);
+  const { describeChainDamage: harmToChain } = await import('../../backup/catalog/damage.js');
+  const damage = harmToChain(run, catalog);
+  if (damage) terminal.say(`warning: the catalog says of this backup: ${damage}`);
   if (run.problems > 0) {
     terminal.say(
       `this backup had ${counted(run.problems, 'file that was', 'files that were')} not stored exactly; see its log in ${plan.catalog}/logs`,
@@ -126,7 +126,7 @@ async function restore(flags: RestoreFlags): Promise<number | void> {
   const { planRestore, requireMatches } = await import('../../backup/restoring/restore-plan.js');
   const chosen = planRestore(catalog, flags.at, flags.patterns ?? [], flags.host);
   requireMatches(chosen);
-  if (chosen.doubt) complain('tapewire', `warning: ${chosen.doubt}`);
+  if (chosen.warning) complain('tapewire', `warning: ${chosen.warning}`);
   if (chosen.patterns.length === 0 && !chosen.only) await warnOfAbsentFolders(plan, chosen.run);
   if (flags.list) return printNames(chosen);
   if (chosen.only?.host !== undefined && flags.to === undefined) {

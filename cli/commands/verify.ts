@@ -1,4 +1,4 @@
-import type { Fault, RunVerdict, VerifyScope } from '../../backup/checking/verify.js';
+import type { VerifyProblem, RunResult, VerifyScope } from '../../backup/checking/verify.js';
 import { shownName } from '../../backup/names/host-names.js';
 import { exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
@@ -11,27 +11,31 @@ interface VerifyFlags extends AddressFlags, VerifyScope {
   plan?: string | undefined;
 }
 
-const PROBLEM_WORDS: Record<Fault['kind'], string> = { hurt: 'HURT', unchecked: 'NOT CHECKED', blemish: 'note' };
+const PROBLEM_WORDS: Record<VerifyProblem['kind'], string> = {
+  damaged: 'HURT',
+  unchecked: 'NOT CHECKED',
+  note: 'note',
+};
 
-function problemLine({ kind, run, name, reason }: Fault): string {
+function problemLine({ kind, run, name, reason }: VerifyProblem): string {
   const what = name === undefined ? '' : `${shownName(name)} in `;
   return `${PROBLEM_WORDS[kind]}: ${what}backup ${run.id}: ${reason}`;
 }
 
-function resultLine({ run, counts, inherited }: RunVerdict): string {
+function resultLine({ run, counts, inherited }: RunResult): string {
   const findings = [
-    counts.hurt > 0 && `${counts.hurt} HURT`,
+    counts.damaged > 0 && `${counts.damaged} HURT`,
     inherited > 0 && `${inherited} HURT in the lower levels that it needs`,
     counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
   ].filter(Boolean);
-  const intact = counts.blemish > 0 ? 'its files are intact, but see the notes above' : 'intact';
+  const intact = counts.note > 0 ? 'its files are intact, but see the notes above' : 'intact';
   const inexact = run.problems > 0 ? ` (${counted(run.problems, 'file was', 'files were')} not stored exactly)` : '';
   return `backup ${run.id}, level ${run.level}: ${findings.join(', ') || intact}${inexact}`;
 }
 
-function severityOf(results: RunVerdict[]): 'failed' | 'inexact' | undefined {
-  if (results.some(({ counts }) => counts.hurt + counts.unchecked > 0)) return 'failed';
-  return results.some(({ counts }) => counts.blemish > 0) ? 'inexact' : undefined;
+function severityOf(results: RunResult[]): 'failed' | 'inexact' | undefined {
+  if (results.some(({ counts }) => counts.damaged + counts.unchecked > 0)) return 'failed';
+  return results.some(({ counts }) => counts.note > 0) ? 'inexact' : undefined;
 }
 
 async function verify(flags: VerifyFlags): Promise<number> {
@@ -40,8 +44,8 @@ async function verify(flags: VerifyFlags): Promise<number> {
   const { planContext } = await import('../../backup/running/plan-context.js');
   const { verifyBackups } = await import('../../backup/checking/verify.js');
   const context = planContext(plan, options);
-  const onFault = (fault: Fault): void => print(problemLine(fault));
-  const results = await verifyBackups(plan, flags, { ...context, onFault }).finally(hideBar);
+  const onVerifyProblem = (problem: VerifyProblem): void => print(problemLine(problem));
+  const results = await verifyBackups(plan, flags, { ...context, onVerifyProblem }).finally(hideBar);
   printLines(results.map(resultLine));
   const latest = flags.tape === undefined && !flags.all ? results.findLast(({ wasRead }) => wasRead) : undefined;
   if (latest) await warnOfAbsentFolders(plan, latest.run);

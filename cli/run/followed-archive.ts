@@ -1,7 +1,7 @@
 // GNU tar takes the first block of zeros, or the end of the file, for an archive's end. To check that end, the relay
 // has to know where tar is.
 import { Reporter } from '../../archive/reporter.js';
-import { searchBehindEnd, type Finding } from '../../archive/tar/behind-end.js';
+import { searchBehindEnd, type TrailingData } from '../../archive/tar/behind-end.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { EndFinder } from '../../archive/tar/end-finder.js';
 import { searchRestOfVolume, type Search } from '../../archive/volumes/rest-of-volume.js';
@@ -65,18 +65,18 @@ export class FollowedArchive extends ForwardingDevice {
   }
 
   /** Call once there is an `end`. The finding counts from the archive's start. */
-  protected async searchBehindEnd(): Promise<Finding | undefined> {
+  protected async searchBehindEnd(): Promise<TrailingData | undefined> {
     const { volume } = this;
     while (this.kept.length < 2 * BLOCK && !volume.ended) this.kept = Buffer.concat([this.kept, await volume.read()]);
-    const atHand = this.kept.subarray(isZeroBlock(this.kept.subarray(BLOCK, 2 * BLOCK)) ? 2 * BLOCK : BLOCK);
-    const start = volume.bytes - atHand.length;
-    const finding = await this.searchRest(atHand, searchBehindEnd);
+    const buffered = this.kept.subarray(isZeroBlock(this.kept.subarray(BLOCK, 2 * BLOCK)) ? 2 * BLOCK : BLOCK);
+    const start = volume.bytes - buffered.length;
+    const finding = await this.searchRest(buffered, searchBehindEnd);
     return finding && { ...finding, at: start + finding.at };
   }
 
   /** Looks at what tar has left unread. */
-  protected searchRest<Result>(atHand: Buffer, search: Search<Result>): Promise<Result> {
-    const rest = { atHand, target: this.address, isOneOfSet: this.settings.multiVolume, forceLocal: false };
+  protected searchRest<Result>(buffered: Buffer, search: Search<Result>): Promise<Result> {
+    const rest = { buffered, target: this.address, isOneOfSet: this.settings.multiVolume, forceLocal: false };
     return searchRestOfVolume(this.volume, rest, search);
   }
 

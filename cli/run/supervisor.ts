@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import type { RunSettings, Supervisor } from '../../client/relay.js';
 import { emptyTally } from '../../client/relay-meter.js';
-import { Contact } from '../../client/resuming/contact.js';
+import { KnownServers } from '../../client/resuming/known-servers.js';
 import { stopWaitingForLinks } from '../../client/resuming/live-sessions.js';
 import { addFigures, type BufferFigures } from '../../shared/device/buffer-figures.js';
 import { TapeError } from '../../shared/system/errors.js';
@@ -15,7 +15,7 @@ export interface RunSupervisor extends Supervisor {
   /** Fires when `tapewire run` has gone, and with it the only process that could report a loss. */
   readonly gone: AbortSignal;
   readonly noteBuffer: (figures: BufferFigures) => void;
-  doubt(error: TapeError): void;
+  hiddenFailure(error: TapeError): void;
   refusal(text: string): void;
   finish(): void;
 }
@@ -37,17 +37,17 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
       });
   });
   const tally = emptyTally();
-  const contact = new Contact(settings.terms);
-  const send = (message: RelayMessage): void => sendMessage(socket, { ...message, tally, terms: contact.terms });
+  const knownServers = new KnownServers(settings.terms);
+  const send = (message: RelayMessage): void => sendMessage(socket, { ...message, tally, terms: knownServers.terms });
   const timer = setInterval(() => send({}), REPORT_MS).unref();
   return {
     settings,
     tally,
-    contact,
+    knownServers: knownServers,
     gone: gone.signal,
     notice: (notice) => send({ notice }),
     loss: ({ reason }) => send({ loss: reason }),
-    doubt: ({ reason }) => send({ hiddenFailure: reason }),
+    hiddenFailure: ({ reason }) => send({ hiddenFailure: reason }),
     refusal: (refusal) => send({ refusal }),
     noteBuffer(figures) {
       tally.buffer = addFigures(tally.buffer, figures);

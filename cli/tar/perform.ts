@@ -1,7 +1,7 @@
 // Calls the library for tar's operation. Each operation is loaded only when it is used.
 import { addAbortSignal, type Readable, type Writable } from 'node:stream';
 import { isatty } from 'node:tty';
-import { pathFrom } from '../../archive/system/folders.js';
+import { pathFrom } from '../../archive/system/paths.js';
 import { isLocalPath } from '../../client/address.js';
 import type { Target } from '../../client/open-address.js';
 import { usageError } from '../../shared/system/errors.js';

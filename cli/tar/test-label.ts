@@ -18,6 +18,6 @@ export function testLabel(target: Target, options: ReadOptions): Promise<unknown
     const choice = new MemberChoice({ members });
     if (members.length === 0 || spellings.some((name) => choice.choiceFor(name))) return;
     const reason = label ? `its label is "${label.name}"` : 'it has no label';
-    reporter.problem(reporter.address, 'ERR_LABEL', reason, 'inexact');
+    reporter.reportProblem(reporter.address, 'ERR_LABEL', reason, 'inexact');
   });
 }

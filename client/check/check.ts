@@ -11,7 +11,7 @@ import { Connection } from '../connection.js';
 import type { ServerProfile } from '../identify.js';
 import { openAddress, type TransferOptions } from '../open-address.js';
 import { openChanger } from '../open-changer.js';
-import { checkedWindow, MOST_COSTLY_WINDOW } from '../window-size.js';
+import { checkedWindow, MAX_COSTLY_WINDOW } from '../window-size.js';
 import { testNewFile, testTape, type ReportLine } from './write-test.js';
 
 type Finding = ReportLine | { status: TapeStatus; health: DriveHealth };
@@ -75,7 +75,7 @@ function* serverAdvice(server: ServerProfile, roundTrip: number, options: Transf
     if (roundTrip > 1) {
       yield advice(`stock tar alone cannot pass ${ceiling(10240)} here; use "tapewire run tar" or "tapewire tar"`);
     }
-    const window = checkedWindow(options.window) ?? MOST_COSTLY_WINDOW;
+    const window = checkedWindow(options.window) ?? MAX_COSTLY_WINDOW;
     if ((window * 1000) / roundTrip < DRIVE_RATE) {
       yield advice(`the window allows ${ceiling(window)}; raise it with --window`);
     }

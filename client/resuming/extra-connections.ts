@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import type { LastingLink } from '../../session/lasting/lasting-link.js';
+import type { ResumableLink } from '../../session/resumable/resumable-link.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { KIB } from '../../shared/text/sizes.js';
 import type { Route } from '../route.js';
@@ -35,7 +35,7 @@ export class ExtraConnections {
 
   /** `connect` logs in and joins the link. Unless the route fixes the number of connections, it is measured. */
   constructor(
-    private readonly link: LastingLink,
+    private readonly link: ResumableLink,
     private readonly route: Pick<Route, 'connections' | 'scheme'>,
     first: Transport,
     private readonly connect: (signal: AbortSignal) => Promise<void>,
@@ -50,7 +50,7 @@ export class ExtraConnections {
     const { progress, roundTripMs, isBackedUpEitherWay: isBackedUp } = link;
     if (progress < MIN_PROGRESS || !link.isInStep) return;
     const now = performance.now();
-    const numbers = link.carrierNumbers;
+    const numbers = link.connectionNumbers;
     const isConnecting = this.connecting > 0;
     this.count.note({ now, progress, roundTripMs, isBackedUp, connections: numbers.length, isConnecting });
     const wanted = this.route.connections ?? this.count.wanted;

@@ -1,10 +1,10 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { encodeGoodbye } from '../../protocol/frames.js';
-import type { Claim, Ticket } from '../../protocol/resumption.js';
+import type { ResumeRequest, Ticket } from '../../protocol/resumption.js';
 import { CompressingLink } from '../../session/compression/compressing-link.js';
 import type { ConnectionOptions, Stage } from '../../session/resumable/framed-connection.js';
-import { LastingLink } from '../../session/lasting/lasting-link.js';
-import { beatFor } from '../../session/lasting/pulse.js';
+import { ResumableLink } from '../../session/resumable/resumable-link.js';
+import { heartbeatMsFor } from '../../session/resumable/heartbeat.js';
 import type { Link, Receiver } from '../../shared/link/link.js';
 import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { reasonOf, type TapeError } from '../../shared/system/errors.js';
@@ -12,7 +12,7 @@ import { pause } from '../../shared/system/retry.js';
 import { resumeSession } from '../greeting.js';
 import type { Route } from '../route.js';
 import { ConnectFailure, ConnectionLost, type Transport } from '../transports/transport.js';
-import type { ServerState } from './contact.js';
+import type { ServerState } from './known-servers.js';
 import { ExtraConnections } from './extra-connections.js';
 import { ProgressWatch } from './progress-watch.js';
 import { noteLive, noteOver, waitsForLinks, whileWaitingForLinks, type LiveSession } from './live-sessions.js';
@@ -35,7 +35,7 @@ export function causeOf(error: unknown): string {
 /** The client's end of a session that outlives its connections. */
 export class ResumingTransport implements Transport, LiveSession {
   readonly link: Link;
-  private readonly resumable: LastingLink;
+  private readonly resumable: ResumableLink;
   private readonly stream: CompressingLink;
   private readonly extra: ExtraConnections;
   private readonly progressWatch: ProgressWatch;
@@ -56,7 +56,7 @@ export class ResumingTransport implements Transport, LiveSession {
     private readonly route: Route,
     private readonly state: ServerState,
   ) {
-    const resumable = new LastingLink(
+    const resumable = new ResumableLink(
       {
         lost: (reason) => this.noteLoss(reason),
         silent: () => this.noteSilence(),
@@ -64,7 +64,7 @@ export class ResumingTransport implements Transport, LiveSession {
         peerLeft: () => this.noteServerLeft(),
         traffic: () => this.isOpen && this.extra.noteTraffic(),
       },
-      { beatMs: beatFor(ticket), silenceMs: ticket.silenceMs, mayKeepChunks: true },
+      { beatMs: heartbeatMsFor(ticket), silenceMs: ticket.silenceMs, mayKeepChunks: true },
     );
     const stream = new CompressingLink(resumable);
     this.resumable = resumable;
@@ -128,7 +128,7 @@ export class ResumingTransport implements Transport, LiveSession {
   }
 
   private noteSilence(): void {
-    this.resumable.dropCarriers();
+    this.resumable.dropConnections();
     this.noteLoss(`the server has been silent for ${this.ticket.silenceMs / 1000} s`, { isSilence: true });
   }
 
@@ -146,7 +146,7 @@ export class ResumingTransport implements Transport, LiveSession {
     return (await unlessAborted(waiting, signal)).isHeard;
   }
 
-  private nextResumeRequest({ joins = false } = {}): Claim {
+  private nextResumeRequest({ joins = false } = {}): ResumeRequest {
     this.attempts++;
     return { id: this.ticket.id, secret: this.ticket.secret, attempt: this.attempts, joins };
   }
@@ -197,7 +197,7 @@ export class ResumingTransport implements Transport, LiveSession {
     this.resumable.attach(this.current.link, this.optionsFor(this.current, request.attempt, 'leading'));
     const isHeard = await answering.catch(() => false);
     if (isHeard && this.resumable.isInStep) return;
-    this.resumable.dropCarriers();
+    this.resumable.dropConnections();
     // The server has just accepted the resume request, so this is no refusal.
     throw new ConnectFailure('unreachable', 'the link broke again');
   }

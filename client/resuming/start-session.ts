@@ -3,7 +3,7 @@ import { greetServer } from '../greeting.js';
 import type { ServerProfile } from '../identify.js';
 import { Requester } from '../requester.js';
 import type { Route } from '../route.js';
-import type { ServerState } from './contact.js';
+import type { ServerState } from './known-servers.js';
 import { waitsForLinks, whileWaitingForLinks } from './live-sessions.js';
 import { connectFirst, Reconnector, withTimeout } from './reconnect.js';
 import { causeOf, ResumingTransport } from './resuming-transport.js';

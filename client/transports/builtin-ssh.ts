@@ -10,7 +10,7 @@ import ssh2, {
   type ServerHostKeyAlgorithm,
 } from 'ssh2';
 import { FIND_RMT_COMMAND } from '../../protocol/remote-commands.js';
-import { Heartbeat } from '../../session/lasting/pulse.js';
+import { Heartbeat } from '../../session/resumable/heartbeat.js';
 import type { Endpoint } from '../../shared/link/endpoint.js';
 import { streamLink } from '../../shared/link/link.js';
 import { HOST_KEY_ALGORITHMS } from '../../shared/link/ssh-host-keys.js';

@@ -2,7 +2,6 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
-import { readTextFile } from '../../shared/text/text-file.js';
 
 /** Debian and Arch, Red Hat, SUSE, then Alpine, macOS and the BSDs. */
 const SYSTEM_BUNDLES = [
@@ -28,7 +27,7 @@ function textOrNothing(read: () => string): string {
 }
 
 function textOfFile(path: string | undefined): string {
-  return path ? textOrNothing(() => readTextFile(path, 'the certificates')) : '';
+  return path ? textOrNothing(() => readFileSync(path, 'latin1')) : '';
 }
 
 function textOfFolder(folder: string): string {

@@ -2,7 +2,7 @@ import pMap from 'p-map';
 import { parseStoreUrl } from '../../shared/device/store-url.js';
 import { finishAll, orUndefinedOn } from '../../shared/system/errors.js';
 import { whenFree } from '../busy-wait.js';
-import type { TurnLock } from '../turn.js';
+import type { TurnLock } from '../turn-lock.js';
 import type { DriveRecord } from '../virtual/drive-file.js';
 import type { Medium } from '../virtual/medium.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
@@ -39,7 +39,7 @@ export interface BucketOptions {
 
 const DEFAULT_TIMEOUT = 60;
 /** Each poll costs a request, and a close on another server cannot be seen coming. */
-const BUSY_PACE = { patienceMs: 5000, pollMs: 250 };
+const BUSY_PACE = { timeoutMs: 5000, pollMs: 250 };
 const DRIVE_FOLDER = /^drives\/(0|[1-9]\d*)\/$/;
 
 /** The store that several machines share. It makes no request until it is used. */

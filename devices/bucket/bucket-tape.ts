@@ -2,7 +2,7 @@ import type { WriteOutcome } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { noteShortLived } from '../../shared/system/young-garbage.js';
-import { isAtEnd, type Ahead, type Medium, type Obstacle, type Point } from '../virtual/medium.js';
+import { isAtEnd, type NextItem, type Medium, type DamagedItem, type Point } from '../virtual/medium.js';
 import { START } from '../virtual/tape-index.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
 import type { TapeCaller } from '../virtual/tape-store.js';
@@ -33,7 +33,7 @@ function copiesOf(records: Buffer[], bytes: number, allocate: Allocate | undefin
 export class BucketTape implements Medium {
   failure: TapeError | undefined;
   /** Filemarks are in the index and not in the pieces, so damage never hides one. */
-  readonly obstacles: Obstacle[] = [];
+  readonly damagedItems: DamagedItem[] = [];
   private readonly tree: StretchTree;
   private readonly reader: PieceReader;
   private readonly writer: TapeWriter;
@@ -99,7 +99,7 @@ export class BucketTape implements Medium {
     return items === 0 ? span.start.bytes : span.end.bytes;
   }
 
-  async peek(): Promise<Ahead> {
+  async peek(): Promise<NextItem> {
     const outage = this.unreportedOutage;
     this.unreportedOutage = undefined;
     if (outage) throw outage;
@@ -220,7 +220,7 @@ export class BucketTape implements Medium {
     };
   }
 
-  private async unreadable(error: TapeError, behind: Point): Promise<Ahead> {
+  private async unreadable(error: TapeError, behind: Point): Promise<NextItem> {
     return { kind: 'unreadable', error: await this.confirmed(error), pass: this.passTo(behind) };
   }
 

@@ -1,8 +1,8 @@
 // The two leases of a drive: one for each open, and one for a job's turn.
 import type { Exclusion, Turn } from '../../shared/device/turn.js';
 import { hasCode } from '../../shared/system/errors.js';
-import type { Pace } from '../busy-wait.js';
-import { turnIsTaken, type TurnLock } from '../turn.js';
+import type { WaitLimits } from '../busy-wait.js';
+import { turnIsTaken, type TurnLock } from '../turn-lock.js';
 import type { DriveRecord } from '../virtual/drive-file.js';
 import { AT_START } from '../virtual/driver-state.js';
 import { noSuchDrive, type LockedDrive } from '../virtual/tape-store.js';
@@ -67,7 +67,7 @@ export class TurnLease implements TurnLock {
   constructor(
     private readonly journals: Journals,
     drive: number,
-    readonly pace: Pace,
+    readonly waitLimits: WaitLimits,
   ) {
     this.resource = { folder: `turns/${driveResource(drive).folder}`, title: 'the turn' };
     this.key = `${journals.bucket.url}/${this.resource.folder}`;

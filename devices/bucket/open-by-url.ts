@@ -1,7 +1,7 @@
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { parseStoredTapeUrl } from '../../shared/device/store-url.js';
 import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
-import { LoneBay } from '../virtual/lone-bay.js';
+import { SingleTapeLoader } from '../virtual/single-tape-loader.js';
 import type { Medium } from '../virtual/medium.js';
 import { createTape } from '../virtual/tape-library.js';
 import type { TapeCaller } from '../virtual/tape-store.js';
@@ -25,6 +25,6 @@ export async function openStoredTape(url: string, flags: OpenFlags, caller: Tape
     }
   };
   const key = store.tapeKey(name);
-  const loader = new LoneBay(key, name, await store.whenFree(key, openTape, signal), openTape);
+  const loader = new SingleTapeLoader(key, name, await store.whenFree(key, openTape, signal), openTape);
   return VirtualDrive.open(loader, flags);
 }

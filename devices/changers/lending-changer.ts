@@ -1,8 +1,8 @@
-import { heldBy, isLoaded, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
+import { namesInStack, isLoaded, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { tryToReachEnd } from '../../shared/device/motion.js';
 import { ignoring, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
-import { awaitAdmission, type TurnCaller, type TurnLock } from '../turn.js';
+import { awaitAdmission, type TurnCaller, type TurnLock } from '../turn-lock.js';
 import type { Loan, LoanFile } from './loan-file.js';
 
 export type PlainChange = Exclude<TapeChange, { action: 'borrow' | 'give-back' }>;
@@ -52,7 +52,7 @@ export class LendingChanger implements Changer {
   /** An empty drive does not end a loan, since a robot may have been stopped between two moves. */
   private async runningLoan(tapes: ListedTape[]): Promise<Loan | undefined> {
     const loan = await this.loanFile.read();
-    const [loaded] = heldBy(tapes);
+    const [loaded] = namesInStack(tapes);
     return loaded === undefined || loan?.lent.includes(loaded) ? loan : undefined;
   }
 
@@ -77,7 +77,7 @@ export class LendingChanger implements Changer {
     const drive = await this.drive.open(STATUS_ONLY);
     const { flags } = await drive.status().finally(() => drive.close());
     // A cleaning cartridge is never loaded, so it could not be given back.
-    const originalStack = heldBy(tapes.filter(({ cleaning }) => !cleaning));
+    const originalStack = namesInStack(tapes.filter(({ cleaning }) => !cleaning));
     return { originalStack, wasAtStart: flags.includes('BOT'), lent: [] };
   }
 

@@ -1,7 +1,7 @@
 import { noChanger, type Changer } from '../../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { loanFileOf, locateDrive, openLocal, openVirtualDrive, turnLockOf, type LocalOptions } from '../open-local.js';
-import type { TurnLock } from '../turn.js';
+import type { TurnLock } from '../turn-lock.js';
 import type { TapeStore } from '../virtual/tape-store.js';
 import { LendingChanger } from './lending-changer.js';
 import { LoanFile } from './loan-file.js';

@@ -11,7 +11,7 @@ type Drive = Pick<Device, 'read' | 'operate' | 'status' | 'tell'>;
 type ReturnMove = () => Promise<boolean>;
 
 /** The driver loses its record count when it spaces back over a filemark. We then count up to this many ourselves. */
-const MOST_COUNTED = 64;
+const MAX_COUNTED = 64;
 
 class BackupSearch {
   /** The filemarks between the head and where it stood. */
@@ -97,8 +97,8 @@ class BackupSearch {
   private async returnByCount(): Promise<ReturnMove | undefined> {
     const { drive } = this;
     let ahead = 0;
-    while (ahead < MOST_COUNTED && (await tryToMove(drive, 'fsr'))) ahead++;
-    if (ahead === MOST_COUNTED) return this.space('bsr', ahead).then(() => undefined);
+    while (ahead < MAX_COUNTED && (await tryToMove(drive, 'fsr'))) ahead++;
+    if (ahead === MAX_COUNTED) return this.space('bsr', ahead).then(() => undefined);
     const { flags, blockNumber } = await drive.status();
     const isLastFile = flags.includes('EOD');
     if (!isLastFile && blockNumber !== 0) throw await this.giveUp();

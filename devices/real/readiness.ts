@@ -1,6 +1,6 @@
 // Opens a drive once its cartridge is ready. The driver's own wait is silent, cannot be cancelled, and is too short.
 import type { OpenFlags, TapeStatus } from '../../shared/device/device.js';
-import { notReadyInTime, notReadyNotice, READY_PATIENCE_MS } from '../../shared/device/failure-causes.js';
+import { notReadyInTime, notReadyNotice, READY_TIMEOUT_MS } from '../../shared/device/failure-causes.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { retry, type Failure } from '../../shared/system/retry.js';
 import { announceClosing } from '../busy-wait.js';
@@ -28,7 +28,7 @@ const NOTICE_EVERY_MS = 5 * 60_000;
 const TEST_UNIT_READY = [0, 0, 0, 0, 0, 0];
 const SENSE_CODE = { needsLoading: 0x0402, needsHelp: 0x0403, cleaningCartridge: 0x3003, wrongMedium: 0x30 };
 
-const BECOMING_READY: NotReady = { timeoutMs: READY_PATIENCE_MS, notice: notReadyNotice, error: notReadyInTime() };
+const BECOMING_READY: NotReady = { timeoutMs: READY_TIMEOUT_MS, notice: notReadyNotice, error: notReadyInTime() };
 
 function notReadyFor(error: TapeError, timeoutMs: number): NotReady {
   return { timeoutMs, notice: () => `waiting for the drive: ${error.reason}`, error };

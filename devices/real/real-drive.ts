@@ -133,10 +133,10 @@ export class RealDrive extends BaseDevice {
     return Math.min(wanted, this.writer.reserved);
   }
 
-  async sureRoom(): Promise<number> {
+  async guaranteedRoom(): Promise<number> {
     if (!this.writer.isBeforeWarning) return 0;
     const { density } = await this.currentSettings();
-    return this.writer.sureRoom.bytes(density);
+    return this.writer.guaranteedRoom.bytes(density);
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {

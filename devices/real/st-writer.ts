@@ -4,7 +4,7 @@ import { totalBytes } from '../../shared/system/buffers.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import type { StResult } from './st-calls.js';
 import { driveError, type StHandle } from './st-handle.js';
-import { SureRoom } from './sure-room.js';
+import { GuaranteedRoom } from './guaranteed-room.js';
 
 interface SentBatch {
   batch: Uint8Array[];
@@ -15,7 +15,7 @@ interface SentBatch {
 export class StWriter {
   /** Bytes that are to be written through the early warning, if need be. */
   reserved = 0;
-  sureRoom: SureRoom;
+  guaranteedRoom: GuaranteedRoom;
   private writesInARow = 0;
   private pastWarning = false;
 
@@ -23,7 +23,7 @@ export class StWriter {
     private readonly handle: StHandle,
     private readonly onUnknownRoom: (reason: string) => void,
   ) {
-    this.sureRoom = new SureRoom(handle, onUnknownRoom);
+    this.guaranteedRoom = new GuaranteedRoom(handle, onUnknownRoom);
   }
 
   /** Only a second success in a row shows that the head did not start out past the warning. */
@@ -39,7 +39,7 @@ export class StWriter {
   endRun(): void {
     this.reserved = 0;
     this.writesInARow = 0;
-    this.sureRoom = new SureRoom(this.handle, this.onUnknownRoom);
+    this.guaranteedRoom = new GuaranteedRoom(this.handle, this.onUnknownRoom);
   }
 
   noteMotion(): void {
@@ -105,7 +105,7 @@ export class StWriter {
     const bytes = totalBytes(records);
     this.writesInARow += records.length;
     this.reserved = Math.max(0, this.reserved - bytes);
-    this.sureRoom.noteWritten(bytes);
+    this.guaranteedRoom.noteWritten(bytes);
   }
 
   private failure(code: string, { length }: Uint8Array): Promise<TapeError> {

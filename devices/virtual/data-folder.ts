@@ -17,7 +17,7 @@ import { makePrivateFolder, openPrivate } from '../../shared/system/private-file
 import { whenFree } from '../busy-wait.js';
 import { SERVER_OWNER } from '../tape-user.js';
 import { TurnFiles } from '../turn-files.js';
-import type { TurnLock } from '../turn.js';
+import type { TurnLock } from '../turn-lock.js';
 import { DriveFile, driveFileText, readDriveFile, type DriveRecord } from './drive-file.js';
 import { FileNote } from './file-note.js';
 import { lockImage } from './image-lock.js';

@@ -14,14 +14,14 @@ export interface Point {
 }
 
 /** The item in front of the head. `pass` moves the head behind it. */
-export type Ahead =
+export type NextItem =
   | { kind: 'end' }
   | { kind: 'mark'; pass(): void }
   | { kind: 'record'; length: number; read(): Promise<Buffer>; pass(): void }
   | { kind: 'unreadable'; error: TapeError; pass(): void };
 
 /** A damaged item that may have swallowed filemarks, so that no count can be carried across it. */
-export interface Obstacle {
+export interface DamagedItem {
   readonly item: number;
   error(): TapeError;
 }
@@ -38,7 +38,7 @@ export interface Medium {
   /** The tape's length as a SIMH image. */
   readonly size: number;
   /** In the order of the tape. */
-  readonly obstacles: readonly Obstacle[];
+  readonly damagedItems: readonly DamagedItem[];
   /** Set once records that were accepted may be lost. Every later write, sync and close fails with this error. */
   readonly failure: TapeError | undefined;
 
@@ -47,7 +47,7 @@ export interface Medium {
   /** Stops at the end of the data. */
   moveTo(item: number): Promise<void>;
   bytesBeforeHead(): Promise<number>;
-  peek(): Promise<Ahead>;
+  peek(): Promise<NextItem>;
   /** Reads about `budget` bytes of good records, and moves past them. Stops before any other item. */
   readRun(maxLength: number, budget: number, allocate?: Allocate): Promise<Buffer[]>;
 

@@ -9,7 +9,7 @@ import { PRIVATE_FILE } from '../../shared/system/private-file.js';
 import { fsPath } from '../../shared/text/names.js';
 import { whenFree } from '../busy-wait.js';
 import { SERVER_OWNER } from '../tape-user.js';
-import { LoneBay } from './lone-bay.js';
+import { SingleTapeLoader } from './single-tape-loader.js';
 import { TapeImage } from './tape-image.js';
 import { DEFAULT_SETTINGS, writeSettings } from './tape-settings.js';
 import { VirtualDrive } from './virtual-drive.js';
@@ -32,6 +32,6 @@ export async function openImage(name: string, flags: OpenFlags, signal: AbortSig
   const path = realpathSync(name);
   const key = identityOf(statSync(path, { bigint: true }));
   const openTape = (): Promise<TapeImage> => TapeImage.open(path);
-  const loader = new LoneBay(key, basename(path, '.tap'), await whenFree(key, openTape, signal), openTape);
+  const loader = new SingleTapeLoader(key, basename(path, '.tap'), await whenFree(key, openTape, signal), openTape);
   return VirtualDrive.open(loader, flags);
 }

@@ -4,7 +4,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
 import { BLOCKS_AT_ONCE, lostCount, movedBy, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
 import { eofFlag, noteEofEvent, stepEofState } from './eof-state.js';
-import type { Ahead, Medium } from './medium.js';
+import type { NextItem, Medium } from './medium.js';
 
 const NOTHING = Buffer.alloc(0);
 
@@ -23,7 +23,7 @@ export function passedRecords(state: DriverState, count: number): void {
   stepEofState(state, 'readRecord');
 }
 
-function readNonRecord(tape: Medium, state: DriverState, object: Exclude<Ahead, { kind: 'record' }>): Buffer {
+function readNonRecord(tape: Medium, state: DriverState, object: Exclude<NextItem, { kind: 'record' }>): Buffer {
   if (object.kind === 'end') {
     state.blockNumber = UNKNOWN;
     return readAtEndOfData(state);

@@ -15,7 +15,9 @@ const metAMark = (): TapeError => new TapeError('EIO', 'the head met a filemark 
 async function travel(tape: Medium, state: DriverState, target: number): Promise<void> {
   const from = tape.head.item;
   const isForward = target > from;
-  const between = tape.obstacles.filter(({ item }) => item >= Math.min(from, target) && item < Math.max(from, target));
+  const between = tape.damagedItems.filter(
+    ({ item }) => item >= Math.min(from, target) && item < Math.max(from, target),
+  );
   const damage = isForward ? between[0] : between.at(-1);
   if (!damage) return tape.moveTo(target);
   await tape.moveTo(isForward ? damage.item + 1 : damage.item);

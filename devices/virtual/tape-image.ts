@@ -9,7 +9,7 @@ import { FileWatch } from '../file-watch.js';
 import { lockImage } from './image-lock.js';
 import { scanImage } from './image-scan.js';
 import { dropIndex, loadIndex, saveIndex } from './index-file.js';
-import { isAtEnd, type Ahead, type Medium, type Obstacle } from './medium.js';
+import { isAtEnd, type NextItem, type Medium, type DamagedItem } from './medium.js';
 import { RecordSums } from './record-sums.js';
 import { EMPTY_BAD_RECORD, framedSize, FrameReader, frameRecords, WORD, type TapeObject } from './simh.js';
 import { afterMarks, afterRecord, START, type Place, type TapeIndex } from './tape-index.js';
@@ -104,7 +104,7 @@ export class TapeImage implements Medium {
     return this.index.end;
   }
 
-  get obstacles(): Obstacle[] {
+  get damagedItems(): DamagedItem[] {
     return this.index.damage.map(({ item, from }) => ({ item, error: () => damagedFrame(this.path, from) }));
   }
 
@@ -127,7 +127,7 @@ export class TapeImage implements Medium {
     return this.head.bytes;
   }
 
-  async peek(): Promise<Ahead> {
+  async peek(): Promise<NextItem> {
     const object = this.objectAt(this.head);
     const { kind, length } = object;
     const pass = (): void => this.pass(object);

@@ -1,6 +1,6 @@
 // Where virtual tapes and their drives are kept: in a data folder, or in a bucket.
 import { TapeError } from '../../shared/system/errors.js';
-import type { TurnLock } from '../turn.js';
+import type { TurnLock } from '../turn-lock.js';
 import type { Durability } from './loader.js';
 import type { DriveRecord } from './drive-file.js';
 import type { Medium } from './medium.js';

@@ -203,7 +203,7 @@ export class VirtualDrive extends BaseDevice {
     return Math.max(0, Math.min(wanted, await roomBeforeWarning(tape), tape.freeRoom()));
   }
 
-  sureRoom(): Promise<number> {
+  guaranteedRoom(): Promise<number> {
     return this.reserveRoom(Infinity);
   }
 

@@ -20,7 +20,7 @@ export function checkMayChange(tape: Medium): void {
   }
   if (atEnd) return;
   // Starting over from the very beginning is a choice. Anywhere else, the head may only have stopped at the damage.
-  const [damage] = tape.obstacles;
+  const [damage] = tape.damagedItems;
   if (damage && (head.item > 0 || damage.item === 0)) throw damage.error();
 }
 

@@ -9,7 +9,7 @@ import {
   type LocalOptions,
 } from '../../devices/open-local.js';
 import type { TapeUser } from '../../devices/tape-user.js';
-import { takeTurn } from '../../devices/turn.js';
+import { takeTurn } from '../../devices/turn-lock.js';
 import { parseVirtualName, virtualNamesOf, type VirtualName } from '../../devices/virtual/names.js';
 import type { Caller } from '../../session/host.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';

@@ -48,11 +48,11 @@ export class WriteBuffer {
   }
 
   async reserveRoom(wanted: number): Promise<number> {
-    if (this.sureRoom < wanted) await this.renewSureRoom();
-    const isEnough = this.sureRoom >= Math.min(wanted, WORTH_PROMISING);
+    if (this.guaranteedRoom < wanted) await this.renewSureRoom();
+    const isEnough = this.guaranteedRoom >= Math.min(wanted, WORTH_PROMISING);
     if (!isEnough) await this.drain();
     if (this.loss) return 0;
-    return isEnough ? Math.min(wanted, this.sureRoom) : this.drive.reserveRoom(wanted);
+    return isEnough ? Math.min(wanted, this.guaranteedRoom) : this.drive.reserveRoom(wanted);
   }
 
   /** Resolves when the drive has taken all. Call it before the head moves: the sure room was measured from its place. */
@@ -63,12 +63,12 @@ export class WriteBuffer {
     if (this.loss) throw this.loss;
   }
 
-  private get sureRoom(): number {
+  private get guaranteedRoom(): number {
     return Math.max(0, this.sureUpTo - this.accepted);
   }
 
   private isSureOf({ length }: Uint8Array): boolean {
-    return !this.loss && length > 0 && length <= this.sureRoom;
+    return !this.loss && length > 0 && length <= this.guaranteedRoom;
   }
 
   private takeAtOnce(record: Uint8Array): boolean {
@@ -105,7 +105,7 @@ export class WriteBuffer {
     await this.awaitRest('at once');
     if (this.loss) return;
     try {
-      this.sureUpTo = this.written + ((await this.drive.sureRoom?.()) ?? 0);
+      this.sureUpTo = this.written + ((await this.drive.guaranteedRoom?.()) ?? 0);
     } catch (error) {
       this.noteLoss(toTapeError(error));
     }

@@ -1,8 +1,8 @@
-import { announceHold, type HoldNotice } from '../../devices/holds.js';
+import { announceHold, type HoldStatus } from '../../devices/holds.js';
 
-interface HoldOptions extends Omit<HoldNotice, 'until' | 'job'> {
+interface HoldOptions extends Omit<HoldStatus, 'until' | 'jobId'> {
   /** A function, since an open that was under way may finish during the hold. */
-  job: () => string | undefined;
+  jobId: () => string | undefined;
   holdMs: number;
   /**
    * Whether the connection is still up, and only silent. Its client may merely be paused, as behind `less`, so such a
@@ -51,9 +51,9 @@ export class Hold {
     if (!this.isSilent) this.options.onExpiry();
   }
 
-  private currentNotice(): HoldNotice | undefined {
-    const { sessionId, job, holder, onExpiry } = this.options;
-    if (!this.isOverdue) return { sessionId, job: job(), holder, until: this.until };
+  private currentNotice(): HoldStatus | undefined {
+    const { sessionId, jobId, client, onExpiry } = this.options;
+    if (!this.isOverdue) return { sessionId, jobId: jobId(), client, until: this.until };
     onExpiry();
     return undefined;
   }

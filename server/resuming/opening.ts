@@ -1,11 +1,17 @@
 // The first request of a connection says whether it starts a session that can be resumed, or resumes one.
 import { encodeOkLine } from '../../protocol/replies.js';
-import { CLAIM_LETTER, decodeClaim, MAX_CLAIM_BYTES, SESSION_PROBE, type Claim } from '../../protocol/resumption.js';
-import type { Handover } from '../../shared/link/handover.js';
+import {
+  RESUME_LETTER,
+  decodeResumeRequest,
+  MAX_RESUME_REQUEST_BYTES,
+  SESSION_PROBE,
+  type ResumeRequest,
+} from '../../protocol/resumption.js';
+import type { RestartableLink } from '../../shared/link/restartable-link.js';
 import { MAX_TOKEN_BYTES } from '../../shared/link/token-file.js';
 
 /** `plain` is any other connection. */
-type Opening = { kind: 'plain' } | { kind: 'session' } | { kind: 'resume'; request: Claim };
+type Opening = { kind: 'plain' } | { kind: 'session' } | { kind: 'resume'; request: ResumeRequest };
 
 const PLAIN: Opening = { kind: 'plain' };
 const MAX_LOGIN_BYTES = MAX_TOKEN_BYTES + 3;
@@ -16,19 +22,19 @@ function openingOf(text: string): Opening | undefined {
   if (SESSION_PROBE.startsWith(text)) return undefined;
   const lineEnd = text.indexOf('\n');
   if (lineEnd < 0 && text.startsWith('T')) return text.length < MAX_LOGIN_BYTES ? undefined : PLAIN;
-  if (!text.startsWith(CLAIM_LETTER)) return PLAIN;
-  if (lineEnd < 0) return text.length < MAX_CLAIM_BYTES ? undefined : PLAIN;
-  const request = decodeClaim(text.slice(0, lineEnd));
+  if (!text.startsWith(RESUME_LETTER)) return PLAIN;
+  if (lineEnd < 0) return text.length < MAX_RESUME_REQUEST_BYTES ? undefined : PLAIN;
+  const request = decodeResumeRequest(text.slice(0, lineEnd));
   return request ? { kind: 'resume', request } : PLAIN;
 }
 
 /** Whether the bytes are the start of what only our own client sends, and so were cut short by the link. */
 function isCutShort(text: string): boolean {
-  return text.startsWith(CLAIM_LETTER) || SESSION_PROBE.startsWith(text);
+  return text.startsWith(RESUME_LETTER) || SESSION_PROBE.startsWith(text);
 }
 
 /** Answers a leading login, which the listener has already checked. All else is kept for the link's next receiver. */
-export function readOpening(link: Handover, stop: AbortSignal): Promise<Opening> {
+export function readOpening(link: RestartableLink, stop: AbortSignal): Promise<Opening> {
   return new Promise((resolve) => {
     let start: Buffer = Buffer.alloc(0);
     let mayLogIn = true;

@@ -1,6 +1,6 @@
 import { UNIVERSAL_ERRNOS } from '../../protocol/dialects.js';
 import { encodeErrorLines } from '../../protocol/replies.js';
-import type { Claim } from '../../protocol/resumption.js';
+import type { ResumeRequest } from '../../protocol/resumption.js';
 import type { Link } from '../../shared/link/link.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { ResumableSession } from './resumable-session.js';
@@ -16,7 +16,7 @@ export interface Registry {
   /** Called when a session's link is lost. Ends holds that exceed the limits. */
   noteHold(session: ResumableSession): void;
   /** Resolves when the session has no more use for the link. To refuse, it throws without sending anything. */
-  resume(request: Claim, identity: Identity, link: Link): Promise<void>;
+  resume(request: ResumeRequest, identity: Identity, link: Link): Promise<void>;
   /** Ends a hold if it is that owner's. Returns true once the device is worth another try. */
   release(sessionId: string, owner: string): Promise<boolean>;
 }

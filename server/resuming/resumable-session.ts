@@ -2,11 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GREETING, GREETING_ERRNO } from '../../protocol/extensions.js';
 import { encodeErrorLines, encodeOkLine } from '../../protocol/replies.js';
-import { encodeTicket, MOST_CONNECTIONS, type Claim, type Ticket } from '../../protocol/resumption.js';
+import { encodeTicket, MAX_CONNECTIONS, type ResumeRequest, type Ticket } from '../../protocol/resumption.js';
 import { CompressingLink } from '../../session/compression/compressing-link.js';
 import type { SessionHost } from '../../session/host.js';
-import { LastingLink } from '../../session/lasting/lasting-link.js';
-import { beatFor } from '../../session/lasting/pulse.js';
+import { ResumableLink } from '../../session/resumable/resumable-link.js';
+import { heartbeatMsFor } from '../../session/resumable/heartbeat.js';
 import { runSession, type SessionEnd } from '../../session/session.js';
 import type { Link } from '../../shared/link/link.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
@@ -32,7 +32,7 @@ export class ResumableSession {
   /** When the link was lost, on the clock of `performance`. Unset while the client is there. */
   lostAt: number | undefined;
   private readonly ticket: Ticket;
-  private readonly link: LastingLink;
+  private readonly link: ResumableLink;
   private readonly stream: CompressingLink;
   private readonly watch: DeviceWatch;
   private hold: Hold | undefined;
@@ -54,14 +54,14 @@ export class ResumableSession {
       silenceMs: Math.min(peerMs, LONGEST_CLIENT_SILENCE_MS),
     };
     this.watch = new DeviceWatch(login, host, () => this.publishHold());
-    this.link = new LastingLink(
+    this.link = new ResumableLink(
       {
         lost: (reason) => this.noteLoss(reason),
         silent: () => this.noteSilence(peerTimeout),
         heard: () => this.noteReturn(),
         peerLeft: (kind) => (kind === 'end' ? this.stopResuming() : this.acceptGoodbye()),
       },
-      { beatMs: beatFor(this.ticket), silenceMs: peerMs, mostUnconfirmed: MAX_UNCONFIRMED },
+      { beatMs: heartbeatMsFor(this.ticket), silenceMs: peerMs, mostUnconfirmed: MAX_UNCONFIRMED },
     );
     this.stream = new CompressingLink(this.link);
   }
@@ -96,7 +96,7 @@ export class ResumableSession {
   }
 
   /** Implements `Registry.resume` for this session. */
-  async resume(request: Claim, { owner, who }: Identity, link: Link): Promise<void> {
+  async resume(request: ResumeRequest, { owner, who }: Identity, link: Link): Promise<void> {
     if (!sameToken(request.secret, this.ticket.secret) || owner !== this.login.owner) throw unknownSession();
     this.checkIsNewest(request);
     if (request.joins) return this.join(request, link);
@@ -121,7 +121,7 @@ export class ResumableSession {
   }
 
   breakLink(reason: string): void {
-    this.link.dropCarriers();
+    this.link.dropConnections();
     this.noteLoss(reason);
   }
 
@@ -132,16 +132,16 @@ export class ResumableSession {
     this.link.fail(new Error(reason));
   }
 
-  private async join(request: Claim, link: Link): Promise<void> {
-    const numbers = this.link.carrierNumbers;
-    if (this.hold || !this.link.isInStep || numbers.length >= MOST_CONNECTIONS || numbers.includes(request.attempt)) {
+  private async join(request: ResumeRequest, link: Link): Promise<void> {
+    const numbers = this.link.connectionNumbers;
+    if (this.hold || !this.link.isInStep || numbers.length >= MAX_CONNECTIONS || numbers.includes(request.attempt)) {
       throw noFurtherConnection();
     }
     await this.useConnection(request, link);
   }
 
   /** Resolves when the session has no more use for the connection. */
-  private useConnection({ attempt: number, joins }: Claim, link: Link): Promise<void> {
+  private useConnection({ attempt: number, joins }: ResumeRequest, link: Link): Promise<void> {
     return new Promise((onGone) => {
       const options = { number, stage: 'following', onGone } as const;
       void link.send([encodeOkLine(0)]);
@@ -160,7 +160,7 @@ export class ResumableSession {
     this.login.host.report({ type: 'given-up', transfer: this.watch.transfer, reason });
   }
 
-  private checkIsNewest({ attempt }: Claim): void {
+  private checkIsNewest({ attempt }: ResumeRequest): void {
     if (this.isEnding || attempt <= this.lastAttempt) throw unknownSession();
   }
 
@@ -175,7 +175,7 @@ export class ResumableSession {
 
   private noteLoss(reason: string): void {
     // The limit on held sessions counts only what is unconfirmed.
-    this.stream.lender.dropSpare();
+    this.stream.bufferPool.dropSpare();
     // A connection that broke before it had resumed anything does not lengthen the hold.
     if (this.isDisconnected) return;
     this.startHold(reason, { isSilent: false });
@@ -193,8 +193,8 @@ export class ResumableSession {
     this.hold?.lift();
     this.hold = new Hold({
       sessionId: this.id,
-      job: () => (this.watch.turn ?? this.watch.transfer)?.job,
-      holder: peer ? `${user} at ${peer}` : user,
+      jobId: () => (this.watch.turn ?? this.watch.transfer)?.jobId,
+      client: peer ? `${user} at ${peer}` : user,
       holdMs: this.ticket.holdMs,
       isSilent,
       onExpiry: () => this.giveUp('the client did not come back in time'),

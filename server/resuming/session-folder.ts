@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { lstatSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { join } from 'node:path';
-import type { Claim } from '../../protocol/resumption.js';
-import { Handover } from '../../shared/link/handover.js';
+import type { ResumeRequest } from '../../protocol/resumption.js';
+import { RestartableLink } from '../../shared/link/restartable-link.js';
 import { streamLink, type Link } from '../../shared/link/link.js';
 import { hasCode, ignoring, reasonOf, toTapeError } from '../../shared/system/errors.js';
 import type { ResumableSession } from './resumable-session.js';
@@ -20,7 +20,9 @@ const MAX_CALL_BYTES = 64 * 1024;
 
 /** What one `tapewire-rmt` asks of another, as a line of JSON. */
 type Call =
-  { call: 'resume'; request: Claim; identity: Identity } | { call: 'release'; owner: string } | { call: 'held-for' };
+  | { call: 'resume'; request: ResumeRequest; identity: Identity }
+  | { call: 'release'; owner: string }
+  | { call: 'held-for' };
 
 /** Not TMPDIR or XDG_RUNTIME_DIR: those may differ from one login to the next, or go away with the last. */
 function usualFolder(): string {
@@ -35,7 +37,7 @@ function checkIsPrivate(folder: string): void {
 }
 
 /** The caller sends nothing behind its line until it has had an answer. Returns undefined without a whole line. */
-function readCall(link: Handover): Promise<Call | undefined> {
+function readCall(link: RestartableLink): Promise<Call | undefined> {
   return new Promise((resolve) => {
     let line = Buffer.alloc(0);
     const giveUp = (): void => resolve(undefined);
@@ -85,7 +87,7 @@ export class SessionFolder implements Registry {
     this.giveUpIfCrowded(session).catch(() => undefined);
   }
 
-  async resume(request: Claim, { owner, who }: Identity, link: Link): Promise<void> {
+  async resume(request: ResumeRequest, { owner, who }: Identity, link: Link): Promise<void> {
     const socket = await this.call(request.id, { call: 'resume', request, identity: { owner, who } });
     if (!socket) throw unknownSession();
     await splice(link, streamLink(socket, socket, { gathers: true }), this.stop);
@@ -96,7 +98,7 @@ export class SessionFolder implements Registry {
   }
 
   private async answer(socket: Socket, session: ResumableSession): Promise<void> {
-    const link = new Handover(streamLink(socket, socket, { gathers: true }));
+    const link = new RestartableLink(streamLink(socket, socket, { gathers: true }));
     const message = await readCall(link);
     if (message?.call === 'resume') {
       await session.resume(message.request, message.identity, link).catch((error: unknown) => {

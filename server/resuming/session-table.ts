@@ -1,4 +1,4 @@
-import type { Claim } from '../../protocol/resumption.js';
+import type { ResumeRequest } from '../../protocol/resumption.js';
 import type { Link } from '../../shared/link/link.js';
 import { MIB } from '../../shared/text/sizes.js';
 import type { ResumableSession } from './resumable-session.js';
@@ -66,7 +66,7 @@ export class SessionTable implements Registry {
     this.keepWithin(bytes, ({ keptBytes }) => keptBytes, 'the held sessions take too much memory');
   }
 
-  async resume(request: Claim, identity: Identity, link: Link): Promise<void> {
+  async resume(request: ResumeRequest, identity: Identity, link: Link): Promise<void> {
     const session = this.sessions.get(request.id);
     if (!session) throw unknownSession();
     if (request.joins && this.limits().isCrowded) throw noFurtherConnection();

@@ -4,7 +4,7 @@ function pump(from: Link, to: Link, onEnd: () => void): void {
   const data = (chunk: Buffer): void => {
     // The chunk's memory may be used again, while the other link has yet to send it.
     const drained = to.send([Buffer.from(chunk)]);
-    from.recycle?.();
+    from.releaseChunks?.();
     if (!drained) return;
     from.pause();
     void drained.then(() => from.resume());

@@ -5,9 +5,10 @@ import { checkedStoreUrl } from '../../shared/device/store-url.js';
 import { parseEndpoint } from '../../shared/link/endpoint.js';
 import { checkedToken } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
-import { parseCount, parseSize } from '../../shared/text/sizes.js';
+import { parseCount } from '../../shared/text/counted.js';
+import { parseSize } from '../../shared/text/sizes.js';
 import { parseDriveBuffer } from '../drive-buffer/setting.js';
-import { MOST_RESUME_TIMEOUT, MAX_STORE_TIMEOUT, type ServerOptions } from '../options.js';
+import { MAX_RESUME_TIMEOUT, MAX_STORE_TIMEOUT, type ServerOptions } from '../options.js';
 
 export interface Settings extends Omit<ServerOptions, 'logger'> {
   log?: 'text' | 'json';
@@ -120,7 +121,7 @@ export const SETTINGS = {
     help: 'Seconds after which a vanished peer is dropped (default 90)',
   },
   'resume-timeout': {
-    kind: countFrom(0, MOST_RESUME_TIMEOUT),
+    kind: countFrom(0, MAX_RESUME_TIMEOUT),
     value: 'SECONDS',
     help: 'Seconds for which a transfer waits for a lost link; 0 for none (default 600)',
   },

@@ -6,7 +6,7 @@ import { totalBytes } from '../../shared/system/buffers.js';
 import { noteShortLived } from '../../shared/system/young-garbage.js';
 import { compressInto, hasZstd } from '../../shared/system/zstd.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
-import type { LastingLink } from '../lasting/lasting-link.js';
+import type { ResumableLink } from '../resumable/resumable-link.js';
 import type { Outgoing } from '../resumable/buffer-pool.js';
 
 /** On blocks of 1 MiB it is nearly as fast as level 1, and shrinks them as much as that shrinks a stream. */
@@ -24,7 +24,7 @@ const LINGER_MS = 1000;
 const FIRST_SKIP = MIB;
 const LONGEST_SKIP = 32 * MIB;
 
-type LowerLink = Pick<LastingLink, 'hasRoom' | 'isBackedUp' | 'rate' | 'send'>;
+type LowerLink = Pick<ResumableLink, 'hasRoom' | 'isBackedUp' | 'rate' | 'send'>;
 
 interface Waiting extends Outgoing {
   length: number;

@@ -1,18 +1,18 @@
 import type { Link, Receiver } from '../../shared/link/link.js';
-import type { LastingLink } from '../lasting/lasting-link.js';
+import type { ResumableLink } from '../resumable/resumable-link.js';
 import { BufferPool } from '../resumable/buffer-pool.js';
 import { BlockReader } from './block-reader.js';
 import { BlockWriter } from './block-writer.js';
 
 /** What an rmt session sees of a resumable link: the same bytes at both ends, compressed in transit where that pays. */
 export class CompressingLink implements Link {
-  readonly lender = new BufferPool();
+  readonly bufferPool = new BufferPool();
   private readonly writer: BlockWriter;
   private reader: BlockReader | undefined;
   private room: { promise: Promise<void>; resolve: () => void } | undefined;
   private isOver = false;
 
-  constructor(private readonly resumable: LastingLink) {
+  constructor(private readonly resumable: ResumableLink) {
     this.writer = new BlockWriter(resumable, () => this.wakeSender());
   }
 
@@ -56,15 +56,15 @@ export class CompressingLink implements Link {
 
   send(parts: Uint8Array[]): Promise<void> | undefined {
     if (this.isOver) return undefined;
-    this.writer.add(this.lender.keep(parts));
+    this.writer.add(this.bufferPool.keep(parts));
     return this.hasRoom ? undefined : this.untilRoom();
   }
 
   allocate(bytes: number): Buffer {
-    return this.lender.allocate(bytes);
+    return this.bufferPool.allocate(bytes);
   }
 
-  recycle(): void {
+  releaseChunks(): void {
     if (!this.reader?.keepsChunks) this.resumable.recycle();
   }
 
@@ -88,7 +88,7 @@ export class CompressingLink implements Link {
     this.reader?.stop();
     // The link has ended, so this only discards what is queued.
     this.writer.flush();
-    this.lender.dropSpare();
+    this.bufferPool.dropSpare();
     this.wakeSender();
   }
 

@@ -5,7 +5,7 @@ import type { Link } from '../../shared/link/link.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import { KIB } from '../../shared/text/sizes.js';
 import type { Segment } from './outbox.js';
-import { Heartbeat, type Timing } from '../lasting/pulse.js';
+import { Heartbeat, type Timing } from './heartbeat.js';
 
 /** A side that has nothing else to send confirms after this much. */
 const CONFIRM_AFTER = 256 * KIB;
@@ -133,7 +133,7 @@ export class FramedConnection {
   }
 
   recycle(): void {
-    this.link.recycle?.();
+    this.link.releaseChunks?.();
   }
 
   /** The segment is timed by this connection's meter and by the whole link's. */

@@ -13,11 +13,11 @@ export const BACKUP_LABEL = `(${PLAN_NAME}) (${RUN_ID}) L(\\d) ${PART}(?: after 
 /** A label lies within these first bytes of its volume. */
 export const LABEL_SEARCH_BYTES = 2048;
 /** No backup has smaller records than a tar block. */
-const MOST_RECORDS = LABEL_SEARCH_BYTES / 512;
+const MAX_RECORDS = LABEL_SEARCH_BYTES / 512;
 
 /** Whether these first records of a tape file are enough to contain its label. */
 export function coversLabel(records: Buffer[]): boolean {
-  return totalBytes(records) >= LABEL_SEARCH_BYTES || records.length >= MOST_RECORDS;
+  return totalBytes(records) >= LABEL_SEARCH_BYTES || records.length >= MAX_RECORDS;
 }
 
 const TYPE_FLAG_AT = 156;

@@ -65,7 +65,7 @@ export function isLoaded({ stackPosition }: ListedTape): boolean {
 }
 
 /** Returns the names of the tape in the drive that was addressed, and then of those that wait in its stack. */
-export function heldBy(tapes: ListedTape[]): string[] {
+export function namesInStack(tapes: ListedTape[]): string[] {
   const stack = tapes.filter(({ stackPosition }) => stackPosition !== undefined);
   return stack.sort((a, b) => (a.stackPosition ?? 0) - (b.stackPosition ?? 0)).map(({ name }) => name);
 }

@@ -46,11 +46,11 @@ export function stepsOf(operation: TapeOperation, count: number): Step[] {
  * To reach the end of the data, st spaces over the most files that it can, and takes off what the drive says was left.
  * A drive need not say, and the file number is then some millions.
  */
-const LEAST_UNBELIEVABLE_FILE = 2 ** 22;
+const MIN_UNBELIEVABLE_FILE = 2 ** 22;
 
 /** Returns the status with impossible file and block numbers marked as unknown. */
 export function believable(status: TapeStatus): TapeStatus {
   const { fileNumber, blockNumber } = status;
-  const isPossible = fileNumber >= 0 && fileNumber < LEAST_UNBELIEVABLE_FILE;
+  const isPossible = fileNumber >= 0 && fileNumber < MIN_UNBELIEVABLE_FILE;
   return { ...status, fileNumber: isPossible ? fileNumber : -1, blockNumber: Math.max(-1, blockNumber) };
 }

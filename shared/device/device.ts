@@ -148,7 +148,7 @@ export interface BulkDevice extends Device {
   /** Reserves room, and returns how many of the next `wanted` bytes are sure to be taken. On the wire: `promise`. */
   reserveRoom(wanted: number): Promise<number>;
   /** Returns how many bytes are sure to fit before the early warning. Rejects if an earlier write has failed. */
-  sureRoom?(): Promise<number>;
+  guaranteedRoom?(): Promise<number>;
   bufferFigures?(): BufferFigures;
   /** The name of a virtual tape, or the barcode of a cartridge in a library. Any other cartridge has none. */
   tapeName(): Promise<string | undefined>;

@@ -19,7 +19,7 @@ export function positionLost(): TapeError {
 }
 
 /** A new LTO-9 cartridge takes up to two hours at its first load. */
-export const READY_PATIENCE_MS = 3 * 3600_000;
+export const READY_TIMEOUT_MS = 3 * 3600_000;
 
 export function notReadyNotice(waitedMs: number): string {
   if (waitedMs < 60_000) return 'the drive is not ready yet, so this waits; a new cartridge can take two hours to load';

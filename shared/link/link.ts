@@ -21,7 +21,7 @@ export interface Link {
   /** Returns a buffer from the link's pool, which is the caller's until any part of it is sent. One at a time. */
   allocate?(bytes: number): Buffer;
   /** Call when no chunk received so far is in use any more, so that its memory may be reused. */
-  recycle?(): void;
+  releaseChunks?(): void;
   /** Sends what is queued, then ends. */
   end(): void;
   destroy(): void;

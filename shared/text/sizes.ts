@@ -15,8 +15,6 @@ export function parseSize(text: string, what: string): number {
   throw usageError(`${what} takes a size such as 512, 64K, 100M or 2G, not "${text}"`);
 }
 
-export { parseCount } from './counted.js';
-
 export function formatSize(bytes: number): string {
   let power = 0;
   while (power < UNITS.length && bytes >= KIB ** (power + 1)) power++;

@@ -19,7 +19,7 @@ const TOKEN = /\\(.)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|(.)/gsu;
 
 export type Token = string | RegExp | typeof STAR;
 
-export interface Reach {
+export interface MatchFlags {
   /** Whether a match up to a slash is enough. */
   orFolder: boolean;
   /** Whether `*`, `?` and brackets match a slash. */
@@ -49,17 +49,17 @@ export function compile(pattern: string): Token[] {
   return [...pattern.matchAll(TOKEN)].map(tokenFrom);
 }
 
-function wildcardCanMatch(character: string | undefined, { passesSlashes }: Reach): character is string {
+function wildcardCanMatch(character: string | undefined, { passesSlashes }: MatchFlags): character is string {
   return character !== undefined && (passesSlashes || character !== '/');
 }
 
-function fits(token: Token | undefined, character: string | undefined, flags: Reach): boolean {
+function fits(token: Token | undefined, character: string | undefined, flags: MatchFlags): boolean {
   if (token instanceof RegExp) return wildcardCanMatch(character, flags) && token.test(character);
   return character !== undefined && token === character;
 }
 
 /** Backtracks only to the last star, so no pattern takes exponential time. */
-export function matchesTokens(tokens: Token[], name: string[], flags: Reach): boolean {
+export function matchesTokens(tokens: Token[], name: string[], flags: MatchFlags): boolean {
   let nextToken = 0;
   let at = 0;
   /** The token behind the last star, and where in the name it is being tried. */

@@ -3,7 +3,7 @@ import test from 'ava';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
-import { harmToChain } from '../../dist/backup/catalog/harm.js';
+import { describeChainDamage } from '../../dist/backup/catalog/damage.js';
 import { rebuildCatalog } from '../../dist/backup/checking/rebuild.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { tempFolder } from '../support/folders.js';
@@ -31,7 +31,7 @@ async function shelf() {
     });
   const damageByRun = () => {
     const catalog = new Catalog(world.plan.catalog);
-    return catalog.runs.map((run) => harmToChain(run, catalog));
+    return catalog.runs.map((run) => describeChainDamage(run, catalog));
   };
   return { world, backUp, loadBlank, fromStart, damageByRun };
 }

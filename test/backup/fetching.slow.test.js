@@ -3,14 +3,14 @@ import test from 'ava';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger } from 'tapewire';
-import { heldBy } from '../../dist/shared/device/changer.js';
+import { namesInStack } from '../../dist/shared/device/changer.js';
 import { backupSite, NO_TAPE_CHANGES, restoreAfresh, siteWithTwoTapes } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';
 import { tapewireWith, tempFolder } from '../support/programs.js';
 import { serve } from '../support/servers.js';
 import { describeTree, plainTree } from '../support/trees.js';
 
-const stackOf = async ({ json }) => heldBy(await json('tape list'));
+const stackOf = async ({ json }) => namesInStack(await json('tape list'));
 
 /** A backup on a and b, with c and d waiting. */
 async function siteWithStack(t) {

@@ -3,7 +3,7 @@ import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { runId } from '../../dist/backup/names/labels.js';
 import { keptRuns } from '../../dist/backup/rotation/retention.js';
 import { Shelf } from '../../dist/backup/rotation/shelf.js';
-import { chooseLevel } from '../../dist/backup/storing/outline.js';
+import { chooseLevel } from '../../dist/backup/storing/run-spec.js';
 import { tempPath } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 import { promisedRuns } from '../support/year/promises.js';

@@ -5,7 +5,7 @@ import { openChanger } from 'tapewire';
 import { backUp, forget, verify } from 'tapewire/backup';
 import { readPlan } from '../../dist/backup/plan/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
-import { heldBy } from '../../dist/shared/device/changer.js';
+import { namesInStack } from '../../dist/shared/device/changer.js';
 import { restoreAfresh } from '../support/backup-site.js';
 import { MARK, record } from '../support/images.js';
 import { World } from '../support/mishaps/world.js';
@@ -319,7 +319,7 @@ test.serial("the manual's on-tape-change passes over a missing tape, and keeps t
     if (night === 6) await site.ok('tape delete P1');
     await site.ok('backup --level 0');
   }
-  t.deepEqual(heldBy(await site.json('tape list')), ['P2', 'P4']);
+  t.deepEqual(namesInStack(await site.json('tape list')), ['P2', 'P4']);
 });
 
 // This one comes last, since the drives of this process stay nameless.

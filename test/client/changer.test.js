@@ -2,7 +2,7 @@ import test from 'ava';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger } from 'tapewire';
-import { heldBy } from '../../dist/shared/device/changer.js';
+import { namesInStack } from '../../dist/shared/device/changer.js';
 import { openAndClose, withDevice } from '../support/devices.js';
 import { textsOn } from '../support/images.js';
 import { idleDataFolder, serveInProcess } from '../support/in-process.js';
@@ -15,7 +15,7 @@ async function changerAt(t, address, options) {
   return changer;
 }
 
-const stackOf = async (changer) => heldBy(await changer.list());
+const stackOf = async (changer) => namesInStack(await changer.list());
 
 const ROUTES = {
   tcp: ({ urls, token }) => [`${urls.tcp}/dev/rmt0`, { token }],

@@ -64,9 +64,9 @@ const endlessTapeFor = ({ layout }) => new MemoryTape({ items: itemsOf(layout) }
 const fileFor = (given) => new MemoryFile({ bytes: tapeFor(given).bytes, capacity: given.capacity });
 
 for (const [name, mediumFor, script, answerEarly] of [
-  ['a tape that fills', tapeFor, {}, 'within-reservation'],
-  ['a file that fills', fileFor, {}, 'within-reservation'],
-  ["a stock server's tape", tapeFor, { server: STOCK_IN_STEP, reserves: NO_PROMISES }, 'within-reservation'],
+  ['a tape that fills', tapeFor, {}, 'within-promise'],
+  ['a file that fills', fileFor, {}, 'within-promise'],
+  ["a stock server's tape", tapeFor, { server: STOCK_IN_STEP, reserves: NO_PROMISES }, 'within-promise'],
   ['a tape that is written behind', endlessTapeFor, { server: STOCK_PIPELINED, reserves: NO_PROMISES }, 'always'],
 ]) {
   test(`any calls on ${name} give the answers, the contents and the tally of lock-step`, async (t) => {
@@ -106,7 +106,7 @@ test('a write that follows reads is stored after the last record that the progra
   const makeTape = () => new MemoryTape({ items: itemsOf([5, 5, 5, 5, 5]) });
   const write = { call: 'write', length: 4, atOnce: true };
   const appendAndRewind = [{ call: 'operate', operation: 'eod' }, write, { call: 'operate', operation: 'rewind' }];
-  for (const answerEarly of ['within-reservation', 'always']) {
+  for (const answerEarly of ['within-promise', 'always']) {
     for (let count = 1; count <= 5; count++) {
       const reads = Array(count).fill({ call: 'read', size: 5 });
       const steps = withRecords([...appendAndRewind, ...reads, write, { call: 'close' }]);

@@ -22,7 +22,7 @@ const SEED = { seed: 7420, numRuns: 300 };
 const [RECORD] = recordsOf([4]);
 const CLOSE = { call: 'close' };
 const MODES = [
-  { server: OUR_SERVER, answerEarly: 'within-reservation' },
+  { server: OUR_SERVER, answerEarly: 'within-promise' },
   { server: STOCK_PIPELINED, answerEarly: 'always' },
 ];
 

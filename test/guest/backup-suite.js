@@ -60,8 +60,8 @@ async function checkOneFileAndVerify(plan, context) {
   await runRestore(plan, planRestore(catalog, undefined, [`${folder}/small`]), { ...context, to, onProgress });
   assert.equal(readFileSync(`${to}${folder}/small`, 'utf8'), 'wanted');
   assert.ok(bytesRead < 1 << 20);
-  const onFault = (fault) => assert.fail(fault.reason);
-  assert.equal((await verifyBackups(plan, { all: true }, { ...context, onFault })).length, 3);
+  const onVerifyProblem = (fault) => assert.fail(fault.reason);
+  assert.equal((await verifyBackups(plan, { all: true }, { ...context, onVerifyProblem })).length, 3);
 }
 
 /** Overwritten from its start, a cartridge has lost its name too. */

@@ -27,7 +27,7 @@ async function backUp() {
   const plan = { ...settings, tape: DRIVE, folders: [folder], catalog: tempFolder() };
   writeFile(3);
   await runBackup(plan, { ...QUIET, level: 0 });
-  return () => verifyBackups(plan, { all: true }, { ...QUIET, onFault: ({ reason }) => assert.fail(reason) });
+  return () => verifyBackups(plan, { all: true }, { ...QUIET, onVerifyProblem: ({ reason }) => assert.fail(reason) });
 }
 
 /** The sizes of the tape's files, in records. */

@@ -66,8 +66,8 @@ async function passesStuckRecord() {
   quirk('logical-blocks');
   quirk('bad-item', 3);
   const damaged = [];
-  const onFault = ({ name }) => damaged.push(basename(name));
-  await verifyBackups(plan, { all: true }, { ...QUIET, onFault });
+  const onVerifyProblem = ({ name }) => damaged.push(basename(name));
+  await verifyBackups(plan, { all: true }, { ...QUIET, onVerifyProblem });
   assert.deepEqual(damaged, ['b']);
 }
 
@@ -117,8 +117,8 @@ const AS_ROOT = {
     }
     assert.deepEqual(files, [0, 2]);
     assert.equal((await reading((drive) => drive.status())).fileNumber, -1);
-    const onFault = ({ reason }) => assert.fail(reason);
-    await verifyBackups(plan, { all: true }, { ...QUIET, onFault });
+    const onVerifyProblem = ({ reason }) => assert.fail(reason);
+    await verifyBackups(plan, { all: true }, { ...QUIET, onVerifyProblem });
   },
 
   async 'an open waits for a cartridge that is becoming ready, and a client is told'() {

@@ -35,7 +35,7 @@ async function roundTripWithBreaks() {
   assert.equal(await fileNumber(), 1);
   shell(`mt-st -f ${DRIVE} rewind`);
   assert.ok(bytes.equals(Buffer.concat(await createReadStream(address, { token }).toArray())));
-  assert.ok(relay.harms.length >= 10);
+  assert.ok(relay.breaks.length >= 10);
 }
 
 async function holdEndsForItsOwnUser() {

@@ -2,7 +2,7 @@ import test from 'ava';
 import { BLOCK_FORMAT } from '../../dist/protocol/blocks.js';
 import { FRAME_FORMAT } from '../../dist/protocol/frames.js';
 import { encodeWithHeader, FramingDecoder } from '../../dist/protocol/framing.js';
-import { decodeClaim, encodeResumeRequest, encodeTicket, ticketIn } from '../../dist/protocol/resumption.js';
+import { decodeResumeRequest, encodeResumeRequest, encodeTicket, ticketIn } from '../../dist/protocol/resumption.js';
 
 const ID = '0123456789abcdef';
 const SECRET = 'f'.repeat(32);
@@ -63,7 +63,7 @@ test('a ticket is the last word of the greeting', (t) => {
 test('a resume request is one line, and its id cannot name a path', (t) => {
   const request = { id: ID, secret: SECRET, attempt: 3, joins: false };
   t.is(encodeResumeRequest(request), `j${ID} ${SECRET} 3\n`);
-  t.deepEqual(decodeClaim(`j${ID} ${SECRET} 3`), request);
-  t.deepEqual(decodeClaim(`j${ID} ${SECRET} 3 join`), { ...request, joins: true });
-  t.is(decodeClaim(`j../${ID} ${SECRET} 3`), undefined);
+  t.deepEqual(decodeResumeRequest(`j${ID} ${SECRET} 3`), request);
+  t.deepEqual(decodeResumeRequest(`j${ID} ${SECRET} 3 join`), { ...request, joins: true });
+  t.is(decodeResumeRequest(`j../${ID} ${SECRET} 3`), undefined);
 });

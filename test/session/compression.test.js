@@ -5,7 +5,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { CompressingLink } from '../../dist/session/compression/compressing-link.js';
 import { testWith } from '../support/needs.js';
 import { seeded } from '../support/random.js';
-import { until } from '../support/rough-link/session-wire.js';
+import { until } from '../support/until.js';
 
 const MIB = 2 ** 20;
 const text = (bytes) => Buffer.alloc(bytes, 'the same words again and again, ');

@@ -41,7 +41,7 @@ test('every byte arrives once and in order, however connections come, join, go a
       deliver: (ends) => deliver(...ends, random.below(random.pick([40, 60_000]))),
       breakOff: ([end]) => end.receiver.broken(new Error('reset')),
       reconnect: () => sides.connect(),
-      join: () => client.lasting.isInStep && server.lasting.isInStep && sides.join(),
+      join: () => client.resumable.isInStep && server.resumable.isInStep && sides.join(),
     };
     for (let step = 0; step < 80; step++) {
       const ends = random.pick(random.below(4) === 0 ? connections : connections.slice(-3));
@@ -50,7 +50,9 @@ test('every byte arrives once and in order, however connections come, join, go a
       steps[name](random.below(2) ? ends : ends.toReversed());
     }
     sides.deliverAll();
-    const shared = client.lasting.carrierNumbers.filter((number) => server.lasting.carrierNumbers.includes(number));
+    const shared = client.resumable.connectionNumbers.filter((number) =>
+      server.resumable.connectionNumbers.includes(number),
+    );
     if (shared.length > 0) keptAlive++;
     else sides.connect();
     sides.deliverAll();
@@ -71,7 +73,7 @@ test('what was on a lost connection goes over the others both ways, though only 
   sides.deliverAll();
   t.true(sides.allHasArrived());
   t.deepEqual([...client.losses, ...server.losses], []);
-  t.deepEqual(server.lasting.carrierNumbers, [0, 2]);
+  t.deepEqual(server.resumable.connectionNumbers, [0, 2]);
 });
 
 test('an end that overtakes data on another connection is passed on behind that data', (t) => {
@@ -101,7 +103,7 @@ test('behind a connection that is stuck, the others carry no more than the peer 
 function connectedSide(limits) {
   const mine = side(limits);
   const end = connectionEnd();
-  mine.lasting.attach(end, { number: 0, stage: 'in-step' });
+  mine.resumable.attach(end, { number: 0, stage: 'in-step' });
   return { ...mine, end, confirm: (received) => end.receiver.data(frame({ received })) };
 }
 

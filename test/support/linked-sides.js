@@ -1,6 +1,6 @@
 // The two ends of a session's link in one process, over connections that deliver only when a test says so.
 import { CompressingLink } from '../../dist/session/compression/compressing-link.js';
-import { LastingLink } from '../../dist/session/lasting/lasting-link.js';
+import { ResumableLink } from '../../dist/session/resumable/resumable-link.js';
 
 const NEVER = { beatMs: 1e9, silenceMs: 1e9 };
 
@@ -27,8 +27,8 @@ export function deliver(from, to, count = Infinity) {
 export function side(limits = {}) {
   const seen = { sent: [], received: [], failures: [], losses: [], ends: [] };
   const keeper = { lost: (reason) => seen.losses.push(reason), silent() {}, heard() {}, peerLeft() {} };
-  const lasting = new LastingLink(keeper, { ...NEVER, ...limits });
-  const link = new CompressingLink(lasting);
+  const resumable = new ResumableLink(keeper, { ...NEVER, ...limits });
+  const link = new CompressingLink(resumable);
   link.start({
     data: (piece) => seen.received.push(Buffer.from(piece)),
     end: () => seen.ends.push(Buffer.concat(seen.received).length),
@@ -38,7 +38,7 @@ export function side(limits = {}) {
     seen.sent.push(Buffer.concat(parts));
     return link.send(parts);
   };
-  return { lasting, link, send, ...seen };
+  return { resumable, link, send, ...seen };
 }
 
 /** `connect` takes the place of all connections, and `join` adds one. Each gives the client's end and the server's. */
@@ -50,8 +50,8 @@ export function linkedSides() {
     const ends = [connectionEnd(), connectionEnd()];
     const number = connections.length;
     connections.push(ends);
-    server.lasting[how](ends[1], { number, stage: 'following' });
-    client.lasting[how](ends[0], { number, stage });
+    server.resumable[how](ends[1], { number, stage: 'following' });
+    client.resumable[how](ends[0], { number, stage });
     return ends;
   };
   const deliverAll = () => {

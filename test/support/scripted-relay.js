@@ -29,7 +29,7 @@ export function relayTo(medium, script = {}, options = {}) {
   // A case that failed may have left its timer running.
   timers.clear();
   const device = new OverlappedDevice(remote, {
-    answerEarly: 'within-reservation',
+    answerEarly: 'within-promise',
     meter: new RelayMeter(tally, async () => 0),
     onLoss: (error) => losses.push(error.code),
     ...options,

@@ -16,7 +16,7 @@ import { ScriptedDevice } from './scripted-device.js';
 
 export const BLOCK = 512;
 /** No more are handed out, so a writer that makes no progress fails and does not hang. */
-const MOST_VOLUMES = 60;
+const MAX_VOLUMES = 60;
 
 export const tapeDevice = (capacity, script) => new ScriptedDevice(new MemoryTape({ capacity }), script);
 
@@ -60,7 +60,7 @@ export async function writeVolumes(plan) {
   const options = {
     format: 'gnu',
     recordSize: 2 * BLOCK,
-    nextVolume: () => (devices.length < MOST_VOLUMES ? address : undefined),
+    nextVolume: () => (devices.length < MAX_VOLUMES ? address : undefined),
     async openVolume(number) {
       numbers.push(number);
       devices.push(deviceFor(devices.length));

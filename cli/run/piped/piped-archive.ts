@@ -2,7 +2,7 @@
 import type { OverlappedDevice } from '../../../client/overlapped-device.js';
 import { Relay, type RunSettings } from '../../../client/relay.js';
 import { emptyTally } from '../../../client/relay-meter.js';
-import { Contact } from '../../../client/resuming/contact.js';
+import { KnownServers } from '../../../client/resuming/known-servers.js';
 import { leaveAllSessions } from '../../../client/resuming/live-sessions.js';
 import { addFigures } from '../../../shared/device/buffer-figures.js';
 import { reasonOf, type TapeError } from '../../../shared/system/errors.js';
@@ -11,7 +11,7 @@ import { rmtCommandFor } from '../../rsh-arguments.js';
 import type { ArchiveEvents, ArchiveTransfer, Launch } from '../archive-transfer.js';
 import { freeDescriptor } from '../descriptors.js';
 import { NO_OUTPUT } from '../filtered-archive.js';
-import { openMended } from '../mended-open.js';
+import { openChecked } from '../checked-open.js';
 import { ReadArchive } from '../read-archive.js';
 import { Feeder } from './feeder.js';
 import { Pipe } from './pipe.js';
@@ -53,7 +53,13 @@ export class PipedArchive implements ArchiveTransfer {
           total.buffer = addFigures(total.buffer, figures);
         },
       },
-      { settings, tally: total, contact: new Contact(), notice: events.notice, loss: (error) => this.lose(error) },
+      {
+        settings,
+        tally: total,
+        knownServers: new KnownServers(),
+        notice: events.notice,
+        loss: (error) => this.lose(error),
+      },
     );
   }
 
@@ -121,11 +127,11 @@ export class PipedArchive implements ArchiveTransfer {
     if (piping.access === 'read') return;
     const flags = { access: 'write', create: true } as const;
     const loss = (error: TapeError): void => this.lose(error);
-    const open = (): ReturnType<typeof openMended> =>
-      openMended(() => this.relay.open(this.path, flags), piping.address, flags, {
+    const open = (): ReturnType<typeof openChecked> =>
+      openChecked(() => this.relay.open(this.path, flags), piping.address, flags, {
         settings,
         loss,
-        doubt: loss,
+        hiddenFailure: loss,
       });
     await storeFromPipe(pipe, piping.recordSize, open).catch(loss);
     this.total.accepted = pipe.moved;

@@ -1,6 +1,6 @@
 // Names and exclusions. Each option of this group applies to the arguments after it.
 import type { Exclusion, MatchRules } from '../../../archive/patterns.js';
-import { pathFrom } from '../../../archive/system/folders.js';
+import { pathFrom } from '../../../archive/system/paths.js';
 import { usageError } from '../../../shared/system/errors.js';
 import { complain } from '../../program.js';
 import type { Argument, Arguments } from '../arguments.js';

@@ -4,7 +4,7 @@ import { oncePerFile } from '../../support/once-per-file.js';
 import { caseFor, player } from '../../support/twin-runs.js';
 
 const FIRST = Number(process.env.FIRST_SEED ?? 0);
-const COUNT = Number(process.env.SEEDS ?? 30);
+const COUNT = Number(process.env.SEEDS ?? 50);
 
 const NO_ROOM = /No space left|Cannot open \/dev\/tty/i;
 const BAD_RECORD = /(Cannot read|read error): Input\/output error/;

@@ -7,7 +7,7 @@ import { testWith } from '../../support/needs.js';
 import { tapewireWith, tempFile, tempFolder } from '../../support/programs.js';
 import { seeded } from '../../support/random.js';
 import { roughRoute } from '../../support/rough-link/routes.js';
-import { until } from '../../support/rough-link/session-wire.js';
+import { until } from '../../support/until.js';
 
 const DRIVE = 'localhost:/dev/nrmt0';
 const RECORD = seeded(1).bytes(100_000);
@@ -45,7 +45,7 @@ test('the loss of the first connection is no outage while another is there', asy
   const notices = [];
   const cutFirst = () => {
     const hasJoined = relay.passages[1]?.bytes.down > 30;
-    if (hasJoined) relay.passages[0].harm('reset');
+    if (hasJoined) relay.passages[0].break('reset');
     return hasJoined;
   };
   t.true(await writesAndReadsBack({ ...options, connections: 2, onNotice: (text) => notices.push(text) }, cutFirst));

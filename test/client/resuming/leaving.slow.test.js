@@ -86,7 +86,7 @@ test('mt dies of its signal, having said goodbye', async (t) => {
   const plans = [{ kind: 'stall', up: 310 }];
   route.relay.plan = () => plans.shift() ?? {};
   const job = start(TAPEWIRE, ['mt', '-f', DRIVE, 'rewind'], { env: route.env });
-  await until(() => route.relay.harms.length === 1 && logged(route, /open/));
+  await until(() => route.relay.breaks.length === 1 && logged(route, /open/));
   job.child.kill('SIGINT');
   t.like(await job.done, { status: 'SIGINT' });
   await openLocally(route);
@@ -143,7 +143,7 @@ test('behind sshd, a right that the settings have withdrawn meanwhile stays with
   const route = await roughRoute(t, 'forced', { flags: `--config ${settings} --user web1` });
   const device = await openDevice(DRIVE, { ...route.options, access: 'write' });
   grant('read');
-  route.relay.harmAll('reset');
+  route.relay.breakAll('reset');
   await t.throwsAsync(device.write(Buffer.from('abcd')), { code: 'ERR_CONNECTION_LOST', message: /withdrawn/ });
   await openLocally(route);
   t.is(readFileSync(route.image()).length, 0);
@@ -171,7 +171,7 @@ test('a restore that is interrupted in an outage does not wait to give its tape 
   await site.ok('backup --level 0');
   site.savePlan([]);
   const relay = await roughRelay(t, site.server.port('tcp'));
-  relay.plan = () => (relay.harms.length > 0 ? { kind: 'stall', total: 0 } : { kind: 'reset', down: 150_000 });
+  relay.plan = () => (relay.breaks.length > 0 ? { kind: 'stall', total: 0 } : { kind: 'reset', down: 150_000 });
   const env = { ...site.env, TAPEWIRE_SERVER: `tcp://127.0.0.1:${relay.port}` };
   const job = start(TAPEWIRE, ['restore', '--to', tempFolder()], { env });
   await job.waitFor(/was lost/);

@@ -58,7 +58,7 @@ for (const [call, make, marks] of [
     await make(device);
     t.is(readFileSync(route.image()).length, 12 + 4 * marks);
     t.like(route.log.of('close'), [{ ending: 'closed' }]);
-    t.deepEqual(route.relay.harms, ['reset']);
+    t.deepEqual(route.relay.breaks, ['reset']);
   });
 }
 
@@ -89,7 +89,7 @@ test('a server that accepts each resume request is not taken to refuse, however 
   const { device } = await writerOn(route);
   const soundAgainAt = performance.now() + 8000;
   route.relay.plan = () => (performance.now() < soundAgainAt ? { kind: 'reset', down: 'A0\nA0\n'.length } : {});
-  route.relay.harmAll('reset');
+  route.relay.breakAll('reset');
   await t.notThrowsAsync(device.close());
 });
 
@@ -105,7 +105,7 @@ test('a link that lets only small packets through is given up', async (t) => {
   const { device } = await writerOn(route);
   // Each resumption gets as far as the server's first frame.
   route.relay.plan = () => ({ kind: 'stall', down: 'A0\nA0\n'.length + FRAME_HEAD_BYTES });
-  route.relay.harmAll('reset');
+  route.relay.breakAll('reset');
   await t.throwsAsync(device.close(), { ...LOST, message: /new connections carried nothing either/ });
 });
 
@@ -166,7 +166,7 @@ test.serial('an onNotice that throws does not end the transfer', async (t) => {
     throw new Error('the log is full');
   };
   const { device } = await writerOn(route, { onNotice });
-  route.relay.harmAll('reset');
+  route.relay.breakAll('reset');
   await t.notThrowsAsync(device.close());
 });
 

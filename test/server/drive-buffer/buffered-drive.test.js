@@ -16,7 +16,7 @@ const LOCAL = { pipelined: false, goesOn: true };
 /** `sure` gives the room that the drive is sure of, from the room that it has. */
 function buffered(medium, size, { sure = (room) => room, buffersWrites = true, ...script } = {}) {
   const drive = new ScriptedDevice(medium, { server: LOCAL, ...script });
-  drive.sureRoom = async () => sure(medium.room);
+  drive.guaranteedRoom = async () => sure(medium.room);
   return { medium, drive, device: new BufferedDrive(drive, size, { buffersWrites }) };
 }
 

@@ -39,7 +39,7 @@ for (const kind of ['stall', 'reset', 'close']) {
     const client = rawProgram(env.TAPEWIRE_SSH, ['localhost', '/etc/rmt']);
     t.teardown(() => client.child.kill());
     await client.ask('O/dev/rmt0\n1\n');
-    relay.harmAll(kind);
+    relay.breakAll(kind);
     await until(() => log.of('close').length > 0);
     t.like(log.of('close'), [{ ending: 'connection lost' }]);
   });

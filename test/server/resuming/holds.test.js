@@ -9,7 +9,8 @@ import { tempFolder } from '../../support/folders.js';
 import { testWith } from '../../support/needs.js';
 import { succeed } from '../../support/programs.js';
 import { keptLog } from '../../support/rough-link/routes.js';
-import { bareSession, frame, plainBlock, SESSION_FLAGS, until } from '../../support/rough-link/session-wire.js';
+import { bareSession, frame, plainBlock, SESSION_FLAGS } from '../../support/rough-link/session-wire.js';
+import { until } from '../../support/until.js';
 import { rawTcp } from '../../support/wire.js';
 
 const USERS = [

@@ -31,7 +31,7 @@ async function twoDrives(t) {
 }
 
 test('a turn, whom it keeps out, and a job are open flags with no number', (t) => {
-  const flags = { access: 'read', turn: true, job: '0123abcd' };
+  const flags = { access: 'read', turn: true, jobId: '0123abcd' };
   t.is(encodeOpenFlags(flags), '0 O_RDONLY|O_TURN|O_JOB_0123abcd');
   t.deepEqual(decodeOpenFlags(encodeOpenFlags(flags), DIALECTS.linux), flags);
   t.like(decodeOpenFlags('0 O_RDONLY|O_TURN|O_SOLE', DIALECTS.linux), { turn: true, sole: true });

@@ -34,7 +34,6 @@ const TEXT = 'drives = 2\n\ncapacity = "1k"\n';
 const SAVED_FORMS = {
   'a byte order mark': `\ufeff${TEXT}`,
   CRLF: TEXT.replaceAll('\n', '\r\n'),
-  'UTF-16': Buffer.from(`\ufeff${TEXT}`, 'utf16le'),
 };
 
 for (const [form, content] of Object.entries(SAVED_FORMS)) {

@@ -4,7 +4,7 @@ import { contentOf } from './contents.js';
 import { isWithin } from './scan.js';
 import { asideOf, MODES, VAULT } from './world.js';
 
-const MOST_SPARE_FILES = 30;
+const MAX_SPARE_FILES = 30;
 
 const move = (world, from, to) => renameSync(world.at(from), world.at(to));
 const isLinked = ({ links }) => links > 1;
@@ -83,7 +83,7 @@ function makeFileNumbered(world, path, number) {
   const spares = [];
   const hasNumber = () => lstatSync(world.at(path)).ino === number;
   world.makeFile(path);
-  while (lstatSync(world.at(path)).ino < number && spares.length < MOST_SPARE_FILES) {
+  while (lstatSync(world.at(path)).ino < number && spares.length < MAX_SPARE_FILES) {
     spares.push(`${path}.spare${spares.length}`);
     move(world, path, spares.at(-1));
     world.makeFile(path);

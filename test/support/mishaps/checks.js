@@ -57,10 +57,10 @@ export async function checkOneFile(world, oracle, id, random) {
 export async function checkVerify(world, oracle, id) {
   const catalog = new Catalog(world.plan.catalog);
   const named = new Set();
-  const onFault = ({ kind, run, name }) => {
-    if (kind !== 'blemish' && name !== undefined) named.add(`${run.id} ${name}`);
+  const onVerifyProblem = ({ kind, run, name }) => {
+    if (kind !== 'note' && name !== undefined) named.add(`${run.id} ${name}`);
   };
-  await verifyBackups(world.plan, { at: id }, { ...world.context, onFault });
+  await verifyBackups(world.plan, { at: id }, { ...world.context, onVerifyProblem });
   const chain = catalog.chainOf(catalog.find(id));
   const damaged = new Set(chain.flatMap((run) => [...oracle.damagedIn(run.id)].map((name) => `${run.id} ${name}`)));
   return [

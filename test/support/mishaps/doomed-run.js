@@ -3,7 +3,7 @@ import { runBackup } from '../../../dist/backup/storing/backup.js';
 import { withClock, World } from './world.js';
 
 /** A limit on the size of files may make each tape so small that a run would take thousands. */
-const MOST_TAPES = 30;
+const MAX_TAPES = 30;
 
 const { settings, level, skew, killAt } = JSON.parse(process.argv[2]);
 const world = new World(settings);
@@ -15,7 +15,7 @@ const step = () => {
 let changes = 0;
 const changeTape = async (request) => {
   changes++;
-  return changes <= MOST_TAPES && world.context.changeTape(request);
+  return changes <= MAX_TAPES && world.context.changeTape(request);
 };
 const options = { ...world.context, changeTape, level, onProgress: step, onArchive: step };
 try {

@@ -6,7 +6,7 @@ import { describeTree } from '../trees.js';
 
 const FRAMING = 8;
 /** A label in which more bytes differ has been overwritten, not flipped. */
-const MOST_FLIPS = 4;
+const MAX_FLIPS = 4;
 
 /** Each name of a plan, as in its indexes, with all that a restore under `root` must have of it. */
 export function describeSources({ folders, files, format }, root = '') {
@@ -56,7 +56,7 @@ class WrittenVolume {
   }
 
   get isOverwritten() {
-    return this.countDifferences(0, 1024) > MOST_FLIPS;
+    return this.countDifferences(0, 1024) > MAX_FLIPS;
   }
 
   /** A later run may lay the same bytes in the same place, under a label that reads as this one with a flipped digit. */
@@ -65,7 +65,7 @@ class WrittenVolume {
   }
 
   get isCutShort() {
-    return this.countDifferences(this.bytes.length - this.stride, this.bytes.length) > MOST_FLIPS;
+    return this.countDifferences(this.bytes.length - this.stride, this.bytes.length) > MAX_FLIPS;
   }
 
   isDamagedAt({ offset, length }) {

@@ -17,7 +17,7 @@ class Passage {
   }
 
   /** `stall` passes nothing more. The others end one side or both, and leave the rest stalled. */
-  harm(kind) {
+  break(kind) {
     if (this.isBroken) return;
     this.isBroken = true;
     const { client, server } = this.sockets;
@@ -66,7 +66,7 @@ class Passage {
     if (to.writable && !to.write(passed)) from.pause();
     if (passed.length === chunk.length) return;
     this.heldBack[way].push(chunk.subarray(passed.length));
-    this.harm(plan.kind);
+    this.break(plan.kind);
   }
 }
 
@@ -76,19 +76,19 @@ class Passage {
  */
 export async function roughRelay(t, serverPort) {
   const options = { allowHalfOpen: true, noDelay: true };
-  const relay = { passages: [], harms: [], plan: () => ({}) };
+  const relay = { passages: [], breaks: [], plan: () => ({}) };
   const listener = createServer(options, (client) => {
     const server = connect({ ...options, port: serverPort, host: '127.0.0.1' });
-    relay.passages.push(new Passage(client, server, relay.plan(), (kind) => relay.harms.push(kind)));
+    relay.passages.push(new Passage(client, server, relay.plan(), (kind) => relay.breaks.push(kind)));
   });
   await once(listener.listen(0, '127.0.0.1'), 'listening');
   relay.port = listener.address().port;
-  relay.harmAll = (kind) => relay.passages.forEach((passage) => passage.harm(kind));
+  relay.breakAll = (kind) => relay.passages.forEach((passage) => passage.break(kind));
   /** Breaks every connection, and lets no new one get a byte through. Returns the function that ends the outage. */
   relay.blackOut = (kind = 'reset') => {
     const { plan } = relay;
     relay.plan = () => ({ kind: 'stall', total: 0 });
-    relay.harmAll(kind);
+    relay.breakAll(kind);
     return () => {
       relay.plan = plan;
       // A real network would deliver them again, or tell the client to give up.

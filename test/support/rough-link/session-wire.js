@@ -1,7 +1,5 @@
 import { rawTcp } from '../wire.js';
 
-export { until } from '../until.js';
-
 const PROBE = 'O/dev/null/tapewire/1\n0 ';
 export const SESSION_FLAGS = 'O_RDONLY|O_RDONLY|O_RDONLY';
 export const FRAME_HEAD_BYTES = 30;

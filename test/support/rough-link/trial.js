@@ -74,6 +74,6 @@ export async function trialsOn(t, routeName, serverOptions = {}) {
       options: { ...site.options, connections },
     };
     deepStrictEqual(await outcomeOf(job, { ...site, ...several }), unbroken.get(jobName));
-    return relay.harms.splice(0);
+    return relay.breaks.splice(0);
   };
 }

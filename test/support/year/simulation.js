@@ -23,7 +23,7 @@ const KILLED_RUN = fileURLToPath(new URL('killed-run.js', import.meta.url));
 const HOSTS = ['db1', 'db2'];
 const TAPE_BYTES = 2 << 20;
 /** A tree is cut back at this many names, so that the pool that is enough in spring is enough in winter. */
-const MOST_NAMES = 24;
+const MAX_NAMES = 24;
 
 const numbered = (prefix, count) => Array.from({ length: count }, (_, index) => `${prefix}${index + 10}`);
 /** Both plans may use the S tapes. The last three lie in the changer too, and no run may touch them. */
@@ -100,7 +100,7 @@ class Site {
   workADay({ paths }) {
     for (const path of Object.values(paths)) {
       changeTree(path, this.random, this.random.below(3));
-      while (fs.readdirSync(path, { recursive: true }).length > MOST_NAMES) {
+      while (fs.readdirSync(path, { recursive: true }).length > MAX_NAMES) {
         fs.rmSync(join(path, this.random.pick(fs.readdirSync(path, { recursive: true }).sort())), { recursive: true });
       }
     }
@@ -175,7 +175,7 @@ class Site {
   checkPromises(plan, listed) {
     for (const { id } of promisedRuns(plan.history, plan.keep)) {
       const found = listed.find((backup) => backup.id === id);
-      if (!found || found.harm || found.keptBecause.length === 0) {
+      if (!found || found.damage || found.keptBecause.length === 0) {
         this.report(`${id} is promised, but ${JSON.stringify(found)}`);
       }
     }

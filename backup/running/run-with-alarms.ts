@@ -97,7 +97,7 @@ function sayingTo(log: RunLog, onNotice: PlanOptions['onNotice']): (line: string
 }
 
 /** Never throws: any error is returned in the outcome. */
-export async function attendRun(plan: Plan, options: RunOptions): Promise<Outcome> {
+export async function runWithAlarms(plan: Plan, options: RunOptions): Promise<Outcome> {
   const start = performance.now();
   const log = new RunLog(plan.catalog, options.onNotice);
   const say = sayingTo(log, options.onNotice);
@@ -108,7 +108,7 @@ export async function attendRun(plan: Plan, options: RunOptions): Promise<Outcom
 }
 
 /** Raises the alarms for a run that a mistake in its flags or options has kept from starting. */
-export function attendUnstartedRun(plan: Plan, error: unknown, onNotice: PlanOptions['onNotice']): Promise<Outcome> {
+export function reportUnstartedRun(plan: Plan, error: unknown, onNotice: PlanOptions['onNotice']): Promise<Outcome> {
   const log = new RunLog(plan.catalog, onNotice);
   const say = sayingTo(log, onNotice);
   return raiseAlarms(plan, { ...failure(error, say), milliseconds: 0 }, log.path, say);

@@ -25,7 +25,7 @@ function throwingDeferredErrors(ask: AskScsi): AskScsi {
 }
 
 /** Valid for one unbroken series of writes. */
-export class SureRoom {
+export class GuaranteedRoom {
   private left = 0;
   private askAgainAt = 0;
   private last: { reported: number; trusted: number } | undefined;

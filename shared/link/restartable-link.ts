@@ -4,7 +4,7 @@ import type { Link, Receiver } from './link.js';
  * A link that can be started again, each receiver replacing the one before. A new receiver learns at once if the input
  * has ended or the link has broken.
  */
-export class Handover implements Link {
+export class RestartableLink implements Link {
   private receiver: Receiver | undefined;
   private readonly putBack: Buffer[] = [];
   private hasEnded = false;
@@ -42,8 +42,8 @@ export class Handover implements Link {
     return this.inner.send(parts);
   }
 
-  recycle(): void {
-    this.inner.recycle?.();
+  releaseChunks(): void {
+    this.inner.releaseChunks?.();
   }
 
   end(): void {

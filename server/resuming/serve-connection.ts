@@ -1,9 +1,9 @@
 import { DeviceHeld } from '../../devices/holds.js';
-import type { Claim } from '../../protocol/resumption.js';
+import type { ResumeRequest } from '../../protocol/resumption.js';
 import type { Caller, SessionHost } from '../../session/host.js';
 import { runSession, type SessionEnd } from '../../session/session.js';
 import type { OpenFlags } from '../../shared/device/device.js';
-import { Handover } from '../../shared/link/handover.js';
+import { RestartableLink } from '../../shared/link/restartable-link.js';
 import type { Link } from '../../shared/link/link.js';
 import { unlessAborted } from '../../shared/link/stream-waits.js';
 import { toTapeError } from '../../shared/system/errors.js';
@@ -26,10 +26,10 @@ function endingOwnHolds({ host, owner }: Login, registry: Registry): SessionHost
     caller: Caller,
     use: () => Promise<T>,
   ): Promise<T> => {
-    const { signal, job } = caller;
+    const { signal, jobId } = caller;
     const policy: RetryPolicy = async ({ error, tries }) => {
       if (!(error instanceof DeviceHeld) || tries > MAX_RELEASES) return undefined;
-      const mayEnd = job === undefined ? access !== 'read' : job === error.job;
+      const mayEnd = jobId === undefined ? access !== 'read' : jobId === error.jobId;
       return mayEnd && (await unlessAborted(registry.release(error.sessionId, owner), signal)) ? 0 : undefined;
     };
     return retry(use, policy, signal);
@@ -43,8 +43,8 @@ function endingOwnHolds({ host, owner }: Login, registry: Registry): SessionHost
 }
 
 async function serveResumeRequest(
-  request: Claim,
-  link: Handover,
+  request: ResumeRequest,
+  link: RestartableLink,
   login: Login,
   registry: Registry,
 ): Promise<SessionEnd> {
@@ -62,13 +62,13 @@ async function serveResumeRequest(
 }
 
 /** Serves one connection: a plain session, one that can be resumed, or a request to resume one. */
-export async function serveVisitor(
+export async function serveConnection(
   connection: Link,
   login: Login,
   registry: Registry,
   stop: AbortSignal,
 ): Promise<SessionEnd> {
-  const link = new Handover(connection);
+  const link = new RestartableLink(connection);
   const opening = await readOpening(link, stop);
   if (opening.kind === 'resume') return serveResumeRequest(opening.request, link, login, registry);
   const host = endingOwnHolds(login, registry);

@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { hasCode, ignoring, TapeError } from '../../shared/system/errors.js';
 import { isInside } from '../../shared/text/names.js';
 import { AT_FDCWD, syncFileSystem } from './file-calls.js';
-import { childOf, parentOf, realPathOf, typeOf } from './folders.js';
+import { childOf, parentOf, realPathOf, typeOf } from './paths.js';
 import { byPath, nodePath, shortPath, type Location } from './location.js';
 import { quickCalls } from './quick-calls.js';
 
@@ -19,7 +19,7 @@ const MAX_PINNED = 64;
 export type LinkCheck = (path: string, realPath: () => string) => void;
 
 /** Takes normalised paths. A `Location` that it returns stays valid through one more call. */
-export class HeldTree {
+export class PinnedTree {
   /** Whether the path to a pinned folder may have led through a link. */
   hasFollowedLink = false;
   private readonly calls = quickCalls();
@@ -45,7 +45,7 @@ export class HeldTree {
   }
 
   /** Follows no link at the end. Returns undefined if there is nothing of that name. */
-  look(path: string): fs.BigIntStats | undefined {
+  lstat(path: string): fs.BigIntStats | undefined {
     return ignoring(['ENOENT', 'ENOTDIR'], () =>
       fs.lstatSync(nodePath(this.at(path)), { bigint: true, throwIfNoEntry: false }),
     );
@@ -143,7 +143,7 @@ export class HeldTree {
   }
 
   private noted(fd: number, path: string): number {
-    const { dev } = this.calls.lookAtOpen(fd);
+    const { dev } = this.calls.fstat(fd);
     if (!this.fileSystems.has(dev)) this.fileSystems.set(dev, path);
     return fd;
   }
@@ -218,7 +218,7 @@ export class HeldTree {
 
   private enterLink(location: Location): number {
     const { path } = location;
-    const isLink = typeOf(this.calls.look(location, false)) === 'symlink';
+    const isLink = typeOf(this.calls.stat(location, false)) === 'symlink';
     const folder = isLink ? ignoring(['ENOTDIR', 'ENOENT'], () => this.calls.open(location, PIN_FOLDER, 0)) : undefined;
     if (folder === undefined) throw new TapeError('ENOTDIR', `${path} is not a folder; move it away`);
     try {
@@ -233,8 +233,8 @@ export class HeldTree {
 }
 
 /** Runs `work` with a tree that follows every link, as in a path that a user has typed. */
-export async function withPlainTree<T>(work: (tree: HeldTree) => Promise<T>): Promise<T> {
-  const tree = new HeldTree('/');
+export async function withPlainTree<T>(work: (tree: PinnedTree) => Promise<T>): Promise<T> {
+  const tree = new PinnedTree('/');
   try {
     return await work(tree);
   } finally {

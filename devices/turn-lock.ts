@@ -2,13 +2,13 @@
 import type { Exclusion, Turn } from '../shared/device/turn.js';
 import { hasCode, TapeError } from '../shared/system/errors.js';
 import { retry, type RetryPolicy } from '../shared/system/retry.js';
-import { LOCAL_WAIT, whenFree, type Pace } from './busy-wait.js';
+import { LOCAL_WAIT, whenFree, type WaitLimits } from './busy-wait.js';
 import { DeviceHeld, throwIfHeld } from './holds.js';
 
 /** The lock behind the turns at one drive. */
 export interface TurnLock {
   readonly key: string;
-  readonly pace?: Pace;
+  readonly waitLimits?: WaitLimits;
   /** Rejects with `EBUSY` at once. */
   take(whom: Exclusion): Promise<Turn>;
   /** Returns whom the current turn keeps out, or undefined if nobody has the turn. */
@@ -29,7 +29,7 @@ export function turnIsTaken(): TapeError {
 }
 
 export function takeTurn(lock: TurnLock, whom: Exclusion, signal: AbortSignal | undefined): Promise<Turn> {
-  return whenFree(lock.key, () => lock.take(whom), signal, lock.pace);
+  return whenFree(lock.key, () => lock.take(whom), signal, lock.waitLimits);
 }
 
 /**
@@ -38,7 +38,7 @@ export function takeTurn(lock: TurnLock, whom: Exclusion, signal: AbortSignal | 
  */
 export async function awaitAdmission(lock: TurnLock, { turn, signal }: TurnCaller): Promise<boolean> {
   if (turn?.key === lock.key) return true;
-  const { patienceMs, pollMs } = lock.pace ?? LOCAL_WAIT;
+  const { timeoutMs: timeoutMs, pollMs } = lock.waitLimits ?? LOCAL_WAIT;
   let excluded: Exclusion | undefined;
   const attempt = async (): Promise<boolean> => {
     excluded = await lock.excluded();
@@ -49,7 +49,7 @@ export async function awaitAdmission(lock: TurnLock, { turn, signal }: TurnCalle
   };
   const policy: RetryPolicy = ({ error, waitedMs }) => {
     if (!hasCode(error, 'EBUSY') || (error instanceof DeviceHeld && excluded === 'all')) return undefined;
-    return waitedMs < (excluded === 'all' ? patienceMs : RECONNECT_TIMEOUT_MS) ? pollMs : undefined;
+    return waitedMs < (excluded === 'all' ? timeoutMs : RECONNECT_TIMEOUT_MS) ? pollMs : undefined;
   };
   return retry(attempt, policy, signal);
 }

@@ -49,7 +49,7 @@ export function unusedNameBeside(path: string): string {
 }
 
 /** Follows no link. Returns undefined if there is nothing of that name. */
-export function lookAt(path: string): BigIntStats | undefined {
+export function lstatIfExists(path: string): BigIntStats | undefined {
   return ignoring(['ENOTDIR'], () => lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false }));
 }
 
@@ -68,23 +68,23 @@ export const TYPE_BITS = {
 const TYPES_BY_BITS = new Map(Object.entries(TYPE_BITS).map(([type, bits]) => [bits as number, type as MemberType]));
 
 /** What archiving needs of a file's status. */
-export type FileFacts = Record<'mode' | 'nlink' | 'uid' | 'gid', number | bigint> &
+export type FileStats = Record<'mode' | 'nlink' | 'uid' | 'gid', number | bigint> &
   Pick<BigIntStats, 'dev' | 'rdev' | 'ino' | 'size' | 'mtimeNs' | 'ctimeNs'> & {
     /** The id of the file's mount. Linux reports it from 5.8 on. */
     mount?: number | undefined;
   };
 
-export function liesInOtherMount(file: FileFacts, other: FileFacts): boolean {
+export function liesInOtherMount(file: FileStats, other: FileStats): boolean {
   return file.dev !== other.dev || file.mount !== other.mount;
 }
 
 /** Whether both describe one object, with no change between them. */
-export function isSameState(a: FileFacts, b: FileFacts): boolean {
+export function isSameState(a: FileStats, b: FileStats): boolean {
   const isSameObject = a.ino === b.ino && a.dev === b.dev && Number(a.mode) === Number(b.mode);
   return isSameObject && a.ctimeNs === b.ctimeNs && a.mtimeNs === b.mtimeNs && a.size === b.size;
 }
 
 /** A socket is `unknown`. */
-export function typeOf(stats: FileFacts): MemberType {
+export function typeOf(stats: FileStats): MemberType {
   return TYPES_BY_BITS.get(Number(stats.mode) & 0o170000) ?? 'unknown';
 }

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { SureRoom } from '../../../dist/devices/real/sure-room.js';
+import { GuaranteedRoom } from '../../../dist/devices/real/guaranteed-room.js';
 
 const MIB = 2 ** 20;
 const LTO_8 = 0x5e;
@@ -19,7 +19,7 @@ function driveWith(figures) {
     if (operation === LOG_SENSE) return answer(`3100001000010004${hexOf(left, 4)}00030004${hexOf(2000, 4)}`);
     return answer(`0000001a0000800008${hexOf(left, 8)}0001800008${hexOf(2000, 8)}`);
   };
-  drive.room = new SureRoom({ askScsi, node: {} }, (reason) => drive.reasons.push(reason));
+  drive.room = new GuaranteedRoom({ askScsi, node: {} }, (reason) => drive.reasons.push(reason));
   drive.sure = async (density = LTO_8) => (await drive.room.bytes(density)) / MIB;
   return drive;
 }

@@ -16,7 +16,7 @@ interface HeartbeatListener {
 }
 
 /** Both sides send heartbeats at this interval, whatever silence each of them allows. */
-export function beatFor({ silenceMs }: Terms): number {
+export function heartbeatMsFor({ silenceMs }: Terms): number {
   return Math.min(HEARTBEAT_SECONDS * 1000, silenceMs / MIN_BEATS_IN_SILENCE);
 }
 

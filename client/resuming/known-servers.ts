@@ -42,7 +42,7 @@ export class ServerState {
 }
 
 /** The servers that a job has connected to. The job waits for these through an outage, even between two sessions. */
-export class Contact {
+export class KnownServers {
   private readonly servers = new Map<string, ServerState>();
 
   /** `inherited` are the terms that an earlier process of the same job had with its server. */
@@ -55,7 +55,7 @@ export class Contact {
   }
 
   /** Returns a function that reports whether a link has been down at any time since this call. */
-  watch(): () => boolean {
+  watchOutages(): () => boolean {
     const count = (which: 'begun' | 'ended'): number =>
       [...this.servers.values()].reduce((sum, { outages }) => sum + outages[which], 0);
     const over = count('ended');

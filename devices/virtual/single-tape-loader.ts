@@ -3,7 +3,7 @@ import { AT_START, type DriverState } from './driver-state.js';
 import type { Medium } from './medium.js';
 
 /** The loader for a tape that is opened by its own address. No position is saved, so each open starts at BOT. */
-export class LoneBay implements Loader {
+export class SingleTapeLoader implements Loader {
   readonly state: DriverState = { ...AT_START, blockSize: 0 };
 
   /** `openAgain` serves a load that follows an eject. */

@@ -1,5 +1,5 @@
 // How a walk asks what an incremental archive is to contain.
-import type { FileFacts } from '../system/folders.js';
+import type { FileStats } from '../system/paths.js';
 import type { Location } from '../system/location.js';
 import type { Found } from './found.js';
 
@@ -8,19 +8,19 @@ export interface FolderContent {
   typed: string;
   /** The folder, which is open, under the name `.`. */
   at: Location;
-  stats: FileFacts;
+  stats: FileStats;
   names: string[];
   excluded: Set<string>;
-  look: (name: string) => FileFacts | undefined;
+  look: (name: string) => FileStats | undefined;
 }
 
 export interface FolderPlan {
   listing: string[] | undefined;
   toVisit: string[];
   /** The files that are not visited and have other names. Each is stored as a link if another of its names is stored. */
-  unchangedLinks?: Map<string, FileFacts>;
+  unchangedLinks?: Map<string, FileStats>;
   /** Called with each file as it was stored, before the next is visited. */
-  visited?(name: string, stats: FileFacts): void;
+  visited?(name: string, stats: FileStats): void;
   /** Called with the names that could not be stored exactly. */
   missed?(names: Set<string>): void;
 }
@@ -30,9 +30,9 @@ export interface Changes {
   /** Whether every plan will have all files visited, but for those that are excluded or left out. */
   readonly storesAll: boolean;
   /** Predicts which names a folder's plan will leave out, whether they have changed or not. */
-  leftOutOf?(folder: Location, stats: FileFacts): ((name: string) => boolean) | undefined;
+  leftOutOf?(folder: Location, stats: FileStats): ((name: string) => boolean) | undefined;
   /** Decides for a file that is itself a source, and so is in no folder's plan. */
   wantsNamed?(file: Found): boolean;
   /** Called for each such file that is now stored exactly, or had no need to be. */
-  noteNamed?(typed: string, stats: FileFacts): void;
+  noteNamed?(typed: string, stats: FileStats): void;
 }

@@ -29,14 +29,14 @@ export interface RunSpec {
 type Context = BackupContext & SourceOptions;
 
 /** A timer never fires on the second, and a full dump must not slip by a night each week. */
-const MOST_SLACK_MS = 12 * HOUR;
+const MAX_SLACK_MS = 12 * HOUR;
 const SLACK_SHARE = 0.1;
 
 /** Returns 0 when a full dump is due, and else 1, so that a restore needs two runs at most. */
 export function chooseLevel({ fullEvery }: Plan, catalog: Catalog): number {
   const lastFull = catalog.runs.findLast(({ level, unfinished }) => level === 0 && !unfinished);
   if (!lastFull || isDatedAfter(lastFull, Date.now())) return 0;
-  const slack = Math.min(MOST_SLACK_MS, fullEvery * SLACK_SHARE);
+  const slack = Math.min(MAX_SLACK_MS, fullEvery * SLACK_SHARE);
   return Date.now() - timeOfRun(lastFull.id) >= fullEvery - slack ? 0 : 1;
 }
 

@@ -12,7 +12,7 @@ export function describeDamage({ archives, unfinished }: Run): string | undefine
 }
 
 /** Like `describeDamage`, for the run and all that it builds on. */
-export function harmToChain(run: Run, catalog: Catalog): string | undefined {
+export function describeChainDamage(run: Run, catalog: Catalog): string | undefined {
   const own = describeDamage(run);
   if (own) return own;
   if (catalog.missingBaseOf(run)) return 'its lower level is gone';

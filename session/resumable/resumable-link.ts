@@ -13,12 +13,12 @@ import {
   type ConnectionOptions,
   type ConnectionListener,
   type LinkState,
-} from '../resumable/framed-connection.js';
-import { Dispatcher } from '../resumable/dispatcher.js';
-import type { Outgoing } from '../resumable/buffer-pool.js';
-import type { Timing } from './pulse.js';
-import { Reassembly } from '../resumable/reassembly.js';
-import { ReceiverLoad } from '../resumable/receiver-load.js';
+} from './framed-connection.js';
+import { Dispatcher } from './dispatcher.js';
+import type { Outgoing } from './buffer-pool.js';
+import type { Timing } from './heartbeat.js';
+import { Reassembly } from './reassembly.js';
+import { ReceiverLoad } from './receiver-load.js';
 
 /** The side that supplies a link's connections, and learns what becomes of them. */
 export interface LinkOwner {
@@ -46,7 +46,7 @@ export interface LinkLimits extends Timing {
   mayKeepChunks?: boolean;
 }
 
-export class LastingLink {
+export class ResumableLink {
   private receiver: LinkReceiver | undefined;
   /** All connections: the dispatcher's, and any that are not yet in step. */
   private connections: FramedConnection[] = [];
@@ -94,7 +94,7 @@ export class LastingLink {
   }
 
   /** The connections' numbers, oldest first. */
-  get carrierNumbers(): number[] {
+  get connectionNumbers(): number[] {
     return this.connections.map(({ number }) => number);
   }
 
@@ -128,7 +128,7 @@ export class LastingLink {
 
   /** Replaces all earlier connections, so that nothing still in flight on them counts. Call `start` first. */
   attach(link: Link, options: ConnectionOptions): void {
-    this.dropCarriers();
+    this.dropConnections();
     const connection = this.take(link, options);
     if (options.stage === 'leading') connection?.sendControl('data');
     connection?.start();
@@ -149,7 +149,7 @@ export class LastingLink {
     if (connection && this.hasOthersThan(connection)) this.dropOne(connection);
   }
 
-  dropCarriers(): void {
+  dropConnections(): void {
     for (const connection of this.takeConnections()) connection.drop();
   }
 
@@ -181,7 +181,7 @@ export class LastingLink {
   }
 
   destroy(): void {
-    this.dropCarriers();
+    this.dropConnections();
     this.finish();
   }
 
@@ -241,7 +241,7 @@ export class LastingLink {
   private lose(connection: FramedConnection, error: Error): void {
     if (this.hasOthersThan(connection)) return this.dropOne(connection);
     if (this.peerHasEnded) return this.fail(error);
-    this.dropCarriers();
+    this.dropConnections();
     this.owner.lost(toTapeError(error).reason);
   }
 
