@@ -21,7 +21,7 @@ export class DeviceHeld extends TapeError {
   constructor({ sessionId, jobId, client, until }: HoldStatus) {
     const time = new Date(until).toISOString().slice(11, 19);
     // The advice comes last, because a stock client is sent only the first 79 bytes.
-    const next = 'try again later, or end a dead jobId of your own with "mt weof 0"';
+    const next = 'try again later, or end a dead job of your own with "mt weof 0"';
     super('EBUSY', `it is held until ${time} UTC for ${printable(client)}, who is cut off or paused; ${next}`);
     this.sessionId = sessionId;
     this.jobId = jobId;
