@@ -30,8 +30,11 @@ export function gzipFilter(): Filter {
 
 /** The signal kills the program, which may run for a long time without reading or writing a byte. */
 export function programFilter(command: string, compression: Compression, signal: AbortSignal | undefined): Filter {
-  const sharesStderr = typeof compression === 'object' && compression.sharesStderr;
-  const child = spawn('/bin/sh', ['-c', command], { stdio: ['pipe', 'pipe', sharesStderr ? 'inherit' : 'pipe'] });
+  const { sharesStderr = false, withoutTerminal = false } = typeof compression === 'object' ? compression : {};
+  const child = spawn('/bin/sh', ['-c', command], {
+    stdio: ['pipe', 'pipe', sharesStderr ? 'inherit' : 'pipe'],
+    detached: withoutTerminal,
+  });
   const input = child.stdin as Writable;
   const output = child.stdout as Readable;
   let stderr = '';

@@ -32,6 +32,8 @@ interface CompressionProgram {
   program: string;
   /** Lets the program write to our standard error. By default, what it prints there is shown only if it fails. */
   sharesStderr?: boolean;
+  /** Keeps the program from the terminal, so that it cannot ask for a passphrase. */
+  withoutTerminal?: boolean;
 }
 
 export type Compression = CompressionName | CompressionProgram;

@@ -35,7 +35,7 @@ type Expecting =
   | { what: 'header' }
   | Extension
   | { what: 'sparse map'; dataBytes: number }
-  /** The headers cannot be followed, or have ended. */
+  /** It is not known where the next header is due, or the headers have ended. */
   | { what: 'anything' };
 
 const HEADER: Expecting = { what: 'header' };
@@ -57,19 +57,28 @@ export class EndFinder {
   startsAsNoTar = false;
   /** Where a block of zeros stood in place of a header. Unknown if the headers could not be followed so far. */
   endAt: number | undefined;
+  /** Whether every header so far has been followed for certain. */
+  isOnTrack = true;
+  /** With `guesses`: the blocks of zeros that tar may take for the end, from where the track was lost. */
+  possibleEnds: number[] = [];
   private passed = 0;
   private nextBlockAt = 0;
   private expecting = HEADER;
   /** What extension headers have said of the next member. */
   private next: { name?: string; size?: number } = {};
 
-  /** Whether it is known where the next header is due. */
-  get isOnTrack(): boolean {
-    return this.expecting !== ANYTHING;
-  }
+  /** With `guesses`, a finder that has lost track goes on from the next block that looks like a header. */
+  constructor(private guesses = false) {}
 
   loseTrack(): void {
     this.expecting = ANYTHING;
+    this.isOnTrack = false;
+  }
+
+  /** Call if the bytes are known to be no plain archive. */
+  stop(): void {
+    this.loseTrack();
+    this.guesses = false;
   }
 
   /** Call when tar has skipped these bytes with a seek. */
@@ -84,7 +93,7 @@ export class EndFinder {
   pass(record: Buffer): void {
     const start = this.passed;
     this.passed += record.length;
-    while (this.isOnTrack && this.nextBlockAt < this.passed) {
+    while ((this.isOnTrack || this.guesses) && this.nextBlockAt < this.passed) {
       const at = this.nextBlockAt - start;
       this.nextBlockAt += BLOCK;
       this.lookAt(record.subarray(at, at + BLOCK));
@@ -99,20 +108,32 @@ export class EndFinder {
       // A number or a pax record is damaged, and tar's reaction is unpredictable.
       this.expecting = ANYTHING;
     }
+    if (this.expecting !== ANYTHING) return;
+    this.isOnTrack = false;
+    this.next = {};
+  }
+
+  private noteZeros(): void {
+    const at = this.nextBlockAt - BLOCK;
+    if (this.isOnTrack) {
+      this.endAt = at;
+      this.stop();
+    } else {
+      this.possibleEnds.push(at);
+    }
   }
 
   private after(block: Buffer): Expecting {
     const { expecting } = this;
     switch (expecting.what) {
       case 'header':
-        if (isZeroBlock(block)) this.endAt = this.nextBlockAt - BLOCK;
+      case 'anything':
+        if (isZeroBlock(block)) this.noteZeros();
         return hasGoodChecksum(block) ? this.afterHeader(block) : ANYTHING;
       case 'extension':
         return this.afterExtensionBlock(block, expecting);
       case 'sparse map':
         return mapContinues(block, 'extension') ? expecting : this.afterData(expecting.dataBytes);
-      case 'anything':
-        return ANYTHING;
     }
   }
 
@@ -125,7 +146,10 @@ export class EndFinder {
     if (isGnuSparse(header, flag)) {
       return mapContinues(header, 'header') ? { what: 'sparse map', dataBytes: size } : this.afterData(size);
     }
-    return size === 0 || hasPlainData(name, flag) ? this.afterData(size) : ANYTHING;
+    if (size === 0 || hasPlainData(name, flag)) return this.afterData(size);
+    this.isOnTrack = false;
+    // A later volume starts with the rest of a member.
+    return flag === FLAG.continuation ? this.afterData(size) : ANYTHING;
   }
 
   private afterExtensionHeader(flag: string, size: number): Expecting {

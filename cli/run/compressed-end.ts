@@ -7,6 +7,7 @@ import { searchBehindEnd } from '../../archive/tar/behind-end.js';
 import { BLOCK, isZeroBlock } from '../../archive/tar/block.js';
 import { ByteInput, type ByteSource } from '../../archive/tar/bytes.js';
 import { EndFinder } from '../../archive/tar/end-finder.js';
+import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
 
 const NOTHING: Buffer = Buffer.alloc(0);
@@ -19,6 +20,13 @@ export interface ArchiveEnd {
   /** Where members follow the zeros at which tar stops. It counts decompressed bytes. */
   missedAt?: number | undefined;
 }
+
+export function uncheckedEnd(cause: string): TapeError {
+  const reason = `tar may have missed members, and the archive's end cannot be checked: ${cause}`;
+  return new TapeError('ERR_COMPRESSION', `${reason}; read it with "tapewire tar"`);
+}
+
+const firstEndOf = (finder: EndFinder): number | undefined => finder.endAt ?? finder.possibleEnds[0];
 
 function sourceOf(stream: Readable): ByteSource {
   const chunks = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
@@ -48,8 +56,9 @@ async function endOf(input: ByteInput, finder: EndFinder, stopsAtZeros: boolean)
   while ((await input.peek(BLOCK)).length === BLOCK) {
     const blocks = input.peekBuffered(input.buffered - (input.buffered % BLOCK));
     finder.pass(blocks);
-    if (stopsAtZeros && finder.endAt !== undefined) {
-      input.takeBuffered(finder.endAt + BLOCK - input.offset);
+    const endAt = firstEndOf(finder);
+    if (stopsAtZeros && endAt !== undefined) {
+      input.takeBuffered(endAt + BLOCK - input.offset);
       return { isCut: false, missedAt: await missedBehindZeros(input) };
     }
     lastBlockIsZeros = isZeroBlock(input.takeBuffered(blocks.length).subarray(-BLOCK));
@@ -61,11 +70,16 @@ export class CompressedEnd {
   /** Known after `finish` or `abandon` at the latest. */
   readonly end: Promise<ArchiveEnd>;
   private readonly copy = new PassThrough({ highWaterMark: MIB });
-  private readonly finder = new EndFinder();
+  private readonly finder: EndFinder;
+  /** Whether the copy was ended before the archive was. */
+  private isTruncated = false;
   private readonly abandoning = new AbortController();
 
   constructor(compression: Compression, stopsAtZeros: boolean) {
+    this.finder = new EndFinder(stopsAtZeros);
     this.end = this.find(compression, stopsAtZeros);
+    // Nobody asks for the end if tar fails.
+    this.end.catch(() => undefined);
   }
 
   /** Whether the caller should wait for `catchUp` before it adds more. */
@@ -84,7 +98,9 @@ export class CompressedEnd {
   /** Takes what tar has left unread, as far as that can tell more. */
   async finish(rest: ByteInput): Promise<void> {
     const { copy, finder } = this;
-    while (copy.writable && (rest.offset < REACH || finder.endAt !== undefined) && (await rest.peek(1)).length > 0) {
+    while (copy.writable && (await rest.peek(1)).length > 0) {
+      this.isTruncated = rest.offset >= REACH && firstEndOf(finder) === undefined;
+      if (this.isTruncated) break;
       this.add(rest.takeBuffered(MIB));
       await this.catchUp();
     }
@@ -101,9 +117,9 @@ export class CompressedEnd {
     try {
       source = decompressingSource(sourceOf(this.copy), compression, this.abandoning.signal);
       return await endOf(new ByteInput(source), this.finder, stopsAtZeros);
-    } catch {
-      // tar's own decompressor reports damage, and data that tar has stopped reading is cut only in the copy.
-      return { isCut: false };
+    } catch (error) {
+      if (this.isTruncated) return { isCut: false };
+      throw uncheckedEnd(`a second decompression failed: ${reasonOf(error)}`);
     } finally {
       this.copy.destroy();
       await source?.close();

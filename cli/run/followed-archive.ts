@@ -16,30 +16,33 @@ const NOTHING = Buffer.alloc(0);
 export class FollowedArchive extends ForwardingDevice {
   /** Counts what tar has read, and can read on from there. */
   protected readonly volume: OpenVolume;
-  protected readonly finder = new EndFinder();
+  protected readonly finder: EndFinder;
   /** What -b says. After a short record, tar asks only for the rest. */
   protected recordSize = 0;
   protected lastBlockIsZeros = false;
-  /** What tar has read from its end on. Until then, the start of a block that is not yet whole. */
+  /** What tar has read from `likelyEnd` on. Without one, the start of a block that is not yet whole. */
   private kept: Buffer = NOTHING;
 
   constructor(
     device: BulkDevice,
     private readonly address: string,
-    protected readonly settings: Pick<
-      RunSettings,
-      'atZeros' | 'multiVolume' | 'mayStopEarly' | 'namesCompressor' | 'compressProgram'
-    >,
+    protected readonly settings: Pick<RunSettings, 'atZeros' | 'multiVolume' | 'namesCompressor' | 'compressProgram'>,
     protected readonly report: (error: TapeError) => void,
   ) {
     super(device);
     this.volume = new OpenVolume(device, {}, new Reporter('read', address, {}));
-    if (settings.namesCompressor) this.finder.loseTrack();
+    this.finder = new EndFinder(settings.atZeros === 'stops');
+    if (settings.namesCompressor) this.finder.stop();
   }
 
   /** The offset of the zeros that tar takes for the end. Unknown if the headers could not be followed. */
   protected get end(): number | undefined {
     return this.settings.atZeros === 'reads on' ? undefined : this.finder.endAt;
+  }
+
+  /** The `end`, or else the first zeros in tar's last record that may stand in place of a header. */
+  protected get likelyEnd(): number | undefined {
+    return this.end ?? this.finder.possibleEnds[0];
   }
 
   override async read(size: number): Promise<Buffer> {
@@ -59,12 +62,16 @@ export class FollowedArchive extends ForwardingDevice {
 
   override async seek(offset: number, whence?: Whence): Promise<number> {
     const position = await super.seek(offset, whence);
+    if (position !== this.volume.bytes && this.end === undefined) {
+      this.finder.possibleEnds = [];
+      this.kept = NOTHING;
+    }
     this.finder.skip(position - this.volume.bytes);
     this.volume.bytes = position;
     return position;
   }
 
-  /** Call once there is an `end`. The finding counts from the archive's start. */
+  /** Call once there is a `likelyEnd`. The finding counts from the archive's start. */
   protected async searchBehindEnd(): Promise<TrailingData | undefined> {
     const { volume } = this;
     while (this.kept.length < 2 * BLOCK && !volume.ended) this.kept = Buffer.concat([this.kept, await volume.read()]);
@@ -90,8 +97,13 @@ export class FollowedArchive extends ForwardingDevice {
     const bytes = this.kept.length > 0 ? Buffer.concat([this.kept, record]) : record;
     const whole = bytes.length - (bytes.length % BLOCK);
     if (whole > 0) this.lastBlockIsZeros = isZeroBlock(bytes.subarray(whole - BLOCK, whole));
-    if (this.end === undefined) this.finder.pass(bytes.subarray(0, whole));
-    const from = this.end === undefined ? whole : bytes.length - (volume.bytes - this.end);
+    const { finder, kept } = this;
+    if (this.end === undefined) finder.pass(bytes.subarray(kept.length - (kept.length % BLOCK), whole));
+    // tar reads one block beyond the zeros at which it stops, so earlier zeros were data.
+    const earliest = volume.bytes - this.recordSize - BLOCK;
+    if (finder.possibleEnds.length > 0) finder.possibleEnds = finder.possibleEnds.filter((at) => at >= earliest);
+    const { likelyEnd } = this;
+    const from = likelyEnd === undefined ? whole : bytes.length - (volume.bytes - likelyEnd);
     this.kept = from < bytes.length ? Buffer.from(bytes.subarray(from)) : NOTHING;
   }
 }

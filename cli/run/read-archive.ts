@@ -1,8 +1,8 @@
 // GNU tar's -t, -x and -d exit with 0 at a zeroed sector, and at a cut behind a member.
 import { detectCompression, type Compression } from '../../archive/compression/kinds.js';
-import { BLOCK, hasGoodChecksum } from '../../archive/tar/block.js';
+import { BLOCK } from '../../archive/tar/block.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
-import { CompressedEnd, type ArchiveEnd } from './compressed-end.js';
+import { CompressedEnd, uncheckedEnd, type ArchiveEnd } from './compressed-end.js';
 import { FollowedArchive } from './followed-archive.js';
 
 /** Checks at the close that tar has stopped at the archive's true end. */
@@ -36,7 +36,10 @@ export class ReadArchive extends FollowedArchive {
 
   protected override follow(record: Buffer, size: number): void {
     const compression = this.volume.bytes === 0 ? this.compressionOf(record) : undefined;
-    if (compression) this.compressed = new CompressedEnd(compression, this.settings.atZeros === 'stops');
+    if (compression) {
+      this.compressed = new CompressedEnd(compression, this.settings.atZeros === 'stops');
+      this.finder.stop();
+    }
     this.compressed?.add(record);
     super.follow(record, size);
   }
@@ -45,7 +48,7 @@ export class ReadArchive extends FollowedArchive {
     const { compressed, settings, volume } = this;
     const hasMetEnd = volume.ended;
     const { isCut, missedAt } = await (compressed ? this.compressedEnd(compressed) : this.plainEnd());
-    if (isCut && hasMetEnd && !settings.multiVolume && !settings.mayStopEarly) {
+    if (isCut && hasMetEnd && !settings.multiVolume) {
       throw new TapeError('ERR_DAMAGED', 'the archive has no end blocks, so it was cut short and members may be lost');
     }
     if (missedAt === undefined) return;
@@ -58,8 +61,11 @@ export class ReadArchive extends FollowedArchive {
 
   private async plainEnd(): Promise<ArchiveEnd> {
     const { finder, settings, volume } = this;
-    if (finder.startsAsNoTar || settings.namesCompressor || volume.bytes === 0) return { isCut: false };
-    if (this.end === undefined) return { isCut: finder.isOnTrack || !this.lastBlockIsZeros };
+    if (volume.bytes === 0) return { isCut: false };
+    if (settings.namesCompressor) throw uncheckedEnd('its compression is not recognised');
+    // A later volume may start in the middle of a long name.
+    if (finder.startsAsNoTar && !settings.multiVolume) return { isCut: false };
+    if (this.likelyEnd === undefined) return { isCut: finder.isOnTrack || !this.lastBlockIsZeros };
     const finding = await this.searchBehindEnd();
     return { isCut: false, missedAt: finding?.what === 'members' ? finding.at : undefined };
   }
@@ -73,13 +79,10 @@ export class ReadArchive extends FollowedArchive {
     }
   }
 
-  /** A program that reads unknown data is not run twice, as it may ask for a passphrase. */
   private compressionOf(firstRecord: Buffer): Compression | undefined {
-    const { compressProgram: program, mayStopEarly } = this.settings;
-    // The decompressor reads ahead, so nothing tells whether such a tar has come as far as the zeros.
-    if (mayStopEarly) return undefined;
-    const start = Buffer.concat([firstRecord], BLOCK);
-    const detected = detectCompression(start);
-    return program && (detected || hasGoodChecksum(start)) ? { program } : detected;
+    if (firstRecord.length === 0) return undefined;
+    const { compressProgram: program } = this.settings;
+    // tar runs the program too, and two prompts for a passphrase would garble each other.
+    return program ? { program, withoutTerminal: true } : detectCompression(Buffer.concat([firstRecord], BLOCK));
   }
 }

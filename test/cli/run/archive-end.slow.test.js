@@ -118,9 +118,74 @@ testWith('tar', 'zstd')(
   },
 );
 
-test('tar -z --occurrence does not fail on zeros that it never reaches', async (t) => {
+for (const [program, options] of [
+  ['gzip', '-z --occurrence all'],
+  ['lz4', '-I lz4'],
+  ['age', "-I 'age -i key'"],
+  ['compress', '-Z'],
+]) {
+  testWith('tar', program)(`tar ${options} reads a whole archive, and fails on hidden or cut members`, async (t) => {
+    const { path, sh, tar } = await site(t);
+    await sh('mkdir all; mv a b c all; tar -cf a.tar --sort=name all');
+    if (program === 'age') await sh('age-keygen -o key 2>/dev/null');
+    const compress = {
+      age: 'age -e -i key',
+      compress: 'compress -f | dd bs=64k conv=sync iflag=fullblock status=none',
+    };
+    const whole = readFileSync(path);
+    for (const [content, status, output] of [
+      [whole, 0, /all\/c\n$/],
+      [zeroed(whole, BLOCK + MEMBER, 8), 2, /missed the members/],
+      ...(program === 'compress' ? [] : [[whole.subarray(0, BLOCK + 2 * MEMBER), 2, /has no end blocks/]]),
+    ]) {
+      writeFileSync(path, content);
+      await sh(`(${compress[program] ?? program}) < a.tar > a.z`);
+      const result = await tar(`-tf localhost:$PWD/a.z ${options}`);
+      t.is(result.status, status, result.stderr);
+      t.regex(result.stdout + result.stderr, output);
+    }
+  });
+}
+
+test('tar fails if the program of -I cannot be run a second time', async (t) => {
+  const { sh, tar } = await site(t);
+  // As a prompt for a passphrase does, the script fails in a session of its own.
+  await sh(
+    `printf '#!/bin/bash\\nread -ra stat < /proc/$$/stat; [ \${stat[5]} = $SESSION ] && exec cat' > once; chmod +x once`,
+  );
+  const script =
+    'read -ra stat < /proc/$$/stat; SESSION=${stat[5]} tapewire run -q tar -tf localhost:$PWD/a.tar -I ./once';
+  t.regex(await sh(`${script} 2>&1 || echo status $?`), /^a\nb\nc\n.*end cannot be checked.*status 2/s);
+  t.is((await tar('-tf localhost:$PWD/a.tar -I "sh -c cat"')).status, 0);
+});
+
+for (const [start, names, firstByte] of [
+  ['a member', 'a big b c', '\0'],
+  ['a long name', `a filler ${'n'.repeat(200)} b c`, 'n'],
+]) {
+  test(`tar -M fails on a zeroed header in a volume that starts inside ${start}`, async (t) => {
+    const { path, sh, tar } = await site(t);
+    // Members of zeros must not be taken for the end.
+    await sh(`truncate -s 35K big; truncate -s 32K filler; echo x > ${'n'.repeat(200)}; truncate -s 5K c
+      truncate -s 2K b; tar -cM -L 40 -f 1.tar -f 2.tar ${names}`);
+    const second = join(path, '../2.tar');
+    const volume = readFileSync(second);
+    t.is(volume.toString('latin1', BLOCK, BLOCK + 1), firstByte);
+    const set = '-tM -f localhost:$PWD/1.tar -f localhost:$PWD/2.tar';
+    t.like(await tar(set), { status: 0, stdout: `${names.replaceAll(' ', '\n')}\n` });
+    const headerOfB = [...volume.keys()].find(
+      (at) => at % BLOCK === 0 && volume.toString('latin1', at, at + 2) === 'b\0',
+    );
+    writeFileSync(second, zeroed(volume, headerOfB, 1));
+    const { status, stderr } = await tar(set);
+    t.is(status, 2);
+    t.regex(stderr, /missed the members/);
+  });
+}
+
+test('tar -z --occurrence does not fail on zeros far behind its member', async (t) => {
   const { sh } = await site(t);
-  await sh('head -c 2M /dev/urandom > big; (tar -czf - a big; gzip < a.tar) > a.z');
+  await sh('head -c 6M /dev/urandom > big; (tar -czf - a big; gzip < a.tar) > a.z');
   t.is(await sh('tapewire run tar -tzf localhost:$PWD/a.z --occurrence a'), 'a\n');
 });
 
