@@ -53,7 +53,9 @@ export interface ReporterOptions {
   /** The operation waits for this callback, so it can serve as a checkpoint. One call may cover many records. */
   onRecords?: (count: RecordCount) => void | Promise<void>;
   onAction?: (action: Action) => void;
-  /** Asked before each file is stored, restored, or deleted by a listing. A folder that is not stored is not entered. */
+  /**
+   * Asked before each file is stored, restored, or deleted by a listing. A folder that is not stored is not entered.
+   */
   confirm?: (name: string, action: 'add' | 'extract' | 'delete') => boolean | Promise<boolean>;
   onProblem?: (problem: Problem) => void;
   /** Called with each notice: a line that reports no failure, such as that a leading slash was dropped. */

@@ -42,7 +42,7 @@ function pipeLink(): Link {
       receiver = given;
       streams.start(receiver);
     },
-    releaseChunks: () => slab.recycle(),
+    releaseChunks: () => slab.releaseChunks(),
     send(parts) {
       if (output.writableLength > 0) return streams.send(parts);
       let written: number;

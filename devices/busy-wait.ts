@@ -13,7 +13,9 @@ export const LOCAL_WAIT: WaitLimits = { timeoutMs: 2000, pollMs: 25 };
 /** A real drive may flush its buffer and rewind a whole tape as it closes. */
 const CLOSING_TIMEOUT_MS = 15 * 60_000;
 
-/** Runs a close, or a short use that ends in one, and lets openers of the same drive know that it is worth their wait. */
+/**
+ * Runs a close, or a short use that ends in one, and lets openers of the same drive know that it is worth their wait.
+ */
 export async function announceClosing<T>(key: string, close: () => Promise<T>): Promise<T> {
   const unpublish = publishStatus(`closing-${key}`);
   try {

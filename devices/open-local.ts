@@ -108,7 +108,9 @@ export function loanFileOf(node: StNode, { dataFolder }: LocalOptions): LoanFile
   return LoanFile.ofRealDrive(driveStateIn(dataFolder).folder, node.key);
 }
 
-/** The drive's own node cannot be opened twice. Its sg node can, and has the same users, whatever their data folders. */
+/**
+ * The drive's own node cannot be opened twice. Its sg node can, and has the same users, whatever their data folders.
+ */
 export function turnLockOf(node: StNode, { dataFolder }: LocalOptions): TurnLock {
   const { genericPath } = node;
   const own = { path: join(driveStateIn(dataFolder).folder, 'drives', `${node.key}.turn`), model: node.path };

@@ -38,7 +38,7 @@ export function takeTurn(lock: TurnLock, whom: Exclusion, signal: AbortSignal | 
  */
 export async function awaitAdmission(lock: TurnLock, { turn, signal }: TurnCaller): Promise<boolean> {
   if (turn?.key === lock.key) return true;
-  const { timeoutMs: timeoutMs, pollMs } = lock.waitLimits ?? LOCAL_WAIT;
+  const { timeoutMs, pollMs } = lock.waitLimits ?? LOCAL_WAIT;
   let excluded: Exclusion | undefined;
   const attempt = async (): Promise<boolean> => {
     excluded = await lock.excluded();

@@ -20,8 +20,8 @@ export class ByteQueue {
   private payloadFilled = 0;
   private waitingBytes = 0;
   /**
-   * The payloads copied since the last `recycle`. Not tracked before the first call, since an owner that never recycles
-   * keeps its payloads.
+   * The payloads copied since the last `releaseChunks`. Not tracked before the first call, since an owner that never
+   * releases them keeps its payloads.
    */
   private givenOut: Buffer[] | undefined;
   private spare: Buffer[] = [];
@@ -38,7 +38,7 @@ export class ByteQueue {
   }
 
   /** Call when no payload returned so far is in use any more. Reusing memory is cheaper than allocating it. */
-  recycle(): void {
+  releaseChunks(): void {
     if (this.givenOut?.length === 0) return;
     const size = this.givenOut?.[0]?.length;
     const alike = [...(this.givenOut ?? []), ...this.spare].filter(({ length }) => length === size);

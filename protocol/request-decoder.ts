@@ -32,8 +32,8 @@ export class RequestDecoder {
   }
 
   /** Call when no record returned so far is in use any more, so that its memory may be reused. */
-  recycle(): void {
-    this.bytes.recycle();
+  releaseChunks(): void {
+    this.bytes.releaseChunks();
   }
 
   /**

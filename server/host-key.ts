@@ -12,7 +12,9 @@ export function generateKeyPair(): { private: string; public: string } {
   }
 }
 
-/** Returns the private key, which is stored so that clients go on trusting it. PATH.pub is in the form of known_hosts. */
+/**
+ * Returns the private key, which is stored so that clients go on trusting it. PATH.pub is in the form of known_hosts.
+ */
 export async function ensureHostKey(path: string): Promise<Buffer> {
   if (!existsSync(path)) await replaceFile(path, generateKeyPair().private);
   const privateKey = readFileSync(path);

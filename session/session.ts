@@ -149,7 +149,7 @@ class Session {
 
   private noteServed(request: Request | InvalidRequest): void {
     this.resumeInputIfRoom();
-    this.decoder.recycle();
+    this.decoder.releaseChunks();
     if (request.kind === 'write') this.streaming = request.chained === true;
     this.servedInARow++;
   }

@@ -3,7 +3,9 @@ import { TapeError } from '../../shared/system/errors.js';
 import { detectCompression, type Compression } from './kinds.js';
 import { skippableFrame } from './zstd-frames.js';
 
-/** A tape takes a short last record, unless its drive is set to fixed blocks. A disk keeps its old bytes behind ours. */
+/**
+ * A tape takes a short last record, unless its drive is set to fixed blocks. A disk keeps its old bytes behind ours.
+ */
 export type MediumEnd = 'exact' | 'any record' | 'fixed blocks' | 'disk';
 
 const REFUSAL_REASONS: Partial<Record<MediumEnd, string>> = {

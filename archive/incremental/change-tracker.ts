@@ -10,7 +10,9 @@ import { MemoryFiles } from '../walking/memory-files.js';
 import type { Snapshot, SnapshotFolder } from './snapshot.js';
 
 export interface TrackerOptions extends NewerOptions, Pick<ReporterOptions, 'onNotice'> {
-  /** With false, a folder counts as the same one even if its device's number has changed, as a snapshot volume's does. */
+  /**
+   * With false, a folder counts as the same one even if its device's number has changed, as a snapshot volume's does.
+   */
   checkDevice?: boolean;
 }
 

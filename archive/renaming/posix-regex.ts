@@ -1,4 +1,5 @@
-// The C library's regular expressions. JavaScript's have another syntax, and take the first alternative, not the longest.
+// The C library's regular expressions. JavaScript's have another syntax, and take the first alternative, not the
+// longest.
 import { usageError } from '../../shared/system/errors.js';
 import { native } from '../../shared/system/libc.js';
 import { cString, needLinux } from '../system/file-calls.js';

@@ -16,7 +16,9 @@ export function leadsElsewhere(topLevel: string): boolean {
   return topLevel.startsWith('/') || topLevel.split('/').includes('..');
 }
 
-/** The names that members are restored under. In GNU tar's order: transformed, stripped, and put under the top level. */
+/**
+ * The names that members are restored under. In GNU tar's order: transformed, stripped, and put under the top level.
+ */
 export class RestoredNames {
   readonly transform: NameTransform | undefined;
   /** Whether names stay as they are. */

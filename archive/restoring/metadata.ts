@@ -16,7 +16,7 @@ export interface MetadataOptions extends AttributeOptions {
   preservePermissions?: boolean;
   /** Uses the stored ids, and ignores the names of users and groups. */
   numericOwner?: boolean;
-  /** Gives files their stored owners. True by default for root. */
+  /** Whether files get their stored owners, as they do by default for root. */
   sameOwner?: boolean;
   /** Leaves files with the time of the restore. */
   touch?: boolean;

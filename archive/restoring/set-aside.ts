@@ -1,4 +1,5 @@
-// For --recursive-unlink. Were a folder deleted at once, an archive that then proves to be cut short would leave nothing.
+// For --recursive-unlink. Were a folder deleted at once, an archive that then proves to be cut short would leave
+// nothing.
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
 import { childOf, unusedNameBeside } from '../system/paths.js';
@@ -47,8 +48,9 @@ export class SetAside {
 
   reportKept(): void {
     for (const [aside, path] of this.moved) {
-      if (this.isThere(aside))
+      if (this.isThere(aside)) {
         this.reporter.noticeOnce(`the restore has failed, so the old ${path} is kept, as ${aside}`);
+      }
     }
   }
 

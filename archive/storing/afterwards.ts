@@ -12,7 +12,9 @@ import { cannotConfirmStorage, unconfirmedMedium, type StorageNeeds } from '../v
 import { stateOf, type StoredFile, type StoredFiles } from './stored-files.js';
 
 export interface AfterwardsOptions {
-  /** Reads each volume back once it is written. At the end, a file that has changed since it was stored is a problem. */
+  /**
+   * Reads each volume back once it is written. At the end, a file that has changed since it was stored is a problem.
+   */
   verify?: boolean;
   /** Removes the files once the whole archive is stored. A file that is inexact, or has changed since, stays. */
   removeFiles?: boolean;

@@ -66,8 +66,9 @@ export class HardLinks {
 
   reportMissing(reporter: Reporter): void {
     for (const [key, unseen] of this.unseenNames) {
-      if (unseen > 0)
+      if (unseen > 0) {
         reporter.noticeOnce(`${this.firstNames.get(key)} has other hard links, which are not in the archive`);
+      }
     }
   }
 }

@@ -50,7 +50,9 @@ const STAND_IN_NAME = 'GNUFileParts/part';
 const VOLUME_SUFFIX = / Volume \d+$/;
 /** A pax volume header is a few short records and one name. */
 const MAX_GLOBAL_BYTES = 64 * BLOCK;
-/** GNU's tarcat drops five blocks from each later pax volume. Two of ours are headers, and the records fill the rest. */
+/**
+ * GNU's tarcat drops five blocks from each later pax volume. Two of ours are headers, and the records fill the rest.
+ */
 const RECORDS_FOR_TARCAT = 3 * BLOCK;
 /** The most that a comment's length, key and newline take. */
 const COMMENT_OVERHEAD = '1000 comment=\n'.length;

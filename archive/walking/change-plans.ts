@@ -17,7 +17,9 @@ export interface FolderContent {
 export interface FolderPlan {
   listing: string[] | undefined;
   toVisit: string[];
-  /** The files that are not visited and have other names. Each is stored as a link if another of its names is stored. */
+  /**
+   * The files that are not visited and have other names. Each is stored as a link if another of its names is stored.
+   */
   unchangedLinks?: Map<string, FileStats>;
   /** Called with each file as it was stored, before the next is visited. */
   visited?(name: string, stats: FileStats): void;

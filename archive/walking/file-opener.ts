@@ -1,4 +1,5 @@
-// Does on threads the waiting that `EntryReader` would do for a file. The bytes stay in the kernel's cache, not in ours.
+// Does on threads the waiting that `EntryReader` would do for a file. The bytes stay in the kernel's cache, not in
+// ours.
 import { constants } from 'node:fs';
 import { readlink } from 'node:fs/promises';
 import { fsPath } from '../../shared/text/names.js';

@@ -83,7 +83,9 @@ export class MountWatch {
     for (const name of this.awaited.keys()) if (isInside(name, typed)) this.awaited.delete(name);
   }
 
-  /** Call when a source or a mount has been read, and is still open: until it is closed, no other can get its number. */
+  /**
+   * Call when a source or a mount has been read, and is still open: until it is closed, no other can get its number.
+   */
   leave({ typed, stats }: Found, mount: Mount | undefined): void {
     const { source } = this;
     if (!source || !mount) return;

@@ -196,8 +196,9 @@ export class Inventory {
       this.errors.add(`the tape ${name} cannot be read: ${tape.blockSizeHint}`);
     } else if (readError !== undefined) this.errors.add(`${place} cannot be read: ${readError}`);
     else if (looksLikeBackup(bytes)) this.errors.add(`${place} seems to be part of a backup, but its label is damaged`);
-    else if (bytes.length > 0)
+    else if (bytes.length > 0) {
       this.reporter.noticeOnce(`${place} is not a backup${butForeign(bytes)}, and is left out`);
+    }
   }
 
   private async copyIndex(tape: MountedTape, start: FileStart): Promise<IndexCopy> {

@@ -76,13 +76,14 @@ export class FlagRestorer {
       const reason = `cannot set the flags ${flagsText(flags & mask)}: ${reasonOf(error)}`;
       // The other flags are hints to one kind of file system, and whole trees have them, so one notice is enough.
       if (mask === HINTS) this.reporter.noticeOnce(`on some files, the restore ${reason}`);
-      else
+      else {
         this.reporter.reportProblem(
           name,
           'EPERM',
           `${reason}; only root can, where the file system has them`,
           'inexact',
         );
+      }
     }
   }
 

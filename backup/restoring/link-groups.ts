@@ -1,5 +1,5 @@
-// The names of one file may lie in several archives and levels. The first that is restored gets the data, and the others
-// become links to it.
+// The names of one file may lie in several archives and levels. The first that is restored gets the data, and the
+// others become links to it.
 import type { Extractor } from '../../archive/restoring/extractor.js';
 import type { PinnedTree } from '../../archive/system/pinned-tree.js';
 import { quickCalls } from '../../archive/system/quick-calls.js';

@@ -129,8 +129,9 @@ class Restore {
 
   /** Deletes nothing after a failure: an extra file may be the only good copy of one that could not be restored. */
   private deleteExtras(targets: Target[], isComplete: boolean): void {
-    if (!isComplete)
+    if (!isComplete) {
       return this.reporter.noticeOnce('nothing more is deleted, because not everything could be restored');
+    }
     for (const { extras, selections } of targets) {
       extras?.removeSetAside();
       for (const selection of deletable(selections, this.chosen)) extras?.removeFrom(selection);

@@ -112,8 +112,9 @@ function refuseOtherKind(): never {
 }
 
 export function makeHostFolder(to: string): void {
-  if (lstatIfExists(to)?.isSymbolicLink())
+  if (lstatIfExists(to)?.isSymbolicLink()) {
     throw new TapeError('ERR_OUTSIDE', 'this is a link; move it away', { address: to });
+  }
   makeFolder(to, HOST_FOLDER_MODE);
 }
 

@@ -25,7 +25,7 @@ export interface ListedBackup extends StoredBackup {
   /** Why the plan keeps the backup, in words. Empty if it has expired. */
   keptBecause: string[];
   /** What is known to be wrong with the backup, or with a lower level that it needs. */
-  damage: string | undefined;
+  harm: string | undefined;
 }
 
 export function describeRun(run: Run): StoredBackup {
@@ -46,6 +46,6 @@ export function listRuns(plan: Plan, catalog: Catalog): ListedBackup[] {
   return catalog.runs.map((run) => ({
     ...describeRun(run),
     keptBecause: [...(kept.get(run) ?? [])],
-    damage: describeChainDamage(run, catalog),
+    harm: describeChainDamage(run, catalog),
   }));
 }

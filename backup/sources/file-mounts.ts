@@ -3,6 +3,7 @@ import { basename, dirname } from 'node:path';
 import { childOf, realPathOf } from '../../archive/system/paths.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import { attempt } from '../../shared/system/errors.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import type { Catalog } from '../catalog/catalog.js';
 import type { CatalogArchive } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
@@ -28,17 +29,17 @@ export function mountsOfFiles(files: string[], plan: Plan, mounts: MountPoints):
   return [...found.values()];
 }
 
-export function describeLostFileMount(plan: Plan, catalog: Catalog): string | undefined {
+export function refusalOfFiles(plan: Plan, catalog: Catalog): Refusal | undefined {
   const before = lastStored(null, catalog)?.archive.fileMounts ?? [];
   const mounts = new MountPoints();
   const lost = before.find(
     ({ file, mountPoint }) => !mounts.has(mountPoint) && plan.files.some((entry) => standsFor(entry, file)),
   );
-  return lost && `${lost.file} ${lostMountText(lost.mountPoint, lost.file)}`;
+  return lost && refusal(`${lost.file} ${lostMountText(lost.mountPoint, lost.file)}`);
 }
 
 export function checkFileMounts(plan: Plan, catalog: Catalog, options: SourceOptions): void {
-  const change = describeLostFileMount(plan, catalog);
-  if (change && !options.acceptSourceChange) throw sourceChanged(change);
-  if (change) options.onNotice?.(`warning: ${change}`);
+  const change = refusalOfFiles(plan, catalog);
+  if (change && !options.acceptSourceChange) throw sourceChanged(change.reason);
+  if (change) options.onNotice?.(`warning: ${change.reason}`);
 }

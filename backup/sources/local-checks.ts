@@ -5,6 +5,7 @@ import { excluder } from '../../archive/patterns.js';
 import { realPathOf } from '../../archive/system/paths.js';
 import { MountPoints } from '../../archive/system/mount-points.js';
 import { codeOf, ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { refusal, type Refusal } from '../../shared/system/result.js';
 import { fsPath } from '../../shared/text/names.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { partWith, type Part, type SourceInfo } from '../records/run.js';
@@ -94,19 +95,21 @@ function isReplaced(before: SourceInfo, now: SourceInfo): boolean {
   return now.isEmpty && !before.isEmpty && now.identity !== before.identity;
 }
 
-/** Describes the signs that a folder has lost a file system since the last backup, if there are any. */
-export function describeSourceChange(before: SourceInfo, now: FolderNow): string | undefined {
-  if (!now.isMountPoint(before.mountPoint)) return lostMountText(before.mountPoint, now.realPath);
+/** Refuses a folder that shows signs of having lost a file system since the last backup. */
+export function refusalOfSource(before: SourceInfo, now: FolderNow): Refusal | undefined {
+  if (!now.isMountPoint(before.mountPoint)) return refusal(lostMountText(before.mountPoint, now.realPath));
   const inner = lostInnerMount(before, now);
-  if (inner) return `holds ${inner}, which ${lostMountText(inner, inner)} (if it comes and goes, exclude it)`;
-  return isReplaced(before, now.source) ? REPLACED_TEXT : undefined;
+  if (inner) {
+    return refusal(`holds ${inner}, which ${lostMountText(inner, inner)} (if it comes and goes, exclude it)`);
+  }
+  return isReplaced(before, now.source) ? refusal(REPLACED_TEXT) : undefined;
 }
 
 function compareWithLast(
   folder: string,
   { exclude }: Plan,
   catalog: Catalog,
-): { change?: string | undefined; isEmptied?: boolean } {
+): { change?: Refusal | undefined; isEmptied?: boolean } {
   const source = sourceInfoOf(folder);
   const part = lastStored(folder, catalog);
   const before = part && catalog.sourceOf(part, source);
@@ -114,10 +117,10 @@ function compareWithLast(
   const mounts = new MountPoints();
   const isMountPoint = (path: string): boolean => mounts.has(path);
   const now = { path: folder, realPath: realPathOf(folder), source, isMountPoint, isExcluded: excluder(exclude) };
-  return { change: describeSourceChange(before, now), isEmptied: source.isEmpty && !before.isEmpty };
+  return { change: refusalOfSource(before, now), isEmptied: source.isEmpty && !before.isEmpty };
 }
 
-export function describeFolderChange(folder: string, plan: Plan, catalog: Catalog): string | undefined {
+export function refusalOfFolder(folder: string, plan: Plan, catalog: Catalog): Refusal | undefined {
   return compareWithLast(folder, plan, catalog).change;
 }
 
@@ -135,7 +138,7 @@ export function checkSourcesUnchanged(
 ): void {
   for (const folder of folders) {
     const { change, isEmptied } = compareWithLast(folder, plan, catalog);
-    if (change && !options.acceptSourceChange) throw sourceChanged(`${folder} ${change}`);
-    if (change || isEmptied) options.onNotice?.(`warning: ${folder} ${change ?? EMPTIED_TEXT}`);
+    if (change && !options.acceptSourceChange) throw sourceChanged(`${folder} ${change.reason}`);
+    if (change || isEmptied) options.onNotice?.(`warning: ${folder} ${change?.reason ?? EMPTIED_TEXT}`);
   }
 }

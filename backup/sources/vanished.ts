@@ -31,10 +31,10 @@ function mountPointBefore(folder: string, catalog: Catalog): string {
   return lastStored(folder, catalog)?.archive.source?.mountPoint ?? '/';
 }
 
-/** Describes the lost mount of a vanished local folder. Returns undefined if its file system is still there. */
-export function describeLostMount(folder: string, catalog: Catalog): string | undefined {
+/** Refuses to take a vanished local folder for deleted if its file system is gone. */
+export function refusalOfVanished(folder: string, catalog: Catalog): Refusal | undefined {
   const mountPoint = mountPointBefore(folder, catalog);
-  return new MountPoints().has(mountPoint) ? undefined : lostMountText(mountPoint, folder);
+  return new MountPoints().has(mountPoint) ? undefined : refusal(lostMountText(mountPoint, folder));
 }
 
 /** Refuses to take a host's folder for deleted if its mount is gone or cannot be checked. It then counts as missed. */
@@ -55,8 +55,8 @@ export async function checkVanished(plan: Plan, sources: Sources, catalog: Catal
     options.onNotice?.(`warning: ${entry} no longer stands for ${folder}`);
   for (const entry of plan.folders) {
     for (const folder of vanishedFrom(entry, plan, sources, catalog)) {
-      const change = describeLostMount(folder, catalog);
-      if (change && !options.acceptSourceChange) throw sourceChanged(`${folder} ${change}`);
+      const change = refusalOfVanished(folder, catalog);
+      if (change && !options.acceptSourceChange) throw sourceChanged(`${folder} ${change.reason}`);
       warn(entry, folder);
     }
   }

@@ -18,7 +18,7 @@ import {
   EMPTIED_TEXT,
   lastStored,
   MOUNT_ADVICE,
-  describeSourceChange,
+  refusalOfSource,
   type SourceOptions,
 } from '../sources/local-checks.js';
 import { earlierStateOf, type EarlierState, type SnapshotLine } from '../tree/earlier-state.js';
@@ -48,16 +48,16 @@ function checkUnchanged(
   const name = nameOfFolder(folder);
   const before = lastStored(name, catalog)?.archive.source;
   if (!before) return;
-  const change = describeSourceChange(before, {
+  const change = refusalOfSource(before, {
     path: folder.path,
     realPath: paths.realPath,
     source: sourceInfoOf(tree),
     isMountPoint: (path) => path === '/' || paths.mounts.at(path) !== undefined,
     isExcluded: tree.rules.isExcluded,
   });
-  if (change && !options.acceptSourceChange) throw hostFailure(`it ${change}; ${MOUNT_ADVICE}`);
+  if (change && !options.acceptSourceChange) throw hostFailure(`it ${change.reason}; ${MOUNT_ADVICE}`);
   const isEmptied = tree.isEmpty && !before.isEmpty;
-  if (change || isEmptied) options.onNotice?.(`warning: ${name} ${change ?? EMPTIED_TEXT}`);
+  if (change || isEmptied) options.onNotice?.(`warning: ${name} ${change?.reason ?? EMPTIED_TEXT}`);
 }
 
 /** Chooses the mounts that are read, the folder's own first, and those that are not entered. */

@@ -23,11 +23,11 @@ import { nameOfFolder, type HostFolder } from '../names/host-names.js';
 import { INDEX_PART } from '../names/labels.js';
 import { labelNameOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
-import { describeLostFileMount } from '../sources/file-mounts.js';
-import { MOUNT_ADVICE, describeFolderChange } from '../sources/local-checks.js';
+import { refusalOfFiles } from '../sources/file-mounts.js';
+import { MOUNT_ADVICE, refusalOfFolder } from '../sources/local-checks.js';
 import { OwnFiles } from '../tree/own-files.js';
 import { RunMounts } from '../sources/run-mounts.js';
-import { describeLostMount } from '../sources/vanished.js';
+import { refusalOfVanished } from '../sources/vanished.js';
 import { localAncestorsOf } from '../tree/ancestors.js';
 import { earlierStateOf, type EarlierState } from '../tree/earlier-state.js';
 import { scanHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
@@ -86,8 +86,8 @@ export class RunWriter {
   private async addLocalFolder(folder: string, tree: LocalTree): Promise<void> {
     const { plan, catalog, options } = this;
     const isGone = !plan.folders.includes(folder) && lstatIfExists(folder) === undefined;
-    const change = isGone ? describeLostMount(folder, catalog) : describeFolderChange(folder, plan, catalog);
-    if (change) this.refuseUnlessAccepted(`${folder} ${change}`);
+    const change = isGone ? refusalOfVanished(folder, catalog) : refusalOfFolder(folder, plan, catalog);
+    if (change) this.refuseUnlessAccepted(`${folder} ${change.reason}`);
     tree.mounts.check(folder);
     if (isGone) return options.onNotice?.(`warning: ${folder} has been removed since the run began`);
     this.noteAncestors(localAncestorsOf([folder], plan.format, this.above));
@@ -95,8 +95,8 @@ export class RunWriter {
   }
 
   private async addSingleFiles(files: string[], tree: LocalTree): Promise<void> {
-    const change = describeLostFileMount(this.plan, this.catalog);
-    if (change) this.refuseUnlessAccepted(change);
+    const change = refusalOfFiles(this.plan, this.catalog);
+    if (change) this.refuseUnlessAccepted(change.reason);
     this.noteAncestors(localAncestorsOf(files, this.plan.format, this.above));
     await this.addPart((part) => writeSingleFiles(files, tree, part));
   }

@@ -69,11 +69,11 @@ async function printDryRun(plan: Plan, flags: BackupFlags): Promise<number> {
   const { level, overwrite, acceptSourceChange } = flags;
   const { options, print, say } = planTerminal(plan, flags);
   const { planContext } = await import('../../backup/running/plan-context.js');
-  const { dryRunBackup: foreseeBackup } = await import('../../backup/running/dry-run.js');
+  const { dryRunBackup } = await import('../../backup/running/dry-run.js');
   const names = new LineOutput(() => process.stdout);
   const onName = flags.list ? (name: string): void => names.line(quotedName(name)) : undefined;
   if (plan.onStart) say('on-start is not run, so what it would make is not counted');
-  const dryRun = await foreseeBackup(plan, {
+  const dryRun = await dryRunBackup(plan, {
     ...planContext(plan, options),
     level,
     overwrite,
@@ -91,8 +91,8 @@ async function backUp(flags: BackupFlags): Promise<number> {
   if (flags.dryRun || flags.list) return printDryRun(plan, flags);
   const { level, overwrite, newTape, acceptSourceChange } = flags;
   const { options, print } = planTerminal(plan, flags);
-  const { runWithAlarms: attendRun } = await import('../../backup/running/run-with-alarms.js');
-  const { status } = await attendRun(plan, {
+  const { runWithAlarms } = await import('../../backup/running/run-with-alarms.js');
+  const { status } = await runWithAlarms(plan, {
     ...options,
     level,
     overwrite,
@@ -120,8 +120,8 @@ export async function reportUnstartedBackup(words: string[], error: unknown): Pr
     say('this run does not count as a backup; without a readable plan, on-finish and metrics-file are not used');
     return EXIT_FAILED;
   }
-  const { reportUnstartedRun: attendUnstartedRun } = await import('../../backup/running/run-with-alarms.js');
-  const { status } = await attendUnstartedRun(plan, error, say);
+  const { reportUnstartedRun } = await import('../../backup/running/run-with-alarms.js');
+  const { status } = await reportUnstartedRun(plan, error, say);
   return status;
 }
 

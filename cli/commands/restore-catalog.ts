@@ -10,7 +10,7 @@ import { printLines } from '../line-output.js';
 import { loadCatalog, type PlanTerminal } from '../plan-commands.js';
 import { table } from '../table.js';
 
-function notesOn({ damage, missedFolders, inexactFiles }: ListedBackup): string {
+function notesOn({ harm: damage, missedFolders, inexactFiles }: ListedBackup): string {
   const lacks = missedFolders.length > 0 && `lacks ${missedFolders.join(', ')}`;
   const inexact = inexactFiles > 0 && `${counted(inexactFiles, 'file')} not exact`;
   return [damage ?? inexact, lacks].filter(Boolean).join('; ');

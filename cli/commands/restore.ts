@@ -59,8 +59,8 @@ function headline(run: Run, { dryRun, delete: deletes, to = '.' }: RestoreFlags)
 
 async function describe(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, flags: RestoreFlags): Promise<void> {
   const { run, catalog, steps } = chosen;
-  const { describeChainDamage: harmToChain } = await import('../../backup/catalog/damage.js');
-  const damage = harmToChain(run, catalog);
+  const { describeChainDamage } = await import('../../backup/catalog/damage.js');
+  const damage = describeChainDamage(run, catalog);
   if (damage) terminal.say(`warning: the catalog says of this backup: ${damage}`);
   if (run.problems > 0) {
     terminal.say(

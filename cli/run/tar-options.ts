@@ -45,7 +45,9 @@ const BY_SPELLING = new Map<string, TarOption>(
     }),
 );
 
-/** Takes "-f", "--file" or an abbreviation. Returns undefined for an unknown or ambiguous one, which tar will report. */
+/**
+ * Takes "-f", "--file" or an abbreviation. Returns undefined for an unknown or ambiguous one, which tar will report.
+ */
 export function tarOptionSpelled(spelling: string): TarOption | undefined {
   const exact = BY_SPELLING.get(spelling);
   if (exact || !spelling.startsWith('--')) return exact;

@@ -4,7 +4,7 @@ import { encodePaxTime } from '../../archive/tar/pax.js';
 import { writeTo } from '../../shared/link/stream-waits.js';
 import { hasCode, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { encodeName, fsPath } from '../../shared/text/names.js';
-import { endingOf, environmentWith } from '../../shared/system/hooks.js';
+import { failureOf, environmentWith } from '../../shared/system/hooks.js';
 import { scriptVariables, type Invocation } from './invocation.js';
 import type { TarOptions } from './options/context.js';
 
@@ -42,7 +42,7 @@ export function toCommand(command: string, { request, display, signal }: Invocat
     const env = environmentWith({ ...ofRun, TAR_VOLUME: display.progress.volumes, ...memberVariables(member) });
     const script = settingExactName(member.name) + command;
     const child = spawn('/bin/sh', ['-c', script], { env, stdio: ['pipe', 'inherit', 'inherit'], signal });
-    const ending = endingOf(child);
+    const ending = failureOf(child);
     child.stdin.on('error', () => undefined);
     try {
       for await (const bytes of content) await writeTo(child.stdin, bytes, signal);
@@ -51,8 +51,8 @@ export function toCommand(command: string, { request, display, signal }: Invocat
       if (!hasCode(error, 'EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED')) child.kill();
     }
     child.stdin.end();
-    const status = await ending;
+    const failure = await ending;
     throwIfAborted(signal);
-    if (status !== 0 && !ignoresStatus) throw new TapeError('ERR_HOOK', `the command ended with ${status}`);
+    if (failure && !ignoresStatus) throw new TapeError('ERR_HOOK', `the command ${failure.reason}`);
   };
 }

@@ -39,7 +39,9 @@ export async function withTimeout<T>(limitMs: number, attempt: Work<T>, signal?:
   }
 }
 
-/** Nothing has been opened yet, so a connection that is cut or stalls is simply made again. Other failures are final. */
+/**
+ * Nothing has been opened yet, so a connection that is cut or stalls is simply made again. Other failures are final.
+ */
 export async function connectFirst<T>(attempt: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   let hasStalled = false;
   const policy: RetryPolicy = ({ error, tries }) => {

@@ -31,7 +31,9 @@ function settingsOf([program, ...parameters]: CommandLine): Promise<Settings> {
   });
 }
 
-/** With AES instructions, AES-GCM costs a fraction of the ChaCha20 that OpenSSH prefers. The choice stays the user's. */
+/**
+ * With AES instructions, AES-GCM costs a fraction of the ChaCha20 that OpenSSH prefers. The choice stays the user's.
+ */
 function hasCheaperCipher(ciphers: string[]): boolean {
   const hasAes = (): boolean => process.platform === 'linux' && /\baes\b/.test(readFileSync('/proc/cpuinfo', 'latin1'));
   return ciphers[0] === CHACHA && ciphers.includes(AES_GCM) && hasAes();

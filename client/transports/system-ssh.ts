@@ -89,7 +89,9 @@ export async function sshCommandLine(route: Route, command: string): Promise<Com
   return commandLine(route, overrides, [command]);
 }
 
-/** Batch mode reaches neither a jump host's ssh nor a wrapper, so these also lose the terminal and the askpass program. */
+/**
+ * Batch mode reaches neither a jump host's ssh nor a wrapper, so these also lose the terminal and the askpass program.
+ */
 function unableToPrompt(): Pick<SpawnOptions, 'detached' | 'env'> {
   return { detached: true, env: { ...process.env, SSH_ASKPASS_REQUIRE: 'never', SSH_ASKPASS: '/bin/false' } };
 }

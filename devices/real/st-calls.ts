@@ -1,4 +1,6 @@
-/** There are two areas of shared memory, so that one is filled while the other is written. Only writes use the second. */
+/**
+ * There are two areas of shared memory, so that one is filled while the other is written. Only writes use the second.
+ */
 export type Area = 0 | 1;
 
 /** What the main thread asks of a drive's thread. Records travel in memory that both threads see. */

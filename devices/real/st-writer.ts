@@ -81,7 +81,9 @@ export class StWriter {
     return batch && this.send(batch, options);
   }
 
-  /** Waits for a batch. Past the warning st refuses every second write, so one within the reservation is tried again. */
+  /**
+   * Waits for a batch. Past the warning st refuses every second write, so one within the reservation is tried again.
+   */
   private async complete(first: SentBatch): Promise<WriteOutcome> {
     let stored = 0;
     let retried = -1;

@@ -93,7 +93,8 @@ async function checkLoadable(store: TapeStore, drive: number, names: string[]): 
 
 /**
  * Loads the first tape at its start. Each time the drive goes offline, the next takes its place.
- * With `keepStack`, the tapes that were waiting stay behind them. The one that was loaded does not, as it may be in use.
+ * With `keepStack`, the tapes that were waiting stay behind them. The one that was loaded does not, as it may be in
+ * use.
  */
 export async function loadTapes(
   store: TapeStore,

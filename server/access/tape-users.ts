@@ -22,7 +22,9 @@ export function namedTapeUser(user: UserOptions, sharedTapes: string[]): TapeUse
   return hasAllExports(user) ? { ...THE_SERVER, id } : limitedUser([id], [...sharedTapes, ...(user.tapes ?? [])]);
 }
 
-/** A key that a forced command limits to some drives has no name, so its tapes belong to the keys of its first drive. */
+/**
+ * A key that a forced command limits to some drives has no name, so its tapes belong to the keys of its first drive.
+ */
 export function tapeUserOfDrives(paths: string[], sharedTapes: string[]): TapeUser {
   const ids = paths.map((path) => `drive ${path.replace(/^\/dev\/n(?=(rmt|st)\d)/, '/dev/')}`);
   return limitedUser(ids, sharedTapes);

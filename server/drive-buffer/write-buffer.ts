@@ -8,7 +8,7 @@ import { BatchQueue } from './batch-queue.js';
 import { Wakeup } from './wakeup.js';
 import { START_MARK, type Gauge } from './gauge.js';
 
-/** With less sure room than this, a client is better served by what the drive itself promises. */
+/** With less guaranteed room than this, a client is better served by what the drive itself promises. */
 const WORTH_PROMISING = 8 * MIB;
 
 /**
@@ -16,10 +16,10 @@ const WORTH_PROMISING = 8 * MIB;
  * the end of a tape is met by a direct write, exactly where it would have been.
  */
 export class WriteBuffer {
-  /** Counts of bytes: those that were answered for, those that the drive took, and where the sure room ends. */
+  /** Counts of bytes: those that were answered for, those that the drive took, and where the guaranteed room ends. */
   private accepted = 0;
   private written = 0;
-  private sureUpTo = 0;
+  private guaranteedUpTo = 0;
   private readonly queue: BatchQueue;
   private readonly wakeup = new Wakeup();
   /** Set while the drive runs. */
@@ -48,31 +48,34 @@ export class WriteBuffer {
   }
 
   async reserveRoom(wanted: number): Promise<number> {
-    if (this.guaranteedRoom < wanted) await this.renewSureRoom();
+    if (this.guaranteedRoom < wanted) await this.renewRoom();
     const isEnough = this.guaranteedRoom >= Math.min(wanted, WORTH_PROMISING);
     if (!isEnough) await this.drain();
     if (this.loss) return 0;
     return isEnough ? Math.min(wanted, this.guaranteedRoom) : this.drive.reserveRoom(wanted);
   }
 
-  /** Resolves when the drive has taken all. Call it before the head moves: the sure room was measured from its place. */
+  /**
+   * Resolves when the drive has taken all. Call it before the head moves: the guaranteed room was measured from its
+   * place.
+   */
   async finish(): Promise<void> {
     await this.drain();
     this.queue.clear();
-    this.sureUpTo = 0;
+    this.guaranteedUpTo = 0;
     if (this.loss) throw this.loss;
   }
 
   private get guaranteedRoom(): number {
-    return Math.max(0, this.sureUpTo - this.accepted);
+    return Math.max(0, this.guaranteedUpTo - this.accepted);
   }
 
-  private isSureOf({ length }: Uint8Array): boolean {
+  private fitsForCertain({ length }: Uint8Array): boolean {
     return !this.loss && length > 0 && length <= this.guaranteedRoom;
   }
 
   private takeAtOnce(record: Uint8Array): boolean {
-    if (!this.isSureOf(record) || !this.queue.add(record)) return false;
+    if (!this.fitsForCertain(record) || !this.queue.add(record)) return false;
     this.accepted += record.length;
     if (this.gauge.fill >= START_MARK * this.gauge.size) this.start();
     return true;
@@ -80,8 +83,8 @@ export class WriteBuffer {
 
   /** Returns false if the record must be written directly. The buffer is then empty. */
   private async takeWhenPossible(record: Uint8Array): Promise<boolean> {
-    if (!this.isSureOf(record)) await this.renewSureRoom();
-    while (this.isSureOf(record)) {
+    if (!this.fitsForCertain(record)) await this.renewRoom();
+    while (this.fitsForCertain(record)) {
       if (this.takeAtOnce(record)) return true;
       this.start();
       await this.wakeup.next();
@@ -95,17 +98,17 @@ export class WriteBuffer {
     const bytes = totalBytes(records.slice(0, outcome.stored));
     this.accepted += bytes;
     this.written += bytes;
-    if (outcome.error) this.sureUpTo = 0;
+    if (outcome.error) this.guaranteedUpTo = 0;
     return outcome;
   }
 
   /** A drive takes one call at a time, so writing pauses for the query. The drive's own memory bridges the pause. */
-  private async renewSureRoom(): Promise<void> {
+  private async renewRoom(): Promise<void> {
     const wasRunning = this.running !== undefined;
     await this.awaitRest('at once');
     if (this.loss) return;
     try {
-      this.sureUpTo = this.written + ((await this.drive.guaranteedRoom?.()) ?? 0);
+      this.guaranteedUpTo = this.written + ((await this.drive.guaranteedRoom?.()) ?? 0);
     } catch (error) {
       this.noteLoss(toTapeError(error));
     }

@@ -19,7 +19,9 @@ function sumOf(sessions: ResumableSession[], weightOf: (session: ResumableSessio
   return sessions.reduce((sum, session) => sum + weightOf(session), 0);
 }
 
-/** Picks from the user with the most sessions, so nobody can push out others. Idle sessions go first, then the oldest. */
+/**
+ * Picks from the user with the most sessions, so nobody can push out others. Idle sessions go first, then the oldest.
+ */
 function firstToGo(
   held: ResumableSession[],
   weightOf: (session: ResumableSession) => number,

@@ -23,8 +23,9 @@ export class Sampled<T> {
       this.asking = this.askAndKeep();
     }
     const remainingMs = this.askedAt + TIMEOUT_MS - performance.now();
-    if (this.asking && remainingMs > 0)
+    if (this.asking && remainingMs > 0) {
       await Promise.race([this.asking, sleep(remainingMs, undefined, { ref: false })]);
+    }
   }
 
   private async askAndKeep(): Promise<void> {

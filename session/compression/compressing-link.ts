@@ -65,7 +65,7 @@ export class CompressingLink implements Link {
   }
 
   releaseChunks(): void {
-    if (!this.reader?.keepsChunks) this.resumable.recycle();
+    if (!this.reader?.keepsChunks) this.resumable.releaseChunks();
   }
 
   end(): void {

@@ -132,7 +132,7 @@ export class FramedConnection {
     else this.link.resume();
   }
 
-  recycle(): void {
+  releaseChunks(): void {
     this.link.releaseChunks?.();
   }
 

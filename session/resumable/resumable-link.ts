@@ -42,7 +42,9 @@ export interface LinkReceiver extends Receiver {
 export interface LinkLimits extends Timing {
   /** There is no room while more than this is unconfirmed. */
   mostUnconfirmed?: number;
-  /** Set by a side that never calls `recycle`, and trusts its peer not to pin a whole chunk with a single byte. */
+  /**
+   * Set by a side that never calls `releaseChunks`, and trusts its peer not to pin a whole chunk with a single byte.
+   */
   mayKeepChunks?: boolean;
 }
 
@@ -170,9 +172,9 @@ export class ResumableLink {
     this.dispatcher.dispatch();
   }
 
-  /** As `Link.recycle`. */
-  recycle(): void {
-    for (const connection of this.connections) connection.recycle();
+  /** Calls `releaseChunks` on every connection. */
+  releaseChunks(): void {
+    for (const connection of this.connections) connection.releaseChunks();
   }
 
   end(): void {

@@ -36,7 +36,9 @@ export function backToStartOf(device: Drive, file: number, marksPassed = 0): Pro
   return file === 0 ? device.operate('rewind') : device.operate('bsfm', marksPassed + 1);
 }
 
-/** Whether a write at the head destroys nothing. A drive cannot be asked, so the head tries one step, and comes back. */
+/**
+ * Whether a write at the head destroys nothing. A drive cannot be asked, so the head tries one step, and comes back.
+ */
 export async function nothingFollows(device: Drive): Promise<boolean> {
   if (await tryToMove(device, 'fsr')) {
     await device.operate('bsr');

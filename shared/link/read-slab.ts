@@ -13,7 +13,7 @@ export class ReadSlab {
   private readonly spare: Buffer[] = [];
 
   /** Call when no chunk delivered so far is in use any more. */
-  recycle(): void {
+  releaseChunks(): void {
     if (this.full.length > 0) this.spare.push(...this.full.splice(0));
   }
 

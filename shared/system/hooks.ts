@@ -3,16 +3,19 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { TapeError } from './errors.js';
+import { refusal, type Refusal } from './result.js';
 
 export function environmentWith(variables: Record<string, string | number>): NodeJS.ProcessEnv {
   const texts = Object.entries(variables).map(([name, value]): [string, string] => [name, String(value)]);
   return { ...process.env, ...Object.fromEntries(texts) };
 }
 
-/** The child's exit status, or else the signal or the error that has ended it. */
-export function endingOf(child: ChildProcess): Promise<number | string> {
+/** Resolves when the child has ended. Unless its status is 0, the reason names the status, the signal or the error. */
+export function failureOf(child: ChildProcess): Promise<Refusal | undefined> {
   return new Promise((resolve) =>
-    child.on('error', ({ message }) => resolve(message)).on('exit', (code, killer) => resolve(code ?? String(killer))),
+    child
+      .on('error', ({ message }) => resolve(refusal(`ended with ${message}`)))
+      .on('exit', (code, killer) => resolve(code === 0 ? undefined : refusal(`ended with ${code ?? killer}`))),
   );
 }
 
@@ -28,11 +31,11 @@ export async function runHook(
   const env = environmentWith(variables);
   const child = spawn('/bin/sh', ['-c', command], { env, stdio: ['inherit', 'inherit', 'inherit', 'pipe'], signal });
   const reply = text(child.stdio[3] as Readable).catch(() => '');
-  const status = await endingOf(child);
+  const failure = await failureOf(child);
   // Something that it has left running may keep the descriptor open.
   const timer = setTimeout(() => child.stdio[3]?.destroy(), 1000);
   const said = await reply.finally(() => clearTimeout(timer));
   const [firstLine = ''] = said.split('\n');
-  if (status === 0) return firstLine.trim();
-  throw new TapeError('ERR_HOOK', `the command "${command}" ended with ${status}; see what it printed`);
+  if (!failure) return firstLine.trim();
+  throw new TapeError('ERR_HOOK', `the command "${command}" ${failure.reason}; see what it printed`);
 }

@@ -7,7 +7,7 @@ const BYTES_BETWEEN = 8 * MIB;
 let collect: ((options: { type: 'minor' }) => void) | undefined;
 let bytesSince = 0;
 
-/** It changes a setting of the whole process, so only our own programs call it. */
+/** Changes a setting of the whole process, so only our own programs call this. */
 export async function collectYoungGarbageOften(): Promise<void> {
   const { setFlagsFromString } = await import('node:v8');
   const { runInNewContext } = await import('node:vm');

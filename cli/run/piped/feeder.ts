@@ -1,5 +1,5 @@
-// Feeds a program its archive through the pipe. Records go in as soon as they have been fetched ahead, but count as read
-// only once the program has taken them out. So the head ends where the program's own reads would have left it.
+// Feeds a program its archive through the pipe. Records go in as soon as they have been fetched ahead, but count as
+// read only once the program has taken them out. So the head ends where the program's own reads would have left it.
 import type { OverlappedDevice } from '../../../client/overlapped-device.js';
 import { tapeStatusOf } from '../../../shared/device/device.js';
 import { isAtEndOfData } from '../../../shared/device/motion.js';

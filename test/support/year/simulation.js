@@ -175,7 +175,7 @@ class Site {
   checkPromises(plan, listed) {
     for (const { id } of promisedRuns(plan.history, plan.keep)) {
       const found = listed.find((backup) => backup.id === id);
-      if (!found || found.damage || found.keptBecause.length === 0) {
+      if (!found || found.harm || found.keptBecause.length === 0) {
         this.report(`${id} is promised, but ${JSON.stringify(found)}`);
       }
     }
