@@ -9,7 +9,7 @@ import { MemberChoice, type Choice, type ChoiceOptions } from './member-choice.j
 import { RecordMeter } from './record-meter.js';
 import { RestoredNames, type RenameOptions } from './renaming/restored-names.js';
 import { recordSizeOf } from './storing/write-options.js';
-import { searchBehindEnd } from './tar/behind-end.js';
+import { searchBehindEnd, ZEROED_VOLUME } from './tar/behind-end.js';
 import { BLOCK, hasGoodChecksum } from './tar/block.js';
 import { ByteInput, type ByteSource } from './tar/bytes.js';
 import { leadingDataSize } from './tar/encode-header.js';
@@ -221,6 +221,7 @@ export class OpenArchive {
       ? searchBehindEnd(new ByteInput({ read: () => input.some(Infinity) }), 'archive')
       : this.volumes.searchRest(input.takeBuffered(Infinity)));
     if (!trailing) return;
+    if (trailing.what === 'zeros') return reporter.reportProblem(reporter.address, 'ERR_DAMAGED', ZEROED_VOLUME);
     this.strayDataAt = end + trailing.at;
     const text = `there is more data behind the archive's end, at byte ${this.strayDataAt}`;
     if (trailing.what === 'bytes') reporter.noticeOnce(`${text}; it does not look like members, and is left out`);

@@ -31,6 +31,8 @@ export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialec
   compressProgram?: string | undefined;
   /** What the program does at a block of zeros, if it reads a tar archive. */
   atZeros?: 'stops' | 'reads on' | 'appends' | undefined;
+  /** Whether the program stops once it has the members that it wants. */
+  mayStopEarly?: boolean | undefined;
   /** Whether the program may lose data at the end of a tape, and not say so. */
   losesDataAtEnd?: boolean | undefined;
 }

@@ -9,10 +9,14 @@ export type Container = 'archive' | 'volume' | 'disk';
 
 export interface TrailingData {
   /** `bytes` are not part of an archive, such as a signature. */
-  what: 'members' | 'bytes' | 'seal';
+  what: 'members' | 'bytes' | 'seal' | 'zeros';
   /** The offset of the data, counted from the end of the end blocks. */
   at: number;
 }
+
+export const ZEROED_VOLUME =
+  'the volume ends in more zeros than fill a record, so members were zeroed and later volumes not read; ' +
+  'if the set was written with a larger -b, give that';
 
 /** A disk may have terabytes behind the archive, and /dev/zero has no end. */
 const MAX_DISK_BYTES = 64 * MIB;
@@ -58,8 +62,15 @@ class Search {
   }
 }
 
-/** `input` starts behind the end blocks. Returns undefined if it contains only zeros. */
-export async function searchBehindEnd(input: ByteInput, container: Container): Promise<TrailingData | undefined> {
+/**
+ * `input` starts behind the end blocks. Returns undefined if it has only the zeros that fill a record. In a volume, a
+ * whole record of zeros is a finding, since zeroed members would hide the later volumes too.
+ */
+export async function searchBehindEnd(
+  input: ByteInput,
+  container: Container,
+  recordSize = Infinity,
+): Promise<TrailingData | undefined> {
   const seal = input.takeBuffered(await sealLengthAt(input));
   const search = new Search(container);
   const limit = container === 'disk' ? MAX_DISK_BYTES : Infinity;
@@ -68,7 +79,10 @@ export async function searchBehindEnd(input: ByteInput, container: Container): P
     if (bytes.length === 0) break;
     search.pass(bytes, input.offset - bytes.length);
   }
-  if (search.dataAt === undefined) return seal.length > 0 ? { what: 'seal', at: 0 } : undefined;
+  if (search.dataAt === undefined) {
+    if (seal.length > 0) return { what: 'seal', at: 0 };
+    return container === 'volume' && input.offset >= recordSize ? { what: 'zeros', at: 0 } : undefined;
+  }
   const mayGoOn = container === 'volume' && input.offset % BLOCK === 0;
   return { what: search.hasMembers || search.isBehindEndBlocks || mayGoOn ? 'members' : 'bytes', at: search.dataAt };
 }

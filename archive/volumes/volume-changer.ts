@@ -76,6 +76,10 @@ export class VolumeChanger {
     private readonly purpose: 'reading' | 'writing',
   ) {}
 
+  get hasUnusedVolumes(): boolean {
+    return this.listedUsed < (this.options.volumes?.length ?? 0);
+  }
+
   /** `accept` opens a target and checks it. */
   async change(volume: number, accept: (target: Target) => Promise<void>): Promise<void> {
     let rejected: TapeError | undefined;

@@ -3,7 +3,7 @@ import { TO_READ, type Target } from '../../client/open-address.js';
 import { isEndOfData } from '../../client/end-of-data.js';
 import { RecordReader } from '../../client/record-reader.js';
 import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
-import { tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
+import { MAX_RECORD_BYTES, tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import { refusal } from '../../shared/system/result.js';
 import type { Reporter } from '../reporter.js';
 import { searchBehindEnd, type TrailingData } from '../tar/behind-end.js';
@@ -160,13 +160,22 @@ export class VolumeReader implements ByteSource {
   }
 
   /** Call behind the end blocks, with the bytes that have been read beyond them. */
-  searchRest(buffered: Buffer): Promise<TrailingData | undefined> {
+  async searchRest(buffered: Buffer): Promise<TrailingData | undefined> {
     const { volume, target, changer, options } = this;
+    const recordSize = changer && (await this.largestRecord(changer));
     return searchRestOfVolume(
       volume,
       { buffered, target, isOneOfSet: Boolean(changer), forceLocal: options.forceLocal },
-      searchBehindEnd,
+      (input, container) => searchBehindEnd(input, container, recordSize),
     );
+  }
+
+  /** A file does not show its record size. The usual one is assumed only if a volume of the list would go unread. */
+  private async largestRecord({ hasUnusedVolumes }: VolumeChanger): Promise<number> {
+    const { volume, options } = this;
+    const size = await volume.recordSize();
+    const isKnown = hasUnusedVolumes || size === volume.firstRecordSize;
+    return isKnown ? Math.max(size, options.recordSize ?? 0) : MAX_RECORD_BYTES;
   }
 
   async finish(): Promise<void> {

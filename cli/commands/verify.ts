@@ -12,7 +12,7 @@ interface VerifyFlags extends AddressFlags, VerifyScope {
 }
 
 const PROBLEM_WORDS: Record<VerifyProblem['kind'], string> = {
-  damaged: 'HURT',
+  damaged: 'DAMAGED',
   unchecked: 'NOT CHECKED',
   note: 'note',
 };
@@ -24,8 +24,8 @@ function problemLine({ kind, run, name, reason }: VerifyProblem): string {
 
 function resultLine({ run, counts, inherited }: RunResult): string {
   const findings = [
-    counts.damaged > 0 && `${counts.damaged} HURT`,
-    inherited > 0 && `${inherited} HURT in the lower levels that it needs`,
+    counts.damaged > 0 && `${counts.damaged} DAMAGED`,
+    inherited > 0 && `${inherited} DAMAGED in the lower levels that it needs`,
     counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
   ].filter(Boolean);
   const intact = counts.note > 0 ? 'its files are intact, but see the notes above' : 'intact';

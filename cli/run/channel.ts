@@ -6,6 +6,8 @@ import type { Terms } from '../../protocol/resumption.js';
 
 export const RELAY_NAME = 'tapewire-run-rsh';
 export const SOCKET_NAME = 'socket';
+/** The code of a relay's `earlyStop`. */
+export const STOPPED_EARLY = 'ERR_STOPPED_EARLY';
 
 /** A relay whose last message is not `done` counts as a loss. */
 export interface RelayMessage {
@@ -14,6 +16,8 @@ export interface RelayMessage {
   loss?: string;
   /** A failure that is reported only if the program succeeds. */
   hiddenFailure?: string;
+  /** A hidden failure that counts only in the last volume, since tar also stops reading a volume that it rejects. */
+  earlyStop?: string;
   /** The cause, if the program fails. */
   refusal?: string;
   /** The terms on which the server holds a session. The relay of the next volume then waits for that server too. */

@@ -26,7 +26,10 @@ export class FollowedArchive extends ForwardingDevice {
   constructor(
     device: BulkDevice,
     private readonly address: string,
-    protected readonly settings: Pick<RunSettings, 'atZeros' | 'multiVolume' | 'namesCompressor' | 'compressProgram'>,
+    protected readonly settings: Pick<
+      RunSettings,
+      'atZeros' | 'multiVolume' | 'mayStopEarly' | 'namesCompressor' | 'compressProgram'
+    >,
     protected readonly report: (error: TapeError) => void,
   ) {
     super(device);
@@ -72,12 +75,14 @@ export class FollowedArchive extends ForwardingDevice {
   }
 
   /** Call once there is a `likelyEnd`. The finding counts from the archive's start. */
-  protected async searchBehindEnd(): Promise<TrailingData | undefined> {
+  protected async searchBehindEnd(recordSize?: number): Promise<TrailingData | undefined> {
     const { volume } = this;
     while (this.kept.length < 2 * BLOCK && !volume.ended) this.kept = Buffer.concat([this.kept, await volume.read()]);
     const buffered = this.kept.subarray(isZeroBlock(this.kept.subarray(BLOCK, 2 * BLOCK)) ? 2 * BLOCK : BLOCK);
     const start = volume.bytes - buffered.length;
-    const finding = await this.searchRest(buffered, searchBehindEnd);
+    const finding = await this.searchRest(buffered, (input, container) =>
+      searchBehindEnd(input, container, recordSize),
+    );
     return finding && { ...finding, at: start + finding.at };
   }
 

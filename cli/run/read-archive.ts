@@ -1,13 +1,17 @@
 // GNU tar's -t, -x and -d exit with 0 at a zeroed sector, and at a cut behind a member.
 import { detectCompression, type Compression } from '../../archive/compression/kinds.js';
+import { ZEROED_VOLUME } from '../../archive/tar/behind-end.js';
 import { BLOCK } from '../../archive/tar/block.js';
+import { tapeStatusOf, type Whence } from '../../shared/device/device.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
+import { STOPPED_EARLY } from './channel.js';
 import { CompressedEnd, uncheckedEnd, type ArchiveEnd } from './compressed-end.js';
 import { FollowedArchive } from './followed-archive.js';
 
 /** Checks at the close that tar has stopped at the archive's true end. */
 export class ReadArchive extends FollowedArchive {
   private compressed: CompressedEnd | undefined;
+  private isTape: boolean | undefined;
 
   /** Whether tar has had the zeros at which it stops, and the block behind them. */
   get hasWholeEnd(): boolean {
@@ -21,6 +25,13 @@ export class ReadArchive extends FollowedArchive {
 
   override readAtOnce(size: number): Buffer | undefined {
     return this.compressed?.isBehind ? undefined : super.readAtOnce(size);
+  }
+
+  /** A tape driver accepts a seek and does not move, so tar would take data for headers. If refused, tar reads on. */
+  override async seek(offset: number, whence?: Whence): Promise<number> {
+    this.isTape ??= (await tapeStatusOf(this.inner)) !== undefined;
+    if (this.isTape) throw new TapeError('ESPIPE', 'a tape cannot seek');
+    return super.seek(offset, whence);
   }
 
   override async close(): Promise<void> {
@@ -65,9 +76,20 @@ export class ReadArchive extends FollowedArchive {
     if (settings.namesCompressor) throw uncheckedEnd('its compression is not recognised');
     // A later volume may start in the middle of a long name.
     if (finder.startsAsNoTar && !settings.multiVolume) return { isCut: false };
-    if (this.likelyEnd === undefined) return { isCut: finder.isOnTrack || !this.lastBlockIsZeros };
-    const finding = await this.searchBehindEnd();
+    if (this.likelyEnd === undefined) {
+      this.checkVolumeWasRead();
+      return { isCut: finder.isOnTrack || !this.lastBlockIsZeros };
+    }
+    const finding = await this.searchBehindEnd(this.recordSize);
+    if (finding?.what === 'zeros') throw new TapeError('ERR_DAMAGED', ZEROED_VOLUME);
     return { isCut: false, missedAt: finding?.what === 'members' ? finding.at : undefined };
+  }
+
+  /** Behind a volume that was cut short, tar takes the rest of a member for headers, and its zeros for the end. */
+  private checkVolumeWasRead(): void {
+    const { multiVolume, mayStopEarly } = this.settings;
+    if (!multiVolume || mayStopEarly || this.volume.ended) return;
+    throw new TapeError(STOPPED_EARLY, 'tar stopped inside a member, so the volume before is cut short or missing');
   }
 
   private async compressedEnd(compressed: CompressedEnd): Promise<ArchiveEnd> {

@@ -13,8 +13,10 @@ import { privateFolder } from './private-folder.js';
 import type { ProgramSetup } from './stock-command.js';
 
 export class Relays implements ArchiveTransfer {
-  hiddenFailure: string | undefined;
   refusal: string | undefined;
+  private firstFailure: string | undefined;
+  /** By the index of the relay. */
+  private readonly earlyStops = new Map<number, string>();
   private readonly rsh = join(privateFolder(), RELAY_NAME);
   private readonly server: Server = createServer((socket) => this.accept(socket));
   private readonly tallies: RelayTally[] = [];
@@ -33,6 +35,10 @@ export class Relays implements ArchiveTransfer {
     symlinkSync(packageFile('bin/tapewire-rsh'), relays.rsh);
     await once(relays.server.listen(join(privateFolder(), SOCKET_NAME)), 'listening');
     return relays;
+  }
+
+  get hiddenFailure(): string | undefined {
+    return this.firstFailure ?? this.earlyStops.get(this.tallies.length - 1);
   }
 
   get isUsed(): boolean {
@@ -71,12 +77,13 @@ export class Relays implements ArchiveTransfer {
     let finished = false;
     this.sockets.add(socket.on('close', () => this.sockets.delete(socket)));
     sendMessage(socket, { settings: { ...this.settings, terms: this.terms } });
-    onMessage<RelayMessage>(socket, ({ tally, notice, loss, hiddenFailure, refusal, terms, done }) => {
+    onMessage<RelayMessage>(socket, ({ tally, notice, loss, hiddenFailure, earlyStop, refusal, terms, done }) => {
       this.terms = terms;
       if (tally) this.tallies[index] = tally;
       if (notice) this.events.notice(notice);
       if (loss) this.events.loss(loss);
-      this.hiddenFailure ??= hiddenFailure;
+      this.firstFailure ??= hiddenFailure;
+      if (earlyStop) this.earlyStops.set(index, earlyStop);
       this.refusal = refusal ?? this.refusal;
       finished ||= done === true;
       this.events.progress();

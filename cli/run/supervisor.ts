@@ -7,7 +7,7 @@ import { KnownServers } from '../../client/resuming/known-servers.js';
 import { stopWaitingForLinks } from '../../client/resuming/live-sessions.js';
 import { addFigures, type BufferFigures } from '../../shared/device/buffer-figures.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { onMessage, sendMessage, SOCKET_NAME, type RelayMessage, type RunMessage } from './channel.js';
+import { onMessage, sendMessage, SOCKET_NAME, STOPPED_EARLY, type RelayMessage, type RunMessage } from './channel.js';
 
 const REPORT_MS = 200;
 
@@ -47,7 +47,8 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
     gone: gone.signal,
     notice: (notice) => send({ notice }),
     loss: ({ reason }) => send({ loss: reason }),
-    hiddenFailure: ({ reason }) => send({ hiddenFailure: reason }),
+    hiddenFailure: ({ code, reason }) =>
+      send(code === STOPPED_EARLY ? { earlyStop: reason } : { hiddenFailure: reason }),
     refusal: (refusal) => send({ refusal }),
     noteBuffer(figures) {
       tally.buffer = addFigures(tally.buffer, figures);

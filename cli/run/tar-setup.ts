@@ -78,6 +78,7 @@ export function tarSetup(program: string, words: string[]): ProgramSetup {
       namesCompressor: line.namesCompressor,
       compressProgram: line.lastOf('use-compress-program')?.value,
       atZeros: actionAtZeros(line),
+      mayStopEarly: line.has('occurrence'),
       filters: creates && line.has('use-compress-program'),
     },
     snapshot: snapshotOf(line),

@@ -27,7 +27,9 @@ export async function readNameList(path: string, { endsWithNul = false } = {}): 
   if (endsWithNul) return text.split('\0').filter(Boolean);
   // Split at its NULs, as GNU tar would split it, a list in UTF-16 gives names such as "." and "/".
   if (text.includes('\0')) {
-    throw usageError(`the list ${path} has NUL bytes; save it as UTF-8, or put --null before -T if NULs end its names`);
+    throw usageError(
+      `the list ${path} has NUL bytes; save it as UTF-8, or, for a list of -T whose names end in NUL, put --null before -T`,
+    );
   }
   if (text.includes('\r') && !text.includes('\n')) {
     throw usageError(`the list ${path} ends its lines with CR alone; save it as UTF-8 with LF or CRLF`);

@@ -49,7 +49,7 @@ for (const [what, damage] of Object.entries(DAMAGE)) {
     t.regex(stderr, /three: not restored: it is damaged on tape0 file 0/);
     const verified = await site.attempt('verify');
     t.is(verified.status, 2);
-    t.regex(verified.stdout, /^HURT: \S+\/three in backup \S+: it is damaged.*\nbackup \S+, level 0: 1 HURT\n$/);
+    t.regex(verified.stdout, /^DAMAGED: \S+\/three in backup \S+: it is damaged.*\nbackup \S+, level 0: 1 DAMAGED\n$/);
   });
 }
 
@@ -142,7 +142,7 @@ test.serial('files that a stuck drive cannot reach are named, and are not called
   const verified = await site.attempt('verify');
   t.is(verified.status, 2);
   t.regex(verified.stdout, /NOT CHECKED: \S+large /);
-  t.notRegex(verified.stdout, /HURT/);
+  t.notRegex(verified.stdout, /DAMAGED/);
 });
 
 test.serial('a cut link leaves whole files and nothing else', async (t) => {
@@ -185,7 +185,7 @@ test.serial('verify names the later runs that need a damaged file, and no others
   const [first, second] = runIdsIn(await ok('restore --backups'));
   const { stdout } = await attempt(`verify --at ${first}`);
   t.deepEqual(runIdsIn(stdout), [first, second]);
-  t.regex(stdout, /level 1: 1 HURT in the lower levels/);
+  t.regex(stdout, /level 1: 1 DAMAGED in the lower levels/);
 });
 
 test.serial('verify --tape needs no other tape while all is intact', async (t) => {
@@ -202,7 +202,7 @@ test.serial('verify --tape names a damaged file that begins on another tape', as
   await ok('tape load a c');
   await ok('backup --level 0');
   flipBit(server.image('c'), 'its end');
-  t.regex((await attempt('verify --tape c')).stdout, /^HURT: \S+big\.bin in .*\nbackup/);
+  t.regex((await attempt('verify --tape c')).stdout, /^DAMAGED: \S+big\.bin in .*\nbackup/);
 });
 
 const LARGE_DAMAGE = {

@@ -96,7 +96,7 @@ testWithTar('find, verify and a single-file restore know the host', async (t) =>
   const { to } = await site.restore(`--host db1 ${site.remote}/dump.sql`);
   t.is(fs.readFileSync(`${to}${site.remote}/dump.sql`, 'utf8'), 'the dump');
   flipBit(join(site.cwd, 't.tap'), 'the dump');
-  t.true((await site.attempt('verify')).stdout.includes(`HURT: ${name} in`));
+  t.true((await site.attempt('verify')).stdout.includes(`DAMAGED: ${name} in`));
 });
 
 testWithTar('a restore keeps hosts apart, chooses one, and deletes only within each', async (t) => {
@@ -482,7 +482,7 @@ testWithTar('verify reads the older copy that a restore would take for a missed 
   flipBit(join(site.cwd, 't.tap'), 'the only copy');
   const { status, stdout } = await site.attempt('verify');
   t.is(status, 2);
-  t.regex(stdout, /HURT: db1:\S+\/dump in/);
+  t.regex(stdout, /DAMAGED: db1:\S+\/dump in/);
 });
 
 testWithTar(

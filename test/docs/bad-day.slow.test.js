@@ -52,7 +52,7 @@ test('with a damaged tape, the recipe restores the other files, and the printed 
 
   const verified = await attempt(verifying);
   t.is(verified.status, 2);
-  t.regex(verified.stdout, /^HURT: \S+\/report in backup/m);
+  t.regex(verified.stdout, /^DAMAGED: \S+\/report in backup/m);
 
   const { status, stderr } = await attempt(restoring);
   t.is(status, 2);

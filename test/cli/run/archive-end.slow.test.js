@@ -183,6 +183,41 @@ for (const [start, names, firstByte] of [
   });
 }
 
+test('tar --seek reads every member of a tape, though a tape cannot seek', async (t) => {
+  const { sh } = await site(t);
+  await sh('truncate -s 100K zeros; head -c 100K /dev/urandom > noise; tapewire run tar -c zeros a noise b');
+  for (const mode of ['-t', '-xvO --exclude=zeros --exclude=noise --exclude=a']) {
+    t.regex(await sh(`tapewire mt rewind; tapewire run -q tar ${mode} --seek 2>&1`), /^b$/m);
+  }
+});
+
+for (const [what, damage, reason] of [
+  ['zeroed behind a member', 'truncate -s 7168 1.tar; truncate -s 40K 1.tar', /more zeros than fill a record/],
+  ['cut behind a member', 'truncate -s 7168 1.tar', /cut short or missing/],
+]) {
+  test(`tar -M fails if the first volume is ${what}`, async (t) => {
+    const { sh } = await site(t);
+    await sh(`truncate -s 60K zeros; tar -cM -L 40 -f 1.tar -f 2.tar a zeros c; ${damage}`);
+    const read = (tar) => sh(`${tar} -tM -f localhost:$PWD/1.tar -f localhost:$PWD/2.tar 2>&1 || echo status $?`);
+    t.regex(await read('tapewire run tar'), new RegExp(`(${reason.source}).*status 2`, 's'));
+    t.regex(await read('tapewire tar'), /status 2/);
+  });
+}
+
+test('tar -M passes over a wrong volume, and reads a set of large records', async (t) => {
+  const { sh } = await site(t);
+  await sh(
+    'head -c 90K /dev/urandom > big; tar -cM -L 40 -f 1.tar -f 2.tar -f 3.tar big; tar -cM -b 512 -f wide.tar a',
+  );
+  await sh('cp 3.tar last.tar; cp 2.tar second.tar');
+  const script = `-F 'n=$(cat count || echo 0); echo $((n + 1)) > count; set -- last second last; shift $n; cp $1.tar 1.tar'`;
+  t.regex(
+    await sh(`tapewire run -q tar -xvOM -f localhost:$PWD/1.tar ${script} 2>&1 >out; cmp out big`),
+    /wrong size|out of sequence/,
+  );
+  t.is(await sh('tapewire tar -tMf wide.tar; tapewire run tar -tM -b 512 -f localhost:$PWD/wide.tar'), 'a\na\n');
+});
+
 test('tar -z --occurrence does not fail on zeros far behind its member', async (t) => {
   const { sh } = await site(t);
   await sh('head -c 6M /dev/urandom > big; (tar -czf - a big; gzip < a.tar) > a.z');

@@ -181,7 +181,7 @@ test('a backup on one server restores through another, and verify names the file
   await site.store.remove(piece);
   const { status, stdout } = await attempt(`verify --plan ${plan}`);
   t.not(status, 0);
-  t.regex(stdout, /HURT: .*big\.bin/);
+  t.regex(stdout, /DAMAGED: .*big\.bin/);
 });
 
 test("a flag outranks a variable, and a plan's commands get the store that the job has", async (t) => {
