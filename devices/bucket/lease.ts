@@ -4,6 +4,7 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
+import { counted } from '../../shared/text/counted.js';
 import { printable } from '../../shared/text/quoting.js';
 import type { Entry, Journals, Latest, LeaseTimes } from './journal.js';
 
@@ -27,7 +28,7 @@ export interface LeaseStart<State> {
 
 function inUse({ leaseTimes }: Journals, { title }: Resource, host?: string): TapeError {
   const where = host === undefined ? '' : ` on ${printable(host)}`;
-  const advice = `wait until it is closed, or ${leaseTimes.expiryMs / 1000} seconds if its server has died`;
+  const advice = `wait until it is closed, or ${counted(leaseTimes.expiryMs / 1000, 'second')} if its server has died`;
   return new TapeError('EBUSY', `${title} is in use${where}; ${advice}`);
 }
 
