@@ -18,7 +18,10 @@ export class RoundTrip {
     compression: Compression,
     private readonly signal: AbortSignal | undefined,
   ) {
-    this.failure = this.decompress(compression).then(() => undefined, (error: unknown) => refusal(reasonOf(error)));
+    this.failure = this.decompress(compression).then(
+      () => undefined,
+      (error: unknown) => refusal(reasonOf(error)),
+    );
   }
 
   noteInput(bytes: Buffer): void {

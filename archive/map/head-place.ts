@@ -63,8 +63,17 @@ async function goTo(device: Device, place: HeadPlace, files: MappedFile[] | unde
 }
 
 /** `files` is the whole tape, if it has been mapped. `onNotice` is called if the head is left elsewhere. */
-export async function returnTo(device: Device, place: HeadPlace, files?: MappedFile[], onNotice?: (text: string) => void): Promise<void> {
+export async function returnTo(
+  device: Device,
+  place: HeadPlace,
+  files?: MappedFile[],
+  onNotice?: (text: string) => void,
+): Promise<void> {
   if (await goTo(device, place, files)) return;
   const isAtEnd = await tryToMove(device, 'eod');
-  onNotice?.(isAtEnd ? 'the drive did not know where its head was, so it is now at the end of the data' : 'warning: the head could not be put back, and a write would destroy what lies behind it; see "mt status"');
+  onNotice?.(
+    isAtEnd
+      ? 'the drive did not know where its head was, so it is now at the end of the data'
+      : 'warning: the head could not be put back, and a write would destroy what lies behind it; see "mt status"',
+  );
 }

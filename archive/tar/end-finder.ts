@@ -70,6 +70,11 @@ export class EndFinder {
   /** With `guesses`, a finder that has lost track goes on from the next block that looks like a header. */
   constructor(private guesses = false) {}
 
+  /** Whether the bytes so far end inside a member's data. */
+  get isInsideData(): boolean {
+    return this.isOnTrack && this.nextBlockAt > this.passed;
+  }
+
   loseTrack(): void {
     this.expecting = ANYTHING;
     this.isOnTrack = false;

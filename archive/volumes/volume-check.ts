@@ -42,7 +42,9 @@ function refusalByContinuation(
   const size = continuation.left + continuation.offset;
   const fits = continuation.left === open.left && (size === open.size || size === open.left + open.done);
   if (fits || open.inMap) return undefined;
-  return refusal(`it has the last ${counted(continuation.left, 'byte')} of ${open.name}, and the last ${counted(open.left, 'is', 'are')} needed`);
+  return refusal(
+    `it has the last ${counted(continuation.left, 'byte')} of ${open.name}, and the last ${counted(open.left, 'is', 'are')} needed`,
+  );
 }
 
 function refusalByStamp({ stamp, isOurs }: VolumeHeader, crc: number | undefined): Refusal | undefined {

@@ -12,6 +12,8 @@ import { FollowedArchive } from './followed-archive.js';
 export class ReadArchive extends FollowedArchive {
   private compressed: CompressedEnd | undefined;
   private isTape: boolean | undefined;
+  /** With a -b that is too large, tar overlooks a filemark, and takes the next file for the rest of a cut archive. */
+  private hasPassedCut = false;
 
   /** Whether tar has had the zeros at which it stops, and the block behind them. */
   get hasWholeEnd(): boolean {
@@ -51,6 +53,8 @@ export class ReadArchive extends FollowedArchive {
       this.compressed = new CompressedEnd(compression, this.settings.atZeros === 'stops');
       this.finder.stop();
     }
+    const isUnfinished = this.settings.atZeros === 'stops' ? this.likelyEnd === undefined : this.finder.isInsideData;
+    this.hasPassedCut ||= this.volume.ended && record.length > 0 && isUnfinished;
     this.compressed?.add(record);
     super.follow(record, size);
   }
@@ -73,11 +77,14 @@ export class ReadArchive extends FollowedArchive {
   private async plainEnd(): Promise<ArchiveEnd> {
     const { finder, settings, volume } = this;
     if (volume.bytes === 0) return { isCut: false };
+    if (this.hasPassedCut) return { isCut: true };
     if (settings.namesCompressor) throw uncheckedEnd('its compression is not recognised');
     // A later volume may start in the middle of a long name.
     if (finder.startsAsNoTar && !settings.multiVolume) return { isCut: false };
     if (this.likelyEnd === undefined) {
       this.checkVolumeWasRead();
+      // tar itself fails at a cut inside a member, so it has stopped before that.
+      if (settings.mayStopEarly && finder.isInsideData) return { isCut: false };
       return { isCut: finder.isOnTrack || !this.lastBlockIsZeros };
     }
     const finding = await this.searchBehindEnd(this.recordSize);

@@ -315,6 +315,26 @@ test("tar --occurrence fails if zeros hide some of a folder's members", async (t
   t.regex(stderr, /missed the members/);
 });
 
+test('tar --occurrence fails on a cut that may hide members, and not on one inside a later member', async (t) => {
+  const { path, sh, tar } = await site(t);
+  await sh('mkdir all; mv a b c all; tar -cf a.tar --sort=name all');
+  const words = `-t -b 64 --no-seek -f localhost:${path} --occurrence`;
+  truncateSync(path, 2 * MEMBER + 4 * BLOCK);
+  t.like(await tar(`${words} all/a`), { status: 0, stdout: 'all/a\n' });
+  t.is((await tar(`${words} all`)).status, 2);
+  truncateSync(path, 2 * MEMBER + BLOCK);
+  t.regex((await tar(`${words} all`)).stderr, /has no end blocks/);
+});
+
+test('tar does not complete a cut member from the next file on the tape', async (t) => {
+  const { archive, tar, sh, putOnTape } = await site(t);
+  putOnTape(archive.subarray(0, RECORD), Buffer.alloc(2 * RECORD));
+  for (const words of ['-xO -b 40 --checkpoint=999', '-xO -b 40 --occurrence b', '-xO -b 40']) {
+    await sh('tapewire mt rewind');
+    t.is((await tar(words)).status, 2, words);
+  }
+});
+
 test('tar -rM goes on to a second volume, and the set reads back', async (t) => {
   const { sh } = await site(t);
   const set = '-M -L 20 -f localhost:$PWD/a.tar -f localhost:$PWD/next.tar';

@@ -24,6 +24,11 @@ for (let seed = FIRST; seed < FIRST + COUNT; seed++) {
       const { line, status, tape } = expected;
       // Over rmt, tar can fail on records that are shorter than its -b. A pipe spares it that.
       if (seen.status === 0 && /larger block size|Cannot stat: Bad file/.test(expected.messages)) continue;
+      // In lock-step, tar --occurrence can succeed on an archive that a full tape has cut, even with wrong data.
+      if (inStep[0].status === 2 && line.includes('--occurrence') && /cut short/.test(lastLine)) {
+        t.is(seen.status, 2, line);
+        continue;
+      }
       if (status < 2) t.deepEqual({ ...seen, lastLine: expected.lastLine }, expected);
       else t.like(seen, { line, status: 2, tape });
       if (NO_ROOM.test(expected.messages)) t.regex(lastLine, /^tapewire: .*(end of the tape|full)/, line);
