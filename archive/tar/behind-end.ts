@@ -8,7 +8,7 @@ import { sealLengthAt } from './seal.js';
 export type Container = 'archive' | 'volume' | 'disk';
 
 export interface TrailingData {
-  /** `bytes` are not part of an archive, such as a signature. */
+  /** `bytes` are not part of an archive, such as a signature. `zeros` are more than fill a volume's record. */
   what: 'members' | 'bytes' | 'seal' | 'zeros';
   /** The offset of the data, counted from the end of the end blocks. */
   at: number;

@@ -70,6 +70,11 @@ export class EndFinder {
   /** With `guesses`, a finder that has lost track goes on from the next block that looks like a header. */
   constructor(private guesses = false) {}
 
+  /** The certain end, or else the first of the possible ones. */
+  get firstEnd(): number | undefined {
+    return this.endAt ?? this.possibleEnds[0];
+  }
+
   /** Whether the bytes so far end inside a member's data. */
   get isInsideData(): boolean {
     return this.isOnTrack && this.nextBlockAt > this.passed;
@@ -114,7 +119,7 @@ export class EndFinder {
       this.expecting = ANYTHING;
     }
     if (this.expecting !== ANYTHING) return;
-    this.isOnTrack = false;
+    this.loseTrack();
     this.next = {};
   }
 

@@ -26,8 +26,6 @@ export function uncheckedEnd(cause: string): TapeError {
   return new TapeError('ERR_COMPRESSION', `${reason}; read it with "tapewire tar"`);
 }
 
-const firstEndOf = (finder: EndFinder): number | undefined => finder.endAt ?? finder.possibleEnds[0];
-
 function sourceOf(stream: Readable): ByteSource {
   const chunks = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
   const close = async (): Promise<void> => undefined;
@@ -56,7 +54,7 @@ async function endOf(input: ByteInput, finder: EndFinder, stopsAtZeros: boolean)
   while ((await input.peek(BLOCK)).length === BLOCK) {
     const blocks = input.peekBuffered(input.buffered - (input.buffered % BLOCK));
     finder.pass(blocks);
-    const endAt = firstEndOf(finder);
+    const endAt = finder.firstEnd;
     if (stopsAtZeros && endAt !== undefined) {
       input.takeBuffered(endAt + BLOCK - input.offset);
       return { isCut: false, missedAt: await missedBehindZeros(input) };
@@ -99,7 +97,7 @@ export class CompressedEnd {
   async finish(rest: ByteInput): Promise<void> {
     const { copy, finder } = this;
     while (copy.writable && (await rest.peek(1)).length > 0) {
-      this.isTruncated = rest.offset >= REACH && firstEndOf(finder) === undefined;
+      this.isTruncated = rest.offset >= REACH && finder.firstEnd === undefined;
       if (this.isTruncated) break;
       this.add(rest.takeBuffered(MIB));
       await this.catchUp();

@@ -45,7 +45,7 @@ export class FollowedArchive extends ForwardingDevice {
 
   /** The `end`, or else the first zeros in tar's last record that may stand in place of a header. */
   protected get likelyEnd(): number | undefined {
-    return this.end ?? this.finder.possibleEnds[0];
+    return this.settings.atZeros === 'reads on' ? undefined : this.finder.firstEnd;
   }
 
   override async read(size: number): Promise<Buffer> {
