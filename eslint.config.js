@@ -22,7 +22,9 @@ const MAY_IMPORT = {
 /** The folders of backup/. Each may import only those before it. */
 const BACKUP_ORDER = [
   'names',
+  'keys',
   'records',
+  'frames',
   'formats',
   'catalog',
   'plan',

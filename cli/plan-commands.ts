@@ -17,9 +17,11 @@ import { printLines } from './line-output.js';
 import { abortOn, complain } from './program.js';
 import { ProgressBar } from './progress-bar.js';
 import { printable } from '../shared/text/quoting.js';
-import { ask } from './terminal.js';
+import { ask, askSecret } from './terminal.js';
 
 export const PLAN_FLAG = textOption('FILE', 'The backup plan (default: ~/.config/tapewire/backup.toml)');
+
+export const KEY_FILE_FLAG = textOption('FILE', "The private key of encrypted backups (default: the plan's key-file)");
 
 /** Output that clears the progress bar before each line. */
 export interface PlanTerminal {
@@ -82,7 +84,7 @@ async function askUser(question: TapeQuestion, drive: string, signal: AbortSigna
   return answer !== undefined && !/^q/i.test(answer);
 }
 
-export function planTerminal(plan: Plan, flags: AddressFlags): PlanTerminal {
+export function planTerminal(plan: Plan, flags: AddressFlags & { keyFile?: string | undefined }): PlanTerminal {
   const signal = abortOn('SIGINT', 'SIGTERM', 'SIGHUP');
   const bar = new ProgressBar();
   const say = (line: string): void => {
@@ -99,6 +101,8 @@ export function planTerminal(plan: Plan, flags: AddressFlags): PlanTerminal {
     onNotice: say,
     onProblem: ({ name, reason }) => say(`${name}: ${reason}`),
     askForTape: (question) => askUser(question, plan.tape, signal),
+    keyFile: flags.keyFile,
+    askForPassphrase: (file) => askSecret(`Passphrase for ${file}: `, signal),
   };
   if (bar.isShown) options.onProgress = ({ bytes, ...more }) => bar.show(bytes, more);
   return { options, say, print, hideBar: () => bar.hide() };

@@ -1,7 +1,13 @@
 import { openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
+import { Writable } from 'node:stream';
 import { ReadStream } from 'node:tty';
 import { printable } from '../shared/text/quoting.js';
+
+interface AskOptions {
+  signal?: AbortSignal | undefined;
+  stdinIsFree?: boolean;
+}
 
 let lines: AsyncIterator<string, undefined> | undefined;
 let input: NodeJS.ReadableStream & { ref?(): unknown; unref?(): unknown };
@@ -10,10 +16,23 @@ let input: NodeJS.ReadableStream & { ref?(): unknown; unref?(): unknown };
  * Asks on stderr and reads a line from standard input, or from /dev/tty if standard input carries data.
  * Returns undefined at the end of the input.
  */
-export async function ask(
-  question: string,
-  { signal, stdinIsFree = true }: { signal?: AbortSignal | undefined; stdinIsFree?: boolean },
-): Promise<string | undefined> {
+export async function ask(question: string, options: AskOptions): Promise<string | undefined> {
+  return (await askForLine(question, options))?.trim();
+}
+
+/** Like `ask`, but a terminal does not show what is typed, and spaces are kept. */
+export async function askSecret(question: string, signal?: AbortSignal): Promise<string | undefined> {
+  if (!process.stdin.isTTY) return askForLine(question, { signal });
+  const hidden = new Writable({ write: (_bytes, _encoding, done) => done() });
+  const typing = createInterface({ input: process.stdin, output: hidden, terminal: true, historySize: 0, signal });
+  process.stderr.write(printable(question));
+  const { value } = (await typing[Symbol.asyncIterator]().next()) as IteratorResult<string, undefined>;
+  typing.close();
+  process.stderr.write('\n');
+  return value;
+}
+
+async function askForLine(question: string, { signal, stdinIsFree = true }: AskOptions): Promise<string | undefined> {
   try {
     input ??= stdinIsFree ? process.stdin : new ReadStream(openSync('/dev/tty', 'r'));
   } catch {
@@ -28,5 +47,5 @@ export async function ask(
   const { value } = await lines.next();
   input.unref?.();
   if (value === undefined || !process.stdin.isTTY) process.stderr.write('\n');
-  return value?.trim();
+  return value;
 }

@@ -100,3 +100,15 @@ export class ByteInput {
     this.at = 0;
   }
 }
+
+/** Empty chunks are passed over, since a source ends with one. */
+export function inputFrom(chunks: Iterator<Buffer, unknown> | AsyncIterator<Buffer, unknown>): ByteInput {
+  return new ByteInput({
+    async read() {
+      for (let next = await chunks.next(); !next.done; next = await chunks.next()) {
+        if (next.value.length > 0) return next.value;
+      }
+      return NOTHING;
+    },
+  });
+}

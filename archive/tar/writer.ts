@@ -18,7 +18,7 @@ export interface DataSpan {
   mapLength: number;
 }
 
-interface Sealing {
+export interface Sealing {
   summer: MemberSummer;
   /** Called once the last member is summed. Returns the seal, which goes behind the end blocks, where no tar looks. */
   seal(): Buffer;

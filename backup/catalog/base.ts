@@ -26,15 +26,22 @@ export function refusalToBuildOn(base: Run, catalog: Catalog): Refusal | undefin
   return undefined;
 }
 
+/** A chain has one set of recipients, so that one key restores it, and no part of it is in clear. */
+function refusalOfRecipients(base: Run, recipients: string[] | undefined): Refusal | undefined {
+  if (base.recipients?.join() === recipients?.join()) return undefined;
+  if (!base.recipients) return refusal(`the backup ${base.id} is not encrypted`);
+  return refusal(`the backup ${base.id} is encrypted${recipients ? ' to other keys' : ''}`);
+}
+
 export function latestLowerRun(catalog: Catalog, level: number): Run | undefined {
   return catalog.runs.findLast((run) => run.level < level && !run.unfinished);
 }
 
 /** Throws `ERR_BASE` if there is no run of a lower level, or the latest is known to be damaged or lost. */
-export function chooseBase(catalog: Catalog, level: number): Run {
+export function chooseBase(catalog: Catalog, level: number, recipients: string[] | undefined): Run {
   const base = latestLowerRun(catalog, level);
   if (!base) throw unusableBase('there is no backup of a lower level');
-  const refused = refusalToBuildOn(base, catalog);
+  const refused = refusalToBuildOn(base, catalog) ?? refusalOfRecipients(base, recipients);
   if (refused) throw unusableBase(refused.reason);
   return base;
 }
@@ -43,5 +50,7 @@ export function chooseBase(catalog: Catalog, level: number): Run {
 export function basePartOf(folder: string, base: Run, level: number, catalog: Catalog): Part | undefined {
   if (!hasMissed(base, folder)) return partWith(folder, base);
   const lastGood = catalog.runs.findLast((run) => run.level < level && !run.unfinished && !hasMissed(run, folder));
-  return lastGood && !refusalToBuildOn(lastGood, catalog) ? partWith(folder, lastGood) : undefined;
+  if (!lastGood || refusalToBuildOn(lastGood, catalog) || refusalOfRecipients(lastGood, base.recipients))
+    return undefined;
+  return partWith(folder, lastGood);
 }

@@ -24,7 +24,7 @@ import {
 } from '../records/run.js';
 
 /** The files that an archive has in its run's folder. Each is named NUMBER.SUFFIX. */
-type PartFile = keyof typeof SUFFIXES;
+export type PartFile = keyof typeof SUFFIXES;
 
 const RUN_FILE = 'run.json';
 /** The copy of run.json that goes to the tape. Under the name run.json it would commit the run too early. */
@@ -116,12 +116,17 @@ export class Catalog {
     return join(this.folderOf(run.id), partFileName(number, kind));
   }
 
+  pathsOf(part: Pick<Part, 'run' | 'number'>): Record<PartFile, string> {
+    const pathOf = (kind: PartFile): string => this.fileOf(part, kind);
+    return { index: pathOf('index'), snapshot: pathOf('snapshot'), frames: pathOf('frames') };
+  }
+
   /** Reads an archive's index. With `texts`, files whose names contain none of them may be skipped. */
   entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
     return formatOf(part.archive).entries(this.filesOf(part), texts);
   }
 
-  /** Returns the path of the archive's index if the index is missing or has changed. */
+  /** Returns the path of the archive's index, or of its table of frames, if that is missing or has changed. */
   damagedIndexOf(part: Part): string | undefined {
     return formatOf(part.archive).damagedIndex(this.filesOf(part));
   }

@@ -1,7 +1,7 @@
 // Follows a name from the latest level of a folder down to the level that stored it.
 import type { Catalog } from './catalog.js';
 import { isInLowerLevel, isStored, KIND, SortedLookup, type Entry } from '../records/entries.js';
-import { partsOf, partWith, type Part, type Run } from '../records/run.js';
+import { partsOf, partWith, sourceNameOf, type Part, type Run } from '../records/run.js';
 
 /** Reads an archive's index, like `Catalog.entriesOf`. */
 export type EntrySource = (part: Part, texts?: string[]) => Generator<Entry, undefined>;
@@ -36,7 +36,7 @@ export function levelsFrom(latest: Part, catalog: Catalog): Levels {
   while (part && part.run.base !== null) {
     const lower = catalog.find(part.archive.base ?? part.run.base);
     if (!lower || lower.level >= part.run.level) return { ...levels, isWhole: false };
-    part = partWith(latest.archive.folder, lower);
+    part = partWith(sourceNameOf(latest.archive), lower);
     levels.isWhole &&= !lower.unfinished && !part?.archive.doubt;
     if (part) levels.parts.push(part);
   }

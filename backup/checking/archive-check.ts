@@ -3,8 +3,9 @@ import { crc32 } from 'node:zlib';
 import type { Reporter } from '../../archive/reporter.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import { isPlaced, type Entry, type PlacedEntry } from '../records/entries.js';
-import { volumeRefsOf, type TapeArchive, type Volume } from '../records/run.js';
-import { ArchiveReader, isPerFileError, openCursor, volumesContaining } from '../tapes/archive-reader.js';
+import { volumeRefsOf, type Part, type TapeArchive, type Volume } from '../records/run.js';
+import { ArchiveReader, volumesContaining } from '../tapes/archive-reader.js';
+import { isPerFileError, openCursor } from '../tapes/volumes-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 
 interface MemberError {
@@ -15,24 +16,27 @@ interface MemberError {
 /** Yields the members that lie on one of `volumes`, wholly or in part, and do not read back as they were written. */
 export async function* unreadableMembers(
   finder: VolumeFinder,
-  archive: TapeArchive,
+  part: Part,
   entries: Iterable<Entry>,
-  { volumes, reporter }: { volumes: Volume[]; reporter: Reporter },
+  { volumes, reporter, staysLocked }: { volumes: Volume[]; reporter: Reporter; staysLocked: boolean },
 ): AsyncGenerator<MemberError> {
-  const reader = new ArchiveReader(finder, archive, reporter);
+  const { archive } = part;
+  const reader = new ArchiveReader(finder, part, reporter, { staysLocked });
   const isWhole = volumes.length === archive.volumes.length;
   for (const entry of entries) {
     if (!isPlaced(entry)) continue;
     if (!isWhole && !volumesContaining(archive, entry).some((volume) => volumes.includes(volume))) continue;
     finder.context.onFile?.(entry.name);
     try {
-      // The member is read as a restore reads it, so that a header which a restore would refuse is found too.
-      await reader.withMember(entry, (_member, _reader, check) => check());
+      await reader.check(entry);
     } catch (error) {
       if (!isPerFileError(error)) throw error;
       yield { entry, error };
     }
   }
+  // Damage at the end costs no file, and the finder has noted it.
+  if (isWhole)
+    await reader.checkEnd().catch((error: unknown) => isPerFileError(error) || Promise.reject(error as Error));
   await reader.stop();
 }
 

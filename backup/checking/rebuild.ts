@@ -4,6 +4,8 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Drive } from '../../archive/drive/drive.js';
 import { Reporter } from '../../archive/reporter.js';
+import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { KEY_ADVICE } from '../keys/keyring.js';
 import { Catalog } from '../catalog/catalog.js';
 import { basesOf, type DropCause, type Run } from '../records/run.js';
 import { INDEX_PART } from '../names/labels.js';
@@ -59,21 +61,36 @@ class Rebuild {
       const [{ run: id }] = labels;
       if (!isWorthReading(catalog.find(id))) continue;
       if (this.dropCauseOf(id) === 'overwritten') await this.leaveOut(labels, 'overwritten');
-      else if (!(await this.addFromIndex(id, labels))) withoutIndex.unshift(labels);
+      else {
+        await this.unlessLocked(id, async () => {
+          if (!(await this.addFromIndex(id, labels))) withoutIndex.unshift(labels);
+        });
+      }
     }
     this.result.added.reverse();
-    for (const labels of withoutIndex) await this.addFromData(labels);
+    for (const labels of withoutIndex) await this.unlessLocked(labels[0].run, () => this.addFromData(labels));
     await this.orderByPosition();
     catalog.dropSpentSnapshots();
     this.noteOtherLosses();
   }
 
+  /** A run that no key opens is not damaged, and a later rebuild with its key can add it. */
+  private async unlessLocked(id: string, add: () => Promise<void>): Promise<void> {
+    try {
+      await add();
+    } catch (error) {
+      if (!hasCode(error, 'ERR_KEY')) throw error;
+      this.recovery.catalog.discardDraft(id);
+      this.result.losses.push(`${id} is left out, since a rebuild needs the private key: ${reasonOf(error)}`);
+    }
+  }
+
   private async addFromIndex(id: string, labels: FoundLabel[]): Promise<boolean> {
-    const { catalog } = this.recovery;
+    const { catalog, finder } = this.recovery;
     const indexVolumes = volumesOf(INDEX_PART, labels);
     if (indexVolumes.length === 0) return false;
     await this.beginDraft(id);
-    const run = await unpackIndex(id, indexVolumes, catalog);
+    const run = await unpackIndex(id, indexVolumes, catalog, finder.context.keyring);
     if (!run) return false;
     await recoverFromManifest(run, labels, this.recovery);
     await this.add(run);
@@ -204,7 +221,11 @@ async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: 
 }
 
 /** Adds the runs that the catalog lacks, and removes none. */
-export function rebuildCatalog(plan: Plan, context: BackupContext): Promise<Rebuilt> {
+export async function rebuildCatalog(plan: Plan, context: BackupContext): Promise<Rebuilt> {
+  // Reading the tapes may take hours, so the key is asked for first.
+  if (context.keyring.file !== undefined) await context.keyring.load();
+  else if (plan.encryptTo)
+    throw new TapeError('ERR_KEY', `a rebuild needs the private key, as indexes are encrypted too; ${KEY_ADVICE}`);
   return readingDrive(plan, context, (drive) =>
     Catalog.change(plan.catalog, (catalog) => rebuildFrom(drive, plan, catalog, context)),
   );

@@ -56,11 +56,17 @@ async function keepOrRemakeFiles(part: Part, { catalog, finder, reporter, onLoss
   if (archive.snapshot && fileHasSum(snapshotPath, archive.snapshot)) await syncPath(snapshotPath);
   else rmSync(snapshotPath, { force: true });
   if (archive.snapshot && !existsSync(snapshotPath)) reporter.noticeOnce(`a snapshot of the backup ${run.id} is lost`);
-  if (!catalog.damagedIndexOf(part)) return syncPath(catalog.fileOf(part, 'index'));
+  const paths = catalog.pathsOf(part);
+  if (!catalog.damagedIndexOf(part)) {
+    if (archive.framing) await syncPath(paths.frames);
+    return syncPath(paths.index);
+  }
   reporter.noticeOnce(`the index of "${archive.label}" is damaged, so the archive itself is read`);
   // The manifest knows the layouts better than a scan of a damaged tape would.
-  const { fields } = await scanArchive(finder, archive, catalog.fileOf(part, 'index'), reporter);
+  const { fields } = await scanArchive(finder, archive, paths, reporter);
   archive.index = fields.index;
+  // A scan that finds no frames knows nothing of them, and leaves no file to restore.
+  archive.framing &&= fields.framing;
   // The scan cannot name the files that had problems, and the next level would take them for stored.
   if (archive.inexact) delete archive.snapshot;
   if (!fields.doubt) return;
@@ -119,14 +125,15 @@ export async function recoverFromData(
       label: withoutVolumeNumber(seen[0].text),
       volumes: seen.map(({ tape, tapeId, file }) => ({ tape, tapeId, file })),
     };
-    const indexPath = catalog.fileOf({ run, number: run.archives.length + 1 }, 'index');
-    const { fields, volumes, seal } = await scanArchive(finder, onTape, indexPath, reporter);
+    const paths = catalog.pathsOf({ run, number: run.archives.length + 1 });
+    const { fields, volumes, seal } = await scanArchive(finder, onTape, paths, reporter);
+    if (fields.framing?.ageHeader) run.recipients = [];
     const archive: CatalogArchive = { ...onTape, volumes, ...fields, ...ownBaseOf(seen[0], run) };
     if (seal) sealed++;
     run.problems += seal?.problems ?? 0;
     if (seal && archive.doubt) onLoss(`the backup ${id} is incomplete: "${archive.label}" is damaged`);
     if (archive.members > 0 || (seal && !archive.doubt)) run.archives.push(archive);
-    else rmSync(indexPath);
+    else for (const path of Object.values(paths)) rmSync(path, { force: true });
   }
   if (sealed < parts) run.unfinished = true;
   return run.archives.length > 0 ? run : undefined;

@@ -7,16 +7,20 @@ import { extractMembers } from '../../archive/extract.js';
 import { Reporter, type Problem } from '../../archive/reporter.js';
 import { Destination } from '../../archive/restoring/destination.js';
 import { Extractor } from '../../archive/restoring/extractor.js';
+import { BLOCK } from '../../archive/tar/block.js';
+import { inputFrom } from '../../archive/tar/bytes.js';
 import type { Member } from '../../archive/tar/member.js';
 import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { unwritableCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, type Catalog } from '../catalog/catalog.js';
+import { FrameScanner, segmentKindAt } from '../frames/frame-scanner.js';
+import type { Keyring } from '../keys/keyring.js';
 import { readRunFile, type Run, type TapeArchive } from '../records/run.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
 import type { FoundLabel } from './inventory.js';
 
-const INDEX_FILE = /^(manifest\.json|\d+\.(index|snapshot)\.gz)$/;
+const INDEX_FILE = /^(manifest\.json|\d+\.(index|snapshot|frames)\.gz)$/;
 
 async function* bytesOf(labels: FoundLabel[]): AsyncGenerator<Buffer> {
   for (const { copy } of labels) if (copy) yield* createReadStream(copy.path) as AsyncIterable<Buffer>;
@@ -43,8 +47,18 @@ async function describe(labels: FoundLabel[]): Promise<TapeArchive> {
   return index;
 }
 
+/** Yields the index's tar archive. Throws `ERR_KEY` if that is encrypted, and no key opens it. */
+async function* plainBytesOf(labels: FoundLabel[], keyring: Keyring): AsyncGenerator<Buffer> {
+  const start = bytesOf(labels);
+  const kind = await segmentKindAt(inputFrom(start), BLOCK);
+  await start.return(undefined);
+  if (!kind) return yield* bytesOf(labels);
+  const label = withoutVolumeNumber(labels[0]?.text ?? '');
+  yield* new FrameScanner(inputFrom(bytesOf(labels)), kind, { label, keyring }).read();
+}
+
 /** Returns whether the archive was whole. Only files that pass their checksums are kept. */
-async function unpack(id: string, labels: FoundLabel[], catalog: Catalog): Promise<boolean> {
+async function unpack(id: string, labels: FoundLabel[], catalog: Catalog, keyring: Keyring): Promise<boolean> {
   const problems: Problem[] = [];
   const reporter = new Reporter('rebuild', catalog.folder, { onProblem: (problem) => problems.push(problem) });
   const isWanted = ({ name, type }: Member): boolean =>
@@ -53,9 +67,14 @@ async function unpack(id: string, labels: FoundLabel[], catalog: Catalog): Promi
   const extractor = new Extractor({}, reporter, { asOurOwn: true, destination });
   let isCut = false;
   try {
-    await extractMembers(Readable.from(bytesOf(labels)), {}, reporter, async (member, reader, _chosen, check) => {
-      if (isWanted(member)) await extractor.extract(member, reader, { check });
-    });
+    await extractMembers(
+      Readable.from(plainBytesOf(labels, keyring)),
+      {},
+      reporter,
+      async (member, reader, _chosen, check) => {
+        if (isWanted(member)) await extractor.extract(member, reader, { check });
+      },
+    );
   } catch (error) {
     if (!hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR', 'ERR_NO_ARCHIVE')) throw error;
     isCut = true;
@@ -69,9 +88,14 @@ async function unpack(id: string, labels: FoundLabel[], catalog: Catalog): Promi
 }
 
 /** `labels` are those of the index's volumes, in order. Returns undefined if the run's manifest did not survive. */
-export async function unpackIndex(id: string, labels: FoundLabel[], catalog: Catalog): Promise<Run | undefined> {
+export async function unpackIndex(
+  id: string,
+  labels: FoundLabel[],
+  catalog: Catalog,
+  keyring: Keyring,
+): Promise<Run | undefined> {
   if (labels.length === 0) return undefined;
-  const isWhole = await unpack(id, labels, catalog);
+  const isWhole = await unpack(id, labels, catalog, keyring);
   const tapeIndex = await describe(labels);
   for (const { copy } of labels) if (copy) rmSync(copy.path, { force: true });
   const manifest = join(catalog.folderOf(id), MANIFEST_FILE);

@@ -1,6 +1,7 @@
 // Reads tapes against the catalog, names each damaged file and run, and records that so that no level builds on them.
 import type { Drive } from '../../archive/drive/drive.js';
 import { Reporter } from '../../archive/reporter.js';
+import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import { isInLowerLevel, KIND } from '../records/entries.js';
 import { Catalog } from '../catalog/catalog.js';
@@ -16,10 +17,11 @@ import {
   type Volume,
 } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
+import { Keyring } from '../keys/keyring.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import type { Plan } from '../plan/plan.js';
 import { partsToRestore } from '../restoring/host-choice.js';
-import { isPerFileError, isTapeUnavailable } from '../tapes/archive-reader.js';
+import { isPerFileError, isTapeUnavailable } from '../tapes/volumes-reader.js';
 import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
 import { VolumeFinder } from '../tapes/volume-finder.js';
 import { unreadableMembers, isVolumeIntact } from './archive-check.js';
@@ -87,6 +89,7 @@ class Verification {
   private readonly results = new Map<Run, RunResult>();
   /** The names of each archive's damaged files, or `all`. */
   private readonly damaged = new Map<CatalogArchive, Set<string> | 'all'>();
+  private readonly lockedRuns = new Set<Run>();
 
   constructor(
     private readonly catalog: Catalog,
@@ -168,16 +171,15 @@ class Verification {
     if (archive.doubt) {
       this.report('damaged', run, undefined, `"${archive.label}" was already damaged when it was indexed`);
     }
+    const staysLocked = await this.staysLocked(part);
     // A file that continues on another tape can be checked only with that tape, so first the volumes are tried alone.
     const isPartOnly = volumes.length < archive.volumes.length;
     if (isPartOnly && !(await this.checkVolumes(archive, volumes))) return;
     const damagedNames = new Set<string>();
     const uncheckedNames = new Set<string>();
     const entries = this.catalog.entriesOf(part);
-    for await (const { entry, error } of unreadableMembers(this.finder, archive, entries, {
-      volumes,
-      reporter: this.reporter,
-    })) {
+    const how = { volumes, reporter: this.reporter, staysLocked };
+    for await (const { entry, error } of unreadableMembers(this.finder, part, entries, how)) {
       if (entry.standing !== KIND.file) {
         if (error.code === 'ERR_HURT') {
           this.report('note', run, entry.name, `${error.reason}; the catalog has a copy`);
@@ -193,6 +195,23 @@ class Verification {
     this.addLinks(part, uncheckedNames, 'unchecked');
     this.addLinks(part, damagedNames, 'damaged');
     if (damagedNames.size > 0) this.damaged.set(archive, damagedNames);
+  }
+
+  /** Whether the archive is encrypted and cannot be opened. It can then still be checked for damage. */
+  private async staysLocked({ run, archive }: Part): Promise<boolean> {
+    const { keyring } = this.finder.context;
+    const header = archive.framing?.ageHeader;
+    if (header === undefined || keyring.file === undefined) return header !== undefined;
+    try {
+      await keyring.cipherFor(Buffer.from(header, 'base64'));
+      return false;
+    } catch (error) {
+      if (!hasCode(error, 'ERR_KEY')) throw error;
+      if (!this.lockedRuns.has(run))
+        this.report('unchecked', run, undefined, `${reasonOf(error)}; it is checked only for damage`);
+      this.lockedRuns.add(run);
+      return true;
+    }
   }
 
   /** Reports the hard links to `names` in the same way as their targets. */
@@ -275,8 +294,21 @@ async function verifyOn(
   }
 }
 
+/** The plan's own key may be out of reach tonight, which must not keep tapes from being checked for damage. */
+async function usableKeyring({ keyFile }: Plan, { keyring, onNotice }: VerifyOptions): Promise<Keyring> {
+  try {
+    if (keyring.file !== undefined) await keyring.load();
+    return keyring;
+  } catch (error) {
+    if (keyring.file !== keyFile || !hasCode(error, 'ERR_KEY')) throw error;
+    onNotice?.(`warning: ${reasonOf(error)}; encrypted backups are checked only for damage`);
+    return new Keyring(undefined);
+  }
+}
+
 /** Returns a result for each run that was read, and for each other run that needs a damaged file. */
-export function verifyBackups(plan: Plan, scope: VerifyScope, options: VerifyOptions): Promise<RunResult[]> {
+export async function verifyBackups(plan: Plan, scope: VerifyScope, given: VerifyOptions): Promise<RunResult[]> {
+  const options = { ...given, keyring: await usableKeyring(plan, given) };
   // The catalog is read only after the turn is taken, since a backup that went first may have recycled a tape.
   return readingDrive(plan, options, (drive) => verifyOn(drive, new Catalog(plan.catalog), scope, options));
 }

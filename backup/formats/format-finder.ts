@@ -32,8 +32,8 @@ export class FormatFinder {
     input.onBytes = (bytes) => this.wholeSum.update(bytes);
   }
 
-  noteTags(first: Tag): void {
-    this.tag = first;
+  noteTags(tag: Tag): void {
+    this.tag ??= tag;
     this.input.onBytes = undefined;
   }
 

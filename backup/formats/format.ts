@@ -21,7 +21,7 @@ export interface Format {
   needsScan(archive: CatalogArchive): boolean;
   /** Reads the index. With `texts`, files whose names contain none of them may be skipped. */
   entries(files: ArchiveFiles, texts?: string[]): Generator<Entry, undefined>;
-  /** Returns the path of the archive's index if the index is missing or has changed. */
+  /** Returns the path of the archive's index, or of its table of frames, if that is missing or has changed. */
   damagedIndex(files: ArchiveFiles): string | undefined;
   /** Returns what was recorded about the archive's folder when it was stored. */
   source(files: ArchiveFiles, now: SourceInfo): SourceInfo | undefined;

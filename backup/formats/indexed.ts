@@ -3,7 +3,7 @@ import { needlesFor } from '../records/entries.js';
 import { fileHasSum, readLines } from '../records/line-file.js';
 import type { Format } from './format.js';
 
-export const SUFFIXES = { index: 'index.gz', snapshot: 'snapshot.gz' };
+export const SUFFIXES = { index: 'index.gz', snapshot: 'snapshot.gz', frames: 'frames.gz' };
 
 const NO_INDEX = { bytes: 0, sha256: '' };
 
@@ -14,9 +14,9 @@ export const INDEXED: Format = {
   needsScan: () => false,
   entries: ({ archive: { index = NO_INDEX }, pathOf }, texts) =>
     readLines(pathOf(SUFFIXES.index), index, texts && needlesFor(texts)),
-  damagedIndex({ archive: { index = NO_INDEX }, pathOf }) {
-    const path = pathOf(SUFFIXES.index);
-    return fileHasSum(path, index) ? undefined : path;
+  damagedIndex({ archive: { index = NO_INDEX, framing }, pathOf }) {
+    if (!fileHasSum(pathOf(SUFFIXES.index), index)) return pathOf(SUFFIXES.index);
+    return framing && !fileHasSum(pathOf(SUFFIXES.frames), framing.table) ? pathOf(SUFFIXES.frames) : undefined;
   },
   source: ({ archive }) => archive.source,
   isWholeWithoutLayout: () => Promise.resolve(false),

@@ -5,11 +5,20 @@ import { stateFolder } from '../../shared/system/folders.js';
 import { parseCount } from '../../shared/text/counted.js';
 import { DAY, HOUR, parseDuration } from '../../shared/text/durations.js';
 import { parsedWith, pathIn, readTomlFile, strictTable } from '../../shared/text/toml-file.js';
+import { isInside } from '../../shared/text/names.js';
+import { MAX_RECIPIENTS, parseRecipient } from '../keys/recipients.js';
+import { parseStreamName } from '../names/stream-names.js';
 import { isOnAnotherHost, parseHostFolder, type HostFolder } from '../names/host-names.js';
 import { DEFAULT_PLAN_NAME, PLAN_NAME, withoutOrigin } from '../names/labels.js';
 
 /** How many of the latest runs to keep, and for how many days, weeks and months one run each. */
 export type Keep = Record<'last' | 'days' | 'weeks' | 'months', number>;
+
+/** A command whose output is stored as a file of that name. */
+export interface Stream {
+  name: string;
+  command: string;
+}
 
 export interface Plan {
   /** The path of the plan file. */
@@ -27,7 +36,12 @@ export interface Plan {
   folders: string[];
   hostFolders?: HostFolder[];
   files: string[];
+  streams?: Stream[];
   exclude: string[];
+  /** The recipients, sorted. */
+  encryptTo?: string[] | undefined;
+  keyFile?: string | undefined;
+  compress?: boolean;
   verify: boolean;
   catalog: string;
   /** In milliseconds, as are `waitForDrive` and `waitForHost`. */
@@ -62,6 +76,29 @@ const TAPES = z.union(
   },
 );
 
+const RECIPIENT = parsedWith(parseRecipient);
+const RECIPIENTS = z
+  .preprocess(
+    (value) => (typeof value === 'string' ? [value] : value),
+    z
+      .array(RECIPIENT)
+      .min(1, 'expected a public key; to store backups in clear, leave the key out')
+      .max(MAX_RECIPIENTS, `expected up to ${MAX_RECIPIENTS} public keys`),
+  )
+  .transform((recipients) => [...new Set(recipients)].sort());
+
+function haveDistinctNames(streams: Stream[]): boolean {
+  return streams.every((one) => streams.every((other) => one === other || !isInside(one.name, other.name)));
+}
+
+const STREAM = strictTable({
+  name: parsedWith(parseStreamName),
+  command: z.string().regex(/^[^\0]*[^\0\s][^\0]*$/, 'expected a shell command'),
+});
+const STREAMS = z
+  .array(STREAM, { error: 'expected [[streams]], with two pairs of brackets' })
+  .refine(haveDistinctNames, 'two have the same name, or one is named as the folder of another');
+
 const DURATION = parsedWith(parseDuration);
 
 function schemaFor(file: string): z.ZodType<Plan> {
@@ -91,7 +128,11 @@ function schemaFor(file: string): z.ZodType<Plan> {
     checksum: z.enum(['xxh64', 'sha256']).default('xxh64'),
     folders: z.array(folder).default([]),
     files: z.array(localFile).default([]),
+    streams: STREAMS.default([]),
     exclude: z.array(z.string()).default([]),
+    'encrypt-to': RECIPIENTS.optional(),
+    'key-file': path.optional(),
+    compress: z.boolean().optional(),
     verify: z.boolean().default(false),
     catalog: path.optional(),
     'wait-for-drive': DURATION.default(HOUR),
@@ -115,7 +156,12 @@ function schemaFor(file: string): z.ZodType<Plan> {
     folders: [...new Set(keys.folders.filter((entry) => typeof entry === 'string'))],
     hostFolders: keys.folders.filter((entry) => typeof entry !== 'string'),
     files: keys.files,
+    streams: keys.streams,
     exclude: keys.exclude,
+    encryptTo: keys['encrypt-to'],
+    keyFile: keys['key-file'],
+    // A drive cannot compress what is encrypted.
+    compress: keys.compress ?? keys['encrypt-to'] !== undefined,
     verify: keys.verify,
     catalog: keys.catalog ?? join(stateFolder(), withoutOrigin(keys.name)),
     fullEvery: keys['full-every'],

@@ -20,6 +20,8 @@ const VOLUME = z.object({
   layout: z
     .object({ header: COUNT, start: COUNT, end: COUNT, record: z.int().positive(), crc: COUNT, lastRecord: COUNT })
     .optional(),
+  /** In an archive of frames: the part of the inner archive that needs this volume. */
+  inner: z.object({ start: COUNT, end: COUNT }).optional(),
   /** Set when the volume was found to be gone from its tape. */
   lost: z.boolean().optional(),
 });
@@ -37,6 +39,16 @@ const TAPE_ARCHIVE = z.object({
 /** The size and the hash of one of the catalog's own files. */
 const FILE_SUM = z.object({ bytes: COUNT, sha256: z.string() });
 
+/** How a compressed or encrypted archive lies in frames. The offsets in its index are those of the inner archive. */
+const FRAMING = z.object({
+  /** The age header and its nonce, in base 64. Only chunks that were encrypted for this header are accepted. */
+  ageHeader: z.string().optional(),
+  innerBytes: COUNT,
+  /** The length of the row of frames, before encryption. Absent if a scan did not find its end. */
+  rowBytes: COUNT.optional(),
+  table: FILE_SUM,
+});
+
 const SOURCE = z.object({
   identity: z.string(),
   mountPoint: z.string(),
@@ -46,8 +58,11 @@ const SOURCE = z.object({
 });
 
 const ARCHIVE = TAPE_ARCHIVE.extend({
-  /** Null for the archive of the plan's single files. A folder of another host is written HOST:/PATH. */
+  /** Null for a stream, and for the plan's single files. A folder of another host is written HOST:/PATH. */
   folder: z.string().nullable(),
+  /** The name of the stream that is the archive's only content. */
+  stream: z.string().optional(),
+  framing: FRAMING.optional(),
   /** The run that this archive builds on, if the run's own base has missed this folder. */
   base: RUN_ID.optional(),
   members: COUNT,
@@ -68,7 +83,7 @@ const ARCHIVE = TAPE_ARCHIVE.extend({
   doubt: z.enum(['incomplete', 'untrusted']).optional(),
 });
 
-/** A folder of another host that a run could not store. Wildcards that could not be expanded stay in its name. */
+/** A stream, or a folder of another host, that a run could not store. Unexpanded wildcards stay in a folder's name. */
 const MISSED = z.object({ folder: z.string(), reason: z.string() });
 
 /** Lets a folder be restored from the catalog alone, so that one file needs no tape but its own. */
@@ -106,6 +121,8 @@ const RUN = z.object({
   previous: RUN_ID.optional(),
   /** The path of the plan that made the run. */
   planFile: z.string().optional(),
+  /** The public keys that the run is encrypted to, sorted. Empty if a rebuild could not learn them. */
+  recipients: z.array(z.string()).optional(),
   /** How many files were not stored exactly. */
   problems: COUNT,
   /** Set if some of those files could not be read at all. */
@@ -130,6 +147,7 @@ export type Volume = z.infer<typeof VOLUME>;
 export type TapeArchive = z.infer<typeof TAPE_ARCHIVE>;
 export type FileSum = z.infer<typeof FILE_SUM>;
 export type CatalogArchive = z.infer<typeof ARCHIVE>;
+export type Framing = z.infer<typeof FRAMING>;
 export type SourceInfo = z.infer<typeof SOURCE>;
 export type FolderMetadata = z.infer<typeof FOLDER_METADATA>;
 export type Ancestor = z.infer<typeof ANCESTOR>;
@@ -197,22 +215,37 @@ export function bytesOf({ archives }: Run): number {
   return archives.reduce((sum, { bytes }) => sum + bytes, 0);
 }
 
+/** Returns how many bytes of tape the archive has taken for each of its own. */
+export function storedShareOf({ bytes, framing }: CatalogArchive): number {
+  return framing?.innerBytes ? bytes / framing.innerBytes : 1;
+}
+
 export function foldersOf({ archives }: Run): string[] {
   return archives.flatMap(({ folder }) => folder ?? []);
 }
 
-/** `entry` may have wildcards. */
-export function hasFolder(run: Run, entry: string): boolean {
-  return foldersOf(run).some((folder) => standsFor(entry, folder));
+/** Returns the archive's folder or stream, or null for the single files. */
+export function sourceNameOf({ folder, stream }: CatalogArchive): string | null {
+  return stream ?? folder;
 }
 
-export function partWith(folder: string | null, run: Run): Part | undefined {
-  const index = run.archives.findIndex((archive) => archive.folder === folder);
+/** Returns the names of the run's folders and streams. */
+export function sourceNamesOf({ archives }: Run): string[] {
+  return archives.flatMap((archive) => sourceNameOf(archive) ?? []);
+}
+
+/** `entry` is a stream, or a folder, which may have wildcards. */
+export function hasSource(run: Run, entry: string): boolean {
+  return sourceNamesOf(run).some((name) => standsFor(entry, name));
+}
+
+export function partWith(source: string | null, run: Run): Part | undefined {
+  const index = run.archives.findIndex((archive) => sourceNameOf(archive) === source);
   const archive = run.archives[index];
   return archive && { run, archive, number: index + 1 };
 }
 
-/** Whether the run should have stored the folder, and could not. */
+/** Whether the run should have stored the folder or the stream, and could not. */
 export function hasMissed(run: Run, folder: string): boolean {
   const isNamed = run.missed?.some((missed) => standsFor(missed.folder, folder)) ?? false;
   return isNamed && !partWith(folder, run);

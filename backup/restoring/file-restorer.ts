@@ -4,7 +4,8 @@ import { childOf } from '../../archive/system/paths.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { isPlaced, KIND, type Entry, type PlacedEntry, type EntryKind } from '../records/entries.js';
 import type { ScannedIndexes } from '../tapes/scanned-indexes.js';
-import { ArchiveReader, isPerFileError } from '../tapes/archive-reader.js';
+import { ArchiveReader } from '../tapes/archive-reader.js';
+import { isPerFileError } from '../tapes/volumes-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 import type { OlderCopies } from './older-copies.js';
 import { withSuffix } from './host-root.js';
@@ -40,7 +41,7 @@ export class FileRestorer {
     private readonly step: RestoreStep,
     private readonly tools: RestoreTools,
   ) {
-    this.reader = new ArchiveReader(tools.finder, step.part.archive, tools.reporter);
+    this.reader = new ArchiveReader(tools.finder, step.part, tools.reporter);
   }
 
   async restore(): Promise<void> {
@@ -159,10 +160,10 @@ export class FileRestorer {
   }
 
   private async savePartialFile(entry: PlacedEntry, name: string): Promise<void> {
-    const { run, archive } = this.step.part;
+    const { part } = this.step;
     const { target, finder, reporter } = this.tools;
-    const otherName = this.mapped(name, `.damaged-${run.id}`);
-    if (!(await savePartialFile(entry, otherName, { archive, finder, destination: target.destination, reporter }))) {
+    const otherName = this.mapped(name, `.damaged-${part.run.id}`);
+    if (!(await savePartialFile(entry, otherName, { part, finder, destination: target.destination, reporter }))) {
       return;
     }
     reporter.noticeOnce(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);

@@ -2,7 +2,7 @@
 import type { Reporter } from '../../archive/reporter.js';
 import { counted } from '../../shared/text/counted.js';
 import { KIND } from '../records/entries.js';
-import { partsOf } from '../records/run.js';
+import { partsOf, sourceNameOf } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
 import { hostOf } from '../names/host-names.js';
 import { standsFor } from '../names/wildcard-names.js';
@@ -67,7 +67,7 @@ function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, r
     if (only && only.host !== hostOf(folder)) continue;
     const older = selections.find((selection) => {
       const [latest] = selection.levels.parts;
-      return latest.run !== run && standsFor(folder, latest.archive.folder ?? '') && !selection.isEmpty;
+      return latest.run !== run && standsFor(folder, sourceNameOf(latest.archive) ?? '') && !selection.isEmpty;
     });
     if (!older && patterns.length > 0) continue;
     const instead = older

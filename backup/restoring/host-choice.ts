@@ -1,7 +1,7 @@
 // Which archives a restore starts from, when a backup has several hosts, and may have missed some.
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { hasMissed, partsOf, partWith, type Part, type Run } from '../records/run.js';
+import { hasMissed, partsOf, partWith, sourceNameOf, type Part, type Run } from '../records/run.js';
 import { canonicalHost, hostOf } from '../names/host-names.js';
 import { hasWildcard, standsFor } from '../names/wildcard-names.js';
 
@@ -12,7 +12,7 @@ export interface HostChoice {
 
 const THIS_MACHINE = 'localhost';
 
-/** For each folder that the run has missed, returns its archive in the last earlier run that has it. */
+/** For each folder or stream that the run has missed, returns its archive in the last earlier run that has it. */
 function standIns(run: Run, catalog: Catalog): Part[] {
   const earlier = catalog.runs.slice(0, catalog.runs.indexOf(run)).filter(({ unfinished }) => !unfinished);
   const found = new Map<string, Part>();
@@ -22,7 +22,7 @@ function standIns(run: Run, catalog: Catalog): Part[] {
     // That run may have expanded the wildcard, and then missed one of its folders.
     const older = hasWildcard(missed.folder) ? standIns(lastGood, catalog) : [];
     for (const part of [...partsOf(lastGood), ...older]) {
-      const folder = part.archive.folder ?? '';
+      const folder = sourceNameOf(part.archive) ?? '';
       if (standsFor(missed.folder, folder) && !partWith(folder, run)) found.set(folder, part);
     }
   }

@@ -2,15 +2,17 @@
 import type { Reporter } from '../../archive/reporter.js';
 import type { Destination } from '../../archive/restoring/destination.js';
 import { Extractor } from '../../archive/restoring/extractor.js';
-import { ByteInput } from '../../archive/tar/bytes.js';
+import { inputFrom } from '../../archive/tar/bytes.js';
 import { encodeHeader } from '../../archive/tar/encode-header.js';
 import { bareMember, type Member } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
 import { hasCode } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
+import { offsetInSegments, SEGMENT_BYTES } from '../frames/segments.js';
 import type { PlacedEntry } from '../records/entries.js';
-import type { TapeArchive } from '../records/run.js';
-import { ArchiveReader, isPerFileError } from '../tapes/archive-reader.js';
+import type { Part } from '../records/run.js';
+import { ArchiveReader } from '../tapes/archive-reader.js';
+import { isPerFileError } from '../tapes/volumes-reader.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 
 /** Damage leaves too little of a smaller file to be worth going back on the tape. */
@@ -20,19 +22,19 @@ export function isWorthSaving({ length }: PlacedEntry): boolean {
   return length >= MIN_BYTES;
 }
 
-function readerOf(chunks: AsyncIterator<Buffer, undefined>): TarReader {
-  const read = async (): Promise<Buffer> => (await chunks.next()).value ?? Buffer.alloc(0);
-  return new TarReader(new ByteInput({ read }), { onDamage: () => undefined });
-}
-
-/** The data of a file without holes is the end of its member, so the index can replace a damaged header. */
-async function* withNewHeader(
+/** The index shows where the data of a stream, or of a file without holes, lies. So it can replace a damaged header. */
+async function* memberBytes(
   tape: ArchiveReader,
   entry: PlacedEntry,
-  size: number,
+  isStream: boolean,
 ): AsyncGenerator<Buffer, undefined> {
-  yield Buffer.concat(encodeHeader(bareMember('file', 'file', size), 'gnu'));
-  yield* tape.readPartial({ offset: entry.offset + entry.length - size, length: size });
+  const { offset, length, size = 0 } = entry;
+  if (length <= size) return yield* tape.readPartial(entry);
+  yield* encodeHeader(bareMember('file', 'file', size), 'gnu');
+  if (!isStream) return yield* tape.readPartial({ offset: offset + length - size, length: size });
+  for (let at = 0; at < size; at += SEGMENT_BYTES) {
+    yield* tape.readPartial({ offset: offset + offsetInSegments(at), length: Math.min(SEGMENT_BYTES, size - at) });
+  }
 }
 
 /** Returns whether anything was saved. The header is unverified, so the file is private to the restoring user. */
@@ -40,16 +42,17 @@ export async function savePartialFile(
   entry: PlacedEntry,
   name: string,
   {
-    archive,
+    part,
     finder,
     destination,
     reporter,
-  }: { archive: TapeArchive; finder: VolumeFinder; destination: Destination; reporter: Reporter },
+  }: { part: Part; finder: VolumeFinder; destination: Destination; reporter: Reporter },
 ): Promise<boolean> {
-  const tape = new ArchiveReader(finder, archive, reporter, true);
-  const { size = 0, length } = entry;
+  const tape = new ArchiveReader(finder, part, reporter, { guessesPlaces: true });
+  const { size = 0 } = entry;
   try {
-    const reader = readerOf(length > size ? withNewHeader(tape, entry, size) : tape.readPartial(entry));
+    const bytes = memberBytes(tape, entry, part.archive.stream !== undefined);
+    const reader = new TarReader(inputFrom(bytes), { onDamage: () => undefined });
     const member: Member | undefined = await reader.next();
     if (member?.type !== 'file' || member.size !== size) return false;
     return await new Extractor({}, reporter, { asOurOwn: true, destination }).extract({ ...member, name }, reader);

@@ -2,12 +2,14 @@ import { existsSync } from 'node:fs';
 import { Reporter, type Problem } from '../../archive/reporter.js';
 import { fsPath } from '../../shared/text/names.js';
 import { KIND, type Entry } from '../records/entries.js';
+import { storedShareOf } from '../records/run.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import type { Plan } from '../plan/plan.js';
 import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
 import { VolumeFinder } from '../tapes/volume-finder.js';
 import { FileRestorer } from './file-restorer.js';
 import { reportGaps } from './gaps.js';
+import { requireKey } from './key-check.js';
 import { OlderCopies, type OlderCopy } from './older-copies.js';
 import { planRun, type RestorePlan, type RestoreStep } from './restore-plan.js';
 import type { Selection } from './selection.js';
@@ -143,10 +145,13 @@ class Restore {
 export async function runRestore(plan: Plan, chosen: RestorePlan, options: RestoreOptions): Promise<void> {
   const onProblem = (problem: Problem): void => options.onProblem?.(withFlagAdvice(problem));
   const reporter = new Reporter('restore', plan.tape, { ...options, onProblem });
+  await requireKey(chosen, options.keyring);
   await readingDrive(plan, options, (drive) =>
     reporter.run(async () => {
       makeFolder(options.to);
-      options.onTotal?.(chosen.steps.reduce((sum, { bytes }) => sum + bytes, 0));
+      options.onTotal?.(
+        chosen.steps.reduce((sum, { bytes, part }) => sum + Math.ceil(bytes * storedShareOf(part.archive)), 0),
+      );
       await new Restore(plan, chosen, options, new VolumeFinder(drive, chosen.catalog, options), reporter).run();
     }),
   );

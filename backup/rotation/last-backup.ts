@@ -9,7 +9,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { describeChainDamage } from '../catalog/damage.js';
 import { isSameTape, type TapeRef, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
-import { dataVolumesOf, hasFolder, hasMissed, type Run } from '../records/run.js';
+import { dataVolumesOf, hasMissed, hasSource, type Run } from '../records/run.js';
 import { TapeAudit } from '../tapes/audit.js';
 import { identify, listedTapeOf } from '../tapes/tape-identity.js';
 import { isOfOtherPlan } from './retention.js';
@@ -42,7 +42,7 @@ export class LastBackupCheck {
     const latest = await this.confirmNewest(() => true, listed);
     if (latest?.lacksFiles) await this.confirmNewest(({ lacksFiles }) => !lacksFiles, listed);
     for (const { folder } of latest?.missed ?? []) {
-      await this.confirmNewest((run) => hasFolder(run, folder) && !hasMissed(run, folder), listed);
+      await this.confirmNewest((run) => hasSource(run, folder) && !hasMissed(run, folder), listed);
     }
   }
 

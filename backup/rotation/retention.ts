@@ -4,10 +4,10 @@ import { isSameFile } from '../../shared/system/file-identity.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
 import { describeChainDamage } from '../catalog/damage.js';
-import { foldersOf, hasFolder, hasMissed, type Run } from '../records/run.js';
+import { hasMissed, hasSource, sourceNamesOf, type Run } from '../records/run.js';
 import { timeOfRun } from '../names/labels.js';
 import type { Keep, Plan } from '../plan/plan.js';
-import { namesOfFolders } from '../sources/sources.js';
+import { namesOfSources } from '../sources/sources.js';
 import { standsFor } from '../names/wildcard-names.js';
 
 /** Why each kept run is kept. */
@@ -57,8 +57,8 @@ export function isOfOtherPlan({ planFile }: Run, { file }: Plan): boolean {
   return planFile !== undefined && file !== undefined && existsSync(planFile) && !isSameFile(planFile, file);
 }
 
-export function sharesFolders(run: Run, entries: string[]): boolean {
-  const folders = [...foldersOf(run), ...(run.missed ?? []).map(({ folder }) => folder)];
+export function sharesSources(run: Run, entries: string[]): boolean {
+  const folders = [...sourceNamesOf(run), ...(run.missed ?? []).map(({ folder }) => folder)];
   if (folders.length === 0) return entries.length === 0 || run.unfinished === true;
   return folders.some((folder) => entries.some((entry) => standsFor(entry, folder)));
 }
@@ -68,12 +68,12 @@ function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Ru
   const sound = runs.filter((run) => !describeChainDamage(run, catalog));
   yield* chosenBy(keep, sound);
   for (const [run, reason] of chosenBy(keep, runs)) if (reason !== 'oldest') yield [run, reason];
-  // Nor may the runs of nights on which a host was down.
+  // Nor may the runs of nights on which a host was down, or a stream's command failed.
   const missedFolders = new Set(runs.flatMap(({ missed = [] }) => missed.map(({ folder }) => folder)));
   for (const missed of missedFolders) {
     const withIt = sound.filter((run) => !hasMissed(run, missed));
     for (const [run, reason] of chosenBy(keep, withIt)) {
-      if (hasFolder(run, missed)) yield [run, reason];
+      if (hasSource(run, missed)) yield [run, reason];
     }
   }
   const latestComplete = sound.findLast(({ lacksFiles }) => !lacksFiles);
@@ -81,13 +81,13 @@ function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Ru
 }
 
 function* chosenRuns(plan: Plan, catalog: Catalog): Generator<[Run, reason: string]> {
-  const entries = namesOfFolders(plan);
+  const entries = namesOfSources(plan);
   const expirable: Run[] = [];
   for (const run of catalog.runs) {
     if (!plan.keep) yield [run, 'the plan has no "keep"'];
     else if (isDatedAfter(run, Date.now())) yield [run, 'dated in the future'];
     else if (isOfOtherPlan(run, plan)) yield [run, `the plan ${run.planFile} has made it`];
-    else if (!sharesFolders(run, entries)) yield [run, "it has none of the plan's folders"];
+    else if (!sharesSources(run, entries)) yield [run, "it has none of the plan's folders"];
     else expirable.push(run);
   }
   if (plan.keep) yield* chosenOfPlan({ ...plan.keep, last: Math.max(1, plan.keep.last) }, expirable, catalog);

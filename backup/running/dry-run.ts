@@ -6,6 +6,7 @@ import { Catalog } from '../catalog/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
 import type { BackupOptions } from '../storing/backup.js';
+import { checkEncryption } from '../storing/encryption-checks.js';
 import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun } from '../storing/run-spec.js';
 import { requireChainInChanger } from '../tapes/audit.js';
@@ -93,13 +94,14 @@ export async function dryRunBackup(
 ): Promise<DryRun> {
   checkPlanFits(plan, options);
   const catalog = new Catalog(plan.catalog);
+  await checkEncryption(plan, catalog, options);
   const sources = await checkedSources(plan, catalog, options);
   const wanted = options.level ?? chooseLevel(plan, catalog);
   await requireTapesUnlessFirst(plan, catalog, options);
   const inChanger = await tapesOfChanger(plan, options);
   const listed = plan.onTapeChange === undefined ? inChanger : undefined;
   const spec = await atLevelOrFull(wanted, options, async (level) => {
-    const tried = specifyRun(level, sources, catalog);
+    const tried = specifyRun(plan, level, sources, catalog);
     if (inChanger) requireChainInChanger(tried.chain, inChanger, catalog.runs);
     return tried;
   });

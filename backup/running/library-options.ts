@@ -21,6 +21,8 @@ const COMMON: Rules = {
   onProgress: CALLBACK,
   onProblem: CALLBACK,
   askForTape: CALLBACK,
+  keyFile: TEXT,
+  askForPassphrase: CALLBACK,
 };
 
 const RULES = {
@@ -29,6 +31,7 @@ const RULES = {
     overwrite: SWITCH,
     newTape: SWITCH,
     acceptSourceChange: SWITCH,
+    stopEncrypting: SWITCH,
   },
   restore: { to: TEXT, at: TIME_OR_ID, patterns: TEXTS, host: TEXT, delete: SWITCH, ownersByName: SWITCH },
   forget: { runs: TEXTS, tape: TEXT, dryRun: SWITCH },

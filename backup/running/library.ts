@@ -17,10 +17,11 @@ import { planContext, type PlanOptions } from './plan-context.js';
 export interface BackUpOptions extends PlanOptions {
   /** From 0 to 9. By default the plan's `full-every` chooses. */
   level?: number | undefined;
-  /** Like `--overwrite`. The next two are like `--new-tape` and `--accept-source-change`. */
+  /** Like `--overwrite`. The next three are like `--new-tape`, `--accept-source-change` and `--stop-encrypting`. */
   overwrite?: boolean | undefined;
   newTape?: boolean | undefined;
   acceptSourceChange?: boolean | undefined;
+  stopEncrypting?: boolean | undefined;
 }
 
 export interface RestoreOptions extends PlanOptions {

@@ -3,6 +3,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { describeChainDamage } from '../catalog/damage.js';
 import { bytesOf, foldersOf, type Run } from '../records/run.js';
 import { timeOfRun } from '../names/labels.js';
+import { isStreamName } from '../names/stream-names.js';
 import type { Plan } from '../plan/plan.js';
 import { keptRuns } from '../rotation/retention.js';
 
@@ -17,6 +18,10 @@ export interface StoredBackup {
   folders: string[];
   /** The folders of other hosts that the backup could not store. */
   missedFolders: string[];
+  /** The names of the streams that the backup has, and of those whose commands failed. */
+  streams: string[];
+  missedStreams: string[];
+  isEncrypted: boolean;
   /** How many files were not stored exactly. */
   inexactFiles: number;
 }
@@ -29,6 +34,7 @@ export interface ListedBackup extends StoredBackup {
 }
 
 export function describeRun(run: Run): StoredBackup {
+  const missed = (run.missed ?? []).map(({ folder }) => folder);
   return {
     id: run.id,
     time: new Date(timeOfRun(run.id)),
@@ -36,7 +42,10 @@ export function describeRun(run: Run): StoredBackup {
     bytes: bytesOf(run),
     tapes: [...new Set(run.archives.flatMap(({ volumes }) => volumes.map(({ tape }) => tape)))],
     folders: foldersOf(run),
-    missedFolders: (run.missed ?? []).map(({ folder }) => folder),
+    missedFolders: missed.filter((name) => !isStreamName(name)),
+    streams: run.archives.flatMap(({ stream }) => stream ?? []),
+    missedStreams: missed.filter(isStreamName),
+    isEncrypted: run.recipients !== undefined,
     inexactFiles: run.problems,
   };
 }

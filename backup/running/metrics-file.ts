@@ -37,7 +37,7 @@ export async function writeMetrics(path: string, plan: string, { status, run, mi
   add('duration_seconds', 'How long the last run took.', milliseconds / SECOND);
   add('stored_bytes', 'What the last run stored.', run ? bytesOf(run) : 0);
   add('inexact_files', 'Files that the last run did not store exactly.', run?.problems ?? 0);
-  add('missed_folders', 'Folders of other hosts that the last run lacks.', run?.missed?.length ?? 0);
+  add('missed_folders', 'Streams, and folders of other hosts, that the last run lacks.', run?.missed?.length ?? 0);
   if (run) add('level', 'The level of the last run.', run.level);
   await replaceFile(path, await registry.metrics(), MODE, (draft) => chmodSync(draft, MODE));
 }

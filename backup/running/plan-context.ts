@@ -4,6 +4,8 @@ import type { Problem, Progress } from '../../archive/reporter.js';
 import type { TransferOptions } from '../../client/open-address.js';
 import { readTokenFile } from '../../shared/link/token-file.js';
 import { runHook } from '../../shared/system/hooks.js';
+import type { AskForPassphrase } from '../keys/key-file.js';
+import { Keyring } from '../keys/keyring.js';
 import { entryName } from '../records/entries.js';
 import { driveVariables } from '../plan/drive-variables.js';
 import { shownName } from '../names/host-names.js';
@@ -20,6 +22,10 @@ export interface PlanProgress {
 }
 
 export interface PlanOptions extends TransferOptions {
+  /** The file with the private key of encrypted backups. It outranks the plan's `key-file`. */
+  keyFile?: string | undefined;
+  /** Called if that file is guarded by a passphrase. */
+  askForPassphrase?: AskForPassphrase | undefined;
   /** If this is set, a backup first walks its folders to estimate the total. */
   onProgress?: ((progress: PlanProgress) => void) | undefined;
   onProblem?: ((problem: Problem) => void) | undefined;
@@ -70,10 +76,11 @@ function meters(onProgress: NonNullable<PlanOptions['onProgress']>): Partial<Bac
 }
 
 export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: string) => void): BackupContext {
-  const { onProgress, ...others } = options;
+  const { onProgress, keyFile = plan.keyFile, askForPassphrase, ...others } = options;
+  const keyring = new Keyring(keyFile, askForPassphrase);
   const { onTapeChange: command, tokenFile } = plan;
   const token = options.token ?? (tokenFile && readTokenFile(tokenFile));
   const changeTape =
     command === undefined ? undefined : (question: TapeQuestion) => askCommand(command, question, plan, options);
-  return { ...others, ...(onProgress && meters(onProgress)), token, changeTape, onLog };
+  return { ...others, ...(onProgress && meters(onProgress)), token, keyring, changeTape, onLog };
 }

@@ -16,7 +16,9 @@ import { raiseAlarms, type Outcome } from './alarms.js';
 import { planContext, type PlanOptions } from './plan-context.js';
 
 interface RunOptions
-  extends PlanOptions, Pick<BackupOptions, 'level' | 'overwrite' | 'newTape' | 'acceptSourceChange'> {
+  extends
+    PlanOptions,
+    Pick<BackupOptions, 'level' | 'overwrite' | 'newTape' | 'acceptSourceChange' | 'stopEncrypting'> {
   /** Called with a line for each archive that is stored, and one for the run. */
   onReport?: (line: string) => void;
 }
@@ -48,8 +50,12 @@ class RunLog {
   }
 }
 
-function archiveLine({ folder, members, bytes, volumes }: CatalogArchive): string {
-  return `${folder ?? 'single files'}: ${counted(members, 'member')}, ${formatSize(bytes)}, on ${placesText(volumes)}`;
+function archiveLine({ folder, stream, members, bytes, volumes, framing }: CatalogArchive): string {
+  const what =
+    stream === undefined ? `${folder ?? 'single files'}: ${counted(members, 'member')}` : `${stream}: a stream`;
+  const how = framing?.ageHeader === undefined ? 'compressed' : 'encrypted';
+  const size = framing ? `${formatSize(framing.innerBytes)}, ${how} to ${formatSize(bytes)}` : formatSize(bytes);
+  return `${what}, ${size}, on ${placesText(volumes)}`;
 }
 
 function runLine({ id, level, problems, missed = [] }: Run): string {
@@ -81,8 +87,8 @@ async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<RunE
   };
   const context = planContext(plan, { ...options, onDriveBuffer, onProblem }, (line) => log.add(line));
   const onArchive = (archive: CatalogArchive): void => report(archiveLine(archive));
-  const { level, overwrite, newTape, acceptSourceChange } = options;
-  const choices = { level, overwrite, newTape, acceptSourceChange, onArchive };
+  const { level, overwrite, newTape, acceptSourceChange, stopEncrypting } = options;
+  const choices = { level, overwrite, newTape, acceptSourceChange, stopEncrypting, onArchive };
   const { run, severity } = await runBackup(plan, { ...context, ...choices });
   report(runLine(run) + (severity ? `; see ${log.path}` : '') + buffer.summary);
   const summary = `${runLine(run)} (${formatSize(bytesOf(run))} on ${tapesOf(run).join(', ')})`;

@@ -2,19 +2,21 @@
 import { excluder } from '../../archive/patterns.js';
 import { lstatIfExists } from '../../archive/system/paths.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
-import { hasFolder, type MissedFolder, type Run } from '../records/run.js';
+import { hasSource, type MissedFolder, type Run } from '../records/run.js';
 import { hostFailure, isHostFailure, type HostOptions } from '../hosts/host-command.js';
 import { hostLister } from '../hosts/host-listing.js';
 import { nameOfFolder, patternsFor, type HostFolder } from '../names/host-names.js';
-import type { Plan } from '../plan/plan.js';
+import type { Plan, Stream } from '../plan/plan.js';
 import { hasWildcard } from '../names/wildcard-names.js';
 import { expand, listLocally, type Match } from '../tree/expand-wildcards.js';
+import { refusalOfStream } from './streams.js';
 
 export interface Sources {
   folders: string[];
   hostFolders: HostFolder[];
   files: string[];
-  /** The entries whose wildcards could not be expanded on their host. */
+  streams: Stream[];
+  /** The entries whose wildcards could not be expanded on their host, and the streams whose names are taken. */
   missed: MissedFolder[];
 }
 
@@ -27,8 +29,13 @@ export function namesOfFolders({ folders, hostFolders = [] }: Pick<Plan, 'folder
   return [...folders, ...hostFolders.map(nameOfFolder)];
 }
 
+/** Returns the names of the plan's folders and streams. */
+export function namesOfSources(plan: Plan): string[] {
+  return [...namesOfFolders(plan), ...(plan.streams ?? []).map(({ name }) => name)];
+}
+
 export function entriesAbsentFrom(run: Run, plan: Plan): string[] {
-  return namesOfFolders(plan).filter((entry) => !hasFolder(run, entry));
+  return namesOfSources(plan).filter((entry) => !hasSource(run, entry));
 }
 
 /** Brackets and question marks are common in real names, so they are wildcards only if no such path exists. */
@@ -106,5 +113,12 @@ export async function findSources(plan: Plan, options: HostOptions): Promise<Sou
       missed.push({ folder: nameOfFolder(entry), reason: error.reason });
     }
   }
-  return { folders: [...folders], hostFolders: [...hostFolders.values()], files: [...files], missed };
+  const local = { folders: [...folders], files: [...files] };
+  const streams: Stream[] = [];
+  for (const stream of plan.streams ?? []) {
+    const refused = refusalOfStream(stream.name, plan, local);
+    if (refused) missed.push({ folder: stream.name, reason: refused.reason });
+    else streams.push(stream);
+  }
+  return { ...local, hostFolders: [...hostFolders.values()], streams, missed };
 }

@@ -18,6 +18,7 @@ import { followRenames, requireChainInChanger } from '../tapes/audit.js';
 import { requireTapesUnlessFirst, withDrive } from '../tapes/own-drive.js';
 import { latestLowerRun } from '../catalog/base.js';
 import { auditBaseTapes } from './base-tapes.js';
+import { checkEncryption, type EncryptionOptions } from './encryption-checks.js';
 import { estimateRun, totalOf } from './estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun, type RunSpec } from './run-spec.js';
 import { identifyTarget, type OverwriteTarget } from './overwrite-target.js';
@@ -25,7 +26,7 @@ import { RunTapes, type RunResources } from './run-tapes.js';
 import type { TapeCheckOptions } from './tape-checks.js';
 import { RunWriter, type RunWriterOptions } from './run-writer.js';
 
-export interface BackupOptions extends RunWriterOptions, TapeCheckOptions {
+export interface BackupOptions extends RunWriterOptions, TapeCheckOptions, EncryptionOptions {
   /** Writes the tape that is in the drive from its start. */
   overwrite?: boolean | undefined;
   /** By default the plan's `full-every` chooses the level. */
@@ -53,6 +54,7 @@ function newRun(plan: Plan, catalog: Catalog, { level, base }: RunSpec): Run {
     base: base?.id ?? null,
     previous: catalog.runs.findLast(({ unfinished }) => !unfinished)?.id,
     ...(plan.file && { planFile: plan.file }),
+    recipients: plan.encryptTo,
     problems: 0,
     exclude: plan.exclude,
     above: [],
@@ -119,7 +121,9 @@ function checkRoomInCatalog({ folder, runs }: Catalog): void {
   const { bavail, bfree, bsize } = statfsSync(folder);
   const free = (process.geteuid?.() === 0 ? bfree : bavail) * bsize;
   let needed = MIN_CATALOG_ROOM;
-  for (const { index, snapshot } of runs.at(-1)?.archives ?? []) needed += (index?.bytes ?? 0) + (snapshot?.bytes ?? 0);
+  for (const { index, snapshot, framing } of runs.at(-1)?.archives ?? []) {
+    for (const file of [index, snapshot, framing?.table]) needed += file?.bytes ?? 0;
+  }
   if (free >= needed) return;
   const reason = `the catalog needs about ${formatSize(needed)}, and its disk has ${formatSize(free)}; make room. Nothing was overwritten`;
   throw new TapeError('ERR_CATALOG', reason, { address: folder });
@@ -161,7 +165,7 @@ function storeLevel(
       refusals: new Map<string, string>(),
     };
     return atLevelOrFull(level, options, async (actual) => {
-      const spec = specifyRun(actual, sources, catalog);
+      const spec = specifyRun(plan, actual, sources, catalog);
       if (listed) requireChainInChanger(spec.chain, listed, catalog.runs);
       if (listed && drive.usesChanger) await auditBaseTapes(drive, spec.chain, listed, catalog);
       const quiet = { ...options, onNotice: undefined, onProblem: undefined };
@@ -173,6 +177,7 @@ function storeLevel(
 
 async function backUpOn(drive: Drive, plan: Plan, options: BackupOptions): Promise<BackupResult> {
   const before = new Catalog(plan.catalog);
+  await checkEncryption(plan, before, options);
   const level = options.level ?? chooseLevel(plan, before);
   options.onLog?.(`level ${level} to ${plan.tape} begins`);
   if (options.overwrite) await requireTapesUnlessFirst(plan, before, options);

@@ -9,6 +9,8 @@ import type { Catalog } from '../catalog/catalog.js';
 import { isHostFailure } from '../hosts/host-command.js';
 import { nameOfFolder, type HostFolder } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
+import { partWith, storedShareOf } from '../records/run.js';
+import { lastStored } from '../sources/local-checks.js';
 import { mountRule } from '../tree/inner-mounts.js';
 import { OwnFiles } from '../tree/own-files.js';
 import type { BackupContext } from '../tapes/own-drive.js';
@@ -18,13 +20,13 @@ import { scanHostFolder, type HostPartOptions } from './host-part.js';
 import type { RunSpec } from './run-spec.js';
 
 export interface PartEstimate {
-  /** The folder's name, or null for the single files. */
+  /** The name of the folder or the stream, or null for the single files. */
   folder: string | null;
   /** Folders are not counted, since every level stores them. */
   files: number;
-  /** A sparse file counts with its holes. */
+  /** The room on the tape. A sparse file counts with its holes. */
   bytes: number;
-  /** Why another host's folder would not be stored. */
+  /** Why a stream, or another host's folder, would not be stored. */
   failure?: string;
 }
 
@@ -97,13 +99,20 @@ class Estimator {
   }
 }
 
+/** Expects files to shrink as the folder's did at its last level 0. A higher level is mostly headers of folders. */
+function expectedShare({ folder }: PartEstimate, { compress }: Plan, catalog: Catalog): number {
+  const full = compress ? catalog.runs.findLast((run) => run.level === 0 && partWith(folder, run)) : undefined;
+  const part = full && partWith(folder, full);
+  return part ? Math.min(1, storedShareOf(part.archive)) : 1;
+}
+
 export async function estimateRun(
   plan: Plan,
   catalog: Catalog,
   spec: RunSpec,
   options: EstimateOptions,
 ): Promise<PartEstimate[]> {
-  const { folders, hostFolders, files, missed } = spec.sources;
+  const { folders, hostFolders, files, streams, missed } = spec.sources;
   const estimator = new Estimator(plan, catalog, spec, options);
   const parts: PartEstimate[] = [];
   const ownFiles = await OwnFiles.of(plan, options);
@@ -112,5 +121,8 @@ export async function estimateRun(
   for (const { folder, reason } of missed) parts.push({ folder, files: 0, bytes: 0, failure: reason });
   const singles = files.filter((file) => !ownFiles.hasPath(file));
   if (files.length > 0) parts.push(await estimator.walk(null, singles));
-  return parts;
+  const sized = parts.map((part) => ({ ...part, bytes: Math.ceil(part.bytes * expectedShare(part, plan, catalog)) }));
+  // Only running its command would tell a stream's size, so the last one stands in.
+  const lastSizeOf = (name: string): number => lastStored(name, catalog)?.archive.bytes ?? 0;
+  return [...sized, ...streams.map(({ name }) => ({ folder: name, files: 1, bytes: lastSizeOf(name) }))];
 }

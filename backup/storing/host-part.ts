@@ -126,10 +126,10 @@ export async function writeHostFolder(
   const index = new IndexBuilder(paths.index, (name) => tree.rules.isExcluded(pathOnHost(name, folder.host)));
   for (const [name, note] of tree.notes) index.note(name, note);
   const copier = new HostCopier(folder, tree, { reporter: writer.reporter, index }, plan.format);
-  const archive = await writer.writeIndexed(
-    (tar) => copier.copy(tar, { ...options, waitForHost: plan.waitForHost }),
+  const archive = await writer.writeIndexed((tar) => copier.copy(tar, { ...options, waitForHost: plan.waitForHost }), {
     index,
-  );
+    framesPath: paths.frames,
+  });
   return {
     ...archive,
     folder: nameOfFolder(folder),

@@ -8,6 +8,7 @@ import type { TarWriter } from '../../archive/tar/writer.js';
 import { letClockTick, type DirtyPages } from '../../archive/walking/file-clock.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { compareNames, entryName, KIND } from '../records/entries.js';
+import type { PartFile } from '../catalog/catalog.js';
 import { IndexBuilder } from '../catalog/index-builder.js';
 import { LineWriter } from '../records/line-file.js';
 import type { CatalogArchive } from '../records/run.js';
@@ -26,7 +27,7 @@ export interface PartContext {
   plan: Plan;
   writer: PartWriter;
   /** The paths of the archive's files in the catalog. */
-  paths: Record<'index' | 'snapshot', string>;
+  paths: Record<PartFile, string>;
   /** Collects the mounts that are reported as lost during the walk. */
   lostMounts: string[];
   /** Makes each reported problem mark its file in the index too. */
@@ -103,7 +104,7 @@ export async function writeLocalFolder(
       throw new TapeError('EIO', `${folder} could not be stored at all; see the messages above, and the exclusions`);
     };
     await letClockTick();
-    const archive = await writer.writeIndexed(addMembers, index);
+    const archive = await writer.writeIndexed(addMembers, { index, framesPath: paths.frames });
     return { ...archive, folder, source, snapshot: snapshot.finish() };
   } finally {
     snapshot.close();
@@ -129,5 +130,5 @@ export async function writeSingleFiles(files: string[], tree: LocalTree, part: P
     await part.writer.localFiles(others, { recursion: false }, { ...hooks, wanted })(tar);
     tree.mounts.check(null);
   };
-  return { ...(await part.writer.writeIndexed(addMembers, index)), fileMounts };
+  return { ...(await part.writer.writeIndexed(addMembers, { index, framesPath: part.paths.frames })), fileMounts };
 }

@@ -3,15 +3,16 @@ import { hasCode, reasonOf, TapeError, usageError } from '../../shared/system/er
 import { HOUR } from '../../shared/text/durations.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
-import { foldersOf, type Part, type Run } from '../records/run.js';
+import { sourceNamesOf, type Part, type Run } from '../records/run.js';
 import { timeOfRun } from '../names/labels.js';
 import { warningsOfExclusions } from '../plan/exclusions.js';
 import type { Plan } from '../plan/plan.js';
-import { isOfOtherPlan, sharesFolders } from '../rotation/retention.js';
+import { isOfOtherPlan, sharesSources } from '../rotation/retention.js';
 import { rotates } from '../rotation/shelf.js';
 import { checkFileMounts } from '../sources/file-mounts.js';
 import { checkSourcesExist, checkSourcesUnchanged, type SourceOptions } from '../sources/local-checks.js';
-import { findSources, namesOfFolders, type Sources } from '../sources/sources.js';
+import { findSources, namesOfFolders, namesOfSources, type Sources } from '../sources/sources.js';
+import { checkFilesAreStorable } from '../sources/streams.js';
 import { checkVanished } from '../sources/vanished.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 import { basePartOf, chooseBase } from '../catalog/base.js';
@@ -42,7 +43,9 @@ export function chooseLevel({ fullEvery }: Plan, catalog: Catalog): number {
 
 /** Checks for the mistakes that can be found without reading any disk. */
 export function checkPlanFits(plan: Plan, { overwrite }: { overwrite?: boolean | undefined }): void {
-  if (namesOfFolders(plan).length + plan.files.length === 0) throw usageError('the plan names no folders and no files');
+  if (namesOfSources(plan).length + plan.files.length === 0) {
+    throw usageError('the plan names no folders and no files, and has no streams');
+  }
   if (!overwrite || !rotates(plan)) return;
   throw usageError(
     'a plan with "tapes" or "keep" recycles its tapes by itself; in place of --overwrite, use "tapewire forget"',
@@ -55,7 +58,7 @@ function warnOfOtherPlan(plan: Plan, catalog: Catalog, { onNotice }: Context): v
   if (!latest) return;
   const start = `warning: the last backup in ${catalog.folder}`;
   const advice = 'give each plan its own name and catalog';
-  if (foldersOf(latest).length > 0 && !sharesFolders(latest, namesOfFolders(plan))) {
+  if (sourceNamesOf(latest).length > 0 && !sharesSources(latest, namesOfSources(plan))) {
     onNotice?.(`${start} has none of this plan's folders; if another plan made it, ${advice}`);
   } else if (isOfOtherPlan(latest, plan)) {
     onNotice?.(`${start} was made by the plan ${latest.planFile}; ${advice}`);
@@ -69,7 +72,7 @@ function warnOfClock(catalog: Catalog, { onNotice }: Context): void {
 }
 
 export function nothingStored(): TapeError {
-  return new TapeError('ERR_HOST', 'none of the folders could be stored; see the messages above');
+  return new TapeError('ERR_HOST', 'none of the folders or streams could be stored; see the messages above');
 }
 
 /** Throws if the run must not start. */
@@ -78,6 +81,7 @@ export async function checkedSources(plan: Plan, catalog: Catalog, context: Cont
   const options = { ...context, waitForHost: plan.waitForHost };
   const sources = await findSources(plan, options);
   checkSourcesExist(sources);
+  checkFilesAreStorable(sources.files);
   checkSourcesUnchanged(plan, sources, catalog, context);
   checkFileMounts(plan, catalog, context);
   await checkVanished(plan, sources, catalog, options);
@@ -87,8 +91,8 @@ export async function checkedSources(plan: Plan, catalog: Catalog, context: Cont
 }
 
 /** Throws `ERR_BASE` if the level has nothing to build on. */
-export function specifyRun(level: number, sources: Sources, catalog: Catalog): RunSpec {
-  const base = level > 0 ? chooseBase(catalog, level) : undefined;
+export function specifyRun(plan: Plan, level: number, sources: Sources, catalog: Catalog): RunSpec {
+  const base = level > 0 ? chooseBase(catalog, level, plan.encryptTo) : undefined;
   const baseParts = new Map<string, Part>();
   for (const folder of namesOfFolders(sources)) {
     const part = base && basePartOf(folder, base, level, catalog);

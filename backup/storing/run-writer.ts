@@ -1,11 +1,11 @@
-// Writes one run: an archive for each folder, one for the single files, and then the index.
+// Writes one run: an archive for each folder, one for the single files, one for each stream, and then the index.
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Reporter, type ReporterOptions, type Problem } from '../../archive/reporter.js';
 import { lstatIfExists } from '../../archive/system/paths.js';
 import { DirtyPages } from '../../archive/walking/file-clock.js';
 import { MOUNT_CHANGED } from '../../archive/walking/mount-watch.js';
-import { hasCode, TapeError } from '../../shared/system/errors.js';
+import { attempt, hasCode, TapeError } from '../../shared/system/errors.js';
 import { writingCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
@@ -18,23 +18,25 @@ import {
   type MissedFolder,
   type Run,
 } from '../records/run.js';
-import { isHostFailure } from '../hosts/host-command.js';
 import { nameOfFolder, type HostFolder } from '../names/host-names.js';
 import { INDEX_PART } from '../names/labels.js';
+import { isStreamName } from '../names/stream-names.js';
 import { labelNameOf } from '../plan/origin.js';
-import type { Plan } from '../plan/plan.js';
+import type { Plan, Stream } from '../plan/plan.js';
 import { refusalOfFiles } from '../sources/file-mounts.js';
 import { MOUNT_ADVICE, refusalOfFolder } from '../sources/local-checks.js';
 import { OwnFiles } from '../tree/own-files.js';
 import { RunMounts } from '../sources/run-mounts.js';
+import { StreamCommand } from '../sources/stream-command.js';
 import { refusalOfVanished } from '../sources/vanished.js';
 import { localAncestorsOf } from '../tree/ancestors.js';
 import { earlierStateOf, type EarlierState } from '../tree/earlier-state.js';
 import { scanHostFolder, writeHostFolder, type HostPartOptions } from './host-part.js';
 import { writeLocalFolder, writeSingleFiles, type LocalTree, type PartContext } from './local-parts.js';
 import { nothingStored, type RunSpec } from './run-spec.js';
-import { PartWriter } from './part-writer.js';
+import { isSourceFailure, PartWriter } from './part-writer.js';
 import type { RunTapes } from './run-tapes.js';
+import { startStream, writeStream } from './stream-part.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 
 export interface RunWriterOptions extends BackupContext, Pick<HostPartOptions, 'acceptSourceChange'> {
@@ -60,7 +62,7 @@ export class RunWriter {
 
   /** Resolves once all of the run has been found again on the tape. */
   async write(): Promise<void> {
-    const { folders, hostFolders, files, missed } = this.spec.sources;
+    const { folders, hostFolders, files, streams, missed } = this.spec.sources;
     for (const entry of missed) this.noteMissed(entry);
     const ownFiles = await OwnFiles.of(this.plan, this.options, this.tapes.used);
     const tree = {
@@ -73,6 +75,7 @@ export class RunWriter {
       for (const folder of folders) await this.addLocalFolder(folder, tree);
       for (const folder of hostFolders) await this.addHostFolder(folder);
       if (files.length > 0) await this.addSingleFiles(files, tree);
+      for (const stream of streams) await this.addStream(stream);
       if (this.run.archives.length === 0) throw nothingStored();
       await this.writeIndex();
     } catch (error) {
@@ -128,8 +131,22 @@ export class RunWriter {
       this.noteAncestors(tree.scan.above);
       await this.addPart((part) => writeHostFolder(folder, tree, part, options), basePart?.run.id);
     } catch (error) {
-      if (!isHostFailure(error)) throw error;
+      if (!isSourceFailure(error)) throw error;
       this.noteMissed({ folder: name, reason: error.reason });
+    }
+  }
+
+  /** A command that fails costs only its own stream. */
+  private async addStream(stream: Stream): Promise<void> {
+    const command = new StreamCommand(stream, this.plan, this.run.level, this.options);
+    try {
+      const started = await startStream(stream.name, command);
+      await this.addPart((part) => writeStream(started, part));
+    } catch (error) {
+      if (!isSourceFailure(error)) throw error;
+      this.noteMissed({ folder: stream.name, reason: error.reason });
+    } finally {
+      command.stop();
     }
   }
 
@@ -137,13 +154,14 @@ export class RunWriter {
     this.run.missed = [...(this.run.missed ?? []), missed];
     this.severity = 'failed';
     const reason = `NOT stored: ${missed.reason}`;
-    this.options.onProblem?.({ name: missed.folder, code: 'ERR_HOST', reason, severity: 'failed' });
+    const code = isStreamName(missed.folder) ? 'ERR_STREAM' : 'ERR_HOST';
+    this.options.onProblem?.({ name: missed.folder, code, reason, severity: 'failed' });
   }
 
   private partWriter(part: number, base: string | null, reporterOptions: ReporterOptions): PartWriter {
     const { plan, run } = this;
-    const { folders, hostFolders, files } = this.spec.sources;
-    const parts = folders.length + hostFolders.length + Math.min(files.length, 1);
+    const { folders, hostFolders, files, streams } = this.spec.sources;
+    const parts = folders.length + hostFolders.length + Math.min(files.length, 1) + streams.length;
     const label = { plan: labelNameOf(plan), run: run.id, level: run.level, part, parts, base };
     return new PartWriter(plan, this.tapes, label, new Reporter('backup', plan.tape, reporterOptions), this.options);
   }
@@ -162,9 +180,12 @@ export class RunWriter {
     };
     this.partsBegun++;
     const writer = this.partWriter(this.partsBegun, base, { ...options, onProblem });
-    const place = { run, number: run.archives.length + 1 };
-    const paths = { index: catalog.fileOf(place, 'index'), snapshot: catalog.fileOf(place, 'snapshot') };
-    const archive = await write({ plan, writer, paths, lostMounts, noteProblemsIn });
+    const paths = catalog.pathsOf({ run, number: run.archives.length + 1 });
+    const archive = await write({ plan, writer, paths, lostMounts, noteProblemsIn }).catch((error: unknown) => {
+      // The run may go on without this archive.
+      for (const path of Object.values(paths)) attempt(() => rmSync(path));
+      throw error;
+    });
     if (base !== null && base !== run.base) archive.base = base;
     run.archives.push(archive);
     this.noteProblems(writer.reporter);
@@ -195,12 +216,14 @@ export class RunWriter {
     writingCatalog(manifest, () => writeFileSync(manifest, encodeRun(run), { mode: 0o600 }));
     // What a rebuild needs most comes first.
     const indexes = partsOf(run).map(({ number }) => partFileName(number, 'index'));
+    const framed = partsOf(run).filter(({ archive }) => archive.framing);
+    const tables = framed.map(({ number }) => partFileName(number, 'frames'));
     const withSnapshot = partsOf(run).filter(({ archive }) => archive.snapshot);
     const snapshots = withSnapshot.map(({ number }) => partFileName(number, 'snapshot'));
-    const files = [MANIFEST_FILE, ...indexes, ...snapshots].map((name) => `${run.id}/${name}`);
+    const files = [MANIFEST_FILE, ...indexes, ...tables, ...snapshots].map((name) => `${run.id}/${name}`);
     await this.tapes.beginIndex();
     const writer = this.partWriter(INDEX_PART, run.base, { signal: options.signal });
-    run.tapeIndex = await writer.write(writer.localFiles(files, { cwd: catalog.folder, xattrs: false }, {}));
+    run.tapeIndex = await writer.writeRunIndex(writer.localFiles(files, { cwd: catalog.folder, xattrs: false }, {}));
     writer.reporter.throwIfIncomplete();
     writingCatalog(manifest, () => rmSync(manifest));
   }

@@ -2,75 +2,118 @@
 import { createHash } from 'node:crypto';
 import type { Reporter } from '../../archive/reporter.js';
 import { BLOCK } from '../../archive/tar/block.js';
-import { ByteInput } from '../../archive/tar/bytes.js';
+import { ByteInput, inputFrom } from '../../archive/tar/bytes.js';
 import { kindOfSum, startMemberHash } from '../../archive/tar/member-hash.js';
 import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import type { Member } from '../../archive/tar/member.js';
 import { TarReader } from '../../archive/tar/reader.js';
-import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
-import { volumeRefsOf, type VolumeRef, type TapeArchive, type Volume } from '../records/run.js';
-import { formatOf } from '../formats/format.js';
+import { FrameReader } from '../frames/frame-reader.js';
+import { FrameTable, type Range } from '../frames/frame-table.js';
+import { streamAsMember } from '../frames/stream-segments.js';
+import { NO_CIPHER } from '../keys/chunk-cipher.js';
+import type { PlacedEntry } from '../records/entries.js';
+import type { CatalogArchive, Framing, Part, TapeArchive, Volume } from '../records/run.js';
 import type { VolumeFinder } from './volume-finder.js';
-import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
+import { VolumesReader } from './volumes-reader.js';
 
-/** Whether the error costs one file, and leaves the others to be read. */
-export function isPerFileError(error: unknown): error is TapeError {
-  return hasCode(error, 'ERR_HURT', 'ERR_LOST', 'ERR_NO_TAPE', 'ERR_STUCK');
+type Place = Pick<MemberPlace, 'offset' | 'length'>;
+
+export interface ReaderOptions {
+  /** Also returns the bytes after damage, though their offsets may be wrong. */
+  guessesPlaces?: boolean;
+  /** Reads an encrypted archive without its key. Only `check` works then. */
+  staysLocked?: boolean;
 }
 
-/** Whether the tape was unavailable, so that the file is unchecked and not damaged. */
-export function isTapeUnavailable(error: unknown): boolean {
-  return hasCode(error, 'ERR_NO_TAPE', 'ERR_STUCK');
-}
-
-export function volumesContaining({ volumes }: TapeArchive, { offset, length }: MemberPlace): Volume[] {
-  return volumes.filter(({ layout }) => layout && layout.start < offset + length && offset < layout.end);
-}
-
-export async function openCursor(
-  finder: VolumeFinder,
-  ref: VolumeRef,
-  layout: VolumeLayout,
-  reporter: Reporter,
-): Promise<VolumeCursor> {
-  const { tape, start } = await finder.find(ref);
-  const { hasTags } = formatOf(ref.archive);
-  // A copy of the tape may have been cut into other records.
-  const record = start.record || layout.record;
-  return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: finder.context.window }, reporter);
+export function volumesContaining({ volumes }: TapeArchive, { offset, length }: Place): Volume[] {
+  return volumes.filter(({ layout, inner = layout }) => inner && inner.start < offset + length && offset < inner.end);
 }
 
 export class ArchiveReader {
-  private readonly volumes: VolumeRef[];
-  private current: { layout: VolumeLayout; cursor: VolumeCursor } | undefined;
-  /** The offset in the archive of the last read. */
-  private reached = 0;
-  private readonly unavailable = new Map<VolumeRef, TapeError>();
+  private readonly archive: CatalogArchive;
+  private readonly volumes: VolumesReader;
+  private frames: FrameReader | undefined;
+  private openingFrames: Promise<FrameReader> | undefined;
 
-  /** With `guessesPlaces`, the bytes after damage are returned too, though their offsets may be wrong. */
   constructor(
     private readonly finder: VolumeFinder,
-    private readonly archive: TapeArchive,
-    private readonly reporter: Reporter,
-    private readonly guessesPlaces = false,
+    private readonly part: Part,
+    reporter: Reporter,
+    private readonly options: ReaderOptions = {},
   ) {
-    this.volumes = volumeRefsOf(archive);
+    this.archive = part.archive;
+    // Segments have a tag in each record, so there is nothing to guess.
+    const hasSegments = this.archive.framing !== undefined || this.archive.stream !== undefined;
+    this.volumes = new VolumesReader(finder, this.archive, reporter, options.guessesPlaces === true && !hasSegments);
   }
 
-  /** Members are read fastest in the order of their offsets. */
-  private inputOf(place: MemberPlace): ByteInput {
-    const end = place.offset + place.length;
-    let offset = place.offset;
+  /**
+   * Calls `take` with the member's unverified headers and data. `take` must not rely on them until `check` passes.
+   * Members are read fastest in the order of their offsets.
+   */
+  async withMember<T>(
+    entry: PlacedEntry,
+    take: (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T,
+  ): Promise<T> {
+    const badHeader = (): never => {
+      throw this.markDamaged(entry, 'its header is damaged');
+    };
+    const reader = new TarReader(this.inputOf(entry), { onDamage: badHeader });
+    try {
+      const member = (await reader.next()) ?? badHeader();
+      return await take(member, reader, this.checkOf(entry, member, reader));
+    } catch (error) {
+      if (hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) badHeader();
+      throw error;
+    }
+  }
+
+  /** Throws if the member is damaged. With a key, it is read as a restore reads it, header and all. */
+  async check(entry: PlacedEntry): Promise<void> {
+    if (!this.options.staysLocked) return this.withMember(entry, (_member, _reader, check) => check());
+    return this.checkFrames({ start: entry.offset, end: entry.offset + entry.length });
+  }
+
+  /** Throws if the last frame is damaged. That may contain no member, but the age program needs it. */
+  async checkEnd(): Promise<void> {
+    const end = this.archive.framing?.innerBytes;
+    if (end) await this.checkFrames({ start: end - 1, end });
+  }
+
+  /** Yields the bytes of a member that is known to be damaged, with zeros for those that cannot be read. */
+  async *readPartial({ offset, length }: Place): AsyncGenerator<Buffer, undefined> {
+    const end = offset + length;
+    for (let at = offset; at < end;) {
+      const bytes = (await this.bytesAt(at))?.subarray(0, end - at) ?? Buffer.alloc(Math.min(end - at, BLOCK));
+      at += bytes.length;
+      yield bytes;
+    }
+  }
+
+  /** Frees the drive for other calls. */
+  stop(): Promise<void> {
+    return this.volumes.stop();
+  }
+
+  private inputOf(entry: PlacedEntry): ByteInput {
+    const end = entry.offset + entry.length;
+    let offset = entry.offset;
     const read = async (): Promise<Buffer> => {
       if (offset === end) return Buffer.alloc(0);
       const available = await this.bytesAt(offset);
-      if (!available) throw this.markDamaged(place, 'part of it cannot be read');
+      if (!available) throw this.markDamaged(entry, this.whyUnreadable);
       const bytes = available.subarray(0, end - offset);
       offset += bytes.length;
       return bytes;
     };
-    return new ByteInput({ read });
+    const input = new ByteInput({ read });
+    if (this.archive.stream === undefined) return input;
+    return inputFrom(streamAsMember(input, entry, () => this.markDamaged(entry, 'its checksum is wrong')));
+  }
+
+  private get whyUnreadable(): string {
+    return this.archive.framing ? 'part of it is changed, or cannot be read' : 'part of it cannot be read';
   }
 
   /** Call this before any data is read. The returned function reads the rest, and throws if a checksum is wrong. */
@@ -84,75 +127,48 @@ export class ArchiveReader {
     };
     return async () => {
       while (data.left > 0) await data.read();
-      const isRight = hash.finish().sum === place.sum && (!sha256 || sha256.digest('hex') === place.sha256);
+      const { sum, xxh64 } = hash.finish();
+      // A stream's header is not on the tape, so its sum is that of the content.
+      const found = this.archive.stream === undefined ? sum : xxh64;
+      const isRight = found === place.sum && (!sha256 || sha256.digest('hex') === place.sha256);
       if (!isRight) throw this.markDamaged(place, 'its checksum is wrong');
     };
   }
 
-  /** Calls `take` with the member's unverified headers and data. `take` must not rely on them until `check` passes. */
-  async withMember<T>(
-    place: MemberPlace,
-    take: (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T,
-  ): Promise<T> {
-    const badHeader = (): never => {
-      throw this.markDamaged(place, 'its header is damaged');
-    };
-    const reader = new TarReader(this.inputOf(place), { onDamage: badHeader });
-    try {
-      const member = (await reader.next()) ?? badHeader();
-      return await take(member, reader, this.checkOf(place, member, reader));
-    } catch (error) {
-      if (hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR')) badHeader();
-      throw error;
-    }
-  }
-
-  /** Yields the bytes of a member that is known to be damaged, with zeros for those that cannot be read. */
-  async *readPartial({ offset, length }: Omit<MemberPlace, 'sum'>): AsyncGenerator<Buffer, undefined> {
-    const end = offset + length;
-    for (let at = offset; at < end;) {
-      const bytes = (await this.bytesAt(at))?.subarray(0, end - at) ?? Buffer.alloc(Math.min(end - at, BLOCK));
-      at += bytes.length;
-      yield bytes;
-    }
-  }
-
-  /** Frees the drive for other calls. */
-  async stop(): Promise<void> {
-    const { current } = this;
-    this.current = undefined;
-    await current?.cursor.stop();
+  private async checkFrames(range: Range): Promise<void> {
+    const { framing } = this.archive;
+    if (!framing || (await (await this.openFrames(framing)).isIntact(range))) return;
+    throw this.markDamaged({ offset: range.start, length: range.end - range.start }, this.whyUnreadable);
   }
 
   /** Records the damage in the findings, and returns the error to throw. */
-  private markDamaged(place: MemberPlace, why: string): TapeError {
+  private markDamaged(place: Place, why: string): TapeError {
     const places = this.finder.noteDamage(this.archive, volumesContaining(this.archive, place));
     return new TapeError('ERR_HURT', `it is damaged on ${places} (${why})`);
   }
 
-  private async bytesAt(offset: number): Promise<Buffer | undefined> {
-    const isAhead = this.current !== undefined && offset >= this.reached && offset < this.current.layout.end;
-    if (!isAhead) await this.openVolumeWith(offset);
-    this.reached = offset;
-    if (!this.current) return undefined;
-    const { cursor, layout } = this.current;
-    const bytes = await cursor.bytesAt(offset);
-    return bytes?.subarray(0, layout.end - offset);
+  private bytesAt(offset: number): Promise<Buffer | undefined> {
+    const { framing } = this.archive;
+    if (!framing) return this.volumes.bytesAt(offset);
+    return this.frames?.bytesAt(offset) ?? this.openFrames(framing).then((frames) => frames.bytesAt(offset));
   }
 
-  private async openVolumeWith(offset: number): Promise<void> {
-    await this.stop();
-    const ref = this.volumes.find(({ volume }) => volume.layout && offset < volume.layout.end);
-    const layout = ref?.volume.layout;
-    if (!ref || !layout) return;
-    const refusal = this.unavailable.get(ref);
-    if (refusal) throw refusal;
-    try {
-      this.current = { layout, cursor: await openCursor(this.finder, ref, layout, this.reporter) };
-      this.current.cursor.guessesPlaces = this.guessesPlaces;
-    } catch (error) {
-      if (isPerFileError(error)) this.unavailable.set(ref, error);
-      throw error;
-    }
+  private openFrames(framing: Framing): Promise<FrameReader> {
+    this.openingFrames ??= this.newFrameReader(framing);
+    return this.openingFrames;
+  }
+
+  private async newFrameReader(framing: Framing): Promise<FrameReader> {
+    const { catalog, context } = this.finder;
+    const { ageHeader } = framing;
+    const unlock = ageHeader !== undefined && !this.options.staysLocked;
+    const cipher = unlock ? await context.keyring.cipherFor(Buffer.from(ageHeader, 'base64')) : undefined;
+    this.frames = new FrameReader(this.volumes, {
+      label: this.archive.label,
+      framing,
+      table: new FrameTable(catalog.fileOf(this.part, 'frames'), framing.table),
+      cipher: ageHeader === undefined ? NO_CIPHER : cipher,
+    });
+    return this.frames;
   }
 }

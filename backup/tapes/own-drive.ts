@@ -9,10 +9,12 @@ import type { AddressOptions } from '../../client/open-address.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import type { Catalog } from '../catalog/catalog.js';
+import type { Keyring } from '../keys/keyring.js';
 import { fingerprintOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 
 export interface BackupContext extends Omit<DriveOptions, 'waitForDrive'>, ReporterOptions {
+  keyring: Keyring;
   /** Called with lines that belong in the log, but not on the terminal. */
   onLog?: ((text: string) => void) | undefined;
   /** Called with the bytes that the job will move. Without this callback, a backup does not estimate them. */

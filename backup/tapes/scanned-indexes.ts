@@ -24,7 +24,7 @@ export class ScannedIndexes {
   async scan({ run, archive, number }: Part, finder: VolumeFinder, reporter: Reporter): Promise<Scan> {
     this.folder ??= writingCatalog(tmpdir(), () => mkdtempSync(join(tmpdir(), 'tapewire-index-')));
     const path = join(this.folder, `${run.id}-${number}`);
-    const scan = await scanArchive(finder, archive, path, reporter);
+    const scan = await scanArchive(finder, archive, { index: path, frames: `${path}.frames` }, reporter);
     if (scan.fields.doubt && !scan.refusal) finder.noteDamage(archive, archive.volumes);
     // Only this job's copy of the catalog learns the layouts.
     for (const [index, volume] of archive.volumes.entries()) volume.layout = scan.volumes[index]?.layout;

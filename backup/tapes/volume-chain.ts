@@ -3,7 +3,7 @@ import type { Reporter } from '../../archive/reporter.js';
 import { readToEnd } from '../../archive/tar/bytes.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import { volumeRefsOf, type VolumeRef, type TapeArchive, type Volume } from '../records/run.js';
-import { isPerFileError } from './archive-reader.js';
+import { isPerFileError } from './volumes-reader.js';
 import type { VolumeFinder } from './volume-finder.js';
 import { VolumeCursor } from '../../archive/drive/volume-cursor.js';
 

@@ -43,7 +43,7 @@ export class VolumeFinder {
   /** With `wantsOriginals`, a copy in the drive is read only if the original tape is unavailable. */
   constructor(
     private readonly drive: Drive,
-    private readonly catalog: Catalog,
+    readonly catalog: Catalog,
     readonly context: BackupContext,
     private readonly wantsOriginals = false,
   ) {

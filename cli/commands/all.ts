@@ -4,6 +4,7 @@ import { checkCommand } from './check.js';
 import { ddCommand } from './dd.js';
 import { findCommand } from './find.js';
 import { forgetCommand } from './forget.js';
+import { keyCommand } from './key.js';
 import { mtCommand } from './mt.js';
 import { restoreCommand } from './restore.js';
 import { serveCommand } from './serve.js';
@@ -18,6 +19,7 @@ export const COMMANDS: Command[] = [
   findCommand,
   verifyCommand,
   forgetCommand,
+  keyCommand,
   ddCommand,
   mtCommand,
   tapeCommand,

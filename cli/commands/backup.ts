@@ -16,7 +16,9 @@ import { complain } from '../program.js';
 interface BackupFlags
   extends
     AddressFlags,
-    Partial<Record<'overwrite' | 'newTape' | 'acceptSourceChange' | 'dryRun' | 'list', boolean | undefined>> {
+    Partial<
+      Record<'overwrite' | 'newTape' | 'acceptSourceChange' | 'stopEncrypting' | 'dryRun' | 'list', boolean | undefined>
+    > {
   plan?: string | undefined;
   level?: number | undefined;
 }
@@ -66,18 +68,20 @@ function dryRunLines(dryRun: DryRun): string[] {
 }
 
 async function printDryRun(plan: Plan, flags: BackupFlags): Promise<number> {
-  const { level, overwrite, acceptSourceChange } = flags;
+  const { level, overwrite, acceptSourceChange, stopEncrypting } = flags;
   const { options, print, say } = planTerminal(plan, flags);
   const { planContext } = await import('../../backup/running/plan-context.js');
   const { dryRunBackup } = await import('../../backup/running/dry-run.js');
   const names = new LineOutput(() => process.stdout);
   const onName = flags.list ? (name: string): void => names.line(quotedName(name)) : undefined;
   if (plan.onStart) say('on-start is not run, so what it would make is not counted');
+  if (plan.streams?.length) say('no command of a stream is run, so each counts with the size that it had last');
   const dryRun = await dryRunBackup(plan, {
     ...planContext(plan, options),
     level,
     overwrite,
     acceptSourceChange,
+    stopEncrypting,
     onName,
   });
   names.flush();
@@ -89,7 +93,7 @@ async function printDryRun(plan: Plan, flags: BackupFlags): Promise<number> {
 async function backUp(flags: BackupFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
   if (flags.dryRun || flags.list) return printDryRun(plan, flags);
-  const { level, overwrite, newTape, acceptSourceChange } = flags;
+  const { level, overwrite, newTape, acceptSourceChange, stopEncrypting } = flags;
   const { options, print } = planTerminal(plan, flags);
   const { runWithAlarms } = await import('../../backup/running/run-with-alarms.js');
   const { status } = await runWithAlarms(plan, {
@@ -98,6 +102,7 @@ async function backUp(flags: BackupFlags): Promise<number> {
     overwrite,
     newTape,
     acceptSourceChange,
+    stopEncrypting,
     onReport: print,
   });
   return status;
@@ -148,6 +153,7 @@ export const backupCommand = defineCommand({
       type: 'boolean',
       describe: 'Go on though a mount of the last backup is gone, or a folder has been replaced by an empty one',
     },
+    'stop-encrypting': { type: 'boolean', describe: 'Confirm that the plan has no encrypt-to any more' },
     ...ADDRESS_FLAGS,
     window: TRANSFER_FLAGS.window,
   },

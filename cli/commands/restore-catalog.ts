@@ -10,10 +10,11 @@ import { printLines } from '../line-output.js';
 import { loadCatalog, type PlanTerminal } from '../plan-commands.js';
 import { table } from '../table.js';
 
-function notesOn({ harm: damage, missedFolders, inexactFiles }: ListedBackup): string {
-  const lacks = missedFolders.length > 0 && `lacks ${missedFolders.join(', ')}`;
+function notesOn({ harm: damage, missedFolders, missedStreams, inexactFiles, isEncrypted }: ListedBackup): string {
+  const missed = [...missedFolders, ...missedStreams];
+  const lacks = missed.length > 0 && `lacks ${missed.join(', ')}`;
   const inexact = inexactFiles > 0 && `${counted(inexactFiles, 'file')} not exact`;
-  return [damage ?? inexact, lacks].filter(Boolean).join('; ');
+  return [isEncrypted && 'encrypted', damage ?? inexact, lacks].filter(Boolean).join('; ');
 }
 
 export async function printBackups(plan: Plan, catalog: Catalog): Promise<void> {

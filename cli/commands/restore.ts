@@ -7,17 +7,19 @@ import { placesText, timeOfRun } from '../../backup/names/labels.js';
 import type { Plan } from '../../backup/plan/plan.js';
 import type { OlderCopy } from '../../backup/restoring/older-copies.js';
 import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-plan.js';
-import { describeError, usageError } from '../../shared/system/errors.js';
+import { describeError, hasCode, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printBackups, rebuild } from './restore-catalog.js';
+import { printContent } from './restore-content.js';
 import { defineCommand, textOption } from '../command.js';
 import { formatDate } from '../dates.js';
 import { LineOutput, printEach, printLines } from '../line-output.js';
 import {
   atFlag,
+  KEY_FILE_FLAG,
   loadCatalog,
   loadPlan,
   PLAN_FLAG,
@@ -35,13 +37,15 @@ interface RestoreFlags
   at?: RunSelector | undefined;
   to?: string | undefined;
   host?: string | undefined;
+  keyFile?: string | undefined;
+  stdout?: string | undefined;
   patterns?: string[] | undefined;
 }
 
 const dateOf = (id: string): string => formatDate(timeOfRun(id), 'second');
 
 function stepLine({ part: { run, archive }, members, volumes }: RestoreStep): string {
-  const what = `${counted(members, 'member')} of ${archive.folder ?? 'the single files'}`;
+  const what = `${counted(members, 'member')} of ${archive.stream ?? archive.folder ?? 'the single files'}`;
   const places = placesText(archive.volumes.filter((volume) => volumes.has(volume)));
   return printable(`${what}, level ${run.level} of ${dateOf(run.id)}, from ${places}`);
 }
@@ -76,12 +80,13 @@ async function describe(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal,
   output.flush();
 }
 
-function olderCopyLine({ name, run }: OlderCopy, { plan, to, host }: RestoreFlags): string {
+function olderCopyLine({ name, run }: OlderCopy, { plan, to, host, keyFile }: RestoreFlags): string {
   if (!run) return `${name}: the catalog has no older copy`;
   const words = ['tapewire', 'restore', '--at', run.id];
   if (plan !== undefined) words.push('--plan', plan);
   if (to !== undefined) words.push('--to', to);
   if (host !== undefined) words.push('--host', host);
+  if (keyFile !== undefined) words.push('--key-file', keyFile);
   const command = [...words, asPlainPattern(shownName(name))].map(shellQuoted).join(' ');
   return `${name}: there is an older copy, of ${dateOf(run.id)}; to restore it: ${command}`;
 }
@@ -104,6 +109,7 @@ async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, 
     await runRestore(plan, chosen, options);
     return 0;
   } catch (error) {
+    if (hasCode(error, 'ERR_KEY')) throw error;
     if (!(error instanceof IncompleteError)) {
       terminal.say(describeError(error));
       terminal.say(
@@ -123,12 +129,20 @@ async function restore(flags: RestoreFlags): Promise<number | void> {
   if (flags.rebuildCatalog) return rebuild(plan, planTerminal(plan, flags));
   const catalog = await loadCatalog(plan);
   if (flags.backups) return printBackups(plan, catalog);
+  if (flags.stdout !== undefined && flags.patterns?.length)
+    throw usageError('--stdout takes one name, and no patterns');
   const { planRestore, requireMatches } = await import('../../backup/restoring/restore-plan.js');
-  const chosen = planRestore(catalog, flags.at, flags.patterns ?? [], flags.host);
+  const chosen = planRestore(
+    catalog,
+    flags.at,
+    flags.stdout === undefined ? (flags.patterns ?? []) : [flags.stdout],
+    flags.host,
+  );
   requireMatches(chosen);
   if (chosen.warning) complain('tapewire', `warning: ${chosen.warning}`);
   if (chosen.patterns.length === 0 && !chosen.only) await warnOfAbsentFolders(plan, chosen.run);
   if (flags.list) return printNames(chosen);
+  if (flags.stdout !== undefined) return printContent(chosen, plan, planTerminal(plan, flags));
   if (chosen.only?.host !== undefined && flags.to === undefined) {
     throw usageError(`say with --to which folder stands for the root of ${chosen.only.host}`);
   }
@@ -151,6 +165,11 @@ export const restoreCommand = defineCommand({
     at: atFlag('Use the latest backup up to this time, or the one with this id (default: the latest)'),
     to: textOption('DIR', 'The folder to restore into (default: the current one)'),
     host: textOption('HOST', "Restore only this host, directly into --to; localhost means the plan's own folders"),
+    stdout: {
+      ...textOption('NAME', 'Write the content of this stream or file to standard output'),
+      conflicts: ['to', 'delete', 'list', 'dry-run', 'backups', 'rebuild-catalog'],
+    },
+    'key-file': KEY_FILE_FLAG,
     delete: { type: 'boolean', describe: 'Delete, in the restored folders, what the backup does not have' },
     'owners-by-name': { type: 'boolean', describe: 'Give owners the numbers that their names have on this machine' },
     list: { type: 'boolean', describe: 'Only print the names that would be restored' },
@@ -171,6 +190,7 @@ export const restoreCommand = defineCommand({
   examples: [
     ['tapewire restore --to /mnt/new', 'Restore everything, as it was at the last backup.'],
     ['tapewire restore --at 2026-12-01 --to /tmp/old "home/me/*.odt"', 'Restore some files, as they were that day.'],
+    ['tapewire restore --stdout db/all.sql >all.sql', 'Get one stream back.'],
     ['tapewire restore --rebuild-catalog', 'Get a lost catalog back from the tapes.'],
   ],
   manual: 'bad-day.md',

@@ -5,10 +5,11 @@ import { counted } from '../../shared/text/counted.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { defineCommand, textOption } from '../command.js';
 import { printLines } from '../line-output.js';
-import { atFlag, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-commands.js';
+import { atFlag, KEY_FILE_FLAG, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-commands.js';
 
 interface VerifyFlags extends AddressFlags, VerifyScope {
   plan?: string | undefined;
+  keyFile?: string | undefined;
 }
 
 const PROBLEM_WORDS: Record<VerifyProblem['kind'], string> = {
@@ -59,6 +60,7 @@ export const verifyCommand = defineCommand({
     at: atFlag('Check the backup of this time or id, and its lower levels (default: the latest)'),
     tape: { ...textOption('NAME', 'Check all that is on the tape of this name'), conflicts: ['at', 'all'] },
     all: { type: 'boolean', describe: 'Check every backup in the catalog', conflicts: 'at' },
+    'key-file': { ...KEY_FILE_FLAG, describe: 'Also prove that this private key opens the encrypted backups' },
     plan: PLAN_FLAG,
     ...ADDRESS_FLAGS,
     window: TRANSFER_FLAGS.window,

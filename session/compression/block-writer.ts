@@ -4,13 +4,11 @@ import { BLOCK_FORMAT, MAX_COMPRESSED_BYTES, type BlockKind } from '../../protoc
 import { encodeWithHeader } from '../../protocol/framing.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { noteShortLived } from '../../shared/system/young-garbage.js';
-import { compressInto, hasZstd } from '../../shared/system/zstd.js';
+import { compressInto, FAST_LEVEL, hasZstd } from '../../shared/system/zstd.js';
 import { KIB, MIB } from '../../shared/text/sizes.js';
 import type { ResumableLink } from '../resumable/resumable-link.js';
 import type { Outgoing } from '../resumable/buffer-pool.js';
 
-/** On blocks of 1 MiB it is nearly as fast as level 1, and shrinks them as much as that shrinks a stream. */
-const LEVEL = 2;
 const MIN_BYTES = 16 * KIB;
 /** A block must shrink to this share to be worth the peer's time. */
 const MAX_SHARE = 0.92;
@@ -142,7 +140,7 @@ export class BlockWriter {
       this.onProgress();
     };
     this.tasks.push(task);
-    compressInto(target, task.plain, LEVEL).then(finish, () => finish(undefined));
+    compressInto(target, task.plain, FAST_LEVEL).then(finish, () => finish(undefined));
   }
 
   /** Copies the first waiting data into one block, and releases its buffers. */

@@ -3,6 +3,9 @@ import { promisify } from 'node:util';
 import { TapeError } from './errors.js';
 import { native } from './libc.js';
 
+/** On blocks of 1 MiB it is nearly as fast as level 1, and shrinks them as much as that shrinks a stream. */
+export const FAST_LEVEL = 2;
+
 const LEVEL_PARAMETER = 100;
 const CHECKSUM_PARAMETER = 201;
 

@@ -3,6 +3,7 @@ import { usageError } from '../system/errors.js';
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
 export const GIB = 1024 * MIB;
+export const TIB = 1024 * GIB;
 
 const UNITS = 'KMGT';
 

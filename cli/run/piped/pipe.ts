@@ -5,21 +5,17 @@ import { setImmediate as yieldToOthers, setTimeout as sleep } from 'node:timers/
 import { afterBytes } from '../../../shared/system/buffers.js';
 import { ignoring } from '../../../shared/system/errors.js';
 import { systemCall } from '../../../shared/system/libc.js';
+import { O_NONBLOCK, openPipe, resizePipe } from '../../../shared/system/pipes.js';
 import { MIB } from '../../../shared/text/sizes.js';
 
 /** The most that Linux gives to any user, unless it is set up otherwise. */
 export const PIPE_BYTES = MIB;
 
-const O_NONBLOCK = 0o4000;
-const O_CLOEXEC = 0o2000000;
-const F_SETPIPE_SZ = 1031;
 const FIONREAD = 0x541b;
 /** A transfer of this size shows that the other end is ahead of us. */
 const BUSY_BYTES = PIPE_BYTES / 4;
 const LONGEST_REST_MS = 16;
 
-const pipe2 = systemCall('int pipe2(void *, int)');
-const fcntl = systemCall('int fcntl(int, int, int)');
 const ioctl = systemCall('int ioctl(int, unsigned long, void *)');
 
 export class Pipe {
@@ -38,10 +34,8 @@ export class Pipe {
   static open(): Pipe | undefined {
     if (process.platform !== 'linux' || !existsSync('/proc/self/fd')) return undefined;
     try {
-      const ends = new Int32Array(2);
-      pipe2(ends, O_NONBLOCK | O_CLOEXEC);
-      const [readEnd = -1, writeEnd = -1] = ends;
-      fcntl(writeEnd, F_SETPIPE_SZ, PIPE_BYTES);
+      const { readEnd, writeEnd } = openPipe(O_NONBLOCK);
+      resizePipe(writeEnd, PIPE_BYTES);
       return new Pipe(readEnd, writeEnd);
     } catch {
       return undefined;
