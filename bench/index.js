@@ -3,6 +3,7 @@ import { sections as backups, longSections as longBackups } from './backups.js';
 import { sections as bucket } from './bucket.js';
 import { sections as checksums } from './checksums.js';
 import { sections as driveBuffer } from './drive-buffer.js';
+import { sections as encryption } from './encryption.js';
 import { sections as files } from './files.js';
 import { sections as links } from './links.js';
 import { longSections as liveTree } from './live-tree.js';
@@ -28,6 +29,7 @@ const usual = {
   ...resuming,
   ...checksums,
   ...backups,
+  ...encryption,
   ...bucket,
 };
 const sections = { ...usual, ...longBackups, ...cuts, ...liveTree };
