@@ -1,20 +1,12 @@
 // Reads an inner archive from any offset, by way of the catalog's table. No byte is returned before the whole of its
 // frame has proved right.
 import { BLOCK } from '../../archive/tar/block.js';
-import { afterBytes, firstBytes, joined } from '../../shared/system/buffers.js';
-import { noteShortLived } from '../../shared/system/young-garbage.js';
+import { afterBytes, firstBytes, joined, totalBytes } from '../../shared/system/buffers.js';
 import { CHUNK_BYTES, NO_CIPHER, type ChunkCipher } from '../keys/chunk-cipher.js';
 import type { Framing } from '../records/run.js';
-import {
-  ChunkLayout,
-  chunksOf,
-  outerOffsetOf,
-  sumOfChunk,
-  sumOfFrame,
-  type FrameLine,
-  type FrameTable,
-  type Range,
-} from './frame-table.js';
+import { sumOfChunk, sumOfFrame } from './chunk-batch.js';
+import { BatchCipher } from './cipher-thread.js';
+import { ChunkLayout, chunksOf, outerOffsetOf, type FrameLine, type FrameTable, type Range } from './frame-table.js';
 import { decodeBody, decodeMarker, FRAME_BYTES, MARKER_BYTES } from './frame.js';
 import { decodeSegmentHeader, SEGMENT_BYTES } from './segments.js';
 
@@ -35,36 +27,33 @@ interface FrameReaderOptions {
   cipher: ChunkCipher | undefined;
 }
 
-interface Chunk {
-  plain: Buffer[];
-  /** Undefined where decrypting has already proved the chunk right. */
-  sum: bigint | undefined;
-}
-
 /** The content is undefined for a damaged frame, and empty for one that was only checked. */
 interface Frame {
   number: number;
   content: Promise<Buffer[] | undefined>;
 }
 
-/** These frames are decompressed on threads, while the event loop writes files. */
+/** These frames are decrypted and decompressed on threads, while the event loop writes files. */
 const MAX_AHEAD = 4;
 /** One small file may touch this many frames, and must not cost more. */
 const FRAMES_BEFORE_READING_AHEAD = 2;
 
 export class FrameReader {
   private readonly layout: ChunkLayout;
+  private readonly batchCipher: BatchCipher | undefined;
   /** The frame that was wanted last, and those that have been read ahead. */
   private frames: Frame[] = [];
   private wantedInARow = 0;
   /** The next frame starts in this chunk, and a tape is slow to go back. */
-  private lastChunk: { number: number; chunk: Promise<Chunk | undefined> } | undefined;
+  private lastChunk: { number: number; parts: Promise<Buffer[] | undefined> } | undefined;
 
   constructor(
     private readonly outer: OuterArchive,
     private readonly options: FrameReaderOptions,
   ) {
-    this.layout = new ChunkLayout(options.framing);
+    const { framing, cipher = NO_CIPHER } = options;
+    this.layout = new ChunkLayout(framing);
+    this.batchCipher = cipher === NO_CIPHER ? undefined : new BatchCipher(cipher);
   }
 
   /** Returns some of the bytes from `offset` on, or undefined if their frame is damaged. */
@@ -111,42 +100,56 @@ export class FrameReader {
   private async fetch(number: number): Promise<Frame> {
     const line = this.options.table.find(number);
     if (!line) return { number, content: Promise.resolve(undefined) };
-    const reading = this.readFrame(line);
-    const content = reading.then((bytes) => bytes && this.decode(line, bytes));
+    const reading = this.readChunks(line);
+    const content = reading.then((chunks) => chunks && this.decode(line, chunks));
     content.catch(() => undefined);
     await reading.catch(() => undefined);
     return { number, content };
   }
 
-  private async decode([number, start]: FrameLine, bytes: Buffer[]): Frame['content'] {
+  private async decode(line: FrameLine, chunks: Buffer[][]): Frame['content'] {
+    const [number, start, length] = line;
     const { label, cipher } = this.options;
-    if (!cipher) return [];
+    const plain = await this.plainBytesOf(line, chunks);
+    if (!plain || !cipher) return plain && [];
+    const bytes = firstBytes(afterBytes(plain, start % CHUNK_BYTES), length);
     const marker = decodeMarker(joined(firstBytes(bytes, MARKER_BYTES)), { label, start });
-    noteShortLived(FRAME_BYTES);
     return marker?.number === number ? decodeBody(marker, afterBytes(bytes, MARKER_BYTES)) : undefined;
   }
 
-  private async readFrame([, start, length, sum]: FrameLine): Promise<Buffer[] | undefined> {
-    const plain: Buffer[] = [];
-    const sums: bigint[] = [];
-    for (const number of chunksOf(start, length)) {
-      if (this.lastChunk?.number !== number) this.lastChunk = { number, chunk: this.readChunk(number) };
-      const chunk = await this.lastChunk.chunk;
-      if (!chunk) return undefined;
-      plain.push(...chunk.plain);
-      if (chunk.sum !== undefined) sums.push(chunk.sum);
+  /** Returns undefined unless the chunks prove right: by decrypting, or else by the table's checksum. */
+  private async plainBytesOf([, start, , sum]: FrameLine, chunks: Buffer[][]): Promise<Buffer[] | undefined> {
+    const first = Math.floor(start / CHUNK_BYTES);
+    if (!this.batchCipher) {
+      const stored = chunks.map((parts) => joined(parts));
+      return sumOfFrame(stored.map((chunk, index) => sumOfChunk(first + index, chunk))) === sum ? stored : undefined;
     }
-    if (sums.length > 0 && sumOfFrame(sums) !== sum) return undefined;
-    return firstBytes(afterBytes(plain, start % CHUNK_BYTES), length);
+    const parts = chunks.flat();
+    const bytes = Buffer.allocUnsafeSlow(totalBytes(parts));
+    parts.reduce((at, part) => at + part.copy(bytes, at), 0);
+    const plain = await this.batchCipher.decrypt({
+      bytes,
+      first,
+      endsFile: this.layout.isLast(first + chunks.length - 1),
+    });
+    return plain && [plain];
   }
 
-  private async readChunk(number: number): Promise<Chunk | undefined> {
-    const { layout } = this;
-    const { cipher = NO_CIPHER } = this.options;
+  /** Returns the parts of each chunk that the frame touches. */
+  private async readChunks([, start, length]: FrameLine): Promise<Buffer[][] | undefined> {
+    const chunks: Buffer[][] = [];
+    for (const number of chunksOf(start, length)) {
+      if (this.lastChunk?.number !== number) this.lastChunk = { number, parts: this.readChunk(number) };
+      const parts = await this.lastChunk.parts;
+      if (!parts) return undefined;
+      chunks.push(parts);
+    }
+    return chunks;
+  }
+
+  private async readChunk(number: number): Promise<Buffer[] | undefined> {
     if (number === 0) await this.checkAgeHeader();
-    const stored = await this.readSegments(layout.rangeOf(number));
-    const plain = stored && cipher.decrypt(number, layout.isLast(number), stored);
-    return plain && { plain, sum: cipher === NO_CIPHER ? sumOfChunk(number, stored) : undefined };
+    return this.readSegments(this.layout.rangeOf(number));
   }
 
   /** We use the catalog's copy of the header, but the age program needs the one on the tape. */

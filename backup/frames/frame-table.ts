@@ -1,10 +1,11 @@
 // The catalog's table of an archive's frames. It leads from a file to its place on the tape, and its checksums cover
 // the bytes as they are stored, so that damage can be found without a key.
 import { BLOCK } from '../../archive/tar/block.js';
-import { hexOfXxh64, xxhash } from '../../shared/system/xxhash.js';
+import { joined } from '../../shared/system/buffers.js';
 import { CHUNK_BYTES, MAC_BYTES } from '../keys/chunk-cipher.js';
 import { LineWriter, readLines } from '../records/line-file.js';
 import type { FileSum, Framing, Volume } from '../records/run.js';
+import { sumOfChunk, sumOfFrame } from './chunk-batch.js';
 import { FRAME_BYTES } from './frame.js';
 import { offsetInSegments } from './segments.js';
 
@@ -20,17 +21,6 @@ export interface Range {
 export function chunksOf(start: number, length: number): number[] {
   const first = Math.floor(start / CHUNK_BYTES);
   return Array.from({ length: Math.ceil((start + length) / CHUNK_BYTES) - first }, (_, index) => first + index);
-}
-
-export function sumOfChunk(number: number, stored: Buffer[]): bigint {
-  const hash = new (xxhash().Xxh64)(BigInt(number));
-  for (const part of stored) hash.update(part);
-  return hash.digest();
-}
-
-/** Neighbouring frames share a chunk, which this way is summed only once. */
-export function sumOfFrame(sumsOfChunks: bigint[]): string {
-  return hexOfXxh64(sumsOfChunks.reduce((all, sum) => all ^ sum, 0n));
 }
 
 /** Works out where the chunks of one archive lie. */
@@ -84,7 +74,11 @@ export class FrameTableWriter {
   }
 
   addChunk(number: number, stored: Buffer[]): void {
-    this.sums.set(number, sumOfChunk(number, stored));
+    this.addSum(number, sumOfChunk(number, joined(stored)));
+  }
+
+  addSum(chunk: number, sum: bigint): void {
+    this.sums.set(chunk, sum);
     this.writeReady();
   }
 

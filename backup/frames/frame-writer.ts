@@ -4,9 +4,9 @@ import { availableParallelism } from 'node:os';
 import type { ByteSink } from '../../archive/tar/bytes.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { totalBytes } from '../../shared/system/buffers.js';
-import { noteShortLived } from '../../shared/system/young-garbage.js';
-import { CHUNK_BYTES, NO_CIPHER, type ChunkCipher } from '../keys/chunk-cipher.js';
+import { NO_CIPHER, type ChunkCipher } from '../keys/chunk-cipher.js';
 import type { Framing } from '../records/run.js';
+import { ChunkWriter } from './chunk-writer.js';
 import { FrameCompressor } from './frame-compressor.js';
 import type { FrameTableWriter } from './frame-table.js';
 import { encodeMarker, FRAME_BYTES, MARKER_BYTES, rawBody } from './frame.js';
@@ -38,7 +38,7 @@ const MAX_PENDING = Math.min(2 * availableParallelism(), 16);
 const newSlot = (): Slot => ({ plain: Buffer.allocUnsafeSlow(FRAME_BYTES), room: Buffer.allocUnsafeSlow(FRAME_BYTES) });
 
 export class FrameWriter implements ByteSink {
-  private readonly segments: SegmentWriter;
+  private readonly chunks: ChunkWriter;
   private readonly compressor: FrameCompressor | undefined;
   private readonly pending: PendingFrame[] = [];
   private slot = newSlot();
@@ -46,19 +46,17 @@ export class FrameWriter implements ByteSink {
   private frames = 0;
   private innerBytes = 0;
   private rowBytes = 0;
-  private readonly chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES);
-  private chunkFilled = 0;
-  private chunks = 0;
 
   constructor(
     outer: TarWriter,
     private readonly options: FrameWriterOptions,
   ) {
     this.compressor = options.compresses ? new FrameCompressor() : undefined;
-    this.segments =
+    const segments =
       options.cipher === NO_CIPHER
         ? new SegmentWriter(outer, 'compressed', joinedMember('tar.zst'))
         : new SegmentWriter(outer, 'encrypted', joinedMember('tar.zst.age'));
+    this.chunks = new ChunkWriter(segments, options.cipher, options.table);
   }
 
   /** What the catalog needs besides the table. Complete after `finish`. */
@@ -84,8 +82,7 @@ export class FrameWriter implements ByteSink {
   async finish(): Promise<void> {
     if (this.slotFilled > 0) this.beginFrame();
     while (this.pending.length > 0) await this.writeOldestFrame();
-    await this.writeChunk({ isLast: true });
-    await this.segments.finish();
+    await this.chunks.finish();
   }
 
   /** The age file is left without its last chunk, so that no reader takes it for whole. */
@@ -115,28 +112,7 @@ export class FrameWriter implements ByteSink {
     this.frames++;
     this.rowBytes += MARKER_BYTES + marker.bodyBytes;
     table?.addFrame(marker.number, start, this.rowBytes - start);
-    for (const part of [encodeMarker(marker, { label, start }), ...body]) await this.addToRow(part);
+    for (const part of [encodeMarker(marker, { label, start }), ...body]) await this.chunks.write(part);
     return slot;
-  }
-
-  /** A full chunk waits for the next byte, since the last chunk is encrypted differently. */
-  private async addToRow(bytes: Buffer): Promise<void> {
-    for (let at = 0; at < bytes.length;) {
-      if (this.chunkFilled === CHUNK_BYTES) await this.writeChunk({ isLast: false });
-      const copied = bytes.copy(this.chunk, this.chunkFilled, at);
-      at += copied;
-      this.chunkFilled += copied;
-    }
-  }
-
-  private async writeChunk({ isLast }: { isLast: boolean }): Promise<void> {
-    const { cipher, table } = this.options;
-    if (this.chunks === 0) await this.segments.write(cipher.header);
-    const stored = cipher.encrypt(this.chunks, isLast, this.chunk.subarray(0, this.chunkFilled));
-    table?.addChunk(this.chunks, stored);
-    for (const part of stored) await this.segments.write(part);
-    noteShortLived(this.chunkFilled);
-    this.chunks++;
-    this.chunkFilled = 0;
   }
 }

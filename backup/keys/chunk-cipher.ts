@@ -15,6 +15,8 @@ const KEY_BYTES = 32;
 export interface ChunkCipher {
   /** All that comes before the first chunk: the age header and the nonce. */
   header: Buffer;
+  /** Lets another thread make the same cipher. */
+  fileKey?: Uint8Array;
   encrypt(number: number, isLast: boolean, plain: Buffer): Buffer[];
   /** Returns undefined unless the bytes are just that chunk of this file. */
   decrypt(number: number, isLast: boolean, stored: Buffer[]): Buffer[] | undefined;
@@ -39,6 +41,7 @@ export function ageCipher(header: Buffer, fileKey: Uint8Array): ChunkCipher {
   const options = { authTagLength: MAC_BYTES };
   return {
     header,
+    fileKey,
     encrypt(number, isLast, plain) {
       const cipher = createCipheriv(ALGORITHM, key, nonceOf(number, isLast), options);
       const encrypted = cipher.update(plain);
