@@ -50,7 +50,8 @@ export function chooseBase(catalog: Catalog, level: number, recipients: string[]
 export function basePartOf(folder: string, base: Run, level: number, catalog: Catalog): Part | undefined {
   if (!hasMissed(base, folder)) return partWith(folder, base);
   const lastGood = catalog.runs.findLast((run) => run.level < level && !run.unfinished && !hasMissed(run, folder));
-  if (!lastGood || refusalToBuildOn(lastGood, catalog) || refusalOfRecipients(lastGood, base.recipients))
+  if (!lastGood || refusalToBuildOn(lastGood, catalog) || refusalOfRecipients(lastGood, base.recipients)) {
     return undefined;
+  }
   return partWith(folder, lastGood);
 }

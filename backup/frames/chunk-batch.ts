@@ -46,8 +46,9 @@ export function encryptBatch(batch: ChunkBatch, cipher: ChunkCipher): EncryptedB
   for (const { number, isLast, stored } of chunksIn(batch, cipher)) {
     let at = 0;
     const plain = stored.subarray(0, stored.length - macBytesOf(cipher));
-    for (const part of cipher.encrypt(number, isLast, plain))
+    for (const part of cipher.encrypt(number, isLast, plain)) {
       at += part === plain ? part.length : part.copy(stored, at);
+    }
     sums.push(sumOfChunk(number, stored));
   }
   return { bytes: batch.bytes, sums };

@@ -1,6 +1,7 @@
 import test from 'ava';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { Keyring } from '../../dist/backup/keys/keyring.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { rebuildCatalog } from '../../dist/backup/checking/rebuild.js';
@@ -49,7 +50,7 @@ test.serial('30 days on small tapes: every completed day restores exactly, also 
     await loadTapes(data, 0, [next]);
     return true;
   };
-  const context = { token: server.token, changeTape };
+  const context = { token: server.token, changeTape, keyring: new Keyring(undefined) };
 
   const days = [];
   for (let day = 0; day < 30; day++) {

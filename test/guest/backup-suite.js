@@ -1,6 +1,7 @@
 // Runs in the guest: backups on a cartridge, which has no name of its own, by way of its rewinding device.
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { Keyring } from '../../dist/backup/keys/keyring.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { rebuildCatalog } from '../../dist/backup/checking/rebuild.js';
@@ -24,7 +25,7 @@ async function checkChain() {
     verify: true,
     catalog: tempFolder(),
   };
-  const context = { changeTape: async () => false };
+  const context = { changeTape: async () => false, keyring: new Keyring(undefined) };
   for (const level of [0, 1]) {
     writeFileSync(`${folders[1]}/empty`, `level ${level}`);
     await runBackup(plan, { ...context, level });

@@ -3,12 +3,13 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { verifyBackups } from '../../dist/backup/checking/verify.js';
+import { Keyring } from '../../dist/backup/keys/keyring.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { tempFolder } from '../support/folders.js';
 import { newTape, quirk, runChecks, shell, withDrive } from './checks.js';
 
 const DRIVE = '/dev/nst0';
-const QUIET = { changeTape: async () => false };
+const QUIET = { changeTape: async () => false, keyring: new Keyring(undefined) };
 const REFUSED = { code: 'EACCES', message: /would destroy a Tapewire backup/ };
 const NEW = Buffer.alloc(512, 'n');
 

@@ -6,6 +6,7 @@ import { basename, join } from 'node:path';
 import { createArchive, listArchive } from 'tapewire';
 import { mapTape } from '../support/devices.js';
 import { verifyBackups } from '../../dist/backup/checking/verify.js';
+import { Keyring } from '../../dist/backup/keys/keyring.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { checkAddress } from '../../dist/client/check/check.js';
 import { isEndOfData } from '../../dist/client/end-of-data.js';
@@ -15,7 +16,7 @@ import { quirk, runChecks, shell, withDrive } from './checks.js';
 
 const DRIVE = '/dev/nst0';
 const STOCK = { sshCommand: 'test/tools/local-shell', rmtCommand: 'rmt-tar' };
-const QUIET = { changeTape: async () => false };
+const QUIET = { changeTape: async () => false, keyring: new Keyring(undefined) };
 
 /** The server is loaded only on demand, as the run without root's powers has no use for it. */
 const startServer = async (options) => (await import('tapewire/server')).startServer(options);
