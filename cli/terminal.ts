@@ -25,6 +25,8 @@ export async function askSecret(question: string, signal?: AbortSignal): Promise
   if (!process.stdin.isTTY) return askForLine(question, { signal });
   const hidden = new Writable({ write: (_bytes, _encoding, done) => done() });
   const typing = createInterface({ input: process.stdin, output: hidden, terminal: true, historySize: 0, signal });
+  // The terminal is raw, so Ctrl-C comes as a character. It must end the job, and not pass for a missing answer.
+  typing.on('SIGINT', () => process.kill(process.pid, 'SIGINT'));
   process.stderr.write(printable(question));
   const { value } = (await typing[Symbol.asyncIterator]().next()) as IteratorResult<string, undefined>;
   typing.close();

@@ -69,6 +69,7 @@ class Rebuild {
     }
     this.result.added.reverse();
     for (const labels of withoutIndex) await this.unlessLocked(labels[0].run, () => this.addFromData(labels));
+    await this.leaveOutForgeries();
     await this.orderByPosition();
     catalog.dropSpentSnapshots();
     this.noteOtherLosses();
@@ -80,7 +81,8 @@ class Rebuild {
       await add();
     } catch (error) {
       if (!hasCode(error, 'ERR_KEY')) throw error;
-      this.recovery.catalog.discardDraft(id);
+      const { catalog } = this.recovery;
+      if (!catalog.find(id)) catalog.discardDraft(id);
       this.result.losses.push(`${id} is left out, since a rebuild needs the private key: ${reasonOf(error)}`);
     }
   }
@@ -147,8 +149,12 @@ class Rebuild {
   }
 
   private async beginDraft(id: string): Promise<void> {
-    const { catalog } = this.recovery;
-    if (catalog.find(id)) await catalog.forget(id);
+    const { catalog, finder } = this.recovery;
+    const known = catalog.find(id);
+    // What the catalog has of a run is given up only if the key can bring it back.
+    const header = known?.archives.find(({ framing }) => framing?.ageHeader)?.framing?.ageHeader;
+    if (header) await finder.context.keyring.cipherFor(Buffer.from(header, 'base64'));
+    if (known) await catalog.forget(id);
     catalog.discardDraft(id);
     catalog.beginDraft(id);
   }
@@ -156,6 +162,18 @@ class Rebuild {
   private async add(run: Run): Promise<void> {
     await this.recovery.catalog.save(run);
     this.result.added.push(run);
+  }
+
+  /** Anybody can write an archive in clear under a label of ours, and no encrypted backup has or builds on one. */
+  private async leaveOutForgeries(): Promise<void> {
+    const { catalog, onLoss } = this.recovery;
+    const mustBeEncrypted = new Set(catalog.runs.flatMap((run) => (run.recipients ? [run.id, ...basesOf(run)] : [])));
+    for (const { id, archives } of this.result.added) {
+      if (!mustBeEncrypted.has(id) || archives.every(({ framing }) => framing?.ageHeader)) continue;
+      await catalog.forget(id);
+      onLoss(`the backup ${id} is left out: it was encrypted, and what is now under its label is not`);
+    }
+    this.result.added = this.result.added.filter(({ id }) => catalog.find(id));
   }
 
   /** Corrects the order of runs by their positions on tape. A wrong clock or a lost catalog may misorder them. */
@@ -199,6 +217,13 @@ function describeUnreadTapes({ unread }: Inventory, { changer }: Drive): string 
   return changer.failure && 'the changer could not list its tapes, so they were NOT read';
 }
 
+/** A backup in clear may be older than the key, or a forgery. Only the user can tell. */
+function warnOfRunsInClear(added: Run[], reporter: Reporter): void {
+  const ids = added.filter(({ recipients }) => !recipients).map(({ id }) => id);
+  if (ids.length === 0) return;
+  reporter.noticeOnce(`warning: these backups are not encrypted, so the key proves nothing of them: ${ids.join(', ')}`);
+}
+
 async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: BackupContext): Promise<Rebuilt> {
   const reporter = new Reporter('rebuild', plan.tape, context);
   const spool = join(catalog.folder, 'rebuilding');
@@ -210,6 +235,7 @@ async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: 
     inventory.labels = ownLabels(inventory.labels, plan, catalog, (text) => reporter.noticeOnce(text));
     const rebuild = new Rebuild({ catalog, inventory, finder, reporter });
     await rebuild.addRuns();
+    if (context.keyring.file !== undefined) warnOfRunsInClear(rebuild.result.added, reporter);
     await finder.findings.noteIn(catalog);
     return { ...rebuild.result, gap };
   } catch (error) {
@@ -224,8 +250,9 @@ async function rebuildFrom(drive: Drive, plan: Plan, catalog: Catalog, context: 
 export async function rebuildCatalog(plan: Plan, context: BackupContext): Promise<Rebuilt> {
   // Reading the tapes may take hours, so the key is asked for first.
   if (context.keyring.file !== undefined) await context.keyring.load();
-  else if (plan.encryptTo)
+  else if (plan.encryptTo) {
     throw new TapeError('ERR_KEY', `a rebuild needs the private key, as indexes are encrypted too; ${KEY_ADVICE}`);
+  }
   return readingDrive(plan, context, (drive) =>
     Catalog.change(plan.catalog, (catalog) => rebuildFrom(drive, plan, catalog, context)),
   );

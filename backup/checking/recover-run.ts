@@ -126,7 +126,8 @@ export async function recoverFromData(
       volumes: seen.map(({ tape, tapeId, file }) => ({ tape, tapeId, file })),
     };
     const paths = catalog.pathsOf({ run, number: run.archives.length + 1 });
-    const { fields, volumes, seal } = await scanArchive(finder, onTape, paths, reporter);
+    const { fields, volumes, seal, hasLostHeader } = await scanArchive(finder, onTape, paths, reporter);
+    if (hasLostHeader) onLoss(`"${onTape.label}" cannot be opened with any key, since its age header is damaged`);
     if (fields.framing?.ageHeader) run.recipients = [];
     const archive: CatalogArchive = { ...onTape, volumes, ...fields, ...ownBaseOf(seen[0], run) };
     if (seal) sealed++;

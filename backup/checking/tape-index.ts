@@ -47,18 +47,17 @@ async function describe(labels: FoundLabel[]): Promise<TapeArchive> {
   return index;
 }
 
-/** Yields the index's tar archive. Throws `ERR_KEY` if that is encrypted, and no key opens it. */
-async function* plainBytesOf(labels: FoundLabel[], keyring: Keyring): AsyncGenerator<Buffer> {
+/** Returns undefined for an index in clear. */
+async function framesOf(labels: FoundLabel[], keyring: Keyring): Promise<FrameScanner | undefined> {
   const start = bytesOf(labels);
   const kind = await segmentKindAt(inputFrom(start), BLOCK);
   await start.return(undefined);
-  if (!kind) return yield* bytesOf(labels);
   const label = withoutVolumeNumber(labels[0]?.text ?? '');
-  yield* new FrameScanner(inputFrom(bytesOf(labels)), kind, { label, keyring }).read();
+  return kind && new FrameScanner(inputFrom(bytesOf(labels)), kind, { label, keyring });
 }
 
 /** Returns whether the archive was whole. Only files that pass their checksums are kept. */
-async function unpack(id: string, labels: FoundLabel[], catalog: Catalog, keyring: Keyring): Promise<boolean> {
+async function unpack(id: string, bytes: AsyncIterable<Buffer>, catalog: Catalog): Promise<boolean> {
   const problems: Problem[] = [];
   const reporter = new Reporter('rebuild', catalog.folder, { onProblem: (problem) => problems.push(problem) });
   const isWanted = ({ name, type }: Member): boolean =>
@@ -67,14 +66,9 @@ async function unpack(id: string, labels: FoundLabel[], catalog: Catalog, keyrin
   const extractor = new Extractor({}, reporter, { asOurOwn: true, destination });
   let isCut = false;
   try {
-    await extractMembers(
-      Readable.from(plainBytesOf(labels, keyring)),
-      {},
-      reporter,
-      async (member, reader, _chosen, check) => {
-        if (isWanted(member)) await extractor.extract(member, reader, { check });
-      },
-    );
+    await extractMembers(Readable.from(bytes), {}, reporter, async (member, reader, _chosen, check) => {
+      if (isWanted(member)) await extractor.extract(member, reader, { check });
+    });
   } catch (error) {
     if (!hasCode(error, 'ERR_TRUNCATED', 'ERR_NOT_TAR', 'ERR_NO_ARCHIVE')) throw error;
     isCut = true;
@@ -87,7 +81,10 @@ async function unpack(id: string, labels: FoundLabel[], catalog: Catalog, keyrin
   return !isCut && problems.length === 0;
 }
 
-/** `labels` are those of the index's volumes, in order. Returns undefined if the run's manifest did not survive. */
+/**
+ * `labels` are those of the index's volumes, in order. Returns undefined if the run's manifest did not survive. Throws
+ * `ERR_KEY` if the index is encrypted, and no key opens it.
+ */
 export async function unpackIndex(
   id: string,
   labels: FoundLabel[],
@@ -95,13 +92,16 @@ export async function unpackIndex(
   keyring: Keyring,
 ): Promise<Run | undefined> {
   if (labels.length === 0) return undefined;
-  const isWhole = await unpack(id, labels, catalog, keyring);
+  const frames = await framesOf(labels, keyring);
+  const isWhole = (await unpack(id, frames?.read() ?? bytesOf(labels), catalog)) && !frames?.hasMetDamage;
   const tapeIndex = await describe(labels);
   for (const { copy } of labels) if (copy) rmSync(copy.path, { force: true });
   const manifest = join(catalog.folderOf(id), MANIFEST_FILE);
   if (!existsSync(manifest)) return undefined;
   const run = readRunFile(manifest, id);
   rmSync(manifest);
+  // The index of an encrypted run is encrypted too, so this one is not the run's own.
+  if (run.recipients && !frames?.framing.ageHeader) return undefined;
   tapeIndex.format = run.archives[0]?.format ?? tapeIndex.format;
   run.tapeIndex = isWhole ? tapeIndex : { ...tapeIndex, damaged: true };
   return run;

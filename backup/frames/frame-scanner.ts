@@ -51,6 +51,8 @@ async function* joinSegments(outer: ByteInput): AsyncGenerator<Buffer, undefined
 
 export class FrameScanner {
   hasMetDamage = false;
+  /** Whether the age header is damaged, which costs the whole archive. */
+  hasLostHeader = false;
   /** What the catalog needs besides the table. Complete once all has been read. */
   readonly framing: Omit<Framing, 'table'> = { innerBytes: 0 };
   private readonly badChunks = new Set<number>();
@@ -68,6 +70,7 @@ export class FrameScanner {
     const cipher = this.kind === 'encrypted' ? await this.findCipher() : NO_CIPHER;
     if (!cipher) {
       this.hasMetDamage = true;
+      this.hasLostHeader = true;
       return;
     }
     const row = inputFrom(this.readChunks(cipher));
@@ -96,8 +99,8 @@ export class FrameScanner {
     } catch (error) {
       if (!hasCode(error, 'ERR_KEY', 'ERR_HURT')) throw error;
       // A damaged header seems to be for another key. The checksum of its segment tells the two apart.
-      if (hasCode(error, 'ERR_KEY') && (ageHeader || (await readCheckedSegment(inputFrom([start].values())))))
-        throw error;
+      const isIntact = ageHeader ?? (await readCheckedSegment(inputFrom([start].values())));
+      if (isIntact && hasCode(error, 'ERR_KEY')) throw error;
       return undefined;
     }
   }

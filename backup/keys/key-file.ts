@@ -26,6 +26,10 @@ const unusable = (path: string, reason: string): TapeError =>
 /** The file may be a pipe, which has no size. */
 async function readBytes(path: string): Promise<Buffer> {
   const bytes = await buffer(createReadStream(path, { end: MAX_BYTES })).catch((error: unknown) => {
+    // The message may go to a log, so it must not repeat such a path.
+    if (/AGE-SECRET-KEY-/i.test(path)) {
+      throw new TapeError('ERR_KEY', 'a private key stands in place of its file; save it in a file, and give the path');
+    }
     throw unusable(path, `cannot be read: ${reasonOf(error)}; check the path`);
   });
   if (bytes.length > MAX_BYTES) throw unusable(path, 'is far too large to be one; check the path');

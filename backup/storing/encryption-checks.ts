@@ -1,5 +1,6 @@
 // Checks, before anything is written, that a run will be encrypted as the user means it to be.
-import { TapeError } from '../../shared/system/errors.js';
+import { statSync } from 'node:fs';
+import { attempt, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { requireZstd } from '../frames/frame.js';
 import { readKeyFile } from '../keys/key-file.js';
@@ -12,9 +13,10 @@ export interface EncryptionOptions {
   onNotice?: ((text: string) => void) | undefined;
 }
 
-/** A key file that is absent tonight, or guarded, is no mistake. */
+/** A key file that is absent tonight, or guarded, is no mistake. A pipe is left alone, since it might never end. */
 async function warnOfOtherKey({ keyFile, encryptTo = [] }: Plan, { onNotice }: EncryptionOptions): Promise<void> {
-  const keys = keyFile === undefined ? undefined : await readKeyFile(keyFile).catch(() => undefined);
+  if (keyFile === undefined || !attempt(() => statSync(keyFile).isFile())) return;
+  const keys = await readKeyFile(keyFile).catch(() => undefined);
   if (!keys || keys.some(({ recipient }) => encryptTo.includes(recipient))) return;
   onNotice?.(`warning: the key-file ${keyFile} will not open this backup, as encrypt-to lacks its public key`);
 }

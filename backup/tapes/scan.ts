@@ -11,7 +11,7 @@ import { hasCode, type TapeError } from '../../shared/system/errors.js';
 import { IndexBuilder } from '../catalog/index-builder.js';
 import { FrameScanner, segmentKindAt } from '../frames/frame-scanner.js';
 import { FrameTableWriter, noteInnerRanges } from '../frames/frame-table.js';
-import type { SegmentKind } from '../frames/segments.js';
+import { segmentKindOf, type SegmentKind } from '../frames/segments.js';
 import { scanStream } from '../frames/stream-segments.js';
 import type { CatalogArchive, TapeArchive } from '../records/run.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
@@ -29,6 +29,8 @@ export interface Scan {
   seal: Seal | undefined;
   /** Why one of the volumes could not be read. */
   refusal: TapeError | undefined;
+  /** Whether the archive is encrypted, and damage to its age header keeps it shut. */
+  hasLostHeader?: boolean | undefined;
 }
 
 /** Where a scan puts what it makes. Only an archive of frames has a table of them. */
@@ -81,6 +83,8 @@ class MemberScanner {
   private async add(member: Member): Promise<void> {
     if (member.type === 'label') return;
     const { reader, chain } = this;
+    // Segments get here only if damage hides the first ones, and they are no files.
+    if (reader.headers.some((header) => segmentKindOf(header))) return this.noteDamage();
     const checker = new SumChecker(member, reader, this.input);
     const { tag, offset } = checker;
     const isInItsPlace = tag !== undefined && offsetOfTag(tag, offset) === offset;
@@ -99,6 +103,7 @@ class MemberScanner {
 interface Content {
   seal: Seal | undefined;
   isDamaged: boolean;
+  hasLostHeader?: boolean;
   /** Unset where only the current format is possible. */
   formats?: FormatFinder;
   fields?: Pick<CatalogArchive, 'stream' | 'framing'>;
@@ -118,7 +123,7 @@ class ArchiveScanner {
 
   async scan(tablePath: string): Promise<Scan> {
     const { chain, index } = this;
-    const { seal, isDamaged, formats, fields } = await this.readContent(tablePath);
+    const { seal, isDamaged, hasLostHeader, formats, fields } = await this.readContent(tablePath);
     await chain.finish();
     if (fields?.framing) noteInnerRanges(chain.volumes, fields.framing, tablePath);
     const counts = { folder: index.folder, members: index.members, index: index.finish(), inexact: index.inexact };
@@ -129,12 +134,13 @@ class ArchiveScanner {
       bytes,
       doubt: isWhole ? undefined : 'incomplete',
     };
-    return { fields: { ...counts, ...detected, ...fields }, volumes, seal, refusal };
+    return { fields: { ...counts, ...detected, ...fields }, volumes, seal, refusal, hasLostHeader };
   }
 
   private async readContent(tablePath: string): Promise<Content> {
     const input = new ByteInput(this.chain);
-    const kind = await segmentKindAt(input, BLOCK);
+    // What is known to be encrypted is read as such, so that no archive in clear can stand in for it.
+    const kind = this.archive.framing?.ageHeader ? 'encrypted' : await segmentKindAt(input, BLOCK);
     if (!kind) return this.readMembers(input);
     this.chain.noteTags();
     if (kind !== 'stream') return this.readFrames(input, kind, tablePath);
@@ -170,7 +176,8 @@ class ArchiveScanner {
       const { seal, isDamaged, fields } = await (isStream ? this.readStream(inner) : this.readMembers(inner));
       await readToEnd({ read: () => inner.some(Infinity) });
       const framing = { ...frames.framing, ...known, table: table.finish() };
-      return { seal, isDamaged: isDamaged || frames.hasMetDamage, fields: { ...fields, framing } };
+      const { hasMetDamage, hasLostHeader } = frames;
+      return { seal, isDamaged: isDamaged || hasMetDamage, hasLostHeader, fields: { ...fields, framing } };
     } finally {
       table.close();
     }

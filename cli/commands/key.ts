@@ -14,6 +14,7 @@ async function newPassphrase(): Promise<string> {
 }
 
 async function create({ file, passphrase }: { file: string; passphrase?: boolean | undefined }): Promise<void> {
+  if (file === '') throw usageError('name a file for the private key, which is never printed');
   const { createKeyFile } = await import('../../backup/keys/key-file.js');
   printLines([await createKeyFile(file, passphrase ? await newPassphrase() : undefined)]);
   complain('tapewire', `put that public key into encrypt-to, and keep ${file} off site: no backup opens without it`);
