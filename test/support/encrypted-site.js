@@ -1,5 +1,5 @@
 // Sites whose backups are encrypted, and ways to damage and to judge their tapes.
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { createKeyFile } from '../../dist/backup/keys/key-file.js';
 import { restoreAfresh } from './backup-site.js';
@@ -65,4 +65,18 @@ export async function verifyAndList({ attempt }, ...words) {
   const outcome = await attempt(['verify', ...words].join(' '));
   const damaged = [...outcome.stdout.matchAll(/^DAMAGED: (\S+) in backup/gm)].map(([, path]) => basename(path));
   return { ...outcome, damaged };
+}
+
+/** A plan's line that loads virtual tapes as they are asked for. */
+export const TAPE_HOOK =
+  'on-tape-change = \'if [ "$TAPEWIRE_TAPE" ]; then tapewire tape load "$TAPEWIRE_TAPE" -f "$TAPE"; else tapewire mt offline; fi\'';
+
+/** Saves the catalog, and returns a function that puts it back, without what readers have noted in it since. */
+export function keepCatalog({ catalog }) {
+  const copy = tempPath('catalog');
+  cpSync(catalog, copy, { recursive: true });
+  return () => {
+    rmSync(catalog, { recursive: true, force: true });
+    cpSync(copy, catalog, { recursive: true });
+  };
 }
