@@ -2,6 +2,7 @@ import { openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { ReadStream } from 'node:tty';
+import { throwIfAborted } from '../shared/system/errors.js';
 import { printable } from '../shared/text/quoting.js';
 
 interface AskOptions {
@@ -31,6 +32,7 @@ export async function askSecret(question: string, signal?: AbortSignal): Promise
   const { value } = (await typing[Symbol.asyncIterator]().next()) as IteratorResult<string, undefined>;
   typing.close();
   process.stderr.write('\n');
+  throwIfAborted(signal);
   return value;
 }
 

@@ -39,12 +39,12 @@ testWith('setfattr')('only labels are in clear, also where data and the index ch
   const site = await backupSite(t);
   const source = tempFolder();
   const random = seeded(1);
-  const tapes = [...'abcdefgh'];
-  for (let i = 0; i < 800; i++) writeFileSync(join(source, `secret${random.bytes(100).toString('hex')}`), '');
+  const tapes = [...'abcdefghijklmnop'];
+  for (let i = 0; i < 1000; i++) writeFileSync(join(source, `secret${random.bytes(100).toString('hex')}`), '');
   writeFileSync(join(source, 'secret-name'), 'secret content '.repeat(10_000));
   await bash('setfattr -n user.secret -v secret-value secret-name; ln -s secret-target link', { cwd: source });
   site.savePlan([TAPE_HOOK, encryptTo(key), 'compress = false'], source);
-  await site.ok(`tape create ${tapes.join(' ')} --capacity 400K`);
+  await site.ok(`tape create ${tapes.join(' ')} --capacity 200K`);
   await site.ok(`tape load ${tapes.join(' ')}`);
   await site.ok('backup');
   const files = tapes.flatMap((tape) => filesOn(site.server.image(tape))).filter((records) => records.length > 0);
@@ -57,6 +57,7 @@ testWith('setfattr')('only labels are in clear, also where data and the index ch
     t.false(bytes.includes(text), `${text}`);
   }
   site.loseCatalog();
+  site.savePlan([], source);
   await site.ok(`restore --rebuild-catalog --key-file ${key.file}`);
   t.like(await restoreAndCompare({ ...site, source }, `--key-file ${key.file}`), WHOLE);
 });

@@ -44,7 +44,7 @@ testWith('age-keygen')(
 test.serial('key create takes a passphrase from a pipe, and makes nothing without one', async (t) => {
   const file = tempPath('key');
   const create = (input) => tapewire(['key', 'create', '--passphrase', file], { input });
-  t.like(await create('\n'), { status: 2, stdout: '' });
+  t.like(await create('\n'), { status: 1, stdout: '' });
   t.false(existsSync(file));
   const { stdout } = await create(`${PASSPHRASE}\r\n`);
   t.deepEqual(await recipientsIn(file, PASSPHRASE), [stdout.trim()]);
@@ -58,7 +58,7 @@ testWith('script', 'age')('on a terminal a passphrase is hidden and typed twice,
       [/new key: /, typed],
       [/again: /, again],
     ]);
-  t.is((await create('other\r')).status, 2);
+  t.is((await create('other\r')).status, 1);
   t.false(existsSync(file));
   const { status, stdout } = await create(typed);
   t.is(status, 0);
@@ -74,6 +74,7 @@ testWith('script')("Ctrl-C at the question for the plan's passphrase ends the jo
   await site.ok('backup');
   const { status, stdout } = await onTerminal(`exec ${TAPEWIRE} verify`, [[/Passphrase/, '\x03']], site.env);
   t.not(status, 0);
+  t.regex(stdout, /cancelled/);
   t.notRegex(stdout, /intact|checked only for damage/);
 });
 

@@ -5,7 +5,8 @@ import { siteWithTwoTapes } from '../support/backup-site.js';
 import { encryptTo, newKey, TAPE_HOOK } from '../support/encrypted-site.js';
 import { blocksOf } from '../support/manual.js';
 import { testWith } from '../support/needs.js';
-import { bash, RSH, start, tempFolder } from '../support/programs.js';
+import { bash, RSH, start, tempFile, tempFolder } from '../support/programs.js';
+import { seeded } from '../support/random.js';
 import { exactly } from '../support/trees.js';
 
 const test = testWith('tar', 'mt-gnu', 'age', 'zstd', 'setfattr');
@@ -49,7 +50,7 @@ test('without age, the recipe restores a backup that is only compressed', async 
 test('with the other ending, the recipe restores an encrypted stream', async (t) => {
   const key = await newKey();
   const site = await siteWithTwoTapes(t);
-  const dump = join(site.source, 'big.bin');
+  const dump = tempFile('dump', seeded(1).bytes(350_000));
   const stream = ['[[streams]]', 'name = "dump"', `command = "cat ${dump}"`];
   site.savePlan([TAPE_HOOK, encryptTo(key), ...stream], tempFolder());
   await site.ok('backup');
