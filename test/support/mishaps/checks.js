@@ -5,6 +5,7 @@ import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { verifyBackups } from '../../../dist/backup/checking/verify.js';
 import { planRestore } from '../../../dist/backup/restoring/restore-plan.js';
 import { runRestore } from '../../../dist/backup/restoring/restore.js';
+import { findVersions } from '../../../dist/backup/running/find.js';
 import { describeSources } from './oracle.js';
 
 const without = (names, others) => [...names].filter((name) => !others.has(name));
@@ -12,7 +13,7 @@ const without = (names, others) => [...names].filter((name) => !others.has(name)
 async function restore(world, id, patterns) {
   const to = join(world.settings.storage, 'restored');
   const named = new Set();
-  const options = { ...world.context, to, onProblem: ({ name }) => named.add(name) };
+  const options = { ...world.contextWithKey, to, onProblem: ({ name }) => named.add(name) };
   let failure;
   try {
     await runRestore(world.plan, planRestore(new Catalog(world.plan.catalog), id, patterns), options);
@@ -20,7 +21,9 @@ async function restore(world, id, patterns) {
     if (error.name !== 'TapeError') throw error;
     failure = error;
   }
-  const tree = describeSources(world.plan, to);
+  const tree = describeSources(world, to);
+  // What is left of a large file is saved beside its name, and only if the file was reported.
+  for (const name of tree.keys()) if (named.has(/^(.*)\.damaged-[\w.]+$/.exec(name)?.[1])) tree.delete(name);
   fs.rmSync(to, { recursive: true, force: true });
   return { failure, named, tree };
 }
@@ -52,6 +55,15 @@ export async function checkOneFile(world, oracle, id, random) {
   const isDamaged = oracle.unrestorableIn(id).has(name);
   if (isDamaged) return failure && !tree.has(name) ? [] : [`${name} is damaged, and came back alone`];
   return !failure && tree.get(name) === expected.get(name) ? [] : [`${name} did not come back alone: ${failure}`];
+}
+
+/** `find` must list each file that the run has stored, with all the tapes that its bytes are on. */
+export function checkFind(world, oracle, id) {
+  const versions = [...findVersions(new Catalog(world.plan.catalog), ['*'])].filter(({ run }) => run.id === id);
+  const found = new Map(versions.map(({ name, volumes }) => [name, volumes.map(({ tape }) => world.tapeCalled(tape))]));
+  return [...oracle.tapesOfFilesIn(id)]
+    .filter(([name, tapes]) => tapes.some((tape) => !found.get(`/${name}`)?.includes(tape)))
+    .map(([name, tapes]) => `find does not have ${name} on ${tapes}`);
 }
 
 export async function checkVerify(world, oracle, id) {

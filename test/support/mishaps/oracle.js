@@ -1,15 +1,18 @@
 // What each run should restore, and which of its bytes have been damaged since. Damage is judged from the images alone.
+import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { partsOf } from '../../../dist/backup/records/run.js';
 import { describeTree } from '../trees.js';
+import { needsOf } from './needed-bytes.js';
 
 const FRAMING = 8;
 /** A label in which more bytes differ has been overwritten, not flipped. */
 const MAX_FLIPS = 4;
 
 /** Each name of a plan, as in its indexes, with all that a restore under `root` must have of it. */
-export function describeSources({ folders, files, format }, root = '') {
+export function describeSources({ plan, dump }, root = '') {
+  const { folders, files, streams, format } = plan;
   const times = format === 'pax' ? 'nanoseconds' : 'seconds';
   const found = new Map();
   for (const folder of folders.filter((path) => fs.existsSync(root + path))) {
@@ -19,15 +22,20 @@ export function describeSources({ folders, files, format }, root = '') {
   for (const file of files.filter((path) => fs.existsSync(root + path))) {
     found.set(file.slice(1), fs.readFileSync(root + file, 'utf8'));
   }
+  for (const { name } of streams) {
+    const path = root ? `${root}/${name}` : dump;
+    if (fs.existsSync(path))
+      found.set(name, `stream ${createHash('sha1').update(fs.readFileSync(path)).digest('hex')}`);
+  }
   return found;
 }
 
 /** One volume's part of its image, as it was when the run had just been stored. */
 class WrittenVolume {
-  constructor(world, { tape, layout }, label) {
+  constructor(world, { tape, layout }, label, isPax) {
     const image = fs.readFileSync(world.image(tape));
     const labelAt = image.lastIndexOf(label);
-    const firstByte = world.settings.format === 'pax' ? image.lastIndexOf('GlobalHead', labelAt) : labelAt;
+    const firstByte = isPax ? image.lastIndexOf('GlobalHead', labelAt) : labelAt;
     const records = (layout.header + layout.end - layout.start) / layout.record;
     this.path = world.image(tape);
     this.tape = world.tapeCalled(tape);
@@ -68,12 +76,18 @@ class WrittenVolume {
     return this.countDifferences(this.bytes.length - this.stride, this.bytes.length) > MAX_FLIPS;
   }
 
-  isDamagedAt({ offset, length }) {
+  contains({ offset, length }) {
+    return Math.max(offset, this.layout.start) < Math.min(offset + length, this.layout.end);
+  }
+
+  /** The bytes must be unchanged, and the records from `readFrom` up to them readable. */
+  isDamagedAt({ offset, length, readFrom = offset }) {
+    if (!this.contains({ offset, length })) return false;
     const { header, start, end, record } = this.layout;
-    const from = Math.max(offset, start) - start + header;
-    const to = Math.min(offset + length, end) - start + header;
-    if (from >= to) return false;
-    for (let number = Math.floor(from / record); number * record < to; number++) {
+    const inVolume = (position) => Math.min(Math.max(position, start), end) - start + header;
+    const from = inVolume(offset);
+    const to = inVolume(offset + length);
+    for (let number = Math.floor(inVolume(readFrom) / record); number * record < to; number++) {
       const frame = number * this.stride;
       const data = (position) => frame + 4 + Math.min(Math.max(position - number * record, 0), record);
       const isFramed = !this.differs(frame, frame + 4) && !this.differs(frame + 4 + record, frame + this.stride);
@@ -94,13 +108,19 @@ export class Oracle {
     const { world } = this;
     const catalog = new Catalog(world.plan.catalog);
     const run = catalog.find(id);
-    const archives = partsOf(run).map((part) => ({
-      entries: [...catalog.entriesOf(part)],
-      volumes: part.archive.volumes.map(
-        (volume, index) => new WrittenVolume(world, volume, `${part.archive.label} Volume ${index + 1}`),
-      ),
-    }));
-    this.runs.set(id, { id, base: run.base, archives, tree: describeSources(world.plan) });
+    const archives = partsOf(run).map((part) => {
+      const { label, framing, stream, volumes } = part.archive;
+      // Segments are always in GNU's format.
+      const isPax = world.settings.format === 'pax' && !framing && !stream;
+      return {
+        entries: [...catalog.entriesOf(part)],
+        needs: needsOf(catalog, part),
+        volumes: volumes.map(
+          (volume, index) => new WrittenVolume(world, volume, `${label} Volume ${index + 1}`, isPax),
+        ),
+      };
+    });
+    this.runs.set(id, { id, base: run.base, archives, tree: describeSources(world) });
   }
 
   /** The latest first. */
@@ -129,14 +149,30 @@ export class Oracle {
   /** The files and hard links that the run itself stored, and whose bytes have been damaged. */
   damagedIn(id) {
     const damaged = new Set();
-    for (const { entries, volumes } of this.runs.get(id).archives) {
+    for (const { entries, needs, volumes } of this.runs.get(id).archives) {
       for (const volume of volumes) volume.look();
+      const isDamaged = (range) => volumes.some((volume) => volume.isDamagedAt(range));
       for (const entry of entries) {
-        const isDamagedFile = entry.standing === 'F' && volumes.some((volume) => volume.isDamagedAt(entry));
+        const isDamagedFile = entry.standing === 'F' && needs(entry).some(isDamaged);
         if (isDamagedFile || damaged.has(entry.target)) damaged.add(entry.name);
       }
     }
     return damaged;
+  }
+
+  /** Each file that the run itself stored, with the tapes that it needs. */
+  tapesOfFilesIn(id) {
+    const tapes = new Map();
+    for (const { entries, needs, volumes } of this.runs.get(id).archives) {
+      for (const entry of entries.filter(({ standing }) => standing === 'F')) {
+        const needed = volumes.filter((volume) => needs(entry).some((range) => volume.contains(range)));
+        tapes.set(
+          entry.name,
+          needed.map(({ tape }) => tape),
+        );
+      }
+    }
+    return tapes;
   }
 
   /** The names that a restore of the run cannot give. */

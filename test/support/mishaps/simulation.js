@@ -3,12 +3,13 @@ import * as fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { rebuildCatalog } from '../../../dist/backup/checking/rebuild.js';
+import { createKeyFile } from '../../../dist/backup/keys/key-file.js';
 import { runBackup } from '../../../dist/backup/storing/backup.js';
 import { changeTree } from '../changes.js';
 import { memoryFolder } from '../folders.js';
 import { run as runProgram } from '../programs.js';
 import { seeded } from '../random.js';
-import { checkOneFile, checkRestore, checkVerify } from './checks.js';
+import { checkFind, checkOneFile, checkRestore, checkVerify } from './checks.js';
 import { Oracle } from './oracle.js';
 import { MISHAPS } from './mishaps.js';
 import { withClock, World } from './world.js';
@@ -16,18 +17,26 @@ import { withClock, World } from './world.js';
 const DAY = 86_400_000;
 const DOOMED_RUN = fileURLToPath(new URL('doomed-run.js', import.meta.url));
 
+/** Half of the sites, both of those with named tapes and of those without. */
+export const isEncrypted = (seed) => Math.ceil(seed / 4) % 2 === 0;
+
+/** Shrinks to about a half. */
+const textOf = (random, length) => random.bytes(Math.ceil(length / 2)).toString('hex');
+
 class Simulation {
   clockError = 0;
 
-  constructor(seed, { root, storage }, tally) {
+  constructor(seed, place, tally) {
     const random = seeded(seed);
     const blockingFactor = random.pick([2, 20, 20, 128]);
     const format = random.pick(['pax', 'pax', 'gnu']);
     this.seed = seed;
     this.random = random;
     this.tally = tally;
-    const capacity = random.pick([1, 3, 12]) << 20;
-    this.world = new World({ root, storage, blockingFactor, format, capacity, nameless: seed % 4 === 0 });
+    // Compressed runs would seldom fill a larger tape before a mishap had emptied it.
+    const capacity = random.pick(place.key ? [1, 2, 1] : [1, 3, 12]) << 20;
+    const traits = { nameless: seed % 4 === 0, hasStream: seed % 3 === 2 };
+    this.world = new World({ ...place, blockingFactor, format, capacity, ...traits });
     this.oracle = new Oracle(this.world);
   }
 
@@ -49,10 +58,13 @@ class Simulation {
     await world.prepare();
     // Large enough for a restore to space over it.
     fs.writeFileSync(`${world.plan.folders[0]}/large`, random.bytes(700_000));
+    // Frames that shrink must stand beside those that do not, and still fill tapes.
+    if (world.settings.key) fs.writeFileSync(`${world.plan.folders[1]}/text`, textOf(random, 1_200_000));
     for (let day = 0; day < runs; day++) {
       this.day = day;
       for (const folder of world.plan.folders) changeTree(folder, random, this.day === 0 ? 25 : 4);
       fs.writeFileSync(world.plan.files[0], `day ${this.day}`);
+      if (world.settings.hasStream) fs.writeFileSync(world.dump, textOf(random, 1 + random.below(200_000)));
       await this.betweenRuns();
       await this.backUp();
       if (this.oracle.runs.size > 0) await this.check(random.pick([...this.oracle.runs.keys()].slice(-4)));
@@ -93,7 +105,7 @@ class Simulation {
     const { world } = this;
     const mounted = world.mounted;
     world.unscanned = world.tapes.filter((tape) => tape !== mounted);
-    const rebuilt = await rebuildCatalog(world.plan, world.context);
+    const rebuilt = await rebuildCatalog(world.plan, world.contextWithKey);
     await world.load(mounted);
     return rebuilt;
   }
@@ -110,6 +122,7 @@ class Simulation {
     if (id === undefined) return;
     tally.stored++;
     oracle.add(id);
+    tally.spanning += Number(oracle.runs.get(id).archives.some(({ volumes }) => volumes.length > 1));
     if (oracle.destroyedWithinReach(id).length > 0) this.report(`${id} builds on what is gone from its own tape`);
     if (new Catalog(world.plan.catalog).runs.at(-1).id !== id) this.report(`${id} is not the latest backup`);
   }
@@ -163,10 +176,12 @@ class Simulation {
     const { violations, isWhole } = await checkRestore(world, oracle, id, isExact);
     if (isExact) violations.push(...(await checkOneFile(world, oracle, id, random)));
     if (isExact) violations.push(...(await checkVerify(world, oracle, id)));
+    if (isExact) violations.push(...checkFind(world, oracle, id));
     for (const violation of violations) this.report(`${id}: ${violation}`);
     tally.restores++;
     tally.whole += Number(isWhole);
     tally.exactChecks += Number(isExact);
+    tally.damaged += Number(isExact && oracle.unrestorableIn(id).size > 0);
     await world.load(mounted);
   }
 
@@ -176,13 +191,19 @@ class Simulation {
   }
 }
 
-/** Plays `runs` backups for each seed, each in a new folder from `newFolder`. */
+/**
+ * Plays `runs` backups for each seed, each in a new folder from `newFolder`. The tally's `spanning` counts the runs with
+ * an archive on several tapes, and `damaged` the exact checks in which damage had cost a file.
+ */
 export async function simulate(seeds, runs, newFolder) {
-  const tally = { runs: 0, stored: 0, restores: 0, whole: 0, exactChecks: 0, events: {}, violations: [] };
+  const counts = { runs: 0, stored: 0, spanning: 0, restores: 0, whole: 0, exactChecks: 0, damaged: 0 };
+  const tally = { ...counts, events: {}, violations: [] };
   for (const seed of seeds) {
     const root = newFolder();
     const storage = memoryFolder();
-    await new Simulation(seed, { root, storage }, tally).play(runs);
+    const file = `${root}/key`;
+    const key = isEncrypted(seed) ? { file, recipient: await createKeyFile(file) } : undefined;
+    await new Simulation(seed, { root, storage, key }, tally).play(runs);
     for (const folder of [root, storage]) fs.rmSync(folder, { recursive: true });
   }
   return tally;

@@ -2,6 +2,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { openDevice } from 'tapewire';
+import { Keyring } from '../../../dist/backup/keys/keyring.js';
 import { parseLabel } from '../../../dist/backup/names/labels.js';
 import { nameAfter } from '../../../dist/backup/names/tape-names.js';
 import { DataFolder } from '../../../dist/devices/virtual/data-folder.js';
@@ -17,9 +18,10 @@ export class World {
   /**
    * `settings` is plain data, so that a child process can make the same world. With `nameless`, every virtual tape of
    * this process keeps its name and its id secret, as a cartridge does. The tapes and catalogs lie in `storage`.
+   * With `key`, the main plan is encrypted, and the other is still in clear.
    */
   constructor(settings) {
-    const { root, storage = root, blockingFactor, format, nameless } = settings;
+    const { root, storage = root, blockingFactor, format, nameless, key, hasStream } = settings;
     Object.assign(VirtualDrive.prototype, nameless ? { tapeName: secret, tapeId: secret } : { tapeName, tapeId });
     this.settings = settings;
     this.data = new DataFolder(join(storage, 'data'));
@@ -34,7 +36,13 @@ export class World {
       verify: false,
       catalog: join(storage, `catalog-${name}`),
     });
-    this.plan = planOf('main', ['home', 'srv'], ['single']);
+    /** The file that the stream's command prints. */
+    this.dump = join(root, 'dump');
+    this.plan = {
+      ...planOf('main', ['home', 'srv'], ['single']),
+      ...(key && { encryptTo: [key.recipient], compress: true }),
+      streams: hasStream ? [{ name: 'db/dump', command: `cat '${this.dump}'` }] : [],
+    };
     this.otherPlan = planOf('other', ['elsewhere'], []);
     this.unscanned = [];
     this.stickers = new Map();
@@ -86,7 +94,7 @@ export class World {
     }
   }
 
-  /** The options of every operation, with an operator who has each tape at hand. */
+  /** The options of every operation, with an operator who has each tape at hand. They have no private key. */
   get context() {
     const changeTape = async ({ action, tape }) => {
       if (action === 'scan' && this.unscanned.length === 0) return false;
@@ -96,7 +104,11 @@ export class World {
       else return false;
       return true;
     };
-    return { dataFolder: this.data.path, changeTape };
+    return { dataFolder: this.data.path, changeTape, keyring: new Keyring(undefined) };
+  }
+
+  get contextWithKey() {
+    return { ...this.context, keyring: new Keyring(this.settings.key?.file) };
   }
 }
 
