@@ -6,6 +6,7 @@ import { findProgram } from '../../dist/shared/system/programs.js';
 import { awkwardTree } from '../support/awkward-tree.js';
 import { flipBit, runIdsIn } from '../support/backup-site.js';
 import { changeTree, swap } from '../support/changes.js';
+import { encryptTo, newKey } from '../support/encrypted-site.js';
 import { filesOn } from '../support/images.js';
 import { testAsRoot } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
@@ -192,6 +193,50 @@ for (const [failure, [arrange, message]] of Object.entries(FAILURES)) {
     },
   );
 }
+
+async function encryptedHostSite(bytes, lines) {
+  const key = await newKey();
+  const site = hostSite({ remote: plainTree(2, bytes), lines: [encryptTo(key), ...lines] });
+  return { ...site, withKey: `--key-file ${key.file}`, image: join(site.cwd, 't.tap') };
+}
+
+testWithTar("a host's folder is encrypted, and its levels and their verifying need no private key", async (t) => {
+  const site = await encryptedHostSite(1_500_000, ['verify = true']);
+  await site.ok('backup');
+  fs.writeFileSync(join(site.remote, 'added later'), 'new');
+  t.regex(await site.ok('backup'), /db1:\S+: 4 members/);
+  const tape = fs.readFileSync(site.image);
+  const content = fs.readFileSync(join(site.remote, 'big.bin')).subarray(1_000_000, 1_000_016);
+  for (const secret of [site.remote, 'added later', content]) t.false(tape.includes(secret));
+  const { status, tree } = await site.restore(site.withKey);
+  t.is(status, 0);
+  t.deepEqual(exactly(tree), exactly(site.remote));
+});
+
+testWithTar('an encrypted run goes on behind a host that breaks off, and so does a rebuild', async (t) => {
+  // Up to 16 frames wait for the processors, and some must be on the tape when the host breaks off.
+  const site = await encryptedHostSite(16_000_000, ['files = ["backup.toml"]']);
+  const [good] = runIdsIn(await site.ok('backup'));
+  site.hosts.wrapSendingTar('db1', '"$TAR" "$@" | head -c 11000000');
+  const failed = await site.attempt('backup --level 0');
+  t.is(failed.status, 2);
+  t.regex(failed.stdout, /single files: .*\n.*is stored, but it LACKS db1:/);
+  const [, brokenOff] = filesOn(site.image).slice(4);
+  t.true(Buffer.concat(brokenOff).length > 512 * 1024);
+  fs.rmSync(join(site.cwd, 'catalog'), { recursive: true });
+  await site.ok(`restore --rebuild-catalog ${site.withKey}`);
+  const older = await site.restore(site.withKey);
+  t.is(older.status, 1);
+  t.true(older.stderr.includes(`restored as the backup ${good} has it`));
+  t.deepEqual([exactly(older.tree), exactly(older.to + site.local)], [exactly(site.remote), exactly(site.local)]);
+  t.true(fs.existsSync(join(older.to, site.cwd, 'tapewire/backup.toml')));
+  site.hosts.mend('db1');
+  fs.writeFileSync(join(site.remote, 'added'), 'new');
+  t.regex(await site.ok('backup'), /db1:\S+: 4 members/);
+  const mended = await site.restore(site.withKey);
+  t.is(mended.status, 0);
+  t.deepEqual(exactly(mended.tree), exactly(site.remote));
+});
 
 for (const [what, [path, message]] of Object.entries({
   'does not exist': ['nowhere', /No such file/],

@@ -7,6 +7,7 @@ import { readPlan } from '../../dist/backup/plan/plan.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
 import { namesInStack } from '../../dist/shared/device/changer.js';
 import { restoreAfresh } from '../support/backup-site.js';
+import { encryptTo, newKey, restoreAndCompare, WHOLE } from '../support/encrypted-site.js';
 import { MARK, record } from '../support/images.js';
 import { World } from '../support/mishaps/world.js';
 import { otherHosts } from '../support/other-hosts.js';
@@ -24,6 +25,16 @@ test.serial('a run appends, then takes a blank tape, and then recycles the oldes
   t.is(site.content('tape0').length, 0);
   t.is((await verify(site.planFile, { ...site.options, all: true })).length, 5);
   t.deepEqual(exactly((await restoreAfresh(site)).tree), exactly(site.source));
+});
+
+test.serial('encrypted tapes are recycled without the private key, and what is kept restores with it', async (t) => {
+  const key = await newKey();
+  const site = await rotatingSite([POOL, KEEP_ONE, encryptTo(key)]);
+  t.deepEqual(await site.fullDumps(8), ['P1', 'P1', 'P1,P2', 'P2', 'P2,P3', 'P3', 'P3', 'P3,P1']);
+  const kept = await site.ids();
+  t.is(kept.length, 5);
+  t.like(await site.attempt('verify --all'), { status: 0 });
+  for (const id of kept) t.like(await restoreAndCompare(site, `--at ${id} --key-file ${key.file}`), WHOLE);
 });
 
 test.serial('without keep nothing is recycled, and a run with no tape says what is kept and why', async (t) => {

@@ -7,7 +7,7 @@ const JOBS_BY_ROUTE = {
   tcp: ['tapewire tar', 'stock tar and mt', 'library', 'backup'],
   tls: ['dd', 'library'],
   ws: ['tapewire run tar', 'library'],
-  wss: ['dd'],
+  wss: ['dd', 'encrypted backup'],
   ssh: ['dd', 'library'],
   sshd: ['library'],
   forced: ['dd'],

@@ -5,6 +5,7 @@ import pMap from 'p-map';
 import { openChanger } from 'tapewire';
 import { newSite, readFiles, writeFiles } from '../../support/bucket-site.js';
 import { withDevice } from '../../support/devices.js';
+import { encryptTo, newKey } from '../../support/encrypted-site.js';
 import { NO_GATEWAY } from '../../support/gateway.js';
 import { MARK, record } from '../../support/images.js';
 import { idleDataFolder, serveInProcess } from '../../support/in-process.js';
@@ -181,6 +182,26 @@ test('a backup on one server restores through another, and verify names the file
   await site.store.remove(piece);
   const { status, stdout } = await attempt(`verify --plan ${plan}`);
   t.not(status, 0);
+  t.regex(stdout, /DAMAGED: .*big\.bin/);
+});
+
+test('an encrypted backup needs only the bucket and the key, and a lost piece is found without the key', async (t) => {
+  const site = await newSite(t);
+  const key = await newKey();
+  const source = plainTree(1, 2_000_000);
+  const lines = ['tape = "localhost:/dev/nrmt0"', `folders = ["${source}"]`, 'catalog = "catalog"', encryptTo(key)];
+  const [plan, planElsewhere] = [1, 2].map(() => tempFile('plan.toml', lines.join('\n')));
+  await tapewireWith({ env: (await site.serve()).env() }).ok(`backup --plan ${plan}`);
+  const { ok, attempt } = tapewireWith({ env: (await site.serve()).env() });
+  const out = tempFolder();
+  await ok(`restore --plan ${planElsewhere} --key-file ${key.file} --rebuild-catalog`);
+  await ok(`restore --plan ${planElsewhere} --key-file ${key.file} --to ${out}`);
+  t.deepEqual(describeTree(join(out, source)), describeTree(source));
+  await ok(`verify --plan ${plan}`);
+  const [piece] = await site.store.keys('pieces/');
+  await site.store.remove(piece);
+  const { status, stdout } = await attempt(`verify --plan ${plan}`);
+  t.is(status, 2);
   t.regex(stdout, /DAMAGED: .*big\.bin/);
 });
 

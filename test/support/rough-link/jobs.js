@@ -3,7 +3,8 @@ import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger, openDevice } from 'tapewire';
-import { bash, RSH, tempFile, tempFolder } from '../programs.js';
+import { createKeyFile } from '../../../dist/backup/keys/key-file.js';
+import { bash, RSH, tempFile, tempFolder, tempPath } from '../programs.js';
 import { seeded } from '../random.js';
 import { describeTree } from '../trees.js';
 
@@ -58,14 +59,20 @@ async function libraryCalls({ options, tapes }) {
   return answers;
 }
 
-function backupAndRestore(site) {
+function backupAndRestore(site, { planLine = '', restoreFlags = '' } = {}) {
   const plan = join(tempFolder(), 'plan.toml');
   writeFileSync(plan, `tape = "${DRIVE}"\nfolders = ["${site.source}"]\ncatalog = "catalog"\n`);
   const hook = `if [ "$TAPEWIRE_TAPE" ]; then tapewire tape load "$TAPEWIRE_TAPE" -f $TAPE; else tapewire mt offline; fi`;
-  writeFileSync(plan, `on-tape-change = '${hook}'\n`, { flag: 'a' });
-  const steps = ['backup --level 0', 'verify', 'restore --to restored'];
+  writeFileSync(plan, `on-tape-change = '${hook}'\n${planLine}`, { flag: 'a' });
+  const steps = ['backup --level 0', 'verify', `restore --to restored ${restoreFlags}`];
   const commands = steps.map((step) => `tapewire ${step} --plan ${plan} >&2`);
   return outcomeOf(`${commands.join('; ')}; cp -a restored$SOURCE/. out`, site);
+}
+
+async function encryptedBackupAndRestore(site) {
+  const keyFile = tempPath('backup.key');
+  const planLine = `encrypt-to = "${await createKeyFile(keyFile)}"`;
+  return backupAndRestore(site, { planLine, restoreFlags: `--key-file ${keyFile}` });
 }
 
 /** A backup's tapes hold the time of day, so only what it restores can be compared. */
@@ -90,6 +97,7 @@ export const JOBS = {
   },
   library: { run: libraryCalls },
   backup: { run: backupAndRestore, tapesDiffer: true },
+  'encrypted backup': { run: encryptedBackupAndRestore, tapesDiffer: true },
 };
 
 export function digestsOfTapes({ image, tapes }) {
