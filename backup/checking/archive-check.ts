@@ -35,8 +35,9 @@ export async function* unreadableMembers(
     }
   }
   // Damage at the end costs no file, and the finder has noted it.
-  if (isWhole)
+  if (isWhole) {
     await reader.checkEnd().catch((error: unknown) => isPerFileError(error) || Promise.reject(error as Error));
+  }
   await reader.stop();
 }
 

@@ -10,7 +10,7 @@ import { isSameTape } from '../names/tape-names.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
 import { INDEX_PART, timeOfRun } from '../names/labels.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
-import { scanArchive } from '../tapes/scan.js';
+import { scanArchive, type Scan } from '../tapes/scan.js';
 import type { FoundLabel, Inventory } from './inventory.js';
 
 export interface Recovery {
@@ -92,6 +92,16 @@ function ownBaseOf({ base }: FoundLabel, run: Run): Pick<CatalogArchive, 'base'>
   return base === null || base === run.base ? {} : { base };
 }
 
+/** Adds to the run what the scan of one archive has shown, and reports its damage. */
+function noteScan(run: Run, { label }: TapeArchive, scan: Scan, onLoss: Recovery['onLoss']): void {
+  const { fields, seal } = scan;
+  // An age header does not name its recipients.
+  if (fields.framing?.ageHeader) run.recipients = [];
+  run.problems += seal?.problems ?? 0;
+  if (scan.hasLostHeader) onLoss(`"${label}" cannot be opened with any key, since its age header is damaged`);
+  if (seal && fields.doubt) onLoss(`the backup ${run.id} is incomplete: "${label}" is damaged`);
+}
+
 /** Returns undefined if nothing of the run can be read. */
 export async function recoverFromData(
   first: FoundLabel,
@@ -126,13 +136,11 @@ export async function recoverFromData(
       volumes: seen.map(({ tape, tapeId, file }) => ({ tape, tapeId, file })),
     };
     const paths = catalog.pathsOf({ run, number: run.archives.length + 1 });
-    const { fields, volumes, seal, hasLostHeader } = await scanArchive(finder, onTape, paths, reporter);
-    if (hasLostHeader) onLoss(`"${onTape.label}" cannot be opened with any key, since its age header is damaged`);
-    if (fields.framing?.ageHeader) run.recipients = [];
+    const scan = await scanArchive(finder, onTape, paths, reporter);
+    const { fields, volumes, seal } = scan;
+    noteScan(run, onTape, scan, onLoss);
     const archive: CatalogArchive = { ...onTape, volumes, ...fields, ...ownBaseOf(seen[0], run) };
     if (seal) sealed++;
-    run.problems += seal?.problems ?? 0;
-    if (seal && archive.doubt) onLoss(`the backup ${id} is incomplete: "${archive.label}" is damaged`);
     if (archive.members > 0 || (seal && !archive.doubt)) run.archives.push(archive);
     else for (const path of Object.values(paths)) rmSync(path, { force: true });
   }

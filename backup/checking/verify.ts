@@ -207,8 +207,9 @@ class Verification {
       return false;
     } catch (error) {
       if (!hasCode(error, 'ERR_KEY')) throw error;
-      if (!this.lockedRuns.has(run))
+      if (!this.lockedRuns.has(run)) {
         this.report('unchecked', run, undefined, `${reasonOf(error)}; it is checked only for damage`);
+      }
       this.lockedRuns.add(run);
       return true;
     }

@@ -112,7 +112,8 @@ test('a private key in place of the path is not repeated', async (t) => {
 
 testWith('script', 'age')('a key that age -p has guarded opens, binary, or armored with CRLF', async (t) => {
   const answers = [/Enter/, /Confirm/].map((question) => [question, `${PASSPHRASE}\r`]);
-  const [binary, armored] = [tempPath('key'), tempPath('key')];
+  const binary = tempPath('key');
+  const armored = tempPath('key');
   await onTerminal(`age -p -o ${binary} ${key.file}`, answers);
   await onTerminal(`age -p -a -o ${armored} ${key.file}`, answers);
   writeFileSync(armored, `\ufeff${readFileSync(armored, 'utf8').replaceAll('\n', '\r\n')}`);
