@@ -146,7 +146,7 @@ export class RunWriter {
       if (!isSourceFailure(error)) throw error;
       this.noteMissed({ folder: stream.name, reason: error.reason });
     } finally {
-      command.stop();
+      await command.stop();
     }
   }
 
@@ -160,8 +160,9 @@ export class RunWriter {
 
   private partWriter(part: number, base: string | null, reporterOptions: ReporterOptions): PartWriter {
     const { plan, run } = this;
-    const { folders, hostFolders, files, streams } = this.spec.sources;
-    const parts = folders.length + hostFolders.length + Math.min(files.length, 1) + streams.length;
+    const { folders, hostFolders, files } = this.spec.sources;
+    // A refused stream counts too, so that a rebuild without the index sees that the run lacks something.
+    const parts = folders.length + hostFolders.length + Math.min(files.length, 1) + (plan.streams?.length ?? 0);
     const label = { plan: labelNameOf(plan), run: run.id, level: run.level, part, parts, base };
     return new PartWriter(plan, this.tapes, label, new Reporter('backup', plan.tape, reporterOptions), this.options);
   }
