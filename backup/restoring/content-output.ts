@@ -4,95 +4,109 @@ import { contentOf } from '../../archive/restoring/file-content.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { shownName } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
-import { isPlaced, KIND, type Entry } from '../records/entries.js';
-import type { Part } from '../records/run.js';
+import { isPlaced } from '../records/entries.js';
 import { ArchiveReader } from '../tapes/archive-reader.js';
 import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import { VolumeFinder } from '../tapes/volume-finder.js';
+import { isPerFileError } from '../tapes/volumes-reader.js';
 import { reportGaps } from './gaps.js';
 import { requireKey } from './key-check.js';
-import { OlderCopies } from './older-copies.js';
+import { OlderCopies, type OlderCopy } from './older-copies.js';
+import { onlyFileOf, type OnlyFile } from './only-file.js';
 import { planRun, type RestorePlan } from './restore-plan.js';
 
-/** Resolves when the bytes are written. */
-type Write = (bytes: Buffer) => Promise<void>;
+export interface ContentOptions extends BackupContext {
+  /** Resolves when the bytes are written. They are not valid after that. */
+  write: (bytes: Buffer) => Promise<void>;
+  /** Called at the end, if the tape did not give the file. */
+  onOlderCopy?: (copy: OlderCopy) => void;
+}
 
-/** Returns where the data of the one chosen file is. */
-function onlyFileOf({ selections, steps, patterns }: RestorePlan): { part: Part; entry: Entry } {
-  const names = new Set<string>();
-  let copy;
-  for (const item of selections.flatMap((selection) => takeChosen(selection.items()))) {
-    if (item.entry.standing === KIND.folder)
-      throw usageError(`${shownName(item.entry.name)} is a folder; name one file`);
-    names.add(item.entry.name);
-    copy = item.copy ?? copy;
+class ContentRestore {
+  private readonly scanned: ScannedIndexes;
+  private readonly olderCopies: OlderCopies;
+
+  constructor(
+    private readonly chosen: RestorePlan,
+    private readonly options: ContentOptions,
+    private readonly finder: VolumeFinder,
+    private readonly reporter: Reporter,
+  ) {
+    this.scanned = new ScannedIndexes(chosen.catalog);
+    this.olderCopies = new OlderCopies(chosen.catalog);
   }
-  if (names.size > 1) throw usageError(`${patterns.join(' ')} matches more than one file; name one`);
-  const entry = copy?.entry.standing === KIND.hardLink ? steps.at(-1)?.standIns[0] : copy?.entry;
-  if (copy && entry) return { part: copy.part, entry };
-  throw new TapeError('ERR_NOT_FOUND', `this backup could not store ${patterns.join(' ')}; see "tapewire find"`);
-}
 
-/** Two are enough to know that there is more than one. */
-function takeChosen<Item extends { isChosen: boolean }>(items: Iterable<Item>): Item[] {
-  const chosen: Item[] = [];
-  for (const item of items) if (item.isChosen && chosen.push(item) === 2) break;
-  return chosen;
-}
-
-async function writeContent(
-  chosen: RestorePlan,
-  finder: VolumeFinder,
-  reporter: Reporter,
-  write: Write,
-): Promise<void> {
-  const { part, entry } = onlyFileOf(chosen);
-  if (!isPlaced(entry) || part.archive.doubt === 'untrusted') {
-    throw new TapeError('ERR_HURT', `${shownName(entry.name)} cannot be checked, as its archive is damaged`);
+  async run(): Promise<void> {
+    const { chosen, options, finder, olderCopies } = this;
+    try {
+      const placed = await this.scanWhereNeeded();
+      reportGaps(placed, olderCopies, this.reporter);
+      await this.restore(onlyFileOf(placed));
+    } finally {
+      this.scanned.discard();
+      await finder.findings.save(chosen.catalog.folder, options.onNotice);
+      await finder.reportHealth();
+    }
+    for (const copy of olderCopies.find(finder.findings)) options.onOlderCopy?.(copy);
   }
-  if (entry.padded) reporter.reportProblem(entry.name, 'ERR_CHANGED', 'the backup has zeros for its end', 'inexact');
-  const reader = new ArchiveReader(finder, part, reporter);
-  await reader.withMember(entry, async (member, tar, check) => {
-    if (member.type !== 'file') {
-      await check();
-      throw usageError(`${shownName(entry.name)} is a ${member.type}, which has no content`);
-    }
-    for await (const bytes of contentOf(tar, member, reporter)) await write(bytes);
-    await check();
-  });
-  await reader.stop();
-}
 
-async function restoreWith(chosen: RestorePlan, finder: VolumeFinder, reporter: Reporter, write: Write): Promise<void> {
-  const scanned = new ScannedIndexes(chosen.catalog);
-  const parts = chosen.steps.map(({ part }) => part);
-  try {
-    const isScanned = await scanned.scanWhereNeeded(parts, finder, reporter);
-    if (parts.some(({ archive }) => scanned.isUntrusted(archive))) {
-      throw new TapeError('ERR_HURT', 'the checksum of its archive is wrong, and nothing tells for which file');
+  /** Returns the plan with the places that an older format's index lacks. */
+  private async scanWhereNeeded(): Promise<RestorePlan> {
+    const { chosen, scanned } = this;
+    const parts = chosen.steps.map(({ part }) => part);
+    if (!(await scanned.scanWhereNeeded(parts, this.finder, this.reporter))) return chosen;
+    return planRun(chosen, (part, texts) => scanned.entriesOf(part, texts));
+  }
+
+  private async restore(file: OnlyFile): Promise<void> {
+    try {
+      await this.write(file);
+      this.reportIfInexact(file);
+    } catch (error) {
+      if (!isPerFileError(error)) throw error;
+      this.reporter.reportProblem(file.name, error.code, `not restored: ${error.reason}`);
+      this.olderCopies.want(file.name, file.part.run);
     }
-    const placed = isScanned ? planRun(chosen, (part, texts) => scanned.entriesOf(part, texts)) : chosen;
-    reportGaps(placed, new OlderCopies(chosen.catalog), reporter);
-    await writeContent(placed, finder, reporter, write);
-  } finally {
-    scanned.discard();
-    await finder.findings.save(chosen.catalog.folder, finder.context.onNotice);
-    await finder.reportHealth();
+  }
+
+  private async write({ name, part, data }: OnlyFile): Promise<void> {
+    const { scanned, reporter } = this;
+    if (!isPlaced(data) || scanned.isUntrusted(part.archive)) {
+      throw scanned.refusalFor(part.archive) ?? new TapeError('ERR_HURT', 'its archive is too damaged to check it');
+    }
+    const reader = new ArchiveReader(this.finder, part, reporter);
+    try {
+      await reader.withMember(data, async (member, tar, check) => {
+        const isFile = member.type === 'file';
+        if (isFile) for await (const bytes of contentOf(tar, member, reporter)) await this.options.write(bytes);
+        // Until this check, the type may be damage.
+        await check();
+        if (!isFile) throw usageError(`${shownName(name)} is a ${member.type}, which has no content`);
+      });
+    } finally {
+      await reader.stop();
+    }
+  }
+
+  /** These are the two flaws that `reportGaps` leaves to the reader of the file. */
+  private reportIfInexact({ name, data }: OnlyFile): void {
+    const report = (reason: string): void => this.reporter.reportProblem(name, 'ERR_CHANGED', reason, 'inexact');
+    if (data.padded) report('the backup could not read all of it, and has zeros for the rest');
+    else if (data.flawed && data.name !== name) {
+      report(`it is a hard link to ${data.name}, which this backup could not store exactly; see the backup's log`);
+    }
   }
 }
 
 /** Resolves only if all that was written is the file, as the chosen backup should have it. */
-export async function restoreContent(
-  plan: Plan,
-  chosen: RestorePlan,
-  context: BackupContext,
-  write: Write,
-): Promise<void> {
+export async function restoreContent(plan: Plan, chosen: RestorePlan, options: ContentOptions): Promise<void> {
+  // A wrong name is refused before a passphrase or a tape is asked for.
   onlyFileOf(chosen);
-  await requireKey(chosen, context.keyring);
-  const reporter = new Reporter('restore', plan.tape, context);
-  await readingDrive(plan, context, (drive) =>
-    reporter.run(() => restoreWith(chosen, new VolumeFinder(drive, chosen.catalog, context), reporter, write)),
-  );
+  await requireKey(chosen, options.keyring);
+  const reporter = new Reporter('restore', plan.tape, options);
+  await readingDrive(plan, options, (drive) => {
+    const finder = new VolumeFinder(drive, chosen.catalog, options);
+    return reporter.run(() => new ContentRestore(chosen, options, finder, reporter).run());
+  });
 }

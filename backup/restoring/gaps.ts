@@ -5,10 +5,11 @@ import { KIND } from '../records/entries.js';
 import { partsOf, sourceNameOf } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
 import { hostOf } from '../names/host-names.js';
+import { isStreamName } from '../names/stream-names.js';
 import { standsFor } from '../names/wildcard-names.js';
 import type { OlderCopies } from './older-copies.js';
 import { isGap, type RestorePlan } from './restore-plan.js';
-import type { Item, Selection } from './selection.js';
+import { Choice, type Item, type Selection } from './selection.js';
 
 function describeGap({ entry, copy, isMissed }: Item): string {
   if (isMissed) return `this backup could not store it, or has lost it${copy ? ', so an older copy is restored' : ''}`;
@@ -34,16 +35,22 @@ function choosesAFolder(selection: Selection): boolean {
   return false;
 }
 
+/** A stream's name is known even where no index has it. */
+function choosesStream(patterns: string[], source: string | null): boolean {
+  return source !== null && isStreamName(source) && new Choice(patterns).takes(source);
+}
+
 /** Reports indexes that were made from a damaged archive, and so lack unknown names. Returns true if there are none. */
 function reportUnknownNames({ patterns, selections }: RestorePlan, reporter: Reporter): boolean {
   const incomplete = selections.filter((selection) => {
     const { archive } = selection.levels.parts[0];
-    return archive.doubt !== undefined && (patterns.length === 0 || choosesAFolder(selection));
+    if (archive.doubt === undefined) return false;
+    return patterns.length === 0 || choosesStream(patterns, sourceNameOf(archive)) || choosesAFolder(selection);
   });
   for (const { levels } of incomplete) {
-    const { folder, label } = levels.parts[0].archive;
+    const { archive } = levels.parts[0];
     reporter.reportProblem(
-      folder ?? label,
+      sourceNameOf(archive) ?? archive.label,
       'ERR_LOST',
       'part of its archive is lost, so files may be missing that cannot be named',
     );
@@ -69,10 +76,9 @@ function reportMissedFolders({ run, patterns, only, selections }: RestorePlan, r
       const [latest] = selection.levels.parts;
       return latest.run !== run && standsFor(folder, sourceNameOf(latest.archive) ?? '') && !selection.isEmpty;
     });
-    if (!older && patterns.length > 0) continue;
-    const instead = older
-      ? `so it is restored as the backup ${older.levels.parts[0].run.id} has it`
-      : 'nor has an earlier one';
+    if (!older && patterns.length > 0 && !choosesStream(patterns, folder)) continue;
+    const lacking = isStreamName(folder) ? 'and no earlier version stands in for it' : 'nor has an earlier one';
+    const instead = older ? `so it is restored as the backup ${older.levels.parts[0].run.id} has it` : lacking;
     reporter.reportProblem(folder, 'ERR_CHANGED', `this backup could not store it, ${instead}`, 'inexact');
   }
 }

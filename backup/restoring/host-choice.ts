@@ -3,6 +3,8 @@ import { TapeError, usageError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { hasMissed, partsOf, partWith, sourceNameOf, type Part, type Run } from '../records/run.js';
 import { canonicalHost, hostOf } from '../names/host-names.js';
+import { isStreamName } from '../names/stream-names.js';
+import { KIND, liesWithin, namesAbove, type Entry } from '../records/entries.js';
 import { hasWildcard, standsFor } from '../names/wildcard-names.js';
 
 export interface HostChoice {
@@ -12,11 +14,34 @@ export interface HostChoice {
 
 const THIS_MACHINE = 'localhost';
 
+/** Whether the run has stored something else at the stream's name, or a file where the stream needs a folder. */
+function hasTakenName(run: Run, stream: string, catalog: Catalog): boolean {
+  const above = namesAbove(stream);
+  const isInTheWay = ({ name, standing }: Entry): boolean =>
+    standing !== KIND.excluded &&
+    (liesWithin(name, stream) || name === stream || (above.includes(name) && standing !== KIND.folder));
+  for (const part of partsOf(run)) {
+    for (const entry of catalog.entriesOf(part, [above[0] ?? stream])) if (isInTheWay(entry)) return true;
+  }
+  return false;
+}
+
+/** An old version of a stream must not displace what the run itself has. */
+function standInForStream(stream: string, run: Run, earlier: Run[], catalog: Catalog): Part | undefined {
+  const part = earlier.map((candidate) => partWith(stream, candidate)).findLast(Boolean);
+  return part && !hasTakenName(run, stream, catalog) ? part : undefined;
+}
+
 /** For each folder or stream that the run has missed, returns its archive in the last earlier run that has it. */
 function standIns(run: Run, catalog: Catalog): Part[] {
   const earlier = catalog.runs.slice(0, catalog.runs.indexOf(run)).filter(({ unfinished }) => !unfinished);
   const found = new Map<string, Part>();
   for (const missed of run.missed ?? []) {
+    if (isStreamName(missed.folder)) {
+      const part = standInForStream(missed.folder, run, earlier, catalog);
+      if (part) found.set(missed.folder, part);
+      continue;
+    }
     const lastGood = earlier.findLast((candidate) => !hasMissed(candidate, missed.folder));
     if (!lastGood) continue;
     // That run may have expanded the wildcard, and then missed one of its folders.

@@ -21,8 +21,10 @@ const OTHERS_MAY_PASS = 0o001;
 export class StoredAncestors {
   private readonly byName = new Map<string, Ancestor>();
 
+  /** The latest run's record counts. An older run only stands in for something that the latest has missed. */
   constructor(runs: Iterable<Run>) {
-    for (const run of new Set(runs)) for (const above of run.above) this.byName.set(above.name, above);
+    const oldestFirst = [...new Set(runs)].sort((a, b) => a.order - b.order);
+    for (const run of oldestFirst) for (const above of run.above) this.byName.set(above.name, above);
   }
 
   get links(): string[] {

@@ -71,10 +71,10 @@ function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Ru
   // Nor may the runs of nights on which a host was down, or a stream's command failed.
   const missedFolders = new Set(runs.flatMap(({ missed = [] }) => missed.map(({ folder }) => folder)));
   for (const missed of missedFolders) {
-    const withIt = sound.filter((run) => !hasMissed(run, missed));
-    for (const [run, reason] of chosenBy(keep, withIt)) {
-      if (hasSource(run, missed)) yield [run, reason];
-    }
+    yield* chosenBy(
+      keep,
+      sound.filter((run) => hasSource(run, missed) && !hasMissed(run, missed)),
+    );
   }
   const latestComplete = sound.findLast(({ lacksFiles }) => !lacksFiles);
   if (latestComplete && latestComplete !== sound.at(-1)) yield [latestComplete, 'the last with all its files'];

@@ -2,6 +2,7 @@
 import type { Writable } from 'node:stream';
 import { IncompleteError } from '../../archive/reporter.js';
 import type { Plan } from '../../backup/plan/plan.js';
+import type { OlderCopy } from '../../backup/restoring/older-copies.js';
 import type { RestorePlan } from '../../backup/restoring/restore-plan.js';
 import { describeError, toTapeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
@@ -17,22 +18,30 @@ function writeTo(output: Writable, bytes: Buffer): Promise<void> {
   });
 }
 
-export async function printContent(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal): Promise<number> {
+export async function printContent(
+  chosen: RestorePlan,
+  plan: Plan,
+  terminal: PlanTerminal,
+  onOlderCopy: (copy: OlderCopy) => void,
+): Promise<number> {
   const { restoreContent } = await import('../../backup/restoring/content-output.js');
   const { planContext } = await import('../../backup/running/plan-context.js');
   let hasWritten = false;
+  const restoreTo = (output: Writable): Promise<void> => {
+    const write = (bytes: Buffer): Promise<void> => {
+      hasWritten = true;
+      return writeTo(output, bytes);
+    };
+    return restoreContent(plan, chosen, { ...planContext(plan, terminal.options), write, onOlderCopy });
+  };
   try {
-    await withStandardOutput((output) =>
-      restoreContent(plan, chosen, planContext(plan, terminal.options), (bytes) => {
-        hasWritten = true;
-        return writeTo(output, bytes);
-      }),
-    );
+    await withStandardOutput(restoreTo);
     return 0;
   } catch (error) {
-    if (error instanceof IncompleteError) return exitStatusFor(error.severity);
-    terminal.say(describeError(error));
-    if (hasWritten) terminal.say('the output is NOT complete, and must not be used');
+    const isReported = error instanceof IncompleteError;
+    if (isReported && error.severity === 'inexact') return exitStatusFor(error.severity);
+    if (!isReported) terminal.say(describeError(error));
+    if (hasWritten) terminal.say('the output is NOT the whole and right content, and must not be used');
     return EXIT_FAILED;
   } finally {
     terminal.hideBar();

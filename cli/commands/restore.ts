@@ -80,13 +80,14 @@ async function describe(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal,
   output.flush();
 }
 
-function olderCopyLine({ name, run }: OlderCopy, { plan, to, host, keyFile }: RestoreFlags): string {
+function olderCopyLine({ name, run }: OlderCopy, { plan, to, host, keyFile, stdout }: RestoreFlags): string {
   if (!run) return `${name}: the catalog has no older copy`;
   const words = ['tapewire', 'restore', '--at', run.id];
   if (plan !== undefined) words.push('--plan', plan);
   if (to !== undefined) words.push('--to', to);
   if (host !== undefined) words.push('--host', host);
   if (keyFile !== undefined) words.push('--key-file', keyFile);
+  if (stdout !== undefined) words.push('--stdout');
   const command = [...words, asPlainPattern(shownName(name))].map(shellQuoted).join(' ');
   return `${name}: there is an older copy, of ${dateOf(run.id)}; to restore it: ${command}`;
 }
@@ -124,25 +125,27 @@ async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, 
   }
 }
 
+function patternsOf({ stdout, patterns = [] }: RestoreFlags): string[] {
+  if (stdout === undefined) return patterns;
+  if (stdout === '' || patterns.length > 0) throw usageError('--stdout takes one name, and no patterns');
+  return [stdout];
+}
+
 async function restore(flags: RestoreFlags): Promise<number | void> {
   const plan = await loadPlan(flags.plan);
   if (flags.rebuildCatalog) return rebuild(plan, planTerminal(plan, flags));
   const catalog = await loadCatalog(plan);
   if (flags.backups) return printBackups(plan, catalog);
-  if (flags.stdout !== undefined && flags.patterns?.length)
-    throw usageError('--stdout takes one name, and no patterns');
   const { planRestore, requireMatches } = await import('../../backup/restoring/restore-plan.js');
-  const chosen = planRestore(
-    catalog,
-    flags.at,
-    flags.stdout === undefined ? (flags.patterns ?? []) : [flags.stdout],
-    flags.host,
-  );
+  const chosen = planRestore(catalog, flags.at, patternsOf(flags), flags.host);
   requireMatches(chosen);
   if (chosen.warning) complain('tapewire', `warning: ${chosen.warning}`);
   if (chosen.patterns.length === 0 && !chosen.only) await warnOfAbsentFolders(plan, chosen.run);
   if (flags.list) return printNames(chosen);
-  if (flags.stdout !== undefined) return printContent(chosen, plan, planTerminal(plan, flags));
+  if (flags.stdout !== undefined) {
+    const terminal = planTerminal(plan, flags);
+    return printContent(chosen, plan, terminal, (copy) => terminal.say(olderCopyLine(copy, flags)));
+  }
   if (chosen.only?.host !== undefined && flags.to === undefined) {
     throw usageError(`say with --to which folder stands for the root of ${chosen.only.host}`);
   }
