@@ -96,7 +96,8 @@ const STREAM = strictTable({
   command: z.string().regex(/^[^\0]*[^\0\s][^\0]*$/, 'expected a shell command'),
 });
 const STREAMS = z
-  .array(STREAM, { error: 'expected [[streams]], with two pairs of brackets' })
+  .custom(Array.isArray, 'expected [[streams]], with two pairs of brackets')
+  .pipe(z.array(STREAM))
   .refine(haveDistinctNames, 'two have the same name, or one is named as the folder of another');
 
 const DURATION = parsedWith(parseDuration);

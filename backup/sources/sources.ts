@@ -9,7 +9,7 @@ import { nameOfFolder, patternsFor, type HostFolder } from '../names/host-names.
 import type { Plan, Stream } from '../plan/plan.js';
 import { hasWildcard } from '../names/wildcard-names.js';
 import { expand, listLocally, type Match } from '../tree/expand-wildcards.js';
-import { refusalOfStream } from './streams.js';
+import { isFifo, refusalOfStream } from './streams.js';
 
 export interface Sources {
   folders: string[];
@@ -70,7 +70,11 @@ class Expansion {
     const matches = await expand(entry, listLocally);
     const folders = matches.filter(({ kind }) => kind === 'folder');
     this.warnOfLeftOut(entry, folders, 'folders', 'folders');
-    const files = matches.filter(({ kind }) => kind !== 'folder').map(({ path }) => path);
+    const others = matches.filter(({ kind }) => kind !== 'folder');
+    // A FIFO that turns up among the matches must not stop every backup.
+    const fifos = new Set(others.filter(({ path }) => isFifo(path)));
+    this.warnOfLeftOut(entry, [...fifos], 'FIFOs');
+    const files = others.filter((match) => !fifos.has(match)).map(({ path }) => path);
     return files.length > 0 ? files : [entry];
   }
 
@@ -88,8 +92,8 @@ class Expansion {
     return folders;
   }
 
-  private warnOfLeftOut(entry: string, matches: Match[], what: string, key: 'files' | 'folders'): void {
-    const isStoredAnyway = key === 'files' ? this.plan.files.includes(entry) : this.plan.folders.includes(entry);
+  private warnOfLeftOut(entry: string, matches: Match[], what: string, key?: 'files' | 'folders'): void {
+    const isStoredAnyway = key !== undefined && this.plan[key].includes(entry);
     if (matches.length === 0 || isStoredAnyway) return;
     const names = matches.slice(0, MAX_NAMED).map(({ path }) => path);
     const more = matches.length > MAX_NAMED ? ` and ${matches.length - MAX_NAMED} more` : '';

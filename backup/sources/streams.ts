@@ -1,5 +1,5 @@
 // What has to be a stream and not a file, and which names a stream cannot have.
-import { statSync } from 'node:fs';
+import { statSync, type Stats } from 'node:fs';
 import { excluder } from '../../archive/patterns.js';
 import { lstatIfExists } from '../../archive/system/paths.js';
 import { attempt, TapeError } from '../../shared/system/errors.js';
@@ -10,10 +10,15 @@ import { namesAbove } from '../records/entries.js';
 
 const DESCRIPTOR = /^\/(dev\/(stdin$|fd\/)|proc\/self\/fd\/)/;
 
+const statsOf = (file: string): Stats | undefined => attempt(() => statSync(fsPath(file)));
+
+export function isFifo(file: string): boolean {
+  return statsOf(file)?.isFIFO() ?? false;
+}
+
 function kindOfUnstorable(file: string): string | undefined {
-  const stats = attempt(() => statSync(fsPath(file)));
-  if (stats?.isFIFO() || DESCRIPTOR.test(file)) return 'a FIFO or a pipe';
-  return stats?.isBlockDevice() ? 'a block device' : undefined;
+  if (isFifo(file) || DESCRIPTOR.test(file)) return 'a FIFO or a pipe';
+  return statsOf(file)?.isBlockDevice() ? 'a block device' : undefined;
 }
 
 /** Whoever names a FIFO or a disk means what can be read from it, and tar would store only its name. */

@@ -122,6 +122,7 @@ export async function estimateRun(
   const singles = files.filter((file) => !ownFiles.hasPath(file));
   if (files.length > 0) parts.push(await estimator.walk(null, singles));
   const sized = parts.map((part) => ({ ...part, bytes: Math.ceil(part.bytes * expectedShare(part, plan, catalog)) }));
+  for (const { name } of streams) options.onName?.(name);
   // Only running its command would tell a stream's size, so the last one stands in.
   const lastSizeOf = (name: string): number => lastStored(name, catalog)?.archive.bytes ?? 0;
   return [...sized, ...streams.map(({ name }) => ({ folder: name, files: 1, bytes: lastSizeOf(name) }))];
