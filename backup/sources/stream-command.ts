@@ -40,7 +40,7 @@ function forwardLines(messages: Socket, say: (line: string) => void): void {
   const add = (line: string): void => {
     if (line.trim() === '') return;
     count++;
-    if (count <= MAX_LINES) say(line.slice(0, MAX_LINE_CHARACTERS));
+    if (count <= MAX_LINES) say(line.slice(0, MAX_LINE_CHARACTERS).replaceAll('\t', ' '));
     if (count === MAX_LINES) say('its further messages are left out');
   };
   messages.setEncoding('utf8').on('error', () => undefined);

@@ -9,7 +9,7 @@ import { DUMP, MODES, SEGMENT, streamSite } from '../support/stream-site.js';
 const FAILED = 'db/failed';
 /** Each changes the records of an archive. */
 const DAMAGES = {
-  'a changed bit': (records) => (records[12][5000] ^= 1),
+  'a changed bit': (records) => records[12].writeUInt8(records[12][5000] ^ 1, 5000),
   'a dropped record': (records) => records.splice(12, 1),
   'swapped records': (records) => records.splice(12, 2, records[13], records[12]),
   'a zeroed record': (records) => records[12].fill(0),

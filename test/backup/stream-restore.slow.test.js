@@ -21,8 +21,9 @@ for (const mode of MODES) {
     await restore(site.planFile, { ...site.options, to, at: full.id, patterns: ['db/*.sql'] });
     t.is(String(read(DUMP)), 'level 0\n');
     const versions = [];
-    for await (const { name, run, size, tapes } of find(site.planFile, ['all.sql']))
+    for await (const { name, run, size, tapes } of find(site.planFile, ['all.sql'])) {
       versions.push([name, run, size, tapes]);
+    }
     t.deepEqual(
       versions,
       [full, second].map(({ id }) => [`/${DUMP}`, id, 8, ['P1']]),
