@@ -24,8 +24,9 @@ export function describeSources({ plan, dump }, root = '') {
   }
   for (const { name } of streams) {
     const path = root ? `${root}/${name}` : dump;
-    if (fs.existsSync(path))
+    if (fs.existsSync(path)) {
       found.set(name, `stream ${createHash('sha1').update(fs.readFileSync(path)).digest('hex')}`);
+    }
   }
   return found;
 }
