@@ -18,7 +18,7 @@ async function siteWithGoodNight(mode, folders) {
   const site = await streamSite(mode, { lines: KEEP_ONE, folders, tapes: 5, capacity: '2M' });
   const bytes = site.dump('dump', 300_000);
   // The last frames before a failure never reach the tape.
-  site.dump('part', mode === 'plain' ? 2_400_000 : 4_500_000);
+  site.dump('part', mode === 'plain' ? 2_400_000 : 7_100_000);
   site.plan({ [DUMP]: 'cat dump' });
   const { id } = await site.backUp({ level: 0 }, NIGHTS + 1);
   site.plan({ [DUMP]: 'cat part; sleep 0.1; false' });
