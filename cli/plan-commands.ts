@@ -10,6 +10,7 @@ import type { Plan } from '../backup/plan/plan.js';
 import type { PlanOptions } from '../backup/running/plan-context.js';
 import { TapeError } from '../shared/system/errors.js';
 import { configFolder, SYSTEM_CONFIG_FOLDER } from '../shared/system/folders.js';
+import { collectYoungGarbageOften } from '../shared/system/young-garbage.js';
 import { addressOptions, type AddressFlags } from './address-flags.js';
 import { textOption, valueOption, type ValueOption } from './command.js';
 import { parseDate } from './dates.js';
@@ -55,6 +56,7 @@ function hintAtTimerPlan(): void {
 export async function loadPlan(file: string | undefined): Promise<Plan> {
   if (file === undefined) hintAtTimerPlan();
   const { readPlan } = await import('../backup/plan/plan.js');
+  await collectYoungGarbageOften();
   return readPlan(planFile(file));
 }
 

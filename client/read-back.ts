@@ -1,6 +1,6 @@
 // Reads back what has just been written, and compares it with what was sent.
-import { crc32 } from 'node:zlib';
 import type { BulkDevice, TapeStatus } from '../shared/device/device.js';
+import { crc32 } from '../shared/system/crc32.js';
 import { TapeError, throwIfAborted } from '../shared/system/errors.js';
 import { openAddress, TO_READ, type Target, type TransferOptions } from './open-address.js';
 import { RecordReader } from './record-reader.js';

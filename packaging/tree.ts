@@ -56,7 +56,7 @@ function addTapewire({ path, processor }: Tree): void {
   rmSync(join(folder, 'dist/packaging'), { recursive: true });
   installLocked(packageFile(''), folder, processor);
   installedModule(folder, `@koromix/koffi-linux-${processor}`);
-  installedModule(folder, `@node-rs/xxhash-linux-${processor}-gnu`);
+  for (const sum of ['crc32', 'xxhash']) installedModule(folder, `@node-rs/${sum}-linux-${processor}-gnu`);
   for (const program of PROGRAMS) putLink(join(path, 'bin', program), `../${PRIVATE_FOLDER}/bin/${program}`);
 }
 

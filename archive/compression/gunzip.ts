@@ -1,5 +1,6 @@
 // The framing of gzip (RFC 1952). Node's own gunzip drops its last output when other bytes follow the stream.
-import { constants, crc32, createInflateRaw, type InflateRaw } from 'node:zlib';
+import { constants, createInflateRaw, type InflateRaw } from 'node:zlib';
+import { crc32 } from '../../shared/system/crc32.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { ByteInput } from '../tar/bytes.js';
 import { feed, ZLIB_OPTIONS } from './filters.js';

@@ -1,5 +1,5 @@
 import { PassThrough } from 'node:stream';
-import { crc32 } from 'node:zlib';
+import { crc32 } from '../../shared/system/crc32.js';
 import { reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import { decompressingSource } from './decompress.js';

@@ -1,9 +1,9 @@
-import { crc32 } from 'node:zlib';
 import { TO_READ, type Target } from '../../client/open-address.js';
 import { isEndOfData } from '../../client/end-of-data.js';
 import { RecordReader } from '../../client/record-reader.js';
 import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { MAX_RECORD_BYTES, tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { refusal } from '../../shared/system/result.js';
 import type { Reporter } from '../reporter.js';
 import { searchBehindEnd, type TrailingData } from '../tar/behind-end.js';

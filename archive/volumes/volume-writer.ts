@@ -1,6 +1,6 @@
-import { crc32 } from 'node:zlib';
 import { TO_REPLACE, type Target } from '../../client/open-address.js';
 import { isDiskFullError, type BulkDevice } from '../../shared/device/device.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { afterBytes, firstBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { MediumEnd } from '../compression/padding.js';

@@ -1,10 +1,10 @@
-import { crc32 } from 'node:zlib';
 import type { Target } from '../../client/open-address.js';
 import { readBackFile, readBackTape } from '../../client/read-back.js';
 import { RecordWriter } from '../../client/record-writer.js';
 import { MAX_COSTLY_WINDOW } from '../../client/window-size.js';
 import { writeFailure, WriteWindow, type WriteRefusal } from '../../client/write-window.js';
 import { endOfTape, tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, usageError, type TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';

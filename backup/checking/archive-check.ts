@@ -1,6 +1,6 @@
 // Reads one archive against its index, and names the damaged members.
-import { crc32 } from 'node:zlib';
 import type { Reporter } from '../../archive/reporter.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import { isPlaced, type Entry, type PlacedEntry } from '../records/entries.js';
 import { volumeRefsOf, type Part, type TapeArchive, type Volume } from '../records/run.js';

@@ -1,7 +1,6 @@
 // The first step of a rebuild: notes the labels on each tape that is given, and copies the indexes off it.
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { crc32 } from 'node:zlib';
 import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { Reporter } from '../../archive/reporter.js';
@@ -11,6 +10,7 @@ import { tagOfHeader } from '../../archive/tar/member-sums.js';
 import { tapeIdIn } from '../../archive/tar/volume-header.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { namesInStack, type ListedTape } from '../../shared/device/changer.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
 import { writingCatalog } from '../records/catalog-errors.js';

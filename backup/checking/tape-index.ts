@@ -2,7 +2,6 @@
 import { createReadStream, existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { crc32 } from 'node:zlib';
 import { extractMembers } from '../../archive/extract.js';
 import { Reporter, type Problem } from '../../archive/reporter.js';
 import { Destination } from '../../archive/restoring/destination.js';
@@ -11,6 +10,7 @@ import { BLOCK } from '../../archive/tar/block.js';
 import { inputFrom } from '../../archive/tar/bytes.js';
 import type { Member } from '../../archive/tar/member.js';
 import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { unwritableCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, type Catalog } from '../catalog/catalog.js';

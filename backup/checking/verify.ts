@@ -296,12 +296,12 @@ async function verifyOn(
 }
 
 /** The plan's own key may be out of reach tonight, which must not keep tapes from being checked for damage. */
-async function usableKeyring({ keyFile }: Plan, { keyring, onNotice }: VerifyOptions): Promise<Keyring> {
+async function usableKeyring({ keyring, onNotice }: VerifyOptions): Promise<Keyring> {
   try {
     if (keyring.file !== undefined) await keyring.load();
     return keyring;
   } catch (error) {
-    if (keyring.file !== keyFile || !hasCode(error, 'ERR_KEY')) throw error;
+    if (!keyring.isFromPlan || !hasCode(error, 'ERR_KEY')) throw error;
     onNotice?.(`warning: ${reasonOf(error)}; encrypted backups are checked only for damage`);
     return new Keyring(undefined);
   }
@@ -309,7 +309,7 @@ async function usableKeyring({ keyFile }: Plan, { keyring, onNotice }: VerifyOpt
 
 /** Returns a result for each run that was read, and for each other run that needs a damaged file. */
 export async function verifyBackups(plan: Plan, scope: VerifyScope, given: VerifyOptions): Promise<RunResult[]> {
-  const options = { ...given, keyring: await usableKeyring(plan, given) };
+  const options = { ...given, keyring: await usableKeyring(given) };
   // The catalog is read only after the turn is taken, since a backup that went first may have recycled a tape.
   return readingDrive(plan, options, (drive) => verifyOn(drive, new Catalog(plan.catalog), scope, options));
 }

@@ -1,6 +1,7 @@
 // Chunks that follow each other, in one buffer and laid out as they are stored, so that a thread can take them at once.
 import { CHUNK_BYTES, MAC_BYTES, NO_CIPHER, type ChunkCipher } from '../keys/chunk-cipher.js';
 import { hexOfXxh64, xxhash } from '../../shared/system/xxhash.js';
+import { noteShortLived } from '../../shared/system/young-garbage.js';
 
 export interface ChunkBatch {
   /** Its memory must be its own, since that may move to another thread. */
@@ -34,6 +35,8 @@ function* chunksIn(
   cipher: ChunkCipher,
 ): Generator<{ number: number; isLast: boolean; stored: Buffer }> {
   const stride = CHUNK_BYTES + macBytesOf(cipher);
+  // The cipher returns a new buffer for each chunk.
+  if (cipher !== NO_CIPHER) noteShortLived(bytes.length);
   for (let at = 0; at < bytes.length; at += stride) {
     const isLast = endsFile && at + stride >= bytes.length;
     yield { number: first + at / stride, isLast, stored: bytes.subarray(at, at + stride) };

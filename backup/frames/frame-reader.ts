@@ -2,6 +2,7 @@
 // frame has proved right.
 import { BLOCK } from '../../archive/tar/block.js';
 import { afterBytes, firstBytes, joined, totalBytes } from '../../shared/system/buffers.js';
+import { noteShortLived } from '../../shared/system/young-garbage.js';
 import { CHUNK_BYTES, NO_CIPHER, type ChunkCipher } from '../keys/chunk-cipher.js';
 import type { Framing } from '../records/run.js';
 import { sumOfChunk, sumOfFrame } from './chunk-batch.js';
@@ -100,6 +101,7 @@ export class FrameReader {
   private async fetch(number: number): Promise<Frame> {
     const line = this.options.table.find(number);
     if (!line) return { number, content: Promise.resolve(undefined) };
+    noteShortLived(FRAME_BYTES);
     const reading = this.readChunks(line);
     const content = reading.then((chunks) => chunks && this.decode(line, chunks));
     content.catch(() => undefined);

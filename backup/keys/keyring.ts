@@ -11,6 +11,8 @@ export class Keyring {
   constructor(
     readonly file: string | undefined,
     private readonly ask?: AskForPassphrase,
+    /** Whether the file is only the plan's default, and was not asked for. */
+    readonly isFromPlan = false,
   ) {}
 
   /** Throws `ERR_KEY` if there is no key file, or it cannot be used. */

@@ -1,4 +1,4 @@
-import { crc32 } from 'node:zlib';
+import { crc32 } from '../../shared/system/crc32.js';
 import type { DestinationOptions } from '../../archive/restoring/destination.js';
 import { childOf } from '../../archive/system/paths.js';
 import { decodeName, encodeName } from '../../shared/text/names.js';

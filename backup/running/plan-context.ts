@@ -76,8 +76,8 @@ function meters(onProgress: NonNullable<PlanOptions['onProgress']>): Partial<Bac
 }
 
 export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: string) => void): BackupContext {
-  const { onProgress, keyFile = plan.keyFile, askForPassphrase, ...others } = options;
-  const keyring = new Keyring(keyFile, askForPassphrase);
+  const { onProgress, keyFile, askForPassphrase, ...others } = options;
+  const keyring = new Keyring(keyFile ?? plan.keyFile, askForPassphrase, keyFile === undefined);
   const { onTapeChange: command, tokenFile } = plan;
   const token = options.token ?? (tokenFile && readTokenFile(tokenFile));
   const changeTape =

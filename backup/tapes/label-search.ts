@@ -1,6 +1,6 @@
 // Finds a volume on the tape in the drive. Its position in the catalog is a hint, and its label is the proof.
-import { crc32 } from 'node:zlib';
 import { BLOCK } from '../../archive/tar/block.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { VolumeRef } from '../records/run.js';
 import { parseLabel } from '../names/labels.js';

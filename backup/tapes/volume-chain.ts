@@ -1,6 +1,6 @@
-import { crc32 } from 'node:zlib';
 import type { Reporter } from '../../archive/reporter.js';
 import { readToEnd } from '../../archive/tar/bytes.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import { volumeRefsOf, type VolumeRef, type TapeArchive, type Volume } from '../records/run.js';
 import { isPerFileError } from './volumes-reader.js';

@@ -1,8 +1,8 @@
 // Checks whether a volume is still on the tape in the drive, from its label to its last record, without reading it all.
-import { crc32 } from 'node:zlib';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import { decodeVolumeHeader } from '../../archive/tar/volume-header.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
 import { formatOf } from '../formats/format.js';
 import type { VolumeRef } from '../records/run.js';

@@ -1,8 +1,8 @@
 // The part of `tapewire check` that writes.
 import { randomBytes } from 'node:crypto';
-import { crc32 } from 'node:zlib';
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../../shared/device/device.js';
 import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { hasCode, orUndefinedOn, reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { formatSize, KIB, MIB } from '../../shared/text/sizes.js';
 import { readAnySize } from '../../shared/device/first-record.js';

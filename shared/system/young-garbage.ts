@@ -4,7 +4,8 @@ import { MIB } from '../text/sizes.js';
 
 const BYTES_BETWEEN = 8 * MIB;
 
-let collect: ((options: { type: 'minor' }) => void) | undefined;
+/** A worker that starts after the setting has changed has the function as a global. */
+let collect = globalThis.gc as ((options: { type: 'minor' }) => void) | undefined;
 let bytesSince = 0;
 
 /** Changes a setting of the whole process, so only our own programs call this. */
