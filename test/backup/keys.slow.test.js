@@ -143,6 +143,8 @@ test.serial("verify warns if the plan's key-file is away, and fails if a key tha
   t.is(status, 0);
   t.regex(stderr, /checked only for damage/);
   t.is((await site.attempt('verify --key-file absent')).status, 2);
+  const [, plansKey] = /(\/\S+\/away)/.exec(stderr);
+  t.is((await site.attempt(`verify --key-file ${plansKey}`)).status, 2);
 });
 
 test.serial('a bad encrypt-to stops the backup, and a private key in it is never repeated', async (t) => {
