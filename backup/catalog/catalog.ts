@@ -9,6 +9,7 @@ import { SUFFIXES } from '../formats/indexed.js';
 import { isRunId, RUN_ID } from '../names/labels.js';
 import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
 import { DroppedRuns } from './dropped.js';
+import { LockedRuns } from './locked.js';
 import { BAD_TAPES_FILE, BadTapes } from './bad-tapes.js';
 import type { Entry } from '../records/entries.js';
 import {
@@ -31,7 +32,7 @@ const RUN_FILE = 'run.json';
 export const MANIFEST_FILE = 'manifest.json';
 
 const OWN_PATH = new RegExp(
-  `^((dropped|${BAD_TAPES_FILE}|job|lock|name|rebuilding|running|${RUN_ID})(/|$)|logs/${RUN_ID}\\.log$)`,
+  `^((dropped|${BAD_TAPES_FILE}|job|lock|locked|name|rebuilding|running|${RUN_ID})(/|$)|logs/${RUN_ID}\\.log$)`,
 );
 
 /** Whether a path in the catalog's folder is part of the catalog. Users may keep other files there. */
@@ -65,10 +66,12 @@ export class Catalog {
   /** The committed runs, in the order in which they were made. */
   runs: Run[];
   readonly dropped: DroppedRuns;
+  readonly locked: LockedRuns;
   readonly badTapes: BadTapes;
 
   constructor(readonly folder: string) {
     this.dropped = new DroppedRuns(folder);
+    this.locked = new LockedRuns(folder);
     this.badTapes = new BadTapes(folder);
     this.runs = this.runFolders()
       .filter((id) => this.hasRunFile(id))

@@ -27,13 +27,18 @@ export function runsOnTape(catalog: Catalog, name: string): Run[] {
   throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${name}; its tapes are ${known}`);
 }
 
-/** Returns the runs that `at` allows, the best match last. */
-function runsUpTo(catalog: Catalog, at: RunSelector | undefined): Run[] {
-  if (typeof at === 'string') return catalog.runs.filter(({ id }) => id === at);
+function isAllowedBy(at: RunSelector | undefined, id: string): boolean {
+  if (typeof at === 'string') return id === at;
   // A time given to the second covers that whole second.
   const restOfSecond = at?.getMilliseconds() === 0 ? 999 : 0;
-  const limit = at ? at.getTime() + restOfSecond : Infinity;
-  return catalog.runs.filter(({ id }) => timeOfRun(id) <= limit);
+  return !at || timeOfRun(id) <= at.getTime() + restOfSecond;
+}
+
+function refuseIfMeantIsLocked(catalog: Catalog, run: Run | undefined, at: RunSelector | undefined): void {
+  const meant = catalog.locked.after(run).findLast((id) => isAllowedBy(at, id));
+  if (!meant) return;
+  const next = `rebuild again with that key in --key-file${run ? `, or pass --at ${run.id} for the older backup` : ''}`;
+  throw new TapeError('ERR_KEY', `the backup ${meant} is not in the catalog, as the rebuild lacked its key; ${next}`);
 }
 
 interface ChosenRun {
@@ -60,9 +65,10 @@ function warningAbout(run: Run, candidates: Run[], catalog: Catalog): string | u
 
 /** Chooses the latest finished run up to `at`. */
 export function chooseRun(catalog: Catalog, at: RunSelector | undefined): ChosenRun {
-  requireRuns(catalog);
-  const candidates = runsUpTo(catalog, at);
+  const candidates = catalog.runs.filter(({ id }) => isAllowedBy(at, id));
   const run = candidates.findLast(({ unfinished }) => !unfinished) ?? candidates.at(-1);
+  refuseIfMeantIsLocked(catalog, run, at);
+  requireRuns(catalog);
   if (run) return { run, warning: typeof at === 'string' ? undefined : warningAbout(run, candidates, catalog) };
   const which = typeof at === 'string' ? at : 'from that time or earlier';
   throw new TapeError('ERR_CATALOG', `there is no backup ${which}; see "tapewire restore --backups"`);

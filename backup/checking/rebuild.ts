@@ -77,12 +77,14 @@ class Rebuild {
 
   /** A run that no key opens is not damaged, and a later rebuild with its key can add it. */
   private async unlessLocked(id: string, add: () => Promise<void>): Promise<void> {
+    const { catalog } = this.recovery;
     try {
       await add();
+      catalog.locked.remove(id);
     } catch (error) {
       if (!hasCode(error, 'ERR_KEY')) throw error;
-      const { catalog } = this.recovery;
-      if (!catalog.find(id)) catalog.discardDraft(id);
+      catalog.discardDraft(id);
+      if (!catalog.find(id) && !this.dropCauseOf(id)) await catalog.locked.note(id);
       this.result.losses.push(`${id} is left out, since a rebuild needs the private key: ${reasonOf(error)}`);
     }
   }

@@ -1,6 +1,7 @@
 // What the catalog knows of one run: the content of its run.json. The keys are stored, so none can be renamed.
 import { z } from 'zod';
 import { volumeLabel } from '../../archive/tar/volume-header.js';
+import { crc32 } from '../../shared/system/crc32.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import { CURRENT_FORMAT, FORMAT_NUMBERS, upToDate } from './versions.js';
@@ -256,12 +257,18 @@ export function basesOf({ base, archives }: Run): string[] {
   return [...new Set([base, ...archives.map((archive) => archive.base)])].flatMap((id) => id ?? []);
 }
 
+/** A changed age header would otherwise pass for a wrong key, or for damage on the tape. */
+function ageHeadersCrcOf({ archives }: Run): number | undefined {
+  const headers = archives.flatMap(({ framing }) => framing?.ageHeader ?? []);
+  return headers.length > 0 ? crc32(Buffer.from(headers.join())) : undefined;
+}
+
 export function encodeRun(run: Run): string {
-  return `${JSON.stringify({ version: CURRENT_FORMAT, ...run }, null, 2)}\n`;
+  return `${JSON.stringify({ version: CURRENT_FORMAT, ...run, ageHeadersCrc: ageHeadersCrcOf(run) }, null, 2)}\n`;
 }
 
 export function readRunFile(path: string, id: string): Run {
-  let content: { version?: unknown } | null;
+  let content: { version?: unknown; ageHeadersCrc?: unknown } | null;
   try {
     content = JSON.parse(readTextFile(path, 'the catalog file')) as typeof content;
   } catch (error) {
@@ -278,5 +285,6 @@ export function readRunFile(path: string, id: string): Run {
   if (!data) throw badField(error.issues[0]?.path.join('.'));
   if (data.id !== id) throw badField('id');
   if (!FORMAT_NUMBERS.some((version) => version === content?.version)) throw badField('version');
+  if (content?.ageHeadersCrc !== ageHeadersCrcOf(data)) throw badField('ageHeader');
   return data;
 }

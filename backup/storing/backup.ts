@@ -7,7 +7,7 @@ import { formatSize, KIB } from '../../shared/text/sizes.js';
 import { Catalog, whileLocked } from '../catalog/catalog.js';
 import type { Run } from '../records/run.js';
 import { driveVariables } from '../plan/drive-variables.js';
-import { runId } from '../names/labels.js';
+import { runId, timeOfRun } from '../names/labels.js';
 import { rememberLabelName } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 import { TapePool } from '../rotation/pool.js';
@@ -49,7 +49,7 @@ function newRun(plan: Plan, catalog: Catalog, { level, base }: RunSpec): Run {
   return {
     id: runId(time),
     time: new Date(time).toISOString(),
-    order: Math.max(time, (latest?.order ?? 0) + 1),
+    order: Math.max(time, (latest?.order ?? 0) + 1, ...catalog.locked.after(latest).map(timeOfRun)),
     level,
     base: base?.id ?? null,
     previous: catalog.runs.findLast(({ unfinished }) => !unfinished)?.id,

@@ -28,8 +28,9 @@ export async function checkEncryption(plan: Plan, catalog: Catalog, options: Enc
     return warnOfOtherKey(plan, options);
   }
   const latest = catalog.runs.at(-1);
-  if (!latest?.recipients || options.stopEncrypting) return;
+  const encrypted = catalog.locked.after(latest).at(-1) ?? (latest?.recipients && latest.id);
+  if (!encrypted || options.stopEncrypting) return;
   const next = 'put it back, or pass --stop-encrypting to let anyone read the tapes from now on';
-  const reason = `the last backup, ${latest.id}, was encrypted, and the plan has no encrypt-to; ${next}`;
+  const reason = `the last backup, ${encrypted}, was encrypted, and the plan has no encrypt-to; ${next}`;
   throw new TapeError('ERR_KEY', `${reason}. Nothing was written`);
 }
