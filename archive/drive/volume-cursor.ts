@@ -47,6 +47,8 @@ export class VolumeCursor {
   stopsAtDamage = false;
   /** Also returns the records between damage and the next tag. Each failed read then counts as one record. */
   guessesPlaces = false;
+  /** Returns a record's offset, given the one that follows from the records before it. */
+  correctPlace = (_record: Buffer, assumed: number): number => assumed;
   private unreadRecords = 0;
   /** Set from damage until a tag shows where the head is. */
   private isPositionUnknown = false;
@@ -97,7 +99,7 @@ export class VolumeCursor {
       if (!record?.length) continue;
       this.reporter.countTransfer(record.length, 1);
       this.readInARow += record.length;
-      const at = this.isPositionUnknown ? this.findPlaceOf(record) : this.chunkEnd;
+      const at = this.isPositionUnknown ? this.findPlaceOf(record) : this.correctPlace(record, this.chunkEnd);
       if (at === undefined) continue;
       this.isPositionUnknown = false;
       this.unreadRecords = 0;

@@ -4,11 +4,11 @@ import { BLOCK, hasGoodChecksum, isZeroBlock, LINK, padded, readText } from '../
 import type { ByteInput } from '../../archive/tar/bytes.js';
 import { decodeHeader } from '../../archive/tar/decode-header.js';
 import { startMemberHash } from '../../archive/tar/member-hash.js';
-import { confirmsSum, tagIn } from '../../archive/tar/member-sums.js';
+import { confirmsSum, offsetOfTag, tagIn } from '../../archive/tar/member-sums.js';
 import { bareMember, type Member } from '../../archive/tar/member.js';
 import type { TarWriter } from '../../archive/tar/writer.js';
 import { PRIVATE_FILE } from '../../shared/system/private-file.js';
-import { KIB, TIB } from '../../shared/text/sizes.js';
+import { KIB, MIB, TIB } from '../../shared/text/sizes.js';
 
 /** After an unreadable record, a reader finds its place again only at a header. So each usual record has one. */
 export const SEGMENT_STRIDE = 64 * KIB;
@@ -16,6 +16,8 @@ export const SEGMENT_BYTES = SEGMENT_STRIDE - BLOCK;
 /** The end blocks, and the seal's header, whose tag confirms the last segment. */
 export const TRAILER_BYTES = 3 * BLOCK;
 
+/** A record from further away is more likely a stray, and following it would skip good ones. */
+const MAX_SHIFT = MIB;
 const NUMBER_DIGITS = 11;
 const KINDS = ['encrypted', 'compressed', 'stream'] as const;
 
@@ -93,6 +95,18 @@ export class SegmentWriter {
 export function decodeSegmentHeader(header: Buffer): Member | undefined {
   const member = segmentKindOf(header) && hasGoodChecksum(header) ? decodeHeader(header) : undefined;
   return member && member.size <= SEGMENT_BYTES ? member : undefined;
+}
+
+/**
+ * Returns the offset of a record in an archive of segments. That is not the assumed one if a copy of the tape has
+ * dropped or doubled records. Only a block where a header is due is trusted, since data may look like one.
+ */
+export function placeOfRecord(record: Buffer, assumed: number): number {
+  const at = (SEGMENT_STRIDE + BLOCK - (assumed % SEGMENT_STRIDE)) % SEGMENT_STRIDE;
+  const header = record.subarray(at, at + BLOCK);
+  const tag = header.length === BLOCK ? tagIn(header) : undefined;
+  const place = tag ? offsetOfTag(tag, assumed + at - MAX_SHIFT) - at : assumed;
+  return place !== assumed && place <= assumed + MAX_SHIFT && decodeSegmentHeader(header) ? place : assumed;
 }
 
 export interface CheckedSegment {

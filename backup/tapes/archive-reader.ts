@@ -43,9 +43,7 @@ export class ArchiveReader {
     private readonly options: ReaderOptions = {},
   ) {
     this.archive = part.archive;
-    // Segments have a tag in each record, so there is nothing to guess.
-    const hasSegments = this.archive.framing !== undefined || this.archive.stream !== undefined;
-    this.volumes = new VolumesReader(finder, this.archive, reporter, options.guessesPlaces === true && !hasSegments);
+    this.volumes = new VolumesReader(finder, this.archive, reporter, options.guessesPlaces === true);
   }
 
   /**

@@ -5,7 +5,8 @@ import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
 import { hasCode, type TapeError } from '../../shared/system/errors.js';
 import { formatOf } from '../formats/format.js';
 import type { OuterArchive } from '../frames/frame-reader.js';
-import { volumeRefsOf, type TapeArchive, type VolumeRef } from '../records/run.js';
+import { placeOfRecord } from '../frames/segments.js';
+import { volumeRefsOf, type CatalogArchive, type VolumeRef } from '../records/run.js';
 import type { VolumeFinder } from './volume-finder.js';
 
 /** Whether the error costs one file, and leaves the others to be read. */
@@ -41,7 +42,7 @@ export class VolumesReader implements OuterArchive {
   /** With `guessesPlaces`, the bytes after damage are returned too, though their offsets may be wrong. */
   constructor(
     private readonly finder: VolumeFinder,
-    private readonly archive: TapeArchive,
+    private readonly archive: CatalogArchive,
     private readonly reporter: Reporter,
     private readonly guessesPlaces: boolean,
   ) {
@@ -73,6 +74,12 @@ export class VolumesReader implements OuterArchive {
     await current?.cursor.stop();
   }
 
+  private placeBySegment(record: Buffer, assumed: number): number {
+    const place = placeOfRecord(record, assumed);
+    if (place !== assumed) this.noteDamage();
+    return place;
+  }
+
   private async openVolumeWith(offset: number): Promise<void> {
     await this.stop();
     const ref = this.volumes.find(({ volume }) => volume.layout && offset < volume.layout.end);
@@ -82,7 +89,11 @@ export class VolumesReader implements OuterArchive {
     if (refusal) throw refusal;
     try {
       this.current = { ref, layout, cursor: await openCursor(this.finder, ref, layout, this.reporter) };
-      this.current.cursor.guessesPlaces = this.guessesPlaces;
+      const { cursor } = this.current;
+      // Segments have a tag in each record, so there is nothing to guess.
+      if (this.archive.framing || this.archive.stream !== undefined) {
+        cursor.correctPlace = (record, assumed) => this.placeBySegment(record, assumed);
+      } else cursor.guessesPlaces = this.guessesPlaces;
     } catch (error) {
       if (isPerFileError(error)) this.unavailable.set(ref, error);
       throw error;

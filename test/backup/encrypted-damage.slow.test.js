@@ -27,8 +27,9 @@ const CHANGES = {
   'an unreadable record': [ONE_RECORD, (records) => records.splice(24, 1, unreadable(records[24]))],
   'an unreadable first record': [ONE_RECORD, (records) => records.unshift(unreadable(records.shift()))],
   'a dropped last record': [ONE_RECORD, (records) => records.pop()],
-  'a dropped record': [FILES, (records) => records.splice(20, 1)],
+  'a dropped record': [ONE_RECORD, (records) => records.splice(20, 1)],
   'a pair of reordered records': [ONE_RECORD, (records) => records.splice(20, 2, records[21], records[20])],
+  'a stray record from far ahead': [ONE_RECORD, (records) => records.splice(10, 1, records[55])],
   "another run's record": [ONE_RECORD, (records, older) => records.splice(20, 1, older[20])],
   "another run's archive under the label": [
     FILES + 1,
@@ -54,12 +55,14 @@ for (const [name, [most, how]] of Object.entries(CHANGES)) {
   });
 }
 
-const HEADERS = {
+const HARMLESS = {
   'the age header': (records) => flip(records[0], 1024 + 50),
   "a segment's header": (records) => flip(records[20], 512 + 3),
+  'the order, by a doubled record,': (records) => records.splice(20, 0, records[20]),
+  'the order, by a doubled first record,': (records) => records.unshift(records[0]),
 };
 
-for (const [name, how] of Object.entries(HEADERS)) {
+for (const [name, how] of Object.entries(HARMLESS)) {
   test.serial(`damage to ${name} costs no file, and verify notes it, since stock programs need it`, async (t) => {
     change(t, how);
     t.like(await verifyAndList(site), { status: 1, damaged: [] });

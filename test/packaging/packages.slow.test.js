@@ -43,7 +43,7 @@ test('no program or library in it needs a newer glibc than Node does', async (t)
   const cwd = await unpackedTarball();
   const found = await bash("find lib -type f '(' -name node -o -name '*.node' ')' ! -path '*musl*'", { cwd });
   const binaries = found.trim().split('\n');
-  t.is(binaries.length, 3);
+  t.is(binaries.length, 4);
   for (const binary of binaries) {
     const symbols = await glibcSymbolsOf(join(cwd, binary));
     t.true(symbols.length > 0);
