@@ -77,12 +77,11 @@ class Rebuild {
 
   /** A run that no key opens is not damaged, and a later rebuild with its key can add it. */
   private async unlessLocked(id: string, add: () => Promise<void>): Promise<void> {
-    const { catalog } = this.recovery;
     try {
       await add();
-      catalog.locked.remove(id);
     } catch (error) {
       if (!hasCode(error, 'ERR_KEY')) throw error;
+      const { catalog } = this.recovery;
       catalog.discardDraft(id);
       if (!catalog.find(id) && !this.dropCauseOf(id)) await catalog.locked.note(id);
       this.result.losses.push(`${id} is left out, since a rebuild needs the private key: ${reasonOf(error)}`);
@@ -143,11 +142,12 @@ class Rebuild {
 
   /** Notes the run as dropped, which lets a later run recycle its tapes. */
   private async leaveOut(labels: RunLabels, cause: DropCause): Promise<void> {
-    const { dropped } = this.recovery.catalog;
+    const { dropped, locked } = this.recovery.catalog;
     const [{ run: id }] = labels;
     const earlier = dropped.find(id);
     const tapes = new Set([...(earlier?.tapes ?? []), ...labels.map(({ tape }) => tape)]);
     await dropped.note({ ...earlier, id, cause, tapes: [...tapes] });
+    locked.remove(id);
   }
 
   private async beginDraft(id: string): Promise<void> {
@@ -162,7 +162,9 @@ class Rebuild {
   }
 
   private async add(run: Run): Promise<void> {
-    await this.recovery.catalog.save(run);
+    const { catalog } = this.recovery;
+    await catalog.save(run);
+    catalog.locked.remove(run.id);
     this.result.added.push(run);
   }
 

@@ -2,7 +2,7 @@
 import test from 'ava';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { encryptedSite, encryptTo, newKey, restoreAndCompare, WHOLE } from '../support/encrypted-site.js';
+import { changeImage, encryptedSite, encryptTo, newKey, restoreAndCompare, WHOLE } from '../support/encrypted-site.js';
 
 const idsIn = ({ catalog }) => readdirSync(catalog).filter((name) => /^\d{8}T/.test(name));
 
@@ -34,6 +34,15 @@ test.serial('an older backup does not pass for the latest, which a rebuild had n
   t.like(await restoreAndCompare(site, site.withKey, `--at ${older}`), { status: 0, missing: ['new'] });
   await site.ok(`restore --rebuild-catalog --key-file ${site.later.file}`);
   t.like(await restoreAndCompare(site, `--key-file ${site.later.file}`), WHOLE);
+});
+
+test.serial('a second rebuild that cannot read the latest backup does not let the older one pass for it', async (t) => {
+  const site = await siteWithLockedRun(t);
+  changeImage(site.image, (files) => files.splice(2, 2, [files[2][0].fill(0, 512)]));
+  t.not((await site.attempt(`restore --rebuild-catalog ${site.withKey}`)).status, 0);
+  const { status, stderr } = await restoreAndCompare(site, site.withKey);
+  t.is(status, 2);
+  t.regex(stderr, new RegExp(`${site.ids[1]} is not in the catalog`));
 });
 
 test.serial('after a rebuild without the key, a plan without encrypt-to stops until that is confirmed', async (t) => {
