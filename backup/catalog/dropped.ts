@@ -1,13 +1,12 @@
 // Runs that lie on tapes and are not in the catalog. A tape is recycled only if each label on it is accounted for, and
 // without these notes such a run could as well be a good one whose part of the catalog has been lost.
-import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { replaceFile } from '../../shared/system/durable-file.js';
 import { ignoring } from '../../shared/system/errors.js';
 import { isRunId } from '../names/labels.js';
-import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
 import { DROP_CAUSE } from '../records/run.js';
+import { removeNote, saveNote } from './note-file.js';
 
 const NOTE = z.object({
   /** A run is `interrupted` from its first write until it is committed. */
@@ -38,19 +37,12 @@ export class DroppedRuns {
   }
 
   async note({ id, ...note }: DroppedRun): Promise<void> {
-    const path = join(this.folder, id);
-    try {
-      mkdirSync(this.folder, { recursive: true, mode: 0o700 });
-      await replaceFile(path, `${JSON.stringify(note)}\n`);
-    } catch (error) {
-      throw unwritableCatalog(path, error);
-    }
+    await saveNote(join(this.folder, id), `${JSON.stringify(note)}\n`);
     this.loaded.set(id, { id, ...note });
   }
 
   remove(id: string): void {
-    const path = join(this.folder, id);
-    writingCatalog(path, () => rmSync(path, { force: true }));
+    removeNote(join(this.folder, id));
     this.loaded.delete(id);
   }
 

@@ -104,7 +104,7 @@ export function decodeSegmentHeader(header: Buffer): Member | undefined {
 export function placeOfRecord(record: Buffer, assumed: number): number {
   const at = (SEGMENT_STRIDE + BLOCK - (assumed % SEGMENT_STRIDE)) % SEGMENT_STRIDE;
   const header = record.subarray(at, at + BLOCK);
-  const tag = header.length === BLOCK ? tagIn(header) : undefined;
+  const tag = tagIn(header);
   const place = tag ? offsetOfTag(tag, assumed + at - MAX_SHIFT) - at : assumed;
   return place !== assumed && place <= assumed + MAX_SHIFT && decodeSegmentHeader(header) ? place : assumed;
 }
