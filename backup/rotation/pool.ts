@@ -30,6 +30,7 @@ export class TapePool implements TapeSupply {
   /** The latest listing of the changer's tapes, or undefined without a changer. */
   private listed: ListedTape[] | undefined;
   private readonly askedFor = new Set<string>();
+  private hasReportedWithheld = false;
   private lastAsked: string | undefined;
   /** The tape in the drive, if its name is known. */
   private loadedName: string | undefined;
@@ -126,10 +127,8 @@ export class TapePool implements TapeSupply {
       if (hasCode(error, 'EIO')) {
         await this.resources.catalog.badTapes.note({ tape: name, tapeId: id || undefined, kind: 'write' });
       }
-      const why = hasCode(error, 'EIO')
-        ? `cannot be overwritten (${reasonOf(error)})`
-        : 'or this login allows only appending';
-      throw wrongVolume(this.plan.tape, `it has expired, but it ${why}`);
+      const why = hasCode(error, 'EIO') ? 'cannot be overwritten' : 'or this login allows only appending';
+      throw wrongVolume(this.plan.tape, `it has expired, but it ${why} (${reasonOf(error)})`);
     }
     this.resources.drive.notice(`recycling the tape ${name}, which holds nothing that is kept`);
   }
@@ -173,12 +172,19 @@ export class TapePool implements TapeSupply {
       const refusal = tape?.stackPosition === 0 && !tape.borrowed ? undefined : await drive.changer.load(name);
       if (refusal === undefined) {
         this.loadedName = name;
+        if (use !== 'append') this.reportWithheld(listed);
         return true;
       }
       refusals.set(name, refusal.reason);
       drive.notice(`the tape ${name} is left alone: ${refusal.reason}`);
     }
     return false;
+  }
+
+  private reportWithheld(listed: ListedTape[]): void {
+    if (this.hasReportedWithheld) return;
+    this.hasReportedWithheld = true;
+    for (const line of this.shelf().withheld(listed)) this.resources.drive.notice(line);
   }
 
   /** A tape that the catalog does not know may prove to contain expired runs too, if it was taken for lost. */

@@ -1,6 +1,6 @@
 // What the catalog knows of each tape, and in which order a run tries them. No drive is used here.
 import { matchesPattern } from '../../shared/text/wildcards.js';
-import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
+import { isInAnotherDrive, reasonNotToRecycle, type ListedTape } from '../../shared/device/changer.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import { counted } from '../../shared/text/counted.js';
 import type { Catalog } from '../catalog/catalog.js';
@@ -35,6 +35,10 @@ function refusalToWrite(tape: ListedTape): Refusal | undefined {
   if (isInAnotherDrive(tape)) return refusal(`drive ${tape.drive} has it`);
   if (tape.mailSlot && tape.drive === null) return refusal('it lies in a mail slot');
   return tape.problem === undefined ? undefined : refusal(tape.problem);
+}
+
+function reasonNotToErase(tape: ListedTape | undefined): string | undefined {
+  return tape?.appendOnly ? 'it is append-only' : reasonNotToRecycle(tape);
 }
 
 export class Shelf {
@@ -110,7 +114,7 @@ export class Shelf {
     const { current, expired } = this;
     const others = (isWanted: (tape: ListedTape) => boolean): string[] =>
       usable.filter((tape) => tape.name !== current && isWanted(tape)).map(({ name }) => name);
-    const erasable = others(({ appendOnly, imageBytes }) => !appendOnly && imageBytes !== 0);
+    const erasable = others((tape) => !reasonNotToErase(tape) && tape.imageBytes !== 0);
     const all = [
       as('append', current !== undefined && identities.has(current) ? [current] : []),
       as(
@@ -129,6 +133,15 @@ export class Shelf {
     return this.withFailedLast(all.flat(), (name) => identities.get(name)!);
   }
 
+  /** Returns a line for each expired tape of the pool that only the server keeps from being recycled. */
+  withheld(listed: ListedTape[]): string[] {
+    const expired = new Set(this.expired);
+    return listed
+      .filter((tape) => expired.has(tape.name) && tape.imageBytes !== 0 && reasonNotToRecycle(tape))
+      .filter((tape) => isInPool(tape.name, this.plan) && !this.refusalToUse(tape))
+      .map((tape) => `the tape ${tape.name} has expired, but is left alone: ${reasonNotToErase(tape)}`);
+  }
+
   /** Returns a line for each tape of the pool, on why it cannot be used. `refusals` are for the tapes already tried. */
   explain(listed: ListedTape[] | undefined, refusals: Map<string, string>): string[] {
     const pool = listed?.filter(({ name }) => isInPool(name, this.plan));
@@ -137,8 +150,8 @@ export class Shelf {
     return [...names].map((name) => {
       const tape = pool?.find((candidate) => candidate.name === name);
       const refused = tape ? this.refusalToUse(tape) : this.refusalIfDamaged({ name });
-      const appendOnly = tape?.appendOnly ? 'it is append-only' : undefined;
-      const reasons = [refusals.get(name) ?? refused?.reason ?? appendOnly, this.describeKept(name)].filter(Boolean);
+      const reason = refusals.get(name) ?? refused?.reason ?? reasonNotToErase(tape);
+      const reasons = [reason, this.describeKept(name)].filter(Boolean);
       const otherwise = this.runsByTape.has(name)
         ? 'it keeps nothing, but was not given'
         : 'the catalog does not know it';

@@ -1,7 +1,7 @@
 // Predicts what a run would do, without loading a tape, running a hook or changing anything.
 import { Drive } from '../../archive/drive/drive.js';
 import { missingDriveAt } from '../../client/missing-drive.js';
-import { namesInStack, type ListedTape } from '../../shared/device/changer.js';
+import { namesInStack, reasonNotToRecycle, type ListedTape } from '../../shared/device/changer.js';
 import { Catalog } from '../catalog/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
@@ -73,7 +73,21 @@ function tapesFor(
   return { tapes, fits: left <= 0 || tapes.some(({ room }) => room === undefined) };
 }
 
-function tapesByName({ byName }: Shelf): PredictedTape[] {
+/** Whether the server would refuse to let the run empty the tape. */
+function isWithheld({ name, use }: Candidate, listed: ListedTape[]): boolean {
+  const tape = listed.find((each) => each.name === name);
+  return use !== 'append' && tape?.imageBytes !== 0 && reasonNotToRecycle(tape) !== undefined;
+}
+
+/** A run speaks of the withheld tapes when it takes a new one. */
+function reportWithheld(shelf: Shelf, tapes: Candidate[], listed: ListedTape[], { onNotice }: BackupOptions): void {
+  if (tapes.every(({ use }) => use === 'append')) return;
+  for (const line of shelf.withheld(listed)) onNotice?.(line);
+}
+
+function tapesByName(shelf: Shelf, listed: ListedTape[], options: BackupOptions): PredictedTape[] {
+  reportWithheld(shelf, shelf.byName, listed, options);
+  const byName = shelf.byName.filter((candidate) => !isWithheld(candidate, listed));
   const count = byName[0]?.use === 'append' ? 2 : 1;
   return byName.slice(0, count).map((candidate) => ({ ...candidate, room: undefined }));
 }
@@ -111,7 +125,7 @@ export async function dryRunBackup(
   if (!listed) {
     return {
       ...totals,
-      tapes: rotates(plan) ? tapesByName(shelf) : [],
+      tapes: rotates(plan) ? tapesByName(shelf, inChanger ?? [], options) : [],
       hasChanger: false,
       unknownTapes: [],
       shortage: undefined,
@@ -121,7 +135,10 @@ export async function dryRunBackup(
   const { tapes, fits } = tapesFor(totals.bytes, candidates, listed);
   const tooSmall = new Map(tapes.map(({ name }) => [name, 'the run would fill it']));
   const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : ['no other tape is loaded or blank'];
-  const unknown = candidates.filter((candidate) => hasUnknownData(candidate, listed)).map(({ name }) => name);
+  if (fits && rotates(plan)) reportWithheld(shelf, tapes, listed, options);
+  const unknown = candidates
+    .filter((candidate) => hasUnknownData(candidate, listed) && !isWithheld(candidate, listed))
+    .map(({ name }) => name);
   const runsOutOfBlanks = !fits || tapes.some(({ use }) => use === 'recycle');
   const unknownTapes = runsOutOfBlanks ? unknown : [];
   return { ...totals, tapes, hasChanger: true, unknownTapes, shortage: fits ? undefined : reasons };

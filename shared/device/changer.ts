@@ -1,6 +1,12 @@
 // The changer interface: it lists named tapes and loads one. Virtual tapes, a robot and a server all implement it.
 import { TapeError } from '../system/errors.js';
 
+/** Whether a login with the right `append` may overwrite a tape, by the server's notes and clock. */
+export type Recycling =
+  | { isAllowed: true }
+  /** `from` is the ISO time at which the refusal ends, if waiting is enough. */
+  | { isAllowed: false; reason: string; from?: string };
+
 /** A tape that a changer has. Fields that apply only to virtual tapes, or only to cartridges, are optional. */
 export interface ListedTape {
   /** A cartridge's barcode, or `slot-N` if it has none. */
@@ -27,6 +33,8 @@ export interface ListedTape {
    * `user NAME`, `drive PATH` or `server`. With null the first writer gets the tape; without the field it is shared.
    */
   owner?: string | null | undefined;
+  /** Set for a login with the right `append`. */
+  recycling?: Recycling;
   /** The slot that a cartridge is in, or came from. */
   slot?: number;
   mailSlot?: boolean;
@@ -73,6 +81,11 @@ export function namesInStack(tapes: ListedTape[]): string[] {
 /** Whether the tape is loaded or waiting in a drive other than the one that was addressed. */
 export function isInAnotherDrive({ drive, stackPosition }: ListedTape): boolean {
   return drive !== null && stackPosition === undefined;
+}
+
+/** Why the server would not let this login overwrite the tape now, if it has said so. */
+export function reasonNotToRecycle(tape: ListedTape | undefined): string | undefined {
+  return tape?.recycling?.isAllowed === false ? tape.recycling.reason : undefined;
 }
 
 export function noChanger(reason: string): TapeError {
