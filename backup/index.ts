@@ -14,6 +14,8 @@ export {
   type RestoreOptions,
   type VerifyOptions,
 } from './running/library.js';
+export type { ManifestFormat } from './checking/manifest-formats.js';
+export { manifest, type ManifestOptions } from './running/library-manifest.js';
 export type { ListedBackup, StoredBackup } from './running/listing.js';
 export type { PlanOptions, PlanProgress } from './running/plan-context.js';
 export type { TapeQuestion } from '../archive/drive/tape-search.js';

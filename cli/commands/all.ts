@@ -5,6 +5,7 @@ import { ddCommand } from './dd.js';
 import { findCommand } from './find.js';
 import { forgetCommand } from './forget.js';
 import { keyCommand } from './key.js';
+import { manifestCommand } from './manifest.js';
 import { mtCommand } from './mt.js';
 import { restoreCommand } from './restore.js';
 import { serveCommand } from './serve.js';
@@ -18,6 +19,7 @@ export const COMMANDS: Command[] = [
   restoreCommand,
   findCommand,
   verifyCommand,
+  manifestCommand,
   forgetCommand,
   keyCommand,
   ddCommand,
