@@ -88,7 +88,7 @@ export class Gatekeeper implements Gate {
       dialect: first?.dialect ?? DIALECTS.linux,
       open: async (name, flags, caller) => {
         const user = currentUser();
-        const device = await openWithRight(user.right, flags, (allowed) => user.exports.open(name, allowed, caller));
+        const device = await openWithRight(user, flags, (allowed) => user.exports.open(name, allowed, caller));
         const hasFaults = Object.keys(this.faults).length > 0;
         const drive = hasFaults
           ? new FaultyDevice(device, this.faults, this.faultyConnection(login, peer, caller.signal))
@@ -97,8 +97,8 @@ export class Gatekeeper implements Gate {
       },
       takeTurn: async (name, { excludes }, caller) => currentUser().exports.takeTurn(name, excludes, caller),
       changer: async (name, caller) => {
-        const { exports, right } = currentUser();
-        return changerFor(name, exports, right, caller);
+        const user = currentUser();
+        return changerFor(name, user.exports, user, caller);
       },
       report: (event) => {
         this.activity.note(who, event);
@@ -106,8 +106,8 @@ export class Gatekeeper implements Gate {
       },
     };
     const grant = (): Grant => {
-      const { right, exports } = currentUser();
-      return { right, reaches: (name) => exports.reaches(name) };
+      const { right, recycleRule, exports } = currentUser();
+      return { right, recycleRule, reaches: (name) => exports.reaches(name) };
     };
     const login: Login = { owner: first?.id ?? 'revoked', who, host, options: this.options, grant };
     return login;

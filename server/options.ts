@@ -17,6 +17,8 @@ export interface UserOptions {
   folders?: string[] | undefined;
   /** Shell patterns for the tapes that this user may use, whoever owns them. */
   tapes?: string[] | undefined;
+  /** With the right `append`: the time after which the user may overwrite its own tapes, such as `90 days`. */
+  recycleAfter?: string | undefined;
   dialect?: DialectName | undefined;
 }
 

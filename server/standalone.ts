@@ -5,7 +5,8 @@ import { parseVirtualName } from '../devices/virtual/names.js';
 import { dialectNamed } from '../protocol/dialects.js';
 import type { Caller, SessionHost } from '../session/host.js';
 import { usageError } from '../shared/system/errors.js';
-import { openWithRight } from './access/rights.js';
+import { recycleRuleOf } from './access/recycling.js';
+import { openWithRight, type Permission } from './access/rights.js';
 import type { Who } from './activity.js';
 import { withDriveBuffer } from './drive-buffer/setting.js';
 import type { Right, UserOptions } from './options.js';
@@ -35,9 +36,9 @@ function namedUser({ user: name, users, right, file }: StandaloneOptions): UserO
 }
 
 type Access = Required<Pick<SessionHost, 'open' | 'takeTurn' | 'changer'>> & Grant;
-type Devices = Omit<Access, 'right'>;
+type Devices = Omit<Access, keyof Permission>;
 
-function unconfinedDevices(options: StandaloneOptions, storage: Storage, right: Right): Devices {
+function unconfinedDevices(options: StandaloneOptions, storage: Storage, permission: Permission): Devices {
   const { driveWindow, changer, changerTimeout } = options;
   const localOptions = (name: string, caller: Caller): LocalOptions => ({
     ...caller,
@@ -53,7 +54,11 @@ function unconfinedDevices(options: StandaloneOptions, storage: Storage, right: 
     async changer(name, caller) {
       const { changerOf } = await import('../devices/changers/local-changer.js');
       const { GuardedChanger } = await import('./access/guarded-changer.js');
-      return new GuardedChanger(changerOf(name, 'client', localOptions(name, caller)), right, async () => undefined);
+      return new GuardedChanger(
+        changerOf(name, 'client', localOptions(name, caller)),
+        permission,
+        async () => undefined,
+      );
     },
   };
 }
@@ -62,10 +67,10 @@ async function devicesFor(
   options: StandaloneOptions,
   storage: Storage,
   user: UserOptions | undefined,
-  right: Right,
+  permission: Permission,
 ): Promise<Devices> {
   const isConfined = options.file ?? options.files ?? options.devices;
-  if (!isConfined) return unconfinedDevices(options, storage, right);
+  if (!isConfined) return unconfinedDevices(options, storage, permission);
   const { Exports } = await import('./access/exports.js');
   const all = Exports.of(storage, options);
   const withoutUser = options.isNarrowed ? all.withOwnTapesOnly() : all;
@@ -76,7 +81,7 @@ async function devicesFor(
     takeTurn: (name, { excludes }, caller) => exports.takeTurn(name, excludes, caller),
     async changer(name, caller) {
       const { changerFor } = await import('./access/exported-changer.js');
-      return changerFor(name, exports, right, caller);
+      return changerFor(name, exports, permission, caller);
     },
   };
 }
@@ -111,10 +116,10 @@ function makingDrives(devices: Devices, options: StandaloneOptions, { store }: S
 
 async function accessFor(options: StandaloneOptions, onWarning: (text: string) => void): Promise<Access> {
   const user = namedUser(options);
-  const right = user?.right ?? options.right ?? 'write';
+  const permission = { right: user?.right ?? options.right ?? 'write', recycleRule: user && recycleRuleOf(user) };
   const storage = await storageFor(options, onWarning);
-  const devices = await devicesFor(options, storage, user, right);
-  return { ...makingDrives(devices, options, storage), right };
+  const devices = await devicesFor(options, storage, user, permission);
+  return { ...makingDrives(devices, options, storage), ...permission };
 }
 
 /** stderr goes to the client, so there is a log only where a file is named for it. */
@@ -147,7 +152,7 @@ export async function standaloneLogin(
   const host: SessionHost = {
     dialect: dialectNamed(namedUser(options)?.dialect ?? options.dialect ?? 'linux'),
     async open(name, openFlags, caller) {
-      const device = await openWithRight(access.right, openFlags, (allowed) => access.open(name, allowed, caller));
+      const device = await openWithRight(access, openFlags, (allowed) => access.open(name, allowed, caller));
       return withDriveBuffer(device, openFlags, options.driveBuffer);
     },
     takeTurn: (name, request, caller) => access.takeTurn(name, request, caller),

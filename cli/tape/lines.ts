@@ -35,6 +35,12 @@ function cartridgeRow(tape: ListedTape): (string | number)[] {
   return [tape.name, tape.slot ?? '-', driveText(tape), notes.filter(Boolean).join(', ')];
 }
 
+function recyclingText({ recycling, imageBytes }: ListedTape): string {
+  if (!recycling || imageBytes === 0) return '-';
+  if (recycling.isAllowed) return 'now';
+  return recycling.from === undefined ? 'no' : `from ${recycling.from}`;
+}
+
 export function listLines(tapes: ListedTape[]): string[] {
   const [first] = tapes;
   if (!first) {
@@ -45,8 +51,12 @@ export function listLines(tapes: ListedTape[]): string[] {
       ? [['TAPE', 'SLOT', 'DRIVE', 'NOTES'], ...tapes.map(cartridgeRow)]
       : [['TAPE', 'SIZE', 'CAPACITY', 'DRIVE', 'PROTECTION'], ...tapes.map(virtualTapeRow)];
   const hasUsers = tapes.some(({ owner }) => owner && owner !== SERVER_OWNER);
-  const owners = ['OWNER', ...tapes.map(({ owner }) => owner ?? '-')];
-  return table(hasUsers ? rows.map((row, index) => [...row, owners[index] ?? '']) : rows);
+  const recycles = tapes.some(({ recycling }) => recycling && (recycling.isAllowed || recycling.from !== undefined));
+  const columns = [
+    ...(hasUsers ? [['OWNER', ...tapes.map(({ owner }) => owner ?? '-')]] : []),
+    ...(recycles ? [['RECYCLABLE', ...tapes.map(recyclingText)]] : []),
+  ];
+  return table(rows.map((row, index) => [...row, ...columns.map((column) => column[index] ?? '')]));
 }
 
 function fileRow({ file, records, recordSize, label, content, fault, reason }: TapeFile): (string | number)[] {

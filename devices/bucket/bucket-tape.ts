@@ -1,3 +1,4 @@
+import type { LastWrite } from '../../shared/device/changer.js';
 import type { WriteOutcome } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
@@ -64,6 +65,10 @@ export class BucketTape implements Medium {
 
   get settings(): TapeSettings {
     return this.access.manifest.settings;
+  }
+
+  get lastWrite(): LastWrite | undefined {
+    return this.access.comingWrite ?? this.settings.lastWrite;
   }
 
   get head(): Point {
@@ -166,6 +171,10 @@ export class BucketTape implements Medium {
 
   saveSettings(settings: TapeSettings): Promise<void> {
     return this.access.commit({ settings });
+  }
+
+  async noteWrite(note: LastWrite): Promise<void> {
+    this.access.comingWrite = note;
   }
 
   /** Records that are not in the bucket die with this process, so a confirmation always waits for a commit. */

@@ -1,6 +1,8 @@
 // The lease on one tape. It commits manifests, and removes the objects that a committed manifest has dropped.
 // Readers take the lease too, so no object is removed while it is being read. Readers remove nothing.
+import type { LastWrite } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
+import { notBefore } from '../last-write.js';
 import { checkedTapeName } from '../virtual/names.js';
 import { noSuchTape } from '../virtual/tape-store.js';
 import { Lease, type LeaseStart, type Resource } from './lease.js';
@@ -25,6 +27,8 @@ export interface TapeAccess {
   readonly epoch: number;
   /** The manifest that was committed last. */
   readonly manifest: Manifest;
+  /** The note that each commit of new contents takes along, with the time of that commit. */
+  comingWrite?: LastWrite | undefined;
   /** See `Lease.confirm` and `Lease.renew`. */
   confirm(): Promise<void>;
   renew(): Promise<void>;
@@ -37,6 +41,7 @@ export interface TapeAccess {
 }
 
 export class TapeLease implements TapeAccess {
+  comingWrite: LastWrite | undefined;
   /** The objects that are garbage in every manifest that can still become the newest. */
   private garbage: NameRange[];
   private dropped: NameRange[] = [];
@@ -87,7 +92,12 @@ export class TapeLease implements TapeAccess {
 
   async commit(changes: Partial<Manifest>): Promise<void> {
     const garbage = this.dropped.reduce(withRange, this.garbage);
-    await this.send({ ...this.manifest, ...changes, garbage });
+    const manifest = { ...this.manifest, ...changes, garbage };
+    if (changes.stretches && this.comingWrite) {
+      this.comingWrite = notBefore(this.comingWrite, Date.now());
+      manifest.settings = { ...manifest.settings, lastWrite: this.comingWrite };
+    }
+    await this.send(manifest);
     this.garbage = garbage;
     this.dropped = [];
     await Promise.all([this.noteCommit(), changes.stretches && this.sweep()]);
@@ -130,6 +140,7 @@ export class TapeLease implements TapeAccess {
     const { stretches } = this.manifest;
     const before = objectName(this.epoch + 1, 0);
     this.dropped = [rangeAfter(stretches, before)];
+    this.comingWrite = undefined;
     try {
       await this.commit({ stretches });
     } catch (error) {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { foreignTapeError } from '../../shared/device/device.js';
 import { ignoring } from '../../shared/system/errors.js';
-import type { TapeUser } from '../tape-user.js';
+import { isNamedOwner, type TapeUser } from '../tape-user.js';
 import { FileNote } from '../virtual/file-note.js';
 import { readSideFile, sideFileText } from '../virtual/side-file.js';
 
@@ -24,9 +24,7 @@ export class CartridgeOwners {
 
   /** Throws if the loaded cartridge may be another user's. The robot is asked only if its answer can matter. */
   async checkLoaded(user: TapeUser, barcode: () => Promise<string | undefined>): Promise<void> {
-    const files = ignoring(['ENOENT'], () => readdirSync(this.folder)) ?? [];
-    const names = files.filter((file) => file.endsWith(SUFFIX)).map((file) => file.slice(0, -SUFFIX.length));
-    const foreign = names.map(decodeURIComponent).filter((name) => !user.mayUse({ name, owner: this.ownerOf(name) }));
+    const foreign = this.barcodes().filter((name) => !user.mayUse({ name, owner: this.ownerOf(name) }));
     if (foreign.length === 0) return;
     const loaded = await barcode();
     if (loaded === undefined || foreign.includes(loaded)) throw foreignTapeError();
@@ -38,9 +36,20 @@ export class CartridgeOwners {
     await new FileNote(this.pathOf(barcode)).write(sideFileText({ owner: id }));
   }
 
+  /** A cartridge whose owner cannot be read counts too. */
+  hasNamedOwners(): boolean {
+    return ignoring(['EIO'], () => this.barcodes().some((barcode) => isNamedOwner(this.ownerOf(barcode)))) ?? true;
+  }
+
   ownerOf(barcode: string): string | undefined {
     return readSideFile<{ owner: string }>(this.pathOf(barcode), { owner: (value) => typeof value === 'string' })
       ?.owner;
+  }
+
+  private barcodes(): string[] {
+    const files = ignoring(['ENOENT'], () => readdirSync(this.folder)) ?? [];
+    const names = files.filter((file) => file.endsWith(SUFFIX)).map((file) => file.slice(0, -SUFFIX.length));
+    return names.map(decodeURIComponent);
   }
 
   private pathOf(barcode: string): string {

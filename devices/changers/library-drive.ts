@@ -1,12 +1,15 @@
+import type { TapeNotes } from '../../shared/device/changer.js';
 import { foreignTapeError, type OpenFlags } from '../../shared/device/device.js';
 import { nothingFollows } from '../../shared/device/motion.js';
 import { driveStateIn } from '../drive-state.js';
 import { RealDrive, type RealDriveOptions } from '../real/real-drive.js';
 import type { StNode } from '../real/st-node.js';
-import { SERVER_OWNER, type TapeUser } from '../tape-user.js';
+import { isNamedOwner, SERVER_OWNER, type TapeUser } from '../tape-user.js';
 import { CartridgeOwners } from './cartridge-owners.js';
+import { ANY_CARTRIDGE, CartridgeWrites } from './cartridge-writes.js';
 import { RobotChanger } from './robot-changer.js';
 import type { RobotSettings } from './robot.js';
+import { WriteRecorder } from './write-recorder.js';
 
 /** Nobody will insert a tape by hand, but the drive takes a moment to notice one that the robot has just loaded. */
 const EMPTY_TIMEOUT_MS = 5000;
@@ -21,6 +24,13 @@ async function refuseIfItMayBeForeign(drive: RealDrive, user: TapeUser, owners: 
   await drive.operate('rewind');
 }
 
+/** The robot is asked only if its answer can matter. */
+async function barcodeToNote(changer: RobotChanger, owners: CartridgeOwners): Promise<string | undefined> {
+  const barcode = owners.hasNamedOwners() ? await changer.barcode(ANY_CARTRIDGE) : undefined;
+  if (barcode === undefined || barcode === ANY_CARTRIDGE) return barcode;
+  return isNamedOwner(owners.ownerOf(barcode)) ? barcode : undefined;
+}
+
 /** Opens a real drive whose robot knows which cartridge is loaded. */
 export async function openLibraryDrive(
   node: StNode,
@@ -30,19 +40,25 @@ export async function openLibraryDrive(
 ): Promise<RealDrive> {
   const changer = new RobotChanger(robot, node, options);
   const barcode = (): Promise<string | undefined> => changer.barcode();
-  const inLibrary = { ...options, barcode, emptyTimeoutMs: EMPTY_TIMEOUT_MS };
   const { user } = options;
+  const state = driveStateIn(options.dataFolder);
+  const owners = new CartridgeOwners(state.folder);
+  const writes = new CartridgeWrites(state);
+  const watcher = new WriteRecorder(writes, user?.id ?? SERVER_OWNER, () => barcodeToNote(changer, owners));
+  const inLibrary = { ...options, barcode, watcher, emptyTimeoutMs: EMPTY_TIMEOUT_MS };
   if (!user) return RealDrive.open(node, flags, inLibrary);
 
-  const { folder, isFallback } = driveStateIn(options.dataFolder);
-  const owners = new CartridgeOwners(folder);
   // The first check spares the cartridge a rewind. Only the second is reliable: an open drive's tape cannot change.
   await owners.checkLoaded(user, barcode);
   const beforeWriteAtStart = async (): Promise<void> => owners.giveIfShared(await barcode(), user);
-  const drive = await RealDrive.open(node, flags, { ...inLibrary, beforeWriteAtStart });
+  const tapeNotes = async (): Promise<TapeNotes | undefined> => {
+    const name = await barcode();
+    return name === undefined ? undefined : { owner: owners.ownerOf(name), lastWrite: writes.lastWriteOf(name) };
+  };
+  const drive = await RealDrive.open(node, flags, { ...inLibrary, beforeWriteAtStart, tapeNotes });
   try {
     await owners.checkLoaded(user, barcode);
-    if (isFallback) await refuseIfItMayBeForeign(drive, user, owners);
+    if (state.isFallback) await refuseIfItMayBeForeign(drive, user, owners);
     return drive;
   } catch (error) {
     await drive.close().catch(() => undefined);

@@ -6,6 +6,7 @@ import { openWhenReady, type WaitOptions } from '../real/readiness.js';
 import { StHandle } from '../real/st-handle.js';
 import type { StNode } from '../real/st-node.js';
 import { CartridgeOwners } from './cartridge-owners.js';
+import { CartridgeWrites } from './cartridge-writes.js';
 import { cartridgeToLoad, checkSlotIsFree, homeSlotFor, listCartridges } from './cartridges.js';
 import type { PlainChange, PlainChanger } from './lending-changer.js';
 import type { Inventory, LibraryDrive } from './mtx-output.js';
@@ -43,8 +44,13 @@ export class RobotChanger implements PlainChanger {
 
   async list(): Promise<ListedTape[]> {
     const { inventory, own } = await this.robot.locked(() => this.readState());
-    const owners = new CartridgeOwners(driveStateIn(this.options.dataFolder).folder);
-    return listCartridges(inventory, own.drive).map((tape) => owners.withOwner(tape));
+    const state = driveStateIn(this.options.dataFolder);
+    const owners = new CartridgeOwners(state.folder);
+    const writes = new CartridgeWrites(state);
+    return listCartridges(inventory, own.drive).map((tape) => {
+      const lastWrite = writes.lastWriteOf(tape.name);
+      return { ...owners.withOwner(tape), ...(lastWrite && { lastWrite }) };
+    });
   }
 
   async change(change: PlainChange): Promise<void> {
@@ -54,14 +60,15 @@ export class RobotChanger implements PlainChanger {
   }
 
   /** A library that is out of order must not stop a job whose tape is already in the drive. */
-  async barcode(): Promise<string | undefined> {
+  async barcode(ifOutOfOrder?: string): Promise<string | undefined> {
     try {
       const { own } = await this.robot.locked(() => this.readState());
       return own.barcode;
     } catch (error) {
       if (hasCode(error, 'ABORT_ERR')) throw error;
-      if (!hasCode(error, 'ENOTSUP')) this.options.onNotice?.(`warning: the barcode is not known: ${reasonOf(error)}`);
-      return undefined;
+      if (hasCode(error, 'ENOTSUP')) return undefined;
+      this.options.onNotice?.(`warning: the barcode is not known: ${reasonOf(error)}`);
+      return ifOutOfOrder;
     }
   }
 

@@ -1,5 +1,6 @@
 import { wouldDestroyBackup } from '../../shared/device/backup-label.js';
 import { BaseDevice } from '../../shared/device/base-device.js';
+import type { TapeNotes } from '../../shared/device/changer.js';
 import { ltoGenerationOf } from '../../shared/device/densities.js';
 import {
   type BatchSource,
@@ -44,6 +45,17 @@ const STAYS_AT_END: TapeOperation[] = [
   'compression',
 ];
 
+const MAY_CHANGE_TAPES: TapeOperation[] = ['offline', 'unload', 'load'];
+
+/** Is told of all that changes a tape. */
+export interface WriteWatcher {
+  /** If this rejects, nothing is written. */
+  beforeChange(isAtStart: boolean): Promise<void>;
+  afterEmptying(): Promise<void>;
+  /** Called when the tape may leave the drive, and before the close. */
+  finish(): Promise<void>;
+}
+
 export interface RealDriveOptions extends WaitOptions {
   /** Bytes that may be reserved for a client, and written through the early warning. */
   driveWindow?: number | undefined;
@@ -53,6 +65,8 @@ export interface RealDriveOptions extends WaitOptions {
   barcode?: (() => Promise<string | undefined>) | undefined;
   /** Called before a write at the start of the tape. If it rejects, nothing is written. */
   beforeWriteAtStart?: (() => Promise<void>) | undefined;
+  watcher?: WriteWatcher | undefined;
+  tapeNotes?: (() => Promise<TapeNotes | undefined>) | undefined;
 }
 
 /** A drive of the Linux st driver: one system call to a record. */
@@ -142,6 +156,7 @@ export class RealDrive extends BaseDevice {
   async operate(operation: TapeOperation, count = 1): Promise<void> {
     await this.undoOvershoot();
     if (WRITES_MARKS.includes(operation) && count > 0) await this.refuseToDestroyBackup();
+    const empties = await this.announce(operation, count);
     this.isFreeToWrite &&= STAYS_AT_END.includes(operation);
     this.writer.noteMotion();
     this.settings = undefined;
@@ -153,6 +168,7 @@ export class RealDrive extends BaseDevice {
     } catch (error) {
       throw await withCause(toTapeError(error), { call: operation }, this.handle);
     }
+    if (empties) await this.options.watcher?.afterEmptying();
   }
 
   async status(): Promise<TapeStatus> {
@@ -175,13 +191,21 @@ export class RealDrive extends BaseDevice {
     return this.options.barcode?.();
   }
 
+  async tapeNotes(): Promise<TapeNotes | undefined> {
+    return this.options.tapeNotes?.();
+  }
+
   override async health(): Promise<DriveHealth> {
     await this.undoOvershoot();
     return readHealth(this.handle, driveStateIn(this.options.dataFolder).folder);
   }
 
   close(): Promise<void> {
-    return announceClosing(this.handle.node.key, () => this.undoOvershoot().finally(() => this.handle.close()));
+    return announceClosing(this.handle.node.key, () =>
+      this.undoOvershoot()
+        .finally(() => this.options.watcher?.finish())
+        .finally(() => this.handle.close()),
+    );
   }
 
   private failure(code: string, attempt: Attempt): Promise<TapeError> {
@@ -221,11 +245,29 @@ export class RealDrive extends BaseDevice {
   private async prepareToWrite(): Promise<void> {
     checkTakesRecords(this.flags);
     await this.undoOvershoot();
-    const { beforeWriteAtStart } = this.options;
-    const isAtStart = beforeWriteAtStart && this.mayBeAtStart && (await this.handle.status()).flags.includes('BOT');
+    const { beforeWriteAtStart, watcher } = this.options;
+    const isAtStart = watcher !== undefined && this.mayBeAtStart && (await this.isAtStart());
     await this.refuseToDestroyBackup();
-    if (isAtStart) await beforeWriteAtStart();
+    if (isAtStart) await beforeWriteAtStart?.();
+    if (this.flags.access !== 'read') await watcher?.beforeChange(isAtStart);
     this.mayBeAtStart = false;
+  }
+
+  /** Tells the watcher of an operation that is about to begin. Returns whether that will leave no record on the tape. */
+  private async announce(operation: TapeOperation, count: number): Promise<boolean> {
+    const { watcher } = this.options;
+    if (MAY_CHANGE_TAPES.includes(operation)) await watcher?.finish();
+    const changes = operation === 'erase' || (WRITES_MARKS.includes(operation) && count > 0);
+    if (!watcher || !changes || this.flags.access === 'read') return false;
+    const isAtStart = await this.isAtStart();
+    await watcher.beforeChange(isAtStart);
+    return isAtStart;
+  }
+
+  /** The flag comes from st's own count, which an erase or a reset sets to 0 anywhere. So the drive is asked too. */
+  private async isAtStart(): Promise<boolean> {
+    if (!(await this.handle.status()).flags.includes('BOT')) return false;
+    return (await tellBlock(this.handle).catch(() => 0)) === 0;
   }
 
   private async undoOvershoot(): Promise<void> {

@@ -15,6 +15,7 @@ import { ignoring, reasonOf } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { makePrivateFolder, openPrivate } from '../../shared/system/private-file.js';
 import { whenFree } from '../busy-wait.js';
+import { notBefore } from '../last-write.js';
 import { SERVER_OWNER } from '../tape-user.js';
 import { TurnFiles } from '../turn-files.js';
 import type { TurnLock } from '../turn-lock.js';
@@ -193,9 +194,11 @@ export class DataFolder implements TapeStore {
     const tape: StoredTape = { name, imageBytes: 0, ...DEFAULT_SETTINGS };
     try {
       const path = realpathSync(this.imagePath(name));
-      const { size, mode } = statSync(path);
+      const { size, mode, mtimeMs } = statSync(path);
       tape.imageBytes = size;
-      return { ...tape, ...readSettings(path), ...((mode & 0o222) === 0 && { writeProtected: true }) };
+      const settings = readSettings(path);
+      if (settings?.lastWrite) settings.lastWrite = notBefore(settings.lastWrite, mtimeMs);
+      return { ...tape, ...settings, ...((mode & 0o222) === 0 && { writeProtected: true }) };
     } catch (error) {
       // The owner is unknown, so only the server's owner may use the tape.
       return { ...tape, owner: SERVER_OWNER, problem: reasonOf(error) };

@@ -1,5 +1,6 @@
 // The medium interface: the stored records of one virtual tape, and a head that moves on them.
 // A medium knows nothing of the driver's rules. A SIMH image and a tape in a bucket implement it.
+import type { LastWrite } from '../../shared/device/changer.js';
 import type { WriteOutcome } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
 import type { TapeError } from '../../shared/system/errors.js';
@@ -28,6 +29,8 @@ export interface DamagedItem {
 
 export interface Medium {
   readonly settings: TapeSettings;
+  /** As in the settings, but with the time of the latest write, also of one that has not finished. */
+  readonly lastWrite: LastWrite | undefined;
   /** Why the tape counts as write-protected, and what to do, if that does not come from its own settings. */
   readonly readOnlyCause?: string | undefined;
   /** The key of the tape's lock, under which waiting openers look up its status. */
@@ -65,6 +68,8 @@ export interface Medium {
    */
   confirmWrites(demand: { sync: boolean }): Promise<void>;
   saveSettings(settings: TapeSettings): Promise<void>;
+  /** Call before a write at the head. The note is stored no later than what is written. */
+  noteWrite(note: LastWrite): Promise<void>;
   sync(): Promise<void>;
   close(): Promise<void>;
 }

@@ -1,11 +1,13 @@
 import { closeSync, fstatSync } from 'node:fs';
 import { basename } from 'node:path';
+import type { LastWrite } from '../../shared/device/changer.js';
 import { diskFull, MAX_RECORD_BYTES, type WriteOutcome } from '../../shared/device/device.js';
 import type { Allocate } from '../../shared/system/buffers.js';
 import { reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { diskRoom, isDiskFull, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
 import { FileWatch } from '../file-watch.js';
+import { notBefore } from '../last-write.js';
 import { lockImage } from './image-lock.js';
 import { scanImage } from './image-scan.js';
 import { dropIndex, loadIndex, saveIndex } from './index-file.js';
@@ -102,6 +104,12 @@ export class TapeImage implements Medium {
 
   get end(): Place {
     return this.index.end;
+  }
+
+  /** The note has the start of the last writing, and the image has its end, even if the writer was killed. */
+  get lastWrite(): LastWrite | undefined {
+    const { lastWrite } = this.settings;
+    return lastWrite && notBefore(lastWrite, fstatSync(this.fd).mtimeMs);
   }
 
   get damagedItems(): DamagedItem[] {
@@ -242,6 +250,20 @@ export class TapeImage implements Medium {
   async saveSettings(settings: TapeSettings): Promise<void> {
     await writeSettings(this.path, settings);
     this.settings = settings;
+  }
+
+  async noteWrite(lastWrite: LastWrite): Promise<void> {
+    try {
+      await this.saveSettings({ ...this.settings, lastWrite });
+    } catch (error) {
+      if (!isDiskFull(error)) throw error;
+      // Overwriting is how a full disk gets room again, so it must not fail for want of room.
+      const old = this.settings.lastWrite;
+      if (old?.by === lastWrite.by && !lastWrite.clockWasBehind) return;
+      if (isAtEnd(this)) throw diskFull();
+      await this.discardRest();
+      await this.noteWrite(lastWrite);
+    }
   }
 
   async confirmWrites({ sync }: { sync: boolean }): Promise<void> {

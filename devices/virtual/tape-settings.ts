@@ -1,7 +1,9 @@
 // NAME.tap.json: what a SIMH image cannot say about itself.
 import { TAPE_ID } from '../../shared/device/backup-label.js';
+import type { LastWrite } from '../../shared/device/changer.js';
 import { replacePrivateFile } from '../../shared/system/durable-file.js';
 import { KIB } from '../../shared/text/sizes.js';
+import { isLastWrite } from '../last-write.js';
 import { isBoolean, isCount, readSideFile, sideFileText } from './side-file.js';
 
 export interface TapeSettings {
@@ -17,6 +19,7 @@ export interface TapeSettings {
   clientMayLift?: boolean | undefined;
   /** With null, the first writer becomes the owner. Without this field the tape is shared for good. */
   owner?: string | null | undefined;
+  lastWrite?: LastWrite | undefined;
 }
 
 export const DEFAULT_SETTINGS: TapeSettings = {
@@ -37,6 +40,7 @@ export function readSettings(image: string): TapeSettings | undefined {
     appendOnly: isBoolean,
     clientMayLift: (value) => value === undefined || isBoolean(value),
     owner: (value) => value === undefined || value === null || typeof value === 'string',
+    lastWrite: (value) => value === undefined || isLastWrite(value),
   });
 }
 

@@ -1,6 +1,7 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { wouldDestroyBackup } from '../../shared/device/backup-label.js';
 import { BaseDevice } from '../../shared/device/base-device.js';
+import type { TapeNotes } from '../../shared/device/changer.js';
 import { checkMarkCount } from '../../shared/device/counts.js';
 import {
   MAX_RECORD_BYTES,
@@ -18,7 +19,8 @@ import { counted } from '../../shared/text/counted.js';
 import { alreadyClosed, checkReadable, checkTakesRecords, checkWritable, notAFile } from '../access-mode.js';
 import { announceClosing } from '../busy-wait.js';
 import { isDiskFull } from '../file-io.js';
-import { SERVER_OWNER } from '../tape-user.js';
+import { noteOfWrite } from '../last-write.js';
+import { isNamedOwner, SERVER_OWNER } from '../tape-user.js';
 import { protectedDataAhead } from './backup-search.js';
 import type { Loader, Durability, SavedPosition } from './loader.js';
 import { BLOCKS_AT_ONCE, lostCount, passedMarks, returnedToStart, type DriverState } from './driver-state.js';
@@ -77,6 +79,8 @@ export class VirtualDrive extends BaseDevice {
   private owesMark = false;
   /** Whether the saved position says that the head follows the end of the data. */
   private appending = false;
+  /** The tape whose note of its last write names this writer. */
+  private notedTape: Medium | undefined;
   /** A full disk refuses the next write as the early warning does, and must be named again. */
   private lastRefusal: TapeError | undefined;
   /** In fixed block mode, what a read left of its last block. */
@@ -269,6 +273,11 @@ export class VirtualDrive extends BaseDevice {
     return tape.settings.id ?? '';
   }
 
+  async tapeNotes(): Promise<TapeNotes> {
+    const { settings, lastWrite, size } = this.tape;
+    return { ...settings, lastWrite, imageBytes: size };
+  }
+
   async seek(): Promise<number> {
     return 0;
   }
@@ -384,9 +393,18 @@ export class VirtualDrive extends BaseDevice {
         throw isDiskFull(error) ? diskFull() : error;
       });
     }
+    await this.noteWrite();
     if (this.appending) return;
     await this.loader.savePosition(this.rewindsOnClose ? 'start' : 'end', 'durable');
     this.appending = true;
+  }
+
+  private async noteWrite(): Promise<void> {
+    const { tape } = this;
+    const isAtStart = tape.head.item === 0;
+    if (!isNamedOwner(tape.settings.owner) || (this.notedTape === tape && !isAtStart)) return;
+    await tape.noteWrite(noteOfWrite(tape.lastWrite, this.writer, isAtStart));
+    this.notedTape = tape;
   }
 
   /** The kernel rewinds a rewinding device even when its user is killed, so for those the start is saved. */

@@ -4,9 +4,9 @@ import { StNode } from '../../devices/real/st-node.js';
 import { parseVirtualName } from '../../devices/virtual/names.js';
 import type { Caller } from '../../session/host.js';
 import { noChanger, type Changer } from '../../shared/device/changer.js';
-import type { Right } from '../options.js';
 import type { Exports } from './exports.js';
 import { GuardedChanger } from './guarded-changer.js';
+import type { Permission } from './rights.js';
 
 /** A virtual drive can be exported as a device too. */
 function ownVirtualDrives({ contents }: Exports): number[] {
@@ -37,11 +37,11 @@ function unguardedChanger(name: string, exports: Exports, caller: Caller): Chang
   throw noChanger(`no such drive is exported; ${exports.summary()}`);
 }
 
-export function changerFor(name: string, exports: Exports, right: Right, caller: Caller): Changer {
+export function changerFor(name: string, exports: Exports, permission: Permission, caller: Caller): Changer {
   const changer = unguardedChanger(name, exports, caller);
   const path = exports.pathOfDevice(name);
   const isReal = path !== undefined && StNode.at(path) !== undefined;
   const ownDrives = async (): Promise<number[]> =>
     isReal ? ownLibraryDrives(exports, caller) : ownVirtualDrives(exports);
-  return new GuardedChanger(changer, right, ownDrives, exports.contents.user);
+  return new GuardedChanger(changer, permission, ownDrives, exports.contents.user);
 }

@@ -3,6 +3,8 @@ import type { TapeUser } from '../../devices/tape-user.js';
 import { isInAnotherDrive, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { RIGHTS, type Right } from '../options.js';
+import { recyclingOf } from './recycling.js';
+import type { Permission } from './rights.js';
 
 const MIN_RIGHT: Record<TapeChange['action'], Right> = {
   load: 'read',
@@ -31,13 +33,17 @@ export class GuardedChanger implements Changer {
   /** `ownDrives` returns the changer's numbers for the user's drives, or undefined for all drives. */
   constructor(
     private readonly inner: Changer,
-    private readonly right: Right,
+    private readonly permission: Permission,
     private readonly ownDrives: () => Promise<number[] | undefined>,
     private readonly user?: TapeUser,
   ) {}
 
   async list(): Promise<ListedTape[]> {
-    return (await this.partitionTapes()).visible;
+    const { visible } = await this.partitionTapes();
+    const { right, recycleRule } = this.permission;
+    return right === 'append'
+      ? visible.map((tape) => ({ ...tape, recycling: recyclingOf(tape, recycleRule) }))
+      : visible;
   }
 
   async change(change: TapeChange): Promise<void> {
@@ -50,8 +56,9 @@ export class GuardedChanger implements Changer {
   }
 
   private require(least: Right, action: string): void {
-    if (RIGHTS.indexOf(this.right) >= RIGHTS.indexOf(least)) return;
-    throw new TapeError('EACCES', `this login may only ${this.right}, so it cannot ${action}; ask the server's owner`);
+    const { right } = this.permission;
+    if (RIGHTS.indexOf(right) >= RIGHTS.indexOf(least)) return;
+    throw new TapeError('EACCES', `this login may only ${right}, so it cannot ${action}; ask the server's owner`);
   }
 
   private async checkTapes(change: TapeChange, names: string[]): Promise<void> {

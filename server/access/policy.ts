@@ -6,20 +6,21 @@ import { checkedToken, readTokenFile } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import type { Logger } from '../log.js';
-import { RIGHTS, type Right, type ServerOptions, type UserOptions } from '../options.js';
+import { RIGHTS, type ServerOptions, type UserOptions } from '../options.js';
 import type { Storage } from '../storage.js';
 import { parseAuthorizedKeys, parseKeyLine, refuseWeakKey } from './authorized-keys.js';
 import { Exports } from './exports.js';
+import { recycleRuleOf } from './recycling.js';
+import type { Permission } from './rights.js';
 import { ensureToken, sameToken } from './token.js';
 
 /** A peer's token or key. The user is looked up again at each open, so that a reload takes effect at once. */
 export type Credential = { token: string | undefined } | { key: Buffer };
 
-export interface User {
+export interface User extends Permission {
   /** Unique, and the same after a reload. A name is not unique, since two keys may have the same comment. */
   id: string;
   name: string;
-  right: Right;
   exports: Exports;
   dialect: Dialect;
 }
@@ -91,6 +92,7 @@ export class Policy {
       id,
       name,
       right,
+      recycleRule: recycleRuleOf(user),
       exports,
       dialect: dialectNamed(user.dialect ?? this.options.dialect ?? 'linux'),
     };

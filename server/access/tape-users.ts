@@ -1,5 +1,5 @@
 // Which tapes each kind of login may use.
-import { SERVER_OWNER, type TapeUser } from '../../devices/tape-user.js';
+import { namedOwner, SERVER_OWNER, type TapeUser } from '../../devices/tape-user.js';
 import { matchesPattern } from '../../shared/text/wildcards.js';
 import type { UserOptions } from '../options.js';
 
@@ -18,7 +18,7 @@ export function hasAllExports({ devices, folders }: UserOptions): boolean {
 }
 
 export function namedTapeUser(user: UserOptions, sharedTapes: string[]): TapeUser {
-  const id = `user ${user.name}`;
+  const id = namedOwner(user.name);
   return hasAllExports(user) ? { ...THE_SERVER, id } : limitedUser([id], [...sharedTapes, ...(user.tapes ?? [])]);
 }
 

@@ -1,8 +1,14 @@
 import type { SessionHost, TakenTurn, Transfer } from '../../session/host.js';
 import type { BulkDevice } from '../../shared/device/device.js';
 import { TapeError } from '../../shared/system/errors.js';
-import { RIGHTS, type Right } from '../options.js';
+import type { Permission } from '../access/rights.js';
+import { RIGHTS } from '../options.js';
 import type { Login } from './login.js';
+
+function isWithin(earlier: Permission, { right, recycleRule }: Permission): boolean {
+  if (RIGHTS.indexOf(right) < RIGHTS.indexOf(earlier.right)) return false;
+  return right === 'write' || (recycleRule?.age ?? Infinity) <= (earlier.recycleRule?.age ?? Infinity);
+}
 
 /** Follows what a session has open, or is opening, and by what right. */
 export class DeviceWatch {
@@ -11,7 +17,7 @@ export class DeviceWatch {
   transfer: Transfer | undefined;
   turn: TakenTurn | undefined;
   private device: BulkDevice | undefined;
-  private opened: { name: string; right: Right } | undefined;
+  private opened: { name: string; permission: Permission } | undefined;
 
   constructor(
     private readonly login: Login,
@@ -19,7 +25,7 @@ export class DeviceWatch {
     onChange: () => void,
   ) {
     const open: SessionHost['open'] = async (name, flags, caller) => {
-      this.opened = { name, right: login.grant().right };
+      this.opened = { name, permission: login.grant() };
       try {
         this.device = await inner.open(name, flags, caller);
         return this.device;
@@ -50,9 +56,9 @@ export class DeviceWatch {
   async checkRights(): Promise<void> {
     await this.login.reload?.();
     const grant = this.login.grant();
-    const { name = this.turn?.name, right = 'read' } = this.opened ?? {};
+    const name = this.opened?.name ?? this.turn?.name;
     if (name === undefined) return;
-    if (RIGHTS.indexOf(grant.right) >= RIGHTS.indexOf(right) && grant.reaches(name)) return;
+    if (isWithin(this.opened?.permission ?? { right: 'read' }, grant) && grant.reaches(name)) return;
     throw new TapeError('EACCES', `this login's right to ${name} has been withdrawn; ask the server's owner`);
   }
 

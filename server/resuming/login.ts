@@ -1,10 +1,10 @@
 import type { SessionHost } from '../../session/host.js';
+import type { Permission } from '../access/rights.js';
 import type { Who } from '../activity.js';
-import type { Right, ServerOptions } from '../options.js';
+import type { ServerOptions } from '../options.js';
 
 /** What a login may do at present. */
-export interface Grant {
-  right: Right;
+export interface Grant extends Permission {
   reaches(name: string): boolean;
 }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { parsedWith, pathIn, readTomlFile, strictTable } from '../../shared/text/toml-file.js';
+import { checkedRecycleAfter } from '../access/recycling.js';
 import { RIGHTS } from '../options.js';
 import { optionName, SETTINGS, type Setting, type Settings } from './table.js';
 
@@ -26,6 +27,7 @@ export function readSettingsFile(file: string): Settings {
     devices: kinds.list.optional(),
     folders: kinds.paths.optional(),
     tapes: kinds.patterns.optional(),
+    'recycle-after': parsedWith(checkedRecycleAfter).optional(),
     dialect: schemaOf(SETTINGS.dialect),
   });
   const shape = Object.fromEntries(Object.entries(SETTINGS).map(([key, setting]) => [key, schemaOf(setting)]));

@@ -1,6 +1,18 @@
 // The changer interface: it lists named tapes and loads one. Virtual tapes, a robot and a server all implement it.
 import { TapeError } from '../system/errors.js';
 
+/** What is noted of the last write to a named user's tape. */
+export interface LastWrite {
+  /** Milliseconds since 1970, by the clock of the machine that has the tape. */
+  at: number;
+  /** Who has written all that is on the tape, named like an `owner`. It is null for several, or if that is unknown. */
+  by: string | null;
+  /** Set if the clock showed a time well before the write before, so that `at` may be too early. */
+  clockWasBehind?: true;
+  /** Set if the write has left no record on a cartridge. */
+  emptied?: true | undefined;
+}
+
 /** Whether a login with the right `append` may overwrite a tape, by the server's notes and clock. */
 export type Recycling =
   | { isAllowed: true }
@@ -33,6 +45,7 @@ export interface ListedTape {
    * `user NAME`, `drive PATH` or `server`. With null the first writer gets the tape; without the field it is shared.
    */
   owner?: string | null | undefined;
+  lastWrite?: LastWrite | undefined;
   /** Set for a login with the right `append`. */
   recycling?: Recycling;
   /** The slot that a cartridge is in, or came from. */
@@ -40,6 +53,9 @@ export interface ListedTape {
   mailSlot?: boolean;
   cleaning?: boolean;
 }
+
+/** What decides whether a tape may be recycled. */
+export type TapeNotes = Pick<ListedTape, 'owner' | 'lastWrite' | 'imageBytes' | 'writeProtected' | 'appendOnly'>;
 
 export interface NewTapeOptions {
   /** Record bytes up to the early warning. By default the disk is the only limit. */

@@ -3,6 +3,7 @@
 import type { Allocate } from '../system/buffers.js';
 import { hasCode, TapeError } from '../system/errors.js';
 import type { BufferFigures } from './buffer-figures.js';
+import type { TapeNotes } from './changer.js';
 import type { DriveHealth } from './health.js';
 
 export const MAX_RECORD_BYTES = 2 ** 24 - 1;
@@ -157,6 +158,8 @@ export interface BulkDevice extends Device {
    * A cartridge has its id only in its labels.
    */
   tapeId(offered?: string): Promise<string | undefined>;
+  /** For a drive of this machine. Returns undefined if it cannot tell which tape it has. */
+  tapeNotes?(): Promise<TapeNotes | undefined>;
   /** Returns an empty object for a device that reports nothing. */
   health(): Promise<DriveHealth>;
 }

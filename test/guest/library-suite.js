@@ -10,6 +10,7 @@ import { startServer } from 'tapewire/server';
 import { withChangerLocked } from '../../dist/devices/changers/mtx.js';
 import { tempFolder } from '../support/folders.js';
 import { firstExampleOf } from '../support/manual.js';
+import { withClock } from '../support/mishaps/world.js';
 import { bash } from '../support/programs.js';
 import { until } from '../support/until.js';
 import { newTape, resetDrive, runChecks, shell, withDrive } from './checks.js';
@@ -220,6 +221,34 @@ const CHECKS = {
       await withDrive(address, { token: 'ann' }, (drive) => drive.operate('rewind'));
     } finally {
       await Promise.all([ann.close(), bob.close()]);
+      await own.close();
+    }
+  },
+
+  async 'a user with recycle-after overwrites its cartridge only when that is old enough'() {
+    const users = [{ name: 'ann', token: 'ann', right: 'append', recycleAfter: '90 days' }];
+    const changer = `${CHANGER}=,/dev/nst0`;
+    const own = await startServer({ data: tempFolder(), tcp: '127.0.0.1:0', changer, devices: ['/dev/nst0'], users });
+    const atStart = (action) =>
+      withDrive(`${own.urls.tcp}/dev/nst0`, { token: 'ann', access: 'read-write' }, (drive) =>
+        drive.operate('rewind').then(() => action(drive)),
+      );
+    const write = (text) => atStart((drive) => drive.write(Buffer.from(text)));
+    const tooYoung = { code: 'EACCES', message: /may be recycled from/ };
+    try {
+      shell('mt-st -f /dev/nst0 rewind && mt-st -f /dev/nst0 erase');
+      await write('first');
+      await assert.rejects(write('second'), tooYoung);
+      await withClock(91 * 86_400_000, async () => {
+        await atStart((drive) => drive.operate('weof'));
+        await write('second');
+        await assert.rejects(
+          atStart((drive) => drive.operate('erase', 0)),
+          tooYoung,
+        );
+      });
+      assert.equal(String(await atStart((drive) => drive.read(100))), 'second');
+    } finally {
       await own.close();
     }
   },

@@ -10,6 +10,7 @@ import { NO_GATEWAY } from '../../support/gateway.js';
 import { MARK, record } from '../../support/images.js';
 import { idleDataFolder, serveInProcess } from '../../support/in-process.js';
 import { firstExampleOf, readersMachine } from '../../support/manual.js';
+import { withClock } from '../../support/mishaps/world.js';
 import { missing, testUnless } from '../../support/needs.js';
 import { bash, LOCAL_SHELL, RMT, ROOT, run, succeed, tapewireWith, TAPEWIRE } from '../../support/programs.js';
 import { tempFile, tempFolder, tempPath } from '../../support/folders.js';
@@ -37,6 +38,28 @@ test('2,000 tapes are listed in pages, and loading one of them reads no other', 
   const loading = await site.relay.during(() => ok(`tape load tape1999 -f ${server.drive}`));
   t.true(loading.length < FEW_REQUESTS, `${loading.length} requests`);
   t.like((await list()).at(-1), { name: 'tape1999', drive: 0, loaded: true });
+});
+
+test('a user with recycle-after overwrites a tape only when its last commit is old enough', async (t) => {
+  const site = await newSite(t);
+  const ann = { name: 'ann', token: 'ann', right: 'append', recycleAfter: '5 minutes' };
+  const server = await site.serve({ auth: true, users: [ann] });
+  const use = (action) => withDevice(server.drive, { token: 'ann', access: 'read-write' }, action);
+  const write = (text) => use((device) => device.write(Buffer.from(text)));
+  // The store refuses requests from a clock that is 15 minutes off.
+  const atMinute = (minute, work) => withClock(minute * 60_000, work);
+  const tooYoung = { code: 'EACCES', message: /may be recycled from/ };
+  await use(async (device) => {
+    await device.write(Buffer.from('first'));
+    await atMinute(3, () => device.operate('weof'));
+  });
+  await atMinute(6, () => t.throwsAsync(write('second'), tooYoung));
+  await atMinute(9, async () => {
+    await use((device) => device.operate('weof'));
+    await write('second');
+    await t.throwsAsync(write('third'), tooYoung);
+  });
+  t.is(String(await use((device) => device.read(100))), 'second');
 });
 
 test('on a tape of 1,000 files, loading, going to the end and reading any file take a few requests', async (t) => {

@@ -243,6 +243,15 @@ for (const [what, ann] of [
   });
 }
 
+test('a session does not resume with a recycle-after that has been made longer', async (t) => {
+  const { held, reload } = await site(t);
+  const appender = (recycleAfter) => ({ users: [{ ...USERS[0], right: 'append', recycleAfter }] });
+  await reload(appender('1 day'));
+  const session = await held();
+  await reload(appender('2 days'));
+  t.regex((await session.claim()).answer.message, /has been withdrawn/);
+});
+
 test('a reload that takes nothing away lets a session resume', async (t) => {
   const { held, reload } = await site(t);
   const session = await held();
