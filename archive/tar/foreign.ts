@@ -27,8 +27,12 @@ function isDump(bytes: Buffer): boolean {
   return inBothOrders.some((magic) => DUMP_MAGICS.includes(magic));
 }
 
-function isSwappedTar(bytes: Buffer): boolean {
+export function isSwappedTar(bytes: Buffer): boolean {
   return bytes.length >= BLOCK && hasGoodChecksum(Buffer.from(bytes.subarray(0, BLOCK)).swap16());
+}
+
+export function hasCpioMagic(bytes: Buffer): boolean {
+  return has(bytes, 0, '070701', '070702', '070707', '\xc7\x71', '\x71\xc7');
 }
 
 const KINDS: Kind[] = [
@@ -41,11 +45,7 @@ const KINDS: Kind[] = [
     next: 'the data lies between the labels; see "tapewire tape map"',
   },
   { matches: (bytes) => has(bytes, 0, EBCDIC_VOL1), what: 'an IBM label, in EBCDIC', next: ONE_FILE_ON },
-  {
-    matches: (bytes) => has(bytes, 0, '070701', '070702', '070707', '\xc7\x71', '\x71\xc7'),
-    what: 'a cpio archive',
-    next: 'read it with "tapewire run cpio -i"',
-  },
+  { matches: hasCpioMagic, what: 'a cpio archive', next: 'read it with "tapewire run cpio -i"' },
   { matches: isDump, what: 'a dump of a file system', next: 'read it with "tapewire run restore"' },
   {
     matches: (bytes) => has(bytes, 0, 'xFSdump0'),

@@ -7,6 +7,7 @@ import { json } from '../json.js';
 import { printLines } from '../line-output.js';
 import { complain } from '../program.js';
 import { tapeName, withChanger, type ChangerFlags } from '../tape/choose-changer.js';
+import { importImage } from '../tape/import.js';
 import { listLines } from '../tape/lines.js';
 import { printMap } from '../tape/map.js';
 
@@ -84,9 +85,28 @@ const mapCommand = defineCommand({
   operands: {
     address: { type: 'string', describe: "Any address, or a virtual tape's name (default: the variable TAPE)" },
   },
-  flags: { json: JSON_FLAG },
-  examples: [['tapewire tape map vault:/dev/nst0', 'Show what is on the tape in a remote drive.']],
+  flags: {
+    list: { type: 'boolean', describe: 'Read the whole tape, and print the members of each tar and cpio archive' },
+    json: JSON_FLAG,
+  },
+  examples: [
+    ['tapewire tape map vault:/dev/nst0', 'Show what is on the tape in a remote drive.'],
+    ['tapewire tape map --list old.tap | grep thesis', 'Find the tape file that has a member.'],
+  ],
   run: printMap,
+});
+
+const importCommand = defineCommand({
+  name: 'import',
+  summary: 'Copy a tape image to a new virtual tape, which is write-protected',
+  operands: {
+    image: { type: 'string', demandOption: true, describe: 'A SIMH image on this machine' },
+    name: { type: 'string', describe: "The tape's name (default: the image's, without .tap)", completions: [] },
+  },
+  flags: {},
+  examples: [['tapewire tape import /mnt/box7.tap', 'Add the tape box7.']],
+  manual: 'inherited-tapes.md',
+  run: importImage,
 });
 
 const loadCommand = defineCommand({
@@ -163,6 +183,7 @@ export const tapeCommand: Command = {
     createCommand,
     listCommand,
     mapCommand,
+    importCommand,
     loadCommand,
     unloadCommand,
     giveBackCommand,

@@ -47,12 +47,12 @@ async function hintAtOtherTapes(flags: ChangerFlags, store: TapeStore): Promise<
 
 type Work = (changer: TapeChanger) => Promise<void>;
 
-async function withLocalChanger(flags: ChangerFlags, work: Work): Promise<void> {
+export async function withLocalStore(flags: ChangerFlags, work: (store: TapeStore) => Promise<void>): Promise<void> {
   const store = await storeOf(flags);
   const hint = await hintAtOtherTapes(flags, store);
   if (hint) complain('tapewire', `this acts on the local tapes in ${store.place}; ${hint}`);
   try {
-    await work(checkedChanger(changerOfVirtualDrive(store, flags.drive ?? 0, 'administrator')));
+    await work(store);
   } catch (error) {
     throw namingDataFile(error, store.place);
   }
@@ -63,7 +63,9 @@ export async function withChanger(flags: ChangerFlags, work: Work): Promise<void
   endSessionsOnSignals();
   if (flags.file === undefined) {
     if (flags.changer !== undefined) throw usageError("--changer needs the library's drive too; name it with -f");
-    return withLocalChanger(flags, work);
+    return withLocalStore(flags, (store) =>
+      work(checkedChanger(changerOfVirtualDrive(store, flags.drive ?? 0, 'administrator'))),
+    );
   }
   if (flags.drive !== undefined) throw usageError('-f names the drive already; leave out --drive');
   const changer = await openChanger(flags.file, addressOptions(flags));

@@ -28,6 +28,15 @@ test('docs/stock-programs.md ends in a whole restore', async (t) => {
   t.regex(await paste(example), /restored whole\n$/);
 });
 
+test('docs/inherited-tapes.md lists a tape that others have written, and extracts its second file', async (t) => {
+  const { paste, root } = await machineWithVault(t);
+  await paste(`echo old >notes; tar -czf - notes | tapewire dd of=vault:/dev/nst0
+    tar -cf - -C /home . | tapewire dd of=vault:/dev/nst0`);
+  const output = await paste(firstExampleOf('docs/inherited-tapes.md'));
+  t.regex(output, /compressed archive, gzip.*tar archive, GNU.*\n +0 +file +4 [^\n]* notes\n.*\n +1 +directory /s);
+  t.deepEqual(describeTree(`${root}/tmp/restored`), describeTree(`${root}/home`));
+});
+
 test('docs/drive-buffer.md writes through a buffer', async (t) => {
   const { paste } = await machineWithVault(t);
   t.regex(await paste(firstExampleOf('docs/drive-buffer.md')), /the drive buffer of 1 GiB was up to/);

@@ -129,7 +129,7 @@ mt_and_map_through() {
   tar -cf /dev/nst0 -V first -C "$SOURCE" empty
   tar -cf /dev/nst0 -b 1 -C "$SOURCE" empty
   tapewire mt asf 1
-  tapewire tape map | tr -s ' ' | diff - <(printf 'FILE RECORDS RECORD SIZE LABEL\n0 1 10240 first\n1 3 512\n')
+  tapewire tape map | tr -s ' ' | diff - <(printf 'FILE RECORDS RECORD SIZE LABEL\n0 1 10240 first (%s)\n1 3 512 (%s)\n' 'a tar archive, GNU'{,})
   tapewire mt status | grep '^file number *1$'
 }
 

@@ -46,7 +46,10 @@ testWith('tar')('tape map puts the head back, even by the rewinding name', async
 
 testWith('tar')("tape map takes a tape's name, and prints no control character of a label", async (t) => {
   const { ok } = await fourFiles();
-  t.regex(await ok('tape map tape0'), /^FILE +RECORDS +RECORD SIZE +LABEL\n0 +1 +10240 +mon\\033\[2J\n/);
+  t.regex(
+    await ok('tape map tape0'),
+    /^FILE +RECORDS +RECORD SIZE +LABEL\n0 +1 +10240 +mon\\033\[2J \(a tar archive, GNU\)\n/,
+  );
 });
 
 /** A running server with two drives. The first has mon loaded, and tue waits behind it. */

@@ -2,4 +2,5 @@
 import './leases.js';
 import './faults.js';
 import './shelf.js';
+import './import.js';
 import './drive-model.js';
