@@ -59,10 +59,12 @@ class Comparison implements ComparisonSite {
       await this.comparePart(singlesPart, singles, (name) => this.reportIfGone(`/${name}`, this.plan.files));
     }
     for (const folder of this.folderParts.keys()) this.reportIfGone(folder, this.plan.folders);
-    for (const path of this.unaccounted)
+    for (const path of this.unaccounted) {
       this.report({ name: entryName(path), ...(this.isExcluded(path) ? EXCLUDED : GAINED) });
-    for (const folder of this.plan.hostFolders ?? [])
+    }
+    for (const folder of this.plan.hostFolders ?? []) {
       this.report({ name: entryName(nameOfFolder(folder)), ...OTHER_HOST });
+    }
   }
 
   handOver(path: string, isFolder: boolean): boolean {
@@ -103,8 +105,9 @@ class Comparison implements ComparisonSite {
 
   /** What has left the plan is no longer part of the source, whether or not it exists. */
   private reportIfGone(path: string, entries: string[]): void {
-    if (entries.some((entry) => standsFor(entry, path)) && !mayExist(path))
+    if (entries.some((entry) => standsFor(entry, path)) && !mayExist(path)) {
       this.report({ name: entryName(path), ...GONE });
+    }
   }
 }
 

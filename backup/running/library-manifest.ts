@@ -12,8 +12,9 @@ export interface ManifestOptions extends ManifestChoice, Pick<ReporterOptions, '
 
 function checkChoice({ at, format }: ManifestChoice): void {
   const formats = Object.keys(MANIFEST_FORMS);
-  if (format !== undefined && !formats.includes(format))
+  if (format !== undefined && !formats.includes(format)) {
     throw usageError(`"format" takes one of ${formats.join(', ')}`);
+  }
   const isValid = at instanceof Date ? !Number.isNaN(at.getTime()) : at === undefined || isRunId(at);
   if (!isValid) throw usageError('"at" takes a Date, or the id of a backup');
 }
