@@ -41,6 +41,11 @@ function reasonNotToErase(tape: ListedTape | undefined): string | undefined {
   return tape?.appendOnly ? 'it is append-only' : reasonNotToRecycle(tape);
 }
 
+/** The server's owner may have erased such a cartridge with any program, and only a look at it can tell. */
+function mayHaveBeenErased({ imageBytes, appendOnly, recycling }: ListedTape): boolean {
+  return imageBytes === undefined && !appendOnly && recycling?.isAllowed === false && recycling.from === undefined;
+}
+
 export class Shelf {
   readonly kept: Kept;
   /** The runs on each tape that the catalog knows, the oldest first. */
@@ -128,6 +133,10 @@ export class Shelf {
       as(
         'recycle',
         expired.filter((name) => erasable.includes(name)),
+      ),
+      as(
+        'unknown',
+        others((tape) => mayHaveBeenErased(tape) && expired.includes(tape.name)),
       ),
     ];
     return this.withFailedLast(all.flat(), (name) => identities.get(name)!);
