@@ -40,7 +40,8 @@ test('a cartridge counts as emptied only until the next write', async (t) => {
 
 test('a write while the robot is out of order counts for every cartridge', async (t) => {
   const { writes, recorder, hoursAhead } = library();
-  const [known, unknown] = [recorder(), recorder('user ann', ANY_CARTRIDGE)];
+  const known = recorder();
+  const unknown = recorder('user ann', ANY_CARTRIDGE);
   await known.beforeChange(true);
   await known.afterEmptying();
   await known.finish();

@@ -4,8 +4,10 @@ import { mkdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { openChanger } from 'tapewire';
 import { backUp, verify } from 'tapewire/backup';
+import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { dryRunBackup } from '../../../dist/backup/running/dry-run.js';
 import { readPlan } from '../../../dist/backup/plan/plan.js';
+import { Shelf } from '../../../dist/backup/rotation/shelf.js';
 import { listLines } from '../../../dist/cli/tape/lines.js';
 import { readSettingsFile } from '../../../dist/server/settings/file.js';
 import { TAPE_CHANGES, withDevice } from '../../support/devices.js';
@@ -234,6 +236,13 @@ test('a rotating plan recycles what the server allows and passes over the rest, 
   const refused = await run(40);
   t.is(refused.result.code, 'ERR_NO_TAPE');
   t.regex(refused.notices, /^P1: it may be recycled from/m);
+
+  // A cartridge shows no size, so one that only the server's owner can erase must be looked at.
+  const cartridge = (name, more) => ({ name, drive: null, recycling: { isAllowed: false, reason: 'no', ...more } });
+  const shelf = await onDay(40, () => new Shelf(readPlan(plan), new Catalog(join(home, 'catalog'))));
+  t.deepEqual(shelf.candidates([cartridge('P1'), cartridge('P2', { from: '2100-01-01T00:00:00Z' })]), [
+    { name: 'P1', use: 'unknown' },
+  ]);
 
   // An append leaves the tape that expired first younger than the second.
   await changer.load('P1');
