@@ -8,7 +8,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { levelsFrom, type EntrySource } from '../catalog/chain-walk.js';
 import { LinkedData } from '../catalog/linked-data.js';
 import type { Plan } from '../plan/plan.js';
-import { entryName, isPlaced, KIND } from '../records/entries.js';
+import { entryName, isPlaced, KIND, liesWithin } from '../records/entries.js';
 import type { Part } from '../records/run.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 import { FileComparer, OTHER_TYPE } from './file-comparer.js';
@@ -23,7 +23,9 @@ export interface ComparisonSite {
   plan: Plan;
   catalog: Catalog;
   context: ComparisonContext;
-  isExcluded(path: string): boolean;
+  isExcluded: (path: string) => boolean;
+  /** Whether a folder is compared with another archive than that of the folder above it. */
+  hasOwnArchive(path: string): boolean;
   /** Called for each path below the walk's start. Returns true if the path is compared with another archive. */
   handOver(path: string, isFolder: boolean): boolean;
   report(difference: Difference): void;
@@ -41,6 +43,8 @@ export class ArchiveComparer implements Visitor {
   private readonly cursor: IndexCursor;
   private readonly links: LinkedData;
   private readonly comparer: FileComparer;
+  /** The last name whose difference stands for all that is in it. */
+  private summedUp: string | undefined;
   /** The last folder that was not entered because it is a mount, with what to say of it. */
   private closedMount: { path: string; finding: Finding } | undefined;
 
@@ -56,7 +60,7 @@ export class ArchiveComparer implements Visitor {
     this.reporter = new Reporter('verify', '', {
       ...context,
       onNotice: () => undefined,
-      onProblem: ({ name, reason }) => this.settle(entryName(name), { kind: 'unreadable', reason }),
+      onProblem: ({ name, reason }) => this.sumUp(entryName(name), { kind: 'unreadable', reason }),
     });
     this.comparer = new FileComparer(plan, this.reporter);
   }
@@ -65,7 +69,10 @@ export class ArchiveComparer implements Visitor {
   async compare(paths: string[]): Promise<{ files: number; bytes: number }> {
     const options = { recursion: this.part.archive.folder !== null };
     const enters: WalkHooks['enters'] = ({ typed }, crossing) => this.enters(typed, crossing);
-    await new TreeWalk(this, this.reporter, options, { enters }).walk(paths);
+    await new TreeWalk(this, this.reporter, options, {
+      enters,
+      ...this.comparer.readingAhead(this.site.isExcluded),
+    }).walk(paths);
     this.cursor.finish();
     return { files: this.comparer.files, bytes: this.reporter.progress.bytes };
   }
@@ -80,33 +87,40 @@ export class ArchiveComparer implements Visitor {
       this.cursor.skip(name);
       return true;
     }
+    if (this.isSummedUp(name)) return true;
     this.site.context.onFile?.(name);
     const indexed = this.cursor.find(name);
     const finding = type === 'directory' ? this.judgeFolder(found, indexed) : await this.judgeFile(found, indexed);
-    if (finding && found.fd === undefined) this.settle(name, finding);
-    else if (finding) this.site.report({ name, ...finding });
+    const goesInside = found.fd !== undefined && indexed?.entry.standing === KIND.folder;
+    if (finding && goesInside) this.site.report({ name, ...finding });
+    else if (finding) this.sumUp(name, finding);
     return true;
   }
 
-  private settle(name: string, finding: Finding): void {
+  private isSummedUp(name: string): boolean {
+    return this.summedUp !== undefined && liesWithin(name, this.summedUp);
+  }
+
+  /** Reports one difference for a name and all that is in it. */
+  private sumUp(name: string, finding: Finding): void {
+    if (this.isSummedUp(name)) return;
+    this.summedUp = name;
     this.cursor.skip(name);
     this.site.report({ name, ...finding });
   }
 
-  /** Only a folder that the backup has is entered, so any other is summed up in one difference. */
+  /** Reading ahead asks this too, out of order and never with a crossing, so it must not move the cursor. */
   private enters(path: string, crossing: { mount: Mount | undefined } | undefined): boolean {
-    if (this.site.handOver(path, true)) return false;
-    const { facts } = this.cursor.find(entryName(path))?.entry ?? {};
+    if (this.site.hasOwnArchive(path) || this.site.isExcluded(path)) return false;
     const mount = crossing?.mount;
-    if (facts?.unlisted && mount && kindOfMount(mount) !== 'local') {
-      const reason = `it is a mount of type ${mount.type}, which the backup has not stored`;
-      this.closedMount = { path, finding: { kind: 'mount', reason } };
-      return false;
-    }
-    return facts !== undefined;
+    if (!mount || kindOfMount(mount) === 'local') return true;
+    const reason = `it is a mount of type ${mount.type}, which a backup does not store`;
+    this.closedMount = { path, finding: { kind: 'mount', reason } };
+    return false;
   }
 
   private judgeFolder(found: Found, indexed: Indexed | undefined): Finding | undefined {
+    if (this.site.isExcluded(found.typed)) return EXCLUDED;
     if (this.closedMount?.path === found.typed) return this.closedMount.finding;
     if (indexed?.entry.standing !== KIND.folder) return indexed?.copy ? OTHER_TYPE : this.whyAbsent(found, indexed);
     if (indexed.entry.flawed || !indexed.entry.facts) return INEXACT;

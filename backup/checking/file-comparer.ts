@@ -2,12 +2,14 @@
 import { createHash } from 'node:crypto';
 import type { Reporter } from '../../archive/reporter.js';
 import { linkKeyOf } from '../../archive/storing/hard-links.js';
-import { HAS_LINUX_CALLS } from '../../archive/system/file-calls.js';
+import { findExtents, HAS_LINUX_CALLS } from '../../archive/system/file-calls.js';
 import { typeOf } from '../../archive/system/paths.js';
 import { BLOCK } from '../../archive/tar/block.js';
 import type { Extent } from '../../archive/tar/member.js';
 import { EntryReader, type TreeEntry } from '../../archive/walking/entry-reader.js';
+import { FileOpener } from '../../archive/walking/file-opener.js';
 import type { Found } from '../../archive/walking/found.js';
+import type { WalkHooks } from '../../archive/walking/tree-walk.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { hexOfXxh64, xxhash } from '../../shared/system/xxhash.js';
 import { KIB } from '../../shared/text/sizes.js';
@@ -19,11 +21,14 @@ import { canStore, HeaderCheck } from './header-check.js';
 import type { Finding } from './source-differences.js';
 
 const READ_BYTES = 256 * KIB;
+/** Files are read as a backup reads them. */
+const READING = { readsXattrs: HAS_LINUX_CALLS, readsFlags: true };
 const NANOSECONDS_PER_MS = 1_000_000n;
 
 const changed = (reason: string): Finding => ({ kind: 'changed', reason });
 export const OTHER_TYPE = changed('it is another type of file than in the backup');
 const OTHER_CONTENT = changed('its content differs');
+const OTHER_HOLES = changed('its content, holes, mode, owner or attributes differ');
 const OTHER_METADATA = changed('its mode, owner or attributes differ');
 
 export class FileComparer {
@@ -39,8 +44,14 @@ export class FileComparer {
     private readonly plan: Plan,
     private readonly reporter: Reporter,
   ) {
-    this.reader = new EntryReader(reporter, { sparse: true }, { readsXattrs: HAS_LINUX_CALLS, readsFlags: true });
+    this.reader = new EntryReader(reporter, {}, READING);
     this.headers = new HeaderCheck(plan.format);
+  }
+
+  /** Returns the hooks with which a walk opens files ahead, while the tree is slow. */
+  readingAhead(isExcluded: (path: string) => boolean): Pick<WalkHooks, 'opener' | 'slowCalls'> {
+    const { slowCalls, slowXattrCalls } = this.reader;
+    return { slowCalls, opener: new FileOpener({}, READING, slowXattrCalls, (name) => isExcluded(`/${name}`)) };
   }
 
   compareFolder(found: Found, stored: Entry): Finding | undefined {
@@ -78,7 +89,8 @@ export class FileComparer {
       return isSame ? undefined : changed('its target, type, mode, owner or attributes differ');
     }
     if (Number(stats.size) !== stored.size) return OTHER_CONTENT;
-    if (stored.xxh64 === undefined) return this.compareWithoutHoles(now, stored);
+    // A file that is nearly all hole has only its member's checksum, which covers its data and the map of its holes.
+    if (stored.xxh64 === undefined) return (await this.matchesAsSparse(now, stored)) ? undefined : OTHER_HOLES;
     const sums = await this.sumsOf(now, [{ offset: 0, length: stored.size }], stored.sha256 !== undefined);
     if (hexOfXxh64(sums.xxh64) !== stored.xxh64 || sums.sha256 !== stored.sha256) return OTHER_CONTENT;
     return (await this.hasSameMetadata(now, stored, sums.xxh64, run)) ? undefined : OTHER_METADATA;
@@ -89,22 +101,18 @@ export class FileComparer {
    * the change time can vouch for the metadata.
    */
   private async hasSameMetadata(now: TreeEntry, stored: PlacedEntry, contentSum: bigint, run: Run): Promise<boolean> {
-    if (this.headers.matchesFile({ ...now, extents: undefined }, stored, contentSum)) return true;
-    if (now.extents && (await this.matchesAsSparse(now, stored))) return true;
+    if (this.headers.matchesFile(now, stored, contentSum)) return true;
+    if (stored.size && (await this.matchesAsSparse(now, stored))) return true;
     const wasSparse = stored.length < (stored.size ?? 0) + BLOCK;
     const isOlder = Number(now.found.stats.ctimeNs / NANOSECONDS_PER_MS) < timeOfRun(run.id);
     return wasSparse && isOlder && canStore(this.plan.format, now);
   }
 
-  /** A file that is nearly all hole has only its member's checksum, which covers its data and the map of its holes. */
-  private async compareWithoutHoles(now: TreeEntry, stored: PlacedEntry): Promise<Finding | undefined> {
-    if (!now.extents) return { kind: 'uncompared', reason: 'it has lost its holes, and has no checksum without them' };
-    return (await this.matchesAsSparse(now, stored)) ? undefined : changed('its content, holes or metadata differ');
-  }
-
   private async matchesAsSparse(now: TreeEntry, stored: PlacedEntry): Promise<boolean> {
-    const { xxh64 } = await this.sumsOf(now, now.extents ?? [], false);
-    return this.headers.matchesFile(now, stored, xxh64);
+    const extents = now.fd === undefined ? undefined : findExtents(now.fd, stored.size ?? 0);
+    if (!extents) return false;
+    const { xxh64 } = await this.sumsOf(now, extents, false);
+    return this.headers.matchesFile({ ...now, extents }, stored, xxh64);
   }
 
   private async sumsOf(

@@ -67,6 +67,10 @@ class Comparison implements ComparisonSite {
     }
   }
 
+  hasOwnArchive(path: string): boolean {
+    return this.folderParts.has(path);
+  }
+
   handOver(path: string, isFolder: boolean): boolean {
     this.unaccounted.delete(path);
     if (this.folders.has(path) || this.singles.has(path)) return true;

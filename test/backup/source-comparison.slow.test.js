@@ -10,6 +10,7 @@ import { awkwardTree } from '../support/awkward-tree.js';
 import { localSite, printed, testAsRoot } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
 import { bash, ROOT, succeed, tempFolder } from '../support/programs.js';
+import { withCalls } from '../support/slow-tree.js';
 import { streamTables } from '../support/stream-site.js';
 
 const test = testWith('setfattr', 'tar');
@@ -59,6 +60,14 @@ for (const lines of [['format = "pax"', 'checksum = "sha256"'], ['format = "gnu"
     t.like(await compare(site), { found: [], files: files + 3, differences: 0 });
   });
 }
+
+test('a slow tree, in which threads read ahead, gives the same differences', async (t) => {
+  const script = 'cd src; for d in {1..6}/{1..3}; do mkdir -p $d; for f in a b c; do echo $d >$d/$f; done; done';
+  const site = await storedSite(script, ['exclude = ["2/2"]']);
+  await site.change('cd src; echo 9/9 >4/1/b; rm -r 5; mkdir -p 3/4/x; touch 3/4/x/f');
+  const found = ['excluded src/2/2', 'new src/3/4', 'changed src/4/1/b', 'gone src/5'];
+  for (const speed of ['slow', 'quick']) t.like(await withCalls(speed, () => compare(site)), { found, files: 43 });
+});
 
 test('content is read, whatever the size and the times say, and a new time alone is no difference', async (t) => {
   const site = await storedSite('head -c 600000 /dev/zero >src/big; ln src/big src/twin; echo same >src/touched');
