@@ -36,6 +36,7 @@ const BACKUP_ORDER = [
   'storing',
   'restoring',
   'checking',
+  'copying',
   'running',
 ];
 

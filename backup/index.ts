@@ -3,6 +3,7 @@ export { TapeError } from '../shared/system/errors.js';
 export type { Forgotten, ForgetScope as ForgetOptions } from './rotation/forget.js';
 export {
   backUp,
+  copy,
   find,
   forget,
   IncompleteBackupError,
@@ -10,12 +11,13 @@ export {
   restore,
   verify,
   type BackUpOptions,
+  type CopyOptions,
   type FileVersion,
   type RestoreOptions,
   type VerifyOptions,
 } from './running/library.js';
 export type { ManifestFormat } from './checking/manifest-formats.js';
 export { manifest, type ManifestOptions } from './running/library-manifest.js';
-export type { ListedBackup, StoredBackup } from './running/listing.js';
+export type { ListedBackup, ListedCopy, StoredBackup } from './running/listing.js';
 export type { PlanOptions, PlanProgress } from './running/plan-context.js';
 export type { TapeQuestion } from '../archive/drive/tape-search.js';

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { wantedTape, type TapeQuestion } from '../archive/drive/tape-search.js';
-import type { Catalog } from '../backup/catalog/catalog.js';
+import type { AllCopies } from '../backup/catalog/all-copies.js';
 import type { RunSelector } from '../backup/catalog/choose-run.js';
 import type { Run } from '../backup/records/run.js';
 import { isRunId } from '../backup/names/labels.js';
@@ -60,9 +60,9 @@ export async function loadPlan(file: string | undefined): Promise<Plan> {
   return readPlan(planFile(file));
 }
 
-export async function loadCatalog(plan: Plan): Promise<Catalog> {
-  const { Catalog } = await import('../backup/catalog/catalog.js');
-  return new Catalog(plan.catalog);
+export async function loadCatalog(plan: Plan): Promise<AllCopies> {
+  const { AllCopies } = await import('../backup/catalog/all-copies.js');
+  return new AllCopies(plan.catalog);
 }
 
 /** A run lacks a folder if the plan has changed since, a host was down, or another plan shares the catalog. */
@@ -102,7 +102,7 @@ export function planTerminal(plan: Plan, flags: AddressFlags & { keyFile?: strin
     signal,
     onNotice: say,
     onProblem: ({ name, reason }) => say(`${name}: ${reason}`),
-    askForTape: (question) => askUser(question, plan.tape, signal),
+    askForTape: (question) => askUser(question, question.drive ?? plan.tape, signal),
     keyFile: flags.keyFile,
     askForPassphrase: (file) => askSecret(`Passphrase for ${file}: `, signal),
   };

@@ -38,7 +38,7 @@ const FIELDS: Record<ChangerRequest['action'], Record<string, Rule>> = {
   load: { names: TEXTS, keepStack: OPTIONAL_SWITCH },
   borrow: { name: TEXT },
   'give-back': {},
-  unload: { slot: OPTIONAL_COUNT },
+  unload: { slot: OPTIONAL_COUNT, toMailSlot: OPTIONAL_SWITCH },
   protect: { name: TEXT, appendOnly: OPTIONAL_SWITCH },
   unprotect: { name: TEXT },
   delete: { name: TEXT },

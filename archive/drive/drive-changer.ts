@@ -73,6 +73,13 @@ export class DriveChanger {
     return drive.whenFree(attempt);
   }
 
+  async unload(how: { toMailSlot?: boolean } = {}): Promise<void> {
+    await this.drive.leave();
+    this.forgetList();
+    await this.drive.whenFree(async () => (await this.reach()).change({ action: 'unload', ...how }));
+    this.hasBorrowed = false;
+  }
+
   /** Ends a loan that a killed job has left behind. */
   async endOldLoan(): Promise<void> {
     const borrowed = (await this.list())?.find((tape) => tape.borrowed);

@@ -8,7 +8,7 @@ import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, orUndefinedOn, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
 import { BLOCK } from '../tar/block.js';
-import { decodeVolumeHeader } from '../tar/volume-header.js';
+import { decodeVolumeHeader, fullLabelOf } from '../tar/volume-header.js';
 
 /** Where a motion has ended: as asked, behind a filemark, at the end of the data, or behind damage. */
 type MoveResult = 'there' | 'mark' | 'end' | 'damage';
@@ -359,13 +359,11 @@ export class MountedTape {
       }
       return Buffer.concat(records, Math.min(size, totalBytes(records)));
     };
-    const header = await decodeVolumeHeader(peek).catch((error: unknown) => {
-      if (!hasCode(error, 'ERR_DAMAGED')) throw error;
-    });
+    const header = await decodeVolumeHeader(peek).catch(orUndefinedOn('ERR_DAMAGED'));
     if (ended) this.passedMarks(1);
     return {
       bytes: Buffer.concat(records),
-      label: header?.label,
+      label: fullLabelOf(header, first),
       header: header?.length ?? 0,
       ended,
       readError,

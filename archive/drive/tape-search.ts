@@ -7,6 +7,8 @@ export interface TapeQuestion {
   tape?: string | undefined;
   /** Why the tape in the drive will not do. */
   reason: string;
+  /** The address of the drive, if that is a copy's. */
+  drive?: string;
 }
 
 /** Each call but the first gets the error with which the last tape was refused. */

@@ -1,10 +1,11 @@
 // What stands at the start of a volume, in GNU tar's forms: a label, and which member goes on here.
-import { TAPE_ID } from '../../shared/device/backup-label.js';
+import { COPY_ID, TAPE_ID } from '../../shared/device/backup-label.js';
 import { usageError } from '../../shared/system/errors.js';
 import { decodeName, encodeName } from '../../shared/text/names.js';
 import {
   BLOCK,
   fitsOctal,
+  GROUP,
   hasGoodChecksum,
   LINK,
   NAME,
@@ -13,6 +14,7 @@ import {
   readText,
   SIZE,
   typeFlagOf,
+  USER,
   writeChecksum,
 } from './block.js';
 import { decodeHeader, formatOf } from './decode-header.js';
@@ -96,11 +98,23 @@ export function isMarkedAsOurs(firstBlock: Buffer): boolean {
 
 const TAPE_ID_PREFIX = 'tapewire tape ';
 
-/** A copy of a volume's first bytes, with the id of its tape in the label's link name, which no tar reads. */
-export function withTapeId(start: Buffer, tapeId: string): Buffer {
-  if (!hasGoodChecksum(start)) return start;
+const COPY_GROUP = 'tapewire copy';
+const WHOLE_COPY_ID = new RegExp(`^${COPY_ID}$`);
+
+export interface VolumeIds {
+  tapeId?: string | undefined;
+  copyId?: string | undefined;
+}
+
+/** Returns a volume's first bytes with the ids in the label's link name and owner, which no tar acts on. */
+export function withIds(start: Buffer, { tapeId, copyId }: VolumeIds): Buffer {
+  if ((tapeId ?? copyId) === undefined || !hasGoodChecksum(start)) return start;
   const bytes = Buffer.from(start);
-  bytes.write(TAPE_ID_PREFIX + tapeId, LINK[0]);
+  if (tapeId !== undefined) bytes.write(TAPE_ID_PREFIX + tapeId, LINK[0]);
+  if (copyId !== undefined) {
+    bytes.write(copyId, USER[0]);
+    bytes.write(COPY_GROUP, GROUP[0]);
+  }
   writeChecksum(bytes);
   return bytes;
 }
@@ -109,6 +123,21 @@ export function tapeIdIn(start: Buffer): string | undefined {
   const text = hasGoodChecksum(start) ? readText(start, LINK) : '';
   const id = text.slice(TAPE_ID_PREFIX.length);
   return text.startsWith(TAPE_ID_PREFIX) && TAPE_ID.test(id) ? id : undefined;
+}
+
+/** A copy fills its tapes at other places, so its volumes must not pass for those that it was made from. */
+export function withCopyId(label: string, copyId: string | undefined): string {
+  return copyId === undefined ? label : `${label} copy ${copyId}`;
+}
+
+/** Returns the label by which a volume is known: its text, and any id of a copy that its first bytes have. */
+export function fullLabelOf(header: VolumeHeader | undefined, start: Buffer): string | undefined {
+  return header?.label === undefined ? undefined : withCopyId(header.label, copyIdIn(start));
+}
+
+export function copyIdIn(start: Buffer): string | undefined {
+  const owner = hasGoodChecksum(start) && readText(start, GROUP) === COPY_GROUP ? readText(start, USER) : '';
+  return WHOLE_COPY_ID.test(owner) ? owner : undefined;
 }
 
 /** Prepends a comment that brings the records to `size` bytes, if they are far enough below it. */

@@ -18,6 +18,19 @@ export interface DataSpan {
   mapLength: number;
 }
 
+/** `headersEnd` is the offset behind the member's headers, with any listing or sparse map. */
+export function spanOf(member: Member, format: ArchiveFormat, headersEnd: number): DataSpan {
+  const leading = leadingDataSize(member, format);
+  const length = leading + dataSize(member);
+  return {
+    name: member.name,
+    start: headersEnd - padded(leading),
+    length,
+    size: Math.max(member.size, length),
+    mapLength: member.extents ? leading : 0,
+  };
+}
+
 export interface Sealing {
   summer: MemberSummer;
   /** Called once the last member is summed. Returns the seal, which goes behind the end blocks, where no tar looks. */
@@ -61,19 +74,8 @@ export class TarWriter {
 
   /** `parts` come from `headerFor`, or from the archive that the member is copied from. */
   writeHeader(member: Member, parts: Buffer[]): Promise<void> {
-    const { onSpan } = this.hooks;
     this.hasMember = true;
-    if (onSpan) {
-      const leading = leadingDataSize(member, this.format);
-      const length = leading + dataSize(member);
-      onSpan({
-        name: member.name,
-        start: this.offset + totalBytes(parts) - padded(leading),
-        length,
-        size: Math.max(member.size, length),
-        mapLength: member.extents ? leading : 0,
-      });
-    }
+    this.hooks.onSpan?.(spanOf(member, this.format, this.offset + totalBytes(parts)));
     const summing = this.summer?.begin(member, parts, this.offset);
     return summing ? summing.then(() => this.put(parts)) : this.put(parts);
   }

@@ -2,6 +2,7 @@ import { nameOfTarget, type Target, type TransferOptions } from '../../client/op
 import type { BulkDevice, TapeStatus } from '../../shared/device/device.js';
 import { hasCode, TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
+import type { VolumeIds } from '../tar/volume-header.js';
 import type { VolumeDrive } from './volume-drive.js';
 
 export interface VolumeRequest {
@@ -36,11 +37,9 @@ export interface VolumeLayout {
 }
 
 /** A tape that its owner has opened, with the head where a volume is to start. */
-export interface PlacedVolume {
+export interface PlacedVolume extends VolumeIds {
   device: BulkDevice;
   status: TapeStatus;
-  /** The tape's id, which goes into the volume's label. */
-  tapeId?: string | undefined;
   /** Called in place of the device's close. With `goesOn`, a filemark is enough, and the drive may stay open. */
   end(how: { goesOn: boolean }): Promise<void>;
 }

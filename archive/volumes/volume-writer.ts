@@ -20,6 +20,8 @@ interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, Volume
   label?: string | undefined;
   /** The first bytes of the archive that is extended. The rest are not known, so its volumes get no stamps. */
   extending?: Buffer | undefined;
+  /** Takes the place of `noteSpan`. Returns the span of the last member that starts before the offset. */
+  spanBefore?: (offset: number) => Promise<DataSpan | undefined>;
 }
 
 /** A script that changes nothing would be called for ever. A magazine of full tapes still has to be passed. */
@@ -110,6 +112,11 @@ export class VolumeWriter implements ByteSink {
 
   get onTape(): boolean {
     return this.current.onTape;
+  }
+
+  /** How many bytes of the stream are stored. */
+  get confirmed(): number {
+    return this.position.confirmed;
   }
 
   /** Call before anything is written. */
@@ -232,6 +239,8 @@ export class VolumeWriter implements ByteSink {
 
   private async startNextVolume(changer: VolumeChanger): Promise<void> {
     const number = this.earlier.count + 1;
+    const span = await this.options.spanBefore?.(this.confirmed);
+    if (span) this.noteSpan(span);
     await changer.change(number, (target) => this.use(target));
     this.reporter.progress.volumes = number;
     // The first volume's header is part of the stream.

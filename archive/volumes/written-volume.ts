@@ -11,7 +11,7 @@ import { identityOfTarget } from '../../shared/system/file-identity.js';
 import type { MediumEnd } from '../compression/padding.js';
 import type { Reporter } from '../reporter.js';
 import { BLOCK } from '../tar/block.js';
-import { withTapeId } from '../tar/volume-header.js';
+import { withIds } from '../tar/volume-header.js';
 import { syncStream, unconfirmedMedium, type StorageNeeds } from './confirmed-storage.js';
 import { FINGERPRINT_BYTES, type VolumeTrace } from './used-media.js';
 import { isMultiVolume, type VolumeHooks, type PlacedVolume, type VolumeOptions } from './volume-changer.js';
@@ -106,9 +106,9 @@ export class WrittenVolume {
 
   /** The first write must contain the whole first block. */
   write(bytes: Buffer): Promise<void> {
-    const tapeId = this.isAtStart ? this.opened.tapeId : undefined;
+    const { isAtStart } = this;
     this.isAtStart &&= bytes.length === 0;
-    return this.writer.write(tapeId === undefined ? bytes : withTapeId(bytes, tapeId));
+    return this.writer.write(isAtStart ? withIds(bytes, this.opened) : bytes);
   }
 
   /** Call before anything is written. */

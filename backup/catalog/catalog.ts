@@ -6,12 +6,14 @@ import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { formatOf, type ArchiveFiles } from '../formats/format.js';
 import { SUFFIXES } from '../formats/indexed.js';
-import { isRunId, RUN_ID } from '../names/labels.js';
+import { COPY_FOLDER_PREFIX } from '../names/copy-names.js';
+import { COPY_NAME, isRunId, RUN_ID } from '../names/labels.js';
 import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
 import { DroppedRuns } from './dropped.js';
 import { LockedRuns } from './locked.js';
 import { BAD_TAPES_FILE, BadTapes } from './bad-tapes.js';
 import type { Entry } from '../records/entries.js';
+import { preferBestInstances } from '../records/instances.js';
 import {
   basesOf,
   encodeRun,
@@ -32,7 +34,7 @@ const RUN_FILE = 'run.json';
 export const MANIFEST_FILE = 'manifest.json';
 
 const OWN_PATH = new RegExp(
-  `^((dropped|${BAD_TAPES_FILE}|job|lock|locked|name|rebuilding|running|${RUN_ID})(/|$)|logs/${RUN_ID}\\.log$)`,
+  `^((dropped|${BAD_TAPES_FILE}|job|lock|locked|name|rebuilding|running|${RUN_ID}|${COPY_FOLDER_PREFIX}${COPY_NAME})(/|$)|logs/${RUN_ID}\\.log$)`,
 );
 
 /** Whether a path in the catalog's folder is part of the catalog. Users may keep other files there. */
@@ -58,7 +60,7 @@ export async function whileLocked<T>(folder: string, name: 'lock' | 'running', w
   }
 }
 
-function inOrder(a: Run, b: Run): number {
+export function inOrder(a: Run, b: Run): number {
   return a.order - b.order || (a.id < b.id ? -1 : 1);
 }
 
@@ -69,14 +71,20 @@ export class Catalog {
   readonly locked: LockedRuns;
   readonly badTapes: BadTapes;
 
-  constructor(readonly folder: string) {
+  /** With `runs`, none are read from the folder. */
+  constructor(
+    readonly folder: string,
+    runs?: Run[],
+  ) {
     this.dropped = new DroppedRuns(folder);
     this.locked = new LockedRuns(folder);
     this.badTapes = new BadTapes(folder);
-    this.runs = this.runFolders()
-      .filter((id) => this.hasRunFile(id))
-      .map((id) => readRunFile(this.runFile(id), id))
-      .sort(inOrder);
+    this.runs =
+      runs ??
+      this.runFolders()
+        .filter((id) => this.hasRunFile(id))
+        .map((id) => readRunFile(this.runFile(id), id))
+        .sort(inOrder);
   }
 
   /** Runs `work` as the catalog's only writer. */
@@ -152,6 +160,7 @@ export class Catalog {
 
   /** Adds a run, or stores what has changed in one. */
   async save(run: Run): Promise<void> {
+    preferBestInstances(run);
     try {
       await replaceFile(this.runFile(run.id), encodeRun(run));
       await syncPath(this.folder);

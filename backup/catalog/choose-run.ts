@@ -1,5 +1,6 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { timeOfRun } from '../names/labels.js';
+import type { AllCopies } from './all-copies.js';
 import type { Catalog } from './catalog.js';
 import { allTapesOf, type Run } from '../records/run.js';
 
@@ -19,11 +20,12 @@ export function requireRuns(catalog: Catalog): void {
   throw new TapeError('ERR_CATALOG', `there is no backup in ${catalog.folder}; ${next}`);
 }
 
-/** Returns the runs that were written to the tape. Throws if there are none. */
-export function runsOnTape(catalog: Catalog, name: string): Run[] {
-  const runs = catalog.runs.filter((run) => allTapesOf(run).includes(name));
+/** Returns the runs that were written to the tape, as their own copies have them. Throws if there are none. */
+export function runsOnTape(catalog: AllCopies, name: string): Run[] {
+  const all = [...catalog.copies.values()].flatMap(({ runs }) => runs);
+  const runs = all.filter((run) => allTapesOf(run).includes(name));
   if (runs.length > 0) return runs;
-  const known = [...new Set(catalog.runs.flatMap(allTapesOf))].join(', ');
+  const known = [...new Set(all.flatMap(allTapesOf))].join(', ');
   throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${name}; its tapes are ${known}`);
 }
 

@@ -41,13 +41,13 @@ export async function* unreadableMembers(
   await reader.stop();
 }
 
-/** Checks a volume by its CRC alone. That needs no other volume, but cannot name a damaged file. */
-export async function isVolumeIntact(
+/** Yields a volume's bytes of the archive, and returns whether they were all there and had the right CRC. */
+export async function* checkedBytesOf(
   finder: VolumeFinder,
   archive: TapeArchive,
   volume: Volume,
   reporter: Reporter,
-): Promise<boolean> {
+): AsyncGenerator<Buffer, boolean> {
   const index = archive.volumes.indexOf(volume);
   const ref = volumeRefsOf(archive)[index];
   const { layout } = volume;
@@ -56,11 +56,30 @@ export async function isVolumeIntact(
   cursor.stopsAtDamage = true;
   let crc = archive.volumes[index - 1]?.layout?.crc ?? 0;
   let reached = layout.start;
-  for await (const bytes of cursor.bytesFrom(layout.start)) {
-    crc = crc32(bytes.subarray(0, layout.end - reached), crc);
-    reached += bytes.length;
-    if (reached >= layout.end) break;
+  try {
+    for await (const chunk of cursor.bytesFrom(layout.start)) {
+      const bytes = chunk.subarray(0, layout.end - reached);
+      crc = crc32(bytes, crc);
+      reached += bytes.length;
+      yield bytes;
+      if (reached === layout.end) break;
+    }
+  } finally {
+    await cursor.stop();
   }
-  await cursor.stop();
-  return reached >= layout.end && crc === layout.crc;
+  return reached === layout.end && crc === layout.crc;
+}
+
+/** Checks a volume by its CRC alone. That needs no other volume, but cannot name a damaged file. */
+export async function isVolumeIntact(
+  finder: VolumeFinder,
+  archive: TapeArchive,
+  volume: Volume,
+  reporter: Reporter,
+): Promise<boolean> {
+  const chunks = checkedBytesOf(finder, archive, volume, reporter);
+  for (;;) {
+    const { done, value } = await chunks.next();
+    if (done) return value;
+  }
 }

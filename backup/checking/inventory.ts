@@ -9,7 +9,7 @@ import { identifyForeign } from '../../archive/tar/foreign.js';
 import { tagOfHeader } from '../../archive/tar/member-sums.js';
 import { tapeIdIn } from '../../archive/tar/volume-header.js';
 import { wrongVolume } from '../../archive/volumes/volume-changer.js';
-import { namesInStack, type ListedTape } from '../../shared/device/changer.js';
+import { isInAnotherDrive, isLoaded, type ListedTape } from '../../shared/device/changer.js';
 import { crc32 } from '../../shared/system/crc32.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
@@ -41,6 +41,7 @@ export interface FoundLabel extends VolumeLabel {
   tape: string;
   tapeId: string | undefined;
   file: number;
+  drive: Drive;
   /** Whether the label names another tape than the one that it was read from. */
   isCopy: boolean;
   copy?: IndexCopy;
@@ -66,38 +67,50 @@ function mayContainData({ imageBytes, cleaning, problem }: ListedTape): boolean 
   return !cleaning && (imageBytes !== 0 || problem !== undefined);
 }
 
+/** Two drives may share their tapes, and two servers may use the same names. */
+const keyOf = ({ name, id }: ListedTape): string => `${id} ${name}`;
+
 export class Inventory {
   /** The labels of each tape, in the order in which they lie on it. */
   labels: FoundLabel[] = [];
   readonly tapes: TapeIdentity[] = [];
-  /** The changer's tapes that could not be loaded, and that nobody has loaded since. */
-  readonly unread = new Set<string>();
+  /** The names of the changers' tapes that could not be loaded, and that nobody has loaded since, by `keyOf`. */
+  readonly unread = new Map<string, string>();
   /** What could not be read or identified, in words. */
   readonly errors = new Set<string>();
+  /** Set while a later drive may read what the present one cannot load. */
+  hasMoreDrives = false;
+  /** The tapes that any changer has loaded, by `keyOf`, and the names of those that the present one was asked for. */
+  private readonly given = new Set<string>();
   private readonly fetched = new Set<string>();
+  /** The drive that is being read. */
+  private drive!: Drive;
   private repeats = 0;
   private withoutBackups = 0;
 
-  /** The indexes of the runs that `isWanted` accepts are copied into the folder `spool`. */
+  /** The indexes that `isWanted` accepts are copied into the folder `spool`. */
   constructor(
     private readonly plan: Plan,
     private readonly spool: string,
-    private readonly isWanted: (run: string) => boolean,
-    private readonly drive: Drive,
+    private readonly isWanted: (label: VolumeLabel) => boolean,
     private readonly reporter: Reporter,
   ) {
     writingCatalog(spool, () => mkdirSync(spool, { recursive: true, mode: 0o700 }));
   }
 
   /** Ends when no further tape is given, the drive is empty, or only tapes that have been read come again. */
-  readTapes(): Promise<void> {
-    const { drive } = this;
+  readTapes(drive: Drive): Promise<void> {
+    const before = this.tapes.length;
     let unusable = 0;
+    this.drive = drive;
+    this.repeats = 0;
+    this.withoutBackups = 0;
+    this.fetched.clear();
     return drive.mount({
       take: () => this.readNext(),
       question: ({ code, reason }) => {
         unusable = code === 'ERR_WRONG_VOLUME' ? 0 : unusable + 1;
-        if (code === 'ENOMEDIUM' && (unusable > 1 || this.tapes.length > 0)) return undefined;
+        if (code === 'ENOMEDIUM' && (unusable > 1 || this.tapes.length > before)) return undefined;
         return unusable > MAX_REPEATS
           ? undefined
           : { action: 'scan', reason: code === 'ENOMEDIUM' ? 'the drive is empty' : reason };
@@ -134,19 +147,26 @@ export class Inventory {
 
   private async borrowUnread(tapes: ListedTape[]): Promise<boolean> {
     const { drive, fetched, unread } = this;
-    const [loaded] = namesInStack(tapes);
-    if (loaded !== undefined) {
-      fetched.add(loaded);
-      unread.delete(loaded);
+    const loaded = tapes.find(isLoaded);
+    if (loaded) {
+      fetched.add(loaded.name);
+      unread.delete(keyOf(loaded));
+      this.given.add(keyOf(loaded));
     }
-    const waiting = tapes.filter((tape) => mayContainData(tape) && !fetched.has(tape.name));
+    const waiting = tapes.filter(
+      (tape) => mayContainData(tape) && !fetched.has(tape.name) && !this.given.has(keyOf(tape)),
+    );
     // The tapes count as unread until they have been loaded, in case the changer fails altogether.
-    for (const { name } of waiting) unread.add(name);
+    for (const tape of waiting) unread.set(keyOf(tape), tape.name);
     for (const tape of waiting) {
       const refused = refusalToLoad(tape) ?? (await drive.changer.load(tape.name, { borrows: true }));
       fetched.add(tape.name);
-      if (!refused) return unread.delete(tape.name);
-      drive.notice(`warning: the tape ${tape.name} is left out: ${refused.reason}`);
+      if (!refused) {
+        this.given.add(keyOf(tape));
+        return unread.delete(keyOf(tape));
+      }
+      if (!this.hasMoreDrives || !isInAnotherDrive(tape))
+        drive.notice(`warning: the tape ${tape.name} is left out: ${refused.reason}`);
     }
     return false;
   }
@@ -175,8 +195,16 @@ export class Inventory {
         this.reporter.noticeOnce(`${name} also holds backups of the plan "${label.plan}", which are left out`);
       } else if (label) {
         const isCopy = tapeIdIn(start.bytes) !== tapeId;
-        const found: FoundLabel = { ...label, text: start.label ?? '', tape: name, tapeId, file: start.file, isCopy };
-        if (label.part === INDEX_PART && this.isWanted(label.run)) found.copy = await this.copyIndex(tape, start);
+        const found: FoundLabel = {
+          ...label,
+          text: start.label ?? '',
+          tape: name,
+          tapeId,
+          file: start.file,
+          drive: this.drive,
+          isCopy,
+        };
+        if (label.part === INDEX_PART && this.isWanted(label)) found.copy = await this.copyIndex(tape, start);
         this.labels.push(found);
       }
     }

@@ -3,7 +3,7 @@ import type { Reporter } from '../../archive/reporter.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import { KIB } from '../../shared/text/sizes.js';
-import type { Catalog } from '../catalog/catalog.js';
+import type { AllCopies } from '../catalog/all-copies.js';
 import type { RunSelector } from '../catalog/choose-run.js';
 import { formatOf } from '../formats/format.js';
 import { isPlaced, type Entry } from '../records/entries.js';
@@ -85,7 +85,7 @@ function* listedFiles(chosen: RestorePlan, form: ManifestForm, reporter: Reporte
 
 /** Yields the text in pieces of whole lines. `encodeName` turns a piece into its exact bytes. */
 export function* manifestText(
-  catalog: Catalog,
+  catalog: AllCopies,
   { at, format = 'xxhsum' }: ManifestChoice,
   reporter: Reporter,
 ): Generator<string, undefined> {

@@ -1,14 +1,21 @@
 // The second step of a rebuild: makes one run's part of the catalog, from its index if it can, and else from its data.
 import { existsSync, rmSync } from 'node:fs';
 import type { Reporter } from '../../archive/reporter.js';
-import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { fileHasSum } from '../records/line-file.js';
-import { partsOf, volumeRefsOf, type CatalogArchive, type Part, type Run, type TapeArchive } from '../records/run.js';
+import {
+  partsOf,
+  volumeRefsOf,
+  type CatalogArchive,
+  type Part,
+  type Run,
+  type TapeArchive,
+  type Volume,
+} from '../records/run.js';
 import { isSameTape } from '../names/tape-names.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
-import { INDEX_PART, timeOfRun } from '../names/labels.js';
+import { copyIdOf, INDEX_PART, labelText, timeOfRun } from '../names/labels.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 import { scanArchive, type Scan } from '../tapes/scan.js';
 import type { FoundLabel, Inventory } from './inventory.js';
@@ -33,14 +40,17 @@ export function volumesOf(part: number, labels: FoundLabel[]): FoundLabel[] {
   }
 }
 
+export function isCut({ lastRecord }: FoundLabel, { layout }: Volume): boolean {
+  return lastRecord !== undefined && lastRecord !== layout?.lastRecord;
+}
+
 /** Updates the manifest's positions to those at which the volumes were found. */
-function placeVolumes({ run, archive }: Part, labels: FoundLabel[], { inventory, onLoss }: Recovery): void {
+export function placeVolumes({ run, archive }: Part, labels: FoundLabel[], { inventory, onLoss }: Recovery): void {
   for (const { volume, label } of volumeRefsOf(archive)) {
     const all = labels.filter(({ text }) => text === label);
     const seen = all.find(({ tape, tapeId }) => isSameTape(volume, { name: tape, id: tapeId })) ?? all[0];
-    const isCut = seen?.lastRecord !== undefined && seen.lastRecord !== volume.layout?.lastRecord;
     if (seen) Object.assign(volume, { tape: seen.tape, tapeId: seen.tapeId, file: seen.file });
-    if (seen && !isCut) continue;
+    if (seen && !isCut(seen, volume)) continue;
     if (inventory.tapes.some((tape) => isSameTape(volume, tape))) {
       archive.damaged = true;
       onLoss(`the backup ${run.id} is incomplete: "${label}" is damaged, or gone from the tape ${volume.tape}`);
@@ -132,7 +142,8 @@ export async function recoverFromData(
     const onTape: TapeArchive = {
       // The scan detects the real format.
       format: CURRENT_FORMAT,
-      label: withoutVolumeNumber(seen[0].text),
+      label: labelText(seen[0]),
+      ...copyIdOf(seen[0]),
       volumes: seen.map(({ tape, tapeId, file }) => ({ tape, tapeId, file })),
     };
     const paths = catalog.pathsOf({ run, number: run.archives.length + 1 });

@@ -9,13 +9,13 @@ import { Extractor } from '../../archive/restoring/extractor.js';
 import { BLOCK } from '../../archive/tar/block.js';
 import { inputFrom } from '../../archive/tar/bytes.js';
 import type { Member } from '../../archive/tar/member.js';
-import { withoutVolumeNumber } from '../../archive/tar/volume-header.js';
 import { crc32 } from '../../shared/system/crc32.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { unwritableCatalog } from '../records/catalog-errors.js';
 import { MANIFEST_FILE, type Catalog } from '../catalog/catalog.js';
 import { FrameScanner, segmentKindAt } from '../frames/frame-scanner.js';
 import type { Keyring } from '../keys/keyring.js';
+import { copyIdOf, labelText } from '../names/labels.js';
 import { readRunFile, type Run, type TapeArchive } from '../records/run.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
 import type { FoundLabel } from './inventory.js';
@@ -29,7 +29,8 @@ async function* bytesOf(labels: FoundLabel[]): AsyncGenerator<Buffer> {
 async function describe(labels: FoundLabel[]): Promise<TapeArchive> {
   const index: TapeArchive = {
     format: CURRENT_FORMAT,
-    label: withoutVolumeNumber(labels[0]?.text ?? ''),
+    label: labelText(labels[0]!),
+    ...copyIdOf(labels[0]!),
     volumes: [],
   };
   let end = 0;
@@ -52,7 +53,7 @@ async function framesOf(labels: FoundLabel[], keyring: Keyring): Promise<FrameSc
   const start = bytesOf(labels);
   const kind = await segmentKindAt(inputFrom(start), BLOCK);
   await start.return(undefined);
-  const label = withoutVolumeNumber(labels[0]?.text ?? '');
+  const label = labelText(labels[0]!);
   return kind && new FrameScanner(inputFrom(bytesOf(labels)), kind, { label, keyring });
 }
 

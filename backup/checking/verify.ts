@@ -1,42 +1,28 @@
 // Reads tapes against the catalog, names each damaged file and run, and records that so that no level builds on them.
-import type { Drive } from '../../archive/drive/drive.js';
 import { Reporter } from '../../archive/reporter.js';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import { isInLowerLevel, KIND } from '../records/entries.js';
-import { Catalog } from '../catalog/catalog.js';
-import { ChainWalk, levelsFrom, levelsOf } from '../catalog/chain-walk.js';
-import { chooseRun, requireRuns, runsOnTape, type RunSelector } from '../catalog/choose-run.js';
-import {
-  partsOf,
-  tapeArchivesOf,
-  type CatalogArchive,
-  type Part,
-  type Run,
-  type TapeArchive,
-  type Volume,
-} from '../records/run.js';
+import { AllCopies, type Instance } from '../catalog/all-copies.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { ChainWalk, levelsOf } from '../catalog/chain-walk.js';
+import { MAIN_COPY } from '../names/copy-names.js';
+import { partsOf, type CatalogArchive, type Part, type Run, type TapeArchive, type Volume } from '../records/run.js';
 import { formatOf } from '../formats/format.js';
 import { Keyring } from '../keys/keyring.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import type { Plan } from '../plan/plan.js';
-import { partsToRestore } from '../restoring/host-choice.js';
 import { isPerFileError, isTapeUnavailable } from '../tapes/volumes-reader.js';
-import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
-import { VolumeFinder } from '../tapes/volume-finder.js';
+import { readingInstances, type InstanceFinder } from '../tapes/instance-finder.js';
+import type { BackupContext } from '../tapes/own-drive.js';
+import type { VolumeFinder } from '../tapes/volume-finder.js';
 import { unreadableMembers, isVolumeIntact } from './archive-check.js';
-
-export interface VerifyScope {
-  /** Checks the backup of this time or id, and all that it builds on. The default is the latest backup. */
-  at?: RunSelector | undefined;
-  /** Checks all that is on the tape of this name. */
-  tape?: string | undefined;
-  all?: boolean | undefined;
-}
+import { bytesInScope, readingsFor, type Reading, type VerifyScope } from './verify-scope.js';
 
 /** A `damaged` file cannot be restored, an `unchecked` one was not read, and a `note` is damage that costs no file. */
 export interface VerifyProblem {
   kind: 'damaged' | 'unchecked' | 'note';
+  copy: string;
   run: Run;
   /** The file's name, or undefined if the problem is not with a single file. */
   name: string | undefined;
@@ -44,9 +30,12 @@ export interface VerifyProblem {
 }
 
 export interface RunResult {
+  copy: string;
   run: Run;
   /** Whether the run's own archives were read. If not, it is listed because it needs damaged files of a lower level. */
   wasRead: boolean;
+  /** Set if the run was passed over, since its tapes have been exported and are not at hand. */
+  isAway?: boolean;
   counts: Record<VerifyProblem['kind'], number>;
   /** How many of the files that the run needs from lower levels are damaged there. */
   inherited: number;
@@ -56,71 +45,71 @@ export interface VerifyOptions extends BackupContext {
   onVerifyProblem: (problem: VerifyProblem) => void;
 }
 
-/** The archives to read of each run, the oldest run first. */
-type Reading = Map<Run, TapeArchive[]>;
-
-const wholeRuns = (runs: Run[]): Reading => new Map(runs.map((run) => [run, tapeArchivesOf(run)]));
-
-/** For a folder that the run has missed, a restore turns to an earlier run. */
-function neededBy(run: Run, catalog: Catalog): Reading {
-  const reading = wholeRuns(catalog.chainOf(run));
-  for (const part of partsToRestore(run, catalog, undefined).flatMap((latest) => levelsFrom(latest, catalog).parts)) {
-    const archives = reading.get(part.run) ?? [];
-    if (!archives.includes(part.archive)) reading.set(part.run, [...archives, part.archive]);
-  }
-  return new Map([...reading].sort(([a], [b]) => a.order - b.order));
-}
-
-function readingFor(catalog: Catalog, { at, tape, all }: VerifyScope): Reading {
-  requireRuns(catalog);
-  if (all) return wholeRuns(catalog.runs);
-  return tape === undefined ? neededBy(chooseRun(catalog, at).run, catalog) : wholeRuns(runsOnTape(catalog, tape));
-}
-
-function bytesInScope(reading: Reading, { tape }: VerifyScope): number {
-  let bytes = 0;
-  for (const volume of [...reading.values()].flat().flatMap(({ volumes }) => volumes)) {
-    if (volume.layout && volume.tape === (tape ?? volume.tape)) bytes += volume.layout.end - volume.layout.start;
-  }
-  return bytes;
-}
-
 class Verification {
   private readonly results = new Map<Run, RunResult>();
   /** The names of each archive's damaged files, or `all`. */
   private readonly damaged = new Map<CatalogArchive, Set<string> | 'all'>();
   private readonly lockedRuns = new Set<Run>();
+  private readonly catalog: Catalog;
+  private readonly tape: string | undefined;
+  /** For the instance that is being read. */
+  private finder!: VolumeFinder;
 
   constructor(
-    private readonly catalog: Catalog,
-    private readonly finder: VolumeFinder,
+    private readonly copy: string,
+    private readonly instances: InstanceFinder,
     private readonly scanned: ScannedIndexes,
-    private readonly tape: string | undefined,
+    private readonly scope: VerifyScope,
     private readonly reporter: Reporter,
     private readonly onVerifyProblem: VerifyOptions['onVerifyProblem'],
-  ) {}
+  ) {
+    this.catalog = instances.catalog.copies.get(copy)!;
+    this.tape = scope.tape;
+  }
 
   async check(reading: Reading): Promise<RunResult[]> {
-    for (const [run, archives] of reading) {
-      this.resultFor(run).wasRead = true;
-      for (const part of partsOf(run)) if (archives.includes(part.archive)) await this.checkPart(part);
-      if (run.tapeIndex && archives.includes(run.tapeIndex)) await this.checkTapeIndex(run, run.tapeIndex);
+    for (const [run, { parts, indexes }] of reading) {
+      const result = this.resultFor(run);
+      for (const part of parts) {
+        if (await this.reach(part, part.archive)) await this.checkPart(part);
+      }
+      for (const index of indexes) {
+        if (await this.reach({ ...partsOf(run)[0]!, copy: this.copy }, index)) await this.checkTapeIndex(run, index);
+      }
+      result.wasRead = !result.isAway;
       this.checkCatalog(run);
     }
     for (const run of this.damaged.size > 0 ? this.catalog.runs : []) this.countInherited(run);
     return this.catalog.runs.flatMap((run) => this.results.get(run) ?? []);
   }
 
+  /** Chooses the drive for the part's archive, or for its run's index. Returns false if that is not to be read. */
+  private async reach(part: Instance, archive: TapeArchive): Promise<boolean> {
+    const { tape, copy, source } = this.scope;
+    const volumes = this.volumesInScope(archive);
+    if (volumes.length === 0) return false;
+    try {
+      const { finder, isAtHand } = await this.instances.choose([part], () => volumes);
+      this.finder = finder;
+      if (isAtHand || !archive.exported || source || (tape ?? copy) !== undefined) return true;
+      this.resultFor(part.run).isAway = true;
+    } catch (error) {
+      if (!isPerFileError(error)) throw error;
+      this.report('unchecked', part.run, undefined, error.reason);
+    }
+    return false;
+  }
+
   private resultFor(run: Run): RunResult {
     const counts = { damaged: 0, unchecked: 0, note: 0 };
-    const result = this.results.get(run) ?? { run, wasRead: false, counts, inherited: 0 };
+    const result = this.results.get(run) ?? { copy: this.copy, run, wasRead: false, counts, inherited: 0 };
     this.results.set(run, result);
     return result;
   }
 
   private report(kind: VerifyProblem['kind'], run: Run, name: string | undefined, reason: string): void {
     this.resultFor(run).counts[kind]++;
-    this.onVerifyProblem({ kind, run, name, reason });
+    this.onVerifyProblem({ kind, copy: this.copy, run, name, reason });
   }
 
   private volumesInScope({ volumes }: TapeArchive): Volume[] {
@@ -128,7 +117,7 @@ class Verification {
   }
 
   private checkCatalog(run: Run): void {
-    const missing = this.tape === undefined && this.catalog.missingBaseOf(run);
+    const missing = this.tape === undefined && this.instances.catalog.missingBaseOf(run);
     if (missing) this.report('damaged', run, undefined, `it builds on ${missing}, which is not in the catalog`);
     if (run.unfinished) this.report('note', run, undefined, 'it was interrupted, or its end is lost');
   }
@@ -136,7 +125,6 @@ class Verification {
   private async checkPart(part: Part): Promise<void> {
     const { run, archive } = part;
     const volumes = this.volumesInScope(archive);
-    if (volumes.length === 0) return;
     const damagedIndex = this.catalog.damagedIndexOf(part);
     if (damagedIndex) {
       const next = 'move that folder away, then run "tapewire restore --rebuild-catalog"';
@@ -151,6 +139,8 @@ class Verification {
       this.report('note', run, undefined, `a label or padding is damaged on ${finder.placesOf(volumes)}`);
     }
     const copied = volumes.filter((volume) => finder.copies.has(volume));
+    const isIntact = copied.length === 0 && this.problemCount(run) === problemsBefore;
+    if (isIntact && volumes.length === archive.volumes.length) finder.findings.noteVerified(archive);
     if (copied.length === 0) return;
     const tapes = [...new Set(copied.map(({ tape }) => tape))].join(', ');
     this.report(
@@ -271,27 +261,36 @@ class Verification {
   }
 }
 
-async function verifyOn(
-  drive: Drive,
-  catalog: Catalog,
-  scope: VerifyScope,
-  options: VerifyOptions,
-): Promise<RunResult[]> {
-  const reading = readingFor(catalog, scope);
-  options.onTotal?.(bytesInScope(reading, scope));
-  const reporter = new Reporter('verify', drive.address, options);
-  const finder = new VolumeFinder(drive, catalog, options, true);
+/** An exported copy is passed over only if another copy of its run has been read. */
+function reportUnreadRuns(results: RunResult[], { onVerifyProblem }: VerifyOptions): void {
+  for (const { copy, run, counts, isAway } of results) {
+    if (!isAway || results.some((other) => other.run.id === run.id && other.wasRead)) continue;
+    counts.unchecked++;
+    onVerifyProblem({ kind: 'unchecked', copy, run, name: undefined, reason: 'only exported tapes have it' });
+  }
+}
+
+async function verifyWith(instances: InstanceFinder, scope: VerifyScope, options: VerifyOptions): Promise<RunResult[]> {
+  const { catalog, drives } = instances;
+  const readings = readingsFor(catalog, scope);
+  options.onTotal?.(bytesInScope([...readings.values()], scope));
+  const reporter = new Reporter('verify', drives.of(MAIN_COPY).address, options);
   const scanned = new ScannedIndexes(catalog);
+  const results: RunResult[] = [];
+  instances.wantsOriginals = true;
   try {
-    return await new Verification(catalog, finder, scanned, scope.tape, reporter, options.onVerifyProblem).check(
-      reading,
-    );
+    for (const [copy, reading] of readings) {
+      reporter.address = drives.of(copy).address;
+      const verification = new Verification(copy, instances, scanned, scope, reporter, options.onVerifyProblem);
+      results.push(...(await verification.check(reading)));
+    }
+    reportUnreadRuns(results, options);
+    return results;
   } catch (error) {
     throw reporter.withContext(error);
   } finally {
     scanned.discard();
-    await finder.findings.save(catalog.folder, options.onNotice);
-    await finder.reportHealth();
+    await instances.finish();
   }
 }
 
@@ -307,9 +306,9 @@ async function usableKeyring({ keyring, onNotice }: VerifyOptions): Promise<Keyr
   }
 }
 
-/** Returns a result for each run that was read, and for each other run that needs a damaged file. */
+/** Returns, copy by copy, a result for each run that was read, and for each other run that needs a damaged file. */
 export async function verifyBackups(plan: Plan, scope: VerifyScope, given: VerifyOptions): Promise<RunResult[]> {
   const options = { ...given, keyring: await usableKeyring(given) };
-  // The catalog is read only after the turn is taken, since a backup that went first may have recycled a tape.
-  return readingDrive(plan, options, (drive) => verifyOn(drive, new Catalog(plan.catalog), scope, options));
+  const readCatalog = (): AllCopies => new AllCopies(plan.catalog);
+  return readingInstances(plan, readCatalog, options, (instances) => verifyWith(instances, scope, options));
 }

@@ -1,14 +1,14 @@
 // A backup's label says all that is needed to place it in a chain, so that the catalog can be rebuilt from tapes.
 
-import { BACKUP_LABEL, RUN_ID } from '../../shared/device/backup-label.js';
+import { BACKUP_LABEL, COPY_ID, RUN_ID } from '../../shared/device/backup-label.js';
 
-export { DEFAULT_PLAN_NAME, PLAN_NAME, RUN_ID } from '../../shared/device/backup-label.js';
+export { COPY_NAME, DEFAULT_PLAN_NAME, PLAN_NAME, RUN_ID } from '../../shared/device/backup-label.js';
 
 /** The part number of a run's index, which follows its other archives. */
 export const INDEX_PART = 0;
 
 const WHOLE_RUN_ID = new RegExp(`^${RUN_ID}$`);
-const LABEL = new RegExp(`^${BACKUP_LABEL}$`);
+const LABEL = new RegExp(`^${BACKUP_LABEL}(?: copy (${COPY_ID}))?$`);
 
 export interface ArchiveLabel {
   plan: string;
@@ -23,6 +23,8 @@ export interface ArchiveLabel {
 
 export interface VolumeLabel extends ArchiveLabel {
   volume: number;
+  /** Set on the tapes of one of the plan's copies. */
+  copyId?: string | undefined;
 }
 
 export function withoutOrigin(planName: string): string {
@@ -49,9 +51,15 @@ export function labelText({ plan, run, level, part, parts, base }: ArchiveLabel)
 }
 
 export function parseLabel(text: string | undefined): VolumeLabel | undefined {
-  const [, plan, run, level, part = INDEX_PART, parts = 0, base = null, volume] = LABEL.exec(text ?? '') ?? [];
+  const [, plan, run, level, part = INDEX_PART, parts = 0, base = null, volume, copyId] = LABEL.exec(text ?? '') ?? [];
   if (!plan || !run || !isRunId(run)) return undefined;
-  return { plan, run, level: Number(level), part: Number(part), parts: Number(parts), base, volume: Number(volume) };
+  const numbers = { level: Number(level), part: Number(part), parts: Number(parts), volume: Number(volume) };
+  return { plan, run, base, ...numbers, ...(copyId && { copyId }) };
+}
+
+/** Returns the field that an archive with this label has in the catalog. */
+export function copyIdOf({ copyId }: VolumeLabel): { copyId?: string } {
+  return copyId === undefined ? {} : { copyId };
 }
 
 export function placesText(volumes: { tape: string; file: number }[]): string {

@@ -1,6 +1,8 @@
 // Names are for people, and ids tell tapes apart. A cartridge without a barcode is named after the first backup on it.
 // What other programs wrote would not do: many cartridges start with the same record, or with a bare filemark.
-import { withoutOrigin, type VolumeLabel } from './labels.js';
+import { matchesPattern } from '../../shared/text/wildcards.js';
+import { copyNameOf, timeOfCopyId } from './copy-names.js';
+import { runId, withoutOrigin, type VolumeLabel } from './labels.js';
 import { mayBeShared } from './old-names.js';
 
 /** Placeholder names. Any number of cartridges may have each. */
@@ -23,8 +25,11 @@ export interface TapeRef {
   tapeId?: string | undefined;
 }
 
-export function nameAfter({ plan, run, part, volume }: VolumeLabel): string {
-  return `${withoutOrigin(plan)}-${run.replace('T', '-').slice(0, 15)}-${part}.${volume}`;
+/** A copy may write one run twice, so its cartridges are named after the time of the copying. */
+export function nameAfter({ plan, run: id, part, volume, copyId }: VolumeLabel): string {
+  const start = copyId === undefined ? withoutOrigin(plan) : `${withoutOrigin(plan)}-${copyNameOf(copyId)}`;
+  const run = copyId === undefined ? id : runId(timeOfCopyId(copyId));
+  return `${start}-${run.replace('T', '-').slice(0, 15)}-${part}.${volume}`;
 }
 
 /** Whether other cartridges may have the same name. A virtual tape may have such a name, but has an id too. */
@@ -41,4 +46,8 @@ export function isNamedByContent(ref: TapeRef): boolean {
 export function isSameTape({ tape, tapeId }: TapeRef, { name, id, nameByContent }: TapeIdentity): boolean {
   const hasName = tape === name || tape === nameByContent;
   return hasName && (tapeId === undefined || id === undefined || tapeId === id);
+}
+
+export function matchesAny(name: string, patterns: string[]): boolean {
+  return patterns.some((pattern) => pattern === name || matchesPattern(pattern, name));
 }

@@ -9,7 +9,9 @@ import { isInside } from '../../shared/text/names.js';
 import { MAX_RECIPIENTS, parseRecipient } from '../keys/recipients.js';
 import { parseStreamName } from '../names/stream-names.js';
 import { isOnAnotherHost, parseHostFolder, type HostFolder } from '../names/host-names.js';
-import { DEFAULT_PLAN_NAME, PLAN_NAME, withoutOrigin } from '../names/labels.js';
+import { MAIN_COPY } from '../names/copy-names.js';
+import { COPY_NAME, DEFAULT_PLAN_NAME, PLAN_NAME, withoutOrigin } from '../names/labels.js';
+import { poolsOnServerOf } from './drive-places.js';
 
 /** How many of the latest runs to keep, and for how many days, weeks and months one run each. */
 export type Keep = Record<'last' | 'days' | 'weeks' | 'months', number>;
@@ -20,6 +22,15 @@ export interface Stream {
   command: string;
 }
 
+/** Another drive that gets the plan's backups. */
+export interface Copy extends Pick<Plan, 'tape' | 'tapes' | 'keep' | 'tokenFile' | 'onTapeChange'> {
+  name: string;
+  /** Undefined for every level. */
+  levels?: number[] | undefined;
+  /** The folder through which a run goes if one drive has to read and write it. */
+  spool?: string | undefined;
+}
+
 export interface Plan {
   /** The path of the plan file. */
   file?: string;
@@ -28,6 +39,11 @@ export interface Plan {
   /** Patterns for the names of the tapes that the plan may use. */
   tapes?: string[] | undefined;
   keep?: Keep | undefined;
+  copies?: Copy[];
+  /** Set in the plan that `planOfCopy` derives. */
+  copyName?: string;
+  /** Patterns for the tapes that are in the pool of another copy on the same server, and so not in this one. */
+  othersTapes?: string[];
   blockingFactor: number;
   format: 'gnu' | 'pax';
   /** Every file gets an XXH64. `sha256` adds a SHA-256. */
@@ -56,6 +72,7 @@ export interface Plan {
 }
 
 const MAX_KEPT = 100_000;
+const NAME_RULE = 'expected up to 20 ASCII letters, digits, - and _';
 
 function checkedAddress(address: string): string {
   parseAddress(address);
@@ -100,6 +117,35 @@ const STREAMS = z
   .pipe(z.array(STREAM))
   .refine(haveDistinctNames, 'two have the same name, or one is named as the folder of another');
 
+const LEVELS = z.array(parsedWith((text, what) => parseCount(text, what, 9))).min(1, 'expected a list such as [0]');
+
+function copiesSchema(address: z.ZodType<string>, path: z.ZodType<string>): z.ZodType<Copy[]> {
+  const copy = strictTable({
+    name: z
+      .string()
+      .regex(new RegExp(`^${COPY_NAME}$`), NAME_RULE)
+      .refine(
+        (name) => name.toLowerCase() !== MAIN_COPY,
+        `"${MAIN_COPY}" stands for the plan's own tapes; choose another`,
+      ),
+    tape: address,
+    tapes: TAPES.optional(),
+    keep: KEEP.optional(),
+    levels: LEVELS.optional(),
+    spool: path.optional(),
+    'token-file': path.optional(),
+    'on-tape-change': z.string().optional(),
+  }).transform(({ 'token-file': tokenFile, 'on-tape-change': onTapeChange, ...keys }) => ({
+    ...keys,
+    tokenFile,
+    onTapeChange,
+  }));
+  return z
+    .custom(Array.isArray, 'expected [[copies]], with two pairs of brackets')
+    .pipe(z.array(copy))
+    .refine((all) => new Set(all.map(({ name }) => name.toLowerCase())).size === all.length, 'two have the same name');
+}
+
 const DURATION = parsedWith(parseDuration);
 
 function schemaFor(file: string): z.ZodType<Plan> {
@@ -112,15 +158,18 @@ function schemaFor(file: string): z.ZodType<Plan> {
     .string()
     .refine((text) => !isOnAnotherHost(text), 'a single file must be on this machine; name its folder under "folders"')
     .pipe(path as z.ZodType<string, string>);
+  const address = z
+    .string()
+    .min(1, "expected a drive's address")
+    .pipe(parsedWith(checkedAddress) as z.ZodType<string, string>)
+    // A local image is a path like any other in the file.
+    .transform((tape) => (isLocalPath(tape) ? path.parse(tape) : tape));
   const table = strictTable({
     name: z
       .string()
-      .regex(new RegExp(`^${PLAN_NAME}$`), 'expected up to 20 ASCII letters, digits, - and _')
+      .regex(new RegExp(`^${PLAN_NAME}$`), NAME_RULE)
       .default(DEFAULT_PLAN_NAME),
-    tape: z
-      .string()
-      .min(1, "expected a drive's address")
-      .pipe(parsedWith(checkedAddress) as z.ZodType<string, string>),
+    tape: address,
     tapes: TAPES.optional(),
     keep: KEEP.optional(),
     'full-every': DURATION.default(7 * DAY),
@@ -130,6 +179,7 @@ function schemaFor(file: string): z.ZodType<Plan> {
     folders: z.array(folder).default([]),
     files: z.array(localFile).default([]),
     streams: STREAMS.default([]),
+    copies: copiesSchema(address, path).default([]),
     exclude: z.array(z.string()).default([]),
     'encrypt-to': RECIPIENTS.optional(),
     'key-file': path.optional(),
@@ -147,10 +197,11 @@ function schemaFor(file: string): z.ZodType<Plan> {
   return table.transform((keys) => ({
     file: resolve(file),
     name: keys.name,
-    // A local image is a path like any other in the file.
-    tape: isLocalPath(keys.tape) ? path.parse(keys.tape) : keys.tape,
+    tape: keys.tape,
     tapes: keys.tapes,
     keep: keys.keep,
+    copies: keys.copies,
+    othersTapes: keys.tapes ? [] : poolsOnServerOf(keys.tape, keys.copies),
     blockingFactor: keys['blocking-factor'],
     format: keys.format,
     checksum: keys.checksum,

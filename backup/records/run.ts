@@ -1,6 +1,6 @@
 // What the catalog knows of one run: the content of its run.json. The keys are stored, so none can be renamed.
 import { z } from 'zod';
-import { volumeLabel } from '../../archive/tar/volume-header.js';
+import { volumeLabel, withCopyId } from '../../archive/tar/volume-header.js';
 import { crc32 } from '../../shared/system/crc32.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
@@ -27,14 +27,28 @@ const VOLUME = z.object({
   lost: z.boolean().optional(),
 });
 
-const TAPE_ARCHIVE = z.object({
+/** One place where an archive lies. */
+const INSTANCE = z.object({
   format: z.literal(FORMAT_NUMBERS),
   label: z.string(),
+  /** Set if `tapewire copy` has written it. */
+  copyId: z.string().optional(),
   volumes: z.array(VOLUME),
   /** In a format without tags, the hash of the archive up to its end blocks, without the headers of later volumes. */
   sha256: z.string().optional(),
   /** Set when part of the archive was found unreadable or wrong. */
   damaged: z.boolean().optional(),
+  /** Set if that damage was copied, because no instance had those bytes. */
+  copiedDamage: z.boolean().optional(),
+  /** When it was last read whole and found intact, in milliseconds since 1970. */
+  verified: z.number().optional(),
+  /** Set when its tapes have been handed out, to go off site. */
+  exported: z.boolean().optional(),
+});
+
+const TAPE_ARCHIVE = INSTANCE.extend({
+  /** The archive's other instances in the same copy: earlier and later sets, and what `dd` has made. */
+  twins: z.array(INSTANCE).optional(),
 });
 
 /** The size and the hash of one of the catalog's own files. */
@@ -168,8 +182,15 @@ export function partsOf(run: Run): Part[] {
   return run.archives.map((archive, index) => ({ run, archive, number: index + 1 }));
 }
 
-export function tapeArchivesOf(run: Run): TapeArchive[] {
+/** Returns the run's archives and its index, without their twins. */
+export function ownArchivesOf(run: Run): TapeArchive[] {
   return run.tapeIndex ? [...run.archives, run.tapeIndex] : run.archives;
+}
+
+/** Returns all that the run has on tapes. The twins come first. */
+export function tapeArchivesOf(run: Run): TapeArchive[] {
+  const own = ownArchivesOf(run);
+  return [...own.flatMap(({ twins = [] }) => twins), ...own];
 }
 
 /** A volume, with what is needed to find it on its tape. */
@@ -181,7 +202,8 @@ export interface VolumeRef {
 }
 
 export function volumeRefsOf(archive: TapeArchive): VolumeRef[] {
-  return archive.volumes.map((volume, index) => ({ archive, volume, label: volumeLabel(archive.label, index + 1) }));
+  const labelOf = (number: number): string => withCopyId(volumeLabel(archive.label, number), archive.copyId);
+  return archive.volumes.map((volume, index) => ({ archive, volume, label: labelOf(index + 1) }));
 }
 
 /** Returns every volume of the runs in the order of writing, lost ones included. */

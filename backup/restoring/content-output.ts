@@ -5,16 +5,17 @@ import { TapeError, usageError } from '../../shared/system/errors.js';
 import { shownName } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import { isPlaced } from '../records/entries.js';
-import { ArchiveReader } from '../tapes/archive-reader.js';
-import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
+import { HealingReader } from '../tapes/healing-reader.js';
+import { readingInstances, type InstanceFinder } from '../tapes/instance-finder.js';
+import type { BackupContext } from '../tapes/own-drive.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
-import { VolumeFinder } from '../tapes/volume-finder.js';
 import { isPerFileError } from '../tapes/volumes-reader.js';
 import { reportGaps } from './gaps.js';
 import { requireKey } from './key-check.js';
 import { OlderCopies, type OlderCopy } from './older-copies.js';
 import { onlyFileOf, type OnlyFile } from './only-file.js';
 import { planRun, type RestorePlan } from './restore-plan.js';
+import { ResumableOutput } from './resumable-output.js';
 
 export interface ContentOptions extends BackupContext {
   /** Resolves when the bytes are written. They are not valid after that. */
@@ -30,7 +31,7 @@ class ContentRestore {
   constructor(
     private readonly chosen: RestorePlan,
     private readonly options: ContentOptions,
-    private readonly finder: VolumeFinder,
+    private readonly instances: InstanceFinder,
     private readonly reporter: Reporter,
   ) {
     this.scanned = new ScannedIndexes(chosen.catalog);
@@ -38,24 +39,23 @@ class ContentRestore {
   }
 
   async run(): Promise<void> {
-    const { chosen, options, finder, olderCopies } = this;
+    const { options, instances, olderCopies } = this;
     try {
       const placed = await this.scanWhereNeeded();
       reportGaps(placed, olderCopies, this.reporter);
       await this.restore(onlyFileOf(placed));
     } finally {
       this.scanned.discard();
-      await finder.findings.save(chosen.catalog.folder, options.onNotice);
-      await finder.reportHealth();
+      await instances.finish();
     }
-    for (const copy of olderCopies.find(finder.findings)) options.onOlderCopy?.(copy);
+    for (const copy of olderCopies.find(instances)) options.onOlderCopy?.(copy);
   }
 
   /** Returns the plan with the places that an older format's index lacks. */
   private async scanWhereNeeded(): Promise<RestorePlan> {
     const { chosen, scanned } = this;
     const parts = chosen.steps.map(({ part }) => part);
-    if (!(await scanned.scanWhereNeeded(parts, this.finder, this.reporter))) return chosen;
+    if (!(await scanned.scanWhereNeeded(parts, this.instances, this.reporter))) return chosen;
     return planRun(chosen, (part, texts) => scanned.entriesOf(part, texts));
   }
 
@@ -75,15 +75,18 @@ class ContentRestore {
     if (!isPlaced(data) || scanned.isUntrusted(part.archive)) {
       throw scanned.refusalFor(part.archive) ?? new TapeError('ERR_HURT', 'its archive is too damaged to check it');
     }
-    const reader = new ArchiveReader(this.finder, part, reporter);
+    const reader = new HealingReader(this.instances, part, reporter);
+    const output = new ResumableOutput(this.options.write);
     try {
       await reader.withMember(data, async (member, tar, check) => {
         const isFile = member.type === 'file';
-        if (isFile) for await (const bytes of contentOf(tar, member, reporter)) await this.options.write(bytes);
+        output.startAgain();
+        if (isFile) for await (const bytes of contentOf(tar, member, reporter)) await output.write(bytes);
         // Until this check, the type may be damage.
         await check();
         if (!isFile) throw usageError(`${shownName(name)} is a ${member.type}, which has no content`);
       });
+      await output.flush();
     } finally {
       await reader.stop();
     }
@@ -105,8 +108,10 @@ export async function restoreContent(plan: Plan, chosen: RestorePlan, options: C
   onlyFileOf(chosen);
   await requireKey(chosen, options.keyring);
   const reporter = new Reporter('restore', plan.tape, options);
-  await readingDrive(plan, options, (drive) => {
-    const finder = new VolumeFinder(drive, chosen.catalog, options);
-    return reporter.run(() => new ContentRestore(chosen, options, finder, reporter).run());
-  });
+  await readingInstances(
+    plan,
+    () => chosen.catalog,
+    options,
+    (instances) => reporter.run(() => new ContentRestore(chosen, options, instances, reporter).run()),
+  );
 }

@@ -4,9 +4,10 @@ import { childOf } from '../../archive/system/paths.js';
 import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { isPlaced, KIND, type Entry, type PlacedEntry, type EntryKind } from '../records/entries.js';
 import type { ScannedIndexes } from '../tapes/scanned-indexes.js';
-import { ArchiveReader } from '../tapes/archive-reader.js';
+import { volumesContaining } from '../tapes/archive-reader.js';
+import { HealingReader } from '../tapes/healing-reader.js';
 import { isPerFileError } from '../tapes/volumes-reader.js';
-import type { VolumeFinder } from '../tapes/volume-finder.js';
+import type { InstanceFinder } from '../tapes/instance-finder.js';
 import type { OlderCopies } from './older-copies.js';
 import { withSuffix } from './host-root.js';
 import { isWorthSaving, savePartialFile } from './partial-file.js';
@@ -15,7 +16,7 @@ import type { Target } from './target.js';
 
 interface RestoreTools {
   target: Target;
-  finder: VolumeFinder;
+  instances: InstanceFinder;
   scanned: ScannedIndexes;
   olderCopies: OlderCopies;
   reporter: Reporter;
@@ -30,7 +31,7 @@ interface Wanted {
 export class FileRestorer {
   /** How many files were not restored under their own names. */
   failures = 0;
-  private readonly reader: ArchiveReader;
+  private readonly reader: HealingReader;
   /** The targets of hard links that could not be restored. Any file of such a name on the disk is another file. */
   private readonly failedTargets = new Set<string>();
   private readonly damaged: { entry: PlacedEntry; name: string }[] = [];
@@ -41,7 +42,7 @@ export class FileRestorer {
     private readonly step: RestoreStep,
     private readonly tools: RestoreTools,
   ) {
-    this.reader = new ArchiveReader(tools.finder, step.part, tools.reporter);
+    this.reader = new HealingReader(tools.instances, step.part, tools.reporter);
   }
 
   async restore(): Promise<void> {
@@ -161,9 +162,14 @@ export class FileRestorer {
 
   private async savePartialFile(entry: PlacedEntry, name: string): Promise<void> {
     const { part } = this.step;
-    const { target, finder, reporter } = this.tools;
+    const { target, instances, reporter } = this.tools;
+    const { instance, finder } = await instances.choose(instances.of(part), (archive) =>
+      volumesContaining(archive, entry),
+    );
     const otherName = this.mapped(name, `.damaged-${part.run.id}`);
-    if (!(await savePartialFile(entry, otherName, { part, finder, destination: target.destination, reporter }))) {
+    if (
+      !(await savePartialFile(entry, otherName, { part: instance, finder, destination: target.destination, reporter }))
+    ) {
       return;
     }
     reporter.noticeOnce(`${name}: what is left of it is saved as ${otherName}; some of its bytes are wrong, or zeros`);

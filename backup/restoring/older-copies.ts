@@ -1,8 +1,8 @@
 import type { Catalog } from '../catalog/catalog.js';
-import type { Findings } from '../catalog/findings.js';
 import { entryName, isPlaced, isStored, KIND, liesWithin, type Entry } from '../records/entries.js';
 import { partsOf, volumeRefsOf, type Part, type Run } from '../records/run.js';
 import { volumesContaining } from '../tapes/archive-reader.js';
+import type { InstanceFinder } from '../tapes/instance-finder.js';
 
 export interface OlderCopy {
   name: string;
@@ -13,9 +13,11 @@ export interface OlderCopy {
 /** Beyond this many files, what is needed is another backup, not advice for each. */
 const MAX_WANTED = 1000;
 
-function isOnLostVolume(entry: Entry, { archive }: Part, findings: Findings): boolean {
-  const volumes = isPlaced(entry) ? volumesContaining(archive, entry) : archive.volumes;
-  return volumeRefsOf(archive).some((ref) => volumes.includes(ref.volume) && findings.isLost(ref));
+function isOnLostVolume(entry: Entry, part: Part, instances: InstanceFinder): boolean {
+  return instances.of(part).every(({ archive, copy }) => {
+    const volumes = isPlaced(entry) ? volumesContaining(archive, entry) : archive.volumes;
+    return volumeRefsOf(archive).some((ref) => volumes.includes(ref.volume) && instances.findingsOf(copy).isLost(ref));
+  });
 }
 
 /** Finds, for files that could not be restored, the latest run before theirs that stored them too. */
@@ -29,7 +31,7 @@ export class OlderCopies {
     if (this.wanted.size < MAX_WANTED) this.wanted.set(name, run);
   }
 
-  find(findings: Findings): OlderCopy[] {
+  find(instances: InstanceFinder): OlderCopy[] {
     const found = new Map<string, Run>();
     for (const part of this.catalog.runs.toReversed().flatMap(partsOf)) {
       const { folder } = part.archive;
@@ -38,7 +40,7 @@ export class OlderCopies {
       if (names.size === 0 || this.catalog.damagedIndexOf(part)) continue;
       for (const entry of this.catalog.entriesOf(part, [...names])) {
         const isUsable = (isStored(entry) || entry.standing === KIND.folder) && !entry.padded && !entry.facts?.unlisted;
-        if (isUsable && names.has(entry.name) && !isOnLostVolume(entry, part, findings)) {
+        if (isUsable && names.has(entry.name) && !isOnLostVolume(entry, part, instances)) {
           found.set(entry.name, part.run);
         }
       }

@@ -2,6 +2,7 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { unquotedName } from '../../shared/text/quoting.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
+import type { AllCopies } from '../catalog/all-copies.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { levelsFrom, type EntrySource } from '../catalog/chain-walk.js';
 import { chooseRun, type RunSelector } from '../catalog/choose-run.js';
@@ -30,7 +31,7 @@ export interface RestoreStep {
 }
 
 export interface RestorePlan {
-  catalog: Catalog;
+  catalog: AllCopies;
   run: Run;
   /** Why the run may not be the one that the user meant. */
   warning: string | undefined;
@@ -186,7 +187,7 @@ function preferExactNames(patterns: string[], parts: Part[], catalog: Catalog): 
 }
 
 export function planRestore(
-  catalog: Catalog,
+  catalog: AllCopies,
   at: RunSelector | undefined,
   patterns: string[],
   host?: string,

@@ -5,8 +5,8 @@ import { KIND, type Entry } from '../records/entries.js';
 import { storedShareOf } from '../records/run.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import type { Plan } from '../plan/plan.js';
-import { readingDrive, type BackupContext } from '../tapes/own-drive.js';
-import { VolumeFinder } from '../tapes/volume-finder.js';
+import { readingInstances, type InstanceFinder } from '../tapes/instance-finder.js';
+import type { BackupContext } from '../tapes/own-drive.js';
 import { FileRestorer } from './file-restorer.js';
 import { reportGaps } from './gaps.js';
 import { requireKey } from './key-check.js';
@@ -60,7 +60,7 @@ class Restore {
     private readonly plan: Plan,
     private chosen: RestorePlan,
     private readonly options: RestoreOptions,
-    private readonly finder: VolumeFinder,
+    private readonly instances: InstanceFinder,
     private readonly reporter: Reporter,
   ) {
     this.scanned = new ScannedIndexes(chosen.catalog);
@@ -68,22 +68,21 @@ class Restore {
   }
 
   async run(): Promise<void> {
-    const { finder, scanned, olderCopies } = this;
+    const { instances, scanned, olderCopies } = this;
     try {
       await this.scanWhereNeeded();
       await this.restore();
     } finally {
       scanned.discard();
-      await finder.findings.save(this.plan.catalog, this.options.onNotice);
-      await finder.reportHealth();
+      await instances.finish();
     }
-    for (const copy of olderCopies.find(finder.findings)) this.options.onOlderCopy?.(copy);
+    for (const copy of olderCopies.find(instances)) this.options.onOlderCopy?.(copy);
   }
 
   private async scanWhereNeeded(): Promise<void> {
-    const { finder, scanned, chosen } = this;
+    const { instances, scanned, chosen } = this;
     const parts = chosen.steps.map(({ part }) => part);
-    if (!(await scanned.scanWhereNeeded(parts, finder, this.reporter))) return;
+    if (!(await scanned.scanWhereNeeded(parts, instances, this.reporter))) return;
     this.chosen = planRun(chosen, (part, texts) => scanned.entriesOf(part, texts));
   }
 
@@ -110,7 +109,7 @@ class Restore {
   }
 
   private async restore(): Promise<void> {
-    const { finder, scanned, olderCopies, chosen, reporter } = this;
+    const { instances, scanned, olderCopies, chosen, reporter } = this;
     const targets = this.makeTargets();
     try {
       let isComplete = reportGaps(chosen, olderCopies, reporter);
@@ -119,7 +118,7 @@ class Restore {
         const target = this.targets.get(step.selection);
         if (!target) continue;
         this.options.onStep?.(step);
-        const files = new FileRestorer(step, { target, finder, scanned, olderCopies, reporter });
+        const files = new FileRestorer(step, { target, instances, scanned, olderCopies, reporter });
         await files.restore();
         isComplete &&= files.failures === 0;
       }
@@ -146,14 +145,18 @@ export async function runRestore(plan: Plan, chosen: RestorePlan, options: Resto
   const onProblem = (problem: Problem): void => options.onProblem?.(withFlagAdvice(problem));
   const reporter = new Reporter('restore', plan.tape, { ...options, onProblem });
   await requireKey(chosen, options.keyring);
-  await readingDrive(plan, options, (drive) =>
-    reporter.run(async () => {
-      makeFolder(options.to);
-      options.onTotal?.(
-        chosen.steps.reduce((sum, { bytes, part }) => sum + Math.ceil(bytes * storedShareOf(part.archive)), 0),
-      );
-      await new Restore(plan, chosen, options, new VolumeFinder(drive, chosen.catalog, options), reporter).run();
-    }),
+  await readingInstances(
+    plan,
+    () => chosen.catalog,
+    options,
+    (instances) =>
+      reporter.run(async () => {
+        makeFolder(options.to);
+        options.onTotal?.(
+          chosen.steps.reduce((sum, { bytes, part }) => sum + Math.ceil(bytes * storedShareOf(part.archive)), 0),
+        );
+        await new Restore(plan, chosen, options, instances, reporter).run();
+      }),
   );
 }
 

@@ -1,15 +1,19 @@
 // Takes runs, or a lost tape, out of the catalog. No tape is touched.
 import { TapeError, usageError } from '../../shared/system/errors.js';
+import { AllCopies, changeCatalogs } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns, runsOnTape } from '../catalog/choose-run.js';
-import { describeChainDamage } from '../catalog/damage.js';
-import { dataTapesOf, tapeArchivesOf, tapesOf, type Run } from '../records/run.js';
+import { describeChainDamage, describeDamage } from '../catalog/damage.js';
+import { instancesOf, preferBestInstances } from '../records/instances.js';
+import { allTapesOf, dataTapesOf, tapesOf, volumesOfRuns, type Run } from '../records/run.js';
 
 export interface ForgetScope {
   /** The ids of runs. */
   runs?: readonly string[] | undefined;
   /** The name of a tape that is lost. */
   tape?: string | undefined;
+  /** Changes only the copy of this name. `main` stands for the plan's own tapes. */
+  copy?: string | undefined;
   /** Only reports what would happen. */
   dryRun?: boolean | undefined;
 }
@@ -17,53 +21,109 @@ export interface ForgetScope {
 export interface Forgotten {
   /** The ids of the runs that have left the catalog. */
   dropped: string[];
+  /** The runs that have lost a copy, and are whole on these other tapes. */
+  elsewhere: { run: string; tapes: string[] }[];
   /** The runs that stay, and can be restored only in part. `needs` names the runs, or the tape, that they lack. */
   dependants: { run: string; needs: string[] }[];
   /** Whether a backup is left that can be restored whole. */
   hasWholeBackup: boolean;
 }
 
-function namedRuns(catalog: Catalog, ids: readonly string[]): Run[] {
-  const runs = ids.map((id) => {
-    const run = catalog.find(id.trim().toUpperCase());
-    if (run) return run;
-    throw new TapeError(
-      'ERR_NOT_FOUND',
-      `there is no backup ${id}; see "tapewire restore --backups". Nothing was forgotten`,
-    );
+/** What is to happen in the catalog of one copy. */
+interface Change {
+  catalog: Catalog;
+  dropped: Run[];
+  /** The runs that stay, as they are without the tape. */
+  changed: Run[];
+}
+
+function namedIds(catalogs: Catalog[], ids: readonly string[]): string[] {
+  return ids.map((given) => {
+    const id = given.trim().toUpperCase();
+    if (catalogs.some((catalog) => catalog.find(id))) return id;
+    const next = 'see "tapewire restore --backups". Nothing was forgotten';
+    throw new TapeError('ERR_NOT_FOUND', `there is no backup ${given}; ${next}`);
   });
-  return catalog.runs.filter((run) => runs.includes(run));
 }
 
-/** Unlike `runsOnTape`, this accepts a tape that has only dropped runs, or is only known to be bad. */
-function runsOnLostTape(catalog: Catalog, tape: string): Run[] {
-  const isNoted =
-    catalog.dropped.all.some(({ tapes }) => tapes.includes(tape)) ||
-    catalog.badTapes.all.some((bad) => bad.tape === tape);
-  return isNoted ? catalog.runs.filter((run) => tapesOf(run).includes(tape)) : runsOnTape(catalog, tape);
+/** Unlike `runsOnTape`, this counts a tape that has only dropped runs, or is only known to be bad. */
+function knowsTape({ runs, dropped, badTapes }: Catalog, tape: string): boolean {
+  const names = [
+    ...runs.flatMap(allTapesOf),
+    ...dropped.all.flatMap(({ tapes }) => tapes),
+    ...badTapes.all.map((bad) => bad.tape),
+  ];
+  return names.includes(tape);
 }
 
-function outcomeOf(catalog: Catalog, dropped: Run[], tape: string | undefined): Forgotten {
-  const lackIn = (run: Run): string[] => {
-    if (dropped.includes(run)) return [run.id];
-    return tape !== undefined && dataTapesOf(run).includes(tape) ? [tape] : [];
-  };
-  const staying = catalog.runs.filter((run) => !dropped.includes(run));
-  const needsOf = (run: Run): string[] => [...new Set(catalog.chainOf(run).flatMap(lackIn))];
-  return {
-    dropped: dropped.map(({ id }) => id),
-    dependants: staying.map((run) => ({ run: run.id, needs: needsOf(run) })).filter(({ needs }) => needs.length > 0),
-    hasWholeBackup: staying.some((run) => needsOf(run).length === 0 && !describeChainDamage(run, catalog)),
-  };
-}
-
-async function markTapeLost(catalog: Catalog, lostTape: string): Promise<void> {
-  for (const run of catalog.runs.filter((candidate) => tapesOf(candidate).includes(lostTape))) {
-    const volumes = tapeArchivesOf(run).flatMap((archive) => archive.volumes);
-    for (const volume of volumes) if (volume.tape === lostTape) volume.lost = true;
-    run.spoiledTapes = run.spoiledTapes?.filter((tape) => tape !== lostTape);
-    await catalog.save(run);
+function catalogsIn(all: AllCopies, { tape, copy }: ForgetScope): Catalog[] {
+  const named = [...all.copies].filter(([name]) => name === (copy ?? name));
+  const notFound = (reason: string): TapeError => new TapeError('ERR_NOT_FOUND', `${reason}. Nothing was forgotten`);
+  if (named.length === 0)
+    throw notFound(`there is no copy "${copy}"; the catalog has ${[...all.copies.keys()].join(', ')}`);
+  if (tape === undefined) return named.map(([, catalog]) => catalog);
+  const knowing = named.filter(([, catalog]) => knowsTape(catalog, tape));
+  if (knowing.length === 1) return [knowing[0]![1]];
+  // Two servers may each have a tape of that name.
+  if (knowing.length > 1) {
+    throw usageError(
+      `the copies ${knowing.map(([name]) => name).join(' and ')} each have a tape ${tape}; name one with --copy`,
+    );
   }
+  runsOnTape(all, tape);
+  throw notFound(`the copy ${copy} has no tape ${tape}`);
+}
+
+function withoutTape(run: Run, lostTape: string): Run {
+  const changed = structuredClone(run);
+  for (const volume of volumesOfRuns([changed])) if (volume.tape === lostTape) volume.lost = true;
+  changed.spoiledTapes = changed.spoiledTapes?.filter((tape) => tape !== lostTape);
+  preferBestInstances(changed);
+  return changed;
+}
+
+function hasNoData({ archives }: Run): boolean {
+  return archives.flatMap(instancesOf).every(({ volumes }) => volumes.every(({ lost }) => lost));
+}
+
+function changeIn(catalog: Catalog, ids: string[], tape: string | undefined): Change {
+  if (tape === undefined) return { catalog, dropped: catalog.runs.filter(({ id }) => ids.includes(id)), changed: [] };
+  const onTape = catalog.runs.filter((run) => allTapesOf(run).includes(tape)).map((run) => withoutTape(run, tape));
+  return { catalog, dropped: onTape.filter(hasNoData), changed: onTape.filter((run) => !hasNoData(run)) };
+}
+
+function catalogAfter({ catalog, dropped, changed }: Change): Catalog {
+  const staying = catalog.runs.filter((run) => !dropped.some(({ id }) => id === run.id));
+  return new Catalog(
+    catalog.folder,
+    staying.map((run) => changed.find(({ id }) => id === run.id) ?? run),
+  );
+}
+
+function outcomeOf(before: AllCopies, changes: Change[], tape: string | undefined): Forgotten {
+  const after = new AllCopies(before.folder, [...changes.map(catalogAfter), ...before.copies.values()]);
+  const touched = new Set(changes.flatMap(({ dropped, changed }) => [...dropped, ...changed]).map(({ id }) => id));
+  const hasLostData = ({ id }: Run): boolean =>
+    touched.has(id) && (tape === undefined || dataTapesOf(changes[0]!.catalog.find(id)!).includes(tape));
+  const lackIn = (run: Run): string[] => {
+    const left = after.find(run.id);
+    if (!left) return [run.id];
+    return hasLostData(run) && describeDamage(left) ? [tape ?? run.id] : [];
+  };
+  const needsOf = ({ id }: Run): string[] => [...new Set(before.chainOf(before.find(id)!).flatMap(lackIn))];
+  const saved = after.runs.filter((run) => hasLostData(run) && !describeDamage(run));
+  return {
+    dropped: before.runs.map(({ id }) => id).filter((id) => !after.find(id)),
+    elsewhere: saved.map((run) => ({ run: run.id, tapes: [...new Set(dataTapesOf(run))] })),
+    dependants: after.runs.map((run) => ({ run: run.id, needs: needsOf(run) })).filter(({ needs }) => needs.length > 0),
+    hasWholeBackup: after.runs.some((run) => !describeChainDamage(run, after)),
+  };
+}
+
+async function apply({ catalog, dropped, changed }: Change, lostTape: string | undefined): Promise<void> {
+  for (const run of dropped.toReversed()) await catalog.drop(run, 'forgotten', tapesOf(run));
+  for (const run of changed) await catalog.save(run);
+  if (lostTape === undefined) return;
   await catalog.badTapes.remove(({ tape }) => tape === lostTape);
   // The notes stay, in case the tape turns up. Its name is removed so that no run asks for it.
   for (const note of catalog.dropped.all.filter(({ tapes }) => tapes.includes(lostTape))) {
@@ -71,21 +131,22 @@ async function markTapeLost(catalog: Catalog, lostTape: string): Promise<void> {
   }
 }
 
-async function forgetIn(catalog: Catalog, { runs = [], tape, dryRun }: ForgetScope): Promise<Forgotten> {
-  const onTape = tape === undefined ? [] : runsOnLostTape(catalog, tape);
-  const whollyOnTape = onTape.filter((run) => dataTapesOf(run).every((name) => name === tape));
-  const dropped = [...namedRuns(catalog, runs), ...whollyOnTape];
-  const outcome = outcomeOf(catalog, dropped, tape);
-  if (dryRun) return outcome;
-  for (const run of dropped.toReversed()) await catalog.drop(run, 'forgotten', tapesOf(run));
-  if (tape !== undefined) await markTapeLost(catalog, tape);
+async function forgetIn(all: AllCopies, scope: ForgetScope): Promise<Forgotten> {
+  const { runs = [], tape, dryRun } = scope;
+  const catalogs = catalogsIn(all, scope);
+  const ids = namedIds(catalogs, runs);
+  const changes = catalogs.map((catalog) => changeIn(catalog, ids, tape));
+  const outcome = outcomeOf(all, changes, tape);
+  for (const change of dryRun ? [] : changes) await apply(change, tape);
   return outcome;
 }
 
 export async function forgetBackups(catalogFolder: string, scope: ForgetScope): Promise<Forgotten> {
   const hasRuns = scope.runs !== undefined && scope.runs.length > 0;
   if (hasRuns === (scope.tape !== undefined)) throw usageError('name either runs to forget, or a tape');
-  const catalog = new Catalog(catalogFolder);
-  requireRuns(catalog);
-  return scope.dryRun ? forgetIn(catalog, scope) : Catalog.change(catalogFolder, (locked) => forgetIn(locked, scope));
+  const all = new AllCopies(catalogFolder);
+  requireRuns(all);
+  if (scope.dryRun) return forgetIn(all, scope);
+  const folders = [...all.copies.values()].map(({ folder }) => folder);
+  return changeCatalogs(folders, (locked) => forgetIn(new AllCopies(catalogFolder, locked), scope));
 }

@@ -61,7 +61,9 @@ export class LastBackupCheck {
 
   private async isOnItsTapes(chain: Run[], listed: ListedTape[]): Promise<boolean> {
     const isAudited = (volume: TapeRef): boolean => this.audited.some((tape) => isSameTape(volume, tape));
-    for (const volume of chain.flatMap(dataVolumesOf)) {
+    // An exported set is meant to be out of reach.
+    const isHere = ({ archives }: Run): boolean => !archives.some(({ exported }) => exported);
+    for (const volume of chain.filter(isHere).flatMap(dataVolumesOf)) {
       const tape = isAudited(volume) ? undefined : listedTapeOf(volume, listed, this.catalog.runs);
       if (tape && !this.tried.has(tape)) await this.audit(tape, chain);
       if (!isAudited(volume)) return false;

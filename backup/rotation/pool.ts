@@ -23,6 +23,8 @@ interface PoolResources {
   spared: Run[];
   /** Why each tape that has been tried is of no more use to this run. */
   refusals: Map<string, string>;
+  /** Refuses every tape that would be added to. */
+  startsSet?: boolean | undefined;
 }
 
 export class TapePool implements TapeSupply {
@@ -101,6 +103,8 @@ export class TapePool implements TapeSupply {
       { ...identity, name },
       { plan, catalog, shelf: () => this.shelf() },
     ).classify();
+    if (tapeUse.use === 'append' && this.resources.startsSet)
+      throw wrongVolume(plan.tape, 'a new set needs an empty tape');
     if (tapeUse.use === 'recycle') await this.empty(tape, { ...identity, name });
     if (tapeUse.use !== 'append') await this.dropRunsOn({ ...identity, name }, tapeUse);
   }
@@ -151,6 +155,8 @@ export class TapePool implements TapeSupply {
     await catalog.dropped.leaveTape(name);
   }
 
+  private readonly mayUse = ({ use }: Candidate): boolean => use !== 'append' || !this.resources.startsSet;
+
   private shelf(): Shelf {
     const shelf = new Shelf(this.plan, this.resources.catalog, this.resources.spared);
     shelf.spare(this.lastBackup.confirmed, 'no later backup could be found on its tapes');
@@ -161,7 +167,7 @@ export class TapePool implements TapeSupply {
     const { drive, chain, refusals } = this.resources;
     this.listed = drive.usesChanger ? await drive.changer.list() : undefined;
     const listed = this.listed ?? [];
-    for (const { name, use } of this.shelf().candidates(listed)) {
+    for (const { name, use } of this.shelf().candidates(listed).filter(this.mayUse)) {
       if (refusals.has(name) || (this.diskFull && (use === 'blank' || use === 'append'))) continue;
       if (this.needsCheckBefore(use)) {
         await this.lastBackup.run(chain, listed);
@@ -197,6 +203,8 @@ export class TapePool implements TapeSupply {
   private nextName(): string | undefined {
     const isInChanger = (name: string): boolean => this.listed?.some((tape) => tape.name === name) ?? false;
     const isUntried = (name: string): boolean => !this.resources.refusals.has(name) && !this.askedFor.has(name);
-    return this.shelf().byName.find(({ name }) => isUntried(name) && !isInChanger(name))?.name;
+    return this.shelf()
+      .byName.filter(this.mayUse)
+      .find(({ name }) => isUntried(name) && !isInChanger(name))?.name;
   }
 }

@@ -80,10 +80,10 @@ function* chosenOfPlan(keep: Keep, runs: Run[], catalog: Catalog): Generator<[Ru
   if (latestComplete && latestComplete !== sound.at(-1)) yield [latestComplete, 'the last with all its files'];
 }
 
-function* chosenRuns(plan: Plan, catalog: Catalog): Generator<[Run, reason: string]> {
+function* chosenRuns(plan: Plan, catalog: Catalog, runs: Run[]): Generator<[Run, reason: string]> {
   const entries = namesOfSources(plan);
   const expirable: Run[] = [];
-  for (const run of catalog.runs) {
+  for (const run of runs) {
     if (!plan.keep) yield [run, 'the plan has no "keep"'];
     else if (isDatedAfter(run, Date.now())) yield [run, 'dated in the future'];
     else if (isOfOtherPlan(run, plan)) yield [run, `the plan ${run.planFile} has made it`];
@@ -93,12 +93,13 @@ function* chosenRuns(plan: Plan, catalog: Catalog): Generator<[Run, reason: stri
   if (plan.keep) yield* chosenOfPlan({ ...plan.keep, last: Math.max(1, plan.keep.last) }, expirable, catalog);
 }
 
-export function keptRuns(plan: Plan, catalog: Catalog): Kept {
+/** The rules choose among `runs`. Their lower levels come from all of the catalog. */
+export function keptRuns(plan: Plan, catalog: Catalog, runs = catalog.runs): Kept {
   const kept: Kept = new Map();
   const add = (run: Run, reason: string): void => {
     kept.set(run, (kept.get(run) ?? new Set<string>()).add(reason));
   };
-  for (const [run, reason] of chosenRuns(plan, catalog)) add(run, reason);
+  for (const [run, reason] of chosenRuns(plan, catalog, runs)) add(run, reason);
   for (const run of plan.keep ? [...kept.keys()] : []) {
     for (const lower of catalog.chainOf(run).slice(0, -1)) add(lower, 'a kept run builds on it');
   }

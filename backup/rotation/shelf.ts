@@ -1,13 +1,13 @@
 // What the catalog knows of each tape, and in which order a run tries them. No drive is used here.
-import { matchesPattern } from '../../shared/text/wildcards.js';
 import { isInAnotherDrive, reasonNotToRecycle, type ListedTape } from '../../shared/device/changer.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import { counted } from '../../shared/text/counted.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { describeChainDamage } from '../catalog/damage.js';
 import { formatOf } from '../formats/format.js';
-import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
-import { tapeArchivesOf, tapesOf, type Run } from '../records/run.js';
+import { timeOfCopyId } from '../names/copy-names.js';
+import { isSameTape, matchesAny, type TapeIdentity } from '../names/tape-names.js';
+import { tapeArchivesOf, tapesOf, type Run, type TapeArchive } from '../records/run.js';
 import type { Plan } from '../plan/plan.js';
 import { identityOfListed } from '../tapes/tape-identity.js';
 import { isOfOtherPlan, keptRuns, type Kept } from './retention.js';
@@ -22,8 +22,8 @@ export function rotates({ tapes, keep }: Plan): boolean {
   return tapes !== undefined || keep !== undefined;
 }
 
-export function isInPool(name: string, { tapes = ['*'] }: Plan): boolean {
-  return tapes.some((pattern) => pattern === name || matchesPattern(pattern, name));
+export function isInPool(name: string, { tapes = ['*'], othersTapes = [] }: Plan): boolean {
+  return matchesAny(name, tapes) && !matchesAny(name, othersTapes);
 }
 
 const as = (use: Candidate['use'], names: string[]): Candidate[] => names.map((name) => ({ name, use }));
@@ -58,7 +58,7 @@ export class Shelf {
     spared: Run[] = [],
   ) {
     this.kept = keptRuns(plan, catalog);
-    this.spare(spared, 'this run builds on it');
+    this.spare(spared, plan.copyName === undefined ? 'this run builds on it' : 'it is still needed');
     for (const tape of catalog.dropped.all.flatMap(({ tapes }) => tapes)) this.runsByTape.set(tape, []);
     for (const run of catalog.runs) {
       for (const tape of tapesOf(run)) this.runsByTape.set(tape, [...this.runsOn(tape), run]);
@@ -79,8 +79,7 @@ export class Shelf {
 
   /** The tape on which the latest run has ended, unless an interrupted one has filled it since. */
   get current(): string | undefined {
-    const latest = this.catalog.runs.findLast((run) => !isOfOtherPlan(run, this.plan));
-    const last = latest && tapeArchivesOf(latest).at(-1)?.volumes.at(-1);
+    const last = this.lastWritten?.volumes.at(-1);
     if (!last || last.lost) return undefined;
     const isFull = this.catalog.dropped.all.some(({ full }) => full?.includes(last.tape));
     return isFull ? undefined : last.tape;
@@ -166,6 +165,17 @@ export class Shelf {
         : 'the catalog does not know it';
       return `${name}: ${reasons.join('; ') || otherwise}`;
     });
+  }
+
+  /** A copy does not get its runs in their order, and does not add to a set that has gone off site. */
+  private get lastWritten(): TapeArchive | undefined {
+    const { catalog, plan, kept } = this;
+    if (plan.copyName === undefined) {
+      const latest = catalog.runs.findLast((run) => !isOfOtherPlan(run, plan));
+      return latest && tapeArchivesOf(latest).at(-1);
+    }
+    const here = [...kept.keys()].flatMap(tapeArchivesOf).filter(({ exported }) => !exported);
+    return here.sort((a, b) => timeOfCopyId(a.copyId) - timeOfCopyId(b.copyId)).at(-1);
   }
 
   private refusalToUse(tape: ListedTape): Refusal | undefined {

@@ -3,6 +3,7 @@ import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, reasonOf, type TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { Findings } from '../catalog/findings.js';
+import { copyNameOf, MAIN_COPY } from '../names/copy-names.js';
 import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
 import { volumeRefsOf, tapeArchivesOf } from '../records/run.js';
 import { INDEX_PART, parseLabel } from '../names/labels.js';
@@ -76,10 +77,13 @@ export class TapeClassifier {
     const label = parseLabel(text);
     if (!label) throw this.refusal(`its file ${file} is no backup of Tapewire's`);
     if (!this.ownNames.includes(label.plan)) throw this.refusal(`it holds backups of the plan "${label.plan}"`);
+    const copy = copyNameOf(label.copyId);
+    if (copy !== (this.known.plan.copyName ?? MAIN_COPY)) throw this.refusal(`it belongs to the copy ${copy}`);
     this.runs.add(label.run);
     this.labels.set(text, file);
     const note = catalog.dropped.find(label.run);
-    const isOutdated = note?.isAtIndex === false && label.part === INDEX_PART;
+    // A copy may have written the run before, index and all.
+    const isOutdated = note?.isAtIndex === false && label.part === INDEX_PART && copy === MAIN_COPY;
     if (catalog.find(label.run) || (note && !isOutdated)) return;
     const next = 'run "tapewire restore --rebuild-catalog" if that was lost';
     throw this.refusal(`it holds the backup ${label.run}, which is not in the catalog; ${next}`);

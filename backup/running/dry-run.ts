@@ -4,7 +4,7 @@ import { missingDriveAt } from '../../client/missing-drive.js';
 import { namesInStack, reasonNotToRecycle, type ListedTape } from '../../shared/device/changer.js';
 import { Catalog } from '../catalog/catalog.js';
 import type { Plan } from '../plan/plan.js';
-import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
+import { isInPool, rotates, Shelf, type Candidate } from '../rotation/shelf.js';
 import type { BackupOptions } from '../storing/backup.js';
 import { checkEncryption } from '../storing/encryption-checks.js';
 import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
@@ -35,9 +35,9 @@ export interface DryRun {
 }
 
 /** A plan without a pool uses the tape in the drive, then the drive's stack, and then any blank tape. */
-function candidatesWithoutPool(listed: ListedTape[]): Candidate[] {
+function candidatesWithoutPool(listed: ListedTape[], plan: Plan): Candidate[] {
   const loaded = namesInStack(listed).map((name): Candidate => ({ name, use: 'append' }));
-  const others = listed.filter(mayBeBlank);
+  const others = listed.filter((tape) => mayBeBlank(tape) && isInPool(tape.name, plan));
   return [
     ...loaded,
     ...others.map(({ name, imageBytes }): Candidate => ({ name, use: imageBytes === 0 ? 'blank' : 'unknown' })),
@@ -131,7 +131,7 @@ export async function dryRunBackup(
       shortage: undefined,
     };
   }
-  const candidates = rotates(plan) ? shelf.candidates(listed) : candidatesWithoutPool(listed);
+  const candidates = rotates(plan) ? shelf.candidates(listed) : candidatesWithoutPool(listed, plan);
   const { tapes, fits } = tapesFor(totals.bytes, candidates, listed);
   const tooSmall = new Map(tapes.map(({ name }) => [name, 'the run would fill it']));
   const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : ['no other tape is loaded or blank'];

@@ -2,7 +2,7 @@
 import { Reporter, type ReporterOptions } from '../../archive/reporter.js';
 import { toTapeError, usageError } from '../../shared/system/errors.js';
 import { encodeName } from '../../shared/text/names.js';
-import { Catalog } from '../catalog/catalog.js';
+import { AllCopies } from '../catalog/all-copies.js';
 import { MANIFEST_FORMS } from '../checking/manifest-formats.js';
 import { manifestText, type ManifestChoice } from '../checking/manifest.js';
 import { isRunId } from '../names/labels.js';
@@ -29,7 +29,7 @@ export async function* manifest(planFile: string, options: ManifestOptions = {})
   const plan = readPlan(planFile);
   const reporter = new Reporter('manifest', plan.catalog, options);
   try {
-    for (const piece of manifestText(new Catalog(plan.catalog), options, reporter)) {
+    for (const piece of manifestText(new AllCopies(plan.catalog), options, reporter)) {
       reporter.checkSignal();
       await reporter.yieldIfDue();
       yield encodeName(piece);

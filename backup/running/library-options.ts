@@ -34,7 +34,8 @@ const RULES = {
     stopEncrypting: SWITCH,
   },
   restore: { to: TEXT, at: TIME_OR_ID, patterns: TEXTS, host: TEXT, delete: SWITCH, ownersByName: SWITCH },
-  forget: { runs: TEXTS, tape: TEXT, dryRun: SWITCH },
+  copy: { name: TEXT, at: TIME_OR_ID, tape: TEXT, freshTape: SWITCH, export: SWITCH },
+  forget: { runs: TEXTS, tape: TEXT, copy: TEXT, dryRun: SWITCH },
 } satisfies Record<string, Rules>;
 
 export function checkOptions(call: keyof typeof RULES, options: unknown): void {

@@ -1,9 +1,12 @@
 // The calls of `tapewire/backup`. Each takes the path of a plan, and resolves only if its command would exit with 0.
 import { IncompleteError, Reporter, type Problem } from '../../archive/reporter.js';
-import { toTapeError, usageError } from '../../shared/system/errors.js';
-import { Catalog } from '../catalog/catalog.js';
+import { throwIfAborted, toTapeError, usageError } from '../../shared/system/errors.js';
+import { AllCopies } from '../catalog/all-copies.js';
 import { verifyBackups, type VerifyProblem } from '../checking/verify.js';
+import { copyBackups } from '../copying/copy.js';
+import type { CopyScope } from '../copying/lacking.js';
 import { findVersions } from './find.js';
+import { inCopy } from '../names/copy-names.js';
 import { shownName } from '../names/host-names.js';
 import { readPlan, type Plan } from '../plan/plan.js';
 import { planRestore, requireMatches } from '../restoring/restore-plan.js';
@@ -45,7 +48,11 @@ export interface VerifyOptions extends PlanOptions {
   /** Checks all that is on the tape of this name. */
   tape?: string | undefined;
   all?: boolean | undefined;
+  /** Checks only the copy of this name. `main` stands for the plan's own tapes. */
+  copy?: string | undefined;
 }
+
+export interface CopyOptions extends PlanOptions, CopyScope {}
 
 export interface FileVersion {
   /** The absolute path, with HOST: in front for a file of another host. */
@@ -110,7 +117,7 @@ export async function restore(planFile: string, options: RestoreOptions): Promis
   const plan = openPlan(planFile);
   if (options.to === undefined) throw usageError('name the folder to restore into, as "to"');
   const patterns = [...(options.patterns ?? [])];
-  const chosen = planRestore(new Catalog(plan.catalog), options.at, patterns, options.host);
+  const chosen = planRestore(new AllCopies(plan.catalog), options.at, patterns, options.host);
   requireMatches(chosen);
   if (chosen.warning) options.onNotice?.(`warning: ${chosen.warning}`);
   const { to, delete: deletes, ownersByName } = options;
@@ -118,11 +125,11 @@ export async function restore(planFile: string, options: RestoreOptions): Promis
   return describeRun(chosen.run);
 }
 
-function problemOf({ kind, run, name, reason }: VerifyProblem): Problem {
+function problemOf({ kind, copy, run, name, reason }: VerifyProblem): Problem {
   return {
     name: name === undefined ? run.id : shownName(name),
     code: kind === 'unchecked' ? 'ERR_UNCHECKED' : 'ERR_HURT',
-    reason: `in the backup ${run.id}: ${reason}`,
+    reason: `in the backup ${run.id}${inCopy(copy)}: ${reason}`,
     severity: kind === 'note' ? 'inexact' : 'failed',
   };
 }
@@ -135,9 +142,22 @@ export async function verify(planFile: string, options: VerifyOptions = {}): Pro
   const reporter = new Reporter('verify', plan.tape, { onProblem: options.onProblem });
   const context = planContext(plan, options);
   const onVerifyProblem = (problem: VerifyProblem): void => reporter.addProblem(problemOf(problem));
-  const results = await verifyBackups(plan, scope, { ...context, onVerifyProblem });
+  const results = await verifyBackups(plan, { ...scope, copy: options.copy }, { ...context, onVerifyProblem });
   reporter.throwIfIncomplete();
-  return results.map(({ run }) => describeRun(run));
+  const read = results.filter(({ wasRead }) => wasRead).map(({ run }) => run);
+  return read.filter((run) => run === read.find(({ id }) => id === run.id)).map(describeRun);
+}
+
+/** Gives the plan's copies what they lack. Returns each backup that was written, with the name of its copy. */
+export async function copy(planFile: string, options: CopyOptions = {}): Promise<(StoredBackup & { copy: string })[]> {
+  checkOptions('copy', options);
+  const plan = openPlan(planFile);
+  const reporter = new Reporter('copy', plan.tape, { onProblem: options.onProblem });
+  const context = planContext(plan, { ...options, onProblem: (problem) => reporter.addProblem(problem) });
+  const { runs } = await copyBackups(plan, options, { ...context, onReport: options.onNotice });
+  throwIfAborted(options.signal);
+  reporter.throwIfIncomplete();
+  return runs.map(({ copy: name, run }) => ({ ...describeRun(run), copy: name }));
 }
 
 /** Yields every stored version of the matching files, the oldest backup first. No tape is needed. */
@@ -150,7 +170,7 @@ export async function* find(
   const plan = openPlan(planFile);
   const reporter = new Reporter('find', plan.catalog, options);
   try {
-    for (const { run, volumes, ...version } of findVersions(new Catalog(plan.catalog), [...patterns])) {
+    for (const { run, volumes, ...version } of findVersions(new AllCopies(plan.catalog), [...patterns])) {
       reporter.checkSignal();
       await reporter.yieldIfDue();
       yield { ...version, run: run.id, tapes: volumes.map(({ tape }) => tape) };
@@ -163,7 +183,7 @@ export async function* find(
 /** Lists the catalog's backups, the oldest first. */
 export async function listBackups(planFile: string): Promise<ListedBackup[]> {
   const plan = openPlan(planFile);
-  return listRuns(plan, new Catalog(plan.catalog));
+  return listRuns(plan, new AllCopies(plan.catalog));
 }
 
 /** Drops backups, or a lost tape, from the catalog. */

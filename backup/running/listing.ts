@@ -1,11 +1,13 @@
 // The catalog's runs, as users and programs see them.
-import type { Catalog } from '../catalog/catalog.js';
-import { describeChainDamage } from '../catalog/damage.js';
+import type { AllCopies } from '../catalog/all-copies.js';
+import { describeChainDamage, describeDamage } from '../catalog/damage.js';
 import { bytesOf, foldersOf, type Run } from '../records/run.js';
 import { timeOfRun } from '../names/labels.js';
 import { isStreamName } from '../names/stream-names.js';
 import type { Plan } from '../plan/plan.js';
-import { keptRuns } from '../rotation/retention.js';
+import { instancesOf } from '../records/instances.js';
+import { keptInCopy } from '../rotation/copy-retention.js';
+import type { Kept } from '../rotation/retention.js';
 
 export interface StoredBackup {
   id: string;
@@ -26,11 +28,25 @@ export interface StoredBackup {
   inexactFiles: number;
 }
 
-export interface ListedBackup extends StoredBackup {
-  /** Why the plan keeps the backup, in words. Empty if it has expired. */
+/** A backup as one copy has it. */
+export interface ListedCopy {
+  /** `main` stands for the plan's own tapes. */
+  name: string;
+  tapes: string[];
+  /** Empty if the backup has expired in this copy. */
   keptBecause: string[];
-  /** What is known to be wrong with the backup, or with a lower level that it needs. */
   harm: string | undefined;
+  /** When all of it was last read and found intact. */
+  verified: Date | undefined;
+  isExported: boolean;
+}
+
+export interface ListedBackup extends StoredBackup {
+  /** Why the plan keeps the backup, in words. Empty if it has expired in every copy. */
+  keptBecause: string[];
+  /** What is known to be wrong with the backup, or with a lower level that it needs, and is not whole in any copy. */
+  harm: string | undefined;
+  copies: ListedCopy[];
 }
 
 export function describeRun(run: Run): StoredBackup {
@@ -50,11 +66,29 @@ export function describeRun(run: Run): StoredBackup {
   };
 }
 
-export function listRuns(plan: Plan, catalog: Catalog): ListedBackup[] {
-  const kept = keptRuns(plan, catalog);
-  return catalog.runs.map((run) => ({
-    ...describeRun(run),
+function describeCopy(name: string, run: Run, kept: Kept): ListedCopy {
+  const times = run.archives.map(({ verified = 0 }) => verified);
+  const instances = run.archives.flatMap(instancesOf);
+  return {
+    name,
+    tapes: [
+      ...new Set(instances.flatMap(({ volumes }) => volumes.filter(({ lost }) => !lost).map(({ tape }) => tape))),
+    ],
     keptBecause: [...(kept.get(run) ?? [])],
-    harm: describeChainDamage(run, catalog),
-  }));
+    harm: describeDamage(run),
+    verified: times.includes(0) ? undefined : new Date(Math.min(...times)),
+    isExported: instances.some(({ exported }) => exported),
+  };
+}
+
+export function listRuns(plan: Plan, catalog: AllCopies): ListedBackup[] {
+  const kept = new Map([...catalog.copies.keys()].map((name) => [name, keptInCopy(plan, catalog, name)]));
+  return catalog.runs.map((run) => {
+    const copies = [...catalog.copies].flatMap(([name, own]) => {
+      const found = own.find(run.id);
+      return found ? describeCopy(name, found, kept.get(name)!) : [];
+    });
+    const keptBecause = [...new Set(copies.flatMap((copy) => copy.keptBecause))];
+    return { ...describeRun(run), keptBecause, harm: describeChainDamage(run, catalog), copies };
+  });
 }

@@ -7,6 +7,7 @@ import { runHook } from '../../shared/system/hooks.js';
 import type { AskForPassphrase } from '../keys/key-file.js';
 import { Keyring } from '../keys/keyring.js';
 import { entryName } from '../records/entries.js';
+import { isSameServer } from '../plan/drive-places.js';
 import { driveVariables } from '../plan/drive-variables.js';
 import { shownName } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
@@ -75,12 +76,28 @@ function meters(onProgress: NonNullable<PlanOptions['onProgress']>): Partial<Bac
   };
 }
 
-export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: string) => void): BackupContext {
-  const { onProgress, keyFile, askForPassphrase, ...others } = options;
-  const keyring = new Keyring(keyFile ?? plan.keyFile, askForPassphrase, keyFile === undefined);
+function driveOptionsOf(plan: Plan, options: PlanOptions): Pick<BackupContext, 'token' | 'changeTape'> {
   const { onTapeChange: command, tokenFile } = plan;
   const token = options.token ?? (tokenFile && readTokenFile(tokenFile));
   const changeTape =
     command === undefined ? undefined : (question: TapeQuestion) => askCommand(command, question, plan, options);
-  return { ...others, ...(onProgress && meters(onProgress)), token, keyring, changeTape, onLog };
+  return { token, changeTape };
+}
+
+export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: string) => void): BackupContext {
+  const { onProgress, keyFile, askForPassphrase, ...others } = options;
+  const keyring = new Keyring(keyFile ?? plan.keyFile, askForPassphrase, keyFile === undefined);
+  const optionsOfCopy: BackupContext['optionsOfCopy'] = (copy) => ({
+    // The caller's token is for the plan's own server.
+    ...driveOptionsOf(copy, { ...options, token: isSameServer(copy.tape, plan.tape) ? options.token : undefined }),
+    askForTape: (question) => options.askForTape?.({ ...question, drive: copy.tape }) ?? false,
+  });
+  return {
+    ...others,
+    ...(onProgress && meters(onProgress)),
+    ...driveOptionsOf(plan, options),
+    optionsOfCopy,
+    keyring,
+    onLog,
+  };
 }

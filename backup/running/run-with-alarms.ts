@@ -8,6 +8,7 @@ import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { printable } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
+import type { CopyOptions } from '../copying/copy.js';
 import { placesText, runId } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
 import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../records/run.js';
@@ -92,7 +93,19 @@ async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<RunE
   const { run, severity } = await runBackup(plan, { ...context, ...choices });
   report(runLine(run) + (severity ? `; see ${log.path}` : '') + buffer.summary);
   const summary = `${runLine(run)} (${formatSize(bytesOf(run))} on ${tapesOf(run).join(', ')})`;
-  return { status: exitStatusFor(severity), run, summary };
+  return copyAfterwards(plan, { status: exitStatusFor(severity), run, summary }, { ...context, onReport: report });
+}
+
+/** A copy that fails does not undo the backup, but is no success either. */
+async function copyAfterwards(plan: Plan, stored: RunEnd, options: CopyOptions): Promise<RunEnd> {
+  if (!plan.copies?.length) return stored;
+  const { copyBackups } = await import('../copying/copy.js');
+  const { failures } = await copyBackups(plan, {}, options);
+  if (failures.length === 0) return stored;
+  const names = [...new Set(failures.map(({ copy }) => copy))].join(', ');
+  const summary = `${stored.summary}, but the copy ${names} FAILED: ${failures[0]!.reason}`;
+  options.onNotice?.(`the backup is stored, but the copy ${names} is NOT complete; "tapewire copy" goes on with it`);
+  return { ...stored, status: EXIT_FAILED, summary };
 }
 
 function sayingTo(log: RunLog, onNotice: PlanOptions['onNotice']): (line: string) => void {

@@ -1,12 +1,14 @@
 import { statfsSync } from 'node:fs';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { Problem } from '../../archive/reporter.js';
-import { hasCode, ignoring, reasonOf, TapeError, throwIfAborted, toTapeError } from '../../shared/system/errors.js';
+import { ignoring, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { formatSize, KIB } from '../../shared/text/sizes.js';
+import { AllCopies } from '../catalog/all-copies.js';
 import { Catalog, whileLocked } from '../catalog/catalog.js';
 import type { Run } from '../records/run.js';
 import { driveVariables } from '../plan/drive-variables.js';
+import { MAIN_COPY } from '../names/copy-names.js';
 import { runId, timeOfRun } from '../names/labels.js';
 import { rememberLabelName } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
@@ -15,11 +17,12 @@ import { noteExpiries } from '../rotation/retention.js';
 import { rotates } from '../rotation/shelf.js';
 import type { Sources } from '../sources/sources.js';
 import { followRenames, requireChainInChanger } from '../tapes/audit.js';
-import { requireTapesUnlessFirst, withDrive } from '../tapes/own-drive.js';
+import { requireTapesUnlessFirst, withDrives } from '../tapes/own-drive.js';
 import { latestLowerRun } from '../catalog/base.js';
 import { auditBaseTapes } from './base-tapes.js';
 import { checkEncryption, type EncryptionOptions } from './encryption-checks.js';
 import { estimateRun, totalOf } from './estimate.js';
+import { setFailedTapeAside } from './failed-tape.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun, type RunSpec } from './run-spec.js';
 import { identifyTarget, type OverwriteTarget } from './overwrite-target.js';
 import { RunTapes, type RunResources } from './run-tapes.js';
@@ -78,12 +81,6 @@ async function tidyCatalog(
   }
 }
 
-/** Whether the tape or the drive has failed, and not the source or the link. */
-function isWriteFailure(error: unknown): boolean {
-  const isWrite = hasCode(error, 'EIO') && toTapeError(error).operation === 'write';
-  return isWrite || hasCode(error, 'ERR_VERIFY', 'ERR_NOT_FOUND_AGAIN');
-}
-
 /** After the first tape that fails a write, the run starts again on another. `refusals` tells the pool to avoid it. */
 async function store(
   plan: Plan,
@@ -95,7 +92,7 @@ async function store(
   const resources = { ...given, chain: spec.chain, spared: [...given.spared, ...spec.chain] };
   const pool = rotates(plan) ? new TapePool(plan, { ...resources, refusals: new Map(refusals) }, options) : undefined;
   const run = newRun(plan, catalog, spec);
-  const tapes = new RunTapes(run.id, { ...resources, pool }, options);
+  const tapes = new RunTapes(run.id, { ...resources, pool, othersTapes: plan.othersTapes }, options);
   catalog.beginDraft(run.id);
   try {
     const writer = new RunWriter(plan, catalog, run, spec, tapes, options);
@@ -106,12 +103,8 @@ async function store(
   } catch (error) {
     // The next run would remove it too, but a full disk needs the room now.
     ignoring(['ERR_CATALOG'], () => catalog.discardDraft(run.id));
-    if (!pool || !tapes.last || !isWriteFailure(error)) throw error;
-    const { tape, tapeId } = tapes.last;
-    await catalog.badTapes.note({ tape, tapeId, kind: 'write' });
-    if (refusals.size > 0) throw error;
-    refusals.set(tape, `it has failed: ${reasonOf(error)}`);
-    options.onNotice?.(`the tape ${tape} has failed (${reasonOf(error)}), so the backup starts again on another`);
+    if (!pool) throw error;
+    await setFailedTapeAside(error, tapes.last, given);
     return store(plan, spec, given, options);
   }
 }
@@ -177,7 +170,8 @@ function storeLevel(
 
 async function backUpOn(drive: Drive, plan: Plan, options: BackupOptions): Promise<BackupResult> {
   const before = new Catalog(plan.catalog);
-  await checkEncryption(plan, before, options);
+  // After a rebuild from a copy's tapes, only that copy knows the last backup.
+  await checkEncryption(plan, before.runs.length > 0 ? before : new AllCopies(plan.catalog), options);
   const level = options.level ?? chooseLevel(plan, before);
   options.onLog?.(`level ${level} to ${plan.tape} begins`);
   if (options.overwrite) await requireTapesUnlessFirst(plan, before, options);
@@ -196,6 +190,6 @@ export async function runBackup(plan: Plan, options: BackupOptions): Promise<Bac
   // This lock keeps on-start from replacing a dump that an earlier run is still reading. The catalog itself stays free
   // until the run has the drive, so that a verify before it can note what it finds.
   return whileLocked(plan.catalog, 'running', () =>
-    withDrive(plan, options, (drive) => backUpOn(drive, plan, options)),
+    withDrives(plan, options, (drives) => backUpOn(drives.of(MAIN_COPY), plan, options)),
   );
 }

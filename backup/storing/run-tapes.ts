@@ -1,7 +1,7 @@
 // The tapes that one run writes: which may be used next, where on it a volume starts, and that each is found again.
 import type { Drive } from '../../archive/drive/drive.js';
 import type { MountedTape } from '../../archive/drive/mounted-tape.js';
-import { volumeLabel } from '../../archive/tar/volume-header.js';
+import { copyIdIn } from '../../archive/tar/volume-header.js';
 import {
   wrongVolume,
   type VolumeHooks,
@@ -14,15 +14,16 @@ import { isImageName } from '../../shared/device/image-name.js';
 import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
+import { copyNameOf } from '../names/copy-names.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../names/labels.js';
 import { isSameTape, NAME_WITHOUT_BACKUPS, nameAfter, type TapeRef, type TapeIdentity } from '../names/tape-names.js';
-import { volumesOfRuns, type Run, type VolumeRef, type TapeArchive } from '../records/run.js';
+import { volumeRefsOf, volumesOfRuns, type Run, type VolumeRef, type TapeArchive } from '../records/run.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
 import type { TapePool } from '../rotation/pool.js';
 import { HealthReporter } from '../tapes/health-reporter.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 import { identify } from '../tapes/tape-identity.js';
-import { DISK_FULL, StackAndBlanks, TAPE_FULL, type TapeSupply } from '../tapes/tape-supply.js';
+import { DISK_FULL, StackAndBlanks, TAPE_FULL, TAPE_OF_COPY, type TapeSupply } from '../tapes/tape-supply.js';
 import { stateOfVolume, wholeVolumesAmong } from '../tapes/volume-state.js';
 import { fetchTarget, isTarget, cannotOverwrite, type OverwriteTarget } from './overwrite-target.js';
 import { overwriteTape } from './overwrite.js';
@@ -39,6 +40,10 @@ export interface RunResources {
   pool: TapePool | undefined;
   /** The tape that is to be overwritten. */
   target: OverwriteTarget | undefined;
+  /** Patterns for the blank tapes that are meant for a copy. */
+  othersTapes?: string[] | undefined;
+  /** Set if the run is written as a copy. */
+  copyId?: string;
 }
 
 interface TapePosition extends TapeRef {
@@ -46,6 +51,14 @@ interface TapePosition extends TapeRef {
 }
 
 const MAX_USELESS_BLANKS = 3;
+
+/** Two copies on one tape are no two copies. A pool reads the labels itself. */
+function refuseTapeOfCopy(address: string, { beginning }: MountedTape): void {
+  const copyId = beginning && copyIdIn(beginning.record);
+  if (copyId === undefined) return;
+  const next = 'to reuse it, run "tapewire forget --tape", and erase it';
+  throw wrongVolume(address, `${TAPE_OF_COPY} ${copyNameOf(copyId)}; ${next}`);
+}
 
 export class RunTapes {
   readonly used = new Set<string>();
@@ -69,14 +82,20 @@ export class RunTapes {
   ) {
     const { drive, catalog, chain, pool } = resources;
     this.drive = drive;
-    this.supply = pool ?? new StackAndBlanks(drive, catalog, this.used);
+    this.supply = pool ?? new StackAndBlanks(drive, catalog, this.used, resources.othersTapes);
     this.health = new HealthReporter(options);
     this.checks = new TapeChecks(drive.address, catalog, chain, options);
   }
 
   /** Returns options that write an archive after the run's others. Each stored volume is added to `archive`. */
   writing(label: ArchiveLabel): { archive: TapeArchive; options: VolumeOptions & VolumeHooks & { label: string } } {
-    const archive: TapeArchive = { format: CURRENT_FORMAT, label: labelText(label), volumes: [] };
+    const { copyId } = this.resources;
+    const archive: TapeArchive = {
+      format: CURRENT_FORMAT,
+      label: labelText(label),
+      ...(copyId && { copyId }),
+      volumes: [],
+    };
     let position: TapePosition | undefined;
     let hasTaken = false;
     const options: VolumeOptions & VolumeHooks = {
@@ -86,7 +105,7 @@ export class RunTapes {
         const full = position && (await this.leaveFullTape(position.tape, refusal));
         position = this.last
           ? await this.continueOn(this.last)
-          : await this.mountNew({ ...label, volume: number }, full);
+          : await this.mountNew({ ...label, volume: number, copyId }, full);
         this.last = position;
         hasTaken = false;
         return this.placed(this.drive.tape!, position);
@@ -95,9 +114,8 @@ export class RunTapes {
       onVolume: (layout) => {
         if (!position) return;
         hasTaken = true;
-        const volume = { ...position, layout };
-        archive.volumes.push(volume);
-        this.unconfirmed.push({ archive, volume, label: volumeLabel(archive.label, archive.volumes.length) });
+        archive.volumes.push({ ...position, layout });
+        this.unconfirmed.push(volumeRefsOf(archive).at(-1)!);
       },
     };
     return { archive, options: { ...options, label: archive.label } };
@@ -160,7 +178,7 @@ export class RunTapes {
       (goesOn && !this.isAtIndex ? device.operate('weof') : tape.close()).catch((error: unknown) => {
         throw toTapeError(error, { operation: 'write' });
       });
-    return { device, status, tapeId, end };
+    return { device, status, tapeId, copyId: this.resources.copyId, end };
   }
 
   /** Limits the blank tapes that take no data. With a full disk, a hook that makes tapes would run for ever. */
@@ -184,10 +202,12 @@ export class RunTapes {
   /** Notes the run as interrupted. If it is never committed, a later run may then overwrite its labels. */
   private noteTapes(): Promise<void> {
     const { runId: id, used, filled, isAtIndex } = this;
-    return this.resources.catalog.dropped.note({
+    const { dropped } = this.resources.catalog;
+    return dropped.note({
       id,
       cause: 'interrupted',
-      tapes: [...used],
+      // A copy may have tried this run before.
+      tapes: [...new Set([...(dropped.find(id)?.tapes ?? []), ...used])],
       full: [...filled],
       isAtIndex,
     });
@@ -274,6 +294,7 @@ export class RunTapes {
     const { address } = this.drive;
     const { catalog, pool, spared, target } = this.resources;
     const isBlank = tape.beginning?.isBlank === true;
+    if (!pool) refuseTapeOfCopy(address, tape);
     const overwrites = target !== undefined && isTarget(target, identity);
     if (target && !overwrites && !isBlank && !this.hasSeenTape) {
       throw cannotOverwrite(address, `the tape ${identity.name} is not the one that was in the drive at the start`);

@@ -1,23 +1,13 @@
 // Writes one run: an archive for each folder, one for the single files, one for each stream, and then the index.
-import { rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { rmSync } from 'node:fs';
 import { Reporter, type ReporterOptions, type Problem } from '../../archive/reporter.js';
 import { lstatIfExists } from '../../archive/system/paths.js';
 import { DirtyPages } from '../../archive/walking/file-clock.js';
 import { MOUNT_CHANGED } from '../../archive/walking/mount-watch.js';
 import { attempt, hasCode, TapeError } from '../../shared/system/errors.js';
-import { writingCatalog } from '../records/catalog-errors.js';
-import { MANIFEST_FILE, partFileName, type Catalog } from '../catalog/catalog.js';
+import type { Catalog } from '../catalog/catalog.js';
 import type { IndexBuilder } from '../catalog/index-builder.js';
-import {
-  encodeRun,
-  partsOf,
-  tapesOf,
-  type Ancestor,
-  type CatalogArchive,
-  type MissedFolder,
-  type Run,
-} from '../records/run.js';
+import { tapesOf, type Ancestor, type CatalogArchive, type MissedFolder, type Run } from '../records/run.js';
 import { nameOfFolder, type HostFolder } from '../names/host-names.js';
 import { INDEX_PART } from '../names/labels.js';
 import { isStreamName } from '../names/stream-names.js';
@@ -35,6 +25,7 @@ import { scanHostFolder, writeHostFolder, type HostPartOptions } from './host-pa
 import { writeLocalFolder, writeSingleFiles, type LocalTree, type PartContext } from './local-parts.js';
 import { nothingStored, type RunSpec } from './run-spec.js';
 import { isSourceFailure, PartWriter } from './part-writer.js';
+import { writeRunIndex } from './run-index.js';
 import type { RunTapes } from './run-tapes.js';
 import { startStream, writeStream } from './stream-part.js';
 import type { BackupContext } from '../tapes/own-drive.js';
@@ -199,33 +190,11 @@ export class RunWriter {
     if (this.severity !== 'failed') this.severity = severity ?? this.severity;
   }
 
-  /** Records what a rebuild needs to account for every label that it will meet. */
-  private noteStrayLabels(): void {
-    const { run, catalog } = this;
-    const withoutData = [...this.tapes.used].filter((tape) => !tapesOf(run).includes(tape));
-    if (run.missed && withoutData.length > 0) run.spoiledTapes = withoutData;
-    const dropped = catalog.dropped.all.filter(({ id }) => id !== run.id && !catalog.find(id));
-    if (dropped.length > 0) run.dropped = Object.fromEntries(dropped.map(({ id, cause }) => [id, cause]));
-  }
-
-  /** The index is an ordinary archive of the run's folder in the catalog. */
   private async writeIndex(): Promise<void> {
-    const { catalog, run, options } = this;
-    this.noteStrayLabels();
+    const { catalog, run, tapes, options } = this;
+    const withoutData = [...tapes.used].filter((tape) => !tapesOf(run).includes(tape));
+    if (run.missed && withoutData.length > 0) run.spoiledTapes = withoutData;
     run.above = [...this.above.values()];
-    const manifest = join(catalog.folderOf(run.id), MANIFEST_FILE);
-    writingCatalog(manifest, () => writeFileSync(manifest, encodeRun(run), { mode: 0o600 }));
-    // What a rebuild needs most comes first.
-    const indexes = partsOf(run).map(({ number }) => partFileName(number, 'index'));
-    const framed = partsOf(run).filter(({ archive }) => archive.framing);
-    const tables = framed.map(({ number }) => partFileName(number, 'frames'));
-    const withSnapshot = partsOf(run).filter(({ archive }) => archive.snapshot);
-    const snapshots = withSnapshot.map(({ number }) => partFileName(number, 'snapshot'));
-    const files = [MANIFEST_FILE, ...indexes, ...tables, ...snapshots].map((name) => `${run.id}/${name}`);
-    await this.tapes.beginIndex();
-    const writer = this.partWriter(INDEX_PART, run.base, { signal: options.signal });
-    run.tapeIndex = await writer.writeRunIndex(writer.localFiles(files, { cwd: catalog.folder, xattrs: false }, {}));
-    writer.reporter.throwIfIncomplete();
-    writingCatalog(manifest, () => rmSync(manifest));
+    await writeRunIndex(run, catalog, tapes, this.partWriter(INDEX_PART, run.base, { signal: options.signal }));
   }
 }

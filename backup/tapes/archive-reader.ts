@@ -14,8 +14,12 @@ import { streamAsMember } from '../frames/stream-segments.js';
 import { NO_CIPHER } from '../keys/chunk-cipher.js';
 import type { PlacedEntry } from '../records/entries.js';
 import type { CatalogArchive, Framing, Part, TapeArchive, Volume } from '../records/run.js';
+import type { Patches } from './patches.js';
 import type { VolumeFinder } from './volume-finder.js';
-import { VolumesReader } from './volumes-reader.js';
+import { VolumesReader, type StoredBytes } from './volumes-reader.js';
+
+/** Gets a member's unverified headers and data, and must not rely on them until `check` passes. */
+export type TakeMember<T> = (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T;
 
 type Place = Pick<MemberPlace, 'offset' | 'length'>;
 
@@ -24,6 +28,8 @@ export interface ReaderOptions {
   guessesPlaces?: boolean;
   /** Reads an encrypted archive without its key. Only `check` works then. */
   staysLocked?: boolean;
+  /** Replace the damaged places. */
+  patches?: Patches;
 }
 
 export function volumesContaining({ volumes }: TapeArchive, { offset, length }: Place): Volume[] {
@@ -32,7 +38,7 @@ export function volumesContaining({ volumes }: TapeArchive, { offset, length }: 
 
 export class ArchiveReader {
   private readonly archive: CatalogArchive;
-  private readonly volumes: VolumesReader;
+  private readonly volumes: StoredBytes;
   private frames: FrameReader | undefined;
   private openingFrames: Promise<FrameReader> | undefined;
 
@@ -43,17 +49,12 @@ export class ArchiveReader {
     private readonly options: ReaderOptions = {},
   ) {
     this.archive = part.archive;
-    this.volumes = new VolumesReader(finder, this.archive, reporter, options.guessesPlaces === true);
+    const volumes = new VolumesReader(finder, this.archive, reporter, options.guessesPlaces === true);
+    this.volumes = options.patches?.over(volumes) ?? volumes;
   }
 
-  /**
-   * Calls `take` with the member's unverified headers and data. `take` must not rely on them until `check` passes.
-   * Members are read fastest in the order of their offsets.
-   */
-  async withMember<T>(
-    entry: PlacedEntry,
-    take: (member: Member, reader: TarReader, check: () => Promise<void>) => Promise<T> | T,
-  ): Promise<T> {
+  /** Members are read fastest in the order of their offsets. */
+  async withMember<T>(entry: PlacedEntry, take: TakeMember<T>): Promise<T> {
     const badHeader = (): never => {
       throw this.markDamaged(entry, 'its header is damaged');
     };

@@ -1,4 +1,4 @@
-// The drive of a plan, for the length of one job.
+// The drives of a plan, for the length of one job.
 import { randomBytes } from 'node:crypto';
 import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
@@ -10,11 +10,16 @@ import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import type { Catalog } from '../catalog/catalog.js';
 import type { Keyring } from '../keys/keyring.js';
+import { MAIN_COPY } from '../names/copy-names.js';
+import { planOfCopy } from '../plan/copy-plan.js';
+import { driveKeyOf } from '../plan/drive-places.js';
 import { fingerprintOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 
 export interface BackupContext extends Omit<DriveOptions, 'waitForDrive'>, ReporterOptions {
   keyring: Keyring;
+  /** Returns the options that differ for the drive of a copy, given that copy's plan. */
+  optionsOfCopy: (copy: Plan) => DriveOptions;
   /** Called with lines that belong in the log, but not on the terminal. */
   onLog?: ((text: string) => void) | undefined;
   /** Called with the bytes that the job will move. Without this callback, a backup does not estimate them. */
@@ -33,23 +38,8 @@ function lockJob({ catalog }: Plan): number | undefined {
   return undefined;
 }
 
-/**
- * Runs `work` with a drive whose turn is still to be taken. A plan's only running job uses the plan's own id, so the
- * server ends at once any hold that a killed job has left. Any other job gets a new id, and can end no hold.
- */
-export async function withDrive<T>(plan: Plan, context: BackupContext, work: (drive: Drive) => Promise<T>): Promise<T> {
-  const lock = lockJob(plan);
-  try {
-    const jobId = lock === undefined ? randomBytes(16).toString('hex') : fingerprintOf(plan);
-    const drive = new Drive(plan.tape, { ...context, waitForDrive: plan.waitForDrive }, jobId);
-    return await work(drive).finally(() => drive.close());
-  } finally {
-    if (lock !== undefined) closeSync(lock);
-  }
-}
-
 /** A mistyped data folder would get a new drive and a blank tape0, which a job would take for its own tape, erased. */
-async function requireTapes({ tape: address }: Plan, options: AddressOptions): Promise<void> {
+async function requireTapes(address: string, options: AddressOptions): Promise<void> {
   const missing = await missingDriveAt(address, options);
   if (!missing || missing.hasTapes) return;
   const next =
@@ -59,15 +49,70 @@ async function requireTapes({ tape: address }: Plan, options: AddressOptions): P
 
 /** Only a plan's first backup may start in a place that has no tapes. */
 export async function requireTapesUnlessFirst(plan: Plan, catalog: Catalog, options: AddressOptions): Promise<void> {
-  if (catalog.runs.length > 0) await requireTapes(plan, options);
+  if (catalog.runs.length > 0) await requireTapes(plan.tape, options);
 }
 
-/** Runs `work` during a turn at the drive, for a job that only reads. */
-export async function readingDrive<T>(
+/** The drives of a plan's copies. None is reached before it is needed, and copies in one drive share it. */
+export class PlanDrives {
+  private readonly drives = new Map<string, Drive>();
+  private readonly turns = new Map<Drive, Promise<Drive>>();
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly context: BackupContext,
+    private readonly jobId: string,
+  ) {}
+
+  /** The copies of the plan, the main one first. */
+  get names(): string[] {
+    return [MAIN_COPY, ...(this.plan.copies ?? []).map(({ name }) => name)];
+  }
+
+  /** Returns the copy's drive, whose turn may still have to be taken. */
+  of(copy: string): Drive {
+    const { context, jobId } = this;
+    const plan = planOfCopy(this.plan, copy);
+    const key = driveKeyOf(plan.tape);
+    const known = this.drives.get(key);
+    if (known) return known;
+    const options = copy === MAIN_COPY ? context : { ...context, ...context.optionsOfCopy(plan) };
+    const drive = new Drive(plan.tape, { ...options, waitForDrive: plan.waitForDrive }, jobId);
+    this.drives.set(key, drive);
+    return drive;
+  }
+
+  /** Waits for the turn at a drive, once. A drive that has failed is not tried again. */
+  take(drive: Drive, { mayBeNew = false } = {}): Promise<Drive> {
+    const take = async (): Promise<Drive> => {
+      if (!mayBeNew) await requireTapes(drive.address, drive.options);
+      await drive.take();
+      return drive;
+    };
+    const turn = this.turns.get(drive) ?? take();
+    this.turns.set(drive, turn);
+    return turn;
+  }
+
+  async close(): Promise<void> {
+    for (const drive of this.drives.values()) await drive.close();
+  }
+}
+
+/**
+ * A plan's only running job uses the plan's own id, so a server ends at once any hold that a killed job has left. Any
+ * other job gets a new id, and can end no hold.
+ */
+export async function withDrives<T>(
   plan: Plan,
   context: BackupContext,
-  work: (drive: Drive) => Promise<T>,
+  work: (drives: PlanDrives) => Promise<T>,
 ): Promise<T> {
-  await requireTapes(plan, context);
-  return withDrive(plan, context, (drive) => drive.take().then(() => work(drive)));
+  const lock = lockJob(plan);
+  try {
+    const jobId = lock === undefined ? randomBytes(16).toString('hex') : fingerprintOf(plan);
+    const drives = new PlanDrives(plan, context, jobId);
+    return await work(drives).finally(() => drives.close());
+  } finally {
+    if (lock !== undefined) closeSync(lock);
+  }
 }

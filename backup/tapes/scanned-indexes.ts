@@ -10,6 +10,8 @@ import type { Catalog } from '../catalog/catalog.js';
 import { SortedLookup, type Entry } from '../records/entries.js';
 import { readLines } from '../records/line-file.js';
 import type { CatalogArchive, Part } from '../records/run.js';
+import { placeOf } from '../records/instances.js';
+import type { InstanceFinder } from './instance-finder.js';
 import { scanArchive, type Scan } from './scan.js';
 import type { VolumeFinder } from './volume-finder.js';
 import { formatOf } from '../formats/format.js';
@@ -33,11 +35,11 @@ export class ScannedIndexes {
   }
 
   /** Returns whether any of the archives had to be scanned. */
-  async scanWhereNeeded(parts: Part[], finder: VolumeFinder, reporter: Reporter): Promise<boolean> {
+  async scanWhereNeeded(parts: Part[], instances: InstanceFinder, reporter: Reporter): Promise<boolean> {
     const unindexed = parts.filter(({ archive }) => formatOf(archive).needsScan(archive));
     for (const part of unindexed) {
       reporter.noticeOnce(`"${part.archive.label}" is of format 1, so it is checked whole before it is restored`);
-      await this.scan(part, finder, reporter);
+      await this.scanBestInstance(part, instances, reporter);
     }
     return unindexed.length > 0;
   }
@@ -66,5 +68,17 @@ export class ScannedIndexes {
 
   discard(): void {
     if (this.folder !== undefined) rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  /** Tries the instances until one is whole. The last that was scanned becomes the archive's only one, for this job. */
+  private async scanBestInstance(part: Part, instances: InstanceFinder, reporter: Reporter): Promise<void> {
+    let left = instances.of(part).map((instance) => ({ ...instance, archive: { ...instance.archive } }));
+    for (;;) {
+      const { instance, finder } = await instances.choose(left, ({ volumes }) => volumes);
+      Object.assign(part.archive, placeOf(instance.archive));
+      const { fields } = await this.scan(part, finder, reporter);
+      left = left.filter((other) => other !== instance);
+      if (!fields.doubt || left.length === 0) return;
+    }
   }
 }

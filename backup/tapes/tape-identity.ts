@@ -1,6 +1,6 @@
 // Which tape is in the drive, and which of a changer's tapes the catalog means.
 import type { MountedTape } from '../../archive/drive/mounted-tape.js';
-import { decodeVolumeHeader, tapeIdIn } from '../../archive/tar/volume-header.js';
+import { decodeVolumeHeader, fullLabelOf, tapeIdIn } from '../../archive/tar/volume-header.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
 import { parseLabel } from '../names/labels.js';
@@ -25,7 +25,7 @@ async function identityByContent(tape: MountedTape): Promise<TapeIdentity> {
   const { isBlank: isKnownBlank, record = Buffer.alloc(0) } = tape.beginning ?? {};
   if (isKnownBlank) return { name: undefined };
   const header = await decodeVolumeHeader(async (size) => record.subarray(0, size)).catch(orUndefinedOn('ERR_DAMAGED'));
-  const known = identityAfter(header?.label, record);
+  const known = identityAfter(fullLabelOf(header, record), record);
   if (known) return known;
   let isBlank = true;
   await tape.rewind();

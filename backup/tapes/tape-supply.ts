@@ -6,11 +6,15 @@ import type { ListedTape } from '../../shared/device/changer.js';
 import { isForeignTapeError } from '../../shared/device/device.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
+import { matchesAny } from '../names/tape-names.js';
 import { tapesOf, volumesOfRuns } from '../records/run.js';
 
 /** The search for the next tape begins with one of these codes when a volume has run out of room. */
 export const TAPE_FULL = 'ERR_TAPE_FULL';
 export const DISK_FULL = 'ERR_DISK_FULL';
+
+/** The start of the reason why a backup leaves a copy's tape alone. */
+export const TAPE_OF_COPY = 'the tape belongs to the copy';
 
 export interface TapeSupply extends Omit<TapeSearch<never>, 'take'> {
   /** Loads the run's first tape. Returns an error if the tape in the drive is not worth trying. */
@@ -34,6 +38,7 @@ export class StackAndBlanks implements TapeSupply {
     private readonly drive: Drive,
     private readonly catalog: Catalog,
     private readonly used: ReadonlySet<string>,
+    private readonly othersTapes: string[] = [],
   ) {}
 
   async begin(): Promise<undefined> {
@@ -58,9 +63,10 @@ export class StackAndBlanks implements TapeSupply {
     throw new TapeError('ERR_NO_TAPE', `${refusal.reason}, and no other was given; ${next}`);
   }
 
-  /** Loads a tape that may have data: the plan's last, if another user's has replaced it, or the next of the stack. */
+  /** Loads a tape that may have data: the plan's last, if a copy's or another user's has replaced it, or the next of the stack. */
   private async loadNext(tapes: ListedTape[], refusal: TapeError): Promise<boolean> {
-    const last = isForeignTapeError(refusal) ? volumesOfRuns(this.catalog.runs).at(-1)?.tape : undefined;
+    const isReplaced = isForeignTapeError(refusal) || refusal.reason.startsWith(TAPE_OF_COPY);
+    const last = isReplaced ? volumesOfRuns(this.catalog.runs).at(-1)?.tape : undefined;
     const own = tapes.find((tape) => tape.name === last && !refusalToLoad(tape) && !tape.mailSlot);
     for (const tape of [own, tapes.find(({ stackPosition }) => stackPosition === 1)]) {
       if (!tape || this.tried.has(tape.name) || (tape === own && this.used.has(tape.name))) continue;
@@ -72,7 +78,9 @@ export class StackAndBlanks implements TapeSupply {
   private async loadBlank(tapes: ListedTape[]): Promise<boolean> {
     const inUse = new Set([...this.used, ...this.tried, ...this.catalog.runs.flatMap(tapesOf)]);
     try {
-      for (const { name } of tapes.filter((tape) => mayBeBlank(tape) && !inUse.has(tape.name))) {
+      for (const { name } of tapes.filter(
+        (tape) => mayBeBlank(tape) && !inUse.has(tape.name) && !matchesAny(tape.name, this.othersTapes),
+      )) {
         // The second load ends the loan.
         if ((await this.load(name, { borrows: true })) && (await this.provesBlank(name)) && (await this.load(name))) {
           return true;

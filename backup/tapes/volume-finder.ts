@@ -7,7 +7,7 @@ import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { Findings } from '../catalog/findings.js';
+import type { Findings } from '../catalog/findings.js';
 import { placesText } from '../names/labels.js';
 import { isNamedByContent, isSameTape, NAME_WITH_UNREADABLE_START, type TapeRef } from '../names/tape-names.js';
 import type { VolumeRef, TapeArchive, Volume } from '../records/run.js';
@@ -30,7 +30,6 @@ interface Tried {
 const reasonIn = ({ code, reason }: TapeError): string => (code === 'ENOMEDIUM' ? 'the drive is empty' : reason);
 
 export class VolumeFinder {
-  readonly findings = new Findings();
   /** The volumes that were read from another tape than their own. */
   readonly copies = new Map<Volume, TapeRef & { file: number }>();
   /** How often damage has been met. */
@@ -42,8 +41,9 @@ export class VolumeFinder {
 
   /** With `wantsOriginals`, a copy in the drive is read only if the original tape is unavailable. */
   constructor(
-    private readonly drive: Drive,
+    readonly drive: Drive,
     readonly catalog: Catalog,
+    readonly findings: Findings,
     readonly context: BackupContext,
     private readonly wantsOriginals = false,
   ) {

@@ -1,6 +1,6 @@
 // Checks whether a volume is still on the tape in the drive, from its label to its last record, without reading it all.
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
-import { decodeVolumeHeader } from '../../archive/tar/volume-header.js';
+import { decodeVolumeHeader, fullLabelOf } from '../../archive/tar/volume-header.js';
 import type { VolumeLayout } from '../../archive/volumes/volume-changer.js';
 import { crc32 } from '../../shared/system/crc32.js';
 import { hasCode, orUndefinedOn } from '../../shared/system/errors.js';
@@ -29,7 +29,7 @@ export async function wholeVolumesAmong<Ref extends VolumeRef>(tape: MountedTape
     const header = await decodeVolumeHeader(async (size) => first.subarray(0, size)).catch(
       orUndefinedOn('ERR_DAMAGED'),
     );
-    if (header?.label !== ref.label) break;
+    if (fullLabelOf(header, first) !== ref.label) break;
     whole.push(ref);
   }
   return whole;

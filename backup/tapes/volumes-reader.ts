@@ -32,7 +32,13 @@ export async function openCursor(
   return new VolumeCursor(tape, start, { ...layout, record, hasTags, window: finder.context.window }, reporter);
 }
 
-export class VolumesReader implements OuterArchive {
+/** An archive as it is on the tapes. */
+export interface StoredBytes extends OuterArchive {
+  /** Frees the drive for other calls. */
+  stop(): Promise<void>;
+}
+
+export class VolumesReader implements StoredBytes {
   private readonly volumes: VolumeRef[];
   private current: { ref: VolumeRef; layout: VolumeLayout; cursor: VolumeCursor } | undefined;
   /** The offset in the archive of the last read. */
@@ -67,7 +73,6 @@ export class VolumesReader implements OuterArchive {
     if (this.current) this.finder.noteDamage(this.archive, [this.current.ref.volume]);
   }
 
-  /** Frees the drive for other calls. */
   async stop(): Promise<void> {
     const { current } = this;
     this.current = undefined;

@@ -1,6 +1,7 @@
 import type { Command } from '../command.js';
 import { backupCommand } from './backup.js';
 import { checkCommand } from './check.js';
+import { copyCommand } from './copy.js';
 import { ddCommand } from './dd.js';
 import { findCommand } from './find.js';
 import { forgetCommand } from './forget.js';
@@ -19,6 +20,7 @@ export const COMMANDS: Command[] = [
   restoreCommand,
   findCommand,
   verifyCommand,
+  copyCommand,
   manifestCommand,
   forgetCommand,
   keyCommand,

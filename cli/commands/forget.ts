@@ -1,7 +1,7 @@
 import type { ForgetScope, Forgotten } from '../../backup/rotation/forget.js';
 import { usageError } from '../../shared/system/errors.js';
 import { printable } from '../../shared/text/quoting.js';
-import { defineCommand, listOption } from '../command.js';
+import { defineCommand, listOption, textOption } from '../command.js';
 import { printLines } from '../line-output.js';
 import { loadPlan, PLAN_FLAG } from '../plan-commands.js';
 import { complain } from '../program.js';
@@ -12,12 +12,13 @@ function onlyTape(given: string | string[]): string {
   throw usageError('forget one tape at a time');
 }
 
-function outcomeLines({ dropped, dependants }: Forgotten, { tape, dryRun }: ForgetScope): string[] {
+function outcomeLines({ dropped, dependants, elsewhere }: Forgotten, { tape, dryRun }: ForgetScope): string[] {
   const is = dryRun ? 'would be' : 'is';
   const can = dryRun ? 'could then' : 'can now';
   return [
     ...(tape === undefined ? [] : [`the tape ${tape} ${is} forgotten`]),
     ...dropped.map((id) => `the backup ${id} ${is} forgotten`),
+    ...elsewhere.map(({ run, tapes }) => `the backup ${run} is still whole, on ${tapes.join(', ')}`),
     ...dependants.map(
       ({ run, needs }) => `the backup ${run} needs ${needs.join(' and ')}, and ${can} be restored only in part`,
     ),
@@ -46,6 +47,7 @@ export const forgetCommand = defineCommand({
   },
   flags: {
     tape: { ...listOption('NAME', 'A tape that is lost'), coerce: onlyTape },
+    copy: textOption('NAME', "Forget it only in this copy; main stands for the plan's own tapes"),
     'dry-run': { type: 'boolean', describe: 'Only say what would be dropped, and what needs it' },
     plan: PLAN_FLAG,
   },

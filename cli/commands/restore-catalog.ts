@@ -1,7 +1,7 @@
 // The two uses of `tapewire restore` that restore nothing: listing the catalog, and rebuilding it.
-import type { Catalog } from '../../backup/catalog/catalog.js';
+import type { AllCopies } from '../../backup/catalog/all-copies.js';
 import type { Plan } from '../../backup/plan/plan.js';
-import type { ListedBackup } from '../../backup/running/listing.js';
+import type { ListedBackup, ListedCopy } from '../../backup/running/listing.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
@@ -17,20 +17,45 @@ function notesOn({ harm: damage, missedFolders, missedStreams, inexactFiles, isE
   return [isEncrypted && 'encrypted', damage ?? inexact, lacks].filter(Boolean).join('; ');
 }
 
-export async function printBackups(plan: Plan, catalog: Catalog): Promise<void> {
-  const { listRuns } = await import('../../backup/running/listing.js');
-  const ifKeeping = (cell: string): string[] => (plan.keep ? [cell] : []);
-  const rows = listRuns(plan, catalog).map((backup) => [
-    formatDate(backup.time.getTime(), 'second'),
-    backup.level,
-    formatSize(backup.bytes),
-    backup.id,
+const keptText = ({ keptBecause }: Pick<ListedCopy, 'keptBecause'>): string =>
+  keptBecause.join(', ') || 'no, it has expired';
+
+function startOfRow({ time, level, bytes, id }: ListedBackup): (string | number)[] {
+  return [formatDate(time.getTime(), 'second'), level, formatSize(bytes), id];
+}
+
+function tableOfOneCopy(backups: ListedBackup[], { keep }: Plan): (string | number)[][] {
+  const ifKeeping = (cell: string): string[] => (keep ? [cell] : []);
+  const rows = backups.map((backup) => [
+    ...startOfRow(backup),
     backup.tapes.join(', '),
-    ...ifKeeping(backup.keptBecause.join(', ') || 'no, it has expired'),
+    ...ifKeeping(keptText(backup)),
     notesOn(backup),
   ]);
-  const heading = ['TIME', 'LEVEL', 'SIZE', 'RUN', 'TAPES', ...ifKeeping('KEPT'), ''];
-  printLines(rows.length > 0 ? table([heading, ...rows]) : ['The catalog has no backups.']);
+  return [['TIME', 'LEVEL', 'SIZE', 'RUN', 'TAPES', ...ifKeeping('KEPT'), ''], ...rows];
+}
+
+/** Each copy of a backup gets a line. */
+function tableOfCopies(backups: ListedBackup[]): (string | number)[][] {
+  const rowOf = (backup: ListedBackup, copy: ListedCopy): (string | number)[] => [
+    ...startOfRow(backup),
+    copy.name,
+    copy.tapes.join(', '),
+    copy.verified ? formatDate(copy.verified.getTime(), 'second') : 'never',
+    keptText(copy),
+    [notesOn({ ...backup, harm: copy.harm ?? backup.harm }), copy.isExported && 'exported'].filter(Boolean).join('; '),
+  ];
+  const rows = backups.flatMap((backup) => backup.copies.map((copy) => rowOf(backup, copy)));
+  return [['TIME', 'LEVEL', 'SIZE', 'RUN', 'COPY', 'TAPES', 'VERIFIED', 'KEPT', ''], ...rows];
+}
+
+export async function printBackups(plan: Plan, catalog: AllCopies): Promise<void> {
+  const { listRuns } = await import('../../backup/running/listing.js');
+  const backups = listRuns(plan, catalog);
+  if (backups.length === 0) return printLines(['The catalog has no backups.']);
+  printLines(
+    table(catalog.hasOneCopy && !plan.copies?.length ? tableOfOneCopy(backups, plan) : tableOfCopies(backups)),
+  );
 }
 
 export async function rebuild(plan: Plan, { options, say, hideBar }: PlanTerminal): Promise<number> {

@@ -1,4 +1,6 @@
-import type { VerifyProblem, RunResult, VerifyScope } from '../../backup/checking/verify.js';
+import type { VerifyScope } from '../../backup/checking/verify-scope.js';
+import type { VerifyProblem, RunResult } from '../../backup/checking/verify.js';
+import { inCopy } from '../../backup/names/copy-names.js';
 import { shownName } from '../../backup/names/host-names.js';
 import { exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
@@ -18,20 +20,21 @@ const PROBLEM_WORDS: Record<VerifyProblem['kind'], string> = {
   note: 'note',
 };
 
-function problemLine({ kind, run, name, reason }: VerifyProblem): string {
+function problemLine({ kind, copy, run, name, reason }: VerifyProblem): string {
   const what = name === undefined ? '' : `${shownName(name)} in `;
-  return `${PROBLEM_WORDS[kind]}: ${what}backup ${run.id}: ${reason}`;
+  return `${PROBLEM_WORDS[kind]}: ${what}backup ${run.id}${inCopy(copy)}: ${reason}`;
 }
 
-function resultLine({ run, counts, inherited }: RunResult): string {
+function resultLine({ copy, run, counts, inherited, isAway }: RunResult): string {
   const findings = [
+    isAway && `not read, as it has been exported; to read it, pass --copy ${copy}`,
     counts.damaged > 0 && `${counts.damaged} DAMAGED`,
     inherited > 0 && `${inherited} DAMAGED in the lower levels that it needs`,
     counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
   ].filter(Boolean);
   const intact = counts.note > 0 ? 'its files are intact, but see the notes above' : 'intact';
   const inexact = run.problems > 0 ? ` (${counted(run.problems, 'file was', 'files were')} not stored exactly)` : '';
-  return `backup ${run.id}, level ${run.level}: ${findings.join(', ') || intact}${inexact}`;
+  return `backup ${run.id}, level ${run.level}${inCopy(copy)}: ${findings.join(', ') || intact}${inexact}`;
 }
 
 function severityOf(results: RunResult[]): 'failed' | 'inexact' | undefined {
@@ -48,7 +51,13 @@ async function verify(flags: VerifyFlags): Promise<number> {
   const onVerifyProblem = (problem: VerifyProblem): void => print(problemLine(problem));
   const results = await verifyBackups(plan, flags, { ...context, onVerifyProblem }).finally(hideBar);
   printLines(results.map(resultLine));
-  const latest = flags.tape === undefined && !flags.all ? results.findLast(({ wasRead }) => wasRead) : undefined;
+  const latest =
+    flags.tape === undefined && !flags.all
+      ? results
+          .filter(({ wasRead }) => wasRead)
+          .sort((a, b) => a.run.order - b.run.order)
+          .at(-1)
+      : undefined;
   if (latest) await warnOfAbsentFolders(plan, latest.run);
   return exitStatusFor(severityOf(results));
 }
@@ -60,6 +69,7 @@ export const verifyCommand = defineCommand({
     at: atFlag('Check the backup of this time or id, and its lower levels (default: the latest)'),
     tape: { ...textOption('NAME', 'Check all that is on the tape of this name'), conflicts: ['at', 'all'] },
     all: { type: 'boolean', describe: 'Check every backup in the catalog', conflicts: 'at' },
+    copy: textOption('NAME', "Check only this copy; main stands for the plan's own tapes (default: every copy)"),
     'key-file': { ...KEY_FILE_FLAG, describe: 'Also prove that this private key opens the encrypted backups' },
     plan: PLAN_FLAG,
     ...ADDRESS_FLAGS,

@@ -68,6 +68,12 @@ export function homeSlotFor({ source }: LibraryDrive, { slots, drives }: Invento
   throw new TapeError('EBUSY', 'the library has no free slot for the tape in the drive; take a cartridge out');
 }
 
+export function freeMailSlot({ slots }: Inventory): number {
+  const free = slots.find(({ mailSlot, full }) => mailSlot && !full);
+  if (free) return free.slot;
+  throw new TapeError('ENOSPC', 'the library has no free mail slot');
+}
+
 export function checkSlotIsFree(wanted: number, { slots }: Inventory): void {
   const found = slots.find(({ slot }) => slot === wanted);
   if (!found) throw new TapeError('ENOENT', `there is no slot ${wanted}; the library has 1 to ${slots.length}`);

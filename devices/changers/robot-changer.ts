@@ -7,7 +7,7 @@ import { StHandle } from '../real/st-handle.js';
 import type { StNode } from '../real/st-node.js';
 import { CartridgeOwners } from './cartridge-owners.js';
 import { CartridgeWrites } from './cartridge-writes.js';
-import { cartridgeToLoad, checkSlotIsFree, homeSlotFor, listCartridges } from './cartridges.js';
+import { cartridgeToLoad, checkSlotIsFree, freeMailSlot, homeSlotFor, listCartridges } from './cartridges.js';
 import type { PlainChange, PlainChanger } from './lending-changer.js';
 import type { Inventory, LibraryDrive } from './mtx-output.js';
 import { Robot, type RobotSettings } from './robot.js';
@@ -56,7 +56,9 @@ export class RobotChanger implements PlainChanger {
   async change(change: PlainChange): Promise<void> {
     if (change.action === 'load') return this.load(change.names);
     if (change.action !== 'unload') throw noChanger(BY_HAND[change.action]);
-    await this.withDriveOpen((state) => this.unload(state, change.slot));
+    await this.withDriveOpen((state) =>
+      this.unload(state, change.toMailSlot ? freeMailSlot(state.inventory) : change.slot),
+    );
   }
 
   /** A library that is out of order must not stop a job whose tape is already in the drive. */

@@ -6,6 +6,9 @@ export const DEFAULT_PLAN_NAME = 'tapewire';
 /** The default name may be followed by `@` and its origin. */
 export const PLAN_NAME = `(?:[A-Za-z0-9][\\w-]{0,19}|${DEFAULT_PLAN_NAME}@[\\w-]{1,18})`;
 export const RUN_ID = '\\d{8}T\\d{6}\\.\\d{3}Z';
+export const COPY_NAME = '[A-Za-z0-9][\\w-]{0,19}';
+/** A copy's name, and the time in base 36 at which it began to write a run. */
+export const COPY_ID = `${COPY_NAME}\\.[\\da-z]{9}`;
 const PART = '(?:([1-9]\\d*)/([1-9]\\d*)|index)';
 /** The pattern's groups are the plan, run, level, part, number of parts, base and volume. */
 export const BACKUP_LABEL = `(${PLAN_NAME}) (${RUN_ID}) L(\\d) ${PART}(?: after (${RUN_ID}))? Volume (\\d+)`;

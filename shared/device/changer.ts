@@ -71,7 +71,7 @@ export type TapeChange =
   | { action: 'load'; names: string[]; keepStack?: boolean | undefined }
   | { action: 'borrow'; name: string }
   | { action: 'give-back' }
-  | { action: 'unload'; slot?: number | undefined }
+  | { action: 'unload'; slot?: number | undefined; toMailSlot?: boolean | undefined }
   | { action: 'protect'; name: string; appendOnly?: boolean | undefined }
   | { action: 'unprotect'; name: string }
   | { action: 'delete'; name: string };

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Catalog } from '../../dist/backup/catalog/catalog.js';
+import { AllCopies } from '../../dist/backup/catalog/all-copies.js';
 import { readPlan } from '../../dist/backup/plan/plan.js';
 import { planRestore } from '../../dist/backup/restoring/restore-plan.js';
 import { runRestore } from '../../dist/backup/restoring/restore.js';
@@ -75,6 +75,6 @@ test.serial('a restore that is interrupted still parks the head', async (t) => {
   const plan = { ...readPlan(join(planFolder, 'backup.toml')), tape: `${server.urls.tcp}/dev/nrmt0` };
   const stop = new AbortController();
   const options = { to: tempFolder(), token: server.token, signal: stop.signal, onProgress: () => stop.abort() };
-  await t.throwsAsync(runRestore(plan, planRestore(new Catalog(plan.catalog), undefined, []), options));
+  await t.throwsAsync(runRestore(plan, planRestore(new AllCopies(plan.catalog), undefined, []), options));
   t.regex(await ok('mt -f localhost:/dev/nrmt0 status'), /EOD/);
 });

@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { Keyring } from '../../dist/backup/keys/keyring.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
+import { AllCopies } from '../../dist/backup/catalog/all-copies.js';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { rebuildCatalog } from '../../dist/backup/checking/rebuild.js';
 import { planRestore } from '../../dist/backup/restoring/restore-plan.js';
@@ -79,7 +80,7 @@ test.serial('30 days on small tapes: every completed day restores exactly, also 
   const reused = tempFolder();
   for (const { at, trees, day } of days) {
     for (const options of [{ to: tempFolder() }, { to: reused, delete: true }]) {
-      await runRestore(plan, planRestore(catalog, at, []), { ...context, ...options });
+      await runRestore(plan, planRestore(new AllCopies(plan.catalog), at, []), { ...context, ...options });
       t.deepEqual(
         folders.map((folder) => exactly(options.to + folder)),
         trees,

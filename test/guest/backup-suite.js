@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Keyring } from '../../dist/backup/keys/keyring.js';
 import { runBackup } from '../../dist/backup/storing/backup.js';
+import { AllCopies } from '../../dist/backup/catalog/all-copies.js';
 import { Catalog } from '../../dist/backup/catalog/catalog.js';
 import { rebuildCatalog } from '../../dist/backup/checking/rebuild.js';
 import { verifyBackups } from '../../dist/backup/checking/verify.js';
@@ -41,7 +42,7 @@ async function checkChain() {
   await rebuildCatalog(plan, context);
   assert.deepEqual(new Catalog(plan.catalog).runs, runs);
   const to = tempFolder();
-  await runRestore(plan, planRestore(new Catalog(plan.catalog), undefined, []), { ...context, to });
+  await runRestore(plan, planRestore(new AllCopies(plan.catalog), undefined, []), { ...context, to });
   for (const folder of folders) assert.deepEqual(describeTree(to + folder), describeTree(folder));
   await checkOneFileAndVerify(plan, context);
   await checkOverwrittenBase(plan, context);
@@ -58,7 +59,11 @@ async function checkOneFileAndVerify(plan, context) {
   const onProgress = ({ bytes }) => {
     bytesRead = bytes;
   };
-  await runRestore(plan, planRestore(catalog, undefined, [`${folder}/small`]), { ...context, to, onProgress });
+  await runRestore(plan, planRestore(new AllCopies(plan.catalog), undefined, [`${folder}/small`]), {
+    ...context,
+    to,
+    onProgress,
+  });
   assert.equal(readFileSync(`${to}${folder}/small`, 'utf8'), 'wanted');
   assert.ok(bytesRead < 1 << 20);
   const onVerifyProblem = (fault) => assert.fail(fault.reason);

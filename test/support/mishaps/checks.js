@@ -1,6 +1,7 @@
 // Checks restores and verifications against the oracle. Each check returns a list of what was wrong.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { AllCopies } from '../../../dist/backup/catalog/all-copies.js';
 import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { verifyBackups } from '../../../dist/backup/checking/verify.js';
 import { planRestore } from '../../../dist/backup/restoring/restore-plan.js';
@@ -16,7 +17,7 @@ async function restore(world, id, patterns) {
   const options = { ...world.contextWithKey, to, onProblem: ({ name }) => named.add(name) };
   let failure;
   try {
-    await runRestore(world.plan, planRestore(new Catalog(world.plan.catalog), id, patterns), options);
+    await runRestore(world.plan, planRestore(new AllCopies(world.plan.catalog), id, patterns), options);
   } catch (error) {
     if (error.name !== 'TapeError') throw error;
     failure = error;

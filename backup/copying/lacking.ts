@@ -1,0 +1,82 @@
+// Which runs a job has to write to a copy.
+import { TapeError } from '../../shared/system/errors.js';
+import { isFullyIndexed, type AllCopies } from '../catalog/all-copies.js';
+import { chooseRun, runsOnTape, type RunSelector } from '../catalog/choose-run.js';
+import { formatOf } from '../formats/format.js';
+import type { Plan } from '../plan/plan.js';
+import { instancesOf, isPartlyLost, isSound } from '../records/instances.js';
+import { partsOf, type Run, type TapeArchive } from '../records/run.js';
+import { wantedInCopy } from '../rotation/copy-retention.js';
+
+export interface CopyScope {
+  /** The default is every copy of the plan. */
+  name?: string | undefined;
+  /** Copies the backup of this time or id, and its lower levels, whatever the copy's `levels` and `keep` say. */
+  at?: RunSelector | undefined;
+  /** Likewise for all that is on the tape of this name. */
+  tape?: string | undefined;
+  /** Starts on an empty tape, and writes a set that is enough alone, even if the copy has it already. */
+  freshTape?: boolean | undefined;
+  /** Hands the tapes out afterwards. */
+  export?: boolean | undefined;
+}
+
+export interface Work {
+  /** The oldest first. */
+  runs: Run[];
+  /** The runs that the copy lacks and cannot be given, each with the reason. */
+  impossible: Map<Run, string>;
+}
+
+function whyImpossible(run: Run, all: AllCopies): string | undefined {
+  const byHand = 'copy its tapes with "tapewire dd", and run "tapewire restore --rebuild-catalog"';
+  if (run.archives.some((archive) => !formatOf(archive).hasTags)) return `it is of format 1; ${byHand}`;
+  if (!isFullyIndexed(run)) return `only part of it is known; ${byHand}`;
+  const isLost = partsOf(run).some((part) => {
+    const left = all.instancesOf(part).filter(({ archive }) => !archive.volumes.every(({ lost }) => lost));
+    return left.length < 2 && left.every(({ archive }) => isPartlyLost(archive));
+  });
+  return isLost ? 'part of it is lost' : undefined;
+}
+
+/** Damage that was copied is left alone, until an instance without it turns up, or the user asks. */
+function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope): boolean {
+  const catalog = all.copies.get(name)!;
+  const own = catalog.find(run.id);
+  if (!own || !isFullyIndexed(own)) return true;
+  const isElsewhere = ({ volumes }: TapeArchive): boolean => volumes.every((volume) => volume.tape !== tape);
+  const isPartLacking = partsOf(own).some((part) => {
+    if (catalog.damagedIndexOf(part)) return true;
+    const instances = instancesOf(part.archive).filter(isElsewhere);
+    if (instances.some(isSound)) return false;
+    if (!instances.some((archive) => archive.copiedDamage && !isPartlyLost(archive))) return true;
+    return (at ?? tape) !== undefined || all.instancesOf(part).some(({ archive }) => isSound(archive));
+  });
+  // Without its index, a rebuild from the copy's tapes would have to read all of the run.
+  return isPartLacking || !own.tapeIndex || !instancesOf(own.tapeIndex).filter(isElsewhere).some(isSound);
+}
+
+function chosenRuns(plan: Plan, all: AllCopies, name: string, { at, tape }: CopyScope): Run[] {
+  if (at === undefined && tape === undefined) return wantedInCopy(plan, all, name);
+  const named = tape === undefined ? [chooseRun(all, at).run] : runsOnTape(all, tape).map(({ id }) => all.find(id)!);
+  const needed = new Set(named.flatMap((run) => all.chainOf(run)));
+  return all.runs.filter((run) => needed.has(run));
+}
+
+export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopyScope): Work {
+  const chosen = chosenRuns(plan, all, name, scope);
+  let runs = chosen.filter((run) => lacks(run, all, name, scope));
+  if (scope.freshTape) {
+    if (chosen.length === 0)
+      throw new TapeError('ERR_NOT_FOUND', 'there is no backup of its levels to start a set with');
+    const ends = scope.tape === undefined ? [...runs, chosen.at(-1)!] : chosen;
+    const set = new Set(ends.flatMap((run) => all.chainOf(run)));
+    runs = chosen.filter((run) => set.has(run));
+  }
+  const impossible = new Map<Run, string>();
+  for (const run of runs) {
+    const reason = whyImpossible(run, all);
+    if (reason !== undefined) impossible.set(run, reason);
+  }
+  return { runs: runs.filter((run) => !impossible.has(run)), impossible };
+}
