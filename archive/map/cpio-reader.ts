@@ -2,6 +2,7 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { decodeName } from '../../shared/text/names.js';
 import { KIB } from '../../shared/text/sizes.js';
+import { BLOCK } from '../tar/block.js';
 import type { ByteInput } from '../tar/bytes.js';
 import { bareMember, NANOSECONDS, type Member } from '../tar/member.js';
 import { cpioTypeOf, decodeCpioHeader, LONGEST_CPIO_HEADER, type CpioHeader } from './cpio-header.js';
@@ -11,9 +12,20 @@ const MAX_NAME_BYTES = 64 * KIB;
 
 const paddedTo = (alignment: number, size: number): number => Math.ceil(size / alignment) * alignment;
 
+/** Adds four bytes at a time, in two lanes that a block cannot overflow. */
 function sumOf(bytes: Buffer): number {
+  const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let sum = 0;
-  for (let at = 0; at < bytes.length; at++) sum = (sum + bytes[at]!) | 0;
+  let at = 0;
+  for (let end = BLOCK; end <= bytes.length; end += BLOCK) {
+    let lanes = 0;
+    for (; at < end; at += 4) {
+      const word = words.getInt32(at, true);
+      lanes = (lanes + (word & 0xff00ff) + ((word >>> 8) & 0xff00ff)) | 0;
+    }
+    sum = (sum + (lanes & 0xffff) + (lanes >>> 16)) | 0;
+  }
+  for (; at < bytes.length; at++) sum = (sum + bytes[at]!) | 0;
   return sum;
 }
 

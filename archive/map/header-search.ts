@@ -1,5 +1,5 @@
 // Finds the next tar or cpio header in bytes of any kind: behind damage, or on a volume that begins inside a member.
-import { BLOCK, isGoodHeader } from '../tar/block.js';
+import { BLOCK, CHECKSUM, isGoodHeader } from '../tar/block.js';
 import type { ByteInput } from '../tar/bytes.js';
 import { CPIO_STARTS, cpioTypeOf, decodeCpioHeader } from './cpio-header.js';
 
@@ -39,10 +39,15 @@ function firstCpioHeader(bytes: Buffer, limit: number): number {
   return Math.min(...places);
 }
 
+/** A checksum starts with digits, blanks or NULs, which all lie below 0x40. That spares most blocks the summing. */
+function mayHaveChecksum(bytes: Buffer, at: number): boolean {
+  return at + BLOCK <= bytes.length && (bytes.readUInt32LE(at + CHECKSUM[0]) & 0xc0c0c0c0) === 0;
+}
+
 /** Returns `limit` if no header starts before it. `offset` is that of the bytes in their file. */
 function firstTarHeader(bytes: Buffer, offset: number, limit: number): number {
   for (let at = (BLOCK - (offset % BLOCK)) % BLOCK; at < limit; at += BLOCK) {
-    if (isGoodHeader(bytes.subarray(at, at + BLOCK))) return at;
+    if (mayHaveChecksum(bytes, at) && isGoodHeader(bytes.subarray(at, at + BLOCK))) return at;
   }
   return limit;
 }

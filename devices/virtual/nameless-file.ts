@@ -1,10 +1,10 @@
 // A new file that has no name until it is whole, so that a writer who is killed leaves nothing behind.
-import { closeSync, constants, ftruncateSync, openSync, readSync, rmSync } from 'node:fs';
+import { closeSync, constants, openSync, readSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { ignoring, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { systemCall } from '../../shared/system/libc.js';
-import { giveToOwnerOf, openPrivate, PRIVATE_FILE } from '../../shared/system/private-file.js';
+import { giveToOwnerOf, PRIVATE_FILE } from '../../shared/system/private-file.js';
 import { MIB } from '../../shared/text/sizes.js';
 import { syncFile, writeAt } from '../file-io.js';
 
@@ -16,26 +16,36 @@ const linkat = systemCall('int linkat(int, const char*, int, const char*, int)')
 /** Larger than what is written in place, so that signals are handled between the writes. */
 const CHUNK_BYTES = 8 * MIB;
 
+/** Removes the draft of a writer that was killed. It is never written again, as it may have become a tape too. */
+function removeDeadDraft(draft: string): void {
+  const fd = ignoring(['ENOENT'], () => openSync(draft, constants.O_RDWR | constants.O_NOFOLLOW));
+  if (fd === undefined) return;
+  try {
+    if (!tryLock(fd)) throw new TapeError('EBUSY', 'another import is making this tape; choose another name');
+    rmSync(draft, { force: true });
+  } finally {
+    closeSync(fd);
+  }
+}
+
 export class NamelessFile {
   /** The file is locked until `close`. */
   readonly fd: number;
-  /** NFS has no nameless files. There the file has a hidden name, which the next attempt takes over. */
+  /** NFS has no nameless files. There the file has a hidden name, which the next attempt removes. */
   private readonly draft: string | undefined;
 
   constructor(private readonly path: string) {
     const folder = dirname(path);
-    const nameless = ignoring(['ENOTSUP', 'EISDIR'], () =>
-      openSync(folder, O_TMPFILE | constants.O_RDWR, PRIVATE_FILE),
-    );
-    const draft = join(folder, `.${basename(path)}.draft`);
-    this.fd = nameless ?? openPrivate(draft, constants.O_RDWR, folder);
-    this.draft = nameless === undefined ? draft : undefined;
-    if (!tryLock(this.fd)) {
-      closeSync(this.fd);
-      throw new TapeError('EBUSY', `${basename(path)} is being made by another process`);
+    const open = (name: string, bits: number): number => openSync(name, bits | constants.O_RDWR, PRIVATE_FILE);
+    let fd = ignoring(['ENOTSUP', 'EISDIR'], () => open(folder, O_TMPFILE));
+    if (fd === undefined) {
+      this.draft = join(folder, `.${basename(path)}.draft`);
+      removeDeadDraft(this.draft);
+      fd = open(this.draft, constants.O_CREAT | constants.O_EXCL);
     }
-    giveToOwnerOf(folder, this.fd);
-    ftruncateSync(this.fd);
+    this.fd = fd;
+    tryLock(fd);
+    giveToOwnerOf(folder, fd);
   }
 
   /** Copies a whole file, and syncs the copy. */
@@ -54,15 +64,10 @@ export class NamelessFile {
   /** Throws `EEXIST` if the name is taken. */
   takeName(): void {
     linkat(AT_FDCWD, `/proc/self/fd/${this.fd}`, AT_FDCWD, this.path, AT_SYMLINK_FOLLOW);
-    this.dropDraft();
   }
 
   close(): void {
-    this.dropDraft();
-    closeSync(this.fd);
-  }
-
-  private dropDraft(): void {
     if (this.draft) rmSync(this.draft, { force: true });
+    closeSync(this.fd);
   }
 }

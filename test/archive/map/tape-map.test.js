@@ -1,7 +1,10 @@
 import { readdirSync } from 'node:fs';
 import test from 'ava';
 import { extractArchive, listArchive, TapeError } from 'tapewire';
+import { MountedTape } from '../../../dist/archive/drive/mounted-tape.js';
+import { mapTape as mapMounted } from '../../../dist/archive/map/tape-map.js';
 import { hasGoodChecksum } from '../../../dist/archive/tar/block.js';
+import { readToEnd } from '../../../dist/archive/tar/bytes.js';
 import { mapTape, withDevice } from '../../support/devices.js';
 import { MARK, record } from '../../support/images.js';
 import { testWith } from '../../support/needs.js';
@@ -68,6 +71,18 @@ test('a head whose place is not known ends up behind the data, and the user gets
     await device.operate('seek', 2);
     await mapTape(withoutTell(device), (text) => t.regex(text, /now at the end of the data/));
     t.is(await device.tell(), 6);
+  });
+});
+
+test('reading the files while they are mapped changes no count, with or without tell', async (t) => {
+  const image = imageOf(fileOf(5), record('x'), BAD_RECORD, fileOf(3), MARK, record('x'), record('x'));
+  const visitor = { read: (_head, source) => readToEnd(source), onPassed: async () => {} };
+  await withDevice(image, {}, async (device) => {
+    const plain = await mapTape(device);
+    t.like(plain, [{ records: 5 }, { records: 5 }, { records: 0 }, { records: 2, fault: 'no filemark' }]);
+    t.deepEqual(await mapMounted(await MountedTape.on(device), t.fail, visitor), plain);
+    device.tell = withoutTell(device).tell;
+    t.deepEqual(await mapMounted(await MountedTape.on(device), t.fail, visitor), plain);
   });
 });
 

@@ -13,6 +13,7 @@ import { join } from 'node:path';
 import { attempt as orUndefined } from '../../../dist/shared/system/errors.js';
 import { flipBit, restoreAfresh, siteWithThreeFiles } from '../../support/backup-site.js';
 import { MARK, record, word } from '../../support/images.js';
+import { testAsRoot } from '../../support/local-site.js';
 import { testWith } from '../../support/needs.js';
 import { bash, PATH_WITH_OUR_PROGRAMS, tapewireWith, tempFile, tempFolder } from '../../support/programs.js';
 import { describeTree } from '../../support/trees.js';
@@ -127,4 +128,13 @@ test('an image of backups keeps its id without its side files, so old and rebuil
   site.loseCatalog();
   await ok('restore --rebuild-catalog');
   t.deepEqual(describeTree((await restoreAfresh(site)).tree), describeTree(site.source));
+});
+
+testAsRoot('bindfs', 'unshare')('without nameless files, a dead draft is removed and none is left', async (t) => {
+  const { sh, cwd } = shelf();
+  await sh(`mkdir -p disk/tapes mounted; echo dead >disk/tapes/.old.tap.draft
+    unshare --mount sh -ec 'bindfs disk mounted; trap "umount mounted" EXIT; tapewire tape import old.tap --data mounted'`);
+  const image = join(cwd, 'disk/tapes/old.tap');
+  t.deepEqual(readdirSync(join(cwd, 'disk/tapes')).sort(), ['old.tap', 'old.tap.json']);
+  t.deepEqual([readFileSync(image), statSync(image).mode & 0o777], [IMAGE, 0o600]);
 });
