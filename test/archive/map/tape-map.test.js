@@ -80,9 +80,11 @@ test('reading the files while they are mapped changes no count, with or without 
   await withDevice(image, {}, async (device) => {
     const plain = await mapTape(device);
     t.like(plain, [{ records: 5 }, { records: 5 }, { records: 0 }, { records: 2, fault: 'no filemark' }]);
-    t.deepEqual(await mapMounted(await MountedTape.on(device), t.fail, visitor), plain);
-    device.tell = withoutTell(device).tell;
-    t.deepEqual(await mapMounted(await MountedTape.on(device), t.fail, visitor), plain);
+    const plainReads = { tapeName: async () => {}, tapeId: async () => {}, readAhead: async () => [] };
+    const blind = { ...withoutTell(device), ...plainReads };
+    for (const drive of [blind, { ...blind, tell: () => device.tell() }]) {
+      t.deepEqual(await mapMounted(await MountedTape.on(drive), t.fail, visitor), plain);
+    }
   });
 });
 
