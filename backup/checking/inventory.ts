@@ -165,8 +165,9 @@ export class Inventory {
         this.given.add(keyOf(tape));
         return unread.delete(keyOf(tape));
       }
-      if (!this.hasMoreDrives || !isInAnotherDrive(tape))
+      if (!this.hasMoreDrives || !isInAnotherDrive(tape)) {
         drive.notice(`warning: the tape ${tape.name} is left out: ${refused.reason}`);
+      }
     }
     return false;
   }

@@ -76,9 +76,9 @@ export class CopyRebuild {
     }
     this.result.added.reverse();
     for (const labels of withoutIndex) {
-      if (isWorthReading(catalog.find(labels[0].run)))
+      if (isWorthReading(catalog.find(labels[0].run))) {
         await this.unlessLocked(labels[0], () => this.addFromData(labels));
-      else await this.addToKnownRun(labels);
+      } else await this.addToKnownRun(labels);
     }
     await addTapeTwins(catalog, this.labels, tools.reporter);
     // A copy does not get its runs in their order.
@@ -164,10 +164,11 @@ export class CopyRebuild {
     const { run: id } = first;
     if (this.dropCauseOf(first) === 'interrupted') return true;
     // What a copy has begun is worth reading only if no other copy has the run.
-    if (first.copyId !== undefined)
+    if (first.copyId !== undefined) {
       return [...tools.all.copies.values()].some(({ runs }) =>
         runs.some((run) => run.id === id && isFullyIndexed(run)),
       );
+    }
     return catalog.runs.some(({ id: later, previous }) => {
       if (previous === undefined || previous === id) return false;
       return liesBefore(previous, id, this.labels) && liesBefore(id, later, this.labels);

@@ -249,8 +249,9 @@ class CopyJob {
   /** Tapes leave only when all is on them. */
   private async export({ freshTape }: CopyScope): Promise<void> {
     const { whole, copy, drive, catalog, options, result } = this;
-    if (result.failures.some((failure) => failure.copy === copy.name))
+    if (result.failures.some((failure) => failure.copy === copy.name)) {
       return drive.notice('no tape is exported, since the copy is not complete');
+    }
     const names = tapesStillHere(freshTape ? this.written : [...keptInCopy(whole, this.readAll(), copy.name).keys()]);
     if (names.length === 0) return options.onReport?.(`the copy ${copy.name} has no tape left to export`);
     await exportTapes(names, drive, catalog, (line) => options.onReport?.(line));

@@ -67,8 +67,9 @@ export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopySco
   const chosen = chosenRuns(plan, all, name, scope);
   let runs = chosen.filter((run) => lacks(run, all, name, scope));
   if (scope.freshTape) {
-    if (chosen.length === 0)
+    if (chosen.length === 0) {
       throw new TapeError('ERR_NOT_FOUND', 'there is no backup of its levels to start a set with');
+    }
     const ends = scope.tape === undefined ? [...runs, chosen.at(-1)!] : chosen;
     const set = new Set(ends.flatMap((run) => all.chainOf(run)));
     runs = chosen.filter((run) => set.has(run));

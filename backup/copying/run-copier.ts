@@ -98,8 +98,9 @@ export class RunCopier {
     const { tape, blockingFactor, verify } = this.target.plan;
     const format = start === BLOCK ? 'gnu' : 'pax';
     const label = encodeVolumeHeader({ label: volumeLabel(instance.archive.label, 1) }, format);
-    if (label.length !== start)
+    if (label.length !== start) {
       throw new TapeError('ERR_CATALOG', `the index of "${instance.archive.label}" does not fit its label`);
+    }
     markAsOurs(label);
     const source = bytes();
     const members = new PassingMembers(source, start, format);
@@ -115,8 +116,9 @@ export class RunCopier {
         { ...context, ...options, format, recordSize: recordSizeOf(blockingFactor), verify, spanBefore },
         reporter,
       );
-      for (let next: Buffer | undefined = label; next; next = await members.next(volumes.confirmed))
+      for (let next: Buffer | undefined = label; next; next = await members.next(volumes.confirmed)) {
         await volumes.write(next);
+      }
       await volumes.finish();
       return archive;
     } catch (error) {

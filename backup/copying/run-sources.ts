@@ -63,8 +63,9 @@ export class RunSources {
 
   private async sourceAmong(all: Instance[]): Promise<Source> {
     const left = all.filter((instance) => !this.unavailable.has(instance));
-    if (all.length === 0)
+    if (all.length === 0) {
       throw new TapeError('ERR_CATALOG', 'its index in the catalog is damaged; see "tapewire verify"');
+    }
     if (left.length === 0) throw this.unavailable.get(all[0]!)!;
     const choice = await this.instances.choose(left, ({ volumes }) => volumes);
     const { instance } = choice;

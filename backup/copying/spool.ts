@@ -35,8 +35,9 @@ export class Spool {
     } catch (error) {
       throw this.unusable(reasonOf(error));
     }
-    if (free < bytes + SPARE_BYTES)
+    if (free < bytes + SPARE_BYTES) {
       throw this.unusable(`it has ${formatSize(free)} free, and needs ${formatSize(bytes + SPARE_BYTES)}`);
+    }
   }
 
   /** Stores all of the source, and returns a function that reads it again. */

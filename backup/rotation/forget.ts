@@ -59,8 +59,9 @@ function knowsTape({ runs, dropped, badTapes }: Catalog, tape: string): boolean 
 function catalogsIn(all: AllCopies, { tape, copy }: ForgetScope): Catalog[] {
   const named = [...all.copies].filter(([name]) => name === (copy ?? name));
   const notFound = (reason: string): TapeError => new TapeError('ERR_NOT_FOUND', `${reason}. Nothing was forgotten`);
-  if (named.length === 0)
+  if (named.length === 0) {
     throw notFound(`there is no copy "${copy}"; the catalog has ${[...all.copies.keys()].join(', ')}`);
+  }
   if (tape === undefined) return named.map(([, catalog]) => catalog);
   const knowing = named.filter(([, catalog]) => knowsTape(catalog, tape));
   if (knowing.length === 1) return [knowing[0]![1]];

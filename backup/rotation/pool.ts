@@ -103,8 +103,9 @@ export class TapePool implements TapeSupply {
       { ...identity, name },
       { plan, catalog, shelf: () => this.shelf() },
     ).classify();
-    if (tapeUse.use === 'append' && this.resources.startsSet)
+    if (tapeUse.use === 'append' && this.resources.startsSet) {
       throw wrongVolume(plan.tape, 'a new set needs an empty tape');
+    }
     if (tapeUse.use === 'recycle') await this.empty(tape, { ...identity, name });
     if (tapeUse.use !== 'append') await this.dropRunsOn({ ...identity, name }, tapeUse);
   }

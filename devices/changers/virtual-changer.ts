@@ -52,8 +52,9 @@ export class VirtualChanger implements PlainChanger {
         if (this.principal === 'administrator') await addDriveToLoad(store, drive, change.names);
         return loadTapes(store, drive, change.names, { keepStack: change.keepStack });
       case 'unload':
-        if (change.slot !== undefined || change.toMailSlot)
+        if (change.slot !== undefined || change.toMailSlot) {
           throw usageError('virtual tapes have no slots; leave out the slot');
+        }
         return unloadDrive(store, drive);
       case 'protect':
         return changeTape(store, change.name, (current) =>
