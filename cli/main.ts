@@ -6,7 +6,7 @@ import { decodeName } from '../shared/text/names.js';
 import { endSessionsAndExit } from './session-exit.js';
 import { complain, runProgram } from './program.js';
 
-const TREE_COMMANDS = ['tar', 'backup', 'restore'];
+const TREE_COMMANDS = ['tar', 'backup', 'restore', 'verify'];
 
 /** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
 function exactArguments(): string[] {

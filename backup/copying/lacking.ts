@@ -31,7 +31,7 @@ export interface Work {
 function whyImpossible(run: Run, all: AllCopies): string | undefined {
   const byHand = 'copy its tapes with "tapewire dd", and run "tapewire restore --rebuild-catalog"';
   if (run.archives.some((archive) => !formatOf(archive).hasTags)) return `it is of format 1; ${byHand}`;
-  if (!isFullyIndexed(run)) return `only part of it is known; ${byHand}`;
+  if (!isFullyIndexed(run)) return 'the catalog knows only part of it';
   const isLost = partsOf(run).some((part) => {
     const left = all.instancesOf(part).filter(({ archive }) => !archive.volumes.every(({ lost }) => lost));
     return left.length < 2 && left.every(({ archive }) => isPartlyLost(archive));

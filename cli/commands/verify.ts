@@ -1,7 +1,8 @@
 import type { VerifyScope } from '../../backup/checking/verify-scope.js';
 import type { VerifyProblem, RunResult } from '../../backup/checking/verify.js';
-import { inCopy } from '../../backup/names/copy-names.js';
+import { inCopy, MAIN_COPY } from '../../backup/names/copy-names.js';
 import { shownName } from '../../backup/names/host-names.js';
+import type { Plan } from '../../backup/plan/plan.js';
 import { exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
@@ -37,13 +38,39 @@ function resultLine({ copy, run, counts, inherited, isAway }: RunResult): string
   return `backup ${run.id}, level ${run.level}${inCopy(copy)}: ${findings.join(', ') || intact}${inexact}`;
 }
 
+function lackLine(copy: string): string {
+  const next = copy === MAIN_COPY ? 'make a level 0' : `run "tapewire copy ${copy} --at now"`;
+  return `the copy ${copy} does not have all of this backup; ${next}`;
+}
+
 function severityOf(results: RunResult[]): 'failed' | 'inexact' | undefined {
   if (results.some(({ counts }) => counts.damaged + counts.unchecked > 0)) return 'failed';
   return results.some(({ counts }) => counts.note > 0) ? 'inexact' : undefined;
 }
 
+async function verifySource(plan: Plan, flags: VerifyFlags): Promise<number> {
+  const { options, print, hideBar } = planTerminal(plan, flags);
+  const { planContext } = await import('../../backup/running/plan-context.js');
+  const { verifyWithSource } = await import('../../backup/checking/verify-source.js');
+  const { differenceLine, sourceVerdict } = await import('../source-verdict.js');
+  const { results, comparison, lacking, intact } = await verifyWithSource(plan, flags.at, {
+    ...planContext(plan, options),
+    onVerifyProblem: (problem) => print(problemLine(problem)),
+    onDifference: (difference) => print(differenceLine(difference)),
+  }).finally(hideBar);
+  const copies = {
+    copiesIntact: intact.length,
+    copiesWanted: 1 + (plan.copies?.length ?? 0),
+    tapesOk: !severityOf(results),
+  };
+  const { line, status } = sourceVerdict(comparison, copies);
+  printLines([...results.map(resultLine), ...lacking.map(lackLine), line]);
+  return status;
+}
+
 async function verify(flags: VerifyFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
+  if (flags.source) return verifySource(plan, flags);
   const { options, print, hideBar } = planTerminal(plan, flags);
   const { planContext } = await import('../../backup/running/plan-context.js');
   const { verifyBackups } = await import('../../backup/checking/verify.js');
@@ -70,6 +97,11 @@ export const verifyCommand = defineCommand({
     tape: { ...textOption('NAME', 'Check all that is on the tape of this name'), conflicts: ['at', 'all'] },
     all: { type: 'boolean', describe: 'Check every backup in the catalog', conflicts: 'at' },
     copy: textOption('NAME', "Check only this copy; main stands for the plan's own tapes (default: every copy)"),
+    source: {
+      type: 'boolean',
+      describe: 'Also compare the backup with the files as they are now, and say whether it is safe to delete them',
+      conflicts: ['tape', 'all', 'copy'],
+    },
     'key-file': { ...KEY_FILE_FLAG, describe: 'Also prove that this private key opens the encrypted backups' },
     plan: PLAN_FLAG,
     ...ADDRESS_FLAGS,
@@ -77,7 +109,7 @@ export const verifyCommand = defineCommand({
   },
   exitStatus:
     'The exit status is 0 if all is intact, 1 if there is damage that costs no file, ' +
-    'and 2 if files are damaged or could not be checked.',
+    'and 2 if files are damaged or could not be checked. With --source, it is 0 only if deleting is safe.',
   examples: [
     ['tapewire verify', 'Check the latest backup, and its lower levels.'],
     ['tapewire verify --tape monday', 'Check one tape.'],
