@@ -1,10 +1,12 @@
 // Which runs a copy is to have, and which it keeps beyond its own rules.
 import type { AllCopies } from '../catalog/all-copies.js';
+import type { Catalog } from '../catalog/catalog.js';
 import { describeDamage } from '../catalog/damage.js';
 import { MAIN_COPY } from '../names/copy-names.js';
 import { findCopy, planOfCopy } from '../plan/copy-plan.js';
 import type { Plan } from '../plan/plan.js';
-import type { Run } from '../records/run.js';
+import { instancesOf, isSound } from '../records/instances.js';
+import type { Run, TapeArchive } from '../records/run.js';
 import { keptRuns, type Kept } from './retention.js';
 
 /** Returns the runs that the copy's `levels` and `keep` choose, with all that they build on, the oldest first. */
@@ -16,20 +18,43 @@ export function wantedInCopy(plan: Plan, all: AllCopies, name: string): Run[] {
   return all.runs.filter((run) => wanted.has(run));
 }
 
-/** Returns the ids of the runs that the plan keeps, and that its own tapes no longer have whole. */
-function lostToMain(plan: Plan, all: AllCopies): Set<string> {
-  const kept = plan.keep ? [...keptRuns(plan, all).keys()] : all.main.runs.flatMap((run) => all.chainOf(run));
+/** A plan without `keep` keeps all but what it has overwritten, and so also what went with a forgotten tape. */
+function keptByPlan(plan: Plan, all: AllCopies): Run[] {
+  if (plan.keep) return [...keptRuns(plan, all).keys()];
+  const { main } = all;
+  const isForgotten = (id: string): boolean =>
+    (main.dropped.find(id)?.cause ?? main.runs.at(-1)?.dropped?.[id]) === 'forgotten';
+  return all.runs.filter(({ id }) => main.find(id) ?? isForgotten(id)).flatMap((run) => all.chainOf(run));
+}
+
+/** Returns the runs that the plan keeps, and that its own tapes no longer have whole. */
+function lostToMain(plan: Plan, all: AllCopies): Run[] {
   const isLost = (own: Run | undefined): boolean => own === undefined || describeDamage(own) !== undefined;
-  return new Set(kept.map(({ id }) => id).filter((id) => isLost(all.main.find(id))));
+  return keptByPlan(plan, all).filter(({ id }) => isLost(all.main.find(id)));
+}
+
+/** Later runs that are still here must not make the only set that is off site expire. */
+function lastExported({ runs }: Catalog): Run[] {
+  const isAway = (archive: TapeArchive): boolean => instancesOf(archive).some((each) => each.exported && isSound(each));
+  return runs.filter(({ archives }) => archives.length > 0 && archives.every(isAway)).slice(-1);
 }
 
 /** Like `keptRuns`, for the runs in the catalog of one copy. */
 export function keptInCopy(plan: Plan, all: AllCopies, name: string): Kept {
   const catalog = all.copies.get(name)!;
   const kept = keptRuns(planOfCopy(plan, name), catalog);
-  const lost = name === MAIN_COPY ? undefined : lostToMain(plan, all);
-  for (const run of catalog.runs) {
-    if (lost?.has(run.id) && !kept.has(run)) kept.set(run, new Set(['the plan keeps it, and its own tapes lack it']));
-  }
+  if (name === MAIN_COPY) return kept;
+  const keepToo = (runs: Run[], reason: string): void => {
+    for (const own of runs.flatMap(({ id }) => catalog.find(id) ?? [])) {
+      if (!kept.has(own)) kept.set(own, new Set([reason]));
+    }
+  };
+  keepToo(lostToMain(plan, all), 'the plan keeps it, and its own tapes lack it');
+  keepToo(lastExported(catalog), 'the last to be exported');
+  // A run leaves a copy's catalog with its lower levels, even if another copy has those.
+  keepToo(
+    [...kept.keys()].flatMap((run) => all.chainOf(run)),
+    'a kept run builds on it',
+  );
   return kept;
 }

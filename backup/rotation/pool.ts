@@ -108,6 +108,19 @@ export class TapePool implements TapeSupply {
     }
     if (tapeUse.use === 'recycle') await this.empty(tape, { ...identity, name });
     if (tapeUse.use !== 'append') await this.dropRunsOn({ ...identity, name }, tapeUse);
+    else if (plan.copyName !== undefined) await this.noteSpoiled(name, tapeUse);
+  }
+
+  /**
+   * A copy may have broken off a further instance of a run on this tape. Unless the run names the tape, it would one day
+   * leave the catalog without a note, and its label would keep the tape from ever being recycled.
+   */
+  private async noteSpoiled(name: string, { runs }: TapeUse): Promise<void> {
+    const { catalog } = this.resources;
+    for (const run of catalog.runs.filter((each) => runs.has(each.id) && !tapesOf(each).includes(name))) {
+      run.spoiledTapes = [...(run.spoiledTapes ?? []), name];
+      await catalog.save(run);
+    }
   }
 
   private requireUsable({ name: ownName }: MountedTape, identity: TapeIdentity): void {
