@@ -1,262 +1,140 @@
 // Gives each of a plan's copies what it lacks. It reads tapes only, and needs no private key.
 import type { Drive } from '../../archive/drive/drive.js';
-import { Reporter } from '../../archive/reporter.js';
+import { namesInStack } from '../../shared/device/changer.js';
 import { isImageName } from '../../shared/device/image-name.js';
 import { isStoreUrl } from '../../shared/device/store-url.js';
-import { namesInStack } from '../../shared/device/changer.js';
-import { describeError, hasCode, ignoring, reasonOf, usageError } from '../../shared/system/errors.js';
-import { formatSize } from '../../shared/text/sizes.js';
-import { AllCopies, isFullyIndexed } from '../catalog/all-copies.js';
+import { describeError, usageError } from '../../shared/system/errors.js';
+import { AllCopies } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns } from '../catalog/choose-run.js';
-import { MAIN_COPY } from '../names/copy-names.js';
+import { folderOfCopy, MAIN_COPY } from '../names/copy-names.js';
 import { findCopy, planOfCopy } from '../plan/copy-plan.js';
 import type { Copy, Plan } from '../plan/plan.js';
-import { addTwin, instancesOf } from '../records/instances.js';
-import { bytesOf, ownArchivesOf, tapesOf, type Run } from '../records/run.js';
-import { keptInCopy, wantedInCopy } from '../rotation/copy-retention.js';
+import type { Run } from '../records/run.js';
+import { keptInCopy } from '../rotation/copy-retention.js';
 import { noteExpiries } from '../rotation/retention.js';
 import { followRenames } from '../tapes/audit.js';
-import { InstanceFinder } from '../tapes/instance-finder.js';
 import { withDrives, type BackupContext, type PlanDrives } from '../tapes/own-drive.js';
+import { CopyWriter } from './copy-writer.js';
 import { exportTapes, tapesStillHere } from './export.js';
 import { workFor, type CopyScope, type Work } from './lacking.js';
-import { RunCopier, type CopyTarget } from './run-copier.js';
-import { RunSources, TRY_AGAIN, type Source } from './run-sources.js';
-import { Spool } from './spool.js';
 
 export interface CopyOptions extends BackupContext {
   /** Called with a line for each run that is copied, and for each tape that is exported. */
   onReport?: ((line: string) => void) | undefined;
 }
 
-export interface Copied {
-  /** Each run as the copy has it now. */
-  runs: { copy: string; run: Run }[];
-  exported: string[];
-  failures: { copy: string; reason: string }[];
-}
-
-/** One try may meet damage, another a missing tape, and a third a tape that fails a write. */
-const MAX_TRIES = 5;
-
-/** Adds the instances that the copy had before. They are on its tapes still, and may help to mend this one. */
-function withEarlier(copied: Run, catalog: Catalog): Run {
-  const earlier = catalog.find(copied.id);
-  for (const old of earlier && isFullyIndexed(earlier) ? ownArchivesOf(earlier) : []) {
-    const archive = ownArchivesOf(copied).find(({ label }) => label === old.label);
-    if (archive) for (const twin of instancesOf(old)) addTwin(archive, twin);
-  }
-  const touched = new Set([...(earlier ? tapesOf(earlier) : []), ...(catalog.dropped.find(copied.id)?.tapes ?? [])]);
-  const spoiledTapes = [...touched].filter((tape) => !tapesOf(copied).includes(tape));
-  return spoiledTapes.length > 0 ? { ...copied, spoiledTapes } : copied;
+export interface CopyResult {
+  copy: string;
+  /** Each run as it has been written to the copy. */
+  written: Run[];
+  failures: string[];
 }
 
 class CopyJob {
-  private readonly plan: Plan;
-  private readonly drive: Drive;
-  private readonly spool: Spool;
-  private readonly refusals = new Map<string, string>();
-  private readonly written: Run[] = [];
+  readonly result: CopyResult;
+  private exported: string[] = [];
 
   constructor(
-    private readonly whole: Plan,
+    private readonly plan: Plan,
     private readonly copy: Copy,
-    private readonly catalog: Catalog,
-    private readonly drives: PlanDrives,
+    private readonly scope: CopyScope,
     private readonly options: CopyOptions,
-    private readonly result: Copied,
   ) {
-    this.plan = planOfCopy(whole, copy.name);
-    this.drive = drives.of(copy.name);
-    this.spool = new Spool(this.plan, copy.spool);
+    this.result = { copy: copy.name, written: [], failures: [] };
   }
 
-  async run(scope: CopyScope): Promise<void> {
-    const { drive, catalog } = this;
-    let work = this.workFor(scope);
-    if (work.runs.length > 0 || scope.export) {
-      const loaded = await this.takeDrives();
-      // A backup that went first may have recycled a tape.
-      work = this.workFor(scope);
-      try {
-        await this.copyRuns(work.runs, scope);
-        if (scope.export) await this.export(scope);
-      } finally {
-        this.spool.clear();
-        if (loaded !== undefined && !this.options.signal?.aborted) await this.loadAgain(loaded);
-      }
-      await noteExpiries(this.plan, catalog);
-    } else if (work.impossible.size === 0) this.options.onReport?.(`the copy ${this.copy.name} lacks nothing`);
-    for (const [{ id }, reason] of work.impossible) {
-      const text = `the backup ${id} cannot be copied: ${reason}`;
-      // Nothing will ever change that, so it must not fail every night.
-      if ((scope.at ?? scope.tape) === undefined) drive.notice(`warning: ${text}`);
-      else this.fail(text);
+  /** Never throws. */
+  async run(): Promise<void> {
+    const { plan, copy, scope, options } = this;
+    try {
+      const all = new AllCopies(plan.catalog);
+      requireRuns(all);
+      const work = workFor(plan, all, copy.name, scope);
+      this.reportImpossible(work);
+      if (work.runs.length > 0 || scope.export) {
+        const isNew = !all.copies.get(copy.name)?.runs.length;
+        await withDrives(plan, options, (drives) => this.runOn(drives, isNew));
+      } else if (work.impossible.length === 0) options.onReport?.(`the copy ${copy.name} lacks nothing`);
+    } catch (error) {
+      this.fail(describeError(error));
     }
   }
 
-  fail(reason: string): void {
-    const { name } = this.copy;
-    this.result.failures.push({ copy: name, reason });
-    this.options.onProblem?.({ name: `the copy ${name}`, code: 'ERR_COPY', reason, severity: 'failed' });
+  private readonly fail = (reason: string): void => {
+    this.result.failures.push(reason);
+    this.options.onProblem?.({ name: `the copy ${this.copy.name}`, code: 'ERR_COPY', reason, severity: 'failed' });
+  };
+
+  /** Nothing will change for these runs, so they fail only a job that has asked for them. */
+  private reportImpossible({ impossible }: Work): void {
+    for (const { run, reason, isAskedFor } of impossible) {
+      const text = `the backup ${run.id} cannot be copied: ${reason}`;
+      if (isAskedFor) this.fail(text);
+      else this.options.onNotice?.(`warning: ${text}`);
+    }
   }
 
-  private readAll(): AllCopies {
-    return new AllCopies(this.whole.catalog, [this.catalog]);
-  }
-
-  private workFor(scope: CopyScope): Work {
-    return workFor(this.whole, this.readAll(), this.copy.name, scope);
-  }
-
-  /**
-   * Two plans that copy to each other's drives take them in the same order. If the copy shares the plan's drive, the
-   * name of the tape in that is returned.
-   */
-  private async takeDrives(): Promise<string | undefined> {
-    const { drive, drives, catalog } = this;
+  /** The catalog is locked only after the turns are taken, so that a verify before this job can note what it finds. */
+  private async runOn(drives: PlanDrives, isNew: boolean): Promise<void> {
+    const { plan, copy, options } = this;
+    // The copy's own settings apply to a drive that it shares.
+    const drive = drives.of(copy.name);
     const main = drives.of(MAIN_COPY);
     const { address } = drive;
     if (main === drive && (isImageName(address) || isStoreUrl(address))) {
       throw usageError(`${address} is the plan's own tape, and a copy needs another`);
     }
-    // Another copy may have all that is needed, so a failure counts only when the drive is wanted.
+    // Another copy may have all that is needed, so a failure here counts only when the drive is wanted.
     const takeMain = (): Promise<unknown> => drives.take(main).catch(() => undefined);
+    // Two plans that copy to each other's drives take them in the same order.
     if (main.address < address) await takeMain();
-    await drives.take(drive, { mayBeNew: catalog.runs.length === 0 });
+    await drives.take(drive, { mayBeNew: isNew });
     await takeMain();
+    const loaded = main === drive ? await ownTapeIn(drive) : undefined;
+    try {
+      await Catalog.change(folderOfCopy(plan.catalog, copy.name), (catalog) => this.write(drives, catalog));
+    } finally {
+      const isWanted = loaded !== undefined && !this.exported.includes(loaded) && !options.signal?.aborted;
+      if (isWanted) await loadAgain(drive, loaded);
+    }
+  }
+
+  private async write(drives: PlanDrives, catalog: Catalog): Promise<void> {
+    const { plan, copy, scope, options, result } = this;
+    const drive = drives.of(copy.name);
     const listed = await drive.changer.list();
     if (listed) await followRenames(catalog, listed);
-    return main === drive && drive.usesChanger
-      ? namesInStack(listed?.filter(({ borrowed }) => !borrowed) ?? [])[0]
-      : undefined;
-  }
-
-  /** Other programs expect the drive to have the tape that it had. */
-  private async loadAgain(name: string): Promise<void> {
-    const { drive, result } = this;
-    await drive.leave();
-    if (result.exported.includes(name) || namesInStack((await drive.changer.list()) ?? [])[0] === name) return;
-    await drive.changer.load(name).catch((error: unknown) => drive.notice(`warning: ${describeError(error)}`));
-  }
-
-  private async copyRuns(runs: Run[], scope: CopyScope): Promise<void> {
-    const { whole, copy, options } = this;
-    const all = this.readAll();
-    const instances = new InstanceFinder(this.drives, all, options);
-    instances.looksFirst = true;
-    const needed = [
-      ...runs.flatMap((run) => all.chainOf(run)),
-      ...wantedInCopy(whole, all, copy.name),
-      ...keptInCopy(whole, all, copy.name).keys(),
-    ];
-    const spared = new Set(needed.map(({ id }) => id));
-    options.onTotal?.(runs.reduce((sum, run) => sum + bytesOf(run), 0));
-    try {
-      for (const run of runs) await this.copyRun(run, instances, spared, scope);
-    } finally {
-      await instances.finish(copy.name);
-    }
-  }
-
-  /** A run that cannot be read costs only itself. Any failure of the copy's own drive ends the job. */
-  private async copyRun(
-    run: Run,
-    instances: InstanceFinder,
-    spared: Set<string>,
-    { freshTape = false }: CopyScope,
-  ): Promise<void> {
-    const { plan, copy, drive, catalog, refusals, options } = this;
-    const sources = new RunSources(run, instances, new Reporter('copy', this.whole.tape, { signal: options.signal }));
-    try {
-      for (let tries = 1; tries <= MAX_TRIES; tries++) {
-        const prepared = await this.prepare(run, sources);
-        if (!prepared) return;
-        const startsSet = freshTape && this.written.length === 0;
-        const target: CopyTarget = {
-          plan,
-          name: copy.name,
-          drive,
-          catalog,
-          spared: catalog.runs.filter(({ id }) => spared.has(id)),
-          startsSet,
-          refusals,
-        };
-        if (await this.tryToWrite(run, prepared, target)) return;
-      }
-      this.fail(`the backup ${run.id} is not copied, after ${MAX_TRIES} tries`);
-    } finally {
-      await sources.close();
-    }
-  }
-
-  private async prepare(run: Run, sources: RunSources): Promise<Source[] | undefined> {
-    try {
-      const prepared = await sources.prepare();
-      const hasThatDamage = this.catalog.find(run.id)?.archives.some(({ copiedDamage }) => copiedDamage);
-      if (!hasThatDamage || prepared.every(({ unmended }) => unmended === 0)) return prepared;
-      this.fail(`the backup ${run.id} is still damaged in every copy that could be read`);
-    } catch (error) {
-      if (!hasCode(error, 'ERR_HURT', 'ERR_LOST', 'ERR_NO_TAPE', 'ERR_STUCK', 'ERR_CATALOG')) throw error;
-      this.fail(`the backup ${run.id} is not copied: ${reasonOf(error)}`);
-    }
-    return undefined;
-  }
-
-  private async spooled(run: Run, sources: Source[]): Promise<Source[]> {
-    if (!sources.some(({ finder }) => finder.drive === this.drive)) return sources;
-    this.spool.begin(bytesOf(run));
-    const spooled: Source[] = [];
-    for (const source of sources) spooled.push({ ...source, bytes: await this.spool.add(source.bytes()) });
-    return spooled;
-  }
-
-  private async tryToWrite(run: Run, sources: Source[], target: CopyTarget): Promise<boolean> {
-    const { catalog, drive, options } = this;
-    if (!catalog.find(run.id)) catalog.beginDraft(run.id);
-    try {
-      const copied = await new RunCopier(run, target, options).write(await this.spooled(run, sources));
-      if (copied) await this.commit(copied);
-      return copied !== undefined;
-    } catch (error) {
-      if (!hasCode(error, TRY_AGAIN, 'ERR_UNSTEADY')) throw error;
-      drive.notice(`${reasonOf(error)}, so the copy of ${run.id} starts again`);
-      return false;
-    } finally {
-      ignoring(['ERR_CATALOG'], () => catalog.discardDraft(run.id));
-    }
-  }
-
-  private async commit(copied: Run): Promise<void> {
-    const { catalog, copy, options } = this;
-    const { id, level } = copied;
-    const fresh = structuredClone(copied);
-    const tapes = tapesOf(fresh);
-    await catalog.save(withEarlier(copied, catalog));
-    await catalog.badTapes.remove(({ tape, kind }) => kind === 'write' && tapes.includes(tape));
-    this.written.push(fresh);
-    this.result.runs.push({ copy: copy.name, run: fresh });
-    options.onReport?.(
-      `backup ${id}, level ${level}, is copied to ${copy.name} (${formatSize(bytesOf(fresh))} on ${tapes.join(', ')})`,
-    );
-    if (!fresh.archives.some(({ damaged }) => damaged)) return;
-    this.fail(
-      `the backup ${id} is copied with its damage; "tapewire verify --at ${id} --copy ${copy.name}" names the files`,
-    );
+    // A job that went first may have copied a run, or recycled its tape.
+    const all = new AllCopies(plan.catalog, [catalog]);
+    const writer = new CopyWriter(plan, copy, all, drives, { ...options, written: result.written, fail: this.fail });
+    await writer.write(workFor(plan, all, copy.name, scope).runs, scope.freshTape === true);
+    await noteExpiries(planOfCopy(plan, copy.name), catalog);
+    if (scope.export) await this.export(drive, catalog);
   }
 
   /** Tapes leave only when all is on them. */
-  private async export({ freshTape }: CopyScope): Promise<void> {
-    const { whole, copy, drive, catalog, options, result } = this;
-    if (result.failures.some((failure) => failure.copy === copy.name)) {
-      return drive.notice('no tape is exported, since the copy is not complete');
-    }
-    const names = tapesStillHere(freshTape ? this.written : [...keptInCopy(whole, this.readAll(), copy.name).keys()]);
+  private async export(drive: Drive, catalog: Catalog): Promise<void> {
+    const { plan, copy, scope, options, result } = this;
+    if (result.failures.length > 0) return drive.notice('no tape is exported, since the copy is not complete');
+    const kept = keptInCopy(plan, new AllCopies(plan.catalog, [catalog]), copy.name);
+    const names = tapesStillHere(scope.freshTape ? result.written : [...kept.keys(), ...result.written]);
     if (names.length === 0) return options.onReport?.(`the copy ${copy.name} has no tape left to export`);
     await exportTapes(names, drive, catalog, (line) => options.onReport?.(line));
-    result.exported.push(...names);
+    this.exported = names;
   }
+}
+
+async function ownTapeIn(drive: Drive): Promise<string | undefined> {
+  const listed = drive.usesChanger ? await drive.changer.list() : undefined;
+  return namesInStack(listed?.filter(({ borrowed }) => !borrowed) ?? [])[0];
+}
+
+/** Other programs expect the plan's drive to have the tape that it had. */
+async function loadAgain(drive: Drive, name: string): Promise<void> {
+  await drive.leave();
+  if ((await ownTapeIn(drive)) === name) return;
+  await drive.changer.load(name).catch((error: unknown) => drive.notice(`warning: ${describeError(error)}`));
 }
 
 function copiesIn(plan: Plan, { name, at, tape, freshTape, export: exports }: CopyScope): Copy[] {
@@ -272,20 +150,8 @@ function copiesIn(plan: Plan, { name, at, tape, freshTape, export: exports }: Co
 }
 
 /** Throws only for a mistake in the scope. A copy that fails is reported, and the others are still made. */
-export async function copyBackups(plan: Plan, scope: CopyScope, options: CopyOptions): Promise<Copied> {
-  const result: Copied = { runs: [], exported: [], failures: [] };
-  for (const copy of copiesIn(plan, scope)) {
-    const work = (drives: PlanDrives): Promise<void> => {
-      requireRuns(new AllCopies(plan.catalog));
-      return Catalog.change(planOfCopy(plan, copy.name).catalog, (catalog) =>
-        new CopyJob(plan, copy, catalog, drives, options, result).run(scope),
-      );
-    };
-    await withDrives(plan, options, async (drives) => work(drives)).catch((error: unknown) => {
-      const reason = describeError(error);
-      result.failures.push({ copy: copy.name, reason });
-      options.onProblem?.({ name: `the copy ${copy.name}`, code: 'ERR_COPY', reason, severity: 'failed' });
-    });
-  }
-  return result;
+export async function copyBackups(plan: Plan, scope: CopyScope, options: CopyOptions): Promise<CopyResult[]> {
+  const jobs = copiesIn(plan, scope).map((copy) => new CopyJob(plan, copy, scope, options));
+  for (const job of jobs) await job.run();
+  return jobs.map(({ result }) => result);
 }

@@ -24,8 +24,8 @@ export interface CopyScope {
 export interface Work {
   /** The oldest first. */
   runs: Run[];
-  /** The runs that the copy lacks and cannot be given, each with the reason. */
-  impossible: Map<Run, string>;
+  /** The runs that the copy lacks and cannot be given. */
+  impossible: { run: Run; reason: string; isAskedFor: boolean }[];
 }
 
 function whyImpossible(run: Run, all: AllCopies): string | undefined {
@@ -41,16 +41,18 @@ function whyImpossible(run: Run, all: AllCopies): string | undefined {
 
 /** Damage that was copied is left alone, until an instance without it turns up, or the user asks. */
 function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope): boolean {
-  const catalog = all.copies.get(name)!;
-  const own = catalog.find(run.id);
-  if (!own || !isFullyIndexed(own)) return true;
+  const catalog = all.copies.get(name);
+  const own = catalog?.find(run.id);
+  const isAskedFor = (at ?? tape) !== undefined;
+  if (!catalog || !own || !isFullyIndexed(own)) return true;
   const isElsewhere = ({ volumes }: TapeArchive): boolean => volumes.every((volume) => volume.tape !== tape);
   const isPartLacking = partsOf(own).some((part) => {
-    if (catalog.damagedIndexOf(part)) return true;
+    // Summing the indexes of every run would make each night slower.
+    if (isAskedFor && catalog.damagedIndexOf(part)) return true;
     const instances = instancesOf(part.archive).filter(isElsewhere);
     if (instances.some(isSound)) return false;
     if (!instances.some((archive) => archive.copiedDamage && !isPartlyLost(archive))) return true;
-    return (at ?? tape) !== undefined || all.instancesOf(part).some(({ archive }) => isSound(archive));
+    return isAskedFor || all.instancesOf(part).some(({ archive }) => isSound(archive));
   });
   // Without its index, a rebuild from the copy's tapes would have to read all of the run.
   return isPartLacking || !own.tapeIndex || !instancesOf(own.tapeIndex).filter(isElsewhere).some(isSound);
@@ -63,21 +65,28 @@ function chosenRuns(plan: Plan, all: AllCopies, name: string, { at, tape }: Copy
   return all.runs.filter((run) => needed.has(run));
 }
 
+/** Returns the latest of the chosen runs, with all that it builds on. */
+function setOf(chosen: Run[], all: AllCopies): Run[] {
+  const latest = chosen.at(-1);
+  if (!latest) throw new TapeError('ERR_NOT_FOUND', 'there is no backup of its levels to start a set with');
+  const missing = all.missingBaseOf(latest);
+  if (missing)
+    throw new TapeError('ERR_BASE', `the backup ${latest.id} builds on ${missing}, which is gone; make a level 0`);
+  return all.chainOf(latest);
+}
+
 export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopyScope): Work {
+  const { at, tape, freshTape } = scope;
   const chosen = chosenRuns(plan, all, name, scope);
-  let runs = chosen.filter((run) => lacks(run, all, name, scope));
-  if (scope.freshTape) {
-    if (chosen.length === 0) {
-      throw new TapeError('ERR_NOT_FOUND', 'there is no backup of its levels to start a set with');
-    }
-    const ends = scope.tape === undefined ? [...runs, chosen.at(-1)!] : chosen;
-    const set = new Set(ends.flatMap((run) => all.chainOf(run)));
-    runs = chosen.filter((run) => set.has(run));
-  }
-  const impossible = new Map<Run, string>();
-  for (const run of runs) {
+  const set = freshTape && tape === undefined ? setOf(chosen, all) : [];
+  const askedFor = (at ?? tape) === undefined ? set : chosen;
+  const lacking = chosen.filter((run) => lacks(run, all, name, scope));
+  const due = new Set(freshTape ? [...askedFor, ...lacking].flatMap((run) => all.chainOf(run)) : lacking);
+  const work: Work = { runs: [], impossible: [] };
+  for (const run of chosen.filter((each) => due.has(each))) {
     const reason = whyImpossible(run, all);
-    if (reason !== undefined) impossible.set(run, reason);
+    if (reason === undefined) work.runs.push(run);
+    else work.impossible.push({ run, reason, isAskedFor: askedFor.includes(run) });
   }
-  return { runs: runs.filter((run) => !impossible.has(run)), impossible };
+  return work;
 }

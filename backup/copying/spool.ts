@@ -5,6 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { crc32 } from '../../shared/system/crc32.js';
 import { reasonOf, TapeError } from '../../shared/system/errors.js';
 import { formatSize, MIB } from '../../shared/text/sizes.js';
+import { SPOOL_PREFIX } from '../names/copy-names.js';
 import { fingerprintOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 import type { SourceBytes } from './source-bytes.js';
@@ -21,7 +22,7 @@ export class Spool {
     copy: Plan,
     private readonly parent = copy.catalog,
   ) {
-    this.folder = join(parent, `tapewire-spool-${fingerprintOf(copy).slice(0, 8)}`);
+    this.folder = join(parent, SPOOL_PREFIX + fingerprintOf(copy).slice(0, 8));
   }
 
   /** Empties the spool. Throws unless it has room for that many bytes. */

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 /** What users call the copy on the plan's own tapes. */
 export const MAIN_COPY = 'main';
 export const COPY_FOLDER_PREFIX = 'copy@';
+export const SPOOL_PREFIX = 'tapewire-spool-';
 
 const TIME_DIGITS = 9;
 

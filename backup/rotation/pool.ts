@@ -9,6 +9,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
 import { tapesOf, volumesOfRuns, type Run } from '../records/run.js';
+import { cataloguedVolumesOn } from '../tapes/audit.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 import { DISK_FULL, noRoomOnDisk, TAPE_FULL, type TapeSupply } from '../tapes/tape-supply.js';
 import { TapeClassifier, type TapeUse } from './tape-classifier.js';
@@ -103,9 +104,7 @@ export class TapePool implements TapeSupply {
       { ...identity, name },
       { plan, catalog, shelf: () => this.shelf() },
     ).classify();
-    if (tapeUse.use === 'append' && this.resources.startsSet) {
-      throw wrongVolume(plan.tape, 'a new set needs an empty tape');
-    }
+    if (tapeUse.use === 'append') this.requireAppendable(identity);
     if (tapeUse.use === 'recycle') await this.empty(tape, { ...identity, name });
     if (tapeUse.use !== 'append') await this.dropRunsOn({ ...identity, name }, tapeUse);
     else if (plan.copyName !== undefined) await this.noteSpoiled(name, tapeUse);
@@ -121,6 +120,13 @@ export class TapePool implements TapeSupply {
       run.spoiledTapes = [...(run.spoiledTapes ?? []), name];
       await catalog.save(run);
     }
+  }
+
+  private requireAppendable(identity: TapeIdentity): void {
+    const { plan, resources } = this;
+    if (resources.startsSet) throw wrongVolume(plan.tape, 'a new set needs an empty tape');
+    const isExported = cataloguedVolumesOn(identity, resources.catalog.runs).some(({ archive }) => archive.exported);
+    if (isExported) throw wrongVolume(plan.tape, 'it has been exported, so nothing is added to it');
   }
 
   private requireUsable({ name: ownName }: MountedTape, identity: TapeIdentity): void {

@@ -154,10 +154,10 @@ export async function copy(planFile: string, options: CopyOptions = {}): Promise
   const plan = openPlan(planFile);
   const reporter = new Reporter('copy', plan.tape, { onProblem: options.onProblem });
   const context = planContext(plan, { ...options, onProblem: (problem) => reporter.addProblem(problem) });
-  const { runs } = await copyBackups(plan, options, { ...context, onReport: options.onNotice });
+  const results = await copyBackups(plan, options, { ...context, onReport: options.onNotice });
   throwIfAborted(options.signal);
   reporter.throwIfIncomplete();
-  return runs.map(({ copy: name, run }) => ({ ...describeRun(run), copy: name }));
+  return results.flatMap(({ copy: name, written }) => written.map((run) => ({ ...describeRun(run), copy: name })));
 }
 
 /** Yields every stored version of the matching files, the oldest backup first. No tape is needed. */

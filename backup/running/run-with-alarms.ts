@@ -100,10 +100,10 @@ async function store(plan: Plan, options: RunOptions, log: RunLog): Promise<RunE
 async function copyAfterwards(plan: Plan, stored: RunEnd, options: CopyOptions): Promise<RunEnd> {
   if (!plan.copies?.length) return stored;
   const { copyBackups } = await import('../copying/copy.js');
-  const { failures } = await copyBackups(plan, {}, options);
-  if (failures.length === 0) return stored;
-  const names = [...new Set(failures.map(({ copy }) => copy))].join(', ');
-  const summary = `${stored.summary}, but the copy ${names} FAILED: ${failures[0]!.reason}`;
+  const failed = (await copyBackups(plan, {}, options)).filter(({ failures }) => failures.length > 0);
+  if (!failed[0]) return stored;
+  const names = failed.map(({ copy }) => copy).join(', ');
+  const summary = `${stored.summary}, but the copy ${names} FAILED: ${failed[0].failures[0]}`;
   options.onNotice?.(`the backup is stored, but the copy ${names} is NOT complete; "tapewire copy" goes on with it`);
   return { ...stored, status: EXIT_FAILED, summary };
 }

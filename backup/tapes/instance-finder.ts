@@ -105,12 +105,12 @@ export class InstanceFinder {
     return [...new Set([copy, ...this.drives.names].map((name) => this.drives.of(name)))];
   }
 
-  private has(drive: Drive, { copy }: Instance, volumes: Volume[]): boolean {
+  private has(drive: Drive, { copy, archive }: Instance, volumes: Volume[]): boolean {
     const { listed, loaded } = this.reaches.get(drive) ?? {};
     const { runs } = this.catalog.copies.get(copy)!;
     if (volumes.some(({ lost }) => lost)) return false;
-    // A command is taken to load any of its own drive's tapes.
-    if (!drive.usesChanger) return drive === this.drives.of(copy);
+    // A command is taken to load any of its own drive's tapes that is still here.
+    if (!drive.usesChanger) return drive === this.drives.of(copy) && !archive.exported;
     return volumes.every((volume) => {
       const tape = listed && listedTapeOf(volume, listed, runs);
       return tape ? !refusalToLoad(tape) : loaded !== undefined && isSameTape(volume, loaded);

@@ -15,6 +15,7 @@ import { identityOf } from '../../shared/system/file-identity.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { fsPath } from '../../shared/text/names.js';
 import { belongsToCatalog } from '../catalog/catalog.js';
+import { SPOOL_PREFIX } from '../names/copy-names.js';
 import type { Plan } from '../plan/plan.js';
 
 type NameTest = (name: string) => boolean;
@@ -39,6 +40,14 @@ function imageAt(path: string): [folder: string, isOwn: NameTest] {
   const image = attempt(() => realPathOf(path)) ?? path;
   const own = basename(image);
   return [dirname(image), (name) => name.startsWith(own) && SIDE_FILE.test(name.slice(own.length))];
+}
+
+async function foldersOfDrive(address: string, options: AddressOptions): Promise<[string, NameTest][]> {
+  const { remote, inBucket, path } = parseAddress(address);
+  if (inBucket || (remote && !(await isThisMachine(remote, options)))) return [];
+  if (isImageName(path) && isAbsolute(path)) return [imageAt(path)];
+  const dataFolder = remote ? undefined : await dataFolderOf(path, options);
+  return dataFolder === undefined ? [] : TAPE_FOLDERS.map((name) => [join(dataFolder, name), everything]);
 }
 
 function beside({ folder, name, path }: Location, relative: string): Location {
@@ -66,18 +75,15 @@ export class OwnFiles {
 
   /** `tapeNames` grows as the run takes tapes. */
   static async of(plan: Plan, options: AddressOptions, tapeNames: Iterable<string> = []): Promise<OwnFiles> {
-    const { remote, inBucket, path } = parseAddress(plan.tape);
     const folders: [string, NameTest][] = [
       [plan.catalog, belongsToCatalog],
       [join(plan.catalog, 'logs'), (name) => belongsToCatalog(`logs/${name}`)],
     ];
-    if (inBucket || (remote && !(await isThisMachine(remote, options)))) return new OwnFiles(folders, []);
-    if (isImageName(path) && isAbsolute(path)) folders.push(imageAt(path));
-    const dataFolder = remote ? undefined : await dataFolderOf(path, options);
-    if (dataFolder !== undefined) {
-      for (const name of TAPE_FOLDERS) folders.push([join(dataFolder, name), everything]);
-    }
-    return new OwnFiles(folders, remote ? tapeNames : []);
+    for (const { tape } of [plan, ...(plan.copies ?? [])]) folders.push(...(await foldersOfDrive(tape, options)));
+    for (const { spool } of plan.copies ?? [])
+      if (spool) folders.push([spool, (name) => name.startsWith(SPOOL_PREFIX)]);
+    const { remote } = parseAddress(plan.tape);
+    return new OwnFiles(folders, remote && (await isThisMachine(remote, options)) ? tapeNames : []);
   }
 
   /** Returns a test for the plan's own files in the folder, or undefined if the folder has none. */

@@ -9,10 +9,9 @@ async function copy(flags: AddressFlags & CopyScope & { plan?: string | undefine
   const { options, print, hideBar } = planTerminal(plan, flags);
   const { planContext } = await import('../../backup/running/plan-context.js');
   const { copyBackups } = await import('../../backup/copying/copy.js');
-  const { failures } = await copyBackups(plan, flags, { ...planContext(plan, options), onReport: print }).finally(
-    hideBar,
-  );
-  return failures.length > 0 ? EXIT_FAILED : 0;
+  const context = { ...planContext(plan, options), onReport: print };
+  const results = await copyBackups(plan, flags, context).finally(hideBar);
+  return results.some(({ failures }) => failures.length > 0) ? EXIT_FAILED : 0;
 }
 
 export const copyCommand = defineCommand({

@@ -89,6 +89,13 @@ test('a copy has its own levels, expiry and last verify', async (t) => {
   await site.restoreWhole(t, { at: first.id });
 });
 
+test('a backup leaves out the image that it is copied to', async (t) => {
+  const site = await copySite(['[[copies]]', 'name = "c"', 'tape = "../src/c.tap"']);
+  await site.backUp();
+  await site.backUp({ level: 0 });
+  t.notRegex(await site.ok('restore --list'), /c\.tap/);
+});
+
 test('an archive without members is copied too', async (t) => {
   const site = await copySite(['files = ["../single"]', ...OFFSITE]);
   writeFileSync(join(site.cwd, 'single'), '');

@@ -1,5 +1,5 @@
 // Tapes and catalogs that commit 5766ccf made. test/tools/make-format-1-fixture says what they hold.
-import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { flipBit, runIdsIn } from '../support/backup-site.js';
 import { idleDataFolder } from '../support/in-process.js';
@@ -108,4 +108,21 @@ testAsRoot('tar', 'unshare')('the first backup behind format 1 stores everything
   t.regex(stdout, /level 0, is stored/);
   await ok(`restore --to out --at ${old}`);
   checkRestored(t, cwd);
+});
+
+withTar('format 1 is copied by dd, as the refusal of copy advises', async (t) => {
+  const site = await oldSite(t, 'gnu');
+  const plan = join(site.cwd, 'plan.toml');
+  writeFileSync(plan, readFileSync(plan, 'utf8').replace(/^on-tape-change.*/m, ''));
+  await site.plain.ok('tape create gnu-c gnu-d');
+  for (const [from, to] of ['ac', 'bd']) await site.plain.ok(`dd if=${site.image(from)} of=${site.image(to)}`);
+  await site.ok('restore --rebuild-catalog');
+  appendFileSync(plan, '\n[[copies]]\nname = "new"\ntape = "new.tap"');
+  const { status, stderr } = await site.attempt('copy --at now');
+  t.is(status, 2);
+  t.regex(stderr, /it is of format 1; copy its tapes with "tapewire dd"/);
+  await site.plain.ok('tape unload');
+  await site.plain.ok('tape delete gnu-a gnu-b');
+  await site.ok('restore --to out');
+  checkRestored(t, site.cwd);
 });

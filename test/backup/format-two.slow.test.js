@@ -1,5 +1,5 @@
 // Tapes and catalogs that commit 541aa48 made. test/tools/make-format-2-fixture says what they hold.
-import { existsSync, lstatSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, lstatSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runIdsIn } from '../support/backup-site.js';
 import { idleDataFolder } from '../support/in-process.js';
@@ -72,6 +72,17 @@ for (const format of ['pax', 'gnu']) {
     t.is(runIdsIn(await ok('find daily')).length, 2);
     t.regex(await ok('verify'), /level 0: intact\n.*level 1: intact\n/);
     await ok('restore --to out');
+    checkRestored(t, site);
+  });
+
+  withTar(`${format} backups of format 2 are copied to a tape that is enough alone`, async (t) => {
+    const site = await oldSite(t, format);
+    const plan = join(site.cwd, 'plan.toml');
+    appendFileSync(plan, '\n[[copies]]\nname = "new"\ntape = "new.tap"');
+    await site.ok('copy');
+    writeFileSync(plan, `name = "${format}"\ntape = "new.tap"\ncatalog = "rescued"`);
+    await site.ok('restore --rebuild-catalog');
+    await site.ok('restore --to out');
     checkRestored(t, site);
   });
 

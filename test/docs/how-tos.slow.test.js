@@ -48,6 +48,12 @@ test('docs/backups.md makes a level 0 and a level 1, and restores them', async (
   t.deepEqual(describeTree(`${root}/tmp/restored${root}/home`), describeTree(`${root}/home`));
 });
 
+test('docs/copies.md restores from its copy', async (t) => {
+  const { paste, root } = await machineWithVault(t);
+  t.regex(await paste(firstExampleOf('docs/copies.md')), /copied to offsite .*take the tape OFF2 off site/s);
+  t.deepEqual(describeTree(`${root}/tmp/restored${root}/home`), describeTree(`${root}/home`));
+});
+
 test('docs/encryption.md makes an encrypted backup, and restores it', async (t) => {
   const { paste, root } = await machineWithVault(t);
   t.regex(await paste(firstExampleOf('docs/encryption.md')), /encrypted to .*level 0, is stored/s);
