@@ -11,7 +11,7 @@ import { printHelp } from './help/text.js';
 import { complain, version } from './program.js';
 
 /** For these commands status 1 means that most of the work is done, so a usage error must end with 2. */
-const PLAN_COMMANDS = ['backup', 'restore', 'find', 'verify', 'forget'];
+const PLAN_COMMANDS = ['backup', 'restore', 'find', 'verify', 'copy', 'manifest', 'forget'];
 
 /** Finds the plan command, which flags may precede. A mistyped command is recognised by --level or --plan. */
 function planCommandIn(words: string[]): string | undefined {

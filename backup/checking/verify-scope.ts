@@ -3,7 +3,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import type { AllCopies, Instance } from '../catalog/all-copies.js';
 import { levelsFrom } from '../catalog/chain-walk.js';
 import { chooseRun, requireRuns, runsOnTape, type RunSelector } from '../catalog/choose-run.js';
-import { instancesOf } from '../records/instances.js';
+import { instancesOf, isSound } from '../records/instances.js';
 import { ownArchivesOf, partsOf, type Run, type TapeArchive } from '../records/run.js';
 import { partsToRestore } from '../restoring/host-choice.js';
 
@@ -29,14 +29,17 @@ export function labelsNeededBy(run: Run, catalog: AllCopies): Set<string> {
   return new Set(archives.map(({ label }) => label));
 }
 
-/** Returns the instances to read of an archive. A twin is read only for its tape's sake. */
+/** Returns the instances to read of an archive. A twin that is known to be bad is read only for its tape's sake. */
 function chooser(catalog: AllCopies, { at, tape, all }: VerifyScope): <A extends TapeArchive>(archive: A) => A[] {
   if (tape !== undefined) {
     runsOnTape(catalog, tape);
     return (archive) => instancesOf(archive).filter(({ volumes }) => volumes.some((volume) => volume.tape === tape));
   }
   const labels = all ? undefined : labelsNeededBy(chooseRun(catalog, at).run, catalog);
-  return (archive) => (labels?.has(archive.label) === false ? [] : [archive]);
+  return (archive) =>
+    labels?.has(archive.label) === false
+      ? []
+      : instancesOf(archive).filter((each) => each === archive || isSound(each));
 }
 
 export function readingsFor(catalog: AllCopies, scope: VerifyScope): Map<string, Reading> {

@@ -1,8 +1,13 @@
 // Checks every copy of a backup, and then compares the backup with the files as they are now.
+import { realPathOf } from '../../archive/system/paths.js';
+import { attempt, orUndefinedOn } from '../../shared/system/errors.js';
+import { isInside } from '../../shared/text/names.js';
 import { AllCopies } from '../catalog/all-copies.js';
 import { chooseRun, type RunSelector } from '../catalog/choose-run.js';
 import { MAIN_COPY } from '../names/copy-names.js';
+import { standsFor } from '../names/wildcard-names.js';
 import type { Plan } from '../plan/plan.js';
+import { foldersOf, type Run } from '../records/run.js';
 import { compareWithSource } from './source-comparison.js';
 import type { Difference, SourceComparison } from './source-differences.js';
 import { verifyBackups, type RunResult, type VerifyOptions } from './verify.js';
@@ -14,6 +19,22 @@ export interface SourceVerified {
   /** The plan's copies that do not have all of the backup, and those in which all of it was read intact. */
   lacking: string[];
   intact: string[];
+  keyDoubt: string | undefined;
+}
+
+/** A key that does not open the backup is reported by the verify itself. */
+async function doubtAboutKey(plan: Plan, run: Run, { keyring }: VerifyOptions): Promise<string | undefined> {
+  if (!run.recipients) return undefined;
+  const keys = await keyring.load().catch(orUndefinedOn('ERR_KEY'));
+  if (!keys || keyring.file === undefined)
+    return 'the backup is encrypted; pass --key-file, to prove that you can open it';
+  const resolved = (path: string): string => attempt(() => realPathOf(path)) ?? path;
+  const key = resolved(keyring.file);
+  const isInFolder = foldersOf(run).some((folder) => isInside(key, resolved(folder)));
+  const isListed = plan.files.some((entry) => standsFor(entry, key) || resolved(entry) === key);
+  return isInFolder || isListed
+    ? `the key ${keyring.file} would be deleted too; pass one that lies elsewhere`
+    : undefined;
 }
 
 export async function verifyWithSource(
@@ -36,5 +57,11 @@ export async function verifyWithSource(
   const names = [MAIN_COPY, ...(plan.copies ?? []).map(({ name }) => name)];
   // The files are read last, so that the verdict is as fresh as it can be.
   const comparison = await compareWithSource(plan, catalog, run, options, options.onDifference);
-  return { results, comparison, lacking: names.filter((name) => !hasAll(name)), intact: names.filter(isIntact) };
+  return {
+    results,
+    comparison,
+    lacking: names.filter((name) => !hasAll(name)),
+    intact: names.filter(isIntact),
+    keyDoubt: await doubtAboutKey(plan, run, options),
+  };
 }

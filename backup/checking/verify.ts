@@ -7,7 +7,15 @@ import { AllCopies, type Instance } from '../catalog/all-copies.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { ChainWalk, levelsOf } from '../catalog/chain-walk.js';
 import { MAIN_COPY } from '../names/copy-names.js';
-import { partsOf, type CatalogArchive, type Part, type Run, type TapeArchive, type Volume } from '../records/run.js';
+import {
+  ownArchivesOf,
+  partsOf,
+  type CatalogArchive,
+  type Part,
+  type Run,
+  type TapeArchive,
+  type Volume,
+} from '../records/run.js';
 import { formatOf } from '../formats/format.js';
 import { Keyring } from '../keys/keyring.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
@@ -34,8 +42,8 @@ export interface RunResult {
   run: Run;
   /** Whether the run's own archives were read. If not, it is listed because it needs damaged files of a lower level. */
   wasRead: boolean;
-  /** Set if the run was passed over, since its tapes have been exported and are not at hand. */
-  isAway?: boolean;
+  /** The tapes that were passed over, since they are not at hand and are not expected to be. */
+  away: string[];
   counts: Record<VerifyProblem['kind'], number>;
   /** How many of the files that the run needs from lower levels are damaged there. */
   inherited: number;
@@ -69,14 +77,16 @@ class Verification {
 
   async check(reading: Reading): Promise<RunResult[]> {
     for (const [run, { parts, indexes }] of reading) {
-      const result = this.resultFor(run);
+      const read = new Set<string>();
       for (const part of parts) {
-        if (await this.reach(part, part.archive)) await this.checkPart(part);
+        if (!(await this.reach(part, part.archive))) continue;
+        await this.checkPart(part);
+        read.add(part.archive.label);
       }
       for (const index of indexes) {
         if (await this.reach({ ...partsOf(run)[0]!, copy: this.copy }, index)) await this.checkTapeIndex(run, index);
       }
-      result.wasRead = !result.isAway;
+      this.resultFor(run).wasRead = parts.every(({ archive }) => read.has(archive.label));
       this.checkCatalog(run);
     }
     for (const run of this.damaged.size > 0 ? this.catalog.runs : []) this.countInherited(run);
@@ -91,8 +101,11 @@ class Verification {
     try {
       const { finder, isAtHand } = await this.instances.choose([part], () => volumes);
       this.finder = finder;
-      if (isAtHand || !archive.exported || source || (tape ?? copy) !== undefined) return true;
-      this.resultFor(part.run).isAway = true;
+      const isTwin = !ownArchivesOf(part.run).includes(archive);
+      const mayBeAway = isTwin || (archive.exported === true && !source);
+      if (isAtHand || !mayBeAway || (tape ?? copy) !== undefined) return true;
+      const result = this.resultFor(part.run);
+      result.away = [...new Set([...result.away, ...volumes.map((volume) => volume.tape)])];
     } catch (error) {
       if (!isPerFileError(error)) throw error;
       this.report('unchecked', part.run, undefined, error.reason);
@@ -102,7 +115,7 @@ class Verification {
 
   private resultFor(run: Run): RunResult {
     const counts = { damaged: 0, unchecked: 0, note: 0 };
-    const result = this.results.get(run) ?? { copy: this.copy, run, wasRead: false, counts, inherited: 0 };
+    const result = this.results.get(run) ?? { copy: this.copy, run, wasRead: false, away: [], counts, inherited: 0 };
     this.results.set(run, result);
     return result;
   }
@@ -263,8 +276,8 @@ class Verification {
 
 /** An exported copy is passed over only if another copy of its run has been read. */
 function reportUnreadRuns(results: RunResult[], { onVerifyProblem }: VerifyOptions): void {
-  for (const { copy, run, counts, isAway } of results) {
-    if (!isAway || results.some((other) => other.run.id === run.id && other.wasRead)) continue;
+  for (const { copy, run, counts, away } of results) {
+    if (away.length === 0 || results.some((other) => other.run.id === run.id && other.wasRead)) continue;
     counts.unchecked++;
     onVerifyProblem({ kind: 'unchecked', copy, run, name: undefined, reason: 'only exported tapes have it' });
   }

@@ -1,20 +1,21 @@
 // Gives each of a plan's copies what it lacks. It reads tapes only, and needs no private key.
 import type { Drive } from '../../archive/drive/drive.js';
 import { namesInStack } from '../../shared/device/changer.js';
-import { isImageName } from '../../shared/device/image-name.js';
-import { isStoreUrl } from '../../shared/device/store-url.js';
 import { describeError, usageError } from '../../shared/system/errors.js';
 import { AllCopies } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns } from '../catalog/choose-run.js';
+import { describeChainDamage } from '../catalog/damage.js';
 import { folderOfCopy, MAIN_COPY } from '../names/copy-names.js';
 import { findCopy, planOfCopy } from '../plan/copy-plan.js';
+import { isLoneTape } from '../plan/drive-places.js';
 import type { Copy, Plan } from '../plan/plan.js';
-import type { Run } from '../records/run.js';
+import { tapesOf, type Run } from '../records/run.js';
 import { keptInCopy } from '../rotation/copy-retention.js';
 import { noteExpiries } from '../rotation/retention.js';
 import { followRenames } from '../tapes/audit.js';
 import { withDrives, type BackupContext, type PlanDrives } from '../tapes/own-drive.js';
+import { absentTapes } from './absent-tapes.js';
 import { CopyWriter } from './copy-writer.js';
 import { exportTapes, tapesStillHere } from './export.js';
 import { workFor, type CopyScope, type Work } from './lacking.js';
@@ -51,11 +52,13 @@ class CopyJob {
       const all = new AllCopies(plan.catalog);
       requireRuns(all);
       const work = workFor(plan, all, copy.name, scope);
+      const runs = all.copies.get(copy.name)?.runs ?? [];
       this.reportImpossible(work);
-      if (work.runs.length > 0 || scope.export) {
-        const isNew = !all.copies.get(copy.name)?.runs.length;
-        await withDrives(plan, options, (drives) => this.runOn(drives, isNew));
-      } else if (work.impossible.length === 0) options.onReport?.(`the copy ${copy.name} lacks nothing`);
+      await withDrives(plan, options, async (drives) => {
+        if (work.runs.length > 0 || scope.export) return this.runOn(drives, runs.length === 0);
+        await this.findAbsentTapes(drives.of(copy.name), runs);
+        options.onReport?.(`nothing is left to copy to ${copy.name}`);
+      });
     } catch (error) {
       this.fail(describeError(error));
     }
@@ -75,6 +78,14 @@ class CopyJob {
     }
   }
 
+  private async findAbsentTapes(drive: Drive, runs: Run[]): Promise<Set<string>> {
+    const absent = await absentTapes(drive, runs);
+    const next = 'tapes leave by "tapewire copy --export", and a lost one by "tapewire forget --tape"';
+    if (absent.size > 0)
+      drive.notice(`warning: the copy ${this.copy.name} no longer has ${[...absent].join(', ')} at hand; ${next}`);
+    return absent;
+  }
+
   /** The catalog is locked only after the turns are taken, so that a verify before this job can note what it finds. */
   private async runOn(drives: PlanDrives, isNew: boolean): Promise<void> {
     const { plan, copy, options } = this;
@@ -82,9 +93,9 @@ class CopyJob {
     const drive = drives.of(copy.name);
     const main = drives.of(MAIN_COPY);
     const { address } = drive;
-    if (main === drive && (isImageName(address) || isStoreUrl(address))) {
-      throw usageError(`${address} is the plan's own tape, and a copy needs another`);
-    }
+    const sharer = drives.names.find((name) => name !== copy.name && drives.of(name) === drive);
+    if (sharer && isLoneTape(address))
+      throw usageError(`${address} is the tape of the copy ${sharer} too; name another`);
     // Another copy may have all that is needed, so a failure here counts only when the drive is wanted.
     const takeMain = (): Promise<unknown> => drives.take(main).catch(() => undefined);
     // Two plans that copy to each other's drives take them in the same order.
@@ -105,20 +116,32 @@ class CopyJob {
     const drive = drives.of(copy.name);
     const listed = await drive.changer.list();
     if (listed) await followRenames(catalog, listed);
-    // A job that went first may have copied a run, or recycled its tape.
-    const all = new AllCopies(plan.catalog, [catalog]);
-    const writer = new CopyWriter(plan, copy, all, drives, { ...options, written: result.written, fail: this.fail });
-    await writer.write(workFor(plan, all, copy.name, scope).runs, scope.freshTape === true);
+    const absent = await this.findAbsentTapes(drive, catalog.runs);
+    const tried = new Set<string>();
+    // Appending to a tape may show that it has lost runs, which a further round then writes again.
+    for (let round = { ...scope, absent }; ; round = { ...round, freshTape: false }) {
+      const all = new AllCopies(plan.catalog, [catalog]);
+      const runs = workFor(plan, all, copy.name, round).runs.filter(({ id }) => !tried.has(id));
+      if (runs.length === 0) break;
+      for (const { id } of runs) tried.add(id);
+      const writer = new CopyWriter(plan, copy, all, drives, { ...options, written: result.written, fail: this.fail });
+      await writer.write(runs, round.freshTape === true);
+    }
+    for (const { id } of result.failures.length === 0 ? result.written : []) {
+      const harm = describeChainDamage(catalog.find(id)!, catalog);
+      if (harm) this.fail(`the backup ${id} is copied, but in this copy ${harm}`);
+    }
     await noteExpiries(planOfCopy(plan, copy.name), catalog);
-    if (scope.export) await this.export(drive, catalog);
+    if (scope.export) await this.export(drive, catalog, absent);
   }
 
   /** Tapes leave only when all is on them. */
-  private async export(drive: Drive, catalog: Catalog): Promise<void> {
+  private async export(drive: Drive, catalog: Catalog, absent: Set<string>): Promise<void> {
     const { plan, copy, scope, options, result } = this;
     if (result.failures.length > 0) return drive.notice('no tape is exported, since the copy is not complete');
     const kept = keptInCopy(plan, new AllCopies(plan.catalog, [catalog]), copy.name);
-    const names = tapesStillHere(scope.freshTape ? result.written : [...kept.keys(), ...result.written]);
+    const here = tapesStillHere(scope.freshTape ? result.written : [...kept.keys(), ...result.written]);
+    const names = here.filter((name) => !absent.has(name) || result.written.flatMap(tapesOf).includes(name));
     if (names.length === 0) return options.onReport?.(`the copy ${copy.name} has no tape left to export`);
     await exportTapes(names, drive, catalog, (line) => options.onReport?.(line));
     this.exported = names;

@@ -3,11 +3,8 @@ import type { Drive } from '../../archive/drive/drive.js';
 import { isLoaded, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, type Run, type TapeArchive } from '../records/run.js';
-
-function presentTapesOf({ volumes }: TapeArchive): string[] {
-  return volumes.filter(({ lost }) => !lost).map(({ tape }) => tape);
-}
+import { presentTapesOf } from '../records/instances.js';
+import { tapeArchivesOf, type Run } from '../records/run.js';
 
 /** Returns the tapes of the runs' instances that have not been exported. */
 export function tapesStillHere(runs: Run[]): string[] {

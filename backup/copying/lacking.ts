@@ -40,12 +40,13 @@ function whyImpossible(run: Run, all: AllCopies): string | undefined {
 }
 
 /** Damage that was copied is left alone, until an instance without it turns up, or the user asks. */
-function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope): boolean {
+function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope, absent?: Set<string>): boolean {
   const catalog = all.copies.get(name);
   const own = catalog?.find(run.id);
   const isAskedFor = (at ?? tape) !== undefined;
   if (!catalog || !own || !isFullyIndexed(own)) return true;
-  const isElsewhere = ({ volumes }: TapeArchive): boolean => volumes.every((volume) => volume.tape !== tape);
+  const isElsewhere = ({ volumes }: TapeArchive): boolean =>
+    volumes.every((volume) => volume.tape !== tape && !absent?.has(volume.tape));
   const isPartLacking = partsOf(own).some((part) => {
     // Summing the indexes of every run would make each night slower.
     if (isAskedFor && catalog.damagedIndexOf(part)) return true;
@@ -75,13 +76,17 @@ function setOf(chosen: Run[], all: AllCopies): Run[] {
   return all.chainOf(latest);
 }
 
-export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopyScope): Work {
+/** `absent` names the copy's tapes that have gone without an export. What is written must not depend on those. */
+export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopyScope & { absent?: Set<string> }): Work {
   const { at, tape, freshTape } = scope;
   const chosen = chosenRuns(plan, all, name, scope);
   const set = freshTape && tape === undefined ? setOf(chosen, all) : [];
   const askedFor = (at ?? tape) === undefined ? set : chosen;
   const lacking = chosen.filter((run) => lacks(run, all, name, scope));
-  const due = new Set(freshTape ? [...askedFor, ...lacking].flatMap((run) => all.chainOf(run)) : lacking);
+  const needed = [...askedFor, ...lacking, ...(scope.export ? chosen.slice(-1) : [])].flatMap((run) =>
+    all.chainOf(run),
+  );
+  const due = new Set(freshTape ? needed : needed.filter((run) => lacks(run, all, name, scope, scope.absent)));
   const work: Work = { runs: [], impossible: [] };
   for (const run of chosen.filter((each) => due.has(each))) {
     const reason = whyImpossible(run, all);

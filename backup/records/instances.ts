@@ -19,6 +19,10 @@ export function instancesOf<Archive extends TapeArchive>(archive: Archive): Arch
   return [archive, ...(archive.twins ?? []).map((twin) => ({ ...archive, ...placeOf(twin) }))];
 }
 
+export function presentTapesOf({ volumes }: TapeArchive): string[] {
+  return volumes.filter(({ lost }) => !lost).map(({ tape }) => tape);
+}
+
 export function isPartlyLost({ volumes }: TapeArchive): boolean {
   return volumes.some(({ lost }) => lost);
 }

@@ -84,7 +84,7 @@ function* chosenRuns(plan: Plan, catalog: Catalog, runs: Run[]): Generator<[Run,
   const entries = namesOfSources(plan);
   const expirable: Run[] = [];
   for (const run of runs) {
-    if (!plan.keep) yield [run, 'the plan has no "keep"'];
+    if (!plan.keep) yield [run, `the ${plan.copyName === undefined ? 'plan' : 'copy'} has no "keep"`];
     else if (isDatedAfter(run, Date.now())) yield [run, 'dated in the future'];
     else if (isOfOtherPlan(run, plan)) yield [run, `the plan ${run.planFile} has made it`];
     else if (!sharesSources(run, entries)) yield [run, "it has none of the plan's folders"];

@@ -1,11 +1,11 @@
 // The catalog's runs, as users and programs see them.
 import type { AllCopies } from '../catalog/all-copies.js';
 import { describeChainDamage, describeDamage } from '../catalog/damage.js';
-import { bytesOf, foldersOf, type Run } from '../records/run.js';
+import { bytesOf, foldersOf, type Run, type TapeArchive } from '../records/run.js';
 import { timeOfRun } from '../names/labels.js';
 import { isStreamName } from '../names/stream-names.js';
 import type { Plan } from '../plan/plan.js';
-import { instancesOf } from '../records/instances.js';
+import { instancesOf, presentTapesOf } from '../records/instances.js';
 import { keptInCopy } from '../rotation/copy-retention.js';
 import type { Kept } from '../rotation/retention.js';
 
@@ -38,7 +38,9 @@ export interface ListedCopy {
   harm: string | undefined;
   /** When all of it was last read and found intact. */
   verified: Date | undefined;
-  isExported: boolean;
+  /** Those of `tapes` that have been handed out, and those whose part of this backup is damaged. */
+  exportedTapes: string[];
+  damagedTapes: string[];
 }
 
 export interface ListedBackup extends StoredBackup {
@@ -69,15 +71,17 @@ export function describeRun(run: Run): StoredBackup {
 function describeCopy(name: string, run: Run, kept: Kept): ListedCopy {
   const times = run.archives.map(({ verified = 0 }) => verified);
   const instances = run.archives.flatMap(instancesOf);
+  const tapesWith = (has: (archive: TapeArchive) => boolean | undefined): string[] => [
+    ...new Set(instances.filter(has).flatMap(presentTapesOf)),
+  ];
   return {
     name,
-    tapes: [
-      ...new Set(instances.flatMap(({ volumes }) => volumes.filter(({ lost }) => !lost).map(({ tape }) => tape))),
-    ],
+    tapes: tapesWith(() => true),
     keptBecause: [...(kept.get(run) ?? [])],
     harm: describeDamage(run),
     verified: times.includes(0) ? undefined : new Date(Math.min(...times)),
-    isExported: instances.some(({ exported }) => exported),
+    exportedTapes: tapesWith(({ exported }) => exported),
+    damagedTapes: tapesWith(({ damaged }) => damaged),
   };
 }
 

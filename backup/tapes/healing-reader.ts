@@ -2,6 +2,7 @@
 import type { Reporter } from '../../archive/reporter.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Instance } from '../catalog/all-copies.js';
+import { inCopy } from '../names/copy-names.js';
 import { placesText } from '../names/labels.js';
 import { shownName } from '../names/host-names.js';
 import type { PlacedEntry } from '../records/entries.js';
@@ -102,11 +103,14 @@ export class HealingReader {
 
   private prefer(reading: Reading, entry: PlacedEntry, [failure]: Failure[]): void {
     const { archive } = reading.instance;
-    const places = placesText(volumesContaining(archive, entry));
+    const ofCopy = inCopy(reading.instance.copy);
+    const places = placesText(volumesContaining(archive, entry)) + ofCopy;
     const source = this.readings.includes(reading) ? `read from ${places}` : 'put together from its copies';
     if (failure) this.reporter.noticeOnce(`${shownName(entry.name)}: ${failure.error.reason}, so it is ${source}`);
     else if (archive.volumes !== this.part.archive.volumes) {
-      this.reporter.noticeOnce(`"${archive.label}" is read from ${placesText(archive.volumes)}, which is at hand`);
+      this.reporter.noticeOnce(
+        `"${archive.label}" is read from ${placesText(archive.volumes)}${ofCopy}, which is at hand`,
+      );
     }
     this.preferred = reading;
   }

@@ -35,6 +35,11 @@ function tableOfOneCopy(backups: ListedBackup[], { keep }: Plan): (string | numb
   return [['TIME', 'LEVEL', 'SIZE', 'RUN', 'TAPES', ...ifKeeping('KEPT'), ''], ...rows];
 }
 
+function notesOnTapes({ harm, exportedTapes, damagedTapes }: ListedCopy): string[] {
+  const note = (what: string, tapes: string[]): string => (tapes.length > 0 ? `${what} ${tapes.join(', ')}` : '');
+  return [note('exported on', exportedTapes), note('damaged on', harm ? [] : damagedTapes)];
+}
+
 /** Each copy of a backup gets a line. */
 function tableOfCopies(backups: ListedBackup[]): (string | number)[][] {
   const rowOf = (backup: ListedBackup, copy: ListedCopy): (string | number)[] => [
@@ -43,7 +48,7 @@ function tableOfCopies(backups: ListedBackup[]): (string | number)[][] {
     copy.tapes.join(', '),
     copy.verified ? formatDate(copy.verified.getTime(), 'second') : 'never',
     keptText(copy),
-    [notesOn({ ...backup, harm: copy.harm ?? backup.harm }), copy.isExported && 'exported'].filter(Boolean).join('; '),
+    [notesOn({ ...backup, harm: copy.harm ?? backup.harm }), ...notesOnTapes(copy)].filter(Boolean).join('; '),
   ];
   const rows = backups.flatMap((backup) => backup.copies.map((copy) => rowOf(backup, copy)));
   return [['TIME', 'LEVEL', 'SIZE', 'RUN', 'COPY', 'TAPES', 'VERIFIED', 'KEPT', ''], ...rows];

@@ -26,16 +26,17 @@ function problemLine({ kind, copy, run, name, reason }: VerifyProblem): string {
   return `${PROBLEM_WORDS[kind]}: ${what}backup ${run.id}${inCopy(copy)}: ${reason}`;
 }
 
-function resultLine({ copy, run, counts, inherited, isAway }: RunResult): string {
+function resultLine({ copy, run, counts, inherited, away, wasRead }: RunResult): string {
   const findings = [
-    isAway && `not read, as it has been exported; to read it, pass --copy ${copy}`,
     counts.damaged > 0 && `${counts.damaged} DAMAGED`,
     inherited > 0 && `${inherited} DAMAGED in the lower levels that it needs`,
     counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
   ].filter(Boolean);
   const intact = counts.note > 0 ? 'its files are intact, but see the notes above' : 'intact';
   const inexact = run.problems > 0 ? ` (${counted(run.problems, 'file was', 'files were')} not stored exactly)` : '';
-  return `backup ${run.id}, level ${run.level}${inCopy(copy)}: ${findings.join(', ') || intact}${inexact}`;
+  const outcome = findings.join(', ') || (wasRead ? intact : 'not read');
+  const unread = away.length > 0 ? `; to read ${away.join(', ')}, which may be off site, pass --copy ${copy}` : '';
+  return `backup ${run.id}, level ${run.level}${inCopy(copy)}: ${outcome}${inexact}${unread}`;
 }
 
 function lackLine(copy: string): string {
@@ -53,7 +54,7 @@ async function verifySource(plan: Plan, flags: VerifyFlags): Promise<number> {
   const { planContext } = await import('../../backup/running/plan-context.js');
   const { verifyWithSource } = await import('../../backup/checking/verify-source.js');
   const { differenceLine, sourceVerdict } = await import('../source-verdict.js');
-  const { results, comparison, lacking, intact } = await verifyWithSource(plan, flags.at, {
+  const { results, comparison, lacking, intact, keyDoubt } = await verifyWithSource(plan, flags.at, {
     ...planContext(plan, options),
     onVerifyProblem: (problem) => print(problemLine(problem)),
     onDifference: (difference) => print(differenceLine(difference)),
@@ -62,6 +63,7 @@ async function verifySource(plan: Plan, flags: VerifyFlags): Promise<number> {
     copiesIntact: intact.length,
     copiesWanted: 1 + (plan.copies?.length ?? 0),
     tapesOk: !severityOf(results),
+    keyDoubt,
   };
   const { line, status } = sourceVerdict(comparison, copies);
   printLines([...results.map(resultLine), ...lacking.map(lackLine), line]);
@@ -71,20 +73,20 @@ async function verifySource(plan: Plan, flags: VerifyFlags): Promise<number> {
 async function verify(flags: VerifyFlags): Promise<number> {
   const plan = await loadPlan(flags.plan);
   if (flags.source) return verifySource(plan, flags);
-  const { options, print, hideBar } = planTerminal(plan, flags);
+  const { options, print, say, hideBar } = planTerminal(plan, flags);
   const { planContext } = await import('../../backup/running/plan-context.js');
   const { verifyBackups } = await import('../../backup/checking/verify.js');
   const context = planContext(plan, options);
   const onVerifyProblem = (problem: VerifyProblem): void => print(problemLine(problem));
   const results = await verifyBackups(plan, flags, { ...context, onVerifyProblem }).finally(hideBar);
   printLines(results.map(resultLine));
-  const latest =
-    flags.tape === undefined && !flags.all
-      ? results
-          .filter(({ wasRead }) => wasRead)
-          .sort((a, b) => a.run.order - b.run.order)
-          .at(-1)
-      : undefined;
+  if (plan.copies?.length && results.some(({ counts }) => counts.damaged > 0)) {
+    say(
+      'a restore takes what is damaged from another copy; "tapewire copy" replaces a damaged copy, and a level 0 the main one',
+    );
+  }
+  const read = results.filter(({ wasRead }) => wasRead).sort((a, b) => a.run.order - b.run.order);
+  const latest = flags.tape === undefined && !flags.all ? read.at(-1) : undefined;
   if (latest) await warnOfAbsentFolders(plan, latest.run);
   return exitStatusFor(severityOf(results));
 }

@@ -1,9 +1,19 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { listBackups } from 'tapewire/backup';
 import { readPlan } from '../../dist/backup/plan/plan.js';
 import { planOfCopy } from '../../dist/backup/plan/copy-plan.js';
+import { flipBit } from '../support/backup-site.js';
 import { copySite, OFFSITE } from '../support/copy-site.js';
 import { encryptTo, newKey } from '../support/encrypted-site.js';
 import { filesOn } from '../support/images.js';
@@ -181,11 +191,56 @@ test('verify passes over exported tapes, and fails for others that are missing',
   await site.backUp();
   await site.copy({ export: true });
   await site.lose('OFF1');
-  t.regex(await site.ok('verify'), /copy offsite: not read, as it has been exported/);
+  t.regex(await site.ok('verify'), /copy offsite: not read; to read OFF1, which may be off site/);
   await t.throwsAsync(site.verify({ copy: 'offsite' }), { message: /the tape OFF1 is needed/ });
   await site.backUp();
   await site.lose('OFF2');
   await t.throwsAsync(site.verify(), { message: /OFF2/ });
+});
+
+for (const [how, loseTape] of Object.entries({
+  'has left the changer': (site) => site.lose('OFF1'),
+  'has been erased': (site) => truncateSync(site.image('OFF1'), 0),
+  'has been cut short': (site) => truncateSync(site.image('OFF1'), 131_088),
+})) {
+  test(`a level is not copied without its base, whose tape ${how}`, async (t) => {
+    const site = await copySite();
+    await site.backUp();
+    await loseTape(site);
+    await site.backUp();
+    t.is((await site.verify()).length, 2);
+    await site.lose('M1');
+    await site.restoreWhole(t);
+  });
+}
+
+test('a set without its level 0 is not exported, and a copy without its base is no success', async (t) => {
+  const site = await copySite([]);
+  const { id } = await site.backUp();
+  await site.backUp();
+  await site.forget({ runs: [id] });
+  site.savePlan(OFFSITE);
+  await t.throwsAsync(site.copy({ freshTape: true, export: true }), { message: /which is gone; make a level 0/ });
+  await t.throwsAsync(site.copy(), { message: /in this copy its lower level is gone/ });
+});
+
+test('verify reads every set of a copy, and the listing names the damaged one', async (t) => {
+  const site = await copySite();
+  await site.backUp();
+  await site.copy({ freshTape: true, export: true });
+  flipBit(site.image('OFF2'), 'src/big', 9000);
+  await t.throwsAsync(site.verify(), { message: /damaged on OFF2/ });
+  t.regex(await site.ok('restore --backups'), /offsite .* exported on OFF2; damaged on OFF2/);
+});
+
+test('verify --source calls deleting safe only with a key that will be left', async (t) => {
+  const key = await newKey();
+  const site = await copySite([encryptTo(key)]);
+  copyFileSync(key.file, join(site.source, 'key'));
+  await site.backUp();
+  t.regex((await site.attempt('verify --source')).stdout, /NOT safe .* pass --key-file/);
+  t.regex((await site.attempt('verify --source --key-file src/key')).stdout, /NOT safe .* would be deleted too/);
+  await site.ok(`verify --source --key-file ${key.file}`);
 });
 
 test('a tape is migrated by copy --tape and forget --tape', async (t) => {
