@@ -14,8 +14,8 @@ export interface CopyState {
   copiesWanted: number;
   /** False if anything on a tape was damaged, or could not be checked. */
   tapesOk: boolean;
-  /** Why an encrypted backup may not open once the source is gone. */
-  keyDoubt?: string | undefined;
+  /** Further reasons against deleting, in words. */
+  doubts?: string[];
 }
 
 export interface Verdict {
@@ -55,7 +55,7 @@ function doubtsAbout({ copiesIntact, copiesWanted, tapesOk }: CopyState): string
 /** The status is 0 only if it is safe, 2 if a copy or a file could not be shown to be right, and else 1. */
 export function sourceVerdict(comparison: SourceComparison, copies: CopyState): Verdict {
   const { files, bytes, differences, kinds } = comparison;
-  const doubts = doubtsAbout(copies).concat(copies.keyDoubt ?? []);
+  const doubts = doubtsAbout(copies).concat(copies.doubts ?? []);
   const hasFailed = doubts.length > 0 || Boolean(kinds.unreadable) || Boolean(kinds.uncompared);
   if (differences > 0) doubts.unshift(describeDifferences(comparison));
   // A disk that is not mounted looks like a source with nothing to lose.

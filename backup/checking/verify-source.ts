@@ -1,7 +1,8 @@
 // Checks every copy of a backup, and then compares the backup with the files as they are now.
+import { readdirSync } from 'node:fs';
 import { realPathOf } from '../../archive/system/paths.js';
 import { attempt, orUndefinedOn } from '../../shared/system/errors.js';
-import { isInside } from '../../shared/text/names.js';
+import { fsPath, isInside } from '../../shared/text/names.js';
 import { AllCopies } from '../catalog/all-copies.js';
 import { chooseRun, type RunSelector } from '../catalog/choose-run.js';
 import { MAIN_COPY } from '../names/copy-names.js';
@@ -10,7 +11,8 @@ import type { Plan } from '../plan/plan.js';
 import { foldersOf, type Run } from '../records/run.js';
 import { compareWithSource } from './source-comparison.js';
 import type { Difference, SourceComparison } from './source-differences.js';
-import { verifyBackups, type RunResult, type VerifyOptions } from './verify.js';
+import type { RunResult, VerifyOptions } from './verification.js';
+import { verifyBackups } from './verify.js';
 import { labelsNeededBy } from './verify-scope.js';
 
 export interface SourceVerified {
@@ -19,15 +21,26 @@ export interface SourceVerified {
   /** The plan's copies that do not have all of the backup, and those in which all of it was read intact. */
   lacking: string[];
   intact: string[];
-  keyDoubt: string | undefined;
+  /** Further reasons against deleting, in words. */
+  doubts: string[];
+}
+
+/** The files of a disk that is not mounted have not been compared, though nothing differs. */
+function doubtsAboutFolders({ folders }: Plan, { archives }: Run): string[] {
+  return archives.flatMap(({ folder, source }) => {
+    if (folder === null || !folders.includes(folder) || source?.isEmpty !== false) return [];
+    const isThere = attempt(() => readdirSync(fsPath(folder)).length > 0);
+    return isThere ? [] : `${folder} is gone or empty, so it may not be mounted`;
+  });
 }
 
 /** A key that does not open the backup is reported by the verify itself. */
 async function doubtAboutKey(plan: Plan, run: Run, { keyring }: VerifyOptions): Promise<string | undefined> {
   if (!run.recipients) return undefined;
   const keys = await keyring.load().catch(orUndefinedOn('ERR_KEY'));
-  if (!keys || keyring.file === undefined)
+  if (!keys || keyring.file === undefined) {
     return 'the backup is encrypted; pass --key-file, to prove that you can open it';
+  }
   const resolved = (path: string): string => attempt(() => realPathOf(path)) ?? path;
   const key = resolved(keyring.file);
   const isInFolder = foldersOf(run).some((folder) => isInside(key, resolved(folder)));
@@ -62,6 +75,6 @@ export async function verifyWithSource(
     comparison,
     lacking: names.filter((name) => !hasAll(name)),
     intact: names.filter(isIntact),
-    keyDoubt: await doubtAboutKey(plan, run, options),
+    doubts: [...doubtsAboutFolders(plan, run), (await doubtAboutKey(plan, run, options)) ?? []].flat(),
   };
 }

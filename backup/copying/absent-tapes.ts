@@ -3,7 +3,7 @@ import type { Drive } from '../../archive/drive/drive.js';
 import { orUndefinedOn } from '../../shared/system/errors.js';
 import { isSameTape, isNamedByContent, type TapeRef } from '../names/tape-names.js';
 import { isLoneTape } from '../plan/drive-places.js';
-import { tapeArchivesOf, type Run } from '../records/run.js';
+import { tapeArchivesOf, type Run, type Volume } from '../records/run.js';
 import { identify, listedTapeOf } from '../tapes/tape-identity.js';
 
 /** Without a changer, a drive's other tapes lie on a shelf that nobody can see, so they count as present. */
@@ -21,10 +21,11 @@ async function presenceAt(drive: Drive, runs: Run[]): Promise<(tape: TapeRef) =>
   };
 }
 
-export async function absentTapes(drive: Drive, runs: Run[]): Promise<Set<string>> {
+/** Returns the volumes of `runs` that have not been exported, and whose tapes the drive cannot have. */
+export async function absentVolumes(drive: Drive, runs: Run[]): Promise<Set<Volume>> {
   const expected = runs.flatMap(tapeArchivesOf).filter(({ exported }) => !exported);
   const volumes = expected.flatMap((archive) => archive.volumes).filter(({ lost }) => !lost);
   if (volumes.length === 0) return new Set();
   const isPresent = await presenceAt(drive, runs);
-  return new Set(volumes.filter((volume) => !isPresent(volume)).map(({ tape }) => tape));
+  return new Set(volumes.filter((volume) => !isPresent(volume)));
 }

@@ -1,7 +1,7 @@
 // Gives each of a plan's copies what it lacks. It reads tapes only, and needs no private key.
 import type { Drive } from '../../archive/drive/drive.js';
 import { namesInStack } from '../../shared/device/changer.js';
-import { describeError, usageError } from '../../shared/system/errors.js';
+import { describeError, hasCode, usageError } from '../../shared/system/errors.js';
 import { AllCopies } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns } from '../catalog/choose-run.js';
@@ -10,14 +10,14 @@ import { folderOfCopy, MAIN_COPY } from '../names/copy-names.js';
 import { findCopy, planOfCopy } from '../plan/copy-plan.js';
 import { isLoneTape } from '../plan/drive-places.js';
 import type { Copy, Plan } from '../plan/plan.js';
-import { tapesOf, type Run } from '../records/run.js';
+import { dataVolumesOf, tapeArchivesOf, type Run, type Volume } from '../records/run.js';
 import { keptInCopy } from '../rotation/copy-retention.js';
 import { noteExpiries } from '../rotation/retention.js';
 import { followRenames } from '../tapes/audit.js';
 import { withDrives, type BackupContext, type PlanDrives } from '../tapes/own-drive.js';
-import { absentTapes } from './absent-tapes.js';
+import { absentVolumes } from './absent-tapes.js';
 import { CopyWriter } from './copy-writer.js';
-import { exportTapes, tapesStillHere } from './export.js';
+import { exportTapes } from './export.js';
 import { workFor, type CopyScope, type Work } from './lacking.js';
 
 export interface CopyOptions extends BackupContext {
@@ -56,11 +56,11 @@ class CopyJob {
       this.reportImpossible(work);
       await withDrives(plan, options, async (drives) => {
         if (work.runs.length > 0 || scope.export) return this.runOn(drives, runs.length === 0);
-        await this.findAbsentTapes(drives.of(copy.name), runs);
+        await this.findAbsent(drives.of(copy.name), runs);
         options.onReport?.(`nothing is left to copy to ${copy.name}`);
       });
     } catch (error) {
-      this.fail(describeError(error));
+      this.fail(describeError(error) + (hasCode(error, 'ERR_TOKEN') ? ', or give the copy its own "token-file"' : ''));
     }
   }
 
@@ -78,11 +78,12 @@ class CopyJob {
     }
   }
 
-  private async findAbsentTapes(drive: Drive, runs: Run[]): Promise<Set<string>> {
-    const absent = await absentTapes(drive, runs);
+  private async findAbsent(drive: Drive, runs: Run[]): Promise<Set<Volume>> {
+    const absent = await absentVolumes(drive, runs);
+    const missed = runs.flatMap(dataVolumesOf).filter((volume) => absent.has(volume));
+    const names = [...new Set(missed.map(({ tape }) => tape))].join(', ');
     const next = 'tapes leave by "tapewire copy --export", and a lost one by "tapewire forget --tape"';
-    if (absent.size > 0)
-      drive.notice(`warning: the copy ${this.copy.name} no longer has ${[...absent].join(', ')} at hand; ${next}`);
+    if (names) drive.notice(`warning: the copy ${this.copy.name} no longer has ${names} at hand; ${next}`);
     return absent;
   }
 
@@ -94,8 +95,9 @@ class CopyJob {
     const main = drives.of(MAIN_COPY);
     const { address } = drive;
     const sharer = drives.names.find((name) => name !== copy.name && drives.of(name) === drive);
-    if (sharer && isLoneTape(address))
+    if (sharer && isLoneTape(address)) {
       throw usageError(`${address} is the tape of the copy ${sharer} too; name another`);
+    }
     // Another copy may have all that is needed, so a failure here counts only when the drive is wanted.
     const takeMain = (): Promise<unknown> => drives.take(main).catch(() => undefined);
     // Two plans that copy to each other's drives take them in the same order.
@@ -116,7 +118,7 @@ class CopyJob {
     const drive = drives.of(copy.name);
     const listed = await drive.changer.list();
     if (listed) await followRenames(catalog, listed);
-    const absent = await this.findAbsentTapes(drive, catalog.runs);
+    const absent = await this.findAbsent(drive, catalog.runs);
     const tried = new Set<string>();
     // Appending to a tape may show that it has lost runs, which a further round then writes again.
     for (let round = { ...scope, absent }; ; round = { ...round, freshTape: false }) {
@@ -136,12 +138,16 @@ class CopyJob {
   }
 
   /** Tapes leave only when all is on them. */
-  private async export(drive: Drive, catalog: Catalog, absent: Set<string>): Promise<void> {
+  private async export(drive: Drive, catalog: Catalog, absent: Set<Volume>): Promise<void> {
     const { plan, copy, scope, options, result } = this;
     if (result.failures.length > 0) return drive.notice('no tape is exported, since the copy is not complete');
     const kept = keptInCopy(plan, new AllCopies(plan.catalog, [catalog]), copy.name);
-    const here = tapesStillHere(scope.freshTape ? result.written : [...kept.keys(), ...result.written]);
-    const names = here.filter((name) => !absent.has(name) || result.written.flatMap(tapesOf).includes(name));
+    const runs = scope.freshTape ? result.written : [...kept.keys(), ...result.written];
+    const here = runs
+      .flatMap(tapeArchivesOf)
+      .filter(({ exported }) => !exported)
+      .flatMap(({ volumes }) => volumes);
+    const names = [...new Set(here.filter((volume) => !volume.lost && !absent.has(volume)).map(({ tape }) => tape))];
     if (names.length === 0) return options.onReport?.(`the copy ${copy.name} has no tape left to export`);
     await exportTapes(names, drive, catalog, (line) => options.onReport?.(line));
     this.exported = names;

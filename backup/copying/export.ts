@@ -4,13 +4,7 @@ import { isLoaded, type ListedTape } from '../../shared/device/changer.js';
 import { hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { presentTapesOf } from '../records/instances.js';
-import { tapeArchivesOf, type Run } from '../records/run.js';
-
-/** Returns the tapes of the runs' instances that have not been exported. */
-export function tapesStillHere(runs: Run[]): string[] {
-  const here = runs.flatMap(tapeArchivesOf).filter(({ exported }) => !exported);
-  return [...new Set(here.flatMap(presentTapesOf))];
-}
+import { tapeArchivesOf } from '../records/run.js';
 
 /** Returns what is left for the user to do. */
 async function moveOut(drive: Drive, tape: ListedTape): Promise<string> {

@@ -2,10 +2,11 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { isFullyIndexed, type AllCopies } from '../catalog/all-copies.js';
 import { chooseRun, runsOnTape, type RunSelector } from '../catalog/choose-run.js';
+import { labelsNeededBy } from '../checking/verify-scope.js';
 import { formatOf } from '../formats/format.js';
 import type { Plan } from '../plan/plan.js';
 import { instancesOf, isPartlyLost, isSound } from '../records/instances.js';
-import { partsOf, type Run, type TapeArchive } from '../records/run.js';
+import { partsOf, type Run, type TapeArchive, type Volume } from '../records/run.js';
 import { wantedInCopy } from '../rotation/copy-retention.js';
 
 export interface CopyScope {
@@ -40,13 +41,13 @@ function whyImpossible(run: Run, all: AllCopies): string | undefined {
 }
 
 /** Damage that was copied is left alone, until an instance without it turns up, or the user asks. */
-function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope, absent?: Set<string>): boolean {
+function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope, absent?: Set<Volume>): boolean {
   const catalog = all.copies.get(name);
   const own = catalog?.find(run.id);
   const isAskedFor = (at ?? tape) !== undefined;
   if (!catalog || !own || !isFullyIndexed(own)) return true;
   const isElsewhere = ({ volumes }: TapeArchive): boolean =>
-    volumes.every((volume) => volume.tape !== tape && !absent?.has(volume.tape));
+    volumes.every((volume) => volume.tape !== tape && !absent?.has(volume));
   const isPartLacking = partsOf(own).some((part) => {
     // Summing the indexes of every run would make each night slower.
     if (isAskedFor && catalog.damagedIndexOf(part)) return true;
@@ -57,6 +58,14 @@ function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope, 
   });
   // Without its index, a rebuild from the copy's tapes would have to read all of the run.
   return isPartLacking || !own.tapeIndex || !instancesOf(own.tapeIndex).filter(isElsewhere).some(isSound);
+}
+
+/** Returns the run's chain, and the runs that a restore takes its missed folders and streams from. */
+function neededBy(run: Run, all: AllCopies): Run[] {
+  if (!run.missed) return all.chainOf(run);
+  const labels = labelsNeededBy(run, all);
+  const read = all.runs.filter(({ archives }) => archives.some(({ label }) => labels.has(label)));
+  return read.flatMap((each) => all.chainOf(each));
 }
 
 function chosenRuns(plan: Plan, all: AllCopies, name: string, { at, tape }: CopyScope): Run[] {
@@ -71,24 +80,25 @@ function setOf(chosen: Run[], all: AllCopies): Run[] {
   const latest = chosen.at(-1);
   if (!latest) throw new TapeError('ERR_NOT_FOUND', 'there is no backup of its levels to start a set with');
   const missing = all.missingBaseOf(latest);
-  if (missing)
+  if (missing) {
     throw new TapeError('ERR_BASE', `the backup ${latest.id} builds on ${missing}, which is gone; make a level 0`);
-  return all.chainOf(latest);
+  }
+  return neededBy(latest, all);
 }
 
-/** `absent` names the copy's tapes that have gone without an export. What is written must not depend on those. */
-export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopyScope & { absent?: Set<string> }): Work {
+/** `absent` has the copy's volumes whose tapes have gone without an export. What is written must not depend on those. */
+export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopyScope & { absent?: Set<Volume> }): Work {
   const { at, tape, freshTape } = scope;
   const chosen = chosenRuns(plan, all, name, scope);
   const set = freshTape && tape === undefined ? setOf(chosen, all) : [];
   const askedFor = (at ?? tape) === undefined ? set : chosen;
   const lacking = chosen.filter((run) => lacks(run, all, name, scope));
   const needed = [...askedFor, ...lacking, ...(scope.export ? chosen.slice(-1) : [])].flatMap((run) =>
-    all.chainOf(run),
+    neededBy(run, all),
   );
   const due = new Set(freshTape ? needed : needed.filter((run) => lacks(run, all, name, scope, scope.absent)));
   const work: Work = { runs: [], impossible: [] };
-  for (const run of chosen.filter((each) => due.has(each))) {
+  for (const run of all.runs.filter((each) => due.has(each))) {
     const reason = whyImpossible(run, all);
     if (reason === undefined) work.runs.push(run);
     else work.impossible.push({ run, reason, isAskedFor: askedFor.includes(run) });

@@ -22,8 +22,9 @@ export function wantedInCopy(plan: Plan, all: AllCopies, name: string): Run[] {
 function keptByPlan(plan: Plan, all: AllCopies): Run[] {
   if (plan.keep) return [...keptRuns(plan, all).keys()];
   const { main } = all;
+  // After a rebuild, only the runs that were made meanwhile remember the note.
   const isForgotten = (id: string): boolean =>
-    (main.dropped.find(id)?.cause ?? main.runs.at(-1)?.dropped?.[id]) === 'forgotten';
+    main.dropped.find(id)?.cause === 'forgotten' || main.runs.some(({ dropped }) => dropped?.[id] === 'forgotten');
   return all.runs.filter(({ id }) => main.find(id) ?? isForgotten(id)).flatMap((run) => all.chainOf(run));
 }
 

@@ -33,7 +33,7 @@ const RULES = {
     acceptSourceChange: SWITCH,
     stopEncrypting: SWITCH,
   },
-  restore: { to: TEXT, at: TIME_OR_ID, patterns: TEXTS, host: TEXT, delete: SWITCH, ownersByName: SWITCH },
+  restore: { to: TEXT, at: TIME_OR_ID, patterns: TEXTS, host: TEXT, copy: TEXT, delete: SWITCH, ownersByName: SWITCH },
   copy: { name: TEXT, at: TIME_OR_ID, tape: TEXT, freshTape: SWITCH, export: SWITCH },
   forget: { runs: TEXTS, tape: TEXT, copy: TEXT, dryRun: SWITCH },
 } satisfies Record<string, Rules>;

@@ -2,7 +2,8 @@
 import { IncompleteError, Reporter, type Problem } from '../../archive/reporter.js';
 import { throwIfAborted, toTapeError, usageError } from '../../shared/system/errors.js';
 import { AllCopies } from '../catalog/all-copies.js';
-import { verifyBackups, type VerifyProblem } from '../checking/verify.js';
+import type { VerifyProblem } from '../checking/verification.js';
+import { verifyBackups } from '../checking/verify.js';
 import { copyBackups } from '../copying/copy.js';
 import type { CopyScope } from '../copying/lacking.js';
 import { findVersions } from './find.js';
@@ -36,6 +37,8 @@ export interface RestoreOptions extends PlanOptions {
   patterns?: readonly string[] | undefined;
   /** Restores this host alone, directly into `to`. */
   host?: string | undefined;
+  /** The copy to read first. */
+  copy?: string | undefined;
   /** Deletes, in the restored folders, what the backup does not have. */
   delete?: boolean | undefined;
   /** Looks each owner's name up on this machine, in place of using the stored number. */
@@ -120,8 +123,8 @@ export async function restore(planFile: string, options: RestoreOptions): Promis
   const chosen = planRestore(new AllCopies(plan.catalog), options.at, patterns, options.host);
   requireMatches(chosen);
   if (chosen.warning) options.onNotice?.(`warning: ${chosen.warning}`);
-  const { to, delete: deletes, ownersByName } = options;
-  await runRestore(plan, chosen, { ...planContext(plan, options), to, delete: deletes, ownersByName });
+  const { to, delete: deletes, ownersByName, copy: firstCopy } = options;
+  await runRestore(plan, chosen, { ...planContext(plan, options), to, delete: deletes, ownersByName, firstCopy });
   return describeRun(chosen.run);
 }
 

@@ -2,8 +2,8 @@
 import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { ListedTape } from '../../shared/device/changer.js';
-import { describeError, orUndefinedOn, TapeError, throwIfAborted } from '../../shared/system/errors.js';
-import type { AllCopies, Instance } from '../catalog/all-copies.js';
+import { describeError, orUndefinedOn, TapeError, throwIfAborted, usageError } from '../../shared/system/errors.js';
+import { copyNamesIn, type AllCopies, type Instance } from '../catalog/all-copies.js';
 import { Findings } from '../catalog/findings.js';
 import { MAIN_COPY } from '../names/copy-names.js';
 import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
@@ -67,7 +67,9 @@ export class InstanceFinder {
   async choose(instances: Instance[], needed: (archive: CatalogArchive) => Volume[]): Promise<Choice> {
     const [first] = instances;
     if (!this.looksFirst) return this.choice(first!, await this.drives.take(this.drives.of(MAIN_COPY)), true);
-    const sorted = instances.toSorted((a, b) => Number(this.isSound(b)) - Number(this.isSound(a)));
+    const rankOf = (instance: Instance): number =>
+      instance.copy === this.context.firstCopy ? 2 : Number(this.isSound(instance));
+    const sorted = instances.toSorted((a, b) => rankOf(b) - rankOf(a));
     const pairs = sorted.flatMap((instance) => this.drivesFor(instance).map((drive) => ({ instance, drive })));
     for (const { instance, drive } of pairs) {
       const isAtHand = (await this.lookAt(drive)) && this.has(drive, instance, needed(instance.archive));
@@ -152,17 +154,22 @@ export class InstanceFinder {
 }
 
 /**
- * Runs `work` for a job that only reads. `readCatalog` is called once the turn at the plan's own drive has been taken,
+ * Runs `work` for a job that only reads. `readCatalog` is called once the turn at the first copy's drive has been taken,
  * since a backup that went first may have recycled a tape. The turn at any other drive is taken when it is needed.
  */
-export function readingInstances<T>(
+export async function readingInstances<T>(
   plan: Plan,
   readCatalog: () => AllCopies,
   context: BackupContext,
   work: (instances: InstanceFinder) => Promise<T>,
 ): Promise<T> {
+  const { firstCopy = MAIN_COPY } = context;
+  const known = copyNamesIn(plan.catalog);
+  if (!known.includes(firstCopy)) {
+    throw usageError(`there is no copy "${firstCopy}"; the catalog has ${known.join(', ')}`);
+  }
   return withDrives(plan, context, async (drives) => {
-    await drives.take(drives.of(MAIN_COPY)).catch((error: unknown) => {
+    await drives.take(drives.of(firstCopy)).catch((error: unknown) => {
       if (readCatalog().hasOneCopy) throw error;
     });
     return work(new InstanceFinder(drives, readCatalog(), context));

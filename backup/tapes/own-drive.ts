@@ -18,6 +18,8 @@ import type { Plan } from '../plan/plan.js';
 
 export interface BackupContext extends Omit<DriveOptions, 'waitForDrive'>, ReporterOptions {
   keyring: Keyring;
+  /** The copy that a reading job turns to first. */
+  firstCopy?: string | undefined;
   /** Returns the options that differ for the drive of a copy, given that copy's plan. */
   optionsOfCopy: (copy: Plan) => DriveOptions;
   /** Called with lines that belong in the log, but not on the terminal. */

@@ -8,9 +8,9 @@ import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode, orUndefinedOn, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import type { Findings } from '../catalog/findings.js';
-import { placesText } from '../names/labels.js';
+import { parseLabel, placesText } from '../names/labels.js';
 import { isNamedByContent, isSameTape, NAME_WITH_UNREADABLE_START, type TapeRef } from '../names/tape-names.js';
-import type { VolumeRef, TapeArchive, Volume } from '../records/run.js';
+import { tapeArchivesOf, volumeRefsOf, type VolumeRef, type TapeArchive, type Volume } from '../records/run.js';
 import { findAtCatalogPosition, findWithDamagedLabel, searchForLabel } from './label-search.js';
 import { HealthReporter } from './health-reporter.js';
 import type { BackupContext } from './own-drive.js';
@@ -129,11 +129,23 @@ export class VolumeFinder {
     return listedTapeOf(volume, listed ?? [], this.catalog.runs)?.name === name;
   }
 
+  /** A twin that the catalog knows is read as itself. It must not stand in for the instance that is to mend it. */
+  private hasKnownTwin({ name, id }: MountedTape, { label, volume }: VolumeRef): boolean {
+    const isHere = (other: Volume): boolean => isSameTape(other, { name, id: id || undefined });
+    const run = this.catalog.find(parseLabel(label)?.run);
+    const refs = run && !isHere(volume) ? tapeArchivesOf(run).flatMap(volumeRefsOf) : [];
+    return refs.some((other) => other.label === label && isHere(other.volume));
+  }
+
+  private mayStandIn(tape: MountedTape, ref: VolumeRef): boolean {
+    return (!this.wantsOriginals || this.notGiven.has(ref.volume.tape)) && !this.hasKnownTwin(tape, ref);
+  }
+
   private async lookInDrive(ref: VolumeRef, { rejections }: Tried): Promise<FoundVolume> {
     const { volume, label } = ref;
     const tape = await this.mounted();
     const mayBeIt = await this.mayBeTapeOf(volume, tape);
-    if (mayBeIt || !this.wantsOriginals || this.notGiven.has(volume.tape)) {
+    if (mayBeIt || this.mayStandIn(tape, ref)) {
       const noted = await findAtCatalogPosition(tape, ref).catch((error: unknown) => {
         // The right tape may have the drive's block size, though this one has not.
         if (mayBeIt || !hasCode(error, 'ERR_BLOCK_SIZE')) throw error;
@@ -158,6 +170,7 @@ export class VolumeFinder {
 
   /** Searches the whole tape, which may be a copy, or a cartridge whose first label is damaged. */
   private async search(tape: MountedTape, ref: VolumeRef, isIt: boolean): Promise<FoundVolume | undefined> {
+    if (!isIt && this.hasKnownTwin(tape, ref)) return undefined;
     const labelled = await searchForLabel(tape, ref);
     const start = labelled ?? (await findWithDamagedLabel(tape, ref, isIt));
     if (!start) return undefined;

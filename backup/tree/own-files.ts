@@ -80,8 +80,9 @@ export class OwnFiles {
       [join(plan.catalog, 'logs'), (name) => belongsToCatalog(`logs/${name}`)],
     ];
     for (const { tape } of [plan, ...(plan.copies ?? [])]) folders.push(...(await foldersOfDrive(tape, options)));
-    for (const { spool } of plan.copies ?? [])
+    for (const { spool } of plan.copies ?? []) {
       if (spool) folders.push([spool, (name) => name.startsWith(SPOOL_PREFIX)]);
+    }
     const { remote } = parseAddress(plan.tape);
     return new OwnFiles(folders, remote && (await isThisMachine(remote, options)) ? tapeNames : []);
   }

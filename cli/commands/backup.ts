@@ -86,6 +86,11 @@ async function printDryRun(plan: Plan, flags: BackupFlags): Promise<number> {
   });
   names.flush();
   for (const line of dryRunLines(dryRun)) print(line);
+  for (const { name, tape, levels } of plan.copies ?? []) {
+    if (levels?.includes(dryRun.level) ?? true) {
+      print(`It would then be copied to ${name}, whose tapes in ${tape} are not looked at now.`);
+    }
+  }
   const wouldFail = dryRun.shortage !== undefined || dryRun.parts.some(({ failure }) => failure !== undefined);
   return wouldFail ? EXIT_FAILED : 0;
 }

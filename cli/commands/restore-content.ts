@@ -2,7 +2,7 @@
 import type { Writable } from 'node:stream';
 import { IncompleteError } from '../../archive/reporter.js';
 import type { Plan } from '../../backup/plan/plan.js';
-import type { OlderCopy } from '../../backup/restoring/older-copies.js';
+import type { ContentOptions } from '../../backup/restoring/content-output.js';
 import type { RestorePlan } from '../../backup/restoring/restore-plan.js';
 import { describeError, toTapeError } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
@@ -22,7 +22,7 @@ export async function printContent(
   chosen: RestorePlan,
   plan: Plan,
   terminal: PlanTerminal,
-  onOlderCopy: (copy: OlderCopy) => void,
+  options: Pick<ContentOptions, 'firstCopy' | 'onOlderCopy'>,
 ): Promise<number> {
   const { restoreContent } = await import('../../backup/restoring/content-output.js');
   const { planContext } = await import('../../backup/running/plan-context.js');
@@ -32,7 +32,7 @@ export async function printContent(
       hasWritten = true;
       return writeTo(output, bytes);
     };
-    return restoreContent(plan, chosen, { ...planContext(plan, terminal.options), write, onOlderCopy });
+    return restoreContent(plan, chosen, { ...planContext(plan, terminal.options), write, ...options });
   };
   try {
     await withStandardOutput(restoreTo);

@@ -37,6 +37,7 @@ interface RestoreFlags
   at?: RunSelector | undefined;
   to?: string | undefined;
   host?: string | undefined;
+  copy?: string | undefined;
   keyFile?: string | undefined;
   stdout?: string | undefined;
   patterns?: string[] | undefined;
@@ -102,6 +103,7 @@ async function perform(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal, 
     const options = {
       ...context,
       to: flags.to ?? '.',
+      firstCopy: flags.copy,
       delete: flags.delete,
       ownersByName: flags.ownersByName,
       onStep,
@@ -144,7 +146,10 @@ async function restore(flags: RestoreFlags): Promise<number | void> {
   if (flags.list) return printNames(chosen);
   if (flags.stdout !== undefined) {
     const terminal = planTerminal(plan, flags);
-    return printContent(chosen, plan, terminal, (copy) => terminal.say(olderCopyLine(copy, flags)));
+    return printContent(chosen, plan, terminal, {
+      firstCopy: flags.copy,
+      onOlderCopy: (copy) => terminal.say(olderCopyLine(copy, flags)),
+    });
   }
   if (chosen.only?.host !== undefined && flags.to === undefined) {
     throw usageError(`say with --to which folder stands for the root of ${chosen.only.host}`);
@@ -172,6 +177,7 @@ export const restoreCommand = defineCommand({
       ...textOption('NAME', 'Write the content of this stream or file to standard output'),
       conflicts: ['to', 'delete', 'list', 'dry-run', 'backups', 'rebuild-catalog'],
     },
+    copy: textOption('NAME', 'Read this copy first, and another only where it fails'),
     'key-file': KEY_FILE_FLAG,
     delete: { type: 'boolean', describe: 'Delete, in the restored folders, what the backup does not have' },
     'owners-by-name': { type: 'boolean', describe: 'Give owners the numbers that their names have on this machine' },

@@ -1,5 +1,5 @@
 import type { VerifyScope } from '../../backup/checking/verify-scope.js';
-import type { VerifyProblem, RunResult } from '../../backup/checking/verify.js';
+import type { VerifyProblem, RunResult } from '../../backup/checking/verification.js';
 import { inCopy, MAIN_COPY } from '../../backup/names/copy-names.js';
 import { shownName } from '../../backup/names/host-names.js';
 import type { Plan } from '../../backup/plan/plan.js';
@@ -54,7 +54,7 @@ async function verifySource(plan: Plan, flags: VerifyFlags): Promise<number> {
   const { planContext } = await import('../../backup/running/plan-context.js');
   const { verifyWithSource } = await import('../../backup/checking/verify-source.js');
   const { differenceLine, sourceVerdict } = await import('../source-verdict.js');
-  const { results, comparison, lacking, intact, keyDoubt } = await verifyWithSource(plan, flags.at, {
+  const { results, comparison, lacking, intact, doubts } = await verifyWithSource(plan, flags.at, {
     ...planContext(plan, options),
     onVerifyProblem: (problem) => print(problemLine(problem)),
     onDifference: (difference) => print(differenceLine(difference)),
@@ -63,7 +63,7 @@ async function verifySource(plan: Plan, flags: VerifyFlags): Promise<number> {
     copiesIntact: intact.length,
     copiesWanted: 1 + (plan.copies?.length ?? 0),
     tapesOk: !severityOf(results),
-    keyDoubt,
+    doubts,
   };
   const { line, status } = sourceVerdict(comparison, copies);
   printLines([...results.map(resultLine), ...lacking.map(lackLine), line]);
@@ -110,7 +110,7 @@ export const verifyCommand = defineCommand({
     window: TRANSFER_FLAGS.window,
   },
   exitStatus:
-    'The exit status is 0 if all is intact, 1 if there is damage that costs no file, ' +
+    'The exit status is 0 if all is intact, 1 if a copy is yet to be made or there is damage that costs no file, ' +
     'and 2 if files are damaged or could not be checked. With --source, it is 0 only if deleting is safe.',
   examples: [
     ['tapewire verify', 'Check the latest backup, and its lower levels.'],

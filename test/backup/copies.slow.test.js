@@ -1,13 +1,4 @@
-import {
-  copyFileSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  truncateSync,
-  writeFileSync,
-} from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { listBackups } from 'tapewire/backup';
@@ -34,6 +25,7 @@ test('a copy needs no source and no key, and its tapes of another size are enoug
   writeFileSync(join(site.source, 'later'), 'later');
   await site.backUp();
   site.savePlan([...lines, ...OFFSITE]);
+  await t.throwsAsync(site.verify(), { message: /has not been copied/ });
   await bash('mv src away', { cwd: site.cwd });
   t.is((await site.copy()).length, 2);
   t.deepEqual(await site.copy(), []);
@@ -79,7 +71,7 @@ for (const format of ['pax', 'gnu']) {
   });
 }
 
-test('a copy has its own levels, expiry and last verify', async (t) => {
+test('a copy has its own levels and last verify, and can be asked for by name', async (t) => {
   const site = await copySite(['keep = { last = 1 }', ...OFFSITE, 'levels = [0]', 'keep = { last = 2 }'], {
     ...tapesOf('M', 2, 900_000),
     ...tapesOf('OFF', 4, 760_000),
@@ -93,10 +85,9 @@ test('a copy has its own levels, expiry and last verify', async (t) => {
     copies.map(({ verified }) => verified instanceof Date),
     [false, true],
   );
-  site.savePlan(['keep = { last = 1 }', ...OFFSITE, 'levels = [0]', 'keep = { last = 3 }']);
   await t.throwsAsync(site.copy({ name: 'other' }), { message: /no copy "other"; its copies are offsite/ });
-  await site.forget({ tape: 'M1' });
-  await site.restoreWhole(t, { at: first.id });
+  await site.restoreWhole(t, { at: first.id, copy: 'offsite' });
+  t.regex(site.notices.at(-1), /is read from OFF1 file 0, copy offsite/);
 });
 
 test('a backup leaves out the image that it is copied to', async (t) => {
@@ -200,6 +191,10 @@ test('verify passes over exported tapes, and fails for others that are missing',
 
 for (const [how, loseTape] of Object.entries({
   'has left the changer': (site) => site.lose('OFF1'),
+  'has been replaced by a namesake': async (site) => {
+    await site.lose('OFF1', 'OFF2');
+    await site.ok('tape create OFF1');
+  },
   'has been erased': (site) => truncateSync(site.image('OFF1'), 0),
   'has been cut short': (site) => truncateSync(site.image('OFF1'), 131_088),
 })) {
@@ -209,6 +204,8 @@ for (const [how, loseTape] of Object.entries({
     await loseTape(site);
     await site.backUp();
     t.is((await site.verify()).length, 2);
+    await site.backUp();
+    t.is((await site.copy()).length, 0);
     await site.lose('M1');
     await site.restoreWhole(t);
   });
@@ -243,6 +240,17 @@ test('verify --source calls deleting safe only with a key that will be left', as
   await site.ok(`verify --source --key-file ${key.file}`);
 });
 
+test('a set has the last good version of a stream that its backup has missed', async (t) => {
+  const site = await copySite(['[[streams]]', 'name = "s"', 'command = "cat ../dump"', ...OFFSITE]);
+  writeFileSync(join(site.cwd, 'dump'), 'good');
+  await site.backUp();
+  rmSync(join(site.cwd, 'dump'));
+  await t.throwsAsync(site.backUp({ level: 0 }));
+  await site.copy({ freshTape: true });
+  await site.lose('M1', 'OFF1');
+  t.like(await site.attempt('restore --stdout s --copy offsite'), { status: 1, stdout: 'good' });
+});
+
 test('a tape is migrated by copy --tape and forget --tape', async (t) => {
   const site = await copySite([]);
   await site.backUp();
@@ -266,6 +274,8 @@ test('a rebuild learns of copies by dd, tape by tape', async (t) => {
     await site.ok('restore --rebuild-catalog');
   }
   t.deepEqual(await site.copies(), [['main M1,M2,NEW1,NEW2']]);
+  flipBit(site.image('M2'), 'Volume 2', 9000);
+  await site.restoreWhole(t);
   await site.lose('M1', 'M2');
   await site.restoreWhole(t);
   for (const tape of ['M1', 'M2']) t.like(await site.forget({ tape }), { dropped: [], dependants: [] });
@@ -287,7 +297,8 @@ test('verify --source calls deleting safe only if every copy has the files as th
   await site.ok('copy --at now');
   truncateSync(site.image('OFF1'), 100_000);
   t.regex(await lastLine(), /^2 NOT safe .*only 1 of 2 copies/);
-  t.true(existsSync(join(site.source, 'big')));
+  await bash('mv src away; mkdir src', { cwd: site.cwd });
+  t.regex(await lastLine(), /^2 NOT safe .*src is gone or empty/);
 });
 
 test("a copy on another server does not get the plan's token, and a copy's mistakes are named", (t) => {
