@@ -30,10 +30,13 @@ const numbered = (prefix, count) => Array.from({ length: count }, (_, index) => 
 const TAPES = [...numbered('A', 15), ...numbered('B', 3), ...numbered('S', 2), 'S-foreign', 'A-locked', 'outside'];
 const UNTOUCHABLE = TAPES.slice(-3);
 
-class Site {
+export const keepLine = (keep) => `keep = { ${Object.entries(keep).map(([rule, count]) => `${rule} = ${count}`)} }`;
+
+export class Site {
   violations = [];
   counts = { stored: 0, missedNights: 0, interrupted: 0, lackingAHost: 0, recycled: 0, restored: 0, rebuilds: 0 };
   day = 0;
+  daysPerNight = 1;
   downUntil = new Map();
 
   constructor(seed, root) {
@@ -67,18 +70,18 @@ class Site {
   }
 
   /** Neither has a name of its own. */
-  makePlan(letter, folders, keep) {
+  makePlan(letter, folders, keep, moreLines = []) {
     const file = join(this.storage, `${letter}.toml`);
-    const counts = Object.entries(keep).map(([rule, count]) => `${rule} = ${count}`);
     const lines = [
       `tape = "${this.address}"`,
       `tapes = ["${letter.toUpperCase()}*", "S*"]`,
       `folders = ${JSON.stringify(folders)}`,
-      `keep = { ${counts.join(', ')} }`,
+      keepLine(keep),
       `catalog = "catalog-${letter}"`,
       'token-file = "data/token"',
       'blocking-factor = 20',
       'wait-for-drive = "2 minutes"',
+      ...moreLines,
     ];
     fs.writeFileSync(file, lines.join('\n'));
     const paths = Object.fromEntries(folders.map((folder) => [folder, folder.replace(/^\w+:/, '')]));
@@ -181,10 +184,10 @@ class Site {
     }
   }
 
-  async checkRestore(plan, { id, trees }) {
+  async checkRestore(plan, { id, trees }, options) {
     const to = join(this.storage, 'restored');
     const isLacking = Object.keys(trees).length < Object.keys(plan.paths).length;
-    await restore(plan.file, { to, at: id }).catch((error) => {
+    await restore(plan.file, { ...options, to, at: id }).catch((error) => {
       if (!isLacking || error.severity !== 'inexact') this.report(`${id} does not restore: ${error.message}`);
     });
     for (const [folder, tree] of Object.entries(trees)) {
@@ -218,8 +221,12 @@ class Site {
     this.counts.rebuilds++;
   }
 
+  skewOfTonight() {
+    return FIRST_NIGHT + this.day * DAY + this.random.below(20 * MINUTE) - Date.now();
+  }
+
   async liveADay(days) {
-    const skew = FIRST_NIGHT + this.day * DAY + this.random.below(20 * MINUTE) - Date.now();
+    const skew = this.skewOfTonight();
     for (const plan of this.plans) this.workADay(plan);
     if (this.oneIn(60)) this.downUntil.set('everything', this.day + 1 + this.random.below(10));
     const isMissed = this.oneIn(20) || this.day < (this.downUntil.get('everything') ?? 0);
@@ -235,18 +242,23 @@ class Site {
       for (const plan of this.day === days - 1 ? this.plans : []) await this.restoreAllKept(plan);
     });
   }
+
+  checkAtEnd() {
+    const images = UNTOUCHABLE.map((name) => fs.readFileSync(this.image(name)));
+    if (!isDeepStrictEqual(images, this.untouched)) this.report('a tape that must be left alone was written');
+  }
+
+  /** Stops at the first day with a violation. */
+  async live(days) {
+    await this.start();
+    try {
+      for (; this.day < days && this.violations.length === 0; this.day += this.daysPerNight) await this.liveADay(days);
+      await this.checkAtEnd();
+    } finally {
+      await this.server.close();
+    }
+    return { violations: this.violations, ...this.counts };
+  }
 }
 
-/** Stops at the first day with a violation. */
-export async function simulateDays(seed, days, root) {
-  const site = new Site(seed, root);
-  await site.start();
-  try {
-    for (; site.day < days && site.violations.length === 0; site.day++) await site.liveADay(days);
-    const images = UNTOUCHABLE.map((name) => fs.readFileSync(site.image(name)));
-    if (!isDeepStrictEqual(images, site.untouched)) site.report('a tape that must be left alone was written');
-  } finally {
-    await site.server.close();
-  }
-  return { violations: site.violations, ...site.counts };
-}
+export const simulateDays = (seed, days, root) => new Site(seed, root).live(days);
