@@ -99,7 +99,8 @@ export class Verification {
       const { finder, isAtHand } = await this.instances.choose([part], () => volumes);
       this.finder = finder;
       const isTwin = !ownArchivesOf(part.run).includes(archive);
-      const mayBeAway = isTwin || (archive.exported === true && !source);
+      const mayBeAway =
+        isTwin || !this.instances.drives.names.includes(this.copy) || (archive.exported === true && !source);
       const own = this.instances.drives.of(this.copy);
       if (!isAtHand && !mayBeAway && finder.drive !== own) {
         throw new TapeError('ERR_NO_TAPE', `its drive ${own.address} cannot be used`);

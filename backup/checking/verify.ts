@@ -13,12 +13,18 @@ import { bytesInScope, readingsFor, type VerifyScope } from './verify-scope.js';
 
 import { Verification, type RunResult, type VerifyOptions } from './verification.js';
 
-/** An exported copy is passed over only if another copy of its run has been read. */
+/** A copy that is away is passed over only if another copy of its run has been read. */
 function reportUnreadRuns(results: RunResult[], { onVerifyProblem }: VerifyOptions): void {
   for (const { copy, run, counts, away } of results) {
     if (away.length === 0 || results.some((other) => other.run.id === run.id && other.wasRead)) continue;
     counts.unchecked++;
-    onVerifyProblem({ kind: 'unchecked', copy, run, name: undefined, reason: 'only exported tapes have it' });
+    onVerifyProblem({
+      kind: 'unchecked',
+      copy,
+      run,
+      name: undefined,
+      reason: 'only tapes that are not at hand have it',
+    });
   }
 }
 

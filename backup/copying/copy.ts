@@ -149,8 +149,12 @@ class CopyJob {
       .flatMap(({ volumes }) => volumes);
     const names = [...new Set(here.filter((volume) => !volume.lost && !absent.has(volume)).map(({ tape }) => tape))];
     if (names.length === 0) return options.onReport?.(`the copy ${copy.name} has no tape left to export`);
+    const damaged = runs.filter(({ archives }) => archives.some((archive) => archive.damaged && !archive.exported));
     await exportTapes(names, drive, catalog, (line) => options.onReport?.(line));
     this.exported = names;
+    for (const { id } of damaged) {
+      this.fail(`the backup ${id} is damaged on the exported tapes, and no copy can mend it`);
+    }
   }
 }
 

@@ -40,6 +40,14 @@ function whyImpossible(run: Run, all: AllCopies): string | undefined {
   return isLost ? 'part of it is lost' : undefined;
 }
 
+const isSoundHere = (archive: TapeArchive): boolean => isSound(archive) && !archive.exported;
+
+/** A set that has gone off site does not make up for damage on the tapes that have stayed. */
+function isDamagedHere(instances: TapeArchive[]): boolean {
+  const here = instances.filter((archive) => !archive.exported && !isPartlyLost(archive));
+  return here.length > 0 && !here.some(isSound);
+}
+
 /** Damage that was copied is left alone, until an instance without it turns up, or the user asks. */
 function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope, absent?: Set<Volume>): boolean {
   const catalog = all.copies.get(name);
@@ -52,7 +60,9 @@ function lacks(run: Run, all: AllCopies, name: string, { at, tape }: CopyScope, 
     // Summing the indexes of every run would make each night slower.
     if (isAskedFor && catalog.damagedIndexOf(part)) return true;
     const instances = instancesOf(part.archive).filter(isElsewhere);
-    if (instances.some(isSound)) return false;
+    if (instances.some(isSound)) {
+      return isDamagedHere(instances) && all.instancesOf(part).some(({ archive }) => isSoundHere(archive));
+    }
     if (!instances.some((archive) => archive.copiedDamage && !isPartlyLost(archive))) return true;
     return isAskedFor || all.instancesOf(part).some(({ archive }) => isSound(archive));
   });

@@ -4,6 +4,9 @@ import { AllCopies, changeCatalogs } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns, runsOnTape } from '../catalog/choose-run.js';
 import { describeChainDamage, describeDamage } from '../catalog/damage.js';
+import { MAIN_COPY } from '../names/copy-names.js';
+import { findCopy } from '../plan/copy-plan.js';
+import type { Plan } from '../plan/plan.js';
 import { instancesOf, preferBestInstances } from '../records/instances.js';
 import { allTapesOf, dataTapesOf, tapesOf, volumesOfRuns, type Run } from '../records/run.js';
 
@@ -12,7 +15,7 @@ export interface ForgetScope {
   runs?: readonly string[] | undefined;
   /** The name of a tape that is lost. */
   tape?: string | undefined;
-  /** Changes only the copy of this name. `main` stands for the plan's own tapes. */
+  /** Changes only the copy of this name. Alone, it forgets all of a copy that has left the plan. */
   copy?: string | undefined;
   /** Only reports what would happen. */
   dryRun?: boolean | undefined;
@@ -135,19 +138,27 @@ async function apply({ catalog, dropped, changed }: Change, lostTape: string | u
 async function forgetIn(all: AllCopies, scope: ForgetScope): Promise<Forgotten> {
   const { runs = [], tape, dryRun } = scope;
   const catalogs = catalogsIn(all, scope);
-  const ids = namedIds(catalogs, runs);
+  const ids = runs.length > 0 ? namedIds(catalogs, runs) : catalogs[0]!.runs.map(({ id }) => id);
   const changes = catalogs.map((catalog) => changeIn(catalog, ids, tape));
   const outcome = outcomeOf(all, changes, tape);
   for (const change of dryRun ? [] : changes) await apply(change, tape);
   return outcome;
 }
 
-export async function forgetBackups(catalogFolder: string, scope: ForgetScope): Promise<Forgotten> {
+export async function forgetBackups(plan: Plan, scope: ForgetScope): Promise<Forgotten> {
   const hasRuns = scope.runs !== undefined && scope.runs.length > 0;
-  if (hasRuns === (scope.tape !== undefined)) throw usageError('name either runs to forget, or a tape');
-  const all = new AllCopies(catalogFolder);
+  const isWholeCopy =
+    !hasRuns &&
+    scope.tape === undefined &&
+    scope.copy !== undefined &&
+    scope.copy !== MAIN_COPY &&
+    !findCopy(plan, scope.copy);
+  if (hasRuns === (scope.tape !== undefined) && !isWholeCopy) {
+    throw usageError('name either runs to forget, or a tape, or a copy that has left the plan');
+  }
+  const all = new AllCopies(plan.catalog);
   requireRuns(all);
   if (scope.dryRun) return forgetIn(all, scope);
   const folders = [...all.copies.values()].map(({ folder }) => folder);
-  return changeCatalogs(folders, (locked) => forgetIn(new AllCopies(catalogFolder, locked), scope));
+  return changeCatalogs(folders, (locked) => forgetIn(new AllCopies(plan.catalog, locked), scope));
 }

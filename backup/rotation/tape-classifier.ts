@@ -78,7 +78,9 @@ export class TapeClassifier {
     if (!label) throw this.refusal(`its file ${file} is no backup of Tapewire's`);
     if (!this.ownNames.includes(label.plan)) throw this.refusal(`it holds backups of the plan "${label.plan}"`);
     const copy = copyNameOf(label.copyId);
-    if (copy !== (this.known.plan.copyName ?? MAIN_COPY)) throw this.refusal(`it belongs to the copy ${copy}`);
+    if (copy !== (this.known.plan.copyName ?? MAIN_COPY)) {
+      throw this.refusal(`it belongs to the copy ${copy}; to reuse it, forget it and erase it`);
+    }
     this.runs.add(label.run);
     this.labels.set(text, file);
     const note = catalog.dropped.find(label.run);

@@ -192,5 +192,5 @@ export async function listBackups(planFile: string): Promise<ListedBackup[]> {
 /** Drops backups, or a lost tape, from the catalog. */
 export async function forget(planFile: string, options: ForgetScope): Promise<Forgotten> {
   checkOptions('forget', options);
-  return forgetBackups(openPlan(planFile).catalog, options);
+  return forgetBackups(openPlan(planFile), options);
 }

@@ -28,7 +28,7 @@ function outcomeLines({ dropped, dependants, elsewhere }: Forgotten, { tape, dry
 async function forget(flags: ForgetScope & { plan?: string | undefined }): Promise<void> {
   const plan = await loadPlan(flags.plan);
   const { forgetBackups } = await import('../../backup/rotation/forget.js');
-  const outcome = await forgetBackups(plan.catalog, flags);
+  const outcome = await forgetBackups(plan, flags);
   printLines(outcomeLines(outcome, flags).map(printable));
   const { rotates } = await import('../../backup/rotation/shelf.js');
   if (flags.tape !== undefined && rotates(plan)) {
@@ -47,7 +47,10 @@ export const forgetCommand = defineCommand({
   },
   flags: {
     tape: { ...listOption('NAME', 'A tape that is lost'), coerce: onlyTape },
-    copy: textOption('NAME', "Forget it only in this copy; main stands for the plan's own tapes"),
+    copy: textOption(
+      'NAME',
+      'Forget only in this copy, such as main; alone, forget all of a copy that has left the plan',
+    ),
     'dry-run': { type: 'boolean', describe: 'Only say what would be dropped, and what needs it' },
     plan: PLAN_FLAG,
   },

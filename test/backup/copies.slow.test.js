@@ -230,6 +230,19 @@ test('verify reads every set of a copy, and the listing names the damaged one', 
   t.regex(await site.ok('restore --backups'), /offsite .* exported on OFF2; damaged on OFF2/);
 });
 
+test('damage on the tapes that have stayed is mended, though a set is off site', async (t) => {
+  const site = await copySite(OFFSITE, { M1: undefined, ...tapesOf('OFF', 3) });
+  await site.backUp();
+  await site.copy({ freshTape: true, export: true });
+  flipBit(site.image('OFF1'), 'src/big', 9000);
+  await t.throwsAsync(site.verify());
+  t.deepEqual(
+    (await site.copy()).map(({ tapes }) => tapes),
+    [['OFF3']],
+  );
+  t.deepEqual(await site.copy(), []);
+});
+
 test('verify --source calls deleting safe only with a key that will be left', async (t) => {
   const key = await newKey();
   const site = await copySite([encryptTo(key)]);
@@ -263,7 +276,8 @@ test('a tape is migrated by copy --tape and forget --tape', async (t) => {
   site.savePlan([]);
   await site.restoreWhole(t);
   t.regex(await site.ok('find later'), /OFF1/);
-  t.deepEqual((await site.forget({ tape: 'OFF1', dryRun: true })).dropped.length, 2);
+  await t.throwsAsync(site.forget({ copy: 'main' }), { code: 'ERR_USAGE' });
+  t.is((await site.forget({ copy: 'offsite' })).dropped.length, 2);
 });
 
 test('a rebuild learns of copies by dd, tape by tape', async (t) => {

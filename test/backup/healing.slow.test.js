@@ -87,6 +87,7 @@ test('damage that nothing can mend is copied once, with a failure, and never pas
   site.savePlan(OFFSITE);
   await t.throwsAsync(site.copy(), { message: /is copied with its damage/ });
   t.deepEqual(await site.copy(), []);
+  await t.throwsAsync(site.copy({ export: true }), { message: /damaged on the exported tapes/ });
   t.deepEqual(await site.copies(), [['main M1 damaged', 'offsite OFF1 damaged']]);
   const { status, stderr } = await site.attempt('restore --to out');
   t.is(status, 2);
