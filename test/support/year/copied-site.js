@@ -21,7 +21,7 @@ const EVENTS = [
 
 const SETTINGS = {
   /** Fewer nights make a year cheaper, and its tapes rotate all the same. */
-  daysPerNight: 5,
+  daysPerNight: 6,
   nightsPerMishap: 6,
   daysPerRebuild: 140,
   /** How many tapes of each pool are blank or expired before a job. */

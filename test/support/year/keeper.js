@@ -9,6 +9,8 @@ import { Holdings } from './holdings.js';
 /** By the first letter of the tapes' names. C and O are for the copies. */
 const CAPACITIES = { A: 1400 << 10, C: 900 << 10, O: 700 << 10 };
 const MAX_POOL = 20;
+/** They come in turn, so that every year has both losses and damage. */
+const MISHAPS = ['lost', 'wrong', 'lost', 'erased', 'lost', 'unreadable', 'lost', 'cut'];
 
 const isUnknown = ({ code }) => code === 'ERR_NOT_FOUND';
 
@@ -188,7 +190,7 @@ export class Keeper {
     });
     if (volumes.length === 0) return;
     const { tape, file, id } = random.pick(volumes);
-    const kind = random.pick(['lost', 'lost', 'lost', 'unreadable', 'wrong', 'cut', 'erased']);
+    const kind = MISHAPS[(this.counts.lostTapes + this.counts.damagedTapes) % MISHAPS.length];
     this.mishap = { tape, kind, noticedOn: site.day + random.pick([0, 0, 1, 3, 10, 30]) };
     site.log(`mishap at file ${file}: ${JSON.stringify(this.mishap)}`);
     if (kind === 'lost') await room.move(tape, 'lost');
