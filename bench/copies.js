@@ -12,7 +12,7 @@ const TARGET = 0.8;
 const PLACES = {
   local: async (data) => ({ prefix: '', env: { TAPEWIRE_DATA: data } }),
   async 'over TCP'(data) {
-    const server = await serve(section, [], { data });
+    const server = await serve(section, ['--drives', '2'], { data });
     return { prefix: 'localhost:', env: { ...server.env(), TAPEWIRE_DATA: data } };
   },
 };

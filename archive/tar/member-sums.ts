@@ -8,7 +8,8 @@ import type { Member } from './member.js';
 
 const MARKER_AT = 500;
 const MARKER = 0xa8;
-const KINDS_BY_MARKER: Partial<Record<number, SumKind>> = { 0xa7: 'sha256', [MARKER]: 'xxh64' };
+const FORMAT_2_MARKER = 0xa7;
+const KINDS_BY_MARKER: Partial<Record<number, SumKind>> = { [FORMAT_2_MARKER]: 'sha256', [MARKER]: 'xxh64' };
 const BLOCK_NUMBER_AT = 501;
 const SUM_AT = 505;
 /** The hexadecimal digits of a checksum that fit in a tag. The catalog keeps more. */
@@ -40,6 +41,12 @@ export function tagIn(block: Buffer): Tag | undefined {
       sumBefore: block.toString('hex', SUM_AT, BLOCK),
     }
   );
+}
+
+/** Rules most blocks out without making a view of them. */
+export function mayHaveTagAt(bytes: Buffer, at: number): boolean {
+  const marker = bytes[at + MARKER_AT];
+  return marker === MARKER || marker === FORMAT_2_MARKER;
 }
 
 export function tagOfHeader(block: Buffer): Tag | undefined {

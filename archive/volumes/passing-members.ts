@@ -3,9 +3,9 @@
 // found in them by its tag.
 import { hasCode } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { BLOCK } from '../tar/block.js';
+import { BLOCK, hasGoodChecksum } from '../tar/block.js';
 import { ByteInput } from '../tar/bytes.js';
-import { offsetOfTag, tagOfHeader } from '../tar/member-sums.js';
+import { mayHaveTagAt, offsetOfTag, tagIn } from '../tar/member-sums.js';
 import type { ArchiveFormat } from '../tar/member.js';
 import { TarReader } from '../tar/reader.js';
 import { spanOf, type DataSpan } from '../tar/writer.js';
@@ -16,6 +16,12 @@ const FORGOTTEN_AT_ONCE = 4 * MIB;
 interface Chunk {
   offset: number;
   bytes: Buffer;
+}
+
+/** A file may itself contain a backup, whose tags do not fit their places here. */
+function isHeaderAt(block: Buffer, offset: number): boolean {
+  const tag = tagIn(block);
+  return tag !== undefined && offsetOfTag(tag, offset) === offset && hasGoodChecksum(block);
 }
 
 export class PassingMembers {
@@ -49,8 +55,8 @@ export class PassingMembers {
     for (let index = this.chunks.length - 1; index >= 0; index--) {
       const { offset: start, bytes } = this.chunks[index]!;
       for (let at = Math.min(bytes.length, offset - start) - BLOCK; at >= 0; at -= BLOCK) {
-        const tag = tagOfHeader(bytes.subarray(at, at + BLOCK));
-        if (tag && offsetOfTag(tag, start + at) === start + at) return this.parse(index, at);
+        if (mayHaveTagAt(bytes, at) && isHeaderAt(bytes.subarray(at, at + BLOCK), start + at))
+          return this.parse(index, at);
       }
     }
     return this.earlier;

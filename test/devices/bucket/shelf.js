@@ -208,6 +208,23 @@ test('a backup on one server restores through another, and verify names the file
   t.regex(stdout, /DAMAGED: .*big\.bin/);
 });
 
+test("a backup is copied to a bucket's drive and to a lone tape in it, and either restores it", async (t) => {
+  const site = await newSite(t);
+  const source = plainTree(1);
+  const tapes = { drive: 'localhost:/dev/nrmt0', lone: `${site.store.url}/lone` };
+  const copies = Object.entries(tapes).map(([name, tape]) => `[[copies]]\nname = "${name}"\ntape = "${tape}"\n`);
+  const plan = tempFile('plan.toml', `tape = "t.tap"\nfolders = ["${source}"]\ncatalog = "c"\n${copies.join('')}`);
+  const { ok } = tapewireWith({ env: (await site.serve()).env() });
+  await ok(`backup --plan ${plan}`);
+  for (const tape of Object.values(tapes)) {
+    const rescue = tempFile('plan.toml', `tape = "${tape}"\ncatalog = "c"`);
+    const out = tempFolder();
+    await ok(`restore --plan ${rescue} --rebuild-catalog`);
+    await ok(`restore --plan ${rescue} --to ${out}`);
+    t.deepEqual(describeTree(join(out, source)), describeTree(source));
+  }
+});
+
 test('an encrypted backup needs only the bucket and the key, and a lost piece is found without the key', async (t) => {
   const site = await newSite(t);
   const key = await newKey();
