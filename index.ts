@@ -30,7 +30,7 @@ export {
   type WriteStreamOptions,
 } from './client/streams.js';
 export type { BufferFigures } from './shared/device/buffer-figures.js';
-export type { ListedTape, NewTapeOptions } from './shared/device/changer.js';
+export type { LastWrite, ListedTape, NewTapeOptions, Recycling } from './shared/device/changer.js';
 export type { Device, TapeFlag, TapeOperation, TapeStatus, Whence } from './shared/device/device.js';
 export type { DriveHealth, TapeAlert } from './shared/device/health.js';
 export { TapeError } from './shared/system/errors.js';

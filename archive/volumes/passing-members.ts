@@ -55,8 +55,9 @@ export class PassingMembers {
     for (let index = this.chunks.length - 1; index >= 0; index--) {
       const { offset: start, bytes } = this.chunks[index]!;
       for (let at = Math.min(bytes.length, offset - start) - BLOCK; at >= 0; at -= BLOCK) {
-        if (mayHaveTagAt(bytes, at) && isHeaderAt(bytes.subarray(at, at + BLOCK), start + at))
+        if (mayHaveTagAt(bytes, at) && isHeaderAt(bytes.subarray(at, at + BLOCK), start + at)) {
           return this.parse(index, at);
+        }
       }
     }
     return this.earlier;

@@ -49,8 +49,9 @@ export class GuardedChanger implements Changer {
   async change(change: TapeChange): Promise<void> {
     this.require(MIN_RIGHT[change.action], `${change.action} tapes`);
     // A cartridge in a mail slot may be taken away.
-    if (change.action === 'unload' && (change.slot !== undefined || change.toMailSlot))
+    if (change.action === 'unload' && (change.slot !== undefined || change.toMailSlot)) {
       this.require('write', 'choose a slot');
+    }
     const names = namesIn(change);
     if (names.length > 0) await this.checkTapes(change, names);
     await this.inner.change(change);

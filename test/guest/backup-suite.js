@@ -53,7 +53,6 @@ async function checkOneFileAndVerify(plan, context) {
   writeFileSync(`${folder}/large`, Buffer.alloc(3 << 20, 'x'));
   writeFileSync(`${folder}/small`, 'wanted');
   await runBackup(plan, { ...context, level: 1 });
-  const catalog = new Catalog(plan.catalog);
   const to = tempFolder();
   let bytesRead = 0;
   const onProgress = ({ bytes }) => {
