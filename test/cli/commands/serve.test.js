@@ -41,7 +41,7 @@ for (const flags of ['--tcp 0.0.0.0:0', '--http [::]:0', '--ssh 0.0.0.0:0 --no-a
 
 testWith('tar')('the lines that the server prints work when pasted, and never overwrite a tape', async (t) => {
   const data = tempPath("it's here");
-  for (const outcome of [/restored whole\n$/, /^FILE .*\n0 +1 +10240\n$/]) {
+  for (const outcome of [/restored whole\n$/, /^FILE .*\n0 +1 +10240 +\(a tar archive, GNU\)\n$/]) {
     const server = await serve(t, [], { data });
     const [, lines] = await server.waitFor(/another terminal:\n\n(.*?)\n\n/s);
     t.regex(await bash(lines, { cwd: tempFolder(), env: { TMPDIR: tempFolder() } }), outcome);
