@@ -15,6 +15,8 @@ import {
   type TapeArchive,
   type Volume,
 } from '../records/run.js';
+import { isPartlyLost, presentTapesOf } from '../records/instances.js';
+import { hasExportedSetSince } from '../rotation/copy-retention.js';
 import { formatOf } from '../formats/format.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import { isPerFileError, isTapeUnavailable } from '../tapes/volumes-reader.js';
@@ -85,6 +87,7 @@ export class Verification {
       }
       this.resultFor(run).wasRead = parts.every(({ archive }) => read.has(archive.label));
       this.checkCatalog(run);
+      this.checkExported(run);
     }
     for (const run of this.damaged.size > 0 ? this.catalog.runs : []) this.countInherited(run);
     return this.catalog.runs.flatMap((run) => this.results.get(run) ?? []);
@@ -135,6 +138,16 @@ export class Verification {
     const missing = this.tape === undefined && this.instances.catalog.missingBaseOf(run);
     if (missing) this.report('damaged', run, undefined, `it builds on ${missing}, which is not in the catalog`);
     if (run.unfinished) this.report('note', run, undefined, 'it was interrupted, or its end is lost');
+  }
+
+  /** A damaged twin is not read again, and an intact one here does not make up for the set that is off site. */
+  private checkExported(run: Run): void {
+    if (this.tape !== undefined || hasExportedSetSince(run, this.catalog)) return;
+    const damaged = run.archives.flatMap(({ twins = [] }) => twins.filter((twin) => twin.exported && twin.damaged));
+    const tapes = new Set(damaged.filter((twin) => !isPartlyLost(twin)).flatMap(presentTapesOf));
+    if (tapes.size === 0) return;
+    const next = `run "tapewire copy ${this.copy} --fresh-tape --export"`;
+    this.report('note', run, undefined, `the set that was exported on ${[...tapes].join(', ')} is damaged; ${next}`);
   }
 
   private async checkPart(part: Part): Promise<void> {

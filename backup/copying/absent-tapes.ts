@@ -6,26 +6,40 @@ import { isLoneTape } from '../plan/drive-places.js';
 import { tapeArchivesOf, type Run, type Volume } from '../records/run.js';
 import { identify, listedTapeOf } from '../tapes/tape-identity.js';
 
+export interface Absence {
+  /** The volumes that have not been exported, and whose tapes the drive cannot have. */
+  volumes: Set<Volume>;
+  /** Set for virtual tapes. A cartridge that has left its library most likely lies on a shelf. */
+  isLikelyLoss: boolean;
+}
+
+interface Presence {
+  has: (tape: TapeRef) => boolean;
+  isVirtual: boolean;
+}
+
 /** Without a changer, a drive's other tapes lie on a shelf that nobody can see, so they count as present. */
-async function presenceAt(drive: Drive, runs: Run[]): Promise<(tape: TapeRef) => boolean> {
+async function presenceAt(drive: Drive, runs: Run[]): Promise<Presence> {
   if (isLoneTape(drive.address)) {
     const tape = await drive.open({ access: 'read' }).catch(orUndefinedOn('ENOENT'));
     const identity = tape && (await identify(tape, runs).finally(() => drive.leave()));
-    return (ref) => identity !== undefined && isSameTape(ref, identity);
+    return { has: (ref) => identity !== undefined && isSameTape(ref, identity), isVirtual: true };
   }
   const listed = drive.usesChanger ? await drive.changer.list() : undefined;
   if (drive.changer.failure) throw drive.changer.failure;
-  return (ref) => {
-    const tape = listed && listedTapeOf(ref, listed, runs);
-    return !listed || isNamedByContent(ref) || (tape !== undefined && tape.imageBytes !== 0);
+  if (!listed) return { has: () => true, isVirtual: false };
+  const has = (ref: TapeRef): boolean => {
+    const tape = listedTapeOf(ref, listed, runs);
+    return isNamedByContent(ref) || (tape !== undefined && tape.imageBytes !== 0);
   };
+  return { has, isVirtual: listed.length === 0 || listed.some(({ imageBytes }) => imageBytes !== undefined) };
 }
 
-/** Returns the volumes of `runs` that have not been exported, and whose tapes the drive cannot have. */
-export async function absentVolumes(drive: Drive, runs: Run[]): Promise<Set<Volume>> {
+/** `runs` are all that one copy's catalog has. */
+export async function absenceAt(drive: Drive, runs: Run[]): Promise<Absence> {
   const expected = runs.flatMap(tapeArchivesOf).filter(({ exported }) => !exported);
   const volumes = expected.flatMap((archive) => archive.volumes).filter(({ lost }) => !lost);
-  if (volumes.length === 0) return new Set();
-  const isPresent = await presenceAt(drive, runs);
-  return new Set(volumes.filter((volume) => !isPresent(volume)));
+  if (volumes.length === 0) return { volumes: new Set(), isLikelyLoss: false };
+  const { has, isVirtual } = await presenceAt(drive, runs);
+  return { volumes: new Set(volumes.filter((volume) => !has(volume))), isLikelyLoss: isVirtual };
 }

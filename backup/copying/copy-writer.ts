@@ -62,11 +62,14 @@ export class CopyWriter {
     this.spool = new Spool(planOfCopy(plan, copy.name), copy.spool);
   }
 
-  /** A run that cannot be read costs only itself. A failure of the copy's own drive is thrown. */
-  async write(runs: Run[], startsSet: boolean): Promise<void> {
+  /**
+   * Writes `runs`, and recycles none of `held`. A run that cannot be read costs only itself. A failure of the copy's own
+   * drive is thrown.
+   */
+  async write(runs: Run[], held: Run[], startsSet: boolean): Promise<void> {
     const { plan, copy, all, catalog, drive, refusals, options } = this;
     const { name } = copy;
-    const chains = runs.flatMap((run) => all.chainOf(run));
+    const chains = [...runs, ...held].flatMap((run) => all.chainOf(run));
     const needed = [...chains, ...wantedInCopy(plan, all, name), ...keptInCopy(plan, all, name).keys()];
     const neededIds = new Set(needed.map(({ id }) => id));
     options.onTotal?.(runs.reduce((sum, run) => sum + bytesOf(run), 0));

@@ -15,10 +15,12 @@ import { keptInCopy } from '../rotation/copy-retention.js';
 import { noteExpiries } from '../rotation/retention.js';
 import { followRenames } from '../tapes/audit.js';
 import { withDrives, type BackupContext, type PlanDrives } from '../tapes/own-drive.js';
-import { absentVolumes } from './absent-tapes.js';
+import { absenceAt, type Absence } from './absent-tapes.js';
+import { auditTapesOf } from './audit-tapes.js';
 import { CopyWriter } from './copy-writer.js';
 import { exportTapes } from './export.js';
 import { workFor, type CopyScope, type Work } from './lacking.js';
+import { missedAtMain } from './last-instances.js';
 
 export interface CopyOptions extends BackupContext {
   /** Called with a line for each run that is copied, and for each tape that is exported. */
@@ -35,6 +37,7 @@ export interface CopyResult {
 class CopyJob {
   readonly result: CopyResult;
   private exported: string[] = [];
+  private absentNames = '';
 
   constructor(
     private readonly plan: Plan,
@@ -55,13 +58,23 @@ class CopyJob {
       const runs = all.copies.get(copy.name)?.runs ?? [];
       this.reportImpossible(work);
       await withDrives(plan, options, async (drives) => {
-        if (work.runs.length > 0 || scope.export) return this.runOn(drives, runs.length === 0);
-        await this.findAbsent(drives.of(copy.name), runs);
-        options.onReport?.(`nothing is left to copy to ${copy.name}`);
+        const lacksAbsent = async (): Promise<boolean> =>
+          workFor(plan, all, copy.name, scope, await this.findAbsent(drives.of(copy.name), runs)).runs.length > 0;
+        if (work.runs.length > 0 || this.vouches || (await lacksAbsent())) await this.runOn(drives, runs.length === 0);
       });
+      const { written, failures } = this.result;
+      if (written.length + failures.length === 0 && !scope.export) {
+        options.onReport?.(`nothing is left to copy to ${copy.name}`);
+      }
     } catch (error) {
       this.fail(describeError(error) + (hasCode(error, 'ERR_TOKEN') ? ', or give the copy its own "token-file"' : ''));
     }
+  }
+
+  /** Whether the user is about to rely on runs that the copy had already: to take them away, or to discard a tape. */
+  private get vouches(): boolean {
+    const { at, tape, freshTape, export: exports } = this.scope;
+    return !freshTape && ((at ?? tape) !== undefined || exports === true);
   }
 
   private readonly fail = (reason: string): void => {
@@ -78,13 +91,16 @@ class CopyJob {
     }
   }
 
-  private async findAbsent(drive: Drive, runs: Run[]): Promise<Set<Volume>> {
-    const absent = await absentVolumes(drive, runs);
-    const missed = runs.flatMap(dataVolumesOf).filter((volume) => absent.has(volume));
+  private async findAbsent(drive: Drive, runs: Run[]): Promise<Absence> {
+    const absence = await absenceAt(drive, runs);
+    const missed = runs.flatMap(dataVolumesOf).filter((volume) => absence.volumes.has(volume));
     const names = [...new Set(missed.map(({ tape }) => tape))].join(', ');
     const next = 'tapes leave by "tapewire copy --export", and a lost one by "tapewire forget --tape"';
-    if (names) drive.notice(`warning: the copy ${this.copy.name} no longer has ${names} at hand; ${next}`);
-    return absent;
+    if (names && names !== this.absentNames) {
+      drive.notice(`warning: the copy ${this.copy.name} no longer has ${names} at hand; ${next}`);
+    }
+    this.absentNames = names;
+    return absence;
   }
 
   /** The catalog is locked only after the turns are taken, so that a verify before this job can note what it finds. */
@@ -118,23 +134,34 @@ class CopyJob {
     const drive = drives.of(copy.name);
     const listed = await drive.changer.list();
     if (listed) await followRenames(catalog, listed);
-    const absent = await this.findAbsent(drive, catalog.runs);
+    const before = new AllCopies(plan.catalog, [catalog]);
+    if (this.vouches) await auditTapesOf(this.reliedOn(before, catalog), drive, catalog, scope.tape);
+    const absence = await this.findAbsent(drive, catalog.runs);
+    const held = await missedAtMain(plan, copy, before, drives);
     const tried = new Set<string>();
     // Appending to a tape may show that it has lost runs, which a further round then writes again.
-    for (let round = { ...scope, absent }; ; round = { ...round, freshTape: false }) {
+    for (let round = scope; ; round = { ...round, freshTape: false }) {
       const all = new AllCopies(plan.catalog, [catalog]);
-      const runs = workFor(plan, all, copy.name, round).runs.filter(({ id }) => !tried.has(id));
+      const work = workFor(plan, all, copy.name, round, absence);
+      const runs = work.runs.filter(({ id }) => !tried.has(id));
       if (runs.length === 0) break;
       for (const { id } of runs) tried.add(id);
       const writer = new CopyWriter(plan, copy, all, drives, { ...options, written: result.written, fail: this.fail });
-      await writer.write(runs, round.freshTape === true);
+      held.push(...work.needed);
+      await writer.write(runs, held, round.freshTape === true);
     }
     for (const { id } of result.failures.length === 0 ? result.written : []) {
       const harm = describeChainDamage(catalog.find(id)!, catalog);
       if (harm) this.fail(`the backup ${id} is copied, but in this copy ${harm}`);
     }
     await noteExpiries(planOfCopy(plan, copy.name), catalog);
-    if (scope.export) await this.export(drive, catalog, absent);
+    if (scope.export) await this.export(drive, catalog, absence.volumes);
+  }
+
+  private reliedOn(all: AllCopies, catalog: Catalog): Run[] {
+    const { plan, copy, scope } = this;
+    const needed = workFor(plan, all, copy.name, scope).needed.flatMap(({ id }) => catalog.find(id) ?? []);
+    return [...new Set([...needed, ...(scope.export ? keptInCopy(plan, all, copy.name).keys() : [])])];
   }
 
   /** Tapes leave only when all is on them. */

@@ -8,6 +8,7 @@ import type { Plan } from '../plan/plan.js';
 import { instancesOf, isPartlyLost, isSound } from '../records/instances.js';
 import { partsOf, type Run, type TapeArchive, type Volume } from '../records/run.js';
 import { wantedInCopy } from '../rotation/copy-retention.js';
+import type { Absence } from './absent-tapes.js';
 
 export interface CopyScope {
   /** The default is every copy of the plan. */
@@ -25,6 +26,8 @@ export interface CopyScope {
 export interface Work {
   /** The oldest first. */
   runs: Run[];
+  /** The runs that the copy must have when the job ends, whatever its `keep` says. */
+  needed: Run[];
   /** The runs that the copy lacks and cannot be given. */
   impossible: { run: Run; reason: string; isAskedFor: boolean }[];
 }
@@ -96,18 +99,17 @@ function setOf(chosen: Run[], all: AllCopies): Run[] {
   return neededBy(latest, all);
 }
 
-/** `absent` has the copy's volumes whose tapes have gone without an export. What is written must not depend on those. */
-export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopyScope & { absent?: Set<Volume> }): Work {
+/** Neither the latest run, nor any that is asked for or written, may depend on a tape that has gone without an export. */
+export function workFor(plan: Plan, all: AllCopies, name: string, scope: CopyScope, absence?: Absence): Work {
   const { at, tape, freshTape } = scope;
   const chosen = chosenRuns(plan, all, name, scope);
   const set = freshTape && tape === undefined ? setOf(chosen, all) : [];
   const askedFor = (at ?? tape) === undefined ? set : chosen;
-  const lacking = chosen.filter((run) => lacks(run, all, name, scope));
-  const needed = [...askedFor, ...lacking, ...(scope.export ? chosen.slice(-1) : [])].flatMap((run) =>
-    neededBy(run, all),
-  );
-  const due = new Set(freshTape ? needed : needed.filter((run) => lacks(run, all, name, scope, scope.absent)));
-  const work: Work = { runs: [], impossible: [] };
+  const lost = absence?.isLikelyLoss ? absence.volumes : undefined;
+  const lacking = chosen.filter((run) => lacks(run, all, name, scope, lost));
+  const needed = [...new Set([...askedFor, ...lacking, ...chosen.slice(-1)].flatMap((run) => neededBy(run, all)))];
+  const due = new Set(freshTape ? needed : needed.filter((run) => lacks(run, all, name, scope, absence?.volumes)));
+  const work: Work = { runs: [], needed, impossible: [] };
   for (const run of all.runs.filter((each) => due.has(each))) {
     const reason = whyImpossible(run, all);
     if (reason === undefined) work.runs.push(run);

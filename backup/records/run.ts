@@ -156,6 +156,8 @@ const RUN = z.object({
   tapeIndex: TAPE_ARCHIVE.optional(),
   /** Set by a rebuild that found no end of the run: it was interrupted, or the rest is lost. */
   unfinished: z.boolean().optional(),
+  /** Set in a copy by a rebuild that did not find the run on the plan's own tapes, nor a note of its overwriting. */
+  stray: z.boolean().optional(),
 });
 
 export type Volume = z.infer<typeof VOLUME>;

@@ -18,14 +18,14 @@ export function wantedInCopy(plan: Plan, all: AllCopies, name: string): Run[] {
   return all.runs.filter((run) => wanted.has(run));
 }
 
-/** A plan without `keep` keeps all but what it has overwritten, and so also what went with a forgotten tape. */
-function keptByPlan(plan: Plan, all: AllCopies): Run[] {
+/** A plan without `keep` keeps all but what it has overwritten, and so also what went with a lost tape. */
+export function keptByPlan(plan: Plan, all: AllCopies): Run[] {
   if (plan.keep) return [...keptRuns(plan, all).keys()];
-  const { main } = all;
-  // After a rebuild, only the runs that were made meanwhile remember the note.
-  const isForgotten = (id: string): boolean =>
-    main.dropped.find(id)?.cause === 'forgotten' || main.runs.some(({ dropped }) => dropped?.[id] === 'forgotten');
-  return all.runs.filter(({ id }) => main.find(id) ?? isForgotten(id)).flatMap((run) => all.chainOf(run));
+  const { main, copies } = all;
+  const isStray = (id: string): boolean => [...copies.values()].some((catalog) => catalog.find(id)?.stray);
+  const isKept = ({ id }: Run): boolean =>
+    main.find(id) !== undefined || main.dropped.find(id)?.cause === 'forgotten' || isStray(id);
+  return all.runs.filter(isKept).flatMap((run) => all.chainOf(run));
 }
 
 /** Returns the runs that the plan keeps, and that its own tapes no longer have whole. */
@@ -34,10 +34,19 @@ function lostToMain(plan: Plan, all: AllCopies): Run[] {
   return keptByPlan(plan, all).filter(({ id }) => isLost(all.main.find(id)));
 }
 
+function isAwayWhole({ archives }: Run): boolean {
+  const isAway = (archive: TapeArchive): boolean => instancesOf(archive).some((each) => each.exported && isSound(each));
+  return archives.length > 0 && archives.every(isAway);
+}
+
 /** Later runs that are still here must not make the only set that is off site expire. */
 function lastExported({ runs }: Catalog): Run[] {
-  const isAway = (archive: TapeArchive): boolean => instancesOf(archive).some((each) => each.exported && isSound(each));
-  return runs.filter(({ archives }) => archives.length > 0 && archives.every(isAway)).slice(-1);
+  return runs.filter(isAwayWhole).slice(-1);
+}
+
+/** Whether this run, or a later one, is off site without known damage. */
+export function hasExportedSetSince(run: Run, catalog: Catalog): boolean {
+  return lastExported(catalog).some((last) => catalog.chainOf(last).every(isAwayWhole) && last.order >= run.order);
 }
 
 /** Like `keptRuns`, for the runs in the catalog of one copy. */

@@ -3,15 +3,14 @@
 import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { ListedTape } from '../../shared/device/changer.js';
-import { hasCode } from '../../shared/system/errors.js';
 import { refusalToBuildOn, unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { describeChainDamage } from '../catalog/damage.js';
 import { isSameTape, type TapeRef, type TapeIdentity } from '../names/tape-names.js';
 import type { Plan } from '../plan/plan.js';
 import { dataVolumesOf, hasMissed, hasSource, type Run } from '../records/run.js';
-import { TapeAudit } from '../tapes/audit.js';
-import { identify, listedTapeOf } from '../tapes/tape-identity.js';
+import { auditLoadedTape } from '../tapes/audit.js';
+import { listedTapeOf } from '../tapes/tape-identity.js';
 import { isOfOtherPlan } from './retention.js';
 
 export class LastBackupCheck {
@@ -77,16 +76,7 @@ export class LastBackupCheck {
     this.tried.add(listed);
     const refused = refusalToLoad(listed) ?? (await drive.changer.load(listed.name));
     if (refused) return drive.notice(`warning: the tape ${listed.name} cannot be checked: ${refused.reason}`);
-    const tape = await drive.open({ access: 'read' });
-    const identity = await identify(tape, catalog.runs);
-    try {
-      await new TapeAudit(tape, identity, catalog, drive.options.onNotice).check(chain);
-    } catch (error) {
-      if (hasCode(error, 'ERR_BLOCK_SIZE')) return;
-      if (!hasCode(error, 'ERR_BASE')) throw error;
-    } finally {
-      await drive.leave();
-    }
-    this.noteAudited(identity);
+    const identity = await auditLoadedTape(drive, catalog, chain);
+    if (identity) this.noteAudited(identity);
   }
 }

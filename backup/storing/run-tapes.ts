@@ -10,13 +10,13 @@ import {
 } from '../../archive/volumes/volume-changer.js';
 import { newTapeId } from '../../shared/device/backup-label.js';
 import { isDiskFullError, type OpenFlags } from '../../shared/device/device.js';
-import { isImageName } from '../../shared/device/image-name.js';
 import { isLtfs, LTFS_REFUSAL } from '../../shared/device/ltfs.js';
 import { TapeError, toTapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { copyNameOf } from '../names/copy-names.js';
 import { labelText, type ArchiveLabel, type VolumeLabel } from '../names/labels.js';
 import { isSameTape, NAME_WITHOUT_BACKUPS, nameAfter, type TapeRef, type TapeIdentity } from '../names/tape-names.js';
+import { isLoneTape } from '../plan/drive-places.js';
 import { volumeRefsOf, volumesOfRuns, type Run, type VolumeRef, type TapeArchive } from '../records/run.js';
 import { CURRENT_FORMAT } from '../records/versions.js';
 import type { TapePool } from '../rotation/pool.js';
@@ -215,7 +215,7 @@ export class RunTapes {
 
   private get flags(): OpenFlags {
     const { pool, target } = this.resources;
-    return { access: 'read-write', create: isImageName(this.drive.address), overwrite: Boolean(pool ?? target) };
+    return { access: 'read-write', create: isLoneTape(this.drive.address), overwrite: Boolean(pool ?? target) };
   }
 
   /** The first tape is loaded only when there is something to write. */

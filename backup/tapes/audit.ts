@@ -1,4 +1,5 @@
 // Checks that the tapes still contain what the catalog says, and marks in the catalog what is lost or damaged.
+import type { Drive } from '../../archive/drive/drive.js';
 import type { MountedTape } from '../../archive/drive/mounted-tape.js';
 import type { ListedTape } from '../../shared/device/changer.js';
 import { hasCode } from '../../shared/system/errors.js';
@@ -7,7 +8,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { Findings } from '../catalog/findings.js';
 import { isNamedByContent, isSameTape, type TapeIdentity } from '../names/tape-names.js';
 import { dataVolumesOf, volumeRefsOf, tapeArchivesOf, type Run, type VolumeRef } from '../records/run.js';
-import { listedTapeOf } from './tape-identity.js';
+import { identify, listedTapeOf } from './tape-identity.js';
 import { stateOfVolume, wholeVolumesAmong, type VolumeState } from './volume-state.js';
 
 interface RunVolume extends VolumeRef {
@@ -135,4 +136,19 @@ export class TapeAudit {
       this.onNotice?.(`warning: "${label}" on the tape ${this.identity.name} ${what}; the catalog now says so`);
     }
   }
+}
+
+/** Audits the tape in the drive, and records each loss. Returns which tape it is, or undefined if it cannot be read. */
+export async function auditLoadedTape(drive: Drive, catalog: Catalog, runs: Run[]): Promise<TapeIdentity | undefined> {
+  const tape = await drive.open({ access: 'read' });
+  const identity = await identify(tape, catalog.runs);
+  try {
+    await new TapeAudit(tape, identity, catalog, drive.options.onNotice).check(runs);
+  } catch (error) {
+    if (hasCode(error, 'ERR_BLOCK_SIZE')) return undefined;
+    if (!hasCode(error, 'ERR_BASE')) throw error;
+  } finally {
+    await drive.leave();
+  }
+  return identity;
 }

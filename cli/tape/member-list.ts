@@ -53,7 +53,9 @@ export class MemberList implements FileVisitor {
       if (source.readError === undefined) problems.push(reasonOf(error));
     });
     if (source.readError !== undefined) {
-      problems.push(`it cannot be read from byte ${source.bytes} on: ${source.readError}`);
+      // The device's advice is for a program that can read on.
+      const cause = source.readError.replace(/; read again.*/, '');
+      problems.push(`it cannot be read from byte ${source.bytes} on: ${cause}`);
     }
   }
 

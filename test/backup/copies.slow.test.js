@@ -222,12 +222,15 @@ test('a set without its level 0 is not exported, and a copy without its base is 
 });
 
 test('verify reads every set of a copy, and the listing names the damaged one', async (t) => {
-  const site = await copySite();
+  const site = await copySite(OFFSITE, { M1: undefined, ...tapesOf('OFF', 3) });
   await site.backUp();
   await site.copy({ freshTape: true, export: true });
   flipBit(site.image('OFF2'), 'src/big', 9000);
   await t.throwsAsync(site.verify(), { message: /damaged on OFF2/ });
   t.regex(await site.ok('restore --backups'), /offsite .* exported on OFF2; damaged on OFF2/);
+  t.like(await site.attempt('verify'), { status: 1 });
+  await site.copy({ freshTape: true, export: true });
+  await site.ok('verify');
 });
 
 test('damage on the tapes that have stayed is mended, though a set is off site', async (t) => {

@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { listBackups } from 'tapewire/backup';
@@ -46,18 +46,82 @@ test('a copy that steps in for a lost level 1 keeps the level 0 under it too', a
   await assertRestores(t, site, id, tree);
 });
 
-test('a copy keeps what a plan without keep has lost with its tape', async (t) => {
-  const site = await copySite([...OFFSITE, 'keep = { last = 1 }'], {
-    ...blank('M1', 'M2'),
-    ...tapesOf('OFF', 8, 400_000),
+const AFTER_A_LOSS = {
+  'it is forgotten': (site) => site.forget({ tape: 'M1' }),
+  'nobody has noticed': () => undefined,
+  async 'the catalog is rebuilt without it'(site) {
+    site.loseCatalog();
+    await site.ok('restore --rebuild-catalog');
+  },
+};
+
+for (const [name, afterLoss] of Object.entries(AFTER_A_LOSS)) {
+  test(`a copy keeps what a plan without keep has lost with its tape, when ${name}`, async (t) => {
+    const site = await copySite([...OFFSITE, 'keep = { last = 1 }'], {
+      ...blank('M1', 'M2'),
+      ...tapesOf('OFF', 8, 400_000),
+    });
+    const { id } = await site.backUp();
+    const tree = describeTree(site.source);
+    await site.lose('M1');
+    await afterLoss(site);
+    addFile(site, 'more', 1);
+    t.notDeepEqual(await rotate(site), []);
+    await assertRestores(t, site, id, tree);
   });
+}
+
+test("a rebuild that finds the plan's own tape after all lets the copy's rules apply again", async (t) => {
+  const site = await copySite([...OFFSITE, 'keep = { last = 1 }']);
   const { id } = await site.backUp();
-  const tree = describeTree(site.source);
-  await site.lose('M1');
-  await site.forget({ tape: 'M1' });
-  addFile(site, 'more', 1);
-  t.notDeepEqual(await rotate(site), []);
-  await assertRestores(t, site, id, tree);
+  await site.backUp({ level: 0 });
+  await site.ok('tape unload');
+  renameSync(site.image('M1'), join(site.cwd, 'away'));
+  site.loseCatalog();
+  t.like(await site.attempt('restore --rebuild-catalog'), { status: 1 });
+  t.deepEqual(await keptInCopy(site, id), ['the plan keeps it, and its own tapes lack it']);
+  renameSync(join(site.cwd, 'away'), site.image('M1'));
+  await site.ok('tape load M1');
+  await site.ok('restore --rebuild-catalog');
+  // Only a plan that does not rotate can overwrite.
+  const plan = join(site.cwd, 'tapewire/backup.toml');
+  writeFileSync(plan, readFileSync(plan, 'utf8').replace('tapes = "M*"', ''));
+  await site.backUp({ level: 0, overwrite: true });
+  t.deepEqual(await keptInCopy(site, id), []);
+});
+
+const BEHIND_ITS_BACK = {
+  deleted: (site) => site.lose('OFF1'),
+  'cut short': (site) => truncateSync(site.image('OFF1'), 100_000),
+};
+
+for (const [scope, mishap] of [
+  [{}, 'deleted'],
+  [{ tape: 'M1' }, 'deleted'],
+  [{ tape: 'M1' }, 'cut short'],
+  [{ export: true }, 'cut short'],
+]) {
+  test(`copy ${JSON.stringify(scope)} writes again what was on a tape that is ${mishap}`, async (t) => {
+    const site = await copySite();
+    const { id } = await site.backUp();
+    const tree = describeTree(site.source);
+    addFile(site, 'big', 1);
+    await site.backUp({ level: 0 });
+    await BEHIND_ITS_BACK[mishap](site);
+    t.is((await site.copy(scope)).length, 2);
+    t.deepEqual(await site.copy(), []);
+    await site.lose('M1');
+    await assertRestores(t, site, id, tree);
+    await site.restoreWhole(t);
+  });
+}
+
+test('a migration into a pool that is too small fails, and recycles nothing of the old tape', async (t) => {
+  const site = await copySite([...OFFSITE, 'keep = { last = 1 }'], { ...blank('M1'), ...tapesOf('OFF', 4, 400_000) });
+  for (let count = 0; count < 3; count++) await site.backUp({ level: 0 });
+  const before = await site.copies();
+  await t.throwsAsync(site.copy({ tape: 'M1' }), { message: /no tape is to be had/ });
+  t.deepEqual(await site.copies(), before);
 });
 
 test('a set that is off site does not expire before a later one has left', async (t) => {
