@@ -81,6 +81,9 @@ export class CopyRebuild {
       } else await this.addToKnownRun(labels);
     }
     await addTapeTwins(catalog, this.labels, tools.reporter);
+    for (const run of catalog.runs.filter((each) => each.stray && !this.isStray(each))) {
+      await catalog.save(Object.assign(run, { stray: undefined }));
+    }
     // A copy does not get its runs in their order.
     if (catalog === tools.all.main) await this.orderByPosition();
     catalog.dropSpentSnapshots();
@@ -203,9 +206,17 @@ export class CopyRebuild {
   }
 
   private async add(run: Run): Promise<void> {
+    run.stray = this.isStray(run) || undefined;
     await this.catalog.save(run);
     this.tools.all.main.locked.remove(run.id);
     this.result.added.push(run);
+  }
+
+  /** The plan's own tapes are rebuilt first. Only the lost catalog knew why they lack a run. */
+  private isStray({ id }: Run): boolean {
+    const { main } = this.tools.all;
+    const causes = [main.dropped.find(id)?.cause, ...main.runs.map(({ dropped }) => dropped?.[id])];
+    return this.catalog !== main && !main.find(id) && !causes.includes('overwritten');
   }
 
   /** Corrects the order of runs by their positions on tape. A wrong clock or a lost catalog may misorder them. */

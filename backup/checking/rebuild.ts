@@ -73,20 +73,6 @@ function warnOfRunsInClear(added: Run[], reporter: Reporter): void {
   reporter.noticeOnce(`warning: these backups are not encrypted, so the key proves nothing of them: ${ids.join(', ')}`);
 }
 
-/** The lost catalog alone knew why the plan's own tapes lack a run, so a copy must take it for the last instance. */
-async function markStrays(rebuilds: Map<Catalog, Rebuilt>, main: Catalog): Promise<void> {
-  const isAccountedFor = (id: string): boolean =>
-    main.find(id) !== undefined ||
-    main.dropped.find(id)?.cause === 'overwritten' ||
-    main.runs.some(({ dropped }) => dropped?.[id] === 'overwritten');
-  for (const [catalog, { added }] of rebuilds) {
-    for (const run of catalog.runs) {
-      const isStray = !isAccountedFor(run.id) && (run.stray === true || added.some(({ id }) => id === run.id));
-      if (isStray !== (run.stray === true)) await catalog.save(Object.assign(run, { stray: isStray || undefined }));
-    }
-  }
-}
-
 function combined(results: Rebuilt[], all: AllCopies, { errors }: Inventory): Rebuilt {
   const added = all.runs.filter(({ id }) => results.some((result) => result.added.some((run) => run.id === id)));
   const losses = [...results.flatMap((result) => result.losses), ...errors];
@@ -119,7 +105,6 @@ async function addToCopies(tools: Omit<RebuildTools, 'finderFor'>, context: Back
     rebuilds.set(catalog, rebuild.result);
   }
   await leaveOutForgeries(rebuilds);
-  await markStrays(rebuilds, all.main);
   return combined([...rebuilds.values()], new AllCopies(all.folder, [...rebuilds.keys()]), inventory);
 }
 

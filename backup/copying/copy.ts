@@ -20,7 +20,7 @@ import { auditTapesOf } from './audit-tapes.js';
 import { CopyWriter } from './copy-writer.js';
 import { exportTapes } from './export.js';
 import { workFor, type CopyScope, type Work } from './lacking.js';
-import { missedAtMain } from './last-instances.js';
+import { noteLastInstances } from './last-instances.js';
 
 export interface CopyOptions extends BackupContext {
   /** Called with a line for each run that is copied, and for each tape that is exported. */
@@ -137,7 +137,7 @@ class CopyJob {
     const before = new AllCopies(plan.catalog, [catalog]);
     if (this.vouches) await auditTapesOf(this.reliedOn(before, catalog), drive, catalog, scope.tape);
     const absence = await this.findAbsent(drive, catalog.runs);
-    const held = await missedAtMain(plan, copy, before, drives);
+    const held = await noteLastInstances(plan, copy, before, drives);
     const tried = new Set<string>();
     // Appending to a tape may show that it has lost runs, which a further round then writes again.
     for (let round = scope; ; round = { ...round, freshTape: false }) {

@@ -8,27 +8,34 @@ import { keptByPlan } from '../rotation/copy-retention.js';
 import type { PlanDrives } from '../tapes/own-drive.js';
 import { absenceAt } from './absent-tapes.js';
 
-/** Returns those of the copy's runs that the plan keeps, and whose own tapes cannot be found. */
-export async function missedAtMain(plan: Plan, copy: Copy, all: AllCopies, drives: PlanDrives): Promise<Run[]> {
+/**
+ * Notes in the copy's catalog which kept runs have lost their own virtual tapes. If those cannot be listed, it returns
+ * every run that may have.
+ */
+export async function noteLastInstances(plan: Plan, copy: Copy, all: AllCopies, drives: PlanDrives): Promise<Run[]> {
   const catalog = all.copies.get(copy.name)!;
   const kept = keptByPlan(plan, all).flatMap(({ id }) => (catalog.find(id) && all.main.find(id)) ?? []);
   if (!copy.keep || kept.length === 0) return [];
   const main = drives.of(MAIN_COPY);
   const warn = (cause: string): void =>
     main.notice(`warning: the copy ${copy.name} keeps more than its "keep" says, since ${cause}`);
-  try {
-    const { volumes, isLikelyLoss } = await absenceAt(await drives.take(main), all.main.runs);
-    const missed = isLikelyLoss ? kept.filter((run) => dataVolumesOf(run).some((each) => volumes.has(each))) : [];
-    const names = new Set(missed.flatMap(dataVolumesOf).flatMap((each) => (volumes.has(each) ? each.tape : [])));
-    if (names.size > 0) {
-      warn(
-        `the plan's own drive no longer has ${[...names].join(', ')}; a lost tape leaves by "tapewire forget --tape"`,
-      );
-    }
-    return missed;
-  } catch (error) {
-    throwIfAborted(main.options.signal);
-    warn(`the plan's own tapes cannot be listed (${describeError(error)})`);
-    return kept;
+  const absence = await drives
+    .take(main)
+    .then(() => absenceAt(main, all.main.runs))
+    .catch((error: unknown) => {
+      throwIfAborted(main.options.signal);
+      warn(`the plan's own tapes cannot be listed (${describeError(error)})`);
+    });
+  if (!absence) return kept;
+  const names = new Set<string>();
+  for (const own of kept) {
+    const gone = dataVolumesOf(own).filter((volume) => absence.isLikelyLoss && absence.volumes.has(volume));
+    const copied = catalog.find(own.id)!;
+    const ownTapeGone = gone.length > 0 || undefined;
+    if (ownTapeGone !== copied.ownTapeGone) await catalog.save(Object.assign(copied, { ownTapeGone }));
+    for (const { tape } of gone) names.add(tape);
   }
+  const next = 'a lost tape leaves by "tapewire forget --tape"';
+  if (names.size > 0) warn(`the plan's own drive no longer has ${[...names].join(', ')}; ${next}`);
+  return [];
 }

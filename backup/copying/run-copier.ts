@@ -70,7 +70,7 @@ export class RunCopier {
   async write(sources: Source[]): Promise<Run | undefined> {
     const { tapes, target } = this;
     const ofOtherCopy = { dropped: undefined, expired: undefined, spoiledTapes: undefined, tapeIndex: undefined };
-    const copied: Run = { ...this.run, ...ofOtherCopy, archives: [] };
+    const copied: Run = { ...this.run, ...ofOtherCopy, ownTapeGone: undefined, archives: [] };
     try {
       for (const source of sources) copied.archives.push(await this.writeArchive(source));
       await this.writeIndex(copied, sources);

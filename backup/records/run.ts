@@ -158,6 +158,8 @@ const RUN = z.object({
   unfinished: z.boolean().optional(),
   /** Set in a copy by a rebuild that did not find the run on the plan's own tapes, nor a note of its overwriting. */
   stray: z.boolean().optional(),
+  /** Set in a copy while the plan's own drive lacks a virtual tape of the run. */
+  ownTapeGone: z.boolean().optional(),
 });
 
 export type Volume = z.infer<typeof VOLUME>;

@@ -29,9 +29,9 @@ export function keptByPlan(plan: Plan, all: AllCopies): Run[] {
 }
 
 /** Returns the runs that the plan keeps, and that its own tapes no longer have whole. */
-function lostToMain(plan: Plan, all: AllCopies): Run[] {
+function lostToMain(plan: Plan, all: AllCopies, copy: Catalog): Run[] {
   const isLost = (own: Run | undefined): boolean => own === undefined || describeDamage(own) !== undefined;
-  return keptByPlan(plan, all).filter(({ id }) => isLost(all.main.find(id)));
+  return keptByPlan(plan, all).filter(({ id }) => isLost(all.main.find(id)) || copy.find(id)?.ownTapeGone);
 }
 
 function isAwayWhole({ archives }: Run): boolean {
@@ -59,7 +59,7 @@ export function keptInCopy(plan: Plan, all: AllCopies, name: string): Kept {
       if (!kept.has(own)) kept.set(own, new Set([reason]));
     }
   };
-  keepToo(lostToMain(plan, all), 'the plan keeps it, and its own tapes lack it');
+  keepToo(lostToMain(plan, all, catalog), 'the plan keeps it, and its own tapes lack it');
   keepToo(lastExported(catalog), 'the last to be exported');
   // A run leaves a copy's catalog with its lower levels, even if another copy has those.
   keepToo(

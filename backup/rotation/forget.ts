@@ -4,11 +4,19 @@ import { AllCopies, changeCatalogs } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
 import { requireRuns, runsOnTape } from '../catalog/choose-run.js';
 import { describeChainDamage, describeDamage } from '../catalog/damage.js';
-import { MAIN_COPY } from '../names/copy-names.js';
+import { MAIN_COPY, timeOfCopyId } from '../names/copy-names.js';
 import { findCopy } from '../plan/copy-plan.js';
 import type { Plan } from '../plan/plan.js';
 import { instancesOf, preferBestInstances } from '../records/instances.js';
-import { allTapesOf, dataTapesOf, tapesOf, volumesOfRuns, type Run } from '../records/run.js';
+import {
+  allTapesOf,
+  dataTapesOf,
+  tapeArchivesOf,
+  tapesOf,
+  volumesOfRuns,
+  type Run,
+  type Volume,
+} from '../records/run.js';
 
 export interface ForgetScope {
   /** The ids of runs. */
@@ -28,6 +36,8 @@ export interface Forgotten {
   elsewhere: { run: string; tapes: string[] }[];
   /** The runs that stay, and can be restored only in part. `needs` names the runs, or the tape, that they lack. */
   dependants: { run: string; needs: string[] }[];
+  /** Set if a later tape has taken the name of the lost one. It stays in the catalog. */
+  hasNamesake?: true;
   /** Whether a backup is left that can be restored whole. */
   hasWholeBackup: boolean;
 }
@@ -38,6 +48,8 @@ interface Change {
   dropped: Run[];
   /** The runs that stay, as they are without the tape. */
   changed: Run[];
+  /** The id of a later tape with the lost one's name. */
+  namesake?: string | undefined;
 }
 
 function namedIds(catalogs: Catalog[], ids: readonly string[]): string[] {
@@ -78,22 +90,38 @@ function catalogsIn(all: AllCopies, { tape, copy }: ForgetScope): Catalog[] {
   throw notFound(`the copy ${copy} has no tape ${tape}`);
 }
 
-function withoutTape(run: Run, lostTape: string): Run {
-  const changed = structuredClone(run);
-  for (const volume of volumesOfRuns([changed])) if (volume.tape === lostTape) volume.lost = true;
-  changed.spoiledTapes = changed.spoiledTapes?.filter((tape) => tape !== lostTape);
-  preferBestInstances(changed);
-  return changed;
-}
-
 function hasNoData({ archives }: Run): boolean {
   return archives.flatMap(instancesOf).every(({ volumes }) => volumes.every(({ lost }) => lost));
 }
 
-function changeIn(catalog: Catalog, ids: string[], tape: string | undefined): Change {
-  if (tape === undefined) return { catalog, dropped: catalog.runs.filter(({ id }) => ids.includes(id)), changed: [] };
-  const onTape = catalog.runs.filter((run) => allTapesOf(run).includes(tape)).map((run) => withoutTape(run, tape));
-  return { catalog, dropped: onTape.filter(hasNoData), changed: onTape.filter((run) => !hasNoData(run)) };
+/** Returns the id of the tape that was last written under this name, if the catalog still counts on an earlier one. */
+function namesakeIn({ runs }: Catalog, name: string): string | undefined {
+  const writes = runs.flatMap((run) =>
+    tapeArchivesOf(run).flatMap(({ copyId, volumes }) =>
+      volumes
+        .filter(({ tape, tapeId, lost }) => tape === name && tapeId !== undefined && (!lost || hasNoData(run)))
+        .map(({ tapeId }) => ({ tapeId, time: timeOfCopyId(copyId) })),
+    ),
+  );
+  const latest = writes.sort((a, b) => a.time - b.time).at(-1)?.tapeId;
+  return writes.some(({ tapeId }) => tapeId !== latest) ? latest : undefined;
+}
+
+function changeIn(catalog: Catalog, ids: string[], name: string | undefined): Change {
+  if (name === undefined) return { catalog, dropped: catalog.runs.filter(({ id }) => ids.includes(id)), changed: [] };
+  const namesake = namesakeIn(catalog, name);
+  const isOnIt = ({ tape, tapeId }: Volume): boolean => tape === name && (!namesake || tapeId !== namesake);
+  const withoutTape = (run: Run): Run => {
+    const changed = structuredClone(run);
+    for (const volume of volumesOfRuns([changed]).filter(isOnIt)) volume.lost = true;
+    if (!namesake) changed.spoiledTapes = changed.spoiledTapes?.filter((tape) => tape !== name);
+    preferBestInstances(changed);
+    return changed;
+  };
+  const onTape = catalog.runs
+    .filter((run) => (namesake ? volumesOfRuns([run]).some(isOnIt) : allTapesOf(run).includes(name)))
+    .map(withoutTape);
+  return { catalog, dropped: onTape.filter(hasNoData), changed: onTape.filter((run) => !hasNoData(run)), namesake };
 }
 
 function catalogAfter({ catalog, dropped, changed }: Change): Catalog {
@@ -120,14 +148,15 @@ function outcomeOf(before: AllCopies, changes: Change[], tape: string | undefine
     dropped: before.runs.map(({ id }) => id).filter((id) => !after.find(id)),
     elsewhere: saved.map((run) => ({ run: run.id, tapes: [...new Set(dataTapesOf(run))] })),
     dependants: after.runs.map((run) => ({ run: run.id, needs: needsOf(run) })).filter(({ needs }) => needs.length > 0),
+    ...(changes.some(({ namesake }) => namesake) && { hasNamesake: true }),
     hasWholeBackup: after.runs.some((run) => !describeChainDamage(run, after)),
   };
 }
 
-async function apply({ catalog, dropped, changed }: Change, lostTape: string | undefined): Promise<void> {
+async function apply({ catalog, dropped, changed, namesake }: Change, lostTape: string | undefined): Promise<void> {
   for (const run of dropped.toReversed()) await catalog.drop(run, 'forgotten', tapesOf(run));
   for (const run of changed) await catalog.save(run);
-  if (lostTape === undefined) return;
+  if (lostTape === undefined || namesake) return;
   await catalog.badTapes.remove(({ tape }) => tape === lostTape);
   // The notes stay, in case the tape turns up. Its name is removed so that no run asks for it.
   for (const note of catalog.dropped.all.filter(({ tapes }) => tapes.includes(lostTape))) {

@@ -31,7 +31,9 @@ async function forget(flags: ForgetScope & { plan?: string | undefined }): Promi
   const outcome = await forgetBackups(plan, flags);
   printLines(outcomeLines(outcome, flags).map(printable));
   const { rotates } = await import('../../backup/rotation/shelf.js');
-  if (flags.tape !== undefined && rotates(plan)) {
+  if (outcome.hasNamesake) {
+    complain('tapewire', `a later tape is also named ${flags.tape}, and stays; if that is lost too, forget it again`);
+  } else if (flags.tape !== undefined && rotates(plan)) {
     complain('tapewire', `a backup may then recycle ${flags.tape}; if it is damaged, protect it or take it away`);
   }
   if (outcome.hasWholeBackup) return;

@@ -67,9 +67,21 @@ for (const [name, afterLoss] of Object.entries(AFTER_A_LOSS)) {
     await afterLoss(site);
     addFile(site, 'more', 1);
     t.notDeepEqual(await rotate(site), []);
+    t.deepEqual(await keptInCopy(site, id), ['the plan keeps it, and its own tapes lack it']);
     await assertRestores(t, site, id, tree);
   });
 }
+
+test('forget --tape takes a lost tape before a later one that has its name', async (t) => {
+  const site = await copySite([]);
+  const old = await site.backUp();
+  await site.lose('M1');
+  await site.ok('tape create M1');
+  const later = await site.backUp();
+  t.like(await site.forget({ tape: 'M1' }), { dropped: [old.id], hasNamesake: true });
+  await site.restoreWhole(t);
+  t.like(await site.forget({ tape: 'M1' }), { dropped: [later.id], hasNamesake: undefined });
+});
 
 test("a rebuild that finds the plan's own tape after all lets the copy's rules apply again", async (t) => {
   const site = await copySite([...OFFSITE, 'keep = { last = 1 }']);

@@ -74,12 +74,12 @@ test.serial('a file that two archives have is written once, but a second match i
   t.is((await site.attempt(`restore --stdout ${site.source}/?`)).status, 2);
 });
 
-test.serial('a damaged file gives status 2, and a warning against its output', async (t) => {
+test.serial('a small damaged file gives status 2, and no output', async (t) => {
   const site = await siteWithTree('plain');
   flipBit(site.image('P1'), 'linked\n');
-  const { status, stderr } = await site.attempt(`restore --stdout ${site.source}/two`);
-  t.is(status, 2);
-  t.regex(stderr, /it is damaged on P1.*must not be used/s);
+  const { status, stdout, stderr } = await site.attempt(`restore --stdout ${site.source}/two`);
+  t.deepEqual([status, stdout], [2, '']);
+  t.regex(stderr, /it is damaged on P1/);
 });
 
 testAsRoot('unshare', 'mount')('a disk that fills gives status 2', async (t) => {

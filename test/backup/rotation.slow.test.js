@@ -157,6 +157,7 @@ test.serial(
     const outcome = await forget(site.planFile, { tape: 'P1' });
     t.deepEqual(outcome, {
       dropped: [first, second],
+      elsewhere: [],
       dependants: [{ run: spanning, needs: ['P1'] }],
       hasWholeBackup: false,
     });

@@ -20,9 +20,9 @@ const DAMAGES = {
 const namesIn = ({ to }) => readdirSync(to, { recursive: true }).filter((name) => name.startsWith('db/'));
 
 /** The tape has the folder, the stream, a second stream and the index. */
-async function siteWithStream(mode, options) {
+async function siteWithStream(mode, options, size = 20 * SEGMENT) {
   const site = await streamSite(mode, options);
-  const bytes = site.dump('dump', 20 * SEGMENT);
+  const bytes = site.dump('dump', size);
   site.plan({ [DUMP]: 'cat dump', 'db/other': 'echo other' });
   const { id } = await site.backUp();
   return { ...site, bytes, id };
@@ -30,11 +30,16 @@ async function siteWithStream(mode, options) {
 
 for (const mode of MODES) {
   test.serial(`${mode}: after damage, --stdout has written only right bytes, and its status is 2`, async (t) => {
-    const site = await siteWithStream(mode);
+    // Nothing is written of a stream that fails within its first 16 MiB.
+    const site = await siteWithStream(mode, undefined, 2 ** 24 + 40 * SEGMENT);
     const sound = site.content('P1');
     for (const [name, damage] of Object.entries(DAMAGES)) {
       writeFileSync(site.image('P1'), sound);
-      site.alter('P1', (files) => damage(files[1]));
+      site.alter('P1', ([, records]) => {
+        const end = records.splice(-20);
+        damage(end);
+        records.push(...end);
+      });
       const { status, bytes, stderr } = await site.print(DUMP);
       t.is(status, 2, name);
       t.true(bytes.length > 0 && bytes.equals(site.bytes.subarray(0, bytes.length)), name);
