@@ -276,9 +276,9 @@ const CHECKS = {
   'one drive makes a copy, which leaves by the mail slot': () =>
     withBackupSite(async ({ home, plan, options, tapewire }) => {
       writeFileSync(join(home, 'source/data'), randomBytes(300_000));
+      // Every slot is taken, so the mail slot's cartridge waits in the other drive.
+      await second.load('TW0002L6');
       const changer = await openChanger('/dev/nst0', options);
-      await changer.load('TW0002L6');
-      await changer.unload({ slot: 2 });
       for (const name of ['TW0001L6', 'TW0003L6']) {
         await changer.load(name);
         shell('mt-st -f /dev/nst0 erase');
@@ -286,8 +286,9 @@ const CHECKS = {
       await changer.close();
       appendFileSync(plan, 'tapes = "TW0001L6"\n[[copies]]\nname = "off"\ntape = "/dev/nst0"\ntapes = "TW0003L6"\n');
       await backUp(plan, options);
-      assert.match(tapewire('copy --plan plan.toml --export'), /take the tape TW0003L6 out of mail slot 5/);
       assert.equal((await verify(plan, { ...options, copy: 'off' })).length, 1);
+      assert.match(tapewire('copy --plan plan.toml --export'), /take the tape TW0003L6 out of mail slot 5/);
+      assert.equal(await slotOf('TW0003L6'), 5);
     }),
 };
 
