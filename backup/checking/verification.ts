@@ -142,10 +142,10 @@ export class Verification {
 
   /** A damaged twin is not read again, and an intact one here does not make up for the set that is off site. */
   private checkExported(run: Run): void {
-    if (this.tape !== undefined || hasExportedSetSince(run, this.catalog)) return;
+    if (this.tape !== undefined) return;
     const damaged = run.archives.flatMap(({ twins = [] }) => twins.filter((twin) => twin.exported && twin.damaged));
     const tapes = new Set(damaged.filter((twin) => !isPartlyLost(twin)).flatMap(presentTapesOf));
-    if (tapes.size === 0) return;
+    if (tapes.size === 0 || hasExportedSetSince(run, this.catalog)) return;
     const next = `run "tapewire copy ${this.copy} --fresh-tape --export"`;
     this.report('note', run, undefined, `the set that was exported on ${[...tapes].join(', ')} is damaged; ${next}`);
   }

@@ -3,7 +3,8 @@ import type { Drive } from '../../archive/drive/drive.js';
 import { orUndefinedOn } from '../../shared/system/errors.js';
 import { isSameTape, isNamedByContent, type TapeRef } from '../names/tape-names.js';
 import { isLoneTape } from '../plan/drive-places.js';
-import { tapeArchivesOf, type Run, type Volume } from '../records/run.js';
+import { volumesOnSite } from '../records/instances.js';
+import type { Run, Volume } from '../records/run.js';
 import { identify, listedTapeOf } from '../tapes/tape-identity.js';
 
 export interface Absence {
@@ -37,8 +38,7 @@ async function presenceAt(drive: Drive, runs: Run[]): Promise<Presence> {
 
 /** `runs` are all that one copy's catalog has. */
 export async function absenceAt(drive: Drive, runs: Run[]): Promise<Absence> {
-  const expected = runs.flatMap(tapeArchivesOf).filter(({ exported }) => !exported);
-  const volumes = expected.flatMap((archive) => archive.volumes).filter(({ lost }) => !lost);
+  const volumes = volumesOnSite(runs);
   if (volumes.length === 0) return { volumes: new Set(), isLikelyLoss: false };
   const { has, isVirtual } = await presenceAt(drive, runs);
   return { volumes: new Set(volumes.filter((volume) => !has(volume))), isLikelyLoss: isVirtual };

@@ -3,7 +3,8 @@ import { refusalToLoad } from '../../archive/drive/drive-changer.js';
 import type { Drive } from '../../archive/drive/drive.js';
 import { orUndefinedOn, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { tapeArchivesOf, type Run } from '../records/run.js';
+import { volumesOnSite } from '../records/instances.js';
+import type { Run } from '../records/run.js';
 import { auditLoadedTape } from '../tapes/audit.js';
 import { listedTapeOf } from '../tapes/tape-identity.js';
 
@@ -12,8 +13,7 @@ import { listedTapeOf } from '../tapes/tape-identity.js';
  * tape that is being `replaced` need not be usable.
  */
 export async function auditTapesOf(runs: Run[], drive: Drive, catalog: Catalog, replaced?: string): Promise<void> {
-  const here = runs.flatMap(tapeArchivesOf).filter(({ exported }) => !exported);
-  const volumes = here.flatMap((archive) => archive.volumes).filter(({ lost, tape }) => !lost && tape !== replaced);
+  const volumes = volumesOnSite(runs).filter(({ tape }) => tape !== replaced);
   if (volumes.length === 0) return;
   const listed = drive.usesChanger ? await drive.changer.list() : undefined;
   if (!listed) {

@@ -10,7 +10,8 @@ import { folderOfCopy, MAIN_COPY } from '../names/copy-names.js';
 import { findCopy, planOfCopy } from '../plan/copy-plan.js';
 import { isLoneTape } from '../plan/drive-places.js';
 import type { Copy, Plan } from '../plan/plan.js';
-import { dataVolumesOf, tapeArchivesOf, type Run, type Volume } from '../records/run.js';
+import { volumesOnSite } from '../records/instances.js';
+import { dataVolumesOf, type Run, type Volume } from '../records/run.js';
 import { keptInCopy } from '../rotation/copy-retention.js';
 import { noteExpiries } from '../rotation/retention.js';
 import { followRenames } from '../tapes/audit.js';
@@ -134,10 +135,9 @@ class CopyJob {
     const drive = drives.of(copy.name);
     const listed = await drive.changer.list();
     if (listed) await followRenames(catalog, listed);
-    const before = new AllCopies(plan.catalog, [catalog]);
-    if (this.vouches) await auditTapesOf(this.reliedOn(before, catalog), drive, catalog, scope.tape);
+    if (this.vouches) await auditTapesOf(this.reliedOn(catalog), drive, catalog, scope.tape);
     const absence = await this.findAbsent(drive, catalog.runs);
-    const held = await noteLastInstances(plan, copy, before, drives);
+    const held = await noteLastInstances(plan, copy, catalog, drives);
     const tried = new Set<string>();
     // Appending to a tape may show that it has lost runs, which a further round then writes again.
     for (let round = scope; ; round = { ...round, freshTape: false }) {
@@ -158,8 +158,9 @@ class CopyJob {
     if (scope.export) await this.export(drive, catalog, absence.volumes);
   }
 
-  private reliedOn(all: AllCopies, catalog: Catalog): Run[] {
+  private reliedOn(catalog: Catalog): Run[] {
     const { plan, copy, scope } = this;
+    const all = new AllCopies(plan.catalog, [catalog]);
     const needed = workFor(plan, all, copy.name, scope).needed.flatMap(({ id }) => catalog.find(id) ?? []);
     return [...new Set([...needed, ...(scope.export ? keptInCopy(plan, all, copy.name).keys() : [])])];
   }
@@ -170,11 +171,8 @@ class CopyJob {
     if (result.failures.length > 0) return drive.notice('no tape is exported, since the copy is not complete');
     const kept = keptInCopy(plan, new AllCopies(plan.catalog, [catalog]), copy.name);
     const runs = scope.freshTape ? result.written : [...kept.keys(), ...result.written];
-    const here = runs
-      .flatMap(tapeArchivesOf)
-      .filter(({ exported }) => !exported)
-      .flatMap(({ volumes }) => volumes);
-    const names = [...new Set(here.filter((volume) => !volume.lost && !absent.has(volume)).map(({ tape }) => tape))];
+    const here = volumesOnSite(runs).filter((volume) => !absent.has(volume));
+    const names = [...new Set(here.map(({ tape }) => tape))];
     if (names.length === 0) return options.onReport?.(`the copy ${copy.name} has no tape left to export`);
     const damaged = runs.filter(({ archives }) => archives.some((archive) => archive.damaged && !archive.exported));
     await exportTapes(names, drive, catalog, (line) => options.onReport?.(line));

@@ -1,6 +1,7 @@
 // Finds the runs that a copy must not recycle, since the plan's own tapes may be lost without the catalog knowing.
 import { describeError, throwIfAborted } from '../../shared/system/errors.js';
-import type { AllCopies } from '../catalog/all-copies.js';
+import { AllCopies } from '../catalog/all-copies.js';
+import type { Catalog } from '../catalog/catalog.js';
 import { MAIN_COPY } from '../names/copy-names.js';
 import type { Copy, Plan } from '../plan/plan.js';
 import { dataVolumesOf, type Run } from '../records/run.js';
@@ -12,10 +13,11 @@ import { absenceAt } from './absent-tapes.js';
  * Notes in the copy's catalog which kept runs have lost their own virtual tapes. If those cannot be listed, it returns
  * every run that may have.
  */
-export async function noteLastInstances(plan: Plan, copy: Copy, all: AllCopies, drives: PlanDrives): Promise<Run[]> {
-  const catalog = all.copies.get(copy.name)!;
+export async function noteLastInstances(plan: Plan, copy: Copy, catalog: Catalog, drives: PlanDrives): Promise<Run[]> {
+  if (!copy.keep) return [];
+  const all = new AllCopies(plan.catalog, [catalog]);
   const kept = keptByPlan(plan, all).flatMap(({ id }) => (catalog.find(id) && all.main.find(id)) ?? []);
-  if (!copy.keep || kept.length === 0) return [];
+  if (kept.length === 0) return [];
   const main = drives.of(MAIN_COPY);
   const warn = (cause: string): void =>
     main.notice(`warning: the copy ${copy.name} keeps more than its "keep" says, since ${cause}`);

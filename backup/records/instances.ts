@@ -1,6 +1,6 @@
 // An archive may lie on tapes several times. Every instance has the same bytes at the same offsets, behind its label.
 import { timeOfCopyId } from '../names/copy-names.js';
-import { ownArchivesOf, type Run, type TapeArchive } from './run.js';
+import { ownArchivesOf, tapeArchivesOf, type Run, type TapeArchive, type Volume } from './run.js';
 
 /** Returns only the fields that differ between an archive's instances. Each is set, so that it replaces another's. */
 export function placeOf({
@@ -21,6 +21,12 @@ export function instancesOf<Archive extends TapeArchive>(archive: Archive): Arch
 
 export function presentTapesOf({ volumes }: TapeArchive): string[] {
   return volumes.filter(({ lost }) => !lost).map(({ tape }) => tape);
+}
+
+/** Returns the volumes of the runs that are neither lost nor exported. */
+export function volumesOnSite(runs: Run[]): Volume[] {
+  const here = runs.flatMap(tapeArchivesOf).filter(({ exported }) => !exported);
+  return here.flatMap(({ volumes }) => volumes).filter(({ lost }) => !lost);
 }
 
 export function isPartlyLost({ volumes }: TapeArchive): boolean {
