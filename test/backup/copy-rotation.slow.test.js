@@ -128,6 +128,15 @@ for (const [scope, mishap] of [
   });
 }
 
+test('a tape that the drive cannot read is not exported', async (t) => {
+  const site = await copySite();
+  await site.backUp();
+  await site.ok('mt -f /dev/nrmt1 setblk 1000');
+  await t.throwsAsync(site.copy({ export: true }), { message: /cannot be checked: the drive's block size/ });
+  await site.ok('mt -f /dev/nrmt1 setblk 0');
+  t.regex(await site.ok('copy --export'), /take the tape OFF1 off site/);
+});
+
 test('a migration into a pool that is too small fails, and recycles nothing of the old tape', async (t) => {
   const site = await copySite([...OFFSITE, 'keep = { last = 1 }'], { ...blank('M1'), ...tapesOf('OFF', 4, 400_000) });
   for (let count = 0; count < 3; count++) await site.backUp({ level: 0 });

@@ -5,7 +5,7 @@ import { spawnSync } from 'node:child_process';
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openChanger, openDevice } from 'tapewire';
-import { backUp, verify } from 'tapewire/backup';
+import { backUp, copy, forget, verify } from 'tapewire/backup';
 import { startServer } from 'tapewire/server';
 import { withChangerLocked } from '../../dist/devices/changers/mtx.js';
 import { tempFolder } from '../support/folders.js';
@@ -286,6 +286,18 @@ const CHECKS = {
       await changer.close();
       appendFileSync(plan, 'tapes = "TW0001L6"\n[[copies]]\nname = "off"\ntape = "/dev/nst0"\ntapes = "TW0003L6"\n');
       await backUp(plan, options);
+      const otherPlan = join(home, 'other.toml');
+      writeFileSync(otherPlan, 'name = "other"\ntape = "/dev/nst0"\nfolders = ["source"]\ncatalog = "other"\n');
+      const eraseCopy = () => {
+        tapewire('tape load TW0003L6 -f /dev/nst0');
+        shell('mt-st -f /dev/nst0 rewind && mt-st -f /dev/nst0 erase');
+      };
+      eraseCopy();
+      await backUp(otherPlan, options);
+      await assert.rejects(copy(plan, { ...options, export: true }), { message: /another job has overwritten it/ });
+      await forget(plan, { tape: 'TW0003L6' });
+      eraseCopy();
+      await copy(plan, options);
       assert.equal((await verify(plan, { ...options, copy: 'off' })).length, 1);
       assert.match(tapewire('copy --plan plan.toml --export'), /take the tape TW0003L6 out of mail slot 5/);
       assert.equal(await slotOf('TW0003L6'), 5);
